@@ -1,0 +1,40 @@
+.PHONY: demo test lint notebooks bench calibration docs
+
+BIN := .venv/bin
+
+demo: .venv/.installed
+	$(BIN)/bayes-cens fit jute_scheme2 --family genexp --shared rate --method nuts --seed 1 \
+		--prior "shape=BetaGamma(3.5,1,1,1.3)" --prior "rate=Gamma(2,1)"
+
+test: .venv/.installed
+	$(BIN)/python -m pytest -q -n 2 --dist loadfile
+
+lint: .venv/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Executes every notebook. SAVE=1 also rewrites their stored outputs.
+notebooks: .venv/.installed
+	$(BIN)/python scripts/run_notebooks.py $(if $(SAVE),--save)
+
+# Rewrites the generated pages and the README's figure.
+docs: .venv/.installed
+	$(BIN)/python scripts/recompute_papers.py
+	$(BIN)/python scripts/api_reference.py
+	$(BIN)/python scripts/readme_figure.py
+
+bench: .venv-bench/.installed
+	.venv-bench/bin/python -m benchmarks.speed $(JOBS)
+
+calibration: .venv/.installed
+	$(BIN)/python -m benchmarks.calibration
+
+.venv/.installed: pyproject.toml
+	scripts/make-venv .venv dev
+	touch $@
+
+# The peers pin older libraries, so they get an environment of their own.
+.venv-bench/.installed: pyproject.toml
+	scripts/make-venv .venv-bench bench
+	touch $@
