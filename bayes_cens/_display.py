@@ -1,0 +1,103 @@
+"""One description of a result, shown as text or as HTML; and progress bars."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+_MOST_ROWS = 120
+
+
+def figure(value: Any) -> str:
+    """A number to five significant digits, without an exponent for everyday sizes."""
+    if not isinstance(value, float):
+        return str(value)
+    if value != value:
+        return "-"
+    return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.5g}"
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")
+
+
+def table_text(table: pd.DataFrame) -> str:
+    index = not isinstance(table.index, pd.RangeIndex)
+    return str(table.astype(object).map(figure).to_string(index=index, max_rows=_MOST_ROWS))
+
+
+def table_html(table: pd.DataFrame, most: int | None = _MOST_ROWS) -> str:
+    index = not isinstance(table.index, pd.RangeIndex)
+    shown = table.astype(object).map(figure)
+    with pd.option_context("display.max_colwidth", None):
+        return str(shown.to_html(index=index, border=0, escape=True, max_rows=most))
+
+
+@dataclass
+class Card:
+    """What a result shows: lines of text and tables in order, then any warnings."""
+
+    parts: list[str | pd.DataFrame]
+    warnings: tuple[str, ...] = field(default=())
+
+    def text(self) -> str:
+        blocks = [part if isinstance(part, str) else f"\n{table_text(part)}\n" for part in self.parts]
+        lines = [*blocks, *(f"Warning: {message}" for message in self.warnings)]
+        return "\n".join(lines).replace("\n\n\n", "\n\n").strip("\n")
+
+    def html(self) -> str:
+        blocks = [
+            f"<div>{escape(part)}</div>" if isinstance(part, str) else table_html(part) for part in self.parts
+        ]
+        style = "border-left:4px solid #D55E00;padding-left:.5em;margin:.3em 0"
+        blocks += [f'<div style="{style}"><b>Warning:</b> {escape(text)}</div>' for text in self.warnings]
+        # The two classes stop MathJax from typesetting a label such as $x$.
+        return f'<div class="bayes-cens tex2jax_ignore mathjax_ignore">{"".join(blocks)}</div>'
+
+
+class Shown:
+    """Gives `repr` and notebook HTML to a class that describes itself in `_card`."""
+
+    def _card(self) -> Card:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._card().text()
+
+    def _repr_html_(self) -> str:
+        return self._card().html()
+
+
+@contextmanager
+def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable[[float], None]]:
+    """Yield a function that takes the amount done so far.
+
+    With `show=None` the bar appears once the work has lasted two seconds, in a terminal or a notebook.
+    """
+    notebook = "ipykernel" in sys.modules
+    wanted = show if show is not None else notebook or sys.stderr.isatty()
+    due = time.monotonic() + (0 if show else 2)
+    width = 0
+
+    def update(done: float) -> None:
+        nonlocal due, width
+        if wanted and time.monotonic() >= due:
+            due = time.monotonic() + 0.25
+            share = min(done / max(total, 1), 1)
+            line = f"{label} [{'#' * int(24 * share):-<24}] {share:4.0%}"
+            width = len(line)
+            print(f"\r{line}", end="", file=sys.stderr, flush=True)
+
+    try:
+        update(0)
+        yield update
+    finally:
+        if width:
+            print(f"\r{'':{width}}\r", end="", file=sys.stderr, flush=True)

@@ -1,0 +1,76 @@
+"""The library's exceptions and its one warning."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+
+class BayesCensError(Exception):
+    """Base of every error that the library raises on purpose."""
+
+
+class InputError(BayesCensError, ValueError):
+    """An argument that cannot be used: a model, prior, plan or option."""
+
+
+class DataError(InputError):
+    """A record that is invalid or ambiguous, or that does not follow its plan."""
+
+
+class LimitError(DataError):
+    """A request past one of the size limits in `bayes_cens.limits`."""
+
+
+class EngineError(InputError):
+    """The chosen method cannot serve this model. The message names one that can."""
+
+
+class FileError(InputError):
+    """A saved result or checkpoint that cannot be written, or is damaged, foreign or too new."""
+
+
+class NoMaximumError(BayesCensError, ValueError):
+    """The likelihood has no maximum, or no single one.
+
+    Attributes
+    ----------
+    groups
+        Labels of the groups at fault; empty for ungrouped data.
+    reason
+        Why, in words.
+    limit
+        The fit of the limiting family, where the likelihood climbs toward one; otherwise None.
+    """
+
+    def __init__(self, message: str, groups: tuple[str, ...] = (), reason: str = "", limit: Any = None):
+        super().__init__(message)
+        self.groups = groups
+        self.reason = reason
+        self.limit = limit
+
+
+class FitWarning(UserWarning):
+    """A result was returned, but there is a reason not to trust it."""
+
+
+def warn(message: str) -> None:
+    """Issue a FitWarning that points at the user's line."""
+    warnings.warn(message, FitWarning, skip_file_prefixes=(os.path.dirname(__file__) + os.sep,))
+
+
+def unknown(what: str, value: object, choices: Iterable[str]) -> str:
+    """Word the refusal of a name, with the nearest valid one and the full list."""
+    choices = list(choices)
+    near = difflib.get_close_matches(str(value), choices, n=1)
+    hint = f" Did you mean {near[0]!r}?" if near else ""
+    return f"Unknown {what} {value!r}.{hint} Choose from: {listed(choices, 40) or '(none)'}."
+
+
+def listed(items: Iterable[object], most: int = 8) -> str:
+    """Join items with commas, cutting a long list short."""
+    words = [str(item) for item in items]
+    return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")

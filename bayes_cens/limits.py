@@ -1,0 +1,23 @@
+"""Size limits. Each is checked before the memory it guards is allocated."""
+
+from __future__ import annotations
+
+from .errors import LimitError
+
+FILE_BYTES = 1_000_000_000
+ROWS = 20_000_000
+COLUMNS = 2_000
+GROUPS = 1_000
+UNITS = 10**15  # totals stay exact in a float64
+STAGES = 1_000_000  # failures, stages or inspections in one plan
+DRAWS = 10_000_000  # posterior draws or bootstrap resamples
+REPLICATIONS = 100_000_000
+EXPANDED = 50_000_000  # simulated failures, or any other rows held one by one
+CELLS = 200_000_000  # entries of one table in memory, such as draws x parameters
+
+
+def check(what: str, size: float, limit: int, advice: str = "") -> None:
+    """Refuse a size past its limit."""
+    if size > limit:
+        shown = f"{size:,.0f}" if size < 1e18 else "more than 1e18"
+        raise LimitError(f"Too many {what}: {shown}, and the limit is {limit:,}. {advice}".strip())
