@@ -1,0 +1,179 @@
+"""Record what a NumPy formula does by calling it on symbols."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, NoReturn
+
+import numpy as np
+
+from ..errors import InputError
+from . import nodes as n
+from . import rewrites as r
+from . import special
+from .nodes import ONE, ZERO, Node, call, const, neg
+
+_ROOT_2 = const(math.sqrt(2))
+
+
+def _ndtr(x: Node) -> Node:
+    return r.exp(call("log_ndtr", x))
+
+
+def _erfc(x: Node) -> Node:
+    return r.mul(const(2), _ndtr(neg(n.mul(_ROOT_2, x))))
+
+
+# NumPy and scipy.special functions, by name.
+_FUNCTIONS: dict[str, Callable[..., Node]] = {
+    "add": r.add,
+    "subtract": lambda a, b: r.add(a, neg(b)),
+    "multiply": r.mul,
+    "divide": r.div,
+    "power": r.power,
+    "negative": neg,
+    "reciprocal": lambda a: r.div(ONE, a),
+    "square": lambda a: r.power(a, const(2)),
+    "sqrt": lambda a: r.power(a, const(0.5)),
+    "exp": r.exp,
+    "expm1": lambda a: call("expm1", a),
+    "log": r.log,
+    "log1p": r.log1p,
+    "logaddexp": r.logaddexp,
+    "minimum": lambda a, b: n.select(a, b, a, b),
+    "maximum": lambda a, b: n.select(a, b, b, a),
+    "absolute": lambda a: n.select(a, ZERO, neg(a), a),
+    "sin": lambda a: call("sin", a),
+    "cos": lambda a: call("cos", a),
+    "arctan": lambda a: call("arctan", a),
+    "expit": lambda a: r.exp(neg(call("softplus", neg(a)))),
+    "log_expit": lambda a: neg(call("softplus", neg(a))),
+    "ndtr": _ndtr,
+    "log_ndtr": lambda a: call("log_ndtr", a),
+    "erfc": _erfc,
+    "erf": lambda a: n.sub(ONE, _erfc(a)),
+    "ndtri": lambda a: call("ndtri_exp", r.log(a)),
+    "ndtri_exp": lambda a: call("ndtri_exp", a),
+    "gamma": lambda a: r.exp(call("gammaln", a)),
+    "gammaln": lambda a: call("gammaln", a),
+    "psi": lambda a: call("digamma", a),
+    "gammainc": lambda a, x: r.exp(call("log_gamma_p", r.log(a), r.log(x))),
+    "gammaincc": lambda a, x: r.exp(call("log_gamma_q", r.log(a), r.log(x))),
+}
+
+
+def node_of(value: Any) -> Node:
+    if isinstance(value, Symbol):
+        return value.node
+    if isinstance(value, Real):
+        return const(float(value))
+    raise InputError(f"A formula may combine only its arguments and plain numbers, not {value!r}.")
+
+
+def _operator(name: str, reverse: bool = False) -> Callable[..., Symbol]:
+    def method(*args: Any) -> Symbol:
+        return Symbol(_FUNCTIONS[name](*map(node_of, args[::-1] if reverse else args)))
+
+    return method
+
+
+def _refuse(what: str) -> NoReturn:
+    raise InputError(
+        f"A formula cannot use {what}. It may use arithmetic, np.where with < or >, the functions of "
+        f"bayes_cens.formulas, and these of NumPy and scipy.special: {', '.join(list(_FUNCTIONS)[6:])}."
+    )
+
+
+@dataclass(frozen=True)
+class _Comparison:
+    smaller: Node
+    larger: Node
+    negated: bool = False
+
+    def __bool__(self) -> bool:
+        _refuse("`if` on its arguments")
+
+    def __array_function__(self, func: Any, types: Any, args: Any, kwargs: Any) -> Symbol:
+        if func is not np.where:
+            _refuse(func.__name__)
+        branches = args[:0:-1] if self.negated else args[1:]
+        return Symbol(n.select(self.smaller, self.larger, *map(node_of, branches)))
+
+
+class Symbol:
+    """Stands for an array in a formula."""
+
+    def __init__(self, node: Node):
+        self.node = node
+
+    __add__, __radd__ = _operator("add"), _operator("add", True)
+    __sub__, __rsub__ = _operator("subtract"), _operator("subtract", True)
+    __mul__, __rmul__ = _operator("multiply"), _operator("multiply", True)
+    __truediv__, __rtruediv__ = _operator("divide"), _operator("divide", True)
+    __pow__, __rpow__ = _operator("power"), _operator("power", True)
+    __neg__, __abs__ = _operator("negative"), _operator("absolute")
+
+    def __lt__(self, other: Any) -> _Comparison:
+        return _Comparison(self.node, node_of(other))
+
+    def __gt__(self, other: Any) -> _Comparison:
+        return _Comparison(node_of(other), self.node)
+
+    def __le__(self, other: Any) -> _Comparison:
+        return _Comparison(node_of(other), self.node, negated=True)
+
+    def __ge__(self, other: Any) -> _Comparison:
+        return _Comparison(self.node, node_of(other), negated=True)
+
+    def __eq__(self, other: object) -> bool:
+        _refuse("== on its arguments")
+
+    def __bool__(self) -> bool:
+        _refuse("`if` on its arguments")
+
+    def __float__(self) -> float:
+        _refuse("the math module")
+
+    def __array__(self, *args: Any, **kwargs: Any) -> NoReturn:
+        _refuse("functions that need actual numbers, such as those of scipy.stats")
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *args: Any, **kwargs: Any) -> Symbol:
+        if method != "__call__" or kwargs or ufunc.__name__ not in _FUNCTIONS:
+            _refuse(ufunc.__name__)
+        return _operator(ufunc.__name__)(*args)
+
+    def __array_function__(self, func: Any, *args: Any) -> NoReturn:
+        _refuse(func.__name__)
+
+
+def softplus(x: Any) -> Any:
+    """log(1 + exp(x))."""
+    return np.logaddexp(x, 0.0)
+
+
+def log1mexp(x: Any) -> Any:
+    """log(1 - exp(x)) for x <= 0."""
+    if isinstance(x, Symbol):
+        return Symbol(r.log1mexp(x.node))
+    with np.errstate(all="ignore"):
+        return special.log1mexp(x)
+
+
+def log_gammainc(a: Any, x: Any) -> Any:
+    """Log of the regularised lower incomplete gamma function, finite far into its tail."""
+    return _incomplete_gamma("log_gamma_p", a, x)
+
+
+def log_gammaincc(a: Any, x: Any) -> Any:
+    """Log of the regularised upper incomplete gamma function, finite far into its tail."""
+    return _incomplete_gamma("log_gamma_q", a, x)
+
+
+def _incomplete_gamma(op: str, a: Any, x: Any) -> Any:
+    if isinstance(a, Symbol) or isinstance(x, Symbol):
+        return Symbol(call(op, r.log(node_of(a)), r.log(node_of(x))))
+    with np.errstate(all="ignore"):
+        return special.FUNCTIONS[op](np.log(a), np.log(x))
