@@ -1,0 +1,41 @@
+"""Progressive first-failure censoring (Wu and Kus)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .._arguments import whole
+from . import plans
+from .base import Scheme
+from .rig import Rig
+from .tally import Tally
+
+
+@dataclass(frozen=True, repr=False)
+class FirstFailure(Scheme):
+    """Units run in sets of `size`. At failure j its own set leaves, and `removals[j]` other sets with it.
+
+    A set holds units of one group, so each group's units must be a multiple of `size`.
+    """
+
+    removals: Sequence[int]
+    size: int
+
+    def __post_init__(self) -> None:
+        self._settle(removals=plans.counts("removals", self.removals), size=whole("size", self.size, 1))
+
+    @property
+    def units(self) -> int:
+        return self.size * (len(self.removals) + sum(self.removals))
+
+    @property
+    def set_size(self) -> int:
+        return self.size
+
+    def run(self, rig: Rig) -> None:
+        rig.run_progressively(self.removals)
+
+    def _check(self, tally: Tally) -> None:
+        tally.exact().has_failures(len(self.removals))
+        tally.has_progressive_removals([self.size * (count + 1) - 1 for count in self.removals])

@@ -1,0 +1,41 @@
+"""Progressive Type-I censoring."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import plans
+from .base import Scheme
+from .rig import Rig
+from .tally import Tally
+
+
+@dataclass(frozen=True, repr=False)
+class ProgressiveTypeI(Scheme):
+    """At `times[j]` remove `removals[j]` working units at random, or all if fewer are left.
+
+    The last time removes the rest, so `removals` needs no entry for it.
+
+    >>> ProgressiveTypeI([1, 2, 3], [2, 3])
+    ProgressiveTypeI(times="1,2,3", removals="2,3")
+    """
+
+    times: Sequence[float]
+    removals: Sequence[int]
+
+    def __post_init__(self) -> None:
+        times = plans.times("times", self.times)
+        removals = plans.counts("removals", self.removals, empty=True)
+        self._settle(times=times, removals=plans.before_last("removals", removals, len(times)))
+
+    def run(self, rig: Rig) -> None:
+        for time, count in zip(self.times, [*self.removals, 0], strict=True):
+            rig.run(until=time)
+            rig.remove(count)
+
+    def _check(self, tally: Tally) -> None:
+        working, _ = tally.exact().stages(self.times)
+        tally.has_removals(self.times, np.minimum([*self.removals, working[-1]], working))

@@ -1,0 +1,59 @@
+"""Progressive Type-II censoring with binomial or beta-binomial removals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import limits
+from .._arguments import number, probability, whole
+from ..errors import DataError, InputError
+from . import plans
+from .base import Scheme
+from .rig import Rig
+from .tally import Tally
+
+
+@dataclass(frozen=True, repr=False)
+class RandomRemovals(Scheme):
+    """Run to so many `failures`. At each, every unit that can be spared leaves with some `probability`.
+
+    With `beta=(a, b)` instead, each failure draws its own probability from Beta(a, b).
+    """
+
+    failures: int
+    probability: float | None = None
+    beta: Sequence[float] | None = None
+
+    def __post_init__(self) -> None:
+        self._settle(failures=whole("failures", self.failures, 1, limits.STAGES))
+        if (self.probability is None) == (self.beta is None):
+            raise InputError("RandomRemovals takes either probability= or beta=(a, b).")
+        if self.beta is None:
+            self._settle(probability=probability("probability", self.probability, closed=True))
+        elif len(pair := plans.items("beta", self.beta)) == 2:
+            self._settle(beta=tuple(number("beta", value, positive=True) for value in pair))
+        else:
+            raise InputError(f"beta must be a pair (a, b), not {self.beta!r}.")
+
+    @property
+    def least_units(self) -> int:
+        return self.failures
+
+    def run(self, rig: Rig) -> None:
+        for still_needed in range(self.failures - 1, 0, -1):
+            rig.run(1)
+            chance = (
+                rig.rng.beta(self.beta[0], self.beta[1], rig.n_tests)
+                if self.beta
+                else self.probability or 0.0
+            )
+            rig.remove(rig.rng.binomial(rig.working - still_needed, chance))
+        rig.run(1)
+
+    def _check(self, tally: Tally) -> None:
+        tally.exact().has_failures(self.failures)
+        if (stray := np.setdiff1d(tally.removal_times, tally.failure_times)).size:
+            raise DataError(f"it removes units only at failures, but some leave at time {stray[0]:g}")

@@ -1,0 +1,31 @@
+"""Type-II censoring."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .._arguments import whole
+from .base import Scheme
+from .rig import Rig
+from .tally import Tally
+
+
+@dataclass(frozen=True, repr=False)
+class TypeII(Scheme):
+    """Stop after a fixed number of `failures`, counted over all groups."""
+
+    failures: int
+
+    def __post_init__(self) -> None:
+        self._settle(failures=whole("failures", self.failures, 1))
+
+    @property
+    def least_units(self) -> int:
+        return self.failures
+
+    def run(self, rig: Rig) -> None:
+        rig.run(self.failures)
+
+    def _check(self, tally: Tally) -> None:
+        tally.exact().has_failures(self.failures)
+        tally.stops_at(tally.failure_times[-1])
