@@ -1,0 +1,72 @@
+"""The data sets of the five papers."""
+
+from __future__ import annotations
+
+from importlib import resources
+
+import pandas as pd
+
+from .._arguments import choice
+from ..data import LifeData
+from ..schemes import ProgressiveTypeI, TypeII
+from .read import read
+
+_FOLDER = resources.files(__package__) / "datasets"
+
+# By the start of the name: what was measured, who published it, and who censored it for the derived sets.
+_SOURCES = {
+    "appliances": ("Cycles to failure of 36 appliances. Lawless (1982)", "Pradhan and Kundu (2008)"),
+    "ball_bearings": (
+        "Millions of revolutions to failure of 23 ball bearings. Lieblein and Zelen (1956), in Lawless (2002)",
+        "Kaushik (2017)",
+    ),
+    "bladder": (
+        "Months of remission of 128 bladder cancer patients, split at random in two. Lee and Wang (2003)",
+        "the joint Type-II Lomax paper",
+    ),
+    "insulating_fluid": (
+        "Minutes to breakdown of an insulating fluid in three groups. Nelson (1982), censored by Abo-Kasem and Nassar",
+        "",
+    ),
+    "jute": (
+        "Breaking strength (/ 1000) of jute fibres at two gauge lengths. Xia et al. (2009)",
+        "Mondal and Kundu",
+    ),
+    "myeloma": (
+        "Months of survival of 112 plasma cell myeloma patients. Carbone, Kellerhouse and Gehan (1967)",
+        "",
+    ),
+}
+
+
+def dataset_names() -> list[str]:
+    return sorted(file.name.removesuffix(".csv") for file in _FOLDER.iterdir() if file.name.endswith(".csv"))
+
+
+def load_dataset(name: str, *, resolution: float | None = None) -> LifeData:
+    """A bundled data set, with its source and scheme. `datasets()` lists them.
+
+    >>> load_dataset("jute_scheme2").scheme
+    ProgressiveTypeII(removals="15*2,15*0")
+    """
+    data = read((_FOLDER / f"{choice('data set', name, dataset_names())}.csv").read_bytes())
+    stem = next(stem for stem in _SOURCES if name.startswith(stem))
+    source, censored_by = _SOURCES[stem]
+    scheme = data.scheme
+    if name == "insulating_fluid":
+        scheme = ProgressiveTypeI([1, 2, 3], [2, 3])
+    elif scheme is None or stem == "bladder":  # a complete sample is a Type-II test run to its last failure
+        scheme = TypeII(data.failures)
+    source += "." if name == stem else f", censored by {censored_by}."
+    return data.replace(name=name, source=source, scheme=scheme, resolution=resolution)
+
+
+def datasets() -> pd.DataFrame:
+    """The bundled data sets: size, scheme and source."""
+    rows = [
+        (data.name, data.units, data.failures, len(data.groups) or 1, str(data.scheme), data.source)
+        for data in map(load_dataset, dataset_names())
+    ]
+    return pd.DataFrame(rows, columns=["name", "units", "failures", "groups", "scheme", "source"]).set_index(
+        "name"
+    )

@@ -1,0 +1,93 @@
+"""Start and end dates to durations."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import Array
+from ..errors import DataError
+from .numbers import is_blank
+from .options import SECONDS, Options
+from .table import Table
+
+_NUMERIC = re.compile(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})(?![0-9.,])(.*)")
+_SPELLED = re.compile(
+    r"[0-9]{4}([-/.])[0-9]{1,2}\1[0-9]{1,2}.*|[0-9]{1,2}[- ][A-Za-z]{3,9}[- ,]+[0-9]{2,4}.*|[A-Za-z]{3,9}\.? [0-9]{1,2},? [0-9]{4}.*"
+)
+
+
+def is_date(cell: Any) -> bool:
+    if isinstance(cell, str):
+        return bool(_NUMERIC.fullmatch(cell.strip()) or _SPELLED.fullmatch(cell.strip()))
+    return isinstance(cell, dt.date | np.datetime64)
+
+
+def holds_dates(column: pd.Series) -> bool:
+    if column.dtype.kind != "O":
+        return bool(column.dtype.kind == "M")
+    return is_date(next((cell for cell in column if not is_blank(cell)), None))
+
+
+def _stamp(cell: Any, dayfirst: bool) -> pd.Timestamp | None:
+    """The moment in UTC, or None if the cell is not a date."""
+    if not is_date(cell):
+        return None
+    if isinstance(cell, str) and (match := _NUMERIC.fullmatch(cell.strip())):
+        day, month = (match[1], match[3]) if dayfirst else (match[3], match[1])
+        year = int(match[4]) if len(match[4]) == 4 else (int(match[4]) + 31) % 100 + 1969
+        cell = f"{year:04}-{month:0>2}-{day:0>2} {match[5].strip(' ,T') or '00:00'}"
+        if not 0 < int(month) <= 12:
+            return None
+    try:
+        stamp = pd.Timestamp(cell)
+        return stamp.tz_convert(None) if stamp.tz else stamp
+    except (ValueError, OverflowError):
+        return None
+
+
+def durations(table: Table, start: int, end: int, options: Options) -> tuple[Array, Array]:
+    """Each row's duration, and whether its end was open and taken to be `end_date`."""
+    starts, ends = table.columns[start].tolist(), table.columns[end].tolist()
+    still_open = np.array([is_blank(cell) or str(cell).casefold() == "inf" for cell in ends])
+    if still_open.any() and options.end_date is None:
+        raise DataError(
+            f"{table.row_name(int(still_open.argmax()))}: {table.names[end]} is blank, so the unit's age is unknown. "
+            "Give end_date=, the date on which such units were last known to work."
+        )
+    ends = [options.end_date if is_open else cell for is_open, cell in zip(still_open, ends, strict=True)]
+
+    numeric = [
+        (i, match)
+        for i, pair in enumerate(zip(starts, ends, strict=True))
+        for cell in pair
+        if (match := _NUMERIC.fullmatch(str(cell).strip()))
+    ]
+    dayfirst = options.dayfirst
+    if dayfirst is None and any(int(match[1]) > 12 or int(match[3]) > 12 for _, match in numeric):
+        dayfirst = any(int(match[1]) > 12 for _, match in numeric)
+    elif dayfirst is None and (
+        unclear := [(i, match[0]) for i, match in numeric if int(match[1]) != int(match[3])]
+    ):
+        raise DataError(
+            f"{table.row_name(unclear[0][0])}: the date {unclear[0][1]!r} is ambiguous, as no date shows whether the day or "
+            "the month comes first. Give dayfirst=True or dayfirst=False."
+        )
+    seconds = np.empty(len(starts))
+    for i, cells in enumerate(zip(starts, ends, strict=True)):
+        first, last = (_stamp(cell, bool(dayfirst)) for cell in cells)
+        if first is None or last is None:
+            name, cell = (table.names[start], cells[0]) if first is None else (table.names[end], cells[1])
+            raise DataError(
+                f"{table.row_name(i)}: {name} is {str(cell)[:40]!r}, which is not a date like the others."
+            )
+        if last < first:
+            raise DataError(
+                f"{table.row_name(i)}: {table.names[end]} is before {table.names[start]}, so the time is negative."
+            )
+        seconds[i] = (last.to_pydatetime(warn=False) - first.to_pydatetime(warn=False)).total_seconds()
+    return seconds / SECONDS[options.time_unit], still_open

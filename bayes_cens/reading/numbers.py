@@ -1,0 +1,194 @@
+"""Cells to numbers, under one decimal convention for the whole table."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import Array
+from .._export import unguard
+from .._labels import label_of
+from ..errors import DataError
+from .options import SECONDS, Options
+from .table import Table
+
+BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "*", ".", "-", "–", "—"}
+_INFINITE = re.compile(r"([-+]?)(?:inf|infinity|∞)", re.IGNORECASE)
+_MARK = re.compile(r"(>=?|≥|<=?|≤)?\s*(.*?)\s*(\+)?", re.DOTALL)
+_SPACED = re.compile(r"(?<=[0-9])[ \u00a0\u202f\u2009'’](?=[0-9]{3}(?![0-9]))")
+_FORMS = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:\{other}[0-9]{{2,3}})*\{other}[0-9]{{3}})(?:\{mark}[0-9]*)?|\{mark}[0-9]+)"
+        r"(?:[eE][-+]?[0-9]+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+_PLAIN = re.compile(r"[0-9.eE\n-]*")
+RIGHT, LEFT = 1, -1
+
+
+def is_blank(cell: Any) -> bool:
+    return cell.strip().casefold() in BLANK if isinstance(cell, str) else bool(np.all(pd.isna(cell)))
+
+
+def _split_mark(cell: str) -> tuple[str, int]:
+    """The number in a time such as 120+ or <5, and which way it is censored."""
+    match = _MARK.fullmatch(cell.strip().replace("−", "-")) if len(cell) < 200 else None
+    if match is None or (match[1] and match[3]):
+        return "?", 0
+    before = match[1] or ""
+    return _SPACED.sub("", match[2]), LEFT if before[:1] in ("<", "≤") else RIGHT if before or match[3] else 0
+
+
+def _value(text: str, decimal: str) -> float | None:
+    if match := _INFINITE.fullmatch(text):
+        return -np.inf if match[1] == "-" else np.inf
+    if not _FORMS[decimal].fullmatch(text):
+        return None
+    value = float(text.replace("," if decimal == "." else ".", "").replace(",", "."))
+    return value if np.isfinite(value) else None
+
+
+class Numbers:
+    """Reads a table's numeric columns. `measured` and `counted` are the ones that show its convention."""
+
+    def __init__(self, table: Table, options: Options, measured: Iterable[int], counted: Iterable[int]):
+        self.table, self.options = table, options
+        self.decimal = options.decimal or self._convention(list(measured), list(counted))
+
+    def _convention(self, measured: list[int], counted: list[int]) -> str | None:
+        """The decimal mark; None if no cell shows it and none depends on it."""
+        proof: dict[str, str] = {}
+        doubts = []
+        for j in measured + counted:
+            column = self.table.columns[j]
+            if column.dtype.kind != "O":
+                continue
+            cells = [(i, cell) for i, cell in enumerate(column.tolist()) if isinstance(cell, str)]
+            commas = any("," in cell for _, cell in cells)
+            integers = any(cell.isdigit() for _, cell in cells)
+            for i, cell in cells:
+                if "," not in cell and "." not in cell:
+                    continue
+                point, comma = (_value(_split_mark(cell)[0], mark) for mark in ".,")
+                if (
+                    j in counted
+                    and point is not None
+                    and comma is not None
+                    and point.is_integer() != comma.is_integer()
+                ):
+                    point, comma = (
+                        value if value.is_integer() and "," in cell else None for value in (point, comma)
+                    )
+                if (point is None) != (comma is None):
+                    proof.setdefault(
+                        "," if point is None else ".", f"{cell!r} in {self.table.row_name(i).lower()}"
+                    )
+                    if "." in proof and not commas and self.table.delimiter == ",":
+                        break
+                elif point != comma and ("," in cell or self._points_may_group(integers)):
+                    doubts.append((i, j, cell, point, comma))
+        if len(proof) > 1:
+            raise DataError(
+                f"The table mixes decimal points ({proof['.']}) with decimal commas ({proof[',']}). Make them agree."
+            )
+        if doubts and not proof:
+            i, j, cell, point, comma = doubts[0]
+            raise DataError(
+                f"{self.table.row_name(i)}: {self.table.names[j]} is {cell!r}, which is ambiguous: a thousands separator or a "
+                f"decimal mark. Give decimal='.' to read it as {point:.12g}, or decimal=',' to read it as {comma:.12g}."
+            )
+        return next(iter(proof), None)
+
+    def _points_may_group(self, integers: bool) -> bool:
+        """1.234 is doubtful in a semicolon file, or among whole numbers in any file that commas do not delimit."""
+        return self.table.delimiter == ";" or (integers and self.table.delimiter not in (",", None))
+
+    def __call__(self, j: int) -> Array:
+        """A column's numbers, with NaN for blanks."""
+        values, marks = self.marked(j)
+        if marks is not None:
+            i = int(np.flatnonzero(marks)[0])
+            raise DataError(f"{self._cell(i, j)}; the marks +, > and < belong in a time column only.")
+        return values
+
+    def marked(self, j: int) -> tuple[Array, Array | None]:
+        """A column's numbers and, if any cell is typed like 120+ or <5, each cell's mark."""
+        column = self.table.columns[j]
+        if column.dtype.kind in "fiub":
+            return column.to_numpy(float, na_value=np.nan), None
+        cells = column.tolist()
+        if (
+            self.decimal != ","
+            and all(type(cell) is str for cell in cells)
+            and _PLAIN.fullmatch("\n".join(cells))
+        ):
+            try:
+                if np.isfinite(values := np.array(cells, float)).all():
+                    return values, None
+            except ValueError:
+                pass  # some cell is blank or bad, and the loop below finds it
+        values, marks = np.empty(len(cells)), np.zeros(len(cells), int)
+        for i, cell in enumerate(cells):
+            value, marks[i] = self._parse(cell)
+            if value is None:
+                raise DataError(f"{self._cell(i, j)}, which is not a number.{self._advice(i, j, cell)}")
+            values[i] = value
+        return values, marks if marks.any() else None
+
+    def _parse(self, cell: Any) -> tuple[float | None, int]:
+        if is_blank(cell):
+            return np.nan, 0
+        if isinstance(cell, str):
+            text, mark = _split_mark(cell)
+            return _value(text, self.decimal or "."), mark
+        if isinstance(cell, dt.timedelta):
+            return cell / dt.timedelta(seconds=SECONDS[self.options.time_unit]), 0
+        return (float(cell) if isinstance(cell, float) else _value(str(cell), "."), 0)
+
+    def _cell(self, i: int, j: int) -> str:
+        return (
+            f"{self.table.row_name(i)}: {self.table.names[j]} is {str(self.table.columns[j].iloc[i])[:60]!r}"
+        )
+
+    def _advice(self, i: int, j: int, cell: Any) -> str:
+        if str(cell).casefold() == self.table.names[j].casefold():
+            return " The header is repeated there: remove it, or leave it out with skip_lines=."
+        if self.options.decimal and any(_value(str(cell), mark) is not None for mark in ".,"):
+            return f" Is decimal={self.options.decimal!r} right?"
+        return " Correct it; or if the row is not data, leave it out with skip_lines=."
+
+    def covariate(self, j: int) -> pd.Series:
+        """An extra column: numbers if every cell plainly is one, and otherwise text."""
+        column = self.table.columns[j]
+        if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
+            return column
+        codes, distinct = pd.factorize(
+            column.map(lambda cell: cell if np.isscalar(cell) or cell is None else str(cell))
+        )
+        values = []
+        for cell in distinct:
+            value, mark = self._parse(cell)
+            if isinstance(cell, str) and self.decimal is None:  # this column alone shows the convention
+                point, comma = (_value(_split_mark(cell)[0], form) for form in ".,")
+                doubtful = (
+                    comma is not None
+                    and point is not None
+                    and point != comma
+                    and ("," in cell or self.table.delimiter == ";")
+                )
+                value = None if doubtful else comma if value is None else value
+            if value is None or mark:
+                return pd.Series(
+                    np.array([unguard(label_of(c)).strip() or None for c in distinct] + [None], object)[
+                        codes
+                    ],
+                    dtype=object,
+                )
+            values.append(value)
+        return pd.Series(np.array([*values, np.nan])[codes])

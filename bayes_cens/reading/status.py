@@ -1,0 +1,92 @@
+"""Status cells to what happened to each unit."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import Array
+from .._labels import label_of
+from ..errors import DataError, listed
+from .numbers import LEFT, RIGHT, is_blank
+from .options import Options
+from .table import Table
+
+FAILED = 0
+_MEANINGS = {"failed": FAILED, "censored": RIGHT, "left": LEFT}
+_WORDS = {
+    FAILED: "f|fail|failed|failure|dead|died|death|deceased|event|exact|broken|uncensored",
+    RIGHT: "s|c|susp|suspend|suspended|suspension|censor|censored|right|right censored|alive|living|survived|survivor|"
+    "running|working|removed|withdrawn|unfailed|not failed",
+    LEFT: "left|left censored",
+}
+_BY_WORD = {word: meaning for meaning, words in _WORDS.items() for word in words.split("|")}
+_TRUTH = dict.fromkeys(("1", "true", "t", "yes", "y"), True) | dict.fromkeys(("0", "false", "no", "n"), False)
+
+
+def _code(cell: Any) -> str:
+    text = label_of(cell).strip().casefold()
+    return (
+        re.sub(r"(?<=^[-+0-9])[.,]0*$|(?<=^-[0-9])[.,]0*$", "", text)
+        if text[:1] in "-0123456789"
+        else re.sub(r"[-_\s]+", " ", text)
+    )
+
+
+def looks_like_status(column: pd.Series) -> bool:
+    """Whether an unrecognised column might be the status."""
+    codes = {_code(cell) for cell in column.iloc[:1000].tolist()}
+    return len(codes) > 1 and codes <= _TRUTH.keys() | _BY_WORD.keys()
+
+
+def read_status(table: Table, j: int, role: str, options: Options) -> Array:
+    """FAILED, RIGHT or LEFT for each row. `role` is "status", "censored" or the two-faced "censor"."""
+    column, name = table.columns[j], table.names[j]
+    if column.dtype.kind in "fiub" and options.status is None and role != "censor":
+        values = column.to_numpy(float, na_value=np.nan)
+        if np.all((values == 0) | (values == 1)):
+            return np.where(values == (role == "status"), FAILED, RIGHT)
+    index, distinct = pd.factorize(
+        column.map(lambda cell: "" if is_blank(cell) and cell not in (options.status or ()) else _code(cell))
+    )
+    codes = list(distinct)
+
+    def where(code: str) -> str:
+        return table.row_name(int(np.argmax(index == codes.index(code))))
+
+    if options.status is not None:
+        known = {_code(code): _MEANINGS[meaning] for code, meaning in options.status.items()}
+    else:
+        truth = _TRUTH | ({"f": False} if "t" in codes else {})
+        known = _BY_WORD | {
+            code: FAILED if yes == (role == "status") else RIGHT for code, yes in truth.items()
+        }
+        numeric = sorted((code for code in codes if re.fullmatch(r"-?\d{1,9}", code)), key=int)
+        odd = [code for code in numeric if code not in truth]
+        if odd or (role == "censor" and set(codes) & set(truth)):
+            example = dict(
+                zip(
+                    numeric or codes,
+                    ("censored", "failed") if len(numeric) < 3 else ("left", "failed", "censored"),
+                    strict=False,
+                )
+            )
+            raise DataError(
+                f"{where(odd[0] if odd else codes[0])}: the status column {name!r} is coded {'/'.join((numeric or codes)[:6])}, which is "
+                f"ambiguous: packages differ on which code means failed. Say what each means, as in status={example}."
+            )
+    for code in codes:
+        if code not in known:
+            problem = f"is {code[:40]!r}, which is not a known status" if code else "is missing"
+            choices = (
+                listed(known)
+                if options.status is not None
+                else "1/0, true/false, yes/no, F/S, failed/suspended, dead/alive"
+            )
+            raise DataError(
+                f"{where(code)}: {name} {problem}. Use {choices}; or map each code to 'failed', 'censored' or 'left' with status=."
+            )
+    return np.array([known[code] for code in codes])[index]

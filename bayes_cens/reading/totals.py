@@ -1,0 +1,74 @@
+"""A row of totals is not a unit."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..errors import DataError
+from .numbers import Numbers, is_blank
+from .options import Options
+from .table import Table
+
+_TOTAL = re.compile(r"\W*(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|totale)\W*", re.IGNORECASE)
+
+
+def without_totals(table: Table, numeric: Sequence[int], options: Options) -> Table:
+    """Refuse, or if asked drop, rows of totals. `numeric` lists the columns of numbers, times first."""
+    if options.totals == "keep":
+        return table
+    totals, last = np.zeros(len(table), bool), len(table) - 1
+    for column in table.columns:
+        if column.dtype.kind == "O":
+            words = [
+                cell for cell in set(map(str, column.tolist())) if cell[-1:] > "9" and _TOTAL.fullmatch(cell)
+            ]
+            found = column.isin(words).to_numpy()
+            # Many such rows with times in them are a group of that name.
+            totals |= (
+                found
+                & (
+                    found.sum() == 1
+                    or column is table.columns[numeric[0]]
+                    or table.columns[numeric[0]].map(is_blank).to_numpy()
+                )
+                if words
+                else False
+            )
+    totals[last] |= not totals.any() and _adds_up(table, numeric, options)
+    if not totals.any():
+        return table
+    name = table.row_name(int(totals.argmax()))
+    if options.totals is None:
+        raise DataError(
+            f"{name} looks like a totals row. Give totals='drop' to leave it out, or totals='keep' if it is data."
+        )
+    if totals.all():
+        raise DataError("The table is empty apart from its totals.")
+    table = table.keep(~totals)
+    table.notes.append(
+        f"totals left out: {name.lower()}" + (f" and {totals.sum() - 1} more" if totals.sum() > 1 else "")
+    )
+    return table
+
+
+def _adds_up(table: Table, numeric: Sequence[int], options: Options) -> bool:
+    """Whether the last row holds the sums of the rows above, in a table too long for that to be chance."""
+    if not 3 <= len(table) <= 100_000:
+        return False
+    try:
+        read = Numbers(table, options, numeric, ())
+        time = read(numeric[0])
+        if not (np.isnan(time[-1]) or abs(time[-1] - time[:-1].sum()) <= 1e-9 * time[-1] < np.inf):
+            return False
+        others = [read(j) for j in numeric[1:]]
+    except DataError:
+        return False  # reported when the columns are read in earnest
+    given = [values for values in others if not np.isnan(values[-1])]
+    if not all(np.isclose(values[-1], values[:-1].sum(), rtol=1e-9, atol=0) for values in given):
+        return False
+    if np.isnan(time[-1]):
+        return any(values[-1] > values[:-1].max() for values in given)
+    return len(table) > 5 or (len(table) > 3 and any(values[-1] > values[:-1].max() for values in given))
