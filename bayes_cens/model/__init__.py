@@ -1,0 +1,1 @@
+"""Models, their priors and parameter layout, the likelihood, and simulation."""

@@ -1,0 +1,149 @@
+"""What is assumed: a family, what the groups share, what is known, and priors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from types import MappingProxyType
+from typing import Any
+
+from .._arguments import choice, number
+from .._display import Card, Shown
+from ..errors import InputError, listed
+from ..families import Family, get_family
+from .covariates import check_formula
+from .priors import Prior, as_prior
+
+COEFFICIENT = "coef"
+
+
+def split_key(key: Any) -> tuple[str, str | None]:
+    """ "rate[X]" as ("rate", "X"), and "rate" as ("rate", None)."""
+    name, bracket, rest = str(key).partition("[")
+    return (name.strip(), rest[:-1]) if bracket and rest.endswith("]") else (str(key).strip(), None)
+
+
+@dataclass(frozen=True, repr=False, init=False)
+class Model(Shown):
+    """A lifetime model for any number of groups. It holds no data, so one model serves many tests.
+
+    Parameters
+    ----------
+    family
+        A built-in family's name, or a `Family`.
+    shared
+        Parameters that all groups have in common. Each group has its own value of the others.
+    fixed
+        Known values. A key such as ``"shape"`` covers every group, and ``"shape[A]"`` one group.
+    priors
+        Keyed like `fixed`, with ``"coef"`` or ``"coef[term]"`` for regression coefficients. Parameters
+        without one get a weakly informative default. Maximum likelihood ignores priors.
+    formula
+        Covariates that stretch time, such as ``"arrhenius(temp) + C(supplier)"``.
+
+    Examples
+    --------
+    >>> Model("genexp", shared=["rate"], priors={"rate": "Gamma(2, 1)"})
+    Model: genexp, shared rate
+    Prior: rate ~ Gamma(shape=2, rate=1)
+    """
+
+    family: Family
+    shared: tuple[str, ...]
+    fixed: Mapping[str, float]
+    priors: Mapping[str, Prior]
+    formula: str | None
+
+    def __init__(
+        self,
+        family: str | Family,
+        shared: str | Iterable[str] | None = (),
+        *,
+        fixed: Mapping[str, float] | None = None,
+        priors: Mapping[str, Any] | None = None,
+        formula: str | None = None,
+    ):
+        family = get_family(family)
+        asked = (
+            [shared]
+            if isinstance(shared, str) or not isinstance(shared, Iterable | None)
+            else list(shared or ())
+        )
+        names = [choice(f"{family.name} parameter", name, family.parameters) for name in asked]
+        vars(self).update(family=family, shared=tuple(p for p in family.parameters if p in names))
+        vars(self).update(formula=None if formula is None else check_formula(formula))
+        if formula is not None and not family.time_power.any():
+            raise InputError(f"Covariates stretch time, so the family {family.name!r} must declare time=.")
+        known = {}
+        for key, value in self._keyed("fixed", fixed, family.parameters).items():
+            positive = family.positive[family.parameters.index(split_key(key)[0])]
+            known[key] = number(f"fixed[{key!r}]", value, positive=positive)
+        keyed = self._keyed("priors", priors, [*family.parameters, *[COEFFICIENT] * bool(formula)])
+        vars(self).update(fixed=MappingProxyType(known))
+        vars(self).update(priors=MappingProxyType({key: self._prior(key, p) for key, p in keyed.items()}))
+
+    def _keyed(self, what: str, given: Any, names: Iterable[str]) -> dict[str, Any]:
+        if given is not None and not isinstance(given, Mapping):
+            raise InputError(
+                f'{what} must be a dict keyed by parameter, such as {{"rate": ...}}; got {given!r}.'
+            )
+        keyed = {}
+        for key, value in (given or {}).items():
+            name, label = split_key(key)
+            choice(f"parameter in {what}", name, names)
+            if label is not None and name in self.shared:
+                raise InputError(
+                    f"{what} names {key!r}, but {name} is shared by all groups. Key it {name!r}."
+                )
+            keyed[name if label is None else f"{name}[{label}]"] = value
+        return keyed
+
+    def _prior(self, key: str, given: Any) -> Prior:
+        prior, (name, label) = as_prior(given), split_key(key)
+        if key in self.fixed or name in self.fixed:
+            raise InputError(f"{key} is fixed, so it cannot have a prior too. Drop one of the two.")
+        if prior.joint and (label is not None or name in (*self.shared, COEFFICIENT)):
+            raise InputError(
+                f"{prior} spans the groups, so it needs a parameter that each group has its own of."
+            )
+        positive = name != COEFFICIENT and self.family.positive[self.family.parameters.index(name)]
+        prior.check_support(key, bool(positive))
+        return prior
+
+    def replace(self, **changes: Any) -> Model:
+        """A copy with some constructor arguments changed."""
+        return replace(self, **changes)
+
+    def with_priors(self, priors: Mapping[str, Any]) -> Model:
+        """A copy with these priors in place of the ones that they cover."""
+        new = self.replace(priors=priors).priors
+        kept = {key: prior for key, prior in self.priors.items() if split_key(key)[0] not in new}
+        return self.replace(priors=kept | dict(new))
+
+    def describe(self) -> str:
+        """The model in one line, without its priors."""
+        parts = [self.family.name]
+        parts += [f"shared {' and '.join(self.shared)}"] if self.shared else []
+        parts += [listed(f"{key} = {value:g}" for key, value in self.fixed.items())] if self.fixed else []
+        return ", ".join(parts + ([f"time ~ {self.formula}"] if self.formula else []))
+
+    def _card(self) -> Card:
+        priors = [f"Prior: {key} ~ {prior}" for key, prior in self.priors.items()]
+        return Card([f"Model: {self.describe()}", *(priors or ["Priors: defaults, scaled to the data"])])
+
+    def __hash__(self) -> int:
+        return hash((self.family, self.shared, self.formula))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _rebuild, (self.family, self.shared, dict(self.fixed), dict(self.priors), self.formula)
+
+
+def _rebuild(family: Family, shared: Any, fixed: Any, priors: Any, formula: str | None) -> Model:
+    return Model(family, shared, fixed=fixed, priors=priors, formula=formula)
+
+
+def as_model(model: Any) -> Model:
+    """A family or its name stands for the model with nothing shared."""
+    if not isinstance(model, Model | Family | str):
+        raise InputError(f'The model comes first, as in bc.Model("weibull"); got a {type(model).__name__}.')
+    return model if isinstance(model, Model) else Model(model)

@@ -1,0 +1,112 @@
+"""The beta-gamma prior, and its Dirichlet-gamma form for more than two groups."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..._arguments import Array, Seed, generator, number
+from ...errors import InputError
+from .base import Prior, log_gamma_draws
+
+
+@dataclass(frozen=True, repr=False, init=False)
+class BetaGamma(Prior):
+    """Joint prior for a parameter in every group: the total is Gamma(a0, b0), and the shares Dirichlet(a, b, ...).
+
+    Give one weight for each group, in the order of `data.groups`. The values correlate positively when `a0`
+    is less than the sum of the weights, and are independent gammas when it equals that sum.
+
+    >>> BetaGamma(3.5, 1, 1, 1.3)
+    BetaGamma(3.5, 1, 1, 1.3)
+    """
+
+    joint: ClassVar[bool] = True
+    a0: float
+    b0: float
+    weights: tuple[float, ...]
+
+    def __init__(self, a0: float, b0: float, a: Any, b: float | None = None, *more: float):
+        weights = list(a) if b is None and isinstance(a, list | tuple | np.ndarray) else [a, b, *more]
+        if len(weights) < 2 or weights[1] is None:
+            raise InputError("BetaGamma takes a0, b0 and a weight for each of at least two groups.")
+        a0, b0, *weights = (number("Each BetaGamma argument", v, positive=True) for v in (a0, b0, *weights))
+        self._settle(a0=a0, b0=b0, weights=tuple(weights))
+
+    @classmethod
+    def from_mean_sd(cls, means: Any, total_sd: float, concentration: float | None = None) -> Self:
+        """The prior with these `means` by group, whose total has this sd.
+
+        `concentration` is the sum of the weights; by default the groups are independent.
+        """
+        means = [number("means", mean, positive=True) for mean in np.atleast_1d(means).tolist()]
+        if not means:
+            raise InputError("means needs a value for each group.")
+        total, sd = sum(means), number("total_sd", total_sd, positive=True)
+        a0 = total / sd * (total / sd)
+        concentration = a0 if concentration is None else number("concentration", concentration, positive=True)
+        return cls(a0, total / sd / sd, [concentration * mean / total for mean in means])
+
+    def logpdf(self, x: Any) -> Array:
+        """The log-density at `x`, whose last axis runs over the groups."""
+        with np.errstate(all="ignore"):
+            theta = np.log(np.asarray(x, float))
+            density = self.log_density(theta, True) - theta.sum(axis=-1)
+        return np.where(np.any(np.asarray(x) <= 0, axis=-1), -np.inf, density)[()]
+
+    def draw(self, size: int, seed: Seed = None) -> Array:
+        """Random values, as (size, groups)."""
+        return np.exp(self.sample(generator(seed), (size, len(self.weights)), True))
+
+    def to_pymc(self, name: str, *, positive: bool = True, **kwargs: Any) -> Any:
+        import pymc as pm
+
+        kwargs.pop("shape", None)
+        total = pm.Gamma(f"{name}_total", self.a0, self.b0)
+        if len(self.weights) == 2:
+            share = pm.Beta(f"{name}_share", *self.weights)
+            return pm.Deterministic(name, total * pm.math.stack([share, 1 - share]), **kwargs)
+        return pm.Deterministic(
+            name, total * pm.Dirichlet(f"{name}_share", np.array(self.weights), **kwargs), **kwargs
+        )
+
+    def log_density(self, theta: Array, positive: bool) -> Array:
+        weights, log_total = np.array(self.weights), np.logaddexp.reduce(theta, axis=-1)
+        constant = (
+            self.a0 * math.log(self.b0) - gammaln(self.a0) + gammaln(weights.sum()) - gammaln(weights).sum()
+        )
+        return np.asarray(
+            theta @ weights + (self.a0 - weights.sum()) * log_total - self.b0 * np.exp(log_total) + constant
+        )
+
+    def derivatives(self, theta: Array, positive: bool) -> tuple[Array, Array]:
+        share = np.exp(theta - np.logaddexp.reduce(theta, axis=-1, keepdims=True))
+        excess = self.a0 - sum(self.weights)
+        own = excess * share - self.b0 * np.exp(theta)
+        return own + self.weights, own[..., None] * np.eye(len(self.weights)) - excess * share[
+            ..., None
+        ] * share[..., None, :]
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
+        parts = log_gamma_draws(rng, np.array(self.weights), shape)
+        log_total = log_gamma_draws(rng, self.a0, (shape[0], 1)) - math.log(self.b0)
+        return np.asarray(log_total + parts - np.logaddexp.reduce(parts, axis=-1, keepdims=True))
+
+    def hyperparameters(self, positive: bool) -> list[float]:
+        return [self.a0 - sum(self.weights), self.b0, *self.weights]
+
+    def graph(self, x: Any, hyper: Any, positive: bool) -> tuple[Any, Any]:
+        import pytensor.tensor as pt
+
+        total = pt.exp(x).sum()
+        return x, (hyper[2:] * x).sum() + hyper[0] * pt.log(total) - hyper[1] * total
+
+    def arguments(self) -> dict[str, Any]:
+        return {"a0": self.a0, "b0": self.b0, "a": list(self.weights)}
+
+    def __repr__(self) -> str:
+        return f"BetaGamma({', '.join(f'{value:.6g}' for value in (self.a0, self.b0, *self.weights))})"

@@ -1,0 +1,223 @@
+"""Priors for a single parameter."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import special
+
+from ..._arguments import Array, Seed, generator, number, probability
+from ...errors import InputError
+from .base import Prior, log_gamma_draws
+
+_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+
+
+@dataclass(frozen=True, repr=False)
+class ScalarPrior(Prior):
+    _positive: ClassVar[bool] = True
+
+    @staticmethod
+    def _kernel(xp: Any, theta: Any, first: Any, second: Any, positive: bool) -> Any:
+        """The log-density less its constant, in NumPy or PyTensor."""
+        raise NotImplementedError
+
+    def _constant(self, positive: bool) -> float:
+        raise NotImplementedError
+
+    def _slopes(self, theta: Array, positive: bool) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    def logpdf(self, x: Any) -> Array:
+        """The log-density at `x`."""
+        x = np.asarray(x, float)
+        if not self._positive:
+            return self.log_density(x[..., None], False)
+        with np.errstate(all="ignore"):
+            return np.where(x <= 0, -np.inf, self.log_density(np.log(x)[..., None], True) - np.log(x))[()]
+
+    def draw(self, size: int, seed: Seed = None) -> Array:
+        """Random values."""
+        theta = self.sample(generator(seed), (size, 1), self._positive)[:, 0]
+        return np.exp(theta) if self._positive else theta
+
+    def log_density(self, theta: Array, positive: bool) -> Array:
+        first, second = self.hyperparameters(positive)
+        return np.asarray(self._kernel(np, theta[..., 0], first, second, positive) + self._constant(positive))
+
+    def derivatives(self, theta: Array, positive: bool) -> tuple[Array, Array]:
+        slope, curve = self._slopes(theta, positive)
+        return slope, curve[..., None]
+
+    def graph(self, x: Any, hyper: Any, positive: bool) -> tuple[Any, Any]:
+        import pytensor.tensor as pt
+
+        return x, self._kernel(pt, x, hyper[0], hyper[1], positive).sum()
+
+    def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> Any:
+        return self.variable(name, *self.hyperparameters(positive), positive=positive, **kwargs)
+
+    @classmethod
+    def variable(cls, name: str, *hyper: Any, positive: bool, **kwargs: Any) -> Any:
+        """The PyMC variable of this kind, whose hyperparameters may be vectors."""
+        import pymc as pm
+
+        return getattr(pm, cls.__name__)(name, *hyper, **kwargs)
+
+
+def _interval(lower: float, upper: float, prob: float, positive: bool) -> tuple[float, float, float]:
+    lower, upper = number("lower", lower, positive=positive), number("upper", upper, positive=positive)
+    if lower >= upper:
+        raise InputError(f"lower ({lower:g}) must be less than upper ({upper:g}).")
+    return lower, upper, (1 - probability("prob", prob)) / 2
+
+
+@dataclass(frozen=True, repr=False)
+class Gamma(ScalarPrior):
+    """Gamma prior with this `shape` and `rate`; its mean is shape / rate.
+
+    >>> Gamma.from_mean_sd(2, 1)
+    Gamma(shape=4, rate=2)
+    """
+
+    shape: float
+    rate: float
+
+    def __post_init__(self) -> None:
+        self._settle(**{k: number(f"Gamma's {k}", v, positive=True) for k, v in self.arguments().items()})
+
+    @classmethod
+    def from_mean_sd(cls, mean: float, sd: float) -> Self:
+        """The prior with this mean and standard deviation."""
+        mean, sd = number("mean", mean, positive=True), number("sd", sd, positive=True)
+        return cls(mean / sd * (mean / sd), mean / sd / sd)
+
+    @classmethod
+    def from_interval(cls, lower: float, upper: float, prob: float = 0.9) -> Self:
+        """The prior that is `prob` sure of lying between the two, with equal chances on either side."""
+        from scipy.optimize import brentq
+
+        lower, upper, tail = _interval(lower, upper, prob, positive=True)
+
+        def excess(log_shape: float) -> float:
+            low, high = special.gammaincinv(math.exp(log_shape), [tail, 1 - tail])
+            return math.log(high) - math.log(max(low, 1e-300)) - (math.log(upper) - math.log(lower))
+
+        try:
+            shape = math.exp(brentq(excess, -5, 40, xtol=1e-13))
+        except ValueError:
+            raise InputError(
+                f"No gamma prior fits ({lower:g}, {upper:g}). Use LogNormal.from_interval."
+            ) from None
+        return cls(shape, float(special.gammaincinv(shape, 1 - tail)) / upper)
+
+    @staticmethod
+    def _kernel(xp: Any, theta: Any, first: Any, second: Any, positive: bool) -> Any:
+        return first * theta - second * xp.exp(theta)
+
+    def _constant(self, positive: bool) -> float:
+        return self.shape * math.log(self.rate) - math.lgamma(self.shape)
+
+    def _slopes(self, theta: Array, positive: bool) -> tuple[Array, Array]:
+        curve = -self.rate * np.exp(theta)
+        return self.shape + curve, curve
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
+        return log_gamma_draws(rng, self.shape, shape) - math.log(self.rate)
+
+
+@dataclass(frozen=True, repr=False)
+class _Gaussian(ScalarPrior):
+    mu: float
+    sigma: float
+
+    def __post_init__(self) -> None:
+        name = type(self).__name__
+        self._settle(
+            mu=number(f"{name}'s mu", self.mu), sigma=number(f"{name}'s sigma", self.sigma, positive=True)
+        )
+
+    @classmethod
+    def from_interval(cls, lower: float, upper: float, prob: float = 0.9) -> Self:
+        """The prior that is `prob` sure of lying between the two, with equal chances on either side."""
+        lower, upper, tail = _interval(lower, upper, prob, cls._positive)
+        low, high = (math.log(lower), math.log(upper)) if cls._positive else (lower, upper)
+        return cls((low + high) / 2, (low - high) / 2 / float(special.ndtri(tail) or -1e-300))
+
+    @staticmethod
+    def _kernel(xp: Any, theta: Any, first: Any, second: Any, positive: bool) -> Any:
+        return -0.5 * ((theta - first) / second) ** 2
+
+    def _constant(self, positive: bool) -> float:
+        return -math.log(self.sigma) - _LOG_ROOT_2PI
+
+    def _slopes(self, theta: Array, positive: bool) -> tuple[Array, Array]:
+        return (self.mu - theta) / self.sigma**2, np.full_like(theta, -(self.sigma**-2))
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
+        return rng.normal(self.mu, self.sigma, shape)
+
+
+class LogNormal(_Gaussian):
+    """Lognormal prior: the parameter's log is normal with mean `mu` and sd `sigma`.
+
+    >>> LogNormal.from_interval(0.5, 2)
+    LogNormal(mu=0, sigma=0.421404)
+    """
+
+    @classmethod
+    def from_mean_sd(cls, mean: float, sd: float) -> Self:
+        """The prior under which the parameter itself has this mean and standard deviation."""
+        ratio = number("sd", sd, positive=True) / number("mean", mean, positive=True)
+        variance = math.log1p(ratio * ratio)
+        return cls(math.log(mean) - variance / 2, math.sqrt(variance))
+
+
+class Normal(_Gaussian):
+    """Normal prior with mean `mu` and sd `sigma`. On a positive parameter it is truncated at 0."""
+
+    _positive: ClassVar[bool] = False
+
+    @classmethod
+    def from_mean_sd(cls, mean: float, sd: float) -> Self:
+        """The prior with this mean and standard deviation, before any truncation."""
+        return cls(mean, sd)
+
+    def check_support(self, key: str, positive: bool) -> None:
+        if positive and self.mu < -3 * self.sigma:
+            raise InputError(
+                f"{key} is positive, but {self} lies almost wholly below 0. For a prior on its log, use LogNormal."
+            )
+
+    @staticmethod
+    def _kernel(xp: Any, theta: Any, first: Any, second: Any, positive: bool) -> Any:
+        plain = _Gaussian._kernel(xp, xp.exp(theta) if positive else theta, first, second, False)
+        return plain + theta if positive else plain
+
+    def _constant(self, positive: bool) -> float:
+        return super()._constant(positive) - (special.log_ndtr(self.mu / self.sigma) if positive else 0)
+
+    def _slopes(self, theta: Array, positive: bool) -> tuple[Array, Array]:
+        if not positive:
+            return super()._slopes(theta, positive)
+        z, centre = np.exp(theta) / self.sigma, self.mu / self.sigma
+        return 1 + z * (centre - z), z * (centre - 2 * z)
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
+        if not positive:
+            return super().sample(rng, shape, positive)
+        log_above = special.log_ndtr(self.mu / self.sigma) - rng.standard_exponential(shape)
+        return np.log(self.mu - self.sigma * special.ndtri_exp(log_above))
+
+    @classmethod
+    def variable(cls, name: str, *hyper: Any, positive: bool, **kwargs: Any) -> Any:
+        import pymc as pm
+
+        return (
+            pm.TruncatedNormal(name, *hyper, lower=0, **kwargs)
+            if positive
+            else pm.Normal(name, *hyper, **kwargs)
+        )

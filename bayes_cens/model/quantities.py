@@ -1,0 +1,355 @@
+"""Functions of the parameters that every engine can estimate."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit, logit, logsumexp
+
+from .._arguments import Array, choice, number, probability
+from .._calls import build, parse_call
+from ..errors import InputError, unknown
+from ..families import Family
+from ..families.numerics import log_hazard_of, unit_rule
+from .layout import Layout
+from .model import COEFFICIENT, split_key
+
+# For each range of values: the map from the real line onto it, its inverse, and its slope given the result.
+_RANGES: dict[str, tuple[Callable[..., Any], Callable[..., Any], Callable[..., Any]]] = {
+    "real": (np.positive, np.positive, np.ones_like),
+    "positive": (np.exp, np.log, np.positive),
+    "probability": (expit, logit, lambda p: p * (1 - p)),
+    "difference of probabilities": (np.tanh, np.arctanh, lambda d: 1 - d * d),
+}
+
+
+@dataclass(frozen=True)
+class Target:
+    """One scalar function of `theta`. `linked` gives it on the real line: its log if positive, its logit if a probability."""
+
+    name: str
+    linked: Callable[[Array], Array]
+    range: str
+    groups: tuple[int, ...] | None = None  # the groups it depends on; None for all
+    position: int | None = None  # where it sits in `theta`, if it is a parameter
+
+    def from_link(self, linked: Any) -> Array:
+        with np.errstate(over="ignore"):
+            return np.asarray(_RANGES[self.range][0](linked))
+
+    def slope(self, value: Array) -> Array:
+        """Derivative of the natural value with respect to the linked one."""
+        return np.asarray(_RANGES[self.range][2](value))
+
+    def __call__(self, theta: Array) -> Array:
+        return self.from_link(self.linked(theta))
+
+
+class Quantity(ABC):
+    """Something to estimate. It stands for one number, or one for each group."""
+
+    @abstractmethod
+    def targets(self, layout: Layout) -> list[Target]: ...
+
+
+@dataclass(frozen=True, kw_only=True)
+class _OfGroup(Quantity):
+    group: Any = None
+    at: Mapping[str, Any] | None = None
+
+    @abstractmethod
+    def _describe(self, family: Family) -> tuple[str, str]:
+        """The name and the range."""
+
+    @abstractmethod
+    def _linked(self, family: Family, u: list[Array]) -> Array: ...
+
+    def targets(self, layout: Layout) -> list[Target]:
+        name, values = self._describe(layout.family)
+        x = layout.conditions(self.at)
+
+        def target(k: int) -> Target:
+            label = f"[{layout.groups[k]}]" if layout.n_groups > 1 else ""
+            title = name + label + _conditions(layout, self.at)
+            return Target(
+                title, lambda theta: self._linked(layout.family, layout.cells(theta, k, x)), values, (k,)
+            )
+
+        return [
+            target(k)
+            for k in (range(layout.n_groups) if self.group is None else [layout.group_position(self.group)])
+        ]
+
+
+def _conditions(layout: Layout, at: Mapping[str, Any] | None) -> str:
+    if layout.design is None:
+        return ""
+    return " at " + (
+        "mean covariates" if at is None else ", ".join(f"{key}={value}" for key, value in at.items())
+    )
+
+
+@dataclass(frozen=True)
+class Parameter(_OfGroup):
+    """A family parameter by `name`; useful with `at=`, the covariates' values."""
+
+    name: str
+
+    def _describe(self, family: Family) -> tuple[str, str]:
+        j = family.parameters.index(choice("parameter", self.name, family.parameters))
+        return self.name, "positive" if family.positive[j] else "real"
+
+    def _linked(self, family: Family, u: list[Array]) -> Array:
+        return u[family.parameters.index(self.name)]
+
+
+@dataclass(frozen=True)
+class Reliability(_OfGroup):
+    """The probability of surviving past `time`, for each group or for one `group`, optionally `at` covariates."""
+
+    time: float
+
+    def _describe(self, family: Family) -> tuple[str, str]:
+        return f"reliability({number('time', self.time, positive=True):.10g})", "probability"
+
+    def _linked(self, family: Family, u: list[Array]) -> Array:
+        return family.value("right", np.log(self.time), u) - family.value("left", np.log(self.time), u)
+
+
+@dataclass(frozen=True)
+class Hazard(_OfGroup):
+    """The failure rate at `time` among units still working."""
+
+    time: float
+
+    def _describe(self, family: Family) -> tuple[str, str]:
+        return f"hazard({number('time', self.time, positive=True):.10g})", "positive"
+
+    def _linked(self, family: Family, u: list[Array]) -> Array:
+        with np.errstate(invalid="ignore"):
+            return family.value("exact", np.log(self.time), u) - family.value("right", np.log(self.time), u)
+
+
+@dataclass(frozen=True)
+class Quantile(_OfGroup):
+    """The time by which a fraction `p` has failed. `Quantile(0.1)` is the B10 life."""
+
+    p: float
+
+    def _describe(self, family: Family) -> tuple[str, str]:
+        return f"quantile({probability('p', self.p):.10g})", "positive"
+
+    def _linked(self, family: Family, u: list[Array]) -> Array:
+        return family.log_time_at(np.log(-np.log1p(-self.p)), u)
+
+
+@dataclass(frozen=True)
+class MeanLife(_OfGroup):
+    """The expected lifetime. It is infinite for a Lomax or log-logistic shape of 1 or less."""
+
+    def _describe(self, family: Family) -> tuple[str, str]:
+        return "mean_life", "positive"
+
+    def _linked(self, family: Family, u: list[Array]) -> Array:
+        return family.log_mean(u)
+
+
+@dataclass(frozen=True)
+class _Contrast(Quantity):
+    of: Any
+    first: Any
+    second: Any
+
+    def _pair(self, layout: Layout) -> tuple[Target, Target, tuple[int, ...]]:
+        of = self.of
+        if isinstance(of, str):
+            of = Parameter(of) if of in layout.family.parameters else parse_quantity(of, layout)
+        if not isinstance(of, _OfGroup):
+            raise InputError(
+                f"A contrast compares a parameter or a quantity such as bc.Quantile(0.5), not {self.of!r}."
+            )
+        groups = layout.group_position(self.first), layout.group_position(self.second)
+        a, b = (replace(of, group=layout.groups[k]).targets(layout)[0] for k in groups)
+        return a, b, tuple(sorted(set(groups)))
+
+
+class Ratio(_Contrast):
+    """A parameter or quantity `of` the `first` group, divided by that of the `second`."""
+
+    def targets(self, layout: Layout) -> list[Target]:
+        a, b, groups = self._pair(layout)
+        if a.range == "real":
+            raise InputError(
+                f"{a.name} may be negative or zero, so a ratio is not defined. Use bc.Difference."
+            )
+        log = (lambda z: -np.logaddexp(0, -z)) if a.range == "probability" else np.positive
+        return [
+            Target(
+                f"{a.name} / {b.name}",
+                lambda theta: log(a.linked(theta)) - log(b.linked(theta)),
+                "positive",
+                groups,
+            )
+        ]
+
+
+class Difference(_Contrast):
+    """A parameter or quantity `of` the `first` group, less that of the `second`."""
+
+    def targets(self, layout: Layout) -> list[Target]:
+        a, b, groups = self._pair(layout)
+        values = "difference of probabilities" if a.range == "probability" else "real"
+        return [
+            Target(
+                f"{a.name} - {b.name}", _linking(lambda theta: a(theta) - b(theta), values), values, groups
+            )
+        ]
+
+
+@dataclass(frozen=True)
+class Outlives(Quantity):
+    """The probability that a unit of the `first` group outlives one of the `second`."""
+
+    first: Any
+    second: Any
+
+    def targets(self, layout: Layout) -> list[Target]:
+        i, k = layout.group_position(self.first), layout.group_position(self.second)
+        family, (log_v, log_rest, weights) = layout.family, unit_rule(1 / 10)
+        levels, middle = log_hazard_of(log_v, log_rest), len(weights) // 2
+
+        def odds(over: list[Array], other: list[Array]) -> tuple[Array, Array]:
+            """Log odds that `other` outlives `over`, and the spread of the log times integrated over."""
+            y = family.log_time_at(levels, over)
+            tails = [
+                logsumexp(family.value(kind, y, other), b=weights, axis=-1) for kind in ("right", "left")
+            ]
+            return tails[0] - tails[1], y[..., middle + 3] - y[..., middle - 3]
+
+        def linked(theta: Array) -> Array:
+            flat = theta.reshape(-1, layout.size)
+            result = np.empty(len(flat))
+            for start in range(0, len(flat), 2000):
+                a, b = (layout.cells(flat[start : start + 2000], [g]) for g in (i, k))
+                (forward, wide_b), (backward, wide_a) = odds(b, a), odds(a, b)
+                # The integrand is smooth when the narrower distribution is the one integrated over.
+                result[start : start + 2000] = np.where(wide_b <= wide_a, forward, -backward)
+            return result.reshape(theta.shape[:-1])
+
+        return [
+            Target(
+                f"P({layout.groups[i]} outlives {layout.groups[k]})",
+                linked,
+                "probability",
+                tuple(sorted({i, k})),
+            )
+        ]
+
+
+@dataclass(frozen=True)
+class Derived(Quantity):
+    """Any `function` of a dict of the free parameters, which it receives as arrays.
+
+    `range` is "real", "positive" or "probability"; intervals stay inside it.
+
+    >>> cv = Derived("1 / sqrt(shape)", lambda p: p["shape"] ** -0.5, range="positive")
+    """
+
+    name: str
+    function: Callable[[dict[str, Any]], Any] = field(repr=False)
+    range: str = "real"
+
+    def targets(self, layout: Layout) -> list[Target]:
+        def natural(theta: Array) -> Array:
+            values = layout.natural(theta).reshape(-1, layout.size)
+            try:
+                result = np.asarray(self.function(_Named(zip(layout.names, values.T, strict=True))), float)
+            except InputError:
+                raise
+            except (TypeError, ValueError):
+                result = np.zeros(0)
+            if result.shape != (len(values),):  # it was written for one set of numbers at a time
+                result = np.array(
+                    [float(self.function(_Named(zip(layout.names, row, strict=True)))) for row in values]
+                )
+            return result.reshape(theta.shape[:-1])
+
+        return [Target(self.name, _linking(natural, choice("range", self.range, _RANGES)), self.range)]
+
+
+class _Named(dict[str, Any]):
+    def __missing__(self, key: str) -> Any:
+        raise InputError(unknown("free parameter", key, self))
+
+
+def _linking(natural: Callable[[Array], Array], values: str) -> Callable[[Array], Array]:
+    def linked(theta: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(_RANGES[values][1](natural(theta)))
+
+    return linked
+
+
+_BY_NAME: dict[str, Callable[..., Quantity]] = {
+    "reliability": Reliability,
+    "hazard": Hazard,
+    "quantile": Quantile,
+    "mean_life": MeanLife,
+    "ratio": Ratio,
+    "difference": Difference,
+    "outlives": Outlives,
+    "parameter": Parameter,
+}
+
+
+def parse_quantity(text: str, layout: Layout) -> Quantity:
+    """Read text such as `quantile(0.1)`. Keywords that name covariates set the conditions."""
+    name, args, keywords = parse_call(
+        text, "quantity", "reliability(100), quantile(0.1), mean_life or outlives('A', 'B')"
+    )
+    columns = layout.design.columns if layout.design else []
+    if at := {column: keywords.pop(column) for column in columns if column in keywords}:
+        keywords["at"] = at
+    return build("quantity", name, _BY_NAME, args, keywords)
+
+
+def parameter_target(layout: Layout, i: int) -> Target:
+    owner = layout.owners[i][1] if i < layout.n_base else None
+    groups = None if owner is None else (owner,)
+    return Target(
+        layout.names[i], lambda theta: theta[..., i], "positive" if layout.positive[i] else "real", groups, i
+    )
+
+
+def resolve(layout: Layout, of: Any = None) -> list[Target]:
+    """The targets of `of`: None for the parameters, or names, quantities and functions, alone, listed or in a dict."""
+    if of is None:
+        return [parameter_target(layout, i) for i in range(layout.size)]
+    if isinstance(of, str):
+        if split_key(of)[0] in (*layout.family.parameters, COEFFICIENT):
+            return [parameter_target(layout, i) for i in layout.positions(of)]
+        return parse_quantity(of, layout).targets(layout)
+    if isinstance(of, type) and issubclass(of, Quantity):
+        raise InputError(f"Call {of.__name__}(...) to say which one is meant.")
+    if isinstance(of, Quantity):
+        return of.targets(layout)
+    if callable(of):
+        return Derived(getattr(of, "__name__", "function").replace("<lambda>", "function"), of).targets(
+            layout
+        )
+    if isinstance(of, Mapping):
+        named = [(str(name), resolve(layout, item)) for name, item in of.items()]
+        return [
+            replace(t, name=name if len(found) == 1 else f"{name}: {t.name}")
+            for name, found in named
+            for t in found
+        ]
+    if isinstance(of, Iterable) and (targets := [target for item in of for target in resolve(layout, item)]):
+        return targets
+    raise InputError(
+        f"of= takes parameter names, quantities such as bc.Reliability(100), or functions; got {of!r}."
+    )

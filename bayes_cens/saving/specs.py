@@ -1,0 +1,191 @@
+"""Data, schemes, priors and models as JSON values and back. No code is stored."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import Array
+from ..data import LifeData
+from ..errors import FileError
+from ..families import Family, built_in
+from ..model.model import Model
+from ..model.priors import Prior, as_prior
+from ..model.priors.preliz import PrelizPrior
+from ..model.priors.text import CLASSES
+from ..schemes import Scheme, scheme_classes
+
+type Spec = dict[str, Any]
+
+
+def numbers(values: Any) -> Any:
+    """An array as nested lists. JSON has no infinity or NaN, so those are written as text."""
+    array = np.asarray(values, float)
+    cells = array.astype(object)
+    cells[~np.isfinite(array)] = array[~np.isfinite(array)].astype(str)
+    return cells.tolist()
+
+
+def array(spec: Any) -> Array:
+    return np.array(spec, object).astype(float)
+
+
+def frame_spec(frame: pd.DataFrame) -> list[Spec]:
+    def cell(value: Any) -> Any:
+        value = value.item() if isinstance(value, np.generic) else value
+        plain = isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value))
+        return value if plain else None if np.all(pd.isna(value)) else str(value)
+
+    def column_spec(column: pd.Series) -> Spec:
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            levels = list(map(cell, column.cat.categories))
+            return {
+                "type": "category",
+                "values": column.cat.codes.tolist(),
+                "levels": levels,
+                "ordered": bool(column.cat.ordered),
+            }
+        if column.dtype.kind in "iub" and not column.hasnans:
+            return {"type": "bool" if column.dtype.kind == "b" else "int64", "values": column.tolist()}
+        if column.dtype.kind in "fiu":
+            return {"type": "float", "values": numbers(column.to_numpy(float, na_value=np.nan))}
+        return {"type": "object", "values": list(map(cell, column))}
+
+    return [{"name": name, **column_spec(column)} for name, column in frame.items()]
+
+
+def frame_from(spec: list[Spec]) -> pd.DataFrame:
+    def column(own: Spec) -> Any:
+        if own["type"] == "category":
+            return pd.Categorical.from_codes(own["values"], own["levels"], own["ordered"])
+        return array(own["values"]) if own["type"] == "float" else pd.Series(own["values"], dtype=own["type"])
+
+    return pd.DataFrame({own["name"]: column(own) for own in spec})
+
+
+def scheme_spec(scheme: Scheme | None) -> Spec | None:
+    return None if scheme is None else {"class": type(scheme).__name__, "arguments": scheme.arguments()}
+
+
+def scheme_from(spec: Spec | None) -> Scheme | None:
+    if spec is not None and spec["class"] not in scheme_classes():
+        raise FileError(
+            f"The file uses the scheme {spec['class']!r}, which is not defined here. Define it, then load again."
+        )
+    return None if spec is None else scheme_classes()[spec["class"]](**spec["arguments"])
+
+
+def data_spec(data: LifeData) -> Spec:
+    spec = data.arguments()
+    spec |= {key: None if spec[key] is None else numbers(spec[key]) for key in ("lower", "upper", "entry")}
+    covariates = None if spec["covariates"] is None else frame_spec(spec["covariates"])
+    group = data.group.tolist() if data.groups else None
+    return spec | {
+        "count": data.count.tolist(),
+        "group": group,
+        "covariates": covariates,
+        "scheme": scheme_spec(data.scheme),
+    }
+
+
+def data_from(spec: Spec) -> LifeData:
+    arrays = {key: None if spec[key] is None else array(spec[key]) for key in ("lower", "upper", "entry")}
+    covariates = None if spec["covariates"] is None else frame_from(spec["covariates"])
+    group = None if spec["group"] is None else np.array(spec["groups"], object)[spec["group"]]
+    return LifeData(
+        **(spec | arrays | {"group": group, "covariates": covariates, "scheme": scheme_from(spec["scheme"])})
+    )
+
+
+def prior_spec(prior: Prior) -> Spec:
+    if isinstance(prior, PrelizPrior):
+        return _preliz_spec(prior.dist)
+    if type(prior).__name__ not in CLASSES:
+        raise FileError(f"The prior {prior} is not one that can be saved.")
+    arguments = {key: prior_spec(v) if isinstance(v, Prior) else v for key, v in prior.arguments().items()}
+    return {"class": type(prior).__name__, "arguments": arguments}
+
+
+def prior_from(spec: Spec) -> Prior:
+    if "preliz" in spec:
+        return as_prior(_preliz_from(spec))
+    return CLASSES[spec["class"]](
+        **{k: prior_from(v) if isinstance(v, dict) else v for k, v in spec["arguments"].items()}
+    )
+
+
+def _preliz_spec(dist: Any) -> Spec:
+    name, inner = type(dist).__name__, getattr(dist, "dist", None)
+    if isinstance(inner, list | tuple):
+        return {
+            "preliz": name,
+            "of": list(map(_preliz_spec, inner)),
+            "arguments": {"weights": numbers(dist.weights)},
+        }
+    own = {
+        k: numbers(v)
+        for k, v in dist.params_dict.items()
+        if inner is None or k not in inner.params_dict or k in ("lower", "upper")
+    }
+    return {"preliz": name, "of": None if inner is None else _preliz_spec(inner), "arguments": own}
+
+
+def _preliz_from(spec: Spec) -> Any:
+    try:
+        from preliz import distributions
+    except ImportError:
+        raise FileError("The file has a PreliZ prior. Install preliz to load it.") from None
+    maker, inner = getattr(distributions, spec["preliz"]), spec["of"]
+    parts = (
+        []
+        if inner is None
+        else [list(map(_preliz_from, inner)) if isinstance(inner, list) else _preliz_from(inner)]
+    )
+    return maker(*parts, **{key: array(value)[()] for key, value in spec["arguments"].items()})
+
+
+def _probe(family: Family) -> Array:
+    """A few values that tell one family's formula from another's, however it is written."""
+    u = [np.array([[0.3 - 0.2 * j], [0.1 + 0.25 * j]]) for j in range(len(family.parameters))]
+    return family.value("right", np.array([-1.0, 0.2, 0.9]), u)
+
+
+def model_spec(model: Model) -> Spec:
+    family = model.family
+    custom = (
+        None
+        if built_in().get(family.name) == family
+        else {"parameters": family.parameters, "probe": numbers(_probe(family))}
+    )
+    return {
+        "family": family.name,
+        "custom": custom,
+        "shared": model.shared,
+        "fixed": dict(model.fixed),
+        "priors": {key: prior_spec(prior) for key, prior in model.priors.items()},
+        "formula": model.formula,
+    }
+
+
+def model_from(spec: Spec, families: Sequence[Family]) -> Model:
+    family, custom = spec["family"], spec["custom"]
+    if custom is not None:
+        family = next((given for given in families if given.name == family), None)
+        if family is None:
+            raise FileError(
+                f"The file uses your own family {spec['family']!r}, and no code is stored. Define it again and pass it in: "
+                "bc.load(path, family=...)."
+            )
+        same = list(family.parameters) == custom["parameters"]
+        if not same or not np.allclose(
+            _probe(family), array(custom["probe"]), rtol=1e-7, atol=0, equal_nan=True
+        ):
+            raise FileError(
+                f"The family given is not the {family.name!r} that was saved: its parameters or formula differ."
+            )
+    priors = {key: prior_from(prior) for key, prior in spec["priors"].items()}
+    return Model(family, spec["shared"], fixed=spec["fixed"], priors=priors, formula=spec["formula"])
