@@ -1,0 +1,1 @@
+"""Likelihood inference: maximisation, information, intervals, the bootstrap and tests."""

@@ -1,0 +1,188 @@
+"""The bootstrap: resample a test, refit the resamples as one batch, and read limits from them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from .._arguments import Array, Seed, choice, generator, probability, whole
+from .._display import Card, Shown, progress_bar
+from ..errors import warn
+from ..model.layout import Layout
+from ..model.problem import Problem
+from ..model.quantities import Target, resolve
+from ..model.simulation import BATCH_ROWS, Simulator
+from ..records import Records
+from .maximise import maximise
+from .newton import Climb, Status, covariance
+from .wald import linked_error, within_range
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap(Shown):
+    """Refits of resampled tests. `intervals` reads Boot-p or Boot-t limits from them."""
+
+    layout: Layout
+    fit: Climb
+    refits: Climb
+    how: str
+    warnings: tuple[str, ...]
+
+    @property
+    def resamples(self) -> int:
+        return len(self.refits.status)
+
+    @property
+    def no_maximum(self) -> int:
+        """Resamples whose likelihood has no maximum."""
+        return int(np.sum(self.refits.status == Status.NO_MAXIMUM))
+
+    @property
+    def not_converged(self) -> int:
+        return int(np.sum(self.refits.status == Status.NOT_CONVERGED))
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """Each resample's estimates; NaN where it has none."""
+        found = self.refits.status[:, None] == Status.MAXIMUM
+        return pd.DataFrame(
+            np.where(found, self.layout.natural(self.refits.theta), np.nan), columns=self.layout.names
+        )
+
+    def intervals(self, prob: float = 0.95, method: str = "boot-p", of: Any = None) -> pd.DataFrame:
+        """Percentile (`"boot-p"`) or studentised (`"boot-t"`) limits. `attrs` records the resamples' fates."""
+        prob, studentised = (
+            probability("prob", prob),
+            choice("method", method, ("boot-p", "boot-t")) == "boot-t",
+        )
+        targets, usable = resolve(self.layout, of), self.resamples - self.no_maximum - self.not_converged
+        if usable * (1 - prob) / 2 < 4.99:
+            warn(f"Only {usable:,} usable resamples place {prob:.1%} limits poorly. Raise resamples=.")
+        rows = [
+            bootstrap_limits(self.layout, t, self.fit, self.refits, prob, studentised)[0] for t in targets
+        ]
+        table = pd.DataFrame(rows, [t.name for t in targets], ["lower", "upper"])
+        table.attrs = {"method": method, "prob": prob, "how": self.how, "resamples": self.resamples}
+        table.attrs |= {"no_maximum": self.no_maximum, "not_converged": self.not_converged}
+        return table
+
+    def _card(self) -> Card:
+        counts = f"{self.no_maximum:,} without a maximum, {self.not_converged:,} not converged"
+        summary = self.estimates.agg(["median", "mean", "std"]).T.rename(columns={"std": "sd"})
+        return Card(
+            [f"Bootstrap: {self.resamples:,} resamples by {self.how}; {counts}", summary], self.warnings
+        )
+
+
+def bootstrap(
+    problem: Problem, fit: Climb, resamples: int, resample: str, seed: Seed, progress: bool | None
+) -> Bootstrap:
+    layout, rng = problem.layout, generator(seed)
+    resamples = whole("resamples", resamples, 2, limits.DRAWS)
+    limits.check("numbers to keep", resamples * layout.size**2, limits.CELLS, "Ask for fewer resamples.")
+    warnings = []
+    if choice("resample", resample, ("scheme", "rows")) == "rows":
+        how, batches = "resampling rows", _resampled_rows(problem, resamples, rng)
+    else:
+        simulator = Simulator.replaying(problem)
+        how = simulator.method
+        batches = (
+            (span, simulator.resolve(rows)) for span, rows in simulator.batches(fit.theta[0], resamples, rng)
+        )
+        if simulator.scheme is None and np.any(problem.rows.lower < problem.rows.upper):
+            warnings.append(
+                "The scheme is unknown, so the bootstrap conditions on the observed censoring. To replay the plan, give scheme= to bc.read."
+            )
+    refits = Climb.at(np.zeros((resamples, layout.size)), Status.NOT_CONVERGED)
+    with progress_bar("Bootstrap", resamples, progress) as update:
+        for span, rows in batches:
+            refits.put(span, maximise(layout, rows).climbs)
+            update(span.stop)
+    result = Bootstrap(layout, fit, refits, how, ())
+    if lost := result.no_maximum + result.not_converged:
+        stuck = f" and {result.not_converged:,} did not converge" if result.not_converged else ""
+        advice = (
+            " That is enough to shift the limits; prefer profile intervals or a prior."
+            if lost > 0.01 * resamples
+            else ""
+        )
+        warnings.append(
+            f"{result.no_maximum:,} of {resamples:,} resamples have no maximum{stuck}. The limits rest on the rest.{advice}"
+        )
+    for message in warnings:
+        warn(message)
+    return replace(result, warnings=tuple(warnings))
+
+
+def _resampled_rows(
+    problem: Problem, resamples: int, rng: np.random.Generator
+) -> Iterator[tuple[slice, Records]]:
+    """Units drawn with replacement within each group.
+
+    Under Type-II censoring it is the Lomax paper's version: the failures are drawn across the groups, and each
+    group's other units survive to the last of them.
+    """
+    rows, k = problem.rows, problem.layout.n_groups
+    failed = np.isfinite(rows.upper)
+    type_two = problem.data.scheme is not None and not failed.all() and rows.x is None
+    type_two = type_two and bool(
+        np.all(rows.lower[~failed] == rows.lower[failed].max()) and np.all((rows.lower == rows.upper)[failed])
+    )
+    pools = (
+        [np.flatnonzero(failed)]
+        if type_two
+        else [np.flatnonzero(rows.group == g) for g in np.unique(rows.group)]
+    )
+    size = max(1, BATCH_ROWS // len(rows))
+    for start in range(0, resamples, size):
+        n = min(size, resamples - start)
+        counts = np.zeros((n, len(rows)))
+        for pool in pools:
+            total = rows.count[pool].sum()
+            counts[:, pool] = rng.multinomial(int(total), rows.count[pool] / total, n)
+        test, row = np.nonzero(counts)
+        new = replace(rows.take(row), n_tests=n, test=test, count=counts[test, row])
+        if type_two:
+            left = np.bincount(rows.group, rows.count, k) - counts @ (rows.group[:, None] == np.arange(k))
+            test, group = np.nonzero(left > 0)
+            end = np.where(counts > 0, rows.lower, 0).max(axis=1)[test]
+            new = Records.join(
+                n, [new, Records(n, test, group, end, np.full(len(test), np.inf), left[test, group])]
+            )
+        yield slice(start, start + n), new
+
+
+def bootstrap_limits(
+    layout: Layout, target: Target, fits: Climb, refits: Climb, prob: float, studentised: bool
+) -> Array:
+    """(tests, 2) limits, where `refits` holds an equal run of resamples for each of `fits`."""
+    found = (refits.status == Status.MAXIMUM).reshape(len(fits.status), -1)
+    tails = np.array([1 - prob, 1 + prob]) / 2
+    if not studentised:
+        return _quantiles(np.where(found, target(refits.theta).reshape(found.shape), np.nan), tails)
+    with np.errstate(all="ignore"):
+        (value, error), (values, errors) = (
+            linked_error(layout, target, c.theta, c.hessian, covariance(c.hessian)) for c in (fits, refits)
+        )
+        # A probability is studentised on the logit scale, which keeps its limits inside (0, 1).
+        if natural := target.range in ("real", "positive"):
+            value, values = target.from_link(value), target.from_link(values)
+            error, errors = error * target.slope(value), errors * target.slope(values)
+        t = (values.reshape(found.shape) - value[:, None]) / errors.reshape(found.shape)
+        # An infinite estimate, such as a mean life, is past every finite one.
+        t = np.where(np.isinf(values.reshape(found.shape)), np.inf, t)
+        ends = value[:, None] - _quantiles(np.where(found, t, np.nan), tails[::-1]) * error[:, None]
+    return within_range(target, ends) if natural else target.from_link(ends)
+
+
+def _quantiles(values: Array, probs: Array) -> Array:
+    """Order statistics of each row at ranks p x (n + 1), leaving out NaN. Infinite values are allowed."""
+    ordered, n = np.sort(values, axis=1), (~np.isnan(values)).sum(axis=1, keepdims=True)
+    rank = np.clip(np.rint(probs * (n + 1)).astype(int) - 1, 0, np.maximum(n - 1, 0))
+    return np.take_along_axis(ordered, rank, axis=1)

@@ -1,0 +1,175 @@
+"""The EM algorithm, for every family and every kind of row.
+
+The E-step replaces each censored unit by quadrature nodes over its unseen lifetime, weighted by the current
+fit. The M-step maximises the complete-data likelihood of those nodes. Late entry adds the units expected to
+have failed before they could enter.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import limits
+from .._arguments import Array
+from ..families.numerics import log_hazard_of, unit_rule
+from ..model.layout import Layout
+from ..model.likelihood import Block, Likelihood, narrow_rows
+from ..records import Records
+from .newton import Climb, Penalised, Status, ascent, climb
+
+MAX_ITERATIONS = 500
+MAX_PLAIN_ITERATIONS = 5_000
+
+
+@dataclass(frozen=True)
+class Completion:
+    """The E-step: the lifetimes seen, and nodes for the unseen ones as (hidden rows, nodes)."""
+
+    seen: Records
+    hidden: Records  # with the expected number of units in `count`
+    log_times: Array
+    weights: Array  # of the nodes; they sum to 1
+    dispersion: Array  # variance over mean of each hidden row's count; 0 where the count is known
+
+    @classmethod
+    def of(cls, layout: Layout, rows: Records, theta: Array, step: float = 1 / 4) -> Completion:
+        family, (log_v, log_rest, weights) = layout.family, unit_rule(step)
+        exact = (rows.lower == rows.upper) | narrow_rows(rows.lower, rows.upper)
+        plain = replace(rows, entry=None)
+        hidden = plain.take(~exact)
+        dispersion = np.zeros(len(hidden))
+        with np.errstate(all="ignore"):
+            if rows.entry is not None:
+                late = rows.take(rows.entry > 0)
+                assert late.entry is not None
+                odds = np.expm1(
+                    -family.value("right", np.log(late.entry), parameters_by_row(layout, late, theta))
+                )
+                missed = replace(
+                    late, lower=np.zeros(len(late)), upper=late.entry, count=late.count * odds, entry=None
+                )
+                hidden = Records.join(rows.n_tests, [hidden, missed])
+                dispersion = np.append(dispersion, 1 + odds)  # geometric for each unit that did enter
+            limits.check(
+                "quadrature nodes", len(hidden) * len(weights), limits.EXPANDED, "Use method='newton'."
+            )
+            u = [value[:, None] for value in parameters_by_row(layout, hidden, theta)]
+
+            def between(kind: str, at_zero: float, at_infinity: float) -> Array:
+                """Log of F or S at the nodes, which divide the row's probability in the ratio v : 1 - v."""
+                low = np.where(
+                    hidden.lower[:, None] == 0, at_zero, family.value(kind, np.log(hidden.lower)[:, None], u)
+                )
+                high = np.where(
+                    np.isinf(hidden.upper)[:, None],
+                    at_infinity,
+                    family.value(kind, np.log(hidden.upper)[:, None], u),
+                )
+                return np.asarray(np.logaddexp(low + log_rest, high + log_v))
+
+            levels = log_hazard_of(between("left", -np.inf, 0.0), between("right", 0.0, -np.inf))
+        return cls(plain.take(exact), hidden, family.log_time_at(levels, u), weights, dispersion)
+
+    def nodes(self, layout: Layout) -> Block:
+        hidden, each = self.hidden, len(self.weights)
+        x = None if hidden.x is None else np.repeat(hidden.x, each, axis=0)
+        stratum = np.repeat(hidden.test * layout.n_groups + hidden.group, each)
+        return Block(
+            "exact", stratum, (self.log_times.ravel(),), np.outer(hidden.count, self.weights).ravel(), x
+        )
+
+    def likelihood(self, layout: Layout) -> Likelihood:
+        """The expected complete-data log-likelihood, Q."""
+        seen = Likelihood.of(layout, self.seen)
+        return replace(seen, blocks=[*seen.blocks, self.nodes(layout)]) if len(self.hidden) else seen
+
+
+def parameters_by_row(layout: Layout, rows: Records, theta: Array) -> list[Array]:
+    u = [value[rows.test, rows.group] for value in layout.unpack(theta)]
+    return (
+        u if rows.x is None else layout.stretch(u, (rows.x * theta[rows.test, layout.n_base :]).sum(axis=1))
+    )
+
+
+def expected_likelihood(layout: Layout, rows: Records, theta: Array, score: Array) -> Penalised:
+    """Q, tilted so that its slope at `theta` is exactly the score, as Fisher's identity says it must be.
+
+    The tilt is the quadrature's error. Heavy censoring would magnify it into the fixed point.
+    """
+    q = Completion.of(layout, rows, theta).likelihood(layout)
+    return Penalised(
+        q,
+        lambda at, origin, tilt: (((at - origin) * tilt).sum(axis=1), tilt, 0.0),
+        (theta, score - q(theta)[1]),
+    )
+
+
+def run(
+    layout: Layout, rows: Records, start: Array, accelerate: bool = True, max_iterations: int | None = None
+) -> tuple[Climb, list[tuple[Array, float]]]:
+    """EM from each row of `start`, and the first test's path as (theta, log-likelihood).
+
+    EM crawls when most of the information is missing. With `accelerate`, each step is followed by Louis'
+    extrapolation to where the steps are heading, shortened until it raises the likelihood.
+    """
+    most = max_iterations or (MAX_ITERATIONS if accelerate else MAX_PLAIN_ITERATIONS)
+    likelihood, result = Likelihood.of(layout, rows), Climb.at(start, Status.NOT_CONVERGED)
+    ids, theta = np.arange(len(start)), start.copy()
+    f, g, h = likelihood(theta)
+    path, stalled = [(theta[0].copy(), float(f[0]))], np.zeros(len(ids), bool)
+    with np.errstate(all="ignore"):
+        for iteration in range(most + 1):
+            # Short EM steps prove nothing, so the test is on the distance that remains.
+            remaining, curvature = (
+                ascent(np.nan_to_num(g), np.nan_to_num(h)) if layout.size else (g, np.ones(len(g)))
+            )
+            gain, size = (remaining * g).sum(axis=1), np.abs(remaining / layout.scale).max(axis=1, initial=0)
+            noise = 1e-13 * (1 + np.abs(f))
+            peaked = (curvature > 0) & np.where(
+                stalled, gain < 1e-8 + 100 * noise, (size < 1e-7) & (gain < 1e-10 + noise)
+            )
+            done = peaked | stalled | (iteration == most)
+            status = np.where(peaked, Status.MAXIMUM, Status.NOT_CONVERGED)
+            result.put(ids[done], Climb(theta, f, h, status, np.full(len(ids), iteration)).take(done))
+            if done.all():
+                break
+            if done.any():
+                likelihood, rows = likelihood.select(~done), rows.tests(~done)
+                ids, theta, f, g, h = (a[~done] for a in (ids, theta, f, g, h))
+            before = f
+            target = climb(expected_likelihood(layout, rows, theta, g), theta, layout.scale, 25).theta
+            theta, f, g, h = _advance(likelihood, theta, f, target - theta)
+            if accelerate:
+                step, _ = ascent(np.nan_to_num(g), np.nan_to_num(h))
+                reach = (np.abs(step) / (2 * layout.scale + np.abs(theta - start[ids]))).max(
+                    axis=1, keepdims=True
+                )
+                theta, f, g, h = _advance(likelihood, theta, f, step / np.maximum(reach, 1))
+            stalled = ~(f > before)
+            if ids[0] == 0:
+                path.append((theta[0].copy(), float(f[0])))
+    return result, path
+
+
+def _advance(
+    likelihood: Likelihood, theta: Array, value: Array, step: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Take as much of each step as does not lower the likelihood."""
+    theta, value, pending = theta.copy(), value.copy(), np.ones(len(theta), bool)
+    for halvings in range(0, 24, 2):
+        i = np.flatnonzero(pending)
+        trial = theta[i] + step[i] / 2**halvings
+        new = (likelihood if pending.all() else likelihood.select(pending)).value(trial)
+        good = np.isfinite(new) & (new >= value[i])
+        theta[i[good]], value[i[good]], pending[i[good]] = trial[good], new[good], False
+        if not pending.any():
+            break
+    return theta, value, *likelihood(theta)[1:]
+
+
+def confirmed(by_em: Climb, by_newton: Climb) -> Climb:
+    """EM's result, marked as not converged wherever it ends below the maximum that Newton's method found."""
+    short = by_em.value < by_newton.value - 1e-6 - 1e-11 * np.abs(by_newton.value)
+    return replace(by_em, status=np.where(short, Status.NOT_CONVERGED, by_em.status))

@@ -1,0 +1,126 @@
+"""`fit_mle`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from .._arguments import choice, whole
+from .._display import figure, plural
+from ..data import LifeData
+from ..errors import InputError, NoMaximumError, listed, warn
+from ..model.problem import Problem
+from . import em
+from .existence import Cause, reason
+from .maximise import Maxima, limit_model, maximise
+from .newton import MAX_ITERATIONS, Status
+from .result import METHOD_NAMES, MLE
+
+
+def fit_mle(
+    model: Any,
+    data: LifeData,
+    method: str = "newton",
+    *,
+    resolution: float | None = None,
+    max_iterations: int | None = None,
+    accelerate: bool = True,
+    start: Mapping[str, float] | None = None,
+) -> MLE:
+    """Fit by maximum likelihood, from starting values that the data suggest.
+
+    Parameters
+    ----------
+    model
+        A `Model`, or just a family.
+    method
+        "newton" or "em". EM keeps its path in `history`.
+    resolution
+        Read exact times as rounded to this step.
+    max_iterations
+        Past these the fit is returned as not converged, with a warning.
+    accelerate, start
+        For EM: whether to extrapolate its steps, and where to begin.
+
+    Raises
+    ------
+    NoMaximumError
+        If the likelihood has no maximum, or no single one.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> bc.fit_mle(bc.Model("genexp"), bc.load_dataset("myeloma")).estimates.round(4).to_dict()
+    {'shape': 1.4325, 'rate': 0.0571}
+    """
+    choice("method", method, METHOD_NAMES)
+    if start is not None and method != "em":
+        raise InputError("start= sets where EM's path begins. Newton's method chooses its own starts.")
+    most = None if max_iterations is None else whole("max_iterations", max_iterations, 1)
+    fit = estimate(Problem.of(model, data, resolution), method, most, accelerate, start)
+    for message in fit.warnings:
+        warn(message)
+    return fit
+
+
+def estimate(
+    problem: Problem,
+    method: str = "newton",
+    most: int | None = None,
+    accelerate: bool = True,
+    start: Mapping[str, float] | None = None,
+) -> MLE:
+    """`fit_mle` without issuing the warnings."""
+    layout, path = problem.layout, None
+    maxima = maximise(
+        layout,
+        problem.rows,
+        max_iterations=(method == "newton" and most) or MAX_ITERATIONS,
+        likelihood=problem.likelihood,
+    )
+    climbs = maxima.climbs
+    if climbs.status[0] == Status.NO_MAXIMUM:
+        raise _no_maximum(problem, maxima)
+    if method == "em":
+        origin = maxima.start if start is None else layout.pack(start, "start")[None]
+        by_em, steps = em.run(layout, problem.rows, origin, accelerate, most)
+        climbs, path = em.confirmed(by_em, climbs), np.array([[value, *theta] for theta, value in steps])
+    converged, iterations = bool(climbs.status[0] == Status.MAXIMUM), int(climbs.iterations[0])
+    warnings = []
+    if not converged:
+        warnings.append(
+            f"{METHOD_NAMES[method]} did not converge in {plural(iterations, 'iteration')}, so these values are not the maximum. "
+            "Allow more with max_iterations=, try the other method, or give a prior to fit_bayes."
+        )
+    if limit_model(layout) is not None and np.any(problem.rows.upper == 0):
+        warnings.append(
+            f"With a failure at exactly 0, the {layout.family.name} likelihood also grows without bound along a spike at 0. "
+            "This is its regular, local maximum. resolution= removes the spike."
+        )
+    return MLE(problem, climbs.theta[0], method, converged, iterations, path, tuple(warnings))
+
+
+def _no_maximum(problem: Problem, maxima: Maxima) -> NoMaximumError:
+    layout, causes = problem.layout, maxima.cause[0]
+    movement = (maxima.climbs.theta - maxima.start)[0] / layout.scale
+    clauses, reasons = [], []
+    for cause in map(Cause, np.unique(causes[causes > 0])):
+        groups = np.flatnonzero(causes == cause)
+        positions = [i for i in range(layout.size) if not layout.separable or layout.owners[i][1] in groups]
+        reasons.append(reason(cause, layout, movement, positions))
+        labels = listed(repr(layout.groups[k]) for k in groups) if layout.groups else ""
+        clauses.append((f"in group{'s' * (len(groups) > 1)} {labels}, " if labels else "") + reasons[-1])
+    way_on = "Use fit_bayes, whose priors keep the answer finite; or fix a parameter"
+    way_on += " or share one between the groups." if layout.n_groups > 1 else "."
+    limit = None
+    if Cause.LIMIT in causes:
+        with suppress(NoMaximumError):
+            limit = estimate(Problem.of(limit_model(layout), problem.data))
+            values = listed(f"{name} = {figure(value)}" for name, value in limit.estimates.items())
+            way_on = f"The {layout.family.limit} fit, attached as .limit, has {values}. Use it, or give priors to fit_bayes."
+    groups_at_fault = tuple(label for label, cause in zip(layout.groups, causes, strict=False) if cause)
+    message = f"The {layout.family.name} likelihood has no maximum: {'; '.join(clauses)}. {way_on}"
+    return NoMaximumError(message, groups_at_fault, "; ".join(reasons), limit)

@@ -1,0 +1,110 @@
+"""`fit_many`: maximum likelihood for many tests at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from .._arguments import choice
+from .._display import Card, Shown, plural, progress_bar
+from ..data import LifeData
+from ..errors import InputError
+from ..model.layout import Layout
+from ..model.model import Model, as_model
+from ..model.problem import Problem
+from ..model.simulation import SimulatedTests, Simulator
+from ..records import Records
+from .maximise import maximise
+from .newton import Status, covariance
+from .result import METHOD_NAMES
+
+_STATUS = ["maximum", "no maximum", "not converged"]  # in the order of Status
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ManyFits(Shown):
+    """One row for each test. Where `status` is not "maximum", the numbers are NaN."""
+
+    estimates: pd.DataFrame
+    se: pd.DataFrame
+    loglik: pd.Series
+    status: pd.Series
+
+    def _card(self) -> Card:
+        counts = ", ".join(
+            f"{count:,} {name}" for name, count in self.status.value_counts(sort=False).items()
+        )
+        summary = self.estimates.agg(["median", "mean", "std"]).T.rename(columns={"std": "sd"})
+        return Card([f"{plural(len(self.status), 'fit')}: {counts}", summary])
+
+
+def fit_many(
+    model: Any, tests: Sequence[LifeData], method: str = "newton", *, progress: bool | None = None
+) -> ManyFits:
+    """Fit one model to many tests: those of `simulate(..., tests=n)`, or a list of data with the same groups.
+
+    Each test is classified as `fit_mle` would classify it, but a missing maximum is recorded, not raised.
+
+    >>> import bayes_cens as bc
+    >>> tests = bc.simulate("weibull", {"shape": 2, "scale": 1}, "TypeII(20)", 45, tests=1000, seed=1)
+    >>> int((bc.fit_many("weibull", tests).status == "maximum").sum())
+    1000
+    """
+    choice("method", method, METHOD_NAMES)
+    layout, batches = _batches(as_model(model), tests)
+    limits.check("numbers to keep", len(tests) * layout.size, limits.CELLS)
+    parts, done = [], 0
+    with progress_bar("Fitting", len(tests), progress) as update:
+        for rows in batches:
+            fits = maximise(layout, rows, method).climbs
+            with np.errstate(all="ignore"):
+                se = np.sqrt(np.einsum("njj->nj", covariance(fits.hessian))) * layout.slope(fits.theta)
+            numbers = np.column_stack([layout.natural(fits.theta), se, fits.value])
+            parts.append((np.where(fits.status[:, None] == Status.MAXIMUM, numbers, np.nan), fits.status))
+            update(done := done + rows.n_tests)
+    table, status = (np.concatenate(column) for column in zip(*parts, strict=True))
+    estimates, errors = (
+        pd.DataFrame(half, columns=layout.names) for half in np.split(table[:, :-1], 2, axis=1)
+    )
+    return ManyFits(
+        estimates,
+        errors,
+        pd.Series(table[:, -1], name="loglik"),
+        pd.Series(pd.Categorical.from_codes(status, _STATUS), name="status"),
+    )
+
+
+def _batches(model: Model, tests: Sequence[LifeData]) -> tuple[Layout, Iterator[Records]]:
+    if isinstance(tests, SimulatedTests):
+        for batch, start in zip(tests.batches, tests.starts, strict=False):
+            if (
+                at_zero := batch.test[batch.upper == 0]
+            ).size:  # a real sample may hold one; the family must allow it
+                Problem.of(model, tests[int(start + at_zero[0])])
+        simulator = Simulator.planned(model, tests.cells, tests.scheme)
+        return simulator.layout, map(simulator.resolve, tests.batches)
+    if isinstance(tests, LifeData) or not isinstance(tests, Sequence) or not tests:
+        raise InputError("tests must be a list of LifeData, or the result of bc.simulate(..., tests=n).")
+    problems = [Problem.of(model, data) for data in tests]
+    if model.formula or len({problem.data.groups for problem in problems}) > 1:
+        raise InputError(
+            "A list of tests must all have the same groups, and no formula. Call fit_mle on each instead."
+        )
+
+    def joined(some: list[Problem]) -> Records:
+        parts = [replace(problem.rows, test=problem.rows.test + i) for i, problem in enumerate(some)]
+        if any(part.entry is not None for part in parts):
+            parts = [
+                replace(part, entry=np.zeros(len(part)) if part.entry is None else part.entry)
+                for part in parts
+            ]
+        return Records.join(len(some), parts)
+
+    return problems[0].layout, (
+        joined(problems[start : start + 1000]) for start in range(0, len(problems), 1000)
+    )

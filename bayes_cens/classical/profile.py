@@ -1,0 +1,185 @@
+"""Profile-likelihood limits for any function of the parameters.
+
+Maximising log-likelihood - weight x (psi - aim)^2 / 2 lands exactly on the profile of psi, since no point with
+the same psi can have a higher likelihood. So one unconstrained climb serves parameters and derived
+quantities alike, and the limits are found by moving the aim.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._arguments import Array
+from ..model.layout import Layout
+from ..model.likelihood import Derivatives, Likelihood
+from ..model.quantities import Target, parameter_target
+from ..records import Records
+from .newton import Climb, Penalised, Status, climb, covariance
+from .wald import difference_steps, expand, linked_error, support
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The profile of one target in each of a batch of fitted tests."""
+
+    layout: Layout
+    likelihood: Likelihood
+    target: Target
+    theta: Array
+    top: Array  # the maximum log-likelihood
+    hessian: Array
+
+    @classmethod
+    def of(cls, layout: Layout, rows: Records, fits: Climb, target: Target, copies: int) -> Profile:
+        """The tests are repeated `copies` times, so that several aims are followed at once."""
+        theta, hessian = fits.theta, fits.hessian
+        if layout.separable and target.groups is not None:  # the other groups stay at their maxima
+            part, positions = layout.only(target.groups)
+            rows = rows.groups(np.isin(np.arange(layout.n_groups), target.groups))
+            target = _restricted(target, positions, layout.size)
+            layout, theta, hessian = part, theta[:, positions], hessian[:, positions[:, None], positions]
+        theta, hessian = np.concatenate([theta] * copies), np.concatenate([hessian] * copies)
+        likelihood = Likelihood.of(layout, rows.repeat(copies))
+        return cls(layout, likelihood, target, theta, likelihood.value(theta), hessian)
+
+    @cached_property
+    def estimate(self) -> Array:
+        """On the linked scale."""
+        return self.target.linked(self.theta)
+
+    @cached_property
+    def unit(self) -> Array:
+        """The standard error, capped where the likelihood is nearly level."""
+        error = linked_error(self.layout, self.target, self.theta, self.hessian, covariance(self.hessian))[1]
+        return error if self.target.range == "real" else np.minimum(error, 2)
+
+    def at(self, tests: Array, aim: Array, start: Array) -> tuple[Climb, Array, Array]:
+        """For the chosen tests: the climbs, and the linked value and deviance that each reached."""
+        active = support(self.layout, self.target)
+
+        def penalty(theta: Array, aim: Array, weight: Array, steps: Array) -> Derivatives:
+            value, slope, curve = expand(self.target, active, theta, steps, 2)
+            pull = weight * (aim - value)
+            gradient, hessian = np.zeros_like(theta), np.zeros((*theta.shape, theta.shape[1]))
+            gradient[:, active] = pull[:, None] * slope
+            outer = slope[:, :, None] * slope[:, None, :]
+            hessian[:, active[:, None], active] = pull[:, None, None] * curve - weight[:, None, None] * outer
+            return -pull * (aim - value) / 2, gradient, hessian
+
+        likelihood = self.likelihood if tests.all() else self.likelihood.select(tests)
+        objective = Penalised(
+            likelihood,
+            penalty,
+            (aim, 25 / self.unit[tests] ** 2, difference_steps(self.layout, self.hessian[tests])),
+        )
+        result = climb(objective, start, self.layout.scale)
+        with np.errstate(invalid="ignore"):
+            deviance = np.maximum(2 * (self.top[tests] - likelihood.value(result.theta)), 0)
+        return result, self.target.linked(result.theta), np.nan_to_num(deviance, nan=np.inf, posinf=np.inf)
+
+
+def _restricted(target: Target, positions: Array, size: int) -> Target:
+    def linked(theta: Array) -> Array:
+        whole = np.zeros((*theta.shape[:-1], size))
+        whole[..., positions] = theta
+        return target.linked(whole)
+
+    position = None if target.position is None else positions.tolist().index(target.position)
+    return replace(target, linked=linked, groups=None, position=position)
+
+
+def profile_limits(layout: Layout, rows: Records, fits: Climb, target: Target, prob: float) -> Array:
+    """(tests, 2) limits. One is infinite, or at the end of its range, if unbounded; NaN if it was not found."""
+    profile, z = Profile.of(layout, rows, fits, target, copies=2), ndtri((1 + prob) / 2)
+    limit = _search(profile, z)[0].reshape(2, -1)
+    if target.position is None and np.isnan(limit[1]).any():
+        # A mean life can turn infinite inside the confidence region. That shows at some parameter's limit.
+        for i in support(profile.layout, profile.target):
+            along = replace(profile, target=parameter_target(profile.layout, i))
+            infinite = (profile.target.linked(_search(along, z)[1]) == np.inf).reshape(2, -1).any(axis=0)
+            limit[1, infinite] = np.inf
+    return target.from_link(limit.T)
+
+
+def _search(profile: Profile, z: float) -> tuple[Array, Array]:
+    """Linked lower limits, then upper ones; and the last point found inside each."""
+    layout, target, side = profile.layout, profile.target, np.repeat([-1.0, 1.0], len(profile.theta) // 2)
+    n, unit, start = len(side), profile.unit, profile.theta.copy()
+    # The bracket: distances of the aim in units, and the root of the deviance less z at each.
+    inner, outer, inner_excess, outer_excess = (
+        np.zeros(n),
+        np.full(n, np.inf),
+        np.full(n, -z),
+        np.full(n, np.inf),
+    )
+    distance, last_inside = np.full(n, 1.04 * z), np.zeros(n, int)
+    limit = np.where(unit == 0, profile.estimate, np.nan)
+    pending = np.isfinite(profile.estimate) & (unit > 0)
+    farthest = np.full(n, 1e9) if target.range == "real" else 700 / np.where(pending, unit, 1)
+    for _ in range(80):
+        if not pending.any():
+            break
+        i = np.flatnonzero(pending)
+        climbs, value, deviance = profile.at(
+            pending, profile.estimate[i] + side[i] * distance[i] * unit[i], start[i]
+        )
+        excess = np.sqrt(deviance) - z
+        inside, open_ended = excess < 0, np.isinf(outer[i])
+        level = (excess - inner_excess[i] < 1e-6) & (distance[i] > 12) & (distance[i] > 1.5 * inner[i])
+        unbounded = inside & open_ended & (level | (distance[i] > farthest[i]))
+        found = (np.abs(excess) < 1e-7) | (~inside & (outer[i] - inner[i] < 1e-8 * inner[i]))
+        trusted = np.where((climbs.status != Status.NOT_CONVERGED) | inside, value, np.nan)
+        limit[i] = np.where(unbounded, side[i] * np.inf, np.where(found, trusted, np.nan))
+        pending[i] = ~(found | unbounded)
+        # Regula falsi, halving the stale end when the same one is kept twice (the Illinois rule).
+        repeated = last_inside[i] == np.where(inside, 1, -1)
+        outer_excess[i[inside & repeated]] /= 2
+        inner_excess[i[~inside & repeated]] /= 2
+        last_inside[i] = np.where(inside, 1, -1)
+        with np.errstate(all="ignore"):
+            onward = distance[i] - excess * (distance[i] - inner[i]) / np.maximum(
+                excess - inner_excess[i], 1e-12
+            )
+            inner[i[inside]], inner_excess[i[inside]] = distance[i[inside]], excess[inside]
+            outer[i[~inside]], outer_excess[i[~inside]] = distance[i[~inside]], excess[~inside]
+            share = np.where(
+                outer_excess[i] < 4 * z, inner_excess[i] / (inner_excess[i] - outer_excess[i]), 0.5
+            )
+            distance[i] = np.where(
+                np.isinf(outer[i]),
+                np.minimum(onward, 2 * distance[i]),
+                inner[i] + share * (outer[i] - inner[i]),
+            )
+        follow = (inside | found) & (climbs.status == Status.MAXIMUM)
+        start[i[follow]] = climbs.theta[follow]
+    if (
+        layout.family.limit
+        and target.position is not None
+        and target.range == "positive"
+        and (bounded := np.isfinite(limit)).any()
+    ):
+        # Past a dip, the likelihood may rise again toward the limiting family.
+        deviance = profile.at(bounded, (limit + 15 * side)[bounded], start[bounded])[2]
+        limit[bounded] = np.where(deviance < z * z, side[bounded] * np.inf, limit[bounded])
+    return limit, start
+
+
+def profile_curve(
+    layout: Layout, rows: Records, fit: Climb, target: Target, ends: Array, points: int
+) -> tuple[Array, Array]:
+    """Natural values of a target between two linked `ends`, and the deviance at each."""
+    profile = Profile.of(layout, rows, fit, target, copies=2)
+    start, values, deviances = profile.theta, [profile.estimate[:1]], [np.zeros(1)]
+    for share in np.linspace(0, 1, points // 2 + 1)[1:]:
+        climbs, value, deviance = profile.at(
+            np.ones(2, bool), profile.estimate + share * (ends - profile.estimate), start
+        )
+        start = np.where((climbs.status == Status.MAXIMUM)[:, None], climbs.theta, start)
+        values.append(value)
+        deviances.append(deviance)
+    order = np.argsort(np.concatenate(values))
+    return target.from_link(np.concatenate(values)[order]), np.concatenate(deviances)[order]

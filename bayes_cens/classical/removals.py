@@ -1,0 +1,47 @@
+"""The removal probabilities of an inspected test. They factor out of the lifetime likelihood."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaincinv
+
+from .._arguments import probability
+from ..data import LifeData
+from ..errors import InputError
+from ..schemes import Inspections, ProgressiveTypeI
+from ..schemes.tally import Tally
+
+
+def removal_counts(data: LifeData, common: bool) -> pd.DataFrame:
+    """Units working and removed at each stage but the last, which removes all by design."""
+    scheme = getattr(data, "scheme", None)
+    if not isinstance(scheme, Inspections | ProgressiveTypeI) or len(scheme.times) < 2:
+        raise InputError(
+            "Removal probabilities need data whose scheme has at least two inspections or fixed removal times."
+        )
+    working, removed = Tally(data).stages(scheme.times)
+    table = pd.DataFrame({"working": working, "removed": removed}, pd.Index(scheme.times, name="time")).iloc[
+        :-1
+    ]
+    return table.sum().to_frame("common").T if common else table
+
+
+def removal_probabilities(data: LifeData, *, common: bool = False, prob: float = 0.95) -> pd.DataFrame:
+    """Estimate the chance that a working unit leaves at each inspection, or one `common` to all.
+
+    The limits are Clopper-Pearson's. A stage that no unit reached has no estimate.
+
+    >>> import bayes_cens as bc
+    >>> round(float(bc.removal_probabilities(bc.load_dataset("myeloma"), common=True).estimate.iloc[0]), 4)
+    0.0312
+    """
+    table, tail = removal_counts(data, common), (1 - probability("prob", prob)) / 2
+    left, stayed = table["removed"], table["working"] - table["removed"]
+    estimate = left / table["working"]
+    return table.assign(
+        estimate=estimate,
+        se=np.sqrt(estimate * (1 - estimate) / table["working"]),
+        lower=np.where(left > 0, betaincinv(np.maximum(left, 1), stayed + 1, tail), 0.0),
+        upper=np.where(stayed > 0, betaincinv(left + 1, np.maximum(stayed, 1), 1 - tail), 1.0),
+    )

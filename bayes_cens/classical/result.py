@@ -1,0 +1,242 @@
+"""A maximum-likelihood fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import Array, Seed, choice, probability
+from .._display import Card, Shown, figure, plural
+from .._files import PathLike, write_atomically
+from ..data import LifeData
+from ..errors import listed, warn
+from ..families import Family
+from ..model.model import Model
+from ..model.problem import Problem
+from ..model.quantities import resolve
+from ..saving import envelope, specs
+from .bootstrap import Bootstrap, bootstrap
+from .information import Information, decompose
+from .newton import Climb, Status, covariance
+from .profile import profile_limits
+from .wald import linked_error, wald_limits
+
+INTERVALS = ("profile", "wald", "wald-log", "boot-p", "boot-t")
+METHOD_NAMES = {"newton": "Newton's method", "em": "EM"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MLE(Shown):
+    """The result of `fit_mle`.
+
+    Attributes
+    ----------
+    method, converged, iterations, warnings
+        How the fit went.
+    versions
+        For a loaded fit, the library versions that made it.
+    """
+
+    problem: Problem
+    theta: Array
+    method: str
+    converged: bool
+    iterations: int
+    path: Array | None = None  # EM's steps: the log-likelihood, then theta
+    warnings: tuple[str, ...] = ()
+    versions: dict[str, str] | None = field(default=None, compare=False)
+
+    @property
+    def model(self) -> Model:
+        return self.problem.model
+
+    @property
+    def data(self) -> LifeData:
+        return self.problem.data
+
+    @cached_property
+    def _peak(self) -> Climb:
+        value, _, hessian = self.problem.likelihood(self.theta[None])
+        return Climb(
+            self.theta[None], value, hessian, np.array([Status.MAXIMUM]), np.array([self.iterations])
+        )
+
+    @cached_property
+    def _cov(self) -> Array:
+        return covariance(self._peak.hessian)
+
+    @property
+    def estimates(self) -> pd.Series:
+        """The estimates by name."""
+        return pd.Series(self.problem.layout.natural(self.theta), self.problem.layout.names, name="estimate")
+
+    @property
+    def se(self) -> pd.Series:
+        """Standard errors from the observed information."""
+        layout = self.problem.layout
+        return pd.Series(np.sqrt(np.diag(self._cov[0])) * layout.slope(self.theta), layout.names, name="se")
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The inverse of the observed information."""
+        layout = self.problem.layout
+        slope = layout.slope(self.theta)
+        return pd.DataFrame(self._cov[0] * slope[:, None] * slope, layout.names, layout.names)
+
+    @property
+    def loglik(self) -> float:
+        """The maximised log-likelihood, without combinatorial constants."""
+        return float(self._peak.value[0])
+
+    @property
+    def aic(self) -> float:
+        return 2 * len(self.theta) - 2 * self.loglik
+
+    @property
+    def aicc(self) -> float:
+        """AIC corrected for the number of units; infinite if they are too few."""
+        k, spare = len(self.theta), self.data.units - len(self.theta) - 1
+        return self.aic + 2 * k * (k + 1) / spare if spare > 0 else math.inf
+
+    @property
+    def bic(self) -> float:
+        """BIC, with the number of units as the sample size."""
+        return len(self.theta) * math.log(self.data.units) - 2 * self.loglik
+
+    @property
+    def history(self) -> pd.DataFrame | None:
+        """EM's log-likelihood and estimates at each iteration; None for Newton's method."""
+        if self.path is None:
+            return None
+        layout = self.problem.layout
+        table = pd.DataFrame(
+            np.column_stack([self.path[:, 0], layout.natural(self.path[:, 1:])]),
+            columns=["loglik", *layout.names],
+        )
+        return table.rename_axis("iteration")
+
+    def intervals(
+        self,
+        prob: float = 0.95,
+        method: str = "profile",
+        of: Any = None,
+        *,
+        resamples: int = 2000,
+        resample: str = "scheme",
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """Confidence limits, in the columns `lower` and `upper`. An unbounded one is inf, or 0 if positive.
+
+        Parameters
+        ----------
+        method
+            "profile", "wald", "wald-log" (on the log or logit scale), "boot-p" or "boot-t".
+        of
+            What to estimate: the parameters by default, or names, quantities such as `Reliability(100)` and
+            functions of the parameters.
+        resamples, resample, seed
+            See `bootstrap`.
+        """
+        prob, layout = probability("prob", prob), self.problem.layout
+        choice("interval method", method, INTERVALS)
+        targets = resolve(layout, of)
+        if not self.converged:
+            warn("The fit did not converge, so these intervals are not centred on a maximum.")
+        if method.startswith("boot"):
+            return self.bootstrap(resamples, resample=resample, seed=seed).intervals(prob, method, of)
+        if method == "profile":
+            rows = [
+                profile_limits(layout, self.problem.rows, self._peak, target, prob)[0] for target in targets
+            ]
+        else:
+            errors = [
+                linked_error(layout, target, self._peak.theta, self._peak.hessian, self._cov)
+                for target in targets
+            ]
+            rows = [
+                wald_limits(t, *error, prob, method == "wald-log")[0]
+                for t, error in zip(targets, errors, strict=True)
+            ]
+        table = pd.DataFrame(
+            np.reshape(rows, (-1, 2)), [target.name for target in targets], ["lower", "upper"]
+        )
+        table.attrs = {"method": method, "prob": prob}
+        if len(lost := table.index[table.isna().any(axis=1)]):
+            warn(
+                f"No {method} limit could be computed for {listed(lost)}: the estimate is infinite, or the search failed."
+            )
+        return table
+
+    def summary(
+        self, prob: float = 0.95, method: str = "profile", of: Any = None, **options: Any
+    ) -> pd.DataFrame:
+        """Estimates, delta-method standard errors and `intervals`, side by side."""
+        table, layout = self.intervals(prob, method, of, **options), self.problem.layout
+        estimates, errors = [], []
+        for target in resolve(layout, of):
+            value, error = linked_error(layout, target, self._peak.theta, self._peak.hessian, self._cov)
+            estimates.append(target.from_link(value)[0])
+            errors.append(error[0] * target.slope(estimates[-1]))
+        table.insert(0, "se", errors)
+        table.insert(0, "estimate", estimates)
+        return table
+
+    def bootstrap(
+        self,
+        resamples: int = 2000,
+        *,
+        resample: str = "scheme",
+        seed: Seed = None,
+        progress: bool | None = None,
+    ) -> Bootstrap:
+        """Refit resampled tests.
+
+        With `resample="scheme"` the test's own plan is replayed at the estimates, or, if it is unknown, the
+        observed censoring is conditioned on. `"rows"` draws the recorded units with replacement.
+        """
+        return bootstrap(self.problem, self._peak, resamples, resample, seed, progress)
+
+    def information(self, complete: str = "observed") -> Information:
+        """Louis' decomposition at the estimates; see `bayes_cens.information`."""
+        return decompose(self.problem, self.theta, complete)
+
+    def save(self, path: PathLike) -> Path:
+        """Write the fit, its data and its model to a JSON file that `bayes_cens.load` reads."""
+        content = {
+            "model": specs.model_spec(self.model),
+            "data": specs.data_spec(self.data),
+            "names": self.problem.layout.names,
+        }
+        content |= {
+            "theta": specs.numbers(self.theta),
+            "path": None if self.path is None else specs.numbers(self.path),
+        }
+        content |= {key: getattr(self, key) for key in ("method", "converged", "iterations", "warnings")}
+        return write_atomically(path, envelope.wrap("fit", content, self.versions))
+
+    @classmethod
+    def _restore(cls, content: specs.Spec, versions: dict[str, str], families: Sequence[Family]) -> MLE:
+        problem = Problem.of(specs.model_from(content["model"], families), specs.data_from(content["data"]))
+        path = None if content["path"] is None else specs.array(content["path"])
+        fate = content["method"], content["converged"], content["iterations"]
+        return cls(problem, specs.array(content["theta"]), *fate, path, tuple(content["warnings"]), versions)
+
+    def _card(self, table: pd.DataFrame | None = None, caption: Sequence[str] = ()) -> Card:
+        outcome = "converged" if self.converged else "NOT CONVERGED"
+        return Card(
+            [
+                *self.problem.describe(),
+                f"Maximum likelihood by {METHOD_NAMES[self.method]}: {outcome} after {plural(self.iterations, 'iteration')}",
+                pd.concat([self.estimates, self.se], axis=1) if table is None else table,
+                *caption,
+                f"Log-likelihood {self.loglik:.4f}, AIC {figure(self.aic)}, AICc {figure(self.aicc)}, BIC {figure(self.bic)}",
+            ],
+            self.warnings,
+        )

@@ -1,0 +1,118 @@
+"""Starting values from the data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._arguments import Array
+from ..families import Clues, Family
+from ..model.default_priors import typical_times
+from ..model.layout import Layout
+from ..records import Records
+
+
+@dataclass(frozen=True)
+class Sketch:
+    """A few summaries of each group of each test, as (tests, groups)."""
+
+    failures: Array
+    log_time: Array  # of the typical failure
+    clues: Clues
+    latest_alive: Array  # the largest lower bound
+    earliest_dead: Array  # the smallest upper bound
+    exact: Array  # whether any failure time is exact
+    bracketed: Array  # whether any failure has a positive lower bound
+
+    @classmethod
+    def of(cls, rows: Records, n_groups: int) -> Sketch:
+        size, stratum = rows.n_tests * n_groups, rows.test * n_groups + rows.group
+
+        def total(weights: Array) -> Array:
+            return np.array([weights.sum()], float) if size == 1 else np.bincount(stratum, weights, size)
+
+        def extreme(pick: np.ufunc, values: Array, empty: float) -> Array:
+            if size == 1:
+                return np.array([pick.reduce(values, initial=empty)])
+            result = np.full(size, empty)
+            pick.at(result, stratum, values)
+            return result
+
+        with np.errstate(all="ignore"):
+            time, failed = typical_times(rows), np.isfinite(rows.upper)
+            timed = failed & (time > 0)
+            log_time, weight = np.log(np.where(timed, time, 1.0)), rows.count * timed
+            failures, units, dated = total(rows.count * failed), total(rows.count), total(weight)
+            log_last = np.nan_to_num(np.log(extreme(np.maximum, time, 0.0)), neginf=0.0)
+            mean = np.where(dated > 0, total(weight * log_time) / dated, log_last)
+            sd = np.sqrt(total(weight * (log_time - mean[stratum]) ** 2) / np.maximum(dated, 1))
+            spread = np.maximum(sd, (log_last - mean) / 2.5)
+            spread = np.where(spread > 1e-9, spread, 1.0)
+            # The hazard so far: an exponential's estimate of it, or for heavy tails the share that has failed.
+            seen = np.maximum(failures, 0.5)
+            hazard = np.fmax(
+                seen * np.exp(mean) / np.maximum(total(rows.count * time), np.exp(mean)),
+                0.4 * seen / np.maximum(units, 1),
+            )
+            reach = np.maximum(mean - extreme(np.minimum, np.where(timed, log_time, np.inf), np.inf), 0)
+        columns = [failures, mean, spread, np.minimum(hazard, 0.7), reach]
+        columns += [extreme(np.maximum, rows.lower, 0.0), extreme(np.minimum, rows.upper, np.inf)]
+        columns += [total(rows.lower == rows.upper) > 0, total(failed & (rows.lower > 0)) > 0]
+        failures, mean, spread, hazard, reach, *rest = (c.reshape(rows.n_tests, n_groups) for c in columns)
+        return cls(failures, mean, Clues(spread, hazard, reach), *rest)
+
+    def narrowed(self, group: int) -> Sketch:
+        """As if one group were tightly gathered at the time that explains it, and outweighed the others."""
+        own = np.arange(self.failures.shape[1]) == group
+        with np.errstate(divide="ignore"):
+            log_time = np.where(own, np.log(self.latest_alive / 2 + self.earliest_dead / 2), self.log_time)
+        clues = self.clues._replace(
+            spread=np.where(own, 0.01, self.clues.spread), hazard=np.where(own, 0.7, self.clues.hazard)
+        )
+        return replace(self, failures=np.where(own, 1e12, self.failures), log_time=log_time, clues=clues)
+
+
+def starting_points(layout: Layout, sketch: Sketch, neutral: bool = False) -> list[Array]:
+    """A `theta` for every test, for each of the family's guesses; with `neutral`, for unit-free parameters of 1."""
+    with np.errstate(all="ignore"):
+        guesses = (
+            [np.zeros(len(layout.family.parameters))] if neutral else _guesses(layout.family, sketch.clues)
+        )
+        return [_calibrated(layout, sketch, list(guess)) for guess in guesses]
+
+
+def _guesses(family: Family, clues: Clues) -> list[list[Array]]:
+    p = len(family.parameters)
+    if family.guess is None:  # nothing is known of its shape, so look all around
+        free = np.flatnonzero(family.time_power == 0) if family.time_power.any() else np.arange(p)
+        return [
+            list(shift)
+            for shift in [np.zeros(p), *(1.5 * sign * np.eye(p)[j] for j in free for sign in (1, -1))]
+        ]
+    return [
+        [
+            (np.log(guess[name]) if positive else guess[name]) if name in guess else np.zeros(1)
+            for name, positive in zip(family.parameters, family.positive, strict=True)
+        ]
+        for guess in family.guess(clues)
+    ]
+
+
+def _calibrated(layout: Layout, sketch: Sketch, u: list[Array]) -> Array:
+    """Keep the guessed shapes, and set the time scale so that the hazard at the typical failure is the one seen."""
+    weights = sketch.failures + 0.01
+
+    def project(values: list[Array]) -> Array:
+        theta = np.zeros((len(weights), layout.size))
+        for j, (value, column) in enumerate(zip(values, layout.index.T, strict=True)):
+            free = layout.free[:, j]
+            if layout.family.parameters[j] in layout.model.shared and free[0]:
+                theta[:, column[0]] = (value * weights).sum(axis=1) / weights.sum(axis=1)
+            else:
+                theta[:, column[free]] = np.broadcast_to(value, weights.shape)[:, free]
+        return theta
+
+    u = layout.unpack(project(u))
+    shift = sketch.log_time - layout.family.log_time_at(np.log(sketch.clues.hazard), u)
+    return np.nan_to_num(project(layout.stretch(u, shift)), posinf=0.0, neginf=0.0)

@@ -1,0 +1,154 @@
+"""Independent answers for the tests: SciPy's distributions, and reference values.
+
+reference.json holds results of separate code: Nelder-Mead, grid quadrature and exhaustive search. Its estimates
+hold to about 1e-6, and its standard errors and posterior summaries to about 1e-4.
+"""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from scipy import stats
+
+import bayes_cens as bc
+from bayes_cens.families import built_in
+
+ROOT = Path(__file__).parent.parent
+REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())
+FAMILIES = sorted(built_in())
+INF = np.inf
+
+
+class _GenExp(stats.rv_continuous):
+    """SciPy's exponweib is the same distribution, but loses all accuracy at huge shapes."""
+
+    def _logcdf(self, x, a):
+        return a * np.where(x > 1, np.log1p(-np.exp(-np.maximum(x, 1))), np.log(-np.expm1(-x)))
+
+    def _cdf(self, x, a):
+        return np.exp(self._logcdf(x, a))
+
+    def _sf(self, x, a):
+        return -np.expm1(self._logcdf(x, a))
+
+    def _logpdf(self, x, a):
+        return np.log(a) + self._logcdf(x, a - 1) - x
+
+
+_GENEXP = _GenExp(a=0)
+
+# The SciPy distribution of each family, and its arguments.
+SCIPY = {
+    "exponential": lambda rate: (stats.expon, (0, 1 / rate)),
+    "gamma": lambda shape, rate: (stats.gamma, (shape, 0, 1 / rate)),
+    "genexp": lambda shape, rate: (stats.exponweib, (shape, 1, 0, 1 / rate)),
+    "loglogistic": lambda shape, scale: (stats.fisk, (shape, 0, scale)),
+    "lognormal": lambda mu, sigma: (stats.lognorm, (sigma, 0, np.exp(mu))),
+    "lomax": lambda shape, rate: (stats.lomax, (shape, 0, 1 / rate)),
+    "weibull": lambda shape, scale: (stats.weibull_min, (shape, 0, scale)),
+}
+
+
+def frozen(family, **values):
+    dist, args = SCIPY[family](**values)
+    return dist(*args)
+
+
+def typical(family, stretch=1.0):
+    """Parameter values for a life of about `stretch`, for any family."""
+    family = bc.get_family(family)
+    values = {}
+    for name, positive, power in zip(family.parameters, family.positive, family.time_power, strict=True):
+        u = power * np.log(stretch) if power else np.log(0.7 if name == "sigma" else 1.6)
+        values[name] = float(np.exp(u) if positive else u)
+    return values
+
+
+def scipy_loglik(model, data, values):
+    """The log-likelihood by SciPy alone. `values` is keyed like a fit's estimates."""
+    values, total = {**model.fixed, **dict(values)}, 0.0
+    with np.errstate(all="ignore"):
+        for k, label in enumerate(data.groups or [None]):
+            own = {name: values.get(f"{name}[{label}]", values.get(name)) for name in model.family.parameters}
+            dist, args = SCIPY[model.family.name](**own)
+            if dist is stats.exponweib:
+                dist, args = _GENEXP, (args[0], *args[2:])
+            rows = (data.group == k) & (data.count > 0)
+            lower, upper = data.lower[rows], data.upper[rows]
+            term = np.where(np.isinf(upper), dist.logsf(lower, *args), dist.logpdf(lower, *args))
+            if (between := np.isfinite(upper) & (lower < upper)).any():
+                sf, cdf = dist.sf([lower, upper], *args), dist.cdf([lower, upper], *args)
+                term = np.where(between, np.log(np.where(sf[0] < 0.5, sf[0] - sf[1], cdf[1] - cdf[0])), term)
+            if data.entry is not None:
+                term = term - dist.logsf(data.entry[rows], *args)
+            total += term @ data.count[rows]
+    return total
+
+
+def rows(*triples, **more):
+    """Data from (lower, upper, count) rows, each with an optional group."""
+    return bc.LifeData(*zip(*triples, strict=True), **more)
+
+
+def canonical(data):
+    """A record's content, whatever the order and grouping of its rows."""
+    frame = data.to_frame()[["lower", "upper", "count", *["group"] * bool(data.groups)]]
+    totals = frame.groupby([column for column in frame if column != "count"])["count"].sum()
+    return totals[totals > 0].to_dict()
+
+
+def reference_model(entry):
+    priors = {key: getattr(bc, kind)(*args) for key, (kind, *args) in entry.get("priors", {}).items()}
+    return bc.Model(entry["family"], entry.get("shared", ()), priors=priors)
+
+
+def entry_id(entry):
+    return f"{entry['data']}-{entry['family']}"
+
+
+def mixed_sample(family, seed=0, n=60, entry=False):
+    """Two groups with exact, right-, left- and interval-censored rows, and counts."""
+    rng, group = np.random.default_rng(seed), np.resize(["A", "B"], n)
+    t = bc.get_family(family).quantile(rng.random(n), **typical(family)) * np.where(group == "A", 1, 1.5)
+    kind = rng.choice(4, n, p=[0.5, 0.2, 0.1, 0.2])
+    lower = np.choose(kind, [t, 0.8 * t, 0 * t, 0.7 * t])
+    upper = np.choose(kind, [t, t + INF, 1.3 * t, 1.4 * t])
+    late = lower * rng.uniform(0, 0.6, n) * (rng.random(n) < 0.3) if entry else None
+    return bc.LifeData(lower, upper, rng.integers(1, 4, n), group, entry=late)
+
+
+def burr():
+    return bc.Family(
+        "burr12", ["c", "k", "scale"], log_sf=lambda t, c, k, scale: -k * np.log1p((t / scale) ** c)
+    )
+
+
+def own_weibull():
+    return bc.Family("my_weibull", ["shape", "scale"], log_sf=lambda t, k, s: -((t / s) ** k), prior_sd=1.25)
+
+
+JUTE_MODEL = bc.Model(
+    "genexp", ["rate"], priors={"shape": bc.BetaGamma(3.5, 1, 1, 1.3), "rate": bc.Gamma(2, 1)}
+)
+
+
+# One plan of each kind for `n` units of a life of about 1. A new scheme class must be added here.
+def example_schemes(n):
+    third, m = n // 3, n // 2
+    plan = [n // 6, *[0] * (m - 3), 1, n - m - n // 6 - 1]
+    return [
+        bc.TypeI(1.2),
+        bc.TypeII(m),
+        bc.ProgressiveTypeII(plan),
+        bc.ProgressiveTypeI([0.4, 0.9, 2], [n // 6, third]),
+        bc.Inspections([0.3, 0.7, 1.2, 2.5], [n // 6, 0, third]),
+        bc.Inspections([0.3, 0.7, 1.2, 2.5], fractions=0.25),
+        bc.Inspections([0.3, 0.7, 1.2, 2.5], probabilities=[0.2, 0, 0.3]),
+        bc.HybridTypeI(m, 0.8),
+        bc.HybridTypeII(m, 0.8),
+        bc.ProgressiveHybrid(plan, 1.0),
+        bc.AdaptiveProgressive(plan, 0.6),
+        bc.FirstFailure([1, *[0] * (third - 2), m - third - 1], 2),
+        bc.RandomRemovals(m, 3 / n),
+        bc.RandomRemovals(m, beta=(1, n / 3)),
+    ]
