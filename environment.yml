@@ -17,6 +17,7 @@ dependencies:
   - numpy>=2.0
   - nutpie>=0.16.11,<0.17
   - pandas>=2.2
+  - pyarrow>=16
   - pymc>=6.5,<7
   - pytensor>=3.4,<4
   - python-calamine>=0.4

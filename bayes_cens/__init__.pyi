@@ -1,6 +1,15 @@
 from . import formulas as formulas
 from . import limits as limits
 from ._version import __version__ as __version__
+from .bayes.comparison import compare_methods as compare_methods
+from .bayes.conjugate import removal_posterior as removal_posterior
+from .bayes.fit import fit_bayes as fit_bayes
+from .bayes.losses import Entropy as Entropy
+from .bayes.losses import Linex as Linex
+from .bayes.posterior import Posterior as Posterior
+from .bayes.pymc_model import censored_likelihood as censored_likelihood
+from .bayes.pymc_model import censored_potential as censored_potential
+from .bayes.pymc_model import to_pymc as to_pymc
 from .classical.fit import fit_mle as fit_mle
 from .classical.hypotheses import ks_test as ks_test
 from .classical.hypotheses import likelihood_ratio_test as likelihood_ratio_test
@@ -20,6 +29,7 @@ from .errors import NoMaximumError as NoMaximumError
 from .families import Family as Family
 from .families import get_family as get_family
 from .families.contract import check_family as check_family
+from .loading import load as load
 from .model.model import Model as Model
 from .model.priors import BetaGamma as BetaGamma
 from .model.priors import Gamma as Gamma

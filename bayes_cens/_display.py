@@ -76,14 +76,16 @@ class Shown:
 
 
 @contextmanager
-def progress_bar(label: str, total: int, show: bool | None) -> Iterator[Callable[[float], None]]:
+def progress_bar(
+    label: str, total: int, show: bool | None, delay: float = 2
+) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the amount done so far.
 
-    With `show=None` the bar appears once the work has lasted two seconds, in a terminal or a notebook.
+    With `show=None` the bar appears once the work has lasted `delay` seconds, in a terminal or a notebook.
     """
     notebook = "ipykernel" in sys.modules
     wanted = show if show is not None else notebook or sys.stderr.isatty()
-    due = time.monotonic() + (0 if show else 2)
+    due = time.monotonic() + (0 if show else delay)
     width = 0
 
     def update(done: float) -> None:

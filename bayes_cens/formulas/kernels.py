@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from .nodes import Node, derivative, in_order
@@ -23,12 +23,18 @@ def with_derivatives(node: Node, names: Sequence[str], order: int) -> list[Node]
     return [node, *slopes, *curves]
 
 
-def statements(outputs: Sequence[Node], spread: bool = False) -> tuple[list[str], list[str]]:
+def statements(
+    outputs: Sequence[Node],
+    spread: bool = False,
+    templates: Mapping[str, str] | None = None,
+    prefix: str = "v",
+) -> tuple[list[str], list[str]]:
     """Assignments that compute the outputs, and the outputs' names.
 
     With `spread`, terms in the parameters alone are computed once per group and passed through `spread()`
-    where they meet the rows.
+    where they meet the rows. An operation without one of `templates` becomes a call by its name.
     """
+    inline = _INFIX | dict(templates or {})
     names: dict[Node, str] = {}
     lines: list[str] = []
     spread_names: dict[Node, str] = {}
@@ -46,8 +52,8 @@ def statements(outputs: Sequence[Node], spread: bool = False) -> tuple[list[str]
             names[node] = str(node.value)
             continue
         args = [by_row(arg) if node.variables & ROW_VARIABLES else names[arg] for arg in node.args]
-        names[node] = f"v{len(names)}"
-        code = _INFIX[node.op].format(*args) if node.op in _INFIX else f"{node.op}({', '.join(args)})"
+        names[node] = f"{prefix}{len(names)}"
+        code = inline[node.op].format(*args) if node.op in inline else f"{node.op}({', '.join(args)})"
         lines.append(f"{names[node]} = {code}")
     return lines, [by_row(output) for output in outputs]
 

@@ -110,7 +110,7 @@ class JointPrior:
             theta[:, term.positions] = term.prior.sample(rng, (draws, len(term.positions)), term.positive)
         return theta
 
-    def describe(self, groups: Sequence[str]) -> list[str]:
+    def describe(self, layout: Layout) -> list[str]:
         """A line for each prior; groups that have the same one share a line."""
         by_name: dict[str, list[Term]] = {}
         for term in self.terms:
@@ -121,7 +121,8 @@ class JointPrior:
             for term in terms[:1] if alike else terms:
                 notes = ["default"] * term.default + ["each"] * alike
                 notes += ["truncated at 0"] * (isinstance(term.prior, Normal) and term.positive)
-                notes += [f"over {listed(groups)}"] * term.prior.joint
+                if term.prior.joint:
+                    notes.append(f"over {listed(split_key(layout.names[i])[1] for i in term.positions)}")
                 lines.append(
                     f"{name if alike else term.name} ~ {term.prior}"
                     + (f" ({', '.join(notes)})" if notes else "")

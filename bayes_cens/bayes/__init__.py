@@ -1,0 +1,1 @@
+"""Bayesian inference: the PyMC model, the samplers, and what is done with a posterior."""

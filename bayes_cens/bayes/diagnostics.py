@@ -1,0 +1,65 @@
+"""Checks of a sample, each with a verdict in plain words."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._arguments import Array
+from ..errors import listed
+from ..model.joint_prior import JointPrior
+from ..model.priors import LogNormal, Normal
+from .sample import PARETO_LIMIT, Check, Sample, array_stats
+
+LEAST_ESS = 400
+
+
+def chain_checks(chains: Array, names: Sequence[str], remedy: str) -> list[Check]:
+    """R-hat and effective sizes of (chains, draws, parameters)."""
+    by_name, stats = np.moveaxis(chains, -1, 0), array_stats()
+    with np.errstate(all="ignore"):
+        r_hat = np.nan_to_num(stats.rhat(by_name), nan=np.inf, posinf=np.inf)
+        ess = np.nan_to_num(
+            np.minimum(stats.ess(by_name), stats.ess(by_name, method="tail", prob=(0.05, 0.95)))
+        )
+    ess[np.ptp(by_name, axis=(1, 2)) == 0] = 1  # a chain that never moved
+    apart, few = listed(np.array(names)[r_hat >= 1.01]), listed(np.array(names)[ess < LEAST_ESS])
+    disagree = f"The chains disagree about {apart} (R-hat {r_hat.max():.3f}), so the posterior cannot be trusted yet. {remedy}"
+    if len(chains) < 2:
+        disagree = "A single chain gives no R-hat, so convergence is unchecked. Run at least two."
+    noisy = f"The effective sample size (ESS) of {few} is only {ess.min():.0f}, so estimates and limits are noisy. {remedy}"
+    return [
+        Check("R-hat", float(r_hat.max()), "below 1.01", not apart, disagree),
+        Check("effective draws", float(ess.min()), f"at least {LEAST_ESS}", not few, noisy),
+    ]
+
+
+def weight_checks(ess: float, k: float, draws: int, wanted: float, remedy: str) -> list[Check]:
+    few = f"Only about {ess:,.0f} of the {draws:,} importance draws count (effective sample size, ESS), short of {wanted:,.0f}. {remedy}"
+    heavy = f"The importance weights are heavy-tailed (Pareto k = {k:.2f}), so even the Monte Carlo errors cannot be trusted. {remedy}"
+    return [
+        Check("effective draws", ess, f"at least {wanted:,.0f}", ess >= wanted, few),
+        Check("Pareto k", k, f"below {PARETO_LIMIT}", k < PARETO_LIMIT, heavy),
+    ]
+
+
+def prior_checks(sample: Sample, prior: JointPrior, names: Sequence[str]) -> list[Check]:
+    """Faults of the priors that any engine can meet. Only failed checks are listed."""
+    checks, theta = [], sample.flat
+    positive = np.zeros(len(names), bool)
+    for term in prior.terms:
+        positive[term.positions] = term.positive
+        if term.default and isinstance(term.prior, LogNormal | Normal):
+            z = abs(sample.weights @ theta[:, term.positions[0]] - term.prior.mu) / term.prior.sigma
+            if z > 3:
+                advice = f"{term.name} lies {z:.1f} sd into the tail of its default prior, which may be holding it back. Give it a prior of your own."
+                checks.append(Check("distance from default prior", float(z), "below 3 sd", False, advice))
+    beyond = (sample.weights @ (np.abs(theta) > 700)) * positive
+    if beyond.max() > 1e-3:
+        advice = (
+            f"The posterior of {listed(np.array(names)[beyond > 1e-3])} runs past the range of floating point: the priors are "
+            "too vague for so few failures. Use the default priors, or informative ones."
+        )
+        checks.append(Check("share out of range", float(beyond.max()), "none", False, advice))
+    return checks

@@ -1,0 +1,178 @@
+"""Loss functions, and the Bayes estimates under them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import gammaln
+
+from .._arguments import Array, number
+from .._calls import build, parse_call
+from ..errors import InputError
+from ..model.quantities import Target
+from .sample import PARETO_LIMIT, Sample, smoothed
+
+NO_EXPECTATION = "the expectation does not exist"
+FEW_DRAWS = "rests on a few draws"
+
+
+@dataclass(frozen=True)
+class SquaredError:
+    """Squared-error loss. Its Bayes estimate is the posterior mean."""
+
+    def log_integrand(self, target: Target, linked: Array) -> Array:
+        """Log of the size of what is averaged."""
+        return linked if target.range == "positive" else np.log(np.abs(target.from_link(linked)))
+
+    def for_gamma(self, shape: float, rate: float) -> float:
+        return shape / rate
+
+    def risk(self, estimate: Array, truth: Any) -> Array:
+        return np.asarray((estimate - truth) ** 2)
+
+    def __str__(self) -> str:
+        return "squared"
+
+
+@dataclass(frozen=True)
+class _Asymmetric:
+    c: float
+
+    def __post_init__(self) -> None:
+        if number("c", self.c) == 0:
+            raise InputError(f"{type(self).__name__} needs a nonzero c.")
+
+    def __str__(self) -> str:
+        return f"{type(self).__name__.lower()}({self.c:.10g})"
+
+
+class Linex(_Asymmetric):
+    """LINEX loss, exp(c d) - c d - 1 with d = estimate - truth. A positive `c` punishes overestimates more."""
+
+    def log_integrand(self, target: Target, linked: Array) -> Array:
+        return -self.c * target.from_link(linked)
+
+    def from_log_mean(self, log_mean: float) -> tuple[float, float]:
+        """The estimate, and the size of its derivative."""
+        return -log_mean / self.c, 1 / abs(self.c)
+
+    def for_gamma(self, shape: float, rate: float) -> float:
+        return shape / self.c * float(np.log1p(self.c / rate)) if self.c > -rate else np.nan
+
+    def risk(self, estimate: Array, truth: Any) -> Array:
+        return np.asarray(np.expm1(self.c * (estimate - truth)) - self.c * (estimate - truth))
+
+
+class Entropy(_Asymmetric):
+    """General entropy loss, r^c - c log r - 1 with r = estimate / truth. `c = -1` gives the posterior mean."""
+
+    def log_integrand(self, target: Target, linked: Array) -> Array:
+        return -self.c * (linked if target.range == "positive" else np.log(target.from_link(linked)))
+
+    def from_log_mean(self, log_mean: float) -> tuple[float, float]:
+        estimate = float(np.exp(-log_mean / self.c))
+        return estimate, estimate / abs(self.c)
+
+    def for_gamma(self, shape: float, rate: float) -> float:
+        return (
+            float(np.exp((gammaln(shape) - gammaln(shape - self.c)) / self.c)) / rate
+            if self.c < shape
+            else np.nan
+        )
+
+    def risk(self, estimate: Array, truth: Any) -> Array:
+        scaled = self.c * np.log(estimate / truth)
+        return np.asarray(np.expm1(scaled) - scaled)
+
+
+type Loss = SquaredError | Linex | Entropy
+_BY_NAME: dict[str, Callable[..., Any]] = {"squared": SquaredError, "linex": Linex, "entropy": Entropy}
+
+
+def as_loss(loss: Any) -> Loss:
+    if isinstance(loss, SquaredError | Linex | Entropy):
+        return loss
+    name, args, keywords = parse_call(loss, "loss", "squared, linex(0.5) or entropy(0.5)")
+    return build("loss", name, _BY_NAME, args, keywords)  # type: ignore[no-any-return]
+
+
+class Estimate(NamedTuple):
+    estimate: float
+    mcse: float
+    flag: str
+
+
+def bayes_estimate(loss: Loss, target: Target, linked: Array, sample: Sample, positions: Array) -> Estimate:
+    """The estimate from a target's `linked` values at the draws."""
+    with np.errstate(all="ignore"):
+        used = sample.weights > 0
+        log_terms = np.where(used, loss.log_integrand(target, linked), -np.inf)
+        if np.isnan(log_terms).any():
+            return Estimate(
+                np.nan,
+                np.nan,
+                "this loss needs a positive quantity"
+                if isinstance(loss, Entropy)
+                else "undefined at some draws",
+            )
+        top = log_terms.max()
+        if isinstance(loss, SquaredError):
+            value, _, error = sample.mean_and_error(target.from_link(linked), positions)
+        elif not np.isfinite(top):
+            value, error = loss.from_log_mean(top)[0], np.nan
+        else:
+            # expm1 keeps the digits when c x the quantity is tiny, and the shift keeps it from overflowing.
+            excess, _, error = sample.mean_and_error(np.expm1(log_terms - top), positions)
+            log_mean = (
+                np.log1p(excess)
+                if excess > -0.5
+                else np.logaddexp.reduce(log_terms + np.log(sample.weights)) - top
+            )
+            value, slope = loss.from_log_mean(top + log_mean)
+            error *= slope / np.exp(log_mean)
+    return Estimate(
+        value,
+        error,
+        NO_EXPECTATION if top == np.inf else FEW_DRAWS if rests_on_few(log_terms, sample) else "",
+    )
+
+
+def rests_on_few(log_terms: Array, sample: Sample) -> bool:
+    """Whether the weighted terms of a mean have too heavy a tail for it to settle."""
+    with np.errstate(all="ignore"):
+        log_terms = np.where(sample.weights > 0, log_terms + np.log(sample.weights), -np.inf)
+    if not np.isfinite(top := log_terms.max()):
+        return bool(top > 0)
+    largest = 1 / np.exp(log_terms - top).sum()
+    return bool(
+        largest > 0.1 or (largest > max(0.01, 10 / len(log_terms)) and smoothed(log_terms)[1] > PARETO_LIMIT)
+    )
+
+
+def diverges(
+    loss: Loss, target: Target, linked: Array, sample: Sample, log_density: Callable[[Array], Array]
+) -> bool:
+    """Whether the integrand outgrows the posterior somewhere far beyond the draws.
+
+    Rays leave the centre along each axis and through the draws with the largest terms. Growth along one proves
+    that the expectation is infinite; finding none proves nothing.
+    """
+    theta = sample.flat
+    centre = sample.weights @ theta
+    with np.errstate(all="ignore"):
+        terms = np.nan_to_num(
+            np.where(sample.weights > 0, loss.log_integrand(target, linked), -np.inf), nan=-np.inf
+        )
+        axes = np.diag(np.sqrt(sample.weights @ (theta - centre) ** 2))[:50]
+        directions = np.concatenate([theta[np.argsort(terms)[-5:]] - centre, axes, -axes])
+        directions = directions[np.abs(directions).max(axis=1) > 0]
+        reach = np.geomspace(0.5, 300, 24)[:, None, None] / np.abs(directions).max(axis=1)[:, None]
+        points = np.concatenate([centre[None], (centre + reach * directions).reshape(-1, len(centre))])
+        heights = log_density(points) + loss.log_integrand(target, target.linked(points))
+        rays = np.where(np.isnan(heights[1:]), -np.inf, heights[1:]).reshape(len(reach), -1)
+    return bool(
+        np.any(rays == np.inf) or np.any((rays[-1] > max(heights[0], -1e300)) & (rays[-1] > rays[-2]))
+    )

@@ -1,0 +1,307 @@
+"""The result of every Bayesian engine."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._arguments import Array, Seed, choice, generator, number, probability
+from .._display import Card, Shown, figure
+from .._files import PathLike
+from ..classical.wald import support
+from ..data import LifeData
+from ..errors import EngineError, listed, warn
+from ..model.joint_prior import JointPrior
+from ..model.model import Model
+from ..model.priors import Prior
+from ..model.problem import Problem
+from ..model.quantities import Target, resolve
+from . import idata, prediction, storage
+from .conjugate import gamma_summary
+from .density import Density
+from .losses import (
+    NO_EXPECTATION,
+    Estimate,
+    Loss,
+    as_loss,
+    bayes_estimate,
+    diverges,
+    rests_on_few,
+)
+from .sample import Sample, array_stats
+
+SUMMARY = ["mean", "sd", "eti_lower", "eti_upper", "hpd_lower", "hpd_upper", "mcse", "ess", "r_hat"]
+_SECTIONS = 10
+
+
+class Drawn(NamedTuple):
+    """A target, its linked value at each draw, and the positions that it depends on."""
+
+    target: Target
+    linked: Array
+    positions: Array
+
+    @property
+    def values(self) -> Array:
+        return self.target.from_link(self.linked)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Posterior(Shown):
+    """The result of `fit_bayes`.
+
+    Wherever a method takes `of`, it is the parameters by default, or names, quantities such as
+    `Reliability(100)`, and functions of a dict of the parameters; alone, in a list, or in a dict by name.
+
+    Attributes
+    ----------
+    method, seed, options
+        Passing these to `fit_bayes` again gives the same draws.
+    versions
+        For a loaded posterior, the library versions that made it.
+    """
+
+    problem: Problem
+    prior: JointPrior
+    sample: Sample
+    method: str
+    seed: int
+    options: dict[str, Any]
+    versions: dict[str, str] | None = None
+
+    @property
+    def model(self) -> Model:
+        return self.problem.model
+
+    @property
+    def data(self) -> LifeData:
+        return self.problem.data
+
+    @property
+    def names(self) -> list[str]:
+        """The free parameters."""
+        return list(self.problem.layout.names)
+
+    @property
+    def priors(self) -> dict[str, Prior]:
+        """The priors that were used, defaults included."""
+        return {term.name: term.prior for term in self.prior.terms}
+
+    @property
+    def start(self) -> pd.Series | None:
+        """Where the chains began, named for what it is: "EM", "MLE" or "mode". None without chains."""
+        info = self.sample.info
+        return (
+            pd.Series(
+                self.problem.layout.natural(np.array(info["start"])), self.names, name=info["start_source"]
+            )
+            if "start" in info
+            else None
+        )
+
+    @property
+    def weights(self) -> Array:
+        """The weight of each of `draws()`; they sum to 1."""
+        return self.sample.weights.copy()
+
+    @property
+    def diagnostics(self) -> pd.DataFrame:
+        """Each check's value, what is wanted of it, and whether it passes."""
+        rows = [
+            (check.name, float(check.value), check.wanted, bool(check.ok)) for check in self.sample.checks
+        ]
+        return pd.DataFrame(rows, columns=["check", "value", "wanted", "ok"]).set_index("check")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Why the result cannot be trusted; empty if every check passes."""
+        return tuple(check.advice for check in self.sample.checks if not check.ok)
+
+    @property
+    def log_marginal_likelihood(self) -> float:
+        """The log of the data's probability under the model and priors, without combinatorial constants."""
+        if "log_marginal_likelihood" not in self.sample.info:
+            raise EngineError(
+                f"method={self.method!r} gives no marginal likelihood. Use method='importance'."
+            )
+        return float(self.sample.info["log_marginal_likelihood"])
+
+    @cached_property
+    def idata(self) -> Any:
+        """A plain ArviZ DataTree. Weighted draws are resampled to equal weights."""
+        return self._build_idata()
+
+    def _build_idata(self) -> Any:
+        return idata.build(
+            self.problem, self.prior, self.sample, {"method": self.method, "seed": str(self.seed)}
+        )
+
+    def _drawn(self, of: Any) -> Iterator[Drawn]:
+        layout = self.problem.layout
+        for target in resolve(layout, of):
+            yield Drawn(target, target.linked(self.sample.flat), support(layout, target))
+        for name, values in self.sample.extras.items() if of is None else ():
+            yield Drawn(Target(name, np.positive, "real"), values.ravel(), np.arange(layout.size))
+
+    def _gamma(self, drawn: Drawn) -> tuple[float, float] | None:
+        """The shape and rate of an exact posterior."""
+        i, info = drawn.target.position, self.sample.info
+        return (info["shape"][i], info["rate"][i]) if self.method == "conjugate" and i is not None else None
+
+    def draws(self, of: Any = None) -> pd.DataFrame:
+        """One row for each draw. After importance sampling, use them with `weights`."""
+        return pd.DataFrame({drawn.target.name: drawn.values for drawn in self._drawn(of)})
+
+    def summary(self, prob: float = 0.95, of: Any = None) -> pd.DataFrame:
+        """Means, sds, symmetric (`eti`) and highest-density (`hpd`) intervals, and Monte Carlo diagnostics.
+
+        `r_hat` is NaN for draws that are not chains. Exact results have `mcse` 0 and infinite `ess`.
+        """
+        table, caution = self._summary(prob, of)
+        for message in caution:
+            warn(message)
+        return table
+
+    def _summary(self, prob: float, of: Any = None) -> tuple[pd.DataFrame, tuple[str, ...]]:
+        prob, sample = probability("prob", prob), self.sample
+        names, rows, shaky = [], [], []
+        for drawn in self._drawn(of):
+            names.append(drawn.target.name)
+            if exact := self._gamma(drawn):
+                rows.append([*gamma_summary(*exact, prob), 0, np.inf, np.nan])
+                continue
+            values, ess, r_hat = drawn.values, sample.independent_size(drawn.positions), np.nan
+            mean, sd, mcse = sample.mean_and_error(values, drawn.positions)
+            with np.errstate(all="ignore"):
+                if sample.markov:
+                    chains = np.nan_to_num(drawn.linked).reshape(sample.theta.shape[:2])
+                    ess, r_hat = array_stats().ess(chains), array_stats().rhat(chains)
+                if not np.isfinite(mean) or (
+                    sd > abs(mean) / 2 and rests_on_few(np.log(np.abs(values)), sample)
+                ):
+                    shaky.append(drawn.target.name)
+            rows.append([mean, sd, *sample.limits(values, prob), mcse, ess, r_hat])
+        caution = f"The mean and sd of {listed(shaky)} are infinite or rest on a few draws. Read the intervals instead."
+        return pd.DataFrame(np.array(rows, float), names, SUMMARY), (caution,) if shaky else ()
+
+    def intervals(self, prob: float = 0.95, method: str = "hpd", of: Any = None) -> pd.DataFrame:
+        """Highest-density (`"hpd"`) or symmetric (`"eti"`) limits, with a Monte Carlo error for each."""
+        prob, shortest = probability("prob", prob), choice("interval method", method, ("hpd", "eti")) == "hpd"
+        pair, edges = (
+            slice(2, 4) if shortest else slice(2),
+            np.linspace(0, len(self.sample.flat), _SECTIONS + 1).astype(int),
+        )
+        rows = {}
+        for drawn in self._drawn(of):
+            if exact := self._gamma(drawn):
+                rows[drawn.target.name] = [*gamma_summary(*exact, prob)[2:][pair], 0.0, 0.0]
+                continue
+            values = drawn.values
+            sections = [
+                self.sample.limits(values, prob, slice(a, b))[pair]
+                for a, b in zip(edges, edges[1:], strict=False)
+                if b > a + 1
+            ]
+            # The ends of a shortest interval settle with the cube root of the draws, not the square root.
+            with np.errstate(invalid="ignore"):
+                errors = (
+                    np.std(sections, axis=0, ddof=1) / _SECTIONS ** (1 / 3 if shortest else 1 / 2)
+                    if len(sections) > 1
+                    else [np.nan] * 2
+                )
+            rows[drawn.target.name] = [*self.sample.limits(values, prob)[pair], *errors]
+        return pd.DataFrame.from_dict(rows, "index", columns=["lower", "upper", "mcse_lower", "mcse_upper"])
+
+    def estimate(self, loss: Loss | str = "squared", of: Any = None) -> pd.DataFrame:
+        """Bayes estimates under `"squared"`, `Linex(c)` or `Entropy(c)` loss, with their Monte Carlo errors.
+
+        `flag` is empty, or says why an estimate cannot be trusted; that also raises a warning.
+        """
+        loss, rows = as_loss(loss), {}
+        density = Density(self.problem.layout, self.problem.rows, self.prior)
+        for drawn in self._drawn(of):
+            result = self._estimate(loss, drawn)
+            can_probe = not self._gamma(drawn) and not self.prior.pooled and np.isfinite(result.estimate)
+            if can_probe and diverges(loss, drawn.target, drawn.linked, self.sample, density):
+                result = result._replace(flag=NO_EXPECTATION)
+            rows[drawn.target.name] = result
+        table = pd.DataFrame(list(rows.values()), list(rows))
+        for flag, names in table[table.flag != ""].groupby("flag").groups.items():
+            warn(
+                f"The estimate of {listed(names)} under {loss} loss cannot be trusted: {flag}. Use an interval, or another loss."
+            )
+        return table
+
+    def _estimate(self, loss: Loss, drawn: Drawn) -> Estimate:
+        if exact := self._gamma(drawn):
+            value = loss.for_gamma(*exact)
+            return Estimate(value, 0.0, NO_EXPECTATION if np.isnan(value) else "")
+        return bayes_estimate(loss, drawn.target, drawn.linked, self.sample, drawn.positions)
+
+    def predict_life(self, prob: float = 0.95, at: Mapping[str, Any] | None = None) -> pd.DataFrame:
+        """The median and a symmetric interval for the life of a new unit of each group, optionally `at` covariates."""
+        return prediction.new_life(self.problem, self.sample, probability("prob", prob), at)
+
+    def predict_remaining(self, prob: float = 0.95) -> pd.DataFrame:
+        """For each row of removed or surviving units, the median and a symmetric interval for one unit's further life."""
+        return prediction.remaining_life(self.problem, self.sample, probability("prob", prob))
+
+    def predict_failures(
+        self, by: float, prob: float = 0.95, *, removed: bool = True, seed: Seed = None
+    ) -> pd.DataFrame:
+        """How many of the units last seen working will have failed by the age `by`.
+
+        With `removed=False`, only those that lasted to the end of their group's test are counted.
+        """
+        rng = generator(self.seed if seed is None else seed)
+        return prediction.further_failures(
+            self.problem,
+            self.sample,
+            number("by", by, positive=True),
+            probability("prob", prob),
+            removed,
+            rng,
+        )
+
+    def save(self, path: PathLike) -> Path:
+        """Write a netCDF file that both `bayes_cens.load` and `arviz.from_netcdf` open."""
+        return storage.save(self, path)
+
+    def describe(self) -> str:
+        """How the posterior was computed, in one line."""
+        (chains, draws, _), info = self.sample.theta.shape, self.sample.info
+        if self.sample.markov:
+            title = "NUTS" if self.method == "nuts" else f"Metropolis-Hastings ({info['step']} steps)"
+            return f"{title}: {chains} chains of {draws:,} draws, seed {self.seed}, started from {info['start_note']}"
+        evidence = f"log marginal likelihood {info['log_marginal_likelihood']:.3f}"
+        if self.method == "conjugate":
+            return f"Exact gamma posterior: {evidence}"
+        evidence += f" (error {info['log_marginal_likelihood_error']:.2g})"
+        return f"Importance sampling ({info['proposal']} proposal): {draws:,} draws, seed {self.seed}, {evidence}"
+
+    def _card(self, prob: float = 0.95, of: Any = None) -> Card:
+        table, caution = self._summary(prob, of)
+        table = table.assign(
+            ess=table.ess.round(), r_hat=table.r_hat.round(3), mcse=[float(f"{v:.2g}") for v in table.mcse]
+        )
+        if (start := self.start) is not None:
+            table.insert(0, start.name, start.reindex(table.index))
+        checks = [f"{check.name} {figure(float(f'{check.value:.4g}'))}" for check in self.sample.checks]
+        verdict = "DO NOT TRUST THIS RESULT YET" if self.warnings else "all pass"
+        return Card(
+            [
+                *self.problem.describe(),
+                *(f"Prior: {line}" for line in self.prior.describe(self.problem.layout)),
+                self.describe(),
+                table if self.sample.markov else table.drop(columns="r_hat"),
+                f"Intervals hold {prob * 100:g}%: eti is symmetric, hpd is the shortest",
+                *([f"Checks: {', '.join(checks)}: {verdict}"] if checks else []),
+            ],
+            self.warnings + caution,
+        )

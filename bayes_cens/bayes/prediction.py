@@ -1,0 +1,113 @@
+"""Predictions that average over the posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from .._arguments import Array
+from ..errors import InputError
+from ..model.layout import Layout
+from ..model.problem import Problem
+from ..records import Records
+from .sample import Sample
+
+_DRAWS = 4000
+_COLUMNS = ["median", "lower", "upper"]
+
+
+def _life_quantiles(
+    layout: Layout, theta: Array, group: int, x: Array | None, age: float, prob: float
+) -> Array:
+    """Quantiles of the lifetime of a unit that has reached `age`, under the mixture over draws."""
+    from scipy.optimize import brentq
+
+    family, u = layout.family, layout.cells(theta, group, x)
+    log_sf_now = family.value("right", np.log(age), u) if age > 0 else np.zeros(len(theta))
+
+    def solve(p: float) -> float:
+        # The mixture's quantile lies between the smallest and the largest of the draws' own.
+        own = np.clip(family.log_time_at(np.log(-log_sf_now - np.log1p(-p)), u), -745, 710)
+
+        def excess(y: float) -> float:
+            return float(np.mean(-np.expm1(family.value("right", np.float64(y), u) - log_sf_now))) - p
+
+        low, high = np.nanmin(own), np.nanmax(own)
+        return float(
+            low if excess(low) >= 0 else high if excess(high) <= 0 else brentq(excess, low, high, xtol=1e-12)
+        )
+
+    with np.errstate(all="ignore"):
+        return np.exp([solve(p) for p in (0.5, (1 - prob) / 2, (1 + prob) / 2)])
+
+
+def new_life(problem: Problem, sample: Sample, prob: float, at: Mapping[str, Any] | None) -> pd.DataFrame:
+    layout, theta = problem.layout, sample.flat[sample.thinned(4 * _DRAWS)]
+    rows = [_life_quantiles(layout, theta, k, layout.conditions(at), 0, prob) for k in range(layout.n_groups)]
+    return pd.DataFrame(rows, pd.Index(layout.groups or ["all"], name="group"), _COLUMNS)
+
+
+def _censored(problem: Problem) -> Records:
+    rows = problem.rows.take(np.isinf(problem.rows.upper))
+    if not len(rows):
+        raise InputError("Every unit has failed, so there are no removed or surviving units to predict for.")
+    return rows
+
+
+def remaining_life(problem: Problem, sample: Sample, prob: float) -> pd.DataFrame:
+    layout, rows, theta = problem.layout, _censored(problem), sample.flat[sample.thinned(_DRAWS)]
+    limits.check("censored rows to predict one by one", len(rows), 10_000)
+    ends = [
+        _life_quantiles(layout, theta, rows.group[i], None if rows.x is None else rows.x[i], age, prob)
+        for i, age in enumerate(rows.lower)
+    ]
+    table = pd.DataFrame(np.maximum(np.array(ends) - rows.lower[:, None], 0), columns=_COLUMNS)
+    table.insert(0, "count", rows.count.astype(np.int64))
+    table.insert(0, "time", rows.lower)
+    if layout.groups:
+        table.insert(0, "group", np.array(layout.groups, object)[rows.group])
+    return table
+
+
+def further_failures(
+    problem: Problem, sample: Sample, by: float, prob: float, removed: bool, rng: np.random.Generator
+) -> pd.DataFrame:
+    layout, rows, theta = problem.layout, _censored(problem), sample.flat[sample.thinned(4 * _DRAWS)]
+    if not removed:
+        last = np.zeros(layout.n_groups)
+        np.maximum.at(
+            last,
+            problem.rows.group,
+            np.where(np.isinf(problem.rows.upper), problem.rows.lower, problem.rows.upper),
+        )
+        rows = rows.take(rows.lower >= last[rows.group])
+    expected, counts = np.zeros(layout.n_groups), np.zeros((len(theta), layout.n_groups))
+    step = max(1, 1_000_000 // len(theta))
+    for part in (rows.take(slice(start, start + step)) for start in range(0, len(rows), step)):
+        u, member = layout.cells(theta, part.group, part.x), part.group[:, None] == np.arange(layout.n_groups)
+        with np.errstate(all="ignore"):
+            now = np.where(part.lower > 0, layout.family.value("right", np.log(part.lower), u), 0)
+            chance = np.nan_to_num(
+                -np.expm1(np.minimum(layout.family.value("right", np.log(by), u) - now, 0)), nan=1.0
+            ) * (by > part.lower)
+        expected += (chance.mean(axis=0) * part.count) @ member
+        counts += rng.binomial(part.count.astype(np.int64), chance) @ member.astype(float)
+    working, labels = np.bincount(rows.group, rows.count, layout.n_groups), list(layout.groups or ["all"])
+    if layout.n_groups > 1:
+        working, expected, counts = (
+            np.concatenate([a, a.sum(axis=-1, keepdims=True)], axis=-1) for a in (working, expected, counts)
+        )
+        labels.append("all groups")
+    ends = np.quantile(counts, [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=0, method="inverted_cdf").astype(
+        np.int64
+    )
+    columns = {
+        "working": working.astype(np.int64),
+        "mean": expected,
+        **dict(zip(_COLUMNS, ends, strict=True)),
+    }
+    return pd.DataFrame(columns, pd.Index(labels, name="group"))

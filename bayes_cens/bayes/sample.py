@@ -1,0 +1,148 @@
+"""What an engine hands back, and the summaries of draws that may be weighted or correlated."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._arguments import Array
+
+PARETO_LIMIT = 0.7
+
+
+class Check(NamedTuple):
+    """One diagnostic. `advice` says, in plain words, what is wrong if it is not `ok`."""
+
+    name: str
+    value: float
+    wanted: str
+    ok: bool
+    advice: str
+
+
+def array_stats() -> Any:
+    """ArviZ's statistics on plain arrays, imported when first needed."""
+    from arviz_stats.base import array_stats
+
+    return array_stats
+
+
+def normalised(log_weights: Array) -> Array:
+    weights = np.exp(log_weights - log_weights.max())
+    return np.asarray(weights / weights.sum())
+
+
+def effective_size(log_weights: Array) -> float:
+    return float(1 / np.sum(normalised(log_weights) ** 2)) if np.isfinite(log_weights.max()) else 0.0
+
+
+def smoothed(log_weights: Array) -> tuple[Array, float]:
+    """Pareto-smoothed log weights and the tail's shape k. Above 0.7, a few draws carry the estimate."""
+    top = log_weights.max()
+    if not np.isfinite(top) or len(log_weights) < 25:
+        return log_weights, np.inf
+    tail = min(len(log_weights) // 5, int(3 * np.sqrt(len(log_weights))))
+    if top - np.partition(log_weights, -tail)[-tail] < 1e-6:  # level weights have no tail to fit
+        return log_weights, 0.0
+    with np.errstate(all="ignore"):
+        result, k = array_stats().psislw(-np.maximum(log_weights - top, -1e4))  # ArviZ negates its input
+    if np.isfinite(k) and np.isfinite(result).all():
+        return result, float(k)
+    # The fit fails on ties, as from a chain that repeats a draw, and where nearly all weights underflow.
+    return log_weights, 0.0 if normalised(log_weights).max() < 10 / len(log_weights) else np.inf
+
+
+def resample(weights: Array, size: int, offset: float = 0.5) -> Array:
+    """Systematic resampling. Copies stay side by side, so ArviZ's effective size still sees them."""
+    return np.minimum(
+        np.searchsorted(np.cumsum(weights), (np.arange(size) + offset) / size), len(weights) - 1
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Draws of `theta` as (chains, draws, parameters). Independent draws form a single chain."""
+
+    theta: Array
+    markov: bool
+    log_weights: Array | None = None
+    ess: Array | None = None  # by position, where groups were resampled separately
+    extras: dict[str, Array] = field(
+        default_factory=dict
+    )  # a pooled prior's own parameters, as (chains, draws)
+    stats: dict[str, Array] = field(default_factory=dict)  # the sampler's, for each draw
+    info: dict[str, Any] = field(default_factory=dict)  # plain numbers and text about the run
+    checks: tuple[Check, ...] = ()
+
+    @property
+    def flat(self) -> Array:
+        return self.theta.reshape(-1, self.theta.shape[-1])
+
+    @cached_property
+    def weights(self) -> Array:
+        n = len(self.flat)
+        return np.full(n, 1 / n) if self.log_weights is None else normalised(self.log_weights)
+
+    def thinned(self, most: int) -> Array:
+        """The indices of at most so many equally weighted draws."""
+        return resample(self.weights, min(most, len(self.flat)))
+
+    def mean_and_error(self, values: Array, positions: Array | None = None) -> tuple[float, float, float]:
+        """The mean of a function's flat `values`, its sd, and the mean's Monte Carlo error."""
+        weights = self.weights
+        if self.log_weights is not None:
+            values = np.where(weights > 0, values, 0.0)
+        with np.errstate(all="ignore"):
+            mean = float(weights @ values)
+            # Scaled, so that squares of values near the ends of floating point stay finite.
+            unit = float(np.abs(values - mean).max()) or 1.0
+            centred = (values - mean) / unit
+            sd = unit * float(np.sqrt(weights @ centred**2))
+        if not np.isfinite(mean) or sd == 0:
+            return mean, sd, sd
+        if self.markov:
+            return mean, sd, unit * float(array_stats().mcse(centred.reshape(self.theta.shape[:2])))
+        if self.log_weights is not None:
+            return mean, sd, unit * float(np.sqrt(np.sum((weights * centred) ** 2)))
+        return mean, sd, sd / np.sqrt(self.independent_size(positions))
+
+    def independent_size(self, positions: Array | None = None) -> float:
+        """The effective number of draws that are not a Markov chain."""
+        if self.ess is None:
+            return float(1 / (self.weights @ self.weights))
+        return float(np.min(self.ess if positions is None else self.ess[positions], initial=len(self.flat)))
+
+    def limits(self, values: Array, prob: float, part: slice = slice(None)) -> Array:
+        """The symmetric interval, then the highest-density one."""
+        values = values[part]
+        if self.log_weights is None and np.isfinite(values).all():
+            return np.concatenate([array_stats().eti(values, prob), array_stats().hdi(values, prob)])
+        return weighted_limits(values, self.weights[part], prob)
+
+
+def weighted_quantiles(values: Array, weights: Array, probs: Any) -> Array:
+    order = np.argsort(values)
+    return np.asarray(
+        values[order][
+            np.minimum(
+                np.searchsorted(np.cumsum(weights[order]), np.multiply(probs, weights.sum())), len(order) - 1
+            )
+        ]
+    )
+
+
+def weighted_limits(values: Array, weights: Array, prob: float) -> Array:
+    """Symmetric limits, and Chen and Shao's: the shortest run of sorted draws that holds `prob` of the weight."""
+    order = np.argsort(values)
+    values, weights = values[order], weights[order] / (weights.sum() or 1)
+    upto, last = np.cumsum(weights), len(values) - 1
+    symmetric = values[np.minimum(np.searchsorted(upto, [(1 - prob) / 2, (1 + prob) / 2]), last)]
+    before = upto - weights
+    starts = np.arange(max(1, np.searchsorted(before, 1 - prob, side="right")))
+    ends = np.minimum(np.searchsorted(upto, before[starts] + prob), last)
+    with np.errstate(invalid="ignore"):
+        best = np.argmin(np.nan_to_num(values[ends] - values[starts], nan=np.inf, posinf=np.inf))
+    return np.array([*symmetric, values[best], values[ends[best]]])

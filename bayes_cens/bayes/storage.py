@@ -1,0 +1,83 @@
+"""A posterior as netCDF: ArviZ's groups, and one more with the raw draws and a JSON description."""
+
+from __future__ import annotations
+
+import io
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._files import PathLike, write_atomically
+from ..families import Family
+from ..model.joint_prior import JointPrior, Term
+from ..model.problem import Problem
+from ..saving import envelope, specs
+from .sample import Check, Sample
+
+if TYPE_CHECKING:
+    from .posterior import Posterior
+
+_GROUP = "bayes_cens"
+
+
+def save(post: Posterior, path: PathLike) -> Path:
+    import xarray as xr
+
+    sample = post.sample
+    # The priors are stored as they were used, so a change to the defaults cannot alter a saved result.
+    priors = [[term.name, specs.prior_spec(term.prior), *term[2:]] for term in post.prior.terms]
+    content = {
+        "model": specs.model_spec(post.model),
+        "data": specs.data_spec(post.data),
+        "priors": priors,
+        "names": post.names,
+    }
+    content |= {"method": post.method, "seed": post.seed, "options": post.options, "markov": sample.markov}
+    content["run"] = json.dumps(
+        [sample.info, sample.checks], default=lambda value: value.item()
+    )  # may hold infinities
+    arrays = {"theta": sample.theta, "log_weights": sample.log_weights, "ess": sample.ess}
+    arrays |= {f"extras.{name}": values for name, values in sample.extras.items()}
+    arrays |= {f"stats.{name}": values for name, values in sample.stats.items()}
+    own = {
+        name: ([f"{name}_{axis}" for axis in range(a.ndim)], a) for name, a in arrays.items() if a is not None
+    }
+    tree = post._build_idata()
+    tree[_GROUP] = xr.Dataset(own, attrs={"description": envelope.wrap("posterior", content, post.versions)})
+    tree.attrs["bayes_cens_format"] = envelope.FORMAT
+    return write_atomically(path, envelope.with_trailer(bytes(tree.to_netcdf(engine="h5netcdf"))))
+
+
+def restore(netcdf: bytes, path: PathLike, families: Sequence[Family]) -> dict[str, Any]:
+    """The fields of the saved `Posterior`."""
+    import xarray as xr
+
+    with xr.open_dataset(io.BytesIO(netcdf), engine="h5netcdf", group=_GROUP) as own:
+        arrays, sealed = (
+            {str(name): values.to_numpy() for name, values in own.items()},
+            envelope.unwrap(own.attrs["description"], path),
+        )
+    content = sealed["content"]
+    problem = Problem.of(specs.model_from(content["model"], families), specs.data_from(content["data"]))
+    prior = JointPrior(
+        [Term(name, specs.prior_from(spec), *rest) for name, spec, *rest in content["priors"]],
+        problem.layout.size,
+    )
+    extras, stats = (
+        {name.removeprefix(kind): a for name, a in arrays.items() if name.startswith(kind)}
+        for kind in ("extras.", "stats.")
+    )
+    info, checks = json.loads(content["run"])
+    sample = Sample(
+        arrays["theta"],
+        content["markov"],
+        arrays.get("log_weights"),
+        arrays.get("ess"),
+        extras,
+        stats,
+        info,
+        tuple(Check(*c) for c in checks),
+    )
+    fields = {key: content[key] for key in ("method", "seed", "options")}
+    return {"problem": problem, "prior": prior, "sample": sample, "versions": sealed["versions"], **fields}

@@ -1,0 +1,43 @@
+"""`load`: any saved result back."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from ._files import PathLike
+from .errors import FileError, InputError
+from .families import Family
+from .saving import envelope
+
+
+def load(path: PathLike, family: Family | Sequence[Family] | None = None) -> Any:
+    """Read a fit, posterior or study that its `save` method wrote.
+
+    No code is stored, so a result that uses your own `Family` needs it passed back as `family`.
+    """
+    families = [family] if isinstance(family, Family) else [] if family is None else family
+    if not isinstance(families, list | tuple) or not all(isinstance(each, Family) for each in families):
+        raise InputError(f"family= takes the bc.Family that the result was made with, not {family!r}.")
+    raw = envelope.read_bytes(path)
+    try:
+        if raw.startswith(envelope.NETCDF):
+            from .bayes import posterior, storage
+
+            return posterior.Posterior(**storage.restore(envelope.without_trailer(raw, path), path, families))
+        sealed = envelope.unwrap(raw, path)
+        if sealed["kind"] == "fit":
+            from .classical.result import MLE
+
+            return MLE._restore(sealed["content"], sealed["versions"], families)
+        if sealed["kind"] == "study":
+            from .studies.result import Study
+
+            return Study._restore(sealed["content"], sealed["versions"], families)
+    except FileError:
+        raise
+    except (KeyError, IndexError, TypeError, ValueError, OSError) as error:
+        raise envelope.damaged(path) from error
+    raise FileError(
+        f"{path} is a {sealed['kind']}, not a saved result. Give a checkpoint to run_study as checkpoint=."
+    )
