@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+from contextlib import suppress
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -92,3 +93,12 @@ def posterior_of(
         name: value.item() if isinstance(value, np.generic) else value for name, value in options.items()
     }
     return Posterior(problem, prior, sample, method, seed, plain)
+
+
+def dependable_posterior(problem: Problem, seed: int, progress: bool | None) -> Posterior:
+    """Importance sampling, which compiles nothing; or NUTS, where that cannot serve the model or fails its checks."""
+    with suppress(EngineError):
+        post = posterior_of(problem, "importance", seed, progress, {})
+        if all(check.ok for check in post.sample.checks if check.name in ("effective draws", "Pareto k")):
+            return post
+    return posterior_of(problem, "nuts", seed, progress, {})

@@ -55,7 +55,7 @@ def variables(layout: Layout, values: Array) -> tuple[dict[str, Any], dict[str, 
     return named, coords
 
 
-def _log_prior(layout: Layout, prior: JointPrior, theta: Array, extras: dict[str, Array]) -> dict[str, Any]:
+def log_prior(layout: Layout, prior: JointPrior, theta: Array, extras: dict[str, Array]) -> dict[str, Any]:
     """On the natural scale, as PyMC gives it. A pooled parameter is represented by its hyperpriors."""
     each, joint = np.zeros_like(theta), {}
     for term in prior.terms:
@@ -84,7 +84,7 @@ def build(problem: Problem, prior: JointPrior, sample: Sample, attrs: dict[str, 
     coords["row"] = np.arange(len(data))
     groups = {
         "posterior": named | {name: (_DRAW, values) for name, values in sample.extras.items()},
-        "log_prior": _log_prior(layout, prior, theta, sample.extras),
+        "log_prior": log_prior(layout, prior, theta, sample.extras),
         "observed_data": {
             OBSERVED: ("row", data.lower),
             "upper": ("row", data.upper),

@@ -142,10 +142,17 @@ class Posterior(Shown):
             self.problem, self.prior, self.sample, {"method": self.method, "seed": str(self.seed)}
         )
 
+    def _draw(self, target: Target) -> Drawn:
+        return Drawn(target, target.linked(self.sample.flat), support(self.problem.layout, target))
+
+    def _limits(self, drawn: Drawn, prob: float) -> Array:
+        """The symmetric interval, then the highest-density one."""
+        exact = self._gamma(drawn)
+        return np.array(gamma_summary(*exact, prob)[2:]) if exact else self.sample.limits(drawn.values, prob)
+
     def _drawn(self, of: Any) -> Iterator[Drawn]:
         layout = self.problem.layout
-        for target in resolve(layout, of):
-            yield Drawn(target, target.linked(self.sample.flat), support(layout, target))
+        yield from map(self._draw, resolve(layout, of))
         for name, values in self.sample.extras.items() if of is None else ():
             yield Drawn(Target(name, np.positive, "real"), values.ravel(), np.arange(layout.size))
 
@@ -199,8 +206,8 @@ class Posterior(Shown):
         )
         rows = {}
         for drawn in self._drawn(of):
-            if exact := self._gamma(drawn):
-                rows[drawn.target.name] = [*gamma_summary(*exact, prob)[2:][pair], 0.0, 0.0]
+            if self._gamma(drawn):
+                rows[drawn.target.name] = [*self._limits(drawn, prob)[pair], 0.0, 0.0]
                 continue
             values = drawn.values
             sections = [
@@ -285,8 +292,11 @@ class Posterior(Shown):
         evidence += f" (error {info['log_marginal_likelihood_error']:.2g})"
         return f"Importance sampling ({info['proposal']} proposal): {draws:,} draws, seed {self.seed}, {evidence}"
 
-    def _card(self, prob: float = 0.95, of: Any = None) -> Card:
-        table, caution = self._summary(prob, of)
+    def _card(self, prob: float = 0.95, also: Any = None) -> Card:
+        table, caution = self._summary(prob)
+        if also is not None:
+            more, further = self._summary(prob, also)
+            table, caution = pd.concat([table, more]), caution + further
         table = table.assign(
             ess=table.ess.round(), r_hat=table.r_hat.round(3), mcse=[float(f"{v:.2g}") for v in table.mcse]
         )

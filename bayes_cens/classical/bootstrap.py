@@ -17,7 +17,7 @@ from ..errors import warn
 from ..model.layout import Layout
 from ..model.problem import Problem
 from ..model.quantities import Target, resolve
-from ..model.simulation import BATCH_ROWS, Simulator
+from ..model.simulator import BATCH_ROWS, Simulator
 from ..records import Records
 from .maximise import maximise
 from .newton import Climb, Status, covariance

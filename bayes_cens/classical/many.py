@@ -17,7 +17,8 @@ from ..errors import InputError
 from ..model.layout import Layout
 from ..model.model import Model, as_model
 from ..model.problem import Problem
-from ..model.simulation import SimulatedTests, Simulator
+from ..model.simulation import SimulatedTests
+from ..model.simulator import Simulator
 from ..records import Records
 from .maximise import maximise
 from .newton import Status, covariance

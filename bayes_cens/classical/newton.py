@@ -52,6 +52,24 @@ class Penalised:
         )
 
 
+@dataclass(frozen=True)
+class Holding:
+    """A likelihood as a function of its `free` positions, with the others held as in `theta`."""
+
+    likelihood: Likelihood
+    theta: Array
+    free: Array
+
+    def __call__(self, some: Array) -> Derivatives:
+        theta = self.theta.copy()
+        theta[:, self.free] = some
+        f, g, h = self.likelihood(theta)
+        return f, g[:, self.free], h[:, self.free][:, :, self.free]
+
+    def select(self, keep: Array) -> Self:
+        return replace(self, likelihood=self.likelihood.select(keep), theta=self.theta[keep])
+
+
 @dataclass
 class Climb:
     """Where each of a batch of climbs ended."""

@@ -41,6 +41,10 @@ class Target:
         with np.errstate(over="ignore"):
             return np.asarray(_RANGES[self.range][0](linked))
 
+    def to_link(self, value: Any) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(_RANGES[self.range][1](value))
+
     def slope(self, value: Array) -> Array:
         """Derivative of the natural value with respect to the linked one."""
         return np.asarray(_RANGES[self.range][2](value))

@@ -1,0 +1,1 @@
+"""Does the model fit, which model fits best, and how much do the priors matter?"""

@@ -1,0 +1,88 @@
+"""Power-scaling: how the posterior answers a nudge to the weight of the prior, or of the likelihood."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from .._arguments import Array, number
+from ..bayes.idata import equal_draws, log_prior
+from ..bayes.posterior import Posterior
+from ..errors import InputError, warn
+from ..model.quantities import resolve
+
+
+def power_scaling(post: Posterior, of: Any = None, *, threshold: float = 0.05) -> pd.DataFrame:
+    """ArviZ's power-scaling sensitivities to the `prior` and to the `likelihood`, with a `verdict` on each quantity.
+
+    Sensitivity to both is often called conflict, but any informative prior shows it. So the verdict also uses
+    `sd_ratio`, the posterior's spread over the prior's, and `prior_z`, how far into the prior's tail the data
+    point, in sds. Positive quantities are judged on the log scale.
+    """
+    if not isinstance(post, Posterior):
+        raise InputError("power_scaling takes a result of fit_bayes.")
+    threshold, layout, theta = (
+        number("threshold", threshold, positive=True),
+        post.problem.layout,
+        equal_draws(post.sample),
+    )
+    for message in post.warnings:
+        warn(f"The sensitivities rest on a posterior that fails its checks. {message}")
+    targets, from_prior = resolve(layout, of), post.prior.sample(np.random.default_rng(0), 20_000)
+    with np.errstate(all="ignore"):
+        values = np.nan_to_num(
+            np.stack([target.linked(theta) for target in targets], axis=-1), posinf=700, neginf=-700
+        )
+        drawn = [(values[..., j], target.linked(from_prior)) for j, target in enumerate(targets)]
+        ratio = np.array([_spread(after) / _spread(before) for after, before in drawn])
+        tail = np.array(
+            [(np.sum(before < np.median(after)) + 0.5) / (len(before) + 1) for after, before in drawn]
+        )
+        # The posterior has moved only the share 1 - ratio^2 of the way that the data point.
+        z = ndtri(tail) / np.sqrt(np.fmax(1 - ratio**2, 0.3))
+    natural = sum(
+        np.reshape(own, (*theta.shape[:2], -1)).sum(axis=-1)
+        for _, own in log_prior(layout, post.prior, theta, post.sample.extras).values()
+    )
+    scores = {
+        "prior": natural,
+        "likelihood": post.problem.likelihood.at_draws(theta.reshape(-1, layout.size)).reshape(
+            theta.shape[:2]
+        ),
+    }
+    table = pd.DataFrame(
+        {group: _sensitivity(values, group, score) for group, score in scores.items()},
+        [t.name for t in targets],
+    )
+    leans, informed = table.prior > threshold, table.likelihood > threshold
+    verdicts = {
+        "prior and data conflict": leans & informed & (np.abs(z) > 2),
+        "the prior alone determines it": (leans & ~informed) | (ratio > 0.8),
+        "the prior largely determines it": leans & (table.prior > table.likelihood) & (ratio > 0.5),
+        "prior and data agree, and both count": leans,
+    }
+    return table.assign(
+        sd_ratio=ratio,
+        prior_z=z,
+        verdict=np.select(list(verdicts.values()), list(verdicts), "the data determine it"),
+    )
+
+
+def _spread(values: Array) -> float:
+    low, high = np.nanquantile(values, [0.16, 0.84])
+    return float(high - low)
+
+
+def _sensitivity(values: Array, group: str, score: Any) -> Array:
+    import arviz as az
+
+    if np.ptp(score) < 1e-9:  # a flat prior does not change when it is scaled
+        return np.zeros(values.shape[-1])
+    tree = az.from_dict({"posterior": {"value": values}, f"log_{group}": {"total": score}})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # from ArviZ's use of xarray
+        return np.asarray(az.psense(tree, group=group)["value"])

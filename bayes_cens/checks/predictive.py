@@ -1,0 +1,186 @@
+"""Prior and posterior predictive checks that replay the test's own scheme."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from .._arguments import Array, Seed, generator, whole
+from .._display import Card, Shown, progress_bar
+from ..bayes.posterior import Posterior
+from ..data import LifeData
+from ..errors import InputError, listed
+from ..model.default_priors import typical_times
+from ..model.joint_prior import JointPrior
+from ..model.problem import Problem
+from ..model.simulator import Simulator, life_data
+from ..records import Records
+
+STATISTICS = ("failures", "first failure", "typical failure", "last failure", "spread of log times")
+_KEPT = 20  # replicated tests kept whole
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PredictiveCheck(Shown):
+    """Statistics of the observed test against those of replicated ones.
+
+    Attributes
+    ----------
+    table
+        For each group and statistic: the observed value, the replicates' median and central 95%, the chance
+        `p_above` that a replicate exceeds it (ties count half), and whether it is `flagged`.
+    replicates
+        The first few replicated tests, with their censored and interval rows.
+    """
+
+    kind: str
+    data: LifeData
+    how: str
+    table: pd.DataFrame
+    replicates: list[LifeData]
+    statistics: Array  # (replications, groups, statistics)
+    times: Array
+    curves: (
+        Array  # failures by each of `times`, as (1 + replications, groups, times); the observed test is first
+    )
+
+    @property
+    def ok(self) -> bool:
+        return not self.table.flagged.any()
+
+    @property
+    def verdict(self) -> str:
+        if self.ok:
+            return f"The observed test looks like those that the {self.kind} predicts."
+        flagged = self.table.index[self.table.flagged]
+        odd = listed(f"{name} ({group})" if len(self.data.groups) > 1 else name for group, name in flagged)
+        advice = "Try another family." if self.kind == "posterior" else "The priors conflict with the data."
+        return f"The observed test is unlike those that the {self.kind} predicts, in its {odd}. {advice}"
+
+    def _card(self) -> Card:
+        title = f"{self.kind.capitalize()} predictive check: {len(self.statistics):,} tests by {self.how}"
+        return Card([title, self.table, self.verdict])
+
+
+def predictive_check(
+    post: Posterior, replications: int = 1000, *, seed: Seed = None, progress: bool | None = None
+) -> PredictiveCheck:
+    """Run the test again at draws from the posterior, and see whether the observed one stands out."""
+    if not isinstance(post, Posterior):
+        raise InputError("predictive_check takes a result of fit_bayes. For an MLE, use bc.goodness_of_fit.")
+    rng, n = generator(post.seed if seed is None else seed), _checked(replications, post.problem)
+    theta = post.sample.flat[rng.choice(len(post.sample.flat), n, p=post.sample.weights)]
+    return _check("posterior", post.problem, theta, rng, progress)
+
+
+def prior_predictive_check(
+    model: Any, data: LifeData, replications: int = 1000, *, seed: Seed = None, progress: bool | None = None
+) -> PredictiveCheck:
+    """Run the test at draws from the priors, to see what they claim before any fitting."""
+    problem, rng = Problem.of(model, data), generator(seed)
+    theta = JointPrior.of(problem.layout, problem.rows).sample(rng, _checked(replications, problem))
+    if np.any(np.abs(theta[:, problem.layout.positive]) > 200):
+        raise InputError(
+            "These priors are too vague to simulate from: their draws pass the range of floating point."
+        )
+    return _check("prior", problem, theta, rng, progress)
+
+
+def _checked(replications: int, problem: Problem) -> int:
+    replications = whole("replications", replications, 100, limits.DRAWS)
+    limits.check(
+        "numbers to keep",
+        replications * problem.layout.n_groups * 70,
+        limits.CELLS,
+        "Ask for fewer replications.",
+    )
+    return replications
+
+
+def _measure(rows: Records, n_groups: int, times: Array) -> tuple[Array, Array]:
+    """Each test's statistics and failure curve. A failure within an interval stands at its middle."""
+    rows = rows.take(np.isfinite(rows.upper))
+    size, stratum = rows.n_tests * n_groups, rows.test * n_groups + rows.group
+    first, last, time = np.full(size, np.nan), np.full(size, np.nan), typical_times(rows)
+    np.fmin.at(first, stratum, time)
+    np.fmax.at(last, stratum, time)
+    with np.errstate(all="ignore"):
+        weight, log_time = rows.count * (time > 0), np.log(np.where(time > 0, time, 1))
+        timed = np.bincount(stratum, weight, size)
+        mean = np.bincount(stratum, weight * log_time, size) / timed
+        spread = np.sqrt(
+            np.bincount(stratum, weight * (log_time - mean[stratum]) ** 2, size)
+            / np.where(timed > 1, timed, np.nan)
+        )
+    statistics = np.stack(
+        [np.bincount(stratum, rows.count, size), first, np.exp(mean), last, spread], axis=-1
+    )
+    slots = len(times) + 1
+    steps = np.bincount(
+        stratum * slots + np.searchsorted(times, rows.upper), rows.count, size * slots
+    ).reshape(size, slots)
+    return statistics.reshape(rows.n_tests, n_groups, -1), steps.cumsum(axis=1)[:, :-1].reshape(
+        rows.n_tests, n_groups, -1
+    )
+
+
+def _check(
+    kind: str, problem: Problem, theta: Array, rng: np.random.Generator, progress: bool | None
+) -> PredictiveCheck:
+    simulator, data, k = Simulator.replaying(problem), problem.data, problem.layout.n_groups
+    seen = np.unique(np.where(np.isinf(data.upper), data.lower, data.upper))
+    inspected = np.any(np.isfinite(data.upper) & (data.lower < data.upper)) and len(seen) <= 60
+    times = seen if inspected else np.linspace(0, seen[-1], 61)
+    measured, replicates = [_measure(problem.rows, k, times)], []
+    with progress_bar("Replaying the test", len(theta), progress) as update:
+        for span, rows in simulator.batches(theta, len(theta), rng):
+            measured.append(_measure(simulator.resolve(rows), k, times))
+            replicates += [
+                life_data(
+                    rows.take(rows.test == i), simulator.cells, None if data.resolution else data.scheme
+                )
+                for i in range(min(rows.n_tests, _KEPT - len(replicates)))
+            ]
+            update(span.stop)
+    statistics, curves = (np.concatenate(parts) for parts in zip(*measured, strict=True))
+    return PredictiveCheck(
+        kind,
+        data,
+        simulator.method,
+        _table(statistics[0], statistics[1:], data),
+        replicates,
+        statistics[1:],
+        times,
+        curves,
+    )
+
+
+def _table(observed: Array, replicated: Array, data: LifeData) -> pd.DataFrame:
+    rows = {}
+    for k, label in enumerate(data.groups or ["all"]):
+        for j, name in enumerate(STATISTICS):
+            values = replicated[:, k, j][~np.isnan(replicated[:, k, j])]
+            if len(values) and not np.isnan(observed[k, j]):
+                tied = np.isclose(values, observed[k, j], rtol=1e-9, atol=1e-12 * (j == len(STATISTICS) - 1))
+                above, below = (
+                    np.sum((values > observed[k, j]) & ~tied),
+                    np.sum((values < observed[k, j]) & ~tied),
+                )
+                extreme = 2 * (min(above, below) + tied.sum() + 1) / (len(values) + 1)
+                rows[label, name] = (
+                    observed[k, j],
+                    *np.quantile(values, [0.5, 0.025, 0.975]),
+                    (above + tied.sum() / 2) / len(values),
+                    extreme,
+                )
+    index = pd.MultiIndex.from_tuples(list(rows), names=["group", "statistic"])
+    table = pd.DataFrame(
+        list(rows.values()), index, ["observed", "median", "lower", "upper", "p_above", "extreme"]
+    )
+    # A 5% chance of any false alarm, shared among the statistics, but no finer than the replications can resolve.
+    table["flagged"] = table.pop("extreme") <= max(0.05 / len(table), 2.5 / (len(replicated) + 1))
+    return table

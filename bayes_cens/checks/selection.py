@@ -1,0 +1,171 @@
+"""Compare models by leave-one-unit-out cross-validation and by information criteria."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from .. import limits
+from .._arguments import Array, Seed, settle_seed
+from .._display import Card, Shown, plural, progress_bar
+from ..bayes.fit import dependable_posterior
+from ..bayes.posterior import Posterior
+from ..bayes.sample import PARETO_LIMIT, smoothed
+from ..classical.fit import estimate
+from ..classical.hypotheses import same_record
+from ..data import LifeData
+from ..errors import InputError, NoMaximumError, warn
+from ..model.likelihood import pointwise
+from ..model.model import as_model
+from ..model.problem import Problem
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Loo(Shown):
+    """The expected log predictive density `elpd`, its standard error, and the effective number of parameters `p`.
+
+    `pointwise` has, for each row with units, its `count`, one unit's `elpd` and its `pareto_k`.
+    """
+
+    elpd: float
+    se: float
+    p: float
+    pointwise: pd.DataFrame
+
+    @property
+    def doubtful(self) -> int:
+        """Units so influential that their leave-out estimate is unreliable."""
+        return int(self.pointwise["count"][self.pointwise.pareto_k > PARETO_LIMIT].sum())
+
+    def _card(self) -> Card:
+        k = f"largest Pareto k {self.pointwise.pareto_k.max():.2f}, {plural(self.doubtful, 'unit')} above {PARETO_LIMIT}"
+        return Card(
+            [f"PSIS-LOO, leaving out one unit: elpd {self.elpd:.2f} (se {self.se:.2f}), p {self.p:.2f}; {k}"]
+        )
+
+
+def _total(values: Array, count: Array) -> tuple[float, float]:
+    """A sum over units, and its standard error."""
+    total = float(count @ values)
+    return total, float(np.sqrt(count @ (values - total / count.sum()) ** 2))
+
+
+def loo(post: Posterior, *, progress: bool | None = None) -> Loo:
+    """PSIS-LOO that leaves out one unit at a time. `arviz.loo` would leave out a whole row of counted units."""
+    if not isinstance(post, Posterior):
+        raise InputError("loo takes a result of fit_bayes.")
+    result = _loo(post, progress)
+    if result.doubtful:
+        warn(
+            f"The leave-out estimates of {plural(result.doubtful, 'unit')} are unreliable (Pareto k above {PARETO_LIMIT}), so elpd is too."
+        )
+    return result
+
+
+def _loo(post: Posterior, progress: bool | None) -> Loo:
+    layout, rows, sample = post.problem.layout, post.problem.rows, post.sample
+    key = np.column_stack(
+        [a for a in (rows.lower, rows.upper, rows.group, rows.entry, rows.x) if a is not None]
+    )
+    _, first, same_as = np.unique(key, axis=0, return_index=True, return_inverse=True)
+    limits.check("distinct rows to leave out", len(first), 200_000, "With so many, AIC says the same.")
+    used = np.flatnonzero(sample.weights > 0)[:: 1 + len(sample.flat) // 20_000]
+    theta, log_weights = sample.flat[used], np.log(sample.weights[used] / sample.weights[used].sum())
+    results = []
+    with progress_bar("Cross-validating", len(first), progress) as update:
+        for start in range(0, len(first), 200):
+            for values in np.nan_to_num(
+                pointwise(layout, rows.take(first[start : start + 200]), theta).T, nan=-1e300, neginf=-1e300
+            ):
+                without, k = smoothed(log_weights - values)
+                results.append(
+                    (logsumexp(without + values) - logsumexp(without), k, logsumexp(log_weights + values))
+                )
+            update(start)
+    elpd, pareto_k, within = np.array(results)[same_as.ravel()].T
+    table = pd.DataFrame(
+        {"count": rows.count.astype(np.int64), "elpd": elpd, "pareto_k": pareto_k},
+        pd.Index(np.flatnonzero(post.data.count), name="row"),
+    )
+    return Loo(*_total(elpd, rows.count), float(rows.count @ (within - elpd)), table)
+
+
+def compare_models(
+    models: Mapping[str, Any] | Sequence[Any],
+    data: LifeData | None = None,
+    *,
+    seed: Seed = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Rank models of the same data, the best by LOO first, with the information criteria beside.
+
+    `models` is a list, or a dict by name, of models, family names or posteriors. Models are fitted by importance
+    sampling, or by NUTS where that fails. `elpd_diff` is the shortfall from the best; a model is clearly worse
+    if that exceeds both 4 and twice `se_diff`. `note` says where a number is missing or unreliable.
+    """
+    if isinstance(models, str) or not isinstance(models, Mapping | Sequence) or not models:
+        raise InputError(
+            'models must be a list or dict of models, such as ["weibull", bc.Model("genexp", ["rate"])].'
+        )
+    if not isinstance(models, Mapping):
+        names = [(m.model if isinstance(m, Posterior) else as_model(m)).describe() for m in models]
+        models = {
+            name if names.count(name) == 1 else f"{name} ({i + 1})": m
+            for i, (name, m) in enumerate(zip(names, models, strict=True))
+        }
+    given = [m.data for m in models.values() if isinstance(m, Posterior)]
+    data = given[0] if data is None and given else data
+    if data is not None and not all(same_record(data, other) for other in given):
+        raise InputError("The posteriors are of different data, so they cannot be compared.")
+    rows, scores, seed = {}, {}, settle_seed(seed)
+    for name, model in models.items():
+        post = (
+            model
+            if isinstance(model, Posterior)
+            else dependable_posterior(Problem.of(model, data), seed, progress)
+        )
+        scores[name] = score = _loo(post, progress)
+        notes = ["posterior fails its checks"] * bool(post.warnings) + [
+            f"LOO unreliable for {plural(score.doubtful, 'unit')}"
+        ] * bool(score.doubtful)
+        if notes:
+            warn(f"{name}: {'; '.join(notes)}.")
+        criteria, obstacle = _criteria(post)
+        rows[name] = {
+            "elpd_loo": score.elpd,
+            "se": score.se,
+            "p_loo": score.p,
+            **criteria,
+            "note": "; ".join(notes + obstacle),
+        }
+    table = (
+        pd.DataFrame.from_dict(rows, "index").sort_values("elpd_loo", ascending=False).rename_axis("model")
+    )
+    best = scores[table.index[0]].pointwise
+    gaps = np.array(
+        [
+            _total((best.elpd - scores[name].pointwise.elpd).to_numpy(), best["count"].to_numpy(float))
+            for name in table.index
+        ]
+    )
+    table.insert(2, "elpd_diff", gaps[:, 0])
+    table.insert(3, "se_diff", gaps[:, 1])
+    return table
+
+
+def _criteria(post: Posterior) -> tuple[dict[str, float], list[str]]:
+    blank = {"parameters": len(post.names), **dict.fromkeys(("loglik", "aic", "aicc", "bic"), np.nan)}
+    if post.prior.pooled:
+        return blank, ["a pooled model has no MLE"]
+    try:
+        fit = estimate(post.problem)
+    except NoMaximumError:
+        return blank, ["no MLE exists"]
+    if not fit.converged:
+        return blank, ["the MLE did not converge"]
+    return blank | {name: getattr(fit, name) for name in ("loglik", "aic", "aicc", "bic")}, []

@@ -1,0 +1,228 @@
+"""How a posterior moves when its priors change."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import prod
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from .._arguments import choice, probability
+from .._display import Card, Shown, progress_bar
+from ..bayes.fit import dependable_posterior, posterior_of
+from ..bayes.posterior import Posterior
+from ..bayes.sample import PARETO_LIMIT, Sample, effective_size, smoothed
+from ..errors import InputError, warn
+from ..model.joint_prior import JointPrior
+from ..model.priors import BetaGamma, Prior, as_prior
+from ..model.priors.preliz import PrelizPrior
+from ..model.problem import Problem
+
+BASELINE = "as fitted"
+_LEAST_ESS = 1000  # fewer effective draws would blur the very differences that a sweep is after
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity(Shown):
+    """`table` has a row for each prior and quantity.
+
+    `shift` is the mean's distance from the fitted one, in fitted posterior sds. `how` says whether the row came
+    from reweighting or refitting, and `pareto_k` is that of the reweighting tried first.
+    """
+
+    table: pd.DataFrame
+    prob: float
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def verdict(self) -> str:
+        worst = self.table.loc[self.table["shift"].abs().fillna(np.inf).idxmax()]
+        size = abs(worst["shift"])
+        judgement = (
+            "The priors hardly matter"
+            if size < 0.25
+            else "The priors matter somewhat"
+            if size < 1
+            else "The priors matter"
+        )
+        return f"{judgement}: the largest shift is {size:.2f} sd, in {worst.quantity} under {worst.prior}."
+
+    def plot(self) -> Any:
+        """The figure of `bayes_cens.plots.sensitivity`."""
+        import bayes_cens  # at call time only, since plots build on this module
+
+        return bayes_cens.plots.sensitivity(self)
+
+    def _card(self) -> Card:
+        shown = self.table[["prior", "quantity", "mean", "hpd_lower", "hpd_upper", "shift", "how"]]
+        return Card(
+            [
+                f"Prior sensitivity, with {self.prob * 100:g}% intervals",
+                shown.assign(shift=shown["shift"].round(2)),
+                self.verdict,
+            ],
+            self.warnings,
+        )
+
+
+def prior_sensitivity(
+    post: Posterior,
+    priors: Mapping[str, Mapping[str, Any]] | None = None,
+    *,
+    grid: Mapping[str, Any] | None = None,
+    of: Any = None,
+    prob: float = 0.95,
+    progress: bool | None = None,
+) -> Sensitivity:
+    """Recompute a posterior under other priors: by reweighting its draws where Pareto k allows, else by refitting.
+
+    Parameters
+    ----------
+    priors
+        Sets of priors by name, as in ``{"vague": {"rate": Gamma(0.01, 0.01)}}``. Others stay as fitted.
+    grid
+        For each parameter, a list of priors, or lists of values for its fitted prior's hyperparameters, as in
+        ``{"rate": {"shape": [1, 2, 4], "rate": [0.5, 1]}}``. Every combination is tried.
+    of
+        The quantities to follow; the parameters by default.
+    """
+    if not isinstance(post, Posterior):
+        raise InputError("prior_sensitivity takes a result of fit_bayes.")
+    if not isinstance(priors or {}, Mapping) or not all(
+        isinstance(own, Mapping) for own in (priors or {}).values()
+    ):
+        raise InputError(
+            'priors= takes sets of priors by name, as in {"vague": {"rate": bc.Gamma(0.01, 0.01)}}.'
+        )
+    cases = [(str(name), own, {}) for name, own in (priors or {}).items()] + _expand(post, grid)
+    if not cases:
+        raise InputError("Give priors= or grid= to say which priors to try.")
+    problems = [Problem.of(post.model.with_priors(own), post.data) for _, own, _ in cases]
+    base = post._summary(probability("prob", prob), of)[0]
+    efficiency = (
+        min(1.0, post._summary(prob)[0].ess.min() / len(post.sample.flat))
+        if post.sample.log_weights is None
+        else 1.0
+    )
+    tables, warnings = [base.assign(prior=BASELINE, how="fitted", pareto_k=np.nan)], list(post.warnings)
+    with progress_bar("Sweeping priors", len(cases), progress) as update:
+        for done, ((name, _, settings), problem) in enumerate(zip(cases, problems, strict=True), 1):
+            new, k = _reweighted(post, problem, efficiency)
+            table, cautions = (new or (refit := _refitted(post, problem)))._summary(prob, of)
+            if new:
+                table = table.assign(ess=table.ess * efficiency, mcse=table.mcse / np.sqrt(efficiency))
+            warnings += [f"{name}: {message}" for message in (*(() if new else refit.warnings), *cautions)]
+            tables.append(
+                table.assign(prior=name, how="reweighted" if new else "refitted", pareto_k=k, **settings)
+            )
+            update(done)
+    table = pd.concat([t.assign(shift=(t["mean"] - base["mean"]) / base.sd) for t in tables]).drop(
+        columns="r_hat"
+    )
+    table = table.rename_axis("quantity").reset_index()
+    table.insert(0, "prior", table.pop("prior"))
+    for message in warnings:
+        warn(message)
+    return Sensitivity(table, prob, tuple(warnings))
+
+
+def _reweighted(post: Posterior, problem: Problem, efficiency: float) -> tuple[Posterior | None, float]:
+    """The posterior by reweighting, or None where that cannot be trusted; and the weights' Pareto k."""
+    prior, sample = JointPrior.of(problem.layout, problem.rows), post.sample
+    # Draws say nothing of a region that the old prior ruled out, and Pareto k cannot show it.
+    bounded = any(
+        isinstance(t.prior, PrelizPrior)
+        and t not in prior.terms
+        and t.prior.coordinates(np.zeros(1), t.positive)
+        for t in post.prior.terms
+    )
+    if bounded or prior.pooled or post.prior.pooled or post.warnings:
+        return None, np.nan
+    with np.errstate(all="ignore"):
+        ratios = np.where(
+            sample.weights > 0,
+            np.log(sample.weights) + prior.log_density(sample.flat) - post.prior.log_density(sample.flat),
+            -np.inf,
+        )
+    log_weights, k = smoothed(ratios)
+    if not (k < PARETO_LIMIT and efficiency * effective_size(log_weights) >= _LEAST_ESS):
+        return None, k
+    return Posterior(
+        problem,
+        prior,
+        Sample(sample.flat[None], False, np.where(ratios > -np.inf, log_weights, -np.inf)),
+        "importance",
+        post.seed,
+        {},
+    ), k
+
+
+def _refitted(post: Posterior, problem: Problem) -> Posterior:
+    if post.prior.pooled and JointPrior.of(problem.layout, problem.rows).pooled:
+        return posterior_of(problem, "nuts", post.seed, False, post.options)
+    return dependable_posterior(problem, post.seed, False)
+
+
+def _expand(
+    post: Posterior, grid: Mapping[str, Any] | None
+) -> list[tuple[str, Mapping[str, Any], dict[str, Any]]]:
+    """Each combination's name, its priors, and the hyperparameter columns that it adds to the table."""
+    if not grid:
+        return []
+    if not isinstance(grid, Mapping):
+        raise InputError('grid= takes a dict by parameter, as in {"rate": {"shape": [1, 2, 4]}}.')
+    axes = [_axis(post, key, values) for key, values in grid.items()]
+    limits.check("priors in the grid", prod(map(len, axes)), 100_000)
+    return [
+        (
+            ", ".join(f"{key} ~ {_brief(prior)}" for key, (prior, _) in zip(grid, choices, strict=True)),
+            {key: prior for key, (prior, _) in zip(grid, choices, strict=True)},
+            {column: value for _, columns in choices for column, value in columns.items()},
+        )
+        for choices in product(*axes)
+    ]
+
+
+def _brief(prior: Prior) -> str:
+    numbers = list(prior.arguments().values())
+    return (
+        f"{type(prior).__name__}({', '.join(f'{v:.6g}' for v in numbers)})"
+        if all(isinstance(v, float) for v in numbers)
+        else str(prior)
+    )
+
+
+def _axis(post: Posterior, key: str, values: Any) -> list[tuple[Prior, dict[str, Any]]]:
+    if isinstance(values, Sequence) and not isinstance(values, str) and values:
+        return [(as_prior(prior), {}) for prior in values]
+    positions = post.problem.layout.positions(key)
+    fitted = [term.prior for term in post.prior.terms if term.positions[0] in positions]
+    if (
+        not isinstance(values, Mapping)
+        or not fitted
+        or any(prior != fitted[0] or isinstance(prior, PrelizPrior) for prior in fitted)
+    ):
+        raise InputError(
+            f"grid[{key!r}] must be a list of priors; or, if {key} was fitted with one bayes_cens prior, a dict of lists of its hyperparameters."
+        )
+    current = fitted[0].arguments()
+    if isinstance(fitted[0], BetaGamma) and len(fitted[0].weights) == 2:
+        current |= dict(zip("ab", fitted[0].weights, strict=True))
+    lists = {
+        choice(f"hyperparameter of {key}", name, current): list(own) if np.ndim(own) else [own]
+        for name, own in values.items()
+    }
+    limits.check("priors in the grid", prod(map(len, lists.values())), 100_000)
+    settings = [dict(zip(lists, chosen, strict=True)) for chosen in product(*lists.values())]
+    return [
+        (
+            type(fitted[0])(**(current | own)),
+            {f"{key}.{name}": v for name, v in own.items() if np.isscalar(v)},
+        )
+        for own in settings
+    ]
