@@ -1,0 +1,165 @@
+"""What makes one plan better than another. Smaller values are better."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._arguments import Array, choice, probability
+from ..errors import InputError
+from .ranks import log_hazard_grid
+from .values import Values
+
+CRITERIA = ("trace", "determinant", "quantile", "integrated_quantile")
+
+
+class Criterion:
+    """A function of the estimates' covariance on the natural scale, averaged over the planning values."""
+
+    def __init__(
+        self,
+        values: Values,
+        criterion: Any,
+        p: float | None = None,
+        weight: Callable[[float], float] | None = None,
+    ):
+        self.size, self.slope = values.layout.size, values.layout.slope(values.theta)
+        self.own: Callable[[Array], Any] | None = criterion if callable(criterion) else None
+        self.name = (
+            getattr(criterion, "__name__", "own criterion")
+            if self.own
+            else choice("criterion", criterion, CRITERIA)
+        )
+        if (p is not None) != (criterion == "quantile") or (
+            weight is not None and criterion != "integrated_quantile"
+        ):
+            raise InputError(
+                "criterion='quantile' needs p=, and only it takes p=. Only 'integrated_quantile' takes weight=."
+            )
+        # Every built-in criterion but the determinant is trace(form @ covariance of theta).
+        self.form: Array | None = None
+        if criterion == "trace":
+            self.form = self.slope[:, :, None] ** 2 * np.eye(self.size)
+        elif criterion == "quantile":
+            self.form = _quantile_form(values, np.log(-np.log1p([-probability("p", p)])), np.zeros(1))[:, 0]
+            self.name = f"variance of the {p:g} quantile"
+        elif criterion == "integrated_quantile":
+            self.form = _integrated_form(values, weight)
+
+    def __call__(self, information: Array) -> Array:
+        """From the information in `theta` as (upper triangle, draws, ...). A singular one scores infinity."""
+        by_draw = (slice(None), *[None] * (information.ndim - 2))
+        with np.errstate(all="ignore"):
+            if self.size == 2 and not self.own:  # the usual case, without a matrix in sight
+                a, b, c = information
+                determinant = a * c - b * b
+                top = (
+                    np.prod(self.slope, axis=1)[by_draw] ** 2
+                    if self.form is None
+                    else (
+                        self.form[:, 0, 0][by_draw] * c
+                        - 2 * self.form[:, 0, 1][by_draw] * b
+                        + self.form[:, 1, 1][by_draw] * a
+                    )
+                )
+                result = np.where(determinant > 1e-13 * a * c, top / determinant, np.inf)
+            else:
+                result = self._from_matrices(information, by_draw)
+        return np.asarray(result[0] if len(result) == 1 else result.mean(axis=0))
+
+    def _from_matrices(self, information: Array, by_draw: tuple[Any, ...]) -> Array:
+        matrix, (i, j) = np.empty((*information.shape[1:], self.size, self.size)), np.triu_indices(self.size)
+        matrix[..., i, j] = matrix[..., j, i] = np.moveaxis(information, 0, -1)
+        regular = np.linalg.det(matrix) > 1e-13 * np.einsum("...ii->...i", matrix).prod(axis=-1)
+        cov = np.linalg.inv(np.where(regular[..., None, None], matrix, np.eye(self.size)))
+        if self.form is not None:
+            return np.where(regular, (self.form[by_draw] * cov).sum(axis=(-2, -1)), np.inf)
+        natural = (cov * (self.slope[:, :, None] * self.slope[:, None, :])[by_draw]).reshape(
+            -1, self.size, self.size
+        )
+        scores = _for_each(self.own or np.linalg.det, natural).reshape(regular.shape)
+        return np.where(regular & ~np.isnan(scores), scores, np.inf)
+
+    def efficiency(self, best: float, other: float) -> float:
+        """The share of the units that the best plan would need to match another."""
+        if self.own and not (best > 0 and other > 0):
+            return np.nan
+        return float((best / other) ** (1 / self.size if self.form is None and not self.own else 1))
+
+
+def _for_each(function: Callable[[Array], Any], matrices: Array) -> Array:
+    """Apply a function of one matrix to a stack: in one call if it gives the same answers that way."""
+    singly = [float(function(matrix)) for matrix in matrices[[0, -1]]]
+    try:
+        together = np.asarray(function(matrices), float)
+        if (
+            len(matrices) > 8
+            and together.shape == (len(matrices),)
+            and np.allclose(together[[0, -1]], singly, rtol=1e-9, atol=0)
+        ):
+            return together
+    except (ValueError, TypeError, IndexError):
+        pass  # it was written for one matrix at a time
+    return np.array([float(function(matrix)) for matrix in matrices])
+
+
+def _quantile_form(values: Values, h: Array, log_weights: Array) -> Array:
+    """Weight x the outer product of the quantile's gradient, as (draws, levels, parameters, parameters)."""
+    with np.errstate(all="ignore"):
+        y = values.layout.family.log_time_at(h, values.u)
+        log_sf, slope = values.slopes("right", y)
+        # Implicitly, dt / dtheta = (dS / dtheta) / f.
+        gradient = (
+            slope
+            * np.exp(log_sf - values.layout.family.value("exact", y, values.u) + log_weights / 2)[..., None]
+        )
+        return np.asarray(gradient[..., :, None] * gradient[..., None, :])
+
+
+def _integrated_form(values: Values, weight: Callable[[float], float] | None) -> Array:
+    h = log_hazard_grid(0.1)
+    log_weights = h - np.exp(h) + np.log(0.1)
+    if weight is not None:
+        h, log_weights = _weighted_levels(weight)
+    terms = _quantile_form(values, h, log_weights)
+    total, tail = terms.sum(axis=1), terms[:, h > np.log(600 if weight is None else 33)].sum(axis=1)
+    if not np.all(np.einsum("dii->d", tail) < 1e-6 * np.einsum("dii->d", total)):
+        raise InputError(
+            "The integrated quantile variance is infinite for so heavy a tail. Give a weight= that is 0 near p = 1."
+        )
+    return np.asarray(total)
+
+
+def _weighted_levels(weight: Callable[[float], float]) -> tuple[Array, Array]:
+    """Gauss nodes and log weights for the normalised weight function, on panels halved until they resolve its jumps."""
+    nodes, gauss = np.polynomial.legendre.leggauss(8)
+
+    def rule(low: float, high: float) -> tuple[Array, Array]:
+        h = (low + high) / 2 + (high - low) / 2 * nodes
+        heights = np.array([float(weight(p)) for p in np.minimum(-np.expm1(-np.exp(h)), 1 - 1e-16)])
+        if not np.all((heights >= 0) & (heights < np.inf)):
+            raise InputError("weight(p) must be finite and not negative for p between 0 and 1.")
+        return h, heights * gauss * (high - low) / 2 * np.exp(h - np.exp(h))
+
+    edges = np.unique([*np.arange(-40, 3.6, 0.25), *np.log(-np.log1p(-np.arange(1, 500) / 500))])
+    pending, parts = list(zip(edges, edges[1:], strict=False)), []
+    while pending:
+        low, high = pending.pop()
+        # Judged a little beyond its ends too, since a jump can hide between an end and the outermost node.
+        margin, middle = 0.03 * (high - low), (low + high) / 2
+        whole, halves = (
+            rule(low - margin, high + margin)[1].sum(),
+            rule(low - margin, middle)[1].sum() + rule(middle, high + margin)[1].sum(),
+        )
+        if abs(whole - halves) > 1e-9 * halves and high - low > 1e-9 and len(parts) < 20_000:
+            pending += [(low, middle), (middle, high)]
+        else:
+            parts.append(rule(low, high))
+    h, weights = map(np.concatenate, zip(*parts, strict=True))
+    if not weights.any():
+        raise InputError(
+            "weight(p) is 0 everywhere between 0 and 1. For a single level, use criterion='quantile'."
+        )
+    return h[weights > 0], np.log(weights[weights > 0] / weights.sum())

@@ -1,0 +1,139 @@
+"""`optimal_inspections`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._arguments import Array, Seed, number, whole
+from .._display import Card, Shown, figure
+from ..errors import InputError
+from ..schemes import Inspections
+from .criteria import Criterion
+from .stages import Stages
+from .values import Values
+
+
+@dataclass(frozen=True, repr=False)
+class InspectionPlan(Shown):
+    """The best inspection times found, their criterion, and the efficiency of equal spacing up to the same end."""
+
+    scheme: Inspections
+    value: float
+    equal_spacing_efficiency: float
+    criterion: str
+
+    @property
+    def times(self) -> list[float]:
+        return list(self.scheme.times)
+
+    def _card(self) -> Card:
+        headline = f"Inspect at {', '.join(map(figure, self.times))}: {self.criterion} {figure(self.value)}"
+        return Card(
+            [
+                headline,
+                f"Found by a local search, not proven. Equal spacing has efficiency {self.equal_spacing_efficiency:.3f}",
+            ]
+        )
+
+
+def staged_score(values: Values, scorer: Criterion, stages: Stages, n: int) -> float:
+    """The criterion of a fixed-time plan. Each draw of the planning values takes the place of a cell."""
+    hazard, per_unit = stages.per_unit(values.layout.family, values.u)
+    by_draw = [hazard] if stages.chances is not None else hazard[:, None]
+    beginning = np.concatenate([stages.beginning(own, np.full(len(own), n))[0] for own in by_draw])
+    free = np.array([j for j, _ in values.layout.owners])
+    i, j = np.triu_indices(len(free))
+    return float(scorer(np.einsum("cs,cst->tc", beginning, per_unit[:, :, free[i], free[j]])[..., None])[0])
+
+
+def optimal_inspections(
+    model: Any,
+    params: Any = None,
+    *,
+    n: int,
+    inspections: int,
+    criterion: str | Callable[[Array], float] = "determinant",
+    p: float | None = None,
+    weight: Callable[[float], float] | None = None,
+    probabilities: Any = None,
+    max_duration: float | None = None,
+    draws: int = 50,
+    group: Any = None,
+    seed: Seed = 0,
+) -> InspectionPlan:
+    """Choose the times of so many `inspections` of `n` units, the last no later than `max_duration`.
+
+    `probabilities` is each working unit's chance of leaving at an inspection. The rest is as for `optimal_plan`.
+
+    >>> [round(t, 3) for t in optimal_inspections("exponential", {"rate": 1}, n=50, inspections=1).times]
+    [1.594]
+    """
+    from scipy.optimize import minimize
+
+    values, n, k = (
+        Values.of(model, params, draws, group, seed),
+        whole("n", n, 1),
+        whole("inspections", inspections, 1, 100),
+    )
+    if k < values.layout.size:
+        raise InputError(f"{values.layout.size} parameters need at least {values.layout.size} inspections.")
+    scorer, last = (
+        Criterion(values, criterion, p, weight),
+        np.inf if max_duration is None else number("max_duration", max_duration, positive=True),
+    )
+    rule = Inspections(range(1, k + 1), probabilities=probabilities)
+    chances, typical = (
+        np.array(rule.probabilities or np.zeros(k - 1)),
+        [np.median(value, keepdims=True)[0] for value in values.u],
+    )
+    family = values.layout.family
+    # The search runs over the logs of the steps in cumulative hazard, which suits any family and unit.
+    ceiling = min(-float(family.value("right", np.log(last), typical)[0]), 200) if last < np.inf else 200
+
+    def times_of(x: Array) -> Array:
+        steps = np.exp(np.append(x[:-1], 0))
+        return np.minimum(
+            np.exp(family.log_time_at(np.log(ceiling * np.cumsum(steps) / steps.sum()) + x[-1], typical)),
+            last,
+        )
+
+    def score(times: Array) -> float:
+        return staged_score(values, scorer, Stages(times, False, chances), n)
+
+    end = min(np.log(3 / ceiling), 0)
+    starts = [
+        np.append(growth * np.arange(1 - k, 0) / k, end + shift)
+        for growth, shift in ((0, 0), (3, 0), (6, 0), (1, -1.5))
+    ]
+    unit = abs(score(times_of(starts[1])))
+    if not 0 < unit < np.inf:
+        raise InputError(f"No inspection times give a finite {scorer.name}: too few units stay on test.")
+    bounds = [(-25, 10)] * (k - 1) + [(-25, 0)]
+    runs = [
+        minimize(
+            lambda x: (
+                np.log1p(min(score(times_of(x)) / unit, 1e30))
+                if not scorer.own
+                else score(times_of(x)) / unit
+            ),
+            x,
+            method="L-BFGS-B",
+            jac="3-point",
+            bounds=bounds,
+            tol=1e-13,
+        )
+        for x in starts
+    ]
+    times = np.unique(times_of(min(runs, key=lambda run: run.fun).x))
+    if len(times) < k:
+        raise InputError(
+            f"The best times coincide, so {k} inspections are more than this criterion can use. Ask for fewer."
+        )
+    even = scorer.efficiency(score(times), score(times[-1] * np.arange(1, k + 1) / k))
+    return InspectionPlan(
+        Inspections(times.tolist(), probabilities=rule.probabilities), score(times), even, scorer.name
+    )

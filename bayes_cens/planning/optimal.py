@@ -1,0 +1,233 @@
+"""`optimal_plan`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from .._arguments import Array, Seed, choice, number, whole
+from .._display import Card, Shown, figure, progress_bar
+from ..errors import InputError
+from ..schemes import ProgressiveTypeII, format_plan
+from . import search as searches
+from .criteria import Criterion
+from .ranks import Ranks, removed_before
+from .values import Values
+
+EXHAUSTIVE_PLANS = 10**8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Shown):
+    """The best progressive Type-II plan found.
+
+    Attributes
+    ----------
+    removals, value, duration
+        The plan, its criterion and its expected duration.
+    proven
+        Whether every plan was scored.
+    best
+        The best few plans.
+    references
+        Plain Type-II and your own plan. An `efficiency` of 0.8 means that the best plan would be as precise with
+        about 80% of the units.
+    frontier
+        The plans that no shorter one beats, whatever the limit on duration.
+    """
+
+    removals: list[int]
+    value: float
+    duration: float
+    proven: bool
+    best: pd.DataFrame
+    references: pd.DataFrame
+    frontier: pd.DataFrame
+    criterion: str
+    setting: str
+    scored: int
+    longest: float
+
+    @property
+    def scheme(self) -> ProgressiveTypeII:
+        return ProgressiveTypeII(self.removals)
+
+    @property
+    def efficiency(self) -> dict[str, float]:
+        """Of "type-II" and, if one was given, of "yours"."""
+        return dict(self.references.efficiency)
+
+    def _card(self) -> Card:
+        proof = (
+            f"Proven optimal: all {self.scored:,} plans were scored"
+            if self.proven
+            else f"NOT proven optimal: a local search scored {self.scored:,} plans"
+        )
+        limit = f", limited to {figure(self.longest)}" if self.longest < np.inf else ""
+        headline = f"Best plan: {format_plan(self.removals)}, with {self.criterion} {figure(self.value)} and expected duration {figure(self.duration)}{limit}"
+        return Card([f"Planning for {self.setting}", headline, proof, self.best, self.references])
+
+
+def optimal_plan(
+    model: Any,
+    params: Any = None,
+    *,
+    n: int,
+    m: int,
+    criterion: str | Callable[[Array], float] = "determinant",
+    p: float | None = None,
+    weight: Callable[[float], float] | None = None,
+    max_duration: float | None = None,
+    costs: Mapping[str, float] | None = None,
+    budget: float | None = None,
+    compare: Any = None,
+    top: int = 5,
+    search: str = "auto",
+    draws: int = 50,
+    group: Any = None,
+    seed: Seed = 0,
+    progress: bool | None = None,
+) -> Plan:
+    """Find the progressive Type-II plan for `m` failures among `n` units that minimises a criterion.
+
+    Parameters
+    ----------
+    model
+        A family, or a `Model` that fixes some parameters.
+    params
+        A dict of planning values or priors; or an earlier `MLE` or `Posterior`, with `group` if it has several.
+        By default, the model's priors. The criterion and the duration are averaged over `draws` draws.
+    criterion
+        "trace" or "determinant" of the covariance; the variance of the "quantile" `p`; the
+        "integrated_quantile" variance, under an optional `weight(p)`; or your own function of the covariance.
+    max_duration
+        A limit on the expected duration.
+    costs, budget
+        The cost of each "unit", each "failure" and each unit of "time", and a limit on the expected total.
+    compare
+        Your own plan, whose efficiency is reported.
+    top
+        How many of the best plans to keep.
+    search
+        "exhaustive", "local", or "auto": exhaustive up to about 1e8 plans, fewer if there are many draws.
+
+    Examples
+    --------
+    >>> optimal_plan("genexp", {"shape": 2, "rate": 1}, n=15, m=5, criterion="determinant").removals
+    [0, 10, 0, 0, 0]
+    """
+    values = Values.of(model, params, draws, group, seed)
+    n, m = whole("n", n, 1), whole("m", m, 1)
+    if m > n:
+        raise InputError(f"A test cannot see m = {m} failures among n = {n} units. m must be at most n.")
+    scorer, longest = (
+        Criterion(values, criterion, p, weight),
+        _duration_limit(n, m, max_duration, costs, budget),
+    )
+    return best_plan(values, scorer, n, m, longest, compare, whole("top", top, 1, 1000), search, progress)
+
+
+def _duration_limit(
+    n: int, m: int, max_duration: float | None, costs: Mapping[str, float] | None, budget: float | None
+) -> float:
+    """With n and m given, a budget is one more limit on the duration."""
+    longest = np.inf if max_duration is None else number("max_duration", max_duration, positive=True)
+    if costs is None and budget is None:
+        return longest
+    if not isinstance(costs, Mapping) or budget is None:
+        raise InputError(
+            'Give costs= and budget= together, as in costs={"unit": 10, "failure": 50, "time": 2}, budget=1000.'
+        )
+    prices = {
+        choice("cost", key, ("unit", "failure", "time")): number(f"costs[{key!r}]", price)
+        for key, price in costs.items()
+    }
+    if min(prices.values(), default=0) < 0:
+        raise InputError("Costs cannot be negative.")
+    outlay = n * prices.get("unit", 0) + m * prices.get("failure", 0)
+    if outlay > number("budget", budget):
+        raise InputError(
+            f"The units and failures alone cost {outlay:g}, which is over the budget of {budget:g}. Lower n or m."
+        )
+    return min(longest, (budget - outlay) / prices["time"]) if prices.get("time") else longest
+
+
+def best_plan(
+    values: Values,
+    scorer: Criterion,
+    n: int,
+    m: int,
+    longest: float = np.inf,
+    compare: Any = None,
+    top: int = 1,
+    search: str = "auto",
+    progress: bool | None = False,
+) -> Plan:
+    choice("search", search, ("auto", "exhaustive", "local"))
+    board = searches.Board(ranks := Ranks(values, n, m), scorer, longest, top)
+    references = {"type-II": searches.extreme_plans(ranks)[-1]}
+    if compare is not None:
+        own = compare if isinstance(compare, ProgressiveTypeII) else ProgressiveTypeII(compare)
+        if (own.units, len(own.removals)) != (n, m):
+            raise InputError(
+                f"compare= is a plan for n = {own.units} and m = {len(own.removals)}, not n = {n} and m = {m}."
+            )
+        references["yours"] = np.array(own.removals)
+    known = removed_before(np.array(list(references.values())))
+    known_values, known_durations = board.assess(ranks.score(known).T)
+    if known_durations[0] > board.longest:
+        raise InputError(
+            f"No plan meets the limit: the shortest, plain Type-II, is expected to last {figure(float(known_durations[0]))}, "
+            f"and the limit comes to {figure(longest)}. Allow more, raise n or lower m."
+        )
+    plans = math.comb(n - 1, m - 1)
+    # Each draw costs about half as much as a plan, and matrix criteria cost ten times the closed form.
+    work = (
+        plans * (1 + len(values.theta)) / 2 * (10 if scorer.own or scorer.size > 2 else 1)
+        if plans < 1e30
+        else np.inf
+    )
+    if proven := search == "exhaustive" or (search == "auto" and work <= EXHAUSTIVE_PLANS):
+        limits.check("plans to score", plans, 100 * EXHAUSTIVE_PLANS, "Use search='local'.")
+        with progress_bar("Scoring plans", plans, progress) as update:
+            searches.exhaustive(board, update)
+    else:
+        searches.local(board, list(references.values()))
+    if not len(board.values):
+        raise InputError(
+            f"No plan gives a finite {scorer.name}: m = {m} cannot determine {scorer.size} parameters at these values."
+        )
+
+    def removals(plan: Array) -> list[int]:
+        return list(np.diff(plan, append=n - m).tolist())
+
+    def table(plans: Array, scores: Array, durations: Array, index: Any = None) -> pd.DataFrame:
+        efficiency = [scorer.efficiency(board.values[0], score) for score in scores]
+        columns = {
+            "removals": [format_plan(removals(plan)) for plan in plans],
+            "value": scores,
+            "duration": durations,
+        }
+        return pd.DataFrame(columns | {"efficiency": efficiency}, index)
+
+    scores, durations = board.frontier.T
+    unbeaten = scores < np.append(np.inf, np.minimum.accumulate(scores)[:-1])
+    return Plan(
+        removals(board.plans[0]),
+        float(board.values[0]),
+        float(board.durations[0]),
+        proven,
+        table(board.plans, board.values, board.durations),
+        table(known, known_values, known_durations, list(references)),
+        table(board.frontier_plans[unbeaten], scores[unbeaten], durations[unbeaten]),
+        scorer.name,
+        f"{values.layout.family.name} at {values.source}: {m} failures among {n} units",
+        board.scored,
+        longest,
+    )

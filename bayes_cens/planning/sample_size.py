@@ -1,0 +1,111 @@
+"""`sample_size`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .._arguments import Array, Seed, number, probability
+from .._display import Card, Shown, figure
+from ..errors import InputError
+from ..model.simulator import as_scheme
+from ..schemes import Scheme
+from .criteria import Criterion
+from .inspection_times import staged_score
+from .optimal import best_plan
+from .ranks import MOST_UNITS
+from .stages import MOST_COUNTED, Stages
+from .values import Values
+
+
+@dataclass(frozen=True, repr=False)
+class SampleSize(Shown):
+    """The smallest number of units `n` that reaches the target, with its plan and the criterion's `value` there."""
+
+    n: int
+    scheme: Scheme
+    value: float
+    target: float
+    criterion: str
+
+    def _card(self) -> Card:
+        return Card(
+            [
+                f"{self.n:,} units under {self.scheme} bring the {self.criterion} to {figure(self.value)} (target {figure(self.target)})"
+            ]
+        )
+
+
+def sample_size(
+    model: Any,
+    params: Any = None,
+    *,
+    target: float,
+    criterion: str | Callable[[Array], float] = "determinant",
+    p: float | None = None,
+    weight: Callable[[float], float] | None = None,
+    fraction: float | None = None,
+    scheme: Scheme | str | None = None,
+    draws: int = 50,
+    group: Any = None,
+    seed: Seed = 0,
+) -> SampleSize:
+    """The fewest units that bring a criterion down to `target`. For a quantile's standard error s, that is s ** 2.
+
+    Give either the `fraction` of units that may fail, to search the progressive Type-II plans at each n; or a
+    `scheme` with fixed times (`TypeI`, `ProgressiveTypeI`, `Inspections`). With neither, every unit fails. The rest
+    is as for `optimal_plan`.
+
+    >>> sample_size("exponential", {"rate": 1}, target=0.0401, criterion="trace", fraction=0.5).n
+    50
+    """
+    values, target = Values.of(model, params, draws, group, seed), number("target", target)
+    scorer = Criterion(values, criterion, p, weight)
+    if scheme is not None and fraction is not None:
+        raise InputError("Give fraction= or scheme=, not both.")
+    share = (
+        1.0
+        if fraction is None
+        else probability("fraction", number("fraction", fraction, positive=True), closed=True)
+    )
+    fixed = None if scheme is None else as_scheme(scheme)
+    stages = None if fixed is None else Stages.of(fixed, np.array([1]))
+    if fixed is not None and stages is None:
+        raise InputError(
+            f"{fixed} does not suit every n. Give fraction= for Type-II plans, or a scheme with fixed times."
+        )
+    most = MOST_UNITS if stages is None else MOST_COUNTED if stages.chances is None else 10**12
+
+    @cache
+    def design(n: int) -> tuple[float, Scheme | None]:
+        if stages is not None:
+            return staged_score(values, scorer, stages, n), fixed
+        if (m := math.floor(share * n + 1e-9)) < scorer.size:
+            return np.inf, None
+        plan = best_plan(
+            values,
+            scorer,
+            n,
+            m,
+            search="auto" if math.comb(n - 1, m - 1) * len(values.theta) < 200_000 else "local",
+        )
+        return plan.value, plan.scheme
+
+    low, high = 0, 1  # the answer is above low, and at most high
+    while design(high)[0] > target:
+        if high == most:
+            raise InputError(
+                f"Even {most:,} units, the most that can be planned exactly, bring the {scorer.name} only to {figure(design(most)[0])}."
+            )
+        low, high = high, min(2 * high, most)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if design(middle)[0] <= target else (middle, high)
+    value, found = design(high)
+    assert found is not None
+    return SampleSize(high, found, value, target, scorer.name)

@@ -1,0 +1,110 @@
+"""Exact information of tests that act at fixed times: inspections, Type-I and progressive Type-I.
+
+Each stage adds the expected number of units that begin it, times what one unit tells in it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaln, xlog1py, xlogy
+
+from .._arguments import Array
+from ..families import Family
+from ..families.numerics import unit_rule
+from ..formulas.kernels import as_is
+from ..schemes import Inspections, ProgressiveTypeI, Scheme, TypeI
+
+MOST_COUNTED = 3000  # units whose number at risk is followed exactly under fixed removals
+
+
+@dataclass(frozen=True)
+class Stages:
+    """A plan's times, and either each unit's chance of leaving at them or the numbers removed."""
+
+    times: Array
+    watched: bool  # whether failure times are exact
+    chances: Array | None
+    removed: Callable[[int, Array], Array] | None = None
+
+    @classmethod
+    def of(cls, scheme: Scheme, units: Array) -> Stages | None:
+        """None if the scheme has no exact form here. Fixed removals tie the cells together, so they need just one."""
+        if isinstance(scheme, TypeI):
+            return cls(np.array([scheme.time]), True, np.zeros(0))
+        if not isinstance(scheme, Inspections | ProgressiveTypeI):
+            return None
+        rule = scheme if isinstance(scheme, Inspections) else Inspections(scheme.times, scheme.removals)
+        times, watched = np.array(scheme.times), rule is not scheme
+        if not any(rule.removals or rule.fractions or ()):
+            return cls(times, watched, np.array(rule.probabilities or np.zeros(len(times) - 1)))
+        return (
+            cls(times, watched, None, rule.fixed_removals)
+            if len(units) == 1 and units[0] <= MOST_COUNTED
+            else None
+        )
+
+    def per_unit(self, family: Family, u: list[Array]) -> tuple[Array, Array]:
+        """For a unit that begins each stage: its cumulative hazard there as (cells, stages), and its information
+        about the family's parameters as (cells, stages, p, p). `u` holds (cells, 1) arrays."""
+
+        def slopes(kind: str, y: Array, u: list[Array]) -> tuple[Array, Array]:
+            value, *parts = family.kernel(kind, 1)(as_is, y, *u)
+            return value, np.stack([np.broadcast_to(part, value.shape) for part in parts], axis=-1)
+
+        with np.errstate(all="ignore"):
+            log_sf, slope = slopes("right", np.log(self.times), u)
+            hazard = -np.diff(log_sf, axis=1, prepend=0)
+            if not self.watched:
+                change = np.diff(slope, axis=1, prepend=0)
+                return hazard, np.nan_to_num(
+                    change[..., :, None] * change[..., None, :] / np.expm1(hazard)[..., None, None]
+                )
+            log_v, _, weights = unit_rule(1 / 12)
+            chance, by_node = -np.expm1(-hazard), [value[..., None] for value in u]
+            gained = -np.log1p(-np.minimum(chance[..., None] * np.exp(log_v), 1 - 1e-16))
+            y = family.log_time_at(np.log((-log_sf - hazard)[..., None].clip(0) + gained), by_node)
+            g = np.nan_to_num(
+                slopes("exact", y, by_node)[1] - slopes("right", y, by_node)[1], posinf=0, neginf=0
+            )
+            return hazard, np.einsum("csni,csnj,n,cs->csij", g, g, weights, chance)
+
+    def beginning(self, hazard: Array, units: Array) -> tuple[Array, Callable[[int, Array], Array]]:
+        """The expected units that begin each stage, as (cells, stages); and a function giving the chance that none is
+        left, from a stage and each cell's chances (cells, n) of having failed within it so far."""
+        if self.chances is not None:
+            reach = np.exp(hazard - np.cumsum(hazard, axis=1)) * np.append(1, np.cumprod(1 - self.chances))
+            return units[:, None] * reach, lambda j, q: np.exp(
+                xlog1py(units[:, None], -reach[:, j, None] * (1 - q)).sum(axis=0)
+            )
+        assert self.removed is not None
+        count = np.arange(units[0] + 1)
+        at_risk, failed = [(count == units[0]).astype(float)], (count[:, None] - count).clip(0)
+        log_ways = np.where(
+            count[:, None] >= count,
+            gammaln(count[:, None] + 1) - gammaln(count + 1) - gammaln(failed + 1),
+            -np.inf,
+        )
+        for j, stage in enumerate(hazard[0, :-1]):
+            working = at_risk[-1] @ np.exp(
+                log_ways + xlogy(failed, -np.expm1(-stage)) - count * min(stage, 1e3)
+            )
+            at_risk.append(np.bincount(count - self.removed(j, count), working, len(count)))
+        return (np.array(at_risk) @ count)[None], lambda j, q: at_risk[j] @ q[0] ** count[:, None]
+
+    def duration(self, family: Family, u: list[Array], none_left: Callable[[int, Array], Array]) -> float:
+        """The expected time until the last stage ends or the units run out."""
+        edges, (log_v, _, weights), total = np.append(0, self.times), unit_rule(1 / 48), 0.0
+        for j, (start, end) in enumerate(zip(edges, self.times, strict=False)):
+            failed = np.zeros((len(u[0]), len(weights)))  # between inspections, nobody knows
+            if self.watched:
+                before = family.value("right", np.log(start), u) if j else 0
+                failed = -np.expm1(
+                    np.minimum(
+                        family.value("right", np.log(start + (end - start) * np.exp(log_v)), u) - before, 0
+                    )
+                )
+            total += (end - start) * (1 - none_left(j, failed) @ weights)
+        return float(total)
