@@ -23,6 +23,7 @@ dependencies:
   - python-calamine>=0.4
   - rich>=13.7
   - scipy>=1.15
+  - threadpoolctl>=3.1
   - typer>=0.16
   - xarray>=2025.10
   - pip

@@ -1,0 +1,1 @@
+"""Monte Carlo studies of estimators, on local cores or a Dask cluster."""

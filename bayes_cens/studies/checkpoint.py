@@ -1,0 +1,47 @@
+"""A study's progress on disk."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from .._arguments import Array
+from .._files import PathLike, check_writable, write_atomically
+from .._version import __version__
+from ..errors import FileError
+from ..saving import envelope, specs
+from .design import StudyDesign
+
+
+def identity(design: StudyDesign) -> str:
+    """Changes with anything that changes the table. The version counts, since it may change the random streams."""
+    return envelope.digest([__version__, design.batch, design.spec()])
+
+
+def read(path: PathLike) -> specs.Spec | None:
+    if not Path(path).expanduser().exists():
+        check_writable(path)
+        return None
+    sealed = envelope.unwrap(envelope.read_bytes(path), path)
+    if sealed["kind"] != "checkpoint":
+        raise FileError(f"{path} is a saved {sealed['kind']}, not a checkpoint. Choose another path.")
+    return dict(sealed["content"])
+
+
+def resume(saved: specs.Spec, name: str, path: PathLike) -> tuple[int, list[Array]]:
+    """The number of tasks done, and each cell's tally."""
+    if saved["study"] != name:
+        raise FileError(
+            f"{path} is the checkpoint of a different study: the design, estimators, replications, seed or library "
+            "version differ. Delete it, or choose another path."
+        )
+    return saved["done"], list(map(specs.array, saved["tallies"]))
+
+
+def write(path: PathLike, name: str, seed: int | None, done: int, tallies: list[Array]) -> None:
+    write_atomically(
+        path,
+        envelope.wrap(
+            "checkpoint",
+            {"study": name, "seed": seed, "done": done, "tallies": list(map(specs.numbers, tallies))},
+        ),
+    )

@@ -1,0 +1,191 @@
+"""What a study will run: its cells and settings, checked before any work starts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+import pandas as pd
+
+from .. import limits
+from .._arguments import Array, probability, whole
+from .._display import Card, Shown, plural
+from ..bayes.losses import Entropy, Linex
+from ..errors import InputError, listed
+from ..model.model import Model, as_model
+from ..model.quantities import Target, resolve
+from ..model.simulator import Cells, Simulator, as_scheme, planned_test
+from ..saving import specs
+from ..schemes import Scheme
+from .estimators import Estimator
+
+DEFAULTS: tuple[Any, ...] = (["mle"], 1000, None, 0.95, 0.5, 0.5)  # of the arguments of StudyDesign.of
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """One truth, scheme and sample size, with the model under each named set of priors."""
+
+    labels: dict[str, str]
+    simulator: Simulator
+    theta: Array
+    models: dict[str, Model]
+    of: Any
+
+    def targets(self) -> list[Target]:
+        layout = self.simulator.layout
+        found = resolve(layout) + ([] if self.of is None else resolve(layout, self.of))
+        return list({target.name: target for target in found}.values())
+
+    def spec(self) -> specs.Spec:
+        cells = self.simulator.cells
+        return {
+            "labels": self.labels,
+            "truth": {target.name: specs.numbers(target(self.theta[None]))[0] for target in self.targets()},
+            "scheme": specs.scheme_spec(self.simulator.scheme),
+            "units": {"count": cells.units.tolist(), "group": cells.group.tolist(), "groups": cells.groups},
+            "covariates": None if cells.covariates is None else specs.frame_spec(cells.covariates),
+            "models": [[name, specs.model_spec(model)] for name, model in self.models.items()],
+        }
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StudyDesign(Shown):
+    """A study that has not run yet. `read_study` returns one, and `run_study` takes it."""
+
+    cells: list[Cell]
+    estimators: list[Estimator]
+    replications: int
+    seed: int | None
+    prob: float
+    linex: Linex
+    entropy: Entropy
+
+    @classmethod
+    def of(
+        cls,
+        cells: list[Cell],
+        estimators: Any,
+        replications: Any,
+        seed: Any,
+        prob: Any,
+        linex: Any,
+        entropy: Any,
+    ) -> StudyDesign:
+        names = [estimators] if isinstance(estimators, str) else estimators
+        if not isinstance(names, Sequence) or not names:
+            raise InputError(f'estimators must be a list such as ["mle", "importance"], not {estimators!r}.')
+        parsed = list({estimator.label: estimator for estimator in map(Estimator.of, names)}.values())
+        replications = whole("replications", replications, 2, limits.REPLICATIONS)
+        seed = None if seed is None else whole("seed", seed, most=2**128)
+        return cls(
+            cells, parsed, replications, seed, probability("prob", prob), Linex(linex), Entropy(entropy)
+        )
+
+    def only(self, *cells: int) -> StudyDesign:
+        """Some of the cells, by their positions in `table`."""
+        if not cells or any(whole("cell", i) >= len(self.cells) for i in cells):
+            raise InputError(f"Choose cells from 0 to {len(self.cells) - 1}; got {list(cells)}.")
+        return replace(self, cells=[self.cells[i] for i in cells])
+
+    def table(self) -> pd.DataFrame:
+        """A row for each cell."""
+        return pd.DataFrame(
+            [cell.labels for cell in self.cells], pd.Index(list(range(len(self.cells))), name="cell")
+        )
+
+    @cached_property
+    def batch(self) -> int:
+        """Replications in one task. It depends on the design alone, so the workers cannot affect the result."""
+        return min(estimator.batch for estimator in self.estimators)
+
+    def rows(self, cell: Cell) -> list[tuple[str, Estimator]]:
+        """The prior's name and the estimator of each block of a cell's results."""
+        classical = [("", estimator) for estimator in self.estimators if estimator.loss is None]
+        return classical + [(name, e) for name in cell.models for e in self.estimators if e.loss is not None]
+
+    def spec(self) -> specs.Spec:
+        settings = {
+            "replications": self.replications,
+            "seed": self.seed,
+            "prob": self.prob,
+            "linex": self.linex.c,
+            "entropy": self.entropy.c,
+        }
+        return {
+            "cells": [cell.spec() for cell in self.cells],
+            "estimators": [e.label for e in self.estimators],
+            **settings,
+        }
+
+    def _card(self) -> Card:
+        title = f"Study of {listed((e.label for e in self.estimators), 20)}: {plural(len(self.cells), 'cell')} of {self.replications:,} replications"
+        return Card([title, self.table()])
+
+
+def _named(what: str, values: Any, single: bool) -> list[tuple[str | None, Any]]:
+    """One value, a list of them or a dict of them by name, as (name, value) pairs."""
+    if single:
+        return [(None, values)]
+    if not isinstance(values, Mapping | Sequence) or isinstance(values, str) or not values:
+        raise InputError(
+            f"{what} must be one value, a list of them, or a dict of them by name; got {values!r}."
+        )
+    return (
+        [(str(name), value) for name, value in values.items()]
+        if isinstance(values, Mapping)
+        else [(None, v) for v in values]
+    )
+
+
+def _units_label(cells: Cells) -> str:
+    if cells.covariates is not None or not cells.groups:
+        return str(cells.units.sum())
+    return listed((f"{cells.groups[k]}={n}" for k, n in zip(cells.group, cells.units, strict=True)), 6)
+
+
+def grid(model: Any, truth: Any, scheme: Any, units: Any, priors: Any, of: Any) -> list[Cell]:
+    """Every combination of truth, scheme and units. A plan that fixes its units pairs only with those that match."""
+    model = as_model(model)
+    flat = isinstance(truth, pd.Series) or (
+        isinstance(truth, Mapping) and not any(isinstance(v, Mapping) for v in truth.values())
+    )
+    truths = _named("truth", truth, flat)
+    schemes = [
+        (name, as_scheme(own)) for name, own in _named("scheme", scheme, isinstance(scheme, Scheme | str))
+    ]
+    sizes = [own for _, own in _named("units", units, not isinstance(units, list | tuple | range))]
+    limits.check("cells in the study", len(truths) * len(schemes) * len(sizes), 10_000)
+    models = {"model's" if model.priors else "default": model}
+    if priors is not None:
+        if (
+            not isinstance(priors, Mapping)
+            or not priors
+            or not all(isinstance(own, Mapping) for own in priors.values())
+        ):
+            raise InputError(
+                'priors= takes sets of priors by name, as in {"vague": {"rate": bc.Gamma(0.01, 0.01)}, "default": {}}.'
+            )
+        models = {str(name): model.with_priors(own) for name, own in priors.items()}
+    totals = [None if own is None else int(Cells.of(own).units.sum()) for own in sizes]
+    pairs = [
+        (i, j)
+        for i, j in product(range(len(schemes)), range(len(sizes)))
+        if totals[j] is None or schemes[i][1].units in (None, totals[j])
+    ]
+    # Whatever found no partner is paired anyway, so that it is refused with the reason and not dropped.
+    pairs += [(i, 0) for i in range(len(schemes)) if all(i != own for own, _ in pairs)]
+    pairs += [(0, j) for j in range(len(sizes)) if all(j != own for _, own in pairs)]
+    cells = []
+    for (truth_name, values), (i, j) in product(truths, pairs):
+        simulator, theta = planned_test(model, values, schemes[i][1], sizes[j])
+        if not simulator.layout.size:
+            raise InputError("Every parameter is fixed, so there is nothing to estimate.")
+        labels = {"truth": truth_name or ", ".join(f"{key}={value:g}" for key, value in values.items())}
+        labels |= {"scheme": schemes[i][0] or str(schemes[i][1]), "units": _units_label(simulator.cells)}
+        cells.append(Cell(labels, simulator, theta, models, of))
+        cells[-1].targets()
+    return cells

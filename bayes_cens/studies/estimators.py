@@ -1,0 +1,208 @@
+"""The estimators of a study, named in text, and applied to a batch of simulated tests."""
+
+from __future__ import annotations
+
+import re
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import limits
+from .._arguments import Array, choice, whole
+from .._calls import parse_call
+from ..bayes.fit import engine, posterior_of
+from ..bayes.losses import Loss, as_loss
+from ..bayes.posterior import Posterior
+from ..classical.bootstrap import bootstrap_limits
+from ..classical.maximise import maximise
+from ..classical.newton import Climb, Status, covariance
+from ..classical.profile import profile_limits
+from ..classical.result import INTERVALS, METHOD_NAMES
+from ..classical.wald import linked_error, wald_limits
+from ..errors import InputError, unknown
+from ..model.layout import Layout
+from ..model.model import Model
+from ..model.problem import Problem
+from ..model.quantities import Target
+from ..model.simulator import BATCH_ROWS, Simulator, life_data
+from ..records import Records
+
+# Each name, its method, and the options that it implies.
+_NAMES: dict[str, tuple[str, dict[str, Any]]] = {
+    "mle": ("newton", {}),
+    **{name: (name, {}) for name in (*METHOD_NAMES, "nuts", "importance", "metropolis", "conjugate")},
+    **{name: ("newton", {"interval": name}) for name in INTERVALS},
+    "factored": ("importance", {"proposal": "factored"}),
+}
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A point estimate and an interval. `loss` is None for maximum likelihood."""
+
+    label: str
+    method: str
+    interval: str
+    loss: Loss | None
+    options: tuple[tuple[str, Any], ...]
+
+    @classmethod
+    def of(cls, text: Any) -> Estimator:
+        """From text such as "mle", "boot-p(resamples=500)" or "importance(loss='linex(0.5)', interval='hpd')"."""
+        plain = re.sub(r"^\s*(\w+)-(\w+)", r"\1_\2", text) if isinstance(text, str) else text
+        name, args, given = parse_call(
+            plain, "estimator", "mle, profile, importance or importance(loss='linex(0.5)')"
+        )
+        method, implied = _NAMES[choice("estimator", name.lower().replace("_", "-"), _NAMES)]
+        if args:
+            raise InputError(f"The options of the estimator {text!r} need names, as in resamples=500.")
+        options = implied | given
+        if method not in METHOD_NAMES:
+            interval, loss = (
+                choice("interval", options.pop("interval", "eti"), ("eti", "hpd")),
+                as_loss(options.pop("loss", "squared")),
+            )
+            engine(method, options)
+            return cls(text.strip(), method, interval, loss, tuple(sorted(options.items())))
+        method, interval = (
+            choice("method", options.pop("method", method), METHOD_NAMES),
+            choice("interval", options.pop("interval", "wald"), INTERVALS),
+        )
+        kept = (
+            (("resamples", whole("resamples", options.pop("resamples", 1000), 20, limits.DRAWS)),)
+            if interval.startswith("boot")
+            else ()
+        )
+        if options:
+            raise InputError(
+                unknown(f"option of {name}:", next(iter(options)), ["method", "interval", *dict(kept)])
+            )
+        return cls(text.strip(), method, interval, None, kept)
+
+    @property
+    def batch(self) -> int:
+        """Replications that make about half a second's work."""
+        if self.loss is not None:
+            return 4 if self.method in ("nuts", "metropolis") else 40
+        if self.options:
+            return max(1, 40_000 // dict(self.options)["resamples"])
+        return 500 if self.method == "em" or self.interval == "profile" else 2500
+
+
+@dataclass
+class Outcome:
+    """For each test: the estimate and limits of each target as (tests, targets, 3), and how it went."""
+
+    values: Array
+    no_maximum: Array
+    failed: Array
+
+    @classmethod
+    def blank(cls, n_tests: int, n_targets: int) -> Outcome:
+        return cls(np.full((n_tests, n_targets, 3), np.nan), np.zeros(n_tests, bool), np.zeros(n_tests, bool))
+
+
+class Batch:
+    """Simulated tests. Estimators that differ only in their interval or loss share their fits."""
+
+    def __init__(
+        self,
+        simulator: Simulator,
+        by_cell: Records,
+        targets: list[Target],
+        prob: float,
+        entropy: tuple[int, ...],
+    ):
+        self.simulator, self.by_cell, self.targets, self.prob, self._entropy = (
+            simulator,
+            by_cell,
+            targets,
+            prob,
+            entropy,
+        )
+        self.layout, self.rows = simulator.layout, simulator.resolve(by_cell)
+        self._fits: dict[Any, Any] = {}
+
+    def _rng(self, purpose: Any) -> np.random.Generator:
+        """A stream of its own for each kind of fit, whatever the order that they run in."""
+        return np.random.default_rng([*self._entropy, zlib.crc32(repr(purpose).encode())])
+
+    def _once[T](self, key: Any, compute: Callable[[], T]) -> T:
+        if key not in self._fits:
+            self._fits[key] = compute()
+        return self._fits[key]  # type: ignore[no-any-return]
+
+    def by_likelihood(self, estimator: Estimator) -> Outcome:
+        layout, outcome = self.layout, Outcome.blank(self.rows.n_tests, len(self.targets))
+        maxima = self._once(estimator.method, lambda: maximise(layout, self.rows, estimator.method))
+        found, fits = maxima.found, maxima.climbs.take(maxima.found)
+        outcome.no_maximum = maxima.climbs.status == Status.NO_MAXIMUM
+        if found.any() and estimator.options:
+            key = estimator.method, estimator.options
+            refits = self._once(
+                key,
+                lambda: self._refits(
+                    fits, dict(estimator.options)["resamples"], self._rng(estimator.options)
+                ),
+            )
+            outcome.failed[found] = (refits.status != Status.MAXIMUM).reshape(len(fits.status), -1).mean(
+                axis=1
+            ) > 0.01
+        for j, target in enumerate(self.targets if found.any() else ()):
+            if estimator.options:
+                ends = bootstrap_limits(
+                    layout, target, fits, refits, self.prob, estimator.interval == "boot-t"
+                )
+            elif estimator.interval == "profile":
+                ends = profile_limits(layout, self.rows.tests(found), fits, target, self.prob)
+            else:
+                cov = self._once((estimator.method, "cov"), lambda: covariance(fits.hessian))
+                ends = wald_limits(
+                    target,
+                    *linked_error(layout, target, fits.theta, fits.hessian, cov),
+                    self.prob,
+                    estimator.interval == "wald-log",
+                )
+            outcome.values[found, j] = np.column_stack([target(fits.theta), ends])
+        outcome.failed |= np.isnan(outcome.values).any(axis=(1, 2)) & ~outcome.no_maximum
+        return outcome
+
+    def _refits(self, fits: Climb, resamples: int, rng: np.random.Generator) -> Climb:
+        theta = np.repeat(fits.theta, resamples, axis=0)
+        refits, size = (
+            Climb.at(theta, Status.NOT_CONVERGED),
+            max(1, BATCH_ROWS * self.rows.n_tests // len(self.rows)),
+        )
+        for span in (slice(start, start + size) for start in range(0, len(theta), size)):
+            refits.put(span, maximise(self.layout, self.simulator(theta[span], len(theta[span]), rng)).climbs)
+        return refits
+
+    def _posteriors(self, model: Model, method: str, options: dict[str, Any]) -> Iterator[Posterior]:
+        seeds = self._rng((method, options)).integers(2**31, size=self.rows.n_tests).tolist()
+        # The design's own layout keeps any covariates centred as they were for the truth.
+        layout = Layout(model, self.layout.groups, self.layout.design)
+        for i, seed in enumerate(seeds):
+            own = self.by_cell.tests(np.arange(len(seeds)) == i)
+            problem = Problem(
+                model, life_data(own, self.simulator.cells, None), layout, self.simulator.resolve(own)
+            )
+            yield posterior_of(
+                problem, method, seed, False, options | ({"cores": 1} if method == "nuts" else {})
+            )
+
+    def by_posterior(self, model: Model, estimators: list[Estimator]) -> list[Outcome]:
+        """For estimators of one engine and its options."""
+        outcomes = [Outcome.blank(self.rows.n_tests, len(self.targets)) for _ in estimators]
+        for i, post in enumerate(self._posteriors(model, estimators[0].method, dict(estimators[0].options))):
+            for j, target in enumerate(self.targets):
+                drawn = post._draw(target)
+                ends = post._limits(drawn, self.prob)
+                for estimator, outcome in zip(estimators, outcomes, strict=True):
+                    assert estimator.loss is not None
+                    value, _, flag = post._estimate(estimator.loss, drawn)
+                    outcome.values[i, j] = value, *(ends[2:] if estimator.interval == "hpd" else ends[:2])
+                    outcome.failed[i] |= bool(flag or post.warnings)
+        return outcomes

@@ -1,0 +1,112 @@
+"""A finished study."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from .. import _export
+from .._arguments import choice
+from .._display import Card, Shown, plural
+from .._files import PathLike, write_atomically
+from ..families import Family
+from ..model.model import Model
+from ..saving import envelope, specs
+
+_LABELS = ["truth", "scheme", "units", "prior", "estimator", "interval", "quantity"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Study(Shown):
+    """The result of `run_study`. `settings` describes the design in full, and `models` lists its distinct models."""
+
+    _table: pd.DataFrame
+    settings: specs.Spec
+    models: list[Model]
+    versions: dict[str, str] | None = None
+
+    @property
+    def seed(self) -> int:
+        return int(self.settings["seed"])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        lost, failed = self._table.no_maximum.max(), self._table.failed.max()
+        notes = [
+            f"Up to {lost:.1%} of the replications have no maximum; the measures of those rows rest on the others."
+        ] * bool(lost)
+        return (
+            *notes,
+            *[f"Up to {failed:.1%} of the replications fail a diagnostic; see the column failed."]
+            * bool(failed),
+        )
+
+    def table(self, *measures: str) -> pd.DataFrame:
+        """A row for each cell, prior, estimator and quantity: every measure, or those named, each with its `_mcse`.
+
+        `used` counts the replications that gave an estimate; the measures average over those, failed
+        diagnostics included. `length` averages the bounded intervals, and `unbounded` is the share of the others.
+        """
+        valid = [name for name in self._table if f"{name}_mcse" in self._table]
+        chosen = [
+            choice("measure", name, valid) + suffix for name in measures or valid for suffix in ("", "_mcse")
+        ]
+        return self._table[[*_LABELS, "true", "used", *chosen]].copy()
+
+    def to_csv(self, path: PathLike | None = None, measures: Sequence[str] = ()) -> str:
+        """The table as CSV text, also written to `path` if one is given."""
+        return _export.to_csv(self.table(*measures), path)
+
+    def to_markdown(self, path: PathLike | None = None, measures: Sequence[str] = ()) -> str:
+        """The table as Markdown."""
+        return _export.to_markdown(self.table(*measures), path)
+
+    def to_latex(self, path: PathLike | None = None, measures: Sequence[str] = ()) -> str:
+        """The table as a LaTeX `tabular`."""
+        return _export.to_latex(self.table(*measures), path)
+
+    def save(self, path: PathLike) -> Path:
+        """Write the table and the design to a JSON file that `bayes_cens.load` reads."""
+        return write_atomically(
+            path,
+            envelope.wrap(
+                "study", {"settings": self.settings, "table": specs.frame_spec(self._table)}, self.versions
+            ),
+        )
+
+    @classmethod
+    def _restore(cls, content: specs.Spec, versions: dict[str, str], families: Sequence[Family]) -> Study:
+        described = {repr(spec): spec for cell in content["settings"]["cells"] for _, spec in cell["models"]}
+        table = specs.frame_from(content["table"])
+        table = table.assign(**{label: pd.Series(table[label].tolist()) for label in _LABELS})
+        return cls(
+            table,
+            content["settings"],
+            [specs.model_from(spec, families) for spec in described.values()],
+            versions,
+        )
+
+    def _card(self) -> Card:
+        table, settings = self._table, self.settings
+        same = [label for label in _LABELS[:4] if table[label].nunique() == 1]
+        shown = table[[label for label in _LABELS if label not in same]].assign(true=table["true"])
+        shares = [name for name in ("unbounded", "no_maximum", "failed") if table[name].any()]
+        for name in ("average", "mse", "length", "coverage", *shares):
+            shown[name] = [
+                f"{value:.4g} ({error:.2g})"
+                for value, error in zip(table[name], table[f"{name}_mcse"], strict=True)
+            ]
+        title = f"Study of {self.models[0].describe()}: {plural(len(settings['cells']), 'cell')} of {settings['replications']:,} replications, seed {self.seed}"
+        facts = [f"{label.capitalize()}: {table[label].iloc[0]}" for label in same if table[label].iloc[0]]
+        return Card(
+            [
+                title,
+                *facts,
+                shown,
+                f"Intervals are {settings['prob'] * 100:g}%. Monte Carlo errors are in brackets; .table() has every measure.",
+            ],
+            self.warnings,
+        )

@@ -1,0 +1,84 @@
+"""Studies described in TOML."""
+
+from __future__ import annotations
+
+import tomllib
+from typing import Any
+
+import pandas as pd
+
+from .._arguments import choice
+from .._files import PathLike
+from ..errors import InputError
+from ..model.model import Model
+from ..saving.envelope import read_bytes
+from .design import DEFAULTS, StudyDesign, grid
+
+_SETTINGS = ("estimators", "replications", "seed", "prob", "linex", "entropy")
+_CELL = ("truth", "scheme", "units", "priors", "quantities")
+
+
+def read_study(path: PathLike) -> StudyDesign:
+    """Read a study file, for `run_study`.
+
+    Its keys are `run_study`'s arguments, with `[model]` as a table and `quantities` for `of`. Each `[[design]]`
+    table adds a grid of cells, taking what it does not set from the top level.
+    """
+    raw = read_bytes(path)
+    try:
+        content = tomllib.loads(raw.decode("utf-8-sig"))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML in UTF-8: {error}") from None
+    _keys("the study file", content, ("model", "design", *_SETTINGS, *_CELL), required=("model",))
+    model = Model(
+        **_keys(
+            "[model]",
+            content["model"],
+            ("family", "shared", "fixed", "priors", "formula"),
+            required=("family",),
+        )
+    )
+    designs, cells = content.get("design", [{}]), []
+    for number, own in enumerate(designs if isinstance(designs, list) and designs else [designs], 1):
+        where = f"[[design]] {number}" if "design" in content else "the study file"
+        merged = {key: content[key] for key in _CELL if key in content} | _keys(where, own, _CELL)
+        _keys(where, merged, _CELL, required=("truth", "scheme"))
+        try:
+            cells += grid(
+                model,
+                merged["truth"],
+                merged["scheme"],
+                _units(merged.get("units"), model),
+                merged.get("priors"),
+                merged.get("quantities") or None,
+            )
+        except InputError as error:
+            raise type(error)(f"In {where}: {error}") from None
+    return StudyDesign.of(
+        cells, *(content.get(key, default) for key, default in zip(_SETTINGS, DEFAULTS, strict=True))
+    )
+
+
+def _units(units: Any, model: Model) -> Any:
+    """With a formula, `units` is a table of equally long columns."""
+    if not model.formula:
+        return units
+    if (
+        not isinstance(units, dict)
+        or not all(isinstance(own, list) for own in units.values())
+        or len(set(map(len, units.values()))) != 1
+    ):
+        raise InputError(
+            "With a formula, units must be a table of equally long lists, as in {temp = [80, 120], count = [20, 10]}."
+        )
+    return pd.DataFrame(units)
+
+
+def _keys(where: str, table: Any, valid: tuple[str, ...], required: tuple[str, ...] = ()) -> dict[str, Any]:
+    if not isinstance(table, dict):
+        raise InputError(f"{where} must be a table with some of the keys {', '.join(valid)}.")
+    for key in table:
+        choice(f"key in {where}:", key, valid)
+    if missing := [key for key in required if key not in table]:
+        raise InputError(f"{where[0].upper()}{where[1:]} needs the key {missing[0]!r}.")
+    return table

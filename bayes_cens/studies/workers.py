@@ -1,0 +1,114 @@
+"""Run tasks here, on local processes or on Dask, and yield their results in order."""
+
+from __future__ import annotations
+
+import os
+import threading
+import time
+import warnings
+from collections import deque
+from collections.abc import Generator, Iterator
+from contextlib import ExitStack
+from functools import cache
+from typing import Any
+
+from .._arguments import Array
+from ..errors import InputError
+from .design import StudyDesign
+from .tally import run_task
+
+type Task = tuple[StudyDesign, int, int]
+
+_WORTH_SHARING = 4.0  # seconds of work left; starting processes takes one or two
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+@cache
+def _exit_with(parent: int) -> None:
+    """End this worker when the study's process is killed, which gives it no chance to say so."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _work(task: Task, parent: int | None = None) -> Array:
+    if parent == os.getppid():
+        _exit_with(parent)
+    with _thread_pools().limit(limits=1):  # threads would change the order of sums, and so the last digits
+        return run_task(*task)
+
+
+def locally(tasks: Iterator[Task], count: int, workers: int | None) -> Generator[Array]:
+    """With `workers=None`, all cores join in once the work left proves worth it."""
+    import joblib
+
+    began = time.monotonic()
+    for done, task in enumerate(tasks if workers in (None, 1) else (), 1):
+        yield _work(task)
+        spent = time.monotonic() - began
+        if (
+            workers is None
+            and spent > 0.5
+            and spent / done * (count - done) > _WORTH_SHARING
+            and joblib.cpu_count() > 1
+        ):
+            break
+    else:
+        if workers in (None, 1):
+            return
+    results = joblib.Parallel(workers or -1, return_as="generator", batch_size=1)(
+        joblib.delayed(_work)(task, os.getpid()) for task in tasks
+    )
+    try:
+        for result in results:  # noqa: UP028 (`yield from` would close it outside the filter below)
+            yield result
+    finally:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # that unfinished tasks are being cancelled
+            results.close()
+
+
+def on_dask(tasks: Iterator[Task], client: Any) -> Generator[Array]:
+    """`client` is a Dask client or a scheduler's address. Dask reruns the tasks of a worker that is lost."""
+    with ExitStack() as stack:
+        if isinstance(client, str):
+            try:
+                from distributed import Client
+            except ImportError:
+                raise InputError("A Dask cluster needs the extra: install bayes-cens[dask].") from None
+            try:
+                client = stack.enter_context(Client(client, timeout=10, set_as_default=False))
+            except (OSError, ValueError) as error:
+                raise InputError(f"Cannot reach a Dask scheduler at {client!r}: {error}") from None
+        if not hasattr(client, "nthreads"):
+            raise InputError(f"client must be a Dask Client or a scheduler's address, not {client!r}.")
+        window, pending = 4 * max(sum(client.nthreads().values()), 2), deque[Any]()
+        for task in tasks:
+            pending.append(client.submit(_work_packed, _pack(task), pure=False))
+            if len(pending) >= window:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+def _pack(task: Task) -> bytes:
+    """Opaque to Dask, which would otherwise search the design for futures and rebuild its dataclasses."""
+    import cloudpickle
+
+    return bytes(cloudpickle.dumps(task))
+
+
+def _work_packed(task: bytes) -> Array:
+    import cloudpickle
+
+    return _work(cloudpickle.loads(task))
