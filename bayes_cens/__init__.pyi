@@ -1,5 +1,6 @@
 from . import formulas as formulas
 from . import limits as limits
+from . import plots as plots
 from ._version import __version__ as __version__
 from .bayes.comparison import compare_methods as compare_methods
 from .bayes.conjugate import removal_posterior as removal_posterior
@@ -10,6 +11,14 @@ from .bayes.posterior import Posterior as Posterior
 from .bayes.pymc_model import censored_likelihood as censored_likelihood
 from .bayes.pymc_model import censored_potential as censored_potential
 from .bayes.pymc_model import to_pymc as to_pymc
+from .checks.goodness import goodness_of_fit as goodness_of_fit
+from .checks.nonparametric import survival_curve as survival_curve
+from .checks.power import power_scaling as power_scaling
+from .checks.predictive import predictive_check as predictive_check
+from .checks.predictive import prior_predictive_check as prior_predictive_check
+from .checks.selection import compare_models as compare_models
+from .checks.selection import loo as loo
+from .checks.sensitivity import prior_sensitivity as prior_sensitivity
 from .classical.fit import fit_mle as fit_mle
 from .classical.hypotheses import ks_test as ks_test
 from .classical.hypotheses import likelihood_ratio_test as likelihood_ratio_test
@@ -47,6 +56,10 @@ from .model.quantities import Ratio as Ratio
 from .model.quantities import Reliability as Reliability
 from .model.simulation import apply_scheme as apply_scheme
 from .model.simulation import simulate as simulate
+from .planning.information import expected_information as expected_information
+from .planning.inspection_times import optimal_inspections as optimal_inspections
+from .planning.optimal import optimal_plan as optimal_plan
+from .planning.sample_size import sample_size as sample_size
 from .reading import datasets as datasets
 from .reading import load_dataset as load_dataset
 from .reading import read as read
@@ -62,3 +75,6 @@ from .schemes import RandomRemovals as RandomRemovals
 from .schemes import TypeI as TypeI
 from .schemes import TypeII as TypeII
 from .schemes import failure_split as failure_split
+from .studies.result import Study as Study
+from .studies.run import run_study as run_study
+from .studies.study_file import read_study as read_study

@@ -28,9 +28,9 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 
 
-def table_text(table: pd.DataFrame) -> str:
+def table_text(table: pd.DataFrame, most: int | None) -> str:
     index = not isinstance(table.index, pd.RangeIndex)
-    return str(table.astype(object).map(figure).to_string(index=index, max_rows=_MOST_ROWS))
+    return str(table.astype(object).map(figure).to_string(index=index, max_rows=most))
 
 
 def table_html(table: pd.DataFrame, most: int | None = _MOST_ROWS) -> str:
@@ -47,14 +47,15 @@ class Card:
     parts: list[str | pd.DataFrame]
     warnings: tuple[str, ...] = field(default=())
 
-    def text(self) -> str:
-        blocks = [part if isinstance(part, str) else f"\n{table_text(part)}\n" for part in self.parts]
+    def text(self, most: int | None = _MOST_ROWS) -> str:
+        blocks = [part if isinstance(part, str) else f"\n{table_text(part, most)}\n" for part in self.parts]
         lines = [*blocks, *(f"Warning: {message}" for message in self.warnings)]
         return "\n".join(lines).replace("\n\n\n", "\n\n").strip("\n")
 
-    def html(self) -> str:
+    def html(self, most: int | None = _MOST_ROWS) -> str:
         blocks = [
-            f"<div>{escape(part)}</div>" if isinstance(part, str) else table_html(part) for part in self.parts
+            f"<div>{escape(part)}</div>" if isinstance(part, str) else table_html(part, most)
+            for part in self.parts
         ]
         style = "border-left:4px solid #D55E00;padding-left:.5em;margin:.3em 0"
         blocks += [f'<div style="{style}"><b>Warning:</b> {escape(text)}</div>' for text in self.warnings]

@@ -1,0 +1,5 @@
+"""`python -m bayes_cens`."""
+
+from .cli import main
+
+main()

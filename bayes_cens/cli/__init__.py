@@ -1,0 +1,62 @@
+"""The `bayes-cens` command."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Sequence
+
+import typer
+
+from .._version import __version__
+from ..errors import BayesCensError, FitWarning
+from . import analyse, design
+from .output import as_flags
+
+app = typer.Typer(
+    help="Bayesian and likelihood analysis of censored life tests.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # labels such as rate[A] are not markup
+)
+for command in (
+    analyse.fit,
+    analyse.compare,
+    analyse.show,
+    analyse.datasets,
+    design.simulate,
+    design.study,
+    design.plan,
+):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    pass
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. A user's error is one message and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a label that the terminal cannot show must not end the run
+            stream.reconfigure(errors="backslashreplace")
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", FitWarning)
+        warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+        try:
+            app(arguments, prog_name="bayes-cens")
+        except BayesCensError as error:
+            print(f"Error: {as_flags(str(error))}", file=sys.stderr)
+            sys.exit(2)

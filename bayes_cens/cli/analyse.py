@@ -1,0 +1,201 @@
+"""Commands that analyse a test: fit, compare, show and datasets."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import bayes_cens as bc
+
+from ..errors import FitWarning, InputError, warn
+from .options import Json, Prob, Quantities, Seed, data_from, model_from, taking
+from .output import print_json, understood
+
+_CLASSICAL, _BAYESIAN = ("newton", "em"), ("nuts", "importance", "metropolis", "conjugate")
+Interval = Annotated[
+    str | None, Option(help="For newton and em: profile (the default), wald, wald-log, boot-p or boot-t.")
+]
+Report = Annotated[Path | None, Option(help="Write a self-contained HTML report here.")]
+
+
+@taking(model=model_from, data=data_from)
+def fit(
+    model: Any,
+    data: Any,
+    method: Annotated[
+        str, Option(help="nuts, importance, metropolis or conjugate; or newton or em for maximum likelihood.")
+    ] = "nuts",
+    prob: Prob = 0.95,
+    interval: Interval = None,
+    quantity: Quantities = None,
+    seed: Seed = None,
+    draws: Annotated[int | None, Option(help="Posterior draws (for chains, in each).")] = None,
+    tune: Annotated[int | None, Option(help="Tuning steps in each chain.")] = None,
+    chains: Annotated[int | None, Option(help="The number of chains.")] = None,
+    target_accept: Annotated[float | None, Option(help="For nuts: the acceptance rate to tune for.")] = None,
+    ess: Annotated[int | None, Option(help="For importance: the effective draws to reach.")] = None,
+    proposal: Annotated[str | None, Option(help="For importance: adaptive or factored.")] = None,
+    step: Annotated[str | None, Option(help="For metropolis: log or absolute.")] = None,
+    max_iterations: Annotated[int | None, Option(help="For newton and em.")] = None,
+    resamples: Annotated[int | None, Option(help="For boot-p and boot-t.")] = None,
+    json: Json = False,
+    out: Annotated[
+        Path | None, Option(help="Save the result here: netCDF for a posterior, JSON for an MLE.")
+    ] = None,
+    report: Report = None,
+) -> None:
+    """Fit a model to a life test."""
+    from .._arguments import choice, probability
+    from .._files import check_writable
+    from ..model.problem import Problem
+    from ..model.quantities import resolve
+
+    # Whatever can be refused is refused before the fit.
+    classical = choice("method", method, (*_BAYESIAN, *_CLASSICAL)) in _CLASSICAL
+    probability("--prob", prob)
+    resolve(Problem.of(model, data).layout, quantity or None)
+    for path in filter(None, (out, report)):
+        check_writable(path)
+    sampling = {
+        "draws": draws,
+        "tune": tune,
+        "chains": chains,
+        "target_accept": target_accept,
+        "ess": ess,
+        "proposal": proposal,
+        "step": step,
+    }
+    unused = (
+        sampling
+        if classical
+        else {"interval": interval, "resamples": resamples, "max_iterations": max_iterations}
+    )
+    if stray := [name for name, value in unused.items() if value is not None]:
+        raise InputError(
+            f"--{stray[0].replace('_', '-')} does not apply to --method {method}. It is for {', '.join(_BAYESIAN if classical else _CLASSICAL)}."
+        )
+    if classical and model.priors:
+        warn(f"--method {method} is maximum likelihood, which ignores --prior.")
+    with warnings.catch_warnings():
+        warnings.simplefilter(
+            "default" if json else "ignore", FitWarning
+        )  # the printed result ends with them
+        given: dict[str, Any] = {name: value for name, value in sampling.items() if value is not None}
+        result = (
+            bc.fit_mle(model, data, method, max_iterations=max_iterations)
+            if classical
+            else bc.fit_bayes(model, data, method, seed=seed, **given)
+        )
+    if out:
+        result.save(out)
+    _present(result, prob, interval, quantity, json, report, seed, resamples)
+
+
+def _present(
+    result: Any,
+    prob: float,
+    interval: str | None,
+    quantity: list[str] | None,
+    json: bool,
+    report: Path | None,
+    seed: int | None,
+    resamples: int | None = None,
+) -> None:
+    import pandas as pd
+
+    content, interval = (
+        understood(result.data, result.model) | {"method": result.method, "prob": prob},
+        interval or "profile",
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FitWarning)
+        if isinstance(result, bc.MLE):
+            table = result.summary(
+                prob,
+                interval,
+                [*result.estimates.index, *(quantity or ())] or None,
+                seed=seed,
+                resamples=resamples or 2000,
+            )
+            how = (
+                f", {table.attrs['resamples']:,} resamples by {table.attrs['how']}"
+                if "how" in table.attrs
+                else ""
+            )
+            card = result._card(table, [f"Limits are {prob * 100:g}%, by {interval}{how}"])
+            content |= {
+                "interval": interval,
+                **{
+                    key: getattr(result, key)
+                    for key in ("converged", "iterations", "loglik", "aic", "aicc", "bic", "estimates", "se")
+                },
+            }
+        else:
+            table = pd.concat(
+                [result._summary(prob, of)[0] for of in ([None, quantity] if quantity else [None])]
+            )
+            card = result._card(prob, quantity or None)
+            content |= {
+                "seed": result.seed,
+                "priors": result.priors,
+                "start": result.start,
+                "diagnostics": result.diagnostics,
+            }
+    card.warnings += tuple(str(found.message) for found in caught)
+    if json:
+        print_json(content | {"summary": table, "warnings": card.warnings})
+    else:
+        print(card.text(most=None))
+    if report:
+        bc.plots.report(result, report, prob, quantity or None, interval=interval, seed=seed or 0)
+
+
+def show(
+    file: Annotated[Path, Argument(help="A file written by --out or save().")],
+    prob: Prob = 0.95,
+    interval: Interval = None,
+    quantity: Quantities = None,
+    seed: Seed = None,
+    json: Json = False,
+    report: Report = None,
+) -> None:
+    """Print a saved fit, posterior or study."""
+    result = bc.load(file)
+    if not isinstance(result, bc.Study):
+        _present(result, prob, interval, quantity, json, report, seed)
+    elif report or quantity or interval:
+        raise InputError("--report, --quantity and --interval are for fits, and this file holds a study.")
+    else:
+        print_json(result.table()) if json else print(result._card().text(most=None))
+
+
+@taking(model=model_from, data=data_from)
+def compare(model: Any, data: Any, prob: Prob = 0.95, seed: Seed = None, json: Json = False) -> None:
+    """Run every estimator that applies, side by side."""
+    from .._display import Card
+
+    table = bc.compare_methods(model, data, prob, seed=seed)
+    if json:
+        print_json(understood(data, model) | table.attrs | {"table": table})
+        return
+    shown = table.drop(columns=["hpd_lower", "hpd_upper"]).round(
+        {"ess": 0, "r_hat": 3, "pareto_k": 2, "seconds": 2, "distance": 1}
+    )
+    caption = f"Limits are {prob * 100:g}%: symmetric for posteriors, profile for the MLE. distance is from NUTS, in Monte Carlo errors. Seed {table.attrs['seed']}."
+    skipped = [f"Not applicable: {', '.join(table.attrs['not_applicable'])}"] * bool(
+        table.attrs["not_applicable"]
+    )
+    print(Card([*data.describe(), f"Model: {model.describe()}", shown, caption, *skipped]).text(most=None))
+
+
+def datasets(json: Json = False) -> None:
+    """List the bundled data sets."""
+    table = bc.datasets()
+    if json:
+        print_json(table)
+        return
+    for name, own in table.iterrows():
+        print(
+            f"{name}: {own.units} units, {own.failures} failures, {own.groups} group{'s' * (own.groups > 1)}\n    {own.scheme}\n    {own.source}"
+        )

@@ -1,0 +1,145 @@
+"""Commands that work before there are data: simulate, study and plan."""
+
+import io
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import bayes_cens as bc
+
+from ..errors import InputError
+from .options import Json, Seed, model_from, number, numbers, taking
+from .output import print_json
+
+
+@taking(model=model_from)
+def simulate(
+    model: Any,
+    truth: Annotated[
+        list[str], Option(help="True values, as in shape=2,rate=1 or 'shape[A]=1.5'. Repeatable.")
+    ],
+    scheme: Annotated[str, Option(help="The plan, such as 'ProgressiveTypeII(19*0,25)' or 'TypeI(1000)'.")],
+    units: Annotated[list[str] | None, Option(help="A number, or units by group, as in A=25,B=20.")] = None,
+    tests: Annotated[int | None, Option(help="Simulate this many tests, numbered in a column test.")] = None,
+    seed: Seed = None,
+    out: Annotated[Path | None, Option(help="Write the CSV here instead of printing it.")] = None,
+) -> None:
+    """Simulate a life test, as CSV that fit reads."""
+    from .._export import to_csv
+
+    single = units and len(units) == 1 and "=" not in units[0]
+    sizes = (
+        number("--units", units[0]) if units and single else numbers("--units", units, "A=25,B=20") or None
+    )
+    result = bc.simulate(
+        model, numbers("--truth", truth, "shape=2,rate=1"), scheme, sizes, tests=tests, seed=seed
+    )
+    text = to_csv(result.to_frame(), out)
+    print(text if out is None else repr(result), end="" if out is None else "\n")
+
+
+def study(
+    file: Annotated[Path, Argument(help="A study file in TOML.")],
+    replications: Annotated[int | None, Option(help="Override the file's number.")] = None,
+    seed: Seed = None,
+    cell: Annotated[list[int] | None, Option(help="Run only this cell. Repeatable.")] = None,
+    list_cells: Annotated[bool, Option("--list", help="List the cells and run nothing.")] = False,
+    workers: Annotated[int | None, Option(help="Local processes; all cores by default.")] = None,
+    scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")] = None,
+    checkpoint: Annotated[Path | None, Option(help="Record progress here, and resume from it.")] = None,
+    out: Annotated[Path | None, Option(help="Save the study here, as JSON.")] = None,
+    export: Annotated[
+        list[Path] | None, Option(help="Write the table to a .csv, .md or .tex file. Repeatable.")
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Run a Monte Carlo study."""
+    from .._arguments import choice
+    from .._files import check_writable
+
+    design = bc.read_study(file).only(*cell) if cell else bc.read_study(file)
+    if list_cells:
+        print_json(design.table()) if json else print(design._card().text(most=None))
+        return
+    writers = {".csv": "to_csv", ".md": "to_markdown", ".tex": "to_latex"}
+    exports = {
+        path: writers[choice("ending for --export:", path.suffix.lower(), writers)] for path in export or ()
+    }
+    if out and out.suffix.lower() in writers:
+        raise InputError(f"--out saves the whole study as JSON. For a table, use --export {out}.")
+    for path in filter(None, (out, *exports)):
+        check_writable(path)
+    result = bc.run_study(
+        design, replications=replications, seed=seed, workers=workers, client=scheduler, checkpoint=checkpoint
+    )
+    if out:
+        result.save(out)
+    for path, writer in exports.items():
+        getattr(result, writer)(path)
+    print_json(result.table()) if json else print(result._card().text(most=None))
+
+
+@taking(model=model_from)
+def plan(
+    model: Any,
+    n: Annotated[int, Option("--n", "-n", help="Units on test.")],
+    m: Annotated[
+        int | None, Option("--m", "-m", help="Failures to observe, for a progressive Type-II plan.")
+    ] = None,
+    inspections: Annotated[int | None, Option(help="Choose this many inspection times instead.")] = None,
+    params: Annotated[
+        list[str] | None, Option(help="Planning values, as in shape=2,rate=1. Others need a --prior.")
+    ] = None,
+    earlier: Annotated[Path | None, Option(help="Plan from a saved fit or posterior instead.")] = None,
+    group: Annotated[str | None, Option(help="The group of the earlier fit to plan for.")] = None,
+    criterion: Annotated[
+        str, Option(help="trace, determinant, quantile (with --p) or integrated_quantile.")
+    ] = "determinant",
+    p: Annotated[float | None, Option("--p", "-p", help="The quantile's level.")] = None,
+    max_duration: Annotated[float | None, Option(help="A limit on the expected duration.")] = None,
+    costs: Annotated[list[str] | None, Option(help="As in unit=10,failure=50,time=2.")] = None,
+    budget: Annotated[float | None, Option(help="A limit on the expected cost.")] = None,
+    compare: Annotated[str | None, Option(help="Your own plan, such as '15,5,4,9*0'.")] = None,
+    search: Annotated[str, Option(help="auto, exhaustive or local.")] = "auto",
+    plot: Annotated[Path | None, Option(help="Draw precision against duration to this PNG file.")] = None,
+    json: Json = False,
+) -> None:
+    """Find the best censoring plan for the next test."""
+    from .._files import write_atomically
+
+    if (m is None) == (inspections is None) or (earlier and (params or model.priors)):
+        raise InputError("Give either --m or --inspections; and either --earlier, or --params and --prior.")
+    values = (
+        bc.load(earlier) if earlier else {**model.priors, **numbers("--params", params, "shape=2,rate=1")}
+    )
+    common: dict[str, Any] = {
+        "n": n,
+        "criterion": criterion,
+        "p": p,
+        "max_duration": max_duration,
+        "group": group,
+    }
+    if m is None:
+        if costs or budget or compare or plot:
+            raise InputError(
+                "--costs, --budget, --compare and --plot are for progressive plans, given by --m."
+            )
+        result: Any = bc.optimal_inspections(model, values, inspections=inspections or 0, **common)
+        keys: tuple[str, ...] = ("times", "criterion", "value", "equal_spacing_efficiency")
+    else:
+        result = bc.optimal_plan(
+            model,
+            values,
+            m=m,
+            costs=numbers("--costs", costs, "unit=10,time=2") or None,
+            budget=budget,
+            compare=compare,
+            search=search,
+            **common,
+        )
+        keys = ("removals", "criterion", "value", "duration", "proven", "efficiency", "best")
+    print_json({key: getattr(result, key) for key in keys}) if json else print(result)
+    if plot:
+        bc.plots.plan(result).savefig(image := io.BytesIO(), format="png", dpi=150)
+        write_atomically(plot, image.getvalue())

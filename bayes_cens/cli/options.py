@@ -1,0 +1,170 @@
+"""Options that several commands share, and their translation into the library's arguments."""
+
+import inspect
+import os
+import re
+from collections.abc import Callable, Iterable
+from functools import wraps
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import bayes_cens as bc
+
+from ..errors import DataError, InputError, unknown
+
+if TYPE_CHECKING:
+    from ..data import LifeData
+    from ..model.model import Model
+
+Prob = Annotated[float, Option(help="The level of the intervals.")]
+Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
+Json = Annotated[
+    bool, Option("--json", help="Print JSON. Infinity is written as the text 'inf', and NaN as null.")
+]
+Quantities = Annotated[
+    list[str] | None,
+    Option(help="Also estimate this, such as 'quantile(0.1)' or 'reliability(100)'. Repeatable."),
+]
+
+
+def pairs(flag: str, items: Iterable[str] | None, example: str, commas: bool = True) -> dict[str, str]:
+    """NAME=VALUE items. With `commas`, one item may hold several. A name's [label] may hold any character."""
+    found: dict[str, str] = {}
+    for item in items or ():
+        for part in re.split(r",(?![^\[]*\])(?=[^,]*=)", item) if commas else [item]:
+            if not (match := re.fullmatch(r"\s*([^=\[]+(?:\[.*?\])?)\s*=(.*)", part, re.DOTALL)):
+                raise InputError(f"Cannot read {flag} {part!r}. Write it like {flag} {example}.")
+            if match[1].strip() in found:
+                raise InputError(f"{flag} sets {match[1].strip()} twice.")
+            found[match[1].strip()] = match[2].strip()
+    return found
+
+
+def numbers(flag: str, items: Iterable[str] | None, example: str) -> dict[str, float]:
+    return {name: number(f"{flag} {name}", value) for name, value in pairs(flag, items, example).items()}
+
+
+def number(flag: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{flag} must be a number, not {text!r}.") from None
+
+
+def model_from(
+    family: Annotated[
+        str, Option(help="exponential, gamma, genexp, loglogistic, lognormal, lomax or weibull.")
+    ],
+    shared: Annotated[
+        list[str] | None, Option(help="A parameter that all groups have in common. Repeatable.")
+    ] = None,
+    fixed: Annotated[list[str] | None, Option(help="A known value, such as shape=2. Repeatable.")] = None,
+    prior: Annotated[list[str] | None, Option(help="A prior, such as 'rate=Gamma(2,1)'. Repeatable.")] = None,
+    formula: Annotated[str | None, Option(help="Covariates, such as 'arrhenius(temp)'.")] = None,
+) -> "Model":
+    names = [name.strip() for item in shared or () for name in item.split(",")]
+    priors = pairs("--prior", prior, "'rate=Gamma(2,1)'", commas=False)
+    return bc.Model(family, names, fixed=numbers("--fixed", fixed, "shape=2"), priors=priors, formula=formula)
+
+
+def data_from(
+    source: Annotated[
+        str,
+        Argument(
+            metavar="FILE_OR_DATASET",
+            help="A text file, a workbook, - for standard input, or a bundled data set.",
+        ),
+    ],
+    scheme: Annotated[
+        str | None, Option(help="The plan that the test followed, such as 'TypeII(20)'.")
+    ] = None,
+    resolution: Annotated[float | None, Option(help="Read exact times as rounded to this step.")] = None,
+    columns: Annotated[
+        list[str] | None,
+        Option(
+            help="Roles by name, as in time=Hours,group=Lot (count= for none), or in order, as in time,status."
+        ),
+    ] = None,
+    status: Annotated[
+        list[str] | None, Option(help="What the status codes mean, as in 2=failed,1=censored.")
+    ] = None,
+    groups: Annotated[str | None, Option(help="The groups' order, separated by commas.")] = None,
+    decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None,
+    delimiter: Annotated[str | None, Option(help="The character between cells, or 'tab'.")] = None,
+    encoding: Annotated[str | None, Option(help="The text encoding, such as cp1251.")] = None,
+    sheet: Annotated[str | None, Option(help="A workbook's sheet, by name or number.")] = None,
+    dayfirst: Annotated[
+        bool | None, Option("--dayfirst/--monthfirst", help="The order within dates such as 01/02/2024.")
+    ] = None,
+    time_unit: Annotated[str, Option(help="The unit of durations between dates.")] = "days",
+    end_date: Annotated[
+        str | None, Option(help="When units without an end date were last known to work.")
+    ] = None,
+    totals: Annotated[str | None, Option(help="drop or keep a row that looks like totals.")] = None,
+    skip_lines: Annotated[
+        list[int] | None, Option(help="A line of the file that is not data. Repeatable.")
+    ] = None,
+) -> "LifeData":
+    from ..reading.bundled import dataset_names
+
+    common: dict[str, Any] = {
+        "scheme": scheme,
+        "resolution": resolution,
+        "groups": groups and [label.strip() for label in groups.split(",")],
+    }
+    if source in dataset_names() and not os.path.isfile(source):
+        return bc.read(bc.load_dataset(source), **common)
+    if source.isidentifier() and not os.path.exists(source):
+        raise DataError(f"There is no file {source}. {unknown('data set', source, dataset_names())}")
+    roles: Any = None
+    if columns and any("=" in item for item in columns):
+        roles = {role: name or None for role, name in pairs("--columns", columns, "time=Hours").items()}
+    elif columns:
+        roles = [role.strip() or None for role in ",".join(columns).split(",")]
+    options: dict[str, Any] = {
+        "decimal": decimal,
+        "encoding": encoding,
+        "sheet": sheet,
+        "dayfirst": dayfirst,
+        "time_unit": time_unit,
+        "end_date": end_date,
+    }
+    options |= {
+        "delimiter": "\t" if delimiter in ("tab", r"\t") else delimiter,
+        "totals": totals,
+        "skip_lines": skip_lines or (),
+    }
+    return bc.read(
+        source,
+        columns=roles,
+        status=pairs("--status", status, "2=failed,1=censored") or None,
+        **common,
+        **options,
+    )
+
+
+def taking(**builders: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command each builder's options, and pass it what the builder returns under that name."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        signatures = {name: inspect.signature(builder) for name, builder in builders.items()}
+
+        @wraps(command)
+        def run(**given: Any) -> None:
+            built = {
+                name: builders[name](**{key: given.pop(key) for key in own.parameters})
+                for name, own in signatures.items()
+            }
+            command(**built, **given)
+
+        parameters = []
+        for function in (*list(builders.values())[:1], command, *list(builders.values())[1:]):
+            for name, parameter in inspect.signature(function).parameters.items():
+                if name not in builders:
+                    parameters.append(parameter.replace(kind=parameter.KEYWORD_ONLY))
+        run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate

@@ -1,0 +1,32 @@
+"""Figures. Each is one call that returns a Matplotlib figure: a notebook shows it, and `savefig` writes it."""
+
+from .assessment import plan, predictive, sensitivity
+from .curves import density, hazard, life_stress, probability, survival
+from .events import events
+from .likelihood import contours, em_path, em_profiles, profiles
+from .posterior import engines, pair, posterior, prior_posterior, rank, trace, weights
+from .report import report
+
+__all__ = [
+    "contours",
+    "density",
+    "em_path",
+    "em_profiles",
+    "engines",
+    "events",
+    "hazard",
+    "life_stress",
+    "pair",
+    "plan",
+    "posterior",
+    "predictive",
+    "prior_posterior",
+    "probability",
+    "profiles",
+    "rank",
+    "report",
+    "sensitivity",
+    "survival",
+    "trace",
+    "weights",
+]

@@ -1,0 +1,168 @@
+"""Predictive checks, prior sensitivity and plans."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from .._arguments import choice
+from ..checks.predictive import STATISTICS, PredictiveCheck
+from ..checks.sensitivity import Sensitivity
+from ..planning.optimal import Plan
+from . import style
+from .events import chosen_groups
+
+
+@style.figure_maker
+def predictive(check: PredictiveCheck, group: Any = None) -> Figure:
+    """The observed failures over time within those of the replicated tests, and the three most telling statistics."""
+    style.require(check, PredictiveCheck, "predictive_check or prior_predictive_check")
+    groups, note = chosen_groups(check.data, group, 4)
+    labels = check.data.groups or ("all",)
+    table = check.table.assign(
+        oddness=(check.table.p_above - 0.5).abs() + (check.table.lower < check.table.upper)
+    )
+    tables = {k: table.loc[labels[k]].nlargest(3, "oddness") for k in groups}
+    count = min(map(len, tables.values()))
+    figure, axes = style.panels(
+        (1 + count) * len(groups), f"{check.kind.capitalize()} predictive check{note}", (2.7, 2.3), 1 + count
+    )
+    for row, k in enumerate(groups):
+        ax, *others = axes[row * (1 + count) : (row + 1) * (1 + count)]
+        low, middle, high = np.quantile(check.curves[1:, k], [0.025, 0.5, 0.975], axis=0)
+        entries = [
+            (
+                ax.fill_between(check.times, low, high, color=style.COLOURS[0], alpha=0.3, linewidth=0),
+                "replicated tests (band: central 95%)",
+            )
+        ]
+        ax.plot(check.times, middle, color=style.COLOURS[0], linestyle="--")
+        entries.append((ax.plot(check.times, check.curves[0, k], color="black")[0], "observed"))
+        ax.set(
+            xlabel="time",
+            ylabel="failures so far",
+            title=style.text(labels[k], 24) if check.data.groups else "",
+        )
+        style.few_ticks(ax)
+        for ax, (name, own) in zip(others, tables[k].iterrows(), strict=False):
+            values = check.statistics[:, k, STATISTICS.index(name)]
+            values = values[~np.isnan(values)]
+            ends = np.array([np.quantile(values, [0.002, 0.99]), [own.observed] * 2])
+            ends = np.array([ends.min(), ends.max()])
+            on_log = ends[0] > 0 and ends[1] > 300 * ends[0]
+            bins: Any = (
+                np.geomspace(*ends, 30)
+                if on_log
+                else np.linspace(*(ends + np.array([-0.5, 0.5]) * (ends[0] == ends[1])), 30)
+            )
+            ax.hist(
+                values,
+                np.arange(ends[0] - 0.5, ends[1] + 1) if name == "failures" and np.ptp(ends) < 60 else bins,
+                color=style.COLOURS[0],
+                alpha=0.3,
+            )
+            ax.axvline(own.observed, color="black")
+            ax.set(
+                xlabel=name,
+                yticks=[],
+                title=f"P(above) = {own.p_above:.3f}" + ": flagged" * bool(own.flagged),
+            )
+            style.log_axis(ax.xaxis) if on_log else style.few_ticks(ax)
+    style.legend(figure, entries)
+    return figure
+
+
+@style.figure_maker
+def sensitivity(result: Sensitivity, of: list[str] | None = None) -> Figure:
+    """The posterior mean and HPD interval of each quantity under each prior. `of` lists quantities by name."""
+    style.require(result, Sensitivity, "prior_sensitivity")
+    table = result.table
+    names, note = style.first_few(
+        [choice("quantity", name, table.quantity.unique()) for name in of or table.quantity.unique()],
+        "quantities",
+        "of",
+        4,
+    )
+    priors = table.prior[table.quantity == names[0]].tolist()
+    labelled = len(priors) <= 60
+    labels = [style.text(name, 44) for name in priors]
+    height = (
+        0.9 + 0.17 * max(1.25, *(label.count("\n") + 1.15 for label in labels)) * len(priors)
+        if labelled
+        else 6
+    )
+    figure, axes = style.panels(
+        len(names),
+        f"Posterior mean and {result.prob * 100:g}% HPD interval under each prior{note}",
+        (2.3, height),
+        4,
+        sharey=True,
+    )
+    figure.set_figwidth(figure.get_figwidth() + 0.07 * min(max(map(len, priors)), 44))
+    looks = {
+        "fitted": ("D", "black"),
+        "reweighted": ("o", style.COLOURS[0]),
+        "refitted": ("s", style.COLOURS[1]),
+    }
+    for name, ax in zip(names, axes, strict=True):
+        rows = table[table.quantity == name].reset_index()
+        ax.axvspan(rows.hpd_lower[0], rows.hpd_upper[0], color=style.GREY, alpha=0.12, linewidth=0)
+        for how, own in rows.groupby("how"):
+            marker, colour = looks[str(how)]
+            ax.hlines(own.index, own.hpd_lower, own.hpd_upper, colour)
+            ax.plot(own["mean"], own.index, marker, color=colour, markersize=4)
+        ax.set_xlabel(style.text(name, 24))
+        style.few_ticks(ax)
+    axes[0].set_ylim(len(priors) - 0.5, -0.5)
+    axes[0].set(
+        **(
+            {"yticks": range(len(priors)), "yticklabels": labels}
+            if labelled
+            else {"ylabel": "prior, in the table's order"}
+        )
+    )
+    style.legend(
+        figure,
+        [
+            (Line2D([], [], marker=marker, color=colour), how)
+            for how, (marker, colour) in looks.items()
+            if how in set(table.how)
+        ],
+    )
+    return figure
+
+
+@style.figure_maker
+def plan(result: Plan) -> Figure:
+    """Precision against expected duration: what each extra hour of testing buys."""
+    style.require(result, Plan, "optimal_plan")
+    figure, (ax,) = style.panels(1, f"Plans for {result.setting}", (6.4, 3.4))
+    frontier = result.frontier[np.isfinite(result.frontier.duration)]
+    entries = [
+        (
+            ax.step(
+                frontier.duration, frontier.value, ".-", where="post", color=style.COLOURS[0], markersize=3
+            )[0],
+            "best plan found within each duration",
+        )
+    ]
+    marked = {
+        "chosen": (result.duration, result.value),
+        **{name: (own.duration, own.value) for name, own in result.references.iterrows()},
+    }
+    for k, (name, point) in enumerate(marked.items()):
+        endless = " (no finite expected duration)" * (point[0] == np.inf)
+        entries.append(
+            (
+                ax.plot(*point, "*sD"[k], color=style.COLOURS[k + 1], markersize=(13, 7, 7)[k])[0],
+                name + endless,
+            )
+        )
+    if result.longest < np.inf:
+        entries.append((ax.axvline(result.longest, color=style.GREY, linestyle=":"), "limit"))
+    ax.set(xlabel="expected duration", ylabel=style.text(f"{result.criterion} (smaller is better)"))
+    style.legend(figure, entries)
+    return figure

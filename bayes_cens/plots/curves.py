@@ -1,0 +1,355 @@
+"""Fitted curves with bands, over what the data say by themselves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.special import logit, ndtri
+
+from .. import _arguments
+from .._arguments import Array
+from ..bayes.posterior import Posterior
+from ..checks.nonparametric import Steps, survival_steps
+from ..classical.result import MLE
+from ..classical.wald import linked_error, wald_limits
+from ..errors import InputError
+from ..model.default_priors import typical_times
+from ..model.quantities import Hazard, Quantile, Reliability, Target
+from ..records import Records
+from . import style
+from .events import chosen_groups
+
+type Fit = MLE | Posterior
+type Conditions = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
+
+_MOST_SERIES = 7
+# Probability paper: the vertical scale on which the family is a straight line in log time.
+_PAPERS: dict[str, tuple[str, Callable[[Array], Array]]] = {
+    "lognormal": ("lognormal", ndtri),
+    "loglogistic": ("log-logistic", logit),
+}
+_WEIBULL_PAPER = "Weibull", lambda p: np.log(-np.log1p(-p))
+
+
+class Series(NamedTuple):
+    """One group at one set of conditions, and the rows observed there."""
+
+    label: str
+    group: int
+    x: Array | None
+    rows: Records
+
+
+def _series(fit: Fit, group: Any, at: Conditions) -> tuple[list[Series], str]:
+    style.require(fit, (MLE, Posterior), "fit_mle or fit_bayes")
+    layout, rows, table = fit.problem.layout, fit.problem.rows, fit.data.covariates
+    groups, note = chosen_groups(fit.data, group, _MOST_SERIES)
+    conditions: list[Any] = list(at) if isinstance(at, list | tuple) else [at]
+    if at is None and layout.design and table is not None:  # the conditions tested, if they are few
+        tested = table[layout.design.columns].drop_duplicates().sort_values(layout.design.columns)
+        conditions = tested.to_dict("records") if len(tested) * len(groups) <= _MOST_SERIES else [None]
+    found = []
+    for k in groups:
+        for own in conditions:
+            x, same = layout.conditions(own), rows.group == k
+            if rows.x is not None:
+                same = (
+                    same
+                    & (x is not None)
+                    & np.all(
+                        np.abs(rows.x - (0 if x is None else x)) * 1e9 < 1 / layout.scale[layout.n_base :],
+                        axis=1,
+                    )
+                )
+            words = [
+                *fit.data.groups[k : k + (layout.n_groups > 1)],
+                *(
+                    f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
+                    for key, value in (own or {}).items()
+                ),
+            ]
+            found.append(
+                Series(
+                    ", ".join(words + ["mean covariates"] * (rows.x is not None and own is None)) or "fitted",
+                    k,
+                    x,
+                    rows.take(same),
+                )
+            )
+    return found, note
+
+
+def _band(fit: Fit, targets: Sequence[Target], prob: float) -> Array:
+    """Lower limit, centre and upper limit of each target: posterior quantiles, or the MLE with Wald limits on the linked scale."""
+    prob = _arguments.probability("prob", prob)
+    if isinstance(fit, Posterior):
+        theta = fit.sample.flat[fit.sample.thinned(2000)]
+        return np.array(
+            [
+                t.from_link(
+                    np.nanquantile(t.linked(theta), [(1 - prob) / 2, 0.5, (1 + prob) / 2], method="nearest")
+                )
+                for t in targets
+            ]
+        ).T
+    errors = [
+        linked_error(fit.problem.layout, t, fit._peak.theta, fit._peak.hessian, fit._cov) for t in targets
+    ]
+    return np.array(
+        [
+            np.insert(wald_limits(t, *e, prob, True)[0], 1, t.from_link(e[0])[0])
+            for t, e in zip(targets, errors, strict=True)
+        ]
+    ).T
+
+
+def _curve(fit: Fit, series: Series, kind: str, times: Array, prob: float) -> Array:
+    layout = fit.problem.layout
+
+    def target(time: float) -> Target:
+        def linked(theta: Array) -> Array:
+            u = layout.cells(theta, series.group, series.x)
+            if kind == "density":
+                return layout.family.value("exact", np.log(time), u)
+            return (Reliability if kind == "survival" else Hazard)(time)._linked(layout.family, u)
+
+        return Target(kind, linked, "probability" if kind == "survival" else "positive", (series.group,))
+
+    return _band(fit, list(map(target, times)), prob)
+
+
+def _last_time(fit: Fit, found: list[Series], until: float | None) -> float:
+    """The last time seen; or, at conditions that were not tested, when most units will have failed."""
+    if until is not None:
+        return _arguments.number("until", until, positive=True)
+    layout = fit.problem.layout
+    theta = fit.theta if isinstance(fit, MLE) else fit.sample.weights @ fit.sample.flat
+    ends = [
+        np.where(np.isinf(s.rows.upper), s.rows.lower, s.rows.upper).max()
+        if len(s.rows)
+        else np.exp(layout.family.log_time_at(np.float64(1), layout.cells(theta, s.group, s.x)))
+        for s in found
+    ]
+    return float(max(ends)) or 1.0
+
+
+def _caption(fit: Fit, what: str, prob: float, note: str) -> str:
+    centre = "posterior median" if isinstance(fit, Posterior) else "MLE"
+    return f"{what} ({fit.model.family.name}): {centre} and pointwise {prob * 100:g}% band{note}"
+
+
+def _corners(steps: Steps, last: float) -> tuple[Array, Array]:
+    """The estimate as a line: it drops at exact failures and slopes across intervals."""
+    keep = (
+        np.unique(np.linspace(0, len(steps.end) - 1, 1000).astype(int))
+        if len(steps.end)
+        else np.zeros(0, int)
+    )
+    levels = np.append(1, steps.survival[keep])
+    return np.array(
+        [0, *np.column_stack([steps.start[keep], steps.end[keep]]).ravel(), max([last, *steps.end[-1:]])]
+    ), np.repeat(levels, 2)
+
+
+def _observed(ax: Any, kind: str, rows: Records, colour: str) -> tuple[Any, str]:
+    """Draw the nonparametric estimate, and return its legend entry."""
+    steps = survival_steps(rows)
+    time, level = _corners(steps, rows.lower.max())
+    if kind == "survival":
+        ax.plot(time, level, color=colour, linewidth=0.9)
+        return Line2D([], [], color=style.GREY, linewidth=0.9), steps.method
+    edges = np.linspace(
+        0, time[-1], int(np.clip(np.sqrt(rows.count[np.isfinite(rows.upper)].sum()) + 1, 3, 25))
+    )
+    if len(steps.end) <= 25 and np.all(steps.start < steps.end) and len(steps.end):
+        edges = np.unique([0, *steps.end])
+    surviving = np.append(1, np.interp(edges[1:] * (1 + 1e-12), time, level))
+    heights = -np.diff(surviving if kind == "density" else np.log(surviving)) / np.diff(edges)
+    ax.stairs(
+        np.where(np.isfinite(heights), heights, np.nan), edges, baseline=None, color=colour, linewidth=0.9
+    )
+    return Line2D([], [], color=style.GREY, linewidth=0.9), f"{steps.method}, averaged over bins"
+
+
+def _over_time(fit: Fit, kind: str, prob: float, group: Any, at: Conditions, until: float | None) -> Figure:
+    found, note = _series(fit, group, at)
+    figure, (ax,) = style.panels(1, _caption(fit, kind.capitalize(), prob, note), (6.4, 3.4))
+    last, entries, observed, highest = _last_time(fit, found, until), [], {}, 0.0
+    times = last * np.linspace(0.02, 1, 100) ** 1.5
+    for k, series in enumerate(found):
+        lower, centre, upper = _curve(fit, series, kind, times, prob)
+        ax.fill_between(times, lower, upper, color=style.line(k)["color"], alpha=0.16, linewidth=0)
+        entries.append((ax.plot(times, centre, linewidth=2, **style.line(k))[0], series.label))
+        highest = max(highest, np.fmin(np.nanmax(upper[10:]), 3 * np.nanmax(centre[10:])))
+        if len(series.rows):
+            handle, name = _observed(ax, kind, series.rows, style.line(k)["color"])
+            observed[name] = handle
+            highest = max(
+                [highest, *(np.nanmax(np.append(patch.get_data().values, 0)) for patch in ax.patches)]
+            )
+    ax.set(
+        xlabel="time",
+        ylabel="probability of surviving" if kind == "survival" else kind,
+        xlim=(0, last * 1.01),
+    )
+    if kind != "survival" and 0 < highest < np.inf:
+        ax.set_ylim(0, 1.15 * highest)
+    style.legend(figure, entries + [(handle, name) for name, handle in observed.items()])
+    return figure
+
+
+@style.figure_maker
+def survival(
+    fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditions = None, until: float | None = None
+) -> Figure:
+    """Fitted survival over the Kaplan-Meier or Turnbull estimate. `at` is one set of covariates or a list of them."""
+    return _over_time(fit, "survival", prob, group, at, until)
+
+
+@style.figure_maker
+def hazard(
+    fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditions = None, until: float | None = None
+) -> Figure:
+    """The fitted hazard, over the nonparametric one in bins."""
+    return _over_time(fit, "hazard", prob, group, at, until)
+
+
+@style.figure_maker
+def density(
+    fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditions = None, until: float | None = None
+) -> Figure:
+    """The fitted density, over a histogram that allows for the censoring."""
+    return _over_time(fit, "density", prob, group, at, until)
+
+
+@style.figure_maker
+def probability(fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditions = None) -> Figure:
+    """A probability plot: on the family's own paper if it has one, and otherwise on Weibull paper."""
+    found, note = _series(fit, group, at)
+    paper, scale = _PAPERS.get(fit.model.family.name, _WEIBULL_PAPER)
+    figure, (ax,) = style.panels(1, _caption(fit, f"On {paper} paper", prob, note), (6.4, 3.8))
+    entries, shown = [], []
+    for k, series in enumerate(found):
+        last, time = _last_time(fit, [series], None), np.zeros(0)
+        if len(series.rows):
+            steps = survival_steps(series.rows)
+            # An exact failure stands at the middle of its step, which keeps the last one on the page.
+            failed = 1 - np.where(
+                steps.start == steps.end,
+                (steps.survival + np.append(1, steps.survival)[:-1]) / 2,
+                steps.survival,
+            )
+            visible = np.flatnonzero((steps.end > 0) & (failed > 1e-300) & (failed < 1 - 1e-12))
+            visible = visible[:: 1 + len(visible) // 500]
+            time = steps.end[visible]
+            ax.plot(
+                time,
+                scale(failed[visible]),
+                "os^vD<>"[k % 7],
+                color=style.line(k)["color"],
+                markersize=4,
+                fillstyle="none",
+            )
+            shown += list(failed[visible])
+        times = np.geomspace(0.8 * time.min(initial=last / 10), 1.2 * last, 80)
+        layout = fit.problem.layout
+        targets = [
+            Target(
+                "failed",
+                lambda theta, t=t, s=series: (
+                    -Reliability(t)._linked(layout.family, layout.cells(theta, s.group, s.x))
+                ),
+                "probability",
+                (series.group,),
+            )  # type: ignore[misc]
+            for t in times
+        ]
+        upper, centre, lower = np.clip(_band(fit, targets, prob), 1e-300, 1 - 1e-15)
+        ax.fill_between(
+            times, scale(lower), scale(upper), color=style.line(k)["color"], alpha=0.16, linewidth=0
+        )
+        entries.append((ax.plot(times, scale(centre), linewidth=2, **style.line(k))[0], series.label))
+        shown += [] if len(time) else [centre[0], centre[-1]]
+    low, high = scale(
+        np.array([min(shown) / 2, min(max(shown) + min(max(shown), (1 - max(shown)) / 2), 0.9999)])
+    )
+    ticks = [
+        p
+        for p in (*10.0 ** np.arange(-15, -1), 0.02, 0.05, 0.1, 0.2, 0.5, 0.8, 0.95, 0.999)
+        if low <= scale(np.array(p)) <= high
+    ]
+    ticks = ticks[:: 1 + len(ticks) // 11] if len(ticks) > 1 else [min(shown), max(shown)]
+    ax.set(
+        xlabel="time",
+        ylabel="share failed",
+        ylim=(low, high),
+        yticks=scale(np.array(ticks)),
+        yticklabels=[f"{100 * p:.3g}%" for p in ticks],
+    )
+    ax.grid(alpha=0.25)
+    style.log_axis(ax.xaxis)
+    style.legend(figure, entries)
+    return figure
+
+
+@style.figure_maker
+def life_stress(
+    fit: Fit,
+    at: Mapping[str, Any],
+    prob: float = 0.95,
+    *,
+    covariate: str | None = None,
+    group: Any = None,
+    p: Sequence[float] = (0.1, 0.5, 0.9),
+) -> Figure:
+    """Quantiles of life against one numeric `covariate`, from the conditions tested to the use conditions `at`."""
+    style.require(fit, (MLE, Posterior), "fit_mle or fit_bayes")
+    layout, data, table = fit.problem.layout, fit.data, fit.data.covariates
+    layout.conditions(at)
+    numeric = [
+        name
+        for name in (layout.design.columns if layout.design else ())
+        if table is not None and table[name].dtype.kind in "fiu"
+    ]
+    if table is None or not numeric or (covariate is None and len(numeric) > 1):
+        raise InputError(
+            "life_stress needs a model with a numeric covariate; if it has several, choose one with covariate=."
+        )
+    name = _arguments.choice("covariate", covariate or numeric[0], numeric)
+    groups, note = chosen_groups(data, group, 6)
+    figure, axes = style.panels(
+        len(groups), _caption(fit, f"Life against {name}", prob, note), (4.6, 3.4), 2, sharey=True
+    )
+    stress, time = table[name].to_numpy(float)[data.count > 0], typical_times(fit.problem.rows)
+    grid, entries = np.linspace(min(stress.min(), at[name]), max(stress.max(), at[name]), 25), {}
+    for k, ax in zip(groups, axes, strict=True):
+        for j, share in enumerate(p):
+            label = layout.groups[k] if layout.groups else None
+            lower, centre, upper = _band(
+                fit,
+                [Quantile(share, group=label, at={**at, name: value}).targets(layout)[0] for value in grid],
+                prob,
+            )
+            ax.fill_between(grid, lower, upper, color=style.line(j)["color"], alpha=0.16, linewidth=0)
+            (entries[f"{100 * share:g}% failed"],) = ax.plot(grid, centre, **style.line(j))
+        for label, rows, marker in (
+            ("failure", np.isfinite(fit.problem.rows.upper), "x"),
+            ("still working", np.isinf(fit.problem.rows.upper), "^"),
+        ):
+            if (own := np.flatnonzero(rows & (fit.problem.rows.group == k) & (time > 0))).size:
+                own = own[:: 1 + len(own) // 1000]
+                (entries[label],) = ax.plot(
+                    stress[own], time[own], marker, color="black", markersize=4, fillstyle="none"
+                )
+        entries["use conditions"] = ax.axvline(at[name], color=style.GREY, linestyle=":")
+        ax.set(
+            xlabel=style.text(name), ylabel="life", title=style.text(data.groups[k]) if data.groups else ""
+        )
+    for ax in axes:
+        style.log_axis(ax.yaxis)
+    style.legend(figure, [(handle, label) for label, handle in entries.items()])
+    return figure

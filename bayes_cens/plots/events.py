@@ -1,0 +1,82 @@
+"""The test itself."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+from .._arguments import Array, choice
+from .._labels import label_of
+from ..data import LifeData
+from . import style
+
+_MOST_MARKS = 300
+
+
+def chosen_groups(data: LifeData, group: Any, most: int = style.MOST_PANELS) -> tuple[list[int], str]:
+    """The positions of the groups to draw, and words for the title if some are left out."""
+    if group is None:
+        shown, note = style.first_few(np.unique(data.group[data.count > 0]).tolist(), "groups", "group", most)
+        return list(shown), note
+    return [
+        data.groups.index(choice("group", label_of(own), data.groups))
+        for own in (group if isinstance(group, list | tuple) else [group])
+    ], ""
+
+
+def _totals(time: Array, count: Array) -> tuple[Array, Array]:
+    """Units at each distinct time; very many times are gathered into a few hundred."""
+    distinct, index = np.unique(time, return_inverse=True)
+    if len(distinct) > _MOST_MARKS:
+        distinct = np.unique(np.quantile(distinct, np.linspace(0, 1, _MOST_MARKS)))
+        index = np.searchsorted(distinct, time)
+    return distinct, np.bincount(index, count, len(distinct))
+
+
+@style.figure_maker
+def events(data: LifeData, group: Any = None) -> Figure:
+    """Failures (up) and removals (down) over time, and the units still on test, for each group."""
+    style.require(data, LifeData, "bc.read")
+    groups, note = chosen_groups(data, group, 6)
+    figure, axes = style.panels(
+        2 * len(groups), f"The test: {data.scheme or 'scheme unknown'}{note}", (4.4, 2.0), 2, sharex=True
+    )
+    failed, left_at = np.isfinite(data.upper), np.where(np.isinf(data.upper), data.lower, data.upper)
+    marks = {}
+    for k, marked, remaining in zip(groups, axes[::2], axes[1::2], strict=True):
+        own = (data.group == k) & (data.count > 0)
+        kinds = [
+            ("failed", failed & (data.lower == data.upper), 1, "o", 1),
+            ("found failed at an inspection", failed & (data.lower < data.upper), 1, "s", 3),
+            ("removed or still working", ~failed, -1, "v", 0),
+        ]
+        for label, rows, sign, marker, colour in kinds:
+            if (own & rows).any():
+                time, count = _totals(left_at[own & rows], data.count[own & rows])
+                marked.vlines(time, 0, sign * count, style.COLOURS[colour], linewidth=1)
+                (marks[label],) = marked.plot(
+                    time, sign * count, marker, color=style.COLOURS[colour], markersize=4
+                )
+        marked.axhline(0, color=style.GREY, linewidth=0.6)
+        if data.count[own].max() > 200:
+            marked.set_yscale("symlog", linthresh=1)
+            marked.yaxis.get_major_locator().set_params(numticks=5)
+        else:
+            marked.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
+        marked.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{abs(value):g}"))
+        entered = np.zeros(len(data)) if data.entry is None else data.entry
+        time, change = _totals(
+            np.append(entered[own], left_at[own]), np.append(data.count[own], -data.count[own])
+        )
+        remaining.step(time, np.cumsum(change), where="post", color="black")
+        remaining.set(ylabel="units on test", ylim=(0, None))
+        marked.set_ylabel("units")
+        for ax in (marked, remaining):
+            ax.set_title(style.text(data.groups[k]) if data.groups else "", loc="left")
+    for ax in axes[-2:]:
+        ax.set_xlabel("time")
+    style.legend(figure, [(handle, label) for label, handle in marks.items()])
+    return figure

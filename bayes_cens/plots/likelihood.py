@@ -1,0 +1,218 @@
+"""The likelihood surface, and EM's way up it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.special import chdtri
+
+from .._arguments import Array, probability, whole
+from ..classical.em import Completion
+from ..classical.newton import Holding, climb
+from ..classical.profile import profile_curve, profile_limits
+from ..classical.result import MLE
+from ..classical.wald import linked_error
+from ..errors import InputError
+from ..model.likelihood import Likelihood
+from ..model.quantities import Target, resolve
+from ..records import Records
+from . import style
+
+_LEVELS = (0.5, 0.9, 0.99)
+
+
+def _axis(axis: Any, name: str, values: Array, positive: bool) -> None:
+    axis.set_label_text(style.text(name))
+    if positive and np.nanmax(values) > 20 * np.nanmin(values):
+        style.log_axis(axis)
+    elif axis.axis_name == "x":
+        style.few_ticks(axis.axes)
+
+
+def _span(fit: MLE, target: Target, prob: float) -> Array:
+    """Linked ends that hold the profile interval, cut short where that is unbounded."""
+    layout, peak = fit.problem.layout, fit._peak
+    value, error = linked_error(layout, target, peak.theta, peak.hessian, fit._cov)
+    if not np.isfinite(value[0] + error[0]):
+        raise InputError(
+            f"{target.name} has no finite estimate and standard error, so its likelihood cannot be drawn."
+        )
+    ends = target.to_link(profile_limits(layout, fit.problem.rows, peak, target, prob)[0])
+    reach = 6 * (error[0] if target.range == "real" else min(error[0], 1))
+    return np.where(np.isfinite(ends), ends, value + np.array([-reach, reach]))
+
+
+def _maximised(
+    fit: MLE,
+    rows: Records,
+    likelihood_of: Callable[[Records], Likelihood],
+    held: list[int],
+    values: Array,
+    origin: Array,
+) -> Array:
+    """The maximum over the other parameters, with the `held` positions at each row of `values`."""
+    layout, cov = fit.problem.layout, fit._cov[0]
+    start = origin + (values - origin[held]) @ np.linalg.solve(cov[np.ix_(held, held)], cov[held])
+    start[:, held] = values
+    free = ~np.isin(np.arange(layout.size), held)
+    step, results = max(1, min(200_000 // len(rows), 2_000_000 // layout.size**2)), []
+    for some in (start[i : i + step] for i in range(0, len(start), step)):
+        likelihood = likelihood_of(rows.repeat(len(some)))
+        results.append(climb(Holding(likelihood, some, free), some[:, free], layout.scale[free], 40).value)
+    return np.concatenate(results)
+
+
+@style.figure_maker
+def contours(fit: MLE, of: Any = None) -> Figure:
+    """Joint likelihood regions for pairs of parameters, with the others maximised out. An EM fit shows its path."""
+    style.require(fit, MLE, "fit_mle")
+    layout, targets = fit.problem.layout, resolve(fit.problem.layout, of)
+    if len(targets) == 1:
+        return profiles(fit, of)
+    if not targets or any(target.position is None for target in targets):
+        raise InputError(
+            "contours takes free parameters by name. For a derived quantity, use plots.profiles."
+        )
+    pairs = [
+        (a, b)
+        for a, b in combinations(targets, 2)
+        if not layout.separable or of is not None or a.groups == b.groups
+    ]
+    shown, note = style.first_few(pairs or list(combinations(targets, 2)), "pairs", "of", 6)
+    figure, axes = style.panels(len(shown), f"Likelihood contours{note}", (3.5, 3))
+    spans = {
+        target.name: _span(fit, target, 0.9993) for target in {target for both in shown for target in both}
+    }
+    entries: list[tuple[Any, str]] = [
+        (Line2D([], [], **style.line(k)), f"{level:.0%} region") for k, level in enumerate(_LEVELS)
+    ]
+    for both, ax in zip(shown, axes, strict=True):
+        held, points = (
+            [int(t.position or 0) for t in both],
+            61 if layout.size == 2 and len(fit.problem.rows) < 5000 else 31,
+        )
+        grids = np.meshgrid(*(np.linspace(*spans[t.name], points) for t in both))
+        values = _maximised(
+            fit,
+            fit.problem.rows,
+            lambda rows: Likelihood.of(layout, rows),
+            held,
+            np.column_stack([g.ravel() for g in grids]),
+            fit.theta,
+        )
+        natural = [t.from_link(grid) for t, grid in zip(both, grids, strict=True)]
+        lines = [style.line(k) for k in range(len(_LEVELS))]
+        # The root of the deviance is nearly a cone, which interpolates well between grid points.
+        height = np.sqrt(np.clip(2 * (fit.loglik - values), 0, 400)).reshape(points, points)
+        ax.contour(
+            *natural,
+            height,
+            np.sqrt(chdtri(2, 1 - np.array(_LEVELS))),
+            colors=[s["color"] for s in lines],
+            linestyles=[s["linestyle"] for s in lines],
+        )
+        marks = [(ax.plot(*fit.estimates.iloc[held], "k+", markersize=9)[0], "MLE")]
+        if fit.path is not None:
+            marks.append(
+                (
+                    ax.plot(
+                        *layout.natural(fit.path[:, 1:])[:, held].T, ".-", color=style.GREY, linewidth=0.8
+                    )[0],
+                    "EM's path",
+                )
+            )
+        for axis, target, grid in zip((ax.xaxis, ax.yaxis), both, natural, strict=True):
+            _axis(axis, target.name, grid, target.range == "positive")
+    style.legend(figure, entries + marks)
+    return figure
+
+
+@style.figure_maker
+def profiles(fit: MLE, of: Any = None, prob: float = 0.95) -> Figure:
+    """The profile log-likelihood of each parameter or quantity, and the level that gives its interval."""
+    style.require(fit, MLE, "fit_mle")
+    targets, note = style.first_few(resolve(fit.problem.layout, of), "quantities", "of")
+    figure, axes = style.panels(len(targets), f"Profile log-likelihood{note}", (3.3, 2.4))
+    cut = chdtri(1, 1 - probability("prob", prob)) / 2
+    for target, ax in zip(targets, axes, strict=True):
+        values, deviance = profile_curve(
+            fit.problem.layout,
+            fit.problem.rows,
+            fit._peak,
+            target,
+            _span(fit, target, 1 - (1 - prob) / 10),
+            40,
+        )
+        entries = [(ax.plot(values, -deviance / 2, color=style.COLOURS[0])[0], "profile")]
+        entries.append((ax.axhline(-cut, **style.line(1)), f"{prob * 100:g}% interval lies above"))
+        ax.set_ylabel("less the maximum")
+        _axis(ax.xaxis, target.name, values, target.range == "positive")
+    style.legend(figure, entries)
+    return figure
+
+
+def _path(fit: MLE) -> Array:
+    style.require(fit, MLE, "fit_mle")
+    if fit.path is None:
+        raise InputError(
+            "This plot needs an EM fit: fit_mle(..., method='em'). With accelerate=False it shows the papers' plain steps."
+        )
+    return fit.path
+
+
+@style.figure_maker
+def em_path(fit: MLE, of: Any = None) -> Figure:
+    """The log-likelihood and each estimate at each of EM's iterations."""
+    path = _path(fit)
+    targets, note = style.first_few(
+        resolve(fit.problem.layout, of), "quantities", "of", style.MOST_PANELS - 1
+    )
+    figure, axes = style.panels(len(targets) + 1, f"EM's path{note}", (3.3, 2.2))
+    for ax, (name, values) in zip(
+        axes, [("log-likelihood", path[:, 0]), *((t.name, t(path[:, 1:])) for t in targets)], strict=True
+    ):
+        ax.plot(values, ".-", color=style.COLOURS[0])
+        ax.set(xlabel="iteration", ylabel=style.text(name, 24))
+        ax.locator_params("x", integer=True, nbins=5, min_n_ticks=1)
+    return figure
+
+
+@style.figure_maker
+def em_profiles(fit: MLE, parameter: str | None = None, iterations: int = 4) -> Figure:
+    """What each of the first M-steps maximises, profiled over one `parameter`; by default the last, often the shared rate."""
+    path, layout, rows = _path(fit), fit.problem.layout, fit.problem.rows
+    target = resolve(layout, parameter or layout.names[layout.n_base - 1])[0]
+    if target.position is None:
+        raise InputError("em_profiles takes a free parameter by name.")
+    steps = path[: min(whole("iterations", iterations, 1), style.MOST_PANELS), 1:]
+    figure, axes = style.panels(
+        len(steps), "Expected complete-data log-likelihood, maximised over the other parameters", (3.3, 2.3)
+    )
+    ends = [*_span(fit, target, 0.99), *steps[:, target.position]]
+    grid = np.linspace(min(ends), max(ends), 41)
+    for number, (theta, ax) in enumerate(zip(steps, axes, strict=True), 1):
+
+        def expected(copies: Records, theta: Array = theta) -> Likelihood:
+            return Completion.of(layout, copies, np.tile(theta, (copies.n_tests, 1))).likelihood(layout)
+
+        values, natural = (
+            _maximised(fit, rows, expected, [target.position], grid[:, None], theta),
+            target.from_link(grid),
+        )
+        ax.plot(natural, values, color=style.COLOURS[0])
+        entries = [(ax.axvline(target(theta), color=style.GREY, linestyle=":"), "estimate before the step")]
+        entries.append(
+            (
+                ax.plot(natural[np.argmax(values)], values.max(), "o", color=style.COLOURS[1])[0],
+                "highest point",
+            )
+        )
+        ax.set(title=f"iteration {number}", ylabel="Q")
+        _axis(ax.xaxis, target.name, natural, target.range == "positive")
+    style.legend(figure, entries)
+    return figure

@@ -1,0 +1,183 @@
+"""One self-contained HTML page for a fit."""
+
+from __future__ import annotations
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from .._display import Card, table_html
+from .._files import PathLike, write_atomically
+from .._version import __version__
+from ..bayes.posterior import Posterior
+from ..checks.goodness import goodness_of_fit
+from ..checks.power import power_scaling
+from ..checks.predictive import predictive_check
+from ..classical.result import MLE
+from ..errors import BayesCensError, FitWarning, warn
+from . import style
+from .assessment import predictive
+from .curves import hazard, probability, survival
+from .events import events
+from .likelihood import em_path, profiles
+from .posterior import pair, prior_posterior, trace, weights
+
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+h2 { border-bottom: 1px solid #ddd; margin-top: 2rem }
+table { display: block; overflow-x: auto; border-collapse: collapse; margin: .8rem 0; font-variant-numeric: tabular-nums; overflow-wrap: normal }
+th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e6e6e6 }
+img { display: block; max-width: 100%; height: auto; margin: 1rem 0 }
+.verdict { padding: .6rem 1rem; border-left: 5px solid #009E73; background: #eef8f4 }
+.verdict.doubt { border-color: #D55E00; background: #fdf1e8 }
+footer { color: #666; margin-top: 2rem }
+"""
+
+type Part = Callable[[], Any]
+
+
+def report(
+    fit: MLE | Posterior,
+    path: PathLike,
+    prob: float = 0.95,
+    of: Any = None,
+    *,
+    interval: str = "profile",
+    seed: int | None = 0,
+) -> Path:
+    """Write a page with the data, model, estimates, checks and plots. It needs no other file and runs no script.
+
+    `of` adds derived quantities. `interval` is for an MLE, and `seed` for the checks that simulate.
+    """
+    style.require(fit, (MLE, Posterior), "fit_mle or fit_bayes")
+    doubts, body = list(fit.warnings), []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", FitWarning)
+        for heading, parts in _sections(fit, prob, of, interval, seed, doubts):
+            body += [f"<h2>{heading}</h2>", *map(_render, parts)]
+    doubts += [str(found.message) for found in caught if found.category is FitWarning]
+    items = "".join(f"<li>{escape(doubt)}</li>" for doubt in dict.fromkeys(doubts))
+    verdict = (
+        f'<div class="verdict doubt"><b>Read with care.</b><ul>{items}</ul></div>'
+        if doubts
+        else '<div class="verdict">Every check passes.</div>'
+    )
+    title = escape(f"{fit.data.name or 'Life test'}: {fit.model.describe()}")
+    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,"><title>{title}</title><style>{_STYLE}</style>'
+    page = "\n".join(
+        [f"<h1>{title}</h1>", verdict, *body, f"<footer>Made by bayes_cens {__version__}</footer>"]
+    )
+    return write_atomically(
+        path, f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{page}\n</body></html>\n'
+    )
+
+
+def _sections(
+    fit: MLE | Posterior, prob: float, of: Any, interval: str, seed: int | None, doubts: list[str]
+) -> Iterator[tuple[str, list[Part]]]:
+    """Headings and parts. A check adds to `doubts` as it is rendered."""
+    options = {} if isinstance(fit, Posterior) else {"method": interval, "seed": seed}
+    table = pd.concat(
+        [fit.summary(prob, of=own, **options) for own in ([None] if of is None else [None, of])]
+    )  # type: ignore[arg-type]
+    model = fit.problem.describe()[len(fit.data.describe()) :]
+    yield "Data", [fit.data._card, lambda: events(fit.data)]
+    curves: list[Part] = [lambda draw=draw: draw(fit, prob) for draw in (survival, hazard, probability)]  # type: ignore[misc]
+    if isinstance(fit, MLE):
+
+        def goodness() -> Card:
+            test = goodness_of_fit(fit, 500, seed=seed)
+            doubts.extend(
+                [f"The model does not fit the data (p = {test.p_value:.3g}). Try another family."]
+                * (test.p_value < 0.05)
+            )
+            return test._card()
+
+        yield "Model", [lambda: Card(list(model))]
+        yield (
+            "Estimates",
+            [
+                lambda: Card(
+                    fit._card(table, [f"Limits are {prob * 100:g}%, by {interval}"]).parts[
+                        len(fit.problem.describe()) :
+                    ]
+                ),
+                *curves,
+            ],
+        )
+        yield (
+            "Diagnostics",
+            [goodness, lambda: profiles(fit, prob=prob), *[lambda: em_path(fit)] * (fit.path is not None)],
+        )
+        return
+
+    def fitness() -> list[Any]:
+        check = predictive_check(fit, 500, seed=seed)
+        doubts.extend([check.verdict] * (not check.ok))
+        return [check._card(), predictive(check)]
+
+    def influence() -> pd.DataFrame:
+        scaled = power_scaling(fit)
+        doubts.extend(
+            f"{name}: {verdict}."
+            for name, verdict in scaled.verdict.items()
+            if "conflict" in verdict or "alone" in verdict
+        )
+        return scaled
+
+    checks = fit.diagnostics.assign(ok=fit.diagnostics.ok.map({True: "passes", False: "FAILS"})).rename(
+        columns={"ok": "verdict"}
+    )
+    sampler: list[Part] = (
+        [lambda: trace(fit)] if fit.sample.markov else [lambda: weights(fit)] * (fit.method == "importance")
+    )
+    yield (
+        "Model and priors",
+        [lambda: Card([*model, *(f"Prior: {line}" for line in fit.prior.describe(fit.problem.layout))])],
+    )
+    yield (
+        "Estimates",
+        [
+            lambda: Card(
+                [
+                    fit.describe(),
+                    table,
+                    f"Intervals hold {prob * 100:g}%: eti is symmetric, hpd is the shortest",
+                ]
+            ),
+            *curves,
+        ],
+    )
+    yield (
+        "Diagnostics",
+        [lambda: checks if len(checks) else Card(["The posterior is exact."]), *sampler, lambda: pair(fit)],
+    )
+    yield "Does the model fit?", [fitness]
+    yield "Do the priors matter?", [influence, lambda: prior_posterior(fit)]
+
+
+def _render(part: Part) -> str:
+    try:
+        made = part()
+    except BayesCensError as error:  # one part that cannot be made should not cost the page
+        warn(f"Part of this report could not be made: {error}")
+        return f"<p><i>Not shown: {escape(str(error))}</i></p>"
+    return "".join(map(_html, made if isinstance(made, list) else [made]))
+
+
+def _html(item: Card | pd.DataFrame | Figure) -> str:
+    if isinstance(item, Card):
+        return item.html(most=None)
+    if isinstance(item, pd.DataFrame):
+        return table_html(item, None)
+    image = io.BytesIO()
+    item.savefig(image, format="png", dpi=130)
+    source = base64.b64encode(image.getvalue()).decode()
+    return f'<img alt="{escape(item.get_suptitle())}" width="{item.get_figwidth() * 92:.0f}" src="data:image/png;base64,{source}">'

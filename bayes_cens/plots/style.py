@@ -1,0 +1,123 @@
+"""The look that all figures share."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from cycler import cycler
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+
+# Okabe and Ito's palette, which stays distinct under colour blindness. Line styles back it up.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DASHES = ("-", "--", "-.", ":")
+GREY = "#666666"
+MOST_PANELS = 12
+_RC = {
+    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.formatter.limits": (-4, 5),
+    "axes.formatter.useoffset": False,
+    "figure.titlesize": 11,
+    "figure.constrained_layout.use": True,
+    "font.size": 9.5,
+    "legend.frameon": False,
+    "text.usetex": False,
+    "text.parse_math": True,
+}
+
+
+def figure_maker[**P](draw: Callable[P, Figure]) -> Callable[P, Figure]:
+    """Draw in our style, and take the figure out of pyplot's hands so that a notebook shows it just once."""
+
+    @wraps(draw)
+    def make(*args: P.args, **kwargs: P.kwargs) -> Figure:
+        already_open = set(plt.get_fignums())
+        try:
+            with plt.rc_context(_RC), np.errstate(all="ignore"):  # type: ignore[arg-type]
+                return draw(*args, **kwargs)
+        finally:
+            for number in set(plt.get_fignums()) - already_open:
+                plt.close(number)
+
+    return make
+
+
+def text(label: Any, width: int = 34) -> str:
+    """A user's label, wrapped, and with dollar signs kept from starting mathematics."""
+    return textwrap.fill(str(label), width, max_lines=3, placeholder=" ...").replace("$", r"\$")
+
+
+def line(k: int) -> dict[str, Any]:
+    """The colour and dashes of the k-th series."""
+    return {"color": COLOURS[k % len(COLOURS)], "linestyle": _DASHES[k % len(_DASHES)]}
+
+
+def panels(
+    count: int, title: str, size: tuple[float, float] = (3.4, 2.6), columns: int = 3, **shared: Any
+) -> tuple[Figure, list[Any]]:
+    """A titled figure with exactly this many axes."""
+    columns = 2 if count == 4 and columns == 3 else min(count, columns)
+    rows = math.ceil(count / columns)
+    width = max(size[0] * columns, 5.5)
+    figure, grid = plt.subplots(rows, columns, figsize=(width, size[1] * rows + 0.6), squeeze=False, **shared)
+    for spare in grid.flat[count:]:
+        spare.remove()
+    figure.suptitle(text(title, int(12 * width)))
+    return figure, list(grid.flat[:count])
+
+
+def legend(figure: Figure, entries: Sequence[tuple[Any, str]]) -> None:
+    """Below the axes, where it can hide nothing."""
+    labels = [text(label) for _, label in entries]
+    widest = max(len(row) for label in labels for row in label.split("\n"))
+    columns = max(1, min(len(entries), int(figure.get_figwidth() / (0.6 + 0.075 * widest))))
+    figure.set_figheight(figure.get_figheight() + 0.22 * math.ceil(len(entries) / columns))
+    # The space keeps Matplotlib from hiding a label that starts with an underscore.
+    figure.legend(
+        [handle for handle, _ in entries],
+        [f" {label}" for label in labels],
+        loc="outside lower center",
+        ncols=columns,
+    )
+
+
+def log_axis(axis: Any) -> None:
+    """A log scale with few, plain labels. Call it after drawing."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    decades = np.ptp(np.log10(axis.get_view_interval()))
+    axis.set_major_locator(
+        ticker.MaxNLocator(4)
+        if decades < 0.8
+        else ticker.LogLocator(subs=(1, 2, 5) if decades < 1.7 else (1,), numticks=12 if decades < 1.7 else 5)
+    )
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def few_ticks(axes: Any) -> None:
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(4))
+
+
+def first_few[T](
+    items: Sequence[T], what: str, option: str, most: int = MOST_PANELS
+) -> tuple[Sequence[T], str]:
+    """As many as a figure can hold, and words for its title if some are left out."""
+    return items[:most], f" (first {most} of {len(items)} {what}; choose with {option}=)" if len(
+        items
+    ) > most else ""
+
+
+def require(value: Any, kinds: type | tuple[type, ...], made_by: str) -> None:
+    if not isinstance(value, kinds):
+        raise InputError(f"This plot takes the result of {made_by}, not a {type(value).__name__}.")
