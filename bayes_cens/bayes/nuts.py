@@ -7,9 +7,9 @@ and hyperparameters are all swapped into the compiled model.
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import nutpie
@@ -23,12 +23,12 @@ from .._display import progress_bar
 from ..errors import EngineError
 from ..families import Family
 from ..model.joint_prior import JointPrior
-from ..model.priors import Pooled, Prior
-from ..model.priors.scalar import ScalarPrior
+from ..model.priors import Pooled
+from ..model.priors.base import GraphPrior
 from ..model.problem import Problem
 from .density import Density, chain_start
+from .density_ops import HEADER, Affine, LogDensity, pack
 from .diagnostics import chain_checks
-from .likelihood_op import LogLikelihood, row_table
 from .sample import Check, Sample
 
 _STATS = {
@@ -40,79 +40,63 @@ _STATS = {
 _STATS |= {name: name for name in ("energy", "step_size", "n_steps")}
 
 
-class _Part(NamedTuple):
-    """Priors that are evaluated together. Parts are equal, and share a compilation, if only their numbers differ."""
+@dataclass(frozen=True)
+class _Part:
+    """A prior with coordinates of its own. Parts are equal, and share a compilation, if only their numbers differ."""
 
-    prior: Prior
+    prior: GraphPrior = field(compare=False)
+    structure: tuple[Any, ...]
     positive: bool
-    positions: tuple[int, ...]
-    x: tuple[int, int]  # its span of the coordinates
-    hyper: tuple[int, int]  # and of the hyperparameters
-
-    def __eq__(self, other: Any) -> bool:
-        return bool(self.prior.structure() == other.prior.structure() and self[1:] == other[1:])
-
-    def __hash__(self) -> int:
-        return hash(self[1:])
+    positions: tuple[int, ...]  # in theta, and so in x
+    extra: tuple[int, ...]  # its further coordinates in x
+    hyper: tuple[int, int]  # its span of the hyperparameters
 
 
-def _arrange(prior: JointPrior, start: Array, cov: Array) -> tuple[tuple[_Part, ...], dict[str, Array]]:
-    """The parts, and the values of the compiled model's `start`, `factor` and `hyper`."""
-    alike: dict[Any, list[Any]] = {}
-    for i, term in enumerate(prior.terms):
-        alike.setdefault(
-            (type(term.prior), term.positive) if isinstance(term.prior, ScalarPrior) else i, []
-        ).append(term)
+def _arrange(
+    prior: JointPrior, start: Array, cov: Array
+) -> tuple[tuple[_Part, ...], Array, Array, list[float]]:
+    """The parts, and the start, factor and hyperparameters. x is `theta`, except where a part has its own coordinates."""
     parts: list[_Part] = []
-    x, spread, source, hyper = [], [], [], []
-    for terms in alike.values():
-        first, positions = terms[0], [i for term in terms for i in term.positions]
-        own = first.prior.coordinates(start[positions], first.positive)
-        numbers = np.array([term.prior.hyperparameters(term.positive) for term in terms]).T.ravel().tolist()
-        size = len(positions if own is None else own[0])
-        parts.append(
-            _Part(
-                first.prior,
-                first.positive,
-                tuple(positions),
-                (len(x), len(x) + size),
-                (len(hyper), len(hyper) + len(numbers)),
+    x, spread, hyper = dict(enumerate(start)), dict[int, float](), list[float]()
+    for term in prior.terms:
+        if isinstance(term.prior, GraphPrior):
+            (own, width), numbers = (
+                term.prior.coordinates(start[term.positions], term.positive),
+                term.prior.hyperparameters(),
             )
-        )
-        x += list(start[positions] if own is None else own[0])
-        spread += list(np.ones(size) if own is None else own[1])
-        source += positions if own is None else [-1] * size
-        hyper += numbers
-    factor, plain = np.diag(spread), np.flatnonzero(np.array(source) >= 0)
-    factor[np.ix_(plain, plain)] = np.linalg.cholesky(
-        cov[np.ix_(np.array(source)[plain], np.array(source)[plain])]
-    )
-    return tuple(parts), {"start": np.array(x), "factor": factor, "hyper": np.array(hyper)}
+            extra = tuple(range(len(x), len(x) + len(own) - len(term.positions)))
+            span = len(hyper), len(hyper) + len(numbers)
+            parts.append(
+                _Part(term.prior, term.prior.structure(), term.positive, tuple(term.positions), extra, span)
+            )
+            x |= zip([*term.positions, *extra], own, strict=True)
+            spread |= zip([*term.positions, *extra], width, strict=True)
+            hyper += numbers
+    factor, plain = np.diag([spread.get(i, 0.0) for i in x]), [i for i in x if i not in spread]
+    factor[np.ix_(plain, plain)] = np.linalg.cholesky(cov[np.ix_(plain, plain)])
+    return tuple(parts), np.array(list(x.values())), factor, hyper
 
 
 @lru_cache(maxsize=64)
-def _compiled(family: Family, parts: tuple[_Part, ...]) -> Any:
-    size, order = parts[-1].x[1], np.argsort([i for part in parts for i in part.positions])
+def _compiled(family: Family, size: int, parts: tuple[_Part, ...]) -> Any:
+    coordinates = size + sum(len(part.extra) for part in parts)
     with pm.Model(model=None, check_bounds=False) as model:
-        start, factor = pm.Data("start", np.zeros(size)), pm.Data("factor", np.eye(size))
-        hyper, rows = (
-            pm.Data("hyper", np.ones(parts[-1].hyper[1])),
-            pm.Data("rows", np.zeros((0, 4 + 2 * len(family.parameters)))),
-        )
-        x = pt.specify_shape(start + (factor * pm.Flat("z", shape=size)).sum(axis=1), size)
-        pieces, log_priors = [], []
-        for part in parts:
-            numbers = hyper[slice(*part.hyper)]
-            if isinstance(part.prior, ScalarPrior):
-                numbers = numbers[: len(part.positions)], numbers[len(part.positions) :]
-            piece, log_prior = part.prior.graph(x[slice(*part.x)], numbers, part.positive)
-            pieces.append(piece)
-            log_priors.append(log_prior)
-        theta = pm.Deterministic("theta", pt.concatenate(pieces)[order])
-        pm.Potential("density", LogLikelihood(family)(theta, rows)[-2] + sum(log_priors))
+        # One vector holds everything, since each further pm.Data adds seconds to nutpie's compilation.
+        packed = pm.Data("packed", np.zeros(1))
+        x = theta = Affine()(pm.Flat("z", shape=coordinates), packed)
+        for k, part in enumerate(parts):
+            hyper = packed[HEADER + part.hyper[0] : HEADER + part.hyper[1]]
+            piece, log_prior = part.prior.graph(
+                x[np.array(part.positions + part.extra)], hyper, part.positive
+            )
+            theta = pt.set_subtensor(theta[np.array(part.positions)], piece)
+            pm.Potential(f"prior_{k}", log_prior)
+        if parts:
+            theta = pm.Deterministic("theta", pt.specify_shape(theta[:size], size))
+        pm.Potential("density", LogDensity(family)(theta, packed)[0])
     compiled = nutpie.compile_pymc_model(model)
     return replace(
-        compiled, initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-0.5, 0.5, size)
+        compiled, initial_point_func=lambda seed: np.random.default_rng(seed).uniform(-0.5, 0.5, coordinates)
     )
 
 
@@ -138,11 +122,10 @@ def sample(
     accepts = [0.95, 0.99, 0.999] if density.prior.pooled else [0.85, 0.98, 0.998]
     accepts = accepts if target_accept is None else [probability("target_accept", target_accept)]
     start = chain_start(problem, density, "em")
-    parts, values = _arrange(density.prior, start.theta, density.peaks[0].cov)
-    with progress_bar("Compiling", 1, progress, delay=0 if not _compiled.cache_info().currsize else 2):
-        compiled = _compiled(density.layout.family, parts).with_data(
-            rows=row_table(density.likelihood), **values
-        )
+    parts, origin, factor, hyper = _arrange(density.prior, start.theta, density.peaks[0].cov)
+    with progress_bar("Compiling", 1, progress, delay=2 if _compiled.cache_info().currsize else 0):
+        compiled = _compiled(density.layout.family, density.layout.size, parts)
+    compiled = compiled.with_data(packed=pack(density, origin, factor, hyper))
     for accept in accepts:
         found, stats = _run(
             compiled,
@@ -156,18 +139,17 @@ def sample(
         )
         if not stats["diverging"].any():
             break
-    x, extras = values["start"] + found["z"] @ values["factor"].T, {}
+    x, extras = origin + found["z"] @ factor.T, {}
+    theta = found.get("theta", x)
     for part in parts:
         if isinstance(part.prior, Pooled):
-            name, centre = (
-                density.layout.family.parameters[density.layout.owners[part.positions[0]][0]],
-                x[..., part.x[0]],
-            )
+            name = density.layout.family.parameters[density.layout.owners[part.positions[0]][0]]
+            centre, log_spread = (x[..., i] for i in part.extra)
             extras |= {
                 f"{name}_centre": np.exp(centre) if part.positive else centre,
-                f"{name}_spread": np.exp(x[..., part.x[0] + 1]),
+                f"{name}_spread": np.exp(log_spread),
             }
-    everything = np.dstack([found["theta"], *extras.values()])
+    everything = np.dstack([theta, *extras.values()])
     checks = chain_checks(
         everything,
         [*density.layout.names, *extras],
@@ -186,7 +168,7 @@ def sample(
         "tune": tune,
         "target_accept": accept,
     }
-    return Sample(found["theta"], True, extras=extras, stats=stats, info=info, checks=tuple(checks))
+    return Sample(theta, True, extras=extras, stats=stats, info=info, checks=tuple(checks))
 
 
 def _run(compiled: Any, progress: bool | None, **settings: Any) -> tuple[dict[str, Array], dict[str, Array]]:
@@ -221,6 +203,6 @@ def _run(compiled: Any, progress: bool | None, **settings: Any) -> tuple[dict[st
             ]
         )
 
-    return {name: column(draws, name) for name in ("z", "theta")}, {
+    return {name: column(draws, name) for name in draws[0].column_names}, {
         new: column(stats, old) for old, new in _STATS.items()
     }

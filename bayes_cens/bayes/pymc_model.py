@@ -138,7 +138,7 @@ def _variables(name: str, own: list[Term], dims: str) -> Any:
     if first.prior.joint:
         return first.prior.to_pymc(name, positive=first.positive, dims=dims)
     if isinstance(first.prior, ScalarPrior) and all(type(term.prior) is type(first.prior) for term in own):
-        hyper = np.array([term.prior.hyperparameters(term.positive) for term in own]).T
+        hyper = np.array([list(term.prior.arguments().values()) for term in own]).T
         return first.prior.variable(name, *hyper, positive=first.positive, dims=dims)
     parts = [term.prior.to_pymc(f"{name}_{k}", positive=term.positive) for k, term in enumerate(own)]
     return pm.Deterministic(name, pt.stack(parts), dims=dims)

@@ -136,9 +136,7 @@ def _reweighted(post: Posterior, problem: Problem, efficiency: float) -> tuple[P
     prior, sample = JointPrior.of(problem.layout, problem.rows), post.sample
     # Draws say nothing of a region that the old prior ruled out, and Pareto k cannot show it.
     bounded = any(
-        isinstance(t.prior, PrelizPrior)
-        and t not in prior.terms
-        and t.prior.coordinates(np.zeros(1), t.positive)
+        isinstance(t.prior, PrelizPrior) and t not in prior.terms and t.prior.bounded(t.positive)
         for t in post.prior.terms
     )
     if bounded or prior.pooled or post.prior.pooled or post.warnings:

@@ -101,7 +101,9 @@ class JointPrior:
         with np.errstate(all="ignore"):
             for term in self.terms:
                 i = np.array(term.positions)
-                gradient[:, i], hessian[:, i[:, None], i] = term.prior.derivatives(theta[:, i], term.positive)
+                gradient[:, i], hessian[:, i[:, None], i] = term.prior.stand_in(term.positive).derivatives(
+                    theta[:, i], term.positive
+                )
         return self.log_density(theta), gradient, hessian
 
     def sample(self, rng: np.random.Generator, draws: int) -> Array:

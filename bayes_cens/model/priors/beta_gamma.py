@@ -11,11 +11,11 @@ from scipy.special import gammaln
 
 from ..._arguments import Array, Seed, generator, number
 from ...errors import InputError
-from .base import Prior, log_gamma_draws
+from .base import Form, SmoothPrior, log_gamma_draws
 
 
 @dataclass(frozen=True, repr=False, init=False)
-class BetaGamma(Prior):
+class BetaGamma(SmoothPrior):
     """Joint prior for a parameter in every group: the total is Gamma(a0, b0), and the shares Dirichlet(a, b, ...).
 
     Give one weight for each group, in the order of `data.groups`. The values correlate positively when `a0`
@@ -74,36 +74,17 @@ class BetaGamma(Prior):
             name, total * pm.Dirichlet(f"{name}_share", np.array(self.weights), **kwargs), **kwargs
         )
 
-    def log_density(self, theta: Array, positive: bool) -> Array:
-        weights, log_total = np.array(self.weights), np.logaddexp.reduce(theta, axis=-1)
+    def form(self, positive: bool) -> Form:
+        weights = np.array(self.weights)
         constant = (
             self.a0 * math.log(self.b0) - gammaln(self.a0) + gammaln(weights.sum()) - gammaln(weights).sum()
         )
-        return np.asarray(
-            theta @ weights + (self.a0 - weights.sum()) * log_total - self.b0 * np.exp(log_total) + constant
-        )
-
-    def derivatives(self, theta: Array, positive: bool) -> tuple[Array, Array]:
-        share = np.exp(theta - np.logaddexp.reduce(theta, axis=-1, keepdims=True))
-        excess = self.a0 - sum(self.weights)
-        own = excess * share - self.b0 * np.exp(theta)
-        return own + self.weights, own[..., None] * np.eye(len(self.weights)) - excess * share[
-            ..., None
-        ] * share[..., None, :]
+        return Form(constant, weights, self.b0, total=self.a0 - weights.sum())
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
         parts = log_gamma_draws(rng, np.array(self.weights), shape)
         log_total = log_gamma_draws(rng, self.a0, (shape[0], 1)) - math.log(self.b0)
         return np.asarray(log_total + parts - np.logaddexp.reduce(parts, axis=-1, keepdims=True))
-
-    def hyperparameters(self, positive: bool) -> list[float]:
-        return [self.a0 - sum(self.weights), self.b0, *self.weights]
-
-    def graph(self, x: Any, hyper: Any, positive: bool) -> tuple[Any, Any]:
-        import pytensor.tensor as pt
-
-        total = pt.exp(x).sum()
-        return x, (hyper[2:] * x).sum() + hyper[0] * pt.log(total) - hyper[1] * total
 
     def arguments(self) -> dict[str, Any]:
         return {"a0": self.a0, "b0": self.b0, "a": list(self.weights)}

@@ -9,12 +9,12 @@ import numpy as np
 
 from ..._arguments import Array, number
 from ...errors import EngineError, InputError
-from .base import Prior
+from .base import GraphPrior, SmoothPrior
 from .scalar import LogNormal, Normal
 
 
 @dataclass(frozen=True, repr=False)
-class Pooled(Prior):
+class Pooled(GraphPrior):
     """Each group's value is drawn around a common centre, so groups with few failures borrow from the rest.
 
     On the log scale (the plain scale for a real parameter), value = centre + spread x a standard normal.
@@ -73,21 +73,21 @@ class Pooled(Prior):
         spread = np.abs(rng.normal(0, self.spread, (shape[0], 1)))
         return self.top.sample(rng, (shape[0], 1), positive) + spread * rng.standard_normal(shape)
 
-    def stand_in(self, positive: bool) -> Prior:
+    def stand_in(self, positive: bool) -> SmoothPrior:
         return type(self.top)(self.top.mu, float(np.hypot(self.top.sigma, self.spread)))
 
-    def hyperparameters(self, positive: bool) -> list[float]:
+    def hyperparameters(self) -> list[float]:
         return [self.top.mu, self.top.sigma, self.spread]
 
     def coordinates(self, theta: Array, positive: bool) -> tuple[Array, Array]:
         centre = np.median(theta)
         spread = np.clip(np.median(np.abs(theta - centre)), 0.3 * self.spread, 2 * self.spread)
-        start = np.array([centre, np.log(spread), *np.clip((theta - centre) / spread, -2, 2)])
-        return start, np.array([0.2 * spread, *np.full(len(theta) + 1, 0.3)])
+        start = np.array([*np.clip((theta - centre) / spread, -2, 2), centre, np.log(spread)])
+        return start, np.array([*np.full(len(theta), 0.3), 0.2 * spread, 0.3])
 
     def graph(self, x: Any, hyper: Any, positive: bool) -> tuple[Any, Any]:
         import pytensor.tensor as pt
 
-        centre, spread, offsets = x[0], pt.exp(x[1]), x[2:]
+        centre, spread, offsets = x[-2], pt.exp(x[-1]), x[:-2]
         squares = ((centre - hyper[0]) / hyper[1]) ** 2 + (spread / hyper[2]) ** 2 + (offsets**2).sum()
-        return centre + spread * offsets, x[1] - squares / 2
+        return centre + spread * offsets, x[-1] - squares / 2

@@ -10,7 +10,7 @@ from scipy.special import logit, ndtr
 
 from ..._arguments import Array
 from ...errors import InputError
-from .base import Prior
+from .base import GraphPrior, Prior, SmoothPrior
 from .scalar import Gamma, LogNormal, Normal
 
 
@@ -30,7 +30,7 @@ def from_preliz(dist: Any) -> Prior:
 
 
 @dataclass(frozen=True, repr=False)
-class PrelizPrior(Prior):
+class PrelizPrior(GraphPrior):
     """Any other continuous PreliZ distribution."""
 
     dist: Any
@@ -59,7 +59,7 @@ class PrelizPrior(Prior):
         values = np.asarray(self.dist.rvs(shape[0] * shape[1], random_state=rng)).reshape(shape)
         return np.log(values) if positive else values
 
-    def stand_in(self, positive: bool) -> Prior:
+    def stand_in(self, positive: bool) -> SmoothPrior:
         low, high = self.dist.ppf(ndtr(np.array([-1.0, 1.0])))
         return (LogNormal if positive else Normal).from_interval(low, high, 2 * ndtr(1) - 1)
 
@@ -69,24 +69,25 @@ class PrelizPrior(Prior):
     def structure(self) -> tuple[Any, ...]:
         return (repr(self),) if self.nested else (type(self.dist), *self.dist.params_dict, *self._bounds())
 
-    def hyperparameters(self, positive: bool) -> list[float]:
+    def hyperparameters(self) -> list[float]:
         own = [] if self.nested else self.dist.params_dict.values()
         return [float(value) for value in (*np.nan_to_num(self.dist.support), *own)]
 
-    def coordinates(self, theta: Array, positive: bool) -> tuple[Array, Array] | None:
+    def coordinates(self, theta: Array, positive: bool) -> tuple[Array, Array]:
         (low, high), bounds = self.dist.support, self._bounds()
-        if self._is_theta(positive):
-            return None
         value = np.clip(np.exp(theta) if positive else theta, *self.dist.ppf(np.array([0.01, 0.99])))
+        if not any(bounds):
+            return value, 0.2 * np.diff(self.dist.ppf(np.array([0.25, 0.75])))
         x = (
             logit((value - low) / (high - low))
             if all(bounds)
             else np.log(value - low if bounds[0] else high - value)
         )
-        return x, np.full(len(x), 0.3)
+        return x, np.full(1, 0.3)
 
-    def _is_theta(self, positive: bool) -> bool:
-        return tuple(self.dist.support) == (0 if positive else -np.inf, np.inf)
+    def bounded(self, positive: bool) -> bool:
+        """Whether it rules out values that the parameter could otherwise take."""
+        return tuple(self.dist.support) != (0 if positive else -np.inf, np.inf)
 
     def graph(self, x: Any, hyper: Any, positive: bool) -> tuple[Any, Any]:
         import pymc as pm

@@ -11,25 +11,14 @@ from scipy import special
 
 from ..._arguments import Array, Seed, generator, number, probability
 from ...errors import InputError
-from .base import Prior, log_gamma_draws
+from .base import Form, SmoothPrior, log_gamma_draws
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
 
 @dataclass(frozen=True, repr=False)
-class ScalarPrior(Prior):
+class ScalarPrior(SmoothPrior):
     _positive: ClassVar[bool] = True
-
-    @staticmethod
-    def _kernel(xp: Any, theta: Any, first: Any, second: Any, positive: bool) -> Any:
-        """The log-density less its constant, in NumPy or PyTensor."""
-        raise NotImplementedError
-
-    def _constant(self, positive: bool) -> float:
-        raise NotImplementedError
-
-    def _slopes(self, theta: Array, positive: bool) -> tuple[Array, Array]:
-        raise NotImplementedError
 
     def logpdf(self, x: Any) -> Array:
         """The log-density at `x`."""
@@ -44,21 +33,8 @@ class ScalarPrior(Prior):
         theta = self.sample(generator(seed), (size, 1), self._positive)[:, 0]
         return np.exp(theta) if self._positive else theta
 
-    def log_density(self, theta: Array, positive: bool) -> Array:
-        first, second = self.hyperparameters(positive)
-        return np.asarray(self._kernel(np, theta[..., 0], first, second, positive) + self._constant(positive))
-
-    def derivatives(self, theta: Array, positive: bool) -> tuple[Array, Array]:
-        slope, curve = self._slopes(theta, positive)
-        return slope, curve[..., None]
-
-    def graph(self, x: Any, hyper: Any, positive: bool) -> tuple[Any, Any]:
-        import pytensor.tensor as pt
-
-        return x, self._kernel(pt, x, hyper[0], hyper[1], positive).sum()
-
     def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> Any:
-        return self.variable(name, *self.hyperparameters(positive), positive=positive, **kwargs)
+        return self.variable(name, *self.arguments().values(), positive=positive, **kwargs)
 
     @classmethod
     def variable(cls, name: str, *hyper: Any, positive: bool, **kwargs: Any) -> Any:
@@ -114,16 +90,8 @@ class Gamma(ScalarPrior):
             ) from None
         return cls(shape, float(special.gammaincinv(shape, 1 - tail)) / upper)
 
-    @staticmethod
-    def _kernel(xp: Any, theta: Any, first: Any, second: Any, positive: bool) -> Any:
-        return first * theta - second * xp.exp(theta)
-
-    def _constant(self, positive: bool) -> float:
-        return self.shape * math.log(self.rate) - math.lgamma(self.shape)
-
-    def _slopes(self, theta: Array, positive: bool) -> tuple[Array, Array]:
-        curve = -self.rate * np.exp(theta)
-        return self.shape + curve, curve
+    def form(self, positive: bool) -> Form:
+        return Form(self.shape * math.log(self.rate) - math.lgamma(self.shape), self.shape, self.rate)
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
         return log_gamma_draws(rng, self.shape, shape) - math.log(self.rate)
@@ -147,15 +115,8 @@ class _Gaussian(ScalarPrior):
         low, high = (math.log(lower), math.log(upper)) if cls._positive else (lower, upper)
         return cls((low + high) / 2, (low - high) / 2 / float(special.ndtri(tail) or -1e-300))
 
-    @staticmethod
-    def _kernel(xp: Any, theta: Any, first: Any, second: Any, positive: bool) -> Any:
-        return -0.5 * ((theta - first) / second) ** 2
-
-    def _constant(self, positive: bool) -> float:
-        return -math.log(self.sigma) - _LOG_ROOT_2PI
-
-    def _slopes(self, theta: Array, positive: bool) -> tuple[Array, Array]:
-        return (self.mu - theta) / self.sigma**2, np.full_like(theta, -(self.sigma**-2))
+    def form(self, positive: bool) -> Form:
+        return Form(-math.log(self.sigma) - _LOG_ROOT_2PI, centre=self.mu, precision=1 / self.sigma)
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
         return rng.normal(self.mu, self.sigma, shape)
@@ -192,19 +153,12 @@ class Normal(_Gaussian):
                 f"{key} is positive, but {self} lies almost wholly below 0. For a prior on its log, use LogNormal."
             )
 
-    @staticmethod
-    def _kernel(xp: Any, theta: Any, first: Any, second: Any, positive: bool) -> Any:
-        plain = _Gaussian._kernel(xp, xp.exp(theta) if positive else theta, first, second, False)
-        return plain + theta if positive else plain
-
-    def _constant(self, positive: bool) -> float:
-        return super()._constant(positive) - (special.log_ndtr(self.mu / self.sigma) if positive else 0)
-
-    def _slopes(self, theta: Array, positive: bool) -> tuple[Array, Array]:
-        if not positive:
-            return super()._slopes(theta, positive)
-        z, centre = np.exp(theta) / self.sigma, self.mu / self.sigma
-        return 1 + z * (centre - z), z * (centre - 2 * z)
+    def form(self, positive: bool) -> Form:
+        plain = super().form(positive)
+        truncated = plain.constant - float(special.log_ndtr(self.mu / self.sigma))
+        return (
+            Form(truncated, linear=1.0, v_centre=self.mu, v_precision=1 / self.sigma) if positive else plain
+        )
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
         if not positive:

@@ -1,0 +1,1 @@
+"""Speed against peers, and calibration. Run with `make bench` and `make calibration`."""

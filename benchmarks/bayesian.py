@@ -1,0 +1,126 @@
+"""The Bayesian engines, against a hand-written PyMC model and surpyval."""
+
+import itertools
+import tempfile
+
+import arviz as az
+import numpy as np
+import pymc as pm
+import surpyval
+
+import bayes_cens as bc
+from models.joint_progressive_type2_genexp import DATA, build
+
+from .classical import small_frame
+from .timing import Row, in_new_process, race, shown
+
+SETTINGS = {
+    "nuts_sampler": "nutpie",
+    "chains": 4,
+    "cores": 2,
+    "tune": 400,
+    "draws": 1000,
+    "progressbar": False,
+}
+MODEL = bc.Model("genexp", "rate", priors={"shape": bc.BetaGamma(3.5, 1, 1, 1.3), "rate": bc.Gamma(2, 1)})
+
+
+def warm():
+    """Effective draws a second are those of the worst parameter."""
+    seeds, hand_written, found = itertools.count(1), build(), {}
+
+    def by_hand():
+        found["peer"] = pm.sample(model=hand_written, random_seed=next(seeds), **SETTINGS)
+
+    def refit():  # new hyperparameters every time, too close to move the answer
+        model = MODEL.with_priors({"rate": bc.Gamma(2 + 1e-6 * (seed := next(seeds)), 1)})
+        post = bc.fit_bayes(model, DATA, seed=seed, cores=2, progress=False)
+        found["nuts"], _ = post.summary(), post.idata
+
+    def importance():
+        found["importance"] = bc.fit_bayes(
+            MODEL, DATA, "importance", seed=next(seeds), progress=False
+        ).summary()
+
+    def sweep():
+        post = bc.fit_bayes(MODEL, DATA, seed=next(seeds), cores=2, progress=False)
+        bc.prior_sensitivity(
+            post, grid={"rate": {"shape": [0.5, 1, 2, 4, 8], "rate": [0.25, 0.5, 1, 2, 4]}}, progress=False
+        )
+
+    times = race(5, peer=by_hand, nuts=refit, importance=importance, sweep=sweep)
+    peer = az.summary(found["peer"], var_names=["shape", "rate"], round_to="none")
+    theirs = peer.ess_bulk.min() / times["peer"]
+    for name, job, target in (
+        ("nuts", "NUTS refit with summary and `idata`", 10),
+        ("importance", "Importance sampling with summary", 100),
+    ):
+        own = found[name]
+        assert np.all(
+            np.abs(own["mean"].to_numpy() - peer["mean"]) < 4 * np.hypot(own.mcse.to_numpy(), peer.mcse_mean)
+        )
+        rate = own.ess.min() / times[name]
+        yield Row(
+            f"{job}, `jute_scheme2`",
+            f"{rate:,.0f} draws/s ({shown(times[name])})",
+            f"warm `pm.sample`, {theirs:,.0f} draws/s ({shown(times['peer'])})",
+            rate / theirs,
+            target,
+        )
+    yield Row(
+        "A NUTS fit and a sweep of 25 priors",
+        shown(times["sweep"]),
+        f"warm `pm.sample`, {shown(times['peer'])}",
+        times["sweep"] / times["peer"],
+        2,
+        True,
+    )
+
+
+def first_fit():
+    codes = {
+        "ours": "import bayes_cens as bc; priors = {'shape': bc.BetaGamma(3.5, 1, 1, 1.3), 'rate': bc.Gamma(2, 1)}; "
+        "bc.fit_bayes(bc.Model('genexp', 'rate', priors=priors), bc.load_dataset('jute_scheme2'), seed=1, cores=2).idata",
+        "peer": f"from models.joint_progressive_type2_genexp import build, pm; pm.sample(model=build(), random_seed=1, **{SETTINGS})",
+    }
+
+    def with_empty_cache(code):
+        with tempfile.TemporaryDirectory() as folder:
+            in_new_process(code, PYTENSOR_FLAGS=f"base_compiledir={folder}")
+
+    for run, cache, rounds in ((in_new_process, "filled", 3), (with_empty_cache, "empty", 1)):
+        times = race(rounds, **{name: lambda code=code, run=run: run(code) for name, code in codes.items()})
+        yield Row(
+            f"First NUTS fit in a new process, compile cache {cache}",
+            shown(times["ours"]),
+            f"hand-written model, {shown(times['peer'])}",
+            times["ours"] / times["peer"],
+            1.25,
+            True,
+        )
+
+
+def weibull_posterior():
+    frame, found = small_frame(), {}
+    flat = bc.Model(
+        "weibull", priors={"shape": bc.LogNormal(0, 100), "scale": bc.LogNormal(0, 100)}
+    )  # as surpyval's are
+
+    def ours():
+        post = bc.fit_bayes(flat, bc.read(frame), "importance", seed=1)
+        found["ours"] = post.summary()
+
+    def peer():  # without its summary, which favours it
+        found["peer"] = surpyval.Weibull.fit_bayes(frame.time.to_numpy(), 1 - frame.status.to_numpy())
+
+    times = race(9, ours=ours, peer=peer)
+    theirs = [found["peer"].param_cri(name) for name in ("beta", "alpha")]
+    np.testing.assert_allclose(found["ours"][["eti_lower", "eti_upper"]], theirs, rtol=0.05)
+    assert found["ours"].ess.min() >= 4000
+    yield Row(
+        "Weibull posterior with summary, 45 units",
+        shown(times["ours"]),
+        f"surpyval's `fit_bayes`, {shown(times['peer'])}",
+        times["peer"] / times["ours"],
+        3,
+    )

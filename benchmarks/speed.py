@@ -1,0 +1,51 @@
+"""Measure every speed target and print a Markdown table. Name jobs to run only those."""
+
+import os
+
+# One thread for every library's arithmetic, ours included. Both NUTS runs get two cores for their chains.
+os.environ.update(
+    dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
+)
+
+import compileall
+import logging
+import platform
+import sys
+from importlib.metadata import version
+
+from . import bayesian, classical
+
+JOBS = [
+    classical.small_fit,
+    classical.large_fit,
+    classical.batches,
+    classical.bootstrap_study,
+    bayesian.warm,
+    bayesian.first_fit,
+    bayesian.weibull_posterior,
+    classical.planning,
+    classical.importing,
+]
+
+
+def main(names):
+    if unknown := set(names) - {job.__name__ for job in JOBS}:
+        sys.exit(f"Unknown jobs {sorted(unknown)}. Choose from: {', '.join(job.__name__ for job in JOBS)}")
+    logging.getLogger("pymc").setLevel(logging.ERROR)
+    compileall.compile_dir("bayes_cens", quiet=1)  # as pip has done for the peers
+    packages = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "pymc", "nutpie", "surpyval", "lifelines", "scipy")
+    )
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}\n")
+    print("| Job | bayes_cens | Against | Ratio | Target |\n|---|---|---|---|---|")
+    missed = 0
+    for row in (row for job in JOBS if not names or job.__name__ in names for row in job()):
+        ratio = f"{row.ratio:,.0f}" if row.ratio >= 100 else f"{row.ratio:.3g}"
+        target = f"{'at most' if row.at_most else 'at least'} {row.target:,g}{'' if row.met else ' (MISSED)'}"
+        print(f"| {row.job} | {row.ours} | {row.against} | {ratio} | {target} |", flush=True)
+        missed += not row.met
+    return missed
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
