@@ -32,13 +32,11 @@ def parse_call(text: Any, what: str, example: str) -> tuple[str, list[Any], dict
         match node:
             case ast.Constant(value=int() | float() | str() as value) if not isinstance(value, bool):
                 return value
-            case ast.UnaryOp(
-                op=ast.USub() | ast.UAdd() as op, operand=ast.Constant(value=int() | float() as value)
-            ):
+            case ast.UnaryOp(op=ast.USub() | ast.UAdd() as op, operand=ast.Constant(value=int() | float() as value)):
                 return -value if isinstance(op, ast.USub) else value
-            case ast.BinOp(
-                left=ast.Constant(value=int() as count), op=ast.Mult(), right=ast.Constant() as item
-            ) if count:
+            case ast.BinOp(left=ast.Constant(value=int() as count), op=ast.Mult(), right=ast.Constant() as item) if (
+                count
+            ):
                 limits.check("stages in the plan", count, limits.STAGES)
                 return [literal(item)] * count
             case ast.List(elts=items) | ast.Tuple(elts=items):

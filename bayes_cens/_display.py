@@ -54,8 +54,7 @@ class Card:
 
     def html(self, most: int | None = _MOST_ROWS) -> str:
         blocks = [
-            f"<div>{escape(part)}</div>" if isinstance(part, str) else table_html(part, most)
-            for part in self.parts
+            f"<div>{escape(part)}</div>" if isinstance(part, str) else table_html(part, most) for part in self.parts
         ]
         style = "border-left:4px solid #D55E00;padding-left:.5em;margin:.3em 0"
         blocks += [f'<div style="{style}"><b>Warning:</b> {escape(text)}</div>' for text in self.warnings]
@@ -77,9 +76,7 @@ class Shown:
 
 
 @contextmanager
-def progress_bar(
-    label: str, total: int, show: bool | None, delay: float = 2
-) -> Iterator[Callable[[float], None]]:
+def progress_bar(label: str, total: int, show: bool | None, delay: float = 2) -> Iterator[Callable[[float], None]]:
     """Yield a function that takes the amount done so far.
 
     With `show=None` the bar appears once the work has lasted `delay` seconds, in a terminal or a notebook.

@@ -51,12 +51,8 @@ def _deliver(text: str, path: PathLike | None) -> str:
 
 def to_csv(table: pd.DataFrame, path: PathLike | None = None) -> str:
     table = _flat(table)
-    words = {
-        name: table[name].astype(object).map(guard) for name in table if table[name].dtype.kind not in "fiub"
-    }
-    return _deliver(
-        table.assign(**words).rename(columns=guard).to_csv(index=False, lineterminator="\n"), path
-    )
+    words = {name: table[name].astype(object).map(guard) for name in table if table[name].dtype.kind not in "fiub"}
+    return _deliver(table.assign(**words).rename(columns=guard).to_csv(index=False, lineterminator="\n"), path)
 
 
 def _cells(table: pd.DataFrame, escape: Callable[[str], str]) -> tuple[list[list[str]], list[bool]]:
@@ -68,9 +64,7 @@ def _cells(table: pd.DataFrame, escape: Callable[[str], str]) -> tuple[list[list
 
 
 def to_markdown(table: pd.DataFrame, path: PathLike | None = None) -> str:
-    rows, numeric = _cells(
-        table, lambda text: re.sub(r"([\\`*_\[\]<>|$~&#])", r"\\\1", " ".join(text.splitlines()))
-    )
+    rows, numeric = _cells(table, lambda text: re.sub(r"([\\`*_\[\]<>|$~&#])", r"\\\1", " ".join(text.splitlines())))
     rows.insert(1, ["---:" if right else "---" for right in numeric])
     return _deliver("".join(f"| {' | '.join(row)} |\n" for row in rows), path)
 
@@ -79,6 +73,4 @@ def to_latex(table: pd.DataFrame, path: PathLike | None = None) -> str:
     rows, numeric = _cells(table, lambda text: "".join(_LATEX.get(char, char) for char in text))
     head, *body = (" & ".join(row) + r" \\" for row in rows)
     start = r"\begin{tabular}{" + "".join("r" if right else "l" for right in numeric) + "}"
-    return _deliver(
-        "\n".join([start, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""]), path
-    )
+    return _deliver("\n".join([start, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""]), path)

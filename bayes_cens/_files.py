@@ -31,9 +31,7 @@ def write_atomically(path: PathLike, content: bytes | str) -> Path:
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
-        raise FileError(
-            f"Cannot write {path}: {error.strerror or error}. Any earlier file is unchanged."
-        ) from None
+        raise FileError(f"Cannot write {path}: {error.strerror or error}. Any earlier file is unchanged.") from None
     return Path(path)
 
 

@@ -31,13 +31,9 @@ def natural_order(labels: Iterable[str]) -> tuple[str, ...]:
     return tuple(sorted(labels, key=key))
 
 
-def encode(
-    group: Any, order: Sequence[Any] | None, row_name: Callable[[int], str]
-) -> tuple[Array, tuple[str, ...]]:
+def encode(group: Any, order: Sequence[Any] | None, row_name: Callable[[int], str]) -> tuple[Array, tuple[str, ...]]:
     """Each row's position in the list of labels, and that list."""
-    column = (
-        group if isinstance(group, pd.Series) else pd.Series(group, dtype=getattr(group, "dtype", object))
-    )
+    column = group if isinstance(group, pd.Series) else pd.Series(group, dtype=getattr(group, "dtype", object))
     codes, values = pd.factorize(column)
     limits.check("groups", len(values), limits.GROUPS, "Is the group column really a list of unit numbers?")
     found = [label_of(value) for value in values]

@@ -134,9 +134,7 @@ class LifeData(Shown):
                 array.flags.writeable = False
 
     @classmethod
-    def from_times(
-        cls, time: Any, status: Any = None, count: Any = None, group: Any = None, **more: Any
-    ) -> LifeData:
+    def from_times(cls, time: Any, status: Any = None, count: Any = None, group: Any = None, **more: Any) -> LifeData:
         """From times and a status: 1 failed, 0 still working. Without a status every unit failed.
 
         >>> LifeData.from_times([3, 8, 10], [1, 1, 0]).failures
@@ -148,9 +146,7 @@ class LifeData(Shown):
             return cls(time, time, count, group, **more)
         status = _column("status", status, len(time), row_name)
         bad = (status != 0) & (status != 1)
-        refuse(
-            bad, row_name, lambda i: f"status is {status[i]:g}; it must be 1 (failed) or 0 (still working)."
-        )
+        refuse(bad, row_name, lambda i: f"status is {status[i]:g}; it must be 1 (failed) or 0 (still working).")
         return cls(time, np.where(status == 1, time, np.inf), count, group, **more)
 
     def arguments(self) -> dict[str, Any]:
@@ -283,7 +279,7 @@ def _column(name: str, values: Any, rows: int | None, row_name: RowName) -> Arra
     if getattr(getattr(values, "dtype", None), "kind", "") in ("M", "m", "c"):
         raise DataError(f"{name} must hold real numbers. bc.read converts dates and durations.")
     try:
-        column = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
+        column = np.array(values.astype(float).filled(np.nan) if hasattr(values, "filled") else values, float)
     except (TypeError, ValueError, OverflowError) as error:
         raise DataError(f"{name} must hold numbers: {error}. bc.read converts text.") from None
     if column.ndim != 1:
@@ -300,9 +296,7 @@ def _check_times(lower: Array, upper: Array, row_name: RowName) -> None:
     least = np.minimum(lower, upper)
     refuse(least < 0, row_name, lambda i: f"the time is negative ({least[i]:g}).")
     refuse(np.isinf(lower), row_name, lambda i: "the time is infinite. Give the time the unit was last seen.")
-    refuse(
-        lower > upper, row_name, lambda i: f"lower ({lower[i]:.12g}) is greater than upper ({upper[i]:.12g})."
-    )
+    refuse(lower > upper, row_name, lambda i: f"lower ({lower[i]:.12g}) is greater than upper ({upper[i]:.12g}).")
 
 
 def _apply_entry(lower: Array, upper: Array, entry: Array, row_name: RowName) -> Array:

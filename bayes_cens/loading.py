@@ -38,6 +38,4 @@ def load(path: PathLike, family: Family | Sequence[Family] | None = None) -> Any
         raise
     except (KeyError, IndexError, TypeError, ValueError, OSError) as error:
         raise envelope.damaged(path) from error
-    raise FileError(
-        f"{path} is a {sealed['kind']}, not a saved result. Give a checkpoint to run_study as checkpoint=."
-    )
+    raise FileError(f"{path} is a {sealed['kind']}, not a saved result. Give a checkpoint to run_study as checkpoint=.")

@@ -44,9 +44,7 @@ class Records:
         """Some of the rows."""
         if isinstance(rows, np.ndarray) and rows.dtype == bool:
             rows = np.flatnonzero(rows)
-        return Records(
-            self.n_tests, *(None if column is None else column[rows] for column in self._columns())
-        )  # type: ignore[arg-type]
+        return Records(self.n_tests, *(None if column is None else column[rows] for column in self._columns()))  # type: ignore[arg-type]
 
     def tests(self, keep: Array) -> Records:
         """The tests where `keep` holds, renumbered from 0."""

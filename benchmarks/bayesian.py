@@ -38,9 +38,7 @@ def warm():
         found["nuts"], _ = post.summary(), post.idata
 
     def importance():
-        found["importance"] = bc.fit_bayes(
-            MODEL, DATA, "importance", seed=next(seeds), progress=False
-        ).summary()
+        found["importance"] = bc.fit_bayes(MODEL, DATA, "importance", seed=next(seeds), progress=False).summary()
 
     def sweep():
         post = bc.fit_bayes(MODEL, DATA, seed=next(seeds), cores=2, progress=False)
@@ -56,9 +54,7 @@ def warm():
         ("importance", "Importance sampling with summary", 100),
     ):
         own = found[name]
-        assert np.all(
-            np.abs(own["mean"].to_numpy() - peer["mean"]) < 4 * np.hypot(own.mcse.to_numpy(), peer.mcse_mean)
-        )
+        assert np.all(np.abs(own["mean"].to_numpy() - peer["mean"]) < 4 * np.hypot(own.mcse.to_numpy(), peer.mcse_mean))
         rate = own.ess.min() / times[name]
         yield Row(
             f"{job}, `jute_scheme2`",

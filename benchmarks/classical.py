@@ -51,9 +51,7 @@ def by_lifelines(frame):
 
 
 def by_scipy(frame):  # it gives no standard errors, which favours it
-    return stats.weibull_min.fit(stats.CensoredData.right_censored(frame.time, frame.status == 0), floc=0)[
-        ::2
-    ]
+    return stats.weibull_min.fit(stats.CensoredData.right_censored(frame.time, frame.status == 0), floc=0)[::2]
 
 
 def against_peers(job, frame, rounds):
@@ -66,9 +64,7 @@ def against_peers(job, frame, rounds):
         **{name: lambda peer=peer: peer(frame) for name, peer in peers.items()},
     )
     fastest = min(peers, key=times.get)
-    return Row(
-        job, shown(times["ours"]), f"{fastest}, {shown(times[fastest])}", times[fastest] / times["ours"], 5
-    )
+    return Row(job, shown(times["ours"]), f"{fastest}, {shown(times[fastest])}", times[fastest] / times["ours"], 5)
 
 
 def small_fit():
@@ -114,9 +110,7 @@ def batches():
     for family, truth in (("genexp", GENEXP), ("weibull", WEIBULL)):
 
         def job(family=family, truth=truth):
-            fits = bc.fit_many(
-                family, bc.simulate(family, truth, PLAN, tests=100_000, seed=1), progress=False
-            )
+            fits = bc.fit_many(family, bc.simulate(family, truth, PLAN, tests=100_000, seed=1), progress=False)
             assert (fits.status == "maximum").all()
 
         seconds, one = in_surpyval_fits(job, 5)

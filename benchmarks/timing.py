@@ -17,11 +17,13 @@ class Row:
     ours: str
     against: str
     ratio: float
-    target: float
+    target: float | None
     at_most: bool = False
 
     @property
     def met(self):
+        if self.target is None:
+            return True
         return self.ratio <= self.target if self.at_most else self.ratio >= self.target
 
 
@@ -38,9 +40,7 @@ def race(rounds, **jobs):
 
 
 def in_new_process(code, **environment):
-    subprocess.run(
-        [sys.executable, "-c", code], check=True, capture_output=True, env=os.environ | environment
-    )
+    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, env=os.environ | environment)
 
 
 def peak_bytes(job):

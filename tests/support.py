@@ -118,18 +118,14 @@ def mixed_sample(family, seed=0, n=60, entry=False):
 
 
 def burr():
-    return bc.Family(
-        "burr12", ["c", "k", "scale"], log_sf=lambda t, c, k, scale: -k * np.log1p((t / scale) ** c)
-    )
+    return bc.Family("burr12", ["c", "k", "scale"], log_sf=lambda t, c, k, scale: -k * np.log1p((t / scale) ** c))
 
 
 def own_weibull():
     return bc.Family("my_weibull", ["shape", "scale"], log_sf=lambda t, k, s: -((t / s) ** k), prior_sd=1.25)
 
 
-JUTE_MODEL = bc.Model(
-    "genexp", ["rate"], priors={"shape": bc.BetaGamma(3.5, 1, 1, 1.3), "rate": bc.Gamma(2, 1)}
-)
+JUTE_MODEL = bc.Model("genexp", ["rate"], priors={"shape": bc.BetaGamma(3.5, 1, 1, 1.3), "rate": bc.Gamma(2, 1)})
 
 
 # One plan of each kind for `n` units of a life of about 1. A new scheme class must be added here.

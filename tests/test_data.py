@@ -26,9 +26,7 @@ def test_a_bad_row_is_named_with_its_cause(bad, cause):
         rows((1, 1, 1), bad, (2, 2, 1))
 
 
-@pytest.mark.parametrize(
-    "arguments", [([], []), ([1], [1], [0]), ([1, 2], [1]), ([[1]], [[1]]), (["a"], [1]), (1, 1)]
-)
+@pytest.mark.parametrize("arguments", [([], []), ([1], [1], [0]), ([1, 2], [1]), ([[1]], [[1]]), (["a"], [1]), (1, 1)])
 def test_empty_or_misshapen_columns_are_refused(arguments):
     with pytest.raises(bc.DataError):
         bc.LifeData(*arguments)
@@ -49,9 +47,7 @@ def test_data_are_a_private_immutable_copy():
 
 
 def test_summary_counts_units_by_kind():
-    data = rows(
-        (0, 0, 1, "a"), (1, 1, 2, "a"), (0, 3, 4, "a"), (1, 3, 8, "b"), (2, INF, 16, "b"), (0, INF, 32, "b")
-    )
+    data = rows((0, 0, 1, "a"), (1, 1, 2, "a"), (0, 3, 4, "a"), (1, 3, 8, "b"), (2, INF, 16, "b"), (0, INF, 32, "b"))
     assert data.summary().to_dict("list") == {
         "units": [7, 56],
         "exact": [3, 0],
@@ -59,9 +55,7 @@ def test_summary_counts_units_by_kind():
         "left": [4, 0],
         "right": [0, 48],
     }
-    assert repr(data).startswith(
-        "Data: 63 units, 15 failures (12 within intervals), 48 censored, 2 groups (a, b)"
-    )
+    assert repr(data).startswith("Data: 63 units, 15 failures (12 within intervals), 48 censored, 2 groups (a, b)")
 
 
 def test_groups_take_natural_order_unless_told():

@@ -62,12 +62,8 @@ def compare_methods(
                 raise
             skipped[label] = str(error)
             continue
-        table = post._summary(prob)[0].rename(
-            columns={"mean": "estimate", "eti_lower": "lower", "eti_upper": "upper"}
-        )
-        table = table.assign(
-            seconds=time.perf_counter() - began, pareto_k=post.sample.info.get("pareto_k", np.nan)
-        )
+        table = post._summary(prob)[0].rename(columns={"mean": "estimate", "eti_lower": "lower", "eti_upper": "upper"})
+        table = table.assign(seconds=time.perf_counter() - began, pareto_k=post.sample.info.get("pareto_k", np.nan))
         if label == "nuts":
             nuts, trusted = table, not post.warnings
             for message in post.warnings:

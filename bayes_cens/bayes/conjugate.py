@@ -29,9 +29,7 @@ def gamma_posteriors(density: Density) -> tuple[Array, Array]:
     obstacles = {
         f"the {layout.family.name} family": layout.family != built_in()["exponential"],
         "covariates": rows.x is not None,
-        "failures known only within intervals": bool(
-            np.any(np.isfinite(rows.upper) & (rows.lower < rows.upper))
-        ),
+        "failures known only within intervals": bool(np.any(np.isfinite(rows.upper) & (rows.lower < rows.upper))),
         "priors other than Gamma": len(priors) < layout.size,
     }
     if obstacle := next((name for name, present in obstacles.items() if present), None):
@@ -41,15 +39,12 @@ def gamma_posteriors(density: Density) -> tuple[Array, Array]:
         )
     position, on_test = layout.index[rows.group, 0], rows.lower - (0 if rows.entry is None else rows.entry)
     failures, exposure = (
-        np.bincount(position, rows.count * each, layout.size + 1)[:-1]
-        for each in (np.isfinite(rows.upper), on_test)
+        np.bincount(position, rows.count * each, layout.size + 1)[:-1] for each in (np.isfinite(rows.upper), on_test)
     )
     return failures + [prior.shape for prior in priors], exposure + [prior.rate for prior in priors]
 
 
-def sample(
-    problem: Problem, density: Density, seed: int, progress: bool | None, *, draws: int = 10_000
-) -> Sample:
+def sample(problem: Problem, density: Density, seed: int, progress: bool | None, *, draws: int = 10_000) -> Sample:
     """Independent draws, for whatever has no closed form."""
     shape, rate = gamma_posteriors(density)
     draws = whole("draws", draws, 100, limits.DRAWS)
@@ -102,9 +97,6 @@ def removal_posterior(
     a = number("prior", prior[0], positive=True) + table["removed"]
     b = number("prior", prior[1], positive=True) + table["working"] - table["removed"]
     table = table.assign(a=a, b=b, mean=a / (a + b), sd=np.sqrt(a * b / (a + b + 1)) / (a + b))
-    ends = [
-        exact_limits(partial(special.betaincinv, first, second), prob)
-        for first, second in zip(a, b, strict=True)
-    ]
+    ends = [exact_limits(partial(special.betaincinv, first, second), prob) for first, second in zip(a, b, strict=True)]
     table[["eti_lower", "eti_upper", "hpd_lower", "hpd_upper"]] = ends
     return table

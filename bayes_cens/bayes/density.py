@@ -64,9 +64,7 @@ class Density:
         starts = starting_points(layout, sketch)
         for attempt in range(2):
             start = np.concatenate(starts)
-            likelihood = (
-                self.likelihood if len(start) == 1 else Likelihood.of(layout, self.rows.repeat(len(start)))
-            )
+            likelihood = self.likelihood if len(start) == 1 else Likelihood.of(layout, self.rows.repeat(len(start)))
             climbs = climb(Penalised(likelihood, smooth.derivatives), start, layout.scale)
             if attempt or Status.MAXIMUM in climbs.status:
                 break
@@ -78,9 +76,7 @@ class Density:
             )
         order = np.argsort(-climbs.value)
         found = [
-            i
-            for i in order
-            if climbs.status[i] == Status.MAXIMUM and climbs.value[i] > climbs.value[order[0]] - 12
+            i for i in order if climbs.status[i] == Status.MAXIMUM and climbs.value[i] > climbs.value[order[0]] - 12
         ]
         peaks: list[Peak] = []
         for i in found or order[:1]:

@@ -40,9 +40,7 @@ def pack(density: Density, start: Array, factor: Array, hyper: list[float]) -> A
                 np.broadcast_arrays(*term.prior.form(term.positive)[1:], term.positions[0])
             )
     # A row: its kind, two log times and count; each family parameter's position (-1 if fixed) and fixed value; x.
-    slots = np.stack([np.where(layout.free, layout.index, -1), layout.known], axis=-1).reshape(
-        layout.n_groups, -1
-    )
+    slots = np.stack([np.where(layout.free, layout.index, -1), layout.known], axis=-1).reshape(layout.n_groups, -1)
     rows = [
         np.column_stack(
             [
@@ -58,9 +56,7 @@ def pack(density: Density, start: Array, factor: Array, hyper: list[float]) -> A
     ]
     sections = [np.array(hyper), np.column_stack([start, factor]), priors]
     offsets = HEADER + np.cumsum([section.size for section in sections])
-    return np.concatenate(
-        [offsets, [layout.size - layout.n_base], *(part.ravel() for part in (*sections, *rows))]
-    )
+    return np.concatenate([offsets, [layout.size - layout.n_base], *(part.ravel() for part in (*sections, *rows))])
 
 
 _AFFINE = """
@@ -111,13 +107,9 @@ def _density_source(family: Family) -> str:
         lines += [f"at{j} = int(packed[at + {4 + 2 * j}])"]
         lines += [f"u{j} = (theta[at{j}] if at{j} >= 0 else packed[at + {5 + 2 * j}]) + {power} * shift"]
     for code, kind in enumerate(_KINDS):
-        body, results = compiled.scalar_statements(
-            with_derivatives(family.graphs[kind], family.variables, 1), kind
-        )
+        body, results = compiled.scalar_statements(with_derivatives(family.graphs[kind], family.variables, 1), kind)
         lines += ["else:" if kind == _KINDS[-1] else f"{'elif' if code else 'if'} packed[at] == {code}:"]
-        lines += [
-            f"    {line}" for line in [*body, *(f"d{k} = {result}" for k, result in enumerate(results))]
-        ]
+        lines += [f"    {line}" for line in [*body, *(f"d{k} = {result}" for k, result in enumerate(results))]]
     lines += [f"out[1 + at{j} if at{j} >= 0 else size + 1] += count * d{j + 1}" for j, _ in powers]
     by_shift = " + ".join(f"{power} * d{j + 1}" for j, power in powers)
     return _DENSITY.format(

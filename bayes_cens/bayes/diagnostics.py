@@ -20,15 +20,17 @@ def chain_checks(chains: Array, names: Sequence[str], remedy: str) -> list[Check
     by_name, stats = np.moveaxis(chains, -1, 0), array_stats()
     with np.errstate(all="ignore"):
         r_hat = np.nan_to_num(stats.rhat(by_name), nan=np.inf, posinf=np.inf)
-        ess = np.nan_to_num(
-            np.minimum(stats.ess(by_name), stats.ess(by_name, method="tail", prob=(0.05, 0.95)))
-        )
+        ess = np.nan_to_num(np.minimum(stats.ess(by_name), stats.ess(by_name, method="tail", prob=(0.05, 0.95))))
     ess[np.ptp(by_name, axis=(1, 2)) == 0] = 1  # a chain that never moved
     apart, few = listed(np.array(names)[r_hat >= 1.01]), listed(np.array(names)[ess < LEAST_ESS])
-    disagree = f"The chains disagree about {apart} (R-hat {r_hat.max():.3f}), so the posterior cannot be trusted yet. {remedy}"
+    disagree = (
+        f"The chains disagree about {apart} (R-hat {r_hat.max():.3f}), so the posterior cannot be trusted yet. {remedy}"
+    )
     if len(chains) < 2:
         disagree = "A single chain gives no R-hat, so convergence is unchecked. Run at least two."
-    noisy = f"The effective sample size (ESS) of {few} is only {ess.min():.0f}, so estimates and limits are noisy. {remedy}"
+    noisy = (
+        f"The effective sample size (ESS) of {few} is only {ess.min():.0f}, so estimates and limits are noisy. {remedy}"
+    )
     return [
         Check("R-hat", float(r_hat.max()), "below 1.01", not apart, disagree),
         Check("effective draws", float(ess.min()), f"at least {LEAST_ESS}", not few, noisy),

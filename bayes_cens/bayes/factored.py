@@ -26,11 +26,9 @@ _REFUSAL = (
 def draw(density: Density, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
     """Draws of `theta`, and the proposal's log-density at them."""
     layout, rows = density.layout, density.rows
-    simple = (
-        np.all((rows.lower == rows.upper) | np.isinf(rows.upper)) and rows.entry is None and rows.x is None
-    )
+    simple = np.all((rows.lower == rows.upper) | np.isinf(rows.upper)) and rows.entry is None and rows.x is None
     propose = {built_in()["genexp"]: _mondal_kundu, built_in()["lomax"]: _lomax}.get(layout.family)
-    if propose is None or not simple or not layout.free.all():
+    if propose is None or not simple or not layout.all_free:
         raise EngineError(_REFUSAL)
     priors = {i: term.prior for term in density.prior.terms for i in term.positions}
     with np.errstate(all="ignore"):
@@ -43,9 +41,7 @@ def _gamma(prior: Prior) -> Gamma:
     return prior
 
 
-def _draw_gamma(
-    rng: np.random.Generator, shape: float, rate: Array | float, size: int
-) -> tuple[Array, Array]:
+def _draw_gamma(rng: np.random.Generator, shape: float, rate: Array | float, size: int) -> tuple[Array, Array]:
     """Logs of gamma draws, and their log-density on that scale."""
     log_unit = log_gamma_draws(rng, shape, size)
     return log_unit - np.log(rate), shape * log_unit - np.exp(log_unit) - gammaln(shape)
@@ -95,9 +91,7 @@ def _mondal_kundu(
     return theta, log_q + log_q_total + log_shares @ weights + gammaln(weights.sum()) - gammaln(weights).sum()
 
 
-def _lomax(
-    density: Density, priors: dict[int, Prior], rng: np.random.Generator, size: int
-) -> tuple[Array, Array]:
+def _lomax(density: Density, priors: dict[int, Prior], rng: np.random.Generator, size: int) -> tuple[Array, Array]:
     """In each group, rate ~ Gamma(c + m, d); shape | rate ~ Gamma(a + m, b + sum over units of log(1 + rate t))."""
     layout, rows = density.layout, density.rows
     if layout.size < layout.index.size:

@@ -75,9 +75,7 @@ def engine(method: str, options: dict[str, Any]) -> Any:
     return sample
 
 
-def posterior_of(
-    problem: Problem, method: str, seed: int, progress: bool | None, options: dict[str, Any]
-) -> Posterior:
+def posterior_of(problem: Problem, method: str, seed: int, progress: bool | None, options: dict[str, Any]) -> Posterior:
     """`fit_bayes` without issuing the warnings."""
     sampler, layout = engine(method, options), problem.layout
     if not layout.size:
@@ -89,9 +87,7 @@ def posterior_of(
         )
     sample = sampler(problem, Density(layout, problem.rows, prior), seed, progress, **options)
     sample = replace(sample, checks=(*sample.checks, *prior_checks(sample, prior, layout.names)))
-    plain = {
-        name: value.item() if isinstance(value, np.generic) else value for name, value in options.items()
-    }
+    plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in options.items()}
     return Posterior(problem, prior, sample, method, seed, plain)
 
 

@@ -93,9 +93,7 @@ def build(problem: Problem, prior: JointPrior, sample: Sample, attrs: dict[str, 
     }
     constant = {"row_group": None if data.labels is None else data.labels.astype(str), "entry": data.entry}
     if any(values is not None for values in constant.values()):
-        groups["constant_data"] = {
-            name: ("row", values) for name, values in constant.items() if values is not None
-        }
+        groups["constant_data"] = {name: ("row", values) for name, values in constant.items() if values is not None}
     if sample.markov:
         groups["sample_stats"] = {name: (_DRAW, values) for name, values in sample.stats.items()}
     if theta[..., 0].size * len(data) > EXPANDED:
@@ -104,9 +102,7 @@ def build(problem: Problem, prior: JointPrior, sample: Sample, attrs: dict[str, 
         )
     else:
         table = np.zeros((theta[..., 0].size, len(data)))
-        table[:, data.count > 0] = (
-            pointwise(layout, problem.rows, theta.reshape(-1, layout.size)) * problem.rows.count
-        )
+        table[:, data.count > 0] = pointwise(layout, problem.rows, theta.reshape(-1, layout.size)) * problem.rows.count
         groups["log_likelihood"] = {OBSERVED: ((*_DRAW, "row"), table.reshape(*theta.shape[:2], -1))}
     attrs = {"creation_library": "bayes_cens", "creation_library_version": __version__, **attrs}
 

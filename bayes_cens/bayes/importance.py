@@ -73,9 +73,7 @@ def _weigh(density: Density, mixture: Mixture, rng: np.random.Generator, size: i
     return theta, density(theta) - mixture.log_density(theta)
 
 
-def _adapt(
-    density: Density, mixture: Mixture, rng: np.random.Generator, rounds: int
-) -> tuple[Mixture, float]:
+def _adapt(density: Density, mixture: Mixture, rng: np.random.Generator, rounds: int) -> tuple[Mixture, float]:
     """Refit the proposal to pilot samples, adding components while it stays poor. Returns the best, and its efficiency."""
     d = density.layout.size
     pilot, best, best_rate = min(max(1000, 40 * d), _MOST_NUMBERS // (4 * d)), mixture, 0.0

@@ -77,11 +77,7 @@ class Entropy(_Asymmetric):
         return estimate, estimate / abs(self.c)
 
     def for_gamma(self, shape: float, rate: float) -> float:
-        return (
-            float(np.exp((gammaln(shape) - gammaln(shape - self.c)) / self.c)) / rate
-            if self.c < shape
-            else np.nan
-        )
+        return float(np.exp((gammaln(shape) - gammaln(shape - self.c)) / self.c)) / rate if self.c < shape else np.nan
 
     def risk(self, estimate: Array, truth: Any) -> Array:
         scaled = self.c * np.log(estimate / truth)
@@ -114,9 +110,7 @@ def bayes_estimate(loss: Loss, target: Target, linked: Array, sample: Sample, po
             return Estimate(
                 np.nan,
                 np.nan,
-                "this loss needs a positive quantity"
-                if isinstance(loss, Entropy)
-                else "undefined at some draws",
+                "this loss needs a positive quantity" if isinstance(loss, Entropy) else "undefined at some draws",
             )
         top = log_terms.max()
         if isinstance(loss, SquaredError):
@@ -127,9 +121,7 @@ def bayes_estimate(loss: Loss, target: Target, linked: Array, sample: Sample, po
             # expm1 keeps the digits when c x the quantity is tiny, and the shift keeps it from overflowing.
             excess, _, error = sample.mean_and_error(np.expm1(log_terms - top), positions)
             log_mean = (
-                np.log1p(excess)
-                if excess > -0.5
-                else np.logaddexp.reduce(log_terms + np.log(sample.weights)) - top
+                np.log1p(excess) if excess > -0.5 else np.logaddexp.reduce(log_terms + np.log(sample.weights)) - top
             )
             value, slope = loss.from_log_mean(top + log_mean)
             error *= slope / np.exp(log_mean)
@@ -147,14 +139,10 @@ def rests_on_few(log_terms: Array, sample: Sample) -> bool:
     if not np.isfinite(top := log_terms.max()):
         return bool(top > 0)
     largest = 1 / np.exp(log_terms - top).sum()
-    return bool(
-        largest > 0.1 or (largest > max(0.01, 10 / len(log_terms)) and smoothed(log_terms)[1] > PARETO_LIMIT)
-    )
+    return bool(largest > 0.1 or (largest > max(0.01, 10 / len(log_terms)) and smoothed(log_terms)[1] > PARETO_LIMIT))
 
 
-def diverges(
-    loss: Loss, target: Target, linked: Array, sample: Sample, log_density: Callable[[Array], Array]
-) -> bool:
+def diverges(loss: Loss, target: Target, linked: Array, sample: Sample, log_density: Callable[[Array], Array]) -> bool:
     """Whether the integrand outgrows the posterior somewhere far beyond the draws.
 
     Rays leave the centre along each axis and through the draws with the largest terms. Growth along one proves
@@ -163,9 +151,7 @@ def diverges(
     theta = sample.flat
     centre = sample.weights @ theta
     with np.errstate(all="ignore"):
-        terms = np.nan_to_num(
-            np.where(sample.weights > 0, loss.log_integrand(target, linked), -np.inf), nan=-np.inf
-        )
+        terms = np.nan_to_num(np.where(sample.weights > 0, loss.log_integrand(target, linked), -np.inf), nan=-np.inf)
         axes = np.diag(np.sqrt(sample.weights @ (theta - centre) ** 2))[:50]
         directions = np.concatenate([theta[np.argsort(terms)[-5:]] - centre, axes, -axes])
         directions = directions[np.abs(directions).max(axis=1) > 0]
@@ -173,6 +159,4 @@ def diverges(
         points = np.concatenate([centre[None], (centre + reach * directions).reshape(-1, len(centre))])
         heights = log_density(points) + loss.log_integrand(target, target.linked(points))
         rays = np.where(np.isnan(heights[1:]), -np.inf, heights[1:]).reshape(len(reach), -1)
-    return bool(
-        np.any(rays == np.inf) or np.any((rays[-1] > max(heights[0], -1e300)) & (rays[-1] > rays[-2]))
-    )
+    return bool(np.any(rays == np.inf) or np.any((rays[-1] > max(heights[0], -1e300)) & (rays[-1] > rays[-2])))

@@ -47,9 +47,7 @@ class Walk:
         """log q(old | new) - log q(new | old). Folding a correlated step makes the two differ."""
         if not self.folded:
             return 0.0
-        signs = np.array(
-            list(product(*[(1, -1) if positive else (1,) for positive in self.density.layout.positive]))
-        )
+        signs = np.array(list(product(*[(1, -1) if positive else (1,) for positive in self.density.layout.positive])))
         whiten = np.linalg.inv(factor).T
 
         def log_q(to: Array, origin: Array) -> Array:
@@ -108,14 +106,10 @@ def sample(
         whole("chains", chains, 1, 1000),
     )
     limits.check("draws", chains * (draws + tune), limits.DRAWS)
-    limits.check(
-        "numbers to keep", chains * (draws + tune) * layout.size, limits.CELLS, "Ask for fewer draws."
-    )
+    limits.check("numbers to keep", chains * (draws + tune) * layout.size, limits.CELLS, "Ask for fewer draws.")
     walk = Walk(density, choice("step", step, ("log", "absolute")) == "absolute")
     if walk.folded and layout.positive.sum() > _MOST_FOLDED:
-        raise EngineError(
-            f"step='absolute' serves at most {_MOST_FOLDED} positive parameters. Use step='log'."
-        )
+        raise EngineError(f"step='absolute' serves at most {_MOST_FOLDED} positive parameters. Use step='log'.")
     start = chain_start(problem, density, "newton")
     slope = layout.slope(start.theta) if walk.folded else np.ones(layout.size)
     cov, spacing = (
@@ -125,9 +119,7 @@ def sample(
     x = walk.fold(walk.position(start.theta) + np.resize([0, -1, 1], chains)[:, None] * np.sqrt(np.diag(cov)))
     if not np.isfinite(walk.log_density(x)).all():  # a bounded prior rules some start out
         pool = walk.position(density.prior.sample(rng, 1000))
-        x = np.where(
-            np.isfinite(walk.log_density(x))[:, None], x, pool[np.argsort(-walk.log_density(pool))[:chains]]
-        )
+        x = np.where(np.isfinite(walk.log_density(x))[:, None], x, pool[np.argsort(-walk.log_density(pool))[:chains]])
     info = {
         "start": start.theta.tolist(),
         "start_source": start.source,

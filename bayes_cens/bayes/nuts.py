@@ -52,9 +52,7 @@ class _Part:
     hyper: tuple[int, int]  # its span of the hyperparameters
 
 
-def _arrange(
-    prior: JointPrior, start: Array, cov: Array
-) -> tuple[tuple[_Part, ...], Array, Array, list[float]]:
+def _arrange(prior: JointPrior, start: Array, cov: Array) -> tuple[tuple[_Part, ...], Array, Array, list[float]]:
     """The parts, and the start, factor and hyperparameters. x is `theta`, except where a part has its own coordinates."""
     parts: list[_Part] = []
     x, spread, hyper = dict(enumerate(start)), dict[int, float](), list[float]()
@@ -66,9 +64,7 @@ def _arrange(
             )
             extra = tuple(range(len(x), len(x) + len(own) - len(term.positions)))
             span = len(hyper), len(hyper) + len(numbers)
-            parts.append(
-                _Part(term.prior, term.prior.structure(), term.positive, tuple(term.positions), extra, span)
-            )
+            parts.append(_Part(term.prior, term.prior.structure(), term.positive, tuple(term.positions), extra, span))
             x |= zip([*term.positions, *extra], own, strict=True)
             spread |= zip([*term.positions, *extra], width, strict=True)
             hyper += numbers
@@ -86,9 +82,7 @@ def _compiled(family: Family, size: int, parts: tuple[_Part, ...]) -> Any:
         x = theta = Affine()(pm.Flat("z", shape=coordinates), packed)
         for k, part in enumerate(parts):
             hyper = packed[HEADER + part.hyper[0] : HEADER + part.hyper[1]]
-            piece, log_prior = part.prior.graph(
-                x[np.array(part.positions + part.extra)], hyper, part.positive
-            )
+            piece, log_prior = part.prior.graph(x[np.array(part.positions + part.extra)], hyper, part.positive)
             theta = pt.set_subtensor(theta[np.array(part.positions)], piece)
             pm.Potential(f"prior_{k}", log_prior)
         if parts:
@@ -115,9 +109,7 @@ def sample(
     draws, tune = whole("draws", draws, 4, limits.DRAWS), whole("tune", tune, 1, limits.DRAWS)
     chains, cores = whole("chains", chains, 1, 1000), cores and whole("cores", cores, 1)
     limits.check("draws", chains * (draws + tune), limits.DRAWS)
-    limits.check(
-        "numbers to keep", chains * (draws + tune) * density.layout.size, limits.CELLS, "Ask for fewer draws."
-    )
+    limits.check("numbers to keep", chains * (draws + tune) * density.layout.size, limits.CELLS, "Ask for fewer draws.")
     # Unless the user chose one, smaller steps are tried while there are divergences.
     accepts = [0.95, 0.99, 0.999] if density.prior.pooled else [0.85, 0.98, 0.998]
     accepts = accepts if target_accept is None else [probability("target_accept", target_accept)]
@@ -173,9 +165,7 @@ def sample(
 
 def _run(compiled: Any, progress: bool | None, **settings: Any) -> tuple[dict[str, Array], dict[str, Array]]:
     """The kept draws and the sampler's statistics, read straight from nutpie's Arrow tables."""
-    with progress_bar(
-        "Sampling", settings["chains"] * (settings["draws"] + settings["tune"]), progress
-    ) as update:
+    with progress_bar("Sampling", settings["chains"] * (settings["draws"] + settings["tune"]), progress) as update:
         try:
             trace = nutpie.sample(
                 compiled,
@@ -197,10 +187,7 @@ def _run(compiled: Any, progress: bool | None, **settings: Any) -> tuple[dict[st
         if batches is stats:
             return np.array([values.to_numpy(zero_copy_only=False) for values in columns])
         return np.array(
-            [
-                getattr(values, "flatten", lambda v=values: v)().to_numpy().reshape(len(values), -1)
-                for values in columns
-            ]
+            [getattr(values, "flatten", lambda v=values: v)().to_numpy().reshape(len(values), -1) for values in columns]
         )
 
     return {name: column(draws, name) for name in draws[0].column_names}, {

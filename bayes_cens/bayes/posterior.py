@@ -98,9 +98,7 @@ class Posterior(Shown):
         """Where the chains began, named for what it is: "EM", "MLE" or "mode". None without chains."""
         info = self.sample.info
         return (
-            pd.Series(
-                self.problem.layout.natural(np.array(info["start"])), self.names, name=info["start_source"]
-            )
+            pd.Series(self.problem.layout.natural(np.array(info["start"])), self.names, name=info["start_source"])
             if "start" in info
             else None
         )
@@ -113,9 +111,7 @@ class Posterior(Shown):
     @property
     def diagnostics(self) -> pd.DataFrame:
         """Each check's value, what is wanted of it, and whether it passes."""
-        rows = [
-            (check.name, float(check.value), check.wanted, bool(check.ok)) for check in self.sample.checks
-        ]
+        rows = [(check.name, float(check.value), check.wanted, bool(check.ok)) for check in self.sample.checks]
         return pd.DataFrame(rows, columns=["check", "value", "wanted", "ok"]).set_index("check")
 
     @property
@@ -127,9 +123,7 @@ class Posterior(Shown):
     def log_marginal_likelihood(self) -> float:
         """The log of the data's probability under the model and priors, without combinatorial constants."""
         if "log_marginal_likelihood" not in self.sample.info:
-            raise EngineError(
-                f"method={self.method!r} gives no marginal likelihood. Use method='importance'."
-            )
+            raise EngineError(f"method={self.method!r} gives no marginal likelihood. Use method='importance'.")
         return float(self.sample.info["log_marginal_likelihood"])
 
     @cached_property
@@ -138,9 +132,7 @@ class Posterior(Shown):
         return self._build_idata()
 
     def _build_idata(self) -> Any:
-        return idata.build(
-            self.problem, self.prior, self.sample, {"method": self.method, "seed": str(self.seed)}
-        )
+        return idata.build(self.problem, self.prior, self.sample, {"method": self.method, "seed": str(self.seed)})
 
     def _draw(self, target: Target) -> Drawn:
         return Drawn(target, target.linked(self.sample.flat), support(self.problem.layout, target))
@@ -189,9 +181,7 @@ class Posterior(Shown):
                 if sample.markov:
                     chains = np.nan_to_num(drawn.linked).reshape(sample.theta.shape[:2])
                     ess, r_hat = array_stats().ess(chains), array_stats().rhat(chains)
-                if not np.isfinite(mean) or (
-                    sd > abs(mean) / 2 and rests_on_few(np.log(np.abs(values)), sample)
-                ):
+                if not np.isfinite(mean) or (sd > abs(mean) / 2 and rests_on_few(np.log(np.abs(values)), sample)):
                     shaky.append(drawn.target.name)
             rows.append([mean, sd, *sample.limits(values, prob), mcse, ess, r_hat])
         caution = f"The mean and sd of {listed(shaky)} are infinite or rest on a few draws. Read the intervals instead."

@@ -20,9 +20,7 @@ _DRAWS = 4000
 _COLUMNS = ["median", "lower", "upper"]
 
 
-def _life_quantiles(
-    layout: Layout, theta: Array, group: int, x: Array | None, age: float, prob: float
-) -> Array:
+def _life_quantiles(layout: Layout, theta: Array, group: int, x: Array | None, age: float, prob: float) -> Array:
     """Quantiles of the lifetime of a unit that has reached `age`, under the mixture over draws."""
     from scipy.optimize import brentq
 
@@ -37,9 +35,7 @@ def _life_quantiles(
             return float(np.mean(-np.expm1(family.value("right", np.float64(y), u) - log_sf_now))) - p
 
         low, high = np.nanmin(own), np.nanmax(own)
-        return float(
-            low if excess(low) >= 0 else high if excess(high) <= 0 else brentq(excess, low, high, xtol=1e-12)
-        )
+        return float(low if excess(low) >= 0 else high if excess(high) <= 0 else brentq(excess, low, high, xtol=1e-12))
 
     with np.errstate(all="ignore"):
         return np.exp([solve(p) for p in (0.5, (1 - prob) / 2, (1 + prob) / 2)])
@@ -102,9 +98,7 @@ def further_failures(
             np.concatenate([a, a.sum(axis=-1, keepdims=True)], axis=-1) for a in (working, expected, counts)
         )
         labels.append("all groups")
-    ends = np.quantile(counts, [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=0, method="inverted_cdf").astype(
-        np.int64
-    )
+    ends = np.quantile(counts, [0.5, (1 - prob) / 2, (1 + prob) / 2], axis=0, method="inverted_cdf").astype(np.int64)
     columns = {
         "working": working.astype(np.int64),
         "mean": expected,

@@ -32,9 +32,7 @@ class Component:
             - np.log(np.diag(self.factor)).sum()
         )
         return np.asarray(
-            np.log(self.share)
-            + constant
-            - (self.df + d) / 2 * np.log1p(np.einsum("ij,ij->i", z, z) / self.df)
+            np.log(self.share) + constant - (self.df + d) / 2 * np.log1p(np.einsum("ij,ij->i", z, z) / self.df)
         )
 
 
@@ -56,18 +54,14 @@ class Mixture:
             Component(share * (1 - _DEFENCE), peak.centre, _factor(peak.cov), 6 + d)
             for share, peak in zip(shares, peaks, strict=True)
         ]
-        return cls(
-            [*own, Component(_DEFENCE, centre, (1 + 2 / np.sqrt(d)) * _factor(np.asarray(overall)), 3)]
-        )
+        return cls([*own, Component(_DEFENCE, centre, (1 + 2 / np.sqrt(d)) * _factor(np.asarray(overall)), 3)])
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         which = np.searchsorted(np.cumsum([c.share for c in self.components[:-1]]), rng.random(size))
         theta = rng.standard_normal((size, len(self.components[0].centre)))
         for k, c in enumerate(self.components):
             own = np.flatnonzero(which == k)
-            theta[own] = c.centre + theta[own] @ c.factor.T * np.sqrt(
-                c.df / rng.chisquare(c.df, (len(own), 1))
-            )
+            theta[own] = c.centre + theta[own] @ c.factor.T * np.sqrt(c.df / rng.chisquare(c.df, (len(own), 1)))
         return theta
 
     def log_density(self, theta: Array) -> Array:
@@ -102,9 +96,7 @@ class Mixture:
         peaks, shares = [Peak(c.centre, c.factor @ c.factor.T) for c in own], [c.share for c in own]
         (centre, cov), share = peaks.pop(widest), shares.pop(widest)
         values, vectors = np.linalg.eigh(cov)
-        offset = (
-            0.7 * np.sqrt(values[-1]) * vectors[:, -1] * np.sign(vectors[np.abs(vectors[:, -1]).argmax(), -1])
-        )
+        offset = 0.7 * np.sqrt(values[-1]) * vectors[:, -1] * np.sign(vectors[np.abs(vectors[:, -1]).argmax(), -1])
         halves = [Peak(centre + sign * offset, cov - np.outer(offset, offset)) for sign in (1, -1)]
         return Mixture.around(peaks + halves, np.array([*shares, share / 2, share / 2]))
 

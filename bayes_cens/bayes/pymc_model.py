@@ -28,9 +28,7 @@ def _checked(family: Family | str, data: LifeData, parameters: Mapping[str, Any]
     if not isinstance(data, LifeData):
         raise InputError(f"data must be a LifeData, not a {type(data).__name__}. Make one with bc.read(...).")
     if set(parameters) != set(family.parameters):
-        raise InputError(
-            f"The {family.name} family takes {listed(family.parameters)}; got {listed(parameters)}."
-        )
+        raise InputError(f"The {family.name} family takes {listed(family.parameters)}; got {listed(parameters)}.")
     values = [pt.as_tensor(parameters[name]).astype("float64") for name in family.parameters]
     for name, value in zip(family.parameters, values, strict=True):
         if value.ndim > 1 or (value.ndim and value.type.shape[0] not in (None, 1, len(data))):
@@ -45,25 +43,17 @@ def _checked(family: Family | str, data: LifeData, parameters: Mapping[str, Any]
 
 def _logp(family: Family, data: LifeData, values: Sequence[Any]) -> Any:
     """count x log-probability for each row. Rows are split by kind here, in NumPy, so the graph has no branch on it."""
-    u = [
-        pt.log(value) if positive else value for value, positive in zip(values, family.positive, strict=True)
-    ]
+    u = [pt.log(value) if positive else value for value, positive in zip(values, family.positive, strict=True)]
     rows, kept = Records.of(data), np.flatnonzero(data.count)
     constant, (narrow, widths) = np.zeros(len(data)), log_widths(rows)
     constant[kept[narrow]] = rows.count[narrow] * widths
     total = pt.as_tensor(constant)
     for kind, i, log_times, sign in terms(rows):
         own = [pt.broadcast_to(value, (len(data),))[kept[i]] if value.ndim else value for value in u]
-        variables = dict(zip(("y", "y2"), log_times, strict=False)) | dict(
-            zip(family.variables, own, strict=True)
-        )
-        total = pt.inc_subtensor(
-            total[kept[i]], sign * rows.count[i] * evaluate(family.graphs[kind], variables)
-        )
+        variables = dict(zip(("y", "y2"), log_times, strict=False)) | dict(zip(family.variables, own, strict=True))
+        total = pt.inc_subtensor(total[kept[i]], sign * rows.count[i] * evaluate(family.graphs[kind], variables))
     valid = [pt.all(value > 0) for value, positive in zip(values, family.positive, strict=True) if positive]
-    return (
-        pm.distributions.dist_math.check_parameters(total, *valid, msg="parameters > 0") if valid else total
-    )
+    return pm.distributions.dist_math.check_parameters(total, *valid, msg="parameters > 0") if valid else total
 
 
 def censored_likelihood(
@@ -77,10 +67,7 @@ def censored_likelihood(
     chosen, values = _checked(family, data, parameters)
 
     def random(*drawn: Any, rng: np.random.Generator, size: Any) -> Any:
-        u = [
-            np.log(value) if positive else value
-            for value, positive in zip(drawn, chosen.positive, strict=True)
-        ]
+        u = [np.log(value) if positive else value for value, positive in zip(drawn, chosen.positive, strict=True)]
         return np.exp(chosen.log_time_at(np.log(rng.standard_exponential(size)), u))
 
     return pm.CustomDist(
@@ -114,9 +101,7 @@ def to_pymc(model: Any, data: LifeData) -> Any:
                 vector = _variables(name, own, dimension[0])
                 free = layout.free[:, j]
                 values[name] = (
-                    vector
-                    if free.all()
-                    else pt.set_subtensor(pt.as_tensor(known)[np.flatnonzero(free)], vector)
+                    vector if free.all() else pt.set_subtensor(pt.as_tensor(known)[np.flatnonzero(free)], vector)
                 )[data.group]
             elif own:
                 values[name] = own[0].prior.to_pymc(name, positive=own[0].positive)
@@ -124,9 +109,7 @@ def to_pymc(model: Any, data: LifeData) -> Any:
                 values[name] = float(known[0]) if np.all(known == known[0]) else known[data.group]
         if layout.design:
             built.add_coord("term", layout.design.terms)
-            coefficients = _variables(
-                COEFFICIENT, [by_position[i] for i in range(layout.n_base, layout.size)], "term"
-            )
+            coefficients = _variables(COEFFICIENT, [by_position[i] for i in range(layout.n_base, layout.size)], "term")
             _stretch(values, layout, pt.dot(layout.design.x, coefficients))
         censored_likelihood(OBSERVED, family, data, dims="row", **values)
     return built
@@ -148,6 +131,4 @@ def _stretch(values: dict[str, Any], layout: Layout, log_factor: Any) -> None:
     family = layout.family
     for name, positive, power in zip(family.parameters, family.positive, family.time_power, strict=True):
         if power:
-            values[name] = (
-                values[name] * pt.exp(power * log_factor) if positive else values[name] + power * log_factor
-            )
+            values[name] = values[name] * pt.exp(power * log_factor) if positive else values[name] + power * log_factor

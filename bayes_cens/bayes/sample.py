@@ -57,9 +57,7 @@ def smoothed(log_weights: Array) -> tuple[Array, float]:
 
 def resample(weights: Array, size: int, offset: float = 0.5) -> Array:
     """Systematic resampling. Copies stay side by side, so ArviZ's effective size still sees them."""
-    return np.minimum(
-        np.searchsorted(np.cumsum(weights), (np.arange(size) + offset) / size), len(weights) - 1
-    )
+    return np.minimum(np.searchsorted(np.cumsum(weights), (np.arange(size) + offset) / size), len(weights) - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,9 +68,7 @@ class Sample:
     markov: bool
     log_weights: Array | None = None
     ess: Array | None = None  # by position, where groups were resampled separately
-    extras: dict[str, Array] = field(
-        default_factory=dict
-    )  # a pooled prior's own parameters, as (chains, draws)
+    extras: dict[str, Array] = field(default_factory=dict)  # a pooled prior's own parameters, as (chains, draws)
     stats: dict[str, Array] = field(default_factory=dict)  # the sampler's, for each draw
     info: dict[str, Any] = field(default_factory=dict)  # plain numbers and text about the run
     checks: tuple[Check, ...] = ()
@@ -127,9 +123,7 @@ def weighted_quantiles(values: Array, weights: Array, probs: Any) -> Array:
     order = np.argsort(values)
     return np.asarray(
         values[order][
-            np.minimum(
-                np.searchsorted(np.cumsum(weights[order]), np.multiply(probs, weights.sum())), len(order) - 1
-            )
+            np.minimum(np.searchsorted(np.cumsum(weights[order]), np.multiply(probs, weights.sum())), len(order) - 1)
         ]
     )
 

@@ -34,15 +34,11 @@ def save(post: Posterior, path: PathLike) -> Path:
         "names": post.names,
     }
     content |= {"method": post.method, "seed": post.seed, "options": post.options, "markov": sample.markov}
-    content["run"] = json.dumps(
-        [sample.info, sample.checks], default=lambda value: value.item()
-    )  # may hold infinities
+    content["run"] = json.dumps([sample.info, sample.checks], default=lambda value: value.item())  # may hold infinities
     arrays = {"theta": sample.theta, "log_weights": sample.log_weights, "ess": sample.ess}
     arrays |= {f"extras.{name}": values for name, values in sample.extras.items()}
     arrays |= {f"stats.{name}": values for name, values in sample.stats.items()}
-    own = {
-        name: ([f"{name}_{axis}" for axis in range(a.ndim)], a) for name, a in arrays.items() if a is not None
-    }
+    own = {name: ([f"{name}_{axis}" for axis in range(a.ndim)], a) for name, a in arrays.items() if a is not None}
     tree = post._build_idata()
     tree[_GROUP] = xr.Dataset(own, attrs={"description": envelope.wrap("posterior", content, post.versions)})
     tree.attrs["bayes_cens_format"] = envelope.FORMAT

@@ -36,9 +36,7 @@ def _flip(h: Any, *_: Any) -> Any:
 
 def _log_ndtr(x: Any) -> Any:
     low, high = -_at_least(-x, 0), _at_least(x, 0)
-    return pt.switch(
-        x < 0, pt.log(pt.erfcx(-low / _ROOT_2) / 2) - low**2 / 2, pt.log1p(-pt.erfc(high / _ROOT_2) / 2)
-    )
+    return pt.switch(x < 0, pt.log(pt.erfcx(-low / _ROOT_2) / 2) - low**2 / 2, pt.log1p(-pt.erfc(high / _ROOT_2) / 2))
 
 
 class LogGamma(Op):  # type: ignore[misc]

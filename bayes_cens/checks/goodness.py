@@ -51,9 +51,7 @@ def goodness_of_fit(
     that the test reached, summed over the groups.
     """
     if not isinstance(fit, MLE):
-        raise InputError(
-            "goodness_of_fit takes a result of fit_mle. For a posterior, use bc.predictive_check."
-        )
+        raise InputError("goodness_of_fit takes a result of fit_mle. For a posterior, use bc.predictive_check.")
     layout, simulator = fit.problem.layout, Simulator.replaying(fit.problem)
     resamples = whole("resamples", resamples, 20, limits.DRAWS)
     observed, usable, as_far = float(distances(layout, fit.problem.rows, fit.theta[None])[0]), 0, 0
@@ -65,12 +63,8 @@ def goodness_of_fit(
             usable, as_far = usable + len(values), as_far + int(np.sum(values >= observed - 1e-9))
             update(span.stop)
     if resamples - usable > 0.05 * resamples:
-        warn(
-            f"{resamples - usable:,} of {resamples:,} resamples have no maximum. The p-value rests on the rest."
-        )
-    return GoodnessOfFit(
-        observed, (as_far + 1) / (usable + 1), resamples, resamples - usable, simulator.method
-    )
+        warn(f"{resamples - usable:,} of {resamples:,} resamples have no maximum. The p-value rests on the rest.")
+    return GoodnessOfFit(observed, (as_far + 1) / (usable + 1), resamples, resamples - usable, simulator.method)
 
 
 def distances(layout: Layout, rows: Records, theta: Array) -> Array:

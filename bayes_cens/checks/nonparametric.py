@@ -55,9 +55,7 @@ def _kaplan_meier(rows: Records) -> Steps:
     entry = (
         np.full(len(rows), -1.0)
         if rows.entry is None
-        else np.where(
-            failed & (rows.entry == rows.lower) | (rows.entry == 0), np.nextafter(rows.entry, -1), rows.entry
-        )
+        else np.where(failed & (rows.entry == rows.lower) | (rows.entry == 0), np.nextafter(rows.entry, -1), rows.entry)
     )
     entered, left = _count_below(entry, rows.count, times), _count_below(rows.lower, rows.count, times)
     return Steps(times, times, np.cumprod(1 - deaths / (entered - left)), "Kaplan-Meier")
@@ -66,9 +64,7 @@ def _kaplan_meier(rows: Records) -> Steps:
 def _turnbull(rows: Records) -> Steps:
     """Self-consistency on the innermost intervals. Each row covers a run of them, so cumulative sums suffice."""
     opens = np.where(rows.lower == rows.upper, np.nextafter(rows.lower, -1), rows.lower)
-    closes = np.unique(
-        rows.upper if rows.entry is None else np.append(rows.upper, rows.entry[rows.entry > 0])
-    )
+    closes = np.unique(rows.upper if rows.entry is None else np.append(rows.upper, rows.entry[rows.entry > 0]))
     distinct = np.unique(opens)
     before = np.searchsorted(distinct, closes) - 1
     innermost = (before >= 0) & (before > np.append(-1, before[:-1]))

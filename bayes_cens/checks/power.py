@@ -34,14 +34,10 @@ def power_scaling(post: Posterior, of: Any = None, *, threshold: float = 0.05) -
         warn(f"The sensitivities rest on a posterior that fails its checks. {message}")
     targets, from_prior = resolve(layout, of), post.prior.sample(np.random.default_rng(0), 20_000)
     with np.errstate(all="ignore"):
-        values = np.nan_to_num(
-            np.stack([target.linked(theta) for target in targets], axis=-1), posinf=700, neginf=-700
-        )
+        values = np.nan_to_num(np.stack([target.linked(theta) for target in targets], axis=-1), posinf=700, neginf=-700)
         drawn = [(values[..., j], target.linked(from_prior)) for j, target in enumerate(targets)]
         ratio = np.array([_spread(after) / _spread(before) for after, before in drawn])
-        tail = np.array(
-            [(np.sum(before < np.median(after)) + 0.5) / (len(before) + 1) for after, before in drawn]
-        )
+        tail = np.array([(np.sum(before < np.median(after)) + 0.5) / (len(before) + 1) for after, before in drawn])
         # The posterior has moved only the share 1 - ratio^2 of the way that the data point.
         z = ndtri(tail) / np.sqrt(np.fmax(1 - ratio**2, 0.3))
     natural = sum(
@@ -50,9 +46,7 @@ def power_scaling(post: Posterior, of: Any = None, *, threshold: float = 0.05) -
     )
     scores = {
         "prior": natural,
-        "likelihood": post.problem.likelihood.at_draws(theta.reshape(-1, layout.size)).reshape(
-            theta.shape[:2]
-        ),
+        "likelihood": post.problem.likelihood.at_draws(theta.reshape(-1, layout.size)).reshape(theta.shape[:2]),
     }
     table = pd.DataFrame(
         {group: _sensitivity(values, group, score) for group, score in scores.items()},

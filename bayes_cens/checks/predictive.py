@@ -44,9 +44,7 @@ class PredictiveCheck(Shown):
     replicates: list[LifeData]
     statistics: Array  # (replications, groups, statistics)
     times: Array
-    curves: (
-        Array  # failures by each of `times`, as (1 + replications, groups, times); the observed test is first
-    )
+    curves: Array  # failures by each of `times`, as (1 + replications, groups, times); the observed test is first
 
     @property
     def ok(self) -> bool:
@@ -84,9 +82,7 @@ def prior_predictive_check(
     problem, rng = Problem.of(model, data), generator(seed)
     theta = JointPrior.of(problem.layout, problem.rows).sample(rng, _checked(replications, problem))
     if np.any(np.abs(theta[:, problem.layout.positive]) > 200):
-        raise InputError(
-            "These priors are too vague to simulate from: their draws pass the range of floating point."
-        )
+        raise InputError("These priors are too vague to simulate from: their draws pass the range of floating point.")
     return _check("prior", problem, theta, rng, progress)
 
 
@@ -113,16 +109,13 @@ def _measure(rows: Records, n_groups: int, times: Array) -> tuple[Array, Array]:
         timed = np.bincount(stratum, weight, size)
         mean = np.bincount(stratum, weight * log_time, size) / timed
         spread = np.sqrt(
-            np.bincount(stratum, weight * (log_time - mean[stratum]) ** 2, size)
-            / np.where(timed > 1, timed, np.nan)
+            np.bincount(stratum, weight * (log_time - mean[stratum]) ** 2, size) / np.where(timed > 1, timed, np.nan)
         )
-    statistics = np.stack(
-        [np.bincount(stratum, rows.count, size), first, np.exp(mean), last, spread], axis=-1
-    )
+    statistics = np.stack([np.bincount(stratum, rows.count, size), first, np.exp(mean), last, spread], axis=-1)
     slots = len(times) + 1
-    steps = np.bincount(
-        stratum * slots + np.searchsorted(times, rows.upper), rows.count, size * slots
-    ).reshape(size, slots)
+    steps = np.bincount(stratum * slots + np.searchsorted(times, rows.upper), rows.count, size * slots).reshape(
+        size, slots
+    )
     return statistics.reshape(rows.n_tests, n_groups, -1), steps.cumsum(axis=1)[:, :-1].reshape(
         rows.n_tests, n_groups, -1
     )
@@ -140,9 +133,7 @@ def _check(
         for span, rows in simulator.batches(theta, len(theta), rng):
             measured.append(_measure(simulator.resolve(rows), k, times))
             replicates += [
-                life_data(
-                    rows.take(rows.test == i), simulator.cells, None if data.resolution else data.scheme
-                )
+                life_data(rows.take(rows.test == i), simulator.cells, None if data.resolution else data.scheme)
                 for i in range(min(rows.n_tests, _KEPT - len(replicates)))
             ]
             update(span.stop)
@@ -178,9 +169,7 @@ def _table(observed: Array, replicated: Array, data: LifeData) -> pd.DataFrame:
                     extreme,
                 )
     index = pd.MultiIndex.from_tuples(list(rows), names=["group", "statistic"])
-    table = pd.DataFrame(
-        list(rows.values()), index, ["observed", "median", "lower", "upper", "p_above", "extreme"]
-    )
+    table = pd.DataFrame(list(rows.values()), index, ["observed", "median", "lower", "upper", "p_above", "extreme"])
     # A 5% chance of any false alarm, shared among the statistics, but no finer than the replications can resolve.
     table["flagged"] = table.pop("extreme") <= max(0.05 / len(table), 2.5 / (len(replicated) + 1))
     return table

@@ -44,9 +44,7 @@ class Loo(Shown):
 
     def _card(self) -> Card:
         k = f"largest Pareto k {self.pointwise.pareto_k.max():.2f}, {plural(self.doubtful, 'unit')} above {PARETO_LIMIT}"
-        return Card(
-            [f"PSIS-LOO, leaving out one unit: elpd {self.elpd:.2f} (se {self.se:.2f}), p {self.p:.2f}; {k}"]
-        )
+        return Card([f"PSIS-LOO, leaving out one unit: elpd {self.elpd:.2f} (se {self.se:.2f}), p {self.p:.2f}; {k}"])
 
 
 def _total(values: Array, count: Array) -> tuple[float, float]:
@@ -69,9 +67,7 @@ def loo(post: Posterior, *, progress: bool | None = None) -> Loo:
 
 def _loo(post: Posterior, progress: bool | None) -> Loo:
     layout, rows, sample = post.problem.layout, post.problem.rows, post.sample
-    key = np.column_stack(
-        [a for a in (rows.lower, rows.upper, rows.group, rows.entry, rows.x) if a is not None]
-    )
+    key = np.column_stack([a for a in (rows.lower, rows.upper, rows.group, rows.entry, rows.x) if a is not None])
     _, first, same_as = np.unique(key, axis=0, return_index=True, return_inverse=True)
     limits.check("distinct rows to leave out", len(first), 200_000, "With so many, AIC says the same.")
     used = np.flatnonzero(sample.weights > 0)[:: 1 + len(sample.flat) // 20_000]
@@ -83,9 +79,7 @@ def _loo(post: Posterior, progress: bool | None) -> Loo:
                 pointwise(layout, rows.take(first[start : start + 200]), theta).T, nan=-1e300, neginf=-1e300
             ):
                 without, k = smoothed(log_weights - values)
-                results.append(
-                    (logsumexp(without + values) - logsumexp(without), k, logsumexp(log_weights + values))
-                )
+                results.append((logsumexp(without + values) - logsumexp(without), k, logsumexp(log_weights + values)))
             update(start)
     elpd, pareto_k, within = np.array(results)[same_as.ravel()].T
     table = pd.DataFrame(
@@ -109,9 +103,7 @@ def compare_models(
     if that exceeds both 4 and twice `se_diff`. `note` says where a number is missing or unreliable.
     """
     if isinstance(models, str) or not isinstance(models, Mapping | Sequence) or not models:
-        raise InputError(
-            'models must be a list or dict of models, such as ["weibull", bc.Model("genexp", ["rate"])].'
-        )
+        raise InputError('models must be a list or dict of models, such as ["weibull", bc.Model("genexp", ["rate"])].')
     if not isinstance(models, Mapping):
         names = [(m.model if isinstance(m, Posterior) else as_model(m)).describe() for m in models]
         models = {
@@ -124,11 +116,7 @@ def compare_models(
         raise InputError("The posteriors are of different data, so they cannot be compared.")
     rows, scores, seed = {}, {}, settle_seed(seed)
     for name, model in models.items():
-        post = (
-            model
-            if isinstance(model, Posterior)
-            else dependable_posterior(Problem.of(model, data), seed, progress)
-        )
+        post = model if isinstance(model, Posterior) else dependable_posterior(Problem.of(model, data), seed, progress)
         scores[name] = score = _loo(post, progress)
         notes = ["posterior fails its checks"] * bool(post.warnings) + [
             f"LOO unreliable for {plural(score.doubtful, 'unit')}"
@@ -143,9 +131,7 @@ def compare_models(
             **criteria,
             "note": "; ".join(notes + obstacle),
         }
-    table = (
-        pd.DataFrame.from_dict(rows, "index").sort_values("elpd_loo", ascending=False).rename_axis("model")
-    )
+    table = pd.DataFrame.from_dict(rows, "index").sort_values("elpd_loo", ascending=False).rename_axis("model")
     best = scores[table.index[0]].pointwise
     gaps = np.array(
         [

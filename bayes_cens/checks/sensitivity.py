@@ -93,21 +93,15 @@ def prior_sensitivity(
     """
     if not isinstance(post, Posterior):
         raise InputError("prior_sensitivity takes a result of fit_bayes.")
-    if not isinstance(priors or {}, Mapping) or not all(
-        isinstance(own, Mapping) for own in (priors or {}).values()
-    ):
-        raise InputError(
-            'priors= takes sets of priors by name, as in {"vague": {"rate": bc.Gamma(0.01, 0.01)}}.'
-        )
+    if not isinstance(priors or {}, Mapping) or not all(isinstance(own, Mapping) for own in (priors or {}).values()):
+        raise InputError('priors= takes sets of priors by name, as in {"vague": {"rate": bc.Gamma(0.01, 0.01)}}.')
     cases = [(str(name), own, {}) for name, own in (priors or {}).items()] + _expand(post, grid)
     if not cases:
         raise InputError("Give priors= or grid= to say which priors to try.")
     problems = [Problem.of(post.model.with_priors(own), post.data) for _, own, _ in cases]
     base = post._summary(probability("prob", prob), of)[0]
     efficiency = (
-        min(1.0, post._summary(prob)[0].ess.min() / len(post.sample.flat))
-        if post.sample.log_weights is None
-        else 1.0
+        min(1.0, post._summary(prob)[0].ess.min() / len(post.sample.flat)) if post.sample.log_weights is None else 1.0
     )
     tables, warnings = [base.assign(prior=BASELINE, how="fitted", pareto_k=np.nan)], list(post.warnings)
     with progress_bar("Sweeping priors", len(cases), progress) as update:
@@ -117,13 +111,9 @@ def prior_sensitivity(
             if new:
                 table = table.assign(ess=table.ess * efficiency, mcse=table.mcse / np.sqrt(efficiency))
             warnings += [f"{name}: {message}" for message in (*(() if new else refit.warnings), *cautions)]
-            tables.append(
-                table.assign(prior=name, how="reweighted" if new else "refitted", pareto_k=k, **settings)
-            )
+            tables.append(table.assign(prior=name, how="reweighted" if new else "refitted", pareto_k=k, **settings))
             update(done)
-    table = pd.concat([t.assign(shift=(t["mean"] - base["mean"]) / base.sd) for t in tables]).drop(
-        columns="r_hat"
-    )
+    table = pd.concat([t.assign(shift=(t["mean"] - base["mean"]) / base.sd) for t in tables]).drop(columns="r_hat")
     table = table.rename_axis("quantity").reset_index()
     table.insert(0, "prior", table.pop("prior"))
     for message in warnings:
@@ -166,9 +156,7 @@ def _refitted(post: Posterior, problem: Problem) -> Posterior:
     return dependable_posterior(problem, post.seed, False)
 
 
-def _expand(
-    post: Posterior, grid: Mapping[str, Any] | None
-) -> list[tuple[str, Mapping[str, Any], dict[str, Any]]]:
+def _expand(post: Posterior, grid: Mapping[str, Any] | None) -> list[tuple[str, Mapping[str, Any], dict[str, Any]]]:
     """Each combination's name, its priors, and the hyperparameter columns that it adds to the table."""
     if not grid:
         return []

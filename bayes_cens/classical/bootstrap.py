@@ -51,9 +51,7 @@ class Bootstrap(Shown):
     def estimates(self) -> pd.DataFrame:
         """Each resample's estimates; NaN where it has none."""
         found = self.refits.status[:, None] == Status.MAXIMUM
-        return pd.DataFrame(
-            np.where(found, self.layout.natural(self.refits.theta), np.nan), columns=self.layout.names
-        )
+        return pd.DataFrame(np.where(found, self.layout.natural(self.refits.theta), np.nan), columns=self.layout.names)
 
     def intervals(self, prob: float = 0.95, method: str = "boot-p", of: Any = None) -> pd.DataFrame:
         """Percentile (`"boot-p"`) or studentised (`"boot-t"`) limits. `attrs` records the resamples' fates."""
@@ -64,9 +62,7 @@ class Bootstrap(Shown):
         targets, usable = resolve(self.layout, of), self.resamples - self.no_maximum - self.not_converged
         if usable * (1 - prob) / 2 < 4.99:
             warn(f"Only {usable:,} usable resamples place {prob:.1%} limits poorly. Raise resamples=.")
-        rows = [
-            bootstrap_limits(self.layout, t, self.fit, self.refits, prob, studentised)[0] for t in targets
-        ]
+        rows = [bootstrap_limits(self.layout, t, self.fit, self.refits, prob, studentised)[0] for t in targets]
         table = pd.DataFrame(rows, [t.name for t in targets], ["lower", "upper"])
         table.attrs = {"method": method, "prob": prob, "how": self.how, "resamples": self.resamples}
         table.attrs |= {"no_maximum": self.no_maximum, "not_converged": self.not_converged}
@@ -75,9 +71,7 @@ class Bootstrap(Shown):
     def _card(self) -> Card:
         counts = f"{self.no_maximum:,} without a maximum, {self.not_converged:,} not converged"
         summary = self.estimates.agg(["median", "mean", "std"]).T.rename(columns={"std": "sd"})
-        return Card(
-            [f"Bootstrap: {self.resamples:,} resamples by {self.how}; {counts}", summary], self.warnings
-        )
+        return Card([f"Bootstrap: {self.resamples:,} resamples by {self.how}; {counts}", summary], self.warnings)
 
 
 def bootstrap(
@@ -92,9 +86,7 @@ def bootstrap(
     else:
         simulator = Simulator.replaying(problem)
         how = simulator.method
-        batches = (
-            (span, simulator.resolve(rows)) for span, rows in simulator.batches(fit.theta[0], resamples, rng)
-        )
+        batches = ((span, simulator.resolve(rows)) for span, rows in simulator.batches(fit.theta[0], resamples, rng))
         if simulator.scheme is None and np.any(problem.rows.lower < problem.rows.upper):
             warnings.append(
                 "The scheme is unknown, so the bootstrap conditions on the observed censoring. To replay the plan, give scheme= to bc.read."
@@ -120,9 +112,7 @@ def bootstrap(
     return replace(result, warnings=tuple(warnings))
 
 
-def _resampled_rows(
-    problem: Problem, resamples: int, rng: np.random.Generator
-) -> Iterator[tuple[slice, Records]]:
+def _resampled_rows(problem: Problem, resamples: int, rng: np.random.Generator) -> Iterator[tuple[slice, Records]]:
     """Units drawn with replacement within each group.
 
     Under Type-II censoring it is the Lomax paper's version: the failures are drawn across the groups, and each
@@ -134,11 +124,7 @@ def _resampled_rows(
     type_two = type_two and bool(
         np.all(rows.lower[~failed] == rows.lower[failed].max()) and np.all((rows.lower == rows.upper)[failed])
     )
-    pools = (
-        [np.flatnonzero(failed)]
-        if type_two
-        else [np.flatnonzero(rows.group == g) for g in np.unique(rows.group)]
-    )
+    pools = [np.flatnonzero(failed)] if type_two else [np.flatnonzero(rows.group == g) for g in np.unique(rows.group)]
     size = max(1, BATCH_ROWS // len(rows))
     for start in range(0, resamples, size):
         n = min(size, resamples - start)
@@ -152,9 +138,7 @@ def _resampled_rows(
             left = np.bincount(rows.group, rows.count, k) - counts @ (rows.group[:, None] == np.arange(k))
             test, group = np.nonzero(left > 0)
             end = np.where(counts > 0, rows.lower, 0).max(axis=1)[test]
-            new = Records.join(
-                n, [new, Records(n, test, group, end, np.full(len(test), np.inf), left[test, group])]
-            )
+            new = Records.join(n, [new, Records(n, test, group, end, np.full(len(test), np.inf), left[test, group])])
         yield slice(start, start + n), new
 
 

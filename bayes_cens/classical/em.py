@@ -44,17 +44,11 @@ class Completion:
             if rows.entry is not None:
                 late = rows.take(rows.entry > 0)
                 assert late.entry is not None
-                odds = np.expm1(
-                    -family.value("right", np.log(late.entry), parameters_by_row(layout, late, theta))
-                )
-                missed = replace(
-                    late, lower=np.zeros(len(late)), upper=late.entry, count=late.count * odds, entry=None
-                )
+                odds = np.expm1(-family.value("right", np.log(late.entry), parameters_by_row(layout, late, theta)))
+                missed = replace(late, lower=np.zeros(len(late)), upper=late.entry, count=late.count * odds, entry=None)
                 hidden = Records.join(rows.n_tests, [hidden, missed])
                 dispersion = np.append(dispersion, 1 + odds)  # geometric for each unit that did enter
-            limits.check(
-                "quadrature nodes", len(hidden) * len(weights), limits.EXPANDED, "Use method='newton'."
-            )
+            limits.check("quadrature nodes", len(hidden) * len(weights), limits.EXPANDED, "Use method='newton'.")
             u = [value[:, None] for value in parameters_by_row(layout, hidden, theta)]
 
             def between(kind: str, at_zero: float, at_infinity: float) -> Array:
@@ -76,9 +70,7 @@ class Completion:
         hidden, each = self.hidden, len(self.weights)
         x = None if hidden.x is None else np.repeat(hidden.x, each, axis=0)
         stratum = np.repeat(hidden.test * layout.n_groups + hidden.group, each)
-        return Block(
-            "exact", stratum, (self.log_times.ravel(),), np.outer(hidden.count, self.weights).ravel(), x
-        )
+        return Block("exact", stratum, (self.log_times.ravel(),), np.outer(hidden.count, self.weights).ravel(), x)
 
     def likelihood(self, layout: Layout) -> Likelihood:
         """The expected complete-data log-likelihood, Q."""
@@ -88,9 +80,7 @@ class Completion:
 
 def parameters_by_row(layout: Layout, rows: Records, theta: Array) -> list[Array]:
     u = [value[rows.test, rows.group] for value in layout.unpack(theta)]
-    return (
-        u if rows.x is None else layout.stretch(u, (rows.x * theta[rows.test, layout.n_base :]).sum(axis=1))
-    )
+    return u if rows.x is None else layout.stretch(u, (rows.x * theta[rows.test, layout.n_base :]).sum(axis=1))
 
 
 def expected_likelihood(layout: Layout, rows: Records, theta: Array, score: Array) -> Penalised:
@@ -122,9 +112,7 @@ def run(
     with np.errstate(all="ignore"):
         for iteration in range(most + 1):
             # Short EM steps prove nothing, so the test is on the distance that remains.
-            remaining, curvature = (
-                ascent(np.nan_to_num(g), np.nan_to_num(h)) if layout.size else (g, np.ones(len(g)))
-            )
+            remaining, curvature = ascent(np.nan_to_num(g), np.nan_to_num(h)) if layout.size else (g, np.ones(len(g)))
             gain, size = (remaining * g).sum(axis=1), np.abs(remaining / layout.scale).max(axis=1, initial=0)
             noise = 1e-13 * (1 + np.abs(f))
             peaked = (curvature > 0) & np.where(
@@ -143,9 +131,7 @@ def run(
             theta, f, g, h = _advance(likelihood, theta, f, target - theta)
             if accelerate:
                 step, _ = ascent(np.nan_to_num(g), np.nan_to_num(h))
-                reach = (np.abs(step) / (2 * layout.scale + np.abs(theta - start[ids]))).max(
-                    axis=1, keepdims=True
-                )
+                reach = (np.abs(step) / (2 * layout.scale + np.abs(theta - start[ids]))).max(axis=1, keepdims=True)
                 theta, f, g, h = _advance(likelihood, theta, f, step / np.maximum(reach, 1))
             stalled = ~(f > before)
             if ids[0] == 0:
@@ -153,9 +139,7 @@ def run(
     return result, path
 
 
-def _advance(
-    likelihood: Likelihood, theta: Array, value: Array, step: Array
-) -> tuple[Array, Array, Array, Array]:
+def _advance(likelihood: Likelihood, theta: Array, value: Array, step: Array) -> tuple[Array, Array, Array, Array]:
     """Take as much of each step as does not lower the likelihood."""
     theta, value, pending = theta.copy(), value.copy(), np.ones(len(theta), bool)
     for halvings in range(0, 24, 2):

@@ -73,17 +73,12 @@ def proven_causes(layout: Layout, sketch: Sketch) -> Array:
 def can_narrow(layout: Layout, sketch: Sketch) -> Array:
     """Groups with failures that a single time could explain, and with their own parameters to narrow by."""
     own = layout.family.spike and not set(layout.model.shared) & set(layout.family.spike)
-    return (
-        (sketch.latest_alive <= sketch.earliest_dead)
-        & (sketch.failures > 0)
-        & layout.free.all(axis=1)
-        & bool(own)
-    )
+    return (sketch.latest_alive <= sketch.earliest_dead) & (sketch.failures > 0) & layout.free.all(axis=1) & bool(own)
 
 
 def is_plain(layout: Layout, rows: Records) -> bool:
     """One group of a built-in family, with every parameter free and no covariates or late entry."""
-    simple = layout.n_groups == 1 and layout.free.all() and rows.entry is None and rows.x is None
+    simple = layout.n_groups == 1 and layout.all_free and rows.entry is None and rows.x is None
     return bool(simple) and layout.family in built_in().values()
 
 

@@ -120,7 +120,9 @@ def _no_maximum(problem: Problem, maxima: Maxima) -> NoMaximumError:
         with suppress(NoMaximumError):
             limit = estimate(Problem.of(limit_model(layout), problem.data))
             values = listed(f"{name} = {figure(value)}" for name, value in limit.estimates.items())
-            way_on = f"The {layout.family.limit} fit, attached as .limit, has {values}. Use it, or give priors to fit_bayes."
+            way_on = (
+                f"The {layout.family.limit} fit, attached as .limit, has {values}. Use it, or give priors to fit_bayes."
+            )
     groups_at_fault = tuple(label for label, cause in zip(layout.groups, causes, strict=False) if cause)
     message = f"The {layout.family.name} likelihood has no maximum: {'; '.join(clauses)}. {way_on}"
     return NoMaximumError(message, groups_at_fault, "; ".join(reasons), limit)

@@ -49,9 +49,7 @@ def likelihood_ratio_test(null: MLE, alternative: MLE, *, df: int | None = None)
     0.723
     """
     if not isinstance(null, MLE) or not isinstance(alternative, MLE):
-        raise InputError(
-            "likelihood_ratio_test takes two results of fit_mle: the smaller model's, then the larger's."
-        )
+        raise InputError("likelihood_ratio_test takes two results of fit_mle: the smaller model's, then the larger's.")
     if not same_record(null.data, alternative.data):
         raise InputError("The two fits are of different data, so their likelihoods cannot be compared.")
     small, large = null.problem.layout, alternative.problem.layout
@@ -85,7 +83,7 @@ def _nested(small: Layout, large: Layout) -> bool:
             return False
         u = -u * large.family.time_power  # every other parameter is 1, if this is to be an exponential
         if large.family.limit == "exponential":
-            if not large.free.all():
+            if not large.all_free:
                 return False
             u = u * (len(large.model.shared) == len(large.family.parameters))
         elif not _is_exponential_at_one(large):
@@ -103,9 +101,7 @@ def _nested(small: Layout, large: Layout) -> bool:
 def _is_exponential_at_one(layout: Layout) -> bool:
     y: Array = np.array([-1.0, 0.0, 1.5])
     return bool(
-        np.allclose(
-            layout.family.value("right", y, np.zeros(len(layout.family.parameters)).tolist()), -np.exp(y)
-        )
+        np.allclose(layout.family.value("right", y, np.zeros(len(layout.family.parameters)).tolist()), -np.exp(y))
     )
 
 
@@ -125,9 +121,7 @@ def ks_test(fit: MLE) -> pd.DataFrame:
             "The Kolmogorov-Smirnov test needs a complete sample. For censored data use bc.goodness_of_fit."
         )
     with np.errstate(divide="ignore"):
-        cdf = np.exp(
-            layout.family.value("left", np.log(rows.lower), layout.cells(fit.theta, rows.group, rows.x))
-        )
+        cdf = np.exp(layout.family.value("left", np.log(rows.lower), layout.cells(fit.theta, rows.group, rows.x)))
     table = {}
     for k in np.unique(rows.group):
         own = np.flatnonzero(rows.group == k)
@@ -139,6 +133,4 @@ def ks_test(fit: MLE) -> pd.DataFrame:
             kstwo.sf(distance, int(n)),
             special.kolmogorov(distance * np.sqrt(n)),
         )
-    return pd.DataFrame.from_dict(
-        table, "index", columns=["distance", "p_value", "p_asymptotic"]
-    ).rename_axis("group")
+    return pd.DataFrame.from_dict(table, "index", columns=["distance", "p_value", "p_asymptotic"]).rename_axis("group")

@@ -53,9 +53,7 @@ class Information(Shown):
         return Card([*parts, "Observed information", self.observed, self.fraction_missing.to_frame()])
 
 
-def information(
-    model: Any, data: LifeData, at: Mapping[str, float], complete: str = "observed"
-) -> Information:
+def information(model: Any, data: LifeData, at: Mapping[str, float], complete: str = "observed") -> Information:
     """Louis' decomposition at any parameter values. `MLE.information` gives it at the estimates.
 
     With `complete="observed"` the complete information is conditional on the data, and the difference is minus

@@ -37,9 +37,7 @@ class ManyFits(Shown):
     status: pd.Series
 
     def _card(self) -> Card:
-        counts = ", ".join(
-            f"{count:,} {name}" for name, count in self.status.value_counts(sort=False).items()
-        )
+        counts = ", ".join(f"{count:,} {name}" for name, count in self.status.value_counts(sort=False).items())
         summary = self.estimates.agg(["median", "mean", "std"]).T.rename(columns={"std": "sd"})
         return Card([f"{plural(len(self.status), 'fit')}: {counts}", summary])
 
@@ -69,9 +67,7 @@ def fit_many(
             parts.append((np.where(fits.status[:, None] == Status.MAXIMUM, numbers, np.nan), fits.status))
             update(done := done + rows.n_tests)
     table, status = (np.concatenate(column) for column in zip(*parts, strict=True))
-    estimates, errors = (
-        pd.DataFrame(half, columns=layout.names) for half in np.split(table[:, :-1], 2, axis=1)
-    )
+    estimates, errors = (pd.DataFrame(half, columns=layout.names) for half in np.split(table[:, :-1], 2, axis=1))
     return ManyFits(
         estimates,
         errors,
@@ -83,9 +79,7 @@ def fit_many(
 def _batches(model: Model, tests: Sequence[LifeData]) -> tuple[Layout, Iterator[Records]]:
     if isinstance(tests, SimulatedTests):
         for batch, start in zip(tests.batches, tests.starts, strict=False):
-            if (
-                at_zero := batch.test[batch.upper == 0]
-            ).size:  # a real sample may hold one; the family must allow it
+            if (at_zero := batch.test[batch.upper == 0]).size:  # a real sample may hold one; the family must allow it
                 Problem.of(model, tests[int(start + at_zero[0])])
         simulator = Simulator.planned(model, tests.cells, tests.scheme)
         return simulator.layout, map(simulator.resolve, tests.batches)
@@ -93,19 +87,12 @@ def _batches(model: Model, tests: Sequence[LifeData]) -> tuple[Layout, Iterator[
         raise InputError("tests must be a list of LifeData, or the result of bc.simulate(..., tests=n).")
     problems = [Problem.of(model, data) for data in tests]
     if model.formula or len({problem.data.groups for problem in problems}) > 1:
-        raise InputError(
-            "A list of tests must all have the same groups, and no formula. Call fit_mle on each instead."
-        )
+        raise InputError("A list of tests must all have the same groups, and no formula. Call fit_mle on each instead.")
 
     def joined(some: list[Problem]) -> Records:
         parts = [replace(problem.rows, test=problem.rows.test + i) for i, problem in enumerate(some)]
         if any(part.entry is not None for part in parts):
-            parts = [
-                replace(part, entry=np.zeros(len(part)) if part.entry is None else part.entry)
-                for part in parts
-            ]
+            parts = [replace(part, entry=np.zeros(len(part)) if part.entry is None else part.entry) for part in parts]
         return Records.join(len(some), parts)
 
-    return problems[0].layout, (
-        joined(problems[start : start + 1000]) for start in range(0, len(problems), 1000)
-    )
+    return problems[0].layout, (joined(problems[start : start + 1000]) for start in range(0, len(problems), 1000))

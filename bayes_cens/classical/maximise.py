@@ -82,9 +82,7 @@ def _by_group(layout: Layout, rows: Records, max_iterations: int) -> Maxima:
     return result
 
 
-def _jointly(
-    layout: Layout, rows: Records, max_iterations: int, likelihood: Likelihood | None = None
-) -> Maxima:
+def _jointly(layout: Layout, rows: Records, max_iterations: int, likelihood: Likelihood | None = None) -> Maxima:
     sketch, likelihood = Sketch.of(rows, layout.n_groups), likelihood or Likelihood.of(layout, rows)
     cause = proven_causes(layout, sketch)
     undecided, starts = ~cause.any(axis=1), starting_points(layout, sketch)
@@ -103,16 +101,15 @@ def _jointly(
             i = np.flatnonzero(tests)
             with np.errstate(invalid="ignore"):
                 lead = new.value - best.value[i]
-            better = (lead > _noise(new.value)) | (
-                (lead > -_noise(new.value)) & (new.status < best.status[i])
-            )
+            noise = _noise(new.value)
+            better = (lead > noise) | ((lead > -noise) & (new.status < best.status[i]))
             best.put(i[better], new.take(better))
             result.start[i[better]] = start[i[better]]
 
     for start in starts:
         attempt(start, undecided)
     # Guesses come from each group alone, which misleads when few failures meet a fixed or shared parameter.
-    sparse = (sketch.failures.min(axis=1) < 4) & (layout.n_groups > 1 or not layout.free.all())
+    sparse = (sketch.failures.min(axis=1) < 4) & (layout.n_groups > 1 or not layout.all_free)
     if (doubtful := undecided & (sparse | ((best.status != Status.MAXIMUM) & (len(starts) == 1)))).any():
         attempt(starting_points(layout, sketch, neutral=True)[0], doubtful)
     # A group that one time could explain may pull a shared time scale there, and narrow onto it.
@@ -124,27 +121,16 @@ def _jointly(
 
     def beaten_by(value: Array, why: Cause, tests: Array) -> None:
         """A supremum at the boundary rules out any local maximum below it."""
-        beaten = tests & (
-            value > best.value - _noise(value) * np.where(best.status == Status.MAXIMUM, 0.01, 1000)
-        )
+        beaten = tests & (value > best.value - _noise(value) * np.where(best.status == Status.MAXIMUM, 0.01, 1000))
         cause[beaten], best.status[beaten], best.value[beaten] = why, Status.NO_MAXIMUM, value[beaten]
 
     if (limit := limit_layout(layout)) is not None:
         beaten_by(maximise(limit, rows).climbs.value, Cause.LIMIT, undecided)
     once = ~(sketch.bracketed | sketch.exact)[:, 0]
-    if (
-        (undecided & (once | (best.status != Status.MAXIMUM))).any()
-        and layout.size > 1
-        and is_plain(layout, rows)
-    ):
+    if (undecided & (once | (best.status != Status.MAXIMUM))).any() and layout.size > 1 and is_plain(layout, rows):
         beaten_by(trendless_value(rows), Cause.NO_TREND, undecided & once)
         if layout.family.spike:  # the rest do have a maximum, unless it overflows
-            missed = (
-                undecided
-                & ~once
-                & (best.status == Status.NO_MAXIMUM)
-                & (np.abs(best.theta).max(axis=1) < 600)
-            )
+            missed = undecided & ~once & (best.status == Status.NO_MAXIMUM) & (np.abs(best.theta).max(axis=1) < 600)
             best.status[missed] = Status.NOT_CONVERGED
     if (unexplained := (best.status == Status.NO_MAXIMUM) & ~cause.any(axis=1)).any():
         cause[unexplained] = _blame(layout, best.theta - result.start, sketch)[unexplained]
@@ -152,7 +138,7 @@ def _jointly(
 
 
 def _noise(value: Array) -> Array:
-    return 1e-9 + 1e-12 * np.abs(np.nan_to_num(value, neginf=0.0))
+    return 1e-9 + 1e-12 * np.abs(np.where(np.isfinite(value), value, 0))
 
 
 def _blame(layout: Layout, movement: Array, sketch: Sketch) -> Array:
@@ -168,7 +154,7 @@ def _blame(layout: Layout, movement: Array, sketch: Sketch) -> Array:
 
 def limit_model(layout: Layout) -> Model | None:
     """The model that this one approaches at its boundary, if its free parameters can take it there."""
-    if layout.family.limit is None or not layout.free.all():
+    if layout.family.limit is None or not layout.all_free:
         return None
     limit = Model(layout.family.limit, formula=layout.model.formula)
     pooled = set(layout.model.shared) == set(layout.family.parameters)

@@ -7,7 +7,8 @@ Toward a supremum at infinity the gains vanish while the steps stay long.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any, Protocol, Self
 
@@ -47,9 +48,7 @@ class Penalised:
             return f + df, g + dg, h + dh
 
     def select(self, keep: Array) -> Self:
-        return replace(
-            self, likelihood=self.likelihood.select(keep), by_test=tuple(a[keep] for a in self.by_test)
-        )
+        return replace(self, likelihood=self.likelihood.select(keep), by_test=tuple(a[keep] for a in self.by_test))
 
 
 @dataclass(frozen=True)
@@ -92,11 +91,11 @@ class Climb:
         )
 
     def take(self, index: Any) -> Climb:
-        return Climb(*(getattr(self, f.name)[index] for f in fields(self)))
+        return Climb(*(column[index] for column in vars(self).values()))
 
     def put(self, index: Any, other: Climb) -> None:
-        for f in fields(self):
-            getattr(self, f.name)[index] = getattr(other, f.name)
+        for column, new in zip(vars(self).values(), vars(other).values(), strict=True):
+            column[index] = new
 
 
 def climb(objective: Objective, start: Array, scale: Array, max_iterations: int = MAX_ITERATIONS) -> Climb:
@@ -104,9 +103,7 @@ def climb(objective: Objective, start: Array, scale: Array, max_iterations: int 
     result = Climb.at(start, Status.NOT_CONVERGED)
     f, g, h = objective(start)
     if not start.shape[1]:
-        return Climb(
-            start, f, h, np.where(np.isfinite(f), Status.MAXIMUM, Status.NO_MAXIMUM), result.iterations
-        )
+        return Climb(start, f, h, np.where(np.isfinite(f), Status.MAXIMUM, Status.NO_MAXIMUM), result.iterations)
     theta, ids = start.copy(), np.arange(len(start))
     length, last_size, last_curvature = np.ones(len(ids)), np.full(len(ids), np.inf), np.zeros(len(ids))
     strikes, fresh = np.zeros(len(ids), int), np.ones(len(ids), bool)
@@ -122,9 +119,7 @@ def climb(objective: Objective, start: Array, scale: Array, max_iterations: int 
             negligible = gain < 1e-10 + 1e-13 * magnitude
             small = (size < _STEP_TOLERANCE) & (gain < 1e-7 + 1e-13 * magnitude)
             # On a level ridge the weakest curvature keeps falling as the ridge is neared; at a peak it settles.
-            settled = (curvature > 1e-3) | (
-                (last_size < 1e-2) & (np.abs(curvature - last_curvature) < 0.1 * curvature)
-            )
+            settled = (curvature > 1e-3) | ((last_size < 1e-2) & (np.abs(curvature - last_curvature) < 0.1 * curvature))
             peaked = usable & small & (curvature > 1e-12) & settled
             idle = negligible & ((size > 0.5 * last_size) | small)
             strikes = np.where(fresh, (strikes + 1) * idle, strikes)
@@ -132,14 +127,10 @@ def climb(objective: Objective, start: Array, scale: Array, max_iterations: int 
             flat = usable & ~peaked & ((strikes >= 4) | escaped | (negligible & (length < 1e-3)))
             done = peaked | flat | ~usable | (length < 1e-12) | (iteration == max_iterations)
             if done.any():
-                status = np.where(
-                    peaked, Status.MAXIMUM, np.where(flat, Status.NO_MAXIMUM, Status.NOT_CONVERGED)
-                )
+                status = np.where(peaked, Status.MAXIMUM, np.where(flat, Status.NO_MAXIMUM, Status.NOT_CONVERGED))
                 final = theta + step * peaked[:, None], np.where(usable, f + gain * peaked, -np.inf)
                 out = np.flatnonzero(done)
-                result.put(
-                    ids[out], Climb(final[0][out], final[1][out], h[out], status[out], np.asarray(iteration))
-                )
+                result.put(ids[out], Climb(final[0][out], final[1][out], h[out], status[out], np.asarray(iteration)))
                 if done.all():
                     break
                 objective, keep = objective.select(~done), np.flatnonzero(~done)
@@ -199,23 +190,24 @@ def climb(objective: Objective, start: Array, scale: Array, max_iterations: int 
 
 def _row_max(values: Array) -> Array:
     # NumPy reduces a short last axis slowly; a first axis it does at full speed.
-    return np.asarray(np.ascontiguousarray(values.T).max(axis=0))
+    return np.maximum.reduce(values.T.copy())  # type: ignore[no-any-return]
 
 
 def _finite(f: Array, g: Array, h: Array) -> Array:
-    return np.asarray(np.isfinite(f + np.einsum("ij->i", g) + np.einsum("ijk->i", h)))
+    return np.isfinite(f + np.add.reduce(g.T) + np.add.reduce(h.T, (0, 1)))  # type: ignore[no-any-return]
 
 
 def ascent(gradient: Array, hessian: Array) -> tuple[Array, Array]:
     """Newton's step, turned uphill where the surface is not concave, and the weakest relative curvature."""
     n, d = gradient.shape
-    if n < 32 or d > 8:
+    if d > 8 or (1 < n < 32 and d > 2):
         return _by_eigenvalues(gradient, hessian)
     # Gaussian elimination across the whole batch is several times faster than LAPACK on tiny matrices.
-    a = [[-hessian[:, i, j] for j in range(d)] for i in range(d)]
-    b, curvature = list(gradient.T), np.ones(n)
+    tests = 0 if n == 1 else slice(None)  # scalars are faster still
+    a = [[-hessian[tests, i, j] for j in range(d)] for i in range(d)]
+    b, pivots = [gradient[tests, i] for i in range(d)], []
     for i in range(d):
-        curvature = np.minimum(curvature, a[i][i] / np.abs(hessian[:, i, i]))
+        pivots.append(a[i][i] / abs(hessian[tests, i, i]))
         for j in range(i + 1, d):
             factor = a[i][j] / a[i][i]
             b[j] = b[j] - factor * b[i]
@@ -223,9 +215,9 @@ def ascent(gradient: Array, hessian: Array) -> tuple[Array, Array]:
                 a[j][k] = a[j][k] - factor * a[i][k]
     for i in reversed(range(d)):
         b[i] = (b[i] - sum(a[i][j] * b[j] for j in range(i + 1, d))) / a[i][i]
-    step = np.array(b).T
-    if (doubtful := np.flatnonzero(~(curvature > 1e-2))).size:
-        step[doubtful], curvature[doubtful] = _by_eigenvalues(gradient[doubtful], hessian[doubtful])
+    step, curvature = np.array(b).reshape(d, n).T, np.array(pivots).reshape(d, n).min(axis=0)
+    if not (sound := curvature > 1e-2).all():
+        step[~sound], curvature[~sound] = _by_eigenvalues(gradient[~sound], hessian[~sound])
     return step, curvature
 
 
@@ -242,9 +234,11 @@ def covariance(hessian: Array) -> Array:
         unit = 1 / np.sqrt(-np.einsum("...jj->...j", hessian))
         outer = unit[..., :, None] * unit[..., None, :]
         scaled, identity = -hessian * outer, np.eye(hessian.shape[-1])
+        with suppress(np.linalg.LinAlgError):
+            np.linalg.cholesky(scaled)  # usually all are positive definite
+            return np.asarray(np.linalg.inv(scaled) * outer)
         good = np.isfinite(scaled).all(axis=(-2, -1))
         scaled = np.where(good[..., None, None], scaled, identity)
-        good &= np.linalg.slogdet(scaled).sign > 0
+        good &= np.linalg.eigvalsh(scaled)[..., 0] > 1e-15
         inverse = np.linalg.inv(np.where(good[..., None, None], scaled, identity))
-        good &= (np.einsum("...jj->...j", inverse) > 0).all(axis=-1)
         return np.where(good[..., None, None], inverse * outer, np.nan)

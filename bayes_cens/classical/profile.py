@@ -124,9 +124,7 @@ def _search(profile: Profile, z: float) -> tuple[Array, Array]:
         if not pending.any():
             break
         i = np.flatnonzero(pending)
-        climbs, value, deviance = profile.at(
-            pending, profile.estimate[i] + side[i] * distance[i] * unit[i], start[i]
-        )
+        climbs, value, deviance = profile.at(pending, profile.estimate[i] + side[i] * distance[i] * unit[i], start[i])
         excess = np.sqrt(deviance) - z
         inside, open_ended = excess < 0, np.isinf(outer[i])
         level = (excess - inner_excess[i] < 1e-6) & (distance[i] > 12) & (distance[i] > 1.5 * inner[i])
@@ -141,14 +139,10 @@ def _search(profile: Profile, z: float) -> tuple[Array, Array]:
         inner_excess[i[~inside & repeated]] /= 2
         last_inside[i] = np.where(inside, 1, -1)
         with np.errstate(all="ignore"):
-            onward = distance[i] - excess * (distance[i] - inner[i]) / np.maximum(
-                excess - inner_excess[i], 1e-12
-            )
+            onward = distance[i] - excess * (distance[i] - inner[i]) / np.maximum(excess - inner_excess[i], 1e-12)
             inner[i[inside]], inner_excess[i[inside]] = distance[i[inside]], excess[inside]
             outer[i[~inside]], outer_excess[i[~inside]] = distance[i[~inside]], excess[~inside]
-            share = np.where(
-                outer_excess[i] < 4 * z, inner_excess[i] / (inner_excess[i] - outer_excess[i]), 0.5
-            )
+            share = np.where(outer_excess[i] < 4 * z, inner_excess[i] / (inner_excess[i] - outer_excess[i]), 0.5)
             distance[i] = np.where(
                 np.isinf(outer[i]),
                 np.minimum(onward, 2 * distance[i]),

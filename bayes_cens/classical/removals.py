@@ -21,9 +21,7 @@ def removal_counts(data: LifeData, common: bool) -> pd.DataFrame:
             "Removal probabilities need data whose scheme has at least two inspections or fixed removal times."
         )
     working, removed = Tally(data).stages(scheme.times)
-    table = pd.DataFrame({"working": working, "removed": removed}, pd.Index(scheme.times, name="time")).iloc[
-        :-1
-    ]
+    table = pd.DataFrame({"working": working, "removed": removed}, pd.Index(scheme.times, name="time")).iloc[:-1]
     return table.sum().to_frame("common").T if common else table
 
 

@@ -64,9 +64,7 @@ class MLE(Shown):
     @cached_property
     def _peak(self) -> Climb:
         value, _, hessian = self.problem.likelihood(self.theta[None])
-        return Climb(
-            self.theta[None], value, hessian, np.array([Status.MAXIMUM]), np.array([self.iterations])
-        )
+        return Climb(self.theta[None], value, hessian, np.array([Status.MAXIMUM]), np.array([self.iterations]))
 
     @cached_property
     def _cov(self) -> Array:
@@ -75,13 +73,13 @@ class MLE(Shown):
     @property
     def estimates(self) -> pd.Series:
         """The estimates by name."""
-        return pd.Series(self.problem.layout.natural(self.theta), self.problem.layout.names, name="estimate")
+        return pd.Series(self.problem.layout.natural(self.theta), self.problem.layout.labels, name="estimate")
 
     @property
     def se(self) -> pd.Series:
         """Standard errors from the observed information."""
         layout = self.problem.layout
-        return pd.Series(np.sqrt(np.diag(self._cov[0])) * layout.slope(self.theta), layout.names, name="se")
+        return pd.Series(np.sqrt(np.diag(self._cov[0])) * layout.slope(self.theta), layout.labels, name="se")
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -152,21 +150,15 @@ class MLE(Shown):
         if method.startswith("boot"):
             return self.bootstrap(resamples, resample=resample, seed=seed).intervals(prob, method, of)
         if method == "profile":
-            rows = [
-                profile_limits(layout, self.problem.rows, self._peak, target, prob)[0] for target in targets
-            ]
+            rows = [profile_limits(layout, self.problem.rows, self._peak, target, prob)[0] for target in targets]
         else:
             errors = [
-                linked_error(layout, target, self._peak.theta, self._peak.hessian, self._cov)
-                for target in targets
+                linked_error(layout, target, self._peak.theta, self._peak.hessian, self._cov) for target in targets
             ]
             rows = [
-                wald_limits(t, *error, prob, method == "wald-log")[0]
-                for t, error in zip(targets, errors, strict=True)
+                wald_limits(t, *error, prob, method == "wald-log")[0] for t, error in zip(targets, errors, strict=True)
             ]
-        table = pd.DataFrame(
-            np.reshape(rows, (-1, 2)), [target.name for target in targets], ["lower", "upper"]
-        )
+        table = pd.DataFrame(np.reshape(rows, (-1, 2)), [target.name for target in targets], ["lower", "upper"])
         table.attrs = {"method": method, "prob": prob}
         if len(lost := table.index[table.isna().any(axis=1)]):
             warn(
@@ -174,9 +166,7 @@ class MLE(Shown):
             )
         return table
 
-    def summary(
-        self, prob: float = 0.95, method: str = "profile", of: Any = None, **options: Any
-    ) -> pd.DataFrame:
+    def summary(self, prob: float = 0.95, method: str = "profile", of: Any = None, **options: Any) -> pd.DataFrame:
         """Estimates, delta-method standard errors and `intervals`, side by side."""
         table, layout = self.intervals(prob, method, of, **options), self.problem.layout
         estimates, errors = [], []

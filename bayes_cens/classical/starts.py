@@ -44,7 +44,8 @@ class Sketch:
             timed = failed & (time > 0)
             log_time, weight = np.log(np.where(timed, time, 1.0)), rows.count * timed
             failures, units, dated = total(rows.count * failed), total(rows.count), total(weight)
-            log_last = np.nan_to_num(np.log(extreme(np.maximum, time, 0.0)), neginf=0.0)
+            last = extreme(np.maximum, time, 0.0)
+            log_last = np.log(last + (last == 0))
             mean = np.where(dated > 0, total(weight * log_time) / dated, log_last)
             sd = np.sqrt(total(weight * (log_time - mean[stratum]) ** 2) / np.maximum(dated, 1))
             spread = np.maximum(sd, (log_last - mean) / 2.5)
@@ -76,9 +77,7 @@ class Sketch:
 def starting_points(layout: Layout, sketch: Sketch, neutral: bool = False) -> list[Array]:
     """A `theta` for every test, for each of the family's guesses; with `neutral`, for unit-free parameters of 1."""
     with np.errstate(all="ignore"):
-        guesses = (
-            [np.zeros(len(layout.family.parameters))] if neutral else _guesses(layout.family, sketch.clues)
-        )
+        guesses = [np.zeros(len(layout.family.parameters))] if neutral else _guesses(layout.family, sketch.clues)
         return [_calibrated(layout, sketch, list(guess)) for guess in guesses]
 
 
@@ -86,10 +85,7 @@ def _guesses(family: Family, clues: Clues) -> list[list[Array]]:
     p = len(family.parameters)
     if family.guess is None:  # nothing is known of its shape, so look all around
         free = np.flatnonzero(family.time_power == 0) if family.time_power.any() else np.arange(p)
-        return [
-            list(shift)
-            for shift in [np.zeros(p), *(1.5 * sign * np.eye(p)[j] for j in free for sign in (1, -1))]
-        ]
+        return [list(shift) for shift in [np.zeros(p), *(1.5 * sign * np.eye(p)[j] for j in free for sign in (1, -1))]]
     return [
         [
             (np.log(guess[name]) if positive else guess[name]) if name in guess else np.zeros(1)
@@ -115,4 +111,5 @@ def _calibrated(layout: Layout, sketch: Sketch, u: list[Array]) -> Array:
 
     u = layout.unpack(project(u))
     shift = sketch.log_time - layout.family.log_time_at(np.log(sketch.clues.hazard), u)
-    return np.nan_to_num(project(layout.stretch(u, shift)), posinf=0.0, neginf=0.0)
+    theta = project(layout.stretch(u, shift))
+    return np.where(np.isfinite(theta), theta, 0.0)

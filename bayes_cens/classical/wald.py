@@ -28,18 +28,14 @@ def difference_steps(layout: Layout, hessian: Array) -> Array:
         return np.asarray(np.fmin(1e-4 * layout.scale, 1e-2 / np.sqrt(-np.einsum("...jj->...j", hessian))))
 
 
-def expand(
-    target: Target, active: Array, theta: Array, steps: Array, order: int
-) -> tuple[Array, Array, Array]:
+def expand(target: Target, active: Array, theta: Array, steps: Array, order: int) -> tuple[Array, Array, Array]:
     """The linked value, and its gradient and (for order 2) Hessian over the `active` positions."""
     n, m = len(theta), len(active)
     if target.position is not None:
         return target.linked(theta), np.ones((n, 1)), np.zeros((n, 1, 1))
     pairs = list(combinations(range(m), 2)) if order == 2 else []
     unit = np.eye(m)
-    moves = (
-        np.array([*unit, *(unit[i] + unit[j] for i, j in pairs)]).reshape(-1, m) if m else np.zeros((0, 0))
-    )
+    moves = np.array([*unit, *(unit[i] + unit[j] for i, j in pairs)]).reshape(-1, m) if m else np.zeros((0, 0))
     h = steps[:, active]
     points = np.repeat(theta[None], 1 + 2 * len(moves), axis=0)
     points[1:, :, active] += np.concatenate([moves, -moves])[:, None, :] * h
@@ -53,9 +49,7 @@ def expand(
         return centre, (up - down)[:m].T / (2 * h), hessian / (h[:, :, None] * h[:, None, :])
 
 
-def linked_error(
-    layout: Layout, target: Target, theta: Array, hessian: Array, cov: Array
-) -> tuple[Array, Array]:
+def linked_error(layout: Layout, target: Target, theta: Array, hessian: Array, cov: Array) -> tuple[Array, Array]:
     """The linked value and its standard error, for each test."""
     active = support(layout, target)
     value, gradient, _ = expand(target, active, theta, difference_steps(layout, hessian), 1)

@@ -40,9 +40,7 @@ def fit(
     max_iterations: Annotated[int | None, Option(help="For newton and em.")] = None,
     resamples: Annotated[int | None, Option(help="For boot-p and boot-t.")] = None,
     json: Json = False,
-    out: Annotated[
-        Path | None, Option(help="Save the result here: netCDF for a posterior, JSON for an MLE.")
-    ] = None,
+    out: Annotated[Path | None, Option(help="Save the result here: netCDF for a posterior, JSON for an MLE.")] = None,
     report: Report = None,
 ) -> None:
     """Fit a model to a life test."""
@@ -66,11 +64,7 @@ def fit(
         "proposal": proposal,
         "step": step,
     }
-    unused = (
-        sampling
-        if classical
-        else {"interval": interval, "resamples": resamples, "max_iterations": max_iterations}
-    )
+    unused = sampling if classical else {"interval": interval, "resamples": resamples, "max_iterations": max_iterations}
     if stray := [name for name, value in unused.items() if value is not None]:
         raise InputError(
             f"--{stray[0].replace('_', '-')} does not apply to --method {method}. It is for {', '.join(_BAYESIAN if classical else _CLASSICAL)}."
@@ -78,9 +72,7 @@ def fit(
     if classical and model.priors:
         warn(f"--method {method} is maximum likelihood, which ignores --prior.")
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "default" if json else "ignore", FitWarning
-        )  # the printed result ends with them
+        warnings.simplefilter("default" if json else "ignore", FitWarning)  # the printed result ends with them
         given: dict[str, Any] = {name: value for name, value in sampling.items() if value is not None}
         result = (
             bc.fit_mle(model, data, method, max_iterations=max_iterations)
@@ -118,11 +110,7 @@ def _present(
                 seed=seed,
                 resamples=resamples or 2000,
             )
-            how = (
-                f", {table.attrs['resamples']:,} resamples by {table.attrs['how']}"
-                if "how" in table.attrs
-                else ""
-            )
+            how = f", {table.attrs['resamples']:,} resamples by {table.attrs['how']}" if "how" in table.attrs else ""
             card = result._card(table, [f"Limits are {prob * 100:g}%, by {interval}{how}"])
             content |= {
                 "interval": interval,
@@ -132,9 +120,7 @@ def _present(
                 },
             }
         else:
-            table = pd.concat(
-                [result._summary(prob, of)[0] for of in ([None, quantity] if quantity else [None])]
-            )
+            table = pd.concat([result._summary(prob, of)[0] for of in ([None, quantity] if quantity else [None])])
             card = result._card(prob, quantity or None)
             content |= {
                 "seed": result.seed,
@@ -183,9 +169,7 @@ def compare(model: Any, data: Any, prob: Prob = 0.95, seed: Seed = None, json: J
         {"ess": 0, "r_hat": 3, "pareto_k": 2, "seconds": 2, "distance": 1}
     )
     caption = f"Limits are {prob * 100:g}%: symmetric for posteriors, profile for the MLE. distance is from NUTS, in Monte Carlo errors. Seed {table.attrs['seed']}."
-    skipped = [f"Not applicable: {', '.join(table.attrs['not_applicable'])}"] * bool(
-        table.attrs["not_applicable"]
-    )
+    skipped = [f"Not applicable: {', '.join(table.attrs['not_applicable'])}"] * bool(table.attrs["not_applicable"])
     print(Card([*data.describe(), f"Model: {model.describe()}", shown, caption, *skipped]).text(most=None))
 
 

@@ -16,9 +16,7 @@ from .output import print_json
 @taking(model=model_from)
 def simulate(
     model: Any,
-    truth: Annotated[
-        list[str], Option(help="True values, as in shape=2,rate=1 or 'shape[A]=1.5'. Repeatable.")
-    ],
+    truth: Annotated[list[str], Option(help="True values, as in shape=2,rate=1 or 'shape[A]=1.5'. Repeatable.")],
     scheme: Annotated[str, Option(help="The plan, such as 'ProgressiveTypeII(19*0,25)' or 'TypeI(1000)'.")],
     units: Annotated[list[str] | None, Option(help="A number, or units by group, as in A=25,B=20.")] = None,
     tests: Annotated[int | None, Option(help="Simulate this many tests, numbered in a column test.")] = None,
@@ -29,12 +27,8 @@ def simulate(
     from .._export import to_csv
 
     single = units and len(units) == 1 and "=" not in units[0]
-    sizes = (
-        number("--units", units[0]) if units and single else numbers("--units", units, "A=25,B=20") or None
-    )
-    result = bc.simulate(
-        model, numbers("--truth", truth, "shape=2,rate=1"), scheme, sizes, tests=tests, seed=seed
-    )
+    sizes = number("--units", units[0]) if units and single else numbers("--units", units, "A=25,B=20") or None
+    result = bc.simulate(model, numbers("--truth", truth, "shape=2,rate=1"), scheme, sizes, tests=tests, seed=seed)
     text = to_csv(result.to_frame(), out)
     print(text if out is None else repr(result), end="" if out is None else "\n")
 
@@ -63,9 +57,7 @@ def study(
         print_json(design.table()) if json else print(design._card().text(most=None))
         return
     writers = {".csv": "to_csv", ".md": "to_markdown", ".tex": "to_latex"}
-    exports = {
-        path: writers[choice("ending for --export:", path.suffix.lower(), writers)] for path in export or ()
-    }
+    exports = {path: writers[choice("ending for --export:", path.suffix.lower(), writers)] for path in export or ()}
     if out and out.suffix.lower() in writers:
         raise InputError(f"--out saves the whole study as JSON. For a table, use --export {out}.")
     for path in filter(None, (out, *exports)):
@@ -84,9 +76,7 @@ def study(
 def plan(
     model: Any,
     n: Annotated[int, Option("--n", "-n", help="Units on test.")],
-    m: Annotated[
-        int | None, Option("--m", "-m", help="Failures to observe, for a progressive Type-II plan.")
-    ] = None,
+    m: Annotated[int | None, Option("--m", "-m", help="Failures to observe, for a progressive Type-II plan.")] = None,
     inspections: Annotated[int | None, Option(help="Choose this many inspection times instead.")] = None,
     params: Annotated[
         list[str] | None, Option(help="Planning values, as in shape=2,rate=1. Others need a --prior.")
@@ -110,9 +100,7 @@ def plan(
 
     if (m is None) == (inspections is None) or (earlier and (params or model.priors)):
         raise InputError("Give either --m or --inspections; and either --earlier, or --params and --prior.")
-    values = (
-        bc.load(earlier) if earlier else {**model.priors, **numbers("--params", params, "shape=2,rate=1")}
-    )
+    values = bc.load(earlier) if earlier else {**model.priors, **numbers("--params", params, "shape=2,rate=1")}
     common: dict[str, Any] = {
         "n": n,
         "criterion": criterion,
@@ -122,9 +110,7 @@ def plan(
     }
     if m is None:
         if costs or budget or compare or plot:
-            raise InputError(
-                "--costs, --budget, --compare and --plot are for progressive plans, given by --m."
-            )
+            raise InputError("--costs, --budget, --compare and --plot are for progressive plans, given by --m.")
         result: Any = bc.optimal_inspections(model, values, inspections=inspections or 0, **common)
         keys: tuple[str, ...] = ("times", "criterion", "value", "equal_spacing_efficiency")
     else:

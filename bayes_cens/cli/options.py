@@ -19,9 +19,7 @@ if TYPE_CHECKING:
 
 Prob = Annotated[float, Option(help="The level of the intervals.")]
 Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
-Json = Annotated[
-    bool, Option("--json", help="Print JSON. Infinity is written as the text 'inf', and NaN as null.")
-]
+Json = Annotated[bool, Option("--json", help="Print JSON. Infinity is written as the text 'inf', and NaN as null.")]
 Quantities = Annotated[
     list[str] | None,
     Option(help="Also estimate this, such as 'quantile(0.1)' or 'reliability(100)'. Repeatable."),
@@ -53,12 +51,8 @@ def number(flag: str, text: str) -> float:
 
 
 def model_from(
-    family: Annotated[
-        str, Option(help="exponential, gamma, genexp, loglogistic, lognormal, lomax or weibull.")
-    ],
-    shared: Annotated[
-        list[str] | None, Option(help="A parameter that all groups have in common. Repeatable.")
-    ] = None,
+    family: Annotated[str, Option(help="exponential, gamma, genexp, loglogistic, lognormal, lomax or weibull.")],
+    shared: Annotated[list[str] | None, Option(help="A parameter that all groups have in common. Repeatable.")] = None,
     fixed: Annotated[list[str] | None, Option(help="A known value, such as shape=2. Repeatable.")] = None,
     prior: Annotated[list[str] | None, Option(help="A prior, such as 'rate=Gamma(2,1)'. Repeatable.")] = None,
     formula: Annotated[str | None, Option(help="Covariates, such as 'arrhenius(temp)'.")] = None,
@@ -76,19 +70,13 @@ def data_from(
             help="A text file, a workbook, - for standard input, or a bundled data set.",
         ),
     ],
-    scheme: Annotated[
-        str | None, Option(help="The plan that the test followed, such as 'TypeII(20)'.")
-    ] = None,
+    scheme: Annotated[str | None, Option(help="The plan that the test followed, such as 'TypeII(20)'.")] = None,
     resolution: Annotated[float | None, Option(help="Read exact times as rounded to this step.")] = None,
     columns: Annotated[
         list[str] | None,
-        Option(
-            help="Roles by name, as in time=Hours,group=Lot (count= for none), or in order, as in time,status."
-        ),
+        Option(help="Roles by name, as in time=Hours,group=Lot (count= for none), or in order, as in time,status."),
     ] = None,
-    status: Annotated[
-        list[str] | None, Option(help="What the status codes mean, as in 2=failed,1=censored.")
-    ] = None,
+    status: Annotated[list[str] | None, Option(help="What the status codes mean, as in 2=failed,1=censored.")] = None,
     groups: Annotated[str | None, Option(help="The groups' order, separated by commas.")] = None,
     decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None,
     delimiter: Annotated[str | None, Option(help="The character between cells, or 'tab'.")] = None,
@@ -98,13 +86,9 @@ def data_from(
         bool | None, Option("--dayfirst/--monthfirst", help="The order within dates such as 01/02/2024.")
     ] = None,
     time_unit: Annotated[str, Option(help="The unit of durations between dates.")] = "days",
-    end_date: Annotated[
-        str | None, Option(help="When units without an end date were last known to work.")
-    ] = None,
+    end_date: Annotated[str | None, Option(help="When units without an end date were last known to work.")] = None,
     totals: Annotated[str | None, Option(help="drop or keep a row that looks like totals.")] = None,
-    skip_lines: Annotated[
-        list[int] | None, Option(help="A line of the file that is not data. Repeatable.")
-    ] = None,
+    skip_lines: Annotated[list[int] | None, Option(help="A line of the file that is not data. Repeatable.")] = None,
 ) -> "LifeData":
     from ..reading.bundled import dataset_names
 

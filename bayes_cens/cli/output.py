@@ -20,9 +20,7 @@ def as_flags(message: str) -> str:
     def flag(match: re.Match[str]) -> str:
         value = match[2]
         if value[:1] in ("{", "["):
-            value = re.sub(
-                r"['\"]", "", value[1:-1].replace(": None", "=").replace(": ", "=").replace(", ", ",")
-            )
+            value = re.sub(r"['\"]", "", value[1:-1].replace(": None", "=").replace(": ", "=").replace(", ", ","))
             value = f"'{value}'" if re.search(r"[^\w=,.-]", value) else value
         return f"--{match[1].replace('_', '-')} {value}".rstrip()
 
@@ -40,9 +38,7 @@ def plain(value: Any) -> Any:
     if hasattr(value, "columns"):
         named = value.index.nlevels == 1 and value.index.dtype.kind not in "iu" and value.index.is_unique
         return plain(
-            value.to_dict("index")
-            if named
-            else value.reset_index(drop=value.index.names == [None]).to_dict("records")
+            value.to_dict("index") if named else value.reset_index(drop=value.index.names == [None]).to_dict("records")
         )
     if hasattr(value, "items"):
         return {str(key): plain(own) for key, own in value.items()}

@@ -15,9 +15,7 @@ __all__ = ["Clues", "Family", "built_in", "get_family"]
 @cache
 def built_in() -> dict[str, Family]:
     """The built-in families by name."""
-    modules = (
-        importlib.import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__)
-    )
+    modules = (importlib.import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__))
     return {module.FAMILY.name: module.FAMILY for module in modules if hasattr(module, "FAMILY")}
 
 

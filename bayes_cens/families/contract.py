@@ -115,9 +115,7 @@ def _quantile(family: Family, u: list[Array], y: Array) -> Iterator[str]:
 
 def _tails(family: Family, u: list[Array], y: Array) -> Iterator[str]:
     advice = "; write it with log1p, expm1 or the helpers in bayes_cens.formulas"
-    for finding in _differ(
-        "the log cumulative hazard", family.value("log_cumulative_hazard", y, u), _TAILS, y
-    ):
+    for finding in _differ("the log cumulative hazard", family.value("log_cumulative_hazard", y, u), _TAILS, y):
         yield finding + advice
     for kind, times in (
         ("exact", [y]),
@@ -138,9 +136,7 @@ def _derivatives(family: Family, u: list[Array], y: Array) -> Iterator[str]:
         kernel = family.kernel(kind, 2)
         exact, moved = kernel(as_is, *times, *u), []
         for j in range(p):
-            up, down = (
-                kernel(as_is, *times, *(v + sign * h * (k == j) for k, v in enumerate(u))) for sign in (1, -1)
-            )
+            up, down = (kernel(as_is, *times, *(v + sign * h * (k == j) for k, v in enumerate(u))) for sign in (1, -1))
             moved.append([np.subtract(a, b) / (2 * h) for a, b in zip(up, down, strict=True)])
             yield from _differ(
                 f"the slope of {kind} rows in {family.parameters[j]}", exact[1 + j], moved[j][0], y, 1e-4

@@ -145,9 +145,7 @@ class Family:
             log_slope = rewrites.log(nodes.neg(slope) if source is right else slope)
             traced["log_pdf"] = nodes.add(source, nodes.sub(log_slope, y))
         later = {"y": nodes.var("y2")}
-        interval = nodes.log_interval(
-            (right, nodes.substitute(right, later)), (left, nodes.substitute(left, later))
-        )
+        interval = nodes.log_interval((right, nodes.substitute(right, later)), (left, nodes.substitute(left, later)))
         graphs = {"exact": traced["log_pdf"], "right": right, "left": left, "interval": interval}
         graphs["log_cumulative_hazard"] = rewrites.log(nodes.neg(right))
         return graphs | {key: rewrites.log(traced[key]) for key in ("quantile", "mean") if key in traced}
@@ -185,9 +183,7 @@ class Family:
         for name, positive in zip(self.parameters, self.positive, strict=True):
             value = np.asarray(values[name], float)
             if not np.all(np.isfinite(value)) or (positive and np.any(value <= 0)):
-                raise InputError(
-                    f"{name} must be {'positive and ' * bool(positive)}finite, not {values[name]}."
-                )
+                raise InputError(f"{name} must be {'positive and ' * bool(positive)}finite, not {values[name]}.")
             u.append(np.log(value) if positive else value)
         return u
 
@@ -226,11 +222,7 @@ class Family:
     def __reduce_ex__(self, protocol: Any) -> Any:
         from . import built_in, get_family
 
-        return (
-            (get_family, (self.name,))
-            if built_in().get(self.name) is self
-            else super().__reduce_ex__(protocol)
-        )
+        return (get_family, (self.name,)) if built_in().get(self.name) is self else super().__reduce_ex__(protocol)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_kernels": {}}  # generated code is rebuilt where it is needed

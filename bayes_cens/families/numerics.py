@@ -37,9 +37,7 @@ def invert(family: Family, log_hazard: Any, u: Sequence[Any]) -> Array:
     arrays = np.broadcast_arrays(log_hazard, *u)
     target, *v = (np.asarray(array, float).ravel() for array in arrays)
     power = family.time_power
-    y = sum((p * value for p, value in zip(power, v, strict=True)), np.zeros(target.size)) / (
-        power @ power or 1
-    )
+    y = sum((p * value for p, value in zip(power, v, strict=True)), np.zeros(target.size)) / (power @ power or 1)
     result = np.where(np.isinf(target), target, np.nan)
     active = np.flatnonzero(np.isfinite(target + sum(v)))
     target, y, v = target[active], y[active], [value[active] for value in v]
@@ -60,16 +58,12 @@ def invert(family: Family, log_hazard: Any, u: Sequence[Any]) -> Array:
             new = y + np.clip(step, -reach, reach)
             # Every fourth step bisects, in case Newton's steps are cycling.
             trusted = (new > low) & (new < high) & (iteration < 8 or iteration % 4 != 0)
-            fallback = np.where(
-                np.isfinite(low + high), (low + high) / 2, np.where(above, y - reach, y + reach)
-            )
+            fallback = np.where(np.isfinite(low + high), (low + high) / 2, np.where(above, y - reach, y + reach))
             y, reach = np.where(settled | trusted, new, fallback), reach * 2
             done = settled | (high - low < 1e-14 * (1 + np.abs(y))) | (np.abs(y) > 1e15)
             result[active[done]] = y[done]
             if done.any():
-                active, target, y, low, high, reach, *v = (
-                    a[~done] for a in (active, target, y, low, high, reach, *v)
-                )
+                active, target, y, low, high, reach, *v = (a[~done] for a in (active, target, y, low, high, reach, *v))
     return result.reshape(arrays[0].shape)
 
 

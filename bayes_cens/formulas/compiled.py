@@ -43,9 +43,7 @@ def digamma(x: float) -> float:
     while 0 < x < 12:
         total, x = total - 1 / x, x + 1
     r = 1 / (x * x)
-    return (
-        total + math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240 - r / 132))))
-    )
+    return total + math.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240 - r / 132))))
 
 
 @_jit

@@ -17,9 +17,7 @@ def with_derivatives(node: Node, names: Sequence[str], order: int) -> list[Node]
     """The value, then the gradient, then the Hessian's upper triangle row by row."""
     memo: dict[tuple[Node, str], Node] = {}
     slopes = [derivative(node, name, memo) for name in names] if order else []
-    curves = [
-        derivative(s, name, memo) for i, s in enumerate(slopes if order > 1 else []) for name in names[i:]
-    ]
+    curves = [derivative(s, name, memo) for i, s in enumerate(slopes if order > 1 else []) for name in names[i:]]
     return [node, *slopes, *curves]
 
 

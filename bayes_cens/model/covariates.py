@@ -72,9 +72,7 @@ def check_formula(formula: Any) -> str:
     if "1" not in map(str, terms) or len(terms) < 2:
         raise InputError(f"The formula {formula!r} must name a covariate and keep the intercept.")
     for factor in (factor for term in terms for factor in term.factors):
-        if factor.eval_method.value == "python" and not _harmless(
-            syntax_tree(re.sub("`[^`]*`", "x", factor.expr))
-        ):
+        if factor.eval_method.value == "python" and not _harmless(syntax_tree(re.sub("`[^`]*`", "x", factor.expr))):
             raise InputError(
                 f"The term {factor.expr!r} may use only columns, arithmetic and {listed(sorted(_CALLS), 20)}."
             )
@@ -111,22 +109,14 @@ class Design:
         constant = self.spread <= 1e-12 * np.abs(self.centre)
         if not self.terms or constant.any():
             term = self.terms[constant.argmax()] if self.terms else formula
-            raise DataError(
-                f"The term {term} is the same for every unit, so its effect cannot be seen. Drop it."
-            )
+            raise DataError(f"The term {term} is the same for every unit, so its effect cannot be seen. Drop it.")
         if np.linalg.matrix_rank(self.x[count > 0] / self.spread, rtol=1e-9) < len(self.terms):
-            raise DataError(
-                f"Some of the terms {listed(self.terms)} are combinations of the others. Drop one."
-            )
+            raise DataError(f"Some of the terms {listed(self.terms)} are combinations of the others. Drop one.")
 
     def _check_text_columns(self) -> None:
         """A numeric column with one bad cell arrives as text, and would silently become a set of categories."""
         for factor, (kind, _) in self._spec.encoder_state.items():
-            if (
-                kind.value == "categorical"
-                and factor in self._table
-                and self._table[factor].dtype != "category"
-            ):
+            if kind.value == "categorical" and factor in self._table and self._table[factor].dtype != "category":
                 values = self._table[factor].astype(str)
                 numeric = values.str.fullmatch(r"[-+]?[\d.,]+(e[-+]?\d+)?").to_numpy(bool)
                 if numeric.mean() > 0.5:
@@ -146,9 +136,7 @@ class Design:
         try:
             with warnings.catch_warnings(), np.errstate(all="ignore"):
                 warnings.simplefilter("error", formulaic.errors.DataMismatchWarning)
-                matrix = formulaic.model_matrix(
-                    spec, table.astype(text), context=_CONTEXT, na_action="ignore"
-                )
+                matrix = formulaic.model_matrix(spec, table.astype(text), context=_CONTEXT, na_action="ignore")
         except (
             formulaic.errors.FormulaicError,
             formulaic.errors.DataMismatchWarning,
@@ -159,9 +147,7 @@ class Design:
                 f"Cannot apply {self.formula!r} to the columns {listed(table.columns, 20)}: {error}"
             ) from None
         if len(bad := np.argwhere(~np.isfinite(np.asarray(matrix, float)))):
-            raise DataError(
-                f"{where.format(bad[0, 0] + 1)}: {matrix.columns[bad[0, 1]]} is missing or not finite."
-            )
+            raise DataError(f"{where.format(bad[0, 0] + 1)}: {matrix.columns[bad[0, 1]]} is missing or not finite.")
         return matrix
 
     def at(self, conditions: Mapping[str, Any]) -> Array:

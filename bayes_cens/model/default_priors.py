@@ -35,14 +35,11 @@ def gaussian_defaults(layout: Layout, rows: Records) -> list[LogNormal | Normal]
         sd = math.sqrt(_TIME_SD**2 + (per_failure - typical) ** 2 + weights @ (log_time - typical) ** 2)
     # Centre the time at which the cumulative hazard reaches 1, with the unit-free parameters at their centres.
     u = [
-        np.float64(0 if power else known.mean())
-        for power, known in zip(family.time_power, layout.known.T, strict=True)
+        np.float64(0 if power else known.mean()) for power, known in zip(family.time_power, layout.known.T, strict=True)
     ]
     shift = centre - float(family.log_time_at(np.float64(0), u))
     return [
-        (LogNormal if positive else Normal)(
-            power * shift if power else 0.0, abs(power) * sd or family.prior_sd
-        )
+        (LogNormal if positive else Normal)(power * shift if power else 0.0, abs(power) * sd or family.prior_sd)
         for positive, power in zip(family.positive, family.time_power, strict=True)
     ]
 

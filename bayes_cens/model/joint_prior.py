@@ -41,9 +41,7 @@ class JointPrior:
             positions = layout.positions(key)
             positive = bool(layout.positive[positions[0]])
             if any(i in terms and terms[i].prior.joint for i in positions):
-                raise InputError(
-                    f"{key} already has the joint prior {terms[positions[0]].prior}. Drop one of the two."
-                )
+                raise InputError(f"{key} already has the joint prior {terms[positions[0]].prior}. Drop one of the two.")
             if prior.joint:
                 terms |= dict.fromkeys(
                     positions, Term(key, _fitted(prior, key, positions, layout, rows), positions, positive)
@@ -57,9 +55,7 @@ class JointPrior:
                     f"Default priors are scaled to data, and there are none here. Give priors for {names}."
                 )
             defaults = default_priors(layout, rows)
-            terms |= {
-                i: Term(layout.names[i], defaults[i], [i], bool(layout.positive[i]), True) for i in missing
-            }
+            terms |= {i: Term(layout.names[i], defaults[i], [i], bool(layout.positive[i]), True) for i in missing}
         return cls([term for i, term in sorted(terms.items()) if i == term.positions[0]], layout.size)
 
     @property
@@ -73,11 +69,7 @@ class JointPrior:
     def only(self, positions: Sequence[int] | Array) -> JointPrior:
         """The prior of some positions, none of which has a joint prior."""
         new = {int(old): i for i, old in enumerate(positions)}
-        kept = [
-            term._replace(positions=[new[term.positions[0]]])
-            for term in self.terms
-            if term.positions[0] in new
-        ]
+        kept = [term._replace(positions=[new[term.positions[0]]]) for term in self.terms if term.positions[0] in new]
         return JointPrior(kept, len(new))
 
     def smoothed(self) -> JointPrior:
@@ -126,8 +118,7 @@ class JointPrior:
                 if term.prior.joint:
                     notes.append(f"over {listed(split_key(layout.names[i])[1] for i in term.positions)}")
                 lines.append(
-                    f"{name if alike else term.name} ~ {term.prior}"
-                    + (f" ({', '.join(notes)})" if notes else "")
+                    f"{name if alike else term.name} ~ {term.prior}" + (f" ({', '.join(notes)})" if notes else "")
                 )
         return lines
 
@@ -135,9 +126,7 @@ class JointPrior:
 def _fitted(prior: Prior, key: str, positions: list[int], layout: Layout, rows: Records | None) -> Prior:
     """A joint prior, checked against the groups and with any default filled in."""
     if len(positions) < 2:
-        raise InputError(
-            f"{prior} spans groups, but there is only one free {key}. Use a prior such as Gamma."
-        )
+        raise InputError(f"{prior} spans groups, but there is only one free {key}. Use a prior such as Gamma.")
     if isinstance(prior, BetaGamma) and len(prior.weights) != len(positions):
         names = listed(layout.names[i] for i in positions)
         raise InputError(f"{prior} has {len(prior.weights)} weights, but needs one for each of {names}.")

@@ -7,6 +7,7 @@ group's own parameters, then the shared ones, then any regression coefficients.
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,11 @@ from ..data import LifeData
 from ..errors import InputError, listed, unknown
 from .covariates import Design
 from .model import COEFFICIENT, Model, split_key
+
+
+@lru_cache(maxsize=64)
+def _index(names: tuple[str, ...]) -> pd.Index:
+    return pd.Index(list(names))  # slow enough to show in a small fit
 
 
 class Layout:
@@ -37,10 +43,7 @@ class Layout:
         common = [name in model.shared or self.n_groups == 1 for name in parameters]
         # The owner of a position: its family parameter, and its group or None if it serves all groups.
         self.owners: list[tuple[int, int | None]] = [
-            (j, k)
-            for k in range(self.n_groups)
-            for j in range(len(parameters))
-            if free[k, j] and not common[j]
+            (j, k) for k in range(self.n_groups) for j in range(len(parameters)) if free[k, j] and not common[j]
         ]
         self.owners += [(j, None) for j in range(len(parameters)) if common[j] and free[0, j]]
         terms = design.terms if design else []
@@ -51,9 +54,8 @@ class Layout:
         for position, (j, owner) in enumerate(self.owners):
             self.index[slice(None) if owner is None else owner, j] = position
         self.known, self.free = np.where(free, 0.0, known), free
-        self.positive = np.array(
-            [self.family.positive[j] for j, _ in self.owners] + [False] * len(terms), bool
-        )
+        self.all_free = bool(free.all())
+        self.positive = np.array([self.family.positive[j] for j, _ in self.owners] + [False] * len(terms), bool)
         # A change of this size in a position matters about as much as in any other.
         self.scale = np.concatenate([np.ones(self.n_base), 1 / design.spread if design else []])
 
@@ -61,6 +63,11 @@ class Layout:
     def of(cls, model: Model, data: LifeData) -> Layout:
         design = Design(model.formula, data.covariates, data.count) if model.formula else None
         return cls(model, data.groups, design)
+
+    @property
+    def labels(self) -> pd.Index:
+        """`names` as an index for results."""
+        return _index(tuple(self.names)).view()
 
     @property
     def separable(self) -> bool:
@@ -85,11 +92,7 @@ class Layout:
         name, label = split_key(key)
         if label is not None and self.groups == (label,) and name != COEFFICIENT:
             label = None
-        covered = [
-            i
-            for i, own in enumerate(map(split_key, self.names))
-            if own[0] == name and label in (None, own[1])
-        ]
+        covered = [i for i, own in enumerate(map(split_key, self.names)) if own[0] == name and label in (None, own[1])]
         if not covered:
             raise InputError(unknown("free parameter", key, self.names))
         return covered
@@ -119,7 +122,7 @@ class Layout:
 
     def unpack(self, theta: Array) -> list[Array]:
         """Each family parameter, unconstrained, with a last axis over the groups."""
-        if self.free.all():
+        if self.all_free:
             return [theta[..., column] for column in self.index.T]
         padded = np.concatenate([theta, np.zeros((*theta.shape[:-1], 1))], axis=-1)
         return [padded[..., column] + known for column, known in zip(self.index.T, self.known.T, strict=True)]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -67,9 +67,7 @@ class Block:
 
     def take(self, rows: Array | slice) -> Block:
         x = None if self.x is None else self.x[rows]
-        return Block(
-            self.kind, self.stratum[rows], tuple(y[rows] for y in self.log_times), self.count[rows], x
-        )
+        return Block(self.kind, self.stratum[rows], tuple(y[rows] for y in self.log_times), self.count[rows], x)
 
     def chunks(self, size: int = _CHUNK) -> list[Block]:
         starts = range(0, len(self.count), size)
@@ -92,9 +90,7 @@ class Likelihood:
             for kind, i, log_times, sign in terms(rows)
         ]
         i, widths = log_widths(rows)
-        return cls(
-            layout, blocks, np.bincount(rows.test[i], rows.count[i] * widths, rows.n_tests).astype(float)
-        )
+        return cls(layout, blocks, np.bincount(rows.test[i], rows.count[i] * widths, rows.n_tests).astype(float))
 
     def select(self, keep: Array) -> Likelihood:
         """The tests where `keep` holds."""
@@ -112,7 +108,10 @@ class Likelihood:
         """The value, gradient and Hessian of each test."""
         layout, n_tests = self.layout, len(theta)
         p, base, size = len(layout.family.parameters), layout.n_base, layout.size
-        sums = iter(self._sums(theta, 2).reshape(-1, n_tests, layout.n_groups))
+        totals = self._sums(theta, 2)
+        if layout.n_groups == 1 and base == size == p:  # the family's parameters are `theta` itself
+            return totals[0] + self.offset, totals[1 : 1 + p].T, totals[_mirror(p)].transpose(2, 0, 1)
+        sums = iter(totals.reshape(-1, n_tests, layout.n_groups))
         value = next(sums).sum(axis=1) + self.offset
         # One spare slot takes the derivatives of fixed parameters.
         gradient, hessian = np.zeros((size + 1, n_tests)), np.zeros((size + 1, size + 1, n_tests))
@@ -148,9 +147,7 @@ class Likelihood:
                 kernel = layout.family.kernel(block.kind, order)
                 if block.x is not None:
                     coefficients = theta[block.stratum // layout.n_groups, layout.n_base :]
-                    by_row = layout.stretch(
-                        [value[block.stratum] for value in u], (block.x * coefficients).sum(axis=1)
-                    )
+                    by_row = layout.stretch([value[block.stratum] for value in u], (block.x * coefficients).sum(axis=1))
                     values = kernel(as_is, *block.log_times, *by_row)
                     if order:
                         values = (*values, *_regression_terms(values, layout.family.time_power, block.x))
@@ -158,10 +155,11 @@ class Likelihood:
                     values = kernel(as_is, *block.log_times, *(value[0] for value in u))
                 else:
                     values = kernel(partial(np.take, indices=block.stratum), *block.log_times, *u)
-                for total, value in zip(sums, values, strict=True):
-                    if strata == 1:
-                        total += block.count @ value if np.ndim(value) else block.count.sum() * value
-                    else:
+                if strata == 1:
+                    count = block.count
+                    sums[:, 0] += [count.dot(v) if v.shape else count.sum() * v for v in map(np.asarray, values)]
+                else:
+                    for total, value in zip(sums, values, strict=True):
                         total += np.bincount(block.stratum, block.count * value, strata)
         return sums
 
@@ -173,6 +171,14 @@ class Likelihood:
                 for draws, values in _by_draw(self.layout, block, theta):
                     total[draws] += values @ block.count
         return np.where(np.isnan(total) | (total == np.inf), -np.inf, total)
+
+
+@cache
+def _mirror(p: int) -> Array:
+    """Where each entry of the Hessian sits among a kernel's outputs."""
+    index, (i, j) = np.empty((p, p), int), np.triu_indices(p)
+    index[i, j] = index[j, i] = 1 + p + np.arange(len(i))
+    return index
 
 
 def _regression_terms(values: tuple[Any, ...], power: Array, x: Array) -> Iterator[Array]:
@@ -210,9 +216,7 @@ def pointwise(layout: Layout, rows: Records, theta: Array) -> Array:
     result = np.zeros((len(theta), len(rows)))
     with np.errstate(all="ignore"):
         for kind, i, log_times, sign in terms(rows):
-            block = Block(
-                kind, rows.group[i], log_times, rows.count[i], None if rows.x is None else rows.x[i]
-            )
+            block = Block(kind, rows.group[i], log_times, rows.count[i], None if rows.x is None else rows.x[i])
             for draws, values in _by_draw(layout, block, theta):
                 result[draws, i] += sign * values
     i, widths = log_widths(rows)

@@ -64,11 +64,7 @@ class Model(Shown):
         formula: str | None = None,
     ):
         family = get_family(family)
-        asked = (
-            [shared]
-            if isinstance(shared, str) or not isinstance(shared, Iterable | None)
-            else list(shared or ())
-        )
+        asked = [shared] if isinstance(shared, str) or not isinstance(shared, Iterable | None) else list(shared or ())
         names = [choice(f"{family.name} parameter", name, family.parameters) for name in asked]
         vars(self).update(family=family, shared=tuple(p for p in family.parameters if p in names))
         vars(self).update(formula=None if formula is None else check_formula(formula))
@@ -84,17 +80,13 @@ class Model(Shown):
 
     def _keyed(self, what: str, given: Any, names: Iterable[str]) -> dict[str, Any]:
         if given is not None and not isinstance(given, Mapping):
-            raise InputError(
-                f'{what} must be a dict keyed by parameter, such as {{"rate": ...}}; got {given!r}.'
-            )
+            raise InputError(f'{what} must be a dict keyed by parameter, such as {{"rate": ...}}; got {given!r}.')
         keyed = {}
         for key, value in (given or {}).items():
             name, label = split_key(key)
             choice(f"parameter in {what}", name, names)
             if label is not None and name in self.shared:
-                raise InputError(
-                    f"{what} names {key!r}, but {name} is shared by all groups. Key it {name!r}."
-                )
+                raise InputError(f"{what} names {key!r}, but {name} is shared by all groups. Key it {name!r}.")
             keyed[name if label is None else f"{name}[{label}]"] = value
         return keyed
 
@@ -103,9 +95,7 @@ class Model(Shown):
         if key in self.fixed or name in self.fixed:
             raise InputError(f"{key} is fixed, so it cannot have a prior too. Drop one of the two.")
         if prior.joint and (label is not None or name in (*self.shared, COEFFICIENT)):
-            raise InputError(
-                f"{prior} spans the groups, so it needs a parameter that each group has its own of."
-            )
+            raise InputError(f"{prior} spans the groups, so it needs a parameter that each group has its own of.")
         positive = name != COEFFICIENT and self.family.positive[self.family.parameters.index(name)]
         prior.check_support(key, bool(positive))
         return prior

@@ -31,9 +31,7 @@ class Problem:
     def of(cls, model: Any, data: Any, resolution: float | None = None) -> Problem:
         model = as_model(model)
         if not isinstance(data, LifeData):
-            raise InputError(
-                f"data must be a LifeData, not a {type(data).__name__}. Make one with bc.read(...)."
-            )
+            raise InputError(f"data must be a LifeData, not a {type(data).__name__}. Make one with bc.read(...).")
         data = data if resolution is None else data.replace(resolution=resolution)
         layout = Layout.of(model, data)
         if (at_zero := (data.upper == 0) & (data.count > 0)).any():

@@ -79,22 +79,17 @@ class _OfGroup(Quantity):
         def target(k: int) -> Target:
             label = f"[{layout.groups[k]}]" if layout.n_groups > 1 else ""
             title = name + label + _conditions(layout, self.at)
-            return Target(
-                title, lambda theta: self._linked(layout.family, layout.cells(theta, k, x)), values, (k,)
-            )
+            return Target(title, lambda theta: self._linked(layout.family, layout.cells(theta, k, x)), values, (k,))
 
         return [
-            target(k)
-            for k in (range(layout.n_groups) if self.group is None else [layout.group_position(self.group)])
+            target(k) for k in (range(layout.n_groups) if self.group is None else [layout.group_position(self.group)])
         ]
 
 
 def _conditions(layout: Layout, at: Mapping[str, Any] | None) -> str:
     if layout.design is None:
         return ""
-    return " at " + (
-        "mean covariates" if at is None else ", ".join(f"{key}={value}" for key, value in at.items())
-    )
+    return " at " + ("mean covariates" if at is None else ", ".join(f"{key}={value}" for key, value in at.items()))
 
 
 @dataclass(frozen=True)
@@ -187,9 +182,7 @@ class Ratio(_Contrast):
     def targets(self, layout: Layout) -> list[Target]:
         a, b, groups = self._pair(layout)
         if a.range == "real":
-            raise InputError(
-                f"{a.name} may be negative or zero, so a ratio is not defined. Use bc.Difference."
-            )
+            raise InputError(f"{a.name} may be negative or zero, so a ratio is not defined. Use bc.Difference.")
         log = (lambda z: -np.logaddexp(0, -z)) if a.range == "probability" else np.positive
         return [
             Target(
@@ -207,11 +200,7 @@ class Difference(_Contrast):
     def targets(self, layout: Layout) -> list[Target]:
         a, b, groups = self._pair(layout)
         values = "difference of probabilities" if a.range == "probability" else "real"
-        return [
-            Target(
-                f"{a.name} - {b.name}", _linking(lambda theta: a(theta) - b(theta), values), values, groups
-            )
-        ]
+        return [Target(f"{a.name} - {b.name}", _linking(lambda theta: a(theta) - b(theta), values), values, groups)]
 
 
 @dataclass(frozen=True)
@@ -229,9 +218,7 @@ class Outlives(Quantity):
         def odds(over: list[Array], other: list[Array]) -> tuple[Array, Array]:
             """Log odds that `other` outlives `over`, and the spread of the log times integrated over."""
             y = family.log_time_at(levels, over)
-            tails = [
-                logsumexp(family.value(kind, y, other), b=weights, axis=-1) for kind in ("right", "left")
-            ]
+            tails = [logsumexp(family.value(kind, y, other), b=weights, axis=-1) for kind in ("right", "left")]
             return tails[0] - tails[1], y[..., middle + 3] - y[..., middle - 3]
 
         def linked(theta: Array) -> Array:
@@ -277,9 +264,7 @@ class Derived(Quantity):
             except (TypeError, ValueError):
                 result = np.zeros(0)
             if result.shape != (len(values),):  # it was written for one set of numbers at a time
-                result = np.array(
-                    [float(self.function(_Named(zip(layout.names, row, strict=True)))) for row in values]
-                )
+                result = np.array([float(self.function(_Named(zip(layout.names, row, strict=True)))) for row in values])
             return result.reshape(theta.shape[:-1])
 
         return [Target(self.name, _linking(natural, choice("range", self.range, _RANGES)), self.range)]
@@ -324,9 +309,7 @@ def parse_quantity(text: str, layout: Layout) -> Quantity:
 def parameter_target(layout: Layout, i: int) -> Target:
     owner = layout.owners[i][1] if i < layout.n_base else None
     groups = None if owner is None else (owner,)
-    return Target(
-        layout.names[i], lambda theta: theta[..., i], "positive" if layout.positive[i] else "real", groups, i
-    )
+    return Target(layout.names[i], lambda theta: theta[..., i], "positive" if layout.positive[i] else "real", groups, i)
 
 
 def resolve(layout: Layout, of: Any = None) -> list[Target]:
@@ -342,18 +325,12 @@ def resolve(layout: Layout, of: Any = None) -> list[Target]:
     if isinstance(of, Quantity):
         return of.targets(layout)
     if callable(of):
-        return Derived(getattr(of, "__name__", "function").replace("<lambda>", "function"), of).targets(
-            layout
-        )
+        return Derived(getattr(of, "__name__", "function").replace("<lambda>", "function"), of).targets(layout)
     if isinstance(of, Mapping):
         named = [(str(name), resolve(layout, item)) for name, item in of.items()]
         return [
-            replace(t, name=name if len(found) == 1 else f"{name}: {t.name}")
-            for name, found in named
-            for t in found
+            replace(t, name=name if len(found) == 1 else f"{name}: {t.name}") for name, found in named for t in found
         ]
     if isinstance(of, Iterable) and (targets := [target for item in of for target in resolve(layout, item)]):
         return targets
-    raise InputError(
-        f"of= takes parameter names, quantities such as bc.Reliability(100), or functions; got {of!r}."
-    )
+    raise InputError(f"of= takes parameter names, quantities such as bc.Reliability(100), or functions; got {of!r}.")

@@ -118,22 +118,14 @@ def apply_scheme(data: LifeData, scheme: Scheme | str, *, tests: int | None = No
     [[1.0, 1.0, 1.0], [2.0, 2.0, 1.0], [2.0, inf, 2.0]]
     """
     scheme = as_scheme(scheme)
-    if (
-        not isinstance(data, LifeData)
-        or np.any((data.lower < data.upper) & (data.count > 0))
-        or data.entry is not None
-    ):
+    if not isinstance(data, LifeData) or np.any((data.lower < data.upper) & (data.count > 0)) or data.entry is not None:
         raise DataError(
             "apply_scheme needs a complete sample: a LifeData in which every unit has an exact failure time."
         )
     n_tests = 1 if tests is None else whole("tests", tests, 1, limits.REPLICATIONS)
     limits.check("units to follow one by one", float(data.units) * n_tests, limits.EXPANDED)
     table = data.covariates
-    keys = (
-        data.group
-        if table is None
-        else table.groupby([data.group, *table], dropna=False, sort=False).ngroup()
-    )
+    keys = data.group if table is None else table.groupby([data.group, *table], dropna=False, sort=False).ngroup()
     row = np.repeat(np.arange(len(data)), data.count)
     _, first, cell = np.unique(np.asarray(keys)[row], return_index=True, return_inverse=True)
     covariates = None if table is None else table.iloc[row[first]].reset_index(drop=True)

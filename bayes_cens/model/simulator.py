@@ -64,14 +64,10 @@ class Cells:
         """From a number, a dict by group, or a data frame of covariates with optional `count` and `group`."""
         if isinstance(units, pd.DataFrame):
             name = "units, row {}".format
-            count = whole_counts(
-                "count", units.get("count", np.ones(len(units))), len(units), lambda i: name(i + 1)
-            )
+            count = whole_counts("count", units.get("count", np.ones(len(units))), len(units), lambda i: name(i + 1))
             group = _labels.encode(units["group"], None, lambda i: name(i + 1)) if "group" in units else None
             table = units.drop(columns=["count", "group"], errors="ignore").reset_index(drop=True)
-            cells = cls(
-                count, *(group or (np.zeros(len(units), np.intp), ())), table if table.shape[1] else None
-            )
+            cells = cls(count, *(group or (np.zeros(len(units), np.intp), ())), table if table.shape[1] else None)
         elif isinstance(units, Mapping) and units:
             group, labels = _labels.encode(list(units), list(units), lambda i: f"units, entry {i + 1}")
             cells = cls(np.array([whole(f"units[{k!r}]", n, 1) for k, n in units.items()]), group, labels)
@@ -93,9 +89,7 @@ class Cells:
         return self
 
     def layout(self, model: Model) -> Layout:
-        return Layout(
-            model, self.groups, Design(model.formula, self.covariates, self.units) if model.formula else None
-        )
+        return Layout(model, self.groups, Design(model.formula, self.covariates, self.units) if model.formula else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,9 +144,7 @@ class Simulator:
         rows = rig.finish()
         if step := self.resolution:
             exact = rows.lower == rows.upper
-            rounded = [
-                np.where(exact, np.round(time / step) * step, time) for time in (rows.lower, rows.upper)
-            ]
+            rounded = [np.where(exact, np.round(time / step) * step, time) for time in (rows.lower, rows.upper)]
             lower, upper = widen(rounded[0], rounded[1], None, step)
             rows = replace(rows, lower=lower, upper=upper)
         return rows
@@ -162,13 +154,9 @@ class Simulator:
         return self.resolve(self.by_cell(theta, n_tests, rng))
 
     def resolve(self, rows: Records) -> Records:
-        return replace(
-            rows, group=self.cells.group[rows.group], x=None if self.x is None else self.x[rows.group]
-        )
+        return replace(rows, group=self.cells.group[rows.group], x=None if self.x is None else self.x[rows.group])
 
-    def batches(
-        self, theta: Array, n_tests: int, rng: np.random.Generator
-    ) -> Iterator[tuple[slice, Records]]:
+    def batches(self, theta: Array, n_tests: int, rng: np.random.Generator) -> Iterator[tuple[slice, Records]]:
         """`by_cell` in batches of bounded size, each with its range of tests."""
         start, size = 0, 1
         while start < n_tests:
@@ -206,15 +194,11 @@ def planned_test(model: Any, truth: Any, scheme: Any, units: Any) -> tuple[Simul
     """Check a design: its simulator and the true `theta`."""
     model, scheme = as_model(model), as_scheme(scheme)
     if units is None and scheme.units is None:
-        raise InputError(
-            f"{scheme} does not fix the number of units. Give units=, as a number or a dict by group."
-        )
+        raise InputError(f"{scheme} does not fix the number of units. Give units=, as a number or a dict by group.")
     cells = Cells.of(scheme.units if units is None else units).checked(scheme)
     if not cells.groups and isinstance(truth, Mapping):
         for name, label in map(split_key, truth):
             if label is not None and name in model.family.parameters:
-                raise InputError(
-                    f"The truth names the group {label!r}, so units= must be a dict of units by group."
-                )
+                raise InputError(f"The truth names the group {label!r}, so units= must be a dict of units by group.")
     simulator = Simulator.planned(model, cells, scheme)
     return simulator, simulator.layout.pack(truth)

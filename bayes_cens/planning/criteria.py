@@ -28,13 +28,9 @@ class Criterion:
         self.size, self.slope = values.layout.size, values.layout.slope(values.theta)
         self.own: Callable[[Array], Any] | None = criterion if callable(criterion) else None
         self.name = (
-            getattr(criterion, "__name__", "own criterion")
-            if self.own
-            else choice("criterion", criterion, CRITERIA)
+            getattr(criterion, "__name__", "own criterion") if self.own else choice("criterion", criterion, CRITERIA)
         )
-        if (p is not None) != (criterion == "quantile") or (
-            weight is not None and criterion != "integrated_quantile"
-        ):
+        if (p is not None) != (criterion == "quantile") or (weight is not None and criterion != "integrated_quantile"):
             raise InputError(
                 "criterion='quantile' needs p=, and only it takes p=. Only 'integrated_quantile' takes weight=."
             )
@@ -76,9 +72,7 @@ class Criterion:
         cov = np.linalg.inv(np.where(regular[..., None, None], matrix, np.eye(self.size)))
         if self.form is not None:
             return np.where(regular, (self.form[by_draw] * cov).sum(axis=(-2, -1)), np.inf)
-        natural = (cov * (self.slope[:, :, None] * self.slope[:, None, :])[by_draw]).reshape(
-            -1, self.size, self.size
-        )
+        natural = (cov * (self.slope[:, :, None] * self.slope[:, None, :])[by_draw]).reshape(-1, self.size, self.size)
         scores = _for_each(self.own or np.linalg.det, natural).reshape(regular.shape)
         return np.where(regular & ~np.isnan(scores), scores, np.inf)
 
@@ -112,8 +106,7 @@ def _quantile_form(values: Values, h: Array, log_weights: Array) -> Array:
         log_sf, slope = values.slopes("right", y)
         # Implicitly, dt / dtheta = (dS / dtheta) / f.
         gradient = (
-            slope
-            * np.exp(log_sf - values.layout.family.value("exact", y, values.u) + log_weights / 2)[..., None]
+            slope * np.exp(log_sf - values.layout.family.value("exact", y, values.u) + log_weights / 2)[..., None]
         )
         return np.asarray(gradient[..., :, None] * gradient[..., None, :])
 
@@ -159,7 +152,5 @@ def _weighted_levels(weight: Callable[[float], float]) -> tuple[Array, Array]:
             parts.append(rule(low, high))
     h, weights = map(np.concatenate, zip(*parts, strict=True))
     if not weights.any():
-        raise InputError(
-            "weight(p) is 0 everywhere between 0 and 1. For a single level, use criterion='quantile'."
-        )
+        raise InputError("weight(p) is 0 everywhere between 0 and 1. For a single level, use criterion='quantile'.")
     return h[weights > 0], np.log(weights[weights > 0] / weights.sum())

@@ -54,9 +54,7 @@ class ExpectedInformation(Shown):
             "" if self.exact else f" (error {self.duration_error:.2g})"
         )
         title = f"Expected information ({'exact' if self.exact else 'simulated'})"
-        return Card(
-            [title, self.matrix, *errors, self.se.to_frame("expected se"), duration, self.failures.to_frame()]
-        )
+        return Card([title, self.matrix, *errors, self.se.to_frame("expected se"), duration, self.failures.to_frame()])
 
 
 def expected_information(
@@ -83,11 +81,7 @@ def expected_information(
     layout = simulator.layout
     if not layout.size:
         raise InputError("Every parameter is fixed, so there is nothing to learn about.")
-    found = (
-        exact_expectations(simulator, theta)
-        if choice("method", method, ("auto", "simulation")) == "auto"
-        else None
-    )
+    found = exact_expectations(simulator, theta) if choice("method", method, ("auto", "simulation")) == "auto" else None
     if exact := found is not None:
         errors: Any = [np.zeros_like(part) for part in found or ()]
     else:
@@ -100,9 +94,7 @@ def expected_information(
         pd.Index(layout.groups or ["all"], name="group"),
     )
 
-    def labelled(
-        information: Array, duration: Array, failures: Array
-    ) -> tuple[pd.DataFrame, float, pd.Series]:
+    def labelled(information: Array, duration: Array, failures: Array) -> tuple[pd.DataFrame, float, pd.Series]:
         return (
             pd.DataFrame(information / scale, layout.names, layout.names),
             float(duration),
@@ -112,9 +104,7 @@ def expected_information(
     result = ExpectedInformation(*labelled(*found), *labelled(*errors), exact)
     unit = np.sqrt(np.abs(np.diag(found[0])))
     if not unit.all() or np.linalg.eigvalsh(found[0] / np.outer(unit, unit))[0] < 1e-11:
-        warn(
-            "This design cannot determine every parameter: its information is singular, so it has no covariance."
-        )
+        warn("This design cannot determine every parameter: its information is singular, so it has no covariance.")
     return result
 
 
@@ -140,9 +130,7 @@ def exact_expectations(simulator: Simulator, theta: Array) -> Expectations | Non
     )
     hazard, per_unit = stages.per_unit(layout.family, u)
     beginning, none_left = stages.beginning(hazard, cells.units)
-    matrix = np.tensordot(
-        chain, np.einsum("cs,csij->cij", beginning, per_unit) @ chain, axes=([0, 1], [0, 1])
-    )
+    matrix = np.tensordot(chain, np.einsum("cs,csij->cij", beginning, per_unit) @ chain, axes=([0, 1], [0, 1]))
     failures = np.bincount(cells.group, (beginning * -np.expm1(-hazard)).sum(axis=1), layout.n_groups)
     return matrix, np.asarray(stages.duration(layout.family, u, none_left)), failures
 
@@ -157,9 +145,7 @@ def _simulated(
             rows, n = simulator.resolve(by_cell), by_cell.n_tests
             failed, duration = np.isfinite(rows.upper), np.zeros(n)
             np.maximum.at(duration, rows.test, np.where(failed, rows.upper, rows.lower))
-            failures = np.bincount(
-                rows.test * layout.n_groups + rows.group, rows.count * failed, n * layout.n_groups
-            )
+            failures = np.bincount(rows.test * layout.n_groups + rows.group, rows.count * failed, n * layout.n_groups)
             hessian = Likelihood.of(layout, rows)(np.tile(theta, (n, 1)))[2]
             values = np.column_stack([-hessian.reshape(n, -1), duration, failures.reshape(n, -1)])
             origin = values[0] if origin is None else origin

@@ -115,11 +115,7 @@ def optimal_inspections(
     bounds = [(-25, 10)] * (k - 1) + [(-25, 0)]
     runs = [
         minimize(
-            lambda x: (
-                np.log1p(min(score(times_of(x)) / unit, 1e30))
-                if not scorer.own
-                else score(times_of(x)) / unit
-            ),
+            lambda x: np.log1p(min(score(times_of(x)) / unit, 1e30)) if not scorer.own else score(times_of(x)) / unit,
             x,
             method="L-BFGS-B",
             jac="3-point",

@@ -189,9 +189,7 @@ def best_plan(
     plans = math.comb(n - 1, m - 1)
     # Each draw costs about half as much as a plan, and matrix criteria cost ten times the closed form.
     work = (
-        plans * (1 + len(values.theta)) / 2 * (10 if scorer.own or scorer.size > 2 else 1)
-        if plans < 1e30
-        else np.inf
+        plans * (1 + len(values.theta)) / 2 * (10 if scorer.own or scorer.size > 2 else 1) if plans < 1e30 else np.inf
     )
     if proven := search == "exhaustive" or (search == "auto" and work <= EXHAUSTIVE_PLANS):
         limits.check("plans to score", plans, 100 * EXHAUSTIVE_PLANS, "Use search='local'.")

@@ -108,19 +108,13 @@ def _order_statistics(values: Values, n: int) -> tuple[Array, Array]:
     step = min(0.1, 0.6 / np.sqrt(n))
     h, rank = log_hazard_grid(step, -40 - np.log(n)), np.arange(1, n + 1)[:, None]
     with np.errstate(all="ignore"):
-        log_weights = (
-            (rank - 1) * np.log(-np.expm1(-np.exp(h))) - (n - rank + 1) * np.exp(h) + h + np.log(step)
-        )
+        log_weights = (rank - 1) * np.log(-np.expm1(-np.exp(h))) - (n - rank + 1) * np.exp(h) + h + np.log(step)
         log_weights += gammaln(n + 1) - gammaln(rank) - gammaln(n - rank + 1)
         y = values.layout.family.log_time_at(h, values.u)
         slope = values.slopes("exact", y)[1] - values.slopes("right", y)[1]
-        slope[:, h > np.log(60 + np.log(n))] = (
-            0  # no weight is left there, and the difference loses its digits
-        )
+        slope[:, h > np.log(60 + np.log(n))] = 0  # no weight is left there, and the difference loses its digits
         first, second = np.triu_indices(values.layout.size)
-        gain = np.exp(log_weights) @ (slope[..., first] * slope[..., second]).transpose(1, 2, 0).reshape(
-            len(h), -1
-        )
+        gain = np.exp(log_weights) @ (slope[..., first] * slope[..., second]).transpose(1, 2, 0).reshape(len(h), -1)
         ending = np.zeros((n, gain.shape[1] + 2))
         for times in y:
             terms = np.exp(log_weights + times)

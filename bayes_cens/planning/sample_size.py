@@ -69,9 +69,7 @@ def sample_size(
     if scheme is not None and fraction is not None:
         raise InputError("Give fraction= or scheme=, not both.")
     share = (
-        1.0
-        if fraction is None
-        else probability("fraction", number("fraction", fraction, positive=True), closed=True)
+        1.0 if fraction is None else probability("fraction", number("fraction", fraction, positive=True), closed=True)
     )
     fixed = None if scheme is None else as_scheme(scheme)
     stages = None if fixed is None else Stages.of(fixed, np.array([1]))

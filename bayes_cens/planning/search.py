@@ -36,19 +36,13 @@ class Board:
         """Record scored plans, which are spelled out only if they place. Returns their values and durations."""
         value, duration = self.assess(scores)
         self.scored += len(value)
-        bins = np.minimum((np.log(duration) - self._span[0]) * (_BINS / np.diff(self._span)), _BINS).astype(
-            int
-        )
+        bins = np.minimum((np.log(duration) - self._span[0]) * (_BINS / np.diff(self._span)), _BINS).astype(int)
         if (i := np.flatnonzero(value < self.frontier[bins, 0])).size:
             i = i[np.argsort(-value[i])]  # so that the best of a bin is written last
             self.frontier[bins[i]] = np.column_stack([value[i], duration[i]])
             i = i[value[i] == self.frontier[bins[i], 0]]
             self.frontier_plans[bins[i]] = plans_at(i)
-        bar = (
-            self.values[-1] + 1e-9 * abs(self.values[-1])
-            if len(self.values) == self.keep
-            else np.finfo(float).max
-        )
+        bar = self.values[-1] + 1e-9 * abs(self.values[-1]) if len(self.values) == self.keep else np.finfo(float).max
         if (i := np.flatnonzero((value <= bar) & (duration <= self.longest))).size:
             i = i[ranking(value[i], duration[i])[: 4 * self.keep]]
             plans, first = np.unique(np.concatenate([self.plans, plans_at(i)]), axis=0, return_index=True)

@@ -40,11 +40,7 @@ class Stages:
         times, watched = np.array(scheme.times), rule is not scheme
         if not any(rule.removals or rule.fractions or ()):
             return cls(times, watched, np.array(rule.probabilities or np.zeros(len(times) - 1)))
-        return (
-            cls(times, watched, None, rule.fixed_removals)
-            if len(units) == 1 and units[0] <= MOST_COUNTED
-            else None
-        )
+        return cls(times, watched, None, rule.fixed_removals) if len(units) == 1 and units[0] <= MOST_COUNTED else None
 
     def per_unit(self, family: Family, u: list[Array]) -> tuple[Array, Array]:
         """For a unit that begins each stage: its cumulative hazard there as (cells, stages), and its information
@@ -66,9 +62,7 @@ class Stages:
             chance, by_node = -np.expm1(-hazard), [value[..., None] for value in u]
             gained = -np.log1p(-np.minimum(chance[..., None] * np.exp(log_v), 1 - 1e-16))
             y = family.log_time_at(np.log((-log_sf - hazard)[..., None].clip(0) + gained), by_node)
-            g = np.nan_to_num(
-                slopes("exact", y, by_node)[1] - slopes("right", y, by_node)[1], posinf=0, neginf=0
-            )
+            g = np.nan_to_num(slopes("exact", y, by_node)[1] - slopes("right", y, by_node)[1], posinf=0, neginf=0)
             return hazard, np.einsum("csni,csnj,n,cs->csij", g, g, weights, chance)
 
     def beginning(self, hazard: Array, units: Array) -> tuple[Array, Callable[[int, Array], Array]]:
@@ -88,9 +82,7 @@ class Stages:
             -np.inf,
         )
         for j, stage in enumerate(hazard[0, :-1]):
-            working = at_risk[-1] @ np.exp(
-                log_ways + xlogy(failed, -np.expm1(-stage)) - count * min(stage, 1e3)
-            )
+            working = at_risk[-1] @ np.exp(log_ways + xlogy(failed, -np.expm1(-stage)) - count * min(stage, 1e3))
             at_risk.append(np.bincount(count - self.removed(j, count), working, len(count)))
         return (np.array(at_risk) @ count)[None], lambda j, q: at_risk[j] @ q[0] ** count[:, None]
 
@@ -102,9 +94,7 @@ class Stages:
             if self.watched:
                 before = family.value("right", np.log(start), u) if j else 0
                 failed = -np.expm1(
-                    np.minimum(
-                        family.value("right", np.log(start + (end - start) * np.exp(log_v)), u) - before, 0
-                    )
+                    np.minimum(family.value("right", np.log(start + (end - start) * np.exp(log_v)), u) - before, 0)
                 )
             total += (end - start) * (1 - none_left(j, failed) @ weights)
         return float(total)

@@ -67,9 +67,7 @@ class Values:
                 f"The earlier fit is of ({fit.model.describe()}); planning needs a {model.family.name} fit without covariates."
             )
         if group is None and old.n_groups > 1:
-            raise InputError(
-                f"The earlier fit has the groups {listed(old.groups)}. Say which to plan for with group=."
-            )
+            raise InputError(f"The earlier fit has the groups {listed(old.groups)}. Say which to plan for with group=.")
         if isinstance(fit, MLE):
             theta, source = fit.theta[None], "the earlier estimates"
         else:  # evenly spaced along the first parameter
@@ -89,6 +87,4 @@ class Values:
     def slopes(self, kind: str, y: Array) -> tuple[Array, Array]:
         """A graph's value at log times (draws, n), and its gradient in `theta` as (draws, n, parameters)."""
         value, *slopes = self.layout.family.kernel(kind, 1)(as_is, y, *self.u)
-        return value, np.stack(
-            [np.broadcast_to(slopes[j], np.shape(value)) for j, _ in self.layout.owners], axis=-1
-        )
+        return value, np.stack([np.broadcast_to(slopes[j], np.shape(value)) for j, _ in self.layout.owners], axis=-1)

@@ -22,9 +22,7 @@ def predictive(check: PredictiveCheck, group: Any = None) -> Figure:
     style.require(check, PredictiveCheck, "predictive_check or prior_predictive_check")
     groups, note = chosen_groups(check.data, group, 4)
     labels = check.data.groups or ("all",)
-    table = check.table.assign(
-        oddness=(check.table.p_above - 0.5).abs() + (check.table.lower < check.table.upper)
-    )
+    table = check.table.assign(oddness=(check.table.p_above - 0.5).abs() + (check.table.lower < check.table.upper))
     tables = {k: table.loc[labels[k]].nlargest(3, "oddness") for k in groups}
     count = min(map(len, tables.values()))
     figure, axes = style.panels(
@@ -89,11 +87,7 @@ def sensitivity(result: Sensitivity, of: list[str] | None = None) -> Figure:
     priors = table.prior[table.quantity == names[0]].tolist()
     labelled = len(priors) <= 60
     labels = [style.text(name, 44) for name in priors]
-    height = (
-        0.9 + 0.17 * max(1.25, *(label.count("\n") + 1.15 for label in labels)) * len(priors)
-        if labelled
-        else 6
-    )
+    height = 0.9 + 0.17 * max(1.25, *(label.count("\n") + 1.15 for label in labels)) * len(priors) if labelled else 6
     figure, axes = style.panels(
         len(names),
         f"Posterior mean and {result.prob * 100:g}% HPD interval under each prior{note}",
@@ -143,9 +137,7 @@ def plan(result: Plan) -> Figure:
     frontier = result.frontier[np.isfinite(result.frontier.duration)]
     entries = [
         (
-            ax.step(
-                frontier.duration, frontier.value, ".-", where="post", color=style.COLOURS[0], markersize=3
-            )[0],
+            ax.step(frontier.duration, frontier.value, ".-", where="post", color=style.COLOURS[0], markersize=3)[0],
             "best plan found within each duration",
         )
     ]

@@ -90,15 +90,11 @@ def _band(fit: Fit, targets: Sequence[Target], prob: float) -> Array:
         theta = fit.sample.flat[fit.sample.thinned(2000)]
         return np.array(
             [
-                t.from_link(
-                    np.nanquantile(t.linked(theta), [(1 - prob) / 2, 0.5, (1 + prob) / 2], method="nearest")
-                )
+                t.from_link(np.nanquantile(t.linked(theta), [(1 - prob) / 2, 0.5, (1 + prob) / 2], method="nearest"))
                 for t in targets
             ]
         ).T
-    errors = [
-        linked_error(fit.problem.layout, t, fit._peak.theta, fit._peak.hessian, fit._cov) for t in targets
-    ]
+    errors = [linked_error(fit.problem.layout, t, fit._peak.theta, fit._peak.hessian, fit._cov) for t in targets]
     return np.array(
         [
             np.insert(wald_limits(t, *e, prob, True)[0], 1, t.from_link(e[0])[0])
@@ -144,11 +140,7 @@ def _caption(fit: Fit, what: str, prob: float, note: str) -> str:
 
 def _corners(steps: Steps, last: float) -> tuple[Array, Array]:
     """The estimate as a line: it drops at exact failures and slopes across intervals."""
-    keep = (
-        np.unique(np.linspace(0, len(steps.end) - 1, 1000).astype(int))
-        if len(steps.end)
-        else np.zeros(0, int)
-    )
+    keep = np.unique(np.linspace(0, len(steps.end) - 1, 1000).astype(int)) if len(steps.end) else np.zeros(0, int)
     levels = np.append(1, steps.survival[keep])
     return np.array(
         [0, *np.column_stack([steps.start[keep], steps.end[keep]]).ravel(), max([last, *steps.end[-1:]])]
@@ -162,16 +154,12 @@ def _observed(ax: Any, kind: str, rows: Records, colour: str) -> tuple[Any, str]
     if kind == "survival":
         ax.plot(time, level, color=colour, linewidth=0.9)
         return Line2D([], [], color=style.GREY, linewidth=0.9), steps.method
-    edges = np.linspace(
-        0, time[-1], int(np.clip(np.sqrt(rows.count[np.isfinite(rows.upper)].sum()) + 1, 3, 25))
-    )
+    edges = np.linspace(0, time[-1], int(np.clip(np.sqrt(rows.count[np.isfinite(rows.upper)].sum()) + 1, 3, 25)))
     if len(steps.end) <= 25 and np.all(steps.start < steps.end) and len(steps.end):
         edges = np.unique([0, *steps.end])
     surviving = np.append(1, np.interp(edges[1:] * (1 + 1e-12), time, level))
     heights = -np.diff(surviving if kind == "density" else np.log(surviving)) / np.diff(edges)
-    ax.stairs(
-        np.where(np.isfinite(heights), heights, np.nan), edges, baseline=None, color=colour, linewidth=0.9
-    )
+    ax.stairs(np.where(np.isfinite(heights), heights, np.nan), edges, baseline=None, color=colour, linewidth=0.9)
     return Line2D([], [], color=style.GREY, linewidth=0.9), f"{steps.method}, averaged over bins"
 
 
@@ -188,9 +176,7 @@ def _over_time(fit: Fit, kind: str, prob: float, group: Any, at: Conditions, unt
         if len(series.rows):
             handle, name = _observed(ax, kind, series.rows, style.line(k)["color"])
             observed[name] = handle
-            highest = max(
-                [highest, *(np.nanmax(np.append(patch.get_data().values, 0)) for patch in ax.patches)]
-            )
+            highest = max([highest, *(np.nanmax(np.append(patch.get_data().values, 0)) for patch in ax.patches)])
     ax.set(
         xlabel="time",
         ylabel="probability of surviving" if kind == "survival" else kind,
@@ -260,23 +246,17 @@ def probability(fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditio
         targets = [
             Target(
                 "failed",
-                lambda theta, t=t, s=series: (
-                    -Reliability(t)._linked(layout.family, layout.cells(theta, s.group, s.x))
-                ),
+                lambda theta, t=t, s=series: -Reliability(t)._linked(layout.family, layout.cells(theta, s.group, s.x)),
                 "probability",
                 (series.group,),
             )  # type: ignore[misc]
             for t in times
         ]
         upper, centre, lower = np.clip(_band(fit, targets, prob), 1e-300, 1 - 1e-15)
-        ax.fill_between(
-            times, scale(lower), scale(upper), color=style.line(k)["color"], alpha=0.16, linewidth=0
-        )
+        ax.fill_between(times, scale(lower), scale(upper), color=style.line(k)["color"], alpha=0.16, linewidth=0)
         entries.append((ax.plot(times, scale(centre), linewidth=2, **style.line(k))[0], series.label))
         shown += [] if len(time) else [centre[0], centre[-1]]
-    low, high = scale(
-        np.array([min(shown) / 2, min(max(shown) + min(max(shown), (1 - max(shown)) / 2), 0.9999)])
-    )
+    low, high = scale(np.array([min(shown) / 2, min(max(shown) + min(max(shown), (1 - max(shown)) / 2), 0.9999)]))
     ticks = [
         p
         for p in (*10.0 ** np.arange(-15, -1), 0.02, 0.05, 0.1, 0.2, 0.5, 0.8, 0.95, 0.999)
@@ -346,9 +326,7 @@ def life_stress(
                     stress[own], time[own], marker, color="black", markersize=4, fillstyle="none"
                 )
         entries["use conditions"] = ax.axvline(at[name], color=style.GREY, linestyle=":")
-        ax.set(
-            xlabel=style.text(name), ylabel="life", title=style.text(data.groups[k]) if data.groups else ""
-        )
+        ax.set(xlabel=style.text(name), ylabel="life", title=style.text(data.groups[k]) if data.groups else "")
     for ax in axes:
         style.log_axis(ax.yaxis)
     style.legend(figure, [(handle, label) for label, handle in entries.items()])

@@ -57,9 +57,7 @@ def events(data: LifeData, group: Any = None) -> Figure:
             if (own & rows).any():
                 time, count = _totals(left_at[own & rows], data.count[own & rows])
                 marked.vlines(time, 0, sign * count, style.COLOURS[colour], linewidth=1)
-                (marks[label],) = marked.plot(
-                    time, sign * count, marker, color=style.COLOURS[colour], markersize=4
-                )
+                (marks[label],) = marked.plot(time, sign * count, marker, color=style.COLOURS[colour], markersize=4)
         marked.axhline(0, color=style.GREY, linewidth=0.6)
         if data.count[own].max() > 200:
             marked.set_yscale("symlog", linthresh=1)
@@ -68,9 +66,7 @@ def events(data: LifeData, group: Any = None) -> Figure:
             marked.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
         marked.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{abs(value):g}"))
         entered = np.zeros(len(data)) if data.entry is None else data.entry
-        time, change = _totals(
-            np.append(entered[own], left_at[own]), np.append(data.count[own], -data.count[own])
-        )
+        time, change = _totals(np.append(entered[own], left_at[own]), np.append(data.count[own], -data.count[own]))
         remaining.step(time, np.cumsum(change), where="post", color="black")
         remaining.set(ylabel="units on test", ylim=(0, None))
         marked.set_ylabel("units")

@@ -39,9 +39,7 @@ def _span(fit: MLE, target: Target, prob: float) -> Array:
     layout, peak = fit.problem.layout, fit._peak
     value, error = linked_error(layout, target, peak.theta, peak.hessian, fit._cov)
     if not np.isfinite(value[0] + error[0]):
-        raise InputError(
-            f"{target.name} has no finite estimate and standard error, so its likelihood cannot be drawn."
-        )
+        raise InputError(f"{target.name} has no finite estimate and standard error, so its likelihood cannot be drawn.")
     ends = target.to_link(profile_limits(layout, fit.problem.rows, peak, target, prob)[0])
     reach = 6 * (error[0] if target.range == "real" else min(error[0], 1))
     return np.where(np.isfinite(ends), ends, value + np.array([-reach, reach]))
@@ -75,19 +73,13 @@ def contours(fit: MLE, of: Any = None) -> Figure:
     if len(targets) == 1:
         return profiles(fit, of)
     if not targets or any(target.position is None for target in targets):
-        raise InputError(
-            "contours takes free parameters by name. For a derived quantity, use plots.profiles."
-        )
+        raise InputError("contours takes free parameters by name. For a derived quantity, use plots.profiles.")
     pairs = [
-        (a, b)
-        for a, b in combinations(targets, 2)
-        if not layout.separable or of is not None or a.groups == b.groups
+        (a, b) for a, b in combinations(targets, 2) if not layout.separable or of is not None or a.groups == b.groups
     ]
     shown, note = style.first_few(pairs or list(combinations(targets, 2)), "pairs", "of", 6)
     figure, axes = style.panels(len(shown), f"Likelihood contours{note}", (3.5, 3))
-    spans = {
-        target.name: _span(fit, target, 0.9993) for target in {target for both in shown for target in both}
-    }
+    spans = {target.name: _span(fit, target, 0.9993) for target in {target for both in shown for target in both}}
     entries: list[tuple[Any, str]] = [
         (Line2D([], [], **style.line(k)), f"{level:.0%} region") for k, level in enumerate(_LEVELS)
     ]
@@ -120,9 +112,7 @@ def contours(fit: MLE, of: Any = None) -> Figure:
         if fit.path is not None:
             marks.append(
                 (
-                    ax.plot(
-                        *layout.natural(fit.path[:, 1:])[:, held].T, ".-", color=style.GREY, linewidth=0.8
-                    )[0],
+                    ax.plot(*layout.natural(fit.path[:, 1:])[:, held].T, ".-", color=style.GREY, linewidth=0.8)[0],
                     "EM's path",
                 )
             )
@@ -169,9 +159,7 @@ def _path(fit: MLE) -> Array:
 def em_path(fit: MLE, of: Any = None) -> Figure:
     """The log-likelihood and each estimate at each of EM's iterations."""
     path = _path(fit)
-    targets, note = style.first_few(
-        resolve(fit.problem.layout, of), "quantities", "of", style.MOST_PANELS - 1
-    )
+    targets, note = style.first_few(resolve(fit.problem.layout, of), "quantities", "of", style.MOST_PANELS - 1)
     figure, axes = style.panels(len(targets) + 1, f"EM's path{note}", (3.3, 2.2))
     for ax, (name, values) in zip(
         axes, [("log-likelihood", path[:, 0]), *((t.name, t(path[:, 1:])) for t in targets)], strict=True

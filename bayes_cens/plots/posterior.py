@@ -35,26 +35,18 @@ def _through_arviz(
 
     style.require(post, Posterior, "fit_bayes")
     theta = equal_draws(post.sample)
-    named = {t.name: t(theta) for t in resolve(post.problem.layout, of)} | (
-        post.sample.extras if of is None else {}
-    )
+    named = {t.name: t(theta) for t in resolve(post.problem.layout, of)} | (post.sample.extras if of is None else {})
     names, note = style.first_few(list(named), "quantities", "of", most)
     shown = {}
     for name in names:
         if not np.isfinite(named[name]).all():
-            raise InputError(
-                f"{name} is infinite at some draws, so it cannot be drawn. Plot a quantile instead."
-            )
+            raise InputError(f"{name} is infinite at some draws, so it cannot be drawn. Plot a quantile instead.")
         on_log = logs and _wide(named[name]) and named[name].min() > 0
         label = style.text(f"log10 {name}" if on_log else name, 26).replace(
             "/", "∕"
         )  # a tree's names cannot hold a slash
         shown[label] = np.log10(named[name]) if on_log else named[name]
-    stats = (
-        {"sample_stats": {"diverging": post.sample.stats["diverging"]}}
-        if "diverging" in post.sample.stats
-        else {}
-    )
+    stats = {"sample_stats": {"diverging": post.sample.stats["diverging"]}} if "diverging" in post.sample.stats else {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # from ArviZ's use of xarray
         figure = draw(az, az.from_dict({"posterior": shown, **stats}), len(shown)).viz["figure"].item()
@@ -147,8 +139,7 @@ def posterior(post: Posterior, of: Any = None, prob: float = 0.95) -> Figure:
     for ax in figure.axes:
         if (values := shown.get(ax.get_title())) is not None:
             mean, low, high = (
-                digits(float(f"{value:.3g}"))
-                for value in (values.mean(), *array_stats().hdi(values.ravel(), prob))
+                digits(float(f"{value:.3g}")) for value in (values.mean(), *array_stats().hdi(values.ravel(), prob))
             )
             ax.set_xlabel(f"mean {mean}, HPD {low} to {high}")
     return figure
@@ -205,9 +196,7 @@ def prior_posterior(post: Posterior, of: Any = None) -> Figure:
     style.require(post, Posterior, "fit_bayes")
     targets, theta = resolve(post.problem.layout, of), equal_draws(post.sample)
     from_prior = post.prior.sample(np.random.default_rng(0), 40_000)
-    after, before = (
-        [t(draws).ravel() for t in targets[: style.MOST_PANELS]] for draws in (theta, from_prior)
-    )
+    after, before = ([t(draws).ravel() for t in targets[: style.MOST_PANELS]] for draws in (theta, from_prior))
 
     def frame(j: int) -> Array:
         """The posterior, and the middle of the prior as far as it lies near."""
@@ -216,9 +205,7 @@ def prior_posterior(post: Posterior, of: Any = None) -> Figure:
         ends = np.clip(np.nanquantile(before[j], [0.1, 0.9], method="nearest"), *reach)
         return np.append(after[j], np.repeat(ends, len(after[j]) // 200 + 1))
 
-    return _overlay(
-        "Prior and posterior", [t.name for t in targets], {"posterior": after, "prior": before}, frame
-    )
+    return _overlay("Prior and posterior", [t.name for t in targets], {"posterior": after, "prior": before}, frame)
 
 
 @style.figure_maker
@@ -228,15 +215,11 @@ def engines(posteriors: Mapping[str, Posterior] | Sequence[Posterior], of: Any =
         raise InputError("engines takes a list or dict of results of fit_bayes.")
     curves: dict[str, list[Array]] = {}
     names = None
-    for key, post in (
-        posteriors.items() if isinstance(posteriors, Mapping) else ((None, post) for post in posteriors)
-    ):
+    for key, post in posteriors.items() if isinstance(posteriors, Mapping) else ((None, post) for post in posteriors):
         style.require(post, Posterior, "fit_bayes")
         targets = resolve(post.problem.layout, of)
         if (names := names or [t.name for t in targets]) != [t.name for t in targets]:
-            raise InputError(
-                "The posteriors have different parameters. Choose quantities that they share with of=."
-            )
+            raise InputError("The posteriors have different parameters. Choose quantities that they share with of=.")
         variant = [post.options[option] for option in ("proposal", "step") if option in post.options]
         label = str(key or " ".join([post.method, *variant])) + " (fails its checks)" * bool(post.warnings)
         curves[label + f" {len(curves) + 1}" * (label in curves)] = [
@@ -255,12 +238,8 @@ def weights(post: Posterior) -> Figure:
     """The importance weights, and how much of the total the heaviest draws carry."""
     style.require(post, Posterior, "fit_bayes")
     if post.method != "importance":
-        raise InputError(
-            f"Only importance sampling has weights; this posterior is by method={post.method!r}."
-        )
-    log_weights = (
-        post.sample.stats["log_weight"][0] if post.sample.log_weights is None else post.sample.log_weights
-    )
+        raise InputError(f"Only importance sampling has weights; this posterior is by method={post.method!r}.")
+    log_weights = post.sample.stats["log_weight"][0] if post.sample.log_weights is None else post.sample.log_weights
     share, n = np.sort(normalised(log_weights))[::-1], len(log_weights)
     which = " of the group with the heaviest tail" * (post.sample.log_weights is None)
     title = f"Importance weights{which}: {effective_size(log_weights):,.0f} effective draws of {n:,}, Pareto k {post.sample.info['pareto_k']:.2f}"

@@ -71,9 +71,7 @@ def report(
     )
     title = escape(f"{fit.data.name or 'Life test'}: {fit.model.describe()}")
     head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,"><title>{title}</title><style>{_STYLE}</style>'
-    page = "\n".join(
-        [f"<h1>{title}</h1>", verdict, *body, f"<footer>Made by bayes_cens {__version__}</footer>"]
-    )
+    page = "\n".join([f"<h1>{title}</h1>", verdict, *body, f"<footer>Made by bayes_cens {__version__}</footer>"])
     return write_atomically(
         path, f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{page}\n</body></html>\n'
     )
@@ -84,9 +82,7 @@ def _sections(
 ) -> Iterator[tuple[str, list[Part]]]:
     """Headings and parts. A check adds to `doubts` as it is rendered."""
     options = {} if isinstance(fit, Posterior) else {"method": interval, "seed": seed}
-    table = pd.concat(
-        [fit.summary(prob, of=own, **options) for own in ([None] if of is None else [None, of])]
-    )  # type: ignore[arg-type]
+    table = pd.concat([fit.summary(prob, of=own, **options) for own in ([None] if of is None else [None, of])])  # type: ignore[arg-type]
     model = fit.problem.describe()[len(fit.data.describe()) :]
     yield "Data", [fit.data._card, lambda: events(fit.data)]
     curves: list[Part] = [lambda draw=draw: draw(fit, prob) for draw in (survival, hazard, probability)]  # type: ignore[misc]

@@ -109,13 +109,9 @@ def few_ticks(axes: Any) -> None:
     axes.xaxis.set_major_locator(ticker.MaxNLocator(4))
 
 
-def first_few[T](
-    items: Sequence[T], what: str, option: str, most: int = MOST_PANELS
-) -> tuple[Sequence[T], str]:
+def first_few[T](items: Sequence[T], what: str, option: str, most: int = MOST_PANELS) -> tuple[Sequence[T], str]:
     """As many as a figure can hold, and words for its title if some are left out."""
-    return items[:most], f" (first {most} of {len(items)} {what}; choose with {option}=)" if len(
-        items
-    ) > most else ""
+    return items[:most], f" (first {most} of {len(items)} {what}; choose with {option}=)" if len(items) > most else ""
 
 
 def require(value: Any, kinds: type | tuple[type, ...], made_by: str) -> None:

@@ -67,6 +67,4 @@ def datasets() -> pd.DataFrame:
         (data.name, data.units, data.failures, len(data.groups) or 1, str(data.scheme), data.source)
         for data in map(load_dataset, dataset_names())
     ]
-    return pd.DataFrame(rows, columns=["name", "units", "failures", "groups", "scheme", "source"]).set_index(
-        "name"
-    )
+    return pd.DataFrame(rows, columns=["name", "units", "failures", "groups", "scheme", "source"]).set_index("name")

@@ -70,9 +70,7 @@ def durations(table: Table, start: int, end: int, options: Options) -> tuple[Arr
     dayfirst = options.dayfirst
     if dayfirst is None and any(int(match[1]) > 12 or int(match[3]) > 12 for _, match in numeric):
         dayfirst = any(int(match[1]) > 12 for _, match in numeric)
-    elif dayfirst is None and (
-        unclear := [(i, match[0]) for i, match in numeric if int(match[1]) != int(match[3])]
-    ):
+    elif dayfirst is None and (unclear := [(i, match[0]) for i, match in numeric if int(match[1]) != int(match[3])]):
         raise DataError(
             f"{table.row_name(unclear[0][0])}: the date {unclear[0][1]!r} is ambiguous, as no date shows whether the day or "
             "the month comes first. Give dayfirst=True or dayfirst=False."
@@ -82,9 +80,7 @@ def durations(table: Table, start: int, end: int, options: Options) -> tuple[Arr
         first, last = (_stamp(cell, bool(dayfirst)) for cell in cells)
         if first is None or last is None:
             name, cell = (table.names[start], cells[0]) if first is None else (table.names[end], cells[1])
-            raise DataError(
-                f"{table.row_name(i)}: {name} is {str(cell)[:40]!r}, which is not a date like the others."
-            )
+            raise DataError(f"{table.row_name(i)}: {name} is {str(cell)[:40]!r}, which is not a date like the others.")
         if last < first:
             raise DataError(
                 f"{table.row_name(i)}: {table.names[end]} is before {table.names[start]}, so the time is negative."

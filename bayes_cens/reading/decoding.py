@@ -41,9 +41,7 @@ class Decoded(NamedTuple):
 
 
 def decode(raw: bytes, encoding: str | None) -> Decoded:
-    encoding = (
-        encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None) or _wide(raw[:4096])
-    )
+    encoding = encoding or next((name for mark, name in _MARKS if raw.startswith(mark)), None) or _wide(raw[:4096])
     try:
         decoded = Decoded(raw.decode(encoding or "utf-8").lstrip("\ufeff"))
     except LookupError:
@@ -52,14 +50,10 @@ def decode(raw: bytes, encoding: str | None) -> Decoded:
         ) from None
     except UnicodeError as error:
         if encoding:
-            raise DataError(
-                f"The file is not valid {encoding} ({error}). Give the right encoding=."
-            ) from None
+            raise DataError(f"The file is not valid {encoding} ({error}). Give the right encoding=.") from None
         decoded = _from_code_page(raw)
     if re.search(r"[\x00-\x08]", decoded.text):
-        raise DataError(
-            "The file is not text or a workbook. Save it as CSV or Excel; if it is text, give encoding=."
-        )
+        raise DataError("The file is not text or a workbook. Save it as CSV or Excel; if it is text, give encoding=.")
     return decoded
 
 
@@ -88,6 +82,4 @@ def _from_code_page(raw: bytes) -> Decoded:
         return Decoded(raw.decode(ranked[0].encoding, "replace"), note.format(ranked[0].encoding))
     pages = list(dict.fromkeys([match.encoding for match in ranked] + _CODE_PAGES[:3]))[:6]
     readings = ", ".join(f"{page!r} reads {sample[:24].decode(page, 'replace')!r}" for page in pages)
-    return Decoded(
-        western, None, f"The file is not UTF-8 and its code page is unclear: {readings}. Give encoding=."
-    )
+    return Decoded(western, None, f"The file is not UTF-8 and its code page is unclear: {readings}. Give encoding=.")

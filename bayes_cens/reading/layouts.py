@@ -44,13 +44,9 @@ class Reader:
         self.table, self.roles, self.options, self.name = table, roles, options, table.row_name
         self.dated = "lower" in roles and holds_dates(table.columns[roles["lower"]])
         measured = [
-            roles[role]
-            for role in ("time", "entry", *(() if self.dated else ("lower", "upper")))
-            if role in roles
+            roles[role] for role in ("time", "entry", *(() if self.dated else ("lower", "upper"))) if role in roles
         ]
-        counted = [
-            j for role, j in roles.items() if role in ("count", "failures") or role.startswith("removed")
-        ]
+        counted = [j for role, j in roles.items() if role in ("count", "failures") or role.startswith("removed")]
         self.numbers = Numbers(table, options, measured, counted)
 
     def rows(self) -> Rows:
@@ -83,9 +79,7 @@ class Reader:
         if self.table.doubtful_encoding and not "".join(labels).isascii():
             raise DataError(self.table.doubtful_encoding)
         if len({unicodedata.normalize("NFKC", label).casefold() for label in labels}) < len(set(labels)):
-            self.table.notes.append(
-                "some group labels differ only in letter case or form, and are kept apart"
-            )
+            self.table.notes.append("some group labels differ only in letter case or form, and are kept apart")
         return pd.Series(np.array([*labels, None], object)[codes], dtype=object)
 
     def _status(self) -> Array | None:
@@ -159,18 +153,14 @@ class Reader:
             raise DataError(
                 "A removed column needs a time or a failures column. To ignore it, give columns={'removed': None}."
             )
-        LifeData(
-            rows.lower, rows.upper, row_name=self.name
-        )  # so that a bad time is reported before a bad plan
+        LifeData(rows.lower, rows.upper, row_name=self.name)  # so that a bad time is reported before a bad plan
         failed = np.ones(n, np.int64) if rows.count is None else rows.count
         per_group = [role for role in self.roles if role.startswith(PER_GROUP)]
         removed = [self._counts(role) for role in per_group or ["removed"]]
         total, group = np.sum(removed, axis=0), rows.group
         if per_group:
             if group is None:
-                raise DataError(
-                    f"The columns {listed(per_group)} need a group column that says whose each failure is."
-                )
+                raise DataError(f"The columns {listed(per_group)} need a group column that says whose each failure is.")
             if "removed" in self.roles:
                 refuse(
                     self._counts("removed") != total,
@@ -236,9 +226,7 @@ class Reader:
         lower = np.nan_to_num(self.numbers(self.roles["lower"])) if "lower" in self.roles else previous
         times, stage = np.unique(time, return_inverse=True)
         scheme = None
-        if (
-            np.array_equal(lower, np.append(0, times)[stage]) and times[-1] > 0
-        ):  # all groups were inspected together
+        if np.array_equal(lower, np.append(0, times)[stage]) and times[-1] > 0:  # all groups were inspected together
             scheme = Inspections(times[times > 0].tolist(), np.bincount(stage, removed)[times > 0].tolist())
         group = None if group is None else pd.concat([group, group], ignore_index=True)
         upper = np.concatenate([time, np.full(n, np.inf)])

@@ -32,6 +32,12 @@ _PLAIN = re.compile(r"[0-9.eE\n-]*")
 RIGHT, LEFT = 1, -1
 
 
+def as_floats(column: pd.Series) -> Array:
+    """A numeric column, with NaN for its missing values."""
+    plain = isinstance(column.dtype, np.dtype)
+    return np.asarray(column.values, float) if plain else column.to_numpy(float, na_value=np.nan)
+
+
 def is_blank(cell: Any) -> bool:
     return cell.strip().casefold() in BLANK if isinstance(cell, str) else bool(np.all(pd.isna(cell)))
 
@@ -82,13 +88,9 @@ class Numbers:
                     and comma is not None
                     and point.is_integer() != comma.is_integer()
                 ):
-                    point, comma = (
-                        value if value.is_integer() and "," in cell else None for value in (point, comma)
-                    )
+                    point, comma = (value if value.is_integer() and "," in cell else None for value in (point, comma))
                 if (point is None) != (comma is None):
-                    proof.setdefault(
-                        "," if point is None else ".", f"{cell!r} in {self.table.row_name(i).lower()}"
-                    )
+                    proof.setdefault("," if point is None else ".", f"{cell!r} in {self.table.row_name(i).lower()}")
                     if "." in proof and not commas and self.table.delimiter == ",":
                         break
                 elif point != comma and ("," in cell or self._points_may_group(integers)):
@@ -121,13 +123,9 @@ class Numbers:
         """A column's numbers and, if any cell is typed like 120+ or <5, each cell's mark."""
         column = self.table.columns[j]
         if column.dtype.kind in "fiub":
-            return column.to_numpy(float, na_value=np.nan), None
+            return as_floats(column), None
         cells = column.tolist()
-        if (
-            self.decimal != ","
-            and all(type(cell) is str for cell in cells)
-            and _PLAIN.fullmatch("\n".join(cells))
-        ):
+        if self.decimal != "," and all(type(cell) is str for cell in cells) and _PLAIN.fullmatch("\n".join(cells)):
             try:
                 if np.isfinite(values := np.array(cells, float)).all():
                     return values, None
@@ -152,9 +150,7 @@ class Numbers:
         return (float(cell) if isinstance(cell, float) else _value(str(cell), "."), 0)
 
     def _cell(self, i: int, j: int) -> str:
-        return (
-            f"{self.table.row_name(i)}: {self.table.names[j]} is {str(self.table.columns[j].iloc[i])[:60]!r}"
-        )
+        return f"{self.table.row_name(i)}: {self.table.names[j]} is {str(self.table.columns[j].iloc[i])[:60]!r}"
 
     def _advice(self, i: int, j: int, cell: Any) -> str:
         if str(cell).casefold() == self.table.names[j].casefold():
@@ -185,9 +181,7 @@ class Numbers:
                 value = None if doubtful else comma if value is None else value
             if value is None or mark:
                 return pd.Series(
-                    np.array([unguard(label_of(c)).strip() or None for c in distinct] + [None], object)[
-                        codes
-                    ],
+                    np.array([unguard(label_of(c)).strip() or None for c in distinct] + [None], object)[codes],
                     dtype=object,
                 )
             values.append(value)

@@ -100,9 +100,7 @@ def read(
             f"status= was given, but none of {listed(map(repr, table.names))} is a status column. Name it with columns=."
         )
     summed = [
-        j
-        for role, j in sorted(roles.items(), key=lambda item: item[0] not in ("time", "lower"))
-        if role != "group"
+        j for role, j in sorted(roles.items(), key=lambda item: item[0] not in ("time", "lower")) if role != "group"
     ]
     table = without_totals(table, summed, options)
     reader = Reader(table, roles, options)

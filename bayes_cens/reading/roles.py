@@ -78,11 +78,7 @@ def _settle_times(table: Table, roles: dict[str, int]) -> None:
 
 def _settle_failures(table: Table, roles: dict[str, int], given: Mapping[str, object]) -> None:
     guessed = "status" in roles and "status" not in given and "failures" not in roles
-    if (
-        guessed
-        and "removed" in roles
-        and plain(table.names[roles["status"]]) in ("failed", "died", "dead", "fail")
-    ):
+    if guessed and "removed" in roles and plain(table.names[roles["status"]]) in ("failed", "died", "dead", "fail"):
         roles["failures"] = roles.pop("status")
     if "failures" not in roles:
         return

@@ -47,9 +47,7 @@ def _content(source: Any, options: Options) -> tuple[bytes, Options]:
     except InputError:
         raise
     except (OSError, ValueError) as error:
-        raise DataError(
-            f"Cannot read {str(source)[:200]}: {getattr(error, 'strerror', None) or error}."
-        ) from None
+        raise DataError(f"Cannot read {str(source)[:200]}: {getattr(error, 'strerror', None) or error}.") from None
     if isinstance(raw, str):
         return raw.encode(errors="replace"), replace(options, encoding="utf-8")
     return raw, options
@@ -73,9 +71,7 @@ def _frame(source: Any, options: Options) -> pd.DataFrame:
         source = source.collect() if hasattr(source, "collect") else source
         if hasattr(source, "get_columns"):
             limits.check("rows", len(source), limits.ROWS)
-            return pd.DataFrame(
-                {c.name: c.to_list() if c.null_count() else c.to_numpy() for c in source.get_columns()}
-            )
+            return pd.DataFrame({c.name: c.to_list() if c.null_count() else c.to_numpy() for c in source.get_columns()})
     if library == "scipy" and type(source).__name__ == "CensoredData":
         lower = [source._uncensored, np.zeros(len(source._left)), source._right, source._interval[:, 0]]
         upper = [
@@ -100,14 +96,8 @@ def _frame(source: Any, options: Options) -> pd.DataFrame:
         return frame.set_axis(["time"], axis=1)
     if not isinstance(frame.columns, pd.RangeIndex) or options.columns:
         return frame
-    if (
-        frame.shape[1] <= 3
-        and all(dtype.kind in "fiu" for dtype in frame.dtypes)
-        and np.isinf(frame[1]).any()
-    ):
-        return frame.set_axis(
-            ["lower", "upper", "count"][: frame.shape[1]], axis=1
-        )  # only upper can be infinite
+    if frame.shape[1] <= 3 and all(dtype.kind in "fiu" for dtype in frame.dtypes) and np.isinf(frame[1]).any():
+        return frame.set_axis(["lower", "upper", "count"][: frame.shape[1]], axis=1)  # only upper can be infinite
     raise DataError(
         'An array has no column names, so its layout is ambiguous. Give the roles in order, as in columns=["time", '
         '"status"], or pass a dict such as {"time": t, "status": s}.'
@@ -117,24 +107,21 @@ def _frame(source: Any, options: Options) -> pd.DataFrame:
 def _frame_table(frame: pd.DataFrame, options: Options) -> Table:
     limits.check("rows", len(frame), limits.ROWS)
     limits.check("columns", frame.shape[1], limits.COLUMNS)
-    if levels := [
-        name for name in frame.index.names if isinstance(name, str) and role_of(name) and name not in frame
-    ]:
+    if levels := [name for name in frame.index.names if isinstance(name, str) and role_of(name) and name not in frame]:
         frame = frame.reset_index(levels)
     if not frame.size:
         raise DataError("The table is empty: it has no rows of data.")
     names, index = [str(name).strip() for name in frame.columns], frame.index
     if isinstance(options.columns, Sequence):
         if len(options.columns) != len(names):
-            raise DataError(
-                f"columns= lists {len(options.columns)} roles for {plural(len(names), 'column')}."
-            )
+            raise DataError(f"columns= lists {len(options.columns)} roles for {plural(len(names), 'column')}.")
         names = [role or "" for role in options.columns]
-    columns = [pd.Series(column.array, copy=False) for _, column in frame.items()]
+    numbered = isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
+    columns = [column for _, column in (frame if numbered else frame.reset_index(drop=True)).items()]
     table = Table(names, columns, lambda i: f"Row {i + 1} (index {index[i]})")
     empty = np.ones(len(frame), bool)
     for column in columns if len(columns) > 1 else ():
-        if not (empty := empty & pd.isna(column.array)).any():
+        if not (empty := empty & pd.isna(column.values)).any():
             break
     else:
         if len(columns) > 1 and not empty.all():

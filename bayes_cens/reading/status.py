@@ -11,7 +11,7 @@ import pandas as pd
 from .._arguments import Array
 from .._labels import label_of
 from ..errors import DataError, listed
-from .numbers import LEFT, RIGHT, is_blank
+from .numbers import LEFT, RIGHT, as_floats, is_blank
 from .options import Options
 from .table import Table
 
@@ -46,7 +46,7 @@ def read_status(table: Table, j: int, role: str, options: Options) -> Array:
     """FAILED, RIGHT or LEFT for each row. `role` is "status", "censored" or the two-faced "censor"."""
     column, name = table.columns[j], table.names[j]
     if column.dtype.kind in "fiub" and options.status is None and role != "censor":
-        values = column.to_numpy(float, na_value=np.nan)
+        values = as_floats(column)
         if np.all((values == 0) | (values == 1)):
             return np.where(values == (role == "status"), FAILED, RIGHT)
     index, distinct = pd.factorize(
@@ -61,9 +61,7 @@ def read_status(table: Table, j: int, role: str, options: Options) -> Array:
         known = {_code(code): _MEANINGS[meaning] for code, meaning in options.status.items()}
     else:
         truth = _TRUTH | ({"f": False} if "t" in codes else {})
-        known = _BY_WORD | {
-            code: FAILED if yes == (role == "status") else RIGHT for code, yes in truth.items()
-        }
+        known = _BY_WORD | {code: FAILED if yes == (role == "status") else RIGHT for code, yes in truth.items()}
         numeric = sorted((code for code in codes if re.fullmatch(r"-?\d{1,9}", code)), key=int)
         odd = [code for code in numeric if code not in truth]
         if odd or (role == "censor" and set(codes) & set(truth)):

@@ -96,16 +96,11 @@ def from_rows(rows: Sequence[Row], options: Options, delimiter: str | None = Non
         notes.append(f"comments left out: line {listed(remarks)}")
     if not body:
         raise DataError("The table is empty: it has a header but no rows of data.")
-    short = [
-        line
-        for line, cells in body
-        if len(cells) != len(names) and _check_width(line, cells, names, delimiter)
-    ]
+    short = [line for line, cells in body if len(cells) != len(names) and _check_width(line, cells, names, delimiter)]
     if short:
         notes.append(f"missing cells at the end of line {listed(short)} read as blank")
     columns = [
-        pd.Series([cells[j] if j < len(cells) else "" for _, cells in body], dtype=object)
-        for j in range(len(names))
+        pd.Series([cells[j] if j < len(cells) else "" for _, cells in body], dtype=object) for j in range(len(names))
     ]
     lines = [line for line, _ in body]
     return Table(names, columns, lambda i: f"Row {i + 1} (line {lines[i]})", notes, delimiter)
@@ -145,11 +140,7 @@ def _body(rows: Sequence[Row], width: int) -> tuple[list[Row], list[int]]:
             after_gap = bool(body)
         elif isinstance(first, str) and first[0] == "#" and _is_comment(cells, width):
             remarks.append(line)
-        elif (
-            after_gap
-            and len(words := filled(cells)) == 1
-            and re.search(r"[^\W\d]{3}.*\s", str(words[0])[:200])
-        ):
+        elif after_gap and len(words := filled(cells)) == 1 and re.search(r"[^\W\d]{3}.*\s", str(words[0])[:200]):
             footer.append(row)
         else:
             body += [*footer, row]

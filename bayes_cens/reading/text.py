@@ -30,11 +30,7 @@ def text_table(raw: bytes, options: Options) -> Table:
     if skipped:
         text = "\n".join("" if number in skipped else line for number, line in enumerate(text.split("\n"), 1))
     delimiter = options.delimiter or (declared[1] if declared else None)
-    candidates = (
-        ([_WIDE, " "] if delimiter == " " else [delimiter])
-        if delimiter
-        else [";", "\t", ",", "|", _WIDE, " "]
-    )
+    candidates = ([_WIDE, " "] if delimiter == " " else [delimiter]) if delimiter else [";", "\t", ",", "|", _WIDE, " "]
     delimiter = max(candidates, key=lambda candidate: _fitness(text[:500_000], candidate, options))
     table = from_rows(list(_rows(text, delimiter)), options, delimiter[0])
     table.notes += filter(None, [note])

@@ -22,9 +22,7 @@ def without_totals(table: Table, numeric: Sequence[int], options: Options) -> Ta
     totals, last = np.zeros(len(table), bool), len(table) - 1
     for column in table.columns:
         if column.dtype.kind == "O":
-            words = [
-                cell for cell in set(map(str, column.tolist())) if cell[-1:] > "9" and _TOTAL.fullmatch(cell)
-            ]
+            words = [cell for cell in set(map(str, column.tolist())) if cell[-1:] > "9" and _TOTAL.fullmatch(cell)]
             found = column.isin(words).to_numpy()
             # Many such rows with times in them are a group of that name.
             totals |= (

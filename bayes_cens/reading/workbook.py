@@ -29,10 +29,7 @@ def workbook_table(raw: bytes, options: Options) -> Table:
             if (name := str(options.sheet)) not in names and name not in by_number:
                 raise DataError(unknown("sheet", options.sheet, names))
             names = [name if name in names else by_number[name]]
-        sheets = {
-            name: _rows(book.get_sheet_by_name(name).to_python(skip_empty_area=False), options)
-            for name in names
-        }
+        sheets = {name: _rows(book.get_sheet_by_name(name).to_python(skip_empty_area=False), options) for name in names}
     except (
         CalamineError,
         zipfile.BadZipFile,
@@ -46,9 +43,7 @@ def workbook_table(raw: bytes, options: Options) -> Table:
     used = [name for name, rows in sheets.items() if any(filled(cells) for _, cells in rows)]
     tables = [name for name in used if find_header(sheets[name], options)[1]] or used or list(sheets)[:1]
     if len(tables) != 1:
-        raise DataError(
-            f"The sheets {listed(map(repr, tables))} could each hold the data. Choose one with sheet=."
-        )
+        raise DataError(f"The sheets {listed(map(repr, tables))} could each hold the data. Choose one with sheet=.")
     table = from_rows(sheets[tables[0]], options)
     if len(book.sheet_names) > 1:
         table.notes.append(f"read from the sheet {tables[0]!r}")
@@ -78,16 +73,11 @@ def _inspect_archive(raw: bytes) -> list[str]:
             if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
                 xml = archive.read(name)
                 # A sheet is loaded as a full rectangle, however few of its cells are used.
-                letters = max(
-                    set(re.findall(rb'<c r="([A-Z]+)', xml)), key=lambda word: (len(word), word), default=b""
-                )
+                letters = max(set(re.findall(rb'<c r="([A-Z]+)', xml)), key=lambda word: (len(word), word), default=b"")
                 width = sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters[-4:])))
                 height = max(map(int, re.findall(rb'<row r="(\d{1,12})"', xml)), default=0)
-                limits.check(
-                    "cells in a sheet's used range", width * height, limits.EXPANDED, "Clear stray cells."
-                )
+                limits.check("cells in a sheet's used range", width * height, limits.EXPANDED, "Clear stray cells.")
                 errors += [
-                    f"{cell.decode()} ({code.decode(errors='replace')})"
-                    for cell, code in _ERROR_CELL.findall(xml)
+                    f"{cell.decode()} ({code.decode(errors='replace')})" for cell, code in _ERROR_CELL.findall(xml)
                 ]
     return errors

@@ -28,9 +28,7 @@ _TRAILER = re.compile(rb"\nbayes_cens format ([0-9]{1,9}) sha256 ([0-9a-f]{64})\
 def versions() -> dict[str, str]:
     """The versions that results depend on."""
     found = {"bayes_cens": __version__, "python": platform.python_version()}
-    return found | {
-        name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "pymc", "nutpie", "arviz")
-    }
+    return found | {name: metadata.version(name) for name in ("numpy", "scipy", "pandas", "pymc", "nutpie", "arviz")}
 
 
 def digest(content: Any) -> str:
@@ -77,9 +75,7 @@ def read_bytes(path: PathLike) -> bytes:
 
 
 def damaged(path: PathLike) -> FileError:
-    return FileError(
-        f"{path} is damaged, was changed by another program, or is not a file that bayes_cens saved."
-    )
+    return FileError(f"{path} is damaged, was changed by another program, or is not a file that bayes_cens saved.")
 
 
 def _check_format(number: int, path: PathLike) -> None:

@@ -141,9 +141,7 @@ def _preliz_from(spec: Spec) -> Any:
         raise FileError("The file has a PreliZ prior. Install preliz to load it.") from None
     maker, inner = getattr(distributions, spec["preliz"]), spec["of"]
     parts = (
-        []
-        if inner is None
-        else [list(map(_preliz_from, inner)) if isinstance(inner, list) else _preliz_from(inner)]
+        [] if inner is None else [list(map(_preliz_from, inner)) if isinstance(inner, list) else _preliz_from(inner)]
     )
     return maker(*parts, **{key: array(value)[()] for key, value in spec["arguments"].items()})
 
@@ -181,9 +179,7 @@ def model_from(spec: Spec, families: Sequence[Family]) -> Model:
                 "bc.load(path, family=...)."
             )
         same = list(family.parameters) == custom["parameters"]
-        if not same or not np.allclose(
-            _probe(family), array(custom["probe"]), rtol=1e-7, atol=0, equal_nan=True
-        ):
+        if not same or not np.allclose(_probe(family), array(custom["probe"]), rtol=1e-7, atol=0, equal_nan=True):
             raise FileError(
                 f"The family given is not the {family.name!r} that was saved: its parameters or formula differ."
             )

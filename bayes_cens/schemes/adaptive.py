@@ -20,9 +20,7 @@ class AdaptiveProgressive(Scheme):
     time: float
 
     def __post_init__(self) -> None:
-        self._settle(
-            removals=plans.counts("removals", self.removals), time=number("time", self.time, positive=True)
-        )
+        self._settle(removals=plans.counts("removals", self.removals), time=number("time", self.time, positive=True))
 
     @property
     def units(self) -> int:

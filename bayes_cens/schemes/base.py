@@ -54,9 +54,7 @@ class Scheme(ABC):
             raise DataError(f"The record does not follow its plan: {error}") from None
         try:
             if data.entry is not None:
-                raise DataError(
-                    "a plan starts every unit at age 0, but some enter late. Leave the scheme out"
-                )
+                raise DataError("a plan starts every unit at age 0, but some enter late. Leave the scheme out")
             self._check(Tally(data))
         except DataError as error:
             raise DataError(f"The record does not follow {self}: {error}.") from None
@@ -72,8 +70,7 @@ class Scheme(ABC):
 
     def __repr__(self) -> str:
         shown = {
-            k: f'"{format_plan(v)}"' if isinstance(v, tuple) else format_plan([v])
-            for k, v in self.arguments().items()
+            k: f'"{format_plan(v)}"' if isinstance(v, tuple) else format_plan([v]) for k, v in self.arguments().items()
         }
         return f"{type(self).__name__}({', '.join(f'{k}={v}' for k, v in shown.items())})"
 

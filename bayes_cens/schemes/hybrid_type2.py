@@ -20,9 +20,7 @@ class HybridTypeII(Scheme):
     time: float
 
     def __post_init__(self) -> None:
-        self._settle(
-            failures=whole("failures", self.failures, 1), time=number("time", self.time, positive=True)
-        )
+        self._settle(failures=whole("failures", self.failures, 1), time=number("time", self.time, positive=True))
 
     @property
     def least_units(self) -> int:

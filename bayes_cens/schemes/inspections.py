@@ -74,9 +74,7 @@ class Inspections(Scheme):
         stage = np.clip(np.searchsorted(edges, upper), 1, len(self.times))
         if (off := (upper != edges[stage]) | (lower != edges[stage - 1])).any():
             i = off.argmax()
-            raise DataError(
-                f"a failure in ({lower[i]:g}, {upper[i]:g}] is not between two successive inspections"
-            )
+            raise DataError(f"a failure in ({lower[i]:g}, {upper[i]:g}] is not between two successive inspections")
         working, removed = tally.stages(self.times)
         if self.probabilities is None:
             planned = np.array([self.fixed_removals(j, count) for j, count in enumerate(working)])

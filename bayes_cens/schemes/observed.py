@@ -28,9 +28,7 @@ def replay_observed(rows: Records, lifetimes: Lifetimes, n_tests: int, rng: np.r
 
 
 class _Group:
-    def __init__(
-        self, rows: Records, cells: Array, lifetimes: Lifetimes, n_tests: int, rng: np.random.Generator
-    ):
+    def __init__(self, rows: Records, cells: Array, lifetimes: Lifetimes, n_tests: int, rng: np.random.Generator):
         self.rows, self.cells, self.lifetimes, self.n_tests, self.rng = rows, cells, lifetimes, n_tests, rng
         self.entry = np.zeros(len(rows)) if rows.entry is None else rows.entry
         self.failed = np.isfinite(rows.upper)
@@ -57,9 +55,7 @@ class _Group:
         chance = -np.expm1(np.minimum(start - self.lifetimes.hazard(stop, test, cell), 0))
         lost = self.rng.binomial(count, np.nan_to_num(chance, nan=1.0))
         never = np.full(len(row), np.inf)
-        survivors = Records(self.n_tests, test, cell, stop, never, (count - lost).astype(float)).take(
-            count > lost
-        )
+        survivors = Records(self.n_tests, test, cell, stop, never, (count - lost).astype(float)).take(count > lost)
         if once:
             return [
                 survivors,
@@ -98,9 +94,7 @@ class _Group:
             (exact > lower[within]) & (exact < upper[within])
         )
         if overlap:  # units have their own inspection times: borrow a unit's, and repeat them
-            donor = self.rng.choice(
-                np.flatnonzero(failed), len(time), p=rows.count[failed] / rows.count[failed].sum()
-            )
+            donor = self.rng.choice(np.flatnonzero(failed), len(time), p=rows.count[failed] / rows.count[failed].sum())
             return _on_grid(time, rows.lower[donor], rows.upper[donor] - rows.lower[donor])
         # Common inspections: gaps between the intervals seen are watched, or inspected at the usual spacing.
         before = np.searchsorted(upper, time)

@@ -45,11 +45,7 @@ class RandomRemovals(Scheme):
     def run(self, rig: Rig) -> None:
         for still_needed in range(self.failures - 1, 0, -1):
             rig.run(1)
-            chance = (
-                rig.rng.beta(self.beta[0], self.beta[1], rig.n_tests)
-                if self.beta
-                else self.probability or 0.0
-            )
+            chance = rig.rng.beta(self.beta[0], self.beta[1], rig.n_tests) if self.beta else self.probability or 0.0
             rig.remove(rig.rng.binomial(rig.working - still_needed, chance))
         rig.run(1)
 

@@ -63,12 +63,8 @@ class Rig(ABC):
         test, cell, time = self._next_failures(wanted, until)
         self._record(test, cell, time, time, np.ones(len(test)))
         if self.set_size > 1:
-            self._record(
-                test, cell, time, np.full(len(test), np.inf), np.full(len(test), self.set_size - 1.0)
-            )
-        lost = np.bincount(test * self.alive.shape[1] + cell, minlength=self.alive.size).reshape(
-            self.alive.shape
-        )
+            self._record(test, cell, time, np.full(len(test), np.inf), np.full(len(test), self.set_size - 1.0))
+        lost = np.bincount(test * self.alive.shape[1] + cell, minlength=self.alive.size).reshape(self.alive.shape)
         self.alive -= lost
         seen = lost.sum(axis=1)
         self.failures += seen
@@ -76,9 +72,7 @@ class Rig(ABC):
         timed_out = np.isfinite(until) & (True if wanted is None else seen < wanted)
         self.now = np.where(timed_out, until, self.now)
 
-    def run_progressively(
-        self, removals: Sequence[int], until: float = np.inf, remove_until: float = np.inf
-    ) -> None:
+    def run_progressively(self, removals: Sequence[int], until: float = np.inf, remove_until: float = np.inf) -> None:
         """Remove `removals[j]` units at failure j. Stop at `until`; remove none after `remove_until`."""
         done = 0
         for j, count in enumerate(removals, 1):
@@ -120,9 +114,7 @@ class Rig(ABC):
 class RandomRig(Rig):
     """Draws lifetimes only as they fail, so survivors cost nothing however many they are."""
 
-    def __init__(
-        self, lifetimes: Lifetimes, units: Array, n_tests: int, rng: np.random.Generator, set_size: int = 1
-    ):
+    def __init__(self, lifetimes: Lifetimes, units: Array, n_tests: int, rng: np.random.Generator, set_size: int = 1):
         super().__init__(units, n_tests, rng, set_size)
         self.lifetimes = lifetimes
         self._grid = np.arange(n_tests)[:, None], np.arange(len(units))[None, :]
@@ -156,12 +148,8 @@ class RandomRig(Rig):
             self.rng.standard_exponential(at_risk.shape) / np.maximum(at_risk, 1), axis=2
         )
         time = self.lifetimes.time_at(hazard, self._grid[0][..., None], self._grid[1][..., None])
-        time = np.where(at_risk > 0, np.maximum(time, self.now[:, None, None]), np.inf).reshape(
-            self.n_tests, -1
-        )
-        return first_failures(
-            time, np.repeat(self._grid[1][0], depth), wanted, until, self.alive.shape[1] == 1
-        )[:3]
+        time = np.where(at_risk > 0, np.maximum(time, self.now[:, None, None]), np.inf).reshape(self.n_tests, -1)
+        return first_failures(time, np.repeat(self._grid[1][0], depth), wanted, until, self.alive.shape[1] == 1)[:3]
 
     def _choose(self, count: Array) -> Array:
         chosen, others = np.zeros_like(self.alive), self.working
@@ -195,6 +183,4 @@ def _hypergeometric(rng: np.random.Generator, good: Array, bad: Array, count: Ar
     fewer, share = np.minimum(count, total - count), good / np.maximum(total, 1)
     shrink = np.sqrt((total - fewer) / np.maximum(total - 1, 1))
     draw = np.rint(fewer * share + (rng.binomial(fewer, share) - fewer * share) * shrink).astype(np.int64)
-    return np.clip(
-        np.where(fewer == count, draw, good - draw), np.maximum(count - bad, 0), np.minimum(count, good)
-    )
+    return np.clip(np.where(fewer == count, draw, good - draw), np.maximum(count - bad, 0), np.minimum(count, good))

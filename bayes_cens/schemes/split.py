@@ -44,6 +44,4 @@ def failure_split(units: Sequence[int], hazards: Sequence[float], failures: int)
         own, other = a * np.maximum(first - k, 0), b * np.maximum(second - (seen - k), 0)
         moves = chance * own / (own + other)
         chance = np.append(chance * other / (own + other), 0) + np.append(0, moves)
-    return pd.Series(
-        chance, pd.RangeIndex(failures + 1, name="failures in the first group"), name="probability"
-    )
+    return pd.Series(chance, pd.RangeIndex(failures + 1, name="failures in the first group"), name="probability")

@@ -39,9 +39,7 @@ class Tally:
         lower, upper = self.intervals
         if np.any(lower < upper):
             i = int(np.argmax(lower < upper))
-            raise DataError(
-                f"it observes exact failure times, but one is given as ({lower[i]:g}, {upper[i]:g}]"
-            )
+            raise DataError(f"it observes exact failure times, but one is given as ({lower[i]:g}, {upper[i]:g}]")
         return self
 
     def has_failures(self, planned: int) -> None:

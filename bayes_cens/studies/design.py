@@ -81,9 +81,7 @@ class StudyDesign(Shown):
         parsed = list({estimator.label: estimator for estimator in map(Estimator.of, names)}.values())
         replications = whole("replications", replications, 2, limits.REPLICATIONS)
         seed = None if seed is None else whole("seed", seed, most=2**128)
-        return cls(
-            cells, parsed, replications, seed, probability("prob", prob), Linex(linex), Entropy(entropy)
-        )
+        return cls(cells, parsed, replications, seed, probability("prob", prob), Linex(linex), Entropy(entropy))
 
     def only(self, *cells: int) -> StudyDesign:
         """Some of the cells, by their positions in `table`."""
@@ -93,9 +91,7 @@ class StudyDesign(Shown):
 
     def table(self) -> pd.DataFrame:
         """A row for each cell."""
-        return pd.DataFrame(
-            [cell.labels for cell in self.cells], pd.Index(list(range(len(self.cells))), name="cell")
-        )
+        return pd.DataFrame([cell.labels for cell in self.cells], pd.Index(list(range(len(self.cells))), name="cell"))
 
     @cached_property
     def batch(self) -> int:
@@ -131,9 +127,7 @@ def _named(what: str, values: Any, single: bool) -> list[tuple[str | None, Any]]
     if single:
         return [(None, values)]
     if not isinstance(values, Mapping | Sequence) or isinstance(values, str) or not values:
-        raise InputError(
-            f"{what} must be one value, a list of them, or a dict of them by name; got {values!r}."
-        )
+        raise InputError(f"{what} must be one value, a list of them, or a dict of them by name; got {values!r}.")
     return (
         [(str(name), value) for name, value in values.items()]
         if isinstance(values, Mapping)
@@ -154,9 +148,7 @@ def grid(model: Any, truth: Any, scheme: Any, units: Any, priors: Any, of: Any) 
         isinstance(truth, Mapping) and not any(isinstance(v, Mapping) for v in truth.values())
     )
     truths = _named("truth", truth, flat)
-    schemes = [
-        (name, as_scheme(own)) for name, own in _named("scheme", scheme, isinstance(scheme, Scheme | str))
-    ]
+    schemes = [(name, as_scheme(own)) for name, own in _named("scheme", scheme, isinstance(scheme, Scheme | str))]
     sizes = [own for _, own in _named("units", units, not isinstance(units, list | tuple | range))]
     limits.check("cells in the study", len(truths) * len(schemes) * len(sizes), 10_000)
     models = {"model's" if model.priors else "default": model}

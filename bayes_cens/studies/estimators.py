@@ -53,9 +53,7 @@ class Estimator:
     def of(cls, text: Any) -> Estimator:
         """From text such as "mle", "boot-p(resamples=500)" or "importance(loss='linex(0.5)', interval='hpd')"."""
         plain = re.sub(r"^\s*(\w+)-(\w+)", r"\1_\2", text) if isinstance(text, str) else text
-        name, args, given = parse_call(
-            plain, "estimator", "mle, profile, importance or importance(loss='linex(0.5)')"
-        )
+        name, args, given = parse_call(plain, "estimator", "mle, profile, importance or importance(loss='linex(0.5)')")
         method, implied = _NAMES[choice("estimator", name.lower().replace("_", "-"), _NAMES)]
         if args:
             raise InputError(f"The options of the estimator {text!r} need names, as in resamples=500.")
@@ -77,9 +75,7 @@ class Estimator:
             else ()
         )
         if options:
-            raise InputError(
-                unknown(f"option of {name}:", next(iter(options)), ["method", "interval", *dict(kept)])
-            )
+            raise InputError(unknown(f"option of {name}:", next(iter(options)), ["method", "interval", *dict(kept)]))
         return cls(text.strip(), method, interval, None, kept)
 
     @property
@@ -144,18 +140,12 @@ class Batch:
             key = estimator.method, estimator.options
             refits = self._once(
                 key,
-                lambda: self._refits(
-                    fits, dict(estimator.options)["resamples"], self._rng(estimator.options)
-                ),
+                lambda: self._refits(fits, dict(estimator.options)["resamples"], self._rng(estimator.options)),
             )
-            outcome.failed[found] = (refits.status != Status.MAXIMUM).reshape(len(fits.status), -1).mean(
-                axis=1
-            ) > 0.01
+            outcome.failed[found] = (refits.status != Status.MAXIMUM).reshape(len(fits.status), -1).mean(axis=1) > 0.01
         for j, target in enumerate(self.targets if found.any() else ()):
             if estimator.options:
-                ends = bootstrap_limits(
-                    layout, target, fits, refits, self.prob, estimator.interval == "boot-t"
-                )
+                ends = bootstrap_limits(layout, target, fits, refits, self.prob, estimator.interval == "boot-t")
             elif estimator.interval == "profile":
                 ends = profile_limits(layout, self.rows.tests(found), fits, target, self.prob)
             else:
@@ -186,12 +176,8 @@ class Batch:
         layout = Layout(model, self.layout.groups, self.layout.design)
         for i, seed in enumerate(seeds):
             own = self.by_cell.tests(np.arange(len(seeds)) == i)
-            problem = Problem(
-                model, life_data(own, self.simulator.cells, None), layout, self.simulator.resolve(own)
-            )
-            yield posterior_of(
-                problem, method, seed, False, options | ({"cores": 1} if method == "nuts" else {})
-            )
+            problem = Problem(model, life_data(own, self.simulator.cells, None), layout, self.simulator.resolve(own))
+            yield posterior_of(problem, method, seed, False, options | ({"cores": 1} if method == "nuts" else {}))
 
     def by_posterior(self, model: Model, estimators: list[Estimator]) -> list[Outcome]:
         """For estimators of one engine and its options."""

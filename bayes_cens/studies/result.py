@@ -40,8 +40,7 @@ class Study(Shown):
         ] * bool(lost)
         return (
             *notes,
-            *[f"Up to {failed:.1%} of the replications fail a diagnostic; see the column failed."]
-            * bool(failed),
+            *[f"Up to {failed:.1%} of the replications fail a diagnostic; see the column failed."] * bool(failed),
         )
 
     def table(self, *measures: str) -> pd.DataFrame:
@@ -51,9 +50,7 @@ class Study(Shown):
         diagnostics included. `length` averages the bounded intervals, and `unbounded` is the share of the others.
         """
         valid = [name for name in self._table if f"{name}_mcse" in self._table]
-        chosen = [
-            choice("measure", name, valid) + suffix for name in measures or valid for suffix in ("", "_mcse")
-        ]
+        chosen = [choice("measure", name, valid) + suffix for name in measures or valid for suffix in ("", "_mcse")]
         return self._table[[*_LABELS, "true", "used", *chosen]].copy()
 
     def to_csv(self, path: PathLike | None = None, measures: Sequence[str] = ()) -> str:
@@ -72,9 +69,7 @@ class Study(Shown):
         """Write the table and the design to a JSON file that `bayes_cens.load` reads."""
         return write_atomically(
             path,
-            envelope.wrap(
-                "study", {"settings": self.settings, "table": specs.frame_spec(self._table)}, self.versions
-            ),
+            envelope.wrap("study", {"settings": self.settings, "table": specs.frame_spec(self._table)}, self.versions),
         )
 
     @classmethod
@@ -96,8 +91,7 @@ class Study(Shown):
         shares = [name for name in ("unbounded", "no_maximum", "failed") if table[name].any()]
         for name in ("average", "mse", "length", "coverage", *shares):
             shown[name] = [
-                f"{value:.4g} ({error:.2g})"
-                for value, error in zip(table[name], table[f"{name}_mcse"], strict=True)
+                f"{value:.4g} ({error:.2g})" for value, error in zip(table[name], table[f"{name}_mcse"], strict=True)
             ]
         title = f"Study of {self.models[0].describe()}: {plural(len(settings['cells']), 'cell')} of {settings['replications']:,} replications, seed {self.seed}"
         facts = [f"{label.capitalize()}: {table[label].iloc[0]}" for label in same if table[label].iloc[0]]

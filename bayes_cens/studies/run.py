@@ -74,9 +74,7 @@ def run_study(
     """
     if isinstance(model, StudyDesign):
         if any(value is not None for value in (truth, scheme, units, priors, of)):
-            raise InputError(
-                "A design from read_study already has its truths, schemes, units, priors and quantities."
-            )
+            raise InputError("A design from read_study already has its truths, schemes, units, priors and quantities.")
         cells, base = (
             model.cells,
             (
@@ -96,14 +94,10 @@ def run_study(
     )
     if workers is not None and client is not None:
         raise InputError("Give workers= or client=, not both.")
-    return _run(
-        design, None if workers is None else whole("workers", workers, 1, 1000), client, checkpoint, progress
-    )
+    return _run(design, None if workers is None else whole("workers", workers, 1, 1000), client, checkpoint, progress)
 
 
-def _run(
-    design: StudyDesign, workers: int | None, client: Any, path: PathLike | None, progress: bool | None
-) -> Study:
+def _run(design: StudyDesign, workers: int | None, client: Any, path: PathLike | None, progress: bool | None) -> Study:
     saved = None if path is None else checkpoints.read(path)
     if design.seed is None:
         design = replace(design, seed=saved["seed"] if saved else settle_seed(None))
@@ -119,9 +113,7 @@ def _run(
         len(design.cells) * tally.tasks_per_cell(design),
     )
     tasks = ((alone[i % len(alone)], i % len(alone), i // len(alone)) for i in range(done, total))
-    results = (
-        runners.locally(tasks, total - done, workers) if client is None else runners.on_dask(tasks, client)
-    )
+    results = runners.locally(tasks, total - done, workers) if client is None else runners.on_dask(tasks, client)
     due = 0.0
     with closing(results), progress_bar("Study", total, progress) as update:
         for result in results:

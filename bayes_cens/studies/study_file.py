@@ -54,9 +54,7 @@ def read_study(path: PathLike) -> StudyDesign:
             )
         except InputError as error:
             raise type(error)(f"In {where}: {error}") from None
-    return StudyDesign.of(
-        cells, *(content.get(key, default) for key, default in zip(_SETTINGS, DEFAULTS, strict=True))
-    )
+    return StudyDesign.of(cells, *(content.get(key, default) for key, default in zip(_SETTINGS, DEFAULTS, strict=True)))
 
 
 def _units(units: Any, model: Model) -> Any:

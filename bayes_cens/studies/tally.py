@@ -49,9 +49,7 @@ def merged(a: Array, b: Array) -> Array:
         )
 
 
-def _tally(
-    design: StudyDesign, estimator: Estimator, outcome: Outcome, truth: Array, targets: list[Target]
-) -> Array:
+def _tally(design: StudyDesign, estimator: Estimator, outcome: Outcome, truth: Array, targets: list[Target]) -> Array:
     estimate, lower, upper = np.moveaxis(outcome.values, -1, 0)
     linex = estimator.loss if isinstance(estimator.loss, Linex) else design.linex
     entropy = estimator.loss if isinstance(estimator.loss, Entropy) else design.entropy
@@ -70,9 +68,7 @@ def _tally(
             has_limits * ((lower <= truth) & (truth <= upper)),
             has_limits * ~np.isfinite(length),
         ]
-        values = np.stack(
-            np.broadcast_arrays(*columns, outcome.no_maximum[:, None], outcome.failed[:, None]), axis=-1
-        )
+        values = np.stack(np.broadcast_arrays(*columns, outcome.no_maximum[:, None], outcome.failed[:, None]), axis=-1)
         present = ~np.isnan(values)
         count = present.sum(axis=0)
         mean = np.where(present, values, 0).sum(axis=0) / np.maximum(count, 1)
@@ -90,9 +86,7 @@ def run_task(design: StudyDesign, position: int, task: int) -> Array:
     targets, rows, entropy = cell.targets(), design.rows(cell), (design.seed, position, task)
     truth, total = np.array([target(cell.theta[None])[0] for target in targets]), empty(design, cell)
     rng, left = np.random.default_rng(entropy), min(design.batch, design.replications - task * design.batch)
-    size = max(
-        1, 4 * BATCH_ROWS // len(cell.simulator.by_cell(cell.theta, 1, rng))
-    )  # a trial run shows a test's rows
+    size = max(1, 4 * BATCH_ROWS // len(cell.simulator.by_cell(cell.theta, 1, rng)))  # a trial run shows a test's rows
     while left:
         batch = Batch(
             cell.simulator,
@@ -102,9 +96,7 @@ def run_task(design: StudyDesign, position: int, task: int) -> Array:
             (*entropy, left),
         )
         outcomes = dict(_outcomes(batch, cell, rows))
-        total = merged(
-            total, np.stack([_tally(design, row[1], outcomes[row], truth, targets) for row in rows], axis=1)
-        )
+        total = merged(total, np.stack([_tally(design, row[1], outcomes[row], truth, targets) for row in rows], axis=1))
         left -= batch.rows.n_tests
     return total
 
@@ -118,18 +110,14 @@ def _outcomes(
         if estimator.loss is not None:
             alike.setdefault((name, estimator.method, repr(estimator.options)), []).append((name, estimator))
     for (name, *_), own in alike.items():
-        yield from zip(
-            own, batch.by_posterior(cell.models[name], [estimator for _, estimator in own]), strict=True
-        )
+        yield from zip(own, batch.by_posterior(cell.models[name], [estimator for _, estimator in own]), strict=True)
 
 
 def table(design: StudyDesign, tallies: list[Array]) -> pd.DataFrame:
     records = []
     for cell, (count, mean, squares) in zip(design.cells, tallies, strict=True):
         with np.errstate(all="ignore"):
-            both = np.stack(
-                [np.where(count > 0, mean, np.nan), np.sqrt(squares / (count - 1) / count)], axis=-1
-            )
+            both = np.stack([np.where(count > 0, mean, np.nan), np.sqrt(squares / (count - 1) / count)], axis=-1)
         targets, columns = cell.targets(), [name + suffix for name in MEASURES for suffix in ("", "_mcse")]
         for i, (prior, estimator) in enumerate(design.rows(cell)):
             head = cell.labels | {

@@ -8,9 +8,7 @@ from tests.support import frozen
 
 def test_likelihood_ratio_tests_of_the_papers():
     jute, appliances = bc.load_dataset("jute"), bc.load_dataset("appliances")
-    common = bc.likelihood_ratio_test(
-        bc.fit_mle(bc.Model("genexp", "rate"), jute), bc.fit_mle("genexp", jute)
-    )
+    common = bc.likelihood_ratio_test(bc.fit_mle(bc.Model("genexp", "rate"), jute), bc.fit_mle("genexp", jute))
     assert (common.df, common.p_value) == (1, pytest.approx(0.723, abs=5e-4))
     for null in ("exponential", bc.Model("genexp", fixed={"shape": 1})):
         test = bc.likelihood_ratio_test(bc.fit_mle(null, appliances), bc.fit_mle("genexp", appliances))
@@ -49,9 +47,7 @@ def test_fits_of_different_data_are_refused():
 
 def test_information_criteria_count_units():
     fit = bc.fit_mle("genexp", bc.load_dataset("myeloma"))
-    assert [fit.aic, fit.aicc, fit.bic] == pytest.approx(
-        460.940794 + np.array([4, 4 + 12 / 109, 2 * np.log(112)])
-    )
+    assert [fit.aic, fit.aicc, fit.bic] == pytest.approx(460.940794 + np.array([4, 4 + 12 / 109, 2 * np.log(112)]))
 
 
 def test_kolmogorov_smirnov():

@@ -28,9 +28,7 @@ def test_profile_of_a_derived_quantity_by_reparametrising(quantity, scale_given)
     fit = bc.fit_mle("weibull", bc.load_dataset("myeloma"))
     for limit in fit.intervals(of=quantity).iloc[0]:
         best = optimize.minimize_scalar(
-            lambda k, limit=limit: (
-                -scipy_loglik(fit.model, fit.data, {"shape": k, "scale": scale_given(limit, k)})
-            ),
+            lambda k, limit=limit: -scipy_loglik(fit.model, fit.data, {"shape": k, "scale": scale_given(limit, k)}),
             (1, 1.5),
             tol=1e-10,
         )
@@ -77,10 +75,7 @@ def test_probabilities_stay_in_range(method):
     fit = bc.fit_mle("weibull", bc.simulate("weibull", {"shape": 2, "scale": 1}, bc.TypeII(5), 8, seed=1))
     table = fit.summary(method=method, of=[bc.Reliability(t) for t in (1e-4, 0.05, 2.5)], seed=1)
     assert np.all(
-        (table.lower >= 0)
-        & (table.lower <= table.estimate)
-        & (table.estimate <= table.upper)
-        & (table.upper <= 1)
+        (table.lower >= 0) & (table.lower <= table.estimate) & (table.estimate <= table.upper) & (table.upper <= 1)
     )
 
 
@@ -150,9 +145,7 @@ def test_pradhan_and_kundus_covariances(scheme, shape, rate, printed):
     data = bc.load_dataset(f"appliances_scheme{scheme}")
     # The rate is printed to two digits. Some value that rounds to it must give all three entries.
     entries = [
-        bc.information("genexp", data, {"shape": shape, "rate": r}, "expected").cov.to_numpy()[
-            np.triu_indices(2)
-        ]
+        bc.information("genexp", data, {"shape": shape, "rate": r}, "expected").cov.to_numpy()[np.triu_indices(2)]
         for r in rate + np.linspace(-5e-6, 5e-6, 41)
     ]
     assert np.abs(np.array(entries) / printed - 1).max(axis=1).min() < 3e-3

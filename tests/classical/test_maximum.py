@@ -50,9 +50,7 @@ def test_an_em_step_is_the_textbook_one():
 
 def test_acceleration_rescues_em_under_heavy_censoring():
     data = rows((3, 3, 1), (8, 8, 1), (20, 20, 1), (25, INF, 10**9))
-    assert bc.fit_mle("weibull", data, "em").loglik == pytest.approx(
-        bc.fit_mle("weibull", data).loglik, abs=1e-6
-    )
+    assert bc.fit_mle("weibull", data, "em").loglik == pytest.approx(bc.fit_mle("weibull", data).loglik, abs=1e-6)
     with pytest.warns(bc.FitWarning, match="did not converge"):
         crawl = bc.fit_mle("weibull", data, "em", accelerate=False, max_iterations=20)
     assert not crawl.converged
@@ -148,9 +146,9 @@ def test_the_lomax_exponential_limit(r, groups, x):
     if r == 40:
         assert caught.value.limit.estimates.tolist() == pytest.approx([0.105223, 0.089412], abs=1e-6)
     if x:
-        assert bc.fit_mle(
-            "lomax", bc.read(data.to_frame().query("group == 'X'"))
-        ).estimates.tolist() == pytest.approx(x, abs=2e-6)
+        assert bc.fit_mle("lomax", bc.read(data.to_frame().query("group == 'X'"))).estimates.tolist() == pytest.approx(
+            x, abs=2e-6
+        )
 
 
 def test_a_failure_at_zero():
@@ -188,7 +186,5 @@ def test_a_batch_is_classified_as_single_fits_are(family, scheme, shared):
 
 def test_most_small_lomax_tests_have_no_maximum():
     truth = {"shape[X]": 2, "rate[X]": 3, "shape[Y]": 3, "rate[Y]": 5}
-    fits = bc.fit_many(
-        "lomax", bc.simulate("lomax", truth, bc.TypeII(20), {"X": 20, "Y": 20}, tests=1500, seed=1)
-    )
+    fits = bc.fit_many("lomax", bc.simulate("lomax", truth, bc.TypeII(20), {"X": 20, "Y": 20}, tests=1500, seed=1))
     assert (fits.status == "no maximum").mean() == pytest.approx(0.77, abs=4 * np.sqrt(0.77 * 0.23 / 1500))

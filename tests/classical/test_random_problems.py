@@ -34,9 +34,7 @@ def independent_best(problem, starts):
     layout = problem.layout
 
     def loss(theta):
-        value = scipy_loglik(
-            problem.model, problem.data, zip(layout.names, layout.natural(theta), strict=True)
-        )
+        value = scipy_loglik(problem.model, problem.data, zip(layout.names, layout.natural(theta), strict=True))
         return -value if np.isfinite(value) else 1e100
 
     box = [(centre - 9, centre + 9) for centre in starts[0]]

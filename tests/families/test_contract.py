@@ -63,9 +63,7 @@ def test_narrow_intervals_equal_the_integral_of_the_density(name, width):
 
 def test_far_tails_have_their_closed_forms():
     assert bc.get_family("genexp").log_sf(1000, shape=3, rate=1) == pytest.approx(np.log(3) - 1000, abs=1e-10)
-    assert bc.get_family("gamma").log_sf(1000, shape=2, rate=1) == pytest.approx(
-        np.log(1001) - 1000, abs=1e-10
-    )
+    assert bc.get_family("gamma").log_sf(1000, shape=2, rate=1) == pytest.approx(np.log(1001) - 1000, abs=1e-10)
     assert bc.get_family("weibull").log_cdf(1e-200, shape=5, scale=1) == pytest.approx(5 * np.log(1e-200))
     assert log_gammainc(3, 1e-200) == pytest.approx(3 * np.log(1e-200) - np.log(6))
     assert log_gammaincc(0.5, 2000) == pytest.approx(np.log(2) + special.log_ndtr(-np.sqrt(4000)), abs=1e-10)
@@ -128,9 +126,7 @@ def test_a_family_may_have_two_time_parameters_or_special_functions():
     ],
 )
 def test_the_checker_names_what_is_wrong(mistake, named):
-    check = bc.check_family(
-        bc.Family("faulty", ["rate"], **({"log_sf": lambda t, rate: -rate * t} | mistake))
-    )
+    check = bc.check_family(bc.Family("faulty", ["rate"], **({"log_sf": lambda t, rate: -rate * t} | mistake)))
     assert not check
     assert named in " ".join(check.problems)
 

@@ -45,9 +45,7 @@ def assert_same_distribution(fast, slow):
 @each_scheme
 def test_simulator_matches_a_unit_by_unit_simulation(scheme):
     rng = np.random.default_rng(1)
-    lifetimes = [
-        [(SCALES[g] * rng.weibull(1.5), g) for g, n in UNITS.items() for _ in range(n)] for _ in range(2500)
-    ]
+    lifetimes = [[(SCALES[g] * rng.weibull(1.5), g) for g, n in UNITS.items() for _ in range(n)] for _ in range(2500)]
     fast = bc.simulate("weibull", TRUTH, scheme, UNITS, tests=10_000, seed=2)
     assert_same_distribution(statistics(fast.to_frame()), slow_statistics(scheme, lifetimes, rng))
 
@@ -72,9 +70,7 @@ def test_records_of_both_simulators_are_valid(scheme, life):
         assert data.summary().units.to_dict() == UNITS
     rng = np.random.default_rng(6)
     for _ in range(25):  # rounded, so that there are ties
-        record = run_slowly(
-            scheme, [(life * np.ceil(rng.weibull(1.5) * 1e3) / 1e3, "A") for _ in range(18)], rng
-        )
+        record = run_slowly(scheme, [(life * np.ceil(rng.weibull(1.5) * 1e3) / 1e3, "A") for _ in range(18)], rng)
         assert bc.LifeData(*np.array(record)[:, :2].astype(float).T, scheme=scheme).units == 18
 
 
@@ -89,7 +85,5 @@ def test_a_removal_at_a_stray_time_is_refused(scheme):
 @each_scheme
 def test_text_form_and_seed_reproduce(scheme):
     assert parse_scheme(repr(scheme)) == scheme
-    one, two = (
-        canonical(bc.simulate("weibull", TRUTH, plan, UNITS, seed=8)) for plan in (scheme, repr(scheme))
-    )
+    one, two = (canonical(bc.simulate("weibull", TRUTH, plan, UNITS, seed=8)) for plan in (scheme, repr(scheme)))
     assert one == two

@@ -26,9 +26,7 @@ def test_a_type_one_record_replays_as_type_one():
 
 
 def test_inspections_keep_their_grid_and_current_status_its_times():
-    new = replay(
-        bc.simulate("weibull", TRUTH, bc.Inspections([0.3, 0.5, 1.4]), 80, seed=1).replace(scheme=None)
-    )
+    new = replay(bc.simulate("weibull", TRUTH, bc.Inspections([0.3, 0.5, 1.4]), 80, seed=1).replace(scheme=None))
     assert set(zip(new.lower, new.upper, strict=True)) == {(0, 0.3), (0.3, 0.5), (0.5, 1.4), (1.4, INF)}
     new = replay(rows((0, 1, 3), (1, INF, 4), (0, 2, 6), (2, INF, 1)))
     assert new.count[(new.upper == 1) | (new.lower == 1)].sum() == 7 * 200

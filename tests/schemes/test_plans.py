@@ -79,9 +79,7 @@ def test_failure_split_equals_the_sum_over_all_orderings():
 
 def test_the_simulator_follows_the_exact_split():
     truth = {"shape[X]": 2, "shape[Y]": 3, "rate": 4}
-    tests = bc.simulate(
-        bc.Model("lomax", ["rate"]), truth, bc.TypeII(20), {"X": 20, "Y": 20}, tests=40_000, seed=1
-    )
+    tests = bc.simulate(bc.Model("lomax", ["rate"]), truth, bc.TypeII(20), {"X": 20, "Y": 20}, tests=40_000, seed=1)
     exact = bc.failure_split((20, 20), (2, 3), 20).to_numpy()
     share = np.bincount(tests.failures()["X"], minlength=21) / len(tests)
     assert np.all(np.abs(share - exact) <= 4 * np.sqrt(exact * (1 - exact) / len(tests)) + 1 / len(tests))

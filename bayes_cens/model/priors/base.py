@@ -98,9 +98,7 @@ class SmoothPrior(Prior):
         z, common = v * f.v_precision, f.total * share - f.rate * v
         slope = common + f.linear - (theta - f.centre) * f.precision**2 - z * (z - f.v_centre * f.v_precision)
         curve = common - f.precision**2 - z * (2 * z - f.v_centre * f.v_precision)
-        return slope, curve[..., None] * np.eye(theta.shape[-1]) - f.total * share[..., None] * share[
-            ..., None, :
-        ]
+        return slope, curve[..., None] * np.eye(theta.shape[-1]) - f.total * share[..., None] * share[..., None, :]
 
 
 @dataclass(frozen=True, repr=False)

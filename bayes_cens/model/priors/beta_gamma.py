@@ -70,15 +70,11 @@ class BetaGamma(SmoothPrior):
         if len(self.weights) == 2:
             share = pm.Beta(f"{name}_share", *self.weights)
             return pm.Deterministic(name, total * pm.math.stack([share, 1 - share]), **kwargs)
-        return pm.Deterministic(
-            name, total * pm.Dirichlet(f"{name}_share", np.array(self.weights), **kwargs), **kwargs
-        )
+        return pm.Deterministic(name, total * pm.Dirichlet(f"{name}_share", np.array(self.weights), **kwargs), **kwargs)
 
     def form(self, positive: bool) -> Form:
         weights = np.array(self.weights)
-        constant = (
-            self.a0 * math.log(self.b0) - gammaln(self.a0) + gammaln(weights.sum()) - gammaln(weights).sum()
-        )
+        constant = self.a0 * math.log(self.b0) - gammaln(self.a0) + gammaln(weights.sum()) - gammaln(weights).sum()
         return Form(constant, weights, self.b0, total=self.a0 - weights.sum())
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:

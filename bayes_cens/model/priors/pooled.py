@@ -44,9 +44,7 @@ class Pooled(GraphPrior):
     def check_support(self, key: str, positive: bool) -> None:
         needed = LogNormal if positive else Normal
         if not isinstance(self.centre, needed | None):
-            raise InputError(
-                f"The centre of a pooled {key} takes a {needed.__name__} prior, not {self.centre}."
-            )
+            raise InputError(f"The centre of a pooled {key} takes a {needed.__name__} prior, not {self.centre}.")
 
     @property
     def top(self) -> LogNormal | Normal:

@@ -16,9 +16,7 @@ from .scalar import Gamma, LogNormal, Normal
 
 def from_preliz(dist: Any) -> Prior:
     if not getattr(dist, "is_frozen", False) or dist.kind != "continuous" or np.ndim(dist.ppf(0.5)):
-        raise InputError(
-            f"A PreliZ prior must be one continuous distribution with all its parameters set; got {dist}."
-        )
+        raise InputError(f"A PreliZ prior must be one continuous distribution with all its parameters set; got {dist}.")
     match type(dist).__name__:
         case "Gamma":
             return Gamma(dist.alpha, dist.beta)
@@ -78,11 +76,7 @@ class PrelizPrior(GraphPrior):
         value = np.clip(np.exp(theta) if positive else theta, *self.dist.ppf(np.array([0.01, 0.99])))
         if not any(bounds):
             return value, 0.2 * np.diff(self.dist.ppf(np.array([0.25, 0.75])))
-        x = (
-            logit((value - low) / (high - low))
-            if all(bounds)
-            else np.log(value - low if bounds[0] else high - value)
-        )
+        x = logit((value - low) / (high - low)) if all(bounds) else np.log(value - low if bounds[0] else high - value)
         return x, np.full(1, 0.3)
 
     def bounded(self, positive: bool) -> bool:

@@ -85,9 +85,7 @@ class Gamma(ScalarPrior):
         try:
             shape = math.exp(brentq(excess, -5, 40, xtol=1e-13))
         except ValueError:
-            raise InputError(
-                f"No gamma prior fits ({lower:g}, {upper:g}). Use LogNormal.from_interval."
-            ) from None
+            raise InputError(f"No gamma prior fits ({lower:g}, {upper:g}). Use LogNormal.from_interval.") from None
         return cls(shape, float(special.gammaincinv(shape, 1 - tail)) / upper)
 
     def form(self, positive: bool) -> Form:
@@ -104,9 +102,7 @@ class _Gaussian(ScalarPrior):
 
     def __post_init__(self) -> None:
         name = type(self).__name__
-        self._settle(
-            mu=number(f"{name}'s mu", self.mu), sigma=number(f"{name}'s sigma", self.sigma, positive=True)
-        )
+        self._settle(mu=number(f"{name}'s mu", self.mu), sigma=number(f"{name}'s sigma", self.sigma, positive=True))
 
     @classmethod
     def from_interval(cls, lower: float, upper: float, prob: float = 0.9) -> Self:
@@ -156,9 +152,7 @@ class Normal(_Gaussian):
     def form(self, positive: bool) -> Form:
         plain = super().form(positive)
         truncated = plain.constant - float(special.log_ndtr(self.mu / self.sigma))
-        return (
-            Form(truncated, linear=1.0, v_centre=self.mu, v_precision=1 / self.sigma) if positive else plain
-        )
+        return Form(truncated, linear=1.0, v_centre=self.mu, v_precision=1 / self.sigma) if positive else plain
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
         if not positive:
@@ -170,8 +164,4 @@ class Normal(_Gaussian):
     def variable(cls, name: str, *hyper: Any, positive: bool, **kwargs: Any) -> Any:
         import pymc as pm
 
-        return (
-            pm.TruncatedNormal(name, *hyper, lower=0, **kwargs)
-            if positive
-            else pm.Normal(name, *hyper, **kwargs)
-        )
+        return pm.TruncatedNormal(name, *hyper, lower=0, **kwargs) if positive else pm.Normal(name, *hyper, **kwargs)

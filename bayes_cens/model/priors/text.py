@@ -13,9 +13,7 @@ from .pooled import Pooled
 from .preliz import from_preliz
 from .scalar import Gamma, LogNormal, Normal
 
-CLASSES: dict[str, Callable[..., Prior]] = {
-    c.__name__: c for c in (Gamma, LogNormal, Normal, BetaGamma, Pooled)
-}
+CLASSES: dict[str, Callable[..., Prior]] = {c.__name__: c for c in (Gamma, LogNormal, Normal, BetaGamma, Pooled)}
 _MAKERS = CLASSES | {
     f"{name}.{maker}": getattr(cls, maker)
     for name, cls in CLASSES.items()
@@ -41,6 +39,4 @@ def as_prior(prior: Any) -> Prior:
         return parse_prior(prior)
     if type(prior).__module__.startswith("preliz."):
         return from_preliz(prior)
-    raise InputError(
-        f"A prior must be one of bc.{', bc.'.join(CLASSES)}, or a PreliZ distribution; got {prior!r}."
-    )
+    raise InputError(f"A prior must be one of bc.{', bc.'.join(CLASSES)}, or a PreliZ distribution; got {prior!r}.")
