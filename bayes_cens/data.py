@@ -213,7 +213,9 @@ class LifeData(Shown):
         columns = {"lower": self.lower, "upper": self.upper, "count": self.count}
         optional = {"group": self.labels, "entry": self.entry}
         frame = pd.DataFrame(columns | {key: value for key, value in optional.items() if value is not None})
-        return frame if self._covariates is None else frame.join(self._covariates, rsuffix=" (covariate)")
+        if self._covariates is None:
+            return frame
+        return frame.join(self._covariates.rename(columns={name: f"{name} 2" for name in frame}))
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """`to_frame` as CSV text, also written to `path` if one is given."""

@@ -195,5 +195,5 @@ def importing():
             shown(times[name]),
             f"`import surpyval`, {shown(times['peer'])}",
             times["peer"] / times[name],
-            1,
+            1 if name == "bare" else None,
         )

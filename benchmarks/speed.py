@@ -41,7 +41,8 @@ def main(names):
     missed = 0
     for row in (row for job in JOBS if not names or job.__name__ in names for row in job()):
         ratio = f"{row.ratio:,.0f}" if row.ratio >= 100 else f"{row.ratio:.3g}"
-        target = f"{'at most' if row.at_most else 'at least'} {row.target:,g}{'' if row.met else ' (MISSED)'}"
+        target = "none" if row.target is None else f"{'at most' if row.at_most else 'at least'} {row.target:,g}"
+        target += "" if row.met else " (MISSED)"
         print(f"| {row.job} | {row.ours} | {row.against} | {ratio} | {target} |", flush=True)
         missed += not row.met
     return missed

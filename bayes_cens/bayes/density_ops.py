@@ -23,13 +23,14 @@ from ..formulas import compiled
 from ..formulas.kernels import with_derivatives
 from ..model.priors.base import Form, SmoothPrior
 from .density import Density
+from .warp import FLOOR, Warp
 
 HEADER = 4  # where the affine map, the priors and the rows begin, and the number of covariates
 _KINDS = ("exact", "right", "left", "interval")
 
 
-def pack(density: Density, start: Array, factor: Array, hyper: list[float]) -> Array:
-    """The header, other priors' hyperparameters, the affine map, a `Form` for each position, and the rows."""
+def pack(density: Density, warp: Warp, start: Array, factor: Array, hyper: list[float]) -> Array:
+    """The header, other priors' hyperparameters, the affine map, a `Form` and a warp for each position, and the rows."""
     layout = density.layout
     # The last column links the positions of a joint prior to the first of them.
     priors = np.zeros((layout.size, len(Form._fields)))
@@ -54,7 +55,9 @@ def pack(density: Density, start: Array, factor: Array, hyper: list[float]) -> A
         )
         for b in density.likelihood.blocks
     ]
-    sections = [np.array(hyper), np.column_stack([start, factor]), priors]
+    warps = np.zeros((layout.size, 3))
+    warps[warp.positions] = np.column_stack([warp.signs, warp.partners, warp.origins])
+    sections = [np.array(hyper), np.column_stack([start, factor]), np.hstack([priors, warps])]
     offsets = HEADER + np.cumsum([section.size for section in sections])
     return np.concatenate([offsets, [layout.size - layout.n_base], *(part.ravel() for part in (*sections, *rows))])
 
@@ -72,15 +75,18 @@ def kernel(z, packed):
 
 # The result holds the value, the gradient, and a spare entry for the slopes of fixed parameters.
 _DENSITY = """
-def kernel(theta, packed):
-    size, q = len(theta), int(packed[3])
-    out, totals = np.zeros(size + 2), np.zeros(size)
+def kernel(x, packed):
+    size, q = len(x), int(packed[3])
+    out, theta, totals = np.zeros(size + 2), np.zeros(size), np.zeros(size)
     for i in range(size):
-        at = int(packed[1]) + 8 * i
+        at = int(packed[1]) + 11 * i
+        theta[i] = x[i]
+        if packed[at + 8] != 0:
+            theta[i] = packed[at + 10] + math.sinh(x[i]) / ({floor} + math.exp(packed[at + 8] * x[int(packed[at + 9])]))
         if packed[at + 6] != 0:
             totals[int(packed[at + 7])] += math.exp(theta[i])
     for i in range(size):
-        at = int(packed[1]) + 8 * i
+        at = int(packed[1]) + 11 * i
         v = math.exp(theta[i]) if packed[at + 1] != 0 or packed[at + 5] != 0 else 0.0
         z, w = (theta[i] - packed[at + 2]) * packed[at + 3], (v - packed[at + 4]) * packed[at + 5]
         out[0] += packed[at] * theta[i] - packed[at + 1] * v - 0.5 * (z * z + w * w)
@@ -97,6 +103,14 @@ def kernel(theta, packed):
         out[0] += count * d0
         for a in range(q):
             out[1 + size - q + a] += count * packed[at + {width} + a] * ({by_shift})
+    for i in range(size):
+        at = int(packed[1]) + 11 * i
+        if packed[at + 8] != 0:
+            partner = int(packed[at + 9])
+            steepness = {floor} + math.exp(packed[at + 8] * x[partner])
+            out[0] += math.log(math.cosh(x[i]) / steepness)
+            out[1 + partner] -= packed[at + 8] * (1 - {floor} / steepness) * (1 + out[1 + i] * (theta[i] - packed[at + 10]))
+            out[1 + i] = out[1 + i] * math.cosh(x[i]) / steepness + math.tanh(x[i])
     return out
 """
 
@@ -113,7 +127,7 @@ def _density_source(family: Family) -> str:
     lines += [f"out[1 + at{j} if at{j} >= 0 else size + 1] += count * d{j + 1}" for j, _ in powers]
     by_shift = " + ".join(f"{power} * d{j + 1}" for j, power in powers)
     return _DENSITY.format(
-        width=4 + 2 * len(powers), rows="\n".join(f"        {line}" for line in lines), by_shift=by_shift
+        width=4 + 2 * len(powers), rows="\n".join(f"        {line}" for line in lines), by_shift=by_shift, floor=FLOOR
     )
 
 

@@ -55,7 +55,7 @@ def prior_checks(sample: Sample, prior: JointPrior, names: Sequence[str]) -> lis
         if term.default and isinstance(term.prior, LogNormal | Normal):
             z = abs(sample.weights @ theta[:, term.positions[0]] - term.prior.mu) / term.prior.sigma
             if z > 3:
-                advice = f"{term.name} lies {z:.1f} sd into the tail of its default prior, which may be holding it back. Give it a prior of your own."
+                advice = f"{term.name} lies {z:.1f} sd into the tail of its default prior, so that prior shapes the answer. Give it a prior of your own."
                 checks.append(Check("distance from default prior", float(z), "below 3 sd", False, advice))
     beyond = (sample.weights @ (np.abs(theta) > 700)) * positive
     if beyond.max() > 1e-3:

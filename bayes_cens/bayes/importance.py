@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +18,12 @@ from .density import Density
 from .diagnostics import LEAST_ESS, weight_checks
 from .proposals import Mixture
 from .sample import PARETO_LIMIT, Sample, effective_size, normalised, resample, smoothed
+from .warp import Warp
 
 _MOST_NUMBERS = 20_000_000  # draws x parameters in memory
+
+
+type Target = Callable[[Array], Array]  # a log-density
 
 
 class Weighted(NamedTuple):
@@ -68,14 +73,14 @@ def sample(
     return _gather(results, proposal, wanted or LEAST_ESS, "Use method='nuts' for this model.", rng, constant)
 
 
-def _weigh(density: Density, mixture: Mixture, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
+def _weigh(density: Target, mixture: Mixture, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
     theta = mixture.draw(rng, size)
     return theta, density(theta) - mixture.log_density(theta)
 
 
-def _adapt(density: Density, mixture: Mixture, rng: np.random.Generator, rounds: int) -> tuple[Mixture, float]:
+def _adapt(density: Target, mixture: Mixture, rng: np.random.Generator, rounds: int) -> tuple[Mixture, float]:
     """Refit the proposal to pilot samples, adding components while it stays poor. Returns the best, and its efficiency."""
-    d = density.layout.size
+    d = len(mixture.components[0].centre)
     pilot, best, best_rate = min(max(1000, 40 * d), _MOST_NUMBERS // (4 * d)), mixture, 0.0
     for attempt in range(rounds):
         theta, log_weights = _weigh(density, mixture, rng, pilot)
@@ -92,13 +97,15 @@ def _adapt(density: Density, mixture: Mixture, rng: np.random.Generator, rounds:
 
 
 def _adaptive(
-    density: Density,
+    posterior: Density,
     rng: np.random.Generator,
     wanted: float | None,
     most: int,
     report: Callable[[float], None],
 ) -> Weighted:
-    mixture, rate = _adapt(density, Mixture.around(density.peaks), rng, 9)
+    warp = Warp.of(posterior)
+    density = partial(warp.log_density, posterior)
+    mixture, rate = _adapt(density, Mixture.around(list(map(warp.carry, posterior.peaks))), rng, 9)
     for attempt in range(4):
         # The kept draws are fresh, so that the adaptation cannot bias them.
         size = most if wanted is None else min(int(1.06 * wanted / max(rate, 0.02)) + 100, most)
@@ -120,7 +127,8 @@ def _adaptive(
         # A heavy tail means that the proposal misses some region, and this larger sample shows where.
         mixture = mixture.refitted(theta[:50_000], log_weights[:50_000], len(mixture.components) + 1)
         rate = max(rate, effective_size(log_weights) / len(theta))
-    return Weighted(theta, log_weights, k)
+    # A draw so far out that it overflows has no weight; a finite stand-in keeps later sums free of NaN.
+    return Weighted(np.nan_to_num(warp.to_theta(theta)[0], posinf=1e100, neginf=-1e100), log_weights, k)
 
 
 def _gather(

@@ -14,9 +14,10 @@ from .._arguments import Array, choice, whole
 from .._display import progress_bar
 from ..errors import EngineError
 from ..model.problem import Problem
-from .density import Density, chain_start
+from .density import Density, Peak, chain_start
 from .diagnostics import chain_checks
 from .sample import Check, Sample
+from .warp import Warp
 
 _AHEAD = 8  # proposals scored together; those after the first accepted one are discarded unused
 _MOST_FOLDED = 10  # the folded step's density sums over 2 ** this many reflections
@@ -27,21 +28,23 @@ class Walk:
     """Normal steps on `theta`; or, if `folded`, on the natural values, followed by taking absolute values."""
 
     density: Density
+    warp: Warp
     folded: bool
 
     def position(self, theta: Array) -> Array:
-        return self.density.layout.natural(theta) if self.folded else theta
+        return self.density.layout.natural(theta) if self.folded else self.warp.from_theta(theta)
 
     def theta(self, x: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.where(self.density.layout.positive, np.log(x), x) if self.folded else x
+            return np.where(self.density.layout.positive, np.log(x), x) if self.folded else self.warp.to_theta(x)[0]
 
     def fold(self, x: Array) -> Array:
         return np.where(self.density.layout.positive, np.abs(x), x) if self.folded else x
 
     def log_density(self, x: Array) -> Array:
-        theta = self.theta(x)
-        return self.density(theta) - (theta @ self.density.layout.positive if self.folded else 0)
+        if not self.folded:
+            return self.warp.log_density(self.density, x)
+        return np.asarray(self.density(theta := self.theta(x)) - theta @ self.density.layout.positive)
 
     def log_hastings(self, old: Array, new: Array, factor: Array) -> Array | float:
         """log q(old | new) - log q(new | old). Folding a correlated step makes the two differ."""
@@ -107,15 +110,12 @@ def sample(
     )
     limits.check("draws", chains * (draws + tune), limits.DRAWS)
     limits.check("numbers to keep", chains * (draws + tune) * layout.size, limits.CELLS, "Ask for fewer draws.")
-    walk = Walk(density, choice("step", step, ("log", "absolute")) == "absolute")
+    walk = Walk(density, Warp.of(density), choice("step", step, ("log", "absolute")) == "absolute")
     if walk.folded and layout.positive.sum() > _MOST_FOLDED:
         raise EngineError(f"step='absolute' serves at most {_MOST_FOLDED} positive parameters. Use step='log'.")
     start = chain_start(problem, density, "newton")
-    slope = layout.slope(start.theta) if walk.folded else np.ones(layout.size)
-    cov, spacing = (
-        start.cov * np.outer(slope, slope),
-        2.38**2 / layout.size,
-    )  # the best scaling for a normal target
+    slope, spacing = layout.slope(start.theta), 2.38**2 / layout.size  # the best scaling for a normal target
+    cov = start.cov * np.outer(slope, slope) if walk.folded else walk.warp.carry(Peak(start.theta, start.cov)).cov
     x = walk.fold(walk.position(start.theta) + np.resize([0, -1, 1], chains)[:, None] * np.sqrt(np.diag(cov)))
     if not np.isfinite(walk.log_density(x)).all():  # a bounded prior rules some start out
         pool = walk.position(density.prior.sample(rng, 1000))

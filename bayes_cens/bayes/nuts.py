@@ -30,6 +30,7 @@ from .density import Density, chain_start
 from .density_ops import HEADER, Affine, LogDensity, pack
 from .diagnostics import chain_checks
 from .sample import Check, Sample
+from .warp import Warp
 
 _STATS = {
     "diverging": "diverging",
@@ -106,7 +107,7 @@ def sample(
     cores: int | None = None,
     target_accept: float | None = None,
 ) -> Sample:
-    draws, tune = whole("draws", draws, 4, limits.DRAWS), whole("tune", tune, 1, limits.DRAWS)
+    draws, tune = whole("draws", draws, 4, limits.DRAWS), whole("tune", tune, 10, limits.DRAWS)
     chains, cores = whole("chains", chains, 1, 1000), cores and whole("cores", cores, 1)
     limits.check("draws", chains * (draws + tune), limits.DRAWS)
     limits.check("numbers to keep", chains * (draws + tune) * density.layout.size, limits.CELLS, "Ask for fewer draws.")
@@ -114,10 +115,13 @@ def sample(
     accepts = [0.95, 0.99, 0.999] if density.prior.pooled else [0.85, 0.98, 0.998]
     accepts = accepts if target_accept is None else [probability("target_accept", target_accept)]
     start = chain_start(problem, density, "em")
-    parts, origin, factor, hyper = _arrange(density.prior, start.theta, density.peaks[0].cov)
+    warp = Warp.of(density)
+    parts, origin, factor, hyper = _arrange(
+        density.prior, warp.from_theta(start.theta), warp.carry(density.peaks[0]).cov
+    )
     with progress_bar("Compiling", 1, progress, delay=2 if _compiled.cache_info().currsize else 0):
         compiled = _compiled(density.layout.family, density.layout.size, parts)
-    compiled = compiled.with_data(packed=pack(density, origin, factor, hyper))
+    compiled = compiled.with_data(packed=pack(density, warp, origin, factor, hyper))
     for accept in accepts:
         found, stats = _run(
             compiled,
@@ -132,7 +136,7 @@ def sample(
         if not stats["diverging"].any():
             break
     x, extras = origin + found["z"] @ factor.T, {}
-    theta = found.get("theta", x)
+    theta = warp.to_theta(found.get("theta", x))[0]
     for part in parts:
         if isinstance(part.prior, Pooled):
             name = density.layout.family.parameters[density.layout.owners[part.positions[0]][0]]

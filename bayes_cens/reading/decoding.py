@@ -30,7 +30,8 @@ _CODE_PAGES = [
 ]
 # What other code pages look like when read as Western: runs of accents, or symbols and rare letters inside words.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f\xa0]{3}|(?<![A-Za-z])[À-ÿ]{2}(?![A-Za-z])|[A-Za-z][£¥¹¿¼½¾¯][A-Za-zÀ-ÿ]|[£¥¯¼¾][a-zà-ÿ]|[a-z]³[a-z]|[ŸðþýÐÞÝƒ‚„†‡ˆ‹�]"
+    r"[^\x00-\x7f\xa0]{3}|(?<![A-Za-z])[À-ÿ]{2}(?![A-Za-z])|[A-Za-z][£¥¹¿¼½¾¯][A-Za-zÀ-ÿ]|[£¥¯¼¾][a-zà-ÿ]|[a-z]³[a-z]|Ã[^\x00-\x7fÀ-ÿ]|"
+    r"[ŸðþýÐÞÝƒ‚„†‡ˆ‹�]"
 )
 
 

@@ -75,7 +75,10 @@ class Reader:
             limits.GROUPS,
             "If the column holds no groups, give columns={'group': None}.",
         )
-        labels = [unguard(label.strip()) for label in distinct]
+        # An accent may be stored with its letter or after it. The label is the same, and keeps its first spelling.
+        spelling: dict[str, str] = {}
+        typed = (unguard(label.strip()) for label in distinct)
+        labels = [spelling.setdefault(unicodedata.normalize("NFC", label), label) for label in typed]
         if self.table.doubtful_encoding and not "".join(labels).isascii():
             raise DataError(self.table.doubtful_encoding)
         if len({unicodedata.normalize("NFKC", label).casefold() for label in labels}) < len(set(labels)):

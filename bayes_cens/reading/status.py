@@ -29,11 +29,9 @@ _TRUTH = dict.fromkeys(("1", "true", "t", "yes", "y"), True) | dict.fromkeys(("0
 
 def _code(cell: Any) -> str:
     text = label_of(cell).strip().casefold()
-    return (
-        re.sub(r"(?<=^[-+0-9])[.,]0*$|(?<=^-[0-9])[.,]0*$", "", text)
-        if text[:1] in "-0123456789"
-        else re.sub(r"[-_\s]+", " ", text)
-    )
+    if re.fullmatch(r"[-+]?[0-9]{1,9}([.,]0{1,20})?(e[-+]?0+)?", text) and not re.fullmatch(r"[1-9]+,000", text):
+        return str(int(float(text.replace(",", "."))))
+    return re.sub(r"(?<=.)[-_\s]+", " ", text)
 
 
 def looks_like_status(column: pd.Series) -> bool:

@@ -152,7 +152,7 @@ def _is_comment(cells: Sequence[Any], width: int) -> bool:
     # A full row may start with a label such as #1, or with a spreadsheet's #N/A.
     words = filled(cells)
     return not re.match(r"#(N/A|\w+[!?]|DIV)", words[0]) and (
-        len(words) == 1 or not any(map(is_number, words[1:])) or words[0] == "#"
+        len(words) == 1 or not any(map(is_number, words[1:])) or bool(re.fullmatch(r"#( .*)?", words[0]))
     )
 
 

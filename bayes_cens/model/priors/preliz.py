@@ -106,7 +106,7 @@ class PrelizPrior(GraphPrior):
         def describe(dist: Any) -> str:
             inner = getattr(dist, "dist", [])
             parts = [describe(part) for part in (inner if isinstance(inner, list | tuple) else [inner])]
-            parts += [f"{k}={np.asarray(v).tolist()}" for k, v in dist.params_dict.items()]
+            parts += [f"{k}={np.asarray(v, float).tolist()}" for k, v in dist.params_dict.items()]
             return f"pz.{type(dist).__name__}({', '.join(parts)})"
 
         return describe(self.dist)

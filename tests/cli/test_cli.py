@@ -1,0 +1,115 @@
+import io
+import json
+import sys
+
+import pytest
+
+import bayes_cens as bc
+from bayes_cens.cli import main
+from tests.support import ROOT
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, *more, status=0, stdin=""):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(stdin.encode("utf-16"))))
+        with pytest.raises(SystemExit) as stopped:
+            main([*line.split(), *more])
+        out, err = capsys.readouterr()
+        assert stopped.value.code == status, err
+        return err if status else json.loads(out, parse_constant=pytest.fail) if "--json" in line else out
+
+    return run
+
+
+def test_the_main_job(run):
+    line = "fit jute_scheme2 --family genexp --shared rate --prior rate=Gamma(2,1) --prior shape=BetaGamma(3.5,1,1,1.3) --seed 1"
+    result = run(f"{line} --method nuts --json")
+    assert result["summary"]["rate"]["mean"] == pytest.approx(3.7081966, abs=4 * result["summary"]["rate"]["mcse"])
+    assert result["start"]["rate"] == pytest.approx(4.07203782)
+    text = run(f"{line} --quantity quantile(0.1) --out post.nc")
+    assert text.startswith("Data (jute_scheme2): 60 units, 30 failures, 30 censored, 2 groups")
+    assert "quantile(0.1)[10mm]" in text
+    assert run("show post.nc --quantity quantile(0.1)") == text
+
+
+def test_likelihood_methods_and_intervals(run):
+    result = run("fit myeloma --family genexp --method em --json")
+    assert result["summary"]["shape"]["lower"] == pytest.approx(1.0327759)
+    assert run("fit bladder --family lomax --method newton --json")["summary"]["shape[X]"]["upper"] == "inf"
+    assert "300 resamples by replaying" in run(
+        "fit myeloma --family genexp --method newton --interval boot-t --resamples 300 --seed 1"
+    )
+    assert "Warning: Only about" in run(
+        "fit jute_scheme2 --family genexp --shared rate --prior rate=Gamma(2,1) --prior shape=Gamma(1,1) --method importance --proposal factored"
+    )
+
+
+def test_simulate_pipes_into_fit(run):
+    table = run(
+        "simulate --family weibull --shared shape --truth shape=2,scale[A]=1,scale[B]=3 --scheme ProgressiveTypeII(9*0,20) --units A=15,B=15 --seed 1"
+    )
+    result = run("fit - --family exponential --shared rate --method conjugate --scheme TypeII(10) --json", stdin=table)
+    assert (result["data"]["units"], result["data"]["failures"], result["data"]["groups"]) == (30, 10, ["A", "B"])
+
+
+def test_advice_is_given_in_flags_that_work(run, tmp_path):
+    (tmp_path / "t.csv").write_text("hours;cycles;status\n1,234;5;2\n7;9;1\n")
+    line = "fit t.csv --family exponential --method newton --json"
+    for flag in ("--columns time=hours", "--decimal ','", "--status 1=censored,2=failed"):
+        assert flag in run(line, status=2)
+        line += " " + flag.replace("'", "")
+    assert run(line)["estimates"]["rate"] == pytest.approx(1 / 8.234)
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("fit jute_schem2 --family genexp", "Did you mean 'jute_scheme2'"),
+        ("fit absent.csv --family genexp", "No such file"),
+        ("fit jute --family gen", "Unknown family"),
+        ("fit jute --family genexp --prior rate=__import__('os')", "Unknown prior"),
+        ("fit jute --family genexp --prior Gamma(2,1)", "Write it like"),
+        ("fit jute --family genexp --fixed shape=two", "must be a number"),
+        ("fit jute --family genexp --method gibbs", "Choose from"),
+        ("fit jute --family genexp --interval wald", "does not apply"),
+        ("fit jute --family genexp --prob 95", "write 0.95"),
+        ("fit jute --family genexp --out missing/folder.nc", "folder is missing"),
+        ("fit jute --family genexp --method importance --draws 99999999999", "limit"),
+        ("fit bladder_r40 --family lomax --method newton", "exponential limit"),
+        ("fit insulating_fluid --family weibull", "--resolution"),
+        ("simulate --family weibull --truth shape=1 --scheme TypeI(1) --units 5", "no value for scale"),
+        ("plan --family genexp --params shape=2,rate=1 -n 5 -m 9", "at most n"),
+        ("study absent.toml", "Cannot read"),
+        ("show absent.nc", "Cannot read"),
+    ],
+)
+def test_a_users_error_is_one_message(run, line, message):
+    said = run(line, status=2)
+    assert message in said
+    assert said.count("\n") == 1
+
+
+def test_datasets_plan_compare_and_study(run, tmp_path):
+    assert "Xia et al." in run("datasets")
+    assert run("datasets --json")["myeloma"]["units"] == 112
+    plan = run(
+        "plan --family genexp --params shape=2,rate=1 -n 15 -m 5 --criterion quantile -p 0.5 --compare 10,4*0 --plot plan.png --json"
+    )
+    assert (plan["removals"], plan["proven"]) == ([7, 0, 0, 0, 3], True)
+    assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
+    assert run("plan --family exponential --params rate=1 -n 9 --inspections 1 --json")["times"] == [
+        pytest.approx(1.5936, abs=1e-4)
+    ]
+    assert {row["method"] for row in run("compare ball_bearings --family genexp --seed 1 --json")["table"]} >= {
+        "nuts",
+        "mle (em)",
+    }
+    rows = run(
+        "study --cell 0 --replications 4 --out s.json --export s.tex --checkpoint s.checkpoint --json",
+        str(ROOT / "studies" / "progressive_type2_genexp.toml"),
+    )
+    assert [row["average"] for row in rows] == bc.load(tmp_path / "s.json").table().average.tolist()
+    assert (tmp_path / "s.tex").read_text().startswith(r"\begin{tabular}")
