@@ -28,7 +28,7 @@ bench: .venv-bench/.installed
 	.venv-bench/bin/python -m benchmarks.speed $(JOBS)
 
 calibration: .venv/.installed
-	$(BIN)/python -m benchmarks.calibration
+	$(BIN)/python -m benchmarks.calibration $(JOBS)
 
 .venv/.installed: pyproject.toml
 	scripts/make-venv .venv dev

@@ -1,9 +1,12 @@
-"""The full calibration of each engine, as a Markdown table. Name engines to run only those."""
+"""The full calibration of each engine, and the coverage of the default priors. Name parts to run only those."""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
+
+import bayes_cens as bc
 
 from .calibration_designs import DESIGNS, coverage, replicate
 
@@ -15,26 +18,38 @@ ENGINES = {
 }
 
 
-def main(methods):
-    print(
-        "| Design | Engine | Replications | Symmetric | HPD | Allowed | Failed a check |\n|---|---|---|---|---|---|---|"
-    )
-    missed = 0
-    for method in methods or ENGINES:
-        count, options = ENGINES[method]
-        allowed = 3 * np.sqrt(0.9 * 0.1 / count)  # 88% to 92% for 2,000 replications
-        for name in DESIGNS:
-            shares, failed = coverage(
-                Parallel(-1)(delayed(replicate)(name, method, seed, **options) for seed in range(count))
-            )
-            missed += (outside := np.abs(shares - 0.9).max() > allowed)
-            spans = " | ".join(f"{own.min():.1%} to {own.max():.1%}" for own in shares)
-            print(
-                f"| {name} | {method} | {count:,} | {spans} | ±{allowed:.1%}{' (MISSED)' * int(outside)} | {failed:.1%} |",
-                flush=True,
-            )
-    return int(missed)
+def calibrate(method):
+    count, options = ENGINES[method]
+    allowed = 3 * np.sqrt(0.9 * 0.1 / count)  # 88% to 92% for 2,000 replications
+    print(f"\n{method}, {count:,} replications, 90% ± {allowed:.1%} allowed\n")
+    print("| Design | Symmetric | HPD | Failed a check |\n|---|---|---|---|")
+    for name in DESIGNS:
+        shares, failed = coverage(
+            Parallel(-1)(delayed(replicate)(name, method, seed, **options) for seed in range(count))
+        )
+        met = np.abs(shares - 0.9).max() <= allowed
+        spans = " | ".join(f"{own.min():.1%} to {own.max():.1%}" for own in shares)
+        print(f"| {name}{'' if met else ' (MISSED)'} | {spans} | {failed:.1%} |", flush=True)
+        yield met
+
+
+def default_priors():
+    """At the papers' fixed truths, 90% intervals should cover at least 85% in every cell."""
+    print("\n| Study file | Cells | Mean coverage | Lowest (its error) | Failed a check |\n|---|---|---|---|---|")
+    for path in sorted(Path("studies").glob("*.toml")):
+        design = bc.read_study(path)
+        table = bc.run_study(
+            design, estimators="importance(ess=1000)", priors={"default": {}}, replications=1000, prob=0.9
+        ).table()
+        worst = table.loc[table.coverage.idxmin()]
+        lowest = f"{worst.coverage:.1%} ({worst.coverage_mcse:.1%}){'' if worst.coverage >= 0.85 else ' (MISSED)'}"
+        print(
+            f"| `{path.stem}` | {len(design.cells)} | {table.coverage.mean():.1%} | {lowest} | {table.failed.mean():.1%} |",
+            flush=True,
+        )
+        yield worst.coverage >= 0.85
 
 
 if __name__ == "__main__":
-    sys.exit(main(sys.argv[1:]))
+    parts = sys.argv[1:] or [*ENGINES, "defaults"]
+    sys.exit(sum(not met for part in parts for met in (default_priors() if part == "defaults" else calibrate(part))))

@@ -34,7 +34,7 @@ def predictive(check: PredictiveCheck, group: Any = None) -> Figure:
         entries = [
             (
                 ax.fill_between(check.times, low, high, color=style.COLOURS[0], alpha=0.3, linewidth=0),
-                "replicated tests (band: central 95%)",
+                "replicates (band: central 95%)",
             )
         ]
         ax.plot(check.times, middle, color=style.COLOURS[0], linestyle="--")

@@ -152,8 +152,13 @@ def _observed(ax: Any, kind: str, rows: Records, colour: str) -> tuple[Any, str]
     steps = survival_steps(rows)
     time, level = _corners(steps, rows.lower.max())
     if kind == "survival":
-        ax.plot(time, level, color=colour, linewidth=0.9)
-        return Line2D([], [], color=style.GREY, linewidth=0.9), steps.method
+        # A line that slopes across intervals would hide under the fit, so its corners are marked.
+        look: dict[str, Any] = {
+            "marker": "o" if np.any(steps.start < steps.end) and len(time) < 100 else "",
+            "markersize": 3.5,
+        }
+        ax.plot(time, level, color=colour, linewidth=0.9, **look)
+        return Line2D([], [], color=style.GREY, linewidth=0.9, **look), steps.method
     edges = np.linspace(0, time[-1], int(np.clip(np.sqrt(rows.count[np.isfinite(rows.upper)].sum()) + 1, 3, 25)))
     if len(steps.end) <= 25 and np.all(steps.start < steps.end) and len(steps.end):
         edges = np.unique([0, *steps.end])

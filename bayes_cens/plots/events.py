@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -60,8 +61,10 @@ def events(data: LifeData, group: Any = None) -> Figure:
                 (marks[label],) = marked.plot(time, sign * count, marker, color=style.COLOURS[colour], markersize=4)
         marked.axhline(0, color=style.GREY, linewidth=0.6)
         if data.count[own].max() > 200:
-            marked.set_yscale("symlog", linthresh=1)
-            marked.yaxis.get_major_locator().set_params(numticks=5)
+            decades = math.ceil(math.log10(data.count[own].max()))
+            marked.set_yscale("symlog", linthresh=1, linscale=decades / 3)
+            low, high = marked.get_ylim()
+            marked.set_yticks([t for t in (-(10**decades) / 10, -1, 1, 10**decades / 10) if low <= t <= high])
         else:
             marked.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
         marked.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{abs(value):g}"))

@@ -85,14 +85,15 @@ def trace(post: Posterior, of: Any = None) -> Figure:
 @style.figure_maker
 def rank(post: Posterior, of: Any = None) -> Figure:
     """How each chain's ranks depart from uniform. Well-mixed chains stay close to 0."""
-    figure, _ = _through_arviz(
-        post,
-        of,
-        style.MOST_PANELS,
-        "Ranks of each chain, less uniform",
-        lambda az, tree, count: az.plot_rank(tree, **_grid(count)),
-    )
-    return figure
+
+    def draw(az: Any, tree: Any, count: int) -> Any:
+        # ArviZ's test of uniformity takes the draws to be independent.
+        ess = min(float(array_stats().ess(v.values, method="tail", prob=(0.05, 0.95))) for v in tree.posterior.values())
+        draws, chains = tree.posterior.sizes["draw"], tree.posterior.sizes["chain"]
+        step = int(np.clip(np.nan_to_num(2 * chains * draws / ess + 1), 1, max(draws // 50, 1)))
+        return az.plot_rank(tree.isel(draw=slice(None, None, step)), thin=False, **_grid(count))
+
+    return _through_arviz(post, of, style.MOST_PANELS, "Ranks of each chain, less uniform", draw)[0]
 
 
 @style.figure_maker
@@ -116,6 +117,8 @@ def pair(post: Posterior, of: Any = None) -> Figure:
     figure, _ = _through_arviz(post, of, 6, "Joint posterior", draw)
     for ax in [ax for ax in figure.axes if not ax.has_data()]:
         ax.remove()
+    for ax in figure.axes:
+        style.few_ticks(ax, 3)
     return figure
 
 
@@ -244,9 +247,10 @@ def weights(post: Posterior) -> Figure:
     which = " of the group with the heaviest tail" * (post.sample.log_weights is None)
     title = f"Importance weights{which}: {effective_size(log_weights):,.0f} effective draws of {n:,}, Pareto k {post.sample.info['pareto_k']:.2f}"
     figure, (left, right) = style.panels(2, title, (4, 2.8))
-    left.hist(np.log10(np.maximum(share * n, 1e-12)), 50, color=style.COLOURS[0])
+    floor = max(np.quantile(share * n, 0.02), 1e-12)  # the lightest draws would only stretch the axis
+    left.hist(np.log10(np.maximum(share * n, floor)), 50, color=style.COLOURS[0])
     left.axvline(0, color=style.GREY, linestyle="--")
-    left.set(xlabel="log10 of weight over mean weight (floored at -12)", ylabel="draws")
+    left.set(xlabel="log10 of weight over mean weight", ylabel="draws")
     ranks = np.unique(np.geomspace(1, n, 300).round().astype(int))
     right.plot(ranks, np.cumsum(share)[ranks - 1], color=style.COLOURS[0])
     right.plot(ranks, ranks / n, color=style.GREY, linestyle="--")

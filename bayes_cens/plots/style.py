@@ -26,7 +26,7 @@ _RC = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 10,
-    "axes.formatter.limits": (-4, 5),
+    "axes.formatter.limits": (-3, 5),
     "axes.formatter.useoffset": False,
     "figure.titlesize": 11,
     "figure.constrained_layout.use": True,
@@ -105,8 +105,8 @@ def log_axis(axis: Any) -> None:
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def few_ticks(axes: Any) -> None:
-    axes.xaxis.set_major_locator(ticker.MaxNLocator(4))
+def few_ticks(axes: Any, gaps: int = 4) -> None:
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(gaps))
 
 
 def first_few[T](items: Sequence[T], what: str, option: str, most: int = MOST_PANELS) -> tuple[Sequence[T], str]:

@@ -141,6 +141,15 @@ def _units_label(cells: Cells) -> str:
     return listed((f"{cells.groups[k]}={n}" for k, n in zip(cells.group, cells.units, strict=True)), 6)
 
 
+def under_priors(model: Model, priors: Any) -> dict[str, Model]:
+    """The model with each named set of priors added."""
+    if priors is None:
+        return {"model's" if model.priors else "default": model}
+    if not isinstance(priors, Mapping) or not priors or not all(isinstance(own, Mapping) for own in priors.values()):
+        raise InputError('priors= takes sets of priors by name, as in {"vague": {"rate": bc.Gamma(0.01, 0.01)}}.')
+    return {str(name): model.with_priors(own) for name, own in priors.items()}
+
+
 def grid(model: Any, truth: Any, scheme: Any, units: Any, priors: Any, of: Any) -> list[Cell]:
     """Every combination of truth, scheme and units. A plan that fixes its units pairs only with those that match."""
     model = as_model(model)
@@ -151,17 +160,7 @@ def grid(model: Any, truth: Any, scheme: Any, units: Any, priors: Any, of: Any) 
     schemes = [(name, as_scheme(own)) for name, own in _named("scheme", scheme, isinstance(scheme, Scheme | str))]
     sizes = [own for _, own in _named("units", units, not isinstance(units, list | tuple | range))]
     limits.check("cells in the study", len(truths) * len(schemes) * len(sizes), 10_000)
-    models = {"model's" if model.priors else "default": model}
-    if priors is not None:
-        if (
-            not isinstance(priors, Mapping)
-            or not priors
-            or not all(isinstance(own, Mapping) for own in priors.values())
-        ):
-            raise InputError(
-                'priors= takes sets of priors by name, as in {"vague": {"rate": bc.Gamma(0.01, 0.01)}, "default": {}}.'
-            )
-        models = {str(name): model.with_priors(own) for name, own in priors.items()}
+    models = under_priors(model, priors)
     totals = [None if own is None else int(Cells.of(own).units.sum()) for own in sizes]
     pairs = [
         (i, j)

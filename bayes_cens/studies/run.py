@@ -16,7 +16,7 @@ from ..errors import InputError
 from . import checkpoint as checkpoints
 from . import tally
 from . import workers as runners
-from .design import DEFAULTS, StudyDesign, grid
+from .design import DEFAULTS, StudyDesign, grid, under_priors
 from .result import Study
 
 _SAVE_EVERY = 1.0  # seconds
@@ -56,7 +56,8 @@ def run_study(
     replications
         For each cell; 1,000 by default.
     priors
-        Sets of priors by name, each tried with every Bayesian estimator. They add to the model's own.
+        Sets of priors by name, each tried with every Bayesian estimator. They add to a `Model`'s own,
+        and replace all of a design's.
     of
         Quantities to study beside the parameters.
     prob, linex, entropy
@@ -73,19 +74,14 @@ def run_study(
     2.2
     """
     if isinstance(model, StudyDesign):
-        if any(value is not None for value in (truth, scheme, units, priors, of)):
-            raise InputError("A design from read_study already has its truths, schemes, units, priors and quantities.")
-        cells, base = (
-            model.cells,
-            (
-                [e.label for e in model.estimators],
-                model.replications,
-                model.seed,
-                model.prob,
-                model.linex.c,
-                model.entropy.c,
-            ),
-        )
+        if any(value is not None for value in (truth, scheme, units, of)):
+            raise InputError("A design from read_study already has its truths, schemes, units and quantities.")
+        cells, labels = model.cells, [estimator.label for estimator in model.estimators]
+        base = labels, model.replications, model.seed, model.prob, model.linex.c, model.entropy.c
+        if priors is not None:
+            cells = [
+                replace(c, models=under_priors(c.simulator.layout.model.replace(priors=None), priors)) for c in cells
+            ]
     else:
         cells, base = grid(model, truth, scheme, units, priors, of), DEFAULTS
     given = estimators, replications, seed, prob, linex, entropy
