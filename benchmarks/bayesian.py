@@ -76,8 +76,12 @@ def warm():
 def first_fit():
     codes = {
         "ours": "import bayes_cens as bc; priors = {'shape': bc.BetaGamma(3.5, 1, 1, 1.3), 'rate': bc.Gamma(2, 1)}; "
-        "bc.fit_bayes(bc.Model('genexp', 'rate', priors=priors), bc.load_dataset('jute_scheme2'), seed=1, cores=2).idata",
-        "peer": f"from models.joint_progressive_type2_genexp import build, pm; pm.sample(model=build(), random_seed=1, **{SETTINGS})",
+        "bc.fit_bayes(bc.Model('genexp', 'rate', priors=priors), bc.load_dataset('jute_scheme2'), seed=1, "
+        "cores=2).idata",
+        "peer": (
+            "from models.joint_progressive_type2_genexp import build, pm; "
+            f"pm.sample(model=build(), random_seed=1, **{SETTINGS})"
+        ),
     }
 
     def with_empty_cache(code):

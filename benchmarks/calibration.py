@@ -44,7 +44,8 @@ def default_priors():
         worst = table.loc[table.coverage.idxmin()]
         lowest = f"{worst.coverage:.1%} ({worst.coverage_mcse:.1%}){'' if worst.coverage >= 0.85 else ' (MISSED)'}"
         print(
-            f"| `{path.stem}` | {len(design.cells)} | {table.coverage.mean():.1%} | {lowest} | {table.failed.mean():.1%} |",
+            f"| `{path.stem}` | {len(design.cells)} | {table.coverage.mean():.1%} | {lowest} | "
+            f"{table.failed.mean():.1%} |",
             flush=True,
         )
         yield worst.coverage >= 0.85

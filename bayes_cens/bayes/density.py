@@ -72,7 +72,8 @@ class Density:
             starts += [*starting_points(layout, sketch, neutral=True), typical[None]]
         if not np.isfinite(climbs.value).any():
             raise InputError(
-                "The posterior is zero everywhere that was tried. Do the priors and fixed values use the data's time unit?"
+                "The posterior is zero everywhere that was tried. "
+                "Do the priors and fixed values use the data's time unit?"
             )
         order = np.argsort(-climbs.value)
         found = [

@@ -30,7 +30,7 @@ _KINDS = ("exact", "right", "left", "interval")
 
 
 def pack(density: Density, warp: Warp, start: Array, factor: Array, hyper: list[float]) -> Array:
-    """The header, other priors' hyperparameters, the affine map, a `Form` and a warp for each position, and the rows."""
+    """The header, other priors' hyperparameters, the affine map, each position's `Form` and warp, and the rows."""
     layout = density.layout
     # The last column links the positions of a joint prior to the first of them.
     priors = np.zeros((layout.size, len(Form._fields)))
@@ -50,7 +50,7 @@ def pack(density: Density, warp: Warp, start: Array, factor: Array, hyper: list[
                 b.log_times[-1],
                 b.count,
                 slots[b.stratum],
-                *[b.x] * (b.x is not None),
+                *([] if b.x is None else [b.x]),
             ]
         )
         for b in density.likelihood.blocks
@@ -109,7 +109,8 @@ def kernel(x, packed):
             partner = int(packed[at + 9])
             steepness = {floor} + math.exp(packed[at + 8] * x[partner])
             out[0] += math.log(math.cosh(x[i]) / steepness)
-            out[1 + partner] -= packed[at + 8] * (1 - {floor} / steepness) * (1 + out[1 + i] * (theta[i] - packed[at + 10]))
+            slope = packed[at + 8] * (1 - {floor} / steepness)
+            out[1 + partner] -= slope * (1 + out[1 + i] * (theta[i] - packed[at + 10]))
             out[1 + i] = out[1 + i] * math.cosh(x[i]) / steepness + math.tanh(x[i])
     return out
 """
@@ -143,7 +144,7 @@ class _Kernel(Op):  # type: ignore[misc]
         return Apply(self, [vector, packed], [pt.dvector()])
 
     def function(self) -> Callable[..., Array]:
-        scope = compiled.SCOPE | {"np": np, "__name__": __name__}
+        scope: dict[str, Any] = compiled.SCOPE | {"np": np, "__name__": __name__}
         exec(self.source, scope)  # generated names and numbers only
         return scope["kernel"]  # type: ignore[no-any-return]
 

@@ -38,8 +38,14 @@ def chain_checks(chains: Array, names: Sequence[str], remedy: str) -> list[Check
 
 
 def weight_checks(ess: float, k: float, draws: int, wanted: float, remedy: str) -> list[Check]:
-    few = f"Only about {ess:,.0f} of the {draws:,} importance draws count (effective sample size, ESS), short of {wanted:,.0f}. {remedy}"
-    heavy = f"The importance weights are heavy-tailed (Pareto k = {k:.2f}), so even the Monte Carlo errors cannot be trusted. {remedy}"
+    few = (
+        f"Only about {ess:,.0f} of the {draws:,} importance draws count (effective sample size, ESS), "
+        f"short of {wanted:,.0f}. {remedy}"
+    )
+    heavy = (
+        f"The importance weights are heavy-tailed (Pareto k = {k:.2f}), "
+        f"so even the Monte Carlo errors cannot be trusted. {remedy}"
+    )
     return [
         Check("effective draws", ess, f"at least {wanted:,.0f}", ess >= wanted, few),
         Check("Pareto k", k, f"below {PARETO_LIMIT}", k < PARETO_LIMIT, heavy),
@@ -55,12 +61,16 @@ def prior_checks(sample: Sample, prior: JointPrior, names: Sequence[str]) -> lis
         if term.default and isinstance(term.prior, LogNormal | Normal):
             z = abs(sample.weights @ theta[:, term.positions[0]] - term.prior.mu) / term.prior.sigma
             if z > 3:
-                advice = f"{term.name} lies {z:.1f} sd into the tail of its default prior, so that prior shapes the answer. Give it a prior of your own."
+                advice = (
+                    f"{term.name} lies {z:.1f} sd into the tail of its default prior, so that prior shapes the answer. "
+                    "Give it a prior of your own."
+                )
                 checks.append(Check("distance from default prior", float(z), "below 3 sd", False, advice))
     beyond = (sample.weights @ (np.abs(theta) > 700)) * positive
     if beyond.max() > 1e-3:
         advice = (
-            f"The posterior of {listed(np.array(names)[beyond > 1e-3])} runs past the range of floating point: the priors are "
+            f"The posterior of {listed(np.array(names)[beyond > 1e-3])} runs past the range of floating point: "
+            "the priors are "
             "too vague for so few failures. Use the default priors, or informative ones."
         )
         checks.append(Check("share out of range", float(beyond.max()), "none", False, advice))

@@ -57,7 +57,8 @@ def variables(layout: Layout, values: Array) -> tuple[dict[str, Any], dict[str, 
 
 def log_prior(layout: Layout, prior: JointPrior, theta: Array, extras: dict[str, Array]) -> dict[str, Any]:
     """On the natural scale, as PyMC gives it. A pooled parameter is represented by its hyperpriors."""
-    each, joint = np.zeros_like(theta), {}
+    each = np.zeros_like(theta)
+    joint: dict[str, Any] = {}
     for term in prior.terms:
         own, name = theta[..., term.positions], split_key(term.name)[0]
         if isinstance(term.prior, Pooled):

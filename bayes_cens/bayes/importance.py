@@ -79,7 +79,7 @@ def _weigh(density: Target, mixture: Mixture, rng: np.random.Generator, size: in
 
 
 def _adapt(density: Target, mixture: Mixture, rng: np.random.Generator, rounds: int) -> tuple[Mixture, float]:
-    """Refit the proposal to pilot samples, adding components while it stays poor. Returns the best, and its efficiency."""
+    """The best proposal and its efficiency, from refits to pilot samples that add components while it is poor."""
     d = len(mixture.components[0].centre)
     pilot, best, best_rate = min(max(1000, 40 * d), _MOST_NUMBERS // (4 * d)), mixture, 0.0
     for attempt in range(rounds):
@@ -119,7 +119,8 @@ def _adaptive(
             )
         if not np.isfinite(log_weights.max()):
             raise EngineError(
-                "Importance sampling found no draw that the priors and the data both allow. Check the priors, or use method='nuts'."
+                "Importance sampling found no draw that the priors and the data both allow. Check the priors, "
+                "or use method='nuts'."
             )
         k = smoothed(log_weights)[1]
         if attempt == 3 or (k < PARETO_LIMIT and effective_size(log_weights) >= (wanted or 0)):

@@ -54,7 +54,7 @@ class _Part:
 
 
 def _arrange(prior: JointPrior, start: Array, cov: Array) -> tuple[tuple[_Part, ...], Array, Array, list[float]]:
-    """The parts, and the start, factor and hyperparameters. x is `theta`, except where a part has its own coordinates."""
+    """The parts, start, factor and hyperparameters. x is `theta`, except where a part has its own coordinates."""
     parts: list[_Part] = []
     x, spread, hyper = dict(enumerate(start)), dict[int, float](), list[float]()
     for term in prior.terms:
@@ -135,7 +135,8 @@ def sample(
         )
         if not stats["diverging"].any():
             break
-    x, extras = origin + found["z"] @ factor.T, {}
+    x = origin + found["z"] @ factor.T
+    extras: dict[str, Array] = {}
     theta = warp.to_theta(found.get("theta", x))[0]
     for part in parts:
         if isinstance(part.prior, Pooled):
@@ -153,7 +154,8 @@ def sample(
     )
     divergences = int(stats["diverging"].sum())
     advice = (
-        f"There were {divergences:,} divergences, so NUTS may have missed part of the posterior. Use more informative priors"
+        f"There were {divergences:,} divergences, so NUTS may have missed part of the posterior. "
+        "Use more informative priors"
         + (", or raise target_accept=." if accept < 0.99 else ", or compare with method='importance'.")
     )
     checks.append(Check("divergences", divergences, "none", not divergences, advice))
@@ -180,7 +182,8 @@ def _run(compiled: Any, progress: bool | None, **settings: Any) -> tuple[dict[st
             )
         except RuntimeError as error:
             raise EngineError(
-                f"NUTS could not sample this posterior ({str(error).splitlines()[0]}). Try method='importance', or other priors."
+                f"NUTS could not sample this posterior ({str(error).splitlines()[0]}). Try method='importance', "
+                "or other priors."
             ) from None
     draws, stats = trace.get_arrow_trace()
 

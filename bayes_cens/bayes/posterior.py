@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -200,11 +201,7 @@ class Posterior(Shown):
                 rows[drawn.target.name] = [*self._limits(drawn, prob)[pair], 0.0, 0.0]
                 continue
             values = drawn.values
-            sections = [
-                self.sample.limits(values, prob, slice(a, b))[pair]
-                for a, b in zip(edges, edges[1:], strict=False)
-                if b > a + 1
-            ]
+            sections = [self.sample.limits(values, prob, slice(a, b))[pair] for a, b in pairwise(edges) if b > a + 1]
             # The ends of a shortest interval settle with the cube root of the draws, not the square root.
             with np.errstate(invalid="ignore"):
                 errors = (
@@ -231,7 +228,8 @@ class Posterior(Shown):
         table = pd.DataFrame(list(rows.values()), list(rows))
         for flag, names in table[table.flag != ""].groupby("flag").groups.items():
             warn(
-                f"The estimate of {listed(names)} under {loss} loss cannot be trusted: {flag}. Use an interval, or another loss."
+                f"The estimate of {listed(names)} under {loss} loss cannot be trusted: {flag}. Use an interval, "
+                "or another loss."
             )
         return table
 
@@ -246,7 +244,7 @@ class Posterior(Shown):
         return prediction.new_life(self.problem, self.sample, probability("prob", prob), at)
 
     def predict_remaining(self, prob: float = 0.95) -> pd.DataFrame:
-        """For each row of removed or surviving units, the median and a symmetric interval for one unit's further life."""
+        """For each row of removed or surviving units, a median and symmetric interval for one unit's further life."""
         return prediction.remaining_life(self.problem, self.sample, probability("prob", prob))
 
     def predict_failures(

@@ -20,7 +20,16 @@ _DRAWS = 4000
 _COLUMNS = ["median", "lower", "upper"]
 
 
-def _life_quantiles(layout: Layout, theta: Array, group: int, x: Array | None, age: float, prob: float) -> Array:
+def _mixture(sample: Sample, most: int) -> tuple[Array, Array]:
+    """Draws and their weights. Thinning adds error, so it is kept for samples too long to use whole."""
+    if len(sample.flat) > most:
+        return sample.flat[sample.thinned(most)], np.full(most, 1 / most)
+    return sample.flat[sample.weights > 0], sample.weights[sample.weights > 0]
+
+
+def _life_quantiles(
+    layout: Layout, theta: Array, weights: Array, group: int, x: Array | None, age: float, prob: float
+) -> Array:
     """Quantiles of the lifetime of a unit that has reached `age`, under the mixture over draws."""
     from scipy.optimize import brentq
 
@@ -32,7 +41,7 @@ def _life_quantiles(layout: Layout, theta: Array, group: int, x: Array | None, a
         own = np.clip(family.log_time_at(np.log(-log_sf_now - np.log1p(-p)), u), -745, 710)
 
         def excess(y: float) -> float:
-            return float(np.mean(-np.expm1(family.value("right", np.float64(y), u) - log_sf_now))) - p
+            return float(weights @ -np.expm1(family.value("right", np.float64(y), u) - log_sf_now)) - p
 
         low, high = np.nanmin(own), np.nanmax(own)
         return float(low if excess(low) >= 0 else high if excess(high) <= 0 else brentq(excess, low, high, xtol=1e-12))
@@ -42,8 +51,8 @@ def _life_quantiles(layout: Layout, theta: Array, group: int, x: Array | None, a
 
 
 def new_life(problem: Problem, sample: Sample, prob: float, at: Mapping[str, Any] | None) -> pd.DataFrame:
-    layout, theta = problem.layout, sample.flat[sample.thinned(4 * _DRAWS)]
-    rows = [_life_quantiles(layout, theta, k, layout.conditions(at), 0, prob) for k in range(layout.n_groups)]
+    layout, draws = problem.layout, _mixture(sample, 4 * _DRAWS)
+    rows = [_life_quantiles(layout, *draws, k, layout.conditions(at), 0, prob) for k in range(layout.n_groups)]
     return pd.DataFrame(rows, pd.Index(layout.groups or ["all"], name="group"), _COLUMNS)
 
 
@@ -55,10 +64,10 @@ def _censored(problem: Problem) -> Records:
 
 
 def remaining_life(problem: Problem, sample: Sample, prob: float) -> pd.DataFrame:
-    layout, rows, theta = problem.layout, _censored(problem), sample.flat[sample.thinned(_DRAWS)]
+    layout, rows, draws = problem.layout, _censored(problem), _mixture(sample, _DRAWS)
     limits.check("censored rows to predict one by one", len(rows), 10_000)
     ends = [
-        _life_quantiles(layout, theta, rows.group[i], None if rows.x is None else rows.x[i], age, prob)
+        _life_quantiles(layout, *draws, rows.group[i], None if rows.x is None else rows.x[i], age, prob)
         for i, age in enumerate(rows.lower)
     ]
     table = pd.DataFrame(np.maximum(np.array(ends) - rows.lower[:, None], 0), columns=_COLUMNS)

@@ -135,7 +135,7 @@ def weighted_limits(values: Array, weights: Array, prob: float) -> Array:
     upto, last = np.cumsum(weights), len(values) - 1
     symmetric = values[np.minimum(np.searchsorted(upto, [(1 - prob) / 2, (1 + prob) / 2]), last)]
     before = upto - weights
-    starts = np.arange(max(1, np.searchsorted(before, 1 - prob, side="right")))
+    starts = np.arange(max(1, int(np.searchsorted(before, 1 - prob, side="right"))))
     ends = np.minimum(np.searchsorted(upto, before[starts] + prob), last)
     with np.errstate(invalid="ignore"):
         best = np.argmin(np.nan_to_num(values[ends] - values[starts], nan=np.inf, posinf=np.inf))

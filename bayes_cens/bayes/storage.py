@@ -27,7 +27,7 @@ def save(post: Posterior, path: PathLike) -> Path:
     sample = post.sample
     # The priors are stored as they were used, so a change to the defaults cannot alter a saved result.
     priors = [[term.name, specs.prior_spec(term.prior), *term[2:]] for term in post.prior.terms]
-    content = {
+    content: dict[str, Any] = {
         "model": specs.model_spec(post.model),
         "data": specs.data_spec(post.data),
         "priors": priors,

@@ -128,7 +128,8 @@ def _check(
     seen = np.unique(np.where(np.isinf(data.upper), data.lower, data.upper))
     inspected = np.any(np.isfinite(data.upper) & (data.lower < data.upper)) and len(seen) <= 60
     times = seen if inspected else np.linspace(0, seen[-1], 61)
-    measured, replicates = [_measure(problem.rows, k, times)], []
+    measured = [_measure(problem.rows, k, times)]
+    replicates: list[LifeData] = []
     with progress_bar("Replaying the test", len(theta), progress) as update:
         for span, rows in simulator.batches(theta, len(theta), rng):
             measured.append(_measure(simulator.resolve(rows), k, times))

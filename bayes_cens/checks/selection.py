@@ -43,7 +43,10 @@ class Loo(Shown):
         return int(self.pointwise["count"][self.pointwise.pareto_k > PARETO_LIMIT].sum())
 
     def _card(self) -> Card:
-        k = f"largest Pareto k {self.pointwise.pareto_k.max():.2f}, {plural(self.doubtful, 'unit')} above {PARETO_LIMIT}"
+        k = (
+            f"largest Pareto k {self.pointwise.pareto_k.max():.2f}, "
+            f"{plural(self.doubtful, 'unit')} above {PARETO_LIMIT}"
+        )
         return Card([f"PSIS-LOO, leaving out one unit: elpd {self.elpd:.2f} (se {self.se:.2f}), p {self.p:.2f}; {k}"])
 
 
@@ -60,7 +63,8 @@ def loo(post: Posterior, *, progress: bool | None = None) -> Loo:
     result = _loo(post, progress)
     if result.doubtful:
         warn(
-            f"The leave-out estimates of {plural(result.doubtful, 'unit')} are unreliable (Pareto k above {PARETO_LIMIT}), so elpd is too."
+            f"The leave-out estimates of {plural(result.doubtful, 'unit')} are unreliable (Pareto k above "
+            f"{PARETO_LIMIT}), so elpd is too."
         )
     return result
 

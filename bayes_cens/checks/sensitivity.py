@@ -95,7 +95,8 @@ def prior_sensitivity(
         raise InputError("prior_sensitivity takes a result of fit_bayes.")
     if not isinstance(priors or {}, Mapping) or not all(isinstance(own, Mapping) for own in (priors or {}).values()):
         raise InputError('priors= takes sets of priors by name, as in {"vague": {"rate": bc.Gamma(0.01, 0.01)}}.')
-    cases = [(str(name), own, {}) for name, own in (priors or {}).items()] + _expand(post, grid)
+    cases: list[tuple[str, Any, Any]] = [(str(name), own, {}) for name, own in (priors or {}).items()]
+    cases += _expand(post, grid)
     if not cases:
         raise InputError("Give priors= or grid= to say which priors to try.")
     problems = [Problem.of(post.model.with_priors(own), post.data) for _, own, _ in cases]
@@ -194,7 +195,8 @@ def _axis(post: Posterior, key: str, values: Any) -> list[tuple[Prior, dict[str,
         or any(prior != fitted[0] or isinstance(prior, PrelizPrior) for prior in fitted)
     ):
         raise InputError(
-            f"grid[{key!r}] must be a list of priors; or, if {key} was fitted with one bayes_cens prior, a dict of lists of its hyperparameters."
+            f"grid[{key!r}] must be a list of priors; or, if {key} was fitted with one bayes_cens prior, "
+            "a dict of lists of its hyperparameters."
         )
     current = fitted[0].arguments()
     if isinstance(fitted[0], BetaGamma) and len(fitted[0].weights) == 2:

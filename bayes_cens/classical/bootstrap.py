@@ -89,7 +89,8 @@ def bootstrap(
         batches = ((span, simulator.resolve(rows)) for span, rows in simulator.batches(fit.theta[0], resamples, rng))
         if simulator.scheme is None and np.any(problem.rows.lower < problem.rows.upper):
             warnings.append(
-                "The scheme is unknown, so the bootstrap conditions on the observed censoring. To replay the plan, give scheme= to bc.read."
+                "The scheme is unknown, so the bootstrap conditions on the observed censoring. To replay the plan, "
+                "give scheme= to bc.read."
             )
     refits = Climb.at(np.zeros((resamples, layout.size)), Status.NOT_CONVERGED)
     with progress_bar("Bootstrap", resamples, progress) as update:
@@ -105,7 +106,8 @@ def bootstrap(
             else ""
         )
         warnings.append(
-            f"{result.no_maximum:,} of {resamples:,} resamples have no maximum{stuck}. The limits rest on the rest.{advice}"
+            f"{result.no_maximum:,} of {resamples:,} resamples have no maximum{stuck}. "
+            f"The limits rest on the rest.{advice}"
         )
     for message in warnings:
         warn(message)

@@ -27,16 +27,20 @@ class Cause(IntEnum):
 
 _REASONS = {
     Cause.NO_FAILURES: "there are no failures, so longer lives always fit better",
-    Cause.ALL_LEFT_CENSORED: "every unit is left-censored (it failed before it was seen working), so shorter lives always fit better",
+    Cause.ALL_LEFT_CENSORED: (
+        "every unit is left-censored (it failed before it was seen working), so shorter lives always fit better"
+    ),
     Cause.SPIKE: (
         "there is only one distinct failure time and no unit is known to outlast it, so the likelihood grows without "
         "bound as the distribution narrows onto that time"
     ),
     Cause.ONE_INTERVAL: (
-        "a single time is consistent with every unit's interval, so the data cannot show how spread out the lifetimes are"
+        "a single time is consistent with every unit's interval, "
+        "so the data cannot show how spread out the lifetimes are"
     ),
     Cause.NO_TREND: (
-        "each unit was seen only once, and those seen later had not failed more often, so ever wider distributions fit better"
+        "each unit was seen only once, and those seen later had not failed more often, "
+        "so ever wider distributions fit better"
     ),
 }
 
@@ -103,4 +107,7 @@ def reason(cause: Cause, layout: Layout, movement: Array, positions: list[int]) 
     ]
     if drifts:
         return f"the likelihood keeps rising, as far as floating point can follow, while {listed(drifts)}"
-    return f"the likelihood is level along a ridge, so the data do not determine {listed(layout.names[i] for i in positions)}"
+    return (
+        "the likelihood is level along a ridge, so the data do not determine "
+        f"{listed(layout.names[i] for i in positions)}"
+    )

@@ -92,12 +92,14 @@ def estimate(
     warnings = []
     if not converged:
         warnings.append(
-            f"{METHOD_NAMES[method]} did not converge in {plural(iterations, 'iteration')}, so these values are not the maximum. "
+            f"{METHOD_NAMES[method]} did not converge in {plural(iterations, 'iteration')}, "
+            "so these values are not the maximum. "
             "Allow more with max_iterations=, try the other method, or give a prior to fit_bayes."
         )
     if limit_model(layout) is not None and np.any(problem.rows.upper == 0):
         warnings.append(
-            f"With a failure at exactly 0, the {layout.family.name} likelihood also grows without bound along a spike at 0. "
+            f"With a failure at exactly 0, the {layout.family.name} likelihood also grows without bound "
+            "along a spike at 0. "
             "This is its regular, local maximum. resolution= removes the spike."
         )
     return MLE(problem, climbs.theta[0], method, converged, iterations, path, tuple(warnings))

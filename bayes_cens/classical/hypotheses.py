@@ -55,7 +55,8 @@ def likelihood_ratio_test(null: MLE, alternative: MLE, *, df: int | None = None)
     small, large = null.problem.layout, alternative.problem.layout
     if df is None and (small.size >= large.size or not _nested(small, large)):
         raise InputError(
-            f"({null.model.describe()}) is not a special case of ({alternative.model.describe()}). Put the smaller model first, "
+            f"({null.model.describe()}) is not a special case of ({alternative.model.describe()}). "
+            "Put the smaller model first, "
             "compare models that are not nested with bc.compare_models, or give df= if you know that they are."
         )
     df = large.size - small.size if df is None else whole("df", df, 1)

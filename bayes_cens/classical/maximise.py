@@ -114,7 +114,7 @@ def _jointly(layout: Layout, rows: Records, max_iterations: int, likelihood: Lik
         attempt(starting_points(layout, sketch, neutral=True)[0], doubtful)
     # A group that one time could explain may pull a shared time scale there, and narrow onto it.
     narrow = can_narrow(layout, sketch) & undecided[:, None]
-    for group in np.flatnonzero(narrow.any(axis=0)):
+    for group in np.flatnonzero(narrow.any(axis=0)).tolist():
         attempt(starting_points(layout, sketch.narrowed(group))[0], narrow[:, group])
     cause[narrow & (best.status != Status.MAXIMUM)[:, None]] = Cause.ONE_INTERVAL
     best.status[cause.any(axis=1)] = Status.NO_MAXIMUM

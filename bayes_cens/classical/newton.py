@@ -29,7 +29,7 @@ class Status(IntEnum):
 
 
 class Objective(Protocol):
-    def __call__(self, theta: Array) -> Derivatives: ...
+    def __call__(self, theta: Array, /) -> Derivatives: ...
 
     def select(self, keep: Array) -> Objective: ...
 
@@ -134,40 +134,9 @@ def climb(objective: Objective, start: Array, scale: Array, max_iterations: int 
                 if done.all():
                     break
                 objective, keep = objective.select(~done), np.flatnonzero(~done)
-                (
-                    ids,
-                    start,
-                    theta,
-                    f,
-                    g,
-                    h,
-                    step,
-                    gain,
-                    size,
-                    curvature,
-                    length,
-                    strikes,
-                    magnitude,
-                    usable,
-                ) = (
-                    a[keep]
-                    for a in (
-                        ids,
-                        start,
-                        theta,
-                        f,
-                        g,
-                        h,
-                        step,
-                        gain,
-                        size,
-                        curvature,
-                        length,
-                        strikes,
-                        magnitude,
-                        usable,
-                    )
-                )
+                ids, start, theta, f, g, h, step = (a[keep] for a in (ids, start, theta, f, g, h, step))
+                gain, size, curvature, length = (a[keep] for a in (gain, size, curvature, length))
+                strikes, magnitude, usable = strikes[keep], magnitude[keep], usable[keep]
             # A step may be as long as the way already come, so that a distant maximum is reached quickly.
             fraction = np.minimum(length * np.minimum(1, 2 / size), 2 / size)
             trial = theta + fraction[:, None] * step

@@ -162,7 +162,8 @@ class MLE(Shown):
         table.attrs = {"method": method, "prob": prob}
         if len(lost := table.index[table.isna().any(axis=1)]):
             warn(
-                f"No {method} limit could be computed for {listed(lost)}: the estimate is infinite, or the search failed."
+                f"No {method} limit could be computed for {listed(lost)}: the estimate is infinite, "
+                "or the search failed."
             )
         return table
 
@@ -203,8 +204,6 @@ class MLE(Shown):
             "model": specs.model_spec(self.model),
             "data": specs.data_spec(self.data),
             "names": self.problem.layout.names,
-        }
-        content |= {
             "theta": specs.numbers(self.theta),
             "path": None if self.path is None else specs.numbers(self.path),
         }
@@ -223,10 +222,12 @@ class MLE(Shown):
         return Card(
             [
                 *self.problem.describe(),
-                f"Maximum likelihood by {METHOD_NAMES[self.method]}: {outcome} after {plural(self.iterations, 'iteration')}",
+                f"Maximum likelihood by {METHOD_NAMES[self.method]}: "
+                f"{outcome} after {plural(self.iterations, 'iteration')}",
                 pd.concat([self.estimates, self.se], axis=1) if table is None else table,
                 *caption,
-                f"Log-likelihood {self.loglik:.4f}, AIC {figure(self.aic)}, AICc {figure(self.aicc)}, BIC {figure(self.bic)}",
+                f"Log-likelihood {self.loglik:.4f}, AIC {figure(self.aic)}, AICc {figure(self.aicc)}, "
+                f"BIC {figure(self.bic)}",
             ],
             self.warnings,
         )

@@ -67,7 +67,8 @@ def fit(
     unused = sampling if classical else {"interval": interval, "resamples": resamples, "max_iterations": max_iterations}
     if stray := [name for name, value in unused.items() if value is not None]:
         raise InputError(
-            f"--{stray[0].replace('_', '-')} does not apply to --method {method}. It is for {', '.join(_BAYESIAN if classical else _CLASSICAL)}."
+            f"--{stray[0].replace('_', '-')} does not apply to --method {method}. "
+            f"It is for {', '.join(_BAYESIAN if classical else _CLASSICAL)}."
         )
     if classical and model.priors:
         warn(f"--method {method} is maximum likelihood, which ignores --prior.")
@@ -168,7 +169,10 @@ def compare(model: Any, data: Any, prob: Prob = 0.95, seed: Seed = None, json: J
     shown = table.drop(columns=["hpd_lower", "hpd_upper"]).round(
         {"ess": 0, "r_hat": 3, "pareto_k": 2, "seconds": 2, "distance": 1}
     )
-    caption = f"Limits are {prob * 100:g}%: symmetric for posteriors, profile for the MLE. distance is from NUTS, in Monte Carlo errors. Seed {table.attrs['seed']}."
+    caption = (
+        f"Limits are {prob * 100:g}%: symmetric for posteriors, profile for the MLE. "
+        f"distance is from NUTS, in Monte Carlo errors. Seed {table.attrs['seed']}."
+    )
     skipped = [f"Not applicable: {', '.join(table.attrs['not_applicable'])}"] * bool(table.attrs["not_applicable"])
     print(Card([*data.describe(), f"Model: {model.describe()}", shown, caption, *skipped]).text(most=None))
 
@@ -181,5 +185,6 @@ def datasets(json: Json = False) -> None:
         return
     for name, own in table.iterrows():
         print(
-            f"{name}: {own.units} units, {own.failures} failures, {own.groups} group{'s' * (own.groups > 1)}\n    {own.scheme}\n    {own.source}"
+            f"{name}: {own.units} units, {own.failures} failures, "
+            f"{own.groups} group{'s' * (own.groups > 1)}\n    {own.scheme}\n    {own.source}"
         )

@@ -127,7 +127,10 @@ def _tails(family: Family, u: list[Array], y: Array) -> Iterator[str]:
         for i, value in enumerate(family.kernel(kind, 2)(as_is, *times, *u)):
             if (bad := ~np.isfinite(value + np.zeros(len(times[0])))).any():
                 what = "a derivative" if i else "the value"
-                yield f"{what} for {kind} rows is not finite at cumulative hazard {np.exp(_TAILS[bad.argmax()]):g}{advice}"
+                yield (
+                    f"{what} for {kind} rows is not finite "
+                    f"at cumulative hazard {np.exp(_TAILS[bad.argmax()]):g}{advice}"
+                )
 
 
 def _derivatives(family: Family, u: list[Array], y: Array) -> Iterator[str]:
@@ -147,7 +150,7 @@ def _derivatives(family: Family, u: list[Array], y: Array) -> Iterator[str]:
 
 def _time_unit(family: Family, u: list[Array], y: Array) -> Iterator[str]:
     if not family.time_power.any():
-        yield "no parameter is declared with time=, so default priors depend on the time unit and covariates cannot be used"
+        yield "no parameter is declared with time=, so default priors depend on the time unit and covariates fail"
     stretched = [value + 3 * power for value, power in zip(u, family.time_power, strict=True)]
     what = "after a change of unit by the powers in time=, log_sf"
     yield from _differ(

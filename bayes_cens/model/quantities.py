@@ -29,7 +29,7 @@ _RANGES: dict[str, tuple[Callable[..., Any], Callable[..., Any], Callable[..., A
 
 @dataclass(frozen=True)
 class Target:
-    """One scalar function of `theta`. `linked` gives it on the real line: its log if positive, its logit if a probability."""
+    """A scalar function of `theta`. `linked` is it on the real line: log if positive, logit if a probability."""
 
     name: str
     linked: Callable[[Array], Array]

@@ -65,9 +65,9 @@ class Cells:
         if isinstance(units, pd.DataFrame):
             name = "units, row {}".format
             count = whole_counts("count", units.get("count", np.ones(len(units))), len(units), lambda i: name(i + 1))
-            group = _labels.encode(units["group"], None, lambda i: name(i + 1)) if "group" in units else None
+            coded = _labels.encode(units["group"], None, lambda i: name(i + 1)) if "group" in units else None
             table = units.drop(columns=["count", "group"], errors="ignore").reset_index(drop=True)
-            cells = cls(count, *(group or (np.zeros(len(units), np.intp), ())), table if table.shape[1] else None)
+            cells = cls(count, *(coded or (np.zeros(len(units), np.intp), ())), table if table.shape[1] else None)
         elif isinstance(units, Mapping) and units:
             group, labels = _labels.encode(list(units), list(units), lambda i: f"units, entry {i + 1}")
             cells = cls(np.array([whole(f"units[{k!r}]", n, 1) for k, n in units.items()]), group, labels)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -137,7 +138,8 @@ def _weighted_levels(weight: Callable[[float], float]) -> tuple[Array, Array]:
         return h, heights * gauss * (high - low) / 2 * np.exp(h - np.exp(h))
 
     edges = np.unique([*np.arange(-40, 3.6, 0.25), *np.log(-np.log1p(-np.arange(1, 500) / 500))])
-    pending, parts = list(zip(edges, edges[1:], strict=False)), []
+    pending = list(pairwise(edges))
+    parts: list[tuple[Array, Array]] = []
     while pending:
         low, high = pending.pop()
         # Judged a little beyond its ends too, since a jump can hide between an end and the outermost node.

@@ -35,7 +35,8 @@ class InspectionPlan(Shown):
         return Card(
             [
                 headline,
-                f"Found by a local search, not proven. Equal spacing has efficiency {self.equal_spacing_efficiency:.3f}",
+                "Found by a local search, not proven. "
+                f"Equal spacing has efficiency {self.equal_spacing_efficiency:.3f}",
             ]
         )
 

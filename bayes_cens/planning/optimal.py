@@ -70,7 +70,10 @@ class Plan(Shown):
             else f"NOT proven optimal: a local search scored {self.scored:,} plans"
         )
         limit = f", limited to {figure(self.longest)}" if self.longest < np.inf else ""
-        headline = f"Best plan: {format_plan(self.removals)}, with {self.criterion} {figure(self.value)} and expected duration {figure(self.duration)}{limit}"
+        headline = (
+            f"Best plan: {format_plan(self.removals)}, with {self.criterion} {figure(self.value)} "
+            f"and expected duration {figure(self.duration)}{limit}"
+        )
         return Card([f"Planning for {self.setting}", headline, proof, self.best, self.references])
 
 
@@ -183,7 +186,8 @@ def best_plan(
     known_values, known_durations = board.assess(ranks.score(known).T)
     if known_durations[0] > board.longest:
         raise InputError(
-            f"No plan meets the limit: the shortest, plain Type-II, is expected to last {figure(float(known_durations[0]))}, "
+            "No plan meets the limit: the shortest, plain Type-II, "
+            f"is expected to last {figure(float(known_durations[0]))}, "
             f"and the limit comes to {figure(longest)}. Allow more, raise n or lower m."
         )
     plans = math.comb(n - 1, m - 1)

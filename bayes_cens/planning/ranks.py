@@ -123,6 +123,7 @@ def _order_statistics(values: Values, n: int) -> tuple[Array, Array]:
             ending[:, -2:] += np.column_stack([np.where(endless, 0, total) / len(y), endless])
     if not np.isfinite(gain).all():
         raise InputError(
-            f"The information cannot be computed at {values.source}: the values are too extreme, or the priors too vague."
+            f"The information cannot be computed at {values.source}: the values are too extreme, "
+            "or the priors too vague."
         )
     return np.pad(gain, ((0, 0), (0, 2))), ending

@@ -36,7 +36,8 @@ class SampleSize(Shown):
     def _card(self) -> Card:
         return Card(
             [
-                f"{self.n:,} units under {self.scheme} bring the {self.criterion} to {figure(self.value)} (target {figure(self.target)})"
+                f"{self.n:,} units under {self.scheme} bring the {self.criterion} to {figure(self.value)} (target "
+                f"{figure(self.target)})"
             ]
         )
 
@@ -98,7 +99,8 @@ def sample_size(
     while design(high)[0] > target:
         if high == most:
             raise InputError(
-                f"Even {most:,} units, the most that can be planned exactly, bring the {scorer.name} only to {figure(design(most)[0])}."
+                f"Even {most:,} units, the most that can be planned exactly, "
+                f"bring the {scorer.name} only to {figure(design(most)[0])}."
             )
         low, high = high, min(2 * high, most)
     while high - low > 1:

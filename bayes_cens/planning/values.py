@@ -34,7 +34,8 @@ class Values:
         model = as_model(model)
         if model.formula:
             raise InputError(
-                "Plans are searched for one group without covariates. To assess a given design, use bc.expected_information."
+                "Plans are searched for one group without covariates. To assess a given design, "
+                "use bc.expected_information."
             )
         draws = whole("draws", draws, 1, 10_000)
         if isinstance(params, Posterior | MLE):
@@ -44,7 +45,8 @@ class Values:
             raise InputError("Every parameter is fixed, so there is nothing to plan for.")
         if not isinstance(params, Mapping | pd.Series | None):
             raise InputError(
-                f"params must be a dict of values or priors for {listed(layout.names)}, or an earlier fit; got {params!r}."
+                f"params must be a dict of values or priors for {listed(layout.names)}, or an earlier fit; "
+                f"got {params!r}."
             )
         given = dict(model.priors if params is None else params.items())
         known = {key: value for key, value in given.items() if isinstance(value, Real)}
@@ -64,7 +66,8 @@ class Values:
         old = fit.problem.layout
         if old.family != model.family or old.design:
             raise InputError(
-                f"The earlier fit is of ({fit.model.describe()}); planning needs a {model.family.name} fit without covariates."
+                f"The earlier fit is of ({fit.model.describe()}); "
+                f"planning needs a {model.family.name} fit without covariates."
             )
         if group is None and old.n_groups > 1:
             raise InputError(f"The earlier fit has the groups {listed(old.groups)}. Say which to plan for with group=.")

@@ -49,16 +49,12 @@ def predictive(check: PredictiveCheck, group: Any = None) -> Figure:
             values = check.statistics[:, k, STATISTICS.index(name)]
             values = values[~np.isnan(values)]
             ends = np.array([np.quantile(values, [0.002, 0.99]), [own.observed] * 2])
-            ends = np.array([ends.min(), ends.max()])
-            on_log = ends[0] > 0 and ends[1] > 300 * ends[0]
-            bins: Any = (
-                np.geomspace(*ends, 30)
-                if on_log
-                else np.linspace(*(ends + np.array([-0.5, 0.5]) * (ends[0] == ends[1])), 30)
-            )
+            low, high = float(ends.min()), float(ends.max())
+            on_log, pad = low > 0 and high > 300 * low, 0.5 * (low == high)
+            bins: Any = np.geomspace(low, high, 30) if on_log else np.linspace(low - pad, high + pad, 30)
             ax.hist(
                 values,
-                np.arange(ends[0] - 0.5, ends[1] + 1) if name == "failures" and np.ptp(ends) < 60 else bins,
+                np.arange(low - 0.5, high + 1) if name == "failures" and high - low < 60 else bins,
                 color=style.COLOURS[0],
                 alpha=0.3,
             )

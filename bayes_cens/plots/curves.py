@@ -18,6 +18,7 @@ from ..classical.result import MLE
 from ..classical.wald import linked_error, wald_limits
 from ..errors import InputError
 from ..model.default_priors import typical_times
+from ..model.layout import Layout
 from ..model.quantities import Hazard, Quantile, Reliability, Target
 from ..records import Records
 from . import style
@@ -84,7 +85,7 @@ def _series(fit: Fit, group: Any, at: Conditions) -> tuple[list[Series], str]:
 
 
 def _band(fit: Fit, targets: Sequence[Target], prob: float) -> Array:
-    """Lower limit, centre and upper limit of each target: posterior quantiles, or the MLE with Wald limits on the linked scale."""
+    """Each target's lower limit, centre and upper limit: posterior quantiles, or the MLE with linked Wald limits."""
     prob = _arguments.probability("prob", prob)
     if isinstance(fit, Posterior):
         theta = fit.sample.flat[fit.sample.thinned(2000)]
@@ -217,6 +218,13 @@ def density(
     return _over_time(fit, "density", prob, group, at, until)
 
 
+def _failed_by(time: float, layout: Layout, series: Series) -> Target:
+    def linked(theta: Array) -> Array:
+        return -Reliability(time)._linked(layout.family, layout.cells(theta, series.group, series.x))
+
+    return Target("failed", linked, "probability", (series.group,))
+
+
 @style.figure_maker
 def probability(fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditions = None) -> Figure:
     """A probability plot: on the family's own paper if it has one, and otherwise on Weibull paper."""
@@ -247,16 +255,7 @@ def probability(fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditio
             )
             shown += list(failed[visible])
         times = np.geomspace(0.8 * time.min(initial=last / 10), 1.2 * last, 80)
-        layout = fit.problem.layout
-        targets = [
-            Target(
-                "failed",
-                lambda theta, t=t, s=series: -Reliability(t)._linked(layout.family, layout.cells(theta, s.group, s.x)),
-                "probability",
-                (series.group,),
-            )  # type: ignore[misc]
-            for t in times
-        ]
+        targets = [_failed_by(t, fit.problem.layout, series) for t in times]
         upper, centre, lower = np.clip(_band(fit, targets, prob), 1e-300, 1 - 1e-15)
         ax.fill_between(times, scale(lower), scale(upper), color=style.line(k)["color"], alpha=0.16, linewidth=0)
         entries.append((ax.plot(times, scale(centre), linewidth=2, **style.line(k))[0], series.label))

@@ -88,7 +88,7 @@ def contours(fit: MLE, of: Any = None) -> Figure:
             [int(t.position or 0) for t in both],
             61 if layout.size == 2 and len(fit.problem.rows) < 5000 else 31,
         )
-        grids = np.meshgrid(*(np.linspace(*spans[t.name], points) for t in both))
+        grids = np.meshgrid(*(np.linspace(spans[t.name][0], spans[t.name][1], points) for t in both))
         values = _maximised(
             fit,
             fit.problem.rows,
@@ -150,7 +150,8 @@ def _path(fit: MLE) -> Array:
     style.require(fit, MLE, "fit_mle")
     if fit.path is None:
         raise InputError(
-            "This plot needs an EM fit: fit_mle(..., method='em'). With accelerate=False it shows the papers' plain steps."
+            "This plot needs an EM fit: fit_mle(..., method='em'). "
+            "With accelerate=False it shows the papers' plain steps."
         )
     return fit.path
 
@@ -172,7 +173,7 @@ def em_path(fit: MLE, of: Any = None) -> Figure:
 
 @style.figure_maker
 def em_profiles(fit: MLE, parameter: str | None = None, iterations: int = 4) -> Figure:
-    """What each of the first M-steps maximises, profiled over one `parameter`; by default the last, often the shared rate."""
+    """What each of the first M-steps maximises, profiled over `parameter`: by default the last, often the rate."""
     path, layout, rows = _path(fit), fit.problem.layout, fit.problem.rows
     target = resolve(layout, parameter or layout.names[layout.n_base - 1])[0]
     if target.position is None:

@@ -245,7 +245,10 @@ def weights(post: Posterior) -> Figure:
     log_weights = post.sample.stats["log_weight"][0] if post.sample.log_weights is None else post.sample.log_weights
     share, n = np.sort(normalised(log_weights))[::-1], len(log_weights)
     which = " of the group with the heaviest tail" * (post.sample.log_weights is None)
-    title = f"Importance weights{which}: {effective_size(log_weights):,.0f} effective draws of {n:,}, Pareto k {post.sample.info['pareto_k']:.2f}"
+    title = (
+        f"Importance weights{which}: {effective_size(log_weights):,.0f} effective draws of {n:,}, "
+        f"Pareto k {post.sample.info['pareto_k']:.2f}"
+    )
     figure, (left, right) = style.panels(2, title, (4, 2.8))
     floor = max(np.quantile(share * n, 0.02), 1e-12)  # the lightest draws would only stretch the axis
     left.hist(np.log10(np.maximum(share * n, floor)), 50, color=style.COLOURS[0])

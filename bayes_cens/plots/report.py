@@ -30,9 +30,11 @@ from .likelihood import em_path, profiles
 from .posterior import pair, prior_posterior, trace, weights
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
+       max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
 h2 { border-bottom: 1px solid #ddd; margin-top: 2rem }
-table { display: block; overflow-x: auto; border-collapse: collapse; margin: .8rem 0; font-variant-numeric: tabular-nums; overflow-wrap: normal }
+table { display: block; overflow-x: auto; border-collapse: collapse; margin: .8rem 0;
+        font-variant-numeric: tabular-nums; overflow-wrap: normal }
 th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e6e6e6 }
 img { display: block; max-width: 100%; height: auto; margin: 1rem 0 }
 .verdict { padding: .6rem 1rem; border-left: 5px solid #009E73; background: #eef8f4 }
@@ -70,7 +72,10 @@ def report(
         else '<div class="verdict">Every check passes.</div>'
     )
     title = escape(f"{fit.data.name or 'Life test'}: {fit.model.describe()}")
-    head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,"><title>{title}</title><style>{_STYLE}</style>'
+    head = (
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<link rel="icon" href="data:,"><title>{title}</title><style>{_STYLE}</style>'
+    )
     page = "\n".join([f"<h1>{title}</h1>", verdict, *body, f"<footer>Made by bayes_cens {__version__}</footer>"])
     return write_atomically(
         path, f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{page}\n</body></html>\n'
@@ -176,4 +181,7 @@ def _html(item: Card | pd.DataFrame | Figure) -> str:
     image = io.BytesIO()
     item.savefig(image, format="png", dpi=130)
     source = base64.b64encode(image.getvalue()).decode()
-    return f'<img alt="{escape(item.get_suptitle())}" width="{item.get_figwidth() * 92:.0f}" src="data:image/png;base64,{source}">'
+    return (
+        f'<img alt="{escape(item.get_suptitle())}" width="{item.get_figwidth() * 92:.0f}" '
+        f'src="data:image/png;base64,{source}">'
+    )

@@ -17,7 +17,9 @@ from .table import Table
 
 _NUMERIC = re.compile(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})(?![0-9.,])(.*)")
 _SPELLED = re.compile(
-    r"[0-9]{4}([-/.])[0-9]{1,2}\1[0-9]{1,2}.*|[0-9]{1,2}[- ][A-Za-z]{3,9}[- ,]+[0-9]{2,4}.*|[A-Za-z]{3,9}\.? [0-9]{1,2},? [0-9]{4}.*"
+    r"[0-9]{4}([-/.])[0-9]{1,2}\1[0-9]{1,2}.*"
+    r"|[0-9]{1,2}[- ][A-Za-z]{3,9}[- ,]+[0-9]{2,4}.*"
+    r"|[A-Za-z]{3,9}\.? [0-9]{1,2},? [0-9]{4}.*"
 )
 
 
@@ -72,7 +74,8 @@ def durations(table: Table, start: int, end: int, options: Options) -> tuple[Arr
         dayfirst = any(int(match[1]) > 12 for _, match in numeric)
     elif dayfirst is None and (unclear := [(i, match[0]) for i, match in numeric if int(match[1]) != int(match[3])]):
         raise DataError(
-            f"{table.row_name(unclear[0][0])}: the date {unclear[0][1]!r} is ambiguous, as no date shows whether the day or "
+            f"{table.row_name(unclear[0][0])}: the date {unclear[0][1]!r} is ambiguous, "
+            "as no date shows whether the day or "
             "the month comes first. Give dayfirst=True or dayfirst=False."
         )
     seconds = np.empty(len(starts))

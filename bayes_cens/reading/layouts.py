@@ -143,7 +143,8 @@ class Reader:
             named = "lower" in (self.options.columns or ()) or {"lower", "left"} & set(plain(start).split())
             if np.any((status == RIGHT) != np.isinf(upper)) or not (named or np.isinf(upper).any()):
                 raise DataError(
-                    f"With a status column, {start!r} and {end!r} are ambiguous. If they are ages at entry and exit, give "
+                    f"With a status column, {start!r} and {end!r} are ambiguous. If they are ages at entry and exit, "
+                    "give "
                     f"columns={{'entry': {start!r}, 'time': {end!r}}}. If they bound the failure time, leave the upper "
                     "one blank for survivors and give columns={'status': None}."
                 )

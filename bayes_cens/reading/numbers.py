@@ -102,7 +102,8 @@ class Numbers:
         if doubts and not proof:
             i, j, cell, point, comma = doubts[0]
             raise DataError(
-                f"{self.table.row_name(i)}: {self.table.names[j]} is {cell!r}, which is ambiguous: a thousands separator or a "
+                f"{self.table.row_name(i)}: {self.table.names[j]} is {cell!r}, which is ambiguous: "
+                "a thousands separator or a "
                 f"decimal mark. Give decimal='.' to read it as {point:.12g}, or decimal=',' to read it as {comma:.12g}."
             )
         return next(iter(proof), None)

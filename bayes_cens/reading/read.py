@@ -97,7 +97,8 @@ def read(
     roles = settle_roles(table, options)
     if status is not None and not {"status", "censored", "censor"} & set(roles):
         raise DataError(
-            f"status= was given, but none of {listed(map(repr, table.names))} is a status column. Name it with columns=."
+            f"status= was given, but none of {listed(map(repr, table.names))} is a status column. "
+            "Name it with columns=."
         )
     summed = [
         j for role, j in sorted(roles.items(), key=lambda item: item[0] not in ("time", "lower")) if role != "group"

@@ -35,8 +35,10 @@ def settle_roles(table: Table, options: Options) -> dict[str, int]:
             if j not in roles.values() and looks_like_status(table.columns[j]):
                 name = table.names[j]
                 raise DataError(
-                    f"There is no status column, but {name!r} looks like one. Give columns={{'status': {name!r}}} if 1 means "
-                    f"failed, columns={{'censored': {name!r}}} if it means still working, or columns={{'status': None}}."
+                    f"There is no status column, but {name!r} looks like one. "
+                    f"Give columns={{'status': {name!r}}} if 1 means "
+                    f"failed, columns={{'censored': {name!r}}} if it means still working, "
+                    f"or columns={{'status': None}}."
                 )
     return roles
 
@@ -52,12 +54,14 @@ def _settle_times(table: Table, roles: dict[str, int]) -> None:
     bounds = [role for role in ("lower", "upper") if role in roles]
     if "time" in roles and holds_dates(table.columns[roles["time"]]):
         raise DataError(
-            f"{name['time']!r} holds dates, not durations. Give two date columns with columns={{'lower': ..., 'upper': ...}}."
+            f"{name['time']!r} holds dates, not durations. "
+            f"Give two date columns with columns={{'lower': ..., 'upper': ...}}."
         )
     if "time" in roles and len(bounds) == 2:
         raise DataError(
             f"Both {name['time']!r} and the pair {name['lower']!r}, {name['upper']!r} could hold the times. Give "
-            f"columns={{'time': {name['time']!r}}} or columns={{'lower': {name['lower']!r}, 'upper': {name['upper']!r}}}."
+            f"columns={{'time': {name['time']!r}}} or "
+            f"columns={{'lower': {name['lower']!r}, 'upper': {name['upper']!r}}}."
         )
     if bounds == ["upper"] and "time" not in roles and ("entry" in roles or "failures" in roles):
         roles["time"] = roles.pop("upper")
@@ -65,8 +69,10 @@ def _settle_times(table: Table, roles: dict[str, int]) -> None:
         if not holds_dates(table.columns[roles.pop(bounds[0])]):
             other = name[bounds[0]]
             raise DataError(
-                f"Beside {name['time']!r}, the column {other!r} is ambiguous. Give columns={{'entry': {other!r}}} if it is the "
-                f"age at entry, name both 'lower' and 'upper' if the two bound the failure, or give columns={{'time': {name['time']!r}}} to ignore it."
+                f"Beside {name['time']!r}, the column {other!r} is ambiguous. "
+                f"Give columns={{'entry': {other!r}}} if it is the "
+                "age at entry, name both 'lower' and 'upper' if the two bound the failure, "
+                f"or give columns={{'time': {name['time']!r}}} to ignore it."
             )
     elif len(bounds) < 2 and "time" not in roles:
         raise no_time_column(table.names)
@@ -91,7 +97,8 @@ def _settle_failures(table: Table, roles: dict[str, int], given: Mapping[str, ob
         or any(role.startswith(PER_GROUP) for role in roles)
     ):
         raise DataError(
-            f"The column {name!r} is ambiguous here. An inspection table has exactly time,failures,removed (and perhaps group): "
+            f"The column {name!r} is ambiguous here. "
+            "An inspection table has exactly time,failures,removed (and perhaps group): "
             f"name the last with columns={{'removed': ...}}. If {name!r} counts failures at exact times, give "
             f"columns={{'count': {name!r}}}; to ignore it, columns={{'failures': None}}. The layouts are: {LAYOUTS}."
         )

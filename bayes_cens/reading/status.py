@@ -71,7 +71,8 @@ def read_status(table: Table, j: int, role: str, options: Options) -> Array:
                 )
             )
             raise DataError(
-                f"{where(odd[0] if odd else codes[0])}: the status column {name!r} is coded {'/'.join((numeric or codes)[:6])}, which is "
+                f"{where(odd[0] if odd else codes[0])}: "
+                f"the status column {name!r} is coded {'/'.join((numeric or codes)[:6])}, which is "
                 f"ambiguous: packages differ on which code means failed. Say what each means, as in status={example}."
             )
     for code in codes:
@@ -83,6 +84,7 @@ def read_status(table: Table, j: int, role: str, options: Options) -> Array:
                 else "1/0, true/false, yes/no, F/S, failed/suspended, dead/alive"
             )
             raise DataError(
-                f"{where(code)}: {name} {problem}. Use {choices}; or map each code to 'failed', 'censored' or 'left' with status=."
+                f"{where(code)}: {name} {problem}. Use {choices}; or map each code to 'failed', "
+                "'censored' or 'left' with status=."
             )
     return np.array([known[code] for code in codes])[index]

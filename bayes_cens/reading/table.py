@@ -162,12 +162,14 @@ def _check_width(line: int, cells: Sequence[Any], names: Sequence[str], delimite
         hint = " Numbers with a comma in them need quotes, or another delimiter." if delimiter == "," else ""
         hint = " Text with a space in it needs quotes, or another delimiter." if delimiter == " " else hint
         raise DataError(
-            f"Line {line} has {len(cells)} cells, but the header has {len(names)}.{hint} If it is not data, give skip_lines=[{line}]."
+            f"Line {line} has {len(cells)} cells, but the header has {len(names)}.{hint} If it is not data, "
+            f"give skip_lines=[{line}]."
         )
     short = bool(filled(names[len(cells) :]))
     if short and delimiter == " ":
         raise DataError(
-            f"Line {line} has {plural(len(cells), 'cell')} for {len(names)} columns, and spaces cannot show which is blank. "
+            f"Line {line} has {plural(len(cells), 'cell')} for {len(names)} columns, "
+            "and spaces cannot show which is blank. "
             f"Write NA there; or if it is not data, give skip_lines=[{line}]."
         )
     return short

@@ -6,6 +6,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import islice
 
 from .. import limits
@@ -66,10 +67,8 @@ def _holds_rows(cell: str, delimiter: str, width: int) -> bool:
 def _fitness(text: str, delimiter: str, options: Options) -> tuple[int, float, int]:
     """How well a delimiter explains the text: roles named, share of rows of the header's width, and that width."""
     rows: list[Row] = []
-    try:
+    with suppress(DataError):  # judged on the rows before the fault, which is reported if this delimiter wins
         rows.extend(islice(_rows(text, delimiter), 2 * HEADER_SEARCH))
-    except DataError:
-        pass  # judged on the rows before the fault, which is reported if this delimiter wins
     header, score = find_header(rows, options)
     widths = [len(cells) for _, cells in rows[max(header, 0) :] if filled(cells)]
     if not widths:

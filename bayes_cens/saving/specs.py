@@ -93,12 +93,11 @@ def data_spec(data: LifeData) -> Spec:
 
 
 def data_from(spec: Spec) -> LifeData:
-    arrays = {key: None if spec[key] is None else array(spec[key]) for key in ("lower", "upper", "entry")}
+    arrays: Spec = {key: None if spec[key] is None else array(spec[key]) for key in ("lower", "upper", "entry")}
     covariates = None if spec["covariates"] is None else frame_from(spec["covariates"])
     group = None if spec["group"] is None else np.array(spec["groups"], object)[spec["group"]]
-    return LifeData(
-        **(spec | arrays | {"group": group, "covariates": covariates, "scheme": scheme_from(spec["scheme"])})
-    )
+    given: dict[str, Any] = {"group": group, "covariates": covariates, "scheme": scheme_from(spec["scheme"])}
+    return LifeData(**(spec | arrays | given))
 
 
 def prior_spec(prior: Prior) -> Spec:
@@ -175,7 +174,8 @@ def model_from(spec: Spec, families: Sequence[Family]) -> Model:
         family = next((given for given in families if given.name == family), None)
         if family is None:
             raise FileError(
-                f"The file uses your own family {spec['family']!r}, and no code is stored. Define it again and pass it in: "
+                f"The file uses your own family {spec['family']!r}, and no code is stored. "
+                "Define it again and pass it in: "
                 "bc.load(path, family=...)."
             )
         same = list(family.parameters) == custom["parameters"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Sized
 from itertools import groupby, pairwise
 from typing import Any
 
@@ -54,7 +54,7 @@ def items(name: str, plan: Any, empty: bool = False) -> list[Any]:
         plan = parse_plan(plan)
     if not isinstance(plan, Iterable) or isinstance(plan, Mapping) or getattr(plan, "ndim", 1) != 1:
         raise InputError(f'{name} must be a list of numbers, or text such as "15,5,4,9*0"; got {plan!r}.')
-    limits.check("stages in the plan", len(plan) if hasattr(plan, "__len__") else 0, limits.STAGES)
+    limits.check("stages in the plan", len(plan) if isinstance(plan, Sized) else 0, limits.STAGES)
     entries = list(plan)
     if not entries and not empty:
         raise InputError(f"{name} is empty; a plan needs at least one stage.")

@@ -118,7 +118,10 @@ class StudyDesign(Shown):
         }
 
     def _card(self) -> Card:
-        title = f"Study of {listed((e.label for e in self.estimators), 20)}: {plural(len(self.cells), 'cell')} of {self.replications:,} replications"
+        title = (
+            f"Study of {listed((e.label for e in self.estimators), 20)}: "
+            f"{plural(len(self.cells), 'cell')} of {self.replications:,} replications"
+        )
         return Card([title, self.table()])
 
 

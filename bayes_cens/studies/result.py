@@ -93,14 +93,18 @@ class Study(Shown):
             shown[name] = [
                 f"{value:.4g} ({error:.2g})" for value, error in zip(table[name], table[f"{name}_mcse"], strict=True)
             ]
-        title = f"Study of {self.models[0].describe()}: {plural(len(settings['cells']), 'cell')} of {settings['replications']:,} replications, seed {self.seed}"
+        title = (
+            f"Study of {self.models[0].describe()}: {plural(len(settings['cells']), 'cell')} "
+            f"of {settings['replications']:,} replications, seed {self.seed}"
+        )
         facts = [f"{label.capitalize()}: {table[label].iloc[0]}" for label in same if table[label].iloc[0]]
         return Card(
             [
                 title,
                 *facts,
                 shown,
-                f"Intervals are {settings['prob'] * 100:g}%. Monte Carlo errors are in brackets; .table() has every measure.",
+                f"Intervals are {settings['prob'] * 100:g}%. Monte Carlo errors are in brackets; "
+                ".table() has every measure.",
             ],
             self.warnings,
         )

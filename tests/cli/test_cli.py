@@ -25,7 +25,10 @@ def run(capsys, tmp_path, monkeypatch):
 
 
 def test_the_main_job(run):
-    line = "fit jute_scheme2 --family genexp --shared rate --prior rate=Gamma(2,1) --prior shape=BetaGamma(3.5,1,1,1.3) --seed 1"
+    line = (
+        "fit jute_scheme2 --family genexp --shared rate --prior rate=Gamma(2,1) "
+        "--prior shape=BetaGamma(3.5,1,1,1.3) --seed 1"
+    )
     result = run(f"{line} --method nuts --json")
     assert result["summary"]["rate"]["mean"] == pytest.approx(3.7081966, abs=4 * result["summary"]["rate"]["mcse"])
     assert result["start"]["rate"] == pytest.approx(4.07203782)
@@ -43,13 +46,15 @@ def test_likelihood_methods_and_intervals(run):
         "fit myeloma --family genexp --method newton --interval boot-t --resamples 300 --seed 1"
     )
     assert "Warning: Only about" in run(
-        "fit jute_scheme2 --family genexp --shared rate --prior rate=Gamma(2,1) --prior shape=Gamma(1,1) --method importance --proposal factored"
+        "fit jute_scheme2 --family genexp --shared rate --prior rate=Gamma(2,1) --prior shape=Gamma(1,1) --method "
+        "importance --proposal factored"
     )
 
 
 def test_simulate_pipes_into_fit(run):
     table = run(
-        "simulate --family weibull --shared shape --truth shape=2,scale[A]=1,scale[B]=3 --scheme ProgressiveTypeII(9*0,20) --units A=15,B=15 --seed 1"
+        "simulate --family weibull --shared shape --truth shape=2,scale[A]=1,scale[B]=3 --scheme "
+        "ProgressiveTypeII(9*0,20) --units A=15,B=15 --seed 1"
     )
     result = run("fit - --family exponential --shared rate --method conjugate --scheme TypeII(10) --json", stdin=table)
     assert (result["data"]["units"], result["data"]["failures"], result["data"]["groups"]) == (30, 10, ["A", "B"])
@@ -96,7 +101,8 @@ def test_datasets_plan_compare_and_study(run, tmp_path):
     assert "Xia et al." in run("datasets")
     assert run("datasets --json")["myeloma"]["units"] == 112
     plan = run(
-        "plan --family genexp --params shape=2,rate=1 -n 15 -m 5 --criterion quantile -p 0.5 --compare 10,4*0 --plot plan.png --json"
+        "plan --family genexp --params shape=2,rate=1 -n 15 -m 5 --criterion quantile -p 0.5 --compare 10,4*0 "
+        "--plot plan.png --json"
     )
     assert (plan["removals"], plan["proven"]) == ([7, 0, 0, 0, 3], True)
     assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")

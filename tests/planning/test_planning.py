@@ -188,9 +188,11 @@ def test_inspection_times():
     ) == pytest.approx([101.76, 100 * last], rel=1e-4)
     truth = {"shape": 2, "scale": 100}
     plan = bc.optimal_inspections("weibull", truth, n=50, inspections=3, probabilities=0.1, max_duration=120)
-    value = lambda early: np.linalg.det(
-        bc.expected_information("weibull", truth, bc.Inspections([*early, 120], probabilities=0.1), 50).cov
-    )
+
+    def value(early):
+        scheme = bc.Inspections([*early, 120], probabilities=0.1)
+        return np.linalg.det(bc.expected_information("weibull", truth, scheme, 50).cov)
+
     assert plan.times[-1] == pytest.approx(120)
     assert plan.value == pytest.approx(optimize.minimize(value, [30, 70], method="Nelder-Mead").fun, rel=1e-6)
 

@@ -26,7 +26,8 @@ BURR |= {"estimators": ["mle", "importance(ess=200)"], "replications": 50, "seed
 
 
 def test_every_measure_matches_its_closed_form():
-    # With r failures the MLE of a rate is 2 r rate / chi-square(2 r); under a Gamma(a, b) prior the mean is (a + r) / (b + T).
+    # With r failures the MLE of a rate is 2 r rate / chi-square(2 r).
+    # Under a Gamma(a, b) prior the mean is (a + r) / (b + T).
     model = bc.Model("exponential", priors={"rate": bc.Gamma(3, 1)})
     estimators = ["mle", "wald-log", "profile", "conjugate(draws=100)", "conjugate(draws=100, loss='linex(2)')"]
     table = bc.run_study(

@@ -34,8 +34,8 @@ class BetaGamma(SmoothPrior):
         weights = list(a) if b is None and isinstance(a, list | tuple | np.ndarray) else [a, b, *more]
         if len(weights) < 2 or weights[1] is None:
             raise InputError("BetaGamma takes a0, b0 and a weight for each of at least two groups.")
-        a0, b0, *weights = (number("Each BetaGamma argument", v, positive=True) for v in (a0, b0, *weights))
-        self._settle(a0=a0, b0=b0, weights=tuple(weights))
+        a0, b0, *checked = (number("Each BetaGamma argument", v, positive=True) for v in (a0, b0, *weights))
+        self._settle(a0=a0, b0=b0, weights=tuple(checked))
 
     @classmethod
     def from_mean_sd(cls, means: Any, total_sd: float, concentration: float | None = None) -> Self:
