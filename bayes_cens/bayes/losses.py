@@ -25,7 +25,7 @@ class SquaredError:
 
     def log_integrand(self, target: Target, linked: Array) -> Array:
         """Log of the size of what is averaged."""
-        return linked if target.range == "positive" else np.log(np.abs(target.from_link(linked)))
+        return target.log_size(linked)
 
     def for_gamma(self, shape: float, rate: float) -> float:
         return shape / rate
@@ -70,7 +70,7 @@ class Entropy(_Asymmetric):
     """General entropy loss, r^c - c log r - 1 with r = estimate / truth. `c = -1` gives the posterior mean."""
 
     def log_integrand(self, target: Target, linked: Array) -> Array:
-        return -self.c * (linked if target.range == "positive" else np.log(target.from_link(linked)))
+        return -self.c * np.where(target.from_link(linked) < 0, np.nan, target.log_size(linked))
 
     def from_log_mean(self, log_mean: float) -> tuple[float, float]:
         estimate = float(np.exp(-log_mean / self.c))
@@ -157,6 +157,8 @@ def diverges(loss: Loss, target: Target, linked: Array, sample: Sample, log_dens
         directions = directions[np.abs(directions).max(axis=1) > 0]
         reach = np.geomspace(0.5, 300, 24)[:, None, None] / np.abs(directions).max(axis=1)[:, None]
         points = np.concatenate([centre[None], (centre + reach * directions).reshape(-1, len(centre))])
-        heights = log_density(points) + loss.log_integrand(target, target.linked(points))
-        rays = np.where(np.isnan(heights[1:]), -np.inf, heights[1:]).reshape(len(reach), -1)
-    return bool(np.any(rays == np.inf) or np.any((rays[-1] > max(heights[0], -1e300)) & (rays[-1] > rays[-2])))
+        integrand = loss.log_integrand(target, target.linked(points))
+        heights = log_density(points) + np.where(target.in_logs | (integrand < np.inf), integrand, np.nan)
+    # A ray is judged where it can last be computed.
+    rays = (ray[~np.isnan(ray)] for ray in heights[1:].reshape(len(reach), -1).T)
+    return any(np.inf in ray or (len(ray) > 1 and ray[-1] > max(ray[-2], heights[0], -1e300)) for ray in rays)

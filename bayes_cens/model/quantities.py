@@ -36,10 +36,17 @@ class Target:
     range: str
     groups: tuple[int, ...] | None = None  # the groups it depends on; None for all
     position: int | None = None  # where it sits in `theta`, if it is a parameter
+    in_logs: bool = True  # if not, an infinite `linked` may be only an overflow or an underflow
 
     def from_link(self, linked: Any) -> Array:
         with np.errstate(over="ignore"):
             return np.asarray(_RANGES[self.range][0](linked))
+
+    def log_size(self, linked: Array) -> Array:
+        """Log of the absolute natural value, without passing through it."""
+        if self.range == "probability":
+            return -np.logaddexp(0, -linked)
+        return linked if self.range == "positive" else np.log(np.abs(self.from_link(linked)))
 
     def to_link(self, value: Any) -> Array:
         with np.errstate(all="ignore"):
@@ -267,7 +274,7 @@ class Derived(Quantity):
                 result = np.array([float(self.function(_Named(zip(layout.names, row, strict=True)))) for row in values])
             return result.reshape(theta.shape[:-1])
 
-        return [Target(self.name, _linking(natural, choice("range", self.range, _RANGES)), self.range)]
+        return [Target(self.name, _linking(natural, choice("range", self.range, _RANGES)), self.range, in_logs=False)]
 
 
 class _Named(dict[str, Any]):

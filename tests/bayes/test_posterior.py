@@ -78,6 +78,18 @@ def test_an_expectation_that_does_not_exist_is_flagged(method, loss):
         assert (fluid(method).estimate(loss).flag == "the expectation does not exist").all()
 
 
+@pytest.mark.parametrize("written_out", [False, True])
+def test_a_quantity_that_underflows_far_away_is_flagged_only_if_its_expectation_is_infinite(written_out):
+    # E[exp(c t rate)] is (1 - c t / b) ** -a under a Gamma(a, b) posterior, and infinite once c t reaches b.
+    own = bc.Derived("reliability", lambda p: np.exp(-2 * p["rate"]), range="probability")
+    quantity = own if written_out else bc.Reliability(2)
+    found = weighted().estimate(bc.Entropy(0.5), quantity).iloc[0]
+    assert found.flag == ""
+    assert found.estimate == pytest.approx((1 - 1 / 17.33) ** (9.1 / 0.5), abs=4 * found.mcse)
+    with pytest.warns(bc.FitWarning, match="does not exist"):
+        weighted().estimate(bc.Entropy(12), quantity)
+
+
 def test_an_estimate_on_a_few_draws_is_flagged():
     with pytest.warns(bc.FitWarning, match="few draws"):
         weighted().estimate(bc.Linex(300))

@@ -1,0 +1,128 @@
+"""The project as a whole: its packaging, its layers and its manual."""
+
+import ast
+import doctest
+import importlib
+import json
+import pkgutil
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+import yaml
+
+import bayes_cens as bc
+
+ROOT = Path(__file__).parent.parent
+PACKAGE = ROOT / "bayes_cens"
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+HEAVY = ("pymc", "pytensor", "arviz", "matplotlib", "numba")
+
+
+def blocks(page, language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"))
+
+
+def test_the_conda_environment_lists_the_same_dependencies():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    named = [entry for entry in conda if isinstance(entry, str) and entry != "pip"]
+    assert named == [f"python{project['requires-python']}", *project["dependencies"]]
+
+
+def test_the_wheel_holds_every_file_of_the_package(tmp_path):
+    command = [sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path]
+    subprocess.run(command, cwd=ROOT, check=True, capture_output=True)
+    files = {p.relative_to(ROOT).as_posix() for p in PACKAGE.rglob("*") if p.is_file() and "__pycache__" not in p.parts}
+    assert files <= set(zipfile.ZipFile(next(tmp_path.glob("*.whl"))).namelist())
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "data = bc.read({'time': [1, 2, 4, 7], 'status': [1, 1, 1, 0]}); repr(bc.fit_mle('weibull', data).summary())",
+        "repr(bc.fit_mle(bc.Model('genexp', 'rate'), bc.load_dataset('jute_scheme2'), 'em'))",
+        "import contextlib, bayes_cens.cli as cli\nsys.argv[1:] = ['fit', '--help']\n"
+        "with contextlib.suppress(SystemExit): cli.main()",
+    ],
+)
+def test_light_work_imports_nothing_heavy(code):
+    program = f"import sys, bayes_cens as bc\n{code}\nprint([name for name in {HEAVY} if name in sys.modules])"
+    done = subprocess.run([sys.executable, "-c", program], check=True, capture_output=True, text=True)
+    assert done.stdout.splitlines()[-1] == "[]"
+
+
+def test_imports_point_down_the_layers():
+    layers = re.findall(r"(?m)^\| `(\w+)/` \|", (ROOT / "docs" / "architecture.md").read_text())
+    assert set(layers) == {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    upward = []
+    for path in PACKAGE.glob("*/**/*.py"):
+        own, *rest = path.relative_to(PACKAGE).parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(rest) + 1:
+                used = [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]
+                upward += [(own, rest, name) for name in used if name in layers[: layers.index(own)]]
+    assert upward == []
+
+
+def test_docstring_examples():
+    names = [m.name for m in pkgutil.walk_packages(bc.__path__, "bayes_cens.") if not m.name.endswith("__main__")]
+    results = [doctest.testmod(importlib.import_module(name)) for name in names]
+    assert sum(result.failed for result in results) == 0 < sum(result.attempted for result in results)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:python|sh|toml)")], ids=lambda p: p.stem)
+def test_the_manuals_examples_run_without_error_or_warning(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "studies", "studies")
+    scope = {}
+    for code in blocks(page, "python"):
+        exec(compile(code, str(page), "exec"), scope)
+    for text in blocks(page, "toml"):
+        Path("study.toml").write_text(text)
+        assert bc.run_study(bc.read_study("study.toml"), replications=3, workers=1).table().used.max() == 3
+    for line in re.findall(r"(?m)^bayes-cens (.*)", "".join(blocks(page, "sh"))):
+        done = subprocess.run([sys.executable, "-m", "bayes_cens", *shlex.split(line)], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    prose = re.sub(r"(?ms)^ *```.*?^ *```|`[^`]*`", "", page.read_text(encoding="utf-8"))
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w-]", "", title.lower().replace(" ", "-")) for title in headings]
+
+
+def test_the_api_reference_is_current():
+    script = runpy.run_path(str(ROOT / "scripts" / "api_reference.py"))
+    assert script["page"]() == script["PAGE"].read_text(encoding="utf-8"), "Run make docs."
+
+
+def test_the_page_of_recomputed_values_is_current():
+    script = runpy.run_path(str(ROOT / "scripts" / "recompute_papers.py"))
+    fresh, stored = (text.splitlines() for text in (script["page"](), script["PAGE"].read_text(encoding="utf-8")))
+
+    def exact(lines):
+        # Simulated figures may differ in their last digit between platforms.
+        return [line for line in lines if not re.search("posterior means|Coverage|HPD|boot-", line)]
+
+    assert len(fresh) == len(stored)
+    assert exact(fresh) == exact(stored), "Run make docs."
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_are_stored_with_their_outputs_and_small(path):
+    cells = [cell for cell in json.loads(path.read_text(encoding="utf-8"))["cells"] if cell["cell_type"] == "code"]
+    assert all(cell["execution_count"] for cell in cells)
+    assert path.stat().st_size < 400_000
