@@ -11,6 +11,7 @@ import typer
 from .._version import __version__
 from ..errors import BayesCensError, FitWarning
 from . import analyse, design
+from .options import keeping_files_apart
 from .output import as_flags
 
 app = typer.Typer(
@@ -29,7 +30,7 @@ for command in (
     design.study,
     design.plan,
 ):
-    app.command()(command)
+    app.command()(keeping_files_apart(command))
 
 
 def _print_version(asked: bool) -> None:

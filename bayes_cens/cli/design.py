@@ -9,7 +9,7 @@ from typer import Argument, Option
 import bayes_cens as bc
 
 from ..errors import InputError
-from .options import Json, Seed, model_from, number, numbers, taking
+from .options import FAMILIES, Fixed, Json, Priors, Seed, model_from, number, numbers, taking
 from .output import print_json
 
 
@@ -72,12 +72,13 @@ def study(
     print_json(result.table()) if json else print(result._card().text(most=None))
 
 
-@taking(model=model_from)
 def plan(
-    model: Any,
     n: Annotated[int, Option("--n", "-n", help="Units on test.")],
     m: Annotated[int | None, Option("--m", "-m", help="Failures to observe, for a progressive Type-II plan.")] = None,
     inspections: Annotated[int | None, Option(help="Choose this many inspection times instead.")] = None,
+    family: Annotated[str | None, Option(help=f"{FAMILIES} By default, that of --earlier.")] = None,
+    fixed: Fixed = None,
+    prior: Priors = None,
     params: Annotated[
         list[str] | None, Option(help="Planning values, as in shape=2,rate=1. Others need a --prior.")
     ] = None,
@@ -98,9 +99,13 @@ def plan(
     """Find the best censoring plan for the next test."""
     from .._files import write_atomically
 
-    if (m is None) == (inspections is None) or (earlier and (params or model.priors)):
+    if (m is None) == (inspections is None) or (earlier and (params or prior)):
         raise InputError("Give either --m or --inspections; and either --earlier, or --params and --prior.")
-    values = bc.load(earlier) if earlier else {**model.priors, **numbers("--params", params, "shape=2,rate=1")}
+    fit = bc.load(earlier) if earlier else None
+    if isinstance(fit, bc.Study) or not (fit or family):
+        raise InputError("Give --family, or with --earlier the file of a fit or a posterior.")
+    model = model_from(family or fit.model.family.name, fixed=fixed, prior=prior)  # type: ignore[union-attr]
+    values = fit or {**model.priors, **numbers("--params", params, "shape=2,rate=1")}
     common: dict[str, Any] = {
         "n": n,
         "criterion": criterion,

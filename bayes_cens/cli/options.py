@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from ..data import LifeData
     from ..model.model import Model
 
+FAMILIES = "exponential, gamma, genexp, loglogistic, lognormal, lomax or weibull."
+Fixed = Annotated[list[str] | None, Option(help="A known value, such as shape=2. Repeatable.")]
+Priors = Annotated[list[str] | None, Option(help="A prior, such as 'rate=Gamma(2,1)'. Repeatable.")]
 Prob = Annotated[float, Option(help="The level of the intervals.")]
 Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
 Json = Annotated[bool, Option("--json", help="Print JSON. Infinity is written as the text 'inf', and NaN as null.")]
@@ -50,11 +53,18 @@ def number(flag: str, text: str) -> float:
         raise InputError(f"{flag} must be a number, not {text!r}.") from None
 
 
+def _lines(items: Iterable[str] | None) -> list[int]:
+    lines = [line.strip() for item in items or () for line in item.split(",")]
+    if not all(re.fullmatch("[0-9]{1,12}", line) for line in lines):
+        raise InputError(f"--skip-lines takes line numbers, as in 2,3; got {','.join(lines)!r}.")
+    return list(map(int, lines))
+
+
 def model_from(
-    family: Annotated[str, Option(help="exponential, gamma, genexp, loglogistic, lognormal, lomax or weibull.")],
+    family: Annotated[str, Option(help=FAMILIES)],
     shared: Annotated[list[str] | None, Option(help="A parameter that all groups have in common. Repeatable.")] = None,
-    fixed: Annotated[list[str] | None, Option(help="A known value, such as shape=2. Repeatable.")] = None,
-    prior: Annotated[list[str] | None, Option(help="A prior, such as 'rate=Gamma(2,1)'. Repeatable.")] = None,
+    fixed: Fixed = None,
+    prior: Priors = None,
     formula: Annotated[str | None, Option(help="Covariates, such as 'arrhenius(temp)'.")] = None,
 ) -> "Model":
     names = [name.strip() for item in shared or () for name in item.split(",")]
@@ -85,10 +95,10 @@ def data_from(
     dayfirst: Annotated[
         bool | None, Option("--dayfirst/--monthfirst", help="The order within dates such as 01/02/2024.")
     ] = None,
-    time_unit: Annotated[str, Option(help="The unit of durations between dates.")] = "days",
+    time_unit: Annotated[str | None, Option(help="The unit of durations between dates; days by default.")] = None,
     end_date: Annotated[str | None, Option(help="When units without an end date were last known to work.")] = None,
     totals: Annotated[str | None, Option(help="drop or keep a row that looks like totals.")] = None,
-    skip_lines: Annotated[list[int] | None, Option(help="A line of the file that is not data. Repeatable.")] = None,
+    skip_lines: Annotated[list[str] | None, Option(help="Lines of the file that are not data, as in 2,3.")] = None,
 ) -> "LifeData":
     from ..reading.bundled import dataset_names
 
@@ -117,7 +127,7 @@ def data_from(
     options |= {
         "delimiter": "\t" if delimiter in ("tab", r"\t") else delimiter,
         "totals": totals,
-        "skip_lines": skip_lines or (),
+        "skip_lines": _lines(skip_lines),
     }
     return bc.read(
         source,
@@ -152,3 +162,19 @@ def taking(**builders: Callable[..., Any]) -> Callable[[Callable[..., None]], Ca
         return run
 
     return decorate
+
+
+def keeping_files_apart(command: Callable[..., None]) -> Callable[..., None]:
+    """Refuse a command that would write over its own input, or write two things to one file."""
+
+    @wraps(command)
+    def run(**given: Any) -> None:
+        used = {os.path.realpath(given[key]): "the input" for key in ("source", "file", "earlier") if given.get(key)}
+        used = {path: use for path, use in used.items() if os.path.isfile(path)}
+        written = [(key, given.get(key)) for key in ("out", "report", "plot", "checkpoint")]
+        for key, path in [*written, *(("export", path) for path in given.get("export") or ())]:
+            if path and (use := used.setdefault(os.path.realpath(path), f"--{key}")) != f"--{key}":
+                raise InputError(f"--{key} {path} would overwrite {use}. Choose another name.")
+        command(**given)
+
+    return run

@@ -11,7 +11,7 @@ _FLAGS = (
     "resolution|scheme|decimal|delimiter|encoding|sheet|totals|status|columns|groups|end_date|time_unit|skip_lines|draws|tune|"
     "target_accept|method|proposal|step|resamples|units|search|p|costs|budget|compare|checkpoint|workers|ess|max_iterations"
 )
-_KEYWORD = re.compile(rf"(?<=[ (])({_FLAGS})=(\{{[^{{}}]*\}}|\[[^\[\]]*\]|'[^' ]*'|(?=[ .,;]|$))")
+_KEYWORD = re.compile(rf"(?<![^ (])({_FLAGS})=(\{{[^{{}}]*\}}|\[[^\[\]]*\]|'[^' ]*'|(?=[ .,;]|$))")
 
 
 def as_flags(message: str) -> str:

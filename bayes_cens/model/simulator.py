@@ -194,7 +194,9 @@ def planned_test(model: Any, truth: Any, scheme: Any, units: Any) -> tuple[Simul
     """Check a design: its simulator and the true `theta`."""
     model, scheme = as_model(model), as_scheme(scheme)
     if units is None and scheme.units is None:
-        raise InputError(f"{scheme} does not fix the number of units. Give units=, as a number or a dict by group.")
+        raise InputError(
+            f"{scheme} does not fix the number of units. Give units=, as one number or one for each group."
+        )
     cells = Cells.of(scheme.units if units is None else units).checked(scheme)
     if not cells.groups and isinstance(truth, Mapping):
         for name, label in map(split_key, truth):

@@ -33,7 +33,7 @@ class Criterion:
         )
         if (p is not None) != (criterion == "quantile") or (weight is not None and criterion != "integrated_quantile"):
             raise InputError(
-                "criterion='quantile' needs p=, and only it takes p=. Only 'integrated_quantile' takes weight=."
+                "The quantile criterion needs p=, and no other takes it. Only the integrated one takes a weight."
             )
         # Every built-in criterion but the determinant is trace(form @ covariance of theta).
         self.form: Array | None = None

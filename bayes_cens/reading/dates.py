@@ -21,6 +21,7 @@ _SPELLED = re.compile(
     r"|[0-9]{1,2}[- ][A-Za-z]{3,9}[- ,]+[0-9]{2,4}.*"
     r"|[A-Za-z]{3,9}\.? [0-9]{1,2},? [0-9]{4}.*"
 )
+_NEVER = re.compile(r"^inf$|\b[29]999\b(?<![.,]....)", re.IGNORECASE)  # databases write 9999-12-31 for "not yet"
 
 
 def is_date(cell: Any) -> bool:
@@ -55,10 +56,10 @@ def _stamp(cell: Any, dayfirst: bool) -> pd.Timestamp | None:
 def durations(table: Table, start: int, end: int, options: Options) -> tuple[Array, Array]:
     """Each row's duration, and whether its end was open and taken to be `end_date`."""
     starts, ends = table.columns[start].tolist(), table.columns[end].tolist()
-    still_open = np.array([is_blank(cell) or str(cell).casefold() == "inf" for cell in ends])
+    still_open = np.array([is_blank(cell) or bool(_NEVER.search(str(cell))) for cell in ends])
     if still_open.any() and options.end_date is None:
         raise DataError(
-            f"{table.row_name(int(still_open.argmax()))}: {table.names[end]} is blank, so the unit's age is unknown. "
+            f"{table.row_name(int(still_open.argmax()))}: {table.names[end]} is open, so the unit's age is unknown. "
             "Give end_date=, the date on which such units were last known to work."
         )
     ends = [options.end_date if is_open else cell for is_open, cell in zip(still_open, ends, strict=True)]
@@ -89,4 +90,4 @@ def durations(table: Table, start: int, end: int, options: Options) -> tuple[Arr
                 f"{table.row_name(i)}: {table.names[end]} is before {table.names[start]}, so the time is negative."
             )
         seconds[i] = (last.to_pydatetime(warn=False) - first.to_pydatetime(warn=False)).total_seconds()
-    return seconds / SECONDS[options.time_unit], still_open
+    return seconds / SECONDS[options.time_unit or "days"], still_open

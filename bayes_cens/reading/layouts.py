@@ -95,7 +95,7 @@ class Reader:
                 self.name,
                 lambda i: f"the columns {names} disagree. Choose one with columns=.",
             )
-        if "censored" in present and self.options.status is None:
+        if "censored" in present and self.options.status is None and "=" not in names:
             self.table.notes.append(
                 f"in the column {self.table.names[self.roles['censored']]!r}, 1 or true means still working"
             )
@@ -106,11 +106,9 @@ class Reader:
         if self.dated:
             time, still_open = durations(self.table, self.roles["lower"], self.roles["upper"], self.options)
             marks: Array | None = np.where(still_open, RIGHT, FAILED) if still_open.any() else None
-            self.table.notes.append(f"times are the {self.options.time_unit} between the two dates")
+            self.table.notes.append(f"times are the {self.options.time_unit or 'days'} between the two dates")
         else:
             time, marks = self.numbers.marked(self.roles["time"])
-            if self.table.columns[self.roles["time"]].dtype.kind == "m":
-                self.table.notes.append(f"durations are in {self.options.time_unit}")
         if status is not None and marks is not None:
             clash = (marks == RIGHT) & (status != RIGHT)
             refuse(

@@ -14,49 +14,28 @@ from ..errors import DataError, listed, unknown
 ROLES = ("time", "status", "censored", "lower", "upper", "count", "group", "entry", "removed", "failures")
 PER_GROUP = "removed_"
 
-_TIME = {
-    "time",
-    "times",
-    "duration",
-    "lifetime",
-    "lifetimes",
-    "life",
-    "ttf",
-    "runtime",
-    "mileage",
-    "futime",
-    "h",
-    "hr",
-    "hrs",
+_UNIT_OF = {
+    word: unit
+    for unit, words in {
+        "seconds": "s sec secs seconds",
+        "minutes": "min mins minutes",
+        "hours": "h hr hrs hours",
+        "days": "d days",
+        "weeks": "weeks",
+        "months": "months",
+        "years": "yr yrs years",
+        "cycles": "cycles",
+        "miles": "miles",
+        "km": "km",
+        "revolutions": "revolutions",
+    }.items()
+    for word in words.split()
 }
-_TIME |= {
-    "seconds",
-    "minutes",
-    "hours",
-    "days",
-    "weeks",
-    "months",
-    "years",
-    "cycles",
-    "miles",
-    "km",
-    "revolutions",
-}
-_UNITS = {"s", "sec", "min", "mins", "d", "yr", "yrs", "in"}
-_FILLER = {
-    "to",
-    "of",
-    "at",
-    "on",
-    "failure",
-    "fail",
-    "survival",
-    "test",
-    "operating",
-    "inspection",
-    "event",
-    "observed",
-}
+_TIME = {"time", "times", "duration", "lifetime", "lifetimes", "life", "ttf", "runtime", "mileage", "futime"}
+_TIME |= {"h", "hr", "hrs", *_UNIT_OF.values()}
+_UNITS = {"in", *_UNIT_OF}
+_FILLER = {"to", "of", "at", "on", "failure", "fail", "survival", "test", "operating", "inspection", "event"}
+_FILLER |= {"observed"}
 _EDGE = _TIME | _UNITS | {"bound", "limit", "interval", "date", "age", "of", "at"}
 _BY_EDGE = {
     "lower": {"lower", "left", "start", "lo", "from", "begin", "started", "installed", "install", "xl"},
@@ -65,13 +44,16 @@ _BY_EDGE = {
 }
 _BY_NAME = {
     "status": "status|event|failed|failure|fail|dead|died|death|state|delta|event observed|is failed|f s|state f or s|"
-    "failure indicator|event indicator",
+    "failure indicator|event indicator|pass fail",
     "censored": "censored|is censored|right censored|suspended|suspension|alive|survived",
     "censor": "censor|cens|censoring|censoring indicator|censor code",  # packages code these both ways
-    "count": "count|counts|freq|frequency|qty|quantity|number of units|n units|no of units|unit count|number in state",
+    "count": "count|counts|freq|frequency|qty|quantity|number of units|n units|no of units|unit count|number in state|"
+    "pcs|pieces",
     "group": "group|groups|grp|population",
-    "removed": "removed|removals|removal|withdrawn|withdrawals|n removed|number removed|units removed|dropouts",
+    "removed": "removed|removals|removal|withdrawn|withdrawals|n removed|number removed|units removed|dropouts|"
+    "number withdrawn|suspensions|n suspended|number suspended|n censored|number censored",
     "failures": "failures|deaths|events|n failed|n failures|number failed|number of failures",
+    "time": "state end time",
     "upper": "failure date|date failed|date of failure",
 }
 _ROLE_OF = {name: role for role, names in _BY_NAME.items() for name in names.split("|")}
@@ -86,6 +68,18 @@ def plain(name: Any) -> str:
     """A name in lower case, without its bracketed unit or punctuation."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z]{2})", " ", unicodedata.normalize("NFKC", str(name)[:200]))
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"[(\[].*?[)\]]", " ", text).casefold()))
+
+
+def bracketed(name: str) -> str:
+    """What `plain` leaves out."""
+    return " ".join(re.findall(r"[(\[](.*?)[)\]]", name[:200]))
+
+
+def unit_of(name: str) -> str | None:
+    """The unit of time that a name states, if any."""
+    words = f"{plain(bracketed(name))} {plain(name)}".split()
+    words = words[:-1] if plain(name) == "min" else words  # alone, it is more often a lower bound than minutes
+    return next((_UNIT_OF[word] for word in words if word in _UNIT_OF), None)
 
 
 @lru_cache(maxsize=4096)

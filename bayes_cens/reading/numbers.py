@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from .._arguments import Array
 from .._export import unguard
 from .._labels import label_of
 from ..errors import DataError
+from .names import unit_of
 from .options import SECONDS, Options
 from .table import Table
 
@@ -63,15 +64,17 @@ def _value(text: str, decimal: str) -> float | None:
 class Numbers:
     """Reads a table's numeric columns. `measured` and `counted` are the ones that show its convention."""
 
-    def __init__(self, table: Table, options: Options, measured: Iterable[int], counted: Iterable[int]):
+    def __init__(self, table: Table, options: Options, measured: Sequence[int], counted: Sequence[int]):
         self.table, self.options = table, options
-        self.decimal = options.decimal or self._convention(list(measured), list(counted))
+        self.decimal = options.decimal or self._convention(measured, counted)
+        stated = (unit for j in measured if (unit := unit_of(table.names[j])) in SECONDS)
+        self.unit = options.time_unit or next(stated, None) or "days"
 
-    def _convention(self, measured: list[int], counted: list[int]) -> str | None:
+    def _convention(self, measured: Sequence[int], counted: Sequence[int]) -> str | None:
         """The decimal mark; None if no cell shows it and none depends on it."""
         proof: dict[str, str] = {}
         doubts = []
-        for j in measured + counted:
+        for j in (*measured, *counted):
             column = self.table.columns[j]
             if column.dtype.kind != "O":
                 continue
@@ -132,6 +135,8 @@ class Numbers:
                     return values, None
             except ValueError:
                 pass  # some cell is blank or bad, and the loop below finds it
+        if any(isinstance(cell, dt.timedelta) for cell in cells):
+            cells = self._in_time_unit(cells)
         values, marks = np.empty(len(cells)), np.zeros(len(cells), int)
         for i, cell in enumerate(cells):
             value, marks[i] = self._parse(cell)
@@ -140,6 +145,12 @@ class Numbers:
             values[i] = value
         return values, marks if marks.any() else None
 
+    def _in_time_unit(self, cells: list[Any]) -> list[Any]:
+        """Durations as numbers: in `time_unit`, or else in the one that the times' names state, or else in days."""
+        if (note := f"durations are in {self.unit}") not in self.table.notes:
+            self.table.notes.append(note)
+        return [self._parse(cell)[0] if isinstance(cell, dt.timedelta) else cell for cell in cells]
+
     def _parse(self, cell: Any) -> tuple[float | None, int]:
         if is_blank(cell):
             return np.nan, 0
@@ -147,7 +158,7 @@ class Numbers:
             text, mark = _split_mark(cell)
             return _value(text, self.decimal or "."), mark
         if isinstance(cell, dt.timedelta):
-            return cell / dt.timedelta(seconds=SECONDS[self.options.time_unit]), 0
+            return cell / dt.timedelta(seconds=SECONDS[self.unit]), 0
         return (float(cell) if isinstance(cell, float) else _value(str(cell), "."), 0)
 
     def _cell(self, i: int, j: int) -> str:
@@ -158,6 +169,8 @@ class Numbers:
             return " The header is repeated there: remove it, or leave it out with skip_lines=."
         if self.options.decimal and any(_value(str(cell), mark) is not None for mark in ".,"):
             return f" Is decimal={self.options.decimal!r} right?"
+        if starred := re.fullmatch(r"([\d.,]+)\s*[*#†sScC]", str(cell)):
+            return f" If the unit was still working then, type {starred[1]}+."
         return " Correct it; or if the row is not data, leave it out with skip_lines=."
 
     def covariate(self, j: int) -> pd.Series:

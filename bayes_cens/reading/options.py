@@ -23,7 +23,7 @@ class Options:
     encoding: str | None = None
     sheet: str | int | None = None
     dayfirst: bool | None = None
-    time_unit: str = "days"
+    time_unit: str | None = None
     end_date: Any = None
     totals: str | None = None
     skip_lines: Sequence[int] = ()

@@ -33,7 +33,7 @@ def read(
     encoding: str | None = None,
     sheet: str | int | None = None,
     dayfirst: bool | None = None,
-    time_unit: str = "days",
+    time_unit: str | None = None,
     end_date: Any = None,
     totals: str | None = None,
     skip_lines: Sequence[int] = (),
@@ -60,8 +60,8 @@ def read(
     decimal, delimiter, encoding, sheet
         These are detected unless given. Sheets are named, or numbered from 1.
     dayfirst, time_unit, end_date
-        For dates: whether 01/02 is in February; the unit of the durations; and when units with no end date
-        were last known to work.
+        For dates: whether 01/02 is in February; the unit of the durations (days by default); and when units with
+        no end date were last known to work.
     totals
         ``"drop"`` or ``"keep"`` a row that looks like totals.
     skip_lines

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..errors import DataError
 from .dates import holds_dates
+from .doubts import check_named_columns, check_spare_columns, doubtful_count
 from .layouts import STATUS_ROLES
 from .names import PER_GROUP, assign, plain
 from .options import Options
@@ -25,11 +26,14 @@ def settle_roles(table: Table, options: Options) -> dict[str, int]:
     )
     roles = assign(table.names, given)
     _settle_times(table, roles)
-    _settle_failures(table, roles, given)
+    check_named_columns(table, roles, given)
     spare = spare_columns(table, roles)
+    informed = any(role in STATUS_ROLES or role.startswith("removed") for role in (*roles, *given))
+    if not informed and not _has_open_ends(table, roles):
+        check_spare_columns(table, spare)
+    _settle_failures(table, roles, given)
     if "count" not in roles and "count" not in given and "failures" not in roles:
         _settle_count(table, roles, spare)
-    informed = any(role in STATUS_ROLES or role.startswith("removed") for role in (*roles, *given))
     if not informed and ("time" in roles or holds_dates(table.columns[roles["lower"]])):
         for j in spare:
             if j not in roles.values() and looks_like_status(table.columns[j]):
@@ -47,6 +51,11 @@ def spare_columns(table: Table, roles: Mapping[str, int]) -> list[int]:
     """The columns that have no role and are not empty."""
     spare = (j for j in range(len(table.names)) if j not in roles.values())
     return [j for j in spare if any(not isinstance(cell, str) or cell for cell in table.columns[j].dropna())]
+
+
+def _has_open_ends(table: Table, roles: Mapping[str, int]) -> bool:
+    ends = table.columns[roles["upper"]] if "upper" in roles else None
+    return ends is not None and not np.isfinite(pd.to_numeric(ends, errors="coerce").astype(float)).all()
 
 
 def _settle_times(table: Table, roles: dict[str, int]) -> None:
@@ -99,7 +108,8 @@ def _settle_failures(table: Table, roles: dict[str, int], given: Mapping[str, ob
         raise DataError(
             f"The column {name!r} is ambiguous here. "
             "An inspection table has exactly time,failures,removed (and perhaps group): "
-            f"name the last with columns={{'removed': ...}}. If {name!r} counts failures at exact times, give "
+            "name the units taken off test at each inspection with columns={'removed': ...}. "
+            f"If {name!r} counts failures at exact times, give "
             f"columns={{'count': {name!r}}}; to ignore it, columns={{'failures': None}}. The layouts are: {LAYOUTS}."
         )
 
@@ -113,9 +123,6 @@ def _settle_count(table: Table, roles: dict[str, int], spare: list[int]) -> None
             if serial or np.isnan(values).all():
                 continue
             if name != "n" or "count" in roles:
-                raise DataError(
-                    f"The column {table.names[j]!r} may or may not count the units in each row. Give "
-                    f"columns={{'count': {table.names[j]!r}}} or columns={{'count': None}}."
-                )
+                raise doubtful_count(table.names[j])
             roles["count"] = j
             table.notes.append(f"the column {table.names[j]!r} counts the units in each row")

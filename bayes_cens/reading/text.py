@@ -74,6 +74,8 @@ def _fitness(text: str, delimiter: str, options: Options) -> tuple[int, float, i
     if not widths:
         return 0, 0, 0
     width = len(options.columns) if isinstance(options.columns, Sequence) else widths[0]
+    if delimiter in _TOKENS and score and widths.count(width) == 1 and re.search("[,;|]", "".join(rows[header][1])):
+        return 0, 0, 0  # only the words of long names, in a file with some other delimiter
     if isinstance(options.columns, Sequence) or score:
         return score, widths.count(width) / len(widths), width
     return 0, max(widths) > 1 and widths.count(widths[-1]) > len(widths) / 2, 0

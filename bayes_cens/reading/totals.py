@@ -1,4 +1,4 @@
-"""A row of totals is not a unit."""
+"""A row of totals, or of other statistics, is not a unit."""
 
 from __future__ import annotations
 
@@ -13,6 +13,10 @@ from .options import Options
 from .table import Table
 
 _TOTAL = re.compile(r"\W*(?:(?:grand |sub-?)?totals?|sum|summe|gesamt|somme|totale)\W*", re.IGNORECASE)
+_STATISTIC = re.compile(
+    r"\W*(?:mean|average|avg|median|sd|std?\.? ?dev\w*|standard deviation|variance|mt[tb]f|(?:min|max)(?:imum)?)\W*",
+    re.IGNORECASE,
+)
 
 
 def without_totals(table: Table, numeric: Sequence[int], options: Options) -> Table:
@@ -35,6 +39,7 @@ def without_totals(table: Table, numeric: Sequence[int], options: Options) -> Ta
                 if words
                 else False
             )
+    totals |= _closing_statistics(table, totals)
     totals[last] |= not totals.any() and _adds_up(table, numeric, options)
     if not totals.any():
         return table
@@ -50,6 +55,20 @@ def without_totals(table: Table, numeric: Sequence[int], options: Options) -> Ta
         f"totals left out: {name.lower()}" + (f" and {totals.sum() - 1} more" if totals.sum() > 1 else "")
     )
     return table
+
+
+def _closing_statistics(table: Table, totals: np.ndarray) -> np.ndarray:
+    """The rows at the very end that are labelled Mean, Max and the like. A label that recurs is a group's."""
+    found = np.zeros(len(table), bool)
+    for i in range(len(table) - 1, max(len(table) - 20, 0), -1):
+        cells = ((column, column.iloc[i]) for column in table.columns if column.dtype.kind == "O")
+        found[i] = any(
+            isinstance(cell, str) and _STATISTIC.fullmatch(cell) and column.isin([cell]).sum() == 1
+            for column, cell in cells
+        )
+        if not (found[i] or totals[i]):
+            break
+    return found
 
 
 def _adds_up(table: Table, numeric: Sequence[int], options: Options) -> bool:
