@@ -119,7 +119,9 @@ class LifeData(Shown):
         vars(self).update(_covariates=covariates, _recorded=(lower, upper))
         if scheme is not None:
             if not hasattr(scheme, "validate"):
-                raise InputError(f"scheme must be a scheme such as bc.TypeII(20), not {scheme!r}.")
+                raise InputError(
+                    f"scheme must be a scheme such as bc.TypeII(20), not {scheme!r}. bc.read also takes text."
+                )
             scheme.validate(self)
         if resolution is not None:
             resolution = number("resolution", resolution, positive=True)

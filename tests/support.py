@@ -148,3 +148,8 @@ def example_schemes(n):
         bc.RandomRemovals(m, 3 / n),
         bc.RandomRemovals(m, beta=(1, n / 3)),
     ]
+
+
+def assert_agree(a, b):
+    one, two = a.summary(), b.summary()
+    assert np.all(np.abs(one["mean"] - two["mean"]) <= 4.2 * np.hypot(one.mcse, two.mcse))

@@ -9,6 +9,7 @@ import numpy as np
 from .._arguments import Array
 from ..errors import listed
 from ..model.joint_prior import JointPrior
+from ..model.layout import Layout
 from ..model.priors import LogNormal, Normal
 from .sample import PARETO_LIMIT, Check, Sample, array_stats
 
@@ -52,9 +53,16 @@ def weight_checks(ess: float, k: float, draws: int, wanted: float, remedy: str) 
     ]
 
 
-def prior_checks(sample: Sample, prior: JointPrior, names: Sequence[str]) -> list[Check]:
+def prior_checks(sample: Sample, prior: JointPrior, layout: Layout) -> list[Check]:
     """Faults of the priors that any engine can meet. Only failed checks are listed."""
-    checks, theta = [], sample.flat
+    checks, theta, names, family = [], sample.flat, layout.names, layout.family
+    if any(term.default for term in prior.terms) and family.time_power.any() and not family.scales_with_time:
+        timed = listed(np.array(family.parameters)[family.time_power != 0])
+        advice = (
+            f"The default priors take {timed} to carry the time unit, but in the {family.name} formula it does not. "
+            "Give priors of your own, or write the formula in t / scale or rate * t."
+        )
+        checks.append(Check("default priors off the time unit", 1.0, "none", False, advice))
     positive = np.zeros(len(names), bool)
     for term in prior.terms:
         positive[term.positions] = term.positive
@@ -70,8 +78,7 @@ def prior_checks(sample: Sample, prior: JointPrior, names: Sequence[str]) -> lis
     if beyond.max() > 1e-3:
         advice = (
             f"The posterior of {listed(np.array(names)[beyond > 1e-3])} runs past the range of floating point: "
-            "the priors are "
-            "too vague for so few failures. Use the default priors, or informative ones."
+            "the priors are too vague for so few failures. Use the default priors, or informative ones."
         )
         checks.append(Check("share out of range", float(beyond.max()), "none", False, advice))
     return checks

@@ -86,7 +86,7 @@ def posterior_of(problem: Problem, method: str, seed: int, progress: bool | None
             f"method={method!r} cannot sample the centre and spread of a Pooled prior. Use method='nuts'."
         )
     sample = sampler(problem, Density(layout, problem.rows, prior), seed, progress, **options)
-    sample = replace(sample, checks=(*sample.checks, *prior_checks(sample, prior, layout.names)))
+    sample = replace(sample, checks=(*sample.checks, *prior_checks(sample, prior, layout)))
     plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in options.items()}
     return Posterior(problem, prior, sample, method, seed, plain)
 

@@ -182,7 +182,12 @@ class Posterior(Shown):
                 if sample.markov:
                     chains = np.nan_to_num(drawn.linked).reshape(sample.theta.shape[:2])
                     ess, r_hat = array_stats().ess(chains), array_stats().rhat(chains)
-                if not np.isfinite(mean) or (sd > abs(mean) / 2 and rests_on_few(np.log(np.abs(values)), sample)):
+                one_draw = np.nanmax(sample.weights * ((values - mean) / sd) ** 2, initial=0) > 0.8  # of the variance
+                if (
+                    not np.isfinite(mean)
+                    or one_draw
+                    or (sd > abs(mean) / 2 and rests_on_few(np.log(np.abs(values)), sample))
+                ):
                     shaky.append(drawn.target.name)
             rows.append([mean, sd, *sample.limits(values, prob), mcse, ess, r_hat])
         caution = f"The mean and sd of {listed(shaky)} are infinite or rest on a few draws. Read the intervals instead."

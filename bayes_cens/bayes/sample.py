@@ -80,7 +80,13 @@ class Sample:
     @cached_property
     def weights(self) -> Array:
         n = len(self.flat)
-        return np.full(n, 1 / n) if self.log_weights is None else normalised(self.log_weights)
+        if self.log_weights is None:
+            return np.full(n, 1 / n)
+        # The proposal reaches where the posterior has next to no mass. There a quantity such as the mean life can
+        # be vast enough to swamp a mean, in some runs and not in others. The mass left out is far below the noise.
+        weights = normalised(self.log_weights)
+        weights[weights < 1e-3 / n] = 0
+        return np.asarray(weights / weights.sum())
 
     def thinned(self, most: int) -> Array:
         """The indices of at most so many equally weighted draws."""

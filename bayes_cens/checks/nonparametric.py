@@ -25,7 +25,13 @@ class Steps(NamedTuple):
 def survival_steps(rows: Records) -> Steps:
     """The estimate for one sample."""
     exact_only = np.all((rows.lower == rows.upper) | np.isinf(rows.upper))
-    return _kaplan_meier(rows) if exact_only else _turnbull(rows)
+    steps = _kaplan_meier(rows) if exact_only else _turnbull(rows)
+    if rows.entry is not None and np.any(gone := (steps.survival < 1e-9) & (steps.end <= rows.entry.max())):
+        warn(
+            f"Every unit at risk failed by time {steps.end[gone.argmax()]:g}, before others entered. "
+            f"The {steps.method} estimate is 0 from there on, and says nothing of the later units."
+        )
+    return steps
 
 
 def survival_curve(data: LifeData) -> pd.DataFrame:

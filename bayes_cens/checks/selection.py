@@ -82,15 +82,27 @@ def _loo(post: Posterior, progress: bool | None) -> Loo:
             for values in np.nan_to_num(
                 pointwise(layout, rows.take(first[start : start + 200]), theta).T, nan=-1e300, neginf=-1e300
             ):
-                without, k = smoothed(log_weights - values)
-                results.append((logsumexp(without + values) - logsumexp(without), k, logsumexp(log_weights + values)))
+                results.append(_left_out(values, log_weights))
             update(start)
-    elpd, pareto_k, within = np.array(results)[same_as.ravel()].T
+    elpd, pareto_k, penalty = np.array(results)[same_as.ravel()].T
     table = pd.DataFrame(
         {"count": rows.count.astype(np.int64), "elpd": elpd, "pareto_k": pareto_k},
         pd.Index(np.flatnonzero(post.data.count), name="row"),
     )
-    return Loo(*_total(elpd, rows.count), float(rows.count @ (within - elpd)), table)
+    return Loo(*_total(elpd, rows.count), float(rows.count @ penalty), table)
+
+
+def _left_out(values: Array, log_weights: Array) -> tuple[float, float, float]:
+    """From one unit's log-likelihoods: its elpd, Pareto k, and its share of the effective number of parameters."""
+    if np.ptp(values) > 0.1:
+        without, k = smoothed(log_weights - values)
+        elpd = logsumexp(without + values) - logsumexp(without)
+        return elpd, k, logsumexp(log_weights + values) - elpd
+    # One unit of very many barely moves the posterior. Smoothing and rounding would each outweigh that.
+    weights = np.exp(log_weights)
+    centre = weights @ values
+    up, down = (np.log1p(weights @ np.expm1(sign * (values - centre))) for sign in (1, -1))
+    return centre - down, 0.0, up + down  # such even ratios have no tail
 
 
 def compare_models(

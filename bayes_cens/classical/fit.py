@@ -115,8 +115,8 @@ def _no_maximum(problem: Problem, maxima: Maxima) -> NoMaximumError:
         reasons.append(reason(cause, layout, movement, positions))
         labels = listed(repr(layout.groups[k]) for k in groups) if layout.groups else ""
         clauses.append((f"in group{'s' * (len(groups) > 1)} {labels}, " if labels else "") + reasons[-1])
-    way_on = "Use fit_bayes, whose priors keep the answer finite; or fix a parameter"
-    way_on += " or share one between the groups." if layout.n_groups > 1 else "."
+    way_on = "Use fit_bayes, whose priors keep the answer finite" + "; or fix a parameter" * (layout.size > 1)
+    way_on += " or share one between the groups." if layout.size > 1 < layout.n_groups else "."
     limit = None
     if Cause.LIMIT in causes:
         with suppress(NoMaximumError):

@@ -94,6 +94,9 @@ def _restricted(target: Target, positions: Array, size: int) -> Target:
 
 def profile_limits(layout: Layout, rows: Records, fits: Climb, target: Target, prob: float) -> Array:
     """(tests, 2) limits. One is infinite, or at the end of its range, if unbounded; NaN if it was not found."""
+    natural, odds = target.from_link, target.range == "probability"
+    if odds:  # a far-tail logit is minus the cumulative hazard, and spans many powers of ten
+        target = replace(target, linked=lambda theta, logit=target.linked: np.arcsinh(logit(theta)))  # type: ignore[misc]
     profile, z = Profile.of(layout, rows, fits, target, copies=2), ndtri((1 + prob) / 2)
     limit = _search(profile, z)[0].reshape(2, -1)
     if target.position is None and np.isnan(limit[1]).any():
@@ -102,7 +105,8 @@ def profile_limits(layout: Layout, rows: Records, fits: Climb, target: Target, p
             along = replace(profile, target=parameter_target(profile.layout, i))
             infinite = (profile.target.linked(_search(along, z)[1]) == np.inf).reshape(2, -1).any(axis=0)
             limit[1, infinite] = np.inf
-    return target.from_link(limit.T)
+    with np.errstate(over="ignore"):
+        return natural(np.sinh(limit.T) if odds else limit.T)
 
 
 def _search(profile: Profile, z: float) -> tuple[Array, Array]:
@@ -119,7 +123,10 @@ def _search(profile: Profile, z: float) -> tuple[Array, Array]:
     distance, last_inside = np.full(n, 1.04 * z), np.zeros(n, int)
     limit = np.where(unit == 0, profile.estimate, np.nan)
     pending = np.isfinite(profile.estimate) & (unit > 0)
-    farthest = np.full(n, 1e9) if target.range == "real" else 700 / np.where(pending, unit, 1)
+    # Past this, the natural value is 0, 1 or infinite in floating point.
+    edge = 8 if target.range == "probability" else 700
+    reach = np.maximum(edge - side * profile.estimate, edge)
+    farthest = np.full(n, 1e9) if target.range == "real" else reach / np.where(pending, unit, 1)
     for _ in range(80):
         if not pending.any():
             break
@@ -128,7 +135,8 @@ def _search(profile: Profile, z: float) -> tuple[Array, Array]:
         excess = np.sqrt(deviance) - z
         inside, open_ended = excess < 0, np.isinf(outer[i])
         level = (excess - inner_excess[i] < 1e-6) & (distance[i] > 12) & (distance[i] > 1.5 * inner[i])
-        unbounded = inside & open_ended & (level | (distance[i] > farthest[i]))
+        beyond = (distance[i] > farthest[i]) & ((side[i] * value > edge) | (distance[i] > 100 * farthest[i]))
+        unbounded = inside & open_ended & (level | beyond)
         found = (np.abs(excess) < 1e-7) | (~inside & (outer[i] - inner[i] < 1e-8 * inner[i]))
         trusted = np.where((climbs.status != Status.NOT_CONVERGED) | inside, value, np.nan)
         limit[i] = np.where(unbounded, side[i] * np.inf, np.where(found, trusted, np.nan))

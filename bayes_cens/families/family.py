@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,6 +104,14 @@ class Family:
             *(g.digest for g in self.graphs.values()),
         ]
         self.fingerprint = hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
+
+    @cached_property
+    def scales_with_time(self) -> bool:
+        """Whether moving the parameters by their declared powers stretches time, and does nothing else."""
+        u = [np.float64(0.3 + 0.2 * j) for j in range(len(self.parameters))]
+        y, moved = np.linspace(-2, 2, 5), [value + power for value, power in zip(u, self.time_power, strict=True)]
+        with np.errstate(all="ignore"):
+            return bool(np.allclose(self.value("right", y + 1, moved), self.value("right", y, u), 1e-6, 0, True))
 
     def _check_names(self, given: Sequence[str], mentioned: Sequence[str]) -> None:
         names = self.parameters

@@ -19,20 +19,26 @@ def typical_times(rows: Records) -> np.ndarray:
     return np.where(np.isinf(rows.upper), rows.lower, rows.lower / 2 + rows.upper / 2)
 
 
+def _log_life(rows: Records) -> tuple[float, float]:
+    """A centre and an sd for the log of a characteristic life."""
+    time = typical_times(rows)
+    if not (seen := time > 0).any():
+        return 0.0, _TIME_SD
+    log_time, count, failed = np.log(time[seen]), rows.count[seen], np.isfinite(rows.upper[seen])
+    typical, top = np.average(log_time, weights=count), log_time.max()
+    # Under heavy censoring, life may be anywhere from the times seen to the time on test per failure.
+    failures = max(rows.count[np.isfinite(rows.upper)].sum(), 1)
+    gap = max(top + math.log(count @ np.exp(log_time - top) / failures) - typical, 0)
+    if failed.any():  # failures that come late point to a rising hazard, and so to a nearer end
+        gap *= np.clip(typical - np.average(log_time[failed], weights=count[failed]), 0.5, 1)
+    # A gap under 2 is well inside the base width. Allowing for it too would favour long lives, and cost coverage.
+    gap = np.clip(2 * (gap - 2), 0, gap)
+    return typical + gap / 2, math.sqrt(_TIME_SD**2 + gap**2 + np.average((log_time - typical) ** 2, weights=count))
+
+
 def gaussian_defaults(layout: Layout, rows: Records) -> list[LogNormal | Normal]:
     """For each family parameter, a prior that is normal in `theta`."""
-    family, time = layout.family, typical_times(rows)
-    centre, sd = 0.0, _TIME_SD
-    if (seen := time > 0).any():
-        log_time, weights = np.log(time[seen]), rows.count[seen] / rows.count[seen].sum()
-        typical = weights @ log_time
-        # Under heavy censoring, life may be anywhere from the times seen to the time on test per failure.
-        top = log_time.max()
-        per_failure = top + math.log(
-            rows.count[seen] @ np.exp(log_time - top) / max(rows.count[np.isfinite(rows.upper)].sum(), 1)
-        )
-        centre = (typical + per_failure) / 2
-        sd = math.sqrt(_TIME_SD**2 + (per_failure - typical) ** 2 + weights @ (log_time - typical) ** 2)
+    family, (centre, sd) = layout.family, _log_life(rows)
     # Centre the time at which the cumulative hazard reaches 1, with the unit-free parameters at their centres.
     u = [
         np.float64(0 if power else known.mean()) for power, known in zip(family.time_power, layout.known.T, strict=True)

@@ -68,8 +68,11 @@ class Model(Shown):
         names = [choice(f"{family.name} parameter", name, family.parameters) for name in asked]
         vars(self).update(family=family, shared=tuple(p for p in family.parameters if p in names))
         vars(self).update(formula=None if formula is None else check_formula(formula))
-        if formula is not None and not family.time_power.any():
-            raise InputError(f"Covariates stretch time, so the family {family.name!r} must declare time=.")
+        if formula is not None and not family.scales_with_time:
+            raise InputError(
+                f"Covariates stretch time, so the family {family.name!r} must declare time= for parameters that do "
+                "just that. Write its formula in t / scale or rate * t."
+            )
         known = {}
         for key, value in self._keyed("fixed", fixed, family.parameters).items():
             positive = family.positive[family.parameters.index(split_key(key)[0])]

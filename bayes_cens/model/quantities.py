@@ -136,8 +136,15 @@ class Hazard(_OfGroup):
         return f"hazard({number('time', self.time, positive=True):.10g})", "positive"
 
     def _linked(self, family: Family, u: list[Array]) -> Array:
-        with np.errstate(invalid="ignore"):
-            return family.value("exact", np.log(self.time), u) - family.value("right", np.log(self.time), u)
+        y = np.log(self.time)
+        with np.errstate(all="ignore"):
+            log_sf = family.value("right", y, u)
+            near = family.value("exact", y, u) - log_sf
+            if not np.any(far := log_sf < -1e6):
+                return near
+            # That difference has lost its digits. The hazard is also H / t times the slope of log H in log t.
+            before, at, after = (family.value("log_cumulative_hazard", y + step, u) for step in (-1e-4, 0, 1e-4))
+            return np.where(far, at - y + np.log((after - before) / 2e-4), near)
 
 
 @dataclass(frozen=True)

@@ -41,11 +41,21 @@ class InspectionPlan(Shown):
         )
 
 
+def _beginning(stages: Stages, hazard: Array, n: int) -> Array:
+    by_draw = [hazard] if stages.chances is not None else hazard[:, None]
+    return np.concatenate([stages.beginning(own, np.full(len(own), n))[0] for own in by_draw])
+
+
+def staged_failures(values: Values, stages: Stages, n: int) -> float:
+    """The expected number of failures under a fixed-time plan."""
+    hazard = stages.per_unit(values.layout.family, values.u)[0]
+    return float((_beginning(stages, hazard, n) * -np.expm1(-hazard)).sum(axis=1).mean())
+
+
 def staged_score(values: Values, scorer: Criterion, stages: Stages, n: int) -> float:
     """The criterion of a fixed-time plan. Each draw of the planning values takes the place of a cell."""
     hazard, per_unit = stages.per_unit(values.layout.family, values.u)
-    by_draw = [hazard] if stages.chances is not None else hazard[:, None]
-    beginning = np.concatenate([stages.beginning(own, np.full(len(own), n))[0] for own in by_draw])
+    beginning = _beginning(stages, hazard, n)
     free = np.array([j for j, _ in values.layout.owners])
     i, j = np.triu_indices(len(free))
     return float(scorer(np.einsum("cs,cst->tc", beginning, per_unit[:, :, free[i], free[j]])[..., None])[0])

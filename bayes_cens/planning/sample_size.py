@@ -12,11 +12,11 @@ import numpy as np
 
 from .._arguments import Array, Seed, number, probability
 from .._display import Card, Shown, figure
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..model.simulator import as_scheme
 from ..schemes import Scheme
 from .criteria import Criterion
-from .inspection_times import staged_score
+from .inspection_times import staged_failures, staged_score
 from .optimal import best_plan
 from .ranks import MOST_UNITS
 from .stages import MOST_COUNTED, Stages
@@ -25,20 +25,27 @@ from .values import Values
 
 @dataclass(frozen=True, repr=False)
 class SampleSize(Shown):
-    """The smallest number of units `n` that reaches the target, with its plan and the criterion's `value` there."""
+    """The fewest units `n` that reach the target, their plan, its criterion's `value` and its expected `failures`."""
 
     n: int
     scheme: Scheme
     value: float
     target: float
     criterion: str
+    failures: float
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        few = (
+            f"Only {self.failures:.2g} failures are expected, too few for a large-sample variance to hold. "
+            "Try the plan with run_study."
+        )
+        return (few,) * (self.failures < 5)
 
     def _card(self) -> Card:
+        reached = f"{self.n:,} units under {self.scheme} bring the {self.criterion} to {figure(self.value)}"
         return Card(
-            [
-                f"{self.n:,} units under {self.scheme} bring the {self.criterion} to {figure(self.value)} (target "
-                f"{figure(self.target)})"
-            ]
+            [f"{reached} (target {figure(self.target)})", f"Expected failures {figure(self.failures)}"], self.warnings
         )
 
 
@@ -108,4 +115,8 @@ def sample_size(
         low, high = (low, middle) if design(middle)[0] <= target else (middle, high)
     value, found = design(high)
     assert found is not None
-    return SampleSize(high, found, value, target, scorer.name)
+    failures = math.floor(share * high + 1e-9) if stages is None else staged_failures(values, stages, high)
+    result = SampleSize(high, found, value, target, scorer.name, failures)
+    for message in result.warnings:
+        warn(message)
+    return result

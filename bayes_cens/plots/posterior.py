@@ -145,6 +145,7 @@ def posterior(post: Posterior, of: Any = None, prob: float = 0.95) -> Figure:
                 digits(float(f"{value:.3g}")) for value in (values.mean(), *array_stats().hdi(values.ravel(), prob))
             )
             ax.set_xlabel(f"mean {mean}, HPD {low} to {high}")
+            ax.xaxis.set_major_formatter("{x:g}")  # a common factor would be printed on top of that label
     return figure
 
 

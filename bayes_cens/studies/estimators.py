@@ -94,11 +94,13 @@ class Outcome:
 
     values: Array
     no_maximum: Array
-    failed: Array
+    failed: Array  # (tests, targets)
 
     @classmethod
     def blank(cls, n_tests: int, n_targets: int) -> Outcome:
-        return cls(np.full((n_tests, n_targets, 3), np.nan), np.zeros(n_tests, bool), np.zeros(n_tests, bool))
+        return cls(
+            np.full((n_tests, n_targets, 3), np.nan), np.zeros(n_tests, bool), np.zeros((n_tests, n_targets), bool)
+        )
 
 
 class Batch:
@@ -142,7 +144,8 @@ class Batch:
                 key,
                 lambda: self._refits(fits, dict(estimator.options)["resamples"], self._rng(estimator.options)),
             )
-            outcome.failed[found] = (refits.status != Status.MAXIMUM).reshape(len(fits.status), -1).mean(axis=1) > 0.01
+            lost = (refits.status != Status.MAXIMUM).reshape(len(fits.status), -1)
+            outcome.failed[found] = lost.mean(axis=1, keepdims=True) > 0.01
         for j, target in enumerate(self.targets if found.any() else ()):
             if estimator.options:
                 ends = bootstrap_limits(layout, target, fits, refits, self.prob, estimator.interval == "boot-t")
@@ -157,7 +160,7 @@ class Batch:
                     estimator.interval == "wald-log",
                 )
             outcome.values[found, j] = np.column_stack([target(fits.theta), ends])
-        outcome.failed |= np.isnan(outcome.values).any(axis=(1, 2)) & ~outcome.no_maximum
+        outcome.failed |= np.isnan(outcome.values).any(axis=2) & ~outcome.no_maximum[:, None]
         return outcome
 
     def _refits(self, fits: Climb, resamples: int, rng: np.random.Generator) -> Climb:
@@ -190,5 +193,5 @@ class Batch:
                     assert estimator.loss is not None
                     value, _, flag = post._estimate(estimator.loss, drawn)
                     outcome.values[i, j] = value, *(ends[2:] if estimator.interval == "hpd" else ends[:2])
-                    outcome.failed[i] |= bool(flag or post.warnings)
+                    outcome.failed[i, j] = bool(flag or post.warnings)
         return outcomes

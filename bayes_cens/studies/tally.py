@@ -68,7 +68,7 @@ def _tally(design: StudyDesign, estimator: Estimator, outcome: Outcome, truth: A
             has_limits * ((lower <= truth) & (truth <= upper)),
             has_limits * ~np.isfinite(length),
         ]
-        values = np.stack(np.broadcast_arrays(*columns, outcome.no_maximum[:, None], outcome.failed[:, None]), axis=-1)
+        values = np.stack(np.broadcast_arrays(*columns, outcome.no_maximum[:, None], outcome.failed), axis=-1)
         present = ~np.isnan(values)
         count = present.sum(axis=0)
         mean = np.where(present, values, 0).sum(axis=0) / np.maximum(count, 1)

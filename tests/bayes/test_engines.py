@@ -6,15 +6,15 @@ import arviz as az
 import numpy as np
 import nutpie
 import pytest
-from scipy import integrate, special, stats
+from scipy import special, stats
 
 import bayes_cens as bc
-from benchmarks.calibration_designs import DESIGNS, coverage, replicate
 from tests.support import (
     INF,
     JUTE_MODEL,
     REFERENCE,
     ROOT,
+    assert_agree,
     entry_id,
     mixed_sample,
     own_weibull,
@@ -25,11 +25,6 @@ from tests.support import (
 
 JUTE = bc.load_dataset("jute_scheme2")
 ENGINES = {"nuts": {}, "importance": {}, "metropolis": {}}
-
-
-def assert_agree(a, b):
-    one, two = a.summary(), b.summary()
-    assert np.all(np.abs(one["mean"] - two["mean"]) <= 4.2 * np.hypot(one.mcse, two.mcse))
 
 
 def assert_matches(post, entry):
@@ -261,36 +256,6 @@ def test_a_default_prior_that_holds_a_parameter_back_is_called_out():
         bc.fit_bayes("weibull", tight, "importance", seed=1)
 
 
-def test_the_marginal_likelihood_matches_quadrature():
-    data, priors = bc.load_dataset("ball_bearings_inspected"), {"shape": bc.Gamma(4, 2), "scale": bc.LogNormal(4, 1)}
-    post, shape, scale = (
-        bc.fit_bayes(bc.Model("weibull", priors=priors), data, "importance", seed=1),
-        np.linspace(0.3, 5, 150),
-        np.linspace(35, 190, 150),
-    )
-    dist = stats.weibull_min(shape[:, None, None], 0, scale[:, None])
-    joint = np.prod((dist.sf(data.lower) - dist.sf(data.upper)) ** data.count, axis=-1) * np.outer(
-        stats.gamma.pdf(shape, 4, 0, 0.5), stats.lognorm.pdf(scale, 1, 0, np.exp(4))
-    )
-    expected = np.log(integrate.trapezoid(integrate.trapezoid(joint, scale), shape))
-    assert post.log_marginal_likelihood == pytest.approx(
-        expected, abs=4 * post.sample.info["log_marginal_likelihood_error"]
-    )
-
-
-def test_many_groups_do_not_collapse_the_weights():
-    model = bc.Model("exponential", priors={"rate": bc.Gamma(1, 1)})
-    data = bc.simulate(model, {"rate": 1}, bc.TypeI(0.3), dict.fromkeys(range(60), 5), seed=1)
-    post = bc.fit_bayes(model, data, "importance", seed=1)
-    assert post.summary().ess.min() >= 4000
-    assert_agree(post, bc.fit_bayes(model, data, "conjugate"))
-
-
-def test_importance_sampling_that_falls_short_points_to_nuts():
-    with pytest.warns(bc.FitWarning, match="short of 4,000.*nuts"):
-        bc.fit_bayes(JUTE_MODEL, JUTE, "importance", seed=1, ess=4000, draws=1000)
-
-
 @pytest.mark.parametrize(
     ("model", "data"),
     [
@@ -314,15 +279,6 @@ def test_the_factored_proposals_are_right_on_easy_cases(model, data):
     assert factored.log_marginal_likelihood == pytest.approx(adaptive.log_marginal_likelihood, abs=4 * error)
 
 
-def test_the_factored_proposal_is_flagged_on_the_jute_data():
-    with pytest.warns(bc.FitWarning) as caught:
-        post = bc.fit_bayes(JUTE_MODEL, JUTE, "importance", proposal="factored", seed=1)
-    assert "of the 10,000 importance draws count" in str(caught[0].message)
-    assert not post.diagnostics.ok.any()
-    assert post.summary().ess.max() < 100
-    assert az.ess(post.idata)["rate"] < 200  # resampling does not hide it from ArviZ
-
-
 def test_metropolis_starts_around_the_mle():
     data = bc.load_dataset("myeloma")
     post, fit = bc.fit_bayes("genexp", data, "metropolis", step="absolute", seed=1), bc.fit_mle("genexp", data)
@@ -344,13 +300,6 @@ def test_the_absolute_step_has_its_hastings_ratio(monkeypatch):
     monkeypatch.setattr("bayes_cens.bayes.metropolis.Walk.log_hastings", lambda *_: 0.0)
     with pytest.raises(AssertionError):
         assert_agree(bc.fit_bayes(model, data, "metropolis", **options), exact)
-
-
-@pytest.mark.parametrize("name", DESIGNS)
-def test_a_short_calibration(name):
-    shares, failed = coverage([replicate(name, "importance", seed, ess=1000) for seed in range(300)])
-    assert np.abs(shares - 0.9).max() < 3.5 * np.sqrt(0.9 * 0.1 / 300)
-    assert failed <= 0.01
 
 
 def test_twenty_pooled_groups_sample_without_divergences():

@@ -161,3 +161,15 @@ def test_a_billion_survivors_go_through_every_check():
         assert bc.predictive_check(post, 200).ok
         assert bc.goodness_of_fit(bc.fit_mle("weibull", own), 100, seed=1).p_value > 0.01
     assert bc.loo(post).elpd == pytest.approx(bc.fit_mle("weibull", data).loglik - 2, abs=1)
+
+
+@pytest.mark.parametrize("n", [1e6, 1e10, 1e14])
+def test_loo_counts_the_parameters_among_any_number_of_units(n):
+    data = bc.LifeData([0, 1, 2], [1, 2, INF], count=[n / 100, n / 50, n])
+    post = bc.fit_bayes("weibull", data, "importance", seed=1)  # three cells, so the model is exactly right
+    assert bc.loo(post).p == pytest.approx(2, abs=4 * 2 / np.sqrt(4000))
+
+
+def test_a_curve_whose_risk_set_empties_before_late_entries_warns():
+    with pytest.warns(bc.FitWarning, match="before others entered"):
+        bc.survival_curve(bc.LifeData.from_times([2, 8, 9, 12], [1, 1, 1, 0], entry=[0, 5, 5, 5]))

@@ -149,3 +149,23 @@ def test_pradhan_and_kundus_covariances(scheme, shape, rate, printed):
         for r in rate + np.linspace(-5e-6, 5e-6, 41)
     ]
     assert np.abs(np.array(entries) / printed - 1).max(axis=1).min() < 3e-3
+
+
+def test_far_tail_quantities_keep_their_digits():
+    times = np.arange(98.0, 104)
+    fit = bc.fit_mle("weibull", bc.LifeData.from_times(times))
+    shape, scale = fit.estimates
+    for t in (110, 150, 200, 1e4):
+        found = fit.summary(method="wald-log", of=bc.Hazard(t)).estimate.iloc[0]
+        assert found == pytest.approx(shape / scale * (t / scale) ** (shape - 1), rel=1e-7)
+
+    def deviance(log_hazard, t):
+        def loss(k):
+            return -stats.weibull_min.logpdf(times, k, scale=t * np.exp(-log_hazard / k)).sum()
+
+        return 2 * (optimize.minimize_scalar(loss, bounds=(5, 200), method="bounded").fun + fit.loglik)
+
+    for t in (110, 120):
+        limit = optimize.brentq(lambda h, t=t: deviance(h, t) - stats.chi2.ppf(0.95, 1), 0, shape * np.log(t / scale))
+        assert np.log(-np.log(fit.intervals(of=bc.Reliability(t)).upper.iloc[0])) == pytest.approx(limit, abs=1e-5)
+    assert fit.intervals(of=[bc.Reliability(200), bc.Reliability(1e-3)]).values.tolist() == [[0, 0], [1, 1]]

@@ -186,3 +186,12 @@ def test_every_family_under_every_scheme_recovers_the_truth(family, groups):
 
 def widened(summary):
     return pd.DataFrame({"lower": summary["mean"] - 4.5 * summary.sd, "upper": summary["mean"] + 4.5 * summary.sd})
+
+
+def test_a_parameter_that_only_seems_to_carry_time_is_not_relied_on():
+    textbook = bc.Family("textbook", ["k", "rate"], log_sf=lambda t, k, rate: -rate * t**k)
+    with pytest.raises(bc.InputError, match="stretch time"):
+        bc.Model(textbook, formula="x")
+    with pytest.warns(bc.FitWarning, match="carry the time unit"):
+        bc.fit_bayes(textbook, bc.load_dataset("jute"), "importance", seed=1)
+    assert all(bc.get_family(name).scales_with_time for name in FAMILIES)

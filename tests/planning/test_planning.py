@@ -205,3 +205,9 @@ def test_sample_size():
     assert found.value <= 0.09 < bc.optimal_plan("genexp", GE, n=found.n - 1, m=(found.n - 1) // 2, **options).value
     with pytest.raises(bc.InputError, match="Even 900 units"):
         bc.sample_size("exponential", {"rate": 1}, target=1e-9)
+
+
+def test_a_sample_size_with_hardly_any_failures_warns():
+    with pytest.warns(bc.FitWarning, match="failures are expected"):
+        found = bc.sample_size("exponential", {"rate": 1}, target=0.5, criterion="trace", scheme=bc.TypeI(0.1))
+    assert found.failures == pytest.approx(found.n * -np.expm1(-0.1))

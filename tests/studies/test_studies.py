@@ -244,3 +244,9 @@ def test_bad_studies_are_refused(change, message):
         bc.run_study(
             **({"model": "weibull", "truth": {"shape": 1, "scale": 1}, "scheme": "TypeII(5)", "units": 9} | change)
         )
+
+
+def test_a_doubtful_quantity_does_not_fail_the_others():
+    options = {"estimators": "importance(ess=300)", "replications": 5, "workers": 1, "seed": 1}
+    table = bc.run_study("loglogistic", {"shape": 1, "scale": 1}, "TypeII(40)", 40, of=bc.MeanLife(), **options).table()
+    assert table.failed.tolist() == [0, 0, 1]
