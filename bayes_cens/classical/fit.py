@@ -99,8 +99,7 @@ def estimate(
     if limit_model(layout) is not None and np.any(problem.rows.upper == 0):
         warnings.append(
             f"With a failure at exactly 0, the {layout.family.name} likelihood also grows without bound "
-            "along a spike at 0. "
-            "This is its regular, local maximum. resolution= removes the spike."
+            "along a spike at 0. This is its regular, local maximum. resolution= removes the spike."
         )
     return MLE(problem, climbs.theta[0], method, converged, iterations, path, tuple(warnings))
 

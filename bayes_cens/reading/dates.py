@@ -76,8 +76,7 @@ def durations(table: Table, start: int, end: int, options: Options) -> tuple[Arr
     elif dayfirst is None and (unclear := [(i, match[0]) for i, match in numeric if int(match[1]) != int(match[3])]):
         raise DataError(
             f"{table.row_name(unclear[0][0])}: the date {unclear[0][1]!r} is ambiguous, "
-            "as no date shows whether the day or "
-            "the month comes first. Give dayfirst=True or dayfirst=False."
+            "as no date shows whether the day or the month comes first. Give dayfirst=True or dayfirst=False."
         )
     seconds = np.empty(len(starts))
     for i, cells in enumerate(zip(starts, ends, strict=True)):

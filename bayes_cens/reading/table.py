@@ -169,7 +169,6 @@ def _check_width(line: int, cells: Sequence[Any], names: Sequence[str], delimite
     if short and delimiter == " ":
         raise DataError(
             f"Line {line} has {plural(len(cells), 'cell')} for {len(names)} columns, "
-            "and spaces cannot show which is blank. "
-            f"Write NA there; or if it is not data, give skip_lines=[{line}]."
+            f"and spaces cannot show which is blank. Write NA there; or if it is not data, give skip_lines=[{line}]."
         )
     return short

@@ -175,8 +175,7 @@ def model_from(spec: Spec, families: Sequence[Family]) -> Model:
         if family is None:
             raise FileError(
                 f"The file uses your own family {spec['family']!r}, and no code is stored. "
-                "Define it again and pass it in: "
-                "bc.load(path, family=...)."
+                "Define it again and pass it in: bc.load(path, family=...)."
             )
         same = list(family.parameters) == custom["parameters"]
         if not same or not np.allclose(_probe(family), array(custom["probe"]), rtol=1e-7, atol=0, equal_nan=True):
