@@ -29,8 +29,10 @@ def _log_life(rows: Records) -> tuple[float, float]:
     # Under heavy censoring, life may be anywhere from the times seen to the time on test per failure.
     failures = max(rows.count[np.isfinite(rows.upper)].sum(), 1)
     gap = max(top + math.log(count @ np.exp(log_time - top) / failures) - typical, 0)
-    if failed.any():  # failures that come late point to a rising hazard, and so to a nearer end
-        gap *= np.clip(typical - np.average(log_time[failed], weights=count[failed]), 0.5, 1)
+    if failed.any():
+        # How early the failures come is about 1 / shape: a falling hazard puts the end far off, a rising one near.
+        early = typical - np.average(log_time[failed], weights=count[failed])
+        gap *= max(np.clip(early, 0.5, 1), early / 2)
     # A gap under 2 is well inside the base width. Allowing for it too would favour long lives, and cost coverage.
     gap = np.clip(2 * (gap - 2), 0, gap)
     return typical + gap / 2, math.sqrt(_TIME_SD**2 + gap**2 + np.average((log_time - typical) ** 2, weights=count))

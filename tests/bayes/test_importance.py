@@ -83,3 +83,10 @@ def test_default_priors_cover_with_a_handful_of_failures(family, truth, scheme, 
     options = {"estimators": "importance(ess=300)", "replications": 200, "prob": 0.9, "workers": 1, "seed": 1}
     table = bc.run_study(family, truth, scheme, units, **options).table()
     assert table.coverage.min() > 0.9 - 3 * np.sqrt(0.9 * 0.1 / 200)
+
+
+def test_default_priors_leave_room_for_infant_mortality():
+    truth = {"shape": 0.15, "scale": 1e25}  # 18 failures are expected, nearly all of them very early
+    data = bc.simulate("weibull", truth, bc.TypeI(1), 100_000, seed=1)
+    limits = bc.fit_bayes("weibull", data, "importance", seed=1).intervals(0.5, "eti")
+    assert bc.fit_mle("weibull", data).estimates.between(limits.lower, limits.upper).all()
