@@ -197,11 +197,10 @@ class Ratio(_Contrast):
         a, b, groups = self._pair(layout)
         if a.range == "real":
             raise InputError(f"{a.name} may be negative or zero, so a ratio is not defined. Use bc.Difference.")
-        log = (lambda z: -np.logaddexp(0, -z)) if a.range == "probability" else np.positive
         return [
             Target(
                 f"{a.name} / {b.name}",
-                lambda theta: log(a.linked(theta)) - log(b.linked(theta)),
+                lambda theta: a.log_size(a.linked(theta)) - b.log_size(b.linked(theta)),
                 "positive",
                 groups,
             )
