@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ._files import PathLike
+from ._util.files import PathLike
 from .errors import FileError, InputError
-from .families import Family
+from .lifetimes import Family
 from .saving import envelope
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 import bayes_cens as bc
-from bayes_cens.families import built_in
+from bayes_cens.lifetimes import built_in
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text())

@@ -8,21 +8,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arguments import Array
+from .._util.arguments import Array
 from ..classical.fit import estimate
 from ..classical.newton import Penalised, Status, climb, covariance
 from ..classical.starts import Sketch, starting_points
+from ..data.records import Records
 from ..errors import InputError, NoMaximumError
 from ..model.joint_prior import JointPrior
 from ..model.layout import Layout
 from ..model.likelihood import Likelihood
 from ..model.problem import Problem
-from ..records import Records
 
 _EM_ROWS = 20_000  # past this many censored rows, Newton's method finds the same start much sooner
 
 
-class Peak(NamedTuple):
+class Laplace(NamedTuple):
     """A normal approximation."""
 
     centre: Array
@@ -57,7 +57,7 @@ class Density:
         ]
 
     @cached_property
-    def peaks(self) -> list[Peak]:
+    def peaks(self) -> list[Laplace]:
         """The distinct modes that matter, the highest first."""
         layout, smooth = self.layout, self.prior.smoothed()
         sketch = Sketch.of(self.rows, layout.n_groups)
@@ -79,11 +79,11 @@ class Density:
         found = [
             i for i in order if climbs.status[i] == Status.MAXIMUM and climbs.value[i] > climbs.value[order[0]] - 12
         ]
-        peaks: list[Peak] = []
+        peaks: list[Laplace] = []
         for i in found or order[:1]:
             cov = covariance(climbs.hessian[i]) if found else np.diag(layout.scale**2)
             if all(np.abs((climbs.theta[i] - peak.centre) / layout.scale).max() > 1e-2 for peak in peaks):
-                peaks.append(Peak(climbs.theta[i], _tamed(cov, layout.scale)))
+                peaks.append(Laplace(climbs.theta[i], _tamed(cov, layout.scale)))
         return peaks
 
 
@@ -110,7 +110,7 @@ class Start(NamedTuple):
 def chain_start(problem: Problem, density: Density, method: str) -> Start:
     """The maximum-likelihood estimate by `method`; or, where that will not do, the posterior mode."""
     mode = density.peaks[0]
-    if np.count_nonzero(problem.rows.lower < problem.rows.upper) > _EM_ROWS:
+    if np.count_nonzero(~problem.rows.exact) > _EM_ROWS:
         method = "newton"
     source = "EM" if method == "em" else "MLE"
     try:

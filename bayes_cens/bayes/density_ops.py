@@ -15,10 +15,10 @@ import pytensor.tensor as pt
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 
-from .._arguments import Array
-from ..families import Family
+from .._util.arguments import Array
 from ..formulas import compiled
 from ..formulas.kernels import with_derivatives
+from ..lifetimes import Family
 from ..model.priors.base import Form, SmoothPrior
 from .density import Density
 from .warp import FLOOR, Warp

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arguments import Array
+from .._util.arguments import Array
 from ..errors import listed
 from ..model.joint_prior import JointPrior
 from ..model.layout import Layout

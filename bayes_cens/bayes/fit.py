@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Seed, choice, settle_seed
+from .._util.arguments import Seed, choice, settle_seed
 from ..data import LifeData
 from ..errors import EngineError, InputError, unknown, warn
 from ..model.joint_prior import JointPrior
@@ -75,8 +75,8 @@ def engine(method: str, options: dict[str, Any]) -> Any:
     """The sampler of a method, checked to take these options."""
     method = choice("method", method, METHODS)
     if method == "nuts" and options.get("nuts_sampler") is not None:
-        return import_module(".pymc_nuts", __package__).sample  # pm.sample judges the options that are passed on
-    sample = import_module(f".{method}", __package__).sample
+        return import_module(".pymc.sampling", __package__).sample  # pm.sample judges the options that are passed on
+    sample = import_module(f".engines.{method}", __package__).sample
     valid = [name for name, p in inspect.signature(sample).parameters.items() if p.kind is p.KEYWORD_ONLY]
     if stray := [name for name in options if name not in valid]:
         raise InputError(unknown(f"option of method={method!r}:", stray[0], valid))

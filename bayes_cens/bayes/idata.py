@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Array
+from .._util.arguments import Array
 from .._version import __version__
 from ..errors import warn
 from ..limits import EXPANDED

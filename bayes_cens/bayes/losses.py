@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
-from .._arguments import Array, number
-from .._calls import build, parse_call
+from .._util.arguments import Array, number
+from .._util.calls import build, parse_call
 from ..errors import InputError
-from ..model.quantities import Target
+from ..model.quantities import Estimand
 from .sample import PARETO_LIMIT, Sample, smoothed
 
 NO_EXPECTATION = "the expectation does not exist"
@@ -23,9 +23,9 @@ FEW_DRAWS = "rests on a few draws"
 class SquaredError:
     """Squared-error loss. Its Bayes estimate is the posterior mean."""
 
-    def log_integrand(self, target: Target, linked: Array) -> Array:
+    def log_integrand(self, estimand: Estimand, linked: Array) -> Array:
         """Log of the size of what is averaged."""
-        return target.log_size(linked)
+        return estimand.log_size(linked)
 
     def for_gamma(self, shape: float, rate: float) -> float:
         return shape / rate
@@ -52,8 +52,8 @@ class _Asymmetric:
 class Linex(_Asymmetric):
     """LINEX loss, exp(c d) - c d - 1 with d = estimate - truth. A positive `c` punishes overestimates more."""
 
-    def log_integrand(self, target: Target, linked: Array) -> Array:
-        return -self.c * target.from_link(linked)
+    def log_integrand(self, estimand: Estimand, linked: Array) -> Array:
+        return -self.c * estimand.from_link(linked)
 
     def from_log_mean(self, log_mean: float) -> tuple[float, float]:
         """The estimate, and the size of its derivative."""
@@ -69,8 +69,8 @@ class Linex(_Asymmetric):
 class Entropy(_Asymmetric):
     """General entropy loss, r^c - c log r - 1 with r = estimate / truth. `c = -1` gives the posterior mean."""
 
-    def log_integrand(self, target: Target, linked: Array) -> Array:
-        return -self.c * np.where(target.from_link(linked) < 0, np.nan, target.log_size(linked))
+    def log_integrand(self, estimand: Estimand, linked: Array) -> Array:
+        return -self.c * np.where(estimand.from_link(linked) < 0, np.nan, estimand.log_size(linked))
 
     def from_log_mean(self, log_mean: float) -> tuple[float, float]:
         estimate = float(np.exp(-log_mean / self.c))
@@ -101,11 +101,11 @@ class Estimate(NamedTuple):
     flag: str
 
 
-def bayes_estimate(loss: Loss, target: Target, linked: Array, sample: Sample, positions: Array) -> Estimate:
-    """The estimate from a target's `linked` values at the draws."""
+def bayes_estimate(loss: Loss, estimand: Estimand, linked: Array, sample: Sample, positions: Array) -> Estimate:
+    """The estimate from an estimand's `linked` values at the draws."""
     with np.errstate(all="ignore"):
         used = sample.weights > 0
-        log_terms = np.where(used, loss.log_integrand(target, linked), -np.inf)
+        log_terms = np.where(used, loss.log_integrand(estimand, linked), -np.inf)
         if np.isnan(log_terms).any():
             return Estimate(
                 np.nan,
@@ -114,7 +114,7 @@ def bayes_estimate(loss: Loss, target: Target, linked: Array, sample: Sample, po
             )
         top = log_terms.max()
         if isinstance(loss, SquaredError):
-            value, _, error = sample.mean_and_error(target.from_link(linked), positions)
+            value, _, error = sample.mean_and_error(estimand.from_link(linked), positions)
         elif not np.isfinite(top):
             value, error = loss.from_log_mean(top)[0], np.nan
         else:
@@ -142,7 +142,9 @@ def rests_on_few(log_terms: Array, sample: Sample) -> bool:
     return bool(largest > 0.1 or (largest > max(0.01, 10 / len(log_terms)) and smoothed(log_terms)[1] > PARETO_LIMIT))
 
 
-def diverges(loss: Loss, target: Target, linked: Array, sample: Sample, log_density: Callable[[Array], Array]) -> bool:
+def diverges(
+    loss: Loss, estimand: Estimand, linked: Array, sample: Sample, log_density: Callable[[Array], Array]
+) -> bool:
     """Whether the integrand outgrows the posterior somewhere far beyond the draws.
 
     Rays leave the centre along each axis and through the draws with the largest terms. Growth along one proves
@@ -151,15 +153,15 @@ def diverges(loss: Loss, target: Target, linked: Array, sample: Sample, log_dens
     theta = sample.flat
     centre = sample.weights @ theta
     with np.errstate(all="ignore"):
-        terms = np.nan_to_num(np.where(sample.weights > 0, loss.log_integrand(target, linked), -np.inf), nan=-np.inf)
+        terms = np.nan_to_num(np.where(sample.weights > 0, loss.log_integrand(estimand, linked), -np.inf), nan=-np.inf)
         axes = np.diag(np.sqrt(sample.weights @ (theta - centre) ** 2))[:50]
         directions = np.concatenate([theta[np.argsort(terms)[-5:]] - centre, axes, -axes])
         directions = directions[np.abs(directions).max(axis=1) > 0]
         reach = np.geomspace(0.5, 300, 24)[:, None, None] / np.abs(directions).max(axis=1)[:, None]
         points = centre + reach * directions
-        integrand = loss.log_integrand(target, target.linked(points))
-        integrand = np.where(target.in_logs | (integrand < np.inf), integrand, np.nan)
-        at_centre = loss.log_integrand(target, target.linked(centre[None]))[0]
+        integrand = loss.log_integrand(estimand, estimand.linked(points))
+        integrand = np.where(estimand.in_logs | (integrand < np.inf), integrand, np.nan)
+        at_centre = loss.log_integrand(estimand, estimand.linked(centre[None]))[0]
         rising = np.any(integrand > at_centre, axis=0)  # the density is the costly part, and the others cannot grow
         densities = log_density(np.concatenate([centre[None], points[:, rising].reshape(-1, len(centre))]))
         heights = densities[1:].reshape(len(reach), -1) + integrand[:, rising]

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._arguments import Array, Seed, choice, generator, number, probability
-from .._display import Card, Shown, figure
-from .._files import PathLike
+from .._util.arguments import Array, Seed, choice, generator, number, probability
+from .._util.display import Card, Shown, figure
+from .._util.files import PathLike
 from ..classical.wald import support
 from ..data import LifeData
 from ..errors import EngineError, listed, warn
@@ -22,10 +22,10 @@ from ..model.joint_prior import JointPrior
 from ..model.model import Model
 from ..model.priors import Prior
 from ..model.problem import Problem
-from ..model.quantities import Target, resolve
+from ..model.quantities import Estimand, resolve
 from . import idata, prediction, storage, traces
-from .conjugate import gamma_summary
 from .density import Density
+from .engines.conjugate import gamma_summary
 from .losses import (
     NO_EXPECTATION,
     Estimate,
@@ -43,15 +43,15 @@ _SECTIONS = 10
 
 
 class Drawn(NamedTuple):
-    """A target, its linked value at each draw, and the positions that it depends on."""
+    """An estimand, its linked value at each draw, and the positions that it depends on."""
 
-    target: Target
+    estimand: Estimand
     linked: Array
     positions: Array
 
     @property
     def values(self) -> Array:
-        return self.target.from_link(self.linked)
+        return self.estimand.from_link(self.linked)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -150,8 +150,8 @@ class Posterior(Shown):
     def _build_idata(self) -> Any:
         return idata.build(self.problem, self.prior, self.sample, {"method": self.method, "seed": str(self.seed)})
 
-    def _draw(self, target: Target) -> Drawn:
-        return Drawn(target, target.linked(self.sample.flat), support(self.problem.layout, target))
+    def _draw(self, estimand: Estimand) -> Drawn:
+        return Drawn(estimand, estimand.linked(self.sample.flat), support(self.problem.layout, estimand))
 
     def _limits(self, drawn: Drawn, prob: float) -> Array:
         """The symmetric interval, then the highest-density one."""
@@ -162,16 +162,16 @@ class Posterior(Shown):
         layout = self.problem.layout
         yield from map(self._draw, resolve(layout, of))
         for name, values in self.sample.extras.items() if of is None else ():
-            yield Drawn(Target(name, np.positive, "real"), values.ravel(), np.arange(layout.size))
+            yield Drawn(Estimand(name, np.positive, "real"), values.ravel(), np.arange(layout.size))
 
     def _gamma(self, drawn: Drawn) -> tuple[float, float] | None:
         """The shape and rate of an exact posterior."""
-        i, info = drawn.target.position, self.sample.info
+        i, info = drawn.estimand.position, self.sample.info
         return (info["shape"][i], info["rate"][i]) if self.method == "conjugate" and i is not None else None
 
     def draws(self, of: Any = None) -> pd.DataFrame:
         """One row for each draw. After importance sampling, use them with `weights`."""
-        return pd.DataFrame({drawn.target.name: drawn.values for drawn in self._drawn(of)})
+        return pd.DataFrame({drawn.estimand.name: drawn.values for drawn in self._drawn(of)})
 
     def summary(self, prob: float = 0.95, of: Any = None) -> pd.DataFrame:
         """Means, sds, symmetric (`eti`) and highest-density (`hpd`) intervals, and Monte Carlo diagnostics.
@@ -187,7 +187,7 @@ class Posterior(Shown):
         prob, sample = probability("prob", prob), self.sample
         names, rows, shaky, meanless = [], [], [], []
         for drawn in self._drawn(of):
-            names.append(drawn.target.name)
+            names.append(drawn.estimand.name)
             if exact := self._gamma(drawn):
                 rows.append([*gamma_summary(*exact, prob), 0, np.inf, np.nan])
                 continue
@@ -203,9 +203,9 @@ class Posterior(Shown):
                     or one_draw
                     or (sd > abs(mean) / 2 and rests_on_few(np.log(np.abs(values)), sample))
                 ):
-                    shaky.append(drawn.target.name)
+                    shaky.append(drawn.estimand.name)
                 elif self._lacks_expectation(SquaredError(), drawn):
-                    meanless.append(drawn.target.name)
+                    meanless.append(drawn.estimand.name)
             rows.append([mean, sd, *sample.limits(values, prob), mcse, ess, r_hat])
         faults = {
             "are infinite or rest on a few draws": shaky,
@@ -225,7 +225,7 @@ class Posterior(Shown):
     def _lacks_expectation(self, loss: Loss, drawn: Drawn) -> bool:
         """Whether a search far beyond the draws proves that the loss's expectation is infinite."""
         can_probe = not self._gamma(drawn) and not self.prior.pooled
-        return can_probe and diverges(loss, drawn.target, drawn.linked, self.sample, self._density)
+        return can_probe and diverges(loss, drawn.estimand, drawn.linked, self.sample, self._density)
 
     def intervals(self, prob: float = 0.95, method: str = "hpd", of: Any = None) -> pd.DataFrame:
         """Highest-density (`"hpd"`) or symmetric (`"eti"`) limits, with a Monte Carlo error for each."""
@@ -237,7 +237,7 @@ class Posterior(Shown):
         rows = {}
         for drawn in self._drawn(of):
             if self._gamma(drawn):
-                rows[drawn.target.name] = [*self._limits(drawn, prob)[pair], 0.0, 0.0]
+                rows[drawn.estimand.name] = [*self._limits(drawn, prob)[pair], 0.0, 0.0]
                 continue
             values = drawn.values
             sections = [self.sample.limits(values, prob, slice(a, b))[pair] for a, b in pairwise(edges) if b > a + 1]
@@ -248,7 +248,7 @@ class Posterior(Shown):
                     if len(sections) > 1
                     else [np.nan] * 2
                 )
-            rows[drawn.target.name] = [*self.sample.limits(values, prob)[pair], *errors]
+            rows[drawn.estimand.name] = [*self.sample.limits(values, prob)[pair], *errors]
         return pd.DataFrame.from_dict(rows, "index", columns=["lower", "upper", "mcse_lower", "mcse_upper"])
 
     def estimate(self, loss: Loss | str = "squared", of: Any = None) -> pd.DataFrame:
@@ -261,7 +261,7 @@ class Posterior(Shown):
             result = self._estimate(loss, drawn)
             if np.isfinite(result.estimate) and self._lacks_expectation(loss, drawn):
                 result = result._replace(flag=NO_EXPECTATION)
-            rows[drawn.target.name] = result
+            rows[drawn.estimand.name] = result
         table = pd.DataFrame(list(rows.values()), list(rows))
         for flag, names in table[table.flag != ""].groupby("flag").groups.items():
             warn(
@@ -274,7 +274,7 @@ class Posterior(Shown):
         if exact := self._gamma(drawn):
             value = loss.for_gamma(*exact)
             return Estimate(value, 0.0, NO_EXPECTATION if np.isnan(value) else "")
-        return bayes_estimate(loss, drawn.target, drawn.linked, self.sample, drawn.positions)
+        return bayes_estimate(loss, drawn.estimand, drawn.linked, self.sample, drawn.positions)
 
     def predict_life(self, prob: float = 0.95, at: Mapping[str, Any] | None = None) -> pd.DataFrame:
         """The median and a symmetric interval for the life of a new unit of each group, optionally `at` covariates."""

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from .._arguments import Array
+from .._util.arguments import Array
+from ..data.records import Records
 from ..errors import InputError
 from ..model.layout import Layout
 from ..model.problem import Problem
-from ..records import Records
 from .sample import Sample
 
 _DRAWS = 4000
@@ -33,7 +33,7 @@ def _life_quantiles(
     """Quantiles of the lifetime of a unit that has reached `age`, under the mixture over draws."""
     from scipy.optimize import brentq
 
-    family, u = layout.family, layout.cells(theta, group, x)
+    family, u = layout.family, layout.parameters_at(theta, group, x)
     log_sf_now = family.value("right", np.log(age), u) if age > 0 else np.zeros(len(theta))
 
     def solve(p: float) -> float:
@@ -57,7 +57,7 @@ def new_life(problem: Problem, sample: Sample, prob: float, at: Mapping[str, Any
 
 
 def _censored(problem: Problem) -> Records:
-    rows = problem.rows.take(np.isinf(problem.rows.upper))
+    rows = problem.rows.take(~problem.rows.failed)
     if not len(rows):
         raise InputError("Every unit has failed, so there are no removed or surviving units to predict for.")
     return rows
@@ -87,13 +87,13 @@ def further_failures(
         np.maximum.at(
             last,
             problem.rows.group,
-            np.where(np.isinf(problem.rows.upper), problem.rows.lower, problem.rows.upper),
+            np.where(problem.rows.failed, problem.rows.upper, problem.rows.lower),
         )
         rows = rows.take(rows.lower >= last[rows.group])
     expected, counts = np.zeros(layout.n_groups), np.zeros((len(theta), layout.n_groups))
     step = max(1, 1_000_000 // len(theta))
     for part in (rows.take(slice(start, start + step)) for start in range(0, len(rows), step)):
-        u, member = layout.cells(theta, part.group, part.x), part.group[:, None] == np.arange(layout.n_groups)
+        u, member = layout.parameters_at(theta, part.group, part.x), part.group[:, None] == np.arange(layout.n_groups)
         with np.errstate(all="ignore"):
             now = np.where(part.lower > 0, layout.family.value("right", np.log(part.lower), u), 0)
             chance = np.nan_to_num(

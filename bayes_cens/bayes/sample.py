@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arguments import Array
+from .._util.arguments import Array
 
 PARETO_LIMIT = 0.7
 # The statistics of NUTS that are kept: nutpie's name for each, and PyMC's, which is ours.

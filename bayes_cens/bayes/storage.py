@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .._files import PathLike, write_atomically
-from ..families import Family
+from .._util.files import PathLike, write_atomically
+from ..lifetimes import Family
 from ..model.joint_prior import JointPrior, Term
 from ..model.problem import Problem
 from ..saving import envelope, specs

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Array
+from .._util.arguments import Array
 from ..errors import InputError, listed
 from ..model.joint_prior import JointPrior
 from ..model.layout import Layout

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arguments import Array
+from .._util.arguments import Array
 from ..classical.starts import Sketch
 from ..model.priors.base import GraphPrior
-from .density import Density, Peak
+from .density import Density, Laplace
 
 FLOOR = 0.05  # added to the shape, so that a tiny shape makes no funnel of its own
 
@@ -41,7 +41,7 @@ class Warp:
                     continue
                 if layout.n_groups > 1 and layout.owners[i][1] is None:  # a shared scale has no one last time
                     continue
-                u, y = layout.cells(centre, k), np.log(last)
+                u, y = layout.parameters_at(centre, k), np.log(last)
                 early = family.value("right", y, u) > -0.01 and sketch.failures[0, k] > 0
                 # Where both parameters set the spread, as in the gamma, w matters only in the lower tail.
                 if early or (len(family.spike) == 1 and cov[partner, partner] > 0.25**2):
@@ -72,14 +72,14 @@ class Warp:
         x[..., self.positions] = np.arcsinh((theta[..., self.positions] - self.origins) * self._steepness(theta))
         return x
 
-    def carry(self, peak: Peak) -> Peak:
+    def carry(self, peak: Laplace) -> Laplace:
         """A normal approximation in `theta`, as one in x."""
         if not self.positions.size:
             return peak
         x, steepness, slope = self.from_theta(peak.centre), self._steepness(peak.centre), np.eye(len(peak.centre))
         slope[self.positions, self.positions] = steepness / np.cosh(x[self.positions])
         slope[self.positions, self.partners] = np.tanh(x[self.positions]) * self.signs * (1 - FLOOR / steepness)
-        return Peak(x, slope @ peak.cov @ slope.T)
+        return Laplace(x, slope @ peak.cov @ slope.T)
 
 
 def _steepening(density: Density, timed: int) -> float:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from .._arguments import Array, Seed, generator, whole
+from .._util.arguments import Array, Seed, generator, whole
 from ..bayes import traces
 from ..bayes.posterior import Posterior
+from ..data.records import Records
 from ..errors import InputError
-from ..model.simulator import Simulator
-from ..records import Records
+from ..simulation.simulator import Simulator
 from .predictive import refuse_if_too_vague
 
 
@@ -27,7 +27,7 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
     import pymc as pm
     import xarray as xr
 
-    from ..bayes.pymc_model import build
+    from ..bayes.pymc.native import build
 
     if not isinstance(post, Posterior):
         raise InputError("predictive_idata takes a result of fit_bayes.")
@@ -49,7 +49,7 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
     tree["prior"] = prior
     tree["observed_data"] = xr.Dataset({name: ("unit", a[0]) for name, a in _by_unit(problem.rows).items()}, coords)
     for name, theta in (("prior_predictive", from_prior), ("posterior_predictive", from_posterior)):
-        batches = [_by_unit(simulator.resolve(rows)) for _, rows in simulator.batches(theta, n, rng)]
+        batches = [_by_unit(rows) for _, rows in simulator.batches(theta, n, rng)]
         tests = {key: np.concatenate([batch[key] for batch in batches])[None] for key in batches[0]}
         variables = {key: (("chain", "draw", "unit"), values) for key, values in tests.items()}
         tree[name] = xr.Dataset(variables, coords | {"chain": [0], "draw": np.arange(n)})
@@ -58,7 +58,7 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
 
 def _by_unit(rows: Records) -> dict[str, Array]:
     """Each as (tests, units). Every test has the same units."""
-    failed = np.isfinite(rows.upper)
+    failed = rows.failed
     time = np.where(failed, rows.upper, rows.lower)
     order = np.lexsort((~failed, time, rows.group, rows.test))
     row_of_unit = np.repeat(order, rows.count[order].astype(np.int64)).reshape(rows.n_tests, -1)

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import limits
-from .._arguments import Array, Seed, generator, whole
-from .._display import Card, Shown, figure, progress_bar
+from .._util.arguments import Array, Seed, generator, whole
+from .._util.display import Card, Shown, figure, progress_bar
 from ..classical.em import parameters_by_row
 from ..classical.maximise import maximise
 from ..classical.result import MLE
+from ..data.records import Records
 from ..errors import InputError, warn
 from ..model.layout import Layout
-from ..model.simulator import Simulator
-from ..records import Records
+from ..simulation.simulator import Simulator
 
 _LEVELS = (np.arange(50) + 0.5) / 50
 
@@ -56,8 +56,7 @@ def goodness_of_fit(
     resamples = whole("resamples", resamples, 20, limits.DRAWS)
     observed, usable, as_far = float(distances(layout, fit.problem.rows, fit.theta[None])[0]), 0, 0
     with progress_bar("Goodness of fit", resamples, progress) as update:
-        for span, by_cell in simulator.batches(fit.theta, resamples, generator(seed)):
-            rows = simulator.resolve(by_cell)
+        for span, rows in simulator.batches(fit.theta, resamples, generator(seed)):
             refits = maximise(layout, rows)
             values = distances(layout, rows.tests(refits.found), refits.climbs.theta[refits.found])
             usable, as_far = usable + len(values), as_far + int(np.sum(values >= observed - 1e-9))
@@ -72,7 +71,7 @@ def distances(layout: Layout, rows: Records, theta: Array) -> Array:
     u, size, stratum = (
         parameters_by_row(layout, rows, theta),
         rows.n_tests * layout.n_groups,
-        rows.test * layout.n_groups + rows.group,
+        rows.strata(layout.n_groups),
     )
 
     def log_sf(time: Array) -> Array:
@@ -84,7 +83,7 @@ def distances(layout: Layout, rows: Records, theta: Array) -> Array:
         entered = 0.0 if rows.entry is None else log_sf(rows.entry)
         low, high = (-np.expm1(log_sf(time) - entered) for time in (rows.lower, rows.upper))
         reached, units, total = np.zeros(size), np.bincount(stratum, rows.count, size), np.zeros(size)
-        np.maximum.at(reached, stratum, np.where(np.isinf(rows.upper), low, high))
+        np.maximum.at(reached, stratum, np.where(rows.failed, high, low))
         for level in _LEVELS[:, None] * reached:
             own = level[stratum]
             below = np.where(high > low, np.clip((own - low) / (high - low), 0, 1), own >= low)

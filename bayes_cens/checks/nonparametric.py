@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._arguments import Array
-from ..data import LifeData, warn_of_doubts
+from .._util.arguments import Array
+from ..data.life_data import LifeData, warn_of_doubts
+from ..data.records import Records
 from ..errors import warn
-from ..records import Records
 
 
 class Steps(NamedTuple):
@@ -24,7 +24,7 @@ class Steps(NamedTuple):
 
 def survival_steps(rows: Records) -> Steps:
     """The estimate for one sample."""
-    exact_only = np.all((rows.lower == rows.upper) | np.isinf(rows.upper))
+    exact_only = np.all(rows.exact | ~rows.failed)
     steps = _kaplan_meier(rows) if exact_only else _turnbull(rows)
     if rows.entry is not None and np.any(gone := (steps.survival < 1e-9) & (steps.end <= rows.entry.max())):
         warn(
@@ -55,7 +55,7 @@ def _count_below(values: Array, counts: Array, limits: Array) -> Array:
 
 
 def _kaplan_meier(rows: Records) -> Steps:
-    failed = np.isfinite(rows.upper)
+    failed = rows.failed
     times, index = np.unique(rows.lower[failed], return_inverse=True)
     deaths = np.bincount(index, rows.count[failed], len(times))
     # A unit is at risk after it enters; one that fails on entering is counted as at risk then.
@@ -70,7 +70,7 @@ def _kaplan_meier(rows: Records) -> Steps:
 
 def _turnbull(rows: Records) -> Steps:
     """Self-consistency on the innermost intervals. Each row covers a run of them, so cumulative sums suffice."""
-    opens = np.where(rows.lower == rows.upper, np.nextafter(rows.lower, -1), rows.lower)
+    opens = np.where(rows.exact, np.nextafter(rows.lower, -1), rows.lower)
     closes = np.unique(rows.upper if rows.entry is None else np.append(rows.upper, rows.entry[rows.entry > 0]))
     distinct = np.unique(opens)
     before = np.searchsorted(distinct, closes) - 1
@@ -97,7 +97,7 @@ def _turnbull(rows: Records) -> Steps:
         return new / new.sum(), float(value)
 
     # Start from each row spread evenly over its intervals, with survivors in the last.
-    begin = np.where(np.isinf(rows.upper), m - 1, first)
+    begin = np.where(rows.failed, first, m - 1)
     even = rows.count / np.maximum(last - begin, 1)
     mass = np.cumsum(np.bincount(begin, even, m + 1) - np.bincount(last, even, m + 1))[:m].clip(0) + 1e-3 / m
     mass /= mass.sum()

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from .._arguments import Array, number
+from .._util.arguments import Array, number
 from ..bayes.idata import equal_draws, log_prior
 from ..bayes.posterior import Posterior
 from ..errors import InputError, warn
@@ -32,10 +32,12 @@ def power_scaling(post: Posterior, of: Any = None, *, threshold: float = 0.05) -
     )
     for message in post.warnings:
         warn(f"The sensitivities rest on a posterior that fails its checks. {message}")
-    targets, from_prior = resolve(layout, of), post.prior.sample(np.random.default_rng(0), 20_000)
+    estimands, from_prior = resolve(layout, of), post.prior.sample(np.random.default_rng(0), 20_000)
     with np.errstate(all="ignore"):
-        values = np.nan_to_num(np.stack([target.linked(theta) for target in targets], axis=-1), posinf=700, neginf=-700)
-        drawn = [(values[..., j], target.linked(from_prior)) for j, target in enumerate(targets)]
+        values = np.nan_to_num(
+            np.stack([estimand.linked(theta) for estimand in estimands], axis=-1), posinf=700, neginf=-700
+        )
+        drawn = [(values[..., j], estimand.linked(from_prior)) for j, estimand in enumerate(estimands)]
         ratio = np.array([_spread(after) / _spread(before) for after, before in drawn])
         tail = np.array([(np.sum(before < np.median(after)) + 0.5) / (len(before) + 1) for after, before in drawn])
         # The posterior has moved only the share 1 - ratio^2 of the way that the data point.
@@ -50,7 +52,7 @@ def power_scaling(post: Posterior, of: Any = None, *, threshold: float = 0.05) -
     }
     table = pd.DataFrame(
         {group: _sensitivity(values, group, score) for group, score in scores.items()},
-        [t.name for t in targets],
+        [t.name for t in estimands],
     )
     leans, informed = table.prior > threshold, table.likelihood > threshold
     verdicts = {

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from .._arguments import Array, Seed, generator, whole
-from .._display import Card, Shown, progress_bar
+from .._util.arguments import Array, Seed, generator, whole
+from .._util.display import Card, Shown, progress_bar
 from ..bayes.posterior import Posterior
 from ..data import LifeData
+from ..data.records import Records
 from ..errors import InputError, listed
-from ..model.default_priors import typical_times
 from ..model.joint_prior import JointPrior
 from ..model.problem import Problem
-from ..model.simulator import Simulator, life_data
-from ..records import Records
+from ..simulation.cohorts import life_data
+from ..simulation.simulator import Simulator
 
 STATISTICS = ("failures", "first failure", "typical failure", "last failure", "spread of log times")
 _LARGEST_LOG = 200  # of a parameter that can be simulated from
@@ -104,9 +104,9 @@ def _checked(replications: int, problem: Problem) -> int:
 
 def _measure(rows: Records, n_groups: int, times: Array) -> tuple[Array, Array]:
     """Each test's statistics and failure curve. A failure within an interval stands at its middle."""
-    rows = rows.take(np.isfinite(rows.upper))
-    size, stratum = rows.n_tests * n_groups, rows.test * n_groups + rows.group
-    first, last, time = np.full(size, np.nan), np.full(size, np.nan), typical_times(rows)
+    rows = rows.take(rows.failed)
+    size, stratum = rows.n_tests * n_groups, rows.strata(n_groups)
+    first, last, time = np.full(size, np.nan), np.full(size, np.nan), rows.typical_times
     np.fmin.at(first, stratum, time)
     np.fmax.at(last, stratum, time)
     with np.errstate(all="ignore"):
@@ -137,9 +137,9 @@ def _check(
     replicates: list[LifeData] = []
     with progress_bar("Replaying the test", len(theta), progress) as update:
         for span, rows in simulator.batches(theta, len(theta), rng):
-            measured.append(_measure(simulator.resolve(rows), k, times))
+            measured.append(_measure(rows, k, times))
             replicates += [
-                life_data(rows.take(rows.test == i), simulator.cells, None if data.resolution else data.scheme)
+                life_data(rows.take(rows.test == i), simulator.cohorts, None if data.resolution else data.scheme)
                 for i in range(min(rows.n_tests, _KEPT - len(replicates)))
             ]
             update(span.stop)

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from .. import limits
-from .._arguments import Array, Seed, settle_seed
-from .._display import Card, Shown, plural, progress_bar
+from .._util.arguments import Array, Seed, settle_seed
+from .._util.display import Card, Shown, plural, progress_bar
 from ..bayes.fit import dependable_posterior
 from ..bayes.posterior import Posterior
 from ..bayes.sample import PARETO_LIMIT, smoothed

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from .._arguments import choice, probability
-from .._display import Card, Shown, progress_bar
+from .._util.arguments import choice, probability
+from .._util.display import Card, Shown, progress_bar
 from ..bayes.fit import dependable_posterior, posterior_of
 from ..bayes.posterior import Posterior
 from ..bayes.sample import PARETO_LIMIT, Sample, effective_size, smoothed

@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from .._arguments import Array, Seed, choice, generator, probability, whole
-from .._display import Card, Shown, progress_bar
+from .._util.arguments import Array, Seed, choice, generator, probability, whole
+from .._util.display import Card, Shown, progress_bar
+from ..data.records import Records
 from ..errors import warn
 from ..model.layout import Layout
 from ..model.problem import Problem
-from ..model.quantities import Target, resolve
-from ..model.simulator import BATCH_ROWS, Simulator
-from ..records import Records
+from ..model.quantities import Estimand, resolve
+from ..simulation.simulator import BATCH_ROWS, Simulator
 from .maximise import maximise
-from .newton import Climb, Status, covariance
+from .newton import Optima, Status, covariance
 from .wald import linked_error, within_range
 
 
@@ -29,8 +29,8 @@ class Bootstrap(Shown):
     """Refits of resampled tests. `intervals` reads Boot-p or Boot-t limits from them."""
 
     layout: Layout
-    fit: Climb
-    refits: Climb
+    fit: Optima
+    refits: Optima
     how: str
     warnings: tuple[str, ...]
 
@@ -59,11 +59,11 @@ class Bootstrap(Shown):
             probability("prob", prob),
             choice("method", method, ("boot-p", "boot-t")) == "boot-t",
         )
-        targets, usable = resolve(self.layout, of), self.resamples - self.no_maximum - self.not_converged
+        estimands, usable = resolve(self.layout, of), self.resamples - self.no_maximum - self.not_converged
         if usable * (1 - prob) / 2 < 4.99:
             warn(f"Only {usable:,} usable resamples place {prob:.1%} limits poorly. Raise resamples=.")
-        rows = [bootstrap_limits(self.layout, t, self.fit, self.refits, prob, studentised)[0] for t in targets]
-        table = pd.DataFrame(rows, [t.name for t in targets], ["lower", "upper"])
+        rows = [bootstrap_limits(self.layout, t, self.fit, self.refits, prob, studentised)[0] for t in estimands]
+        table = pd.DataFrame(rows, [t.name for t in estimands], ["lower", "upper"])
         table.attrs = {"method": method, "prob": prob, "how": self.how, "resamples": self.resamples}
         table.attrs |= {"no_maximum": self.no_maximum, "not_converged": self.not_converged}
         return table
@@ -75,7 +75,7 @@ class Bootstrap(Shown):
 
 
 def bootstrap(
-    problem: Problem, fit: Climb, resamples: int, resample: str, seed: Seed, progress: bool | None
+    problem: Problem, fit: Optima, resamples: int, resample: str, seed: Seed, progress: bool | None
 ) -> Bootstrap:
     layout, rng = problem.layout, generator(seed)
     resamples = whole("resamples", resamples, 2, limits.DRAWS)
@@ -86,13 +86,13 @@ def bootstrap(
     else:
         simulator = Simulator.replaying(problem)
         how = simulator.method
-        batches = ((span, simulator.resolve(rows)) for span, rows in simulator.batches(fit.theta[0], resamples, rng))
-        if simulator.scheme is None and np.any(problem.rows.lower < problem.rows.upper):
+        batches = simulator.batches(fit.theta[0], resamples, rng)
+        if simulator.scheme is None and not problem.rows.exact.all():
             warnings.append(
                 "The scheme is unknown, so the bootstrap conditions on the observed censoring. To replay the plan, "
                 "give scheme= to bc.read."
             )
-    refits = Climb.at(np.zeros((resamples, layout.size)), Status.NOT_CONVERGED)
+    refits = Optima.at(np.zeros((resamples, layout.size)), Status.NOT_CONVERGED)
     with progress_bar("Bootstrap", resamples, progress) as update:
         for span, rows in batches:
             refits.put(span, maximise(layout, rows).climbs)
@@ -121,10 +121,10 @@ def _resampled_rows(problem: Problem, resamples: int, rng: np.random.Generator) 
     group's other units survive to the last of them.
     """
     rows, k = problem.rows, problem.layout.n_groups
-    failed = np.isfinite(rows.upper)
+    failed = rows.failed
     type_two = problem.data.scheme is not None and not failed.all() and rows.x is None
     type_two = type_two and bool(
-        np.all(rows.lower[~failed] == rows.lower[failed].max()) and np.all((rows.lower == rows.upper)[failed])
+        np.all(rows.lower[~failed] == rows.lower[failed].max()) and np.all((rows.exact)[failed])
     )
     pools = [np.flatnonzero(failed)] if type_two else [np.flatnonzero(rows.group == g) for g in np.unique(rows.group)]
     size = max(1, BATCH_ROWS // len(rows))
@@ -145,26 +145,26 @@ def _resampled_rows(problem: Problem, resamples: int, rng: np.random.Generator) 
 
 
 def bootstrap_limits(
-    layout: Layout, target: Target, fits: Climb, refits: Climb, prob: float, studentised: bool
+    layout: Layout, estimand: Estimand, fits: Optima, refits: Optima, prob: float, studentised: bool
 ) -> Array:
     """(tests, 2) limits, where `refits` holds an equal run of resamples for each of `fits`."""
     found = (refits.status == Status.MAXIMUM).reshape(len(fits.status), -1)
     tails = np.array([1 - prob, 1 + prob]) / 2
     if not studentised:
-        return _quantiles(np.where(found, target(refits.theta).reshape(found.shape), np.nan), tails)
+        return _quantiles(np.where(found, estimand(refits.theta).reshape(found.shape), np.nan), tails)
     with np.errstate(all="ignore"):
         (value, error), (values, errors) = (
-            linked_error(layout, target, c.theta, c.hessian, covariance(c.hessian)) for c in (fits, refits)
+            linked_error(layout, estimand, c.theta, c.hessian, covariance(c.hessian)) for c in (fits, refits)
         )
         # A probability is studentised on the logit scale, which keeps its limits inside (0, 1).
-        if natural := target.range in ("real", "positive"):
-            value, values = target.from_link(value), target.from_link(values)
-            error, errors = error * target.slope(value), errors * target.slope(values)
+        if natural := estimand.range in ("real", "positive"):
+            value, values = estimand.from_link(value), estimand.from_link(values)
+            error, errors = error * estimand.slope(value), errors * estimand.slope(values)
         t = (values.reshape(found.shape) - value[:, None]) / errors.reshape(found.shape)
         # An infinite estimate, such as a mean life, is past every finite one.
         t = np.where(np.isinf(values.reshape(found.shape)), np.inf, t)
         ends = value[:, None] - _quantiles(np.where(found, t, np.nan), tails[::-1]) * error[:, None]
-    return within_range(target, ends) if natural else target.from_link(ends)
+    return within_range(estimand, ends) if natural else estimand.from_link(ends)
 
 
 def _quantiles(values: Array, probs: Array) -> Array:

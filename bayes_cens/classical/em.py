@@ -12,12 +12,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import limits
-from .._arguments import Array
-from ..families.numerics import log_hazard_of, unit_rule
+from .._util.arguments import Array
+from ..data.records import Records
+from ..lifetimes.numerics import log_hazard_of, unit_rule
 from ..model.layout import Layout
 from ..model.likelihood import Block, Likelihood, narrow_rows
-from ..records import Records
-from .newton import Climb, Penalised, Status, ascent, climb
+from .newton import Optima, Penalised, Status, ascent, climb
 
 MAX_ITERATIONS = 500
 MAX_PLAIN_ITERATIONS = 5_000
@@ -36,7 +36,7 @@ class Completion:
     @classmethod
     def of(cls, layout: Layout, rows: Records, theta: Array, step: float = 1 / 4) -> Completion:
         family, (log_v, log_rest, weights) = layout.family, unit_rule(step)
-        exact = (rows.lower == rows.upper) | narrow_rows(rows.lower, rows.upper)
+        exact = rows.exact | narrow_rows(rows.lower, rows.upper)
         plain = replace(rows, entry=None)
         hidden = plain.take(~exact)
         dispersion = np.zeros(len(hidden))
@@ -57,7 +57,7 @@ class Completion:
                     hidden.lower[:, None] == 0, at_zero, family.value(kind, np.log(hidden.lower)[:, None], u)
                 )
                 high = np.where(
-                    np.isinf(hidden.upper)[:, None],
+                    ~hidden.failed[:, None],
                     at_infinity,
                     family.value(kind, np.log(hidden.upper)[:, None], u),
                 )
@@ -69,7 +69,7 @@ class Completion:
     def nodes(self, layout: Layout) -> Block:
         hidden, each = self.hidden, len(self.weights)
         x = None if hidden.x is None else np.repeat(hidden.x, each, axis=0)
-        stratum = np.repeat(hidden.test * layout.n_groups + hidden.group, each)
+        stratum = np.repeat(hidden.strata(layout.n_groups), each)
         return Block("exact", stratum, (self.log_times.ravel(),), np.outer(hidden.count, self.weights).ravel(), x)
 
     def likelihood(self, layout: Layout) -> Likelihood:
@@ -98,14 +98,14 @@ def expected_likelihood(layout: Layout, rows: Records, theta: Array, score: Arra
 
 def run(
     layout: Layout, rows: Records, start: Array, accelerate: bool = True, max_iterations: int | None = None
-) -> tuple[Climb, list[tuple[Array, float]]]:
+) -> tuple[Optima, list[tuple[Array, float]]]:
     """EM from each row of `start`, and the first test's path as (theta, log-likelihood).
 
     EM crawls when most of the information is missing. With `accelerate`, each step is followed by Louis'
     extrapolation to where the steps are heading, shortened until it raises the likelihood.
     """
     most = max_iterations or (MAX_ITERATIONS if accelerate else MAX_PLAIN_ITERATIONS)
-    likelihood, result = Likelihood.of(layout, rows), Climb.at(start, Status.NOT_CONVERGED)
+    likelihood, result = Likelihood.of(layout, rows), Optima.at(start, Status.NOT_CONVERGED)
     ids, theta = np.arange(len(start)), start.copy()
     f, g, h = likelihood(theta)
     path, stalled = [(theta[0].copy(), float(f[0]))], np.zeros(len(ids), bool)
@@ -120,7 +120,7 @@ def run(
             )
             done = peaked | stalled | (iteration == most)
             status = np.where(peaked, Status.MAXIMUM, Status.NOT_CONVERGED)
-            result.put(ids[done], Climb(theta, f, h, status, np.full(len(ids), iteration)).take(done))
+            result.put(ids[done], Optima(theta, f, h, status, np.full(len(ids), iteration)).take(done))
             if done.all():
                 break
             if done.any():
@@ -153,7 +153,7 @@ def _advance(likelihood: Likelihood, theta: Array, value: Array, step: Array) ->
     return theta, value, *likelihood(theta)[1:]
 
 
-def confirmed(by_em: Climb, by_newton: Climb) -> Climb:
+def confirmed(by_em: Optima, by_newton: Optima) -> Optima:
     """EM's result, marked as not converged wherever it ends below the maximum that Newton's method found."""
     short = by_em.value < by_newton.value - 1e-6 - 1e-11 * np.abs(by_newton.value)
     return replace(by_em, status=np.where(short, Status.NOT_CONVERGED, by_em.status))

@@ -6,11 +6,11 @@ from enum import IntEnum
 
 import numpy as np
 
-from .._arguments import Array
+from .._util.arguments import Array
+from ..data.records import Records
 from ..errors import listed
-from ..families import built_in
+from ..lifetimes import built_in
 from ..model.layout import Layout
-from ..records import Records
 from .starts import Sketch
 
 
@@ -88,8 +88,8 @@ def is_plain(layout: Layout, rows: Records) -> bool:
 
 def trendless_value(rows: Records) -> Array:
     """The log-likelihood of current-status data if the chance of having failed did not change with time."""
-    failed = np.bincount(rows.test, rows.count * np.isfinite(rows.upper), rows.n_tests)
-    working = np.bincount(rows.test, rows.count * (np.isinf(rows.upper) & (rows.lower > 0)), rows.n_tests)
+    failed = np.bincount(rows.test, rows.count * rows.failed, rows.n_tests)
+    working = np.bincount(rows.test, rows.count * (~rows.failed & (rows.lower > 0)), rows.n_tests)
     with np.errstate(all="ignore"):
         return np.asarray(-failed * np.log1p(working / failed) - working * np.log1p(failed / working))
 

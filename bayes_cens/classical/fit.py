@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import choice, whole
-from .._display import figure, plural
+from .._util.arguments import choice, whole
+from .._util.display import figure, plural
 from ..data import LifeData
 from ..errors import NoMaximumError, listed, warn
 from ..model.problem import Problem

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._arguments import Array, whole
-from .._display import Card, Shown, figure
+from .._util.arguments import Array, whole
+from .._util.display import Card, Shown, figure
 from ..data import LifeData
 from ..errors import InputError, warn
-from ..families import Family, get_family
+from ..lifetimes import Family, get_family
 from ..model.layout import Layout
 from .result import MLE
 
@@ -131,12 +131,14 @@ def ks_test(fit: MLE) -> pd.DataFrame:
     if not isinstance(fit, MLE):
         raise InputError("ks_test takes a result of fit_mle.")
     layout, rows = fit.problem.layout, fit.problem.rows
-    if np.any(rows.lower < rows.upper) or rows.entry is not None:
+    if not rows.exact.all() or rows.entry is not None:
         raise InputError(
             "The Kolmogorov-Smirnov test needs a complete sample. For censored data use bc.goodness_of_fit."
         )
     with np.errstate(divide="ignore"):
-        cdf = np.exp(layout.family.value("left", np.log(rows.lower), layout.cells(fit.theta, rows.group, rows.x)))
+        cdf = np.exp(
+            layout.family.value("left", np.log(rows.lower), layout.parameters_at(fit.theta, rows.group, rows.x))
+        )
     table = {}
     for k in np.unique(rows.group):
         own = np.flatnonzero(rows.group == k)

@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from .._arguments import choice
-from .._display import Card, Shown, plural, progress_bar
+from .._util.arguments import choice
+from .._util.display import Card, Shown, plural, progress_bar
 from ..data import LifeData
+from ..data.records import Records
 from ..errors import InputError
 from ..model.layout import Layout
 from ..model.model import Model, as_model
 from ..model.problem import Problem
-from ..model.simulation import SimulatedTests
-from ..model.simulator import Simulator
-from ..records import Records
+from ..simulation.simulate import SimulatedTests
+from ..simulation.simulator import Simulator
 from .maximise import maximise
 from .newton import Status, covariance
 from .result import METHOD_NAMES
@@ -81,8 +81,8 @@ def _batches(model: Model, tests: Sequence[LifeData]) -> tuple[Layout, Iterator[
         for batch, start in zip(tests.batches, tests.starts, strict=False):
             if (at_zero := batch.test[batch.upper == 0]).size:  # a real sample may hold one; the family must allow it
                 Problem.of(model, tests[int(start + at_zero[0])])
-        simulator = Simulator.planned(model, tests.cells, tests.scheme)
-        return simulator.layout, map(simulator.resolve, tests.batches)
+        simulator = Simulator.planned(model, tests.cohorts, tests.scheme)
+        return simulator.layout, map(simulator.adopt, tests.batches)
     if isinstance(tests, LifeData) or not isinstance(tests, Sequence) or not tests:
         raise InputError("tests must be a list of LifeData, or the result of bc.simulate(..., tests=n).")
     problems = [Problem.of(model, data).warned() for data in tests]

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arguments import Array
+from .._util.arguments import Array
+from ..data.records import Records
 from ..model.layout import Layout
 from ..model.likelihood import Likelihood
 from ..model.model import Model
-from ..records import Records
 from . import em
 from .existence import Cause, can_narrow, is_plain, proven_causes, trendless_value
-from .newton import MAX_ITERATIONS, Climb, Status, climb
+from .newton import MAX_ITERATIONS, Optima, Status, climb
 from .starts import Sketch, starting_points
 
 
@@ -21,7 +21,7 @@ from .starts import Sketch, starting_points
 class Maxima:
     """The climbs, where they began, and for each test and group why there is no maximum."""
 
-    climbs: Climb
+    climbs: Optima
     start: Array
     cause: Array
 
@@ -57,7 +57,7 @@ def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array |
     """Groups that share nothing are fitted as separate tests, and put back together."""
     n, k = rows.n_tests, layout.n_groups
     result = Maxima(
-        Climb.at(np.zeros((n, layout.size)), Status.MAXIMUM),
+        Optima.at(np.zeros((n, layout.size)), Status.MAXIMUM),
         np.zeros((n, layout.size)),
         np.zeros((n, k), int),
     )
@@ -91,7 +91,7 @@ def _jointly(
     sketch, likelihood = Sketch.of(rows, layout.n_groups), likelihood or Likelihood.of(layout, rows)
     cause = proven_causes(layout, sketch)
     undecided, starts = ~cause.any(axis=1), starting_points(layout, sketch)
-    result = Maxima(Climb.at(starts[0], Status.NO_MAXIMUM), starts[0].copy(), cause)
+    result = Maxima(Optima.at(starts[0], Status.NO_MAXIMUM), starts[0].copy(), cause)
     best = result.climbs
     best.status[undecided] = Status.NOT_CONVERGED
 

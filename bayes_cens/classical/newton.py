@@ -14,7 +14,7 @@ from typing import Any, Protocol, Self
 
 import numpy as np
 
-from .._arguments import Array
+from .._util.arguments import Array
 from ..model.likelihood import Derivatives, Likelihood
 
 MAX_ITERATIONS = 400
@@ -70,7 +70,7 @@ class Holding:
 
 
 @dataclass
-class Climb:
+class Optima:
     """Where each of a batch of climbs ended."""
 
     theta: Array
@@ -80,7 +80,7 @@ class Climb:
     iterations: Array
 
     @classmethod
-    def at(cls, theta: Array, status: Status) -> Climb:
+    def at(cls, theta: Array, status: Status) -> Optima:
         n, d = theta.shape
         return cls(
             theta.copy(),
@@ -90,20 +90,20 @@ class Climb:
             np.zeros(n, int),
         )
 
-    def take(self, index: Any) -> Climb:
-        return Climb(*(column[index] for column in vars(self).values()))
+    def take(self, index: Any) -> Optima:
+        return Optima(*(column[index] for column in vars(self).values()))
 
-    def put(self, index: Any, other: Climb) -> None:
+    def put(self, index: Any, other: Optima) -> None:
         for column, new in zip(vars(self).values(), vars(other).values(), strict=True):
             column[index] = new
 
 
-def climb(objective: Objective, start: Array, scale: Array, max_iterations: int = MAX_ITERATIONS) -> Climb:
+def climb(objective: Objective, start: Array, scale: Array, max_iterations: int = MAX_ITERATIONS) -> Optima:
     """Maximise from each row of `start`. `scale` is the size of a notable change in each coordinate."""
-    result = Climb.at(start, Status.NOT_CONVERGED)
+    result = Optima.at(start, Status.NOT_CONVERGED)
     f, g, h = objective(start)
     if not start.shape[1]:
-        return Climb(start, f, h, np.where(np.isfinite(f), Status.MAXIMUM, Status.NO_MAXIMUM), result.iterations)
+        return Optima(start, f, h, np.where(np.isfinite(f), Status.MAXIMUM, Status.NO_MAXIMUM), result.iterations)
     theta, ids = start.copy(), np.arange(len(start))
     length, last_size, last_curvature = np.ones(len(ids)), np.full(len(ids), np.inf), np.zeros(len(ids))
     strikes, fresh = np.zeros(len(ids), int), np.ones(len(ids), bool)
@@ -130,7 +130,7 @@ def climb(objective: Objective, start: Array, scale: Array, max_iterations: int 
                 status = np.where(peaked, Status.MAXIMUM, np.where(flat, Status.NO_MAXIMUM, Status.NOT_CONVERGED))
                 final = theta + step * peaked[:, None], np.where(usable, f + gain * peaked, -np.inf)
                 out = np.flatnonzero(done)
-                result.put(ids[out], Climb(final[0][out], final[1][out], h[out], status[out], np.asarray(iteration)))
+                result.put(ids[out], Optima(final[0][out], final[1][out], h[out], status[out], np.asarray(iteration)))
                 if done.all():
                     break
                 objective, keep = objective.select(~done), np.flatnonzero(~done)

@@ -13,12 +13,12 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from .._arguments import Array
+from .._util.arguments import Array
+from ..data.records import Records
 from ..model.layout import Layout
 from ..model.likelihood import Derivatives, Likelihood
-from ..model.quantities import Target, parameter_target, tail_target
-from ..records import Records
-from .newton import Climb, Penalised, Status, climb, covariance
+from ..model.quantities import Estimand, parameter_estimand, tail_estimand
+from .newton import Optima, Penalised, Status, climb, covariance
 from .wald import difference_steps, expand, linked_error, support
 
 _POLE_REACHES = (0, -3, 3, -10, 10, -30, 30)  # how far along each parameter to look for an infinite value
@@ -27,45 +27,45 @@ _ON_BOUNDARY = 1e-3  # the root of the deviance at a limit lies within this of z
 
 @dataclass(frozen=True)
 class Profile:
-    """The profile of one target in each of a batch of fitted tests."""
+    """The profile of one estimand in each of a batch of fitted tests."""
 
     layout: Layout
     likelihood: Likelihood
-    target: Target
+    estimand: Estimand
     theta: Array
     top: Array  # the maximum log-likelihood
     hessian: Array
 
     @classmethod
-    def of(cls, layout: Layout, rows: Records, fits: Climb, target: Target, copies: int) -> Profile:
+    def of(cls, layout: Layout, rows: Records, fits: Optima, estimand: Estimand, copies: int) -> Profile:
         """The tests are repeated `copies` times, so that several aims are followed at once."""
         theta, hessian = fits.theta, fits.hessian
-        if layout.separable and target.groups is not None:  # the other groups stay at their maxima
-            part, positions = layout.only(target.groups)
-            rows = rows.groups(np.isin(np.arange(layout.n_groups), target.groups))
-            target = _restricted(target, positions, layout.size)
+        if layout.separable and estimand.groups is not None:  # the other groups stay at their maxima
+            part, positions = layout.only(estimand.groups)
+            rows = rows.groups(np.isin(np.arange(layout.n_groups), estimand.groups))
+            estimand = _restricted(estimand, positions, layout.size)
             layout, theta, hessian = part, theta[:, positions], hessian[:, positions[:, None], positions]
         theta, hessian = np.concatenate([theta] * copies), np.concatenate([hessian] * copies)
         likelihood = Likelihood.of(layout, rows.repeat(copies))
-        return cls(layout, likelihood, target, theta, likelihood.value(theta), hessian)
+        return cls(layout, likelihood, estimand, theta, likelihood.value(theta), hessian)
 
     @cached_property
     def estimate(self) -> Array:
         """On the linked scale."""
-        return self.target.linked(self.theta)
+        return self.estimand.linked(self.theta)
 
     @cached_property
     def unit(self) -> Array:
         """The standard error, capped where the likelihood is nearly level."""
-        error = linked_error(self.layout, self.target, self.theta, self.hessian, covariance(self.hessian))[1]
-        return error if self.target.range == "real" else np.minimum(error, 2)
+        error = linked_error(self.layout, self.estimand, self.theta, self.hessian, covariance(self.hessian))[1]
+        return error if self.estimand.range == "real" else np.minimum(error, 2)
 
-    def at(self, tests: Array, aim: Array, start: Array) -> tuple[Climb, Array, Array]:
+    def at(self, tests: Array, aim: Array, start: Array) -> tuple[Optima, Array, Array]:
         """For the chosen tests: the climbs, and the linked value and deviance that each reached."""
-        active = support(self.layout, self.target)
+        active = support(self.layout, self.estimand)
 
         def penalty(theta: Array, aim: Array, weight: Array, steps: Array) -> Derivatives:
-            value, slope, curve = expand(self.target, active, theta, steps, 2)
+            value, slope, curve = expand(self.estimand, active, theta, steps, 2)
             pull = weight * (aim - value)
             gradient, hessian = np.zeros_like(theta), np.zeros((*theta.shape, theta.shape[1]))
             gradient[:, active] = pull[:, None] * slope
@@ -82,25 +82,25 @@ class Profile:
         result = climb(objective, start, self.layout.scale)
         with np.errstate(invalid="ignore"):
             deviance = np.maximum(2 * (self.top[tests] - likelihood.value(result.theta)), 0)
-        return result, self.target.linked(result.theta), np.nan_to_num(deviance, nan=np.inf, posinf=np.inf)
+        return result, self.estimand.linked(result.theta), np.nan_to_num(deviance, nan=np.inf, posinf=np.inf)
 
 
-def _restricted(target: Target, positions: Array, size: int) -> Target:
+def _restricted(estimand: Estimand, positions: Array, size: int) -> Estimand:
     def linked(theta: Array) -> Array:
         whole = np.zeros((*theta.shape[:-1], size))
         whole[..., positions] = theta
-        return target.linked(whole)
+        return estimand.linked(whole)
 
-    position = None if target.position is None else positions.tolist().index(target.position)
-    return replace(target, linked=linked, groups=None, position=position)
+    position = None if estimand.position is None else positions.tolist().index(estimand.position)
+    return replace(estimand, linked=linked, groups=None, position=position)
 
 
-def profile_limits(layout: Layout, rows: Records, fits: Climb, target: Target, prob: float) -> Array:
+def profile_limits(layout: Layout, rows: Records, fits: Optima, estimand: Estimand, prob: float) -> Array:
     """(tests, 2) limits. One is infinite, or at the end of its range, if unbounded; NaN if it was not found."""
-    natural, odds = target.from_link, target.range == "probability"
+    natural, odds = estimand.from_link, estimand.range == "probability"
     if odds:  # a far-tail logit is minus the cumulative hazard, and spans many powers of ten
-        target = replace(target, linked=lambda theta, logit=target.linked: np.arcsinh(logit(theta)))  # type: ignore[misc]
-    profile, z = Profile.of(layout, rows, fits, target, copies=2), ndtri((1 + prob) / 2)
+        estimand = replace(estimand, linked=lambda theta, logit=estimand.linked: np.arcsinh(logit(theta)))  # type: ignore[misc]
+    profile, z = Profile.of(layout, rows, fits, estimand, copies=2), ndtri((1 + prob) / 2)
     limit = (_limits_near_a_pole(profile, z) if _has_pole(profile) else _search(profile, z)[0]).reshape(2, -1)
     with np.errstate(over="ignore"):
         return natural(np.sinh(limit.T) if odds else limit.T)
@@ -112,24 +112,24 @@ def _sides(profile: Profile) -> Array:
 
 
 def _has_pole(profile: Profile) -> bool:
-    """Whether the target turns infinite at finite parameters, as a mean life does under a heavy tail."""
-    if not profile.target.may_diverge:
+    """Whether the estimand turns infinite at finite parameters, as a mean life does under a heavy tail."""
+    if not profile.estimand.may_diverge:
         return False
-    axes = np.diag(profile.layout.scale)[support(profile.layout, profile.target)]
+    axes = np.diag(profile.layout.scale)[support(profile.layout, profile.estimand)]
     moves = np.concatenate([reach * axes for reach in _POLE_REACHES])
     with np.errstate(all="ignore"):
-        return not np.isfinite(profile.target.linked(profile.theta + moves[:, None, :])).all()
+        return not np.isfinite(profile.estimand.linked(profile.theta + moves[:, None, :])).all()
 
 
 def _limits_near_a_pole(profile: Profile, z: float) -> Array:
-    """Linked limits of a target that may be infinite inside the confidence region.
+    """Linked limits of an estimand that may be infinite inside the confidence region.
 
-    A search along such a target only creeps up to the pole. So the region is asked first: a limit is unbounded if
-    the target is infinite at one of the region's extreme points.
+    A search along such an estimand only creeps up to the pole. So the region is asked first: a limit is unbounded if
+    the estimand is infinite at one of the region's extreme points.
     """
     side, points = _sides(profile), _extreme_points(profile, z)
     with np.errstate(all="ignore"):
-        values = profile.target.linked(points)
+        values = profile.estimand.linked(points)
     unbounded = (values == side * np.inf).any(axis=0)
     # The search needs a finite value to set out from: the estimate, or else an extreme point's.
     finite = np.isfinite(values)
@@ -141,19 +141,19 @@ def _limits_near_a_pole(profile: Profile, z: float) -> Array:
 
 def _extreme_points(profile: Profile, z: float) -> Array:
     """The estimate, and the region's ends along each parameter and each group's tail: (points, tests, positions)."""
-    layout, target = profile.layout, profile.target
-    directions = [parameter_target(layout, i) for i in support(layout, target)]
-    directions += [tail_target(layout, k) for k in target.groups or range(layout.n_groups)]
+    layout, estimand = profile.layout, profile.estimand
+    directions = [parameter_estimand(layout, i) for i in support(layout, estimand)]
+    directions += [tail_estimand(layout, k) for k in estimand.groups or range(layout.n_groups)]
     points = [profile.theta]
     for direction in directions:
-        ends = np.split(_search(replace(profile, target=direction), z)[1], 2)
+        ends = np.split(_search(replace(profile, estimand=direction), z)[1], 2)
         points += [np.concatenate([end, end]) for end in ends]
     return np.array(points)
 
 
 def _search(profile: Profile, z: float, wanted: Array | bool = True) -> tuple[Array, Array]:
     """Linked lower limits, then upper ones; and the last point found inside each."""
-    layout, target, side = profile.layout, profile.target, _sides(profile)
+    layout, estimand, side = profile.layout, profile.estimand, _sides(profile)
     n, unit, start = len(side), profile.unit, profile.theta.copy()
     # The bracket: distances of the aim in units, and the root of the deviance less z at each.
     inner, outer, inner_excess, outer_excess = (
@@ -166,9 +166,9 @@ def _search(profile: Profile, z: float, wanted: Array | bool = True) -> tuple[Ar
     limit = np.where(unit == 0, profile.estimate, np.nan)
     pending = np.isfinite(profile.estimate) & (unit > 0) & wanted
     # Past this, the natural value is 0, 1 or infinite in floating point.
-    edge = 8 if target.range == "probability" else 700
+    edge = 8 if estimand.range == "probability" else 700
     reach = np.maximum(edge - side * profile.estimate, edge)
-    farthest = np.full(n, 1e9) if target.range == "real" else reach / np.where(pending, unit, 1)
+    farthest = np.full(n, 1e9) if estimand.range == "real" else reach / np.where(pending, unit, 1)
     for _ in range(80):
         if not pending.any():
             break
@@ -204,8 +204,8 @@ def _search(profile: Profile, z: float, wanted: Array | bool = True) -> tuple[Ar
         start[i[follow]] = climbs.theta[follow]
     if (
         layout.family.limit
-        and target.position is not None
-        and target.range == "positive"
+        and estimand.position is not None
+        and estimand.range == "positive"
         and (bounded := np.isfinite(limit)).any()
     ):
         # Past a dip, the likelihood may rise again toward the limiting family.
@@ -215,10 +215,10 @@ def _search(profile: Profile, z: float, wanted: Array | bool = True) -> tuple[Ar
 
 
 def profile_curve(
-    layout: Layout, rows: Records, fit: Climb, target: Target, ends: Array, points: int
+    layout: Layout, rows: Records, fit: Optima, estimand: Estimand, ends: Array, points: int
 ) -> tuple[Array, Array]:
-    """Natural values of a target between two linked `ends`, and the deviance at each."""
-    profile = Profile.of(layout, rows, fit, target, copies=2)
+    """Natural values of an estimand between two linked `ends`, and the deviance at each."""
+    profile = Profile.of(layout, rows, fit, estimand, copies=2)
     start, values, deviances = profile.theta, [profile.estimate[:1]], [np.zeros(1)]
     for share in np.linspace(0, 1, points // 2 + 1)[1:]:
         climbs, value, deviance = profile.at(
@@ -228,4 +228,4 @@ def profile_curve(
         values.append(value)
         deviances.append(deviance)
     order = np.argsort(np.concatenate(values))
-    return target.from_link(np.concatenate(values)[order]), np.concatenate(deviances)[order]
+    return estimand.from_link(np.concatenate(values)[order]), np.concatenate(deviances)[order]

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
 
-from .._arguments import probability
+from .._util.arguments import probability
 from ..data import LifeData
 from ..errors import InputError
 from ..schemes import Inspections, ProgressiveTypeI
-from ..schemes.tally import Tally
+from ..schemes.record_checks import Timeline
 
 
 def removal_counts(data: LifeData, common: bool) -> pd.DataFrame:
@@ -20,7 +20,7 @@ def removal_counts(data: LifeData, common: bool) -> pd.DataFrame:
         raise InputError(
             "Removal probabilities need data whose scheme has at least two inspections or fixed removal times."
         )
-    working, removed = Tally(data).stages(scheme.times)
+    working, removed = Timeline(data).stages(scheme.times)
     table = pd.DataFrame({"working": working, "removed": removed}, pd.Index(scheme.times, name="time")).iloc[:-1]
     return table.sum().to_frame("common").T if common else table
 

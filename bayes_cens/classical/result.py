@@ -12,19 +12,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arguments import Array, Seed, choice, probability
-from .._display import Card, Shown, figure, plural
-from .._files import PathLike, write_atomically
+from .._util.arguments import Array, Seed, choice, probability
+from .._util.display import Card, Shown, figure, plural
+from .._util.files import PathLike, write_atomically
 from ..data import LifeData
 from ..errors import listed, warn
-from ..families import Family
+from ..lifetimes import Family
 from ..model.model import Model
 from ..model.problem import Problem
 from ..model.quantities import resolve
 from ..saving import envelope, specs
 from .bootstrap import Bootstrap, bootstrap
-from .information import Information, decompose
-from .newton import Climb, Status, covariance
+from .louis import Information, decompose
+from .newton import Optima, Status, covariance
 from .profile import profile_limits
 from .wald import linked_error, wald_limits
 
@@ -62,9 +62,9 @@ class MLE(Shown):
         return self.problem.data
 
     @cached_property
-    def _peak(self) -> Climb:
+    def _peak(self) -> Optima:
         value, _, hessian = self.problem.likelihood(self.theta[None])
-        return Climb(self.theta[None], value, hessian, np.array([Status.MAXIMUM]), np.array([self.iterations]))
+        return Optima(self.theta[None], value, hessian, np.array([Status.MAXIMUM]), np.array([self.iterations]))
 
     @cached_property
     def _cov(self) -> Array:
@@ -144,21 +144,23 @@ class MLE(Shown):
         """
         prob, layout = probability("prob", prob), self.problem.layout
         choice("interval method", method, INTERVALS)
-        targets = resolve(layout, of)
+        estimands = resolve(layout, of)
         if not self.converged:
             warn("The fit did not converge, so these intervals are not centred on a maximum.")
         if method.startswith("boot"):
             return self.bootstrap(resamples, resample=resample, seed=seed).intervals(prob, method, of)
         if method == "profile":
-            rows = [profile_limits(layout, self.problem.rows, self._peak, target, prob)[0] for target in targets]
+            rows = [profile_limits(layout, self.problem.rows, self._peak, estimand, prob)[0] for estimand in estimands]
         else:
             errors = [
-                linked_error(layout, target, self._peak.theta, self._peak.hessian, self._cov) for target in targets
+                linked_error(layout, estimand, self._peak.theta, self._peak.hessian, self._cov)
+                for estimand in estimands
             ]
             rows = [
-                wald_limits(t, *error, prob, method == "wald-log")[0] for t, error in zip(targets, errors, strict=True)
+                wald_limits(t, *error, prob, method == "wald-log")[0]
+                for t, error in zip(estimands, errors, strict=True)
             ]
-        table = pd.DataFrame(np.reshape(rows, (-1, 2)), [target.name for target in targets], ["lower", "upper"])
+        table = pd.DataFrame(np.reshape(rows, (-1, 2)), [estimand.name for estimand in estimands], ["lower", "upper"])
         table.attrs = {"method": method, "prob": prob}
         if len(lost := table.index[table.isna().any(axis=1)]):
             warn(
@@ -171,10 +173,10 @@ class MLE(Shown):
         """Estimates, delta-method standard errors and `intervals`, side by side."""
         table, layout = self.intervals(prob, method, of, **options), self.problem.layout
         estimates, errors = [], []
-        for target in resolve(layout, of):
-            value, error = linked_error(layout, target, self._peak.theta, self._peak.hessian, self._cov)
-            estimates.append(target.from_link(value)[0])
-            errors.append(error[0] * target.slope(estimates[-1]))
+        for estimand in resolve(layout, of):
+            value, error = linked_error(layout, estimand, self._peak.theta, self._peak.hessian, self._cov)
+            estimates.append(estimand.from_link(value)[0])
+            errors.append(error[0] * estimand.slope(estimates[-1]))
         table.insert(0, "se", errors)
         table.insert(0, "estimate", estimates)
         return table

@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._arguments import Array
-from ..families import Clues, Family
-from ..model.default_priors import typical_times
+from .._util.arguments import Array
+from ..data.records import Records
+from ..lifetimes import Clues, Family
 from ..model.layout import Layout
-from ..records import Records
 
 _WELL = 1.5  # on the log scale
 _GAPS = (-2.0, -0.7, 0.7, 2.0)  # between two log time scales, in units of the sample's spread
@@ -30,7 +29,7 @@ class Sketch:
 
     @classmethod
     def of(cls, rows: Records, n_groups: int) -> Sketch:
-        size, stratum = rows.n_tests * n_groups, rows.test * n_groups + rows.group
+        size, stratum = rows.n_tests * n_groups, rows.strata(n_groups)
 
         def total(weights: Array) -> Array:
             return np.array([weights.sum()], float) if size == 1 else np.bincount(stratum, weights, size)
@@ -43,7 +42,7 @@ class Sketch:
             return result
 
         with np.errstate(all="ignore"):
-            time, failed = typical_times(rows), np.isfinite(rows.upper)
+            time, failed = rows.typical_times, rows.failed
             timed = failed & (time > 0)
             log_time, weight = np.log(np.where(timed, time, 1.0)), rows.count * timed
             failures, units, dated = total(rows.count * failed), total(rows.count), total(weight)
@@ -62,7 +61,7 @@ class Sketch:
             reach = np.maximum(mean - extreme(np.minimum, np.where(timed, log_time, np.inf), np.inf), 0)
         columns = [failures, mean, spread, np.minimum(hazard, 0.7), reach]
         columns += [extreme(np.maximum, rows.lower, 0.0), extreme(np.minimum, rows.upper, np.inf)]
-        columns += [total(rows.lower == rows.upper) > 0, total(failed & (rows.lower > 0)) > 0]
+        columns += [total(rows.exact) > 0, total(failed & (rows.lower > 0)) > 0]
         failures, mean, spread, hazard, reach, *rest = (c.reshape(rows.n_tests, n_groups) for c in columns)
         return cls(failures, mean, Clues(spread, hazard, reach), *rest)
 

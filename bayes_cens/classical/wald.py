@@ -7,18 +7,18 @@ from itertools import combinations
 import numpy as np
 from scipy.special import ndtri
 
-from .._arguments import Array
+from .._util.arguments import Array
 from ..model.layout import Layout
-from ..model.quantities import Target
+from ..model.quantities import Estimand
 
 
-def support(layout: Layout, target: Target) -> Array:
-    """The positions of `theta` that a target may depend on."""
-    if target.position is not None:
-        return np.array([target.position])
-    if target.groups is None:
+def support(layout: Layout, estimand: Estimand) -> Array:
+    """The positions of `theta` that an estimand may depend on."""
+    if estimand.position is not None:
+        return np.array([estimand.position])
+    if estimand.groups is None:
         return np.arange(layout.size)
-    own = np.unique(layout.index[list(target.groups)])
+    own = np.unique(layout.index[list(estimand.groups)])
     return np.concatenate([own[own < layout.size], np.arange(layout.n_base, layout.size)])
 
 
@@ -28,11 +28,11 @@ def difference_steps(layout: Layout, hessian: Array) -> Array:
         return np.asarray(np.fmin(1e-4 * layout.scale, 1e-2 / np.sqrt(-np.einsum("...jj->...j", hessian))))
 
 
-def expand(target: Target, active: Array, theta: Array, steps: Array, order: int) -> tuple[Array, Array, Array]:
+def expand(estimand: Estimand, active: Array, theta: Array, steps: Array, order: int) -> tuple[Array, Array, Array]:
     """The linked value, and its gradient and (for order 2) Hessian over the `active` positions."""
     n, m = len(theta), len(active)
-    if target.position is not None:
-        return target.linked(theta), np.ones((n, 1)), np.zeros((n, 1, 1))
+    if estimand.position is not None:
+        return estimand.linked(theta), np.ones((n, 1)), np.zeros((n, 1, 1))
     pairs = list(combinations(range(m), 2)) if order == 2 else []
     unit = np.eye(m)
     moves = np.array([*unit, *(unit[i] + unit[j] for i, j in pairs)]).reshape(-1, m) if m else np.zeros((0, 0))
@@ -40,7 +40,7 @@ def expand(target: Target, active: Array, theta: Array, steps: Array, order: int
     points = np.repeat(theta[None], 1 + 2 * len(moves), axis=0)
     points[1:, :, active] += np.concatenate([moves, -moves])[:, None, :] * h
     with np.errstate(all="ignore"):
-        values = target.linked(points)
+        values = estimand.linked(points)
         centre, up, down = values[0], values[1 : 1 + len(moves)], values[1 + len(moves) :]
         bend, hessian = up + down - 2 * centre, np.zeros((n, m, m))
         hessian[:, range(m), range(m)] = bend[:m].T
@@ -49,23 +49,23 @@ def expand(target: Target, active: Array, theta: Array, steps: Array, order: int
         return centre, (up - down)[:m].T / (2 * h), hessian / (h[:, :, None] * h[:, None, :])
 
 
-def linked_error(layout: Layout, target: Target, theta: Array, hessian: Array, cov: Array) -> tuple[Array, Array]:
+def linked_error(layout: Layout, estimand: Estimand, theta: Array, hessian: Array, cov: Array) -> tuple[Array, Array]:
     """The linked value and its standard error, for each test."""
-    active = support(layout, target)
-    value, gradient, _ = expand(target, active, theta, difference_steps(layout, hessian), 1)
+    active = support(layout, estimand)
+    value, gradient, _ = expand(estimand, active, theta, difference_steps(layout, hessian), 1)
     with np.errstate(invalid="ignore"):
         return value, np.sqrt(np.einsum("ni,nij,nj->n", gradient, cov[:, active[:, None], active], gradient))
 
 
-def within_range(target: Target, limits: Array) -> Array:
-    return np.asarray(np.clip(limits, *target.from_link(np.array([-np.inf, np.inf]))))
+def within_range(estimand: Estimand, limits: Array) -> Array:
+    return np.asarray(np.clip(limits, *estimand.from_link(np.array([-np.inf, np.inf]))))
 
 
-def wald_limits(target: Target, value: Array, error: Array, prob: float, linked: bool) -> Array:
+def wald_limits(estimand: Estimand, value: Array, error: Array, prob: float, linked: bool) -> Array:
     """(tests, 2) limits: symmetric on the linked scale, or on the natural one and cut to the quantity's range."""
     half = ndtri((1 + prob) / 2) * error[:, None] * [-1, 1]
     if linked:
-        return target.from_link(value[:, None] + half)
-    natural = target.from_link(value)[:, None]
+        return estimand.from_link(value[:, None] + half)
+    natural = estimand.from_link(value)[:, None]
     with np.errstate(all="ignore"):
-        return within_range(target, natural + half * target.slope(natural))
+        return within_range(estimand, natural + half * estimand.slope(natural))

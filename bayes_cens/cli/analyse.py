@@ -44,8 +44,8 @@ def fit(
     report: Report = None,
 ) -> None:
     """Fit a model to a life test."""
-    from .._arguments import choice, probability
-    from .._files import check_writable
+    from .._util.arguments import choice, probability
+    from .._util.files import check_writable
     from ..model.problem import Problem
     from ..model.quantities import resolve
 
@@ -163,7 +163,7 @@ def show(
 @taking(model=model_from, data=data_from)
 def compare(model: Any, data: Any, prob: Prob = 0.95, seed: Seed = None, json: Json = False) -> None:
     """Run every estimator that applies, side by side."""
-    from .._display import Card
+    from .._util.display import Card
     from ..model.problem import Problem
 
     problem = Problem.of(model, data)

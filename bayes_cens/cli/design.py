@@ -24,7 +24,7 @@ def simulate(
     out: Annotated[Path | None, Option(help="Write the CSV here instead of printing it.")] = None,
 ) -> None:
     """Simulate a life test, as CSV that fit reads."""
-    from .._export import to_csv
+    from .._util.export import to_csv
 
     single = units and len(units) == 1 and "=" not in units[0]
     sizes = number("--units", units[0]) if units and single else numbers("--units", units, "A=25,B=20") or None
@@ -49,8 +49,8 @@ def study(
     json: Json = False,
 ) -> None:
     """Run a Monte Carlo study."""
-    from .._arguments import choice
-    from .._files import check_writable
+    from .._util.arguments import choice
+    from .._util.files import check_writable
 
     design = bc.read_study(file).only(*cell) if cell else bc.read_study(file)
     if list_cells:
@@ -97,7 +97,7 @@ def plan(
     json: Json = False,
 ) -> None:
     """Find the best censoring plan for the next test."""
-    from .._files import write_atomically
+    from .._util.files import write_atomically
 
     if (m is None) == (inspections is None) or (earlier and (params or prior)):
         raise InputError("Give either --m or --inspections; and either --earlier, or --params and --prior.")

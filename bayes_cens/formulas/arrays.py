@@ -7,7 +7,7 @@ import math
 import numpy as np
 from scipy import special as sc
 
-from .._arguments import Array
+from .._util.arguments import Array
 
 _TINY = 1e-290
 

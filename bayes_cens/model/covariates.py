@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from .._arguments import Array
-from .._labels import label_of
+from .._util.arguments import Array
+from .._util.labels import label_of
 from ..errors import DataError, InputError, listed, unknown
 from .formula import FUNCTIONS, Format1Formula, anatomy, masked, masked_name, unmasked
 from .stresses import UNIT_NAMES, arrhenius, inverse_power, temperature_doubt, temperature_unit

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ..families import built_in
-from ..records import Records
+from ..data.records import Records
+from ..lifetimes import built_in
 from .layout import Layout
 from .priors import Gamma, LogNormal, Normal, Prior
 
@@ -15,20 +15,15 @@ _TIME_SD = 2.5  # on the log scale: a factor of 130 either way at 95%
 _EFFECT_SD = 3.0  # of log life, for one sd of a covariate
 
 
-def typical_times(rows: Records) -> np.ndarray:
-    """One time to stand for each row: its failure time, the middle of its interval, or when it was last seen."""
-    return np.where(np.isinf(rows.upper), rows.lower, rows.lower / 2 + rows.upper / 2)
-
-
 def _log_life(rows: Records) -> tuple[float, float]:
     """A centre and an sd for the log of a characteristic life."""
-    time = typical_times(rows)
+    time = rows.typical_times
     if not (seen := time > 0).any():
         return 0.0, _TIME_SD
     log_time, count, failed = np.log(time[seen]), rows.count[seen], np.isfinite(rows.upper[seen])
     typical, top = np.average(log_time, weights=count), log_time.max()
     # Under heavy censoring, life may be anywhere from the times seen to the time on test per failure.
-    failures = max(rows.count[np.isfinite(rows.upper)].sum(), 1)
+    failures = max(rows.count[rows.failed].sum(), 1)
     gap = max(top + math.log(count @ np.exp(log_time - top) / failures) - typical, 0)
     if failed.any():
         # How early the failures come is about 1 / shape: a falling hazard puts the end far off, a rising one near.
@@ -59,7 +54,7 @@ def default_priors(layout: Layout, rows: Records) -> list[Prior]:
     if layout.family == built_in()["exponential"] and not layout.design:
         # Conjugate, and close to Jeffreys' prior: it adds a hundredth of one unit's time on test.
         units = np.bincount(rows.group, rows.count, layout.n_groups)
-        on_test = np.bincount(rows.group, rows.count * typical_times(rows), layout.n_groups)
+        on_test = np.bincount(rows.group, rows.count * rows.typical_times, layout.n_groups)
         means = on_test[on_test > 0] / units[on_test > 0]
         by_parameter = [Gamma(0.5, 0.01 * means.min() if means.size else 1.0)]
     return [by_parameter[j] for j, _ in layout.owners] + [

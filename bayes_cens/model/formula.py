@@ -8,7 +8,7 @@ import unicodedata
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from .._calls import syntax_tree
+from .._util.calls import syntax_tree
 from ..errors import InputError, listed
 
 FUNCTIONS = ("arrhenius", "inverse_power", "sqrt", "log", "log2", "log10", "exp", "I", "C", "center", "poly", "bs")

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arguments import Array
+from .._util.arguments import Array
+from ..data.records import Records
 from ..errors import InputError, listed
-from ..records import Records
 from .default_priors import default_priors, gaussian_defaults
 from .layout import Layout
 from .likelihood import Derivatives

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arguments import Array, number
-from .._labels import label_of
+from .._util.arguments import Array, number
+from .._util.labels import label_of
 from ..data import LifeData
 from ..errors import InputError, listed, unknown
 from .covariates import Design
@@ -127,7 +127,7 @@ class Layout:
         padded = np.concatenate([theta, np.zeros((*theta.shape[:-1], 1))], axis=-1)
         return [padded[..., column] + known for column, known in zip(self.index.T, self.known.T, strict=True)]
 
-    def cells(self, theta: Array, group: Any, x: Array | None = None) -> list[Array]:
+    def parameters_at(self, theta: Array, group: Any, x: Array | None = None) -> list[Array]:
         """Each family parameter for one group and row of the design, or with a last axis over arrays of them."""
         u = [value[..., group] for value in self.unpack(theta)]
         return u if x is None else self.stretch(u, theta[..., self.n_base :] @ x.T)

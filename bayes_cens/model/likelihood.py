@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Array
-from ..families.family import LOG_ZERO
+from .._util.arguments import Array
+from ..data.records import Records
 from ..formulas.kernels import as_is
-from ..records import Records
+from ..lifetimes.family import LOG_ZERO
 from .layout import Layout
 
 # Below this relative width, differencing the CDF loses more digits than the midpoint rule does.
@@ -84,7 +84,7 @@ class Likelihood:
 
     @classmethod
     def of(cls, layout: Layout, rows: Records) -> Likelihood:
-        stratum = rows.test * layout.n_groups + rows.group
+        stratum = rows.strata(layout.n_groups)
         blocks = [
             Block(kind, stratum[i], log_times, sign * rows.count[i], None if rows.x is None else rows.x[i])
             for kind, i, log_times, sign in terms(rows)
@@ -207,7 +207,7 @@ def _by_draw(layout: Layout, block: Block, theta: Array) -> Iterator[tuple[slice
         else:
             yield (
                 draws,
-                kernel(as_is, *block.log_times, *layout.cells(theta[draws], block.stratum, block.x))[0],
+                kernel(as_is, *block.log_times, *layout.parameters_at(theta[draws], block.stratum, block.x))[0],
             )
 
 

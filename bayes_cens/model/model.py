@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any
 
-from .._arguments import choice, number
-from .._display import Card, Shown
+from .._util.arguments import choice, number
+from .._util.display import Card, Shown
 from ..errors import InputError, listed
-from ..families import Family, get_family
+from ..lifetimes import Family, get_family
 from .formula import check_formula
 from .priors import Prior, as_prior
 

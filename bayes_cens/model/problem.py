@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arguments import Array
-from ..data import LifeData, refuse
+from .._util.arguments import Array
+from ..data.life_data import LifeData, refuse
+from ..data.records import Records
 from ..errors import DataWarning, InputError, warn
-from ..families.family import LOG_ZERO
-from ..records import Records
+from ..lifetimes.family import LOG_ZERO
 from .formula import anatomy
 from .layout import Layout
 from .likelihood import Likelihood

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from scipy.special import expit, logit, logsumexp
 
-from .._arguments import Array, choice, number, probability
-from .._calls import build, parse_call
+from .._util.arguments import Array, choice, number, probability
+from .._util.calls import build, parse_call
 from ..errors import InputError, unknown
-from ..families import Family
-from ..families.numerics import log_hazard_of, unit_rule
+from ..lifetimes import Family
+from ..lifetimes.numerics import log_hazard_of, unit_rule
 from .layout import Layout
 from .model import COEFFICIENT, split_key
 
@@ -29,7 +29,7 @@ _FAR_HAZARDS = (300.0, 600.0)  # cumulative hazards at which only the tail's law
 
 
 @dataclass(frozen=True)
-class Target:
+class Estimand:
     """A scalar function of `theta`. `linked` is it on the real line: log if positive, logit if a probability."""
 
     name: str
@@ -66,7 +66,11 @@ class Quantity(ABC):
     """Something to estimate. It stands for one number, or one for each group."""
 
     @abstractmethod
-    def targets(self, layout: Layout) -> list[Target]: ...
+    def estimands(self, layout: Layout) -> list[Estimand]: ...
+
+    def targets(self, layout: Layout) -> list[Estimand]:
+        """The first release's name for `estimands`."""
+        return self.estimands(layout)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,17 +85,19 @@ class _OfGroup(Quantity):
     @abstractmethod
     def _linked(self, family: Family, u: list[Array]) -> Array: ...
 
-    def targets(self, layout: Layout) -> list[Target]:
+    def estimands(self, layout: Layout) -> list[Estimand]:
         name, values = self._describe(layout.family)
         x = layout.conditions(self.at)
 
-        def target(k: int) -> Target:
+        def estimand(k: int) -> Estimand:
             label = f"[{layout.groups[k]}]" if layout.n_groups > 1 else ""
             title = name + label + _conditions(layout, self.at)
-            return Target(title, lambda theta: self._linked(layout.family, layout.cells(theta, k, x)), values, (k,))
+            return Estimand(
+                title, lambda theta: self._linked(layout.family, layout.parameters_at(theta, k, x)), values, (k,)
+            )
 
         return [
-            target(k) for k in (range(layout.n_groups) if self.group is None else [layout.group_position(self.group)])
+            estimand(k) for k in (range(layout.n_groups) if self.group is None else [layout.group_position(self.group)])
         ]
 
 
@@ -173,8 +179,8 @@ class MeanLife(_OfGroup):
         log_mean = family.log_mean(u)
         return np.where(log_mean == -np.inf, np.nan, log_mean)  # no mean is 0: the formula has lost all its digits
 
-    def targets(self, layout: Layout) -> list[Target]:
-        return [replace(target, may_diverge=True) for target in super().targets(layout)]
+    def estimands(self, layout: Layout) -> list[Estimand]:
+        return [replace(estimand, may_diverge=True) for estimand in super().estimands(layout)]
 
 
 @dataclass(frozen=True)
@@ -183,7 +189,7 @@ class _Contrast(Quantity):
     first: Any
     second: Any
 
-    def _pair(self, layout: Layout) -> tuple[Target, Target, tuple[int, ...]]:
+    def _pair(self, layout: Layout) -> tuple[Estimand, Estimand, tuple[int, ...]]:
         of = self.of
         if isinstance(of, str):
             of = Parameter(of) if of in layout.family.parameters else parse_quantity(of, layout)
@@ -192,19 +198,19 @@ class _Contrast(Quantity):
                 f"A contrast compares a parameter or a quantity such as bc.Quantile(0.5), not {self.of!r}."
             )
         groups = layout.group_position(self.first), layout.group_position(self.second)
-        a, b = (replace(of, group=layout.groups[k]).targets(layout)[0] for k in groups)
+        a, b = (replace(of, group=layout.groups[k]).estimands(layout)[0] for k in groups)
         return a, b, tuple(sorted(set(groups)))
 
 
 class Ratio(_Contrast):
     """A parameter or quantity `of` the `first` group, divided by that of the `second`."""
 
-    def targets(self, layout: Layout) -> list[Target]:
+    def estimands(self, layout: Layout) -> list[Estimand]:
         a, b, groups = self._pair(layout)
         if a.range == "real":
             raise InputError(f"{a.name} may be negative or zero, so a ratio is not defined. Use bc.Difference.")
         return [
-            Target(
+            Estimand(
                 f"{a.name} / {b.name}",
                 lambda theta: a.log_size(a.linked(theta)) - b.log_size(b.linked(theta)),
                 "positive",
@@ -217,11 +223,11 @@ class Ratio(_Contrast):
 class Difference(_Contrast):
     """A parameter or quantity `of` the `first` group, less that of the `second`."""
 
-    def targets(self, layout: Layout) -> list[Target]:
+    def estimands(self, layout: Layout) -> list[Estimand]:
         a, b, groups = self._pair(layout)
         values = "difference of probabilities" if a.range == "probability" else "real"
         linked = _linking(lambda theta: a(theta) - b(theta), values)
-        return [Target(f"{a.name} - {b.name}", linked, values, groups, may_diverge=a.may_diverge)]
+        return [Estimand(f"{a.name} - {b.name}", linked, values, groups, may_diverge=a.may_diverge)]
 
 
 @dataclass(frozen=True)
@@ -231,7 +237,7 @@ class Outlives(Quantity):
     first: Any
     second: Any
 
-    def targets(self, layout: Layout) -> list[Target]:
+    def estimands(self, layout: Layout) -> list[Estimand]:
         i, k = layout.group_position(self.first), layout.group_position(self.second)
         family, (log_v, log_rest, weights) = layout.family, unit_rule(1 / 10)
         levels, middle = log_hazard_of(log_v, log_rest), len(weights) // 2
@@ -246,14 +252,14 @@ class Outlives(Quantity):
             flat = theta.reshape(-1, layout.size)
             result = np.empty(len(flat))
             for start in range(0, len(flat), 2000):
-                a, b = (layout.cells(flat[start : start + 2000], [g]) for g in (i, k))
+                a, b = (layout.parameters_at(flat[start : start + 2000], [g]) for g in (i, k))
                 (forward, wide_b), (backward, wide_a) = odds(b, a), odds(a, b)
                 # The integrand is smooth when the narrower distribution is the one integrated over.
                 result[start : start + 2000] = np.where(wide_b <= wide_a, forward, -backward)
             return result.reshape(theta.shape[:-1])
 
         return [
-            Target(
+            Estimand(
                 f"P({layout.groups[i]} outlives {layout.groups[k]})",
                 linked,
                 "probability",
@@ -275,7 +281,7 @@ class Derived(Quantity):
     function: Callable[[dict[str, Any]], Any] = field(repr=False)
     range: str = "real"
 
-    def targets(self, layout: Layout) -> list[Target]:
+    def estimands(self, layout: Layout) -> list[Estimand]:
         def natural(theta: Array) -> Array:
             values = layout.natural(theta).reshape(-1, layout.size)
             try:
@@ -289,7 +295,7 @@ class Derived(Quantity):
             return result.reshape(theta.shape[:-1])
 
         linked = _linking(natural, choice("range", self.range, _RANGES))
-        return [Target(self.name, linked, self.range, in_logs=False, may_diverge=True)]
+        return [Estimand(self.name, linked, self.range, in_logs=False, may_diverge=True)]
 
 
 class _Named(dict[str, Any]):
@@ -328,43 +334,45 @@ def parse_quantity(text: str, layout: Layout) -> Quantity:
     return build("quantity", name, _BY_NAME, args, keywords)
 
 
-def parameter_target(layout: Layout, i: int) -> Target:
+def parameter_estimand(layout: Layout, i: int) -> Estimand:
     owner = layout.owners[i][1] if i < layout.n_base else None
     groups = None if owner is None else (owner,)
-    return Target(layout.names[i], lambda theta: theta[..., i], "positive" if layout.positive[i] else "real", groups, i)
+    return Estimand(
+        layout.names[i], lambda theta: theta[..., i], "positive" if layout.positive[i] else "real", groups, i
+    )
 
 
-def tail_target(layout: Layout, k: int) -> Target:
+def tail_estimand(layout: Layout, k: int) -> Estimand:
     """How heavy a group's right tail is: the log of the log time that it takes to gain much hazard, far out."""
 
     def linked(theta: Array) -> Array:
-        u = layout.cells(theta, k)
+        u = layout.parameters_at(theta, k)
         far, farther = (layout.family.log_time_at(np.log(hazard), u) for hazard in _FAR_HAZARDS)
         with np.errstate(all="ignore"):
             return np.log(farther - far)
 
-    return Target("tail", linked, "positive", (k,))
+    return Estimand("tail", linked, "positive", (k,))
 
 
-def resolve(layout: Layout, of: Any = None) -> list[Target]:
-    """The targets of `of`: None for the parameters, or names, quantities and functions, alone, listed or in a dict."""
+def resolve(layout: Layout, of: Any = None) -> list[Estimand]:
+    """What `of` asks for: None for the parameters, or names, quantities and functions, alone, listed or in a dict."""
     if of is None:
-        return [parameter_target(layout, i) for i in range(layout.size)]
+        return [parameter_estimand(layout, i) for i in range(layout.size)]
     if isinstance(of, str):
         if split_key(of)[0] in (*layout.family.parameters, COEFFICIENT):
-            return [parameter_target(layout, i) for i in layout.positions(of)]
-        return parse_quantity(of, layout).targets(layout)
+            return [parameter_estimand(layout, i) for i in layout.positions(of)]
+        return parse_quantity(of, layout).estimands(layout)
     if isinstance(of, type) and issubclass(of, Quantity):
         raise InputError(f"Call {of.__name__}(...) to say which one is meant.")
     if isinstance(of, Quantity):
-        return of.targets(layout)
+        return of.estimands(layout)
     if callable(of):
-        return Derived(getattr(of, "__name__", "function").replace("<lambda>", "function"), of).targets(layout)
+        return Derived(getattr(of, "__name__", "function").replace("<lambda>", "function"), of).estimands(layout)
     if isinstance(of, Mapping):
         named = [(str(name), resolve(layout, item)) for name, item in of.items()]
         return [
             replace(t, name=name if len(found) == 1 else f"{name}: {t.name}") for name, found in named for t in found
         ]
-    if isinstance(of, Iterable) and (targets := [target for item in of for target in resolve(layout, item)]):
-        return targets
+    if isinstance(of, Iterable) and (estimands := [estimand for item in of for estimand in resolve(layout, item)]):
+        return estimands
     raise InputError(f"of= takes parameter names, quantities such as bc.Reliability(100), or functions; got {of!r}.")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import choice
+from .._util.arguments import choice
 from ..errors import DataError
 
 BOLTZMANN = 8.617333262e-5  # eV per kelvin

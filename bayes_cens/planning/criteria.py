@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Array, choice, probability
+from .._util.arguments import Array, choice, probability
 from ..errors import InputError
 from .ranks import log_hazard_grid
 from .values import Values

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Array, Seed, number, whole
-from .._display import Card, Shown, figure
+from .._util.arguments import Array, Seed, number, whole
+from .._util.display import Card, Shown, figure
 from ..errors import InputError
 from ..schemes import Inspections
 from .criteria import Criterion
@@ -53,7 +53,7 @@ def staged_failures(values: Values, stages: Stages, n: int) -> float:
 
 
 def staged_score(values: Values, scorer: Criterion, stages: Stages, n: int) -> float:
-    """The criterion of a fixed-time plan. Each draw of the planning values takes the place of a cell."""
+    """The criterion of a fixed-time plan. Each draw of the planning values takes the place of a cohort."""
     hazard, per_unit = stages.per_unit(values.layout.family, values.u)
     beginning = _beginning(stages, hazard, n)
     free = np.array([j for j, _ in values.layout.owners])

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from .. import limits
-from .._arguments import Array, Seed, choice, number, whole
-from .._display import Card, Shown, figure, progress_bar
+from .._util.arguments import Array, Seed, choice, number, whole
+from .._util.display import Card, Shown, figure, progress_bar
 from ..errors import InputError
 from ..schemes import ProgressiveTypeII, format_plan
 from . import search as searches

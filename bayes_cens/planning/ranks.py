@@ -20,7 +20,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from .. import limits
-from .._arguments import Array
+from .._util.arguments import Array
 from ..errors import InputError
 from .values import Values
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import Array, Seed, number, probability
-from .._display import Card, Shown, figure
+from .._util.arguments import Array, Seed, number, probability
+from .._util.display import Card, Shown, figure
 from ..errors import InputError, warn
-from ..model.simulator import as_scheme
 from ..schemes import Scheme
+from ..simulation.simulator import as_scheme
 from .criteria import Criterion
 from .inspection_times import staged_failures, staged_score
 from .optimal import best_plan

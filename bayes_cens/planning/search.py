@@ -7,7 +7,7 @@ from itertools import chain, combinations_with_replacement, islice
 
 import numpy as np
 
-from .._arguments import Array
+from .._util.arguments import Array
 from .criteria import Criterion
 from .ranks import Ranks, removed_before
 

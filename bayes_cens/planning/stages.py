@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaln, xlog1py, xlogy
 
-from .._arguments import Array
-from ..families import Family
-from ..families.numerics import unit_rule
+from .._util.arguments import Array
 from ..formulas.kernels import as_is
+from ..lifetimes import Family
+from ..lifetimes.numerics import unit_rule
 from ..schemes import Inspections, ProgressiveTypeI, Scheme, TypeI
 
 MOST_COUNTED = 3000  # units whose number at risk is followed exactly under fixed removals
@@ -31,7 +31,7 @@ class Stages:
 
     @classmethod
     def of(cls, scheme: Scheme, units: Array) -> Stages | None:
-        """None if the scheme has no exact form here. Fixed removals tie the cells together, so they need just one."""
+        """None if the scheme has no exact form here. Fixed removals tie the cohorts together, so they need just one."""
         if isinstance(scheme, TypeI):
             return cls(np.array([scheme.time]), True, np.zeros(0))
         if not isinstance(scheme, Inspections | ProgressiveTypeI):
@@ -43,8 +43,8 @@ class Stages:
         return cls(times, watched, None, rule.fixed_removals) if len(units) == 1 and units[0] <= MOST_COUNTED else None
 
     def per_unit(self, family: Family, u: list[Array]) -> tuple[Array, Array]:
-        """For a unit that begins each stage: its cumulative hazard there as (cells, stages), and its information
-        about the family's parameters as (cells, stages, p, p). `u` holds (cells, 1) arrays."""
+        """For a unit that begins each stage: its cumulative hazard there as (cohorts, stages), and its information
+        about the family's parameters as (cohorts, stages, p, p). `u` holds (cohorts, 1) arrays."""
 
         def slopes(kind: str, y: Array, u: list[Array]) -> tuple[Array, Array]:
             value, *parts = family.kernel(kind, 1)(as_is, y, *u)
@@ -66,8 +66,8 @@ class Stages:
             return hazard, np.einsum("csni,csnj,n,cs->csij", g, g, weights, chance)
 
     def beginning(self, hazard: Array, units: Array) -> tuple[Array, Callable[[int, Array], Array]]:
-        """The expected units that begin each stage, as (cells, stages); and a function giving the chance that none is
-        left, from a stage and each cell's chances (cells, n) of having failed within it so far."""
+        """The expected units that begin each stage, as (cohorts, stages); and a function giving the chance that none is
+        left, from a stage and each cohort's chances (cohorts, n) of having failed within it so far."""
         if self.chances is not None:
             reach = np.exp(hazard - np.cumsum(hazard, axis=1)) * np.append(1, np.cumprod(1 - self.chances))
             return units[:, None] * reach, lambda j, q: np.exp(

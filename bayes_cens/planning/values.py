@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arguments import Array, Seed, generator, whole
+from .._util.arguments import Array, Seed, generator, whole
 from ..bayes.posterior import Posterior
 from ..bayes.sample import resample
 from ..classical.result import MLE
@@ -79,7 +79,7 @@ class Values:
                 fit.sample.flat[order[resample(fit.sample.weights[order], draws)]],
                 f"{draws} draws from the earlier posterior",
             )
-        layout, u = Layout(model), old.cells(theta, 0 if group is None else old.group_position(group))
+        layout, u = Layout(model), old.parameters_at(theta, 0 if group is None else old.group_position(group))
         return cls(layout, np.column_stack([u[j] for j, _ in layout.owners]), source)
 
     @property

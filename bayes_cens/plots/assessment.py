@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from .._arguments import choice
+from .._util.arguments import choice
 from ..checks.predictive import STATISTICS, PredictiveCheck
 from ..checks.sensitivity import Sensitivity
 from ..planning.optimal import Plan

@@ -10,17 +10,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.special import logit, ndtri
 
-from .. import _arguments
-from .._arguments import Array
+from .._util import arguments as _arguments
+from .._util.arguments import Array
 from ..bayes.posterior import Posterior
 from ..checks.nonparametric import Steps, survival_steps
 from ..classical.result import MLE
 from ..classical.wald import linked_error, wald_limits
+from ..data.records import Records
 from ..errors import InputError
-from ..model.default_priors import typical_times
 from ..model.layout import Layout
-from ..model.quantities import Hazard, Quantile, Reliability, Target
-from ..records import Records
+from ..model.quantities import Estimand, Hazard, Quantile, Reliability
 from . import style
 from .events import chosen_groups
 
@@ -84,22 +83,22 @@ def _series(fit: Fit, group: Any, at: Conditions) -> tuple[list[Series], str]:
     return found, note
 
 
-def _band(fit: Fit, targets: Sequence[Target], prob: float) -> Array:
-    """Each target's lower limit, centre and upper limit: posterior quantiles, or the MLE with linked Wald limits."""
+def _band(fit: Fit, estimands: Sequence[Estimand], prob: float) -> Array:
+    """Each estimand's lower limit, centre and upper limit: posterior quantiles, or the MLE with linked Wald limits."""
     prob = _arguments.probability("prob", prob)
     if isinstance(fit, Posterior):
         theta = fit.sample.flat[fit.sample.thinned(2000)]
         return np.array(
             [
                 t.from_link(np.nanquantile(t.linked(theta), [(1 - prob) / 2, 0.5, (1 + prob) / 2], method="nearest"))
-                for t in targets
+                for t in estimands
             ]
         ).T
-    errors = [linked_error(fit.problem.layout, t, fit._peak.theta, fit._peak.hessian, fit._cov) for t in targets]
+    errors = [linked_error(fit.problem.layout, t, fit._peak.theta, fit._peak.hessian, fit._cov) for t in estimands]
     return np.array(
         [
             np.insert(wald_limits(t, *e, prob, True)[0], 1, t.from_link(e[0])[0])
-            for t, e in zip(targets, errors, strict=True)
+            for t, e in zip(estimands, errors, strict=True)
         ]
     ).T
 
@@ -107,16 +106,16 @@ def _band(fit: Fit, targets: Sequence[Target], prob: float) -> Array:
 def _curve(fit: Fit, series: Series, kind: str, times: Array, prob: float) -> Array:
     layout = fit.problem.layout
 
-    def target(time: float) -> Target:
+    def estimand(time: float) -> Estimand:
         def linked(theta: Array) -> Array:
-            u = layout.cells(theta, series.group, series.x)
+            u = layout.parameters_at(theta, series.group, series.x)
             if kind == "density":
                 return layout.family.value("exact", np.log(time), u)
             return (Reliability if kind == "survival" else Hazard)(time)._linked(layout.family, u)
 
-        return Target(kind, linked, "probability" if kind == "survival" else "positive", (series.group,))
+        return Estimand(kind, linked, "probability" if kind == "survival" else "positive", (series.group,))
 
-    return _band(fit, list(map(target, times)), prob)
+    return _band(fit, list(map(estimand, times)), prob)
 
 
 def _last_time(fit: Fit, found: list[Series], until: float | None) -> float:
@@ -126,9 +125,9 @@ def _last_time(fit: Fit, found: list[Series], until: float | None) -> float:
     layout = fit.problem.layout
     theta = fit.theta if isinstance(fit, MLE) else fit.sample.weights @ fit.sample.flat
     ends = [
-        np.where(np.isinf(s.rows.upper), s.rows.lower, s.rows.upper).max()
+        np.where(s.rows.failed, s.rows.upper, s.rows.lower).max()
         if len(s.rows)
-        else np.exp(layout.family.log_time_at(np.float64(1), layout.cells(theta, s.group, s.x)))
+        else np.exp(layout.family.log_time_at(np.float64(1), layout.parameters_at(theta, s.group, s.x)))
         for s in found
     ]
     return float(max(ends)) or 1.0
@@ -160,7 +159,7 @@ def _observed(ax: Any, kind: str, rows: Records, colour: str) -> tuple[Any, str]
         }
         ax.plot(time, level, color=colour, linewidth=0.9, **look)
         return Line2D([], [], color=style.GREY, linewidth=0.9, **look), steps.method
-    edges = np.linspace(0, time[-1], int(np.clip(np.sqrt(rows.count[np.isfinite(rows.upper)].sum()) + 1, 3, 25)))
+    edges = np.linspace(0, time[-1], int(np.clip(np.sqrt(rows.count[rows.failed].sum()) + 1, 3, 25)))
     if len(steps.end) <= 25 and np.all(steps.start < steps.end) and len(steps.end):
         edges = np.unique([0, *steps.end])
     surviving = np.append(1, np.interp(edges[1:] * (1 + 1e-12), time, level))
@@ -218,11 +217,11 @@ def density(
     return _over_time(fit, "density", prob, group, at, until)
 
 
-def _failed_by(time: float, layout: Layout, series: Series) -> Target:
+def _failed_by(time: float, layout: Layout, series: Series) -> Estimand:
     def linked(theta: Array) -> Array:
-        return -Reliability(time)._linked(layout.family, layout.cells(theta, series.group, series.x))
+        return -Reliability(time)._linked(layout.family, layout.parameters_at(theta, series.group, series.x))
 
-    return Target("failed", linked, "probability", (series.group,))
+    return Estimand("failed", linked, "probability", (series.group,))
 
 
 @style.figure_maker
@@ -255,8 +254,8 @@ def probability(fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditio
             )
             shown += list(failed[visible])
         times = np.geomspace(0.8 * time.min(initial=last / 10), 1.2 * last, 80)
-        targets = [_failed_by(t, fit.problem.layout, series) for t in times]
-        upper, centre, lower = np.clip(_band(fit, targets, prob), 1e-300, 1 - 1e-15)
+        estimands = [_failed_by(t, fit.problem.layout, series) for t in times]
+        upper, centre, lower = np.clip(_band(fit, estimands, prob), 1e-300, 1 - 1e-15)
         ax.fill_between(times, scale(lower), scale(upper), color=style.line(k)["color"], alpha=0.16, linewidth=0)
         entries.append((ax.plot(times, scale(centre), linewidth=2, **style.line(k))[0], series.label))
         shown += [] if len(time) else [centre[0], centre[-1]]
@@ -308,21 +307,21 @@ def life_stress(
     figure, axes = style.panels(
         len(groups), _caption(fit, f"Life against {name}", prob, note), (4.6, 3.4), 2, sharey=True
     )
-    stress, time = table[name].to_numpy(float)[data.count > 0], typical_times(fit.problem.rows)
+    stress, time = table[name].to_numpy(float)[data.count > 0], fit.problem.rows.typical_times
     grid, entries = np.linspace(min(stress.min(), at[name]), max(stress.max(), at[name]), 25), {}
     for k, ax in zip(groups, axes, strict=True):
         for j, share in enumerate(p):
             label = layout.groups[k] if layout.groups else None
             lower, centre, upper = _band(
                 fit,
-                [Quantile(share, group=label, at={**at, name: value}).targets(layout)[0] for value in grid],
+                [Quantile(share, group=label, at={**at, name: value}).estimands(layout)[0] for value in grid],
                 prob,
             )
             ax.fill_between(grid, lower, upper, color=style.line(j)["color"], alpha=0.16, linewidth=0)
             (entries[f"{100 * share:g}% failed"],) = ax.plot(grid, centre, **style.line(j))
         for label, rows, marker in (
-            ("failure", np.isfinite(fit.problem.rows.upper), "x"),
-            ("still working", np.isinf(fit.problem.rows.upper), "^"),
+            ("failure", fit.problem.rows.failed, "x"),
+            ("still working", ~fit.problem.rows.failed, "^"),
         ):
             if (own := np.flatnonzero(rows & (fit.problem.rows.group == k) & (time > 0))).size:
                 own = own[:: 1 + len(own) // 1000]

@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from .._arguments import Array, choice
-from .._labels import label_of
+from .._util.arguments import Array, choice
+from .._util.labels import label_of
 from ..data import LifeData
 from . import style
 

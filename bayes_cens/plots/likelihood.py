@@ -11,16 +11,16 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.special import chdtri
 
-from .._arguments import Array, probability, whole
+from .._util.arguments import Array, probability, whole
 from ..classical.em import Completion
 from ..classical.newton import Holding, climb
 from ..classical.profile import profile_curve, profile_limits
 from ..classical.result import MLE
 from ..classical.wald import linked_error
+from ..data.records import Records
 from ..errors import InputError
 from ..model.likelihood import Likelihood
-from ..model.quantities import Target, resolve
-from ..records import Records
+from ..model.quantities import Estimand, resolve
 from . import style
 
 _LEVELS = (0.5, 0.9, 0.99)
@@ -34,14 +34,16 @@ def _axis(axis: Any, name: str, values: Array, positive: bool) -> None:
         style.few_ticks(axis.axes)
 
 
-def _span(fit: MLE, target: Target, prob: float) -> Array:
+def _span(fit: MLE, estimand: Estimand, prob: float) -> Array:
     """Linked ends that hold the profile interval, cut short where that is unbounded."""
     layout, peak = fit.problem.layout, fit._peak
-    value, error = linked_error(layout, target, peak.theta, peak.hessian, fit._cov)
+    value, error = linked_error(layout, estimand, peak.theta, peak.hessian, fit._cov)
     if not np.isfinite(value[0] + error[0]):
-        raise InputError(f"{target.name} has no finite estimate and standard error, so its likelihood cannot be drawn.")
-    ends = target.to_link(profile_limits(layout, fit.problem.rows, peak, target, prob)[0])
-    reach = 6 * (error[0] if target.range == "real" else min(error[0], 1))
+        raise InputError(
+            f"{estimand.name} has no finite estimate and standard error, so its likelihood cannot be drawn."
+        )
+    ends = estimand.to_link(profile_limits(layout, fit.problem.rows, peak, estimand, prob)[0])
+    reach = 6 * (error[0] if estimand.range == "real" else min(error[0], 1))
     return np.where(np.isfinite(ends), ends, value + np.array([-reach, reach]))
 
 
@@ -69,17 +71,19 @@ def _maximised(
 def contours(fit: MLE, of: Any = None) -> Figure:
     """Joint likelihood regions for pairs of parameters, with the others maximised out. An EM fit shows its path."""
     style.require(fit, MLE, "fit_mle")
-    layout, targets = fit.problem.layout, resolve(fit.problem.layout, of)
-    if len(targets) == 1:
+    layout, estimands = fit.problem.layout, resolve(fit.problem.layout, of)
+    if len(estimands) == 1:
         return profiles(fit, of)
-    if not targets or any(target.position is None for target in targets):
+    if not estimands or any(estimand.position is None for estimand in estimands):
         raise InputError("contours takes free parameters by name. For a derived quantity, use plots.profiles.")
     pairs = [
-        (a, b) for a, b in combinations(targets, 2) if not layout.separable or of is not None or a.groups == b.groups
+        (a, b) for a, b in combinations(estimands, 2) if not layout.separable or of is not None or a.groups == b.groups
     ]
-    shown, note = style.first_few(pairs or list(combinations(targets, 2)), "pairs", "of", 6)
+    shown, note = style.first_few(pairs or list(combinations(estimands, 2)), "pairs", "of", 6)
     figure, axes = style.panels(len(shown), f"Likelihood contours{note}", (3.5, 3))
-    spans = {target.name: _span(fit, target, 0.9993) for target in {target for both in shown for target in both}}
+    spans = {
+        estimand.name: _span(fit, estimand, 0.9993) for estimand in {estimand for both in shown for estimand in both}
+    }
     entries: list[tuple[Any, str]] = [
         (Line2D([], [], **style.line(k)), f"{level:.0%} region") for k, level in enumerate(_LEVELS)
     ]
@@ -116,8 +120,8 @@ def contours(fit: MLE, of: Any = None) -> Figure:
                     "EM's path",
                 )
             )
-        for axis, target, grid in zip((ax.xaxis, ax.yaxis), both, natural, strict=True):
-            _axis(axis, target.name, grid, target.range == "positive")
+        for axis, estimand, grid in zip((ax.xaxis, ax.yaxis), both, natural, strict=True):
+            _axis(axis, estimand.name, grid, estimand.range == "positive")
     style.legend(figure, entries + marks)
     return figure
 
@@ -126,22 +130,22 @@ def contours(fit: MLE, of: Any = None) -> Figure:
 def profiles(fit: MLE, of: Any = None, prob: float = 0.95) -> Figure:
     """The profile log-likelihood of each parameter or quantity, and the level that gives its interval."""
     style.require(fit, MLE, "fit_mle")
-    targets, note = style.first_few(resolve(fit.problem.layout, of), "quantities", "of")
-    figure, axes = style.panels(len(targets), f"Profile log-likelihood{note}", (3.3, 2.4))
+    estimands, note = style.first_few(resolve(fit.problem.layout, of), "quantities", "of")
+    figure, axes = style.panels(len(estimands), f"Profile log-likelihood{note}", (3.3, 2.4))
     cut = chdtri(1, 1 - probability("prob", prob)) / 2
-    for target, ax in zip(targets, axes, strict=True):
+    for estimand, ax in zip(estimands, axes, strict=True):
         values, deviance = profile_curve(
             fit.problem.layout,
             fit.problem.rows,
             fit._peak,
-            target,
-            _span(fit, target, 1 - (1 - prob) / 10),
+            estimand,
+            _span(fit, estimand, 1 - (1 - prob) / 10),
             40,
         )
         entries = [(ax.plot(values, -deviance / 2, color=style.COLOURS[0])[0], "profile")]
         entries.append((ax.axhline(-cut, **style.line(1)), f"{prob * 100:g}% interval lies above"))
         ax.set_ylabel("less the maximum")
-        _axis(ax.xaxis, target.name, values, target.range == "positive")
+        _axis(ax.xaxis, estimand.name, values, estimand.range == "positive")
     style.legend(figure, entries)
     return figure
 
@@ -160,10 +164,10 @@ def _path(fit: MLE) -> Array:
 def em_path(fit: MLE, of: Any = None) -> Figure:
     """The log-likelihood and each estimate at each of EM's iterations."""
     path = _path(fit)
-    targets, note = style.first_few(resolve(fit.problem.layout, of), "quantities", "of", style.MOST_PANELS - 1)
-    figure, axes = style.panels(len(targets) + 1, f"EM's path{note}", (3.3, 2.2))
+    estimands, note = style.first_few(resolve(fit.problem.layout, of), "quantities", "of", style.MOST_PANELS - 1)
+    figure, axes = style.panels(len(estimands) + 1, f"EM's path{note}", (3.3, 2.2))
     for ax, (name, values) in zip(
-        axes, [("log-likelihood", path[:, 0]), *((t.name, t(path[:, 1:])) for t in targets)], strict=True
+        axes, [("log-likelihood", path[:, 0]), *((t.name, t(path[:, 1:])) for t in estimands)], strict=True
     ):
         ax.plot(values, ".-", color=style.COLOURS[0])
         ax.set(xlabel="iteration", ylabel=style.text(name, 24))
@@ -175,14 +179,14 @@ def em_path(fit: MLE, of: Any = None) -> Figure:
 def em_profiles(fit: MLE, parameter: str | None = None, iterations: int = 4) -> Figure:
     """What each of the first M-steps maximises, profiled over `parameter`: by default the last, often the rate."""
     path, layout, rows = _path(fit), fit.problem.layout, fit.problem.rows
-    target = resolve(layout, parameter or layout.names[layout.n_base - 1])[0]
-    if target.position is None:
+    estimand = resolve(layout, parameter or layout.names[layout.n_base - 1])[0]
+    if estimand.position is None:
         raise InputError("em_profiles takes a free parameter by name.")
     steps = path[: min(whole("iterations", iterations, 1), style.MOST_PANELS), 1:]
     figure, axes = style.panels(
         len(steps), "Expected complete-data log-likelihood, maximised over the other parameters", (3.3, 2.3)
     )
-    ends = [*_span(fit, target, 0.99), *steps[:, target.position]]
+    ends = [*_span(fit, estimand, 0.99), *steps[:, estimand.position]]
     grid = np.linspace(min(ends), max(ends), 41)
     for number, (theta, ax) in enumerate(zip(steps, axes, strict=True), 1):
 
@@ -190,11 +194,11 @@ def em_profiles(fit: MLE, parameter: str | None = None, iterations: int = 4) -> 
             return Completion.of(layout, copies, np.tile(theta, (copies.n_tests, 1))).likelihood(layout)
 
         values, natural = (
-            _maximised(fit, rows, expected, [target.position], grid[:, None], theta),
-            target.from_link(grid),
+            _maximised(fit, rows, expected, [estimand.position], grid[:, None], theta),
+            estimand.from_link(grid),
         )
         ax.plot(natural, values, color=style.COLOURS[0])
-        entries = [(ax.axvline(target(theta), color=style.GREY, linestyle=":"), "estimate before the step")]
+        entries = [(ax.axvline(estimand(theta), color=style.GREY, linestyle=":"), "estimate before the step")]
         entries.append(
             (
                 ax.plot(natural[np.argmax(values)], values.max(), "o", color=style.COLOURS[1])[0],
@@ -202,6 +206,6 @@ def em_profiles(fit: MLE, parameter: str | None = None, iterations: int = 4) -> 
             )
         )
         ax.set(title=f"iteration {number}", ylabel="Q")
-        _axis(ax.xaxis, target.name, natural, target.range == "positive")
+        _axis(ax.xaxis, estimand.name, natural, estimand.range == "positive")
     style.legend(figure, entries)
     return figure

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from .._arguments import Array, probability
-from .._display import figure as digits
+from .._util.arguments import Array, probability
+from .._util.display import figure as digits
 from ..bayes.idata import equal_draws
 from ..bayes.posterior import Posterior
 from ..bayes.sample import array_stats, effective_size, normalised
@@ -198,9 +198,9 @@ def _overlay(
 def prior_posterior(post: Posterior, of: Any = None) -> Figure:
     """Each posterior over its prior. Where the two coincide, the data have said nothing."""
     style.require(post, Posterior, "fit_bayes")
-    targets, theta = resolve(post.problem.layout, of), equal_draws(post.sample)
+    estimands, theta = resolve(post.problem.layout, of), equal_draws(post.sample)
     from_prior = post.prior.sample(np.random.default_rng(0), 40_000)
-    after, before = ([t(draws).ravel() for t in targets[: style.MOST_PANELS]] for draws in (theta, from_prior))
+    after, before = ([t(draws).ravel() for t in estimands[: style.MOST_PANELS]] for draws in (theta, from_prior))
 
     def frame(j: int) -> Array:
         """The posterior, and the middle of the prior as far as it lies near."""
@@ -209,7 +209,7 @@ def prior_posterior(post: Posterior, of: Any = None) -> Figure:
         ends = np.clip(np.nanquantile(before[j], [0.1, 0.9], method="nearest"), *reach)
         return np.append(after[j], np.repeat(ends, len(after[j]) // 200 + 1))
 
-    return _overlay("Prior and posterior", [t.name for t in targets], {"posterior": after, "prior": before}, frame)
+    return _overlay("Prior and posterior", [t.name for t in estimands], {"posterior": after, "prior": before}, frame)
 
 
 @style.figure_maker
@@ -221,13 +221,13 @@ def engines(posteriors: Mapping[str, Posterior] | Sequence[Posterior], of: Any =
     names = None
     for key, post in posteriors.items() if isinstance(posteriors, Mapping) else ((None, post) for post in posteriors):
         style.require(post, Posterior, "fit_bayes")
-        targets = resolve(post.problem.layout, of)
-        if (names := names or [t.name for t in targets]) != [t.name for t in targets]:
+        estimands = resolve(post.problem.layout, of)
+        if (names := names or [t.name for t in estimands]) != [t.name for t in estimands]:
             raise InputError("The posteriors have different parameters. Choose quantities that they share with of=.")
         variant = [post.options[option] for option in ("proposal", "step") if option in post.options]
         label = str(key or " ".join([post.method, *variant])) + " (fails its checks)" * bool(post.warnings)
         curves[label + f" {len(curves) + 1}" * (label in curves)] = [
-            t(equal_draws(post.sample)).ravel() for t in targets[: style.MOST_PANELS]
+            t(equal_draws(post.sample)).ravel() for t in estimands[: style.MOST_PANELS]
         ]
     return _overlay(
         "The posterior by each engine",

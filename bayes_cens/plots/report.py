@@ -13,8 +13,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from .._display import Card, table_html
-from .._files import PathLike, write_atomically
+from .._util.display import Card, table_html
+from .._util.files import PathLike, write_atomically
 from .._version import __version__
 from ..bayes.posterior import Posterior
 from ..checks.goodness import goodness_of_fit

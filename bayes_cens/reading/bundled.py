@@ -6,7 +6,7 @@ from importlib import resources
 
 import pandas as pd
 
-from .._arguments import choice
+from .._util.arguments import choice
 from ..data import LifeData
 from ..schemes import ProgressiveTypeI, TypeII
 from .read import read

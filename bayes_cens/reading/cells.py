@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arguments import Array
-from .._labels import label_of
+from .._util.arguments import Array
+from .._util.labels import label_of
 from .vocabulary import folded
 
 FAILED, RIGHT, LEFT, INTERVAL = 0, 1, -1, 2  # what is known of a unit

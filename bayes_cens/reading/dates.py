@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arguments import Array
+from .._util.arguments import Array
 from ..errors import DataError
 from .cells import is_blank
 from .options import SECONDS, Options

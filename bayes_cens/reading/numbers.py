@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arguments import Array
-from .._export import unguard
-from .._labels import label_of
+from .._util.arguments import Array
+from .._util.export import unguard
+from .._util.labels import label_of
 from ..errors import DataError
 from .cells import as_floats, is_blank, number_in, plain_numbers, spelled, split_mark
 from .names import is_continental, unit_of

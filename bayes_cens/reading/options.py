@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from .._arguments import choice
+from .._util.arguments import choice
 from ..errors import DataError, InputError
 from .names import PER_GROUP
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._display import plural
-from ..columns import Columns
+from .._util.display import plural
 from ..data import LifeData
+from ..data.columns import Columns
 from ..errors import DataError
 from ..schemes import Scheme, parse_scheme
 from .doubts import account_for_spare

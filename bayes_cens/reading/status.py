@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 
-from .._arguments import Array
+from .._util.arguments import Array
 from .cells import FAILED, INTERVAL, LEFT, RIGHT, code_of, spelled
 from .values import Values
 from .vocabulary import folded, index, words

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from .._labels import label_of, natural_order
+from .._util.labels import label_of, natural_order
 from ..errors import DataError, listed
 from .cells import FAILED, INTERVAL, LEFT, RIGHT, code_of
 from .names import Strength, has_word, strength

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..columns import Doubt
+from ..data.columns import Doubt
 from ..errors import DataError, listed, unknown
 from .cells import Unreadable
 from .names import unit_in, unit_of

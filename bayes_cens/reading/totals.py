@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .._labels import label_of
+from .._util.labels import label_of
 from ..errors import DataError
 from .cells import is_blank
 from .numbers import Numbers

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arguments import Array
+from .._util.arguments import Array
 from .cells import LEFT, as_floats, code_of, is_blank, number_in, plain_numbers, split_mark
 
 MOST_CODES = 12  # a column with more distinct values is not a column of codes

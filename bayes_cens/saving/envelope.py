@@ -15,7 +15,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from .._files import PathLike
+from .._util.files import PathLike
 from .._version import __version__
 from ..errors import FileError
 from .migrations import upgraded

@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._arguments import Array
-from ..columns import Columns, Doubt
+from .._util.arguments import Array
 from ..data import LifeData
+from ..data.columns import Columns, Doubt
 from ..errors import FileError, listed
-from ..families import Family, built_in
+from ..lifetimes import Family, built_in
 from ..model.formula import Format1Formula
 from ..model.model import Model
 from ..model.priors import Prior, as_prior

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._arguments import number
+from .._util.arguments import number
 from . import plans
 from .base import Scheme
+from .record_checks import Timeline
 from .rig import Rig
-from .tally import Tally
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,7 +29,7 @@ class AdaptiveProgressive(Scheme):
     def run(self, rig: Rig) -> None:
         rig.run_progressively(self.removals, remove_until=self.time)
 
-    def _check(self, tally: Tally) -> None:
-        tally.exact().has_failures(len(self.removals))
-        in_time = int(tally.failures_by(self.time))
-        tally.has_progressive_removals([count if j < in_time else 0 for j, count in enumerate(self.removals)])
+    def _check(self, timeline: Timeline) -> None:
+        timeline.exact().has_failures(len(self.removals))
+        in_time = int(timeline.failures_by(self.time))
+        timeline.has_progressive_removals([count if j < in_time else 0 for j, count in enumerate(self.removals)])

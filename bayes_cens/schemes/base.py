@@ -9,8 +9,8 @@ from typing import Any
 from ..data import LifeData
 from ..errors import DataError, InputError
 from .plans import format_plan
+from .record_checks import Timeline
 from .rig import Rig
-from .tally import Tally
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,7 +22,7 @@ class Scheme(ABC):
         """Carry out the plan. Whatever still works afterwards is removed."""
 
     @abstractmethod
-    def _check(self, tally: Tally) -> None:
+    def _check(self, timeline: Timeline) -> None:
         """Raise a DataError if the plan cannot have left this record."""
 
     @property
@@ -55,7 +55,7 @@ class Scheme(ABC):
         try:
             if data.entry is not None:
                 raise DataError("a plan starts every unit at age 0, but some enter late. Leave the scheme out")
-            self._check(Tally(data))
+            self._check(Timeline(data))
         except DataError as error:
             raise DataError(f"The record does not follow {self}: {error}.") from None
 

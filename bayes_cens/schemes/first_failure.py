@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._arguments import whole
+from .._util.arguments import whole
 from . import plans
 from .base import Scheme
+from .record_checks import Timeline
 from .rig import Rig
-from .tally import Tally
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,6 +36,6 @@ class FirstFailure(Scheme):
     def run(self, rig: Rig) -> None:
         rig.run_progressively(self.removals)
 
-    def _check(self, tally: Tally) -> None:
-        tally.exact().has_failures(len(self.removals))
-        tally.has_progressive_removals([self.size * (count + 1) - 1 for count in self.removals])
+    def _check(self, timeline: Timeline) -> None:
+        timeline.exact().has_failures(len(self.removals))
+        timeline.has_progressive_removals([self.size * (count + 1) - 1 for count in self.removals])

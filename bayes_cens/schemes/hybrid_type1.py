@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._arguments import number, whole
+from .._util.arguments import number, whole
 from .base import Scheme
+from .record_checks import Timeline
 from .rig import Rig
-from .tally import Tally
 
 
 @dataclass(frozen=True, repr=False)
@@ -27,10 +27,10 @@ class HybridTypeI(Scheme):
     def run(self, rig: Rig) -> None:
         rig.run(self.failures, self.time)
 
-    def _check(self, tally: Tally) -> None:
-        tally.exact().ends_by(self.time)
-        if tally.failures < self.failures:
-            tally.stops_at(self.time)
+    def _check(self, timeline: Timeline) -> None:
+        timeline.exact().ends_by(self.time)
+        if timeline.failures < self.failures:
+            timeline.stops_at(self.time)
         else:
-            tally.has_failures(self.failures)
-            tally.stops_at(tally.failure_times[-1])
+            timeline.has_failures(self.failures)
+            timeline.stops_at(timeline.failure_times[-1])

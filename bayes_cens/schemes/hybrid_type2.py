@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arguments import number, whole
+from .._util.arguments import number, whole
 from .base import Scheme
+from .record_checks import Timeline
 from .rig import Rig
-from .tally import Tally
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,9 +30,9 @@ class HybridTypeII(Scheme):
         rig.run(until=self.time)
         rig.run(np.maximum(self.failures - rig.failures, 0))
 
-    def _check(self, tally: Tally) -> None:
-        if tally.exact().failures_by(self.time) >= self.failures:
-            tally.stops_at(self.time)
+    def _check(self, timeline: Timeline) -> None:
+        if timeline.exact().failures_by(self.time) >= self.failures:
+            timeline.stops_at(self.time)
         else:
-            tally.has_failures(self.failures)
-            tally.stops_at(tally.failure_times[-1])
+            timeline.has_failures(self.failures)
+            timeline.stops_at(timeline.failure_times[-1])

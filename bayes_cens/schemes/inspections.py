@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arguments import Array
+from .._util.arguments import Array
 from ..errors import DataError, InputError
 from . import plans
 from .base import Scheme
+from .record_checks import Timeline, snap
 from .rig import Rig
-from .tally import Tally, snap
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,17 +68,17 @@ class Inspections(Scheme):
                 rig.remove(rig.rng.binomial(rig.working, self.probabilities[stage]))
         rig.inspect(self.times[-1])
 
-    def _check(self, tally: Tally) -> None:
+    def _check(self, timeline: Timeline) -> None:
         edges = np.array([0.0, *self.times])
-        lower, upper = (snap(bound, edges) for bound in tally.intervals)
+        lower, upper = (snap(bound, edges) for bound in timeline.intervals)
         stage = np.clip(np.searchsorted(edges, upper), 1, len(self.times))
         if (off := (upper != edges[stage]) | (lower != edges[stage - 1])).any():
             i = off.argmax()
             raise DataError(f"a failure in ({lower[i]:g}, {upper[i]:g}] is not between two successive inspections")
-        working, removed = tally.stages(self.times)
+        working, removed = timeline.stages(self.times)
         if self.probabilities is None:
             planned = np.array([self.fixed_removals(j, count) for j, count in enumerate(working)])
         else:  # only chances of 0 and 1 rule anything out
             chance = np.array([*self.probabilities, 1])
             planned = np.where(chance == 0, 0, np.where(chance == 1, working, removed))
-        tally.has_removals(self.times, planned)
+        timeline.has_removals(self.times, planned)

@@ -8,7 +8,7 @@ from itertools import groupby, pairwise
 from typing import Any
 
 from .. import limits
-from .._arguments import number, probability, whole
+from .._util.arguments import number, probability, whole
 from ..errors import InputError
 
 _ITEM = re.compile(r"(?:([0-9]{1,18})\*)?([-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)")

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._arguments import number
+from .._util.arguments import number
 from . import plans
 from .base import Scheme
+from .record_checks import Timeline
 from .rig import Rig
-from .tally import Tally
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,8 +29,8 @@ class ProgressiveHybrid(Scheme):
     def run(self, rig: Rig) -> None:
         rig.run_progressively(self.removals, until=self.time)
 
-    def _check(self, tally: Tally) -> None:
-        tally.exact().ends_by(self.time)
-        if tally.failures > len(self.removals):
-            tally.has_failures(len(self.removals))
-        tally.has_progressive_removals(self.removals, end=self.time)
+    def _check(self, timeline: Timeline) -> None:
+        timeline.exact().ends_by(self.time)
+        if timeline.failures > len(self.removals):
+            timeline.has_failures(len(self.removals))
+        timeline.has_progressive_removals(self.removals, end=self.time)

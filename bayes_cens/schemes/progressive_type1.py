@@ -9,8 +9,8 @@ import numpy as np
 
 from . import plans
 from .base import Scheme
+from .record_checks import Timeline
 from .rig import Rig
-from .tally import Tally
 
 
 @dataclass(frozen=True, repr=False)
@@ -36,6 +36,6 @@ class ProgressiveTypeI(Scheme):
             rig.run(until=time)
             rig.remove(count)
 
-    def _check(self, tally: Tally) -> None:
-        working, _ = tally.exact().stages(self.times)
-        tally.has_removals(self.times, np.minimum([*self.removals, working[-1]], working))
+    def _check(self, timeline: Timeline) -> None:
+        working, _ = timeline.exact().stages(self.times)
+        timeline.has_removals(self.times, np.minimum([*self.removals, working[-1]], working))

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 from . import plans
 from .base import Scheme
+from .record_checks import Timeline
 from .rig import Rig
-from .tally import Tally
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,6 +31,6 @@ class ProgressiveTypeII(Scheme):
     def run(self, rig: Rig) -> None:
         rig.run_progressively(self.removals)
 
-    def _check(self, tally: Tally) -> None:
-        tally.exact().has_failures(len(self.removals))
-        tally.has_progressive_removals(self.removals)
+    def _check(self, timeline: Timeline) -> None:
+        timeline.exact().has_failures(len(self.removals))
+        timeline.has_progressive_removals(self.removals)

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import limits
-from .._arguments import number, probability, whole
+from .._util.arguments import number, probability, whole
 from ..errors import DataError, InputError
 from . import plans
 from .base import Scheme
+from .record_checks import Timeline
 from .rig import Rig
-from .tally import Tally
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,7 +49,7 @@ class RandomRemovals(Scheme):
             rig.remove(rig.rng.binomial(rig.working - still_needed, chance))
         rig.run(1)
 
-    def _check(self, tally: Tally) -> None:
-        tally.exact().has_failures(self.failures)
-        if (stray := np.setdiff1d(tally.removal_times, tally.failure_times)).size:
+    def _check(self, timeline: Timeline) -> None:
+        timeline.exact().has_failures(self.failures)
+        if (stray := np.setdiff1d(timeline.removal_times, timeline.failure_times)).size:
             raise DataError(f"it removes units only at failures, but some leave at time {stray[0]:g}")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .._arguments import number, whole
+from .._util.arguments import number, whole
 from ..errors import InputError
 
 _MOST_FAILURES = 50_000  # the work grows with the square of this

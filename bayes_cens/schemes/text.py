@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from .._calls import build, parse_call
+from .._util.calls import build, parse_call
 from .base import Scheme, scheme_classes
 
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._arguments import number
+from .._util.arguments import number
 from .base import Scheme
+from .record_checks import Timeline
 from .rig import Rig
-from .tally import Tally
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,5 +22,5 @@ class TypeI(Scheme):
     def run(self, rig: Rig) -> None:
         rig.run(until=self.time)
 
-    def _check(self, tally: Tally) -> None:
-        tally.exact().stops_at(self.time)
+    def _check(self, timeline: Timeline) -> None:
+        timeline.exact().stops_at(self.time)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from .._arguments import whole
+from .._util.arguments import whole
 from .base import Scheme
+from .record_checks import Timeline
 from .rig import Rig
-from .tally import Tally
 
 
 @dataclass(frozen=True, repr=False)
@@ -26,6 +26,6 @@ class TypeII(Scheme):
     def run(self, rig: Rig) -> None:
         rig.run(self.failures)
 
-    def _check(self, tally: Tally) -> None:
-        tally.exact().has_failures(self.failures)
-        tally.stops_at(tally.failure_times[-1])
+    def _check(self, timeline: Timeline) -> None:
+        timeline.exact().has_failures(self.failures)
+        timeline.stops_at(timeline.failure_times[-1])

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from .._arguments import Array
-from .._files import PathLike, check_writable, write_atomically
+from .._util.arguments import Array
+from .._util.files import PathLike, check_writable, write_atomically
 from .._version import __version__
 from ..errors import FileError
 from ..saving import envelope, specs
@@ -28,7 +28,7 @@ def read(path: PathLike) -> specs.Spec | None:
 
 
 def resume(saved: specs.Spec, name: str, path: PathLike) -> tuple[int, list[Array]]:
-    """The number of tasks done, and each cell's tally."""
+    """The number of tasks done, and each cell's moments."""
     if saved["study"] != name:
         raise FileError(
             f"{path} is the checkpoint of a different study: the design, estimators, replications, seed or library "

@@ -11,15 +11,16 @@ from typing import Any
 import pandas as pd
 
 from .. import limits
-from .._arguments import Array, probability, whole
-from .._display import Card, Shown, plural
+from .._util.arguments import Array, probability, whole
+from .._util.display import Card, Shown, plural
 from ..bayes.losses import Entropy, Linex
 from ..errors import InputError, listed
 from ..model.model import Model, as_model
-from ..model.quantities import Target, resolve
-from ..model.simulator import Cells, Simulator, as_scheme, planned_test
+from ..model.quantities import Estimand, resolve
 from ..saving import specs
 from ..schemes import Scheme
+from ..simulation.cohorts import Cohorts
+from ..simulation.simulator import Simulator, as_scheme, planned_test
 from .estimators import Estimator
 
 DEFAULTS: tuple[Any, ...] = (["mle"], 1000, None, 0.95, 0.5, 0.5)  # of the arguments of StudyDesign.of
@@ -35,19 +36,19 @@ class Cell:
     models: dict[str, Model]
     of: Any
 
-    def targets(self) -> list[Target]:
+    def estimands(self) -> list[Estimand]:
         layout = self.simulator.layout
         found = resolve(layout) + ([] if self.of is None else resolve(layout, self.of))
-        return list({target.name: target for target in found}.values())
+        return list({estimand.name: estimand for estimand in found}.values())
 
     def spec(self) -> specs.Spec:
-        cells = self.simulator.cells
+        cohorts = self.simulator.cohorts
         return {
             "labels": self.labels,
-            "truth": {target.name: specs.numbers(target(self.theta[None]))[0] for target in self.targets()},
+            "truth": {estimand.name: specs.numbers(estimand(self.theta[None]))[0] for estimand in self.estimands()},
             "scheme": specs.scheme_spec(self.simulator.scheme),
-            "units": {"count": cells.units.tolist(), "group": cells.group.tolist(), "groups": cells.groups},
-            "covariates": None if cells.covariates is None else specs.frame_spec(cells.covariates),
+            "units": {"count": cohorts.units.tolist(), "group": cohorts.group.tolist(), "groups": cohorts.groups},
+            "covariates": None if cohorts.covariates is None else specs.frame_spec(cohorts.covariates),
             "models": [[name, specs.model_spec(model)] for name, model in self.models.items()],
         }
 
@@ -138,10 +139,10 @@ def _named(what: str, values: Any, single: bool) -> list[tuple[str | None, Any]]
     )
 
 
-def _units_label(cells: Cells) -> str:
-    if cells.covariates is not None or not cells.groups:
-        return str(cells.units.sum())
-    return listed((f"{cells.groups[k]}={n}" for k, n in zip(cells.group, cells.units, strict=True)), 6)
+def _units_label(cohorts: Cohorts) -> str:
+    if cohorts.covariates is not None or not cohorts.groups:
+        return str(cohorts.units.sum())
+    return listed((f"{cohorts.groups[k]}={n}" for k, n in zip(cohorts.group, cohorts.units, strict=True)), 6)
 
 
 def under_priors(model: Model, priors: Any) -> dict[str, Model]:
@@ -164,7 +165,7 @@ def grid(model: Any, truth: Any, scheme: Any, units: Any, priors: Any, of: Any) 
     sizes = [own for _, own in _named("units", units, not isinstance(units, list | tuple | range))]
     limits.check("cells in the study", len(truths) * len(schemes) * len(sizes), 10_000)
     models = under_priors(model, priors)
-    totals = [None if own is None else int(Cells.of(own).units.sum()) for own in sizes]
+    totals = [None if own is None else int(Cohorts.of(own).units.sum()) for own in sizes]
     pairs = [
         (i, j)
         for i, j in product(range(len(schemes)), range(len(sizes)))
@@ -179,7 +180,7 @@ def grid(model: Any, truth: Any, scheme: Any, units: Any, priors: Any, of: Any) 
         if not simulator.layout.size:
             raise InputError("Every parameter is fixed, so there is nothing to estimate.")
         labels = {"truth": truth_name or ", ".join(f"{key}={value:g}" for key, value in values.items())}
-        labels |= {"scheme": schemes[i][0] or str(schemes[i][1]), "units": _units_label(simulator.cells)}
+        labels |= {"scheme": schemes[i][0] or str(schemes[i][1]), "units": _units_label(simulator.cohorts)}
         cells.append(Cell(labels, simulator, theta, models, of))
-        cells[-1].targets()
+        cells[-1].estimands()
     return cells

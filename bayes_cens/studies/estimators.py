@@ -11,24 +11,25 @@ from typing import Any
 import numpy as np
 
 from .. import limits
-from .._arguments import Array, choice, whole
-from .._calls import parse_call
+from .._util.arguments import Array, choice, whole
+from .._util.calls import parse_call
 from ..bayes.fit import engine, posterior_of
 from ..bayes.losses import Loss, as_loss
 from ..bayes.posterior import Posterior
 from ..classical.bootstrap import bootstrap_limits
 from ..classical.maximise import maximise
-from ..classical.newton import Climb, Status, covariance
+from ..classical.newton import Optima, Status, covariance
 from ..classical.profile import profile_limits
 from ..classical.result import INTERVALS, METHOD_NAMES
 from ..classical.wald import linked_error, wald_limits
+from ..data.records import Records
 from ..errors import InputError, unknown
 from ..model.layout import Layout
 from ..model.model import Model
 from ..model.problem import Problem
-from ..model.quantities import Target
-from ..model.simulator import BATCH_ROWS, Simulator, life_data
-from ..records import Records
+from ..model.quantities import Estimand
+from ..simulation.cohorts import life_data
+from ..simulation.simulator import BATCH_ROWS, Simulator
 
 # Each name, its method, and the options that it implies.
 _NAMES: dict[str, tuple[str, dict[str, Any]]] = {
@@ -90,16 +91,16 @@ class Estimator:
 
 @dataclass
 class Outcome:
-    """For each test: the estimate and limits of each target as (tests, targets, 3), and how it went."""
+    """For each test: the estimate and limits of each estimand as (tests, estimands, 3), and how it went."""
 
     values: Array
     no_maximum: Array
-    failed: Array  # (tests, targets)
+    failed: Array  # (tests, estimands)
 
     @classmethod
-    def blank(cls, n_tests: int, n_targets: int) -> Outcome:
+    def blank(cls, n_tests: int, n_estimands: int) -> Outcome:
         return cls(
-            np.full((n_tests, n_targets, 3), np.nan), np.zeros(n_tests, bool), np.zeros((n_tests, n_targets), bool)
+            np.full((n_tests, n_estimands, 3), np.nan), np.zeros(n_tests, bool), np.zeros((n_tests, n_estimands), bool)
         )
 
 
@@ -107,21 +108,13 @@ class Batch:
     """Simulated tests. Estimators that differ only in their interval or loss share their fits."""
 
     def __init__(
-        self,
-        simulator: Simulator,
-        by_cell: Records,
-        targets: list[Target],
-        prob: float,
-        entropy: tuple[int, ...],
+        self, simulator: Simulator, rows: Records, estimands: list[Estimand], prob: float, entropy: tuple[int, ...]
     ):
-        self.simulator, self.by_cell, self.targets, self.prob, self._entropy = (
-            simulator,
-            by_cell,
-            targets,
-            prob,
-            entropy,
-        )
-        self.layout, self.rows = simulator.layout, simulator.resolve(by_cell)
+        self.simulator, self.layout = simulator, simulator.layout
+        self.rows = rows
+        self.estimands = estimands
+        self.prob = prob
+        self._entropy = entropy
         self._fits: dict[Any, Any] = {}
 
     def _rng(self, purpose: Any) -> np.random.Generator:
@@ -134,7 +127,7 @@ class Batch:
         return self._fits[key]  # type: ignore[no-any-return]
 
     def by_likelihood(self, estimator: Estimator) -> Outcome:
-        layout, outcome = self.layout, Outcome.blank(self.rows.n_tests, len(self.targets))
+        layout, outcome = self.layout, Outcome.blank(self.rows.n_tests, len(self.estimands))
         maxima = self._once(estimator.method, lambda: maximise(layout, self.rows, estimator.method))
         found, fits = maxima.found, maxima.climbs.take(maxima.found)
         outcome.no_maximum = maxima.climbs.status == Status.NO_MAXIMUM
@@ -146,27 +139,27 @@ class Batch:
             )
             lost = (refits.status != Status.MAXIMUM).reshape(len(fits.status), -1)
             outcome.failed[found] = lost.mean(axis=1, keepdims=True) > 0.01
-        for j, target in enumerate(self.targets if found.any() else ()):
+        for j, estimand in enumerate(self.estimands if found.any() else ()):
             if estimator.options:
-                ends = bootstrap_limits(layout, target, fits, refits, self.prob, estimator.interval == "boot-t")
+                ends = bootstrap_limits(layout, estimand, fits, refits, self.prob, estimator.interval == "boot-t")
             elif estimator.interval == "profile":
-                ends = profile_limits(layout, self.rows.tests(found), fits, target, self.prob)
+                ends = profile_limits(layout, self.rows.tests(found), fits, estimand, self.prob)
             else:
                 cov = self._once((estimator.method, "cov"), lambda: covariance(fits.hessian))
                 ends = wald_limits(
-                    target,
-                    *linked_error(layout, target, fits.theta, fits.hessian, cov),
+                    estimand,
+                    *linked_error(layout, estimand, fits.theta, fits.hessian, cov),
                     self.prob,
                     estimator.interval == "wald-log",
                 )
-            outcome.values[found, j] = np.column_stack([target(fits.theta), ends])
+            outcome.values[found, j] = np.column_stack([estimand(fits.theta), ends])
         outcome.failed |= np.isnan(outcome.values).any(axis=2) & ~outcome.no_maximum[:, None]
         return outcome
 
-    def _refits(self, fits: Climb, resamples: int, rng: np.random.Generator) -> Climb:
+    def _refits(self, fits: Optima, resamples: int, rng: np.random.Generator) -> Optima:
         theta = np.repeat(fits.theta, resamples, axis=0)
         refits, size = (
-            Climb.at(theta, Status.NOT_CONVERGED),
+            Optima.at(theta, Status.NOT_CONVERGED),
             max(1, BATCH_ROWS * self.rows.n_tests // len(self.rows)),
         )
         for span in (slice(start, start + size) for start in range(0, len(theta), size)):
@@ -178,16 +171,16 @@ class Batch:
         # The design's own layout keeps any covariates centred as they were for the truth.
         layout = Layout(model, self.layout.groups, self.layout.design)
         for i, seed in enumerate(seeds):
-            own = self.by_cell.tests(np.arange(len(seeds)) == i)
-            problem = Problem(model, life_data(own, self.simulator.cells, None), layout, self.simulator.resolve(own))
+            own = self.rows.tests(np.arange(len(seeds)) == i)
+            problem = Problem(model, life_data(own, self.simulator.cohorts, None), layout, own)
             yield posterior_of(problem, method, seed, False, options | ({"cores": 1} if method == "nuts" else {}))
 
     def by_posterior(self, model: Model, estimators: list[Estimator]) -> list[Outcome]:
         """For estimators of one engine and its options."""
-        outcomes = [Outcome.blank(self.rows.n_tests, len(self.targets)) for _ in estimators]
+        outcomes = [Outcome.blank(self.rows.n_tests, len(self.estimands)) for _ in estimators]
         for i, post in enumerate(self._posteriors(model, estimators[0].method, dict(estimators[0].options))):
-            for j, target in enumerate(self.targets):
-                drawn = post._draw(target)
+            for j, estimand in enumerate(self.estimands):
+                drawn = post._draw(estimand)
                 ends = post._limits(drawn, self.prob)
                 for estimator, outcome in zip(estimators, outcomes, strict=True):
                     assert estimator.loss is not None

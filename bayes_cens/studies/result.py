@@ -8,11 +8,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from .. import _export
-from .._arguments import choice
-from .._display import Card, Shown, plural
-from .._files import PathLike, write_atomically
-from ..families import Family
+from .._util import export as _export
+from .._util.arguments import choice
+from .._util.display import Card, Shown, plural
+from .._util.files import PathLike, write_atomically
+from ..lifetimes import Family
 from ..model.model import Model
 from ..saving import envelope, specs
 

@@ -9,12 +9,12 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
-from .._arguments import settle_seed, whole
-from .._display import progress_bar
-from .._files import PathLike
+from .._util.arguments import settle_seed, whole
+from .._util.display import progress_bar
+from .._util.files import PathLike
 from ..errors import InputError
 from . import checkpoint as checkpoints
-from . import tally
+from . import measures, moments, task
 from . import workers as runners
 from .design import DEFAULTS, StudyDesign, grid, under_priors
 from .result import Study
@@ -101,23 +101,23 @@ def _run(design: StudyDesign, workers: int | None, client: Any, path: PathLike |
     done, tallies = (
         checkpoints.resume(saved, name, path)
         if saved and path
-        else (0, [tally.empty(design, cell) for cell in design.cells])
+        else (0, [measures.empty(design, cell) for cell in design.cells])
     )
     # Tasks take the cells in turn, so a cell that an estimator cannot serve is met at once.
     alone, total = (
         [replace(design, cells=[cell]) for cell in design.cells],
-        len(design.cells) * tally.tasks_per_cell(design),
+        len(design.cells) * task.tasks_per_cell(design),
     )
     tasks = ((alone[i % len(alone)], i % len(alone), i // len(alone)) for i in range(done, total))
     results = runners.locally(tasks, total - done, workers) if client is None else runners.on_dask(tasks, client)
     due = 0.0
     with closing(results), progress_bar("Study", total, progress) as update:
         for result in results:
-            tallies[done % len(alone)] = tally.merged(tallies[done % len(alone)], result)
+            tallies[done % len(alone)] = moments.merged(tallies[done % len(alone)], result)
             update(done := done + 1)
             if path is not None and (time.monotonic() >= due or done == total):
                 checkpoints.write(path, name, design.seed, done, tallies)
                 due = time.monotonic() + _SAVE_EVERY
     models = [model for cell in design.cells for model in cell.models.values()]
     distinct = [model for i, model in enumerate(models) if model not in models[:i]]
-    return Study(tally.table(design, tallies), json.loads(json.dumps(design.spec())), distinct)
+    return Study(measures.table(design, tallies), json.loads(json.dumps(design.spec())), distinct)

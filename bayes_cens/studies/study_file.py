@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from .._arguments import choice
-from .._files import PathLike
+from .._util.arguments import choice
+from .._util.files import PathLike
 from ..errors import InputError
 from ..model.model import Model
 from ..saving.envelope import read_bytes

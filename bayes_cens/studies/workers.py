@@ -12,10 +12,10 @@ from contextlib import ExitStack
 from functools import cache
 from typing import Any
 
-from .._arguments import Array
+from .._util.arguments import Array
 from ..errors import InputError
 from .design import StudyDesign
-from .tally import run_task
+from .task import run_task
 
 type Task = tuple[StudyDesign, int, int]
 

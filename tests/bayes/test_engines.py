@@ -325,7 +325,7 @@ def test_the_absolute_step_has_its_hastings_ratio(monkeypatch):
         {"step": "absolute", "chains": 40, "draws": 4000, "seed": 1},
     )
     assert_agree(bc.fit_bayes(model, data, "metropolis", **options), exact)
-    monkeypatch.setattr("bayes_cens.bayes.metropolis.Walk.log_hastings", lambda *_: 0.0)
+    monkeypatch.setattr("bayes_cens.bayes.engines.metropolis.Walk.log_hastings", lambda *_: 0.0)
     with pytest.raises(AssertionError):
         assert_agree(bc.fit_bayes(model, data, "metropolis", **options), exact)
 

@@ -7,7 +7,7 @@ from scipy import integrate, optimize, special
 
 import bayes_cens as bc
 from bayes_cens.model.likelihood import Likelihood
-from bayes_cens.model.simulator import planned_test
+from bayes_cens.simulation.simulator import planned_test
 from tests.support import FAMILIES, REFERENCE, example_schemes, typical
 
 GE = {"shape": 2, "rate": 1}

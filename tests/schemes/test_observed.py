@@ -5,7 +5,7 @@ import pytest
 
 import bayes_cens as bc
 from bayes_cens.model.problem import Problem
-from bayes_cens.model.simulator import Simulator
+from bayes_cens.simulation.simulator import Simulator
 from tests.support import INF, rows
 
 TRUTH = {"shape": 1.5, "scale": 1.0}

@@ -13,7 +13,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayes_cens as bc
-from bayes_cens._export import to_csv
+from bayes_cens._util.export import to_csv
 from tests.support import ROOT, burr
 
 BURR = {

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._util.arguments import Array
 from ...errors import InputError
 
 

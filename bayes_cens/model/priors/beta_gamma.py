@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import gammaln
 
-from ..._arguments import Array, Seed, generator, number
+from ..._util.arguments import Array, Seed, generator, number
 from ...errors import InputError
 from .base import Form, SmoothPrior, log_gamma_draws
 

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy.special import logit, ndtr
 
-from ..._arguments import Array
+from ..._util.arguments import Array
 from ...errors import InputError
 from .base import GraphPrior, SmoothPrior
 from .scalar import LogNormal, Normal

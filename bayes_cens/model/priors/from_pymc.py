@@ -14,7 +14,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from pymc.distributions.transforms import _default_transform
 from pymc.pytensorf import rvs_in_graph
 
-from ..._arguments import Array
+from ..._util.arguments import Array
 from ...errors import InputError
 from .base import Prior
 from .borrowed import BorrowedPrior

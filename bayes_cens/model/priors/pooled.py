@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._arguments import Array, number
+from ..._util.arguments import Array, number
 from ...errors import EngineError, InputError
 from .base import GraphPrior, SmoothPrior
 from .scalar import LogNormal, Normal

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._util.arguments import Array
 from ...errors import EngineError, InputError
 from .base import Prior
 from .borrowed import BorrowedPrior

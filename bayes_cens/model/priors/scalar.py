@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy import special
 
-from ..._arguments import Array, Seed, generator, number, probability
+from ..._util.arguments import Array, Seed, generator, number, probability
 from ...errors import InputError
 from .base import Form, SmoothPrior, log_gamma_draws
 

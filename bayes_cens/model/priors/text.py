@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from ..._calls import build, parse_call
+from ..._util.calls import build, parse_call
 from ...errors import InputError
 from .base import Prior
 from .beta_gamma import BetaGamma

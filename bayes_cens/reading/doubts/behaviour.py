@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._util.arguments import Array
 
 _FEW = 5  # units. Among the failures' counts, some are no more than this
 _BULK = 3  # survivors leave in rows of at least this many times the units of a typical failure's

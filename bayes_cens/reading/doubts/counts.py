@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._util.arguments import Array
 from ..names import Strength, bracketed, has_word, is_covariate, is_identifier
 from ..options import Choice, naming
 from ..roles import Roles

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from ..._arguments import Array
+from ..._util.arguments import Array
 from ..layouts import Rows
 from ..roles import Roles
 from ..status import STATUS_ROLES

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._util.arguments import Array
 from ..names import Strength, has_word, is_covariate, unit_of
 from ..options import naming
 from ..roles import Roles

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from ... import limits
-from ..._display import plural
-from ..._labels import label_of
+from ..._util.display import plural
+from ..._util.labels import label_of
 from ...errors import DataError, listed
 from ..cells import is_number
 from ..options import Options

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ... import limits
-from ..._display import plural
+from ..._util.display import plural
 from ...errors import DataError, InputError, listed
 from ..cells import is_blank
 from ..names import names_a_role, strength

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._util.arguments import Array
 from ..cells import FAILED, RIGHT, code_of
 from ..names import has_word
 from ..options import naming

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._util.arguments import Array
 from ..cells import FAILED, as_floats, code_of, spelled
 from ..names import Strength, strength
 from ..options import Options

@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ... import _labels, limits
-from ..._arguments import Array
-from ..._export import unguard
-from ...data import refuse, whole_counts
+from ... import limits
+from ..._util import labels as _labels
+from ..._util.arguments import Array
+from ..._util.export import unguard
+from ...data.life_data import refuse, whole_counts
 from ...errors import DataError, listed
 from ...schemes import Scheme
 from ..cells import code_of

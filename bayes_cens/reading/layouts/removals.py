@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ... import _labels, limits
-from ..._arguments import Array
+from ... import limits
+from ..._util import labels as _labels
+from ..._util.arguments import Array
 from ...data import LifeData
 from ...errors import DataError, listed
 from ...schemes import ProgressiveTypeII

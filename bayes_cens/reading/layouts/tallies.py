@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ... import _labels
-from ..._arguments import Array
-from ...data import LifeData, refuse
+from ..._util import labels as _labels
+from ..._util.arguments import Array
+from ...data.life_data import LifeData, refuse
 from ...errors import DataError
 from ...schemes import Inspections, Scheme
 from ..options import naming

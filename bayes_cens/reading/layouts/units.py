@@ -6,8 +6,8 @@ import re
 
 import numpy as np
 
-from ..._arguments import Array
-from ...data import refuse
+from ..._util.arguments import Array
+from ...data.life_data import refuse
 from ...errors import DataError, listed
 from ..cells import FAILED, INTERVAL, LEFT, RIGHT
 from ..dates import durations

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..._arguments import Array
-from ...columns import Doubt
+from ..._util.arguments import Array
+from ...data.columns import Doubt
 from ...errors import DataError, listed
 from ..dates import holds_dates
 from ..names import PER_GROUP, Strength, per_group_role, plain, strength

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._util.arguments import Array
 from ...errors import DataError
 from ..cells import FAILED, RIGHT
 from ..names import PER_GROUP, Strength, has_word, is_covariate, negates, plain

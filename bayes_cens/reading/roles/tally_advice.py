@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._util.arguments import Array
 from ...errors import DataError
 from ..options import Choice, naming
 from ..series import Series

@@ -6,7 +6,7 @@ from itertools import permutations
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._util.arguments import Array
 from ...errors import DataError, listed
 from ..cells import FAILED, INTERVAL, LEFT
 from ..dates import holds_dates

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from ..._labels import label_of
+from ..._util.labels import label_of
 from ...errors import listed
 from ..names import Strength, strength, unit_in
 from ..options import Choice, Options, naming

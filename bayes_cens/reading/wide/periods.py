@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._arguments import Array
+from ..._util.arguments import Array
 from ..vocabulary import folded, month_names
 
 _YEAR, _QUARTER = 12, 3  # months

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._arguments import Array
+from ..._util.arguments import Array
 from ...errors import DataError
 from ..names import Strength, strength
 from ..options import Options

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..._arguments import Array
-from ..._labels import label_of
-from ...columns import Doubt
-from ...data import refuse, whole_counts
+from ..._util.arguments import Array
+from ..._util.labels import label_of
+from ...data.columns import Doubt
+from ...data.life_data import refuse, whole_counts
 from ...errors import DataError
 from ..names import Strength, has_word, strength
 from ..numbers import Numbers

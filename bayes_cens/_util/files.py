@@ -1,0 +1,43 @@
+"""Writing a file so that a crash or a full disk leaves the old one whole."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+from pathlib import Path
+
+from ..errors import FileError
+
+type PathLike = str | os.PathLike[str]
+
+
+def write_atomically(path: PathLike, content: bytes | str) -> Path:
+    """Write beside the target, flush to disk, then rename over it."""
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    content = content.encode() if isinstance(content, str) else content
+    temporary = target.parent / f".{target.name[:100]}.{secrets.token_hex(4)}.part"
+    try:
+        if target.exists() and not target.is_file():
+            raise OSError(0, "it is not a regular file")
+        try:
+            with open(temporary, "xb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, temporary)
+            os.replace(temporary, target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise FileError(f"Cannot write {path}: {error.strerror or error}. Any earlier file is unchanged.") from None
+    return Path(path)
+
+
+def check_writable(path: PathLike) -> None:
+    """Refuse, before long work, a path that the result could not be written to."""
+    target = Path(path).expanduser()
+    if target.is_dir() or not target.parent.is_dir() or not os.access(target.parent, os.W_OK):
+        cause = "it is a folder" if target.is_dir() else "its folder is missing or read-only"
+        raise FileError(f"Cannot write {path}: {cause}.")

@@ -1,0 +1,49 @@
+"""Group labels: kept as text, and put in an order that does not depend on the order of the rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from ..errors import DataError, listed
+from .arguments import Array
+
+
+def label_of(value: Any) -> str:
+    """A label as text. Spreadsheets hold the label 1 as 1.0."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def natural_order(labels: Iterable[str]) -> tuple[str, ...]:
+    """Sort labels with their digits compared as numbers, so that 5mm comes before 10mm."""
+
+    def key(label: str) -> tuple[list[Any], str]:
+        parts = re.split(r"(^-?[0-9]+(?:\.[0-9]+)?|[0-9]+(?:\.[0-9]+)?)", label)
+        return [float(part) if i % 2 else part.casefold() for i, part in enumerate(parts)], label
+
+    return tuple(sorted(labels, key=key))
+
+
+def encode(group: Any, order: Sequence[Any] | None, row_name: Callable[[int], str]) -> tuple[Array, tuple[str, ...]]:
+    """Each row's position in the list of labels, and that list."""
+    column = group if isinstance(group, pd.Series) else pd.Series(group, dtype=getattr(group, "dtype", object))
+    codes, values = pd.factorize(column)
+    limits.check("groups", len(values), limits.GROUPS, "Is the group column really a list of unit numbers?")
+    found = [label_of(value) for value in values]
+    blank = np.flatnonzero(np.array([not label.strip() for label in found] + [True])[codes])
+    if blank.size:
+        raise DataError(f"{row_name(int(blank[0]))}: the group is missing. Give every row a group.")
+    if order is None and isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered:
+        order = [label for label in map(label_of, column.dtype.categories) if label in found]
+    labels = natural_order(set(found)) if order is None else tuple(map(label_of, order))
+    if set(labels) != set(found) or len(set(labels)) < len(labels):
+        raise DataError(f"groups= must name each group once: the data have {listed(natural_order(found))}.")
+    position = {label: k for k, label in enumerate(labels)}
+    return np.array([position[label] for label in found], np.intp)[codes], labels

@@ -1,0 +1,99 @@
+"""Every estimator that applies, side by side."""
+
+from __future__ import annotations
+
+import time
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._util.arguments import Seed, probability, settle_seed
+from ..classical.fit import estimate
+from ..data import LifeData
+from ..errors import EngineError, NoMaximumError, warn
+from ..model.problem import Problem
+from .fit import posterior_of
+from .sample import array_stats
+
+ENGINES: dict[str, tuple[str, dict[str, Any]]] = {
+    "nuts": ("nuts", {}),
+    "nuts (pm.sample)": ("nuts", {"nuts_sampler": "nutpie"}),
+    "importance": ("importance", {}),
+    "importance (factored)": ("importance", {"proposal": "factored"}),
+    "metropolis": ("metropolis", {}),
+    "metropolis (absolute)": ("metropolis", {"step": "absolute"}),
+    "conjugate": ("conjugate", {}),
+}
+_COLUMNS = [
+    "estimate",
+    "lower",
+    "upper",
+    "hpd_lower",
+    "hpd_upper",
+    "mcse",
+    "ess",
+    "r_hat",
+    "pareto_k",
+    "seconds",
+    "distance",
+    "verdict",
+]
+
+
+def compare_methods(
+    model: Any, data: LifeData, prob: float = 0.95, *, seed: Seed = None, progress: bool | None = None
+) -> pd.DataFrame:
+    """Run every estimator that applies, and judge each against NUTS.
+
+    The table has a row for each method and parameter. `estimate` is the posterior mean or the MLE, and `lower`
+    and `upper` are symmetric or profile limits. `distance` is the mean's gap from NUTS's in Monte Carlo errors;
+    past 4 they disagree. NUTS's `seconds` include any compiling. `attrs["not_applicable"]` gives the reason for
+    each method left out.
+    """
+    problem, prob, seed = Problem.of(model, data).warned(), probability("prob", prob), settle_seed(seed)
+    tables, skipped = {}, {}
+    array_stats()  # so that no method is charged for the import
+    for label, (method, options) in ENGINES.items():
+        began = time.perf_counter()
+        try:
+            post = posterior_of(problem, method, seed, progress, options)
+        except EngineError as error:
+            if label == "nuts":
+                raise
+            skipped[label] = str(error)
+            continue
+        table = post._summary(prob)[0].rename(columns={"mean": "estimate", "eti_lower": "lower", "eti_upper": "upper"})
+        table = table.assign(seconds=time.perf_counter() - began, pareto_k=post.sample.info.get("pareto_k", np.nan))
+        if label == "nuts":
+            nuts, trusted = table, not post.warnings
+            for message in post.warnings:
+                warn(f"NUTS is the yardstick here. {message}")
+        distance = (table.estimate - nuts.estimate) / np.hypot(table.mcse, nuts.mcse)
+        verdict = np.where(distance.abs() <= 4, "agrees with NUTS", "DISAGREES with NUTS")
+        if failed := [f"{check.name} {check.value:.3g}" for check in post.sample.checks if not check.ok]:
+            verdict = np.full(len(table), f"UNRELIABLE: {', '.join(failed)}")
+        elif label == "nuts" or not trusted:
+            verdict = np.full(len(table), "passes its checks")
+        tables[label] = table.assign(distance=distance, verdict=verdict)
+    for method in ("newton", "em"):
+        tables[f"mle ({method})"] = _by_likelihood(problem, method, prob, nuts)
+    result = pd.concat(
+        {label: table.reindex(columns=_COLUMNS) for label, table in tables.items()},
+        names=["method", "parameter"],
+    )
+    result.attrs = {"prob": prob, "seed": seed, "not_applicable": skipped}
+    return result
+
+
+def _by_likelihood(problem: Problem, method: str, prob: float, nuts: pd.DataFrame) -> pd.DataFrame:
+    began = time.perf_counter()
+    try:
+        fit = estimate(problem, method)
+    except NoMaximumError as error:
+        return pd.DataFrame({"verdict": f"NO MAXIMUM: {error.reason}"}, problem.layout.names)
+    if not fit.converged:
+        return pd.DataFrame({"estimate": fit.estimates, "verdict": "UNRELIABLE: did not converge"})
+    table = fit.intervals(prob).assign(estimate=fit.estimates, seconds=time.perf_counter() - began)
+    gap = ((fit.estimates - nuts.estimate) / nuts.sd).reindex(table.index)
+    return table.assign(verdict=[f"uses no prior; {value:+.2f} posterior sd from the mean" for value in gap])

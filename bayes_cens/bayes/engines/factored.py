@@ -1,0 +1,107 @@
+"""The importance proposals of the papers, as published.
+
+Both take the factors of the posterior that look like gamma densities. What is left over can vary enormously,
+so their weights often collapse.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import gammaln
+
+from ..._util.arguments import Array
+from ...errors import EngineError
+from ...lifetimes import built_in
+from ...model.priors import BetaGamma, Gamma, Prior
+from ...model.priors.base import log_gamma_draws
+from ..density import Density
+
+_REFUSAL = (
+    "The factored proposals serve exact and right-censored times under two models: genexp with a shared rate, "
+    "a BetaGamma prior on the shapes and a Gamma prior on the rate; and lomax with nothing shared and Gamma priors. "
+    "Use the default proposal, which serves this one."
+)
+
+
+def draw(density: Density, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
+    """Draws of `theta`, and the proposal's log-density at them."""
+    layout, rows = density.layout, density.rows
+    simple = np.all(rows.exact | ~rows.failed) and rows.entry is None and rows.x is None
+    propose = {built_in()["genexp"]: _mondal_kundu, built_in()["lomax"]: _lomax}.get(layout.family)
+    if propose is None or not simple or not layout.all_free:
+        raise EngineError(_REFUSAL)
+    priors = {i: term.prior for term in density.prior.terms for i in term.positions}
+    with np.errstate(all="ignore"):
+        return propose(density, priors, rng, size)
+
+
+def _gamma(prior: Prior) -> Gamma:
+    if not isinstance(prior, Gamma):
+        raise EngineError(_REFUSAL)
+    return prior
+
+
+def _draw_gamma(rng: np.random.Generator, shape: float, rate: Array | float, size: int) -> tuple[Array, Array]:
+    """Logs of gamma draws, and their log-density on that scale."""
+    log_unit = log_gamma_draws(rng, shape, size)
+    return log_unit - np.log(rate), shape * log_unit - np.exp(log_unit) - gammaln(shape)
+
+
+def _summed(density: Density, kind: str, rows: Array, log_rate: Array) -> Array:
+    """The sum over some rows of count x the family's graph at shape 1, for each rate."""
+    y, count = np.log(density.rows.lower[rows]), density.rows.count[rows]
+    step = max(1, 100_000 // max(len(y), 1))
+    chunks = (log_rate[start : start + step, None] for start in range(0, len(log_rate), step))
+    return np.concatenate(
+        [density.layout.family.value(kind, y, [np.zeros_like(chunk), chunk]) @ count for chunk in chunks]
+    )
+
+
+def _mondal_kundu(
+    density: Density, priors: dict[int, Prior], rng: np.random.Generator, size: int
+) -> tuple[Array, Array]:
+    """rate ~ Gamma(c + k, d + sum of w); shapes | rate ~ BetaGamma(a0 + k, b0 - min A_g(rate), weights + k_g)."""
+    layout, rows = density.layout, density.rows
+    shapes, rates = layout.index.T
+    if len(set(rates)) > 1 or len(set(shapes)) < layout.n_groups:
+        raise EngineError(_REFUSAL)
+    if isinstance(joint := priors[shapes[0]], BetaGamma):
+        a0, b0, weights = joint.a0, joint.b0, np.array(joint.weights)
+    else:  # independent gammas of one rate are the beta-gamma with a0 = the sum of the weights
+        own = [_gamma(priors[i]) for i in shapes]
+        if len({prior.rate for prior in own}) > 1:
+            raise EngineError(_REFUSAL)
+        weights = np.array([prior.shape for prior in own])
+        a0, b0 = weights.sum(), own[0].rate
+    failed, on_rate = rows.failed, _gamma(priors[rates[0]])
+    failures = np.bincount(rows.group[failed], rows.count[failed], layout.n_groups)
+    log_rate, log_q = _draw_gamma(
+        rng, on_rate.shape + failures.sum(), on_rate.rate + rows.count[failed] @ rows.lower[failed], size
+    )
+    least = np.min(
+        [_summed(density, "left", failed & (rows.group == k), log_rate) for k in range(layout.n_groups)],
+        axis=0,
+    )
+    log_total, log_q_total = _draw_gamma(rng, a0 + failures.sum(), b0 - least, size)
+    weights = weights + failures
+    parts = log_gamma_draws(rng, weights, (size, len(weights)))
+    log_shares = parts - np.logaddexp.reduce(parts, axis=1, keepdims=True)
+    theta = np.empty((size, layout.size))
+    theta[:, shapes], theta[:, rates[0]] = log_total[:, None] + log_shares, log_rate
+    return theta, log_q + log_q_total + log_shares @ weights + gammaln(weights.sum()) - gammaln(weights).sum()
+
+
+def _lomax(density: Density, priors: dict[int, Prior], rng: np.random.Generator, size: int) -> tuple[Array, Array]:
+    """In each group, rate ~ Gamma(c + m, d); shape | rate ~ Gamma(a + m, b + sum over units of log(1 + rate t))."""
+    layout, rows = density.layout, density.rows
+    if layout.size < layout.index.size:
+        raise EngineError(_REFUSAL)
+    theta, log_q = np.empty((size, layout.size)), np.zeros(size)
+    for k, (shape, rate) in enumerate(layout.index):
+        on_shape, on_rate, own = _gamma(priors[shape]), _gamma(priors[rate]), rows.group == k
+        failures = rows.count[own & rows.failed].sum()
+        theta[:, rate], first = _draw_gamma(rng, on_rate.shape + failures, on_rate.rate, size)
+        exposure = -_summed(density, "right", own, theta[:, rate])
+        theta[:, shape], second = _draw_gamma(rng, on_shape.shape + failures, on_shape.rate + exposure, size)
+        log_q += first + second
+    return theta, log_q

@@ -1,0 +1,1 @@
+"""Everything that builds a PyMC model. Importing a module here imports PyMC."""

@@ -1,0 +1,86 @@
+"""NUTS by `pm.sample`, on the model that `to_pymc` gives."""
+
+from __future__ import annotations
+
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import pymc as pm
+
+from ..._util.arguments import choice
+from ...errors import EngineError, InputError, listed
+from ...model.problem import Problem
+from .. import idata, traces
+from ..density import Density, chain_start
+from ..engines.nuts import checked_run, target_accepts
+from ..sample import Sample
+from .native import build
+
+# For each sampler, how to keep it at our start. Its jitter of up to 1 is vast for a coefficient of a large covariate.
+_NO_JITTER: dict[str, dict[str, Any]] = {
+    "nutpie": {"compile_kwargs": {"jitter_rvs": set()}},
+    "pymc": {"init": "adapt_diag"},
+    "numpyro": {"nuts": {"jitter": False}},
+}
+_OURS = ("model", "random_seed", "progressbar", "return_inferencedata", "var_names", "step", "trace")
+
+
+def sample(
+    problem: Problem,
+    density: Density,
+    seed: int,
+    progress: bool | None,
+    *,
+    nuts_sampler: str,
+    draws: int = 2000,
+    tune: int = 1000,
+    chains: int = 4,
+    cores: int | None = None,
+    target_accept: float | None = None,
+    **passed_on: Any,
+) -> Sample:
+    sampler, prior, layout = choice("nuts_sampler", nuts_sampler, tuple(_NO_JITTER)), density.prior, density.layout
+    run = checked_run(density, draws, tune, chains, cores)
+    if taken := [name for name in passed_on if name in _OURS]:
+        raise InputError(f"fit_bayes sets {listed(taken)} itself. For full control, call pm.sample on bc.to_pymc(...).")
+    if sampler == "numpyro" and not find_spec("numpyro"):
+        raise EngineError("nuts_sampler='numpyro' needs NumPyro: pip install 'bayes-cens[numpyro]'.")
+    start, model = chain_start(problem, density, "em"), build(problem, prior)
+    accept = target_accepts(prior, target_accept)[0]
+    defaults = {"nuts": {"target_accept": accept}, "initvals": _initial_values(density, start.theta, model)}
+    settings = _merged(_merged(defaults, _NO_JITTER[sampler]), passed_on)
+    try:
+        trace = pm.sample(
+            **run,
+            random_seed=seed % 2**63,
+            nuts_sampler=sampler,
+            model=model,
+            **{"progressbar": bool(progress), "quiet": not progress, "compute_convergence_checks": False, **settings},
+        )
+    except (TypeError, ValueError, RuntimeError) as error:
+        reason = str(error).splitlines()[0]
+        if passed_on and not isinstance(error, RuntimeError):
+            raise InputError(f"pm.sample refused {listed(passed_on)}: {reason}") from error
+        raise EngineError(f"{sampler} could not sample this posterior ({reason}). Leave out nuts_sampler=.") from error
+    if trace["posterior"].sizes["chain"] * trace["posterior"].sizes["draw"] < chains * draws:
+        raise KeyboardInterrupt  # the samplers swallow the interrupt and return what they have
+    info = start.info() | {
+        "tune": run["tune"],
+        "target_accept": settings["nuts"]["target_accept"],
+        "title": f"NUTS by pm.sample ({sampler})",
+    }
+    return traces.read(layout, prior, trace, info)
+
+
+def _initial_values(density: Density, theta: Any, model: Any) -> dict[str, Any]:
+    theta, extras = density.prior.start(theta)
+    as_draws = {name: np.reshape(value, (1, 1)) for name, value in extras.items()}
+    named = idata.pymc_variables(density.layout, density.prior, theta[None, None], as_draws)[0]
+    return {rv.name: named[rv.name][1][0, 0] for rv in model.free_RVs}
+
+
+def _merged(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
+    """The second's settings over the first's, also within dicts such as `nuts`."""
+    both = [key for key in second if isinstance(first.get(key), dict) and isinstance(second[key], dict)]
+    return first | second | {key: first[key] | second[key] for key in both}

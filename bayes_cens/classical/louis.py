@@ -1,0 +1,95 @@
+"""Observed information, and Louis' split of it into complete and missing information."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from .._util.arguments import Array, choice
+from .._util.display import Card, Shown
+from ..data import LifeData
+from ..errors import InputError, warn
+from ..formulas.kernels import as_is
+from ..model.layout import Layout
+from ..model.problem import Problem
+from .em import Completion, parameters_by_row
+from .newton import covariance
+
+_FINE = 1 / 16  # quadrature step
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Information(Shown):
+    """Information matrices on the parameters' natural scale: `observed = complete - missing`."""
+
+    complete: pd.DataFrame
+    missing: pd.DataFrame
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        return self.complete - self.missing
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The inverse of `observed`."""
+        inverse = covariance(-self.observed.to_numpy())
+        if np.isnan(inverse).any():
+            warn("The information is not positive definite at these values, so it gives no covariance.")
+        return pd.DataFrame(inverse, self.complete.index, self.complete.columns)
+
+    @property
+    def fraction_missing(self) -> pd.Series:
+        """For each parameter, the share of its precision that censoring took away."""
+        ratio = np.diag(covariance(-self.complete.to_numpy())) / np.diag(self.cov)
+        return pd.Series(1 - ratio, self.complete.index, name="fraction missing")
+
+    def _card(self) -> Card:
+        parts = ["Complete information", self.complete, "Missing information", self.missing]
+        return Card([*parts, "Observed information", self.observed, self.fraction_missing.to_frame()])
+
+
+def information(model: Any, data: LifeData, at: Mapping[str, float], complete: str = "observed") -> Information:
+    """Louis' decomposition at any parameter values. `MLE.information` gives it at the estimates.
+
+    With `complete="observed"` the complete information is conditional on the data, and the difference is minus
+    the Hessian. With `"expected"` it is that of an uncensored sample of the same size, as the papers have it.
+    """
+    problem = Problem.of(model, data).warned()
+    return decompose(problem, problem.layout.pack(at, "at"), complete)
+
+
+def decompose(problem: Problem, theta: Array, complete: str) -> Information:
+    layout, rows, at = problem.layout, problem.rows, theta[None]
+    completion = Completion.of(layout, rows, at, _FINE)
+    if choice("complete", complete, ("observed", "expected")) == "observed":
+        _, gradient, hessian = completion.likelihood(layout)(at)
+        whole = np.diag(gradient[0] * layout.positive) - hessian[0]  # the first term undoes the log scale
+    elif rows.entry is not None:
+        raise InputError("With late entry the complete sample has no fixed size. Use complete='observed'.")
+    else:
+        unseen = replace(rows, lower=np.zeros(len(rows)), upper=np.full(len(rows), np.inf))
+        whole = _score_variance(layout, Completion.of(layout, unseen, at, _FINE), at)
+    scale = np.outer(layout.slope(theta), layout.slope(theta))
+    matrices = whole / scale, _score_variance(layout, completion, at) / scale
+    return Information(*(pd.DataFrame(matrix, layout.names, layout.names) for matrix in matrices))
+
+
+def _score_variance(layout: Layout, completion: Completion, theta: Array) -> Array:
+    """The variance of the hidden units' complete-data score."""
+    hidden, weights, p = completion.hidden, completion.weights, len(layout.family.parameters)
+    limits.check("numbers to hold", len(hidden) * p * layout.size, limits.CELLS)
+    u = [value[:, None] for value in parameters_by_row(layout, hidden, theta)]
+    with np.errstate(all="ignore"):
+        _, *slopes = layout.family.kernel("exact", 1)(as_is, completion.log_times, *u)
+    scores = np.stack([np.broadcast_to(slope, completion.log_times.shape) for slope in slopes], axis=1)
+    mean = scores @ weights
+    centred = scores - mean[..., None]
+    variance = np.einsum("rjn,rkn,n->rjk", centred, centred, weights)
+    variance += completion.dispersion[:, None, None] * mean[:, :, None] * mean[:, None, :]
+    chain = layout.jacobian(hidden.group, hidden.x)
+    return np.tensordot(chain * hidden.count[:, None, None], variance @ chain, axes=([0, 1], [0, 1]))

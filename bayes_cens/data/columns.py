@@ -1,0 +1,50 @@
+"""The account of a table's columns that data carry with them: which played which role, and what is in doubt."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from ..errors import listed
+
+_MOST_NAMED = 40
+
+
+class Doubt(NamedTuple):
+    """A reason why the table may mean something else. A model that uses `column` as a covariate settles it."""
+
+    column: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Columns:
+    """How `bayes_cens.read` took a table's columns."""
+
+    roles: Mapping[str, str | tuple[str, ...]] = field(default_factory=dict)
+    ignored: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)  # as a row under the header states them
+
+    def without(self, roles: Collection[str], doubted: Collection[str]) -> Columns:
+        """A copy that forgets some roles, and the doubts about some columns."""
+        kept_roles = {role: name for role, name in self.roles.items() if role not in roles}
+        kept_doubts = tuple(doubt for doubt in self.doubts if doubt.column not in doubted)
+        return replace(self, roles=kept_roles, doubts=kept_doubts)
+
+    def open_doubts(self, in_formula: Collection[str]) -> tuple[str, ...]:
+        return tuple(doubt.message for doubt in self.doubts if doubt.column not in in_formula)
+
+    def describe(self, in_formula: Collection[str], unused: Collection[str]) -> list[str]:
+        """The lines that account for every column."""
+        roles = {role: (name,) if isinstance(name, str) else name for role, name in self.roles.items()}
+        if in_formula:
+            roles["formula"] = tuple(in_formula)
+        given = "; ".join(f"{role} = {listed(map(repr, dict.fromkeys(names)))}" for role, names in roles.items())
+        lines = {
+            "Columns": given,
+            "Columns not used": listed(map(repr, unused), _MOST_NAMED),
+            "Columns ignored as asked": listed(map(repr, self.ignored), _MOST_NAMED),
+        }
+        return [f"{title}: {content}" for title, content in lines.items() if content]

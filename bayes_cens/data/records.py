@@ -1,0 +1,90 @@
+"""Rows of one or many tests as flat arrays: what simulators make and the likelihood reads. Not validated."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._util.arguments import Array
+from .life_data import LifeData
+
+
+@dataclass(frozen=True, eq=False)
+class Records:
+    """Rows in no particular order, each with a positive count."""
+
+    n_tests: int
+    test: Array
+    group: Array
+    lower: Array
+    upper: Array
+    count: Array  # float
+    entry: Array | None = None
+    x: Array | None = None  # the rows of the design matrix
+    cohort: Array | None = None  # of simulated rows
+
+    @classmethod
+    def of(cls, data: LifeData, x: Array | None = None) -> Records:
+        """One test."""
+        test = np.zeros(len(data), np.intp)
+        rows = cls(1, test, data.group, data.lower, data.upper, data.count.astype(float), data.entry, x)
+        return rows if data.count.all() else rows.take(data.count > 0)
+
+    @classmethod
+    def join(cls, n_tests: int, parts: Sequence[Records]) -> Records:
+        """The rows of several parts of the same tests."""
+        columns = zip(*(part._columns() for part in parts), strict=True)
+        return cls(n_tests, *(None if column[0] is None else np.concatenate(column) for column in columns))  # type: ignore[arg-type]
+
+    @property
+    def failed(self) -> Array:
+        """Whether a row's units failed, at a known time or within bounds. If not, they outlasted `lower`."""
+        return np.isfinite(self.upper)
+
+    @property
+    def exact(self) -> Array:
+        """Whether a row's failure time is known."""
+        return self.lower == self.upper
+
+    @property
+    def typical_times(self) -> Array:
+        """One time to stand for each row: its failure time, the middle of its interval, or when it was last seen."""
+        return np.where(self.failed, self.lower / 2 + self.upper / 2, self.lower)
+
+    def strata(self, n_groups: int) -> Array:
+        """Each row's stratum: one group of one test."""
+        return self.test * n_groups + self.group
+
+    def _columns(self) -> tuple[Array | None, ...]:
+        return self.test, self.group, self.lower, self.upper, self.count, self.entry, self.x, self.cohort
+
+    def take(self, rows: Array | slice) -> Records:
+        """Some of the rows."""
+        if isinstance(rows, np.ndarray) and rows.dtype == bool:
+            rows = np.flatnonzero(rows)
+        return Records(self.n_tests, *(None if column is None else column[rows] for column in self._columns()))  # type: ignore[arg-type]
+
+    def tests(self, keep: Array) -> Records:
+        """The tests where `keep` holds, renumbered from 0."""
+        rows = self.take(keep[self.test])
+        return replace(rows, n_tests=int(keep.sum()), test=(np.cumsum(keep) - 1)[rows.test])
+
+    def groups(self, keep: Array) -> Records:
+        """The groups where `keep` holds, renumbered from 0."""
+        rows = self.take(keep[self.group])
+        return replace(rows, group=(np.cumsum(keep) - 1)[rows.group])
+
+    def by_group(self, n_groups: int) -> Records:
+        """Each group of each test as a test of its own."""
+        test = self.strata(n_groups)
+        return replace(self, n_tests=self.n_tests * n_groups, test=test, group=np.zeros_like(test))
+
+    def repeat(self, times: int) -> Records:
+        """All the tests `times` over: copy c of test t is test `c * n_tests + t`."""
+        copies = [replace(self, test=self.test + c * self.n_tests) for c in range(times)]
+        return Records.join(self.n_tests * times, copies)
+
+    def __len__(self) -> int:
+        return len(self.test)

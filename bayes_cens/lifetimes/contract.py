@@ -1,0 +1,176 @@
+"""The contract that every family must keep, as a check that users can run on their own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+import pandas as pd
+
+from .._util.arguments import Array
+from .._util.display import Card, Shown
+from ..formulas.kernels import as_is
+from . import get_family, numerics
+from .family import Family
+
+_TAILS = np.log([1e-12, 1e-6, 1e-2, 0.3, 1, 5, 40, 1000])  # cumulative hazards
+_BODY = slice(2, 6)
+
+
+@dataclass(frozen=True, repr=False)
+class FamilyCheck(Shown):
+    """What `check_family` found: for each rule, None or what is wrong."""
+
+    family: str
+    findings: dict[str, str | None]
+
+    @property
+    def problems(self) -> list[str]:
+        return [f"{rule}: {finding}" for rule, finding in self.findings.items() if finding]
+
+    @property
+    def ok(self) -> bool:
+        return not self.problems
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    def _card(self) -> Card:
+        table = pd.Series(
+            {rule: "FAILS" if finding else "ok" for rule, finding in self.findings.items()}, name="result"
+        )
+        return Card(
+            [f"The {self.family} family {'keeps' if self.ok else 'breaks'} the contract", table.to_frame()],
+            tuple(self.problems),
+        )
+
+
+def check_family(family: Family | str, at: Sequence[Mapping[str, float]] | None = None) -> FamilyCheck:
+    """Check a family's formulas against each other, from cumulative hazard 1e-12 to 1,000.
+
+    `at` lists the parameter values to check at; by default they are a few between 0.4 and 4.
+
+    >>> check_family("weibull").ok
+    True
+    """
+    family = get_family(family)
+    default = [np.roll([1.7, 0.6, 3.5, 0.4, 1.2], -shift) for shift in range(3)]
+    points = at or [
+        dict(zip(family.parameters, np.resize(row, len(family.parameters)), strict=True)) for row in default
+    ]
+    findings: dict[str, str | None] = dict.fromkeys(_RULES)
+    with np.errstate(all="ignore"):
+        for point in points:
+            u = family.unconstrained(point)
+            y = numerics.invert(family, _TAILS, u)
+            where = ", ".join(f"{name}={value:g}" for name, value in point.items())
+            for rule, check in _RULES.items():
+                if findings[rule] is None and (finding := next(check(family, u, y), None)):
+                    findings[rule] = f"{finding} (at {where})"
+                if findings[rule] and check is _distribution:
+                    return FamilyCheck(family.name, {rule: findings[rule]})  # nothing else can be judged
+    return FamilyCheck(family.name, findings)
+
+
+def _differ(what: str, a: Array, b: Array, y: Array, tolerance: float = 1e-6) -> Iterator[str]:
+    a, b, y = np.broadcast_arrays(a, b, y)
+    if (bad := ~(np.abs(a - b) <= tolerance * (1 + np.abs(b)))).any():
+        i = bad.argmax()
+        yield f"{what} is {a[i]:.8g} at t = exp({y[i]:.4g}), where {b[i]:.8g} is expected"
+
+
+def _distribution(family: Family, u: list[Array], y: Array) -> Iterator[str]:
+    grid = np.linspace(-30, 30, 241)
+    log_sf = family.value("right", grid, u)
+    if np.any(log_sf > 1e-12):
+        yield "log_sf is positive somewhere; is it the log of the survival function?"
+    if np.any(np.diff(log_sf) > 1e-9):
+        yield "the survival function rises somewhere; are log_sf and log_cdf swapped?"
+    reached = family.value("log_cumulative_hazard", y[_BODY], u)
+    if not np.allclose(reached, _TAILS[_BODY], atol=1e-6):
+        yield "the survival function does not fall steadily from 1 to 0"
+
+
+def _complement(family: Family, u: list[Array], y: Array) -> Iterator[str]:
+    yield from _differ(
+        "log(CDF + survival)",
+        np.logaddexp(family.value("left", y, u), family.value("right", y, u)),
+        np.zeros(1),
+        y,
+        1e-9,
+    )
+
+
+def _density(family: Family, u: list[Array], y: Array) -> Iterator[str]:
+    y, h = y[_BODY], 1e-4 * min(1, y[4] - y[3])
+    slope = (np.exp(family.value("left", y + h, u)) - np.exp(family.value("left", y - h, u))) / (2 * h)
+    yield from _differ("log_pdf", family.value("exact", y, u), np.log(slope) - y, y)
+
+
+def _quantile(family: Family, u: list[Array], y: Array) -> Iterator[str]:
+    yield from _differ("the log of the quantile", family.log_time_at(_TAILS, u), y, y)
+
+
+def _tails(family: Family, u: list[Array], y: Array) -> Iterator[str]:
+    advice = "; write it with log1p, expm1 or the helpers in bayes_cens.formulas"
+    for finding in _differ("the log cumulative hazard", family.value("log_cumulative_hazard", y, u), _TAILS, y):
+        yield finding + advice
+    for kind, times in (
+        ("exact", [y]),
+        ("right", [y]),
+        ("left", [y]),
+        ("interval", [y, y + 1e-5]),
+        ("interval", [y[:-1], y[1:]]),
+    ):
+        for i, value in enumerate(family.kernel(kind, 2)(as_is, *times, *u)):
+            if (bad := ~np.isfinite(value + np.zeros(len(times[0])))).any():
+                what = "a derivative" if i else "the value"
+                yield (
+                    f"{what} for {kind} rows is not finite "
+                    f"at cumulative hazard {np.exp(_TAILS[bad.argmax()]):g}{advice}"
+                )
+
+
+def _derivatives(family: Family, u: list[Array], y: Array) -> Iterator[str]:
+    y, p, h = y[_BODY], len(u), 1e-4
+    for kind, times in (("exact", [y]), ("right", [y]), ("left", [y]), ("interval", [y, y + 0.1])):
+        kernel = family.kernel(kind, 2)
+        exact, moved = kernel(as_is, *times, *u), []
+        for j in range(p):
+            up, down = (kernel(as_is, *times, *(v + sign * h * (k == j) for k, v in enumerate(u))) for sign in (1, -1))
+            moved.append([np.subtract(a, b) / (2 * h) for a, b in zip(up, down, strict=True)])
+            yield from _differ(
+                f"the slope of {kind} rows in {family.parameters[j]}", exact[1 + j], moved[j][0], y, 1e-4
+            )
+        for value, (j, k) in zip(exact[1 + p :], combinations_with_replacement(range(p), 2), strict=True):
+            yield from _differ(f"the curvature of {kind} rows", value, moved[j][1 + k], y, 1e-4)
+
+
+def _time_unit(family: Family, u: list[Array], y: Array) -> Iterator[str]:
+    if not family.time_power.any():
+        yield "no parameter is declared with time=, so default priors depend on the time unit and covariates fail"
+    stretched = [value + 3 * power for value, power in zip(u, family.time_power, strict=True)]
+    what = "after a change of unit by the powers in time=, log_sf"
+    yield from _differ(
+        what, family.value("right", y[_BODY] + 3, stretched), family.value("right", y[_BODY], u), y[_BODY]
+    )
+
+
+def _mean(family: Family, u: list[Array], y: Array) -> Iterator[str]:
+    given, integral = np.exp(family.log_mean(u)), np.exp(numerics.log_mean(family, u))
+    if not np.isclose(given, integral, rtol=1e-4, atol=0):
+        yield f"the mean is {given:.8g}, but the distribution's is {integral:.8g}"
+
+
+_RULES: dict[str, Callable[[Family, list[Array], Array], Iterator[str]]] = {
+    "is a distribution": _distribution,
+    "CDF and survival add up": _complement,
+    "density is the CDF's slope": _density,
+    "quantile inverts the CDF": _quantile,
+    "accurate in both tails": _tails,
+    "derivatives are right": _derivatives,
+    "time unit is declared": _time_unit,
+    "mean is right": _mean,
+}

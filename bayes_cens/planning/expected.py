@@ -1,0 +1,159 @@
+"""`expected_information`: what a planned test will tell, how long it will last, and how many units will fail."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from .._util.arguments import Array, Seed, choice, generator, whole
+from .._util.display import Card, Shown, figure, progress_bar
+from ..classical.newton import covariance
+from ..errors import InputError, warn
+from ..model.likelihood import Likelihood
+from ..schemes import ProgressiveTypeII, Scheme, TypeII
+from ..simulation.simulator import Simulator, planned_test
+from .ranks import MOST_UNITS, Ranks, removed_before
+from .stages import Stages
+from .values import Values
+
+type Expectations = tuple[Array, Array, Array]  # information in theta, duration, failures by group
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ExpectedInformation(Shown):
+    """The expected Fisher information `matrix` on the natural scale, `duration`, and `failures` by group.
+
+    Each `..._error` is a Monte Carlo standard error; all are 0 if the result is `exact`.
+    """
+
+    matrix: pd.DataFrame
+    duration: float
+    failures: pd.Series
+    matrix_error: pd.DataFrame
+    duration_error: float
+    failures_error: pd.Series
+    exact: bool
+
+    @property
+    def cov(self) -> pd.DataFrame:
+        """The estimates' large-sample covariance."""
+        return pd.DataFrame(covariance(-self.matrix.to_numpy()), self.matrix.index, self.matrix.columns)
+
+    @property
+    def se(self) -> pd.Series:
+        return pd.Series(np.sqrt(np.diag(self.cov)), self.matrix.index, name="se")
+
+    def _card(self) -> Card:
+        errors = [] if self.exact else ["Its Monte Carlo errors", self.matrix_error]
+        duration = f"Expected duration {figure(self.duration)}" + (
+            "" if self.exact else f" (error {self.duration_error:.2g})"
+        )
+        title = f"Expected information ({'exact' if self.exact else 'simulated'})"
+        return Card([title, self.matrix, *errors, self.se.to_frame("expected se"), duration, self.failures.to_frame()])
+
+
+def expected_information(
+    model: Any,
+    truth: Mapping[str, float],
+    scheme: Scheme | str,
+    units: Any = None,
+    *,
+    method: str = "auto",
+    tests: int = 20_000,
+    seed: Seed = None,
+    progress: bool | None = None,
+) -> ExpectedInformation:
+    """The expected information of a design, given as for `simulate`.
+
+    It is exact for one group under Type-II or progressive Type-II censoring, and for inspections and (progressive)
+    Type-I unless fixed removals fall on several groups. Otherwise, or with `method="simulation"`, it is the
+    mean observed information of so many simulated `tests`.
+
+    >>> expected_information("exponential", {"rate": 2}, "TypeII(12)", units=30).matrix.round(9).values.tolist()
+    [[3.0]]
+    """
+    simulator, theta = planned_test(model, truth, scheme, units)
+    layout = simulator.layout
+    if not layout.size:
+        raise InputError("Every parameter is fixed, so there is nothing to learn about.")
+    found = exact_expectations(simulator, theta) if choice("method", method, ("auto", "simulation")) == "auto" else None
+    if exact := found is not None:
+        errors: Any = [np.zeros_like(part) for part in found or ()]
+    else:
+        found, errors = _simulated(
+            simulator, theta, whole("tests", tests, 100, limits.REPLICATIONS), generator(seed), progress
+        )
+    assert found is not None
+    scale, groups = (
+        np.outer(layout.slope(theta), layout.slope(theta)),
+        pd.Index(layout.groups or ["all"], name="group"),
+    )
+
+    def labelled(information: Array, duration: Array, failures: Array) -> tuple[pd.DataFrame, float, pd.Series]:
+        return (
+            pd.DataFrame(information / scale, layout.names, layout.names),
+            float(duration),
+            pd.Series(failures, groups, name="expected failures"),
+        )
+
+    result = ExpectedInformation(*labelled(*found), *labelled(*errors), exact)
+    unit = np.sqrt(np.abs(np.diag(found[0])))
+    if not unit.all() or np.linalg.eigvalsh(found[0] / np.outer(unit, unit))[0] < 1e-11:
+        warn("This design cannot determine every parameter: its information is singular, so it has no covariance.")
+    return result
+
+
+def exact_expectations(simulator: Simulator, theta: Array) -> Expectations | None:
+    layout, scheme, cohorts = simulator.layout, simulator.scheme, simulator.cohorts
+    assert scheme is not None
+    if (
+        isinstance(scheme, TypeII | ProgressiveTypeII)
+        and len(cohorts.units) == 1
+        and (n := int(cohorts.units[0])) <= MOST_UNITS
+    ):
+        removals = [0] * scheme.failures if isinstance(scheme, TypeII) else scheme.removals
+        ranks = Ranks(Values(layout, theta[None], "this truth"), n, len(removals))
+        triangle, duration = ranks.split(ranks.score(removed_before(np.array([removals]))).T)
+        matrix, (i, j) = np.empty((layout.size, layout.size)), np.triu_indices(layout.size)
+        matrix[i, j] = matrix[j, i] = triangle.ravel()
+        return matrix, duration[0], np.array([float(len(removals))])
+    if (stages := Stages.of(scheme, cohorts.units)) is None:
+        return None
+    u, chain = (
+        [value[:, None] for value in layout.parameters_at(theta, cohorts.group, simulator.x)],
+        layout.jacobian(cohorts.group, simulator.x),
+    )
+    hazard, per_unit = stages.per_unit(layout.family, u)
+    beginning, none_left = stages.beginning(hazard, cohorts.units)
+    matrix = np.tensordot(chain, np.einsum("cs,csij->cij", beginning, per_unit) @ chain, axes=([0, 1], [0, 1]))
+    failures = np.bincount(cohorts.group, (beginning * -np.expm1(-hazard)).sum(axis=1), layout.n_groups)
+    return matrix, np.asarray(stages.duration(layout.family, u, none_left)), failures
+
+
+def _simulated(
+    simulator: Simulator, theta: Array, tests: int, rng: np.random.Generator, progress: bool | None
+) -> tuple[Expectations, Expectations]:
+    layout, d = simulator.layout, simulator.layout.size
+    origin, sums = None, np.zeros((2, d * d + 1 + layout.n_groups))
+    with progress_bar("Simulating", tests, progress) as update:
+        for span, rows in simulator.batches(theta, tests, rng):
+            n = rows.n_tests
+            failed, duration = rows.failed, np.zeros(n)
+            np.maximum.at(duration, rows.test, np.where(failed, rows.upper, rows.lower))
+            failures = np.bincount(rows.strata(layout.n_groups), rows.count * failed, n * layout.n_groups)
+            hessian = Likelihood.of(layout, rows)(np.tile(theta, (n, 1)))[2]
+            values = np.column_stack([-hessian.reshape(n, -1), duration, failures.reshape(n, -1)])
+            origin = values[0] if origin is None else origin
+            sums += (values - origin).sum(axis=0), ((values - origin) ** 2).sum(axis=0)
+            update(span.stop)
+    mean, error = origin + sums[0] / tests, np.sqrt(np.maximum(sums[1] - sums[0] ** 2 / tests, 0)) / tests
+    return (mean[: d * d].reshape(d, d), mean[d * d], mean[d * d + 1 :]), (
+        error[: d * d].reshape(d, d),
+        error[d * d],
+        error[d * d + 1 :],
+    )

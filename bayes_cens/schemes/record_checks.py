@@ -1,0 +1,91 @@
+"""A record as failures and removals in time order, and the checks that schemes build on."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._util.arguments import Array
+from ..data import LifeData
+from ..errors import DataError
+
+
+def _totals(time: Array, count: Array) -> tuple[Array, Array]:
+    distinct, index = np.unique(time[count > 0], return_inverse=True)
+    return distinct, np.bincount(index, count[count > 0]).astype(np.int64)
+
+
+def snap(time: Array, planned: Array) -> Array:
+    """Move times that differ from a planned one by rounding alone onto it."""
+    above = np.clip(np.searchsorted(planned, time), 0, len(planned) - 1)
+    for near in (planned[above], planned[np.maximum(above - 1, 0)]):
+        time = np.where(np.abs(time - near) <= 1e-12 * near, near, time)
+    return time
+
+
+class Timeline:
+    """Failures and removals by distinct time, with the groups pooled."""
+
+    def __init__(self, data: LifeData):
+        lower, upper = data._recorded
+        failed = np.isfinite(upper) & (data.count > 0)
+        self.units, self.failures = data.units, data.failures
+        self.intervals = lower[failed], upper[failed]
+        self.failure_times, self.failed = _totals(upper[failed], data.count[failed])
+        self.removal_times, self.removed = _totals(lower[np.isinf(upper)], data.count[np.isinf(upper)])
+
+    def exact(self) -> Timeline:
+        lower, upper = self.intervals
+        if np.any(lower < upper):
+            i = int(np.argmax(lower < upper))
+            raise DataError(f"it observes exact failure times, but one is given as ({lower[i]:g}, {upper[i]:g}]")
+        return self
+
+    def has_failures(self, planned: int) -> None:
+        if self.failures != planned:
+            raise DataError(f"it stops after {planned:,} failures, but the record has {self.failures:,}")
+
+    def failures_by(self, time: float | Array) -> Array:
+        """Failures up to and at a time."""
+        totals = np.concatenate([[0], np.cumsum(self.failed)])
+        return totals[np.searchsorted(self.failure_times, np.multiply(time, 1 + 1e-12), side="right")]
+
+    def ends_by(self, time: float) -> None:
+        if self.failures_by(time) < self.failures:
+            raise DataError(f"it ends at time {time:g}, but a unit fails at {self.failure_times[-1]:g}")
+
+    def has_removals(self, times: Sequence[float] | Array, counts: Sequence[int] | Array) -> None:
+        """The record must remove exactly these numbers at these times."""
+        times, counts = np.asarray(times, float), np.asarray(counts, np.int64)
+        seen = snap(self.removal_times, np.sort(times))
+        axis, index = np.unique(np.concatenate([times, seen]), return_inverse=True)
+        planned = np.bincount(index[: len(times)], counts, len(axis))
+        found = np.bincount(index[len(times) :], self.removed, len(axis))
+        if np.any(planned != found):
+            i = int(np.argmax(planned != found))
+            raise DataError(
+                f"at time {axis[i]:g} it removes {planned[i]:,.0f} units, but the record removes {found[i]:,.0f}"
+            )
+
+    def has_progressive_removals(self, removals: Sequence[int], end: float | None = None) -> None:
+        """Failure j takes `removals[j]` units with it; the rest leave at `end`, or at the last failure."""
+        times = np.repeat(self.failure_times, self.failed)
+        taken = list(removals[: len(times)])
+        rest = self.units - self.failures - sum(taken)
+        self.has_removals([*times, times[-1] if end is None else end], [*taken, rest])
+
+    def stops_at(self, time: float) -> None:
+        """Nothing is removed until `time`, and then everything."""
+        self.ends_by(time)
+        self.has_removals([time], [self.units - self.failures])
+
+    def stages(self, times: Sequence[float]) -> tuple[Array, Array]:
+        """Units still working at each planned time, and units removed there. None may leave in between."""
+        self.ends_by(times[-1])
+        planned = np.asarray(times)
+        seen = snap(self.removal_times, planned)
+        if (stray := seen[~np.isin(seen, planned)]).size:
+            raise DataError(f"units are removed at time {stray[0]:g}, which is not one of its times")
+        removed = np.bincount(np.searchsorted(planned, seen), self.removed, len(planned)).astype(np.int64)
+        return self.units - self.failures_by(planned) - (np.cumsum(removed) - removed), removed

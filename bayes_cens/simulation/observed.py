@@ -1,0 +1,123 @@
+"""Replay a test whose plan is unknown, by conditioning on the censoring that it shows.
+
+A survivor keeps its own censoring time. A unit that failed hides one, which is drawn from the product-limit
+estimate of the censoring times beyond its failure (the conditional bootstrap of Davison and Hinkley). New
+failures are recorded as coarsely as the old ones. Entry times and covariates stay as they are.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from .. import limits
+from .._util.arguments import Array
+from ..data.records import Records
+from ..schemes.rig import EXPANDING
+from .random_rig import Lifetimes
+
+
+def replay_observed(rows: Records, lifetimes: Lifetimes, n_tests: int, rng: np.random.Generator) -> Records:
+    """New tests like the one in `rows`. Each of its rows is a cohort."""
+    parts = []
+    for group in np.unique(rows.group):
+        index = np.flatnonzero(rows.group == group)
+        parts += _Group(rows.take(index), index, lifetimes, n_tests, rng).replay()
+    new = Records.join(n_tests, parts)
+    return new if rows.entry is None else replace(new, entry=rows.entry[new.cohort])
+
+
+class _Group:
+    def __init__(self, rows: Records, cohorts: Array, lifetimes: Lifetimes, n_tests: int, rng: np.random.Generator):
+        self.rows, self.cohorts, self.lifetimes, self.n_tests, self.rng = rows, cohorts, lifetimes, n_tests, rng
+        self.entry = np.zeros(len(rows)) if rows.entry is None else rows.entry
+        self.failed = rows.failed
+        self.coarse = self.failed & ~rows.exact
+
+    def replay(self) -> list[Records]:
+        rows, failed = self.rows, self.failed
+        # Units that were each looked at once (current-status data) are looked at once again, at the same time.
+        once = failed.any() and bool(np.all((self.coarse & (rows.lower == self.entry))[failed]))
+        kept = np.arange(len(rows)) if once else np.flatnonzero(~failed)
+        hidden = np.zeros(0, np.intp) if once else np.flatnonzero(failed)
+        size = (len(kept) + rows.count[hidden].sum()) * self.n_tests
+        limits.check("simulated failures", size, limits.EXPANDED, EXPANDING)
+        hidden = np.repeat(hidden, rows.count[hidden].astype(np.int64))
+        row = np.tile(np.concatenate([kept, hidden]), self.n_tests)
+        test = np.repeat(np.arange(self.n_tests), len(kept) + len(hidden))
+        own = np.tile(np.arange(len(kept) + len(hidden)) < len(kept), self.n_tests)
+        count = np.where(own, rows.count[row], 1).astype(np.int64)
+        stop = np.where(failed, rows.upper, rows.lower)[row]
+        stop[~own] = self._censoring_after(stop[~own])
+
+        cohort, entry = self.cohorts[row], self.entry[row]
+        start = self.lifetimes.cumulative_hazard(entry, test, cohort)
+        chance = -np.expm1(np.minimum(start - self.lifetimes.cumulative_hazard(stop, test, cohort), 0))
+        lost = self.rng.binomial(count, np.nan_to_num(chance, nan=1.0))
+        never = np.full(len(row), np.inf)
+        survivors = self._records(test, cohort, stop, never, count - lost).take(count > lost)
+        if once:
+            return [survivors, self._records(test, cohort, entry, stop, lost).take(lost > 0)]
+        limits.check("simulated failures", lost.sum(dtype=float), limits.EXPANDED, EXPANDING)
+        i = np.repeat(np.arange(len(row)), lost)
+        hazard = start[i] - np.log1p(-self.rng.random(len(i)) * chance[i])
+        time = np.clip(self.lifetimes.time_at(hazard, test[i], cohort[i]), entry[i], stop[i])
+        lower, upper = self._coarsen(time) if self.coarse.any() else (time, time)
+        bounds = np.maximum(lower, entry[i]), np.minimum(upper, stop[i])
+        return [survivors, self._records(test[i], cohort[i], *bounds, np.ones(len(i)))]
+
+    def _records(self, test: Array, cohort: Array, lower: Array, upper: Array, count: Array) -> Records:
+        group = np.full(len(test), self.rows.group[0])
+        return Records(self.n_tests, test, group, lower, upper, count.astype(float), cohort=cohort)
+
+    def _censoring_after(self, time: Array) -> Array:
+        """Draw censoring times no earlier than these; infinite where the estimate leaves that open."""
+        rows, failed = self.rows, self.failed
+        when, index = np.unique(rows.lower[~failed], return_inverse=True)
+        leaving = np.bincount(index, rows.count[~failed], len(when))
+        # A failure at a censoring time comes first, and is no longer there to be censored.
+        at_risk = _total_up_to(self.entry, rows.count, when)
+        at_risk -= _total_up_to(rows.upper[failed], rows.count[failed], when)
+        at_risk -= np.cumsum(leaving) - leaving
+        # The cap on a step of the cumulative hazard stands for certainty without an infinite sum.
+        steps = -np.log(np.maximum(1 - leaving / np.maximum(at_risk, leaving), 1e-30))
+        hazard = np.concatenate([[0], np.cumsum(steps)])
+        target = hazard[np.searchsorted(when, time)] + self.rng.standard_exponential(len(time))
+        return np.append(when, np.inf)[np.searchsorted(hazard[1:], target)]
+
+    def _coarsen(self, time: Array) -> tuple[Array, Array]:
+        """The interval that each new failure would have been recorded in."""
+        rows, failed = self.rows, self.failed
+        lower, upper = np.unique(np.stack([rows.lower[self.coarse], rows.upper[self.coarse]]), axis=1)
+        exact = rows.lower[failed & ~self.coarse]
+        within = np.maximum(np.searchsorted(lower, exact) - 1, 0)
+        overlap = np.any(lower[1:] < upper[:-1] * (1 - 1e-9)) or np.any(
+            (exact > lower[within]) & (exact < upper[within])
+        )
+        if overlap:  # units have their own inspection times: borrow a unit's, and repeat them
+            donor = self.rng.choice(np.flatnonzero(failed), len(time), p=rows.count[failed] / rows.count[failed].sum())
+            return _on_grid(time, rows.lower[donor], rows.upper[donor] - rows.lower[donor])
+        # Common inspections: gaps between the intervals seen are watched, or inspected at the usual spacing.
+        before = np.searchsorted(upper, time)
+        gap_start, gap_end = np.append(0, upper)[before], np.append(lower, np.inf)[before]
+        width = np.full(len(time), 0 if exact.size else np.median(upper - lower))
+        low, high = _on_grid(time, gap_start, width)
+        inside = time > gap_end
+        return np.where(inside, gap_end, low), np.where(
+            inside, np.append(upper, np.inf)[before], np.minimum(high, gap_end)
+        )
+
+
+def _total_up_to(values: Array, counts: Array, limit: Array) -> Array:
+    order = np.argsort(values)
+    return np.concatenate([[0], np.cumsum(counts[order])])[np.searchsorted(values[order], limit, "right")]
+
+
+def _on_grid(time: Array, origin: Array, width: Array) -> tuple[Array, Array]:
+    """The step of a regular grid that holds each time; the time itself where the width is 0."""
+    with np.errstate(all="ignore"):
+        steps = np.ceil((time - origin) / width)
+        lower, upper = origin + (steps - 1) * width, origin + steps * width
+    usable = (width > 0) & np.isfinite(upper)
+    return np.where(usable, np.maximum(lower, 0), time), np.where(usable, upper, time)

@@ -1,0 +1,137 @@
+"""`simulate` and `apply_scheme`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .. import limits
+from .._util.arguments import Array, Seed, generator, whole
+from .._util.display import Card, Shown, plural
+from ..data.life_data import LifeData, warn_of_doubts
+from ..data.records import Records
+from ..errors import DataError
+from ..model.model import Model
+from ..schemes import Scheme
+from ..schemes.rig import EXPANDING
+from .cohorts import Cohorts, life_data
+from .sample_rig import SampleRig
+from .simulator import as_scheme, planned_test
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SimulatedTests(Shown, Sequence[LifeData]):
+    """Many tests of one plan. Index it for a `LifeData`, or pass it whole to `fit_many`."""
+
+    scheme: Scheme
+    cohorts: Cohorts
+    batches: list[Records]
+
+    @cached_property
+    def starts(self) -> Array:
+        return np.cumsum([0, *(batch.n_tests for batch in self.batches)])
+
+    def __len__(self) -> int:
+        return int(self.starts[-1])
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[i] for i in range(len(self))[index]]
+        index = range(len(self))[index]
+        b = int(np.searchsorted(self.starts, index, side="right")) - 1
+        rows = self.batches[b].take(self.batches[b].test == index - self.starts[b])
+        return life_data(rows, self.cohorts, self.scheme)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The rows of every test, numbered from 0 in the column `test`."""
+        moved = [replace(b, test=b.test + start) for b, start in zip(self.batches, self.starts, strict=False)]
+        rows = Records.join(len(self), moved)
+        rows = rows.take(np.lexsort((rows.upper, rows.lower, rows.test)))
+        frame = life_data(rows, self.cohorts, None, in_order=True).to_frame()
+        frame.insert(0, "test", rows.test)
+        return frame
+
+    def failures(self) -> pd.DataFrame:
+        """The number of failures in each test and group."""
+        k = len(self.cohorts.groups) or 1
+        counts = [np.bincount(b.strata(k), b.count * b.failed, b.n_tests * k) for b in self.batches]
+        return pd.DataFrame(
+            np.concatenate(counts).reshape(-1, k).astype(np.int64), columns=list(self.cohorts.groups) or ["all"]
+        )
+
+    def _card(self) -> Card:
+        title = (
+            f"{plural(len(self), 'simulated test')} of {plural(int(self.cohorts.units.sum()), 'unit')}: {self.scheme}"
+        )
+        return Card([title, self.failures().mean().to_frame("mean failures")])
+
+
+def simulate(
+    model: Model | str,
+    truth: Mapping[str, float],
+    scheme: Scheme | str,
+    units: Any = None,
+    *,
+    tests: int | None = None,
+    seed: Seed = None,
+) -> Any:
+    """Simulate a life test, or many at once.
+
+    Parameters
+    ----------
+    model, truth
+        The model, and values for its free parameters, keyed like its priors.
+    scheme
+        The plan.
+    units
+        A number; a dict by group; or, for a model with a formula, a data frame of covariates with optional
+        `count` and `group` columns. It may be left out if the plan fixes it.
+    tests
+        With this many, a `SimulatedTests` is returned in place of one `LifeData`.
+
+    Examples
+    --------
+    >>> simulate("weibull", {"shape": 2, "scale": 10}, "TypeII(20)", units=45, seed=1).failures
+    20
+    """
+    simulator, theta = planned_test(model, truth, scheme, units)
+    n_tests = 1 if tests is None else whole("tests", tests, 1, limits.REPLICATIONS)
+    batches = []
+    for _, rows in simulator.batches(theta, n_tests, generator(seed)):
+        limits.check("simulated rows", len(rows) / rows.n_tests * n_tests, limits.EXPANDED, EXPANDING)
+        batches.append(replace(rows, x=None))  # `fit_many` may be given another formula
+    result = SimulatedTests(as_scheme(scheme), simulator.cohorts, batches)
+    return result[0] if tests is None else result
+
+
+def apply_scheme(data: LifeData, scheme: Scheme | str, *, tests: int | None = None, seed: Seed = None) -> Any:
+    """Censor a complete sample as a plan would have. Only the choice of units to remove is random.
+
+    With `tests`, a `SimulatedTests` is returned in place of one `LifeData`.
+
+    >>> apply_scheme(LifeData.from_times([4, 1, 3, 2]), "TypeII(2)").to_frame().values.tolist()
+    [[1.0, 1.0, 1.0], [2.0, 2.0, 1.0], [2.0, inf, 2.0]]
+    """
+    scheme = as_scheme(scheme)
+    if not isinstance(data, LifeData) or np.any((data.lower < data.upper) & (data.count > 0)) or data.entry is not None:
+        raise DataError(
+            "apply_scheme needs a complete sample: a LifeData in which every unit has an exact failure time."
+        )
+    warn_of_doubts(data)
+    n_tests = 1 if tests is None else whole("tests", tests, 1, limits.REPLICATIONS)
+    limits.check("units to follow one by one", float(data.units) * n_tests, limits.EXPANDED)
+    table = data.covariates
+    keys = data.group if table is None else table.groupby([data.group, *table], dropna=False, sort=False).ngroup()
+    row = np.repeat(np.arange(len(data)), data.count)
+    _, first, cohort = np.unique(np.asarray(keys)[row], return_index=True, return_inverse=True)
+    covariates = None if table is None else table.iloc[row[first]].reset_index(drop=True)
+    cohorts = Cohorts(np.bincount(cohort), data.group[row[first]], data.groups, covariates).checked(scheme)
+    rig = SampleRig(data.lower[row], cohort, n_tests, generator(seed), scheme.set_size)
+    scheme.run(rig)
+    result = SimulatedTests(scheme, cohorts, [rig.finish(cohorts.group)])
+    return result[0] if tests is None else result
