@@ -1,9 +1,10 @@
 from . import formulas as formulas
+from . import lifetimes as lifetimes
 from . import limits as limits
 from . import plots as plots
 from ._version import __version__ as __version__
 from .bayes.compare_methods import compare_methods as compare_methods
-from .bayes.engines.conjugate import removal_posterior as removal_posterior
+from .bayes.exact import removal_posterior as removal_posterior
 from .bayes.fit import fit_bayes as fit_bayes
 from .bayes.losses import Entropy as Entropy
 from .bayes.losses import Linex as Linex
@@ -39,12 +40,15 @@ from .errors import InputError as InputError
 from .errors import LimitError as LimitError
 from .errors import NoMaximumError as NoMaximumError
 from .lifetimes import Family as Family
+from .lifetimes import Wrapper as Wrapper
 from .lifetimes import get_family as get_family
 from .lifetimes.contract import check_family as check_family
 from .loading import load as load
 from .model.model import Model as Model
 from .model.priors import BetaGamma as BetaGamma
+from .model.priors import FormulaPrior as FormulaPrior
 from .model.priors import Gamma as Gamma
+from .model.priors import LogitNormal as LogitNormal
 from .model.priors import LogNormal as LogNormal
 from .model.priors import Normal as Normal
 from .model.priors import Pooled as Pooled

@@ -7,18 +7,18 @@ from typing import Any
 
 from ._util.files import PathLike
 from .errors import FileError, InputError
-from .lifetimes import Family
+from .lifetimes import Lifetime
 from .saving import envelope
 
 
-def load(path: PathLike, family: Family | Sequence[Family] | None = None) -> Any:
+def load(path: PathLike, family: Lifetime | Sequence[Lifetime] | None = None) -> Any:
     """Read a fit, posterior or study that its `save` method wrote.
 
-    No code is stored, so a result that uses your own `Family` needs it passed back as `family`.
+    No code is stored, so a result that uses your own lifetime needs it passed back as `family`.
     """
-    families = [family] if isinstance(family, Family) else [] if family is None else family
-    if not isinstance(families, list | tuple) or not all(isinstance(each, Family) for each in families):
-        raise InputError(f"family= takes the bc.Family that the result was made with, not {family!r}.")
+    families = [family] if isinstance(family, Lifetime) else [] if family is None else family
+    if not isinstance(families, list | tuple) or not all(isinstance(each, Lifetime) for each in families):
+        raise InputError(f"family= takes the bc.Family or bc.Wrapper that the result was made with, not {family!r}.")
     raw = envelope.read_bytes(path)
     try:
         if raw.startswith(envelope.NETCDF):

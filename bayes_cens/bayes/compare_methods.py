@@ -13,18 +13,10 @@ from ..classical.fit import estimate
 from ..data import LifeData
 from ..errors import EngineError, NoMaximumError, warn
 from ..model.problem import Problem
+from .engines import ENGINES
 from .fit import posterior_of
 from .sample import array_stats
 
-ENGINES: dict[str, tuple[str, dict[str, Any]]] = {
-    "nuts": ("nuts", {}),
-    "nuts (pm.sample)": ("nuts", {"nuts_sampler": "nutpie"}),
-    "importance": ("importance", {}),
-    "importance (factored)": ("importance", {"proposal": "factored"}),
-    "metropolis": ("metropolis", {}),
-    "metropolis (absolute)": ("metropolis", {"step": "absolute"}),
-    "conjugate": ("conjugate", {}),
-}
 _COLUMNS = [
     "estimate",
     "lower",
@@ -54,7 +46,8 @@ def compare_methods(
     problem, prob, seed = Problem.of(model, data).warned(), probability("prob", prob), settle_seed(seed)
     tables, skipped = {}, {}
     array_stats()  # so that no method is charged for the import
-    for label, (method, options) in ENGINES.items():
+    runs = [(label, engine.method, options) for engine in ENGINES for label, options in engine.compared_as.items()]
+    for label, method, options in runs:
         began = time.perf_counter()
         try:
             post = posterior_of(problem, method, seed, progress, options)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,10 +11,14 @@ from .._util.arguments import Array
 from ..errors import listed
 from ..model.joint_prior import JointPrior
 from ..model.layout import Layout
-from ..model.priors import LogNormal, Normal
+from ..model.log_posterior import LogPosterior
+from ..model.priors import LogitNormal, LogNormal, Normal
 from .sample import PARETO_LIMIT, Check, Sample, array_stats
 
 LEAST_ESS = 400
+_FAR_INTO_TAIL = 3  # sds of a default prior
+_LARGEST_LOG = 700  # exp overflows beyond this
+_NEGLIGIBLE_SHARE = 1e-3
 
 
 def chain_checks(chains: Array, names: Sequence[str], remedy: str) -> list[Check]:
@@ -38,12 +43,10 @@ def chain_checks(chains: Array, names: Sequence[str], remedy: str) -> list[Check
     ]
 
 
-def nuts_checks(
-    theta: Array, names: Sequence[str], extras: dict[str, Array], stats: dict[str, Array], target_accept: float
-) -> list[Check]:
-    """`chain_checks` of the parameters and the priors' own, and divergences if the sampler records them."""
+def nuts_checks(points: Array, names: Sequence[str], stats: dict[str, Array], target_accept: float) -> list[Check]:
+    """`chain_checks`, and divergences if the sampler records them."""
     remedy = "Raise draws= and tune=, or use more informative priors."
-    checks = chain_checks(np.dstack([theta, *extras.values()]), [*names, *extras], remedy)
+    checks = chain_checks(points, names, remedy)
     if "diverging" not in stats:
         return checks
     divergences = int(stats["diverging"].sum())
@@ -72,30 +75,38 @@ def weight_checks(ess: float, k: float, draws: int, wanted: float, remedy: str) 
 
 def prior_checks(sample: Sample, prior: JointPrior, layout: Layout) -> list[Check]:
     """Faults of the priors that any engine can meet. Only failed checks are listed."""
-    checks, theta, names, family = [], sample.flat, layout.names, layout.family
-    if any(term.default for term in prior.terms) and family.time_power.any() and not family.scales_with_time:
-        timed = listed(np.array(family.parameters)[family.time_power != 0])
+    checks, lifetime = [], layout.lifetime
+    defaults = [assignment for assignment in prior.assignments if assignment.default]
+    if defaults and lifetime.time_power.any() and not lifetime.scales_with_time:
+        timed = listed(np.array(lifetime.parameters)[lifetime.time_power != 0])
         advice = (
-            f"The default priors take {timed} to carry the time unit, but in the {family.name} formula it does not. "
+            f"The default priors take {timed} to carry the time unit, but in the {lifetime.name} formula it does not. "
             "Give priors of your own, or write the formula in t / scale or rate * t."
         )
         checks.append(Check("default priors off the time unit", 1.0, "none", False, advice))
-    positive = np.zeros(len(names), bool)
-    for term in prior.terms:
-        positive[term.positions] = term.positive
-        if term.default and isinstance(term.prior, LogNormal | Normal):
-            z = abs(sample.weights @ theta[:, term.positions[0]] - term.prior.mu) / term.prior.sigma
-            if z > 3:
+    for own in defaults:
+        if isinstance(own.prior, LogNormal | Normal | LogitNormal):
+            z = abs(sample.weights @ sample.flat[:, own.positions[0]] - own.prior.mu) / own.prior.sigma
+            if z > _FAR_INTO_TAIL:
                 advice = (
-                    f"{term.name} lies {z:.1f} sd into the tail of its default prior, so that prior shapes the answer. "
+                    f"{own.name} lies {z:.1f} sd into the tail of its default prior, so that prior shapes the answer. "
                     "Give it a prior of your own."
                 )
-                checks.append(Check("distance from default prior", float(z), "below 3 sd", False, advice))
-    beyond = (sample.weights @ (np.abs(theta) > 700)) * positive
-    if beyond.max() > 1e-3:
+                checks.append(
+                    Check("distance from default prior", float(z), f"below {_FAR_INTO_TAIL} sd", False, advice)
+                )
+    beyond = (sample.weights @ (np.abs(sample.flat) > _LARGEST_LOG)) * layout.supports.positive
+    if beyond.max() > _NEGLIGIBLE_SHARE:
         advice = (
-            f"The posterior of {listed(np.array(names)[beyond > 1e-3])} runs past the range of floating point: "
-            "the priors are too vague for so few failures. Use the default priors, or informative ones."
+            f"The posterior of {listed(np.array(layout.names)[beyond > _NEGLIGIBLE_SHARE])} runs past the range of "
+            "floating point: the priors are too vague for so few failures. Use the default priors, or informative ones."
         )
         checks.append(Check("share out of range", float(beyond.max()), "none", False, advice))
     return checks
+
+
+def finished(drawn: Sample, posterior: LogPosterior) -> Sample:
+    """An engine's draws of whole points, as a result holds them: with the extras apart, and the priors checked."""
+    theta, extras = posterior.prior.split(drawn.theta)
+    sample = replace(drawn, theta=np.ascontiguousarray(theta), extras=extras)
+    return replace(sample, checks=(*sample.checks, *prior_checks(sample, posterior.prior, posterior.layout)))

@@ -2,24 +2,19 @@
 
 from __future__ import annotations
 
-import inspect
 from contextlib import suppress
-from dataclasses import replace
-from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from .._util.arguments import Seed, choice, settle_seed
+from .._util.arguments import Seed, settle_seed
 from ..data import LifeData
-from ..errors import EngineError, InputError, unknown, warn
-from ..model.joint_prior import JointPrior
+from ..errors import EngineError, InputError, warn
+from ..model.log_posterior import LogPosterior
 from ..model.problem import Problem
-from .density import Density
-from .diagnostics import prior_checks
+from .diagnostics import finished
+from .engines import find_engine
 from .posterior import Posterior
-
-METHODS = ("nuts", "importance", "metropolis", "conjugate")  # each a module here, with a function `sample`
 
 
 def fit_bayes(
@@ -71,32 +66,16 @@ def fit_bayes(
     return post
 
 
-def engine(method: str, options: dict[str, Any]) -> Any:
-    """The sampler of a method, checked to take these options."""
-    method = choice("method", method, METHODS)
-    if method == "nuts" and options.get("nuts_sampler") is not None:
-        return import_module(".pymc.sampling", __package__).sample  # pm.sample judges the options that are passed on
-    sample = import_module(f".engines.{method}", __package__).sample
-    valid = [name for name, p in inspect.signature(sample).parameters.items() if p.kind is p.KEYWORD_ONLY]
-    if stray := [name for name in options if name not in valid]:
-        raise InputError(unknown(f"option of method={method!r}:", stray[0], valid))
-    return sample
-
-
 def posterior_of(problem: Problem, method: str, seed: int, progress: bool | None, options: dict[str, Any]) -> Posterior:
     """`fit_bayes` without issuing the warnings."""
-    sampler, layout = engine(method, options), problem.layout
-    if not layout.size:
+    engine = find_engine(method, options)
+    engine.check(options)
+    if not problem.layout.size:
         raise InputError("Every parameter is fixed, so there is nothing to estimate.")
-    prior = JointPrior.of(layout, problem.rows)
-    if prior.pooled and method != "nuts":
-        raise EngineError(
-            f"method={method!r} cannot sample the centre and spread of a Pooled prior. Use method='nuts'."
-        )
-    sample = sampler(problem, Density(layout, problem.rows, prior), seed, progress, **options)
-    sample = replace(sample, checks=(*sample.checks, *prior_checks(sample, prior, layout)))
+    posterior = LogPosterior.of(problem)
+    sample = finished(engine.run(problem, posterior, seed, progress, **options), posterior)
     plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in options.items()}
-    return Posterior(problem, prior, sample, method, seed, plain)
+    return Posterior(problem, posterior.prior, sample, method, seed, plain)
 
 
 def dependable_posterior(problem: Problem, seed: int, progress: bool | None) -> Posterior:

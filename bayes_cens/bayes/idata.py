@@ -10,12 +10,12 @@ from .._util.arguments import Array
 from .._version import __version__
 from ..errors import warn
 from ..limits import EXPANDED
-from ..model.joint_prior import JointPrior, Term
+from ..model.assignment import Assignment
+from ..model.joint_prior import JointPrior
 from ..model.layout import Layout
 from ..model.likelihood import pointwise
-from ..model.model import COEFFICIENT, split_key
-from ..model.priors import Pooled
-from ..model.priors.scalar import ScalarPrior
+from ..model.model import COEFFICIENT
+from ..model.priors.scalar import StockPrior
 from ..model.problem import Problem
 from .sample import Sample
 
@@ -26,7 +26,7 @@ DRAW = ("chain", "draw")
 def group_dimension(layout: Layout, j: int) -> tuple[str, list[str]] | None:
     """The name and labels of the dimension of a family parameter that groups have their own of."""
     labels = [layout.groups[k] for own, k in layout.owners if own == j and k is not None]
-    name = "group" if len(labels) == layout.n_groups else f"{layout.family.parameters[j]}_group"
+    name = "group" if len(labels) == layout.n_groups else f"{layout.lifetime.parameters[j]}_group"
     return (name, labels) if labels else None
 
 
@@ -42,24 +42,22 @@ def variables(layout: Layout, values: Array) -> tuple[dict[str, Any], dict[str, 
     """Values by position, as named variables and their coordinates."""
     named: dict[str, Any] = {}
     coords: dict[str, Any] = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1])}
-    for j, name in enumerate(layout.family.parameters):
+    for j, name in enumerate(layout.lifetime.parameters):
         positions = [i for i, (own, _) in enumerate(layout.owners) if own == j]
         if (dimension := group_dimension(layout, j)) is not None:
             named[name], coords[dimension[0]] = ((*DRAW, dimension[0]), values[..., positions]), dimension[1]
         elif positions:
             named[name] = (DRAW, values[..., positions[0]])
     if layout.design:
-        named[COEFFICIENT], coords["term"] = (
-            ((*DRAW, "term"), values[..., layout.n_base :]),
-            layout.design.terms,
-        )
+        named[COEFFICIENT] = ((*DRAW, "term"), values[..., layout.predictor.coefficients])
+        coords["term"] = layout.design.terms
     return named, coords
 
 
-def is_one_variable(terms: list[Term]) -> bool:
+def is_one_variable(assignments: list[Assignment]) -> bool:
     """Whether `to_pymc` gives a vector with these priors as one variable. If not, entry k is `<name>_<k>`."""
-    first = terms[0].prior
-    return first.joint or (isinstance(first, ScalarPrior) and all(type(term.prior) is type(first) for term in terms))
+    first = assignments[0].prior
+    return first.joint or (isinstance(first, StockPrior) and all(type(own.prior) is type(first) for own in assignments))
 
 
 def pymc_variables(
@@ -69,35 +67,28 @@ def pymc_variables(
     named, coords = variables(layout, layout.natural(theta))
     more = {name: (DRAW, values) for name, values in extras.items()}
     for name, (dims, values) in named.items():
-        terms = prior.covering(layout.positions(name))
-        if dims != DRAW and not is_one_variable(terms):
-            more |= {f"{name}_{k}": (DRAW, values[..., k]) for k in range(len(terms))}
-        for term in terms:
-            latent = term.prior.latent(name, theta[..., term.positions], term.positive, extras)
-            more |= {key: (dims[: own.ndim], own) for key, own in latent.items()}
+        assignments = prior.covering(layout.positions(name))
+        if dims != DRAW and not is_one_variable(assignments):
+            more |= {f"{name}_{k}": (DRAW, values[..., k]) for k in range(len(assignments))}
+        for own in assignments:
+            latent = own.prior.latent(name, theta[..., own.positions], own.positive, extras)
+            more |= {key: (dims[: drawn.ndim], drawn) for key, drawn in latent.items()}
     return named | more, coords
 
 
 def log_prior(layout: Layout, prior: JointPrior, theta: Array, extras: dict[str, Array]) -> dict[str, Any]:
-    """On the natural scale, as PyMC gives it. A pooled parameter is represented by its hyperpriors."""
-    each = np.zeros_like(theta)
-    joint: dict[str, Any] = {}
-    for term in prior.terms:
-        own, name = theta[..., term.positions], split_key(term.name)[0]
-        if isinstance(term.prior, Pooled):
-            names = f"{name}_centre", f"{name}_spread"
-            joint |= {name: None} | dict(
-                zip(names, term.prior.hyperprior_density(*(extras[key] for key in names)), strict=True)
-            )
-            continue
+    """On the natural scale, as PyMC gives it. A prior with extras is represented by theirs."""
+    points, by_position, whole = prior.join(theta, extras), np.zeros_like(theta), {}
+    for own in (*(a for a in prior.assignments if not a.extras), *prior.extras):
         with np.errstate(all="ignore"):
-            value = term.prior.log_density(own, term.positive) - own.sum(axis=-1) * term.positive
-        if term.prior.joint:
-            joint[name] = value
+            jacobian = np.sum(own.support.log_slope(points[..., own.positions]) * np.ones(len(own.positions)), axis=-1)
+            value = sum(factor.log_density(points) for factor in own.factors) - jacobian
+        if own.prior.joint or own in prior.extras:
+            whole[own.parameter] = (DRAW, value)
         else:
-            each[..., term.positions[0]] = value
-    named = {name: variable for name, variable in variables(layout, each)[0].items() if name not in joint}
-    return named | {name: (DRAW, value) for name, value in joint.items() if value is not None}
+            by_position[..., own.positions[0]] = value
+    joint = [own.parameter for own in prior.assignments if own.prior.joint]
+    return {name: variable for name, variable in variables(layout, by_position)[0].items() if name not in joint} | whole
 
 
 def build(problem: Problem, prior: JointPrior, sample: Sample, attrs: dict[str, Any]) -> Any:

@@ -15,17 +15,19 @@ import pandas as pd
 from .._util.arguments import Array, Seed, choice, generator, number, probability
 from .._util.display import Card, Shown, figure
 from .._util.files import PathLike
-from ..classical.wald import support
 from ..data import LifeData
 from ..errors import EngineError, listed, warn
+from ..lifetimes import REAL
 from ..model.joint_prior import JointPrior
+from ..model.log_posterior import LogPosterior
 from ..model.model import Model
 from ..model.priors import Prior
 from ..model.problem import Problem
 from ..model.quantities import Estimand, resolve
 from . import idata, prediction, storage, traces
-from .density import Density
-from .engines.conjugate import gamma_summary
+from .engines import METHODS, find_engine
+from .engines.engine import describe_chains
+from .exact import gamma_summary
 from .losses import (
     NO_EXPECTATION,
     Estimate,
@@ -85,8 +87,8 @@ class Posterior(Shown):
         the priors that you sampled under: they are printed, and sensitivity analyses start from them.
         """
         problem = Problem.of(model, data).warned()
-        prior = JointPrior.of(problem.layout, problem.rows)
-        post = cls(problem, prior, traces.adopt(problem, prior, idata), "idata", 0, {})
+        posterior = LogPosterior.of(problem)
+        post = cls(problem, posterior.prior, traces.adopt(posterior, idata), "idata", 0, {})
         for message in post.warnings:
             warn(message)
         return post
@@ -107,7 +109,7 @@ class Posterior(Shown):
     @property
     def priors(self) -> dict[str, Prior]:
         """The priors that were used, defaults included."""
-        return {term.name: term.prior for term in self.prior.terms}
+        return {own.name: own.prior for own in self.prior.assignments}
 
     @property
     def start(self) -> pd.Series | None:
@@ -151,7 +153,7 @@ class Posterior(Shown):
         return idata.build(self.problem, self.prior, self.sample, {"method": self.method, "seed": str(self.seed)})
 
     def _draw(self, estimand: Estimand) -> Drawn:
-        return Drawn(estimand, estimand.linked(self.sample.flat), support(self.problem.layout, estimand))
+        return Drawn(estimand, estimand.linked(self.sample.flat), estimand.positions(self.problem.layout))
 
     def _limits(self, drawn: Drawn, prob: float) -> Array:
         """The symmetric interval, then the highest-density one."""
@@ -162,12 +164,10 @@ class Posterior(Shown):
         layout = self.problem.layout
         yield from map(self._draw, resolve(layout, of))
         for name, values in self.sample.extras.items() if of is None else ():
-            yield Drawn(Estimand(name, np.positive, "real"), values.ravel(), np.arange(layout.size))
+            yield Drawn(Estimand(name, np.positive, REAL), values.ravel(), np.arange(layout.size))
 
     def _gamma(self, drawn: Drawn) -> tuple[float, float] | None:
-        """The shape and rate of an exact posterior."""
-        i, info = drawn.estimand.position, self.sample.info
-        return (info["shape"][i], info["rate"][i]) if self.method == "conjugate" and i is not None else None
+        return self.sample.exact_gamma(drawn.estimand.position)
 
     def draws(self, of: Any = None) -> pd.DataFrame:
         """One row for each draw. After importance sampling, use them with `weights`."""
@@ -219,21 +219,19 @@ class Posterior(Shown):
         return pd.DataFrame(np.array(rows, float), names, SUMMARY), caution
 
     @cached_property
-    def _density(self) -> Density:
-        return Density(self.problem.layout, self.problem.rows, self.prior)
+    def _log_posterior(self) -> LogPosterior:
+        return LogPosterior(self.problem.layout, self.problem.rows, self.prior)
 
     def _lacks_expectation(self, loss: Loss, drawn: Drawn) -> bool:
         """Whether a search far beyond the draws proves that the loss's expectation is infinite."""
-        can_probe = not self._gamma(drawn) and not self.prior.pooled
-        return can_probe and diverges(loss, drawn.estimand, drawn.linked, self.sample, self._density)
+        can_probe = not self._gamma(drawn) and not self.prior.extras  # the search moves theta alone
+        return can_probe and diverges(loss, drawn.estimand, drawn.linked, self.sample, self._log_posterior)
 
     def intervals(self, prob: float = 0.95, method: str = "hpd", of: Any = None) -> pd.DataFrame:
         """Highest-density (`"hpd"`) or symmetric (`"eti"`) limits, with a Monte Carlo error for each."""
         prob, shortest = probability("prob", prob), choice("interval method", method, ("hpd", "eti")) == "hpd"
-        pair, edges = (
-            slice(2, 4) if shortest else slice(2),
-            np.linspace(0, len(self.sample.flat), _SECTIONS + 1).astype(int),
-        )
+        pair = slice(2, 4) if shortest else slice(2)
+        edges = np.linspace(0, len(self.sample.flat), _SECTIONS + 1).astype(int)
         rows = {}
         for drawn in self._drawn(of):
             if self._gamma(drawn):
@@ -303,20 +301,12 @@ class Posterior(Shown):
 
     def save(self, path: PathLike) -> Path:
         """Write a netCDF file that both `bayes_cens.load` and `arviz.from_netcdf` open."""
-        return storage.save(self, path)
+        return storage.save(self, self._build_idata(), path)
 
     def describe(self) -> str:
         """How the posterior was computed, in one line."""
-        (chains, draws, _), info = self.sample.theta.shape, self.sample.info
-        if self.sample.markov:
-            title = f"Metropolis-Hastings ({info['step']} steps)" if "step" in info else info.get("title", "NUTS")
-            start = f", seed {self.seed}, started from {info['start_note']}" if "start" in info else ""
-            return f"{title}: {chains} chains of {draws:,} draws{start}"
-        evidence = f"log marginal likelihood {info['log_marginal_likelihood']:.3f}"
-        if self.method == "conjugate":
-            return f"Exact gamma posterior: {evidence}"
-        evidence += f" (error {info['log_marginal_likelihood_error']:.2g})"
-        return f"Importance sampling ({info['proposal']} proposal): {draws:,} draws, seed {self.seed}, {evidence}"
+        describe = find_engine(self.method, self.options).describe if self.method in METHODS else describe_chains
+        return describe(self.sample, self.seed)
 
     def _card(self, prob: float = 0.95, also: Any = None) -> Card:
         table, caution = self._summary(prob)

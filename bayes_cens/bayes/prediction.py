@@ -33,15 +33,15 @@ def _life_quantiles(
     """Quantiles of the lifetime of a unit that has reached `age`, under the mixture over draws."""
     from scipy.optimize import brentq
 
-    family, u = layout.family, layout.parameters_at(theta, group, x)
-    log_sf_now = family.value("right", np.log(age), u) if age > 0 else np.zeros(len(theta))
+    lifetime, u = layout.lifetime, layout.predictor.at(theta, group, x)
+    log_sf_now = lifetime.log_survival(np.array(age), u)
 
     def solve(p: float) -> float:
         # The mixture's quantile lies between the smallest and the largest of the draws' own.
-        own = np.clip(family.log_time_at(np.log(-log_sf_now - np.log1p(-p)), u), -745, 710)
+        own = np.clip(lifetime.log_time_at(np.log(-log_sf_now - np.log1p(-p)), u), -745, 710)
 
         def excess(y: float) -> float:
-            return float(weights @ -np.expm1(family.value("right", np.float64(y), u) - log_sf_now)) - p
+            return float(weights @ -np.expm1(lifetime.value("right", np.float64(y), u) - log_sf_now)) - p
 
         low, high = np.nanmin(own), np.nanmax(own)
         return float(low if excess(low) >= 0 else high if excess(high) <= 0 else brentq(excess, low, high, xtol=1e-12))
@@ -93,11 +93,11 @@ def further_failures(
     expected, counts = np.zeros(layout.n_groups), np.zeros((len(theta), layout.n_groups))
     step = max(1, 1_000_000 // len(theta))
     for part in (rows.take(slice(start, start + step)) for start in range(0, len(rows), step)):
-        u, member = layout.parameters_at(theta, part.group, part.x), part.group[:, None] == np.arange(layout.n_groups)
+        u, member = layout.predictor.at(theta, part.group, part.x), part.group[:, None] == np.arange(layout.n_groups)
         with np.errstate(all="ignore"):
-            now = np.where(part.lower > 0, layout.family.value("right", np.log(part.lower), u), 0)
+            now = layout.lifetime.log_survival(part.lower, u)
             chance = np.nan_to_num(
-                -np.expm1(np.minimum(layout.family.value("right", np.log(by), u) - now, 0)), nan=1.0
+                -np.expm1(np.minimum(layout.lifetime.value("right", np.log(by), u) - now, 0)), nan=1.0
             ) * (by > part.lower)
         expected += (chance.mean(axis=0) * part.count) @ member
         counts += rng.binomial(part.count.astype(np.int64), chance) @ member.astype(float)

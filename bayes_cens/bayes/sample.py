@@ -65,13 +65,16 @@ def resample(weights: Array, size: int, offset: float = 0.5) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Draws of `theta` as (chains, draws, parameters). Independent draws form a single chain."""
+    """Draws of `theta` as (chains, draws, parameters). Independent draws form a single chain.
+
+    An engine gives whole points as `theta`. The `extras` are then split off, so a result has the model's own there.
+    """
 
     theta: Array
     markov: bool
     log_weights: Array | None = None
     ess: Array | None = None  # by position, where groups were resampled separately
-    extras: dict[str, Array] = field(default_factory=dict)  # a pooled prior's own parameters, as (chains, draws)
+    extras: dict[str, Array] = field(default_factory=dict)  # the priors' own parameters, as (chains, draws)
     stats: dict[str, Array] = field(default_factory=dict)  # the sampler's, for each draw
     info: dict[str, Any] = field(default_factory=dict)  # plain numbers and text about the run
     checks: tuple[Check, ...] = ()
@@ -90,6 +93,11 @@ class Sample:
         weights = normalised(self.log_weights)
         weights[weights < 1e-3 / n] = 0
         return np.asarray(weights / weights.sum())
+
+    def exact_gamma(self, position: int | None) -> tuple[float, float] | None:
+        """The shape and rate of a parameter's posterior, if it is known to be a gamma."""
+        is_known = position is not None and "shape" in self.info
+        return (self.info["shape"][position], self.info["rate"][position]) if is_known else None
 
     def thinned(self, most: int) -> Array:
         """The indices of at most so many equally weighted draws."""
@@ -130,15 +138,6 @@ class Sample:
         if self.log_weights is None and np.isfinite(values).all():
             return np.concatenate([array_stats().eti(values, prob), array_stats().hdi(values, prob)])
         return weighted_limits(values, self.weights[part], prob)
-
-
-def weighted_quantiles(values: Array, weights: Array, probs: Any) -> Array:
-    order = np.argsort(values)
-    return np.asarray(
-        values[order][
-            np.minimum(np.searchsorted(np.cumsum(weights[order]), np.multiply(probs, weights.sum())), len(order) - 1)
-        ]
-    )
 
 
 def weighted_limits(values: Array, weights: Array, prob: float) -> Array:

@@ -6,27 +6,26 @@ import io
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from .._util.files import PathLike, write_atomically
-from ..lifetimes import Family
-from ..model.joint_prior import JointPrior, Term
+from ..lifetimes import Lifetime
+from ..model.assignment import Assignment
+from ..model.joint_prior import JointPrior
 from ..model.problem import Problem
 from ..saving import envelope, specs
 from .sample import Check, Sample
 
-if TYPE_CHECKING:
-    from .posterior import Posterior
-
 _GROUP = "bayes_cens"
 
 
-def save(post: Posterior, path: PathLike) -> Path:
+def save(post: Any, tree: Any, path: PathLike) -> Path:
+    """Write a `Posterior`, with ArviZ's groups in `tree`."""
     import xarray as xr
 
     sample = post.sample
     # The priors are stored as they were used, so a change to the defaults cannot alter a saved result.
-    priors = [[term.name, specs.prior_spec(term.prior), *term[2:]] for term in post.prior.terms]
+    priors = [[a.name, specs.prior_spec(a.prior), a.positions, a.positive, a.default] for a in post.prior.assignments]
     content: dict[str, Any] = {
         "model": specs.model_spec(post.model),
         "data": specs.data_spec(post.data),
@@ -39,26 +38,23 @@ def save(post: Posterior, path: PathLike) -> Path:
     arrays |= {f"extras.{name}": values for name, values in sample.extras.items()}
     arrays |= {f"stats.{name}": values for name, values in sample.stats.items()}
     own = {name: ([f"{name}_{axis}" for axis in range(a.ndim)], a) for name, a in arrays.items() if a is not None}
-    tree = post._build_idata()
     tree[_GROUP] = xr.Dataset(own, attrs={"description": envelope.wrap("posterior", content, post.versions)})
     tree.attrs["bayes_cens_format"] = envelope.FORMAT
     return write_atomically(path, envelope.with_trailer(bytes(tree.to_netcdf(engine="h5netcdf"))))
 
 
-def restore(netcdf: bytes, path: PathLike, families: Sequence[Family]) -> dict[str, Any]:
+def restore(netcdf: bytes, path: PathLike, families: Sequence[Lifetime]) -> dict[str, Any]:
     """The fields of the saved `Posterior`."""
     import xarray as xr
 
     with xr.open_dataset(io.BytesIO(netcdf), engine="h5netcdf", group=_GROUP) as own:
-        arrays, sealed = (
-            {str(name): values.to_numpy() for name, values in own.items()},
-            envelope.unwrap(own.attrs["description"], path),
-        )
+        arrays = {str(name): values.to_numpy() for name, values in own.items()}
+        sealed = envelope.unwrap(own.attrs["description"], path)
     content = sealed["content"]
     problem = Problem.of(specs.model_from(content["model"], families), specs.data_from(content["data"]))
     prior = JointPrior(
-        [Term(name, specs.prior_from(spec), *rest) for name, spec, *rest in content["priors"]],
-        problem.layout.size,
+        Assignment(name, specs.prior_from(spec), positions, problem.layout.supports[positions[0]], default)
+        for name, spec, positions, _, default in content["priors"]
     )
     extras, stats = (
         {name.removeprefix(kind): a for name, a in arrays.items() if name.startswith(kind)}

@@ -9,11 +9,10 @@ import numpy as np
 
 from .._util.arguments import Array
 from ..errors import InputError, listed
-from ..model.joint_prior import JointPrior
 from ..model.layout import Layout
-from ..model.problem import Problem
-from .density import Density
-from .diagnostics import nuts_checks, prior_checks
+from ..model.log_posterior import LogPosterior
+from .diagnostics import finished, nuts_checks
+from .geometry.modes import find_modes
 from .idata import DRAW, variables
 from .sample import NUTS_STATS, Check, Sample
 
@@ -30,8 +29,7 @@ def theta_of(layout: Layout, draws: Any) -> Array:
     for name, (dims, _) in expected.items():
         labels = coords[dims[-1]] if dims != DRAW else None
         theta[..., layout.positions(name)] = _values(draws, name, labels)
-    with np.errstate(all="ignore"):
-        return np.where(layout.positive, np.log(theta), theta)
+    return layout.supports.unconstrained(theta)
 
 
 def _values(draws: Any, name: str, labels: list[str] | None = None) -> Array:
@@ -53,13 +51,16 @@ def _values(draws: Any, name: str, labels: list[str] | None = None) -> Array:
     return np.asarray(values)
 
 
-def read(layout: Layout, prior: JointPrior, trace: Any, info: dict[str, Any]) -> Sample:
-    """The chains, with the checks that NUTS gets."""
+def read(posterior: LogPosterior, trace: Any, info: dict[str, Any]) -> Sample:
+    """The chains of whole points, with the checks that NUTS gets."""
+    layout, prior = posterior.layout, posterior.prior
     draws = trace["posterior"].to_dataset()
     theta = theta_of(layout, draws)
     if bad := [name for i, name in enumerate(layout.names) if not np.isfinite(theta[..., i]).all()]:
-        raise InputError(f"Some draws of {listed(bad)} are missing, infinite, or not positive where they must be.")
-    extras = {name: _values(draws, name)[..., 0] for name in prior.start(theta[0, 0])[1]}
+        raise InputError(
+            f"Some draws of {listed(bad)} are missing, infinite, or outside the values that they can take."
+        )
+    points = prior.join(theta, {extra.name: _values(draws, extra.name) for extra in prior.extras})
     recorded = trace["sample_stats"] if "sample_stats" in trace.children else {}
     stats = {
         ours: recorded[name].transpose(*DRAW).to_numpy()
@@ -67,29 +68,28 @@ def read(layout: Layout, prior: JointPrior, trace: Any, info: dict[str, Any]) ->
         for name in (nutpies, ours)
         if name in recorded and recorded[name].ndim == 2
     }
-    checks = nuts_checks(theta, layout.names, extras, stats, info.get("target_accept", 0))
-    return Sample(theta, True, extras=extras, stats=stats, info=info, checks=tuple(checks))
+    checks = nuts_checks(points, posterior.names, stats, info.get("target_accept", 0))
+    return Sample(points, True, stats=stats, info=info, checks=tuple(checks))
 
 
-def adopt(problem: Problem, prior: JointPrior, trace: Any) -> Sample:
+def adopt(posterior: LogPosterior, trace: Any) -> Sample:
     """A user's own draws, checked also against the model that they are said to be from."""
     if "posterior" not in getattr(trace, "children", ()):
         raise InputError(f"idata must be what pm.sample returns, with a posterior group; got a {type(trace).__name__}.")
     sizes = trace["posterior"].sizes
     if "chain" not in sizes or sizes.get("draw", 0) < _LEAST_DRAWS:
         raise InputError(f"idata.posterior needs the dimensions chain and draw, with at least {_LEAST_DRAWS} draws.")
-    sample = read(problem.layout, prior, trace, {"title": "Your own draws, taken to be under the priors above"})
-    more = _belonging(problem, prior, sample), *prior_checks(sample, prior, problem.layout)
-    return replace(sample, checks=(*sample.checks, *more))
+    sample = read(posterior, trace, {"title": "Your own draws, taken to be under the priors above"})
+    return finished(replace(sample, checks=(*sample.checks, _belonging(posterior, sample))), posterior)
 
 
-def _belonging(problem: Problem, prior: JointPrior, sample: Sample) -> Check:
+def _belonging(posterior: LogPosterior, sample: Sample) -> Check:
     """Catches gross faults, such as a rate for a scale, another time unit or swapped groups."""
-    density = Density(problem.layout, problem.rows, prior.smoothed() if prior.pooled else prior)
+    density = posterior.smoothed() if posterior.prior.extras else posterior  # a hierarchy has no peak
     at_draws = density(sample.flat[sample.thinned(_DRAWS_TO_SCORE)])
-    peak = max(density(density.peaks[0].centre[None])[0], at_draws.max())
+    peak = max(density(find_modes(density)[0].centre[None])[0], at_draws.max())
     drop = float(peak - np.median(at_draws)) if np.isfinite(peak) else np.inf
-    most = problem.layout.size + _SPARE_DROP
+    most = posterior.layout.size + _SPARE_DROP
     advice = (
         f"These draws lie {drop:.3g} below the peak of this model's log-posterior, so they are not from it. Check the "
         "data, the priors, the order of the groups and the meaning of each parameter (time parameters are at the "

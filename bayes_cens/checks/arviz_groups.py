@@ -38,7 +38,7 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
     parameters = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
     prior = pm.sample_prior_predictive(n, model=model, var_names=parameters, random_seed=rng)["prior"].to_dataset()
     from_prior = traces.theta_of(layout, prior)[0]
-    refuse_if_too_vague(from_prior[:, layout.positive])
+    refuse_if_too_vague(from_prior[:, layout.supports.positive])
     from_posterior = post.sample.at_random(n, rng)
 
     coords: dict[str, Any] = {"unit": np.arange(units)}

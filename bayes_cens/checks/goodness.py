@@ -9,7 +9,6 @@ import numpy as np
 from .. import limits
 from .._util.arguments import Array, Seed, generator, whole
 from .._util.display import Card, Shown, figure, progress_bar
-from ..classical.em import parameters_by_row
 from ..classical.maximise import maximise
 from ..classical.result import MLE
 from ..data.records import Records
@@ -68,20 +67,11 @@ def goodness_of_fit(
 
 def distances(layout: Layout, rows: Records, theta: Array) -> Array:
     """The statistic of each test at its own `theta`."""
-    u, size, stratum = (
-        parameters_by_row(layout, rows, theta),
-        rows.n_tests * layout.n_groups,
-        rows.strata(layout.n_groups),
-    )
-
-    def log_sf(time: Array) -> Array:
-        return np.where(
-            time == 0, 0.0, np.where(np.isinf(time), -np.inf, layout.family.value("right", np.log(time), u))
-        )
-
+    u, log_survival = layout.parameters_of(rows, theta), layout.lifetime.log_survival
+    size, stratum = rows.n_tests * layout.n_groups, rows.strata(layout.n_groups)
     with np.errstate(all="ignore"):
-        entered = 0.0 if rows.entry is None else log_sf(rows.entry)
-        low, high = (-np.expm1(log_sf(time) - entered) for time in (rows.lower, rows.upper))
+        entered = 0.0 if rows.entry is None else log_survival(rows.entry, u)
+        low, high = (-np.expm1(log_survival(time, u) - entered) for time in (rows.lower, rows.upper))
         reached, units, total = np.zeros(size), np.bincount(stratum, rows.count, size), np.zeros(size)
         np.maximum.at(reached, stratum, np.where(rows.failed, high, low))
         for level in _LEVELS[:, None] * reached:

@@ -25,11 +25,9 @@ def power_scaling(post: Posterior, of: Any = None, *, threshold: float = 0.05) -
     """
     if not isinstance(post, Posterior):
         raise InputError("power_scaling takes a result of fit_bayes.")
-    threshold, layout, theta = (
-        number("threshold", threshold, positive=True),
-        post.problem.layout,
-        equal_draws(post.sample),
-    )
+    threshold = number("threshold", threshold, positive=True)
+    layout = post.problem.layout
+    theta = equal_draws(post.sample)
     for message in post.warnings:
         warn(f"The sensitivities rest on a posterior that fails its checks. {message}")
     estimands, from_prior = resolve(layout, of), post.prior.sample(np.random.default_rng(0), 20_000)

@@ -82,7 +82,7 @@ def prior_predictive_check(
     """Run the test at draws from the priors, to see what they claim before any fitting."""
     problem, rng = Problem.of(model, data).warned(), generator(seed)
     theta = JointPrior.of(problem.layout, problem.rows).sample(rng, _checked(replications, problem))
-    refuse_if_too_vague(theta[:, problem.layout.positive])
+    refuse_if_too_vague(theta[:, problem.layout.supports.positive])
     return _check("prior", problem, theta, rng, progress)
 
 
@@ -163,10 +163,8 @@ def _table(observed: Array, replicated: Array, data: LifeData) -> pd.DataFrame:
             values = replicated[:, k, j][~np.isnan(replicated[:, k, j])]
             if len(values) and not np.isnan(observed[k, j]):
                 tied = np.isclose(values, observed[k, j], rtol=1e-9, atol=1e-12 * (j == len(STATISTICS) - 1))
-                above, below = (
-                    np.sum((values > observed[k, j]) & ~tied),
-                    np.sum((values < observed[k, j]) & ~tied),
-                )
+                above = np.sum((values > observed[k, j]) & ~tied)
+                below = np.sum((values < observed[k, j]) & ~tied)
                 extreme = 2 * (min(above, below) + tied.sum() + 1) / (len(values) + 1)
                 rows[label, name] = (
                     observed[k, j],

@@ -137,9 +137,9 @@ def compare_models(
         else:
             post = dependable_posterior(Problem.of(model, data).warned(), seed, progress)
         scores[name] = score = _loo(post, progress)
-        notes = ["posterior fails its checks"] * bool(post.warnings) + [
-            f"LOO unreliable for {plural(score.doubtful, 'unit')}"
-        ] * bool(score.doubtful)
+        notes = ["posterior fails its checks"] if post.warnings else []
+        if score.doubtful:
+            notes.append(f"LOO unreliable for {plural(score.doubtful, 'unit')}")
         if notes:
             warn(f"{name}: {'; '.join(notes)}.")
         criteria, obstacle = _criteria(post)
@@ -165,7 +165,7 @@ def compare_models(
 
 def _criteria(post: Posterior) -> tuple[dict[str, float], list[str]]:
     blank = {"parameters": len(post.names), **dict.fromkeys(("loglik", "aic", "aicc", "bic"), np.nan)}
-    if post.prior.pooled:
+    if post.prior.extras:
         return blank, ["a pooled model has no MLE"]
     try:
         fit = estimate(post.problem)

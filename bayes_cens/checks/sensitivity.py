@@ -126,11 +126,8 @@ def _reweighted(post: Posterior, problem: Problem, efficiency: float) -> tuple[P
     """The posterior by reweighting, or None where that cannot be trusted; and the weights' Pareto k."""
     prior, sample = JointPrior.of(problem.layout, problem.rows), post.sample
     # Draws say nothing of a region that the old prior ruled out, and Pareto k cannot show it.
-    bounded = any(
-        isinstance(t.prior, BorrowedPrior) and t not in prior.terms and t.prior.bounded(t.positive)
-        for t in post.prior.terms
-    )
-    if bounded or prior.pooled or post.prior.pooled or post.warnings:
+    bounded = any(own.is_bounded and own not in prior.assignments for own in post.prior.assignments)
+    if bounded or prior.extras or post.prior.extras or post.warnings:
         return None, np.nan
     with np.errstate(all="ignore"):
         ratios = np.where(
@@ -152,8 +149,8 @@ def _reweighted(post: Posterior, problem: Problem, efficiency: float) -> tuple[P
 
 
 def _refitted(post: Posterior, problem: Problem) -> Posterior:
-    if post.prior.pooled and JointPrior.of(problem.layout, problem.rows).pooled:
-        return posterior_of(problem, "nuts", post.seed, False, post.options)
+    if JointPrior.of(problem.layout, problem.rows).extras:  # a hierarchy is slow or poor by importance sampling
+        return posterior_of(problem, "nuts", post.seed, False, post.options if post.method == "nuts" else {})
     return dependable_posterior(problem, post.seed, False)
 
 
@@ -188,7 +185,7 @@ def _axis(post: Posterior, key: str, values: Any) -> list[tuple[Prior, dict[str,
     if isinstance(values, Sequence) and not isinstance(values, str) and values:
         return [(as_prior(prior), {}) for prior in values]
     positions = post.problem.layout.positions(key)
-    fitted = [term.prior for term in post.prior.terms if term.positions[0] in positions]
+    fitted = [own.prior for own in post.prior.covering(positions)]
     if (
         not isinstance(values, Mapping)
         or not fitted

@@ -15,12 +15,14 @@ from .._util.arguments import Array, Seed, choice, generator, probability, whole
 from .._util.display import Card, Shown, progress_bar
 from ..data.records import Records
 from ..errors import warn
+from ..lifetimes import POSITIVE, REAL
 from ..model.layout import Layout
 from ..model.problem import Problem
 from ..model.quantities import Estimand, resolve
 from ..simulation.simulator import BATCH_ROWS, Simulator
+from .curvature import covariance
 from .maximise import maximise
-from .newton import Optima, Status, covariance
+from .newton import Optima, Status
 from .wald import linked_error, within_range
 
 
@@ -55,10 +57,8 @@ class Bootstrap(Shown):
 
     def intervals(self, prob: float = 0.95, method: str = "boot-p", of: Any = None) -> pd.DataFrame:
         """Percentile (`"boot-p"`) or studentised (`"boot-t"`) limits. `attrs` records the resamples' fates."""
-        prob, studentised = (
-            probability("prob", prob),
-            choice("method", method, ("boot-p", "boot-t")) == "boot-t",
-        )
+        prob = probability("prob", prob)
+        studentised = choice("method", method, ("boot-p", "boot-t")) == "boot-t"
         estimands, usable = resolve(self.layout, of), self.resamples - self.no_maximum - self.not_converged
         if usable * (1 - prob) / 2 < 4.99:
             warn(f"Only {usable:,} usable resamples place {prob:.1%} limits poorly. Raise resamples=.")
@@ -157,7 +157,7 @@ def bootstrap_limits(
             linked_error(layout, estimand, c.theta, c.hessian, covariance(c.hessian)) for c in (fits, refits)
         )
         # A probability is studentised on the logit scale, which keeps its limits inside (0, 1).
-        if natural := estimand.range in ("real", "positive"):
+        if natural := estimand.support in (REAL, POSITIVE):
             value, values = estimand.from_link(value), estimand.from_link(values)
             error, errors = error * estimand.slope(value), errors * estimand.slope(values)
         t = (values.reshape(found.shape) - value[:, None]) / errors.reshape(found.shape)

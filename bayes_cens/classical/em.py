@@ -15,9 +15,11 @@ from .. import limits
 from .._util.arguments import Array
 from ..data.records import Records
 from ..lifetimes.numerics import log_hazard_of, unit_rule
+from ..model.contributions import Contribution, is_narrow
 from ..model.layout import Layout
-from ..model.likelihood import Block, Likelihood, narrow_rows
-from .newton import Optima, Penalised, Status, ascent, climb
+from ..model.likelihood import Likelihood
+from .curvature import ascent
+from .newton import Optima, Penalised, Status, climb
 
 MAX_ITERATIONS = 500
 MAX_PLAIN_ITERATIONS = 5_000
@@ -35,8 +37,8 @@ class Completion:
 
     @classmethod
     def of(cls, layout: Layout, rows: Records, theta: Array, step: float = 1 / 4) -> Completion:
-        family, (log_v, log_rest, weights) = layout.family, unit_rule(step)
-        exact = rows.exact | narrow_rows(rows.lower, rows.upper)
+        lifetime, (log_v, log_rest, weights) = layout.lifetime, unit_rule(step)
+        exact = rows.exact | is_narrow(rows)
         plain = replace(rows, entry=None)
         hidden = plain.take(~exact)
         dispersion = np.zeros(len(hidden))
@@ -44,43 +46,33 @@ class Completion:
             if rows.entry is not None:
                 late = rows.take(rows.entry > 0)
                 assert late.entry is not None
-                odds = np.expm1(-family.value("right", np.log(late.entry), parameters_by_row(layout, late, theta)))
+                odds = np.expm1(-lifetime.value("right", np.log(late.entry), layout.parameters_of(late, theta)))
                 missed = replace(late, lower=np.zeros(len(late)), upper=late.entry, count=late.count * odds, entry=None)
                 hidden = Records.join(rows.n_tests, [hidden, missed])
                 dispersion = np.append(dispersion, 1 + odds)  # geometric for each unit that did enter
             limits.check("quadrature nodes", len(hidden) * len(weights), limits.EXPANDED, "Use method='newton'.")
-            u = [value[:, None] for value in parameters_by_row(layout, hidden, theta)]
+            u = [value[:, None] for value in layout.parameters_of(hidden, theta)]
 
             def between(kind: str, at_zero: float, at_infinity: float) -> Array:
                 """Log of F or S at the nodes, which divide the row's probability in the ratio v : 1 - v."""
-                low = np.where(
-                    hidden.lower[:, None] == 0, at_zero, family.value(kind, np.log(hidden.lower)[:, None], u)
-                )
-                high = np.where(
-                    ~hidden.failed[:, None],
-                    at_infinity,
-                    family.value(kind, np.log(hidden.upper)[:, None], u),
-                )
+                lower, upper = hidden.lower[:, None], hidden.upper[:, None]
+                low = np.where(lower == 0, at_zero, lifetime.value(kind, np.log(lower), u))
+                high = np.where(np.isinf(upper), at_infinity, lifetime.value(kind, np.log(upper), u))
                 return np.asarray(np.logaddexp(low + log_rest, high + log_v))
 
             levels = log_hazard_of(between("left", -np.inf, 0.0), between("right", 0.0, -np.inf))
-        return cls(plain.take(exact), hidden, family.log_time_at(levels, u), weights, dispersion)
+        return cls(plain.take(exact), hidden, lifetime.log_time_at(levels, u), weights, dispersion)
 
-    def nodes(self, layout: Layout) -> Block:
-        hidden, each = self.hidden, len(self.weights)
-        x = None if hidden.x is None else np.repeat(hidden.x, each, axis=0)
-        stratum = np.repeat(hidden.strata(layout.n_groups), each)
-        return Block("exact", stratum, (self.log_times.ravel(),), np.outer(hidden.count, self.weights).ravel(), x)
+    def nodes(self, layout: Layout) -> Contribution:
+        """Each node as an exact failure of its share of the row's units."""
+        row = np.repeat(np.arange(len(self.hidden)), len(self.weights))
+        inputs, weight = {"y": self.log_times.ravel()}, np.outer(self.hidden.count, self.weights).ravel()
+        return Contribution.of(layout.lifetime.graphs["exact"], inputs, weight, self.hidden, row, layout.n_groups)
 
     def likelihood(self, layout: Layout) -> Likelihood:
         """The expected complete-data log-likelihood, Q."""
         seen = Likelihood.of(layout, self.seen)
-        return replace(seen, blocks=[*seen.blocks, self.nodes(layout)]) if len(self.hidden) else seen
-
-
-def parameters_by_row(layout: Layout, rows: Records, theta: Array) -> list[Array]:
-    u = [value[rows.test, rows.group] for value in layout.unpack(theta)]
-    return u if rows.x is None else layout.stretch(u, (rows.x * theta[rows.test, layout.n_base :]).sum(axis=1))
+        return Likelihood(layout, [*seen.contributions, self.nodes(layout)]) if len(self.hidden) else seen
 
 
 def expected_likelihood(layout: Layout, rows: Records, theta: Array, score: Array) -> Penalised:

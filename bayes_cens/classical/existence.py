@@ -9,9 +9,11 @@ import numpy as np
 from .._util.arguments import Array
 from ..data.records import Records
 from ..errors import listed
-from ..lifetimes import built_in
+from ..lifetimes import Support
 from ..model.layout import Layout
 from .starts import Sketch
+
+RAN_OFF = 1.5  # a climb that moved a parameter this far, in units of its scale, was heading for its boundary
 
 
 class Cause(IntEnum):
@@ -47,43 +49,64 @@ _REASONS = {
 
 def proven_causes(layout: Layout, sketch: Sketch) -> Array:
     """For each test and group, the cause that rules out a maximum, where the data's pattern alone does."""
-    family, shared = layout.family, set(layout.model.shared if layout.n_groups > 1 else ())
-    failures, alive, dead, exact = sketch.failures, sketch.latest_alive, sketch.earliest_dead, sketch.exact
-    if shared == set(family.parameters):  # one sample
-        pooled = failures.sum(axis=1), alive.max(axis=1), dead.min(axis=1), exact.any(axis=1)
-        failures, alive, dead, exact = (np.broadcast_to(a[:, None], failures.shape) for a in pooled)
-        shared = set()
-    timed = family.time_power != 0
-    own_time = not shared & {name for name, has in zip(family.parameters, timed, strict=True) if has}
-
-    def blames(holds: Array, alone: bool) -> Array:
-        """A pattern counts in one group if that group can act on it alone, and otherwise only in all at once."""
-        return holds if alone else holds & holds.all(axis=1, keepdims=True)
-
-    cause = np.zeros(failures.shape, int)
-    if family.spike:
-        narrow = (alive <= dead) & layout.free.all(axis=1)
-        own_spike = not shared & set(family.spike)
-        cause[blames(narrow, own_spike and own_time) & (own_time or not own_spike)] = Cause.ONE_INTERVAL
-        cause[(cause > 0) & exact] = Cause.SPIKE
-        cause[narrow & exact & own_spike] = Cause.SPIKE
+    lifetime, shared = layout.lifetime, set(layout.model.shared if layout.n_groups > 1 else ())
+    if shared == set(lifetime.parameters):
+        sketch, shared = sketch.as_one_sample(), set()
+    timed = lifetime.time_power != 0
+    has_own_time = shared.isdisjoint(name for name, has in zip(lifetime.parameters, timed, strict=True) if has)
+    cause = np.zeros(sketch.failures.shape, int)
+    if lifetime.boundaries.spike:
+        narrows = _narrows(layout, sketch, shared.isdisjoint(lifetime.boundaries.spike), has_own_time)
+        cause[narrows] = Cause.ONE_INTERVAL
+        cause[narrows & sketch.exact] = Cause.SPIKE
     if timed.any():
-        stretches = layout.free[:, timed].all(axis=1)
-        cause[blames((alive == 0) & stretches, own_time)] = Cause.ALL_LEFT_CENSORED
-        cause[blames((failures == 0) & stretches, own_time)] = Cause.NO_FAILURES
+        # With no failures every row gains as lives grow longer, and with no unit seen alive as they grow shorter.
+        # That takes a free time scale: the group's own, or a shared one if all the groups pull it the same way.
+        can_stretch = layout.predictor.free[:, timed].all(axis=1)
+        for why, pattern in (
+            (Cause.ALL_LEFT_CENSORED, sketch.latest_alive == 0),
+            (Cause.NO_FAILURES, sketch.failures == 0),
+        ):
+            pulls = pattern & can_stretch
+            cause[pulls if has_own_time else _in_every_group(pulls)] = why
     return cause
+
+
+def _narrows(layout: Layout, sketch: Sketch, has_own_spike: bool, has_own_time: bool) -> Array:
+    """The groups whose likelihood is highest in the limit of all the mass at one time.
+
+    Let one time lie in every row's interval. As the mass gathers there, each censored row's probability rises to
+    its bound, and each exact failure's density to infinity. No distribution with some spread does as well.
+
+    - A group with its own time scale and its own parameters to narrow by can do this alone.
+    - If it shares the time scale, the other groups pay for pulling that to its time. Only an infinite gain, from
+      an exact failure, is sure to outweigh that. Otherwise the search decides.
+    - If the parameters to narrow by are shared, all the groups narrow at once, so each must have such a time.
+    """
+    has_one_time = _has_one_time(layout, sketch)
+    if not has_own_spike:
+        return _in_every_group(has_one_time)
+    return has_one_time if has_own_time else has_one_time & sketch.exact
+
+
+def _has_one_time(layout: Layout, sketch: Sketch) -> Array:
+    return np.asarray((sketch.latest_alive <= sketch.earliest_dead) & layout.predictor.free.all(axis=1))
+
+
+def _in_every_group(holds: Array) -> Array:
+    return np.asarray(holds & holds.all(axis=1, keepdims=True))
 
 
 def can_narrow(layout: Layout, sketch: Sketch) -> Array:
     """Groups with failures that a single time could explain, and with their own parameters to narrow by."""
-    own = layout.family.spike and not set(layout.model.shared) & set(layout.family.spike)
-    return (sketch.latest_alive <= sketch.earliest_dead) & (sketch.failures > 0) & layout.free.all(axis=1) & bool(own)
+    spike = layout.lifetime.boundaries.spike
+    has_own_spike = bool(spike) and set(spike).isdisjoint(layout.model.shared)
+    return np.asarray(_has_one_time(layout, sketch) & (sketch.failures > 0) & has_own_spike)
 
 
 def is_plain(layout: Layout, rows: Records) -> bool:
-    """One group of a built-in family, with every parameter free and no covariates or late entry."""
-    simple = layout.n_groups == 1 and layout.all_free and rows.entry is None and rows.x is None
-    return bool(simple) and layout.family in built_in().values()
+    """One group, with every parameter free and no covariates or late entry."""
+    return layout.n_groups == 1 and layout.predictor.all_free and rows.entry is None and rows.x is None
 
 
 def trendless_value(rows: Records) -> Array:
@@ -99,11 +122,10 @@ def reason(cause: Cause, layout: Layout, movement: Array, positions: list[int]) 
     if cause in _REASONS:
         return _REASONS[cause]
     if cause == Cause.LIMIT:
-        return f"the likelihood keeps rising toward the {layout.family.limit} limit of the {layout.family.name} family"
+        lifetime = layout.lifetime
+        return f"the likelihood keeps rising toward the {lifetime.boundaries.limit} limit of the {lifetime.name} family"
     drifts = [
-        f"{layout.names[i]} {'grows' if movement[i] > 0 else 'falls toward 0' if layout.positive[i] else 'falls'}"
-        for i in positions
-        if abs(movement[i]) > 1.5
+        f"{layout.names[i]} {_drift(layout.supports[i], movement[i])}" for i in positions if abs(movement[i]) > RAN_OFF
     ]
     if drifts:
         return f"the likelihood keeps rising, as far as floating point can follow, while {listed(drifts)}"
@@ -111,3 +133,8 @@ def reason(cause: Cause, layout: Layout, movement: Array, positions: list[int]) 
         "the likelihood is level along a ridge, so the data do not determine "
         f"{listed(layout.names[i] for i in positions)}"
     )
+
+
+def _drift(support: Support, movement: float) -> str:
+    verb, end = ("grows", support.upper) if movement > 0 else ("falls", support.lower)
+    return f"{verb} toward {end:g}" if np.isfinite(end) else verb

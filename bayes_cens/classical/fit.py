@@ -100,7 +100,7 @@ def estimate(
         )
     if limit_model(layout) is not None and np.any(problem.rows.upper == 0):
         warnings.append(
-            f"With a failure at exactly 0, the {layout.family.name} likelihood also grows without bound "
+            f"With a failure at exactly 0, the {layout.lifetime.name} likelihood also grows without bound "
             "along a spike at 0. This is its regular, local maximum. resolution= removes the spike."
         )
     return MLE(problem, climbs.theta[0], method, converged, iterations, path, tuple(warnings))
@@ -116,16 +116,19 @@ def _no_maximum(problem: Problem, maxima: Maxima) -> NoMaximumError:
         reasons.append(reason(cause, layout, movement, positions))
         labels = listed(repr(layout.groups[k]) for k in groups) if layout.groups else ""
         clauses.append((f"in group{'s' * (len(groups) > 1)} {labels}, " if labels else "") + reasons[-1])
-    way_on = "Use fit_bayes, whose priors keep the answer finite" + "; or fix a parameter" * (layout.size > 1)
-    way_on += " or share one between the groups." if layout.size > 1 < layout.n_groups else "."
+    way_on = "Use fit_bayes, whose priors keep the answer finite"
+    if layout.size > 1:
+        way_on += (
+            "; or fix a parameter or share one between the groups" if layout.n_groups > 1 else "; or fix a parameter"
+        )
+    way_on += "."
     limit = None
     if Cause.LIMIT in causes:
         with suppress(NoMaximumError):
             limit = estimate(Problem.of(limit_model(layout), problem.data))
             values = listed(f"{name} = {figure(value)}" for name, value in limit.estimates.items())
-            way_on = (
-                f"The {layout.family.limit} fit, attached as .limit, has {values}. Use it, or give priors to fit_bayes."
-            )
+            way_on = f"The {limit.model.family.name} fit, attached as .limit, has {values}. "
+            way_on += "Use it, or give priors to fit_bayes."
     groups_at_fault = tuple(label for label, cause in zip(layout.groups, causes, strict=False) if cause)
-    message = f"The {layout.family.name} likelihood has no maximum: {'; '.join(clauses)}. {way_on}"
+    message = f"The {layout.lifetime.name} likelihood has no maximum: {'; '.join(clauses)}. {way_on}"
     return NoMaximumError(message, groups_at_fault, "; ".join(reasons), limit)

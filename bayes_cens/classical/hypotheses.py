@@ -12,7 +12,7 @@ from .._util.arguments import Array, whole
 from .._util.display import Card, Shown, figure
 from ..data import LifeData
 from ..errors import InputError, warn
-from ..lifetimes import Family, get_family
+from ..lifetimes import Lifetime, get_family
 from ..model.layout import Layout
 from .result import MLE
 
@@ -67,7 +67,7 @@ def likelihood_ratio_test(null: MLE, alternative: MLE, *, df: int | None = None)
         warn("One of the fits is not at its maximum, or the models are not nested, so the p-value is wrong.")
     statistic = max(statistic, 0.0)
     # A limiting family lies on the boundary, so each freed shape stays there half the time.
-    on_edge = _shapes(large) if _is_limit(small.family, large.family) else 0
+    on_edge = _shapes(large) if _is_limit(small.lifetime, large.lifetime) else 0
     stay = np.arange(on_edge + 1)
     tails = np.where(df > stay, special.chdtrc(np.maximum(df - stay, 1), statistic), statistic == 0)
     p_value = float(special.comb(on_edge, stay) / 2.0**on_edge @ tails)
@@ -75,26 +75,26 @@ def likelihood_ratio_test(null: MLE, alternative: MLE, *, df: int | None = None)
 
 
 def _shapes(layout: Layout) -> int:
-    return sum(layout.family.time_power[j] == 0 for j, _ in layout.owners)
+    return sum(layout.lifetime.time_power[j] == 0 for j, _ in layout.owners)
 
 
 def _nested(small: Layout, large: Layout) -> bool:
     """Whether an arbitrary point of the small model is also a point of the large one."""
-    u = np.array(small.unpack(np.sin(np.arange(1.0, small.size + 1)))).T
-    if small.family != large.family:
-        if not _is_exponential(small.family):
+    u = np.array(small.predictor.by_group(np.sin(np.arange(1.0, small.size + 1)))).T
+    if small.lifetime != large.lifetime:
+        if not _is_exponential(small.lifetime):
             return False
-        u = u * small.family.time_power * large.family.time_power  # every other parameter is 1
-        if _is_limit(small.family, large.family):
-            if not large.all_free:
+        u = u * small.lifetime.time_power * large.lifetime.time_power  # every other parameter is 1
+        if _is_limit(small.lifetime, large.lifetime):
+            if not large.predictor.all_free:
                 return False
-            u = u * (len(large.model.shared) == len(large.family.parameters))
-        elif not _is_exponential_at_one(large.family):
+            u = u * (len(large.model.shared) == len(large.lifetime.parameters))
+        elif not _is_exponential_at_one(large.lifetime):
             return False
     theta = np.zeros(large.size + 1)
-    index, u = np.broadcast_arrays(large.index, u)
+    index, u = np.broadcast_arrays(large.predictor.index, u)
     theta[index] = u
-    if not np.allclose(np.array(large.unpack(theta[:-1])).T, u):
+    if not np.allclose(np.array(large.predictor.by_group(theta[:-1])).T, u):
         return False
     if small.design is None or large.design is None:
         return small.design is None
@@ -102,21 +102,21 @@ def _nested(small: Layout, large: Layout) -> bool:
     return bool(np.linalg.matrix_rank(both, rtol=1e-8) == len(large.design.terms))
 
 
-def _is_exponential(family: Family) -> bool:
+def _is_exponential(family: Lifetime) -> bool:
     """Judged by the formula, since a user's family may have any name."""
     return np.abs(family.time_power).tolist() == [1] and family.scales_with_time and _is_exponential_at_one(family)
 
 
-def _is_exponential_at_one(family: Family) -> bool:
+def _is_exponential_at_one(family: Lifetime) -> bool:
     y: Array = np.array([-1.0, 0.0, 1.5])
     return bool(np.allclose(family.value("right", y, np.zeros(len(family.parameters)).tolist()), -np.exp(y)))
 
 
-def _is_limit(small: Family, large: Family) -> bool:
+def _is_limit(small: Lifetime, large: Lifetime) -> bool:
     """Whether `large` approaches `small` as its parameters run off."""
-    if large.limit is None:
+    if large.boundaries.limit is None:
         return False
-    limit = get_family(large.limit)
+    limit = get_family(large.boundaries.limit)
     return small == limit or (_is_exponential(small) and _is_exponential(limit))
 
 
@@ -137,7 +137,7 @@ def ks_test(fit: MLE) -> pd.DataFrame:
         )
     with np.errstate(divide="ignore"):
         cdf = np.exp(
-            layout.family.value("left", np.log(rows.lower), layout.parameters_at(fit.theta, rows.group, rows.x))
+            layout.lifetime.value("left", np.log(rows.lower), layout.predictor.at(fit.theta, rows.group, rows.x))
         )
     table = {}
     for k in np.unique(rows.group):

@@ -14,11 +14,13 @@ from .._util.arguments import Array, choice
 from .._util.display import Card, Shown
 from ..data import LifeData
 from ..errors import InputError, warn
-from ..formulas.kernels import as_is
+from ..formulas.kernels import as_is, kernel
+from ..formulas.tracing import trace
+from ..lifetimes import Support
 from ..model.layout import Layout
 from ..model.problem import Problem
-from .em import Completion, parameters_by_row
-from .newton import covariance
+from .curvature import covariance
+from .em import Completion
 
 _FINE = 1 / 16  # quadrature step
 
@@ -68,28 +70,33 @@ def decompose(problem: Problem, theta: Array, complete: str) -> Information:
     completion = Completion.of(layout, rows, at, _FINE)
     if choice("complete", complete, ("observed", "expected")) == "observed":
         _, gradient, hessian = completion.likelihood(layout)(at)
-        whole = np.diag(gradient[0] * layout.positive) - hessian[0]  # the first term undoes the log scale
+        whole = np.diag(gradient[0] * layout.supports.map(_bend, theta)) - hessian[0]  # as on the natural scale
     elif rows.entry is not None:
         raise InputError("With late entry the complete sample has no fixed size. Use complete='observed'.")
     else:
         unseen = replace(rows, lower=np.zeros(len(rows)), upper=np.full(len(rows), np.inf))
         whole = _score_variance(layout, Completion.of(layout, unseen, at, _FINE), at)
-    scale = np.outer(layout.slope(theta), layout.slope(theta))
+    scale = np.outer(layout.supports.slope(theta), layout.supports.slope(theta))
     matrices = whole / scale, _score_variance(layout, completion, at) / scale
     return Information(*(pd.DataFrame(matrix, layout.names, layout.names) for matrix in matrices))
 
 
+def _bend(support: Support, u: Array) -> Array:
+    """The second derivative of a support's map over its first."""
+    return kernel(trace(support.log_slope, ["u"]), (), ("u",), 1)(as_is, u)[1]  # type: ignore[no-any-return]
+
+
 def _score_variance(layout: Layout, completion: Completion, theta: Array) -> Array:
     """The variance of the hidden units' complete-data score."""
-    hidden, weights, p = completion.hidden, completion.weights, len(layout.family.parameters)
+    hidden, weights, p = completion.hidden, completion.weights, len(layout.lifetime.parameters)
     limits.check("numbers to hold", len(hidden) * p * layout.size, limits.CELLS)
-    u = [value[:, None] for value in parameters_by_row(layout, hidden, theta)]
+    u = [value[:, None] for value in layout.parameters_of(hidden, theta)]
     with np.errstate(all="ignore"):
-        _, *slopes = layout.family.kernel("exact", 1)(as_is, completion.log_times, *u)
+        _, *slopes = layout.lifetime.kernel("exact", 1)(as_is, completion.log_times, *u)
     scores = np.stack([np.broadcast_to(slope, completion.log_times.shape) for slope in slopes], axis=1)
     mean = scores @ weights
     centred = scores - mean[..., None]
     variance = np.einsum("rjn,rkn,n->rjk", centred, centred, weights)
     variance += completion.dispersion[:, None, None] * mean[:, :, None] * mean[:, None, :]
-    chain = layout.jacobian(hidden.group, hidden.x)
+    chain = layout.predictor.jacobian(hidden.group, hidden.x)
     return np.tensordot(chain * hidden.count[:, None, None], variance @ chain, axes=([0, 1], [0, 1]))

@@ -20,8 +20,9 @@ from ..model.model import Model, as_model
 from ..model.problem import Problem
 from ..simulation.simulate import SimulatedTests
 from ..simulation.simulator import Simulator
+from .curvature import covariance
 from .maximise import maximise
-from .newton import Status, covariance
+from .newton import Status
 from .result import METHOD_NAMES
 
 _STATUS = ["maximum", "no maximum", "not converged"]  # in the order of Status
@@ -62,7 +63,7 @@ def fit_many(
         for rows in batches:
             fits = maximise(layout, rows, method).climbs
             with np.errstate(all="ignore"):
-                se = np.sqrt(np.einsum("njj->nj", covariance(fits.hessian))) * layout.slope(fits.theta)
+                se = np.sqrt(np.einsum("njj->nj", covariance(fits.hessian))) * layout.supports.slope(fits.theta)
             numbers = np.column_stack([layout.natural(fits.theta), se, fits.value])
             parts.append((np.where(fits.status[:, None] == Status.MAXIMUM, numbers, np.nan), fits.status))
             update(done := done + rows.n_tests)

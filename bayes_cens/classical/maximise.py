@@ -12,9 +12,14 @@ from ..model.layout import Layout
 from ..model.likelihood import Likelihood
 from ..model.model import Model
 from . import em
-from .existence import Cause, can_narrow, is_plain, proven_causes, trendless_value
+from .existence import RAN_OFF, Cause, can_narrow, is_plain, proven_causes, trendless_value
 from .newton import MAX_ITERATIONS, Optima, Status, climb
 from .starts import Sketch, starting_points
+
+_FEW_FAILURES = 4
+_NEAR_OVERFLOW = 600  # of a log
+# How far below the best climb a boundary's value may lie and still be its supremum, in units of `_noise`.
+_TO_BEAT_A_MAXIMUM, _TO_MATCH_A_SLOPE = 0.01, 1000
 
 
 @dataclass
@@ -65,10 +70,12 @@ def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array |
     whole.value[:], whole.hessian[:] = 0, 0
     alike: dict[bytes, list[int]] = {}
     for group in range(k):
-        alike.setdefault(layout.free[group].tobytes() + layout.known[group].tobytes(), []).append(group)
+        alike.setdefault(layout.predictor.free[group].tobytes() + layout.predictor.offset[group].tobytes(), []).append(
+            group
+        )
     for groups in alike.values():
         members = rows if len(groups) == k else rows.groups(np.isin(np.arange(k), groups))
-        positions = [layout.index[group][layout.free[group]] for group in groups]
+        positions = [layout.predictor.index[group][layout.predictor.free[group]] for group in groups]
         own = None if start is None else start[:, positions].reshape(n * len(groups), len(positions[0]))
         part = _jointly(layout.only(groups[:1])[0], members.by_group(len(groups)), max_iterations, own)
         for offset, group in enumerate(groups):
@@ -76,10 +83,8 @@ def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array |
             one = part.climbs.take(tests)
             whole.theta[:, i], whole.hessian[:, i[:, None], i] = one.theta, one.hessian
             whole.value += one.value
-            whole.status, whole.iterations = (
-                np.maximum(whole.status, one.status),
-                np.maximum(whole.iterations, one.iterations),
-            )
+            whole.status = np.maximum(whole.status, one.status)
+            whole.iterations = np.maximum(whole.iterations, one.iterations)
             result.start[:, i], result.cause[:, group] = part.start[tests], part.cause[tests, 0]
     whole.status[result.cause.any(axis=1)] = Status.NO_MAXIMUM
     return result
@@ -88,58 +93,83 @@ def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array |
 def _jointly(
     layout: Layout, rows: Records, max_iterations: int, given: Array | None, likelihood: Likelihood | None = None
 ) -> Maxima:
-    sketch, likelihood = Sketch.of(rows, layout.n_groups), likelihood or Likelihood.of(layout, rows)
-    cause = proven_causes(layout, sketch)
-    undecided, starts = ~cause.any(axis=1), starting_points(layout, sketch)
-    result = Maxima(Optima.at(starts[0], Status.NO_MAXIMUM), starts[0].copy(), cause)
-    best = result.climbs
-    best.status[undecided] = Status.NOT_CONVERGED
+    search = _Search(layout, rows, max_iterations, likelihood or Likelihood.of(layout, rows))
+    search.from_guesses(given)
+    search.toward_spikes()
+    search.against_boundaries()
+    search.explain_the_rest()
+    return search.result
 
-    def attempt(start: Array, tests: Array) -> None:
-        if tests.any():
-            new = climb(
-                likelihood if tests.all() else likelihood.select(tests),
-                start[tests],
-                layout.scale,
-                max_iterations,
-            )
-            i = np.flatnonzero(tests)
-            with np.errstate(invalid="ignore"):
-                lead = new.value - best.value[i]
-            noise = _noise(new.value)
-            better = (lead > noise) | ((lead > -noise) & (new.status < best.status[i]))
-            best.put(i[better], new.take(better))
-            result.start[i[better]] = start[i[better]]
 
-    for start in starts if given is None else [*starts, given]:
-        attempt(start, undecided)
-    # Guesses come from each group alone, which misleads when few failures meet a fixed or shared parameter.
-    sparse = (sketch.failures.min(axis=1) < 4) & (layout.n_groups > 1 or not layout.all_free)
-    if (doubtful := undecided & (sparse | ((best.status != Status.MAXIMUM) & (len(starts) == 1)))).any():
-        attempt(starting_points(layout, sketch, neutral=True)[0], doubtful)
-    # A group that one time could explain may pull a shared time scale there, and narrow onto it.
-    narrow = can_narrow(layout, sketch) & undecided[:, None]
-    for group in np.flatnonzero(narrow.any(axis=0)).tolist():
-        attempt(starting_points(layout, sketch.narrowed(group))[0], narrow[:, group])
-    cause[narrow & (best.status != Status.MAXIMUM)[:, None]] = Cause.ONE_INTERVAL
-    best.status[cause.any(axis=1)] = Status.NO_MAXIMUM
+class _Search:
+    """The best climb so far for each test. Its steps are those of `_jointly`, in order."""
 
-    def beaten_by(value: Array, why: Cause, tests: Array) -> None:
-        """A supremum at the boundary rules out any local maximum below it."""
-        beaten = tests & (value > best.value - _noise(value) * np.where(best.status == Status.MAXIMUM, 0.01, 1000))
-        cause[beaten], best.status[beaten], best.value[beaten] = why, Status.NO_MAXIMUM, value[beaten]
+    def __init__(self, layout: Layout, rows: Records, max_iterations: int, likelihood: Likelihood):
+        self.layout, self.rows, self.likelihood = layout, rows, likelihood
+        self.max_iterations = max_iterations
+        self.sketch = Sketch.of(rows, layout.n_groups)
+        self.guesses = starting_points(layout, self.sketch)
+        self.cause = proven_causes(layout, self.sketch)
+        self.undecided = ~self.cause.any(axis=1)  # by the data's pattern alone
+        self.best = Optima.at(self.guesses[0], Status.NO_MAXIMUM)
+        self.best.status[self.undecided] = Status.NOT_CONVERGED
+        self.result = Maxima(self.best, self.guesses[0].copy(), self.cause)
 
-    if (limit := limit_layout(layout)) is not None:
-        beaten_by(maximise(limit, rows).climbs.value, Cause.LIMIT, undecided)
-    once = ~(sketch.bracketed | sketch.exact)[:, 0]
-    if (undecided & (once | (best.status != Status.MAXIMUM))).any() and layout.size > 1 and is_plain(layout, rows):
-        beaten_by(trendless_value(rows), Cause.NO_TREND, undecided & once)
-        if layout.family.spike:  # the rest do have a maximum, unless it overflows
-            missed = undecided & ~once & (best.status == Status.NO_MAXIMUM) & (np.abs(best.theta).max(axis=1) < 600)
-            best.status[missed] = Status.NOT_CONVERGED
-    if (unexplained := (best.status == Status.NO_MAXIMUM) & ~cause.any(axis=1)).any():
-        cause[unexplained] = _blame(layout, best.theta - result.start, sketch)[unexplained]
-    return result
+    def from_guesses(self, given: Array | None) -> None:
+        for start in self.guesses if given is None else [*self.guesses, given]:
+            self._attempt(start, self.undecided)
+        # Guesses come from each group alone, which misleads when few failures meet a fixed or shared parameter.
+        is_constrained = self.layout.n_groups > 1 or not self.layout.predictor.all_free
+        misled = (self.sketch.failures.min(axis=1) < _FEW_FAILURES) & is_constrained
+        only_guess_failed = ~self.result.found & (len(self.guesses) == 1)
+        if (doubtful := self.undecided & (misled | only_guess_failed)).any():
+            self._attempt(starting_points(self.layout, self.sketch, neutral=True)[0], doubtful)
+
+    def toward_spikes(self) -> None:
+        """A group that one time could explain may pull a shared time scale there, and narrow onto it."""
+        narrow = can_narrow(self.layout, self.sketch) & self.undecided[:, None]
+        for group in np.flatnonzero(narrow.any(axis=0)).tolist():
+            self._attempt(starting_points(self.layout, self.sketch.narrowed(group))[0], narrow[:, group])
+        self.cause[narrow & ~self.result.found[:, None]] = Cause.ONE_INTERVAL
+        self.best.status[self.cause.any(axis=1)] = Status.NO_MAXIMUM
+
+    def against_boundaries(self) -> None:
+        """A supremum at a boundary rules out any local maximum below it."""
+        layout, boundaries = self.layout, self.layout.lifetime.boundaries
+        if (limit := limit_layout(layout)) is not None:
+            self._beaten_by(maximise(limit, self.rows).climbs.value, Cause.LIMIT, self.undecided)
+        seen_once = ~(self.sketch.bracketed | self.sketch.exact)[:, 0]
+        in_doubt = self.undecided & (seen_once | ~self.result.found)
+        if not (boundaries.flattens and in_doubt.any() and is_plain(layout, self.rows)):
+            return
+        self._beaten_by(trendless_value(self.rows), Cause.NO_TREND, self.undecided & seen_once)
+        if boundaries.spike:  # both boundaries are now ruled out, so a maximum exists, unless it overflows
+            in_range = np.abs(self.best.theta).max(axis=1) < _NEAR_OVERFLOW
+            missed = self.undecided & ~seen_once & (self.best.status == Status.NO_MAXIMUM) & in_range
+            self.best.status[missed] = Status.NOT_CONVERGED
+
+    def explain_the_rest(self) -> None:
+        if (unexplained := (self.best.status == Status.NO_MAXIMUM) & ~self.cause.any(axis=1)).any():
+            self.cause[unexplained] = _blame(self.layout, self.best.theta - self.result.start, self.sketch)[unexplained]
+
+    def _attempt(self, start: Array, tests: Array) -> None:
+        """Climb from `start`, and keep what ends higher; or as high, with a firmer verdict."""
+        if not tests.any():
+            return
+        likelihood, i = self.likelihood if tests.all() else self.likelihood.select(tests), np.flatnonzero(tests)
+        new = climb(likelihood, start[tests], self.layout.scale, self.max_iterations)
+        with np.errstate(invalid="ignore"):
+            lead, noise = new.value - self.best.value[i], _noise(new.value)
+        better = (lead > noise) | ((lead > -noise) & (new.status < self.best.status[i]))
+        self.best.put(i[better], new.take(better))
+        self.result.start[i[better]] = start[i[better]]
+
+    def _beaten_by(self, value: Array, why: Cause, tests: Array) -> None:
+        allowance = _noise(value) * np.where(self.result.found, _TO_BEAT_A_MAXIMUM, _TO_MATCH_A_SLOPE)
+        beaten = tests & (value > self.best.value - allowance)
+        self.cause[beaten] = why
+        self.best.status[beaten] = Status.NO_MAXIMUM
+        self.best.value[beaten] = value[beaten]
 
 
 def _noise(value: Array) -> Array:
@@ -151,18 +181,20 @@ def _blame(layout: Layout, movement: Array, sketch: Sketch) -> Array:
     own = np.zeros(sketch.failures.shape, bool)
     for i, (_, group) in enumerate(layout.owners):
         if group is not None:
-            own[:, group] |= np.abs(movement[:, i]) > 1.5
+            own[:, group] |= np.abs(movement[:, i]) > RAN_OFF
     empty = sketch.failures == 0
     own |= ~own.any(axis=1, keepdims=True)
-    return np.where(empty.any(axis=1, keepdims=True), empty * Cause.NO_FAILURES, own * Cause.FLAT)
+    return np.where(
+        empty.any(axis=1, keepdims=True), np.where(empty, Cause.NO_FAILURES, 0), np.where(own, Cause.FLAT, 0)
+    )
 
 
 def limit_model(layout: Layout) -> Model | None:
     """The model that this one approaches at its boundary, if its free parameters can take it there."""
-    if layout.family.limit is None or not layout.all_free:
+    if layout.lifetime.boundaries.limit is None or not layout.predictor.all_free:
         return None
-    limit = Model(layout.family.limit, formula=layout.model.formula)
-    pooled = set(layout.model.shared) == set(layout.family.parameters)
+    limit = Model(layout.lifetime.boundaries.limit, formula=layout.model.formula)
+    pooled = set(layout.model.shared) == set(layout.lifetime.parameters)
     return limit.replace(shared=limit.family.parameters) if pooled else limit
 
 

@@ -7,19 +7,36 @@ Toward a supremum at infinity the gains vanish while the steps stay long.
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from .._util.arguments import Array
 from ..model.likelihood import Derivatives, Likelihood
+from .curvature import ascent
 
 MAX_ITERATIONS = 400
-_STEP_TOLERANCE = 1e-5  # the step is then taken, and leaves an error of about its square
+
+# Sizes of steps are in units of the layout's scale. Gains are in log-likelihood, beyond its rounding error.
+_ROUNDING = 1e-13  # of the value, relative to its magnitude
+_FINAL_SIZE, _FINAL_GAIN = 1e-5, 1e-7  # such a step is taken and ends the climb; it leaves about its square in error
+_NO_GAIN = 1e-10
+_MOST_SIZE = 2.0
+_NEAR_START = 3.0  # further off, a step's size counts in proportion to the way come
 _LOG_RANGE = 700.0  # exp overflows beyond this
+
+# The weakest curvature, relative to the Hessian's diagonal.
+_CLEAR_CURVATURE, _LEAST_CURVATURE = 1e-3, 1e-12
+_SETTLED_CHANGE, _SETTLING_SIZE = 0.1, 1e-2  # between the two, it must have changed this little over so short a step
+
+_SHRINKING = 0.5  # near a maximum, a step is less than this share of the one before
+_MOST_IDLE = 4  # steps in a row that gain nothing and do not shrink
+_BACK_OFF = 4.0  # a step that fails is cut by this factor
+_CUT_SHORT, _CUT_TO_NOTHING = 1e-3, 1e-12  # shares of Newton's step
+_TOLERATED_DROP, _TINY_SIZE, _TINY_GAIN = 1e-7, 1e-3, 1e-6  # a tiny step may lose this much to noise
+_WALL_GAIN, _WALL_EXCESS = 5.0, 1.15  # a step that promises so much, and gives this multiple of it, is on a wall
 
 
 class Status(IntEnum):
@@ -98,60 +115,120 @@ class Optima:
             column[index] = new
 
 
+class _Step(NamedTuple):
+    """Newton's step for each climb."""
+
+    step: Array
+    gain: Array  # that it promises
+    size: Array
+    curvature: Array
+    travelled: Array  # from the start, before it
+    rounding: Array  # of the value
+
+
+@dataclass
+class _Climbers:
+    """The climbs that are still under way."""
+
+    ids: Array
+    start: Array
+    theta: Array
+    value: Array
+    gradient: Array
+    hessian: Array
+    usable: Array  # whether the objective could be computed at the start
+    length: Array  # the share of Newton's step to try
+    last_size: Array  # infinite if the last step failed
+    last_curvature: Array
+    idle_steps: Array
+    moved: Array  # whether the last step was taken
+
+    @classmethod
+    def at(cls, start: Array, value: Array, gradient: Array, hessian: Array) -> _Climbers:
+        n, usable = len(start), _finite(value, gradient, hessian)
+        gradient[~usable], hessian[~usable] = 0, 0
+        history = {"length": np.ones(n), "last_size": np.full(n, np.inf), "last_curvature": np.zeros(n)}
+        history |= {"idle_steps": np.zeros(n, int), "moved": np.ones(n, bool)}
+        return cls(np.arange(n), start, start.copy(), value, gradient, hessian, usable, **history)
+
+    def take(self, some: Array) -> _Climbers:
+        return _Climbers(*(column[some] for column in vars(self).values()))
+
+    def next_step(self, scale: Array) -> _Step:
+        step, curvature = ascent(self.gradient, self.hessian)
+        travelled = np.abs(self.theta - self.start) / scale
+        # A step may be as long as the way already come, so that a distant maximum is reached quickly.
+        size = _row_max(np.abs(step) / (scale * (_NEAR_START + travelled))) * _NEAR_START
+        gain = np.einsum("ij,ij->i", step, self.gradient) / 2
+        return _Step(step, gain, size, curvature, _row_max(travelled), _ROUNDING * (1 + np.abs(self.value)))
+
+    def judge(self, newton: _Step) -> tuple[Array, Array]:
+        """Which climbs are at a maximum, and which are on a slope that only flattens out."""
+        size, curvature = newton.size, newton.curvature
+        gains_nothing = newton.gain < _NO_GAIN + newton.rounding
+        is_final = (size < _FINAL_SIZE) & (newton.gain < _FINAL_GAIN + newton.rounding)
+        # On a level ridge the weakest curvature keeps falling as the ridge is neared; at a peak it settles.
+        holds_steady = np.abs(curvature - self.last_curvature) < _SETTLED_CHANGE * curvature
+        has_settled = (curvature > _CLEAR_CURVATURE) | ((self.last_size < _SETTLING_SIZE) & holds_steady)
+        peaked = self.usable & is_final & (curvature > _LEAST_CURVATURE) & has_settled
+
+        is_idle = gains_nothing & ((size > _SHRINKING * self.last_size) | is_final)
+        self.idle_steps = np.where(self.moved, (self.idle_steps + 1) * is_idle, self.idle_steps)
+        is_stuck = gains_nothing & (self.length < _CUT_SHORT)
+        runs_on = (self.idle_steps >= _MOST_IDLE) | (newton.travelled > _LOG_RANGE) | is_stuck
+        return peaked, self.usable & ~peaked & runs_on
+
+    def try_step(self, newton: _Step, objective: Objective) -> None:
+        """Take each step that does not go downhill, and set the length of the next."""
+        most = _MOST_SIZE / newton.size
+        theta = self.theta + np.minimum(self.length * np.minimum(1, most), most)[:, None] * newton.step
+        value, gradient, hessian = objective(theta)
+        is_tiny = (newton.size < _TINY_SIZE) & (newton.gain < _TINY_GAIN)
+        lowest = self.value - 10 * newton.rounding - _TOLERATED_DROP * is_tiny
+        self.moved = _finite(value, gradient, hessian) & (value >= lowest)
+        # On the wall of an exponential, Newton's steps are all the same short length: double them.
+        on_wall = (newton.gain > _WALL_GAIN) & (value - self.value > _WALL_EXCESS * newton.gain)
+        longer = np.where(on_wall, 2 * self.length, np.minimum(_BACK_OFF * self.length, 1))
+        self.length = np.where(self.moved, longer, self.length / _BACK_OFF)
+        self.last_size = np.where(self.moved, newton.size, np.inf)
+        self.last_curvature = newton.curvature
+        if not self.moved.all():
+            i = np.flatnonzero(~self.moved)
+            theta[i] = self.theta[i]
+            value[i] = self.value[i]
+            gradient[i] = self.gradient[i]
+            hessian[i] = self.hessian[i]
+        self.theta, self.value, self.gradient, self.hessian = theta, value, gradient, hessian
+
+    def ended(self, newton: _Step, peaked: Array, flat: Array, iteration: int) -> Optima:
+        """As each would end here. At a maximum, the last step is taken unseen."""
+        status = np.where(peaked, Status.MAXIMUM, np.where(flat, Status.NO_MAXIMUM, Status.NOT_CONVERGED))
+        theta = self.theta + newton.step * peaked[:, None]
+        value = np.where(self.usable, self.value + newton.gain * peaked, -np.inf)
+        return Optima(theta, value, self.hessian, status, np.full(len(status), iteration))
+
+
 def climb(objective: Objective, start: Array, scale: Array, max_iterations: int = MAX_ITERATIONS) -> Optima:
     """Maximise from each row of `start`. `scale` is the size of a notable change in each coordinate."""
     result = Optima.at(start, Status.NOT_CONVERGED)
-    f, g, h = objective(start)
+    value, gradient, hessian = objective(start)
     if not start.shape[1]:
-        return Optima(start, f, h, np.where(np.isfinite(f), Status.MAXIMUM, Status.NO_MAXIMUM), result.iterations)
-    theta, ids = start.copy(), np.arange(len(start))
-    length, last_size, last_curvature = np.ones(len(ids)), np.full(len(ids), np.inf), np.zeros(len(ids))
-    strikes, fresh = np.zeros(len(ids), int), np.ones(len(ids), bool)
+        status = np.where(np.isfinite(value), Status.MAXIMUM, Status.NO_MAXIMUM)
+        return Optima(start, value, hessian, status, result.iterations)
     with np.errstate(all="ignore"):
-        usable = _finite(f, g, h)
-        g[~usable], h[~usable] = 0, 0
+        climbers = _Climbers.at(start, value, gradient, hessian)
         for iteration in range(max_iterations + 1):
-            step, curvature = ascent(g, h)
-            gain = np.einsum("ij,ij->i", step, g) / 2
-            travelled = np.abs(theta - start) / scale
-            size = _row_max(np.abs(step) / (scale * (3 + travelled))) * 3
-            magnitude = 1 + np.abs(f)
-            negligible = gain < 1e-10 + 1e-13 * magnitude
-            small = (size < _STEP_TOLERANCE) & (gain < 1e-7 + 1e-13 * magnitude)
-            # On a level ridge the weakest curvature keeps falling as the ridge is neared; at a peak it settles.
-            settled = (curvature > 1e-3) | ((last_size < 1e-2) & (np.abs(curvature - last_curvature) < 0.1 * curvature))
-            peaked = usable & small & (curvature > 1e-12) & settled
-            idle = negligible & ((size > 0.5 * last_size) | small)
-            strikes = np.where(fresh, (strikes + 1) * idle, strikes)
-            escaped = _row_max(travelled) > _LOG_RANGE
-            flat = usable & ~peaked & ((strikes >= 4) | escaped | (negligible & (length < 1e-3)))
-            done = peaked | flat | ~usable | (length < 1e-12) | (iteration == max_iterations)
-            if done.any():
-                status = np.where(peaked, Status.MAXIMUM, np.where(flat, Status.NO_MAXIMUM, Status.NOT_CONVERGED))
-                final = theta + step * peaked[:, None], np.where(usable, f + gain * peaked, -np.inf)
-                out = np.flatnonzero(done)
-                result.put(ids[out], Optima(final[0][out], final[1][out], h[out], status[out], np.asarray(iteration)))
-                if done.all():
+            newton = climbers.next_step(scale)
+            peaked, flat = climbers.judge(newton)
+            gives_up = ~climbers.usable | (climbers.length < _CUT_TO_NOTHING) | (iteration == max_iterations)
+            if (done := peaked | flat | gives_up).any():
+                leaving, staying = np.flatnonzero(done), np.flatnonzero(~done)
+                result.put(climbers.ids[leaving], climbers.ended(newton, peaked, flat, iteration).take(leaving))
+                if not staying.size:
                     break
-                objective, keep = objective.select(~done), np.flatnonzero(~done)
-                ids, start, theta, f, g, h, step = (a[keep] for a in (ids, start, theta, f, g, h, step))
-                gain, size, curvature, length = (a[keep] for a in (gain, size, curvature, length))
-                strikes, magnitude, usable = strikes[keep], magnitude[keep], usable[keep]
-            # A step may be as long as the way already come, so that a distant maximum is reached quickly.
-            fraction = np.minimum(length * np.minimum(1, 2 / size), 2 / size)
-            trial = theta + fraction[:, None] * step
-            new_f, new_g, new_h = objective(trial)
-            fresh = _finite(new_f, new_g, new_h) & (
-                new_f >= f - 1e-12 * magnitude - 1e-7 * (size < 1e-3) * (gain < 1e-6)
-            )
-            # On the wall of an exponential, Newton's steps are all the same short length: double them.
-            wall = (gain > 5) & (new_f - f > 1.15 * gain)
-            length = np.where(fresh, np.where(wall, 2 * length, np.minimum(4 * length, 1)), length / 4)
-            last_size, last_curvature = np.where(fresh, size, np.inf), curvature
-            if not fresh.all():
-                kept = np.flatnonzero(~fresh)
-                trial[kept], new_f[kept], new_g[kept], new_h[kept] = theta[kept], f[kept], g[kept], h[kept]
-            theta, f, g, h = trial, new_f, new_g, new_h
+                objective, climbers = objective.select(~done), climbers.take(staying)
+                newton = _Step(*(column[staying] for column in newton))
+            climbers.try_step(newton, objective)
     overflowed = _row_max(np.abs(result.theta) / scale) > _LOG_RANGE
     result.status[overflowed] = Status.NO_MAXIMUM
     return result
@@ -164,50 +241,3 @@ def _row_max(values: Array) -> Array:
 
 def _finite(f: Array, g: Array, h: Array) -> Array:
     return np.isfinite(f + np.add.reduce(g.T) + np.add.reduce(h.T, (0, 1)))  # type: ignore[no-any-return]
-
-
-def ascent(gradient: Array, hessian: Array) -> tuple[Array, Array]:
-    """Newton's step, turned uphill where the surface is not concave, and the weakest relative curvature."""
-    n, d = gradient.shape
-    if d > 8 or (1 < n < 32 and d > 2):
-        return _by_eigenvalues(gradient, hessian)
-    # Gaussian elimination across the whole batch is several times faster than LAPACK on tiny matrices.
-    tests = 0 if n == 1 else slice(None)  # scalars are faster still
-    a = [[-hessian[tests, i, j] for j in range(d)] for i in range(d)]
-    b, pivots = [gradient[tests, i] for i in range(d)], []
-    for i in range(d):
-        pivots.append(a[i][i] / abs(hessian[tests, i, i]))
-        for j in range(i + 1, d):
-            factor = a[i][j] / a[i][i]
-            b[j] = b[j] - factor * b[i]
-            for k in range(j, d):
-                a[j][k] = a[j][k] - factor * a[i][k]
-    for i in reversed(range(d)):
-        b[i] = (b[i] - sum(a[i][j] * b[j] for j in range(i + 1, d))) / a[i][i]
-    step, curvature = np.array(b).reshape(d, n).T, np.array(pivots).reshape(d, n).min(axis=0)
-    if not (sound := curvature > 1e-2).all():
-        step[~sound], curvature[~sound] = _by_eigenvalues(gradient[~sound], hessian[~sound])
-    return step, curvature
-
-
-def _by_eigenvalues(gradient: Array, hessian: Array) -> tuple[Array, Array]:
-    unit = 1 / np.sqrt(np.maximum(np.abs(np.einsum("ijj->ij", hessian)), 1e-100))
-    values, vectors = np.linalg.eigh(np.clip(hessian * unit[:, :, None] * -unit[:, None, :], -1e100, 1e100))
-    along = np.einsum("ijk,ij->ik", vectors, gradient * unit) / np.maximum(np.abs(values), 1e-14)
-    return np.einsum("ijk,ik->ij", vectors, along) * unit, values[:, 0]
-
-
-def covariance(hessian: Array) -> Array:
-    """The inverse of minus each Hessian; NaN where that is not positive definite."""
-    with np.errstate(all="ignore"):
-        unit = 1 / np.sqrt(-np.einsum("...jj->...j", hessian))
-        outer = unit[..., :, None] * unit[..., None, :]
-        scaled, identity = -hessian * outer, np.eye(hessian.shape[-1])
-        with suppress(np.linalg.LinAlgError):
-            np.linalg.cholesky(scaled)  # usually all are positive definite
-            return np.asarray(np.linalg.inv(scaled) * outer)
-        good = np.isfinite(scaled).all(axis=(-2, -1))
-        scaled = np.where(good[..., None, None], scaled, identity)
-        good &= np.linalg.eigvalsh(scaled)[..., 0] > 1e-15
-        inverse = np.linalg.inv(np.where(good[..., None, None], scaled, identity))
-        return np.where(good[..., None, None], inverse * outer, np.nan)

@@ -15,14 +15,28 @@ from scipy.special import ndtri
 
 from .._util.arguments import Array
 from ..data.records import Records
+from ..lifetimes import POSITIVE, REAL, UNIT
 from ..model.layout import Layout
 from ..model.likelihood import Derivatives, Likelihood
 from ..model.quantities import Estimand, parameter_estimand, tail_estimand
-from .newton import Optima, Penalised, Status, climb, covariance
-from .wald import difference_steps, expand, linked_error, support
+from .curvature import covariance
+from .newton import Optima, Penalised, Status, climb
+from .wald import difference_steps, expand, linked_error
 
 _POLE_REACHES = (0, -3, 3, -10, 10, -30, 30)  # how far along each parameter to look for an infinite value
 _ON_BOUNDARY = 1e-3  # the root of the deviance at a limit lies within this of z
+_ON_TARGET = 1e-7  # and the search stops within this
+_STIFFNESS = 25  # of the pull toward the aim, over the likelihood's own curvature
+_WIDEST_UNIT = 2  # on a log or logit scale
+_FIRST_AIM = 1 + 1 / _STIFFNESS  # times z; under a quadratic likelihood the climb then lands on the limit
+_MOST_AIMS = 80
+_CLOSED = 1e-8  # a bracket's width, relative to its distance
+_LOPSIDED = 4  # times z; with more excess at the outer end, regula falsi would crawl, so the bracket is halved
+_FAR_OUT, _LONG_STRIDE, _LEVEL = 12, 1.5, 1e-6
+# Past these linked values, the natural one is 0, 1 or infinite in floating point. Odds are on the asinh scale here.
+_EDGE_OF_LOGS, _EDGE_OF_ODDS, _FARTHEST_REAL = 700, 8, 1e9
+_OVERSHOOT = 100  # an aim so many times past the edge that still cannot pull the value there never will
+_WELL_BEYOND = 15  # on the log scale
 
 
 @dataclass(frozen=True)
@@ -58,11 +72,11 @@ class Profile:
     def unit(self) -> Array:
         """The standard error, capped where the likelihood is nearly level."""
         error = linked_error(self.layout, self.estimand, self.theta, self.hessian, covariance(self.hessian))[1]
-        return error if self.estimand.range == "real" else np.minimum(error, 2)
+        return error if self.estimand.support == REAL else np.minimum(error, _WIDEST_UNIT)
 
     def at(self, tests: Array, aim: Array, start: Array) -> tuple[Optima, Array, Array]:
         """For the chosen tests: the climbs, and the linked value and deviance that each reached."""
-        active = support(self.layout, self.estimand)
+        active = self.estimand.positions(self.layout)
 
         def penalty(theta: Array, aim: Array, weight: Array, steps: Array) -> Derivatives:
             value, slope, curve = expand(self.estimand, active, theta, steps, 2)
@@ -77,7 +91,7 @@ class Profile:
         objective = Penalised(
             likelihood,
             penalty,
-            (aim, 25 / self.unit[tests] ** 2, difference_steps(self.layout, self.hessian[tests])),
+            (aim, _STIFFNESS / self.unit[tests] ** 2, difference_steps(self.layout, self.hessian[tests])),
         )
         result = climb(objective, start, self.layout.scale)
         with np.errstate(invalid="ignore"):
@@ -97,7 +111,7 @@ def _restricted(estimand: Estimand, positions: Array, size: int) -> Estimand:
 
 def profile_limits(layout: Layout, rows: Records, fits: Optima, estimand: Estimand, prob: float) -> Array:
     """(tests, 2) limits. One is infinite, or at the end of its range, if unbounded; NaN if it was not found."""
-    natural, odds = estimand.from_link, estimand.range == "probability"
+    natural, odds = estimand.from_link, estimand.support == UNIT
     if odds:  # a far-tail logit is minus the cumulative hazard, and spans many powers of ten
         estimand = replace(estimand, linked=lambda theta, logit=estimand.linked: np.arcsinh(logit(theta)))  # type: ignore[misc]
     profile, z = Profile.of(layout, rows, fits, estimand, copies=2), ndtri((1 + prob) / 2)
@@ -115,7 +129,7 @@ def _has_pole(profile: Profile) -> bool:
     """Whether the estimand turns infinite at finite parameters, as a mean life does under a heavy tail."""
     if not profile.estimand.may_diverge:
         return False
-    axes = np.diag(profile.layout.scale)[support(profile.layout, profile.estimand)]
+    axes = np.diag(profile.layout.scale)[profile.estimand.positions(profile.layout)]
     moves = np.concatenate([reach * axes for reach in _POLE_REACHES])
     with np.errstate(all="ignore"):
         return not np.isfinite(profile.estimand.linked(profile.theta + moves[:, None, :])).all()
@@ -142,7 +156,7 @@ def _limits_near_a_pole(profile: Profile, z: float) -> Array:
 def _extreme_points(profile: Profile, z: float) -> Array:
     """The estimate, and the region's ends along each parameter and each group's tail: (points, tests, positions)."""
     layout, estimand = profile.layout, profile.estimand
-    directions = [parameter_estimand(layout, i) for i in support(layout, estimand)]
+    directions = [parameter_estimand(layout, i) for i in estimand.positions(layout)]
     directions += [tail_estimand(layout, k) for k in estimand.groups or range(layout.n_groups)]
     points = [profile.theta]
     for direction in directions:
@@ -151,67 +165,85 @@ def _extreme_points(profile: Profile, z: float) -> Array:
     return np.array(points)
 
 
+class _Brackets:
+    """For each limit, the farthest aim known to be inside and the nearest known to be outside.
+
+    Aims are distances from the estimate in units. Each end has its excess: the root of the deviance, less z.
+    """
+
+    def __init__(self, n: int, z: float):
+        self.z = z
+        self.inner, self.inner_excess = np.zeros(n), np.full(n, -z)
+        self.outer, self.outer_excess = np.full(n, np.inf), np.full(n, np.inf)
+        self.aim = np.full(n, _FIRST_AIM * z)
+        self._last_moved = np.zeros(n, int)  # 1 for the inner end, -1 for the outer
+
+    def has_levelled_off(self, i: Array, excess: Array) -> Array:
+        """Whether a long stride, far out, has left the deviance as it was."""
+        is_long_stride = (self.aim[i] > _FAR_OUT) & (self.aim[i] > _LONG_STRIDE * self.inner[i])
+        return np.asarray(is_long_stride & (excess - self.inner_excess[i] < _LEVEL))
+
+    def has_closed(self, i: Array) -> Array:
+        return np.asarray(self.outer[i] - self.inner[i] < _CLOSED * self.inner[i])
+
+    def advance(self, i: Array, excess: Array) -> None:
+        """Take in the excess at each aim, and aim anew: by the secant until there is an outer end, then between."""
+        inside, aim = excess < 0, self.aim[i]
+        # The Illinois rule: halve the stale end's excess when the same end moves twice.
+        repeated = self._last_moved[i] == np.where(inside, 1, -1)
+        self.outer_excess[i[inside & repeated]] /= 2
+        self.inner_excess[i[~inside & repeated]] /= 2
+        self._last_moved[i] = np.where(inside, 1, -1)
+        with np.errstate(all="ignore"):
+            secant = aim - excess * (aim - self.inner[i]) / np.maximum(excess - self.inner_excess[i], 1e-12)
+            self.inner[i[inside]], self.inner_excess[i[inside]] = aim[inside], excess[inside]
+            self.outer[i[~inside]], self.outer_excess[i[~inside]] = aim[~inside], excess[~inside]
+            below, above = self.inner_excess[i], self.outer_excess[i]
+            share = np.where(above < _LOPSIDED * self.z, below / (below - above), 0.5)
+            between = self.inner[i] + share * (self.outer[i] - self.inner[i])
+            self.aim[i] = np.where(np.isinf(self.outer[i]), np.minimum(secant, 2 * aim), between)
+
+
 def _search(profile: Profile, z: float, wanted: Array | bool = True) -> tuple[Array, Array]:
     """Linked lower limits, then upper ones; and the last point found inside each."""
-    layout, estimand, side = profile.layout, profile.estimand, _sides(profile)
-    n, unit, start = len(side), profile.unit, profile.theta.copy()
-    # The bracket: distances of the aim in units, and the root of the deviance less z at each.
-    inner, outer, inner_excess, outer_excess = (
-        np.zeros(n),
-        np.full(n, np.inf),
-        np.full(n, -z),
-        np.full(n, np.inf),
-    )
-    distance, last_inside = np.full(n, 1.04 * z), np.zeros(n, int)
+    side, unit, start = _sides(profile), profile.unit, profile.theta.copy()
+    brackets = _Brackets(len(side), z)
     limit = np.where(unit == 0, profile.estimate, np.nan)
     pending = np.isfinite(profile.estimate) & (unit > 0) & wanted
-    # Past this, the natural value is 0, 1 or infinite in floating point.
-    edge = 8 if estimand.range == "probability" else 700
-    reach = np.maximum(edge - side * profile.estimate, edge)
-    farthest = np.full(n, 1e9) if estimand.range == "real" else reach / np.where(pending, unit, 1)
-    for _ in range(80):
+    edge = _EDGE_OF_ODDS if profile.estimand.support == UNIT else _EDGE_OF_LOGS
+    to_edge = np.maximum(edge - side * profile.estimate, edge) / np.where(pending, unit, 1)
+    farthest = np.full(len(side), _FARTHEST_REAL) if profile.estimand.support == REAL else to_edge
+    for _ in range(_MOST_AIMS):
         if not pending.any():
             break
         i = np.flatnonzero(pending)
-        climbs, value, deviance = profile.at(pending, profile.estimate[i] + side[i] * distance[i] * unit[i], start[i])
+        aim = brackets.aim[i]
+        climbs, value, deviance = profile.at(pending, profile.estimate[i] + side[i] * aim * unit[i], start[i])
         excess = np.sqrt(deviance) - z
-        inside, open_ended = excess < 0, np.isinf(outer[i])
-        level = (excess - inner_excess[i] < 1e-6) & (distance[i] > 12) & (distance[i] > 1.5 * inner[i])
-        beyond = (distance[i] > farthest[i]) & ((side[i] * value > edge) | (distance[i] > 100 * farthest[i]))
-        unbounded = inside & open_ended & (level | beyond)
-        found = (np.abs(excess) < 1e-7) | (~inside & (outer[i] - inner[i] < 1e-8 * inner[i]))
+        inside = excess < 0
+
+        past_the_edge = (aim > farthest[i]) & ((side[i] * value > edge) | (aim > _OVERSHOOT * farthest[i]))
+        unbounded = inside & np.isinf(brackets.outer[i]) & (brackets.has_levelled_off(i, excess) | past_the_edge)
+        found = (np.abs(excess) < _ON_TARGET) | (~inside & brackets.has_closed(i))
         # A bracket can also close on a place where the climbs fail, which is no limit.
         on_boundary = (np.abs(excess) < _ON_BOUNDARY) & ((climbs.status != Status.NOT_CONVERGED) | inside)
-        trusted = np.where(on_boundary, value, np.nan)
-        limit[i] = np.where(unbounded, side[i] * np.inf, np.where(found, trusted, np.nan))
+        limit[i] = np.where(unbounded, side[i] * np.inf, np.where(found & on_boundary, value, np.nan))
         pending[i] = ~(found | unbounded)
-        # Regula falsi, halving the stale end when the same one is kept twice (the Illinois rule).
-        repeated = last_inside[i] == np.where(inside, 1, -1)
-        outer_excess[i[inside & repeated]] /= 2
-        inner_excess[i[~inside & repeated]] /= 2
-        last_inside[i] = np.where(inside, 1, -1)
-        with np.errstate(all="ignore"):
-            onward = distance[i] - excess * (distance[i] - inner[i]) / np.maximum(excess - inner_excess[i], 1e-12)
-            inner[i[inside]], inner_excess[i[inside]] = distance[i[inside]], excess[inside]
-            outer[i[~inside]], outer_excess[i[~inside]] = distance[i[~inside]], excess[~inside]
-            share = np.where(outer_excess[i] < 4 * z, inner_excess[i] / (inner_excess[i] - outer_excess[i]), 0.5)
-            distance[i] = np.where(
-                np.isinf(outer[i]),
-                np.minimum(onward, 2 * distance[i]),
-                inner[i] + share * (outer[i] - inner[i]),
-            )
+
+        brackets.advance(i, excess)
         follow = (inside | found) & (climbs.status == Status.MAXIMUM)
         start[i[follow]] = climbs.theta[follow]
-    if (
-        layout.family.limit
-        and estimand.position is not None
-        and estimand.range == "positive"
-        and (bounded := np.isfinite(limit)).any()
-    ):
-        # Past a dip, the likelihood may rise again toward the limiting family.
-        deviance = profile.at(bounded, (limit + 15 * side)[bounded], start[bounded])[2]
+    return _past_a_dip(profile, z, limit, start), start
+
+
+def _past_a_dip(profile: Profile, z: float, limit: Array, start: Array) -> Array:
+    """A parameter's limit is unbounded if, well beyond it, the likelihood has risen again toward a limiting family."""
+    estimand, side, bounded = profile.estimand, _sides(profile), np.isfinite(limit)
+    can_rise = profile.layout.lifetime.boundaries.limit and estimand.position is not None
+    if can_rise and estimand.support == POSITIVE and bounded.any():
+        deviance = profile.at(bounded, (limit + _WELL_BEYOND * side)[bounded], start[bounded])[2]
         limit[bounded] = np.where(deviance < z * z, side[bounded] * np.inf, limit[bounded])
-    return limit, start
+    return limit
 
 
 def profile_curve(

@@ -17,14 +17,15 @@ from .._util.display import Card, Shown, figure, plural
 from .._util.files import PathLike, write_atomically
 from ..data import LifeData
 from ..errors import listed, warn
-from ..lifetimes import Family
+from ..lifetimes import Lifetime
 from ..model.model import Model
 from ..model.problem import Problem
 from ..model.quantities import resolve
 from ..saving import envelope, specs
 from .bootstrap import Bootstrap, bootstrap
+from .curvature import covariance
 from .louis import Information, decompose
-from .newton import Optima, Status, covariance
+from .newton import Optima, Status
 from .profile import profile_limits
 from .wald import linked_error, wald_limits
 
@@ -79,13 +80,13 @@ class MLE(Shown):
     def se(self) -> pd.Series:
         """Standard errors from the observed information."""
         layout = self.problem.layout
-        return pd.Series(np.sqrt(np.diag(self._cov[0])) * layout.slope(self.theta), layout.labels, name="se")
+        return pd.Series(np.sqrt(np.diag(self._cov[0])) * layout.supports.slope(self.theta), layout.labels, name="se")
 
     @property
     def cov(self) -> pd.DataFrame:
         """The inverse of the observed information."""
         layout = self.problem.layout
-        slope = layout.slope(self.theta)
+        slope = layout.supports.slope(self.theta)
         return pd.DataFrame(self._cov[0] * slope[:, None] * slope, layout.names, layout.names)
 
     @property
@@ -213,7 +214,7 @@ class MLE(Shown):
         return write_atomically(path, envelope.wrap("fit", content, self.versions))
 
     @classmethod
-    def _restore(cls, content: specs.Spec, versions: dict[str, str], families: Sequence[Family]) -> MLE:
+    def _restore(cls, content: specs.Spec, versions: dict[str, str], families: Sequence[Lifetime]) -> MLE:
         problem = Problem.of(specs.model_from(content["model"], families), specs.data_from(content["data"]))
         path = None if content["path"] is None else specs.array(content["path"])
         fate = content["method"], content["converged"], content["iterations"]

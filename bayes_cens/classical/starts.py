@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .._util.arguments import Array
 from ..data.records import Records
-from ..lifetimes import Clues, Family
+from ..lifetimes import Clues
 from ..model.layout import Layout
 
-_WELL = 1.5  # on the log scale
-_GAPS = (-2.0, -0.7, 0.7, 2.0)  # between two log time scales, in units of the sample's spread
+_MEDIAN_HAZARD = 0.7  # the cumulative hazard at the median
 
 
 @dataclass(frozen=True)
@@ -59,11 +59,28 @@ class Sketch:
                 0.4 * seen / np.maximum(units, 1),
             )
             reach = np.maximum(mean - extreme(np.minimum, np.where(timed, log_time, np.inf), np.inf), 0)
-        columns = [failures, mean, spread, np.minimum(hazard, 0.7), reach]
-        columns += [extreme(np.maximum, rows.lower, 0.0), extreme(np.minimum, rows.upper, np.inf)]
-        columns += [total(rows.exact) > 0, total(failed & (rows.lower > 0)) > 0]
-        failures, mean, spread, hazard, reach, *rest = (c.reshape(rows.n_tests, n_groups) for c in columns)
-        return cls(failures, mean, Clues(spread, hazard, reach), *rest)
+
+        def by_group(values: Array) -> Array:
+            return values.reshape(rows.n_tests, n_groups)
+
+        return cls(
+            failures=by_group(failures),
+            log_time=by_group(mean),
+            clues=Clues(by_group(spread), by_group(np.minimum(hazard, _MEDIAN_HAZARD)), by_group(reach)),
+            latest_alive=by_group(extreme(np.maximum, rows.lower, 0.0)),
+            earliest_dead=by_group(extreme(np.minimum, rows.upper, np.inf)),
+            exact=by_group(total(rows.exact) > 0),
+            bracketed=by_group(total(failed & (rows.lower > 0)) > 0),
+        )
+
+    def as_one_sample(self) -> Sketch:
+        """With every group given the pattern of failures that they show together."""
+        together = {"failures": np.sum, "latest_alive": np.max, "earliest_dead": np.min, "exact": np.any}
+        patterns: dict[str, Any] = {
+            name: np.broadcast_to(combine(getattr(self, name), axis=1, keepdims=True), self.failures.shape)  # type: ignore[operator]
+            for name, combine in together.items()
+        }
+        return replace(self, **patterns)
 
     def narrowed(self, group: int) -> Sketch:
         """As if one group were tightly gathered at the time that explains it, and outweighed the others."""
@@ -71,50 +88,16 @@ class Sketch:
         with np.errstate(divide="ignore"):
             log_time = np.where(own, np.log(self.latest_alive / 2 + self.earliest_dead / 2), self.log_time)
         clues = self.clues._replace(
-            spread=np.where(own, 0.01, self.clues.spread), hazard=np.where(own, 0.7, self.clues.hazard)
+            spread=np.where(own, 0.01, self.clues.spread), hazard=np.where(own, _MEDIAN_HAZARD, self.clues.hazard)
         )
         return replace(self, failures=np.where(own, 1e12, self.failures), log_time=log_time, clues=clues)
 
 
 def starting_points(layout: Layout, sketch: Sketch, neutral: bool = False) -> list[Array]:
-    """A `theta` for every test, for each of the family's guesses; with `neutral`, for unit-free parameters of 1."""
+    """A `theta` for every test, for each of the lifetime's guesses; with `neutral`, for unit-free parameters of 1."""
     with np.errstate(all="ignore"):
-        guesses = [np.zeros(len(layout.family.parameters))] if neutral else _guesses(layout.family, sketch.clues)
+        guesses = [np.zeros(len(layout.lifetime.parameters))] if neutral else layout.lifetime.guesses(sketch.clues)
         return [_calibrated(layout, sketch, list(guess)) for guess in guesses]
-
-
-def _guesses(family: Family, clues: Clues) -> list[list[Array]]:
-    if family.guess is None:
-        return _all_around(family) + _pulled_apart(family, clues)
-    return [
-        [
-            (np.log(guess[name]) if positive else guess[name]) if name in guess else np.zeros(1)
-            for name, positive in zip(family.parameters, family.positive, strict=True)
-        ]
-        for guess in family.guess(clues)
-    ]
-
-
-def _all_around(family: Family) -> list[list[Array]]:
-    """Where nothing is known of a family's shape: each unit-free parameter at 1, then well above and below it."""
-    p = len(family.parameters)
-    free = np.flatnonzero(family.time_power == 0) if family.time_power.any() else np.arange(p)
-    return [list(shift) for shift in [np.zeros(p), *(_WELL * sign * np.eye(p)[j] for j in free for sign in (1, -1))]]
-
-
-def _pulled_apart(family: Family, clues: Clues) -> list[list[Array]]:
-    """Two time scales that start equal tend to stay so, as in a mixture whose components never part."""
-    timed = np.flatnonzero(family.time_power)
-    if len(timed) < 2:
-        return []
-    shapes = _all_around(family)
-    shapes.append(list(_WELL * (family.time_power == 0)))
-    return [
-        [value + gap * clues.spread * (k == j) for k, value in enumerate(shape)]
-        for j in timed[1:]
-        for gap in _GAPS
-        for shape in shapes
-    ]
 
 
 def _calibrated(layout: Layout, sketch: Sketch, u: list[Array]) -> Array:
@@ -123,15 +106,15 @@ def _calibrated(layout: Layout, sketch: Sketch, u: list[Array]) -> Array:
 
     def project(values: list[Array]) -> Array:
         theta = np.zeros((len(weights), layout.size))
-        for j, (value, column) in enumerate(zip(values, layout.index.T, strict=True)):
-            free = layout.free[:, j]
-            if layout.family.parameters[j] in layout.model.shared and free[0]:
+        for j, (value, column) in enumerate(zip(values, layout.predictor.index.T, strict=True)):
+            free = layout.predictor.free[:, j]
+            if layout.lifetime.parameters[j] in layout.model.shared and free[0]:
                 theta[:, column[0]] = (value * weights).sum(axis=1) / weights.sum(axis=1)
             else:
                 theta[:, column[free]] = np.broadcast_to(value, weights.shape)[:, free]
         return theta
 
-    u = layout.unpack(project(u))
-    shift = sketch.log_time - layout.family.log_time_at(np.log(sketch.clues.hazard), u)
-    theta = project(layout.stretch(u, shift))
+    u = layout.predictor.by_group(project(u))
+    shift = sketch.log_time - layout.lifetime.log_time_at(np.log(sketch.clues.hazard), u)
+    theta = project(layout.lifetime.stretched(u, shift))
     return np.where(np.isfinite(theta), theta, 0.0)

@@ -12,16 +12,6 @@ from ..model.layout import Layout
 from ..model.quantities import Estimand
 
 
-def support(layout: Layout, estimand: Estimand) -> Array:
-    """The positions of `theta` that an estimand may depend on."""
-    if estimand.position is not None:
-        return np.array([estimand.position])
-    if estimand.groups is None:
-        return np.arange(layout.size)
-    own = np.unique(layout.index[list(estimand.groups)])
-    return np.concatenate([own[own < layout.size], np.arange(layout.n_base, layout.size)])
-
-
 def difference_steps(layout: Layout, hessian: Array) -> Array:
     """Steps for finite differences: small against both the parameter's scale and the likelihood's width."""
     with np.errstate(all="ignore"):
@@ -51,7 +41,7 @@ def expand(estimand: Estimand, active: Array, theta: Array, steps: Array, order:
 
 def linked_error(layout: Layout, estimand: Estimand, theta: Array, hessian: Array, cov: Array) -> tuple[Array, Array]:
     """The linked value and its standard error, for each test."""
-    active = support(layout, estimand)
+    active = estimand.positions(layout)
     value, gradient, _ = expand(estimand, active, theta, difference_steps(layout, hessian), 1)
     with np.errstate(invalid="ignore"):
         return value, np.sqrt(np.einsum("ni,nij,nj->n", gradient, cov[:, active[:, None], active], gradient))

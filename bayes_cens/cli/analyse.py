@@ -12,7 +12,6 @@ from ..errors import DataWarning, FitWarning, InputError, warn
 from .options import Json, Prob, Quantities, Seed, data_from, model_from, taking
 from .output import as_flags, print_json, understood
 
-_CLASSICAL, _BAYESIAN = ("newton", "em"), ("nuts", "importance", "metropolis", "conjugate")
 Interval = Annotated[
     str | None, Option(help="For newton and em: profile (the default), wald, wald-log, boot-p or boot-t.")
 ]
@@ -46,11 +45,13 @@ def fit(
     """Fit a model to a life test."""
     from .._util.arguments import choice, probability
     from .._util.files import check_writable
+    from ..bayes.engines import METHODS
+    from ..classical.result import METHOD_NAMES
     from ..model.problem import Problem
     from ..model.quantities import resolve
 
     # Whatever can be refused is refused before the fit.
-    classical = choice("method", method, (*_BAYESIAN, *_CLASSICAL)) in _CLASSICAL
+    classical = choice("method", method, (*METHODS, *METHOD_NAMES)) in METHOD_NAMES
     probability("--prob", prob)
     resolve(Problem.of(model, data).layout, quantity or None)
     for path in filter(None, (out, report)):
@@ -68,7 +69,7 @@ def fit(
     if stray := [name for name, value in unused.items() if value is not None]:
         raise InputError(
             f"--{stray[0].replace('_', '-')} does not apply to --method {method}. "
-            f"It is for {', '.join(_BAYESIAN if classical else _CLASSICAL)}."
+            f"It is for {', '.join(METHODS if classical else METHOD_NAMES)}."
         )
     if classical and model.priors:
         warn(f"--method {method} is maximum likelihood, which ignores --prior.")
@@ -98,10 +99,8 @@ def _present(
 ) -> None:
     import pandas as pd
 
-    content, interval = (
-        understood(result.problem) | {"method": result.method, "prob": prob},
-        interval or "profile",
-    )
+    content = understood(result.problem) | {"method": result.method, "prob": prob}
+    interval = interval or "profile"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
         if isinstance(result, bc.MLE):
@@ -178,7 +177,7 @@ def compare(model: Any, data: Any, prob: Prob = 0.95, seed: Seed = None, json: J
         f"Limits are {prob * 100:g}%: symmetric for posteriors, profile for the MLE. "
         f"distance is from NUTS, in Monte Carlo errors. Seed {table.attrs['seed']}."
     )
-    skipped = [f"Not applicable: {', '.join(table.attrs['not_applicable'])}"] * bool(table.attrs["not_applicable"])
+    skipped = [f"Not applicable: {', '.join(table.attrs['not_applicable'])}"] if table.attrs["not_applicable"] else []
     print(Card([*problem.describe(), shown, caption, *skipped]).text(most=None))
 
 

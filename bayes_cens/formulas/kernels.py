@@ -3,15 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import cache, lru_cache
 from typing import Any
 
+import numpy as np
+
+from .._util.arguments import Array
 from .nodes import Node, in_order
 from .operations import OPERATIONS, derivative
 
+type Kernel = Callable[..., tuple[Any, ...]]
+
 _ARITHMETIC = {name: own.scalar for name, own in OPERATIONS.items() if own.array is None}
 _ON_ARRAYS = {name: own.array for name, own in OPERATIONS.items() if own.array is not None}
-ROW_VARIABLES = frozenset({"y", "y2"})  # log times; every other variable is a parameter
 
 
 def with_derivatives(node: Node, names: Sequence[str], order: int) -> list[Node]:
@@ -24,13 +29,13 @@ def with_derivatives(node: Node, names: Sequence[str], order: int) -> list[Node]
 
 def statements(
     outputs: Sequence[Node],
-    spread: bool = False,
+    by_row: Collection[str] = (),
     templates: Mapping[str, str] | None = None,
     prefix: str = "v",
 ) -> tuple[list[str], list[str]]:
     """Assignments that compute the outputs, and the outputs' names.
 
-    With `spread`, terms in the parameters alone are computed once per group and passed through `spread()`
+    Terms without any of the variables `by_row` are computed once per group, and passed through `spread()`
     where they meet the rows. An operation without one of `templates` becomes a call by its name.
     """
     inline = _ARITHMETIC | dict(templates or {})
@@ -38,8 +43,8 @@ def statements(
     lines: list[str] = []
     spread_names: dict[Node, str] = {}
 
-    def by_row(node: Node) -> str:
-        if not spread or not node.variables or node.variables & ROW_VARIABLES:
+    def on_rows(node: Node) -> str:
+        if not by_row or not node.variables or not node.variables.isdisjoint(by_row):
             return names[node]
         if node not in spread_names:
             spread_names[node] = f"{names[node]}_rows"
@@ -50,21 +55,36 @@ def statements(
         if node.op in ("var", "const"):
             names[node] = str(node.value)
             continue
-        args = [by_row(arg) if node.variables & ROW_VARIABLES else names[arg] for arg in node.args]
+        args = [names[arg] if node.variables.isdisjoint(by_row) else on_rows(arg) for arg in node.args]
         names[node] = f"{prefix}{len(names)}"
         code = inline[node.op].format(*args) if node.op in inline else f"{node.op}({', '.join(args)})"
         lines.append(f"{names[node]} = {code}")
-    return lines, [by_row(output) for output in outputs]
+    return lines, [on_rows(output) for output in outputs]
 
 
-def numpy_kernel(outputs: Sequence[Node], inputs: Sequence[str]) -> Callable[..., tuple[Any, ...]]:
-    """A function `(spread, *inputs) -> outputs`. An output that is constant comes back as a float."""
-    lines, results = statements(outputs, spread=True)
-    body = "".join(f"    {line}\n" for line in [*lines, f"return {', '.join(results)},"])
+def numpy_kernel(outputs: Sequence[Node], variables: Sequence[str], by_row: Collection[str] = ()) -> Kernel:
+    """A function `(spread, *variables) -> outputs`. An output that is constant comes back as a float."""
+    lines, results = statements(outputs, by_row)
+    body = "".join(f"    {line}\n" for line in [*lines, f"return ({''.join(f'{result}, ' for result in results)})"])
     scope: dict[str, Any] = {**_ON_ARRAYS, "inf": math.inf, "nan": math.nan}
     # The text holds only generated names, operation names and numbers: nothing a user typed.
-    exec(f"def kernel(spread, {', '.join(inputs)}):\n{body}", scope)
+    exec(f"def kernel(spread, {', '.join(variables)}):\n{body}", scope)
     return scope["kernel"]
+
+
+@lru_cache(maxsize=2048)
+def kernel(graph: Node, inputs: tuple[str, ...], parameters: tuple[str, ...], order: int = 0) -> Kernel:
+    """`(spread, *inputs, *parameters) -> with_derivatives` in the parameters. The inputs vary by row."""
+    return numpy_kernel(with_derivatives(graph, parameters, order), [*inputs, *parameters], inputs)
+
+
+@cache
+def hessian_places(n_parameters: int) -> Array:
+    """Where each entry of the Hessian sits among `with_derivatives`."""
+    places = np.empty((n_parameters, n_parameters), int)
+    i, j = np.triu_indices(n_parameters)
+    places[i, j] = places[j, i] = 1 + n_parameters + np.arange(len(i))
+    return places
 
 
 def as_is(value: Any) -> Any:

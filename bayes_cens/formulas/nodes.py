@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
+from functools import cache
 from typing import Any
 from weakref import WeakValueDictionary
 
@@ -152,6 +153,21 @@ def substitute(node: Node, replacements: Mapping[str, Node]) -> Node:
         else:
             new[old] = Node(old.op, tuple(new[arg] for arg in old.args), old.value)
     return new[node]
+
+
+def hoist(node: Node, variables: Collection[str], prefix: str) -> tuple[Node, list[Node]]:
+    """`node` with a new, numbered variable for each largest term in these variables alone; and those terms."""
+    terms: dict[Node, Node] = {}
+
+    @cache
+    def rebuilt(old: Node) -> Node:
+        if old.variables.isdisjoint(variables):
+            return old
+        if old.variables.issubset(variables):
+            return terms.setdefault(old, var(f"{prefix}{len(terms)}"))
+        return Node(old.op, tuple(map(rebuilt, old.args)))
+
+    return rebuilt(node), list(terms)
 
 
 def log_interval(log_sf: tuple[Node, Node], log_cdfs: tuple[Node, Node]) -> Node:

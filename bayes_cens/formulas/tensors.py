@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache, partial
 from importlib.util import find_spec
 from typing import Any
@@ -22,6 +22,7 @@ from pytensor.link.numba.dispatch.basic import register_funcify_and_cache_key
 from . import arrays, compiled, nodes
 from .nodes import Node
 from .operations import OPERATIONS, derivative
+from .tracing import names, trace
 
 _ROOT_2 = math.sqrt(2)
 _NEWTON_STEPS = 6
@@ -86,10 +87,8 @@ class LogGamma(Op):  # type: ignore[misc]
         return [args[-1][0]]
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        graph, values = (
-            nodes.call(self.op, nodes.var("a"), nodes.var("x")),
-            dict(zip("ax", inputs, strict=True)),
-        )
+        graph = nodes.call(self.op, nodes.var("a"), nodes.var("x"))
+        values = dict(zip("ax", inputs, strict=True))
         return [cotangents[0] * evaluate(derivative(graph, name), values) for name in "ax"]
 
 
@@ -133,3 +132,9 @@ def evaluate(graph: Node, variables: Mapping[str, Any]) -> Any:
         else:
             values[node] = OPERATIONS[node.op].tensor(sys.modules[__name__], *(values[arg] for arg in node.args))
     return values[graph]
+
+
+def apply(formula: Callable[..., Any], *arguments: Any) -> Any:
+    """A NumPy formula at PyTensor arguments."""
+    variables = names("a", len(arguments))
+    return evaluate(trace(formula, variables), dict(zip(variables, arguments, strict=True)))

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from numbers import Real
 from typing import Any, NoReturn
 
@@ -142,6 +142,17 @@ class Symbol:
 
     def __array_function__(self, func: Any, *args: Any) -> NoReturn:
         _refuse(func.__name__)
+
+
+@cache
+def names(letter: str, count: int) -> tuple[str, ...]:
+    """The names of so many variables."""
+    return tuple(f"{letter}{i}" for i in range(count))
+
+
+def trace(formula: Callable[..., Any], variables: Iterable[str]) -> Node:
+    """The graph of a formula of these variables."""
+    return node_of(formula(*(Symbol(n.var(name)) for name in variables)))
 
 
 def softplus(x: Any) -> Any:

@@ -12,11 +12,14 @@ import pandas as pd
 from .._util.arguments import Array
 from .._util.display import Card, Shown
 from ..formulas.kernels import as_is
-from . import get_family, numerics
-from .family import Family
+from . import numerics
+from .family import get_family
+from .lifetime import Lifetime
+from .parameters import POSITIVE, REAL
 
 _TAILS = np.log([1e-12, 1e-6, 1e-2, 0.3, 1, 5, 40, 1000])  # cumulative hazards
 _BODY = slice(2, 6)
+_USUAL_VALUES = (1.7, 0.6, 3.5, 0.4, 1.2)  # for a bounded parameter, these are odds
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,7 +50,7 @@ class FamilyCheck(Shown):
         )
 
 
-def check_family(family: Family | str, at: Sequence[Mapping[str, float]] | None = None) -> FamilyCheck:
+def check_family(family: Lifetime | str, at: Sequence[Mapping[str, float]] | None = None) -> FamilyCheck:
     """Check a family's formulas against each other, from cumulative hazard 1e-12 to 1,000.
 
     `at` lists the parameter values to check at; by default they are a few between 0.4 and 4.
@@ -56,10 +59,7 @@ def check_family(family: Family | str, at: Sequence[Mapping[str, float]] | None 
     True
     """
     family = get_family(family)
-    default = [np.roll([1.7, 0.6, 3.5, 0.4, 1.2], -shift) for shift in range(3)]
-    points = at or [
-        dict(zip(family.parameters, np.resize(row, len(family.parameters)), strict=True)) for row in default
-    ]
+    points = at or [_usual_point(family, shift) for shift in range(3)]
     findings: dict[str, str | None] = dict.fromkeys(_RULES)
     with np.errstate(all="ignore"):
         for point in points:
@@ -74,6 +74,14 @@ def check_family(family: Family | str, at: Sequence[Mapping[str, float]] | None 
     return FamilyCheck(family.name, findings)
 
 
+def _usual_point(family: Lifetime, shift: int) -> dict[str, float]:
+    values = np.resize(np.roll(_USUAL_VALUES, -shift), len(family.specs))
+    return {
+        spec.name: value if spec.support in (REAL, POSITIVE) else spec.support.natural(np.log(value))
+        for spec, value in zip(family.specs, values, strict=True)
+    }
+
+
 def _differ(what: str, a: Array, b: Array, y: Array, tolerance: float = 1e-6) -> Iterator[str]:
     a, b, y = np.broadcast_arrays(a, b, y)
     if (bad := ~(np.abs(a - b) <= tolerance * (1 + np.abs(b)))).any():
@@ -81,7 +89,7 @@ def _differ(what: str, a: Array, b: Array, y: Array, tolerance: float = 1e-6) ->
         yield f"{what} is {a[i]:.8g} at t = exp({y[i]:.4g}), where {b[i]:.8g} is expected"
 
 
-def _distribution(family: Family, u: list[Array], y: Array) -> Iterator[str]:
+def _distribution(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
     grid = np.linspace(-30, 30, 241)
     log_sf = family.value("right", grid, u)
     if np.any(log_sf > 1e-12):
@@ -93,7 +101,7 @@ def _distribution(family: Family, u: list[Array], y: Array) -> Iterator[str]:
         yield "the survival function does not fall steadily from 1 to 0"
 
 
-def _complement(family: Family, u: list[Array], y: Array) -> Iterator[str]:
+def _complement(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
     yield from _differ(
         "log(CDF + survival)",
         np.logaddexp(family.value("left", y, u), family.value("right", y, u)),
@@ -103,17 +111,17 @@ def _complement(family: Family, u: list[Array], y: Array) -> Iterator[str]:
     )
 
 
-def _density(family: Family, u: list[Array], y: Array) -> Iterator[str]:
+def _density(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
     y, h = y[_BODY], 1e-4 * min(1, y[4] - y[3])
     slope = (np.exp(family.value("left", y + h, u)) - np.exp(family.value("left", y - h, u))) / (2 * h)
     yield from _differ("log_pdf", family.value("exact", y, u), np.log(slope) - y, y)
 
 
-def _quantile(family: Family, u: list[Array], y: Array) -> Iterator[str]:
+def _quantile(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
     yield from _differ("the log of the quantile", family.log_time_at(_TAILS, u), y, y)
 
 
-def _tails(family: Family, u: list[Array], y: Array) -> Iterator[str]:
+def _tails(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
     advice = "; write it with log1p, expm1 or the helpers in bayes_cens.formulas"
     for finding in _differ("the log cumulative hazard", family.value("log_cumulative_hazard", y, u), _TAILS, y):
         yield finding + advice
@@ -133,7 +141,7 @@ def _tails(family: Family, u: list[Array], y: Array) -> Iterator[str]:
                 )
 
 
-def _derivatives(family: Family, u: list[Array], y: Array) -> Iterator[str]:
+def _derivatives(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
     y, p, h = y[_BODY], len(u), 1e-4
     for kind, times in (("exact", [y]), ("right", [y]), ("left", [y]), ("interval", [y, y + 0.1])):
         kernel = family.kernel(kind, 2)
@@ -148,23 +156,23 @@ def _derivatives(family: Family, u: list[Array], y: Array) -> Iterator[str]:
             yield from _differ(f"the curvature of {kind} rows", value, moved[j][1 + k], y, 1e-4)
 
 
-def _time_unit(family: Family, u: list[Array], y: Array) -> Iterator[str]:
+def _time_unit(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
     if not family.time_power.any():
         yield "no parameter is declared with time=, so default priors depend on the time unit and covariates fail"
-    stretched = [value + 3 * power for value, power in zip(u, family.time_power, strict=True)]
+    stretched = family.stretched(u, 3)
     what = "after a change of unit by the powers in time=, log_sf"
     yield from _differ(
         what, family.value("right", y[_BODY] + 3, stretched), family.value("right", y[_BODY], u), y[_BODY]
     )
 
 
-def _mean(family: Family, u: list[Array], y: Array) -> Iterator[str]:
+def _mean(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
     given, integral = np.exp(family.log_mean(u)), np.exp(numerics.log_mean(family, u))
     if not np.isclose(given, integral, rtol=1e-4, atol=0):
         yield f"the mean is {given:.8g}, but the distribution's is {integral:.8g}"
 
 
-_RULES: dict[str, Callable[[Family, list[Array], Array], Iterator[str]]] = {
+_RULES: dict[str, Callable[[Lifetime, list[Array], Array], Iterator[str]]] = {
     "is a distribution": _distribution,
     "CDF and survival add up": _complement,
     "density is the CDF's slope": _density,

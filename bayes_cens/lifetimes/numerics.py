@@ -1,21 +1,28 @@
-"""Quantiles and means of a family that gives no closed form for them, and the quadrature rule in use."""
+"""Quantiles and means of a lifetime that gives no closed form for them, and the quadrature rule in use."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cache
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.special import logsumexp
 
 from .._util.arguments import Array
 
-if TYPE_CHECKING:
-    from .family import Family
-
 _NEGLIGIBLE = 9.0  # a term this far below a sum, in logs, does not count
 _SAME_POWER = 1e-9
+
+
+class Distribution(Protocol):
+    """What these methods need of a `Lifetime`."""
+
+    time_power: Array
+
+    def value(self, kind: str, log_time: Any, u: Sequence[Any]) -> Array: ...
+
+    def log_time_at(self, log_hazard: Any, u: Sequence[Any]) -> Array: ...
 
 
 @cache
@@ -35,11 +42,11 @@ def log_hazard_of(log_cdf: Array, log_sf: Array) -> Array:
         return np.where(log_cdf < -1, small, np.log(-log_sf))
 
 
-def invert(family: Family, log_hazard: Any, u: Sequence[Any]) -> Array:
+def invert(lifetime: Distribution, log_hazard: Any, u: Sequence[Any]) -> Array:
     """Solve log H(t) = log_hazard for log t, by Newton's method inside a shrinking bracket."""
     arrays = np.broadcast_arrays(log_hazard, *u)
     target, *v = (np.asarray(array, float).ravel() for array in arrays)
-    power = family.time_power
+    power = lifetime.time_power
     y = sum((p * value for p, value in zip(power, v, strict=True)), np.zeros(target.size)) / (power @ power or 1)
     result = np.where(np.isinf(target), target, np.nan)
     active = np.flatnonzero(np.isfinite(target + sum(v)))
@@ -49,13 +56,13 @@ def invert(family: Family, log_hazard: Any, u: Sequence[Any]) -> Array:
         for iteration in range(200):
             if not active.size:
                 break
-            log_sf = family.value("right", y, v)
+            log_sf = lifetime.value("right", y, v)
             level = np.log(-log_sf)
             if np.any(level < -600):
-                level = np.where(level < -600, family.value("left", y, v), level)
+                level = np.where(level < -600, lifetime.value("left", y, v), level)
             above = (level > target) | (np.isnan(level) & (y > 0))
             low, high = np.where(above, low, y), np.where(above, y, high)
-            step = (target - level) / np.exp(y + family.value("exact", y, v) - log_sf - level)
+            step = (target - level) / np.exp(y + lifetime.value("exact", y, v) - log_sf - level)
             settled = np.abs(step) < 1e-9 * np.minimum(1 + np.abs(y), 1e3 * np.abs(step / (target - level)))
             settled |= level == target
             new = y + np.clip(step, -reach, reach)
@@ -70,10 +77,10 @@ def invert(family: Family, log_hazard: Any, u: Sequence[Any]) -> Array:
     return result.reshape(arrays[0].shape)
 
 
-def log_mean(family: Family, u: Sequence[Any]) -> Array:
+def log_mean(lifetime: Distribution, u: Sequence[Any]) -> Array:
     """Log of the integral of the quantile function; infinite where the tail is too heavy for one."""
     log_v, log_rest, weights = unit_rule(1 / 12, 6.0)
-    log_t = family.log_time_at(log_hazard_of(log_v, log_rest), [np.asarray(value)[..., None] for value in u])
+    log_t = lifetime.log_time_at(log_hazard_of(log_v, log_rest), [np.asarray(value)[..., None] for value in u])
     terms = log_t + np.log(weights)
     total = logsumexp(terms, axis=-1)
     cut_short = terms[..., -1] > total - _NEGLIGIBLE  # the last node should add nothing

@@ -1,148 +1,174 @@
-"""The prior over the whole of `theta`: the model's priors put in place, and defaults for the rest."""
+"""The prior over a whole point: the model's priors put in place, and defaults for the rest.
+
+A point is `theta` followed by the extras, which are the priors' own parameters, all unconstrained.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from .._util.arguments import Array
 from ..data.records import Records
 from ..errors import InputError, listed
+from .assignment import Assignment
 from .default_priors import default_priors, gaussian_defaults
+from .factors import Change, Factor, OpaqueFactor, merged
 from .layout import Layout
 from .likelihood import Derivatives
 from .model import split_key
-from .priors import BetaGamma, Normal, Pooled, Prior
+from .priors import Normal, Prior
 
 
-class Term(NamedTuple):
-    """A prior and the positions it covers: one, unless it is joint."""
-
-    name: str
-    prior: Prior
-    positions: list[int]
-    positive: bool
-    default: bool = False
-
-
-@dataclass(frozen=True)
 class JointPrior:
-    terms: list[Term]
-    size: int
+    """`assignments` cover `theta`, each position once."""
+
+    def __init__(self, assignments: Iterable[Assignment]):
+        given = list(assignments)
+        self.n_theta = sum(len(assignment.positions) for assignment in given)
+        self.assignments: list[Assignment] = []
+        self.extras: list[Assignment] = []
+        for assignment in given:
+            self.assignments.append(assignment.with_extras(first=self.n_theta + len(self.extras)))
+            self.extras += self.assignments[-1].extras
+        self.size = self.n_theta + len(self.extras)
 
     @classmethod
     def of(cls, layout: Layout, rows: Records | None) -> JointPrior:
         """`rows` scale the defaults. Without them every parameter needs a prior of the user's."""
-        terms: dict[int, Term] = {}
+        at: dict[int, Assignment] = {}
         for key, prior in sorted(layout.model.priors.items(), key=lambda item: "[" in item[0]):
             positions = layout.positions(key)
-            positive = bool(layout.positive[positions[0]])
-            if any(i in terms and terms[i].prior.joint for i in positions):
-                raise InputError(f"{key} already has the joint prior {terms[positions[0]].prior}. Drop one of the two.")
+            support = layout.supports[positions[0]]
+            if any(i in at and at[i].prior.joint for i in positions):
+                raise InputError(f"{key} already has the joint prior {at[positions[0]].prior}. Drop one of the two.")
             if prior.joint:
-                terms |= dict.fromkeys(
-                    positions, Term(key, _fitted(prior, key, positions, layout, rows), positions, positive)
-                )
+                prior = _completed(prior, key, positions, layout, rows)
+                at |= dict.fromkeys(positions, Assignment(key, prior, positions, support))
             else:
-                terms |= {i: Term(layout.names[i], prior, [i], positive) for i in positions}
-        if missing := [i for i in range(layout.size) if i not in terms]:
+                at |= {i: Assignment(layout.names[i], prior, [i], support) for i in positions}
+        if missing := [i for i in range(layout.size) if i not in at]:
             if rows is None:
                 names = listed(layout.names[i] for i in missing)
                 raise InputError(
                     f"Default priors are scaled to data, and there are none here. Give priors for {names}."
                 )
             defaults = default_priors(layout, rows)
-            terms |= {i: Term(layout.names[i], defaults[i], [i], bool(layout.positive[i]), True) for i in missing}
-        return cls([term for i, term in sorted(terms.items()) if i == term.positions[0]], layout.size)
-
-    @property
-    def pooled(self) -> bool:
-        return any(isinstance(term.prior, Pooled) for term in self.terms)
+            at |= {i: Assignment(layout.names[i], defaults[i], [i], layout.supports[i], default=True) for i in missing}
+        return cls(assignment for i, assignment in sorted(at.items()) if i == assignment.positions[0])
 
     @property
     def links_groups(self) -> bool:
-        return any(term.prior.joint for term in self.terms)
+        return any(assignment.prior.joint for assignment in self.assignments)
+
+    def covering(self, positions: Sequence[int]) -> list[Assignment]:
+        """The assignments of these positions, in order."""
+        return [assignment for assignment in self.assignments if assignment.positions[0] in positions]
 
     def only(self, positions: Sequence[int] | Array) -> JointPrior:
         """The prior of some positions, none of which has a joint prior."""
         new = {int(old): i for i, old in enumerate(positions)}
-        kept = [term._replace(positions=[new[term.positions[0]]]) for term in self.terms if term.positions[0] in new]
-        return JointPrior(kept, len(new))
+        return JointPrior(
+            replace(a, positions=[new[a.positions[0]]]) for a in self.assignments if a.positions[0] in new
+        )
 
+    @cached_property
     def smoothed(self) -> JointPrior:
-        """This prior with each term's stand-in, so that it has `derivatives`."""
-        terms = []
-        for term in self.terms:
-            prior = term.prior.stand_in(term.positive)
-            parts = [term.positions] if prior.joint else [[i] for i in term.positions]
-            terms += [term._replace(prior=prior, positions=part) for part in parts]
-        return replace(self, terms=terms)
+        """A prior like this one over `theta` alone, with `derivatives` everywhere."""
+        smooth = [part for assignment in self.assignments for part in assignment.smoothed()]
+        return self if smooth == self.assignments else JointPrior(smooth)
 
-    def start(self, theta: Array) -> tuple[Array, dict[str, Array]]:
-        """Where a chain can start near `theta`; and a start, by name, for the priors' own parameters."""
-        theta, extras = theta.copy(), dict[str, Array]()
-        for term in self.terms:
-            name = split_key(term.name)[0]
-            theta[term.positions], own = term.prior.start(name, theta[term.positions], term.positive)
-            extras |= own
-        return theta, extras
+    @cached_property
+    def factors(self) -> list[Factor]:
+        """The traced ones."""
+        return merged(f for a in (*self.assignments, *self.extras) for f in a.factors if isinstance(f, Factor))
 
-    def covering(self, positions: Sequence[int]) -> list[Term]:
-        """The terms of these positions, in order."""
-        return [term for term in self.terms if term.positions[0] in positions]
+    @cached_property
+    def opaque_factors(self) -> list[OpaqueFactor]:
+        return [f for a in (*self.assignments, *self.extras) for f in a.factors if isinstance(f, OpaqueFactor)]
 
-    def log_density(self, theta: Array) -> Array:
-        total = np.zeros(theta.shape[:-1])
-        with np.errstate(all="ignore"):
-            for term in self.terms:
-                total += term.prior.log_density(theta[..., term.positions], term.positive)
+    @property
+    def changes(self) -> list[Change]:
+        return [change for assignment in self.assignments for change in assignment.changes]
+
+    def log_density(self, points: Array) -> Array:
+        total = np.zeros(points.shape[:-1])
+        with np.errstate(invalid="ignore"):
+            for factor in self.factors:
+                total += factor.log_density(points)
+            for opaque in self.opaque_factors:
+                total += opaque.log_density(points)
         return np.where(np.isnan(total), -np.inf, total)
 
-    def derivatives(self, theta: Array) -> Derivatives:
-        gradient, hessian = np.zeros_like(theta), np.zeros((*theta.shape, self.size))
-        with np.errstate(all="ignore"):
-            for term in self.terms:
-                i = np.array(term.positions)
-                gradient[:, i], hessian[:, i[:, None], i] = term.prior.stand_in(term.positive).derivatives(
-                    theta[:, i], term.positive
-                )
-        return self.log_density(theta), gradient, hessian
+    def derivatives(self, points: Array) -> Derivatives:
+        assert not self.opaque_factors, "only a smoothed prior is sure to have derivatives"
+        gradient, hessian = np.zeros_like(points), np.zeros((*points.shape, self.size))
+        for factor in self.factors:
+            factor.add_derivatives(points, gradient, hessian)
+        return self.log_density(points), gradient, hessian
 
     def sample(self, rng: np.random.Generator, draws: int) -> Array:
-        theta = np.empty((draws, self.size))
-        for term in self.terms:
-            theta[:, term.positions] = term.prior.sample(rng, (draws, len(term.positions)), term.positive)
+        """Draws of `theta`."""
+        theta = np.empty((draws, self.n_theta))
+        for assignment in self.assignments:
+            theta[:, assignment.positions] = assignment.sample(rng, draws)
         return theta
+
+    def start(self, theta: Array, sd: Array) -> tuple[Array, Array]:
+        """A point that every prior allows, near a `theta` that is known to within `sd`; and rough sds of its extras."""
+        point, spreads = np.empty(self.size), []
+        for a in self.assignments:
+            point[a.reads], spread = a.prior.start(theta[a.positions], sd[a.positions], a.support)
+            spreads.append(spread)
+        return point, np.concatenate(spreads)
+
+    def split(self, points: Array) -> tuple[Array, dict[str, Array]]:
+        """`theta`, and the extras' natural values by name."""
+        with np.errstate(over="ignore"):
+            extras = {extra.name: extra.support.natural(points[..., extra.positions[0]]) for extra in self.extras}
+        return points[..., : self.n_theta], extras
+
+    def join(self, theta: Array, extras: Mapping[str, Array]) -> Array:
+        """The inverse of `split`."""
+        if not self.extras:
+            return theta
+        with np.errstate(divide="ignore"):
+            own = [
+                extra.support.unconstrained(extras[extra.name]).reshape(*theta.shape[:-1], 1) for extra in self.extras
+            ]
+        return np.concatenate([theta, *own], axis=-1)
 
     def describe(self, layout: Layout) -> list[str]:
         """A line for each prior; groups that have the same one share a line."""
-        by_name: dict[str, list[Term]] = {}
-        for term in self.terms:
-            by_name.setdefault(split_key(term.name)[0], []).append(term)
+        by_parameter: dict[str, list[Assignment]] = {}
+        for assignment in self.assignments:
+            by_parameter.setdefault(assignment.parameter, []).append(assignment)
         lines = []
-        for name, terms in by_name.items():
-            alike = len(terms) > 1 and all(term.prior == terms[0].prior for term in terms)
-            for term in terms[:1] if alike else terms:
-                notes = ["default"] * term.default + ["each"] * alike
-                notes += ["truncated at 0"] * (isinstance(term.prior, Normal) and term.positive)
-                if term.prior.joint:
-                    notes.append(f"over {listed(split_key(layout.names[i])[1] for i in term.positions)}")
-                lines.append(
-                    f"{name if alike else term.name} ~ {term.prior}" + (f" ({', '.join(notes)})" if notes else "")
-                )
+        for own in by_parameter.values():
+            if len(own) > 1 and all(assignment.prior == own[0].prior for assignment in own):
+                lines.append(_line(own[0], layout, for_each=True))
+            else:
+                lines += [_line(assignment, layout, for_each=False) for assignment in own]
         return lines
 
 
-def _fitted(prior: Prior, key: str, positions: list[int], layout: Layout, rows: Records | None) -> Prior:
-    """A joint prior, checked against the groups and with any default filled in."""
+def _line(assignment: Assignment, layout: Layout, for_each: bool) -> str:
+    prior = assignment.prior
+    holds = {
+        "default": assignment.default,
+        "each": for_each,
+        "truncated at 0": isinstance(prior, Normal) and assignment.positive,
+        f"over {listed(split_key(layout.names[i])[1] for i in assignment.positions)}": prior.joint,
+    }
+    notes = ", ".join(note for note, applies in holds.items() if applies)
+    return f"{assignment.parameter if for_each else assignment.name} ~ {prior}" + (f" ({notes})" if notes else "")
+
+
+def _completed(prior: Prior, key: str, positions: list[int], layout: Layout, rows: Records | None) -> Prior:
     if len(positions) < 2:
         raise InputError(f"{prior} spans groups, but there is only one free {key}. Use a prior such as Gamma.")
-    if isinstance(prior, BetaGamma) and len(prior.weights) != len(positions):
-        names = listed(layout.names[i] for i in positions)
-        raise InputError(f"{prior} has {len(prior.weights)} weights, but needs one for each of {names}.")
-    if isinstance(prior, Pooled) and prior.centre is None and rows is not None:
-        return replace(prior, centre=gaussian_defaults(layout, rows)[layout.owners[positions[0]][0]])
-    return prior
+    default = None if rows is None else gaussian_defaults(layout, rows)[layout.owners[positions[0]][0]]
+    return prior.completed([layout.names[i] for i in positions], default)

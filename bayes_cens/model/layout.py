@@ -1,7 +1,7 @@
 """Where each free parameter sits in the vector `theta` that every engine works on.
 
-`theta` holds the logs of positive parameters, so a change of time unit only shifts it. Its order is each
-group's own parameters, then the shared ones, then any regression coefficients.
+`theta` holds unconstrained values, such as the logs of positive parameters, so a change of time unit only shifts it.
+Its order is each group's own parameters, then the shared ones, then any regression coefficients.
 """
 
 from __future__ import annotations
@@ -13,12 +13,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._util.arguments import Array, number
+from .._util.arguments import Array
 from .._util.labels import label_of
 from ..data import LifeData
+from ..data.records import Records
 from ..errors import InputError, listed, unknown
+from ..lifetimes.parameters import REAL, Supports
 from .covariates import Design
 from .model import COEFFICIENT, Model, split_key
+from .predictor import Predictor
 
 
 @lru_cache(maxsize=64)
@@ -30,34 +33,39 @@ class Layout:
     """A model's free parameters for a given list of groups."""
 
     def __init__(self, model: Model, groups: Sequence[str] = (), design: Design | None = None):
-        self.model, self.family, self.groups, self.design = model, model.family, tuple(groups), design
+        self.model, self.lifetime, self.groups, self.design = model, model.family, tuple(groups), design
         self.n_groups = len(groups) or 1
-        parameters = self.family.parameters
-        known = np.full((self.n_groups, len(parameters)), np.nan)
-        for key, value in sorted(model.fixed.items(), key=lambda item: "[" in item[0]):
+        fixed = self._fixed_values()
+        self.owners = self._owners(free=np.isnan(fixed))
+        terms = design.terms if design else []
+        self.names = [self.lifetime.parameters[j] + ("" if k is None else f"[{groups[k]}]") for j, k in self.owners]
+        self.names += [f"{COEFFICIENT}[{term}]" for term in terms]
+        self.size = len(self.names)
+        self.supports = Supports([*(self.lifetime.supports[j] for j, _ in self.owners), *[REAL] * len(terms)])
+        # A change of this size in a position matters about as much as in any other.
+        self.scale = np.concatenate([np.ones(len(self.owners)), 1 / design.spread if design else []])
+        index = np.full(fixed.shape, self.size)
+        for position, (j, owner) in enumerate(self.owners):
+            index[slice(None) if owner is None else owner, j] = position
+        loadings = np.outer(self.lifetime.time_power, np.ones(len(terms)))  # every covariate stretches time
+        self.predictor = Predictor(index, np.where(np.isnan(fixed), 0.0, fixed), loadings, self.size)
+
+    def _fixed_values(self) -> Array:
+        """Unconstrained, as (groups, parameters); NaN where free."""
+        parameters = self.lifetime.parameters
+        fixed = np.full((self.n_groups, len(parameters)), np.nan)
+        for key, value in sorted(self.model.fixed.items(), key=lambda item: "[" in item[0]):
             name, label = split_key(key)
             j = parameters.index(name)
             k = slice(None) if label is None else self.group_position(label)
-            known[k, j] = np.log(value) if self.family.positive[j] else value
-        free = np.isnan(known)
-        common = [name in model.shared or self.n_groups == 1 for name in parameters]
-        # The owner of a position: its family parameter, and its group or None if it serves all groups.
-        self.owners: list[tuple[int, int | None]] = [
-            (j, k) for k in range(self.n_groups) for j in range(len(parameters)) if free[k, j] and not common[j]
-        ]
-        self.owners += [(j, None) for j in range(len(parameters)) if common[j] and free[0, j]]
-        terms = design.terms if design else []
-        self.names = [parameters[j] + ("" if k is None else f"[{groups[k]}]") for j, k in self.owners]
-        self.names += [f"{COEFFICIENT}[{term}]" for term in terms]
-        self.size, self.n_base = len(self.names), len(self.owners)
-        self.index = np.full(known.shape, self.size)  # fixed values point one past the end
-        for position, (j, owner) in enumerate(self.owners):
-            self.index[slice(None) if owner is None else owner, j] = position
-        self.known, self.free = np.where(free, 0.0, known), free
-        self.all_free = bool(free.all())
-        self.positive = np.array([self.family.positive[j] for j, _ in self.owners] + [False] * len(terms), bool)
-        # A change of this size in a position matters about as much as in any other.
-        self.scale = np.concatenate([np.ones(self.n_base), 1 / design.spread if design else []])
+            fixed[k, j] = self.lifetime.supports[j].unconstrained(value)
+        return fixed
+
+    def _owners(self, free: Array) -> list[tuple[int, int | None]]:
+        """For each position but the coefficients': its parameter, and its group or None if it serves them all."""
+        common = [name in self.model.shared or self.n_groups == 1 for name in self.lifetime.parameters]
+        own = [(j, k) for k in range(self.n_groups) for j in range(len(common)) if free[k, j] and not common[j]]
+        return [*own, *((j, None) for j in range(len(common)) if common[j] and free[0, j])]
 
     @classmethod
     def of(cls, model: Model, data: LifeData) -> Layout:
@@ -79,8 +87,8 @@ class Layout:
         labels = [self.groups[k] for k in groups]
         fixed = {key: v for key, v in self.model.fixed.items() if split_key(key)[1] in (None, *labels)}
         part = Layout(self.model.replace(fixed=fixed, priors=None), labels, self.design)
-        positions = [self.index[groups[k or 0], j] for j, k in part.owners]
-        return part, np.array([*positions, *range(self.n_base, self.size)], np.intp)
+        positions = [self.predictor.index[groups[k or 0], j] for j, k in part.owners]
+        return part, np.array([*positions, *range(len(self.owners), self.size)], np.intp)
 
     def group_position(self, label: Any) -> int:
         if label_of(label) not in self.groups:
@@ -106,45 +114,17 @@ class Layout:
             if self.model.fixed.get(key) == value:
                 continue
             for i in self.positions(key):
-                checked = number(f"{what}[{key!r}]", value, positive=self.positive[i])
-                theta[i] = np.log(checked) if self.positive[i] else checked
+                theta[i] = self.supports[i].unconstrained(self.supports[i].checked(f"{what}[{key!r}]", value))
         if missing := [name for name, value in zip(self.names, theta, strict=True) if np.isnan(value)]:
             raise InputError(f"{what} gives no value for {listed(missing)}.")
         return theta
 
     def natural(self, theta: Array) -> Array:
-        with np.errstate(over="ignore"):
-            return np.where(self.positive, np.exp(theta), theta)
+        return self.supports.natural(theta)
 
-    def slope(self, theta: Array) -> Array:
-        """Derivative of the natural values with respect to `theta`."""
-        return np.where(self.positive, self.natural(theta), 1.0)
-
-    def unpack(self, theta: Array) -> list[Array]:
-        """Each family parameter, unconstrained, with a last axis over the groups."""
-        if self.all_free:
-            return [theta[..., column] for column in self.index.T]
-        padded = np.concatenate([theta, np.zeros((*theta.shape[:-1], 1))], axis=-1)
-        return [padded[..., column] + known for column, known in zip(self.index.T, self.known.T, strict=True)]
-
-    def parameters_at(self, theta: Array, group: Any, x: Array | None = None) -> list[Array]:
-        """Each family parameter for one group and row of the design, or with a last axis over arrays of them."""
-        u = [value[..., group] for value in self.unpack(theta)]
-        return u if x is None else self.stretch(u, theta[..., self.n_base :] @ x.T)
-
-    def jacobian(self, group: Array, x: Array | None) -> Array:
-        """The derivative of `cells` with respect to `theta`, as (cells, family parameters, positions)."""
-        chain = (self.index[group][:, :, None] == np.arange(self.size)).astype(float)
-        if x is not None:
-            chain[:, :, self.n_base :] = self.family.time_power[:, None] * x[:, None, :]
-        return chain
-
-    def stretch(self, u: Sequence[Array], log_factor: Any) -> list[Array]:
-        """The parameters of lifetimes that are `exp(log_factor)` times as long."""
-        return [
-            value + power * log_factor if power else value
-            for value, power in zip(u, self.family.time_power, strict=True)
-        ]
+    def parameters_of(self, rows: Records, theta: Array) -> list[Array]:
+        """The unconstrained parameters of each row, at its own test's `theta`."""
+        return self.predictor.by_row(theta, rows.strata(self.n_groups), rows.x)
 
     def conditions(self, at: Mapping[str, Any] | None) -> Array | None:
         """The design row of some conditions. None stands for the data's average."""

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any
 
-from .._util.arguments import choice, number
+from .._util.arguments import choice
 from .._util.display import Card, Shown
 from ..errors import InputError, listed
-from ..lifetimes import Family, get_family
+from ..lifetimes import REAL, Lifetime, Support, get_family
 from .formula import check_formula
 from .priors import Prior, as_prior
 
@@ -30,7 +30,7 @@ class Model(Shown):
     Parameters
     ----------
     family
-        A built-in family's name, or a `Family`.
+        A built-in family's name, a `Family` or a `Wrapper`.
     shared
         Parameters that all groups have in common. Each group has its own value of the others.
     fixed
@@ -48,7 +48,7 @@ class Model(Shown):
     Prior: rate ~ Gamma(shape=2, rate=1)
     """
 
-    family: Family
+    family: Lifetime
     shared: tuple[str, ...]
     fixed: Mapping[str, float]
     priors: Mapping[str, Prior]
@@ -56,7 +56,7 @@ class Model(Shown):
 
     def __init__(
         self,
-        family: str | Family,
+        family: str | Lifetime,
         shared: str | Iterable[str] | None = (),
         *,
         fixed: Mapping[str, float] | None = None,
@@ -75,9 +75,8 @@ class Model(Shown):
             )
         known = {}
         for key, value in self._keyed("fixed", fixed, family.parameters).items():
-            positive = family.positive[family.parameters.index(split_key(key)[0])]
-            known[key] = number(f"fixed[{key!r}]", value, positive=positive)
-        keyed = self._keyed("priors", priors, [*family.parameters, *[COEFFICIENT] * bool(formula)])
+            known[key] = self._support(split_key(key)[0]).checked(f"fixed[{key!r}]", value)
+        keyed = self._keyed("priors", priors, [*family.parameters, COEFFICIENT] if formula else family.parameters)
         vars(self).update(fixed=MappingProxyType(known))
         vars(self).update(priors=MappingProxyType({key: self._prior(key, p) for key, p in keyed.items()}))
 
@@ -99,9 +98,11 @@ class Model(Shown):
             raise InputError(f"{key} is fixed, so it cannot have a prior too. Drop one of the two.")
         if prior.joint and (label is not None or name in (*self.shared, COEFFICIENT)):
             raise InputError(f"{prior} spans the groups, so it needs a parameter that each group has its own of.")
-        positive = name != COEFFICIENT and self.family.positive[self.family.parameters.index(name)]
-        prior.check_support(key, bool(positive))
+        prior.check(key, self._support(name))
         return prior
+
+    def _support(self, name: str) -> Support:
+        return REAL if name == COEFFICIENT else self.family.supports[self.family.parameters.index(name)]
 
     def replace(self, **changes: Any) -> Model:
         """A copy with some constructor arguments changed."""
@@ -131,12 +132,12 @@ class Model(Shown):
         return _rebuild, (self.family, self.shared, dict(self.fixed), dict(self.priors), self.formula)
 
 
-def _rebuild(family: Family, shared: Any, fixed: Any, priors: Any, formula: str | None) -> Model:
+def _rebuild(family: Lifetime, shared: Any, fixed: Any, priors: Any, formula: str | None) -> Model:
     return Model(family, shared, fixed=fixed, priors=priors, formula=formula)
 
 
 def as_model(model: Any) -> Model:
     """A family or its name stands for the model with nothing shared."""
-    if not isinstance(model, Model | Family | str):
+    if not isinstance(model, Model | Lifetime | str):
         raise InputError(f'The model comes first, as in bc.Model("weibull"); got a {type(model).__name__}.')
     return model if isinstance(model, Model) else Model(model)

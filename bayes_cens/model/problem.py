@@ -13,7 +13,7 @@ from .._util.arguments import Array
 from ..data.life_data import LifeData, refuse
 from ..data.records import Records
 from ..errors import DataWarning, InputError, warn
-from ..lifetimes.family import LOG_ZERO
+from ..lifetimes.lifetime import LOG_ZERO
 from .formula import anatomy
 from .layout import Layout
 from .likelihood import Likelihood
@@ -93,7 +93,7 @@ def _groups_as_covariate(formula: str, data: LifeData) -> LifeData:
 
 def _regular_at_zero(layout: Layout) -> Array:
     """For each group, whether the density tends to a finite, positive value at 0 whatever the parameters."""
-    u = layout.unpack(np.outer([-0.7, 0.1, 0.9], np.ones(layout.size)))
-    near, nearer = (layout.family.value("exact", np.float64(y), u) for y in (LOG_ZERO / 2, LOG_ZERO))
+    u = layout.predictor.by_group(np.outer([-0.7, 0.1, 0.9], np.ones(layout.size)))
+    near, nearer = (layout.lifetime.value("exact", np.float64(y), u) for y in (LOG_ZERO / 2, LOG_ZERO))
     with np.errstate(invalid="ignore"):
         return np.all(np.abs(near - nearer) < 1e-6, axis=0)

@@ -8,33 +8,43 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
-from scipy.special import expit, logit, logsumexp
+from scipy.special import logsumexp
 
 from .._util.arguments import Array, choice, number, probability
 from .._util.calls import build, parse_call
 from ..errors import InputError, unknown
-from ..lifetimes import Family
+from ..lifetimes import POSITIVE, REAL, UNIT, Lifetime, Support
 from ..lifetimes.numerics import log_hazard_of, unit_rule
 from .layout import Layout
 from .model import COEFFICIENT, split_key
 
-# For each range of values: the map from the real line onto it, its inverse, and its slope given the result.
-_RANGES: dict[str, tuple[Callable[..., Any], Callable[..., Any], Callable[..., Any]]] = {
-    "real": (np.positive, np.positive, np.ones_like),
-    "positive": (np.exp, np.log, np.positive),
-    "probability": (expit, logit, lambda p: p * (1 - p)),
-    "difference of probabilities": (np.tanh, np.arctanh, lambda d: 1 - d * d),
-}
 _FAR_HAZARDS = (300.0, 600.0)  # cumulative hazards at which only the tail's law matters
+
+
+class _Signed(Support):
+    """From -1 to 1, by a map that keeps the digits of a value near 0."""
+
+    def natural(self, u: Any) -> Any:
+        return np.tanh(u)
+
+    def unconstrained(self, value: Any) -> Any:
+        return np.arctanh(value)
+
+    def log_slope(self, u: Any) -> Any:
+        return -2 * np.log(np.cosh(u))
+
+
+_SIGNED = _Signed(-1.0, 1.0)
+_RANGES = {"real": REAL, "positive": POSITIVE, "probability": UNIT, "difference of probabilities": _SIGNED}
 
 
 @dataclass(frozen=True)
 class Estimand:
-    """A scalar function of `theta`. `linked` is it on the real line: log if positive, logit if a probability."""
+    """A scalar function of `theta`. `linked` is its unconstrained value: log if positive, logit if a probability."""
 
     name: str
     linked: Callable[[Array], Array]
-    range: str
+    support: Support
     groups: tuple[int, ...] | None = None  # the groups it depends on; None for all
     position: int | None = None  # where it sits in `theta`, if it is a parameter
     in_logs: bool = True  # if not, an infinite `linked` may be only an overflow or an underflow
@@ -42,21 +52,31 @@ class Estimand:
 
     def from_link(self, linked: Any) -> Array:
         with np.errstate(over="ignore"):
-            return np.asarray(_RANGES[self.range][0](linked))
+            return np.array(self.support.natural(linked))
 
     def log_size(self, linked: Array) -> Array:
         """Log of the absolute natural value, without passing through it."""
-        if self.range == "probability":
+        if self.support == UNIT:
             return -np.logaddexp(0, -linked)
-        return linked if self.range == "positive" else np.log(np.abs(self.from_link(linked)))
+        return linked if self.support == POSITIVE else np.log(np.abs(self.from_link(linked)))
 
     def to_link(self, value: Any) -> Array:
         with np.errstate(all="ignore"):
-            return np.asarray(_RANGES[self.range][1](value))
+            return np.array(self.support.unconstrained(value))
 
     def slope(self, value: Array) -> Array:
         """Derivative of the natural value with respect to the linked one."""
-        return np.asarray(_RANGES[self.range][2](value))
+        with np.errstate(all="ignore"):
+            return np.exp(self.support.log_slope(self.to_link(value))) * np.ones_like(value)
+
+    def positions(self, layout: Layout) -> Array:
+        """The positions of `theta` that it may depend on."""
+        if self.position is not None:
+            return np.array([self.position])
+        if self.groups is None:
+            return np.arange(layout.size)
+        own = np.unique(layout.predictor.index[list(self.groups)])
+        return np.concatenate([own[own < layout.size], np.arange(layout.size)[layout.predictor.coefficients]])
 
     def __call__(self, theta: Array) -> Array:
         return self.from_link(self.linked(theta))
@@ -79,21 +99,21 @@ class _OfGroup(Quantity):
     at: Mapping[str, Any] | None = None
 
     @abstractmethod
-    def _describe(self, family: Family) -> tuple[str, str]:
-        """The name and the range."""
+    def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
+        """The name and the support."""
 
     @abstractmethod
-    def _linked(self, family: Family, u: list[Array]) -> Array: ...
+    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array: ...
 
     def estimands(self, layout: Layout) -> list[Estimand]:
-        name, values = self._describe(layout.family)
+        name, support = self._describe(layout.lifetime)
         x = layout.conditions(self.at)
 
         def estimand(k: int) -> Estimand:
             label = f"[{layout.groups[k]}]" if layout.n_groups > 1 else ""
             title = name + label + _conditions(layout, self.at)
             return Estimand(
-                title, lambda theta: self._linked(layout.family, layout.parameters_at(theta, k, x)), values, (k,)
+                title, lambda theta: self._linked(layout.lifetime, layout.predictor.at(theta, k, x)), support, (k,)
             )
 
         return [
@@ -113,12 +133,12 @@ class Parameter(_OfGroup):
 
     name: str
 
-    def _describe(self, family: Family) -> tuple[str, str]:
-        j = family.parameters.index(choice("parameter", self.name, family.parameters))
-        return self.name, "positive" if family.positive[j] else "real"
+    def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
+        j = lifetime.parameters.index(choice("parameter", self.name, lifetime.parameters))
+        return self.name, lifetime.supports[j]
 
-    def _linked(self, family: Family, u: list[Array]) -> Array:
-        return u[family.parameters.index(self.name)]
+    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
+        return u[lifetime.parameters.index(self.name)]
 
 
 @dataclass(frozen=True)
@@ -127,11 +147,11 @@ class Reliability(_OfGroup):
 
     time: float
 
-    def _describe(self, family: Family) -> tuple[str, str]:
-        return f"reliability({number('time', self.time, positive=True):.10g})", "probability"
+    def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
+        return f"reliability({number('time', self.time, positive=True):.10g})", UNIT
 
-    def _linked(self, family: Family, u: list[Array]) -> Array:
-        return family.value("right", np.log(self.time), u) - family.value("left", np.log(self.time), u)
+    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
+        return lifetime.value("right", np.log(self.time), u) - lifetime.value("left", np.log(self.time), u)
 
 
 @dataclass(frozen=True)
@@ -140,18 +160,18 @@ class Hazard(_OfGroup):
 
     time: float
 
-    def _describe(self, family: Family) -> tuple[str, str]:
-        return f"hazard({number('time', self.time, positive=True):.10g})", "positive"
+    def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
+        return f"hazard({number('time', self.time, positive=True):.10g})", POSITIVE
 
-    def _linked(self, family: Family, u: list[Array]) -> Array:
+    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
         y = np.log(self.time)
         with np.errstate(all="ignore"):
-            log_sf = family.value("right", y, u)
-            near = family.value("exact", y, u) - log_sf
+            log_sf = lifetime.value("right", y, u)
+            near = lifetime.value("exact", y, u) - log_sf
             if not np.any(far := log_sf < -1e6):
                 return near
             # That difference has lost its digits. The hazard is also H / t times the slope of log H in log t.
-            before, at, after = (family.value("log_cumulative_hazard", y + step, u) for step in (-1e-4, 0, 1e-4))
+            before, at, after = (lifetime.value("log_cumulative_hazard", y + step, u) for step in (-1e-4, 0, 1e-4))
             return np.where(far, at - y + np.log((after - before) / 2e-4), near)
 
 
@@ -161,22 +181,22 @@ class Quantile(_OfGroup):
 
     p: float
 
-    def _describe(self, family: Family) -> tuple[str, str]:
-        return f"quantile({probability('p', self.p):.10g})", "positive"
+    def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
+        return f"quantile({probability('p', self.p):.10g})", POSITIVE
 
-    def _linked(self, family: Family, u: list[Array]) -> Array:
-        return family.log_time_at(np.log(-np.log1p(-self.p)), u)
+    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
+        return lifetime.log_time_at(np.log(-np.log1p(-self.p)), u)
 
 
 @dataclass(frozen=True)
 class MeanLife(_OfGroup):
     """The expected lifetime. It is infinite for a Lomax or log-logistic shape of 1 or less."""
 
-    def _describe(self, family: Family) -> tuple[str, str]:
-        return "mean_life", "positive"
+    def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
+        return "mean_life", POSITIVE
 
-    def _linked(self, family: Family, u: list[Array]) -> Array:
-        log_mean = family.log_mean(u)
+    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
+        log_mean = lifetime.log_mean(u)
         return np.where(log_mean == -np.inf, np.nan, log_mean)  # no mean is 0: the formula has lost all its digits
 
     def estimands(self, layout: Layout) -> list[Estimand]:
@@ -192,7 +212,7 @@ class _Contrast(Quantity):
     def _pair(self, layout: Layout) -> tuple[Estimand, Estimand, tuple[int, ...]]:
         of = self.of
         if isinstance(of, str):
-            of = Parameter(of) if of in layout.family.parameters else parse_quantity(of, layout)
+            of = Parameter(of) if of in layout.lifetime.parameters else parse_quantity(of, layout)
         if not isinstance(of, _OfGroup):
             raise InputError(
                 f"A contrast compares a parameter or a quantity such as bc.Quantile(0.5), not {self.of!r}."
@@ -207,13 +227,13 @@ class Ratio(_Contrast):
 
     def estimands(self, layout: Layout) -> list[Estimand]:
         a, b, groups = self._pair(layout)
-        if a.range == "real":
+        if a.support.lower < 0:
             raise InputError(f"{a.name} may be negative or zero, so a ratio is not defined. Use bc.Difference.")
         return [
             Estimand(
                 f"{a.name} / {b.name}",
                 lambda theta: a.log_size(a.linked(theta)) - b.log_size(b.linked(theta)),
-                "positive",
+                POSITIVE,
                 groups,
                 may_diverge=a.may_diverge,
             )
@@ -225,7 +245,7 @@ class Difference(_Contrast):
 
     def estimands(self, layout: Layout) -> list[Estimand]:
         a, b, groups = self._pair(layout)
-        values = "difference of probabilities" if a.range == "probability" else "real"
+        values = _SIGNED if a.support == UNIT else REAL
         linked = _linking(lambda theta: a(theta) - b(theta), values)
         return [Estimand(f"{a.name} - {b.name}", linked, values, groups, may_diverge=a.may_diverge)]
 
@@ -239,20 +259,20 @@ class Outlives(Quantity):
 
     def estimands(self, layout: Layout) -> list[Estimand]:
         i, k = layout.group_position(self.first), layout.group_position(self.second)
-        family, (log_v, log_rest, weights) = layout.family, unit_rule(1 / 10)
+        lifetime, (log_v, log_rest, weights) = layout.lifetime, unit_rule(1 / 10)
         levels, middle = log_hazard_of(log_v, log_rest), len(weights) // 2
 
         def odds(over: list[Array], other: list[Array]) -> tuple[Array, Array]:
             """Log odds that `other` outlives `over`, and the spread of the log times integrated over."""
-            y = family.log_time_at(levels, over)
-            tails = [logsumexp(family.value(kind, y, other), b=weights, axis=-1) for kind in ("right", "left")]
+            y = lifetime.log_time_at(levels, over)
+            tails = [logsumexp(lifetime.value(kind, y, other), b=weights, axis=-1) for kind in ("right", "left")]
             return tails[0] - tails[1], y[..., middle + 3] - y[..., middle - 3]
 
         def linked(theta: Array) -> Array:
             flat = theta.reshape(-1, layout.size)
             result = np.empty(len(flat))
             for start in range(0, len(flat), 2000):
-                a, b = (layout.parameters_at(flat[start : start + 2000], [g]) for g in (i, k))
+                a, b = (layout.predictor.at(flat[start : start + 2000], [g]) for g in (i, k))
                 (forward, wide_b), (backward, wide_a) = odds(b, a), odds(a, b)
                 # The integrand is smooth when the narrower distribution is the one integrated over.
                 result[start : start + 2000] = np.where(wide_b <= wide_a, forward, -backward)
@@ -262,7 +282,7 @@ class Outlives(Quantity):
             Estimand(
                 f"P({layout.groups[i]} outlives {layout.groups[k]})",
                 linked,
-                "probability",
+                UNIT,
                 tuple(sorted({i, k})),
             )
         ]
@@ -294,8 +314,8 @@ class Derived(Quantity):
                 result = np.array([float(self.function(_Named(zip(layout.names, row, strict=True)))) for row in values])
             return result.reshape(theta.shape[:-1])
 
-        linked = _linking(natural, choice("range", self.range, _RANGES))
-        return [Estimand(self.name, linked, self.range, in_logs=False, may_diverge=True)]
+        support = _RANGES[choice("range", self.range, _RANGES)]
+        return [Estimand(self.name, _linking(natural, support), support, in_logs=False, may_diverge=True)]
 
 
 class _Named(dict[str, Any]):
@@ -303,10 +323,10 @@ class _Named(dict[str, Any]):
         raise InputError(unknown("free parameter", key, self))
 
 
-def _linking(natural: Callable[[Array], Array], values: str) -> Callable[[Array], Array]:
+def _linking(natural: Callable[[Array], Array], support: Support) -> Callable[[Array], Array]:
     def linked(theta: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.asarray(_RANGES[values][1](natural(theta)))
+            return np.asarray(support.unconstrained(natural(theta)))
 
     return linked
 
@@ -335,23 +355,21 @@ def parse_quantity(text: str, layout: Layout) -> Quantity:
 
 
 def parameter_estimand(layout: Layout, i: int) -> Estimand:
-    owner = layout.owners[i][1] if i < layout.n_base else None
+    owner = layout.owners[i][1] if i < len(layout.owners) else None
     groups = None if owner is None else (owner,)
-    return Estimand(
-        layout.names[i], lambda theta: theta[..., i], "positive" if layout.positive[i] else "real", groups, i
-    )
+    return Estimand(layout.names[i], lambda theta: theta[..., i], layout.supports[i], groups, i)
 
 
 def tail_estimand(layout: Layout, k: int) -> Estimand:
     """How heavy a group's right tail is: the log of the log time that it takes to gain much hazard, far out."""
 
     def linked(theta: Array) -> Array:
-        u = layout.parameters_at(theta, k)
-        far, farther = (layout.family.log_time_at(np.log(hazard), u) for hazard in _FAR_HAZARDS)
+        u = layout.predictor.at(theta, k)
+        far, farther = (layout.lifetime.log_time_at(np.log(hazard), u) for hazard in _FAR_HAZARDS)
         with np.errstate(all="ignore"):
             return np.log(farther - far)
 
-    return Estimand("tail", linked, "positive", (k,))
+    return Estimand("tail", linked, POSITIVE, (k,))
 
 
 def resolve(layout: Layout, of: Any = None) -> list[Estimand]:
@@ -359,7 +377,7 @@ def resolve(layout: Layout, of: Any = None) -> list[Estimand]:
     if of is None:
         return [parameter_estimand(layout, i) for i in range(layout.size)]
     if isinstance(of, str):
-        if split_key(of)[0] in (*layout.family.parameters, COEFFICIENT):
+        if split_key(of)[0] in (*layout.lifetime.parameters, COEFFICIENT):
             return [parameter_estimand(layout, i) for i in layout.positions(of)]
         return parse_quantity(of, layout).estimands(layout)
     if isinstance(of, type) and issubclass(of, Quantity):

@@ -26,7 +26,7 @@ class Criterion:
         p: float | None = None,
         weight: Callable[[float], float] | None = None,
     ):
-        self.size, self.slope = values.layout.size, values.layout.slope(values.theta)
+        self.size, self.slope = values.layout.size, values.layout.supports.slope(values.theta)
         self.own: Callable[[Array], Any] | None = criterion if callable(criterion) else None
         self.name = (
             getattr(criterion, "__name__", "own criterion") if self.own else choice("criterion", criterion, CRITERIA)
@@ -103,11 +103,11 @@ def _for_each(function: Callable[[Array], Any], matrices: Array) -> Array:
 def _quantile_form(values: Values, h: Array, log_weights: Array) -> Array:
     """Weight x the outer product of the quantile's gradient, as (draws, levels, parameters, parameters)."""
     with np.errstate(all="ignore"):
-        y = values.layout.family.log_time_at(h, values.u)
+        y = values.layout.lifetime.log_time_at(h, values.u)
         log_sf, slope = values.slopes("right", y)
         # Implicitly, dt / dtheta = (dS / dtheta) / f.
         gradient = (
-            slope * np.exp(log_sf - values.layout.family.value("exact", y, values.u) + log_weights / 2)[..., None]
+            slope * np.exp(log_sf - values.layout.lifetime.value("exact", y, values.u) + log_weights / 2)[..., None]
         )
         return np.asarray(gradient[..., :, None] * gradient[..., None, :])
 
@@ -144,10 +144,8 @@ def _weighted_levels(weight: Callable[[float], float]) -> tuple[Array, Array]:
         low, high = pending.pop()
         # Judged a little beyond its ends too, since a jump can hide between an end and the outermost node.
         margin, middle = 0.03 * (high - low), (low + high) / 2
-        whole, halves = (
-            rule(low - margin, high + margin)[1].sum(),
-            rule(low - margin, middle)[1].sum() + rule(middle, high + margin)[1].sum(),
-        )
+        whole = rule(low - margin, high + margin)[1].sum()
+        halves = rule(low - margin, middle)[1].sum() + rule(middle, high + margin)[1].sum()
         if abs(whole - halves) > 1e-9 * halves and high - low > 1e-9 and len(parts) < 20_000:
             pending += [(low, middle), (middle, high)]
         else:

@@ -12,7 +12,7 @@ import pandas as pd
 from .. import limits
 from .._util.arguments import Array, Seed, choice, generator, whole
 from .._util.display import Card, Shown, figure, progress_bar
-from ..classical.newton import covariance
+from ..classical.curvature import covariance
 from ..errors import InputError, warn
 from ..model.likelihood import Likelihood
 from ..schemes import ProgressiveTypeII, Scheme, TypeII
@@ -89,10 +89,8 @@ def expected_information(
             simulator, theta, whole("tests", tests, 100, limits.REPLICATIONS), generator(seed), progress
         )
     assert found is not None
-    scale, groups = (
-        np.outer(layout.slope(theta), layout.slope(theta)),
-        pd.Index(layout.groups or ["all"], name="group"),
-    )
+    scale = np.outer(layout.supports.slope(theta), layout.supports.slope(theta))
+    groups = pd.Index(layout.groups or ["all"], name="group")
 
     def labelled(information: Array, duration: Array, failures: Array) -> tuple[pd.DataFrame, float, pd.Series]:
         return (
@@ -124,15 +122,13 @@ def exact_expectations(simulator: Simulator, theta: Array) -> Expectations | Non
         return matrix, duration[0], np.array([float(len(removals))])
     if (stages := Stages.of(scheme, cohorts.units)) is None:
         return None
-    u, chain = (
-        [value[:, None] for value in layout.parameters_at(theta, cohorts.group, simulator.x)],
-        layout.jacobian(cohorts.group, simulator.x),
-    )
-    hazard, per_unit = stages.per_unit(layout.family, u)
+    u = [value[:, None] for value in layout.predictor.at(theta, cohorts.group, simulator.x)]
+    chain = layout.predictor.jacobian(cohorts.group, simulator.x)
+    hazard, per_unit = stages.per_unit(layout.lifetime, u)
     beginning, none_left = stages.beginning(hazard, cohorts.units)
     matrix = np.tensordot(chain, np.einsum("cs,csij->cij", beginning, per_unit) @ chain, axes=([0, 1], [0, 1]))
     failures = np.bincount(cohorts.group, (beginning * -np.expm1(-hazard)).sum(axis=1), layout.n_groups)
-    return matrix, np.asarray(stages.duration(layout.family, u, none_left)), failures
+    return matrix, np.asarray(stages.duration(layout.lifetime, u, none_left)), failures
 
 
 def _simulated(

@@ -48,13 +48,13 @@ def _beginning(stages: Stages, hazard: Array, n: int) -> Array:
 
 def staged_failures(values: Values, stages: Stages, n: int) -> float:
     """The expected number of failures under a fixed-time plan."""
-    hazard = stages.per_unit(values.layout.family, values.u)[0]
+    hazard = stages.per_unit(values.layout.lifetime, values.u)[0]
     return float((_beginning(stages, hazard, n) * -np.expm1(-hazard)).sum(axis=1).mean())
 
 
 def staged_score(values: Values, scorer: Criterion, stages: Stages, n: int) -> float:
     """The criterion of a fixed-time plan. Each draw of the planning values takes the place of a cohort."""
-    hazard, per_unit = stages.per_unit(values.layout.family, values.u)
+    hazard, per_unit = stages.per_unit(values.layout.lifetime, values.u)
     beginning = _beginning(stages, hazard, n)
     free = np.array([j for j, _ in values.layout.owners])
     i, j = np.triu_indices(len(free))
@@ -85,23 +85,17 @@ def optimal_inspections(
     """
     from scipy.optimize import minimize
 
-    values, n, k = (
-        Values.of(model, params, draws, group, seed),
-        whole("n", n, 1),
-        whole("inspections", inspections, 1, 100),
-    )
+    values = Values.of(model, params, draws, group, seed)
+    n = whole("n", n, 1)
+    k = whole("inspections", inspections, 1, 100)
     if k < values.layout.size:
         raise InputError(f"{values.layout.size} parameters need at least {values.layout.size} inspections.")
-    scorer, last = (
-        Criterion(values, criterion, p, weight),
-        np.inf if max_duration is None else number("max_duration", max_duration, positive=True),
-    )
+    scorer = Criterion(values, criterion, p, weight)
+    last = np.inf if max_duration is None else number("max_duration", max_duration, positive=True)
     rule = Inspections(range(1, k + 1), probabilities=probabilities)
-    chances, typical = (
-        np.array(rule.probabilities or np.zeros(k - 1)),
-        [np.median(value, keepdims=True)[0] for value in values.u],
-    )
-    family = values.layout.family
+    chances = np.array(rule.probabilities or np.zeros(k - 1))
+    typical = [np.median(value, keepdims=True)[0] for value in values.u]
+    family = values.layout.lifetime
     # The search runs over the logs of the steps in cumulative hazard, which suits any family and unit.
     ceiling = min(-float(family.value("right", np.log(last), typical)[0]), 200) if last < np.inf else 200
 

@@ -129,10 +129,8 @@ def optimal_plan(
     n, m = whole("n", n, 1), whole("m", m, 1)
     if m > n:
         raise InputError(f"A test cannot see m = {m} failures among n = {n} units. m must be at most n.")
-    scorer, longest = (
-        Criterion(values, criterion, p, weight),
-        _duration_limit(n, m, max_duration, costs, budget),
-    )
+    scorer = Criterion(values, criterion, p, weight)
+    longest = _duration_limit(n, m, max_duration, costs, budget)
     return best_plan(values, scorer, n, m, longest, compare, whole("top", top, 1, 1000), search, progress)
 
 
@@ -229,7 +227,7 @@ def best_plan(
         table(known, known_values, known_durations, list(references)),
         table(board.frontier_plans[unbeaten], scores[unbeaten], durations[unbeaten]),
         scorer.name,
-        f"{values.layout.family.name} at {values.source}: {m} failures among {n} units",
+        f"{values.layout.lifetime.name} at {values.source}: {m} failures among {n} units",
         board.scored,
         longest,
     )

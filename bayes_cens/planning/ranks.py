@@ -51,10 +51,8 @@ class Ranks:
         choose[:, 0] = 1
         for size in range(1, n + 1):
             choose[:-1, size] = np.cumsum(choose[:0:-1, size - 1])[::-1]
-        self._choose, self._inverse = (
-            choose,
-            np.divide(1, choose, out=np.zeros_like(choose), where=choose > 0),
-        )
+        self._choose = choose
+        self._inverse = np.divide(1, choose, out=np.zeros_like(choose), where=choose > 0)
 
     def _factors(self, stage: int, removed: Array, width: int) -> tuple[Array, Array]:
         """A stage's two factors as (ranks, plans): over the ranks `stage` + 0, 1, ... before it, and one more after."""
@@ -110,7 +108,7 @@ def _order_statistics(values: Values, n: int) -> tuple[Array, Array]:
     with np.errstate(all="ignore"):
         log_weights = (rank - 1) * np.log(-np.expm1(-np.exp(h))) - (n - rank + 1) * np.exp(h) + h + np.log(step)
         log_weights += gammaln(n + 1) - gammaln(rank) - gammaln(n - rank + 1)
-        y = values.layout.family.log_time_at(h, values.u)
+        y = values.layout.lifetime.log_time_at(h, values.u)
         slope = values.slopes("exact", y)[1] - values.slopes("right", y)[1]
         slope[:, h > np.log(60 + np.log(n))] = 0  # no weight is left there, and the difference loses its digits
         first, second = np.triu_indices(values.layout.size)

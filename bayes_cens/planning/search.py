@@ -46,10 +46,8 @@ class Board:
         if (i := np.flatnonzero((value <= bar) & (duration <= self.longest))).size:
             i = i[ranking(value[i], duration[i])[: 4 * self.keep]]
             plans, first = np.unique(np.concatenate([self.plans, plans_at(i)]), axis=0, return_index=True)
-            values, durations = (
-                np.append(self.values, value[i])[first],
-                np.append(self.durations, duration[i])[first],
-            )
+            values = np.append(self.values, value[i])[first]
+            durations = np.append(self.durations, duration[i])[first]
             best = ranking(values, durations)[: self.keep]
             self.plans, self.values, self.durations = plans[best], values[best], durations[best]
         return value, duration
@@ -108,20 +106,16 @@ def exhaustive(board: Board, report: Callable[[float], None]) -> None:
 def local(board: Board, also: list[Array]) -> None:
     """Descend from the best of the extreme plans, of their mixtures with Type-II, and of `also`."""
     ranks, rng = board.ranks, np.random.default_rng(0)
-    spare, budget = (
-        ranks.n - ranks.m,
-        max(300, 12_000_000 // (ranks.m * ranks.width + ranks.n * ranks.gain.shape[1] // 20)),
-    )
+    spare = ranks.n - ranks.m
+    budget = max(300, 12_000_000 // (ranks.m * ranks.width + ranks.n * ranks.gain.shape[1] // 20))
 
     def cost(removals: Array) -> Array:
         plans = removed_before(removals)
         value, duration = board.enter(ranks.score(plans).T, lambda i: plans[i])
         return np.where(duration <= board.longest, value, np.inf)
 
-    unit, early = (
-        np.eye(ranks.m, dtype=int),
-        np.unique(np.linspace(0, spare, max(2, budget // ranks.m)).round().astype(int)),
-    )
+    unit = np.eye(ranks.m, dtype=int)
+    early = np.unique(np.linspace(0, spare, max(2, budget // ranks.m)).round().astype(int))
     starts = (unit[:, None] * early[:, None] + unit[-1] * (spare - early)[:, None]).reshape(-1, ranks.m)
     starts = np.unique(np.concatenate([starts, np.reshape(also, (-1, ranks.m)).astype(int)]), axis=0)
     costs, visited = cost(starts), set()

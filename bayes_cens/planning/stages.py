@@ -13,7 +13,7 @@ from scipy.special import gammaln, xlog1py, xlogy
 
 from .._util.arguments import Array
 from ..formulas.kernels import as_is
-from ..lifetimes import Family
+from ..lifetimes import Lifetime
 from ..lifetimes.numerics import unit_rule
 from ..schemes import Inspections, ProgressiveTypeI, Scheme, TypeI
 
@@ -42,7 +42,7 @@ class Stages:
             return cls(times, watched, np.array(rule.probabilities or np.zeros(len(times) - 1)))
         return cls(times, watched, None, rule.fixed_removals) if len(units) == 1 and units[0] <= MOST_COUNTED else None
 
-    def per_unit(self, family: Family, u: list[Array]) -> tuple[Array, Array]:
+    def per_unit(self, family: Lifetime, u: list[Array]) -> tuple[Array, Array]:
         """For a unit that begins each stage: its cumulative hazard there as (cohorts, stages), and its information
         about the family's parameters as (cohorts, stages, p, p). `u` holds (cohorts, 1) arrays."""
 
@@ -86,7 +86,7 @@ class Stages:
             at_risk.append(np.bincount(count - self.removed(j, count), working, len(count)))
         return (np.array(at_risk) @ count)[None], lambda j, q: at_risk[j] @ q[0] ** count[:, None]
 
-    def duration(self, family: Family, u: list[Array], none_left: Callable[[int, Array], Array]) -> float:
+    def duration(self, family: Lifetime, u: list[Array], none_left: Callable[[int, Array], Array]) -> float:
         """The expected time until the last stage ends or the units run out."""
         edges, (log_v, _, weights), total = np.append(0, self.times), unit_rule(1 / 48), 0.0
         for j, (start, end) in enumerate(zip(edges, self.times, strict=False)):

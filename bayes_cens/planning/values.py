@@ -51,7 +51,8 @@ class Values:
         given = dict(model.priors if params is None else params.items())
         known = {key: value for key, value in given.items() if isinstance(value, Real)}
         priors = {key: prior for key, prior in given.items() if key not in known}
-        point = layout.pack(known | dict.fromkeys(priors, 1.0), "params")
+        stand_ins = {key: layout.supports[layout.positions(key)[0]].natural(0.0) for key in priors}  # drawn below
+        point = layout.pack(known | stand_ins, "params")
         if not priors:
             return cls(layout, point[None], listed(f"{key} = {value:g}" for key, value in known.items()))
         uncertain = Layout(model.replace(fixed={**model.fixed, **known}, priors=priors))
@@ -64,7 +65,7 @@ class Values:
     @classmethod
     def _from_fit(cls, model: Any, fit: Posterior | MLE, draws: int, group: Any) -> Values:
         old = fit.problem.layout
-        if old.family != model.family or old.design:
+        if old.lifetime != model.family or old.design:
             raise InputError(
                 f"The earlier fit is of ({fit.model.describe()}); "
                 f"planning needs a {model.family.name} fit without covariates."
@@ -75,19 +76,17 @@ class Values:
             theta, source = fit.theta[None], "the earlier estimates"
         else:  # evenly spaced along the first parameter
             order = np.argsort(fit.sample.flat[:, 0])
-            theta, source = (
-                fit.sample.flat[order[resample(fit.sample.weights[order], draws)]],
-                f"{draws} draws from the earlier posterior",
-            )
-        layout, u = Layout(model), old.parameters_at(theta, 0 if group is None else old.group_position(group))
+            theta = fit.sample.flat[order[resample(fit.sample.weights[order], draws)]]
+            source = f"{draws} draws from the earlier posterior"
+        layout, u = Layout(model), old.predictor.at(theta, 0 if group is None else old.group_position(group))
         return cls(layout, np.column_stack([u[j] for j, _ in layout.owners]), source)
 
     @property
     def u(self) -> list[Array]:
         """The family's parameters as (draws, 1)."""
-        return self.layout.unpack(self.theta)
+        return self.layout.predictor.by_group(self.theta)
 
     def slopes(self, kind: str, y: Array) -> tuple[Array, Array]:
         """A graph's value at log times (draws, n), and its gradient in `theta` as (draws, n, parameters)."""
-        value, *slopes = self.layout.family.kernel(kind, 1)(as_is, y, *self.u)
+        value, *slopes = self.layout.lifetime.kernel(kind, 1)(as_is, y, *self.u)
         return value, np.stack([np.broadcast_to(slopes[j], np.shape(value)) for j, _ in self.layout.owners], axis=-1)

@@ -62,7 +62,7 @@ def predictive(check: PredictiveCheck, group: Any = None) -> Figure:
             ax.set(
                 xlabel=name,
                 yticks=[],
-                title=f"P(above) = {own.p_above:.3f}" + ": flagged" * bool(own.flagged),
+                title=f"P(above) = {own.p_above:.3f}" + (": flagged" if own.flagged else ""),
             )
             style.log_axis(ax.xaxis) if on_log else style.few_ticks(ax)
     style.legend(figure, entries)

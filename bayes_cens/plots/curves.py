@@ -18,6 +18,7 @@ from ..classical.result import MLE
 from ..classical.wald import linked_error, wald_limits
 from ..data.records import Records
 from ..errors import InputError
+from ..lifetimes import POSITIVE, UNIT
 from ..model.layout import Layout
 from ..model.quantities import Estimand, Hazard, Quantile, Reliability
 from . import style
@@ -61,7 +62,8 @@ def _series(fit: Fit, group: Any, at: Conditions) -> tuple[list[Series], str]:
                     same
                     & (x is not None)
                     & np.all(
-                        np.abs(rows.x - (0 if x is None else x)) * 1e9 < 1 / layout.scale[layout.n_base :],
+                        np.abs(rows.x - (0 if x is None else x)) * 1e9
+                        < 1 / layout.scale[layout.predictor.coefficients],
                         axis=1,
                     )
                 )
@@ -74,7 +76,7 @@ def _series(fit: Fit, group: Any, at: Conditions) -> tuple[list[Series], str]:
             ]
             found.append(
                 Series(
-                    ", ".join(words + ["mean covariates"] * (rows.x is not None and own is None)) or "fitted",
+                    ", ".join([*words, "mean covariates"] if rows.x is not None and own is None else words) or "fitted",
                     k,
                     x,
                     rows.take(same),
@@ -108,12 +110,12 @@ def _curve(fit: Fit, series: Series, kind: str, times: Array, prob: float) -> Ar
 
     def estimand(time: float) -> Estimand:
         def linked(theta: Array) -> Array:
-            u = layout.parameters_at(theta, series.group, series.x)
+            u = layout.predictor.at(theta, series.group, series.x)
             if kind == "density":
-                return layout.family.value("exact", np.log(time), u)
-            return (Reliability if kind == "survival" else Hazard)(time)._linked(layout.family, u)
+                return layout.lifetime.value("exact", np.log(time), u)
+            return (Reliability if kind == "survival" else Hazard)(time)._linked(layout.lifetime, u)
 
-        return Estimand(kind, linked, "probability" if kind == "survival" else "positive", (series.group,))
+        return Estimand(kind, linked, UNIT if kind == "survival" else POSITIVE, (series.group,))
 
     return _band(fit, list(map(estimand, times)), prob)
 
@@ -127,7 +129,7 @@ def _last_time(fit: Fit, found: list[Series], until: float | None) -> float:
     ends = [
         np.where(s.rows.failed, s.rows.upper, s.rows.lower).max()
         if len(s.rows)
-        else np.exp(layout.family.log_time_at(np.float64(1), layout.parameters_at(theta, s.group, s.x)))
+        else np.exp(layout.lifetime.log_time_at(np.float64(1), layout.predictor.at(theta, s.group, s.x)))
         for s in found
     ]
     return float(max(ends)) or 1.0
@@ -219,9 +221,9 @@ def density(
 
 def _failed_by(time: float, layout: Layout, series: Series) -> Estimand:
     def linked(theta: Array) -> Array:
-        return -Reliability(time)._linked(layout.family, layout.parameters_at(theta, series.group, series.x))
+        return -Reliability(time)._linked(layout.lifetime, layout.predictor.at(theta, series.group, series.x))
 
-    return Estimand("failed", linked, "probability", (series.group,))
+    return Estimand("failed", linked, UNIT, (series.group,))
 
 
 @style.figure_maker

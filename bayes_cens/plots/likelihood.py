@@ -19,6 +19,7 @@ from ..classical.result import MLE
 from ..classical.wald import linked_error
 from ..data.records import Records
 from ..errors import InputError
+from ..lifetimes import POSITIVE, REAL
 from ..model.likelihood import Likelihood
 from ..model.quantities import Estimand, resolve
 from . import style
@@ -43,7 +44,7 @@ def _span(fit: MLE, estimand: Estimand, prob: float) -> Array:
             f"{estimand.name} has no finite estimate and standard error, so its likelihood cannot be drawn."
         )
     ends = estimand.to_link(profile_limits(layout, fit.problem.rows, peak, estimand, prob)[0])
-    reach = 6 * (error[0] if estimand.range == "real" else min(error[0], 1))
+    reach = 6 * (error[0] if estimand.support == REAL else min(error[0], 1))
     return np.where(np.isfinite(ends), ends, value + np.array([-reach, reach]))
 
 
@@ -88,10 +89,8 @@ def contours(fit: MLE, of: Any = None) -> Figure:
         (Line2D([], [], **style.line(k)), f"{level:.0%} region") for k, level in enumerate(_LEVELS)
     ]
     for both, ax in zip(shown, axes, strict=True):
-        held, points = (
-            [int(t.position or 0) for t in both],
-            61 if layout.size == 2 and len(fit.problem.rows) < 5000 else 31,
-        )
+        held = [int(t.position or 0) for t in both]
+        points = 61 if layout.size == 2 and len(fit.problem.rows) < 5000 else 31
         grids = np.meshgrid(*(np.linspace(spans[t.name][0], spans[t.name][1], points) for t in both))
         values = _maximised(
             fit,
@@ -121,7 +120,7 @@ def contours(fit: MLE, of: Any = None) -> Figure:
                 )
             )
         for axis, estimand, grid in zip((ax.xaxis, ax.yaxis), both, natural, strict=True):
-            _axis(axis, estimand.name, grid, estimand.range == "positive")
+            _axis(axis, estimand.name, grid, estimand.support == POSITIVE)
     style.legend(figure, entries + marks)
     return figure
 
@@ -145,7 +144,7 @@ def profiles(fit: MLE, of: Any = None, prob: float = 0.95) -> Figure:
         entries = [(ax.plot(values, -deviance / 2, color=style.COLOURS[0])[0], "profile")]
         entries.append((ax.axhline(-cut, **style.line(1)), f"{prob * 100:g}% interval lies above"))
         ax.set_ylabel("less the maximum")
-        _axis(ax.xaxis, estimand.name, values, estimand.range == "positive")
+        _axis(ax.xaxis, estimand.name, values, estimand.support == POSITIVE)
     style.legend(figure, entries)
     return figure
 
@@ -179,7 +178,7 @@ def em_path(fit: MLE, of: Any = None) -> Figure:
 def em_profiles(fit: MLE, parameter: str | None = None, iterations: int = 4) -> Figure:
     """What each of the first M-steps maximises, profiled over `parameter`: by default the last, often the rate."""
     path, layout, rows = _path(fit), fit.problem.layout, fit.problem.rows
-    estimand = resolve(layout, parameter or layout.names[layout.n_base - 1])[0]
+    estimand = resolve(layout, parameter or layout.names[len(layout.owners) - 1])[0]
     if estimand.position is None:
         raise InputError("em_profiles takes a free parameter by name.")
     steps = path[: min(whole("iterations", iterations, 1), style.MOST_PANELS), 1:]
@@ -193,10 +192,8 @@ def em_profiles(fit: MLE, parameter: str | None = None, iterations: int = 4) -> 
         def expected(copies: Records, theta: Array = theta) -> Likelihood:
             return Completion.of(layout, copies, np.tile(theta, (copies.n_tests, 1))).likelihood(layout)
 
-        values, natural = (
-            _maximised(fit, rows, expected, [estimand.position], grid[:, None], theta),
-            estimand.from_link(grid),
-        )
+        values = _maximised(fit, rows, expected, [estimand.position], grid[:, None], theta)
+        natural = estimand.from_link(grid)
         ax.plot(natural, values, color=style.COLOURS[0])
         entries = [(ax.axvline(estimand(theta), color=style.GREY, linestyle=":"), "estimate before the step")]
         entries.append(
@@ -206,6 +203,6 @@ def em_profiles(fit: MLE, parameter: str | None = None, iterations: int = 4) -> 
             )
         )
         ax.set(title=f"iteration {number}", ylabel="Q")
-        _axis(ax.xaxis, estimand.name, natural, estimand.range == "positive")
+        _axis(ax.xaxis, estimand.name, natural, estimand.support == POSITIVE)
     style.legend(figure, entries)
     return figure

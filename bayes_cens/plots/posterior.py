@@ -225,7 +225,7 @@ def engines(posteriors: Mapping[str, Posterior] | Sequence[Posterior], of: Any =
         if (names := names or [t.name for t in estimands]) != [t.name for t in estimands]:
             raise InputError("The posteriors have different parameters. Choose quantities that they share with of=.")
         variant = [post.options[option] for option in ("proposal", "step") if option in post.options]
-        label = str(key or " ".join([post.method, *variant])) + " (fails its checks)" * bool(post.warnings)
+        label = str(key or " ".join([post.method, *variant])) + (" (fails its checks)" if post.warnings else "")
         curves[label + f" {len(curves) + 1}" * (label in curves)] = [
             t(equal_draws(post.sample)).ravel() for t in estimands[: style.MOST_PANELS]
         ]
@@ -245,7 +245,7 @@ def weights(post: Posterior) -> Figure:
         raise InputError(f"Only importance sampling has weights; this posterior is by method={post.method!r}.")
     log_weights = post.sample.stats["log_weight"][0] if post.sample.log_weights is None else post.sample.log_weights
     share, n = np.sort(normalised(log_weights))[::-1], len(log_weights)
-    which = " of the group with the heaviest tail" * (post.sample.log_weights is None)
+    which = " of the group with the heaviest tail" if post.sample.log_weights is None else ""
     title = (
         f"Importance weights{which}: {effective_size(log_weights):,.0f} effective draws of {n:,}, "
         f"Pareto k {post.sample.info['pareto_k']:.2f}"

@@ -115,7 +115,7 @@ def _sections(
         )
         yield (
             "Diagnostics",
-            [goodness, lambda: profiles(fit, prob=prob), *[lambda: em_path(fit)] * (fit.path is not None)],
+            [goodness, lambda: profiles(fit, prob=prob), *([] if fit.path is None else [lambda: em_path(fit)])],
         )
         return
 
@@ -137,7 +137,7 @@ def _sections(
         columns={"ok": "verdict"}
     )
     sampler: list[Part] = (
-        [lambda: trace(fit)] if fit.sample.markov else [lambda: weights(fit)] * (fit.method == "importance")
+        [lambda: trace(fit)] if fit.sample.markov else [lambda: weights(fit)] if fit.method == "importance" else []
     )
     yield (
         "Model and priors",

@@ -16,13 +16,12 @@ from .._util.arguments import Array
 from ..data import LifeData
 from ..data.columns import Columns, Doubt
 from ..errors import FileError, listed
-from ..lifetimes import Family, built_in
+from ..lifetimes import Lifetime, built_in
 from ..model.formula import Format1Formula
 from ..model.model import Model
-from ..model.priors import Prior, as_prior
+from ..model.priors import CLASSES, Prior, as_prior
 from ..model.priors.borrowed import BorrowedPrior
 from ..model.priors.preliz import PrelizPrior
-from ..model.priors.text import CLASSES
 from ..schemes import Scheme, scheme_classes
 
 type Spec = dict[str, Any]
@@ -174,7 +173,7 @@ def _preliz_from(spec: Spec) -> Any:
     return maker(*parts, **{key: array(value)[()] for key, value in spec["arguments"].items()})
 
 
-def _probe(family: Family) -> Array:
+def _probe(family: Lifetime) -> Array:
     """A few values that tell one family's formula from another's, however it is written."""
     u = [np.array([[0.3 - 0.2 * j], [0.1 + 0.25 * j]]) for j in range(len(family.parameters))]
     return family.value("right", np.array([-1.0, 0.2, 0.9]), u)
@@ -198,7 +197,7 @@ def model_spec(model: Model) -> Spec:
     }
 
 
-def model_from(spec: Spec, families: Sequence[Family]) -> Model:
+def model_from(spec: Spec, families: Sequence[Lifetime]) -> Model:
     _check_fields(spec, ("family", "custom", "shared", "fixed", "priors", "formula", "formula_rules"))
     family, custom = spec["family"], spec["custom"]
     if custom is not None:

@@ -27,23 +27,21 @@ class ModelLifetimes:
     """The `Lifetimes` of some cohorts, under one `theta` for all tests or one for each."""
 
     def __init__(self, layout: Layout, theta: Array, group: Array, x: Array | None):
-        self.family = layout.family
-        self.u = layout.parameters_at(np.atleast_2d(theta), group, x)
+        self.lifetime = layout.lifetime
+        self.u = layout.predictor.at(np.atleast_2d(theta), group, x)
 
     def _pick(self, test: Array, cohort: Array) -> list[Array]:
         return [value[0, cohort] if len(value) == 1 else value[test, cohort] for value in self.u]
 
     def cumulative_hazard(self, time: Array, test: Array, cohort: Array) -> Array:
-        with np.errstate(divide="ignore"):
-            hazard = -self.family.value("right", np.log(time), self._pick(test, cohort))
-        return np.where(time == 0, 0.0, np.where(time == np.inf, np.inf, hazard))
+        return -self.lifetime.log_survival(time, self._pick(test, cohort))
 
     def time_at(self, hazard: Array, test: Array, cohort: Array) -> Array:
         with np.errstate(divide="ignore"):
-            log_time = self.family.log_time_at(np.log(hazard), self._pick(test, cohort))
+            log_time = self.lifetime.log_time_at(np.log(hazard), self._pick(test, cohort))
         if np.isnan(log_time).any():
             raise InputError(
-                f"The {self.family.name} quantile is not a number at these parameters; try bc.check_family."
+                f"The {self.lifetime.name} quantile is not a number at these parameters; try bc.check_family."
             )
         return np.exp(np.clip(log_time, -690, 690))  # a vague prior can reach past floating point
 
@@ -76,10 +74,8 @@ class Simulator:
             units = np.bincount(cohort.ravel(), rows.count).astype(np.int64)
         table = data.covariates if layout.design else None
         covariates = None if table is None else table.iloc[np.flatnonzero(data.count)[first]]
-        cohorts, x = (
-            Cohorts(units, rows.group[first], data.groups, covariates),
-            None if rows.x is None else rows.x[first],
-        )
+        cohorts = Cohorts(units, rows.group[first], data.groups, covariates)
+        x = None if rows.x is None else rows.x[first]
         if data.scheme is None:
             return cls(layout, cohorts, x, None, rows)
         return cls(layout, cohorts.checked(data.scheme), x, data.scheme, resolution=data.resolution)

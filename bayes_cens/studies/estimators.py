@@ -13,12 +13,14 @@ import numpy as np
 from .. import limits
 from .._util.arguments import Array, choice, whole
 from .._util.calls import parse_call
-from ..bayes.fit import engine, posterior_of
+from ..bayes.engines import METHODS, find_engine
+from ..bayes.fit import posterior_of
 from ..bayes.losses import Loss, as_loss
 from ..bayes.posterior import Posterior
 from ..classical.bootstrap import bootstrap_limits
+from ..classical.curvature import covariance
 from ..classical.maximise import maximise
-from ..classical.newton import Optima, Status, covariance
+from ..classical.newton import Optima, Status
 from ..classical.profile import profile_limits
 from ..classical.result import INTERVALS, METHOD_NAMES
 from ..classical.wald import linked_error, wald_limits
@@ -34,7 +36,7 @@ from ..simulation.simulator import BATCH_ROWS, Simulator
 # Each name, its method, and the options that it implies.
 _NAMES: dict[str, tuple[str, dict[str, Any]]] = {
     "mle": ("newton", {}),
-    **{name: (name, {}) for name in (*METHOD_NAMES, "nuts", "importance", "metropolis", "conjugate")},
+    **{name: (name, {}) for name in (*METHOD_NAMES, *METHODS)},
     **{name: ("newton", {"interval": name}) for name in INTERVALS},
     "factored": ("importance", {"proposal": "factored"}),
 }
@@ -60,16 +62,12 @@ class Estimator:
             raise InputError(f"The options of the estimator {text!r} need names, as in resamples=500.")
         options = implied | given
         if method not in METHOD_NAMES:
-            interval, loss = (
-                choice("interval", options.pop("interval", "eti"), ("eti", "hpd")),
-                as_loss(options.pop("loss", "squared")),
-            )
-            engine(method, options)
+            interval = choice("interval", options.pop("interval", "eti"), ("eti", "hpd"))
+            loss = as_loss(options.pop("loss", "squared"))
+            find_engine(method, options).check(options)
             return cls(text.strip(), method, interval, loss, tuple(sorted(options.items())))
-        method, interval = (
-            choice("method", options.pop("method", method), METHOD_NAMES),
-            choice("interval", options.pop("interval", "wald"), INTERVALS),
-        )
+        method = choice("method", options.pop("method", method), METHOD_NAMES)
+        interval = choice("interval", options.pop("interval", "wald"), INTERVALS)
         kept = (
             (("resamples", whole("resamples", options.pop("resamples", 1000), 20, limits.DRAWS)),)
             if interval.startswith("boot")
@@ -83,7 +81,7 @@ class Estimator:
     def batch(self) -> int:
         """Replications that make about half a second's work."""
         if self.loss is not None:
-            return 4 if self.method in ("nuts", "metropolis") else 40
+            return find_engine(self.method, dict(self.options)).tests_per_task
         if self.options:
             return max(1, 40_000 // dict(self.options)["resamples"])
         return 500 if self.method == "em" or self.interval == "profile" else 2500
@@ -158,10 +156,8 @@ class Batch:
 
     def _refits(self, fits: Optima, resamples: int, rng: np.random.Generator) -> Optima:
         theta = np.repeat(fits.theta, resamples, axis=0)
-        refits, size = (
-            Optima.at(theta, Status.NOT_CONVERGED),
-            max(1, BATCH_ROWS * self.rows.n_tests // len(self.rows)),
-        )
+        refits = Optima.at(theta, Status.NOT_CONVERGED)
+        size = max(1, BATCH_ROWS * self.rows.n_tests // len(self.rows))
         for span in (slice(start, start + size) for start in range(0, len(theta), size)):
             refits.put(span, maximise(self.layout, self.simulator(theta[span], len(theta[span]), rng)).climbs)
         return refits
@@ -173,7 +169,7 @@ class Batch:
         for i, seed in enumerate(seeds):
             own = self.rows.tests(np.arange(len(seeds)) == i)
             problem = Problem(model, life_data(own, self.simulator.cohorts, None), layout, own)
-            yield posterior_of(problem, method, seed, False, options | ({"cores": 1} if method == "nuts" else {}))
+            yield posterior_of(problem, method, seed, False, options | find_engine(method, options).in_studies)
 
     def by_posterior(self, model: Model, estimators: list[Estimator]) -> list[Outcome]:
         """For estimators of one engine and its options."""

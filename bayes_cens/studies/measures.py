@@ -37,7 +37,7 @@ def measured(
     estimate, lower, upper = np.moveaxis(outcome.values, -1, 0)
     linex = estimator.loss if isinstance(estimator.loss, Linex) else design.linex
     entropy = estimator.loss if isinstance(estimator.loss, Entropy) else design.entropy
-    positive = np.array([estimand.range in ("positive", "probability") for estimand in estimands])
+    positive = np.array([estimand.support.lower >= 0 for estimand in estimands])
     with np.errstate(all="ignore"):
         length, has_limits = upper - lower, np.where(np.isnan(lower) | np.isnan(upper), np.nan, 1)
         columns = [estimate, estimate - truth, (estimate - truth) ** 2]

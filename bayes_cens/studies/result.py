@@ -12,7 +12,7 @@ from .._util import export as _export
 from .._util.arguments import choice
 from .._util.display import Card, Shown, plural
 from .._util.files import PathLike, write_atomically
-from ..lifetimes import Family
+from ..lifetimes import Lifetime
 from ..model.model import Model
 from ..saving import envelope, specs
 
@@ -35,13 +35,11 @@ class Study(Shown):
     @property
     def warnings(self) -> tuple[str, ...]:
         lost, failed = self._table.no_maximum.max(), self._table.failed.max()
-        notes = [
-            f"Up to {lost:.1%} of the replications have no maximum; the measures of those rows rest on the others."
-        ] * bool(lost)
-        return (
-            *notes,
-            *[f"Up to {failed:.1%} of the replications fail a diagnostic; see the column failed."] * bool(failed),
-        )
+        shares = {
+            "have no maximum; the measures of those rows rest on the others": lost,
+            "fail a diagnostic; see the column failed": failed,
+        }
+        return tuple(f"Up to {share:.1%} of the replications {fate}." for fate, share in shares.items() if share)
 
     def table(self, *measures: str) -> pd.DataFrame:
         """A row for each cell, prior, estimator and quantity: every measure, or those named, each with its `_mcse`.
@@ -73,7 +71,7 @@ class Study(Shown):
         )
 
     @classmethod
-    def _restore(cls, content: specs.Spec, versions: dict[str, str], families: Sequence[Family]) -> Study:
+    def _restore(cls, content: specs.Spec, versions: dict[str, str], families: Sequence[Lifetime]) -> Study:
         described = {repr(spec): spec for cell in content["settings"]["cells"] for _, spec in cell["models"]}
         table = specs.frame_from(content["table"])
         table = table.assign(**{label: pd.Series(table[label].tolist()) for label in _LABELS})

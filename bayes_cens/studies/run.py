@@ -104,10 +104,8 @@ def _run(design: StudyDesign, workers: int | None, client: Any, path: PathLike |
         else (0, [measures.empty(design, cell) for cell in design.cells])
     )
     # Tasks take the cells in turn, so a cell that an estimator cannot serve is met at once.
-    alone, total = (
-        [replace(design, cells=[cell]) for cell in design.cells],
-        len(design.cells) * task.tasks_per_cell(design),
-    )
+    alone = [replace(design, cells=[cell]) for cell in design.cells]
+    total = len(design.cells) * task.tasks_per_cell(design)
     tasks = ((alone[i % len(alone)], i % len(alone), i // len(alone)) for i in range(done, total))
     results = runners.locally(tasks, total - done, workers) if client is None else runners.on_dask(tasks, client)
     due = 0.0

@@ -1,33 +1,30 @@
-"""NUTS's compiled density and `to_pymc`'s model against NumPy's, in value and gradient, with no sampling."""
+"""The three lowerings of the log-density agree in value and gradient, at random points and with no sampling."""
 
-import numba
 import numpy as np
+import preliz as pz
+import pymc as pm
 import pytest
 
 import bayes_cens as bc
-from bayes_cens.bayes.density import Density
-from bayes_cens.bayes.density_ops import LogDensity, pack
-from bayes_cens.bayes.warp import Warp
-from bayes_cens.model.joint_prior import JointPrior
+from bayes_cens.bayes import idata
+from bayes_cens.bayes.compiled import sampler
+from bayes_cens.bayes.geometry.reparametrisation import Reparametrisation
+from bayes_cens.model.log_posterior import LogPosterior
 from bayes_cens.model.problem import Problem
+from tests.outsiders import HalfCauchy, Parabolic, Untraceable, exponentiated, transmuted
 from tests.support import FAMILIES, mixed_sample
 
 STEP = 1e-5  # of the central differences, whose error is then about 1e-9 of the value
 
 
-def density_of(model, data):
-    problem = Problem.of(model, data)
-    return Density(problem.layout, problem.rows, JointPrior.of(problem.layout, problem.rows))
-
-
-def regression(family):
-    """Every kind of row, late entry, two groups and a covariate; and a prior of each smooth kind that fits."""
-    first, *others = bc.get_family(family).parameters
-    priors = {f"{first}[A]": bc.Normal(1, 2), "coef": bc.Normal(0.1, 1)}
-    priors |= {} if family == "lognormal" else {f"{first}[B]": bc.Gamma(2, 1)}
-    priors |= {name: bc.LogNormal(0.2, 0.8) for name in others}
-    data = mixed_sample(family, entry=True).replace(covariates={"load": np.cos(np.arange(60))})
-    return bc.Model(family, others, priors=priors, formula="load"), data
+def every_kind_of_row(family="weibull", groups="AB"):
+    """Exact, right, left, interval and very narrow rows; late entry, counts, a row of no units and a covariate."""
+    data = mixed_sample(family, entry=True)
+    upper, count = data.upper.copy(), data.count.copy()
+    upper[np.flatnonzero(data.lower == upper)[:3]] *= 1 + 1e-8
+    count[-1] = 0
+    covariates = {"load": np.cos(np.arange(60)), "heat": np.arange(60) % 7}
+    return bc.LifeData(data.lower, upper, count, np.resize(list(groups), 60), entry=data.entry, covariates=covariates)
 
 
 def differences(function, x):
@@ -35,46 +32,116 @@ def differences(function, x):
     return (function(x + moves) - function(x - moves)) / (2 * STEP)
 
 
-def assert_compiled_density_matches(model, data, rng):
-    density = density_of(model, data)
-    warp, size = Warp.of(density), density.layout.size
-    packed = pack(density, warp, np.zeros(size), np.eye(size), [])
-    kernel = numba.njit(error_model="numpy")(LogDensity(model.family).function())
-    points = warp.from_theta(density.peaks[0].centre) + rng.normal(0, 0.3, (4, size))
-    found = np.array([kernel(x, packed) for x in points])
-    expected = warp.log_density(density, points)
-    np.testing.assert_allclose(found[:, 0] - found[0, 0], expected - expected[0], atol=1e-8)  # it omits constants
-    for x, own in zip(points, found, strict=True):
-        np.testing.assert_allclose(own[1:-1], differences(lambda at: warp.log_density(density, at), x), 1e-6, 1e-6)
-    return warp
+def value_and_slope_of(model):
+    function = model.compile_fn([model.logp(), model.dlogp()], inputs=model.value_vars, mode="FAST_COMPILE")
+    shapes = {name: value.shape for name, value in model.initial_point().items()}
+    edges = np.cumsum([int(np.prod(shape)) for shape in shapes.values()])[:-1]
+    return lambda x: function({k: v.reshape(shapes[k]) for k, v in zip(shapes, np.split(x, edges), strict=True)})
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-def test_the_compiled_density(family):
-    assert_compiled_density_matches(*regression(family), np.random.default_rng(1))
+def assert_numba_matches(space, xs, rng):
+    size = xs.shape[1]
+    origin, factor = xs[0], np.eye(size) + rng.normal(0, 0.1, (size, size)) * (rng.random((size, size)) < 0.5)
+    structure, numbers = sampler.swappable(space, origin, factor)
+    model = sampler.model_of(*structure)
+    model["numbers"].set_value(numbers)
+    compiled = value_and_slope_of(model)
+    for x in xs:
+        value, slope = compiled(np.linalg.solve(factor, x - origin))
+        assert value == pytest.approx(space.log_density(x[None])[0], rel=1e-10)
+        np.testing.assert_allclose(slope, differences(space.log_density, x) @ factor, 1e-6, 1e-6)
 
 
-def test_the_compiled_density_with_few_failures_and_a_joint_prior():
+def assert_pymc_matches(space, xs, model):
+    """PyMC's unconstrained variables are a map of ours with a constant Jacobian."""
+    posterior, native = space.posterior, value_and_slope_of(model)
+    naturals = [rv.type() for rv in model.free_RVs]
+    transforms = [model.rvs_to_transforms[rv] for rv in model.free_RVs]
+    theirs = [
+        value if transform is None else transform.forward(value, *rv.owner.inputs)
+        for rv, value, transform in zip(model.free_RVs, naturals, transforms, strict=True)
+    ]
+    forward = pm.compile(naturals, theirs, mode="FAST_COMPILE")
+
+    def in_pymc(x):
+        named = idata.pymc_variables(
+            posterior.layout, posterior.prior, *posterior.prior.split(space.points(x[None, None]))
+        )
+        return np.hstack(forward(*(named[0][rv.name][1][0, 0] for rv in model.free_RVs)))
+
+    for x in xs:
+        jacobian = differences(lambda several: np.array(list(map(in_pymc, several))), x)
+        value, slope = native(in_pymc(x))
+        assert value + np.linalg.slogdet(jacobian)[1] == pytest.approx(space.log_density(x[None])[0], rel=1e-9)
+        np.testing.assert_allclose(jacobian @ slope, differences(space.log_density, x), 1e-6, 1e-6)
+
+
+def assert_numpy_derivatives_match(posterior, theta):
+    def value(at):
+        return posterior.likelihood.at_draws(at)
+
+    def slope(at):
+        return np.concatenate(
+            [posterior.likelihood(row[None])[1] + posterior.prior.derivatives(row[None])[1] for row in at]
+        )
+
+    np.testing.assert_allclose(slope(theta[None])[0], differences(posterior, theta), 1e-6, 1e-6)
+    hessian = posterior.likelihood(theta[None])[2] + posterior.prior.derivatives(theta[None])[2]
+    np.testing.assert_allclose(hessian[0], differences(slope, theta), 1e-5, 1e-5)
+    assert posterior.likelihood(theta[None])[0] == pytest.approx(value(theta[None]), rel=1e-12)
+
+
+def assert_all_agree(model, data, native=True):
+    rng, space = np.random.default_rng(1), Reparametrisation.of(LogPosterior.of(Problem.of(model, data)))
+    xs = space.over_coordinates(space.modes[0]).centre + rng.normal(0, 0.2, (3, space.posterior.size))
+    np.testing.assert_allclose(space.coordinates(space.points(xs)), xs, atol=1e-9)
+    assert_numpy_derivatives_match(space.posterior.smoothed(), space.points(xs[0])[: space.posterior.layout.size])
+    assert_numba_matches(space, xs, rng)
+    if native:
+        assert_pymc_matches(space, xs, bc.to_pymc(model, data))
+    return space
+
+
+@pytest.mark.parametrize("family", [*FAMILIES, transmuted(exponentiated("lognormal"))], ids=str)
+def test_every_lifetime_and_kind_of_row(family):
+    first, *others = bc.get_family(family).parameters
+    model = bc.Model(family, others[-1:], fixed={f"{first}[B]": 1.2}, formula="load + heat")
+    assert_all_agree(model, every_kind_of_row(family if family in FAMILIES else "lognormal"))
+
+
+PRIORS = {
+    "one of each": lambda: {"shape[A]": bc.Normal(1, 2), "shape[B]": bc.Gamma(2, 1), "scale": bc.LogNormal(0.2, 0.8)},
+    "beta-gamma": lambda: {"shape": bc.BetaGamma(3.5, 1, 1, 1.3, 2)},
+    "pooled": lambda: {"scale": bc.Pooled(spread=0.7), "shape": bc.Pooled(bc.LogNormal(0, 1))},
+    "PyMC's": lambda: {
+        "shape": pm.Uniform.dist(0.5, 4),
+        "scale[A]": pm.HalfNormal.dist(2),
+        "coef": pm.Laplace.dist(1, 2),
+    },
+    "PreliZ's": lambda: {"shape[C]": pz.Truncated(pz.Normal(1, 1), 0.2, np.inf), "coef": pz.Uniform(-1, 2)},
+    "a user's formula": lambda: {"shape": HalfCauchy(2), "scale[B]": Parabolic(0.5, 4), "coef": HalfCauchy(1)},
+    "a user's untraceable": lambda: {"scale[A]": Untraceable(3), "scale[B]": Untraceable(0.5)},
+    "a logit-normal within bounds": lambda: {"shape": bc.LogitNormal(0, 1, 0.5, 4)},
+}
+
+
+@pytest.mark.parametrize("kind", PRIORS)
+def test_every_kind_of_prior(kind):
+    assert_all_agree(bc.Model("weibull", priors=PRIORS[kind](), formula="load"), every_kind_of_row(groups="ABC"))
+
+
+def test_priors_on_real_and_bounded_parameters():
+    priors = {"mu": bc.Pooled(), "sigma": bc.BetaGamma(3, 2, 1, 1.5)}
+    assert_all_agree(bc.Model("lognormal", priors=priors, formula="load"), every_kind_of_row())
+    priors = {"tilt[A]": pm.Beta.dist(2, 3), "tilt[B]": Parabolic(0.1, 0.7), "tilt[C]": Parabolic(0, 1)}
+    assert_all_agree(bc.Model(transmuted("exponential"), priors=priors), every_kind_of_row(groups="ABCD"))
+
+
+def test_the_funnel_of_few_failures():
     model = bc.Model("weibull", fixed={"scale[C]": 40}, priors={"shape": bc.BetaGamma(3.5, 1, 1, 1.3, 2)})
     data = bc.simulate(model, {"shape": 1.5, "scale": 40}, bc.TypeI(1), dict.fromkeys("ABC", 900), seed=1)
-    assert len(assert_compiled_density_matches(model, data, np.random.default_rng(1)).positions) == 2
-
-
-@pytest.mark.parametrize("family", FAMILIES)
-def test_the_pymc_model(family):
-    model, data = regression(family)
-    density, built = density_of(model, data), bc.to_pymc(model, data)
-    value_and_slope = built.compile_fn([built.logp(), built.dlogp()], inputs=built.value_vars, mode="FAST_COMPILE")
-    names = density.layout.names
-    first, *others = model.family.parameters
-    order = [names.index(name) for name in (f"{first}[A]", f"{first}[B]", *others, "coef[load]")]
-    # Each variable is the log of its parameter, or the parameter itself, in that order.
-    shapes = {name: value.shape for name, value in built.initial_point().items()}
-    edges = np.cumsum([int(np.prod(shape)) for shape in shapes.values()])[:-1]
-    for theta in density.peaks[0].centre + np.random.default_rng(1).normal(0, 0.3, (3, len(names))):
-        parts = np.split(theta[order], edges)
-        value, slope = value_and_slope(
-            {name: part.reshape(shapes[name]) for name, part in zip(shapes, parts, strict=True)}
-        )
-        assert value == pytest.approx(density(theta[None])[0], rel=1e-10)
-        np.testing.assert_allclose(slope, differences(density, theta)[order], 1e-6, 1e-6)
+    space = assert_all_agree(model, data, native=False)  # to_pymc's model is not reparametrised
+    (change,) = space.changes
+    assert len(change.changed) == 2
+    x = space.over_coordinates(space.modes[0]).centre + 0.3
+    assert change.log_slope.log_density(x) == pytest.approx(np.linalg.slogdet(differences(space.points, x))[1])

@@ -5,12 +5,10 @@ from contextlib import nullcontext
 import arviz as az
 import numpy as np
 import nutpie
-import pymc as pm
 import pytest
 from scipy import special, stats
 
 import bayes_cens as bc
-from bayes_cens.model.priors import Prior
 from tests.support import (
     INF,
     JUTE_MODEL,
@@ -167,31 +165,6 @@ def test_nuts_starts_at_the_em_estimate(monkeypatch):
     assert abs(table["mean"]["shape"] - post.start["shape"]) > 5 * table.sd["shape"]
 
 
-class OwnPrior(Prior):
-    """An exponential of mean 10, written outside the package."""
-
-    def log_density(self, theta, positive):
-        return theta[..., 0] - np.exp(theta[..., 0]) / 10 - np.log(10)
-
-    def sample(self, rng, shape, positive):
-        return np.log(rng.exponential(10, shape))
-
-    def stand_in(self, positive):
-        return bc.LogNormal(2, 1.3)
-
-    def to_pymc(self, name, *, positive=False, **kwargs):
-        return pm.Exponential(name, 0.1, **kwargs)
-
-
-def test_a_prior_of_a_new_kind_is_used_or_refused_but_never_dropped():
-    model, data = bc.Model("exponential", priors={"rate": OwnPrior()}), rows((1, 1, 1), (2, INF, 1))
-    with pytest.raises(bc.EngineError, match="cannot compile the prior.*importance"):
-        bc.fit_bayes(model, data)
-    for options in ({"method": "importance"}, {"method": "metropolis"}, {"nuts_sampler": "nutpie"}):
-        found = bc.fit_bayes(model, data, seed=1, **options).summary().iloc[0]
-        assert found["mean"] == pytest.approx(2 / 3.1, abs=4 * found.mcse)  # a flat prior on the log would give 1 / 3
-
-
 def test_new_data_and_priors_do_not_recompile(monkeypatch):
     bc.fit_bayes(JUTE_MODEL, JUTE, seed=1)
     monkeypatch.setattr(nutpie, "compile_pymc_model", None)
@@ -325,7 +298,7 @@ def test_the_absolute_step_has_its_hastings_ratio(monkeypatch):
         {"step": "absolute", "chains": 40, "draws": 4000, "seed": 1},
     )
     assert_agree(bc.fit_bayes(model, data, "metropolis", **options), exact)
-    monkeypatch.setattr("bayes_cens.bayes.engines.metropolis.Walk.log_hastings", lambda *_: 0.0)
+    monkeypatch.setattr("bayes_cens.bayes.engines.metropolis.FoldedWalk.log_hastings", lambda *_: 0.0)
     with pytest.raises(AssertionError):
         assert_agree(bc.fit_bayes(model, data, "metropolis", **options), exact)
 

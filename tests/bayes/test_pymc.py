@@ -54,7 +54,7 @@ def test_pytensor_matches_numpy_far_into_both_tails(family):
     assert terms.shape == (len(data),)
     assert np.isfinite(terms).all()
     assert terms.sum() == pytest.approx(value[0], rel=1e-10)
-    np.testing.assert_allclose(np.array(gradient) * problem.layout.slope(theta), slope[0], rtol=1e-7)
+    np.testing.assert_allclose(np.array(gradient) * problem.layout.supports.slope(theta), slope[0], rtol=1e-7)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import bayes_cens as bc
-from bayes_cens.bayes.engines import nuts
+from bayes_cens.bayes.compiled import sampler
 from tests.support import INF, rows
 
 DATA = rows((1, 1, 3), (2, INF, 2))  # the likelihood of a rate is rate^3 exp(-7 rate)
@@ -51,9 +51,9 @@ def test_every_engine_matches_quadrature(make, expected):
 
 def test_new_numbers_do_not_compile_again():
     bc.fit_bayes(with_prior(pm.Uniform.dist(0.6, 3)), DATA, seed=1)
-    before = nuts._compiled.cache_info().misses
+    before = sampler._compiled.cache_info().misses
     post = bc.fit_bayes(with_prior(pm.Uniform.dist(0.1, 0.4)), DATA, seed=1)
-    assert nuts._compiled.cache_info().misses == before
+    assert sampler._compiled.cache_info().misses == before
     assert_is_the_posterior(post, stats.uniform(0.1, 0.3))
 
 

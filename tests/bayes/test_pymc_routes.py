@@ -70,7 +70,7 @@ def test_jax_matches_numpy_far_into_both_tails(family):
     theta = problem.layout.pack(values)
     value, slope, _ = problem.likelihood(theta[None])
     assert float(found) == pytest.approx(value[0], rel=1e-10)
-    np.testing.assert_allclose(gradient * problem.layout.slope(theta), slope[0], rtol=1e-6)
+    np.testing.assert_allclose(gradient * problem.layout.supports.slope(theta), slope[0], rtol=1e-6)
 
 
 @pytest.mark.parametrize(

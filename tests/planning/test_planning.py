@@ -40,7 +40,9 @@ def test_information_is_the_variance_of_the_score(family):
         expected = bc.expected_information(model, typical(family), scheme, units, tests=2000, seed=1)
         simulator, theta = planned_test(model, typical(family), scheme, units)
         rows = simulator(theta, n, np.random.default_rng(2))
-        score = Likelihood.of(simulator.layout, rows)(np.tile(theta, (n, 1)))[1] / simulator.layout.slope(theta)
+        score = Likelihood.of(simulator.layout, rows)(np.tile(theta, (n, 1)))[1] / simulator.layout.supports.slope(
+            theta
+        )
         products, ends = score[:, :, None] * score[:, None, :], np.zeros(n)
         assert np.all(
             np.abs(products.mean(axis=0) - expected.matrix)

@@ -1,0 +1,23 @@
+"""The Bayesian engines, a file each. Fits, comparisons, studies and the command line all read this one list.
+
+Importing it is light: an engine imports PyMC only when it runs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..._util.arguments import choice
+from . import conjugate, importance, metropolis, nuts, pm_sample
+from .engine import Engine
+
+# The first is the default, and the yardstick of `compare_methods`.
+ENGINES = (nuts.ENGINE, pm_sample.ENGINE, importance.ENGINE, metropolis.ENGINE, conjugate.ENGINE)
+METHODS = tuple(dict.fromkeys(engine.method for engine in ENGINES))
+
+
+def find_engine(method: str, options: Mapping[str, Any]) -> Engine:
+    choice("method", method, METHODS)
+    own = {engine.chosen_by: engine for engine in ENGINES if engine.method == method}
+    return next((own[name] for name, value in options.items() if name in own and value is not None), own[None])

@@ -11,10 +11,10 @@ from scipy.special import gammaln
 
 from ..._util.arguments import Array
 from ...errors import EngineError
-from ...lifetimes import built_in
+from ...lifetimes import get_family
+from ...model.log_posterior import LogPosterior
 from ...model.priors import BetaGamma, Gamma, Prior
 from ...model.priors.base import log_gamma_draws
-from ..density import Density
 
 _REFUSAL = (
     "The factored proposals serve exact and right-censored times under two models: genexp with a shared rate, "
@@ -23,16 +23,17 @@ _REFUSAL = (
 )
 
 
-def draw(density: Density, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
+def draw(posterior: LogPosterior, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
     """Draws of `theta`, and the proposal's log-density at them."""
-    layout, rows = density.layout, density.rows
+    layout, rows = posterior.layout, posterior.rows
     simple = np.all(rows.exact | ~rows.failed) and rows.entry is None and rows.x is None
-    propose = {built_in()["genexp"]: _mondal_kundu, built_in()["lomax"]: _lomax}.get(layout.family)
-    if propose is None or not simple or not layout.all_free:
+    published = {get_family("genexp"): _mondal_kundu, get_family("lomax"): _lomax}
+    propose = published.get(layout.lifetime)
+    if propose is None or not simple or not layout.predictor.all_free:
         raise EngineError(_REFUSAL)
-    priors = {i: term.prior for term in density.prior.terms for i in term.positions}
+    priors = {i: own.prior for own in posterior.prior.assignments for i in own.positions}
     with np.errstate(all="ignore"):
-        return propose(density, priors, rng, size)
+        return propose(posterior, priors, rng, size)
 
 
 def _gamma(prior: Prior) -> Gamma:
@@ -47,22 +48,22 @@ def _draw_gamma(rng: np.random.Generator, shape: float, rate: Array | float, siz
     return log_unit - np.log(rate), shape * log_unit - np.exp(log_unit) - gammaln(shape)
 
 
-def _summed(density: Density, kind: str, rows: Array, log_rate: Array) -> Array:
+def _summed(posterior: LogPosterior, kind: str, rows: Array, log_rate: Array) -> Array:
     """The sum over some rows of count x the family's graph at shape 1, for each rate."""
-    y, count = np.log(density.rows.lower[rows]), density.rows.count[rows]
+    y, count = np.log(posterior.rows.lower[rows]), posterior.rows.count[rows]
     step = max(1, 100_000 // max(len(y), 1))
     chunks = (log_rate[start : start + step, None] for start in range(0, len(log_rate), step))
     return np.concatenate(
-        [density.layout.family.value(kind, y, [np.zeros_like(chunk), chunk]) @ count for chunk in chunks]
+        [posterior.layout.lifetime.value(kind, y, [np.zeros_like(chunk), chunk]) @ count for chunk in chunks]
     )
 
 
 def _mondal_kundu(
-    density: Density, priors: dict[int, Prior], rng: np.random.Generator, size: int
+    posterior: LogPosterior, priors: dict[int, Prior], rng: np.random.Generator, size: int
 ) -> tuple[Array, Array]:
     """rate ~ Gamma(c + k, d + sum of w); shapes | rate ~ BetaGamma(a0 + k, b0 - min A_g(rate), weights + k_g)."""
-    layout, rows = density.layout, density.rows
-    shapes, rates = layout.index.T
+    layout, rows = posterior.layout, posterior.rows
+    shapes, rates = layout.predictor.index.T
     if len(set(rates)) > 1 or len(set(shapes)) < layout.n_groups:
         raise EngineError(_REFUSAL)
     if isinstance(joint := priors[shapes[0]], BetaGamma):
@@ -79,7 +80,7 @@ def _mondal_kundu(
         rng, on_rate.shape + failures.sum(), on_rate.rate + rows.count[failed] @ rows.lower[failed], size
     )
     least = np.min(
-        [_summed(density, "left", failed & (rows.group == k), log_rate) for k in range(layout.n_groups)],
+        [_summed(posterior, "left", failed & (rows.group == k), log_rate) for k in range(layout.n_groups)],
         axis=0,
     )
     log_total, log_q_total = _draw_gamma(rng, a0 + failures.sum(), b0 - least, size)
@@ -91,17 +92,19 @@ def _mondal_kundu(
     return theta, log_q + log_q_total + log_shares @ weights + gammaln(weights.sum()) - gammaln(weights).sum()
 
 
-def _lomax(density: Density, priors: dict[int, Prior], rng: np.random.Generator, size: int) -> tuple[Array, Array]:
+def _lomax(
+    posterior: LogPosterior, priors: dict[int, Prior], rng: np.random.Generator, size: int
+) -> tuple[Array, Array]:
     """In each group, rate ~ Gamma(c + m, d); shape | rate ~ Gamma(a + m, b + sum over units of log(1 + rate t))."""
-    layout, rows = density.layout, density.rows
-    if layout.size < layout.index.size:
+    layout, rows = posterior.layout, posterior.rows
+    if layout.size < layout.predictor.index.size:
         raise EngineError(_REFUSAL)
     theta, log_q = np.empty((size, layout.size)), np.zeros(size)
-    for k, (shape, rate) in enumerate(layout.index):
+    for k, (shape, rate) in enumerate(layout.predictor.index):
         on_shape, on_rate, own = _gamma(priors[shape]), _gamma(priors[rate]), rows.group == k
         failures = rows.count[own & rows.failed].sum()
         theta[:, rate], first = _draw_gamma(rng, on_rate.shape + failures, on_rate.rate, size)
-        exposure = -_summed(density, "right", own, theta[:, rate])
+        exposure = -_summed(posterior, "right", own, theta[:, rate])
         theta[:, shape], second = _draw_gamma(rng, on_shape.shape + failures, on_shape.rate + exposure, size)
         log_q += first + second
     return theta, log_q

@@ -15,16 +15,16 @@ from pymc.distributions.dist_math import check_icdf_value, check_parameters
 from pymc.logprob.abstract import _icdf, _logccdf
 
 from ...errors import InputError, listed
-from ...formulas.tensors import evaluate
-from ...lifetimes import Family, get_family
-from ...lifetimes.family import LOG_ZERO
+from ...formulas.tensors import apply, evaluate
+from ...lifetimes import REAL, Lifetime, get_family
+from ...lifetimes.lifetime import LOG_ZERO
 
 _HALVINGS = 50  # narrow the range of all log times to about 1e-12
 # For each graph of a family: its value at times below 0, and at infinity.
 _OUTSIDE = {"exact": (-np.inf, -np.inf), "left": (-np.inf, 0.0), "right": (0.0, -np.inf)}
 
 
-def pymc_dist(family: Family | str, parameters: Mapping[str, Any], /, **kwargs: Any) -> Any:
+def pymc_dist(family: Lifetime | str, parameters: Mapping[str, Any], /, **kwargs: Any) -> Any:
     """The family as an unnamed PyMC distribution, with `logp`, `logcdf`, `logccdf`, `icdf` and draws.
 
     Use it inside `pm.Mixture`, `pm.Truncated` or `pm.Censored`, or name it with `model.register_rv`.
@@ -64,7 +64,7 @@ def pymc_dist(family: Family | str, parameters: Mapping[str, Any], /, **kwargs: 
     return dist
 
 
-def as_tensors(family: Family, parameters: Mapping[str, Any]) -> list[Any]:
+def as_tensors(family: Lifetime, parameters: Mapping[str, Any]) -> list[Any]:
     """The family's parameters, in order."""
     if not isinstance(parameters, Mapping) or set(parameters) != set(family.parameters):
         given = listed(parameters) if isinstance(parameters, Mapping) else f"{parameters!r}, which is not a dict"
@@ -72,22 +72,22 @@ def as_tensors(family: Family, parameters: Mapping[str, Any]) -> list[Any]:
     return [pt.as_tensor(parameters[name]).astype("float64") for name in family.parameters]
 
 
-def unconstrained(family: Family, values: Sequence[Any]) -> list[Any]:
-    return [pt.log(value) if positive else value for value, positive in zip(values, family.positive, strict=True)]
+def unconstrained(family: Lifetime, values: Sequence[Any]) -> list[Any]:
+    return [apply(support.unconstrained, value) for support, value in zip(family.supports, values, strict=True)]
 
 
-def where_valid(family: Family, values: Sequence[Any], result: Any) -> Any:
+def where_valid(family: Lifetime, values: Sequence[Any], result: Any) -> Any:
     """`result`, with PyMC's usual check of the parameters."""
-    valid = [pt.all(value > 0) for value, positive in zip(values, family.positive, strict=True) if positive]
-    return check_parameters(result, *valid, msg="parameters > 0") if valid else result
+    valid = [pt.all(own.holds(value)) for own, value in zip(family.supports, values, strict=True) if own != REAL]
+    return check_parameters(result, *valid, msg="parameters within their supports") if valid else result
 
 
-def _graph(family: Family, kind: str, y: Any, values: Sequence[Any]) -> Any:
+def _graph(family: Lifetime, kind: str, y: Any, values: Sequence[Any]) -> Any:
     variables = dict(zip(family.variables, unconstrained(family, values), strict=True))
     return evaluate(family.graphs[kind], variables | {"y": y})
 
 
-def _at(family: Family, kind: str, time: Any, *values: Any) -> Any:
+def _at(family: Lifetime, kind: str, time: Any, *values: Any) -> Any:
     """A graph at any times. It is evaluated at 1 in place of those outside, to keep the gradient finite."""
     inside = (time > 0) & (time < np.inf)
     log_time = pt.log(pt.switch(inside, time.astype("float64"), 1.0))
@@ -99,14 +99,14 @@ def _at(family: Family, kind: str, time: Any, *values: Any) -> Any:
     return where_valid(family, values, pt.switch(pt.isnan(time), np.nan, result))
 
 
-def _quantile(family: Family, p: Any, *values: Any) -> Any:
+def _quantile(family: Lifetime, p: Any, *values: Any) -> Any:
     inner = pt.switch((p > 0) & (p < 1), p.astype("float64"), 0.5)
     time = pt.exp(_log_time_at(family, pt.log(-pt.log1p(-inner)), values))
     time = pt.switch(pt.eq(p, 0), 0.0, pt.switch(pt.eq(p, 1), np.inf, time))
     return where_valid(family, values, check_icdf_value(time, p))
 
 
-def _log_time_at(family: Family, log_hazard: Any, values: Sequence[Any]) -> Any:
+def _log_time_at(family: Lifetime, log_hazard: Any, values: Sequence[Any]) -> Any:
     """As `Family.log_time_at`: by the family's own quantile, or else by bisection."""
     if "quantile" in family.graphs:
         return _graph(family, "quantile", log_hazard, values)

@@ -14,19 +14,19 @@ from pytensor.raise_op import CheckAndRaise
 from ...data import LifeData
 from ...data.records import Records
 from ...errors import InputError
-from ...formulas.tensors import evaluate
-from ...lifetimes import Family, get_family
-from ...model.joint_prior import JointPrior, Term
-from ...model.layout import Layout
-from ...model.likelihood import log_widths, terms
+from ...formulas.tensors import apply, evaluate
+from ...lifetimes import Lifetime, get_family
+from ...model.assignment import Assignment
+from ...model.contributions import contributions
+from ...model.joint_prior import JointPrior
 from ...model.model import COEFFICIENT, Model
-from ...model.priors.scalar import ScalarPrior
+from ...model.priors.scalar import StockPrior
 from ...model.problem import Problem
 from ..idata import OBSERVED, group_dimension, is_one_variable
 from .distribution import as_tensors, unconstrained, where_valid
 
 
-def _checked(family: Family | str, data: LifeData, parameters: Mapping[str, Any]) -> tuple[Family, list[Any]]:
+def _checked(family: Lifetime | str, data: LifeData, parameters: Mapping[str, Any]) -> tuple[Lifetime, list[Any]]:
     family = get_family(family)
     if not isinstance(data, LifeData):
         raise InputError(f"data must be a LifeData, not a {type(data).__name__}. Make one with bc.read(...).")
@@ -42,17 +42,15 @@ def _checked(family: Family | str, data: LifeData, parameters: Mapping[str, Any]
     return family, values
 
 
-def _logp(family: Family, data: LifeData, values: Sequence[Any]) -> Any:
-    """count x log-probability for each row. Rows are split by kind here, in NumPy, so the graph has no branch on it."""
-    u = unconstrained(family, values)
-    rows, kept = Records.of(data), np.flatnonzero(data.count)
-    constant, (narrow, widths) = np.zeros(len(data)), log_widths(rows)
-    constant[kept[narrow]] = rows.count[narrow] * widths
-    total = pt.as_tensor(constant)
-    for kind, i, log_times, sign in terms(rows):
-        own = [pt.broadcast_to(value, (len(data),))[kept[i]] if value.ndim else value for value in u]
-        variables = dict(zip(("y", "y2"), log_times, strict=False)) | dict(zip(family.variables, own, strict=True))
-        total = pt.inc_subtensor(total[kept[i]], sign * rows.count[i] * evaluate(family.graphs[kind], variables))
+def _logp(family: Lifetime, data: LifeData, values: Sequence[Any]) -> Any:
+    """count x log-probability for each row."""
+    u, kept = unconstrained(family, values), np.flatnonzero(data.count)
+    total = pt.zeros(len(data))
+    for part in contributions(family, Records.of(data), len(data.groups) or 1):
+        rows = kept[part.row]
+        own = [pt.broadcast_to(value, (len(data),))[rows] if value.ndim else value for value in u]
+        variables = part.inputs | dict(zip(family.variables, own, strict=True))
+        total = pt.inc_subtensor(total[rows], part.weight * evaluate(part.graph, variables))
     return where_valid(family, values, total)
 
 
@@ -71,7 +69,7 @@ def _only_at(data: LifeData, value: Any, logp: Any) -> Any:
 
 
 def censored_likelihood(
-    name: str, family: Family | str, data: LifeData, /, *, dims: Any = None, **parameters: Any
+    name: str, family: Lifetime | str, data: LifeData, /, *, dims: Any = None, **parameters: Any
 ) -> Any:
     """Add censored lifetimes to the PyMC model in context, as an observed, elementwise `CustomDist`.
 
@@ -79,30 +77,32 @@ def censored_likelihood(
     scalar or has one value a row, as in ``shape=shape[data.group]``. Predictive draws are uncensored lifetimes,
     each beyond its row's `entry`.
     """
-    chosen, values = _checked(family, data, parameters)
+    lifetime, values = _checked(family, data, parameters)
+    return _observed(name, lifetime, data, values, dims)
 
+
+def _observed(name: str, lifetime: Lifetime, data: LifeData, values: Sequence[Any], dims: Any) -> Any:
     def random(*drawn: Any, rng: np.random.Generator, size: Any) -> Any:
-        u = [np.log(value) if positive else value for value, positive in zip(drawn, chosen.positive, strict=True)]
+        u = [support.unconstrained(value) for support, value in zip(lifetime.supports, drawn, strict=True)]
         hazard = rng.standard_exponential(size)
         if data.entry is not None:
-            late = data.entry > 0
-            hazard = hazard - np.where(late, chosen.value("right", np.log(np.where(late, data.entry, 1)), u), 0)
-        return np.exp(chosen.log_time_at(np.log(hazard), u))
+            hazard = hazard - lifetime.log_survival(data.entry, u)
+        return np.exp(lifetime.log_time_at(np.log(hazard), u))
 
     return pm.CustomDist(
         name,
         *values,
-        logp=lambda value, *own: _only_at(data, value, _logp(chosen, data, own)),
+        logp=lambda value, *own: _only_at(data, value, _logp(lifetime, data, own)),
         random=random,
         observed=data.lower,
         dims=dims,
     )
 
 
-def censored_potential(name: str, family: Family | str, data: LifeData, /, **parameters: Any) -> Any:
+def censored_potential(name: str, family: Lifetime | str, data: LifeData, /, **parameters: Any) -> Any:
     """`censored_likelihood` as a `Potential`. It samples the same, but LOO and power-scaling do not see it."""
-    chosen, values = _checked(family, data, parameters)
-    return pm.Potential(name, _logp(chosen, data, values))
+    lifetime, values = _checked(family, data, parameters)
+    return pm.Potential(name, _logp(lifetime, data, values))
 
 
 def to_pymc(model: Any, data: LifeData) -> Any:
@@ -112,45 +112,34 @@ def to_pymc(model: Any, data: LifeData) -> Any:
 
 
 def build(problem: Problem, prior: JointPrior) -> Any:
-    layout, family, data = problem.layout, problem.model.family, problem.data
+    layout, lifetime, data = problem.layout, problem.layout.lifetime, problem.data
     with pm.Model(coords={"row": range(len(data))}) as built:
-        values = {}
-        for j, name in enumerate(family.parameters):
-            known = np.where(family.positive[j], np.exp(layout.known[:, j]), layout.known[:, j])
-            own = prior.covering(layout.index[:, j].tolist())
-            if (dimension := group_dimension(layout, j)) is not None:
-                built.add_coord(*dimension)
-                vector = _variables(name, own, dimension[0])
-                free = layout.free[:, j]
-                values[name] = (
-                    vector if free.all() else pt.set_subtensor(pt.as_tensor(known)[np.flatnonzero(free)], vector)
-                )[data.group]
-            elif own:
-                values[name] = own[0].prior.to_pymc(name, positive=own[0].positive)
-            else:
-                values[name] = float(known[0]) if np.all(known == known[0]) else known[data.group]
-        if layout.design:
-            built.add_coord("term", layout.design.terms)
-            coefficients = _variables(COEFFICIENT, prior.covering(layout.positions(COEFFICIENT)), "term")
-            _stretch(values, layout, pt.dot(layout.design.x, coefficients))
-        censored_likelihood(OBSERVED, family, data, dims="row", **values)
+        dimensions = {name: group_dimension(layout, j) for j, name in enumerate(lifetime.parameters)}
+        dimensions[COEFFICIENT] = ("term", layout.design.terms) if layout.design else None
+        pieces, positions = [pt.zeros(0)], []
+        for name, dimension in dimensions.items():
+            if own := [assignment for assignment in prior.assignments if assignment.parameter == name]:
+                pieces.append(pt.atleast_1d(apply(own[0].support.unconstrained, _variable(name, own, dimension))))
+                positions += layout.positions(name)
+        theta = pt.concatenate(pieces)[np.argsort(positions)]
+        group = data.group if layout.n_groups > 1 else 0
+        u = layout.predictor.at(theta, group, layout.design.x if layout.design else None, pt)
+        values = [apply(support.natural, value) for support, value in zip(lifetime.supports, u, strict=True)]
+        _observed(OBSERVED, lifetime, data, values, "row")
     return built
 
 
-def _variables(name: str, own: list[Term], dims: str) -> Any:
-    """A vector with these priors: one PyMC variable where they are of one kind."""
+def _variable(name: str, own: list[Assignment], dimension: tuple[str, list[str]] | None) -> Any:
+    """A parameter with these priors: one PyMC variable where they are of one kind."""
     first = own[0]
+    if dimension is None:
+        return first.prior.to_pymc(name, positive=first.positive)
+    pm.modelcontext(None).add_coord(*dimension)
+    dims = dimension[0]
     if first.prior.joint:
         return first.prior.to_pymc(name, positive=first.positive, dims=dims)
-    if isinstance(first.prior, ScalarPrior) and is_one_variable(own):
-        hyper = np.array([list(term.prior.arguments().values()) for term in own]).T
+    if isinstance(first.prior, StockPrior) and is_one_variable(own):
+        hyper = np.array([list(each.prior.arguments().values()) for each in own]).T
         return first.prior.variable(name, *hyper, positive=first.positive, dims=dims)
-    parts = [term.prior.to_pymc(f"{name}_{k}", positive=term.positive) for k, term in enumerate(own)]
+    parts = [each.prior.to_pymc(f"{name}_{k}", positive=each.positive) for k, each in enumerate(own)]
     return pm.Deterministic(name, pt.stack(parts), dims=dims)
-
-
-def _stretch(values: dict[str, Any], layout: Layout, log_factor: Any) -> None:
-    family = layout.family
-    for name, positive, power in zip(family.parameters, family.positive, family.time_power, strict=True):
-        if power:
-            values[name] = values[name] * pt.exp(power * log_factor) if positive else values[name] + power * log_factor

@@ -15,4 +15,5 @@ FAMILY = Family(
     guess=lambda clues: [{"shape": 0.5 / clues.spread + 0.7 / clues.spread**2}],
     prior_sd=2.0,
     spike=["shape", "rate"],
+    flattens=True,
 )

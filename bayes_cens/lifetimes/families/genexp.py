@@ -5,7 +5,8 @@ from scipy.special import digamma
 
 from ..._util.arguments import Array
 from ...formulas import log1mexp
-from ..family import Clues, Family
+from ..family import Family
+from ..lifetime import Clues
 
 
 def _guess(clues: Clues) -> list[dict[str, Array]]:
@@ -23,4 +24,5 @@ FAMILY = Family(
     guess=_guess,
     prior_sd=2.0,
     spike=["shape", "rate"],
+    flattens=True,
 )

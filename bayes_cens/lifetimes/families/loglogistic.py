@@ -14,4 +14,5 @@ FAMILY = Family(
     guess=lambda clues: [{"shape": 1.4 / clues.spread}],
     prior_sd=1.25,
     spike=["shape"],
+    flattens=True,
 )

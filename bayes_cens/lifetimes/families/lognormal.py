@@ -21,4 +21,5 @@ FAMILY = Family(
     guess=lambda clues: [{"sigma": 1.2 * clues.spread}],
     prior_sd=1.25,
     spike=["sigma"],
+    flattens=True,
 )

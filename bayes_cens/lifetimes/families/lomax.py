@@ -4,7 +4,8 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...formulas import softplus
-from ..family import Clues, Family
+from ..family import Family
+from ..lifetime import Clues
 
 
 def _guess(clues: Clues) -> list[dict[str, Array]]:
@@ -22,4 +23,5 @@ FAMILY = Family(
     mean=lambda shape, rate: np.where(shape > 1, 1 / (rate * (shape - 1)), np.inf),
     guess=_guess,
     limit="exponential",
+    flattens=True,
 )

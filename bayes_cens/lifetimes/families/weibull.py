@@ -15,4 +15,5 @@ FAMILY = Family(
     guess=lambda clues: [{"shape": 1.1 / clues.spread}],
     prior_sd=1.25,
     spike=["shape"],
+    flattens=True,
 )

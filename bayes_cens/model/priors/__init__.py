@@ -1,9 +1,39 @@
-"""Priors. Each has a density and draws in NumPy, and the same thing as native PyMC variables."""
+"""Priors. Each gives its factors of the log-density, draws, and the same thing as native PyMC variables."""
+
+from typing import Any
 
 from .base import Prior
 from .beta_gamma import BetaGamma
+from .conversion import Classes, converted, parsed
 from .pooled import Pooled
-from .scalar import Gamma, LogNormal, Normal
-from .text import as_prior, parse_prior
+from .scalar import Gamma, LogitNormal, LogNormal, Normal
+from .traced import FormulaPrior
 
-__all__ = ["BetaGamma", "Gamma", "LogNormal", "Normal", "Pooled", "Prior", "as_prior", "parse_prior"]
+__all__ = [
+    "BetaGamma",
+    "FormulaPrior",
+    "Gamma",
+    "LogNormal",
+    "LogitNormal",
+    "Normal",
+    "Pooled",
+    "Prior",
+    "as_prior",
+    "parse_prior",
+]
+
+# Those that text and saved files may name.
+CLASSES: Classes = {c.__name__: c for c in (Gamma, LogNormal, Normal, LogitNormal, BetaGamma, Pooled)}
+
+
+def parse_prior(text: str) -> Prior:
+    """Read a prior written as in Python. The text is parsed, never evaluated.
+
+    >>> parse_prior("Gamma.from_mean_sd(2, 1)")
+    Gamma(shape=4, rate=2)
+    """
+    return parsed(text, CLASSES)
+
+
+def as_prior(prior: Any) -> Prior:
+    return converted(prior, CLASSES)

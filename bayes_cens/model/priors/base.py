@@ -1,24 +1,29 @@
-"""What every prior provides."""
+"""What the log-density asks of a prior."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..._util.arguments import Array
-from ...errors import InputError
+from ...errors import EngineError, InputError
+from ...lifetimes import POSITIVE, REAL, Support
+from ..factors import Change, Factor, OpaqueFactor
+
+_WIDEST_WITHIN_BOUNDS = 1.5  # about the sd of a uniform's logit, or of an exponential's log
 
 
 @dataclass(frozen=True, repr=False)
 class Prior(ABC):
     """A distribution for one parameter or, if `joint`, for a parameter's values in all groups.
 
-    The methods after `to_pymc` serve the engines. They work on `theta`: logs of the values if the parameter is
-    `positive`, with a last axis over the values covered. Their densities include the Jacobian.
+    For a prior of your own, subclass `FormulaPrior`. If its density is not a formula that can be traced, subclass
+    this and give the three abstract methods. `log_density` and `sample` work on the logs of the values if
+    `positive`, and otherwise on the values, with a last axis over those covered. The density includes the Jacobian.
     """
 
     joint: ClassVar[bool] = False
@@ -33,21 +38,87 @@ class Prior(ABC):
     @abstractmethod
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array: ...
 
-    def stand_in(self, positive: bool) -> SmoothPrior:
-        """A smooth prior like this one, for locating the posterior."""
-        raise NotImplementedError
-
-    def start(self, name: str, theta: Array, positive: bool) -> tuple[Array, dict[str, Array]]:
-        """Where a chain can start near `theta`; and a start, by name, for any parameters of the prior's own."""
-        return theta, {}
-
-    def latent(self, name: str, theta: Array, positive: bool, extras: Mapping[str, Array]) -> dict[str, Array]:
-        """The variables from which `to_pymc` builds the parameter, given draws of it and of the prior's own."""
-        return {}
+    def range(self, positive: bool) -> Support:
+        """The values that it allows."""
+        return POSITIVE if positive else REAL
 
     def check_support(self, key: str, positive: bool) -> None:
         if not positive:
             raise InputError(f"{key} can be negative, but {self} allows positive values only. Use Normal.")
+
+    def check(self, key: str, support: Support) -> None:
+        """Refuse to serve a parameter that it does not suit."""
+        if support in (REAL, POSITIVE):
+            self.check_support(key, support == POSITIVE)
+        elif not support.covers(self.range(False)):
+            raise InputError(f"{key} is {support}, but {self} allows other values. Use LogitNormal, or a beta prior.")
+
+    def completed(self, names: Sequence[str], default: Prior | None) -> Prior:
+        """A joint prior for these values, with anything that was left out taken from their default prior."""
+        return self
+
+    def extras(self, name: str, support: Support) -> dict[str, tuple[Prior, Support]]:
+        """Parameters of its own, each with its prior. Their positions follow those that this prior covers."""
+        return {}
+
+    def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor | OpaqueFactor]:
+        """Its log-density over the unconstrained values."""
+
+        def on_arrays(theta: Array) -> Array:
+            if support in (REAL, POSITIVE):
+                return self.log_density(theta, support == POSITIVE)
+            return np.asarray(self.log_density(support.natural(theta), False) + support.log_slope(theta).sum(axis=-1))
+
+        def on_tensors(theta: Any, numbers: list[Any]) -> Any:
+            from ...formulas.tensors import apply
+
+            natural = self._pymc_logp(apply(support.natural, theta), numbers, support == POSITIVE)
+            return natural.sum() + apply(support.log_slope, theta).sum()
+
+        structure, numbers = self._compiles_as()
+        return [OpaqueFactor(tuple(positions), (structure, support), numbers, on_arrays, on_tensors)]
+
+    def _compiles_as(self) -> tuple[Hashable, list[float]]:
+        """What decides `_pymc_logp`'s graph, and the numbers that can change without changing it."""
+        return object(), []  # nothing is known of what this prior holds, so it shares no compilation
+
+    def _pymc_logp(self, values: Any, numbers: list[Any], positive: bool) -> Any:
+        import pymc as pm
+
+        with pm.Model(model=None) as scratch:
+            variable = self.to_pymc("prior", positive=positive, **({"shape": values.type.shape} if self.joint else {}))
+        if scratch.free_RVs != [variable] or scratch.potentials:
+            raise EngineError(
+                f"The default NUTS cannot compile {self}, which is not one PyMC variable. "
+                "Use nuts_sampler='nutpie' or method='importance'."
+            )
+        return pm.logp(variable, values)
+
+    def changes(self, positions: Sequence[int], support: Support) -> list[Change]:
+        """Coordinates in which it is easier to sample. By default, ones that never leave its range."""
+        allowed = self.range(support == POSITIVE)
+        if allowed == support:
+            return []
+        rows, ends, given = np.reshape(positions, (-1, 1)), (allowed.lower, allowed.upper), (support, type(allowed))
+        return [Change.of(_into_range, _out_of_range, rows, ends, given, _WIDEST_WITHIN_BOUNDS)]
+
+    def start(self, theta: Array, sd: Array, support: Support) -> tuple[Array, Array]:
+        """From rough estimates and their sds: a start for the values and then its `extras`, and the extras' sds."""
+        allowed = self.range(support == POSITIVE)
+        if allowed != support:
+            with np.errstate(divide="ignore"):
+                lowest, highest = support.unconstrained(np.array([allowed.lower, allowed.upper]))
+            margin = np.minimum(sd / 2, (highest - lowest) / 4)
+            theta = np.clip(theta, lowest + margin, highest - margin)
+        return theta, np.zeros(0)
+
+    def stand_in(self, positive: bool) -> Prior | None:
+        """A smooth prior like this one, for locating the posterior. With None, one is fitted to its draws."""
+        return None
+
+    def latent(self, name: str, theta: Array, positive: bool, extras: Mapping[str, Array]) -> dict[str, Array]:
+        """The variables from which `to_pymc` builds the parameter, given draws of it and of its `extras`."""
+        return {}
 
     def arguments(self) -> dict[str, Any]:
         """The constructor arguments that rebuild this prior."""
@@ -61,74 +132,12 @@ class Prior(ABC):
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-class Form(NamedTuple):
-    """A log-density in `theta`. With v = exp(theta), each value covered adds
-
-        linear x theta - rate x v - ((theta - centre) x precision)^2 / 2 - ((v - v_centre) x v_precision)^2 / 2
-
-    and together they add total x log(sum of v) + constant. As one formula serves every smooth prior, NUTS needs
-    no new compilation when a prior changes.
-    """
-
-    constant: float
-    linear: Any = 0.0
-    rate: float = 0.0
-    centre: float = 0.0
-    precision: float = 0.0
-    v_centre: float = 0.0
-    v_precision: float = 0.0
-    total: float = 0.0
+def _into_range(support: Support, kind: type[Support], x: Any, lower: Any, upper: Any) -> Any:
+    return support.unconstrained(kind(lower, upper).natural(x))
 
 
-@dataclass(frozen=True, repr=False)
-class SmoothPrior(Prior):
-    """A prior whose density is a `Form`."""
-
-    @abstractmethod
-    def form(self, positive: bool) -> Form: ...
-
-    def stand_in(self, positive: bool) -> SmoothPrior:
-        return self
-
-    def log_density(self, theta: Array, positive: bool) -> Array:
-        f = self.form(positive)
-        each = f.linear * theta - ((theta - f.centre) * f.precision) ** 2 / 2
-        if f.rate or f.v_precision:
-            v = np.exp(theta)
-            each -= f.rate * v if f.rate else ((v - f.v_centre) * f.v_precision) ** 2 / 2
-        joint = f.total * np.logaddexp.reduce(theta, axis=-1) if f.total else 0
-        return np.asarray(each @ np.ones(theta.shape[-1]) + joint + f.constant)
-
-    def derivatives(self, theta: Array, positive: bool) -> tuple[Array, Array]:
-        """The gradient and the Hessian."""
-        f = self.form(positive)
-        v = np.exp(theta) if f.rate or f.v_precision else np.zeros_like(theta)
-        share = np.exp(theta - np.logaddexp.reduce(theta, axis=-1, keepdims=True))
-        z, common = v * f.v_precision, f.total * share - f.rate * v
-        slope = common + f.linear - (theta - f.centre) * f.precision**2 - z * (z - f.v_centre * f.v_precision)
-        curve = common - f.precision**2 - z * (2 * z - f.v_centre * f.v_precision)
-        return slope, curve[..., None] * np.eye(theta.shape[-1]) - f.total * share[..., None] * share[..., None, :]
-
-
-@dataclass(frozen=True, repr=False)
-class GraphPrior(Prior):
-    """A prior that NUTS samples in coordinates of its own, through a PyTensor graph."""
-
-    @abstractmethod
-    def coordinates(self, theta: Array, positive: bool) -> tuple[Array, Array]:
-        """A start for the coordinates near `theta`, and their rough spread. Any beyond `theta`'s number come last."""
-
-    @abstractmethod
-    def hyperparameters(self) -> list[float]:
-        """The numbers that `graph` takes."""
-
-    @abstractmethod
-    def graph(self, x: Any, hyper: Any, positive: bool) -> tuple[Any, Any]:
-        """`theta`, and the log-density up to a constant, from the coordinates `x`."""
-
-    def structure(self) -> tuple[Any, ...]:
-        """Priors of equal structure share one compiled `graph`."""
-        return (type(self),)
+def _out_of_range(support: Support, kind: type[Support], u: Any, lower: Any, upper: Any) -> Any:
+    return kind(lower, upper).unconstrained(support.natural(u))
 
 
 def log_gamma_draws(rng: np.random.Generator, shape: Any, size: Any) -> Array:

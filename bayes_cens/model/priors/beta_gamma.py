@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -11,12 +12,16 @@ import numpy as np
 from scipy.special import gammaln
 
 from ..._util.arguments import Array, Seed, generator, number
-from ...errors import InputError
-from .base import Form, SmoothPrior, log_gamma_draws
+from ...errors import InputError, listed
+from ...lifetimes import Support
+from ..factors import Factor
+from . import released
+from .base import Prior, log_gamma_draws
+from .traced import TracedPrior
 
 
 @dataclass(frozen=True, repr=False, init=False)
-class BetaGamma(SmoothPrior):
+class BetaGamma(TracedPrior):
     """Joint prior for a parameter in every group: the total is Gamma(a0, b0), and the shares Dirichlet(a, b, ...).
 
     Give one weight for each group, in the order of `data.groups`. The values correlate positively when `a0`
@@ -78,10 +83,15 @@ class BetaGamma(SmoothPrior):
         share = np.exp(theta - log_total[..., None])
         return {f"{name}_total": np.exp(log_total), f"{name}_share": share[..., 0] if len(self.weights) == 2 else share}
 
-    def form(self, positive: bool) -> Form:
-        weights = np.array(self.weights)
-        constant = self.a0 * math.log(self.b0) - gammaln(self.a0) + gammaln(weights.sum()) - gammaln(weights).sum()
-        return Form(constant, weights, self.b0, total=self.a0 - weights.sum())
+    form, stand_in = released.beta_gamma_form, released.itself
+
+    def completed(self, names: Sequence[str], default: Prior | None) -> Prior:
+        if len(self.weights) != len(names):
+            raise InputError(f"{self} has {len(self.weights)} weights, but needs one for each of {listed(names)}.")
+        return self
+
+    def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
+        return [Factor.of(_log_density, list(positions), (self.a0, self.b0, *self.weights), (len(self.weights),))]
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
         parts = log_gamma_draws(rng, np.array(self.weights), shape)
@@ -93,3 +103,20 @@ class BetaGamma(SmoothPrior):
 
     def __repr__(self) -> str:
         return f"BetaGamma({', '.join(f'{value:.6g}' for value in (self.a0, self.b0, *self.weights))})"
+
+
+def _log_density(n_groups: int, *arguments: Any) -> Any:
+    """Of the values' logs: a gamma density for the total's log, and a Dirichlet one for the shares' log odds."""
+    logs, (a0, b0, *weights) = arguments[:n_groups], arguments[n_groups:]
+    log_total = _pairwise(np.logaddexp, logs)
+    gamma = a0 * np.log(b0) - gammaln(a0) + a0 * log_total - b0 * np.exp(log_total)
+    concentration = _pairwise(operator.add, weights)
+    log_beta = _pairwise(operator.add, list(map(gammaln, weights))) - gammaln(concentration)
+    weighted_logs = _pairwise(operator.add, list(map(operator.mul, weights, logs)))
+    return gamma + weighted_logs - concentration * log_total - log_beta
+
+
+def _pairwise(combine: Callable[[Any, Any], Any], terms: Sequence[Any]) -> Any:
+    """Combined in halves, which keeps a graph shallow however many the terms are."""
+    half = len(terms) // 2
+    return combine(_pairwise(combine, terms[:half]), _pairwise(combine, terms[half:])) if half else terms[0]

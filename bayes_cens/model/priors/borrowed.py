@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from abc import abstractmethod
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy.special import logit, ndtr
+from scipy.special import ndtr
 
 from ..._util.arguments import Array
 from ...errors import InputError
-from .base import GraphPrior, SmoothPrior
+from ...lifetimes import Support
+from .base import Prior
 from .scalar import LogNormal, Normal
 
 
 @dataclass(frozen=True, repr=False)
-class BorrowedPrior(GraphPrior):
+class BorrowedPrior(Prior):
     """A continuous distribution for one parameter, which may be bounded on either side."""
 
     truncate_with: ClassVar[str]
@@ -45,19 +47,18 @@ class BorrowedPrior(GraphPrior):
     def _in_pymc(self, numbers: list[Any]) -> Any:
         """The PyMC distribution, with these expressions in place of its `numbers`."""
 
+    @abstractmethod
+    def structure(self) -> tuple[Any, ...]:
+        """What decides that distribution, apart from the `numbers`."""
+
     def check_support(self, key: str, positive: bool) -> None:
         if positive and self.support[0] < 0:
             raise InputError(
                 f"{key} is positive, but {self} allows negative values. Wrap it in {self.truncate_with}(..., lower=0)."
             )
 
-    def bounded(self, positive: bool) -> bool:
-        """Whether it rules out values that the parameter could otherwise take."""
-        return self.support != (0 if positive else -np.inf, np.inf)
-
-    @property
-    def _finite_ends(self) -> tuple[bool, bool]:
-        return bool(np.isfinite(self.support[0])), bool(np.isfinite(self.support[1]))
+    def range(self, positive: bool) -> Support:
+        return Support.of(*self.support)
 
     def log_density(self, theta: Array, positive: bool) -> Array:
         with np.errstate(all="ignore"):
@@ -69,37 +70,14 @@ class BorrowedPrior(GraphPrior):
         values = self._draws(rng, shape[0] * shape[1]).reshape(shape)
         return np.log(values) if positive else values
 
-    def stand_in(self, positive: bool) -> SmoothPrior:
+    def stand_in(self, positive: bool) -> Prior:
         low, high = self._quantiles(ndtr(-1), ndtr(1))
         return (LogNormal if positive else Normal).from_interval(low, high, 2 * ndtr(1) - 1)
 
-    def start(self, name: str, theta: Array, positive: bool) -> tuple[Array, dict[str, Array]]:
-        value = self._inside(theta, positive)
-        return np.log(value) if positive else value, {}
+    def _compiles_as(self) -> tuple[Hashable, list[float]]:
+        return self.structure(), self.numbers
 
-    def _inside(self, theta: Array, positive: bool) -> Array:
-        """The natural value, moved off the ends of the support."""
-        return np.clip(np.exp(theta) if positive else theta, *self._quantiles(0.01, 0.99))
-
-    def hyperparameters(self) -> list[float]:
-        return [*np.nan_to_num(self.support).tolist(), *self.numbers]
-
-    def coordinates(self, theta: Array, positive: bool) -> tuple[Array, Array]:
-        (low, high), ends, value = self.support, self._finite_ends, self._inside(theta, positive)
-        if not any(ends):
-            return value, 0.2 * np.diff(self._quantiles(0.25, 0.75))
-        x = logit((value - low) / (high - low)) if all(ends) else np.log(value - low if ends[0] else high - value)
-        return x, np.full(1, 0.3)
-
-    def graph(self, x: Any, hyper: Any, positive: bool) -> tuple[Any, Any]:
+    def _pymc_logp(self, values: Any, numbers: list[Any], positive: bool) -> Any:
         import pymc as pm
-        import pytensor.tensor as pt
 
-        low, high, *numbers = (hyper[i] for i in range(2 + len(self.numbers)))
-        value, jacobian = {
-            (False, False): (x, 0),
-            (True, False): (low + pt.exp(x), x),
-            (False, True): (high - pt.exp(x), x),
-            (True, True): (low + (high - low) * pt.sigmoid(x), -pt.softplus(x) - pt.softplus(-x)),
-        }[self._finite_ends]
-        return pt.log(value) if positive else value, (pm.logp(self._in_pymc(numbers), value) + jacobian).sum()
+        return pm.logp(self._in_pymc(numbers), values)

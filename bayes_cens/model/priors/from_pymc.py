@@ -119,7 +119,7 @@ class PymcPrior(BorrowedPrior):
         return stock_distribution(self.stock, numbers) if self.stock else self.dist
 
     def structure(self) -> tuple[Any, ...]:
-        return (type(self), self.stock, *self._finite_ends) if self.stock else (self.dist,)
+        return (type(self), self.stock) if self.stock else (self.dist,)
 
     def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> Any:
         model, dims = pm.modelcontext(None), kwargs.pop("dims", None)

@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..._util.arguments import Array, number
 from ...errors import EngineError, InputError
-from .base import GraphPrior, SmoothPrior
-from .scalar import LogNormal, Normal
+from ...lifetimes import POSITIVE, Support
+from ..factors import Change, Factor
+from .base import Prior
+from .conversion import Classes, converted
+from .released import PooledMethods
+from .scalar import Gamma, LogNormal, Normal
+
+_SCALAR: Classes = {"Gamma": Gamma, "LogNormal": LogNormal, "Normal": Normal}
+_SD_PER_MAD = 1.5  # of a normal sample
+_LEAST_START = 0.3  # of the spread, as a share of its prior's scale
 
 
 @dataclass(frozen=True, repr=False)
-class Pooled(GraphPrior):
+class Pooled(Prior, PooledMethods):
     """Each group's value is drawn around a common centre, so groups with few failures borrow from the rest.
 
     On the log scale (the plain scale for a real parameter), value = centre + spread x a standard normal.
-    The posterior gains `<name>_centre` and `<name>_spread`. NUTS samples it in this non-centred form.
+    The posterior gains `<name>_centre` and `<name>_spread`. Every engine samples it in this non-centred form.
 
     Parameters
     ----------
@@ -35,9 +43,7 @@ class Pooled(GraphPrior):
     spread: float = 1.0
 
     def __post_init__(self) -> None:
-        from .text import as_prior
-
-        centre = None if self.centre is None else as_prior(self.centre)
+        centre = None if self.centre is None else converted(self.centre, _SCALAR)
         if not isinstance(centre, LogNormal | Normal | None):
             raise InputError(f"Pooled's centre must be a LogNormal or Normal prior, not {centre}.")
         self._settle(centre=centre, spread=number("Pooled's spread", self.spread, positive=True))
@@ -53,6 +59,24 @@ class Pooled(GraphPrior):
             raise InputError("Outside a bayes_cens model, Pooled needs centre=.")
         return self.centre
 
+    def completed(self, names: Sequence[str], default: Prior | None) -> Prior:
+        return replace(self, centre=self.centre or default)  # type: ignore[arg-type]
+
+    def extras(self, name: str, support: Support) -> dict[str, tuple[Prior, Support]]:
+        return {f"{name}_centre": (self.top, support), f"{name}_spread": (Normal(0, self.spread), POSITIVE)}
+
+    def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
+        return [Factor.of(_around_centre, _by_group(positions), ())]
+
+    def changes(self, positions: Sequence[int], support: Support) -> list[Change]:
+        return [Change.of(_from_offset, _to_offset, _by_group(positions), widest=1.0)]
+
+    def start(self, theta: Array, sd: Array, support: Support) -> tuple[Array, Array]:
+        centre = np.median(theta)
+        spread = max(_SD_PER_MAD * np.median(np.abs(theta - centre)), _LEAST_START * self.spread)
+        shrunk = centre + (theta - centre) * spread**2 / (spread**2 + sd**2)
+        return np.array([*shrunk, centre, np.log(spread)]), np.array([spread, 1.0]) / np.sqrt(len(theta))
+
     def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> Any:
         import pymc as pm
 
@@ -61,42 +85,34 @@ class Pooled(GraphPrior):
         value = centre * pm.math.exp(shift) if isinstance(self.top, LogNormal) else centre + shift
         return pm.Deterministic(name, value, dims=kwargs.get("dims"))
 
-    def start(self, name: str, theta: Array, positive: bool) -> tuple[Array, dict[str, Array]]:
-        x = self.coordinates(theta, positive)[0]
-        offsets, centre, spread = x[:-2], x[-2], np.exp(x[-1])
-        own = {f"{name}_centre": np.exp(centre) if positive else centre, f"{name}_spread": spread}
-        return centre + spread * offsets, own
-
     def latent(self, name: str, theta: Array, positive: bool, extras: Mapping[str, Array]) -> dict[str, Array]:
         centre, spread = extras[f"{name}_centre"][..., None], extras[f"{name}_spread"][..., None]
         return {f"{name}_offset": (theta - (np.log(centre) if positive else centre)) / spread}
 
     def log_density(self, theta: Array, positive: bool) -> Array:
-        raise EngineError("A Pooled prior has parameters of its own, which only method='nuts' samples.")
-
-    def hyperprior_density(self, centre: Array, spread: Array) -> tuple[Array, Array]:
-        """Log-densities of the centre and of the spread."""
-        return self.top.logpdf(centre), Normal(0, self.spread).logpdf(spread) + np.log(2)
+        raise EngineError("A Pooled prior has a density only together with its centre and spread.")
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
         spread = np.abs(rng.normal(0, self.spread, (shape[0], 1)))
         return self.top.sample(rng, (shape[0], 1), positive) + spread * rng.standard_normal(shape)
 
-    def stand_in(self, positive: bool) -> SmoothPrior:
+    def stand_in(self, positive: bool) -> Prior:
         return type(self.top)(self.top.mu, float(np.hypot(self.top.sigma, self.spread)))
 
-    def hyperparameters(self) -> list[float]:
-        return [self.top.mu, self.top.sigma, self.spread]
 
-    def coordinates(self, theta: Array, positive: bool) -> tuple[Array, Array]:
-        centre = np.median(theta)
-        spread = np.clip(np.median(np.abs(theta - centre)), 0.3 * self.spread, 2 * self.spread)
-        start = np.array([*np.clip((theta - centre) / spread, -2, 2), centre, np.log(spread)])
-        return start, np.array([*np.full(len(theta), 0.3), 0.2 * spread, 0.3])
+def _by_group(positions: Sequence[int]) -> list[list[int]]:
+    """Each group's position, with the centre's and the spread's."""
+    *groups, centre, spread = positions
+    return [[group, centre, spread] for group in groups]
 
-    def graph(self, x: Any, hyper: Any, positive: bool) -> tuple[Any, Any]:
-        import pytensor.tensor as pt
 
-        centre, spread, offsets = x[-2], pt.exp(x[-1]), x[:-2]
-        squares = ((centre - hyper[0]) / hyper[1]) ** 2 + (spread / hyper[2]) ** 2 + (offsets**2).sum()
-        return centre + spread * offsets, x[-1] - squares / 2
+def _around_centre(value: Any, centre: Any, log_spread: Any) -> Any:
+    return Normal.formula(value, centre, np.exp(log_spread))
+
+
+def _from_offset(offset: Any, centre: Any, log_spread: Any) -> Any:
+    return centre + np.exp(log_spread) * offset
+
+
+def _to_offset(value: Any, centre: Any, log_spread: Any) -> Any:
+    return (value - centre) / np.exp(log_spread)

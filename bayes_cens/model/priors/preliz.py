@@ -71,7 +71,7 @@ class PrelizPrior(BorrowedPrior):
         return getattr(pm, type(self.dist).__name__).dist(**dict(zip(self.dist.params_dict, numbers, strict=True)))
 
     def structure(self) -> tuple[Any, ...]:
-        return (repr(self),) if self.nested else (type(self.dist), *self.dist.params_dict, *self._finite_ends)
+        return (repr(self),) if self.nested else (type(self.dist), *self.dist.params_dict)
 
     def __repr__(self) -> str:
         def describe(dist: Any) -> str:

@@ -1,37 +1,32 @@
-"""Priors for a single parameter."""
+"""The built-in priors for a single parameter."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
 
-from ..._util.arguments import Array, Seed, generator, number, probability
+from ..._util.arguments import Array, number, probability
 from ...errors import InputError
-from .base import Form, SmoothPrior, log_gamma_draws
+from ...lifetimes import POSITIVE, REAL, Support
+from ..factors import Factor
+from . import released
+from .base import Prior, log_gamma_draws
+from .traced import FormulaPrior, unconstrained
 
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
 
 @dataclass(frozen=True, repr=False)
-class ScalarPrior(SmoothPrior):
-    _positive: ClassVar[bool] = True
+class StockPrior(FormulaPrior):
+    """A prior that PyMC has under the same name, with the same arguments."""
 
-    def logpdf(self, x: Any) -> Array:
-        """The log-density at `x`."""
-        x = np.asarray(x, float)
-        if not self._positive:
-            return self.log_density(x[..., None], False)
-        with np.errstate(all="ignore"):
-            return np.where(x <= 0, -np.inf, self.log_density(np.log(x)[..., None], True) - np.log(x))[()]
-
-    def draw(self, size: int, seed: Seed = None) -> Array:
-        """Random values."""
-        theta = self.sample(generator(seed), (size, 1), self._positive)[:, 0]
-        return np.exp(theta) if self._positive else theta
+    stand_in = released.itself
+    check_support = Prior.check_support  # a positive prior on a real parameter is more likely a slip than meant
 
     def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> Any:
         return self.variable(name, *self.arguments().values(), positive=positive, **kwargs)
@@ -52,7 +47,7 @@ def _interval(lower: float, upper: float, prob: float, positive: bool) -> tuple[
 
 
 @dataclass(frozen=True, repr=False)
-class Gamma(ScalarPrior):
+class Gamma(StockPrior):
     """Gamma prior with this `shape` and `rate`; its mean is shape / rate.
 
     >>> Gamma.from_mean_sd(2, 1)
@@ -88,15 +83,22 @@ class Gamma(ScalarPrior):
             raise InputError(f"No gamma prior fits ({lower:g}, {upper:g}). Use LogNormal.from_interval.") from None
         return cls(shape, float(special.gammaincinv(shape, 1 - tail)) / upper)
 
-    def form(self, positive: bool) -> Form:
-        return Form(self.shape * math.log(self.rate) - math.lgamma(self.shape), self.shape, self.rate)
+    form = released.gamma_form
+
+    @staticmethod
+    def formula(value: Any, shape: Any, rate: Any) -> Any:
+        return shape * np.log(rate) - special.gammaln(shape) + (shape - 1) * np.log(value) - rate * value
+
+    def quantile(self, p: Any) -> Any:
+        return special.gammaincinv(self.shape, p) / self.rate
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
         return log_gamma_draws(rng, self.shape, shape) - math.log(self.rate)
 
 
 @dataclass(frozen=True, repr=False)
-class _Gaussian(ScalarPrior):
+class _Gaussian(StockPrior):
+    _positive: ClassVar[bool] = True
     mu: float
     sigma: float
 
@@ -111,8 +113,10 @@ class _Gaussian(ScalarPrior):
         low, high = (math.log(lower), math.log(upper)) if cls._positive else (lower, upper)
         return cls((low + high) / 2, (low - high) / 2 / float(special.ndtri(tail) or -1e-300))
 
-    def form(self, positive: bool) -> Form:
-        return Form(-math.log(self.sigma) - _LOG_ROOT_2PI, centre=self.mu, precision=1 / self.sigma)
+    form = released.gaussian_form
+
+    def quantile(self, p: Any) -> Any:
+        return self.support.natural(self.mu + self.sigma * special.ndtri(p))
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
         return rng.normal(self.mu, self.sigma, shape)
@@ -124,6 +128,10 @@ class LogNormal(_Gaussian):
     >>> LogNormal.from_interval(0.5, 2)
     LogNormal(mu=0, sigma=0.421404)
     """
+
+    @staticmethod
+    def formula(value: Any, mu: Any, sigma: Any) -> Any:
+        return Normal.formula(np.log(value), mu, sigma) - np.log(value)
 
     @classmethod
     def from_mean_sd(cls, mean: float, sd: float) -> Self:
@@ -138,6 +146,14 @@ class Normal(_Gaussian):
 
     _positive: ClassVar[bool] = False
 
+    @property
+    def support(self) -> Support:
+        return REAL
+
+    @staticmethod
+    def formula(value: Any, mu: Any, sigma: Any) -> Any:
+        return -0.5 * ((value - mu) / sigma) ** 2 - (np.log(sigma) + _LOG_ROOT_2PI)
+
     @classmethod
     def from_mean_sd(cls, mean: float, sd: float) -> Self:
         """The prior with this mean and standard deviation, before any truncation."""
@@ -149,10 +165,12 @@ class Normal(_Gaussian):
                 f"{key} is positive, but {self} lies almost wholly below 0. For a prior on its log, use LogNormal."
             )
 
-    def form(self, positive: bool) -> Form:
-        plain = super().form(positive)
-        truncated = plain.constant - float(special.log_ndtr(self.mu / self.sigma))
-        return Form(truncated, linear=1.0, v_centre=self.mu, v_precision=1 / self.sigma) if positive else plain
+    def range(self, positive: bool) -> Support:
+        return POSITIVE if positive else REAL
+
+    def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
+        formula = _truncated_normal if support == POSITIVE else self.formula
+        return [Factor.of(unconstrained, np.reshape(positions, (-1, 1)), (self.mu, self.sigma), (formula, support))]
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
         if not positive:
@@ -165,3 +183,49 @@ class Normal(_Gaussian):
         import pymc as pm
 
         return pm.TruncatedNormal(name, *hyper, lower=0, **kwargs) if positive else pm.Normal(name, *hyper, **kwargs)
+
+
+def _truncated_normal(value: Any, mu: Any, sigma: Any) -> Any:
+    return Normal.formula(value, mu, sigma) - special.log_ndtr(mu / sigma)
+
+
+@dataclass(frozen=True, repr=False)
+class LogitNormal(FormulaPrior):
+    """Prior for a bounded parameter: the logit of its share of the way from `lower` to `upper` is normal.
+
+    >>> float(LogitNormal(0, 1.5).quantile(0.5))
+    0.5
+    """
+
+    mu: float
+    sigma: float
+    lower: float = 0.0
+    upper: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._settle(**{k: number(f"LogitNormal's {k}", v, positive=k == "sigma") for k, v in self.arguments().items()})
+        Support.of(self.lower, self.upper)
+
+    @property
+    def support(self) -> Support:
+        return Support.of(self.lower, self.upper)
+
+    @staticmethod
+    def formula(value: Any, mu: Any, sigma: Any, lower: Any, upper: Any) -> Any:
+        below, above = np.log(value - lower), np.log(upper - value)
+        return Normal.formula(below - above, mu, sigma) + np.log(upper - lower) - below - above
+
+    def quantile(self, p: Any) -> Any:
+        return self.support.natural(self.mu + self.sigma * special.ndtri(p))
+
+    def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
+        if support == self.support:  # going through the value would round a large logit to the bound
+            return Normal(self.mu, self.sigma).factors(positions, REAL)
+        return super().factors(positions, support)
+
+
+def gaussian(support: Support, mu: float, sigma: float) -> FormulaPrior:
+    """The prior under which a parameter's unconstrained value is normal."""
+    if support in (REAL, POSITIVE):
+        return LogNormal(mu, sigma) if support == POSITIVE else Normal(mu, sigma)
+    return LogitNormal(mu, sigma, support.lower, support.upper)

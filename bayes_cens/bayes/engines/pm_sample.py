@@ -5,17 +5,16 @@ from __future__ import annotations
 from importlib.util import find_spec
 from typing import Any
 
-import numpy as np
-import pymc as pm
-
-from ..._util.arguments import choice
+from ..._util.arguments import Array, choice
 from ...errors import EngineError, InputError, listed
+from ...model.log_posterior import LogPosterior
 from ...model.problem import Problem
 from .. import idata, traces
-from ..density import Density, chain_start
-from ..engines.nuts import checked_run, target_accepts
+from ..geometry.chain_start import chain_start
+from ..geometry.reparametrisation import Reparametrisation
 from ..sample import Sample
-from .native import build
+from .engine import Engine
+from .nuts import checked_size, target_accepts
 
 # For each sampler, how to keep it at our start. Its jitter of up to 1 is vast for a coefficient of a large covariate.
 _NO_JITTER: dict[str, dict[str, Any]] = {
@@ -26,9 +25,9 @@ _NO_JITTER: dict[str, dict[str, Any]] = {
 _OURS = ("model", "random_seed", "progressbar", "return_inferencedata", "var_names", "step", "trace")
 
 
-def sample(
+def run(
     problem: Problem,
-    density: Density,
+    posterior: LogPosterior,
     seed: int,
     progress: bool | None,
     *,
@@ -40,19 +39,24 @@ def sample(
     target_accept: float | None = None,
     **passed_on: Any,
 ) -> Sample:
-    sampler, prior, layout = choice("nuts_sampler", nuts_sampler, tuple(_NO_JITTER)), density.prior, density.layout
-    run = checked_run(density, draws, tune, chains, cores)
+    import pymc as pm
+
+    from ..pymc.native import build
+
+    sampler = choice("nuts_sampler", nuts_sampler, tuple(_NO_JITTER))
+    size = checked_size(posterior, draws, tune, chains, cores)
     if taken := [name for name in passed_on if name in _OURS]:
         raise InputError(f"fit_bayes sets {listed(taken)} itself. For full control, call pm.sample on bc.to_pymc(...).")
     if sampler == "numpyro" and not find_spec("numpyro"):
         raise EngineError("nuts_sampler='numpyro' needs NumPyro: pip install 'bayes-cens[numpyro]'.")
-    start, model = chain_start(problem, density, "em"), build(problem, prior)
-    accept = target_accepts(prior, target_accept)[0]
-    defaults = {"nuts": {"target_accept": accept}, "initvals": _initial_values(density, start.theta, model)}
+    space, model = Reparametrisation.of(posterior), build(problem, posterior.prior)
+    start, accept = chain_start(problem, space, "em"), target_accepts(posterior, target_accept)[0]
+    first = space.over_points(start.estimate).centre
+    defaults = {"nuts": {"target_accept": accept}, "initvals": _initial_values(posterior, first, model)}
     settings = _merged(_merged(defaults, _NO_JITTER[sampler]), passed_on)
     try:
         trace = pm.sample(
-            **run,
+            **size,
             random_seed=seed % 2**63,
             nuts_sampler=sampler,
             model=model,
@@ -66,17 +70,15 @@ def sample(
     if trace["posterior"].sizes["chain"] * trace["posterior"].sizes["draw"] < chains * draws:
         raise KeyboardInterrupt  # the samplers swallow the interrupt and return what they have
     info = start.info() | {
-        "tune": run["tune"],
+        "tune": size["tune"],
         "target_accept": settings["nuts"]["target_accept"],
         "title": f"NUTS by pm.sample ({sampler})",
     }
-    return traces.read(layout, prior, trace, info)
+    return traces.read(posterior, trace, info)
 
 
-def _initial_values(density: Density, theta: Any, model: Any) -> dict[str, Any]:
-    theta, extras = density.prior.start(theta)
-    as_draws = {name: np.reshape(value, (1, 1)) for name, value in extras.items()}
-    named = idata.pymc_variables(density.layout, density.prior, theta[None, None], as_draws)[0]
+def _initial_values(posterior: LogPosterior, point: Array, model: Any) -> dict[str, Any]:
+    named = idata.pymc_variables(posterior.layout, posterior.prior, *posterior.prior.split(point[None, None]))[0]
     return {rv.name: named[rv.name][1][0, 0] for rv in model.free_RVs}
 
 
@@ -84,3 +86,8 @@ def _merged(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
     """The second's settings over the first's, also within dicts such as `nuts`."""
     both = [key for key in second if isinstance(first.get(key), dict) and isinstance(second[key], dict)]
     return first | second | {key: first[key] | second[key] for key in both}
+
+
+ENGINE = Engine(
+    "nuts", run, {"nuts (pm.sample)": {"nuts_sampler": "nutpie"}}, chosen_by="nuts_sampler", in_studies={"cores": 1}
+)

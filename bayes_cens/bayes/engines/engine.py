@@ -1,0 +1,50 @@
+"""What the rest of the library needs to know of an engine."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...errors import InputError, unknown
+from ..sample import Sample
+
+
+def describe_chains(sample: Sample, seed: int, title: str = "NUTS") -> str:
+    (chains, draws, _), info = sample.theta.shape, sample.info
+    start = f", seed {seed}, started from {info['start_note']}" if "start" in info else ""
+    return f"{info.get('title', title)}: {chains} chains of {draws:,} draws{start}"
+
+
+@dataclass(frozen=True)
+class Engine:
+    """A way to draw from any `LogPosterior`, or to refuse it with an `EngineError` that names another.
+
+    Attributes
+    ----------
+    run
+        `(problem, posterior, seed, progress, **options) -> Sample`, whose draws are whole points. Its keyword-only
+        arguments are the options.
+    compared_as
+        The options that `compare_methods` runs it with, by the label of their rows.
+    chosen_by
+        An option that selects this engine over the plain one of its `method`.
+    tests_per_task, in_studies
+        How many fits make about half a second of a study's work, and the options that it adds to each.
+    """
+
+    method: str
+    run: Callable[..., Sample]
+    compared_as: Mapping[str, dict[str, Any]]
+    describe: Callable[[Sample, int], str] = describe_chains
+    chosen_by: str | None = None
+    tests_per_task: int = 4
+    in_studies: dict[str, Any] = field(default_factory=dict)
+
+    def check(self, options: Mapping[str, Any]) -> None:
+        parameters = inspect.signature(self.run).parameters.values()
+        valid = [p.name for p in parameters if p.kind is p.KEYWORD_ONLY]
+        passes_on = any(p.kind is p.VAR_KEYWORD for p in parameters)
+        if not passes_on and (stray := [name for name in options if name not in valid]):
+            raise InputError(unknown(f"option of method={self.method!r}:", stray[0], valid))

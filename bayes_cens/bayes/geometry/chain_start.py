@@ -1,0 +1,44 @@
+"""Where Markov chains begin."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...classical.fit import estimate
+from ...errors import NoMaximumError
+from ...model.problem import Problem
+from .modes import Laplace, tamed
+from .reparametrisation import Reparametrisation
+
+_EM_ROWS = 20_000  # past this many censored rows, Newton's method finds the same start much sooner
+_RULED_OUT = 200  # so far below the mode in log-density, and 2 more for each parameter, is no place to start
+
+
+class ChainStart(NamedTuple):
+    estimate: Laplace  # of theta
+    source: str  # "EM", "MLE" or "mode"
+    note: str
+
+    def info(self) -> dict[str, Any]:
+        """As a `Sample` records it."""
+        return {"start": self.estimate.centre.tolist(), "start_source": self.source, "start_note": self.note}
+
+
+def chain_start(problem: Problem, space: Reparametrisation, method: str) -> ChainStart:
+    """The maximum-likelihood estimate by `method`; or, where that will not do, the posterior mode."""
+    mode = space.modes[0]
+    if np.count_nonzero(~problem.rows.exact) > _EM_ROWS:
+        method = "newton"
+    try:
+        fit = estimate(problem, method)
+    except NoMaximumError as error:
+        return ChainStart(mode, "mode", f"the posterior mode, as no MLE exists ({error.reason})")
+    if not fit.converged:
+        return ChainStart(mode, "mode", "the posterior mode, as the search for an MLE did not converge")
+    at_fit, at_mode = space.posterior.smoothed()(np.array([fit.theta, mode.centre]))
+    if not at_fit > at_mode - _RULED_OUT - 2 * len(fit.theta):
+        return ChainStart(mode, "mode", "the posterior mode, as the priors all but rule out the MLE")
+    source, note = ("EM", "the EM estimate") if method == "em" else ("MLE", "the MLE")
+    return ChainStart(Laplace(fit.theta, tamed(fit._cov[0], problem.layout.scale)), source, note)

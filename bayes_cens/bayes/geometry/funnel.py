@@ -1,0 +1,65 @@
+"""A change of variable that makes a posterior from few failures easier to sample.
+
+Such data fix w = shape x log(scale / t), at the last time t seen, far better than they fix either parameter. In
+`theta` that is a bent funnel. Samplers therefore replace the log scale by asinh(w), which is straight where the
+data rule and, through the asinh, stays narrow where only the prior does.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from ...classical.starts import Sketch
+from ...lifetimes import Lifetime
+from ...model.factors import Change
+from ...model.log_posterior import LogPosterior
+from .modes import Laplace
+
+_FLOOR = 0.05  # added to the shape, so that a tiny shape makes no funnel of its own
+_EARLY = 0.01  # a test that ends below this cumulative hazard has seen only the lower tail
+_VAGUE_SHAPE = 0.25  # the sd of its log
+
+
+def straightening(positions: Any, signs: Any, origins: Any) -> Change:
+    """For rows of the scale's position and the shape's. `origins` are the log scales at which w is 0."""
+    return Change.of(_log_scale, _asinh_w, positions, (signs, origins))
+
+
+def _log_scale(x: Any, log_shape: Any, sign: Any, origin: Any) -> Any:
+    return origin + (np.exp(x) - np.exp(-x)) / (2 * (_FLOOR + np.exp(sign * log_shape)))
+
+
+def _asinh_w(log_scale: Any, log_shape: Any, sign: Any, origin: Any) -> Any:
+    return np.arcsinh((log_scale - origin) * (_FLOOR + np.exp(sign * log_shape)))
+
+
+def funnel_changes(posterior: LogPosterior, mode: Laplace, taken: Collection[int]) -> list[Change]:
+    """For the groups that have such a funnel, leaving alone the positions that are `taken` by other changes."""
+    layout, lifetime = posterior.layout, posterior.layout.lifetime
+    spike, timed = lifetime.boundaries.spike, np.flatnonzero(lifetime.time_power)
+    if not spike or len(lifetime.parameters) != 2 or len(timed) != 1 or layout.design:
+        return []
+    sketch = Sketch.of(posterior.rows, layout.n_groups)
+    positions, origins = [], []
+    for k, (scale, shape) in enumerate(layout.predictor.index[:, [timed[0], 1 - timed[0]]]):
+        last = sketch.latest_alive[0, k] or sketch.earliest_dead[0, k]
+        if not layout.predictor.free[k].all() or scale in taken or shape in taken or not 0 < last < np.inf:
+            continue
+        if layout.n_groups > 1 and layout.owners[scale][1] is None:  # a shared scale has no one last time
+            continue
+        hazard = -lifetime.value("right", np.log(last), layout.predictor.at(mode.centre, k))
+        ends_early = hazard < _EARLY and sketch.failures[0, k] > 0
+        # Where both parameters set the spread, as in the gamma, w matters only in the lower tail.
+        if ends_early or (len(spike) == 1 and mode.cov[shape, shape] > _VAGUE_SHAPE**2):
+            positions.append([scale, shape])
+            origins.append(lifetime.time_power[timed[0]] * np.log(last))
+    return [straightening(positions, _steepening(lifetime), np.array(origins))] if positions else []
+
+
+def _steepening(lifetime: Lifetime) -> float:
+    """1 if raising the unit-free parameter makes the lower tail steeper, as a shape does; -1 if it is a spread."""
+    u = [np.zeros(2) if power else np.array([0.0, 1.0]) for power in lifetime.time_power]
+    return float(np.sign(-np.diff(lifetime.value("left", np.float64(-5), u))[0]))

@@ -1,0 +1,71 @@
+"""The coordinates x that samplers move in. They are the point itself, except where a `Change` says otherwise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...model.factors import Change
+from ...model.log_posterior import LogPosterior
+from .funnel import funnel_changes
+from .modes import Laplace, find_modes
+
+
+@dataclass(frozen=True, eq=False)
+class Reparametrisation:
+    """A posterior in the coordinates that its priors and its shape call for."""
+
+    posterior: LogPosterior
+    modes: list[Laplace]  # in theta
+    changes: list[Change]
+
+    @classmethod
+    def of(cls, posterior: LogPosterior) -> Reparametrisation:
+        modes, changes = find_modes(posterior), posterior.prior.changes
+        taken = {int(i) for change in changes for i in change.forward.positions.flat}
+        return cls(posterior, modes, [*changes, *funnel_changes(posterior, modes[0], taken)])
+
+    def points(self, x: Array) -> Array:
+        points = x.copy() if self.changes else x
+        for change in self.changes:
+            points[..., change.changed] = change.forward.outputs(x)[0]
+        return points
+
+    def coordinates(self, points: Array) -> Array:
+        x = points.copy()
+        with np.errstate(all="ignore"):
+            for change in self.changes:
+                x[..., change.changed] = change.inverse(points)
+        return x
+
+    def log_density(self, x: Array) -> Array:
+        """With the Jacobian. It is -inf where it cannot be computed."""
+        with np.errstate(invalid="ignore"):
+            value = self.posterior(self.points(x)) + sum(change.log_slope.log_density(x) for change in self.changes)
+        return np.where(value < np.inf, value, -np.inf)
+
+    def over_points(self, in_theta: Laplace) -> Laplace:
+        """A normal approximation in `theta`, moved to where the priors allow and joined by their extras."""
+        centre, extra_sds = self.posterior.prior.start(in_theta.centre, np.sqrt(np.diag(in_theta.cov)))
+        n_theta = len(in_theta.centre)
+        cov = np.diag(np.concatenate([np.zeros(n_theta), extra_sds**2]))
+        cov[:n_theta, :n_theta] = in_theta.cov
+        return Laplace(centre, cov)
+
+    def over_coordinates(self, in_theta: Laplace) -> Laplace:
+        """The same in x, by the delta method."""
+        point, cov = self.over_points(in_theta)
+        if not self.changes:
+            return Laplace(point, cov)
+        x, inverse_jacobian, widest = self.coordinates(point), np.eye(len(point)), np.full(len(point), np.inf)
+        for change in self.changes:
+            _, own_slope, *other_slopes = change.forward.outputs(x, order=1)
+            inverse_jacobian[change.changed, change.changed] = 1 / own_slope
+            for others, slope in zip(change.forward.positions.T[1:], other_slopes, strict=True):
+                inverse_jacobian[change.changed, others] = -slope / own_slope
+            widest[change.changed] = change.widest
+        cov = inverse_jacobian @ cov @ inverse_jacobian.T
+        shrink = np.minimum(widest / np.sqrt(np.diag(cov)), 1)
+        return Laplace(x, cov * np.outer(shrink, shrink))

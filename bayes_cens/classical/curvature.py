@@ -1,0 +1,60 @@
+"""Linear algebra on batches of small Hessians."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from .._util.arguments import Array
+
+_MOST_ELIMINATED = 8  # dimensions
+_WORTH_A_BATCH = 32  # matrices
+_SOUND_PIVOT = 1e-2  # relative to its diagonal entry; below this, eigenvalues decide
+
+
+def ascent(gradient: Array, hessian: Array) -> tuple[Array, Array]:
+    """Newton's step, turned uphill where the surface is not concave, and the weakest relative curvature."""
+    n, d = gradient.shape
+    if d > _MOST_ELIMINATED or (1 < n < _WORTH_A_BATCH and d > 2):
+        return _by_eigenvalues(gradient, hessian)
+    # Gaussian elimination across the whole batch is several times faster than LAPACK on tiny matrices.
+    tests = 0 if n == 1 else slice(None)  # scalars are faster still
+    a = [[-hessian[tests, i, j] for j in range(d)] for i in range(d)]
+    b, pivots = [gradient[tests, i] for i in range(d)], []
+    for i in range(d):
+        pivots.append(a[i][i] / abs(hessian[tests, i, i]))
+        for j in range(i + 1, d):
+            factor = a[i][j] / a[i][i]
+            b[j] = b[j] - factor * b[i]
+            for k in range(j, d):
+                a[j][k] = a[j][k] - factor * a[i][k]
+    for i in reversed(range(d)):
+        b[i] = (b[i] - sum(a[i][j] * b[j] for j in range(i + 1, d))) / a[i][i]
+    step, curvature = np.array(b).reshape(d, n).T, np.array(pivots).reshape(d, n).min(axis=0)
+    if not (sound := curvature > _SOUND_PIVOT).all():
+        step[~sound], curvature[~sound] = _by_eigenvalues(gradient[~sound], hessian[~sound])
+    return step, curvature
+
+
+def _by_eigenvalues(gradient: Array, hessian: Array) -> tuple[Array, Array]:
+    unit = 1 / np.sqrt(np.maximum(np.abs(np.einsum("ijj->ij", hessian)), 1e-100))
+    values, vectors = np.linalg.eigh(np.clip(hessian * unit[:, :, None] * -unit[:, None, :], -1e100, 1e100))
+    along = np.einsum("ijk,ij->ik", vectors, gradient * unit) / np.maximum(np.abs(values), 1e-14)
+    return np.einsum("ijk,ik->ij", vectors, along) * unit, values[:, 0]
+
+
+def covariance(hessian: Array) -> Array:
+    """The inverse of minus each Hessian; NaN where that is not positive definite."""
+    with np.errstate(all="ignore"):
+        unit = 1 / np.sqrt(-np.einsum("...jj->...j", hessian))
+        outer = unit[..., :, None] * unit[..., None, :]
+        scaled, identity = -hessian * outer, np.eye(hessian.shape[-1])
+        with suppress(np.linalg.LinAlgError):
+            np.linalg.cholesky(scaled)  # usually all are positive definite
+            return np.asarray(np.linalg.inv(scaled) * outer)
+        good = np.isfinite(scaled).all(axis=(-2, -1))
+        scaled = np.where(good[..., None, None], scaled, identity)
+        good &= np.linalg.eigvalsh(scaled)[..., 0] > 1e-15
+        inverse = np.linalg.inv(np.where(good[..., None, None], scaled, identity))
+        return np.where(good[..., None, None], inverse * outer, np.nan)

@@ -1,0 +1,268 @@
+"""What every engine asks of a lifetime distribution: graphs, parameters, starts and boundaries."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._util.arguments import Array, number
+from ..errors import InputError, listed
+from ..formulas import kernels, nodes, rewrites
+from ..formulas.kernels import Kernel, as_is
+from ..formulas.nodes import Node
+from ..formulas.operations import derivative
+from ..formulas.tracing import Symbol, names, node_of
+from . import numerics
+from .parameters import POSITIVE, REAL, ParameterSpec, Support, Supports
+
+type Formula = Callable[..., Any]
+
+LOG_ZERO = -700.0  # stands for the log of time 0 in a density
+WELL_AWAY = 1.5  # a move of a starting value, on the unconstrained scale
+_GAPS = (-2.0, -0.7, 0.7, 2.0)  # between the starts of two log time scales, in units of the sample's spread
+_RESERVED = {"chain", "draw", "group", "row", "term", "coef", "lifetime", "lower", "upper", "count", "entry"}
+_LOG_TIMES = {"interval": ("y", "y2"), "mean": ()}  # what a graph takes beside the parameters, if not just y
+
+
+class Clues(NamedTuple):
+    """Unit-free summaries of a sample, from which a family guesses its shape. Each is an array."""
+
+    spread: Array  # roughly the sd of log lifetime
+    hazard: Array  # the cumulative hazard at the typical failure time
+    reach: Array  # log of the typical failure time over the earliest
+
+
+class Boundaries(NamedTuple):
+    """What the distribution can become as its parameters run off. A maximum can escape along each.
+
+    Attributes
+    ----------
+    spike
+        The parameters that must run off for all the mass to gather at one time, if it can.
+    limit
+        Name of a built-in family that it approaches.
+    flattens
+        Whether it can spread until its CDF is the same at all the times seen. With a `spike` too, declaring this
+        says that a single plain sample has no other way to lack a maximum.
+    """
+
+    spike: tuple[str, ...] = ()
+    limit: str | None = None
+    flattens: bool = False
+
+
+class Lifetime:
+    """A lifetime distribution, whose survival falls from 1 to 0. Make one as a `Family` or a `Wrapper`.
+
+    Attributes
+    ----------
+    specs
+        Its parameters. `parameters`, `supports` and `time_power` give their fields.
+    graphs
+        Functions of the log time `y` and of the unconstrained parameters, whose names are `variables`. Four score a
+        kind of row: "exact", "right", "left" and "interval".
+    """
+
+    def __init__(
+        self,
+        name: str,
+        specs: Sequence[ParameterSpec],
+        formulas: Mapping[str, Formula | None],
+        boundaries: Boundaries | None = None,
+    ):
+        self.name = str(name)
+        self.specs = _checked(specs)
+        self.parameters = tuple(spec.name for spec in self.specs)
+        self.supports = Supports(spec.support for spec in self.specs)
+        self.time_power = np.array([spec.time_power for spec in self.specs], float)
+        self.boundaries = boundaries or Boundaries()
+        self.variables = names("u", len(self.specs))
+        self.graphs = _graphs(self._traced(formulas))
+        identity = [self.name, self.parameters, self.time_power.tolist(), *(g.digest for g in self.graphs.values())]
+        self.fingerprint = hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
+
+    def _traced(self, formulas: Mapping[str, Formula | None]) -> dict[str, Node]:
+        y = nodes.var("y")
+        values = [
+            spec.support.natural(Symbol(nodes.var(u))) for spec, u in zip(self.specs, self.variables, strict=True)
+        ]
+        # A quantile is traced as a function of the log cumulative hazard, which resolves both tails.
+        firsts = {"quantile": {"p": Symbol(nodes.exp(nodes.log_cdf(y)))}, "mean": {}}
+        traced = {}
+        for label, formula in formulas.items():
+            first = firsts.get(label, {"t": Symbol(nodes.exp(y))})
+            try:
+                if formula is not None:
+                    traced[label] = node_of(formula(*first.values(), *values))
+            except (TypeError, AttributeError) as error:
+                raise InputError(f"{label} must be a NumPy formula of ({self._takes(first)}): {error}") from error
+        return traced
+
+    def _takes(self, first: Iterable[str]) -> str:
+        """The arguments of a formula, in words."""
+        return listed([*first, *self.parameters])
+
+    @property
+    def positive(self) -> Array:
+        """Which parameters are positive, so that their unconstrained values are logs."""
+        return self.supports.positive
+
+    @cached_property
+    def scales_with_time(self) -> bool:
+        """Whether moving the parameters by their declared powers stretches time, and does nothing else."""
+        u = [np.float64(0.3 + 0.2 * j) for j in range(len(self.parameters))]
+        y = np.linspace(-2, 2, 5)
+        moved = self.value("right", y + 1, self.stretched(u, 1.0))
+        return bool(np.allclose(moved, self.value("right", y, u), rtol=1e-6, atol=0, equal_nan=True))
+
+    def stretched(self, u: Sequence[Any], log_factor: Any) -> list[Any]:
+        """The parameters of lifetimes that are `exp(log_factor)` times as long."""
+        return [value + power * log_factor if power else value for value, power in zip(u, self.time_power, strict=True)]
+
+    def guesses(self, clues: Clues) -> list[list[Array]]:
+        """Unconstrained parameters to climb from, once their time scale has been fitted to the data.
+
+        Nothing is known here of the shape, so each unit-free parameter is tried central, then well to either side.
+        """
+        p, timed = len(self.parameters), np.flatnonzero(self.time_power)
+        unit_free = np.flatnonzero(self.time_power == 0) if timed.size else np.arange(p)
+        shapes = [np.zeros(p), *(WELL_AWAY * sign * np.eye(p)[j] for j in unit_free for sign in (1, -1))]
+        # Two time scales that start equal tend to stay so, as in a mixture whose components never part.
+        pulled_apart: list[list[Any]] = [
+            [value + gap * clues.spread if k == j else value for k, value in enumerate(shape)]
+            for j in timed[1:]
+            for gap in _GAPS
+            for shape in [*shapes, WELL_AWAY * (self.time_power == 0)]
+        ]
+        return [shape.tolist() for shape in shapes] + pulled_apart
+
+    def kernel(self, kind: str, order: int = 0) -> Kernel:
+        """`(spread, *log_times, *unconstrained) -> (value, *gradient, *Hessian triangle)` for one graph."""
+        return kernels.kernel(self.graphs[kind], _LOG_TIMES.get(kind, ("y",)), self.variables, order)
+
+    def log_survival(self, time: Array, u: Sequence[Any]) -> Array:
+        """Log S at times from 0 to infinity, both included."""
+        with np.errstate(divide="ignore"):
+            inside = self.value("right", np.log(time), u)
+        return np.where(time == 0, 0.0, np.where(time == np.inf, -np.inf, inside))
+
+    def value(self, kind: str, log_time: Any, u: Sequence[Any]) -> Array:
+        """One graph's value, at log times and unconstrained parameters that broadcast together."""
+        with np.errstate(all="ignore"):
+            return np.asarray(self.kernel(kind)(as_is, log_time, *u)[0])
+
+    def log_time_at(self, log_hazard: Any, u: Sequence[Any]) -> Array:
+        """Log of the time at which the cumulative hazard reaches `exp(log_hazard)`."""
+        if "quantile" in self.graphs:
+            return self.value("quantile", log_hazard, u)
+        return numerics.invert(self, log_hazard, u)
+
+    def log_mean(self, u: Sequence[Any]) -> Array:
+        if "mean" not in self.graphs:
+            return numerics.log_mean(self, u)
+        with np.errstate(all="ignore"):
+            return np.asarray(self.kernel("mean")(as_is, *u)[0])
+
+    def unconstrained(self, values: Mapping[str, Any]) -> list[Array]:
+        """Named parameters as the kernels take them: in order, and on the real line."""
+        if set(values) != set(self.parameters):
+            raise InputError(f"The {self.name} family takes {listed(self.parameters)}; got {listed(values)}.")
+        u = []
+        for name, support in zip(self.parameters, self.supports, strict=True):
+            value = np.asarray(values[name], float)
+            if not np.all(support.holds(value)):
+                wanted = "finite" if support == REAL else f"{support} and finite"
+                raise InputError(f"{name} must be {wanted}, not {values[name]}.")
+            u.append(support.unconstrained(value))
+        return u
+
+    def _at(self, kind: str, t: Any, values: Mapping[str, Any], at_zero: float, at_infinity: float) -> Array:
+        t = np.asarray(t, float)
+        with np.errstate(all="ignore"):
+            inside = self.value(kind, np.where(t == 0, LOG_ZERO, np.log(t)), self.unconstrained(values))
+        outside = t < 0 if kind == "exact" else t <= 0
+        return np.where(outside, at_zero, np.where(t == np.inf, at_infinity, inside))[()]
+
+    def log_pdf(self, t: Any, /, **parameters: Any) -> Array:
+        """Log-density at `t`."""
+        return self._at("exact", t, parameters, -np.inf, -np.inf)
+
+    def log_sf(self, t: Any, /, **parameters: Any) -> Array:
+        """Log of the probability of surviving past `t`."""
+        return self._at("right", t, parameters, 0.0, -np.inf)
+
+    def log_cdf(self, t: Any, /, **parameters: Any) -> Array:
+        """Log of the probability of failing by `t`."""
+        return self._at("left", t, parameters, -np.inf, 0.0)
+
+    def quantile(self, p: Any, /, **parameters: Any) -> Array:
+        """The time by which a fraction `p` has failed."""
+        p = np.asarray(p, float)
+        if not np.all((p >= 0) & (p <= 1)):
+            raise InputError(f"p must lie between 0 and 1, not {p}.")
+        inner = np.where((p > 0) & (p < 1), p, 0.5)
+        t = np.exp(self.log_time_at(np.log(-np.log1p(-inner)), self.unconstrained(parameters)))
+        return np.where(p == 0, 0.0, np.where(p == 1, np.inf, t))[()]
+
+    def mean(self, /, **parameters: Any) -> Array:
+        """Mean life; infinite where the tail is too heavy."""
+        return np.exp(self.log_mean(self.unconstrained(parameters)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Lifetime) and other.fingerprint == self.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.name!r}, {list(self.parameters)})"
+
+
+def check_names(given: Any) -> None:
+    """Refuse what cannot name a lifetime's parameters."""
+    names = list(given)
+    valid = all(isinstance(p, str) and p.isidentifier() and p not in _RESERVED for p in names)
+    if isinstance(given, str) or not names or not valid or len(set(names)) < len(names):
+        raise InputError(
+            f"parameters must be a list of distinct Python names, none of them {listed(sorted(_RESERVED), 20)}; "
+            f"got {given!r}."
+        )
+
+
+def _checked(specs: Sequence[ParameterSpec]) -> tuple[ParameterSpec, ...]:
+    if strays := [s for s in specs if not (isinstance(s, ParameterSpec) and isinstance(s.support, Support))]:
+        raise InputError(f"A parameter is given as ParameterSpec(name, support), not as {strays[0]!r}.")
+    check_names([spec.name for spec in specs])
+    for spec in specs:
+        number(f"The time_power of {spec.name}", spec.time_power)
+        number("prior_sd", spec.prior_sd, positive=True)
+        is_bounded = np.isfinite(spec.support.upper - spec.support.lower)
+        if spec.support not in (REAL, POSITIVE) and (spec.time_power or not is_bounded):
+            raise InputError(
+                f"{spec.name} must be POSITIVE or REAL; or, if it has no time unit, bounded on both sides."
+            )
+    return tuple(specs)
+
+
+def _graphs(traced: Mapping[str, Node]) -> dict[str, Node]:
+    """Every graph, from the formulas that were given."""
+    if "log_sf" not in traced and "log_cdf" not in traced:
+        raise InputError("A lifetime needs log_sf or log_cdf.")
+    right = traced.get("log_sf") or rewrites.log1mexp(traced["log_cdf"])
+    left = traced.get("log_cdf") or rewrites.log1mexp(right)
+    if "log_pdf" in traced:
+        exact = traced["log_pdf"]
+    else:  # f = S x (-d log S / d log t) / t, and likewise from F
+        source = right if "log_sf" in traced else left
+        slope = derivative(source, "y")
+        log_slope = rewrites.log(nodes.neg(slope) if source is right else slope)
+        exact = nodes.add(source, nodes.sub(log_slope, nodes.var("y")))
+    later = {"y": nodes.var("y2")}
+    interval = nodes.log_interval((right, nodes.substitute(right, later)), (left, nodes.substitute(left, later)))
+    graphs = {"exact": exact, "right": right, "left": left, "interval": interval}
+    graphs["log_cumulative_hazard"] = rewrites.log(nodes.neg(right))
+    return graphs | {key: rewrites.log(traced[key]) for key in ("quantile", "mean") if key in traced}

@@ -1,0 +1,164 @@
+"""A parameter's support, and the increasing map from the real line onto it.
+
+Engines work on the real line. Each map is a NumPy formula, so it serves arrays and traced symbols alike.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+from .._util.arguments import Array, number
+from ..errors import InputError
+
+
+@dataclass(frozen=True)
+class Support:
+    """The open interval of values that something can take. `of` makes one; this base class is the real line."""
+
+    lower: Any = -math.inf
+    upper: Any = math.inf
+
+    @staticmethod
+    def of(lower: float = -math.inf, upper: float = math.inf) -> Support:
+        """The values between `lower` and `upper`, either of which may be infinite."""
+        if not lower < upper:
+            raise InputError(f"A support's lower end ({lower}) must be less than its upper end ({upper}).")
+        if math.isfinite(lower):
+            return (_Between if math.isfinite(upper) else _Above)(float(lower), float(upper))
+        return (_Below if math.isfinite(upper) else Support)(float(lower), float(upper))
+
+    def natural(self, u: Any) -> Any:
+        """The value at the point `u` of the real line."""
+        return u
+
+    def unconstrained(self, value: Any) -> Any:
+        """The inverse of `natural`."""
+        return value
+
+    def log_slope(self, u: Any) -> Any:
+        """Log of the derivative of `natural`."""
+        return 0.0
+
+    def holds(self, value: Any) -> Any:
+        return (self.lower < value) & (value < self.upper)
+
+    def covers(self, other: Support) -> bool:
+        return bool(self.lower <= other.lower and other.upper <= self.upper)
+
+    def checked(self, name: str, value: Any) -> float:
+        """A user's number, which must lie inside."""
+        value = number(name, value)
+        if not self.holds(value):
+            raise InputError(f"{name} must be {self}, not {value:g}.")
+        return float(value)
+
+    def __str__(self) -> str:
+        return "finite"
+
+
+class _Above(Support):
+    def natural(self, u: Any) -> Any:
+        return self.lower + np.exp(u)
+
+    def unconstrained(self, value: Any) -> Any:
+        return np.log(value - self.lower)
+
+    def log_slope(self, u: Any) -> Any:
+        return u
+
+    def __str__(self) -> str:
+        return f"above {self.lower:g}" if self.lower else "positive"
+
+
+class _Below(Support):
+    def natural(self, u: Any) -> Any:
+        return self.upper - np.exp(-u)
+
+    def unconstrained(self, value: Any) -> Any:
+        return -np.log(self.upper - value)
+
+    def log_slope(self, u: Any) -> Any:
+        return -u
+
+    def __str__(self) -> str:
+        return f"below {self.upper:g}"
+
+
+class _Between(Support):
+    def natural(self, u: Any) -> Any:
+        return self.lower + (self.upper - self.lower) * expit(u)
+
+    def unconstrained(self, value: Any) -> Any:
+        return np.log(value - self.lower) - np.log(self.upper - value)
+
+    def log_slope(self, u: Any) -> Any:
+        return np.log(self.upper - self.lower) + log_expit(u) + log_expit(-u)
+
+    def __str__(self) -> str:
+        return f"between {self.lower:g} and {self.upper:g}"
+
+
+REAL, POSITIVE, UNIT = Support.of(), Support.of(0), Support.of(0, 1)
+
+
+class ParameterSpec(NamedTuple):
+    """One parameter of a lifetime.
+
+    Attributes
+    ----------
+    support
+        `POSITIVE`, `REAL`, or bounded on both sides, as `UNIT` is.
+    time_power
+        How far its unconstrained value moves when all lifetimes grow e-fold: 1 for a scale, -1 for a rate.
+    prior_sd
+        For a parameter with no time unit, the sd of the default prior on its unconstrained value.
+    """
+
+    name: str
+    support: Support = POSITIVE
+    time_power: float = 0.0
+    prior_sd: float = 1.5
+
+
+class Supports(tuple[Support, ...]):
+    """The support of each position of a vector. Its maps act along an array's last axis."""
+
+    _positions: dict[Support, list[int]]
+
+    def __new__(cls, supports: Iterable[Support]) -> Supports:
+        self = super().__new__(cls, supports)
+        self._positions = {}
+        for position, support in enumerate(self):
+            self._positions.setdefault(support, []).append(position)
+        return self
+
+    def natural(self, theta: Array) -> Array:
+        return self.map(lambda support, u: support.natural(u), theta)
+
+    def unconstrained(self, values: Array) -> Array:
+        return self.map(lambda support, value: support.unconstrained(value), values)
+
+    def log_slope(self, theta: Array) -> Array:
+        return self.map(lambda support, u: support.log_slope(u), theta)
+
+    def slope(self, theta: Array) -> Array:
+        """Derivative of the natural values with respect to `theta`."""
+        return self.map(lambda support, u: np.exp(support.log_slope(u)), theta)
+
+    def map(self, function: Callable[[Support, Array], Any], values: Array) -> Array:
+        result = np.empty(np.shape(values))
+        with np.errstate(all="ignore"):
+            for support, positions in self._positions.items():
+                result[..., positions] = function(support, values[..., positions])
+        return result
+
+    @property
+    def positive(self) -> Array:
+        """Which positions are logs."""
+        return np.array([support == POSITIVE for support in self], bool)

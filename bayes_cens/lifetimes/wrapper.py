@@ -1,0 +1,89 @@
+"""Lifetimes built on another lifetime. Their graphs are made by substitution, so engines never see the inner one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._util.arguments import Array
+from ..errors import listed
+from ..formulas import nodes
+from ..formulas.tracing import Symbol, node_of
+from .family import get_family
+from .lifetime import WELL_AWAY, Clues, Formula, Lifetime
+from .parameters import ParameterSpec
+
+
+class Inner:
+    """The wrapped lifetime at its current parameters, as a wrapper's formulas receive it."""
+
+    def __init__(self, lifetime: Lifetime):
+        self._graphs = lifetime.graphs
+
+    def log_sf(self, t: Any) -> Any:
+        return self._at("right", t)
+
+    def log_cdf(self, t: Any) -> Any:
+        return self._at("left", t)
+
+    def log_pdf(self, t: Any) -> Any:
+        return self._at("exact", t)
+
+    def _at(self, kind: str, t: Any) -> Symbol:
+        # The inner parameters come first in the wrapper, so their variables keep their names.
+        return Symbol(nodes.substitute(self._graphs[kind], {"y": node_of(np.log(t))}))
+
+
+class Wrapper(Lifetime):
+    """A lifetime made from any other, with further parameters. It serves wherever a family does, in a wrapper too.
+
+    Parameters
+    ----------
+    name
+        The result is called ``name(inner's name)``.
+    inner
+        A lifetime, or a built-in family's name.
+    adds
+        The further parameters, which follow the inner ones.
+    log_sf, log_cdf, log_pdf
+        As for `Family`, but they take the time, the inner lifetime, and then the further parameters. The inner
+        lifetime has the methods ``log_sf(t)``, ``log_cdf(t)`` and ``log_pdf(t)``.
+
+    Examples
+    --------
+    >>> powered = Wrapper("exponentiated", "weibull", [ParameterSpec("power")],
+    ...                   log_cdf=lambda t, inner, power: power * inner.log_cdf(t))
+    >>> powered.name, powered.parameters
+    ('exponentiated(weibull)', ('shape', 'scale', 'power'))
+    """
+
+    def __init__(
+        self,
+        name: str,
+        inner: Lifetime | str,
+        adds: Sequence[ParameterSpec] = (),
+        *,
+        log_sf: Formula | None = None,
+        log_cdf: Formula | None = None,
+        log_pdf: Formula | None = None,
+    ):
+        self.inner = get_family(inner)
+        n_inner = len(self.inner.specs)
+
+        def of_all_parameters(formula: Formula | None) -> Callable[..., Any] | None:
+            return formula and (lambda t, *values: formula(t, Inner(self.inner), *values[n_inner:]))
+
+        given = {"log_sf": log_sf, "log_cdf": log_cdf, "log_pdf": log_pdf}
+        formulas = {label: of_all_parameters(formula) for label, formula in given.items()}
+        super().__init__(f"{name}({self.inner.name})", [*self.inner.specs, *adds], formulas)
+
+    def _takes(self, first: Iterable[str]) -> str:
+        return listed([*first, "inner", *self.parameters[len(self.inner.specs) :]])
+
+    def guesses(self, clues: Clues) -> list[list[Array]]:
+        """Each of the inner lifetime's, with the further parameters central, and then each well to either side."""
+        n_added = len(self.specs) - len(self.inner.specs)
+        moves = [np.zeros(n_added), *(WELL_AWAY * np.eye(n_added)), *(-WELL_AWAY * np.eye(n_added))]
+        return [[*guess, *move] for move in moves for guess in self.inner.guesses(clues)]

@@ -1,0 +1,157 @@
+"""The pieces of a log-density that do not come from rows: prior factors, and changes of variable.
+
+Both are NumPy formulas of some positions of a point, traced once. Their numbers stay outside the graph, so new
+hyperparameters need no new code.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .._util.arguments import Array
+from ..formulas import nodes, rewrites
+from ..formulas.kernels import Kernel, as_is, hessian_places, kernel, numpy_kernel
+from ..formulas.nodes import Node
+from ..formulas.operations import derivative
+from ..formulas.tracing import names, trace
+
+type Formula = Callable[..., Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A graph, added to the log-density once for each row of `positions`.
+
+    Its variables u0, u1, ... are the point's values at that row's positions, and c0, c1, ... are its `constants`.
+    """
+
+    graph: Node
+    positions: Array
+    constants: Array
+
+    @classmethod
+    def of(cls, formula: Formula, positions: Any, numbers: Sequence[Any], given: tuple[Any, ...] = ()) -> Factor:
+        """From `formula(*given, *values, *numbers)`. Each number is one for all the rows, or has one for each."""
+        positions = np.array(positions, np.intp, ndmin=2)
+        return cls.of_graph(_traced(formula, given, positions.shape[1], len(numbers)), positions, numbers)
+
+    @classmethod
+    def of_graph(cls, graph: Node, positions: Array, numbers: Sequence[Any]) -> Factor:
+        graph, work_out = _without_numbers(graph, len(numbers))
+        with np.errstate(all="ignore"):
+            columns = work_out(as_is, *map(np.float64, numbers))
+        constants = np.empty((len(positions), len(columns)))
+        for k, column in enumerate(columns):
+            constants[:, k] = column
+        return cls(graph, positions, constants)
+
+    @property
+    def inputs(self) -> dict[str, Array]:
+        return dict(zip(names("c", self.constants.shape[1]), self.constants.T, strict=True))
+
+    def outputs(self, points: Array, order: int = 0) -> tuple[Any, ...]:
+        """The kernel's outputs, each with a last axis over the rows unless it is constant."""
+        function = kernel(self.graph, names("c", self.constants.shape[1]), names("u", self.positions.shape[1]), order)
+        with np.errstate(all="ignore"):
+            return function(as_is, *self.constants.T, *(points[..., column] for column in self.positions.T))
+
+    def log_density(self, points: Array) -> Array:
+        by_row = self.outputs(points)[0]
+        if np.ndim(by_row) < points.ndim:  # it is level
+            by_row = by_row + np.zeros((*points.shape[:-1], len(self.positions)))
+        with np.errstate(invalid="ignore"):
+            return np.asarray(by_row @ np.ones(len(self.positions)))
+
+    def add_derivatives(self, points: Array, gradient: Array, hessian: Array) -> None:
+        outputs, places = self.outputs(points, order=2), hessian_places(self.positions.shape[1])
+        for j, first in enumerate(self.positions.T):
+            np.add.at(gradient, (..., first), outputs[1 + j])  # type: ignore[arg-type]
+            for k, second in enumerate(self.positions.T):
+                np.add.at(hessian, (..., first, second), outputs[places[j, k]])  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class OpaqueFactor:
+    """A log-density that is not traced, given for NumPy and for PyTensor. Equal ones share a compilation."""
+
+    positions: tuple[int, ...]
+    structure: Hashable
+    numbers: list[float] = field(compare=False)
+    on_arrays: Callable[[Array], Array] = field(compare=False)  # of the values, along a last axis
+    on_tensors: Callable[[Any, list[Any]], Any] = field(compare=False)  # of the values, and stand-ins for the numbers
+
+    def log_density(self, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return self.on_arrays(points[..., list(self.positions)])
+
+
+def merged(factors: Iterable[Factor]) -> list[Factor]:
+    """One factor for each graph, so that its kernel is called once."""
+    alike: dict[tuple[Node, int], list[Factor]] = {}
+    for factor in factors:
+        alike.setdefault((factor.graph, factor.positions.shape[1]), []).append(factor)
+    return [
+        Factor(graph, np.concatenate([f.positions for f in own]), np.concatenate([f.constants for f in own]))
+        for (graph, _), own in alike.items()
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Change:
+    """A change of variable: the first position of each row becomes an increasing function of a sampler's coordinate.
+
+    The function may also read the row's other positions, which no change may alter. The Jacobian is then triangular,
+    and its log-determinant is the factor `log_slope`.
+    """
+
+    forward: Factor  # a graph on rows, as a factor is, but its value replaces the coordinate
+    log_slope: Factor
+    inverse: Callable[[Array], Array]  # from whole points
+    widest: float  # the largest sd that a posterior can plausibly have in the new coordinate
+
+    @classmethod
+    def of(
+        cls,
+        forward: Formula,
+        inverse: Formula,
+        positions: Any,
+        numbers: Sequence[Any] = (),
+        given: tuple[Any, ...] = (),
+        widest: float = math.inf,
+    ) -> Change:
+        """From two formulas that take the arguments of `Factor.of`'s. Only the first is traced."""
+        rows = np.array(positions, np.intp, ndmin=2)
+        graph = _traced(forward, given, rows.shape[1], len(numbers))
+        return cls(
+            Factor.of_graph(graph, rows, numbers),
+            Factor.of_graph(_log_slope(graph), rows, numbers),
+            lambda points: inverse(*given, *(points[..., column] for column in rows.T), *numbers),
+            widest,
+        )
+
+    @property
+    def changed(self) -> Array:
+        return self.forward.positions[:, 0]
+
+
+@lru_cache(maxsize=256)
+def _traced(formula: Formula, given: tuple[Any, ...], n_values: int, n_numbers: int) -> Node:
+    return trace(lambda *symbols: formula(*given, *symbols), [*names("u", n_values), *names("h", n_numbers)])
+
+
+@lru_cache(maxsize=256)
+def _log_slope(graph: Node) -> Node:
+    return rewrites.log(derivative(graph, "u0"))
+
+
+@lru_cache(maxsize=256)
+def _without_numbers(graph: Node, n_numbers: int) -> tuple[Node, Kernel]:
+    """The graph with a constant for each term in the numbers alone, and a function that works those out."""
+    rest, terms = nodes.hoist(graph, names("h", n_numbers), "c")
+    return rest, numpy_kernel(terms, names("h", n_numbers))

@@ -1,0 +1,68 @@
+"""The one log-density: the rows' contributions plus the priors' factors.
+
+Calling it evaluates it in NumPy. `bayes/compiled/` lowers the same parts to numba, and `bayes/pymc/` to a PyMC model.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._util.arguments import Array
+from ..data.records import Records
+from ..lifetimes.parameters import Supports
+from .joint_prior import JointPrior
+from .layout import Layout
+from .likelihood import Likelihood
+from .problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class LogPosterior:
+    """Prior times likelihood over a point, for a whole model or for one of its independent groups."""
+
+    layout: Layout
+    rows: Records
+    prior: JointPrior
+
+    @classmethod
+    def of(cls, problem: Problem) -> LogPosterior:
+        return cls(problem.layout, problem.rows, JointPrior.of(problem.layout, problem.rows))
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return Likelihood.of(self.layout, self.rows)
+
+    @property
+    def size(self) -> int:
+        return self.prior.size
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.layout.names, *(extra.name for extra in self.prior.extras)]
+
+    @cached_property
+    def supports(self) -> Supports:
+        return Supports([*self.layout.supports, *(extra.support for extra in self.prior.extras)])
+
+    def __call__(self, points: Array) -> Array:
+        """Its value at each row of `points`. Only the marginal likelihood is left out."""
+        return self.likelihood.at_draws(points) + self.prior.log_density(points)
+
+    def smoothed(self) -> LogPosterior:
+        """Over `theta` alone, with the priors' smooth stand-ins."""
+        return self if self.prior.smoothed is self.prior else LogPosterior(self.layout, self.rows, self.prior.smoothed)
+
+    def independent_parts(self) -> list[tuple[LogPosterior, Array]]:
+        """The parts that are independent in the posterior, each with its positions."""
+        layout = self.layout
+        if not layout.separable or self.prior.links_groups:
+            return [(self, np.arange(self.size))]
+        parts = []
+        for k in range(layout.n_groups):
+            own, positions = layout.only([k])
+            rows = self.rows.groups(np.arange(layout.n_groups) == k)
+            parts.append((LogPosterior(own, rows, self.prior.only(positions)), positions))
+        return parts

@@ -1,0 +1,127 @@
+"""The one map from `theta` to a row's unconstrained parameters: u = offset + X @ theta.
+
+Fixed, shared and by-group parameters each put at most a single 1 in X, so that part is kept as an index to gather by.
+A regression coefficient adds its column of the design matrix, times its loading on each parameter.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._util.arguments import Array
+
+
+class SparseRows(NamedTuple):
+    """offset + X @ theta for some rows, by the entries of X that may be other than 0."""
+
+    offset: Array  # (rows, parameters)
+    parameter: Array  # (entries,): which parameter each entry adds to
+    position: Array  # (rows, entries): its place in theta
+    value: Array  # (rows, entries)
+
+
+@dataclass(frozen=True, eq=False)
+class Predictor:
+    """`theta` holds the groups' parameters and then the coefficients, `size` in all."""
+
+    index: Array  # (groups, parameters): the position in theta; or `size`, one past its end, if fixed
+    offset: Array  # (groups, parameters): the fixed values, and 0 elsewhere
+    loadings: Array  # (parameters, coefficients)
+    size: int
+
+    @cached_property
+    def free(self) -> Array:
+        return np.asarray(self.index < self.size)
+
+    @cached_property
+    def all_free(self) -> bool:
+        return bool(self.free.all())
+
+    @cached_property
+    def coefficients(self) -> slice:
+        """Their place in `theta`."""
+        return slice(self.size - self.loadings.shape[1], self.size)
+
+    @cached_property
+    def moved(self) -> list[int]:
+        """The parameters that coefficients act on."""
+        return np.flatnonzero(self.loadings.any(axis=1)).tolist()  # type: ignore[no-any-return]
+
+    def by_group(self, theta: Any, xp: Any = np) -> list[Any]:
+        """Each parameter where the covariates are 0, with a last axis over the groups. `xp` may be PyTensor's."""
+        if self.all_free:
+            return [theta[..., column] for column in self.index.T]
+        padded = xp.concatenate([theta[..., : self.size], xp.zeros((*theta.shape[:-1], 1))], axis=-1)
+        return [padded[..., column] + fixed for column, fixed in zip(self.index.T, self.offset.T, strict=True)]
+
+    def at(self, theta: Any, group: Any, x: Array | None = None, xp: Any = np) -> list[Any]:
+        """Each parameter for one group and design row, or with a last axis over arrays of them, at every `theta`."""
+        u = [value[..., group] for value in self.by_group(theta, xp)]
+        if x is not None:
+            for j in self.moved:
+                u[j] = u[j] + xp.dot(theta[..., self.coefficients] * self.loadings[j], x.T)
+        return u
+
+    def by_row(self, theta: Array, stratum: Array, x: Array | None) -> list[Array]:
+        """Each parameter of each row of a batch, at its own test's `theta`."""
+        u = [value.ravel()[stratum] for value in self.by_group(theta)]
+        if x is not None:
+            for j in self.moved:
+                effects = theta[:, self.coefficients] * self.loadings[j]
+                u[j] += x @ effects[0] if len(theta) == 1 else np.vecdot(x, effects[stratum // len(self.index)])
+        return u
+
+    def sparse(self, group: Array, x: Array | None) -> SparseRows:
+        """The general form, for these rows."""
+        free = self.free[group]
+        parameter, position, value = [np.arange(free.shape[1])], [np.where(free, self.index[group], 0)], [1.0 * free]
+        for j, design in self.designs(x):
+            parameter.append(np.full(design.shape[1], j))
+            position.append(np.broadcast_to(np.arange(self.size)[self.coefficients], design.shape))
+            value.append(design)
+        return SparseRows(self.offset[group], np.concatenate(parameter), np.hstack(position), np.hstack(value))
+
+    def designs(self, x: Array | None) -> Iterator[tuple[int, Array]]:
+        """For each parameter that they move, the coefficients' columns of X."""
+        if x is not None:
+            yield from ((j, x * self.loadings[j]) for j in self.moved)
+
+    def jacobian(self, group: Array, x: Array | None) -> Array:
+        """X in full, as (rows, parameters, positions)."""
+        offset, parameter, position, value = self.sparse(group, x)
+        matrix = np.zeros((*offset.shape, self.size + 1))  # the spare column keeps an empty theta in range
+        np.add.at(matrix, (np.arange(len(group))[:, None], parameter, position), value)
+        return matrix[..., :-1]
+
+    def collect(self, gradient: Array, hessian: Array) -> tuple[Array, Array]:
+        """Derivatives in `theta` for each test, from each stratum's in its group's parameters and the coefficients.
+
+        Those come with the strata on their last axis.
+        """
+        slots, common = self._slots
+        if slots.shape == (self.size, 1) and self.all_free:  # they are theta itself
+            return gradient.T, hessian.transpose(2, 0, 1)
+        (width, n_groups), spare = slots.shape, self.size + 1  # the last slot takes those of fixed parameters
+        gradient = gradient.reshape(width, -1, n_groups).swapaxes(-1, -2)
+        hessian = hessian.reshape(width, width, -1, n_groups).swapaxes(-1, -2)
+        n_tests, both = gradient.shape[-1], np.ix_(common, common)
+        by_position, by_pair = np.zeros((spare, n_tests)), np.zeros((spare, spare, n_tests))
+        by_position[slots], by_pair[slots[:, None], slots] = gradient, hessian
+        # Where all the groups have one position, their parts add up.
+        shared = slots[common, 0]
+        with np.errstate(invalid="ignore"):
+            by_position[shared] = gradient[common].sum(axis=-2)
+            by_pair[shared[:, None], shared] = hessian[both].sum(axis=-2)
+        return by_position[:-1].T, by_pair[:-1, :-1].transpose(2, 0, 1)
+
+    @cached_property
+    def _slots(self) -> tuple[Array, Array]:
+        """Each group's position for each parameter and coefficient; and which of those are the same for all."""
+        coefficients = np.arange(self.size)[self.coefficients, None]
+        slots = np.vstack([self.index.T, np.repeat(coefficients, len(self.index), axis=1)])
+        return slots, np.flatnonzero((slots == slots[:, :1]).all(axis=1))

@@ -1,0 +1,129 @@
+"""Priors whose density is written once, as a NumPy formula. Its derivatives and its compiled forms are derived."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._util.arguments import Array, Seed, generator
+from ...errors import InputError
+from ...lifetimes import POSITIVE, REAL, Support
+from ..factors import Factor, Formula
+from . import released
+from .base import Prior
+
+
+@dataclass(frozen=True, repr=False)
+class TracedPrior(Prior):
+    """A prior that gives its `factors` as graphs."""
+
+    @abstractmethod
+    def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]: ...
+
+    def log_density(self, theta: Array, positive: bool) -> Array:
+        factors = self.factors(range(theta.shape[-1]), POSITIVE if positive else REAL)
+        return np.asarray(sum(factor.log_density(theta) for factor in factors))
+
+    derivatives = released.derivatives
+
+
+@dataclass(frozen=True, repr=False)
+class FormulaPrior(TracedPrior):
+    """A prior for one parameter. Make a frozen dataclass of its numbers, with a `formula` and a `quantile`.
+
+    `support` gives the values that it allows, and may be a property. They are the positive ones by default.
+
+    >>> @dataclass(frozen=True)
+    ... class HalfCauchy(FormulaPrior):
+    ...     scale: float
+    ...
+    ...     @staticmethod
+    ...     def formula(value, scale):
+    ...         return np.log(2 / np.pi / scale) - np.log1p((value / scale) ** 2)
+    ...
+    ...     def quantile(self, p):
+    ...         return self.scale * np.tan(np.pi * p / 2)
+    >>> round(float(np.exp(HalfCauchy(1).logpdf(1)) * np.pi), 6)
+    1.0
+    """
+
+    @property
+    def support(self) -> Support:
+        return POSITIVE
+
+    @staticmethod
+    @abstractmethod
+    def formula(*arguments: Any, **named: Any) -> Any:
+        """The log-density inside the support, given the value and then the fields. It is traced, as a family's is."""
+
+    @abstractmethod
+    def quantile(self, p: Any) -> Any:
+        """The inverse of the CDF. It is not traced, so it may use anything."""
+
+    def logpdf(self, x: Any) -> Array:
+        """The log-density at `x`."""
+        x = np.asarray(x, float)
+        with np.errstate(all="ignore"):
+            inside = self.formula(x, *self.arguments().values())
+        return np.where(self.support.holds(x) | np.isnan(x), inside, -np.inf)[()]
+
+    def draw(self, size: int, seed: Seed = None) -> Array:
+        """Random values."""
+        positive = self.support == POSITIVE
+        drawn = self.sample(generator(seed), (size, 1), positive)[:, 0]
+        return np.exp(drawn) if positive else drawn
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
+        values = np.asarray(self.quantile(rng.random(shape)), float)
+        return np.log(values) if positive else values
+
+    def range(self, positive: bool) -> Support:
+        return self.support
+
+    def check_support(self, key: str, positive: bool) -> None:
+        if positive and self.support.lower < 0:
+            raise InputError(f"{key} is positive, but {self} allows negative values.")
+
+    def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
+        rows, numbers = np.reshape(positions, (-1, 1)), list(self.arguments().values())
+        if self.support == support:
+            return [Factor.of(unconstrained, rows, numbers, (self.formula, support))]
+        return [Factor.of(_within, rows, [self.support.lower, self.support.upper, *numbers], (self.formula, support))]
+
+    def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> Any:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from ...formulas.tensors import apply
+
+        lower, upper = self.support.lower, self.support.upper
+        numbers = [np.float64(number) for number in self.arguments().values()]
+
+        def logp(value: Any) -> Any:
+            return pt.switch((value >= lower) & (value <= upper), apply(self.formula, value, *numbers), -np.inf)
+
+        # PyMC gives a CustomDist no transform, and starts it at 0.
+        ends = [end if np.isfinite(end) else None for end in (lower, upper)]
+        return pm.CustomDist(
+            name,
+            logp=logp,
+            random=lambda rng, size: self.quantile(rng.random(size)),
+            support_point=lambda variable, size: pt.full_like(variable, float(self.quantile(0.5))),
+            default_transform=None if self.support == REAL else pm.distributions.transforms.Interval(*ends),
+            **kwargs,
+        )
+
+
+def unconstrained(formula: Formula, support: Support, u: Any, *numbers: Any) -> Any:
+    """A log-density of the natural value, as one of the unconstrained value."""
+    return formula(support.natural(u), *numbers) + support.log_slope(u)
+
+
+def _within(formula: Formula, support: Support, u: Any, lower: Any, upper: Any, *numbers: Any) -> Any:
+    """The same for a prior that rules out some of the parameter's values."""
+    value, inside = support.natural(u), unconstrained(formula, support, u, *numbers)
+    return np.where(value < lower, -np.inf, np.where(value > upper, -np.inf, inside))
