@@ -30,14 +30,6 @@ def group_dimension(layout: Layout, j: int) -> tuple[str, list[str]] | None:
     return (name, labels) if labels else None
 
 
-def equal_draws(sample: Sample) -> Array:
-    """`theta` as (chains, draws, parameters) with equal weights. Independent draws are cut into four chains."""
-    if sample.markov:
-        return sample.theta
-    size = min(len(sample.flat), 100_000) // 4 * 4
-    return sample.flat[sample.thinned(size)].reshape(4, size // 4, -1)
-
-
 def variables(layout: Layout, values: Array) -> tuple[dict[str, Any], dict[str, Any]]:
     """Values by position, as named variables and their coordinates."""
     named: dict[str, Any] = {}
@@ -94,12 +86,13 @@ def log_prior(layout: Layout, prior: JointPrior, theta: Array, extras: dict[str,
 def build(problem: Problem, prior: JointPrior, sample: Sample, attrs: dict[str, Any]) -> Any:
     import xarray as xr
 
-    layout, data, theta = problem.layout, problem.data, equal_draws(sample)
-    named, coords = pymc_variables(layout, prior, theta, sample.extras)
+    layout, data = problem.layout, problem.data
+    theta, extras = sample.equally_weighted.theta, sample.equally_weighted.extras
+    named, coords = pymc_variables(layout, prior, theta, extras)
     coords["row"] = np.arange(len(data))
     groups = {
         "posterior": named,
-        "log_prior": log_prior(layout, prior, theta, sample.extras),
+        "log_prior": log_prior(layout, prior, theta, extras),
         "observed_data": {
             OBSERVED: ("row", data.lower),
             "upper": ("row", data.upper),

@@ -11,6 +11,7 @@ import numpy as np
 from .._util.arguments import Array
 
 PARETO_LIMIT = 0.7
+_MOST_RESAMPLED = 100_000
 # The statistics of NUTS that are kept: nutpie's name for each, and PyMC's, which is ours.
 NUTS_STATS = {"diverging": "diverging", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate", "logp": "lp"}
 NUTS_STATS |= {name: name for name in ("energy", "step_size", "n_steps")}
@@ -102,6 +103,14 @@ class Sample:
     def thinned(self, most: int) -> Array:
         """The indices of at most so many equally weighted draws."""
         return resample(self.weights, min(most, len(self.flat)))
+
+    @cached_property
+    def equally_weighted(self) -> Sample:
+        """As chains for ArviZ. Independent draws are resampled by their weights, and cut into four."""
+        if self.markov:
+            return self
+        chosen = self.thinned(min(len(self.flat), _MOST_RESAMPLED) // 4 * 4).reshape(4, -1)
+        return Sample(self.flat[chosen], False, extras={name: own.ravel()[chosen] for name, own in self.extras.items()})
 
     def at_random(self, size: int, rng: np.random.Generator) -> Array:
         """So many values of `theta`, drawn independently by their weights."""

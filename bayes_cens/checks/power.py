@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from .._util.arguments import Array, number
-from ..bayes.idata import equal_draws, log_prior
+from ..bayes.idata import log_prior
 from ..bayes.posterior import Posterior
 from ..errors import InputError, warn
 from ..model.quantities import resolve
@@ -27,7 +27,7 @@ def power_scaling(post: Posterior, of: Any = None, *, threshold: float = 0.05) -
         raise InputError("power_scaling takes a result of fit_bayes.")
     threshold = number("threshold", threshold, positive=True)
     layout = post.problem.layout
-    theta = equal_draws(post.sample)
+    theta = post.sample.equally_weighted.theta
     for message in post.warnings:
         warn(f"The sensitivities rest on a posterior that fails its checks. {message}")
     estimands, from_prior = resolve(layout, of), post.prior.sample(np.random.default_rng(0), 20_000)
@@ -42,7 +42,7 @@ def power_scaling(post: Posterior, of: Any = None, *, threshold: float = 0.05) -
         z = ndtri(tail) / np.sqrt(np.fmax(1 - ratio**2, 0.3))
     natural = sum(
         np.reshape(own, (*theta.shape[:2], -1)).sum(axis=-1)
-        for _, own in log_prior(layout, post.prior, theta, post.sample.extras).values()
+        for _, own in log_prior(layout, post.prior, theta, post.sample.equally_weighted.extras).values()
     )
     scores = {
         "prior": natural,

@@ -113,7 +113,8 @@ def profile_limits(layout: Layout, rows: Records, fits: Optima, estimand: Estima
     """(tests, 2) limits. One is infinite, or at the end of its range, if unbounded; NaN if it was not found."""
     natural, odds = estimand.from_link, estimand.support == UNIT
     if odds:  # a far-tail logit is minus the cumulative hazard, and spans many powers of ten
-        estimand = replace(estimand, linked=lambda theta, logit=estimand.linked: np.arcsinh(logit(theta)))  # type: ignore[misc]
+        logit = estimand.linked
+        estimand = replace(estimand, linked=lambda theta: np.arcsinh(logit(theta)), position=None)
     profile, z = Profile.of(layout, rows, fits, estimand, copies=2), ndtri((1 + prob) / 2)
     limit = (_limits_near_a_pole(profile, z) if _has_pole(profile) else _search(profile, z)[0]).reshape(2, -1)
     with np.errstate(over="ignore"):

@@ -13,7 +13,6 @@ from matplotlib.patches import Patch
 
 from .._util.arguments import Array, probability
 from .._util.display import figure as digits
-from ..bayes.idata import equal_draws
 from ..bayes.posterior import Posterior
 from ..bayes.sample import array_stats, effective_size, normalised
 from ..errors import InputError
@@ -34,8 +33,10 @@ def _through_arviz(
     import arviz as az
 
     style.require(post, Posterior, "fit_bayes")
-    theta = equal_draws(post.sample)
-    named = {t.name: t(theta) for t in resolve(post.problem.layout, of)} | (post.sample.extras if of is None else {})
+    theta = post.sample.equally_weighted.theta
+    named = {t.name: t(theta) for t in resolve(post.problem.layout, of)} | (
+        post.sample.equally_weighted.extras if of is None else {}
+    )
     names, note = style.first_few(list(named), "quantities", "of", most)
     shown = {}
     for name in names:
@@ -198,7 +199,7 @@ def _overlay(
 def prior_posterior(post: Posterior, of: Any = None) -> Figure:
     """Each posterior over its prior. Where the two coincide, the data have said nothing."""
     style.require(post, Posterior, "fit_bayes")
-    estimands, theta = resolve(post.problem.layout, of), equal_draws(post.sample)
+    estimands, theta = resolve(post.problem.layout, of), post.sample.equally_weighted.theta
     from_prior = post.prior.sample(np.random.default_rng(0), 40_000)
     after, before = ([t(draws).ravel() for t in estimands[: style.MOST_PANELS]] for draws in (theta, from_prior))
 
@@ -227,7 +228,7 @@ def engines(posteriors: Mapping[str, Posterior] | Sequence[Posterior], of: Any =
         variant = [post.options[option] for option in ("proposal", "step") if option in post.options]
         label = str(key or " ".join([post.method, *variant])) + (" (fails its checks)" if post.warnings else "")
         curves[label + f" {len(curves) + 1}" * (label in curves)] = [
-            t(equal_draws(post.sample)).ravel() for t in estimands[: style.MOST_PANELS]
+            t(post.sample.equally_weighted.theta).ravel() for t in estimands[: style.MOST_PANELS]
         ]
     return _overlay(
         "The posterior by each engine",

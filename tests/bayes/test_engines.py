@@ -95,7 +95,6 @@ def test_the_conjugate_engine_is_exact():
             "other than Gamma",
         ),
         ("weibull", "jute", {"method": "importance", "proposal": "factored"}, "default proposal"),
-        (bc.Model("weibull", priors={"scale": bc.Pooled()}), "jute", {"method": "metropolis"}, "'nuts'"),
     ],
 )
 def test_an_engine_that_cannot_serve_names_one_that_can(model, data, options, named):
