@@ -16,36 +16,64 @@ from .tape import (
     ARGUMENT,
     BACKWARD,
     BOTH,
-    COEFFICIENT,
-    ENTRY_WIDTH,
+    BY_ROW,
+    FIRST_OFFSET,
     FORWARD,
     GRAPH,
+    HEAD,
     MODE,
+    MOST_ROWS,
     N_ARGUMENTS,
-    N_ENTRIES,
-    ROW_HEAD,
-    SOURCE,
+    N_PARAMETERS,
+    N_ROWS,
+    PLACE,
     START,
     STEP_WIDTH,
     STOP,
-    TARGET,
-    WEIGHT,
+    WEIGHTS,
     arguments,
 )
 
+_jit = register_jitable(error_model="numpy", fastmath=False)
+
+
+@_jit
+def _gather(table: Array, line: int, values: Array, into: Array, k: int) -> None:
+    """into[k] += a pair's numbers x the values at its places."""
+    n_rows, place = table.shape[1] - HEAD, int(table[line, PLACE])
+    if place == BY_ROW:
+        for row in range(n_rows):
+            into[k, row] += table[line, HEAD + row] * values[int(table[line + 1, HEAD + row])]
+    else:
+        value = values[place]
+        for row in range(n_rows):
+            into[k, row] += table[line, HEAD + row] * value
+
+
+@register_jitable(error_model="numpy", fastmath={"reassoc"})  # a sum may then be taken several rows at a time
+def _scatter(table: Array, line: int, values: Array, amounts: Array, k: int) -> None:
+    """The values at a pair's places += its numbers x amounts[k]."""
+    n_rows, place = table.shape[1] - HEAD, int(table[line, PLACE])
+    if place == BY_ROW:
+        for row in range(n_rows):
+            values[int(table[line + 1, HEAD + row])] += table[line, HEAD + row] * amounts[k, row]
+    else:
+        total = 0.0
+        for row in range(n_rows):
+            total += table[line, HEAD + row] * amounts[k, row]
+        values[place] += total
+
 
 def source_of(graphs: Sequence[Node]) -> str:
-    """`evaluate(which, arguments, results)`, which gives a graph's value and then its slope in each parameter."""
-    lines = ["def evaluate(which, arguments, results):"]
+    """`evaluate`, which gives one graph's value and then its slope in each parameter, for each row."""
+    lines = ["def evaluate(which, n_rows, arguments, results):"]
     for which, graph in enumerate(graphs):
         parameters, inputs = arguments(graph)
         statements, outputs = compiled.scalar_statements(with_derivatives(graph, parameters, 1), f"g{which}_")
-        reads = [f"{name} = arguments[{k}]" for k, name in enumerate([*parameters, *inputs])]
-        writes = [f"results[{k}] = {output}" for k, output in enumerate(outputs)]
-        lines += [
-            f"    if which == {which}:",
-            *(f"        {line}" for line in [*reads, *statements, *writes, "return"]),
-        ]
+        reads = [f"{name} = arguments[{k}, row]" for k, name in enumerate([*parameters, *inputs])]
+        writes = [f"results[{k}, row] = {output}" for k, output in enumerate(outputs)]
+        lines += [f"    if which == {which}:", "        for row in range(n_rows):"]
+        lines += [f"            {line}" for line in [*reads, *statements, *writes]]
     return "\n".join(lines)
 
 
@@ -53,46 +81,46 @@ def sweeper(graphs: Sequence[Node]) -> Callable[[Array, Array, Array], Array]:
     """The function for numba to compile."""
     scope: dict[str, Any] = compiled.SCOPE | {"__name__": __name__}
     exec(source_of(graphs), scope)  # generated names and numbers only
-    evaluate = register_jitable(error_model="numpy", forceinline=True)(scope["evaluate"])
+    evaluate = _jit(scope["evaluate"])
     most_arguments = max(len(graph.variables) for graph in graphs)
 
     def sweep(z: Array, seeds: Array, tape: Array) -> Array:
         """The values, and then the slope of seeds @ values in each. The total is left out if its seed is 0."""
-        n = len(seeds)
-        state = np.zeros(2 * n)  # the slope of value i is at n + i
+        tape, state = np.ascontiguousarray(tape), np.zeros(2 * len(seeds))
+        values, slopes = state[: len(seeds)], state[len(seeds) :]
         for i in range(len(z)):
-            state[i] = z[i]
-        for i in range(n):
-            state[n + i] = seeds[i]
-        given, results = np.zeros(most_arguments), np.zeros(1 + most_arguments)
+            values[i] = z[i]
+        for i in range(len(seeds)):
+            slopes[i] = seeds[i]
+        given, results = np.empty((most_arguments, MOST_ROWS)), np.empty((1 + most_arguments, MOST_ROWS))
 
         for step in range(1, 1 + STEP_WIDTH * int(tape[0]), STEP_WIDTH):
-            graph, mode, n_arguments = int(tape[step + GRAPH]), int(tape[step + MODE]), int(tape[step + N_ARGUMENTS])
-            row, stop = int(tape[step + START]), int(tape[step + STOP])
-            if mode == BOTH and seeds[n - 1] == 0:
+            mode, n_rows, n_arguments = int(tape[step + MODE]), int(tape[step + N_ROWS]), int(tape[step + N_ARGUMENTS])
+            if mode == BOTH and seeds[-1] == 0:
                 continue
-            while row < stop:
-                target, weight = int(tape[row + TARGET]), tape[row + WEIGHT]
-                first_entry = row + ROW_HEAD + n_arguments
-                next_row = first_entry + ENTRY_WIDTH * int(tape[row + N_ENTRIES])
-                for k in range(n_arguments):
-                    given[k] = tape[row + ROW_HEAD + k]
-                entry = first_entry
-                while entry < next_row:
-                    given[int(tape[entry + ARGUMENT])] += tape[entry + COEFFICIENT] * state[int(tape[entry + SOURCE])]
-                    entry += ENTRY_WIDTH
+            table = tape[int(tape[step + START]) : int(tape[step + STOP])].reshape(-1, HEAD + n_rows)
+            terms = range(FIRST_OFFSET + n_arguments, len(table), 2)
+            for k in range(n_arguments):
+                for row in range(n_rows):
+                    given[k, row] = table[FIRST_OFFSET + k, HEAD + row]
+            for line in terms:
+                _gather(table, line, values, given, int(table[line, ARGUMENT]))
 
-                evaluate(graph, given, results)
+            evaluate(int(tape[step + GRAPH]), n_rows, given, results)
 
-                if mode != BACKWARD:
-                    state[target] += weight * results[0]
-                if mode != FORWARD:
-                    passed_back, entry = weight * state[n + target], first_entry
-                    while entry < next_row:
-                        slope = tape[entry + COEFFICIENT] * results[1 + int(tape[entry + ARGUMENT])]
-                        state[n + int(tape[entry + SOURCE])] += passed_back * slope
-                        entry += ENTRY_WIDTH
-                row = next_row
+            first = np.intp(0)  # as a literal, it would have the helpers compiled twice
+            if mode != BACKWARD:
+                _scatter(table, first + WEIGHTS, values, results, first)
+            if mode != FORWARD:
+                # By the chain rule, each source gains coefficient x the graph's slope x weight x the target's slope.
+                for row in range(n_rows):
+                    results[0, row] = 0.0
+                _gather(table, first + WEIGHTS, slopes, results, first)
+                for k in range(1, 1 + int(tape[step + N_PARAMETERS])):
+                    for row in range(n_rows):
+                        results[k, row] *= results[0, row]
+                for line in terms:
+                    _scatter(table, line, slopes, results, 1 + int(table[line, ARGUMENT]))
         return state
 
     return sweep

@@ -7,13 +7,13 @@ Everything is a row of one form:
 Contributions and factors add to the total. The rows that turn the sampler's z into coordinates, and those into the
 point, add to values of their own. `sweep` runs those forward, and then everything backward for the gradient.
 
-The tape holds the number of steps, a table of `STEP_WIDTH` numbers for each, and then the steps' rows. A row holds
-its `ROW_HEAD`, each argument's offset, and then entries of `ENTRY_WIDTH` numbers.
+A step is a few hundred rows of one graph. The tape holds the number of steps, a line of `STEP_WIDTH` numbers for
+each, and then a table for each. A table has a column for each row, so that the loops over rows are contiguous.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from typing import NamedTuple
 
@@ -29,22 +29,23 @@ from ...model.priors import BetaGamma, Gamma, LogNormal, Normal
 from ..geometry.funnel import straightening
 from ..geometry.reparametrisation import Reparametrisation
 
-GRAPH, MODE, N_ARGUMENTS, START, STOP, STEP_WIDTH = range(6)
-TARGET, WEIGHT, N_ENTRIES, ROW_HEAD = range(4)
-ARGUMENT, SOURCE, COEFFICIENT, ENTRY_WIDTH = range(4)
+GRAPH, MODE, N_ROWS, N_PARAMETERS, N_ARGUMENTS, START, STOP, STEP_WIDTH = range(8)
+# A table's lines come in pairs, of numbers and of the places among the values that they go with. The first pair has the
+# weights and targets. A line for each argument's offset follows, and then pairs of coefficients and sources.
+WEIGHTS, TARGETS, FIRST_OFFSET = range(3)
+# Each line begins with a head. A pair's holds its place, if all the rows have the same, and its argument.
+PLACE, ARGUMENT, HEAD = range(3)
+BY_ROW = -1  # the place of a pair whose rows differ
+MOST_ROWS = 256  # of a step, so that its arguments and results stay in the fastest cache
 FORWARD, BACKWARD, BOTH = range(3)  # whether a step adds values, passes slopes back, or does both
 
 _IDENTITY = var("u0")
 
 
 class Places(NamedTuple):
-    """Where things sit among the values, for a point of this `size`."""
+    """Where things sit among the values, for a point of this `size`. z comes first, and the total last."""
 
     size: int
-
-    @property
-    def z(self) -> slice:
-        return slice(0, self.size)
 
     @property
     def point(self) -> slice:
@@ -64,7 +65,7 @@ class Places(NamedTuple):
         return self.total + 1
 
 
-class _Step(NamedTuple):
+class _Rows(NamedTuple):
     """Rows of one graph. Its parameters u0, u1, ... are sums over the values, and its inputs are plain numbers."""
 
     graph: Node
@@ -88,18 +89,15 @@ def record(space: Reparametrisation, origin: Array, factor: Array) -> tuple[tupl
     for change in space.changes:
         x[change.changed] = every[places.x][change.changed]
 
-    affine = SparseRows(
-        origin[:, None], np.zeros(places.size, int), np.broadcast_to(every[places.z], factor.shape), factor
-    )
-    definitions = [_Step(_IDENTITY, affine, {}, x)]
-    definitions += [_step_of(change.forward, x, point[change.changed]) for change in space.changes]
+    definitions = [_Rows(_IDENTITY, _affine(origin, factor), {}, x)]
+    definitions += [_rows_of(change.forward, x, point[change.changed]) for change in space.changes]
 
-    terms = [_step_of(change.log_slope, x, places.total) for change in space.changes]
-    terms += [_step_of(own, point, places.total) for own in posterior.prior.factors]
+    terms = [_rows_of(change.log_slope, x, places.total) for change in space.changes]
+    terms += [_rows_of(own, point, places.total) for own in posterior.prior.factors]
     for part in posterior.likelihood.contributions:
         rows = posterior.layout.predictor.sparse(part.stratum, part.x)
         terms.append(
-            _Step(part.graph, rows._replace(position=point[rows.position]), part.inputs, places.total, part.weight)
+            _Rows(part.graph, rows._replace(position=point[rows.position]), part.inputs, places.total, part.weight)
         )
 
     usual = _usual_graphs(posterior.layout.lifetime)
@@ -108,10 +106,17 @@ def record(space: Reparametrisation, origin: Array, factor: Array) -> tuple[tupl
     return graphs, _packed(graphs, definitions, terms)
 
 
-def _step_of(factor: Factor, sources: Array, target: Array | int) -> _Step:
+def _affine(origin: Array, factor: Array) -> SparseRows:
+    """origin + factor @ z, with each row's entries other than 0 moved to its front. z is first among the values."""
+    width = np.count_nonzero(factor, axis=1).max()
+    sources = np.argsort(factor == 0, axis=1, kind="stable")[:, :width]
+    return SparseRows(origin[:, None], np.zeros(width, int), sources, np.take_along_axis(factor, sources, axis=1))
+
+
+def _rows_of(factor: Factor, sources: Array, target: Array | int) -> _Rows:
     shape = factor.positions.shape
     gather = SparseRows(np.zeros(shape), np.arange(shape[1]), sources[factor.positions], np.ones(shape))
-    return _Step(factor.graph, gather, factor.inputs, target)
+    return _Rows(factor.graph, gather, factor.inputs, target)
 
 
 def _usual_graphs(lifetime: Lifetime) -> tuple[Node, ...]:
@@ -128,34 +133,35 @@ def _usual_factors() -> list[Node]:
     return [factor.graph for factor in factors]
 
 
-def _packed(graphs: Sequence[Node], definitions: list[_Step], terms: list[_Step]) -> Array:
-    steps = [*definitions, *terms]
-    defining, scoring = range(len(definitions)), range(len(definitions), len(steps))
-    order = [*((i, FORWARD) for i in defining), *((i, BOTH) for i in scoring), *((i, BACKWARD) for i in defining[::-1])]
-    rows = [_rows(step) for step in steps]
-    edges = 1 + STEP_WIDTH * len(order) + np.cumsum([0, *map(len, rows)])
-    table = np.empty((len(order), STEP_WIDTH))
-    for line, (i, mode) in zip(table, order, strict=True):
-        line[[GRAPH, MODE, N_ARGUMENTS]] = graphs.index(steps[i].graph), mode, len(steps[i].graph.variables)
+def _packed(graphs: Sequence[Node], definitions: list[_Rows], terms: list[_Rows]) -> Array:
+    defining = [(rows.graph, table) for rows in definitions for table in _tables(rows)]
+    steps = defining + [(rows.graph, table) for rows in terms for table in _tables(rows)]
+    forward, scoring = range(len(defining)), range(len(defining), len(steps))
+    order = [*((i, FORWARD) for i in forward), *((i, BOTH) for i in scoring), *((i, BACKWARD) for i in forward[::-1])]
+    edges = 1 + STEP_WIDTH * len(order) + np.cumsum([0, *(table.size for _, table in steps)])
+    lines = np.empty((len(order), STEP_WIDTH))
+    for line, (i, mode) in zip(lines, order, strict=True):
+        graph, table = steps[i]
+        line[[GRAPH, MODE]] = graphs.index(graph), mode
+        line[N_ROWS] = table.shape[1] - HEAD
+        line[[N_PARAMETERS, N_ARGUMENTS]] = len(arguments(graph)[0]), len(graph.variables)
         line[[START, STOP]] = edges[i : i + 2]
-    return np.concatenate([[len(order)], table.ravel(), *rows])
+    return np.concatenate([[len(order)], lines.ravel(), *(table.ravel() for _, table in steps)])
 
 
-def _rows(step: _Step) -> Array:
-    """A step's rows end to end, without the entries that add nothing."""
-    (parameters, inputs), sparse = arguments(step.graph), step.parameters
+def _tables(rows: _Rows) -> Iterator[Array]:
+    (parameters, inputs), sparse = arguments(rows.graph), rows.parameters
     n_rows, used = len(sparse.offset), [int(name.removeprefix("u")) for name in parameters]
-    argument_of = np.full(sparse.offset.shape[1], -1)
-    argument_of[used] = range(len(used))
-
-    entries = np.empty((*sparse.value.shape, ENTRY_WIDTH))
-    entries[..., ARGUMENT] = argument_of[sparse.parameter]
-    entries[..., SOURCE] = sparse.position
-    entries[..., COEFFICIENT] = sparse.value
-    counts = (entries[..., ARGUMENT] >= 0) & (sparse.value != 0)
-
-    head = np.empty((n_rows, ROW_HEAD))
-    head[:, TARGET], head[:, WEIGHT], head[:, N_ENTRIES] = step.target, step.weight, counts.sum(axis=1)
-    front = np.column_stack([head, sparse.offset[:, used], *(step.inputs[name] for name in inputs)])
-    kept = np.hstack([np.ones(front.shape, bool), np.repeat(counts, ENTRY_WIDTH, axis=1)])
-    return np.asarray(np.hstack([front, entries.reshape(n_rows, -1)])[kept])
+    lines = [rows.weight, rows.target, *sparse.offset.T[used], *(rows.inputs[name] for name in inputs)]
+    adds_to = {WEIGHTS: 0}  # by the first line of each pair
+    for parameter, sources, coefficients in zip(sparse.parameter, sparse.position.T, sparse.value.T, strict=True):
+        if parameter in used and coefficients.any():
+            adds_to[len(lines)] = used.index(parameter)
+            lines += [coefficients, sources]
+    whole, pairs = np.array([np.broadcast_to(line, n_rows) for line in lines], float), np.array(list(adds_to))
+    for start in range(0, n_rows, MOST_ROWS):
+        table = np.hstack([np.zeros((len(whole), HEAD)), whole[:, start : start + MOST_ROWS]])
+        places = table[pairs + 1, HEAD:]
+        table[pairs, PLACE] = np.where((places == places[:, :1]).all(axis=1), places[:, 0], BY_ROW)
+        table[pairs, ARGUMENT] = list(adds_to.values())
+        yield table

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._util.arguments import Array
+from ...classical.curvature import covariance
 from ...model.factors import Change
 from ...model.log_posterior import LogPosterior
 from .funnel import funnel_changes
@@ -59,13 +60,11 @@ class Reparametrisation:
         point, cov = self.over_points(in_theta)
         if not self.changes:
             return Laplace(point, cov)
-        x, inverse_jacobian, widest = self.coordinates(point), np.eye(len(point)), np.full(len(point), np.inf)
+        x, jacobian, least_precision = self.coordinates(point), np.eye(len(point)), np.zeros(len(point))
         for change in self.changes:
-            _, own_slope, *other_slopes = change.forward.outputs(x, order=1)
-            inverse_jacobian[change.changed, change.changed] = 1 / own_slope
-            for others, slope in zip(change.forward.positions.T[1:], other_slopes, strict=True):
-                inverse_jacobian[change.changed, others] = -slope / own_slope
-            widest[change.changed] = change.widest
-        cov = inverse_jacobian @ cov @ inverse_jacobian.T
-        shrink = np.minimum(widest / np.sqrt(np.diag(cov)), 1)
-        return Laplace(x, cov * np.outer(shrink, shrink))
+            _, *slopes = change.forward.outputs(x, order=1)
+            for positions, slope in zip(change.forward.positions.T, slopes, strict=True):
+                jacobian[change.changed, positions] = slope
+            least_precision[change.changed] = change.widest**-2
+        precision = jacobian.T @ covariance(-cov) @ jacobian + np.diag(least_precision)
+        return Laplace(x, covariance(-precision))

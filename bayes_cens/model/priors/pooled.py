@@ -19,6 +19,7 @@ from .scalar import Gamma, LogNormal, Normal
 
 _SCALAR: Classes = {"Gamma": Gamma, "LogNormal": LogNormal, "Normal": Normal}
 _SD_PER_MAD = 1.5  # of a normal sample
+_SD_OF_LOG_SPREAD = 1.1  # under any half-normal prior
 _LEAST_START = 0.3  # of the spread, as a share of its prior's scale
 
 
@@ -75,7 +76,7 @@ class Pooled(Prior, PooledMethods):
         centre = np.median(theta)
         spread = max(_SD_PER_MAD * np.median(np.abs(theta - centre)), _LEAST_START * self.spread)
         shrunk = centre + (theta - centre) * spread**2 / (spread**2 + sd**2)
-        return np.array([*shrunk, centre, np.log(spread)]), np.array([spread, 1.0]) / np.sqrt(len(theta))
+        return np.array([*shrunk, centre, np.log(spread)]), np.array([self.top.sigma, _SD_OF_LOG_SPREAD])
 
     def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> Any:
         import pymc as pm
