@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from .._util.arguments import Array
 from ..lifetimes import POSITIVE, REAL, Support
-from .factors import Change, Factor, OpaqueFactor
+from .factors import Factor, OpaqueFactor
 from .model import split_key
 from .priors import Prior
 from .priors.scalar import gaussian
@@ -54,10 +54,6 @@ class Assignment:
     def factors(self) -> Sequence[Factor | OpaqueFactor]:
         return self.prior.factors(self.reads, self.support)
 
-    @cached_property
-    def changes(self) -> list[Change]:
-        return self.prior.changes(self.reads, self.support)
-
     def with_extras(self, first: int) -> Assignment:
         """With the prior's own parameters, at the positions from `first` on."""
         own = self.prior.extras(self.parameter, self.support).items()
@@ -73,7 +69,7 @@ class Assignment:
     def smoothed(self) -> list[Assignment]:
         """Itself if Newton's method can climb it; or else a smooth stand-in for each position."""
         is_traced = all(isinstance(f, Factor) and f.positions.shape[1] <= _MOST_DIFFERENTIATED for f in self.factors)
-        if is_traced and not self.changes and not self.extras:
+        if is_traced and not self.is_bounded and not self.extras:
             return [self]
         stand_in = self.prior.stand_in(self.positive) if self.support in (REAL, POSITIVE) else None
         if stand_in is None or stand_in is self.prior:

@@ -90,9 +90,13 @@ class JointPrior:
     def opaque_factors(self) -> list[OpaqueFactor]:
         return [f for a in (*self.assignments, *self.extras) for f in a.factors if isinstance(f, OpaqueFactor)]
 
-    @property
-    def changes(self) -> list[Change]:
-        return [change for assignment in self.assignments for change in assignment.changes]
+    def changes(self, theta: Array, sd: Array) -> list[Change]:
+        """The priors' changes of variable, given a `theta` that is known to within `sd`."""
+        return [
+            change
+            for a in self.assignments
+            for change in a.prior.changes(a.reads, a.support, theta[a.positions], sd[a.positions])
+        ]
 
     def log_density(self, points: Array) -> Array:
         total = np.zeros(points.shape[:-1])

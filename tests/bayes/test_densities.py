@@ -15,6 +15,7 @@ from tests.outsiders import HalfCauchy, Parabolic, Untraceable, exponentiated, t
 from tests.support import FAMILIES, mixed_sample
 
 STEP = 1e-5  # of the central differences, whose error is then about 1e-9 of the value
+COARSE_STEP = 1e-3  # of a Jacobian that is differenced again, to keep its rounding error small
 
 
 def every_kind_of_row(family="weibull", groups="AB"):
@@ -27,9 +28,9 @@ def every_kind_of_row(family="weibull", groups="AB"):
     return bc.LifeData(data.lower, upper, count, np.resize(list(groups), 60), entry=data.entry, covariates=covariates)
 
 
-def differences(function, x):
-    moves = STEP * np.eye(len(x))
-    return (function(x + moves) - function(x - moves)) / (2 * STEP)
+def differences(function, x, step=STEP):
+    moves = step * np.eye(len(x))
+    return (function(x + moves) - function(x - moves)) / (2 * step)
 
 
 def value_and_slope_of(model):
@@ -52,8 +53,8 @@ def assert_numba_matches(space, xs, rng):
         np.testing.assert_allclose(slope, differences(space.log_density, x) @ factor, 1e-6, 1e-6)
 
 
-def assert_pymc_matches(space, xs, model):
-    """PyMC's unconstrained variables are a map of ours with a constant Jacobian."""
+def assert_pymc_matches(space, xs, model, rng):
+    """PyMC's unconstrained variables are a map of ours, whose Jacobian is found here by differences."""
     posterior, native = space.posterior, value_and_slope_of(model)
     naturals = [rv.type() for rv in model.free_RVs]
     transforms = [model.rvs_to_transforms[rv] for rv in model.free_RVs]
@@ -69,11 +70,18 @@ def assert_pymc_matches(space, xs, model):
         )
         return np.hstack(forward(*(named[0][rv.name][1][0, 0] for rv in model.free_RVs)))
 
+    def jacobian(x, step=STEP):
+        return differences(lambda several: np.array(list(map(in_pymc, several))), x, step)
+
+    def in_their_measure(x):
+        return space.log_density(x[None])[0] - np.linalg.slogdet(jacobian(x, COARSE_STEP))[1]
+
     for x in xs:
-        jacobian = differences(lambda several: np.array(list(map(in_pymc, several))), x)
         value, slope = native(in_pymc(x))
-        assert value + np.linalg.slogdet(jacobian)[1] == pytest.approx(space.log_density(x[None])[0], rel=1e-9)
-        np.testing.assert_allclose(jacobian @ slope, differences(space.log_density, x), 1e-6, 1e-6)
+        assert value + np.linalg.slogdet(jacobian(x))[1] == pytest.approx(space.log_density(x[None])[0], rel=1e-9)
+        direction = rng.normal(size=len(x))
+        ours = (in_their_measure(x + STEP * direction) - in_their_measure(x - STEP * direction)) / (2 * STEP)
+        assert direction @ jacobian(x) @ slope == pytest.approx(ours, rel=1e-6, abs=1e-6)
 
 
 def assert_numpy_derivatives_match(posterior, theta):
@@ -91,14 +99,13 @@ def assert_numpy_derivatives_match(posterior, theta):
     assert posterior.likelihood(theta[None])[0] == pytest.approx(value(theta[None]), rel=1e-12)
 
 
-def assert_all_agree(model, data, native=True):
+def assert_all_agree(model, data):
     rng, space = np.random.default_rng(1), Reparametrisation.of(LogPosterior.of(Problem.of(model, data)))
     xs = space.over_coordinates(space.modes[0]).centre + rng.normal(0, 0.2, (3, space.posterior.size))
     np.testing.assert_allclose(space.coordinates(space.points(xs)), xs, atol=1e-9)
     assert_numpy_derivatives_match(space.posterior.smoothed(), space.points(xs[0])[: space.posterior.layout.size])
     assert_numba_matches(space, xs, rng)
-    if native:
-        assert_pymc_matches(space, xs, bc.to_pymc(model, data))
+    assert_pymc_matches(space, xs, bc.to_pymc(model, data), rng)
     return space
 
 
@@ -140,8 +147,5 @@ def test_priors_on_real_and_bounded_parameters():
 def test_the_funnel_of_few_failures():
     model = bc.Model("weibull", fixed={"scale[C]": 40}, priors={"shape": bc.BetaGamma(3.5, 1, 1, 1.3, 2)})
     data = bc.simulate(model, {"shape": 1.5, "scale": 40}, bc.TypeI(1), dict.fromkeys("ABC", 900), seed=1)
-    space = assert_all_agree(model, data, native=False)  # to_pymc's model is not reparametrised
-    (change,) = space.changes
+    (change,) = assert_all_agree(model, data).changes
     assert len(change.changed) == 2
-    x = space.over_coordinates(space.modes[0]).centre + 0.3
-    assert change.log_slope.log_density(x) == pytest.approx(np.linalg.slogdet(differences(space.points, x))[1])

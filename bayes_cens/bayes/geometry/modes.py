@@ -26,6 +26,10 @@ class Laplace(NamedTuple):
     centre: Array
     cov: Array
 
+    @property
+    def sd(self) -> Array:
+        return np.asarray(np.sqrt(np.diag(self.cov)))
+
 
 def find_modes(posterior: LogPosterior) -> list[Laplace]:
     """The distinct modes that matter, the highest first."""

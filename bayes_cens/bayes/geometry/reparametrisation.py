@@ -24,7 +24,8 @@ class Reparametrisation:
 
     @classmethod
     def of(cls, posterior: LogPosterior) -> Reparametrisation:
-        modes, changes = find_modes(posterior), posterior.prior.changes
+        modes = find_modes(posterior)
+        changes = posterior.prior.changes(modes[0].centre, modes[0].sd)
         taken = {int(i) for change in changes for i in change.forward.positions.flat}
         return cls(posterior, modes, [*changes, *funnel_changes(posterior, modes[0], taken)])
 
@@ -49,7 +50,7 @@ class Reparametrisation:
 
     def over_points(self, in_theta: Laplace) -> Laplace:
         """A normal approximation in `theta`, moved to where the priors allow and joined by their extras."""
-        centre, extra_sds = self.posterior.prior.start(in_theta.centre, np.sqrt(np.diag(in_theta.cov)))
+        centre, extra_sds = self.posterior.prior.start(in_theta.centre, in_theta.sd)
         n_theta = len(in_theta.centre)
         cov = np.diag(np.concatenate([np.zeros(n_theta), extra_sds**2]))
         cov[:n_theta, :n_theta] = in_theta.cov

@@ -94,8 +94,8 @@ class Prior(ABC):
             )
         return pm.logp(variable, values)
 
-    def changes(self, positions: Sequence[int], support: Support) -> list[Change]:
-        """Coordinates in which it is easier to sample. By default, ones that never leave its range."""
+    def changes(self, positions: Sequence[int], support: Support, theta: Array, sd: Array) -> list[Change]:
+        """Easier coordinates to sample in, given rough estimates. By default, ones that never leave its range."""
         allowed = self.range(support == POSITIVE)
         if allowed == support:
             return []

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy.special import expit, log_expit
 
 from ..._util.arguments import Array, number
 from ...errors import EngineError, InputError
@@ -28,7 +29,8 @@ class Pooled(Prior, PooledMethods):
     """Each group's value is drawn around a common centre, so groups with few failures borrow from the rest.
 
     On the log scale (the plain scale for a real parameter), value = centre + spread x a standard normal.
-    The posterior gains `<name>_centre` and `<name>_spread`. Every engine samples it in this non-centred form.
+    The posterior gains `<name>_centre` and `<name>_spread`. Samplers move each group in units of its own
+    posterior sd given those two, which suits groups with much data and groups with none.
 
     Parameters
     ----------
@@ -69,8 +71,8 @@ class Pooled(Prior, PooledMethods):
     def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
         return [Factor.of(_around_centre, _by_group(positions), ())]
 
-    def changes(self, positions: Sequence[int], support: Support) -> list[Change]:
-        return [Change.of(_from_offset, _to_offset, _by_group(positions), widest=1.0)]
+    def changes(self, positions: Sequence[int], support: Support, theta: Array, sd: Array) -> list[Change]:
+        return [Change.of(_from_offset, _to_offset, _by_group(positions), (theta, sd), widest=1.0)]
 
     def start(self, theta: Array, sd: Array, support: Support) -> tuple[Array, Array]:
         centre = np.median(theta)
@@ -111,9 +113,17 @@ def _around_centre(value: Any, centre: Any, log_spread: Any) -> Any:
     return Normal.formula(value, centre, np.exp(log_spread))
 
 
-def _from_offset(offset: Any, centre: Any, log_spread: Any) -> Any:
-    return centre + np.exp(log_spread) * offset
+def _given_the_hierarchy(centre: Any, log_spread: Any, estimate: Any, sd: Any) -> tuple[Any, Any]:
+    """A group's posterior mean and sd, if its own data amounted to a normal `estimate` with this `sd`."""
+    log_odds = 2 * (log_spread - np.log(sd))  # of the weight on its own data
+    return centre + expit(log_odds) * (estimate - centre), np.exp(log_spread + log_expit(-log_odds) / 2)
 
 
-def _to_offset(value: Any, centre: Any, log_spread: Any) -> Any:
-    return (value - centre) / np.exp(log_spread)
+def _from_offset(offset: Any, *hierarchy: Any) -> Any:
+    mean, sd = _given_the_hierarchy(*hierarchy)
+    return mean + sd * offset
+
+
+def _to_offset(value: Any, *hierarchy: Any) -> Any:
+    mean, sd = _given_the_hierarchy(*hierarchy)
+    return (value - mean) / sd
