@@ -88,8 +88,8 @@ def first_fit():
         with tempfile.TemporaryDirectory() as folder:
             in_new_process(code, PYTENSOR_FLAGS=f"base_compiledir={folder}")
 
-    for run, cache, rounds in ((in_new_process, "filled", 3), (with_empty_cache, "empty", 1)):
-        times = race(rounds, **{name: lambda code=code, run=run: run(code) for name, code in codes.items()})
+    for run, cache in ((in_new_process, "filled"), (with_empty_cache, "empty")):
+        times = race(3, **{name: lambda code=code, run=run: run(code) for name, code in codes.items()})
         yield Row(
             f"First NUTS fit in a new process, compile cache {cache}",
             shown(times["ours"]),

@@ -6,13 +6,14 @@ from functools import cached_property
 from pathlib import Path
 
 import bayes_cens as bc
+from bayes_cens.lifetimes import Lifetime
 
 PAGE = Path(__file__).parent.parent / "docs" / "api.md"
 SECTIONS = {
     "Data": ("reading", "data"),
     "Schemes": ("schemes",),
-    "Families": ("families",),
-    "Models, priors, quantities and simulation": ("model",),
+    "Lifetimes": ("lifetimes",),
+    "Models, priors, quantities and simulation": ("model", "simulation"),
     "Likelihood inference": ("classical",),
     "Bayesian inference": ("bayes",),
     "Checks": ("checks",),
@@ -25,7 +26,7 @@ SECTIONS = {
 RESULTS = (bc.MLE, bc.Posterior, bc.Study)  # never built by hand
 # These serve the engines, and may change.
 INTERNAL = {"kernel", "value", "log_time_at", "log_mean", "unconstrained", "arguments", "row_name", "scales_with_time"}
-INTERNAL |= {"in_formula"}
+INTERNAL |= {"in_formula", "guesses", "stretched", "log_survival", "positive"}
 
 
 def call(thing):
@@ -46,7 +47,8 @@ def markdown(doc):
 
 def members(cls):
     whole = cls in (*RESULTS, bc.LifeData, bc.Model, bc.Family)
-    shown = list(vars(cls)) if whole else [name for name in dir(cls) if name.startswith("from_") or name == "to_pymc"]
+    own = [*vars(cls), *vars(Lifetime)] if cls is bc.Family else vars(cls)
+    shown = list(own) if whole else [name for name in dir(cls) if name.startswith("from_") or name == "to_pymc"]
     for name in (name for name in shown if not name.startswith("_") and name not in INTERNAL):
         member = getattr(cls, name, None)
         if isinstance(member, property | cached_property):

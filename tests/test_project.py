@@ -2,7 +2,9 @@
 
 import ast
 import doctest
+import graphlib
 import importlib
+import importlib.util
 import json
 import pkgutil
 import re
@@ -70,6 +72,43 @@ def test_imports_point_down_the_layers():
                 used = [node.module.split(".")[0]] if node.module else [alias.name for alias in node.names]
                 upward += [(own, rest, name) for name in used if name in layers[: layers.index(own)]]
     assert upward == []
+
+
+def imports_by_module():
+    """Of the package's own modules, wherever in a file they stand."""
+    modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
+    modules = {name.removesuffix(".__init__"): path for name, path in modules.items()}
+    found = {name: set() for name in modules}
+    for name, path in modules.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                package = ".".join(path.parent.relative_to(ROOT).parts)
+                source = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+                found[name] |= {own if (own := f"{source}.{alias.name}") in modules else source for alias in node.names}
+    return found
+
+
+def test_no_imports_go_in_a_circle():
+    found = imports_by_module()
+    assert len(list(graphlib.TopologicalSorter(found).static_order())) == len(found)  # it raises on a circle
+
+
+def test_the_general_engines_import_no_particular_family_prior_or_scheme():
+    engines = [f"bayes.engines.{name}" for name in ("nuts", "pm_sample", "importance", "metropolis")]
+    engines += [f"classical.{name}" for name in ("newton", "em", "maximise", "existence", "starts", "profile")]
+    particular, found = re.compile(r"\.(priors|schemes|family|families|wrapper)\b"), imports_by_module()
+    assert [(name, used) for name in engines for used in found[f"bayes_cens.{name}"] if particular.search(used)] == []
+
+
+def test_no_function_is_written_out_in_a_string():
+    """Code in a string is beyond ruff and mypy. Generators may hold a line's template, but no block of code."""
+    blocks_of_code = []
+    for path in PACKAGE.rglob("*.py"):
+        tree = ast.parse(path.read_text(encoding="utf-8"))
+        docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
+        texts = (node.value for node in ast.walk(tree) if isinstance(node, ast.Constant) and node not in docstrings)
+        blocks_of_code += [path.name for text in texts if isinstance(text, str) and re.search(r"\n +\S+ [-+]?= ", text)]
+    assert blocks_of_code == []
 
 
 def test_docstring_examples():

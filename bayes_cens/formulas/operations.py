@@ -149,6 +149,12 @@ OPERATIONS: dict[str, Operation] = {
         tensor=lambda t, a, b, below, otherwise: t.pt.switch(a < b, below, otherwise),
         derivative=lambda f, d: select(f.args[0], f.args[1], d(f.args[2]), d(f.args[3])),
     ),
+    "held": Operation(  # a shift that cancels from the result, so its slope need not be followed
+        array=None,
+        scalar="{0}",
+        tensor=lambda t, x: x,
+        derivative=lambda f, d: ZERO,
+    ),
     "exp": Operation(
         array=np.exp,
         scalar="math.exp({0})",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from numbers import Real
@@ -153,6 +153,23 @@ def names(letter: str, count: int) -> tuple[str, ...]:
 def trace(formula: Callable[..., Any], variables: Iterable[str]) -> Node:
     """The graph of a formula of these variables."""
     return node_of(formula(*(Symbol(n.var(name)) for name in variables)))
+
+
+def total(terms: Sequence[Symbol]) -> Symbol:
+    return Symbol(_pairwise(n.add, [term.node for term in terms]))
+
+
+def log_total(logs: Sequence[Symbol]) -> Symbol:
+    """log(sum of exp). Unlike a chain of `logaddexp`, its gradient's code grows only in step with the terms."""
+    largest = call("held", _pairwise(_FUNCTIONS["maximum"], [term.node for term in logs]))
+    shares = [n.exp(n.sub(term.node, largest)) for term in logs]
+    return Symbol(n.add(largest, call("log", _pairwise(n.add, shares))))
+
+
+def _pairwise(combine: Callable[[Node, Node], Node], terms: Sequence[Node]) -> Node:
+    """Combined in halves, which keeps a graph shallow however many the terms are."""
+    half = len(terms) // 2
+    return combine(_pairwise(combine, terms[:half]), _pairwise(combine, terms[half:])) if half else terms[0]
 
 
 def softplus(x: Any) -> Any:

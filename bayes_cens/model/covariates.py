@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -125,6 +125,16 @@ class Design:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Design, (self.formula, self._table, self._count, self._units)
+
+
+def with_groups(
+    formula: str, table: pd.DataFrame | None, group: Array, groups: Sequence[str], column: Any = None
+) -> pd.DataFrame | None:
+    """The covariates joined by the groups, if the formula names them as "group" or by their `column`; else None."""
+    table = pd.DataFrame() if table is None else table
+    names = anatomy(formula).columns & {"group", column} - set(table)
+    levels = pd.Categorical.from_codes(group, list(groups))
+    return table.assign(**dict.fromkeys(sorted(names), levels)) if names else None
 
 
 def _as_typed(term: Any) -> str:

@@ -7,14 +7,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from .._util.arguments import Array
 from ..data.life_data import LifeData, refuse
 from ..data.records import Records
 from ..errors import DataWarning, InputError, warn
 from ..lifetimes.lifetime import LOG_ZERO
-from .formula import anatomy
+from .covariates import with_groups
 from .layout import Layout
 from .likelihood import Likelihood
 from .model import Model, as_model
@@ -83,12 +82,8 @@ class Problem:
 
 def _groups_as_covariate(formula: str, data: LifeData) -> LifeData:
     """If a formula names the groups, as "group" or by their column, they differ through its terms alone."""
-    table = pd.DataFrame() if (covariates := data.covariates) is None else covariates
-    names = anatomy(formula).columns & {"group", data.columns.roles.get("group")} - set(table)
-    if not names:
-        return data
-    levels = pd.Categorical.from_codes(data.group, list(data.groups))
-    return data.replace(group=None, covariates=table.assign(**dict.fromkeys(sorted(names), levels)))
+    table = with_groups(formula, data.covariates, data.group, data.groups, data.columns.roles.get("group"))
+    return data if table is None else data.replace(group=None, covariates=table)
 
 
 def _regular_at_zero(layout: Layout) -> Array:

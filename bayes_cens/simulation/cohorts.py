@@ -15,8 +15,7 @@ from .._util.arguments import Array, whole
 from ..data.life_data import LifeData, whole_counts
 from ..data.records import Records
 from ..errors import InputError, listed
-from ..model.covariates import Design
-from ..model.formula import anatomy
+from ..model.covariates import Design, with_groups
 from ..model.layout import Layout
 from ..model.model import Model
 from ..schemes import Scheme
@@ -62,11 +61,10 @@ class Cohorts:
 
     def under(self, model: Model) -> Cohorts:
         """With the groups as a covariate, if the model's formula names them."""
-        if not (self.groups and model.formula and "group" in anatomy(model.formula).columns):
+        if not (self.groups and model.formula):
             return self
-        table = pd.DataFrame() if self.covariates is None else self.covariates
-        levels = pd.Categorical.from_codes(self.group, list(self.groups))
-        return Cohorts(self.units, np.zeros_like(self.group), (), table.assign(group=levels))
+        table = with_groups(model.formula, self.covariates, self.group, self.groups)
+        return self if table is None else Cohorts(self.units, np.zeros_like(self.group), (), table)
 
     def layout(self, model: Model) -> Layout:
         return Layout(model, self.groups, Design(model.formula, self.covariates, self.units) if model.formula else None)

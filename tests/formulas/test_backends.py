@@ -13,7 +13,7 @@ import pytest
 from scipy import special, stats
 
 import bayes_cens as bc
-from bayes_cens.formulas import compiled, nodes, tensors
+from bayes_cens.formulas import compiled, nodes, tensors, tracing
 from bayes_cens.formulas.kernels import as_is, numpy_kernel, with_derivatives
 from bayes_cens.formulas.operations import OPERATIONS, sign
 from bayes_cens.formulas.tracing import Symbol, node_of
@@ -36,10 +36,13 @@ EXACT = SimpleNamespace(
     expit=lambda x: 1 / (1 + mp.exp(-x)),
     logaddexp=lambda a, b: mp.log(mp.exp(a) + mp.exp(b)),
     maximum=max,
+    log_total=lambda logs: mp.log(sum(map(mp.exp, logs))),
     gammainc=lambda a, x: mp.gammainc(a, 0, x, regularized=True),
     gammaincc=lambda a, x: mp.gammainc(a, x, mp.inf, regularized=True),
 )
-TRACED = SimpleNamespace(**{name: getattr(np, name, None) or getattr(special, name) for name in vars(EXACT)})
+TRACED = SimpleNamespace(
+    **{name: next(vars(m)[name] for m in (np, special, tracing) if name in vars(m)) for name in vars(EXACT)}
+)
 
 # Each takes a library and positive numbers, and gives a positive number of moderate size.
 STEPS = [
@@ -89,6 +92,8 @@ CASES = {
     "logaddexp, one way": (lambda m, x, y: m.logaddexp(-(x**8), -m.log(y)), (100, 2), 1e-12),
     "logaddexp, the other": (lambda m, x, y: m.logaddexp(-m.log(y), -(x**8)), (100, 2), 1e-12),
     "logaddexp, level": (lambda m, x, y: m.logaddexp(m.log(x), m.log(y)), (2, 2), 1e-12),
+    "a sum of many, far apart": (lambda m, x, y: m.log_total([-x * y, 900 * x, 899 * x + y, y]), (1.5, 2), 1e-12),
+    "a power of a CDF, late": (lambda m, x, y: m.log(-m.log(m.ndtr(x * y))), (3, 3), 1e-9),
     "complement, late": (lambda m, x, y: m.log(1 - (1 - m.exp(-x)) ** y), (70, 2.5), 1e-11),
     "complement, early": (lambda m, x, y: m.log(1 - m.exp(-(x**y))), (1e-12, 3), 1e-12),
     "unsigned": (lambda m, x, y: m.log1p(m.sin(x) / 2) + m.log(m.expm1(y)), (2, 3), 1e-12),

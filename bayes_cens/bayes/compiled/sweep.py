@@ -12,6 +12,7 @@ from ..._util.arguments import Array
 from ...formulas import compiled
 from ...formulas.kernels import with_derivatives
 from ...formulas.nodes import Node
+from ...formulas.tracing import names
 from .tape import (
     ARGUMENT,
     BACKWARD,
@@ -66,15 +67,23 @@ def _scatter(table: Array, line: int, values: Array, amounts: Array, k: int) -> 
 
 def source_of(graphs: Sequence[Node]) -> str:
     """`evaluate`, which gives one graph's value and then its slope in each parameter, for each row."""
-    lines = ["def evaluate(which, n_rows, arguments, results):"]
+    # All the graphs share one loop, and its reads and writes, because numba is slow to compile each of those.
+    given = names("argument", max(len(graph.variables) for graph in graphs))
+    found = names("result", 1 + max(len(arguments(graph)[0]) for graph in graphs))
+    loop = [f"{name} = arguments[{k}, row]" for k, name in enumerate(given)] + [f"{name} = 0.0" for name in found]
     for which, graph in enumerate(graphs):
         parameters, inputs = arguments(graph)
         statements, outputs = compiled.scalar_statements(with_derivatives(graph, parameters, 1), f"g{which}_")
-        reads = [f"{name} = arguments[{k}, row]" for k, name in enumerate([*parameters, *inputs])]
-        writes = [f"results[{k}, row] = {output}" for k, output in enumerate(outputs)]
-        lines += [f"    if which == {which}:", "        for row in range(n_rows):"]
-        lines += [f"            {line}" for line in [*reads, *statements, *writes]]
-    return "\n".join(lines)
+        reads = map("{} = {}".format, [*parameters, *inputs], given)
+        writes = map("{} = {}".format, found, outputs)
+        loop += [f"{'elif' if which else 'if'} which == {which}:", *_indented([*reads, *statements, *writes])]
+    loop += [f"results[{k}, row] = {name}" for k, name in enumerate(found)]
+    body = ["for row in range(n_rows):", *_indented(loop)]
+    return "\n".join(["def evaluate(which, n_rows, arguments, results):", *_indented(body)])
+
+
+def _indented(lines: list[str]) -> list[str]:
+    return [f"    {line}" for line in lines]
 
 
 def sweeper(graphs: Sequence[Node]) -> Callable[[Array, Array, Array], Array]:
@@ -86,7 +95,7 @@ def sweeper(graphs: Sequence[Node]) -> Callable[[Array, Array, Array], Array]:
 
     def sweep(z: Array, seeds: Array, tape: Array) -> Array:
         """The values, and then the slope of seeds @ values in each. The total is left out if its seed is 0."""
-        tape, state = np.ascontiguousarray(tape), np.zeros(2 * len(seeds))
+        state = np.zeros(2 * len(seeds))
         values, slopes = state[: len(seeds)], state[len(seeds) :]
         for i in range(len(z)):
             values[i] = z[i]

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -13,6 +12,7 @@ from scipy.special import gammaln
 
 from ..._util.arguments import Array, Seed, generator, number
 from ...errors import InputError, listed
+from ...formulas import tracing
 from ...lifetimes import Support
 from ..factors import Factor
 from . import released
@@ -108,15 +108,8 @@ class BetaGamma(TracedPrior):
 def _log_density(n_groups: int, *arguments: Any) -> Any:
     """Of the values' logs: a gamma density for the total's log, and a Dirichlet one for the shares' log odds."""
     logs, (a0, b0, *weights) = arguments[:n_groups], arguments[n_groups:]
-    log_total = _pairwise(np.logaddexp, logs)
-    gamma = a0 * np.log(b0) - gammaln(a0) + a0 * log_total - b0 * np.exp(log_total)
-    concentration = _pairwise(operator.add, weights)
-    log_beta = _pairwise(operator.add, list(map(gammaln, weights))) - gammaln(concentration)
-    weighted_logs = _pairwise(operator.add, list(map(operator.mul, weights, logs)))
-    return gamma + weighted_logs - concentration * log_total - log_beta
-
-
-def _pairwise(combine: Callable[[Any, Any], Any], terms: Sequence[Any]) -> Any:
-    """Combined in halves, which keeps a graph shallow however many the terms are."""
-    half = len(terms) // 2
-    return combine(_pairwise(combine, terms[:half]), _pairwise(combine, terms[half:])) if half else terms[0]
+    log_sum, concentration = tracing.log_total(logs), tracing.total(weights)
+    gamma = a0 * np.log(b0) - gammaln(a0) + a0 * log_sum - b0 * np.exp(log_sum)
+    log_beta = tracing.total([gammaln(weight) for weight in weights]) - gammaln(concentration)
+    weighted_logs = tracing.total([weight * log for weight, log in zip(weights, logs, strict=True)])
+    return gamma + weighted_logs - concentration * log_sum - log_beta
