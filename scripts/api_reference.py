@@ -26,7 +26,7 @@ SECTIONS = {
 RESULTS = (bc.MLE, bc.Posterior, bc.Study)  # never built by hand
 # These serve the engines, and may change.
 INTERNAL = {"kernel", "value", "log_time_at", "log_mean", "unconstrained", "arguments", "row_name", "scales_with_time"}
-INTERNAL |= {"in_formula", "guesses", "stretched", "log_survival", "positive"}
+INTERNAL |= {"in_formula", "guesses", "stretched", "log_survival"}
 
 
 def call(thing):
@@ -49,7 +49,7 @@ def members(cls):
     whole = cls in (*RESULTS, bc.LifeData, bc.Model, bc.Family)
     own = [*vars(cls), *vars(Lifetime)] if cls is bc.Family else vars(cls)
     shown = list(own) if whole else [name for name in dir(cls) if name.startswith("from_") or name == "to_pymc"]
-    for name in (name for name in shown if not name.startswith("_") and name not in INTERNAL):
+    for name in (name for name in shown if not name.startswith("_") and name not in {*INTERNAL, "positive"}):
         member = getattr(cls, name, None)
         if isinstance(member, property | cached_property):
             yield f"- `.{name}`" + (f": {member.__doc__}" if member.__doc__ else "")

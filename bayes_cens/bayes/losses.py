@@ -23,9 +23,9 @@ FEW_DRAWS = "rests on a few draws"
 class SquaredError:
     """Squared-error loss. Its Bayes estimate is the posterior mean."""
 
-    def log_integrand(self, estimand: Estimand, linked: Array) -> Array:
+    def log_integrand(self, target: Estimand, linked: Array) -> Array:
         """Log of the size of what is averaged."""
-        return estimand.log_size(linked)
+        return target.log_size(linked)
 
     def for_gamma(self, shape: float, rate: float) -> float:
         return shape / rate
@@ -52,8 +52,8 @@ class _Asymmetric:
 class Linex(_Asymmetric):
     """LINEX loss, exp(c d) - c d - 1 with d = estimate - truth. A positive `c` punishes overestimates more."""
 
-    def log_integrand(self, estimand: Estimand, linked: Array) -> Array:
-        return -self.c * estimand.from_link(linked)
+    def log_integrand(self, target: Estimand, linked: Array) -> Array:
+        return -self.c * target.from_link(linked)
 
     def from_log_mean(self, log_mean: float) -> tuple[float, float]:
         """The estimate, and the size of its derivative."""
@@ -69,8 +69,8 @@ class Linex(_Asymmetric):
 class Entropy(_Asymmetric):
     """General entropy loss, r^c - c log r - 1 with r = estimate / truth. `c = -1` gives the posterior mean."""
 
-    def log_integrand(self, estimand: Estimand, linked: Array) -> Array:
-        return -self.c * np.where(estimand.from_link(linked) < 0, np.nan, estimand.log_size(linked))
+    def log_integrand(self, target: Estimand, linked: Array) -> Array:
+        return -self.c * np.where(target.from_link(linked) < 0, np.nan, target.log_size(linked))
 
     def from_log_mean(self, log_mean: float) -> tuple[float, float]:
         estimate = float(np.exp(-log_mean / self.c))

@@ -33,7 +33,10 @@ def by_hand(problem, theta):
 def scipy_value(problem, theta):
     (shape, scale), rows = np.exp(by_hand(problem, theta)), problem.rows
     life = stats.weibull_min(shape, scale=scale)
-    return np.log(np.where(rows.exact, life.pdf(rows.lower), life.sf(rows.lower) - life.sf(rows.upper))) @ rows.count
+    return (
+        np.log(np.where(rows.exact, life.pdf(rows.typical_times), life.sf(rows.lower) - life.sf(rows.upper)))
+        @ rows.count
+    )
 
 
 def test_every_form_gives_the_same_parameters(problem):
