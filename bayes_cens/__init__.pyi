@@ -29,6 +29,7 @@ from .classical.louis import information as information
 from .classical.many import fit_many as fit_many
 from .classical.removals import removal_probabilities as removal_probabilities
 from .classical.result import MLE as MLE
+from .classical.weibayes import weibayes as weibayes
 from .data.life_data import LifeData as LifeData
 from .errors import BayesCensError as BayesCensError
 from .errors import DataError as DataError
@@ -45,13 +46,16 @@ from .lifetimes import get_family as get_family
 from .lifetimes.contract import check_family as check_family
 from .loading import load as load
 from .model.model import Model as Model
+from .model.priors import Beta as Beta
 from .model.priors import BetaGamma as BetaGamma
 from .model.priors import FormulaPrior as FormulaPrior
 from .model.priors import Gamma as Gamma
 from .model.priors import LogitNormal as LogitNormal
 from .model.priors import LogNormal as LogNormal
+from .model.priors import LogUniform as LogUniform
 from .model.priors import Normal as Normal
 from .model.priors import Pooled as Pooled
+from .model.priors import Uniform as Uniform
 from .model.quantities import Derived as Derived
 from .model.quantities import Difference as Difference
 from .model.quantities import Hazard as Hazard

@@ -1,5 +1,7 @@
 """A new wrapper and new priors, defined outside the package, run in every engine and agree with SciPy."""
 
+import math
+
 import numpy as np
 import nutpie
 import pymc as pm
@@ -139,12 +141,31 @@ def test_defaults_do_not_depend_on_the_time_unit_and_the_result_is_saved(tmp_pat
     assert loaded.summary().equals(hours.summary())
 
 
+def test_a_study_takes_a_prior_that_it_cannot_save(tmp_path):
+    model = bc.Model("exponential", priors={"rate": HalfCauchy(1)})
+    study = bc.run_study(model, {"rate": 1}, "TypeII(8)", 9, estimators="importance", replications=3, workers=1, seed=1)
+    assert study.table().used.tolist() == [3]
+    with pytest.raises(bc.FileError, match="HalfCauchy"):
+        study.save(tmp_path / "study.json")
+
+
+A_AND_B = [ParameterSpec("a"), ParameterSpec("b")]
+
+
+def with_prior(prior):
+    return bc.Model("weibull", priors={"shape": prior})
+
+
+def slip(prior=HalfCauchy(2), **changed):  # noqa: B008
+    return type("Slip", (type(prior),), changed)(*prior.arguments().values())
+
+
 @pytest.mark.parametrize(
     ("make", "words"),
     [
         (lambda: bc.Model(LIFE, fixed={"tilt": 1.2}), "between 0 and 1"),
         (lambda: bc.Model(LIFE, priors={"tilt": bc.Gamma(2, 1)}), "allows other values"),
-        (lambda: bc.Model(LIFE, priors={"tilt": bc.Pooled()}), "allows other values"),
+        (lambda: bc.Model(LIFE, priors={"tilt": bc.Pooled()}), "positive and real"),
         (lambda: bc.Model(LIFE, priors={"rate": Parabolic(-1, 1)}), "allows negative values"),
         (lambda: LIFE.log_sf(1, rate=1, tilt=0), "between 0 and 1"),
         (lambda: exponentiated(exponentiated("weibull")), "distinct Python names"),
@@ -153,6 +174,22 @@ def test_defaults_do_not_depend_on_the_time_unit_and_the_result_is_saved(tmp_pat
         (lambda: bc.Wrapper("w", "weibull", [ParameterSpec("p", UNIT, 1)], log_sf=np.add), "no time unit"),
         (lambda: bc.Wrapper("w", "weibull", [ParameterSpec("p", Support.of(1))], log_sf=np.add), "both sides"),
         (lambda: bc.Wrapper("w", "weibull", [ParameterSpec("p", POSITIVE)]), "log_sf or log_cdf"),
+        (lambda: bc.Wrapper("w", "weibull", log_sf=lambda t, life: np.exp(life.log_sf(t))), "above 1"),
+        (lambda: bc.Wrapper("w", "weibull", log_sf=lambda t, life: life.log_cdf(t)), "rises"),
+        (lambda: bc.Wrapper("w", "weibull", log_cdf=lambda t, life: life.log_cdf(t) - 0.4), "all the way"),
+        (lambda: bc.Wrapper("w", "gamma", A_AND_B, log_sf=lambda t, life, b, a: a * life.log_sf(b * t)), "order"),
+        (lambda: with_prior(HalfCauchy), r"Call HalfCauchy\("),
+        (lambda: with_prior(HalfCauchy(-1)), "Check its numbers"),
+        (lambda: with_prior(HalfCauchy((1, 2))), "one number"),
+        (
+            lambda: with_prior(slip(formula=staticmethod(lambda value, scale: -np.log1p((value / scale) ** 2)))),
+            "constant",
+        ),
+        (lambda: with_prior(slip(formula=lambda self, value: value)), "staticmethod"),
+        (lambda: with_prior(slip(quantile=lambda self, p: math.tan(p))), "an array"),
+        (lambda: with_prior(slip(quantile=lambda self, p: stats.cauchy.ppf(p))), "give it a support"),
+        (lambda: with_prior(slip(support=(0, 5))), "Support.of"),
+        (lambda: with_prior(slip(Parabolic(1, 2), formula=staticmethod(lambda value, upper, lower: value))), "order"),
         (lambda: Support.of(1, 1), "less than"),
     ],
 )

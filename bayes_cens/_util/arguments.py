@@ -48,6 +48,13 @@ def probability(name: str, value: Any, *, closed: bool = False) -> float:
     return p
 
 
+def two_sided(prob: Any) -> float:
+    """The probability of the symmetric interval whose ends are one-sided bounds of this one."""
+    if not probability("prob", prob) > 0.5:
+        raise InputError(f"A one-sided bound's prob must exceed 0.5, not {prob}. For a 95% bound, give 0.95.")
+    return float(2 * prob - 1)
+
+
 def choice(name: str, value: Any, choices: Iterable[str]) -> str:
     """One of the listed names."""
     choices = list(choices)

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammaincinv
 
-from .._util.arguments import Array, Seed, choice, generator, number, probability
+from .._util.arguments import Array, Seed, choice, generator, number, probability, two_sided
 from .._util.display import Card, Shown, figure
 from .._util.files import PathLike
 from ..data import LifeData
@@ -40,7 +41,7 @@ from .losses import (
 )
 from .sample import Sample, array_stats
 
-SUMMARY = ["mean", "sd", "eti_lower", "eti_upper", "hpd_lower", "hpd_upper", "mcse", "ess", "r_hat"]
+SUMMARY = ["mean", "sd", "eti_lower", "eti_upper", "hpd_lower", "hpd_upper", "mcse", "ess", "r_hat", "median"]
 _SECTIONS = 10
 
 
@@ -162,9 +163,12 @@ class Posterior(Shown):
 
     def _drawn(self, of: Any) -> Iterator[Drawn]:
         layout = self.problem.layout
-        yield from map(self._draw, resolve(layout, of))
-        for name, values in self.sample.extras.items() if of is None else ():
-            yield Drawn(Estimand(name, np.positive, REAL), values.ravel(), np.arange(layout.size))
+        extras = self.sample.extras
+        for one in [None, *extras] if of is None else of if isinstance(of, list) and of else [of]:
+            if isinstance(one, str) and one in extras:
+                yield Drawn(Estimand(one, np.positive, REAL), extras[one].ravel(), np.arange(layout.size))
+            else:
+                yield from map(self._draw, resolve(layout, one))
 
     def _gamma(self, drawn: Drawn) -> tuple[float, float] | None:
         return self.sample.exact_gamma(drawn.estimand.position)
@@ -176,7 +180,8 @@ class Posterior(Shown):
     def summary(self, prob: float = 0.95, of: Any = None) -> pd.DataFrame:
         """Means, sds, symmetric (`eti`) and highest-density (`hpd`) intervals, and Monte Carlo diagnostics.
 
-        `r_hat` is NaN for draws that are not chains. Exact results have `mcse` 0 and infinite `ess`.
+        `r_hat` is NaN for draws that are not chains. Exact results have `mcse` 0 and infinite `ess`. The
+        `median` is the figure to quote for a life, whose mean may be far out in a long tail.
         """
         table, caution = self._summary(prob, of)
         for message in caution:
@@ -189,7 +194,7 @@ class Posterior(Shown):
         for drawn in self._drawn(of):
             names.append(drawn.estimand.name)
             if exact := self._gamma(drawn):
-                rows.append([*gamma_summary(*exact, prob), 0, np.inf, np.nan])
+                rows.append([*gamma_summary(*exact, prob), 0, np.inf, np.nan, gammaincinv(exact[0], 0.5) / exact[1]])
                 continue
             values, ess, r_hat = drawn.values, sample.independent_size(drawn.positions), np.nan
             mean, sd, mcse = sample.mean_and_error(values, drawn.positions)
@@ -206,7 +211,7 @@ class Posterior(Shown):
                     shaky.append(drawn.estimand.name)
                 elif self._lacks_expectation(SquaredError(), drawn):
                     meanless.append(drawn.estimand.name)
-            rows.append([mean, sd, *sample.limits(values, prob), mcse, ess, r_hat])
+            rows.append([mean, sd, *sample.limits(values, prob), mcse, ess, r_hat, sample.median(values)])
         faults = {
             "are infinite or rest on a few draws": shaky,
             "describe only the bulk of the draws: the expectation does not exist": meanless,
@@ -248,6 +253,11 @@ class Posterior(Shown):
                 )
             rows[drawn.estimand.name] = [*self.sample.limits(values, prob)[pair], *errors]
         return pd.DataFrame.from_dict(rows, "index", columns=["lower", "upper", "mcse_lower", "mcse_upper"])
+
+    def bound(self, of: Any = None, prob: float = 0.95, *, side: str = "lower") -> pd.Series:
+        """A one-sided credible bound: the quantity is above a "lower" one, or below an "upper" one, with `prob`."""
+        side, both = choice("side", side, ("lower", "upper")), two_sided(prob)
+        return self.intervals(both, "eti", of)[side].rename(f"{side} {prob * 100:g}% bound")
 
     def estimate(self, loss: Loss | str = "squared", of: Any = None) -> pd.DataFrame:
         """Bayes estimates under `"squared"`, `Linex(c)` or `Entropy(c)` loss, with their Monte Carlo errors.

@@ -141,6 +141,12 @@ class Sample:
             return float(1 / (self.weights @ self.weights))
         return float(np.min(self.ess if positions is None else self.ess[positions], initial=len(self.flat)))
 
+    def median(self, values: Array) -> float:
+        if self.log_weights is None:
+            return float(np.median(values))
+        kept = self.weights > 0
+        return float(np.quantile(values[kept], 0.5, weights=self.weights[kept], method="inverted_cdf"))
+
     def limits(self, values: Array, prob: float, part: slice = slice(None)) -> Array:
         """The symmetric interval, then the highest-density one."""
         values = values[part]

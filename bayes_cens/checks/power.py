@@ -15,6 +15,9 @@ from ..bayes.posterior import Posterior
 from ..errors import InputError, warn
 from ..model.quantities import resolve
 
+# A normal posterior cut one sd from its centre has 2.3% of its draws within a tenth of its sd of the cut.
+_NEAR_A_BOUND, _CROWDED = 0.1, 0.02
+
 
 def power_scaling(post: Posterior, of: Any = None, *, threshold: float = 0.05) -> pd.DataFrame:
     """ArviZ's power-scaling sensitivities to the `prior` and to the `likelihood`, with a `verdict` on each quantity.
@@ -53,7 +56,9 @@ def power_scaling(post: Posterior, of: Any = None, *, threshold: float = 0.05) -
         [t.name for t in estimands],
     )
     leans, informed = table.prior > threshold, table.likelihood > threshold
+    cut_off = _cut_off(post)
     verdicts = {
+        "a bound of the prior cuts it off": np.array([cut_off[e.positions(layout)].any() for e in estimands]),
         "prior and data conflict": leans & informed & (np.abs(z) > 2),
         "the prior alone determines it": (leans & ~informed) | (ratio > 0.8),
         "the prior largely determines it": leans & (table.prior > table.likelihood) & (ratio > 0.5),
@@ -64,6 +69,18 @@ def power_scaling(post: Posterior, of: Any = None, *, threshold: float = 0.05) -
         prior_z=z,
         verdict=np.select(list(verdicts.values()), list(verdicts), "the data determine it"),
     )
+
+
+def _cut_off(post: Posterior) -> Array:
+    """The positions whose draws crowd against a bound of their prior. Scaling the prior cannot move that."""
+    theta, cut_off = post.sample.equally_weighted.flat, np.zeros(post.problem.layout.size, bool)
+    for own in (own for own in post.prior.assignments if own.is_bounded):
+        allowed, values = own.prior.range(own.positive), theta[:, own.positions]
+        with np.errstate(divide="ignore"):
+            bounds = own.support.unconstrained(np.array([allowed.lower, allowed.upper]))
+        is_near = np.abs(values[..., None] - bounds) < _NEAR_A_BOUND * values.std(axis=0)[:, None]
+        cut_off[own.positions] = (is_near.mean(axis=0) > _CROWDED).any(axis=-1)
+    return cut_off
 
 
 def _spread(values: Array) -> float:

@@ -176,7 +176,7 @@ def _brief(prior: Prior) -> str:
     numbers = list(prior.arguments().values())
     return (
         f"{type(prior).__name__}({', '.join(f'{v:.6g}' for v in numbers)})"
-        if all(isinstance(v, float) for v in numbers)
+        if all(isinstance(v, float | int) for v in numbers)
         else str(prior)
     )
 

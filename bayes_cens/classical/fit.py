@@ -122,6 +122,8 @@ def _no_maximum(problem: Problem, maxima: Maxima) -> NoMaximumError:
             "; or fix a parameter or share one between the groups" if layout.n_groups > 1 else "; or fix a parameter"
         )
     way_on += "."
+    if {Cause.NO_FAILURES, Cause.SPIKE, Cause.ONE_INTERVAL} & set(causes.tolist()):
+        way_on += " If a Weibull shape can be assumed, bc.weibayes gives a confidence bound."
     limit = None
     if Cause.LIMIT in causes:
         with suppress(NoMaximumError):

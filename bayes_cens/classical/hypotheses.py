@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._util.arguments import Array, whole
+from .._util.arguments import whole
 from .._util.display import Card, Shown, figure
 from ..data import LifeData
 from ..errors import InputError, warn
@@ -82,14 +82,14 @@ def _nested(small: Layout, large: Layout) -> bool:
     """Whether an arbitrary point of the small model is also a point of the large one."""
     u = np.array(small.predictor.by_group(np.sin(np.arange(1.0, small.size + 1)))).T
     if small.lifetime != large.lifetime:
-        if not _is_exponential(small.lifetime):
+        if not small.lifetime.is_exponential:
             return False
         u = u * small.lifetime.time_power * large.lifetime.time_power  # every other parameter is 1
         if _is_limit(small.lifetime, large.lifetime):
             if not large.predictor.all_free:
                 return False
             u = u * (len(large.model.shared) == len(large.lifetime.parameters))
-        elif not _is_exponential_at_one(large.lifetime):
+        elif not large.lifetime.is_exponential_at_one:
             return False
     theta = np.zeros(large.size + 1)
     index, u = np.broadcast_arrays(large.predictor.index, u)
@@ -102,22 +102,12 @@ def _nested(small: Layout, large: Layout) -> bool:
     return bool(np.linalg.matrix_rank(both, rtol=1e-8) == len(large.design.terms))
 
 
-def _is_exponential(family: Lifetime) -> bool:
-    """Judged by the formula, since a user's family may have any name."""
-    return np.abs(family.time_power).tolist() == [1] and family.scales_with_time and _is_exponential_at_one(family)
-
-
-def _is_exponential_at_one(family: Lifetime) -> bool:
-    y: Array = np.array([-1.0, 0.0, 1.5])
-    return bool(np.allclose(family.value("right", y, np.zeros(len(family.parameters)).tolist()), -np.exp(y)))
-
-
 def _is_limit(small: Lifetime, large: Lifetime) -> bool:
     """Whether `large` approaches `small` as its parameters run off."""
     if large.boundaries.limit is None:
         return False
     limit = get_family(large.boundaries.limit)
-    return small == limit or (_is_exponential(small) and _is_exponential(limit))
+    return small == limit or (small.is_exponential and limit.is_exponential)
 
 
 def ks_test(fit: MLE) -> pd.DataFrame:

@@ -12,24 +12,29 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._util.arguments import Array, Seed, choice, probability
-from .._util.display import Card, Shown, figure, plural
+from .._util.arguments import Array, Seed, choice, generator, probability, two_sided, whole
+from .._util.display import Card, Shown, figure, plural, progress_bar
 from .._util.files import PathLike, write_atomically
 from ..data import LifeData
 from ..errors import listed, warn
 from ..lifetimes import Lifetime
+from ..limits import DRAWS
 from ..model.model import Model
 from ..model.problem import Problem
-from ..model.quantities import resolve
+from ..model.quantities import Estimand, resolve
 from ..saving import envelope, specs
-from .bootstrap import Bootstrap, bootstrap
+from ..simulation.simulator import Simulator
 from .curvature import covariance
+from .intervals.bootstrap import TOLERATED_LOSS, Bootstrap, bootstrap, replay_warnings, warn_if_too_few
+from .intervals.calibrated import calibrated_limits
+from .intervals.chi_square import exact_limits
+from .intervals.search import profile_limits
+from .intervals.wald import linked_error, wald_limits
 from .louis import Information, decompose
 from .newton import Optima, Status
-from .profile import profile_limits
-from .wald import linked_error, wald_limits
 
-INTERVALS = ("profile", "wald", "wald-log", "boot-p", "boot-t")
+INTERVALS = ("profile", "wald", "wald-log", "boot-p", "boot-t", "calibrated", "exact")
+_ENOUGH_FAILURES = 10  # for each parameter; with fewer, profile limits miss well over their share on one side
 METHOD_NAMES = {"newton": "Newton's method", "em": "EM"}
 
 
@@ -136,7 +141,8 @@ class MLE(Shown):
         Parameters
         ----------
         method
-            "profile", "wald", "wald-log" (on the log or logit scale), "boot-p" or "boot-t".
+            "profile", "wald", "wald-log" (on the log or logit scale), "boot-p" or "boot-t"; "calibrated", which is
+            the one for few failures; or "exact", for exponential groups that stop at a set failure.
         of
             What to estimate: the parameters by default, or names, quantities such as `Reliability(100)` and
             functions of the parameters.
@@ -150,25 +156,77 @@ class MLE(Shown):
             warn("The fit did not converge, so these intervals are not centred on a maximum.")
         if method.startswith("boot"):
             return self.bootstrap(resamples, resample=resample, seed=seed).intervals(prob, method, of)
-        if method == "profile":
-            rows = [profile_limits(layout, self.problem.rows, self._peak, estimand, prob)[0] for estimand in estimands]
+        attrs: dict[str, Any] = {"method": method, "prob": prob}
+        if method == "calibrated":
+            choice("resample of calibrated limits", resample, ["scheme"])
+            limits, how = self._calibrated(estimands, prob, resamples, seed)
+            attrs |= {"how": how, "resamples": resamples}
         else:
-            errors = [
-                linked_error(layout, estimand, self._peak.theta, self._peak.hessian, self._cov)
-                for estimand in estimands
-            ]
-            rows = [
-                wald_limits(t, *error, prob, method == "wald-log")[0]
-                for t, error in zip(estimands, errors, strict=True)
-            ]
-        table = pd.DataFrame(np.reshape(rows, (-1, 2)), [estimand.name for estimand in estimands], ["lower", "upper"])
-        table.attrs = {"method": method, "prob": prob}
+            limits = np.reshape([self._limits(estimand, prob, method) for estimand in estimands], (-1, 2))
+        if method == "profile" and self._few_failures:
+            attrs["note"] = self._few_failures
+        table = pd.DataFrame(limits, [estimand.name for estimand in estimands], ["lower", "upper"])
+        table.attrs = attrs
         if len(lost := table.index[table.isna().any(axis=1)]):
             warn(
                 f"No {method} limit could be computed for {listed(lost)}: the estimate is infinite, "
                 "or the search failed."
             )
         return table
+
+    def _limits(self, estimand: Estimand, prob: float, method: str) -> Array:
+        layout, rows, peak = self.problem.layout, self.problem.rows, self._peak
+        if method == "profile":
+            return profile_limits(layout, rows, peak, estimand, prob)
+        if method == "exact":
+            return exact_limits(layout, rows, peak, estimand, prob, self.data.scheme)
+        value, error = linked_error(layout, estimand, peak.theta, peak.hessian, self._cov)
+        return wald_limits(estimand, value, error, prob, linked=method == "wald-log")
+
+    def _calibrated(self, estimands: list[Estimand], prob: float, resamples: int, seed: Seed) -> tuple[Array, str]:
+        """The limits, and how the test was replayed."""
+        resamples, simulator = whole("resamples", resamples, 2, DRAWS), Simulator.replaying(self.problem)
+        with progress_bar("Calibrating", 1, None) as update:
+            found = calibrated_limits(
+                simulator, self.problem.rows, self._peak, estimands, prob, resamples, generator(seed), update
+            )
+        for message in replay_warnings(self.problem):
+            warn(message)
+        warn_if_too_few(resamples * (1 - found.no_maximum[0]), prob)
+        if found.no_maximum[0] > TOLERATED_LOSS:
+            warn(
+                f"{found.no_maximum[0]:.1%} of the replays have no maximum. The limits are calibrated for the rest, "
+                "which like these data have one."
+            )
+        if shaky := [e.name for e, share in zip(estimands, found.lost[0], strict=True) if share > TOLERATED_LOSS]:
+            warn(f"The profile of {listed(shaky)} could not be followed in many replays, so its limits may be off.")
+        return found.limits[0], simulator.method
+
+    @cached_property
+    def _few_failures(self) -> str | None:
+        """A caution about profile limits, if they call for one."""
+        layout, rows = self.problem.layout, self.problem.rows
+        failures = np.bincount(rows.group, rows.count * rows.failed, layout.n_groups)
+        estimated = layout.predictor.free.sum(axis=1)
+        if not layout.separable:
+            failures, estimated = failures.sum(keepdims=True), np.array([layout.size])
+        if not (few := failures < _ENOUGH_FAILURES * estimated).any():
+            return None
+        where = " in a group" if layout.separable else ""
+        return (
+            f"With only {plural(int(failures[few].min()), 'failure')}{where}, profile limits are optimistic on one "
+            "side. The interval method 'calibrated' corrects that."
+        )
+
+    def bound(
+        self, of: Any = None, prob: float = 0.95, *, side: str = "lower", method: str = "profile", **options: Any
+    ) -> pd.Series:
+        """A one-sided confidence bound, "lower" or "upper". `method` and the `options` are those of `intervals`."""
+        side, both = choice("side", side, ("lower", "upper")), two_sided(prob)
+        table = self.intervals(both, method, of, **options)
+        if "note" in table.attrs:
+            warn(table.attrs["note"])
+        return pd.Series(table[side].to_numpy(), table.index, name=f"{side} {prob * 100:g}% bound")
 
     def summary(self, prob: float = 0.95, method: str = "profile", of: Any = None, **options: Any) -> pd.DataFrame:
         """Estimates, delta-method standard errors and `intervals`, side by side."""
@@ -229,6 +287,7 @@ class MLE(Shown):
                 f"{outcome} after {plural(self.iterations, 'iteration')}",
                 pd.concat([self.estimates, self.se], axis=1) if table is None else table,
                 *caption,
+                *([self._few_failures] if self._few_failures and (table is None or "note" in table.attrs) else []),
                 f"Log-likelihood {self.loglik:.4f}, AIC {figure(self.aic)}, AICc {figure(self.aicc)}, "
                 f"BIC {figure(self.bic)}",
             ],

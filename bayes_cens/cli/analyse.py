@@ -13,7 +13,8 @@ from .options import Json, Prob, Quantities, Seed, data_from, model_from, taking
 from .output import as_flags, print_json, understood
 
 Interval = Annotated[
-    str | None, Option(help="For newton and em: profile (the default), wald, wald-log, boot-p or boot-t.")
+    str | None,
+    Option(help="For newton and em: profile (the default), wald, wald-log, boot-p, boot-t, calibrated or exact."),
 ]
 Report = Annotated[Path | None, Option(help="Write a self-contained HTML report here.")]
 

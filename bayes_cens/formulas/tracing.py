@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, listed
 from . import arrays
 from . import nodes as n
 from . import rewrites as r
@@ -153,6 +154,16 @@ def names(letter: str, count: int) -> tuple[str, ...]:
 def trace(formula: Callable[..., Any], variables: Iterable[str]) -> Node:
     """The graph of a formula of these variables."""
     return node_of(formula(*(Symbol(n.var(name)) for name in variables)))
+
+
+def check_argument_order(what: str, formula: Callable[..., Any], expected: Sequence[str], skip: int) -> None:
+    """Arguments go by position. Refuse a formula whose names, after the first `skip`, suggest another order."""
+    try:
+        own = list(inspect.signature(formula).parameters)[skip:]
+    except ValueError:  # a built-in function does not tell
+        return
+    if any(name in expected and name != wanted for name, wanted in zip(own, expected, strict=False)):
+        raise InputError(f"{what} takes ({listed(own)}), but they are passed in the order ({listed(expected)}).")
 
 
 def total(terms: Sequence[Symbol]) -> Symbol:

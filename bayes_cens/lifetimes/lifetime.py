@@ -119,6 +119,17 @@ class Lifetime:
         moved = self.value("right", y + 1, self.stretched(u, 1.0))
         return bool(np.allclose(moved, self.value("right", y, u), rtol=1e-6, atol=0, equal_nan=True))
 
+    @cached_property
+    def is_exponential_at_one(self) -> bool:
+        """Whether it is the unit exponential where every unconstrained parameter is 0."""
+        y = np.array([-1.0, 0.0, 1.5])
+        return bool(np.allclose(self.value("right", y, np.zeros(len(self.parameters)).tolist()), -np.exp(y)))
+
+    @property
+    def is_exponential(self) -> bool:
+        """Judged by the formula, since a user's family may have any name, and a rate or a scale."""
+        return np.abs(self.time_power).tolist() == [1] and self.scales_with_time and self.is_exponential_at_one
+
     def stretched(self, u: Sequence[Any], log_factor: Any) -> list[Any]:
         """The parameters of lifetimes that are `exp(log_factor)` times as long."""
         return [value + power * log_factor if power else value for value, power in zip(u, self.time_power, strict=True)]
@@ -235,7 +246,10 @@ def check_names(given: Any) -> None:
 
 def _checked(specs: Sequence[ParameterSpec]) -> tuple[ParameterSpec, ...]:
     if strays := [s for s in specs if not (isinstance(s, ParameterSpec) and isinstance(s.support, Support))]:
-        raise InputError(f"A parameter is given as ParameterSpec(name, support), not as {strays[0]!r}.")
+        raise InputError(
+            "Give the parameters as a list of ParameterSpec(name, support), each support being POSITIVE, REAL, UNIT or "
+            f"Support.of(lower, upper); got {strays[0]!r}."
+        )
     check_names([spec.name for spec in specs])
     for spec in specs:
         number(f"The time_power of {spec.name}", spec.time_power)

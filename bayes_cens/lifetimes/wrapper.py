@@ -8,12 +8,16 @@ from typing import Any
 import numpy as np
 
 from .._util.arguments import Array
-from ..errors import listed
+from ..errors import InputError, listed
 from ..formulas import nodes
-from ..formulas.tracing import Symbol, node_of
+from ..formulas.tracing import Symbol, check_argument_order, node_of
 from .family import get_family
 from .lifetime import WELL_AWAY, Clues, Formula, Lifetime
 from .parameters import ParameterSpec
+
+_ALL_LOG_TIMES = np.sinh(np.linspace(-7, 7, 57))
+_EITHER_SIDE = np.array([[-0.3], [0.3]])  # unconstrained values at which to try a new wrapper
+_ROUNDING, _NEAR_ITS_END = 1e-9, 0.02
 
 
 class Inner:
@@ -78,6 +82,23 @@ class Wrapper(Lifetime):
         given = {"log_sf": log_sf, "log_cdf": log_cdf, "log_pdf": log_pdf}
         formulas = {label: of_all_parameters(formula) for label, formula in given.items()}
         super().__init__(f"{name}({self.inner.name})", [*self.inner.specs, *adds], formulas)
+        for label, formula in given.items():
+            if formula is not None:
+                check_argument_order(label, formula, self.parameters[n_inner:], skip=2)
+        self._check_is_a_distribution()
+
+    def _check_is_a_distribution(self) -> None:
+        """Simulation and the default priors would give nonsense for anything else, such as a cure fraction."""
+        log_sf = self.value("right", _ALL_LOG_TIMES, [_EITHER_SIDE] * len(self.specs))
+        for own in log_sf:
+            known = own[~np.isnan(own)]
+            if not known.size or known.max() > _ROUNDING or np.any(known[1:] > known[:-1] + _ROUNDING):
+                fault = "is above 1 or rises somewhere. Is the formula the log of what its name says?"
+            elif known[0] < -_NEAR_ITS_END or known[-1] > np.log(_NEAR_ITS_END):
+                fault = "does not run all the way from 1 to 0. Units that never fail, or fail at once, are not served."
+            else:
+                continue
+            raise InputError(f"The survival function of {self.name} {fault}")
 
     def _takes(self, first: Iterable[str]) -> str:
         return listed([*first, "inner", *self.parameters[len(self.inner.specs) :]])

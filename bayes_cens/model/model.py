@@ -70,8 +70,8 @@ class Model(Shown):
         vars(self).update(formula=None if formula is None else check_formula(formula))
         if formula is not None and not family.scales_with_time:
             raise InputError(
-                f"Covariates stretch time, so the family {family.name!r} must declare time= for parameters that do "
-                "just that. Write its formula in t / scale or rate * t."
+                f"Covariates stretch time, so the family {family.name!r} must declare time= (for a wrapper, "
+                "time_power=) for parameters that do just that. Write its formula in t / scale or rate * t."
             )
         known = {}
         for key, value in self._keyed("fixed", fixed, family.parameters).items():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +15,9 @@ from .._util import arguments as _arguments
 from .._util.arguments import Array
 from ..bayes.posterior import Posterior
 from ..checks.nonparametric import Steps, survival_steps
+from ..classical.intervals.search import points_at_root
+from ..classical.intervals.wald import ellipsoid_points
 from ..classical.result import MLE
-from ..classical.wald import linked_error, wald_limits
 from ..data.records import Records
 from ..errors import InputError
 from ..lifetimes import POSITIVE, UNIT
@@ -28,6 +30,10 @@ type Fit = MLE | Posterior
 type Conditions = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
 _MOST_SERIES = 7
+_FIRST_KNOTS = 5
+_UNSEEN_WIDENING = 0.01
+_MANY_FAILURES = 500  # for each parameter; the confidence region is then an ellipsoid to within a line's width
+_LEAST_SHOWN = 1e-4  # share failed, on probability paper, where no failure is drawn
 # Probability paper: the vertical scale on which the family is a straight line in log time.
 _PAPERS: dict[str, tuple[str, Callable[[Array], Array]]] = {
     "lognormal": ("lognormal", ndtri),
@@ -86,7 +92,7 @@ def _series(fit: Fit, group: Any, at: Conditions) -> tuple[list[Series], str]:
 
 
 def _band(fit: Fit, estimands: Sequence[Estimand], prob: float) -> Array:
-    """Each estimand's lower limit, centre and upper limit: posterior quantiles, or the MLE with linked Wald limits."""
+    """Each estimand's lower limit, centre and upper limit: posterior quantiles, or the MLE with profile limits."""
     prob = _arguments.probability("prob", prob)
     if isinstance(fit, Posterior):
         theta = fit.sample.flat[fit.sample.thinned(2000)]
@@ -96,13 +102,38 @@ def _band(fit: Fit, estimands: Sequence[Estimand], prob: float) -> Array:
                 for t in estimands
             ]
         ).T
-    errors = [linked_error(fit.problem.layout, t, fit._peak.theta, fit._peak.hessian, fit._cov) for t in estimands]
-    return np.array(
-        [
-            np.insert(wald_limits(t, *e, prob, True)[0], 1, t.from_link(e[0])[0])
-            for t, e in zip(estimands, errors, strict=True)
-        ]
-    ).T
+    points = _points_of_the_band(fit, estimands, prob)
+    with np.errstate(all="ignore"):
+        values = np.array([estimand(points) for estimand in estimands])
+    return np.array([np.fmin.reduce(values, axis=1), values[:, 0], np.fmax.reduce(values, axis=1)])
+
+
+def _points_of_the_band(fit: MLE, estimands: Sequence[Estimand], prob: float) -> Array:
+    """The estimate, and the points of the confidence region that give some of the estimands' profile limits.
+
+    The curve of each such point touches the band's edge, and stays near it on either side. So limits are computed
+    halfway between others only while that still widens the band.
+    """
+    knots = np.linspace(0, len(estimands) - 1, _FIRST_KNOTS).round().astype(int)
+    points = np.vstack([fit.theta, *(_limiting_points(fit, estimands[k], prob) for k in knots)])
+    gaps = list(pairwise(knots))
+    while gaps:
+        first, last = gaps.pop()
+        if (middle := (first + last) // 2) > first:
+            points = np.vstack([points, _limiting_points(fit, estimands[middle], prob)])
+            with np.errstate(all="ignore"):
+                linked = np.arcsinh(estimands[middle].linked(points))  # so that neither edge outweighs the other
+                widens = np.ptp(linked) > (1 + _UNSEEN_WIDENING) * np.ptp(linked[:-2])
+            gaps += [(first, middle), (middle, last)] if widens else []
+    return points
+
+
+def _limiting_points(fit: MLE, estimand: Estimand, prob: float) -> Array:
+    layout, rows = fit.problem.layout, fit.problem.rows
+    failures = np.bincount(rows.group, rows.count * rows.failed, layout.n_groups)[list(estimand.groups or ())]
+    if failures.min() < _MANY_FAILURES * len(estimand.positions(layout)):
+        return points_at_root(layout, rows, fit._peak, estimand, ndtri([(1 + prob) / 2]))[:, 0]
+    return ellipsoid_points(layout, estimand, fit.theta, fit._peak.hessian[0], prob)
 
 
 def _curve(fit: Fit, series: Series, kind: str, times: Array, prob: float) -> Array:
@@ -232,7 +263,7 @@ def probability(fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditio
     found, note = _series(fit, group, at)
     paper, scale = _PAPERS.get(fit.model.family.name, _WEIBULL_PAPER)
     figure, (ax,) = style.panels(1, _caption(fit, f"On {paper} paper", prob, note), (6.4, 3.8))
-    entries, shown = [], []
+    entries, shown, unseen = [], list[float](), list[float]()
     for k, series in enumerate(found):
         last, time = _last_time(fit, [series], None), np.zeros(0)
         if len(series.rows):
@@ -260,7 +291,9 @@ def probability(fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditio
         upper, centre, lower = np.clip(_band(fit, estimands, prob), 1e-300, 1 - 1e-15)
         ax.fill_between(times, scale(lower), scale(upper), color=style.line(k)["color"], alpha=0.16, linewidth=0)
         entries.append((ax.plot(times, scale(centre), linewidth=2, **style.line(k))[0], series.label))
-        shown += [] if len(time) else [centre[0], centre[-1]]
+        if not len(time):  # conditions that were tested without a failure stretch the axis only if nothing else does
+            (unseen if len(series.rows) else shown).extend(np.clip(centre[[0, -1]], _LEAST_SHOWN, None))
+    shown = shown or unseen
     low, high = scale(np.array([min(shown) / 2, min(max(shown) + min(max(shown), (1 - max(shown)) / 2), 0.9999)]))
     ticks = [
         p

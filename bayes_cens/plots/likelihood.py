@@ -13,10 +13,11 @@ from scipy.special import chdtri
 
 from .._util.arguments import Array, probability, whole
 from ..classical.em import Completion
+from ..classical.intervals.profile import profile_curve
+from ..classical.intervals.search import profile_limits
+from ..classical.intervals.wald import linked_error
 from ..classical.newton import Holding, climb
-from ..classical.profile import profile_curve, profile_limits
 from ..classical.result import MLE
-from ..classical.wald import linked_error
 from ..data.records import Records
 from ..errors import InputError
 from ..lifetimes import POSITIVE, REAL

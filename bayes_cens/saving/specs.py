@@ -179,7 +179,15 @@ def _probe(family: Lifetime) -> Array:
     return family.value("right", np.array([-1.0, 0.2, 0.9]), u)
 
 
-def model_spec(model: Model) -> Spec:
+def _described(prior: Prior) -> Spec:
+    try:
+        return prior_spec(prior)
+    except FileError:
+        return {"own": repr(prior)}
+
+
+def model_spec(model: Model, to_rebuild: bool = True) -> Spec:
+    """Unless it is `to_rebuild` the model from, a prior that cannot be saved is only described."""
     family = model.family
     custom = (
         None
@@ -191,7 +199,7 @@ def model_spec(model: Model) -> Spec:
         "custom": custom,
         "shared": model.shared,
         "fixed": dict(model.fixed),
-        "priors": {key: prior_spec(prior) for key, prior in model.priors.items()},
+        "priors": {key: (prior_spec if to_rebuild else _described)(prior) for key, prior in model.priors.items()},
         "formula": model.formula,
         **({"formula_rules": 1} if isinstance(model.formula, Format1Formula) else {}),
     }

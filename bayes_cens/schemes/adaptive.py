@@ -16,6 +16,7 @@ from .rig import Rig
 class AdaptiveProgressive(Scheme):
     """Progressive Type-II that, once past `time`, hurries by removing nothing until its last failure."""
 
+    fixes_failures = True
     removals: Sequence[int]
     time: float
 

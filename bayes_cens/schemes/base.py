@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, ClassVar
 
 from ..data import LifeData
 from ..errors import DataError, InputError
@@ -16,6 +16,8 @@ from .rig import Rig
 @dataclass(frozen=True, repr=False)
 class Scheme(ABC):
     """A plan for running a life test on any number of groups. Removals fall at random across the groups."""
+
+    fixes_failures: ClassVar[bool] = False  # whether it always stops at the same number of failures
 
     @abstractmethod
     def run(self, rig: Rig) -> None:

@@ -19,6 +19,7 @@ class FirstFailure(Scheme):
     A set holds units of one group, so each group's units must be a multiple of `size`.
     """
 
+    fixes_failures = True
     removals: Sequence[int]
     size: int
 

@@ -19,6 +19,7 @@ class ProgressiveTypeII(Scheme):
     36
     """
 
+    fixes_failures = True
     removals: Sequence[int]
 
     def __post_init__(self) -> None:

@@ -23,6 +23,7 @@ class RandomRemovals(Scheme):
     With `beta=(a, b)` instead, each failure draws its own probability from Beta(a, b).
     """
 
+    fixes_failures = True
     failures: int
     probability: float | None = None
     beta: Sequence[float] | None = None

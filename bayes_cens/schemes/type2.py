@@ -14,6 +14,7 @@ from .rig import Rig
 class TypeII(Scheme):
     """Stop after a fixed number of `failures`, counted over all groups."""
 
+    fixes_failures = True
     failures: int
 
     def __post_init__(self) -> None:

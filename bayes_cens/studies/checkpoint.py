@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from pathlib import Path
 
+import numpy as np
+
 from .._util.arguments import Array
 from .._util.files import PathLike, check_writable, write_atomically
 from .._version import __version__
 from ..errors import FileError
 from ..saving import envelope, specs
 from .design import StudyDesign
+from .measures import MEASURES
 
 
 def identity(design: StudyDesign) -> str:
@@ -34,7 +37,9 @@ def resume(saved: specs.Spec, name: str, path: PathLike) -> tuple[int, list[Arra
             f"{path} is the checkpoint of a different study: the design, estimators, replications, seed or library "
             "version differ. Delete it, or choose another path."
         )
-    return saved["done"], list(map(specs.array, saved["tallies"]))
+    by_cell = list(map(specs.array, saved["tallies"]))
+    # Measures that were added since it was written have no replications yet.
+    return saved["done"], [np.pad(own, [(0, 0)] * 3 + [(0, len(MEASURES) - own.shape[-1])]) for own in by_cell]
 
 
 def write(path: PathLike, name: str, seed: int | None, done: int, tallies: list[Array]) -> None:

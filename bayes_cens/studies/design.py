@@ -41,7 +41,7 @@ class Cell:
         found = resolve(layout) + ([] if self.of is None else resolve(layout, self.of))
         return list({estimand.name: estimand for estimand in found}.values())
 
-    def spec(self) -> specs.Spec:
+    def spec(self, to_rebuild: bool) -> specs.Spec:
         cohorts = self.simulator.cohorts
         return {
             "labels": self.labels,
@@ -49,7 +49,7 @@ class Cell:
             "scheme": specs.scheme_spec(self.simulator.scheme),
             "units": {"count": cohorts.units.tolist(), "group": cohorts.group.tolist(), "groups": cohorts.groups},
             "covariates": None if cohorts.covariates is None else specs.frame_spec(cohorts.covariates),
-            "models": [[name, specs.model_spec(model)] for name, model in self.models.items()],
+            "models": [[name, specs.model_spec(model, to_rebuild)] for name, model in self.models.items()],
         }
 
 
@@ -104,7 +104,7 @@ class StudyDesign(Shown):
         classical = [("", estimator) for estimator in self.estimators if estimator.loss is None]
         return classical + [(name, e) for name in cell.models for e in self.estimators if e.loss is not None]
 
-    def spec(self) -> specs.Spec:
+    def spec(self, to_rebuild: bool = True) -> specs.Spec:
         settings = {
             "replications": self.replications,
             "seed": self.seed,
@@ -113,7 +113,7 @@ class StudyDesign(Shown):
             "entropy": self.entropy.c,
         }
         return {
-            "cells": [cell.spec() for cell in self.cells],
+            "cells": [cell.spec(to_rebuild) for cell in self.cells],
             "estimators": [e.label for e in self.estimators],
             **settings,
         }

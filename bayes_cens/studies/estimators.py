@@ -17,13 +17,15 @@ from ..bayes.engines import METHODS, find_engine
 from ..bayes.fit import posterior_of
 from ..bayes.losses import Loss, as_loss
 from ..bayes.posterior import Posterior
-from ..classical.bootstrap import bootstrap_limits
 from ..classical.curvature import covariance
+from ..classical.intervals.bootstrap import TOLERATED_LOSS, bootstrap_limits
+from ..classical.intervals.calibrated import calibrated_limits
+from ..classical.intervals.chi_square import exact_limits
+from ..classical.intervals.search import profile_limits
+from ..classical.intervals.wald import linked_error, wald_limits
 from ..classical.maximise import maximise
 from ..classical.newton import Optima, Status
-from ..classical.profile import profile_limits
 from ..classical.result import INTERVALS, METHOD_NAMES
-from ..classical.wald import linked_error, wald_limits
 from ..data.records import Records
 from ..errors import InputError, unknown
 from ..model.layout import Layout
@@ -70,7 +72,7 @@ class Estimator:
         interval = choice("interval", options.pop("interval", "wald"), INTERVALS)
         kept = (
             (("resamples", whole("resamples", options.pop("resamples", 1000), 20, limits.DRAWS)),)
-            if interval.startswith("boot")
+            if interval.startswith("boot") or interval == "calibrated"
             else ()
         )
         if options:
@@ -129,30 +131,38 @@ class Batch:
         maxima = self._once(estimator.method, lambda: maximise(layout, self.rows, estimator.method))
         found, fits = maxima.found, maxima.climbs.take(maxima.found)
         outcome.no_maximum = maxima.climbs.status == Status.NO_MAXIMUM
-        if found.any() and estimator.options:
-            key = estimator.method, estimator.options
-            refits = self._once(
-                key,
-                lambda: self._refits(fits, dict(estimator.options)["resamples"], self._rng(estimator.options)),
-            )
-            lost = (refits.status != Status.MAXIMUM).reshape(len(fits.status), -1)
-            outcome.failed[found] = lost.mean(axis=1, keepdims=True) > 0.01
-        for j, estimand in enumerate(self.estimands if found.any() else ()):
-            if estimator.options:
-                ends = bootstrap_limits(layout, estimand, fits, refits, self.prob, estimator.interval == "boot-t")
-            elif estimator.interval == "profile":
-                ends = profile_limits(layout, self.rows.tests(found), fits, estimand, self.prob)
-            else:
-                cov = self._once((estimator.method, "cov"), lambda: covariance(fits.hessian))
-                ends = wald_limits(
-                    estimand,
-                    *linked_error(layout, estimand, fits.theta, fits.hessian, cov),
-                    self.prob,
-                    estimator.interval == "wald-log",
-                )
-            outcome.values[found, j] = np.column_stack([estimand(fits.theta), ends])
+        if found.any():
+            ends, doubtful = self._limits(estimator, self.rows if found.all() else self.rows.tests(found), fits)
+            estimates = np.column_stack([estimand(fits.theta) for estimand in self.estimands])
+            outcome.values[found], outcome.failed[found] = np.dstack([estimates, ends]), doubtful
         outcome.failed |= np.isnan(outcome.values).any(axis=2) & ~outcome.no_maximum[:, None]
         return outcome
+
+    def _limits(self, estimator: Estimator, rows: Records, fits: Optima) -> tuple[Array, Array | bool]:
+        """As (tests, estimands, 2); and where too many resamples were lost for them to be trusted."""
+        layout, interval, prob = self.layout, estimator.interval, self.prob
+        resamples, rng = dict(estimator.options).get("resamples", 0), self._rng(estimator.options)
+        if interval == "calibrated":
+            calibrated = calibrated_limits(self.simulator, rows, fits, self.estimands, prob, resamples, rng)
+            return calibrated.limits, calibrated.lost > TOLERATED_LOSS
+        doubtful: Array | bool = False
+        if resamples:
+            refits = self._once((estimator.method, resamples), lambda: self._refits(fits, resamples, rng))
+            lost = (refits.status != Status.MAXIMUM).reshape(len(fits.status), -1)
+            doubtful = lost.mean(axis=1, keepdims=True) > TOLERATED_LOSS
+            ends = [bootstrap_limits(layout, e, fits, refits, prob, interval == "boot-t") for e in self.estimands]
+        elif interval == "profile":
+            ends = [profile_limits(layout, rows, fits, e, prob) for e in self.estimands]
+        elif interval == "exact":
+            ends = [exact_limits(layout, rows, fits, e, prob, self.simulator.scheme) for e in self.estimands]
+        else:
+            cov = self._once((estimator.method, "cov"), lambda: covariance(fits.hessian))
+            errors = [linked_error(layout, e, fits.theta, fits.hessian, cov) for e in self.estimands]
+            ends = [
+                wald_limits(e, *own, prob, interval == "wald-log")
+                for e, own in zip(self.estimands, errors, strict=True)
+            ]
+        return np.stack(ends, axis=1), doubtful
 
     def _refits(self, fits: Optima, resamples: int, rng: np.random.Generator) -> Optima:
         theta = np.repeat(fits.theta, resamples, axis=0)

@@ -23,6 +23,8 @@ MEASURES = (
     "unbounded",
     "no_maximum",
     "failed",
+    "miss_below",
+    "miss_above",
 )
 
 
@@ -52,7 +54,8 @@ def measured(
             has_limits * ((lower <= truth) & (truth <= upper)),
             has_limits * ~np.isfinite(length),
         ]
-    return moments.of(np.stack(np.broadcast_arrays(*columns, outcome.no_maximum[:, None], outcome.failed), axis=-1))
+    columns += [outcome.no_maximum[:, None], outcome.failed, has_limits * (truth < lower), has_limits * (truth > upper)]
+    return moments.of(np.stack(np.broadcast_arrays(*columns), axis=-1))
 
 
 def table(design: StudyDesign, by_cell: list[Array]) -> pd.DataFrame:

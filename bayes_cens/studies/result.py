@@ -46,6 +46,7 @@ class Study(Shown):
 
         `used` counts the replications that gave an estimate; the measures average over those, failed
         diagnostics included. `length` averages the bounded intervals, and `unbounded` is the share of the others.
+        `miss_below` and `miss_above` are the shares in which the truth lies below, or above, the interval.
         """
         valid = [name for name in self._table if f"{name}_mcse" in self._table]
         chosen = [choice("measure", name, valid) + suffix for name in measures or valid for suffix in ("", "_mcse")]
@@ -65,6 +66,8 @@ class Study(Shown):
 
     def save(self, path: PathLike) -> Path:
         """Write the table and the design to a JSON file that `bayes_cens.load` reads."""
+        for model in self.models:
+            specs.model_spec(model)  # refuses a prior that `load` could not rebuild
         return write_atomically(
             path,
             envelope.wrap("study", {"settings": self.settings, "table": specs.frame_spec(self._table)}, self.versions),

@@ -118,4 +118,4 @@ def _run(design: StudyDesign, workers: int | None, client: Any, path: PathLike |
                 due = time.monotonic() + _SAVE_EVERY
     models = [model for cell in design.cells for model in cell.models.values()]
     distinct = [model for i, model in enumerate(models) if model not in models[:i]]
-    return Study(measures.table(design, tallies), json.loads(json.dumps(design.spec())), distinct)
+    return Study(measures.table(design, tallies), json.loads(json.dumps(design.spec(to_rebuild=False))), distinct)

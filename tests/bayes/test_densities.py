@@ -129,6 +129,7 @@ PRIORS = {
     "a user's formula": lambda: {"shape": HalfCauchy(2), "scale[B]": Parabolic(0.5, 4), "coef": HalfCauchy(1)},
     "a user's untraceable": lambda: {"scale[A]": Untraceable(3), "scale[B]": Untraceable(0.5)},
     "a logit-normal within bounds": lambda: {"shape": bc.LogitNormal(0, 1, 0.5, 4)},
+    "bounded": lambda: {"shape[A]": bc.Beta(2, 3), "shape[B]": bc.Uniform(0, 4), "scale": bc.LogUniform(0.2, 9)},
 }
 
 

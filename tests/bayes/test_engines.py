@@ -39,6 +39,7 @@ def assert_matches(post, entry):
         "mcse",
         "ess",
         "r_hat",
+        "median",
     ]
     assert not (table.r_hat >= 1.01).any()
     tail = (1 - entry["prob"]) / 2

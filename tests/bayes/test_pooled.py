@@ -34,6 +34,7 @@ def test_the_centre_and_spread_match_quadrature(options, marginals, tmp_path):
     post = bc.fit_bayes(MODEL, rows(*failed, *rest), seed=1, **options)
     for name, (grid, mass) in marginals.items():
         assert_marginal(post, name, grid, mass)
+    assert post.summary(of=["rate_spread", "rate[A]"]).equals(post.summary().loc[["rate_spread", "rate[A]"]])
     # ArviZ's equally weighted draws keep each group's value together with its own centre and spread.
     drawn = post.idata.posterior
     assert float(drawn.rate_spread.mean()) == pytest.approx(post.summary()["mean"]["rate_spread"], rel=0.02)

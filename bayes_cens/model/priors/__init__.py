@@ -4,26 +4,32 @@ from typing import Any
 
 from .base import Prior
 from .beta_gamma import BetaGamma
+from .bounded import Beta, LogUniform, Uniform
 from .conversion import Classes, converted, parsed
 from .pooled import Pooled
 from .scalar import Gamma, LogitNormal, LogNormal, Normal
 from .traced import FormulaPrior
 
 __all__ = [
+    "Beta",
     "BetaGamma",
     "FormulaPrior",
     "Gamma",
     "LogNormal",
+    "LogUniform",
     "LogitNormal",
     "Normal",
     "Pooled",
     "Prior",
+    "Uniform",
     "as_prior",
     "parse_prior",
 ]
 
 # Those that text and saved files may name.
-CLASSES: Classes = {c.__name__: c for c in (Gamma, LogNormal, Normal, LogitNormal, BetaGamma, Pooled)}
+CLASSES: Classes = {
+    c.__name__: c for c in (Gamma, LogNormal, Normal, LogUniform, Uniform, Beta, LogitNormal, BetaGamma, Pooled)
+}
 
 
 def parse_prior(text: str) -> Prior:

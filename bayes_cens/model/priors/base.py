@@ -51,7 +51,7 @@ class Prior(ABC):
         if support in (REAL, POSITIVE):
             self.check_support(key, support == POSITIVE)
         elif not support.covers(self.range(False)):
-            raise InputError(f"{key} is {support}, but {self} allows other values. Use LogitNormal, or a beta prior.")
+            raise InputError(f"{key} is {support}, but {self} allows other values. Use Beta, Uniform or LogitNormal.")
 
     def completed(self, names: Sequence[str], default: Prior | None) -> Prior:
         """A joint prior for these values, with anything that was left out taken from their default prior."""

@@ -36,5 +36,9 @@ def converted(prior: Any, classes: Classes) -> Prior:
         from .from_pymc import from_pymc
 
         return from_pymc(prior)
+    if isinstance(prior, type) and issubclass(prior, Prior):
+        raise InputError(f"Call {prior.__name__}(...) with its numbers to make a prior.")
     ours = ", bc.".join(classes)
-    raise InputError(f"A prior must be one of bc.{ours}, or a PyMC or PreliZ distribution; got {prior!r}.")
+    raise InputError(
+        f"A prior must be one of bc.{ours}, a FormulaPrior, or a PyMC or PreliZ distribution; got {prior!r}."
+    )

@@ -11,7 +11,7 @@ from scipy.special import expit, log_expit
 
 from ..._util.arguments import Array, number
 from ...errors import EngineError, InputError
-from ...lifetimes import POSITIVE, Support
+from ...lifetimes import POSITIVE, REAL, Support
 from ..factors import Change, Factor
 from .base import Prior
 from .conversion import Classes, converted
@@ -50,6 +50,11 @@ class Pooled(Prior, PooledMethods):
         if not isinstance(centre, LogNormal | Normal | None):
             raise InputError(f"Pooled's centre must be a LogNormal or Normal prior, not {centre}.")
         self._settle(centre=centre, spread=number("Pooled's spread", self.spread, positive=True))
+
+    def check(self, key: str, support: Support) -> None:
+        if support not in (REAL, POSITIVE):
+            raise InputError(f"Pooled serves positive and real parameters, but {key} is {support}. Share it instead.")
+        super().check(key, support)
 
     def check_support(self, key: str, positive: bool) -> None:
         needed = LogNormal if positive else Normal

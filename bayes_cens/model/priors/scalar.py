@@ -26,6 +26,7 @@ class StockPrior(FormulaPrior):
     """A prior that PyMC has under the same name, with the same arguments."""
 
     stand_in = released.itself
+    check = Prior.check  # a subclass from the first release has no formula of its own to verify
     check_support = Prior.check_support  # a positive prior on a real parameter is more likely a slip than meant
 
     def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> Any:

@@ -15,6 +15,7 @@ from ...lifetimes import POSITIVE, REAL, Support
 from ..factors import Factor, Formula
 from . import released
 from .base import Prior
+from .verification import verify
 
 
 @dataclass(frozen=True, repr=False)
@@ -58,11 +59,11 @@ class FormulaPrior(TracedPrior):
     @staticmethod
     @abstractmethod
     def formula(*arguments: Any, **named: Any) -> Any:
-        """The log-density inside the support, given the value and then the fields. It is traced, as a family's is."""
+        """The normalised log-density inside the support, given the value and then the fields. It is traced."""
 
     @abstractmethod
     def quantile(self, p: Any) -> Any:
-        """The inverse of the CDF. It is not traced, so it may use anything."""
+        """The inverse of the CDF, on an array. It is not traced, so it may use SciPy."""
 
     def logpdf(self, x: Any) -> Array:
         """The log-density at `x`."""
@@ -83,6 +84,11 @@ class FormulaPrior(TracedPrior):
 
     def range(self, positive: bool) -> Support:
         return self.support
+
+    def check(self, key: str, support: Support) -> None:
+        if not type(self).__module__.startswith(f"{__package__}."):  # ours are tested, and serve extreme numbers too
+            verify(self)
+        super().check(key, support)
 
     def check_support(self, key: str, positive: bool) -> None:
         if positive and self.support.lower < 0:

@@ -10,20 +10,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from .._util.arguments import Array, Seed, choice, generator, probability, whole
-from .._util.display import Card, Shown, progress_bar
-from ..data.records import Records
-from ..errors import warn
-from ..lifetimes import POSITIVE, REAL
-from ..model.layout import Layout
-from ..model.problem import Problem
-from ..model.quantities import Estimand, resolve
-from ..simulation.simulator import BATCH_ROWS, Simulator
-from .curvature import covariance
-from .maximise import maximise
-from .newton import Optima, Status
+from ... import limits
+from ..._util.arguments import Array, Seed, choice, generator, probability, whole
+from ..._util.display import Card, Shown, progress_bar
+from ...data.records import Records
+from ...errors import warn
+from ...lifetimes import POSITIVE, REAL
+from ...model.layout import Layout
+from ...model.problem import Problem
+from ...model.quantities import Estimand, resolve
+from ...simulation.simulator import BATCH_ROWS, Simulator
+from ..curvature import covariance
+from ..maximise import maximise
+from ..newton import Optima, Status
 from .wald import linked_error, within_range
+
+TOLERATED_LOSS = 0.01  # share of the resamples that may give no answer before the limits are in doubt
+_LEAST_IN_A_TAIL = 4.99  # resamples: five, less rounding
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,8 +63,7 @@ class Bootstrap(Shown):
         prob = probability("prob", prob)
         studentised = choice("method", method, ("boot-p", "boot-t")) == "boot-t"
         estimands, usable = resolve(self.layout, of), self.resamples - self.no_maximum - self.not_converged
-        if usable * (1 - prob) / 2 < 4.99:
-            warn(f"Only {usable:,} usable resamples place {prob:.1%} limits poorly. Raise resamples=.")
+        warn_if_too_few(usable, prob)
         rows = [bootstrap_limits(self.layout, t, self.fit, self.refits, prob, studentised)[0] for t in estimands]
         table = pd.DataFrame(rows, [t.name for t in estimands], ["lower", "upper"])
         table.attrs = {"method": method, "prob": prob, "how": self.how, "resamples": self.resamples}
@@ -87,11 +89,7 @@ def bootstrap(
         simulator = Simulator.replaying(problem)
         how = simulator.method
         batches = simulator.batches(fit.theta[0], resamples, rng)
-        if simulator.scheme is None and not problem.rows.exact.all():
-            warnings.append(
-                "The scheme is unknown, so the bootstrap conditions on the observed censoring. To replay the plan, "
-                "give scheme= to bc.read."
-            )
+        warnings += replay_warnings(problem)
     refits = Optima.at(np.zeros((resamples, layout.size)), Status.NOT_CONVERGED)
     with progress_bar("Bootstrap", resamples, progress) as update:
         for span, rows in batches:
@@ -102,7 +100,7 @@ def bootstrap(
         stuck = f" and {result.not_converged:,} did not converge" if result.not_converged else ""
         advice = (
             " That is enough to shift the limits; prefer profile intervals or a prior."
-            if lost > 0.01 * resamples
+            if lost > TOLERATED_LOSS * resamples
             else ""
         )
         warnings.append(
@@ -112,6 +110,20 @@ def bootstrap(
     for message in warnings:
         warn(message)
     return replace(result, warnings=tuple(warnings))
+
+
+def replay_warnings(problem: Problem) -> list[str]:
+    if problem.data.scheme is not None or problem.rows.exact.all():
+        return []
+    return [
+        "The scheme is unknown, so the bootstrap conditions on the observed censoring. To replay the plan, "
+        "give scheme= to bc.read."
+    ]
+
+
+def warn_if_too_few(usable: float, prob: float) -> None:
+    if usable * (1 - prob) / 2 < _LEAST_IN_A_TAIL:
+        warn(f"Only {usable:,.0f} usable resamples place {prob:.1%} limits poorly. Raise resamples=.")
 
 
 def _resampled_rows(problem: Problem, resamples: int, rng: np.random.Generator) -> Iterator[tuple[slice, Records]]:
@@ -151,7 +163,7 @@ def bootstrap_limits(
     found = (refits.status == Status.MAXIMUM).reshape(len(fits.status), -1)
     tails = np.array([1 - prob, 1 + prob]) / 2
     if not studentised:
-        return _quantiles(np.where(found, estimand(refits.theta).reshape(found.shape), np.nan), tails)
+        return order_statistics(np.where(found, estimand(refits.theta).reshape(found.shape), np.nan), tails)
     with np.errstate(all="ignore"):
         (value, error), (values, errors) = (
             linked_error(layout, estimand, c.theta, c.hessian, covariance(c.hessian)) for c in (fits, refits)
@@ -163,11 +175,11 @@ def bootstrap_limits(
         t = (values.reshape(found.shape) - value[:, None]) / errors.reshape(found.shape)
         # An infinite estimate, such as a mean life, is past every finite one.
         t = np.where(np.isinf(values.reshape(found.shape)), np.inf, t)
-        ends = value[:, None] - _quantiles(np.where(found, t, np.nan), tails[::-1]) * error[:, None]
+        ends = value[:, None] - order_statistics(np.where(found, t, np.nan), tails[::-1]) * error[:, None]
     return within_range(estimand, ends) if natural else estimand.from_link(ends)
 
 
-def _quantiles(values: Array, probs: Array) -> Array:
+def order_statistics(values: Array, probs: Array) -> Array:
     """Order statistics of each row at ranks p x (n + 1), leaving out NaN. Infinite values are allowed."""
     ordered, n = np.sort(values, axis=1), (~np.isnan(values)).sum(axis=1, keepdims=True)
     rank = np.clip(np.rint(probs * (n + 1)).astype(int) - 1, 0, np.maximum(n - 1, 0))

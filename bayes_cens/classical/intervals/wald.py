@@ -7,9 +7,10 @@ from itertools import combinations
 import numpy as np
 from scipy.special import ndtri
 
-from .._util.arguments import Array
-from ..model.layout import Layout
-from ..model.quantities import Estimand
+from ..._util.arguments import Array
+from ...model.layout import Layout
+from ...model.quantities import Estimand
+from ..curvature import covariance
 
 
 def difference_steps(layout: Layout, hessian: Array) -> Array:
@@ -45,6 +46,16 @@ def linked_error(layout: Layout, estimand: Estimand, theta: Array, hessian: Arra
     value, gradient, _ = expand(estimand, active, theta, difference_steps(layout, hessian), 1)
     with np.errstate(invalid="ignore"):
         return value, np.sqrt(np.einsum("ni,nij,nj->n", gradient, cov[:, active[:, None], active], gradient))
+
+
+def ellipsoid_points(layout: Layout, estimand: Estimand, theta: Array, hessian: Array, prob: float) -> Array:
+    """The two points of one test's Wald region at which an estimand is, to first order, least and greatest."""
+    active, steps = estimand.positions(layout), difference_steps(layout, hessian)
+    gradient = expand(estimand, active, theta[None], steps[None], 1)[1][0]
+    direction = covariance(hessian)[:, active] @ gradient
+    with np.errstate(all="ignore"):
+        step = np.nan_to_num(ndtri((1 + prob) / 2) * direction / np.sqrt(gradient @ direction[active]))
+    return np.array([theta - step, theta + step])
 
 
 def within_range(estimand: Estimand, limits: Array) -> Array:

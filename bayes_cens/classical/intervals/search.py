@@ -1,34 +1,24 @@
-"""Profile-likelihood limits for any function of the parameters.
-
-Maximising log-likelihood - weight x (psi - aim)^2 / 2 lands exactly on the profile of psi, since no point with
-the same psi can have a higher likelihood. So one unconstrained climb serves parameters and derived
-quantities alike, and the limits are found by moving the aim.
-"""
+"""Profile limits: where the root of the deviance reaches z on each side of the estimate."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
 
-from .._util.arguments import Array
-from ..data.records import Records
-from ..lifetimes import POSITIVE, REAL, UNIT
-from ..model.layout import Layout
-from ..model.likelihood import Derivatives, Likelihood
-from ..model.quantities import Estimand, parameter_estimand, tail_estimand
-from .curvature import covariance
-from .newton import Optima, Penalised, Status, climb
-from .wald import difference_steps, expand, linked_error
+from ..._util.arguments import Array
+from ...data.records import Records
+from ...lifetimes import POSITIVE, REAL, UNIT
+from ...model.layout import Layout
+from ...model.quantities import Estimand, parameter_estimand, tail_estimand
+from ..newton import Optima, Status
+from .profile import STIFFNESS, Profile, searchable
 
 _POLE_REACHES = (0, -3, 3, -10, 10, -30, 30)  # how far along each parameter to look for an infinite value
 _ON_BOUNDARY = 1e-3  # the root of the deviance at a limit lies within this of z
 _ON_TARGET = 1e-7  # and the search stops within this
-_STIFFNESS = 25  # of the pull toward the aim, over the likelihood's own curvature
-_WIDEST_UNIT = 2  # on a log or logit scale
-_FIRST_AIM = 1 + 1 / _STIFFNESS  # times z; under a quadratic likelihood the climb then lands on the limit
+_FIRST_AIM = 1 + 1 / STIFFNESS  # times z; under a quadratic likelihood the climb then lands on the limit
 _MOST_AIMS = 80
 _CLOSED = 1e-8  # a bracket's width, relative to its distance
 _LOPSIDED = 4  # times z; with more excess at the outer end, regula falsi would crawl, so the bracket is halved
@@ -39,86 +29,25 @@ _OVERSHOOT = 100  # an aim so many times past the edge that still cannot pull th
 _WELL_BEYOND = 15  # on the log scale
 
 
-@dataclass(frozen=True)
-class Profile:
-    """The profile of one estimand in each of a batch of fitted tests."""
-
-    layout: Layout
-    likelihood: Likelihood
-    estimand: Estimand
-    theta: Array
-    top: Array  # the maximum log-likelihood
-    hessian: Array
-
-    @classmethod
-    def of(cls, layout: Layout, rows: Records, fits: Optima, estimand: Estimand, copies: int) -> Profile:
-        """The tests are repeated `copies` times, so that several aims are followed at once."""
-        theta, hessian = fits.theta, fits.hessian
-        if layout.separable and estimand.groups is not None:  # the other groups stay at their maxima
-            part, positions = layout.only(estimand.groups)
-            rows = rows.groups(np.isin(np.arange(layout.n_groups), estimand.groups))
-            estimand = _restricted(estimand, positions, layout.size)
-            layout, theta, hessian = part, theta[:, positions], hessian[:, positions[:, None], positions]
-        theta, hessian = np.concatenate([theta] * copies), np.concatenate([hessian] * copies)
-        likelihood = Likelihood.of(layout, rows.repeat(copies))
-        return cls(layout, likelihood, estimand, theta, likelihood.value(theta), hessian)
-
-    @cached_property
-    def estimate(self) -> Array:
-        """On the linked scale."""
-        return self.estimand.linked(self.theta)
-
-    @cached_property
-    def unit(self) -> Array:
-        """The standard error, capped where the likelihood is nearly level."""
-        error = linked_error(self.layout, self.estimand, self.theta, self.hessian, covariance(self.hessian))[1]
-        return error if self.estimand.support == REAL else np.minimum(error, _WIDEST_UNIT)
-
-    def at(self, tests: Array, aim: Array, start: Array) -> tuple[Optima, Array, Array]:
-        """For the chosen tests: the climbs, and the linked value and deviance that each reached."""
-        active = self.estimand.positions(self.layout)
-
-        def penalty(theta: Array, aim: Array, weight: Array, steps: Array) -> Derivatives:
-            value, slope, curve = expand(self.estimand, active, theta, steps, 2)
-            pull = weight * (aim - value)
-            gradient, hessian = np.zeros_like(theta), np.zeros((*theta.shape, theta.shape[1]))
-            gradient[:, active] = pull[:, None] * slope
-            outer = slope[:, :, None] * slope[:, None, :]
-            hessian[:, active[:, None], active] = pull[:, None, None] * curve - weight[:, None, None] * outer
-            return -pull * (aim - value) / 2, gradient, hessian
-
-        likelihood = self.likelihood if tests.all() else self.likelihood.select(tests)
-        objective = Penalised(
-            likelihood,
-            penalty,
-            (aim, _STIFFNESS / self.unit[tests] ** 2, difference_steps(self.layout, self.hessian[tests])),
-        )
-        result = climb(objective, start, self.layout.scale)
-        with np.errstate(invalid="ignore"):
-            deviance = np.maximum(2 * (self.top[tests] - likelihood.value(result.theta)), 0)
-        return result, self.estimand.linked(result.theta), np.nan_to_num(deviance, nan=np.inf, posinf=np.inf)
-
-
-def _restricted(estimand: Estimand, positions: Array, size: int) -> Estimand:
-    def linked(theta: Array) -> Array:
-        whole = np.zeros((*theta.shape[:-1], size))
-        whole[..., positions] = theta
-        return estimand.linked(whole)
-
-    position = None if estimand.position is None else positions.tolist().index(estimand.position)
-    return replace(estimand, linked=linked, groups=None, position=position)
-
-
 def profile_limits(layout: Layout, rows: Records, fits: Optima, estimand: Estimand, prob: float) -> Array:
     """(tests, 2) limits. One is infinite, or at the end of its range, if unbounded; NaN if it was not found."""
-    natural, odds = estimand.from_link, estimand.support == UNIT
-    if odds:  # a far-tail logit is minus the cumulative hazard, and spans many powers of ten
-        logit = estimand.linked
-        estimand = replace(estimand, linked=lambda theta: np.arcsinh(logit(theta)), position=None)
-    profile, z = Profile.of(layout, rows, fits, estimand, copies=2), ndtri((1 + prob) / 2)
-    limit = (_limits_near_a_pole(profile, z) if _has_pole(profile) else _search(profile, z)[0]).reshape(2, -1)
+    return limits_at_root(layout, rows, fits, estimand, np.full(len(fits.theta), ndtri((1 + prob) / 2)))
+
+
+def limits_at_root(layout: Layout, rows: Records, fits: Optima, estimand: Estimand, z: Array) -> Array:
+    """The same, where the root of the deviance reaches each test's own `z`."""
+    profile, z = Profile.of(layout, rows, fits, searchable(estimand), copies=2), np.tile(z, 2)
+    limit = (_limits_near_a_pole(profile, z) if _has_pole(profile) else _search(profile, z)[0]).reshape(2, -1).T
     with np.errstate(over="ignore"):
-        return natural(np.sinh(limit.T) if odds else limit.T)
+        return estimand.from_link(np.sinh(limit) if estimand.support == UNIT else limit)
+
+
+def points_at_root(layout: Layout, rows: Records, fits: Optima, estimand: Estimand, z: Array) -> Array:
+    """The values of `theta` at those limits, or the nearest to them that were found: (2, tests, positions)."""
+    profile = Profile.of(layout, rows, fits, searchable(estimand), copies=2)
+    points = np.tile(fits.theta, (2, 1))
+    points[:, profile.positions] = _search(profile, np.tile(z, 2))[1]
+    return points.reshape(2, *fits.theta.shape)
 
 
 def _sides(profile: Profile) -> Array:
@@ -136,7 +65,7 @@ def _has_pole(profile: Profile) -> bool:
         return not np.isfinite(profile.estimand.linked(profile.theta + moves[:, None, :])).all()
 
 
-def _limits_near_a_pole(profile: Profile, z: float) -> Array:
+def _limits_near_a_pole(profile: Profile, z: Array) -> Array:
     """Linked limits of an estimand that may be infinite inside the confidence region.
 
     A search along such an estimand only creeps up to the pole. So the region is asked first: a limit is unbounded if
@@ -154,7 +83,7 @@ def _limits_near_a_pole(profile: Profile, z: float) -> Array:
     return np.where(unbounded, side * np.inf, np.where(always_infinite, values[0], limit))
 
 
-def _extreme_points(profile: Profile, z: float) -> Array:
+def _extreme_points(profile: Profile, z: Array) -> Array:
     """The estimate, and the region's ends along each parameter and each group's tail: (points, tests, positions)."""
     layout, estimand = profile.layout, profile.estimand
     directions = [parameter_estimand(layout, i) for i in estimand.positions(layout)]
@@ -172,11 +101,11 @@ class _Brackets:
     Aims are distances from the estimate in units. Each end has its excess: the root of the deviance, less z.
     """
 
-    def __init__(self, n: int, z: float):
-        self.z = z
-        self.inner, self.inner_excess = np.zeros(n), np.full(n, -z)
+    def __init__(self, z: Array):
+        n, self.z = len(z), z
+        self.inner, self.inner_excess = np.zeros(n), -z
         self.outer, self.outer_excess = np.full(n, np.inf), np.full(n, np.inf)
-        self.aim = np.full(n, _FIRST_AIM * z)
+        self.aim = _FIRST_AIM * z
         self._last_moved = np.zeros(n, int)  # 1 for the inner end, -1 for the outer
 
     def has_levelled_off(self, i: Array, excess: Array) -> Array:
@@ -200,17 +129,17 @@ class _Brackets:
             self.inner[i[inside]], self.inner_excess[i[inside]] = aim[inside], excess[inside]
             self.outer[i[~inside]], self.outer_excess[i[~inside]] = aim[~inside], excess[~inside]
             below, above = self.inner_excess[i], self.outer_excess[i]
-            share = np.where(above < _LOPSIDED * self.z, below / (below - above), 0.5)
+            share = np.where(above < _LOPSIDED * self.z[i], below / (below - above), 0.5)
             between = self.inner[i] + share * (self.outer[i] - self.inner[i])
             self.aim[i] = np.where(np.isinf(self.outer[i]), np.minimum(secant, 2 * aim), between)
 
 
-def _search(profile: Profile, z: float, wanted: Array | bool = True) -> tuple[Array, Array]:
+def _search(profile: Profile, z: Array, wanted: Array | bool = True) -> tuple[Array, Array]:
     """Linked lower limits, then upper ones; and the last point found inside each."""
     side, unit, start = _sides(profile), profile.unit, profile.theta.copy()
-    brackets = _Brackets(len(side), z)
+    brackets = _Brackets(z)
     limit = np.where(unit == 0, profile.estimate, np.nan)
-    pending = np.isfinite(profile.estimate) & (unit > 0) & wanted
+    pending = np.isfinite(profile.estimate) & (unit > 0) & np.isfinite(z) & wanted
     edge = _EDGE_OF_ODDS if profile.estimand.support == UNIT else _EDGE_OF_LOGS
     to_edge = np.maximum(edge - side * profile.estimate, edge) / np.where(pending, unit, 1)
     farthest = np.full(len(side), _FARTHEST_REAL) if profile.estimand.support == REAL else to_edge
@@ -220,7 +149,7 @@ def _search(profile: Profile, z: float, wanted: Array | bool = True) -> tuple[Ar
         i = np.flatnonzero(pending)
         aim = brackets.aim[i]
         climbs, value, deviance = profile.at(pending, profile.estimate[i] + side[i] * aim * unit[i], start[i])
-        excess = np.sqrt(deviance) - z
+        excess = np.sqrt(deviance) - z[i]
         inside = excess < 0
 
         past_the_edge = (aim > farthest[i]) & ((side[i] * value > edge) | (aim > _OVERSHOOT * farthest[i]))
@@ -237,28 +166,11 @@ def _search(profile: Profile, z: float, wanted: Array | bool = True) -> tuple[Ar
     return _past_a_dip(profile, z, limit, start), start
 
 
-def _past_a_dip(profile: Profile, z: float, limit: Array, start: Array) -> Array:
+def _past_a_dip(profile: Profile, z: Array, limit: Array, start: Array) -> Array:
     """A parameter's limit is unbounded if, well beyond it, the likelihood has risen again toward a limiting family."""
     estimand, side, bounded = profile.estimand, _sides(profile), np.isfinite(limit)
     can_rise = profile.layout.lifetime.boundaries.limit and estimand.position is not None
     if can_rise and estimand.support == POSITIVE and bounded.any():
         deviance = profile.at(bounded, (limit + _WELL_BEYOND * side)[bounded], start[bounded])[2]
-        limit[bounded] = np.where(deviance < z * z, side[bounded] * np.inf, limit[bounded])
+        limit[bounded] = np.where(deviance < z[bounded] ** 2, side[bounded] * np.inf, limit[bounded])
     return limit
-
-
-def profile_curve(
-    layout: Layout, rows: Records, fit: Optima, estimand: Estimand, ends: Array, points: int
-) -> tuple[Array, Array]:
-    """Natural values of an estimand between two linked `ends`, and the deviance at each."""
-    profile = Profile.of(layout, rows, fit, estimand, copies=2)
-    start, values, deviances = profile.theta, [profile.estimate[:1]], [np.zeros(1)]
-    for share in np.linspace(0, 1, points // 2 + 1)[1:]:
-        climbs, value, deviance = profile.at(
-            np.ones(2, bool), profile.estimate + share * (ends - profile.estimate), start
-        )
-        start = np.where((climbs.status == Status.MAXIMUM)[:, None], climbs.theta, start)
-        values.append(value)
-        deviances.append(deviance)
-    order = np.argsort(np.concatenate(values))
-    return estimand.from_link(np.concatenate(values)[order]), np.concatenate(deviances)[order]

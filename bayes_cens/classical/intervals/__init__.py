@@ -1,0 +1,1 @@
+"""Confidence limits, a method a file. Each works on a batch of fitted tests."""

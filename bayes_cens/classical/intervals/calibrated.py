@@ -1,0 +1,92 @@
+"""Profile limits whose cut-offs come from replaying the test, in place of the normal law.
+
+The signed root of the likelihood ratio is close to a pivot even with few failures, but it is then far from a standard
+normal. For the shape and the quantiles of a log-location-scale family under Type-II censoring it is an exact pivot.
+For a probability its law also depends on that probability, so each limit is found again from replays at that limit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...data.records import Records
+from ...lifetimes import UNIT
+from ...model.quantities import Estimand
+from ...simulation.simulator import Simulator
+from ..maximise import maximise
+from ..newton import Optima
+from .bootstrap import order_statistics
+from .profile import signed_root
+from .search import limits_at_root, points_at_root
+
+_LEAST_ROOT = 1e-3  # a search for a smaller one would be lost in rounding
+_STEEPEST = 0.5  # slope of a cut-off in the root; a steeper one is noise about a root near 0
+
+
+class Calibrated(NamedTuple):
+    limits: Array  # (tests, estimands, 2)
+    no_maximum: Array  # (tests,): the share of replays without one. The limits are conditional on having one
+    lost: Array  # (tests, estimands): the share of the others that gave no root
+
+
+def calibrated_limits(
+    simulator: Simulator,
+    rows: Records,
+    fits: Optima,
+    estimands: Sequence[Estimand],
+    prob: float,
+    resamples: int,
+    rng: np.random.Generator,
+    report: Callable[[float], None] = lambda share: None,
+) -> Calibrated:
+    layout, n_tests = simulator.layout, len(fits.theta)
+    probabilities = [j for j, estimand in enumerate(estimands) if estimand.support == UNIT]
+    n_replays, done = resamples * n_tests * (1 + 2 * len(probabilities)), 0
+
+    def roots_at(truths: Array, wanted: Sequence[Estimand]) -> tuple[Array, Array]:
+        """The signed roots as (estimands, tests, resamples), and which replays have a maximum."""
+        nonlocal done
+        truths = np.repeat(truths, resamples, axis=0)
+        roots, found = np.full((len(wanted), len(truths)), np.nan), np.zeros(len(truths), bool)
+        for span, replays in simulator.batches(truths, len(truths), rng):
+            refits = maximise(layout, replays)
+            found[span] = refits.found
+            own, usable = np.arange(span.start, span.stop)[refits.found], replays.tests(refits.found)
+            for j, estimand in enumerate(wanted if own.size else ()):
+                roots[j, own] = signed_root(layout, usable, refits.climbs.take(refits.found), estimand, truths[own])
+            done += replays.n_tests
+            report(done / n_replays)
+        return roots.reshape(len(wanted), n_tests, resamples), found.reshape(n_tests, resamples)
+
+    # A high root is an estimate far above the truth, so the roots' upper quantile gives the lower limit.
+    levels = np.array([1 + prob, 1 - prob]) / 2
+    roots, found = roots_at(fits.theta, estimands)
+    limits = np.empty((n_tests, len(estimands), 2))
+    for j, estimand in enumerate(estimands):
+        for end, root in enumerate(order_statistics(roots[j], levels).T):
+            if j in probabilities:
+                at_limit = _on_its_side(root, *points_at_root(layout, rows, fits, estimand, _size(root)))
+                again = order_statistics(roots_at(at_limit, [estimand])[0][0], levels)[:, end]
+                root = _own_cut_off(root, again)
+            limits[:, j, end] = _on_its_side(root, *limits_at_root(layout, rows, fits, estimand, _size(root)).T)
+    lost = (np.isnan(roots) & found).sum(axis=2) / np.maximum(found.sum(axis=1), 1)
+    return Calibrated(limits, 1 - found.mean(axis=1), lost.T)
+
+
+def _own_cut_off(at_estimate: Array, at_that_root: Array) -> Array:
+    """The root that equals the cut-off of replays made there, if the cut-off is linear in the root."""
+    slope = np.nan_to_num((at_that_root - at_estimate) / np.copysign(_size(at_estimate), at_estimate))
+    return np.asarray(at_estimate / (1 - np.clip(slope, -_STEEPEST, _STEEPEST)))
+
+
+def _size(root: Array) -> Array:
+    return np.asarray(np.maximum(np.abs(root), _LEAST_ROOT))
+
+
+def _on_its_side(root: Array, below: Array, above: Array) -> Array:
+    """For each test, of what lies below and above the estimate, the one where the signed root has this sign."""
+    return np.where(root > 0, below.T, above.T).T

@@ -1,0 +1,151 @@
+"""The profile likelihood of any function of the parameters.
+
+Maximising log-likelihood - weight x (psi - aim)^2 / 2 lands exactly on the profile of psi, since no point with
+the same psi can have a higher likelihood. So one unconstrained climb serves parameters and derived
+quantities alike, and the profile is followed by moving the aim.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...data.records import Records
+from ...lifetimes import REAL, UNIT
+from ...model.layout import Layout
+from ...model.likelihood import Derivatives, Likelihood
+from ...model.quantities import Estimand
+from ..curvature import covariance
+from ..newton import Optima, Penalised, Status, climb
+from .wald import difference_steps, expand, linked_error
+
+STIFFNESS = 25  # of the pull toward the aim, over the likelihood's own curvature
+_WIDEST_UNIT = 2  # on a log or logit scale
+_MOST_CORRECTIONS = 25
+_CORRECTED = 0.02  # the most that a first-order step may add to a deviance, as a share of 1 + itself
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The profile of one estimand in each of a batch of fitted tests."""
+
+    layout: Layout
+    likelihood: Likelihood
+    estimand: Estimand
+    theta: Array
+    top: Array  # the maximum log-likelihood
+    hessian: Array
+    positions: Array  # of its `theta` in the whole model's
+
+    @classmethod
+    def of(cls, layout: Layout, rows: Records, fits: Optima, estimand: Estimand, copies: int) -> Profile:
+        """The tests are repeated `copies` times, so that several aims are followed at once."""
+        theta, hessian, positions = fits.theta, fits.hessian, np.arange(layout.size)
+        if layout.separable and estimand.groups is not None:  # the other groups stay at their maxima
+            part, positions = layout.only(estimand.groups)
+            rows = rows.groups(np.isin(np.arange(layout.n_groups), estimand.groups))
+            estimand = _restricted(estimand, positions, layout.size)
+            layout, theta, hessian = part, theta[:, positions], hessian[:, positions[:, None], positions]
+        theta, hessian = np.concatenate([theta] * copies), np.concatenate([hessian] * copies)
+        likelihood = Likelihood.of(layout, rows.repeat(copies))
+        return cls(layout, likelihood, estimand, theta, likelihood.value(theta), hessian, positions)
+
+    @cached_property
+    def estimate(self) -> Array:
+        """On the linked scale."""
+        return self.estimand.linked(self.theta)
+
+    @cached_property
+    def unit(self) -> Array:
+        """The standard error, capped where the likelihood is nearly level."""
+        error = linked_error(self.layout, self.estimand, self.theta, self.hessian, covariance(self.hessian))[1]
+        return error if self.estimand.support == REAL else np.minimum(error, _WIDEST_UNIT)
+
+    def at(self, tests: Array, aim: Array, start: Array) -> tuple[Optima, Array, Array]:
+        """For the chosen tests: the climbs, and the linked value and deviance that each reached."""
+        active = self.estimand.positions(self.layout)
+
+        def penalty(theta: Array, aim: Array, weight: Array, steps: Array) -> Derivatives:
+            value, slope, curve = expand(self.estimand, active, theta, steps, 2)
+            pull = weight * (aim - value)
+            gradient, hessian = np.zeros_like(theta), np.zeros((*theta.shape, theta.shape[1]))
+            gradient[:, active] = pull[:, None] * slope
+            outer = slope[:, :, None] * slope[:, None, :]
+            hessian[:, active[:, None], active] = pull[:, None, None] * curve - weight[:, None, None] * outer
+            return -pull * (aim - value) / 2, gradient, hessian
+
+        likelihood = self.likelihood if tests.all() else self.likelihood.select(tests)
+        objective = Penalised(
+            likelihood,
+            penalty,
+            (aim, STIFFNESS / self.unit[tests] ** 2, difference_steps(self.layout, self.hessian[tests])),
+        )
+        result = climb(objective, start, self.layout.scale)
+        with np.errstate(invalid="ignore"):
+            deviance = np.maximum(2 * (self.top[tests] - likelihood.value(result.theta)), 0)
+        return result, self.estimand.linked(result.theta), np.nan_to_num(deviance, nan=np.inf, posinf=np.inf)
+
+
+def signed_root(layout: Layout, rows: Records, fits: Optima, estimand: Estimand, truth: Array) -> Array:
+    """For each test, the root of the deviance at the estimand's value under its row of `truth`.
+
+    It is positive if the estimate lies above that value, and NaN if the profile could not be followed there.
+    """
+    profile = Profile.of(layout, rows, fits, searchable(estimand), copies=1)
+    start = truth[:, profile.positions]
+    wanted = profile.estimand.linked(start.copy())
+    aim, root = wanted.copy(), np.where(profile.unit == 0, 0.0, np.nan)
+    pending = np.isfinite(wanted) & (profile.unit > 0)
+    for _ in range(_MOST_CORRECTIONS):
+        if not pending.any():
+            break
+        i = np.flatnonzero(pending)
+        climbs, value, deviance = profile.at(pending, aim[i], start[i])
+        with np.errstate(invalid="ignore"):
+            # A climb stops short of its aim, where the pull equals the profile's slope. So aim past by as much.
+            shortfall = wanted[i] - value
+            rest = 2 * STIFFNESS / profile.unit[i] ** 2 * (aim[i] - value) * shortfall
+            is_near = (np.abs(rest) < _CORRECTED * (1 + deviance)) & (np.abs(shortfall) < profile.unit[i])
+            root[i[is_near]] = (np.sign(profile.estimate[i] - wanted[i]) * np.sqrt(np.maximum(deviance + rest, 0)))[
+                is_near
+            ]
+        aim[i], start[i] = aim[i] + shortfall, climbs.theta
+        pending[i] = ~is_near & np.isfinite(shortfall)
+    return root
+
+
+def searchable(estimand: Estimand) -> Estimand:
+    """A far-tail logit is minus the cumulative hazard, and spans many powers of ten. So its asinh is followed."""
+    if estimand.support != UNIT:
+        return estimand
+    return replace(estimand, linked=lambda theta: np.arcsinh(estimand.linked(theta)), position=None)
+
+
+def _restricted(estimand: Estimand, positions: Array, size: int) -> Estimand:
+    def linked(theta: Array) -> Array:
+        whole = np.zeros((*theta.shape[:-1], size))
+        whole[..., positions] = theta
+        return estimand.linked(whole)
+
+    position = None if estimand.position is None else positions.tolist().index(estimand.position)
+    return replace(estimand, linked=linked, groups=None, position=position)
+
+
+def profile_curve(
+    layout: Layout, rows: Records, fit: Optima, estimand: Estimand, ends: Array, points: int
+) -> tuple[Array, Array]:
+    """Natural values of an estimand between two linked `ends`, and the deviance at each."""
+    profile = Profile.of(layout, rows, fit, estimand, copies=2)
+    start, values, deviances = profile.theta, [profile.estimate[:1]], [np.zeros(1)]
+    for share in np.linspace(0, 1, points // 2 + 1)[1:]:
+        climbs, value, deviance = profile.at(
+            np.ones(2, bool), profile.estimate + share * (ends - profile.estimate), start
+        )
+        start = np.where((climbs.status == Status.MAXIMUM)[:, None], climbs.theta, start)
+        values.append(value)
+        deviances.append(deviance)
+    order = np.argsort(np.concatenate(values))
+    return estimand.from_link(np.concatenate(values)[order]), np.concatenate(deviances)[order]

@@ -1,0 +1,83 @@
+"""`weibayes`: a confidence bound from no or few failures, when the Weibull shape is taken as known."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import gammaincinv, logsumexp
+
+from .._util.arguments import Array, choice, number, probability
+from ..data import LifeData
+from ..errors import InputError, listed
+from ..model.model import Model
+from ..model.problem import Problem
+from ..model.quantities import Estimand, resolve
+from .intervals.chi_square import ends_at_a_set_failure
+
+_NUDGE = 0.1  # of a log scale, to see which way a quantity moves with it
+
+
+def weibayes(data: LifeData, shape: float, of: Any = None, prob: float = 0.95, *, side: str = "lower") -> pd.Series:
+    """A one-sided confidence bound for each group, given the Weibull `shape`. It needs no failures.
+
+    With r failures, the sum of every unit's (time / scale) ** shape is bounded by half a chi-square quantile. That has
+    2r degrees of freedom if the test stopped at its r-th failure, and is then exact. Otherwise the bound on short
+    lives takes 2r + 2, and is conservative. The bound is only as good as the shape: try a few.
+
+    Parameters
+    ----------
+    of
+        The scale by default, or quantities such as `Reliability(1000)` and `Quantile(0.1)`.
+    side
+        "lower" or "upper", of the quantity.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> survivors = bc.LifeData([1000], [float("inf")], [20])
+    >>> bc.weibayes(survivors, shape=2, of=bc.Reliability(1000)).round(4).to_dict()
+    {'reliability(1000)': 0.8609}
+    """
+    shape, prob = number("shape", shape, positive=True), probability("prob", prob)
+    wants_lower = choice("side", side, ("lower", "upper")) == "lower"
+    problem = Problem.of(Model("weibull", fixed={"shape": shape}), data).warned()
+    shortest, longest = _log_scale_bounds(problem, shape, prob)
+    bounds = {}
+    for estimand in resolve(problem.layout, of):
+        rises_with_life = _direction(estimand, problem, shortest) > 0
+        if rises_with_life == wants_lower:
+            bounds[estimand.name] = float(estimand(shortest))
+        elif np.isfinite(longest[estimand.positions(problem.layout)]).all():
+            bounds[estimand.name] = float(estimand(np.where(np.isfinite(longest), longest, shortest)))
+        else:  # with no failures, lives may be any length
+            bounds[estimand.name] = estimand.support.upper if rises_with_life else estimand.support.lower
+    return pd.Series(bounds, name=f"{side} {prob * 100:g}% bound")
+
+
+def _log_scale_bounds(problem: Problem, shape: float, prob: float) -> tuple[Array, Array]:
+    """The lower and the upper bound of each group's log scale."""
+    layout, rows = problem.layout, problem.rows
+    if np.any(rows.failed & ~rows.exact):
+        raise InputError(
+            "weibayes needs exact failure times. For intervals, fit bc.Model('weibull', fixed={'shape': ...}) and use "
+            "its bound."
+        )
+    with np.errstate(all="ignore"):
+        entered = 0.0 if rows.entry is None else np.nan_to_num(rows.entry / rows.lower) ** shape
+        log_exposure = np.log(rows.count) + shape * np.log(rows.lower) + np.log1p(-entered)
+        total = np.array([logsumexp(log_exposure[rows.group == k]) for k in range(layout.n_groups)])
+    if idle := [name for name, own in zip(layout.names, total, strict=True) if not own > -np.inf]:
+        raise InputError(f"No unit spent any time on test, so there is no bound on {listed(idle)}.")
+    failures = np.bincount(rows.group, rows.count * rows.failed, layout.n_groups)
+    most = gammaincinv(failures + (0 if ends_at_a_set_failure(layout, rows, problem.data.scheme) else 1), prob)
+    least = np.where(failures > 0, gammaincinv(np.maximum(failures, 1), 1 - prob), 0.0)
+    with np.errstate(divide="ignore"):
+        return (total - np.log(most)) / shape, (total - np.log(least)) / shape
+
+
+def _direction(estimand: Estimand, problem: Problem, log_scales: Array) -> float:
+    if len(estimand.positions(problem.layout)) != 1:
+        raise InputError(f"weibayes bounds a quantity of one group, and {estimand.name} depends on several.")
+    return float(estimand.linked(log_scales + _NUDGE) - estimand.linked(log_scales))
