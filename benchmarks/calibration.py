@@ -1,6 +1,7 @@
-"""The full calibration of each engine, and the coverage of the default priors. Name parts to run only those."""
+"""The calibration of each engine, of the default priors and of calibrated limits. Name parts to run only those."""
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from joblib import Parallel, delayed
 import bayes_cens as bc
 
 from .calibration_designs import DESIGNS, coverage, replicate
+from .few_failures import calibrated_limits
 
 # Replications and options. The chains run shorter than by default, to keep this to minutes.
 ENGINES = {
@@ -52,5 +54,6 @@ def default_priors():
 
 
 if __name__ == "__main__":
-    parts = sys.argv[1:] or [*ENGINES, "defaults"]
-    sys.exit(sum(not met for part in parts for met in (default_priors() if part == "defaults" else calibrate(part))))
+    jobs = {method: partial(calibrate, method) for method in ENGINES}
+    jobs |= {"defaults": default_priors, "calibrated": calibrated_limits}
+    sys.exit(sum(not met for name in sys.argv[1:] or jobs for met in jobs[name]()))

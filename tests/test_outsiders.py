@@ -51,7 +51,7 @@ def quadrature():
 
 
 def assert_marginal(post, name, grid, mass):
-    found = post.summary(0.8).loc[name]
+    found = post.summary(0.8, of=name).loc[name]
     assert found["mean"] == pytest.approx(mass @ grid, abs=4 * found.mcse)
     below = np.interp([found.eti_lower, found.eti_upper], grid, np.cumsum(mass) - mass / 2)
     np.testing.assert_allclose(below, [0.1, 0.9], atol=4 * np.sqrt(0.09 / min(found.ess, len(post.weights) / 2)))

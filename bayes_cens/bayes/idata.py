@@ -12,9 +12,9 @@ from ..errors import warn
 from ..limits import EXPANDED
 from ..model.assignment import Assignment
 from ..model.joint_prior import JointPrior
+from ..model.keys import COEFFICIENT
 from ..model.layout import Layout
 from ..model.likelihood import pointwise
-from ..model.model import COEFFICIENT
 from ..model.priors.scalar import StockPrior
 from ..model.problem import Problem
 from .sample import Sample
@@ -49,6 +49,8 @@ def variables(layout: Layout, values: Array) -> tuple[dict[str, Any], dict[str, 
 def is_one_variable(assignments: list[Assignment]) -> bool:
     """Whether `to_pymc` gives a vector with these priors as one variable. If not, entry k is `<name>_<k>`."""
     first = assignments[0].prior
+    if any(own.anchor for own in assignments):
+        return False
     return first.joint or (isinstance(first, StockPrior) and all(type(own.prior) is type(first) for own in assignments))
 
 
@@ -58,10 +60,12 @@ def pymc_variables(
     """`variables`, with every other that `to_pymc`'s model has, so that PyMC's own functions can use the draws."""
     named, coords = variables(layout, layout.natural(theta))
     more = {name: (DRAW, values) for name, values in extras.items()}
+    stated = prior.as_stated(theta)
+    more |= {own.name: (DRAW, own.support.natural(stated[..., own.positions[0]])) for own in prior.anchored}
     for name, (dims, values) in named.items():
         assignments = prior.covering(layout.positions(name))
         if dims != DRAW and not is_one_variable(assignments):
-            more |= {f"{name}_{k}": (DRAW, values[..., k]) for k in range(len(assignments))}
+            more |= {f"{name}_{k}": (DRAW, values[..., k]) for k, own in enumerate(assignments) if not own.anchor}
         for own in assignments:
             latent = own.prior.latent(name, theta[..., own.positions], own.positive, extras)
             more |= {key: (dims[: drawn.ndim], drawn) for key, drawn in latent.items()}
@@ -70,17 +74,17 @@ def pymc_variables(
 
 def log_prior(layout: Layout, prior: JointPrior, theta: Array, extras: dict[str, Array]) -> dict[str, Any]:
     """On the natural scale, as PyMC gives it. A prior with extras is represented by theirs."""
-    points, by_position, whole = prior.join(theta, extras), np.zeros_like(theta), {}
+    points, by_position, whole = prior.as_stated(prior.join(theta, extras)), np.zeros_like(theta), {}
     for own in (*(a for a in prior.assignments if not a.extras), *prior.extras):
         with np.errstate(all="ignore"):
             jacobian = np.sum(own.support.log_slope(points[..., own.positions]) * np.ones(len(own.positions)), axis=-1)
-            value = sum(factor.log_density(points) for factor in own.factors) - jacobian
-        if own.prior.joint or own in prior.extras:
-            whole[own.parameter] = (DRAW, value)
+            value = sum(factor.log_density(points) for factor in own.stated_factors) - jacobian
+        if own.prior.joint or own.anchor or own in prior.extras:
+            whole[own.name] = (DRAW, value)
         else:
             by_position[..., own.positions[0]] = value
-    joint = [own.parameter for own in prior.assignments if own.prior.joint]
-    return {name: variable for name, variable in variables(layout, by_position)[0].items() if name not in joint} | whole
+    direct = {own.parameter for own in prior.assignments if not own.prior.joint}
+    return {name: variable for name, variable in variables(layout, by_position)[0].items() if name in direct} | whole
 
 
 def build(problem: Problem, prior: JointPrior, sample: Sample, attrs: dict[str, Any]) -> Any:

@@ -53,7 +53,7 @@ def restore(netcdf: bytes, path: PathLike, families: Sequence[Lifetime]) -> dict
     content = sealed["content"]
     problem = Problem.of(specs.model_from(content["model"], families), specs.data_from(content["data"]))
     prior = JointPrior(
-        Assignment(name, specs.prior_from(spec), positions, problem.layout.supports[positions[0]], default)
+        Assignment.of(name, specs.prior_from(spec), positions, problem.layout, default)
         for name, spec, positions, _, default in content["priors"]
     )
     extras, stats = (

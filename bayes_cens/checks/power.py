@@ -73,7 +73,7 @@ def power_scaling(post: Posterior, of: Any = None, *, threshold: float = 0.05) -
 
 def _cut_off(post: Posterior) -> Array:
     """The positions whose draws crowd against a bound of their prior. Scaling the prior cannot move that."""
-    theta, cut_off = post.sample.equally_weighted.flat, np.zeros(post.problem.layout.size, bool)
+    theta, cut_off = post.prior.as_stated(post.sample.equally_weighted.flat), np.zeros(post.problem.layout.size, bool)
     for own in (own for own in post.prior.assignments if own.is_bounded):
         allowed, values = own.prior.range(own.positive), theta[:, own.positions]
         with np.errstate(divide="ignore"):

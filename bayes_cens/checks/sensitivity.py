@@ -19,6 +19,7 @@ from ..bayes.posterior import Posterior
 from ..bayes.sample import PARETO_LIMIT, Sample, effective_size, smoothed
 from ..errors import InputError, warn
 from ..model.joint_prior import JointPrior
+from ..model.keys import parameter_key, split_key
 from ..model.priors import BetaGamma, Prior, as_prior
 from ..model.priors.borrowed import BorrowedPrior
 from ..model.problem import Problem
@@ -184,8 +185,8 @@ def _brief(prior: Prior) -> str:
 def _axis(post: Posterior, key: str, values: Any) -> list[tuple[Prior, dict[str, Any]]]:
     if isinstance(values, Sequence) and not isinstance(values, str) and values:
         return [(as_prior(prior), {}) for prior in values]
-    positions = post.problem.layout.positions(key)
-    fitted = [own.prior for own in post.prior.covering(positions)]
+    covering = post.prior.covering(post.problem.layout.positions(parameter_key(key, post.model.family)))
+    fitted = [own.prior for own in covering if own.parameter == split_key(key)[0]]
     if (
         not isinstance(values, Mapping)
         or not fitted

@@ -34,7 +34,7 @@ def pairs(flag: str, items: Iterable[str] | None, example: str, commas: bool = T
     found: dict[str, str] = {}
     for item in items or ():
         for part in re.split(r",(?![^\[]*\])(?=[^,]*=)", item) if commas else [item]:
-            if not (match := re.fullmatch(r"\s*([^=\[]+(?:\[.*?\])?)\s*=(.*)", part, re.DOTALL)):
+            if not (match := re.fullmatch(r"\s*([^=\[(]+(?:\(.*?\))?(?:\[.*?\])?)\s*=(.*)", part, re.DOTALL)):
                 raise InputError(f"Cannot read {flag} {part!r}. Write it like {flag} {example}.")
             if match[1].strip() in found:
                 raise InputError(f"{flag} sets {match[1].strip()} twice.")

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
 from .._util.arguments import Array
 from ..lifetimes import POSITIVE, REAL, Support
+from .anchors import Anchor
 from .factors import Factor, OpaqueFactor
-from .model import split_key
+from .keys import split_key, stated_quantity
+from .layout import Layout
 from .priors import Prior
 from .priors.scalar import gaussian
 
@@ -22,7 +25,10 @@ _DRAWS_FOR_STAND_IN = 4000
 
 @dataclass(frozen=True)
 class Assignment:
-    """A prior and the positions it covers: one, unless it is joint."""
+    """A prior and the positions it covers: one, unless it is joint.
+
+    With an `anchor`, the prior and the `support` are those of the quantity that stands in for the position.
+    """
 
     name: str
     prior: Prior
@@ -30,6 +36,17 @@ class Assignment:
     support: Support
     default: bool = False
     extras: tuple[Assignment, ...] = ()  # of the prior's own parameters
+    anchor: Anchor | None = None
+
+    @classmethod
+    def of(cls, key: str, prior: Prior, positions: list[int], layout: Layout, default: bool = False) -> Assignment:
+        """For a key that names a parameter, or a quantity in place of the parameter at the one position."""
+        name, label = split_key(key)[0], split_key(layout.names[positions[0]])[1]
+        if (quantity := stated_quantity(name, layout.lifetime)) is None:
+            name = key if prior.joint else layout.names[positions[0]]
+            return cls(name, prior, positions, layout.supports[positions[0]], default)
+        name += "" if label is None else f"[{label}]"
+        return cls(name, prior, positions, quantity.support, anchor=Anchor.of(quantity, layout, positions[0]))
 
     @property
     def parameter(self) -> str:
@@ -51,8 +68,25 @@ class Assignment:
         return self.prior.range(self.positive) != self.support
 
     @cached_property
-    def factors(self) -> Sequence[Factor | OpaqueFactor]:
+    def stated_factors(self) -> Sequence[Factor | OpaqueFactor]:
+        """Over the values that the prior is stated on."""
         return self.prior.factors(self.reads, self.support)
+
+    @cached_property
+    def factors(self) -> Sequence[Factor | OpaqueFactor]:
+        """Over the point."""
+        if self.anchor is None:
+            return self.stated_factors
+        to_quantity = self.anchor.to_quantity
+        return [*(factor.after(to_quantity.forward) for factor in self.stated_factors), to_quantity.log_slope]
+
+    def only(self, new: Mapping[int, int]) -> Assignment:
+        """With its positions renumbered."""
+        anchor = self.anchor and replace(self.anchor, positions=tuple(new[i] for i in self.anchor.positions))
+        return replace(self, positions=[new[i] for i in self.positions], anchor=anchor)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {own.name: getattr(self, own.name) for own in fields(self)}  # the factors are rebuilt when needed
 
     def with_extras(self, first: int) -> Assignment:
         """With the prior's own parameters, at the positions from `first` on."""
@@ -68,7 +102,9 @@ class Assignment:
 
     def smoothed(self) -> list[Assignment]:
         """Itself if Newton's method can climb it; or else a smooth stand-in for each position."""
-        is_traced = all(isinstance(f, Factor) and f.positions.shape[1] <= _MOST_DIFFERENTIATED for f in self.factors)
+        is_traced = all(
+            isinstance(f, Factor) and f.positions.shape[1] <= _MOST_DIFFERENTIATED for f in self.stated_factors
+        )
         if is_traced and not self.is_bounded and not self.extras:
             return [self]
         stand_in = self.prior.stand_in(self.positive) if self.support in (REAL, POSITIVE) else None
@@ -76,6 +112,10 @@ class Assignment:
             drawn = self.sample(np.random.default_rng(0), _DRAWS_FOR_STAND_IN)
             low, high = np.quantile(drawn, ndtr([-1, 1]), axis=0)
             priors = [gaussian(self.support, (a + b) / 2, (b - a) / 2) for a, b in zip(low, high, strict=True)]
-            return [Assignment(self.name, p, [i], self.support) for p, i in zip(priors, self.positions, strict=True)]
+            return [
+                replace(self, prior=p, positions=[i], extras=()) for p, i in zip(priors, self.positions, strict=True)
+            ]
         parts = [self.positions] if stand_in.joint else [[i] for i in self.positions]
-        return [smooth for part in parts for smooth in Assignment(self.name, stand_in, part, self.support).smoothed()]
+        return [
+            smooth for part in parts for smooth in replace(self, prior=stand_in, positions=part, extras=()).smoothed()
+        ]

@@ -68,6 +68,19 @@ class Factor:
         with np.errstate(invalid="ignore"):
             return np.asarray(by_row @ np.ones(len(self.positions)))
 
+    def on_tensors(self, point: Any, constants: Sequence[Any]) -> Any:
+        """A single row's graph in PyTensor."""
+        from ..formulas.tensors import evaluate
+
+        (positions,) = self.positions.tolist()
+        variables = [*names("u", len(positions)), *names("c", len(constants))]
+        return evaluate(self.graph, dict(zip(variables, [*(point[i] for i in positions), *constants], strict=True)))
+
+    def after(self, inner: Factor) -> Factor:
+        """This factor of one value, where that value is `inner`'s."""
+        graph = _composed(self.graph, inner.graph, inner.constants.shape[1], self.constants.shape[1])
+        return Factor(graph, inner.positions, np.hstack([inner.constants, self.constants]))
+
     def add_derivatives(self, points: Array, gradient: Array, hessian: Array) -> None:
         outputs, places = self.outputs(points, order=2), hessian_places(self.positions.shape[1])
         for j, first in enumerate(self.positions.T):
@@ -90,6 +103,21 @@ class OpaqueFactor:
         with np.errstate(all="ignore"):
             return self.on_arrays(points[..., list(self.positions)])
 
+    def after(self, inner: Factor) -> OpaqueFactor:
+        """This factor of one value, where that value is `inner`'s."""
+        (positions,), (constants,) = inner.positions.tolist(), inner.constants.tolist()
+        local = Factor(inner.graph, np.arange(len(positions))[None], inner.constants)
+
+        def on_tensors(values: Any, numbers: list[Any]) -> Any:
+            value = local.on_tensors(values, numbers[: len(constants)])
+            return self.on_tensors(value[None], numbers[len(constants) :])
+
+        def on_arrays(values: Array) -> Array:
+            return self.on_arrays(local.outputs(values)[0])
+
+        structure = (self.structure, inner.graph)
+        return OpaqueFactor(tuple(positions), structure, [*constants, *self.numbers], on_arrays, on_tensors)
+
 
 def merged(factors: Iterable[Factor]) -> list[Factor]:
     """One factor for each graph, so that its kernel is called once."""
@@ -104,15 +132,15 @@ def merged(factors: Iterable[Factor]) -> list[Factor]:
 
 @dataclass(frozen=True, eq=False)
 class Change:
-    """A change of variable: the first position of each row becomes an increasing function of a sampler's coordinate.
+    """A change of variable: the first position of each row is replaced by a monotone function of itself.
 
-    The function may also read the row's other positions, which no change may alter. The Jacobian is then triangular,
-    and its log-determinant is the factor `log_slope`.
+    The function may also read the row's other positions. Its Jacobian is then triangular, and the log of the
+    determinant's size is the factor `log_slope`. Several changes are applied one after the other.
     """
 
     forward: Factor  # a graph on rows, as a factor is, but its value replaces the coordinate
     log_slope: Factor
-    inverse: Callable[[Array], Array]  # from whole points
+    inverse: Factor
     widest: float  # the largest sd that a posterior can plausibly have in the new coordinate
 
     @classmethod
@@ -124,20 +152,23 @@ class Change:
         numbers: Sequence[Any] = (),
         given: tuple[Any, ...] = (),
         widest: float = math.inf,
+        falls: bool = False,
     ) -> Change:
-        """From two formulas that take the arguments of `Factor.of`'s. Only the first is traced."""
+        """From two formulas that take the arguments of `Factor.of`'s. Both rise, or else each `falls`."""
         rows = np.array(positions, np.intp, ndmin=2)
         graph = _traced(forward, given, rows.shape[1], len(numbers))
-        return cls(
-            Factor.of_graph(graph, rows, numbers),
-            Factor.of_graph(_log_slope(graph), rows, numbers),
-            lambda points: inverse(*given, *(points[..., column] for column in rows.T), *numbers),
-            widest,
-        )
+        log_slope = Factor.of_graph(_log_slope(graph, falls), rows, numbers)
+        return cls(Factor.of_graph(graph, rows, numbers), log_slope, Factor.of(inverse, rows, numbers, given), widest)
 
     @property
     def changed(self) -> Array:
         return self.forward.positions[:, 0]
+
+    def apply(self, points: Array) -> None:
+        points[..., self.changed] = self.forward.outputs(points)[0]
+
+    def undo(self, points: Array) -> None:
+        points[..., self.changed] = self.inverse.outputs(points)[0]
 
 
 @lru_cache(maxsize=256)
@@ -146,8 +177,16 @@ def _traced(formula: Formula, given: tuple[Any, ...], n_values: int, n_numbers: 
 
 
 @lru_cache(maxsize=256)
-def _log_slope(graph: Node) -> Node:
-    return rewrites.log(derivative(graph, "u0"))
+def _log_slope(graph: Node, falls: bool) -> Node:
+    slope = derivative(graph, "u0")
+    return rewrites.log(nodes.neg(slope) if falls else slope)
+
+
+@lru_cache(maxsize=256)
+def _composed(outer: Node, inner: Node, n_inner: int, n_outer: int) -> Node:
+    """The outer graph of the inner one, with the outer's constants numbered after the inner's."""
+    renumbered = map(nodes.var, names("c", n_inner + n_outer)[n_inner:])
+    return nodes.substitute(outer, {"u0": inner} | dict(zip(names("c", n_outer), renumbered, strict=True)))
 
 
 @lru_cache(maxsize=256)

@@ -6,8 +6,9 @@ A point is `theta` followed by the extras, which are the priors' own parameters,
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -17,10 +18,12 @@ from ..errors import InputError, listed
 from .assignment import Assignment
 from .default_priors import default_priors, gaussian_defaults
 from .factors import Change, Factor, OpaqueFactor, merged
+from .keys import parameter_key, split_key
 from .layout import Layout
 from .likelihood import Derivatives
-from .model import split_key
 from .priors import Normal, Prior
+
+_DRAWS_TO_CHECK = 2000
 
 
 class JointPrior:
@@ -41,15 +44,14 @@ class JointPrior:
         """`rows` scale the defaults. Without them every parameter needs a prior of the user's."""
         at: dict[int, Assignment] = {}
         for key, prior in sorted(layout.model.priors.items(), key=lambda item: "[" in item[0]):
-            positions = layout.positions(key)
-            support = layout.supports[positions[0]]
+            positions = layout.positions(parameter_key(key, layout.lifetime))
             if any(i in at and at[i].prior.joint for i in positions):
                 raise InputError(f"{key} already has the joint prior {at[positions[0]].prior}. Drop one of the two.")
             if prior.joint:
                 prior = _completed(prior, key, positions, layout, rows)
-                at |= dict.fromkeys(positions, Assignment(key, prior, positions, support))
+                at |= dict.fromkeys(positions, Assignment.of(key, prior, positions, layout))
             else:
-                at |= {i: Assignment(layout.names[i], prior, [i], support) for i in positions}
+                at |= {i: Assignment.of(key, prior, [i], layout) for i in positions}
         if missing := [i for i in range(layout.size) if i not in at]:
             if rows is None:
                 names = listed(layout.names[i] for i in missing)
@@ -58,7 +60,37 @@ class JointPrior:
                 )
             defaults = default_priors(layout, rows)
             at |= {i: Assignment(layout.names[i], defaults[i], [i], layout.supports[i], default=True) for i in missing}
-        return cls(assignment for i, assignment in sorted(at.items()) if i == assignment.positions[0])
+        joint = cls(assignment for i, assignment in sorted(at.items()) if i == assignment.positions[0])
+        joint._check_anchors()
+        return joint
+
+    def _check_anchors(self) -> None:
+        if self.anchored:
+            drawn = self.sample(np.random.default_rng(0), _DRAWS_TO_CHECK)
+            for own in self.anchored:
+                if own.anchor and own.anchor.kind == "mean_life" and not np.isfinite(drawn[:, own.positions]).all():
+                    raise InputError(
+                        f"Under the other priors the mean life may be infinite, so {own.name} cannot have the prior "
+                        f"{own.prior}. Put it on quantile(0.5), or give the shape a prior that rules heavy tails out."
+                    )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return JointPrior, (self.assignments,)
+
+    @cached_property
+    def anchored(self) -> list[Assignment]:
+        return [assignment for assignment in self.assignments if assignment.anchor]
+
+    def as_stated(self, points: Array) -> Array:
+        """With each anchored position holding its unconstrained quantity."""
+        stated = points.copy() if self.anchored else points
+        for change in self.from_stated:
+            change.undo(stated)
+        return stated
+
+    @property
+    def from_stated(self) -> list[Change]:
+        return [assignment.anchor.to_theta for assignment in self.assignments if assignment.anchor]
 
     @property
     def links_groups(self) -> bool:
@@ -71,9 +103,7 @@ class JointPrior:
     def only(self, positions: Sequence[int] | Array) -> JointPrior:
         """The prior of some positions, none of which has a joint prior."""
         new = {int(old): i for i, old in enumerate(positions)}
-        return JointPrior(
-            replace(a, positions=[new[a.positions[0]]]) for a in self.assignments if a.positions[0] in new
-        )
+        return JointPrior(a.only(new) for a in self.assignments if a.positions[0] in new)
 
     @cached_property
     def smoothed(self) -> JointPrior:
@@ -92,11 +122,9 @@ class JointPrior:
 
     def changes(self, theta: Array, sd: Array) -> list[Change]:
         """The priors' changes of variable, given a `theta` that is known to within `sd`."""
-        return [
-            change
-            for a in self.assignments
-            for change in a.prior.changes(a.reads, a.support, theta[a.positions], sd[a.positions])
-        ]
+        stated = self.as_stated(theta)
+        own = (a.prior.changes(a.reads, a.support, stated[a.positions], sd[a.positions]) for a in self.assignments)
+        return [*chain.from_iterable(own), *self.from_stated]
 
     def log_density(self, points: Array) -> Array:
         total = np.zeros(points.shape[:-1])
@@ -119,14 +147,18 @@ class JointPrior:
         theta = np.empty((draws, self.n_theta))
         for assignment in self.assignments:
             theta[:, assignment.positions] = assignment.sample(rng, draws)
+        for change in self.from_stated:
+            change.apply(theta)
         return theta
 
     def start(self, theta: Array, sd: Array) -> tuple[Array, Array]:
         """A point that every prior allows, near a `theta` that is known to within `sd`; and rough sds of its extras."""
-        point, spreads = np.empty(self.size), []
+        point, spreads, stated = np.empty(self.size), [], self.as_stated(theta)
         for a in self.assignments:
-            point[a.reads], spread = a.prior.start(theta[a.positions], sd[a.positions], a.support)
+            point[a.reads], spread = a.prior.start(stated[a.positions], sd[a.positions], a.support)
             spreads.append(spread)
+        for change in self.from_stated:
+            change.apply(point)
         return point, np.concatenate(spreads)
 
     def split(self, points: Array) -> tuple[Array, dict[str, Array]]:

@@ -20,7 +20,8 @@ from ..data.records import Records
 from ..errors import InputError, listed, unknown
 from ..lifetimes.parameters import REAL, Supports
 from .covariates import Design
-from .model import COEFFICIENT, Model, split_key
+from .keys import COEFFICIENT, split_key
+from .model import Model
 from .predictor import Predictor
 
 

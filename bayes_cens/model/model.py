@@ -12,15 +12,8 @@ from .._util.display import Card, Shown
 from ..errors import InputError, listed
 from ..lifetimes import REAL, Lifetime, Support, get_family
 from .formula import check_formula
+from .keys import COEFFICIENT, parameter_key, split_key, stated_quantity
 from .priors import Prior, as_prior
-
-COEFFICIENT = "coef"
-
-
-def split_key(key: Any) -> tuple[str, str | None]:
-    """ "rate[X]" as ("rate", "X"), and "rate" as ("rate", None)."""
-    name, bracket, rest = str(key).partition("[")
-    return (name.strip(), rest[:-1]) if bracket and rest.endswith("]") else (str(key).strip(), None)
 
 
 @dataclass(frozen=True, repr=False, init=False)
@@ -37,7 +30,8 @@ class Model(Shown):
         Known values. A key such as ``"shape"`` covers every group, and ``"shape[A]"`` one group.
     priors
         Keyed like `fixed`, with ``"coef"`` or ``"coef[term]"`` for regression coefficients. Parameters
-        without one get a weakly informative default. Maximum likelihood ignores priors.
+        without one get a weakly informative default. A prior on ``"quantile(0.1)"``, ``"reliability(1000)"`` or
+        ``"mean_life"`` replaces the one on the time parameter. Maximum likelihood ignores priors.
     formula
         Covariates that stretch time, such as ``"arrhenius(temp) + C(supplier)"``.
 
@@ -79,6 +73,12 @@ class Model(Shown):
         keyed = self._keyed("priors", priors, [*family.parameters, COEFFICIENT] if formula else family.parameters)
         vars(self).update(fixed=MappingProxyType(known))
         vars(self).update(priors=MappingProxyType({key: self._prior(key, p) for key, p in keyed.items()}))
+        settled_by: dict[str, str] = {}
+        for key in self.priors:
+            if (other := settled_by.setdefault(covered := parameter_key(key, family), key)) != key:
+                raise InputError(
+                    f"The priors on {other} and on {key} would both settle {covered}. Drop one of the two."
+                )
 
     def _keyed(self, what: str, given: Any, names: Iterable[str]) -> dict[str, Any]:
         if given is not None and not isinstance(given, Mapping):
@@ -86,19 +86,24 @@ class Model(Shown):
         keyed = {}
         for key, value in (given or {}).items():
             name, label = split_key(key)
-            choice(f"parameter in {what}", name, names)
-            if label is not None and name in self.shared:
-                raise InputError(f"{what} names {key!r}, but {name} is shared by all groups. Key it {name!r}.")
+            parameter = split_key(parameter_key(name, self.family))[0] if what == "priors" else name
+            choice(f"parameter in {what}", parameter, names)
+            if label is not None and parameter in self.shared:
+                raise InputError(f"{what} names {key!r}, but {parameter} is shared by all groups. Key it {name!r}.")
             keyed[name if label is None else f"{name}[{label}]"] = value
         return keyed
 
     def _prior(self, key: str, given: Any) -> Prior:
         prior, (name, label) = as_prior(given), split_key(key)
-        if key in self.fixed or name in self.fixed:
-            raise InputError(f"{key} is fixed, so it cannot have a prior too. Drop one of the two.")
+        covered, quantity = parameter_key(key, self.family), stated_quantity(name, self.family)
+        if covered in self.fixed or split_key(covered)[0] in self.fixed:
+            raise InputError(f"{covered} is fixed, so {key} cannot have a prior too. Drop one of the two.")
+        if quantity and (prior.joint or bool(quantity.at) > bool(self.formula)):
+            fault = f"{prior} spans the groups" if prior.joint else "the model has no formula"
+            raise InputError(f"Cannot put this prior on {key}: {fault}. For one group, write [A] after the quantity.")
         if prior.joint and (label is not None or name in (*self.shared, COEFFICIENT)):
             raise InputError(f"{prior} spans the groups, so it needs a parameter that each group has its own of.")
-        prior.check(key, self._support(name))
+        prior.check(key, quantity.support if quantity else self._support(name))
         return prior
 
     def _support(self, name: str) -> Support:
@@ -111,7 +116,12 @@ class Model(Shown):
     def with_priors(self, priors: Mapping[str, Any]) -> Model:
         """A copy with these priors in place of the ones that they cover."""
         new = self.replace(priors=priors).priors
-        kept = {key: prior for key, prior in self.priors.items() if split_key(key)[0] not in new}
+        covered = {parameter_key(key, self.family) for key in new}
+        kept = {
+            key: prior
+            for key, prior in self.priors.items()
+            if covered.isdisjoint(parameter_key(own, self.family) for own in (key, split_key(key)[0]))
+        }
         return self.replace(priors=kept | dict(new))
 
     def describe(self) -> str:

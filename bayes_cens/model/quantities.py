@@ -15,8 +15,8 @@ from .._util.calls import build, parse_call
 from ..errors import InputError, unknown
 from ..lifetimes import POSITIVE, REAL, UNIT, Lifetime, Support
 from ..lifetimes.numerics import log_hazard_of, unit_rule
+from .keys import COEFFICIENT, split_key
 from .layout import Layout
-from .model import COEFFICIENT, split_key
 
 _FAR_HAZARDS = (300.0, 600.0)  # cumulative hazards at which only the tail's law matters
 

@@ -17,6 +17,7 @@ from ..classical.result import MLE
 from ..errors import InputError, listed
 from ..formulas.kernels import as_is
 from ..model.joint_prior import JointPrior
+from ..model.keys import parameter_key
 from ..model.layout import Layout
 from ..model.model import as_model
 
@@ -51,7 +52,8 @@ class Values:
         given = dict(model.priors if params is None else params.items())
         known = {key: value for key, value in given.items() if isinstance(value, Real)}
         priors = {key: prior for key, prior in given.items() if key not in known}
-        stand_ins = {key: layout.supports[layout.positions(key)[0]].natural(0.0) for key in priors}  # drawn below
+        drawn = [parameter_key(key, model.family) for key in priors]
+        stand_ins = {key: layout.supports[layout.positions(key)[0]].natural(0.0) for key in drawn}  # drawn below
         point = layout.pack(known | stand_ins, "params")
         if not priors:
             return cls(layout, point[None], listed(f"{key} = {value:g}" for key, value in known.items()))

@@ -12,8 +12,9 @@ from .._util.arguments import Array
 from ..data.life_data import widen
 from ..data.records import Records
 from ..errors import DataWarning, InputError, warn
+from ..model.keys import split_key
 from ..model.layout import Layout
-from ..model.model import Model, as_model, split_key
+from ..model.model import Model, as_model
 from ..model.problem import Problem
 from ..schemes import Scheme, parse_scheme
 from .cohorts import Cohorts

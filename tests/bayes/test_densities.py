@@ -145,6 +145,20 @@ def test_priors_on_real_and_bounded_parameters():
     assert_all_agree(bc.Model(transmuted("exponential"), priors=priors), every_kind_of_row(groups="ABCD"))
 
 
+def test_priors_on_quantities():
+    priors = {
+        "quantile(0.1, load=0.5)[A]": bc.LogUniform(0.01, 5),
+        "reliability(0.7)[B]": bc.Beta(4, 2),
+        "mean_life[C]": pm.HalfNormal.dist(3),
+        "shape[A]": bc.Uniform(0.5, 6),
+    }
+    assert_all_agree(bc.Model("weibull", priors=priors, formula="load"), every_kind_of_row(groups="ABCD"))
+
+
+def test_a_prior_on_a_quantile_that_has_no_closed_form():
+    assert_all_agree(bc.Model("gamma", priors={"quantile(0.1)": bc.Gamma(2, 5)}), every_kind_of_row(groups="A"))
+
+
 def test_the_funnel_of_few_failures():
     model = bc.Model("weibull", fixed={"scale[C]": 40}, priors={"shape": bc.BetaGamma(3.5, 1, 1, 1.3, 2)})
     data = bc.simulate(model, {"shape": 1.5, "scale": 40}, bc.TypeI(1), dict.fromkeys("ABC", 900), seed=1)

@@ -39,11 +39,15 @@ BY_ROW = -1  # the place of a pair whose rows differ
 MOST_ROWS = 256  # of a step, so that its arguments and results stay in the fastest cache
 FORWARD, BACKWARD, BOTH = range(3)  # whether a step adds values, passes slopes back, or does both
 
+_MOST_CHANGES = 2  # of one position
 _IDENTITY = var("u0")
 
 
 class Places(NamedTuple):
-    """Where things sit among the values, for a point of this `size`. z comes first, and the total last."""
+    """Where things sit among the values, for a point of this `size`. z comes first, and the total last.
+
+    Between the point and the total are the coordinates that changes have yet to turn into the point.
+    """
 
     size: int
 
@@ -52,13 +56,8 @@ class Places(NamedTuple):
         return slice(self.size, 2 * self.size)
 
     @property
-    def x(self) -> slice:
-        """Used only for the coordinates that a change turns into something else."""
-        return slice(2 * self.size, 3 * self.size)
-
-    @property
     def total(self) -> int:
-        return 3 * self.size
+        return (2 + _MOST_CHANGES) * self.size
 
     @property
     def n_values(self) -> int:
@@ -84,15 +83,17 @@ def arguments(graph: Node) -> tuple[list[str], list[str]]:
 def record(space: Reparametrisation, origin: Array, factor: Array) -> tuple[tuple[Node, ...], Array]:
     """The graphs and the tape of a log-density in z, where x = origin + factor @ z. Opaque factors are left out."""
     posterior, places = space.posterior, Places(len(origin))
-    every = np.arange(places.n_values)
-    point, x = every[places.point], every[places.point].copy()
+    point = np.arange(places.n_values)[places.point]
+    # Each change writes to a layer of values nearer the point, so that the sweep back still finds what it read.
+    to_come = np.bincount(np.concatenate([[], *(c.changed for c in space.changes)]).astype(int), minlength=places.size)
+    assert to_come.max() <= _MOST_CHANGES
+    current = point + places.size * to_come
+    definitions, terms = [_Rows(_IDENTITY, _affine(origin, factor), {}, current.copy())], []
     for change in space.changes:
-        x[change.changed] = every[places.x][change.changed]
-
-    definitions = [_Rows(_IDENTITY, _affine(origin, factor), {}, x)]
-    definitions += [_rows_of(change.forward, x, point[change.changed]) for change in space.changes]
-
-    terms = [_rows_of(change.log_slope, x, places.total) for change in space.changes]
+        target = current[change.changed] - places.size
+        definitions.append(_rows_of(change.forward, current, target))
+        terms.append(_rows_of(change.log_slope, current, places.total))
+        current[change.changed] = target
     terms += [_rows_of(own, point, places.total) for own in posterior.prior.factors]
     for part in posterior.likelihood.contributions:
         rows = posterior.layout.predictor.sparse(part.stratum, part.x)

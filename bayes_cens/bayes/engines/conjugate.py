@@ -20,12 +20,12 @@ from .engine import Engine
 def gamma_posteriors(posterior: LogPosterior) -> tuple[Array, Array]:
     """The shape and rate of each free rate's posterior."""
     layout, rows = posterior.layout, posterior.rows
-    priors = [own.prior for own in posterior.prior.assignments if isinstance(own.prior, Gamma)]
+    priors = [own.prior for own in posterior.prior.assignments if isinstance(own.prior, Gamma) and not own.anchor]
     obstacles = {
         f"the {layout.lifetime.name} family": layout.lifetime != built_in()["exponential"],
         "covariates": rows.x is not None,
         "failures known only within intervals": bool(np.any(rows.failed & ~rows.exact)),
-        "priors other than Gamma": len(priors) < layout.size,
+        "priors other than Gamma ones on the rates": len(priors) < layout.size,
     }
     if obstacle := next((name for name, present in obstacles.items() if present), None):
         raise EngineError(

@@ -33,7 +33,9 @@ def _log_scale(x: Any, log_shape: Any, sign: Any, origin: Any) -> Any:
 
 
 def _asinh_w(log_scale: Any, log_shape: Any, sign: Any, origin: Any) -> Any:
-    return np.arcsinh((log_scale - origin) * (_FLOOR + np.exp(sign * log_shape)))
+    w = (log_scale - origin) * (_FLOOR + np.exp(sign * log_shape))
+    size = np.log(np.abs(w) + np.sqrt(1 + w * w))
+    return np.where(w < 0, -size, size)
 
 
 def funnel_changes(posterior: LogPosterior, mode: Laplace, taken: Collection[int]) -> list[Change]:

@@ -32,20 +32,23 @@ class Reparametrisation:
     def points(self, x: Array) -> Array:
         points = x.copy() if self.changes else x
         for change in self.changes:
-            points[..., change.changed] = change.forward.outputs(x)[0]
+            change.apply(points)
         return points
 
     def coordinates(self, points: Array) -> Array:
         x = points.copy()
-        with np.errstate(all="ignore"):
-            for change in self.changes:
-                x[..., change.changed] = change.inverse(points)
+        for change in reversed(self.changes):
+            change.undo(x)
         return x
 
     def log_density(self, x: Array) -> Array:
         """With the Jacobian. It is -inf where it cannot be computed."""
+        points, value = x.copy() if self.changes else x, np.zeros(len(x))
         with np.errstate(invalid="ignore"):
-            value = self.posterior(self.points(x)) + sum(change.log_slope.log_density(x) for change in self.changes)
+            for change in self.changes:
+                value += change.log_slope.log_density(points)
+                change.apply(points)
+            value += self.posterior(points)
         return np.where(value < np.inf, value, -np.inf)
 
     def over_points(self, in_theta: Laplace) -> Laplace:
@@ -62,10 +65,14 @@ class Reparametrisation:
         if not self.changes:
             return Laplace(point, cov)
         x, jacobian, least_precision = self.coordinates(point), np.eye(len(point)), np.zeros(len(point))
+        so_far = x.copy()
         for change in self.changes:
-            _, *slopes = change.forward.outputs(x, order=1)
-            for positions, slope in zip(change.forward.positions.T, slopes, strict=True):
-                jacobian[change.changed, positions] = slope
-            least_precision[change.changed] = change.widest**-2
+            _, *slopes = change.forward.outputs(so_far, order=1)
+            reads = zip(change.forward.positions.T, slopes, strict=True)
+            jacobian[change.changed] = sum(
+                np.reshape(slope, (-1, 1)) * jacobian[positions] for positions, slope in reads
+            )
+            least_precision[change.changed] += change.widest**-2
+            change.apply(so_far)
         precision = jacobian.T @ covariance(-cov) @ jacobian + np.diag(least_precision)
         return Laplace(x, covariance(-precision))

@@ -19,7 +19,9 @@ from ...lifetimes import Lifetime, get_family
 from ...model.assignment import Assignment
 from ...model.contributions import contributions
 from ...model.joint_prior import JointPrior
-from ...model.model import COEFFICIENT, Model
+from ...model.keys import COEFFICIENT, split_key
+from ...model.layout import Layout
+from ...model.model import Model
 from ...model.priors.scalar import StockPrior
 from ...model.problem import Problem
 from ..idata import OBSERVED, group_dimension, is_one_variable
@@ -114,14 +116,7 @@ def to_pymc(model: Any, data: LifeData) -> Any:
 def build(problem: Problem, prior: JointPrior) -> Any:
     layout, lifetime, data = problem.layout, problem.layout.lifetime, problem.data
     with pm.Model(coords={"row": range(len(data))}) as built:
-        dimensions = {name: group_dimension(layout, j) for j, name in enumerate(lifetime.parameters)}
-        dimensions[COEFFICIENT] = ("term", layout.design.terms) if layout.design else None
-        pieces, positions = [pt.zeros(0)], []
-        for name, dimension in dimensions.items():
-            if own := [assignment for assignment in prior.assignments if assignment.parameter == name]:
-                pieces.append(pt.atleast_1d(apply(own[0].support.unconstrained, _variable(name, own, dimension))))
-                positions += layout.positions(name)
-        theta = pt.concatenate(pieces)[np.argsort(positions)]
+        theta = _theta(layout, prior)
         group = data.group if layout.n_groups > 1 else 0
         u = layout.predictor.at(theta, group, layout.design.x if layout.design else None, pt)
         values = [apply(support.natural, value) for support, value in zip(lifetime.supports, u, strict=True)]
@@ -129,13 +124,41 @@ def build(problem: Problem, prior: JointPrior) -> Any:
     return built
 
 
-def _variable(name: str, own: list[Assignment], dimension: tuple[str, list[str]] | None) -> Any:
+def _theta(layout: Layout, prior: JointPrior) -> Any:
+    """Add the priors' variables to the model in context, and return `theta`."""
+    dimensions = {name: group_dimension(layout, j) for j, name in enumerate(layout.lifetime.parameters)}
+    dimensions[COEFFICIENT] = ("term", layout.design.terms) if layout.design else None
+    free = {split_key(name)[0] for name in layout.names}
+    pieces, positions, derived = [pt.zeros(0)], [], []
+    for name in (name for name in dimensions if name in free):
+        own, dimension = prior.covering(layout.positions(name)), dimensions[name]
+        positions += layout.positions(name)
+        if dimension is not None:
+            pm.modelcontext(None).add_coord(*dimension)
+        if any(each.anchor for each in own):  # the parameter follows from the quantities that were stated
+            derived.append(name)
+            for k, each in enumerate(own):
+                variable = each.prior.to_pymc(each.name if each.anchor else f"{name}_{k}", positive=each.positive)
+                pieces.append(apply(each.support.unconstrained, variable)[None])
+        else:
+            variable = _variable(name, own, dimension and dimension[0])
+            pieces.append(pt.atleast_1d(apply(own[0].support.unconstrained, variable)))
+    theta = pt.concatenate(pieces)[np.argsort(positions)]
+    for change in prior.from_stated:
+        value = change.forward.on_tensors(theta, change.forward.constants[0])
+        theta = pt.set_subtensor(theta[int(change.changed[0])], value)
+    for name in derived:
+        own_positions, dimension = layout.positions(name), dimensions[name]
+        values = apply(layout.supports[own_positions[0]].natural, theta[np.array(own_positions)])
+        pm.Deterministic(name, values if dimension else values[0], dims=dimension and dimension[0])
+    return theta
+
+
+def _variable(name: str, own: list[Assignment], dims: str | None) -> Any:
     """A parameter with these priors: one PyMC variable where they are of one kind."""
     first = own[0]
-    if dimension is None:
+    if dims is None:
         return first.prior.to_pymc(name, positive=first.positive)
-    pm.modelcontext(None).add_coord(*dimension)
-    dims = dimension[0]
     if first.prior.joint:
         return first.prior.to_pymc(name, positive=first.positive, dims=dims)
     if isinstance(first.prior, StockPrior) and is_one_variable(own):

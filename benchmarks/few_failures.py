@@ -1,0 +1,118 @@
+"""How often 90% limits miss on each side, at fixed truths with few failures."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import bayes_cens as bc
+
+TIGHT, LOOSE, ONE_SIDED = (0.035, 0.065), (0.025, 0.075), (0, 0.075)
+ESTIMATORS, REPLICATIONS = ["profile", "calibrated(resamples=399)"], 500
+
+
+class Cell(NamedTuple):
+    label: str
+    model: Any
+    truth: dict
+    scheme: Any
+    units: Any
+    allowed: tuple
+    of: list  # beside the parameters
+
+
+def one_sample(label, family, shape, scheme, units, allowed):
+    """`scheme` may be a function of the family's quantile function."""
+    lifetime = bc.get_family(family)
+    truth = {
+        name: 1.0 if power else shape for name, power in zip(lifetime.parameters, lifetime.time_power, strict=True)
+    }
+
+    def quantile(p):
+        return lifetime.quantile(p, **truth)
+
+    of = [bc.Quantile(0.1), bc.Reliability(float(quantile(0.05)))]
+    scheme = scheme(quantile) if callable(scheme) else scheme
+    return Cell(f"{family} {shape:g}, {label}", family, truth, scheme, units, allowed, of)
+
+
+STRESSES = pd.DataFrame({"stress": [1.0, 2.0], "count": [20, 10]})
+CELLS = [
+    one_sample("3 of 20", "weibull", 2, "TypeII(3)", 20, TIGHT),
+    one_sample("5 of 1,000", "weibull", 2, "TypeII(5)", 1000, TIGHT),
+    one_sample("8 of 200", "weibull", 0.4, "TypeII(8)", 200, TIGHT),
+    one_sample("3 of 30", "weibull", 0.2, "TypeII(3)", 30, TIGHT),
+    one_sample("15 of 15", "weibull", 40, "TypeII(15)", 15, TIGHT),
+    one_sample("progressive, 5 of 30", "weibull", 8, "ProgressiveTypeII([10, 0, 5, 0, 10])", 30, TIGHT),
+    one_sample("3 of 3", "lognormal", 0.05, "TypeII(3)", 3, TIGHT),
+    one_sample("4 of 800", "lognormal", 4, "TypeII(4)", 800, TIGHT),
+    one_sample("progressive, 6 of 40", "lognormal", 1, "ProgressiveTypeII([30, 0, 0, 0, 0, 4])", 40, TIGHT),
+    one_sample("4 of 60", "loglogistic", 0.5, "TypeII(4)", 60, TIGHT),
+    one_sample("progressive, 3 of 12", "loglogistic", 12, "ProgressiveTypeII([3, 3, 3])", 12, TIGHT),
+    one_sample("6 of 200", "genexp", 2, "TypeII(6)", 200, LOOSE),
+    one_sample("4 of 30", "genexp", 0.5, "TypeII(4)", 30, LOOSE),
+    one_sample("8 of 20", "gamma", 3, "TypeII(8)", 20, LOOSE),
+    one_sample("Type-I, 10 of 200 expected", "weibull", 0.4, lambda q: bc.TypeI(q(0.05)), 200, LOOSE),
+    one_sample("Type-I, 12 of 20 expected", "lognormal", 1, lambda q: bc.TypeI(q(0.6)), 20, LOOSE),
+    one_sample(
+        "inspections, 15 of 100 expected",
+        "weibull",
+        3,
+        lambda q: bc.Inspections(q([0.02, 0.05, 0.1, 0.15])),
+        100,
+        LOOSE,
+    ),
+    Cell(
+        "weibull 2, two groups with one shape, 12 of 40",
+        bc.Model("weibull", "shape"),
+        {"shape": 2, "scale[A]": 1, "scale[B]": 1.2},
+        "TypeII(12)",
+        {"A": 20, "B": 20},
+        LOOSE,
+        [bc.Quantile(0.1), bc.Reliability(0.25)],
+    ),
+    Cell(
+        "weibull 2, two stresses, 14 of 30",
+        bc.Model("weibull", formula="log(stress)"),
+        {"shape": 2, "scale": 1, "coef": -1},
+        "TypeII(14)",
+        STRESSES,
+        LOOSE,
+        [bc.Quantile(0.1, at={"stress": 0.7}), bc.Reliability(0.4, at={"stress": 0.7})],
+    ),
+    one_sample("30 of 40", "lomax", 1, "TypeII(30)", 40, ONE_SIDED),
+]
+
+
+def misses(cell, seed):
+    """For each estimator, its quantities' misses on each side. A Lomax is judged by its B10 life alone."""
+    study = bc.run_study(
+        cell.model,
+        cell.truth,
+        cell.scheme,
+        cell.units,
+        estimators=ESTIMATORS,
+        of=cell.of,
+        replications=REPLICATIONS,
+        prob=0.9,
+        seed=seed,
+    )
+    table = study.table("miss_below", "miss_above")
+    table = table[table.quantity.str.startswith("quantile")] if cell.allowed == ONE_SIDED else table
+    return [table.loc[table.estimator == name, ["miss_below", "miss_above"]].to_numpy() for name in ESTIMATORS]
+
+
+def calibrated_limits():
+    """A cell fails if a share lies more than two Monte Carlo errors outside its range."""
+    print("\n| Truth and test | Profile | Calibrated | Target |\n|---|---|---|---|")
+    for seed, cell in enumerate(CELLS):
+        profile, calibrated = misses(cell, seed)
+        ends = np.array(cell.allowed)
+        low, high = ends + 2 * np.sqrt(ends * (1 - ends) / REPLICATIONS) * [-1, 1]
+        met = low <= calibrated.min() and calibrated.max() <= high
+        spans = " | ".join(f"{100 * own.min():.1f} to {100 * own.max():.1f}" for own in (profile, calibrated))
+        print(
+            f"| {cell.label} | {spans}{'' if met else ' (MISSED)'} | {100 * ends[0]:g} to {100 * ends[1]:g} |",
+            flush=True,
+        )
+        yield met
