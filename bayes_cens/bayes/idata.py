@@ -10,8 +10,8 @@ from .._util.arguments import Array
 from .._version import __version__
 from ..errors import warn
 from ..limits import EXPANDED
-from ..model.assignment import Assignment
 from ..model.joint_prior import JointPrior
+from ..model.joint_prior.assignment import Assignment
 from ..model.keys import COEFFICIENT
 from ..model.layout import Layout
 from ..model.likelihood import pointwise

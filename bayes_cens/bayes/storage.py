@@ -10,8 +10,8 @@ from typing import Any
 
 from .._util.files import PathLike, write_atomically
 from ..lifetimes import Lifetime
-from ..model.assignment import Assignment
 from ..model.joint_prior import JointPrior
+from ..model.joint_prior.assignment import Assignment
 from ..model.problem import Problem
 from ..saving import envelope, specs
 from .sample import Check, Sample

@@ -34,6 +34,12 @@ class Maxima:
     def found(self) -> Array:
         return np.asarray(self.climbs.status == Status.MAXIMUM)
 
+    @property
+    def at_limit(self) -> Array:
+        """The tests that lack a maximum only because they rise toward a limiting family."""
+        is_limit = self.cause == Cause.LIMIT
+        return np.asarray(is_limit.any(axis=1) & (is_limit | (self.cause == Cause.NONE)).all(axis=1))
+
 
 def maximise(
     layout: Layout,

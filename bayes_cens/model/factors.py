@@ -20,8 +20,7 @@ from ..formulas.kernels import Kernel, as_is, hessian_places, kernel, numpy_kern
 from ..formulas.nodes import Node
 from ..formulas.operations import derivative
 from ..formulas.tracing import names, trace
-
-type Formula = Callable[..., Any]
+from ..lifetimes.lifetime import Formula
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,10 +19,10 @@ from ..data import LifeData
 from ..data.records import Records
 from ..errors import InputError, listed, unknown
 from ..lifetimes.parameters import REAL, Supports
-from .covariates import Design
 from .keys import COEFFICIENT, split_key
 from .model import Model
 from .predictor import Predictor
+from .regression.covariates import Design
 
 
 @lru_cache(maxsize=64)

@@ -11,9 +11,9 @@ from .._util.arguments import choice
 from .._util.display import Card, Shown
 from ..errors import InputError, listed
 from ..lifetimes import REAL, Lifetime, Support, get_family
-from .formula import check_formula
 from .keys import COEFFICIENT, parameter_key, split_key, stated_quantity
 from .priors import Prior, as_prior
+from .regression.formula import check_formula
 
 
 @dataclass(frozen=True, repr=False, init=False)

@@ -13,10 +13,10 @@ from ..data.life_data import LifeData, refuse
 from ..data.records import Records
 from ..errors import DataWarning, InputError, warn
 from ..lifetimes.lifetime import LOG_ZERO
-from .covariates import with_groups
 from .layout import Layout
 from .likelihood import Likelihood
 from .model import Model, as_model
+from .regression.covariates import with_groups
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +14,6 @@ from .._util import arguments as _arguments
 from .._util.arguments import Array
 from ..bayes.posterior import Posterior
 from ..checks.nonparametric import Steps, survival_steps
-from ..classical.intervals.search import points_at_root
-from ..classical.intervals.wald import ellipsoid_points
 from ..classical.result import MLE
 from ..data.records import Records
 from ..errors import InputError
@@ -24,15 +21,12 @@ from ..lifetimes import POSITIVE, UNIT
 from ..model.layout import Layout
 from ..model.quantities import Estimand, Hazard, Quantile, Reliability
 from . import style
+from .bands import Fit, band
 from .events import chosen_groups
 
-type Fit = MLE | Posterior
 type Conditions = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
 _MOST_SERIES = 7
-_FIRST_KNOTS = 5
-_UNSEEN_WIDENING = 0.01
-_MANY_FAILURES = 500  # for each parameter; the confidence region is then an ellipsoid to within a line's width
 _LEAST_SHOWN = 1e-4  # share failed, on probability paper, where no failure is drawn
 # Probability paper: the vertical scale on which the family is a straight line in log time.
 _PAPERS: dict[str, tuple[str, Callable[[Array], Array]]] = {
@@ -91,51 +85,6 @@ def _series(fit: Fit, group: Any, at: Conditions) -> tuple[list[Series], str]:
     return found, note
 
 
-def _band(fit: Fit, estimands: Sequence[Estimand], prob: float) -> Array:
-    """Each estimand's lower limit, centre and upper limit: posterior quantiles, or the MLE with profile limits."""
-    prob = _arguments.probability("prob", prob)
-    if isinstance(fit, Posterior):
-        theta = fit.sample.flat[fit.sample.thinned(2000)]
-        return np.array(
-            [
-                t.from_link(np.nanquantile(t.linked(theta), [(1 - prob) / 2, 0.5, (1 + prob) / 2], method="nearest"))
-                for t in estimands
-            ]
-        ).T
-    points = _points_of_the_band(fit, estimands, prob)
-    with np.errstate(all="ignore"):
-        values = np.array([estimand(points) for estimand in estimands])
-    return np.array([np.fmin.reduce(values, axis=1), values[:, 0], np.fmax.reduce(values, axis=1)])
-
-
-def _points_of_the_band(fit: MLE, estimands: Sequence[Estimand], prob: float) -> Array:
-    """The estimate, and the points of the confidence region that give some of the estimands' profile limits.
-
-    The curve of each such point touches the band's edge, and stays near it on either side. So limits are computed
-    halfway between others only while that still widens the band.
-    """
-    knots = np.linspace(0, len(estimands) - 1, _FIRST_KNOTS).round().astype(int)
-    points = np.vstack([fit.theta, *(_limiting_points(fit, estimands[k], prob) for k in knots)])
-    gaps = list(pairwise(knots))
-    while gaps:
-        first, last = gaps.pop()
-        if (middle := (first + last) // 2) > first:
-            points = np.vstack([points, _limiting_points(fit, estimands[middle], prob)])
-            with np.errstate(all="ignore"):
-                linked = np.arcsinh(estimands[middle].linked(points))  # so that neither edge outweighs the other
-                widens = np.ptp(linked) > (1 + _UNSEEN_WIDENING) * np.ptp(linked[:-2])
-            gaps += [(first, middle), (middle, last)] if widens else []
-    return points
-
-
-def _limiting_points(fit: MLE, estimand: Estimand, prob: float) -> Array:
-    layout, rows = fit.problem.layout, fit.problem.rows
-    failures = np.bincount(rows.group, rows.count * rows.failed, layout.n_groups)[list(estimand.groups or ())]
-    if failures.min() < _MANY_FAILURES * len(estimand.positions(layout)):
-        return points_at_root(layout, rows, fit._peak, estimand, ndtri([(1 + prob) / 2]))[:, 0]
-    return ellipsoid_points(layout, estimand, fit.theta, fit._peak.hessian[0], prob)
-
-
 def _curve(fit: Fit, series: Series, kind: str, times: Array, prob: float) -> Array:
     layout = fit.problem.layout
 
@@ -148,7 +97,7 @@ def _curve(fit: Fit, series: Series, kind: str, times: Array, prob: float) -> Ar
 
         return Estimand(kind, linked, UNIT if kind == "survival" else POSITIVE, (series.group,))
 
-    return _band(fit, list(map(estimand, times)), prob)
+    return band(fit, list(map(estimand, times)), prob)
 
 
 def _last_time(fit: Fit, found: list[Series], until: float | None) -> float:
@@ -288,7 +237,7 @@ def probability(fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditio
             shown += list(failed[visible])
         times = np.geomspace(0.8 * time.min(initial=last / 10), 1.2 * last, 80)
         estimands = [_failed_by(t, fit.problem.layout, series) for t in times]
-        upper, centre, lower = np.clip(_band(fit, estimands, prob), 1e-300, 1 - 1e-15)
+        upper, centre, lower = np.clip(band(fit, estimands, prob), 1e-300, 1 - 1e-15)
         ax.fill_between(times, scale(lower), scale(upper), color=style.line(k)["color"], alpha=0.16, linewidth=0)
         entries.append((ax.plot(times, scale(centre), linewidth=2, **style.line(k))[0], series.label))
         if not len(time):  # conditions that were tested without a failure stretch the axis only if nothing else does
@@ -347,7 +296,7 @@ def life_stress(
     for k, ax in zip(groups, axes, strict=True):
         for j, share in enumerate(p):
             label = layout.groups[k] if layout.groups else None
-            lower, centre, upper = _band(
+            lower, centre, upper = band(
                 fit,
                 [Quantile(share, group=label, at={**at, name: value}).estimands(layout)[0] for value in grid],
                 prob,

@@ -17,11 +17,11 @@ from ..data import LifeData
 from ..data.columns import Columns, Doubt
 from ..errors import FileError, listed
 from ..lifetimes import Lifetime, built_in
-from ..model.formula import Format1Formula
 from ..model.model import Model
 from ..model.priors import CLASSES, Prior, as_prior
 from ..model.priors.borrowed import BorrowedPrior
 from ..model.priors.preliz import PrelizPrior
+from ..model.regression.formula import Format1Formula
 from ..schemes import Scheme, scheme_classes
 
 type Spec = dict[str, Any]

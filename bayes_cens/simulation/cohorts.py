@@ -15,9 +15,9 @@ from .._util.arguments import Array, whole
 from ..data.life_data import LifeData, whole_counts
 from ..data.records import Records
 from ..errors import InputError, listed
-from ..model.covariates import Design, with_groups
 from ..model.layout import Layout
 from ..model.model import Model
+from ..model.regression.covariates import Design, with_groups
 from ..schemes import Scheme
 
 

@@ -51,7 +51,7 @@ def run_study(
         As for `simulate`, or lists of them; truths and schemes may also be dicts by name. Each combination is a cell.
     estimators
         "mle" (the default, with Wald intervals), "em", "wald-log", "profile", "calibrated", "exact", "boot-p",
-        "boot-t", "nuts",        "importance", "factored", "metropolis" and "conjugate". Options go in brackets, as in
+        "boot-t", "nuts", "importance", "factored", "metropolis" and "conjugate". Options go in brackets, as in
         ``"boot-p(resamples=500)"`` or ``"importance(loss='linex(0.5)', interval='hpd', ess=1000)"``.
     replications
         For each cell; 1,000 by default.

@@ -6,6 +6,8 @@ from scipy import optimize, stats
 
 import bayes_cens as bc
 from bayes_cens.classical.intervals.profile import signed_root
+from bayes_cens.classical.maximise import maximise
+from bayes_cens.model.problem import Problem
 from bayes_cens.model.quantities import resolve
 from tests.support import INF, rows, scipy_loglik
 
@@ -154,3 +156,26 @@ def test_weibayes_with_failures_groups_and_late_entry():
     ]:
         with pytest.raises(bc.InputError, match=words):
             bc.weibayes(*bad)
+
+
+def test_replays_that_rise_to_a_limiting_family_have_their_root_from_that_familys_fit():
+    data, truth = (
+        bc.simulate("weibull", {"shape": 1.3, "scale": 1}, bc.TypeII(15), 15, seed=1),
+        {"shape": 1.5, "rate": 1},
+    )
+    problem, b10 = Problem.of("lomax", data), stats.lomax.ppf(0.1, 1.5)
+    maxima, exponential = maximise(problem.layout, problem.rows), bc.fit_mle("exponential", data)
+    assert maxima.at_limit[0]
+
+    def loss(log_shape):
+        shape = np.exp(log_shape)
+        return -scipy_loglik(problem.model, data, {"shape": shape, "rate": (0.9 ** (-1 / shape) - 1) / b10})
+
+    deviance = 2 * (exponential.loglik + optimize.minimize_scalar(loss, bounds=(-3, 12), method="bounded").fun)
+    (estimand,) = resolve(problem.layout, bc.Quantile(0.1))
+    found = signed_root(problem.layout, problem.rows, maxima.climbs, estimand, problem.layout.pack(truth)[None])
+    assert found[0] == pytest.approx(np.sqrt(deviance), abs=0.02)
+    # So such replays are not lost, and nothing is warned of.
+    bc.fit_mle("lomax", bc.simulate("lomax", truth, bc.TypeII(25), 30, seed=1)).intervals(
+        0.9, "calibrated", "rate", resamples=200, seed=1
+    )

@@ -14,6 +14,8 @@ from scipy import integrate, stats
 
 import bayes_cens as bc
 from bayes_cens._util.export import to_csv
+from bayes_cens.saving import specs
+from bayes_cens.studies import checkpoint
 from tests.support import ROOT, burr
 
 BURR = {
@@ -252,3 +254,17 @@ def test_a_doubtful_quantity_does_not_fail_the_others():
     options = {"estimators": "importance(ess=300)", "replications": 5, "workers": 1, "seed": 1}
     table = bc.run_study("loglogistic", {"shape": 1, "scale": 1}, "TypeII(40)", 40, of=bc.MeanLife(), **options).table()
     assert table.failed.tolist() == [0, 0, 1]
+
+
+def test_a_checkpoint_from_before_the_tails_were_counted_resumes(tmp_path):
+    path = tmp_path / "progress.json"
+
+    def run():
+        return bc.run_study(
+            "exponential", {"rate": 1}, "TypeII(5)", 9, replications=50, seed=1, workers=1, checkpoint=path
+        )
+
+    whole, saved = run().table(), checkpoint.read(path)
+    checkpoint.write(path, saved["study"], 1, saved["done"], [specs.array(own)[..., :10] for own in saved["tallies"]])
+    resumed = run().table()
+    assert resumed.coverage.equals(whole.coverage) and resumed.miss_below.isna().all()

@@ -16,9 +16,9 @@ from ...data.records import Records
 from ...errors import InputError
 from ...formulas.tensors import apply, evaluate
 from ...lifetimes import Lifetime, get_family
-from ...model.assignment import Assignment
 from ...model.contributions import contributions
 from ...model.joint_prior import JointPrior
+from ...model.joint_prior.assignment import Assignment
 from ...model.keys import COEFFICIENT, split_key
 from ...model.layout import Layout
 from ...model.model import Model

@@ -48,16 +48,17 @@ def calibrated_limits(
     n_replays, done = resamples * n_tests * (1 + 2 * len(probabilities)), 0
 
     def roots_at(truths: Array, wanted: Sequence[Estimand]) -> tuple[Array, Array]:
-        """The signed roots as (estimands, tests, resamples), and which replays have a maximum."""
+        """The signed roots as (estimands, tests, resamples), and which replays have a supremum to measure from."""
         nonlocal done
         truths = np.repeat(truths, resamples, axis=0)
         roots, found = np.full((len(wanted), len(truths)), np.nan), np.zeros(len(truths), bool)
         for span, replays in simulator.batches(truths, len(truths), rng):
             refits = maximise(layout, replays)
-            found[span] = refits.found
-            own, usable = np.arange(span.start, span.stop)[refits.found], replays.tests(refits.found)
+            # A supremum at a limiting family gives a root too. Leaving those out would skew the roots of the rest.
+            found[span] = kept = refits.found | refits.at_limit
+            own, usable = np.arange(span.start, span.stop)[kept], replays.tests(kept)
             for j, estimand in enumerate(wanted if own.size else ()):
-                roots[j, own] = signed_root(layout, usable, refits.climbs.take(refits.found), estimand, truths[own])
+                roots[j, own] = signed_root(layout, usable, refits.climbs.take(kept), estimand, truths[own])
             done += replays.n_tests
             report(done / n_replays)
         return roots.reshape(len(wanted), n_tests, resamples), found.reshape(n_tests, resamples)

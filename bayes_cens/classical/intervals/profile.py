@@ -62,7 +62,7 @@ class Profile:
     def unit(self) -> Array:
         """The standard error, capped where the likelihood is nearly level."""
         error = linked_error(self.layout, self.estimand, self.theta, self.hessian, covariance(self.hessian))[1]
-        return error if self.estimand.support == REAL else np.minimum(error, _WIDEST_UNIT)
+        return error if self.estimand.support == REAL else np.fmin(error, _WIDEST_UNIT)
 
     def at(self, tests: Array, aim: Array, start: Array) -> tuple[Optima, Array, Array]:
         """For the chosen tests: the climbs, and the linked value and deviance that each reached."""

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._util.arguments import choice
-from ..errors import DataError
+from ..._util.arguments import choice
+from ...errors import DataError
 
 BOLTZMANN = 8.617333262e-5  # eV per kelvin
 UNIT_NAMES = {"C": "Celsius", "K": "kelvin", "F": "Fahrenheit"}

@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..formulas import softplus
-from ..formulas.nodes import ZERO, Node
-from ..formulas.tracing import Symbol, node_of
-from ..lifetimes import Lifetime, implicit
-from .factors import Change
-from .keys import StatedQuantity
-from .layout import Layout
+from ...errors import InputError
+from ...formulas import softplus
+from ...formulas.nodes import ZERO, Node
+from ...formulas.tracing import Symbol, node_of
+from ...lifetimes import Lifetime, implicit
+from ..factors import Change
+from ..keys import StatedQuantity
+from ..layout import Layout
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from .._util.arguments import Array
-from .._util.labels import label_of
-from ..errors import DataError, InputError, listed, unknown
+from ... import limits
+from ..._util.arguments import Array
+from ..._util.labels import label_of
+from ...errors import DataError, InputError, listed, unknown
 from .formula import FUNCTIONS, Format1Formula, anatomy, masked, masked_name, unmasked
 from .stresses import UNIT_NAMES, arrhenius, inverse_power, temperature_doubt, temperature_unit
 

@@ -8,8 +8,8 @@ import unicodedata
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from .._util.calls import syntax_tree
-from ..errors import InputError, listed
+from ..._util.calls import syntax_tree
+from ...errors import InputError, listed
 
 FUNCTIONS = ("arrhenius", "inverse_power", "sqrt", "log", "log2", "log10", "exp", "I", "C", "center", "poly", "bs")
 _CALLS = {*FUNCTIONS, "np.log", "np.exp", "np.sqrt"}

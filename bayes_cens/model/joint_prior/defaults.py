@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ..data.records import Records
-from ..lifetimes import built_in
-from .layout import Layout
-from .priors import Gamma, Normal, Prior
-from .priors.scalar import gaussian
+from ...data.records import Records
+from ...lifetimes import built_in
+from ..layout import Layout
+from ..priors import Gamma, Normal, Prior
+from ..priors.scalar import gaussian
 
 _TIME_SD = 2.5  # on the log scale: a factor of 130 either way at 95%
 _EFFECT_SD = 3.0  # of log life, for one sd of a covariate

@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from .._util.arguments import Array
-from ..data.records import Records
-from ..errors import InputError, listed
+from ..._util.arguments import Array
+from ...data.records import Records
+from ...errors import InputError, listed
+from ..factors import Change, Factor, OpaqueFactor, merged
+from ..keys import parameter_key, split_key
+from ..layout import Layout
+from ..likelihood import Derivatives
+from ..priors import Normal, Prior
 from .assignment import Assignment
-from .default_priors import default_priors, gaussian_defaults
-from .factors import Change, Factor, OpaqueFactor, merged
-from .keys import parameter_key, split_key
-from .layout import Layout
-from .likelihood import Derivatives
-from .priors import Normal, Prior
+from .defaults import default_priors, gaussian_defaults
 
 _DRAWS_TO_CHECK = 2000
 

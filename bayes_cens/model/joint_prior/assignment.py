@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from .._util.arguments import Array
-from ..lifetimes import POSITIVE, REAL, Support
+from ..._util.arguments import Array
+from ...lifetimes import POSITIVE, REAL, Support
+from ..factors import Factor, OpaqueFactor
+from ..keys import split_key, stated_quantity
+from ..layout import Layout
+from ..priors import Prior
+from ..priors.scalar import gaussian
 from .anchors import Anchor
-from .factors import Factor, OpaqueFactor
-from .keys import split_key, stated_quantity
-from .layout import Layout
-from .priors import Prior
-from .priors.scalar import gaussian
 
 _MOST_DIFFERENTIATED = 12  # positions in one factor; the code for its Hessian grows with their square
 _DRAWS_FOR_STAND_IN = 4000

@@ -1,0 +1,5 @@
+"""Priors put in their places: on parameters, on quantities that stand in for them, and by default."""
+
+from .joint import JointPrior
+
+__all__ = ["JointPrior"]
