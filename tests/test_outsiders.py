@@ -141,6 +141,20 @@ def test_defaults_do_not_depend_on_the_time_unit_and_the_result_is_saved(tmp_pat
     assert loaded.summary().equals(hours.summary())
 
 
+def test_a_subclass_that_changes_a_built_in_priors_density_is_used_or_refused():
+    class Tilted(bc.Gamma):
+        def log_density(self, theta, positive):
+            return super().log_density(theta, positive) + 3 * theta[..., 0]
+
+    model, data = bc.Model("exponential", priors={"rate": Tilted(1, 1)}), rows((1, 1, 1), (2, INF, 1))
+    grid = (np.arange(4000) + 0.5) / 400
+    assert_marginal(
+        bc.fit_bayes(model, data, "importance", seed=1), "rate", grid, stats.gamma.pdf(grid, 5, scale=1 / 4) / 400
+    )
+    with pytest.raises(bc.EngineError, match="to_pymc"):
+        bc.fit_bayes(model, data, seed=1)
+
+
 def test_a_study_takes_a_prior_that_it_cannot_save(tmp_path):
     model = bc.Model("exponential", priors={"rate": HalfCauchy(1)})
     study = bc.run_study(model, {"rate": 1}, "TypeII(8)", 9, estimators="importance", replications=3, workers=1, seed=1)

@@ -95,10 +95,8 @@ def _sections(
 
         def goodness() -> Card:
             test = goodness_of_fit(fit, 500, seed=seed)
-            doubts.extend(
-                [f"The model does not fit the data (p = {test.p_value:.3g}). Try another family."]
-                * (test.p_value < 0.05)
-            )
+            if test.p_value < 0.05:
+                doubts.append(f"The model does not fit the data (p = {test.p_value:.3g}). Try another family.")
             return test._card()
 
         yield "Model", [lambda: Card(list(model))]

@@ -17,6 +17,7 @@ from ..keys import split_key, stated_quantity
 from ..layout import Layout
 from ..priors import Prior
 from ..priors.scalar import gaussian
+from ..priors.traced import TracedPrior
 from .anchors import Anchor
 
 _MOST_DIFFERENTIATED = 12  # positions in one factor; the code for its Hessian grows with their square
@@ -70,6 +71,8 @@ class Assignment:
     @cached_property
     def stated_factors(self) -> Sequence[Factor | OpaqueFactor]:
         """Over the values that the prior is stated on."""
+        if isinstance(self.prior, TracedPrior) and type(self.prior).log_density is not TracedPrior.log_density:
+            return Prior.factors(self.prior, self.reads, self.support)  # a subclass's own density must not be dropped
         return self.prior.factors(self.reads, self.support)
 
     @cached_property

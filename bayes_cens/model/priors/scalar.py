@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from ..._util.arguments import Array, number, probability
-from ...errors import InputError
+from ...errors import EngineError, InputError
 from ...lifetimes import POSITIVE, REAL, Support
 from ..factors import Factor
 from . import released
@@ -37,6 +37,8 @@ class StockPrior(FormulaPrior):
         """The PyMC variable of this kind, whose hyperparameters may be vectors."""
         import pymc as pm
 
+        if not hasattr(pm, cls.__name__):
+            raise EngineError(f"PyMC has no {cls.__name__}. Give that prior a to_pymc, or use method='importance'.")
         return getattr(pm, cls.__name__)(name, *hyper, **kwargs)
 
 
