@@ -24,6 +24,7 @@ SAMPLERS = {
     for label, options in engine.compared_as.items()
     if label not in ("conjugate", "importance (factored)")
 }
+SAMPLERS["nuts (pm.sample)"]["target_accept"] = 0.99  # that route does not try again after a divergence
 
 
 def loglik(data, sf, pdf):
