@@ -9,15 +9,14 @@ import numpy as np
 
 from .._util.arguments import Array
 from ..errors import listed
+from ..lifetimes.parameters import LARGEST_LOG
 from ..model.joint_prior import JointPrior
 from ..model.layout import Layout
 from ..model.log_posterior import LogPosterior
-from ..model.priors import LogitNormal, LogNormal, Normal
+from .default_pull import default_pull
 from .sample import PARETO_LIMIT, Check, Sample, array_stats
 
 LEAST_ESS = 400
-_FAR_INTO_TAIL = 3  # sds of a default prior
-_LARGEST_LOG = 700  # exp overflows beyond this
 _NEGLIGIBLE_SHARE = 1e-3
 
 
@@ -76,30 +75,18 @@ def weight_checks(ess: float, k: float, draws: int, wanted: float, remedy: str) 
 def prior_checks(sample: Sample, prior: JointPrior, layout: Layout) -> list[Check]:
     """Faults of the priors that any engine can meet. Only failed checks are listed."""
     checks, lifetime = [], layout.lifetime
-    defaults = [assignment for assignment in prior.assignments if assignment.default]
-    if defaults and lifetime.time_power.any() and not lifetime.scales_with_time:
+    if prior.defaults and lifetime.time_power.any() and not lifetime.scales_with_time:
         timed = listed(np.array(lifetime.parameters)[lifetime.time_power != 0])
         advice = (
             f"The default priors take {timed} to carry the time unit, but in the {lifetime.name} formula it does not. "
             "Give priors of your own, or write the formula in t / scale or rate * t."
         )
         checks.append(Check("default priors off the time unit", 1.0, "none", False, advice))
-    for own in defaults:
-        if isinstance(own.prior, LogNormal | Normal | LogitNormal):
-            z = abs(sample.weights @ sample.flat[:, own.positions[0]] - own.prior.mu) / own.prior.sigma
-            if z > _FAR_INTO_TAIL:
-                advice = (
-                    f"{own.name} lies {z:.1f} sd into the tail of its default prior, so that prior shapes the answer. "
-                    "Give it a prior of your own."
-                )
-                checks.append(
-                    Check("distance from default prior", float(z), f"below {_FAR_INTO_TAIL} sd", False, advice)
-                )
-    beyond = (sample.weights @ (np.abs(sample.flat) > _LARGEST_LOG)) * layout.supports.positive
+    beyond = (sample.weights @ (np.abs(sample.flat) > LARGEST_LOG)) * layout.supports.positive
     if beyond.max() > _NEGLIGIBLE_SHARE:
         advice = (
             f"The posterior of {listed(np.array(layout.names)[beyond > _NEGLIGIBLE_SHARE])} runs past the range of "
-            "floating point: the priors are too vague for so few failures. Use the default priors, or informative ones."
+            "floating point: the priors are too vague for so few failures. Use more informative ones."
         )
         checks.append(Check("share out of range", float(beyond.max()), "none", False, advice))
     return checks
@@ -109,4 +96,5 @@ def finished(drawn: Sample, posterior: LogPosterior) -> Sample:
     """An engine's draws of whole points, as a result holds them: with the extras apart, and the priors checked."""
     theta, extras = posterior.prior.split(drawn.theta)
     sample = replace(drawn, theta=np.ascontiguousarray(theta), extras=extras)
-    return replace(sample, checks=(*sample.checks, *prior_checks(sample, posterior.prior, posterior.layout)))
+    checks = [*prior_checks(sample, posterior.prior, posterior.layout), *default_pull(drawn, posterior)]
+    return replace(sample, checks=(*sample.checks, *checks))

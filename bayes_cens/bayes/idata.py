@@ -15,7 +15,6 @@ from ..model.joint_prior.assignment import Assignment
 from ..model.keys import COEFFICIENT
 from ..model.layout import Layout
 from ..model.likelihood import pointwise
-from ..model.priors.scalar import StockPrior
 from ..model.problem import Problem
 from .sample import Sample
 
@@ -51,7 +50,7 @@ def is_one_variable(assignments: list[Assignment]) -> bool:
     first = assignments[0].prior
     if any(own.anchor for own in assignments):
         return False
-    return first.joint or (isinstance(first, StockPrior) and all(type(own.prior) is type(first) for own in assignments))
+    return len(assignments) == 1 if first.joint else all(first.stacks_with(own.prior) for own in assignments)
 
 
 def pymc_variables(
@@ -59,13 +58,19 @@ def pymc_variables(
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """`variables`, with every other that `to_pymc`'s model has, so that PyMC's own functions can use the draws."""
     named, coords = variables(layout, layout.natural(theta))
-    more = {name: (DRAW, values) for name, values in extras.items()}
+    more: dict[str, Any] = {name: (DRAW, values) for name, values in extras.items()}
     stated = prior.as_stated(theta)
     more |= {own.name: (DRAW, own.support.natural(stated[..., own.positions[0]])) for own in prior.anchored}
     for name, (dims, values) in named.items():
         assignments = prior.covering(layout.positions(name))
         if dims != DRAW and not is_one_variable(assignments):
-            more |= {f"{name}_{k}": (DRAW, values[..., k]) for k, own in enumerate(assignments) if not own.anchor}
+            for k, own in enumerate(assignments):
+                entries = np.searchsorted(layout.positions(name), own.positions)
+                if own.prior.joint:
+                    more[f"{name}_{k}"] = ((*DRAW, f"{name}_{k}_dim_0"), values[..., entries])
+                    coords[f"{name}_{k}_dim_0"] = np.arange(len(entries))
+                elif not own.anchor:
+                    more[f"{name}_{k}"] = (DRAW, values[..., entries[0]])
         for own in assignments:
             latent = own.prior.latent(name, theta[..., own.positions], own.positive, extras)
             more |= {key: (dims[: drawn.ndim], drawn) for key, drawn in latent.items()}
@@ -75,15 +80,15 @@ def pymc_variables(
 def log_prior(layout: Layout, prior: JointPrior, theta: Array, extras: dict[str, Array]) -> dict[str, Any]:
     """On the natural scale, as PyMC gives it. A prior with extras is represented by theirs."""
     points, by_position, whole = prior.as_stated(prior.join(theta, extras)), np.zeros_like(theta), {}
+    direct = {own.parameter for own in prior.assignments if not own.prior.joint}
     for own in (*(a for a in prior.assignments if not a.extras), *prior.extras):
         with np.errstate(all="ignore"):
             jacobian = np.sum(own.support.log_slope(points[..., own.positions]) * np.ones(len(own.positions)), axis=-1)
             value = sum(factor.log_density(points) for factor in own.stated_factors) - jacobian
         if own.prior.joint or own.anchor or own in prior.extras:
-            whole[own.name] = (DRAW, value)
+            whole[f"{own.name}_joint" if own.name in direct else own.name] = (DRAW, value)
         else:
             by_position[..., own.positions[0]] = value
-    direct = {own.parameter for own in prior.assignments if not own.prior.joint}
     return {name: variable for name, variable in variables(layout, by_position)[0].items() if name in direct} | whole
 
 

@@ -110,7 +110,7 @@ class Posterior(Shown):
     @property
     def priors(self) -> dict[str, Prior]:
         """The priors that were used, defaults included."""
-        return {own.name: own.prior for own in self.prior.assignments}
+        return self.prior.by_name(self.problem.layout)
 
     @property
     def start(self) -> pd.Series | None:

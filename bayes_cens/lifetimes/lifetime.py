@@ -253,7 +253,8 @@ def _checked(specs: Sequence[ParameterSpec]) -> tuple[ParameterSpec, ...]:
     check_names([spec.name for spec in specs])
     for spec in specs:
         number(f"The time_power of {spec.name}", spec.time_power)
-        number("prior_sd", spec.prior_sd, positive=True)
+        if spec.prior_sd is not None:
+            number("prior_sd", spec.prior_sd, positive=True)
         is_bounded = np.isfinite(spec.support.upper - spec.support.lower)
         if spec.support not in (REAL, POSITIVE) and (spec.time_power or not is_bounded):
             raise InputError(

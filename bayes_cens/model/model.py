@@ -54,7 +54,7 @@ class Model(Shown):
         shared: str | Iterable[str] | None = (),
         *,
         fixed: Mapping[str, float] | None = None,
-        priors: Mapping[str, Any] | None = None,
+        priors: Mapping[str, Any] | str | None = None,
         formula: str | None = None,
     ):
         family = get_family(family)
@@ -70,6 +70,9 @@ class Model(Shown):
         known = {}
         for key, value in self._keyed("fixed", fixed, family.parameters).items():
             known[key] = self._support(split_key(key)[0]).checked(f"fixed[{key!r}]", value)
+        if isinstance(priors, str) and priors == "reference":
+            free = [name for name in family.parameters if name not in known]
+            priors = dict.fromkeys([*free, COEFFICIENT] if formula else free, priors)
         keyed = self._keyed("priors", priors, [*family.parameters, COEFFICIENT] if formula else family.parameters)
         vars(self).update(fixed=MappingProxyType(known))
         vars(self).update(priors=MappingProxyType({key: self._prior(key, p) for key, p in keyed.items()}))
@@ -113,7 +116,7 @@ class Model(Shown):
         """A copy with some constructor arguments changed."""
         return replace(self, **changes)
 
-    def with_priors(self, priors: Mapping[str, Any]) -> Model:
+    def with_priors(self, priors: Mapping[str, Any] | str) -> Model:
         """A copy with these priors in place of the ones that they cover."""
         new = self.replace(priors=priors).priors
         covered = {parameter_key(key, self.family) for key in new}

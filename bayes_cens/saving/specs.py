@@ -18,7 +18,7 @@ from ..data.columns import Columns, Doubt
 from ..errors import FileError, listed
 from ..lifetimes import Lifetime, built_in
 from ..model.model import Model
-from ..model.priors import CLASSES, Prior, as_prior
+from ..model.priors import SAVED, Prior, as_prior
 from ..model.priors.borrowed import BorrowedPrior
 from ..model.priors.preliz import PrelizPrior
 from ..model.regression.formula import Format1Formula
@@ -127,7 +127,7 @@ def prior_spec(prior: Prior) -> Spec:
         return _preliz_spec(prior.dist)
     if isinstance(prior, BorrowedPrior) and (stock := getattr(prior, "stock", None)):  # one of PyMC's own
         return {"pymc": stock, "parameters": json.dumps(prior.numbers)}  # a bound may be infinite
-    if type(prior).__name__ not in CLASSES:
+    if type(prior).__name__ not in SAVED:
         raise FileError(f"The prior {prior} is not one that can be saved.")
     arguments = {key: prior_spec(v) if isinstance(v, Prior) else v for key, v in prior.arguments().items()}
     return {"class": type(prior).__name__, "arguments": arguments}
@@ -140,7 +140,7 @@ def prior_from(spec: Spec) -> Prior:
         from ..model.priors.from_pymc import stock_distribution
 
         return as_prior(stock_distribution(spec["pymc"], json.loads(spec["parameters"])))
-    return CLASSES[spec["class"]](
+    return SAVED[spec["class"]](
         **{k: prior_from(v) if isinstance(v, dict) else v for k, v in spec["arguments"].items()}
     )
 

@@ -22,7 +22,6 @@ from ...model.joint_prior.assignment import Assignment
 from ...model.keys import COEFFICIENT, split_key
 from ...model.layout import Layout
 from ...model.model import Model
-from ...model.priors.scalar import StockPrior
 from ...model.problem import Problem
 from ..idata import OBSERVED, group_dimension, is_one_variable
 from .distribution import as_tensors, unconstrained, where_valid
@@ -129,21 +128,20 @@ def _theta(layout: Layout, prior: JointPrior) -> Any:
     dimensions = {name: group_dimension(layout, j) for j, name in enumerate(layout.lifetime.parameters)}
     dimensions[COEFFICIENT] = ("term", layout.design.terms) if layout.design else None
     free = {split_key(name)[0] for name in layout.names}
-    pieces, positions, derived = [pt.zeros(0)], [], []
-    for name in (name for name in dimensions if name in free):
-        own, dimension = prior.covering(layout.positions(name)), dimensions[name]
-        positions += layout.positions(name)
-        if dimension is not None:
+    covering = {name: prior.covering(layout.positions(name)) for name in dimensions if name in free}
+    theta, derived = pt.zeros(layout.size), []
+    # A prior that is conditional on a shape comes after it.
+    for name, own in sorted(covering.items(), key=lambda item: any(each.given for each in item[1])):
+        if (dimension := dimensions[name]) is not None:
             pm.modelcontext(None).add_coord(*dimension)
-        if any(each.anchor for each in own):  # the parameter follows from the quantities that were stated
+        is_whole = is_one_variable(own) if dimension else not own[0].anchor
+        if is_whole:
+            variables = [_whole(name, own, dimension and dimension[0], theta)]
+        else:  # the parameter follows from its entries' variables
             derived.append(name)
-            for k, each in enumerate(own):
-                variable = each.prior.to_pymc(each.name if each.anchor else f"{name}_{k}", positive=each.positive)
-                pieces.append(apply(each.support.unconstrained, variable)[None])
-        else:
-            variable = _variable(name, own, dimension and dimension[0])
-            pieces.append(pt.atleast_1d(apply(own[0].support.unconstrained, variable)))
-    theta = pt.concatenate(pieces)[np.argsort(positions)]
+            variables = [_part(each.name if each.anchor else f"{name}_{k}", each, theta) for k, each in enumerate(own)]
+        values = [pt.atleast_1d(apply(each.support.unconstrained, v)) for each, v in zip(own, variables, strict=False)]
+        theta = pt.set_subtensor(theta[np.concatenate([each.positions for each in own])], pt.concatenate(values))
     for change in prior.from_stated:
         value = change.forward.on_tensors(theta, change.forward.constants[0])
         theta = pt.set_subtensor(theta[int(change.changed[0])], value)
@@ -154,15 +152,17 @@ def _theta(layout: Layout, prior: JointPrior) -> Any:
     return theta
 
 
-def _variable(name: str, own: list[Assignment], dims: str | None) -> Any:
-    """A parameter with these priors: one PyMC variable where they are of one kind."""
+def _part(name: str, own: Assignment, theta: Any, **kwargs: Any) -> Any:
+    kwargs |= {"given": theta[own.given[0]]} if own.given else {}
+    return own.prior.to_pymc(name, positive=own.positive, **kwargs)
+
+
+def _whole(name: str, own: list[Assignment], dims: str | None, theta: Any) -> Any:
+    """One PyMC variable for all of a parameter's values."""
     first = own[0]
     if dims is None:
-        return first.prior.to_pymc(name, positive=first.positive)
+        return _part(name, first, theta)
     if first.prior.joint:
-        return first.prior.to_pymc(name, positive=first.positive, dims=dims)
-    if isinstance(first.prior, StockPrior) and is_one_variable(own):
-        hyper = np.array([list(each.prior.arguments().values()) for each in own]).T
-        return first.prior.variable(name, *hyper, positive=first.positive, dims=dims)
-    parts = [each.prior.to_pymc(f"{name}_{k}", positive=each.positive) for k, each in enumerate(own)]
-    return pm.Deterministic(name, pt.stack(parts), dims=dims)
+        return _part(name, first, theta, dims=dims)
+    given = {"given": theta[np.array([each.given[0] for each in own])]} if first.given else {}
+    return first.prior.stacked([each.prior for each in own], name, positive=first.positive, dims=dims, **given)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from ..._util.arguments import Array
+from ...errors import InputError
 from ...lifetimes import POSITIVE, REAL, Support
 from ..factors import Factor, OpaqueFactor
 from ..keys import split_key, stated_quantity
@@ -38,6 +39,7 @@ class Assignment:
     default: bool = False
     extras: tuple[Assignment, ...] = ()  # of the prior's own parameters
     anchor: Anchor | None = None
+    given: tuple[int, ...] = ()  # the position that the prior is conditional on, if any
 
     @classmethod
     def of(cls, key: str, prior: Prior, positions: list[int], layout: Layout, default: bool = False) -> Assignment:
@@ -45,7 +47,8 @@ class Assignment:
         name, label = split_key(key)[0], split_key(layout.names[positions[0]])[1]
         if (quantity := stated_quantity(name, layout.lifetime)) is None:
             name = key if prior.joint else layout.names[positions[0]]
-            return cls(name, prior, positions, layout.supports[positions[0]], default)
+            given = _given(key, prior, layout)
+            return cls(name, prior, positions, layout.supports[positions[0]], default, given=given)
         name += "" if label is None else f"[{label}]"
         return cls(name, prior, positions, quantity.support, anchor=Anchor.of(quantity, layout, positions[0]))
 
@@ -61,6 +64,11 @@ class Assignment:
     @property
     def reads(self) -> list[int]:
         """The positions that its density depends on."""
+        return [*self.owned, *self.given]
+
+    @property
+    def owned(self) -> list[int]:
+        """Its positions, and then its extras'."""
         return [*self.positions, *(extra.positions[0] for extra in self.extras)]
 
     @property
@@ -86,7 +94,9 @@ class Assignment:
     def only(self, new: Mapping[int, int]) -> Assignment:
         """With its positions renumbered."""
         anchor = self.anchor and replace(self.anchor, positions=tuple(new[i] for i in self.anchor.positions))
-        return replace(self, positions=[new[i] for i in self.positions], anchor=anchor)
+        return replace(
+            self, positions=[new[i] for i in self.positions], anchor=anchor, given=tuple(new[i] for i in self.given)
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {own.name: getattr(self, own.name) for own in fields(self)}  # the factors are rebuilt when needed
@@ -94,12 +104,15 @@ class Assignment:
     def with_extras(self, first: int) -> Assignment:
         """With the prior's own parameters, at the positions from `first` on."""
         own = self.prior.extras(self.parameter, self.support).items()
-        extras = tuple(Assignment(name, prior, [i], support) for i, (name, (prior, support)) in enumerate(own, first))
+        extras = tuple(
+            Assignment(name, prior, [i], support, self.default and i == first)  # only a centre is ever left to us
+            for i, (name, (prior, support)) in enumerate(own, first)
+        )
         return replace(self, extras=extras) if extras else self
 
-    def sample(self, rng: np.random.Generator, draws: int) -> Array:
+    def sample(self, rng: np.random.Generator, draws: int, *given: Array) -> Array:
         """Unconstrained values, as (draws, positions)."""
-        drawn = self.prior.sample(rng, (draws, len(self.positions)), self.positive)
+        drawn = self.prior.sample(rng, (draws, len(self.positions)), self.positive, *given)
         with np.errstate(divide="ignore"):
             return drawn if self.positive else self.support.unconstrained(drawn)
 
@@ -122,3 +135,11 @@ class Assignment:
         return [
             smooth for part in parts for smooth in replace(self, prior=stand_in, positions=part, extras=()).smoothed()
         ]
+
+
+def _given(key: str, prior: Prior, layout: Layout) -> tuple[int, ...]:
+    if (name := prior.conditional_on()) is None:
+        return ()
+    if name not in layout.names or layout.lifetime.time_power[layout.owners[layout.names.index(name)][0]]:
+        raise InputError(f"The prior of {key} is a default that follows {name}, which is not a free shape here.")
+    return (layout.names.index(name),)

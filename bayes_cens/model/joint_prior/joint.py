@@ -16,14 +16,15 @@ from ..._util.arguments import Array
 from ...data.records import Records
 from ...errors import InputError, listed
 from ..factors import Change, Factor, OpaqueFactor, merged
-from ..keys import parameter_key, split_key
+from ..keys import split_key
 from ..layout import Layout
 from ..likelihood import Derivatives
 from ..priors import Normal, Prior
 from .assignment import Assignment
-from .defaults import default_priors, gaussian_defaults
+from .placing import placed
 
 _DRAWS_TO_CHECK = 2000
+_MOST_DEFAULTS_SHOWN = 3
 
 
 class JointPrior:
@@ -42,37 +43,17 @@ class JointPrior:
     @classmethod
     def of(cls, layout: Layout, rows: Records | None) -> JointPrior:
         """`rows` scale the defaults. Without them every parameter needs a prior of the user's."""
-        at: dict[int, Assignment] = {}
-        for key, prior in sorted(layout.model.priors.items(), key=lambda item: "[" in item[0]):
-            positions = layout.positions(parameter_key(key, layout.lifetime))
-            if any(i in at and at[i].prior.joint for i in positions):
-                raise InputError(f"{key} already has the joint prior {at[positions[0]].prior}. Drop one of the two.")
-            if prior.joint:
-                prior = _completed(prior, key, positions, layout, rows)
-                at |= dict.fromkeys(positions, Assignment.of(key, prior, positions, layout))
-            else:
-                at |= {i: Assignment.of(key, prior, [i], layout) for i in positions}
-        if missing := [i for i in range(layout.size) if i not in at]:
-            if rows is None:
-                names = listed(layout.names[i] for i in missing)
-                raise InputError(
-                    f"Default priors are scaled to data, and there are none here. Give priors for {names}."
-                )
-            defaults = default_priors(layout, rows)
-            at |= {i: Assignment(layout.names[i], defaults[i], [i], layout.supports[i], default=True) for i in missing}
-        joint = cls(assignment for i, assignment in sorted(at.items()) if i == assignment.positions[0])
-        joint._check_anchors()
+        joint = cls(placed(layout, rows))
+        joint._check_mean_lives()
         return joint
 
-    def _check_anchors(self) -> None:
-        if self.anchored:
-            drawn = self.sample(np.random.default_rng(0), _DRAWS_TO_CHECK)
-            for own in self.anchored:
-                if own.anchor and own.anchor.kind == "mean_life" and not np.isfinite(drawn[:, own.positions]).all():
-                    raise InputError(
-                        f"Under the other priors the mean life may be infinite, so {own.name} cannot have the prior "
-                        f"{own.prior}. Put it on quantile(0.5), or give the shape a prior that rules heavy tails out."
-                    )
+    def _check_mean_lives(self) -> None:
+        for own in (own for own in self.anchored if own.anchor and own.anchor.kind == "mean_life"):
+            if not np.isfinite(self.sample(np.random.default_rng(0), _DRAWS_TO_CHECK)[:, own.positions]).all():
+                raise InputError(
+                    f"Under the other priors the mean life may be infinite, so {own.name} cannot have the prior "
+                    f"{own.prior}. Put it on quantile(0.5), or give the shape a prior that rules heavy tails out."
+                )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return JointPrior, (self.assignments,)
@@ -91,6 +72,15 @@ class JointPrior:
     @property
     def from_stated(self) -> list[Change]:
         return [assignment.anchor.to_theta for assignment in self.assignments if assignment.anchor]
+
+    @property
+    def proper(self) -> bool:
+        return all(assignment.prior.proper for assignment in self.assignments)
+
+    @property
+    def defaults(self) -> list[Assignment]:
+        """Those that the user left to us."""
+        return [own for own in (*self.assignments, *self.extras) if own.default and not own.extras]
 
     @property
     def links_groups(self) -> bool:
@@ -123,7 +113,7 @@ class JointPrior:
     def changes(self, theta: Array, sd: Array) -> list[Change]:
         """The priors' changes of variable, given a `theta` that is known to within `sd`."""
         stated = self.as_stated(theta)
-        own = (a.prior.changes(a.reads, a.support, stated[a.positions], sd[a.positions]) for a in self.assignments)
+        own = (a.prior.changes(a.owned, a.support, stated[a.positions], sd[a.positions]) for a in self.assignments)
         return [*chain.from_iterable(own), *self.from_stated]
 
     def log_density(self, points: Array) -> Array:
@@ -145,8 +135,8 @@ class JointPrior:
     def sample(self, rng: np.random.Generator, draws: int) -> Array:
         """Draws of `theta`."""
         theta = np.empty((draws, self.n_theta))
-        for assignment in self.assignments:
-            theta[:, assignment.positions] = assignment.sample(rng, draws)
+        for own in sorted(self.assignments, key=lambda own: len(own.given)):
+            theta[:, own.positions] = own.sample(rng, draws, *theta.T[list(own.given)])
         for change in self.from_stated:
             change.apply(theta)
         return theta
@@ -155,7 +145,7 @@ class JointPrior:
         """A point that every prior allows, near a `theta` that is known to within `sd`; and rough sds of its extras."""
         point, spreads, stated = np.empty(self.size), [], self.as_stated(theta)
         for a in self.assignments:
-            point[a.reads], spread = a.prior.start(stated[a.positions], sd[a.positions], a.support)
+            point[a.owned], spread = a.prior.start(stated[a.positions], sd[a.positions], a.support)
             spreads.append(spread)
         for change in self.from_stated:
             change.apply(point)
@@ -177,15 +167,28 @@ class JointPrior:
             ]
         return np.concatenate([theta, *own], axis=-1)
 
+    def by_name(self, layout: Layout) -> dict[str, Prior]:
+        priors: dict[str, Prior] = {}
+        for own in self.assignments:
+            parts = own.prior.marginals()
+            priors |= (
+                dict(zip((layout.names[i] for i in own.positions), parts, strict=True))
+                if parts
+                else {own.name: own.prior}
+            )
+        return priors
+
     def describe(self, layout: Layout) -> list[str]:
-        """A line for each prior; groups that have the same one share a line."""
+        """A line for each prior. Groups that have the same one share a line, and so do many groups' defaults."""
         by_parameter: dict[str, list[Assignment]] = {}
         for assignment in self.assignments:
             by_parameter.setdefault(assignment.parameter, []).append(assignment)
         lines = []
         for own in by_parameter.values():
-            if len(own) > 1 and all(assignment.prior == own[0].prior for assignment in own):
+            if len(own) > 1 and all(str(assignment.prior) == str(own[0].prior) for assignment in own):
                 lines.append(_line(own[0], layout, for_each=True))
+            elif len(own) > _MOST_DEFAULTS_SHOWN and all(assignment.default for assignment in own):
+                lines.append(f"{_line(own[0], layout, for_each=False)}, and the like for each other group")
             else:
                 lines += [_line(assignment, layout, for_each=False) for assignment in own]
         return lines
@@ -194,17 +197,10 @@ class JointPrior:
 def _line(assignment: Assignment, layout: Layout, for_each: bool) -> str:
     prior = assignment.prior
     holds = {
-        "default": assignment.default,
+        "default centre" if assignment.extras else "default": assignment.default,
         "each": for_each,
         "truncated at 0": isinstance(prior, Normal) and assignment.positive,
         f"over {listed(split_key(layout.names[i])[1] for i in assignment.positions)}": prior.joint,
     }
     notes = ", ".join(note for note, applies in holds.items() if applies)
     return f"{assignment.parameter if for_each else assignment.name} ~ {prior}" + (f" ({notes})" if notes else "")
-
-
-def _completed(prior: Prior, key: str, positions: list[int], layout: Layout, rows: Records | None) -> Prior:
-    if len(positions) < 2:
-        raise InputError(f"{prior} spans groups, but there is only one free {key}. Use a prior such as Gamma.")
-    default = None if rows is None else gaussian_defaults(layout, rows)[layout.owners[positions[0]][0]]
-    return prior.completed([layout.names[i] for i in positions], default)

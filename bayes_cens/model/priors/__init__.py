@@ -9,6 +9,7 @@ from .conversion import Classes, converted, parsed
 from .pooled import Pooled
 from .scalar import Gamma, LogitNormal, LogNormal, Normal
 from .traced import FormulaPrior
+from .vague import Coefficients, GivenShape, Plateau, Reference
 
 __all__ = [
     "Beta",
@@ -26,10 +27,13 @@ __all__ = [
     "parse_prior",
 ]
 
-# Those that text and saved files may name.
+# Those that text may name.
 CLASSES: Classes = {
     c.__name__: c for c in (Gamma, LogNormal, Normal, LogUniform, Uniform, Beta, LogitNormal, BetaGamma, Pooled)
 }
+
+
+SAVED: Classes = {**CLASSES, **{c.__name__: c for c in (Coefficients, GivenShape, Plateau, Reference)}}
 
 
 def parse_prior(text: str) -> Prior:
@@ -42,4 +46,4 @@ def parse_prior(text: str) -> Prior:
 
 
 def as_prior(prior: Any) -> Prior:
-    return converted(prior, CLASSES)
+    return Reference() if isinstance(prior, str) and prior.strip() == "reference" else converted(prior, CLASSES)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar
 
@@ -27,6 +27,7 @@ class Prior(ABC):
     """
 
     joint: ClassVar[bool] = False
+    proper: ClassVar[bool] = True
 
     @abstractmethod
     def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> Any:
@@ -37,6 +38,28 @@ class Prior(ABC):
 
     @abstractmethod
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array: ...
+
+    def conditional_on(self) -> str | None:
+        """A free parameter that it depends on. `sample` and `to_pymc` then take its unconstrained value as `given`."""
+        return None
+
+    def marginals(self) -> list[Prior] | None:
+        """For a joint prior that users know by its parts, the prior of each value."""
+        return None
+
+    def restraint(self, values: Array, support: Support) -> Array:
+        """The part of its log-density that would vanish if it were widened without end, at the values that it reads."""
+        factors = self.factors(range(values.shape[-1]), support)
+        return np.asarray(sum(factor.log_density(values) for factor in factors))
+
+    def stacks_with(self, other: Prior) -> bool:
+        """Whether `stacked` can make one PyMC vector of the two."""
+        return False
+
+    @classmethod
+    def stacked(cls, priors: Sequence[Any], name: str, *, positive: bool, **kwargs: Any) -> Any:
+        """As `to_pymc`, for a vector with these priors."""
+        raise NotImplementedError
 
     def range(self, positive: bool) -> Support:
         """The values that it allows."""
@@ -53,7 +76,7 @@ class Prior(ABC):
         elif not support.covers(self.range(False)):
             raise InputError(f"{key} is {support}, but {self} allows other values. Use Beta, Uniform or LogitNormal.")
 
-    def completed(self, names: Sequence[str], default: Prior | None) -> Prior:
+    def completed(self, names: Sequence[str], default: Callable[[], Prior | None]) -> Prior:
         """A joint prior for these values, with anything that was left out taken from their default prior."""
         return self
 

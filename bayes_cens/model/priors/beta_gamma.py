@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -85,7 +85,7 @@ class BetaGamma(TracedPrior):
 
     form, stand_in = released.beta_gamma_form, released.itself
 
-    def completed(self, names: Sequence[str], default: Prior | None) -> Prior:
+    def completed(self, names: Sequence[str], default: Callable[[], Prior | None]) -> Prior:
         if len(self.weights) != len(names):
             raise InputError(f"{self} has {len(self.weights)} weights, but needs one for each of {listed(names)}.")
         return self

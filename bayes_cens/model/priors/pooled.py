@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -67,8 +67,8 @@ class Pooled(Prior, PooledMethods):
             raise InputError("Outside a bayes_cens model, Pooled needs centre=.")
         return self.centre
 
-    def completed(self, names: Sequence[str], default: Prior | None) -> Prior:
-        return replace(self, centre=self.centre or default)  # type: ignore[arg-type]
+    def completed(self, names: Sequence[str], default: Callable[[], Prior | None]) -> Prior:
+        return self if self.centre else replace(self, centre=default())  # type: ignore[arg-type]
 
     def extras(self, name: str, support: Support) -> dict[str, tuple[Prior, Support]]:
         return {f"{name}_centre": (self.top, support), f"{name}_spread": (Normal(0, self.spread), POSITIVE)}

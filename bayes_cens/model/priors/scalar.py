@@ -32,6 +32,14 @@ class StockPrior(FormulaPrior):
     def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> Any:
         return self.variable(name, *self.arguments().values(), positive=positive, **kwargs)
 
+    def stacks_with(self, other: Prior) -> bool:
+        return type(other) is type(self)
+
+    @classmethod
+    def stacked(cls, priors: Sequence[Any], name: str, *, positive: bool, **kwargs: Any) -> Any:
+        hyper = np.array([list(prior.arguments().values()) for prior in priors]).T
+        return cls.variable(name, *hyper, positive=positive, **kwargs)
+
     @classmethod
     def variable(cls, name: str, *hyper: Any, positive: bool, **kwargs: Any) -> Any:
         """The PyMC variable of this kind, whose hyperparameters may be vectors."""

@@ -1,0 +1,66 @@
+"""How a lifetime's shape sets its local slope: that of log cumulative hazard in log time, at one hazard.
+
+The slope is the Weibull's shape, and the local spread is its inverse. It means the same in every family.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...lifetimes import Lifetime
+from ..priors.vague import polyline
+
+_GRID = np.sinh(np.arange(-44, 45) / 10)  # of a log shape, out to 40
+_LEAST_EFFECT = 0.01  # of a log shape on the log slope
+_STEEP = np.log(10)  # a parameter that sets the spread can make the log slope this high
+_STRAIGHT = 1e-4
+
+
+def log_time_and_slope(lifetime: Lifetime, log_hazard: float, u: list[Any]) -> tuple[Array, Array]:
+    """Where the lifetime reaches this hazard, and its log slope there."""
+    y = lifetime.log_time_at(np.float64(log_hazard), u)
+    with np.errstate(invalid="ignore"):
+        return y, y + lifetime.value("exact", y, u) - lifetime.value("right", y, u) - log_hazard
+
+
+@dataclass(frozen=True, eq=False)
+class SlopeCurve:
+    """The log slope over the range of a log shape in which it moves steadily."""
+
+    log_shape: Array
+    log_slope: Array
+    effect: Array  # the derivative
+
+    def shape_at(self, log_slope: Any) -> Array:
+        """The nearest that the range allows."""
+        rising = slice(None, None, 1 if self.effect[0] > 0 else -1)
+        return np.asarray(np.interp(log_slope, self.log_slope[rising], self.log_shape[rising]))
+
+    def log_density(self, log_shape: Array, power: float = 0.0) -> Array:
+        """Of the log shape, if that of the log slope is the slope to this power."""
+        return np.asarray(np.interp(log_shape, self.log_shape, np.log(np.abs(self.effect)) + power * self.log_slope))
+
+    def heights(self, low: float, high: float) -> list[float]:
+        """For a `Plateau` that is flat in the log slope; none if that is flat in the log shape too."""
+        heights = self.log_density(polyline.knots(low, high))
+        return heights.tolist() if np.ptp(heights) > _STRAIGHT else []
+
+
+@lru_cache(maxsize=512)
+def slope_curve(lifetime: Lifetime, j: int, others: tuple[float, ...], log_hazard: float) -> SlopeCurve | None:
+    """Along parameter `j`, with the rest at `others`. None if it cannot make the lifetime narrow."""
+    u = [_GRID if k == j else np.full_like(_GRID, value) for k, value in enumerate(others)]
+    with np.errstate(all="ignore"):
+        log_slope = log_time_and_slope(lifetime, log_hazard, u)[1]
+        effect, middle = np.gradient(log_slope, _GRID), len(_GRID) // 2
+        steady = (effect * np.sign(effect[middle]) > _LEAST_EFFECT) & np.isfinite(effect)
+    if not steady[middle]:
+        return None
+    run = np.cumsum(~steady)
+    kept = steady & (run == run[middle])
+    return SlopeCurve(_GRID[kept], log_slope[kept], effect[kept]) if log_slope[kept].max() > _STEEP else None

@@ -1,0 +1,110 @@
+"""Where the data are, and roughly how spread out: a straight line on Weibull paper, fitted without any search."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...data.records import Records
+
+_SLOPE_TIMES_SD = 1.1  # of a Weibull's log failure times: from 1 if few units fail, to 1.28 if all do
+_SDS_TO_THE_END = 2.5  # at most, from the typical failure to the last unit seen
+_NO_SPREAD = 1e-9
+_UNSEEN = 1e-9  # a direction in which the failures' conditions vary this little has no estimate
+_DIGITS = 9  # of a log time, beyond which rounding errors would part ties
+
+
+class Place(NamedTuple):
+    """A point of the line among the data."""
+
+    log_time: float
+    log_hazard: float  # cumulative
+
+
+def _residuals(rows: Records) -> tuple[Array, int]:
+    """Each row's log time, less a least-squares fit to the failures of its group and conditions; and its rank."""
+    log_time, failed = np.log(rows.typical_times), rows.failed
+    group = np.unique(rows.group, return_inverse=True)[1]
+    failures = np.bincount(group, rows.count * failed)
+    weight = rows.count * (failed | (failures[group] == 0))  # a group with no failures is centred on its survivors
+
+    def within_groups(values: Array) -> Array:
+        return np.asarray(values - (np.bincount(group, weight * values) / np.bincount(group, weight))[group])
+
+    residual, rank = within_groups(log_time), int(np.count_nonzero(failures))
+    if rows.x is None:
+        return residual, rank
+    x, root = np.column_stack([within_groups(own) for own in _whitened(rows.x).T]), np.sqrt(rows.count[failed])
+    effects, _, more, _ = np.linalg.lstsq(x[failed] * root[:, None], residual[failed] * root, rcond=_UNSEEN)
+    return residual - x @ effects, rank + int(more)
+
+
+def _whitened(x: Array) -> Array:
+    """Orthonormal columns, so that nothing depends on how the design's own were written."""
+    return np.asarray(np.linalg.qr(x - x.mean(axis=0))[0])
+
+
+def slope_of(rows: Records) -> float | None:
+    """The slope of log cumulative hazard in log time, within groups and conditions. None if they cannot show it."""
+    rows = rows.take(rows.typical_times > 0)
+    failures = rows.count * rows.failed
+    if failures.sum() < 2:
+        return None
+    residual, rank = _residuals(rows)
+    sd = math.sqrt(failures @ residual**2 / max(failures.sum() - rank, 1))
+    if rows.x is None:  # failures may be bunched by chance, or by one inspection, and the survivors then say more
+        last = np.zeros(rows.group.max() + 1)
+        np.maximum.at(last, rows.group, residual)
+        sd = max(sd, failures @ last[rows.group] / failures.sum() / _SDS_TO_THE_END)
+    return _SLOPE_TIMES_SD / sd if sd > _NO_SPREAD else None
+
+
+def overall_spread(rows: Records) -> float:
+    """The sd of all the log times recorded, whatever their conditions."""
+    rows = rows.take(rows.typical_times > 0)
+    return math.sqrt(np.cov(np.log(rows.typical_times), aweights=rows.count, ddof=0)) if len(rows) > 1 else 0.0
+
+
+def place_of(rows: Records, slope: float) -> Place | None:
+    """Where the units bore their risk. The hazard reached there is known about equally well whatever the slope."""
+    rows = rows.take(rows.typical_times > (0 if rows.entry is None else rows.entry))
+    if not len(rows):
+        return None
+    log_time = np.log(rows.typical_times)
+    risk = rows.count * np.exp(slope * (log_time - log_time.max()))  # in units of the hazard at the last time
+    if rows.entry is not None:
+        with np.errstate(divide="ignore"):
+            risk *= -np.expm1(slope * np.log(rows.entry / rows.typical_times))
+    centre = float(risk @ log_time / risk.sum())
+    failures = rows.count @ rows.failed + 0.5
+    log_hazard = math.log(failures / risk.sum()) + slope * (centre - log_time.max())
+    too_high = max(log_hazard, 0.0)  # other families part from a Weibull in the upper tail
+    return Place(centre - too_high / slope, log_hazard - too_high)
+
+
+def clock_share(rows: Records, by_conditions: bool = False) -> float:
+    """How far the clock ended these tests (1), and not their own failures (0).
+
+    A unit was withdrawn at a failure if one of its group, and perhaps of its conditions, failed just then. The clock
+    withdrew the other survivors, and this is their share of the hazard that all the units bore, by Nelson and Aalen.
+    """
+    rows = rows.take(rows.typical_times > 0)
+    failures = rows.count * rows.failed
+    if not failures.any():
+        return 1.0
+    cohort = rows.group.astype(float)
+    if by_conditions and rows.x is not None:  # any map that tells the design's rows apart will do
+        cohort += (rows.x / (np.abs(rows.x).max(axis=0) + 1e-300) * np.log(np.pi + np.arange(rows.x.shape[1]))).sum(
+            axis=1
+        )
+    when_and_who, by_clock = rows.lower + 1j * cohort, ~rows.failed
+    by_clock[by_clock] = ~np.isin(when_and_who[by_clock], when_and_who[rows.exact])
+    if not by_clock.any():
+        return 0.0
+    step = np.unique(_residuals(rows)[0].round(_DIGITS), return_inverse=True)[1]
+    at_risk = np.cumsum(np.bincount(step, rows.count)[::-1])[::-1]
+    hazard = np.cumsum(np.bincount(step, failures) / at_risk)[step]
+    return float((rows.count * by_clock) @ hazard / failures.sum())

@@ -1,0 +1,7 @@
+"""The priors that the defaults are made of, and their improper limit. `joint_prior/defaults.py` picks their numbers."""
+
+from .given_shape import Coefficients, GivenShape
+from .plateau import Plateau
+from .reference import Reference
+
+__all__ = ["Coefficients", "GivenShape", "Plateau", "Reference"]

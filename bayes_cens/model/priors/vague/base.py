@@ -1,0 +1,99 @@
+"""What the scalar vague priors share: one PyMC variable for all the groups, built from their factors."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...._util.arguments import Array, Seed, generator
+from ....formulas.tracing import names
+from ....lifetimes import POSITIVE, REAL
+from ....lifetimes.parameters import LARGEST_LOG
+from ...factors import merged
+from ..base import Prior
+from ..traced import TracedPrior
+
+
+@dataclass(frozen=True, repr=False)
+class VaguePrior(TracedPrior):
+    """A prior for one parameter, stated on its unconstrained value.
+
+    PyMC would start a stock distribution this wide at its mean, which is absurdly far out. So each has a `typical`
+    value to start from.
+    """
+
+    @abstractmethod
+    def typical_value(self, given: Any = None) -> Any:
+        """Unconstrained. `given` may be a tensor."""
+
+    def is_positive(self) -> bool:
+        return True
+
+    def logpdf(self, x: Any) -> Array:
+        """The log-density at `x`."""
+        support, x = POSITIVE if self.is_positive() else REAL, np.asarray(x, float)
+        with np.errstate(all="ignore"):
+            u = support.unconstrained(x)
+            inside = self.log_density(u[..., None], self.is_positive()) - support.log_slope(u)
+        return np.where(support.holds(x) | np.isnan(x), inside, -np.inf)[()]
+
+    def draw(self, size: int, seed: Seed = None) -> Array:
+        """Random values."""
+        drawn = self.sample(generator(seed), (size, 1), self.is_positive())[:, 0]
+        return np.exp(drawn) if self.is_positive() else drawn
+
+    def stacks_with(self, other: Prior) -> bool:
+        return isinstance(other, VaguePrior) and self._form() == other._form()
+
+    def _form(self) -> tuple[Any, bool]:
+        return self.factors([0], REAL)[0].graph, self.conditional_on() is None
+
+    def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> Any:
+        return self.stacked([self], name, positive=positive, **kwargs)
+
+    @classmethod
+    def stacked(cls, priors: Sequence[Any], name: str, *, positive: bool, given: Any = None, **kwargs: Any) -> Any:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from ....formulas.tensors import apply, evaluate
+
+        support, is_vector = POSITIVE if positive else REAL, kwargs.get("dims") is not None
+        (factor,) = merged(prior.factors([0, 1] if given is not None else [0], support)[0] for prior in priors)
+        constants = {key: column if is_vector else column[0] for key, column in factor.inputs.items()}
+
+        def logp(value: Any, *others: Any) -> Any:
+            u = apply(support.unconstrained, value)
+            variables = dict(zip(names("u", 2), [u, others[0] if others else u], strict=True))
+            return evaluate(factor.graph, variables | constants) - apply(support.log_slope, u) + pt.zeros_like(u)
+
+        def random(*others: Array, rng: np.random.Generator, size: Any) -> Array:
+            shape = np.broadcast_shapes(() if size is None else tuple(size), *map(np.shape, others))
+            columns = [np.broadcast_to(other, shape).reshape(-1, len(priors)) for other in others]
+            n = int(np.prod(shape)) // len(priors)
+            drawn = np.hstack(
+                [prior.sample(rng, (n, 1), positive, *(own[:, k] for own in columns)) for k, prior in enumerate(priors)]
+            )
+            return np.asarray(
+                support.natural(np.clip(drawn, -LARGEST_LOG, LARGEST_LOG) if positive else drawn)
+            ).reshape(shape)
+
+        def support_point(variable: Any, size: Any, *others: Any) -> Any:
+            each = [
+                prior.typical_value(*(own[k] if is_vector else own for own in others)) for k, prior in enumerate(priors)
+            ]
+            return apply(support.natural, pt.stack(each) if is_vector else pt.as_tensor(each[0], dtype="float64"))
+
+        return pm.CustomDist(
+            name,
+            *([] if given is None else [given]),
+            logp=logp,
+            random=random,
+            support_point=support_point,
+            default_transform=pm.distributions.transforms.log if positive else None,
+            **kwargs,
+        )
