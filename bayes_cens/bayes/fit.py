@@ -12,9 +12,11 @@ from ..data import LifeData
 from ..errors import EngineError, InputError, warn
 from ..model.log_posterior import LogPosterior
 from ..model.problem import Problem
+from .before import with_own_evidence
 from .diagnostics import finished
 from .engines import find_engine
 from .posterior import Posterior
+from .propriety import check_proper
 
 
 def fit_bayes(
@@ -73,7 +75,9 @@ def posterior_of(problem: Problem, method: str, seed: int, progress: bool | None
     if not problem.layout.size:
         raise InputError("Every parameter is fixed, so there is nothing to estimate.")
     posterior = LogPosterior.of(problem)
+    check_proper(posterior)
     sample = finished(engine.run(problem, posterior, seed, progress, **options), posterior)
+    sample = with_own_evidence(sample, problem, posterior, seed)
     plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in options.items()}
     return Posterior(problem, posterior.prior, sample, method, seed, plain)
 

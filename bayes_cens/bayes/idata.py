@@ -15,10 +15,11 @@ from ..model.joint_prior.assignment import Assignment
 from ..model.keys import COEFFICIENT
 from ..model.layout import Layout
 from ..model.likelihood import pointwise
+from ..model.log_posterior import LogPosterior
 from ..model.problem import Problem
 from .sample import Sample
 
-OBSERVED = "lifetime"
+OBSERVED, EARLIER = "lifetime", "earlier_tests"
 DRAW = ("chain", "draw")
 
 
@@ -77,8 +78,9 @@ def pymc_variables(
     return named | more, coords
 
 
-def log_prior(layout: Layout, prior: JointPrior, theta: Array, extras: dict[str, Array]) -> dict[str, Any]:
+def log_prior(posterior: LogPosterior, theta: Array, extras: dict[str, Array]) -> dict[str, Any]:
     """On the natural scale, as PyMC gives it. A prior with extras is represented by theirs."""
+    layout, prior = posterior.layout, posterior.prior
     points, by_position, whole = prior.as_stated(prior.join(theta, extras)), np.zeros_like(theta), {}
     direct = {own.parameter for own in prior.assignments if not own.prior.joint}
     for own in (*(a for a in prior.assignments if not a.extras), *prior.extras):
@@ -89,19 +91,24 @@ def log_prior(layout: Layout, prior: JointPrior, theta: Array, extras: dict[str,
             whole[f"{own.name}_joint" if own.name in direct else own.name] = (DRAW, value)
         else:
             by_position[..., own.positions[0]] = value
+    if posterior.earlier is not None:
+        whole[EARLIER] = (
+            DRAW,
+            posterior.before().likelihood.at_draws(theta.reshape(-1, layout.size)).reshape(theta.shape[:2]),
+        )
     return {name: variable for name, variable in variables(layout, by_position)[0].items() if name in direct} | whole
 
 
-def build(problem: Problem, prior: JointPrior, sample: Sample, attrs: dict[str, Any]) -> Any:
+def build(problem: Problem, posterior: LogPosterior, sample: Sample, attrs: dict[str, Any]) -> Any:
     import xarray as xr
 
     layout, data = problem.layout, problem.data
     theta, extras = sample.equally_weighted.theta, sample.equally_weighted.extras
-    named, coords = pymc_variables(layout, prior, theta, extras)
+    named, coords = pymc_variables(layout, posterior.prior, theta, extras)
     coords["row"] = np.arange(len(data))
     groups = {
         "posterior": named,
-        "log_prior": log_prior(layout, prior, theta, extras),
+        "log_prior": log_prior(posterior, theta, extras),
         "observed_data": {
             OBSERVED: ("row", data.lower),
             "upper": ("row", data.upper),

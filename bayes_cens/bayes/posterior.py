@@ -17,8 +17,9 @@ from .._util.arguments import Array, Seed, choice, generator, number, probabilit
 from .._util.display import Card, Shown, figure
 from .._util.files import PathLike
 from ..data import LifeData
-from ..errors import EngineError, listed, warn
+from ..errors import EngineError, InputError, listed, warn
 from ..lifetimes import REAL
+from ..model.earlier import Earlier, EarlierTest
 from ..model.joint_prior import JointPrior
 from ..model.log_posterior import LogPosterior
 from ..model.model import Model
@@ -39,6 +40,7 @@ from .losses import (
     diverges,
     rests_on_few,
 )
+from .propriety import check_proper
 from .sample import Sample, array_stats
 
 SUMMARY = ["mean", "sd", "eti_lower", "eti_upper", "hpd_lower", "hpd_upper", "mcse", "ess", "r_hat", "median"]
@@ -89,6 +91,7 @@ class Posterior(Shown):
         """
         problem = Problem.of(model, data).warned()
         posterior = LogPosterior.of(problem)
+        check_proper(posterior)
         post = cls(problem, posterior.prior, traces.adopt(posterior, idata), "idata", 0, {})
         for message in post.warnings:
             warn(message)
@@ -111,6 +114,18 @@ class Posterior(Shown):
     def priors(self) -> dict[str, Prior]:
         """The priors that were used, defaults included."""
         return self.prior.by_name(self.problem.layout)
+
+    def as_prior(self, weight: float = 1.0) -> Earlier:
+        """This posterior, for the `priors` of a later test's model.
+
+        A `weight` below 1 discounts it: at 0.5, each unit tested so far counts as half of a new one.
+        """
+        if not 0 < (weight := number("weight", weight)) <= 1:
+            raise InputError(f"weight must be above 0 and at most 1, not {weight:g}.")
+        tests = tuple(EarlierTest(data, own * weight) for data, own in (*self.model.earlier_tests, (self.data, 1.0)))
+        has_groups = any(len(test.data.groups) > 1 for test in tests)
+        model = self.model if has_groups else self.model.replace(shared=(), priors=None)
+        return Earlier(dict(self.model.priors), tests, model.describe())
 
     @property
     def start(self) -> pd.Series | None:
@@ -141,6 +156,10 @@ class Posterior(Shown):
     @property
     def log_marginal_likelihood(self) -> float:
         """The log of the data's probability under the model and priors, without combinatorial constants."""
+        if not self.prior.proper:
+            raise EngineError(
+                "The reference prior is improper, so it has no marginal likelihood. Give proper priors, or use bc.loo."
+            )
         if "log_marginal_likelihood" not in self.sample.info:
             raise EngineError(f"method={self.method!r} gives no marginal likelihood. Use method='importance'.")
         return float(self.sample.info["log_marginal_likelihood"])
@@ -151,7 +170,7 @@ class Posterior(Shown):
         return self._build_idata()
 
     def _build_idata(self) -> Any:
-        return idata.build(self.problem, self.prior, self.sample, {"method": self.method, "seed": str(self.seed)})
+        return idata.build(self.problem, self.density, self.sample, {"method": self.method, "seed": str(self.seed)})
 
     def _draw(self, estimand: Estimand) -> Drawn:
         return Drawn(estimand, estimand.linked(self.sample.flat), estimand.positions(self.problem.layout))
@@ -224,13 +243,14 @@ class Posterior(Shown):
         return pd.DataFrame(np.array(rows, float), names, SUMMARY), caution
 
     @cached_property
-    def _log_posterior(self) -> LogPosterior:
-        return LogPosterior(self.problem.layout, self.problem.rows, self.prior)
+    def density(self) -> LogPosterior:
+        """The log-density that was sampled."""
+        return LogPosterior.of(self.problem, self.prior)
 
     def _lacks_expectation(self, loss: Loss, drawn: Drawn) -> bool:
         """Whether a search far beyond the draws proves that the loss's expectation is infinite."""
         can_probe = not self._gamma(drawn) and not self.prior.extras  # the search moves theta alone
-        return can_probe and diverges(loss, drawn.estimand, drawn.linked, self.sample, self._log_posterior)
+        return can_probe and diverges(loss, drawn.estimand, drawn.linked, self.sample, self.density)
 
     def intervals(self, prob: float = 0.95, method: str = "hpd", of: Any = None) -> pd.DataFrame:
         """Highest-density (`"hpd"`) or symmetric (`"eti"`) limits, with a Monte Carlo error for each."""
@@ -333,7 +353,7 @@ class Posterior(Shown):
         return Card(
             [
                 *self.problem.describe(),
-                *(f"Prior: {line}" for line in self.prior.describe(self.problem.layout)),
+                *self.density.describe_prior(),
                 self.describe(),
                 table if self.sample.markov else table.drop(columns="r_hat"),
                 f"Intervals hold {prob * 100:g}%: eti is symmetric, hpd is the shortest",

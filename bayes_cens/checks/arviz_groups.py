@@ -8,7 +8,8 @@ import numpy as np
 
 from .. import limits
 from .._util.arguments import Array, Seed, generator, whole
-from ..bayes import traces
+from ..bayes import idata, traces
+from ..bayes.before import earlier_sample
 from ..bayes.posterior import Posterior
 from ..data.records import Records
 from ..errors import InputError
@@ -24,19 +25,14 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
     `failed`, 1 or 0. Units are in order of group and then of time, so an entry is an order statistic, and LOO-PIT does
     not apply. The dimension `group` becomes `test_group`, as ArviZ's prior-posterior plot takes that name for itself.
     """
-    import pymc as pm
     import xarray as xr
-
-    from ..bayes.pymc.native import build
 
     if not isinstance(post, Posterior):
         raise InputError("predictive_idata takes a result of fit_bayes.")
     problem, layout, rng = post.problem, post.problem.layout, generator(post.seed if seed is None else seed)
     n, units = whole("replications", replications, 1, limits.DRAWS), int(problem.rows.count.sum())
     limits.check("numbers to keep", n * units, limits.EXPANDED, "Ask for fewer replications, or use predictive_check.")
-    model = build(problem, post.prior)
-    parameters = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
-    prior = pm.sample_prior_predictive(n, model=model, var_names=parameters, random_seed=rng)["prior"].to_dataset()
+    prior = _prior_group(post, n, rng)
     from_prior = traces.theta_of(layout, prior)[0]
     refuse_if_too_vague(from_prior[:, layout.supports.positive])
     from_posterior = post.sample.at_random(n, rng)
@@ -54,6 +50,25 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
         variables = {key: (("chain", "draw", "unit"), values) for key, values in tests.items()}
         tree[name] = xr.Dataset(variables, coords | {"chain": [0], "draw": np.arange(n)})
     return tree.map_over_datasets(lambda own: own.rename(group="test_group") if "group" in own.dims else own)
+
+
+def _prior_group(post: Posterior, n: int, rng: np.random.Generator) -> Any:
+    """Draws of every variable of `to_pymc`'s model."""
+    import pymc as pm
+    import xarray as xr
+
+    from ..bayes.pymc.native import build
+
+    if post.model.earlier:  # PyMC cannot draw from the potential that holds those tests
+        sample = earlier_sample(post.problem, post.density, int(rng.integers(2**31)))
+        chosen = rng.choice(len(sample.flat), (1, n), p=sample.weights)
+        extras = {name: values.ravel()[chosen] for name, values in sample.extras.items()}
+        return xr.Dataset(*idata.pymc_variables(post.problem.layout, post.prior, sample.flat[chosen], extras))
+    if not post.prior.proper:
+        post.prior.sample(rng, 1)  # for its refusal, which PyMC would bury
+    model = build(post.problem, post.prior)
+    parameters = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
+    return pm.sample_prior_predictive(n, model=model, var_names=parameters, random_seed=rng)["prior"].to_dataset()
 
 
 def _by_unit(rows: Records) -> dict[str, Array]:

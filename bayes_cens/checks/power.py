@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from .._util.arguments import Array, number
+from ..bayes.before import prior_draws
 from ..bayes.idata import log_prior
 from ..bayes.posterior import Posterior
 from ..errors import InputError, warn
@@ -33,7 +34,10 @@ def power_scaling(post: Posterior, of: Any = None, *, threshold: float = 0.05) -
     theta = post.sample.equally_weighted.theta
     for message in post.warnings:
         warn(f"The sensitivities rest on a posterior that fails its checks. {message}")
-    estimands, from_prior = resolve(layout, of), post.prior.sample(np.random.default_rng(0), 20_000)
+    estimands, from_prior = (
+        resolve(layout, of),
+        prior_draws(post.problem, post.density, np.random.default_rng(0), 20_000),
+    )
     with np.errstate(all="ignore"):
         values = np.nan_to_num(
             np.stack([estimand.linked(theta) for estimand in estimands], axis=-1), posinf=700, neginf=-700
@@ -45,7 +49,7 @@ def power_scaling(post: Posterior, of: Any = None, *, threshold: float = 0.05) -
         z = ndtri(tail) / np.sqrt(np.fmax(1 - ratio**2, 0.3))
     natural = sum(
         np.reshape(own, (*theta.shape[:2], -1)).sum(axis=-1)
-        for _, own in log_prior(layout, post.prior, theta, post.sample.equally_weighted.extras).values()
+        for _, own in log_prior(post.density, theta, post.sample.equally_weighted.extras).values()
     )
     scores = {
         "prior": natural,

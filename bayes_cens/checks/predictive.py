@@ -11,17 +11,19 @@ import pandas as pd
 from .. import limits
 from .._util.arguments import Array, Seed, generator, whole
 from .._util.display import Card, Shown, progress_bar
+from ..bayes.before import prior_draws
 from ..bayes.posterior import Posterior
 from ..data import LifeData
 from ..data.records import Records
 from ..errors import InputError, listed
-from ..model.joint_prior import JointPrior
+from ..lifetimes.parameters import LARGEST_LOG
+from ..model.log_posterior import LogPosterior
 from ..model.problem import Problem
 from ..simulation.cohorts import life_data
 from ..simulation.simulator import Simulator
 
 STATISTICS = ("failures", "first failure", "typical failure", "last failure", "spread of log times")
-_LARGEST_LOG = 200  # of a parameter that can be simulated from
+_MOST_OUT_OF_RANGE = 0.25  # of the draws from a prior
 _KEPT = 20  # replicated tests kept whole
 
 
@@ -81,13 +83,14 @@ def prior_predictive_check(
 ) -> PredictiveCheck:
     """Run the test at draws from the priors, to see what they claim before any fitting."""
     problem, rng = Problem.of(model, data).warned(), generator(seed)
-    theta = JointPrior.of(problem.layout, problem.rows).sample(rng, _checked(replications, problem))
+    theta = prior_draws(problem, LogPosterior.of(problem), rng, _checked(replications, problem))
     refuse_if_too_vague(theta[:, problem.layout.supports.positive])
     return _check("prior", problem, theta, rng, progress)
 
 
 def refuse_if_too_vague(log_draws: Array) -> None:
-    if np.any(np.abs(log_draws) > _LARGEST_LOG):
+    """A few draws out there do no harm: their times are held at the ends of that range."""
+    if np.mean(np.any(np.abs(log_draws) >= LARGEST_LOG, axis=-1)) > _MOST_OUT_OF_RANGE:
         raise InputError("These priors are too vague to simulate from: their draws pass the range of floating point.")
 
 

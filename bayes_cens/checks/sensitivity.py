@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import product
-from math import prod
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .. import limits
-from .._util.arguments import choice, probability
+from .._util.arguments import probability
 from .._util.display import Card, Shown, progress_bar
 from ..bayes.fit import dependable_posterior, posterior_of
 from ..bayes.posterior import Posterior
 from ..bayes.sample import PARETO_LIMIT, Sample, effective_size, smoothed
 from ..errors import InputError, warn
-from ..model.joint_prior import JointPrior
-from ..model.keys import parameter_key, split_key
-from ..model.priors import BetaGamma, Prior, as_prior
-from ..model.priors.borrowed import BorrowedPrior
+from ..model.log_posterior import LogPosterior
+from ..model.model import is_set_of_priors
 from ..model.problem import Problem
+from .prior_grid import Case, expand
 
 BASELINE = "as fitted"
 _LEAST_ESS = 1000  # fewer effective draws would blur the very differences that a sweep is after
@@ -94,10 +90,10 @@ def prior_sensitivity(
     """
     if not isinstance(post, Posterior):
         raise InputError("prior_sensitivity takes a result of fit_bayes.")
-    if not isinstance(priors or {}, Mapping) or not all(isinstance(own, Mapping) for own in (priors or {}).values()):
+    if not isinstance(priors or {}, Mapping) or not all(map(is_set_of_priors, (priors or {}).values())):
         raise InputError('priors= takes sets of priors by name, as in {"vague": {"rate": bc.Gamma(0.01, 0.01)}}.')
-    cases: list[tuple[str, Any, Any]] = [(str(name), own, {}) for name, own in (priors or {}).items()]
-    cases += _expand(post, grid)
+    cases = [Case(str(name), own, {}) for name, own in (priors or {}).items()]
+    cases += expand(post, grid)
     if not cases:
         raise InputError("Give priors= or grid= to say which priors to try.")
     problems = [Problem.of(post.model.with_priors(own), post.data) for _, own, _ in cases]
@@ -125,10 +121,11 @@ def prior_sensitivity(
 
 def _reweighted(post: Posterior, problem: Problem, efficiency: float) -> tuple[Posterior | None, float]:
     """The posterior by reweighting, or None where that cannot be trusted; and the weights' Pareto k."""
-    prior, sample = JointPrior.of(problem.layout, problem.rows), post.sample
+    prior, sample = LogPosterior.of(problem).prior, post.sample
     # Draws say nothing of a region that the old prior ruled out, and Pareto k cannot show it.
     bounded = any(own.is_bounded and own not in prior.assignments for own in post.prior.assignments)
-    if bounded or prior.extras or post.prior.extras or post.warnings:
+    same_rows = problem.model.earlier_tests is post.model.earlier_tests
+    if bounded or prior.extras or post.prior.extras or post.warnings or not prior.proper or not same_rows:
         return None, np.nan
     with np.errstate(all="ignore"):
         ratios = np.where(
@@ -150,65 +147,6 @@ def _reweighted(post: Posterior, problem: Problem, efficiency: float) -> tuple[P
 
 
 def _refitted(post: Posterior, problem: Problem) -> Posterior:
-    if JointPrior.of(problem.layout, problem.rows).extras:  # a hierarchy is slow or poor by importance sampling
+    if LogPosterior.of(problem).prior.extras:  # a hierarchy is slow or poor by importance sampling
         return posterior_of(problem, "nuts", post.seed, False, post.options if post.method == "nuts" else {})
     return dependable_posterior(problem, post.seed, False)
-
-
-def _expand(post: Posterior, grid: Mapping[str, Any] | None) -> list[tuple[str, Mapping[str, Any], dict[str, Any]]]:
-    """Each combination's name, its priors, and the hyperparameter columns that it adds to the table."""
-    if not grid:
-        return []
-    if not isinstance(grid, Mapping):
-        raise InputError('grid= takes a dict by parameter, as in {"rate": {"shape": [1, 2, 4]}}.')
-    axes = [_axis(post, key, values) for key, values in grid.items()]
-    limits.check("priors in the grid", prod(map(len, axes)), 100_000)
-    return [
-        (
-            ", ".join(f"{key} ~ {_brief(prior)}" for key, (prior, _) in zip(grid, choices, strict=True)),
-            {key: prior for key, (prior, _) in zip(grid, choices, strict=True)},
-            {column: value for _, columns in choices for column, value in columns.items()},
-        )
-        for choices in product(*axes)
-    ]
-
-
-def _brief(prior: Prior) -> str:
-    numbers = list(prior.arguments().values())
-    return (
-        f"{type(prior).__name__}({', '.join(f'{v:.6g}' for v in numbers)})"
-        if all(isinstance(v, float | int) for v in numbers)
-        else str(prior)
-    )
-
-
-def _axis(post: Posterior, key: str, values: Any) -> list[tuple[Prior, dict[str, Any]]]:
-    if isinstance(values, Sequence) and not isinstance(values, str) and values:
-        return [(as_prior(prior), {}) for prior in values]
-    covering = post.prior.covering(post.problem.layout.positions(parameter_key(key, post.model.family)))
-    fitted = [own.prior for own in covering if own.parameter == split_key(key)[0]]
-    if (
-        not isinstance(values, Mapping)
-        or not fitted
-        or any(prior != fitted[0] or isinstance(prior, BorrowedPrior) for prior in fitted)
-    ):
-        raise InputError(
-            f"grid[{key!r}] must be a list of priors; or, if {key} was fitted with one bayes_cens prior, "
-            "a dict of lists of its hyperparameters."
-        )
-    current = fitted[0].arguments()
-    if isinstance(fitted[0], BetaGamma) and len(fitted[0].weights) == 2:
-        current |= dict(zip("ab", fitted[0].weights, strict=True))
-    lists = {
-        choice(f"hyperparameter of {key}", name, current): list(own) if np.ndim(own) else [own]
-        for name, own in values.items()
-    }
-    limits.check("priors in the grid", prod(map(len, lists.values())), 100_000)
-    settings = [dict(zip(lists, chosen, strict=True)) for chosen in product(*lists.values())]
-    return [
-        (
-            type(fitted[0])(**(current | own)),
-            {f"{key}.{name}": v for name, v in own.items() if np.isscalar(v)},
-        )
-        for own in settings
-    ]

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 FAMILIES = "exponential, gamma, genexp, loglogistic, lognormal, lomax or weibull."
 Fixed = Annotated[list[str] | None, Option(help="A known value, such as shape=2. Repeatable.")]
-Priors = Annotated[list[str] | None, Option(help="A prior, such as 'rate=Gamma(2,1)'. Repeatable.")]
+Priors = Annotated[list[str] | None, Option(help="A prior, such as 'rate=Gamma(2,1)'; or 'reference'. Repeatable.")]
 Prob = Annotated[float, Option(help="The level of the intervals.")]
 Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
 Json = Annotated[bool, Option("--json", help="Print JSON. Infinity is written as the text 'inf', and NaN as null.")]
@@ -93,7 +93,7 @@ def model_from(
     formula: Annotated[str | None, Option(help="Covariates, such as 'arrhenius(temp)'.")] = None,
 ) -> "Model":
     names = [name.strip() for item in shared or () for name in item.split(",")]
-    priors = pairs("--prior", prior, "'rate=Gamma(2,1)'", commas=False)
+    priors = "reference" if prior == ["reference"] else pairs("--prior", prior, "'rate=Gamma(2,1)'", commas=False)
     return bc.Model(family, names, fixed=numbers("--fixed", fixed, "shape=2"), priors=priors, formula=formula)
 
 

@@ -70,8 +70,14 @@ class Layout:
 
     @classmethod
     def of(cls, model: Model, data: LifeData) -> Layout:
-        design = Design(model.formula, data.covariates, data.count, data.columns.units) if model.formula else None
-        return cls(model, data.groups, design)
+        if not model.formula:
+            return cls(model, data.groups)
+        # After an earlier test, the parameters keep the meaning that its covariates gave them.
+        first = model.earlier.tests[0].data if model.earlier else data
+        design = Design(model.formula, first.covariates, first.count, first.columns.units)
+        return cls(
+            model, data.groups, design.on(data.covariates, data.count, data.columns.units) if model.earlier else design
+        )
 
     @property
     def labels(self) -> pd.Index:

@@ -13,6 +13,7 @@ import numpy as np
 from .._util.arguments import Array
 from ..data.records import Records
 from ..lifetimes.parameters import Supports
+from .earlier import joined
 from .joint_prior import JointPrior
 from .layout import Layout
 from .likelihood import Likelihood
@@ -26,10 +27,22 @@ class LogPosterior:
     layout: Layout
     rows: Records
     prior: JointPrior
+    earlier: Records | None = None  # those of the rows that come from earlier tests
 
     @classmethod
-    def of(cls, problem: Problem) -> LogPosterior:
-        return cls(problem.layout, problem.rows, JointPrior.of(problem.layout, problem.rows))
+    def of(cls, problem: Problem, prior: JointPrior | None = None) -> LogPosterior:
+        earlier = problem.earlier_rows
+        rows = problem.rows if earlier is None else joined([earlier, problem.rows])
+        return cls(problem.layout, rows, prior or JointPrior.of(problem.layout, rows), earlier)
+
+    def before(self) -> LogPosterior:
+        """Of the earlier tests alone."""
+        assert self.earlier is not None
+        return LogPosterior(self.layout, self.earlier, self.prior)
+
+    def describe_prior(self) -> list[str]:
+        own = [f"Prior: {line}" for line in self.prior.describe(self.layout)]
+        return [*own, *map(str, self.layout.model.earlier_tests)]
 
     @cached_property
     def likelihood(self) -> Likelihood:

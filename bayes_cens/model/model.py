@@ -11,6 +11,7 @@ from .._util.arguments import choice
 from .._util.display import Card, Shown
 from ..errors import InputError, listed
 from ..lifetimes import REAL, Lifetime, Support, get_family
+from .earlier import Earlier, EarlierTest
 from .keys import COEFFICIENT, parameter_key, split_key, stated_quantity
 from .priors import Prior, as_prior
 from .regression.formula import check_formula
@@ -30,8 +31,9 @@ class Model(Shown):
         Known values. A key such as ``"shape"`` covers every group, and ``"shape[A]"`` one group.
     priors
         Keyed like `fixed`, with ``"coef"`` or ``"coef[term]"`` for regression coefficients. Parameters
-        without one get a weakly informative default. A prior on ``"quantile(0.1)"``, ``"reliability(1000)"`` or
-        ``"mean_life"`` replaces the one on the time parameter. Maximum likelihood ignores priors.
+        without one get a wide default. A prior on ``"quantile(0.1)"``, ``"reliability(1000)"`` or ``"mean_life"``
+        replaces the one on the time parameter. In place of the dict, ``"reference"`` is the defaults' improper limit,
+        and an earlier test's `Posterior` carries that test forward. Maximum likelihood ignores priors.
     formula
         Covariates that stretch time, such as ``"arrhenius(temp) + C(supplier)"``.
 
@@ -54,7 +56,7 @@ class Model(Shown):
         shared: str | Iterable[str] | None = (),
         *,
         fixed: Mapping[str, float] | None = None,
-        priors: Mapping[str, Any] | str | None = None,
+        priors: Any = None,
         formula: str | None = None,
     ):
         family = get_family(family)
@@ -70,12 +72,16 @@ class Model(Shown):
         known = {}
         for key, value in self._keyed("fixed", fixed, family.parameters).items():
             known[key] = self._support(split_key(key)[0]).checked(f"fixed[{key!r}]", value)
+        priors = priors.as_prior() if hasattr(priors, "as_prior") else priors
         if isinstance(priors, str) and priors == "reference":
             free = [name for name in family.parameters if name not in known]
             priors = dict.fromkeys([*free, COEFFICIENT] if formula else free, priors)
         keyed = self._keyed("priors", priors, [*family.parameters, COEFFICIENT] if formula else family.parameters)
         vars(self).update(fixed=MappingProxyType(known))
-        vars(self).update(priors=MappingProxyType({key: self._prior(key, p) for key, p in keyed.items()}))
+        stated = {key: self._prior(key, prior) for key, prior in keyed.items()}
+        vars(self).update(
+            priors=replace(priors, stated=stated) if isinstance(priors, Earlier) else MappingProxyType(stated)
+        )
         settled_by: dict[str, str] = {}
         for key in self.priors:
             if (other := settled_by.setdefault(covered := parameter_key(key, family), key)) != key:
@@ -85,7 +91,10 @@ class Model(Shown):
 
     def _keyed(self, what: str, given: Any, names: Iterable[str]) -> dict[str, Any]:
         if given is not None and not isinstance(given, Mapping):
-            raise InputError(f'{what} must be a dict keyed by parameter, such as {{"rate": ...}}; got {given!r}.')
+            others = ', or "reference", or an earlier posterior' if what == "priors" else ""
+            raise InputError(
+                f'{what} must be a dict keyed by parameter, such as {{"rate": ...}}{others}; got {given!r}.'
+            )
         keyed = {}
         for key, value in (given or {}).items():
             name, label = split_key(key)
@@ -112,20 +121,32 @@ class Model(Shown):
     def _support(self, name: str) -> Support:
         return REAL if name == COEFFICIENT else self.family.supports[self.family.parameters.index(name)]
 
+    @property
+    def earlier(self) -> Earlier | None:
+        """The posterior that was given as the prior, if one was."""
+        return self.priors if isinstance(self.priors, Earlier) else None
+
+    @property
+    def earlier_tests(self) -> tuple[EarlierTest, ...]:
+        return self.earlier.tests if self.earlier else ()
+
     def replace(self, **changes: Any) -> Model:
         """A copy with some constructor arguments changed."""
         return replace(self, **changes)
 
-    def with_priors(self, priors: Mapping[str, Any] | str) -> Model:
+    def with_priors(self, priors: Any) -> Model:
         """A copy with these priors in place of the ones that they cover."""
         new = self.replace(priors=priors).priors
+        if isinstance(new, Earlier):
+            return self.replace(priors=new)
         covered = {parameter_key(key, self.family) for key in new}
         kept = {
             key: prior
             for key, prior in self.priors.items()
             if covered.isdisjoint(parameter_key(own, self.family) for own in (key, split_key(key)[0]))
         }
-        return self.replace(priors=kept | dict(new))
+        stated = kept | dict(new)
+        return self.replace(priors=replace(self.earlier, stated=stated) if self.earlier else stated)
 
     def describe(self) -> str:
         """The model in one line, without its priors."""
@@ -136,17 +157,23 @@ class Model(Shown):
 
     def _card(self) -> Card:
         priors = [f"Prior: {key} ~ {prior}" for key, prior in self.priors.items()]
-        return Card([f"Model: {self.describe()}", *(priors or ["Priors: defaults, scaled to the data"])])
+        earlier = [str(test) for test in self.earlier_tests]
+        return Card([f"Model: {self.describe()}", *(priors or ["Priors: defaults, scaled to the data"]), *earlier])
 
     def __hash__(self) -> int:
         return hash((self.family, self.shared, self.formula))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (self.family, self.shared, dict(self.fixed), dict(self.priors), self.formula)
+        return _rebuild, (self.family, self.shared, dict(self.fixed), self.earlier or dict(self.priors), self.formula)
 
 
 def _rebuild(family: Lifetime, shared: Any, fixed: Any, priors: Any, formula: str | None) -> Model:
     return Model(family, shared, fixed=fixed, priors=priors, formula=formula)
+
+
+def is_set_of_priors(given: Any) -> bool:
+    """Whether it is one of the kinds of thing that `Model` takes as `priors`."""
+    return isinstance(given, Mapping) or hasattr(given, "as_prior") or (isinstance(given, str) and given == "reference")
 
 
 def as_model(model: Any) -> Model:

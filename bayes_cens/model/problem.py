@@ -51,6 +51,20 @@ class Problem:
     def likelihood(self) -> Likelihood:
         return Likelihood.of(self.layout, self.rows)
 
+    @cached_property
+    def earlier_rows(self) -> Records | None:
+        """Those of the tests whose posterior is this one's prior."""
+        if (earlier := self.model.earlier) is None:
+            return None
+        has_groups = any(len(test.data.groups) > 1 for test in earlier.tests)
+        ways = [self.model, *([] if has_groups else [self.model.replace(shared=(), priors=None)])]
+        if earlier.model not in (model.describe() for model in ways):
+            raise InputError(
+                f"The earlier posterior is of the model '{earlier.model}', so it cannot be the prior of "
+                f"'{self.model.describe()}'. Fit the earlier test with this model first."
+            )
+        return earlier.rows(self.layout.groups, self.layout.design)
+
     @property
     def in_formula(self) -> list[str]:
         """The columns that the model uses as covariates."""
@@ -75,7 +89,8 @@ class Problem:
     def describe_model(self) -> list[str]:
         lines = [f"Model: {self.model.describe()}"]
         if design := self.layout.design:
-            lines.append("Time parameters are at the covariates' mean; life is multiplied by exp(coef x term)")
+            mean = "the covariates' mean" + (" in the first test" if self.model.earlier else "")
+            lines.append(f"Time parameters are at {mean}; life is multiplied by exp(coef x term)")
             lines += [f"arrhenius reads {name!r} as {unit}" for name, unit in design.temperatures.items()]
         return lines
 

@@ -16,6 +16,7 @@ from ..bayes.sample import resample
 from ..classical.result import MLE
 from ..errors import InputError, listed
 from ..formulas.kernels import as_is
+from ..model.earlier import Earlier
 from ..model.joint_prior import JointPrior
 from ..model.keys import parameter_key
 from ..model.layout import Layout
@@ -49,6 +50,8 @@ class Values:
                 f"params must be a dict of values or priors for {listed(layout.names)}, or an earlier fit; "
                 f"got {params!r}."
             )
+        if isinstance(model.priors if params is None else params, Earlier):
+            raise InputError("To plan from an earlier test, give its posterior itself as params.")
         given = dict(model.priors if params is None else params.items())
         known = {key: value for key, value in given.items() if isinstance(value, Real)}
         priors = {key: prior for key, prior in given.items() if key not in known}

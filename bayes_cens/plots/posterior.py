@@ -13,6 +13,7 @@ from matplotlib.patches import Patch
 
 from .._util.arguments import Array, probability
 from .._util.display import figure as digits
+from ..bayes.before import prior_draws
 from ..bayes.posterior import Posterior
 from ..bayes.sample import array_stats, effective_size, normalised
 from ..errors import InputError
@@ -200,7 +201,7 @@ def prior_posterior(post: Posterior, of: Any = None) -> Figure:
     """Each posterior over its prior. Where the two coincide, the data have said nothing."""
     style.require(post, Posterior, "fit_bayes")
     estimands, theta = resolve(post.problem.layout, of), post.sample.equally_weighted.theta
-    from_prior = post.prior.sample(np.random.default_rng(0), 40_000)
+    from_prior = prior_draws(post.problem, post.density, np.random.default_rng(0), 40_000)
     after, before = ([t(draws).ravel() for t in estimands[: style.MOST_PANELS]] for draws in (theta, from_prior))
 
     def frame(j: int) -> Array:

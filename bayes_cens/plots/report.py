@@ -139,7 +139,7 @@ def _sections(
     )
     yield (
         "Model and priors",
-        [lambda: Card([*model, *(f"Prior: {line}" for line in fit.prior.describe(fit.problem.layout))])],
+        [lambda: Card([*model, *fit.density.describe_prior()])],
     )
     yield (
         "Estimates",
@@ -159,7 +159,10 @@ def _sections(
         [lambda: checks if len(checks) else Card(["The posterior is exact."]), *sampler, lambda: pair(fit)],
     )
     yield "Does the model fit?", [fitness]
-    yield "Do the priors matter?", [influence, lambda: prior_posterior(fit)]
+    improper = Card(
+        ["The reference prior is improper, so it cannot be scaled or drawn. bc.prior_sensitivity tries others."]
+    )
+    yield "Do the priors matter?", [influence, lambda: prior_posterior(fit)] if fit.prior.proper else [lambda: improper]
 
 
 def _render(part: Part) -> str:

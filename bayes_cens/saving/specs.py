@@ -17,6 +17,7 @@ from ..data import LifeData
 from ..data.columns import Columns, Doubt
 from ..errors import FileError, listed
 from ..lifetimes import Lifetime, built_in
+from ..model.earlier import Earlier, EarlierTest
 from ..model.model import Model
 from ..model.priors import SAVED, Prior, as_prior
 from ..model.priors.borrowed import BorrowedPrior
@@ -140,6 +141,8 @@ def prior_from(spec: Spec) -> Prior:
         from ..model.priors.from_pymc import stock_distribution
 
         return as_prior(stock_distribution(spec["pymc"], json.loads(spec["parameters"])))
+    if spec["class"] not in SAVED:
+        raise FileError(f"The file holds the prior {spec['class']}, which this bayes_cens does not know. Upgrade it.")
     return SAVED[spec["class"]](
         **{k: prior_from(v) if isinstance(v, dict) else v for k, v in spec["arguments"].items()}
     )
@@ -202,11 +205,16 @@ def model_spec(model: Model, to_rebuild: bool = True) -> Spec:
         "priors": {key: (prior_spec if to_rebuild else _described)(prior) for key, prior in model.priors.items()},
         "formula": model.formula,
         **({"formula_rules": 1} if isinstance(model.formula, Format1Formula) else {}),
+        **({"earlier": _earlier_spec(model.earlier)} if model.earlier else {}),
     }
 
 
+def _earlier_spec(earlier: Earlier) -> Spec:
+    return {"model": earlier.model, "tests": [[data_spec(data), weight] for data, weight in earlier.tests]}
+
+
 def model_from(spec: Spec, families: Sequence[Lifetime]) -> Model:
-    _check_fields(spec, ("family", "custom", "shared", "fixed", "priors", "formula", "formula_rules"))
+    _check_fields(spec, ("family", "custom", "shared", "fixed", "priors", "formula", "formula_rules", "earlier"))
     family, custom = spec["family"], spec["custom"]
     if custom is not None:
         family = next((given for given in families if given.name == family), None)
@@ -220,6 +228,9 @@ def model_from(spec: Spec, families: Sequence[Lifetime]) -> Model:
             raise FileError(
                 f"The family given is not the {family.name!r} that was saved: its parameters or formula differ."
             )
-    priors = {key: prior_from(prior) for key, prior in spec["priors"].items()}
+    priors: Any = {key: prior_from(prior) for key, prior in spec["priors"].items()}
+    if earlier := spec.get("earlier"):
+        tests = tuple(EarlierTest(data_from(data), weight) for data, weight in earlier["tests"])
+        priors = Earlier(priors, tests, earlier["model"])
     formula = Format1Formula(spec["formula"]) if spec.get("formula_rules") == 1 else spec["formula"]
     return Model(family, spec["shared"], fixed=spec["fixed"], priors=priors, formula=formula)

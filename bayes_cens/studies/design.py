@@ -15,7 +15,7 @@ from .._util.arguments import Array, probability, whole
 from .._util.display import Card, Shown, plural
 from ..bayes.losses import Entropy, Linex
 from ..errors import InputError, listed
-from ..model.model import Model, as_model
+from ..model.model import Model, as_model, is_set_of_priors
 from ..model.quantities import Estimand, resolve
 from ..saving import specs
 from ..schemes import Scheme
@@ -149,7 +149,7 @@ def under_priors(model: Model, priors: Any) -> dict[str, Model]:
     """The model with each named set of priors added."""
     if priors is None:
         return {"model's" if model.priors else "default": model}
-    if not isinstance(priors, Mapping) or not priors or not all(isinstance(own, Mapping) for own in priors.values()):
+    if not isinstance(priors, Mapping) or not priors or not all(map(is_set_of_priors, priors.values())):
         raise InputError('priors= takes sets of priors by name, as in {"vague": {"rate": bc.Gamma(0.01, 0.01)}}.')
     return {str(name): model.with_priors(own) for name, own in priors.items()}
 

@@ -10,8 +10,9 @@ from ..._util.arguments import Array, whole
 from ...errors import EngineError
 from ...lifetimes import built_in
 from ...model.log_posterior import LogPosterior
-from ...model.priors import Gamma
+from ...model.priors import Gamma, Prior
 from ...model.priors.base import log_gamma_draws
+from ...model.priors.vague import Reference
 from ...model.problem import Problem
 from ..sample import Sample
 from .engine import Engine
@@ -20,7 +21,7 @@ from .engine import Engine
 def gamma_posteriors(posterior: LogPosterior) -> tuple[Array, Array]:
     """The shape and rate of each free rate's posterior."""
     layout, rows = posterior.layout, posterior.rows
-    priors = [own.prior for own in posterior.prior.assignments if isinstance(own.prior, Gamma) and not own.anchor]
+    priors = [numbers for own in posterior.prior.assignments if not own.anchor and (numbers := _as_gamma(own.prior))]
     obstacles = {
         f"the {layout.lifetime.name} family": layout.lifetime != built_in()["exponential"],
         "covariates": rows.x is not None,
@@ -36,7 +37,14 @@ def gamma_posteriors(posterior: LogPosterior) -> tuple[Array, Array]:
     failures, exposure = (
         np.bincount(position, rows.count * each, layout.size + 1)[:-1] for each in (rows.failed, on_test)
     )
-    return failures + [prior.shape for prior in priors], exposure + [prior.rate for prior in priors]
+    shapes, rates = np.transpose(priors)
+    return failures + shapes, exposure + rates
+
+
+def _as_gamma(prior: Prior) -> tuple[float, float] | None:
+    if isinstance(prior, Reference):
+        return 0.0, 0.0
+    return (prior.shape, prior.rate) if isinstance(prior, Gamma) else None
 
 
 def run(problem: Problem, posterior: LogPosterior, seed: int, progress: bool | None, *, draws: int = 10_000) -> Sample:
@@ -57,7 +65,8 @@ def run(problem: Problem, posterior: LogPosterior, seed: int, progress: bool | N
 
 
 def _describe(sample: Sample, seed: int) -> str:
-    return f"Exact gamma posterior: log marginal likelihood {sample.info['log_marginal_likelihood']:.3f}"
+    evidence = sample.info.get("log_marginal_likelihood")
+    return "Exact gamma posterior" + ("" if evidence is None else f": log marginal likelihood {evidence:.3f}")
 
 
 ENGINE = Engine("conjugate", run, {"conjugate": {}}, _describe, tests_per_task=40)

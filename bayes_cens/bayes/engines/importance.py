@@ -174,11 +174,11 @@ def _gather(
 
 def _describe(sample: Sample, seed: int) -> str:
     info = sample.info
+    run = f"Importance sampling ({info['proposal']} proposal): {len(sample.flat):,} draws, seed {seed}"
+    if "log_marginal_likelihood" not in info:
+        return run
     evidence = f"{info['log_marginal_likelihood']:.3f} (error {info['log_marginal_likelihood_error']:.2g})"
-    return (
-        f"Importance sampling ({info['proposal']} proposal): {len(sample.flat):,} draws, seed {seed}, "
-        f"log marginal likelihood {evidence}"
-    )
+    return f"{run}, log marginal likelihood {evidence}"
 
 
 _COMPARED: dict[str, dict[str, str]] = {"importance": {}, "importance (factored)": {"proposal": "factored"}}

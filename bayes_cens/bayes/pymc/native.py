@@ -21,9 +21,11 @@ from ...model.joint_prior import JointPrior
 from ...model.joint_prior.assignment import Assignment
 from ...model.keys import COEFFICIENT, split_key
 from ...model.layout import Layout
+from ...model.log_posterior import LogPosterior
 from ...model.model import Model
 from ...model.problem import Problem
-from ..idata import OBSERVED, group_dimension, is_one_variable
+from ..idata import EARLIER, OBSERVED, group_dimension, is_one_variable
+from ..propriety import check_proper
 from .distribution import as_tensors, unconstrained, where_valid
 
 
@@ -109,7 +111,9 @@ def censored_potential(name: str, family: Lifetime | str, data: LifeData, /, **p
 def to_pymc(model: Any, data: LifeData) -> Any:
     """The model as a `pm.Model`, to inspect or extend. Its priors are native PyMC variables."""
     problem = Problem.of(model, data).warned()
-    return build(problem, JointPrior.of(problem.layout, problem.rows))
+    posterior = LogPosterior.of(problem)
+    check_proper(posterior)
+    return build(problem, posterior.prior)
 
 
 def build(problem: Problem, prior: JointPrior) -> Any:
@@ -120,7 +124,19 @@ def build(problem: Problem, prior: JointPrior) -> Any:
         u = layout.predictor.at(theta, group, layout.design.x if layout.design else None, pt)
         values = [apply(support.natural, value) for support, value in zip(lifetime.supports, u, strict=True)]
         _observed(OBSERVED, lifetime, data, values, "row")
+        if problem.earlier_rows is not None:
+            pm.Potential(EARLIER, _total(layout, problem.earlier_rows, theta))
     return built
+
+
+def _total(layout: Layout, rows: Records, theta: Any) -> Any:
+    """The log-likelihood of some rows."""
+    terms = []
+    for part in contributions(layout.lifetime, rows, layout.n_groups):
+        u = layout.predictor.at(theta, part.stratum, part.x, pt)
+        variables = part.inputs | dict(zip(layout.lifetime.variables, u, strict=True))
+        terms.append(pt.sum(part.weight * evaluate(part.graph, variables)))
+    return pt.sum(terms)
 
 
 def _theta(layout: Layout, prior: JointPrior) -> Any:

@@ -63,7 +63,7 @@ class Defaults:
             return self._unit_free(j, group)
         if self.lifetime == built_in()["exponential"] and not self.layout.design:
             return self._conjugate(self._line(group).rows)
-        return self._time(j, group) if self._has_one_time_scale else self.moderate(j, group)
+        return self._time(j, group) if self.has_one_time_scale else self.moderate(j, group)
 
     def coefficients(self, positions: Sequence[int]) -> Prior:
         """One prior for all of these."""
@@ -98,7 +98,7 @@ class Defaults:
         if j != self._spread or line.curve is None:
             return Reference(float(self.lifetime.time_power[j] * self._log_stretch(line)) if j in self.timed else 0.0)
         # A location that is flat when measured in spreads is flat in log time, times the slope.
-        power = sum(self._clock_share(i) for i in self.located_by(position, flat))
+        power = sum(self.clock_share(i) for i in self.located_by(position, flat))
         at = polyline.knots(*self._plateau_edges(line))
         return Reference(line.u[j], tuple(at.tolist()), tuple(line.curve.log_density(at, power).tolist()))
 
@@ -110,13 +110,13 @@ class Defaults:
         owners = [*self.layout.owners, *[(self.timed[0], None)] * (self.layout.size - len(self.layout.owners))]
         return [i for i in among if owners[i][0] in self.timed and self._given(owners[i][1]) == shape]
 
-    def _clock_share(self, position: int) -> float:
+    def clock_share(self, position: int) -> float:
         if position >= len(self.layout.owners):
             return pilot.clock_share(self.rows, by_conditions=True)
         return pilot.clock_share(self._line(self.layout.owners[position][1]).rows)
 
     @cached_property
-    def _has_one_time_scale(self) -> bool:
+    def has_one_time_scale(self) -> bool:
         return len(self.timed) == 1 and self.lifetime.scales_with_time
 
     @cached_property
@@ -124,7 +124,7 @@ class Defaults:
         """The first of the lifetime's parameters that can make it narrow."""
         specs, at_one = self.lifetime.specs, (0.0,) * len(self.lifetime.specs)
         shapes = [j for j, spec in enumerate(specs) if not spec.time_power and spec.support == POSITIVE]
-        if not self._has_one_time_scale:
+        if not self.has_one_time_scale:
             return None
         return next((j for j in shapes if slope_curve(self.lifetime, j, at_one, -1.0)), None)
 
@@ -240,10 +240,10 @@ class Defaults:
         following |= {"slope": spec.time_power * following["slope"]} if following else {}
         centre = float(self._log_stretch(line))
         return GivenShape(
-            spec.time_power * (centre + off_centre * sd),
+            spec.time_power * centre,
             abs(spec.time_power) * sd,
             spec.support == POSITIVE,
-            spec.time_power * centre,
+            math.copysign(1, spec.time_power) * off_centre,
             **following,
         )
 

@@ -32,6 +32,7 @@ class Design:
     def __init__(self, formula: str, table: pd.DataFrame | None, count: Array, units: Mapping[str, str] | None = None):
         self.formula, self._count, self._units = formula, count, dict(units or {})
         self._table = _prepared(formula, table, count)
+        self._applied_to: tuple[Any, ...] = ()  # the arguments of `on`, if that made it
         self.columns = list(self._table)
         self.temperatures: dict[str, str] = {}  # how `arrhenius` reads the columns that were given no unit=
         self.doubts: list[str] = []
@@ -114,6 +115,17 @@ class Design:
             raise DataError(f"{where.format(row + 1)}: {term} is missing or not finite.")
         return matrix
 
+    def on(self, table: pd.DataFrame | None, count: Array, units: Mapping[str, str] | None = None) -> Design:
+        """The same terms, with the same centre, for another test's table."""
+        other = object.__new__(Design)
+        vars(other).update(vars(self))
+        other._units, other._applied_to = dict(units or {}), (self, table, count, units)
+        rows = _prepared(self.formula, table, count)
+        rows = pd.DataFrame({name: _like_column(self._table[name], rows[name]) for name in rows})
+        other.x = np.asarray(other._evaluate(self._spec, rows, "Row {}"), float)[:, 1:] - self.centre
+        other._units = self._units  # conditions in at= keep their meaning
+        return other
+
     def at(self, conditions: Mapping[str, Any]) -> Array:
         """The centred terms at one set of conditions."""
         if not isinstance(conditions, Mapping) or set(conditions) != set(self.columns):
@@ -124,6 +136,8 @@ class Design:
         return np.asarray(self._evaluate(self._spec, table, "at="), float)[0, 1:] - self.centre
 
     def __reduce__(self) -> tuple[Any, ...]:
+        if self._applied_to:
+            return Design.on, self._applied_to
         return Design, (self.formula, self._table, self._count, self._units)
 
 
@@ -173,6 +187,14 @@ def _computable(column: pd.Series, in_category: bool) -> pd.Series:
     if column.dtype.kind in "fiu":
         return column.astype(float)  # whole numbers would overflow
     return column.astype(object) if pd.api.types.is_string_dtype(column.dtype) else column
+
+
+def _like_column(learned: pd.Series, column: pd.Series) -> pd.Series:
+    """Another table's column, of the kind that the terms were learned on."""
+    if learned.dtype.kind == column.dtype.kind != "O":
+        return column
+    values = {value: _like(learned, value)[0] for value in column.unique()}
+    return column.astype(object).map(values).astype(learned.dtype)
 
 
 def _like(column: pd.Series, value: Any) -> pd.Series:

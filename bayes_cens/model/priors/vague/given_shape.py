@@ -25,9 +25,9 @@ _NO_BEND = 1e-9
 
 @dataclass(frozen=True, repr=False)
 class GivenShape(VaguePrior):
-    """The unconstrained value is Normal(`mu`, `sigma`) where that of the parameter `given` is `at`.
+    """The unconstrained value is Normal(mu + offset x sigma, sigma) where that of the parameter `given` is `at`.
 
-    A distance d from there, the distribution is scaled around `typical` by exp(-narrowing x d), and moved by
+    A distance d from there, the distribution is scaled around `mu` by exp(-narrowing x d), and moved by
     slope x (1 - exp(-bend x d)) / bend. That curve holds one quantile of life in place: exactly for a
     log-location-scale family, and closely for others. It needs no quantile function, so one graph serves all.
 
@@ -37,7 +37,7 @@ class GivenShape(VaguePrior):
     mu: float
     sigma: float
     positive: bool
-    typical: float = 0.0
+    offset: float = 0.0
     given: str | None = None
     at: float = 0.0
     narrowing: float = 0.0
@@ -59,7 +59,7 @@ class GivenShape(VaguePrior):
 
     def _numbers(self, is_given: bool) -> list[float]:
         following = [self.narrowing, self.slope, self.bend] if is_given else [0.0, 0.0, _NO_BEND]
-        return [self.mu, self.sigma, self.typical, self.at, *following]
+        return [self.mu, self.sigma, self.offset, self.at, *following]
 
     def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
         # With nothing given, the value itself fills the shape's place, to no effect. So the graph is the same.
@@ -75,22 +75,26 @@ class GivenShape(VaguePrior):
 
     def typical_value(self, given: Any = None) -> Any:
         if given is None:
-            return self.typical
-        return self.typical + self.slope * (1 - np.e ** (-self.bend * (given - self.at))) / self.bend
+            return self.mu
+        return self.mu + self.slope * (1 - np.e ** (-self.bend * (given - self.at))) / self.bend
 
     def __str__(self) -> str:
-        normal = gaussian(POSITIVE if self.positive else REAL, float(f"{self.mu:.4g}"), float(f"{self.sigma:.3g}"))
+        normal = gaussian(
+            POSITIVE if self.positive else REAL,
+            float(f"{self.mu + self.offset * self.sigma:.4g}"),
+            float(f"{self.sigma:.3g}"),
+        )
         if self.given is None or not (self.slope or self.narrowing):
             return str(normal)
         purpose = "moving with it to stay on the data" if self.slope else "scaled with the spread"
         return f"{normal} at {self.given} = {math.exp(self.at):.3g}, {purpose}"
 
 
-def _mean_and_log_sd(shape: Any, mu: Any, sigma: Any, typical: Any, at: Any, *following: Any) -> tuple[Any, Any]:
+def _mean_and_log_sd(shape: Any, mu: Any, sigma: Any, offset: Any, at: Any, *following: Any) -> tuple[Any, Any]:
     narrowing, slope, bend = following
     distance = shape - at
-    on_the_data = typical - slope / bend * np.expm1(-bend * distance)
-    return on_the_data + (mu - typical) * np.exp(-narrowing * distance), np.log(sigma) - narrowing * distance
+    on_the_data = mu - slope / bend * np.expm1(-bend * distance)
+    return on_the_data + offset * sigma * np.exp(-narrowing * distance), np.log(sigma) - narrowing * distance
 
 
 def _log_density(value: Any, *rest: Any) -> Any:

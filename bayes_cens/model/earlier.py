@@ -1,0 +1,92 @@
+"""An earlier test's posterior as the next test's prior.
+
+A posterior is its priors times its likelihood, so both are kept, and the earlier rows are scored beside the new ones.
+That is exact, where a distribution fitted to the draws would miss the long, bent tails that few failures leave. A
+discount raises the earlier likelihood to a power, as in Ibrahim and Chen's power prior.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._util.display import plural
+from ..data import LifeData
+from ..data.records import Records
+from ..errors import InputError, listed
+from .priors import Prior
+from .regression.covariates import Design
+
+_SAME_CENTRE = 1e-6  # in sds of a term
+
+
+class EarlierTest(NamedTuple):
+    data: LifeData
+    weight: float
+
+    def __str__(self) -> str:
+        rows = Records.of(self.data)
+        units, failures = plural(int(rows.count.sum()), "unit"), plural(int(rows.count @ rows.failed), "failure")
+        return f"Priors updated by an earlier test of {units} with {failures}" + (
+            f", at weight {self.weight:g}" if self.weight < 1 else ""
+        )
+
+
+@dataclass(frozen=True, repr=False)
+class Earlier(Mapping[str, Prior]):
+    """What `Posterior.as_prior` gives. As a mapping, it holds the priors that were stated before the first test."""
+
+    stated: dict[str, Any]
+    tests: tuple[EarlierTest, ...]  # the oldest first
+    model: str  # as described
+
+    def __getitem__(self, key: str) -> Prior:
+        return self.stated[key]  # type: ignore[no-any-return]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.stated)
+
+    def __len__(self) -> int:
+        return len(self.stated)
+
+    def __bool__(self) -> bool:
+        return True
+
+    def __repr__(self) -> str:
+        return "\n".join([f"Posterior of {self.model}, as a prior", *map(str, self.tests)])
+
+    def rows(self, groups: tuple[str, ...], design: Design | None) -> Records:
+        """With the next test's groups and terms, and counts that carry the weights."""
+        parts = []
+        for data, weight in self.tests:
+            x = None if design is None else design.on(data.covariates, data.count, data.columns.units).x
+            rows = Records.of(data, x)
+            parts.append(replace(rows, group=_positions(data.groups, groups)[rows.group], count=rows.count * weight))
+        first = parts[0]
+        if design and np.any(
+            np.abs(first.count @ np.asarray(first.x) / first.count.sum()) > _SAME_CENTRE * design.spread
+        ):
+            raise InputError("This design centres its covariates elsewhere than the earlier posterior's. State priors.")
+        return joined(parts)
+
+
+def joined(parts: list[Records]) -> Records:
+    """The rows of several real tests as those of one."""
+    if any(part.entry is not None for part in parts):
+        parts = [replace(part, entry=np.zeros(len(part))) if part.entry is None else part for part in parts]
+    return Records.join(1, [replace(part, cohort=None) for part in parts])
+
+
+def _positions(earlier: tuple[str, ...], now: tuple[str, ...]) -> Any:
+    if len(earlier) <= 1 and len(now) <= 1:
+        return np.zeros(1, np.intp)
+    if not earlier or not set(earlier) <= set(now):
+        raise InputError(
+            f"The earlier test has {f'the groups {listed(earlier)}' if earlier else 'no groups'}, and this one "
+            f"{f'has {listed(now)}' if now else 'has none'}. Each earlier group must be here under its own label. "
+            "To carry one parameter over, give LogNormal.from_interval its limits."
+        )
+    return np.array([now.index(label) for label in earlier])
