@@ -11,7 +11,7 @@ import numpy as np
 from ..classical.existence import Cause, reason
 from ..classical.maximise import maximise
 from ..errors import InputError
-from ..model.joint_prior.defaults import Defaults
+from ..model.defaults import Roles
 from ..model.layout import Layout
 from ..model.log_posterior import LogPosterior
 
@@ -23,11 +23,11 @@ def check_proper(posterior: LogPosterior) -> None:
     flat = [own.positions[0] for own in posterior.prior.assignments if not own.prior.proper]
     if not flat:
         return
-    defaults = Defaults(posterior.layout, posterior.rows)
+    roles = Roles(posterior.layout)
     if (
-        fault := _unknown_tail(posterior, defaults, flat)
+        fault := _unknown_tail(posterior, roles, flat)
         or _no_maximum(posterior, flat)
-        or _slow_tail(posterior, defaults, flat)
+        or _slow_tail(posterior, roles, flat)
     ):
         raise InputError(
             f"Under the reference prior this posterior is improper, or cannot be shown to be proper: {fault}. "
@@ -35,11 +35,10 @@ def check_proper(posterior: LogPosterior) -> None:
         )
 
 
-def _unknown_tail(posterior: LogPosterior, defaults: Defaults, flat: list[int]) -> str | None:
+def _unknown_tail(posterior: LogPosterior, roles: Roles, flat: list[int]) -> str | None:
     layout, lifetime = posterior.layout, posterior.layout.lifetime
-    for i in (i for i in flat if i < len(layout.owners)):
-        is_time = lifetime.time_power[layout.owners[i][0]] and defaults.has_one_time_scale
-        if not is_time and not defaults.sets_spread(i):
+    for i in flat:
+        if not roles.is_location(i) and not roles.sets_spread(i):
             if lifetime.boundaries.limit:
                 return f"as {layout.names[i]} runs off, the likelihood levels out at the {lifetime.boundaries.limit}'s"
             return f"{layout.names[i]} sets neither the one time scale nor the spread, so the likelihood may level out"
@@ -64,15 +63,15 @@ def _no_maximum(posterior: LogPosterior, flat: list[int]) -> str | None:
     return reason(Cause(maxima.cause.max() or Cause.FLAT), layout, movement, list(range(layout.size)))
 
 
-def _slow_tail(posterior: LogPosterior, defaults: Defaults, flat: list[int]) -> str | None:
+def _slow_tail(posterior: LogPosterior, roles: Roles, flat: list[int]) -> str | None:
     """As the slope falls to 0, each dated failure costs a factor of it, and each flat location gives one back."""
     layout, rows = posterior.layout, posterior.rows
     # A unit that entered late has a hazard that need not fall with the slope.
     is_dated = rows.failed & (rows.lower > 0) & (True if rows.entry is None else rows.entry == 0)
-    for i in filter(defaults.sets_spread, flat):
+    for i in filter(roles.sets_spread, flat):
         group = layout.owners[i][1]
         dated = rows.count @ (is_dated & (True if group is None else rows.group == group))
-        given_back = sum(1 - defaults.clock_share(location) for location in defaults.located_by(i, flat))
+        given_back = sum(1 - roles.clock_share(location, rows) for location in roles.locations_following(i, flat))
         if dated < _LEAST_FAILURES or dated - given_back < _LEAST_POWER:
             return (
                 f"too few failures ({np.round(dated, 2):g}, not counting left-censored ones or late entries) "

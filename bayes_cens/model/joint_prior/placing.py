@@ -10,12 +10,12 @@ from scipy.special import ndtr
 
 from ...data.records import Records
 from ...errors import InputError, listed
+from ..defaults import Defaults
 from ..keys import COEFFICIENT, parameter_key
 from ..layout import Layout
 from ..priors import Prior
 from ..priors.vague import Reference
 from .assignment import Assignment
-from .defaults import Defaults
 
 _DRAWS_FOR_A_MEDIAN = 201
 _VAGUE_SD = 2.5  # a prior wider than this, on the unconstrained scale, names no typical value

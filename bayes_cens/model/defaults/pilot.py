@@ -11,7 +11,7 @@ from ..._util.arguments import Array
 from ...data.records import Records
 
 _SLOPE_TIMES_SD = 1.1  # of a Weibull's log failure times: from 1 if few units fail, to 1.28 if all do
-_SDS_TO_THE_END = 2.5  # at most, from the typical failure to the last unit seen
+_SDS_TO_THE_END = 1.5  # usually at most, from the typical failure to the last unit seen
 _NO_SPREAD = 1e-9
 _UNSEEN = 1e-9  # a direction in which the failures' conditions vary this little has no estimate
 _DIGITS = 9  # of a log time, beyond which rounding errors would part ties

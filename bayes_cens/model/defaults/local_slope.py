@@ -21,11 +21,11 @@ _STEEP = np.log(10)  # a parameter that sets the spread can make the log slope t
 _STRAIGHT = 1e-4
 
 
-def log_time_and_slope(lifetime: Lifetime, log_hazard: float, u: list[Any]) -> tuple[Array, Array]:
-    """Where the lifetime reaches this hazard, and its log slope there."""
-    y = lifetime.log_time_at(np.float64(log_hazard), u)
-    with np.errstate(invalid="ignore"):
-        return y, y + lifetime.value("exact", y, u) - lifetime.value("right", y, u) - log_hazard
+def log_slope(lifetime: Lifetime, log_hazard: float, u: list[Any]) -> Array:
+    """Where the lifetime reaches this hazard."""
+    with np.errstate(all="ignore"):
+        y = lifetime.log_time_at(np.float64(log_hazard), u)
+        return np.asarray(y + lifetime.value("exact", y, u) - lifetime.value("right", y, u) - log_hazard)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,11 +56,11 @@ def slope_curve(lifetime: Lifetime, j: int, others: tuple[float, ...], log_hazar
     """Along parameter `j`, with the rest at `others`. None if it cannot make the lifetime narrow."""
     u = [_GRID if k == j else np.full_like(_GRID, value) for k, value in enumerate(others)]
     with np.errstate(all="ignore"):
-        log_slope = log_time_and_slope(lifetime, log_hazard, u)[1]
-        effect, middle = np.gradient(log_slope, _GRID), len(_GRID) // 2
+        slopes = log_slope(lifetime, log_hazard, u)
+        effect, middle = np.gradient(slopes, _GRID), len(_GRID) // 2
         steady = (effect * np.sign(effect[middle]) > _LEAST_EFFECT) & np.isfinite(effect)
     if not steady[middle]:
         return None
     run = np.cumsum(~steady)
     kept = steady & (run == run[middle])
-    return SlopeCurve(_GRID[kept], log_slope[kept], effect[kept]) if log_slope[kept].max() > _STEEP else None
+    return SlopeCurve(_GRID[kept], slopes[kept], effect[kept]) if slopes[kept].max() > _STEEP else None
