@@ -30,9 +30,8 @@ def prior_draws(problem: Problem, posterior: LogPosterior, rng: np.random.Genera
     if posterior.earlier is None:
         return posterior.prior.sample(rng, draws)
     sample = earlier_sample(problem, posterior, int(rng.integers(2**31)))
-    for check in sample.checks:
-        if not check.ok:
-            warn(f"The earlier test's posterior fails a check. {check.advice}")
+    for fault in sample.faults:
+        warn(f"The earlier test's posterior fails a check. {fault}")
     return sample.at_random(draws, rng)
 
 

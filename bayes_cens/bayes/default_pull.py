@@ -12,7 +12,7 @@ from .._util.arguments import Array
 from ..errors import listed
 from ..model.joint_prior.assignment import Assignment
 from ..model.log_posterior import LogPosterior
-from .sample import Check, Sample
+from .sample import PULL, Check, Sample
 
 _TAIL = 0.025  # beyond each of the 95% limits
 _MOST_PULL = 2.5  # the factor by which that may change; for a normal posterior, a shift of 0.4 sd
@@ -38,7 +38,7 @@ def default_pull(drawn: Sample, posterior: LogPosterior) -> list[Check]:
         f"{listed(np.array(posterior.names)[pulls > _MOST_PULL])}: the data say too little, and a wider prior would "
         "move them. Give priors of your own, such as one on quantile(0.1), or fix what is known."
     )
-    return [Check("pull of default priors", float(pulls.max()), f"below {_MOST_PULL}", not deciding, advice)]
+    return [Check(PULL, float(pulls.max()), f"below {_MOST_PULL}", not deciding, advice)]
 
 
 def _moved_by(own: Assignment, posterior: LogPosterior) -> Array:

@@ -88,7 +88,7 @@ def log_prior(posterior: LogPosterior, theta: Array, extras: dict[str, Array]) -
             jacobian = np.sum(own.support.log_slope(points[..., own.positions]) * np.ones(len(own.positions)), axis=-1)
             value = sum(factor.log_density(points) for factor in own.stated_factors) - jacobian
         if own.prior.joint or own.anchor or own in prior.extras:
-            whole[f"{own.name}_joint" if own.name in direct else own.name] = (DRAW, value)
+            whole[f"{own.name}_joint" if own.prior.joint and own.name in direct else own.name] = (DRAW, value)
         else:
             by_position[..., own.positions[0]] = value
     if posterior.earlier is not None:

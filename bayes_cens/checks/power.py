@@ -32,7 +32,7 @@ def power_scaling(post: Posterior, of: Any = None, *, threshold: float = 0.05) -
     threshold = number("threshold", threshold, positive=True)
     layout = post.problem.layout
     theta = post.sample.equally_weighted.theta
-    for message in post.warnings:
+    for message in post.sample.faults:
         warn(f"The sensitivities rest on a posterior that fails its checks. {message}")
     estimands, from_prior = (
         resolve(layout, of),

@@ -137,11 +137,13 @@ def compare_models(
         else:
             post = dependable_posterior(Problem.of(model, data).warned(), seed, progress)
         scores[name] = score = _loo(post, progress)
-        notes = ["posterior fails its checks"] if post.warnings else []
+        notes = ["posterior fails its checks"] if post.sample.faults else []
         if score.doubtful:
             notes.append(f"LOO unreliable for {plural(score.doubtful, 'unit')}")
         if notes:
             warn(f"{name}: {'; '.join(notes)}.")
+        if len(post.warnings) > len(post.sample.faults):
+            notes.append("a default prior decides its limits")
         criteria, obstacle = _criteria(post)
         rows[name] = {
             "elpd_loo": score.elpd,

@@ -14,7 +14,7 @@ from .._util.arguments import Array, number
 from ..errors import InputError, unknown
 from . import families
 from .lifetime import Boundaries, Clues, Formula, Lifetime, check_names
-from .parameters import POSITIVE, REAL, USUAL_SD, ParameterSpec
+from .parameters import POSITIVE, REAL, ParameterSpec
 
 _USUAL_POWERS = {"scale": 1, "rate": -1}
 
@@ -42,8 +42,8 @@ class Family(Lifetime):
     guess
         Maps `Clues` to a list of starting values for the unit-free parameters, each a dict. All are tried.
     prior_sd
-        The sd of the default prior on the log of each unit-free parameter. If it is left out, the parameter that sets
-        the spread gets a wide plateau instead.
+        The sd of the default prior on the log of each unit-free parameter. The one that sets the spread gets a wide
+        plateau instead, unless this is below 1 and so says that the value is roughly known.
     spike
         The parameters that must run off for all the mass to gather at one time, if it can.
     limit
@@ -73,7 +73,7 @@ class Family(Lifetime):
         time: Mapping[str, float] | None = None,
         real: Sequence[str] = (),
         guess: Callable[[Clues], list[dict[str, Any]]] | None = None,
-        prior_sd: float = USUAL_SD,
+        prior_sd: float = 1.5,
         spike: Sequence[str] = (),
         limit: str | None = None,
         flattens: bool = False,
@@ -83,9 +83,8 @@ class Family(Lifetime):
             if mentioned not in parameters:
                 raise InputError(unknown("parameter", mentioned, parameters))
         powers = _USUAL_POWERS if time is None else time
-        stated_sd = None if prior_sd is USUAL_SD else prior_sd  # a 1.5 that was typed is another object
         specs = [
-            ParameterSpec(p, REAL if p in real else POSITIVE, number(f"time[{p!r}]", powers.get(p, 0)), stated_sd)
+            ParameterSpec(p, REAL if p in real else POSITIVE, number(f"time[{p!r}]", powers.get(p, 0)), prior_sd)
             for p in parameters
         ]
         formulas = {"log_sf": log_sf, "log_cdf": log_cdf, "log_pdf": log_pdf, "quantile": quantile, "mean": mean}

@@ -253,8 +253,7 @@ def _checked(specs: Sequence[ParameterSpec]) -> tuple[ParameterSpec, ...]:
     check_names([spec.name for spec in specs])
     for spec in specs:
         number(f"The time_power of {spec.name}", spec.time_power)
-        if spec.prior_sd is not None:
-            number("prior_sd", spec.prior_sd, positive=True)
+        number("prior_sd", spec.prior_sd, positive=True)
         is_bounded = np.isfinite(spec.support.upper - spec.support.lower)
         if spec.support not in (REAL, POSITIVE) and (spec.time_power or not is_bounded):
             raise InputError(

@@ -16,7 +16,6 @@ from scipy.special import expit, log_expit
 from .._util.arguments import Array, number
 from ..errors import InputError
 
-USUAL_SD = 1.5  # of the default prior for a unit-free parameter that does not set the spread
 LARGEST_LOG = 700  # exp overflows beyond this
 
 
@@ -120,13 +119,13 @@ class ParameterSpec(NamedTuple):
     time_power
         How far its unconstrained value moves when all lifetimes grow e-fold: 1 for a scale, -1 for a rate.
     prior_sd
-        For a parameter with no time unit, makes the default prior on its unconstrained value normal with this sd.
+        For a parameter with no time unit, the sd of the default prior on its unconstrained value. See `Family`.
     """
 
     name: str
     support: Support = POSITIVE
     time_power: float = 0.0
-    prior_sd: float | None = None
+    prior_sd: float = 1.5
 
 
 class Supports(tuple[Support, ...]):

@@ -27,7 +27,7 @@ from ...model.factors import Factor
 from ...model.predictor import SparseRows
 from ...model.priors import BetaGamma, Gamma, LogNormal, Normal
 from ...model.priors.vague import Coefficients, GivenShape, Plateau, polyline
-from ..geometry.funnel import straightening
+from ..geometry.funnel import usual_changes
 from ..geometry.reparametrisation import Reparametrisation
 
 GRAPH, MODE, N_ROWS, N_PARAMETERS, N_ARGUMENTS, START, STOP, STEP_WIDTH = range(8)
@@ -123,13 +123,13 @@ def _rows_of(factor: Factor, sources: Array, target: Array | int) -> _Rows:
 
 def _usual_graphs(lifetime: Lifetime) -> tuple[Node, ...]:
     """Always compiled, so that other data, or another of the usual priors, need no new compilation."""
-    return tuple(dict.fromkeys([*usual_graphs(lifetime), _IDENTITY, *_usual_factors()]))
+    changes = [own.graph for change in usual_changes(lifetime) for own in (change.forward, change.log_slope)]
+    return tuple(dict.fromkeys([*usual_graphs(lifetime), _IDENTITY, *changes, *_usual_factors()]))
 
 
 @cache
 def _usual_factors() -> list[Node]:
-    funnel = straightening([0, 1], 1.0, 0.0)
-    factors = [funnel.forward, funnel.log_slope, *Normal(0, 1).factors([0], REAL)]
+    factors = [*Normal(0, 1).factors([0], REAL)]
     for prior in (Gamma(1, 1), LogNormal(0, 1), Normal(0, 1), BetaGamma(1, 1, 1, 1)):
         factors += prior.factors([0, 1], POSITIVE)
     bent = Plateau(0, 1, 0, (0.0,) * polyline.N_KNOTS)

@@ -2,13 +2,14 @@
 
 Such data fix w = shape x log(scale / t), at the last time t seen, far better than they fix either parameter. In
 `theta` that is a bent funnel. Samplers therefore replace the log scale by asinh(w), which is straight where the
-data rule and, through the asinh, stays narrow where only the prior does.
+data rule and, through the asinh, stays narrow where only the prior does. Where both parameters set the
+spread, `ridge` serves instead.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ...classical.starts import Sketch
 from ...lifetimes import Lifetime
 from ...model.factors import Change
 from ...model.log_posterior import LogPosterior
+from . import ridge
 from .modes import Laplace
 
 _FLOOR = 0.05  # added to the shape, so that a tiny shape makes no funnel of its own
@@ -33,32 +35,52 @@ def _log_scale(x: Any, log_shape: Any, sign: Any, origin: Any) -> Any:
 
 
 def _asinh_w(log_scale: Any, log_shape: Any, sign: Any, origin: Any) -> Any:
-    w = (log_scale - origin) * (_FLOOR + np.exp(sign * log_shape))
-    size = np.log(np.abs(w) + np.sqrt(1 + w * w))
-    return np.where(w < 0, -size, size)
+    return ridge.asinh((log_scale - origin) * (_FLOOR + np.exp(sign * log_shape)))
+
+
+def usual_changes(lifetime: Lifetime) -> list[Change]:
+    """Of the kind that `funnel_changes` may give for this lifetime."""
+    return ridge.ridge_changes() if len(lifetime.boundaries.spike) == 2 else [straightening([0, 1], 1.0, 0.0)]
 
 
 def funnel_changes(posterior: LogPosterior, mode: Laplace, taken: Collection[int]) -> list[Change]:
     """For the groups that have such a funnel, leaving alone the positions that are `taken` by other changes."""
+    lifetime, funnels = posterior.layout.lifetime, list(_funnels(posterior, mode, taken))
+    if len(lifetime.boundaries.spike) == 2:
+        fits = [(own, ridge.fitted(lifetime, own.log_time, own.log_hazard)) for own in funnels]
+        ridges = [(own.positions, fit) for own, fit in fits if fit is not None]
+        return ridge.ridge_changes(*zip(*ridges, strict=True)) if ridges else []
+    if not funnels:
+        return []
+    origins = lifetime.time_power.sum() * np.array([own.log_time for own in funnels])
+    return [straightening([own.positions for own in funnels], _steepening(lifetime), origins)]
+
+
+class _Funnel(NamedTuple):
+    positions: tuple[int, int]  # the scale's and the shape's
+    log_time: float  # the last one seen
+    log_hazard: float  # reached by then, at the mode
+    failures: float
+
+
+def _funnels(posterior: LogPosterior, mode: Laplace, taken: Collection[int]) -> Iterator[_Funnel]:
     layout, lifetime = posterior.layout, posterior.layout.lifetime
     spike, timed = lifetime.boundaries.spike, np.flatnonzero(lifetime.time_power)
     if not spike or len(lifetime.parameters) != 2 or len(timed) != 1 or layout.design:
-        return []
+        return
     sketch = Sketch.of(posterior.rows, layout.n_groups)
-    positions, origins = [], []
     for k, (scale, shape) in enumerate(layout.predictor.index[:, [timed[0], 1 - timed[0]]]):
-        last = sketch.latest_alive[0, k] or sketch.earliest_dead[0, k]
+        last, failures = sketch.latest_alive[0, k] or sketch.earliest_dead[0, k], sketch.failures[0, k]
         if not layout.predictor.free[k].all() or scale in taken or shape in taken or not 0 < last < np.inf:
             continue
         if layout.n_groups > 1 and layout.owners[scale][1] is None:  # a shared scale has no one last time
             continue
-        hazard = -lifetime.value("right", np.log(last), layout.predictor.at(mode.centre, k))
-        ends_early = hazard < _EARLY and sketch.failures[0, k] > 0
-        # Where both parameters set the spread, as in the gamma, w matters only in the lower tail.
-        if ends_early or (len(spike) == 1 and mode.cov[shape, shape] > _VAGUE_SHAPE**2):
-            positions.append([scale, shape])
-            origins.append(lifetime.time_power[timed[0]] * np.log(last))
-    return [straightening(positions, _steepening(lifetime), np.array(origins))] if positions else []
+        log_hazard = float(lifetime.value("log_cumulative_hazard", np.log(last), layout.predictor.at(mode.centre, k)))
+        ends_early = log_hazard < np.log(_EARLY) and failures > 0
+        # Where both parameters set the spread, the ridge is mild unless the priors let the draws run far along it.
+        runs_far = len(spike) == 1 or all(own.is_vague for own in posterior.prior.covering([scale, shape]))
+        if ends_early or (runs_far and mode.sd[shape] > _VAGUE_SHAPE):
+            yield _Funnel((scale, shape), np.log(last), log_hazard, failures)
 
 
 def _steepening(lifetime: Lifetime) -> float:

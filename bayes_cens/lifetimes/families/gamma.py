@@ -13,6 +13,7 @@ FAMILY = Family(
     log_pdf=lambda t, shape, rate: np.log(rate) + (shape - 1) * np.log(rate * t) - rate * t - gammaln(shape),
     mean=lambda shape, rate: shape / rate,
     guess=lambda clues: [{"shape": 0.5 / clues.spread + 0.7 / clues.spread**2}],
+    prior_sd=2.0,
     spike=["shape", "rate"],
     flattens=True,
 )

@@ -22,6 +22,7 @@ FAMILY = Family(
     quantile=lambda p, shape, rate: -log1mexp(np.log(p) / shape) / rate,
     mean=lambda shape, rate: (digamma(shape + 1) + np.euler_gamma) / rate,
     guess=_guess,
+    prior_sd=2.0,
     spike=["shape", "rate"],
     flattens=True,
 )

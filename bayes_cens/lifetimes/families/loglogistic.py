@@ -12,6 +12,7 @@ FAMILY = Family(
     quantile=lambda p, shape, scale: scale * (p / (1 - p)) ** (1 / shape),
     mean=lambda shape, scale: np.where(shape > 1, scale * np.pi / shape / np.sin(np.pi / shape), np.inf),
     guess=lambda clues: [{"shape": 1.4 / clues.spread}],
+    prior_sd=1.25,
     spike=["shape"],
     flattens=True,
 )

@@ -19,6 +19,7 @@ FAMILY = Family(
     time={"mu": 1},
     real=["mu"],
     guess=lambda clues: [{"sigma": 1.2 * clues.spread}],
+    prior_sd=1.25,
     spike=["sigma"],
     flattens=True,
 )

@@ -13,6 +13,7 @@ FAMILY = Family(
     quantile=lambda p, shape, scale: scale * (-np.log1p(-p)) ** (1 / shape),
     mean=lambda shape, scale: scale * gamma(1 + 1 / shape),
     guess=lambda clues: [{"shape": 1.1 / clues.spread}],
+    prior_sd=1.25,
     spike=["shape"],
     flattens=True,
 )

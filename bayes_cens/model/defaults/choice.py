@@ -10,7 +10,6 @@ import numpy as np
 
 from ...data.records import Records
 from ...lifetimes import POSITIVE, built_in
-from ...lifetimes.parameters import USUAL_SD
 from ..layout import Layout
 from ..priors import Gamma, Prior
 from ..priors.scalar import gaussian
@@ -23,6 +22,7 @@ from .roles import Roles
 _SLOPES_WITHOUT_DATA = (0.5, 5.0)
 _SLOPES_WITH_DATA = (0.2, 100.0)
 _FACTORS_AROUND_PILOT = (1 / 25, 20.0)
+_VAGUE_SD = 1.0  # a family with a smaller prior_sd says that its shapes are known, and gets no plateau
 
 # Sds of log time, in spreads.
 _WIDE = 30.0
@@ -51,12 +51,16 @@ class Defaults:
             return self._conjugate(self.guesses[group])
         if self.roles.is_location(position):
             return self._time(j, group)
-        if self.roles.sets_spread(position) and self.specs[j].prior_sd is None and (curve := self.guesses[group].curve):
+        if (
+            self.roles.sets_spread(position)
+            and self.specs[j].prior_sd >= _VAGUE_SD
+            and (curve := self.guesses[group].curve)
+        ):
             low, high = _plateau_edges(self.guesses[group])
             return Plateau.between(low, high, self.guesses[group].u[j], curve.heights(low, high))
         if self.specs[j].time_power:
             return self.moderate(j, group)
-        return gaussian(self.specs[j].support, 0.0, self.specs[j].prior_sd or USUAL_SD)
+        return gaussian(self.specs[j].support, 0.0, self.specs[j].prior_sd)
 
     def coefficients(self, positions: Sequence[int]) -> Prior:
         """One prior for all of these."""
@@ -73,7 +77,7 @@ class Defaults:
         """For one of the lifetime's parameters, a prior that is normal in `theta`, and not vast."""
         spec, guess = self.specs[j], self.guesses[group]
         if not spec.time_power:
-            return gaussian(spec.support, guess.u[j], spec.prior_sd or USUAL_SD)
+            return gaussian(spec.support, guess.u[j], spec.prior_sd)
         spread = max(1 / (guess.slope or 1), pilot.overall_spread(guess.rows))
         sd = float(np.clip(_MODERATE * spread * (1 - guess.place.log_hazard), _LEAST_MODERATE, _MOST))
         return gaussian(spec.support, spec.time_power * guess.log_stretch, abs(spec.time_power) * sd)

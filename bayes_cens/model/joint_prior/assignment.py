@@ -72,6 +72,10 @@ class Assignment:
         return [*self.positions, *(extra.positions[0] for extra in self.extras)]
 
     @property
+    def is_vague(self) -> bool:
+        return self.default or not self.prior.proper
+
+    @property
     def is_bounded(self) -> bool:
         """Whether the prior rules out values that the parameter could otherwise take."""
         return self.prior.range(self.positive) != self.support
