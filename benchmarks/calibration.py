@@ -10,13 +10,13 @@ from joblib import Parallel, delayed
 import bayes_cens as bc
 
 from .calibration_designs import DESIGNS, coverage, replicate
-from .few_failures import calibrated_limits
+from .few_failures import calibrated_limits, posterior_limits
 
 # Replications and options. The chains run shorter than by default, to keep this to minutes.
 ENGINES = {
     "importance": (2000, {}),
-    "nuts": (300, {"draws": 500, "cores": 1}),
-    "metropolis": (200, {"draws": 4000, "tune": 1000}),
+    "nuts": (1000, {"draws": 500, "cores": 1}),
+    "metropolis": (600, {"chains": 12, "draws": 1000, "tune": 600}),
 }
 
 
@@ -55,5 +55,5 @@ def default_priors():
 
 if __name__ == "__main__":
     jobs = {method: partial(calibrate, method) for method in ENGINES}
-    jobs |= {"defaults": default_priors, "calibrated": calibrated_limits}
+    jobs |= {"defaults": default_priors, "posterior": posterior_limits, "calibrated": calibrated_limits}
     sys.exit(sum(not met for name in sys.argv[1:] or jobs for met in jobs[name]()))

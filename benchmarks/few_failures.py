@@ -8,7 +8,6 @@ import pandas as pd
 import bayes_cens as bc
 
 TIGHT, LOOSE, ONE_SIDED = (0.035, 0.065), (0.025, 0.075), (0, 0.075)
-ESTIMATORS, REPLICATIONS = ["profile", "calibrated(resamples=399)"], 500
 
 
 class Cell(NamedTuple):
@@ -36,7 +35,19 @@ def one_sample(label, family, shape, scheme, units, allowed):
     return Cell(f"{family} {shape:g}, {label}", family, truth, scheme, units, allowed, of)
 
 
-STRESSES = pd.DataFrame({"stress": [1.0, 2.0], "count": [20, 10]})
+def two_stresses(label, scheme, counts):
+    """Judged also at a stress below both."""
+    return Cell(
+        f"weibull 2, two stresses, {label}",
+        bc.Model("weibull", formula="log(stress)"),
+        {"shape": 2, "scale": 1, "coef": -1},
+        scheme,
+        pd.DataFrame({"stress": [1.0, 2.0], "count": counts}),
+        LOOSE,
+        [bc.Quantile(0.1, at={"stress": 0.7}), bc.Reliability(0.4, at={"stress": 0.7})],
+    )
+
+
 CELLS = [
     one_sample("3 of 20", "weibull", 2, "TypeII(3)", 20, TIGHT),
     one_sample("5 of 1,000", "weibull", 2, "TypeII(5)", 1000, TIGHT),
@@ -71,48 +82,51 @@ CELLS = [
         LOOSE,
         [bc.Quantile(0.1), bc.Reliability(0.25)],
     ),
-    Cell(
-        "weibull 2, two stresses, 14 of 30",
-        bc.Model("weibull", formula="log(stress)"),
-        {"shape": 2, "scale": 1, "coef": -1},
-        "TypeII(14)",
-        STRESSES,
-        LOOSE,
-        [bc.Quantile(0.1, at={"stress": 0.7}), bc.Reliability(0.4, at={"stress": 0.7})],
-    ),
+    two_stresses("14 of 30", "TypeII(14)", [20, 10]),
     one_sample("30 of 40", "lomax", 1, "TypeII(30)", 40, ONE_SIDED),
+    one_sample("30 of 30", "lomax", 2, "TypeII(30)", 30, ONE_SIDED),
+    one_sample("Type-I, 10 of 200 expected", "genexp", 2, lambda q: bc.TypeI(q(0.05)), 200, LOOSE),
+    two_stresses("Type-I, 10 and 12 of 70 expected", "TypeI(0.6)", [50, 20]),
 ]
 
 
-def misses(cell, seed):
+def misses(cell, estimators, replications, seed):
     """For each estimator, its quantities' misses on each side. A Lomax is judged by its B10 life alone."""
     study = bc.run_study(
         cell.model,
         cell.truth,
         cell.scheme,
         cell.units,
-        estimators=ESTIMATORS,
+        estimators=estimators,
         of=cell.of,
-        replications=REPLICATIONS,
+        replications=replications,
         prob=0.9,
         seed=seed,
     )
     table = study.table("miss_below", "miss_above")
     table = table[table.quantity.str.startswith("quantile")] if cell.allowed == ONE_SIDED else table
-    return [table.loc[table.estimator == name, ["miss_below", "miss_above"]].to_numpy() for name in ESTIMATORS]
+    return [table.loc[table.estimator == name, ["miss_below", "miss_above"]].to_numpy() for name in estimators]
 
 
-def calibrated_limits():
-    """A cell fails if a share lies more than two Monte Carlo errors outside its range."""
-    print("\n| Truth and test | Profile | Calibrated | Target |\n|---|---|---|---|")
+def judged(estimators, replications):
+    """The last estimator fails a cell if a share lies more than two Monte Carlo errors outside its range."""
+    print(f"\n| Truth and test | {' | '.join(estimators)} | Target |\n|---|{'---|' * len(estimators)}---|")
     for seed, cell in enumerate(CELLS):
-        profile, calibrated = misses(cell, seed)
+        shares = misses(cell, estimators, replications, seed)
         ends = np.array(cell.allowed)
-        low, high = ends + 2 * np.sqrt(ends * (1 - ends) / REPLICATIONS) * [-1, 1]
-        met = low <= calibrated.min() and calibrated.max() <= high
-        spans = " | ".join(f"{100 * own.min():.1f} to {100 * own.max():.1f}" for own in (profile, calibrated))
+        low, high = ends + 2 * np.sqrt(ends * (1 - ends) / replications) * [-1, 1]
+        met = low <= shares[-1].min() and shares[-1].max() <= high
+        spans = " | ".join(f"{100 * own.min():.1f} to {100 * own.max():.1f}" for own in shares)
         print(
             f"| {cell.label} | {spans}{'' if met else ' (MISSED)'} | {100 * ends[0]:g} to {100 * ends[1]:g} |",
             flush=True,
         )
         yield met
+
+
+def posterior_limits():
+    return judged(["importance(ess=1000)"], 2000)
+
+
+def calibrated_limits():
+    return judged(["profile", "calibrated(resamples=399)"], 500)

@@ -159,3 +159,11 @@ def assert_agree(a, b):
     error = np.sqrt(0.1 * 0.9 * (1 / sizes[0] + 1 / sizes[1]))
     for column, share in (("eti_lower", 0.1), ("eti_upper", 0.9)):
         assert np.all(np.abs(b.weights @ (b.draws() <= one[column]) - share) <= 4.2 * error)
+
+
+def assert_cuts(post, of, values, shares, ess=None):
+    """That the posterior of one quantity has these shares below these values. `ess` is smaller if they are noisy."""
+    drawn, shares = post.draws(of).iloc[:, 0].to_numpy(), np.asarray(shares)
+    ess = ess or min(post._summary(0.9, of)[0].ess.item(), len(drawn) / 2)
+    found = [post.weights @ (drawn <= value) for value in values]
+    assert np.all(np.abs(found - shares) <= 4.2 * np.sqrt(shares * (1 - shares) / ess)), found

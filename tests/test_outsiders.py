@@ -133,6 +133,7 @@ def test_wrappers_keep_the_contract(life):
     assert bc.check_family(life).problems == []
 
 
+@pytest.mark.filterwarnings("ignore:The default prior for tilt")
 def test_defaults_do_not_depend_on_the_time_unit_and_the_result_is_saved(tmp_path):
     in_minutes = DATA.replace(lower=60 * DATA.lower, upper=60 * DATA.upper, entry=60 * DATA.entry)
     hours, minutes = (bc.fit_bayes(LIFE, data, "importance", seed=1) for data in (DATA, in_minutes))

@@ -19,6 +19,10 @@ _LEAST_FAILURES = 2  # with one, the posterior is improper, or else runs past fl
 _LEAST_POWER = 0.9  # of the slope, in the log slope's density near 0. It is improper at 0, and in effect so just above
 
 
+class ImproperPosteriorError(InputError):
+    """A study counts these, as it does tests with no maximum."""
+
+
 def check_proper(posterior: LogPosterior) -> None:
     flat = [own.positions[0] for own in posterior.prior.assignments if not own.prior.proper]
     if not flat:
@@ -29,7 +33,7 @@ def check_proper(posterior: LogPosterior) -> None:
         or _no_maximum(posterior, flat)
         or _slow_tail(posterior, roles, flat)
     ):
-        raise InputError(
+        raise ImproperPosteriorError(
             f"Under the reference prior this posterior is improper, or cannot be shown to be proper: {fault}. "
             "Use the default priors, or your own."
         )

@@ -14,8 +14,9 @@ from .._util.arguments import choice
 from ..bayes.posterior import Posterior
 from ..errors import InputError
 from ..model.keys import parameter_key, split_key
-from ..model.priors import BetaGamma, Prior, as_prior
+from ..model.priors import BetaGamma, LogNormal, Prior, as_prior
 from ..model.priors.borrowed import BorrowedPrior
+from ..model.priors.vague import Plateau
 from ..model.priors.vague.base import VaguePrior
 
 _MOST_CASES = 100_000
@@ -65,8 +66,9 @@ def _axis(post: Posterior, key: str, values: Any) -> list[Case]:
         setting = dict(zip(lists, chosen, strict=True))
         priors = {name: type(prior)(**(_hyperparameters(prior) | setting)) for name, prior in fitted.items()}
         changes = " and ".join(f"{name} = {value}" for name, value in setting.items())
-        is_plain = key in priors and not isinstance(priors[key], VaguePrior)
-        label = _brief(priors[key]) if is_plain else f"its default, with {changes}"
+        first = next(iter(priors.values()))
+        is_plain = all(prior == first for prior in priors.values()) and not isinstance(first, VaguePrior)
+        label = _brief(first) if is_plain else f"its default, with {changes}"
         cases.append(Case(f"{key} ~ {label}", priors, {f"{key}.{k}": v for k, v in setting.items() if np.isscalar(v)}))
     return cases
 
@@ -80,6 +82,9 @@ def _fitted(post: Posterior, key: str) -> dict[str, Prior]:
         return {}
     if all(own.default and not own.extras for own in covering):
         defaults = {layout.names[i]: post.priors[layout.names[i]] for i in positions}
+        for i in (i for i in positions if isinstance(defaults[layout.names[i]], Plateau)):
+            # A shape's mu and sigma are those of a lognormal around 1, which a plateau's would not resemble.
+            defaults[layout.names[i]] = LogNormal(0, layout.lifetime.specs[layout.owners[i][0]].prior_sd)
         return defaults if len(set(map(type, defaults.values()))) == 1 else {}
     is_one = all(own.prior == covering[0].prior and set(own.positions) <= set(positions) for own in covering)
     return {key: covering[0].prior} if is_one else {}

@@ -17,6 +17,7 @@ from ..bayes.engines import METHODS, find_engine
 from ..bayes.fit import posterior_of
 from ..bayes.losses import Loss, as_loss
 from ..bayes.posterior import Posterior
+from ..bayes.propriety import ImproperPosteriorError
 from ..classical.curvature import covariance
 from ..classical.intervals.bootstrap import TOLERATED_LOSS, bootstrap_limits
 from ..classical.intervals.calibrated import calibrated_limits
@@ -172,19 +173,27 @@ class Batch:
             refits.put(span, maximise(self.layout, self.simulator(theta[span], len(theta[span]), rng)).climbs)
         return refits
 
-    def _posteriors(self, model: Model, method: str, options: dict[str, Any]) -> Iterator[Posterior]:
+    def _posteriors(self, model: Model, method: str, options: dict[str, Any]) -> Iterator[Posterior | None]:
+        """None where the reference prior leaves a test without one."""
         seeds = self._rng((method, options)).integers(2**31, size=self.rows.n_tests).tolist()
         # The design's own layout keeps any covariates centred as they were for the truth.
         layout = Layout(model, self.layout.groups, self.layout.design)
         for i, seed in enumerate(seeds):
             own = self.rows.tests(np.arange(len(seeds)) == i)
             problem = Problem(model, life_data(own, self.simulator.cohorts, None), layout, own)
-            yield posterior_of(problem, method, seed, False, options | find_engine(method, options).in_studies)
+            try:
+                yield posterior_of(problem, method, seed, False, options | find_engine(method, options).in_studies)
+            except ImproperPosteriorError:
+                yield None
 
     def by_posterior(self, model: Model, estimators: list[Estimator]) -> list[Outcome]:
         """For estimators of one engine and its options."""
         outcomes = [Outcome.blank(self.rows.n_tests, len(self.estimands)) for _ in estimators]
         for i, post in enumerate(self._posteriors(model, estimators[0].method, dict(estimators[0].options))):
+            if post is None:
+                for outcome in outcomes:
+                    outcome.no_maximum[i] = True
+                continue
             for j, estimand in enumerate(self.estimands):
                 drawn = post._draw(estimand)
                 ends = post._limits(drawn, self.prob)

@@ -1,7 +1,5 @@
 """Every engine against independent answers. They share a file so that NUTS's compilations are shared too."""
 
-from contextlib import nullcontext
-
 import arviz as az
 import numpy as np
 import nutpie
@@ -15,6 +13,7 @@ from tests.support import (
     REFERENCE,
     ROOT,
     assert_agree,
+    assert_cuts,
     entry_id,
     mixed_sample,
     own_weibull,
@@ -210,10 +209,10 @@ NO_MAXIMUM = {
 @pytest.mark.parametrize("family", ["weibull", "genexp", "lomax"])
 @pytest.mark.parametrize("case", NO_MAXIMUM)
 def test_default_priors_answer_where_no_mle_exists(case, family):
-    # Ties alone drive a Weibull's shape up until the prior stops it, and the user must hear of that.
-    runaway = (case, family) == ("ties", "weibull")
-    with pytest.warns(bc.FitWarning, match="tail of its default prior") if runaway else nullcontext():
+    with pytest.warns(bc.FitWarning):
         posts = [bc.fit_bayes(family, NO_MAXIMUM[case], method, seed=1) for method in ("nuts", "importance")]
+    assert not any(post.diagnostics.ok["pull of default priors"] for post in posts)
+    assert not posts[1].sample.faults
     assert posts[0].start.name == "mode"
     assert "no MLE exists" in repr(posts[0])
     assert "(default)" in repr(posts[0])
@@ -223,12 +222,14 @@ def test_default_priors_answer_where_no_mle_exists(case, family):
 
 def test_default_priors_tame_the_lomax_ridge():
     data = bc.load_dataset("bladder_r40")
-    post = bc.fit_bayes("lomax", data, seed=1)
+    with pytest.warns(bc.FitWarning, match="default prior for shape"):
+        post = bc.fit_bayes("lomax", data, seed=1)
     for group, rate in (("X", 0.105223), ("Y", 0.089412)):
         hazard = post.summary(of=bc.Hazard(2, group=group)).iloc[0]
         assert hazard["mean"] == pytest.approx(rate, abs=hazard.sd / 2)
 
 
+@pytest.mark.filterwarnings("ignore:The default prior for shape")  # of the Lomax
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 @pytest.mark.parametrize("family", ["genexp", "lomax", "lognormal", "exponential"])
 def test_the_time_unit_changes_nothing_else(family, unit):
@@ -251,10 +252,12 @@ def test_priors_too_vague_for_the_data_are_called_out():
         )
 
 
-def test_a_default_prior_that_holds_a_parameter_back_is_called_out():
-    tight = bc.simulate("weibull", {"shape": 400, "scale": 1}, bc.TypeII(30), 30, seed=1)
-    with pytest.warns(bc.FitWarning, match="tail of its default prior"):
-        bc.fit_bayes("weibull", tight, "importance", seed=1)
+@pytest.mark.parametrize("family", ["genexp", "gamma"])
+def test_nuts_follows_the_long_ridge_that_few_failures_leave(family):
+    data = bc.simulate(family, {"shape": 2, "rate": 1}, "TypeII(4)", 100, seed=3)
+    nuts, weighted = (bc.fit_bayes(family, data, method, seed=1) for method in ("nuts", "importance"))
+    assert nuts.diagnostics.value["effective draws"] > 1500
+    assert_cuts(nuts, "shape", weighted.intervals(0.9, "eti").loc["shape"][:2], [0.05, 0.95], ess=1000)
 
 
 @pytest.mark.parametrize(
@@ -329,7 +332,8 @@ def test_twenty_pooled_groups_sample_without_divergences():
     assert (data.summary().exact == 0).sum() >= 5
     assert post.diagnostics.value["divergences"] == 0
     assert table.eti_lower["scale_spread"] < 0.4 < table.eti_upper["scale_spread"]
-    alone = bc.fit_bayes(bc.Model("weibull", "shape"), data, seed=1).intervals(method="eti")
+    with pytest.warns(bc.FitWarning, match="default prior for scale"):
+        alone = bc.fit_bayes(bc.Model("weibull", "shape"), data, seed=1).intervals(method="eti")
     assert table.eti_upper["scale[19]"] < alone.upper["scale[19]"] / 10  # it borrows from the others
     # Independently: draws from the prior, weighted by the likelihood, for a model small enough for that.
     small = bc.Model("exponential", priors={"rate": bc.Pooled(bc.LogNormal(0, 0.5), 0.7)})

@@ -124,7 +124,8 @@ def test_smoothing_keeps_the_direction_of_the_weights():
 def test_an_estimate_on_a_few_draws_is_flagged():
     with pytest.warns(bc.FitWarning, match="few draws"):
         weighted().estimate(bc.Linex(300))
-    post = bc.fit_bayes("lomax", bc.load_dataset("bladder_r40"), "importance", seed=1)
+    model = bc.Model("lomax", priors={"shape": bc.LogNormal(0, 1.5)})
+    post = bc.fit_bayes(model, bc.load_dataset("bladder_r40"), "importance", seed=1)
     with pytest.warns(bc.FitWarning, match="mean and sd of mean_life"):
         table = post.summary(of=bc.MeanLife())
     assert (table["mean"] == INF).all()

@@ -15,58 +15,60 @@ import numpy as np
 
 from ...classical.starts import Sketch
 from ...lifetimes import Lifetime
+from ...model.defaults.local_slope import spread_parameter
 from ...model.factors import Change
 from ...model.log_posterior import LogPosterior
 from . import ridge
 from .modes import Laplace
 
-_FLOOR = 0.05  # added to the shape, so that a tiny shape makes no funnel of its own
+_FLOOR = 0.05  # added to the shape, so that a user's prior on the scale makes no funnel at tiny shapes
 _EARLY = 0.01  # a test that ends below this cumulative hazard has seen only the lower tail
 _VAGUE_SHAPE = 0.25  # the sd of its log
 
 
-def straightening(positions: Any, signs: Any, origins: Any) -> Change:
+def straightening(positions: Any, signs: Any, origins: Any, floors: Any) -> Change:
     """For rows of the scale's position and the shape's. `origins` are the log scales at which w is 0."""
-    return Change.of(_log_scale, _asinh_w, positions, (signs, origins))
+    return Change.of(_log_scale, _asinh_w, positions, (signs, origins, floors))
 
 
-def _log_scale(x: Any, log_shape: Any, sign: Any, origin: Any) -> Any:
-    return origin + (np.exp(x) - np.exp(-x)) / (2 * (_FLOOR + np.exp(sign * log_shape)))
+def _log_scale(x: Any, log_shape: Any, sign: Any, origin: Any, floor: Any) -> Any:
+    return origin + (np.exp(x) - np.exp(-x)) / (2 * (floor + np.exp(sign * log_shape)))
 
 
-def _asinh_w(log_scale: Any, log_shape: Any, sign: Any, origin: Any) -> Any:
-    return ridge.asinh((log_scale - origin) * (_FLOOR + np.exp(sign * log_shape)))
+def _asinh_w(log_scale: Any, log_shape: Any, sign: Any, origin: Any, floor: Any) -> Any:
+    return ridge.asinh((log_scale - origin) * (floor + np.exp(sign * log_shape)))
 
 
 def usual_changes(lifetime: Lifetime) -> list[Change]:
     """Of the kind that `funnel_changes` may give for this lifetime."""
-    return ridge.ridge_changes() if len(lifetime.boundaries.spike) == 2 else [straightening([0, 1], 1.0, 0.0)]
+    return ridge.ridge_changes() if _spread_by(lifetime) == 2 else [straightening([0, 1], 1.0, 0.0, _FLOOR)]
 
 
 def funnel_changes(posterior: LogPosterior, mode: Laplace, taken: Collection[int]) -> list[Change]:
     """For the groups that have such a funnel, leaving alone the positions that are `taken` by other changes."""
     lifetime, funnels = posterior.layout.lifetime, list(_funnels(posterior, mode, taken))
-    if len(lifetime.boundaries.spike) == 2:
+    if _spread_by(lifetime) == 2:
         fits = [(own, ridge.fitted(lifetime, own.log_time, own.log_hazard)) for own in funnels]
         ridges = [(own.positions, fit) for own, fit in fits if fit is not None]
         return ridge.ridge_changes(*zip(*ridges, strict=True)) if ridges else []
     if not funnels:
         return []
     origins = lifetime.time_power.sum() * np.array([own.log_time for own in funnels])
-    return [straightening([own.positions for own in funnels], _steepening(lifetime), origins)]
+    floors = [0.0 if own.is_vague else _FLOOR for own in funnels]
+    return [straightening([own.positions for own in funnels], _steepening(lifetime), origins, floors)]
 
 
 class _Funnel(NamedTuple):
     positions: tuple[int, int]  # the scale's and the shape's
     log_time: float  # the last one seen
     log_hazard: float  # reached by then, at the mode
-    failures: float
+    is_vague: bool  # whether the priors let the draws run far along it
 
 
 def _funnels(posterior: LogPosterior, mode: Laplace, taken: Collection[int]) -> Iterator[_Funnel]:
     layout, lifetime = posterior.layout, posterior.layout.lifetime
-    spike, timed = lifetime.boundaries.spike, np.flatnonzero(lifetime.time_power)
-    if not spike or len(lifetime.parameters) != 2 or len(timed) != 1 or layout.design:
+    timed = np.flatnonzero(lifetime.time_power)
+    if not _spread_by(lifetime) or len(lifetime.parameters) != 2 or len(timed) != 1 or layout.design:
         return
     sketch = Sketch.of(posterior.rows, layout.n_groups)
     for k, (scale, shape) in enumerate(layout.predictor.index[:, [timed[0], 1 - timed[0]]]):
@@ -77,10 +79,20 @@ def _funnels(posterior: LogPosterior, mode: Laplace, taken: Collection[int]) -> 
             continue
         log_hazard = float(lifetime.value("log_cumulative_hazard", np.log(last), layout.predictor.at(mode.centre, k)))
         ends_early = log_hazard < np.log(_EARLY) and failures > 0
-        # Where both parameters set the spread, the ridge is mild unless the priors let the draws run far along it.
-        runs_far = len(spike) == 1 or all(own.is_vague for own in posterior.prior.covering([scale, shape]))
-        if ends_early or (runs_far and mode.sd[shape] > _VAGUE_SHAPE):
-            yield _Funnel((scale, shape), np.log(last), log_hazard, failures)
+        is_vague = all(own.is_vague for own in posterior.prior.covering([scale, shape]))
+        # Where both parameters set the spread, the ridge is mild near its middle.
+        if ends_early or ((is_vague or _spread_by(lifetime) == 1) and mode.sd[shape] > _VAGUE_SHAPE):
+            yield _Funnel((scale, shape), np.log(last), log_hazard, is_vague)
+
+
+def _spread_by(lifetime: Lifetime) -> int:
+    """How many parameters must run off for it to narrow. If it does not say, its slope tells; 0 if that does not."""
+    if lifetime.boundaries.spike or len(lifetime.parameters) != 2 or not (found := spread_parameter(lifetime)):
+        return len(lifetime.boundaries.spike)
+    curve = found[1]
+    if not curve.heights(-2, 2):  # the shape is a power of the slope
+        return 1
+    return 2 if curve.effect[0] > 0 else 0
 
 
 def _steepening(lifetime: Lifetime) -> float:

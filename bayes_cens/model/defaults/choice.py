@@ -35,7 +35,7 @@ _LEAST_MODERATE, _LEAST_WIDE, _MOST = 2.5, 10.0, 100.0
 _ENDED_BY_CLOCK = 0.3  # the clock's share from which Jeffreys' prior matters
 _SDS_ONTO_FLANK = 1.75  # where a normal's flank mimics it; any further out, the data would seem to conflict
 _LEAST_GAMMA_SHAPE = 0.02
-_SHARE_OF_A_UNIT = 0.01
+_ADDED_TIME = 0.003  # as a share of the time on test for each failure
 
 
 class Defaults:
@@ -127,8 +127,9 @@ class Defaults:
     def _conjugate(self, guess: Guess) -> Prior:
         """Jeffreys' prior for an exponential rate, with a little time on test to make it proper."""
         on_test = guess.rows.count @ guess.rows.typical_times
-        per_unit = float(on_test / guess.rows.count.sum()) if on_test > 0 else math.exp(guess.place.log_time)
-        return Gamma(max(pilot.clock_share(guess.rows) / 2, _LEAST_GAMMA_SHAPE), _SHARE_OF_A_UNIT * per_unit)
+        failures = max(guess.rows.count @ guess.rows.failed, 1)
+        per_failure = float(on_test / failures) if on_test > 0 else math.exp(guess.place.log_time)
+        return Gamma(max(pilot.clock_share(guess.rows) / 2, _LEAST_GAMMA_SHAPE), _ADDED_TIME * per_failure)
 
 
 def _plateau_edges(guess: Guess) -> list[float]:

@@ -12,13 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..._util.arguments import Array
-from ...lifetimes import Lifetime
+from ...lifetimes import POSITIVE, Lifetime
 from ..priors.vague import polyline
 
 _GRID = np.sinh(np.arange(-44, 45) / 10)  # of a log shape, out to 40
 _LEAST_EFFECT = 0.01  # of a log shape on the log slope
 _STEEP = np.log(10)  # a parameter that sets the spread can make the log slope this high
 _STRAIGHT = 1e-4
+_USUAL_LOG_HAZARD = -1.0
 
 
 def log_slope(lifetime: Lifetime, log_hazard: float, u: list[Any]) -> Array:
@@ -64,3 +65,14 @@ def slope_curve(lifetime: Lifetime, j: int, others: tuple[float, ...], log_hazar
     run = np.cumsum(~steady)
     kept = steady & (run == run[middle])
     return SlopeCurve(_GRID[kept], slopes[kept], effect[kept]) if slopes[kept].max() > _STEEP else None
+
+
+@lru_cache(maxsize=128)
+def spread_parameter(lifetime: Lifetime) -> tuple[int, SlopeCurve] | None:
+    """The first parameter that can make a lifetime with one time scale narrow, and its curve where the others are 1."""
+    if np.count_nonzero(lifetime.time_power) == 1 and lifetime.scales_with_time:
+        for j, spec in enumerate(lifetime.specs):
+            is_shape = not spec.time_power and spec.support == POSITIVE
+            if is_shape and (curve := slope_curve(lifetime, j, (0.0,) * len(lifetime.specs), _USUAL_LOG_HAZARD)):
+                return j, curve
+    return None

@@ -10,9 +10,7 @@ from ...data.records import Records
 from ...lifetimes import POSITIVE
 from ..layout import Layout
 from . import pilot
-from .local_slope import slope_curve
-
-_USUAL_LOG_HAZARD = -1.0
+from .local_slope import spread_parameter
 
 
 class Roles:
@@ -22,10 +20,7 @@ class Roles:
         self.layout, lifetime = layout, layout.lifetime
         self.timed: list[int] = np.flatnonzero(lifetime.time_power).tolist()
         self.has_one_time_scale = len(self.timed) == 1 and lifetime.scales_with_time
-        shapes = [j for j, spec in enumerate(lifetime.specs) if not spec.time_power and spec.support == POSITIVE]
-        at_one = (0.0,) * len(lifetime.specs)
-        narrowing = (j for j in shapes if slope_curve(lifetime, j, at_one, _USUAL_LOG_HAZARD))
-        self.spread = next(narrowing, None) if self.has_one_time_scale else None  # the first that can make it narrow
+        self.spread = found[0] if (found := spread_parameter(lifetime)) else None
 
     def is_coefficient(self, position: int) -> bool:
         return position >= len(self.layout.owners)

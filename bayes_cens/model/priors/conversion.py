@@ -38,6 +38,11 @@ def converted(prior: Any, classes: Classes) -> Prior:
         return from_pymc(prior)
     if isinstance(prior, type) and issubclass(prior, Prior):
         raise InputError(f"Call {prior.__name__}(...) with its numbers to make a prior.")
+    if hasattr(prior, "as_prior") or isinstance(prior, Mapping):
+        raise InputError(
+            "A posterior is the prior for all the parameters at once: write priors=post. To carry one parameter over, "
+            "give LogNormal.from_interval its limits."
+        )
     ours = ", bc.".join(classes)
     raise InputError(
         f"A prior must be one of bc.{ours}, a FormulaPrior, or a PyMC or PreliZ distribution; got {prior!r}."

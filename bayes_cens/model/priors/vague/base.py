@@ -30,6 +30,10 @@ class VaguePrior(TracedPrior):
     def typical_value(self, given: Any = None) -> Any:
         """Unconstrained. `given` may be a tensor."""
 
+    def from_standard_normal(self, z: Any, given: Any = None) -> Any:
+        """A proper prior's unconstrained draws, in PyTensor."""
+        raise NotImplementedError
+
     def is_positive(self) -> bool:
         return True
 
@@ -71,29 +75,28 @@ class VaguePrior(TracedPrior):
             variables = dict(zip(names("u", 2), [u, others[0] if others else u], strict=True))
             return evaluate(factor.graph, variables | constants) - apply(support.log_slope, u) + pt.zeros_like(u)
 
-        def random(*others: Array, rng: np.random.Generator, size: Any) -> Array:
-            shape = np.broadcast_shapes(() if size is None else tuple(size), *map(np.shape, others))
-            columns = [np.broadcast_to(other, shape).reshape(-1, len(priors)) for other in others]
-            n = int(np.prod(shape)) // len(priors)
-            drawn = np.hstack(
-                [prior.sample(rng, (n, 1), positive, *(own[:, k] for own in columns)) for k, prior in enumerate(priors)]
-            )
-            return np.asarray(
-                support.natural(np.clip(drawn, -LARGEST_LOG, LARGEST_LOG) if positive else drawn)
-            ).reshape(shape)
+        def each(method: str, *tensors: Any) -> Any:
+            """The natural values, from each prior's method at its own entries of the tensors."""
+            entries = [[own[..., k] if is_vector else own for own in tensors] for k in range(len(priors))]
+            u = pt.stack([getattr(prior, method)(*own) for prior, own in zip(priors, entries, strict=True)], axis=-1)
+            u = u if is_vector else u[..., 0]
+            return pt.exp(pt.clip(u, -LARGEST_LOG, LARGEST_LOG)) if positive else u
 
-        def support_point(variable: Any, size: Any, *others: Any) -> Any:
-            each = [
-                prior.typical_value(*(own[k] if is_vector else own for own in others)) for k, prior in enumerate(priors)
-            ]
-            return apply(support.natural, pt.stack(each) if is_vector else pt.as_tensor(each[0], dtype="float64"))
+        def dist(*others_and_size: Any) -> Any:
+            *others, size = others_and_size
+            return each(
+                "from_standard_normal", pm.Normal.dist(np.zeros(len(priors)) if is_vector else 0, size=size), *others
+            )
+
+        def refuse(rng: np.random.Generator, size: Any) -> Any:
+            return priors[0].sample(rng, (1, 1), positive)
 
         return pm.CustomDist(
             name,
             *([] if given is None else [given]),
             logp=logp,
-            random=random,
-            support_point=support_point,
+            **({"dist": dist} if cls.proper else {"random": refuse}),
+            support_point=lambda variable, size, *others: each("typical_value", *others).astype("float64"),
             default_transform=pm.distributions.transforms.log if positive else None,
             **kwargs,
         )

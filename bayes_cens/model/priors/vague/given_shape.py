@@ -66,8 +66,18 @@ class GivenShape(VaguePrior):
         return [Factor.of(_log_density, [positions[0], positions[-1]], self._numbers(len(positions) > 1))]
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool, given: Any = None) -> Array:
-        mean, log_sd = _mean_and_log_sd(self.at if given is None else given[:, None], *self._numbers(True))
-        return np.asarray(mean + np.exp(log_sd) * rng.standard_normal(shape))
+        at = self.at if given is None else given[:, None]
+        return np.asarray(_from_standard_normal(rng.standard_normal(shape), at, *self._numbers(True)))
+
+    def from_standard_normal(self, z: Any, given: Any = None) -> Any:
+        from ....formulas.tensors import apply
+
+        return apply(
+            _from_standard_normal,
+            z,
+            np.float64(self.at) if given is None else given,
+            *map(np.float64, self._numbers(True)),
+        )
 
     def restraint(self, values: Array, support: Support) -> Array:
         mean, log_sd = _mean_and_log_sd(values[..., -1], *self._numbers(values.shape[-1] > 1))
@@ -95,6 +105,11 @@ def _mean_and_log_sd(shape: Any, mu: Any, sigma: Any, offset: Any, at: Any, *fol
     distance = shape - at
     on_the_data = mu - slope / bend * np.expm1(-bend * distance)
     return on_the_data + offset * sigma * np.exp(-narrowing * distance), np.log(sigma) - narrowing * distance
+
+
+def _from_standard_normal(z: Any, *rest: Any) -> Any:
+    mean, log_sd = _mean_and_log_sd(*rest)
+    return mean + np.exp(log_sd) * z
 
 
 def _log_density(value: Any, *rest: Any) -> Any:

@@ -67,6 +67,13 @@ class Plateau(VaguePrior):
         grid, mass = self._mass_below
         return np.interp(rng.random(shape) * mass[-1], mass, grid)
 
+    def from_standard_normal(self, z: Any, given: Any = None) -> Any:
+        import pytensor.tensor as pt
+
+        grid, mass = self._mass_below
+        rises = np.diff(mass, prepend=-1) > 0
+        return pt.interp(pt.erfc(-z / math.sqrt(2)) / 2 * mass[-1], mass[rises], grid[rises])
+
     def restraint(self, values: Array, support: Support) -> Array:
         return np.asarray(_shoulders(values[..., 0], *self.edges))
 
