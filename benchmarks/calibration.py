@@ -16,7 +16,7 @@ from .few_failures import calibrated_limits, posterior_limits
 ENGINES = {
     "importance": (2000, {}),
     "nuts": (1000, {"draws": 500, "cores": 1}),
-    "metropolis": (600, {"chains": 12, "draws": 1000, "tune": 600}),
+    "metropolis": (600, {"draws": 4000, "tune": 1000}),
 }
 
 
