@@ -79,9 +79,7 @@ def _cut_off(post: Posterior) -> Array:
     """The positions whose draws crowd against a bound of their prior. Scaling the prior cannot move that."""
     theta, cut_off = post.prior.as_stated(post.sample.equally_weighted.flat), np.zeros(post.problem.layout.size, bool)
     for own in (own for own in post.prior.assignments if own.is_bounded):
-        allowed, values = own.prior.range(own.positive), theta[:, own.positions]
-        with np.errstate(divide="ignore"):
-            bounds = own.support.unconstrained(np.array([allowed.lower, allowed.upper]))
+        values, bounds = theta[:, own.positions], own.prior.bounds(own.support)
         is_near = np.abs(values[..., None] - bounds) < _NEAR_A_BOUND * values.std(axis=0)[:, None]
         cut_off[own.positions] = (is_near.mean(axis=0) > _CROWDED).any(axis=-1)
     return cut_off

@@ -206,7 +206,7 @@ class MLE(Shown):
     def _few_failures(self) -> str | None:
         """A caution about profile limits, if they call for one."""
         layout, rows = self.problem.layout, self.problem.rows
-        failures = np.bincount(rows.group, rows.count * rows.failed, layout.n_groups)
+        failures = rows.failures_by_group(layout.n_groups)
         estimated = layout.predictor.free.sum(axis=1)
         if not layout.separable:
             failures, estimated = failures.sum(keepdims=True), np.array([layout.size])

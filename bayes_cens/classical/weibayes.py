@@ -70,7 +70,7 @@ def _log_scale_bounds(problem: Problem, shape: float, prob: float) -> tuple[Arra
         total = np.array([logsumexp(log_exposure[rows.group == k]) for k in range(layout.n_groups)])
     if idle := [name for name, own in zip(layout.names, total, strict=True) if not own > -np.inf]:
         raise InputError(f"No unit spent any time on test, so there is no bound on {listed(idle)}.")
-    failures = np.bincount(rows.group, rows.count * rows.failed, layout.n_groups)
+    failures = rows.failures_by_group(layout.n_groups)
     most = gammaincinv(failures + (0 if ends_at_a_set_failure(layout, rows, problem.data.scheme) else 1), prob)
     least = np.where(failures > 0, gammaincinv(np.maximum(failures, 1), 1 - prob), 0.0)
     with np.errstate(divide="ignore"):

@@ -53,6 +53,9 @@ class Records:
         """One time to stand for each row: its failure time, the middle of its interval, or when it was last seen."""
         return np.where(self.failed, self.lower / 2 + self.upper / 2, self.lower)
 
+    def failures_by_group(self, n_groups: int) -> Array:
+        return np.bincount(self.group, self.count * self.failed, n_groups)
+
     def strata(self, n_groups: int) -> Array:
         """Each row's stratum: one group of one test."""
         return self.test * n_groups + self.group

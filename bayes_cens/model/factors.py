@@ -22,6 +22,8 @@ from ..formulas.operations import derivative
 from ..formulas.tracing import names, trace
 from ..lifetimes.lifetime import Formula
 
+_MOST_AT_ONCE = 200_000  # points x rows, so that a factor with a row for each pair of terms stays small in memory
+
 
 @dataclass(frozen=True, eq=False)
 class Factor:
@@ -61,6 +63,13 @@ class Factor:
             return function(as_is, *self.constants.T, *(points[..., column] for column in self.positions.T))
 
     def log_density(self, points: Array) -> Array:
+        if (parts := points[..., :1].size * len(self.positions) // _MOST_AT_ONCE) and points.ndim > 1:
+            flat = points.reshape(-1, points.shape[-1])
+            pieces = np.array_split(flat, min(parts + 1, len(flat)))
+            return np.concatenate(list(map(self._summed, pieces))).reshape(points.shape[:-1])
+        return self._summed(points)
+
+    def _summed(self, points: Array) -> Array:
         by_row = self.outputs(points)[0]
         if np.ndim(by_row) < points.ndim:  # it is level
             by_row = by_row + np.zeros((*points.shape[:-1], len(self.positions)))

@@ -62,7 +62,7 @@ def _points_of_the_band(fit: MLE, estimands: Sequence[Estimand], prob: float) ->
 
 def _limiting_points(fit: MLE, estimand: Estimand, prob: float) -> Array:
     layout, rows = fit.problem.layout, fit.problem.rows
-    failures = np.bincount(rows.group, rows.count * rows.failed, layout.n_groups)[list(estimand.groups or ())]
+    failures = rows.failures_by_group(layout.n_groups)[list(estimand.groups or ())]
     if failures.min() < _MANY_FAILURES * len(estimand.positions(layout)):
         return points_at_root(layout, rows, fit._peak, estimand, ndtri([(1 + prob) / 2]))[:, 0]
     return ellipsoid_points(layout, estimand, fit.theta, fit._peak.hessian[0], prob)

@@ -228,7 +228,7 @@ def engines(posteriors: Mapping[str, Posterior] | Sequence[Posterior], of: Any =
             raise InputError("The posteriors have different parameters. Choose quantities that they share with of=.")
         variant = [post.options[option] for option in ("proposal", "step") if option in post.options]
         label = str(key or " ".join([post.method, *variant])) + (" (fails its checks)" if post.warnings else "")
-        curves[label + f" {len(curves) + 1}" * (label in curves)] = [
+        curves[f"{label} {len(curves) + 1}" if label in curves else label] = [
             t(post.sample.equally_weighted.theta).ravel() for t in estimands[: style.MOST_PANELS]
         ]
     return _overlay(

@@ -155,11 +155,9 @@ def test_the_coefficients_prior_is_zellners():
     x = np.vander(np.log(data.covariates.stress), 3)[:, 1::-1]
     cov, values = (
         own.sigma**2 * np.linalg.inv(np.cov(x.T, ddof=0)),
-        own.sample(np.random.default_rng(1), (50_000, 2), False),
+        own.sample(np.random.default_rng(1), (100_000, 2), False),
     )
-    np.testing.assert_allclose(
-        own.log_density(values[:9], False), stats.multivariate_normal(cov=cov).logpdf(values[:9]), 1e-6
-    )
+    np.testing.assert_allclose(own.log_density(values, False), stats.multivariate_normal(cov=cov).logpdf(values), 1e-6)
     np.testing.assert_allclose(np.cov(values.T), cov, rtol=4 * np.sqrt(2 / len(values)))
 
 

@@ -75,7 +75,7 @@ def _mondal_kundu(
         weights = np.array([prior.shape for prior in own])
         a0, b0 = weights.sum(), own[0].rate
     failed, on_rate = rows.failed, _gamma(priors[rates[0]])
-    failures = np.bincount(rows.group[failed], rows.count[failed], layout.n_groups)
+    failures = rows.failures_by_group(layout.n_groups)
     log_rate, log_q = _draw_gamma(
         rng, on_rate.shape + failures.sum(), on_rate.rate + rows.count[failed] @ rows.lower[failed], size
     )

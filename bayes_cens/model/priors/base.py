@@ -65,6 +65,12 @@ class Prior(ABC):
         """The values that it allows."""
         return POSITIVE if positive else REAL
 
+    def bounds(self, support: Support) -> Array:
+        """The ends of its `range`, unconstrained."""
+        allowed = self.range(support == POSITIVE)
+        with np.errstate(divide="ignore"):
+            return np.asarray(support.unconstrained(np.array([allowed.lower, allowed.upper])))
+
     def check_support(self, key: str, positive: bool) -> None:
         if not positive:
             raise InputError(f"{key} can be negative, but {self} allows positive values only. Use Normal.")
@@ -127,10 +133,8 @@ class Prior(ABC):
 
     def start(self, theta: Array, sd: Array, support: Support) -> tuple[Array, Array]:
         """From rough estimates and their sds: a start for the values and then its `extras`, and the extras' sds."""
-        allowed = self.range(support == POSITIVE)
-        if allowed != support:
-            with np.errstate(divide="ignore"):
-                lowest, highest = support.unconstrained(np.array([allowed.lower, allowed.upper]))
+        if self.range(support == POSITIVE) != support:
+            lowest, highest = self.bounds(support)
             margin = np.minimum(sd / 2, (highest - lowest) / 4)
             theta = np.clip(theta, lowest + margin, highest - margin)
         return theta, np.zeros(0)
