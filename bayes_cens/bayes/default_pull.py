@@ -9,15 +9,19 @@ from __future__ import annotations
 import numpy as np
 
 from .._util.arguments import Array
+from ..classical.existence import proven_causes
+from ..classical.starts import Sketch
 from ..errors import listed
 from ..model.joint_prior.assignment import Assignment
 from ..model.log_posterior import LogPosterior
+from ..model.priors.vague import Plateau
 from .sample import PULL, Check, Sample
 
 _TAIL = 0.025  # beyond each of the 95% limits
 _MOST_PULL = 2.5  # the factor by which that may change; for a normal posterior, a shift of 0.4 sd
 _MOST_LIFT = 3.0  # of a draw's log weight over the typical one's, so that no single draw raises the alarm
 _MOST_DRAWS = 4000
+_SLOWEST_DECAY = 0.9  # of a tail, over one unit of the log shape
 _LEVEL = 0.3  # log weights within this range cannot move a limit enough to be worth sorting for
 
 
@@ -26,10 +30,14 @@ def default_pull(drawn: Sample, posterior: LogPosterior) -> list[Check]:
     if not (defaults := posterior.prior.defaults):
         return []
     points = drawn.flat[drawn.thinned(_MOST_DRAWS)]
-    pulls, deciding = np.ones(posterior.size), []
+    pulls, deciding, unbounded = np.ones(posterior.size), [], _unbounded(posterior)
     for own in defaults:
         moved = _moved_by(own, posterior)
         pull = _pull(own, points, moved)
+        if isinstance(own.prior, Plateau):
+            (itself,) = np.flatnonzero(moved == own.positions[0])
+            pull[itself] = max(pull[itself], _pull_past_shoulders(own.prior, points[:, own.positions[0]]))
+        pull[np.isin(moved, own.positions) & unbounded[moved]] = np.inf
         pulls[moved] = np.maximum(pulls[moved], pull)
         if pull.max() > _MOST_PULL:
             deciding.append(own.name)
@@ -39,6 +47,17 @@ def default_pull(drawn: Sample, posterior: LogPosterior) -> list[Check]:
         "move them. Give priors of your own, such as one on quantile(0.1), or fix what is known."
     )
     return [Check(PULL, float(pulls.max()), f"below {_MOST_PULL}", not deciding, advice)]
+
+
+def _unbounded(posterior: LogPosterior) -> Array:
+    """The own positions of groups whose rows provably have no maximum, and which only defaults hold in."""
+    layout, unbounded = posterior.layout, np.zeros(posterior.size, bool)
+    by_default = {i for own in posterior.prior.defaults for i in own.positions}
+    for group in np.flatnonzero(proven_causes(layout, Sketch.of(posterior.rows, layout.n_groups))[0]):
+        positions = layout.predictor.index[group][layout.predictor.free[group]].tolist()
+        if by_default.issuperset(positions):
+            unbounded[[i for i in positions if layout.n_groups == 1 or layout.owners[i][1] == group]] = True
+    return unbounded
 
 
 def _moved_by(own: Assignment, posterior: LogPosterior) -> Array:
@@ -60,3 +79,13 @@ def _pull(own: Assignment, points: Array, moved: Array) -> Array:
     order = np.argpartition(points[:, moved], [in_tail - 1, -in_tail], axis=0)
     factors = np.array([weights[order[:in_tail]].mean(axis=0), weights[order[-in_tail:]].mean(axis=0)]) / weights.mean()
     return np.asarray(np.maximum(factors, 1 / np.maximum(factors, 1e-3)).max(axis=0))
+
+
+def _pull_past_shoulders(plateau: Plateau, values: Array) -> float:
+    """No draw gets far past an edge, so reweighting misses a slow tail. Its decay up to the edge is carried on."""
+    withheld = 0.0
+    for inside in (values - plateau.edges[0], plateau.edges[1] - values):
+        beyond, last, before = np.histogram(inside, [-np.inf, 0, 1, 2])[0] / len(values)
+        decay = min(last / before, _SLOWEST_DECAY) if before else _SLOWEST_DECAY
+        withheld = max(withheld, last * decay / (1 - decay) - beyond)
+    return (_TAIL + withheld) / (1 + withheld) / _TAIL

@@ -14,8 +14,9 @@ from .._util.arguments import choice
 from ..bayes.posterior import Posterior
 from ..errors import InputError
 from ..model.keys import parameter_key, split_key
-from ..model.priors import BetaGamma, LogNormal, Prior, as_prior
+from ..model.priors import BetaGamma, Prior, as_prior
 from ..model.priors.borrowed import BorrowedPrior
+from ..model.priors.scalar import gaussian
 from ..model.priors.vague import Plateau
 from ..model.priors.vague.base import VaguePrior
 
@@ -84,7 +85,8 @@ def _fitted(post: Posterior, key: str) -> dict[str, Prior]:
         defaults = {layout.names[i]: post.priors[layout.names[i]] for i in positions}
         for i in (i for i in positions if isinstance(defaults[layout.names[i]], Plateau)):
             # A shape's mu and sigma are those of a lognormal around 1, which a plateau's would not resemble.
-            defaults[layout.names[i]] = LogNormal(0, layout.lifetime.specs[layout.owners[i][0]].prior_sd)
+            spec = layout.lifetime.specs[layout.owners[i][0]]
+            defaults[layout.names[i]] = gaussian(spec.support, 0, spec.prior_sd)
         return defaults if len(set(map(type, defaults.values()))) == 1 else {}
     is_one = all(own.prior == covering[0].prior and set(own.positions) <= set(positions) for own in covering)
     return {key: covering[0].prior} if is_one else {}

@@ -207,6 +207,12 @@ def test_prior_predictive_checks_see_no_conflict(family, plan):
     assert np.isfinite(check.table["median"]).all()
 
 
+def test_a_shape_given_by_its_log_gets_the_same_prior():
+    logged = bc.Family("logged", ["a", "scale"], log_sf=lambda t, a, s: -((t / s) ** np.exp(a)), real=["a"])
+    theta = prior_of("weibull", THREE_OF_200).sample(np.random.default_rng(1), 50)
+    np.testing.assert_allclose(*(prior_of(own, THREE_OF_200).log_density(theta) for own in (logged, "weibull")), 1e-5)
+
+
 def test_a_family_that_states_a_narrow_prior_sd_keeps_it():
     known = bc.Family("known", ["shape", "scale"], log_sf=lambda t, k, s: -((t / s) ** k), prior_sd=0.3)
     assert prior_of(known, THREE_OF_200).assignments[0].prior == bc.LogNormal(0, 0.3)

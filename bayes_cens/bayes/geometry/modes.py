@@ -38,8 +38,7 @@ def find_modes(posterior: LogPosterior) -> list[Laplace]:
     starts = starting_points(layout, sketch)
     optima = _climb(smooth, starts)
     if Status.MAXIMUM not in optima.status:
-        from_prior = np.median(smooth.prior.sample(np.random.default_rng(0), 101), axis=0)
-        optima = _climb(smooth, [*starts, *starting_points(layout, sketch, neutral=True), from_prior[None]])
+        optima = _climb(smooth, [*starts, *starting_points(layout, sketch, neutral=True), *_from_prior(smooth)])
     if not np.isfinite(optima.value).any():
         raise InputError(
             "The posterior is zero everywhere that was tried. Do the priors and fixed values use the data's time unit?"
@@ -53,6 +52,14 @@ def find_modes(posterior: LogPosterior) -> list[Laplace]:
         if all(np.abs((optima.theta[i] - mode.centre) / layout.scale).max() > _SAME_MODE for mode in modes):
             modes.append(Laplace(optima.theta[i], tamed(covariance(optima.hessian[i]), layout.scale)))
     return modes
+
+
+def _from_prior(smooth: LogPosterior) -> list[Array]:
+    """Its middle, and the likeliest of some draws."""
+    if not smooth.prior.proper:
+        return []
+    drawn = smooth.prior.sample(np.random.default_rng(0), 101)
+    return [np.median(drawn, axis=0)[None], drawn[[np.nan_to_num(smooth(drawn), nan=-np.inf).argmax()]]]
 
 
 def _climb(smooth: LogPosterior, starts: list[Array]) -> Optima:

@@ -57,7 +57,8 @@ class Defaults:
             and (curve := self.guesses[group].curve)
         ):
             low, high = _plateau_edges(self.guesses[group])
-            return Plateau.between(low, high, self.guesses[group].u[j], curve.heights(low, high))
+            is_positive = self.specs[j].support == POSITIVE
+            return Plateau.between(low, high, self.guesses[group].u[j], curve.heights(low, high), is_positive)
         if self.specs[j].time_power:
             return self.moderate(j, group)
         return gaussian(self.specs[j].support, 0.0, self.specs[j].prior_sd)

@@ -62,7 +62,7 @@ class Guess:
         bend = float(np.clip(math.log(below / above) / step, -_MOST_BEND, _MOST_BEND)) if below * above > 0 else 0.0
         bend = bend if abs(bend) > _LEAST_BEND else _LEAST_BEND
         lowest, _, highest = log_slope(self.lifetime, self.place.log_hazard, u)
-        steepening = (highest - lowest) / (2 * step) if np.isfinite(highest - lowest) else 0.0
+        steepening = (highest - lowest) / (2 * step) if np.isfinite([lowest, highest]).all() else 0.0
         return Trend(float(below + above) / 2 * bend / math.sinh(bend * step), bend, float(steepening))
 
     def _log_time(self, above_place: Any, u: Sequence[Any]) -> Array:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..._util.arguments import Array
-from ...lifetimes import POSITIVE, Lifetime
+from ...lifetimes import POSITIVE, REAL, Lifetime
 from ..priors.vague import polyline
 
 _GRID = np.sinh(np.arange(-44, 45) / 10)  # of a log shape, out to 40
@@ -72,7 +72,7 @@ def spread_parameter(lifetime: Lifetime) -> tuple[int, SlopeCurve] | None:
     """The first parameter that can make a lifetime with one time scale narrow, and its curve where the others are 1."""
     if np.count_nonzero(lifetime.time_power) == 1 and lifetime.scales_with_time:
         for j, spec in enumerate(lifetime.specs):
-            is_shape = not spec.time_power and spec.support == POSITIVE
+            is_shape = not spec.time_power and spec.support in (POSITIVE, REAL)
             if is_shape and (curve := slope_curve(lifetime, j, (0.0,) * len(lifetime.specs), _USUAL_LOG_HAZARD)):
                 return j, curve
     return None

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...data.records import Records
-from ...lifetimes import POSITIVE
 from ..layout import Layout
 from . import pilot
 from .local_slope import spread_parameter
@@ -44,8 +43,7 @@ class Roles:
 
     def followed_shape(self, group: int | None) -> int | None:
         """The position that the priors of the group's locations are conditional on: the spread's, or a lone shape's."""
-        shapes = {i for i in self.free_shapes(group) if self.layout.supports[i] == POSITIVE}
-        shapes = set(filter(self.sets_spread, shapes)) or shapes
+        shapes = set(filter(self.sets_spread, self.free_shapes(group))) or self.free_shapes(group)
         if len(shapes) != 1:
             return None
         (shape,) = shapes

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from ...._util.arguments import Array, Seed, generator
+from ....errors import InputError
 from ....formulas.tracing import names
-from ....lifetimes import POSITIVE, REAL
+from ....lifetimes import POSITIVE, REAL, Support
 from ....lifetimes.parameters import LARGEST_LOG
 from ...factors import merged
 from ..base import Prior
@@ -36,6 +37,10 @@ class VaguePrior(TracedPrior):
 
     def is_positive(self) -> bool:
         return True
+
+    def check(self, key: str, support: Support) -> None:
+        if support != (POSITIVE if self.is_positive() else REAL):
+            raise InputError(f"{key} is {support}, so it cannot have the prior {self}.")
 
     def logpdf(self, x: Any) -> Array:
         """The log-density at `x`."""

@@ -11,7 +11,6 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ...._util.arguments import Array, number
-from ....errors import InputError
 from ....lifetimes import POSITIVE, REAL, Support
 from ...factors import Factor
 from ..base import Prior
@@ -53,10 +52,6 @@ class GivenShape(VaguePrior):
     def is_positive(self) -> bool:
         return self.positive
 
-    def check(self, key: str, support: Support) -> None:
-        if support != (POSITIVE if self.positive else REAL):
-            raise InputError(f"{key} is {support}, so it cannot have the prior {self}.")
-
     def _numbers(self, is_given: bool) -> list[float]:
         following = [self.narrowing, self.slope, self.bend] if is_given else [0.0, 0.0, _NO_BEND]
         return [self.mu, self.sigma, self.offset, self.at, *following]
@@ -97,7 +92,7 @@ class GivenShape(VaguePrior):
         if self.given is None or not (self.slope or self.narrowing):
             return str(normal)
         purpose = "moving with it to stay on the data" if self.slope else "scaled with the spread"
-        return f"{normal} at {self.given} = {math.exp(self.at):.3g}, {purpose}"
+        return f"{normal} at a typical {self.given}, {purpose}"
 
 
 def _mean_and_log_sd(shape: Any, mu: Any, sigma: Any, offset: Any, at: Any, *following: Any) -> tuple[Any, Any]:

@@ -23,7 +23,7 @@ _SHOULDERS_COVERED, _STEPS_PER_SHOULDER = 9, 25  # by the grid that gives the co
 
 @dataclass(frozen=True, repr=False)
 class Plateau(VaguePrior):
-    """Flat in the log over a range, with a soft shoulder to either side.
+    """Flat in the log (or in a real value itself) over a range, with a soft shoulder to either side.
 
     `mu` and `sigma` are the mean and sd of the log over that range. With `heights`, the top is not level: they are its
     log-density at `polyline.knots`.
@@ -33,15 +33,19 @@ class Plateau(VaguePrior):
     sigma: float
     typical: float
     heights: tuple[float, ...] = ()
+    positive: bool = True
 
     def __post_init__(self) -> None:
         self._settle(mu=number("mu", self.mu), sigma=number("sigma", self.sigma, positive=True))
         self._settle(heights=tuple(self.heights))
 
     @classmethod
-    def between(cls, low: float, high: float, typical: float, heights: Sequence[float] = ()) -> Self:
-        """From logs."""
-        return cls((low + high) / 2, (high - low) / 2 / _HALF_WIDTH, typical, tuple(heights))
+    def between(cls, low: float, high: float, typical: float, heights: Sequence[float], positive: bool) -> Self:
+        """From unconstrained values."""
+        return cls((low + high) / 2, (high - low) / 2 / _HALF_WIDTH, typical, tuple(heights), positive)
+
+    def is_positive(self) -> bool:
+        return self.positive
 
     @property
     def edges(self) -> tuple[float, float]:
@@ -81,9 +85,9 @@ class Plateau(VaguePrior):
         return self.typical
 
     def __str__(self) -> str:
-        lower, upper = np.exp(self.edges)
-        flat_in = "the log of the local spread" if self.heights else "its log"
-        return f"flat in {flat_in} from {lower:.3g} to {upper:.3g}, with soft shoulders"
+        lower, upper = np.exp(self.edges) if self.positive else self.edges
+        flat = "flat in the log of the local spread" if self.heights else "flat in its log" if self.positive else "flat"
+        return f"{flat} from {lower:.3g} to {upper:.3g}, with soft shoulders"
 
 
 def _shoulders(u: Any, low: Any, high: Any) -> Any:
