@@ -5,17 +5,23 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtrc
 
 from .._util.arguments import Array
+from ..classical.existence import Cause
+from ..classical.maximise import maximise
+from ..data.records import Records
 from ..errors import warn
+from ..model.layout import Layout
 from ..model.log_posterior import LogPosterior
 from ..model.problem import Problem
 from .diagnostics import finished
 from .engines import conjugate, importance
 from .propriety import check_proper
-from .sample import Sample
+from .sample import Check, Sample
 
 EVIDENCE = ("log_marginal_likelihood", "log_marginal_likelihood_error")
+_LEAST_AGREEMENT = 1e-4  # a p-value, set low because the chi-square law is optimistic with few failures
 
 
 def earlier_sample(problem: Problem, posterior: LogPosterior, seed: int, exact: bool = False) -> Sample:
@@ -33,6 +39,32 @@ def prior_draws(problem: Problem, posterior: LogPosterior, rng: np.random.Genera
     for fault in sample.faults:
         warn(f"The earlier test's posterior fails a check. {fault}")
     return sample.at_random(draws, rng)
+
+
+def agreement_checks(problem: Problem, posterior: LogPosterior) -> list[Check]:
+    """A likelihood-ratio test that the earlier tests and this one are of one population, where it can be made."""
+    if posterior.earlier is None:
+        return []
+    earlier, new, together = (
+        _best_fit(problem.layout, rows) for rows in (posterior.earlier, problem.rows, posterior.rows)
+    )
+    if np.isnan(gain := earlier + new - together):
+        return []
+    p = float(chdtrc(problem.layout.size, 2 * max(gain, 0)))
+    advice = (
+        f"This test disagrees with the earlier one (p = {p:.1g}), so the posterior describes neither. Check that they "
+        "share a time unit. If the product has changed, discount the earlier test with as_prior(weight=), or drop it."
+    )
+    return [Check("agreement with earlier tests", p, f"above {_LEAST_AGREEMENT:g}", p > _LEAST_AGREEMENT, advice)]
+
+
+def _best_fit(layout: Layout, rows: Records) -> float:
+    """The log-likelihood's least upper bound; NaN where a spike makes that infinite."""
+    if not rows.failed.any():
+        return 0.0
+    maxima = maximise(layout, rows)
+    value = float(maxima.climbs.value[0])
+    return value if np.isfinite(value) and Cause.SPIKE not in maxima.cause else np.nan
 
 
 def with_own_evidence(sample: Sample, problem: Problem, posterior: LogPosterior, seed: int) -> Sample:

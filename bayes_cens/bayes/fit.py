@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..data import LifeData
 from ..errors import EngineError, InputError, warn
 from ..model.log_posterior import LogPosterior
 from ..model.problem import Problem
-from .before import with_own_evidence
+from .before import agreement_checks, with_own_evidence
 from .diagnostics import finished
 from .engines import find_engine
 from .posterior import Posterior
@@ -78,6 +79,7 @@ def posterior_of(problem: Problem, method: str, seed: int, progress: bool | None
     check_proper(posterior)
     sample = finished(engine.run(problem, posterior, seed, progress, **options), posterior)
     sample = with_own_evidence(sample, problem, posterior, seed)
+    sample = replace(sample, checks=(*sample.checks, *agreement_checks(problem, posterior)))
     plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in options.items()}
     return Posterior(problem, posterior.prior, sample, method, seed, plain)
 

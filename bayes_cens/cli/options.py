@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 FAMILIES = "exponential, gamma, genexp, loglogistic, lognormal, lomax or weibull."
 Fixed = Annotated[list[str] | None, Option(help="A known value, such as shape=2. Repeatable.")]
-Priors = Annotated[list[str] | None, Option(help="A prior, such as 'rate=Gamma(2,1)'; or 'reference'. Repeatable.")]
+Priors = Annotated[
+    list[str] | None,
+    Option(help="A prior, such as 'rate=Gamma(2,1)', 'reference' or an earlier posterior's .nc file. Repeatable."),
+]
 Prob = Annotated[float, Option(help="The level of the intervals.")]
 Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
 Json = Annotated[bool, Option("--json", help="Print JSON. Infinity is written as the text 'inf', and NaN as null.")]
@@ -93,8 +96,13 @@ def model_from(
     formula: Annotated[str | None, Option(help="Covariates, such as 'arrhenius(temp)'.")] = None,
 ) -> "Model":
     names = [name.strip() for item in shared or () for name in item.split(",")]
-    priors = "reference" if prior == ["reference"] else pairs("--prior", prior, "'rate=Gamma(2,1)'", commas=False)
-    return bc.Model(family, names, fixed=numbers("--fixed", fixed, "shape=2"), priors=priors, formula=formula)
+    wholes = [item for item in prior or () if item == "reference" or item.endswith(".nc")]
+    if len(wholes) > 1:
+        raise InputError(f"--prior {wholes[0]} and --prior {wholes[1]} each cover all the parameters. Drop one.")
+    whole = next((item if item == "reference" else bc.load(item) for item in wholes), None)
+    stated = pairs("--prior", [item for item in prior or () if item not in wholes], "'rate=Gamma(2,1)'", commas=False)
+    model = bc.Model(family, names, fixed=numbers("--fixed", fixed, "shape=2"), priors=whole, formula=formula)
+    return model.with_priors(stated)
 
 
 def data_from(

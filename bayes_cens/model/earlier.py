@@ -17,7 +17,7 @@ from .._util.display import plural
 from ..data import LifeData
 from ..data.records import Records
 from ..errors import InputError, listed
-from .priors import Prior
+from .priors import BetaGamma, Prior
 from .regression.covariates import Design
 
 _SAME_CENTRE = 1e-6  # in sds of a term
@@ -60,6 +60,12 @@ class Earlier(Mapping[str, Prior]):
 
     def rows(self, groups: tuple[str, ...], design: Design | None) -> Records:
         """With the next test's groups and terms, and counts that carry the weights."""
+        last = self.tests[-1].data.groups
+        if last != groups and any(isinstance(prior, BetaGamma) for prior in self.values()):
+            raise InputError(
+                f"A BetaGamma prior's weights follow the order of the groups, which was {listed(last)} in the earlier "
+                f"test. Give these data the same groups in that order: data.replace(groups={list(last)})."
+            )
         parts = []
         for data, weight in self.tests:
             x = None if design is None else design.on(data.covariates, data.count, data.columns.units).x

@@ -91,10 +91,9 @@ class Model(Shown):
 
     def _keyed(self, what: str, given: Any, names: Iterable[str]) -> dict[str, Any]:
         if given is not None and not isinstance(given, Mapping):
+            shown = f"a {type(given).__name__}" if isinstance(given, Shown) else repr(given)
             others = ', or "reference", or an earlier posterior' if what == "priors" else ""
-            raise InputError(
-                f'{what} must be a dict keyed by parameter, such as {{"rate": ...}}{others}; got {given!r}.'
-            )
+            raise InputError(f'{what} must be a dict keyed by parameter, such as {{"rate": ...}}{others}; got {shown}.')
         keyed = {}
         for key, value in (given or {}).items():
             name, label = split_key(key)

@@ -15,7 +15,7 @@ DECIDED = {
     "no failures": (bc.Model("weibull", fixed={"shape": 2}), rows((9, INF, 20)), "scale", bc.LogNormal(2, 30)),
     "one failure": (bc.Model("weibull"), rows((9, 9, 1), (9, INF, 20)), "shape", bc.LogNormal(0, 5)),
     "one interval": (bc.Model("weibull"), rows((2, 5, 7), (5, INF, 3)), "shape", bc.LogNormal(0, 8)),
-    "one early interval": (bc.Model("gamma"), rows((2, 5, 70), (5, INF, 200)), "shape", bc.LogNormal(9, 2)),
+    "one early interval": (bc.Model("gamma"), rows((2, 5, 70), (5, INF, 200)), "shape", bc.LogNormal(11, 1)),
     "a ridge": (bc.Model("lomax"), bc.load_dataset("ball_bearings"), "shape", bc.LogNormal(0, 5)),
     "a level with no failures": (bc.Model("weibull", formula="hot"), EMPTY_LEVEL, "coef[hot]", bc.Normal(0, 500)),
     "the conjugate prior": (bc.Model("exponential"), rows((9, INF, 20)), "rate", bc.Gamma(0.05, 0.01)),

@@ -110,6 +110,25 @@ def test_it_is_swept_saved_and_studied(tmp_path):
     assert study.table().average.item() == pytest.approx(5 / 154)
 
 
+def test_a_beta_gammas_weights_stay_with_their_groups():
+    first = fit(
+        bc.Model("exponential", priors={"rate": bc.BetaGamma(300, 100, 100, 200)}), rows((1, 1, 1, "A"), (1, 1, 1, "B"))
+    )
+    model, data = bc.Model("exponential", priors=first), rows((0.1, INF, 1, "B"), (0.1, INF, 1, "A"), groups=["B", "A"])
+    with pytest.raises(bc.InputError, match=r"data.replace\(groups=\['A', 'B'\]\)"):
+        fit(model, data)
+    np.testing.assert_allclose(fit(model, data.replace(groups=["A", "B"])).summary()["mean"], [1, 2], rtol=0.02)
+
+
+def test_tests_that_disagree_are_called_out():
+    data = bc.load_dataset("ball_bearings")
+    model = bc.Model("weibull", priors=fit("weibull", data))
+    assert fit(model, data).diagnostics.value["agreement with earlier tests"] == pytest.approx(1)
+    for other in (bc.LifeData.from_times(60 * data.lower), rows((500, INF, 20))):
+        with pytest.warns(bc.FitWarning, match="disagrees with the earlier"):
+            fit(model, other)
+
+
 def test_what_makes_no_sense_is_refused():
     first = fit("weibull", rows(*FIRST))
     for weight in (0, 1.5, "much"):

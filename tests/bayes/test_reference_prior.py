@@ -9,10 +9,11 @@ from bayes_cens import plots
 from tests.bayes.test_default_pull import EMPTY_LEVEL
 from tests.bayes.test_densities import assert_all_agree
 from tests.model.test_default_priors import GROUPED, STRESSED
-from tests.support import INF, assert_agree, burr, rows
+from tests.support import INF, assert_agree, assert_cuts, burr, rows
 
 BEARINGS = bc.load_dataset("ball_bearings")
 REFERENCE = bc.Model("weibull", priors="reference")
+GOMPERTZ = bc.Family("gompertz", ["shape", "rate"], log_sf=lambda t, shape, rate: -shape * np.expm1(rate * t))
 IMPROPER = {
     "no failures": (REFERENCE, rows((9, INF, 20)), "no failures"),
     "no failures, known shape": (
@@ -20,7 +21,7 @@ IMPROPER = {
         rows((9, INF, 20)),
         "no failures",
     ),
-    "one failure": (REFERENCE, rows((4, 4, 1), (9, INF, 20)), "too few failures"),
+    "one failure": (REFERENCE, rows((4, 4, 1), (9, INF, 20)), "takes 2 failures"),
     "ties": (REFERENCE, rows((4, 4, 3)), "one distinct failure"),
     "an empty group": (
         REFERENCE.replace(shared="shape"),
@@ -28,10 +29,16 @@ IMPROPER = {
         "no failures",
     ),
     "an empty level": (bc.Model("weibull", formula="hot", priors="reference"), EMPTY_LEVEL, "likelihood"),
-    "each unit seen once": (REFERENCE, rows((0, 1, 2), (1, INF, 8), (0, 3, 7), (3, INF, 3)), "too few failures"),
+    "each unit seen once": (REFERENCE, rows((0, 1, 2), (1, INF, 8), (0, 3, 7), (3, INF, 3)), "takes 2 failures"),
     "all entered late": (REFERENCE, rows((2, 2, 1), (3, 3, 1), (4, 4, 1), entry=[1, 1, 1]), "late entries"),
+    "a failure for each scale": (
+        REFERENCE.replace(shared="shape"),
+        rows((6, 6, 1, "A"), (9, INF, 9, "A"), (7, 7, 1, "B"), (9, INF, 9, "B")),
+        "takes 3 failures",
+    ),
+    "an undeclared limit": (bc.Model(GOMPERTZ, priors="reference"), BEARINGS, "may level out"),
     "a limiting family": (bc.Model("lomax", priors="reference"), bc.load_dataset("bladder"), "exponential"),
-    "a second shape": (bc.Model(burr(), priors="reference"), BEARINGS, "k sets neither"),
+    "a second shape": (bc.Model(burr(), priors="reference"), BEARINGS, "as k runs off"),
 }
 
 
@@ -65,6 +72,22 @@ def test_what_needs_a_proper_prior_is_refused(method):
             use(post)
     with pytest.raises(bc.InputError, match="improper"):
         bc.prior_predictive_check(REFERENCE, BEARINGS)
+
+
+def test_an_independent_group_with_proper_priors_is_no_obstacle():
+    data = rows((1, 1, 2, "A"), (9, INF, 5, "B"))
+    model = bc.Model("exponential", priors={"rate[A]": "reference", "rate[B]": bc.Gamma(3, 5)})
+    np.testing.assert_allclose(bc.fit_bayes(model, data, "conjugate").summary()["mean"], [2 / 2, 3 / 50])
+
+
+@pytest.mark.filterwarnings("ignore:The mean and sd of", "ignore:.*runs past the range")
+@pytest.mark.parametrize("family", ["genexp", "gamma"])
+def test_rounding_at_vanishing_shapes_makes_no_false_mode(family):
+    data = bc.LifeData.from_times([3, 5, 8])
+    ends = bc.fit_bayes(family, data, "importance", seed=1).intervals(0.8, "eti").loc["shape"]
+    for method in ("importance", "metropolis"):
+        post = bc.fit_bayes(bc.Model(family, priors="reference"), data, method, seed=1)
+        assert_cuts(post, "shape", ends[:2], [0.1, 0.9], ess=1000)
 
 
 def test_the_exponential_is_conjugate():

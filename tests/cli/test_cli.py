@@ -41,6 +41,17 @@ def test_the_main_job(run):
     assert run("show post.nc --quantity quantile(0.1)") == text
 
 
+def test_a_prior_may_be_the_reference_or_a_saved_posterior(run):
+    line, bearings = "fit ball_bearings --family exponential --method conjugate", bc.load_dataset("ball_bearings")
+    run(f"{line} --prior reference --out first.nc")
+    run(f"{line} --prior first.nc --out second.nc")
+    run(f"{line} --prior first.nc --prior rate=Gamma(4,100) --out third.nc")
+    time = bearings.count @ bearings.lower
+    means = [bc.load(f"{name}.nc").summary()["mean"].item() for name in ("first", "second", "third")]
+    assert means == pytest.approx([23 / time, 23 / time, 50 / (2 * time + 100)])
+    assert bc.load("second.nc").summary().sd.item() == pytest.approx(46**0.5 / (2 * time))
+
+
 def test_likelihood_methods_and_intervals(run):
     result = run("fit myeloma --family genexp --method em --json")
     assert result["summary"]["shape"]["lower"] == pytest.approx(1.0327759)

@@ -22,6 +22,7 @@ from . import ridge
 from .modes import Laplace
 
 _FLOOR = 0.05  # added to the shape, so that a user's prior on the scale makes no funnel at tiny shapes
+_LEAST_FLOOR = 1e-6  # below it, the log scale is so vast that rounding may swamp the log-density
 _EARLY = 0.01  # a test that ends below this cumulative hazard has seen only the lower tail
 _VAGUE_SHAPE = 0.25  # the sd of its log
 
@@ -54,7 +55,7 @@ def funnel_changes(posterior: LogPosterior, mode: Laplace, taken: Collection[int
     if not funnels:
         return []
     origins = lifetime.time_power.sum() * np.array([own.log_time for own in funnels])
-    floors = [0.0 if own.is_vague else _FLOOR for own in funnels]
+    floors = [_LEAST_FLOOR if own.is_vague else _FLOOR for own in funnels]
     return [straightening([own.positions for own in funnels], _steepening(lifetime), origins, floors)]
 
 

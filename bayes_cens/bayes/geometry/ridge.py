@@ -20,12 +20,14 @@ from ...model.factors import Change
 
 _LOG_SHAPES = np.sinh(np.linspace(-1.9, 4, 40))  # where the fits are made: from -3 to 27
 _STEEPEST = np.log(300)  # of the log slopes fitted; the defaults stop short of it
+_FOLLOWED_DOWN_TO = -15.0  # further on, the log rate is so vast that rounding swamps the log-density
 _N_WIDTH, _N_MIDDLE = 4, 7
 _LINEAR_WITHIN = 2.0  # the asinh leaves log shapes up to about this size as they are
 
 
 def _basis(log_shape: Any) -> list[Any]:
     """How such families' quantiles behave at tiny and at vast shapes. The width takes the first few."""
+    log_shape = np.maximum(log_shape, _FOLLOWED_DOWN_TO)
     large = 1 + softplus(log_shape)
     return [1, log_shape, large, np.log(large), 1 / large, np.exp(-log_shape), np.exp(-log_shape / 2)]
 

@@ -193,25 +193,25 @@ def _like_column(learned: pd.Series, column: pd.Series) -> pd.Series:
     """Another table's column, of the kind that the terms were learned on."""
     if learned.dtype.kind == column.dtype.kind != "O":
         return column
-    values = {value: _like(learned, value)[0] for value in column.unique()}
+    values = {value: _like(learned, value, "the later test")[0] for value in column.unique()}
     return column.astype(object).map(values).astype(learned.dtype)
 
 
-def _like(column: pd.Series, value: Any) -> pd.Series:
+def _like(column: pd.Series, value: Any, where: str = "at=") -> pd.Series:
     """One value for `at=`, of the column's kind. Left as a number, a level would be copied into every dummy column."""
     if not pd.api.types.is_scalar(value) or pd.isna(value):
-        raise InputError(f"at= needs one value for {column.name}, not {value!r}.")
+        raise InputError(f"{where} needs one value for {column.name}, not {value!r}.")
     if column.dtype.kind == "O":
         levels = {label_of(level): level for level in column.unique()}
         if label_of(value) not in levels:
-            raise DataError(unknown(f"level of {column.name} in at=:", value, levels))
+            raise DataError(unknown(f"level of {column.name} in {where}:", value, levels))
         return pd.Series([levels[label_of(value)]], dtype=column.dtype)
     if column.dtype.kind not in "fib":
         return pd.Series([value])
     if isinstance(value, str) and re.fullmatch("[0-9]{1,15}", value):  # a code such as 02, read as a number
         value = int(value)
     if not isinstance(value, Real | np.bool_):
-        raise InputError(f"at= needs a number for {column.name}, not {value!r}.")
+        raise InputError(f"{where} needs a number for {column.name}, not {value!r}.")
     number = pd.Series([float(value)])
     fits = np.isfinite(number[0]) and number.astype(column.dtype)[0] == number[0]
     return number.astype(column.dtype) if fits else number
