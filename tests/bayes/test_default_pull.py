@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import bayes_cens as bc
-from tests.support import INF, rows
+from tests.support import INF, own_weibull, rows
 
 EMPTY_LEVEL = rows((2, 2, 1), (3, 3, 1), (5, 5, 1), (6, 6, 1), (8, 8, 1), (9, INF, 20)).replace(
     covariates=pd.DataFrame({"hot": [1, 1, 1, 1, 1, 0]})
@@ -14,7 +14,7 @@ EMPTY_LEVEL = rows((2, 2, 1), (3, 3, 1), (5, 5, 1), (6, 6, 1), (8, 8, 1), (9, IN
 DECIDED = {
     "no failures": (bc.Model("weibull", fixed={"shape": 2}), rows((9, INF, 20)), "scale", bc.LogNormal(2, 30)),
     "one failure": (bc.Model("weibull"), rows((9, 9, 1), (9, INF, 20)), "shape", bc.LogNormal(0, 5)),
-    "one interval": (bc.Model("weibull"), rows((2, 5, 7), (5, INF, 3)), "shape", bc.LogNormal(0, 8)),
+    "one interval": (bc.Model(own_weibull()), rows((2, 5, 7), (5, INF, 3)), "shape", bc.LogNormal(0, 8)),
     "one early interval": (bc.Model("gamma"), rows((2, 5, 70), (5, INF, 200)), "shape", bc.LogNormal(11, 1)),
     "a ridge": (bc.Model("lomax"), bc.load_dataset("ball_bearings"), "shape", bc.LogNormal(0, 5)),
     "a level with no failures": (bc.Model("weibull", formula="hot"), EMPTY_LEVEL, "coef[hot]", bc.Normal(0, 500)),
