@@ -44,7 +44,7 @@ def default_pull(drawn: Sample, posterior: LogPosterior) -> list[Check]:
     advice = (
         f"The default prior for {listed(deciding)} decides the limits of "
         f"{listed(np.array(posterior.names)[pulls > _MOST_PULL])}: the data say too little, and a wider prior would "
-        "move them. Give a prior of your own, or fix what is known. One on a quantile can stand for the time scale's."
+        "move them. Give a prior of your own (for a time scale, one on a quantile will do), or fix what is known."
     )
     return [Check(PULL, float(pulls.max()), f"below {_MOST_PULL}", not deciding, advice)]
 

@@ -112,7 +112,7 @@ class Posterior(Shown):
 
     @property
     def priors(self) -> dict[str, Prior]:
-        """The priors that were used, defaults included."""
+        """The priors that were used, defaults included. Coefficients that share a default each get their marginal."""
         return self.prior.by_name(self.problem.layout)
 
     def as_prior(self, weight: float = 1.0) -> Earlier:

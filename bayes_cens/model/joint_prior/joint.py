@@ -170,12 +170,10 @@ class JointPrior:
     def by_name(self, layout: Layout) -> dict[str, Prior]:
         priors: dict[str, Prior] = {}
         for own in self.assignments:
-            parts = own.prior.marginals()
-            priors |= (
-                dict(zip((layout.names[i] for i in own.positions), parts, strict=True))
-                if parts
-                else {own.name: own.prior}
-            )
+            if parts := own.prior.marginals():
+                priors |= {layout.names[i]: part for i, part in zip(own.positions, parts, strict=True)}
+            else:
+                priors[own.name] = own.prior
         return priors
 
     def describe(self, layout: Layout) -> list[str]:
