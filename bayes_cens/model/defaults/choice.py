@@ -13,7 +13,7 @@ from ...lifetimes import POSITIVE, built_in
 from ..layout import Layout
 from ..priors import Gamma, Prior
 from ..priors.scalar import gaussian
-from ..priors.vague import Coefficients, GivenShape, Plateau, Reference, polyline
+from ..priors.vague import Coefficients, GivenShape, LongTailed, Plateau, Reference, polyline
 from . import pilot
 from .guess import Beliefs, Guess, Guesses
 from .roles import Roles
@@ -23,6 +23,9 @@ _SLOPES_WITHOUT_DATA = (0.5, 5.0)
 _SLOPES_WITH_DATA = (0.2, 100.0)
 _FACTORS_AROUND_PILOT = (1 / 25, 20.0)
 _VAGUE_SD = 1.0  # a family with a smaller prior_sd says that its shapes are known, and gets no plateau
+# No prior matches the Lomax at every shape. Limits at small shapes need weight below 1, and those at large ones need
+# weight far toward the exponential; a lognormal cannot give both.
+_LOMAX_SHAPE = LongTailed.cauchy(centre=-0.5, scale=1.5, low=-4.0, high=6.0)
 
 # Sds of log time, in spreads.
 _WIDE = 30.0
@@ -59,6 +62,8 @@ class Defaults:
             low, high = _plateau_edges(self.guesses[group])
             is_positive = self.specs[j].support == POSITIVE
             return Plateau.between(low, high, self.guesses[group].u[j], curve.heights(low, high), is_positive)
+        if self.layout.lifetime == built_in()["lomax"]:
+            return _LOMAX_SHAPE
         if self.specs[j].time_power:
             return self.moderate(j, group)
         return gaussian(self.specs[j].support, 0.0, self.specs[j].prior_sd)

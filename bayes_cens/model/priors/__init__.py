@@ -9,7 +9,7 @@ from .conversion import Classes, converted, parsed
 from .pooled import Pooled
 from .scalar import Gamma, LogitNormal, LogNormal, Normal
 from .traced import FormulaPrior
-from .vague import Coefficients, GivenShape, Plateau, Reference
+from .vague import Coefficients, GivenShape, LongTailed, Plateau, Reference
 
 __all__ = [
     "Beta",
@@ -33,7 +33,7 @@ CLASSES: Classes = {
 }
 
 
-SAVED: Classes = {**CLASSES, **{c.__name__: c for c in (Coefficients, GivenShape, Plateau, Reference)}}
+SAVED: Classes = {**CLASSES, **{c.__name__: c for c in (Coefficients, GivenShape, LongTailed, Plateau, Reference)}}
 
 
 def parse_prior(text: str) -> Prior:

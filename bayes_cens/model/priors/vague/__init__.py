@@ -1,7 +1,7 @@
 """The priors that the defaults are made of, and their improper limit. `joint_prior/defaults.py` picks their numbers."""
 
 from .given_shape import Coefficients, GivenShape
-from .plateau import Plateau
+from .plateau import LongTailed, Plateau
 from .reference import Reference
 
-__all__ = ["Coefficients", "GivenShape", "Plateau", "Reference"]
+__all__ = ["Coefficients", "GivenShape", "LongTailed", "Plateau", "Reference"]

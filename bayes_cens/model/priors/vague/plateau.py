@@ -90,6 +90,23 @@ class Plateau(VaguePrior):
         return f"{flat} from {lower:.3g} to {upper:.3g}, with soft shoulders"
 
 
+class LongTailed(Plateau):
+    """A plateau whose `heights` are a belief, and no mere change of variable."""
+
+    @classmethod
+    def cauchy(cls, centre: float, scale: float, low: float, high: float) -> Self:
+        """Close to a Cauchy in the log, between these logs."""
+        heights = -np.log1p(((polyline.knots(low, high) - centre) / scale) ** 2)
+        return cls.between(low, high, centre, heights.tolist(), positive=True)
+
+    def restraint(self, values: Array, support: Support) -> Array:
+        return self.log_density(values, self.positive)
+
+    def __str__(self) -> str:
+        lower, upper = np.exp(self.edges)
+        return f"long-tailed in its log around {math.exp(self.typical):.2g}, from {lower:.2g} to {upper:,.0f}"
+
+
 def _shoulders(u: Any, low: Any, high: Any) -> Any:
     beyond = np.maximum(low - u, 0) + np.maximum(u - high, 0)
     return -0.5 / _SHOULDER**2 * beyond * beyond

@@ -1,4 +1,4 @@
-"""A broken line through some points, as a formula that can be traced."""
+"""A broken line through some points, with rounded corners, as a formula that can be traced."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 N_KNOTS = 9  # always the same, so that a new line needs no new code
+_ROUNDING = 0.3  # of each corner; Newton's method would never settle on a sharp one
 
 
 def knots(low: float, high: float) -> Any:
@@ -26,5 +27,6 @@ def polyline(u: Any, intercept: Any, slope: Any, *knots_and_bends: Any) -> Any:
     at, bends = knots_and_bends[:N_KNOTS], knots_and_bends[N_KNOTS:]
     line = intercept + slope * u
     for knot, bend in zip(at, bends, strict=True):
-        line = line + bend * np.maximum(u - knot, 0)
+        past = u - knot
+        line = line + bend / 2 * (past + np.sqrt(past * past + _ROUNDING**2))
     return line
