@@ -26,7 +26,7 @@ from ...model.contributions import usual_graphs
 from ...model.factors import Factor
 from ...model.predictor import SparseRows
 from ...model.priors import BetaGamma, Gamma, LogNormal, Normal
-from ...model.priors.vague import Coefficients, GivenShape, Plateau, polyline
+from ...model.priors.vague import GivenShape, Plateau, polyline
 from ..geometry.funnel import usual_changes
 from ..geometry.reparametrisation import Reparametrisation
 
@@ -133,7 +133,7 @@ def _usual_factors() -> list[Node]:
     for prior in (Gamma(1, 1), LogNormal(0, 1), Normal(0, 1), BetaGamma(1, 1, 1, 1)):
         factors += prior.factors([0, 1], POSITIVE)
     bent = Plateau(0, 1, 0, (0.0,) * polyline.N_KNOTS)
-    for default in (Plateau(0, 1, 0), bent, GivenShape(0, 1, True), Coefficients(1, ((1.0,),))):
+    for default in (bent, GivenShape(0, 1, True)):
         factors += default.factors([0], POSITIVE)
     return [factor.graph for factor in factors]
 

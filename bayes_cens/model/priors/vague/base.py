@@ -11,7 +11,6 @@ import numpy as np
 
 from ...._util.arguments import Array, Seed, generator
 from ....errors import InputError
-from ....formulas.tracing import names
 from ....lifetimes import POSITIVE, REAL, Support
 from ....lifetimes.parameters import LARGEST_LOG
 from ...factors import merged
@@ -59,7 +58,7 @@ class VaguePrior(TracedPrior):
         return isinstance(other, VaguePrior) and self._form() == other._form()
 
     def _form(self) -> tuple[Any, bool]:
-        return self.factors([0], REAL)[0].graph, self.conditional_on() is None
+        return [(own.graph, len(own.positions)) for own in self.factors([0], REAL)], self.conditional_on() is None
 
     def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> Any:
         return self.stacked([self], name, positive=positive, **kwargs)
@@ -72,13 +71,17 @@ class VaguePrior(TracedPrior):
         from ....formulas.tensors import apply, evaluate
 
         support, is_vector = POSITIVE if positive else REAL, kwargs.get("dims") is not None
-        (factor,) = merged(prior.factors([0, 1] if given is not None else [0], support)[0] for prior in priors)
-        constants = {key: column if is_vector else column[0] for key, column in factor.inputs.items()}
+        factors = merged(own for prior in priors for own in prior.factors([0] if given is None else [0, 1], support))
 
         def logp(value: Any, *others: Any) -> Any:
             u = apply(support.unconstrained, value)
-            variables = dict(zip(names("u", 2), [u, others[0] if others else u], strict=True))
-            return evaluate(factor.graph, variables | constants) - apply(support.log_slope, u) + pt.zeros_like(u)
+            variables = {"u0": u[..., None], "u1": (others[0] if others else u)[..., None]}  # a last axis for the rows
+            by_prior = (len(priors), -1) if is_vector else (-1,)
+            total = -apply(support.log_slope, u)
+            for factor in factors:
+                constants = {key: column.reshape(by_prior) for key, column in factor.inputs.items()}
+                total += evaluate(factor.graph, variables | constants).sum(axis=-1)
+            return total
 
         def each(method: str, *tensors: Any) -> Any:
             """The natural values, from each prior's method at its own entries of the tensors."""

@@ -51,21 +51,23 @@ class Plateau(VaguePrior):
     def edges(self) -> tuple[float, float]:
         return self.mu - _HALF_WIDTH * self.sigma, self.mu + _HALF_WIDTH * self.sigma
 
-    @cached_property
-    def _top(self) -> list[float]:
-        return polyline.numbers(polyline.knots(*self.edges), self.heights, runs_on=False) if self.heights else []
+    def _factors(self, position: int, constant: float) -> list[Factor]:
+        level = Factor.of(_level, [position], [*self.edges, constant])
+        if not self.heights:
+            return [level]
+        return [level, polyline.factor(position, polyline.knots(*self.edges), self.heights, runs_on=False)]
 
     @cached_property
     def _mass_below(self) -> tuple[Array, Array]:
         """A grid of logs, and the density's integral up to each, without its constant."""
         low, high = np.add(self.edges, np.multiply([-1, 1], _SHOULDERS_COVERED * _SHOULDER))
         grid = np.linspace(low, high, min(int((high - low) / _SHOULDER * _STEPS_PER_SHOULDER), 100_000))
-        density = np.exp(_log_density(grid, *self.edges, 0.0, *self._top))
+        density = np.exp(sum(factor.log_density(grid[:, None]) for factor in self._factors(0, 0.0)))
         return grid, np.cumsum([0, *((density[1:] + density[:-1]) / 2 * np.diff(grid))])
 
     def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
         constant = -math.log(self._mass_below[1][-1])
-        return [Factor.of(_log_density, np.reshape(positions, (-1, 1)), [*self.edges, constant, *self._top])]
+        return [factor for position in positions for factor in self._factors(position, constant)]
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
         grid, mass = self._mass_below
@@ -112,6 +114,5 @@ def _shoulders(u: Any, low: Any, high: Any) -> Any:
     return -0.5 / _SHOULDER**2 * beyond * beyond
 
 
-def _log_density(u: Any, low: Any, high: Any, constant: Any, *top: Any) -> Any:
-    level = constant + _shoulders(u, low, high)
-    return level + polyline.polyline(u, *top) if top else level
+def _level(u: Any, low: Any, high: Any, constant: Any) -> Any:
+    return constant + _shoulders(u, low, high)

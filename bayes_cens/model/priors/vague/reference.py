@@ -36,12 +36,8 @@ class Reference(VaguePrior):
             raise InputError(f"There is no reference prior for {key}, which is {support}. Give it a Beta or Uniform.")
 
     def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
-        at, heights = (
-            (self.knots, self.heights) if self.heights else (polyline.knots(-1, 1), np.zeros(polyline.N_KNOTS))
-        )
-        return [
-            Factor.of(polyline.polyline, np.reshape(positions, (-1, 1)), polyline.numbers(at, heights, runs_on=True))
-        ]
+        at, heights = (self.knots, self.heights) if self.heights else ((0.0, 1.0), (0.0, 0.0))
+        return [polyline.factor(position, at, heights, runs_on=True) for position in positions]
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
         raise InputError(
