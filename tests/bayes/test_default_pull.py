@@ -14,7 +14,7 @@ EMPTY_LEVEL = rows((2, 2, 1), (3, 3, 1), (5, 5, 1), (6, 6, 1), (8, 8, 1), (9, IN
 DECIDED = {
     "no failures": (bc.Model("weibull", fixed={"shape": 2}), rows((9, INF, 20)), "scale", bc.LogNormal(2, 30)),
     "one failure": (bc.Model("weibull"), rows((9, 9, 1), (9, INF, 20)), "shape", bc.LogNormal(0, 5)),
-    "one interval": (bc.Model(own_weibull()), rows((2, 5, 7), (5, INF, 3)), "shape", bc.LogNormal(0, 8)),
+    "one interval": (bc.Model(own_weibull()), rows((2, 5, 7), (5, INF, 3)), "shape", bc.LogUniform(0.05, 1e5)),
     "one early interval": (bc.Model("gamma"), rows((2, 5, 70), (5, INF, 200)), "shape", bc.LogNormal(11, 1)),
     "a ridge": (bc.Model("lomax"), bc.load_dataset("ball_bearings"), "shape", bc.LogNormal(0, 5)),
     "a level with no failures": (bc.Model("weibull", formula="hot"), EMPTY_LEVEL, "coef[hot]", bc.Normal(0, 500)),
@@ -65,3 +65,10 @@ def test_a_hierarchys_default_centre_is_judged():
     data = rows(*((9, INF, 20, label) for label in "ABC"))
     with pytest.warns(bc.FitWarning, match="default prior for rate_centre"):
         bc.fit_bayes(bc.Model("exponential", priors={"rate": bc.Pooled()}), data, "importance", seed=1)
+
+
+def test_power_scaling_sees_no_conflict_with_a_default():
+    data = rows((3, 3, 1), (6, 6, 1), (8, 8, 1), (9, 9, 1), (10, INF, 500))
+    table = bc.power_scaling(bc.fit_bayes("weibull", data, "importance", seed=1), ["scale", bc.Reliability(10)])
+    assert table.prior_z.abs().max() > 1.75  # the data do lie on its flank
+    assert "prior and data conflict" not in table.verdict.tolist()
