@@ -142,8 +142,6 @@ def compare_models(
             notes.append(f"LOO unreliable for {plural(score.doubtful, 'unit')}")
         if notes:
             warn(f"{name}: {'; '.join(notes)}.")
-        if len(post.warnings) > len(post.sample.faults):
-            notes.append("a default prior decides its limits")
         criteria, obstacle = _criteria(post)
         rows[name] = {
             "elpd_loo": score.elpd,

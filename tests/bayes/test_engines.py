@@ -216,8 +216,9 @@ def test_default_priors_answer_where_no_mle_exists(case, family):
     assert posts[0].start.name == "mode"
     assert "no MLE exists" in repr(posts[0])
     assert "(default)" in repr(posts[0])
-    one, two = (post.summary(of={name: lambda p, name=name: np.log(p[name]) for name in post.names}) for post in posts)
-    assert np.all(np.abs(one["mean"] - two["mean"]) <= 4.2 * np.hypot(one.mcse, two.mcse))
+    ess = 1 / sum(1 / post.diagnostics.value["effective draws"] for post in posts)
+    for name, ends in posts[1].intervals(0.8, "eti").iterrows():
+        assert_cuts(posts[0], name, [ends.lower, ends.upper], [0.1, 0.9], ess)
 
 
 def test_default_priors_tame_the_lomax_ridge():
@@ -332,8 +333,8 @@ def test_twenty_pooled_groups_sample_without_divergences():
     assert (data.summary().exact == 0).sum() >= 5
     assert post.diagnostics.value["divergences"] == 0
     assert table.eti_lower["scale_spread"] < 0.4 < table.eti_upper["scale_spread"]
-    with pytest.warns(bc.FitWarning, match="default prior for scale"):
-        alone = bc.fit_bayes(bc.Model("weibull", "shape"), data, seed=1).intervals(method="eti")
+    unpooled = model.replace(priors={"scale": post.priors["scale"].centre})
+    alone = bc.fit_bayes(unpooled, data, seed=1).intervals(method="eti")
     assert table.eti_upper["scale[19]"] < alone.upper["scale[19]"] / 10  # it borrows from the others
     # Independently: draws from the prior, weighted by the likelihood, for a model small enough for that.
     small = bc.Model("exponential", priors={"rate": bc.Pooled(bc.LogNormal(0, 0.5), 0.7)})
