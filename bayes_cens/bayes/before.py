@@ -21,24 +21,30 @@ from .propriety import check_proper
 from .sample import Check, Sample
 
 EVIDENCE = ("log_marginal_likelihood", "log_marginal_likelihood_error")
+EVIDENCE_FAULTS = "log_marginal_likelihood_faults"
 _LEAST_AGREEMENT = 1e-4  # a p-value, set low because the chi-square law is optimistic with few failures
 
 
-def earlier_sample(problem: Problem, posterior: LogPosterior, seed: int, exact: bool = False) -> Sample:
+def _earlier_sample(problem: Problem, posterior: LogPosterior, seed: int, exact: bool = False) -> Sample:
     """From the posterior of the earlier tests alone."""
     before = posterior.before()
     check_proper(before)
     return finished((conjugate if exact else importance).run(problem, before, seed, False), before)
 
 
+def earlier_sample(problem: Problem, posterior: LogPosterior, rng: np.random.Generator) -> Sample:
+    """Draws of the prior that earlier tests make, with a warning for each check that they fail."""
+    sample = _earlier_sample(problem, posterior, int(rng.integers(2**31)))
+    for fault in sample.faults:
+        warn(f"The earlier test's posterior fails a check. {fault}")
+    return sample
+
+
 def prior_draws(problem: Problem, posterior: LogPosterior, rng: np.random.Generator, draws: int) -> Array:
     """Values of `theta`."""
     if posterior.earlier is None:
         return posterior.prior.sample(rng, draws)
-    sample = earlier_sample(problem, posterior, int(rng.integers(2**31)))
-    for fault in sample.faults:
-        warn(f"The earlier test's posterior fails a check. {fault}")
-    return sample.at_random(draws, rng)
+    return earlier_sample(problem, posterior, rng).at_random(draws, rng)
 
 
 def agreement_checks(problem: Problem, posterior: LogPosterior) -> list[Check]:
@@ -73,7 +79,10 @@ def with_own_evidence(sample: Sample, problem: Problem, posterior: LogPosterior,
         return sample
     info = {key: value for key, value in sample.info.items() if key not in EVIDENCE}
     if posterior.prior.proper:
-        earlier = earlier_sample(problem, posterior, seed + 1, exact=sample.exact_gamma(0) is not None).info
-        (total, first_error), (part, second_error) = ([own[key] for key in EVIDENCE] for own in (sample.info, earlier))
+        earlier = _earlier_sample(problem, posterior, seed + 1, exact=sample.exact_gamma(0) is not None)
+        if earlier.faults:  # they spoil the marginal likelihood, and not this posterior
+            return replace(sample, info=info | {EVIDENCE_FAULTS: " ".join(earlier.faults)})
+        total, first_error = (sample.info[key] for key in EVIDENCE)
+        part, second_error = (earlier.info[key] for key in EVIDENCE)
         info |= dict(zip(EVIDENCE, [total - part, float(np.hypot(first_error, second_error))], strict=True))
     return replace(sample, info=info)

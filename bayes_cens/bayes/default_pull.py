@@ -14,7 +14,6 @@ from ..classical.starts import Sketch
 from ..errors import listed
 from ..model.joint_prior.assignment import Assignment
 from ..model.log_posterior import LogPosterior
-from ..model.priors.vague import Plateau
 from .sample import PULL, Check, Sample
 
 _TAIL = 0.025  # beyond each of the 95% limits
@@ -34,9 +33,9 @@ def default_pull(drawn: Sample, posterior: LogPosterior) -> list[Check]:
     for own in defaults:
         moved = _moved_by(own, posterior)
         pull = _pull(own, points, moved)
-        if isinstance(own.prior, Plateau):
+        if edges := own.prior.soft_edges():
             (itself,) = np.flatnonzero(moved == own.positions[0])
-            pull[itself] = max(pull[itself], _pull_past_shoulders(own.prior, points[:, own.positions[0]]))
+            pull[itself] = max(pull[itself], _pull_past_shoulders(edges, points[:, own.positions[0]]))
         pull[np.isin(moved, own.positions) & unbounded[moved]] = np.inf
         pulls[moved] = np.maximum(pulls[moved], pull)
         if pull.max() > _MOST_PULL:
@@ -81,10 +80,10 @@ def _pull(own: Assignment, points: Array, moved: Array) -> Array:
     return np.asarray(np.maximum(factors, 1 / np.maximum(factors, 1e-3)).max(axis=0))
 
 
-def _pull_past_shoulders(plateau: Plateau, values: Array) -> float:
+def _pull_past_shoulders(edges: tuple[float, float], values: Array) -> float:
     """No draw gets far past an edge, so reweighting misses a slow tail. Its decay up to the edge is carried on."""
     withheld = 0.0
-    for inside in (values - plateau.edges[0], plateau.edges[1] - values):
+    for inside in (values - edges[0], edges[1] - values):
         beyond, last, before = np.histogram(inside, [-np.inf, 0, 1, 2])[0] / len(values)
         decay = min(last / before, _SLOWEST_DECAY) if before else _SLOWEST_DECAY
         withheld = max(withheld, last * decay / (1 - decay) - beyond)

@@ -27,6 +27,7 @@ from ..model.priors import Prior
 from ..model.problem import Problem
 from ..model.quantities import Estimand, resolve
 from . import idata, prediction, storage, traces
+from .before import EVIDENCE_FAULTS
 from .engines import METHODS, find_engine
 from .engines.engine import describe_chains
 from .exact import gamma_summary
@@ -160,6 +161,8 @@ class Posterior(Shown):
             raise EngineError(
                 "The reference prior is improper, so it has no marginal likelihood. Give proper priors, or use bc.loo."
             )
+        if faults := self.sample.info.get(EVIDENCE_FAULTS):
+            raise EngineError(f"The marginal likelihood rests on the earlier test's, which fails a check. {faults}")
         if "log_marginal_likelihood" not in self.sample.info:
             raise EngineError(f"method={self.method!r} gives no marginal likelihood. Use method='importance'.")
         return float(self.sample.info["log_marginal_likelihood"])

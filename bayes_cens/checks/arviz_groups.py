@@ -60,7 +60,7 @@ def _prior_group(post: Posterior, n: int, rng: np.random.Generator) -> Any:
     from ..bayes.pymc.native import build
 
     if post.model.earlier:  # PyMC cannot draw from the potential that holds those tests
-        sample = earlier_sample(post.problem, post.density, int(rng.integers(2**31)))
+        sample = earlier_sample(post.problem, post.density, rng)
         chosen = rng.choice(len(sample.flat), (1, n), p=sample.weights)
         extras = {name: values.ravel()[chosen] for name, values in sample.extras.items()}
         return xr.Dataset(*idata.pymc_variables(post.problem.layout, post.prior, sample.flat[chosen], extras))

@@ -17,7 +17,6 @@ from ..model.keys import parameter_key, split_key
 from ..model.priors import BetaGamma, Prior, as_prior
 from ..model.priors.borrowed import BorrowedPrior
 from ..model.priors.scalar import gaussian
-from ..model.priors.vague import Plateau
 from ..model.priors.vague.base import VaguePrior
 
 _MOST_CASES = 100_000
@@ -83,7 +82,7 @@ def _fitted(post: Posterior, key: str) -> dict[str, Prior]:
         return {}
     if all(own.default and not own.extras for own in covering):
         defaults = {layout.names[i]: post.priors[layout.names[i]] for i in positions}
-        for i in (i for i in positions if isinstance(defaults[layout.names[i]], Plateau)):
+        for i in (i for i in positions if defaults[layout.names[i]].soft_edges()):
             # A shape's mu and sigma are those of a lognormal around 1, which a plateau's would not resemble.
             spec = layout.lifetime.specs[layout.owners[i][0]]
             defaults[layout.names[i]] = gaussian(spec.support, 0, spec.prior_sd)

@@ -15,6 +15,7 @@ from ..bayes.fit import dependable_posterior, posterior_of
 from ..bayes.posterior import Posterior
 from ..bayes.sample import PARETO_LIMIT, Sample, effective_size, smoothed
 from ..errors import InputError, warn
+from ..model.joint_prior import JointPrior
 from ..model.log_posterior import LogPosterior
 from ..model.model import is_set_of_priors
 from ..model.problem import Problem
@@ -104,8 +105,9 @@ def prior_sensitivity(
     tables, warnings = [base.assign(prior=BASELINE, how="fitted", pareto_k=np.nan)], list(post.warnings)
     with progress_bar("Sweeping priors", len(cases), progress) as update:
         for done, ((name, _, settings), problem) in enumerate(zip(cases, problems, strict=True), 1):
-            new, k = _reweighted(post, problem, efficiency)
-            table, cautions = (new or (refit := _refitted(post, problem)))._summary(prob, of)
+            prior = LogPosterior.of(problem).prior
+            new, k = _reweighted(post, problem, prior, efficiency)
+            table, cautions = (new or (refit := _refitted(post, problem, prior)))._summary(prob, of)
             if new:
                 table = table.assign(ess=table.ess * efficiency, mcse=table.mcse / np.sqrt(efficiency))
             warnings += [f"{name}: {message}" for message in (*(() if new else refit.warnings), *cautions)]
@@ -119,9 +121,11 @@ def prior_sensitivity(
     return Sensitivity(table, prob, tuple(warnings))
 
 
-def _reweighted(post: Posterior, problem: Problem, efficiency: float) -> tuple[Posterior | None, float]:
+def _reweighted(
+    post: Posterior, problem: Problem, prior: JointPrior, efficiency: float
+) -> tuple[Posterior | None, float]:
     """The posterior by reweighting, or None where that cannot be trusted; and the weights' Pareto k."""
-    prior, sample = LogPosterior.of(problem).prior, post.sample
+    sample = post.sample
     # Draws say nothing of a region that the old prior ruled out, and Pareto k cannot show it.
     bounded = any(own.is_bounded and own not in prior.assignments for own in post.prior.assignments)
     same_rows = problem.model.earlier_tests is post.model.earlier_tests
@@ -146,7 +150,7 @@ def _reweighted(post: Posterior, problem: Problem, efficiency: float) -> tuple[P
     ), k
 
 
-def _refitted(post: Posterior, problem: Problem) -> Posterior:
-    if LogPosterior.of(problem).prior.extras:  # a hierarchy is slow or poor by importance sampling
+def _refitted(post: Posterior, problem: Problem, prior: JointPrior) -> Posterior:
+    if prior.extras:  # a hierarchy is slow or poor by importance sampling
         return posterior_of(problem, "nuts", post.seed, False, post.options if post.method == "nuts" else {})
     return dependable_posterior(problem, post.seed, False)

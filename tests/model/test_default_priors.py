@@ -230,3 +230,19 @@ def test_defaults_are_named_swept_reused_and_saved_as_in_the_first_release(case,
     loaded = bc.load(post.save(tmp_path / "post.nc"))
     assert loaded.priors == post.priors
     np.testing.assert_array_equal(loaded.density(post.sample.flat[:9]), post.density(post.sample.flat[:9]))
+
+
+@pytest.mark.parametrize(
+    ("name", "own"),
+    [
+        ("exponential", bc.Family("constant", ["rate"], log_sf=lambda t, rate: -rate * t)),
+        (
+            "lomax",
+            bc.Family("pareto", ["a", "rate"], log_sf=lambda t, a, rate: -a * np.log1p(rate * t), limit="exponential"),
+        ),
+    ],
+)
+def test_a_users_own_copy_of_a_family_gets_its_default(name, own):
+    data = rows((2, 2, 1), (5, 5, 1), (6, 6, 1), (6, INF, 17))
+    first_priors = [LogPosterior.of(Problem.of(family, data)).prior.assignments[0].prior for family in (name, own)]
+    assert first_priors[0] == first_priors[1]

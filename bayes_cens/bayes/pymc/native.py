@@ -16,7 +16,7 @@ from ...data.records import Records
 from ...errors import InputError
 from ...formulas.tensors import apply, evaluate
 from ...lifetimes import Lifetime, get_family
-from ...model.contributions import contributions
+from ...model.contributions import Contribution, contributions
 from ...model.joint_prior import JointPrior
 from ...model.joint_prior.assignment import Assignment
 from ...model.keys import COEFFICIENT, split_key
@@ -45,6 +45,11 @@ def _checked(family: Lifetime | str, data: LifeData, parameters: Mapping[str, An
     return family, values
 
 
+def _terms(lifetime: Lifetime, part: Contribution, u: Sequence[Any]) -> Any:
+    """What a contribution adds for each of its rows, given their parameters."""
+    return part.weight * evaluate(part.graph, part.inputs | dict(zip(lifetime.variables, u, strict=True)))
+
+
 def _logp(family: Lifetime, data: LifeData, values: Sequence[Any]) -> Any:
     """count x log-probability for each row."""
     u, kept = unconstrained(family, values), np.flatnonzero(data.count)
@@ -52,8 +57,7 @@ def _logp(family: Lifetime, data: LifeData, values: Sequence[Any]) -> Any:
     for part in contributions(family, Records.of(data), len(data.groups) or 1):
         rows = kept[part.row]
         own = [pt.broadcast_to(value, (len(data),))[rows] if value.ndim else value for value in u]
-        variables = part.inputs | dict(zip(family.variables, own, strict=True))
-        total = pt.inc_subtensor(total[rows], part.weight * evaluate(part.graph, variables))
+        total = pt.inc_subtensor(total[rows], _terms(family, part, own))
     return where_valid(family, values, total)
 
 
@@ -131,12 +135,9 @@ def build(problem: Problem, prior: JointPrior) -> Any:
 
 def _total(layout: Layout, rows: Records, theta: Any) -> Any:
     """The log-likelihood of some rows."""
-    terms = []
-    for part in contributions(layout.lifetime, rows, layout.n_groups):
-        u = layout.predictor.at(theta, part.stratum, part.x, pt)
-        variables = part.inputs | dict(zip(layout.lifetime.variables, u, strict=True))
-        terms.append(pt.sum(part.weight * evaluate(part.graph, variables)))
-    return pt.sum(terms)
+    lifetime, at = layout.lifetime, layout.predictor.at
+    parts = contributions(lifetime, rows, layout.n_groups)
+    return pt.sum([_terms(lifetime, part, at(theta, part.stratum, part.x, pt)).sum() for part in parts])
 
 
 def _theta(layout: Layout, prior: JointPrior) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...data.records import Records
-from ...lifetimes import POSITIVE, built_in
+from ...lifetimes import POSITIVE
 from ..layout import Layout
 from ..priors import Gamma, Prior
 from ..priors.scalar import gaussian
@@ -24,8 +24,8 @@ _SLOPES_WITH_DATA = (0.2, 100.0)
 _FACTORS_AROUND_PILOT = (1 / 25, 20.0)
 _VAGUE_SD = 1.0  # a family with a smaller prior_sd says that its shapes are known, and gets no plateau
 # No prior matches the Lomax at every shape. Limits at small shapes need weight below 1, and those at large ones need
-# weight far toward the exponential; a lognormal cannot give both.
-_LOMAX_SHAPE = LongTailed.cauchy(centre=-0.5, scale=1.5, low=-4.0, high=6.0)
+# weight far toward its limiting family; a lognormal cannot give both.
+_TOWARD_A_LIMIT = LongTailed.cauchy(centre=-0.5, scale=1.5, low=-4.0, high=6.0)
 
 # Sds of log time, in spreads.
 _WIDE = 30.0
@@ -50,23 +50,21 @@ class Defaults:
     def prior(self, position: int) -> Prior:
         """For any position but a coefficient's."""
         j, group = self.layout.owners[position]
-        if self.layout.lifetime == built_in()["exponential"] and not self.layout.design:
+        spec, lifetime = self.specs[j], self.layout.lifetime
+        if lifetime.is_exponential and spec.time_power < 0 and not self.layout.design:
             return self._conjugate(self.guesses[group])
         if self.roles.is_location(position):
             return self._time(j, group)
-        if (
-            self.roles.sets_spread(position)
-            and self.specs[j].prior_sd >= _VAGUE_SD
-            and (curve := self.guesses[group].curve)
-        ):
-            low, high = _plateau_edges(self.guesses[group])
-            is_positive = self.specs[j].support == POSITIVE
-            return Plateau.between(low, high, self.guesses[group].u[j], curve.heights(low, high), is_positive)
-        if self.layout.lifetime == built_in()["lomax"]:
-            return _LOMAX_SHAPE
-        if self.specs[j].time_power:
+        if spec.time_power:
             return self.moderate(j, group)
-        return gaussian(self.specs[j].support, 0.0, self.specs[j].prior_sd)
+        is_vague = spec.prior_sd >= _VAGUE_SD
+        if is_vague and self.roles.sets_spread(position) and (curve := self.guesses[group].curve):
+            low, high = _plateau_edges(self.guesses[group])
+            is_positive = spec.support == POSITIVE
+            return Plateau.between(low, high, self.guesses[group].u[j], curve.heights(low, high), is_positive)
+        if is_vague and self.roles.leads_to_limit(position):
+            return _TOWARD_A_LIMIT
+        return gaussian(spec.support, 0.0, spec.prior_sd)
 
     def coefficients(self, positions: Sequence[int]) -> Prior:
         """One prior for all of these."""

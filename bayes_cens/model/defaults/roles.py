@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...data.records import Records
+from ...lifetimes import POSITIVE
 from ..layout import Layout
 from . import pilot
 from .local_slope import spread_parameter
@@ -29,6 +30,12 @@ class Roles:
 
     def sets_spread(self, position: int) -> bool:
         return not self.is_coefficient(position) and self.layout.owners[position][0] == self.spread
+
+    def leads_to_limit(self, position: int) -> bool:
+        """Whether it is the lone, positive shape of a lifetime that declares a limiting family, as the Lomax does."""
+        lifetime = self.layout.lifetime
+        is_lone_shape = [spec.support for spec in lifetime.specs if not spec.time_power] == [POSITIVE]
+        return is_lone_shape and lifetime.boundaries.limit is not None and not self.is_location(position)
 
     def is_location(self, position: int) -> bool:
         """Whether it only stretches time."""

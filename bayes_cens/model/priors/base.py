@@ -52,6 +52,10 @@ class Prior(ABC):
         factors = self.factors(range(values.shape[-1]), support)
         return np.asarray(sum(factor.log_density(values) for factor in factors))
 
+    def soft_edges(self) -> tuple[float, float] | None:
+        """The unconstrained values beyond which it falls so fast that it hides a slow tail of the likelihood."""
+        return None
+
     def stacks_with(self, other: Prior) -> bool:
         """Whether `stacked` can make one PyMC vector of the two."""
         return False

@@ -18,7 +18,7 @@ from . import released
 from .base import Prior, log_gamma_draws
 from .traced import FormulaPrior, unconstrained
 
-_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
 
 @dataclass(frozen=True, repr=False)
@@ -163,7 +163,7 @@ class Normal(_Gaussian):
 
     @staticmethod
     def formula(value: Any, mu: Any, sigma: Any) -> Any:
-        return -0.5 * ((value - mu) / sigma) ** 2 - (np.log(sigma) + _LOG_ROOT_2PI)
+        return -0.5 * ((value - mu) / sigma) ** 2 - (np.log(sigma) + LOG_ROOT_2PI)
 
     @classmethod
     def from_mean_sd(cls, mean: float, sd: float) -> Self:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,11 +13,10 @@ from ...._util.arguments import Array, number
 from ....lifetimes import POSITIVE, REAL, Support
 from ...factors import Factor
 from ..base import Prior
-from ..scalar import gaussian
+from ..scalar import LOG_ROOT_2PI, gaussian
 from ..traced import TracedPrior
 from .base import VaguePrior
 
-_LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _NO_BEND = 1e-9
 
 
@@ -110,7 +108,7 @@ def _from_standard_normal(z: Any, *rest: Any) -> Any:
 def _log_density(value: Any, *rest: Any) -> Any:
     mean, log_sd = _mean_and_log_sd(*rest)
     z = (value - mean) * np.exp(-log_sd)
-    return -0.5 * z * z - log_sd - _LOG_ROOT_2PI
+    return -0.5 * z * z - log_sd - LOG_ROOT_2PI
 
 
 @dataclass(frozen=True, repr=False)
@@ -148,7 +146,7 @@ class Coefficients(TracedPrior):
         first, second = np.triu_indices(size)
         own = first == second
         weight = (self._whitener.T @ self._whitener)[first, second] * np.where(own, 0.5, 1)
-        constant = own * (np.log(np.abs(np.diag(self._whitener)))[first] - _LOG_ROOT_2PI)
+        constant = own * (np.log(np.abs(np.diag(self._whitener)))[first] - LOG_ROOT_2PI)
         rows = np.column_stack([places[first], places[second], np.full(len(first), places[-1])])
         narrowing = self.narrowing if len(places) > size else 0.0
         return [Factor.of(_pair, rows, [weight, constant, own, self.at, narrowing])]

@@ -51,6 +51,9 @@ class Plateau(VaguePrior):
     def edges(self) -> tuple[float, float]:
         return self.mu - _HALF_WIDTH * self.sigma, self.mu + _HALF_WIDTH * self.sigma
 
+    def soft_edges(self) -> tuple[float, float]:
+        return self.edges
+
     def _factors(self, position: int, constant: float) -> list[Factor]:
         level = Factor.of(_level, [position], [*self.edges, constant])
         if not self.heights:
