@@ -40,11 +40,17 @@ from .errors import FitWarning as FitWarning
 from .errors import InputError as InputError
 from .errors import LimitError as LimitError
 from .errors import NoMaximumError as NoMaximumError
+from .lifetimes import Competing as Competing
+from .lifetimes import Cure as Cure
 from .lifetimes import Family as Family
+from .lifetimes import Mixture as Mixture
+from .lifetimes import Threshold as Threshold
 from .lifetimes import Wrapper as Wrapper
 from .lifetimes import get_family as get_family
 from .lifetimes.contract import check_family as check_family
 from .loading import load as load
+from .model.by_cause import FailureShare as FailureShare
+from .model.by_cause import Incidence as Incidence
 from .model.model import Model as Model
 from .model.priors import Beta as Beta
 from .model.priors import BetaGamma as BetaGamma

@@ -17,6 +17,7 @@ from ..model.log_posterior import LogPosterior
 from ..model.problem import Problem
 from .diagnostics import finished
 from .engines import conjugate, importance
+from .geometry.labels import labelling_of
 from .propriety import check_proper
 from .sample import Check, Sample
 
@@ -43,7 +44,7 @@ def earlier_sample(problem: Problem, posterior: LogPosterior, rng: np.random.Gen
 def prior_draws(problem: Problem, posterior: LogPosterior, rng: np.random.Generator, draws: int) -> Array:
     """Values of `theta`."""
     if posterior.earlier is None:
-        return posterior.prior.sample(rng, draws)
+        return labelling_of(posterior).ordered(posterior.prior.sample(rng, draws))
     return earlier_sample(problem, posterior, rng).at_random(draws, rng)
 
 

@@ -13,7 +13,9 @@ from ..lifetimes.parameters import LARGEST_LOG
 from ..model.joint_prior import JointPrior
 from ..model.layout import Layout
 from ..model.log_posterior import LogPosterior
+from .composed_checks import composed_checks
 from .default_pull import default_pull
+from .missed_modes import missed_modes
 from .sample import PARETO_LIMIT, Check, Sample, array_stats
 
 LEAST_ESS = 400
@@ -97,4 +99,5 @@ def finished(drawn: Sample, posterior: LogPosterior) -> Sample:
     theta, extras = posterior.prior.split(drawn.theta)
     sample = replace(drawn, theta=np.ascontiguousarray(theta), extras=extras)
     checks = [*prior_checks(sample, posterior.prior, posterior.layout), *default_pull(drawn, posterior)]
+    checks += [*missed_modes(sample, posterior), *composed_checks(sample, posterior)]
     return replace(sample, checks=(*sample.checks, *checks))

@@ -12,7 +12,7 @@ from scipy.special import gammaln
 from .._util.arguments import Array, number
 from .._util.calls import build, parse_call
 from ..errors import InputError
-from ..model.quantities import Estimand
+from ..model.estimands import Estimand
 from .sample import PARETO_LIMIT, Sample, smoothed
 
 NO_EXPECTATION = "the expectation does not exist"

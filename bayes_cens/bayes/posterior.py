@@ -20,12 +20,14 @@ from ..data import LifeData
 from ..errors import EngineError, InputError, listed, warn
 from ..lifetimes import REAL
 from ..model.earlier import Earlier, EarlierTest
+from ..model.estimands import Estimand
+from ..model.hidden import memberships
 from ..model.joint_prior import JointPrior
 from ..model.log_posterior import LogPosterior
 from ..model.model import Model
 from ..model.priors import Prior
 from ..model.problem import Problem
-from ..model.quantities import Estimand, resolve
+from ..model.quantities import resolve
 from . import idata, prediction, storage, traces
 from .before import EVIDENCE_FAULTS
 from .engines import METHODS, find_engine
@@ -46,6 +48,7 @@ from .sample import Sample, array_stats
 
 SUMMARY = ["mean", "sd", "eti_lower", "eti_upper", "hpd_lower", "hpd_upper", "mcse", "ess", "r_hat", "median"]
 _SECTIONS = 10
+_DRAWS_TO_AVERAGE = 2000
 
 
 class Drawn(NamedTuple):
@@ -331,6 +334,10 @@ class Posterior(Shown):
             removed,
             rng,
         )
+
+    def memberships(self, of: str | None = None) -> pd.DataFrame:
+        """As `MLE.memberships`, averaged over the posterior."""
+        return memberships(self.problem, self.sample.flat[self.sample.thinned(_DRAWS_TO_AVERAGE)], of)
 
     def save(self, path: PathLike) -> Path:
         """Write a netCDF file that both `bayes_cens.load` and `arviz.from_netcdf` open."""

@@ -12,6 +12,7 @@ from ..errors import InputError, listed
 from ..model.layout import Layout
 from ..model.log_posterior import LogPosterior
 from .diagnostics import finished, nuts_checks
+from .geometry.labels import labelling_of
 from .geometry.modes import find_modes
 from .idata import DRAW, variables
 from .sample import NUTS_STATS, Check, Sample
@@ -60,6 +61,7 @@ def read(posterior: LogPosterior, trace: Any, info: dict[str, Any]) -> Sample:
         raise InputError(
             f"Some draws of {listed(bad)} are missing, infinite, or outside the values that they can take."
         )
+    theta = labelling_of(posterior).ordered(theta)
     points = prior.join(theta, {extra.name: _values(draws, extra.name) for extra in prior.extras})
     recorded = trace["sample_stats"] if "sample_stats" in trace.children else {}
     stats = {

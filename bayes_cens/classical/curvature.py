@@ -45,7 +45,10 @@ def _by_eigenvalues(gradient: Array, hessian: Array) -> tuple[Array, Array]:
 
 
 def covariance(hessian: Array) -> Array:
-    """The inverse of minus each Hessian; NaN where that is not positive definite."""
+    """The inverse of minus each Hessian; NaN where that is not positive definite, and for a parameter on an edge."""
+    if (on_edge := np.einsum("...jj->...j", hessian) == -np.inf).any():
+        crossed = on_edge[..., :, None] | on_edge[..., None, :]
+        return np.where(crossed, np.nan, covariance(np.where(crossed, -np.eye(hessian.shape[-1]), hessian)))
     with np.errstate(all="ignore"):
         unit = 1 / np.sqrt(-np.einsum("...jj->...j", hessian))
         outer = unit[..., :, None] * unit[..., None, :]

@@ -2,27 +2,36 @@
 
 The E-step replaces each censored unit by quadrature nodes over its unseen lifetime, weighted by the current
 fit. The M-step maximises the complete-data likelihood of those nodes. Late entry adds the units expected to
-have failed before they could enter.
+have failed before they could enter. Under a composed lifetime the E-step fills in each unit's class and cause instead,
+and the rows stay censored.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .. import limits
 from .._util.arguments import Array
 from ..data.records import Records
+from ..lifetimes import Composed
 from ..lifetimes.numerics import log_hazard_of, unit_rule
+from ..model import hidden
 from ..model.contributions import Contribution, is_narrow
+from ..model.labelling import Labelling
 from ..model.layout import Layout
 from ..model.likelihood import Likelihood
 from .curvature import ascent
-from .newton import Optima, Penalised, Status, climb
+from .edges import Edges, Within, hessian_at, in_theta
+from .newton import Objective, Optima, Penalised, Status, climb
 
 MAX_ITERATIONS = 500
 MAX_PLAIN_ITERATIONS = 5_000
+_HEAD_STARTS = (0.6, 0.95)  # shares of the way to a maximum, from which EM tries again if it went to another
+
+type Steps = list[tuple[Array, float]]
 
 
 @dataclass(frozen=True)
@@ -75,11 +84,13 @@ class Completion:
         return Likelihood(layout, [*seen.contributions, self.nodes(layout)]) if len(self.hidden) else seen
 
 
-def expected_likelihood(layout: Layout, rows: Records, theta: Array, score: Array) -> Penalised:
+def expected_likelihood(layout: Layout, rows: Records, theta: Array, score: Array) -> Objective:
     """Q, tilted so that its slope at `theta` is exactly the score, as Fisher's identity says it must be.
 
     The tilt is the quadrature's error. Heavy censoring would magnify it into the fixed point.
     """
+    if isinstance(layout.lifetime, Composed):  # its Q needs no quadrature
+        return hidden.expected_likelihood(layout, rows, theta)
     q = Completion.of(layout, rows, theta).likelihood(layout)
     return Penalised(
         q,
@@ -88,16 +99,61 @@ def expected_likelihood(layout: Layout, rows: Records, theta: Array, score: Arra
     )
 
 
+def toward(
+    maxima: Optima,
+    layout: Layout,
+    rows: Records,
+    start: Array,
+    accelerate: bool = True,
+    max_iterations: int | None = None,
+    may_restart: bool = True,
+) -> tuple[Optima, Steps]:
+    """`run`, marked as not converged wherever it does not end at the maximum that Newton's method found.
+
+    Parameters that are on an edge there are held on it, which EM would reach only in the limit.
+    """
+    edges, has_rivals = Edges.of(layout, rows), isinstance(layout.lifetime, Composed)
+    edges = edges and edges.pinned_as(maxima.theta)
+    result, path = run(layout, rows, start, accelerate, max_iterations, edges)
+
+    def is_elsewhere() -> Array:
+        excess, noise = result.value - maxima.value, 1e-6 + 1e-11 * np.abs(maxima.value)
+        return np.asarray((np.abs(excess) if has_rivals else -excess) > noise)
+
+    for share in _HEAD_STARTS if has_rivals and may_restart else ():
+        if (again := is_elsewhere()).any():
+            nearer = (start + share * (maxima.theta - start))[again]
+            own, steps = run(
+                layout, rows.tests(again), nearer, accelerate, max_iterations, edges and edges.select(again)
+            )
+            result.put(again, own)
+            path = steps if again[0] else path
+    if not (labelling := Labelling.of(layout, rows)).in_order(result.theta).all():
+        points = labelling.ordered(np.array([result.theta[0], *(theta for theta, _ in path)]), as_the_first=True)[1:]
+        path = [(theta, value) for theta, (_, value) in zip(points, path, strict=True)]
+        result.theta = labelling.ordered(result.theta)
+        result.hessian = hessian_at(Likelihood.of(layout, rows), result.theta, edges)
+    return replace(result, status=np.where(is_elsewhere(), Status.NOT_CONVERGED, result.status)), path
+
+
 def run(
-    layout: Layout, rows: Records, start: Array, accelerate: bool = True, max_iterations: int | None = None
-) -> tuple[Optima, list[tuple[Array, float]]]:
+    layout: Layout,
+    rows: Records,
+    start: Array,
+    accelerate: bool = True,
+    max_iterations: int | None = None,
+    edges: Edges | None = None,
+) -> tuple[Optima, Steps]:
     """EM from each row of `start`, and the first test's path as (theta, log-likelihood).
 
     EM crawls when most of the information is missing. With `accelerate`, each step is followed by Louis'
     extrapolation to where the steps are heading, shortened until it raises the likelihood.
     """
     most = max_iterations or (MAX_ITERATIONS if accelerate else MAX_PLAIN_ITERATIONS)
-    likelihood, result = Likelihood.of(layout, rows), Optima.at(start, Status.NOT_CONVERGED)
+    whole, all_edges = Likelihood.of(layout, rows), edges
+    likelihood: Any = whole if edges is None else Within(whole, edges)
+    start = start if edges is None else edges.coordinates(start)
+    result = Optima.at(start, Status.NOT_CONVERGED)
     ids, theta = np.arange(len(start)), start.copy()
     f, g, h = likelihood(theta)
     path, stalled = [(theta[0].copy(), float(f[0]))], np.zeros(len(ids), bool)
@@ -118,8 +174,10 @@ def run(
             if done.any():
                 likelihood, rows = likelihood.select(~done), rows.tests(~done)
                 ids, theta, f, g, h = (a[~done] for a in (ids, theta, f, g, h))
+                edges = edges and edges.select(~done)
             before = f
-            target = climb(expected_likelihood(layout, rows, theta, g), theta, layout.scale, 25).theta
+            q = expected_likelihood(layout, rows, theta if edges is None else edges.theta(theta), g)
+            target = climb(q if edges is None else Within(q, edges), theta, layout.scale, 25).theta
             theta, f, g, h = _advance(likelihood, theta, f, target - theta)
             if accelerate:
                 step, _ = ascent(np.nan_to_num(g), np.nan_to_num(h))
@@ -128,10 +186,15 @@ def run(
             stalled = ~(f > before)
             if ids[0] == 0:
                 path.append((theta[0].copy(), float(f[0])))
-    return result, path
+    if all_edges is None:
+        return result, path
+    first = all_edges.select(np.arange(len(start)) == 0)
+    return in_theta(result, whole, all_edges), [(first.theta(x)[0], value) for x, value in path]
 
 
-def _advance(likelihood: Likelihood, theta: Array, value: Array, step: Array) -> tuple[Array, Array, Array, Array]:
+def _advance(
+    likelihood: Likelihood | Within, theta: Array, value: Array, step: Array
+) -> tuple[Array, Array, Array, Array]:
     """Take as much of each step as does not lower the likelihood."""
     theta, value, pending = theta.copy(), value.copy(), np.ones(len(theta), bool)
     for halvings in range(0, 24, 2):
@@ -143,9 +206,3 @@ def _advance(likelihood: Likelihood, theta: Array, value: Array, step: Array) ->
         if not pending.any():
             break
     return theta, value, *likelihood(theta)[1:]
-
-
-def confirmed(by_em: Optima, by_newton: Optima) -> Optima:
-    """EM's result, marked as not converged wherever it ends below the maximum that Newton's method found."""
-    short = by_em.value < by_newton.value - 1e-6 - 1e-11 * np.abs(by_newton.value)
-    return replace(by_em, status=np.where(short, Status.NOT_CONVERGED, by_em.status))

@@ -25,6 +25,9 @@ class Cause(IntEnum):
     NO_TREND = 5
     LIMIT = 6
     FLAT = 7
+    RULED_OUT = 8
+    NARROW_PART = 9
+    UNBOUNDED_ONSET = 10
 
 
 _REASONS = {
@@ -43,6 +46,12 @@ _REASONS = {
     Cause.NO_TREND: (
         "each unit was seen only once, and those seen later had not failed more often, "
         "so ever wider distributions fit better"
+    ),
+    Cause.RULED_OUT: "the data are impossible at every start, as when a fixed value rules out a failure",
+    Cause.NARROW_PART: "every climb ends in a spike, with one part narrowing onto a failure or a few",
+    Cause.UNBOUNDED_ONSET: (
+        "it grows without bound as the failure-free period nears a failure, where a density with a small shape is "
+        "infinite, and there is no local maximum short of that"
     ),
 }
 

@@ -12,8 +12,10 @@ from .._util.arguments import choice, whole
 from .._util.display import figure, plural
 from ..data import LifeData
 from ..errors import NoMaximumError, listed, warn
+from ..lifetimes import Composed
 from ..model.problem import Problem
 from . import em
+from .cautions import cautions
 from .existence import Cause, reason
 from .maximise import Maxima, limit_model, maximise
 from .newton import MAX_ITERATIONS, Status
@@ -88,8 +90,9 @@ def estimate(
     if climbs.status[0] == Status.NO_MAXIMUM:
         raise _no_maximum(problem, maxima)
     if method == "em":
-        by_em, steps = em.run(layout, problem.rows, maxima.start if origin is None else origin, accelerate, most)
-        climbs, path = em.confirmed(by_em, climbs), np.array([[value, *theta] for theta, value in steps])
+        first = maxima.start if origin is None else origin
+        climbs, steps = em.toward(climbs, layout, problem.rows, first, accelerate, most, may_restart=origin is None)
+        path = np.array([[value, *theta] for theta, value in steps])
     converged, iterations = bool(climbs.status[0] == Status.MAXIMUM), int(climbs.iterations[0])
     warnings = []
     if not converged:
@@ -98,12 +101,23 @@ def estimate(
             "so these values are not the maximum. "
             "Allow more with max_iterations=, try the other method, or give a prior to fit_bayes."
         )
+    else:
+        warnings += cautions(problem, maxima)
     if limit_model(layout) is not None and np.any(problem.rows.upper == 0):
         warnings.append(
             f"With a failure at exactly 0, the {layout.lifetime.name} likelihood also grows without bound "
             "along a spike at 0. This is its regular, local maximum. resolution= removes the spike."
         )
     return MLE(problem, climbs.theta[0], method, converged, iterations, path, tuple(warnings))
+
+
+def _about_the_parts(problem: Problem, lifetime: Composed) -> str:
+    """What to try with a composed lifetime, as sentences that each begin with a space."""
+    may_be = problem.rows.may_be(lifetime.modes)
+    if unseen := [mode for mode, own in zip(lifetime.modes, may_be, strict=True) if not own.any()]:
+        return f" No failure is from {listed(unseen)}."
+    simpler = dict.fromkeys(own.name for own in lifetime.simpler() if own.modes or not problem.rows.has_causes)
+    return f" The data may support only a simpler lifetime: {listed(simpler, 3)}." if simpler else ""
 
 
 def _no_maximum(problem: Problem, maxima: Maxima) -> NoMaximumError:
@@ -124,6 +138,10 @@ def _no_maximum(problem: Problem, maxima: Maxima) -> NoMaximumError:
     way_on += "."
     if {Cause.NO_FAILURES, Cause.SPIKE, Cause.ONE_INTERVAL} & set(causes.tolist()):
         way_on += " If a Weibull shape can be assumed, bc.weibayes gives a confidence bound."
+    if Cause.UNBOUNDED_ONSET in causes:
+        way_on += " With resolution=, the times are read as rounded, and the likelihood is bounded."
+    if isinstance(layout.lifetime, Composed):
+        way_on += _about_the_parts(problem, layout.lifetime)
     limit = None
     if Cause.LIMIT in causes:
         with suppress(NoMaximumError):

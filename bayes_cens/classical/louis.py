@@ -16,10 +16,13 @@ from ..data import LifeData
 from ..errors import InputError, warn
 from ..formulas.kernels import as_is, kernel
 from ..formulas.tracing import trace
-from ..lifetimes import Support
+from ..lifetimes import Composed, Support
+from ..model import hidden
 from ..model.layout import Layout
+from ..model.likelihood import Likelihood
 from ..model.problem import Problem
 from .curvature import covariance
+from .edges import Edges
 from .em import Completion
 
 _FINE = 1 / 16  # quadrature step
@@ -46,7 +49,7 @@ class Information(Shown):
 
     @property
     def fraction_missing(self) -> pd.Series:
-        """For each parameter, the share of its precision that censoring took away."""
+        """For each parameter, the share of its precision that censoring, or hidden classes and causes, took away."""
         ratio = np.diag(covariance(-self.complete.to_numpy())) / np.diag(self.cov)
         return pd.Series(1 - ratio, self.complete.index, name="fraction missing")
 
@@ -67,18 +70,40 @@ def information(model: Any, data: LifeData, at: Mapping[str, float], complete: s
 
 def decompose(problem: Problem, theta: Array, complete: str) -> Information:
     layout, rows, at = problem.layout, problem.rows, theta[None]
+    is_observed = choice("complete", complete, ("observed", "expected")) == "observed"
+    if isinstance(layout.lifetime, Composed):
+        return _with_hidden_labels(problem, theta, is_observed)
     completion = Completion.of(layout, rows, at, _FINE)
-    if choice("complete", complete, ("observed", "expected")) == "observed":
-        _, gradient, hessian = completion.likelihood(layout)(at)
-        whole = np.diag(gradient[0] * layout.supports.map(_bend, theta)) - hessian[0]  # as on the natural scale
+    if is_observed:
+        whole = _curvature(completion.likelihood(layout), theta)
     elif rows.entry is not None:
         raise InputError("With late entry the complete sample has no fixed size. Use complete='observed'.")
     else:
         unseen = replace(rows, lower=np.zeros(len(rows)), upper=np.full(len(rows), np.inf))
         whole = _score_variance(layout, Completion.of(layout, unseen, at, _FINE), at)
+    return _on_the_natural_scale(layout, theta, whole, _score_variance(layout, completion, at))
+
+
+def _with_hidden_labels(problem: Problem, theta: Array, is_observed: bool) -> Information:
+    """The complete data are the censored rows with each unit's class and cause, as in EM."""
+    layout, edges = problem.layout, Edges.of(problem.layout, problem.rows)
+    if not is_observed:
+        raise InputError(f"For {layout.lifetime.name} the complete data are still censored. Use complete='observed'.")
+    if edges and edges.holds(theta).any():
+        raise InputError("A parameter is on an edge of its range, where it has no information. Fix it there.")
+    whole = _curvature(hidden.expected_likelihood(layout, problem.rows, theta[None]), theta)
+    return _on_the_natural_scale(layout, theta, whole, whole - _curvature(problem.likelihood, theta))
+
+
+def _curvature(likelihood: Likelihood, theta: Array) -> Array:
+    """Minus the Hessian in the natural values, before it is divided by their slopes."""
+    _, gradient, hessian = likelihood(theta[None])
+    return np.asarray(np.diag(gradient[0] * likelihood.layout.supports.map(_bend, theta)) - hessian[0])
+
+
+def _on_the_natural_scale(layout: Layout, theta: Array, *matrices: Array) -> Information:
     scale = np.outer(layout.supports.slope(theta), layout.supports.slope(theta))
-    matrices = whole / scale, _score_variance(layout, completion, at) / scale
-    return Information(*(pd.DataFrame(matrix, layout.names, layout.names) for matrix in matrices))
+    return Information(*(pd.DataFrame(matrix / scale, layout.names, layout.names) for matrix in matrices))
 
 
 def _bend(support: Support, u: Array) -> Array:

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .._util.arguments import Array
 from ..data.records import Records
+from ..lifetimes import Composed
 from ..model.layout import Layout
 from ..model.likelihood import Likelihood
 from ..model.model import Model
-from . import em
+from . import em, many_starts
 from .existence import RAN_OFF, Cause, can_narrow, is_plain, proven_causes, trendless_value
 from .newton import MAX_ITERATIONS, Optima, Status, climb
 from .starts import Sketch, starting_points
@@ -24,11 +25,16 @@ _TO_BEAT_A_MAXIMUM, _TO_MATCH_A_SLOPE = 0.01, 1000
 
 @dataclass
 class Maxima:
-    """The climbs, where they began, and for each test and group why there is no maximum."""
+    """The climbs, where they began, and for each test and group why there is no maximum.
+
+    `rival` and `beyond` are those of a `many_starts.Search`, where one was made.
+    """
 
     climbs: Optima
     start: Array
     cause: Array
+    rival: Array = field(default_factory=lambda: np.full(1, np.inf))
+    beyond: Array = field(default_factory=lambda: np.zeros(1))
 
     @property
     def found(self) -> Array:
@@ -59,8 +65,8 @@ def maximise(
         else _jointly(layout, rows, max_iterations, start, likelihood)
     )
     if method == "em" and (found := maxima.found).any():
-        again, _ = em.run(layout, rows.tests(found), maxima.start[found])
-        maxima.climbs.put(found, em.confirmed(again, maxima.climbs.take(found)))
+        again, _ = em.toward(maxima.climbs.take(found), layout, rows.tests(found), maxima.start[found])
+        maxima.climbs.put(found, again)
     return maxima
 
 
@@ -91,6 +97,11 @@ def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array |
             whole.value += one.value
             whole.status = np.maximum(whole.status, one.status)
             whole.iterations = np.maximum(whole.iterations, one.iterations)
+            if part.rival.shape == part.climbs.value.shape:
+                result.rival, result.beyond = (
+                    np.minimum(result.rival, part.rival[tests]),
+                    result.beyond + part.beyond[tests],
+                )
             result.start[:, i], result.cause[:, group] = part.start[tests], part.cause[tests, 0]
     whole.status[result.cause.any(axis=1)] = Status.NO_MAXIMUM
     return result
@@ -99,6 +110,9 @@ def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array |
 def _jointly(
     layout: Layout, rows: Records, max_iterations: int, given: Array | None, likelihood: Likelihood | None = None
 ) -> Maxima:
+    if isinstance(layout.lifetime, Composed):
+        found = many_starts.search(layout, rows, max_iterations, given)
+        return Maxima(found.best, found.start, found.cause, found.rival, found.beyond)
     search = _Search(layout, rows, max_iterations, likelihood or Likelihood.of(layout, rows))
     search.from_guesses(given)
     search.toward_spikes()

@@ -19,12 +19,15 @@ from ..data import LifeData
 from ..errors import listed, warn
 from ..lifetimes import Lifetime
 from ..limits import DRAWS
+from ..model.estimands import Estimand
+from ..model.hidden import memberships
 from ..model.model import Model
 from ..model.problem import Problem
-from ..model.quantities import Estimand, resolve
+from ..model.quantities import resolve
 from ..saving import envelope, specs
 from ..simulation.simulator import Simulator
 from .curvature import covariance
+from .edges import Edges, hessian_at
 from .intervals.bootstrap import TOLERATED_LOSS, Bootstrap, bootstrap, replay_warnings, warn_if_too_few
 from .intervals.calibrated import calibrated_limits
 from .intervals.chi_square import exact_limits
@@ -70,6 +73,8 @@ class MLE(Shown):
     @cached_property
     def _peak(self) -> Optima:
         value, _, hessian = self.problem.likelihood(self.theta[None])
+        if edges := Edges.of(self.problem.layout, self.problem.rows):
+            hessian = hessian_at(self.problem.likelihood, self.theta[None], edges)
         return Optima(self.theta[None], value, hessian, np.array([Status.MAXIMUM]), np.array([self.iterations]))
 
     @cached_property
@@ -254,6 +259,13 @@ class MLE(Shown):
         observed censoring is conditioned on. `"rows"` draws the recorded units with replacement.
         """
         return bootstrap(self.problem, self._peak, resamples, resample, seed, progress)
+
+    def memberships(self, of: str | None = None) -> pd.DataFrame:
+        """For each row of the data, the probability that a unit is in each component, or is cured.
+
+        With `of="causes"`, the default if there are only modes: that a failure is from each. A survivor has NaN.
+        """
+        return memberships(self.problem, self.theta[None], of)
 
     def information(self, complete: str = "observed") -> Information:
         """Louis' decomposition at the estimates; see `bayes_cens.information`."""

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from .._util.arguments import Array
 from ..data.records import Records
-from ..lifetimes import Clues
+from ..lifetimes import Clues, Composed, Lifetime
 from ..model.layout import Layout
+from ..model.likelihood import Likelihood
+from ..model.model import Model
+from .newton import Status, climb
 
 _MEDIAN_HAZARD = 0.7  # the cumulative hazard at the median
 
@@ -102,19 +106,53 @@ def starting_points(layout: Layout, sketch: Sketch, neutral: bool = False) -> li
 
 def _calibrated(layout: Layout, sketch: Sketch, u: list[Array]) -> Array:
     """Keep the guessed shapes, and set the time scale so that the hazard at the typical failure is the one seen."""
-    weights = sketch.failures + 0.01
-
-    def project(values: list[Array]) -> Array:
-        theta = np.zeros((len(weights), layout.size))
-        for j, (value, column) in enumerate(zip(values, layout.predictor.index.T, strict=True)):
-            free = layout.predictor.free[:, j]
-            if layout.lifetime.parameters[j] in layout.model.shared and free[0]:
-                theta[:, column[0]] = (value * weights).sum(axis=1) / weights.sum(axis=1)
-            else:
-                theta[:, column[free]] = np.broadcast_to(value, weights.shape)[:, free]
-        return theta
-
-    u = layout.predictor.by_group(project(u))
+    u = layout.predictor.by_group(_projected(layout, sketch, u))
     shift = sketch.log_time - layout.lifetime.log_time_at(np.log(sketch.clues.hazard), u)
-    theta = project(layout.lifetime.stretched(u, shift))
+    theta = _projected(layout, sketch, layout.lifetime.stretched(u, shift))
     return np.where(np.isfinite(theta), theta, 0.0)
+
+
+def _projected(layout: Layout, sketch: Sketch, u: list[Array]) -> Array:
+    """`theta` from each group's own parameters. A shared one is their mean, weighted by the failures."""
+    weights = sketch.failures + 0.01
+    theta = np.zeros((len(weights), layout.size))
+    for j, (value, column) in enumerate(zip(u, layout.predictor.index.T, strict=True)):
+        free = layout.predictor.free[:, j]
+        if layout.lifetime.parameters[j] in layout.model.shared and free[0]:
+            theta[:, column[0]] = (value * weights).sum(axis=1) / weights.sum(axis=1)
+        else:
+            theta[:, column[free]] = np.broadcast_to(value, weights.shape)[:, free]
+    return theta
+
+
+def composed_starts(layout: Layout, rows: Records) -> list[Array]:
+    """A `theta` for every test, for each way that the lifetime has of sharing the rows among its parts."""
+    assert isinstance(layout.lifetime, Composed)
+    coefficients, rows = _without_covariates(layout, rows)
+    sketch, starts = Sketch.of(rows, layout.n_groups), []
+    with np.errstate(all="ignore"):
+        for u in layout.lifetime.starts(rows.by_group(layout.n_groups), _guess):
+            starts.append(_projected(layout, sketch, [value.reshape(sketch.failures.shape) for value in u]))
+            starts[-1][:, layout.predictor.coefficients] = coefficients
+    return starts
+
+
+def _guess(lifetime: Lifetime, rows: Records) -> list[Array]:
+    return list(starting_points(_alone(lifetime), Sketch.of(rows, 1))[0].T)
+
+
+@lru_cache(maxsize=64)
+def _alone(lifetime: Lifetime) -> Layout:
+    return Layout(Model(lifetime))
+
+
+def _without_covariates(layout: Layout, rows: Records) -> tuple[Array, Records]:
+    """The coefficients of a Weibull regression, and the rows carried by them to the covariates' mean."""
+    if rows.x is None:
+        return np.zeros((rows.n_tests, 0)), rows
+    plain = Layout(Model("weibull", "shape", formula=layout.model.formula), layout.groups, layout.design)
+    fits = climb(Likelihood.of(plain, rows), starting_points(plain, Sketch.of(rows, plain.n_groups))[0], plain.scale)
+    coefficients = fits.theta[:, plain.predictor.coefficients] * (fits.status == Status.MAXIMUM)[:, None]
+    factor = np.exp(-np.vecdot(rows.x, coefficients[rows.test]))
+    entry = None if rows.entry is None else rows.entry * factor
+    return coefficients, replace(rows, lower=rows.lower * factor, upper=rows.upper * factor, entry=entry, x=None)

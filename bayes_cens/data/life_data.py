@@ -15,11 +15,10 @@ from .._util.arguments import Array, number
 from .._util.display import Card, Shown, plural
 from .._util.files import PathLike
 from ..errors import DataError, DataWarning, InputError, listed, warn
+from .causes import UNKNOWN_CAUSE
 from .columns import Columns
 
 type RowName = Callable[[int], str]
-
-UNKNOWN_CAUSE = "unknown"
 
 
 def _nth_row(index: int) -> str:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._util.arguments import Array
+from . import causes
 from .life_data import LifeData
 
 
@@ -24,19 +25,41 @@ class Records:
     entry: Array | None = None
     x: Array | None = None  # the rows of the design matrix
     cohort: Array | None = None  # of simulated rows
+    cause: Array | None = None  # a bit for each of the `modes` that the failure may be from; 0 if that says nothing
+    modes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, data: LifeData, x: Array | None = None) -> Records:
-        """One test."""
+    def of(cls, data: LifeData, x: Array | None = None, modes: tuple[str, ...] = ()) -> Records:
+        """One test. Its causes are kept only if there are `modes` to read them by."""
         test = np.zeros(len(data), np.intp)
         rows = cls(1, test, data.group, data.lower, data.upper, data.count.astype(float), data.entry, x)
+        if modes and data.cause is not None:
+            rows = replace(rows, cause=causes.encode(np.where(data.count > 0, data.cause, ""), modes), modes=modes)
         return rows if data.count.all() else rows.take(data.count > 0)
 
     @classmethod
     def join(cls, n_tests: int, parts: Sequence[Records]) -> Records:
         """The rows of several parts of the same tests."""
+        if modes := max(part.modes for part in parts):
+            parts = [part.with_modes(modes) for part in parts]
         columns = zip(*(part._columns() for part in parts), strict=True)
-        return cls(n_tests, *(None if column[0] is None else np.concatenate(column) for column in columns))  # type: ignore[arg-type]
+        return cls(n_tests, *(None if own[0] is None else np.concatenate(own) for own in columns), modes)  # type: ignore[arg-type, call-arg]
+
+    def with_modes(self, modes: tuple[str, ...]) -> Records:
+        """With the causes read by these modes; with none, without causes."""
+        if modes == self.modes:
+            return self
+        if not modes:
+            return replace(self, cause=None, modes=())
+        recorded = np.full(len(self), None) if self.cause is None else causes.decode(self.cause, self.modes)
+        return replace(self, cause=causes.encode(recorded, modes), modes=modes)
+
+    def may_be(self, modes: tuple[str, ...]) -> Array:
+        """As (modes, rows): whether the row's units failed, and the record allows that it was in this mode."""
+        if self.cause is None or not set(modes) <= set(self.modes):
+            return np.tile(self.failed, (len(modes), 1))
+        bits = 1 << np.array([self.modes.index(mode) for mode in modes])[:, None]
+        return np.asarray(self.failed & ((self.cause == 0) | (self.cause & bits > 0)))
 
     @property
     def failed(self) -> Array:
@@ -47,6 +70,11 @@ class Records:
     def exact(self) -> Array:
         """Whether a row's failure time is known."""
         return self.lower == self.upper
+
+    @property
+    def has_causes(self) -> bool:
+        """Whether any row rules out a mode."""
+        return self.cause is not None and bool(self.cause.any())
 
     @property
     def typical_times(self) -> Array:
@@ -61,13 +89,14 @@ class Records:
         return self.test * n_groups + self.group
 
     def _columns(self) -> tuple[Array | None, ...]:
-        return self.test, self.group, self.lower, self.upper, self.count, self.entry, self.x, self.cohort
+        return self.test, self.group, self.lower, self.upper, self.count, self.entry, self.x, self.cohort, self.cause
 
     def take(self, rows: Array | slice) -> Records:
         """Some of the rows."""
         if isinstance(rows, np.ndarray) and rows.dtype == bool:
             rows = np.flatnonzero(rows)
-        return Records(self.n_tests, *(None if column is None else column[rows] for column in self._columns()))  # type: ignore[arg-type]
+        columns = (None if column is None else column[rows] for column in self._columns())
+        return Records(self.n_tests, *columns, self.modes)  # type: ignore[arg-type, call-arg]
 
     def tests(self, keep: Array) -> Records:
         """The tests where `keep` holds, renumbered from 0."""

@@ -68,7 +68,8 @@ def _same_sign(sign: int) -> int:
 def _logaddexp_derivative(f: Node, d: Slope) -> Node:
     def part(own: Node, other: Node) -> Node:
         lead = sub(own, other)
-        return select(lead, _EXP_IS_ZERO, ZERO, mul(call("expit", lead), d(own)))  # a lost term's slope may overflow
+        # A lost term's slope may overflow. If both terms are minus infinity, the lead is NaN and both are lost.
+        return select(_EXP_IS_ZERO, lead, mul(call("expit", lead), d(own)), ZERO)
 
     a, b = f.args
     return add(part(a, b), part(b, a))

@@ -47,7 +47,7 @@ def log_ndtr(x: Any) -> Any:
 
 def logaddexp(a: Any, b: Any) -> Any:
     larger, smaller = pt.switch(a < b, b, a), pt.switch(a < b, a, b)
-    return larger + pt.softplus(smaller - larger)
+    return larger + pt.softplus(pt.switch(pt.eq(smaller, -np.inf), -np.inf, smaller - larger))
 
 
 def mills(x: Any) -> Any:

@@ -167,20 +167,20 @@ def check_argument_order(what: str, formula: Callable[..., Any], expected: Seque
 
 
 def total(terms: Sequence[Symbol]) -> Symbol:
-    return Symbol(_pairwise(n.add, [term.node for term in terms]))
+    return Symbol(pairwise(n.add, [term.node for term in terms]))
 
 
 def log_total(logs: Sequence[Symbol]) -> Symbol:
     """log(sum of exp). Unlike a chain of `logaddexp`, its gradient's code grows only in step with the terms."""
-    largest = call("held", _pairwise(_FUNCTIONS["maximum"], [term.node for term in logs]))
+    largest = call("held", pairwise(_FUNCTIONS["maximum"], [term.node for term in logs]))
     shares = [n.exp(n.sub(term.node, largest)) for term in logs]
-    return Symbol(n.add(largest, call("log", _pairwise(n.add, shares))))
+    return Symbol(n.add(largest, call("log", pairwise(n.add, shares))))
 
 
-def _pairwise(combine: Callable[[Node, Node], Node], terms: Sequence[Node]) -> Node:
+def pairwise(combine: Callable[[Node, Node], Node], terms: Sequence[Node]) -> Node:
     """Combined in halves, which keeps a graph shallow however many the terms are."""
     half = len(terms) // 2
-    return combine(_pairwise(combine, terms[:half]), _pairwise(combine, terms[half:])) if half else terms[0]
+    return combine(pairwise(combine, terms[:half]), pairwise(combine, terms[half:])) if half else terms[0]
 
 
 def softplus(x: Any) -> Any:

@@ -1,5 +1,6 @@
 """Lifetime distributions: their parameters, what engines ask of them, families and wrappers."""
 
+from .composed import Competing, Composed, Cure, Mixture, Threshold
 from .family import Family, built_in, get_family
 from .lifetime import Clues, Lifetime
 from .parameters import POSITIVE, REAL, UNIT, ParameterSpec, Support
@@ -10,10 +11,15 @@ __all__ = [
     "REAL",
     "UNIT",
     "Clues",
+    "Competing",
+    "Composed",
+    "Cure",
     "Family",
     "Lifetime",
+    "Mixture",
     "ParameterSpec",
     "Support",
+    "Threshold",
     "Wrapper",
     "built_in",
     "get_family",

@@ -5,14 +5,14 @@ from __future__ import annotations
 import importlib
 import pkgutil
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
 from .._util.arguments import Array, number
 from ..errors import InputError, unknown
-from . import families
+from . import families, text
 from .lifetime import Boundaries, Clues, Formula, Lifetime, check_names
 from .parameters import POSITIVE, REAL, ParameterSpec
 
@@ -112,10 +112,17 @@ def built_in() -> dict[str, Family]:
     return {module.FAMILY.name: module.FAMILY for module in modules if hasattr(module, "FAMILY")}
 
 
+@lru_cache(maxsize=128)
+def _composed(written: str) -> Lifetime:
+    return text.parse(written if "(" in written else f"{written}()", get_family)
+
+
 def get_family(family: str | Lifetime) -> Lifetime:
-    """The built-in family of that name; any lifetime passes through."""
+    """The lifetime that a text such as "weibull" or "cure(weibull)" names. A lifetime passes through."""
     if isinstance(family, Lifetime):
         return family
+    if isinstance(family, str) and ("(" in family or family.lower() in text.MAKERS):
+        return _composed(family)
     if not isinstance(family, str) or family.lower() not in built_in():
         raise InputError(unknown("family", family, built_in()))
     return built_in()[family.lower()]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..formulas import kernels, nodes, rewrites
 from ..formulas.kernels import Kernel, as_is
 from ..formulas.nodes import Node
 from ..formulas.operations import derivative
-from ..formulas.tracing import Symbol, names, node_of
+from ..formulas.tracing import Symbol, log1mexp, names, node_of
 from . import numerics
 from .parameters import POSITIVE, REAL, ParameterSpec, Support, Supports
 
@@ -56,7 +57,7 @@ class Boundaries(NamedTuple):
 
 
 class Lifetime:
-    """A lifetime distribution, whose survival falls from 1 to 0. Make one as a `Family` or a `Wrapper`.
+    """A lifetime distribution. Make one as a `Family` or a `Wrapper`, or compose it of others.
 
     Attributes
     ----------
@@ -65,7 +66,16 @@ class Lifetime:
     graphs
         Functions of the log time `y` and of the unconstrained parameters, whose names are `variables`. Four score a
         kind of row: "exact", "right", "left" and "interval".
+    modes
+        The causes of failure that it tells apart, if any. While it `awaits_causes`, the data are yet to name them.
+    remainders
+        Each weight that is not a parameter, being what these others leave of 1.
     """
+
+    modes: tuple[str, ...] = ()
+    awaits_causes = False
+    may_never_fail = False
+    remainders: Mapping[str, tuple[int, ...]] = MappingProxyType({})
 
     def __init__(
         self,
@@ -74,14 +84,20 @@ class Lifetime:
         formulas: Mapping[str, Formula | None],
         boundaries: Boundaries | None = None,
     ):
+        self._declare(name, _checked(specs), boundaries)
+        self._adopt(_graphs(self._traced(formulas)))
+
+    def _declare(self, name: str, specs: Sequence[ParameterSpec], boundaries: Boundaries | None = None) -> None:
         self.name = str(name)
-        self.specs = _checked(specs)
+        self.specs = tuple(specs)
         self.parameters = tuple(spec.name for spec in self.specs)
         self.supports = Supports(spec.support for spec in self.specs)
         self.time_power = np.array([spec.time_power for spec in self.specs], float)
         self.boundaries = boundaries or Boundaries()
         self.variables = names("u", len(self.specs))
-        self.graphs = _graphs(self._traced(formulas))
+
+    def _adopt(self, graphs: dict[str, Node]) -> None:
+        self.graphs = graphs
         identity = [self.name, self.parameters, self.time_power.tolist(), *(g.digest for g in self.graphs.values())]
         self.fingerprint = hashlib.sha256(repr(identity).encode()).hexdigest()[:24]
 
@@ -130,6 +146,26 @@ class Lifetime:
         """Judged by the formula, since a user's family may have any name, and a rate or a scale."""
         return np.abs(self.time_power).tolist() == [1] and self.scales_with_time and self.is_exponential_at_one
 
+    def named(self, name: str) -> list[str]:
+        """The parameters that a name covers."""
+        return [name] if name in self.parameters else []
+
+    def sharing(self, name: str) -> Lifetime:
+        """With one parameter of this name for all its parts."""
+        return self
+
+    def with_causes(self, causes: Sequence[str]) -> Lifetime:
+        """With a mode for each, if it `awaits_causes`."""
+        return self
+
+    def with_causes_in(self, names: Iterable[str]) -> Lifetime:
+        """The same, for the causes that these names of parameters mention."""
+        return self
+
+    def without(self, modes: Sequence[str]) -> tuple[Lifetime, list[int]]:
+        """With these modes designed out, and where its parameters sit among this one's."""
+        raise InputError(f"{self.name} has no failure modes to design out. Fit bc.Competing(...).")
+
     def stretched(self, u: Sequence[Any], log_factor: Any) -> list[Any]:
         """The parameters of lifetimes that are `exp(log_factor)` times as long."""
         return [value + power * log_factor if power else value for value, power in zip(u, self.time_power, strict=True)]
@@ -155,8 +191,12 @@ class Lifetime:
         """`(spread, *log_times, *unconstrained) -> (value, *gradient, *Hessian triangle)` for one graph."""
         return kernels.kernel(self.graphs[kind], _LOG_TIMES.get(kind, ("y",)), self.variables, order)
 
+    def log_never(self, u: Sequence[Any]) -> Array:
+        """The log-probability of never failing."""
+        return np.full(np.broadcast_shapes(*map(np.shape, u)), -np.inf)
+
     def log_survival(self, time: Array, u: Sequence[Any]) -> Array:
-        """Log S at times from 0 to infinity, both included."""
+        """Log S at times from 0 to infinity, both included. A unit that never fails does not outlast infinity."""
         with np.errstate(divide="ignore"):
             inside = self.value("right", np.log(time), u)
         return np.where(time == 0, 0.0, np.where(time == np.inf, -np.inf, inside))
@@ -183,15 +223,19 @@ class Lifetime:
         if set(values) != set(self.parameters):
             raise InputError(f"The {self.name} family takes {listed(self.parameters)}; got {listed(values)}.")
         u = []
-        for name, support in zip(self.parameters, self.supports, strict=True):
-            value = np.asarray(values[name], float)
-            if not np.all(support.holds(value)):
-                wanted = "finite" if support == REAL else f"{support} and finite"
-                raise InputError(f"{name} must be {wanted}, not {values[name]}.")
-            u.append(support.unconstrained(value))
+        for spec in self.specs:
+            value = np.asarray(values[spec.name], float)
+            if not np.all(spec.holds(value)):
+                wanted = "finite" if spec.support == REAL else f"{spec.support} and finite"
+                raise InputError(f"{spec.name} must be {wanted}, not {values[spec.name]}.")
+            u.append(spec.unconstrained(value))
+        self.check_together(u)
         return u
 
-    def _at(self, kind: str, t: Any, values: Mapping[str, Any], at_zero: float, at_infinity: float) -> Array:
+    def check_together(self, u: Sequence[Any]) -> None:
+        """Refuse parameters that are each allowed, but not all at once. NaN stands for one that is not known."""
+
+    def _at(self, kind: str, t: Any, values: Mapping[str, Any], at_zero: float, at_infinity: Any) -> Array:
         t = np.asarray(t, float)
         with np.errstate(all="ignore"):
             inside = self.value(kind, np.where(t == 0, LOG_ZERO, np.log(t)), self.unconstrained(values))
@@ -204,11 +248,11 @@ class Lifetime:
 
     def log_sf(self, t: Any, /, **parameters: Any) -> Array:
         """Log of the probability of surviving past `t`."""
-        return self._at("right", t, parameters, 0.0, -np.inf)
+        return self._at("right", t, parameters, 0.0, self.log_never(self.unconstrained(parameters)))
 
     def log_cdf(self, t: Any, /, **parameters: Any) -> Array:
         """Log of the probability of failing by `t`."""
-        return self._at("left", t, parameters, -np.inf, 0.0)
+        return self._at("left", t, parameters, -np.inf, log1mexp(self.log_never(self.unconstrained(parameters))) + 0.0)
 
     def quantile(self, p: Any, /, **parameters: Any) -> Array:
         """The time by which a fraction `p` has failed."""

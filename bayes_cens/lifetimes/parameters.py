@@ -17,6 +17,7 @@ from .._util.arguments import Array, number
 from ..errors import InputError
 
 LARGEST_LOG = 700  # exp overflows beyond this
+AT_THE_END = 750.0  # an unconstrained value of this size maps exactly onto an end of the support
 
 
 @dataclass(frozen=True)
@@ -120,12 +121,33 @@ class ParameterSpec(NamedTuple):
         How far its unconstrained value moves when all lifetimes grow e-fold: 1 for a scale, -1 for a rate.
     prior_sd
         For a parameter with no time unit, the sd of the default prior on its unconstrained value. See `Family`.
+    closed_at
+        An end of the support that is a value too, as 1 is for a fraction.
     """
 
     name: str
     support: Support = POSITIVE
     time_power: float = 0.0
     prior_sd: float = 1.5
+    closed_at: float | None = None
+
+    @property
+    def edge(self) -> float:
+        """The unconstrained value that stands for `closed_at`."""
+        return AT_THE_END if self.closed_at == self.support.upper else -AT_THE_END
+
+    def holds(self, value: Any) -> Any:
+        return self.support.holds(value) | (value == self.closed_at)
+
+    def unconstrained(self, value: Any) -> Any:
+        if self.closed_at is None:
+            return self.support.unconstrained(value)
+        with np.errstate(divide="ignore"):
+            return np.where(value == self.closed_at, self.edge, self.support.unconstrained(value))[()]
+
+    def checked(self, name: str, value: Any) -> float:
+        """A user's number, which must be one of its values."""
+        return self.closed_at if number(name, value) == self.closed_at else self.support.checked(name, value)
 
 
 class Supports(tuple[Support, ...]):

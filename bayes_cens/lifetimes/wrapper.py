@@ -11,6 +11,7 @@ from .._util.arguments import Array
 from ..errors import InputError, listed
 from ..formulas import nodes
 from ..formulas.tracing import Symbol, check_argument_order, node_of
+from .composed import Composed
 from .family import get_family
 from .lifetime import WELL_AWAY, Clues, Formula, Lifetime
 from .parameters import ParameterSpec
@@ -41,14 +42,14 @@ class Inner:
 
 
 class Wrapper(Lifetime):
-    """A lifetime made from any other, with further parameters. It serves wherever a family does, in a wrapper too.
+    """A lifetime made from a family, with further parameters. It serves wherever a family does, in a wrapper too.
 
     Parameters
     ----------
     name
         The result is called ``name(inner's name)``.
     inner
-        A lifetime, or a built-in family's name.
+        A `Family`, a `Wrapper`, or a built-in family's name.
     adds
         The further parameters, which follow the inner ones.
     log_sf, log_cdf, log_pdf
@@ -74,6 +75,10 @@ class Wrapper(Lifetime):
         log_pdf: Formula | None = None,
     ):
         self.inner = get_family(inner)
+        if isinstance(self.inner, Composed):
+            raise InputError(
+                f"A Wrapper would hide the parts of {self.inner.name}. Wrap each, and compose the results."
+            )
         n_inner = len(self.inner.specs)
 
         def of_all_parameters(formula: Formula | None) -> Callable[..., Any] | None:
@@ -95,7 +100,7 @@ class Wrapper(Lifetime):
             if not known.size or known.max() > _ROUNDING or np.any(known[1:] > known[:-1] + _ROUNDING):
                 fault = "is above 1 or rises somewhere. Is the formula the log of what its name says?"
             elif known[0] < -_NEAR_ITS_END or known[-1] > np.log(_NEAR_ITS_END):
-                fault = "does not run all the way from 1 to 0. Units that never fail, or fail at once, are not served."
+                fault = "does not run all the way from 1 to 0. For units that never fail, use bc.Cure."
             else:
                 continue
             raise InputError(f"The survival function of {self.name} {fault}")

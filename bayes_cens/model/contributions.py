@@ -5,16 +5,21 @@ Rows are split by kind before any graph is built, because a `where` over kinds w
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from .._util.arguments import Array
+from ..data.causes import in_mask
 from ..data.records import Records
+from ..formulas.kernels import Kernel, kernel
 from ..formulas.nodes import Node, var
+from ..lifetimes import Composed
+from ..lifetimes.composed.graphs import IMPOSSIBLE, density_in, onset_of
 from ..lifetimes.lifetime import LOG_ZERO, Lifetime
+from .causes_within import NODE_INPUTS, SHORT, Quadrature, at_node, rule
 
 # Below this relative width, differencing the CDF loses more digits than the midpoint rule does.
 NARROW = 1e-6
@@ -28,11 +33,15 @@ class _Kind(NamedTuple):
     chosen: Array
     before_logs: dict[str, Array]
     sign: float = 1.0
+    quadrature: Quadrature | None = None
 
 
 @dataclass(frozen=True)
 class Contribution:
-    """weight x graph(inputs, the row's parameters), for each of some rows."""
+    """weight x graph(inputs, the row's parameters), for each of some rows.
+
+    With a `quadrature`, the graph gives the log of one node's term, and a row scores the log of their sum.
+    """
 
     graph: Node
     inputs: dict[str, Array]
@@ -40,6 +49,7 @@ class Contribution:
     row: Array  # its place in the records
     stratum: Array
     x: Array | None
+    quadrature: Quadrature | None = None
 
     @classmethod
     def of(
@@ -48,10 +58,22 @@ class Contribution:
         stratum = rows.test[row] * n_groups + rows.group[row]
         return cls(graph, inputs, weight, row, stratum, None if rows.x is None else rows.x[row])
 
+    @property
+    def n_nodes(self) -> int:
+        return 1 if self.quadrature is None else len(self.quadrature.log_places)
+
+    def kernel(self, parameters: tuple[str, ...], order: int) -> Kernel:
+        if self.quadrature is None:
+            return kernel(self.graph, tuple(self.inputs), parameters, order)
+        at_nodes = kernel(self.graph, (*NODE_INPUTS, *self.inputs), parameters, order)
+        return self.quadrature.summing(at_nodes, len(parameters))
+
     def take(self, some: Array | slice) -> Contribution:
         inputs = {name: values[some] for name, values in self.inputs.items()}
         x = None if self.x is None else self.x[some]
-        return Contribution(self.graph, inputs, self.weight[some], self.row[some], self.stratum[some], x)
+        return Contribution(
+            self.graph, inputs, self.weight[some], self.row[some], self.stratum[some], x, self.quadrature
+        )
 
     def chunks(self, size: int) -> list[Contribution]:
         starts = range(0, len(self.weight), size)
@@ -76,6 +98,25 @@ def _seen(graphs: dict[str, Node], rows: Records) -> Iterator[_Kind]:
         yield _Kind(_LOG_WIDTH, narrow, {"log_width": upper - lower})
 
 
+def _by_cause(graphs: dict[str, Node], rows: Records) -> Iterator[_Kind]:
+    """The same, where a failure may be known to come from one mode, or from one of a few."""
+    if rows.cause is None:
+        yield from _seen(graphs, rows)
+        return
+    yield from (kind._replace(chosen=kind.chosen & (rows.cause == 0)) for kind in _seen(graphs, rows))
+    lower, upper, narrow = rows.lower, rows.upper, is_narrow(rows)
+    yield _Kind(_LOG_WIDTH, narrow & (rows.cause > 0), {"log_width": upper - lower})
+    for mask in np.unique(rows.cause[rows.cause > 0]).tolist():
+        modes, own = in_mask(mask, rows.modes), rows.cause == mask
+        density, onset = density_in(graphs, modes), onset_of(graphs, modes)
+        yield _Kind(density, own & (rows.exact | narrow), {"y": lower / 2 + upper / 2})
+        is_short = (upper - lower < SHORT * lower) & (onset is IMPOSSIBLE)
+        for short in (True, False):
+            if (chosen := own & ~rows.exact & ~narrow & (is_short == short)).any():
+                quadrature = Quadrature(*rule(short), bound=graphs["interval"])
+                yield _Kind(at_node(density, onset), chosen, {"y": lower, "y2": upper}, quadrature=quadrature)
+
+
 def _late_entry(graphs: dict[str, Node], rows: Records) -> Iterator[_Kind]:
     """A unit that enters late was seen only because it had survived so far."""
     if rows.entry is not None:
@@ -84,15 +125,32 @@ def _late_entry(graphs: dict[str, Node], rows: Records) -> Iterator[_Kind]:
 
 def contributions(lifetime: Lifetime, rows: Records, n_groups: int) -> list[Contribution]:
     """Everything that the rows add to the log-likelihood."""
+    return scored(lifetime.graphs, rows if rows.cause is None else rows.with_modes(lifetime.modes), n_groups)
+
+
+def scored(graphs: dict[str, Node], rows: Records, n_groups: int) -> list[Contribution]:
+    """The same by any graphs, such as those of one class of units."""
+    return _placed([*_by_cause(graphs, rows), *_late_entry(graphs, rows)], rows, n_groups)
+
+
+def late_entry(lifetime: Lifetime, rows: Records, n_groups: int) -> list[Contribution]:
+    """What that alone adds."""
+    return _placed(_late_entry(lifetime.graphs, rows), rows, n_groups)
+
+
+def _placed(kinds: Iterable[_Kind], rows: Records, n_groups: int) -> list[Contribution]:
     found = []
-    for graph, chosen, before_logs, sign in (*_seen(lifetime.graphs, rows), *_late_entry(lifetime.graphs, rows)):
+    for graph, chosen, before_logs, sign, quadrature in kinds:
         if (row := np.flatnonzero(chosen)).size:
             with np.errstate(divide="ignore"):
                 inputs = {name: np.maximum(np.log(values[row]), LOG_ZERO) for name, values in before_logs.items()}
-            found.append(Contribution.of(graph, inputs, sign * rows.count[row], rows, row, n_groups))
+            part = Contribution.of(graph, inputs, sign * rows.count[row], rows, row, n_groups)
+            found.append(part if quadrature is None else replace(part, quadrature=quadrature))
     return found
 
 
 def usual_graphs(lifetime: Lifetime) -> list[Node]:
     """Those that other data under this lifetime may need."""
+    if isinstance(lifetime, Composed):  # its graphs are large, and each adds seconds to the compilation
+        return []
     return [*(lifetime.graphs[kind] for kind in ("exact", "right", "left", "interval")), _LOG_WIDTH]

@@ -58,7 +58,7 @@ class Earlier(Mapping[str, Prior]):
     def __repr__(self) -> str:
         return "\n".join([f"Posterior of {self.model}, as a prior", *map(str, self.tests)])
 
-    def rows(self, groups: tuple[str, ...], design: Design | None) -> Records:
+    def rows(self, groups: tuple[str, ...], design: Design | None, modes: tuple[str, ...]) -> Records:
         """With the next test's groups and terms, and counts that carry the weights."""
         last = self.tests[-1].data.groups
         if last != groups and any(isinstance(prior, BetaGamma) for prior in self.values()):
@@ -69,7 +69,7 @@ class Earlier(Mapping[str, Prior]):
         parts = []
         for data, weight in self.tests:
             x = None if design is None else design.on(data.covariates, data.count, data.columns.units).x
-            rows = Records.of(data, x)
+            rows = Records.of(data, x, modes)
             parts.append(replace(rows, group=_positions(data.groups, groups)[rows.group], count=rows.count * weight))
         first = parts[0]
         if design and np.any(

@@ -10,7 +10,8 @@ import numpy as np
 from .._util.arguments import number, probability
 from .._util.calls import parse_call
 from ..errors import InputError
-from ..lifetimes import POSITIVE, UNIT, Lifetime, Support
+from ..lifetimes import POSITIVE, UNIT, Composed, Lifetime, Support
+from ..lifetimes.composed.base import ANY_CAUSE
 
 COEFFICIENT = "coef"
 _EXAMPLES = "quantile(0.1), reliability(1000), mean_life or quantile(0.1, temp=40)"
@@ -30,6 +31,8 @@ class StatedQuantity(NamedTuple):
     level: float  # a quantile's log cumulative hazard, or a reliability's log time
     at: dict[str, Any]
     replaces: str
+    lifetime: Lifetime  # whose quantity it is: the model's, or one part's
+    slots: tuple[int, ...]  # of that one's parameters among the model's
 
     @property
     def support(self) -> Support:
@@ -38,9 +41,11 @@ class StatedQuantity(NamedTuple):
 
 def stated_quantity(name: str, lifetime: Lifetime) -> StatedQuantity | None:
     """The quantity that a key's name stands for; None if it is not one."""
-    if name in lifetime.parameters or name.partition("(")[0].strip() not in _TAKES:
+    label, _, kind = name.partition("(")[0].strip().rpartition(".")
+    if name in lifetime.parameters or kind not in _TAKES:
         return None
-    kind, numbers, at = parse_call(name, "quantity", _EXAMPLES)
+    kind, numbers, at = parse_call(name.strip().removeprefix(f"{label}."), "quantity", _EXAMPLES)
+    parameters, (lifetime, index) = lifetime.parameters, _part(lifetime, label, name)
     if len(numbers) != _TAKES[kind]:
         raise InputError(f"Cannot put a prior on {name!r}. Write it like {_EXAMPLES}; and [A] after it for one group.")
     timed = np.flatnonzero(lifetime.time_power)
@@ -56,11 +61,31 @@ def stated_quantity(name: str, lifetime: Lifetime) -> StatedQuantity | None:
         level = math.log(-math.log1p(-probability("p", numbers[0])))
     elif kind == "reliability":
         level = math.log(number("time", numbers[0], positive=True))
-    return StatedQuantity(kind, level, at, lifetime.parameters[timed[0]])
+    return StatedQuantity(kind, level, at, parameters[index[timed[0]]], lifetime, index)
+
+
+def _part(lifetime: Lifetime, label: str, name: str) -> tuple[Lifetime, tuple[int, ...]]:
+    """The lifetime that a quantity's label points to. In a composed one, no single parameter stretches time."""
+    if not isinstance(lifetime, Composed):
+        if label:
+            raise InputError(f"Cannot put a prior on {name!r}: {lifetime.name} has no part {label!r}.")
+        return lifetime, tuple(range(len(lifetime.specs)))
+    plain = [leaf for leaf in lifetime.leaves if not (leaf.fractions or leaf.onsets)]
+    for leaf in plain:
+        if label and (leaf.label == label or (lifetime.awaits_causes and leaf.label == ANY_CAUSE)):
+            return leaf.lifetime, leaf.slots
+    example = f", or on one part's quantity, as in '{plain[0].label}.quantile(0.1)'" if plain else ""
+    raise InputError(
+        f"A prior on {name} would replace the one on the time parameter, but {lifetime.name} has no single parameter "
+        f"that sets it. Put priors on its parameters{example}."
+    )
 
 
 def parameter_key(key: str, lifetime: Lifetime) -> str:
     """The key of the parameter whose prior this key gives, or replaces."""
     name, label = split_key(key)
     quantity = stated_quantity(name, lifetime)
-    return key if quantity is None else quantity.replaces + ("" if label is None else f"[{label}]")
+    if quantity is None:
+        return key
+    cause = name.partition("(")[0].rpartition(".")[0]
+    return quantity.replaces.replace(ANY_CAUSE, cause) + ("" if label is None else f"[{label}]")

@@ -18,7 +18,7 @@ from .._util.labels import label_of
 from ..data import LifeData
 from ..data.records import Records
 from ..errors import InputError, listed, unknown
-from ..lifetimes.parameters import REAL, Supports
+from ..lifetimes.parameters import REAL, ParameterSpec, Supports
 from .keys import COEFFICIENT, split_key
 from .model import Model
 from .predictor import Predictor
@@ -35,6 +35,8 @@ class Layout:
 
     def __init__(self, model: Model, groups: Sequence[str] = (), design: Design | None = None):
         self.model, self.lifetime, self.groups, self.design = model, model.family, tuple(groups), design
+        if self.lifetime.awaits_causes:
+            raise InputError(f"Nothing here names the modes of {self.lifetime.name}. Give Competing a dict by cause.")
         self.n_groups = len(groups) or 1
         fixed = self._fixed_values()
         self.owners = self._owners(free=np.isnan(fixed))
@@ -42,7 +44,11 @@ class Layout:
         self.names = [self.lifetime.parameters[j] + ("" if k is None else f"[{groups[k]}]") for j, k in self.owners]
         self.names += [f"{COEFFICIENT}[{term}]" for term in terms]
         self.size = len(self.names)
-        self.supports = Supports([*(self.lifetime.supports[j] for j, _ in self.owners), *[REAL] * len(terms)])
+        self.specs = [
+            *(self.lifetime.specs[j] for j, _ in self.owners),
+            *[ParameterSpec(COEFFICIENT, REAL)] * len(terms),
+        ]
+        self.supports = Supports(spec.support for spec in self.specs)
         # A change of this size in a position matters about as much as in any other.
         self.scale = np.concatenate([np.ones(len(self.owners)), 1 / design.spread if design else []])
         index = np.full(fixed.shape, self.size)
@@ -59,7 +65,8 @@ class Layout:
             name, label = split_key(key)
             j = parameters.index(name)
             k = slice(None) if label is None else self.group_position(label)
-            fixed[k, j] = self.lifetime.supports[j].unconstrained(value)
+            fixed[k, j] = self.lifetime.specs[j].unconstrained(value)
+        self.lifetime.check_together(list(fixed.T))
         return fixed
 
     def _owners(self, free: Array) -> list[tuple[int, int | None]]:
@@ -107,7 +114,8 @@ class Layout:
         name, label = split_key(key)
         if label is not None and self.groups == (label,) and name != COEFFICIENT:
             label = None
-        covered = [i for i, own in enumerate(map(split_key, self.names)) if own[0] == name and label in (None, own[1])]
+        names = self.lifetime.named(name) or [name]
+        covered = [i for i, own in enumerate(map(split_key, self.names)) if own[0] in names and label in (None, own[1])]
         if not covered:
             raise InputError(unknown("free parameter", key, self.names))
         return covered
@@ -117,13 +125,14 @@ class Layout:
         if not isinstance(values, Mapping | pd.Series):
             raise InputError(f"{what} must be a dict with values for {listed(self.names)}; got {values!r}.")
         theta = np.full(self.size, np.nan)
-        for key, value in sorted(values.items(), key=lambda item: "[" in str(item[0])):
+        for key, value in sorted(values.items(), key=lambda item: ("[" in str(item[0]), "." in str(item[0]))):
             if self.model.fixed.get(key) == value:
                 continue
             for i in self.positions(key):
-                theta[i] = self.supports[i].unconstrained(self.supports[i].checked(f"{what}[{key!r}]", value))
+                theta[i] = self.specs[i].unconstrained(self.specs[i].checked(f"{what}[{key!r}]", value))
         if missing := [name for name, value in zip(self.names, theta, strict=True) if np.isnan(value)]:
             raise InputError(f"{what} gives no value for {listed(missing)}.")
+        self.lifetime.check_together(self.predictor.by_group(theta))
         return theta
 
     def natural(self, theta: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._util.arguments import Array
 from ..data.records import Records
-from ..formulas.kernels import Kernel, as_is, hessian_places, kernel
+from ..formulas.kernels import Kernel, as_is, hessian_places
 from .contributions import Contribution, contributions
 from .layout import Layout
 
@@ -65,7 +65,7 @@ class Likelihood:
         return value, *predictor.collect(gradient, hessian)
 
     def _kernel(self, part: Contribution, order: int) -> Kernel:
-        return kernel(part.graph, tuple(part.inputs), self.layout.lifetime.variables, order)
+        return part.kernel(self.layout.lifetime.variables, order)
 
     def _evaluated(self, theta: Array, order: int) -> Iterator[tuple[Contribution, tuple[Any, ...]]]:
         """Chunks of rows, each with its kernel's outputs."""
@@ -74,7 +74,7 @@ class Likelihood:
         n_strata = len(by_stratum[0])
         for whole in self.contributions:
             function = self._kernel(whole, order)
-            for part in whole.chunks(max(_CHUNK, _ROWS_PER_STRATUM * n_strata)):
+            for part in whole.chunks(max(_CHUNK // whole.n_nodes, _ROWS_PER_STRATUM * n_strata)):
                 inputs = part.inputs.values()
                 if part.x is not None:
                     yield part, function(as_is, *inputs, *predictor.by_row(theta, part.stratum, part.x))
@@ -91,14 +91,30 @@ class Likelihood:
                 total[draws] += values @ part.weight
         return np.where(np.isnan(total) | (total == np.inf), -np.inf, total)
 
+    def by_row_at_draws(self, theta: Array, n_rows: int) -> Array:
+        """What each row of a single test adds, as (draws, rows)."""
+        result = np.zeros((len(theta), n_rows))
+        with np.errstate(all="ignore"):
+            for part, draws, values in self._by_draw(theta):
+                result[draws, part.row] += part.weight * values
+        return result
+
+    def by_row(self, theta: Array, n_rows: int) -> Array:
+        """What each row adds, at its own test's `theta`."""
+        result = np.zeros(n_rows)
+        with np.errstate(all="ignore"):
+            for part, (values,) in self._evaluated(theta, order=0):
+                result[part.row] += part.weight * values
+        return result
+
     def _by_draw(self, theta: Array) -> Iterator[tuple[Contribution, slice, Array]]:
         """One test's graphs as (draws, rows), for a few draws and rows at a time."""
         layout = self.layout
         by_group = layout.predictor.by_group(theta)
-        for part in (part for whole in self.contributions for part in whole.chunks(_CHUNK)):
+        for part in (part for whole in self.contributions for part in whole.chunks(_CHUNK // whole.n_nodes)):
             function, inputs = self._kernel(part, order=0), part.inputs.values()
             spread = as_is if layout.n_groups == 1 else partial(np.take, indices=part.stratum, axis=1)
-            step = max(1, _CHUNK // len(part.weight))
+            step = max(1, _CHUNK // len(part.weight) // part.n_nodes)
             for draws in (slice(start, start + step) for start in range(0, len(theta), step)):
                 if part.x is None:
                     yield part, draws, function(spread, *inputs, *(value[draws] for value in by_group))[0]
@@ -112,11 +128,7 @@ class Likelihood:
 
 def pointwise(layout: Layout, rows: Records, theta: Array) -> Array:
     """The log-probability of one unit of each row of a single test, as (draws, rows)."""
-    result = np.zeros((len(theta), len(rows)))
-    with np.errstate(all="ignore"):
-        for part, draws, values in Likelihood.of(layout, replace(rows, count=np.ones(len(rows))))._by_draw(theta):
-            result[draws, part.row] += part.weight * values
-    return result
+    return Likelihood.of(layout, replace(rows, count=np.ones(len(rows)))).by_row_at_draws(theta, len(rows))
 
 
 def _add_up(sums: Array, part: Contribution, outputs: Sequence[Any]) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from .._util.arguments import choice
 from .._util.display import Card, Shown
 from ..errors import InputError, listed
-from ..lifetimes import REAL, Lifetime, Support, get_family
+from ..lifetimes import REAL, Composed, Lifetime, ParameterSpec, get_family
 from .earlier import Earlier, EarlierTest
 from .keys import COEFFICIENT, parameter_key, split_key, stated_quantity
 from .priors import Prior, as_prior
@@ -24,9 +24,10 @@ class Model(Shown):
     Parameters
     ----------
     family
-        A built-in family's name, a `Family` or a `Wrapper`.
+        Any lifetime, or its name: ``"weibull"``, ``"cure(lognormal)"``.
     shared
-        Parameters that all groups have in common. Each group has its own value of the others.
+        Parameters that all groups have in common. Each group has its own value of the others. Here, in `fixed` and in
+        `priors`, a plain name such as ``"shape"`` covers every mode or component, and ``"wear.shape"`` just one.
     fixed
         Known values. A key such as ``"shape"`` covers every group, and ``"shape[A]"`` one group.
     priors
@@ -61,8 +62,11 @@ class Model(Shown):
     ):
         family = get_family(family)
         asked = [shared] if isinstance(shared, str) or not isinstance(shared, Iterable | None) else list(shared or ())
-        names = [choice(f"{family.name} parameter", name, family.parameters) for name in asked]
-        vars(self).update(family=family, shared=tuple(p for p in family.parameters if p in names))
+        for name in asked:
+            _covered(family, f"{family.name} parameter", name)
+            family = family.sharing(name) if _is_plain_name(family, name) else family
+        in_order = asked if family.awaits_causes else [name for name in family.parameters if name in asked]
+        vars(self).update(family=family, shared=tuple(in_order))
         vars(self).update(formula=None if formula is None else check_formula(formula))
         if formula is not None and not family.scales_with_time:
             raise InputError(
@@ -70,15 +74,14 @@ class Model(Shown):
                 "time_power=) for parameters that do just that. Write its formula in t / scale or rate * t."
             )
         known = {}
-        for key, value in self._keyed("fixed", fixed, family.parameters).items():
-            known[key] = self._support(split_key(key)[0]).checked(f"fixed[{key!r}]", value)
+        for key, value in self._keyed("fixed", fixed).items():
+            known[key] = self._spec(split_key(key)[0]).checked(f"fixed[{key!r}]", value)
+        vars(self).update(fixed=MappingProxyType(known))
         priors = priors.as_prior() if hasattr(priors, "as_prior") else priors
         if isinstance(priors, str) and priors == "reference":
             free = [name for name in family.parameters if name not in known]
             priors = dict.fromkeys([*free, COEFFICIENT] if formula else free, priors)
-        keyed = self._keyed("priors", priors, [*family.parameters, COEFFICIENT] if formula else family.parameters)
-        vars(self).update(fixed=MappingProxyType(known))
-        stated = {key: self._prior(key, prior) for key, prior in keyed.items()}
+        stated = {key: self._prior(key, prior) for key, prior in self._keyed("priors", priors).items()}
         vars(self).update(
             priors=replace(priors, stated=stated) if isinstance(priors, Earlier) else MappingProxyType(stated)
         )
@@ -89,24 +92,34 @@ class Model(Shown):
                     f"The priors on {other} and on {key} would both settle {covered}. Drop one of the two."
                 )
 
-    def _keyed(self, what: str, given: Any, names: Iterable[str]) -> dict[str, Any]:
+    def _keyed(self, what: str, given: Any) -> dict[str, Any]:
         if given is not None and not isinstance(given, Mapping):
             shown = f"a {type(given).__name__}" if isinstance(given, Shown) else repr(given)
             others = ', or "reference", or an earlier posterior' if what == "priors" else ""
             raise InputError(f'{what} must be a dict keyed by parameter, such as {{"rate": ...}}{others}; got {shown}.')
-        keyed = {}
+        keyed: dict[str, Any] = {}
         for key, value in (given or {}).items():
             name, label = split_key(key)
             parameter = split_key(parameter_key(name, self.family))[0] if what == "priors" else name
-            choice(f"parameter in {what}", parameter, names)
+            _covered(self.family, f"parameter in {what}", parameter, what == "priors" and bool(self.formula))
             if label is not None and parameter in self.shared:
                 raise InputError(f"{what} names {key!r}, but {parameter} is shared by all groups. Key it {name!r}.")
-            keyed[name if label is None else f"{name}[{label}]"] = value
+            group = "" if label is None else f"[{label}]"
+            if _is_plain_name(self.family, name) and not self.family.awaits_causes:
+                settled = self.fixed if what == "priors" else ()
+                keyed = {own + group: value for own in self.family.named(name) if own not in settled} | keyed
+            else:
+                keyed[name + group] = value
         return keyed
 
     def _prior(self, key: str, given: Any) -> Prior:
         prior, (name, label) = as_prior(given), split_key(key)
         covered, quantity = parameter_key(key, self.family), stated_quantity(name, self.family)
+        if not prior.proper and isinstance(self.family, Composed):
+            raise InputError(
+                f"Under the reference prior the posterior of {self.family.name} may be improper, since a part can run "
+                "off while the rest explain the data. Use the default priors, or your own."
+            )
         if covered in self.fixed or split_key(covered)[0] in self.fixed:
             raise InputError(f"{covered} is fixed, so {key} cannot have a prior too. Drop one of the two.")
         if quantity and (prior.joint or bool(quantity.at) > bool(self.formula)):
@@ -114,11 +127,13 @@ class Model(Shown):
             raise InputError(f"Cannot put this prior on {key}: {fault}. For one group, write [A] after the quantity.")
         if prior.joint and (label is not None or name in (*self.shared, COEFFICIENT)):
             raise InputError(f"{prior} spans the groups, so it needs a parameter that each group has its own of.")
-        prior.check(key, quantity.support if quantity else self._support(name))
+        prior.check(key, quantity.support if quantity else self._spec(name).support)
         return prior
 
-    def _support(self, name: str) -> Support:
-        return REAL if name == COEFFICIENT else self.family.supports[self.family.parameters.index(name)]
+    def _spec(self, name: str) -> ParameterSpec:
+        if name == COEFFICIENT:
+            return ParameterSpec(name, REAL)
+        return self.family.specs[self.family.parameters.index(self.family.named(name)[0])]
 
     @property
     def earlier(self) -> Earlier | None:
@@ -132,6 +147,12 @@ class Model(Shown):
     def replace(self, **changes: Any) -> Model:
         """A copy with some constructor arguments changed."""
         return replace(self, **changes)
+
+    def with_causes_in(self, names: Iterable[Any]) -> Model:
+        """If its modes are yet to be named, with those that these keys and its own mention."""
+        if not self.family.awaits_causes:
+            return self
+        return self.replace(family=self.family.with_causes_in(split_key(key)[0] for key in (*names, *self.fixed)))
 
     def with_priors(self, priors: Any) -> Model:
         """A copy with these priors in place of the ones that they cover."""
@@ -164,6 +185,17 @@ class Model(Shown):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self.family, self.shared, dict(self.fixed), self.earlier or dict(self.priors), self.formula)
+
+
+def _covered(family: Lifetime, what: str, name: Any, has_coefficients: bool = False) -> None:
+    """Refuse a name that covers no parameter."""
+    if not (isinstance(name, str) and family.named(name)):
+        choice(what, name, [*family.parameters, COEFFICIENT] if has_coefficients else family.parameters)
+
+
+def _is_plain_name(family: Lifetime, name: str) -> bool:
+    """Whether it leaves out the label of a mode or component."""
+    return name not in family.parameters and any(own.endswith(f".{name}") for own in family.parameters)
 
 
 def _rebuild(family: Lifetime, shared: Any, fixed: Any, priors: Any, formula: str | None) -> Model:

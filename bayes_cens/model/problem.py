@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._util.arguments import Array
+from ..data.causes import modes_in
 from ..data.life_data import LifeData, refuse
 from ..data.records import Records
 from ..errors import DataWarning, InputError, warn
@@ -35,6 +36,7 @@ class Problem:
             raise InputError(f"data must be a LifeData, not a {type(data).__name__}. Make one with bc.read(...).")
         data = data if resolution is None else data.replace(resolution=resolution)
         data = _groups_as_covariate(model.formula, data) if model.formula and data.groups else data
+        model = _with_modes(model, data) if model.family.awaits_causes else model
         layout = Layout.of(model, data)
         if (at_zero := (data.upper == 0) & (data.count > 0)).any():
             refuse(
@@ -45,7 +47,9 @@ class Problem:
                     "are rounded, give resolution= (such as 0.01 for two decimals) to read them as intervals."
                 ),
             )
-        return cls(model, data, layout, Records.of(data, layout.design.x if layout.design else None))
+        return cls(
+            model, data, layout, Records.of(data, layout.design.x if layout.design else None, model.family.modes)
+        )
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -63,7 +67,7 @@ class Problem:
                 f"The earlier posterior is of the model '{earlier.model}', so it cannot be the prior of "
                 f"'{self.model.describe()}'. Fit the earlier test with this model first."
             )
-        return earlier.rows(self.layout.groups, self.layout.design)
+        return earlier.rows(self.layout.groups, self.layout.design, self.model.family.modes)
 
     @property
     def in_formula(self) -> list[str]:
@@ -88,11 +92,28 @@ class Problem:
 
     def describe_model(self) -> list[str]:
         lines = [f"Model: {self.model.describe()}"]
+        if len(modes_in(self.data.causes)) > 1 and not self.model.family.modes:
+            lines.append("This model ignores the recorded causes. bc.Competing gives each a lifetime of its own")
+        if self.model.family.modes and not self.rows.has_causes:
+            lines.append("No cause is on record, so the modes' names are only labels: check which is which")
         if design := self.layout.design:
             mean = "the covariates' mean" + (" in the first test" if self.model.earlier else "")
             lines.append(f"Time parameters are at {mean}; life is multiplied by exp(coef x term)")
             lines += [f"arrhenius reads {name!r} as {unit}" for name, unit in design.temperatures.items()]
         return lines
+
+
+def _with_modes(model: Model, data: LifeData) -> Model:
+    """With a mode for each cause on record, in this test or an earlier one."""
+    modes = modes_in(cause for own in (data, *(test.data for test in model.earlier_tests)) for cause in own.causes)
+    if len(modes) < 2:
+        recorded = f"only {modes[0]!r}" if modes else "no cause"
+        raise InputError(
+            f"{model.family.name} takes its modes from the data, which record {recorded}. "
+            "Read the causes with columns={'cause': ...}, or name the modes: "
+            "bc.Competing({'early': 'weibull', 'wear': 'weibull'})."
+        )
+    return model.replace(family=model.family.with_causes(modes))
 
 
 def _groups_as_covariate(formula: str, data: LifeData) -> LifeData:

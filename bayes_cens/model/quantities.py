@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,7 +13,11 @@ from .._util.arguments import Array, choice, number, probability
 from .._util.calls import build, parse_call
 from ..errors import InputError, unknown
 from ..lifetimes import POSITIVE, REAL, UNIT, Lifetime, Support
+from ..lifetimes.composed import Composed, panels
+from ..lifetimes.composed.base import last_logit
 from ..lifetimes.numerics import log_hazard_of, unit_rule
+from .by_cause import FailureShare, Incidence
+from .estimands import Estimand, OfGroup, Quantity
 from .keys import COEFFICIENT, split_key
 from .layout import Layout
 
@@ -39,110 +42,24 @@ _RANGES = {"real": REAL, "positive": POSITIVE, "probability": UNIT, "difference 
 
 
 @dataclass(frozen=True)
-class Estimand:
-    """A scalar function of `theta`. `linked` is its unconstrained value: log if positive, logit if a probability."""
-
-    name: str
-    linked: Callable[[Array], Array]
-    support: Support
-    groups: tuple[int, ...] | None = None  # the groups it depends on; None for all
-    position: int | None = None  # where it sits in `theta`, if it is a parameter
-    in_logs: bool = True  # if not, an infinite `linked` may be only an overflow or an underflow
-    may_diverge: bool = False  # whether finite parameters can make it infinite
-
-    def from_link(self, linked: Any) -> Array:
-        with np.errstate(over="ignore"):
-            return np.array(self.support.natural(linked))
-
-    def log_size(self, linked: Array) -> Array:
-        """Log of the absolute natural value, without passing through it."""
-        if self.support == UNIT:
-            return -np.logaddexp(0, -linked)
-        return linked if self.support == POSITIVE else np.log(np.abs(self.from_link(linked)))
-
-    def to_link(self, value: Any) -> Array:
-        with np.errstate(all="ignore"):
-            return np.array(self.support.unconstrained(value))
-
-    def slope(self, value: Array) -> Array:
-        """Derivative of the natural value with respect to the linked one."""
-        with np.errstate(all="ignore"):
-            return np.exp(self.support.log_slope(self.to_link(value))) * np.ones_like(value)
-
-    def positions(self, layout: Layout) -> Array:
-        """The positions of `theta` that it may depend on."""
-        if self.position is not None:
-            return np.array([self.position])
-        if self.groups is None:
-            return np.arange(layout.size)
-        own = np.unique(layout.predictor.index[list(self.groups)])
-        return np.concatenate([own[own < layout.size], np.arange(layout.size)[layout.predictor.coefficients]])
-
-    def __call__(self, theta: Array) -> Array:
-        return self.from_link(self.linked(theta))
-
-
-class Quantity(ABC):
-    """Something to estimate. It stands for one number, or one for each group."""
-
-    @abstractmethod
-    def estimands(self, layout: Layout) -> list[Estimand]: ...
-
-    def targets(self, layout: Layout) -> list[Estimand]:
-        """The first release's name for `estimands`."""
-        return self.estimands(layout)
-
-
-@dataclass(frozen=True, kw_only=True)
-class _OfGroup(Quantity):
-    group: Any = None
-    at: Mapping[str, Any] | None = None
-
-    @abstractmethod
-    def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
-        """The name and the support."""
-
-    @abstractmethod
-    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array: ...
-
-    def estimands(self, layout: Layout) -> list[Estimand]:
-        name, support = self._describe(layout.lifetime)
-        x = layout.conditions(self.at)
-
-        def estimand(k: int) -> Estimand:
-            label = f"[{layout.groups[k]}]" if layout.n_groups > 1 else ""
-            title = name + label + _conditions(layout, self.at)
-            return Estimand(
-                title, lambda theta: self._linked(layout.lifetime, layout.predictor.at(theta, k, x)), support, (k,)
-            )
-
-        return [
-            estimand(k) for k in (range(layout.n_groups) if self.group is None else [layout.group_position(self.group)])
-        ]
-
-
-def _conditions(layout: Layout, at: Mapping[str, Any] | None) -> str:
-    if layout.design is None:
-        return ""
-    return " at " + ("mean covariates" if at is None else ", ".join(f"{key}={value}" for key, value in at.items()))
-
-
-@dataclass(frozen=True)
-class Parameter(_OfGroup):
+class Parameter(OfGroup):
     """A family parameter by `name`; useful with `at=`, the covariates' values."""
 
     name: str
 
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
-        j = lifetime.parameters.index(choice("parameter", self.name, lifetime.parameters))
-        return self.name, lifetime.supports[j]
+        if choice("parameter", self.name, [*lifetime.parameters, *lifetime.remainders]) in lifetime.remainders:
+            return self.name, UNIT
+        return self.name, lifetime.supports[lifetime.parameters.index(self.name)]
 
     def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
+        if self.name in lifetime.remainders:
+            return np.asarray(last_logit([u[j] for j in lifetime.remainders[self.name]]))
         return u[lifetime.parameters.index(self.name)]
 
 
 @dataclass(frozen=True)
-class Reliability(_OfGroup):
+class Reliability(OfGroup):
     """The probability of surviving past `time`, for each group or for one `group`, optionally `at` covariates."""
 
     time: float
@@ -155,7 +72,7 @@ class Reliability(_OfGroup):
 
 
 @dataclass(frozen=True)
-class Hazard(_OfGroup):
+class Hazard(OfGroup):
     """The failure rate at `time` among units still working."""
 
     time: float
@@ -176,7 +93,7 @@ class Hazard(_OfGroup):
 
 
 @dataclass(frozen=True)
-class Quantile(_OfGroup):
+class Quantile(OfGroup):
     """The time by which a fraction `p` has failed. `Quantile(0.1)` is the B10 life."""
 
     p: float
@@ -187,10 +104,13 @@ class Quantile(_OfGroup):
     def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
         return lifetime.log_time_at(np.log(-np.log1p(-self.p)), u)
 
+    def estimands(self, layout: Layout) -> list[Estimand]:
+        return [replace(own, may_diverge=layout.lifetime.may_never_fail) for own in super().estimands(layout)]
+
 
 @dataclass(frozen=True)
-class MeanLife(_OfGroup):
-    """The expected lifetime. It is infinite for a Lomax or log-logistic shape of 1 or less."""
+class MeanLife(OfGroup):
+    """The expected lifetime. It is infinite if some units never fail, or for a Lomax or log-logistic shape up to 1."""
 
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
         return "mean_life", POSITIVE
@@ -213,7 +133,7 @@ class _Contrast(Quantity):
         of = self.of
         if isinstance(of, str):
             of = Parameter(of) if of in layout.lifetime.parameters else parse_quantity(of, layout)
-        if not isinstance(of, _OfGroup):
+        if not isinstance(of, OfGroup):
             raise InputError(
                 f"A contrast compares a parameter or a quantity such as bc.Quantile(0.5), not {self.of!r}."
             )
@@ -269,6 +189,8 @@ class Outlives(Quantity):
             return tails[0] - tails[1], y[..., middle + 3] - y[..., middle - 3]
 
         def linked(theta: Array) -> Array:
+            if isinstance(lifetime, Composed):
+                return panels.outlives(lifetime, layout.predictor.at(theta, i), layout.predictor.at(theta, k))
             flat = theta.reshape(-1, layout.size)
             result = np.empty(len(flat))
             for start in range(0, len(flat), 2000):
@@ -336,6 +258,8 @@ _BY_NAME: dict[str, Callable[..., Quantity]] = {
     "hazard": Hazard,
     "quantile": Quantile,
     "mean_life": MeanLife,
+    "incidence": Incidence,
+    "failure_share": FailureShare,
     "ratio": Ratio,
     "difference": Difference,
     "outlives": Outlives,
@@ -377,8 +301,13 @@ def resolve(layout: Layout, of: Any = None) -> list[Estimand]:
     if of is None:
         return [parameter_estimand(layout, i) for i in range(layout.size)]
     if isinstance(of, str):
-        if split_key(of)[0] in (*layout.lifetime.parameters, COEFFICIENT):
+        name, label = split_key(of)
+        if name in layout.lifetime.remainders:
+            return Parameter(name, group=label).estimands(layout)
+        if name == COEFFICIENT or layout.lifetime.named(name):
             return [parameter_estimand(layout, i) for i in layout.positions(of)]
+        if "." in name and "(" not in name:
+            raise InputError(unknown("parameter", name, layout.lifetime.parameters))
         return parse_quantity(of, layout).estimands(layout)
     if isinstance(of, type) and issubclass(of, Quantity):
         raise InputError(f"Call {of.__name__}(...) to say which one is meant.")

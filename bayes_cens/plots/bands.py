@@ -14,7 +14,7 @@ from ..bayes.posterior import Posterior
 from ..classical.intervals.search import points_at_root
 from ..classical.intervals.wald import ellipsoid_points
 from ..classical.result import MLE
-from ..model.quantities import Estimand
+from ..model.estimands import Estimand
 
 type Fit = MLE | Posterior
 

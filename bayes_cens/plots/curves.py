@@ -18,8 +18,9 @@ from ..classical.result import MLE
 from ..data.records import Records
 from ..errors import InputError
 from ..lifetimes import POSITIVE, UNIT
+from ..model.estimands import Estimand
 from ..model.layout import Layout
-from ..model.quantities import Estimand, Hazard, Quantile, Reliability
+from ..model.quantities import Hazard, Quantile, Reliability
 from . import style
 from .bands import Fit, band
 from .events import chosen_groups

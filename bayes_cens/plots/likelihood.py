@@ -21,8 +21,9 @@ from ..classical.result import MLE
 from ..data.records import Records
 from ..errors import InputError
 from ..lifetimes import POSITIVE, REAL
+from ..model.estimands import Estimand
 from ..model.likelihood import Likelihood
-from ..model.quantities import Estimand, resolve
+from ..model.quantities import resolve
 from . import style
 
 _LEVELS = (0.5, 0.9, 0.99)

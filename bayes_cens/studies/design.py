@@ -15,8 +15,9 @@ from .._util.arguments import Array, probability, whole
 from .._util.display import Card, Shown, plural
 from ..bayes.losses import Entropy, Linex
 from ..errors import InputError, listed
+from ..model.estimands import Estimand
 from ..model.model import Model, as_model, is_set_of_priors
-from ..model.quantities import Estimand, resolve
+from ..model.quantities import resolve
 from ..saving import specs
 from ..schemes import Scheme
 from ..simulation.cohorts import Cohorts

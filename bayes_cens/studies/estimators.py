@@ -29,10 +29,10 @@ from ..classical.newton import Optima, Status
 from ..classical.result import INTERVALS, METHOD_NAMES
 from ..data.records import Records
 from ..errors import InputError, unknown
+from ..model.estimands import Estimand
 from ..model.layout import Layout
 from ..model.model import Model
 from ..model.problem import Problem
-from ..model.quantities import Estimand
 from ..simulation.cohorts import life_data
 from ..simulation.simulator import BATCH_ROWS, Simulator
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._util.arguments import Array
 from ..bayes.losses import Entropy, Linex
-from ..model.quantities import Estimand
+from ..model.estimands import Estimand
 from . import moments
 from .design import Cell, StudyDesign
 from .estimators import Estimator, Outcome

@@ -19,6 +19,7 @@ from .tape import (
     BOTH,
     BY_ROW,
     FIRST_OFFSET,
+    FIRST_STEP,
     FORWARD,
     GRAPH,
     HEAD,
@@ -27,6 +28,8 @@ from .tape import (
     N_ARGUMENTS,
     N_PARAMETERS,
     N_ROWS,
+    N_SCRATCH,
+    N_STEPS,
     PLACE,
     START,
     STEP_WIDTH,
@@ -95,15 +98,16 @@ def sweeper(graphs: Sequence[Node]) -> Callable[[Array, Array, Array], Array]:
 
     def sweep(z: Array, seeds: Array, tape: Array) -> Array:
         """The values, and then the slope of seeds @ values in each. The total is left out if its seed is 0."""
-        state = np.zeros(2 * len(seeds))
-        values, slopes = state[: len(seeds)], state[len(seeds) :]
+        n_values = len(seeds) + int(tape[N_SCRATCH])
+        state = np.zeros(2 * n_values)
+        values, slopes = state[:n_values], state[n_values:]
         for i in range(len(z)):
             values[i] = z[i]
         for i in range(len(seeds)):
             slopes[i] = seeds[i]
         given, results = np.empty((most_arguments, MOST_ROWS)), np.empty((1 + most_arguments, MOST_ROWS))
 
-        for step in range(1, 1 + STEP_WIDTH * int(tape[0]), STEP_WIDTH):
+        for step in range(FIRST_STEP, FIRST_STEP + STEP_WIDTH * int(tape[N_STEPS]), STEP_WIDTH):
             mode, n_rows, n_arguments = int(tape[step + MODE]), int(tape[step + N_ROWS]), int(tape[step + N_ARGUMENTS])
             if mode == BOTH and seeds[-1] == 0:
                 continue
@@ -130,6 +134,8 @@ def sweeper(graphs: Sequence[Node]) -> Callable[[Array, Array, Array], Array]:
                         results[k, row] *= results[0, row]
                 for line in terms:
                     _scatter(table, line, slopes, results, 1 + int(table[line, ARGUMENT]))
-        return state
+        for i in range(len(seeds)):  # over the scratch values
+            state[len(seeds) + i] = slopes[i]
+        return state[: 2 * len(seeds)]
 
     return sweep

@@ -7,8 +7,8 @@ Everything is a row of one form:
 Contributions and factors add to the total. The rows that turn the sampler's z into coordinates, and those into the
 point, add to values of their own. `sweep` runs those forward, and then everything backward for the gradient.
 
-A step is a few hundred rows of one graph. The tape holds the number of steps, a line of `STEP_WIDTH` numbers for
-each, and then a table for each. A table has a column for each row, so that the loops over rows are contiguous.
+A step is a few hundred rows of one graph. The tape holds the numbers of steps and of scratch values, a line of
+`STEP_WIDTH` numbers for each step, and then a table for each. A table has a column for each row, so that the loops over rows are contiguous.
 """
 
 from __future__ import annotations
@@ -20,8 +20,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._util.arguments import Array
-from ...formulas.nodes import Node, var
+from ...formulas.nodes import Node, add, call, exp, sub, var
 from ...lifetimes import POSITIVE, REAL, Lifetime
+from ...model.causes_within import Quadrature
 from ...model.contributions import usual_graphs
 from ...model.factors import Factor
 from ...model.predictor import SparseRows
@@ -30,6 +31,7 @@ from ...model.priors.vague import GivenShape, Plateau, polyline
 from ..geometry.funnel import usual_changes
 from ..geometry.reparametrisation import Reparametrisation
 
+N_STEPS, N_SCRATCH, FIRST_STEP = range(3)
 GRAPH, MODE, N_ROWS, N_PARAMETERS, N_ARGUMENTS, START, STOP, STEP_WIDTH = range(8)
 # A table's lines come in pairs, of numbers and of the places among the values that they go with. The first pair has the
 # weights and targets. A line for each argument's offset follows, and then pairs of coefficients and sources.
@@ -47,7 +49,8 @@ _IDENTITY = var("u0")
 class Places(NamedTuple):
     """Where things sit among the values, for a point of this `size`. z comes first, and the total last.
 
-    Between the point and the total are the coordinates that changes have yet to turn into the point.
+    Between the point and the total are the coordinates that changes have yet to turn into the point. Scratch values,
+    which hold sums over quadrature nodes, follow the total and never leave the sweep.
     """
 
     size: int
@@ -96,16 +99,40 @@ def record(space: Reparametrisation, origin: Array, factor: Array) -> tuple[tupl
         terms.append(_rows_of(change.log_slope, current, places.total))
         current[change.changed] = target
     terms += [_rows_of(own, point, places.total) for own in posterior.prior.factors]
+    n_scratch = 0
     for part in posterior.likelihood.contributions:
         rows = posterior.layout.predictor.sparse(part.stratum, part.x)
-        terms.append(
-            _Rows(part.graph, rows._replace(position=point[rows.position]), part.inputs, places.total, part.weight)
-        )
+        term = _Rows(part.graph, rows._replace(position=point[rows.position]), part.inputs, places.total, part.weight)
+        if part.quadrature:
+            scratch = places.n_values + n_scratch + np.arange(2 * len(part.weight)).reshape(2, -1)
+            *sums, term = _over_nodes(term, part.quadrature, *scratch)
+            definitions, n_scratch = [*definitions, *sums], n_scratch + scratch.size
+        terms.append(term)
 
     usual = _usual_graphs(posterior.layout.lifetime)
     unusual = {step.graph for step in (*definitions, *terms)}.difference(usual)
     graphs = (*usual, *sorted(unusual, key=lambda graph: graph.digest))
-    return graphs, _packed(graphs, definitions, terms)
+    return graphs, _packed(graphs, definitions, terms, n_scratch)
+
+
+def _over_nodes(term: _Rows, quadrature: Quadrature, bound: Array, total: Array) -> list[_Rows]:
+    """Rows that put each row's bound, and its sum relative to that, in these places; and then the term itself."""
+    (n_rows, n_parameters), own = term.parameters.offset.shape, term.parameters
+    row, node = np.divmod(np.arange(n_rows * len(quadrature.log_places)), len(quadrature.log_places))
+    with_bound = SparseRows(
+        np.column_stack([own.offset, np.zeros(n_rows)])[row],
+        np.append(own.parameter, n_parameters),
+        np.column_stack([own.position, bound])[row],
+        np.column_stack([own.value, np.ones(n_rows)])[row],
+    )
+    inputs = {name: values[row] for name, values in term.inputs.items()}
+    inputs |= {name: values[node] for name, values in quadrature.inputs(0).items()}
+    both = SparseRows(np.zeros((n_rows, 2)), np.arange(2), np.column_stack([bound, total]), np.ones((n_rows, 2)))
+    return [
+        _Rows(quadrature.bound, own, term.inputs, bound),
+        _Rows(exp(sub(term.graph, var(f"u{n_parameters}"))), with_bound, inputs, total[row]),
+        term._replace(graph=add(var("u0"), call("log", var("u1"))), parameters=both, inputs={}),
+    ]
 
 
 def _affine(origin: Array, factor: Array) -> SparseRows:
@@ -138,12 +165,12 @@ def _usual_factors() -> list[Node]:
     return [factor.graph for factor in factors]
 
 
-def _packed(graphs: Sequence[Node], definitions: list[_Rows], terms: list[_Rows]) -> Array:
+def _packed(graphs: Sequence[Node], definitions: list[_Rows], terms: list[_Rows], n_scratch: int) -> Array:
     defining = [(rows.graph, table) for rows in definitions for table in _tables(rows)]
     steps = defining + [(rows.graph, table) for rows in terms for table in _tables(rows)]
     forward, scoring = range(len(defining)), range(len(defining), len(steps))
     order = [*((i, FORWARD) for i in forward), *((i, BOTH) for i in scoring), *((i, BACKWARD) for i in forward[::-1])]
-    edges = 1 + STEP_WIDTH * len(order) + np.cumsum([0, *(table.size for _, table in steps)])
+    edges = FIRST_STEP + STEP_WIDTH * len(order) + np.cumsum([0, *(table.size for _, table in steps)])
     lines = np.empty((len(order), STEP_WIDTH))
     for line, (i, mode) in zip(lines, order, strict=True):
         graph, table = steps[i]
@@ -151,7 +178,7 @@ def _packed(graphs: Sequence[Node], definitions: list[_Rows], terms: list[_Rows]
         line[N_ROWS] = table.shape[1] - HEAD
         line[[N_PARAMETERS, N_ARGUMENTS]] = len(arguments(graph)[0]), len(graph.variables)
         line[[START, STOP]] = edges[i : i + 2]
-    return np.concatenate([[len(order)], lines.ravel(), *(table.ravel() for _, table in steps)])
+    return np.concatenate([[len(order), n_scratch], lines.ravel(), *(table.ravel() for _, table in steps)])
 
 
 def _tables(rows: _Rows) -> Iterator[Array]:

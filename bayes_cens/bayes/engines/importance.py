@@ -80,7 +80,7 @@ def _by_published_proposal(posterior: LogPosterior, rng: np.random.Generator, dr
 
 def _weigh(space: Reparametrisation, mixture: TMixture, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
     x = mixture.draw(rng, size)
-    return x, space.log_density(x) - mixture.log_density(x)
+    return x, space.log_density_in_order(x) - mixture.log_density(x)
 
 
 def _adapt(space: Reparametrisation, rng: np.random.Generator) -> tuple[TMixture, float]:

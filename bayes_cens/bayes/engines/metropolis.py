@@ -151,7 +151,7 @@ def run(
             pilot, accepted = walk.run(x, spacing * cov, tune // _PILOT_ROUNDS, rng, lambda _: update(0))
             x, cov = pilot[:, -1], _adapted(cov, pilot, accepted)
         visited, accepted = walk.run(x, spacing * cov, draws, rng, update)
-    points, rate = walk.points(visited), float(accepted.mean())
+    points, rate = walk.space.labelling.ordered(walk.points(visited)), float(accepted.mean())
     checks = chain_checks(points, posterior.names, "Raise draws=, or use method='nuts'.")
     advice = f"Only {rate:.1%} of the steps were accepted, so the chains barely move. Use method='nuts'."
     checks.append(Check("acceptance rate", rate, f"at least {_LEAST_ACCEPTANCE}", rate >= _LEAST_ACCEPTANCE, advice))

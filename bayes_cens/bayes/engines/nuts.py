@@ -49,7 +49,7 @@ def run(
         z, stats = sampler.draw(compiled, progress, seed=seed % 2**63, target_accept=accept, **size)
         if not stats["diverging"].any():
             break
-    points = space.points(origin + z @ factor.T)
+    points = space.labelling.ordered(space.points(origin + z @ factor.T))
     checks = nuts_checks(points, posterior.names, stats, accept)
     info = start.info() | {"tune": size["tune"], "target_accept": accept}
     return Sample(points, True, stats=stats, info=info, checks=tuple(checks))

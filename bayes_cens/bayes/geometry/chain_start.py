@@ -8,6 +8,7 @@ import numpy as np
 
 from ...classical.fit import estimate
 from ...errors import NoMaximumError
+from ...lifetimes import Composed
 from ...model.problem import Problem
 from .modes import Laplace, tamed
 from .reparametrisation import Reparametrisation
@@ -29,6 +30,8 @@ class ChainStart(NamedTuple):
 def chain_start(problem: Problem, space: Reparametrisation, method: str) -> ChainStart:
     """The maximum-likelihood estimate by `method`; or, where that will not do, the posterior mode."""
     mode = space.modes[0]
+    if isinstance(problem.layout.lifetime, Composed):  # its MLE may lie on an edge, or at a mode of little mass
+        return ChainStart(mode, "mode", "the posterior's chief mode")
     if np.count_nonzero(~problem.rows.exact) > _EM_ROWS:
         method = "newton"
     try:

@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...classical.starts import Sketch
-from ...lifetimes import Lifetime
+from ...lifetimes import Composed, Lifetime
+from ...lifetimes.composed import Leaf
 from ...model.defaults.local_slope import spread_parameter
 from ...model.factors import Change
 from ...model.log_posterior import LogPosterior
@@ -47,7 +48,16 @@ def usual_changes(lifetime: Lifetime) -> list[Change]:
 
 def funnel_changes(posterior: LogPosterior, mode: Laplace, taken: Collection[int]) -> list[Change]:
     """For the groups that have such a funnel, leaving alone the positions that are `taken` by other changes."""
-    lifetime, funnels = posterior.layout.lifetime, list(_funnels(posterior, mode, taken))
+    whole, changes = posterior.layout.lifetime, list[Change]()
+    leaves = whole.leaves if isinstance(whole, Composed) else [Leaf("", whole, tuple(range(len(whole.specs))))]
+    for leaf in leaves:
+        if not (leaf.is_mixed or leaf.fractions or leaf.onsets):  # their moderate priors leave no funnel
+            so_far = {*taken, *(int(i) for change in changes for i in change.changed)}
+            changes += _straightened(leaf.lifetime, list(_funnels(posterior, leaf, mode, so_far)))
+    return changes
+
+
+def _straightened(lifetime: Lifetime, funnels: list[_Funnel]) -> list[Change]:
     if _spread_by(lifetime) == 2:
         fits = [(own, ridge.fitted(lifetime, own.log_time, own.log_hazard)) for own in funnels]
         ridges = [(own.positions, fit) for own, fit in fits if fit is not None]
@@ -66,19 +76,20 @@ class _Funnel(NamedTuple):
     is_vague: bool  # whether the priors let the draws run far along it
 
 
-def _funnels(posterior: LogPosterior, mode: Laplace, taken: Collection[int]) -> Iterator[_Funnel]:
-    layout, lifetime = posterior.layout, posterior.layout.lifetime
+def _funnels(posterior: LogPosterior, leaf: Leaf, mode: Laplace, taken: Collection[int]) -> Iterator[_Funnel]:
+    layout, lifetime, slots = posterior.layout, leaf.lifetime, np.array(leaf.slots)
     timed = np.flatnonzero(lifetime.time_power)
     if not _spread_by(lifetime) or len(lifetime.parameters) != 2 or len(timed) != 1 or layout.design:
         return
     sketch = Sketch.of(posterior.rows, layout.n_groups)
-    for k, (scale, shape) in enumerate(layout.predictor.index[:, [timed[0], 1 - timed[0]]]):
+    for k, (scale, shape) in enumerate(layout.predictor.index[:, slots[[timed[0], 1 - timed[0]]]]):
         last, failures = sketch.latest_alive[0, k] or sketch.earliest_dead[0, k], sketch.failures[0, k]
-        if not layout.predictor.free[k].all() or scale in taken or shape in taken or not 0 < last < np.inf:
+        if not layout.predictor.free[k, slots].all() or scale in taken or shape in taken or not 0 < last < np.inf:
             continue
         if layout.n_groups > 1 and layout.owners[scale][1] is None:  # a shared scale has no one last time
             continue
-        log_hazard = float(lifetime.value("log_cumulative_hazard", np.log(last), layout.predictor.at(mode.centre, k)))
+        u = layout.predictor.at(mode.centre, k)
+        log_hazard = float(lifetime.value("log_cumulative_hazard", np.log(last), [u[j] for j in slots]))
         ends_early = log_hazard < np.log(_EARLY) and failures > 0
         is_vague = all(own.is_vague for own in posterior.prior.covering([scale, shape]))
         # Where both parameters set the spread, the ridge is mild near its middle.

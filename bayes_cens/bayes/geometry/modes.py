@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from ..._util.arguments import Array
 from ...classical.curvature import covariance
+from ...classical.edges import Edges, Within
+from ...classical.many_starts import promising_starts
 from ...classical.newton import Optima, Penalised, Status, climb
 from ...classical.starts import Sketch, starting_points
 from ...errors import InputError
+from ...lifetimes import Composed
+from ...model.labelling import Labelling
+from ...model.layout import Layout
 from ...model.likelihood import Likelihood
 from ...model.log_posterior import LogPosterior
+from .labels import labelling_of
 
 _NEGLIGIBLE_MODE = 12  # below the highest, in log-density
 _SAME_MODE = 1e-2  # the largest gap between two, in units of the layout's scale
+_MOST_MODES = 8
 _MOST_VARIANCE = 100  # in those units
 _SINGULAR = 1e-15  # the least variance as a share of the most
 
@@ -31,14 +39,44 @@ class Laplace(NamedTuple):
         return np.asarray(np.sqrt(np.diag(self.cov)))
 
 
+_FOUND: WeakKeyDictionary[LogPosterior, list[Laplace]] = WeakKeyDictionary()  # an engine and its checks both ask
+
+
 def find_modes(posterior: LogPosterior) -> list[Laplace]:
-    """The distinct modes that matter, the highest first."""
+    """The distinct modes that matter, the chief one first."""
+    if posterior not in _FOUND:
+        search = _by_mass if isinstance(posterior.layout.lifetime, Composed) else _by_height
+        _FOUND[posterior] = _distinct(search(posterior), posterior.layout)[:_MOST_MODES]
+    return _FOUND[posterior]
+
+
+def _by_height(posterior: LogPosterior) -> Optima:
     smooth, layout = posterior.smoothed(), posterior.layout
     sketch = Sketch.of(posterior.rows, layout.n_groups)
     starts = starting_points(layout, sketch)
     optima = _climb(smooth, starts)
     if Status.MAXIMUM not in optima.status:
         optima = _climb(smooth, [*starts, *starting_points(layout, sketch, neutral=True), *_from_prior(smooth)])
+    return optima
+
+
+def _by_mass(posterior: LogPosterior) -> Optima:
+    """A narrow part makes a high mode with little in it, so each one's value is the log of its Laplace mass."""
+    smooth, layout, labelling = posterior.smoothed(), posterior.layout, labelling_of(posterior)
+    starts, by_likelihood = promising_starts(layout, posterior.rows), Labelling.of(layout, posterior.rows)
+    if len(labelling.moves) < len(by_likelihood.moves):  # the priors tell like parts apart
+        starts += [traded for start in starts for traded in by_likelihood.traded(start)]
+    optima = _climb(smooth, [*starts, *_from_prior(smooth)])
+    if not labelling.in_order(optima.theta).all():
+        optima = _climb(smooth, [labelling.ordered(optima.theta)])
+    if not (is_mode := optima.status == Status.MAXIMUM).any():
+        return optima
+    optima = optima.take(is_mode)
+    optima.value += [np.linalg.slogdet(tamed(cov, layout.scale))[1] / 2 for cov in covariance(optima.hessian)]
+    return optima
+
+
+def _distinct(optima: Optima, layout: Layout) -> list[Laplace]:
     if not np.isfinite(optima.value).any():
         raise InputError(
             "The posterior is zero everywhere that was tried. Do the priors and fixed values use the data's time unit?"
@@ -64,8 +102,17 @@ def _from_prior(smooth: LogPosterior) -> list[Array]:
 
 def _climb(smooth: LogPosterior, starts: list[Array]) -> Optima:
     start = np.concatenate(starts)
-    likelihood = smooth.likelihood if len(start) == 1 else Likelihood.of(smooth.layout, smooth.rows.repeat(len(start)))
-    return climb(Penalised(likelihood, smooth.prior.derivatives), start, smooth.layout.scale)
+    layout, rows = smooth.layout, smooth.rows if len(start) == 1 else smooth.rows.repeat(len(start))
+    density = Penalised(smooth.likelihood if len(start) == 1 else Likelihood.of(layout, rows), smooth.prior.derivatives)
+    if (edges := Edges.of(layout, rows)) is None:
+        return climb(density, start, layout.scale)
+    # A density that is highest at a ceiling has a mode in the edges' coordinates. The delta method carries that back.
+    optima = climb(Within(density, edges, is_density=True), edges.coordinates(start), layout.scale)
+    slope = edges.slope(optima.theta)
+    with np.errstate(all="ignore"):
+        optima.value -= np.log(slope).sum(axis=1)
+        optima.theta, optima.hessian = edges.theta(optima.theta), optima.hessian / slope[:, :, None] / slope[:, None, :]
+    return optima
 
 
 def tamed(cov: Array, scale: Array) -> Array:

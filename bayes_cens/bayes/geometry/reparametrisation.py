@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..._util.arguments import Array
 from ...classical.curvature import covariance
+from ...errors import InputError
+from ...model.ceilings import log_ceilings
 from ...model.factors import Change
+from ...model.labelling import Labelling
 from ...model.log_posterior import LogPosterior
+from ...model.priors import Uniform
 from .funnel import funnel_changes
+from .labels import labelling_of
 from .modes import Laplace, find_modes
 
 
@@ -25,7 +31,7 @@ class Reparametrisation:
     @classmethod
     def of(cls, posterior: LogPosterior) -> Reparametrisation:
         modes = find_modes(posterior)
-        changes = posterior.prior.changes(modes[0].centre, modes[0].sd)
+        changes = _under_ceilings(posterior, posterior.prior.changes(modes[0].centre, modes[0].sd), modes[0])
         taken = {int(i) for change in changes for i in change.forward.positions.flat}
         return cls(posterior, modes, [*changes, *funnel_changes(posterior, modes[0], taken)])
 
@@ -34,6 +40,17 @@ class Reparametrisation:
         for change in self.changes:
             change.apply(points)
         return points
+
+    @cached_property
+    def labelling(self) -> Labelling:
+        return labelling_of(self.posterior)
+
+    def log_density_in_order(self, x: Array) -> Array:
+        """With all the mass of like parts' other labellings moved to the ordered one."""
+        if not self.labelling.moves:
+            return self.log_density(x)
+        log_copies = np.log(self.labelling.n_copies)
+        return np.where(self.labelling.in_order(self.points(x)), self.log_density(x) + log_copies, -np.inf)
 
     def coordinates(self, points: Array) -> Array:
         x = points.copy()
@@ -76,3 +93,18 @@ class Reparametrisation:
             change.apply(so_far)
         precision = jacobian.T @ covariance(-cov) @ jacobian + np.diag(least_precision)
         return Laplace(x, covariance(-precision))
+
+
+def _under_ceilings(posterior: LogPosterior, changes: list[Change], mode: Laplace) -> list[Change]:
+    """The priors' changes, with one that also keeps a position under its ceiling in place of that position's."""
+    ceilings = np.exp(log_ceilings(posterior.layout, posterior.rows)[0])
+    for own in posterior.prior.covering(np.flatnonzero(np.isfinite(ceilings)).tolist()):
+        if own.prior.joint:
+            continue
+        allowed, (i,) = own.prior.range(own.positive), own.positions
+        if allowed.lower >= ceilings[i]:
+            raise InputError(f"The prior {own.prior} puts {own.name} after the failure at {ceilings[i]:g}.")
+        below = Uniform(max(allowed.lower, 0), min(allowed.upper, ceilings[i]))
+        changes = [change for change in changes if i not in change.changed]
+        changes += below.changes([i], own.support, mode.centre[[i]], mode.sd[[i]])
+    return changes

@@ -17,6 +17,7 @@ from pymc.logprob.abstract import _icdf, _logccdf
 from ...errors import InputError, listed
 from ...formulas.tensors import apply, evaluate
 from ...lifetimes import REAL, Lifetime, get_family
+from ...lifetimes.composed.graphs import NEVER
 from ...lifetimes.lifetime import LOG_ZERO
 
 _HALVINGS = 50  # narrow the range of all log times to about 1e-12
@@ -36,7 +37,7 @@ def pymc_dist(family: Lifetime | str, parameters: Mapping[str, Any], /, **kwargs
     **kwargs
         `shape` or `size`, as for any PyMC distribution.
     """
-    family = get_family(family)
+    family = get_family(family).with_causes_in(parameters if isinstance(parameters, Mapping) else ())
     values = as_tensors(family, parameters)
 
     def draw(*inputs: Any) -> Any:
@@ -45,7 +46,7 @@ def pymc_dist(family: Lifetime | str, parameters: Mapping[str, Any], /, **kwargs
         return pt.exp(_log_time_at(family, pt.log(pm.Exponential.dist(1.0, size=shape)), own))
 
     def median(rv: Any, size: Any, *own: Any) -> Any:
-        return pt.full_like(rv, _quantile(family, pt.as_tensor(np.float64(0.5)), *own))
+        return pt.full_like(rv, _quantile(family, -pt.expm1(_log_never(family, own)) / 2, *own))
 
     dist = pm.CustomDist.dist(
         *values,
@@ -78,13 +79,25 @@ def unconstrained(family: Lifetime, values: Sequence[Any]) -> list[Any]:
 
 def where_valid(family: Lifetime, values: Sequence[Any], result: Any) -> Any:
     """`result`, with PyMC's usual check of the parameters."""
-    valid = [pt.all(own.holds(value)) for own, value in zip(family.supports, values, strict=True) if own != REAL]
+    valid = [
+        pt.all(
+            spec.support.holds(value)
+            if spec.closed_at is None
+            else spec.support.holds(value) | pt.eq(value, spec.closed_at)
+        )
+        for spec, value in zip(family.specs, values, strict=True)
+        if spec.support != REAL
+    ]
     return check_parameters(result, *valid, msg="parameters within their supports") if valid else result
 
 
 def _graph(family: Lifetime, kind: str, y: Any, values: Sequence[Any]) -> Any:
     variables = dict(zip(family.variables, unconstrained(family, values), strict=True))
     return evaluate(family.graphs[kind], variables | {"y": y})
+
+
+def _log_never(family: Lifetime, values: Sequence[Any]) -> Any:
+    return _graph(family, NEVER, 0.0, values) if family.may_never_fail else pt.as_tensor(np.float64(-np.inf))
 
 
 def _at(family: Lifetime, kind: str, time: Any, *values: Any) -> Any:
@@ -121,4 +134,5 @@ def _log_time_at(family: Lifetime, log_hazard: Any, values: Sequence[Any]) -> An
     # One step of Newton's method gives the last digits, and the root's gradient.
     level = _graph(family, "log_cumulative_hazard", y, values)
     slope = pt.exp(y + _graph(family, "exact", y, values) - _graph(family, "right", y, values) - level)
-    return y + (log_hazard - level) / slope
+    y = y + (log_hazard - level) / slope
+    return pt.switch(pt.exp(log_hazard) < -_log_never(family, values), y, np.inf) if family.may_never_fail else y

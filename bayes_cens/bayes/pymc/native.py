@@ -30,7 +30,7 @@ from .distribution import as_tensors, unconstrained, where_valid
 
 
 def _checked(family: Lifetime | str, data: LifeData, parameters: Mapping[str, Any]) -> tuple[Lifetime, list[Any]]:
-    family = get_family(family)
+    family = get_family(family).with_causes_in(parameters)
     if not isinstance(data, LifeData):
         raise InputError(f"data must be a LifeData, not a {type(data).__name__}. Make one with bc.read(...).")
     values = as_tensors(family, parameters)
@@ -47,14 +47,17 @@ def _checked(family: Lifetime | str, data: LifeData, parameters: Mapping[str, An
 
 def _terms(lifetime: Lifetime, part: Contribution, u: Sequence[Any]) -> Any:
     """What a contribution adds for each of its rows, given their parameters."""
-    return part.weight * evaluate(part.graph, part.inputs | dict(zip(lifetime.variables, u, strict=True)))
+    variables = part.inputs | dict(zip(lifetime.variables, u, strict=True))
+    if part.quadrature is None:
+        return part.weight * evaluate(part.graph, variables)
+    return part.weight * pt.logsumexp(evaluate(part.graph, variables | part.quadrature.inputs(1)), axis=0)
 
 
 def _logp(family: Lifetime, data: LifeData, values: Sequence[Any]) -> Any:
     """count x log-probability for each row."""
     u, kept = unconstrained(family, values), np.flatnonzero(data.count)
     total = pt.zeros(len(data))
-    for part in contributions(family, Records.of(data), len(data.groups) or 1):
+    for part in contributions(family, Records.of(data, modes=family.modes), len(data.groups) or 1):
         rows = kept[part.row]
         own = [pt.broadcast_to(value, (len(data),))[rows] if value.ndim else value for value in u]
         total = pt.inc_subtensor(total[rows], _terms(family, part, own))
@@ -90,7 +93,7 @@ def censored_likelihood(
 
 def _observed(name: str, lifetime: Lifetime, data: LifeData, values: Sequence[Any], dims: Any) -> Any:
     def random(*drawn: Any, rng: np.random.Generator, size: Any) -> Any:
-        u = [support.unconstrained(value) for support, value in zip(lifetime.supports, drawn, strict=True)]
+        u = [spec.unconstrained(value) for spec, value in zip(lifetime.specs, drawn, strict=True)]
         hazard = rng.standard_exponential(size)
         if data.entry is not None:
             hazard = hazard - lifetime.log_survival(data.entry, u)
@@ -170,7 +173,7 @@ def _theta(layout: Layout, prior: JointPrior) -> Any:
 
 
 def _part(name: str, own: Assignment, theta: Any, **kwargs: Any) -> Any:
-    kwargs |= {"given": theta[own.given[0]]} if own.given else {}
+    kwargs |= {"given": theta[np.array(own.given).squeeze()]} if own.given else {}
     return own.prior.to_pymc(name, positive=own.positive, **kwargs)
 
 

@@ -16,9 +16,10 @@ from ..._util.display import Card, Shown, progress_bar
 from ...data.records import Records
 from ...errors import warn
 from ...lifetimes import POSITIVE, REAL
+from ...model.estimands import Estimand
 from ...model.layout import Layout
 from ...model.problem import Problem
-from ...model.quantities import Estimand, resolve
+from ...model.quantities import resolve
 from ...simulation.simulator import BATCH_ROWS, Simulator
 from ..curvature import covariance
 from ..maximise import maximise

@@ -15,7 +15,7 @@ import numpy as np
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...lifetimes import UNIT
-from ...model.quantities import Estimand
+from ...model.estimands import Estimand
 from ...simulation.simulator import Simulator
 from ..maximise import maximise
 from ..newton import Optima

@@ -12,8 +12,8 @@ from scipy.special import gammaincinv
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...errors import EngineError
+from ...model.estimands import Estimand
 from ...model.layout import Layout
-from ...model.quantities import Estimand
 from ...schemes import Scheme
 from ..newton import Optima
 

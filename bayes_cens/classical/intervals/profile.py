@@ -15,15 +15,17 @@ import numpy as np
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...lifetimes import REAL, UNIT
+from ...model.estimands import Estimand
 from ...model.layout import Layout
 from ...model.likelihood import Derivatives, Likelihood
-from ...model.quantities import Estimand
 from ..curvature import covariance
-from ..newton import Optima, Penalised, Status, climb
+from ..edges import Edges, climb_within
+from ..newton import Optima, Penalised, Status
 from .wald import difference_steps, expand, linked_error
 
 STIFFNESS = 25  # of the pull toward the aim, over the likelihood's own curvature
 _WIDEST_UNIT = 2  # on a log or logit scale
+_NEXT_TO_AN_END = 12.0  # on that scale; a profile sets out from here if the estimate is at the end itself
 _MOST_CORRECTIONS = 25
 _CORRECTED = 0.02  # the most that a first-order step may add to a deviance, as a share of 1 + itself
 
@@ -39,6 +41,7 @@ class Profile:
     top: Array  # the maximum log-likelihood
     hessian: Array
     positions: Array  # of its `theta` in the whole model's
+    edges: Edges | None
 
     @classmethod
     def of(cls, layout: Layout, rows: Records, fits: Optima, estimand: Estimand, copies: int) -> Profile:
@@ -50,8 +53,14 @@ class Profile:
             estimand = _restricted(estimand, positions, layout.size)
             layout, theta, hessian = part, theta[:, positions], hessian[:, positions[:, None], positions]
         theta, hessian = np.concatenate([theta] * copies), np.concatenate([hessian] * copies)
-        likelihood = Likelihood.of(layout, rows.repeat(copies))
-        return cls(layout, likelihood, estimand, theta, likelihood.value(theta), hessian, positions)
+        rows = rows.repeat(copies)
+        likelihood, edges = Likelihood.of(layout, rows), Edges.of(layout, rows)
+        top = likelihood.value(theta)
+        if edges and (on_edge := edges.holds(theta)).any():
+            # There the likelihood's slope sets the size of a step, and not its curvature.
+            theta, (test, i) = edges.inward(theta, _NEXT_TO_AN_END), np.nonzero(on_edge)
+            hessian[test, i, i] = -np.fmax(likelihood(theta)[1][test, i] ** 2, _WIDEST_UNIT**-2)
+        return cls(layout, likelihood, estimand, theta, top, hessian, positions, edges)
 
     @cached_property
     def estimate(self) -> Array:
@@ -83,7 +92,7 @@ class Profile:
             penalty,
             (aim, STIFFNESS / self.unit[tests] ** 2, difference_steps(self.layout, self.hessian[tests])),
         )
-        result = climb(objective, start, self.layout.scale)
+        result = climb_within(objective, start, self.layout.scale, self.edges and self.edges.select(tests))
         with np.errstate(invalid="ignore"):
             deviance = np.maximum(2 * (self.top[tests] - likelihood.value(result.theta)), 0)
         return result, self.estimand.linked(result.theta), np.nan_to_num(deviance, nan=np.inf, posinf=np.inf)

@@ -10,8 +10,10 @@ from scipy.special import ndtri
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...lifetimes import POSITIVE, REAL, UNIT
+from ...model.ceilings import log_ceilings
+from ...model.estimands import Estimand
 from ...model.layout import Layout
-from ...model.quantities import Estimand, parameter_estimand, tail_estimand
+from ...model.quantities import parameter_estimand, tail_estimand
 from ..newton import Optima, Status
 from .profile import STIFFNESS, Profile, searchable
 
@@ -38,6 +40,8 @@ def limits_at_root(layout: Layout, rows: Records, fits: Optima, estimand: Estima
     """The same, where the root of the deviance reaches each test's own `z`."""
     profile, z = Profile.of(layout, rows, fits, searchable(estimand), copies=2), np.tile(z, 2)
     limit = (_limits_near_a_pole(profile, z) if _has_pole(profile) else _search(profile, z)[0]).reshape(2, -1).T
+    if estimand.position is not None and profile.edges:
+        limit = np.minimum(limit, log_ceilings(layout, rows)[:, [estimand.position]])
     with np.errstate(over="ignore"):
         return estimand.from_link(np.sinh(limit) if estimand.support == UNIT else limit)
 

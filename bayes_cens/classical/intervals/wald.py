@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..._util.arguments import Array
+from ...model.estimands import Estimand
 from ...model.layout import Layout
-from ...model.quantities import Estimand
 from ..curvature import covariance
 
 

@@ -5,10 +5,11 @@ failures end the test. If the clock ends it, the quantile is measured in spreads
 failures applies. The defaults have that form wherever the likelihood is, and fall away far beyond it.
 
 `pilot` draws a line through the data, `guess` finds the lifetime that resembles it, `roles` says which parameter does
-what, and `choice` picks each prior.
+what, and `choice` picks each prior. `composed` applies them to the leaves of a composed lifetime.
 """
 
 from .choice import Defaults
+from .composed import ComposedDefaults, check_weights
 from .roles import Roles
 
-__all__ = ["Defaults", "Roles"]
+__all__ = ["ComposedDefaults", "Defaults", "Roles", "check_weights"]

@@ -44,13 +44,13 @@ class Anchor:
             )
         x = layout.conditions(quantity.at or None)
         row = layout.predictor.sparse(np.array([owner or 0]), None if x is None else x[None])
-        others = (row.value[0] != 0) & (row.position[0] != position)
+        others = (row.value[0] != 0) & (row.position[0] != position) & np.isin(row.parameter, quantity.slots)
         return cls(
-            layout.lifetime,
+            quantity.lifetime,
             quantity.kind,
             (position, *row.position[0, others].tolist()),
-            tuple(row.parameter[others].tolist()),
-            (quantity.level, *row.offset[0].tolist(), *row.value[0, others].tolist()),
+            tuple(map(quantity.slots.index, row.parameter[others].tolist())),
+            (quantity.level, *row.offset[0, list(quantity.slots)].tolist(), *row.value[0, others].tolist()),
         )
 
     @cached_property

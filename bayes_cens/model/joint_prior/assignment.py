@@ -39,7 +39,7 @@ class Assignment:
     default: bool = False
     extras: tuple[Assignment, ...] = ()  # of the prior's own parameters
     anchor: Anchor | None = None
-    given: tuple[int, ...] = ()  # the position that the prior is conditional on, if any
+    given: tuple[int, ...] = ()  # the positions that the prior is conditional on
 
     @classmethod
     def of(cls, key: str, prior: Prior, positions: list[int], layout: Layout, default: bool = False) -> Assignment:
@@ -142,8 +142,9 @@ class Assignment:
 
 
 def _given(key: str, prior: Prior, layout: Layout) -> tuple[int, ...]:
-    if (name := prior.conditional_on()) is None:
-        return ()
-    if name not in layout.names or layout.lifetime.time_power[layout.owners[layout.names.index(name)][0]]:
-        raise InputError(f"The prior of {key} is a default that follows {name}, which is not a free shape here.")
-    return (layout.names.index(name),)
+    given = prior.conditional_on() or ()
+    names = [given] if isinstance(given, str) else given
+    for name in names:
+        if name not in layout.names or layout.specs[layout.names.index(name)].time_power:
+            raise InputError(f"The prior of {key} is a default that follows {name}, which is not a free shape here.")
+    return tuple(map(layout.names.index, names))

@@ -113,7 +113,7 @@ class JointPrior:
     def changes(self, theta: Array, sd: Array) -> list[Change]:
         """The priors' changes of variable, given a `theta` that is known to within `sd`."""
         stated = self.as_stated(theta)
-        own = (a.prior.changes(a.owned, a.support, stated[a.positions], sd[a.positions]) for a in self.assignments)
+        own = (a.prior.changes(a.reads, a.support, stated[a.positions], sd[a.positions]) for a in self.assignments)
         return [*chain.from_iterable(own), *self.from_stated]
 
     def log_density(self, points: Array) -> Array:

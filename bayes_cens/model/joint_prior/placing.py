@@ -10,7 +10,8 @@ from scipy.special import ndtr
 
 from ...data.records import Records
 from ...errors import InputError, listed
-from ..defaults import Defaults
+from ...lifetimes import Composed
+from ..defaults import ComposedDefaults, Defaults, check_weights
 from ..keys import COEFFICIENT, parameter_key
 from ..layout import Layout
 from ..priors import Prior
@@ -24,6 +25,7 @@ _VAGUE_SD = 2.5  # a prior wider than this, on the unconstrained scale, names no
 def placed(layout: Layout, rows: Records | None) -> list[Assignment]:
     """In the order of `theta`."""
     at = _stated(layout, rows)
+    check_weights(layout, {i: own.prior for i, own in at.items()})
     missing = [i for i in range(layout.size) if i not in at]
     flat = [i for i, own in at.items() if own.prior == Reference()]
     if missing or flat:
@@ -32,10 +34,15 @@ def placed(layout: Layout, rows: Records | None) -> list[Assignment]:
             raise InputError(
                 f"Default and reference priors are scaled to data, and there are none here. Give priors for {names}."
             )
-        defaults = Defaults(layout, rows, cache(lambda i: _believed(at.get(i), i)))
-        at |= {i: Assignment.of(layout.names[i], defaults.reference(i, flat), [i], layout) for i in flat}
+        defaults = _kind_of_defaults(layout)(layout, rows, cache(lambda i: _believed(at.get(i), i)))
+        if isinstance(defaults, Defaults):  # a model refuses the reference prior for the other kind
+            at |= {i: Assignment.of(layout.names[i], defaults.reference(i, flat), [i], layout) for i in flat}
         at |= _by_default(layout, defaults, missing)
     return [assignment for i, assignment in sorted(at.items()) if i == assignment.positions[0]]
+
+
+def _kind_of_defaults(layout: Layout) -> type[Defaults | ComposedDefaults]:
+    return ComposedDefaults if isinstance(layout.lifetime, Composed) else Defaults
 
 
 def _stated(layout: Layout, rows: Records | None) -> dict[int, Assignment]:
@@ -57,12 +64,16 @@ def _completed(prior: Prior, key: str, positions: list[int], layout: Layout, row
         raise InputError(f"{prior} spans groups, but there is only one free {key}. Use a prior such as Gamma.")
 
     def default() -> Prior | None:
-        return None if rows is None else Defaults(layout, rows).moderate(layout.owners[positions[0]][0])
+        return (
+            None if rows is None else _kind_of_defaults(layout)(layout, rows).moderate(layout.owners[positions[0]][0])
+        )
 
     return prior.completed([layout.names[i] for i in positions], default)
 
 
-def _by_default(layout: Layout, defaults: Defaults, positions: Iterable[int]) -> dict[int, Assignment]:
+def _by_default(
+    layout: Layout, defaults: Defaults | ComposedDefaults, positions: Iterable[int]
+) -> dict[int, Assignment]:
     terms = [i for i in positions if i >= len(layout.owners)]
     at = {i: Assignment.of(layout.names[i], defaults.prior(i), [i], layout, True) for i in positions if i not in terms}
     if terms:

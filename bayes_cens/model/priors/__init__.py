@@ -8,6 +8,7 @@ from .bounded import Beta, LogUniform, Uniform
 from .conversion import Classes, converted, parsed
 from .pooled import Pooled
 from .scalar import Gamma, LogitNormal, LogNormal, Normal
+from .share import Share
 from .traced import FormulaPrior
 from .vague import Coefficients, GivenShape, LongTailed, Plateau, Reference
 
@@ -33,7 +34,10 @@ CLASSES: Classes = {
 }
 
 
-SAVED: Classes = {**CLASSES, **{c.__name__: c for c in (Coefficients, GivenShape, LongTailed, Plateau, Reference)}}
+SAVED: Classes = {
+    **CLASSES,
+    **{c.__name__: c for c in (Coefficients, GivenShape, LongTailed, Plateau, Reference, Share)},
+}
 
 
 def parse_prior(text: str) -> Prior:

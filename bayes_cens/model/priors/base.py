@@ -39,8 +39,8 @@ class Prior(ABC):
     @abstractmethod
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array: ...
 
-    def conditional_on(self) -> str | None:
-        """A free parameter that it depends on. `sample` and `to_pymc` then take its unconstrained value as `given`."""
+    def conditional_on(self) -> str | tuple[str, ...] | None:
+        """The free parameters that it depends on. `sample` and `to_pymc` take their unconstrained values as `given`."""
         return None
 
     def marginals(self) -> list[Prior] | None:

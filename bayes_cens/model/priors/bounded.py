@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import special
 
-from ..._util.arguments import number, probability
+from ..._util.arguments import Array, number, probability
 from ...errors import InputError
 from ...lifetimes import UNIT, Support
 from .traced import FormulaPrior
@@ -36,6 +36,9 @@ class Uniform(FormulaPrior):
 
     def quantile(self, p: Any) -> Any:
         return self.lower + (self.upper - self.lower) * np.asarray(p)
+
+    def restraint(self, values: Array, support: Support) -> Array:
+        return np.zeros(values.shape[:-1])  # as a default, it spans every value that the data allow
 
     def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> Any:
         import pymc as pm

@@ -1,0 +1,39 @@
+"""Faults that only the posterior of a composed lifetime can have. Only failed checks are listed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..errors import listed
+from ..lifetimes import Composed
+from ..model import follow_up, hidden
+from ..model.ceilings import log_ceilings
+from ..model.log_posterior import LogPosterior
+from .sample import FOLLOW_UP, Check, Sample
+
+_DRAWS = 1000
+_MOST_WITHOUT_A_PLATEAU = 0.25  # of the posterior
+_TOUCHING, _MOST_TOUCHING = 1e-10, 0.005  # a relative gap below a ceiling, and the share of the draws within it
+
+
+def composed_checks(sample: Sample, posterior: LogPosterior) -> Iterator[Check]:
+    layout, rows = posterior.layout, posterior.rows
+    if not isinstance(layout.lifetime, Composed):
+        return
+    theta = sample.flat[sample.thinned(_DRAWS)]
+    for i, unfailed in follow_up.unfailed(layout, rows, theta).items():
+        if (chance := float(np.mean(unfailed > follow_up.MOST_UNFAILED))) > _MOST_WITHOUT_A_PLATEAU:
+            evidence = f"with probability {chance:.2f}, over {follow_up.MOST_UNFAILED:.0%} of the units that can fail have yet to"
+            advice = follow_up.too_short(layout.names[i], evidence)
+            yield Check(FOLLOW_UP, chance, f"below {_MOST_WITHOUT_A_PLATEAU}", False, advice)
+    touching = np.mean(theta > log_ceilings(layout, rows) - _TOUCHING, axis=0)
+    if touching.max() > _MOST_TOUCHING:
+        advice = (
+            f"The draws of {listed(np.array(layout.names)[touching > _MOST_TOUCHING])} pile up at the first failure, "
+            "where the density is infinite. If times are tied there, the posterior is improper. Give resolution=."
+        )
+        yield Check("share at the first failure", float(touching.max()), "none", False, advice)
+    if fault := hidden.quadrature_fault(layout, rows, theta[[posterior.likelihood.at_draws(theta[:50]).argmax()]]):
+        yield Check("quadrature faults", 1.0, "none", False, fault)

@@ -1,0 +1,78 @@
+"""What a user should know before quoting the maximum of a composed lifetime."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._util.arguments import Array
+from .._util.display import figure
+from ..lifetimes import Composed
+from ..model import follow_up, hidden
+from ..model.layout import Layout
+from ..model.problem import Problem
+from .edges import Edges
+from .maximise import Maxima, maximise
+
+_AS_GOOD = 1.35  # a loss of log-likelihood that a one-sided test at 5% would not notice
+_NOTABLE_RISE = 0.01
+_FEW_IN_A_CLASS = 5
+
+
+def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
+    layout, theta = problem.layout, maxima.climbs.theta
+    if not isinstance(layout.lifetime, Composed):
+        return
+    yield from _on_edges(problem, theta)
+    if maxima.beyond[0] > _NOTABLE_RISE:
+        yield (
+            f"This is the highest proper maximum, but the log-likelihood rises {maxima.beyond[0]:.2g} above it where "
+            "parameters run off, so the data do not support every part of this model. Compare a simpler one."
+        )
+    if maxima.rival[0] < _AS_GOOD:
+        yield (
+            f"Another maximum lies only {maxima.rival[0]:.2g} lower in log-likelihood, so the data allow quite "
+            "different parameters, which the intervals may miss. fit_bayes with method='importance' weighs both."
+        )
+    yield from _small_classes(problem, layout.lifetime, theta)
+    yield from _short_follow_up(problem, maxima)
+    if fault := hidden.quadrature_fault(layout, problem.rows, theta):
+        yield fault
+
+
+def _on_edges(problem: Problem, theta: Array) -> Iterator[str]:
+    layout, edges = problem.layout, Edges.of(problem.layout, problem.rows)
+    for i in np.flatnonzero(edges.holds(theta)[0]) if edges else ():
+        where = "the first failure" if theta[0, i] != layout.specs[i].edge else "the end of its range"
+        yield (
+            f"The maximum has {layout.names[i]} = {figure(layout.natural(theta)[0, i])}, at {where}, so that has no "
+            "standard error and the others' take it as known. Use profile or calibrated limits, not Wald's."
+        )
+
+
+def _small_classes(problem: Problem, lifetime: Composed, theta: Array) -> Iterator[str]:
+    if not any(leaf.is_mixed for leaf in lifetime.leaves):
+        return
+    failed = problem.rows.take(problem.rows.failed)
+    classes = list(hidden.by_class(lifetime, failed))
+    held = failed.count @ hidden.shares(problem.layout, failed, classes, theta)
+    for own, failures in zip(classes, held, strict=True):
+        if len(classes) > 1 and 0 < failures < _FEW_IN_A_CLASS:
+            yield (
+                f"The component {own.label!r} rests on about {failures:.1f} failures, so it may be a chance cluster. "
+                "bc.likelihood_ratio_test compares it with fewer components."
+            )
+
+
+def _short_follow_up(problem: Problem, maxima: Maxima) -> Iterator[str]:
+    layout, theta = problem.layout, maxima.climbs.theta
+    for i, (share,) in follow_up.unfailed(layout, problem.rows, theta).items():
+        name = layout.names[i]
+        if share > follow_up.MOST_UNFAILED:
+            yield follow_up.too_short(name, f"by this fit, {share:.0%} of the units that can fail have yet to")
+        elif theta[0, i] != layout.specs[i].edge:
+            model = layout.model.replace(fixed={**layout.model.fixed, name: 1.0}, priors=None)
+            without = maximise(Layout(model, layout.groups, layout.design), problem.rows).climbs.value[0]
+            if maxima.climbs.value[0] - without < _AS_GOOD:
+                yield follow_up.too_short(name, "a fit in which every unit can fail is about as good")

@@ -1,0 +1,151 @@
+"""Climbing where a maximum may lie on an edge: at a parameter's closed end, or at the ceiling that the data set it.
+
+Below a ceiling, the coordinate is the logit of the parameter's share of it. A climb that runs toward an edge is pinned
+there and finished in the other parameters.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+from .._util.arguments import Array
+from ..data.records import Records
+from ..model.ceilings import log_ceilings
+from ..model.layout import Layout
+from ..model.likelihood import Derivatives
+from .newton import MAX_ITERATIONS, Objective, Optima, Status, climb
+
+GAP = 1e-9  # a pinned parameter stays this share short of its ceiling, where the density would be 0 or infinite
+_RAN_TO_IT = 6.0  # how far toward an edge a climb must have gone
+_INSIDE = 3.0  # the coordinate, or its distance from a typical time's, from which a pinned parameter sets out again
+_NO_LOSS = 1e-6
+_PINNINGS = 2  # once one parameter is pinned, another may run
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Those of each test, with the positions last. All are in `theta`."""
+
+    ceilings: Array  # less the gap; infinite where there is none
+    ends: Array  # (positions,): the closed one, or NaN
+    typical: Array  # a value well inside the closed end
+    pins: Array  # NaN where free
+
+    @classmethod
+    def of(cls, layout: Layout, rows: Records) -> Edges | None:
+        """None if the model has no edges."""
+        ends = np.array([np.nan if spec.closed_at is None else spec.edge for spec in layout.specs])
+        if np.isnan(ends).all():
+            return None
+        ceilings, last = log_ceilings(layout, rows) - GAP, np.zeros(rows.n_tests)
+        np.maximum.at(last, rows.test, rows.typical_times)
+        typical = np.outer(np.log(last + (last == 0)), [spec.time_power for spec in layout.specs])
+        return cls(ceilings, ends, np.minimum(typical, ceilings), np.full(ceilings.shape, np.nan))
+
+    def select(self, keep: Array) -> Self:
+        return replace(self, ceilings=self.ceilings[keep], typical=self.typical[keep], pins=self.pins[keep])
+
+    def at_ceiling(self, theta: Array) -> Array:
+        return np.asarray(theta >= self.ceilings - GAP / 10)
+
+    def holds(self, theta: Array) -> Array:
+        """Whether each value lies on an edge."""
+        return np.asarray((theta == self.ends) | self.at_ceiling(theta))
+
+    def pinned_as(self, theta: Array) -> Self:
+        return replace(self, pins=np.where(self.holds(theta), theta, np.nan))
+
+    def inward(self, theta: Array, distance: float = _INSIDE) -> Array:
+        """With the values at a closed end moved to where the likelihood can feel them."""
+        return np.where(np.abs(theta) >= np.abs(self.ends), self.typical + np.sign(self.ends) * distance, theta)
+
+    def theta(self, x: Array) -> Array:
+        free = np.where(np.isfinite(self.ceilings), self.ceilings + log_expit(x), x)
+        return np.where(np.isnan(self.pins), free, self.pins)
+
+    def coordinates(self, theta: Array) -> Array:
+        """The inverse of `theta`, once values on an edge or past it are moved inside."""
+        theta = self.inward(theta)
+        with np.errstate(all="ignore"):
+            below = np.where(self.at_ceiling(theta), _INSIDE, -np.log(np.expm1(self.ceilings - theta)))
+        return np.where(np.isnan(self.pins), np.where(np.isfinite(self.ceilings), below, theta), 0.0)
+
+    def slope(self, x: Array) -> Array:
+        return np.asarray(np.where(np.isfinite(self.ceilings), expit(-x), 1.0) * np.isnan(self.pins))
+
+    def reached(self, start: Array, x: Array) -> Array:
+        """The edges that climbs between these coordinates were running to; NaN for none."""
+        upward = np.where(np.isfinite(self.ceilings) & (x - start > _RAN_TO_IT), self.ceilings, np.nan)
+        return np.where(np.sign(self.ends) * (x - start) > _RAN_TO_IT, self.ends, upward)
+
+
+@dataclass(frozen=True)
+class Within:
+    """An objective in the edges' coordinates. As a density, it gains their Jacobian."""
+
+    objective: Any
+    edges: Edges
+    is_density: bool = False
+
+    def __call__(self, x: Array) -> Derivatives:
+        value, gradient, hessian = self.objective(self.edges.theta(x))
+        slope, diagonal = self.edges.slope(x), np.arange(x.shape[1])
+        is_free, share = np.isnan(self.edges.pins), np.where(np.isfinite(self.edges.ceilings), expit(x), 0.0)
+        with np.errstate(all="ignore"):
+            gradient = np.where(is_free, gradient * slope, 0.0)
+            both = is_free[:, :, None] & is_free[:, None, :]
+            hessian = np.where(both, hessian * slope[:, :, None] * slope[:, None, :], 0.0)
+            hessian[:, diagonal, diagonal] -= np.where(is_free, gradient * share, 1.0)
+            if self.is_density:
+                value, gradient = value + np.log(slope).sum(axis=1), gradient - share
+                hessian[:, diagonal, diagonal] -= share * slope
+        return value, gradient, hessian
+
+    def value(self, x: Array) -> Array:
+        return np.asarray(self.objective.value(self.edges.theta(x)))
+
+    def select(self, keep: Array) -> Self:
+        return replace(self, objective=self.objective.select(keep), edges=self.edges.select(keep))
+
+
+def climb_within(
+    objective: Objective, start: Array, scale: Array, edges: Edges | None, max_iterations: int = MAX_ITERATIONS
+) -> Optima:
+    """As `climb`. A maximum on an edge counts as one."""
+    if edges is None:
+        return climb(objective, start, scale, max_iterations)
+    first = edges.coordinates(start)
+    result = climb(Within(objective, edges), first, scale, max_iterations)
+    for _ in range(_PINNINGS):
+        reached = np.where(np.isnan(edges.pins), edges.reached(first, result.theta), np.nan)
+        if not (running := (result.status != Status.MAXIMUM) & ~np.isnan(reached).all(axis=1)).any():
+            break
+        pinned = replace(edges, pins=np.where(np.isnan(reached), edges.pins, reached)).select(running)
+        x = np.where(np.isnan(pinned.pins), result.theta[running], 0.0)
+        again = climb(Within(objective.select(running), pinned), x, scale, max_iterations)
+        again.iterations += result.iterations[running]
+        is_kept = again.value > result.value[running] - _NO_LOSS
+        tests, pins = np.flatnonzero(running)[is_kept], edges.pins.copy()
+        pins[tests] = pinned.pins[is_kept]
+        result.put(tests, again.take(is_kept))
+        edges = replace(edges, pins=pins)
+    return in_theta(result, objective, edges)
+
+
+def in_theta(optima: Optima, objective: Objective, edges: Edges) -> Optima:
+    """Optima in the edges' coordinates, carried back."""
+    theta = edges.theta(optima.theta)
+    return replace(optima, theta=theta, hessian=hessian_at(objective, theta, edges))
+
+
+def hessian_at(objective: Objective, theta: Array, edges: Edges | None) -> Array:
+    """With infinite curvature where a parameter is on an edge: it is held there, and has no standard error."""
+    on_edge = np.zeros(theta.shape, bool) if edges is None else edges.holds(theta)
+    hessian = np.where(on_edge[:, :, None] | on_edge[:, None, :], 0.0, objective(theta)[2])
+    test, position = np.nonzero(on_edge)
+    hessian[test, position, position] = -np.inf
+    return hessian

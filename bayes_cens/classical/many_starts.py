@@ -1,0 +1,102 @@
+"""Maximum likelihood for a composed lifetime, whose likelihood has several maxima, edges and spikes.
+
+Every start of every test climbs in one batch. The estimate is the highest proper maximum: one that is not a spike.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._util.arguments import Array
+from ..data.records import Records
+from ..model.labelling import Labelling
+from ..model.layout import Layout
+from ..model.likelihood import Likelihood
+from .edges import Edges, climb_within, hessian_at
+from .existence import Cause, proven_causes
+from .newton import MAX_ITERATIONS, Optima, Status
+from .spikes import is_spike, is_unbounded
+from .starts import Sketch, composed_starts
+
+_ROWS_AT_ONCE = 200_000
+_SAME_VALUE = 1e-5  # two maxima this close in log-likelihood are taken for one
+_MOST_SCREENED = 1500  # rows; a larger test is thinned to find where to start
+_FINALISTS = 3
+
+
+@dataclass
+class Search:
+    """For each test: the climb that was chosen, where it began, and for each group why it is no maximum."""
+
+    best: Optima
+    start: Array
+    cause: Array
+    rival: Array  # how far below it the next proper maximum lies; infinite if there is none
+    beyond: Array  # how far above it the likelihood rises where parameters run off; 0 if it does not
+
+
+def search(layout: Layout, rows: Records, max_iterations: int, given: Array | None) -> Search:
+    starts = np.array([*promising_starts(layout, rows), *([] if given is None else [given])])
+    climbs, improper = _climbs(layout, rows, starts, max_iterations)
+    value, status = (own.reshape(improper.shape) for own in (climbs.value, climbs.status))
+    is_proper = (status == Status.MAXIMUM) & (improper == Cause.NONE)
+    proper, bounded = np.where(is_proper, value, -np.inf), np.where(improper == Cause.NONE, value, -np.inf)
+    found, tests = is_proper.any(axis=0), np.arange(rows.n_tests)
+    chosen = np.where(found, proper, bounded).argmax(axis=0)
+    best, top = climbs.take(chosen * rows.n_tests + tests), bounded[chosen, tests]
+
+    ran_out = (best.status == Status.NOT_CONVERGED) & (best.iterations >= max_iterations) & np.isfinite(top)
+    best.status, best.value = np.where(found, Status.MAXIMUM, np.where(ran_out, best.status, Status.NO_MAXIMUM)), top
+    why = np.where(np.isfinite(top), Cause.FLAT, np.where(improper.any(axis=0), improper.max(axis=0), Cause.RULED_OUT))
+    cause = proven_causes(layout, Sketch.of(rows, layout.n_groups))
+    best.status[cause.any(axis=1)] = Status.NO_MAXIMUM
+    cause = np.where(cause.any(axis=1, keepdims=True), cause, (why * (best.status == Status.NO_MAXIMUM))[:, None])
+    with np.errstate(invalid="ignore"):
+        rival = np.where(top - proper > _SAME_VALUE, top - proper, np.inf).min(axis=0)
+        beyond = np.nan_to_num(bounded.max(axis=0) - top)
+    theta, start = Labelling.of(layout, rows).ordered(np.array([best.theta, starts[chosen, tests]]), as_the_first=True)
+    if not np.array_equal(theta, best.theta):
+        best.theta, best.hessian = theta, hessian_at(Likelihood.of(layout, rows), theta, Edges.of(layout, rows))
+    return Search(best, start, cause, rival, beyond)
+
+
+def _climbs(layout: Layout, rows: Records, starts: Array, max_iterations: int) -> tuple[Optima, Array]:
+    """Start by start and then test by test; and, as (starts, tests), what makes each improper."""
+    climbs = Optima.at(np.concatenate(starts), Status.NOT_CONVERGED)
+    improper, step = np.zeros(starts.shape[:2], int), max(1, _ROWS_AT_ONCE // max(len(rows), 1))
+    for first in range(0, len(starts), step):
+        some = starts[first : first + step]
+        copies = rows.repeat(len(some))
+        likelihood, edges = Likelihood.of(layout, copies), Edges.of(layout, copies)
+        own = climb_within(likelihood, np.concatenate(some), layout.scale, edges, max_iterations)
+        climbs.put(slice(first * rows.n_tests, (first + step) * rows.n_tests), own)
+        narrowed = np.where(is_spike(layout, copies, own), Cause.NARROW_PART, Cause.NONE)
+        unbounded = is_unbounded(likelihood, copies, own, edges)
+        improper[first : first + step] = np.where(unbounded, Cause.UNBOUNDED_ONSET, narrowed).reshape(len(some), -1)
+    return climbs, improper
+
+
+def promising_starts(layout: Layout, rows: Records) -> list[Array]:
+    """All the starts; or, for one large test, the ends of the best distinct climbs on its thinned rows."""
+    starts = composed_starts(layout, rows)
+    if rows.n_tests > 1 or len(rows) < 2 * _MOST_SCREENED or len(starts) <= _FINALISTS:
+        return starts
+    climbs, improper = _climbs(layout, _thinned(rows), np.array(starts), MAX_ITERATIONS)
+    value = np.where(improper[:, 0] == Cause.NONE, climbs.value, -np.inf)
+    order = np.lexsort((-value, climbs.status != Status.MAXIMUM))
+    order = order[np.isfinite(value[order])]
+    distinct = order[np.abs(np.diff(value[order], prepend=np.inf)) > _SAME_VALUE]
+    return [starts[0], *(climbs.theta[[k]] for k in distinct[:_FINALISTS])]
+
+
+def _thinned(rows: Records) -> Records:
+    """Every few rows in order of time, each standing for those of its kind up to the next."""
+    kind = np.column_stack([rows.group, rows.failed, np.zeros(len(rows)) if rows.cause is None else rows.cause])
+    kind = np.unique(kind, axis=0, return_inverse=True)[1].ravel()
+    order = np.lexsort((rows.typical_times, kind))
+    stride = np.ceil(np.bincount(kind) * (kind.max() + 1) / _MOST_SCREENED)[kind[order]]
+    rank = np.arange(len(rows)) - np.searchsorted(kind[order], kind[order])
+    firsts = np.flatnonzero(rank % stride == 0)
+    return replace(rows.take(order[firsts]), count=np.add.reduceat(rows.count[order], firsts))

@@ -1,0 +1,52 @@
+"""Climbs that end where a composed likelihood is unbounded, or next to it. They are no estimates, however high."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._util.arguments import Array
+from ..data.records import Records
+from ..lifetimes import Composed
+from ..model.layout import Layout
+from ..model.likelihood import Likelihood
+from .edges import GAP, Edges
+from .newton import Optima, Status
+
+# A spike is steeper than a Weibull of this shape, so many times steeper than another leaf, and over so few failures.
+STEEPEST, TIMES_STEEPER, FEW_FAILURES = 50.0, 10.0, 10
+_LOG_HAZARDS = np.array([[-5.0], [-2.0], [1.0], [2.0]])  # a leaf's failures lie between the outer two
+_LEAST_POWER = 1e-4  # of the distance to a ceiling, at which a likelihood that rises toward it does so without bound
+
+
+def is_spike(layout: Layout, rows: Records, climbs: Optima) -> Array:
+    """Whether a leaf that is free to choose its failures has narrowed onto a few of them."""
+    lifetime, failed = layout.lifetime, rows.take(rows.failed)
+    assert isinstance(lifetime, Composed)
+    spike = np.zeros((rows.n_tests, layout.n_groups), bool)
+    choosing = [leaf.chooses_failures(failed, lifetime.modes) for leaf in lifetime.leaves]
+    if not np.any(choosing):
+        return spike.any(axis=1)
+    stratum, u = failed.strata(layout.n_groups), layout.parameters_of(failed, climbs.theta)
+
+    def total(values: Array) -> Array:
+        return np.bincount(stratum, failed.count * values, spike.size).reshape(spike.shape)
+
+    with np.errstate(all="ignore"):
+        times = np.array([leaf.log_time_at(_LOG_HAZARDS, u) for leaf in lifetime.leaves])
+        slopes = np.nan_to_num((_LOG_HAZARDS[2] - _LOG_HAZARDS[1]) / (times[:, 2] - times[:, 1]), nan=np.inf)
+        is_steep = (slopes > STEEPEST) & (slopes > TIMES_STEEPER * slopes.min(axis=0))
+        covers = (np.log(failed.upper) >= times[:, 0]) & (np.log(failed.lower) <= times[:, 3])
+    still_narrowing = (climbs.status != Status.MAXIMUM)[:, None]  # as on tied failures, however many
+    for chooses, steep, covered in zip(choosing, is_steep, covers, strict=True):
+        spike |= chooses[:, None] & (total(steep) > 0) & (still_narrowing | (total(covered) < FEW_FAILURES))
+    return spike.any(axis=1)
+
+
+def is_unbounded(likelihood: Likelihood, rows: Records, climbs: Optima, edges: Edges | None) -> Array:
+    """Whether an onset has run up to a failure, where the density is infinite."""
+    lifetime = likelihood.layout.lifetime
+    if edges is None or not isinstance(lifetime, Composed) or not lifetime.onsets:
+        return np.zeros(rows.n_tests, bool)
+    with np.errstate(all="ignore"):
+        steepness = np.abs(likelihood(climbs.theta)[1][:, edges.ends < 0])
+    return np.asarray(np.any(steepness * GAP > _LEAST_POWER, axis=1))

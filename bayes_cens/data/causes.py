@@ -1,0 +1,49 @@
+"""What a recorded cause says: one mode, one of several (`a|b`), or nothing (`unknown`, `?`)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from .._util.arguments import Array
+from .._util.labels import natural_order
+from ..errors import DataError, listed
+
+UNKNOWN_CAUSE = "unknown"
+MOST_MODES = 30
+_SAYS_NOTHING = {UNKNOWN_CAUSE, "?", ""}
+_OR = "|"
+
+
+def candidates(cause: str | None) -> tuple[str, ...]:
+    """The modes that it names; none if it could be any."""
+    named = tuple(dict.fromkeys(own.strip() for own in (cause or "").split(_OR)))
+    return () if _SAYS_NOTHING.intersection(own.lower() for own in named) else named
+
+
+def modes_in(causes: Iterable[str]) -> tuple[str, ...]:
+    return natural_order({mode for cause in causes for mode in candidates(cause)})
+
+
+def encode(causes: Array, modes: Sequence[str]) -> Array:
+    """Each row's candidates as bits, the first mode lowest. A row that rules out no mode gets 0."""
+    codes, distinct = pd.factorize(causes)
+    if strays := [mode for mode in modes_in(distinct) if mode not in modes]:
+        raise DataError(
+            f"The data record failures from {listed(strays)}, but the model's modes are {listed(modes)}. "
+            "Name a mode for each cause; or, to leave the causes out, use data.replace(cause=None)."
+        )
+    masks = np.array([*(sum(1 << modes.index(mode) for mode in candidates(own)) for own in distinct), 0], np.int64)
+    return np.where(masks == (1 << len(modes)) - 1, 0, masks)[codes]
+
+
+def in_mask(mask: int, modes: Sequence[str]) -> list[str]:
+    return [mode for k, mode in enumerate(modes) if mask >> k & 1]
+
+
+def decode(masks: Array, modes: Sequence[str]) -> Array:
+    """The inverse of `encode`, but for 0, which becomes None."""
+    distinct, codes = np.unique(masks, return_inverse=True)
+    return np.array([_OR.join(in_mask(mask, modes)) or None for mask in distinct.tolist()], object)[codes]

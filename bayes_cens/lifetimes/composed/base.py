@@ -1,0 +1,382 @@
+"""What engines ask of a lifetime that is made of others."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ..._util.labels import natural_order
+from ...data.records import Records
+from ...errors import InputError, listed
+from ...formulas import nodes
+from ...formulas.nodes import Node
+from .. import numerics, text
+from ..lifetime import Lifetime
+from ..parameters import ParameterSpec
+from . import graphs as g
+from .graphs import Graphs
+
+type Start = list[Array]  # each parameter's unconstrained value in each test
+type Guess = Callable[[Lifetime, Records], Start]  # for a lifetime that has no parts
+
+ANY_CAUSE = "<cause>"  # stands for every mode until the data name them
+_MOST_STARTS = 64
+_KNOWN_FAILURES = 2  # a mode with so many on record must spread over them
+_NOT_IN_A_NAME = str.maketrans("[]/", "()-")  # brackets hold a group, and netCDF reads a slash as a path
+
+
+class Part(NamedTuple):
+    """A lifetime inside another, and where its parameters sit among the outer one's."""
+
+    label: str
+    lifetime: Lifetime
+    slots: tuple[int, ...]
+
+    def pick[T](self, u: Sequence[T]) -> list[T]:
+        return [u[j] for j in self.slots]
+
+    def _moved(self, graphs: Graphs) -> Graphs:
+        variables = {old: nodes.var(f"u{j}") for old, j in zip(self.lifetime.variables, self.slots, strict=True)}
+        return {key: nodes.substitute(graph, variables) for key, graph in graphs.items()}
+
+    @property
+    def classes(self) -> dict[str, Graphs]:
+        """In the outer lifetime's variables, as `graphs` are."""
+        inner = self.lifetime
+        own = inner.classes if isinstance(inner, Composed) else {"": {key: inner.graphs[key] for key in g.KINDS}}
+        return {label: self._moved(graphs) for label, graphs in own.items()}
+
+    @property
+    def graphs(self) -> Graphs:
+        inner = self.lifetime
+        return self._moved(inner.scoring if isinstance(inner, Composed) else {k: inner.graphs[k] for k in g.KINDS})
+
+    def starts(self, rows: Records, guess: Guess) -> list[Start]:
+        inner = self.lifetime
+        return inner.starts(rows, guess) if isinstance(inner, Composed) else [guess(inner, rows)]
+
+
+class Leaf(NamedTuple):
+    """A part with no parts of its own, and what the lifetimes around it do to it."""
+
+    label: str
+    lifetime: Lifetime
+    slots: tuple[int, ...]
+    mode: str | None = None
+    is_mixed: bool = False  # whether it is one of several, with no record of which a unit follows
+    fractions: tuple[int, ...] = ()  # the parameters that say how many can fail by it
+    onsets: tuple[int, ...] = ()  # the parameters that delay it
+
+    def log_time_at(self, log_hazard: Any, u: Sequence[Any]) -> Array:
+        """Its own quantile, on the whole lifetime's clock."""
+        y = self.lifetime.log_time_at(log_hazard, [u[j] for j in self.slots])
+        with np.errstate(invalid="ignore"):
+            for j in self.onsets:
+                y = np.logaddexp(y, u[j])
+        return y
+
+    def chooses_failures(self, rows: Records, modes: tuple[str, ...]) -> Array:
+        """For each test, whether the record leaves open which failures are this leaf's."""
+        if self.is_mixed or self.mode is None:
+            return np.full(rows.n_tests, self.is_mixed)
+        may_be = rows.may_be(modes)
+        own, is_known = may_be[modes.index(self.mode)], may_be.sum(axis=0) == 1
+        known, masked = (np.bincount(rows.test, own & kind, rows.n_tests) for kind in (is_known, ~is_known))
+        return np.asarray((known < _KNOWN_FAILURES) & (masked > 0))
+
+
+class Swap(NamedTuple):
+    """Two like parts, which can trade labels and leave the distribution as it is."""
+
+    first: tuple[Leaf, ...]
+    second: tuple[Leaf, ...]
+    log_hazard: float  # the part that reaches this one sooner comes first
+    slots: tuple[tuple[int, ...], tuple[int, ...]]
+    weights: tuple[int, ...] = ()  # all but the last part's, which is the rest
+    places: tuple[int, int] = (0, 0)  # of the two among the parts
+    modes: tuple[str, ...] = ()  # the labels, if a record can tell them apart
+
+    def lead(self, u: Sequence[Any]) -> Array:
+        """Positive if the two are in order."""
+        first, second = (
+            sum(leaf.log_time_at(np.float64(self.log_hazard), u) for leaf in own) for own in (self.first, self.second)
+        )
+        return np.asarray(second - first)
+
+    def applied(self, u: Sequence[Any]) -> list[Any]:
+        new = list(u)
+        for a, b in zip(*self.slots, strict=True):
+            new[a], new[b] = u[b], u[a]
+        if self.weights:
+            logits = [*(u[j] for j in self.weights), last_logit([u[j] for j in self.weights])]
+            for here, there in (self.places, self.places[::-1]):
+                if here < len(self.weights):
+                    new[self.weights[here]] = logits[there]
+        return new
+
+
+def last_logit(logits: Sequence[Any]) -> Any:
+    """Of the weight that the others leave."""
+    if len(logits) == 1:
+        return -logits[0]
+    with np.errstate(all="ignore"):
+        taken = sum(1 / (1 + np.exp(-logit)) for logit in logits)
+        return np.log1p(-taken) - np.log(taken)
+
+
+class Composed(Lifetime, ABC):
+    """A lifetime made of `parts`, with any further parameters after theirs.
+
+    Attributes
+    ----------
+    shared
+        The parameters that the parts have in common. The others are named `label.parameter`.
+    classes
+        The graphs of each kind of unit that it holds, such as those that never fail. They add up to its own.
+    """
+
+    kind: ClassVar[str]
+    parts: tuple[Part, ...]
+    classes: dict[str, Graphs]
+
+    def __init_subclass__(cls) -> None:
+        text.MAKERS[cls.kind] = cls.of
+
+    def __init__(
+        self, parts: dict[str, Lifetime], adds: Sequence[ParameterSpec] = (), shared: str | Iterable[str] = ()
+    ):
+        self.shared = tuple(dict.fromkeys([shared] if isinstance(shared, str) else shared))
+        specs, self.parts = _placed(parts, self.shared)
+        if repeated := [spec.name for spec in adds if spec.name in [own.name for own in specs]]:
+            inner = listed(part.name for part in parts.values())
+            raise InputError(f"{inner} has a {repeated[0]} already, and the data could not tell it from a second.")
+        self.added = tuple(range(len(specs), len(specs) + len(adds)))
+        self.classes = self._classes([nodes.var(f"u{j}") for j in self.added])
+        self.scoring = self._scoring()
+        self._declare(self._written(), [*specs, *adds])
+        self._adopt(self.scoring | {"log_cumulative_hazard": g.log_cumulative_hazard(self.scoring)})
+
+    @classmethod
+    def of(cls, parts: list[Lifetime], named: dict[str, Lifetime], shared: list[str]) -> Composed:
+        """From the arguments of its text."""
+        if len(parts) != 1 or named or shared:
+            raise InputError(f"{cls.kind} takes one lifetime and nothing else, as in {cls.kind}(weibull).")
+        return cls(*parts)  # type: ignore[arg-type]
+
+    def arguments(self) -> tuple[list[Lifetime], dict[str, Lifetime], list[str]]:
+        """Those of `of` that rebuild it."""
+        return [part.lifetime for part in self.parts], {}, list(self.shared)
+
+    @abstractmethod
+    def _classes(self, added: list[Node]) -> dict[str, Graphs]: ...
+
+    @abstractmethod
+    def _around(self, leaf: Leaf, part: Part) -> Leaf:
+        """One of the part's leaves, with what this lifetime does to it."""
+
+    @abstractmethod
+    def _starts(self, rows: Records, guess: Guess) -> list[Start]: ...
+
+    def _scoring(self) -> Graphs:
+        """The sum of the classes."""
+        classes = list(self.classes.values())
+        return g.summed(classes) if len(classes) > 1 else classes[0]
+
+    def _written(self) -> str:
+        parts, named, shared = self.arguments()
+        names = {label: part.name for label, part in named.items()} or [part.name for part in parts]
+        return text.written(self.kind, names, shared)
+
+    def _rebuilt(self, change: Callable[[Lifetime], Lifetime], shared: Sequence[str] = ()) -> Composed:
+        parts, named, own = self.arguments()
+        return self.of(list(map(change, parts)), {label: change(v) for label, v in named.items()}, [*own, *shared])
+
+    @cached_property
+    def modes(self) -> tuple[str, ...]:  # type: ignore[override]
+        found = [part.lifetime.modes for part in self.parts]
+        return tuple(dict.fromkeys(mode for own in found for mode in own)) if all(found) else ()
+
+    @cached_property
+    def awaits_causes(self) -> bool:  # type: ignore[override]
+        return any(part.label == ANY_CAUSE or part.lifetime.awaits_causes for part in self.parts)
+
+    def with_causes(self, causes: Sequence[str]) -> Lifetime:
+        return self._rebuilt(lambda part: part.with_causes(causes)) if self.awaits_causes else self
+
+    def with_causes_in(self, names: Iterable[str]) -> Lifetime:
+        if not self.awaits_causes:
+            return self
+        causes = natural_order({cause_in(name, own) or "" for name in names for own in self.parameters} - {""})
+        if len(causes) < 2:
+            example = next(own for own in self.parameters if ANY_CAUSE in own).replace(ANY_CAUSE, "wear")
+            raise InputError(f"Nothing names the modes of {self.name}. Give each its own values, as in {example!r}.")
+        return self.with_causes(causes)
+
+    def without(self, modes: Sequence[str]) -> tuple[Lifetime, list[int]]:
+        if not self.modes:
+            return super().without(modes)
+        if self.shared:
+            raise InputError(f"Modes cannot be designed out of {self.name}, whose components share parameters.")
+        kept = [part.lifetime.without(modes) for part in self.parts]
+        slots = [part.slots[j] for part, (_, own) in zip(self.parts, kept, strict=True) for j in own]
+        return self.of([lifetime for lifetime, _ in kept], {}, []), [*slots, *self.added]
+
+    def sharing(self, name: str) -> Lifetime:
+        if len(self.parts) == 1 and not self.parts[0].label:
+            return self._rebuilt(lambda part: part.sharing(name))
+        return self._rebuilt(lambda part: part, [name]) if name not in self.parameters else self
+
+    def named(self, name: str) -> list[str]:
+        """A name without a label covers every part's parameter of that name."""
+        if name in self.parameters:
+            return [name]
+        return [own for own in self.parameters if own.endswith(f".{name}") or cause_in(name, own) is not None]
+
+    @cached_property
+    def leaves(self) -> tuple[Leaf, ...]:
+        return tuple(leaf for part in self.parts for leaf in self._leaves_of(part))
+
+    def _leaves_of(self, part: Part) -> tuple[Leaf, ...]:
+        inner = part.lifetime
+        own = inner.leaves if isinstance(inner, Composed) else [Leaf("", inner, tuple(range(len(inner.specs))))]
+        return tuple(self._around(_leaf_in(part, leaf), part) for leaf in own)
+
+    @cached_property
+    def swaps(self) -> tuple[Swap, ...]:
+        """Inner ones first."""
+        inner = [(part, swap) for part in self.parts for swap in getattr(part.lifetime, "swaps", ())]
+        return (*(_swap_in(part, swap) for part, swap in inner), *self._own_swaps())
+
+    def _own_swaps(self) -> list[Swap]:
+        return []
+
+    def _like_pairs(self, log_hazard: float) -> list[Swap]:
+        return [
+            Swap(self._leaves_of(a), self._leaves_of(b), log_hazard, (a.slots, b.slots), places=(i, k))
+            for k, b in enumerate(self.parts)
+            for i, a in enumerate(self.parts[:k])
+            if a.lifetime == b.lifetime and a.slots != b.slots
+        ]
+
+    @cached_property
+    def remainders(self) -> dict[str, tuple[int, ...]]:  # type: ignore[override]
+        return {
+            dotted(part.label, name): tuple(part.slots[j] for j in own)
+            for part in self.parts
+            for name, own in part.lifetime.remainders.items()
+        }
+
+    @cached_property
+    def may_never_fail(self) -> bool:  # type: ignore[override]
+        return g.NEVER in self.graphs
+
+    def check_together(self, u: Sequence[Any]) -> None:
+        for own in self.remainders.values():
+            if np.any(sum(np.nan_to_num(self.supports[j].natural(u[j])) for j in own) >= 1) and len(own) > 1:
+                names = listed(self.parameters[j] for j in own)
+                raise InputError(f"{names} must add up to less than 1, since the last component takes the rest.")
+
+    @cached_property
+    def onsets(self) -> tuple[int, ...]:
+        return tuple(sorted({j for leaf in self.leaves for j in leaf.onsets}))
+
+    @cached_property
+    def scales_with_time(self) -> bool:
+        return all(part.lifetime.scales_with_time for part in self.parts)
+
+    def simpler(self) -> list[Lifetime]:
+        """What it becomes at the edges of its parameters, where the chi-square law fails."""
+        found = self._without_a_part()
+        for part in self.parts:
+            for own in part.lifetime.simpler() if isinstance(part.lifetime, Composed) else ():
+                found += self._with_part(part, own)
+        return found
+
+    def _without_a_part(self) -> list[Lifetime]:
+        parts, named, shared = self.arguments()
+        if len(self.parts) <= 2:
+            return [part.lifetime for part in self.parts if part.label != ANY_CAUSE]
+        return [
+            self.of(parts[:k] + parts[k + 1 :], {key: v for key, v in named.items() if key != part.label}, shared)
+            for k, part in enumerate(self.parts)
+        ]
+
+    def _with_part(self, old: Part, new: Lifetime) -> list[Lifetime]:
+        replacements = iter([new if part is old else part.lifetime for part in self.parts])
+        try:
+            return [self._rebuilt(lambda _: next(replacements))]
+        except InputError:  # the new part lacks a shared parameter, or has one that this adds
+            return []
+
+    def starts(self, rows: Records, guess: Guess) -> list[Start]:
+        """Points to climb from, for tests of one group each."""
+        found = self._starts(rows, guess)
+        step = max(1.0, len(found) / _MOST_STARTS)
+        return [found[int(k * step)] for k in range(min(len(found), _MOST_STARTS))]
+
+    def _joined(self, by_part: Sequence[list[Start]], added: Sequence[Array] = ()) -> list[Start]:
+        """The parts' starts side by side. Each is used at least once; a shared parameter gets their mean."""
+        found = []
+        for k in range(max(map(len, by_part))):
+            values: list[list[Array]] = [[] for _ in range(len(self.specs) - len(added))]
+            for part, own in zip(self.parts, by_part, strict=True):
+                for j, value in zip(part.slots, own[k % len(own)], strict=True):
+                    values[j].append(value)
+            found.append([*(np.mean(own, axis=0) for own in values), *added])
+        return found
+
+    def log_time_at(self, log_hazard: Any, u: Sequence[Any]) -> Array:
+        with np.errstate(all="ignore"):
+            is_reached = log_hazard < np.log(-self.log_never(u))
+        return numerics.invert(self, np.where(is_reached, log_hazard, np.inf), u)
+
+    def __repr__(self) -> str:
+        return f"{self.name} with the parameters {', '.join(self.parameters)}"
+
+
+def dotted(*labels: str) -> str:
+    return ".".join(filter(None, labels))
+
+
+def cause_in(name: str, parameter: str) -> str | None:
+    """The cause that `name` has where `parameter` has `ANY_CAUSE`."""
+    before, found, after = parameter.partition(ANY_CAUSE)
+    fits = found and name.startswith(before) and name.endswith(after) and len(name) > len(before) + len(after)
+    return name[len(before) : -len(after)] if fits else None
+
+
+def _placed(parts: dict[str, Lifetime], shared: tuple[str, ...]) -> tuple[list[ParameterSpec], tuple[Part, ...]]:
+    specs: dict[str, ParameterSpec] = {}
+    placed = []
+    for label, lifetime in parts.items():
+        slots = []
+        for spec in lifetime.specs:
+            bare = spec.name if spec.name in shared else spec.name.rpartition(".")[2]
+            name = bare if bare in shared else dotted(label.translate(_NOT_IN_A_NAME), spec.name)
+            if name in specs and (bare not in shared or specs[name][1:3] != spec[1:3]):
+                raise InputError(f"The parts cannot have one {name}: it would mean different things in them.")
+            specs.setdefault(name, spec._replace(name=name))
+            slots.append(list(specs).index(name))
+        placed.append(Part(label, lifetime, tuple(slots)))
+    for name in shared:
+        holders = sum(list(specs).index(name) in part.slots for part in placed) if name in specs else 0
+        if holders < min(2, len(parts)):
+            own = listed(dict.fromkeys(p for lifetime in parts.values() for p in lifetime.parameters))
+            raise InputError(f"To be shared, {name!r} must be a parameter of two parts or more. Theirs are {own}.")
+    return list(specs.values()), tuple(placed)
+
+
+def _leaf_in(part: Part, leaf: Leaf) -> Leaf:
+    slots, fractions, onsets = (tuple(part.slots[j] for j in own) for own in (leaf.slots, leaf.fractions, leaf.onsets))
+    return leaf._replace(label=dotted(part.label, leaf.label), slots=slots, fractions=fractions, onsets=onsets)
+
+
+def _swap_in(part: Part, swap: Swap) -> Swap:
+    first, second = (tuple(_leaf_in(part, leaf) for leaf in own) for own in (swap.first, swap.second))
+    a, b, weights = (tuple(part.slots[j] for j in own) for own in (*swap.slots, swap.weights))
+    return swap._replace(first=first, second=second, slots=(a, b), weights=weights)

@@ -1,0 +1,155 @@
+"""Independent failure modes in series: S(t) is the product of the modes' own, and the first to strike is the cause."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ..._util.labels import label_of
+from ...data.causes import MOST_MODES, candidates
+from ...data.records import Records
+from ...errors import InputError, listed, unknown
+from ...formulas import nodes as n
+from ...formulas.nodes import ZERO, Node
+from ...formulas.tracing import pairwise
+from ..family import get_family
+from ..lifetime import Lifetime
+from . import graphs as g
+from . import panels
+from .base import ANY_CAUSE, Composed, Guess, Leaf, Part, Start, Swap
+from .graphs import Graphs
+from .splits import splits
+
+_FIRST_FAILURES = -7.0  # the log cumulative hazard by which like modes are ordered, if no causes tell them apart
+_ENOUGH_KNOWN = 3  # failures of each mode, for those of unknown cause to need no search
+
+
+class Competing(Composed):
+    """A unit fails by whichever of several independent modes strikes first.
+
+    Parameters
+    ----------
+    modes
+        A dict of lifetimes by cause; or one lifetime, which then serves each cause in the data.
+    shared
+        Parameters that the modes have in common, which then go by their plain names.
+
+    Examples
+    --------
+    >>> Competing({"wear": "weibull", "shock": "exponential"}).parameters
+    ('wear.shape', 'wear.scale', 'shock.rate')
+    """
+
+    kind = "competing"
+
+    def __init__(self, modes: Mapping[Any, Lifetime | str] | Lifetime | str, *, shared: str | Iterable[str] = ()):
+        if not isinstance(modes, Mapping | Lifetime | str):
+            raise InputError('Competing takes a dict by cause, as in {"wear": "weibull", ...}, or one family for all.')
+        given = modes if isinstance(modes, Mapping) else {ANY_CAUSE: modes}
+        parts = {label_of(label).strip(): get_family(own) for label, own in given.items()}
+        if isinstance(modes, Mapping):
+            _check_labels([label_of(label).strip() for label in modes])
+        if waiting := [part.name for part in parts.values() if part.awaits_causes]:
+            raise InputError(f"The recorded causes name the outer modes, so name those of {waiting[0]} with a dict.")
+        super().__init__(parts, shared=shared)
+
+    @classmethod
+    def of(cls, parts: list[Lifetime], named: dict[str, Lifetime], shared: list[str]) -> Competing:
+        if len(parts) != (0 if named else 1):
+            raise InputError("Write competing(weibull), or name every mode: competing(early=weibull, wear=lognormal).")
+        return cls(named or parts[0], shared=shared)
+
+    def arguments(self) -> tuple[list[Lifetime], dict[str, Lifetime], list[str]]:
+        if self.parts[0].label == ANY_CAUSE:
+            return super().arguments()
+        return [], {part.label: part.lifetime for part in self.parts}, list(self.shared)
+
+    @cached_property
+    def modes(self) -> tuple[str, ...]:  # type: ignore[override]
+        return tuple(part.label for part in self.parts)
+
+    def with_causes(self, causes: Sequence[str]) -> Lifetime:
+        if not self.awaits_causes:
+            return self
+        return Competing(dict.fromkeys(causes, self.parts[0].lifetime), shared=self.shared)
+
+    def _classes(self, added: list[Node]) -> dict[str, Graphs]:
+        each = [part.graphs for part in self.parts]
+        survives = [own["right"] for own in each]
+        survives_later = [n.substitute(graph, {"y": n.var("y2")}) for graph in survives]
+
+        def total(terms: Sequence[Node]) -> Node:
+            return pairwise(n.add, [ZERO, *terms])
+
+        graphs = {"right": total(survives), g.ONSET: g.earliest([g.onset_of(own, ()) for own in each])}
+        for k, (mode, own) in enumerate(zip(self.modes, each, strict=True)):
+            graphs[g.cause_key(mode)] = total([own["exact"], *survives[:k], *survives[k + 1 :]])
+            graphs[g.onset_key(mode)] = g.onset_of(own, ())
+        graphs["exact"] = g.density_in(graphs, self.modes)
+        # A difference of products, written as a sum of positive terms so that no digits cancel.
+        left = g.log_sum(total([own["left"], *survives[:k]]) for k, own in enumerate(each))
+        graphs["left"] = g.near_zero(left, graphs["right"])
+        graphs["interval"] = g.log_sum(
+            total([own["interval"], *survives_later[:k], *survives[k + 1 :]]) for k, own in enumerate(each)
+        )
+        if all(g.NEVER in own for own in each):
+            graphs[g.NEVER] = total([own[g.NEVER] for own in each])
+        return {"": graphs}
+
+    def _around(self, leaf: Leaf, part: Part) -> Leaf:
+        return leaf._replace(mode=part.label, is_mixed=leaf.is_mixed or leaf.mode is not None)
+
+    def _own_swaps(self) -> list[Swap]:
+        pairs = self._like_pairs(_FIRST_FAILURES)
+        return [swap._replace(modes=tuple(self.modes[k] for k in swap.places)) for swap in pairs]
+
+    def _starts(self, rows: Records, guess: Guess) -> list[Start]:
+        may_be = rows.may_be(self.modes)
+        is_known = may_be.sum(axis=0) == 1
+        known = np.array([np.bincount(rows.test, rows.count * (own & is_known), rows.n_tests) for own in may_be])
+        ways = [known[:, rows.test] + 1]
+        if known.min() < _ENOUGH_KNOWN and np.any(rows.failed & ~is_known):
+            ways += [shares + 1e-3 for shares in splits(rows, [part.lifetime for part in self.parts])]
+        found = []
+        for odds in ways:
+            shares = odds * may_be / np.maximum((odds * may_be).sum(axis=0), 1e-300)
+            by_part = [part.starts(as_one_mode(rows, own), guess) for part, own in zip(self.parts, shares, strict=True)]
+            found += self._joined(by_part)
+        return found
+
+    def without(self, modes: Sequence[str]) -> tuple[Lifetime, list[int]]:
+        for mode in modes:
+            if mode not in self.modes:
+                raise InputError(unknown("cause", mode, self.modes))
+        kept = [part for part in self.parts if part.label not in modes]
+        if not kept:
+            raise InputError("With every mode designed out, nothing fails. Leave at least one.")
+        if len(kept) == 1:
+            return kept[0].lifetime, list(kept[0].slots)
+        return Competing({part.label: part.lifetime for part in kept}), [j for part in kept for j in part.slots]
+
+    def log_never(self, u: Sequence[Any]) -> Array:
+        return np.asarray(sum(part.lifetime.log_never(part.pick(u)) for part in self.parts))
+
+    def log_mean(self, u: Sequence[Any]) -> Array:
+        return panels.log_mean(self, u)
+
+
+def as_one_mode(rows: Records, share: Array) -> Records:
+    """The rows as one mode sees them: this share of each row's failures are its own, and the rest are censored."""
+    own = replace(rows, count=rows.count * share * rows.failed, cause=None, modes=())
+    others = replace(own, lower=rows.typical_times, upper=np.full(len(rows), np.inf), count=rows.count - own.count)
+    both = Records.join(rows.n_tests, [own, others])
+    return both.take(both.count > 0)
+
+
+def _check_labels(labels: list[str]) -> None:
+    if not 2 <= len(labels) <= MOST_MODES or len(set(labels)) < len(labels):
+        raise InputError(f"Competing takes from 2 to {MOST_MODES} distinct modes; got {listed(labels) or 'none'}.")
+    if unfit := [label for label in labels if candidates(label) != (label,)]:
+        raise InputError(f"{unfit[0]!r} cannot name a mode: in a record it means an unknown cause, or one of several.")

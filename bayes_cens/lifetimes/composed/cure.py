@@ -1,0 +1,83 @@
+"""A cure fraction, or limited failure population (Boag 1949; Meeker 1987): F(t) = fraction x G(t)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import log_expit, logit
+
+from ..._util.arguments import Array
+from ...data.records import Records
+from ...formulas import log1mexp
+from ...formulas.nodes import Node, neg
+from ..family import get_family
+from ..lifetime import Lifetime
+from ..numerics import log_hazard_of
+from ..parameters import LARGEST_LOG, UNIT, ParameterSpec
+from . import graphs as g
+from .base import Composed, Guess, Leaf, Part, Start
+from .graphs import Graphs
+
+_SURVIVORS_AT_RISK = (0.0, 0.15, 0.8)  # the shares of them that the starts suppose can still fail
+_STARTING_FRACTIONS = (1e-12, 0.95)
+_ROUNDING = 1e-14  # a level this near the fraction is the fraction
+
+
+class Cure(Composed):
+    """Only a `fraction` of the units can ever fail, and those follow `inner`.
+
+    Quantiles from the fraction on are infinite, and so is the mean life, unless the fraction is 1.
+
+    >>> Cure("exponential").quantile([0.1, 0.5], rate=1, fraction=0.2).round(3).tolist()
+    [0.693, inf]
+    """
+
+    kind = "cure"
+
+    def __init__(self, inner: Lifetime | str):
+        self.inner = get_family(inner)
+        super().__init__({"": self.inner}, [ParameterSpec("fraction", UNIT, closed_at=1.0)])
+
+    def _classes(self, added: list[Node]) -> dict[str, Graphs]:
+        can_fail, cured = g.log_share(added[0]), g.log_share(neg(added[0]))
+        classes = {label or "can fail": g.weighted(own, can_fail) for label, own in self.parts[0].classes.items()}
+        return classes | {"cured": dict.fromkeys(g.KINDS, g.IMPOSSIBLE) | {"right": cured, g.NEVER: cured}}
+
+    def _around(self, leaf: Leaf, part: Part) -> Leaf:
+        return leaf._replace(fractions=(*leaf.fractions, *self.added))
+
+    def _starts(self, rows: Records, guess: Guess) -> list[Start]:
+        found, units = [], np.bincount(rows.test, rows.count, rows.n_tests)
+        for share in _SURVIVORS_AT_RISK:
+            count = rows.count * np.where(rows.failed, 1, share)
+            fraction = np.clip(
+                np.bincount(rows.test, count, rows.n_tests) / np.maximum(units, 1e-300), *_STARTING_FRACTIONS
+            )
+            at_risk = replace(rows, count=count).take(count > 0)
+            found += self._joined([self.parts[0].starts(at_risk, guess)], [logit(fraction)])
+        return found
+
+    def log_never(self, u: Sequence[Any]) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.logaddexp(_log_cured(u[-1]), log_expit(u[-1]) + self.inner.log_never(u[:-1])))
+
+    def log_time_at(self, log_hazard: Any, u: Sequence[Any]) -> Array:
+        with np.errstate(all="ignore"):
+            log_sf, log_fraction = -np.exp(log_hazard), log_expit(u[-1])
+            log_cured = _log_cured(u[-1])
+            log_cdf = np.where(log_hazard < -36, log_hazard, log1mexp(log_sf)) - log_fraction
+            inner_log_sf = log_sf + log1mexp(log_cured - log_sf) - log_fraction
+            is_reached = log_cured < log_sf - _ROUNDING * np.abs(log_sf)
+            y = self.inner.log_time_at(np.where(is_reached, log_hazard_of(log_cdf, inner_log_sf), 0.0), u[:-1])
+        return np.where(is_reached, y, np.where(np.isnan(log_cured + log_hazard), np.nan, math.inf))
+
+    def log_mean(self, u: Sequence[Any]) -> Array:
+        return np.where(u[-1] > LARGEST_LOG, self.inner.log_mean(u[:-1]), np.inf)
+
+
+def _log_cured(logit: Any) -> Array:
+    return np.where(logit > LARGEST_LOG, -np.inf, log_expit(-logit))  # there the fraction is exactly 1

@@ -1,0 +1,91 @@
+"""The graphs of a composed lifetime, and the arithmetic that makes them from its parts'.
+
+Beside the four that score a row, there may be `cause_key(mode)`, the log-density of failing in that mode; `ONSET`, the
+log time before which nothing fails, and `onset_key(mode)`; and `NEVER`, the log-probability of never failing. A
+missing one stands for minus infinity.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+from ...formulas import nodes as n
+from ...formulas.nodes import Node, call, const
+from ...formulas.tracing import pairwise
+
+type Graphs = dict[str, Node]
+
+KINDS = ("exact", "right", "left", "interval")
+NEVER, ONSET = "never", "onset"
+IMPOSSIBLE = const(-math.inf)
+_HALF, _BELOW_ROUNDING = const(-math.log(2)), const(-37)
+
+
+def cause_key(mode: str) -> str:
+    return f"cause {mode}"
+
+
+def onset_key(mode: str) -> str:
+    return f"{ONSET} {mode}"
+
+
+def is_onset(key: str) -> bool:
+    return key.startswith(ONSET)
+
+
+def log_sum(terms: Iterable[Node]) -> Node:
+    possible = [term for term in terms if term is not IMPOSSIBLE]
+    return pairwise(n.logaddexp, possible) if possible else IMPOSSIBLE
+
+
+def earliest(onsets: Sequence[Node]) -> Node:
+    return IMPOSSIBLE if IMPOSSIBLE in onsets else pairwise(lambda a, b: n.select(a, b, a, b), onsets)
+
+
+def log_share(logit: Node) -> Node:
+    return n.neg(call("softplus", n.neg(logit)))
+
+
+def weighted(graphs: Graphs, log_weight: Node) -> Graphs:
+    """Those of a class that holds this share of the units."""
+    return {
+        key: graph if is_onset(key) or graph is IMPOSSIBLE else n.add(log_weight, graph)
+        for key, graph in graphs.items()
+    }
+
+
+def summed(classes: Sequence[Graphs]) -> Graphs:
+    """Those of all the units, from each class's."""
+    keys = dict.fromkeys(key for own in classes for key in own)
+    can_fail = [own for own in classes if own["exact"] is not IMPOSSIBLE]
+    total = {
+        key: (earliest if is_onset(key) else log_sum)(
+            [own.get(key, IMPOSSIBLE) for own in (can_fail if is_onset(key) else classes)]
+        )
+        for key in keys
+    }
+    right, left = total["right"], total["left"]
+    return total | {"right": near_zero(right, left), "left": near_zero(left, right)}
+
+
+def near_zero(log_chance: Node, log_rest: Node) -> Node:
+    """A log-probability that keeps its digits near 0, where a sum of terms loses them, by way of its complement."""
+    clamped = n.select(log_rest, _HALF, log_rest, _HALF)  # PyTensor's gradient sees both branches
+    return n.select(log_rest, _HALF, call("log1mexp", clamped), log_chance)
+
+
+def log_cumulative_hazard(graphs: Graphs) -> Node:
+    left = graphs["left"]
+    clamped = n.select(left, _BELOW_ROUNDING, _HALF, graphs["right"])
+    return n.select(left, _BELOW_ROUNDING, left, call("log", n.neg(clamped)))
+
+
+def density_in(graphs: Mapping[str, Node], modes: Sequence[str]) -> Node:
+    """The log-density of failing in any of these modes."""
+    return log_sum(graphs.get(cause_key(mode), IMPOSSIBLE) for mode in modes)
+
+
+def onset_of(graphs: Mapping[str, Node], modes: Sequence[str]) -> Node:
+    """Of any of these modes; with none, of the whole lifetime."""
+    return earliest([graphs.get(key, IMPOSSIBLE) for key in [*map(onset_key, modes)] or [ONSET]])

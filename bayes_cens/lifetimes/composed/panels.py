@@ -1,0 +1,106 @@
+"""Integrals over a composed lifetime, in panels between its leaves' quantiles.
+
+One rule over all times would miss a narrow part, or the gap between two. Within a panel every leaf is smooth.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ..._util.arguments import Array
+from ...formulas.kernels import as_is
+from . import graphs as g
+from .base import Composed
+
+_LOG_HAZARDS = np.array([-36, -28, -21, -16, -12, -9, -7, *np.arange(-5.5, 6.6, 0.75)])
+_POINTS, _WEIGHTS = np.polynomial.legendre.leggauss(7)
+_MOST_AT_ONCE = 100  # sets of parameters, so that the nodes stay in cache
+_HAS_NO_MEAN = 1e-6  # survival must fall faster than time grows, by this much in its power
+
+
+def edges(lifetime: Composed, u: Sequence[Any], *more: Array) -> Array:
+    """Log times in order along a last axis, for parameters whose own last axis has length 1."""
+    found = [leaf.log_time_at(_LOG_HAZARDS, u) for leaf in lifetime.leaves]
+    found += [*(u[j] for j in lifetime.onsets), *more]
+    shape = np.broadcast_shapes(*(np.shape(own)[:-1] for own in found))
+    return np.sort(np.concatenate([np.broadcast_to(own, (*shape, own.shape[-1])) for own in found], axis=-1), axis=-1)
+
+
+def in_panels(integrand: Callable[[Array, list[Array]], Array], at: Array, u: Sequence[Array]) -> Array:
+    """The log of each panel's integral over time, of a function whose log is given at log times."""
+    half = np.diff(at)[..., None] / 2
+    y = at[..., :-1, None] + half * (1 + _POINTS)
+    with np.errstate(all="ignore"):
+        terms = integrand(y, [value[..., None] for value in u]) + y + np.log(half * _WEIGHTS)
+        return np.asarray(logsumexp(np.where(np.isnan(terms), -np.inf, terms), axis=-1))
+
+
+def chunked(function: Callable[[list[Array]], Array], u: Sequence[Any]) -> Array:
+    """A function of columns of parameters, at arrays of any shape."""
+    arrays = np.broadcast_arrays(*u)
+    columns = [np.asarray(array, float).reshape(-1, 1) for array in arrays]
+    firsts = range(0, max(len(columns[0]), 1), _MOST_AT_ONCE)
+    found = np.concatenate([function([own[i : i + _MOST_AT_ONCE] for own in columns]) for i in firsts])
+    return found.reshape(arrays[0].shape + found.shape[1:])
+
+
+def log_mean(lifetime: Composed, u: Sequence[Any]) -> Array:
+    """The integral of survival, which beyond the last panel is taken to be a power of time."""
+
+    def of_columns(own: list[Array]) -> Array:
+        at = edges(lifetime, own)
+        inside = logsumexp(in_panels(lambda y, v: lifetime.value("right", y, v), at, own), axis=-1)
+        with np.errstate(all="ignore"):
+            last, beyond = lifetime.value("right", at[:, -1:] + [0, 1], own).T
+            excess = last - beyond - 1
+            tail = np.where(excess > _HAS_NO_MEAN, last + at[:, -1] - np.log(excess), np.inf)
+            total = logsumexp([at[:, 0], inside, np.where(last == -np.inf, last, tail)], axis=0)
+        return np.where(lifetime.log_never(own)[:, 0] > -np.inf, np.inf, total)
+
+    return chunked(of_columns, u)
+
+
+def log_incidences(lifetime: Composed, log_time: Any, u: Sequence[Any]) -> Array:
+    """The log-probability of failing in each mode by a time, which may be infinite. The modes are the last axis.
+
+    Each panel's own probability is exact, and quadrature only shares it out. So the modes add up to the CDF.
+    """
+
+    def of_columns(columns: list[Array]) -> Array:
+        *own, end = columns
+        at = edges(lifetime, own)
+        at = np.minimum(np.hstack([at, np.where(np.isfinite(end), np.maximum(end, at[:, -1:]), at[:, -1:])]), end)
+        keys = list(map(g.cause_key, lifetime.modes))
+        with np.errstate(all="ignore"):
+            inside = np.array([in_panels(lambda y, v, key=key: lifetime.value(key, y, v), at, own) for key in keys])  # type: ignore[misc]
+            before = np.array([lifetime.value(key, at[:, :1], own) for key in keys])
+            odds = np.concatenate([before, inside], axis=-1)
+            chance = lifetime.kernel("interval")(as_is, at[:, :-1], at[:, 1:], *own)[0]
+            chance = np.hstack([lifetime.value("left", at[:, :1], own), chance])
+            terms = odds - logsumexp(odds, axis=0) + chance
+            return np.asarray(logsumexp(np.where(np.isnan(terms), -np.inf, terms), axis=-1).T)
+
+    return chunked(of_columns, [*u, log_time])
+
+
+def outlives(lifetime: Composed, first: Sequence[Any], second: Sequence[Any]) -> Array:
+    """The log odds that a unit with the `first` parameters outlives one with the `second`. Two that never fail tie."""
+
+    def of_columns(columns: list[Array]) -> Array:
+        at = edges(lifetime, columns[: len(first)], edges(lifetime, columns[len(first) :]))
+
+        def fails_sooner(own: slice, other: slice) -> Array:
+            def integrand(y: Array, v: list[Array]) -> Array:
+                return lifetime.value("exact", y, v[own]) + lifetime.value("right", y, v[other])
+
+            return np.asarray(logsumexp(in_panels(integrand, at, columns), axis=-1))
+
+        a, b = slice(len(first)), slice(len(first), None)
+        ties = (lifetime.log_never(columns[a]) + lifetime.log_never(columns[b]))[:, 0]
+        return np.asarray(fails_sooner(b, a) - np.logaddexp(fails_sooner(a, b), ties))
+
+    return chunked(of_columns, [*first, *second])

@@ -1,0 +1,91 @@
+"""Ways to share a test's units among parts, when no record says which is whose. Each gives a search one start."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations, islice, permutations
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...data.records import Records
+from ..lifetime import Lifetime
+
+_CUTS = (0.5, 0.25, 0.75, 0.1, 0.9)  # as shares of the failures
+_WINDOWS = ((0.25, 0.75), (0.05, 0.25), (0.2, 0.4), (0.4, 0.6), (0.6, 0.8), (0.75, 0.95))
+_CLUSTERS = (3, 5, 9)  # failure times in a row
+_TIGHTEST = 2  # clusters of each size that are tried
+_NEIGHBOURHOOD = 4  # times its size, to each side; a cluster's width is compared with that of these failures
+_OVERLAP = 0.2  # the share of a window's units that is left to the other parts
+_MOST_ORDERS = 6
+
+
+def splits(rows: Records, parts: Sequence[Lifetime]) -> Iterator[Array]:
+    """Each as (parts, rows), adding up to 1 over the parts."""
+    ranks = _Ranks(rows)
+    orders = {tuple(parts[k] for k in order): order for order in permutations(range(min(len(parts), _MOST_ORDERS)))}
+    for shares in _in_time_order(ranks, len(parts)):
+        for order in islice(orders.values(), _MOST_ORDERS):
+            yield shares[np.argsort([*order, *range(len(order), len(parts))])]
+
+
+def _in_time_order(ranks: _Ranks, n_parts: int) -> Iterator[Array]:
+    """Consecutive runs of the failures; and then one part on a short run, with the others around it."""
+    even = [tuple(np.arange(1, n_parts) / n_parts)] if n_parts > 2 else []
+    for cuts in [*even, *combinations(_CUTS, n_parts - 1)]:
+        yield ranks.cut(sorted(cuts))
+    others = ranks.cut((np.arange(1, n_parts - 1) / (n_parts - 1)).tolist())
+    windows = [ranks.between(low, high) for low, high in _WINDOWS]
+    for window in [*windows, *ranks.clusters()]:
+        own = window * ranks.rows.failed * (1 - _OVERLAP)
+        yield np.vstack([own, others * (1 - own)])
+
+
+class _Ranks:
+    """Each row's place among its test's failures, from 0 to 1. A row of many failures spans a range."""
+
+    def __init__(self, rows: Records):
+        self.rows = rows
+        self.order = np.lexsort((~rows.failed, rows.typical_times, rows.test))
+        failures = rows.count * rows.failed
+        totals = np.bincount(rows.test, failures, rows.n_tests)
+        upto = np.empty(len(rows))
+        upto[self.order] = np.cumsum(failures[self.order])
+        total = np.maximum(totals[rows.test], 1e-300)
+        self.high = np.clip((upto - (np.cumsum(totals) - totals)[rows.test]) / total, 0, 1)
+        self.low = self.high - failures / total
+
+    def between(self, low: float, high: float) -> Array:
+        """The share of each row that lies there."""
+        inside = np.minimum(self.high, high) - np.maximum(self.low, low)
+        return np.where(self.rows.failed, np.clip(inside / np.maximum(self.high - self.low, 1e-300), 0, 1), 0.0)
+
+    def cut(self, cuts: Sequence[float]) -> Array:
+        """A survivor is shared among the runs still to come, and one that outlasts them all goes to the last."""
+        edges = np.array([0, *cuts, 1])
+        failures = np.array([self.between(*edges[k : k + 2]) for k in range(len(cuts) + 1)])
+        to_come = np.maximum(edges[1:, None] - np.maximum(edges[:-1, None], self.high), 0)
+        to_come[-1] += 1e-9
+        return np.where(self.rows.failed, failures, to_come / to_come.sum(axis=0))
+
+    def clusters(self) -> Iterator[Array]:
+        """Whether each row is in a run of failures at either end, or in one that is tight for its neighbourhood."""
+        rows = self.rows
+        failed = self.order[rows.failed[self.order]]
+        test, place = rows.test[failed], np.arange(len(failed))
+        log_time = np.log(np.maximum(rows.typical_times[failed], 1e-300))
+        first, last = np.searchsorted(test, test), np.searchsorted(test, test, side="right") - 1
+        for size in _CLUSTERS:
+            end = np.minimum(place + size - 1, last)
+            low, high = np.maximum(place - _NEIGHBOURHOOD * size, first), np.minimum(end + _NEIGHBOURHOOD * size, last)
+            with np.errstate(all="ignore"):
+                looseness = (log_time[end] - log_time) / (log_time[high] - log_time[low]) * (high - low)
+            looseness = np.where((end - place == size - 1) & (looseness > 0), looseness, np.inf)
+            beginnings = [first, np.maximum(last - size + 1, first)] if size == _CLUSTERS[0] else []
+            for _ in range(_TIGHTEST):
+                beginnings.append(np.lexsort((looseness, test))[first])
+                looseness = np.where(np.abs(place - beginnings[-1]) < size, np.inf, looseness)
+            for beginning in beginnings:
+                member = np.zeros(len(rows))
+                member[failed] = (place >= beginning) & (place < beginning + size)
+                yield member

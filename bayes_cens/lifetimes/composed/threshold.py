@@ -1,0 +1,109 @@
+"""A threshold, or failure-free period: F(t) = G(t - threshold)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...data.records import Records
+from ...formulas import nodes as n
+from ...formulas.nodes import ONE, ZERO, Node, call, const
+from ..family import get_family
+from ..lifetime import LOG_ZERO, Lifetime
+from ..parameters import POSITIVE, ParameterSpec
+from . import graphs as g
+from .base import Composed, Guess, Leaf, Part, Start
+from .graphs import Graphs
+
+_Y, _Y2 = n.var("y"), n.var("y2")
+_GAPS = (0.03, 0.4, 2.0, np.inf)  # from the starts to the first failure, in sds of the failure times
+_LEAST_START = 0.05  # as a share of the first failure time
+
+
+class Threshold(Composed):
+    """Nothing fails before the time `threshold`, and the life beyond it follows `inner`.
+
+    >>> round(float(Threshold("exponential").mean(rate=0.5, threshold=10)), 9)
+    12.0
+    """
+
+    kind = "threshold"
+
+    def __init__(self, inner: Lifetime | str):
+        self.inner = get_family(inner)
+        super().__init__({"": self.inner}, [ParameterSpec("threshold", POSITIVE, time_power=1, closed_at=0.0)])
+
+    def _classes(self, added: list[Node]) -> dict[str, Graphs]:
+        return {label: self._delayed(own, added[0]) for label, own in self.parts[0].classes.items()}
+
+    def _scoring(self) -> Graphs:
+        onset = n.var(f"u{self.added[0]}")
+        delayed = self._delayed(self.parts[0].graphs, onset)
+        return delayed | {"right": n.select(onset, _Y, delayed["right"], ZERO)}
+
+    def _delayed(self, graphs: Graphs, onset: Node) -> Graphs:
+        def beyond(y: Node, otherwise: Node) -> Node:
+            """The log of the time past the onset."""
+            gap = n.select(onset, y, n.sub(onset, y), n.neg(ONE))  # PyTensor's gradient sees both branches
+            return n.select(onset, y, n.add(y, call("log1mexp", gap)), otherwise)
+
+        def after(y: Node, graph: Node) -> Node:
+            return n.select(onset, y, n.substitute(graph, {"y": beyond(y, onset)}), g.IMPOSSIBLE)
+
+        onsets = [g.ONSET, *map(g.onset_key, self.inner.modes)]
+        delayed = {key: g.log_sum([onset, graphs.get(key, g.IMPOSSIBLE)]) for key in onsets}
+        delayed |= {key: after(_Y, graph) for key, graph in graphs.items() if "y" in graph.variables}
+        delayed["right"] = n.substitute(graphs["right"], {"y": beyond(_Y, const(LOG_ZERO))})
+        # Before the onset, the stand-in times are any that are safe.
+        ends = {"y": beyond(_Y, onset), "y2": n.select(onset, _Y, beyond(_Y2, onset), n.add(onset, ONE))}
+        delayed["interval"] = n.select(onset, _Y, n.substitute(graphs["interval"], ends), after(_Y2, graphs["left"]))
+        return graphs | delayed
+
+    def _around(self, leaf: Leaf, part: Part) -> Leaf:
+        return leaf._replace(onsets=(*leaf.onsets, *self.added))
+
+    def _starts(self, rows: Records, guess: Guess) -> list[Start]:
+        found = []
+        for gap in _GAPS:
+            onset = short_of_first_failure(rows, gap)
+            found += self._joined([self.parts[0].starts(counted_from(rows, onset), guess)], [np.log(onset)])
+        return found
+
+    def log_never(self, u: Sequence[Any]) -> Array:
+        return self.inner.log_never(u[:-1])
+
+    def log_time_at(self, log_hazard: Any, u: Sequence[Any]) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.logaddexp(u[-1], self.inner.log_time_at(log_hazard, u[:-1])))
+
+    def log_mean(self, u: Sequence[Any]) -> Array:
+        with np.errstate(invalid="ignore"):
+            return np.asarray(np.logaddexp(u[-1], self.inner.log_mean(u[:-1])))
+
+
+def short_of_first_failure(rows: Records, gap: float) -> Array:
+    """For each test, the time that lies `gap` sds of its failure times before the first."""
+    failed = rows.take(rows.failed)
+    time, first = failed.typical_times, np.full(rows.n_tests, np.inf)
+    np.minimum.at(first, failed.test, time)
+    first = np.where(np.isfinite(first) & (first > 0), first, rows.lower.max(initial=0) or 1)
+    count, excess = np.bincount(failed.test, failed.count, rows.n_tests), time / first[failed.test] - 1
+    mean, square = (
+        np.bincount(failed.test, failed.count * excess**k, rows.n_tests) / np.maximum(count, 1e-300) for k in (1, 2)
+    )
+    sd = np.sqrt(np.maximum(square - mean**2, 0))
+    sd = np.where(sd > 0, sd, 1)
+    # Failures may span far more than the time to the first, and the starts must still differ.
+    return first * np.maximum(np.exp(-gap * np.minimum(sd, 1)), _LEAST_START)
+
+
+def counted_from(rows: Records, onset: Array) -> Records:
+    """The rows with each test's clock started at its onset."""
+    start = onset[rows.test]
+    entry = None if rows.entry is None else np.maximum(rows.entry - start, 0)
+    later = replace(rows, lower=np.maximum(rows.lower - start, 0), upper=rows.upper - start, entry=entry)
+    return later.take(later.upper > 0)

@@ -1,0 +1,70 @@
+"""Lifetimes written as text, such as `competing(early=cure(weibull), wear=lognormal)`. Nothing is evaluated."""
+
+from __future__ import annotations
+
+import ast
+import keyword
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from .._util.calls import syntax_tree
+from ..errors import InputError, unknown
+from .lifetime import Lifetime
+
+type Maker = Callable[[list[Lifetime], dict[str, Lifetime], list[str]], Lifetime]  # of parts, named parts and `shared`
+
+MAKERS: dict[str, Maker] = {}  # each composed lifetime enters itself here
+_EXAMPLES = "cure(weibull), mixture(weibull, lognormal, shared=[...]) or competing(early=weibull, wear=lognormal)"
+
+
+def parse(text: str, by_name: Callable[[str], Lifetime]) -> Lifetime:
+    refusal = InputError(f"Cannot read the lifetime {text[:200]!r}. Write it like {_EXAMPLES}.")
+
+    def word(node: ast.expr | None) -> str:
+        match node:
+            case ast.Name(id=name) | ast.Constant(value=str() | int() as name):
+                return str(name)
+        raise refusal
+
+    def lifetime(node: ast.expr | None) -> Lifetime:
+        if not isinstance(node, ast.Call):
+            if (name := word(node)).lower() in MAKERS:
+                raise refusal
+            return by_name(name)
+        if (kind := word(node.func).lower()) not in MAKERS:
+            raise InputError(unknown("kind of lifetime", kind, MAKERS))
+        parts, shared = [], []
+        labelled: list[tuple[str, ast.expr]] = []
+        for argument in node.args:
+            if isinstance(argument, ast.Dict):
+                labelled += zip(map(word, argument.keys), argument.values, strict=True)
+            else:
+                parts.append(lifetime(argument))
+        for own in node.keywords:
+            if own.arg == "shared":
+                shared = list(map(word, own.value.elts if isinstance(own.value, ast.List | ast.Tuple) else [own.value]))
+            else:
+                labelled.append((own.arg or "", own.value))
+        named = {label: lifetime(value) for label, value in labelled}
+        if len(named) < len(labelled) or "" in named:
+            raise refusal
+        return MAKERS[kind](parts, named, shared)
+
+    return lifetime(syntax_tree(text))
+
+
+def written(kind: str, parts: Sequence[Any] | Mapping[str, Any], shared: Sequence[str] = ()) -> str:
+    """The text that `parse` reads back, from the parts' names."""
+    if not isinstance(parts, Mapping):
+        words = list(parts)
+    elif all(map(_can_be_keyword, parts)):
+        words = [f"{label}={name}" for label, name in parts.items()]
+    else:
+        words = ["{" + ", ".join(f"{label!r}: {name}" for label, name in parts.items()) + "}"]
+    if shared:
+        words.append(f"shared=[{', '.join(name if name.isidentifier() else repr(name) for name in shared)}]")
+    return f"{kind}({', '.join(words)})"
+
+
+def _can_be_keyword(label: str) -> bool:
+    return label.isascii() and label.isidentifier() and not keyword.iskeyword(label) and label != "shared"

@@ -1,0 +1,69 @@
+"""Quantities of one failure mode."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .._util.arguments import Array, choice, number
+from .._util.labels import label_of
+from ..errors import InputError
+from ..lifetimes import UNIT, Composed, Lifetime, Support
+from ..lifetimes.composed.panels import log_incidences
+from .estimands import Estimand, OfGroup
+from .layout import Layout
+
+
+class _OfCause(OfGroup):
+    cause: Any
+
+    def estimands(self, layout: Layout) -> list[Estimand]:
+        modes = self._remaining(layout.lifetime)[0].modes
+        if not modes:
+            raise InputError(f"{type(self).__name__} needs competing modes, as in bc.Competing('weibull').")
+        if self.cause is None:
+            return [own for mode in modes for own in replace(self, cause=mode).estimands(layout)]  # type: ignore[call-arg]
+        choice("cause", label_of(self.cause), modes)
+        return super().estimands(layout)
+
+    def _own_and_others(self, lifetime: Lifetime, log_time: float, u: list[Array]) -> tuple[Array, Array]:
+        """The log-probabilities of failing by then from this cause, and from any other."""
+        assert isinstance(lifetime, Composed)
+        by_mode, k = log_incidences(lifetime, log_time, u), lifetime.modes.index(label_of(self.cause))
+        return by_mode[..., k], logsumexp(np.delete(by_mode, k, axis=-1), axis=-1)
+
+
+@dataclass(frozen=True)
+class Incidence(_OfCause):
+    """The probability of failing from `cause` by `time`, with the other modes acting too. By default, each cause's."""
+
+    time: float
+    cause: Any = None
+
+    def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
+        return f"incidence({number('time', self.time, positive=True):.10g}, {label_of(self.cause)})", UNIT
+
+    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
+        own, others = self._own_and_others(lifetime, np.log(self.time), u)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(own - np.logaddexp(others, lifetime.value("right", np.log(self.time), u)))
+
+
+@dataclass(frozen=True)
+class FailureShare(_OfCause):
+    """The share of all failures that are from `cause`, in the long run or `by` a time. By default, each cause's."""
+
+    cause: Any = None
+    by: float | None = None
+
+    def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
+        by = "" if self.by is None else f", by {number('by', self.by, positive=True):.10g}"
+        return f"failure_share({label_of(self.cause)}{by})", UNIT
+
+    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
+        own, others = self._own_and_others(lifetime, np.inf if self.by is None else np.log(self.by), u)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(own - others)

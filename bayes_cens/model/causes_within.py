@@ -1,0 +1,74 @@
+"""The chance of failing in given modes within an interval. It has no closed form, so it is a sum over nodes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from .._util.arguments import Array
+from ..formulas import nodes as n
+from ..formulas.kernels import Kernel, hessian_places
+from ..formulas.nodes import Node, call
+from ..lifetimes.composed.graphs import IMPOSSIBLE
+from ..lifetimes.numerics import unit_rule
+
+NODE_INPUTS = ("log_node", "log_node_weight")
+SHORT = 0.05  # an interval of less than this share of its start holds no sharp feature
+
+
+@dataclass(frozen=True, eq=False)
+class Quadrature:
+    """Nodes on (0, 1), as the logs of their places and weights; and a graph that the sum cannot much exceed."""
+
+    log_places: Array
+    log_weights: Array
+    bound: Node
+
+    def inputs(self, n_axes: int) -> dict[str, Array]:
+        """With the nodes first, ahead of so many other axes."""
+        shape = (-1, *[1] * n_axes)
+        return dict(zip(NODE_INPUTS, (self.log_places.reshape(shape), self.log_weights.reshape(shape)), strict=True))
+
+    def summing(self, function: Kernel, n_parameters: int) -> Kernel:
+        """From a kernel that takes the nodes' inputs first, the one of the log of the sum."""
+
+        def summed(spread: Callable[..., Any], *arguments: Any) -> tuple[Any, ...]:
+            value, *slopes = function(spread, *self.inputs(max(map(np.ndim, arguments))).values(), *arguments)
+            top = np.nan_to_num(value.max(axis=0), neginf=0.0)
+            terms = np.exp(value - top)
+            total = terms.sum(axis=0)
+
+            def mean(values: Any) -> Array:
+                return np.asarray(np.where(terms > 0, terms * values, 0.0).sum(axis=0) / total)
+
+            gradient, places = [mean(own) for own in slopes[:n_parameters]], hessian_places(n_parameters) - 1
+            pairs = zip(*np.triu_indices(n_parameters if len(slopes) > n_parameters else 0), strict=True)
+            curves = [mean(slopes[places[j, k]] + slopes[j] * slopes[k]) - gradient[j] * gradient[k] for j, k in pairs]
+            return top + np.log(total), *gradient, *curves
+
+        return summed
+
+
+@cache
+def rule(is_short: bool) -> tuple[Array, Array]:
+    """Gauss's for a short interval. Otherwise tanh-sinh, since a density may be infinite where it sets in."""
+    if is_short:
+        points, weights = np.polynomial.legendre.leggauss(6)
+        return np.log((1 + points) / 2), np.log(weights / 2)
+    log_places, _, weights = unit_rule(1 / 16, 4.0)
+    kept = (log_places < -1) | (weights > 1e-12)  # the far end has no singularity to reach for
+    return log_places[kept], np.log(weights[kept])
+
+
+def at_node(density: Node, onset: Node) -> Node:
+    """One node's term, where the nodes span the part of the interval from y to y2 that lies past the onset."""
+    start, end, (place, weight) = n.var("y"), n.var("y2"), map(n.var, NODE_INPUTS)
+    if onset is not IMPOSSIBLE:
+        start = n.select(start, onset, n.select(onset, end, onset, start), start)
+    log_width = n.add(end, call("log1mexp", n.sub(start, end)))
+    y = n.logaddexp(start, n.add(log_width, place))
+    return n.add(n.add(weight, log_width), n.substitute(density, {"y": y}))

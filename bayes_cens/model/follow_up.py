@@ -1,0 +1,37 @@
+"""Whether a test ran long enough to tell units that never fail from units that fail late."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._util.arguments import Array
+from ..data.records import Records
+from ..lifetimes import Composed
+from .layout import Layout
+
+MOST_UNFAILED = 0.1  # of the units that can fail, at the last time seen; with more, no plateau is in sight
+_MOST_CONDITIONS = 50  # the rows with the latest times, which are tried under covariates
+
+
+def unfailed(layout: Layout, rows: Records, theta: Array) -> dict[int, Array]:
+    """For each position that is a fraction, the share of its units still to fail at the end, at each `theta`."""
+    found: dict[int, Array] = {}
+    last = np.where(rows.failed, rows.upper, rows.lower)
+    for leaf in layout.lifetime.leaves if isinstance(layout.lifetime, Composed) else ():
+        for j in leaf.fractions:
+            positions = layout.predictor.index[rows.group, j]
+            for position in np.unique(positions[positions < layout.size]).tolist():
+                own = np.flatnonzero(positions == position)
+                own = own[np.argsort(-last[own])[:_MOST_CONDITIONS]]
+                u = layout.predictor.at(theta, rows.group[own], None if rows.x is None else rows.x[own])
+                age = np.maximum(last[own] - sum(np.exp(u[k]) for k in leaf.onsets), 0)
+                share = np.exp(leaf.lifetime.log_survival(age, [u[k] for k in leaf.slots]).min(axis=-1))
+                found[position] = np.maximum(found.get(position, 0), share)
+    return found
+
+
+def too_short(name: str, evidence: str) -> str:
+    return (
+        f"The follow-up is too short to tell a cure from a long tail: {evidence}. So {name}, and anything beyond the "
+        "last time seen, rest on the family's tail. Follow the units for longer, or state what is known in a prior."
+    )

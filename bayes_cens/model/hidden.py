@@ -1,0 +1,121 @@
+"""What a record leaves hidden under a composed lifetime: each unit's class, and a masked failure's mode."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .._util.arguments import Array
+from ..data.records import Records
+from ..errors import InputError
+from ..formulas.nodes import Node
+from ..lifetimes import Composed
+from .contributions import contributions, late_entry, scored
+from .layout import Layout
+from .likelihood import Likelihood
+from .problem import Problem
+
+_NEGLIGIBLE = 1e-200  # a share of a row; its class's slopes there may have overflowed
+_MOST_NUMBERS = 2_000_000  # draws x rows at a time
+_MOST_ERROR = 1e-3  # in the log-likelihood
+
+
+class Alternative(NamedTuple):
+    """One thing that some rows' units may be. Its `rows` have one unit each, and came from the rows `origin`."""
+
+    label: str
+    graphs: dict[str, Node]
+    rows: Records
+    origin: Array
+
+    def likelihood(self, layout: Layout) -> Likelihood:
+        return Likelihood(layout, scored(self.graphs, self.rows, layout.n_groups))
+
+
+def _singly(rows: Records) -> Records:
+    return replace(rows, count=np.ones(len(rows)), entry=None)
+
+
+def by_class(lifetime: Composed, rows: Records) -> Iterator[Alternative]:
+    for label, graphs in lifetime.classes.items():
+        yield Alternative(label, graphs, _singly(rows), np.arange(len(rows)))
+
+
+def by_mode(graphs: dict[str, Node], modes: tuple[str, ...], rows: Records) -> Iterator[Alternative]:
+    for k, (mode, may_be) in enumerate(zip(modes, rows.may_be(modes), strict=True)):
+        origin = np.flatnonzero(may_be)
+        own = replace(_singly(rows).take(origin), cause=np.full(len(origin), 1 << k), modes=modes)
+        yield Alternative(mode, graphs, own, origin)
+
+
+def expected_likelihood(layout: Layout, rows: Records, theta: Array) -> Likelihood:
+    """EM's Q: each row shared among the classes, and each exact failure among the modes, as `theta` expects."""
+    lifetime = layout.lifetime
+    assert isinstance(lifetime, Composed)
+    has_a_mode = rows.exact & bool(lifetime.modes)
+    exact, others = rows.take(has_a_mode), rows.take(~has_a_mode)
+    of_exact = [own for graphs in lifetime.classes.values() for own in by_mode(graphs, lifetime.modes, exact)]
+    parts = late_entry(lifetime, rows, layout.n_groups)
+    for some, alternatives in ((exact, of_exact), (others, by_class(lifetime, others))):
+        whole = Likelihood.of(layout, _singly(some)).by_row(theta, len(some))
+        for own in alternatives:
+            with np.errstate(invalid="ignore"):
+                share = np.exp(own.likelihood(layout).by_row(theta, len(own.rows)) - whole[own.origin])
+            expected = replace(own.rows, count=some.count[own.origin] * share).take(share > _NEGLIGIBLE)
+            parts += scored(own.graphs, expected, layout.n_groups)
+    return Likelihood(layout, parts)
+
+
+def shares(layout: Layout, rows: Records, alternatives: list[Alternative], theta: Array) -> Array:
+    """The probability of each alternative for one test's rows, averaged over draws: (rows, alternatives)."""
+    total = np.zeros((len(rows), len(alternatives)))
+    likelihoods = [own.likelihood(layout) for own in alternatives]
+    for draws in np.array_split(theta, min(len(theta), 1 + len(theta) * total.size // _MOST_NUMBERS)):
+        logs = np.full((len(draws), *total.shape), -np.inf)
+        for k, (own, likelihood) in enumerate(zip(alternatives, likelihoods, strict=True)):
+            logs[:, own.origin, k] = likelihood.by_row_at_draws(draws, len(own.rows))
+        with np.errstate(invalid="ignore"):
+            total += np.exp(logs - np.logaddexp.reduce(logs, axis=-1, keepdims=True)).sum(axis=0)
+    return total / len(theta)
+
+
+def memberships(problem: Problem, theta: Array, of: str | None) -> pd.DataFrame:
+    """`shares` for the rows of the data."""
+    lifetime, rows = problem.layout.lifetime, problem.rows
+    kinds: dict[str, list[Alternative]] = {}
+    if isinstance(lifetime, Composed):
+        kinds = {
+            "classes": list(by_class(lifetime, rows)),
+            "causes": list(by_mode(lifetime.graphs, lifetime.modes, rows)),
+        }
+    if not (available := [kind for kind, alternatives in kinds.items() if len(alternatives) > 1]):
+        raise InputError(f"{lifetime.name} has no components, cured units or modes for a unit to belong to.")
+    if of not in (None, *available):
+        raise InputError(f"For {lifetime.name}, of= must be {' or '.join(map(repr, available))}, not {of!r}.")
+    alternatives = kinds[of or available[0]]
+    table = np.full((len(problem.data), len(alternatives)), np.nan)
+    table[problem.data.count > 0] = shares(problem.layout, rows, alternatives, theta)
+    return pd.DataFrame(table, columns=[own.label for own in alternatives]).rename_axis("row")
+
+
+def quadrature_fault(layout: Layout, rows: Records, theta: Array) -> str | None:
+    """Summed over the modes, an interval's quadrature must give its exact probability."""
+    lifetime = layout.lifetime
+    if rows.cause is None or not len(within := rows.take((rows.cause > 0) & ~rows.exact)):
+        return None
+    any_cause = _singly(within).with_modes(())
+    each = [
+        own.likelihood(layout).by_row(theta, len(within)) for own in by_mode(lifetime.graphs, rows.modes, any_cause)
+    ]
+    exact = Likelihood(layout, contributions(lifetime, any_cause, layout.n_groups)).by_row(theta, len(within))
+    error = within.count @ np.abs(np.logaddexp.reduce(each) - exact)
+    if error < _MOST_ERROR:
+        return None
+    return (
+        f"A mode rises too sharply within an inspection interval for the quadrature, whose log-likelihood is off by "
+        f"about {error:.2g}. Fix or constrain that mode's shape or threshold."
+    )

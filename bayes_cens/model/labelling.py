@@ -1,0 +1,99 @@
+"""Like parts can trade labels without changing the fit. They are put in order, so that searches and chains agree."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from .._util.arguments import Array
+from ..data.records import Records
+from ..lifetimes import Composed
+from ..lifetimes.composed import Swap
+from .layout import Layout
+
+
+class _Move(NamedTuple):
+    swap: Swap
+    groups: list[int]  # in which the two trade places at once
+
+
+@dataclass(frozen=True)
+class Labelling:
+    layout: Layout
+    moves: list[_Move]
+
+    @classmethod
+    def of(
+        cls, layout: Layout, rows: Records, is_symmetric: Callable[[Callable[[Array], Array]], bool] | None = None
+    ) -> Labelling:
+        """A trade must leave fixed and shared values, and the recorded causes, as they are.
+
+        `is_symmetric` says whether anything else, such as a prior, is the same after a map of `theta`.
+        """
+        labelling, groups = cls(layout, []), list(range(layout.n_groups))
+        for swap in layout.lifetime.swaps if isinstance(layout.lifetime, Composed) else ():
+            if swap.modes and set(swap.modes) <= set(rows.modes) and np.diff(rows.may_be(swap.modes), axis=0).any():
+                continue
+
+            def is_allowed(move: _Move) -> bool:
+                return labelling._fits(move) and (
+                    not is_symmetric or is_symmetric(lambda at: labelling._moved(move, at))
+                )
+
+            alone = [move for k in groups if is_allowed(move := _Move(swap, [k]))]
+            labelling.moves.extend(alone or filter(is_allowed, [_Move(swap, groups)]))
+        return labelling
+
+    @property
+    def n_copies(self) -> int:
+        """Of each point, under all the trades: m! for m like parts."""
+        with_earlier = Counter((move.swap.slots[1], *move.groups) for move in self.moves)
+        return prod(count + 1 for count in with_earlier.values())
+
+    def traded(self, points: Array) -> list[Array]:
+        """The points after each single trade."""
+        return [self._moved(move, points) for move in self.moves]
+
+    def in_order(self, points: Array) -> Array:
+        result = np.ones(points.shape[:-1], bool)
+        for move in self.moves:
+            result &= ~(self._lead(move, points) < 0)
+        return result
+
+    def ordered(self, points: Array, as_the_first: bool = False) -> Array:
+        """With `as_the_first`, all along the first axis make the trades that put its first entry in order."""
+        judged = 0 if as_the_first else slice(None)
+        for _ in self.moves:
+            if self.in_order(points[judged]).all():
+                break
+            for move in self.moves:
+                is_late = self._lead(move, points[judged]) < 0
+                points = np.where(is_late[..., None], self._moved(move, points), points)
+        return points
+
+    def _lead(self, move: _Move, points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return move.swap.lead(self.layout.predictor.at(points, move.groups)).sum(axis=-1)  # type: ignore[no-any-return]
+
+    def _wanted(self, move: _Move, points: Array) -> list[Array]:
+        u = self.layout.predictor.by_group(points)
+        is_moved = np.isin(np.arange(self.layout.n_groups), move.groups)
+        return [np.where(is_moved, new, old) for new, old in zip(move.swap.applied(u), u, strict=True)]
+
+    def _moved(self, move: _Move, points: Array) -> Array:
+        predictor, moved = self.layout.predictor, points.copy()
+        for values, positions, free in zip(
+            self._wanted(move, points), predictor.index.T, predictor.free.T, strict=True
+        ):
+            moved[..., positions[free]] = values[..., free]
+        return moved
+
+    def _fits(self, move: _Move) -> bool:
+        """Whether the traded parameters are a point of the same model."""
+        point = np.sin(np.arange(1.0, self.layout.size + 1)) / 2 - 3  # where any weights add up to less than 1
+        return bool(np.allclose(self.layout.predictor.by_group(self._moved(move, point)), self._wanted(move, point)))
