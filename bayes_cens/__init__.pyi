@@ -15,6 +15,7 @@ from .bayes.pymc.native import censored_potential as censored_potential
 from .bayes.pymc.native import to_pymc as to_pymc
 from .checks.arviz_groups import predictive_idata as predictive_idata
 from .checks.goodness import goodness_of_fit as goodness_of_fit
+from .checks.incidence import incidence_curve as incidence_curve
 from .checks.nonparametric import survival_curve as survival_curve
 from .checks.power import power_scaling as power_scaling
 from .checks.predictive import predictive_check as predictive_check

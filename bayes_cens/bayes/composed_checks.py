@@ -25,8 +25,8 @@ def composed_checks(sample: Sample, posterior: LogPosterior) -> Iterator[Check]:
     theta = sample.flat[sample.thinned(_DRAWS)]
     for i, unfailed in follow_up.unfailed(layout, rows, theta).items():
         if (chance := float(np.mean(unfailed > follow_up.MOST_UNFAILED))) > _MOST_WITHOUT_A_PLATEAU:
-            evidence = f"with probability {chance:.2f}, over {follow_up.MOST_UNFAILED:.0%} of the units that can fail have yet to"
-            advice = follow_up.too_short(layout.names[i], evidence)
+            many = f"over {follow_up.MOST_UNFAILED:.0%} of the units that can fail have yet to"
+            advice = follow_up.too_short(layout.names[i], f"with probability {chance:.2f}, {many}")
             yield Check(FOLLOW_UP, chance, f"below {_MOST_WITHOUT_A_PLATEAU}", False, advice)
     touching = np.mean(theta > log_ceilings(layout, rows) - _TOUCHING, axis=0)
     if touching.max() > _MOST_TOUCHING:

@@ -138,11 +138,12 @@ def _check(
     times = seen if inspected else np.linspace(0, seen[-1], 61)
     measured = [_measure(problem.rows, k, times)]
     replicates: list[LifeData] = []
+    keeps_to_plan = not (data.resolution or problem.layout.lifetime.may_never_fail)
     with progress_bar("Replaying the test", len(theta), progress) as update:
         for span, rows in simulator.batches(theta, len(theta), rng):
             measured.append(_measure(rows, k, times))
             replicates += [
-                life_data(rows.take(rows.test == i), simulator.cohorts, None if data.resolution else data.scheme)
+                life_data(rows.take(rows.test == i), simulator.cohorts, data.scheme if keeps_to_plan else None)
                 for i in range(min(rows.n_tests, _KEPT - len(replicates)))
             ]
             update(span.stop)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,13 @@ from ..bayes.sample import PARETO_LIMIT, smoothed
 from ..classical.fit import estimate
 from ..classical.hypotheses import same_record
 from ..data import LifeData
+from ..data.records import Records
 from ..errors import InputError, NoMaximumError, warn
 from ..model.likelihood import pointwise
 from ..model.model import as_model
 from ..model.problem import Problem
+
+_LEVEL = 0.1  # a unit's log-likelihood varies less than this if it barely moves the posterior
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,20 +73,28 @@ def loo(post: Posterior, *, progress: bool | None = None) -> Loo:
     return result
 
 
-def _loo(post: Posterior, progress: bool | None) -> Loo:
+def _loo(post: Posterior, progress: bool | None, times_only: bool = False) -> Loo:
+    """With `times_only`, a unit is left out whole, but its cause is not predicted."""
     layout, rows, sample = post.problem.layout, post.problem.rows, post.sample
-    key = np.column_stack([a for a in (rows.lower, rows.upper, rows.group, rows.entry, rows.x) if a is not None])
+    key = np.column_stack(
+        [a for a in (rows.lower, rows.upper, rows.group, rows.entry, rows.x, rows.cause) if a is not None]
+    )
     _, first, same_as = np.unique(key, axis=0, return_index=True, return_inverse=True)
     limits.check("distinct rows to leave out", len(first), 200_000, "With so many, AIC says the same.")
     used = np.flatnonzero(sample.weights > 0)[:: 1 + len(sample.flat) // 20_000]
     theta, log_weights = sample.flat[used], np.log(sample.weights[used] / sample.weights[used].sum())
-    results = []
+    results: list[tuple[float, float, float]] = []
+
+    def scores(some: Records) -> Array:
+        return np.nan_to_num(pointwise(layout, some, theta).T, nan=-1e300, neginf=-1e300)
+
     with progress_bar("Cross-validating", len(first), progress) as update:
         for start in range(0, len(first), 200):
-            for values in np.nan_to_num(
-                pointwise(layout, rows.take(first[start : start + 200]), theta).T, nan=-1e300, neginf=-1e300
-            ):
-                results.append(_left_out(values, log_weights))
+            some = rows.take(first[start : start + 200])
+            if times_only and rows.has_causes:
+                results += map(partial(_time_left_out, log_weights), scores(some), scores(some.with_modes(())))
+            else:
+                results += [_left_out(values, log_weights) for values in scores(some)]
             update(start)
     elpd, pareto_k, penalty = np.array(results)[same_as.ravel()].T
     table = pd.DataFrame(
@@ -94,7 +106,7 @@ def _loo(post: Posterior, progress: bool | None) -> Loo:
 
 def _left_out(values: Array, log_weights: Array) -> tuple[float, float, float]:
     """From one unit's log-likelihoods: its elpd, Pareto k, and its share of the effective number of parameters."""
-    if np.ptp(values) > 0.1:
+    if np.ptp(values) > _LEVEL:
         without, k = smoothed(log_weights - values)
         elpd = logsumexp(without + values) - logsumexp(without)
         return elpd, k, logsumexp(log_weights + values) - elpd
@@ -103,6 +115,13 @@ def _left_out(values: Array, log_weights: Array) -> tuple[float, float, float]:
     centre = weights @ values
     up, down = (np.log1p(weights @ np.expm1(sign * (values - centre))) for sign in (1, -1))
     return centre - down, 0.0, up + down  # such even ratios have no tail
+
+
+def _time_left_out(log_weights: Array, values: Array, of_time: Array) -> tuple[float, float, float]:
+    """The same for the unit's time alone."""
+    without, k = smoothed(log_weights - values) if np.ptp(values) > _LEVEL else (log_weights - values, 0.0)
+    elpd = logsumexp(without + of_time) - logsumexp(without)
+    return elpd, k, logsumexp(log_weights + of_time) - elpd
 
 
 def compare_models(
@@ -116,7 +135,8 @@ def compare_models(
 
     `models` is a list, or a dict by name, of models, family names or posteriors. Models are fitted by importance
     sampling, or by NUTS where that fails. `elpd_diff` is the shortfall from the best; a model is clearly worse
-    if that exceeds both 4 and twice `se_diff`. `note` says where a number is missing or unreliable.
+    if that exceeds both 4 and twice `se_diff`. `note` says where a number is missing or unreliable. If only some
+    of the models predict causes, all are scored on the times alone.
     """
     if isinstance(models, str) or not isinstance(models, Mapping | Sequence) or not models:
         raise InputError('models must be a list or dict of models, such as ["weibull", bc.Model("genexp", ["rate"])].')
@@ -131,18 +151,17 @@ def compare_models(
     if data is not None and not all(same_record(data, other) for other in given):
         raise InputError("The posteriors are of different data, so they cannot be compared.")
     rows, scores, seed = {}, {}, settle_seed(seed)
+    problems = {name: m.problem if isinstance(m, Posterior) else Problem.of(m, data) for name, m in models.items()}
+    times_only = not all(problem.rows.has_causes for problem in problems.values())
     for name, model in models.items():
-        if isinstance(model, Posterior):
-            post = model
-        else:
-            post = dependable_posterior(Problem.of(model, data).warned(), seed, progress)
-        scores[name] = score = _loo(post, progress)
+        post = model if isinstance(model, Posterior) else dependable_posterior(problems[name].warned(), seed, progress)
+        scores[name] = score = _loo(post, progress, times_only)
         notes = ["posterior fails its checks"] if post.sample.faults else []
         if score.doubtful:
             notes.append(f"LOO unreliable for {plural(score.doubtful, 'unit')}")
         if notes:
             warn(f"{name}: {'; '.join(notes)}.")
-        criteria, obstacle = _criteria(post)
+        criteria, obstacle = _criteria(post, times_only)
         rows[name] = {
             "elpd_loo": score.elpd,
             "se": score.se,
@@ -163,8 +182,10 @@ def compare_models(
     return table
 
 
-def _criteria(post: Posterior) -> tuple[dict[str, float], list[str]]:
+def _criteria(post: Posterior, times_only: bool) -> tuple[dict[str, float], list[str]]:
     blank = {"parameters": len(post.names), **dict.fromkeys(("loglik", "aic", "aicc", "bic"), np.nan)}
+    if times_only and post.problem.rows.has_causes:
+        return blank, ["LOO is of the times alone; its likelihood holds the causes too, so it has no criteria here"]
     if post.prior.extras:
         return blank, ["a pooled model has no MLE"]
     try:

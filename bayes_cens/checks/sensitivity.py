@@ -12,6 +12,7 @@ import pandas as pd
 from .._util.arguments import probability
 from .._util.display import Card, Shown, progress_bar
 from ..bayes.fit import dependable_posterior, posterior_of
+from ..bayes.geometry.labels import labelling_of
 from ..bayes.posterior import Posterior
 from ..bayes.sample import PARETO_LIMIT, Sample, effective_size, smoothed
 from ..errors import InputError, warn
@@ -130,6 +131,9 @@ def _reweighted(
     bounded = any(own.is_bounded and own not in prior.assignments for own in post.prior.assignments)
     same_rows = problem.model.earlier_tests is post.model.earlier_tests
     if bounded or prior.extras or post.prior.extras or post.warnings or not prior.proper or not same_rows:
+        return None, np.nan
+    # Ordered draws say nothing of the other labellings either, which a prior on one part may favour.
+    if labelling_of(post.density).moves != labelling_of(LogPosterior.of(problem, prior)).moves:
         return None, np.nan
     with np.errstate(all="ignore"):
         ratios = np.where(

@@ -2,47 +2,68 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from .._util.arguments import whole
-from .._util.display import Card, Shown, figure
+from .._util.arguments import Seed, generator, whole
+from .._util.display import Card, Shown, figure, progress_bar
 from ..data import LifeData
 from ..errors import InputError, warn
-from ..lifetimes import Lifetime, get_family
+from ..lifetimes import Composed, Lifetime, get_family
+from ..limits import DRAWS
 from ..model.layout import Layout
+from ..simulation.simulator import Simulator
+from .maximise import maximise
 from .result import MLE
+
+_RESAMPLES = 199
+_ROUNDING = 1e-6  # of a statistic
 
 
 @dataclass(frozen=True, repr=False)
 class LikelihoodRatio(Shown):
-    """Twice the gain in log-likelihood, its degrees of freedom and its large-sample p-value."""
+    """Twice the gain in log-likelihood, its degrees of freedom and its p-value, from `resamples` if there were any."""
 
     statistic: float
     df: int
     p_value: float
     null: str
     alternative: str
+    resamples: int | None = None
 
     def _card(self) -> Card:
         result = f"Statistic {figure(self.statistic)} on {self.df} df, p = {self.p_value:.3g}"
+        result += f" from {self.resamples:,} tests simulated under the smaller model" if self.resamples else ""
         return Card([f"Likelihood-ratio test of ({self.null}) within ({self.alternative})", result])
 
 
 def same_record(a: LifeData, b: LifeData) -> bool:
     # A formula may have taken the groups as a covariate, which leaves the data without them.
     columns = ["lower", "upper", "count", "entry", *(["group"] if a.groups and b.groups else [])]
+    columns += ["cause"] if a.causes and b.causes else []
     return a is b or all(np.array_equal(getattr(a, name), getattr(b, name)) for name in columns)
 
 
-def likelihood_ratio_test(null: MLE, alternative: MLE, *, df: int | None = None) -> LikelihoodRatio:
+def likelihood_ratio_test(
+    null: MLE,
+    alternative: MLE,
+    *,
+    df: int | None = None,
+    resamples: int | None = None,
+    seed: Seed = None,
+    progress: bool | None = None,
+) -> LikelihoodRatio:
     """Test a model against a larger one that contains it, fitted to the same data.
 
     Nesting is checked: more parameters shared or fixed, fewer covariates, or an exponential inside a family
     that has it. To vouch for another nesting, such as inside your own family, give `df`.
+
+    The chi-square law fails for a component more, a fraction of 1 or a threshold of 0. Those tests are bootstrapped,
+    by default with 199 `resamples` simulated under the smaller model. Giving `resamples` bootstraps any test.
 
     >>> import bayes_cens as bc
     >>> jute = bc.load_dataset("jute")
@@ -55,7 +76,13 @@ def likelihood_ratio_test(null: MLE, alternative: MLE, *, df: int | None = None)
     if not same_record(null.data, alternative.data):
         raise InputError("The two fits are of different data, so their likelihoods cannot be compared.")
     small, large = null.problem.layout, alternative.problem.layout
-    if df is None and (small.size >= large.size or not _nested(small, large)):
+    if null.problem.rows.has_causes != alternative.problem.rows.has_causes:
+        raise InputError(
+            "One fit's likelihood holds the causes and the other's does not, so their ratio means nothing. Use "
+            "bc.compare_models, or fit both to data.replace(cause=None)."
+        )
+    on_an_edge = _is_on_an_edge(small, large)
+    if df is None and (small.size >= large.size or not (on_an_edge or _nested(small, large))):
         raise InputError(
             f"({null.model.describe()}) is not a special case of ({alternative.model.describe()}). "
             "Put the smaller model first, "
@@ -63,15 +90,59 @@ def likelihood_ratio_test(null: MLE, alternative: MLE, *, df: int | None = None)
         )
     df = large.size - small.size if df is None else whole("df", df, 1)
     statistic = 2 * (alternative.loglik - null.loglik)
-    if statistic < -1e-6 or not (null.converged and alternative.converged):
+    if statistic < -_ROUNDING or not (null.converged and alternative.converged):
         warn("One of the fits is not at its maximum, or the models are not nested, so the p-value is wrong.")
-    statistic = max(statistic, 0.0)
+    statistic, names = max(statistic, 0.0), (null.model.describe(), alternative.model.describe())
+    if on_an_edge or resamples is not None:
+        resamples = whole("resamples", _RESAMPLES if resamples is None else resamples, 19, DRAWS)
+        p_value = _bootstrapped(null, large, statistic, resamples, generator(seed), progress)
+        return LikelihoodRatio(statistic, df, p_value, *names, resamples)
     # A limiting family lies on the boundary, so each freed shape stays there half the time.
     on_edge = _shapes(large) if _is_limit(small.lifetime, large.lifetime) else 0
     stay = np.arange(on_edge + 1)
     tails = np.where(df > stay, special.chdtrc(np.maximum(df - stay, 1), statistic), statistic == 0)
     p_value = float(special.comb(on_edge, stay) / 2.0**on_edge @ tails)
-    return LikelihoodRatio(statistic, df, p_value, null.model.describe(), alternative.model.describe())
+    return LikelihoodRatio(statistic, df, p_value, *names)
+
+
+def _bootstrapped(
+    null: MLE, large: Layout, statistic: float, resamples: int, rng: np.random.Generator, progress: bool | None
+) -> float:
+    """The p-value. A refit with no maximum counts with the highest value that it reached, short of a spike."""
+    small, simulator, as_large = null.problem.layout, Simulator.replaying(null.problem), 0
+    if small.model.formula != large.model.formula:
+        raise InputError("A bootstrapped test needs the same formula in both models. Test the covariates separately.")
+    with progress_bar("Bootstrap", resamples, progress) as update:
+        for span, rows in simulator.batches(null.theta, resamples, rng):
+            with np.errstate(invalid="ignore"):
+                gain = maximise(large, rows).climbs.value - maximise(small, rows).climbs.value
+            as_large += int(np.sum(2 * np.fmax(gain, 0) >= statistic - _ROUNDING))
+            update(span.stop)
+    return float((as_large + 1) / (resamples + 1))
+
+
+def _is_on_an_edge(small: Layout, large: Layout) -> bool:
+    """Whether the small model is the large one with a part lost, or with a parameter at the end of its range."""
+    if small.lifetime == large.lifetime:
+        ends = [np.nan if spec.closed_at is None else spec.edge for spec in small.lifetime.specs]
+        return bool(np.any((small.predictor.offset == ends) & large.predictor.free)) and _nested(small, large)
+    level = {large.lifetime}
+    while level := {own for whole in level if isinstance(whole, Composed) for own in whole.simpler()}:
+        if any(_is_within(small.lifetime, own) for own in level):
+            return True
+    return False
+
+
+def _is_within(small: Lifetime, large: Lifetime) -> bool:
+    return _tied(large, small) == small or (small.is_exponential and large.is_exponential_at_one)
+
+
+def _tied(large: Lifetime, small: Lifetime) -> Lifetime:
+    """`large`, sharing between its parts what `small` does."""
+    with suppress(InputError):
+        for name in small.tied if isinstance(small, Composed) else ():
+            large = large.sharing(name)
+    return large
 
 
 def _shapes(layout: Layout) -> int:
@@ -81,7 +152,10 @@ def _shapes(layout: Layout) -> int:
 def _nested(small: Layout, large: Layout) -> bool:
     """Whether an arbitrary point of the small model is also a point of the large one."""
     u = np.array(small.predictor.by_group(np.sin(np.arange(1.0, small.size + 1)))).T
-    if small.lifetime != large.lifetime:
+    if small.lifetime != large.lifetime and _tied(large.lifetime, small.lifetime) == small.lifetime:
+        covered = {own: j for j, name in enumerate(small.lifetime.parameters) for own in large.lifetime.named(name)}
+        u = u[:, [covered[name] for name in large.lifetime.parameters]]
+    elif small.lifetime != large.lifetime:
         if not small.lifetime.is_exponential:
             return False
         u = u * small.lifetime.time_power * large.lifetime.time_power  # every other parameter is 1

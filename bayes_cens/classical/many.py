@@ -13,6 +13,7 @@ from .. import limits
 from .._util.arguments import choice
 from .._util.display import Card, Shown, plural, progress_bar
 from ..data import LifeData
+from ..data.causes import modes_in
 from ..data.records import Records
 from ..errors import InputError
 from ..model.layout import Layout
@@ -79,6 +80,7 @@ def fit_many(
 
 def _batches(model: Model, tests: Sequence[LifeData]) -> tuple[Layout, Iterator[Records]]:
     if isinstance(tests, SimulatedTests):
+        model = model.with_causes(tests.batches[0].modes)
         for batch, start in zip(tests.batches, tests.starts, strict=False):
             if (at_zero := batch.test[batch.upper == 0]).size:  # a real sample may hold one; the family must allow it
                 Problem.of(model, tests[int(start + at_zero[0])])
@@ -86,6 +88,7 @@ def _batches(model: Model, tests: Sequence[LifeData]) -> tuple[Layout, Iterator[
         return simulator.layout, map(simulator.adopt, tests.batches)
     if isinstance(tests, LifeData) or not isinstance(tests, Sequence) or not tests:
         raise InputError("tests must be a list of LifeData, or the result of bc.simulate(..., tests=n).")
+    model = model.with_causes(modes_in(cause for data in tests for cause in getattr(data, "causes", ())))
     problems = [Problem.of(model, data).warned() for data in tests]
     if model.formula or len({problem.data.groups for problem in problems}) > 1:
         raise InputError("A list of tests must all have the same groups, and no formula. Call fit_mle on each instead.")

@@ -20,6 +20,7 @@ def simulate(
     scheme: Annotated[str, Option(help="The plan, such as 'ProgressiveTypeII(19*0,25)' or 'TypeI(1000)'.")],
     units: Annotated[list[str] | None, Option(help="A number, or units by group, as in A=25,B=20.")] = None,
     tests: Annotated[int | None, Option(help="Simulate this many tests, numbered in a column test.")] = None,
+    masking: Annotated[float | None, Option(help="The chance that a failure's cause is unknown.")] = None,
     seed: Seed = None,
     out: Annotated[Path | None, Option(help="Write the CSV here instead of printing it.")] = None,
 ) -> None:
@@ -28,7 +29,8 @@ def simulate(
 
     single = units and len(units) == 1 and "=" not in units[0]
     sizes = number("--units", units[0]) if units and single else numbers("--units", units, "A=25,B=20") or None
-    result = bc.simulate(model, numbers("--truth", truth, "shape=2,rate=1"), scheme, sizes, tests=tests, seed=seed)
+    values = numbers("--truth", truth, "shape=2,rate=1")
+    result = bc.simulate(model, values, scheme, sizes, tests=tests, seed=seed, masking=masking)
     text = to_csv(result.to_frame(), out)
     print(text if out is None else repr(result), end="" if out is None else "\n")
 

@@ -89,7 +89,7 @@ def _lines(items: Iterable[str] | None) -> list[int]:
 
 
 def model_from(
-    family: Annotated[str, Option(help=FAMILIES)],
+    family: Annotated[str, Option(help=f"{FAMILIES} Or composed, as in 'cure(weibull)' or 'competing(weibull)'.")],
     shared: Annotated[list[str] | None, Option(help="A parameter that all groups have in common. Repeatable.")] = None,
     fixed: Fixed = None,
     prior: Priors = None,

@@ -36,7 +36,7 @@ def encode(causes: Array, modes: Sequence[str]) -> Array:
             "Name a mode for each cause; or, to leave the causes out, use data.replace(cause=None)."
         )
     masks = np.array([*(sum(1 << modes.index(mode) for mode in candidates(own)) for own in distinct), 0], np.int64)
-    return np.where(masks == (1 << len(modes)) - 1, 0, masks)[codes]
+    return np.where((masks == (1 << len(modes)) - 1) & (len(modes) > 1), 0, masks)[codes]
 
 
 def in_mask(mask: int, modes: Sequence[str]) -> list[str]:

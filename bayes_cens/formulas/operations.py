@@ -68,8 +68,9 @@ def _same_sign(sign: int) -> int:
 def _logaddexp_derivative(f: Node, d: Slope) -> Node:
     def part(own: Node, other: Node) -> Node:
         lead = sub(own, other)
-        # A lost term's slope may overflow. If both terms are minus infinity, the lead is NaN and both are lost.
-        return select(_EXP_IS_ZERO, lead, mul(call("expit", lead), d(own)), ZERO)
+        # A lost term's slopes may overflow. If both terms are minus infinity, the lead is NaN and both are lost.
+        share = select(neg(_EXP_IS_ZERO), lead, ONE, call("expit", lead))
+        return select(_EXP_IS_ZERO, lead, mul(share, d(own)), ZERO)
 
     a, b = f.args
     return add(part(a, b), part(b, a))

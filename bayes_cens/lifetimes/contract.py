@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,40 @@ from .._util.arguments import Array
 from .._util.display import Card, Shown
 from ..formulas.kernels import as_is
 from . import numerics
+from .composed import Composed, panels
+from .composed.graphs import cause_key
 from .family import get_family
 from .lifetime import Lifetime
 from .parameters import POSITIVE, REAL
 
 _TAILS = np.log([1e-12, 1e-6, 1e-2, 0.3, 1, 5, 40, 1000])  # cumulative hazards
 _BODY = slice(2, 6)
+_BEFORE_A_PLATEAU = np.log([1e-12, 1e-6, 1e-2, 0.3, 1, 5, 9, 13])  # those of the units that can fail, if some cannot
+_STEP, _NEAR_AN_ONSET = 0.1, 0.04  # in log time; so near, a difference quotient says little
 _USUAL_VALUES = (1.7, 0.6, 3.5, 0.4, 1.2)  # for a bounded parameter, these are odds
+
+
+class _Points(NamedTuple):
+    """Where the rules are checked."""
+
+    y: Array
+    log_hazard: Array
+    in_body: Array
+
+    @classmethod
+    def of(cls, family: Lifetime, u: list[Array]) -> _Points:
+        levels, in_body = _TAILS, np.isin(_TAILS, _TAILS[_BODY])
+        if (log_never := family.log_never(u)) > -np.inf:
+            levels = np.log(-np.log1p(-np.expm1(log_never) * np.expm1(-np.exp(_BEFORE_A_PLATEAU))))
+        y, kept = numerics.invert(family, levels, u), np.ones(len(levels), bool)
+        for leaf in family.leaves if isinstance(family, Composed) else ():
+            for end in (y, y + _STEP):
+                kept &= ~(np.abs(end - leaf.log_time_at(-np.inf, u)) < _NEAR_AN_ONSET) if leaf.onsets else True
+        return cls(y[kept], levels[kept], in_body[kept])
+
+    @property
+    def body(self) -> Array:
+        return self.y[self.in_body]
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,15 +87,16 @@ def check_family(family: Lifetime | str, at: Sequence[Mapping[str, float]] | Non
     True
     """
     family = get_family(family)
+    family = family.with_causes_in(at[0]) if at else family.with_causes(["a", "b"])
     points = at or [_usual_point(family, shift) for shift in range(3)]
-    findings: dict[str, str | None] = dict.fromkeys(_RULES)
+    findings: dict[str, str | None] = {rule: None for rule in _RULES if family.modes or _RULES[rule] is not _causes}
     with np.errstate(all="ignore"):
         for point in points:
             u = family.unconstrained(point)
-            y = numerics.invert(family, _TAILS, u)
+            places = _Points.of(family, u)
             where = ", ".join(f"{name}={value:g}" for name, value in point.items())
-            for rule, check in _RULES.items():
-                if findings[rule] is None and (finding := next(check(family, u, y), None)):
+            for rule, check in ((rule, _RULES[rule]) for rule in findings):
+                if findings[rule] is None and (finding := next(check(family, u, places), None)):
                     findings[rule] = f"{finding} (at {where})"
                 if findings[rule] and check is _distribution:
                     return FamilyCheck(family.name, {rule: findings[rule]})  # nothing else can be judged
@@ -76,6 +105,8 @@ def check_family(family: Lifetime | str, at: Sequence[Mapping[str, float]] | Non
 
 def _usual_point(family: Lifetime, shift: int) -> dict[str, float]:
     values = np.resize(np.roll(_USUAL_VALUES, -shift), len(family.specs))
+    for weights in (list(own) for own in family.remainders.values()):
+        values[weights] /= 1 + values[weights].sum() - values[weights]  # so that they add up to less than 1
     return {
         spec.name: value if spec.support in (REAL, POSITIVE) else spec.support.natural(np.log(value))
         for spec, value in zip(family.specs, values, strict=True)
@@ -89,41 +120,42 @@ def _differ(what: str, a: Array, b: Array, y: Array, tolerance: float = 1e-6) ->
         yield f"{what} is {a[i]:.8g} at t = exp({y[i]:.4g}), where {b[i]:.8g} is expected"
 
 
-def _distribution(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
+def _distribution(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
     grid = np.linspace(-30, 30, 241)
     log_sf = family.value("right", grid, u)
     if np.any(log_sf > 1e-12):
         yield "log_sf is positive somewhere; is it the log of the survival function?"
     if np.any(np.diff(log_sf) > 1e-9):
         yield "the survival function rises somewhere; are log_sf and log_cdf swapped?"
-    reached = family.value("log_cumulative_hazard", y[_BODY], u)
-    if not np.allclose(reached, _TAILS[_BODY], atol=1e-6):
+    reached = family.value("log_cumulative_hazard", at.body, u)
+    if not np.allclose(reached, at.log_hazard[at.in_body], atol=1e-6):
         yield "the survival function does not fall steadily from 1 to 0"
 
 
-def _complement(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
+def _complement(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
     yield from _differ(
         "log(CDF + survival)",
-        np.logaddexp(family.value("left", y, u), family.value("right", y, u)),
+        np.logaddexp(family.value("left", at.y, u), family.value("right", at.y, u)),
         np.zeros(1),
-        y,
+        at.y,
         1e-9,
     )
 
 
-def _density(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
-    y, h = y[_BODY], 1e-4 * min(1, y[4] - y[3])
+def _density(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
+    y, h = at.body, 1e-5 * np.diff(at.body).min(initial=1)
     slope = (np.exp(family.value("left", y + h, u)) - np.exp(family.value("left", y - h, u))) / (2 * h)
     yield from _differ("log_pdf", family.value("exact", y, u), np.log(slope) - y, y)
 
 
-def _quantile(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
-    yield from _differ("the log of the quantile", family.log_time_at(_TAILS, u), y, y)
+def _quantile(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
+    yield from _differ("the log of the quantile", family.log_time_at(at.log_hazard, u), at.y, at.y)
 
 
-def _tails(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
+def _tails(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
+    y, levels, _ = at
     advice = "; write it with log1p, expm1 or the helpers in bayes_cens.formulas"
-    for finding in _differ("the log cumulative hazard", family.value("log_cumulative_hazard", y, u), _TAILS, y):
+    for finding in _differ("the log cumulative hazard", family.value("log_cumulative_hazard", y, u), levels, y):
         yield finding + advice
     for kind, times in (
         ("exact", [y]),
@@ -137,13 +169,13 @@ def _tails(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
                 what = "a derivative" if i else "the value"
                 yield (
                     f"{what} for {kind} rows is not finite "
-                    f"at cumulative hazard {np.exp(_TAILS[bad.argmax()]):g}{advice}"
+                    f"at cumulative hazard {np.exp(levels[bad.argmax()]):g}{advice}"
                 )
 
 
-def _derivatives(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
-    y, p, h = y[_BODY], len(u), 1e-4
-    for kind, times in (("exact", [y]), ("right", [y]), ("left", [y]), ("interval", [y, y + 0.1])):
+def _derivatives(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
+    y, p, h = at.body, len(u), 1e-4
+    for kind, times in (("exact", [y]), ("right", [y]), ("left", [y]), ("interval", [y, y + _STEP])):
         kernel = family.kernel(kind, 2)
         exact, moved = kernel(as_is, *times, *u), []
         for j in range(p):
@@ -156,23 +188,27 @@ def _derivatives(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
             yield from _differ(f"the curvature of {kind} rows", value, moved[j][1 + k], y, 1e-4)
 
 
-def _time_unit(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
+def _time_unit(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
     if not family.time_power.any():
         yield "no parameter is declared with time=, so default priors depend on the time unit and covariates fail"
     stretched = family.stretched(u, 3)
     what = "after a change of unit by the powers in time=, log_sf"
-    yield from _differ(
-        what, family.value("right", y[_BODY] + 3, stretched), family.value("right", y[_BODY], u), y[_BODY]
-    )
+    yield from _differ(what, family.value("right", at.body + 3, stretched), family.value("right", at.body, u), at.body)
 
 
-def _mean(family: Lifetime, u: list[Array], y: Array) -> Iterator[str]:
-    given, integral = np.exp(family.log_mean(u)), np.exp(numerics.log_mean(family, u))
+def _mean(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
+    log_integral = panels.log_mean(family, u) if isinstance(family, Composed) else numerics.log_mean(family, u)
+    given, integral = np.exp(family.log_mean(u)), np.exp(log_integral)
     if not np.isclose(given, integral, rtol=1e-4, atol=0):
         yield f"the mean is {given:.8g}, but the distribution's is {integral:.8g}"
 
 
-_RULES: dict[str, Callable[[Lifetime, list[Array], Array], Iterator[str]]] = {
+def _causes(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
+    total = np.logaddexp.reduce([family.value(cause_key(mode), at.y, u) for mode in family.modes])
+    yield from _differ("the log of the causes' densities, added up,", total, family.value("exact", at.y, u), at.y)
+
+
+_RULES: dict[str, Callable[[Lifetime, list[Array], _Points], Iterator[str]]] = {
     "is a distribution": _distribution,
     "CDF and survival add up": _complement,
     "density is the CDF's slope": _density,
@@ -181,4 +217,5 @@ _RULES: dict[str, Callable[[Lifetime, list[Array], Array], Iterator[str]]] = {
     "derivatives are right": _derivatives,
     "time unit is declared": _time_unit,
     "mean is right": _mean,
+    "causes add up": _causes,
 }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any
@@ -148,8 +148,21 @@ class Model(Shown):
         """A copy with some constructor arguments changed."""
         return replace(self, **changes)
 
+    def with_causes(self, causes: Sequence[str]) -> Model:
+        """If its modes are yet to be named, with one for each of the causes on record."""
+        if not self.family.awaits_causes:
+            return self
+        if len(causes) < 2:
+            recorded = f"only {causes[0]!r}" if causes else "no cause"
+            raise InputError(
+                f"{self.family.name} takes its modes from the data, which record {recorded}. "
+                "Read the causes with columns={'cause': ...}, or name the modes: "
+                "bc.Competing({'early': 'weibull', 'wear': 'weibull'})."
+            )
+        return self.replace(family=self.family.with_causes(causes))
+
     def with_causes_in(self, names: Iterable[Any]) -> Model:
-        """If its modes are yet to be named, with those that these keys and its own mention."""
+        """The same for the causes that these keys, and its own, mention."""
         if not self.family.awaits_causes:
             return self
         return self.replace(family=self.family.with_causes_in(split_key(key)[0] for key in (*names, *self.fixed)))

@@ -36,7 +36,9 @@ class Problem:
             raise InputError(f"data must be a LifeData, not a {type(data).__name__}. Make one with bc.read(...).")
         data = data if resolution is None else data.replace(resolution=resolution)
         data = _groups_as_covariate(model.formula, data) if model.formula and data.groups else data
-        model = _with_modes(model, data) if model.family.awaits_causes else model
+        if model.family.awaits_causes:
+            tests = [data, *(test.data for test in model.earlier_tests)]
+            model = model.with_causes(modes_in(cause for test in tests for cause in test.causes))
         layout = Layout.of(model, data)
         if (at_zero := (data.upper == 0) & (data.count > 0)).any():
             refuse(
@@ -101,19 +103,6 @@ class Problem:
             lines.append(f"Time parameters are at {mean}; life is multiplied by exp(coef x term)")
             lines += [f"arrhenius reads {name!r} as {unit}" for name, unit in design.temperatures.items()]
         return lines
-
-
-def _with_modes(model: Model, data: LifeData) -> Model:
-    """With a mode for each cause on record, in this test or an earlier one."""
-    modes = modes_in(cause for own in (data, *(test.data for test in model.earlier_tests)) for cause in own.causes)
-    if len(modes) < 2:
-        recorded = f"only {modes[0]!r}" if modes else "no cause"
-        raise InputError(
-            f"{model.family.name} takes its modes from the data, which record {recorded}. "
-            "Read the causes with columns={'cause': ...}, or name the modes: "
-            "bc.Competing({'early': 'weibull', 'wear': 'weibull'})."
-        )
-    return model.replace(family=model.family.with_causes(modes))
 
 
 def _groups_as_covariate(formula: str, data: LifeData) -> LifeData:

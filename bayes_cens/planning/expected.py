@@ -14,6 +14,7 @@ from .._util.arguments import Array, Seed, choice, generator, whole
 from .._util.display import Card, Shown, figure, progress_bar
 from ..classical.curvature import covariance
 from ..errors import InputError, warn
+from ..lifetimes import Composed
 from ..model.likelihood import Likelihood
 from ..schemes import ProgressiveTypeII, Scheme, TypeII
 from ..simulation.simulator import Simulator, planned_test
@@ -71,8 +72,8 @@ def expected_information(
     """The expected information of a design, given as for `simulate`.
 
     It is exact for one group under Type-II or progressive Type-II censoring, and for inspections and (progressive)
-    Type-I unless fixed removals fall on several groups. Otherwise, or with `method="simulation"`, it is the
-    mean observed information of so many simulated `tests`.
+    Type-I unless fixed removals fall on several groups. Otherwise, for a composed lifetime, or with
+    `method="simulation"`, it is the mean observed information of so many simulated `tests`.
 
     >>> expected_information("exponential", {"rate": 2}, "TypeII(12)", units=30).matrix.round(9).values.tolist()
     [[3.0]]
@@ -81,7 +82,11 @@ def expected_information(
     layout = simulator.layout
     if not layout.size:
         raise InputError("Every parameter is fixed, so there is nothing to learn about.")
-    found = exact_expectations(simulator, theta) if choice("method", method, ("auto", "simulation")) == "auto" else None
+    is_composed = isinstance(lifetime := layout.lifetime, Composed)
+    if isinstance(lifetime, Composed) and layout.predictor.free[:, lifetime.onsets].any():
+        raise InputError("Information does not give the precision of a free threshold. Fix it, or use bc.run_study.")
+    may_be_exact = choice("method", method, ("auto", "simulation")) == "auto" and not is_composed
+    found = exact_expectations(simulator, theta) if may_be_exact else None
     if exact := found is not None:
         errors: Any = [np.zeros_like(part) for part in found or ()]
     else:

@@ -16,6 +16,7 @@ from ..bayes.sample import resample
 from ..classical.result import MLE
 from ..errors import InputError, listed
 from ..formulas.kernels import as_is
+from ..lifetimes import Composed
 from ..model.earlier import Earlier
 from ..model.joint_prior import JointPrior
 from ..model.keys import parameter_key
@@ -34,6 +35,11 @@ class Values:
     @classmethod
     def of(cls, model: Any, params: Any, draws: int, group: Any, seed: Seed) -> Values:
         model = as_model(model)
+        if isinstance(model.family, Composed):
+            raise InputError(
+                f"Plans are searched for a single family, not {model.family.name}. To assess a given design, "
+                "use bc.expected_information or bc.run_study."
+            )
         if model.formula:
             raise InputError(
                 "Plans are searched for one group without covariates. To assess a given design, "

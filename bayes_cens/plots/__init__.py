@@ -3,6 +3,7 @@
 from .assessment import plan, predictive, sensitivity
 from .curves import density, hazard, life_stress, probability, survival
 from .events import events
+from .incidence import incidence
 from .likelihood import contours, em_path, em_profiles, profiles
 from .posterior import engines, pair, posterior, prior_posterior, rank, trace, weights
 from .report import report
@@ -15,6 +16,7 @@ __all__ = [
     "engines",
     "events",
     "hazard",
+    "incidence",
     "life_stress",
     "pair",
     "plan",

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -13,7 +13,7 @@ from scipy.special import logit, ndtri
 from .._util import arguments as _arguments
 from .._util.arguments import Array
 from ..bayes.posterior import Posterior
-from ..checks.nonparametric import Steps, survival_steps
+from ..checks.nonparametric import survival_steps
 from ..classical.result import MLE
 from ..data.records import Records
 from ..errors import InputError
@@ -24,10 +24,8 @@ from ..model.quantities import Hazard, Quantile, Reliability
 from . import style
 from .bands import Fit, band
 from .events import chosen_groups
+from .series import Conditions, Series, caption, corners, last_time, series_of
 
-type Conditions = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
-
-_MOST_SERIES = 7
 _LEAST_SHOWN = 1e-4  # share failed, on probability paper, where no failure is drawn
 # Probability paper: the vertical scale on which the family is a straight line in log time.
 _PAPERS: dict[str, tuple[str, Callable[[Array], Array]]] = {
@@ -35,55 +33,6 @@ _PAPERS: dict[str, tuple[str, Callable[[Array], Array]]] = {
     "loglogistic": ("log-logistic", logit),
 }
 _WEIBULL_PAPER = "Weibull", lambda p: np.log(-np.log1p(-p))
-
-
-class Series(NamedTuple):
-    """One group at one set of conditions, and the rows observed there."""
-
-    label: str
-    group: int
-    x: Array | None
-    rows: Records
-
-
-def _series(fit: Fit, group: Any, at: Conditions) -> tuple[list[Series], str]:
-    style.require(fit, (MLE, Posterior), "fit_mle or fit_bayes")
-    layout, rows, table = fit.problem.layout, fit.problem.rows, fit.data.covariates
-    groups, note = chosen_groups(fit.data, group, _MOST_SERIES)
-    conditions: list[Any] = list(at) if isinstance(at, list | tuple) else [at]
-    if at is None and layout.design and table is not None:  # the conditions tested, if they are few
-        tested = table[layout.design.columns].drop_duplicates().sort_values(layout.design.columns)
-        conditions = tested.to_dict("records") if len(tested) * len(groups) <= _MOST_SERIES else [None]
-    found = []
-    for k in groups:
-        for own in conditions:
-            x, same = layout.conditions(own), rows.group == k
-            if rows.x is not None:
-                same = (
-                    same
-                    & (x is not None)
-                    & np.all(
-                        np.abs(rows.x - (0 if x is None else x)) * 1e9
-                        < 1 / layout.scale[layout.predictor.coefficients],
-                        axis=1,
-                    )
-                )
-            words = [
-                *fit.data.groups[k : k + (layout.n_groups > 1)],
-                *(
-                    f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}"
-                    for key, value in (own or {}).items()
-                ),
-            ]
-            found.append(
-                Series(
-                    ", ".join([*words, "mean covariates"] if rows.x is not None and own is None else words) or "fitted",
-                    k,
-                    x,
-                    rows.take(same),
-                )
-            )
-    return found, note
 
 
 def _curve(fit: Fit, series: Series, kind: str, times: Array, prob: float) -> Array:
@@ -101,39 +50,10 @@ def _curve(fit: Fit, series: Series, kind: str, times: Array, prob: float) -> Ar
     return band(fit, list(map(estimand, times)), prob)
 
 
-def _last_time(fit: Fit, found: list[Series], until: float | None) -> float:
-    """The last time seen; or, at conditions that were not tested, when most units will have failed."""
-    if until is not None:
-        return _arguments.number("until", until, positive=True)
-    layout = fit.problem.layout
-    theta = fit.theta if isinstance(fit, MLE) else fit.sample.weights @ fit.sample.flat
-    ends = [
-        np.where(s.rows.failed, s.rows.upper, s.rows.lower).max()
-        if len(s.rows)
-        else np.exp(layout.lifetime.log_time_at(np.float64(1), layout.predictor.at(theta, s.group, s.x)))
-        for s in found
-    ]
-    return float(max(ends)) or 1.0
-
-
-def _caption(fit: Fit, what: str, prob: float, note: str) -> str:
-    centre = "posterior median" if isinstance(fit, Posterior) else "MLE"
-    return f"{what} ({fit.model.family.name}): {centre} and pointwise {prob * 100:g}% band{note}"
-
-
-def _corners(steps: Steps, last: float) -> tuple[Array, Array]:
-    """The estimate as a line: it drops at exact failures and slopes across intervals."""
-    keep = np.unique(np.linspace(0, len(steps.end) - 1, 1000).astype(int)) if len(steps.end) else np.zeros(0, int)
-    levels = np.append(1, steps.survival[keep])
-    return np.array(
-        [0, *np.column_stack([steps.start[keep], steps.end[keep]]).ravel(), max([last, *steps.end[-1:]])]
-    ), np.repeat(levels, 2)
-
-
 def _observed(ax: Any, kind: str, rows: Records, colour: str) -> tuple[Any, str]:
     """Draw the nonparametric estimate, and return its legend entry."""
     steps = survival_steps(rows)
-    time, level = _corners(steps, rows.lower.max())
+    time, level = corners(steps, rows.lower.max())
     if kind == "survival":
         # A line that slopes across intervals would hide under the fit, so its corners are marked.
         look: dict[str, Any] = {
@@ -152,9 +72,9 @@ def _observed(ax: Any, kind: str, rows: Records, colour: str) -> tuple[Any, str]
 
 
 def _over_time(fit: Fit, kind: str, prob: float, group: Any, at: Conditions, until: float | None) -> Figure:
-    found, note = _series(fit, group, at)
-    figure, (ax,) = style.panels(1, _caption(fit, kind.capitalize(), prob, note), (6.4, 3.4))
-    last, entries, observed, highest = _last_time(fit, found, until), [], {}, 0.0
+    found, note = series_of(fit, group, at)
+    figure, (ax,) = style.panels(1, caption(fit, kind.capitalize(), prob, note), (6.4, 3.4))
+    last, entries, observed, highest = last_time(fit, found, until), [], {}, 0.0
     times = last * np.linspace(0.02, 1, 100) ** 1.5
     for k, series in enumerate(found):
         lower, centre, upper = _curve(fit, series, kind, times, prob)
@@ -210,12 +130,12 @@ def _failed_by(time: float, layout: Layout, series: Series) -> Estimand:
 @style.figure_maker
 def probability(fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditions = None) -> Figure:
     """A probability plot: on the family's own paper if it has one, and otherwise on Weibull paper."""
-    found, note = _series(fit, group, at)
+    found, note = series_of(fit, group, at)
     paper, scale = _PAPERS.get(fit.model.family.name, _WEIBULL_PAPER)
-    figure, (ax,) = style.panels(1, _caption(fit, f"On {paper} paper", prob, note), (6.4, 3.8))
+    figure, (ax,) = style.panels(1, caption(fit, f"On {paper} paper", prob, note), (6.4, 3.8))
     entries, shown, unseen = [], list[float](), list[float]()
     for k, series in enumerate(found):
-        last, time = _last_time(fit, [series], None), np.zeros(0)
+        last, time = last_time(fit, [series], None), np.zeros(0)
         if len(series.rows):
             steps = survival_steps(series.rows)
             # An exact failure stands at the middle of its step, which keeps the last one on the page.
@@ -290,7 +210,7 @@ def life_stress(
     name = _arguments.choice("covariate", covariate or numeric[0], numeric)
     groups, note = chosen_groups(data, group, 6)
     figure, axes = style.panels(
-        len(groups), _caption(fit, f"Life against {name}", prob, note), (4.6, 3.4), 2, sharey=True
+        len(groups), caption(fit, f"Life against {name}", prob, note), (4.6, 3.4), 2, sharey=True
     )
     stress, time = table[name].to_numpy(float)[data.count > 0], fit.problem.rows.typical_times
     grid, entries = np.linspace(min(stress.min(), at[name]), max(stress.max(), at[name]), 25), {}

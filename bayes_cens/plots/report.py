@@ -26,6 +26,7 @@ from . import style
 from .assessment import predictive
 from .curves import hazard, probability, survival
 from .events import events
+from .incidence import incidence
 from .likelihood import em_path, profiles
 from .posterior import pair, prior_posterior, trace, weights
 
@@ -90,7 +91,8 @@ def _sections(
     table = pd.concat([fit.summary(prob, of=own, **options) for own in ([None] if of is None else [None, of])])  # type: ignore[arg-type]
     model = fit.problem.describe_model()
     yield "Data", [lambda: fit.data._card(fit.problem.in_formula), lambda: events(fit.data)]
-    curves: list[Part] = [lambda draw=draw: draw(fit, prob) for draw in (survival, hazard, probability)]  # type: ignore[misc]
+    figures = [survival, hazard, probability, *([incidence] if fit.model.family.modes else [])]
+    curves: list[Part] = [lambda draw=draw: draw(fit, prob) for draw in figures]  # type: ignore[misc]
     if isinstance(fit, MLE):
 
         def goodness() -> Card:

@@ -16,7 +16,8 @@ from .._util.arguments import Array
 from ..data import LifeData
 from ..data.columns import Columns, Doubt
 from ..errors import FileError, listed
-from ..lifetimes import Lifetime, built_in
+from ..lifetimes import Composed, Lifetime, built_in, get_family
+from ..lifetimes.text import MAKERS
 from ..model.earlier import Earlier, EarlierTest
 from ..model.model import Model
 from ..model.priors import SAVED, Prior, as_prior
@@ -189,17 +190,47 @@ def _described(prior: Prior) -> Spec:
         return {"own": repr(prior)}
 
 
+def _family_spec(family: Lifetime) -> Spec:
+    """`custom` is None for a built-in family, a composed lifetime's recipe, or a probe of a user's formula."""
+    custom: Spec | None = None
+    if isinstance(family, Composed):
+        parts, named, shared = family.arguments()
+        custom = {"kind": family.kind, "parts": list(map(_family_spec, parts)), "shared": shared}
+        custom["named"] = [[label, _family_spec(part)] for label, part in named.items()]
+    elif built_in().get(family.name) != family:
+        custom = {"parameters": family.parameters, "probe": numbers(_probe(family))}
+    return {"family": family.name, "custom": custom}
+
+
+def _family_from(spec: Spec, families: Sequence[Lifetime]) -> Lifetime:
+    name, custom = spec["family"], spec["custom"]
+    if custom is None:
+        return get_family(name)
+    if "kind" in custom:
+        if custom["kind"] not in MAKERS:
+            raise FileError(f"The file holds the lifetime {name}, which this bayes_cens does not know. Upgrade it.")
+        parts = [_family_from(part, families) for part in custom["parts"]]
+        named = {label: _family_from(part, families) for label, part in custom["named"]}
+        return MAKERS[custom["kind"]](parts, named, custom["shared"])
+    leaves = [leaf.lifetime for given in families if isinstance(given, Composed) for leaf in given.leaves]
+    family = next((given for given in (*families, *leaves) if given.name == name), None)
+    if family is None:
+        raise FileError(
+            f"The file uses your own family {name!r}, and no code is stored. "
+            "Define it again and pass it in: bc.load(path, family=...)."
+        )
+    same = list(family.parameters) == custom["parameters"]
+    if not same or not np.allclose(_probe(family), array(custom["probe"]), rtol=1e-7, atol=0, equal_nan=True):
+        raise FileError(
+            f"The family given is not the {family.name!r} that was saved: its parameters or formula differ."
+        )
+    return family
+
+
 def model_spec(model: Model, to_rebuild: bool = True) -> Spec:
     """Unless it is `to_rebuild` the model from, a prior that cannot be saved is only described."""
-    family = model.family
-    custom = (
-        None
-        if built_in().get(family.name) == family
-        else {"parameters": family.parameters, "probe": numbers(_probe(family))}
-    )
     return {
-        "family": family.name,
-        "custom": custom,
+        **_family_spec(model.family),
         "shared": model.shared,
         "fixed": dict(model.fixed),
         "priors": {key: (prior_spec if to_rebuild else _described)(prior) for key, prior in model.priors.items()},
@@ -215,19 +246,7 @@ def _earlier_spec(earlier: Earlier) -> Spec:
 
 def model_from(spec: Spec, families: Sequence[Lifetime]) -> Model:
     _check_fields(spec, ("family", "custom", "shared", "fixed", "priors", "formula", "formula_rules", "earlier"))
-    family, custom = spec["family"], spec["custom"]
-    if custom is not None:
-        family = next((given for given in families if given.name == family), None)
-        if family is None:
-            raise FileError(
-                f"The file uses your own family {spec['family']!r}, and no code is stored. "
-                "Define it again and pass it in: bc.load(path, family=...)."
-            )
-        same = list(family.parameters) == custom["parameters"]
-        if not same or not np.allclose(_probe(family), array(custom["probe"]), rtol=1e-7, atol=0, equal_nan=True):
-            raise FileError(
-                f"The family given is not the {family.name!r} that was saved: its parameters or formula differ."
-            )
+    family = _family_from(spec, families)
     priors: Any = {key: prior_from(prior) for key, prior in spec["priors"].items()}
     if earlier := spec.get("earlier"):
         tests = tuple(EarlierTest(data_from(data), weight) for data, weight in earlier["tests"])

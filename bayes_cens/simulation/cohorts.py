@@ -12,6 +12,7 @@ import pandas as pd
 from .. import limits
 from .._util import labels as _labels
 from .._util.arguments import Array, whole
+from ..data.causes import decode
 from ..data.life_data import LifeData, whole_counts
 from ..data.records import Records
 from ..errors import InputError, listed
@@ -85,5 +86,6 @@ def life_data(rows: Records, cohorts: Cohorts, scheme: Scheme | None, in_order: 
         groups=cohorts.groups or None,
         covariates=covariates,
         entry=rows.entry,
+        cause=None if rows.cause is None else decode(rows.cause, rows.modes),
         scheme=scheme,
     )

@@ -56,7 +56,8 @@ class _Group:
         chance = -np.expm1(np.minimum(start - self.lifetimes.cumulative_hazard(stop, test, cohort), 0))
         lost = self.rng.binomial(count, np.nan_to_num(chance, nan=1.0))
         never = np.full(len(row), np.inf)
-        survivors = self._records(test, cohort, stop, never, count - lost).take(count > lost)
+        last_seen = np.where(np.isinf(stop), np.maximum(self.lifetimes.horizon(test, cohort), entry), stop)
+        survivors = self._records(test, cohort, last_seen, never, count - lost).take(count > lost)
         if once:
             return [survivors, self._records(test, cohort, entry, stop, lost).take(lost > 0)]
         limits.check("simulated failures", lost.sum(dtype=float), limits.EXPANDED, EXPANDING)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -18,7 +18,10 @@ class Lifetimes(Protocol):
         """Cumulative hazard."""
 
     def time_at(self, hazard: Array, test: Array, cohort: Array) -> Array:
-        """Inverse of the cumulative hazard."""
+        """Inverse of the cumulative hazard. It is infinite for a unit that never fails."""
+
+    def horizon(self, test: Array, cohort: Array) -> Array:
+        """A time by which every unit that can fail has done so; infinite if they all can."""
 
 
 class RandomRig(Rig):
@@ -28,6 +31,15 @@ class RandomRig(Rig):
         super().__init__(units, n_tests, rng, set_size)
         self.lifetimes = lifetimes
         self._grid = np.arange(n_tests)[:, None], np.arange(len(units))[None, :]
+
+    def run(self, failures: Any = None, until: Any = np.inf) -> None:
+        """A test that waits for failures which never come is stopped at the horizon."""
+        before = self.failures.copy()
+        super().run(failures, until)
+        still_waits = np.isinf(until) & (self.working > 0) & (failures is None or self.failures - before < failures)
+        if still_waits.any():
+            horizon = np.broadcast_to(self.lifetimes.horizon(*self._grid), self.alive.shape).max(axis=1)
+            self.now = np.where(still_waits & np.isfinite(horizon), np.maximum(self.now, horizon), self.now)
 
     def _hazard(self, time: Array) -> Array:
         return np.broadcast_to(self.lifetimes.cumulative_hazard(time[:, None], *self._grid), self.alive.shape)

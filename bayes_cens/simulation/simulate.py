@@ -13,9 +13,10 @@ import pandas as pd
 from .. import limits
 from .._util.arguments import Array, Seed, generator, whole
 from .._util.display import Card, Shown, plural
+from ..data.causes import MOST_MODES, modes_in
 from ..data.life_data import LifeData, warn_of_doubts
 from ..data.records import Records
-from ..errors import DataError
+from ..errors import DataError, DataWarning, warn
 from ..model.model import Model
 from ..schemes import Scheme
 from ..schemes.rig import EXPANDING
@@ -31,6 +32,7 @@ class SimulatedTests(Shown, Sequence[LifeData]):
     scheme: Scheme
     cohorts: Cohorts
     batches: list[Records]
+    may_stall: bool = False  # whether some units never fail, so that a plan may never be completed
 
     @cached_property
     def starts(self) -> Array:
@@ -45,7 +47,17 @@ class SimulatedTests(Shown, Sequence[LifeData]):
         index = range(len(self))[index]
         b = int(np.searchsorted(self.starts, index, side="right")) - 1
         rows = self.batches[b].take(self.batches[b].test == index - self.starts[b])
-        return life_data(rows, self.cohorts, self.scheme)
+        try:
+            return life_data(rows, self.cohorts, self.scheme)
+        except DataError:
+            if not self.may_stall:
+                raise
+        note = (
+            f"the failures that {self.scheme} waits for never came, so the test was stopped once every unit that can "
+            "fail had done so"
+        )
+        warn(f"In this test {note}. It is returned without its scheme.", DataWarning)
+        return life_data(rows, self.cohorts, None).replace(notes=[note])
 
     def to_frame(self) -> pd.DataFrame:
         """The rows of every test, numbered from 0 in the column `test`."""
@@ -79,6 +91,7 @@ def simulate(
     *,
     tests: int | None = None,
     seed: Seed = None,
+    masking: float | Mapping[str, float] | None = None,
 ) -> Any:
     """Simulate a life test, or many at once.
 
@@ -93,19 +106,21 @@ def simulate(
         `count` and `group` columns. It may be left out if the plan fixes it.
     tests
         With this many, a `SimulatedTests` is returned in place of one `LifeData`.
+    masking
+        Under competing modes, the chance that a failure's cause is recorded as unknown; or a dict of them by mode.
 
     Examples
     --------
     >>> simulate("weibull", {"shape": 2, "scale": 10}, "TypeII(20)", units=45, seed=1).failures
     20
     """
-    simulator, theta = planned_test(model, truth, scheme, units)
+    simulator, theta = planned_test(model, truth, scheme, units, masking)
     n_tests = 1 if tests is None else whole("tests", tests, 1, limits.REPLICATIONS)
     batches = []
     for _, rows in simulator.batches(theta, n_tests, generator(seed)):
         limits.check("simulated rows", len(rows) / rows.n_tests * n_tests, limits.EXPANDED, EXPANDING)
         batches.append(replace(rows, x=None))  # `fit_many` may be given another formula
-    result = SimulatedTests(as_scheme(scheme), simulator.cohorts, batches)
+    result = SimulatedTests(as_scheme(scheme), simulator.cohorts, batches, simulator.layout.lifetime.may_never_fail)
     return result[0] if tests is None else result
 
 
@@ -127,11 +142,13 @@ def apply_scheme(data: LifeData, scheme: Scheme | str, *, tests: int | None = No
     limits.check("units to follow one by one", float(data.units) * n_tests, limits.EXPANDED)
     table = data.covariates
     keys = data.group if table is None else table.groupby([data.group, *table], dropna=False, sort=False).ngroup()
-    row = np.repeat(np.arange(len(data)), data.count)
+    row, modes = np.repeat(np.arange(len(data)), data.count), modes_in(data.causes)
+    whole_sample = Records.of(data, modes=modes if len(modes) <= MOST_MODES else ())
+    masks = None if whole_sample.cause is None else np.repeat(whole_sample.cause, data.count[data.count > 0])
     _, first, cohort = np.unique(np.asarray(keys)[row], return_index=True, return_inverse=True)
     covariates = None if table is None else table.iloc[row[first]].reset_index(drop=True)
     cohorts = Cohorts(np.bincount(cohort), data.group[row[first]], data.groups, covariates).checked(scheme)
-    rig = SampleRig(data.lower[row], cohort, n_tests, generator(seed), scheme.set_size)
+    rig = SampleRig(data.lower[row], cohort, n_tests, generator(seed), scheme.set_size, masks)
     scheme.run(rig)
-    result = SimulatedTests(scheme, cohorts, [rig.finish(cohorts.group)])
+    result = SimulatedTests(scheme, cohorts, [rig.with_causes(rig.finish(cohorts.group), whole_sample.modes)])
     return result[0] if tests is None else result

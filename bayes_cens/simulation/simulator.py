@@ -12,16 +12,20 @@ from .._util.arguments import Array
 from ..data.life_data import widen
 from ..data.records import Records
 from ..errors import DataWarning, InputError, warn
+from ..lifetimes import Composed
 from ..model.keys import split_key
 from ..model.layout import Layout
 from ..model.model import Model, as_model
 from ..model.problem import Problem
 from ..schemes import Scheme, parse_scheme
 from .cohorts import Cohorts
+from .masking import Masking
 from .observed import replay_observed
 from .random_rig import RandomRig
 
 BATCH_ROWS = 50_000  # rows simulated at a time; small enough to stay in cache
+_FARTHEST = 690  # of a log time; a vague prior can reach past floating point
+_ALL_HAVE_FAILED = np.log(25)  # a log cumulative hazard
 
 
 class ModelLifetimes:
@@ -35,7 +39,11 @@ class ModelLifetimes:
         return [value[0, cohort] if len(value) == 1 else value[test, cohort] for value in self.u]
 
     def cumulative_hazard(self, time: Array, test: Array, cohort: Array) -> Array:
-        return -self.lifetime.log_survival(time, self._pick(test, cohort))
+        u = self._pick(test, cohort)
+        log_sf = self.lifetime.log_survival(time, u)
+        return (
+            -np.where(time == np.inf, self.lifetime.log_never(u), log_sf) if self.lifetime.may_never_fail else -log_sf
+        )
 
     def time_at(self, hazard: Array, test: Array, cohort: Array) -> Array:
         with np.errstate(divide="ignore"):
@@ -44,7 +52,14 @@ class ModelLifetimes:
             raise InputError(
                 f"The {self.lifetime.name} quantile is not a number at these parameters; try bc.check_family."
             )
-        return np.exp(np.clip(log_time, -690, 690))  # a vague prior can reach past floating point
+        time = np.exp(np.clip(log_time, -_FARTHEST, _FARTHEST))
+        return np.where(log_time == np.inf, np.inf, time) if self.lifetime.may_never_fail else time
+
+    def horizon(self, test: Array, cohort: Array) -> Array:
+        if not (isinstance(self.lifetime, Composed) and self.lifetime.may_never_fail):
+            return np.array(np.inf)
+        ends = [leaf.log_time_at(_ALL_HAVE_FAILED, self._pick(test, cohort)) for leaf in self.lifetime.leaves]
+        return np.exp(np.clip(np.max(ends, axis=0), -_FARTHEST, _FARTHEST))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +72,14 @@ class Simulator:
     scheme: Scheme | None
     observed: Records | None = None
     resolution: float | None = None
+    masking: Masking | None = None  # without it, no cause is recorded
 
     @classmethod
-    def planned(cls, model: Model, cohorts: Cohorts, scheme: Scheme) -> Simulator:
+    def planned(cls, model: Model, cohorts: Cohorts, scheme: Scheme, masking: Any = None) -> Simulator:
         cohorts = cohorts.under(model)
         layout = cohorts.layout(model)
-        return cls(layout, cohorts, layout.design.x if layout.design else None, scheme)
+        x = layout.design.x if layout.design else None
+        return cls(layout, cohorts, x, scheme, masking=Masking.of(masking, model.family))
 
     @classmethod
     def replaying(cls, problem: Problem) -> Simulator:
@@ -78,8 +95,8 @@ class Simulator:
         cohorts = Cohorts(units, rows.group[first], data.groups, covariates)
         x = None if rows.x is None else rows.x[first]
         if data.scheme is None:
-            return cls(layout, cohorts, x, None, rows)
-        return cls(layout, cohorts.checked(data.scheme), x, data.scheme, resolution=data.resolution)
+            return cls(layout, cohorts, x, None, rows, masking=Masking.seen_in(rows))
+        return cls(layout, cohorts.checked(data.scheme), x, data.scheme, None, data.resolution, Masking.seen_in(rows))
 
     @property
     def method(self) -> str:
@@ -92,20 +109,25 @@ class Simulator:
         lifetimes = ModelLifetimes(self.layout, theta, self.cohorts.group, self.x)
         if self.scheme is None:
             assert self.observed is not None
-            return self.adopt(replay_observed(self.observed, lifetimes, n_tests, rng))
+            return self._recorded(replay_observed(self.observed, lifetimes, n_tests, rng), theta, rng)
         rig = RandomRig(lifetimes, self.cohorts.units, n_tests, rng, self.scheme.set_size)
         self.scheme.run(rig)
-        rows = rig.finish(self.cohorts.group)
+        rows = self._recorded(rig.finish(self.cohorts.group), theta, rng)
         if step := self.resolution:
             exact = rows.exact
             rounded = [np.where(exact, np.round(time / step) * step, time) for time in (rows.lower, rows.upper)]
             lower, upper = widen(rounded[0], rounded[1], None, step)
             rows = replace(rows, lower=lower, upper=upper)
-        return self.adopt(rows)
+        return rows
+
+    def _recorded(self, rows: Records, theta: Array, rng: np.random.Generator) -> Records:
+        rows = self.adopt(rows)
+        return rows if self.masking is None else self.masking.applied(self.layout, rows, theta, rng)
 
     def adopt(self, rows: Records) -> Records:
         """Simulated rows of these cohorts, with the groups and the design rows that this model gives them."""
         assert rows.cohort is not None
+        rows = rows if rows.cause is None else rows.with_modes(self.layout.lifetime.modes)
         return replace(rows, group=self.cohorts.group[rows.cohort], x=None if self.x is None else self.x[rows.cohort])
 
     def batches(self, theta: Array, n_tests: int, rng: np.random.Generator) -> Iterator[tuple[slice, Records]]:
@@ -125,9 +147,9 @@ def as_scheme(scheme: Any) -> Scheme:
     return scheme if isinstance(scheme, Scheme) else parse_scheme(scheme)
 
 
-def planned_test(model: Any, truth: Any, scheme: Any, units: Any) -> tuple[Simulator, Array]:
+def planned_test(model: Any, truth: Any, scheme: Any, units: Any, masking: Any = None) -> tuple[Simulator, Array]:
     """Check a design: its simulator and the true `theta`."""
-    model, scheme = as_model(model), as_scheme(scheme)
+    model, scheme = as_model(model).with_causes_in(truth.keys() if hasattr(truth, "keys") else ()), as_scheme(scheme)
     if units is None and scheme.units is None:
         raise InputError(
             f"{scheme} does not fix the number of units. Give units=, as one number or one for each group."
@@ -137,7 +159,7 @@ def planned_test(model: Any, truth: Any, scheme: Any, units: Any) -> tuple[Simul
         for name, label in map(split_key, truth):
             if label is not None and name in model.family.parameters:
                 raise InputError(f"The truth names the group {label!r}, so units= must be a dict of units by group.")
-    simulator = Simulator.planned(model, cohorts, scheme)
+    simulator = Simulator.planned(model, cohorts, scheme, masking)
     for message in simulator.layout.design.doubts if simulator.layout.design else ():
         warn(message, DataWarning)
     return simulator, simulator.layout.pack(truth)

@@ -8,6 +8,7 @@ from functools import cached_property
 from itertools import product
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import limits
@@ -15,7 +16,9 @@ from .._util.arguments import Array, probability, whole
 from .._util.display import Card, Shown, plural
 from ..bayes.losses import Entropy, Linex
 from ..errors import InputError, listed
+from ..lifetimes import Composed
 from ..model.estimands import Estimand
+from ..model.labelling import Labelling
 from ..model.model import Model, as_model, is_set_of_priors
 from ..model.quantities import resolve
 from ..saving import specs
@@ -155,7 +158,17 @@ def under_priors(model: Model, priors: Any) -> dict[str, Model]:
     return {str(name): model.with_priors(own) for name, own in priors.items()}
 
 
-def grid(model: Any, truth: Any, scheme: Any, units: Any, priors: Any, of: Any) -> list[Cell]:
+def _check_order(simulator: Simulator, theta: Array) -> None:
+    """Estimates come with like parts in order, and are compared with the truth label by label."""
+    layout = simulator.layout
+    if isinstance(layout.lifetime, Composed) and layout.lifetime.swaps:
+        ordered = Labelling.of(layout, simulator(theta, 1, np.random.default_rng(0))).ordered(theta)
+        if not np.array_equal(ordered, theta):
+            values = listed((f"{k} = {v:g}" for k, v in zip(layout.names, layout.natural(ordered), strict=True)), 30)
+            raise InputError(f"Fits put like parts in order, the earliest first. So give this truth as {values}.")
+
+
+def grid(model: Any, truth: Any, scheme: Any, units: Any, priors: Any, of: Any, masking: Any = None) -> list[Cell]:
     """Every combination of truth, scheme and units. A plan that fixes its units pairs only with those that match."""
     model = as_model(model)
     flat = isinstance(truth, pd.Series) or (
@@ -165,7 +178,6 @@ def grid(model: Any, truth: Any, scheme: Any, units: Any, priors: Any, of: Any) 
     schemes = [(name, as_scheme(own)) for name, own in _named("scheme", scheme, isinstance(scheme, Scheme | str))]
     sizes = [own for _, own in _named("units", units, not isinstance(units, list | tuple | range))]
     limits.check("cells in the study", len(truths) * len(schemes) * len(sizes), 10_000)
-    models = under_priors(model, priors)
     totals = [None if own is None else int(Cohorts.of(own).units.sum()) for own in sizes]
     pairs = [
         (i, j)
@@ -177,11 +189,13 @@ def grid(model: Any, truth: Any, scheme: Any, units: Any, priors: Any, of: Any) 
     pairs += [(0, j) for j in range(len(sizes)) if all(j != own for _, own in pairs)]
     cells = []
     for (truth_name, values), (i, j) in product(truths, pairs):
-        simulator, theta = planned_test(model, values, schemes[i][1], sizes[j])
+        simulator, theta = planned_test(model, values, schemes[i][1], sizes[j], masking)
+        _check_order(simulator, theta)
         if not simulator.layout.size:
             raise InputError("Every parameter is fixed, so there is nothing to estimate.")
         labels = {"truth": truth_name or ", ".join(f"{key}={value:g}" for key, value in values.items())}
         labels |= {"scheme": schemes[i][0] or str(schemes[i][1]), "units": _units_label(simulator.cohorts)}
-        cells.append(Cell(labels, simulator, theta, models, of))
+        labels["scheme"] += "" if masking is None else f", masking {masking}"
+        cells.append(Cell(labels, simulator, theta, under_priors(simulator.layout.model, priors), of))
         cells[-1].estimands()
     return cells

@@ -15,7 +15,7 @@ from ..saving.envelope import read_bytes
 from .design import DEFAULTS, StudyDesign, grid
 
 _SETTINGS = ("estimators", "replications", "seed", "prob", "linex", "entropy")
-_CELL = ("truth", "scheme", "units", "priors", "quantities")
+_CELL = ("truth", "scheme", "units", "priors", "quantities", "masking")
 
 
 def read_study(path: PathLike) -> StudyDesign:
@@ -51,6 +51,7 @@ def read_study(path: PathLike) -> StudyDesign:
                 _units(merged.get("units"), model),
                 merged.get("priors"),
                 merged.get("quantities") or None,
+                merged.get("masking"),
             )
         except InputError as error:
             raise type(error)(f"In {where}: {error}") from None

@@ -8,7 +8,8 @@ Contributions and factors add to the total. The rows that turn the sampler's z i
 point, add to values of their own. `sweep` runs those forward, and then everything backward for the gradient.
 
 A step is a few hundred rows of one graph. The tape holds the numbers of steps and of scratch values, a line of
-`STEP_WIDTH` numbers for each step, and then a table for each. A table has a column for each row, so that the loops over rows are contiguous.
+`STEP_WIDTH` numbers for each step, and then a table for each. A table has a column for each row, so that the loops
+over rows are contiguous.
 """
 
 from __future__ import annotations

@@ -48,13 +48,13 @@ class Part(NamedTuple):
     def classes(self) -> dict[str, Graphs]:
         """In the outer lifetime's variables, as `graphs` are."""
         inner = self.lifetime
-        own = inner.classes if isinstance(inner, Composed) else {"": {key: inner.graphs[key] for key in g.KINDS}}
+        own = inner.classes if isinstance(inner, Composed) else {"": g.of_leaf(inner.graphs)}
         return {label: self._moved(graphs) for label, graphs in own.items()}
 
     @property
     def graphs(self) -> Graphs:
         inner = self.lifetime
-        return self._moved(inner.scoring if isinstance(inner, Composed) else {k: inner.graphs[k] for k in g.KINDS})
+        return self._moved(inner.scoring if isinstance(inner, Composed) else g.of_leaf(inner.graphs))
 
     def starts(self, rows: Records, guess: Guess) -> list[Start]:
         inner = self.lifetime
@@ -231,6 +231,12 @@ class Composed(Lifetime, ABC):
             return self._rebuilt(lambda part: part.sharing(name))
         return self._rebuilt(lambda part: part, [name]) if name not in self.parameters else self
 
+    @property
+    def tied(self) -> tuple[str, ...]:
+        """The names that `sharing` would have to be given to make it."""
+        inner = self.parts[0].lifetime
+        return inner.tied if not self.parts[0].label and isinstance(inner, Composed) else self.shared
+
     def named(self, name: str) -> list[str]:
         """A name without a label covers every part's parameter of that name."""
         if name in self.parameters:
@@ -334,6 +340,9 @@ class Composed(Lifetime, ABC):
         with np.errstate(all="ignore"):
             is_reached = log_hazard < np.log(-self.log_never(u))
         return numerics.invert(self, np.where(is_reached, log_hazard, np.inf), u)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self.of, self.arguments()
 
     def __repr__(self) -> str:
         return f"{self.name} with the parameters {', '.join(self.parameters)}"

@@ -34,6 +34,12 @@ def is_onset(key: str) -> bool:
     return key.startswith(ONSET)
 
 
+def of_leaf(graphs: Graphs) -> Graphs:
+    """Far past a narrow leaf, another may still have units. An interval there must be impossible, and not NaN."""
+    interval = n.select(IMPOSSIBLE, graphs["right"], graphs["interval"], IMPOSSIBLE)
+    return {kind: graphs[kind] for kind in KINDS} | {"interval": interval}
+
+
 def log_sum(terms: Iterable[Node]) -> Node:
     possible = [term for term in terms if term is not IMPOSSIBLE]
     return pairwise(n.logaddexp, possible) if possible else IMPOSSIBLE

@@ -74,6 +74,7 @@ def log_incidences(lifetime: Composed, log_time: Any, u: Sequence[Any]) -> Array
         *own, end = columns
         at = edges(lifetime, own)
         at = np.minimum(np.hstack([at, np.where(np.isfinite(end), np.maximum(end, at[:, -1:]), at[:, -1:])]), end)
+        at = at[:, : 2 + np.count_nonzero((at < end).any(axis=0))]  # the later panels are empty
         keys = list(map(g.cause_key, lifetime.modes))
         with np.errstate(all="ignore"):
             inside = np.array([in_panels(lambda y, v, key=key: lifetime.value(key, y, v), at, own) for key in keys])  # type: ignore[misc]

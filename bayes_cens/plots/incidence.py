@@ -1,0 +1,59 @@
+"""Each failure mode's cumulative incidence, over what the data say by themselves."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..checks.incidence import incidence_steps
+from ..errors import InputError
+from ..lifetimes import UNIT
+from ..model.by_cause import Incidence
+from ..model.estimands import Estimand
+from . import style
+from .bands import Fit, band
+from .series import Conditions, Series, caption, corners, last_time, series_of
+
+_N_TIMES = 30
+
+
+@style.figure_maker
+def incidence(
+    fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditions = None, until: float | None = None
+) -> Figure:
+    """The share that has failed from each cause, over the Aalen-Johansen estimate. Each group has a panel."""
+    found, note = series_of(fit, group, at)
+    if not (modes := fit.model.family.modes):
+        raise InputError("incidence needs a fit with competing modes, such as bc.Competing('weibull').")
+    size = (6.4, 3.4) if len(found) == 1 else (4.2, 3.0)
+    figure, axes = style.panels(len(found), caption(fit, "Incidence", prob, note), size, 2, sharey=True)
+    last, entries = last_time(fit, found, until), {}
+    times = last * np.linspace(0.02, 1, _N_TIMES) ** 1.3
+    for series, ax in zip(found, axes, strict=True):
+        for k, mode in enumerate(modes):
+            lower, centre, upper = band(fit, [_estimand(fit, series, time, mode) for time in times], prob)
+            ax.fill_between(times, lower, upper, color=style.line(k)["color"], alpha=0.16, linewidth=0)
+            (entries[mode],) = ax.plot(times, centre, linewidth=2, **style.line(k))
+        if series.rows.has_causes:
+            steps, by_mode, method = incidence_steps(series.rows)
+            for k, own in enumerate(by_mode):
+                time, level = corners(steps._replace(survival=1 - own), series.rows.lower.max())
+                ax.plot(time, 1 - level, color=style.line(k)["color"], linewidth=0.9)
+            entries[method] = Line2D([], [], color=style.GREY, linewidth=0.9)
+        ax.set(xlabel="time", ylabel="share failed from the cause", xlim=(0, last * 1.01))
+        ax.set_title(series.label if len(found) > 1 else "")
+    axes[0].set_ylim(bottom=0)
+    style.legend(figure, [(handle, label) for label, handle in entries.items()])
+    return figure
+
+
+def _estimand(fit: Fit, series: Series, time: float, mode: str) -> Estimand:
+    layout, quantity = fit.problem.layout, Incidence(time, mode)
+
+    def linked(theta: np.ndarray) -> np.ndarray:
+        return quantity._linked(layout.lifetime, layout.predictor.at(theta, series.group, series.x))
+
+    return Estimand(mode, linked, UNIT, (series.group,))
