@@ -84,14 +84,21 @@ class Completion:
         return Likelihood(layout, [*seen.contributions, self.nodes(layout)]) if len(self.hidden) else seen
 
 
+def complete_likelihood(layout: Layout, rows: Records, theta: Array) -> Likelihood:
+    """Q: the log-likelihood of the complete data, as `theta` expects them."""
+    if isinstance(layout.lifetime, Composed):
+        return hidden.expected_likelihood(layout, rows, theta)
+    return Completion.of(layout, rows, theta).likelihood(layout)
+
+
 def expected_likelihood(layout: Layout, rows: Records, theta: Array, score: Array) -> Objective:
     """Q, tilted so that its slope at `theta` is exactly the score, as Fisher's identity says it must be.
 
     The tilt is the quadrature's error. Heavy censoring would magnify it into the fixed point.
     """
-    if isinstance(layout.lifetime, Composed):  # its Q needs no quadrature
-        return hidden.expected_likelihood(layout, rows, theta)
-    q = Completion.of(layout, rows, theta).likelihood(layout)
+    q = complete_likelihood(layout, rows, theta)
+    if isinstance(layout.lifetime, Composed):  # its Q has no quadrature
+        return q
     return Penalised(
         q,
         lambda at, origin, tilt: (((at - origin) * tilt).sum(axis=1), tilt, 0.0),

@@ -12,7 +12,8 @@ from matplotlib.lines import Line2D
 from scipy.special import chdtri
 
 from .._util.arguments import Array, probability, whole
-from ..classical.em import Completion
+from ..classical.edges import Edges
+from ..classical.em import complete_likelihood
 from ..classical.intervals.profile import profile_curve
 from ..classical.intervals.search import profile_limits
 from ..classical.intervals.wald import linked_error
@@ -41,6 +42,8 @@ def _span(fit: MLE, estimand: Estimand, prob: float) -> Array:
     """Linked ends that hold the profile interval, cut short where that is unbounded."""
     layout, peak = fit.problem.layout, fit._peak
     value, error = linked_error(layout, estimand, peak.theta, peak.hessian, fit._cov)
+    if (edges := Edges.of(layout, fit.problem.rows)) and edges.holds(peak.theta).any():
+        value, error = estimand.linked(edges.inward(peak.theta)), np.nan_to_num(error, nan=1.0)
     if not np.isfinite(value[0] + error[0]):
         raise InputError(
             f"{estimand.name} has no finite estimate and standard error, so its likelihood cannot be drawn."
@@ -60,6 +63,8 @@ def _maximised(
 ) -> Array:
     """The maximum over the other parameters, with the `held` positions at each row of `values`."""
     layout, cov = fit.problem.layout, fit._cov[0]
+    if np.isnan(cov).any():
+        raise InputError("This plot needs standard errors, and a parameter on an edge has none. Use plots.profiles.")
     start = origin + (values - origin[held]) @ np.linalg.solve(cov[np.ix_(held, held)], cov[held])
     start[:, held] = values
     free = ~np.isin(np.arange(layout.size), held)
@@ -192,7 +197,7 @@ def em_profiles(fit: MLE, parameter: str | None = None, iterations: int = 4) -> 
     for number, (theta, ax) in enumerate(zip(steps, axes, strict=True), 1):
 
         def expected(copies: Records, theta: Array = theta) -> Likelihood:
-            return Completion.of(layout, copies, np.tile(theta, (copies.n_tests, 1))).likelihood(layout)
+            return complete_likelihood(layout, copies, np.tile(theta, (copies.n_tests, 1)))
 
         values = _maximised(fit, rows, expected, [estimand.position], grid[:, None], theta)
         natural = estimand.from_link(grid)

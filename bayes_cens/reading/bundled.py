@@ -1,4 +1,4 @@
-"""The data sets of the five papers."""
+"""The data sets of the five papers, and two for composed lifetimes."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._util.arguments import choice
 from ..data import LifeData
-from ..schemes import ProgressiveTypeI, TypeII
+from ..schemes import Inspections, ProgressiveTypeI, TypeI, TypeII
 from .read import read
 
 _FOLDER = resources.files(__package__) / "datasets"
@@ -23,6 +23,14 @@ _SOURCES = {
     "bladder": (
         "Months of remission of 128 bladder cancer patients, split at random in two. Lee and Wang (2003)",
         "the joint Type-II Lomax paper",
+    ),
+    "bofors_steel": (
+        "Yield strength (kg/mm2) of 389 specimens of a Bofors steel, in classes. Weibull (1951), from SurPyval",
+        "",
+    ),
+    "integrated_circuits": (
+        "Hours to failure of 4,156 integrated circuits in an accelerated test. Meeker (1987), from SurPyval",
+        "",
     ),
     "insulating_fluid": (
         "Minutes to breakdown of an insulating fluid in three groups. Nelson (1982), censored by Abo-Kasem and Nassar",
@@ -55,6 +63,10 @@ def load_dataset(name: str, *, resolution: float | None = None) -> LifeData:
     scheme = data.scheme
     if name == "insulating_fluid":
         scheme = ProgressiveTypeI([1, 2, 3], [2, 3])
+    elif name == "integrated_circuits":
+        scheme = TypeI(1370)
+    elif name == "bofors_steel":  # each class is known by its upper end
+        scheme = Inspections(data.upper.tolist())
     elif scheme is None or stem == "bladder":  # a complete sample is a Type-II test run to its last failure
         scheme = TypeII(data.failures)
     source += "." if name == stem else f", censored by {censored_by}."
