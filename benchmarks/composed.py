@@ -76,9 +76,7 @@ def shortfall(seed, starts=100):
 def search(first_seed=0):
     gaps = np.array(Parallel(-1)(delayed(shortfall)(first_seed + seed) for seed in range(N_SAMPLES)))
     better, worse = np.flatnonzero(gaps > 1e-3), np.sum(gaps < -1e-3)
-    print(
-        f"\nOf {N_SAMPLES} samples, SciPy's search finds a better proper maximum in {len(better)}, and ours in {worse}."
-    )
+    print(f"\nOf {N_SAMPLES} samples, SciPy finds a better proper maximum in {len(better)}, and we in {worse}.")
     yield len(better) <= MOST_BETTER
 
 

@@ -14,10 +14,10 @@ from ..model.layout import Layout
 from ..model.problem import Problem
 from .edges import Edges
 from .maximise import Maxima, maximise
+from .spikes import FEW_FAILURES
 
 _AS_GOOD = 1.35  # a loss of log-likelihood that a one-sided test at 5% would not notice
 _NOTABLE_RISE = 0.01
-_FEW_IN_A_CLASS = 5
 
 
 def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
@@ -58,7 +58,7 @@ def _small_classes(problem: Problem, lifetime: Composed, theta: Array) -> Iterat
     classes = list(hidden.by_class(lifetime, failed))
     held = failed.count @ hidden.shares(problem.layout, failed, classes, theta)
     for own, failures in zip(classes, held, strict=True):
-        if len(classes) > 1 and 0 < failures < _FEW_IN_A_CLASS:
+        if len(classes) > 1 and 0 < failures < FEW_FAILURES:
             yield (
                 f"The component {own.label!r} rests on about {failures:.1f} failures, so it may be a chance cluster. "
                 "bc.likelihood_ratio_test compares it with fewer components."

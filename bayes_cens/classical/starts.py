@@ -17,6 +17,7 @@ from ..model.model import Model
 from .newton import Status, climb
 
 _MEDIAN_HAZARD = 0.7  # the cumulative hazard at the median
+_FEW_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -137,8 +138,10 @@ def composed_starts(layout: Layout, rows: Records) -> list[Array]:
     return starts
 
 
-def _guess(lifetime: Lifetime, rows: Records) -> list[Array]:
-    return list(starting_points(_alone(lifetime), Sketch.of(rows, 1))[0].T)
+def _guess(lifetime: Lifetime, rows: Records, climbs: bool = False) -> list[Array]:
+    layout = _alone(lifetime)
+    theta = starting_points(layout, Sketch.of(rows, 1))[0]
+    return list((climb(Likelihood.of(layout, rows), theta, layout.scale, _FEW_STEPS).theta if climbs else theta).T)
 
 
 @lru_cache(maxsize=64)

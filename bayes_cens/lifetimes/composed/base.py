@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,12 +22,16 @@ from . import graphs as g
 from .graphs import Graphs
 
 type Start = list[Array]  # each parameter's unconstrained value in each test
-type Guess = Callable[[Lifetime, Records], Start]  # for a lifetime that has no parts
 
 ANY_CAUSE = "<cause>"  # stands for every mode until the data name them
 _MOST_STARTS = 64
 _KNOWN_FAILURES = 2  # a mode with so many on record must spread over them
 _NOT_IN_A_NAME = str.maketrans("[]/", "()-")  # brackets hold a group, and netCDF reads a slash as a path
+
+
+class Guess(Protocol):
+    def __call__(self, lifetime: Lifetime, rows: Records, climbs: bool = False) -> Start:
+        """A rough fit of a lifetime that has no parts; or, if it `climbs`, a closer one."""
 
 
 class Part(NamedTuple):

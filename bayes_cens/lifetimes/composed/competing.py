@@ -114,7 +114,7 @@ class Competing(Composed):
         known = np.array([np.bincount(rows.test, rows.count * (own & is_known), rows.n_tests) for own in may_be])
         ways = [known[:, rows.test] + 1]
         if known.min() < _ENOUGH_KNOWN and np.any(rows.failed & ~is_known):
-            ways += [shares + 1e-3 for shares in splits(rows, [part.lifetime for part in self.parts])]
+            ways += [shares + 1e-3 for shares in splits(rows, [part.lifetime for part in self.parts], guess)]
         found = []
         for odds in ways:
             shares = odds * may_be / np.maximum((odds * may_be).sum(axis=0), 1e-300)

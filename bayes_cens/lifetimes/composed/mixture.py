@@ -85,7 +85,7 @@ class Mixture(Composed):
 
     def _starts(self, rows: Records, guess: Guess) -> list[Start]:
         found = []
-        for shares in splits(rows, [part.lifetime for part in self.parts]):
+        for shares in splits(rows, [part.lifetime for part in self.parts], guess):
             counts = shares * rows.count
             units = np.array([np.bincount(rows.test, own, rows.n_tests) for own in counts]) + _LEAST_WEIGHT
             by_part = [

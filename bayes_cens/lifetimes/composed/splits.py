@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, islice, permutations
 
 import numpy as np
@@ -10,33 +10,35 @@ import numpy as np
 from ..._util.arguments import Array
 from ...data.records import Records
 from ..lifetime import Lifetime
+from .base import Composed, Guess
 
 _CUTS = (0.5, 0.25, 0.75, 0.1, 0.9)  # as shares of the failures
 _WINDOWS = ((0.25, 0.75), (0.05, 0.25), (0.2, 0.4), (0.4, 0.6), (0.6, 0.8), (0.75, 0.95))
-_CLUSTERS = (3, 5, 9)  # failure times in a row
-_TIGHTEST = 2  # clusters of each size that are tried
-_NEIGHBOURHOOD = 4  # times its size, to each side; a cluster's width is compared with that of these failures
+_CLUSTERS = {2: 2, 3: 2, 4: 2, 6: 2, 9: 2, 14: 1}  # by the failure times in a row, how many such runs are tried
+_NARROWEST, _NARROWEST_SHARE = 0.04, 0.03  # in log time, or of its range; a narrower run only leads to a spike
 _OVERLAP = 0.2  # the share of a window's units that is left to the other parts
 _MOST_ORDERS = 6
 
 
-def splits(rows: Records, parts: Sequence[Lifetime]) -> Iterator[Array]:
+def splits(rows: Records, parts: Sequence[Lifetime], guess: Guess) -> Iterator[Array]:
     """Each as (parts, rows), adding up to 1 over the parts."""
-    ranks = _Ranks(rows)
+    plain = parts[-1].leaves[0].lifetime if isinstance(parts[-1], Composed) else parts[-1]
+    ranks, u = _Ranks(rows), guess(plain, rows, climbs=True)
+    clusters = ranks.clusters(lambda y, test: np.exp(plain.value("left", y, [value[test] for value in u])))
     orders = {tuple(parts[k] for k in order): order for order in permutations(range(min(len(parts), _MOST_ORDERS)))}
-    for shares in _in_time_order(ranks, len(parts)):
+    for shares in _in_time_order(ranks, len(parts), clusters):
         for order in islice(orders.values(), _MOST_ORDERS):
             yield shares[np.argsort([*order, *range(len(order), len(parts))])]
 
 
-def _in_time_order(ranks: _Ranks, n_parts: int) -> Iterator[Array]:
+def _in_time_order(ranks: _Ranks, n_parts: int, clusters: Iterator[Array]) -> Iterator[Array]:
     """Consecutive runs of the failures; and then one part on a short run, with the others around it."""
     even = [tuple(np.arange(1, n_parts) / n_parts)] if n_parts > 2 else []
     for cuts in [*even, *combinations(_CUTS, n_parts - 1)]:
         yield ranks.cut(sorted(cuts))
     others = ranks.cut((np.arange(1, n_parts - 1) / (n_parts - 1)).tolist())
     windows = [ranks.between(low, high) for low, high in _WINDOWS]
-    for window in [*windows, *ranks.clusters()]:
+    for window in [*windows, *clusters]:
         own = window * ranks.rows.failed * (1 - _OVERLAP)
         yield np.vstack([own, others * (1 - own)])
 
@@ -68,24 +70,30 @@ class _Ranks:
         to_come[-1] += 1e-9
         return np.where(self.rows.failed, failures, to_come / to_come.sum(axis=0))
 
-    def clusters(self) -> Iterator[Array]:
-        """Whether each row is in a run of failures at either end, or in one that is tight for its neighbourhood."""
+    def clusters(self, cdf: Callable[[Array, Array], Array]) -> Iterator[Array]:
+        """Whether each row is in a run of failures that is much denser than a single lifetime expects.
+
+        `cdf` is that lifetime's, at log times of the given tests. The runs are those of Kulldorff's scan statistic.
+        """
         rows = self.rows
         failed = self.order[rows.failed[self.order]]
-        test, place = rows.test[failed], np.arange(len(failed))
-        log_time = np.log(np.maximum(rows.typical_times[failed], 1e-300))
+        test, place, upto = rows.test[failed], np.arange(len(failed)), np.append(0, np.cumsum(rows.count[failed]))
+        y = np.log(np.maximum(rows.typical_times[failed], 1e-300))
         first, last = np.searchsorted(test, test), np.searchsorted(test, test, side="right") - 1
-        for size in _CLUSTERS:
+        with np.errstate(all="ignore"):
+            units = (upto[last + 1] - upto[first]) / cdf(y[last], test)
+            narrowest = np.minimum(_NARROWEST, (y[last] - y[first]) * _NARROWEST_SHARE)
+        for size, n_tried in _CLUSTERS.items():
             end = np.minimum(place + size - 1, last)
-            low, high = np.maximum(place - _NEIGHBOURHOOD * size, first), np.minimum(end + _NEIGHBOURHOOD * size, last)
+            width, seen = y[end] - y, upto[end + 1] - upto[place]
             with np.errstate(all="ignore"):
-                looseness = (log_time[end] - log_time) / (log_time[high] - log_time[low]) * (high - low)
-            looseness = np.where((end - place == size - 1) & (looseness > 0), looseness, np.inf)
-            beginnings = [first, np.maximum(last - size + 1, first)] if size == _CLUSTERS[0] else []
-            for _ in range(_TIGHTEST):
-                beginnings.append(np.lexsort((looseness, test))[first])
-                looseness = np.where(np.abs(place - beginnings[-1]) < size, np.inf, looseness)
-            for beginning in beginnings:
+                margin = width / (size - 1) / 2
+                expected = units * (cdf(y[end] + margin, test) - cdf(y - margin, test))
+                excess = np.nan_to_num(seen * np.log(seen / expected) - seen + expected) * (seen > expected)
+            excess[(end - place < size - 1) | (width < narrowest)] = -1
+            for _ in range(n_tried):
+                beginning = np.lexsort((-excess, test))[first]
+                excess[np.abs(place - beginning) <= size // 2] = -1
                 member = np.zeros(len(rows))
                 member[failed] = (place >= beginning) & (place < beginning + size)
                 yield member
