@@ -1,4 +1,4 @@
-.PHONY: demo test lint notebooks bench calibration docs
+.PHONY: demo test lint notebooks bench calibration composed docs
 
 BIN := .venv/bin
 
@@ -29,6 +29,9 @@ bench: .venv-bench/.installed
 
 calibration: .venv/.installed
 	$(BIN)/python -m benchmarks.calibration $(JOBS)
+
+composed: .venv/.installed
+	$(BIN)/python -m benchmarks.composed $(JOBS)
 
 .venv/.installed: pyproject.toml
 	scripts/make-venv .venv dev

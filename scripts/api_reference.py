@@ -26,14 +26,15 @@ SECTIONS = {
 RESULTS = (bc.MLE, bc.Posterior, bc.Study)  # never built by hand
 # These serve the engines, and may change.
 INTERNAL = {"kernel", "value", "log_time_at", "log_mean", "unconstrained", "arguments", "row_name", "scales_with_time"}
-INTERNAL |= {"in_formula", "guesses", "stretched", "log_survival"}
+INTERNAL |= {"in_formula", "guesses", "stretched", "log_survival", "log_never", "named", "sharing", "without"}
+INTERNAL |= {"with_causes", "with_causes_in", "check_together"}
 
 
 def call(thing):
     """The arguments and their defaults, without annotations."""
     if thing in RESULTS or (inspect.isclass(thing) and issubclass(thing, BaseException)):
         return ""
-    kept = [p for p in inspect.signature(thing).parameters.values() if p.name not in {"self", *INTERNAL}]
+    kept = [p for p in inspect.signature(thing).parameters.values() if p.name not in {"self", *INTERNAL} - {"without"}]
     return str(inspect.Signature([p.replace(annotation=p.empty) for p in kept]))
 
 

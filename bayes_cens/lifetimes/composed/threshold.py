@@ -88,7 +88,7 @@ class Threshold(Composed):
 def short_of_first_failure(rows: Records, gap: float) -> Array:
     """For each test, the time that lies `gap` sds of its failure times before the first."""
     failed = rows.take(rows.failed)
-    time, first = failed.typical_times, np.full(rows.n_tests, np.inf)
+    time, first = np.where(failed.lower > 0, failed.typical_times, failed.upper), np.full(rows.n_tests, np.inf)
     np.minimum.at(first, failed.test, time)
     first = np.where(np.isfinite(first) & (first > 0), first, rows.lower.max(initial=0) or 1)
     count, excess = np.bincount(failed.test, failed.count, rows.n_tests), time / first[failed.test] - 1
