@@ -25,11 +25,11 @@ _SOURCES = {
         "the joint Type-II Lomax paper",
     ),
     "bofors_steel": (
-        "Yield strength (kg/mm2) of 389 specimens of a Bofors steel, in classes. Weibull (1951), from SurPyval",
+        "Strength of 389 specimens of a Bofors steel, in classes. Weibull (1951), from SurPyval",
         "",
     ),
     "integrated_circuits": (
-        "Hours to failure of 4,156 integrated circuits in an accelerated test. Meeker (1987), from SurPyval",
+        "Hours to failure of 4,156 integrated circuits. Meeker (1987), from SurPyval",
         "",
     ),
     "insulating_fluid": (
