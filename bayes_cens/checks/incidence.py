@@ -14,7 +14,7 @@ from ..data.records import Records
 from ..errors import InputError
 from .nonparametric import Steps, survival_steps
 
-_LEAST_NEIGHBOURS = 3  # steps to each side, whose known causes share out a doubtful one
+_LEAST_NEIGHBOURS = 5  # failures to each side, whose known causes share out a doubtful one
 
 
 class Incidences(NamedTuple):
@@ -52,11 +52,12 @@ def incidence_steps(rows: Records) -> Incidences:
 
 
 def _nearby(counts: Array) -> Array:
-    size = counts.shape[1]
-    reach, upto = max(_LEAST_NEIGHBOURS, round(size**0.5)), np.cumsum(np.pad(counts, ((0, 0), (1, 0))), axis=1)
-    return np.asarray(
-        upto[:, np.minimum(np.arange(size) + reach + 1, size)] - upto[:, np.maximum(np.arange(size) - reach, 0)]
-    )
+    """Each mode's failures at each step and the steps around it, out to about the root of their number."""
+    upto = np.cumsum(np.pad(counts, ((0, 0), (1, 0))), axis=1)
+    total = upto.sum(axis=0)
+    middle, reach = (total[:-1] + total[1:]) / 2, max(_LEAST_NEIGHBOURS, total[-1] ** 0.5)
+    first = np.maximum(np.searchsorted(total, middle - reach, "right") - 1, 0)
+    return np.asarray(upto[:, np.minimum(np.searchsorted(total, middle + reach), len(total) - 1)] - upto[:, first])
 
 
 def incidence_curve(data: LifeData) -> pd.DataFrame:

@@ -44,10 +44,11 @@ def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
 def _on_edges(problem: Problem, theta: Array) -> Iterator[str]:
     layout, edges = problem.layout, Edges.of(problem.layout, problem.rows)
     for i in np.flatnonzero(edges.holds(theta)[0]) if edges else ():
-        where = "the first failure" if theta[0, i] != layout.specs[i].edge else "the end of its range"
+        where = "the end of its range" if theta[0, i] == layout.specs[i].edge else "a time on record"
+        where = "the first failure" if edges and edges.at_ceiling(theta)[0, i] else where
         yield (
             f"The maximum has {layout.names[i]} = {figure(layout.natural(theta)[0, i])}, at {where}, so that has no "
-            "standard error and the others' take it as known. Use profile or calibrated limits, not Wald's."
+            "standard error and the others' take it as known. Use profile or calibrated limits."
         )
 
 
@@ -60,7 +61,7 @@ def _small_classes(problem: Problem, lifetime: Composed, theta: Array) -> Iterat
     for own, failures in zip(classes, held, strict=True):
         if len(classes) > 1 and 0 < failures < FEW_FAILURES:
             yield (
-                f"The component {own.label!r} rests on about {failures:.1f} failures, so it may be a chance cluster. "
+                f"The class {own.label!r} rests on about {failures:.1f} failures, so it may be a chance cluster. "
                 "bc.likelihood_ratio_test compares it with fewer components."
             )
 

@@ -1,4 +1,5 @@
-"""Climbing where a maximum may lie on an edge: at a parameter's closed end, or at the ceiling that the data set it.
+"""Climbing where a maximum may lie on an edge: at a parameter's closed end, at the ceiling that the data set it, or
+at a corner, where an onset passes the start of an interval.
 
 Below a ceiling, the coordinate is the logit of the parameter's share of it. A climb that runs toward an edge is pinned
 there and finished in the other parameters.
@@ -22,6 +23,8 @@ from .newton import MAX_ITERATIONS, Objective, Optima, Status, climb
 GAP = 1e-9  # a pinned parameter stays this share short of its ceiling, where the density would be 0 or infinite
 _RAN_TO_IT = 6.0  # how far toward an edge a climb must have gone
 _INSIDE = 3.0  # the coordinate, or its distance from a typical time's, from which a pinned parameter sets out again
+_NEXT_TO_A_CORNER, _MOST_CORNERS = 1e-5, 50
+_RIVAL_CORNERS = 10
 _NO_LOSS = 1e-6
 _PINNINGS = 2  # once one parameter is pinned, another may run
 
@@ -32,6 +35,7 @@ class Edges:
 
     ceilings: Array  # less the gap; infinite where there is none
     ends: Array  # (positions,): the closed one, or NaN
+    corners: Array  # (tests, some): log times, padded with infinity
     typical: Array  # a value well inside the closed end
     pins: Array  # NaN where free
 
@@ -44,17 +48,30 @@ class Edges:
         ceilings, last = log_ceilings(layout, rows) - GAP, np.zeros(rows.n_tests)
         np.maximum.at(last, rows.test, rows.typical_times)
         typical = np.outer(np.log(last + (last == 0)), [spec.time_power for spec in layout.specs])
-        return cls(ceilings, ends, np.minimum(typical, ceilings), np.full(ceilings.shape, np.nan))
+        return cls(
+            ceilings,
+            ends,
+            _corners(rows, ceilings[:, ends < 0]),
+            np.minimum(typical, ceilings),
+            np.full(ceilings.shape, np.nan),
+        )
 
     def select(self, keep: Array) -> Self:
-        return replace(self, ceilings=self.ceilings[keep], typical=self.typical[keep], pins=self.pins[keep])
+        by_test = {name: getattr(self, name)[keep] for name in ("ceilings", "corners", "typical", "pins")}
+        return replace(self, **by_test)
+
+    def nearest_corner(self, theta: Array) -> Array:
+        """For each onset; NaN for other parameters, and if there is none."""
+        distance = np.abs(theta[:, :, None] - self.corners[:, None, :])
+        nearest = np.take_along_axis(self.corners, distance.argmin(axis=2), axis=1)
+        return np.where((self.ends < 0) & (nearest < self.ceilings), nearest, np.nan)
 
     def at_ceiling(self, theta: Array) -> Array:
         return np.asarray(theta >= self.ceilings - GAP / 10)
 
     def holds(self, theta: Array) -> Array:
         """Whether each value lies on an edge."""
-        return np.asarray((theta == self.ends) | self.at_ceiling(theta))
+        return np.asarray((theta == self.ends) | self.at_ceiling(theta) | (theta == self.nearest_corner(theta)))
 
     def pinned_as(self, theta: Array) -> Self:
         return replace(self, pins=np.where(self.holds(theta), theta, np.nan))
@@ -81,6 +98,23 @@ class Edges:
         """The edges that climbs between these coordinates were running to; NaN for none."""
         upward = np.where(np.isfinite(self.ceilings) & (x - start > _RAN_TO_IT), self.ceilings, np.nan)
         return np.where(np.sign(self.ends) * (x - start) > _RAN_TO_IT, self.ends, upward)
+
+    def stalled_at(self, x: Array) -> Array:
+        """The corners that climbs at these coordinates are next to; NaN for none."""
+        corner = self.nearest_corner(self.theta(x))
+        return np.where(np.abs(self.theta(x) - corner) < _NEXT_TO_A_CORNER, corner, np.nan)
+
+
+def _corners(rows: Records, ceilings: Array) -> Array:
+    """The last few times, short of the ceilings, at which a unit was seen working."""
+    with np.errstate(divide="ignore"):
+        y = np.log(rows.lower)
+    is_corner = ~rows.exact & (y > -np.inf) & (y < ceilings.max(axis=1, initial=-np.inf)[rows.test])
+    test, minus_y = np.unique([rows.test[is_corner], -y[is_corner]], axis=1)
+    rank = np.arange(len(test)) - np.searchsorted(test, test)
+    corners, kept = np.full((rows.n_tests, min(rank.max(initial=0) + 1, _MOST_CORNERS)), np.inf), rank < _MOST_CORNERS
+    corners[test[kept].astype(int), rank[kept]] = -minus_y[kept]
+    return corners
 
 
 @dataclass(frozen=True)
@@ -120,19 +154,29 @@ def climb_within(
         return climb(objective, start, scale, max_iterations)
     first = edges.coordinates(start)
     result = climb(Within(objective, edges), first, scale, max_iterations)
-    for _ in range(_PINNINGS):
-        reached = np.where(np.isnan(edges.pins), edges.reached(first, result.theta), np.nan)
-        if not (running := (result.status != Status.MAXIMUM) & ~np.isnan(reached).all(axis=1)).any():
-            break
-        pinned = replace(edges, pins=np.where(np.isnan(reached), edges.pins, reached)).select(running)
-        x = np.where(np.isnan(pinned.pins), result.theta[running], 0.0)
-        again = climb(Within(objective.select(running), pinned), x, scale, max_iterations)
-        again.iterations += result.iterations[running]
-        is_kept = again.value > result.value[running] - _NO_LOSS
-        tests, pins = np.flatnonzero(running)[is_kept], edges.pins.copy()
-        pins[tests] = pinned.pins[is_kept]
+    edges = replace(edges, pins=edges.pins.copy())
+
+    def try_pinned(at: Array, least_gain: float) -> None:
+        """Finish the climbs with these further pins, and keep those that gain so much."""
+        if not (tried := ~np.isnan(at).all(axis=1)).any():
+            return
+        pinned = replace(edges, pins=np.where(np.isnan(at), edges.pins, at)).select(tried)
+        x = np.where(np.isnan(pinned.pins), result.theta[tried], 0.0)
+        again = climb(Within(objective.select(tried), pinned), x, scale, max_iterations)
+        again.iterations += result.iterations[tried]
+        is_kept = again.value > result.value[tried] + least_gain
+        tests = np.flatnonzero(tried)[is_kept]
+        edges.pins[tests] = pinned.pins[is_kept]
         result.put(tests, again.take(is_kept))
-        edges = replace(edges, pins=pins)
+
+    for _ in range(_PINNINGS):
+        reached, corner = edges.reached(first, result.theta), edges.stalled_at(result.theta)
+        is_running = (result.status != Status.MAXIMUM)[:, None] & np.isnan(edges.pins)
+        try_pinned(np.where(is_running, np.where(np.isnan(corner), reached, corner), np.nan), -_NO_LOSS)
+    # Where one corner is a maximum its neighbours are too, as when rounded times overlap.
+    at_a_corner = edges.pins == edges.nearest_corner(np.nan_to_num(edges.pins))
+    for corner in edges.corners.T[:_RIVAL_CORNERS, :, None] if at_a_corner.any() else ():
+        try_pinned(np.where(at_a_corner & (corner < edges.ceilings), corner, np.nan), _NO_LOSS)
     return in_theta(result, objective, edges)
 
 

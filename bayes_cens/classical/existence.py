@@ -27,7 +27,8 @@ class Cause(IntEnum):
     FLAT = 7
     RULED_OUT = 8
     NARROW_PART = 9
-    UNBOUNDED_ONSET = 10
+    ONSET_AT_A_FAILURE = 10
+    UNBOUNDED_ONSET = 11
 
 
 _REASONS = {
@@ -49,6 +50,9 @@ _REASONS = {
     ),
     Cause.RULED_OUT: "the data are impossible at every start, as when a fixed value rules out a failure",
     Cause.NARROW_PART: "every climb ends in a spike, with one part narrowing onto a failure or a few",
+    Cause.ONSET_AT_A_FAILURE: (
+        "it rises until the failure-free period meets a failure, at a corner that Newton's method cannot settle in"
+    ),
     Cause.UNBOUNDED_ONSET: (
         "it grows without bound as the failure-free period nears a failure, where a density with a small shape is "
         "infinite, and there is no local maximum short of that"

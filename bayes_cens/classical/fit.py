@@ -113,8 +113,13 @@ def estimate(
 
 def _about_the_parts(problem: Problem, lifetime: Composed) -> str:
     """What to try with a composed lifetime, as sentences that each begin with a space."""
-    may_be = problem.rows.may_be(lifetime.modes)
-    if unseen := [mode for mode, own in zip(lifetime.modes, may_be, strict=True) if not own.any()]:
+    rows, groups = problem.rows, problem.layout.groups
+    unseen = [
+        mode + (f" in group {groups[k]!r}" if len(groups) > 1 else "")
+        for mode, may_be in zip(lifetime.modes, rows.may_be(lifetime.modes), strict=True)
+        for k in np.setdiff1d(rows.group, rows.group[may_be])
+    ]
+    if unseen:
         return f" No failure is from {listed(unseen)}."
     simpler = dict.fromkeys(own.name for own in lifetime.simpler() if own.modes or not problem.rows.has_causes)
     return f" The data may support only a simpler lifetime: {listed(simpler, 3)}." if simpler else ""
@@ -138,9 +143,11 @@ def _no_maximum(problem: Problem, maxima: Maxima) -> NoMaximumError:
     way_on += "."
     if {Cause.NO_FAILURES, Cause.SPIKE, Cause.ONE_INTERVAL} & set(causes.tolist()):
         way_on += " If a Weibull shape can be assumed, bc.weibayes gives a confidence bound."
-    if Cause.UNBOUNDED_ONSET in causes:
-        way_on += " With resolution=, the times are read as rounded, and the likelihood is bounded."
-    if isinstance(layout.lifetime, Composed):
+    if {Cause.UNBOUNDED_ONSET, Cause.NARROW_PART} & set(causes.tolist()):
+        way_on += " With resolution=, the times are read as rounded, and the likelihood is bounded, even at ties."
+    if Cause.RULED_OUT in causes:
+        way_on = "Check the fixed values against the data and their time unit."
+    elif isinstance(layout.lifetime, Composed):
         way_on += _about_the_parts(problem, layout.lifetime)
     limit = None
     if Cause.LIMIT in causes:

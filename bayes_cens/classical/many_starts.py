@@ -14,16 +14,18 @@ from ..data.records import Records
 from ..model.labelling import Labelling
 from ..model.layout import Layout
 from ..model.likelihood import Likelihood
+from .curvature import covariance
 from .edges import Edges, climb_within, hessian_at
 from .existence import Cause, proven_causes
 from .newton import MAX_ITERATIONS, Optima, Status
-from .spikes import is_spike, is_unbounded
+from .spikes import is_spike, is_unbounded, meets_a_failure
 from .starts import Sketch, composed_starts
 
 _ROWS_AT_ONCE = 200_000
 _SAME_VALUE = 1e-5  # two maxima this close in log-likelihood are taken for one
 _MOST_SCREENED = 1500  # rows; a larger test is thinned to find where to start
 _FINALISTS = 3
+_MOST_INFLATION = 1e9  # of a parameter's variance by the others
 
 
 @dataclass
@@ -71,11 +73,23 @@ def _climbs(layout: Layout, rows: Records, starts: Array, max_iterations: int) -
         copies = rows.repeat(len(some))
         likelihood, edges = Likelihood.of(layout, copies), Edges.of(layout, copies)
         own = climb_within(likelihood, np.concatenate(some), layout.scale, edges, max_iterations)
+        own.hessian = hessian_at(likelihood, own.theta, edges)  # a climb's is from before its last step
+        own.status[(own.status == Status.MAXIMUM) & _is_on_a_ridge(own.hessian)] = Status.NO_MAXIMUM
         climbs.put(slice(first * rows.n_tests, (first + step) * rows.n_tests), own)
-        narrowed = np.where(is_spike(layout, copies, own), Cause.NARROW_PART, Cause.NONE)
-        unbounded = is_unbounded(likelihood, copies, own, edges)
-        improper[first : first + step] = np.where(unbounded, Cause.UNBOUNDED_ONSET, narrowed).reshape(len(some), -1)
+        faults = {
+            Cause.UNBOUNDED_ONSET: is_unbounded(likelihood, own, edges),
+            Cause.ONSET_AT_A_FAILURE: meets_a_failure(layout, copies, own),
+            Cause.NARROW_PART: is_spike(layout, copies, own),
+        }
+        improper[first : first + step] = np.select(list(faults.values()), list(faults)).reshape(len(some), -1)
     return climbs, improper
+
+
+def _is_on_a_ridge(hessian: Array) -> Array:
+    """Parts that can stand in for each other leave an exact ridge, on which rounding can pass for a peak."""
+    with np.errstate(all="ignore"):
+        inflation = -np.einsum("njj->nj", hessian) * np.einsum("njj->nj", covariance(hessian))
+    return np.asarray(np.any(~(inflation < _MOST_INFLATION) & (np.einsum("njj->nj", hessian) > -np.inf), axis=1))
 
 
 def promising_starts(layout: Layout, rows: Records) -> list[Array]:

@@ -14,6 +14,7 @@ from ..errors import DataError, listed
 UNKNOWN_CAUSE = "unknown"
 MOST_MODES = 30
 _SAYS_NOTHING = {UNKNOWN_CAUSE, "?", ""}
+_MAY_SAY_NOTHING = {"", "unk", "tbd", "n/a", "nk", "undetermined", "unidentified", "not known", "masked", "unbekannt"}
 _OR = "|"
 
 
@@ -25,6 +26,26 @@ def candidates(cause: str | None) -> tuple[str, ...]:
 
 def modes_in(causes: Iterable[str]) -> tuple[str, ...]:
     return natural_order({mode for cause in causes for mode in candidates(cause)})
+
+
+def doubts(modes: Sequence[str]) -> list[str]:
+    """Labels that may not be the distinct modes that they are taken for."""
+    advice = "If they are modes, name them in a dict for bc.Competing."
+    alike: dict[str | float, list[str]] = {}
+    for mode in modes:
+        alike.setdefault(
+            float(mode) if mode.replace(".", "", 1).isdecimal() else " ".join(mode.lower().split()), []
+        ).append(mode)
+    found = [
+        f"The causes {listed(map(repr, own))} are fitted as separate modes. If they are one, spell them alike. {advice}"
+        for own in alike.values()
+        if len(own) > 1
+    ]
+    if vague := [mode for mode in modes if mode.lower().strip("?.") in _MAY_SAY_NOTHING]:
+        found.append(
+            f"The causes {listed(map(repr, vague))} are fitted as modes. For a cause not known, write ?. {advice}"
+        )
+    return found
 
 
 def encode(causes: Array, modes: Sequence[str]) -> Array:

@@ -36,11 +36,19 @@ def log_gamma(upper: bool, log_a: Array, log_x: Array) -> Array:
     deep = np.flatnonzero((small < math.log(_TINY)) | (x < _TINY))
     if deep.size:
         b, z = a[deep], x[deep]
-        small[deep] = b * log_x[deep] - z - sc.gammaln(b + 1) + np.log(sc.hyp1f1(1, b + 1, z))
+        small[deep] = b * log_x[deep] - z - sc.gammaln(b + 1) + _log_lower_series(b, z)
     from_q = (small > -0.1) & (x >= _TINY)
     if from_q.any():
         small[from_q] = _log_upper_gamma(a[from_q], x[from_q])
     return np.where(from_q == upper, small, log1mexp(small)).reshape(shape)
+
+
+def _log_lower_series(a: Array, x: Array) -> Array:
+    """log 1F1(1; a + 1; x), far below the mean. It is a continued fraction, as the series is slow at a vast shape."""
+    fraction = np.zeros_like(x)
+    for k in range(12, 0, -1):
+        fraction = (a + k - 1) * x / (a + 2 * k - 1 + k * x / (a + 2 * k - fraction))
+    return np.asarray(-np.log1p(-fraction / a))
 
 
 def _log_upper_gamma(a: Array, x: Array) -> Array:

@@ -13,7 +13,7 @@ from .._util.labels import label_of
 from ..errors import InputError
 from ..lifetimes import UNIT, Composed, Lifetime, Support
 from ..lifetimes.composed.panels import log_incidences
-from .estimands import Estimand, OfGroup
+from .estimands import AtTime, Estimand, OfGroup
 from .layout import Layout
 
 
@@ -37,10 +37,9 @@ class _OfCause(OfGroup):
 
 
 @dataclass(frozen=True)
-class Incidence(_OfCause):
+class Incidence(_OfCause, AtTime):
     """The probability of failing from `cause` by `time`, with the other modes acting too. By default, each cause's."""
 
-    time: float
     cause: Any = None
 
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._util.arguments import Array
 from .._util.labels import label_of
-from ..lifetimes import POSITIVE, UNIT, Lifetime, Support
+from ..lifetimes import POSITIVE, UNIT, Composed, Lifetime, Support
 from .layout import Layout
 
 
@@ -85,6 +85,10 @@ class OfGroup(Quantity):
     @abstractmethod
     def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array: ...
 
+    def _has_pole(self, lifetime: Lifetime) -> bool:
+        """Whether finite parameters can make its linked value infinite."""
+        return False
+
     @property
     def _designed_out(self) -> list[str]:
         modes = self.without if isinstance(self.without, list | tuple | set) else [self.without]
@@ -106,11 +110,20 @@ class OfGroup(Quantity):
         def estimand(k: int) -> Estimand:
             label = f"[{layout.groups[k]}]" if layout.n_groups > 1 else ""
             title = name + label + _conditions(layout, self.at) + (f" without {without}" if without else "")
-            return Estimand(title, lambda theta: linked(theta, k), support, (k,))
+            return Estimand(title, lambda theta: linked(theta, k), support, (k,), may_diverge=self._has_pole(lifetime))
 
         return [
             estimand(k) for k in (range(layout.n_groups) if self.group is None else [layout.group_position(self.group)])
         ]
+
+
+@dataclass(frozen=True)
+class AtTime(OfGroup):
+    time: float
+
+    def _has_pole(self, lifetime: Lifetime) -> bool:
+        """Nothing happens before an onset."""
+        return isinstance(lifetime, Composed) and bool(lifetime.onsets)
 
 
 def _conditions(layout: Layout, at: Mapping[str, Any] | None) -> str:

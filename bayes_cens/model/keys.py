@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,17 +12,24 @@ from .._util.arguments import number, probability
 from .._util.calls import parse_call
 from ..errors import InputError
 from ..lifetimes import POSITIVE, UNIT, Composed, Lifetime, Support
-from ..lifetimes.composed.base import ANY_CAUSE
+from ..lifetimes.composed.base import ANY_CAUSE, as_name
 
 COEFFICIENT = "coef"
 _EXAMPLES = "quantile(0.1), reliability(1000), mean_life or quantile(0.1, temp=40)"
 _TAKES = {"quantile": 1, "reliability": 1, "mean_life": 0}  # numbers, before any covariates
+_LABELLED = rf"(?:(.*?)\.)??((?:{'|'.join(_TAKES)})\s*\(.*\)|[^.]*)"
 
 
 def split_key(key: Any) -> tuple[str, str | None]:
     """ "rate[X]" as ("rate", "X"), and "rate" as ("rate", None)."""
     name, bracket, rest = str(key).partition("[")
     return (name.strip(), rest[:-1]) if bracket and rest.endswith("]") else (str(key).strip(), None)
+
+
+def split_label(name: str) -> tuple[str, str]:
+    """ "wear.quantile(0.1)" as ("wear", "quantile(0.1)"), and "shape" as ("", "shape")."""
+    label, own = re.fullmatch(_LABELLED, name.strip(), re.DOTALL).groups("")  # type: ignore[union-attr]
+    return as_name(label), own
 
 
 class StatedQuantity(NamedTuple):
@@ -41,10 +49,10 @@ class StatedQuantity(NamedTuple):
 
 def stated_quantity(name: str, lifetime: Lifetime) -> StatedQuantity | None:
     """The quantity that a key's name stands for; None if it is not one."""
-    label, _, kind = name.partition("(")[0].strip().rpartition(".")
-    if name in lifetime.parameters or kind not in _TAKES:
+    label, own = split_label(name)
+    if name in lifetime.parameters or own.partition("(")[0].strip() not in _TAKES:
         return None
-    kind, numbers, at = parse_call(name.strip().removeprefix(f"{label}."), "quantity", _EXAMPLES)
+    kind, numbers, at = parse_call(own, "quantity", _EXAMPLES)
     parameters, (lifetime, index) = lifetime.parameters, _part(lifetime, label, name)
     if len(numbers) != _TAKES[kind]:
         raise InputError(f"Cannot put a prior on {name!r}. Write it like {_EXAMPLES}; and [A] after it for one group.")
@@ -87,5 +95,5 @@ def parameter_key(key: str, lifetime: Lifetime) -> str:
     quantity = stated_quantity(name, lifetime)
     if quantity is None:
         return key
-    cause = name.partition("(")[0].rpartition(".")[0]
+    cause = split_label(name)[0]
     return quantity.replaces.replace(ANY_CAUSE, cause) + ("" if label is None else f"[{label}]")

@@ -11,8 +11,9 @@ from .._util.arguments import choice
 from .._util.display import Card, Shown
 from ..errors import InputError, listed
 from ..lifetimes import REAL, Composed, Lifetime, ParameterSpec, get_family
+from ..lifetimes.composed.base import dotted
 from .earlier import Earlier, EarlierTest
-from .keys import COEFFICIENT, parameter_key, split_key, stated_quantity
+from .keys import COEFFICIENT, parameter_key, split_key, split_label, stated_quantity
 from .priors import Prior, as_prior
 from .regression.formula import check_formula
 
@@ -100,6 +101,7 @@ class Model(Shown):
         keyed: dict[str, Any] = {}
         for key, value in (given or {}).items():
             name, label = split_key(key)
+            name = dotted(*split_label(name))
             parameter = split_key(parameter_key(name, self.family))[0] if what == "priors" else name
             _covered(self.family, f"parameter in {what}", parameter, what == "priors" and bool(self.formula))
             if label is not None and parameter in self.shared:
@@ -202,6 +204,9 @@ class Model(Shown):
 
 def _covered(family: Lifetime, what: str, name: Any, has_coefficients: bool = False) -> None:
     """Refuse a name that covers no parameter."""
+    if isinstance(name, str) and name in family.remainders:
+        others = listed(family.parameters[j] for j in family.remainders[name])
+        raise InputError(f"{name} is no parameter: it is 1 less {others}. Say what you know of that instead.")
     if not (isinstance(name, str) and family.named(name)):
         choice(what, name, [*family.parameters, COEFFICIENT] if has_coefficients else family.parameters)
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._util.arguments import Array
+from ..data import causes
 from ..data.causes import modes_in
 from ..data.life_data import LifeData, refuse
 from ..data.records import Records
@@ -28,6 +29,7 @@ class Problem:
     data: LifeData
     layout: Layout
     rows: Records
+    doubtful_causes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, model: Any, data: Any, resolution: float | None = None) -> Problem:
@@ -36,9 +38,11 @@ class Problem:
             raise InputError(f"data must be a LifeData, not a {type(data).__name__}. Make one with bc.read(...).")
         data = data if resolution is None else data.replace(resolution=resolution)
         data = _groups_as_covariate(model.formula, data) if model.formula and data.groups else data
+        doubtful: list[str] = []
         if model.family.awaits_causes:
             tests = [data, *(test.data for test in model.earlier_tests)]
             model = model.with_causes(modes_in(cause for test in tests for cause in test.causes))
+            doubtful = causes.doubts(model.family.modes)
         layout = Layout.of(model, data)
         if (at_zero := (data.upper == 0) & (data.count > 0)).any():
             refuse(
@@ -49,9 +53,8 @@ class Problem:
                     "are rounded, give resolution= (such as 0.01 for two decimals) to read them as intervals."
                 ),
             )
-        return cls(
-            model, data, layout, Records.of(data, layout.design.x if layout.design else None, model.family.modes)
-        )
+        rows = Records.of(data, layout.design.x if layout.design else None, model.family.modes)
+        return cls(model, data, layout, rows, tuple(doubtful))
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -80,7 +83,7 @@ class Problem:
     def doubts(self) -> tuple[str, ...]:
         """Why the data may mean something other than what this model takes them to."""
         of_terms = self.layout.design.doubts if self.layout.design else ()
-        return (*self.data.columns.open_doubts(self.in_formula), *of_terms)
+        return (*self.data.columns.open_doubts(self.in_formula), *of_terms, *self.doubtful_causes)
 
     def warned(self) -> Problem:
         """Issue a DataWarning for each doubt. A public function does so once, before its work."""

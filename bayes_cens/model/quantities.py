@@ -17,7 +17,7 @@ from ..lifetimes.composed import Composed, panels
 from ..lifetimes.composed.base import last_logit
 from ..lifetimes.numerics import log_hazard_of, unit_rule
 from .by_cause import FailureShare, Incidence
-from .estimands import Estimand, OfGroup, Quantity
+from .estimands import AtTime, Estimand, OfGroup, Quantity
 from .keys import COEFFICIENT, split_key
 from .layout import Layout
 
@@ -59,10 +59,8 @@ class Parameter(OfGroup):
 
 
 @dataclass(frozen=True)
-class Reliability(OfGroup):
+class Reliability(AtTime):
     """The probability of surviving past `time`, for each group or for one `group`, optionally `at` covariates."""
-
-    time: float
 
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
         return f"reliability({number('time', self.time, positive=True):.10g})", UNIT
@@ -72,10 +70,8 @@ class Reliability(OfGroup):
 
 
 @dataclass(frozen=True)
-class Hazard(OfGroup):
+class Hazard(AtTime):
     """The failure rate at `time` among units still working."""
-
-    time: float
 
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
         return f"hazard({number('time', self.time, positive=True):.10g})", POSITIVE
@@ -104,8 +100,8 @@ class Quantile(OfGroup):
     def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
         return lifetime.log_time_at(np.log(-np.log1p(-self.p)), u)
 
-    def estimands(self, layout: Layout) -> list[Estimand]:
-        return [replace(own, may_diverge=layout.lifetime.may_never_fail) for own in super().estimands(layout)]
+    def _has_pole(self, lifetime: Lifetime) -> bool:
+        return lifetime.may_never_fail
 
 
 @dataclass(frozen=True)
@@ -119,8 +115,8 @@ class MeanLife(OfGroup):
         log_mean = lifetime.log_mean(u)
         return np.where(log_mean == -np.inf, np.nan, log_mean)  # no mean is 0: the formula has lost all its digits
 
-    def estimands(self, layout: Layout) -> list[Estimand]:
-        return [replace(estimand, may_diverge=True) for estimand in super().estimands(layout)]
+    def _has_pole(self, lifetime: Lifetime) -> bool:
+        return True
 
 
 @dataclass(frozen=True)
@@ -270,7 +266,7 @@ _BY_NAME: dict[str, Callable[..., Quantity]] = {
 def parse_quantity(text: str, layout: Layout) -> Quantity:
     """Read text such as `quantile(0.1)`. Keywords that name covariates set the conditions."""
     name, args, keywords = parse_call(
-        text, "quantity", "reliability(100), quantile(0.1), mean_life or outlives('A', 'B')"
+        text, "quantity", "reliability(100), quantile(0.1), mean_life or incidence(500, 'wear')"
     )
     columns = layout.design.columns if layout.design else []
     if at := {column: keywords.pop(column) for column in columns if column in keywords}:

@@ -45,7 +45,10 @@ def _curve(fit: Fit, series: Series, kind: str, times: Array, prob: float) -> Ar
                 return layout.lifetime.value("exact", np.log(time), u)
             return (Reliability if kind == "survival" else Hazard)(time)._linked(layout.lifetime, u)
 
-        return Estimand(kind, linked, UNIT if kind == "survival" else POSITIVE, (series.group,))
+        support = UNIT if kind == "survival" else POSITIVE
+        return Estimand(
+            kind, linked, support, (series.group,), may_diverge=Reliability(time)._has_pole(layout.lifetime)
+        )
 
     return band(fit, list(map(estimand, times)), prob)
 

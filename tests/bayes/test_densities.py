@@ -4,6 +4,7 @@ import numpy as np
 import preliz as pz
 import pymc as pm
 import pytest
+from pytensor.graph import graph_replace
 
 import bayes_cens as bc
 from bayes_cens.bayes import idata
@@ -62,6 +63,7 @@ def assert_pymc_matches(space, xs, model, rng):
         value if transform is None else transform.forward(value, *rv.owner.inputs)
         for rv, value, transform in zip(model.free_RVs, naturals, transforms, strict=True)
     ]
+    theirs = graph_replace(theirs, dict(zip(model.free_RVs, naturals, strict=True)), strict=False)  # for moving bounds
     forward = pm.compile(naturals, theirs, mode="FAST_COMPILE")
 
     def in_pymc(x):

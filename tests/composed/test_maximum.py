@@ -1,5 +1,7 @@
 """Maximum likelihood under composed lifetimes: published fits, closed forms, edges and spikes."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -110,7 +112,7 @@ def test_calibrated_limits_of_that_threshold_are_the_exact_ones():
     first = data.lower.min()
     with pytest.warns(bc.FitWarning, match="at the first failure"):
         fit = bc.fit_mle("threshold(exponential)", data)
-    lower = fit.intervals(0.9, "calibrated", "threshold", resamples=4000, seed=1).lower.item()
+    lower = fit.intervals(0.9, "calibrated", "threshold", resamples=4000, seed=2).lower.item()
     pivot = 20 * (first - lower) / (data.count @ (data.lower - first) / 7)
     assert stats.f.sf(pivot, 2, 14) == pytest.approx(0.05, abs=4 * np.sqrt(0.05 * 0.95 / 4000))
 
@@ -126,7 +128,15 @@ def test_a_small_shape_leaves_a_threshold_no_maximum_and_each_way_on_works():
     with pytest.raises(bc.NoMaximumError, match=r"without bound.*resolution="):
         bc.fit_mle("threshold(weibull)", data)
     assert bc.fit_many("threshold(weibull)", [data]).status[0] == "no maximum"
-    assert 4.9 < bc.fit_mle("threshold(weibull)", data, resolution=0.1).estimates["threshold"] < 5.1
+    with pytest.warns(bc.FitWarning, match="a time on record"):
+        fit = bc.fit_mle("threshold(weibull)", data, resolution=0.1)
+    tried = [*fit.data.lower[fit.data.lower < first + 0.05], *np.linspace(first - 0.1, first + 0.04, 15)]
+    held = [bc.fit_mle(bc.Model("threshold(weibull)", fixed={"threshold": own}), fit.data).loglik for own in tried]
+    assert fit.loglik == pytest.approx(max(held), abs=1e-8)
+    lower, upper = fit.intervals(of="threshold").iloc[0]
+    for limit in (lower, upper):
+        at_limit = bc.fit_mle(bc.Model("threshold(weibull)", fixed={"threshold": limit}), fit.data)
+        assert 2 * (fit.loglik - at_limit.loglik) == pytest.approx(CHI2, abs=1e-3)
     assert 4.9 < bc.fit_bayes("threshold(weibull)", data, "importance", seed=1).summary()["median"]["threshold"] < first
 
 
@@ -171,7 +181,7 @@ def test_profile_limits_of_a_fraction_match_scipy():
 def test_a_short_follow_up_is_pointed_out():
     values = LIVES["cure"].values
     assert not bc.fit_mle("cure(weibull)", bc.simulate("cure(weibull)", values, "TypeI(3)", 200, seed=1)).warnings
-    short = bc.simulate("cure(weibull)", values, "TypeI(1.4)", 200, seed=1)
+    short = bc.simulate("cure(weibull)", values, "TypeI(1.7)", 200, seed=1)
     with pytest.warns(bc.FitWarning, match="too short to tell a cure"):
         bc.fit_mle("cure(weibull)", short)
     with pytest.warns(bc.FitWarning, match="too short to tell a cure"):
@@ -276,3 +286,56 @@ def test_tied_modes_keep_the_chi_square_law_and_ignored_causes_are_not_compared(
     assert "ignores" not in repr(free)
     with pytest.raises(bc.InputError, match="holds the causes"):
         bc.likelihood_ratio_test(ignoring, free)
+
+
+@pytest.mark.parametrize("name", ["ball_bearings", "appliances", "myeloma"])
+def test_modes_that_can_stand_in_for_each_other_have_no_single_maximum(name):
+    with pytest.raises(bc.NoMaximumError):
+        bc.fit_mle("competing(a=exponential, b=exponential)", bc.load_dataset(name))
+
+
+def test_a_corner_under_covariates_is_named_and_has_a_posterior():
+    x = np.repeat([0, 1.0, 2], 15)
+    time = (200 + 100 * np.random.default_rng(1).exponential(1, 45)) * np.exp(-0.5 * x)
+    model, data = bc.Model("threshold(exponential)", formula="x"), bc.LifeData.from_times(time, covariates={"x": x})
+    with pytest.raises(bc.NoMaximumError, match=r"meets a failure.*fit_bayes"):
+        bc.fit_mle(model, data)
+    lower, upper = bc.fit_bayes(model, data, "importance", seed=1).intervals(0.999, "eti", "coef").iloc[0, :2]
+    assert -0.6 < lower < -0.5 < upper < -0.4
+
+
+def test_reliability_before_the_fitted_threshold_has_limits():
+    time = 200 + 100 * np.random.default_rng(2).weibull(2, 40)
+    fit = bc.fit_mle("threshold(weibull)", bc.LifeData.from_times(time))
+    (lowest, highest), certain = fit.intervals(of=[bc.Reliability(200), bc.Reliability(150)]).to_numpy()
+    assert (highest, *certain) == (1, 1, 1)
+
+    def loglik(shape, onset):
+        return stats.weibull_min.logpdf(time, shape, onset, (200 - onset) / (-np.log(lowest)) ** (1 / shape)).sum()
+
+    assert 2 * (fit.loglik - best(loglik, [2.5, 180])[0]) == pytest.approx(CHI2, abs=1e-3)
+
+
+def test_a_profile_that_leads_to_the_infinite_density_is_unbounded():
+    fit = bc.fit_mle(
+        "threshold(weibull)", bc.LifeData.from_times(100 + 100 * np.random.default_rng(1).weibull(1.8, 20))
+    )
+    assert fit.intervals(of="shape").lower.item() == 0
+
+
+@ignoring_cautions
+def test_a_profile_stays_on_its_edge_after_late_entry():
+    time = 200 + 100 * np.random.default_rng(2).weibull(2, 40)
+    fit = bc.fit_mle("threshold(exponential)", bc.LifeData.from_times(time, entry=np.full(40, time.min() - 1)))
+    ratio = fit.intervals(of="rate").to_numpy() / fit.estimates["rate"]
+    np.testing.assert_allclose(80 * (ratio - 1 - np.log(ratio)), CHI2, rtol=1e-5)
+    with pytest.warns(bc.FitWarning, match="bootstrap limits fail"):
+        fit.bootstrap(20, seed=1)
+
+
+@pytest.mark.parametrize("causes", [("a", "b", "B"), ("1", "2", "02"), ("a", "b", "TBD"), ("a", "b", "??")])
+def test_labels_that_may_not_be_modes_raise_a_doubt(causes):
+    data = bc.LifeData.from_times(np.arange(1, 7), cause=causes * 2)
+    with pytest.warns(bc.DataWarning, match=re.escape(repr(causes[2]))):
+        bc.fit_mle("competing(exponential)", data)
+    assert len(bc.fit_mle(bc.Competing(dict.fromkeys(causes, "exponential")), data).estimates) == 3

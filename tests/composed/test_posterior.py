@@ -8,7 +8,7 @@ from scipy import special, stats
 import bayes_cens as bc
 from benchmarks.composed import DESIGNS, LEAST_P, ranks, uniformity
 from tests.bayes.test_densities import assert_all_agree
-from tests.composed.oracle import LIVES, mixture, plain, untidy_sample
+from tests.composed.oracle import LIVES, mixture, plain
 from tests.support import INF, assert_agree, assert_cuts
 
 SHARES = np.array([0.05, 0.5, 0.95])
@@ -17,10 +17,22 @@ TWO_RATES = "mixture(exponential, exponential)"
 ignoring_cautions = pytest.mark.filterwarnings("ignore::bayes_cens.FitWarning")
 
 
-@pytest.mark.parametrize("name", ["three components", "modes with a cure and a threshold", "a cure of modes"])
-def test_the_three_lowerings_agree(name):
-    life = LIVES[name]
-    assert_all_agree(bc.Model(life.text.replace("gamma", "weibull")), untidy_sample(life, n=18))
+@pytest.mark.parametrize(
+    ("family", "data"),
+    [
+        (
+            "mixture(exponential, exponential, exponential)",
+            bc.LifeData.from_times([0.01, 0.03, 1, 2, 50, 90], [1] * 5 + [0]),
+        ),
+        (
+            "competing(a=cure(exponential), b=threshold(exponential))",
+            bc.LifeData([0.2, 0.5, 2, 0, 1, 4], [0.2, 0.5, 2, 3, 3, INF], cause=["a", "a", "?", "b", "b", None]),
+        ),
+    ],
+    ids=["three weights", "causes within intervals"],
+)
+def test_the_three_lowerings_agree(family, data):
+    assert_all_agree(bc.Model(family), data)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -187,7 +199,8 @@ def test_simulation_based_calibration(design):
 def test_nuts_has_no_divergences_on_real_data(family, name):
     posts = [bc.fit_bayes(family, bc.load_dataset(name), method, seed=1) for method in ("nuts", "importance")]
     assert posts[0].diagnostics.value["divergences"] == 0
-    assert_agree(*posts)
+    for name, limits in posts[1].intervals(0.8, "eti").iterrows():
+        assert_cuts(posts[0], name, limits[:2], [0.1, 0.9], ess=1000)
 
 
 @pytest.mark.parametrize("name", ["cure", "threshold", "a cure of modes"])
@@ -198,3 +211,10 @@ def test_as_a_pymc_distribution(name):
     quantiles = pm.icdf(dist, np.array([0.3, 0.9])).eval(mode="FAST_COMPILE")
     assert 1 - life.sf(quantiles[0]) == pytest.approx(0.3)
     assert np.isinf(quantiles[1]) == ("cure" in name)
+
+
+def test_a_component_on_tied_times_is_pointed_out():
+    data = bc.LifeData.from_times([1, 2, 3, 4, 5, 7], count=[3, 30, 6, 5, 3, 1])
+    with pytest.warns(bc.FitWarning) as caught:
+        bc.fit_bayes("mixture(weibull, weibull)", data, "importance", seed=1, draws=2000)
+    assert "narrowed onto one time" in " ".join(str(own.message) for own in caught)

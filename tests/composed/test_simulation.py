@@ -58,7 +58,8 @@ def test_a_plan_that_waits_for_the_cured_is_stopped_and_says_so():
 @pytest.mark.parametrize("scheme", ["TypeI(1.5)", None])
 def test_a_replay_masks_causes_as_the_data_do(scheme):
     data = bc.simulate(MODES.text, MODES.values, "TypeI(1.5)", 400, seed=1, masking=0.25)
-    data = data.replace(cause=np.where(data.cause == "c", "b|c", data.cause), scheme=scheme and data.scheme)
+    is_narrowed = np.isin(data.cause, ["b", "c"]) & (np.arange(len(data)) % 3 == 0)
+    data = data.replace(cause=np.where(is_narrowed, "b|c", data.cause), scheme=scheme and data.scheme)
     problem = Problem.of(MODES.text, data)
     rows = Simulator.replaying(problem)(problem.layout.pack(MODES.values), 50, np.random.default_rng(1))
     for mask, cause in ((0, "unknown"), (6, "b|c")):
@@ -84,7 +85,7 @@ def test_incidences_and_shares_match_quadrature(name):
         expected = [life.within(0, time, mode) for mode in life.by_cause]
         found = fit.summary(method="wald", of=bc.Incidence(time)).estimate if min(expected) else None
         assert found is None or found.tolist() == pytest.approx(expected, rel=1e-7)
-    ever = np.array([life.within(0, 3, mode) + life.within(3, 5000, mode) for mode in life.by_cause])
+    ever = np.array([sum(life.within(*ends, mode) for ends in ((0, 3), (3, 10), (10, 200))) for mode in life.by_cause])
     assert fit.summary(method="wald", of="failure_share").estimate.tolist() == pytest.approx(
         ever / ever.sum(), rel=1e-6
     )

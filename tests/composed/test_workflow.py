@@ -121,3 +121,12 @@ def test_the_command_line(tmp_path):
     known = np.array([np.sum(data.cause == mode) for mode in "ab"])
     assert known.sum() < 30
     assert list(found.values()) == pytest.approx(known / known.sum() * 30 / (data.count @ data.lower))
+
+
+def test_causes_with_signs_in_their_names(tmp_path):
+    data = bc.LifeData.from_times(np.arange(1, 13), cause=["I/O", "wear (x)", "No. 3"] * 4)
+    priors = {f"{cause}.quantile(0.1)": bc.Uniform(1, 9) for cause in ("I/O", "wear (x)", "No. 3")}
+    model = bc.Model("competing(weibull)", fixed={"I/O.shape": 1, "shape": 2}, priors=priors)
+    post = bc.load(bc.fit_bayes(model, data, "importance", seed=1).save(tmp_path / "post.nc"))
+    assert post.names == ["I-O.scale", "No. 3.scale", "wear (x).scale"]
+    assert post.draws(bc.Quantile(0.1, without=["wear (x)", "No. 3"])).iloc[:, 0].between(1, 9).all()

@@ -84,6 +84,8 @@ def bootstrap(
     resamples = whole("resamples", resamples, 2, limits.DRAWS)
     limits.check("numbers to keep", resamples * layout.size**2, limits.CELLS, "Ask for fewer resamples.")
     warnings = []
+    if np.any(fit.hessian == -np.inf):
+        warnings.append("The maximum lies on an edge, where bootstrap limits fail. Use profile or calibrated ones.")
     if choice("resample", resample, ("scheme", "rows")) == "rows":
         how, batches = "resampling rows", _resampled_rows(problem, resamples, rng)
     else:

@@ -21,6 +21,7 @@ from ...model.likelihood import Derivatives, Likelihood
 from ..curvature import covariance
 from ..edges import Edges, climb_within
 from ..newton import Optima, Penalised, Status
+from ..spikes import is_unbounded
 from .wald import difference_steps, expand, linked_error
 
 STIFFNESS = 25  # of the pull toward the aim, over the likelihood's own curvature
@@ -57,9 +58,11 @@ class Profile:
         likelihood, edges = Likelihood.of(layout, rows), Edges.of(layout, rows)
         top = likelihood.value(theta)
         if edges and (on_edge := edges.holds(theta)).any():
-            # There the likelihood's slope sets the size of a step, and not its curvature.
+            # There the likelihood's slope, or a corner's room below the ceiling, sets the size of a step.
+            room = np.where(theta == edges.nearest_corner(theta), edges.ceilings - theta, np.inf)
             theta, (test, i) = edges.inward(theta, _NEXT_TO_AN_END), np.nonzero(on_edge)
-            hessian[test, i, i] = -np.fmax(likelihood(theta)[1][test, i] ** 2, _WIDEST_UNIT**-2)
+            steepness = np.fmax(np.abs(likelihood(theta)[1]), 1 / np.minimum(room, _WIDEST_UNIT))
+            hessian[test, i, i] = -(steepness[test, i] ** 2)
         return cls(layout, likelihood, estimand, theta, top, hessian, positions, edges)
 
     @cached_property
@@ -92,9 +95,14 @@ class Profile:
             penalty,
             (aim, STIFFNESS / self.unit[tests] ** 2, difference_steps(self.layout, self.hessian[tests])),
         )
-        result = climb_within(objective, start, self.layout.scale, self.edges and self.edges.select(tests))
+        edges = self.edges and self.edges.select(tests)
+        result = climb_within(objective, start, self.layout.scale, edges)
+        if edges and edges.holds(start).any():  # a climb that sets out from inside may not find its way back
+            held = climb_within(objective, start, self.layout.scale, edges.pinned_as(start))
+            result.put(is_higher := held.value > result.value, held.take(is_higher))
         with np.errstate(invalid="ignore"):
             deviance = np.maximum(2 * (self.top[tests] - likelihood.value(result.theta)), 0)
+        deviance[is_unbounded(likelihood, result, edges)] = 0
         return result, self.estimand.linked(result.theta), np.nan_to_num(deviance, nan=np.inf, posinf=np.inf)
 
 

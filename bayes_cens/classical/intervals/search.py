@@ -39,7 +39,7 @@ def profile_limits(layout: Layout, rows: Records, fits: Optima, estimand: Estima
 def limits_at_root(layout: Layout, rows: Records, fits: Optima, estimand: Estimand, z: Array) -> Array:
     """The same, where the root of the deviance reaches each test's own `z`."""
     profile, z = Profile.of(layout, rows, fits, searchable(estimand), copies=2), np.tile(z, 2)
-    limit = (_limits_near_a_pole(profile, z) if _has_pole(profile) else _search(profile, z)[0]).reshape(2, -1).T
+    limit = _limits_and_points(profile, z)[0].reshape(2, -1).T
     if estimand.position is not None and profile.edges:
         limit = np.minimum(limit, log_ceilings(layout, rows)[:, [estimand.position]])
     with np.errstate(over="ignore"):
@@ -50,8 +50,12 @@ def points_at_root(layout: Layout, rows: Records, fits: Optima, estimand: Estima
     """The values of `theta` at those limits, or the nearest to them that were found: (2, tests, positions)."""
     profile = Profile.of(layout, rows, fits, searchable(estimand), copies=2)
     points = np.tile(fits.theta, (2, 1))
-    points[:, profile.positions] = _search(profile, np.tile(z, 2))[1]
+    points[:, profile.positions] = _limits_and_points(profile, np.tile(z, 2))[1]
     return points.reshape(2, *fits.theta.shape)
+
+
+def _limits_and_points(profile: Profile, z: Array) -> tuple[Array, Array]:
+    return (_limits_near_a_pole if _has_pole(profile) else _search)(profile, z)
 
 
 def _sides(profile: Profile) -> Array:
@@ -69,8 +73,8 @@ def _has_pole(profile: Profile) -> bool:
         return not np.isfinite(profile.estimand.linked(profile.theta + moves[:, None, :])).all()
 
 
-def _limits_near_a_pole(profile: Profile, z: Array) -> Array:
-    """Linked limits of an estimand that may be infinite inside the confidence region.
+def _limits_near_a_pole(profile: Profile, z: Array) -> tuple[Array, Array]:
+    """`_search` for an estimand that may be infinite inside the confidence region.
 
     A search along such an estimand only creeps up to the pole. So the region is asked first: a limit is unbounded if
     the estimand is infinite at one of the region's extreme points.
@@ -82,9 +86,10 @@ def _limits_near_a_pole(profile: Profile, z: Array) -> Array:
     # The search needs a finite value to set out from: the estimate, or else an extreme point's.
     finite = np.isfinite(values)
     origin = points[finite.argmax(axis=0), np.arange(len(side))]
-    limit = _search(replace(profile, theta=origin), z, finite.any(axis=0) & ~unbounded)[0]
+    limit, point = _search(replace(profile, theta=origin), z, finite.any(axis=0) & ~unbounded)
     always_infinite = (values == -side * np.inf).all(axis=0)
-    return np.where(unbounded, side * np.inf, np.where(always_infinite, values[0], limit))
+    point[unbounded] = points[(values == side * np.inf).argmax(axis=0), np.arange(len(side))][unbounded]
+    return np.where(unbounded, side * np.inf, np.where(always_infinite, values[0], limit)), point
 
 
 def _extreme_points(profile: Profile, z: Array) -> Array:

@@ -276,7 +276,7 @@ class Composed(Lifetime, ABC):
     @cached_property
     def remainders(self) -> dict[str, tuple[int, ...]]:  # type: ignore[override]
         return {
-            dotted(part.label, name): tuple(part.slots[j] for j in own)
+            dotted(as_name(part.label), name): tuple(part.slots[j] for j in own)
             for part in self.parts
             for name, own in part.lifetime.remainders.items()
         }
@@ -352,6 +352,11 @@ class Composed(Lifetime, ABC):
         return f"{self.name} with the parameters {', '.join(self.parameters)}"
 
 
+def as_name(label: str) -> str:
+    """A part's label as it stands in the names of parameters."""
+    return label.translate(_NOT_IN_A_NAME)
+
+
 def dotted(*labels: str) -> str:
     return ".".join(filter(None, labels))
 
@@ -370,7 +375,7 @@ def _placed(parts: dict[str, Lifetime], shared: tuple[str, ...]) -> tuple[list[P
         slots = []
         for spec in lifetime.specs:
             bare = spec.name if spec.name in shared else spec.name.rpartition(".")[2]
-            name = bare if bare in shared else dotted(label.translate(_NOT_IN_A_NAME), spec.name)
+            name = bare if bare in shared else dotted(as_name(label), spec.name)
             if name in specs and (bare not in shared or specs[name][1:3] != spec[1:3]):
                 raise InputError(f"The parts cannot have one {name}: it would mean different things in them.")
             specs.setdefault(name, spec._replace(name=name))
@@ -386,7 +391,7 @@ def _placed(parts: dict[str, Lifetime], shared: tuple[str, ...]) -> tuple[list[P
 
 def _leaf_in(part: Part, leaf: Leaf) -> Leaf:
     slots, fractions, onsets = (tuple(part.slots[j] for j in own) for own in (leaf.slots, leaf.fractions, leaf.onsets))
-    return leaf._replace(label=dotted(part.label, leaf.label), slots=slots, fractions=fractions, onsets=onsets)
+    return leaf._replace(label=dotted(as_name(part.label), leaf.label), slots=slots, fractions=fractions, onsets=onsets)
 
 
 def _swap_in(part: Part, swap: Swap) -> Swap:

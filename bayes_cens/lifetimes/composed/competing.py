@@ -21,7 +21,7 @@ from ..family import get_family
 from ..lifetime import Lifetime
 from . import graphs as g
 from . import panels
-from .base import ANY_CAUSE, Composed, Guess, Leaf, Part, Start, Swap
+from .base import ANY_CAUSE, Composed, Guess, Leaf, Part, Start, Swap, as_name
 from .graphs import Graphs
 from .splits import splits
 
@@ -149,7 +149,9 @@ def as_one_mode(rows: Records, share: Array) -> Records:
 
 
 def _check_labels(labels: list[str]) -> None:
-    if not 2 <= len(labels) <= MOST_MODES or len(set(labels)) < len(labels):
-        raise InputError(f"Competing takes from 2 to {MOST_MODES} distinct modes; got {listed(labels) or 'none'}.")
+    if not 2 <= len(labels) <= MOST_MODES or len(set(map(as_name, labels))) < len(labels):
+        raise InputError(
+            f"Competing takes from 2 to {MOST_MODES} distinct modes, where / counts as -; got {listed(labels)}."
+        )
     if unfit := [label for label in labels if candidates(label) != (label,)]:
         raise InputError(f"{unfit[0]!r} cannot name a mode: in a record it means an unknown cause, or one of several.")
