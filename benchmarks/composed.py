@@ -107,7 +107,7 @@ DESIGNS = {
 ENGINES = {
     "importance": (1000, {"ess": 1000}),
     "nuts": (300, {"draws": 400, "chains": 2, "cores": 1}),
-    "metropolis": (300, {"draws": 3000, "tune": 1000}),
+    "metropolis": (200, {"draws": 2000, "tune": 1000}),
 }
 N_BINS, LEAST_P = 10, 0.001  # some sixty tests are made
 

@@ -13,7 +13,8 @@ from ..model import follow_up, hidden
 from ..model.layout import Layout
 from ..model.problem import Problem
 from .edges import Edges
-from .maximise import Maxima, maximise
+from .maxima import Maxima
+from .maximise import maximise
 from .spikes import FEW_FAILURES
 
 _AS_GOOD = 1.35  # a loss of log-likelihood that a one-sided test at 5% would not notice
@@ -43,13 +44,21 @@ def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
 
 def _on_edges(problem: Problem, theta: Array) -> Iterator[str]:
     layout, edges = problem.layout, Edges.of(problem.layout, problem.rows)
-    for i in np.flatnonzero(edges.holds(theta)[0]) if edges else ():
+    for i in np.flatnonzero(edges.holds(theta) & ~edges.at_ceiling(theta)) if edges else ():
         where = "the end of its range" if theta[0, i] == layout.specs[i].edge else "a time on record"
-        where = "the first failure" if edges and edges.at_ceiling(theta)[0, i] else where
         yield (
             f"The maximum has {layout.names[i]} = {figure(layout.natural(theta)[0, i])}, at {where}, so that has no "
             "standard error and the others' take it as known. Use profile or calibrated limits."
         )
+
+
+def at_first_failure(problem: Problem, theta: Array) -> list[str]:
+    """A note and not a caution, since that is where a two-parameter exponential's maximum belongs."""
+    edges = Edges.of(problem.layout, problem.rows)
+    return [
+        f"{problem.layout.names[i]} is at the first failure, so it has no standard error. Its profile limits hold"
+        for i in (np.flatnonzero(edges.at_ceiling(theta)) if edges else ())
+    ]
 
 
 def _small_classes(problem: Problem, lifetime: Composed, theta: Array) -> Iterator[str]:

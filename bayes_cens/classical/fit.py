@@ -17,7 +17,8 @@ from ..model.problem import Problem
 from . import em
 from .cautions import cautions
 from .existence import Cause, reason
-from .maximise import Maxima, limit_model, maximise
+from .maxima import Maxima
+from .maximise import limit_model, maximise
 from .newton import MAX_ITERATIONS, Status
 from .result import METHOD_NAMES, MLE
 

@@ -5,7 +5,7 @@ Every start of every test climbs in one batch. The estimate is the highest prope
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..model.likelihood import Likelihood
 from .curvature import covariance
 from .edges import Edges, climb_within, hessian_at
 from .existence import Cause, proven_causes
+from .maxima import Maxima
 from .newton import MAX_ITERATIONS, Optima, Status
 from .spikes import is_spike, is_unbounded, meets_a_failure
 from .starts import Sketch, composed_starts
@@ -28,18 +29,7 @@ _FINALISTS = 3
 _MOST_INFLATION = 1e9  # of a parameter's variance by the others
 
 
-@dataclass
-class Search:
-    """For each test: the climb that was chosen, where it began, and for each group why it is no maximum."""
-
-    best: Optima
-    start: Array
-    cause: Array
-    rival: Array  # how far below it the next proper maximum lies; infinite if there is none
-    beyond: Array  # how far above it the likelihood rises where parameters run off; 0 if it does not
-
-
-def search(layout: Layout, rows: Records, max_iterations: int, given: Array | None) -> Search:
+def search(layout: Layout, rows: Records, max_iterations: int, given: Array | None) -> Maxima:
     starts = np.array([*promising_starts(layout, rows), *([] if given is None else [given])])
     climbs, improper = _climbs(layout, rows, starts, max_iterations)
     value, status = (own.reshape(improper.shape) for own in (climbs.value, climbs.status))
@@ -61,7 +51,7 @@ def search(layout: Layout, rows: Records, max_iterations: int, given: Array | No
     theta, start = Labelling.of(layout, rows).ordered(np.array([best.theta, starts[chosen, tests]]), as_the_first=True)
     if not np.array_equal(theta, best.theta):
         best.theta, best.hessian = theta, hessian_at(Likelihood.of(layout, rows), theta, Edges.of(layout, rows))
-    return Search(best, start, cause, rival, beyond)
+    return Maxima(best, start, cause, rival, beyond)
 
 
 def _climbs(layout: Layout, rows: Records, starts: Array, max_iterations: int) -> tuple[Optima, Array]:

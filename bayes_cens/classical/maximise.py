@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-
 import numpy as np
 
 from .._util.arguments import Array
@@ -14,6 +12,7 @@ from ..model.likelihood import Likelihood
 from ..model.model import Model
 from . import em, many_starts
 from .existence import RAN_OFF, Cause, can_narrow, is_plain, proven_causes, trendless_value
+from .maxima import Maxima
 from .newton import MAX_ITERATIONS, Optima, Status, climb
 from .starts import Sketch, starting_points
 
@@ -21,30 +20,6 @@ _FEW_FAILURES = 4
 _NEAR_OVERFLOW = 600  # of a log
 # How far below the best climb a boundary's value may lie and still be its supremum, in units of `_noise`.
 _TO_BEAT_A_MAXIMUM, _TO_MATCH_A_SLOPE = 0.01, 1000
-
-
-@dataclass
-class Maxima:
-    """The climbs, where they began, and for each test and group why there is no maximum.
-
-    `rival` and `beyond` are those of a `many_starts.Search`, where one was made.
-    """
-
-    climbs: Optima
-    start: Array
-    cause: Array
-    rival: Array = field(default_factory=lambda: np.full(1, np.inf))
-    beyond: Array = field(default_factory=lambda: np.zeros(1))
-
-    @property
-    def found(self) -> Array:
-        return np.asarray(self.climbs.status == Status.MAXIMUM)
-
-    @property
-    def at_limit(self) -> Array:
-        """The tests that lack a maximum only because they rise toward a limiting family."""
-        is_limit = self.cause == Cause.LIMIT
-        return np.asarray(is_limit.any(axis=1) & (is_limit | (self.cause == Cause.NONE)).all(axis=1))
 
 
 def maximise(
@@ -73,7 +48,7 @@ def maximise(
 def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array | None) -> Maxima:
     """Groups that share nothing are fitted as separate tests, and put back together."""
     n, k = rows.n_tests, layout.n_groups
-    result = Maxima(
+    result = Maxima.unrivalled(
         Optima.at(np.zeros((n, layout.size)), Status.MAXIMUM),
         np.zeros((n, layout.size)),
         np.zeros((n, k), int),
@@ -97,11 +72,8 @@ def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array |
             whole.value += one.value
             whole.status = np.maximum(whole.status, one.status)
             whole.iterations = np.maximum(whole.iterations, one.iterations)
-            if part.rival.shape == part.climbs.value.shape:
-                result.rival, result.beyond = (
-                    np.minimum(result.rival, part.rival[tests]),
-                    result.beyond + part.beyond[tests],
-                )
+            result.rival = np.minimum(result.rival, part.rival[tests])
+            result.beyond += part.beyond[tests]
             result.start[:, i], result.cause[:, group] = part.start[tests], part.cause[tests, 0]
     whole.status[result.cause.any(axis=1)] = Status.NO_MAXIMUM
     return result
@@ -111,8 +83,7 @@ def _jointly(
     layout: Layout, rows: Records, max_iterations: int, given: Array | None, likelihood: Likelihood | None = None
 ) -> Maxima:
     if isinstance(layout.lifetime, Composed):
-        found = many_starts.search(layout, rows, max_iterations, given)
-        return Maxima(found.best, found.start, found.cause, found.rival, found.beyond)
+        return many_starts.search(layout, rows, max_iterations, given)
     search = _Search(layout, rows, max_iterations, likelihood or Likelihood.of(layout, rows))
     search.from_guesses(given)
     search.toward_spikes()
@@ -133,7 +104,7 @@ class _Search:
         self.undecided = ~self.cause.any(axis=1)  # by the data's pattern alone
         self.best = Optima.at(self.guesses[0], Status.NO_MAXIMUM)
         self.best.status[self.undecided] = Status.NOT_CONVERGED
-        self.result = Maxima(self.best, self.guesses[0].copy(), self.cause)
+        self.result = Maxima.unrivalled(self.best, self.guesses[0].copy(), self.cause)
 
     def from_guesses(self, given: Array | None) -> None:
         for start in self.guesses if given is None else [*self.guesses, given]:

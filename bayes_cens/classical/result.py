@@ -26,6 +26,7 @@ from ..model.problem import Problem
 from ..model.quantities import resolve
 from ..saving import envelope, specs
 from ..simulation.simulator import Simulator
+from .cautions import at_first_failure
 from .curvature import covariance
 from .edges import Edges, hessian_at
 from .intervals.bootstrap import TOLERATED_LOSS, Bootstrap, bootstrap, replay_warnings, warn_if_too_few
@@ -299,6 +300,7 @@ class MLE(Shown):
                 f"{outcome} after {plural(self.iterations, 'iteration')}",
                 pd.concat([self.estimates, self.se], axis=1) if table is None else table,
                 *caption,
+                *at_first_failure(self.problem, self.theta),
                 *([self._few_failures] if self._few_failures and (table is None or "note" in table.attrs) else []),
                 f"Log-likelihood {self.loglik:.4f}, AIC {figure(self.aic)}, AICc {figure(self.aicc)}, "
                 f"BIC {figure(self.bic)}",

@@ -14,7 +14,7 @@ from .._util.calls import build, parse_call
 from ..errors import InputError, unknown
 from ..lifetimes import POSITIVE, REAL, UNIT, Lifetime, Support
 from ..lifetimes.composed import Composed, panels
-from ..lifetimes.composed.base import last_logit
+from ..lifetimes.composed.leaves import last_logit
 from ..lifetimes.numerics import log_hazard_of, unit_rule
 from .by_cause import FailureShare, Incidence
 from .estimands import AtTime, Estimand, OfGroup, Quantity

@@ -97,8 +97,8 @@ def test_the_two_parameter_exponential_has_its_maximum_at_the_first_failure(meth
     data = bc.simulate("threshold(exponential)", {"rate": 1 / unit, "threshold": 30 * unit}, "TypeII(15)", 20, seed=1)
     first = data.lower.min()
     on_test = data.count @ (data.lower - first)
-    with pytest.warns(bc.FitWarning, match="at the first failure"):
-        fit = bc.fit_mle("threshold(exponential)", data, method)
+    fit = bc.fit_mle("threshold(exponential)", data, method)
+    assert "at the first failure" in repr(fit)
     np.testing.assert_allclose(fit.estimates, [15 / on_test, first], rtol=1e-6)
     assert np.isnan(fit.se["threshold"])
     assert fit.se["rate"] == pytest.approx(15**0.5 / on_test, rel=1e-5)
@@ -110,8 +110,7 @@ def test_the_two_parameter_exponential_has_its_maximum_at_the_first_failure(meth
 def test_calibrated_limits_of_that_threshold_are_the_exact_ones():
     data = bc.simulate("threshold(exponential)", {"rate": 1, "threshold": 30}, "TypeII(8)", 20, seed=1)
     first = data.lower.min()
-    with pytest.warns(bc.FitWarning, match="at the first failure"):
-        fit = bc.fit_mle("threshold(exponential)", data)
+    fit = bc.fit_mle("threshold(exponential)", data)
     lower = fit.intervals(0.9, "calibrated", "threshold", resamples=4000, seed=2).lower.item()
     pivot = 20 * (first - lower) / (data.count @ (data.lower - first) / 7)
     assert stats.f.sf(pivot, 2, 14) == pytest.approx(0.05, abs=4 * np.sqrt(0.05 * 0.95 / 4000))

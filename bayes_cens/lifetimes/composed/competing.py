@@ -21,8 +21,9 @@ from ..family import get_family
 from ..lifetime import Lifetime
 from . import graphs as g
 from . import panels
-from .base import ANY_CAUSE, Composed, Guess, Leaf, Part, Start, Swap, as_name
+from .base import ANY_CAUSE, Composed, Guess, Part, Start, as_name
 from .graphs import Graphs
+from .leaves import Leaf, Swap
 from .splits import splits
 
 _FIRST_FAILURES = -7.0  # the log cumulative hazard by which like modes are ordered, if no causes tell them apart

@@ -19,8 +19,9 @@ from ..lifetime import Lifetime
 from ..numerics import log_hazard_of
 from ..parameters import LARGEST_LOG, UNIT, ParameterSpec
 from . import graphs as g
-from .base import Composed, Guess, Leaf, Part, Start
+from .base import Composed, Guess, Part, Start
 from .graphs import Graphs
+from .leaves import Leaf
 
 _SURVIVORS_AT_RISK = (0.0, 0.15, 0.8)  # the shares of them that the starts suppose can still fail
 _STARTING_FRACTIONS = (1e-12, 0.95)

@@ -19,8 +19,9 @@ from ..family import get_family
 from ..lifetime import Lifetime
 from ..parameters import UNIT, ParameterSpec
 from . import graphs as g
-from .base import Composed, Guess, Leaf, Part, Start, Swap, dotted, last_logit
+from .base import Composed, Guess, Part, Start, dotted
 from .graphs import Graphs
+from .leaves import Leaf, Swap, last_logit
 from .splits import splits
 
 MOST_COMPONENTS = 6

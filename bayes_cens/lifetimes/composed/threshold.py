@@ -16,8 +16,9 @@ from ..family import get_family
 from ..lifetime import LOG_ZERO, Lifetime
 from ..parameters import POSITIVE, ParameterSpec
 from . import graphs as g
-from .base import Composed, Guess, Leaf, Part, Start
+from .base import Composed, Guess, Part, Start
 from .graphs import Graphs
+from .leaves import Leaf
 
 _Y, _Y2 = n.var("y"), n.var("y2")
 _GAPS = (0.03, 0.4, 2.0, np.inf)  # from the starts to the first failure, in sds of the failure times
