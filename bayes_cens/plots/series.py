@@ -21,6 +21,7 @@ from .events import chosen_groups
 type Conditions = Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 
 _MOST_SERIES = 7
+_MOST = 0.934  # the share failed at a log cumulative hazard of 1
 
 
 class Series(NamedTuple):
@@ -89,7 +90,7 @@ def last_time(fit: Fit, found: list[Series], until: float | None) -> float:
 
 def _most_have_failed(lifetime: Lifetime, u: list[Array]) -> Array:
     """Of the units that can."""
-    share = -np.expm1(-np.e) * -np.expm1(lifetime.log_never(u))
+    share = _MOST * -np.expm1(lifetime.log_never(u))
     return np.exp(lifetime.log_time_at(np.log(-np.log1p(-share)), u))
 
 
