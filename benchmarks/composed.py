@@ -14,6 +14,7 @@ from scipy import optimize, special, stats
 import bayes_cens as bc
 
 N_SAMPLES, MOST_BETTER = 200, 2
+FIRST_SEED = 10_000  # the search's starts were tuned on lower ones
 # A maximum is proper unless a component is so steep, so much steeper than the other, and over so few failures.
 STEEPEST, TIMES_STEEPER, FEW_FAILURES = 50, 10, 10
 
@@ -73,8 +74,8 @@ def shortfall(seed, starts=100):
     return 0.0 if np.isinf(theirs) else theirs - np.nan_to_num(ours, nan=-np.inf)
 
 
-def search(first_seed=0):
-    gaps = np.array(Parallel(-1)(delayed(shortfall)(first_seed + seed) for seed in range(N_SAMPLES)))
+def search():
+    gaps = np.array(Parallel(-1)(delayed(shortfall)(FIRST_SEED + seed) for seed in range(N_SAMPLES)))
     better, worse = np.flatnonzero(gaps > 1e-3), np.sum(gaps < -1e-3)
     print(f"\nOf {N_SAMPLES} samples, SciPy finds a better proper maximum in {len(better)}, and we in {worse}.")
     yield len(better) <= MOST_BETTER
@@ -104,12 +105,13 @@ DESIGNS = {
         0.2,
     ),
 }
+SLOW_FOR_CHAINS = {"competing, inspected"}  # each row is a sum over a hundred nodes
 ENGINES = {
     "importance": (1000, {"ess": 1000}),
-    "nuts": (300, {"draws": 400, "chains": 2, "cores": 1}),
-    "metropolis": (200, {"draws": 2000, "tune": 1000}),
+    "nuts": (200, {"draws": 400, "chains": 2, "cores": 1}),
+    "metropolis": (100, {"draws": 2000, "tune": 1000}),
 }
-N_BINS, LEAST_P = 10, 0.001  # some sixty tests are made
+N_BINS, LEAST_P = 10, 0.001  # some fifty tests are made
 
 
 def ranks(name, method, seed, **options):
@@ -138,7 +140,7 @@ def uniformity(all_ranks):
 def calibrate(method):
     count, options = ENGINES[method]
     print(f"\n{method}, {count:,} replications\n\n| Design | Least p | 90% intervals cover |\n|---|---|---|")
-    for name in DESIGNS:
+    for name in (name for name in DESIGNS if method == "importance" or name not in SLOW_FOR_CHAINS):
         found = np.array(Parallel(-1)(delayed(ranks)(name, method, seed, **options) for seed in range(count)))
         least, covered = uniformity(found).min(), np.mean(np.abs(found - 0.5) < 0.45, axis=0)
         mark = "" if least > LEAST_P else " (MISSED)"

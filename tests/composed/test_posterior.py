@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 import bayes_cens as bc
-from benchmarks.composed import DESIGNS, LEAST_P, ranks, uniformity
+from benchmarks.composed import DESIGNS, LEAST_P, SLOW_FOR_CHAINS, ranks, uniformity
 from tests.bayes.test_densities import assert_all_agree
 from tests.composed.oracle import LIVES, mixture, plain
 from tests.support import INF, assert_agree, assert_cuts
@@ -188,7 +188,7 @@ def test_an_earlier_test_carries_its_causes_forward():
     assert_cuts(post, "a.rate", stats.gamma(1 + failures, 0, 1 / (1 + on_test)).ppf(SHARES), SHARES)
 
 
-@pytest.mark.parametrize("design", [name for name in DESIGNS if "inspected" not in name])
+@pytest.mark.parametrize("design", [name for name in DESIGNS if name not in SLOW_FOR_CHAINS])
 def test_simulation_based_calibration(design):
     assert uniformity([ranks(design, "importance", seed, ess=200) for seed in range(5000, 5120)]).min() > LEAST_P
 

@@ -14,7 +14,8 @@ from .base import Composed, Guess
 
 _CUTS = (0.5, 0.25, 0.75, 0.1, 0.9)  # as shares of the failures
 _WINDOWS = ((0.25, 0.75), (0.05, 0.25), (0.2, 0.4), (0.4, 0.6), (0.6, 0.8), (0.75, 0.95))
-_CLUSTERS = {2: 2, 3: 2, 4: 2, 6: 2, 9: 2, 14: 1}  # by the failure times in a row, how many such runs are tried
+_LATE = (0.8, 0.95)  # from here on, a part that is just setting in takes half of the failures and survivors
+_CLUSTERS = {2: 3, 3: 3, 4: 3, 6: 2, 9: 2, 14: 1}  # by the failure times in a row, how many such runs are tried
 _NARROWEST, _NARROWEST_SHARE = 0.04, 0.03  # in log time, or of its range; a narrower run only leads to a spike
 _OVERLAP = 0.2  # the share of a window's units that is left to the other parts
 _MOST_ORDERS = 6
@@ -38,8 +39,10 @@ def _in_time_order(ranks: _Ranks, n_parts: int, clusters: Iterator[Array]) -> It
         yield ranks.cut(sorted(cuts))
     others = ranks.cut((np.arange(1, n_parts - 1) / (n_parts - 1)).tolist())
     windows = [ranks.between(low, high) for low, high in _WINDOWS]
-    for window in [*windows, *clusters]:
-        own = window * ranks.rows.failed * (1 - _OVERLAP)
+    owns = [window * (1 - _OVERLAP) for window in [*windows, *clusters]]
+    outlasts_all = ~ranks.rows.failed & (ranks.high > _LATE[-1])
+    owns += [(ranks.between(low, 1) + outlasts_all) / 2 for low in _LATE]
+    for own in owns:
         yield np.vstack([own, others * (1 - own)])
 
 
