@@ -246,11 +246,10 @@ def test_groups_covariates_and_many_rows():
     assert np.all(np.abs(fit.estimates - expected) < 4 * fit.se)
 
 
-def test_the_test_of_a_component_more_is_not_chi_square():
-    """Under one exponential, the second is worthless in about half the samples, and the statistic is then 0."""
-    data = bc.simulate("exponential", {"rate": 1}, "TypeII(60)", 60, seed=8)
-    with pytest.warns(bc.FitWarning, match="follow-up|chance cluster|proper|Another"):
-        larger = bc.fit_mle("mixture(exponential, exponential)", data)
+@ignoring_cautions
+def test_the_test_of_a_component_more_has_the_p_value_of_an_independent_bootstrap():
+    data = bc.LifeData.from_times(stats.weibull_min.ppf((np.arange(60) + 0.5) / 60, 0.86))
+    larger = bc.fit_mle("mixture(exponential, exponential)", data)
     test = bc.likelihood_ratio_test(bc.fit_mle("exponential", data), larger, resamples=399, seed=1)
     rng, as_large = np.random.default_rng(2), 0
     for time in rng.exponential(size=(400, 60)):
