@@ -89,7 +89,7 @@ def _with_hidden_labels(problem: Problem, theta: Array, is_observed: bool) -> In
     layout, edges = problem.layout, Edges.of(problem.layout, problem.rows)
     if not is_observed:
         raise InputError(f"For {layout.lifetime.name} the complete data are still censored. Use complete='observed'.")
-    if edges and edges.holds(theta).any():
+    if edges and edges.holds(theta[None]).any():
         raise InputError("A parameter is on an edge of its range, where it has no information. Fix it there.")
     whole = _curvature(hidden.expected_likelihood(layout, problem.rows, theta[None]), theta)
     return _on_the_natural_scale(layout, theta, whole, whole - _curvature(problem.likelihood, theta))
