@@ -9,6 +9,7 @@ import pytest
 
 import bayes_cens as bc
 from tests.composed.oracle import LIVES, untidy_sample
+from tests.plots.test_plots import assert_tidy
 from tests.support import burr
 
 RATES = {"a.rate": 1, "b.rate": 2}
@@ -68,7 +69,8 @@ def test_the_incidence_plot_draws_the_fit_over_the_estimate():
     data = bc.simulate("competing(exponential)", RATES, "TypeI(0.6)", 60, seed=1)
     fit = bc.fit_mle("competing(exponential)", data)
     a, b = fit.estimates
-    fitted, _, observed, _ = bc.plots.incidence(fit).axes[0].lines
+    assert_tidy("incidence", figure := bc.plots.incidence(fit))
+    fitted, _, observed, _ = figure.axes[0].lines
     np.testing.assert_allclose(fitted.get_ydata(), a / (a + b) * -np.expm1(-(a + b) * fitted.get_xdata()), rtol=1e-7)
     assert observed.get_ydata()[-1] == pytest.approx(np.sum(data.cause == "a") / 60)
     with pytest.raises(bc.InputError, match="competing modes"):

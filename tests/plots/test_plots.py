@@ -58,7 +58,7 @@ def test_no_plot_has_overlapping_labels_or_empty_panels(case):
     for plot, figure in gallery(model, AWKWARD if case == "joint" else bc.load_dataset(name)):
         assert_tidy(plot, figure)
         drawn.add(plot)
-    assert drawn >= set(plots.__all__) - {"plan", "life_stress", "report"}
+    assert drawn >= set(plots.__all__) - {"plan", "life_stress", "incidence", "report"}
     assert not plt.get_fignums()
 
 
