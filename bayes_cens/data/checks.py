@@ -69,8 +69,12 @@ def float_column(name: str, values: Any, rows: int | None, row_name: RowName) ->
     return column
 
 
+def are_sound_times(lower: Array, upper: Array) -> bool:
+    return bool(((lower >= 0) & (lower <= upper) & (lower < np.inf)).all())
+
+
 def check_times(lower: Array, upper: Array, row_name: RowName) -> None:
-    if ((lower >= 0) & (lower <= upper)).all() and lower.max() < np.inf:
+    if are_sound_times(lower, upper):
         return
     refuse(np.isnan(lower) | np.isnan(upper), row_name, lambda i: "the time is missing.")
     least = np.minimum(lower, upper)

@@ -13,6 +13,7 @@ import numpy as np
 from .._util.display import plural
 from .._util.progress import clocked
 from ..data import LifeData
+from ..data.checks import are_sound_times
 from ..data.columns import Columns
 from ..errors import DataError, InputError
 from ..schemes import Scheme, parse_scheme
@@ -158,7 +159,7 @@ def read(
     entry = _limit(reader, rows, "entry", 0.0, "watched from new")
     truncated_at = _limit(reader, rows, "truncated_at", np.inf, "no truncation")
     covariates = _covariates(reader, rows)
-    if by_row is None or ((by_row.lower >= 0) & (by_row.lower <= by_row.upper) & (by_row.lower < np.inf)).all():
+    if by_row is None or are_sound_times(by_row.lower, by_row.upper):
         account_for_spare(roles, by_row)  # otherwise LifeData names the bad row
     origin = rows.origin
     return LifeData(
