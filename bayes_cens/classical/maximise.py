@@ -227,7 +227,7 @@ class _Search:
             lead, noise = new.value - self.best.value[i], _noise(new.value)
         better = (lead > noise) | ((lead > -noise) & (new.status < self.best.status[i]))
         kept = i[better]
-        self.best.put(kept, new if len(kept) == len(i) else new.take(better))
+        self.best.put(kept, new.take(better))
         self.result.start[kept] = start[kept]
 
     def _beaten_by(self, value: Array, why: Cause, tests: Array) -> None:
