@@ -47,29 +47,36 @@ from .tape import (
     outputs_of,
 )
 
-_jit = register_jitable(error_model="numpy", fastmath=False)
+# For few rows, a helper's call and its counting of references to arrays would cost more than its loop.
+_HELPER = {"error_model": "numpy", "forceinline": True, "_nrt": False}
 
 
-@_jit
+@register_jitable(**_HELPER, fastmath=False)
+def _place_of(table: Array, line: int, row: int) -> np.uintp:
+    """Unsigned, so that numba does not allow for an index from the end."""
+    return np.uintp(int(table[line + 1, HEAD + row]))
+
+
+@register_jitable(**_HELPER, fastmath=False)
 def _gather(table: Array, line: int, values: Array, into: Array, k: int) -> None:
     """into[k] += a pair's numbers x the values at its places."""
     n_rows, place = table.shape[1] - HEAD, int(table[line, PLACE])
     if place == BY_ROW:
         for row in range(n_rows):
-            into[k, row] += table[line, HEAD + row] * values[int(table[line + 1, HEAD + row])]
+            into[k, row] += table[line, HEAD + row] * values[_place_of(table, line, row)]
     else:
         value = values[place]
         for row in range(n_rows):
             into[k, row] += table[line, HEAD + row] * value
 
 
-@register_jitable(error_model="numpy", fastmath={"reassoc"})  # a sum may then be taken several rows at a time
+@register_jitable(**_HELPER, fastmath={"reassoc"})  # a sum may then be taken several rows at a time
 def _scatter(table: Array, line: int, values: Array, amounts: Array, k: int) -> None:
     """The values at a pair's places += its numbers x amounts[k]."""
     n_rows, place = table.shape[1] - HEAD, int(table[line, PLACE])
     if place == BY_ROW:
         for row in range(n_rows):
-            values[int(table[line + 1, HEAD + row])] += table[line, HEAD + row] * amounts[k, row]
+            values[_place_of(table, line, row)] += table[line, HEAD + row] * amounts[k, row]
     else:
         total = 0.0
         for row in range(n_rows):
@@ -114,7 +121,7 @@ def sweeper(graphs: Sequence[Node]) -> Callable[[Array, Array, Array], Array]:
     """The function for numba to compile."""
     scope: dict[str, Any] = compiled.SCOPE | {"__name__": __name__}
     exec(source_of(graphs), scope)  # generated names and numbers only
-    evaluate = _jit(scope["evaluate"])
+    evaluate = register_jitable(error_model="numpy", fastmath=False)(scope["evaluate"])
 
     def sweep(z: Array, seeds: Array, tape: Array) -> Array:
         """The values, and then the slope of seeds @ values in each. The total is left out if its seed is 0."""
@@ -126,7 +133,8 @@ def sweeper(graphs: Sequence[Node]) -> Callable[[Array, Array, Array], Array]:
         for i in range(len(seeds)):
             slopes[i] = seeds[i]
         most_arguments = int(tape[MOST_ARGUMENTS])
-        given, results = np.empty((most_arguments, MOST_ROWS)), np.empty((1 + most_arguments, MOST_ROWS))
+        room = np.empty((1 + 2 * most_arguments, MOST_ROWS))
+        given, results = room[:most_arguments], room[most_arguments:]
 
         for step in range(FIRST_STEP, FIRST_STEP + STEP_WIDTH * int(tape[N_STEPS]), STEP_WIDTH):
             mode, n_rows, n_arguments = int(tape[step + MODE]), int(tape[step + N_ROWS]), int(tape[step + N_ARGUMENTS])
