@@ -9,6 +9,7 @@ from html import escape
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from .._util.display import Card, table_html
@@ -145,8 +146,9 @@ def _html(item: Card | pd.DataFrame | Figure) -> str:
         return item.html(most=None)
     if isinstance(item, pd.DataFrame):
         return table_html(item, None)
-    image = io.BytesIO()
-    item.savefig(image, format="png", dpi=130)
+    image, canvas = io.BytesIO(), FigureCanvasAgg(item)  # before the dpi changes, which would resize a closed window
+    item.set_dpi(130)
+    canvas.print_png(image)  # type: ignore[no-untyped-call]  # savefig would draw it twice
     source = base64.b64encode(image.getvalue()).decode()
     return (
         f'<img alt="{escape(item.get_suptitle())}" width="{item.get_figwidth() * 92:.0f}" '
