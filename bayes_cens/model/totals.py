@@ -5,7 +5,7 @@ That saves moving each row's parameters and slopes through memory, which for man
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import combinations_with_replacement
 
@@ -43,6 +43,8 @@ class Totals:
     test: int
     sources: Array  # the positions of `theta` that it reads, perhaps more than once
     columns: Array
+    # A profile asks for the value where one climb ended, and begins the next there.
+    _latest: dict[bytes, Array] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     @classmethod
     def of(cls, part: Contribution, predictor: Predictor, order: int) -> Totals | None:
@@ -72,13 +74,20 @@ class Totals:
 
     def derivatives(self, theta: Array) -> tuple[float, Array, Array]:
         """The value, gradient and Hessian at one `theta`, for `order` 2."""
-        sums, n = np.empty(self.n_outputs), len(self.sources)
-        self.function(self.columns.shape[1], theta[self.sources], self.columns, sums)
+        sums, n = self._sums(theta[self.sources]), len(self.sources)
         gradient, hessian = np.zeros(len(theta)), np.zeros((len(theta), len(theta)))
         with np.errstate(all="ignore"):
             np.add.at(gradient, self.sources, sums[1 : 1 + n])
             np.add.at(hessian, (self.sources[:, None], self.sources), sums[hessian_places(n)])
         return sums[0], gradient, hessian
+
+    def _sums(self, sources: Array) -> Array:
+        if (sums := self._latest.get(key := sources.tobytes())) is None:
+            sums = np.empty(self.n_outputs)
+            self.function(self.columns.shape[1], sources, self.columns, sums)
+            self._latest.clear()
+            self._latest[key] = sums
+        return sums
 
 
 @lru_cache(maxsize=256)

@@ -64,6 +64,15 @@ def test_derivatives_of_many_rows(model, monkeypatch):
         np.testing.assert_allclose(found, wanted, rtol=1e-8, atol=1e-8)
 
 
+def test_many_rows_follow_a_move_of_either_parameter_alone():
+    times = np.random.default_rng(1).weibull(2, 30_000)
+    own = Problem.of("weibull", bc.LifeData.from_times(times)).likelihood
+    assert own._totals
+    for shape, scale in [(2, 1), (2, 1), (2, 3), (1.5, 3), (2, 1)]:
+        expected = stats.weibull_min(shape, scale=scale).logpdf(times).sum()
+        assert own.value(np.log([[shape, scale]])).item() == pytest.approx(expected, rel=1e-10)
+
+
 def test_terms_that_repeat_one_another_are_refused_among_many_rows():
     a, b, noise = np.random.default_rng(1).normal(size=(3, 10_000))
     data = bc.LifeData.from_times(np.exp(noise), covariates={"a": a, "b": b, "c": a - 2 * b, "d": a + 1e-5 * noise})
