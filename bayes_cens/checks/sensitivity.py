@@ -31,8 +31,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 BASELINE = "as fitted"
+_SHIFTS = ["shift", "limit_shift"]
 _WITHIN_ONE_SD = 0.6827  # of a normal
 _LONG_TAIL = 1.25  # the sd, over half the width that holds that share
+_SLIGHT, _LARGE = 0.25, 1  # of a shift
 _LEAST_ESS = 1000  # fewer effective draws would blur the very differences that a sweep is after
 
 
@@ -46,8 +48,9 @@ class Sensitivity(Shown):
         A row for each `prior` and `quantity`, the prior "as fitted" first, with the columns of `Posterior.summary` but
         `r_hat`, and any hyperparameters of a grid. `shift` is the mean's distance from the fitted one, in fitted
         posterior sds. Where a long tail inflates either sd, it is the median's on the log or logit scale.
-        `how` says whether the row came from reweighting or refitting, and `pareto_k` is that of the
-        reweighting tried first.
+        `limit_shift` is the larger move of the two symmetric limits on that scale, over the fitted limit's distance
+        from the median. `how` says whether the row came from reweighting or refitting, and `pareto_k` is that of
+        the reweighting tried first.
     prob
         The probability that its intervals hold.
     warnings
@@ -72,17 +75,16 @@ class Sensitivity(Shown):
 
     @property
     def verdict(self) -> str:
-        """The largest shift, in words. Below 0.25 sd the priors hardly matter, and from 1 sd they matter."""
+        """The largest shift of either kind, in words. Below 0.25 the priors hardly matter, and from 1 they matter."""
         worst = self.table.loc[self.table["shift"].abs().fillna(np.inf).idxmax()]
         size = abs(worst["shift"])
-        judgement = (
-            "The priors hardly matter"
-            if size < 0.25
-            else "The priors matter somewhat"
-            if size < 1
-            else "The priors matter"
-        )
-        return f"{judgement}: the largest shift is {size:.2f} sd, in {worst.quantity} under {worst.prior}."
+        finding = f"the largest shift is {size:.2f} sd, in {worst.quantity} under {worst.prior}."
+        worst = self.table.loc[self.table.limit_shift.fillna(0).idxmax()]
+        if worst.limit_shift > max(size, _SLIGHT):  # a prior can leave the centre in place, and change the width
+            size = worst.limit_shift
+            finding += f" The limits move more: limit_shift is {size:.2f}, in {worst.quantity} under {worst.prior}."
+        extent = "hardly matter" if size < _SLIGHT else "matter somewhat" if size < _LARGE else "matter"
+        return f"The priors {extent}: {finding}"
 
     def plot(self) -> Figure:
         """The figure of `bayes_cens.plots.sensitivity`."""
@@ -91,11 +93,13 @@ class Sensitivity(Shown):
         return bayes_cens.plots.sensitivity(self)
 
     def _card(self) -> Card:
-        shown = self.table[["prior", "quantity", "mean", "median", "hpd_lower", "hpd_upper", "shift", "how"]]
+        shown = self.table[["prior", "quantity", "mean", "median", "hpd_lower", "hpd_upper", *_SHIFTS, "how"]]
         return Card(
             [
                 f"Prior sensitivity, with {self.prob * 100:g}% intervals",
-                shown.assign(shift=shown["shift"].round(2)),
+                shown.round(dict.fromkeys(_SHIFTS, 2)),
+                "shift: the mean's move in sds, or the median's if a tail is long",
+                "limit_shift: a limit's move, over its distance from the median",
                 self.verdict,
             ],
             self.warnings,
@@ -162,22 +166,20 @@ def prior_sensitivity(
     tables = [base.assign(prior=BASELINE, how="fitted", pareto_k=np.nan)]
     warnings = [*post.warnings, *(f"{BASELINE}: {message}" for message in of_the_base)]
     drawn = list(post._summariser.drawn(of))
-    as_fitted, shifts = _places(post, base, drawn), [pd.Series(0.0, base.index)]
+    as_fitted, shifts = _places(post, base, drawn, prob), [pd.DataFrame(0.0, base.index, _SHIFTS)]
     with progress_bar("Sweeping priors", len(cases), progress) as update:
         for done, ((name, _, settings), problem) in enumerate(zip(cases, problems, strict=True), 1):
             prior = LogPosterior.of(problem).prior
             new, k = _reweighted(post, problem, prior, efficiency)
             other = new or _refitted(post, problem, prior)
             table, cautions = other._summary(prob, of)
-            shifts.append(_shift(as_fitted, _places(other, table, other._summariser.drawn(of))))
+            shifts.append(_shifts(as_fitted, _places(other, table, other._summariser.drawn(of), prob)))
             if new:
                 table = table.assign(ess=table.ess * efficiency, mcse=table.mcse / np.sqrt(efficiency))
             warnings += [f"{name}: {message}" for message in (*(() if new else other.warnings), *cautions)]
             tables.append(table.assign(prior=name, how="reweighted" if new else "refitted", pareto_k=k, **settings))
             update(done)
-    table = pd.concat([own.assign(shift=shift) for own, shift in zip(tables, shifts, strict=True)]).drop(
-        columns="r_hat"
-    )
+    table = pd.concat([own.assign(**shift) for own, shift in zip(tables, shifts, strict=True)]).drop(columns="r_hat")
     table = table.rename_axis("quantity").reset_index()
     table.insert(0, "prior", table.pop("prior"))
     for message in warnings:
@@ -186,25 +188,27 @@ def prior_sensitivity(
     return Sensitivity(table, prob, tuple(warnings), post.data.time_unit, powers)
 
 
-def _places(post: Posterior, summary: pd.DataFrame, quantities: Iterable[Drawn]) -> pd.DataFrame:
-    """Each quantity's mean and sd; its median and spread on its log or logit scale; and whether it has a long tail."""
+def _places(post: Posterior, summary: pd.DataFrame, quantities: Iterable[Drawn], prob: float) -> pd.DataFrame:
+    """Each quantity's mean and sd; its median, spread and limits on its log or logit scale; and if its tail is long."""
     rows = []
     for drawn, sd in zip(quantities, summary.sd, strict=True):
-        ends = post.sample.limits(drawn.linked, _WITHIN_ONE_SD)[:2]
+        ends, limits = (post.sample.limits(drawn.linked, own)[:2] for own in (_WITHIN_ONE_SD, prob))
         with np.errstate(all="ignore"):
             has_tail = not sd <= _LONG_TAIL * np.ptp(drawn.estimand.from_link(ends)) / 2
-            rows.append((post.sample.median(drawn.linked), np.ptp(ends) / 2, has_tail))
-    return pd.DataFrame(rows, summary.index, ["centre", "spread", "has_tail"]).assign(
+            rows.append((post.sample.median(drawn.linked), np.ptp(ends) / 2, *limits, has_tail))
+    return pd.DataFrame(rows, summary.index, ["centre", "spread", "lower", "upper", "has_tail"]).assign(
         mean=summary["mean"], sd=summary.sd
     )
 
 
-def _shift(fitted: pd.DataFrame, other: pd.DataFrame) -> pd.Series:
+def _shifts(fitted: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
     """A long tail can make the sd vast, beside which any move of the bulk would look like none."""
     fitted = fitted if fitted.index.equals(other.index) else fitted.reindex(other.index)
     of_means = (other["mean"] - fitted["mean"]) / fitted.sd
     of_medians = (other.centre - fitted.centre) / fitted.spread
-    return of_medians.where(other.has_tail | fitted.has_tail.eq(True), of_means)
+    shift = of_medians.where(other.has_tail | fitted.has_tail.eq(True), of_means)
+    of_limits = [((other[side] - fitted[side]) / (fitted[side] - fitted.centre)).abs() for side in ("lower", "upper")]
+    return pd.DataFrame({"shift": shift, "limit_shift": np.fmax(*of_limits)})
 
 
 def _reweighted(
