@@ -87,10 +87,12 @@ class GivenShape(VaguePrior):
             float(f"{self.mu + self.offset * self.sigma:.4g}"),
             float(f"{self.sigma:.3g}"),
         )
+        # Such a normal's own centre and width would mislead, since the data lie far out on its flank.
+        stated = f"close to Jeffreys' prior, by the flank of {normal}" if self.offset else str(normal)
         if self.given is None or not (self.slope or self.narrowing):
-            return str(normal)
+            return stated
         purpose = "moving with it to stay on the data" if self.slope else "scaled with the spread"
-        return f"{normal} at a typical {self.given}, {purpose}"
+        return f"{stated} at a typical {self.given}, {purpose}"
 
 
 def _mean_and_log_sd(shape: Any, mu: Any, sigma: Any, offset: Any, at: Any, *following: Any) -> tuple[Any, Any]:
