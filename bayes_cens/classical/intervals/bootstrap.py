@@ -181,8 +181,8 @@ def replay_warnings(problem: Problem) -> list[str]:
     if problem.data.scheme is not None or problem.rows.exact.all():
         return []
     return [
-        "The scheme is unknown, so the bootstrap conditions on the observed censoring. To replay the plan, "
-        "give scheme= to bc.read."
+        "The scheme is unknown, so the bootstrap conditions on the observed censoring. That suits field data. "
+        "To replay a test's plan, give scheme= to bc.read."
     ]
 
 

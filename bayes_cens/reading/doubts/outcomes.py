@@ -62,7 +62,7 @@ def status_choices(roles: Roles, j: int) -> list[Choice]:
     name, values = roles.table.handle(j), roles.table.values[j]
     if is_flag(values) and not values.blank.any():
         return _flag_choices(roles, j)
-    codes = "" if is_worded(values) else ", with status= for its codes"
+    codes = "" if is_worded(values) else f", with status= for its codes ({listed(sorted(values.codes), _FEW_LEVELS)})"
     as_status = [naming(f"if {name!r} is the status{codes}", status=name)] if values.codes else []
     as_cause = naming(f"if {name!r} is filled in for failures only, or names their modes", cause=name)
     names_modes = roles.strength(j, "cause") and not values.small_codes
