@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayes_cens as bc
 from bayes_cens.lifetimes import UNIT, ParameterSpec, Support
-from bayes_cens.model.priors import Prior
+from bayes_cens.priors import Prior
 
 
 def transmuted(inner):

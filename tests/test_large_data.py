@@ -11,7 +11,7 @@ from scipy import stats
 
 import bayes_cens as bc
 from bayes_cens._util import progress
-from bayes_cens.checks import turnbull
+from bayes_cens.checks.nonparametric import turnbull
 from tests.support import INF
 
 

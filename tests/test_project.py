@@ -108,7 +108,8 @@ def test_no_imports_go_in_a_circle():
 
 def test_the_general_engines_import_no_particular_family_prior_or_scheme():
     engines = [f"bayes.engines.{name}" for name in ("nuts", "pm_sample", "importance", "metropolis")]
-    engines += [f"classical.{name}" for name in ("newton", "em", "maximise", "existence", "starts", "intervals.search")]
+    engines += [f"classical.search.{name}" for name in ("em", "maximise", "existence", "starts")]
+    engines += ["numerics.newton", "classical.intervals.search"]
     particular, found = re.compile(r"\.(priors|schemes|family|families|wrapper)\b"), imports_by_module()
     assert [(name, used) for name in engines for used in found[f"bayes_cens.{name}"] if particular.search(used)] == []
 

@@ -12,7 +12,7 @@ from .._util.arguments import Array, Seed, generator, probability
 from ..classical.hypotheses import same_record
 from ..classical.point_fit import PointFit
 from ..errors import InputError, warn
-from ..model.outliving import Unit
+from ..quantities.outliving import Unit
 from .posterior import Posterior
 
 _PAIRS = 20_000

@@ -14,8 +14,8 @@ from ..classical.methods import BY_LIKELIHOOD, METHODS
 from ..classical.other_fits import estimate_by
 from ..data import LifeData
 from ..errors import EngineError, NoMaximumError, warn
+from ..likelihood.problem import Problem
 from ..model.model import ModelLike
-from ..model.problem import Problem
 from .engines import ENGINES
 from .fit import posterior_of
 

@@ -12,14 +12,14 @@ from .._util.arguments import Seed, settle_seed
 from .._util.progress import clock
 from ..data import LifeData
 from ..errors import EngineError, InputError, warn
-from ..model.log_posterior import LogPosterior
+from ..likelihood.problem import Problem
 from ..model.model import ModelLike
-from ..model.problem import Problem
-from .before import agreement_checks, with_own_evidence
-from .diagnostics import finished
+from .diagnostics.propriety import check_proper
+from .diagnostics.sample_checks import finished
 from .engines import find_engine
+from .historical import agreement_checks, with_own_evidence
+from .log_posterior import LogPosterior
 from .posterior import Posterior
-from .propriety import check_proper
 
 
 def fit_bayes(

@@ -9,12 +9,12 @@ import numpy as np
 
 from .._util.arguments import Array
 from .._version import __version__
-from ..model.joint_prior import JointPrior
-from ..model.joint_prior.assignment import Assignment
-from ..model.keys import EFFECT
+from ..joint_prior import JointPrior
+from ..joint_prior.assignment import Assignment
+from ..lifetimes.keys import EFFECT
+from ..likelihood.problem import Problem
 from ..model.layout import Layout
-from ..model.log_posterior import LogPosterior
-from ..model.problem import Problem
+from .log_posterior import LogPosterior
 from .sample import Sample
 
 OBSERVED, EARLIER = "lifetime", "earlier_tests"

@@ -11,8 +11,8 @@ from xarray.core import indexing
 
 from .. import limits
 from .._util.arguments import Array
-from ..model.likelihood import pointwise
-from ..model.problem import Problem
+from ..likelihood.likelihood import pointwise
+from ..likelihood.problem import Problem
 
 
 @dataclass

@@ -17,26 +17,26 @@ from .._util.files import PathLike
 from .._util.former import formerly, formerly_in_order, is_level
 from .._util.progress import clocked
 from ..data import LifeData
+from ..draws.weights import resample
 from ..errors import EngineError, InputError, listed, warn
-from ..forecasting.plausible import Plausible
+from ..joint_prior import JointPrior
+from ..likelihood.latent import memberships
+from ..likelihood.problem import Problem
 from ..model.earlier import Earlier, EarlierTest
-from ..model.hidden import memberships
-from ..model.joint_prior import JointPrior
-from ..model.log_posterior import LogPosterior
 from ..model.model import Model, ModelLike
-from ..model.priors import Prior
-from ..model.problem import Problem
-from ..model.quantities import Of
+from ..prediction.plausible import Plausible
 from ..prediction.predicting import Predicting
+from ..priors import Prior
+from ..quantities.quantities import Of
 from . import idata, storage, traces
-from .before import EVIDENCE_FAULTS
-from .draws.weights import resample
+from .diagnostics.propriety import check_proper
 from .engines import METHODS, find_engine
 from .engines.engine import describe_chains
-from .losses import Loss, as_loss, is_loss
-from .propriety import check_proper
+from .historical import EVIDENCE_FAULTS
+from .log_posterior import LogPosterior
 from .sample import Sample
-from .summaries import Summariser
+from .summaries.losses import Loss, as_loss, is_loss
+from .summaries.summariser import Summariser
 
 if TYPE_CHECKING:
     from xarray import DataTree

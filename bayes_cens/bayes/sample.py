@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._util.arguments import Array
-from .draws.chains import error_of_mean
-from .draws.limits import plain_limits, weighted_limits
-from .draws.weights import normalised, resample
+from ..draws.chains import error_of_mean
+from ..draws.limits import plain_limits, weighted_limits
+from ..draws.weights import normalised, resample
 
 # These checks can fail though the draws are right.
 PULL, FOLLOW_UP, ORDER = "pull of default priors", "chance of no plateau", "reversal of the order"

@@ -10,9 +10,9 @@ from typing import Any
 
 from .._util.files import PathLike, write_atomically
 from .._util.progress import clocked
+from ..joint_prior import JointPrior
+from ..joint_prior.assignment import Assignment
 from ..lifetimes import Lifetime
-from ..model.joint_prior import JointPrior
-from ..model.joint_prior.assignment import Assignment
 from ..saving import envelope, specs
 from .sample import Check, Sample
 

@@ -10,11 +10,11 @@ import numpy as np
 from .._util.arguments import Array
 from ..errors import InputError, listed
 from ..model.layout import Layout
-from ..model.log_posterior import LogPosterior
-from .diagnostics import finished, nuts_checks
+from .diagnostics.sample_checks import finished, nuts_checks
 from .geometry.labels import labelling_of
-from .geometry.modes import find_modes
+from .geometry.local_maxima import find_modes
 from .idata import DRAW, variables
+from .log_posterior import LogPosterior
 from .sample import NUTS_STATS, Check, Sample
 
 _LEAST_DRAWS = 4  # of a chain, for R-hat

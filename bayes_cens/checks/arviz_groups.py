@@ -9,7 +9,7 @@ import numpy as np
 from .. import limits
 from .._util.arguments import Array, Seed, generator, whole
 from ..bayes import idata, traces
-from ..bayes.before import earlier_sample
+from ..bayes.historical import earlier_sample
 from ..bayes.posterior import Posterior
 from ..data.records import Records
 from ..errors import InputError
@@ -85,7 +85,7 @@ def _prior_group(post: Posterior, n: int, rng: np.random.Generator) -> Any:
     import pymc as pm
     import xarray as xr
 
-    from ..bayes.pymc.native import build
+    from ..bayes.backends.pymc.native import build
 
     if post.model.earlier:  # PyMC cannot draw from the potential that holds those tests
         sample = earlier_sample(post.problem, post.density, rng)

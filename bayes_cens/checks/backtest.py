@@ -21,10 +21,10 @@ from ..classical.result import MLE
 from ..data import LifeData
 from ..data.checks import float_column, refuse
 from ..errors import DataError, InputError, NoMaximumError, listed, unknown, warn
-from ..forecasting.chart import Chart, end_of_record
-from ..forecasting.fleet import Fleet
-from ..forecasting.request import CAUSE, Request
-from ..model.problem import Problem
+from ..likelihood.problem import Problem
+from ..prediction.chart import Chart, end_of_record
+from ..prediction.fleet import Fleet
+from ..prediction.request import CAUSE, Request
 from ..reading.options import SECONDS
 
 _ROUNDING = 1e-9  # of the record's span

@@ -19,9 +19,9 @@ from ..data import LifeData
 from ..errors import DataError, InputError, NoMaximumError, listed, warn
 from ..lifetimes import Lifetime, get_family
 from ..lifetimes.family import built_in_names
+from ..likelihood.problem import Problem
 from ..model.model import Model
-from ..model.problem import Problem
-from ..model.quantities import Of, resolve
+from ..quantities.quantities import Of, resolve
 
 CRITERIA = {"aicc": "AICc", "aic": "AIC", "bic": "BIC"}
 _AS_GOOD = 2.0  # a gap in the criterion

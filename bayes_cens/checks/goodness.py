@@ -13,12 +13,12 @@ from .._util.display import Card, Shown, figure
 from .._util.former import formerly
 from .._util.progress import progress_bar
 from ..classical.fit import estimate
-from ..classical.maximise import maximise
 from ..classical.result import MLE
+from ..classical.search.maximise import maximise
 from ..data.records import Records
 from ..errors import BayesCensError, InputError, warn
+from ..likelihood.problem import Problem
 from ..model.layout import Layout
-from ..model.problem import Problem
 from ..simulation.rounding import unreplayed_ties
 from ..simulation.simulator import Simulator
 from .residuals import cox_snell

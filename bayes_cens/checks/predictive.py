@@ -11,15 +11,15 @@ from .. import limits
 from .._util.arguments import Array, Seed, generator, whole
 from .._util.display import Card, Shown
 from .._util.progress import progress_bar
-from ..bayes.before import prior_draws
+from ..bayes.historical import prior_draws
+from ..bayes.log_posterior import LogPosterior
 from ..bayes.posterior import Posterior
 from ..data import LifeData
 from ..data.records import Records
 from ..errors import InputError, listed, warn
 from ..lifetimes.parameters import LARGEST_LOG
-from ..model.log_posterior import LogPosterior
+from ..likelihood.problem import Problem
 from ..model.model import ModelLike
-from ..model.problem import Problem
 from ..simulation.cohorts import life_data
 from ..simulation.rounding import unreplayed_ties
 from ..simulation.simulator import Simulator

@@ -12,18 +12,18 @@ from scipy.special import chdtrc
 from .._util.arguments import Array
 from .._util.display import plural
 from .._util.progress import clocked
-from ..classical.existence import Cause
-from ..classical.maximise import maximise
-from ..classical.newton import Status
 from ..classical.result import MLE
+from ..classical.search.existence import Cause
+from ..classical.search.maximise import maximise
 from ..data import LifeData
 from ..data.stress import ByGroup, Profile, Steps
 from ..errors import InputError
-from ..model.keys import split_key
+from ..lifetimes.keys import split_key
+from ..likelihood.problem import Problem
 from ..model.model import Model
-from ..model.problem import Problem
 from ..model.regression.design import Design
-from ..model.regression.formula import split_formula
+from ..model.regression.parsing.formula import split_formula
+from ..numerics.newton import Status
 
 RELATION, COMMON_SHAPE = "life-stress relation", "common shape"
 _CONDITION, _GROUP = "_condition", "_group"

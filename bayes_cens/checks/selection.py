@@ -14,17 +14,17 @@ from .. import limits
 from .._util.arguments import Array, Seed, settle_seed
 from .._util.display import Card, Shown, plural
 from .._util.progress import progress_bar
-from ..bayes.draws.weights import PARETO_LIMIT, smoothed
 from ..bayes.fit import dependable_posterior
 from ..bayes.posterior import Posterior
 from ..classical.fit import estimate
 from ..classical.hypotheses import same_record
 from ..data import LifeData
 from ..data.records import Records
+from ..draws.weights import PARETO_LIMIT, smoothed
 from ..errors import EngineError, InputError, NoMaximumError, warn
-from ..model.likelihood import pointwise
+from ..likelihood.likelihood import pointwise
+from ..likelihood.problem import Problem
 from ..model.model import ModelLike, as_model
-from ..model.problem import Problem
 
 _LEVEL = 0.1  # a unit's log-likelihood varies less than this if it barely moves the posterior
 

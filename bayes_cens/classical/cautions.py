@@ -10,18 +10,19 @@ import numpy as np
 from .._util.arguments import Array
 from .._util.display import figure
 from ..lifetimes import REAL, Composed
-from ..model import follow_up, hidden
-from ..model.keys import split_key
+from ..lifetimes.keys import split_key
+from ..likelihood import latent
+from ..likelihood.effects.bound import can_be_bounded, effects_on_a_threshold
+from ..likelihood.effects.marginal import Marginal
+from ..likelihood.problem import Problem
+from ..likelihood.quadrature_checks import quadrature_faults
+from ..model import follow_up
 from ..model.layout import Layout
-from ..model.priors import Ordered
-from ..model.problem import Problem
-from ..model.quadrature_checks import quadrature_faults
-from .edges import Edges
-from .effect_bound import can_be_bounded, effects_on_a_threshold
-from .marginal import Marginal
-from .maxima import Maxima
-from .maximise import maximise
-from .spikes import FEW_FAILURES
+from ..priors import Ordered
+from .search.bounds import Edges
+from .search.maxima import Maxima
+from .search.maximise import maximise
+from .search.spikes import FEW_FAILURES
 
 _AS_GOOD = 1.35  # a loss of log-likelihood that a one-sided test at 5% would not notice
 _NOTABLE_RISE = 0.01
@@ -130,8 +131,8 @@ def _small_classes(problem: Problem, lifetime: Composed, theta: Array) -> Iterat
     if not any(leaf.is_mixed for leaf in lifetime.leaves):
         return
     failed = problem.rows.take(problem.rows.failed)
-    classes = list(hidden.by_class(problem.layout.scoring, failed))
-    held = failed.count @ hidden.shares(problem.layout, failed, classes, theta)
+    classes = list(latent.by_class(problem.layout.scoring, failed))
+    held = failed.count @ latent.shares(problem.layout, failed, classes, theta)
     for own, failures in zip(classes, held, strict=True):
         if len(classes) > 1 and 0 < failures < FEW_FAILURES:
             yield (

@@ -11,15 +11,15 @@ from .._util.display import plural
 from .._util.former import has_no_effect
 from .._util.progress import clocked
 from ..data import LifeData
+from ..likelihood.problem import Problem
 from ..model.model import ModelLike
-from ..model.problem import Problem
-from . import em
+from ..numerics.newton import MAX_ITERATIONS, Status
 from .cautions import cautions
-from .maximise import limit_model, maximise
 from .methods import BY_LIKELIHOOD, METHODS, Newton
-from .newton import MAX_ITERATIONS, Status
 from .no_maximum import no_maximum
 from .result import MLE
+from .search import em
+from .search.maximise import limit_model, maximise
 
 
 @clocked("Fitting")

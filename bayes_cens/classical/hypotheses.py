@@ -21,8 +21,8 @@ from ..limits import DRAWS
 from ..model.layout import Layout
 from ..model.life import Life
 from ..simulation.simulator import Simulator
-from .maximise import limit_layout, maximise
 from .result import MLE
+from .search.maximise import limit_layout, maximise
 
 _REPLICATIONS = 199
 _INDEPENDENT = 1e-8  # the least singular value of terms that have an sd of 1

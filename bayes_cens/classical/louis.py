@@ -17,14 +17,14 @@ from ..errors import InputError, warn
 from ..formulas.kernels import as_is, kernel
 from ..formulas.tracing import trace
 from ..lifetimes import Composed, Support
-from ..model import hidden
+from ..likelihood import latent
+from ..likelihood.likelihood import Likelihood
+from ..likelihood.problem import Problem
 from ..model.layout import Layout
-from ..model.likelihood import Likelihood
 from ..model.model import ModelLike
-from ..model.problem import Problem
-from .curvature import covariance
-from .edges import Edges
-from .em import Completion, check_serves
+from ..numerics.curvature import covariance
+from .search.bounds import Edges
+from .search.em import Completion, check_serves
 
 _FINE = 1 / 16  # quadrature step
 
@@ -132,7 +132,7 @@ def _with_hidden_labels(problem: Problem, theta: Array, is_observed: bool) -> In
         raise InputError(f"For {layout.lifetime.name} the complete data are still censored. Use complete='observed'.")
     if edges and edges.holds(theta[None]).any():
         raise InputError("A parameter is on an edge of its range, where it has no information. Fix it there.")
-    whole = _curvature(hidden.expected_likelihood(layout, problem.rows, theta[None]), theta)
+    whole = _curvature(latent.expected_likelihood(layout, problem.rows, theta[None]), theta)
     return _on_the_natural_scale(layout, theta, whole, whole - _curvature(problem.likelihood, theta))
 
 

@@ -15,15 +15,15 @@ from ..data import LifeData
 from ..data.causes import modes_in
 from ..data.records import Records
 from ..errors import InputError
+from ..likelihood.likelihood import Likelihood
+from ..likelihood.problem import Problem
 from ..model.layout import Layout
-from ..model.likelihood import Likelihood
 from ..model.model import Model
-from ..model.problem import Problem
+from ..numerics.curvature import covariance
+from ..numerics.newton import Status
 from ..simulation.simulate import SimulatedTests
 from ..simulation.simulator import Simulator
-from .curvature import covariance
 from .methods import BY_LIKELIHOOD, find_method
-from .newton import Status
 
 _STATUS = ["maximum", "no maximum", "not converged"]  # in the order of Status
 _TESTS_AT_ONCE = 1000

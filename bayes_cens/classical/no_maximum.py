@@ -10,12 +10,12 @@ import numpy as np
 from .._util.display import figure
 from ..errors import NoMaximumError, listed
 from ..lifetimes import Composed
-from ..model.problem import Problem
-from .existence import RAN_OFF, Cause, along_the_ridge, reason
-from .maxima import Maxima
-from .maximise import limit_model
+from ..likelihood.problem import Problem
 from .methods import BY_LIKELIHOOD, Method
 from .point_fit import PointFit
+from .search.existence import RAN_OFF, Cause, along_the_ridge, reason
+from .search.maxima import Maxima
+from .search.maximise import limit_model
 
 _AT_A_FAILURE = {Cause.UNBOUNDED_ONSET, Cause.ONSET_AT_A_FAILURE, Cause.END_OF_SPAN}
 

@@ -6,13 +6,13 @@ from dataclasses import asdict, replace
 
 from .._util.progress import clocked
 from ..data import LifeData
+from ..likelihood.problem import Problem
 from ..model.model import ModelLike
-from ..model.problem import Problem
+from ..numerics.newton import Status
 from .cautions import cautions
 from .methods import Method
 from .methods.ranks import RankRegression
 from .methods.spacings import Spacings
-from .newton import Status
 from .no_maximum import no_maximum
 from .point_fit import PointFit
 

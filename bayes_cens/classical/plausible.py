@@ -9,16 +9,16 @@ import numpy as np
 
 from .._util.arguments import Array
 from ..errors import InputError
-from ..forecasting.plausible import Plausible
 from ..lifetimes import Composed
+from ..likelihood.problem import Problem
 from ..model.layout import Layout
-from ..model.problem import Problem
+from ..numerics.curvature import covariance, is_on_a_ridge
+from ..numerics.newton import Optima, Status
+from ..prediction.plausible import Plausible
 from ..schemes import TypeII
-from .curvature import covariance, is_on_a_ridge
 from .intervals.bootstrap import ON_AN_EDGE, TOLERATED_LOSS, refitted
 from .methods import Method
-from .newton import Optima, Status
-from .seen_batches import Predicted
+from .predicted_effects import Predicted
 
 # For each parameter. A replay draws every failure, where resampling the rows costs the same for any number of units.
 # That gives limits which are too narrow with few failures, but not with so many.

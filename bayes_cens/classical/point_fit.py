@@ -19,14 +19,15 @@ from .._util.progress import clocked
 from ..data import LifeData
 from ..data.records import Records
 from ..errors import warn
-from ..forecasting.plausible import Plausible
 from ..lifetimes import Lifetime
-from ..model.estimands import Estimand, warn_of_cautions
-from ..model.hidden import memberships
+from ..likelihood.latent import memberships
+from ..likelihood.problem import Problem
 from ..model.model import Model
-from ..model.problem import Problem
-from ..model.quantities import Of, resolve
+from ..numerics.newton import Optima
+from ..prediction.plausible import Plausible
 from ..prediction.predicting import Predicting
+from ..quantities.estimands import Estimand, warn_of_cautions
+from ..quantities.quantities import Of, resolve
 from ..saving import envelope, specs
 from . import plausible
 from .cautions import at_first_failure
@@ -34,8 +35,7 @@ from .intervals.bootstrap import Bootstrap, bootstrap
 from .intervals.choice import REPLICATIONS, former_options
 from .intervals.fitted import Fitted
 from .methods import Method, find_method
-from .newton import Optima
-from .seen_batches import Predicted
+from .predicted_effects import Predicted
 
 
 @dataclass(frozen=True, eq=False, repr=False)

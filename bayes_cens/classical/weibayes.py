@@ -9,10 +9,10 @@ from scipy.special import gammaincinv, logsumexp
 from .._util.arguments import Array, choice, number, probability
 from ..data import LifeData
 from ..errors import InputError, listed
-from ..model.estimands import Estimand
+from ..likelihood.problem import Problem
 from ..model.model import Model
-from ..model.problem import Problem
-from ..model.quantities import Of, resolve
+from ..quantities.estimands import Estimand
+from ..quantities.quantities import Of, resolve
 from .intervals.chi_square import ends_at_a_set_failure
 
 _NUDGE = 0.1  # of a log scale, to see which way a quantity moves with it

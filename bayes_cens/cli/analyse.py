@@ -63,8 +63,8 @@ def fit(
     from ..bayes.engines import METHODS
     from ..classical import methods
     from ..classical.other_fits import estimate_by
-    from ..model.problem import Problem
-    from ..model.quantities import resolve
+    from ..likelihood.problem import Problem
+    from ..quantities.quantities import resolve
 
     # Whatever can be refused is refused before the fit.
     classical = choice("method", method, (*METHODS, *methods.METHODS)) in methods.METHODS
@@ -198,7 +198,7 @@ def show(
 def compare(model: Any, data: Any, prob: Prob = 0.95, seed: Seed = None, json: Json = False) -> None:
     """Run every estimator that applies, side by side."""
     from .._util.display import Card
-    from ..model.problem import Problem
+    from ..likelihood.problem import Problem
 
     problem = Problem.of(model, data)
     table = bc.compare_methods(model, data, prob, seed=seed)

@@ -136,7 +136,7 @@ def _fitted(model: Any, data: Any, method: str, seed: int | None) -> Any:
 def _present(fit: Any, table: Any, warnings: list[str], json: bool, plot: Path | None, by_lot: bool = False) -> None:
     """`by_lot` lays a warranty chart's forecast out like the chart, with the limits of its totals below."""
     from .._util.display import Card
-    from ..forecasting.request import TOTAL
+    from ..prediction.request import TOTAL
 
     totals = table.loc[TOTAL] if by_lot else table
     if json:

@@ -1,1 +1,1 @@
-"""Models, their priors and parameter layout, the likelihood, and the quantities to estimate."""
+"""Models: what is assumed, the layout of the parameters, and the map from them to each unit's lifetime."""

@@ -17,7 +17,7 @@ from .._util.display import plural
 from ..data import LifeData
 from ..data.records import Records
 from ..errors import InputError, listed
-from .priors import BetaGamma, Prior
+from ..priors import BetaGamma, Prior
 from .regression.design import Design
 from .regression.rows import rows_of
 from .regression.tested import Tested

@@ -20,13 +20,13 @@ from ..data import LifeData
 from ..data.records import Records
 from ..errors import InputError, listed, unknown
 from ..lifetimes import Lifetime
+from ..lifetimes.keys import COEFFICIENT, EFFECT, EFFECT_SD, split_key
 from ..lifetimes.parameters import POSITIVE, REAL, ParameterSpec, Supports
-from .keys import COEFFICIENT, EFFECT, EFFECT_SD, split_key
 from .model import Model
 from .predictor import Effects, Predictor
 from .regression.design import Design
 from .regression.tested import Tested
-from .stress.clocks import Clocks
+from .stress.time_scales import Clocks
 
 _SPECS = {
     COEFFICIENT: ParameterSpec(COEFFICIENT, REAL),

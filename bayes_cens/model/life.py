@@ -12,12 +12,12 @@ from .._util.arguments import Array
 from ..errors import InputError
 from ..lifetimes import Lifetime
 from ..lifetimes.composed import Leaf
-from .effects.new_batch import NewBatch
+from .effects.marginal_lifetime import NewBatch
 from .effects.random_terms import NEW
 from .layout import Layout
-from .stress.clocks import Clocks
-from .stress.exposed import Exposed
+from .stress.cumulative_exposure import Exposed
 from .stress.histories import Histories
+from .stress.time_scales import Clocks
 
 NO_SEEN_BATCH = (
     "A seen batch's effect is not a parameter here. Ask a fit's summary, intervals or bound for it, or a posterior; or "

@@ -12,10 +12,10 @@ from .._util.display import Card, Shown
 from ..errors import InputError, listed
 from ..lifetimes import POSITIVE, REAL, Composed, Lifetime, ParameterSpec, get_family
 from ..lifetimes.composed.base import dotted
+from ..lifetimes.keys import COEFFICIENT, EFFECT, EFFECT_SD, parameter_key, split_key, split_label, stated_quantity
+from ..priors import Prior, as_prior
 from .earlier import Earlier, EarlierTest
-from .keys import COEFFICIENT, EFFECT, EFFECT_SD, parameter_key, split_key, split_label, stated_quantity
-from .priors import Prior, as_prior
-from .regression.formula import check_formula, split_formula
+from .regression.parsing.formula import check_formula, split_formula
 from .regression.targets import TIME, Target, is_time
 
 LATE_ENTRY = ("batch", "unit")

@@ -15,15 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._util.arguments import Array
-
-
-class SparseRows(NamedTuple):
-    """offset + X @ theta for some rows, by the entries of X that may be other than 0."""
-
-    offset: Array  # (rows, parameters)
-    parameter: Array  # (entries,): which parameter each entry adds to
-    position: Array  # (rows, entries): its place in theta
-    value: Array  # (rows, entries)
+from ..priors.factors import SparseRows
 
 
 class Effects(NamedTuple):

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from .._util.arguments import Array, choice, probability
-from ..classical.curvature import from_triangle
 from ..errors import InputError
-from ..model.estimands import Quantity
-from ..model.of_a_life import Quantile
+from ..numerics.curvature import from_triangle
+from ..quantities.estimands import Quantity
+from ..quantities.of_a_life import Quantile
 from .per_failure import value_and_slopes
 from .progressive.order_statistics import log_hazard_grid
 from .trial import gradient

@@ -14,11 +14,11 @@ from .._util.arguments import Array, Seed, choice, generator, whole
 from .._util.display import Card, Shown, figure
 from .._util.former import formerly, has_no_effect
 from .._util.progress import progress_bar
-from ..classical.curvature import covariance, from_triangle
-from ..classical.marginal import likelihood_of
 from ..errors import warn
 from ..lifetimes import Composed
+from ..likelihood.effects.marginal import likelihood_of
 from ..model.model import ModelLike
+from ..numerics.curvature import covariance, from_triangle
 from ..schemes import ProgressiveTypeII, Scheme, TypeII
 from ..simulation.simulator import Simulator, planned_test
 from .progressive.ranks import MOST_UNITS, Ranks, removed_before

@@ -12,8 +12,8 @@ from .._util.arguments import Array, Seed, number, whole
 from .._util.display import Card, figure
 from .._util.former import formerly
 from ..errors import InputError
-from ..model.estimands import Quantity
 from ..model.model import ModelLike
+from ..quantities.estimands import Quantity
 from ..schemes import Inspections, Scheme
 from .criteria import Criterion
 from .stages import Stages

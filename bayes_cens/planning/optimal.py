@@ -16,8 +16,8 @@ from .._util.display import Card, figure, plural
 from .._util.former import formerly
 from .._util.progress import clock, progress_bar
 from ..errors import InputError, listed, warn
-from ..model.estimands import Quantity
 from ..model.model import ModelLike
+from ..quantities.estimands import Quantity
 from ..schemes import ProgressiveTypeII, format_plan
 from ..simulation.cohorts import Cohorts
 from .criteria import Criterion

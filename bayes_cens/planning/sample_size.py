@@ -13,8 +13,8 @@ import numpy as np
 from .._util.arguments import Array, Seed, number, probability
 from .._util.display import Card, figure
 from ..errors import InputError, warn
-from ..model.estimands import Quantity
 from ..model.model import ModelLike
+from ..quantities.estimands import Quantity
 from ..schemes import Scheme
 from ..simulation.simulator import as_scheme
 from .criteria import Criterion

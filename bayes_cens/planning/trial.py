@@ -12,15 +12,15 @@ from .. import limits
 from .._util.arguments import Array, Seed, generator, whole
 from .._util.display import Card, Shown, figure
 from .._util.progress import progress_bar
-from ..classical.curvature import covariance, from_triangle
-from ..classical.differences import differences
-from ..classical.maximise import maximise
+from ..classical.search.maximise import maximise
 from ..errors import InputError, listed, warn
 from ..lifetimes import POSITIVE, REAL
-from ..model.estimands import Estimand
-from ..model.labelling import Labelling
+from ..model.label_switching import Labelling
 from ..model.layout import Layout
-from ..model.quantities import resolve
+from ..numerics.curvature import covariance, from_triangle
+from ..numerics.differences import differences
+from ..quantities.estimands import Estimand
+from ..quantities.quantities import resolve
 from ..schemes import Scheme
 from ..simulation.cohorts import Cohorts
 from ..simulation.masking import Masking

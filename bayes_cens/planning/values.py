@@ -12,17 +12,17 @@ import pandas as pd
 
 from .._util.arguments import Array, Seed, generator, whole
 from .._util.former import has_no_effect
-from ..bayes.draws.weights import resample
 from ..bayes.posterior import Posterior
 from ..classical.point_fit import PointFit
+from ..draws.weights import resample
 from ..errors import InputError, listed
+from ..joint_prior import JointPrior
 from ..lifetimes import Composed
+from ..lifetimes.keys import COEFFICIENT, parameter_key, split_key
 from ..model.earlier import Earlier
-from ..model.joint_prior import JointPrior
-from ..model.keys import COEFFICIENT, parameter_key, split_key
 from ..model.layout import Layout
 from ..model.model import Model, as_model
-from ..model.priors import Normal
+from ..priors import Normal
 
 DRAWS, MOST_DRAWS = 50, 10_000
 

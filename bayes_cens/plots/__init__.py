@@ -1,18 +1,18 @@
 """Figures. Each is one call that returns a Matplotlib figure: a notebook shows it, and `savefig` writes it."""
 
 from .assessment import predictive, sensitivity
-from .curves import density, hazard, life_stress, survival
 from .events import events
 from .forecast import forecast
-from .importance import weights
-from .incidence import incidence
-from .likelihood import contours, em_path, em_profiles, profiles
-from .overlays import engines, prior_posterior
-from .paper import families, probability
+from .inference.importance import weights
+from .inference.likelihood import contours, em_path, em_profiles, profiles
+from .inference.overlays import engines, prior_posterior
+from .inference.posterior import pair, posterior, rank, trace
+from .life.curves import density, hazard, life_stress, survival
+from .life.incidence import incidence
+from .life.paper import families, probability
+from .life.residuals import residuals
 from .plans import demonstration, plan, stress_plan
-from .posterior import pair, posterior, rank, trace
-from .report import report
-from .residuals import residuals
+from .reporting.page import report
 
 __all__ = [
     "contours",

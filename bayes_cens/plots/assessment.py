@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from .._util.arguments import choice
 from ..checks.predictive import STATISTICS, PredictiveCheck
-from ..checks.sensitivity import Sensitivity
+from ..checks.sensitivity.sweep import Sensitivity
 from . import style
 from .events import chosen_groups
 

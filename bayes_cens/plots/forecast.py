@@ -11,8 +11,9 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from ..errors import InputError
-from ..forecasting.request import TOTAL
-from . import arrangement, style
+from ..prediction.request import TOTAL
+from . import style
+from .inference import arrangement
 
 _MOST_LABELS = 8
 

@@ -1,1 +1,1 @@
-"""Predictions of single lives and of a test's further failures, from any fit."""
+"""Predictions of single lives, of a test's further failures, and of the failures in a fleet."""

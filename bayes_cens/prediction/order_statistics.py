@@ -16,8 +16,8 @@ from .._util.progress import clocked
 from ..data.records import Records
 from ..errors import InputError, warn
 from ..formulas import log1mexp
+from ..likelihood.problem import Problem
 from ..model.life import Life
-from ..model.problem import Problem
 from ..model.regression.wording import extrapolation
 from ..schemes import Scheme
 from ..simulation.cohorts import Cohorts

@@ -10,11 +10,11 @@ import pandas as pd
 
 from .._util.arguments import Seed, number, probability
 from ..errors import warn
-from ..forecasting.forecaster import Forecaster
-from ..model.problem import Problem
+from ..likelihood.problem import Problem
 from ..schemes import Scheme
 from ..simulation.simulator import as_scheme
 from .draws import Draws
+from .forecaster import Forecaster
 from .order_statistics import end_of_test, future_test, next_failures
 from .units import further_failures, new_life, remaining_life
 

@@ -12,8 +12,8 @@ from .._util.arguments import Array
 from .._util.progress import clocked
 from ..data.records import Records
 from ..errors import InputError, warn
+from ..likelihood.problem import Problem
 from ..model.life import Life
-from ..model.problem import Problem
 from ..model.regression.wording import extrapolation, newness
 from .draws import Draws
 

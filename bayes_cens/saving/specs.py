@@ -20,13 +20,13 @@ from ..errors import FileError, listed
 from ..lifetimes import Composed, Lifetime, get_family
 from ..lifetimes.family import built_in_names
 from ..lifetimes.text import MAKERS
+from ..likelihood.problem import Problem, has_late_batches
 from ..model.earlier import Earlier, EarlierTest
 from ..model.model import Model
-from ..model.priors import SAVED, Prior, as_prior
-from ..model.priors.borrowed import BorrowedPrior
-from ..model.priors.preliz import PrelizPrior
-from ..model.problem import Problem, has_late_batches
-from ..model.regression.formula import Format1Formula
+from ..model.regression.parsing.formula import Format1Formula
+from ..priors import SAVED, Prior, as_prior
+from ..priors.borrowed.base import BorrowedPrior
+from ..priors.borrowed.preliz import PrelizPrior
 from ..schemes import Scheme, scheme_classes
 from ..schemes.base import is_built_in
 
@@ -200,7 +200,7 @@ def prior_from(spec: Spec) -> Prior:
     if "preliz" in spec:
         return as_prior(_preliz_from(spec))
     if "pymc" in spec:
-        from ..model.priors.from_pymc import stock_distribution
+        from ..priors.borrowed.from_pymc import stock_distribution
 
         return as_prior(stock_distribution(spec["pymc"], json.loads(spec["parameters"])))
     if spec["class"] not in SAVED:

@@ -21,7 +21,7 @@ from ..errors import InputError, listed
 from ..model.layout import Layout
 from ..model.model import Model
 from ..model.regression.design import Design
-from ..model.regression.formula import columns_in
+from ..model.regression.parsing.formula import columns_in
 from ..model.regression.tested import Tested, with_groups
 from ..schemes import Scheme
 from .lifetimes import Truncated

@@ -14,7 +14,7 @@ from .._util.labels import label_of
 from ..data.records import Records
 from ..errors import InputError
 from ..lifetimes import Lifetime
-from ..model.hidden import by_mode
+from ..likelihood.latent import by_mode
 from ..model.layout import Layout
 
 _NO_CHANCE = -1e300  # where every mode's density has underflowed, they are all as likely

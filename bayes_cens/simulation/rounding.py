@@ -9,7 +9,7 @@ import numpy as np
 from .._util.arguments import Array
 from ..data.life_data import widen
 from ..data.records import Records
-from ..model.problem import Problem
+from ..likelihood.problem import Problem
 
 _LEAST_REPEATS, _LEAST_SHARE_REPEATED = 3, 0.1  # with fewer ties, the rounding is too fine to matter
 _MANY_REPEATS, _LARGE_SHARE_REPEATED = 10, 0.5

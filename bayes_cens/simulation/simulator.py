@@ -12,11 +12,11 @@ from .._util.arguments import Array
 from ..data.records import Records
 from ..data.stress import names_in
 from ..errors import DataWarning, InputError, listed, warn
-from ..model.effects.selection import Selection
-from ..model.keys import split_key
+from ..lifetimes.keys import split_key
+from ..likelihood.effects.selection import Selection
+from ..likelihood.problem import Problem
 from ..model.layout import Layout
 from ..model.model import Model, ModelLike, as_model
-from ..model.problem import Problem
 from ..schemes import Scheme, parse_scheme
 from .cohorts import WINDOW, Cohorts
 from .lifetimes import ModelLifetimes

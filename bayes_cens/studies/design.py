@@ -14,14 +14,14 @@ from .. import limits
 from .._util.arguments import Array, probability, whole
 from .._util.display import Card, Shown, plural
 from .._util.labels import label_of
-from ..bayes.batch.sampling import can_stack
-from ..bayes.losses import Entropy, Linex
+from ..bayes.many.sampling import can_stack
+from ..bayes.summaries.losses import Entropy, Linex
 from ..errors import DataWarning, InputError, listed, warn
 from ..lifetimes import Composed
-from ..model.estimands import Estimand
-from ..model.labelling import Labelling
+from ..model.label_switching import Labelling
 from ..model.model import Model, as_model, is_set_of_priors
-from ..model.quantities import resolve
+from ..quantities.estimands import Estimand
+from ..quantities.quantities import resolve
 from ..saving import specs
 from ..schemes import Scheme
 from ..simulation.cohorts import WINDOW, Cohorts

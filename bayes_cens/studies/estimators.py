@@ -14,24 +14,24 @@ from .. import limits
 from .._util.arguments import Array, choice, whole
 from .._util.calls import parse_call
 from .._util.former import renamed
-from ..bayes.batch.sampling import Tests
-from ..bayes.batch.summaries import Summaries
 from ..bayes.engines import METHODS, find_engine
-from ..bayes.losses import Loss, as_loss
+from ..bayes.many.sampling import Tests
+from ..bayes.many.summaries import Summaries
+from ..bayes.summaries.losses import Loss, as_loss
 from ..classical import methods
-from ..classical.curvature import covariance
 from ..classical.intervals.bootstrap import TOLERATED_LOSS, bootstrap_limits
 from ..classical.intervals.calibrated import calibrated_limits
 from ..classical.intervals.chi_square import exact_limits
 from ..classical.intervals.search import profile_limits
 from ..classical.intervals.wald import linked_error, wald_limits
 from ..classical.methods.method import INTERVALS
-from ..classical.newton import Optima, Status
 from ..data.records import Records
 from ..errors import InputError, unknown
-from ..model.estimands import Estimand
 from ..model.layout import Layout
 from ..model.model import Model
+from ..numerics.curvature import covariance
+from ..numerics.newton import Optima, Status
+from ..quantities.estimands import Estimand
 from ..simulation.cohorts import life_data
 from ..simulation.simulator import BATCH_ROWS, Simulator
 

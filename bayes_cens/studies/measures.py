@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from .._util.arguments import Array
-from ..bayes.losses import Entropy, Linex, plain
-from ..model.estimands import Estimand
+from ..bayes.summaries.losses import Entropy, Linex, plain
+from ..quantities.estimands import Estimand
 from . import moments
 from .design import Cell, StudyDesign
 from .estimators import Estimator, Outcome

@@ -14,7 +14,7 @@ from typing import Any
 
 from .._util.arguments import Array
 from ..errors import InputError
-from ..formulas import lanes
+from ..formulas import simd
 from .design import StudyDesign
 from .task import run_task
 
@@ -54,7 +54,7 @@ def _work(task: Task, study_id: int | None = None) -> Array:
     if study_id not in (None, os.getpid()):
         _exit_with(study_id)
         with warnings.catch_warnings(action="ignore"):  # the study's own process has given any warning
-            lanes.can_run()
+            simd.can_run()
     with _thread_pools().limit(limits=1):  # threads would change the order of sums, and so the last digits
         return run_task(*task)
 
@@ -77,7 +77,7 @@ def locally(tasks: Iterator[Task], count: int, workers: int | None) -> Generator
     else:
         if workers in (None, 1):
             return
-    lanes.can_run()  # for its one warning
+    simd.can_run()  # for its one warning
     results = joblib.Parallel(workers or -1, return_as="generator", batch_size=1)(
         joblib.delayed(_work)(task, os.getpid()) for task in tasks
     )

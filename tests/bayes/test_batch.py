@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import bayes_cens as bc
-from bayes_cens.bayes.batch import summaries
+from bayes_cens.bayes.many import summaries
 from tests.support import INF, rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_cens.FitWarning")
@@ -116,7 +116,7 @@ def test_the_priors_are_checked_as_in_a_single_fit(fitted_alone):
 
 
 def test_tests_keep_their_order_over_several_lots(monkeypatch):
-    monkeypatch.setattr("bayes_cens.bayes.batch.many._TESTS_AT_ONCE", 3)
+    monkeypatch.setattr("bayes_cens.bayes.many.fit._TESTS_AT_ONCE", 3)
     tests = [rows((10.0**k, 10.0**k, 400)) for k in range(8)]
     for method in ("importance", "conjugate"):
         np.testing.assert_allclose(

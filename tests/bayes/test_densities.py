@@ -11,10 +11,10 @@ from pytensor.graph import graph_replace
 
 import bayes_cens as bc
 from bayes_cens.bayes import idata
-from bayes_cens.bayes.compiled import sampler
+from bayes_cens.bayes.backends.compiled import sampler
 from bayes_cens.bayes.geometry.reparametrisation import Reparametrisation
-from bayes_cens.model.log_posterior import LogPosterior
-from bayes_cens.model.problem import Problem
+from bayes_cens.bayes.log_posterior import LogPosterior
+from bayes_cens.likelihood.problem import Problem
 from tests.outsiders import HalfCauchy, Parabolic, Untraceable, exponentiated, transmuted
 from tests.support import FAMILIES, mixed_sample
 

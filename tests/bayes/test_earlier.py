@@ -11,7 +11,7 @@ from scipy import stats
 from scipy.special import gammaln
 
 import bayes_cens as bc
-from bayes_cens.bayes import before
+from bayes_cens.bayes import historical
 from tests.bayes.test_densities import assert_all_agree
 from tests.support import INF, assert_agree, assert_cuts, rows
 from tests.test_outsiders import SAMPLERS
@@ -147,7 +147,7 @@ def test_what_makes_no_sense_is_refused():
 def test_a_poor_run_on_the_earlier_test_gives_no_marginal_likelihood(monkeypatch):
     later = bc.Model("weibull", priors=fit("weibull", rows(*FIRST)))
     short = {"draws": 100}  # too few for the effective size that is wanted
-    monkeypatch.setattr(before, "importance", SimpleNamespace(run=partial(before.importance.run, **short)))
+    monkeypatch.setattr(historical, "importance", SimpleNamespace(run=partial(historical.importance.run, **short)))
     post = fit(later, rows(*SECOND))
     assert "marginal" not in post.describe()
     with pytest.raises(bc.EngineError, match="earlier test's"):

@@ -12,8 +12,8 @@ from pytensor.link.numba.dispatch import basic
 from scipy import stats
 
 import bayes_cens as bc
-from bayes_cens.bayes import compiled
-from bayes_cens.bayes.compiled import direct, sampler
+from bayes_cens.bayes.backends import compiled
+from bayes_cens.bayes.backends.compiled import direct, sampler
 from bayes_cens.bayes.engines import pm_sample
 
 DATA = bc.LifeData.from_times([2, 3, 5, 9], [1, 1, 1, 0])

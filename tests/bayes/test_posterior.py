@@ -8,8 +8,8 @@ import pytest
 from scipy import special, stats
 
 import bayes_cens as bc
-from bayes_cens.bayes.draws.limits import weighted_limits
-from bayes_cens.bayes.draws.weights import normalised, smoothed
+from bayes_cens.draws.limits import weighted_limits
+from bayes_cens.draws.weights import normalised, smoothed
 from tests.support import INF, rows
 
 FLUID = bc.load_dataset("insulating_fluid")

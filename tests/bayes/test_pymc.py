@@ -11,7 +11,7 @@ from scipy import stats
 import bayes_cens as bc
 from bayes_cens.formulas import compiled
 from bayes_cens.formulas.kernels import with_derivatives
-from bayes_cens.model.problem import Problem
+from bayes_cens.likelihood.problem import Problem
 from tests.support import (
     FAMILIES,
     INF,

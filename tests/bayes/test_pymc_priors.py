@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import bayes_cens as bc
-from bayes_cens.bayes.compiled import sampler
+from bayes_cens.bayes.backends.compiled import sampler
 from tests.support import INF, rows
 
 DATA = rows((1, 1, 3), (2, INF, 2))  # the likelihood of a rate is rate^3 exp(-7 rate)

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy import stats
 
 import bayes_cens as bc
-from bayes_cens.model.problem import Problem
+from bayes_cens.likelihood.problem import Problem
 from tests.bayes.test_pymc import tail_rows
 from tests.support import FAMILIES, INF, JUTE_MODEL, assert_agree, mixed_sample, rows, typical
 

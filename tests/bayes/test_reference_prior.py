@@ -6,8 +6,8 @@ from scipy import stats
 
 import bayes_cens as bc
 from bayes_cens import plots
-from tests.bayes.test_default_pull import EMPTY_LEVEL
 from tests.bayes.test_densities import assert_all_agree
+from tests.bayes.test_prior_influence import EMPTY_LEVEL
 from tests.model.test_default_priors import GROUPED, STRESSED
 from tests.support import INF, assert_agree, assert_cuts, burr, rows
 

@@ -5,8 +5,8 @@ import pytest
 from arviz_stats.base import array_stats
 from scipy.signal import lfilter
 
-from bayes_cens.bayes.draws import chains, weights
-from bayes_cens.bayes.draws.limits import plain_limits
+from bayes_cens.draws import chains, weights
+from bayes_cens.draws.limits import plain_limits
 
 
 @pytest.mark.parametrize("shape", [(4, 1000), (3, 501), (1, 200), (2, 9), (2, 4)])

@@ -7,9 +7,9 @@ from scipy import stats
 
 import bayes_cens as bc
 from bayes_cens.bayes.geometry.reparametrisation import Reparametrisation
-from bayes_cens.bayes.geometry.walls import moving_walls
-from bayes_cens.model.log_posterior import LogPosterior
-from bayes_cens.model.problem import Problem
+from bayes_cens.bayes.geometry.upper_bounds import moving_walls
+from bayes_cens.bayes.log_posterior import LogPosterior
+from bayes_cens.likelihood.problem import Problem
 
 STARTS, LEVELS = np.array([0, 100, 150]), np.array([-1.0, 0, 1])  # the levels' mean is 0, so it is the baseline
 STEPS = bc.Steps(times=STARTS[1:], s=LEVELS)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import bayes_cens as bc
-from bayes_cens.model.problem import Problem
+from bayes_cens.likelihood.problem import Problem
 from bayes_cens.simulation.simulator import Simulator
 
 LIFE = stats.weibull_min(1.7, scale=18)

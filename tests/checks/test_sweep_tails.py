@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import bayes_cens as bc
-from bayes_cens.checks.prior_ratio import _log_ratio
+from bayes_cens.checks.sensitivity.prior_ratio import _log_ratio
 
 FAILURES = np.array([250.0, 350, 450, 1000, 1050, 1500])
 AGES, SURVIVORS = np.array([200.0, 600, 1100, 1900]), np.array([700, 600, 380, 20])

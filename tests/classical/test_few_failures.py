@@ -6,9 +6,9 @@ from scipy import optimize, stats
 
 import bayes_cens as bc
 from bayes_cens.classical.intervals.profile import signed_root
-from bayes_cens.classical.maximise import maximise
-from bayes_cens.model.problem import Problem
-from bayes_cens.model.quantities import resolve
+from bayes_cens.classical.search.maximise import maximise
+from bayes_cens.likelihood.problem import Problem
+from bayes_cens.quantities.quantities import resolve
 from tests.support import INF, rows, scipy_loglik
 
 TRUTH = {"shape": 2, "scale": 1}

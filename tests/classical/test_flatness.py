@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bayes_cens as bc
-from bayes_cens.classical.newton import Status, climb
+from bayes_cens.numerics.newton import Status, climb
 
 
 @dataclass

@@ -113,7 +113,7 @@ def test_no_maximum_is_explained(family, data, cause):
 
 
 def test_existence_is_settled_before_em_runs(monkeypatch):
-    monkeypatch.setattr("bayes_cens.classical.em.run", None)
+    monkeypatch.setattr("bayes_cens.classical.search.em.run", None)
     with pytest.raises(bc.NoMaximumError, match="no failures"):
         bc.fit_mle("weibull", rows((500, INF, 10)), "em")
 

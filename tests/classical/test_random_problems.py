@@ -10,8 +10,8 @@ import pytest
 from scipy import optimize
 
 import bayes_cens as bc
-from bayes_cens.classical.maximise import maximise
-from bayes_cens.model.problem import Problem
+from bayes_cens.classical.search.maximise import maximise
+from bayes_cens.likelihood.problem import Problem
 from tests.support import SCALED, example_schemes, scipy_loglik
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import bayes_cens as bc
-from tests.forecasting.test_calendar import MONTHS, NEVADA, chart
-from tests.forecasting.test_forecast import CAGES
+from tests.prediction.test_calendar import MONTHS, NEVADA, chart
+from tests.prediction.test_forecast import CAGES
 
 
 def test_a_chart_goes_to_returns_by_month_in_one_command(run):

@@ -5,7 +5,7 @@ from itertools import count, islice
 import pytest
 
 from bayes_cens.lifetimes import Lifetime
-from bayes_cens.model.likelihood import Likelihood
+from bayes_cens.likelihood.likelihood import Likelihood
 from tests.combinations import driver
 from tests.combinations.cases import Case
 

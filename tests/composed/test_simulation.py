@@ -5,8 +5,8 @@ import pytest
 from scipy import integrate, stats
 
 import bayes_cens as bc
-from bayes_cens.model.likelihood import Likelihood
-from bayes_cens.model.problem import Problem
+from bayes_cens.likelihood.likelihood import Likelihood
+from bayes_cens.likelihood.problem import Problem
 from bayes_cens.simulation.simulator import Simulator, planned_test
 from tests.composed.oracle import EARLY, LIVES, SKEWED, WEAR, competing, cure, untidy_sample
 from tests.support import INF, example_schemes

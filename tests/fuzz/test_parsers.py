@@ -8,9 +8,9 @@ import pytest
 
 import bayes_cens as bc
 from bayes_cens.data.stress import as_stress
-from bayes_cens.model.priors import parse_prior
-from bayes_cens.model.problem import Problem
-from bayes_cens.model.quantities import resolve
+from bayes_cens.likelihood.problem import Problem
+from bayes_cens.priors import parse_prior
+from bayes_cens.quantities.quantities import resolve
 from bayes_cens.schemes import parse_scheme
 from bayes_cens.studies.estimators import Estimator
 from tests.fuzz.support import CANARY, PAYLOADS, audited, survivors

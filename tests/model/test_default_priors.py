@@ -8,8 +8,8 @@ from scipy import stats
 
 import bayes_cens as bc
 from bayes_cens.bayes import traces
-from bayes_cens.model.log_posterior import LogPosterior
-from bayes_cens.model.problem import Problem
+from bayes_cens.bayes.log_posterior import LogPosterior
+from bayes_cens.likelihood.problem import Problem
 from tests.bayes.test_densities import assert_all_agree
 from tests.support import INF, SCALED, UNBOUNDED, assert_cuts, burr, own_weibull, rows, typical
 

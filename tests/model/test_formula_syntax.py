@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import bayes_cens as bc
-from bayes_cens.model.regression.formula import parse_formula
-from bayes_cens.model.regression.matrix import MatrixBuilder
+from bayes_cens.model.regression.parsing.formula import parse_formula
+from bayes_cens.model.regression.parsing.matrix import MatrixBuilder
 
 RNG = np.random.default_rng(0)
 TABLE = pd.DataFrame({name: RNG.uniform(1, 2, 40) for name in ("x", "y", "a.b", "load kN", "2nd")})

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 import bayes_cens as bc
-from bayes_cens.classical.maximise import maximise
-from bayes_cens.classical.starts import Sketch
-from bayes_cens.model.likelihood import Likelihood
-from bayes_cens.model.problem import Problem
+from bayes_cens.classical.search.maximise import maximise
+from bayes_cens.classical.search.starts import Sketch
+from bayes_cens.likelihood.likelihood import Likelihood
+from bayes_cens.likelihood.problem import Problem
 from bayes_cens.model.regression.terms import first_dependent
 
 MODELS = [

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 
 import bayes_cens as bc
-from bayes_cens.model import by_draw, likelihood
-from bayes_cens.model.likelihood import Likelihood
-from bayes_cens.model.problem import Problem
+from bayes_cens.likelihood import by_draw, likelihood
+from bayes_cens.likelihood.likelihood import Likelihood
+from bayes_cens.likelihood.problem import Problem
 from tests.bayes.test_densities import every_kind_of_row
 
 MODELS = [

@@ -3,8 +3,8 @@ import pytest
 from scipy import integrate, stats
 
 import bayes_cens as bc
-from bayes_cens.model.joint_prior import JointPrior
-from bayes_cens.model.problem import Problem
+from bayes_cens.joint_prior import JointPrior
+from bayes_cens.likelihood.problem import Problem
 from tests.support import FAMILIES, SCALED, mixed_sample, scipy_loglik
 
 JUTE = bc.load_dataset("jute")

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import bayes_cens as bc
-from bayes_cens.model.likelihood import Likelihood
-from bayes_cens.model.problem import Problem
+from bayes_cens.likelihood.likelihood import Likelihood
+from bayes_cens.likelihood.problem import Problem
 from tests.support import mixed_sample
 
 LOADINGS = np.array([[0.7, 0.0], [-0.4, 1.0]])  # the first covariate moves the shape too

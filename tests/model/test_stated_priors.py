@@ -9,8 +9,8 @@ import pytest
 from scipy import stats
 
 import bayes_cens as bc
-from bayes_cens.model.joint_prior import JointPrior
-from bayes_cens.model.problem import Problem
+from bayes_cens.joint_prior import JointPrior
+from bayes_cens.likelihood.problem import Problem
 from tests.support import INF, SCALED, frozen, mixed_sample, rows
 from tests.test_outsiders import SAMPLERS, assert_marginal
 

@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, optimize, special
 
 import bayes_cens as bc
-from bayes_cens.model.likelihood import Likelihood
+from bayes_cens.likelihood.likelihood import Likelihood
 from bayes_cens.simulation.simulator import planned_test
 from tests.support import FAMILIES, REFERENCE, UNBOUNDED, example_schemes, typical
 

@@ -6,7 +6,8 @@ import pytest
 
 import bayes_cens as bc
 from bayes_cens import plots
-from bayes_cens.plots import arrangement, style
+from bayes_cens.plots import style
+from bayes_cens.plots.inference import arrangement
 from tests.plots.test_plots import assert_tidy
 
 GROUPS = ("new", "old", "mid")  # not in the alphabet's order

@@ -6,8 +6,8 @@ import pytest
 from scipy import optimize, special, stats
 
 import bayes_cens as bc
-from bayes_cens.classical.marginal import Marginal
-from bayes_cens.model.problem import Problem
+from bayes_cens.likelihood.effects.marginal import Marginal
+from bayes_cens.likelihood.problem import Problem
 from benchmarks import batches
 from tests.regression import oracle
 from tests.support import assert_agree, assert_cuts
@@ -215,10 +215,10 @@ def test_nuts_does_not_diverge_whatever_the_batches_hold(design):
 
 
 def test_the_tape_grows_in_proportion_to_the_batches():
-    from bayes_cens.bayes.compiled.tape import record
+    from bayes_cens.bayes.backends.compiled.tape import record
     from bayes_cens.bayes.engines.nuts import _root
     from bayes_cens.bayes.geometry.reparametrisation import Reparametrisation
-    from bayes_cens.model.log_posterior import LogPosterior
+    from bayes_cens.bayes.log_posterior import LogPosterior
 
     def length(n_batches):
         posterior = LogPosterior.of(Problem.of(*batches.simulated(batches.ONE, n_batches, 2, 0.4, seed=1)))

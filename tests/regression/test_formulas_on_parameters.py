@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import bayes_cens as bc
-from bayes_cens.model.problem import Problem
+from bayes_cens.likelihood.problem import Problem
 from tests.regression import oracle
 
 K = 8.617333262e-5

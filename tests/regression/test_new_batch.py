@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 import bayes_cens as bc
 from bayes_cens.lifetimes import moments
-from bayes_cens.model.effects.new_batch import NewBatch
+from bayes_cens.model.effects.marginal_lifetime import NewBatch
 
 
 def mixture_in_a_new_batch(sd):

@@ -8,8 +8,8 @@ import pytest
 from scipy import optimize, special, stats
 
 import bayes_cens as bc
-from bayes_cens.model.effects.selection import Selection
-from bayes_cens.model.problem import Problem
+from bayes_cens.likelihood.effects.selection import Selection
+from bayes_cens.likelihood.problem import Problem
 from bayes_cens.saving import envelope
 
 MODEL = bc.Model("weibull", formula="(1 | batch)")

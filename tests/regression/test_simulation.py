@@ -6,7 +6,7 @@ import pytest
 from scipy import special
 
 import bayes_cens as bc
-from bayes_cens.classical.marginal import likelihood_of
+from bayes_cens.likelihood.effects.marginal import likelihood_of
 from bayes_cens.simulation.simulator import planned_test
 from benchmarks import accelerated, composed
 from tests.regression import oracle

@@ -8,7 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import bayes_cens as bc
-from bayes_cens.model.problem import Problem
+from bayes_cens.likelihood.problem import Problem
 from tests.regression import oracle
 from tests.regression.oracle import Unit, ramped, stepped
 from tests.support import INF, SCALED, frozen, mixed_sample, typical

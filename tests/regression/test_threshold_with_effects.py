@@ -5,8 +5,8 @@ import pytest
 from scipy import integrate, stats
 
 import bayes_cens as bc
-from bayes_cens.classical.marginal import Marginal
-from bayes_cens.model.problem import Problem
+from bayes_cens.likelihood.effects.marginal import Marginal
+from bayes_cens.likelihood.problem import Problem
 
 BATCH, LOAD = np.repeat(np.arange(6), 12), np.resize([-1.0, 0, 1], 72)
 

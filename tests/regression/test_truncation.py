@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, special, stats
 
 import bayes_cens as bc
-from bayes_cens.model.problem import Problem
+from bayes_cens.likelihood.problem import Problem
 from tests.regression import oracle
 from tests.support import FAMILIES, INF, assert_cuts, frozen, mixed_sample, typical
 

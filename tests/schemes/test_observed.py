@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import bayes_cens as bc
-from bayes_cens.model.problem import Problem
+from bayes_cens.likelihood.problem import Problem
 from bayes_cens.simulation.simulator import Simulator
 from tests.support import INF, rows
 

@@ -9,11 +9,11 @@ from ... import limits
 from ..._util.arguments import Array, whole
 from ...errors import EngineError
 from ...lifetimes import get_family
-from ...model.log_posterior import LogPosterior
-from ...model.priors import Gamma, Prior
-from ...model.priors.base import log_gamma_draws
-from ...model.priors.vague import Reference
-from ...model.problem import Problem
+from ...likelihood.problem import Problem
+from ...priors import Gamma, Prior
+from ...priors.base import log_gamma_draws
+from ...priors.vague import Reference
+from ..log_posterior import LogPosterior
 from ..sample import Sample
 from .engine import Engine
 

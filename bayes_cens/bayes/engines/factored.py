@@ -12,11 +12,11 @@ from scipy.special import gammaln
 from ..._util.arguments import Array
 from ...errors import EngineError
 from ...lifetimes import get_family
-from ...model.contributions import Contribution
-from ...model.likelihood import Likelihood
-from ...model.log_posterior import LogPosterior
-from ...model.priors import BetaGamma, Gamma, Prior
-from ...model.priors.base import log_gamma_draws
+from ...likelihood.contributions import Contribution
+from ...likelihood.likelihood import Likelihood
+from ...priors import BetaGamma, Gamma, Prior
+from ...priors.base import log_gamma_draws
+from ..log_posterior import LogPosterior
 
 _REFUSAL = (
     "The factored proposals serve exact and right-censored times under two models: genexp with a shared rate, "

@@ -10,14 +10,14 @@ import numpy as np
 from ... import limits
 from ..._util.arguments import Array, choice, whole
 from ..._util.progress import progress_bar
+from ...draws.weights import PARETO_LIMIT, effective_size, normalised, pareto_k, resample
 from ...errors import EngineError, InputError
-from ...model.log_posterior import LogPosterior
-from ...model.problem import Problem
-from ..diagnostics import LEAST_ESS, weight_checks
-from ..draws.weights import PARETO_LIMIT, effective_size, normalised, pareto_k, resample
-from ..geometry.modes import Laplace
+from ...likelihood.problem import Problem
+from ..diagnostics.sample_checks import LEAST_ESS, weight_checks
+from ..geometry.local_maxima import Laplace
 from ..geometry.reparametrisation import Reparametrisation
 from ..geometry.stack import Stack
+from ..log_posterior import LogPosterior
 from ..sample import Sample
 from . import factored
 from .engine import Engine

@@ -6,16 +6,16 @@ import numpy as np
 
 from ... import limits
 from ..._util.arguments import Array, whole
-from ...classical.curvature import covariance
-from ...classical.newton import Status, climb
 from ...errors import EngineError, listed
-from ...model.log_posterior import LogPosterior
-from ...model.problem import Problem
-from ..default_pull import tail_factors
-from ..expansion import MODE, Expansion, with_derivatives
+from ...likelihood.problem import Problem
+from ...numerics.curvature import covariance
+from ...numerics.newton import Status, climb
+from ..diagnostics.prior_influence import tail_factors
 from ..geometry.labels import labelling_of
-from ..geometry.modes import find_modes
+from ..geometry.local_maxima import find_modes
+from ..log_posterior import LogPosterior
 from ..sample import Check, Sample
+from ..summaries.expansion import MODE, Expansion, with_derivatives
 from .engine import Engine, UnservedSampleError
 
 _INSTEAD = "Use method='importance' or 'nuts'."

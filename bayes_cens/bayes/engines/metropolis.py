@@ -12,12 +12,12 @@ from ... import limits
 from ..._util.arguments import Array, choice, whole
 from ..._util.progress import progress_bar
 from ...errors import EngineError
-from ...model.log_posterior import LogPosterior
-from ...model.problem import Problem
-from ..diagnostics import chain_checks
+from ...likelihood.problem import Problem
+from ..diagnostics.sample_checks import chain_checks
 from ..geometry.chain_start import chain_start
 from ..geometry.reparametrisation import Reparametrisation
 from ..geometry.stack import Stack
+from ..log_posterior import LogPosterior
 from ..sample import Check, Sample
 from .engine import Engine, describe_chains
 from .walks import FoldedWalk, Walk

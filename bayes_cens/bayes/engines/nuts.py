@@ -12,11 +12,11 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...errors import BayesCensError, warn
-from ...model.log_posterior import LogPosterior
-from ...model.problem import Problem
-from ..diagnostics import nuts_checks
+from ...likelihood.problem import Problem
+from ..diagnostics.sample_checks import nuts_checks
 from ..geometry.chain_start import chain_start
 from ..geometry.reparametrisation import Reparametrisation
+from ..log_posterior import LogPosterior
 from ..sample import Sample
 from . import pm_sample
 from .engine import Engine
@@ -46,7 +46,7 @@ def run(
     origin = space.over_coordinates(start.estimate).centre
     factor = _root(space.over_coordinates(space.modes[0]).cov, posterior)
     try:
-        from ..compiled import sampler
+        from ..backends.compiled import sampler
 
         compiled = sampler.compile_density(space, origin, factor, progress)
         for accept in accepts:

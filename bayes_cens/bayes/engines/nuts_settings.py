@@ -8,7 +8,7 @@ from typing import Any
 from ... import limits
 from ..._util.arguments import probability, whole
 from ...errors import EngineError
-from ...model.log_posterior import LogPosterior
+from ..log_posterior import LogPosterior
 
 # A first target_accept, and those of smaller steps to try while there are divergences.
 _ACCEPTS, _ACCEPTS_IN_A_HIERARCHY = [0.85, 0.98, 0.998], [0.95, 0.99, 0.999]

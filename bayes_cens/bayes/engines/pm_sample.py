@@ -7,11 +7,11 @@ from typing import Any
 
 from ..._util.arguments import Array, choice
 from ...errors import EngineError, InputError, listed
-from ...model.log_posterior import LogPosterior
-from ...model.problem import Problem
+from ...likelihood.problem import Problem
 from .. import idata, traces
 from ..geometry.chain_start import chain_start
 from ..geometry.reparametrisation import Reparametrisation
+from ..log_posterior import LogPosterior
 from ..sample import Sample
 from .engine import Engine
 from .nuts_settings import checked_size, require_numba, target_accepts
@@ -43,7 +43,7 @@ def run(
     require_numba()
     import pymc as pm
 
-    from ..pymc.native import build
+    from ..backends.pymc.native import build
 
     sampler = choice("nuts_sampler", nuts_sampler, tuple(_NO_JITTER))
     size = checked_size(posterior, draws, tune, chains, cores)

@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._util.arguments import Array
-from ..draws.weights import effective_size, normalised
-from ..geometry.modes import Laplace
+from ...draws.weights import effective_size, normalised
+from ..geometry.local_maxima import Laplace
 
 _DEFENCE = 0.04  # the share of draws from a wide, heavier-tailed component, which bounds the weights
 

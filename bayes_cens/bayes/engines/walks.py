@@ -10,8 +10,8 @@ from itertools import product
 import numpy as np
 
 from ..._util.arguments import Array
-from ...formulas.lanes import WIDTH
-from ..geometry.modes import Laplace
+from ...formulas.simd import WIDTH
+from ..geometry.local_maxima import Laplace
 from ..geometry.reparametrisation import Reparametrisation
 
 _AHEAD = 8  # proposals scored together; those after the first accepted one are discarded unused

@@ -9,8 +9,8 @@ import numpy as np
 from ...classical.fit import estimate
 from ...errors import NoMaximumError
 from ...lifetimes import Composed
-from ...model.problem import Problem
-from .modes import Laplace, tamed
+from ...likelihood.problem import Problem
+from .local_maxima import Laplace, tamed
 from .reparametrisation import Reparametrisation
 
 _EM_ROWS = 20_000  # past this many censored rows, Newton's method finds the same start much sooner

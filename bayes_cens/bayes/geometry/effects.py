@@ -20,13 +20,12 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from ..._util.arguments import Array
-from ...classical.differences import differences
-from ...classical.newton import Optima, climb
 from ...formulas.kernels import hessian_places
 from ...lifetimes import Composed
-from ...model.ceilings import delayed_by
-from ...model.likelihood import Derivatives
-from ...model.log_posterior import LogPosterior
+from ...model.threshold_bounds import delayed_by
+from ...numerics.differences import differences
+from ...numerics.newton import Derivatives, Optima, climb
+from ..log_posterior import LogPosterior
 
 _MOST_STEPS, _MOST_HALVINGS, _SETTLED = 100, 30, 1e-8  # of the search over the effects
 _LONGEST_STEP = 2.0

@@ -13,14 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...classical.starts import Sketch
+from ...classical.search.starts import Sketch
+from ...joint_prior.defaults.local_slope import spread_parameter
 from ...lifetimes import Lifetime
 from ...lifetimes.composed.leaves import Leaf, leaves_of
-from ...model.defaults.local_slope import spread_parameter
-from ...model.factors import Change
-from ...model.log_posterior import LogPosterior
+from ...priors.factors import Change
+from ..log_posterior import LogPosterior
 from . import ridge
-from .modes import Laplace
+from .local_maxima import Laplace
 
 _FLOOR = 0.05  # added to the shape, so that a user's prior on the scale makes no funnel at tiny shapes
 _LEAST_FLOOR = 1e-6  # below it, the log scale is so vast that rounding may swamp the log-density

@@ -17,12 +17,12 @@ import numpy as np
 from scipy import sparse
 
 from ..._util.arguments import Array
-from ...classical.curvature import covariance
 from ...formulas import softplus
-from ...model.factors import Change
-from ...model.log_posterior import LogPosterior
+from ...numerics.curvature import covariance
+from ...priors.factors import Change
+from ..log_posterior import LogPosterior
 from .effects import GivenTheRest, InEffects
-from .modes import Laplace
+from .local_maxima import Laplace
 
 _DIFFERENCE = 1e-5  # in units of the layout's scale
 _LEVELS_FOR_A_LIGHT_TAIL = 12  # with fewer, an sd's right tail is long, and its log is left nearer to what it was

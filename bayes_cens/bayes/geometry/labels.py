@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._util.arguments import Array
-from ...model.labelling import Labelling
-from ...model.log_posterior import LogPosterior
+from ...model.label_switching import Labelling
+from ..log_posterior import LogPosterior
 
 _DRAWS_TO_TRY = 20
 

@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from ...classical.starts import Sketch
+from ...classical.search.starts import Sketch
 from ...formulas.nodes import ZERO
 from ...formulas.tracing import Symbol
 from ...lifetimes import Lifetime
 from ...lifetimes.composed.leaves import leaves_of
 from ...lifetimes.deriving.probing import evaluated, ordinary
 from ...lifetimes.implicit import graph_at
-from ...model.factors import Change
-from ...model.log_posterior import LogPosterior
+from ...priors.factors import Change
+from ..log_posterior import LogPosterior
 
 _LOG_TIMES = np.array([-2.0, -0.7, -0.1])
 

@@ -9,15 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from ..._util.arguments import Array
-from ...classical.curvature import covariance
-from ...model.factors import Change
-from ...model.labelling import Labelling
-from ...model.log_posterior import LogPosterior
+from ...model.label_switching import Labelling
+from ...numerics.curvature import covariance
+from ...priors.factors import Change
+from ..log_posterior import LogPosterior
 from .funnel import funnel_changes
 from .hierarchy import hierarchy_changes
 from .labels import labelling_of
 from .level import level_changes
-from .modes import Laplace, find_modes
+from .local_maxima import Laplace, find_modes
 from .thresholds import with_thresholds
 
 

@@ -14,9 +14,9 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...formulas import softplus
+from ...joint_prior.defaults.local_slope import log_slope
 from ...lifetimes import Lifetime
-from ...model.defaults.local_slope import log_slope
-from ...model.factors import Change
+from ...priors.factors import Change
 
 _LOG_SHAPES = np.sinh(np.linspace(-1.9, 4, 40))  # where the fits are made: from -3 to 27
 _STEEPEST = np.log(300)  # of the log slopes fitted; the defaults stop short of it

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._util.arguments import Array
-from ...model import stacking
-from ...model.problem import Problem
+from ...likelihood.problem import Problem
+from .. import stacking
 from .reparametrisation import Reparametrisation
 
 

@@ -17,20 +17,20 @@ from typing import Any
 import numpy as np
 
 from ..._util.arguments import Array
-from ...classical.curvature import covariance
 from ...errors import InputError
+from ...joint_prior.defaults.local_slope import log_slope
 from ...lifetimes import Composed, Lifetime
 from ...lifetimes.composed.leaves import Leaf, leaves_of
 from ...lifetimes.lifetime import Formula
-from ...model.ceilings import delayed_by, log_ceilings
-from ...model.defaults.local_slope import log_slope
-from ...model.factors import Change
-from ...model.log_posterior import LogPosterior
-from ...model.priors import Uniform
+from ...model.threshold_bounds import delayed_by, log_ceilings
+from ...numerics.curvature import covariance
+from ...priors import Uniform
+from ...priors.factors import Change
+from ..log_posterior import LogPosterior
 from . import ridge
 from .funnel import spread_by, steepening
-from .modes import Laplace
-from .walls import Ages, ages_and_numbers, moving_walls
+from .local_maxima import Laplace
+from .upper_bounds import Ages, ages_and_numbers, moving_walls
 
 _LEVELS = np.array([0.15, 0.5, 0.85])
 _MOST_RANKED = 500  # failures, among which those at the levels are sought

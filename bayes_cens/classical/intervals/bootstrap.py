@@ -16,16 +16,16 @@ from ..._util.former import formerly, formerly_in_order, is_level
 from ..._util.progress import progress_bar
 from ...data.records import Records
 from ...errors import InputError, warn
-from ...forecasting.plausible import LEAST_IN_A_TAIL
 from ...lifetimes import POSITIVE, REAL
-from ...model.estimands import Estimand
+from ...likelihood.problem import Problem
 from ...model.layout import Layout
-from ...model.problem import Problem
-from ...model.quantities import Of, resolve
+from ...numerics.curvature import covariance
+from ...numerics.newton import Optima, Status
+from ...prediction.plausible import LEAST_IN_A_TAIL
+from ...quantities.estimands import Estimand
+from ...quantities.quantities import Of, resolve
 from ...simulation.simulator import BATCH_ROWS, Simulator
-from ..curvature import covariance
 from ..methods import Method
-from ..newton import Optima, Status
 from .wald import linked_error, within_range
 
 TOLERATED_LOSS = 0.01  # share of the resamples that may give no answer before the limits are in doubt

@@ -15,10 +15,10 @@ import numpy as np
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...lifetimes import UNIT
-from ...model.estimands import Estimand
+from ...numerics.newton import Optima
+from ...quantities.estimands import Estimand
 from ...simulation.simulator import Simulator
-from ..maximise import maximise
-from ..newton import Optima
+from ..search.maximise import maximise
 from .bootstrap import order_statistics
 from .profile import signed_root
 from .search import limits_at_root, points_at_root

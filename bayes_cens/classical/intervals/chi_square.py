@@ -12,10 +12,10 @@ from scipy.special import gammaincinv
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...errors import EngineError
-from ...model.estimands import Estimand
 from ...model.layout import Layout
+from ...numerics.newton import Optima
+from ...quantities.estimands import Estimand
 from ...schemes import Scheme
-from ..newton import Optima
 
 _CHECKED_POINTS = 9  # between the limits, at which an estimand must be monotone
 

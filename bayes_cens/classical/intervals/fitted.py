@@ -15,17 +15,17 @@ from ..._util.progress import progress_bar
 from ...data.records import Records
 from ...errors import InputError, listed, warn
 from ...lifetimes.parameters import AT_THE_END
+from ...likelihood.effects.marginal import Marginal
+from ...likelihood.likelihood import Likelihood
+from ...likelihood.problem import Problem
 from ...limits import DRAWS
-from ...model.estimands import Estimand, warn_of_cautions
-from ...model.likelihood import Likelihood
-from ...model.problem import Problem
-from ...model.quantities import Of, resolve
+from ...numerics.curvature import covariance
+from ...numerics.newton import Optima, Status
+from ...quantities.estimands import Estimand, warn_of_cautions
+from ...quantities.quantities import Of, resolve
 from ...simulation.simulator import Simulator
-from ..curvature import covariance
-from ..marginal import Marginal
 from ..methods.method import WALD, Method
-from ..newton import Optima, Status
-from ..seen_batches import Predicted
+from ..predicted_effects import Predicted
 from .bootstrap import TOLERATED_LOSS, bootstrap, replay_warnings, warn_if_too_few
 from .calibrated import calibrated_limits
 from .chi_square import exact_limits

@@ -15,14 +15,14 @@ import numpy as np
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...lifetimes import REAL, UNIT
-from ...model.estimands import Estimand
+from ...likelihood.effects.marginal import Marginal, likelihood_of
+from ...likelihood.likelihood import Likelihood
 from ...model.layout import Layout
-from ...model.likelihood import Derivatives, Likelihood
-from ..curvature import covariance
-from ..edges import Edges, climb_within
-from ..marginal import Marginal, likelihood_of
-from ..newton import Optima, Penalised, Status
-from ..spikes import is_unbounded
+from ...numerics.curvature import covariance
+from ...numerics.newton import Derivatives, Optima, Penalised, Status
+from ...quantities.estimands import Estimand
+from ..search.bounds import Edges, climb_within
+from ..search.spikes import is_unbounded
 from .wald import difference_steps, expand, linked_error
 
 STIFFNESS = 25  # of the pull toward the aim, over the likelihood's own curvature

@@ -11,11 +11,11 @@ from ..._util.arguments import Array
 from ...data.records import Records
 from ...lifetimes import POSITIVE, REAL, UNIT
 from ...lifetimes.parameters import AT_THE_END
-from ...model.ceilings import log_ceilings
-from ...model.estimands import Estimand
 from ...model.layout import Layout
-from ...model.quantities import parameter_estimand, tail_estimand
-from ..newton import Optima, Status
+from ...model.threshold_bounds import log_ceilings
+from ...numerics.newton import Optima, Status
+from ...quantities.estimands import Estimand
+from ...quantities.quantities import parameter_estimand, tail_estimand
 from .profile import STIFFNESS, Profile, searchable
 
 _POLE_REACHES = (0, -3, 3, -10, 10, -30, 30)  # how far along each parameter to look for an infinite value

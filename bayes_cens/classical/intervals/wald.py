@@ -11,10 +11,10 @@ from ..._util.arguments import Array
 from ...lifetimes import UNIT, Lifetime
 from ...lifetimes.composed.leaves import leaves_of
 from ...lifetimes.papers import WEIBULL, paper_of
-from ...model.estimands import Estimand
 from ...model.layout import Layout
-from ..curvature import covariance
-from ..differences import differences
+from ...numerics.curvature import covariance
+from ...numerics.differences import differences
+from ...quantities.estimands import Estimand
 
 # For each probability paper, the log-density and the survival function of the standardized variable z.
 _STANDARD: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] = {

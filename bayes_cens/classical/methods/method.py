@@ -8,12 +8,12 @@ from typing import ClassVar
 from ..._util.arguments import Array, choice
 from ...data.records import Records
 from ...errors import InputError
+from ...likelihood.effects.marginal import likelihood_of
 from ...model.layout import Layout
-from ..edges import Edges, held_on_edges
-from ..marginal import likelihood_of
-from ..maxima import Maxima
-from ..maximise import maximise
-from ..newton import Objective, Optima
+from ...numerics.newton import Objective, Optima
+from ..search.bounds import Edges, held_on_edges
+from ..search.maxima import Maxima
+from ..search.maximise import maximise
 
 WALD = ("wald-log", "wald", "wald-standardized")
 INTERVALS = ("profile", *WALD, "boot-p", "boot-t", "calibrated", "exact")

@@ -14,13 +14,13 @@ from ...data.records import Records
 from ...errors import EngineError
 from ...lifetimes import Composed
 from ...lifetimes.papers import paper_of
+from ...likelihood.likelihood import Likelihood
 from ...model.layout import Layout
-from ...model.likelihood import Derivatives, Likelihood
-from ..curvature import covariance, is_on_a_ridge
-from ..existence import Cause
-from ..maxima import Maxima
-from ..newton import Objective, Optima, Status, climb
-from ..starts import Sketch, starting_points
+from ...numerics.curvature import covariance, is_on_a_ridge
+from ...numerics.newton import Derivatives, Objective, Optima, Status, climb
+from ..search.existence import Cause
+from ..search.maxima import Maxima
+from ..search.starts import Sketch, starting_points
 from .method import WALD, Method
 from .samples import InOrder
 

@@ -14,8 +14,8 @@ import numpy as np
 from ..._util.arguments import choice
 from ...data.records import Records
 from ...model.layout import Layout
-from ..existence import Cause
-from ..maxima import Maxima
+from ..search.existence import Cause
+from ..search.maxima import Maxima
 from .method import WALD, Method
 from .samples import InOrder
 

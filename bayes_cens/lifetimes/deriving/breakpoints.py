@@ -9,7 +9,7 @@ import numpy as np
 from ...formulas import nodes
 from ...formulas.nodes import Node
 from .probing import Y, evaluated
-from .span import Span
+from .time_support import Span
 
 _LOG_TIMES = np.sinh(np.linspace(-5, 5, 2001))  # searched for a change of branch
 _BISECTIONS = 60

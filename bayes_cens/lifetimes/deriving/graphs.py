@@ -14,8 +14,8 @@ from ...formulas.nodes import ZERO, Node
 from ..parameters import ParameterSpec
 from .breakpoints import breakpoints_in
 from .probing import Y, evaluated, ordinary
-from .span import Span
 from .tails import log_density_from, mended, mended_quantile
+from .time_support import Span
 
 _KINDS = {"sf": "right", "cdf": "left", "pdf": "exact", "hazard": "hazard"}
 # Each graph's value before the first time of the span, and after the last.

@@ -14,7 +14,7 @@ from ...formulas.nodes import Node, call, const
 from ...formulas.operations import derivative
 from ...formulas.tracing import names
 from .probing import Y, evaluated, ordinary
-from .span import Span
+from .time_support import Span
 
 _OUTWARD = np.sinh(np.linspace(-7.24, 7.24, 1449))  # log times, over the range of floating point
 _LOG_HAZARDS = np.sinh(np.linspace(-5, 2.7, 155))

@@ -22,7 +22,7 @@ from ...errors import DataError, InputError, listed
 from ...lifetimes import Lifetime
 from ..effects.random_terms import NEW, RandomTerm, check_distinct
 from ..stress.histories import NEVER, Histories
-from .formula import parse_formula, split_formula
+from .parsing.formula import parse_formula, split_formula
 from .targets import TIME, Target
 from .terms import Terms, first_dependent
 from .tested import Tested

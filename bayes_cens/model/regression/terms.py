@@ -15,10 +15,10 @@ from ... import limits
 from ..._util.arguments import Array
 from ..._util.labels import label_of, numbered_from_zero
 from ...errors import BayesCensError, DataError, InputError, listed, unknown
-from .expressions import Column
-from .formula import Format1Formula, parse_formula
-from .matrix import Matrix, MatrixBuilder, NewLevelError
-from .stresses import UNIT_NAMES, temperature_doubt, temperature_unit
+from .parsing.expressions import Column
+from .parsing.formula import Format1Formula, parse_formula
+from .parsing.matrix import Matrix, MatrixBuilder, NewLevelError
+from .parsing.stresses import UNIT_NAMES, temperature_doubt, temperature_unit
 
 _PIECE = 4096  # rows, which stay in cache
 _CLEARLY_INDEPENDENT = 1e-6  # the least eigenvalue of their correlations

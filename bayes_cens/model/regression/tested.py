@@ -15,7 +15,7 @@ from ..._util.arguments import Array
 from ...data import LifeData
 from ...data.stress import ByGroup, Profile, Stress, assigned
 from ...errors import DataError, unknown
-from .formula import columns_in
+from .parsing.formula import columns_in
 
 
 class Points(NamedTuple):

@@ -15,7 +15,7 @@ from ...bayes.posterior import Posterior
 from ...classical.point_fit import PointFit
 from ...errors import InputError
 from ...lifetimes import Lifetime
-from ...model.keys import parameter_key
+from ...lifetimes.keys import parameter_key
 from ...model.layout import Layout
 from ...model.life import Life
 from ..values import Values, draws_of, model_and_params, one_group

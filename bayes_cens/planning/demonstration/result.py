@@ -16,7 +16,7 @@ from ...classical.point_fit import PointFit
 from ...errors import InputError, warn
 from ...lifetimes import POSITIVE, UNIT
 from ...model.model import Model
-from ...model.priors import as_prior
+from ...priors import as_prior
 from ...schemes import TypeI
 from ..values import MOST_DRAWS
 from .requirement import Lives, Requirement

@@ -15,9 +15,9 @@ from ...data.records import Records
 from ...lifetimes import Lifetime
 from ...lifetimes.composed.graphs import cause_key
 from ...lifetimes.numerics import unit_rule
+from ...likelihood.likelihood import Likelihood
 from ...model.layout import Layout
 from ...model.life import Life
-from ...model.likelihood import Likelihood
 
 _LOG_PLACES, _, _WEIGHTS = unit_rule(1 / 6, 2.8)
 _ALL_BUT = 1 - 1e-15  # of a stage's units, which keeps the last node's time finite

@@ -15,7 +15,7 @@ from ..._util.former import formerly
 from ..._util.progress import clocked
 from ...data.stress import Steps
 from ...errors import InputError, listed, warn
-from ...model.keys import COEFFICIENT
+from ...lifetimes.keys import COEFFICIENT
 from ...model.model import ModelLike
 from ...schemes import TypeI
 from ...simulation.cohorts import Cohorts

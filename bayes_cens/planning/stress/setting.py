@@ -12,16 +12,16 @@ import pandas as pd
 
 from ..._util.arguments import Array, Seed, number, probability
 from ...bayes.posterior import Posterior
-from ...classical.curvature import covariance
 from ...classical.point_fit import PointFit
 from ...data.stress import Steps
 from ...errors import DataWarning, InputError, listed, warn
 from ...model.layout import Layout
 from ...model.model import Model
-from ...model.of_a_life import Quantile
 from ...model.regression.design import Design
-from ...model.regression.formula import columns_in, split_formula
+from ...model.regression.parsing.formula import columns_in, split_formula
 from ...model.regression.tested import Tested
+from ...numerics.curvature import covariance
+from ...quantities.of_a_life import Quantile
 from ..trial import gradient
 from ..values import Values, check_regular, model_and_params, one_group
 

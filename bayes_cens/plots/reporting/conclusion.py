@@ -9,12 +9,12 @@ import numpy as np
 
 from ...bayes.posterior import Posterior
 from ...data import LifeData
-from ...model.estimands import OfGroup
 from ...model.layout import Layout
-from ...model.of_a_life import Quantile, Reliability
-from ...model.quantities import Of, parse_quantity
 from ...model.regression import wording
-from ..bands import Fit
+from ...quantities.estimands import OfGroup
+from ...quantities.of_a_life import Quantile, Reliability
+from ...quantities.quantities import Of, parse_quantity
+from ..life.bands import Fit
 
 _MOST_GROUPS = 8
 _SHARE = 0.1  # that has failed at the B10 life

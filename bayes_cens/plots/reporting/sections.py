@@ -13,23 +13,23 @@ from ..._util.display import Card, plural
 from ...bayes.posterior import Posterior
 from ...bayes.sample import PULL
 from ...checks.goodness import goodness_of_fit
-from ...checks.power import power_scaling
 from ...checks.predictive import predictive_check
 from ...checks.regression import regression_tests
+from ...checks.sensitivity.power import power_scaling
 from ...classical.point_fit import PointFit
 from ...classical.result import MLE
 from ...errors import InputError, listed
 from ..assessment import predictive
-from ..bands import Fit
-from ..curves import hazard, survival
 from ..events import events
-from ..importance import weights
-from ..incidence import incidence
-from ..likelihood import em_path, profiles
-from ..overlays import prior_posterior
-from ..paper import probability
-from ..posterior import pair, trace
-from ..residuals import residuals
+from ..inference.importance import weights
+from ..inference.likelihood import em_path, profiles
+from ..inference.overlays import prior_posterior
+from ..inference.posterior import pair, trace
+from ..life.bands import Fit
+from ..life.curves import hazard, survival
+from ..life.incidence import incidence
+from ..life.paper import probability
+from ..life.residuals import residuals
 
 _MANY_ROWS, _MOST_ROWS = 5000, 1000  # in the data, and then in a replay
 _FEW_TO_JUDGE = 5  # failures

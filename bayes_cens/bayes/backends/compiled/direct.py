@@ -1,0 +1,71 @@
+"""A tape handed to nutpie with no PyMC model in between, which saves importing PyMC and rewriting its graphs.
+
+It serves tapes whose graphs are all machine code already, so it compiles once for every model and size.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+from numba.types import CPointer, double, int64, uint64
+from nutpie.compile_pymc import CompiledPyMCModel
+
+from ...._util.arguments import Array
+from .sweep import sweeper
+from .tape import Places
+
+_NUMBERS = CPointer(double)
+_LENGTH, _N_VALUES, _HEAD = range(3)  # what comes before the tape
+_FINE, _BAD_SLOPE, _BAD_VALUE = 0, 3, 4  # nutpie's codes; it takes the last two as a divergence
+
+
+@cache
+def callbacks() -> tuple[Any, Any]:
+    """The log-density with its gradient, and the values to keep of a draw."""
+    sweep = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(sweeper(()))
+
+    def log_density(size: int, z: Any, slope: Any, value: Any, held: Any) -> int:
+        n_values = int(held[_N_VALUES])
+        seeds = np.zeros(n_values)
+        seeds[-1] = 1
+        found = sweep(numba.carray(z, size), seeds, numba.carray(held, int(held[_LENGTH]))[_HEAD:])
+        value[0] = found[n_values - 1]
+        for i in range(int64(size)):
+            slope[i] = found[n_values + i]
+            if not math.isfinite(slope[i]):
+                return _BAD_SLOPE
+        return _FINE if math.isfinite(value[0]) else _BAD_VALUE
+
+    def keep(size: int, n_kept: int, z: Any, kept: Any, held: Any) -> int:
+        for i in range(size):
+            kept[i] = z[i]
+        return _FINE
+
+    return (
+        numba.cfunc(int64(uint64, _NUMBERS, _NUMBERS, _NUMBERS, _NUMBERS))(log_density),
+        numba.cfunc(int64(uint64, uint64, _NUMBERS, _NUMBERS, _NUMBERS))(keep),
+    )
+
+
+def model_of(tape: Array, size: int, start: Callable[[Any], Array]) -> Any:
+    """Of one variable, z. Every field is named, so that a change in nutpie's raises an error before anything runs."""
+    log_density, keep = callbacks()
+    unused = dict.fromkeys(("shared_data", "shared_var_keys", "logp_func", "expand_func"))
+    used = {
+        "compiled_logp_func": log_density,
+        "compiled_expand_func": keep,
+        "initial_point_func": start,
+        "user_data": np.concatenate([[_HEAD + len(tape), Places(size).n_values], tape]),
+        "shape_info": (["z"], [slice(size)], [(size,)]),
+        "_shapes": {"z": (size,)},
+        "dims": {},
+        "_coords": {},
+        "_n_dim": size,
+        "n_expanded": size,
+    }
+    return CompiledPyMCModel(**unused, **used)

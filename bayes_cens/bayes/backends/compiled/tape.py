@@ -1,0 +1,282 @@
+"""A log-density written down as one vector of numbers, so that one compilation serves any data and hyperparameters.
+
+Everything is a row of one form:
+
+    values[target] += weight x graph(arguments),    each argument = offset + sum of coefficient x values[source]
+
+Contributions and factors add to the total. The rows that turn the sampler's z into coordinates, and those into the
+point, add to values of their own. `sweep` runs those forward, and then everything backward for the gradient.
+
+A step is a few hundred rows of one graph. The tape holds a few counts, a line of
+`STEP_WIDTH` numbers for each step, and then a table for each. A table has a column for each row, so that the loops
+over rows are contiguous. `Totals` have any number of rows, and their table is their sources and then their columns.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from itertools import chain, filterfalse
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._util.arguments import Array
+from ....formulas import simd
+from ....formulas.kernels import with_derivatives
+from ....formulas.nodes import ZERO, Node, add, call, exp, neg, sub, substitute, var
+from ....lifetimes import POSITIVE, REAL, Lifetime
+from ....likelihood.causes_within import Quadrature
+from ....likelihood.contributions import Contribution, usual_graphs
+from ....likelihood.totals import Totals, by_stratum
+from ....model.stress.exposure import Exposure
+from ....priors import BetaGamma, Gamma, LogNormal, Normal
+from ....priors.factors import Factor, SparseRows
+from ....priors.vague import GivenShape, Plateau, polyline
+from ...geometry.funnel import usual_changes
+from ...geometry.reparametrisation import Reparametrisation
+
+N_STEPS, N_SCRATCH, MOST_ARGUMENTS, FIRST_STEP = range(4)
+# A step's graph is either machine code at an address, or, where that is 0, one of those that numba compiles.
+ADDRESS, GRAPH, MODE, N_ROWS, N_PARAMETERS, N_ARGUMENTS, START, STOP, STEP_WIDTH = range(9)
+# A table's lines come in pairs, of numbers and of the places among the values that they go with. The first pair has the
+# weights and targets. A line for each argument's offset follows, and then pairs of coefficients and sources.
+WEIGHTS, TARGETS, FIRST_OFFSET = range(3)
+# Each line begins with a head. A pair's holds its place, if all the rows have the same, and its argument.
+PLACE, ARGUMENT, HEAD = range(3)
+BY_ROW = -1  # the place of a pair whose rows differ
+MOST_ROWS = 256  # of a step, so that its arguments and results stay in the fastest cache
+FORWARD, BACKWARD, BOTH, SUMMED = range(4)  # a step adds values, passes slopes back, does both, or is `Totals`
+
+_MOST_CHANGES = 2  # of one position
+_ROWS_TO_PART = 64  # in a group, on average
+_IDENTITY = var("u0")
+
+type _Step = tuple[dict[int, int], Array]  # its line by field, and its table
+
+
+class Places(NamedTuple):
+    """Where things sit among the values, for a point of this `size`. z comes first, and the total last.
+
+    Between the point and the total are the coordinates that changes have yet to turn into the point. Scratch values,
+    which hold sums over nodes and exposures, follow the total and never leave the sweep.
+    """
+
+    size: int
+
+    @property
+    def point(self) -> slice:
+        return slice(self.size, 2 * self.size)
+
+    @property
+    def total(self) -> int:
+        return (2 + _MOST_CHANGES) * self.size
+
+    @property
+    def n_values(self) -> int:
+        return self.total + 1
+
+
+class _Rows(NamedTuple):
+    """Rows of one graph. Its parameters u0, u1, ... are sums over the values, and its inputs are plain numbers."""
+
+    graph: Node
+    parameters: SparseRows
+    inputs: dict[str, Array]
+    target: Array | int
+    weight: Array | float = 1.0
+
+
+class _Scratch:
+    def __init__(self, first: int):
+        self.next = first
+
+    def take(self, *shape: int) -> Array:
+        """Places that nothing else uses."""
+        first, self.next = self.next, self.next + int(np.prod(shape))
+        return np.arange(first, self.next).reshape(shape)
+
+
+def arguments(graph: Node) -> tuple[list[str], list[str]]:
+    """A graph's parameters and its inputs, in the order that a row gives them."""
+    parameters = sorted(name for name in graph.variables if name.startswith("u"))
+    return parameters, sorted(graph.variables.difference(parameters))
+
+
+@cache
+def outputs_of(graph: Node) -> tuple[Node, ...]:
+    """Its value, and then its slope in each parameter."""
+    return tuple(with_derivatives(graph, arguments(graph)[0], 1))
+
+
+@cache
+def _has_lanes(graph: Node) -> bool:
+    return simd.serves(outputs_of(graph))
+
+
+def record(space: Reparametrisation, origin: Array, factor: Array) -> tuple[tuple[Node, ...], Array]:
+    """Numba's graphs and the tape of a log-density in z, where x = origin + factor @ z, without opaque factors."""
+    posterior, places = space.posterior, Places(len(origin))
+    point = np.arange(places.n_values)[places.point]
+    # Each change writes to a layer of values nearer the point, so that the sweep back still finds what it read.
+    to_come = np.bincount(np.concatenate([[], *(c.changed for c in space.changes)]).astype(int), minlength=places.size)
+    assert to_come.max() <= _MOST_CHANGES
+    current = point + places.size * to_come
+    definitions, terms = [_Rows(_IDENTITY, _affine(origin, factor), {}, current.copy())], []
+    for change in space.changes:
+        target = current[change.changed] - places.size
+        definitions.append(_rows_of(change.forward, current, target))
+        if change.log_slope.graph is not ZERO:
+            terms.append(_rows_of(change.log_slope, current, places.total))
+        current[change.changed] = target
+    terms += [_rows_of(own, point, places.total) for own in posterior.prior.factors]
+    scratch, sums = _Scratch(places.n_values), []
+    for part in chain.from_iterable(map(_parted, posterior.likelihood.contributions)):
+        if totals := Totals.of(part, posterior.layout.predictor, order=1):
+            sums.append(_summing(totals, point))
+            continue
+        rows = posterior.layout.predictor.sparse(part.stratum, part.x)
+        term = _Rows(part.graph, rows._replace(position=point[rows.position]), part.inputs, places.total, part.weight)
+        steps = [term]
+        if part.quadrature:
+            steps = _over_nodes(term, part.quadrature, *scratch.take(2, len(part.weight)))
+        elif part.exposure:
+            steps = _on_clocks(term, part.exposure, point[posterior.layout.predictor.coefficients], scratch)
+        definitions += steps[:-1]
+        terms.append(steps[-1])
+
+    usual = _usual_graphs(posterior.layout.lifetime, posterior.layout.clocks is None)
+    unusual = {step.graph for step in (*definitions, *terms)}.difference(usual)
+    graphs = tuple(filterfalse(_has_lanes, (*usual, *sorted(unusual, key=lambda graph: graph.digest))))
+    return graphs, _packed(graphs, definitions, terms, sums, scratch.next - places.n_values)
+
+
+def _parted(part: Contribution) -> list[Contribution]:
+    """By group if those are large, so that each can have its `Totals`."""
+    return by_stratum(part) if len(part.weight) >= _ROWS_TO_PART * (1 + np.ptp(part.stratum)) else [part]
+
+
+def _over_nodes(term: _Rows, quadrature: Quadrature, bound: Array, total: Array) -> list[_Rows]:
+    """Rows that put each row's bound, and its sum relative to that, in these places; and then the term itself."""
+    (n_rows, n_parameters), own = term.parameters.offset.shape, term.parameters
+    row, node = np.divmod(np.arange(n_rows * len(quadrature.log_places)), len(quadrature.log_places))
+    with_bound = SparseRows(
+        np.column_stack([own.offset, np.zeros(n_rows)])[row],
+        np.append(own.parameter, n_parameters),
+        np.column_stack([own.position, bound])[row],
+        np.column_stack([own.value, np.ones(n_rows)])[row],
+    )
+    inputs = {name: values[row] for name, values in term.inputs.items()}
+    inputs |= {name: values[node] for name, values in quadrature.inputs(0).items()}
+    both = SparseRows(np.zeros((n_rows, 2)), np.arange(2), np.column_stack([bound, total]), np.ones((n_rows, 2)))
+    return [
+        _Rows(quadrature.bound, own, term.inputs, bound),
+        _Rows(exp(sub(term.graph, var(f"u{n_parameters}"))), with_bound, inputs, total[row]),
+        term._replace(graph=add(var("u0"), call("log", var("u1"))), parameters=both, inputs={}),
+    ]
+
+
+def _on_clocks(term: _Rows, exposure: Exposure, coefficients: Array, scratch: _Scratch) -> list[_Rows]:
+    """Rows that add up each clock's exposure, for each node of each row; and then the term itself."""
+    (n_rows, n_nodes), own, steps = term.inputs["y"].shape, term.parameters, []
+    sums, n_own = scratch.take(len(exposure.stretches), n_rows * n_nodes), own.offset.shape[1]
+    for total, (log_share, x) in zip(sums, exposure.stretches.values(), strict=True):
+        is_met = log_share > -np.inf
+        terms, target = x[is_met], np.broadcast_to(total.reshape(n_rows, n_nodes, 1), is_met.shape)[is_met]
+        sources = np.broadcast_to(coefficients, terms.shape)
+        past = SparseRows(log_share[is_met][:, None], np.zeros(len(coefficients), int), sources, -terms)
+        steps.append(_Rows(exp(var("u0")), past, {}, target))
+    stretches = {name: neg(call("log", var(f"u{n_own + k}"))) for k, name in enumerate(exposure.stretches)}
+    graph, row = substitute(term.graph, stretches), np.repeat(np.arange(n_rows), n_nodes)
+    parameters = SparseRows(
+        np.pad(own.offset[row], ((0, 0), (0, len(sums)))),
+        np.append(own.parameter, n_own + np.arange(len(sums))),
+        np.hstack([own.position[row], sums.T]),
+        np.hstack([own.value[row], np.ones(sums.T.shape)]),
+    )
+    inputs = {name: values.ravel() for name, values in term.inputs.items()}
+    if n_nodes == 1:
+        return [*steps, term._replace(graph=graph, parameters=parameters, inputs=inputs)]
+    (chance,) = scratch.take(1, n_rows)
+    total = SparseRows(np.zeros((n_rows, 1)), np.zeros(1, int), chance[:, None], np.ones((n_rows, 1)))
+    last = term._replace(graph=call("log", var("u0")), parameters=total, inputs={})
+    return [*steps, _Rows(exp(graph), parameters, inputs, chance[row]), last]
+
+
+def _affine(origin: Array, factor: Array) -> SparseRows:
+    """origin + factor @ z, with each row's entries other than 0 moved to its front. z is first among the values."""
+    width = np.count_nonzero(factor, axis=1).max()
+    sources = np.argsort(factor == 0, axis=1, kind="stable")[:, :width]
+    return SparseRows(origin[:, None], np.zeros(width, int), sources, np.take_along_axis(factor, sources, axis=1))
+
+
+def _rows_of(factor: Factor, sources: Array, target: Array | int) -> _Rows:
+    sums = factor.as_sums()
+    return _Rows(factor.graph, sums._replace(position=sources[sums.position]), factor.inputs, target)
+
+
+def _usual_graphs(lifetime: Lifetime, scores_rows: bool) -> tuple[Node, ...]:
+    """So that other data, or another of the usual priors, need no new compilation by numba."""
+    changes = [own.graph for change in usual_changes(lifetime) for own in (change.forward, change.log_slope)]
+    return tuple(
+        dict.fromkeys([*(usual_graphs(lifetime) if scores_rows else ()), _IDENTITY, *changes, *_usual_factors()])
+    )
+
+
+@cache
+def _usual_factors() -> list[Node]:
+    factors = [*Normal(0, 1).factors([0], REAL)]
+    for prior in (Gamma(1, 1), LogNormal(0, 1), Normal(0, 1), BetaGamma(1, 1, 1, 1)):
+        factors += prior.factors([0, 1], POSITIVE)
+    bent = Plateau(0, 1, 0, (0.0,) * polyline.N_KNOTS)
+    for default in (bent, GivenShape(0, 1, True)):
+        factors += default.factors([0], POSITIVE)
+    return [factor.graph for factor in factors]
+
+
+def _packed(
+    graphs: Sequence[Node], definitions: list[_Rows], terms: list[_Rows], sums: list[_Step], n_scratch: int
+) -> Array:
+    defining = [step for rows in definitions for step in _steps(rows, graphs)]
+    steps = [*defining, *(step for rows in terms for step in _steps(rows, graphs)), *sums]
+    edges = FIRST_STEP + STEP_WIDTH * (len(steps) + len(defining)) + np.cumsum([0, *(own.size for _, own in steps)])
+    lines = np.array([[fields.get(k, 0) for k in range(STEP_WIDTH)] for fields, _ in steps], float)
+    lines[:, START], lines[:, STOP] = edges[:-1], edges[1:]
+    back = lines[: len(defining)][::-1].copy()
+    lines[: len(defining), MODE], back[:, MODE] = FORWARD, BACKWARD
+    most_arguments = max([lines[:, N_ARGUMENTS].max(), *(len(graph.variables) for graph in graphs)])
+    counts = [len(lines) + len(back), n_scratch, most_arguments]
+    return np.concatenate([counts, lines.ravel(), back.ravel(), *(table.ravel() for _, table in steps)])
+
+
+def _steps(rows: _Rows, graphs: Sequence[Node]) -> Iterator[_Step]:
+    parameters, inputs = arguments(rows.graph)
+    fields = {MODE: BOTH, N_PARAMETERS: len(parameters), N_ARGUMENTS: len(parameters) + len(inputs)}
+    if _has_lanes(rows.graph):
+        fields[ADDRESS] = simd.each_row(outputs_of(rows.graph), (*parameters, *inputs)).address
+    else:
+        fields[GRAPH] = graphs.index(rows.graph)
+    return ((fields | {N_ROWS: table.shape[1] - HEAD}, table) for table in _tables(rows))
+
+
+def _summing(own: Totals, point: Array) -> _Step:
+    fields = {MODE: SUMMED, ADDRESS: own.function.address, N_ROWS: own.columns.shape[1], N_ARGUMENTS: len(own.sources)}
+    return fields, np.append(point[own.sources], own.columns)
+
+
+def _tables(rows: _Rows) -> Iterator[Array]:
+    (parameters, inputs), sparse = arguments(rows.graph), rows.parameters
+    n_rows, used = len(sparse.offset), [int(name.removeprefix("u")) for name in parameters]
+    lines = [rows.weight, rows.target, *sparse.offset.T[used], *(rows.inputs[name] for name in inputs)]
+    adds_to = {WEIGHTS: 0}  # by the first line of each pair
+    for parameter, sources, coefficients in zip(sparse.parameter, sparse.position.T, sparse.value.T, strict=True):
+        if parameter in used and coefficients.any():
+            adds_to[len(lines)] = used.index(parameter)
+            lines += [coefficients, sources]
+    whole, pairs = np.array([np.broadcast_to(line, n_rows) for line in lines], float), np.array(list(adds_to))
+    for start in range(0, n_rows, MOST_ROWS):
+        table = np.hstack([np.zeros((len(whole), HEAD)), whole[:, start : start + MOST_ROWS]])
+        places = table[pairs + 1, HEAD:]
+        table[pairs, PLACE] = np.where((places == places[:, :1]).all(axis=1), places[:, 0], BY_ROW)
+        table[pairs, ARGUMENT] = list(adds_to.values())
+        yield table

@@ -1,0 +1,297 @@
+"""The censored likelihood for PyMC models: ours, and users' own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pymc.pytensorf import constant_fold
+from pytensor.raise_op import CheckAndRaise
+
+from ....data import LifeData
+from ....errors import InputError
+from ....formulas.tensors import apply, evaluate
+from ....joint_prior import JointPrior
+from ....joint_prior.assignment import Assignment
+from ....lifetimes import Lifetime, get_family
+from ....lifetimes.keys import split_key
+from ....lifetimes.lifetime import LOG_ZERO
+from ....lifetimes.numerics import hazard_before
+from ....likelihood.contributions import Contribution, contributions
+from ....likelihood.effects.selection import LOG_TAILS, LOG_WEIGHTS, NODES, Selection, entry_survival
+from ....likelihood.problem import Problem
+from ....model.effects.random_terms import NEW
+from ....model.layout import Layout
+from ....model.model import Model, ModelLike
+from ....model.regression.rows import design_rows
+from ....model.stress.cumulative_exposure import Exposed
+from ...diagnostics.propriety import check_proper
+from ...idata import EARLIER, OBSERVED, group_dimension, is_one_variable
+from ...log_posterior import LogPosterior
+from .distribution import as_tensors, unconstrained, where_valid
+
+
+def _checked(family: Lifetime | str, data: LifeData, parameters: Mapping[str, Any]) -> tuple[Problem, list[Any]]:
+    family = get_family(family).with_causes_in(parameters)
+    if not isinstance(data, LifeData):
+        raise InputError(f"data must be a LifeData, not a {type(data).__name__}. Make one with bc.read(...).")
+    if data.stress is not None:
+        raise InputError("These parameters are constant, but the data's stress changes. Extend bc.to_pymc's model.")
+    values = as_tensors(family, parameters)
+    for name, value in zip(family.parameters, values, strict=True):
+        if value.ndim > 1 or (value.ndim and value.type.shape[0] not in (None, 1, len(data))):
+            raise InputError(
+                f"{name} must be a scalar or have one value for each of the {len(data)} rows, as in {name}[data.group]."
+            )
+    # Only constants count as fixed, which decides whether a failure at time 0 is allowed.
+    fixed = {name: parameters[name] for name in family.parameters if np.isscalar(parameters[name])}
+    return Problem.of(Model(family, fixed=fixed), data), values
+
+
+def _terms(lifetime: Lifetime, part: Contribution, u: Sequence[Any], coefficients: Sequence[Any]) -> Any:
+    """What a contribution adds for each of its rows, given their parameters."""
+    if part.exposure is not None:
+        variables = part.inputs | {name: value[..., None] for name, value in zip(lifetime.variables, u, strict=True)}
+        for name, (log_share, x) in part.exposure.stretches.items():
+            log_stretch = sum(own * x[..., k] for k, own in enumerate(coefficients))
+            variables[name] = -pt.logsumexp(np.maximum(log_share, LOG_ZERO) - log_stretch, axis=-1)
+        return part.weight * pt.logsumexp(evaluate(part.graph, variables) + np.zeros(part.inputs["y"].shape), axis=-1)
+    variables = part.inputs | dict(zip(lifetime.variables, u, strict=True))
+    if part.quadrature is None:
+        return part.weight * evaluate(part.graph, variables)
+    return part.weight * pt.logsumexp(evaluate(part.graph, variables | part.quadrature.inputs(1)), axis=0)
+
+
+def _logp(problem: Problem, given: Sequence[Any]) -> Any:
+    """count x log-probability for each row, given the natural parameters and then any coefficients on clocks."""
+    family, data = problem.layout.lifetime, problem.data
+    values, coefficients = given[: len(family.specs)], [pt.flatten(own)[0] for own in given[len(family.specs) :]]
+    u, kept = unconstrained(family, values), np.flatnonzero(data.count)
+    total = pt.zeros(len(data))
+    for part in problem.likelihood.contributions:
+        rows = kept[part.row]
+        own = [pt.broadcast_to(value, (len(data),))[rows] if value.ndim else value for value in u]
+        total = pt.inc_subtensor(total[rows], _terms(family, part, own, coefficients))
+    return where_valid(family, values, total)
+
+
+def _only_at(data: LifeData, value: Any, logp: Any) -> Any:
+    """Times alone do not say how they are censored, so no value but the data's own can be scored."""
+    message = (
+        "A censored likelihood scores only the LifeData that it was built with, so pm.observe and pm.logp cannot give "
+        "it other values. Build it again with the new data, or use bc.pymc_dist."
+    )
+    value = constant_fold([value], raise_not_constant=False)[0]
+    if not isinstance(value, np.ndarray):  # known only when the graph runs
+        return CheckAndRaise(InputError, message)(logp, pt.all(pt.eq(value, data.lower)))
+    if not np.array_equal(value, data.lower):
+        raise InputError(message)
+    return logp
+
+
+def censored_likelihood(
+    name: str, family: Lifetime | str, data: LifeData, /, *, dims: Any = None, **parameters: Any
+) -> pt.TensorVariable:
+    """Add censored lifetimes to the PyMC model in context, as an observed, elementwise `CustomDist`.
+
+    Each row contributes its count times its log-probability, so LOO and power-scaling see it. Predictive draws are
+    uncensored lifetimes, each between its row's `entry` and `truncated_at`.
+
+    Parameters
+    ----------
+    name
+        Of the new variable.
+    family
+        A lifetime, or its name.
+    data
+        The test, with any censoring and truncation, but no changing stress.
+    dims
+        The name of the model's dimension that runs over the data's rows, if it has one.
+    **parameters
+        Each of the family's, by name: a number or a PyMC variable. It is a scalar, or has one value for each row, as
+        in `shape=shape[data.group]`.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> data = bc.LifeData.from_times([2, 3, 5, 9], [1, 1, 1, 0])  # 3 failures in a total time of 19
+    >>> import pymc as pm
+    >>> with pm.Model() as model:
+    ...     rate = pm.Gamma("rate", 2, 1)
+    ...     life = bc.censored_likelihood("life", "exponential", data, rate=rate)
+    >>> pm.logp(life, data.lower).eval({rate: 1.0}, mode="FAST_COMPILE").round(3).tolist()  # -t at a rate of 1
+    [-2.0, -3.0, -5.0, -9.0]
+    """
+    return _observed(name, *_checked(family, data, parameters), dims)
+
+
+def _observed(name: str, problem: Problem, given: Sequence[Any], dims: Any) -> Any:
+    layout, data, n_own = problem.layout, problem.data, len(problem.layout.lifetime.specs)
+
+    def random(*drawn: Any, rng: np.random.Generator, size: Any) -> Any:
+        lifetime = layout.lifetime
+        u = [spec.unconstrained(value) for spec, value in zip(lifetime.specs, drawn, strict=False)]
+        if layout.clocks and layout.design:
+            lifetime = Exposed(lifetime, layout.clocks)
+            u += [*drawn[n_own:], *design_rows(data, layout.design)[:, layout.design.width :].T]
+        first = 0.0 if data.entry is None else -lifetime.log_survival(data.entry, u)
+        last = np.inf if data.truncated_at is None else -lifetime.log_survival(data.truncated_at, u)
+        hazard = hazard_before(rng.standard_exponential(size), np.asarray(first), np.asarray(last))
+        return np.exp(lifetime.log_time_at(np.log(hazard), u))
+
+    return pm.CustomDist(
+        name,
+        *given,
+        logp=lambda value, *own: _only_at(data, value, _logp(problem, own)),
+        random=random,
+        observed=data.lower,
+        dims=dims,
+    )
+
+
+def censored_potential(name: str, family: Lifetime | str, data: LifeData, /, **parameters: Any) -> pt.TensorVariable:
+    """`censored_likelihood` as a `Potential`. It samples the same, but LOO and power-scaling do not see it.
+
+    Parameters
+    ----------
+    name
+        Of the potential.
+    family
+        A lifetime, or its name.
+    data
+        The test, with any censoring and truncation, but no changing stress.
+    **parameters
+        Each of the family's, by name: a number or a PyMC variable. It is a scalar, or has one value for each row, as
+        in `shape=shape[data.group]`.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> data = bc.LifeData.from_times([2, 3, 5, 9], [1, 1, 1, 0])  # 3 failures in a total time of 19
+    >>> import pymc as pm
+    >>> with pm.Model() as model:
+    ...     rate = pm.Gamma("rate", 2, 1)
+    ...     life = bc.censored_potential("life", "exponential", data, rate=rate)
+    >>> round(float(life.eval({rate: 1.0}, mode="FAST_COMPILE").sum()), 3)  # 3 log(rate) - 19 rate
+    -19.0
+    """
+    return pm.Potential(name, _logp(*_checked(family, data, parameters)))
+
+
+def to_pymc(model: ModelLike, data: LifeData) -> pm.Model:
+    """The model as a `pm.Model`, to inspect or extend. Its priors are native PyMC variables.
+
+    Parameters
+    ----------
+    model
+        A `Model`, or just a lifetime or its name.
+    data
+        The test.
+
+    Returns
+    -------
+    pymc.Model
+        With each free parameter as a variable of its own name, and the data as the observed variable `lifetime`.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> data = bc.LifeData.from_times([2, 3, 5, 9], [1, 1, 1, 0])  # 3 failures in a total time of 19
+    >>> built = bc.to_pymc(bc.Model("exponential", priors={"rate": bc.Gamma(2, 1)}), data)
+    >>> built.free_RVs, built.observed_RVs
+    ([rate], [lifetime])
+    """
+    problem = Problem.of(model, data).warned().with_effects
+    posterior = LogPosterior.of(problem)
+    check_proper(posterior)
+    return build(problem, posterior.prior)
+
+
+def build(problem: Problem, prior: JointPrior) -> Any:
+    layout, lifetime, data = problem.layout, problem.layout.lifetime, problem.data
+    with pm.Model(coords={"row": range(len(data))}) as built:
+        theta = _theta(layout, prior)
+        group = data.group if layout.n_groups > 1 else 0
+        u = layout.predictor.at(theta, group, layout.design.x if layout.design else None, pt)
+        values = [apply(support.natural, value) for support, value in zip(lifetime.supports, u, strict=True)]
+        _observed(OBSERVED, problem, [*values, *_on_clocks(layout, theta)], "row")
+        if problem.earlier_rows is not None:
+            pm.Potential(EARLIER, _total(layout, contributions(layout, problem.earlier_rows), theta))
+        if selection := Selection.of(layout, problem.rows):
+            at_entry = _total(layout, entry_survival(layout, problem.rows), theta)
+            pm.Potential("batch_selection", at_entry - log_chance_on_record(selection, theta))
+    return built
+
+
+def _on_clocks(layout: Layout, theta: Any) -> list[Any]:
+    """The coefficients, if a changing stress needs them."""
+    return [theta[i] for i in range(layout.size)[layout.predictor.coefficients]] if layout.clocks else []
+
+
+def _total(layout: Layout, parts: Sequence[Contribution], theta: Any) -> Any:
+    """The sum of some contributions."""
+    lifetime, at, coefficients = layout.lifetime, layout.predictor.at, _on_clocks(layout, theta)
+    return pt.sum([_terms(lifetime, part, at(theta, part.stratum, part.x, pt), coefficients).sum() for part in parts])
+
+
+def log_chance_on_record(selection: Selection, theta: Any) -> Any:
+    """`Selection.log_chance` in PyTensor, at one `theta`."""
+    layout, (term,) = selection.layout, selection.layout.predictor.effects
+    (whole,) = contributions(layout, selection.survivors)
+    row, node = np.divmod(np.arange(len(whole.row) * len(NODES)), len(NODES))
+    part, effect = whole.take(row), pt.exp(theta[layout.sds.start]) * NODES[node]
+    assert part.x is not None
+    part.x[:, term.column] = NEW
+    at_zero = layout.predictor.at(theta, part.stratum, part.x, pt)
+    u = [value + loading * effect for value, loading in zip(at_zero, term.loading, strict=True)]
+    by_row = _terms(layout.lifetime, part, u, _on_clocks(layout, theta)).reshape((-1, len(NODES)))
+    by_batch = pt.inc_subtensor(pt.zeros((selection.n_batches, len(NODES)))[selection.batch[whole.row]], by_row)
+    return pt.logaddexp(pt.logsumexp(by_batch + LOG_WEIGHTS, axis=1), LOG_TAILS).sum()
+
+
+def _theta(layout: Layout, prior: JointPrior) -> Any:
+    """Add the priors' variables to the model in context, and return `theta`."""
+    dimensions = {name: group_dimension(layout, j) for j, name in enumerate(layout.lifetime.parameters)}
+    dimensions |= {name: (vector.dimension, vector.labels) for name, vector in layout.vectors.items()}
+    free = {split_key(name)[0] for name in layout.names}
+    covering = {name: prior.covering(layout.positions(name)) for name in dimensions if name in free}
+    theta, derived = pt.zeros(layout.size), []
+    # A prior that is conditional on a shape comes after it.
+    for name, own in sorted(covering.items(), key=lambda item: any(each.given for each in item[1])):
+        if (dimension := dimensions[name]) is not None:
+            pm.modelcontext(None).add_coord(*dimension)
+        is_whole = is_one_variable(own) if dimension else not own[0].anchor
+        if is_whole:
+            variables = [_whole(name, own, dimension and dimension[0], theta)]
+        else:  # the parameter follows from its entries' variables
+            derived.append(name)
+            variables = [_part(each.name if each.anchor else f"{name}_{k}", each, theta) for k, each in enumerate(own)]
+        values = [pt.atleast_1d(apply(each.support.unconstrained, v)) for each, v in zip(own, variables, strict=False)]
+        theta = pt.set_subtensor(theta[np.concatenate([each.positions for each in own])], pt.concatenate(values))
+    for change in prior.from_stated:
+        value = change.forward.on_tensors(theta, change.forward.constants[0])
+        theta = pt.set_subtensor(theta[int(change.changed[0])], value)
+    for name in derived:
+        own_positions, dimension = layout.positions(name), dimensions[name]
+        values = apply(layout.supports[own_positions[0]].natural, theta[np.array(own_positions)])
+        pm.Deterministic(name, values if dimension else values[0], dims=dimension and dimension[0])
+    return theta
+
+
+def _part(name: str, own: Assignment, theta: Any, **kwargs: Any) -> Any:
+    kwargs |= {"given": theta[np.array(own.given).squeeze()]} if own.given else {}
+    return own.prior.to_pymc(name, positive=own.positive, **kwargs)
+
+
+def _whole(name: str, own: list[Assignment], dims: str | None, theta: Any) -> Any:
+    """One PyMC variable for all of a parameter's values."""
+    first = own[0]
+    if dims is None:
+        return _part(name, first, theta)
+    if first.prior.joint:
+        return _part(name, first, theta, dims=dims)
+    given = {"given": theta[np.array([each.given[0] for each in own])]} if first.given else {}
+    return first.prior.stacked([each.prior for each in own], name, positive=first.positive, dims=dims, **given)

@@ -1,0 +1,56 @@
+"""Faults that only the posterior of a composed lifetime can have. Only failed checks are listed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...data.records import Records
+from ...errors import listed
+from ...lifetimes import Composed
+from ...model import follow_up
+from ...model.layout import Layout
+from ...model.threshold_bounds import log_ceilings
+from ..log_posterior import LogPosterior
+from ..sample import FOLLOW_UP, Check, Sample
+
+_DRAWS = 1000
+_MOST_WITHOUT_A_PLATEAU = 0.25  # of the posterior
+_ONE_TIME = 1e-3  # a width in log time, as a share of the failures' range
+_TOUCHING, _MOST_TOUCHING = 1e-10, 0.005  # a relative gap below a ceiling, and the share of the draws within it
+
+
+def composed_checks(sample: Sample, posterior: LogPosterior) -> Iterator[Check]:
+    layout, rows = posterior.layout, posterior.rows
+    if not isinstance(layout.lifetime, Composed):
+        return
+    theta = sample.flat[sample.thinned(_DRAWS)]
+    for i, unfailed in follow_up.unfailed(layout, rows, theta).items():
+        if (chance := float(np.mean(unfailed > follow_up.MOST_UNFAILED))) > _MOST_WITHOUT_A_PLATEAU:
+            many = f"over {follow_up.MOST_UNFAILED:.0%} of the units that can fail have yet to"
+            advice = follow_up.too_short(layout.names[i], f"with probability {chance:.2f}, {many}")
+            yield Check(FOLLOW_UP, chance, f"below {_MOST_WITHOUT_A_PLATEAU}", False, advice)
+    touching = np.mean(theta > log_ceilings(layout, rows) - _TOUCHING, axis=0)
+    if touching.max() > _MOST_TOUCHING:
+        advice = (
+            f"The draws of {listed(np.array(layout.names)[touching > _MOST_TOUCHING])} pile up at the first failure, "
+            "where the density is infinite. If times are tied there, the posterior is improper. Give resolution=."
+        )
+        yield Check("share at the first failure", float(touching.max()), "none", False, advice)
+    if (narrow := _share_on_one_time(layout, layout.lifetime, rows, theta)) > _MOST_TOUCHING:
+        advice = "A component has narrowed onto one time, as it does on ties. If times are rounded, give resolution=."
+        yield Check("share on one time", narrow, "none", False, advice)
+
+
+def _share_on_one_time(layout: Layout, lifetime: Composed, rows: Records, theta: Array) -> float:
+    time = rows.lower[rows.exact & (rows.lower > 0)]
+    if len(np.unique(time)) in (0, rows.count @ rows.exact):  # there are no ties
+        return 0.0
+    u, shares = layout.predictor.by_group(theta), [0.0]
+    for leaf in (leaf for leaf in lifetime.leaves if leaf.is_mixed):
+        with np.errstate(invalid="ignore"):
+            width = leaf.log_time_at(np.float64(1), u) - leaf.log_time_at(np.float64(-2), u)
+        shares.append(float(np.mean(width < _ONE_TIME * np.ptp(np.log(time)), axis=0).max()))
+    return max(shares)

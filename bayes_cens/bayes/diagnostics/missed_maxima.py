@@ -1,0 +1,64 @@
+"""Whether chains have visited each mode of the posterior as often as they should.
+
+Chains that all start at one mode can agree with each other, and never find another. So the mass in each mode's core is
+measured afresh, by importance sampling, and compared with the share of the draws there.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import chdtri, logsumexp
+
+from ..._util.arguments import Array
+from ..._util.display import figure
+from ...errors import listed
+from ..geometry.labels import labelling_of
+from ..geometry.local_maxima import Laplace, find_modes
+from ..log_posterior import LogPosterior
+from ..sample import Check, Sample
+
+_CORE = 0.8  # of a normal approximation's mass
+_DRAWS = 2000  # for each mode
+_WORTH_A_VISIT = 0.02  # a smaller share of the mass cannot move 95% limits much
+_LEAST_VISITED = 0.25  # of its due
+
+
+def missed_modes(sample: Sample, posterior: LogPosterior) -> list[Check]:
+    """With a single mode, or without chains, there is no check."""
+    if not sample.markov or len(modes := find_modes(posterior)) < 2:
+        return []
+    density = posterior.smoothed() if posterior.prior.extras else posterior
+    log_mass = np.array([_log_core_mass(density, mode) for mode in modes])
+    visits = np.array([np.count_nonzero(_squared_distance(sample.flat, mode) < _radius(mode)) for mode in modes])
+    if not np.isfinite(log_mass).any():
+        return []
+    due = np.exp(log_mass - logsumexp(log_mass))
+    visited = np.where(due > _WORTH_A_VISIT, visits / max(visits.sum(), 1) / np.maximum(due, _WORTH_A_VISIT), np.inf)
+    worst, layout = int(visited.argmin()), posterior.layout
+    where = listed(
+        f"{name} = {figure(value)}"
+        for name, value in zip(layout.names, layout.natural(modes[worst].centre), strict=True)
+    )
+    advice = (
+        f"The chains have missed a mode that holds roughly {due[worst]:.0%} of the posterior, near {where}. "
+        "Use method='importance', which draws from every mode, or give priors that rule this one out."
+    )
+    least = float(visited[worst])
+    return [Check("visits to each mode", least, f"above {_LEAST_VISITED} of its due", least > _LEAST_VISITED, advice)]
+
+
+def _radius(mode: Laplace) -> float:
+    return float(chdtri(len(mode.centre), 1 - _CORE))
+
+
+def _squared_distance(theta: Array, mode: Laplace) -> Array:
+    return np.asarray(np.sum(np.linalg.solve(np.linalg.cholesky(mode.cov), (theta - mode.centre).T) ** 2, axis=0))
+
+
+def _log_core_mass(posterior: LogPosterior, mode: Laplace) -> float:
+    """Up to a constant that all the modes share."""
+    root, z = np.linalg.cholesky(mode.cov), np.random.default_rng(0).standard_normal((_DRAWS, len(mode.centre)))
+    z = z[np.sum(z**2, axis=1) < _radius(mode)]
+    theta = mode.centre + z @ root.T
+    log_weights = posterior(theta) + np.sum(z**2, axis=1) / 2 + np.log(np.diag(root)).sum()
+    return float(logsumexp(np.where(labelling_of(posterior).in_order(theta), log_weights, -np.inf)))

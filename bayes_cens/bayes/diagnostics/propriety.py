@@ -1,0 +1,99 @@
+"""Whether a posterior under the reference prior is proper.
+
+A sampler cannot tell: it returns draws either way. So a fit goes ahead only if the likelihood has a maximum, and falls
+fast enough as the lifetime spreads out, which is the one direction in which it falls only as a power.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...classical.search.existence import Cause, reason
+from ...classical.search.maximise import maximise
+from ...errors import InputError
+from ...joint_prior.defaults import Roles
+from ...joint_prior.defaults.local_slope import spread_parameter
+from ...joint_prior.defaults.roles import rows_of
+from ...model.layout import Layout
+from ..log_posterior import LogPosterior
+
+_LEAST_FAILURES = 2  # with one, the posterior is improper, or else runs past floating point
+_FLAT_SLOPE = 0.01  # a shape that cannot bring the slope this low ends at a limiting family, as the Gompertz's does
+
+
+class ImproperPosteriorError(InputError):
+    """A study counts these, as it does tests with no maximum."""
+
+
+def check_proper(posterior: LogPosterior) -> None:
+    for part, _ in [] if posterior.prior.proper else posterior.independent_parts():
+        flat = [own.positions[0] for own in part.prior.assignments if not own.prior.proper]
+        if flat and (
+            fault := _truncated(part, flat)
+            or _unknown_tail(part, flat)
+            or _no_maximum(part, flat)
+            or _slow_tail(part, flat)
+        ):
+            where = "" if part is posterior else f"in group {part.layout.groups[0]!r}, "
+            raise ImproperPosteriorError(
+                f"Under the reference prior this posterior is improper, or cannot be shown to be proper: "
+                f"{where}{fault}. Use the default priors, or your own."
+            )
+
+
+def _truncated(posterior: LogPosterior, flat: list[int]) -> str | None:
+    rows, roles = posterior.rows, Roles(posterior.layout)
+    for i in filter(roles.is_location, flat) if rows.truncated_at is not None else ():
+        if np.isfinite(rows_of(rows, roles.group_of(i)).window[1]).any():
+            return f"under right truncation the likelihood may level out as {posterior.layout.names[i]} runs off"
+    return None
+
+
+def _unknown_tail(posterior: LogPosterior, flat: list[int]) -> str | None:
+    layout, lifetime, roles = posterior.layout, posterior.layout.lifetime, Roles(posterior.layout)
+    spread = spread_parameter(lifetime)
+    flattens = spread is not None and spread[1].log_slope.min() < np.log(_FLAT_SLOPE)
+    for i in flat:
+        if not roles.is_location(i) and not (roles.sets_spread(i) and flattens):
+            limit = lifetime.boundaries.limit_name
+            levelling = f"levels out at the {limit}'s" if limit else "may level out"
+            return f"as {layout.names[i]} runs off, the likelihood {levelling}"
+    return None
+
+
+def _no_maximum(posterior: LogPosterior, flat: list[int]) -> str | None:
+    """The shapes that have proper priors cannot run off, so a maximum with those held will do too."""
+    layout, lifetime = posterior.layout, posterior.layout.lifetime
+    held = {
+        layout.names[i]: float(layout.supports[i].natural(0.0))
+        for i, (j, _) in enumerate(layout.owners)
+        if i not in flat and not lifetime.time_power[j]
+    }
+    if held and maximise(layout, posterior.rows).found[0]:
+        return None
+    model = layout.model.replace(fixed={**layout.model.fixed, **held}, priors=None)
+    layout = Layout(model, layout.groups, layout.design)
+    maxima = maximise(layout, posterior.rows)
+    if maxima.found[0]:
+        return None
+    movement = (maxima.climbs.theta - maxima.start)[0] / layout.scale
+    why = reason(Cause(maxima.cause.max() or Cause.FLAT), layout, movement, list(range(layout.size)))
+    at_fault = maxima.cause[0] > 0
+    return f"in group {layout.groups[at_fault.argmax()]!r}, {why}" if 0 < at_fault.sum() < layout.n_groups else why
+
+
+def _slow_tail(posterior: LogPosterior, flat: list[int]) -> str | None:
+    """As the slope falls to 0, each dated failure costs a factor of it, and each flat location may give one back."""
+    layout, rows, roles = posterior.layout, posterior.rows, Roles(posterior.layout)
+    # A unit that entered late has a hazard that need not fall with the slope.
+    is_dated = rows.failed & (rows.lower > 0) & (True if rows.entry is None else rows.entry == 0)
+    for i in filter(roles.sets_spread, flat):
+        group = roles.group_of(i)
+        dated = rows.count @ (is_dated & (True if group is None else rows.group == group))
+        needed = max(len(roles.locations_following(i, flat)) + 1, _LEAST_FAILURES)
+        if dated < needed:
+            return (
+                f"it takes {needed} failures that are neither left-censored nor late entries to keep {layout.names[i]} "
+                f"from spreading the lifetimes ever wider, and the count is {dated:g}"
+            )
+    return None

@@ -1,0 +1,89 @@
+"""What was believed before this test: the priors, updated by any earlier tests."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from .._util.arguments import Array
+from ..classical.search.existence import Cause
+from ..classical.search.maximise import maximise
+from ..data.records import Records
+from ..errors import warn
+from ..likelihood.problem import Problem
+from ..model.layout import Layout
+from .diagnostics.propriety import check_proper
+from .diagnostics.sample_checks import finished
+from .engines import conjugate, importance
+from .geometry.labels import labelling_of
+from .log_posterior import LogPosterior
+from .sample import Check, Sample
+
+EVIDENCE = ("log_marginal_likelihood", "log_marginal_likelihood_error")
+EVIDENCE_FAULTS = "log_marginal_likelihood_faults"
+_LEAST_AGREEMENT = 1e-4  # a p-value, set low because the chi-square law is optimistic with few failures
+
+
+def _earlier_sample(problem: Problem, posterior: LogPosterior, seed: int, exact: bool = False) -> Sample:
+    """From the posterior of the earlier tests alone."""
+    before = posterior.before()
+    check_proper(before)
+    return finished((conjugate if exact else importance).run(problem, before, seed, False), before)
+
+
+def earlier_sample(problem: Problem, posterior: LogPosterior, rng: np.random.Generator) -> Sample:
+    """Draws of the prior that earlier tests make, with a warning for each check that they fail."""
+    sample = _earlier_sample(problem, posterior, int(rng.integers(2**31)))
+    for fault in sample.faults:
+        warn(f"The earlier test's posterior fails a check. {fault}")
+    return sample
+
+
+def prior_draws(problem: Problem, posterior: LogPosterior, rng: np.random.Generator, draws: int) -> Array:
+    """Values of `theta`."""
+    if posterior.earlier is None:
+        return labelling_of(posterior).ordered(posterior.prior.sample(rng, draws))
+    return earlier_sample(problem, posterior, rng).at_random(draws, rng)
+
+
+def agreement_checks(problem: Problem, posterior: LogPosterior) -> list[Check]:
+    """A likelihood-ratio test that the earlier tests and this one are of one population, where it can be made."""
+    if posterior.earlier is None:
+        return []
+    earlier, new, together = (
+        _best_fit(problem.layout, rows) for rows in (posterior.earlier, problem.rows, posterior.rows)
+    )
+    if np.isnan(gain := earlier + new - together):
+        return []
+    p = float(chdtrc(problem.layout.size, 2 * max(gain, 0)))
+    advice = (
+        f"This test disagrees with the earlier one (p = {p:.1g}), so the posterior describes neither. Check that they "
+        "share a time unit. If the product has changed, discount the earlier test with as_prior(weight=), or drop it."
+    )
+    return [Check("agreement with earlier tests", p, f"above {_LEAST_AGREEMENT:g}", p > _LEAST_AGREEMENT, advice)]
+
+
+def _best_fit(layout: Layout, rows: Records) -> float:
+    """The log-likelihood's least upper bound; NaN where a spike makes that infinite."""
+    if not rows.failed.any():
+        return 0.0
+    maxima = maximise(layout, rows)
+    value = float(maxima.climbs.value[0])
+    return value if np.isfinite(value) and Cause.SPIKE not in maxima.cause else np.nan
+
+
+def with_own_evidence(sample: Sample, problem: Problem, posterior: LogPosterior, seed: int) -> Sample:
+    """An engine's marginal likelihood is that of all the rows, under priors that it takes to be proper."""
+    if EVIDENCE[0] not in sample.info or (posterior.prior.proper and posterior.earlier is None):
+        return sample
+    info = {key: value for key, value in sample.info.items() if key not in EVIDENCE}
+    if posterior.prior.proper:
+        earlier = _earlier_sample(problem, posterior, seed + 1, exact=sample.exact_gamma(0) is not None)
+        if earlier.faults:  # they spoil the marginal likelihood, and not this posterior
+            return replace(sample, info=info | {EVIDENCE_FAULTS: " ".join(earlier.faults)})
+        total, first_error = (sample.info.get(key, 0.0) for key in EVIDENCE)  # Laplace's has no Monte Carlo error
+        part, second_error = (earlier.info[key] for key in EVIDENCE)
+        info |= dict(zip(EVIDENCE, [total - part, float(np.hypot(first_error, second_error))], strict=True))
+    return replace(sample, info=info)

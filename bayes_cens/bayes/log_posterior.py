@@ -1,0 +1,94 @@
+"""The one log-density: the rows' contributions plus the priors' factors.
+
+Calling it evaluates it in NumPy. `bayes/compiled/` lowers the same parts to numba, and `bayes/pymc/` to a PyMC model.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._util.arguments import Array
+from ..data.records import Records
+from ..joint_prior import JointPrior
+from ..lifetimes.parameters import Supports
+from ..likelihood.contributions import contributions
+from ..likelihood.effects.selection import Selection, entry_survival
+from ..likelihood.likelihood import Likelihood
+from ..likelihood.problem import Problem
+from ..model.earlier import joined
+from ..model.layout import Layout
+
+
+@dataclass(frozen=True, eq=False)
+class LogPosterior:
+    """Prior times likelihood over a point, for a whole model or for one of its independent groups."""
+
+    layout: Layout
+    rows: Records
+    prior: JointPrior
+    earlier: Records | None = None  # those of the rows that come from earlier tests
+
+    @classmethod
+    def of(cls, problem: Problem, prior: JointPrior | None = None) -> LogPosterior:
+        problem = problem.with_effects
+        earlier = problem.earlier_rows
+        rows = problem.rows if earlier is None else joined([earlier, problem.rows])
+        return cls(problem.layout, rows, prior or JointPrior.of(problem.layout, rows), earlier)
+
+    def before(self) -> LogPosterior:
+        """Of the earlier tests alone."""
+        assert self.earlier is not None
+        return LogPosterior(self.layout, self.earlier, self.prior)
+
+    def describe_prior(self) -> list[str]:
+        own = [f"Prior: {line}" for line in self.prior.describe(self.layout)]
+        return [*own, *map(str, self.layout.model.earlier_tests)]
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        at_entry = entry_survival(self.layout, self.rows) if self.selection else []
+        return Likelihood(self.layout, contributions(self.layout, self.rows) + at_entry)
+
+    @cached_property
+    def selection(self) -> Selection | None:
+        """Where late entry selects batches, the density is also divided by their chance of getting on record."""
+        return Selection.of(self.layout, self.rows) if self.layout.has_effects else None
+
+    @property
+    def size(self) -> int:
+        return self.prior.size
+
+    @property
+    def names(self) -> list[str]:
+        return [*self.layout.names, *(extra.name for extra in self.prior.extras)]
+
+    @cached_property
+    def supports(self) -> Supports:
+        return Supports([*self.layout.supports, *(extra.support for extra in self.prior.extras)])
+
+    def __call__(self, points: Array) -> Array:
+        """Its value at each row of `points`. Only the marginal likelihood is left out."""
+        value = self.likelihood.at_draws(points) + self.prior.log_density(points)
+        if self.selection and (is_possible := value > -np.inf).any():
+            value[is_possible] -= self.selection.log_chance(points[is_possible])
+            value[~(value < np.inf)] = -np.inf
+        return value
+
+    def smoothed(self) -> LogPosterior:
+        """Over `theta` alone, with the priors' smooth stand-ins."""
+        return self if self.prior.smoothed is self.prior else LogPosterior(self.layout, self.rows, self.prior.smoothed)
+
+    def independent_parts(self) -> list[tuple[LogPosterior, Array]]:
+        """The parts that are independent in the posterior, each with its positions."""
+        layout = self.layout
+        if not layout.separable or self.prior.links_groups:
+            return [(self, np.arange(self.size))]
+        parts = []
+        for k in range(layout.n_groups):
+            own, positions = layout.only([k])
+            rows = self.rows.groups(np.arange(layout.n_groups) == k)
+            parts.append((LogPosterior(own, rows, self.prior.only(positions)), positions))
+        return parts

@@ -1,0 +1,102 @@
+"""Which tests of a batch are sampled together, and which alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...data import LifeData
+from ...data.records import Records
+from ...joint_prior import JointPrior
+from ...likelihood.problem import Problem
+from ...model.layout import Layout
+from ...priors.factors import Factor
+from .. import stacking
+from ..diagnostics.propriety import ImproperPosteriorError, check_proper
+from ..diagnostics.sample_checks import further_checks
+from ..engines import find_engine
+from ..engines.engine import UnservedSampleError
+from ..fit import posterior_of
+from ..geometry.local_maxima import find_modes_together
+from ..geometry.reparametrisation import Reparametrisation
+from ..geometry.stack import Stack, structure_of
+from ..log_posterior import LogPosterior
+from ..posterior import Posterior
+from ..sample import Sample
+
+_MOST_POSITIONS = 12  # with more, one proposal is seldom good enough, and each test is work enough alone
+
+
+@dataclass(frozen=True)
+class Tests:
+    layout: Layout
+    rows: Records
+    data_of: Callable[[int, Records], LifeData]  # given a test's place and its own rows
+
+    @cached_property
+    def each(self) -> list[Records]:
+        return list(self.rows.in_parts(1))
+
+    def problem(self, i: int) -> Problem:
+        return Problem(self.layout.model, self.data_of(i, self.each[i]), self.layout, self.each[i])
+
+
+class Together(NamedTuple):
+    tests: Array
+    sample: Sample
+    fails_a_check: Array
+
+
+def can_stack(layout: Layout) -> bool:
+    """Whether tests under this model may be sampled together. Their priors and rows can still rule it out."""
+    has_sums = layout.integrates or layout.clocks is not None
+    return 0 < layout.size <= _MOST_POSITIONS and not has_sums and layout.model.earlier is None
+
+
+def together(tests: Tests, method: str, options: dict[str, Any], rng: np.random.Generator) -> Iterator[Together]:
+    """The tests that this does not give are left to `alone`."""
+    engine = find_engine(method, options)
+    if not (engine.stacks(options) and can_stack(tests.layout)):
+        return
+    posteriors = dict(_stackable(tests))
+    find_modes_together(list(posteriors.values()))
+    spaces = {i: own for i, posterior in posteriors.items() if _is_simple(own := Reparametrisation.of(posterior))}
+    places = np.array(list(spaces))
+    for some in stacking.alike(map(structure_of, spaces.values())):
+        stack = Stack(places[some], [spaces[i] for i in places[some]], tests.problem)
+        assert engine.run_together is not None
+        for served, sample in engine.run_together(stack, rng, **options):
+            checks = (further_checks(sample.of_tests(k), posteriors[i]) for k, i in enumerate(served))
+            fails = [not all(check.ok for check in (*sample.checks, *own)) for own in checks]
+            yield Together(served, sample, np.array(fails))
+
+
+def alone(tests: Tests, i: int, method: str, options: dict[str, Any], seed: int) -> Posterior | None:
+    """None for a test that has no posterior, or that the engine cannot serve."""
+    with suppress(ImproperPosteriorError, UnservedSampleError):
+        return posterior_of(tests.problem(i), method, seed, False, find_engine(method, options).in_studies | options)
+    return None
+
+
+def _stackable(tests: Tests) -> Iterator[tuple[int, LogPosterior]]:
+    prior = JointPrior.of(tests.layout, tests.each[0])
+    if prior.extras or prior.opaque_factors:
+        return
+    follows_the_data = not prior.proper or any(own.default for own in prior.assignments)
+    for i, rows in enumerate(tests.each):
+        posterior = LogPosterior(tests.layout, rows, JointPrior.of(tests.layout, rows) if follows_the_data else prior)
+        with suppress(ImproperPosteriorError):
+            check_proper(posterior)
+            if rows.cause is None or posterior.likelihood.is_plain:
+                yield i, posterior
+
+
+def _is_simple(space: Reparametrisation) -> bool:
+    has_plain_changes = all(type(change.forward) is Factor for change in space.changes)
+    return len(space.modes) == 1 and has_plain_changes and not space.labelling.moves

@@ -1,0 +1,86 @@
+"""Estimates and limits for each test of a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...classical.search.maximise import maximise
+from ...quantities.estimands import Estimand
+from ..posterior import Posterior
+from ..summaries.losses import Balanced, Estimate, Loss, bayes_estimates, plain
+from .sampling import Tests, Together, alone, together
+
+
+@dataclass
+class Summaries:
+    """Its arrays run over the tests, and then the estimands. They are NaN for a test with no posterior."""
+
+    tests: Tests
+    estimands: Sequence[Estimand]
+    losses: Sequence[Loss]
+    prob: float
+    with_errors: bool = False  # whether to work out `sd` and `mcse`
+
+    def __post_init__(self) -> None:
+        shape = self.tests.rows.n_tests, len(self.estimands)
+        self.estimates = {loss: np.full(shape, np.nan) for loss in self.losses}
+        self.is_flagged = {loss: np.zeros(shape, bool) for loss in self.losses}
+        self.limits = np.full((*shape, 4), np.nan)  # symmetric, and then highest-density
+        self.sd, self.mcse = np.full((2, *shape), np.nan)  # the second is the mean's
+        self.has_posterior, self.fails_a_check = np.zeros((2, shape[0]), bool)
+
+    def fill(
+        self, method: str, options: dict[str, Any], rng: np.random.Generator, report: Callable[[float], object] = float
+    ) -> None:
+        """`report` is told how many tests are done."""
+        seeds = rng.integers(2**31, size=len(self.has_posterior)).tolist()
+        for some in together(self.tests, method, options, rng):
+            self._add_together(some)
+            report(self.has_posterior.sum())
+        left = np.flatnonzero(~self.has_posterior).tolist()
+        for done, i in enumerate(left, 1 + len(seeds) - len(left)):
+            if post := alone(self.tests, i, method, options, seeds[i]):
+                self._add_alone(i, post)
+            report(done)
+
+    def _add_together(self, some: Together) -> None:
+        tests, sample, theta = some.tests, some.sample, some.sample.flat
+        self.has_posterior[tests], self.fails_a_check[tests] = True, some.fails_a_check
+        for j, estimand in enumerate(self.estimands):
+            linked = estimand.linked(theta.reshape(-1, theta.shape[-1])).reshape(theta.shape[:-1])
+            values = estimand.from_link(linked)
+            self.limits[tests, j] = sample.limits(values, self.prob)
+            if self.with_errors:
+                _, self.sd[tests, j], self.mcse[tests, j] = sample.mean_and_error(values)
+            for loss in self.losses:
+                estimates, flags = bayes_estimates(plain(loss), estimand, linked, sample)
+                if isinstance(loss, Balanced):
+                    both = zip(estimand(self._mles[tests]), estimates, flags, strict=True)
+                    blends = [loss.toward(mle, Estimate(own, 0.0, flag)) for mle, own, flag in both]
+                    estimates, _, flags = map(np.array, zip(*blends, strict=True))
+                self.estimates[loss][tests, j], self.is_flagged[loss][tests, j] = estimates, flags != ""
+
+    @cached_property
+    def _mles(self) -> Array:
+        maxima = maximise(self.tests.layout, self.tests.rows)
+        return np.where(maxima.found[:, None], maxima.climbs.theta, np.nan)
+
+    def _add_alone(self, i: int, post: Posterior) -> None:
+        self.has_posterior[i], self.fails_a_check[i] = True, bool(post.warnings)
+        own = post._summariser
+        for j, drawn in enumerate(map(own.draw, self.estimands)):
+            self.limits[i, j] = own.limits(drawn, self.prob)
+            if self.with_errors:
+                _, self.sd[i, j], self.mcse[i, j] = own.moments(drawn)
+            for loss in self.losses:
+                self.estimates[loss][i, j], _, flag = own.estimate(loss, drawn)
+                self.is_flagged[loss][i, j] = bool(flag)
+
+    def interval(self, kind: str) -> Array:
+        return self.limits[..., 2:] if kind == "hpd" else self.limits[..., :2]

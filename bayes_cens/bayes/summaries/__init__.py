@@ -1,0 +1,1 @@
+"""Means, credible limits and Bayes estimates of a posterior."""

@@ -1,0 +1,110 @@
+"""Posterior means by Laplace's method, in the form of Tierney and Kadane (1986).
+
+A mean is a ratio of two integrals. Each is taken as normal about its own peak, so their errors cancel to order 1 / n².
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...classical.intervals.wald import difference_steps
+from ...numerics.curvature import covariance
+from ...numerics.differences import differences
+from ...numerics.newton import Objective, Optima, Penalised, Status, climb
+from ...quantities.estimands import Estimand
+from ..log_posterior import LogPosterior
+from .losses import Entropy, Estimate, Linex, Plain, SquaredError
+
+type Function = Callable[[Array], Array]  # of `theta`
+
+MODE = "mode"  # its key in a sample's `info`
+NO_PEAK = "Laplace's method finds no peak for it"
+FAR_OUT = "it rests on a tail that the normal approximation lacks"
+_FAR = 0.5  # from the draws' own estimate, in sds
+_TILT = 0.01  # in sds of a function, for the slope of its cumulant generating function
+_LEVEL = 1e-4  # an sd of log terms so small that the log of their mean would be lost in rounding
+_STILL = 1e-7  # a move of `theta` that leaves the Hessian as it was
+
+
+def with_derivatives(posterior: LogPosterior) -> Objective:
+    """The log-posterior with its own priors. Those that are not traced are differenced."""
+    prior, steps = posterior.prior, 1e-4 * posterior.layout.scale
+    by_differences = partial(_differenced, prior.log_density, steps)
+    return Penalised(posterior.likelihood, by_differences if prior.opaque_factors else prior.derivatives)
+
+
+def _differenced(function: Function, steps: Array, theta: Array) -> tuple[Array, Array, Array]:
+    return differences(function, np.arange(theta.shape[1]), theta, steps[None], order=2)
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    posterior: LogPosterior
+    peak: Optima
+
+    @classmethod
+    def at(cls, posterior: LogPosterior, mode: Array) -> Expansion:
+        value, _, hessian = with_derivatives(posterior)(mode[None])
+        return cls(posterior, Optima(mode[None], value, hessian, np.array([Status.MAXIMUM]), np.zeros(1, int)))
+
+    @property
+    def log_mass(self) -> float:
+        return _log_mass(self.peak)
+
+    def skew_along(self, axes: Array) -> Array:
+        """How far the mean of `theta` lies from the mode, along rows that are each one independent sd long."""
+        density = with_derivatives(self.posterior)
+        hessians = [self.peak.hessian[0], *(density(self.peak.theta + _TILT * axis)[2][0] for axis in axes)]
+        at_mode, *moved = np.linalg.slogdet(-np.array(hessians))[1]
+        return np.asarray(np.nan_to_num(at_mode - np.array(moved), posinf=0, neginf=0) / (2 * _TILT))
+
+    def estimate(self, loss: Plain, estimand: Estimand, linked: Array, by_draws: float) -> Estimate:
+        """`linked` holds the estimand's values at draws from the normal approximation, which give `by_draws`."""
+        values = estimand.from_link(linked)
+        with np.errstate(all="ignore"):
+            if isinstance(loss, SquaredError) and estimand.support.lower < 0:
+                value = self._mean(estimand, float(np.std(values)))
+            elif isinstance(loss, Entropy) and np.any(values < 0):
+                return Estimate(np.nan, np.nan, "this loss needs a positive quantity")
+            else:
+                log_term = partial(_log_term, loss, estimand)
+                spread = float(np.std(loss.log_integrand(estimand, linked)))
+                log_mean = self._mean(log_term, spread) if spread < _LEVEL else self._log_mean(log_term)
+                value = np.exp(log_mean) if isinstance(loss, SquaredError) else loss.from_log_mean(log_mean)[0]
+            is_far = abs(value - by_draws) > _FAR * np.std(values) + 1e-12 * abs(value)
+        is_far &= not isinstance(loss, Linex)  # with a large c it belongs far out, where the method follows it
+        return Estimate(float(value), 0.0, FAR_OUT if is_far else "" if np.isfinite(value) else NO_PEAK)
+
+    def _mean(self, function: Function, sd: float) -> float:
+        """Of a function of any sign (Tierney, Kass and Kadane 1989)."""
+        centre = float(function(self.peak.theta)[0])
+        if not sd:
+            return centre
+        up, down = (self._log_mean(lambda theta, s=s: s * (function(theta) - centre) / sd) for s in (_TILT, -_TILT))  # type: ignore[misc]
+        return centre + sd * (up - down) / (2 * _TILT)
+
+    def _log_mean(self, log_term: Function) -> float:
+        layout, peak = self.posterior.layout, self.peak
+        term = partial(_differenced, log_term, difference_steps(layout, peak.hessian[0]))
+        # Newton's first step needs no pass over the data, and with much data it is the only one.
+        step = term(peak.theta)[1] @ covariance(peak.hessian[0])
+        start = peak.theta + step / max(1, np.abs(step / layout.scale).max())
+        tilted = climb(Penalised(with_derivatives(self.posterior), term), start, layout.scale)
+        if tilted.status[0] != Status.MAXIMUM:
+            return np.nan
+        if np.abs(tilted.theta - start).max() > _STILL:  # a climb's Hessian is from before its last step
+            tilted.hessian = Penalised(with_derivatives(self.posterior), term)(tilted.theta)[2]
+        return _log_mass(tilted) - self.log_mass
+
+
+def _log_term(loss: Plain, estimand: Estimand, theta: Array) -> Array:
+    return loss.log_integrand(estimand, estimand.linked(theta))
+
+
+def _log_mass(peak: Optima) -> float:
+    return float(peak.value[0] - np.linalg.slogdet(-peak.hessian[0] / (2 * np.pi))[1] / 2)

@@ -1,0 +1,1 @@
+"""Estimates of survival and of incidence that assume no family."""

@@ -1,0 +1,121 @@
+"""Survival curves that assume no family: Kaplan-Meier's, Lynden-Bell's under right truncation, and Turnbull's."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._util.arguments import Array
+from ..._util.progress import clocked
+from ...data.life_data import LifeData, warn_of_doubts
+from ...data.records import Records
+from ...errors import warn
+from .turnbull import turnbull
+
+
+class Steps(NamedTuple):
+    """Survival falls to `survival[j]` somewhere from `start[j]` to `end[j]`; for exact failures the two are equal."""
+
+    start: Array
+    end: Array
+    survival: Array
+    method: str
+    given_failure_by: float = np.inf  # under right truncation, nothing is known of the units that fail later
+
+
+def survival_steps(rows: Records) -> Steps:
+    """The estimate for one sample."""
+    if rows.truncated_at is None or np.isinf(rows.truncated_at).all():
+        steps = _kaplan_meier(rows) if np.all(rows.exact | ~rows.failed) else _turnbull(rows)
+    else:
+        steps = _right_truncated(rows, float(rows.truncated_at.max()))
+    if rows.entry is not None and np.any(gone := (steps.survival < 1e-9) & (steps.end <= rows.entry.max())):
+        warn(
+            f"Every unit at risk failed by time {steps.end[gone.argmax()]:g}, before others entered. "
+            f"The {steps.method} estimate is 0 from there on, and says nothing of the later units."
+        )
+    return steps
+
+
+@clocked("Estimating the curve")
+def survival_curve(data: LifeData) -> pd.DataFrame:
+    """Each group's Kaplan-Meier estimate or, for interval data, Turnbull's. It needs no family.
+
+    Under right truncation it is the survival of those units that fail by the last truncation time, as `method` says.
+
+    Parameters
+    ----------
+    data
+        The test. Any covariates are left aside.
+
+    Returns
+    -------
+    DataFrame
+        A row for each `group` and step. The curve falls to `survival` between `start` and `end`, which are equal for
+        exact failures. `method` names the estimate.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> bc.survival_curve(bc.LifeData.from_times([1, 2, 3, 4], [1, 0, 1, 0])).survival.tolist()
+    [0.75, 0.375]
+    """
+    warn_of_doubts(data)
+    rows, labels = Records.of(data), data.groups or ("all",)
+    parts = [
+        pd.DataFrame({"group": labels[k], **_columns(survival_steps(rows.take(rows.group == k)))})
+        for k in np.unique(rows.group)
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _columns(steps: Steps) -> dict[str, Any]:
+    return {name: getattr(steps, name) for name in ("start", "end", "survival", "method")}
+
+
+def _right_truncated(rows: Records, last: float) -> Steps:
+    steps = _lynden_bell(rows) if rows.exact.all() and rows.entry is None else _turnbull(rows)
+    if np.any(none_yet := (steps.survival > 1 - 1e-9) & (steps.end >= rows.upper.min())):
+        warn(
+            f"The units that failed by time {steps.end[none_yet].max():g} were all truncated before any other failed. "
+            f"The {steps.method} estimate is 1 until then, and says nothing of those units."
+        )
+    return (
+        steps._replace(method=f"{steps.method}, given failure by {last:g}", given_failure_by=last)
+        if last < np.inf
+        else steps
+    )
+
+
+def _lynden_bell(rows: Records) -> Steps:
+    """Kaplan and Meier's in reversed time: a unit is at risk from its truncation time back to its failure."""
+    times, index = np.unique(rows.lower, return_inverse=True)
+    deaths = np.bincount(index, rows.count)
+    at_risk = np.cumsum(deaths) - _count_below(rows.window[1], rows.count, times)
+    failed_before = np.cumprod((1 - deaths / at_risk)[::-1])[::-1]
+    return Steps(times, times, 1 - np.append(failed_before[1:], 1), "Lynden-Bell")
+
+
+def _count_below(values: Array, counts: Array, limits: Array) -> Array:
+    order = np.argsort(values)
+    return np.asarray(np.append(0, np.cumsum(counts[order]))[np.searchsorted(values[order], limits)])
+
+
+def _kaplan_meier(rows: Records) -> Steps:
+    failed = rows.failed
+    times, index = np.unique(rows.lower[failed], return_inverse=True)
+    deaths = np.bincount(index, rows.count[failed], len(times))
+    # A unit is at risk after it enters; one that fails on entering is counted as at risk then.
+    entry = (
+        np.full(len(rows), -1.0)
+        if rows.entry is None
+        else np.where(failed & (rows.entry == rows.lower) | (rows.entry == 0), np.nextafter(rows.entry, -1), rows.entry)
+    )
+    entered, left = _count_below(entry, rows.count, times), _count_below(rows.lower, rows.count, times)
+    return Steps(times, times, np.cumprod(1 - deaths / (entered - left)), "Kaplan-Meier")
+
+
+def _turnbull(rows: Records) -> Steps:
+    return Steps(*turnbull(rows), "Turnbull")

@@ -1,0 +1,1 @@
+"""How a posterior depends on its priors."""

@@ -1,0 +1,250 @@
+"""How a posterior moves when its priors change."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ..._util.arguments import probability
+from ..._util.display import Card, Shown
+from ..._util.progress import progress_bar
+from ...bayes.fit import dependable_posterior, posterior_of
+from ...bayes.geometry.labels import labelling_of
+from ...bayes.log_posterior import LogPosterior
+from ...bayes.posterior import Posterior
+from ...bayes.sample import Sample
+from ...bayes.summaries.summariser import Drawn
+from ...draws.weights import effective_size, pareto_k
+from ...errors import EngineError, InputError, warn
+from ...likelihood.problem import Problem
+from ...model.model import is_set_of_priors
+from ...quantities.quantities import Of
+from ...quantities.time_power import time_power
+from .prior_grid import Case, expand
+from .prior_ratio import log_acceptance
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+BASELINE = "as fitted"
+_SHIFTS = ["shift", "limit_shift"]
+_WITHIN_ONE_SD = 0.6827  # of a normal
+_LONG_TAIL = 1.25  # the sd, over half the width that holds that share
+_SLIGHT, _LARGE = 0.25, 1  # of a shift
+# Few effective draws would blur the very differences that a sweep is after, above all in the limits.
+_LEAST_ACCEPTED = 2000  # independent draws that rejection sampling would keep, for reweighting to serve
+_REFIT_ESS = 10_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivity(Shown):
+    """The result of `prior_sensitivity`.
+
+    Attributes
+    ----------
+    table
+        A row for each `prior` and `quantity`, the prior "as fitted" first, with the columns of `Posterior.summary` but
+        `r_hat`, and any hyperparameters of a grid. `shift` is the mean's distance from the fitted one, in fitted
+        posterior sds. Where a long tail inflates either sd, it is the median's on the log or logit scale.
+        `limit_shift` is the larger move of the two symmetric limits on that scale, over the fitted limit's distance
+        from the median. `how` says whether the row came from reweighting or refitting, and `pareto_k` is that of
+        a reweighted row's weights.
+    prob
+        The probability that its intervals hold.
+    warnings
+        Why some rows cannot be trusted; empty if all can.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> data = bc.LifeData.from_times([2, 3, 5, 9], [1, 1, 1, 0])  # 3 failures in a total time of 19
+    >>> model = bc.Model("exponential", priors={"rate": bc.Gamma(2, 1)})
+    >>> post = bc.fit_bayes(model, data, "conjugate", seed=1)  # the rate is Gamma(5, 20)
+    >>> sweep = bc.prior_sensitivity(post, {"gloomy": {"rate": bc.Gamma(3, 1)}})
+    >>> sweep.table["how"].tolist(), sweep.verdict.split(":")[0]  # the mean moves from 5 / 20 to 6 / 20
+    (['fitted', 'refitted'], 'The priors matter somewhat')
+    """
+
+    table: pd.DataFrame
+    prob: float
+    warnings: tuple[str, ...] = ()
+    _time_unit: str | None = None
+    _time_powers: Mapping[str, float] | None = None  # by quantity
+
+    @property
+    def verdict(self) -> str:
+        """The largest shift of either kind, in words. Below 0.25 the priors hardly matter, and from 1 they matter."""
+        worst = self.table.loc[self.table["shift"].abs().fillna(np.inf).idxmax()]
+        size = abs(worst["shift"])
+        finding = f"the largest shift is {size:.2f} sd, in {worst.quantity} under {worst.prior}."
+        worst = self.table.loc[self.table.limit_shift.fillna(0).idxmax()]
+        if worst.limit_shift > max(size, _SLIGHT):  # a prior can leave the centre in place, and change the width
+            size = worst.limit_shift
+            finding += f" The limits move more: limit_shift is {size:.2f}, in {worst.quantity} under {worst.prior}."
+        extent = "hardly matter" if size < _SLIGHT else "matter somewhat" if size < _LARGE else "matter"
+        return f"The priors {extent}: {finding}"
+
+    def plot(self) -> Figure:
+        """The figure of `bayes_cens.plots.sensitivity`."""
+        import bayes_cens  # at call time only, since plots build on this module
+
+        return bayes_cens.plots.sensitivity(self)
+
+    def _card(self) -> Card:
+        shown = self.table[["prior", "quantity", "mean", "median", "hpd_lower", "hpd_upper", *_SHIFTS, "how"]]
+        return Card(
+            [
+                f"Prior sensitivity, with {self.prob * 100:g}% intervals",
+                shown.round(dict.fromkeys(_SHIFTS, 2)),
+                "shift: the mean's move in sds, or the median's if a tail is long",
+                "limit_shift: a limit's move, over its distance from the median",
+                self.verdict,
+            ],
+            self.warnings,
+        )
+
+
+def prior_sensitivity(
+    post: Posterior,
+    priors: Mapping[str, Mapping[str, Any]] | None = None,
+    *,
+    grid: Mapping[str, Any] | None = None,
+    of: Of = None,
+    prob: float = 0.95,
+    progress: bool | None = None,
+) -> Sensitivity:
+    """Recompute a posterior under other priors.
+
+    The model is refitted, since draws cannot show a tail that they never visited. They are reweighted instead only
+    where the ratio of the new prior to the fitted one is bounded, as for a narrower prior of the same kind.
+
+    Parameters
+    ----------
+    post
+        A result of `fit_bayes`.
+    priors
+        Sets of priors by name, as in `{"vague": {"rate": Gamma(0.01, 0.01)}}`. Others stay as fitted.
+    grid
+        For each parameter, a list of priors, or lists of values for its fitted prior's hyperparameters, as in
+        `{"rate": {"shape": [1, 2, 4], "rate": [0.5, 1]}}`. Every combination is tried, after any `priors`.
+    of
+        The parameters by default; or names, quantities such as `Quantile(0.1)`, and functions of the parameters.
+    prob
+        The probability that an interval holds.
+    progress
+        Whether to show a progress bar; by default, on long work in a terminal or a notebook.
+
+    Returns
+    -------
+    Sensitivity
+        A summary under each prior, and a verdict.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> data = bc.LifeData.from_times([2, 3, 5, 9], [1, 1, 1, 0])  # 3 failures in a total time of 19
+    >>> model = bc.Model("exponential", priors={"rate": bc.Gamma(2, 1)})
+    >>> post = bc.fit_bayes(model, data, "conjugate", seed=1)  # the rate is Gamma(5, 20)
+    >>> sweep = bc.prior_sensitivity(post, grid={"rate": {"shape": [1, 3]}})
+    >>> sweep.table[["prior", "mean"]].tail(2).round(1)  # (shape + 3) / 20
+                    prior  mean
+    1  rate ~ Gamma(1, 1)   0.2
+    2  rate ~ Gamma(3, 1)   0.3
+    """
+    if not isinstance(post, Posterior):
+        raise InputError("prior_sensitivity takes a result of fit_bayes.")
+    if not isinstance(priors or {}, Mapping) or not all(map(is_set_of_priors, (priors or {}).values())):
+        raise InputError('priors= takes sets of priors by name, as in {"vague": {"rate": bc.Gamma(0.01, 0.01)}}.')
+    cases = [Case(str(name), own, {}) for name, own in (priors or {}).items()]
+    cases += expand(post, grid)
+    if not cases:
+        raise InputError("Give priors= or grid= to say which priors to try.")
+    problems = [Problem.of(post.model.with_priors(own), post.data).with_effects for _, own, _ in cases]
+    base, of_the_base = post._summary(probability("prob", prob), of)
+    efficiency = (
+        min(1.0, post._summary(prob)[0].ess.min() / len(post.sample.flat)) if post.sample.log_weights is None else 1.0
+    )
+    tables = [base.assign(prior=BASELINE, how="fitted", pareto_k=np.nan)]
+    warnings = [*post.warnings, *(f"{BASELINE}: {message}" for message in of_the_base)]
+    drawn = list(post._summariser.drawn(of))
+    as_fitted, shifts = _places(post, base, drawn, prob), [pd.DataFrame(0.0, base.index, _SHIFTS)]
+    with progress_bar("Sweeping priors", len(cases), progress) as update:
+        for done, ((name, _, settings), problem) in enumerate(zip(cases, problems, strict=True), 1):
+            new, k = _reweighted(post, problem, efficiency)
+            other = new or _refitted(post, problem)
+            table, cautions = other._summary(prob, of)
+            shifts.append(_shifts(as_fitted, _places(other, table, other._summariser.drawn(of), prob)))
+            if new:
+                table = table.assign(ess=table.ess * efficiency, mcse=table.mcse / np.sqrt(efficiency))
+            warnings += [f"{name}: {message}" for message in (*(() if new else other.warnings), *cautions)]
+            tables.append(table.assign(prior=name, how="reweighted" if new else "refitted", pareto_k=k, **settings))
+            update(done)
+    table = pd.concat([own.assign(**shift) for own, shift in zip(tables, shifts, strict=True)]).drop(columns="r_hat")
+    table = table.rename_axis("quantity").reset_index()
+    table.insert(0, "prior", table.pop("prior"))
+    for message in warnings:
+        warn(message)
+    powers = {own.estimand.name: time_power(post.model.family, own.estimand) for own in drawn}
+    return Sensitivity(table, prob, tuple(warnings), post.data.time_unit, powers)
+
+
+def _places(post: Posterior, summary: pd.DataFrame, quantities: Iterable[Drawn], prob: float) -> pd.DataFrame:
+    """Each quantity's mean and sd; its median, spread and limits on its log or logit scale; and if its tail is long."""
+    rows = []
+    for drawn, sd in zip(quantities, summary.sd, strict=True):
+        ends, limits = (post.sample.limits(drawn.linked, own)[:2] for own in (_WITHIN_ONE_SD, prob))
+        with np.errstate(all="ignore"):
+            has_tail = not sd <= _LONG_TAIL * np.ptp(drawn.estimand.from_link(ends)) / 2
+            rows.append((post.sample.median(drawn.linked), np.ptp(ends) / 2, *limits, has_tail))
+    return pd.DataFrame(rows, summary.index, ["centre", "spread", "lower", "upper", "has_tail"]).assign(
+        mean=summary["mean"], sd=summary.sd
+    )
+
+
+def _shifts(fitted: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
+    """A long tail can make the sd vast, beside which any move of the bulk would look like none."""
+    fitted = fitted if fitted.index.equals(other.index) else fitted.reindex(other.index)
+    of_means = (other["mean"] - fitted["mean"]) / fitted.sd
+    of_medians = (other.centre - fitted.centre) / fitted.spread
+    shift = of_medians.where(other.has_tail | fitted.has_tail.eq(True), of_means)
+    of_limits = [((other[side] - fitted[side]) / (fitted[side] - fitted.centre)).abs() for side in ("lower", "upper")]
+    return pd.DataFrame({"shift": shift, "limit_shift": np.fmax(*of_limits)})
+
+
+def _reweighted(post: Posterior, problem: Problem, efficiency: float) -> tuple[Posterior | None, float]:
+    """The posterior by reweighting, and the weights' Pareto k; or None and NaN, unless that is provably safe."""
+    sample, density = post.sample, LogPosterior.of(problem)
+    if (
+        density.prior.is_hierarchical
+        or post.prior.is_hierarchical
+        or post.warnings
+        or post.method in ("laplace", "conjugate")  # the first's draws are approximate, and the second's refit exact
+        or not density.prior.proper
+        or problem.model.earlier_tests is not post.model.earlier_tests
+        # Ordered draws say nothing of the other labellings, which a prior on one part may favour.
+        or labelling_of(post.density).moves != labelling_of(density).moves
+        or (log_ratios := log_acceptance(post.prior, density.prior, sample.flat)) is None
+    ):
+        return None, np.nan
+    with np.errstate(divide="ignore"):
+        log_weights = np.log(sample.weights)
+    if efficiency * effective_size(log_weights) * sample.mean(np.exp(log_ratios)) < _LEAST_ACCEPTED:
+        return None, np.nan
+    log_weights = log_weights + log_ratios
+    reweighted = Sample(sample.flat[None], False, log_weights)
+    return Posterior(problem, density.prior, reweighted, "importance", post.seed, {}), float(pareto_k(log_weights))
+
+
+def _refitted(post: Posterior, problem: Problem) -> Posterior:
+    if post.method == "conjugate":
+        with suppress(EngineError):  # the new priors may not be conjugate
+            return posterior_of(problem, "conjugate", post.seed, False, post.options)
+    nuts_options = post.options if post.method == "nuts" else {}
+    if LogPosterior.of(problem).prior.is_hierarchical:  # a hierarchy is slow or poor by importance sampling
+        return posterior_of(problem, "nuts", post.seed, False, nuts_options)
+    return dependable_posterior(problem, post.seed, False, max(post.options.get("ess") or 0, _REFIT_ESS), nuts_options)

@@ -1,0 +1,42 @@
+"""Predictions for the batches that were tested, from a maximum-likelihood fit.
+
+An effect is predicted by its mean given its batch's data. Its error has two parts: its spread given those data, and
+what the estimates' own errors pass on to it.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from .._util.arguments import Array
+from ..likelihood.effects.marginal import Marginal
+from ..model.layout import Layout
+from ..quantities.estimands import Estimand
+from .intervals.wald import linked_error
+
+
+class Predicted(NamedTuple):
+    """The estimates followed by the effects, and the covariance of their errors."""
+
+    layout: Layout
+    theta: Array
+    cov: Array
+
+    @classmethod
+    def of(cls, marginal: Marginal, theta: Array, cov: Array) -> Predicted:
+        layout, cov = marginal.layout, np.nan_to_num(cov)  # an sd of 0 has no error, and leaves no effects
+        size, own = layout.size, marginal.batches(theta[None])
+        effects, slopes = own.mean[:, size:], own.cov[:, size:, :size].copy()
+        slopes[:, :, layout.sds] += effects[:, :, None] * np.eye(effects.shape[1])
+        by_term = np.arange(effects.size).reshape(effects.shape).T.ravel()
+        passed_on = np.vstack([np.eye(size), slopes.reshape(-1, size)[by_term]])
+        whole = passed_on @ cov @ passed_on.T
+        whole[size:, size:] += block_diag(*own.cov[:, size:, size:])[np.ix_(by_term, by_term)]
+        return cls(layout.with_effects, np.append(theta, effects.T), whole)
+
+    def linked_error(self, estimand: Estimand) -> tuple[Array, Array]:
+        no_widths = np.broadcast_to(np.nan, (1, *self.cov.shape))
+        return linked_error(self.layout, estimand, self.theta[None], no_widths, self.cov[None])

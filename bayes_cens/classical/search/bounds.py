@@ -1,0 +1,203 @@
+"""Climbing where a maximum may lie on an edge: at a parameter's closed end, at the ceiling that the data set it, or
+at a corner, where an onset passes the start of an interval or a failure whose cause is masked.
+
+Below a ceiling, the coordinate is the logit of the parameter's share of it. A climb that runs toward an edge is pinned
+there and finished in the other parameters.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import expit, log_expit
+
+from ..._util.arguments import Array
+from ...data.records import Records
+from ...model.layout import Layout
+from ...model.threshold_bounds import GAP, log_ceilings
+from ...numerics.newton import MAX_ITERATIONS, Derivatives, Objective, Optima, Status, climb, rounding_error
+
+_RAN_TO_IT = 6.0  # how far toward an edge a climb must have gone
+_INSIDE = 3.0  # the coordinate, or its distance from a typical time's, from which a pinned parameter sets out again
+_NEXT_TO_A_CORNER, _MOST_CORNERS = 1e-5, 50
+_RIVAL_CORNERS = 10
+_NO_LOSS = 1e-6
+_PINNINGS = 2  # once one parameter is pinned, another may run
+
+
+@dataclass(frozen=True)
+class Edges:
+    """Those of each test, with the positions last. All are in `theta`."""
+
+    ceilings: Array  # less the gap; infinite where there is none
+    ends: Array  # (positions,): the closed one, or NaN
+    is_onset: Array  # (positions,)
+    corners: Array  # (tests, some): log times, padded with infinity
+    typical: Array  # a value well inside the closed end
+    pins: Array  # NaN where free
+
+    @classmethod
+    def of(cls, layout: Layout, rows: Records) -> Edges | None:
+        """None if the model has no edges."""
+        ends = np.array([np.nan if spec.closed_at is None else spec.edge for spec in layout.specs])
+        if np.isnan(ends).all():
+            return None
+        ceilings, last = log_ceilings(layout, rows) - GAP, np.zeros(rows.n_tests)
+        np.maximum.at(last, rows.test, rows.typical_times)
+        typical = np.outer(np.log(last + (last == 0)), [spec.time_power for spec in layout.specs])
+        is_onset = (ends < 0) & np.array([spec.time_power != 0 for spec in layout.specs])
+        return cls(
+            ceilings,
+            ends,
+            is_onset,
+            _corners(rows, ceilings[:, is_onset]),
+            np.minimum(typical, ceilings),
+            np.full(ceilings.shape, np.nan),
+        )
+
+    def select(self, keep: Array) -> Self:
+        by_test = {name: getattr(self, name)[keep] for name in ("ceilings", "corners", "typical", "pins")}
+        return replace(self, **by_test)
+
+    def nearest_corner(self, theta: Array) -> Array:
+        """For each onset; NaN for other parameters, and if there is none."""
+        distance = np.abs(theta[:, :, None] - self.corners[:, None, :])
+        nearest = np.take_along_axis(self.corners, distance.argmin(axis=2), axis=1)
+        return np.where(self.is_onset & (nearest < self.ceilings), nearest, np.nan)
+
+    def at_ceiling(self, theta: Array) -> Array:
+        return np.asarray(theta >= self.ceilings - GAP / 10)
+
+    def holds(self, theta: Array) -> Array:
+        """Whether each value lies on an edge."""
+        return np.asarray((theta == self.ends) | self.at_ceiling(theta) | (theta == self.nearest_corner(theta)))
+
+    def pinned_as(self, theta: Array) -> Self:
+        return replace(self, pins=np.where(self.holds(theta), theta, np.nan))
+
+    def inward(self, theta: Array, distance: float = _INSIDE) -> Array:
+        """With the values at a closed end moved to where the likelihood can feel them."""
+        return np.where(np.abs(theta) >= np.abs(self.ends), self.typical + np.sign(self.ends) * distance, theta)
+
+    def theta(self, x: Array) -> Array:
+        free = np.where(np.isfinite(self.ceilings), self.ceilings + log_expit(x), x)
+        return np.where(np.isnan(self.pins), free, self.pins)
+
+    def coordinates(self, theta: Array) -> Array:
+        """The inverse of `theta`, once values on an edge or past it are moved inside."""
+        theta = self.inward(theta)
+        with np.errstate(all="ignore"):
+            below = np.where(self.at_ceiling(theta), _INSIDE, -np.log(np.expm1(self.ceilings - theta)))
+        return np.where(np.isnan(self.pins), np.where(np.isfinite(self.ceilings), below, theta), 0.0)
+
+    def slope(self, x: Array) -> Array:
+        return np.asarray(np.where(np.isfinite(self.ceilings), expit(-x), 1.0) * np.isnan(self.pins))
+
+    def reached(self, start: Array, x: Array) -> Array:
+        """The edges that climbs between these coordinates were running to; NaN for none."""
+        upward = np.where(np.isfinite(self.ceilings) & (x - start > _RAN_TO_IT), self.ceilings, np.nan)
+        return np.where(np.sign(self.ends) * (x - start) > _RAN_TO_IT, self.ends, upward)
+
+    def stalled_at(self, x: Array) -> Array:
+        """The corners that climbs at these coordinates are next to; NaN for none."""
+        corner = self.nearest_corner(self.theta(x))
+        return np.where(np.abs(self.theta(x) - corner) < _NEXT_TO_A_CORNER, corner, np.nan)
+
+
+def _corners(rows: Records, ceilings: Array) -> Array:
+    """The last few times, short of the ceilings, at which a unit was seen working or failed of a masked cause."""
+    with np.errstate(divide="ignore"):
+        y, ceiling = np.log(rows.lower) - GAP * rows.exact, ceilings.max(axis=1, initial=-np.inf)[rows.test]
+    is_masked = np.isfinite(ceiling) & (np.bitwise_count(rows.cause) != 1) if rows.cause is not None else False
+    is_corner = (~rows.exact | is_masked) & (y > -np.inf) & (y < ceiling)
+    test, minus_y = np.unique([rows.test[is_corner], -y[is_corner]], axis=1)
+    rank = np.arange(len(test)) - np.searchsorted(test, test)
+    corners, kept = np.full((rows.n_tests, min(rank.max(initial=0) + 1, _MOST_CORNERS)), np.inf), rank < _MOST_CORNERS
+    corners[test[kept].astype(int), rank[kept]] = -minus_y[kept]
+    return corners
+
+
+@dataclass(frozen=True)
+class Within:
+    """An objective in the edges' coordinates. As a density, it gains their Jacobian."""
+
+    objective: Any
+    edges: Edges
+    is_density: bool = False
+
+    def __call__(self, x: Array) -> Derivatives:
+        value, gradient, hessian = self.objective(self.edges.theta(x))
+        slope, diagonal = self.edges.slope(x), np.arange(x.shape[1])
+        is_free, share = np.isnan(self.edges.pins), np.where(np.isfinite(self.edges.ceilings), expit(x), 0.0)
+        with np.errstate(all="ignore"):
+            gradient = np.where(is_free, gradient * slope, 0.0)
+            both = is_free[:, :, None] & is_free[:, None, :]
+            hessian = np.where(both, hessian * slope[:, :, None] * slope[:, None, :], 0.0)
+            hessian[:, diagonal, diagonal] -= np.where(is_free, gradient * share, 1.0)
+            if self.is_density:
+                value, gradient = value + np.log(slope).sum(axis=1), gradient - share
+                hessian[:, diagonal, diagonal] -= share * slope
+        return value, gradient, hessian
+
+    def value(self, x: Array) -> Array:
+        return np.asarray(self.objective.value(self.edges.theta(x)))
+
+    def select(self, keep: Array) -> Self:
+        return replace(self, objective=self.objective.select(keep), edges=self.edges.select(keep))
+
+
+def climb_within(
+    objective: Objective, start: Array, scale: Array, edges: Edges | None, max_iterations: int = MAX_ITERATIONS
+) -> Optima:
+    """As `climb`. A maximum on an edge counts as one."""
+    if edges is None:
+        return climb(objective, start, scale, max_iterations)
+    first = edges.coordinates(start)
+    result = climb(Within(objective, edges), first, scale, max_iterations)
+    edges = replace(edges, pins=edges.pins.copy())
+
+    def try_pinned(at: Array, least_gain: float) -> None:
+        """Finish the climbs with these further pins, and keep those that gain so much."""
+        if not (tried := ~np.isnan(at).all(axis=1)).any():
+            return
+        pinned = replace(edges, pins=np.where(np.isnan(at), edges.pins, at)).select(tried)
+        x = np.where(np.isnan(pinned.pins), result.theta[tried], 0.0)
+        again = climb(Within(objective.select(tried), pinned), x, scale, max_iterations)
+        again.iterations += result.iterations[tried]
+        is_kept = again.value > result.value[tried] + least_gain + np.sign(least_gain) * rounding_error(again.value)
+        tests = np.flatnonzero(tried)[is_kept]
+        edges.pins[tests] = pinned.pins[is_kept]
+        result.put(tests, again.take(is_kept))
+
+    for _ in range(_PINNINGS):
+        reached, corner = edges.reached(first, result.theta), edges.stalled_at(result.theta)
+        is_running = (result.status != Status.MAXIMUM)[:, None] & np.isnan(edges.pins)
+        try_pinned(np.where(is_running, np.where(np.isnan(corner), reached, corner), np.nan), -_NO_LOSS)
+    # Where one corner or the ceiling is a maximum its neighbours are too, as when rounded times overlap.
+    at_a_corner = (edges.pins == edges.nearest_corner(np.nan_to_num(edges.pins))) | (edges.pins == edges.ceilings)
+    for corner in edges.corners.T[:_RIVAL_CORNERS, :, None] if at_a_corner.any() else ():
+        try_pinned(np.where(at_a_corner & (corner < edges.ceilings), corner, np.nan), _NO_LOSS)
+    return in_theta(result, objective, edges)
+
+
+def in_theta(optima: Optima, objective: Objective, edges: Edges) -> Optima:
+    """Optima in the edges' coordinates, carried back."""
+    theta = edges.theta(optima.theta)
+    return replace(optima, theta=theta, hessian=hessian_at(objective, theta, edges))
+
+
+def hessian_at(objective: Objective, theta: Array, edges: Edges | None) -> Array:
+    return held_on_edges(objective(theta)[2], theta, edges)
+
+
+def held_on_edges(hessian: Array, theta: Array, edges: Edges | None) -> Array:
+    """With infinite curvature where a parameter is on an edge: it is held there, and has no standard error."""
+    if edges is None:
+        return hessian
+    on_edge = edges.holds(theta)
+    hessian = np.where(on_edge[:, :, None] | on_edge[:, None, :], 0.0, hessian)
+    test, position = np.nonzero(on_edge)
+    hessian[test, position, position] = -np.inf
+    return hessian

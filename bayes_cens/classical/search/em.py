@@ -1,0 +1,234 @@
+"""The EM algorithm, for every family and every kind of row.
+
+The E-step replaces each censored unit by quadrature nodes over its unseen lifetime, weighted by the current
+fit. The M-step maximises the complete-data likelihood of those nodes. Truncation adds the units expected to
+have failed too early or too late to be on record. Under a composed lifetime the E-step fills in each unit's class and
+cause instead, and the rows stay censored.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ... import limits
+from ..._util.arguments import Array
+from ...data.records import Records
+from ...errors import EngineError
+from ...lifetimes import Composed
+from ...lifetimes.numerics import log_hazard_of, unit_rule
+from ...likelihood import latent
+from ...likelihood.contributions import Contribution, is_narrow
+from ...likelihood.likelihood import Likelihood
+from ...model.label_switching import Labelling
+from ...model.layout import Layout
+from ...model.life import Life
+from ...numerics.curvature import ascent
+from ...numerics.newton import Objective, Optima, Penalised, Status, climb
+from .bounds import Edges, Within, hessian_at, in_theta
+
+MAX_ITERATIONS = 500
+MAX_PLAIN_ITERATIONS = 5_000
+_HEAD_STARTS = (0.6, 0.95)  # shares of the way to a maximum, from which EM tries again if it went to another
+_WITHOUT_NODES = "Use fit_mle with method='newton', and the fit's cov."
+
+type Steps = list[tuple[Array, float]]
+
+
+@dataclass(frozen=True)
+class Completion:
+    """The E-step: the lifetimes seen, and nodes for the unseen ones as (hidden rows, nodes)."""
+
+    seen: Records
+    hidden: Records  # with the expected number of units in `count`
+    log_times: Array
+    weights: Array  # of the nodes; they sum to 1
+
+    @classmethod
+    def of(cls, layout: Layout, rows: Records, theta: Array, step: float = 1 / 4) -> Completion:
+        log_v, log_rest, weights = unit_rule(step)
+        exact = rows.exact | is_narrow(rows)
+        plain = rows.untruncated()
+        hidden = plain.take(~exact)
+        with np.errstate(all="ignore"):
+            if rows.is_truncated:
+                hidden = Records.join(rows.n_tests, [hidden, *_never_seen(layout, rows, theta)])
+            limits.check("quadrature nodes", len(hidden) * len(weights), limits.EXPANDED, _WITHOUT_NODES)
+            life = Life.of(layout, hidden.x)
+            lifetime, u = (
+                life.lifetime,
+                [value[:, None] for value in life.by_row(theta, hidden.strata(layout.n_groups))],
+            )
+
+            def between(kind: str, at_zero: float, at_infinity: float) -> Array:
+                """Log of F or S at the nodes, which divide the row's probability in the ratio v : 1 - v."""
+                lower, upper = hidden.lower[:, None], hidden.upper[:, None]
+                low = np.where(lower == 0, at_zero, lifetime.value(kind, np.log(lower), u))
+                high = np.where(np.isinf(upper), at_infinity, lifetime.value(kind, np.log(upper), u))
+                return np.asarray(np.logaddexp(low + log_rest, high + log_v))
+
+            levels = log_hazard_of(between("left", -np.inf, 0.0), between("right", 0.0, -np.inf))
+        return cls(plain.take(exact), hidden, lifetime.log_time_at(levels, u), weights)
+
+    def nodes(self, layout: Layout) -> Contribution:
+        """Each node as an exact failure of its share of the row's units."""
+        row = np.repeat(np.arange(len(self.hidden)), len(self.weights))
+        inputs, weight = {"y": self.log_times.ravel()}, np.outer(self.hidden.count, self.weights).ravel()
+        return Contribution.of(layout.scoring.graphs["exact"], inputs, weight, self.hidden, row, layout)
+
+    def likelihood(self, layout: Layout) -> Likelihood:
+        """The expected complete-data log-likelihood, Q."""
+        seen = Likelihood.of(layout, self.seen)
+        return Likelihood(layout, [*seen.contributions, self.nodes(layout)]) if len(self.hidden) else seen
+
+
+def check_serves(layout: Layout) -> None:
+    if layout.integrates:
+        raise EngineError(f"EM and Louis' method do not serve random effects. {_WITHOUT_NODES}")
+
+
+def _never_seen(layout: Layout, rows: Records, theta: Array) -> Iterator[Records]:
+    """The units expected to have failed before each row's entry, and those after its truncation time."""
+    (entry, end), each = rows.window, replace(rows.untruncated(), count=np.ones(len(rows)), cause=None, modes=())
+
+    def log_chance(lower: Array, upper: Array) -> Array:
+        return Likelihood.of(layout, replace(each, lower=lower, upper=upper)).by_row(theta, len(rows))
+
+    on_record = log_chance(entry, end)
+    for lower, upper in ((np.zeros(len(rows)), entry), (end, np.full(len(rows), np.inf))):
+        count = rows.count * np.exp(log_chance(lower, upper) - on_record)
+        yield replace(each, lower=lower, upper=upper, count=count).take(lower < upper)
+
+
+def complete_likelihood(layout: Layout, rows: Records, theta: Array) -> Likelihood:
+    """Q: the log-likelihood of the complete data, as `theta` expects them."""
+    if isinstance(layout.lifetime, Composed):
+        return latent.expected_likelihood(layout, rows, theta)
+    return Completion.of(layout, rows, theta).likelihood(layout)
+
+
+def expected_likelihood(layout: Layout, rows: Records, theta: Array, score: Array) -> Objective:
+    """Q, tilted so that its slope at `theta` is exactly the score, as Fisher's identity says it must be.
+
+    The tilt is the quadrature's error. Heavy censoring would magnify it into the fixed point.
+    """
+    q = complete_likelihood(layout, rows, theta)
+    if isinstance(layout.lifetime, Composed):  # its Q has no quadrature
+        return q
+    return Penalised(
+        q,
+        lambda at, origin, tilt: (((at - origin) * tilt).sum(axis=1), tilt, 0.0),
+        (theta, score - q(theta)[1]),
+    )
+
+
+def toward(
+    maxima: Optima,
+    layout: Layout,
+    rows: Records,
+    start: Array,
+    accelerate: bool = True,
+    max_iterations: int | None = None,
+    may_restart: bool = True,
+) -> tuple[Optima, Steps]:
+    """`run`, marked as not converged wherever it does not end at the maximum that Newton's method found.
+
+    Parameters that are on an edge there are held on it, which EM would reach only in the limit.
+    """
+    edges, has_rivals = Edges.of(layout, rows), isinstance(layout.lifetime, Composed)
+    edges = edges and edges.pinned_as(maxima.theta)
+    result, path = run(layout, rows, start, accelerate, max_iterations, edges)
+
+    def is_elsewhere() -> Array:
+        excess, noise = result.value - maxima.value, 1e-6 + 1e-11 * np.abs(maxima.value)
+        return np.asarray((np.abs(excess) if has_rivals else -excess) > noise)
+
+    for share in _HEAD_STARTS if has_rivals and may_restart else ():
+        if (again := is_elsewhere()).any():
+            nearer = (start + share * (maxima.theta - start))[again]
+            own, steps = run(
+                layout, rows.tests(again), nearer, accelerate, max_iterations, edges and edges.select(again)
+            )
+            result.put(again, own)
+            path = steps if again[0] else path
+    if not (labelling := Labelling.of(layout, rows)).in_order(result.theta).all():
+        points = labelling.ordered(np.array([result.theta[0], *(theta for theta, _ in path)]), as_the_first=True)[1:]
+        path = [(theta, value) for theta, (_, value) in zip(points, path, strict=True)]
+        result.theta = labelling.ordered(result.theta)
+        result.hessian = hessian_at(Likelihood.of(layout, rows), result.theta, edges)
+    return replace(result, status=np.where(is_elsewhere(), Status.NOT_CONVERGED, result.status)), path
+
+
+def run(
+    layout: Layout,
+    rows: Records,
+    start: Array,
+    accelerate: bool = True,
+    max_iterations: int | None = None,
+    edges: Edges | None = None,
+) -> tuple[Optima, Steps]:
+    """EM from each row of `start`, and the first test's path as (theta, log-likelihood).
+
+    EM crawls when most of the information is missing. With `accelerate`, each step is followed by Louis'
+    extrapolation to where the steps are heading, shortened until it raises the likelihood.
+    """
+    most = max_iterations or (MAX_ITERATIONS if accelerate else MAX_PLAIN_ITERATIONS)
+    whole, all_edges = Likelihood.of(layout, rows), edges
+    likelihood: Any = whole if edges is None else Within(whole, edges)
+    start = start if edges is None else edges.coordinates(start)
+    result = Optima.at(start, Status.NOT_CONVERGED)
+    ids, theta = np.arange(len(start)), start.copy()
+    f, g, h = likelihood(theta)
+    path, stalled = [(theta[0].copy(), float(f[0]))], np.zeros(len(ids), bool)
+    with np.errstate(all="ignore"):
+        for iteration in range(most + 1):
+            # Short EM steps prove nothing, so the test is on the distance that remains.
+            remaining, curvature = ascent(np.nan_to_num(g), np.nan_to_num(h)) if layout.size else (g, np.ones(len(g)))
+            gain, size = (remaining * g).sum(axis=1), np.abs(remaining / layout.scale).max(axis=1, initial=0)
+            noise = 1e-13 * (1 + np.abs(f))
+            peaked = (curvature > 0) & np.where(
+                stalled, gain < 1e-8 + 100 * noise, (size < 1e-7) & (gain < 1e-10 + noise)
+            )
+            done = peaked | stalled | (iteration == most)
+            status = np.where(peaked, Status.MAXIMUM, Status.NOT_CONVERGED)
+            result.put(ids[done], Optima(theta, f, h, status, np.full(len(ids), iteration)).take(done))
+            if done.all():
+                break
+            if done.any():
+                likelihood, rows = likelihood.select(~done), rows.tests(~done)
+                ids, theta, f, g, h = (a[~done] for a in (ids, theta, f, g, h))
+                edges = edges and edges.select(~done)
+            before = f
+            q = expected_likelihood(layout, rows, theta if edges is None else edges.theta(theta), g)
+            target = climb(q if edges is None else Within(q, edges), theta, layout.scale, 25).theta
+            theta, f, g, h = _advance(likelihood, theta, f, target - theta)
+            if accelerate:
+                step, _ = ascent(np.nan_to_num(g), np.nan_to_num(h))
+                reach = (np.abs(step) / (2 * layout.scale + np.abs(theta - start[ids]))).max(axis=1, keepdims=True)
+                theta, f, g, h = _advance(likelihood, theta, f, step / np.maximum(reach, 1))
+            stalled = ~(f > before)
+            if ids[0] == 0:
+                path.append((theta[0].copy(), float(f[0])))
+    if all_edges is None:
+        return result, path
+    first = all_edges.select(np.arange(len(start)) == 0)
+    return in_theta(result, whole, all_edges), [(first.theta(x)[0], value) for x, value in path]
+
+
+def _advance(
+    likelihood: Likelihood | Within, theta: Array, value: Array, step: Array
+) -> tuple[Array, Array, Array, Array]:
+    """Take as much of each step as does not lower the likelihood."""
+    theta, value, pending = theta.copy(), value.copy(), np.ones(len(theta), bool)
+    for halvings in range(0, 24, 2):
+        i = np.flatnonzero(pending)
+        trial = theta[i] + step[i] / 2**halvings
+        new = (likelihood if pending.all() else likelihood.select(pending)).value(trial)
+        good = np.isfinite(new) & (new >= value[i])
+        theta[i[good]], value[i[good]], pending[i[good]] = trial[good], new[good], False
+        if not pending.any():
+            break
+    return theta, value, *likelihood(theta)[1:]

@@ -1,0 +1,198 @@
+"""Samples whose likelihood provably has no maximum, and how to say why one has none."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...data.records import Records
+from ...errors import listed
+from ...lifetimes import Support
+from ...model.layout import Layout
+from ...model.life import Life
+from .starts import Sketch
+
+RAN_OFF = 1.5  # a climb that moved a parameter this far, in units of its scale, was heading for its boundary
+_LEVEL, _MOVES = 1e-7, 1e-3  # a relative curvature, and a position's part in a unit vector
+_TOUCHING = 1e-4  # in log time
+_NEXT_TO_NONE = 1e-4  # a share of the failures
+
+
+class Cause(IntEnum):
+    NONE = 0
+    NO_FAILURES = 1
+    ALL_LEFT_CENSORED = 2
+    SPIKE = 3
+    ONE_INTERVAL = 4
+    NO_TREND = 5
+    LIMIT = 6
+    FLAT = 7
+    RULED_OUT = 8
+    NARROW_PART = 9
+    ONSET_AT_A_FAILURE = 10
+    UNBOUNDED_ONSET = 11
+    TRUNCATION = 12
+    END_OF_SPAN = 13
+    TOO_FEW_TIMES = 14
+
+
+_REASONS = {
+    Cause.NO_FAILURES: "there are no failures, so longer lives always fit better",
+    Cause.ALL_LEFT_CENSORED: (
+        "every unit is left-censored (it failed before it was seen working), so shorter lives always fit better"
+    ),
+    Cause.SPIKE: (
+        "there is only one distinct failure time and no unit is known to outlast it, so the likelihood grows without "
+        "bound as the distribution narrows onto that time"
+    ),
+    Cause.ONE_INTERVAL: (
+        "a single time is consistent with every unit's interval, "
+        "so the data cannot show how spread out the lifetimes are"
+    ),
+    Cause.NO_TREND: (
+        "each unit was seen only once, and those seen later had not failed more often, "
+        "so ever wider distributions fit better"
+    ),
+    Cause.TRUNCATION: (
+        "the right truncation hides where the failures level off: up to their truncation times they come as a power "
+        "of time would have them, so ever longer lives fit better, and the share that went unseen cannot be told"
+    ),
+    Cause.RULED_OUT: "the data are impossible at every start, as when a fixed value rules out a failure",
+    Cause.NARROW_PART: "every climb ends in a spike, with one part narrowing onto a failure or a few",
+    Cause.ONSET_AT_A_FAILURE: (
+        "it rises until the failure-free period meets a failure, at a corner that Newton's method cannot settle in"
+    ),
+    Cause.TOO_FEW_TIMES: "too few failure times differ to settle it, or it fits ever better as a parameter runs off",
+    Cause.END_OF_SPAN: "it rises until an end of the support meets the data, and has no peak short of that",
+    Cause.UNBOUNDED_ONSET: (
+        "it grows without bound as the failure-free period nears a failure, where a density with a small shape is "
+        "infinite, and there is no local maximum short of that"
+    ),
+}
+
+
+def proven_causes(layout: Layout, sketch: Sketch) -> Array:
+    """For each test and group, the cause that rules out a maximum, where the data's pattern alone does."""
+    cause = np.zeros(sketch.failures.shape, int)
+    if sketch.all_spread:
+        return cause
+    lifetime, shared = layout.lifetime, set(layout.model.shared if layout.n_groups > 1 else ())
+    if shared == set(lifetime.parameters):
+        sketch, shared = sketch.as_one_sample(), set()
+    timed = lifetime.time_power != 0
+    has_own_time = shared.isdisjoint(name for name, has in zip(lifetime.parameters, timed, strict=True) if has)
+    if lifetime.boundaries.spike:
+        narrows = _narrows(layout, sketch, shared.isdisjoint(lifetime.boundaries.spike), has_own_time)
+        cause[narrows] = Cause.ONE_INTERVAL
+        cause[narrows & sketch.exact] = Cause.SPIKE
+    if timed.any():
+        # With no failures every row gains as lives grow longer, and with no unit seen alive as they grow shorter.
+        # That takes a free time scale: the group's own, or a shared one if all the groups pull it the same way.
+        can_stretch = layout.predictor.free[:, timed].all(axis=1)
+        for why, pattern in (
+            (Cause.ALL_LEFT_CENSORED, sketch.latest_alive == 0),
+            (Cause.NO_FAILURES, sketch.failures == 0),
+        ):
+            pulls = pattern & can_stretch
+            cause[pulls if has_own_time else _in_every_group(pulls)] = why
+    return cause
+
+
+def _narrows(layout: Layout, sketch: Sketch, has_own_spike: bool, has_own_time: bool) -> Array:
+    """The groups whose likelihood is highest in the limit of all the mass at one time.
+
+    Let one time lie in every row's interval. As the mass gathers there, each censored row's probability rises to
+    its bound, and each exact failure's density to infinity. No distribution with some spread does as well.
+
+    - A group with its own time scale and its own parameters to narrow by can do this alone.
+    - If it shares the time scale, the other groups pay for pulling that to its time. Only an infinite gain, from
+      an exact failure, is sure to outweigh that. Otherwise the search decides.
+    - If the parameters to narrow by are shared, all the groups narrow at once, so each must have such a time.
+    """
+    has_one_time = _has_one_time(layout, sketch)
+    if not has_own_spike:
+        return _in_every_group(has_one_time)
+    return has_one_time if has_own_time else has_one_time & sketch.exact
+
+
+def _has_one_time(layout: Layout, sketch: Sketch) -> Array:
+    return np.asarray((sketch.latest_alive <= sketch.earliest_dead) & layout.predictor.free.all(axis=1))
+
+
+def _in_every_group(holds: Array) -> Array:
+    return np.asarray(holds & holds.all(axis=1, keepdims=True))
+
+
+def can_narrow(layout: Layout, sketch: Sketch) -> Array:
+    """Groups with failures that a single time could explain, and with their own parameters to narrow by."""
+    spike = layout.lifetime.boundaries.spike
+    has_own_spike = bool(spike) and set(spike).isdisjoint(layout.model.shared)
+    return np.asarray(_has_one_time(layout, sketch) & (sketch.failures > 0) & has_own_spike)
+
+
+def ends_at_the_data(layout: Layout, sketch: Sketch, theta: Array) -> Array:
+    """For each test and group, whether a parameter that ends the span has come up against its units."""
+    lower, upper = layout.lifetime.span.log_ends(layout.predictor.by_group(theta))
+    with np.errstate(all="ignore"):
+        return np.asarray(
+            np.fmin(np.log(sketch.earliest_dead) - lower, upper - np.log(sketch.latest_alive)) < _TOUCHING
+        )
+
+
+def is_plain(layout: Layout, rows: Records) -> bool:
+    """One group, with every parameter free and no covariates or truncation."""
+    return layout.n_groups == 1 and layout.predictor.all_free and not rows.is_truncated and rows.x is None
+
+
+def hidden_by_truncation(layout: Layout, rows: Records, theta: Array) -> Array:
+    """For each test and group, whether `theta` puts next to no failures before any of its truncation times."""
+    if rows.truncated_at is None:
+        return np.zeros((rows.n_tests, layout.n_groups), bool)
+    life, size, stratum = Life.of(layout, rows.x), rows.n_tests * layout.n_groups, rows.strata(layout.n_groups)
+    log_unseen = life.lifetime.log_survival(rows.truncated_at, life.by_row(theta, stratum))
+    in_sight = np.bincount(stratum, ~(log_unseen > -_NEXT_TO_NONE), size)
+    return np.asarray((in_sight == 0) & (np.bincount(stratum, minlength=size) > 0)).reshape(rows.n_tests, -1)
+
+
+def trendless_value(rows: Records) -> Array:
+    """The log-likelihood of current-status data if the chance of having failed did not change with time."""
+    failed = np.bincount(rows.test, rows.count * rows.failed, rows.n_tests)
+    working = np.bincount(rows.test, rows.count * (~rows.failed & (rows.lower > 0)), rows.n_tests)
+    with np.errstate(all="ignore"):
+        return np.asarray(-failed * np.log1p(working / failed) - working * np.log1p(failed / working))
+
+
+def reason(cause: Cause, layout: Layout, movement: Array, positions: list[int]) -> str:
+    """The cause in words. `movement` is how far the climb took `theta`, and `positions` are the ones at issue."""
+    if cause in _REASONS:
+        return _REASONS[cause]
+    if cause == Cause.LIMIT:
+        limit, name = layout.lifetime.boundaries.limit_name, layout.lifetime.name
+        return f"the likelihood keeps rising toward the {limit} limit of the {name} family"
+    drifts = [
+        f"{layout.names[i]} {_drift(layout.supports[i], movement[i])}" for i in positions if abs(movement[i]) > RAN_OFF
+    ]
+    if drifts:
+        return f"the likelihood keeps rising, as far as floating point can follow, while {listed(drifts)}"
+    return (
+        "the likelihood is level along a ridge, so the data do not determine "
+        f"{listed(layout.names[i] for i in positions)}"
+    )
+
+
+def along_the_ridge(hessian: Array, positions: list[int]) -> list[int]:
+    """Those of the positions that move along the direction in which the likelihood is level; all, if none is."""
+    own = -hessian[np.ix_(positions, positions)]
+    unit = np.sqrt(np.abs(np.diag(own)))
+    if not np.all(np.isfinite(own)) or not unit.all():
+        return positions
+    curvatures, axes = np.linalg.eigh(own / np.outer(unit, unit))
+    moves = np.linalg.norm(axes[:, np.abs(curvatures) < _LEVEL], axis=1) > _MOVES
+    return [i for i, does in zip(positions, moves, strict=True) if does] or positions
+
+
+def _drift(support: Support, movement: float) -> str:
+    verb, end = ("grows", support.upper) if movement > 0 else ("falls", support.lower)
+    return f"{verb} toward {end:g}" if np.isfinite(end) else verb

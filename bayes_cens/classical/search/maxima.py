@@ -1,0 +1,36 @@
+"""What a search for the maximum found, for each of a batch of tests."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...numerics.newton import Optima, Status
+from .existence import Cause
+
+
+@dataclass
+class Maxima:
+    """The best climbs, where they began, and for each test and group why there is no maximum."""
+
+    climbs: Optima
+    start: Array
+    cause: Array
+    rival: Array  # how far below lies the next proper maximum; infinite if none is known
+    beyond: Array  # how far above the likelihood is known to rise, where parameters run off; infinite on many ties
+
+    @classmethod
+    def unrivalled(cls, climbs: Optima, start: Array, cause: Array) -> Maxima:
+        return cls(climbs, start, cause, np.full(len(start), np.inf), np.zeros(len(start)))
+
+    @property
+    def found(self) -> Array:
+        return np.asarray(self.climbs.status == Status.MAXIMUM)
+
+    @property
+    def at_limit(self) -> Array:
+        """The tests that lack a maximum only because they rise toward a limiting family."""
+        is_limit = self.cause == Cause.LIMIT
+        return np.asarray(is_limit.any(axis=1) & (is_limit | (self.cause == Cause.NONE)).all(axis=1))

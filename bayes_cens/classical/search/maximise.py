@@ -1,0 +1,274 @@
+"""Maximum likelihood for a batch of tests. A single fit is a batch of one, so both classify alike."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...data.records import Records
+from ...lifetimes import Composed
+from ...likelihood.effects.marginal import Marginal, likelihood_of
+from ...likelihood.likelihood import Likelihood
+from ...model.layout import Layout
+from ...model.model import Model
+from ...numerics.curvature import is_on_a_ridge
+from ...numerics.newton import MAX_ITERATIONS, Optima, Status, climb, rounding_error
+from . import em, many_starts
+from .bounds import Edges, climb_within, hessian_at
+from .existence import (
+    RAN_OFF,
+    Cause,
+    can_narrow,
+    ends_at_the_data,
+    hidden_by_truncation,
+    is_plain,
+    proven_causes,
+    trendless_value,
+)
+from .maxima import Maxima
+from .starts import Sketch, starting_points
+
+_FEW_FAILURES = 4
+_VERY_MANY_ROWS = 300_000
+_THINNED_ROWS, _THINNED_FAILURES, _THINNED_STEPS = 25_000, 1000, 30  # about; at least, in a group; at most
+_CREPT = 10.0  # a move of an unconstrained shape
+_NEAR_OVERFLOW = 600  # of a log
+# How far below the best climb a boundary's value may lie and still be its supremum, in units of `_noise`.
+_TO_BEAT_A_MAXIMUM, _TO_MATCH_A_SLOPE = 0.01, 1000
+
+
+def maximise(
+    layout: Layout,
+    rows: Records,
+    method: str = "newton",
+    max_iterations: int = MAX_ITERATIONS,
+    likelihood: Likelihood | Marginal | None = None,
+    start: Array | None = None,
+) -> Maxima:
+    """Fit every test. Newton's method always settles whether a maximum exists; EM then finds it afresh.
+
+    Pass the rows' `likelihood` if it is already built. `start` gives each test a further point to climb from.
+    """
+    if method == "em":
+        em.check_serves(layout)
+    maxima = (
+        _by_group(layout, rows, max_iterations, start)
+        if layout.separable
+        else _jointly(layout, rows, max_iterations, start, likelihood)
+    )
+    if rows.truncated_at is not None:
+        _blame_truncation(layout, rows, maxima)
+    if method == "em" and (found := maxima.found).any():
+        again, _ = em.toward(maxima.climbs.take(found), layout, rows.tests(found), maxima.start[found])
+        maxima.climbs.put(found, again)
+    return maxima
+
+
+def _blame_truncation(layout: Layout, rows: Records, maxima: Maxima) -> None:
+    """A climb that has carried the lifetimes far past every truncation time, and found no peak, will find none."""
+    climbs = maxima.climbs
+    is_open = np.isin(maxima.cause, [Cause.NONE, Cause.FLAT]) & (climbs.status != Status.MAXIMUM)[:, None]
+    at_fault = is_open & hidden_by_truncation(layout, rows, climbs.theta)
+    maxima.cause[at_fault] = Cause.TRUNCATION
+    climbs.status[at_fault.any(axis=1)] = Status.NO_MAXIMUM
+
+
+def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array | None) -> Maxima:
+    """Groups that share nothing are fitted as separate tests, and put back together."""
+    n, k = rows.n_tests, layout.n_groups
+    result = Maxima.unrivalled(
+        Optima.at(np.zeros((n, layout.size)), Status.MAXIMUM),
+        np.zeros((n, layout.size)),
+        np.zeros((n, k), int),
+    )
+    whole = result.climbs
+    whole.value[:], whole.hessian[:] = 0, 0
+    alike: dict[bytes, list[int]] = {}
+    for group in range(k):
+        alike.setdefault(layout.predictor.free[group].tobytes() + layout.predictor.offset[group].tobytes(), []).append(
+            group
+        )
+    for groups in alike.values():
+        members = rows if len(groups) == k else rows.groups(np.isin(np.arange(k), groups))
+        positions = [layout.predictor.index[group][layout.predictor.free[group]] for group in groups]
+        own = None if start is None else start[:, positions].reshape(n * len(groups), len(positions[0]))
+        part = _jointly(layout.only(groups[:1])[0], members.by_group(len(groups)), max_iterations, own)
+        for offset, group in enumerate(groups):
+            i, tests = positions[offset], slice(offset, None, len(groups))
+            one = part.climbs.take(tests)
+            whole.theta[:, i], whole.hessian[:, i[:, None], i] = one.theta, one.hessian
+            whole.value += one.value
+            whole.status = np.maximum(whole.status, one.status)
+            whole.iterations = np.maximum(whole.iterations, one.iterations)
+            result.rival = np.minimum(result.rival, part.rival[tests])
+            result.beyond += part.beyond[tests]
+            result.start[:, i], result.cause[:, group] = part.start[tests], part.cause[tests, 0]
+    whole.status[result.cause.any(axis=1)] = Status.NO_MAXIMUM
+    return result
+
+
+def _jointly(
+    layout: Layout,
+    rows: Records,
+    max_iterations: int,
+    given: Array | None,
+    likelihood: Likelihood | Marginal | None = None,
+) -> Maxima:
+    if isinstance(layout.lifetime, Composed):
+        return many_starts.search(layout, rows, max_iterations, given)
+    search = _Search(layout, rows, max_iterations, likelihood or likelihood_of(layout, rows))
+    search.from_guesses(given)
+    search.off_ridges()
+    if not search.sketch.all_spread:
+        search.toward_spikes()
+    search.against_boundaries()
+    search.creeping_off()
+    if not search.result.found.all():
+        search.explain_the_rest()
+    return search.result
+
+
+class _Search:
+    """The best climb so far for each test. Its steps are those of `_jointly`, in order."""
+
+    def __init__(self, layout: Layout, rows: Records, max_iterations: int, likelihood: Likelihood | Marginal):
+        self.layout, self.rows, self.likelihood = layout, rows, likelihood
+        self.max_iterations = max_iterations
+        self.edges = Edges.of(layout, rows) if layout.integrates else None
+        self.sketch = Sketch.of(rows, layout.n_groups)
+        self.guesses = starting_points(layout, self.sketch)
+        self.cause = proven_causes(layout, self.sketch)
+        self.undecided = ~self.cause.any(axis=1)  # by the data's pattern alone
+        self.best = Optima.at(self.guesses[0], Status.NO_MAXIMUM)
+        self.best.status[self.undecided] = Status.NOT_CONVERGED
+        self.result = Maxima.unrivalled(self.best, self.guesses[0].copy(), self.cause)
+
+    def from_guesses(self, given: Array | None) -> None:
+        for start in self.guesses if given is None else [*self.guesses, given]:
+            self._attempt(self._nearer(start), self.undecided)
+        # Guesses come from each group alone, which misleads when few failures meet a fixed or shared parameter.
+        is_constrained = self.layout.n_groups > 1 or not self.layout.predictor.all_free
+        misled = (self.sketch.failures.min(axis=1) < _FEW_FAILURES) & is_constrained
+        misled |= self.layout.clocks is not None  # a rising stress bunches the failures, as a large shape would
+        only_guess_failed = ~self.result.found & (len(self.guesses) == 1)
+        if (doubtful := self.undecided & (misled | only_guess_failed)).any():
+            self._attempt(starting_points(self.layout, self.sketch, neutral=True)[0], doubtful)
+
+    def _nearer(self, start: Array) -> Array:
+        """For a very long test, the maximum of a thin sample of its rows. That halves the steps over all of them."""
+        if self.rows.n_tests > 1 or len(self.rows) < _VERY_MANY_ROWS or self.layout.integrates:
+            return start
+        some = self.rows.take(np.arange(0, len(self.rows), len(self.rows) // _THINNED_ROWS))
+        if some.failures_by_group(self.layout.n_groups).min() < _THINNED_FAILURES:
+            return start
+        found = climb(Likelihood.of(self.layout, some), start, self.layout.scale, _THINNED_STEPS)
+        return found.theta if found.status[0] == Status.MAXIMUM else start
+
+    def off_ridges(self) -> None:
+        """Formulas can leave a bent ridge, as one ramp from 0 does between the shape and the power."""
+        design, found = self.layout.design, self.result.found
+        if design and (self.layout.clocks or not design.only_stretches) and found.any():
+            hessian = hessian_at(
+                self.likelihood.select(found), self.best.theta[found], self.edges and self.edges.select(found)
+            )
+            self.best.hessian[found] = hessian  # a climb's is from before its last step
+            self.best.status[np.flatnonzero(found)[is_on_a_ridge(hessian)]] = Status.NO_MAXIMUM
+
+    def toward_spikes(self) -> None:
+        """A group that one time could explain may pull a shared time scale there, and narrow onto it."""
+        narrow = can_narrow(self.layout, self.sketch) & self.undecided[:, None]
+        for group in np.flatnonzero(narrow.any(axis=0)).tolist():
+            self._attempt(starting_points(self.layout, self.sketch.narrowed(group))[0], narrow[:, group])
+        self.cause[narrow & ~self.result.found[:, None]] = Cause.ONE_INTERVAL
+        self.best.status[self.cause.any(axis=1)] = Status.NO_MAXIMUM
+
+    def against_boundaries(self) -> None:
+        """A supremum at a boundary rules out any local maximum below it."""
+        layout, boundaries = self.layout, self.layout.lifetime.boundaries
+        if (limit := limit_layout(layout)) is not None:
+            self._beaten_by(maximise(limit, self.rows).climbs.value, Cause.LIMIT, self.undecided)
+        seen_once = ~(self.sketch.bracketed | self.sketch.exact)[:, 0]
+        in_doubt = self.undecided & (seen_once | ~self.result.found)
+        if not (boundaries.flattens and in_doubt.any() and is_plain(layout, self.rows)):
+            return
+        self._beaten_by(trendless_value(self.rows), Cause.NO_TREND, self.undecided & seen_once)
+        if boundaries.spike:  # both boundaries are now ruled out, so a maximum exists, unless it overflows
+            in_range = np.abs(self.best.theta).max(axis=1) < _NEAR_OVERFLOW
+            missed = self.undecided & ~seen_once & (self.best.status == Status.NO_MAXIMUM) & in_range
+            self.best.status[missed] = Status.NOT_CONVERGED
+
+    def creeping_off(self) -> None:
+        """A third parameter can creep along a narrow ridge, toward a cliff at the first or the last time."""
+        layout = self.layout
+        shapes = [i for i, (j, _) in enumerate(layout.owners) if not layout.lifetime.time_power[j]]
+        if len(layout.lifetime.specs) > 2 and shapes:
+            has_crept = np.abs(self.best.theta - self.result.start)[:, shapes].max(axis=1) > _CREPT
+            gave_up = (self.best.status == Status.NOT_CONVERGED) & (self.max_iterations >= MAX_ITERATIONS)
+            self.best.status[has_crept & (gave_up | is_on_a_ridge(self.best.hessian))] = Status.NO_MAXIMUM
+
+    def explain_the_rest(self) -> None:
+        never_began = self.undecided & (self.best.value == -np.inf) & ~self.cause.any(axis=1) & (self.layout.size > 0)
+        self.cause[never_began], self.best.status[never_began] = Cause.RULED_OUT, Status.NO_MAXIMUM
+        if self.layout.lifetime.span.parameters:
+            at_an_end = ends_at_the_data(self.layout, self.sketch, self.best.theta) & ~self.result.found[:, None]
+            self.cause[at_an_end] = Cause.END_OF_SPAN
+            self.best.status[at_an_end.any(axis=1)] = Status.NO_MAXIMUM
+        if (unexplained := (self.best.status == Status.NO_MAXIMUM) & ~self.cause.any(axis=1)).any():
+            self.cause[unexplained] = _blame(self.layout, self.best.theta - self.result.start, self.sketch)[unexplained]
+
+    def _attempt(self, start: Array, tests: Array) -> None:
+        """Climb from `start`, and keep what ends higher; or as high, with a firmer verdict."""
+        if not tests.any():
+            return
+        likelihood, i = self.likelihood if tests.all() else self.likelihood.select(tests), np.flatnonzero(tests)
+        edges = self.edges and self.edges.select(tests)
+        new = climb_within(likelihood, start[tests], self.layout.scale, edges, self.max_iterations)
+        with np.errstate(invalid="ignore"):
+            lead, noise = new.value - self.best.value[i], _noise(new.value)
+        better = (lead > noise) | ((lead > -noise) & (new.status < self.best.status[i]))
+        kept = i[better]
+        self.best.put(kept, new.take(better))
+        self.result.start[kept] = start[kept]
+
+    def _beaten_by(self, value: Array, why: Cause, tests: Array) -> None:
+        allowance = _noise(value) * np.where(self.result.found, _TO_BEAT_A_MAXIMUM, _TO_MATCH_A_SLOPE)
+        beaten = tests & (value > self.best.value - allowance)
+        self.cause[beaten] = why
+        self.best.status[beaten] = Status.NO_MAXIMUM
+        self.best.value[beaten] = value[beaten]
+
+
+def _noise(value: Array) -> Array:
+    """How far apart two searches may end on the same maximum."""
+    return 1e-9 + 10 * rounding_error(value)
+
+
+def _blame(layout: Layout, movement: Array, sketch: Sketch) -> Array:
+    """Pin a level likelihood on the groups without failures, or else on those whose own parameters ran off."""
+    own = np.zeros(sketch.failures.shape, bool)
+    for i, (_, group) in enumerate(layout.owners):
+        if group is not None:
+            own[:, group] |= np.abs(movement[:, i]) > RAN_OFF
+    empty = sketch.failures == 0
+    own |= ~own.any(axis=1, keepdims=True)
+    return np.where(
+        empty.any(axis=1, keepdims=True), np.where(empty, Cause.NO_FAILURES, 0), np.where(own, Cause.FLAT, 0)
+    )
+
+
+def limit_model(layout: Layout) -> Model | None:
+    """The model that this one approaches at its boundary, if its free parameters can take it there."""
+    if layout.lifetime.boundaries.limit is None or not layout.predictor.all_free:
+        return None
+    if layout.design and not layout.design.only_stretches:
+        return None
+    limit = Model(layout.lifetime.boundaries.limit, formula=layout.model.formula, late_entry=layout.model.late_entry)
+    if set(layout.model.shared) == set(layout.lifetime.parameters):
+        return limit.replace(shared=limit.family.parameters)
+    # A lone parameter of the limit is a product of several, so each group keeps its own while it has any of those.
+    return limit if len(limit.family.parameters) == 1 or not layout.model.shared or layout.n_groups == 1 else None
+
+
+def limit_layout(layout: Layout) -> Layout | None:
+    model = limit_model(layout)
+    return None if model is None else Layout(model, layout.groups, layout.design and layout.design.under(model.family))

@@ -1,0 +1,39 @@
+"""Credible limits from draws along the last axis: the symmetric interval, and then the highest-density one."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._util.arguments import Array
+
+
+def plain_limits(values: Array, prob: float) -> Array:
+    """For finite draws of equal weight, as ArviZ gives them."""
+    values, n = np.sort(values), values.shape[-1]
+    below, share = np.divmod((n - 1) * np.array([1 - prob, 1 + prob]) / 2, 1)
+    first, second = (values[..., np.minimum(below.astype(int) + step, n - 1)] for step in (0, 1))
+    span = int(prob * n)
+    start = np.argmin(values[..., span:] - values[..., : n - span], axis=-1, keepdims=True)
+    shortest = np.take_along_axis(values, start + np.array([0, span]), axis=-1)
+    return np.concatenate([first + share * (second - first), shortest], axis=-1)
+
+
+def weighted_limits(values: Array, weights: Array, prob: float) -> Array:
+    """The second is Chen and Shao's: the shortest run of sorted draws that holds `prob` of the weight."""
+    n = values.shape[-1]
+    rows = zip(values.reshape(-1, n), weights.reshape(-1, n), strict=True)  # NumPy searches one sorted row at a time
+    with np.errstate(invalid="ignore"):
+        return np.array([_of_one(*row, prob) for row in rows]).reshape(*values.shape[:-1], 4)
+
+
+def _of_one(values: Array, weights: Array, prob: float) -> Array:
+    if 0 < np.count_nonzero(weights) < len(weights) / 2:  # as where they have collapsed, and most need no sorting
+        values, weights = values[weights > 0], weights[weights > 0]
+    order = values.argsort()
+    values, weights = values[order], weights[order] / (weights.sum() or 1)
+    upto, last = weights.cumsum(), len(values) - 1
+    before = upto - weights
+    n_starts = max(1, int(before.searchsorted(1 - prob, side="right")))
+    ends = np.minimum(upto.searchsorted(before[:n_starts] + prob), last)
+    best = np.fmin(values[ends] - values[:n_starts], np.inf).argmin()
+    return values[np.minimum([*upto.searchsorted([(1 - prob) / 2, (1 + prob) / 2]), best, ends[best]], last)]

@@ -1,0 +1,150 @@
+"""A prior put in its place in a point."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from .._util.arguments import Array
+from ..errors import InputError
+from ..lifetimes import POSITIVE, REAL, Support
+from ..lifetimes.keys import split_key, stated_quantity
+from ..model.layout import Layout
+from ..priors import Prior
+from ..priors.factors import Factor, OpaqueFactor
+from ..priors.scalar import gaussian
+from ..priors.traced import TracedPrior
+from .stated_quantity import Anchor
+
+_MOST_DIFFERENTIATED = 12  # positions in one factor; the code for its Hessian grows with their square
+_DRAWS_FOR_STAND_IN = 4000
+
+
+@dataclass(frozen=True)
+class Assignment:
+    """A prior and the positions it covers: one, unless it is joint.
+
+    With an `anchor`, the prior and the `support` are those of the quantity that stands in for the position.
+    """
+
+    name: str
+    prior: Prior
+    positions: list[int]
+    support: Support
+    default: bool = False
+    extras: tuple[Assignment, ...] = ()  # of the prior's own parameters
+    anchor: Anchor | None = None
+    given: tuple[int, ...] = ()  # the positions that the prior is conditional on
+
+    @classmethod
+    def of(cls, key: str, prior: Prior, positions: list[int], layout: Layout, default: bool = False) -> Assignment:
+        """For a key that names a parameter, or a quantity in place of the parameter at the one position."""
+        name, label = split_key(key)[0], split_key(layout.names[positions[0]])[1]
+        if (quantity := stated_quantity(name, layout.lifetime)) is None:
+            name = key if prior.joint else layout.names[positions[0]]
+            given = _given(key, prior, layout)
+            return cls(name, prior, positions, layout.supports[positions[0]], default, given=given)
+        name += "" if label is None else f"[{label}]"
+        return cls(name, prior, positions, quantity.support, anchor=Anchor.of(quantity, layout, positions[0]))
+
+    @property
+    def parameter(self) -> str:
+        """Its name without any group."""
+        return split_key(self.name)[0]
+
+    @property
+    def positive(self) -> bool:
+        return self.support == POSITIVE
+
+    @property
+    def reads(self) -> list[int]:
+        """The positions that its density depends on."""
+        return [*self.owned, *self.given]
+
+    @property
+    def owned(self) -> list[int]:
+        """Its positions, and then its extras'."""
+        return [*self.positions, *(extra.positions[0] for extra in self.extras)]
+
+    @property
+    def is_vague(self) -> bool:
+        return self.default or not self.prior.proper
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether the prior rules out values that the parameter could otherwise take."""
+        return self.prior.is_cut or self.prior.range(self.positive) != self.support
+
+    @cached_property
+    def stated_factors(self) -> Sequence[Factor | OpaqueFactor]:
+        """Over the values that the prior is stated on."""
+        if isinstance(self.prior, TracedPrior) and type(self.prior).log_density is not TracedPrior.log_density:
+            return Prior.factors(self.prior, self.reads, self.support)  # a subclass's own density must not be dropped
+        return self.prior.factors(self.reads, self.support)
+
+    @cached_property
+    def factors(self) -> Sequence[Factor | OpaqueFactor]:
+        """Over the point."""
+        if self.anchor is None:
+            return self.stated_factors
+        to_quantity = self.anchor.to_quantity
+        return [*(factor.after(to_quantity.forward) for factor in self.stated_factors), to_quantity.log_slope]
+
+    def only(self, new: Mapping[int, int]) -> Assignment:
+        """With its positions renumbered."""
+        anchor = self.anchor and replace(self.anchor, positions=tuple(new[i] for i in self.anchor.positions))
+        return replace(
+            self, positions=[new[i] for i in self.positions], anchor=anchor, given=tuple(new[i] for i in self.given)
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {own.name: getattr(self, own.name) for own in fields(self)}  # the factors are rebuilt when needed
+
+    def with_extras(self, first: int) -> Assignment:
+        """With the prior's own parameters, at the positions from `first` on."""
+        own = self.prior.extras(self.parameter, self.support).items()
+        extras = tuple(
+            Assignment(name, prior, [i], support, self.default and i == first)  # only a centre is ever left to us
+            for i, (name, (prior, support)) in enumerate(own, first)
+        )
+        return replace(self, extras=extras) if extras else self
+
+    def sample(self, rng: np.random.Generator, draws: int, *given: Array) -> Array:
+        """Unconstrained values, as (draws, positions)."""
+        drawn = self.prior.sample(rng, (draws, len(self.positions)), self.positive, *given)
+        with np.errstate(divide="ignore"):
+            return drawn if self.positive else self.support.unconstrained(drawn)
+
+    def smoothed(self) -> list[Assignment]:
+        """Itself if Newton's method can climb it; or else a smooth stand-in for each position."""
+        is_traced = all(
+            isinstance(f, Factor) and f.positions.shape[1] <= _MOST_DIFFERENTIATED for f in self.stated_factors
+        )
+        if is_traced and not self.is_bounded and not self.extras:
+            return [self]
+        stand_in = self.prior.stand_in(self.positive) if self.support in (REAL, POSITIVE) else None
+        if stand_in is None or stand_in is self.prior:
+            drawn = self.sample(np.random.default_rng(0), _DRAWS_FOR_STAND_IN)
+            low, high = np.quantile(drawn, ndtr([-1, 1]), axis=0)
+            priors = [gaussian(self.support, (a + b) / 2, (b - a) / 2) for a, b in zip(low, high, strict=True)]
+            return [
+                replace(self, prior=p, positions=[i], extras=()) for p, i in zip(priors, self.positions, strict=True)
+            ]
+        parts = [self.positions] if stand_in.joint else [[i] for i in self.positions]
+        return [
+            smooth for part in parts for smooth in replace(self, prior=stand_in, positions=part, extras=()).smoothed()
+        ]
+
+
+def _given(key: str, prior: Prior, layout: Layout) -> tuple[int, ...]:
+    given = prior.conditional_on() or ()
+    names = [given] if isinstance(given, str) else given
+    for name in names:
+        if name not in layout.names or layout.specs[layout.names.index(name)].time_power:
+            raise InputError(f"The prior of {key} is a default that follows {name}, which is not a free shape here.")
+    return tuple(map(layout.names.index, names))

@@ -1,0 +1,140 @@
+"""Default priors for a composed lifetime.
+
+A mode whose failures are on record gets the defaults of a fit to it alone. Any other leaf can explain nothing at all,
+by running off, and the likelihood then stays level. So its priors are moderate, and the same for like leaves.
+Fractions and weights are uniform, and an onset is uniform up to the first failure that it delays.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import replace
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...data.records import Records
+from ...errors import InputError, listed
+from ...lifetimes import Composed
+from ...lifetimes.composed import Leaf
+from ...lifetimes.composed.competing import as_one_mode
+from ...lifetimes.composed.threshold import counted_from, short_of_first_failure
+from ...lifetimes.keys import split_key
+from ...model.layout import Layout
+from ...model.model import Model
+from ...model.threshold_bounds import log_ceilings
+from ...priors import Prior, Uniform
+from ...priors.share import Share
+from ...priors.vague import GivenShape
+from .choice import Defaults
+from .guess import Beliefs
+
+_USUAL_GAP = 0.5  # from an onset to the first failure, in sds of the failure times
+
+
+class ComposedDefaults:
+    """It answers as `Defaults` does."""
+
+    def __init__(
+        self, layout: Layout, rows: Records, believed: Beliefs = lambda position: None, remoteness: float | None = None
+    ):
+        assert isinstance(layout.lifetime, Composed)
+        self.layout, self.lifetime, self.rows, self.believed = layout, layout.lifetime, rows, believed
+        self.remoteness = remoteness
+        self._alone: dict[Leaf, tuple[Defaults, dict[int, int]]] = {}
+
+    def prior(self, position: int) -> Prior:
+        j, group = self.layout.owners[position]
+        if j in self.lifetime.onsets:
+            return Uniform(0, self._latest_onset(position))
+        if weights := next((own for own in self.lifetime.remainders.values() if j in own and len(own) > 1), None):
+            return self._share(position, weights)
+        if (leaf := self._leaf_of(j)) is None:
+            return Uniform(0, 1)
+        if leaf.fractions or leaf.onsets or leaf.chooses_failures(self.rows, self.lifetime.modes)[0]:
+            return self.moderate(j, group)
+        defaults, whole = self._defaults_of(leaf)
+        prior = defaults.prior(next(own for own, i in whole.items() if i == position))
+        if isinstance(prior, GivenShape) and prior.given:
+            return replace(prior, given=self.layout.names[whole[defaults.layout.names.index(prior.given)]])
+        return prior
+
+    def moderate(self, j: int, group: int | None = None) -> Prior:
+        if (leaf := self._leaf_of(j)) is None:
+            raise InputError(f"Give the centre of the prior that spans the groups' {self.lifetime.parameters[j]}.")
+        return self._defaults_of(leaf)[0].moderate(leaf.slots.index(j), group)
+
+    def coefficients(self, root: Array) -> Prior:
+        return Defaults(Layout(Model("exponential"), self.layout.groups), self.rows).coefficients(root)
+
+    def _leaf_of(self, j: int) -> Leaf | None:
+        return next((leaf for leaf in self.lifetime.leaves if j in leaf.slots), None)
+
+    def _latest_onset(self, position: int) -> float:
+        ceiling, rows = np.exp(log_ceilings(self.layout, self.rows)[0, position]), self.rows
+        return float(ceiling if 0 < ceiling < np.inf else rows.typical_times.max() or 1)
+
+    def _share(self, position: int, weights: tuple[int, ...]) -> Prior:
+        layout, (_, group) = self.layout, self.layout.owners[position]
+        own = layout.predictor.index[group or 0, list(weights)]
+        fixed = np.array(weights)[own == layout.size]
+        room = 1 - sum(self.lifetime.supports[j].natural(layout.predictor.offset[group or 0, j]) for j in fixed)
+        free = own[own < layout.size].tolist()
+        before = free[: free.index(position)]
+        return Share(len(free) - len(before), float(room), tuple(layout.names[i] for i in before))
+
+    def _defaults_of(self, leaf: Leaf) -> tuple[Defaults, dict[int, int]]:
+        """Those of the leaf on its own; and for each of its positions, the model's."""
+        if leaf not in self._alone:
+            layout, model = self.layout, self.layout.model
+            plain = dict(zip((self.lifetime.parameters[j] for j in leaf.slots), leaf.lifetime.parameters, strict=True))
+            fixed = {
+                plain[name] + key[len(name) :]: value
+                for key, value in model.fixed.items()
+                if (name := split_key(key)[0]) in plain
+            }
+            shared = [plain[name] for name in model.shared if name in plain]
+            alone = Layout(Model(leaf.lifetime, shared, fixed=fixed), layout.groups)
+            whole = {i: int(layout.predictor.index[k or 0, leaf.slots[j]]) for i, (j, k) in enumerate(alone.owners)}
+            self._alone[leaf] = (
+                Defaults(alone, self._rows_of(leaf), lambda i: self.believed(whole[i]), self.remoteness),
+                whole,
+            )
+        return self._alone[leaf]
+
+    def _rows_of(self, leaf: Leaf) -> Records:
+        """The rows as the leaf sees them, on its own clock."""
+        rows = self.rows
+        if leaf.mode is not None:
+            may_be = rows.may_be(self.lifetime.modes)
+            rows = as_one_mode(rows, may_be[self.lifetime.modes.index(leaf.mode)] / np.maximum(may_be.sum(axis=0), 1))
+        if leaf.fractions:  # a group with no failures has only its survivors to go by
+            rows = rows.take(rows.failed | (rows.failures_by_group(self.layout.n_groups) == 0)[rows.group])
+        if leaf.onsets and not any(map(self.layout.is_moved, leaf.onsets)):
+            rows = replace(rows, n_tests=self.layout.n_groups, test=rows.group)
+            onset, predictor = short_of_first_failure(rows, _USUAL_GAP), self.layout.predictor
+            known = np.exp(predictor.offset[:, leaf.onsets]).sum(axis=1)
+            rows = counted_from(rows, np.where(predictor.free[:, leaf.onsets].any(axis=1), onset, known))
+            rows = replace(rows, n_tests=1, test=np.zeros_like(rows.test))
+        return rows
+
+
+def check_weights(layout: Layout, stated: dict[int, Prior]) -> None:
+    """Independent priors on three or more components' weights could add up past 1."""
+    for weights in (own for own in layout.lifetime.remainders.values() if len(own) > 1):
+        for index, offset in zip(layout.predictor.index[:, weights], layout.predictor.offset[:, weights], strict=True):
+            free = index[index < layout.size].tolist()
+            given = [i for i in free if i in stated and not isinstance(stated[i], Share)]
+            most = sum(stated[i].range(False).upper for i in given) + np.sum(
+                1 / (1 + np.exp(-offset[index == layout.size]))
+            )
+            if most > 1 or given != free[: len(given)] or _owners_differ(layout, free):
+                raise InputError(
+                    f"The priors on {listed(layout.names[i] for i in free)} must keep their sum below 1. Share all of "
+                    "them between groups or none, and give a prior to the first alone, or Uniform ones whose upper "
+                    "ends add up to at most 1."
+                )
+
+
+def _owners_differ(layout: Layout, positions: Collection[int]) -> bool:
+    return len({layout.owners[i][1] for i in positions}) > 1

@@ -1,0 +1,72 @@
+"""Which positions set a lifetime's spread, and which move it along the time axis."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...data.records import Records
+from ...lifetimes import POSITIVE
+from ...model.layout import Layout
+from . import pilot
+from .local_slope import spread_parameter
+
+
+class Roles:
+    """Wherever a method takes a `group`, None stands for all of them together."""
+
+    def __init__(self, layout: Layout):
+        self.layout, lifetime = layout, layout.lifetime
+        self.timed: list[int] = np.flatnonzero(lifetime.time_power).tolist()
+        self.has_one_time_scale = len(self.timed) == 1 and lifetime.scales_with_time
+        self.spread = found[0] if (found := spread_parameter(lifetime)) else None
+
+    def is_coefficient(self, position: int) -> bool:
+        return position >= len(self.layout.owners)
+
+    def group_of(self, position: int) -> int | None:
+        return None if self.is_coefficient(position) else self.layout.owners[position][1]
+
+    def sets_spread(self, position: int) -> bool:
+        return not self.is_coefficient(position) and self.layout.owners[position][0] == self.spread
+
+    def leads_to_limit(self, position: int) -> bool:
+        """Whether it is the lone, positive shape of a lifetime that declares a limiting family, as the Lomax does."""
+        lifetime = self.layout.lifetime
+        is_lone_shape = [spec.support for spec in lifetime.specs if not spec.time_power] == [POSITIVE]
+        return is_lone_shape and lifetime.boundaries.limit is not None and not self.is_location(position)
+
+    def is_location(self, position: int) -> bool:
+        """Whether it only stretches time."""
+        if self.is_coefficient(position):
+            blocks = self.layout.design.stretching if self.layout.design else []
+            return any(position - len(self.layout.owners) in block.free for block in blocks)
+        return self.has_one_time_scale and self.layout.owners[position][0] in self.timed
+
+    def free_shapes(self, group: int | None) -> set[int]:
+        """The unit-free positions."""
+        index = np.delete(self._index(group), self.timed, axis=1)
+        return set(index[index < self.layout.size].tolist())
+
+    def followed_shape(self, group: int | None) -> int | None:
+        """The position that the priors of the group's locations are conditional on: the spread's, or a lone shape's."""
+        shapes = set(filter(self.sets_spread, self.free_shapes(group))) or self.free_shapes(group)
+        if len(shapes) != 1:
+            return None
+        (shape,) = shapes
+        return shape if (self._index(group) == shape).any(axis=1).all() else None
+
+    def locations_following(self, shape: int, among: Sequence[int]) -> list[int]:
+        return [i for i in among if self.is_location(i) and self.followed_shape(self.group_of(i)) == shape]
+
+    def clock_share(self, location: int, rows: Records) -> float:
+        """`pilot.clock_share` for the rows that it moves."""
+        return pilot.clock_share(rows_of(rows, self.group_of(location)), by_conditions=self.is_coefficient(location))
+
+    def _index(self, group: int | None) -> np.ndarray:
+        return self.layout.predictor.index[slice(None) if group is None else [group]]
+
+
+def rows_of(rows: Records, group: int | None) -> Records:
+    return rows if group is None else rows.take(rows.group == group)

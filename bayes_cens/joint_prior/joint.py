@@ -1,0 +1,216 @@
+"""The prior over a whole point: the model's priors put in place, and defaults for the rest.
+
+A point is `theta` followed by the extras, which are the priors' own parameters, all unconstrained.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from .._util.arguments import Array
+from ..data.records import Records
+from ..errors import InputError, listed
+from ..lifetimes.keys import EFFECT, split_key
+from ..model.layout import Layout
+from ..numerics.newton import Derivatives
+from ..priors import Normal, Prior
+from ..priors.factors import Change, Factor, OpaqueFactor, merged
+from .assignment import Assignment
+from .placing import placed
+
+_DRAWS_TO_CHECK = 2000
+_MOST_DEFAULTS_SHOWN = 3
+
+
+class JointPrior:
+    """`assignments` cover `theta`, each position once."""
+
+    def __init__(self, assignments: Iterable[Assignment]):
+        given = list(assignments)
+        self.n_theta = sum(len(assignment.positions) for assignment in given)
+        self.assignments: list[Assignment] = []
+        self.extras: list[Assignment] = []
+        for assignment in given:
+            self.assignments.append(assignment.with_extras(first=self.n_theta + len(self.extras)))
+            self.extras += self.assignments[-1].extras
+        self.size = self.n_theta + len(self.extras)
+
+    @classmethod
+    def of(cls, layout: Layout, rows: Records | None) -> JointPrior:
+        """`rows` scale the defaults. Without them every parameter needs a prior of the user's."""
+        joint = cls(placed(layout, rows))
+        joint._check_mean_lives()
+        return joint
+
+    def _check_mean_lives(self) -> None:
+        for own in (own for own in self.anchored if own.anchor and own.anchor.kind == "mean_life"):
+            if not np.isfinite(self.sample(np.random.default_rng(0), _DRAWS_TO_CHECK)[:, own.positions]).all():
+                raise InputError(
+                    f"Under the other priors the mean life may be infinite, so {own.name} cannot have the prior "
+                    f"{own.prior}. Put it on quantile(0.5), or give the shape a prior that rules heavy tails out."
+                )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return JointPrior, (self.assignments,)
+
+    @cached_property
+    def anchored(self) -> list[Assignment]:
+        return [assignment for assignment in self.assignments if assignment.anchor]
+
+    def as_stated(self, points: Array) -> Array:
+        """With each anchored position holding its unconstrained quantity."""
+        stated = points.copy() if self.anchored else points
+        for change in self.from_stated:
+            change.undo(stated)
+        return stated
+
+    @property
+    def from_stated(self) -> list[Change]:
+        return [assignment.anchor.to_theta for assignment in self.assignments if assignment.anchor]
+
+    @property
+    def proper(self) -> bool:
+        return all(assignment.prior.proper for assignment in self.assignments)
+
+    @property
+    def defaults(self) -> list[Assignment]:
+        """Those that the user left to us."""
+        return [own for own in (*self.assignments, *self.extras) if own.default and not own.extras]
+
+    @property
+    def is_hierarchical(self) -> bool:
+        """Whether some values are drawn around a centre, with a spread that is sampled too."""
+        return bool(self.extras) or any(own.name == EFFECT for own in self.assignments)
+
+    @property
+    def links_groups(self) -> bool:
+        return any(assignment.prior.joint for assignment in self.assignments)
+
+    def covering(self, positions: Sequence[int]) -> list[Assignment]:
+        """The assignments of these positions, in order."""
+        return [assignment for assignment in self.assignments if assignment.positions[0] in positions]
+
+    def only(self, positions: Sequence[int] | Array) -> JointPrior:
+        """The prior of some positions, none of which has a joint prior."""
+        new = {int(old): i for i, old in enumerate(positions)}
+        return JointPrior(a.only(new) for a in self.assignments if a.positions[0] in new)
+
+    @cached_property
+    def smoothed(self) -> JointPrior:
+        """A prior like this one over `theta` alone, with `derivatives` everywhere."""
+        smooth = [part for assignment in self.assignments for part in assignment.smoothed()]
+        return self if smooth == self.assignments else JointPrior(smooth)
+
+    @cached_property
+    def factors(self) -> list[Factor]:
+        """The traced ones."""
+        return merged(f for a in (*self.assignments, *self.extras) for f in a.factors if isinstance(f, Factor))
+
+    @cached_property
+    def opaque_factors(self) -> list[OpaqueFactor]:
+        return [f for a in (*self.assignments, *self.extras) for f in a.factors if isinstance(f, OpaqueFactor)]
+
+    def changes(self, theta: Array, sd: Array) -> list[Change]:
+        """The priors' changes of variable, given a `theta` that is known to within `sd`."""
+        stated = self.as_stated(theta)
+        own = (a.prior.changes(a.reads, a.support, stated[a.positions], sd[a.positions]) for a in self.assignments)
+        return [*chain.from_iterable(own), *self.from_stated]
+
+    def log_density(self, points: Array) -> Array:
+        total = np.zeros(points.shape[:-1])
+        with np.errstate(invalid="ignore"):
+            for factor in self.factors:
+                total += factor.log_density(points)
+            for opaque in self.opaque_factors:
+                total += opaque.log_density(points)
+        return np.where(np.isnan(total), -np.inf, total)
+
+    def derivatives(self, points: Array) -> Derivatives:
+        assert not self.opaque_factors, "only a smoothed prior is sure to have derivatives"
+        gradient, hessian = np.zeros_like(points), np.zeros((*points.shape, self.size))
+        total = np.zeros(points.shape[:-1])
+        with np.errstate(invalid="ignore"):
+            for factor in self.factors:
+                total += factor.add_derivatives(points, gradient, hessian)
+        return np.where(np.isnan(total), -np.inf, total), gradient, hessian
+
+    def sample(self, rng: np.random.Generator, draws: int) -> Array:
+        """Draws of `theta`."""
+        theta = np.empty((draws, self.n_theta))
+        for own in sorted(self.assignments, key=lambda own: len(own.given)):
+            theta[:, own.positions] = own.sample(rng, draws, *theta.T[list(own.given)])
+        for change in self.from_stated:
+            change.apply(theta)
+        return theta
+
+    def start(self, theta: Array, sd: Array) -> tuple[Array, Array]:
+        """A point that every prior allows, near a `theta` that is known to within `sd`; and rough sds of its extras."""
+        point, spreads, stated = np.empty(self.size), [], self.as_stated(theta)
+        for a in self.assignments:
+            point[a.owned], spread = a.prior.start(stated[a.positions], sd[a.positions], a.support)
+            spreads.append(spread)
+        for change in self.from_stated:
+            change.apply(point)
+        return point, np.concatenate(spreads)
+
+    def split(self, points: Array) -> tuple[Array, dict[str, Array]]:
+        """`theta`, and the extras' natural values by name."""
+        with np.errstate(over="ignore"):
+            extras = {extra.name: extra.support.natural(points[..., extra.positions[0]]) for extra in self.extras}
+        return points[..., : self.n_theta], extras
+
+    def join(self, theta: Array, extras: Mapping[str, Array]) -> Array:
+        """The inverse of `split`."""
+        if not self.extras:
+            return theta
+        with np.errstate(divide="ignore"):
+            own = [
+                extra.support.unconstrained(extras[extra.name]).reshape(*theta.shape[:-1], 1) for extra in self.extras
+            ]
+        return np.concatenate([theta, *own], axis=-1)
+
+    def by_name(self, layout: Layout) -> dict[str, Prior]:
+        priors: dict[str, Prior] = {}
+        for own in self.assignments:
+            if parts := own.prior.marginals():
+                priors |= {layout.names[i]: part for i, part in zip(own.positions, parts, strict=True)}
+            elif own.name != EFFECT:  # their distribution is part of the model
+                priors[own.name] = own.prior
+        return priors
+
+    def describe(self, layout: Layout) -> list[str]:
+        """A line for each prior. Groups that have the same one share a line, and so do many groups' defaults."""
+        by_parameter: dict[str, list[Assignment]] = {}
+        for assignment in self.assignments:
+            by_parameter.setdefault(assignment.parameter, []).append(assignment)
+        lines = []
+        for own in by_parameter.values():
+            if len(own) > 1 and all(str(assignment.prior) == str(own[0].prior) for assignment in own):
+                lines.append(_line(own[0], layout, for_each=True))
+            elif (
+                len(own) > _MOST_DEFAULTS_SHOWN
+                and own[0].parameter not in layout.vectors
+                and all(assignment.default for assignment in own)
+            ):
+                lines.append(f"{_line(own[0], layout, for_each=False)}, and the like for each other group")
+            else:
+                lines += [_line(assignment, layout, for_each=False) for assignment in own]
+        return lines
+
+
+def _line(assignment: Assignment, layout: Layout, for_each: bool) -> str:
+    prior = assignment.prior
+    holds = {
+        "default centre" if assignment.extras else "default": assignment.default,
+        "each": for_each,
+        "truncated at 0": isinstance(prior, Normal) and assignment.positive,
+        f"over {listed(split_key(layout.names[i])[1] for i in assignment.positions)}": prior.joint
+        and assignment.name != EFFECT,
+    }
+    notes = ", ".join(note for note, applies in holds.items() if applies)
+    return f"{assignment.parameter if for_each else assignment.name} ~ {prior}" + (f" ({notes})" if notes else "")

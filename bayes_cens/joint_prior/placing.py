@@ -1,0 +1,103 @@
+"""Which prior covers each position: the model's own, the reference prior's limit, or a default."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..data.records import Records
+from ..errors import InputError, listed
+from ..lifetimes import Composed
+from ..lifetimes.keys import COEFFICIENT, EFFECT, parameter_key
+from ..model.layout import Layout
+from ..model.regression.targets import TIME
+from ..priors import Prior
+from ..priors.vague import Reference
+from .assignment import Assignment
+from .defaults import ComposedDefaults, Defaults, check_weights, regression
+from .defaults.guess import Beliefs
+
+_DRAWS_FOR_A_MEDIAN = 201
+_VAGUE_SD = 2.5  # a prior wider than this, on the unconstrained scale, names no typical value
+
+
+def placed(layout: Layout, rows: Records | None) -> list[Assignment]:
+    """In the order of `theta`."""
+    at = _stated(layout, rows)
+    check_weights(layout, {i: own.prior for i, own in at.items()})
+    if layout.has_effects:
+        own = list(range(layout.sds.stop, layout.size))
+        at |= dict.fromkeys(own, Assignment.of(EFFECT, regression.effects(layout, rows), own, layout))
+    missing = [i for i in range(layout.size) if i not in at]
+    flat = [i for i, own in at.items() if own.prior == Reference()]
+    if missing or flat:
+        if rows is None:
+            names = listed(layout.names[i] for i in sorted(missing + flat))
+            raise InputError(
+                f"Default and reference priors are scaled to data, and there are none here. Give priors for {names}."
+            )
+        defaults = _defaults(layout, rows, cache(lambda i: _believed(at.get(i), i)))
+        if isinstance(defaults, Defaults):  # a model refuses the reference prior for the other kind
+            at |= {i: Assignment.of(layout.names[i], defaults.reference(i, flat), [i], layout) for i in flat}
+        at |= _by_default(layout, rows, defaults, missing)
+    return [assignment for i, assignment in sorted(at.items()) if i == assignment.positions[0]]
+
+
+def _defaults(layout: Layout, rows: Records, believed: Beliefs = lambda position: None) -> Defaults | ComposedDefaults:
+    kind = ComposedDefaults if isinstance(layout.lifetime, Composed) else Defaults
+    return kind(layout, regression.for_the_pilot(layout, rows), believed, regression.remoteness(layout, rows))
+
+
+def _stated(layout: Layout, rows: Records | None) -> dict[int, Assignment]:
+    at: dict[int, Assignment] = {}
+    for key, prior in sorted(layout.model.priors.items(), key=lambda item: "[" in item[0]):
+        positions = layout.positions(parameter_key(key, layout.lifetime))
+        if any(i in at and at[i].prior.joint for i in positions):
+            raise InputError(f"{key} already has the joint prior {at[positions[0]].prior}. Drop one of the two.")
+        if prior.joint:
+            whole = _completed(prior, key, positions, layout, rows)
+            at |= dict.fromkeys(positions, Assignment.of(key, whole, positions, layout, default=prior.takes_default))
+        else:
+            at |= {i: Assignment.of(key, prior, [i], layout) for i in positions}
+    return at
+
+
+def _completed(prior: Prior, key: str, positions: list[int], layout: Layout, rows: Records | None) -> Prior:
+    if len(positions) < 2:
+        raise InputError(f"{prior} spans groups, but there is only one free {key}. Use a prior such as Gamma.")
+
+    def default() -> Prior | None:
+        return None if rows is None else _defaults(layout, rows).moderate(layout.owners[positions[0]][0])
+
+    return prior.completed([layout.names[i] for i in positions], default)
+
+
+def _by_default(
+    layout: Layout, rows: Records, defaults: Defaults | ComposedDefaults, positions: Collection[int]
+) -> dict[int, Assignment]:
+    design, first = layout.design, len(layout.owners)
+    priors = {i: defaults.prior(i) for i in positions if i < first}
+    for i, term in enumerate(design.random if design else (), layout.sds.start):
+        if i in positions:
+            priors[i] = regression.effect_sd(layout, term.target, rows)
+    at = {i: Assignment.of(layout.names[i], prior, [i], layout, True) for i, prior in priors.items()}
+    for block in design.blocks if design else ():
+        if columns := [k for k in block.free if first + k in positions]:
+            root, own = regression.root_of(layout, rows, block, columns), [first + k for k in columns]
+            stretches = block.target.stretch is not None
+            prior = defaults.coefficients(root) if stretches else regression.of_a_parameter(layout, block, root)
+            key = COEFFICIENT if block.target.name == TIME else f"{COEFFICIENT}[{block.target.name}]"
+            at |= dict.fromkeys(own, Assignment.of(key, prior, own, layout, True))
+    return at
+
+
+def _believed(assignment: Assignment | None, position: int) -> float | None:
+    """The median under a user's prior, if that is not vague."""
+    if assignment is None or not assignment.prior.proper:
+        return None
+    drawn = assignment.sample(np.random.default_rng(0), _DRAWS_FOR_A_MEDIAN)[:, assignment.positions.index(position)]
+    low, median, high = np.quantile(drawn, ndtr([-1, 0, 1]))
+    return float(median) if high - low < 2 * _VAGUE_SD else None

@@ -1,0 +1,55 @@
+"""The likelihood's derivatives in a regression's coefficients, from those of its rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._util.arguments import Array
+from ..formulas.kernels import hessian_places
+from .contributions import Contribution
+
+
+class RegressionSums:
+    """The coefficients' derivatives by stratum: X'g for the gradient, and X'WX for the Hessian."""
+
+    def __init__(self, n_parameters: int, n_coefficients: int, n_strata: int):
+        self.gradient = np.zeros((n_coefficients, n_strata))
+        self.mixed = np.zeros((n_parameters, n_coefficients, n_strata))
+        self.hessian = np.zeros((n_coefficients, n_coefficients, n_strata))
+
+    def add(self, part: Contribution, outputs: Sequence[Any], designs: dict[int, Array]) -> None:
+        places, n_strata = hessian_places(len(self.mixed)), self.gradient.shape[1]
+
+        def summed(design: Array, by_row: Array) -> Array:
+            if n_strata == 1:
+                return (by_row @ design)[:, None]
+            return np.array([np.bincount(part.stratum, by_row * column, n_strata) for column in design.T])
+
+        for j, design in designs.items():
+            self.gradient += summed(design, part.weight * outputs[1 + j])
+            for k in range(len(places)):
+                curvature = part.weight * outputs[places[j, k]]
+                self.mixed[k] += summed(design, curvature)
+                if k in designs and n_strata == 1:
+                    self.hessian[..., 0] += (designs[k].T * curvature) @ design
+                elif k in designs:
+                    self.hessian += [summed(design, curvature * column) for column in designs[k].T]
+
+        if part.exposure and (m := (own := outputs[-1]).gradient.shape[1]):
+            self.gradient[:m] += summed(own.gradient, part.weight)
+            self.hessian[:m, :m] += [summed(column, part.weight) for column in own.hessian.swapaxes(0, 1)]
+            for j, mixed in enumerate(own.mixed.swapaxes(0, 1)):
+                self.mixed[j, :m] += summed(mixed, part.weight)
+                if j in designs:  # the pairs of a coefficient that acts through a clock and one that acts on j
+                    both = np.array([summed(designs[j], part.weight * column) for column in mixed.T])
+                    self.hessian[:m] += both
+                    self.hessian[:, :m] += both.swapaxes(0, 1)
+
+    def beside(self, gradient: Array, hessian: Array) -> tuple[Array, Array]:
+        """Derivatives in the lifetime's parameters, followed by those in the coefficients."""
+        top = np.concatenate([hessian, self.mixed], axis=1)
+        bottom = np.concatenate([self.mixed.swapaxes(0, 1), self.hessian], axis=1)
+        return np.concatenate([gradient, self.gradient]), np.concatenate([top, bottom])

@@ -1,0 +1,190 @@
+"""What each kind of row adds to the log-likelihood. A new kind of row is one more function here.
+
+Rows are split by kind before any graph is built, because a `where` over kinds would give NaN gradients.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .._util.arguments import Array
+from ..data.causes import in_mask
+from ..data.records import Records
+from ..formulas.kernels import Kernel, kernel
+from ..formulas.nodes import Node, add, in_order, var
+from ..lifetimes import Composed
+from ..lifetimes.composed.graphs import IMPOSSIBLE, density_in, onset_of
+from ..lifetimes.lifetime import LOG_ZERO, Lifetime
+from ..model.layout import Layout
+from ..model.stress.exposure import Exposure
+from .causes_within import NODE_INPUTS, SHORT, Quadrature, at_node, by_stage, rule
+
+# Below this relative width, differencing the CDF loses more digits than the midpoint rule does.
+NARROW = 1e-6
+_LARGE_GRAPH = 45  # nodes; each such graph adds seconds to a compilation
+_LOG_WIDTH = var("log_width")
+
+
+class _Kind(NamedTuple):
+    """A graph, and what its inputs would be for every row."""
+
+    graph: Node
+    chosen: Array
+    before_logs: dict[str, Array]
+    sign: float = 1.0
+    quadrature: Quadrature | None = None
+    is_integral: bool = False  # whether the graph is a density on clocks, to be integrated from y to y2
+
+
+@dataclass(frozen=True)
+class Contribution:
+    """weight x graph(inputs, the row's parameters), for each of some rows.
+
+    With a `quadrature`, the graph gives the log of one node's term, and a row scores the log of their sum. With an
+    `exposure`, the graph is on clocks, and the inputs have a last axis over its nodes.
+    """
+
+    graph: Node
+    inputs: dict[str, Array]
+    weight: Array  # the row's count, with a sign
+    row: Array  # its place in the records
+    stratum: Array
+    x: Array | None
+    quadrature: Quadrature | None = None
+    exposure: Exposure | None = None
+
+    @classmethod
+    def of(
+        cls, graph: Node, inputs: dict[str, Array], weight: Array, rows: Records, row: Array, layout: Layout
+    ) -> Contribution:
+        is_one_stratum = rows.n_tests * layout.n_groups == 1
+        stratum = np.zeros(len(row), np.intp) if is_one_stratum else rows.test[row] * layout.n_groups + rows.group[row]
+        x = None if rows.x is None else _rows_of(rows.x, row)
+        exposure = None
+        if layout.clocks and x is not None and "y" in inputs:
+            inputs = {name: values.reshape(len(row), -1) for name, values in inputs.items()}
+            exposure = layout.clocks.exposure(graph, x[:, layout.clocks.histories.width :], inputs)
+        return cls(graph, inputs, weight, row, stratum, x, exposure=exposure)
+
+    @property
+    def n_nodes(self) -> int:
+        if self.exposure:
+            return self.exposure.numbers_per_row
+        return 1 if self.quadrature is None else len(self.quadrature.log_places)
+
+    def kernel(self, parameters: tuple[str, ...], order: int) -> Kernel:
+        if self.quadrature is None:
+            return kernel(self.graph, tuple(self.inputs), parameters, order)
+        at_nodes = kernel(self.graph, (*NODE_INPUTS, *self.inputs), parameters, order)
+        return self.quadrature.summing(at_nodes, len(parameters))
+
+    def take(self, some: Array | slice) -> Contribution:
+        inputs = {name: values[some] for name, values in self.inputs.items()}
+        x = None if self.x is None else self.x[some]
+        by_row = self.weight[some], self.row[some], self.stratum[some], x
+        return Contribution(self.graph, inputs, *by_row, self.quadrature, self.exposure and self.exposure.take(some))
+
+    def chunks(self, size: int) -> list[Contribution]:
+        starts = range(0, len(self.weight), size)
+        return [self] if len(starts) == 1 else [self.take(slice(start, start + size)) for start in starts]
+
+
+def _rows_of(x: Array, row: Array) -> Array:
+    """In the same order in memory, since gathering across it is several times slower."""
+    return x.T.take(row, axis=1).T if x.flags.f_contiguous else x.take(row, axis=0)
+
+
+def is_narrow(rows: Records) -> Array:
+    """Intervals that are scored as density x width."""
+    return ~rows.exact & (rows.upper - rows.lower < NARROW * rows.lower)
+
+
+def _seen(graphs: dict[str, Node], rows: Records) -> Iterator[_Kind]:
+    """The probability of each row's own outcome."""
+    lower, upper, exact, failed = rows.lower, rows.upper, rows.exact, rows.failed
+    yield _Kind(graphs["exact"], exact, {"y": lower})
+    yield _Kind(graphs["right"], ~failed & (lower > 0), {"y": lower})
+    if (between := failed & ~exact).any():
+        narrow = is_narrow(rows)
+        yield _Kind(graphs["left"], between & (lower == 0), {"y": upper})
+        yield _Kind(graphs["interval"], between & (lower > 0) & ~narrow, {"y": lower, "y2": upper})
+        yield _Kind(graphs["exact"], narrow, {"y": lower / 2 + upper / 2})
+        yield _Kind(_LOG_WIDTH, narrow, {"log_width": upper - lower})
+
+
+def _by_cause(graphs: dict[str, Node], rows: Records, on_clocks: bool) -> Iterator[_Kind]:
+    """The same, where a failure may be known to come from one mode, or from one of a few."""
+    if rows.cause is None:
+        yield from _seen(graphs, rows)
+        return
+    yield from (kind._replace(chosen=kind.chosen & (rows.cause == 0)) for kind in _seen(graphs, rows))
+    lower, upper, narrow = rows.lower, rows.upper, is_narrow(rows)
+    yield _Kind(_LOG_WIDTH, narrow & (rows.cause > 0), {"log_width": upper - lower})
+    for mask in np.unique(rows.cause[rows.cause > 0]).tolist():
+        modes, own = in_mask(mask, rows.modes), rows.cause == mask
+        density, onset = density_in(graphs, modes), onset_of(graphs, modes)
+        yield _Kind(density, own & (rows.exact | narrow), {"y": lower / 2 + upper / 2})
+        if on_clocks:
+            yield _Kind(density, own & ~rows.exact & ~narrow, {"y": lower, "y2": upper}, is_integral=True)
+            continue
+        is_short = (upper - lower < SHORT * lower) & (onset is IMPOSSIBLE)
+        for short in (True, False):
+            if (chosen := own & ~rows.exact & ~narrow & (is_short == short)).any():
+                quadrature = Quadrature(*rule(short), bound=graphs["interval"])
+                yield _Kind(at_node(density, onset), chosen, {"y": lower, "y2": upper}, quadrature=quadrature)
+
+
+def _on_record(graphs: dict[str, Node], rows: Records) -> Iterator[_Kind]:
+    """A unit is on record only because it outlasted its entry, and failed by its truncation time."""
+    if rows.is_truncated:
+        entry, end = rows.window
+        is_late, has_end = entry > 0, np.isfinite(end)
+        yield _Kind(graphs["right"], is_late & ~has_end, {"y": entry}, sign=-1.0)
+        yield _Kind(graphs["left"], ~is_late & has_end, {"y": end}, sign=-1.0)
+        yield _Kind(graphs["interval"], is_late & has_end, {"y": entry, "y2": end}, sign=-1.0)
+
+
+def contributions(layout: Layout, rows: Records) -> list[Contribution]:
+    """Everything that the rows add to the log-likelihood."""
+    return scored(layout, layout.scoring.graphs, rows if rows.cause is None else rows.with_modes(layout.lifetime.modes))
+
+
+def scored(layout: Layout, graphs: dict[str, Node], rows: Records) -> list[Contribution]:
+    """The same by any of the graphs of `layout.scoring`, such as those of one class of units."""
+    return _placed([*_by_cause(graphs, rows, layout.clocks is not None), *_on_record(graphs, rows)], rows, layout)
+
+
+def truncation(layout: Layout, rows: Records) -> list[Contribution]:
+    """What that alone adds."""
+    return _placed(_on_record(layout.scoring.graphs, rows), rows, layout)
+
+
+def _placed(kinds: Iterable[_Kind], rows: Records, layout: Layout) -> list[Contribution]:
+    found = []
+    for graph, chosen, before_logs, sign, quadrature, is_integral in kinds:
+        if (row := np.flatnonzero(chosen)).size:
+            own = {name: values[row] for name, values in before_logs.items()}
+            if is_integral and layout.clocks and rows.x is not None:
+                starts = layout.clocks.histories.starts(rows.x[row, layout.clocks.histories.width :])
+                graph, own = (
+                    add(graph, _LOG_WIDTH),
+                    dict(zip(("y", "log_width"), by_stage(starts, *own.values()), strict=True)),
+                )
+            with np.errstate(divide="ignore"):
+                inputs = {name: np.log(values) for name, values in own.items()}
+            for logs in inputs.values():
+                np.maximum(logs, LOG_ZERO, out=logs)
+            part = Contribution.of(graph, inputs, sign * rows.count[row], rows, row, layout)
+            found.append(part if quadrature is None else replace(part, quadrature=quadrature))
+    return found
+
+
+def usual_graphs(lifetime: Lifetime) -> list[Node]:
+    """Those that other data under this lifetime may need."""
+    if isinstance(lifetime, Composed) or len(in_order([lifetime.graphs["right"]])) > _LARGE_GRAPH:
+        return []
+    return [*(lifetime.graphs[kind] for kind in ("exact", "right", "left", "interval")), _LOG_WIDTH]

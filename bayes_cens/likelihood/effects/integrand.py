@@ -1,0 +1,147 @@
+"""What `marginal` integrates: each batch's likelihood times the density of its standardised random effects."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...numerics.newton import Derivatives
+from ..likelihood import Likelihood
+from .bound import Changed, EffectBound
+
+_SCAN = np.arange(-12.0, 12.1, 0.5)  # standardised effects to start from
+_MOST_NUMBERS = 300_000  # nodes x rows at a time
+
+
+@dataclass(frozen=True)
+class Integrand:
+    """Each batch's log-likelihood plus the log-density of z, where the effects are sd x z."""
+
+    given: Likelihood
+    theta: Array
+    sds: slice
+
+    def select(self, keep: Array) -> Self:
+        return replace(self, given=self.given.select(keep), theta=self.theta[keep])
+
+    @property
+    def n_effects(self) -> int:
+        return int(self.sds.stop - self.sds.start)
+
+    def feasible(self, z: Array) -> Array:
+        """These starts; but where a batch is impossible at its start, as past a threshold, the best of a grid."""
+        if not self.given.layout.lifetime.onsets or (is_possible := self.values(z[None])[0] > -np.inf).all():
+            return z
+        grid = _SCAN[:, None, None] * np.ones(z.shape)
+        return np.where(is_possible[:, None], z, _SCAN[self.values(grid).argmax(axis=0), None])
+
+    def _at(self, z: Array) -> Array:
+        point = np.broadcast_to(self.theta, (*z.shape[:-1], self.theta.shape[1])).copy()
+        point[..., self.sds] = np.exp(self.theta[:, self.sds]) * z
+        return point
+
+    def __call__(self, z: Array) -> Derivatives:
+        """With derivatives in z, to climb by."""
+        (value, gradient, hessian), sd = self.given(self._at(z)), np.exp(self.theta[:, self.sds])
+        curvature = hessian[:, self.sds, self.sds] * sd[:, :, None] * sd[:, None, :] - np.eye(self.n_effects)
+        return value + _log_normal(z), gradient[:, self.sds] * sd - z, curvature
+
+    def _copies(self, z: Array) -> Likelihood:
+        return self.given if len(z) == 1 else self.given.repeat(len(z), len(self.theta))
+
+    def values(self, z: Array) -> Array:
+        """At (nodes, batches, effects)."""
+        value = self._copies(z).value(self._at(z).reshape(-1, self.theta.shape[1])).reshape(z.shape[:2])
+        return np.asarray(np.nan_to_num(value, nan=-np.inf, neginf=-np.inf) + _log_normal(z))
+
+    def moments(self, z: Array) -> Derivatives:
+        """The values; the score in `theta` at fixed z, followed by the effects; and the Hessian."""
+        return self._moments(z)[:3]
+
+    def _moments(self, z: Array) -> tuple[Array, Array, Array, tuple[Array, Array]]:
+        """The same, and then the gradient and Hessian with the effects in place of the log sds."""
+        point, size, slope = self._at(z), self.theta.shape[1], self._effect_slopes(z)
+        found = self._copies(z)(point.reshape(-1, size))
+        value, by_point, by_point_twice = (part.reshape(*z.shape[:2], *part.shape[1:]) for part in found)
+        score, hessian = by_point * slope, by_point_twice * slope[..., None] * slope[..., None, :]
+        sds = np.arange(size)[self.sds]
+        hessian[..., sds, sds] += score[..., sds]
+        value = np.nan_to_num(value, nan=-np.inf, neginf=-np.inf) + _log_normal(z)
+        return value, np.concatenate([score, point[..., self.sds]], axis=-1), hessian, (by_point, by_point_twice)
+
+    def _effect_slopes(self, z: Array) -> Array:
+        """The slope of each entry of the point in its entry of `theta`. An effect's slope in its log sd is itself."""
+        slope = np.ones((*z.shape[:-1], self.theta.shape[1]))
+        slope[..., self.sds] = np.exp(self.theta[:, self.sds]) * z
+        return slope
+
+    def chunks(self, n_nodes: int) -> Iterator[slice]:
+        per_node = sum(len(part.weight) * part.n_nodes for part in self.given.contributions) + self.theta.size
+        step = max(1, _MOST_NUMBERS // per_node)
+        return (slice(first, first + step) for first in range(0, n_nodes, step))
+
+
+@dataclass(frozen=True)
+class BoundedIntegrand(Integrand):
+    """The same where one effect has an upper bound. That effect's coordinate is v, which `effect_bound` defines."""
+
+    bound: EffectBound
+
+    def select(self, keep: Array) -> Self:
+        return replace(super().select(keep), bound=self.bound.select(keep))
+
+    @cached_property
+    def _m(self) -> tuple[Array, Array, Array]:
+        return self.bound.in_sds(self.theta, self.sds.start + self.bound.term)
+
+    def feasible(self, z: Array) -> Array:
+        z = z.copy()
+        z[:, self.bound.term] = np.minimum(z[:, self.bound.term], self._m[0])
+        return z
+
+    def _changed(self, v: Array) -> tuple[Array, Changed, Array]:
+        """z, the change of variable, and the log of dz/dv."""
+        z, change = v.copy(), Changed.at(v[..., self.bound.term], self._m[0])
+        z[..., self.bound.term] = change.z
+        return z, change, change.log_weight + change.z**2 / 2
+
+    def __call__(self, v: Array) -> Derivatives:
+        (z, change, log_slope), k = self._changed(v), self.bound.term
+        value, gradient, hessian = super().__call__(z)
+        gradient[:, k] += change.z  # the normal density's part is in the weight
+        hessian[:, k, k] += 1
+        hessian[:, k] *= change.z_by_v[0][:, None]
+        hessian[:, :, k] *= change.z_by_v[0][:, None]
+        hessian[:, k, k] += gradient[:, k] * change.z_by_v[1] + change.weight_by_v[1]
+        gradient[:, k] = gradient[:, k] * change.z_by_v[0] + change.weight_by_v[0]
+        return value + log_slope, gradient, hessian
+
+    def values(self, v: Array) -> Array:
+        z, _, log_slope = self._changed(v)
+        return np.asarray(super().values(z) + log_slope)
+
+    def moments(self, v: Array) -> Derivatives:
+        """At fixed v, z moves with `theta` by way of m. That adds to the derivatives at fixed z."""
+        (z, change, log_slope), (_, m_gradient, m_hessian) = self._changed(v), self._m
+        position = self.sds.start + self.bound.term
+        value, vector, hessian, in_effects = self._moments(z)
+        by_z = in_effects[0][..., position] * (sd := np.exp(self.theta[:, position]))
+        by_z_twice = in_effects[1][..., position, position] * sd**2
+        by_z_and_theta = in_effects[1][..., position] * self._effect_slopes(z) * sd[:, None]
+        by_z_and_theta[..., position] += by_z
+        by_m = by_z * change.z_by_m[0] + change.weight_by_m[0]
+        by_m_twice = by_z_twice * change.z_by_m[0] ** 2 + by_z * change.z_by_m[1] + change.weight_by_m[1]
+        crossed = (by_z_and_theta * change.z_by_m[0][..., None])[..., None] * m_gradient[:, None, :]
+        hessian += crossed + crossed.mT + by_m[..., None, None] * m_hessian
+        hessian += by_m_twice[..., None, None] * m_gradient[:, :, None] * m_gradient[:, None, :]
+        vector[..., : m_gradient.shape[1]] += by_m[..., None] * m_gradient
+        return value + log_slope, vector, hessian
+
+
+def _log_normal(z: Array) -> Array:
+    return np.asarray(-0.5 * np.sum(z**2 + np.log(2 * np.pi), axis=-1))

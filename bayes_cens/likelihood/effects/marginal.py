@@ -1,0 +1,181 @@
+"""The likelihood with one factor's random effects integrated out, by adaptive quadrature.
+
+Each batch of each test is scored as a test of its own, with its effects as coefficients. Its nodes are centred on the
+mode of its standardised effects, and reach as far as the integrand does. The trapezoid rule's step is then halved until
+the integral settles. Unlike Gauss and Hermite's rule, that copes with the cliff that a batch of survivors leaves.
+"""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...data.records import Records
+from ...errors import EngineError, listed
+from ...model.layout import Layout
+from ...numerics.newton import Derivatives, climb
+from ..contributions import contributions
+from ..likelihood import Likelihood
+from .bound import EffectBound
+from .integrand import BoundedIntegrand, Integrand
+from .selection import entry_survival
+
+_FIRST_INTERVALS = 12
+_HALVINGS = {1: 7, 2: 4}  # at most, by the number of effects that a batch has
+_SETTLED = 2e-5  # the change in a log integral that one more halving makes; the error is about its square
+_REACHES = 7.2 * 1.5 ** np.arange(8)  # to try, in sds at the mode
+_MARGIN = 1.6  # with two effects, the integrand may bend away from both axes
+_NEGLIGIBLE = 25.0  # a fall in the log integrand
+_MOST_CLIMBING = 60
+_USUAL = 4.0  # a mode further out is no place to start from at another theta
+
+
+def likelihood_of(layout: Layout, rows: Records) -> Likelihood | Marginal:
+    """What maximum likelihood maximises."""
+    return Marginal.of(layout, rows) if layout.integrates else Likelihood.of(layout, rows)
+
+
+class Batches(NamedTuple):
+    """For each batch of each test: its log-likelihood, and moments over its effects given its data.
+
+    The moments are of a vector that holds the score in `theta`, followed by the effects.
+    """
+
+    value: Array
+    error: Array
+    mean: Array
+    cov: Array
+    mean_hessian: Array
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """It answers as a `Likelihood` does. `given` scores the batches, with their effects in place of the log sds."""
+
+    layout: Layout
+    given: Likelihood
+    n_levels: int
+    modes: Array  # of each batch's standardised effects at the last `theta`, from which the next climbs set out
+    bound: EffectBound | None = None
+    on_record: Marginal | None = None  # the chance that each batch gets on record, if late entry selects batches
+
+    @classmethod
+    def of(cls, layout: Layout, rows: Records) -> Marginal:
+        design = layout.design
+        assert design is not None
+        assert rows.x is not None
+        if len({term.columns for term in design.random}) > 1 or len(design.random) not in _HALVINGS:
+            raise EngineError(
+                "Maximum likelihood integrates out one factor, on one or two parameters, and this model has "
+                f"{listed(f'(1 | {term.name}) on {term.target.name}' for term in design.random)}. Use fit_bayes."
+            )
+        n_levels, x = len(design.random[0].levels), rows.x.copy()
+        test = rows.test * n_levels + x[:, design.levels.start].astype(np.intp)
+        x[:, design.levels] = 1
+        of_a_batch = copy.copy(layout)
+        of_a_batch.predictor = replace(layout.predictor, loadings=design.loadings[:, : design.levels.stop])
+        batches = replace(rows, n_tests=rows.n_tests * n_levels, test=test, x=x)
+        modes, at_entry = np.zeros((batches.n_tests, len(design.random))), entry_survival(of_a_batch, batches)
+        given = Likelihood(of_a_batch, contributions(of_a_batch, batches) + at_entry)
+        on_record = cls(layout, Likelihood(of_a_batch, at_entry), n_levels, modes.copy()) if at_entry else None
+        return cls(layout, given, n_levels, modes, EffectBound.of(layout, batches), on_record)
+
+    def select(self, keep: Array) -> Self:
+        kept = np.repeat(keep, self.n_levels)
+        bound, on_record = self.bound and self.bound.select(kept), self.on_record and self.on_record.select(keep)
+        return replace(self, given=self.given.select(kept), modes=self.modes[kept], bound=bound, on_record=on_record)
+
+    def value(self, theta: Array) -> Array:
+        value = self._by_test(self.batches(theta, with_moments=False).value)
+        with np.errstate(invalid="ignore"):
+            return value - self.on_record.value(theta) if self.on_record else value
+
+    def __call__(self, theta: Array) -> Derivatives:
+        """By Louis' identities: the mean score, and the mean Hessian plus the score's variance."""
+        batches, size = self.batches(theta), self.layout.size
+        with np.errstate(invalid="ignore"):
+            by_batch = batches.value, batches.mean[:, :size], batches.mean_hessian + batches.cov[:, :size, :size]
+            divisors = self.on_record(theta) if self.on_record else (0, 0, 0)
+            value, gradient, hessian = (self._by_test(a) - b for a, b in zip(by_batch, divisors, strict=True))
+        return value, gradient, hessian
+
+    def _by_test(self, values: Array) -> Array:
+        return np.asarray(values.reshape(-1, self.n_levels, *values.shape[1:]).sum(axis=1))
+
+    def batches(self, theta: Array, with_moments: bool = True) -> Batches:
+        with np.errstate(all="ignore"):
+            arguments = self.given, np.repeat(theta, self.n_levels, axis=0), self.layout.sds
+            integrand = BoundedIntegrand(*arguments, self.bound) if self.bound else Integrand(*arguments)
+            box = _box(integrand, integrand.feasible(self.modes))
+            self.modes[:] = np.where(np.isfinite(box.top)[:, None] & (np.abs(box.mode) < _USUAL), box.mode, 0.0)
+            return _integrated(integrand, box, with_moments)
+
+
+class _Box(NamedTuple):
+    """Each batch's mode and the value there; and the corner and edges of a box that holds its integral."""
+
+    mode: Array
+    top: Array
+    corner: Array
+    edges: Array
+
+
+def _box(integrand: Integrand, start: Array) -> _Box:
+    d = integrand.n_effects
+    peak = climb(integrand, start, np.ones(d), _MOST_CLIMBING)
+    precisions, axes = np.linalg.eigh(-np.nan_to_num(peak.hessian, posinf=0.0, neginf=0.0))
+    axes = axes / np.sqrt(np.maximum(precisions, 1))[:, None, :]  # the data can only narrow a standard normal
+    steps = np.concatenate([-axes, axes], axis=2).transpose(2, 0, 1)  # (sides, batches, effects)
+    reach = np.full(steps.shape[:2], _REACHES[0])
+    for farther in _REACHES[1:]:
+        is_short = integrand.values(peak.theta + reach[..., None] * steps) > peak.value - _NEGLIGIBLE
+        if not is_short.any():
+            break
+        reach[is_short] = farther
+    reach *= _MARGIN ** (d - 1)
+    corner = peak.theta + np.sum(reach[:d, :, None] * steps[:d], axis=0)
+    return _Box(peak.theta, peak.value, corner, axes * (reach[:d] + reach[d:]).T[:, None, :])
+
+
+@cache
+def _new_nodes(d: int, halvings: int) -> Array:
+    """Those that this halving adds, in the unit box. Its faces are left out, since the integrand is nothing there."""
+    intervals = _FIRST_INTERVALS * 2**halvings
+    grid = 1 + np.indices([intervals - 1] * d).reshape(d, -1).T
+    return np.asarray((grid[(grid % 2).any(axis=1)] if halvings else grid) / intervals)
+
+
+def _integrated(integrand: Integrand, box: _Box, with_moments: bool) -> Batches:
+    (n, size), d = integrand.theta.shape, integrand.n_effects
+    mode, top, corner, edges = box
+    origin = integrand.moments(mode[None])[1][0] if with_moments else np.zeros((n, size + d))  # so that less cancels
+    mass, first, second = np.zeros(n), np.zeros((n, size + d)), np.zeros((n, size + d, size + d))
+    hessians, log_mean, error = np.zeros((n, size, size)), np.full(n, np.inf), np.full(n, np.inf)
+    i = np.arange(n)
+    for halvings in range(_HALVINGS[d] + 1):
+        nodes = _new_nodes(d, halvings)
+        for some in integrand.chunks(len(nodes)):
+            z = corner[i] + np.einsum("bij,nj->nbi", edges[i], nodes[some])
+            value, *moments = integrand.moments(z) if with_moments else (integrand.values(z),)
+            weight = np.exp(value - top[i])
+            mass[i] += weight.sum(axis=0)
+            if moments:
+                counts = (weight > np.exp(-2 * _NEGLIGIBLE))[..., None]  # the slopes elsewhere may have overflowed
+                vector = np.where(counts, moments[0] - origin[i], 0.0)
+                first[i] += np.einsum("nb,nbj->bj", weight, vector)
+                second[i] += (vector * weight[..., None]).transpose(1, 2, 0) @ vector.swapaxes(0, 1)
+                hessians[i] += np.einsum("nb,nbjk->bjk", weight, np.where(counts[..., None], moments[1], 0.0))
+        new = np.log(mass[i]) - d * np.log(_FIRST_INTERVALS * 2**halvings)
+        error[i], log_mean[i] = np.abs(new - log_mean[i]), new
+        if not (goes_on := error[i] > _SETTLED).any():
+            break
+        integrand, i = integrand if goes_on.all() else integrand.select(goes_on), i[goes_on]
+    value = np.where(np.isfinite(top), top + log_mean + np.linalg.slogdet(np.nan_to_num(edges))[1], -np.inf)
+    shift = first / mass[:, None]
+    cov = second / mass[:, None, None] - shift[:, :, None] * shift[:, None, :]
+    return Batches(value, error**2, origin + shift, cov, hessians / mass[:, None, None])

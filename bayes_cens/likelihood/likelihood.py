@@ -1,0 +1,261 @@
+"""The one likelihood, in NumPy: the sum of the contributions, with exact derivatives.
+
+For many rows or many draws, the same graphs run as machine code where they can: see `totals` and `by_draw`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from .._util.arguments import Array
+from .._util.threads import in_threads
+from ..data.records import Records
+from ..formulas import simd
+from ..formulas.kernels import Kernel, as_is, hessian_places
+from ..model.layout import Layout
+from ..numerics.newton import Derivatives
+from .by_draw import ByDraw
+from .coefficient_sums import RegressionSums
+from .contributions import Contribution, contributions
+from .dense import Dense
+from .totals import Totals, by_stratum, is_plain
+
+_CHUNK = 16_384  # numbers a kernel takes at a time, so that its temporaries stay in cache
+_EXPOSED_CHUNK = 8 * _CHUNK  # of past conditions, which only one sum reads
+_MOST_BY_DRAW = 65_536  # strata x draws at a time
+_LEAST_TO_COMPILE = 500  # rows x draws
+_MANY_ROWS = 20_000  # of a group; from here on, derivatives come from machine code
+_PIECE = 50_000  # rows for a thread
+_MOST_SUMMED = 16  # positions, since each pair needs a running sum
+_MOST_DENSE = 2000  # rows x parameters x positions
+_ROWS_PER_STRATUM = 4  # at least, in a chunk; with fewer, the work for each stratum would outweigh the rows'
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """The log-likelihoods of a batch of tests, each at its own `theta`."""
+
+    layout: Layout
+    contributions: list[Contribution]
+
+    @classmethod
+    def of(cls, layout: Layout, rows: Records) -> Likelihood:
+        return cls(layout, contributions(layout, rows))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Likelihood, (self.layout, self.contributions)  # without its machine code
+
+    def select(self, keep: Array) -> Likelihood:
+        """The tests where `keep` holds."""
+        kept = np.repeat(keep, self.layout.n_groups)
+        renumbered = np.cumsum(kept) - 1
+        parts = (part.take(np.flatnonzero(kept[part.stratum])) for part in self.contributions)
+        return Likelihood(self.layout, [replace(p, stratum=renumbered[p.stratum]) for p in parts if len(p.weight)])
+
+    def repeat(self, times: int, n_tests: int) -> Likelihood:
+        """All its `n_tests` so many times over, in the order of `Records.repeat`."""
+        parts = []
+        for part in self.contributions:
+            copy, row = np.divmod(np.arange(times * len(part.weight)), len(part.weight))
+            parts.append(replace(part.take(row), stratum=part.stratum[row] + copy * n_tests * self.layout.n_groups))
+        return Likelihood(self.layout, parts)
+
+    def value(self, theta: Array) -> Array:
+        """The log-likelihood of each test."""
+        if self._totals:
+            return self._by_totals(theta)[0]
+        sums = np.zeros((1, len(theta) * self.layout.n_groups))
+        with np.errstate(all="ignore"):
+            for part, outputs in self.evaluated(theta, order=0):
+                _add_up(sums, part, outputs)
+            return sums.reshape(len(theta), -1).sum(axis=1)
+
+    def __call__(self, theta: Array) -> Derivatives:
+        """The value, gradient and Hessian of each test."""
+        if self._totals:
+            return self._by_totals(theta)
+        if len(theta) == 1 and self._dense:
+            with np.errstate(all="ignore"):
+                return self._dense.derivatives(theta[0])
+        predictor, n_strata = self.layout.predictor, len(theta) * self.layout.n_groups
+        p, n_coefficients = predictor.loadings.shape
+        assert not predictor.effects, "the derivatives in random effects are sparse; see `GivenTheRest`"
+        sums = np.zeros((1 + p + p * (p + 1) // 2, n_strata))
+        regression = RegressionSums(p, n_coefficients, n_strata) if n_coefficients else None
+        with np.errstate(all="ignore"):
+            for part, outputs in self.evaluated(theta, order=2):
+                _add_up(sums, part, outputs)
+                if regression:
+                    regression.add(part, outputs, dict(predictor.designs(part.x)))
+            value = sums[0].reshape(len(theta), -1).sum(axis=1)
+        gradient, hessian = sums[1 : 1 + p], sums[hessian_places(p)]
+        if regression:
+            gradient, hessian = regression.beside(gradient, hessian)
+        return value, *predictor.collect(gradient, hessian)
+
+    @cached_property
+    def _dense(self) -> Dense | None:
+        """For a single test of few rows."""
+        layout, predictor = self.layout, self.layout.predictor
+        n_parameters, n_rows = len(layout.lifetime.specs), sum(len(part.weight) for part in self.contributions)
+        if not n_rows or n_rows * n_parameters * layout.size > _MOST_DENSE:
+            return None
+        # A fixed parameter's slope may be NaN, which a 0 in X would not cancel.
+        if not predictor.all_free or predictor.effects or any(part.exposure for part in self.contributions):
+            return None
+        return Dense.of(self.contributions, layout)
+
+    @cached_property
+    def _totals(self) -> list[Totals]:
+        """Where each group of each test has many rows; but none, if they cannot all be had."""
+        layout, found = self.layout, []
+        n_rows = sum(len(part.weight) for part in self.contributions)
+        if n_rows < _MANY_ROWS or layout.size > _MOST_SUMMED:
+            return []
+        if n_rows < _MANY_ROWS * (1 + max(part.stratum.max() for part in self.contributions)):
+            return []
+        for whole in self.contributions:
+            for piece in (piece for part in by_stratum(whole) for piece in part.chunks(_PIECE)):
+                if (totals := Totals.of(piece, layout.predictor, order=2)) is None:
+                    return []
+                found.append(totals)
+        return found
+
+    def _by_totals(self, theta: Array) -> Derivatives:
+        sums = np.zeros(len(theta)), np.zeros(theta.shape), np.zeros((*theta.shape, theta.shape[1]))
+        pieces = in_threads(lambda own: own.derivatives(theta[own.test]), self._totals)
+        with np.errstate(all="ignore"):
+            for own, piece in zip(self._totals, pieces, strict=True):
+                for total, part in zip(sums, piece, strict=True):
+                    total[own.test] += part
+        return sums
+
+    def _kernel(self, part: Contribution, order: int) -> Kernel:
+        return part.kernel(self.layout.lifetime.variables, order)
+
+    def evaluated(self, theta: Array, order: int) -> Iterator[tuple[Contribution, tuple[Any, ...]]]:
+        """Chunks of rows, each with its kernel's outputs."""
+        predictor = self.layout.predictor
+        by_stratum = [value.ravel() for value in predictor.by_group(theta)]
+        n_strata = len(by_stratum[0])
+        for whole in self.contributions:
+            if whole.exposure:
+                yield from self._exposed(whole, theta, order)
+                continue
+            function = self._kernel(whole, order)
+            for part in whole.chunks(max(_CHUNK // whole.n_nodes, _ROWS_PER_STRATUM * n_strata)):
+                inputs = part.inputs.values()
+                if part.x is not None:
+                    yield part, function(as_is, *inputs, *predictor.by_row(theta, part.stratum, part.x))
+                elif n_strata == 1:
+                    yield part, function(as_is, *inputs, *(value[0] for value in by_stratum))
+                else:
+                    yield part, function(partial(np.take, indices=part.stratum), *inputs, *by_stratum)
+
+    def _exposed(self, whole: Contribution, theta: Array, order: int) -> Iterator[tuple[Contribution, tuple[Any, ...]]]:
+        predictor = self.layout.predictor
+        for part in whole.chunks(max(1, _EXPOSED_CHUNK // whole.n_nodes)):
+            assert part.exposure is not None
+            coefficients = theta[part.stratum // self.layout.n_groups, predictor.coefficients]
+            u = predictor.by_row(theta, part.stratum, part.x)
+            yield part, part.exposure.outputs(part.graph, part.inputs, u, self._of_terms(coefficients), order)
+
+    def _of_terms(self, coefficients: Array) -> Array:
+        assert self.layout.design is not None
+        return coefficients[..., : len(self.layout.design.terms)]
+
+    def at_draws(self, theta: Array) -> Array:
+        """The log-likelihood at many `theta`: (draws, size) for a single test, or (tests, draws, size).
+
+        It is -inf where it cannot be computed. Only a likelihood that `is_plain` takes several tests.
+        """
+        total = np.zeros(theta.shape[:-1])
+        with np.errstate(all="ignore"):
+            if theta.ndim > 2 or self._is_worth_compiling(len(theta)):
+                self._add_by_draw(theta.reshape(-1, *theta.shape[-2:]), total.reshape(-1, total.shape[-1]))
+            else:
+                for part, draws, values in self._by_draw(theta):
+                    total[draws] += values @ part.weight
+        return np.where(total < np.inf, total, -np.inf)
+
+    @cached_property
+    def is_plain(self) -> bool:
+        return all(is_plain(part, self.layout.predictor) for part in self.contributions)
+
+    def _is_worth_compiling(self, n_draws: int) -> bool:
+        n_rows = sum(len(part.weight) for part in self.contributions)
+        if not self.is_plain or n_draws < simd.WIDTH or n_draws * n_rows < _LEAST_TO_COMPILE:
+            return False
+        return any(own.split.in_lanes for own in self._sums_by_draw)
+
+    @cached_property
+    def _sums_by_draw(self) -> list[ByDraw]:
+        assert self.is_plain
+        return [ByDraw.of(part, self.layout.predictor, self.layout.lifetime.variables) for part in self.contributions]
+
+    def _add_by_draw(self, theta: Array, total: Array) -> None:
+        predictor = self.layout.predictor
+        step = max(simd.WIDTH, _MOST_BY_DRAW // (len(theta) * self.layout.n_groups))
+        for draws in (slice(start, start + step) for start in range(0, theta.shape[1], step)):
+            by_group = [value.swapaxes(1, 2) for value in predictor.by_group(theta[:, draws])]
+            coefficients = theta[:, None, draws, predictor.coefficients].transpose(3, 0, 1, 2)
+            for own in self._sums_by_draw:
+                total[:, draws] += own(by_group, coefficients)
+
+    def by_row_at_draws(self, theta: Array, n_rows: int) -> Array:
+        """What each row of a single test adds, as (draws, rows)."""
+        result = np.zeros((len(theta), n_rows))
+        with np.errstate(all="ignore"):
+            for part, draws, values in self._by_draw(theta):
+                result[draws, part.row] += part.weight * values
+        return result
+
+    def by_row(self, theta: Array, n_rows: int) -> Array:
+        """What each row adds, at its own test's `theta`."""
+        result = np.zeros(n_rows)
+        with np.errstate(all="ignore"):
+            for part, (values,) in self.evaluated(theta, order=0):
+                result[part.row] += part.weight * values
+        return result
+
+    def _by_draw(self, theta: Array) -> Iterator[tuple[Contribution, slice, Array]]:
+        """One test's graphs as (draws, rows), for a few draws and rows at a time."""
+        layout = self.layout
+        by_group = layout.predictor.by_group(theta)
+        for part in (part for whole in self.contributions for part in whole.chunks(1 + _CHUNK // whole.n_nodes)):
+            spread = as_is if layout.n_groups == 1 else partial(np.take, indices=part.stratum, axis=1)
+            step = max(1, _CHUNK // len(part.weight) // part.n_nodes)
+            for draws in (slice(start, start + step) for start in range(0, len(theta), step)):
+                if part.x is None:
+                    u = (value[draws] for value in by_group)
+                    yield part, draws, self._kernel(part, order=0)(spread, *part.inputs.values(), *u)[0]
+                else:
+                    yield part, draws, self._with_covariates(part, theta[draws])
+
+    def _with_covariates(self, part: Contribution, theta: Array) -> Array:
+        u = self.layout.predictor.at(theta, part.stratum, part.x)
+        if part.exposure is None:
+            return self._kernel(part, order=0)(as_is, *part.inputs.values(), *u)[0]  # type: ignore[no-any-return]
+        coefficients = theta[:, None, self.layout.predictor.coefficients]
+        return part.exposure.outputs(part.graph, part.inputs, u, coefficients, 0)[0]  # type: ignore[no-any-return]
+
+
+def pointwise(layout: Layout, rows: Records, theta: Array) -> Array:
+    """The log-probability of one unit of each row of a single test, as (draws, rows)."""
+    return Likelihood.of(layout, replace(rows, count=np.ones(len(rows)))).by_row_at_draws(theta, len(rows))
+
+
+def _add_up(sums: Array, part: Contribution, outputs: Sequence[Any]) -> None:
+    """Add weight x each output to its row of `sums`, by stratum."""
+    weight, outputs = part.weight, outputs[: len(sums)]
+    if sums.shape[1] == 1:
+        # An output that is the same for every row is a scalar.
+        sums[:, 0] += [weight.dot(own) if getattr(own, "ndim", 0) else weight.sum() * own for own in outputs]
+    else:
+        for total, output in zip(sums, outputs, strict=True):
+            total += np.bincount(part.stratum, weight * output, len(total))

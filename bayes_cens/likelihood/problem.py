@@ -1,0 +1,224 @@
+"""A model paired with data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._util.arguments import Array
+from ..data import causes
+from ..data.causes import modes_in
+from ..data.checks import refuse
+from ..data.life_data import LifeData
+from ..data.records import Records
+from ..data.stress import names_in
+from ..errors import DataWarning, InputError, listed, warn
+from ..lifetimes.composed.leaves import leaves_of
+from ..lifetimes.lifetime import LOG_ZERO
+from ..model.layout import Layout
+from ..model.model import Model, ModelLike, as_model
+from ..model.regression.design import Design
+from ..model.regression.rows import check_reached, past_the_ramp, rows_of
+from ..model.regression.targets import TIME
+from ..model.regression.tested import with_groups
+from .effects.selection import are_start_stop, selects_batches
+from .likelihood import Likelihood
+
+_LATE_ENTRY = {
+    "batch": "Late entry selects batches: each is on record only if all its units reached entry (late_entry='batch')",
+    "unit": "Late entry selects units: every batch is on record, with the units that reached entry (late_entry='unit')",
+}
+_MANY_LATE_UNITS = 10  # in the average batch
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model paired with data, checked once and in the form that engines take."""
+
+    model: Model
+    data: LifeData
+    layout: Layout
+    rows: Records
+    own_doubts: tuple[str, ...] = ()  # those that arise from the pairing
+
+    @classmethod
+    def of(cls, model: ModelLike, data: Any, resolution: float | None = None) -> Problem:
+        model = as_model(model)
+        if not isinstance(data, LifeData):
+            raise InputError(f"data must be a LifeData, not a {type(data).__name__}. Make one with bc.read(...).")
+        data = data if resolution is None else data.replace(resolution=resolution)
+        data = _groups_as_covariate(model, data) if model.formula and data.groups else data
+        doubtful: list[str] = []
+        if model.family.awaits_causes:
+            tests = [data, *(test.data for test in model.earlier_tests)]
+            model = model.with_causes(modes_in(cause for test in tests for cause in test.causes))
+            doubtful = causes.doubts(model.family.modes)
+        layout = Layout.of(model, data)
+        if has_late_batches(layout, data):
+            layout, doubts = _with_late_entry_settled(layout, data)
+            model, doubtful = layout.model, doubtful + doubts
+        if (at_zero := (data.upper == 0) & (data.count > 0)).any():
+            refuse(
+                at_zero & ~_regular_at_zero(layout)[data.group],
+                lambda i: f"Row {i + 1}",
+                lambda i: (
+                    f"a unit fails at time 0, where the {model.family.name} density is 0 or infinite. If times "
+                    "are rounded, give resolution= (such as 0.01 for two decimals) to read them as intervals."
+                ),
+            )
+        _check_span(layout, data)
+        _check_fraction_is_seen(layout, data)
+        if layout.design:
+            doubtful += past_the_ramp(data, layout.design)
+            if not model.earlier:
+                check_reached(data, layout.design)
+        return cls(model, data, layout, rows_of(data, layout.design, model.family.modes), tuple(doubtful))
+
+    @cached_property
+    def with_effects(self) -> Problem:
+        """As Bayesian engines take it, with any random effects in `theta`."""
+        return replace(self, layout=self.layout.with_effects) if self.layout.integrates else self
+
+    @cached_property
+    def without_effects(self) -> Problem:
+        return replace(self, layout=self.layout.without_effects) if self.layout.has_effects else self
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return Likelihood.of(self.layout, self.rows)
+
+    @cached_property
+    def earlier_rows(self) -> Records | None:
+        """Those of the tests whose posterior is this one's prior."""
+        if (earlier := self.model.earlier) is None:
+            return None
+        has_groups = any(len(test.data.groups) > 1 for test in earlier.tests)
+        ways = [self.model, *([] if has_groups else [self.model.replace(shared=(), priors=None)])]
+        if earlier.model not in (model.describe() for model in ways):
+            raise InputError(
+                f"The earlier posterior is of the model '{earlier.model}', so it cannot be the prior of "
+                f"'{self.model.describe()}'. Fit the earlier test with this model first."
+            )
+        return earlier.rows(self.layout.groups, self.layout.design, self.model.family.modes)
+
+    @property
+    def in_formula(self) -> list[str]:
+        """The columns that the model uses as covariates."""
+        return self.layout.design.columns if self.layout.design else []
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Why the data may mean something other than what this model takes them to."""
+        of_terms = self.layout.design.doubts if self.layout.design else ()
+        return (*self.data.columns.open_doubts(self.in_formula), *of_terms, *self.own_doubts)
+
+    def warned(self) -> Problem:
+        """Issue a DataWarning for each doubt. A public function does so once, before its work."""
+        for message in self.doubts:
+            warn(message, DataWarning)
+        return self
+
+    def describe(self) -> list[str]:
+        """The lines that every printed result starts with."""
+        return [*self.data.describe(self.in_formula), *self.describe_model()]
+
+    def describe_model(self) -> list[str]:
+        lines = [f"Model: {self.model.describe()}"]
+        if len(modes_in(self.data.causes)) > 1 and not self.model.family.modes:
+            lines.append("This model ignores the recorded causes. bc.Competing gives each a lifetime of its own")
+        if self.model.family.modes and not self.rows.has_causes:
+            lines.append("No cause is on record, so the modes' names are only labels: check which is which")
+        if ignored := [name for name in names_in(self.data.stress) if name not in self.in_formula]:
+            lines.append(f"This model ignores the changes in {listed(ignored)}, so it holds under that profile only")
+        return lines + (self._describe_design(self.layout.design) if self.layout.design else [])
+
+    def _describe_design(self, design: Design) -> list[str]:
+        mean = "the covariates' mean" + (" over the stages" if design.histories else "")
+        mean += " in the first test" if self.model.earlier else ""
+        targets, lines = [block.target.name for block in design.blocks], []
+        if TIME in targets:
+            lines.append(f"Time parameters are at {mean}; life is multiplied by exp(coef x term)")
+        if others := [name for name in targets if name != TIME]:
+            lines.append(
+                f"For {listed(others)}: the value is at {mean}; coef x term adds to it, or to its log or logit"
+            )
+        if design.histories and self.layout.n_groups > 1 and not self.model.shared:
+            lines.append("Each group has parameters of its own. If only their profiles differ, give shared=")
+        for term in design.random:
+            lines.append(
+                f"Random effects of {term.label}: {len(term.levels):,} levels, normal on the log or logit scale"
+            )
+        if has_late_batches(self.layout, self.data):
+            lines.append(_LATE_ENTRY["batch" if selects_batches(self.layout, self.rows) else "unit"])
+        return lines + [f"arrhenius reads {name!r} as {unit}" for name, unit in design.temperatures.items()]
+
+
+def has_late_batches(layout: Layout, data: LifeData) -> bool:
+    """Whether late entry meets a random effect, so that the model's `late_entry` matters."""
+    return bool(layout.design and layout.design.random and data.entry is not None and data.entry.any())
+
+
+def _with_late_entry_settled(layout: Layout, data: LifeData) -> tuple[Layout, list[str]]:
+    """The layout, with late_entry="unit" for start-stop rows; and a doubt if the default seems not to suit."""
+    design, stated = layout.design, layout.model.late_entry
+    assert design is not None
+    assert data.entry is not None
+    if stated == "batch" and len(design.random) > 1:
+        raise InputError("late_entry='batch' serves a model with one random term. With several, use late_entry='unit'.")
+    if stated or len(design.random) > 1:
+        return layout, []
+    if are_start_stop(data, design.x[:, design.levels.start]):
+        return Layout(layout.model.replace(late_entry="unit"), layout.groups, design), []
+    if (late := data.count @ (data.entry > 0) / len(design.random[0].levels)) <= _MANY_LATE_UNITS:
+        return layout, []
+    return layout, [
+        f"The fit takes a batch to be on record only if all its units survived to their entry times, and the average "
+        f"batch has {late:.0f} such units. If units that failed before entry are simply missing from their batches, "
+        "give the model late_entry='unit'. Otherwise give late_entry='batch'."
+    ]
+
+
+def _groups_as_covariate(model: Model, data: LifeData) -> LifeData:
+    """If a formula names the groups, as "group" or by their column, they differ through its terms alone."""
+    column = data.columns.roles.get("group")
+    found = with_groups(model.formulas.values(), data.covariates, data.stress, data.group, data.groups, column)
+    return data if found is None else data.replace(group=None, covariates=found[0], stress=found[1])
+
+
+def _check_span(layout: Layout, data: LifeData) -> None:
+    """Against the ends that are numbers. Those that are parameters can move."""
+    if not (lifetime := layout.lifetime).span.is_bounded:
+        return
+    first, last = np.exp(lifetime.span.log_ends(np.full(len(lifetime.specs), np.nan)))
+    is_late, is_early = data.lower >= last, (data.upper <= first) & (first > 0)
+
+    def fault(i: int) -> str:
+        rule, time = (f"below {last:g}", data.lower[i]) if is_late[i] else (f"above {first:g}", data.upper[i])
+        return f"a {lifetime.name} lifetime is {rule}, but the time is {time:g}. Rescale it, or use another family."
+
+    refuse((is_late | is_early) & (data.count > 0), lambda i: f"Row {i + 1}", fault)
+
+
+def _check_fraction_is_seen(layout: Layout, data: LifeData) -> None:
+    """Under right truncation, a cure fraction that applies to every part of the lifetime cancels from every row."""
+    if data.truncated_at is None or not np.isfinite(data.truncated_at[data.count > 0]).all():
+        return
+    fractions = set.intersection(*(set(leaf.fractions) for leaf in leaves_of(layout.lifetime)))
+    if layout.predictor.free[:, list(fractions)].any():
+        raise InputError(
+            "Every unit is on record because it failed, so the data cannot show how many never fail: the fraction "
+            f"cancels. Fit {layout.lifetime.name} without the cure."
+        )
+
+
+def _regular_at_zero(layout: Layout) -> Array:
+    """For each group, whether the density tends to a finite, positive value at 0 whatever the parameters."""
+    probes = np.array([[-0.7], [0.1], [0.9]])
+    u = layout.predictor.by_group(probes * np.ones(layout.size))
+    u = [value + probes * layout.is_moved(j) for j, value in enumerate(u)]
+    near, nearer = (layout.lifetime.value("exact", np.float64(y), u) for y in (LOG_ZERO / 2, LOG_ZERO))
+    with np.errstate(invalid="ignore"):
+        return np.all(np.abs(near - nearer) < 1e-6, axis=0)

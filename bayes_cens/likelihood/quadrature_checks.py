@@ -1,0 +1,73 @@
+"""Whether the fixed quadrature rules inside a likelihood are accurate at the fitted parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._util.arguments import Array
+from ..data.records import Records
+from ..lifetimes import Lifetime, panels
+from ..lifetimes.composed.leaves import leaves_of
+from ..model.layout import Layout
+from .effects.selection import Selection, selects_batches
+from .latent import by_mode, single_units
+from .likelihood import Likelihood
+
+_MOST_LOGLIK_ERROR = 1e-3
+_MOST_SELECTION_ERROR = 0.02
+_MOST_HAZARD_ERROR = 1e-4  # relative, in the cumulative hazard
+_LOG_HAZARDS_CHECKED = np.array([-5.0, 1.5])  # from 0.7% to 99% failed
+_PANELS = 300
+
+
+def has_quadrature(layout: Layout, rows: Records) -> bool:
+    is_integrated = any(leaf.lifetime.is_integrated for leaf in leaves_of(layout.lifetime))
+    return is_integrated or rows.cause is not None or selects_batches(layout, rows)
+
+
+def quadrature_faults(layout: Layout, rows: Records, theta: Array) -> Iterator[str]:
+    """A message for each rule that is too coarse at `theta`, which has shape (1, positions)."""
+    if (error := _error_over_modes(layout, rows, theta)) >= _MOST_LOGLIK_ERROR:
+        yield (
+            "A mode rises too sharply within an inspection interval for the quadrature, whose log-likelihood is off by "
+            f"about {error:.2g}. Fix or constrain that mode's shape or threshold."
+        )
+    selection = Selection.of(layout, rows) if layout.has_effects else None
+    if selection and not (error := selection.quadrature_error(theta)) < _MOST_SELECTION_ERROR:
+        yield (
+            f"The chance that a batch gets on record could not be integrated well: the log-likelihood may be off by "
+            f"{error:.2g}. If units that failed before entry are simply missing, give late_entry='unit'."
+        )
+    for leaf in (leaf for leaf in leaves_of(layout.lifetime) if leaf.lifetime.is_integrated):
+        by_group = np.array(layout.predictor.by_group(theta[0]))[list(leaf.slots)]
+        if (error := max(_hazard_error(leaf.lifetime, list(u)) for u in by_group.T)) >= _MOST_HAZARD_ERROR:
+            yield (
+                f"The cumulative hazard of {leaf.lifetime.name} is integrated numerically, and is off by up to "
+                f"{100 * error:.2g}% at these parameters, so the results are wrong. The usual cause is a jump at a "
+                "time that depends on a parameter, or a narrow peak. Give the survival function too, as log_sf=."
+            )
+
+
+def _error_over_modes(layout: Layout, rows: Records, theta: Array) -> float:
+    """Summed over the modes, an interval's quadrature must give the interval's exact probability."""
+    if rows.cause is None or not len(within := rows.take((rows.cause > 0) & ~rows.exact)):
+        return 0.0
+    any_cause = single_units(within).with_modes(())
+    modes = by_mode(layout.scoring.graphs, rows.modes, any_cause)
+    by_quadrature = np.logaddexp.reduce([mode.likelihood(layout).by_row(theta, len(within)) for mode in modes])
+    exact = Likelihood.of(layout, any_cause).by_row(theta, len(within))
+    return float(np.nan_to_num(within.count @ np.abs(by_quadrature - exact), nan=np.inf))
+
+
+def _hazard_error(lifetime: Lifetime, u: list[Array]) -> float:
+    """The largest relative gap between the lifetime's cumulative hazard and its hazard integrated in fine panels."""
+    first, last = lifetime.log_time_at(_LOG_HAZARDS_CHECKED, u)
+    if not np.isfinite(last - first):
+        return 0.0
+    edges = np.union1d(np.linspace(first, last, _PANELS + 1), np.clip(lifetime.breakpoints, first, last))
+    with np.errstate(all="ignore"):
+        cumulative = -lifetime.value("right", edges, u)
+        gains = panels.in_panels(lambda y, v: lifetime.value("exact", y, v) - lifetime.value("right", y, v), edges, u)
+        return float(np.nanmax(np.abs((cumulative[0] + np.cumsum(np.exp(gains))) / cumulative[1:] - 1)))

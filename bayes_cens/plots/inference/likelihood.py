@@ -1,0 +1,285 @@
+"""The likelihood surface, and EM's way up it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.special import chdtri, ndtri
+
+from ..._util.arguments import Array, probability, whole
+from ...classical.intervals.profile import profile_curve
+from ...classical.intervals.search import profile_limits
+from ...classical.intervals.wald import linked_error
+from ...classical.result import MLE
+from ...classical.search.bounds import Edges
+from ...classical.search.em import complete_likelihood
+from ...data.records import Records
+from ...errors import InputError
+from ...lifetimes import POSITIVE, REAL
+from ...likelihood.effects.marginal import likelihood_of
+from ...likelihood.likelihood import Likelihood
+from ...numerics.newton import Holding, Objective, climb
+from ...quantities.estimands import Estimand
+from ...quantities.quantities import Of, resolve
+from .. import style
+from .arrangement import axis_name, key_of, places, places_of
+
+_LEVELS = (0.5, 0.9, 0.99)
+_POINTS, _FEW_POINTS = 40, 12  # on a profile; the second will do for the parabola that many failures give
+_MANY_FAILURES = 10_000
+
+
+def _axis(axis: Any, fit: MLE, estimand: Estimand, values: Array) -> None:
+    axis.set_label_text(style.text(axis_name(fit.problem, estimand)))
+    if estimand.support == POSITIVE and np.nanmax(values) > 20 * np.nanmin(values):
+        style.log_axis(axis)
+    elif axis.axis_name == "x":
+        style.few_ticks(axis.axes)
+
+
+def _span(fit: MLE, estimand: Estimand, prob: float) -> Array:
+    """Linked ends that hold the profile interval, cut short where that is unbounded."""
+    layout, peak = fit.problem.layout, fit._peak
+    value, error = linked_error(layout, estimand, peak.theta, peak.hessian, fit._cov)
+    if (edges := Edges.of(layout, fit.problem.rows)) and edges.holds(peak.theta).any():
+        value, error = estimand.linked(edges.inward(peak.theta)), np.nan_to_num(error, nan=1.0)
+    if not np.isfinite(value[0] + error[0]):
+        raise InputError(
+            f"{estimand.name} has no finite estimate and standard error, so its likelihood cannot be drawn."
+        )
+    if fit.problem.rows.failures_by_group(layout.n_groups).min() > _MANY_FAILURES and not edges and not layout.design:
+        return np.asarray(value + error * ndtri((1 + prob) / 2) * np.array([-1, 1]))
+    ends = estimand.to_link(profile_limits(layout, fit.problem.rows, peak, estimand, prob)[0])
+    reach = 6 * (error[0] if estimand.support == REAL else min(error[0], 1))
+    return np.where(np.isfinite(ends), ends, value + np.array([-reach, reach]))
+
+
+def _maximised(
+    fit: MLE,
+    rows: Records,
+    objective_of: Callable[[Records], Objective],
+    held: list[int],
+    values: Array,
+    origin: Array,
+) -> Array:
+    """The maximum over the other parameters, with the `held` positions at each row of `values`."""
+    layout, cov = fit.problem.layout, fit._cov[0]
+    if np.isnan(cov).any():
+        raise InputError("This plot needs standard errors, and a parameter on an edge has none. Use plots.profiles.")
+    start = origin + (values - origin[held]) @ np.linalg.solve(cov[np.ix_(held, held)], cov[held])
+    start[:, held] = values
+    free = ~np.isin(np.arange(layout.size), held)
+    step, results = max(1, min(200_000 // len(rows), 2_000_000 // layout.size**2)), []
+    for some in (start[i : i + step] for i in range(0, len(start), step)):
+        likelihood = objective_of(rows.repeat(len(some)))
+        results.append(climb(Holding(likelihood, some, free), some[:, free], layout.scale[free], 40).value)
+    return np.concatenate(results)
+
+
+@style.figure_maker
+def contours(fit: MLE, of: Of = None) -> Figure:
+    """Joint likelihood regions for pairs of parameters, with the others maximised out. An EM fit shows its path.
+
+    Parameters
+    ----------
+    fit
+        A result of `fit_mle`.
+    of
+        A list of free parameters by name; by default, all. A single one gets its profile.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> fit = bc.fit_mle("weibull", bc.load_dataset("appliances_scheme1"))
+    >>> figure = bc.plots.contours(fit)
+    """
+    style.require(fit, MLE, "fit_mle")
+    layout, estimands = fit.problem.layout, resolve(fit.problem.layout, of)
+    if len(estimands) == 1:
+        return profiles(fit, of)
+    if not estimands or any(estimand.position is None for estimand in estimands):
+        raise InputError("contours takes free parameters by name. For a derived quantity, use plots.profiles.")
+    pairs = [
+        (a, b) for a, b in combinations(estimands, 2) if not layout.separable or of is not None or a.groups == b.groups
+    ]
+    shown, note = style.first_few(pairs or list(combinations(estimands, 2)), "pairs", "of", 6)
+    where = places([key_of(fit.problem, *both) for both in shown])
+    figure, axes = style.panels(len(shown), f"Likelihood contours{note}", (3.5, 3), places=where)
+    spans = {
+        estimand.name: _span(fit, estimand, 0.9993) for estimand in {estimand for both in shown for estimand in both}
+    }
+    entries: list[tuple[Any, str]] = [
+        (Line2D([], [], **style.line(k)), f"{level:.0%} region") for k, level in enumerate(_LEVELS)
+    ]
+    for both, ax in zip(shown, axes, strict=True):
+        held = [int(t.position or 0) for t in both]
+        points = 61 if layout.size == 2 and len(fit.problem.rows) < 5000 else 31
+        grids = np.meshgrid(*(np.linspace(spans[t.name][0], spans[t.name][1], points) for t in both))
+        values = _maximised(
+            fit,
+            fit.problem.rows,
+            lambda rows: likelihood_of(layout, rows),
+            held,
+            np.column_stack([g.ravel() for g in grids]),
+            fit.theta,
+        )
+        natural = [t.from_link(grid) for t, grid in zip(both, grids, strict=True)]
+        lines = [style.line(k) for k in range(len(_LEVELS))]
+        # The root of the deviance is nearly a cone, which interpolates well between grid points.
+        height = np.sqrt(np.clip(2 * (fit.loglik - values), 0, 400)).reshape(points, points)
+        ax.contour(
+            *natural,
+            height,
+            np.sqrt(chdtri(2, 1 - np.array(_LEVELS))),
+            colors=[s["color"] for s in lines],
+            linestyles=[s["linestyle"] for s in lines],
+        )
+        marks = [(ax.plot(*fit.estimates.iloc[held], "k+", markersize=9)[0], "MLE")]
+        if fit.path is not None:
+            marks.append(
+                (
+                    ax.plot(*layout.natural(fit.path[:, 1:])[:, held].T, ".-", color=style.GREY, linewidth=0.8)[0],
+                    "EM's path",
+                )
+            )
+        for axis, estimand, grid in zip((ax.xaxis, ax.yaxis), both, natural, strict=True):
+            _axis(axis, fit, estimand, grid)
+    style.legend(figure, entries + marks)
+    return figure
+
+
+@style.figure_maker
+def profiles(fit: MLE, of: Of = None, prob: float = 0.95) -> Figure:
+    """The profile log-likelihood of each parameter or quantity, and the level that gives its interval.
+
+    Parameters
+    ----------
+    fit
+        A result of `fit_mle`.
+    of
+        The parameters or quantities to draw, such as `"shape"` or `bc.Quantile(0.1)`, or a list of them. By
+        default, the parameters.
+    prob
+        The interval's level.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> fit = bc.fit_mle("weibull", bc.load_dataset("appliances_scheme1"))
+    >>> figure = bc.plots.profiles(fit, ["shape", "scale", bc.Quantile(0.1)])
+    """
+    style.require(fit, MLE, "fit_mle")
+    estimands, note = style.first_few(resolve(fit.problem.layout, of), "quantities", "of")
+    where = places_of(fit.problem, estimands)
+    figure, axes = style.panels(len(estimands), f"Profile log-likelihood{note}", (3.3, 2.4), places=where)
+    cut = chdtri(1, 1 - probability("prob", prob)) / 2
+    for estimand, ax in zip(estimands, axes, strict=True):
+        values, deviance = profile_curve(
+            fit.problem.layout,
+            fit.problem.rows,
+            fit._peak,
+            estimand,
+            _span(fit, estimand, 1 - (1 - prob) / 10),
+            _FEW_POINTS if fit.data.failures > _MANY_FAILURES else _POINTS,
+        )
+        entries = [(ax.plot(values, -deviance / 2, color=style.COLOURS[0])[0], "profile")]
+        entries.append((ax.axhline(-cut, **style.line(1)), f"{prob * 100:g}% interval lies above"))
+        ax.set_ylabel("drop from the maximum")
+        _axis(ax.xaxis, fit, estimand, values)
+    style.legend(figure, entries)
+    return figure
+
+
+def _path(fit: MLE) -> Array:
+    style.require(fit, MLE, "fit_mle")
+    if fit.path is None:
+        raise InputError(
+            "This plot needs an EM fit: fit_mle(..., method='em'). "
+            "With accelerate=False it shows the papers' plain steps."
+        )
+    return fit.path
+
+
+@style.figure_maker
+def em_path(fit: MLE, of: Of = None) -> Figure:
+    """The log-likelihood and each estimate at each of EM's iterations.
+
+    Parameters
+    ----------
+    fit
+        A result of `fit_mle` with `method="em"`. With `accelerate=False` the steps are plain EM's.
+    of
+        The parameters or quantities to draw, such as `"shape"` or `bc.Quantile(0.1)`, or a list of them. By
+        default, the parameters.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> fit = bc.fit_mle("genexp", bc.load_dataset("appliances_scheme1"), "em", accelerate=False)
+    >>> figure = bc.plots.em_path(fit)
+    """
+    path = _path(fit)
+    estimands, note = style.first_few(resolve(fit.problem.layout, of), "quantities", "of", style.MOST_PANELS - 1)
+    where = places([(None, "log-likelihood"), *(key_of(fit.problem, t) for t in estimands)])
+    figure, axes = style.panels(len(estimands) + 1, f"EM's path{note}", (3.3, 2.2), places=where)
+    curves = [("log-likelihood", path[:, 0]), *((axis_name(fit.problem, t), t(path[:, 1:])) for t in estimands)]
+    for ax, (name, values) in zip(axes, curves, strict=True):
+        ax.plot(values, ".-", color=style.COLOURS[0])
+        ax.set(xlabel="iteration", ylabel=style.text(name, 24))
+        ax.locator_params("x", integer=True, nbins=5, min_n_ticks=1)
+    return figure
+
+
+@style.figure_maker
+def em_profiles(fit: MLE, parameter: str | None = None, iterations: int = 4) -> Figure:
+    """What each of EM's first M-steps maximises, profiled over one parameter.
+
+    Parameters
+    ----------
+    fit
+        A result of `fit_mle` with `method="em"`. With `accelerate=False` the steps are plain EM's.
+    parameter
+        A free parameter's name. By default the lifetime's last, which is often the rate.
+    iterations
+        How many steps to draw; at most 12 are.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> fit = bc.fit_mle("genexp", bc.load_dataset("appliances_scheme1"), "em", accelerate=False)
+    >>> figure = bc.plots.em_profiles(fit)
+    """
+    path, layout, rows = _path(fit), fit.problem.layout, fit.problem.rows
+    estimand = resolve(layout, parameter or layout.names[len(layout.owners) - 1])[0]
+    if estimand.position is None:
+        raise InputError("em_profiles takes a free parameter by name.")
+    steps = path[: min(whole("iterations", iterations, 1), style.MOST_PANELS), 1:]
+    figure, axes = style.panels(
+        len(steps), "Expected complete-data log-likelihood, maximised over the other parameters", (3.3, 2.3)
+    )
+    ends = [*_span(fit, estimand, 0.99), *steps[:, estimand.position]]
+    grid = np.linspace(min(ends), max(ends), 41)
+    for number, (theta, ax) in enumerate(zip(steps, axes, strict=True), 1):
+
+        def expected(copies: Records, theta: Array = theta) -> Likelihood:
+            return complete_likelihood(layout, copies, np.tile(theta, (copies.n_tests, 1)))
+
+        values = _maximised(fit, rows, expected, [estimand.position], grid[:, None], theta)
+        natural = estimand.from_link(grid)
+        ax.plot(natural, values, color=style.COLOURS[0])
+        entries = [(ax.axvline(estimand(theta), color=style.GREY, linestyle=":"), "estimate before the step")]
+        entries.append(
+            (
+                ax.plot(natural[np.argmax(values)], values.max(), "o", color=style.COLOURS[1])[0],
+                "highest point",
+            )
+        )
+        ax.set(title=f"iteration {number}", ylabel="Q")
+        _axis(ax.xaxis, fit, estimand, natural)
+    style.legend(figure, entries)
+    return figure

@@ -1,0 +1,1 @@
+"""Figures of the fitted lifetime against the data. They take any `Fit`."""

@@ -1,0 +1,76 @@
+"""Each failure mode's cumulative incidence, over what the data say by themselves."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ...checks.nonparametric.incidence import incidence_steps
+from ...errors import InputError
+from ...quantities.by_cause import Incidence
+from .. import style
+from .bands import Fit, band
+from .series import Conditions, caption, corners, last_time, series_of, share_on_record
+
+_N_TIMES = 30
+
+
+@style.figure_maker
+def incidence(
+    fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditions = None, until: float | None = None
+) -> Figure:
+    """The share that has failed from each cause, over the Aalen-Johansen estimate. Each group has a panel.
+
+    Parameters
+    ----------
+    fit
+        A fit or a posterior with competing modes.
+    prob
+        The level of the pointwise band.
+    group
+        A group's label, or a list of them. By default, the first seven.
+    at
+        A dict of the covariates' values or a stress profile, or a list of them. By default, the conditions tested
+        if they are few, and otherwise their mean.
+    until
+        The last time to draw. By default, the last one seen; or, at untested conditions, when most units have
+        failed.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> modes = {"early.shape": 0.8, "early.scale": 900, "wear.shape": 3, "wear.scale": 400}
+    >>> data = bc.simulate(bc.Competing("weibull"), modes, "TypeI(500)", 80, seed=1)
+    >>> fit = bc.fit_mle(bc.Model(bc.Competing("weibull"), fixed={"early.shape": 0.8, "wear.shape": 3}), data)
+    >>> figure = bc.plots.incidence(fit)
+    """
+    found, note = series_of(fit, group, at)
+    if not (modes := fit.model.family.modes):
+        raise InputError("incidence needs a fit with competing modes, such as bc.Competing('weibull').")
+    size = (6.4, 3.4) if len(found) == 1 else (4.2, 3.0)
+    figure, axes = style.panels(len(found), caption(fit, "Incidence", prob, note), size, 2, sharey=True)
+    last, entries = last_time(fit, found, until), {}
+    times = last * np.linspace(0.02, 1, _N_TIMES) ** 1.3
+    for series, ax in zip(found, axes, strict=True):
+        for k, mode in enumerate(modes):
+            lower, centre, upper = band(fit, [series.estimand(Incidence(time, mode)) for time in times], prob)
+            ax.fill_between(times, lower, upper, color=style.line(k)["color"], alpha=0.16, linewidth=0)
+            (entries[mode],) = ax.plot(times, centre, linewidth=2, **style.line(k))
+        if series.rows.has_causes:
+            steps, by_mode, method = incidence_steps(series.rows)
+            for k, own in enumerate(by_mode * share_on_record(fit, series, steps)):
+                time, level = corners(steps._replace(survival=1 - own), series.rows.lower.max())
+                ax.plot(time, 1 - level, color=style.line(k)["color"], linewidth=0.9)
+            entries[method] = Line2D([], [], color=style.GREY, linewidth=0.9)
+        ax.set(
+            xlabel=style.in_unit("time", fit.data.time_unit),
+            ylabel="share failed from the cause",
+            xlim=(0, last * 1.01),
+        )
+        ax.set_title(style.text(series.label) if len(found) > 1 else "")
+    axes[0].set_ylim(bottom=0)
+    style.legend(figure, [(handle, label) for label, handle in entries.items()])
+    return figure

@@ -1,0 +1,182 @@
+"""Probability plots: one fit's, or those of many families on one page."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from ..._util.arguments import Array
+from ...checks.family_choice import CRITERIA, FamilyChoice, choose_family
+from ...checks.residuals import typical_theta
+from ...classical.methods.ranks import RankRegression
+from ...classical.search.maximise import maximise
+from ...data import LifeData
+from ...lifetimes.papers import Paper, paper_of
+from ...model.layout import Layout
+from ...quantities.estimands import Estimand
+from ...quantities.of_a_life import Reliability
+from .. import style
+from .bands import Fit, band
+from .series import Conditions, Series, caption, last_time, observed_steps, series_of
+
+_LEAST_SHOWN = 1e-4  # share failed, where no failure is drawn
+_ON_THE_PAGE = (1e-300, 1 - 1e-15)
+_TICKS = (*10.0 ** np.arange(-15, -1), 0.02, 0.05, 0.1, 0.2, 0.5, 0.8, 0.95, 0.999)
+_MOST_POINTS = 500
+
+
+def _failed_by(time: float, series: Series) -> Estimand:
+    surviving = series.estimand(Reliability(time))
+    return replace(surviving, name="failed", linked=lambda theta: -surviving.linked(theta), may_diverge=False)
+
+
+def _separately(fit: Fit, series: Series, times: Array) -> Array | None:
+    """The share failed by a fit to these rows alone, if they have one."""
+    layout = Layout(fit.model.replace(shared=(), formula=None, priors=None), fit.problem.layout.groups)
+    layout, rows = layout.only([series.group])[0] if layout.groups else layout, replace(series.rows, x=None)
+    maxima = maximise(layout, replace(rows, group=np.zeros_like(rows.group)))
+    u = layout.predictor.at(maxima.climbs.theta[0], 0)
+    return np.exp(layout.lifetime.value("left", np.log(times), u)) if maxima.found[0] else None
+
+
+def _points(fit: Fit, series: Series) -> tuple[Array, Array]:
+    """Times, and the shares failed by then: a rank regression's own, or else from the data's curve."""
+    if not len(series.rows):
+        return np.zeros(0), np.zeros(0)
+    if isinstance(method := getattr(fit, "_method", None), RankRegression):
+        time, failed = method.positions(fit.problem.layout, replace(series.rows, x=None))
+    else:
+        steps = observed_steps(fit, series)
+        # An exact failure stands at the middle of its step, which keeps the last one on the page.
+        middle = (steps.survival + np.append(1, steps.survival)[:-1]) / 2
+        time, failed = steps.end, 1 - np.where(steps.start == steps.end, middle, steps.survival)
+    visible = np.flatnonzero((time > 0) & (failed > 1e-300) & (failed < 1 - 1e-12))
+    visible = visible[:: 1 + len(visible) // _MOST_POINTS]
+    return time[visible], failed[visible]
+
+
+def _draw(
+    ax: Any,
+    fit: Fit,
+    found: list[Series],
+    points: list[tuple[Array, Array]],
+    prob: float | None,
+    separate: bool = False,
+) -> list[tuple[Any, str]]:
+    """Return the legend's entries. Without `prob` there are no bands."""
+    paper, entries, alone = paper_of(fit.model.family), [], {}
+    shown, unseen = list[float](), list[float]()
+    for series, (time, failed) in zip(found, points, strict=True):
+        k = series.look
+        colour, last = style.line(k)["color"], last_time(fit, [series], None)
+        if len(series.rows):
+            ax.plot(time, paper(failed), "os^vD<>"[k % 7], color=colour, markersize=4, fillstyle="none")
+        times = np.geomspace(0.8 * (time.min() if len(time) else last / 10), 1.2 * last, 80)
+        if prob is None:
+            u = series.life.at(typical_theta(fit), series.group)
+            centre = np.clip(np.exp(series.life.lifetime.value("left", np.log(times), u)), *_ON_THE_PAGE)
+        else:
+            upper, centre, lower = np.clip(band(fit, [_failed_by(t, series) for t in times], prob), *_ON_THE_PAGE)
+            ax.fill_between(times, paper(lower), paper(upper), color=colour, alpha=0.16, linewidth=0)
+        entries.append((ax.plot(times, paper(centre), linewidth=2, **style.line(k))[0], series.label))
+        if separate and len(time) and (own := _separately(fit, series, times)) is not None:
+            ax.plot(times, paper(np.clip(own, *_ON_THE_PAGE)), color=colour, linewidth=0.8)
+            alone["fitted separately"] = Line2D([], [], color=style.GREY, linewidth=0.8)
+        shown += list(failed)
+        if not len(time):  # conditions that were tested without a failure stretch the axis only if nothing else does
+            (unseen if len(series.rows) else shown).extend(np.clip(centre[[0, -1]], _LEAST_SHOWN, None))
+    _rule(ax, paper, shown or unseen, most_ticks=5 if prob is None else 10)
+    return entries + [(handle, name) for name, handle in alone.items()]
+
+
+def _rule(ax: Any, paper: Paper, shown: list[float], most_ticks: int) -> None:
+    low, high = paper(np.array([min(shown) / 2, min(max(shown) + min(max(shown), (1 - max(shown)) / 2), 0.9999)]))
+    ticks = [p for p in _TICKS if low <= paper(np.array(p)) <= high]
+    ticks = ticks[:: 1 + len(ticks) // (most_ticks + 1)] if len(ticks) > 1 else [min(shown), max(shown)]
+    ax.set(ylim=(low, high), yticks=paper(np.array(ticks)), yticklabels=[f"{100 * p:.3g}%" for p in ticks])
+    ax.grid(alpha=0.25)
+    style.log_axis(ax.xaxis)
+
+
+@style.figure_maker
+def probability(
+    fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditions = None, separate: bool = False
+) -> Figure:
+    """A probability plot: on the family's own paper if it has one, and otherwise on Weibull paper.
+
+    Parameters
+    ----------
+    fit
+        A fit or a posterior.
+    prob
+        The level of the pointwise band.
+    group
+        A group's label, or a list of them. By default, the first seven.
+    at
+        A dict of the covariates' values or a stress profile, or a list of them. By default, the conditions tested
+        if they are few, and otherwise their mean.
+    separate
+        Whether to add a thin line for each group's or condition's own fit, to judge what they are taken to share.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> hours = [152, 280, 345, 410, 466, 590, 655, 720, 880, 945, 1000]
+    >>> data = bc.read({"hours": hours, "status": [1] * 10 + [0], "count": [1] * 10 + [6]})
+    >>> fit = bc.fit_mle("weibull", data)
+    >>> figure = bc.plots.probability(fit)
+    """
+    found, note = series_of(fit, group, at)
+    figure, (ax,) = style.panels(1, caption(fit, f"On {paper_of(fit.model.family).name} paper", prob, note), (6.4, 3.8))
+    style.legend(figure, _draw(ax, fit, found, [_points(fit, series) for series in found], prob, separate))
+    ax.set(xlabel=style.in_unit("time", fit.data.time_unit), ylabel="share failed")
+    return figure
+
+
+@style.figure_maker
+def families(choice: FamilyChoice | LifeData, *, group: Any = None, at: Conditions = None) -> Figure:
+    """The probability plot of each family that `choose_family` tried, the best first.
+
+    Parameters
+    ----------
+    choice
+        A result of `choose_family`; or data, on which that is then called.
+    group
+        A group's label, or a list of them. By default, the first seven.
+    at
+        A dict of the covariates' values or a stress profile, or a list of them. By default, the conditions tested
+        if they are few, and otherwise their mean.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> choice = bc.choose_family(bc.load_dataset("ball_bearings"), ["weibull", "lognormal", "gamma", "exponential"])
+    >>> figure = bc.plots.families(choice)
+    """
+    style.require(choice, (FamilyChoice, LifeData), "choose_family")
+    choice = choose_family(choice) if isinstance(choice, LifeData) else choice
+    found, note = series_of(choice.best, group, at)
+    points, criterion = [_points(choice.best, series) for series in found], CRITERIA[choice.criterion]
+    title = f"Families by {criterion}, each on its own paper or else on Weibull's{note}"
+    figure, axes = style.panels(len(choice.table), title, (2.7, 2.1), columns=4)
+    for rank, (ax, (name, row)) in enumerate(zip(axes, choice.table.iterrows(), strict=True), 1):
+        if fit := choice.fits.get(str(name)):
+            entries = _draw(ax, fit, series_of(fit, group, at)[0], points, None)
+            ax.set_title(style.text(f"{rank}. {name} (+{row.delta:.1f})"))
+        else:
+            ax.set_axis_off()
+            ax.set_title(style.text(name), color=style.GREY)
+            reason = textwrap.fill(row.note, 38, max_lines=8, placeholder=" ...").replace("$", r"\$")
+            ax.text(0.5, 0.5, reason, ha="center", va="center", fontsize=8, color=style.GREY)
+    lowest = {ax.get_subplotspec().colspan.start: ax for ax in axes if ax.axison}
+    for ax in lowest.values():
+        ax.set_xlabel(style.in_unit("time", choice.best.data.time_unit))
+    figure.supylabel("share failed")
+    if len(entries) > 1:
+        style.legend(figure, entries)
+    return figure

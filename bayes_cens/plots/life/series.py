@@ -1,0 +1,187 @@
+"""Which curves a figure of a fit shows, how far they run, and their caption."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._util import arguments as _arguments
+from ..._util.arguments import Array
+from ...bayes.posterior import Posterior
+from ...checks.nonparametric.survival import Steps, survival_steps
+from ...checks.residuals import typical_theta
+from ...classical.methods import BY_LIKELIHOOD
+from ...classical.point_fit import PointFit
+from ...data.records import Records
+from ...data.stress import ByGroup, Profile
+from ...lifetimes import Lifetime
+from ...model.effects.random_terms import NEW
+from ...model.life import Life
+from ...model.regression.wording import extrapolation
+from ...quantities.estimands import Estimand, OfGroup
+from ...quantities.of_a_life import Reliability
+from .. import style
+from ..events import chosen_groups
+from .bands import Fit
+
+type Conditions = Mapping[str, Any] | Profile | Sequence[Mapping[str, Any] | Profile] | None
+
+_MOST_SERIES = 7
+_SAME = 1e-9  # in sds of a term
+_MOST = 0.934  # the share failed at a log cumulative hazard of 1
+
+
+class Series(NamedTuple):
+    """One group at one set of conditions, and the rows observed there."""
+
+    label: str
+    group: int
+    life: Life
+    rows: Records
+    look: int  # its colour and dashes, which do not depend on which other groups are drawn
+
+    def estimand(self, quantity: OfGroup) -> Estimand:
+        return quantity.of_life(self.life, self.group)
+
+
+def series_of(fit: Fit, group: Any, at: Conditions) -> tuple[list[Series], str]:
+    style.require(fit, (PointFit, Posterior), "fit_mle or fit_bayes")
+    layout = fit.problem.layout
+    groups, note = chosen_groups(fit.data, group, _MOST_SERIES)
+    if at is None and layout.clocks and len(found := _under_profiles(fit, groups)) <= _MOST_SERIES:
+        return found, note
+    conditions: list[Any] = list(at) if isinstance(at, list | tuple) else [at]
+    if at is None and layout.design and layout.design.covariates and not layout.clocks:
+        assert fit.data.covariates is not None
+        names = layout.design.covariates
+        tested = fit.data.covariates[names][fit.data.count > 0].drop_duplicates().sort_values(names)
+        conditions = tested.to_dict("records") if len(tested) * len(groups) <= _MOST_SERIES else [None]
+    note += "; far outside the data" if any(extrapolation(layout.design, own) for own in conditions) else ""
+    return [
+        _at_conditions(fit, k, own, k * len(conditions) + j) for k in groups for j, own in enumerate(conditions)
+    ], note
+
+
+def _at_conditions(fit: Fit, group: int, at: Any, look: int) -> Series:
+    layout, rows = fit.problem.layout, fit.problem.rows
+    life, same, design = Life.at_conditions(layout, at), rows.group == group, layout.design
+    words = list(fit.data.groups[group : group + (layout.n_groups > 1)])
+    if design is not None:
+        assert rows.x is not None
+        assert life.x is not None
+        values, profile = design.split(at)
+        levels, columns = life.x[design.levels], [k for block in design.blocks for k in block.columns]
+        same &= np.all(
+            np.abs(rows.x[:, columns] - life.x[columns]) <= _SAME * design.points[:, columns].std(axis=0), axis=1
+        )
+        same &= np.all((rows.x[:, design.levels] == levels) | (levels == NEW), axis=1)
+        same &= not (layout.clocks or profile or (at is None and design.blocks))
+        words += [*_in_words(values), *([str(profile)] if profile else [])]
+        words += ["mean covariates"] if at is None and design.blocks else []
+        words += ["a new batch"] if life.sds else []
+    return Series(", ".join(words) or "fitted", group, life, rows.take(same), look)
+
+
+def _under_profiles(fit: Fit, groups: Sequence[int]) -> list[Series]:
+    """One for each history that was run; or one more than can be shown."""
+    layout, rows, data = fit.problem.layout.without_effects, fit.problem.rows, fit.data
+    design, found = layout.design, list[Series]()
+    assert design is not None
+    assert rows.x is not None
+    keys = np.column_stack([rows.group, np.delete(rows.x, design.levels, axis=1)])
+    _, firsts, same_as = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    names = [name for name in design.covariates if name not in design.tested.stresses]
+    names += (
+        [data.stress.column] if isinstance(data.stress, ByGroup) and data.stress.column not in (None, *names) else []
+    )
+    for k in np.flatnonzero(np.isin(rows.group[firsts], groups))[: _MOST_SERIES + 1]:
+        first, group = firsts[k], int(rows.group[firsts[k]])
+        values = {} if data.covariates is None else data.covariates[names][data.count > 0].iloc[first].to_dict()
+        words = [*data.groups[group : group + (layout.n_groups > 1)], *_in_words(values), "under its stress profile"]
+        life = Life.of(layout, rows.x[first])
+        found.append(Series(", ".join(words), group, life, rows.take(same_as.ravel() == k), int(k)))
+    return found
+
+
+def _in_words(values: Mapping[str, Any]) -> list[str]:
+    return [f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}" for key, value in values.items()]
+
+
+def share_on_record(fit: Fit, series: Series, steps: Steps) -> float:
+    """A right-truncated estimate is given failure by some time. It is drawn scaled by the fitted chance of that."""
+    if steps.given_failure_by == np.inf:
+        return 1.0
+    return float(1 - series.estimand(Reliability(steps.given_failure_by))(typical_theta(fit)))
+
+
+_KEPT: ContextVar[dict[bytes, Steps] | None] = ContextVar("kept", default=None)
+
+
+@contextmanager
+def sharing_steps() -> Iterator[None]:
+    """For several figures of one fit, so that each series' estimate is worked out once."""
+    before = _KEPT.set({})
+    try:
+        yield
+    finally:
+        _KEPT.reset(before)
+
+
+def _steps_of(rows: Records) -> Steps:
+    if (kept := _KEPT.get()) is None:
+        return survival_steps(rows)
+    if (key := pickle.dumps(rows)) not in kept:
+        kept[key] = survival_steps(rows)
+    return kept[key]
+
+
+def observed_steps(fit: Fit, series: Series) -> Steps:
+    steps = _steps_of(series.rows)
+    if (share := share_on_record(fit, series, steps)) == 1:
+        return steps
+    method = f"{steps.method.partition(',')[0]}, scaled to the fit at {steps.given_failure_by:g}"
+    return steps._replace(survival=1 - share * (1 - steps.survival), method=method)
+
+
+def last_time(fit: Fit, found: list[Series], until: float | None) -> float:
+    """The last time seen; or, at conditions that were not tested, when most units will have failed."""
+    if until is not None:
+        return _arguments.number("until", until, positive=True)
+    ends = [
+        np.where(s.rows.failed, s.rows.upper, s.rows.lower).max()
+        if len(s.rows)
+        else _most_have_failed(s.life.lifetime, s.life.at(typical_theta(fit), s.group))
+        for s in found
+    ]
+    return float(max(ends)) or 1.0
+
+
+def _most_have_failed(lifetime: Lifetime, u: list[Array]) -> Array:
+    """Of the units that can."""
+    share = _MOST * -np.expm1(lifetime.log_never(u))
+    return np.exp(lifetime.log_time_at(np.log(-np.log1p(-share)), u))
+
+
+def caption(fit: Fit, what: str, prob: float, note: str) -> str:
+    centre = (
+        "posterior median"
+        if isinstance(fit, Posterior)
+        else "MLE"
+        if fit.method in BY_LIKELIHOOD
+        else fit._method.objective
+    )
+    return f"{what} ({fit.model.family.name}): {centre} and pointwise {prob * 100:g}% band{note}"
+
+
+def corners(steps: Steps, last: float) -> tuple[Array, Array]:
+    """The estimate as a line: it drops at exact failures and slopes across intervals."""
+    keep = np.unique(np.linspace(0, len(steps.end) - 1, 1000).astype(int)) if len(steps.end) else np.zeros(0, int)
+    levels = np.append(1, steps.survival[keep])
+    return np.array(
+        [0, *np.column_stack([steps.start[keep], steps.end[keep]]).ravel(), max([last, *steps.end[-1:]])]
+    ), np.repeat(levels, 2)

@@ -1,0 +1,232 @@
+"""The units that a forecast is for: the survivors of the data or of another fleet, and future shipments."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._util.arguments import Array
+from .._util.display import figure
+from .._util.labels import label_of
+from ..data import LifeData
+from ..data.checks import float_column, refuse, whole_counts
+from ..errors import DataError, InputError, listed, unknown
+from ..likelihood.problem import Problem
+from ..model.regression.design import Design
+from ..model.regression.tested import Tested
+from .chart import Chart
+from .extrapolation import conditions_caution
+
+AGE, GROUP = "age", "group"
+_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+
+
+@dataclass(frozen=True, eq=False)
+class Fleet:
+    """Rows of like units, which worked at the age `seen` and are now of `age`. That is negative before shipping."""
+
+    count: Array
+    group: Array
+    x: Array | None
+    seen: Array
+    age: Array
+    limit: Array  # the age past which a failure does not count
+    table: pd.DataFrame  # the covariates, to split by and to tell new batches apart
+    doubts: tuple[str, ...] = ()
+    record: LifeData | None = None  # the data whose survivors are all taken to be in service
+
+    @classmethod
+    def surviving(cls, problem: Problem) -> Fleet:
+        data, kept = problem.data, problem.data.count > 0
+        table = _covariates(data)[kept].reset_index(drop=True)
+        every = cls._in_service(data, problem.rows.group, problem.rows.x, table)
+        return replace(every.take(np.flatnonzero(~problem.rows.failed)), record=data)
+
+    @classmethod
+    def of(cls, problem: Problem, data: LifeData, name: str = "fleet") -> Fleet:
+        """The survivors of data that were not fitted."""
+        kept = data.count > 0
+        table = _with_batches(problem, _covariates(data), name)
+        if data.groups:
+            table = table.assign(**{own: data.labels for own in _group_columns(problem) if own not in table})
+        x, caution = None, None
+        if (fitted := problem.layout.design) is not None:
+            design = _design_on(fitted, replace(Tested.of(data), table=table), name)
+            x, caution = design.x[kept], conditions_caution(fitted, design, kept & np.isinf(data.upper))
+        every = cls._in_service(data, _groups(problem, table, name)[kept], x, table[kept].reset_index(drop=True))
+        return replace(every.take(np.flatnonzero(np.isinf(data.upper[kept]))), doubts=(caution,) if caution else ())
+
+    @classmethod
+    def _in_service(cls, data: LifeData, group: Array, x: Array | None, table: pd.DataFrame) -> Fleet:
+        """For each row that has units. Only in a warranty chart are lots known to have aged since they were seen."""
+        kept, chart = data.count > 0, Chart.of(data)
+        seen = data.lower[kept]
+        age = seen if chart is None or data.started is None else chart.now - data.started[kept]
+        return cls(data.count[kept], group, x, seen, age, np.full(len(seen), np.inf), table)
+
+    @classmethod
+    def given(cls, problem: Problem, fleet: Any) -> Fleet:
+        """For `fleet=`."""
+        if not isinstance(fleet, LifeData):
+            age, count, table = _columns(problem, fleet, "fleet", AGE)
+            remedy = "Future units go in shipments=."
+            refuse(age < 0, _row_of("fleet"), lambda i: f"the age is negative ({age[i]:g}). {remedy}")
+            fleet = LifeData(age, np.full(len(age), np.inf), count, covariates=table)
+        return replace(cls.of(problem, fleet), record=fleet)
+
+    @classmethod
+    def shipped(cls, problem: Problem, shipments: Any) -> Fleet:
+        """For `shipments=`."""
+        chart = Chart.of(problem.data)
+        if isinstance(shipments, Mapping | pd.Series) and "time" not in shipments:
+            shipments = {"time": list(shipments.keys()), "count": [count for _, count in shipments.items()]}
+        if chart and isinstance(shipments, Mapping | pd.DataFrame) and "time" in shipments:
+            shipments = {
+                **shipments,
+                "time": [_time_of(own, chart) for own in pd.Series(shipments["time"], dtype=object)],
+            }
+        time, count, table = _columns(problem, shipments, "shipments", "time")
+        if chart and chart.column and chart.column not in table:
+            table[chart.column] = [chart.lot(own) or f"shipped at {figure(float(own))}" for own in time]
+        new = LifeData(np.zeros(len(time)), np.full(len(time), np.inf), count, covariates=table)
+        doubts = _already_shipped(problem.data, chart, time[count > 0]) if chart else ()
+        fleet = cls.of(problem, new, "shipments")
+        return replace(fleet, age=0 - time[count > 0], doubts=(*fleet.doubts, *doubts))
+
+    @classmethod
+    def join(cls, parts: Sequence[Fleet]) -> Fleet:
+        arrays = {name: [getattr(part, name) for part in parts] for name in _ARRAYS}
+        joined: Any = {name: None if own[0] is None else np.concatenate(own) for name, own in arrays.items()}
+        table = pd.concat([part.table.astype(object) for part in parts], ignore_index=True)
+        doubts = tuple(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
+        return cls(**joined, table=table, doubts=doubts, record=parts[0].record)
+
+    def take(self, rows: Array | slice) -> Fleet:
+        arrays: Any = {name: None if (own := getattr(self, name)) is None else own[rows] for name in _ARRAYS}
+        return replace(self, **arrays, table=self.table.iloc[rows].reset_index(drop=True))
+
+    def merged(self, *keys: Array) -> tuple[Fleet, Array]:
+        """With one row for all those that are alike, in these keys too; and the first of each."""
+        columns = [self.group, self.seen, self.age, self.limit, *keys, *([] if self.x is None else [self.x])]
+        _, first, same_as = np.unique(np.column_stack(columns), axis=0, return_index=True, return_inverse=True)
+        return replace(self.take(first), count=np.bincount(same_as.ravel(), self.count).astype(np.int64)), first
+
+    def labels(self, problem: Problem, name: str) -> pd.Categorical:
+        """Each row's value of `name`, in the order that a table should list them."""
+        groups = problem.layout.groups
+        if groups and name in _group_columns(problem):
+            return pd.Categorical.from_codes(self.group, list(groups))
+        if name in self.table:
+            values = self.table[name].astype(object).fillna("(none)")
+            return pd.Categorical(values, _in_order(list(dict.fromkeys(values))))
+        if name == AGE:
+            return pd.Categorical(self.age, np.unique(self.age)[::-1])
+        known = [AGE, *([GROUP] if groups else []), *(["cause"] if problem.layout.lifetime.modes else []), *self.table]
+        raise InputError(unknown("value of by=", name, dict.fromkeys(known)))
+
+    def __len__(self) -> int:
+        return len(self.count)
+
+
+_ARRAYS = ("count", "group", "x", "seen", "age", "limit")
+
+
+def _in_order(values: list[Any]) -> list[Any]:
+    """Numbers by size. Text stays as it came, which for lots is by date."""
+    return values if any(isinstance(value, str) for value in values) else sorted(values)
+
+
+def _covariates(data: LifeData) -> pd.DataFrame:
+    return pd.DataFrame(index=range(len(data))) if (table := data.covariates) is None else table
+
+
+def _already_shipped(data: LifeData, chart: Chart, times: Array) -> tuple[str, ...]:
+    assert data.started is not None
+    if not len(again := np.intersect1d(times, data.started - chart.now)):
+        return ()
+    lots = listed(chart.lot(time) or figure(float(time)) for time in again)
+    return (
+        f"The chart already has lots of {lots}, and shipments= adds to them. If they are the same, leave them out.",
+    )
+
+
+def _row_of(name: str) -> Any:
+    return lambda i: f"{name}, row {i + 1}"
+
+
+def _columns(problem: Problem, given: Any, name: str, timed: str) -> tuple[Array, Array, pd.DataFrame]:
+    """The column `timed`, the counts, and the others."""
+    wanted = f"{name}= must be a data frame with the columns {timed} and count, and any group and covariates"
+    wanted += "; or a dict of counts by time from now." if name == "shipments" else "; or a LifeData."
+    if not isinstance(given, Mapping | pd.DataFrame) or timed not in given:
+        raise InputError(wanted)
+    try:
+        table = pd.DataFrame(given if np.ndim(given[timed]) else {**given, timed: [given[timed]]}).reset_index(
+            drop=True
+        )
+    except ValueError as error:
+        raise InputError(f"{wanted} {error}.") from None
+    if clash := [own for own in (timed, "count") if own in problem.in_formula]:
+        raise InputError(f"The formula names {clash[0]!r}, which has a meaning of its own in {name}=. Rename it.")
+    known = {timed, "count", *_group_columns(problem), *problem.in_formula, *_covariates(problem.data)}
+    if "count" not in table and (stray := [own for own in table if own not in known]):
+        raise InputError(f"{name}= has the column {stray[0]!r} and no count. Name the numbers of units 'count'.")
+    if table.empty:
+        raise InputError(f"{name}= has no rows.")
+    if pd.api.types.infer_dtype(table[timed]) not in _NUMBERS:
+        raise InputError(f"In {name}=, each {timed} must be a number in the data's unit; got {table[timed].iloc[0]!r}.")
+    times = float_column(timed, table[timed], len(table), _row_of(name))
+    refuse(~np.isfinite(times), _row_of(name), lambda i: f"{timed} is missing.")
+    count = whole_counts("count", table.get("count", np.ones(len(table))), len(table), _row_of(name))
+    return times, count, table.drop(columns=[timed, "count"], errors="ignore")
+
+
+def _time_of(shipping: Any, chart: Chart) -> float:
+    """A number is a time from now, unless the chart's periods are numbers too."""
+    if isinstance(shipping, Real) and not chart.is_numbered:
+        return float(shipping)
+    if (time := chart.time_of_lot(label_of(shipping).removesuffix(" 00:00:00"))) is None:
+        like = f"a period such as {lot!r}, or " if (lot := chart.lot(0)) else ""
+        raise InputError(f"Cannot place the shipment of {shipping!r}. Give {like}the time from now as a number.")
+    return time
+
+
+def _group_columns(problem: Problem) -> list[str]:
+    """The names that the data's groups go by."""
+    return list(dict.fromkeys([GROUP, str(problem.data.roles.get(GROUP, GROUP))]))
+
+
+def _groups(problem: Problem, table: pd.DataFrame, name: str) -> Array:
+    layout, columns = problem.layout, [own for own in _group_columns(problem) if own in table]
+    if layout.n_groups == 1:
+        return np.zeros(len(table), np.intp)
+    if not columns:
+        raise InputError(f"The fit has the groups {listed(layout.groups)}, so {name}= needs the column {GROUP}.")
+    codes, labels = pd.factorize(table[columns[0]], use_na_sentinel=False)
+    return np.array([layout.group_position(label) for label in labels], np.intp)[codes]
+
+
+def _with_batches(problem: Problem, table: pd.DataFrame, name: str) -> pd.DataFrame:
+    """A row that names no batch is a new one of its own."""
+    design, own = problem.layout.design, pd.Series([f"({name} {i + 1})" for i in range(len(table))], dtype=object)
+    factors = [column for column in design.factors if column not in design.covariates] if design else []
+    return table.assign(
+        **{column: table[column].astype(object).fillna(own) if column in table else own for column in factors}
+    )
+
+
+def _design_on(design: Design, tested: Tested, name: str) -> Design:
+    assert tested.table is not None
+    if missing := [own for own in design.covariates if own not in (*tested.table, *tested.stresses)]:
+        raise DataError(
+            f"{name}= must be a data frame that also gives each row's {listed(missing)}, as the formula needs."
+        )
+    try:
+        return design.on(tested)
+    except DataError as error:
+        raise DataError(f"{name}=: {str(error).replace('the later test', 'it')}") from None

@@ -1,0 +1,181 @@
+"""What a forecast is asked for, checked before any work; and the table that answers it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._util.arguments import Array, choice, number, probability
+from .._util.display import figure
+from .._util.labels import label_of
+from .._util.progress import progress_bar
+from ..data.claim_window import Watched
+from ..errors import InputError, listed
+from ..likelihood.problem import Problem
+from .chart import ROUNDED_UP, Chart
+from .extrapolation import age_caution
+from .failures import failures
+from .fleet import Fleet
+from .in_service import doubts_about_service
+from .plausible import Plausible
+
+CAUSE, TOTAL = "cause", "(all)"
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    problem: Problem
+    fleet: Fleet
+    horizons: Array
+    prob: float
+    cumulative: bool
+    by: tuple[str, ...]
+    sets: Array  # each row's, among the `labels`
+    labels: list[tuple[Any, ...]]  # the values of `by` but the cause
+    prices: Array | None  # one, or one for each mode
+    warranty: float  # infinite if there is none
+
+    @classmethod
+    def of(
+        cls,
+        problem: Problem,
+        fleet: Fleet,
+        horizon: Any,
+        prob: float,
+        cumulative: bool,
+        by: Any,
+        warranty: Any,
+        cost: Any,
+    ) -> Request:
+        modes = problem.layout.lifetime.modes
+        by = () if by is None else tuple(dict.fromkeys(by)) if isinstance(by, list | tuple) else (by,)
+        if not all(isinstance(name, str) for name in by):
+            raise InputError(f"by= takes a name or a list of names, such as 'group' or {CAUSE!r}; got {by!r}.")
+        if CAUSE in by and not modes:
+            raise InputError("A split by cause needs a fit with competing modes, such as bc.Competing('weibull').")
+        warranty = np.inf if warranty is None else number("warranty", warranty, positive=True)
+        fleet = replace(fleet, limit=np.minimum(fleet.limit, warranty))
+        columns = [fleet.labels(problem, name) for name in by if name != CAUSE]
+        codes = np.column_stack([np.zeros(len(fleet), np.intp), *(own.codes for own in columns)])
+        _, first, sets = np.unique(codes, axis=0, return_index=True, return_inverse=True)
+        labels = [tuple(own[i] for own in columns) for i in first.tolist()]
+        asked = _horizons(horizon), probability("prob", prob), bool(cumulative)
+        return cls(problem, fleet, *asked, by, sets.ravel(), labels, _prices(cost, modes), warranty)
+
+    def doubts(self) -> Iterator[str]:
+        data, fleet = self.problem.data, self.fleet
+        yield from fleet.doubts
+        if fleet.record is not None:
+            yield from doubts_about_service(fleet.record, self.warranty)
+        watched = Watched.of(data.lower, data.found_at, data.count, data.entry)
+        if self.warranty < watched.time.max() and (gap := watched.gap_after(self.warranty)):
+            yield (
+                f"The data hold {gap}. If failures are recorded only under the warranty, the fit and this forecast are "
+                f"wrong. Cut each older unit's time to {figure(gap.age)}, as a survivor, and fit again."
+            )
+        if Chart.of(data) and np.array_equal(data.lower[np.isfinite(data.upper)], data.upper[np.isfinite(data.upper)]):
+            yield ROUNDED_UP
+        if (is_unreported := (fleet.seen > 0) & (fleet.age > fleet.seen) & (fleet.limit > fleet.seen)).any():
+            reported = figure(float(fleet.seen[is_unreported].max()))
+            yield (
+                f"The chart reports returns only up to the age {reported}, but this counts the failures of older units "
+                f"too. For returns under that warranty, give warranty={reported}."
+            )
+        if caution := age_caution(self.problem, fleet.group, np.minimum(fleet.age + self.horizons[-1], fleet.limit)):
+            yield caution
+
+    def answer(self, plausible: Plausible, rng: np.random.Generator) -> pd.DataFrame:
+        by_cause = CAUSE in self.by or (self.prices is not None and len(self.prices) > 1)
+        with progress_bar("Forecasting", 1, None) as update:
+            layout, points = plausible.layout, plausible.points
+            expected, drawn = failures(layout, points, self.fleet, self.sets, self.horizons, by_cause, rng, update)
+        table = pd.DataFrame(self._columns(plausible, expected, drawn), self._index())
+        table = table.astype(dict.fromkeys(("median", "lower", "upper"), np.int64))
+        if self.prices is not None:
+            costs = self._columns(plausible, expected * self.prices, drawn * self.prices)
+            table = table.assign(**{f"cost_{name}": costs[name] for name in ("mean", "lower", "upper")})
+        table.insert(0, "working", self._working())
+        if (chart := Chart.of(self.problem.data)) and any(periods := list(map(chart.period, self.horizons))):
+            table.insert(0, "period", np.resize(np.array(periods, object), len(table)))
+        table.attrs = {"prob": self.prob, "cumulative": self.cumulative, "how": plausible.how}
+        table.attrs["time_unit"] = self.problem.data.time_unit
+        return table
+
+    def totalled(self, values: Array) -> Array:
+        """From (..., periods, sets, causes) to (..., rows of the table)."""
+        values = np.cumsum(values, axis=-3) if self.cumulative else values
+        cells = values if CAUSE in self.by else values.sum(axis=-1, keepdims=True)
+        cells = cells.reshape(*cells.shape[:-2], -1)
+        if self.by:
+            cells = np.concatenate([cells, cells.sum(axis=-1, keepdims=True)], axis=-1)
+        return np.asarray(cells.swapaxes(-1, -2).reshape(*cells.shape[:-2], -1))
+
+    def _columns(self, plausible: Plausible, expected: Array, drawn: Array) -> dict[str, Array]:
+        expected, drawn = self.totalled(expected), self.totalled(drawn)
+        median, lower, upper = plausible.quantiles(drawn, expected, [0.5, (1 - self.prob) / 2, (1 + self.prob) / 2])
+        return {"mean": plausible.centre(expected), "median": median, "lower": lower, "upper": upper}
+
+    @property
+    def _causes(self) -> list[tuple[str, ...]]:
+        return [(mode,) for mode in self.problem.layout.lifetime.modes] if CAUSE in self.by else [()]
+
+    def _index(self) -> pd.Index:
+        if not self.by:
+            return pd.Index(self.horizons, name="horizon")
+        names = sorted(self.by, key=lambda name: name == CAUSE)
+        cells = [*(label + cause for label in self.labels for cause in self._causes), (TOTAL,) * len(names)]
+        keys = [(*cell, horizon) for cell in cells for horizon in self.horizons]
+        codes, levels = zip(
+            *(pd.factorize(pd.Series(own, dtype=object)) for own in zip(*keys, strict=True)), strict=True
+        )
+        # Levels in the table's own order count as sorted, so that pandas looks rows up without a warning.
+        return pd.MultiIndex([*levels[:-1], self.horizons], codes, names=[*names, "horizon"])
+
+    def _working(self) -> Array:
+        """The units that can count: last seen working or shipped by the horizon, and not yet past the warranty."""
+        fleet, starts = self.fleet, np.append(0, self.horizons[:-1]) * (not self.cumulative)
+        counts = [
+            np.bincount(self.sets, fleet.count * ((fleet.age + end > 0) & (fleet.age + start < fleet.limit)))
+            for start, end in zip(np.nan_to_num(starts), self.horizons, strict=True)
+        ]
+        cells = np.repeat(np.transpose(counts), len(self._causes), axis=0)
+        return np.append(cells, np.sum(counts, axis=1) if self.by else []).astype(np.int64)
+
+
+def _horizons(horizon: Any) -> Array:
+    given = (
+        list(horizon)
+        if isinstance(horizon, list | tuple | range | pd.Series | pd.Index)
+        else np.ravel(horizon).tolist()
+    )
+    if not given:
+        raise InputError("Give at least one horizon.")
+    times = [
+        np.inf if isinstance(own, Real) and own == np.inf else number("horizon", own, positive=True) for own in given
+    ]
+    if not all(earlier < later for earlier, later in pairwise(times)):
+        raise InputError(f"The horizons must rise, since each is a time from now; got {listed(map(figure, times))}.")
+    return np.array(times)
+
+
+def _prices(cost: Any, modes: tuple[str, ...]) -> Array | None:
+    if cost is None:
+        return None
+    if not isinstance(cost, Mapping):
+        prices = [number("cost", cost)]
+    elif not modes:
+        raise InputError("A cost by cause needs a fit with competing modes. Give one number.")
+    else:
+        given = {choice("cause in cost", label_of(mode), modes): price for mode, price in cost.items()}
+        if missing := [mode for mode in modes if mode not in given]:
+            raise InputError(f"cost= gives none for {listed(missing)}. Write 0 for a cause that costs nothing.")
+        prices = [number(f"cost[{mode!r}]", given[mode]) for mode in modes]
+    if min(prices) < 0:
+        raise InputError("A cost cannot be negative.")
+    return np.array(prices)

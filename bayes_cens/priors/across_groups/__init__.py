@@ -1,0 +1,1 @@
+"""Priors that cover one parameter in several groups at once."""

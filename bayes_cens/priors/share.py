@@ -1,0 +1,89 @@
+"""The default prior of a weight among three or more: one step of a uniform Dirichlet distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from .._util.arguments import Array
+from ..errors import InputError, listed
+from ..lifetimes import UNIT, Support
+from .factors import Change, Factor
+from .traced import TracedPrior
+
+
+@dataclass(frozen=True, repr=False)
+class Share(TracedPrior):
+    """The weight is Beta(1, `later`) times the `room` that the weights `given` leave. `later` components follow."""
+
+    later: int
+    room: float = 1.0
+    given: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        self._settle(given=tuple(self.given))
+
+    def conditional_on(self) -> tuple[str, ...]:
+        return self.given
+
+    def range(self, positive: bool) -> Support:
+        return UNIT
+
+    def check(self, key: str, support: Support) -> None:
+        if support != UNIT:
+            raise InputError(f"{key} is {support}, so it cannot have the prior {self}.")
+
+    def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
+        return [Factor.of(_log_density, [positions], [self.room, self.later])]
+
+    def changes(self, positions: Sequence[int], support: Support, theta: Array, sd: Array) -> list[Change]:
+        return [Change.of(_of_all, _of_the_room, [positions], [self.room])]
+
+    def restraint(self, values: Array, support: Support) -> Array:
+        return np.zeros(values.shape[:-1])
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool, *given: Array) -> Array:
+        return np.asarray(np.reshape(_left(given, self.room), (-1, 1)) * rng.beta(1, self.later, shape))
+
+    def to_pymc(self, name: str, *, positive: bool = False, given: Any = None, **kwargs: Any) -> Any:
+        import pymc as pm
+
+        def logp(value: Any, room: Any) -> Any:
+            return pm.logp(pm.Beta.dist(1, self.later), value / room) - pm.math.log(room)
+
+        return pm.CustomDist(
+            name,
+            self.room - (0.0 if given is None else pm.math.invlogit(given).sum()),
+            logp=logp,
+            random=lambda room, rng, size: room * rng.beta(1, self.later, size),
+            support_point=lambda variable, size, room: room / (1 + self.later),
+            default_transform=pm.distributions.transforms.Interval(bounds_fn=lambda *inputs: (0.0, inputs[-1])),
+            **kwargs,
+        )
+
+    def __str__(self) -> str:
+        beside = f", beside {listed(self.given)}" if self.given else ""
+        return f"a share of a uniform Dirichlet{beside}"
+
+
+def _left(logits: Sequence[Any], room: Any) -> Any:
+    return room - sum(map(expit, logits))
+
+
+def _log_density(logit: Any, *rest: Any) -> Any:
+    *given, room, later = rest
+    left, weight = _left(given, room), expit(logit)
+    inside = np.log(later) + (later - 1) * np.log(left - weight) - later * np.log(left) + UNIT.log_slope(logit)
+    return np.where(weight < left, inside, -np.inf)
+
+
+def _of_all(logit: Any, *rest: Any) -> Any:
+    return UNIT.unconstrained(_left(rest[:-1], rest[-1]) * expit(logit))
+
+
+def _of_the_room(logit: Any, *rest: Any) -> Any:
+    return UNIT.unconstrained(expit(logit) / _left(rest[:-1], rest[-1]))

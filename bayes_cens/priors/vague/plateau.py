@@ -1,0 +1,121 @@
+"""The default prior for the parameter that sets a lifetime's spread."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ..._util.arguments import Array, number
+from ...lifetimes import Support
+from ..factors import Factor
+from . import polyline
+from .base import VaguePrior
+
+_SHOULDER = 0.5  # the sd of each half-normal side, in the log
+_HALF_WIDTH = math.sqrt(3)  # of a uniform distribution, in its sds
+_SHOULDERS_COVERED, _STEPS_PER_SHOULDER = 9, 25  # by the grid that gives the constant and the quantiles
+
+
+@dataclass(frozen=True, repr=False)
+class Plateau(VaguePrior):
+    """Flat in the log (or in a real value itself) over a range, with a soft shoulder to either side.
+
+    `mu` and `sigma` are the mean and sd of the log over that range. With `heights`, the top is not level: they are its
+    log-density at `polyline.knots`.
+    """
+
+    mu: float
+    sigma: float
+    typical: float
+    heights: tuple[float, ...] = ()
+    positive: bool = True
+
+    def __post_init__(self) -> None:
+        self._settle(mu=number("mu", self.mu), sigma=number("sigma", self.sigma, positive=True))
+        self._settle(heights=tuple(self.heights))
+
+    @classmethod
+    def between(cls, low: float, high: float, typical: float, heights: Sequence[float], positive: bool) -> Self:
+        """From unconstrained values."""
+        return cls((low + high) / 2, (high - low) / 2 / _HALF_WIDTH, typical, tuple(heights), positive)
+
+    def is_positive(self) -> bool:
+        return self.positive
+
+    @property
+    def edges(self) -> tuple[float, float]:
+        return self.mu - _HALF_WIDTH * self.sigma, self.mu + _HALF_WIDTH * self.sigma
+
+    def soft_edges(self) -> tuple[float, float]:
+        return self.edges
+
+    def _factors(self, position: int, constant: float) -> list[Factor]:
+        level = Factor.of(_level, [position], [*self.edges, constant])
+        if not self.heights:
+            return [level]
+        return [level, polyline.factor(position, polyline.knots(*self.edges), self.heights, runs_on=False)]
+
+    @cached_property
+    def _mass_below(self) -> tuple[Array, Array]:
+        """A grid of logs, and the density's integral up to each, without its constant."""
+        low, high = np.add(self.edges, np.multiply([-1, 1], _SHOULDERS_COVERED * _SHOULDER))
+        grid = np.linspace(low, high, min(int((high - low) / _SHOULDER * _STEPS_PER_SHOULDER), 100_000))
+        density = np.exp(sum(factor.log_density(grid[:, None]) for factor in self._factors(0, 0.0)))
+        return grid, np.cumsum([0, *((density[1:] + density[:-1]) / 2 * np.diff(grid))])
+
+    def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
+        constant = -math.log(self._mass_below[1][-1])
+        return [factor for position in positions for factor in self._factors(position, constant)]
+
+    def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
+        grid, mass = self._mass_below
+        return np.interp(rng.random(shape) * mass[-1], mass, grid)
+
+    def from_standard_normal(self, z: Any, given: Any = None) -> Any:
+        import pytensor.tensor as pt
+
+        grid, mass = self._mass_below
+        rises = np.diff(mass, prepend=-1) > 0
+        return pt.interp(pt.erfc(-z / math.sqrt(2)) / 2 * mass[-1], mass[rises], grid[rises])
+
+    def restraint(self, values: Array, support: Support) -> Array:
+        return np.asarray(_shoulders(values[..., 0], *self.edges))
+
+    def typical_value(self, given: Any = None) -> Any:
+        return self.typical
+
+    def __str__(self) -> str:
+        lower, upper = np.exp(self.edges) if self.positive else self.edges
+        flat = "flat in the log of the local spread" if self.heights else "flat in its log" if self.positive else "flat"
+        return f"{flat} from {lower:.3g} to {upper:.3g}, with soft shoulders"
+
+
+class LongTailed(Plateau):
+    """A plateau whose `heights` are a belief, and no mere change of variable."""
+
+    @classmethod
+    def cauchy(cls, centre: float, scale: float, low: float, high: float) -> Self:
+        """Close to a Cauchy in the log, between these logs."""
+        heights = -np.log1p(((polyline.knots(low, high) - centre) / scale) ** 2)
+        return cls.between(low, high, centre, heights.tolist(), positive=True)
+
+    def restraint(self, values: Array, support: Support) -> Array:
+        return self.log_density(values, self.positive)
+
+    def __str__(self) -> str:
+        lower, upper = np.exp(self.edges)
+        return f"long-tailed in its log around {math.exp(self.typical):.2g}, from {lower:.2g} to {upper:,.0f}"
+
+
+def _shoulders(u: Any, low: Any, high: Any) -> Any:
+    beyond = np.maximum(low - u, 0) + np.maximum(u - high, 0)
+    return -0.5 / _SHOULDER**2 * beyond * beyond
+
+
+def _level(u: Any, low: Any, high: Any, constant: Any) -> Any:
+    return constant + _shoulders(u, low, high)

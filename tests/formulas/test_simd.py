@@ -1,0 +1,120 @@
+"""Graphs as vector machine code, against NumPy."""
+
+import decimal
+import os
+import re
+import subprocess
+import sys
+
+import llvmlite.binding as llvm
+import numpy as np
+import pytest
+
+import bayes_cens as bc
+from bayes_cens.formulas import simd
+from bayes_cens.formulas.kernels import as_is, numpy_kernel, with_derivatives
+from bayes_cens.formulas.nodes import add, call, const, exp, flip, log_cdf, mul, select, var
+from bayes_cens.formulas.operations import OPERATIONS
+from bayes_cens.formulas.simd import loops, machine
+from tests.support import FAMILIES, INF, typical
+
+A, B = var("a"), var("b")
+RNG = np.random.default_rng(0)
+EDGES = [0.0, -0.0, INF, -INF, np.nan, -1, 1, 709.78, 709.79, -745.1, -745.2, 5e-324, 1.7e308, 40, -40]
+NUMBERS = np.concatenate(
+    [
+        RNG.normal(size=50_000) * 10.0 ** RNG.uniform(-20, 3, 50_000),
+        10.0 ** RNG.uniform(-323, 308, 20_000),
+        RNG.uniform(-750, 712, 20_000),
+        EDGES,
+    ]
+)
+
+
+def both_ways(outputs, names, *values):
+    given, found = np.array(np.broadcast_arrays(*values), float), np.empty((len(outputs), len(values[0])))
+    simd.each_row(tuple(outputs), tuple(names))(given.shape[1], given.shape[1], given, found)
+    with np.errstate(all="ignore"):
+        return found, np.broadcast_arrays(given[0], *numpy_kernel(outputs, names)(as_is, *given))[1:]
+
+
+@pytest.mark.parametrize("name", ["exp", "expm1", "log", "log1p"])
+def test_the_elementary_functions_are_within_three_last_places(name):
+    (found,), (expected,) = both_ways([call(name, A)], "a", NUMBERS)
+    is_finite = np.isfinite(expected)
+    np.testing.assert_array_equal(found[~is_finite], expected[~is_finite])
+    np.testing.assert_array_max_ulp(found[is_finite], expected[is_finite], 3)
+    np.testing.assert_array_equal(np.signbit(found[is_finite]), np.signbit(expected[is_finite]))
+
+
+def test_log_cdf_is_within_four_last_places_of_exact_arithmetic():
+    hazard = np.concatenate([np.geomspace(1e-20, 700, 300), np.linspace(0.3, 1.3, 300)])
+    (found,), _ = both_ways([call("log_cdf", A, B)], "ab", np.log(hazard), hazard)
+    with decimal.localcontext(prec=340):
+        expected = [float((1 - decimal.Decimal(-own).exp()).ln()) for own in hazard]
+    np.testing.assert_array_max_ulp(found, np.array(expected), 4)
+
+
+@pytest.mark.parametrize("name", sorted(loops.SERVED & OPERATIONS.keys()))
+def test_every_operation_that_it_serves(name):
+    special = {"select": select(A, B, A, const(2)), "log_cdf": log_cdf(A), "flip": flip(A)}
+    graph = special.get(name) or call(name, *[A, B][: 1 + (name in ("add", "sub", "mul", "div", "logaddexp"))])
+    pairs = np.array(np.meshgrid(EDGES, EDGES)).reshape(2, -1)
+    a, b = np.hstack([[NUMBERS, NUMBERS[::-1]], pairs])
+    found, expected = both_ways([graph], "ab", -np.abs(a) if name == "log1mexp" else a, b)
+    np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-15 * (name in ("flip", "logaddexp")) + 1e-300)
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_every_family_far_into_both_tails(name):
+    family, served = bc.get_family(name), 0
+    u = family.unconstrained(typical(name))
+    y = family.log_time_at(np.log([1e-12, 1e-4, 0.5, 3, *([] if family.span.is_bounded else [50, 600])]), u)
+    for kind in ("exact", "right", "left", "interval"):
+        if simd.serves(outputs := with_derivatives(family.graphs[kind], family.variables, 1)):
+            served += 1
+            np.testing.assert_allclose(
+                *both_ways(outputs, ("y", "y2", *family.variables), y, y + 0.01, *u), 1e-9, 1e-12
+            )
+    assert (served == 4) == (name not in ("lognormal", "gamma", "gengamma", "invgauss", "birnbaum_saunders"))
+
+
+@pytest.mark.parametrize("n", [0, 1, simd.WIDTH - 1, simd.WIDTH, simd.WIDTH + 1])
+def test_nothing_past_the_last_row_is_written_or_summed(n):
+    given, results, sums = np.arange(40.0) / 10, np.full(40, -1.0), np.empty(1)
+    simd.each_row((exp(A),), ("a",))(n, 40, given, results)
+    np.testing.assert_allclose(results, np.where(np.arange(40) < n, np.exp(given), -1))
+    simd.totals((mul(exp(A), exp(B)),), ("a",), ("b",))(n, np.array([0.5]), given, sums)
+    assert sums[0] == pytest.approx(np.exp(given[:n] + 0.5).sum())
+
+
+def test_the_exponentials_are_vector_instructions_and_no_calls(monkeypatch):
+    sources, parse = [], llvm.parse_assembly
+    monkeypatch.setattr(llvm, "parse_assembly", lambda source: sources.append(source) or parse(source))
+    simd.each_row((add(log_cdf(A), const(0.123)),), ("a",))
+    assembly = machine._machine(llvm)[0].emit_assembly(parse(sources[0]))
+    assert not re.search(r"\b(callq?|blr?)\b", assembly)
+    assert len(re.findall(r"(mul|add\d*)pd|\.2d", assembly)) > 40  # on x86, or on ARM
+    assert not re.search(r"(mul|add\d*)sd", assembly)
+
+
+def test_code_is_kept_on_disk_and_a_damaged_or_missing_store_does_no_harm(tmp_path):
+    code = (
+        "import numpy as np; from bayes_cens.formulas import lanes, nodes; x = np.ones(1); y = np.ones(1); "
+        "lanes.each_row((nodes.exp(nodes.var('a')),), ('a',))(1, 1, x, y); print(y[0])"
+    )
+
+    def run(folder):
+        environment = os.environ | {machine.CACHE_VARIABLE: str(folder)}
+        result = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, check=True)
+        assert float(result.stdout) == pytest.approx(np.e)
+
+    run(tmp_path)
+    (kept,) = tmp_path.iterdir()
+    content, written = kept.read_bytes(), kept.stat().st_mtime_ns
+    run(tmp_path)
+    assert kept.stat().st_mtime_ns == written
+    kept.write_bytes(content[:200] + bytes(len(content) - 200))
+    run(tmp_path)
+    assert kept.read_bytes() == content
+    run(kept / "under a file")
