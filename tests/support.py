@@ -16,7 +16,7 @@ from bayes_cens.lifetimes import built_in
 ROOT = Path(__file__).parent.parent
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text(encoding="utf-8"))
 FAMILIES = sorted(built_in())
-UNBOUNDED = [name for name in FAMILIES if not bc.get_family(name).span.is_bounded]
+UNBOUNDED = [name for name in FAMILIES if not bc.get_family(name).time_support.is_bounded]
 SCALED = [name for name in FAMILIES if bc.get_family(name).time_power.any()]
 # Those that a modest sample settles: with a limit or a third parameter, the likelihood is often level far out.
 SETTLED = [name for name in SCALED if len((own := bc.get_family(name)).specs) < 3 and not own.boundaries.limit]
@@ -208,7 +208,7 @@ def mixed_sample(family, seed=0, n=60, entry=False):
     """Two groups with exact, right-, left- and interval-censored rows, and counts."""
     rng, group = np.random.default_rng(seed), np.resize(["A", "B"], n)
     t = bc.get_family(family).quantile(rng.random(n), **typical(family)) * np.where(group == "A", 1, 1.5)
-    t /= 2.2 if bc.get_family(family).span.is_bounded else 1  # so that every bound lies below 1
+    t /= 2.2 if bc.get_family(family).time_support.is_bounded else 1  # so that every bound lies below 1
     kind = rng.choice(4, n, p=[0.5, 0.2, 0.1, 0.2])
     lower = np.choose(kind, [t, 0.8 * t, 0 * t, 0.7 * t])
     upper = np.choose(kind, [t, t + INF, 1.3 * t, 1.4 * t])

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from .._util.arguments import Array
-from ..classical.search.existence import Cause
-from ..classical.search.maximise import maximise
+from ..classical.search.existence import NoMaximumReason
+from ..classical.search.maximise import maximise_likelihood
 from ..data.records import Records
 from ..errors import warn
 from ..likelihood.problem import Problem
@@ -17,7 +17,7 @@ from ..model.layout import Layout
 from .diagnostics.propriety import check_proper
 from .diagnostics.sample_checks import finished
 from .engines import conjugate, importance
-from .geometry.labels import labelling_of
+from .geometry.labels import label_switching_of
 from .log_posterior import LogPosterior
 from .sample import Check, Sample
 
@@ -44,7 +44,7 @@ def earlier_sample(problem: Problem, posterior: LogPosterior, rng: np.random.Gen
 def prior_draws(problem: Problem, posterior: LogPosterior, rng: np.random.Generator, draws: int) -> Array:
     """Values of `theta`."""
     if posterior.earlier is None:
-        return labelling_of(posterior).ordered(posterior.prior.sample(rng, draws))
+        return label_switching_of(posterior).ordered(posterior.prior.sample(rng, draws))
     return earlier_sample(problem, posterior, rng).at_random(draws, rng)
 
 
@@ -69,9 +69,9 @@ def _best_fit(layout: Layout, rows: Records) -> float:
     """The log-likelihood's least upper bound; NaN where a spike makes that infinite."""
     if not rows.failed.any():
         return 0.0
-    maxima = maximise(layout, rows)
-    value = float(maxima.climbs.value[0])
-    return value if np.isfinite(value) and Cause.SPIKE not in maxima.cause else np.nan
+    maxima = maximise_likelihood(layout, rows)
+    value = float(maxima.optima.value[0])
+    return value if np.isfinite(value) and NoMaximumReason.SPIKE not in maxima.cause else np.nan
 
 
 def with_own_evidence(sample: Sample, problem: Problem, posterior: LogPosterior, seed: int) -> Sample:

@@ -14,7 +14,7 @@ from ..draws.limits import plain_limits, weighted_limits
 from ..draws.weights import normalised, resample
 
 # These checks can fail though the draws are right.
-PULL, FOLLOW_UP, ORDER = "pull of default priors", "chance of no plateau", "reversal of the order"
+PRIOR_INFLUENCE, FOLLOW_UP, ORDER = "pull of default priors", "chance of no plateau", "reversal of the order"
 _MOST_RESAMPLED = 100_000
 # The statistics of NUTS that are kept: nutpie's name for each, and PyMC's, which is ours.
 NUTS_STATS = {"diverging": "diverging", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate", "logp": "lp"}
@@ -70,7 +70,11 @@ class Sample:
     @property
     def faults(self) -> list[str]:
         """Why the draws may not be from the posterior."""
-        return [check.advice for check in self.checks if not check.ok and check.name not in (PULL, FOLLOW_UP, ORDER)]
+        return [
+            check.advice
+            for check in self.checks
+            if not check.ok and check.name not in (PRIOR_INFLUENCE, FOLLOW_UP, ORDER)
+        ]
 
     def exact_gamma(self, position: int | None) -> tuple[float, float] | None:
         """The shape and rate of a parameter's posterior, if it is known to be a gamma."""

@@ -14,7 +14,7 @@ import numpy as np
 from .._util.arguments import Array
 from ..data.records import Records
 from ..joint_prior import JointPrior
-from ..priors.factors import Change, Factor
+from ..priors.factors import Factor, Transform
 from .log_posterior import LogPosterior
 
 
@@ -36,10 +36,10 @@ def stacked_factor(factors: Sequence[Factor]) -> Factor:
     return replace(factors[0], constants=np.array([own.constants for own in factors])[:, None])
 
 
-def stacked_change(changes: Sequence[Change]) -> Change:
+def stacked_transform(changes: Sequence[Transform]) -> Transform:
     parts = zip(*((own.forward, own.log_slope, own.inverse) for own in changes), strict=True)
     forward, log_slope, inverse = map(stacked_factor, parts)
-    return Change(forward, log_slope, inverse, changes[0].widest)
+    return Transform(forward, log_slope, inverse, changes[0].widest)
 
 
 class StackedPrior(JointPrior):

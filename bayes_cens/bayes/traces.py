@@ -11,8 +11,8 @@ from .._util.arguments import Array
 from ..errors import InputError, listed
 from ..model.layout import Layout
 from .diagnostics.sample_checks import finished, nuts_checks
-from .geometry.labels import labelling_of
-from .geometry.local_maxima import find_modes
+from .geometry.labels import label_switching_of
+from .geometry.local_maxima import find_maxima
 from .idata import DRAW, variables
 from .log_posterior import LogPosterior
 from .sample import NUTS_STATS, Check, Sample
@@ -61,7 +61,7 @@ def read(posterior: LogPosterior, trace: Any, info: dict[str, Any]) -> Sample:
         raise InputError(
             f"Some draws of {listed(bad)} are missing, infinite, or outside the values that they can take."
         )
-    theta = labelling_of(posterior).ordered(theta)
+    theta = label_switching_of(posterior).ordered(theta)
     points = prior.join(theta, {extra.name: _values(draws, extra.name) for extra in prior.extras})
     recorded = trace["sample_stats"] if "sample_stats" in trace.children else {}
     stats = {
@@ -89,8 +89,8 @@ def _belonging(posterior: LogPosterior, sample: Sample) -> Check:
     """Catches gross faults, such as a rate for a scale, another time unit or swapped groups."""
     density = posterior.smoothed() if posterior.prior.extras else posterior  # a hierarchy has no peak
     at_draws = density(sample.flat[sample.thinned(_DRAWS_TO_SCORE)])
-    peak = max(density(find_modes(density)[0].centre[None])[0], at_draws.max())
-    drop = float(peak - np.median(at_draws)) if np.isfinite(peak) else np.inf
+    optimum = max(density(find_maxima(density)[0].centre[None])[0], at_draws.max())
+    drop = float(optimum - np.median(at_draws)) if np.isfinite(optimum) else np.inf
     most = posterior.layout.size + _SPARE_DROP
     advice = (
         f"These draws lie {drop:.3g} below the peak of this model's log-posterior, so they are not from it. Check the "

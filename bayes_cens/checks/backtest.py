@@ -130,7 +130,7 @@ def backtest(
 def _check_can_be_cut(problem: Problem) -> None:
     if problem.data.truncated_at is not None:
         raise InputError("Right-truncated data leave out the units that had not failed, so they cannot be back-tested.")
-    if problem.layout.clocks and problem.layout.clocks.histories.n_waits:
+    if problem.layout.time_scales and problem.layout.time_scales.histories.n_waits:
         raise InputError("A back-test needs steps at known times. Give the Steps the times at which they came.")
 
 

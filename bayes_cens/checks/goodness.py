@@ -14,7 +14,7 @@ from .._util.former import formerly
 from .._util.progress import progress_bar
 from ..classical.fit import estimate
 from ..classical.result import MLE
-from ..classical.search.maximise import maximise
+from ..classical.search.maximise import maximise_likelihood
 from ..data.records import Records
 from ..errors import BayesCensError, InputError, warn
 from ..likelihood.problem import Problem
@@ -127,8 +127,8 @@ def goodness_of_fit(
     layout, simulator = replayed.problem.layout, Simulator.replaying(replayed.problem)
     with progress_bar("Goodness of fit", replications, progress) as update:
         for span, rows in simulator.batches(replayed.theta, replications, rng):
-            refits = maximise(layout, rows)
-            values = distances(layout, rows.tests(refits.found), refits.climbs.theta[refits.found])
+            refits = maximise_likelihood(layout, rows)
+            values = distances(layout, rows.tests(refits.found), refits.optima.theta[refits.found])
             usable, as_far = usable + len(values), as_far + int(np.sum(values >= observed - 1e-9))
             update(span.stop)
     if replications - usable > 0.05 * replications:
@@ -145,7 +145,7 @@ def _of_fewer_rows(fit: MLE, most: int, rng: np.random.Generator) -> MLE:
     if (
         share > 1 / 2
         or layout.integrates
-        or layout.clocks
+        or layout.time_scales
         or rows.count.max() > share * rows.count.sum() / _LEAST_FAILURES
     ):
         return fit

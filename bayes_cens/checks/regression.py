@@ -13,8 +13,8 @@ from .._util.arguments import Array
 from .._util.display import plural
 from .._util.progress import clocked
 from ..classical.result import MLE
-from ..classical.search.existence import Cause
-from ..classical.search.maximise import maximise
+from ..classical.search.existence import NoMaximumReason
+from ..classical.search.maximise import maximise_likelihood
 from ..data import LifeData
 from ..data.stress import ByGroup, Profile, Steps
 from ..errors import InputError
@@ -85,7 +85,7 @@ def _common_shape(fit: MLE, design: Design, data: LifeData, scales: list[str]) -
     assert data.covariates is not None
     condition = data.covariates[_CONDITION].to_numpy()
     alone = Problem.of(fit.model.replace(shared=(), formula=None, priors=None), data.replace(group=condition))
-    has_a_fit = maximise(alone.layout, alone.rows).cause[0] == Cause.NONE
+    has_a_fit = maximise_likelihood(alone.layout, alone.rows).cause[0] == NoMaximumReason.NONE
     if has_a_fit.sum() < 2:
         return np.nan, 0, np.nan, "cannot be tested: fewer than two conditions have a fit of their own"
     data = data.replace(count=data.count * has_a_fit[alone.data.group])
@@ -112,9 +112,12 @@ def _row(gain: float, df: int, failures_each: float) -> Row:
 def _supremum(model: Model, data: LifeData) -> tuple[float, int]:
     """With the number of parameters. A condition with no failures only lets its own scale run off, toward a limit."""
     problem = Problem.of(model, data)
-    maxima = maximise(problem.layout, problem.rows)
-    is_reached = maxima.climbs.status[0] != Status.NOT_CONVERGED and maxima.cause.max() in (Cause.NONE, Cause.FLAT)
-    return maxima.climbs.value[0] if is_reached else np.nan, problem.layout.size
+    maxima = maximise_likelihood(problem.layout, problem.rows)
+    is_reached = maxima.optima.status[0] != Status.NOT_CONVERGED and maxima.cause.max() in (
+        NoMaximumReason.NONE,
+        NoMaximumReason.FLAT,
+    )
+    return maxima.optima.value[0] if is_reached else np.nan, problem.layout.size
 
 
 def _free(model: Model) -> list[str]:

@@ -19,9 +19,9 @@ from ..likelihood.quadrature_checks import quadrature_faults
 from ..model import follow_up
 from ..model.layout import Layout
 from ..priors import Ordered
-from .search.bounds import Edges
+from .search.bounds import Bounds
 from .search.maxima import Maxima
-from .search.maximise import maximise
+from .search.maximise import maximise_likelihood
 from .search.spikes import FEW_FAILURES
 
 _AS_GOOD = 1.35  # a loss of log-likelihood that a one-sided test at 5% would not notice
@@ -33,7 +33,7 @@ _MANY_FAILURES = 500  # so many leave no second peak
 
 
 def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
-    layout, theta = problem.layout, maxima.climbs.theta
+    layout, theta = problem.layout, maxima.optima.theta
     if (
         layout.integrates
         and (error := Marginal.of(layout, problem.rows).batches(theta, False).error.sum()) > _MOST_ERROR
@@ -50,7 +50,7 @@ def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
     yield from quadrature_faults(layout, problem.rows, theta)
     yield from _against_an_order(layout, theta[0])
     if layout.integrates or isinstance(layout.lifetime, Composed):
-        yield from _on_edges(problem, theta)
+        yield from _on_bounds(problem, theta)
     if not isinstance(layout.lifetime, Composed):
         yield from _higher_far_out(problem, maxima)
         return
@@ -97,8 +97,8 @@ def _higher_far_out(problem: Problem, maxima: Maxima) -> Iterator[str]:
         return
     for far in last.support.natural(np.array([-1, 1]) * (_FAR_REAL if last.support == REAL else _FAR_LOG)).tolist():
         model = layout.model.replace(fixed={last.name: far}, priors=None)
-        held = maximise(Layout(model, layout.groups, layout.design), rows, max_iterations=_FEW_STEPS)
-        rise = held.climbs.value[0] - maxima.climbs.value[0]
+        held = maximise_likelihood(Layout(model, layout.groups, layout.design), rows, max_iterations=_FEW_STEPS)
+        rise = held.optima.value[0] - maxima.optima.value[0]
         if rise > _NOTABLE_RISE:
             yield (
                 f"This is only a local maximum: the log-likelihood is {rise:.2g} higher at "
@@ -108,9 +108,9 @@ def _higher_far_out(problem: Problem, maxima: Maxima) -> Iterator[str]:
             return
 
 
-def _on_edges(problem: Problem, theta: Array) -> Iterator[str]:
-    layout, edges = problem.layout, Edges.of(problem.layout, problem.rows)
-    for i in np.flatnonzero(edges.holds(theta) & ~edges.at_ceiling(theta)) if edges else ():
+def _on_bounds(problem: Problem, theta: Array) -> Iterator[str]:
+    layout, edges = problem.layout, Bounds.of(problem.layout, problem.rows)
+    for i in np.flatnonzero(edges.holds(theta) & ~edges.at_upper_bound(theta)) if edges else ():
         where = "the end of its range" if theta[0, i] == layout.specs[i].edge else "a time on record"
         yield (
             f"The maximum has {layout.names[i]} = {figure(layout.natural(theta)[0, i])}, at {where}, so that has no "
@@ -120,10 +120,10 @@ def _on_edges(problem: Problem, theta: Array) -> Iterator[str]:
 
 def at_first_failure(problem: Problem, theta: Array) -> list[str]:
     """A note and not a caution, since that is where a two-parameter exponential's maximum belongs."""
-    edges = Edges.of(problem.layout, problem.rows)
+    edges = Bounds.of(problem.layout, problem.rows)
     return [
         f"{problem.layout.names[i]} is at the first failure, so it has no standard error. Its profile limits hold"
-        for i in (np.flatnonzero(edges.at_ceiling(theta)) if edges else ())
+        for i in (np.flatnonzero(edges.at_upper_bound(theta)) if edges else ())
     ]
 
 
@@ -142,13 +142,13 @@ def _small_classes(problem: Problem, lifetime: Composed, theta: Array) -> Iterat
 
 
 def _short_follow_up(problem: Problem, maxima: Maxima) -> Iterator[str]:
-    layout, theta = problem.layout, maxima.climbs.theta
+    layout, theta = problem.layout, maxima.optima.theta
     for i, (share,) in follow_up.unfailed(layout, problem.rows, theta).items():
         name = layout.names[i]
         if share > follow_up.MOST_UNFAILED:
             yield follow_up.too_short(name, f"by this fit, {share:.0%} of the units that can fail have yet to")
         elif theta[0, i] != layout.specs[i].edge:
             model = layout.model.replace(fixed={**layout.model.fixed, name: 1.0}, priors=None)
-            without = maximise(Layout(model, layout.groups, layout.design), problem.rows).climbs.value[0]
-            if maxima.climbs.value[0] - without < _AS_GOOD:
+            without = maximise_likelihood(Layout(model, layout.groups, layout.design), problem.rows).optima.value[0]
+            if maxima.optima.value[0] - without < _AS_GOOD:
                 yield follow_up.too_short(name, "a fit in which every unit can fail is about as good")

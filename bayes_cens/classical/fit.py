@@ -19,7 +19,7 @@ from .methods import BY_LIKELIHOOD, METHODS, Newton
 from .no_maximum import no_maximum
 from .result import MLE
 from .search import em
-from .search.maximise import limit_model, maximise
+from .search.maximise import limit_model, maximise_likelihood
 
 
 @clocked("Fitting")
@@ -85,21 +85,21 @@ def estimate(
     if method == "em":
         em.check_serves(layout)
     origin = None if start is None else layout.pack(start, "start")[None]
-    maxima = maximise(
+    maxima = maximise_likelihood(
         layout,
         problem.rows,
         max_iterations=(method == "newton" and most) or MAX_ITERATIONS,
         likelihood=None if layout.integrates else problem.likelihood,
         start=origin,
     )
-    climbs = maxima.climbs
-    if climbs.status[0] == Status.NO_MAXIMUM:
+    optima = maxima.optima
+    if optima.status[0] == Status.NO_MAXIMUM:
         raise no_maximum(problem, maxima, Newton(), estimate)
     if method == "em":
         first = maxima.start if origin is None else origin
-        climbs, steps = em.toward(climbs, layout, problem.rows, first, accelerate, most, may_restart=origin is None)
+        optima, steps = em.toward(optima, layout, problem.rows, first, accelerate, most, may_restart=origin is None)
         path = np.array([[value, *theta] for theta, value in steps])
-    converged, iterations = bool(climbs.status[0] == Status.MAXIMUM), int(climbs.iterations[0])
+    converged, iterations = bool(optima.status[0] == Status.MAXIMUM), int(optima.iterations[0])
     warnings = []
     if not converged:
         warnings.append(
@@ -114,4 +114,4 @@ def estimate(
             f"With a failure at exactly 0, the {layout.lifetime.name} likelihood also grows without bound "
             "along a spike at 0. This is its regular, local maximum. resolution= removes the spike."
         )
-    return MLE(problem, climbs.theta[0], method, converged, iterations, path, tuple(warnings))
+    return MLE(problem, optima.theta[0], method, converged, iterations, path, tuple(warnings))

@@ -22,7 +22,7 @@ from ..model.layout import Layout
 from ..model.life import Life
 from ..simulation.simulator import Simulator
 from .result import MLE
-from .search.maximise import limit_layout, maximise
+from .search.maximise import limit_layout, maximise_likelihood
 
 _REPLICATIONS = 199
 _INDEPENDENT = 1e-8  # the least singular value of terms that have an sd of 1
@@ -134,8 +134,8 @@ def likelihood_ratio_test(
             "One fit's likelihood holds the causes and the other's does not, so their ratio means nothing. Use "
             "bc.compare_models, or fit both to data.replace(cause=None)."
         )
-    on_an_edge = _is_on_an_edge(small, large)
-    if df is None and (small.size >= large.size or not (on_an_edge or _nested(small, large))):
+    on_a_bound = _is_on_a_bound(small, large)
+    if df is None and (small.size >= large.size or not (on_a_bound or _nested(small, large))):
         raise InputError(
             f"({null.model.describe()}) is not a special case of ({alternative.model.describe()}). "
             "Put the smaller model first, "
@@ -146,17 +146,17 @@ def likelihood_ratio_test(
     if statistic < -_ROUNDING or not (null.converged and alternative.converged):
         warn("One of the fits is not at its maximum, or the models are not nested, so the p-value is wrong.")
     statistic, names = max(statistic, 0.0), (null.model.describe(), alternative.model.describe())
-    if on_an_edge or replications is not None:
+    if on_a_bound or replications is not None:
         replications = whole("replications", _REPLICATIONS if replications is None else replications, 19, DRAWS)
         p_value = _bootstrapped(null, large, statistic, replications, generator(seed), progress)
         return LikelihoodRatio(statistic, df, p_value, *names, replications)
     # A limiting family lies on the boundary, so each freed shape stays there half the time. So does each new sd.
     limit = _limit_holding(small, large)
-    on_edge = 0 if limit is None else _shapes(large) - _shapes(limit)
-    on_edge += len(_random_terms(large) - _random_terms(small))
-    stay = np.arange(on_edge + 1)
+    on_bound = 0 if limit is None else _shapes(large) - _shapes(limit)
+    on_bound += len(_random_terms(large) - _random_terms(small))
+    stay = np.arange(on_bound + 1)
     tails = np.where(df > stay, special.chdtrc(np.maximum(df - stay, 1), statistic), statistic == 0)
-    p_value = float(special.comb(on_edge, stay) / 2.0**on_edge @ tails)
+    p_value = float(special.comb(on_bound, stay) / 2.0**on_bound @ tails)
     return LikelihoodRatio(statistic, df, p_value, *names)
 
 
@@ -170,13 +170,13 @@ def _bootstrapped(
     with progress_bar("Bootstrap", replications, progress) as update:
         for span, rows in simulator.batches(null.theta, replications, rng):
             with np.errstate(invalid="ignore"):
-                gain = maximise(large, rows).climbs.value - maximise(small, rows).climbs.value
+                gain = maximise_likelihood(large, rows).optima.value - maximise_likelihood(small, rows).optima.value
             as_large += int(np.sum(2 * np.fmax(gain, 0) >= statistic - _ROUNDING))
             update(span.stop)
     return float((as_large + 1) / (replications + 1))
 
 
-def _is_on_an_edge(small: Layout, large: Layout) -> bool:
+def _is_on_a_bound(small: Layout, large: Layout) -> bool:
     """Whether the small model is the large one with a part lost, or with a parameter at the end of its range."""
     if small.lifetime == large.lifetime:
         ends = [np.nan if spec.closed_at is None else spec.edge for spec in small.lifetime.specs]

@@ -23,7 +23,7 @@ from ..likelihood.problem import Problem
 from ..model.layout import Layout
 from ..model.model import ModelLike
 from ..numerics.curvature import covariance
-from .search.bounds import Edges
+from .search.bounds import Bounds
 from .search.em import Completion, check_serves
 
 _FINE = 1 / 16  # quadrature step
@@ -112,7 +112,7 @@ def decompose(problem: Problem, theta: Array, complete: str) -> Information:
     if isinstance(layout.lifetime, Composed):
         return _with_hidden_labels(problem, theta, is_observed)
     completion = Completion.of(layout, rows, at, _FINE)
-    if rows.is_truncated or layout.clocks:
+    if rows.is_truncated or layout.time_scales:
         if not is_observed:
             raise InputError("With truncation or a changing stress, only complete='observed' is available.")
         whole = _curvature(completion.likelihood(layout), theta)
@@ -127,7 +127,7 @@ def decompose(problem: Problem, theta: Array, complete: str) -> Information:
 
 def _with_hidden_labels(problem: Problem, theta: Array, is_observed: bool) -> Information:
     """The complete data are the censored rows with each unit's class and cause, as in EM."""
-    layout, edges = problem.layout, Edges.of(problem.layout, problem.rows)
+    layout, edges = problem.layout, Bounds.of(problem.layout, problem.rows)
     if not is_observed:
         raise InputError(f"For {layout.lifetime.name} the complete data are still censored. Use complete='observed'.")
     if edges and edges.holds(theta[None]).any():

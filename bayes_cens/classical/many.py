@@ -71,12 +71,12 @@ def card_of(estimates: pd.DataFrame, status: pd.Series) -> Card:
 def without_priors(model: Model, tests: Sequence[LifeData], method: str, progress: bool | None) -> ManyFits:
     """Each test is classified as a single fit would be."""
     estimator = find_method(method, {})
-    layout, batches = in_batches(model, tests)
+    layout, batches = in_stacks(model, tests)
     limits.check("numbers to keep", len(tests) * layout.size, limits.CELLS)
     parts, done = [], 0
     with progress_bar("Fitting", len(tests), progress) as update:
         for rows in batches:
-            fits = estimator.search(layout, rows).climbs
+            fits = estimator.search(layout, rows).optima
             loglik = fits.value if method in BY_LIKELIHOOD else Likelihood.of(layout, rows).value(fits.theta)
             with np.errstate(all="ignore"):
                 se = np.sqrt(np.einsum("njj->nj", covariance(fits.hessian))) * layout.supports.slope(fits.theta)
@@ -93,7 +93,7 @@ def without_priors(model: Model, tests: Sequence[LifeData], method: str, progres
     )
 
 
-def in_batches(model: Model, tests: Sequence[LifeData]) -> tuple[Layout, Iterator[Records]]:
+def in_stacks(model: Model, tests: Sequence[LifeData]) -> tuple[Layout, Iterator[Records]]:
     if isinstance(tests, SimulatedTests):
         model = model.with_causes(tests.batches[0].modes)
         for batch, start in zip(tests.batches, tests.starts, strict=False):

@@ -13,11 +13,15 @@ from ..lifetimes import Composed
 from ..likelihood.problem import Problem
 from .methods import BY_LIKELIHOOD, Method
 from .point_fit import PointFit
-from .search.existence import RAN_OFF, Cause, along_the_ridge, reason
+from .search.existence import RAN_OFF, NoMaximumReason, along_the_ridge, reason
 from .search.maxima import Maxima
 from .search.maximise import limit_model
 
-_AT_A_FAILURE = {Cause.UNBOUNDED_ONSET, Cause.ONSET_AT_A_FAILURE, Cause.END_OF_SPAN}
+_AT_A_FAILURE = {
+    NoMaximumReason.UNBOUNDED_THRESHOLD,
+    NoMaximumReason.THRESHOLD_AT_A_FAILURE,
+    NoMaximumReason.END_OF_SUPPORT,
+}
 
 
 def _about_the_parts(problem: Problem, lifetime: Composed) -> str:
@@ -37,13 +41,13 @@ def _about_the_parts(problem: Problem, lifetime: Composed) -> str:
 def no_maximum(problem: Problem, maxima: Maxima, method: Method, fit: Callable[[Problem], PointFit]) -> NoMaximumError:
     """`fit` serves for a limiting family."""
     layout, causes = problem.layout, maxima.cause[0]
-    movement = (maxima.climbs.theta - maxima.start)[0] / layout.scale
+    movement = (maxima.optima.theta - maxima.start)[0] / layout.scale
     clauses, reasons = [], []
-    for cause in map(Cause, np.unique(causes[causes > 0])):
+    for cause in map(NoMaximumReason, np.unique(causes[causes > 0])):
         groups = np.flatnonzero(causes == cause)
         positions = [i for i in range(layout.size) if not layout.separable or layout.owners[i][1] in groups]
-        if cause == Cause.FLAT and layout.design and np.abs(movement).max() <= RAN_OFF:
-            positions = along_the_ridge(maxima.climbs.hessian[0], positions)
+        if cause == NoMaximumReason.FLAT and layout.design and np.abs(movement).max() <= RAN_OFF:
+            positions = along_the_ridge(maxima.optima.hessian[0], positions)
         reasons.append(reason(cause, layout, movement, positions))
         labels = listed(repr(layout.groups[k]) for k in groups) if layout.groups else ""
         clauses.append((f"in group{'s' * (len(groups) > 1)} {labels}, " if labels else "") + reasons[-1])
@@ -53,22 +57,22 @@ def no_maximum(problem: Problem, maxima: Maxima, method: Method, fit: Callable[[
             "; or fix a parameter or share one between the groups" if layout.n_groups > 1 else "; or fix a parameter"
         )
     way_on += "."
-    if {Cause.NO_FAILURES, Cause.SPIKE, Cause.ONE_INTERVAL} & set(causes.tolist()):
+    if {NoMaximumReason.NO_FAILURES, NoMaximumReason.SPIKE, NoMaximumReason.ONE_INTERVAL} & set(causes.tolist()):
         way_on += " If a Weibull shape can be assumed, bc.weibayes gives a confidence bound."
-    if {Cause.UNBOUNDED_ONSET, Cause.NARROW_PART} & set(causes.tolist()):
+    if {NoMaximumReason.UNBOUNDED_THRESHOLD, NoMaximumReason.NARROW_PART} & set(causes.tolist()):
         way_on += " With resolution=, the times are read as rounded, and the likelihood is bounded, even at ties."
     if _AT_A_FAILURE & set(causes.tolist()) and method.name in BY_LIKELIHOOD:
         way_on += " bc.fit_mps maximises the product of spacings, which stays bounded there."
-    if Cause.TOO_FEW_TIMES in causes:
+    if NoMaximumReason.TOO_FEW_TIMES in causes:
         way_on += " bc.fit_mle may still have an answer."
-    if Cause.TRUNCATION in causes:
+    if NoMaximumReason.TRUNCATION in causes:
         way_on += " Any answer beyond the truncation times then rests on the prior or the fixed value."
-    if Cause.RULED_OUT in causes:
+    if NoMaximumReason.RULED_OUT in causes:
         way_on = "Check the fixed values against the data and their time unit, and the bounds of your own family."
     elif isinstance(layout.lifetime, Composed):
         way_on += _about_the_parts(problem, layout.lifetime)
     limit = None
-    if Cause.LIMIT in causes and (model := limit_model(layout)) is not None:
+    if NoMaximumReason.LIMIT in causes and (model := limit_model(layout)) is not None:
         with suppress(NoMaximumError):
             limit = fit(Problem.of(model, problem.data))
             values = listed(f"{name} = {figure(value)}" for name, value in limit.estimates.items())

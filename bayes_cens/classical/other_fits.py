@@ -86,13 +86,13 @@ def estimate_by(problem: Problem, method: Method) -> PointFit:
     problem = problem.without_effects
     scored = replace(problem, rows=method.scored(problem.layout, problem.rows))
     maxima = method.search(problem.layout, problem.rows)
-    climbs = maxima.climbs
-    if climbs.status[0] == Status.NO_MAXIMUM:
+    optima = maxima.optima
+    if optima.status[0] == Status.NO_MAXIMUM:
         raise no_maximum(scored, maxima, method, lambda limit: estimate_by(limit, method))
-    converged = bool(climbs.status[0] == Status.MAXIMUM)
+    converged = bool(optima.status[0] == Status.MAXIMUM)
     if converged:
         warnings = [*cautions(scored, maxima), *method.cautions(maxima)]
     else:
         warnings = [f"{method.title} did not converge. Try bc.fit_bayes."]
-    fate = method.name, converged, int(climbs.iterations[0])
-    return PointFit(problem, climbs.theta[0], *fate, warnings=tuple(warnings), options=asdict(method))
+    fate = method.name, converged, int(optima.iterations[0])
+    return PointFit(problem, optima.theta[0], *fate, warnings=tuple(warnings), options=asdict(method))

@@ -16,7 +16,7 @@ from ..numerics.curvature import covariance, is_on_a_ridge
 from ..numerics.newton import Optima, Status
 from ..prediction.plausible import Plausible
 from ..schemes import TypeII
-from .intervals.bootstrap import ON_AN_EDGE, TOLERATED_LOSS, refitted
+from .intervals.bootstrap import ON_A_BOUND, TOLERATED_LOSS, refitted
 from .methods import Method
 from .predicted_effects import Predicted
 
@@ -33,12 +33,12 @@ def by_bootstrap(
         return Plausible(layout, np.zeros((replications, 0)), "the fixed parameters")
     resample = "rows" if problem.data.failures > _MANY_FAILURES * layout.size else "scheme"
     refits, how = refitted(problem := _with_evident_scheme(problem), fit, method, replications, resample, rng, None)
-    refits, is_on_an_edge = refits.take(refits.status == Status.MAXIMUM), np.any(fit.hessian == -np.inf)
+    refits, is_on_a_bound = refits.take(refits.status == Status.MAXIMUM), np.any(fit.hessian == -np.inf)
     is_pivotal = resample == "scheme" and _fixes_failures(problem) and np.isfinite(covariance(fit.hessian)).all()
     theta = _pivoted(layout, fit, refits) if is_pivotal else refits.theta
     if not len(theta):
         raise InputError("No resample has a maximum, so the bootstrap gives no limits. Use fit_bayes.")
-    warnings = [ON_AN_EDGE + " Use fit_bayes."] if is_on_an_edge else []
+    warnings = [ON_A_BOUND + " Use fit_bayes."] if is_on_a_bound else []
     if (lost := 1 - len(theta) / replications) > TOLERATED_LOSS:
         warnings.append(f"{lost:.1%} of the resamples have no maximum, which can shift the limits. Use fit_bayes.")
     how = f"{replications:,} bootstrap resamples, by {how}"
@@ -72,7 +72,7 @@ def _pivoted(layout: Layout, fit: Optima, refits: Optima) -> Array:
 def _with_evident_scheme(problem: Problem) -> Problem:
     """A record that ends at a failure was stopped by it. Replayed to a fixed time, its bias would seem less."""
     data = problem.data
-    if data.scheme is None and data.censored and not problem.rows.is_truncated and problem.layout.clocks is None:
+    if data.scheme is None and data.censored and not problem.rows.is_truncated and problem.layout.time_scales is None:
         with suppress(InputError):
             return replace(problem, data=data.replace(scheme=TypeII(data.failures)))
     return problem

@@ -106,8 +106,8 @@ class PointFit(Shown, Predicting):
         return self._fitted.predicted
 
     @property
-    def _peak(self) -> Optima:
-        return self._fitted.peak
+    def _optimum(self) -> Optima:
+        return self._fitted.optimum
 
     @property
     def _cov(self) -> Array:
@@ -324,14 +324,14 @@ class PointFit(Shown, Predicting):
         >>> fit.bootstrap(200, seed=1).estimates.shape
         (200, 2)
         """
-        return bootstrap(self.problem, self._peak, self._method, replications, resample, seed, progress)
+        return bootstrap(self.problem, self._optimum, self._method, replications, resample, seed, progress)
 
     def _plausible(self, draws: int | None, rng: np.random.Generator) -> Plausible:
         draws = draws or REPLICATIONS
         if self.problem.layout.integrates:
             found = plausible.with_seen_batches(self._predicted, self._fitted.has_no_spread, draws, rng)
         else:
-            found = plausible.by_bootstrap(self.problem, self._peak, self._method, draws, rng)
+            found = plausible.by_bootstrap(self.problem, self._optimum, self._method, draws, rng)
         return replace(found, warnings=(*self.warnings, *found.warnings))
 
     def _predicting(self, prob: float, rng: np.random.Generator) -> tuple[Problem, Plausible]:

@@ -19,7 +19,7 @@ from ..priors import Prior
 from ..priors.factors import Factor, OpaqueFactor
 from ..priors.scalar import gaussian
 from ..priors.traced import TracedPrior
-from .stated_quantity import Anchor
+from .stated_quantity import PriorReparametrisation
 
 _MOST_DIFFERENTIATED = 12  # positions in one factor; the code for its Hessian grows with their square
 _DRAWS_FOR_STAND_IN = 4000
@@ -38,7 +38,7 @@ class Assignment:
     support: Support
     default: bool = False
     extras: tuple[Assignment, ...] = ()  # of the prior's own parameters
-    anchor: Anchor | None = None
+    anchor: PriorReparametrisation | None = None
     given: tuple[int, ...] = ()  # the positions that the prior is conditional on
 
     @classmethod
@@ -50,7 +50,9 @@ class Assignment:
             given = _given(key, prior, layout)
             return cls(name, prior, positions, layout.supports[positions[0]], default, given=given)
         name += "" if label is None else f"[{label}]"
-        return cls(name, prior, positions, quantity.support, anchor=Anchor.of(quantity, layout, positions[0]))
+        return cls(
+            name, prior, positions, quantity.support, anchor=PriorReparametrisation.of(quantity, layout, positions[0])
+        )
 
     @property
     def parameter(self) -> str:

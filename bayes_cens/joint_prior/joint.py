@@ -19,7 +19,7 @@ from ..lifetimes.keys import EFFECT, split_key
 from ..model.layout import Layout
 from ..numerics.newton import Derivatives
 from ..priors import Normal, Prior
-from ..priors.factors import Change, Factor, OpaqueFactor, merged
+from ..priors.factors import Factor, OpaqueFactor, Transform, merged
 from .assignment import Assignment
 from .placing import placed
 
@@ -70,7 +70,7 @@ class JointPrior:
         return stated
 
     @property
-    def from_stated(self) -> list[Change]:
+    def from_stated(self) -> list[Transform]:
         return [assignment.anchor.to_theta for assignment in self.assignments if assignment.anchor]
 
     @property
@@ -115,7 +115,7 @@ class JointPrior:
     def opaque_factors(self) -> list[OpaqueFactor]:
         return [f for a in (*self.assignments, *self.extras) for f in a.factors if isinstance(f, OpaqueFactor)]
 
-    def changes(self, theta: Array, sd: Array) -> list[Change]:
+    def changes(self, theta: Array, sd: Array) -> list[Transform]:
         """The priors' changes of variable, given a `theta` that is known to within `sd`."""
         stated = self.as_stated(theta)
         own = (a.prior.changes(a.reads, a.support, stated[a.positions], sd[a.positions]) for a in self.assignments)

@@ -20,11 +20,11 @@ from ..formulas.tracing import Symbol, node_of
 from ..lifetimes import Lifetime, implicit
 from ..lifetimes.keys import StatedQuantity
 from ..model.layout import Layout
-from ..priors.factors import Change
+from ..priors.factors import Transform
 
 
 @dataclass(frozen=True)
-class Anchor:
+class PriorReparametrisation:
     """One group's quantity. Its formulas take the values at `positions`, and then the `numbers`."""
 
     lifetime: Lifetime
@@ -34,7 +34,7 @@ class Anchor:
     numbers: tuple[float, ...]  # the quantity's level or log time, each parameter's offset, and the others' weights
 
     @classmethod
-    def of(cls, quantity: StatedQuantity, layout: Layout, position: int) -> Anchor:
+    def of(cls, quantity: StatedQuantity, layout: Layout, position: int) -> PriorReparametrisation:
         owner = layout.owners[position][1]
         by_group = np.hstack([layout.predictor.index, layout.predictor.offset])
         if owner is None and (by_group != by_group[0]).any():
@@ -54,20 +54,20 @@ class Anchor:
         )
 
     @cached_property
-    def to_quantity(self) -> Change:
+    def to_quantity(self) -> Transform:
         """From the time parameter to the unconstrained quantity."""
         return self._change(_quantity, _time_parameter)
 
     @cached_property
-    def to_theta(self) -> Change:
+    def to_theta(self) -> Transform:
         return self._change(_time_parameter, _quantity)
 
-    def _change(self, forward: Any, inverse: Any) -> Change:
+    def _change(self, forward: Any, inverse: Any) -> Transform:
         given, falls = (self.lifetime, self.kind, self.adds_to), bool(self.lifetime.time_power.sum() < 0)
-        return Change.of(forward, inverse, self.positions, self.numbers, given, falls=falls)
+        return Transform.of(forward, inverse, self.positions, self.numbers, given, falls=falls)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Anchor, (self.lifetime, self.kind, self.positions, self.adds_to, self.numbers)
+        return PriorReparametrisation, (self.lifetime, self.kind, self.positions, self.adds_to, self.numbers)
 
 
 def _quantity(lifetime: Lifetime, kind: str, adds_to: tuple[int, ...], own: Symbol, *rest: Symbol) -> Any:

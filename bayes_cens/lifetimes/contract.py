@@ -26,7 +26,7 @@ _TAILS = np.log([1e-12, 1e-6, 1e-2, 0.3, 1, 5, 40, 1000])  # cumulative hazards
 _BEYOND_THE_TAILS = 1e6  # a cumulative hazard
 _BODY = slice(2, 6)
 _BEFORE_A_PLATEAU = np.log([1e-12, 1e-6, 1e-2, 0.3, 1, 5, 9, 13])  # those of the units that can fail, if some cannot
-_STEP, _NEAR_AN_ONSET = 0.1, 0.04  # in log time; so near, a difference quotient says little
+_STEP, _NEAR_A_THRESHOLD = 0.1, 0.04  # in log time; so near, a difference quotient says little
 _NEAR_AN_END = 1e-3  # of the span, in log time; nearer, a time keeps too few digits of its distance
 _USUAL_VALUES = (1.7, 0.6, 3.5, 0.4, 1.2)  # for a bounded parameter, these are odds
 
@@ -45,11 +45,11 @@ class _Points(NamedTuple):
             levels = np.log(-np.log1p(-np.expm1(log_never) * np.expm1(-np.exp(_BEFORE_A_PLATEAU))))
         y, kept = numerics.invert(family, levels, u), np.ones(len(levels), bool)
         for leaf in family.leaves if isinstance(family, Composed) else ():
-            edges = {-np.inf: leaf.onsets, _TAILS[-1]: leaf.lifetime.span.upper}  # by their log hazards
+            edges = {-np.inf: leaf.thresholds, _TAILS[-1]: leaf.lifetime.time_support.upper}  # by their log hazards
             for edge in (leaf.log_time_at(np.float64(level), u) for level, exists in edges.items() if exists):
-                kept &= ~(np.minimum(np.abs(y - edge), np.abs(y + _STEP - edge)) < _NEAR_AN_ONSET)
-        for end in family.span.log_ends(u):
-            margin = _NEAR_AN_ONSET if family.span.parameters else _NEAR_AN_END
+                kept &= ~(np.minimum(np.abs(y - edge), np.abs(y + _STEP - edge)) < _NEAR_A_THRESHOLD)
+        for end in family.time_support.log_ends(u):
+            margin = _NEAR_A_THRESHOLD if family.time_support.parameters else _NEAR_AN_END
             kept &= ~(np.minimum(np.abs(y - end), np.abs(y + _STEP - end)) < margin)
         # A very heavy tail gets to these hazards only at times that floating point cannot hold.
         first, last = family.value("log_cumulative_hazard", np.array([-LARGEST_LOG, LARGEST_LOG]), u)

@@ -78,7 +78,7 @@ def _part(lifetime: Lifetime, label: str, name: str) -> tuple[Lifetime, tuple[in
         if label:
             raise InputError(f"Cannot put a prior on {name!r}: {lifetime.name} has no part {label!r}.")
         return lifetime, tuple(range(len(lifetime.specs)))
-    plain = [leaf for leaf in lifetime.leaves if not (leaf.fractions or leaf.onsets)]
+    plain = [leaf for leaf in lifetime.leaves if not (leaf.fractions or leaf.thresholds)]
     for leaf in plain:
         if label and (leaf.label == label or (lifetime.awaits_causes and leaf.label == ANY_CAUSE)):
             return leaf.lifetime, leaf.slots

@@ -18,7 +18,7 @@ from ..formulas.kernels import Kernel, as_is
 from ..formulas.nodes import Node
 from ..formulas.tracing import Symbol, log1mexp, names, node_of
 from . import numerics, panels
-from .deriving import Span, derived
+from .deriving import TimeSupport, derived
 from .parameters import POSITIVE, REAL, ParameterSpec, Support, Supports
 
 type Formula = Callable[..., Any]
@@ -110,14 +110,14 @@ class Lifetime:
     # Functions of the log time `y` and of the unconstrained parameters, whose names are `variables`. Four score a kind
     # of row: "exact", "right", "left" and "interval".
     graphs: dict[str, Node]
-    span = Span()  # the times between which it can fail
+    time_support = TimeSupport()  # the times between which it can fail
     nests: Mapping[str, Formula] = MappingProxyType({})  # from each built-in special case's parameters to its own
     modes: tuple[str, ...] = ()
     awaits_causes = False  # whether the data are yet to name its modes
     may_never_fail = False
     is_smooth = True  # whether one quadrature rule can follow all its quantiles
     breakpoints: tuple[float, ...] = ()  # the log times at which its formula changes branch
-    onsets: tuple[int, ...] = ()  # the parameters that are times before which something cannot fail
+    thresholds: tuple[int, ...] = ()  # the parameters that are times before which something cannot fail
     # Each weight that is not a parameter, being what these others leave of 1.
     remainders: Mapping[str, tuple[int, ...]] = MappingProxyType({})
 
@@ -128,11 +128,13 @@ class Lifetime:
         formulas: Mapping[str, Formula | None],
         boundaries: Boundaries | None = None,
         support: Any = None,
-        likely_span: Span | None = None,
+        likely_span: TimeSupport | None = None,
     ):
         self._declare(name, _checked(specs), boundaries)
-        span = None if support is None else Span.declared(support, self.specs)
-        graphs, self.span, self.breakpoints = derived(self._traced(formulas), self.specs, span, likely_span or Span())
+        span = None if support is None else TimeSupport.declared(support, self.specs)
+        graphs, self.time_support, self.breakpoints = derived(
+            self._traced(formulas), self.specs, span, likely_span or TimeSupport()
+        )
         self.is_smooth = not self.breakpoints
         self._adopt(graphs)
 
@@ -170,6 +172,16 @@ class Lifetime:
     def _takes(self, first: Iterable[str]) -> str:
         """The arguments of a formula, in words."""
         return listed([*first, *self.parameters])
+
+    @property
+    def span(self) -> TimeSupport:
+        """Version 0.2's name for `time_support`."""
+        return self.time_support
+
+    @property
+    def onsets(self) -> tuple[int, ...]:
+        """Version 0.2's name for `thresholds`."""
+        return self.thresholds
 
     @property
     def positive(self) -> Array:
@@ -267,7 +279,7 @@ class Lifetime:
 
     def log_ends(self, u: Sequence[Any]) -> tuple[Array, Array]:
         """The logs of its least and greatest lives."""
-        return self.span.log_ends(u)
+        return self.time_support.log_ends(u)
 
     def log_survival(self, time: Array, u: Sequence[Any]) -> Array:
         """Log S at times from 0 to infinity, both included. A unit that never fails does not outlast infinity."""

@@ -27,8 +27,8 @@ class View(Lifetime):
         self.fingerprint = f"{inner.fingerprint} {id(self)}"
 
     @property
-    def onsets(self) -> tuple[int, ...]:  # type: ignore[override]
-        return self.inner.onsets
+    def thresholds(self) -> tuple[int, ...]:  # type: ignore[override]
+        return self.inner.thresholds
 
     def log_time_at(self, log_hazard: Any, u: Sequence[Any]) -> Array:
         return numerics.invert(self, self.if_reached(log_hazard, u), u)

@@ -95,7 +95,7 @@ class Wrapper(Lifetime):
         given = {"log_sf": log_sf, "log_cdf": log_cdf, "log_pdf": log_pdf}
         formulas = {label: of_all_parameters(formula) for label, formula in given.items()}
         super().__init__(
-            f"{name}({self.inner.name})", [*self.inner.specs, *adds], formulas, likely_span=self.inner.span
+            f"{name}({self.inner.name})", [*self.inner.specs, *adds], formulas, likely_span=self.inner.time_support
         )
         for label, formula in given.items():
             if formula is not None:

@@ -35,7 +35,7 @@ class _Split(NamedTuple):
     row_terms: Kernel
     draw_terms: Kernel
     on_arrays: Kernel
-    in_lanes: bool
+    in_simd: bool
     exponentials: list[int]  # among the rows' terms
 
 
@@ -75,10 +75,10 @@ class ByDraw:
         for line, term in zip(by_draw, terms, strict=True):
             line[...] = term
         by_draw = by_draw.reshape(len(terms), shape[0] * shape[1], shape[2])
-        sums = self._in_lanes(by_draw) if self.split.in_lanes else self._on_arrays(by_draw)
+        sums = self._in_simd(by_draw) if self.split.in_simd else self._on_arrays(by_draw)
         return np.asarray(sums.reshape(shape).sum(axis=1))
 
-    def _in_lanes(self, by_draw: Array) -> Array:
+    def _in_simd(self, by_draw: Array) -> Array:
         _, n_strata, n_draws = by_draw.shape
         function = simd.summed_over_rows(self.split.graph, self.split.of_rows, self.split.of_draws)
         edges, size = np.searchsorted(self.stratum, np.arange(n_strata + 1)), len(self.stratum)

@@ -17,7 +17,7 @@ from ..data.records import Records
 from ..formulas.kernels import Kernel, kernel
 from ..formulas.nodes import Node, add, in_order, var
 from ..lifetimes import Composed
-from ..lifetimes.composed.graphs import IMPOSSIBLE, density_in, onset_of
+from ..lifetimes.composed.graphs import IMPOSSIBLE, density_in, threshold_of
 from ..lifetimes.lifetime import LOG_ZERO, Lifetime
 from ..model.layout import Layout
 from ..model.stress.exposure import Exposure
@@ -65,9 +65,9 @@ class Contribution:
         stratum = np.zeros(len(row), np.intp) if is_one_stratum else rows.test[row] * layout.n_groups + rows.group[row]
         x = None if rows.x is None else _rows_of(rows.x, row)
         exposure = None
-        if layout.clocks and x is not None and "y" in inputs:
+        if layout.time_scales and x is not None and "y" in inputs:
             inputs = {name: values.reshape(len(row), -1) for name, values in inputs.items()}
-            exposure = layout.clocks.exposure(graph, x[:, layout.clocks.histories.width :], inputs)
+            exposure = layout.time_scales.exposure(graph, x[:, layout.time_scales.histories.width :], inputs)
         return cls(graph, inputs, weight, row, stratum, x, exposure=exposure)
 
     @property
@@ -116,7 +116,7 @@ def _seen(graphs: dict[str, Node], rows: Records) -> Iterator[_Kind]:
         yield _Kind(_LOG_WIDTH, narrow, {"log_width": upper - lower})
 
 
-def _by_cause(graphs: dict[str, Node], rows: Records, on_clocks: bool) -> Iterator[_Kind]:
+def _by_cause(graphs: dict[str, Node], rows: Records, on_time_scales: bool) -> Iterator[_Kind]:
     """The same, where a failure may be known to come from one mode, or from one of a few."""
     if rows.cause is None:
         yield from _seen(graphs, rows)
@@ -126,9 +126,9 @@ def _by_cause(graphs: dict[str, Node], rows: Records, on_clocks: bool) -> Iterat
     yield _Kind(_LOG_WIDTH, narrow & (rows.cause > 0), {"log_width": upper - lower})
     for mask in np.unique(rows.cause[rows.cause > 0]).tolist():
         modes, own = in_mask(mask, rows.modes), rows.cause == mask
-        density, onset = density_in(graphs, modes), onset_of(graphs, modes)
+        density, onset = density_in(graphs, modes), threshold_of(graphs, modes)
         yield _Kind(density, own & (rows.exact | narrow), {"y": lower / 2 + upper / 2})
-        if on_clocks:
+        if on_time_scales:
             yield _Kind(density, own & ~rows.exact & ~narrow, {"y": lower, "y2": upper}, is_integral=True)
             continue
         is_short = (upper - lower < SHORT * lower) & (onset is IMPOSSIBLE)
@@ -155,7 +155,7 @@ def contributions(layout: Layout, rows: Records) -> list[Contribution]:
 
 def scored(layout: Layout, graphs: dict[str, Node], rows: Records) -> list[Contribution]:
     """The same by any of the graphs of `layout.scoring`, such as those of one class of units."""
-    return _placed([*_by_cause(graphs, rows, layout.clocks is not None), *_on_record(graphs, rows)], rows, layout)
+    return _placed([*_by_cause(graphs, rows, layout.time_scales is not None), *_on_record(graphs, rows)], rows, layout)
 
 
 def truncation(layout: Layout, rows: Records) -> list[Contribution]:
@@ -168,8 +168,8 @@ def _placed(kinds: Iterable[_Kind], rows: Records, layout: Layout) -> list[Contr
     for graph, chosen, before_logs, sign, quadrature, is_integral in kinds:
         if (row := np.flatnonzero(chosen)).size:
             own = {name: values[row] for name, values in before_logs.items()}
-            if is_integral and layout.clocks and rows.x is not None:
-                starts = layout.clocks.histories.starts(rows.x[row, layout.clocks.histories.width :])
+            if is_integral and layout.time_scales and rows.x is not None:
+                starts = layout.time_scales.histories.starts(rows.x[row, layout.time_scales.histories.width :])
                 graph, own = (
                     add(graph, _LOG_WIDTH),
                     dict(zip(("y", "log_width"), by_stage(starts, *own.values()), strict=True)),

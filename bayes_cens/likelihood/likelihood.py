@@ -191,7 +191,7 @@ class Likelihood:
         n_rows = sum(len(part.weight) for part in self.contributions)
         if not self.is_plain or n_draws < simd.WIDTH or n_draws * n_rows < _LEAST_TO_COMPILE:
             return False
-        return any(own.split.in_lanes for own in self._sums_by_draw)
+        return any(own.split.in_simd for own in self._sums_by_draw)
 
     @cached_property
     def _sums_by_draw(self) -> list[ByDraw]:

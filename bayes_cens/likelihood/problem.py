@@ -69,7 +69,7 @@ class Problem:
                     "are rounded, give resolution= (such as 0.01 for two decimals) to read them as intervals."
                 ),
             )
-        _check_span(layout, data)
+        _check_time_support(layout, data)
         _check_fraction_is_seen(layout, data)
         if layout.design:
             doubtful += past_the_ramp(data, layout.design)
@@ -188,11 +188,11 @@ def _groups_as_covariate(model: Model, data: LifeData) -> LifeData:
     return data if found is None else data.replace(group=None, covariates=found[0], stress=found[1])
 
 
-def _check_span(layout: Layout, data: LifeData) -> None:
+def _check_time_support(layout: Layout, data: LifeData) -> None:
     """Against the ends that are numbers. Those that are parameters can move."""
-    if not (lifetime := layout.lifetime).span.is_bounded:
+    if not (lifetime := layout.lifetime).time_support.is_bounded:
         return
-    first, last = np.exp(lifetime.span.log_ends(np.full(len(lifetime.specs), np.nan)))
+    first, last = np.exp(lifetime.time_support.log_ends(np.full(len(lifetime.specs), np.nan)))
     is_late, is_early = data.lower >= last, (data.upper <= first) & (first > 0)
 
     def fault(i: int) -> str:

@@ -26,7 +26,7 @@ def unfailed(layout: Layout, rows: Records, theta: Array) -> dict[int, Array]:
                 own = own[np.argsort(-last[own])[:_MOST_CONDITIONS]]
                 life = Life.of(layout, None if rows.x is None else rows.x[own])
                 u = life.at(theta, rows.group[own])
-                age = np.maximum(life.exposure(last[own], u, leaf) - sum(np.exp(u[k]) for k in leaf.onsets), 0)
+                age = np.maximum(life.exposure(last[own], u, leaf) - sum(np.exp(u[k]) for k in leaf.thresholds), 0)
                 share = np.exp(leaf.lifetime.log_survival(age, [u[k] for k in leaf.slots]).min(axis=-1))
                 found[position] = np.maximum(found.get(position, 0), share)
     return found

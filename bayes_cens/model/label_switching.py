@@ -24,31 +24,31 @@ class _Move(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Labelling:
+class LabelSwitching:
     layout: Layout
     moves: list[_Move]
 
     @classmethod
     def of(
         cls, layout: Layout, rows: Records, is_symmetric: Callable[[Callable[[Array], Array]], bool] | None = None
-    ) -> Labelling:
+    ) -> LabelSwitching:
         """A trade must leave fixed and shared values, and the recorded causes, as they are.
 
         `is_symmetric` says whether anything else, such as a prior, is the same after a map of `theta`.
         """
-        labelling, groups = cls(layout, []), list(range(layout.n_groups))
+        label_switching, groups = cls(layout, []), list(range(layout.n_groups))
         for swap in layout.lifetime.swaps if isinstance(layout.lifetime, Composed) else ():
             if swap.modes and set(swap.modes) <= set(rows.modes) and np.diff(rows.may_be(swap.modes), axis=0).any():
                 continue
 
             def is_allowed(move: _Move) -> bool:
-                return labelling._fits(move) and (
-                    not is_symmetric or is_symmetric(lambda at: labelling._moved(move, at))
+                return label_switching._fits(move) and (
+                    not is_symmetric or is_symmetric(lambda at: label_switching._moved(move, at))
                 )
 
             alone = [move for k in groups if is_allowed(move := _Move(swap, [k]))]
-            labelling.moves.extend(alone or filter(is_allowed, [_Move(swap, groups)]))
-        return labelling
+            label_switching.moves.extend(alone or filter(is_allowed, [_Move(swap, groups)]))
+        return label_switching
 
     @property
     def n_copies(self) -> int:

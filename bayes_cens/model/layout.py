@@ -26,7 +26,7 @@ from .model import Model
 from .predictor import Effects, Predictor
 from .regression.design import Design
 from .regression.tested import Tested
-from .stress.time_scales import Clocks
+from .stress.time_scales import TimeScales
 
 _SPECS = {
     COEFFICIENT: ParameterSpec(COEFFICIENT, REAL),
@@ -148,24 +148,24 @@ class Layout:
         return Layout(self.model, self.groups, self.design) if self.has_effects else self
 
     @cached_property
-    def clocks(self) -> Clocks | None:
+    def time_scales(self) -> TimeScales | None:
         """If stress changes."""
         if self.design is None or self.design.histories is None:
             return None
         slots = range(len(self.lifetime.specs))
-        return Clocks.of(self.design, self.design.histories, self.lifetime, self.lifetime, slots)
+        return TimeScales.of(self.design, self.design.histories, self.lifetime, self.lifetime, slots)
 
     @property
     def scoring(self) -> Lifetime:
         """The lifetime whose graphs score the rows."""
-        return self.lifetime if self.clocks is None else self.clocks.lifetime
+        return self.lifetime if self.time_scales is None else self.time_scales.lifetime
 
     def is_moved(self, j: int) -> bool:
         """Whether a formula acts on the lifetime's parameter `j`."""
         return self.design is not None and bool(self.design.loadings[j].any())
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "clocks"}  # a pickle would lose its graphs
+        return {name: value for name, value in vars(self).items() if name != "time_scales"}  # a pickle loses graphs
 
     @property
     def labels(self) -> pd.Index:

@@ -12,12 +12,12 @@ from .._util.arguments import Array
 from ..errors import InputError
 from ..lifetimes import Lifetime
 from ..lifetimes.composed import Leaf
-from .effects.marginal_lifetime import NewBatch
+from .effects.marginal_lifetime import MarginalLifetime
 from .effects.random_terms import NEW
 from .layout import Layout
-from .stress.cumulative_exposure import Exposed
+from .stress.cumulative_exposure import CumulativeExposure
 from .stress.histories import Histories
-from .stress.time_scales import Clocks
+from .stress.time_scales import TimeScales
 
 NO_SEEN_BATCH = (
     "A seen batch's effect is not a parameter here. Ask a fit's summary, intervals or bound for it, or a posterior; or "
@@ -78,13 +78,13 @@ class Life:
         design, (lifetime, slots) = layout.design, _remaining(layout.lifetime, without)
         assert design is not None
         if histories is not None:
-            lifetime = Exposed(lifetime, Clocks.of(design, histories, layout.lifetime, lifetime, slots))
+            lifetime = CumulativeExposure(lifetime, TimeScales.of(design, histories, layout.lifetime, lifetime, slots))
         by_direction: dict[tuple[float, ...], list[int]] = {}
         for k in unknown:
             if (direction := design.random[k].target.loading[slots]).any():
                 by_direction.setdefault(tuple(direction), []).append(layout.sds.start + k)
         if by_direction:
-            lifetime = NewBatch(lifetime, np.array(list(by_direction)))
+            lifetime = MarginalLifetime(lifetime, np.array(list(by_direction)))
         return cls(layout, x, lifetime, slots, histories is not None, tuple(by_direction.values()), effects)
 
     def at(self, theta: Array, group: Any) -> list[Array]:
@@ -101,8 +101,8 @@ class Life:
 
     def exposure(self, time: Array, u: Sequence[Array], leaf: Leaf) -> Array:
         """The age that a leaf has reached by these times, on the clock that its parameters go by."""
-        exposed = self.lifetime.inner if isinstance(self.lifetime, NewBatch) else self.lifetime
-        return exposed.exposure(time, u, leaf) if isinstance(exposed, Exposed) else time
+        exposed = self.lifetime.inner if isinstance(self.lifetime, MarginalLifetime) else self.lifetime
+        return exposed.exposure(time, u, leaf) if isinstance(exposed, CumulativeExposure) else time
 
     def _joined(self, u: list[Array], theta: Array) -> list[Array]:
         own = [u[j] for j in self.slots]

@@ -9,22 +9,22 @@ from ..data.causes import in_mask
 from ..data.records import Records
 from ..formulas.kernels import as_is, kernel
 from ..lifetimes import Composed
-from ..lifetimes.composed.graphs import onset_of
+from ..lifetimes.composed.graphs import threshold_of
 from ..lifetimes.parameters import AT_THE_END
 from .layout import Layout
 
 GAP = 1e-9  # a pinned parameter stays this share short of its ceiling, where the density would be 0 or infinite
 
 
-def log_ceilings(layout: Layout, rows: Records) -> Array:
+def log_upper_bounds(layout: Layout, rows: Records) -> Array:
     """As (tests, positions), and infinite where there is none. An onset that a formula moves has none."""
-    ceilings, lifetime = np.full((rows.n_tests, layout.size + 1), np.inf), layout.lifetime
+    upper_bounds, lifetime = np.full((rows.n_tests, layout.size + 1), np.inf), layout.lifetime
     if isinstance(lifetime, Composed):
-        for j in (j for j in lifetime.onsets if not layout.is_moved(j)):
+        for j in (j for j in lifetime.thresholds if not layout.is_moved(j)):
             own = rows.take(delayed_by(lifetime, j, rows))
             with np.errstate(divide="ignore"):
-                np.minimum.at(ceilings, (own.test, layout.predictor.index[own.group, j]), np.log(own.upper))
-    return ceilings[:, :-1]  # the spare column took those of fixed onsets
+                np.minimum.at(upper_bounds, (own.test, layout.predictor.index[own.group, j]), np.log(own.upper))
+    return upper_bounds[:, :-1]  # the spare column took those of fixed onsets
 
 
 def delayed_by(lifetime: Composed, j: int, rows: Records) -> Array:
@@ -33,6 +33,6 @@ def delayed_by(lifetime: Composed, j: int, rows: Records) -> Array:
     masks = np.zeros(len(rows), int) if rows.cause is None else rows.cause
     delays = np.zeros(len(rows), bool)
     for mask in np.unique(masks).tolist():
-        graph = onset_of(lifetime.graphs, in_mask(mask, rows.modes))
+        graph = threshold_of(lifetime.graphs, in_mask(mask, rows.modes))
         delays[masks == mask] = kernel(graph, (), lifetime.variables)(as_is, *only_this)[0] > 0
     return delays & rows.failed

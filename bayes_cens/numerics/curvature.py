@@ -11,7 +11,7 @@ from .._util.arguments import Array
 
 _MOST_ELIMINATED = 8  # dimensions
 _MOST_BY_SCALARS = 3
-_WORTH_A_BATCH = 32  # matrices
+_WORTH_STACKING = 32  # matrices
 _MOST_INFLATION = 1e9  # of a parameter's variance by the others
 _SOUND_PIVOT = 1e-2  # relative to its diagonal entry; below this, eigenvalues decide
 
@@ -19,7 +19,7 @@ _SOUND_PIVOT = 1e-2  # relative to its diagonal entry; below this, eigenvalues d
 def ascent(gradient: Array, hessian: Array) -> tuple[Array, Array]:
     """Newton's step, turned uphill where the surface is not concave, and the weakest relative curvature."""
     n, d = gradient.shape
-    if d > _MOST_ELIMINATED or (1 < n < _WORTH_A_BATCH and d > 2):
+    if d > _MOST_ELIMINATED or (1 < n < _WORTH_STACKING and d > 2):
         return _by_eigenvalues(gradient, hessian)
     if n == 1 and d > _MOST_BY_SCALARS:
         return _by_cholesky(gradient, hessian)
@@ -90,8 +90,8 @@ def covariance(hessian: Array) -> Array:
         _, inverse, failed = dposv(-hessian.reshape(d, d), np.eye(d))
         if not failed:
             return np.asarray(inverse + inverse.T).reshape(hessian.shape) / 2
-    if (on_edge := np.einsum("...jj->...j", hessian) == -np.inf).any():
-        crossed = on_edge[..., :, None] | on_edge[..., None, :]
+    if (on_bound := np.einsum("...jj->...j", hessian) == -np.inf).any():
+        crossed = on_bound[..., :, None] | on_bound[..., None, :]
         return np.where(crossed, np.nan, covariance(np.where(crossed, -np.eye(hessian.shape[-1]), hessian)))
     with np.errstate(all="ignore"):
         unit = 1 / np.sqrt(-np.einsum("...jj->...j", hessian))

@@ -136,7 +136,7 @@ class _Step(NamedTuple):
 
 
 @dataclass
-class _Climbers:
+class _Searches:
     """The climbs that are still under way. For a lone one, what would be an array of one number is a scalar."""
 
     ids: Array
@@ -153,7 +153,7 @@ class _Climbers:
     moved: Array  # whether the last step was taken
 
     @classmethod
-    def at(cls, start: Array, value: Array, gradient: Array, hessian: Array) -> _Climbers:
+    def at(cls, start: Array, value: Array, gradient: Array, hessian: Array) -> _Searches:
         usable = _finite(value, gradient, hessian)
         if not _all(usable):
             lost = np.flatnonzero(~usable)
@@ -163,9 +163,9 @@ class _Climbers:
         ids = np.arange(len(start))
         return cls(ids, start, start.copy(), _each(value), gradient, hessian, usable, moved=one > 0, **history)
 
-    def take(self, some: Array) -> _Climbers:
+    def take(self, some: Array) -> _Searches:
         ids, *others = (column[some] for column in vars(self).values())
-        return _Climbers(ids, *(_each(column) if column.ndim == 1 else column for column in others))
+        return _Searches(ids, *(_each(column) if column.ndim == 1 else column for column in others))
 
     def next_step(self, scale: Array) -> _Step:
         rounding = _ROUNDING * (1 + abs(self.value))
@@ -184,15 +184,15 @@ class _Climbers:
         # On a level ridge the weakest curvature keeps falling as the ridge is neared; at a peak it settles.
         holds_steady = abs(curvature - self.last_curvature) < _SETTLED_CHANGE * curvature
         has_settled = (curvature > _CLEAR_CURVATURE) | ((self.last_size < _SETTLING_SIZE) & holds_steady)
-        peaked = self.usable & is_final & (curvature > _LEAST_CURVATURE) & has_settled
-        if _any(peaked):
-            peaked &= ~_each(is_flat(self.hessian, curvature, _NO_GAIN + newton.rounding, scale))
+        is_at_maximum = self.usable & is_final & (curvature > _LEAST_CURVATURE) & has_settled
+        if _any(is_at_maximum):
+            is_at_maximum &= ~_each(is_flat(self.hessian, curvature, _NO_GAIN + newton.rounding, scale))
 
         is_idle = gains_nothing & ((size > _SHRINKING * self.last_size) | is_final)
         self.idle_steps = _where(self.moved, (self.idle_steps + 1) * is_idle, self.idle_steps)
         is_stuck = gains_nothing & (self.length < _CUT_SHORT)
         runs_on = (self.idle_steps >= _MOST_IDLE) | (newton.travelled > _LOG_RANGE) | is_stuck
-        return peaked, self.usable & ~peaked & runs_on
+        return is_at_maximum, self.usable & ~is_at_maximum & runs_on
 
     def try_step(self, newton: _Step, objective: Objective) -> None:
         """Take each step that does not go downhill, and set the length of the next."""
@@ -216,16 +216,16 @@ class _Climbers:
             hessian[i] = self.hessian[i]
         self.theta, self.value, self.gradient, self.hessian = theta, _each(value), gradient, hessian
 
-    def ended(self, newton: _Step, peaked: Array, flat: Array, iteration: int) -> Optima:
+    def ended(self, newton: _Step, is_at_maximum: Array, flat: Array, iteration: int) -> Optima:
         """As each would end here. At a maximum, the last step is taken unseen."""
-        status = _where(peaked, Status.MAXIMUM, _where(flat, Status.NO_MAXIMUM, Status.NOT_CONVERGED))
-        theta = self.theta + (newton.step.T * peaked).T
-        value = _where(self.usable, self.value + newton.gain * peaked, -np.inf)
+        status = _where(is_at_maximum, Status.MAXIMUM, _where(flat, Status.NO_MAXIMUM, Status.NOT_CONVERGED))
+        theta = self.theta + (newton.step.T * is_at_maximum).T
+        value = _where(self.usable, self.value + newton.gain * is_at_maximum, -np.inf)
         iterations = np.full(len(theta), iteration)
         return Optima(theta, np.array(value, ndmin=1), self.hessian, np.array(status, ndmin=1), iterations)
 
 
-def climb(objective: Objective, start: Array, scale: Array, max_iterations: int = MAX_ITERATIONS) -> Optima:
+def maximise(objective: Objective, start: Array, scale: Array, max_iterations: int = MAX_ITERATIONS) -> Optima:
     """Maximise from each row of `start`. `scale` is the size of a notable change in each coordinate."""
     value, gradient, hessian = objective(start)
     if not start.size:
@@ -233,23 +233,23 @@ def climb(objective: Objective, start: Array, scale: Array, max_iterations: int 
         return Optima(start, value, hessian, status, np.zeros(len(start), int))
     result = None
     with np.errstate(all="ignore"):
-        climbers = _Climbers.at(start, value, gradient, hessian)
+        searches = _Searches.at(start, value, gradient, hessian)
         for iteration in range(max_iterations + 1):
-            newton = climbers.next_step(scale)
-            peaked, flat = climbers.judge(newton, scale)
-            gives_up = climbers.length < (_CUT_TO_NOTHING if iteration < max_iterations else np.inf)
-            if _any(done := peaked | flat | gives_up):
-                ended = climbers.ended(newton, peaked, flat, iteration)
+            newton = searches.next_step(scale)
+            is_at_maximum, flat = searches.judge(newton, scale)
+            gives_up = searches.length < (_CUT_TO_NOTHING if iteration < max_iterations else np.inf)
+            if _any(done := is_at_maximum | flat | gives_up):
+                ended = searches.ended(newton, is_at_maximum, flat, iteration)
                 if result is None:  # it has a row for every climb, and the unfinished ones' will be replaced
                     result = ended
                 else:
-                    result.put(climbers.ids[leaving := np.flatnonzero(done)], ended.take(leaving))
+                    result.put(searches.ids[leaving := np.flatnonzero(done)], ended.take(leaving))
                 if _all(done):
                     break
                 staying = np.flatnonzero(~done)
-                objective, climbers = objective.select(~done), climbers.take(staying)
+                objective, searches = objective.select(~done), searches.take(staying)
                 newton = _Step(newton.step[staying], *(_each(column[staying]) for column in newton[1:]))
-            climbers.try_step(newton, objective)
+            searches.try_step(newton, objective)
     assert result is not None
     if _any(overflowed := _row_max(np.abs(result.theta) / scale) > _LOG_RANGE):
         result.status[np.flatnonzero(overflowed)] = Status.NO_MAXIMUM

@@ -119,7 +119,7 @@ def _quantile_form(values: Values, h: Array, log_weights: Array) -> Array:
             slope = values.in_theta(
                 slope * np.exp(log_sf - lifetime.value("exact", y, u) + log_weights / 2)[..., None], group
             )
-            if lifetime.span.is_bounded:  # a quantile that rounds to the end no longer moves
+            if lifetime.time_support.is_bounded:  # a quantile that rounds to the end no longer moves
                 slope = np.where(np.isfinite(slope), slope, 0)
             total = total + slope[..., :, None] * slope[..., None, :]
     return total

@@ -143,7 +143,7 @@ def expected_information(
     layout = simulator.layout
     check_regular(layout)
     is_composed = isinstance(layout.lifetime, Composed)
-    is_plain = not (is_composed or layout.clocks or layout.integrates or simulator.cohorts.is_truncated)
+    is_plain = not (is_composed or layout.time_scales or layout.integrates or simulator.cohorts.is_truncated)
     may_be_exact = choice("method", method, ("auto", "simulation")) == "auto" and is_plain
     found = exact_expectations(simulator, theta) if may_be_exact else None
     if exact := found is not None:
@@ -184,7 +184,7 @@ def exact_expectations(simulator: Simulator, theta: Array) -> Expectations | Non
         ranks = Ranks(Values(layout, theta[None], "these parameter values"), [n], len(removals))
         triangle, duration = ranks.split(ranks.score(removed_before(np.array([removals]))).T)
         return from_triangle(triangle.ravel(), layout.size), duration[0], np.array([float(len(removals))])
-    if layout.lifetime.span.is_bounded or (stages := Stages.of(scheme, cohorts.units)) is None:
+    if layout.lifetime.time_support.is_bounded or (stages := Stages.of(scheme, cohorts.units)) is None:
         return None
     u = [value[:, None] for value in layout.predictor.at(theta, cohorts.group, simulator.x)]
     chain = layout.predictor.jacobian(cohorts.group, simulator.x)

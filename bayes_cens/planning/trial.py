@@ -12,10 +12,10 @@ from .. import limits
 from .._util.arguments import Array, Seed, generator, whole
 from .._util.display import Card, Shown, figure
 from .._util.progress import progress_bar
-from ..classical.search.maximise import maximise
+from ..classical.search.maximise import maximise_likelihood
 from ..errors import InputError, listed, warn
 from ..lifetimes import POSITIVE, REAL
-from ..model.label_switching import Labelling
+from ..model.label_switching import LabelSwitching
 from ..model.layout import Layout
 from ..numerics.curvature import covariance, from_triangle
 from ..numerics.differences import differences
@@ -106,9 +106,12 @@ class Trial:
         errors, (failures, duration) = np.full((replications, len(estimands)), np.nan), np.zeros((2, replications))
         with progress_bar("Simulating", replications, progress) as update:
             for span, rows in simulator.batches(self.values.theta[draw], replications, generator(seed)):
-                fits, truth = maximise(layout, rows), Labelling.of(layout, rows).ordered(self.values.theta[draw[span]])
+                fits, truth = (
+                    maximise_likelihood(layout, rows),
+                    LabelSwitching.of(layout, rows).ordered(self.values.theta[draw[span]]),
+                )
                 with np.errstate(all="ignore"):
-                    missed = np.column_stack([own.linked(fits.climbs.theta) - own.linked(truth) for own in estimands])
+                    missed = np.column_stack([own.linked(fits.optima.theta) - own.linked(truth) for own in estimands])
                 errors[span] = np.where(fits.found[:, None], missed, np.nan)
                 failures[span] = np.bincount(rows.test, rows.count * rows.failed, rows.n_tests)
                 np.maximum.at(duration[span], rows.test, np.where(rows.failed, rows.upper, rows.lower))

@@ -172,7 +172,7 @@ def check_regular(layout: Layout) -> None:
     lifetime, free = layout.lifetime, layout.predictor.free
     if not layout.size:
         raise InputError("Every parameter is fixed, so there is nothing to learn about.")
-    if isinstance(lifetime, Composed) and free[:, lifetime.onsets].any():
+    if isinstance(lifetime, Composed) and free[:, lifetime.thresholds].any():
         raise InputError("Information does not give the precision of a free threshold. Fix it, or use bc.run_study.")
-    if free[:, list(lifetime.span.parameters)].any():
+    if free[:, list(lifetime.time_support.parameters)].any():
         raise InputError("Information does not give the precision of the support's end. Fix it, or use bc.run_study.")

@@ -12,7 +12,7 @@ import numpy as np
 from .._util.arguments import Array
 from ..errors import EngineError, InputError
 from ..lifetimes import POSITIVE, REAL, Support
-from .factors import Change, Factor, OpaqueFactor
+from .factors import Factor, OpaqueFactor, Transform
 
 if TYPE_CHECKING:
     from pytensor.tensor import TensorVariable
@@ -218,13 +218,13 @@ class Prior(ABC):
             )
         return pm.logp(variable, values)
 
-    def changes(self, positions: Sequence[int], support: Support, theta: Array, sd: Array) -> list[Change]:
+    def changes(self, positions: Sequence[int], support: Support, theta: Array, sd: Array) -> list[Transform]:
         """Easier coordinates to sample in, given rough estimates. By default, ones that never leave its range."""
         allowed = self.range(support == POSITIVE)
         if allowed == support:
             return []
         rows, ends, given = np.reshape(positions, (-1, 1)), (allowed.lower, allowed.upper), (support, type(allowed))
-        return [Change.of(_into_range, _out_of_range, rows, ends, given, _WIDEST_WITHIN_BOUNDS)]
+        return [Transform.of(_into_range, _out_of_range, rows, ends, given, _WIDEST_WITHIN_BOUNDS)]
 
     def start(self, theta: Array, sd: Array, support: Support) -> tuple[Array, Array]:
         """From rough estimates and their sds: a start for the values and then its `extras`, and the extras' sds."""

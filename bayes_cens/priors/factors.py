@@ -80,7 +80,7 @@ class Factor:
     def values(self, points: Array) -> Any:
         """The first of `outputs`; for many draws, by machine code."""
         has_many = points.ndim > 1 and points.shape[-2] >= simd.WIDTH // 2 and points[..., 0].size >= _MANY_POINTS
-        if not (has_many and _is_worth_lanes(self.graph)):
+        if not (has_many and _is_worth_simd(self.graph)):
             return self.outputs(points)[0]
         *tests, n_draws, _ = points.shape
         (n_rows, n_arguments), n_constants = self.positions.shape, len(self._columns)
@@ -217,7 +217,7 @@ def merged(factors: Iterable[Factor]) -> list[Factor]:
 
 
 @dataclass(frozen=True, eq=False)
-class Change:
+class Transform:
     """A change of variable: the first position of each row is replaced by a monotone function of itself.
 
     The function may also read the row's other positions. Its Jacobian is then triangular, and the log of the
@@ -239,7 +239,7 @@ class Change:
         given: tuple[Any, ...] = (),
         widest: float = math.inf,
         falls: bool = False,
-    ) -> Change:
+    ) -> Transform:
         """From two formulas that take the arguments of `Factor.of`'s. Both rise, or else each `falls`."""
         rows = np.array(positions, np.intp, ndmin=2)
         graph = _traced(forward, given, rows.shape[1], len(numbers))
@@ -247,7 +247,7 @@ class Change:
         return cls(Factor.of_graph(graph, rows, numbers), log_slope, Factor.of(inverse, rows, numbers, given), widest)
 
     @classmethod
-    def turning(cls, positions: Array, axes: Array, size: int) -> Change:
+    def turning(cls, positions: Array, axes: Array, size: int) -> Transform:
         """A rotation of some of a point's positions, from coordinates along the columns of `axes`."""
         from scipy import sparse
 
@@ -256,13 +256,13 @@ class Change:
         forth, back = (same.of_sums(offsets, [sparse.csr_array(matrix) @ own]) for matrix in (axes, axes.T))
         return cls(forth.forward, same.log_slope, back.inverse, math.inf)
 
-    def of_sums(self, offsets: Array, matrices: Sequence[Any]) -> Change:
+    def of_sums(self, offsets: Array, matrices: Sequence[Any]) -> Transform:
         """With sums for arguments, of which the first must be the changed position itself."""
         parts = (self.forward, self.log_slope, self.inverse)
         forward, log_slope, inverse = (
             FactorOfSums(f.graph, f.positions, f.constants, offsets, matrices) for f in parts
         )
-        return Change(forward, log_slope, inverse, self.widest)
+        return Transform(forward, log_slope, inverse, self.widest)
 
     @property
     def changed(self) -> Array:
@@ -276,7 +276,7 @@ class Change:
 
 
 @lru_cache(maxsize=256)
-def _is_worth_lanes(graph: Node) -> bool:
+def _is_worth_simd(graph: Node) -> bool:
     """NumPy is quick at a little arithmetic."""
     return simd.serves([graph]) and len(nodes.in_order([graph])) > _SMALL_GRAPH
 

@@ -12,7 +12,7 @@ from scipy.special import expit
 from .._util.arguments import Array
 from ..errors import InputError, listed
 from ..lifetimes import UNIT, Support
-from .factors import Change, Factor
+from .factors import Factor, Transform
 from .traced import TracedPrior
 
 
@@ -40,8 +40,8 @@ class Share(TracedPrior):
     def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
         return [Factor.of(_log_density, [positions], [self.room, self.later])]
 
-    def changes(self, positions: Sequence[int], support: Support, theta: Array, sd: Array) -> list[Change]:
-        return [Change.of(_of_all, _of_the_room, [positions], [self.room])]
+    def changes(self, positions: Sequence[int], support: Support, theta: Array, sd: Array) -> list[Transform]:
+        return [Transform.of(_of_all, _of_the_room, [positions], [self.room])]
 
     def restraint(self, values: Array, support: Support) -> Array:
         return np.zeros(values.shape[:-1])

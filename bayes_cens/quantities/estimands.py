@@ -202,7 +202,7 @@ class AtTime(OfGroup):
 
     def _has_pole(self, lifetime: Lifetime) -> bool:
         """Nothing happens before an onset."""
-        return bool(lifetime.onsets)
+        return bool(lifetime.thresholds)
 
 
 def warn_of_cautions(estimands: Iterable[Estimand]) -> None:

@@ -37,8 +37,8 @@ class Unit(NamedTuple):
         at, group = next(iter(conditions), None), layout.group_position(groups[0]) if groups else 0
         if (life := Life.at_conditions(layout, at)).sds:
             raise InputError("Outlives does not average over random effects. Name each batch, or use bc.Ratio.")
-        where = " at mean covariates" if layout.clocks and at is None else wording.title(layout.design, at)
-        label = (layout.groups[group] if groups else "a unit") + (where if at or layout.clocks else "")
+        where = " at mean covariates" if layout.time_scales and at is None else wording.title(layout.design, at)
+        label = (layout.groups[group] if groups else "a unit") + (where if at or layout.time_scales else "")
         return cls(life, group, label, wording.extrapolation(layout.design, at))
 
     def log_odds_against(self, theta: Array, other: Unit, other_theta: Array) -> Array:

@@ -26,7 +26,7 @@ from .random_rig import RandomRig
 from .rounding import Rounding
 from .stepping_rig import SteppingRig
 
-BATCH_ROWS = 50_000  # rows simulated at a time; small enough to stay in cache
+STACK_ROWS = 50_000  # rows simulated at a time; small enough to stay in cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,7 @@ class Simulator:
         covariates = None if table is None else table.iloc[np.flatnonzero(data.count)[first]]
         window = {name: getattr(rows, name) for name in WINDOW if data.scheme is None}
         cohorts = Cohorts(
-            units, rows.group[first], data.groups, covariates, data.stress if layout.clocks else None, **window
+            units, rows.group[first], data.groups, covariates, data.stress if layout.time_scales else None, **window
         )
         x = None if rows.x is None else rows.x[first]
         rounding, masking = Rounding.of(problem), Masking.seen_in(rows)
@@ -106,14 +106,14 @@ class Simulator:
         )
 
     def _run(self, whole: ModelLifetimes, n_tests: int, rng: np.random.Generator) -> Records:
-        cohorts, clocks = self.cohorts, self.layout.clocks
+        cohorts, time_scales = self.cohorts, self.layout.time_scales
         if self.scheme is None:  # the replay allows for late entry itself
             assert self.observed is not None
             step = self.rounding.step if self.rounding else 0.0
             return replay_observed(self.observed, cohorts.truncating(whole, at_entry=False), n_tests, rng, step)
         arguments = cohorts.units, cohorts.group, n_tests, rng, self.scheme.set_size
-        if clocks and clocks.histories.n_waits and self.x is not None:
-            rig: RandomRig = SteppingRig(whole, clocks.histories, self.x, *arguments)
+        if time_scales and time_scales.histories.n_waits and self.x is not None:
+            rig: RandomRig = SteppingRig(whole, time_scales.histories, self.x, *arguments)
         else:
             rig = RandomRig(cohorts.truncating(whole), *arguments)
         self.scheme.run(rig)
@@ -124,8 +124,8 @@ class Simulator:
         assert rows.cohort is not None
         rows = rows if rows.cause is None else rows.with_modes(self.layout.lifetime.modes)
         x = None if self.x is None else self.x[rows.cohort]
-        if x is not None and self.layout.clocks and self.scheme is not None:
-            x = self.layout.clocks.histories.with_waits(x, rows)
+        if x is not None and self.layout.time_scales and self.scheme is not None:
+            x = self.layout.time_scales.histories.with_waits(x, rows)
         return replace(rows, group=self.cohorts.group[rows.cohort], x=x)
 
     def batches(self, theta: Array, n_tests: int, rng: np.random.Generator) -> Iterator[tuple[slice, Records]]:
@@ -136,7 +136,7 @@ class Simulator:
             rows = self(theta if theta.ndim == 1 else theta[span], span.stop - start, rng)
             yield span, rows
             per_test = max(len(rows) / rows.n_tests, len(self.cohorts.units), 10)
-            start, size = span.stop, int(np.clip(BATCH_ROWS / per_test, 1, 100 * size))
+            start, size = span.stop, int(np.clip(STACK_ROWS / per_test, 1, 100 * size))
 
 
 def as_scheme(scheme: Any) -> Scheme:
@@ -160,7 +160,7 @@ def planned_test(
             if label is not None and name in model.family.parameters:
                 raise InputError(f"params= names the group {label!r}, so units= must be a dict of units by group.")
     simulator = Simulator.planned(model, cohorts, scheme, masking)
-    if cohorts.stress is not None and simulator.layout.clocks is None:
+    if cohorts.stress is not None and simulator.layout.time_scales is None:
         raise InputError(f"stress= changes {listed(names_in(cohorts.stress))}, which no formula of the model names.")
     for message in simulator.layout.design.doubts if simulator.layout.design else ():
         warn(message, DataWarning)

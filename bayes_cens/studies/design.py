@@ -18,7 +18,7 @@ from ..bayes.many.sampling import can_stack
 from ..bayes.summaries.losses import Entropy, Linex
 from ..errors import DataWarning, InputError, listed, warn
 from ..lifetimes import Composed
-from ..model.label_switching import Labelling
+from ..model.label_switching import LabelSwitching
 from ..model.model import Model, as_model, is_set_of_priors
 from ..quantities.estimands import Estimand
 from ..quantities.quantities import resolve
@@ -207,7 +207,7 @@ def _check_order(simulator: Simulator, theta: Array) -> None:
     """Estimates come with like parts in order, and are compared with the truth label by label."""
     layout = simulator.layout
     if isinstance(layout.lifetime, Composed) and layout.lifetime.swaps:
-        ordered = Labelling.of(layout, simulator(theta, 1, np.random.default_rng(0))).ordered(theta)
+        ordered = LabelSwitching.of(layout, simulator(theta, 1, np.random.default_rng(0))).ordered(theta)
         if not np.array_equal(ordered, theta):
             values = listed((f"{k} = {v:g}" for k, v in zip(layout.names, layout.natural(ordered), strict=True)), 30)
             raise InputError(f"Fits put like parts in order, the earliest first. So give params as {values}.")

@@ -33,7 +33,7 @@ from ..numerics.curvature import covariance
 from ..numerics.newton import Optima, Status
 from ..quantities.estimands import Estimand
 from ..simulation.cohorts import life_data
-from ..simulation.simulator import BATCH_ROWS, Simulator
+from ..simulation.simulator import STACK_ROWS, Simulator
 
 _TESTS_TOGETHER = 125
 
@@ -132,8 +132,8 @@ class Batch:
         layout, outcome = self.layout, Outcome.blank(self.rows.n_tests, len(self.estimands))
         method = methods.find_method(estimator.method, dict(estimator.options))
         maxima = self._once(method, lambda: method.search(layout, self.rows))
-        found, fits = maxima.found, maxima.climbs.take(maxima.found)
-        outcome.no_maximum = maxima.climbs.status == Status.NO_MAXIMUM
+        found, fits = maxima.found, maxima.optima.take(maxima.found)
+        outcome.no_maximum = maxima.optima.status == Status.NO_MAXIMUM
         if found.any():
             ends, doubtful = self._limits(estimator, method, self.rows if found.all() else self.rows.tests(found), fits)
             estimates = np.column_stack([estimand(fits.theta) for estimand in self.estimands])
@@ -169,7 +169,7 @@ class Batch:
     def _refits(self, method: methods.Method, fits: Optima, resamples: int, rng: np.random.Generator) -> Optima:
         theta = np.repeat(fits.theta, resamples, axis=0)
         refits = Optima.at(theta, Status.NOT_CONVERGED)
-        size = max(1, BATCH_ROWS * self.rows.n_tests // len(self.rows))
+        size = max(1, STACK_ROWS * self.rows.n_tests // len(self.rows))
         for span in (slice(start, start + size) for start in range(0, len(theta), size)):
             refits.put(span, method.refit(self.layout, self.simulator(theta[span], len(theta[span]), rng)))
         return refits

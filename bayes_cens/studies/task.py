@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._util.arguments import Array
-from ..simulation.simulator import BATCH_ROWS
+from ..simulation.simulator import STACK_ROWS
 from . import moments
 from .design import Cell, StudyDesign
 from .estimators import Batch, Estimator, Outcome
@@ -28,7 +28,7 @@ def run_task(design: StudyDesign, position: int, task: int) -> Array:
     truth, total = np.array([estimand(cell.theta[None])[0] for estimand in estimands]), empty(design, cell)
     rng, left = np.random.default_rng(entropy), min(design.batch, design.replications - task * design.batch)
     rows_per_test = len(cell.simulator(cell.theta, 1, rng))  # from a trial run
-    size = max(1, 4 * BATCH_ROWS // rows_per_test)
+    size = max(1, 4 * STACK_ROWS // rows_per_test)
     while left:
         batch = Batch(
             cell.simulator,

@@ -30,7 +30,12 @@ QUICK = "FAST_COMPILE"  # for single evaluations, where compiling would take far
 def tail_rows(family):
     """Rows of every kind from cumulative hazard 1e-12 to 1,000, with narrow intervals and bounds of 0 and infinity."""
     family = bc.get_family(family)
-    hazards = [1e-12, 1e-4, 1, *((3, 5) if family.span.is_bounded else (50, 1000))]  # later ones round to the end
+    hazards = [
+        1e-12,
+        1e-4,
+        1,
+        *((3, 5) if family.time_support.is_bounded else (50, 1000)),
+    ]  # later ones round to the end
     t = np.exp(family.log_time_at(np.log(hazards), family.unconstrained(typical(family))))
     return bc.LifeData(
         np.concatenate([t, t, 0 * t, t, t, t, [0]]),
@@ -65,7 +70,7 @@ def test_the_source_for_numba_matches_numpy(family, kind):
     family = bc.get_family(family)
     u = [float(value) for value in family.unconstrained(typical(family))]
     lines, results = compiled.scalar_statements(with_derivatives(family.graphs[kind], family.variables, 1), "v")
-    stays_inside = kind == "interval" and family.span.is_bounded  # Python raises where numba gives infinity
+    stays_inside = kind == "interval" and family.time_support.is_bounded  # Python raises where numba gives infinity
     for y in family.log_time_at(np.log([1e-12, 1e-4, 0.5, *([] if stays_inside else [3, 50, 600])]), u):
         scope = compiled.SCOPE | {"y": y, "y2": y + 0.01} | dict(zip(family.variables, u, strict=True))
         exec("\n".join(lines), scope)

@@ -7,7 +7,7 @@ from scipy import stats
 
 import bayes_cens as bc
 from bayes_cens.bayes.geometry.reparametrisation import Reparametrisation
-from bayes_cens.bayes.geometry.upper_bounds import moving_walls
+from bayes_cens.bayes.geometry.upper_bounds import moving_upper_bounds
 from bayes_cens.bayes.log_posterior import LogPosterior
 from bayes_cens.likelihood.problem import Problem
 
@@ -96,7 +96,10 @@ def under_steps(family, **priors):
 
 def test_the_barrier_has_exact_derivatives():
     posterior = under_steps("weibull")
-    (wall,), centre = moving_walls(posterior.layout, posterior.rows), Reparametrisation.of(posterior).modes[0].centre
+    (wall,), centre = (
+        moving_upper_bounds(posterior.layout, posterior.rows),
+        Reparametrisation.of(posterior).modes[0].centre,
+    )
     _, gradient, hessian = wall.barrier(centre[None])
     above, below = (wall.barrier(centre + step * np.eye(4)) for step in (1e-6, -1e-6))
     np.testing.assert_allclose((above[0] - below[0]) / 2e-6, gradient[0], rtol=1e-5, atol=1e-7)

@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 import bayes_cens as bc
 from bayes_cens.classical.intervals.profile import signed_root
-from bayes_cens.classical.search.maximise import maximise
+from bayes_cens.classical.search.maximise import maximise_likelihood
 from bayes_cens.likelihood.problem import Problem
 from bayes_cens.quantities.quantities import resolve
 from tests.support import INF, rows, scipy_loglik
@@ -27,7 +27,7 @@ def test_the_signed_root_is_that_of_a_constrained_fit(truth):
 
     deviance = 2 * (fit.loglik + optimize.minimize_scalar(loss, bounds=(-4, 4), method="bounded").fun)
     (estimand,) = resolve(layout, bc.Quantile(0.1))
-    found = signed_root(layout, fit.problem.rows, fit._peak, estimand, layout.pack(truth)[None])
+    found = signed_root(layout, fit.problem.rows, fit._optimum, estimand, layout.pack(truth)[None])
     assert found[0] == pytest.approx(np.sign(estimand(fit.theta) - b10) * np.sqrt(deviance), abs=2e-3)
 
 
@@ -170,7 +170,7 @@ def test_replays_that_rise_to_a_limiting_family_have_their_root_from_that_family
         {"shape": 1.5, "rate": 1},
     )
     problem, b10 = Problem.of("lomax", data), stats.lomax.ppf(0.1, 1.5)
-    maxima, exponential = maximise(problem.layout, problem.rows), bc.fit_mle("exponential", data)
+    maxima, exponential = maximise_likelihood(problem.layout, problem.rows), bc.fit_mle("exponential", data)
     assert maxima.at_limit[0]
 
     def loss(log_shape):
@@ -179,7 +179,7 @@ def test_replays_that_rise_to_a_limiting_family_have_their_root_from_that_family
 
     deviance = 2 * (exponential.loglik + optimize.minimize_scalar(loss, bounds=(-3, 12), method="bounded").fun)
     (estimand,) = resolve(problem.layout, bc.Quantile(0.1))
-    found = signed_root(problem.layout, problem.rows, maxima.climbs, estimand, problem.layout.pack(truth)[None])
+    found = signed_root(problem.layout, problem.rows, maxima.optima, estimand, problem.layout.pack(truth)[None])
     assert found[0] == pytest.approx(np.sqrt(deviance), abs=0.02)
     # So such replays are not lost, and nothing is warned of.
     bc.fit_mle("lomax", bc.simulate("lomax", truth, bc.TypeII(25), 30, seed=1)).intervals(

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import bayes_cens as bc
-from bayes_cens.numerics.newton import Status, climb
+from bayes_cens.numerics.newton import Status, maximise
 
 
 @dataclass
@@ -29,7 +29,7 @@ class Parabola:
 @pytest.mark.parametrize("n_tests", [1, 40])
 @pytest.mark.parametrize("noise", [(g, h) for g in (0, 4e-16, -7e-15) for h in (0, -6e-16, 6e-16, -3e-14)])
 def test_a_flat_direction_is_no_maximum_whatever_its_rounding_errors(noise, n_tests):
-    found = climb(Parabola(0, noise), np.zeros((n_tests, 2)), np.ones(2))
+    found = maximise(Parabola(0, noise), np.zeros((n_tests, 2)), np.ones(2))
     assert (found.status == Status.NO_MAXIMUM).all()
     np.testing.assert_allclose(
         found.theta, [[1, 0]] * n_tests, atol=0.01
@@ -38,7 +38,7 @@ def test_a_flat_direction_is_no_maximum_whatever_its_rounding_errors(noise, n_te
 
 @pytest.mark.parametrize(("curvature", "scale"), [(1e-7, 1), (1e-20, 1e10)])
 def test_a_weak_curvature_above_the_rounding_error_is_a_maximum(curvature, scale):
-    found = climb(Parabola(curvature), np.zeros((1, 2)), np.array([1, scale]))
+    found = maximise(Parabola(curvature), np.zeros((1, 2)), np.array([1, scale]))
     assert found.status == Status.MAXIMUM
     np.testing.assert_allclose(found.theta, 1)
 

@@ -10,7 +10,7 @@ import pytest
 from scipy import optimize
 
 import bayes_cens as bc
-from bayes_cens.classical.search.maximise import maximise
+from bayes_cens.classical.search.maximise import maximise_likelihood
 from bayes_cens.likelihood.problem import Problem
 from tests.support import SCALED, example_schemes, scipy_loglik
 
@@ -71,7 +71,7 @@ def test_a_true_maximum_or_a_justified_refusal(seed):
         fit = bc.fit_mle(problem.model, problem.data)
     except bc.NoMaximumError:
         # Justified: the pattern of the data proves it, or the boundary is as good as anything found inside.
-        boundary = maximise(problem.layout, problem.rows).climbs.value[0]
+        boundary = maximise_likelihood(problem.layout, problem.rows).optima.value[0]
         assert boundary >= best - 1e-6 or is_degenerate(problem.model, problem.data)
     else:
         assert fit.loglik == pytest.approx(-loss(fit.theta), abs=1e-6)

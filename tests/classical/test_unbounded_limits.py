@@ -67,10 +67,10 @@ def test_a_tail_set_by_two_parameters_together():
         data = bc.simulate(burr(), {"c": 2.5, "k": 0.55, "scale": 1}, bc.TypeII(120), 120, seed=seed)
         fit = bc.fit_mle(burr(), data)
 
-        def on_edge(x, t=data.lower):
+        def on_bound(x, t=data.lower):
             return -stats.burr12.logpdf(t, np.exp(x[0]), np.exp(-x[0]), 0, np.exp(x[1])).sum()
 
-        reaches_edge = fit.loglik + optimize.minimize(on_edge, [1, 0], method="Nelder-Mead").fun < CUT
+        reaches_edge = fit.loglik + optimize.minimize(on_bound, [1, 0], method="Nelder-Mead").fun < CUT
         assert (fit.intervals(of=bc.MeanLife()).upper.iloc[0] == INF) == reaches_edge, seed
         outcomes.add(reaches_edge)
     assert outcomes == {True, False}

@@ -51,7 +51,7 @@ class Trial:
         self.time = float(np.median(self.data.lower[self.data.lower > 0]))
         self.has_effects = case.structure == "batches"
         # A rule over the effects meets a kink or a jump at each threshold, and converges slowly there.
-        self.is_rough = self.has_effects and bool(case.family.onsets)
+        self.is_rough = self.has_effects and bool(case.family.thresholds)
 
     def values(self):
         """The estimates, or the posterior's first draw."""
@@ -210,7 +210,7 @@ def profile(trial):
     require(ends.lower <= fit.estimates[name] <= ends.upper, f"{name} has limits {ends.tolist()}")
     if (
         case.structure == "on a parameter"
-        or case.family.onsets
+        or case.family.thresholds
         or (isinstance(case.lifetime, tuple) and case.lifetime[0] == "mixture")
     ):
         return None  # there the other parameters may have a higher peak elsewhere, or none

@@ -59,7 +59,7 @@ def test_bounds_of_zero_and_infinity(name):
 @pytest.mark.parametrize("width", [1e-15, 1e-9, 0.9e-6, 1.1e-6, 1e-3])
 def test_narrow_intervals_equal_the_integral_of_the_density(name, width):
     family, values = bc.get_family(name), typical(name)
-    for p in (1e-12, 0.5, 0.99 if family.span.is_bounded else 1 - 1e-12):
+    for p in (1e-12, 0.5, 0.99 if family.time_support.is_bounded else 1 - 1e-12):
         lower = float(family.quantile(p, **values))
         upper = lower * (1 + width)
         nodes, weights = np.polynomial.legendre.leggauss(8)

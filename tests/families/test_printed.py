@@ -52,7 +52,7 @@ def test_a_tail_that_cannot_be_mended_is_reported():
 @pytest.mark.parametrize("name", CLOSED)
 def test_both_tails_and_the_density_are_right(name):
     family, (kind, formula), rng = family_of(name), EXACT[name], np.random.default_rng(1)
-    hazards = [1e-3, 0.05, 0.7, 3] if family.span.is_bounded else [1e-12, 1e-5, 0.09, 0.7, 2.4, 20, 40]
+    hazards = [1e-3, 0.05, 0.7, 3] if family.time_support.is_bounded else [1e-12, 1e-5, 0.09, 0.7, 2.4, 20, 40]
     for u in rng.normal(0.3, 0.6, (3, len(family.parameters))):
         values = dict(zip(family.parameters, np.exp(u), strict=True))
         for y in (y for y in family.log_time_at(np.log(hazards), list(u)) if abs(y) < 200):

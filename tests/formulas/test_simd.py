@@ -69,7 +69,7 @@ def test_every_operation_that_it_serves(name):
 def test_every_family_far_into_both_tails(name):
     family, served = bc.get_family(name), 0
     u = family.unconstrained(typical(name))
-    y = family.log_time_at(np.log([1e-12, 1e-4, 0.5, 3, *([] if family.span.is_bounded else [50, 600])]), u)
+    y = family.log_time_at(np.log([1e-12, 1e-4, 0.5, 3, *([] if family.time_support.is_bounded else [50, 600])]), u)
     for kind in ("exact", "right", "left", "interval"):
         if simd.serves(outputs := with_derivatives(family.graphs[kind], family.variables, 1)):
             served += 1

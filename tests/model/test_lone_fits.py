@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import bayes_cens as bc
-from bayes_cens.classical.search.maximise import maximise
-from bayes_cens.classical.search.starts import Sketch
+from bayes_cens.classical.search.maximise import maximise_likelihood
+from bayes_cens.classical.search.starts import SampleSummary
 from bayes_cens.likelihood.likelihood import Likelihood
 from bayes_cens.likelihood.problem import Problem
 from bayes_cens.model.regression.terms import first_dependent
@@ -36,7 +36,7 @@ def test_a_lone_test_agrees_with_itself_in_a_batch(model, seed):
     in_batch = Likelihood.of(layout, rows.repeat(2))(np.tile(theta, (2, 1)))
     for lone, both in zip(problem.likelihood(theta), in_batch, strict=True):
         np.testing.assert_allclose(lone[0], both[1], rtol=1e-10, atol=1e-11)
-    lone, both = maximise(layout, rows).climbs, maximise(layout, rows.repeat(2)).climbs
+    lone, both = maximise_likelihood(layout, rows).optima, maximise_likelihood(layout, rows.repeat(2)).optima
     assert lone.status[0] == both.status[1]
     np.testing.assert_allclose(lone.theta[0], both.theta[1], atol=1e-7)
 
@@ -45,7 +45,7 @@ def test_a_lone_test_agrees_with_itself_in_a_batch(model, seed):
 def test_a_lone_sketch(failed_at):
     data = bc.LifeData.from_times([*failed_at, 7], [1] * len(failed_at) + [0])
     rows = Problem.of("exponential", data).rows
-    lone, both = (vars(Sketch.of(own, 1)) for own in (rows, rows.repeat(2)))
+    lone, both = (vars(SampleSummary.of(own, 1)) for own in (rows, rows.repeat(2)))
     for name in lone:
         np.testing.assert_allclose(np.array(lone[name], float)[..., 0, :], np.array(both[name], float)[..., 1, :])
     assert lone["log_time"] == pytest.approx(np.log(10) / 2 if len(failed_at) > 1 else np.log(7))

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 import bayes_cens as bc
 from bayes_cens.lifetimes import moments
-from bayes_cens.model.effects.marginal_lifetime import NewBatch
+from bayes_cens.model.effects.marginal_lifetime import MarginalLifetime
 
 
 def mixture_in_a_new_batch(sd):
@@ -18,7 +18,7 @@ def mixture_in_a_new_batch(sd):
     def exact(method, *arguments):
         return sum(weight * getattr(part, method)(*arguments) for weight, part in parts)
 
-    return NewBatch(inner, inner.time_power[None]), [*u, np.float64(sd)], exact
+    return MarginalLifetime(inner, inner.time_power[None]), [*u, np.float64(sd)], exact
 
 
 @pytest.mark.parametrize("sd", [0.01, 0.3, 1.2])

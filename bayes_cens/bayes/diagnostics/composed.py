@@ -12,7 +12,7 @@ from ...errors import listed
 from ...lifetimes import Composed
 from ...model import follow_up
 from ...model.layout import Layout
-from ...model.threshold_bounds import log_ceilings
+from ...model.threshold_bounds import log_upper_bounds
 from ..log_posterior import LogPosterior
 from ..sample import FOLLOW_UP, Check, Sample
 
@@ -32,7 +32,7 @@ def composed_checks(sample: Sample, posterior: LogPosterior) -> Iterator[Check]:
             many = f"over {follow_up.MOST_UNFAILED:.0%} of the units that can fail have yet to"
             advice = follow_up.too_short(layout.names[i], f"with probability {chance:.2f}, {many}")
             yield Check(FOLLOW_UP, chance, f"below {_MOST_WITHOUT_A_PLATEAU}", False, advice)
-    touching = np.mean(theta > log_ceilings(layout, rows) - _TOUCHING, axis=0)
+    touching = np.mean(theta > log_upper_bounds(layout, rows) - _TOUCHING, axis=0)
     if touching.max() > _MOST_TOUCHING:
         advice = (
             f"The draws of {listed(np.array(layout.names)[touching > _MOST_TOUCHING])} pile up at the first failure, "

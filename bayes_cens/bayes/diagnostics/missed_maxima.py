@@ -12,8 +12,8 @@ from scipy.special import chdtri, logsumexp
 from ..._util.arguments import Array
 from ..._util.display import figure
 from ...errors import listed
-from ..geometry.labels import labelling_of
-from ..geometry.local_maxima import Laplace, find_modes
+from ..geometry.labels import label_switching_of
+from ..geometry.local_maxima import Laplace, find_maxima
 from ..log_posterior import LogPosterior
 from ..sample import Check, Sample
 
@@ -23,9 +23,9 @@ _WORTH_A_VISIT = 0.02  # a smaller share of the mass cannot move 95% limits much
 _LEAST_VISITED = 0.25  # of its due
 
 
-def missed_modes(sample: Sample, posterior: LogPosterior) -> list[Check]:
+def missed_maxima(sample: Sample, posterior: LogPosterior) -> list[Check]:
     """With a single mode, or without chains, there is no check."""
-    if not sample.markov or len(modes := find_modes(posterior)) < 2:
+    if not sample.markov or len(modes := find_maxima(posterior)) < 2:
         return []
     density = posterior.smoothed() if posterior.prior.extras else posterior
     log_mass = np.array([_log_core_mass(density, mode) for mode in modes])
@@ -61,4 +61,4 @@ def _log_core_mass(posterior: LogPosterior, mode: Laplace) -> float:
     z = z[np.sum(z**2, axis=1) < _radius(mode)]
     theta = mode.centre + z @ root.T
     log_weights = posterior(theta) + np.sum(z**2, axis=1) / 2 + np.log(np.diag(root)).sum()
-    return float(logsumexp(np.where(labelling_of(posterior).in_order(theta), log_weights, -np.inf)))
+    return float(logsumexp(np.where(label_switching_of(posterior).in_order(theta), log_weights, -np.inf)))

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from ...priors import Ordered
-from ..geometry.local_maxima import find_modes
+from ..geometry.local_maxima import find_maxima
 from ..log_posterior import LogPosterior
 from ..sample import ORDER, Check
 
@@ -18,7 +18,7 @@ def order_checks(posterior: LogPosterior) -> list[Check]:
     checks = []
     for own in posterior.prior.assignments:
         if isinstance(own.prior, Ordered):
-            centre, cov = find_modes(posterior)[0]
+            centre, cov = find_maxima(posterior)[0]
             reversal, low, high = max(
                 ((centre[i] - centre[j]) / np.sqrt(cov[i, i] + cov[j, j] - 2 * cov[i, j]), i, j)
                 for i, j in combinations(own.prior.in_order(own.positions), 2)

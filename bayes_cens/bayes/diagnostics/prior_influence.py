@@ -10,21 +10,21 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...classical.search.existence import proven_causes
-from ...classical.search.starts import Sketch
+from ...classical.search.starts import SampleSummary
 from ...errors import listed
 from ...joint_prior.assignment import Assignment
 from ..log_posterior import LogPosterior
-from ..sample import PULL, Check, Sample
+from ..sample import PRIOR_INFLUENCE, Check, Sample
 
 _TAIL = 0.025  # beyond each of the 95% limits
-_MOST_PULL = 2.5  # the factor by which that may change; for a normal posterior, a shift of 0.4 sd
+_MOST_INFLUENCE = 2.5  # the factor by which that may change; for a normal posterior, a shift of 0.4 sd
 _MOST_LIFT = 3.0  # of a draw's log weight over the typical one's, so that no single draw raises the alarm
 _MOST_DRAWS = 4000
 _SLOWEST_DECAY = 0.9  # of a tail, over one unit of the log shape
 _LEVEL = 0.3  # log weights within this range cannot move a limit enough to be worth sorting for
 
 
-def default_pull(drawn: Sample, posterior: LogPosterior) -> list[Check]:
+def prior_influence(drawn: Sample, posterior: LogPosterior) -> list[Check]:
     """From draws of whole points. Without defaults there is no check."""
     if not (defaults := posterior.prior.defaults):
         return []
@@ -38,21 +38,21 @@ def default_pull(drawn: Sample, posterior: LogPosterior) -> list[Check]:
             pull[itself] = max(pull[itself], _pull_past_shoulders(edges, points[:, own.positions[0]]))
         pull[np.isin(moved, own.positions) & unbounded[moved]] = np.inf
         pulls[moved] = np.maximum(pulls[moved], pull)
-        if pull.max() > _MOST_PULL:
+        if pull.max() > _MOST_INFLUENCE:
             deciding.append(own.name)
     advice = (
         f"The default prior for {listed(deciding)} decides the limits of "
-        f"{listed(np.array(posterior.names)[pulls > _MOST_PULL])}: the data say too little, and a wider prior would "
-        "move them. Give a prior of your own (for a time scale, one on a quantile will do), or fix what is known."
+        f"{listed(np.array(posterior.names)[pulls > _MOST_INFLUENCE])}: the data say too little, and a wider prior "
+        "would move them. Give a prior of your own (for a time scale, one on a quantile will do), or fix what is known."
     )
-    return [Check(PULL, float(pulls.max()), f"below {_MOST_PULL}", not deciding, advice)]
+    return [Check(PRIOR_INFLUENCE, float(pulls.max()), f"below {_MOST_INFLUENCE}", not deciding, advice)]
 
 
 def _unbounded(posterior: LogPosterior) -> Array:
     """The own positions of groups whose rows provably have no maximum, and which only defaults hold in."""
     layout, unbounded = posterior.layout, np.zeros(posterior.size, bool)
     by_default = {i for own in posterior.prior.defaults for i in own.positions}
-    for group in np.flatnonzero(proven_causes(layout, Sketch.of(posterior.rows, layout.n_groups))[0]):
+    for group in np.flatnonzero(proven_causes(layout, SampleSummary.of(posterior.rows, layout.n_groups))[0]):
         positions = layout.predictor.index[group][layout.predictor.free[group]].tolist()
         if by_default.issuperset(positions):
             unbounded[[i for i in positions if layout.n_groups == 1 or layout.owners[i][1] == group]] = True

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...classical.search.existence import Cause, reason
-from ...classical.search.maximise import maximise
+from ...classical.search.existence import NoMaximumReason, reason
+from ...classical.search.maximise import maximise_likelihood
 from ...errors import InputError
 from ...joint_prior.defaults import Roles
 from ...joint_prior.defaults.local_slope import spread_parameter
@@ -69,15 +69,17 @@ def _no_maximum(posterior: LogPosterior, flat: list[int]) -> str | None:
         for i, (j, _) in enumerate(layout.owners)
         if i not in flat and not lifetime.time_power[j]
     }
-    if held and maximise(layout, posterior.rows).found[0]:
+    if held and maximise_likelihood(layout, posterior.rows).found[0]:
         return None
     model = layout.model.replace(fixed={**layout.model.fixed, **held}, priors=None)
     layout = Layout(model, layout.groups, layout.design)
-    maxima = maximise(layout, posterior.rows)
+    maxima = maximise_likelihood(layout, posterior.rows)
     if maxima.found[0]:
         return None
-    movement = (maxima.climbs.theta - maxima.start)[0] / layout.scale
-    why = reason(Cause(maxima.cause.max() or Cause.FLAT), layout, movement, list(range(layout.size)))
+    movement = (maxima.optima.theta - maxima.start)[0] / layout.scale
+    why = reason(
+        NoMaximumReason(maxima.cause.max() or NoMaximumReason.FLAT), layout, movement, list(range(layout.size))
+    )
     at_fault = maxima.cause[0] > 0
     return f"in group {layout.groups[at_fault.argmax()]!r}, {why}" if 0 < at_fault.sum() < layout.n_groups else why
 

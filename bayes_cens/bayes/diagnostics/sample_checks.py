@@ -18,9 +18,9 @@ from ...model.layout import Layout
 from ..log_posterior import LogPosterior
 from ..sample import Check, Sample
 from .composed import composed_checks
-from .missed_maxima import missed_modes
+from .missed_maxima import missed_maxima
 from .order import order_checks
-from .prior_influence import default_pull
+from .prior_influence import prior_influence
 
 LEAST_ESS = 400
 _DRAWS_AT_ONCE = 40_000  # so that they stay in cache
@@ -109,9 +109,9 @@ def _extras_apart(drawn: Sample, prior: JointPrior) -> Sample:
 def further_checks(drawn: Sample, posterior: LogPosterior) -> list[Check]:
     """Those that any engine's draws of whole points are put to."""
     sample = _extras_apart(drawn, posterior.prior)
-    checks = [*prior_checks(sample, posterior.prior, posterior.layout), *default_pull(drawn, posterior)]
+    checks = [*prior_checks(sample, posterior.prior, posterior.layout), *prior_influence(drawn, posterior)]
     checks += _quadrature_checks(sample, posterior)
-    return [*checks, *missed_modes(sample, posterior), *composed_checks(sample, posterior), *order_checks(posterior)]
+    return [*checks, *missed_maxima(sample, posterior), *composed_checks(sample, posterior), *order_checks(posterior)]
 
 
 def finished(drawn: Sample, posterior: LogPosterior) -> Sample:

@@ -9,10 +9,10 @@ from ..._util.arguments import Array, whole
 from ...errors import EngineError, listed
 from ...likelihood.problem import Problem
 from ...numerics.curvature import covariance
-from ...numerics.newton import Status, climb
+from ...numerics.newton import Status, maximise
 from ..diagnostics.prior_influence import tail_factors
-from ..geometry.labels import labelling_of
-from ..geometry.local_maxima import find_modes
+from ..geometry.labels import label_switching_of
+from ..geometry.local_maxima import find_maxima
 from ..log_posterior import LogPosterior
 from ..sample import Check, Sample
 from ..summaries.expansion import MODE, Expansion, with_derivatives
@@ -30,18 +30,18 @@ def run(problem: Problem, posterior: LogPosterior, seed: int, progress: bool | N
     limits.check("numbers to keep", draws * size, limits.CELLS, "Ask for fewer draws.")
     if posterior.prior.is_hierarchical:
         raise EngineError(f"Laplace's method cannot serve pooling or random effects. {_INSTEAD}")
-    chief, *others = find_modes(posterior)
+    chief, *others = find_maxima(posterior)
     start = posterior.prior.start(chief.centre, chief.sd)[0]
-    peak = climb(with_derivatives(posterior), start[None], posterior.layout.scale)
-    expansion = Expansion.at(posterior, mode := peak.theta[0])
-    if peak.status[0] != Status.MAXIMUM or not np.isfinite(cov := covariance(expansion.peak.hessian[0])).all():
+    optimum = maximise(with_derivatives(posterior), start[None], posterior.layout.scale)
+    expansion = Expansion.at(posterior, mode := optimum.theta[0])
+    if optimum.status[0] != Status.MAXIMUM or not np.isfinite(cov := covariance(expansion.optimum.hessian[0])).all():
         raise UnservedSampleError(f"The posterior has no smooth peak; it may be highest at a bound. {_INSTEAD}")
     z = _standard_normal(draws, size, np.random.default_rng(seed))
     axes = np.linalg.cholesky(cov).T
     theta = mode + (expansion.skew_along(axes) + z) @ axes
     elsewhere = [Expansion.at(posterior, own.centre).log_mass - expansion.log_mass for own in others]
     checks = (_tails(posterior, theta, z), *_modes(np.array(elsewhere)))
-    log_evidence = expansion.log_mass + np.log(labelling_of(posterior).n_copies)
+    log_evidence = expansion.log_mass + np.log(label_switching_of(posterior).n_copies)
     info = {MODE: mode.tolist(), "log_marginal_likelihood": float(log_evidence)}
     is_allowed = posterior.prior.log_density(theta) > -np.inf
     return Sample(theta[None, is_allowed], False, info=info, checks=checks)

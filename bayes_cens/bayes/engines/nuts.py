@@ -63,7 +63,7 @@ def run(
         return pm_sample.run(
             problem, posterior, seed, progress, nuts_sampler="pymc", target_accept=target_accept, **size
         )
-    points = space.labelling.ordered(space.points(origin + z @ factor.T))
+    points = space.label_switching.ordered(space.points(origin + z @ factor.T))
     checks = nuts_checks(points, posterior.names, stats, accept)
     info = start.info() | {"tune": size["tune"], "target_accept": accept}
     return Sample(points, True, stats=stats, info=info, checks=tuple(checks))

@@ -24,7 +24,7 @@ from ...formulas.kernels import hessian_places
 from ...lifetimes import Composed
 from ...model.threshold_bounds import delayed_by
 from ...numerics.differences import differences
-from ...numerics.newton import Derivatives, Optima, climb
+from ...numerics.newton import Derivatives, Optima, maximise
 from ..log_posterior import LogPosterior
 
 _MOST_STEPS, _MOST_HALVINGS, _SETTLED = 100, 30, 1e-8  # of the search over the effects
@@ -91,8 +91,10 @@ class GivenTheRest:
         layout, lifetime = self.posterior.layout, self.posterior.layout.lifetime
         if not isinstance(lifetime, Composed):
             return {}
-        moved = (j for j in lifetime.onsets if any(term.loading[j] for term in self.terms))
-        return {j: np.flatnonzero(delayed_by(lifetime, j, self.posterior.rows)) for j in moved if not layout.clocks}
+        moved = (j for j in lifetime.thresholds if any(term.loading[j] for term in self.terms))
+        return {
+            j: np.flatnonzero(delayed_by(lifetime, j, self.posterior.rows)) for j in moved if not layout.time_scales
+        }
 
     def _least_gaps(self, theta: Array) -> Iterator[tuple[int, Array, Array]]:
         """For each such threshold: each batch's row that is nearest to it, and that row's gap in log time."""
@@ -182,9 +184,9 @@ class _Laplace:
         return differences(values, np.arange(size), rest, steps, order=2)
 
 
-def marginal_mode(given: GivenTheRest, start: Array) -> tuple[Optima, Array]:
+def marginal_maximum(given: GivenTheRest, start: Array) -> tuple[Optima, Array]:
     """The climb over the positions before the effects; and all of `theta` at its end."""
     objective = _Laplace(given)
     with np.errstate(all="ignore"):
-        peak = climb(objective, start[None], given.posterior.layout.scale[: len(start)], _MOST_ITERATIONS)
-        return peak, given.mode(np.append(peak.theta[0], objective.effects))[0]
+        optimum = maximise(objective, start[None], given.posterior.layout.scale[: len(start)], _MOST_ITERATIONS)
+        return optimum, given.mode(np.append(optimum.theta[0], objective.effects))[0]

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...classical.search.starts import Sketch
+from ...classical.search.starts import SampleSummary
 from ...joint_prior.defaults.local_slope import spread_parameter
 from ...lifetimes import Lifetime
 from ...lifetimes.composed.leaves import Leaf, leaves_of
-from ...priors.factors import Change
+from ...priors.factors import Transform
 from ..log_posterior import LogPosterior
 from . import ridge
 from .local_maxima import Laplace
@@ -28,9 +28,9 @@ _EARLY = 0.01  # a test that ends below this cumulative hazard has seen only the
 _VAGUE_SHAPE = 0.25  # the sd of its log
 
 
-def straightening(positions: Any, signs: Any, origins: Any, floors: Any) -> Change:
+def straightening(positions: Any, signs: Any, origins: Any, floors: Any) -> Transform:
     """For rows of the scale's position and the shape's. `origins` are the log scales at which w is 0."""
-    return Change.of(_log_scale, _asinh_w, positions, (signs, origins, floors))
+    return Transform.of(_log_scale, _asinh_w, positions, (signs, origins, floors))
 
 
 def _log_scale(x: Any, log_shape: Any, sign: Any, origin: Any, floor: Any) -> Any:
@@ -41,26 +41,26 @@ def _asinh_w(log_scale: Any, log_shape: Any, sign: Any, origin: Any, floor: Any)
     return ridge.asinh((log_scale - origin) * (floor + np.exp(sign * log_shape)))
 
 
-def usual_changes(lifetime: Lifetime) -> list[Change]:
-    """Of the kind that `funnel_changes` may give for this lifetime."""
-    return ridge.ridge_changes() if spread_by(lifetime) == 2 else [straightening([0, 1], 1.0, 0.0, _FLOOR)]
+def usual_transforms(lifetime: Lifetime) -> list[Transform]:
+    """Of the kind that `funnel_transforms` may give for this lifetime."""
+    return ridge.ridge_transforms() if spread_by(lifetime) == 2 else [straightening([0, 1], 1.0, 0.0, _FLOOR)]
 
 
-def funnel_changes(posterior: LogPosterior, mode: Laplace, taken: Collection[int]) -> list[Change]:
+def funnel_transforms(posterior: LogPosterior, mode: Laplace, taken: Collection[int]) -> list[Transform]:
     """For the groups that have such a funnel, leaving alone the positions that are `taken` by other changes."""
-    changes: list[Change] = []
+    changes: list[Transform] = []
     for leaf in leaves_of(posterior.layout.lifetime):
-        if not (leaf.is_mixed or leaf.fractions or leaf.onsets):  # their moderate priors leave no funnel
+        if not (leaf.is_mixed or leaf.fractions or leaf.thresholds):  # their moderate priors leave no funnel
             so_far = {*taken, *(int(i) for change in changes for i in change.changed)}
             changes += _straightened(leaf.lifetime, list(_funnels(posterior, leaf, mode, so_far)))
     return changes
 
 
-def _straightened(lifetime: Lifetime, funnels: list[_Funnel]) -> list[Change]:
+def _straightened(lifetime: Lifetime, funnels: list[_Funnel]) -> list[Transform]:
     if spread_by(lifetime) == 2:
         fits = [(own, ridge.fitted(lifetime, own.log_time, own.log_hazard)) for own in funnels]
         ridges = [(own.positions, fit) for own, fit in fits if fit is not None]
-        return ridge.ridge_changes(*zip(*ridges, strict=True)) if ridges else []
+        return ridge.ridge_transforms(*zip(*ridges, strict=True)) if ridges else []
     if not funnels:
         return []
     origins = lifetime.time_power.sum() * np.array([own.log_time for own in funnels])
@@ -84,7 +84,7 @@ def _funnels(posterior: LogPosterior, leaf: Leaf, mode: Laplace, taken: Collecti
         return
     if layout.n_groups > 1 and layout.lifetime.parameters[slots[timed[0]]] in layout.model.shared:
         return  # a shared scale has no one last time
-    sketch = Sketch.of(posterior.rows, layout.n_groups)
+    sketch = SampleSummary.of(posterior.rows, layout.n_groups)
     for k, (scale, shape) in enumerate(layout.predictor.index[:, slots[[timed[0], 1 - timed[0]]]]):
         last, failures = sketch.latest_alive[0, k] or sketch.earliest_dead[0, k], sketch.failures[0, k]
         if not layout.predictor.free[k, slots].all() or scale in taken or shape in taken or not 0 < last < np.inf:

@@ -19,7 +19,7 @@ from scipy import sparse
 from ..._util.arguments import Array
 from ...formulas import softplus
 from ...numerics.curvature import covariance
-from ...priors.factors import Change
+from ...priors.factors import Transform
 from ..log_posterior import LogPosterior
 from .effects import GivenTheRest, InEffects
 from .local_maxima import Laplace
@@ -40,9 +40,9 @@ class _Stage(NamedTuple):
     coupling: sparse.csr_array  # (axes, positions): with the positions that the term is given
 
 
-def hierarchy_changes(
+def hierarchy_transforms(
     posterior: LogPosterior, mode: Laplace, taken: Collection[int]
-) -> tuple[list[Change], list[Change]]:
+) -> tuple[list[Transform], list[Transform]]:
     """Those of the positions that are not `taken` by other changes, and those of the effects, to be applied last."""
     given, theta = GivenTheRest(posterior), mode.centre
     own = given.at(theta)
@@ -77,7 +77,7 @@ def _stages(given: GivenTheRest, theta: Array, own: InEffects, across: Array) ->
         matrix = matrix - coupling[:, given.first :].T @ sparse.diags_array(variance) @ coupling
 
 
-def _standardised(given: GivenTheRest, theta: Array, stage: _Stage) -> Iterator[Change]:
+def _standardised(given: GivenTheRest, theta: Array, stage: _Stage) -> Iterator[Transform]:
     positions = np.arange(len(theta))[given.terms[stage.term].positions]
     n, sd = len(positions), given.sd_of[positions[0] - given.first]
     effects = theta[positions] if stage.axes is None else stage.axes.T @ theta[positions]
@@ -86,9 +86,9 @@ def _standardised(given: GivenTheRest, theta: Array, stage: _Stage) -> Iterator[
     everywhere, reads = sparse.eye_array(len(theta), format="csr"), np.column_stack([positions, np.full((n, 2), sd)])
     matrices = [everywhere[positions], everywhere[reads[:, 1]], -stage.coupling]
     offsets = np.column_stack([np.zeros((n, 2)), pull])
-    yield Change.of(_effect, _offset, reads, [np.log(stage.information)]).of_sums(offsets, matrices)
+    yield Transform.of(_effect, _offset, reads, [np.log(stage.information)]).of_sums(offsets, matrices)
     if stage.axes is not None:
-        yield Change.turning(positions, stage.axes, len(theta))
+        yield Transform.turning(positions, stage.axes, len(theta))
 
 
 def _mean_and_sd(log_sd: Any, pull: Any, log_information: Any) -> tuple[Any, Any]:
@@ -106,14 +106,14 @@ def _offset(effect: Any, *given: Any) -> Any:
     return (effect - mean) / sd
 
 
-def _unbending(given: GivenTheRest, mode: Laplace, taken: Collection[int]) -> list[Change]:
+def _unbending(given: GivenTheRest, mode: Laplace, taken: Collection[int]) -> list[Transform]:
     """An sd that may be near 0 has a long left tail in its log, and a wall on the right. A softplus evens them out."""
     levels = dict(enumerate((term.n_levels for term in given.terms), given.posterior.layout.sds.start))
     if not (free := [i for i in levels if i not in taken]):
         return []
     bend = mode.centre[free] + np.log(np.minimum(mode.sd[free], 1))
     power = np.maximum(1, _LEVELS_FOR_A_LIGHT_TAIL / np.array([levels[i] for i in free]))
-    return [Change.of(_log_sd, _unbent, np.array(free)[:, None], [bend, power])]
+    return [Transform.of(_log_sd, _unbent, np.array(free)[:, None], [bend, power])]
 
 
 def _log_sd(x: Any, bend: Any, power: Any) -> Any:
@@ -126,7 +126,7 @@ def _unbent(log_sd: Any, bend: Any, power: Any) -> Any:
 
 def _widening(
     given: GivenTheRest, mode: Laplace, own: InEffects, across: Array, taken: Collection[int]
-) -> list[Change]:
+) -> list[Transform]:
     """With few batches, an intercept is known only as well as their sd allows. So its unit follows that sd."""
     layout, theta = given.posterior.layout, mode.centre
     rest, sds = np.arange(layout.sds.start), np.arange(layout.size)[layout.sds]
@@ -137,7 +137,7 @@ def _widening(
     shares = np.nan_to_num([np.sum(passed_on[given.sd_of == sd] ** 2, axis=0) / np.diag(cov) for sd in sds])[:, free]
     shares /= np.maximum(shares.sum(axis=0) + _LEAST_OWN_SHARE, 1)
     numbers = [theta[free], 1 - shares.sum(axis=0), *(shares * np.exp(-2 * theta[sds, None]))]
-    return [Change.of(_widened, _narrowed, [[i, *sds] for i in free], numbers, (len(sds),))]
+    return [Transform.of(_widened, _narrowed, [[i, *sds] for i in free], numbers, (len(sds),))]
 
 
 def _centre_and_width(n_terms: int, rest: tuple[Any, ...]) -> tuple[Any, Any]:

@@ -7,13 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._util.arguments import Array
-from ...model.label_switching import Labelling
+from ...model.label_switching import LabelSwitching
 from ..log_posterior import LogPosterior
 
 _DRAWS_TO_TRY = 20
 
 
-def labelling_of(posterior: LogPosterior) -> Labelling:
+def label_switching_of(posterior: LogPosterior) -> LabelSwitching:
     """Parts that the priors tell apart keep the labels that those give them."""
     prior, supports = posterior.prior, posterior.layout.supports
 
@@ -26,4 +26,4 @@ def labelling_of(posterior: LogPosterior) -> Labelling:
         drawn = prior.sample(np.random.default_rng(0), _DRAWS_TO_TRY)
         return bool(np.allclose(natural_density(traded(drawn)), natural_density(drawn), rtol=1e-7, atol=1e-7))
 
-    return Labelling.of(posterior.layout, posterior.rows, is_symmetric)
+    return LabelSwitching.of(posterior.layout, posterior.rows, is_symmetric)

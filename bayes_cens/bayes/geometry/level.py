@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from ...classical.search.starts import Sketch
+from ...classical.search.starts import SampleSummary
 from ...formulas.nodes import ZERO
 from ...formulas.tracing import Symbol
 from ...lifetimes import Lifetime
 from ...lifetimes.composed.leaves import leaves_of
 from ...lifetimes.deriving.probing import evaluated, ordinary
 from ...lifetimes.implicit import graph_at
-from ...priors.factors import Change
+from ...priors.factors import Transform
 from ..log_posterior import LogPosterior
 
 _LOG_TIMES = np.array([-2.0, -0.7, -0.1])
@@ -34,13 +34,13 @@ def _level_of(lifetime: Lifetime) -> tuple[int, float] | None:
     return next(((j, round(own[0], 6)) for j, own in enumerate(slopes) if np.ptp(own) < 1e-9 < abs(own[0])), None)
 
 
-def level_changes(posterior: LogPosterior, taken: Collection[int]) -> list[Change]:
+def level_transforms(posterior: LogPosterior, taken: Collection[int]) -> list[Transform]:
     """For each group's own level, unless it is `taken` by another change."""
     layout, changes = posterior.layout, []
     for leaf in leaves_of(layout.lifetime):
-        if (level := _level_of(leaf.lifetime)) is None or leaf.onsets:
+        if (level := _level_of(leaf.lifetime)) is None or leaf.thresholds:
             continue
-        sketch, slots = Sketch.of(posterior.rows, layout.n_groups), np.array(leaf.slots)
+        sketch, slots = SampleSummary.of(posterior.rows, layout.n_groups), np.array(leaf.slots)
         index, offset = layout.predictor.index[:, slots], layout.predictor.offset[:, slots]
         for k, position in enumerate(index[:, level[0]]):
             is_own = position < layout.size and np.count_nonzero(layout.predictor.index == position) == 1
@@ -49,7 +49,7 @@ def level_changes(posterior: LogPosterior, taken: Collection[int]) -> list[Chang
                 free, fixed = ([j for j in others if (index[k, j] < layout.size) == own] for own in (True, False))
                 positions, numbers = [position, *index[k, free]], [*offset[k, fixed], sketch.log_time[0, k]]
                 given = (leaf.lifetime, (*free, *fixed), level[1])
-                changes.append(Change.of(_level, _log_hazard, positions, numbers, given, falls=level[1] < 0))
+                changes.append(Transform.of(_level, _log_hazard, positions, numbers, given, falls=level[1] < 0))
     return changes
 
 

@@ -9,27 +9,27 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ..._util.arguments import Array
-from ...classical.search.bounds import Edges, Within
+from ...classical.search.bounds import Bounds, Within
 from ...classical.search.many_starts import promising_starts
-from ...classical.search.starts import Sketch, starting_points
+from ...classical.search.starts import SampleSummary, starting_points
 from ...data.records import Records
 from ...errors import InputError
 from ...joint_prior import JointPrior
 from ...lifetimes import Composed
 from ...likelihood.likelihood import Likelihood
-from ...model.label_switching import Labelling
+from ...model.label_switching import LabelSwitching
 from ...model.layout import Layout
 from ...numerics.curvature import covariance
-from ...numerics.newton import Derivatives, Optima, Penalised, Status, climb
+from ...numerics.newton import Derivatives, Optima, Penalised, Status, maximise
 from .. import stacking
 from ..log_posterior import LogPosterior
-from .effects import GivenTheRest, marginal_mode
-from .labels import labelling_of
-from .upper_bounds import moving_walls
+from .effects import GivenTheRest, marginal_maximum
+from .labels import label_switching_of
+from .upper_bounds import moving_upper_bounds
 
-_NEGLIGIBLE_MODE = 12  # below the highest, in log-density
-_SAME_MODE = 1e-2  # the largest gap between two, in units of the layout's scale
-_MOST_MODES = 8
+_NEGLIGIBLE_MASS = 12  # below the highest, in log-density
+_SAME_MAXIMUM = 1e-2  # the largest gap between two, in units of the layout's scale
+_MOST_MAXIMA = 8
 _MOST_VARIANCE = 100  # in those units
 _SINGULAR = 1e-15  # the least variance as a share of the most
 
@@ -48,7 +48,7 @@ class Laplace(NamedTuple):
 _FOUND: WeakKeyDictionary[LogPosterior, list[Laplace]] = WeakKeyDictionary()  # an engine and its checks both ask
 
 
-def find_modes(posterior: LogPosterior) -> list[Laplace]:
+def find_maxima(posterior: LogPosterior) -> list[Laplace]:
     """The distinct modes that matter, the chief one first."""
     if posterior not in _FOUND and posterior.layout.has_effects:
         _FOUND[posterior] = [_with_effects(posterior)]
@@ -58,21 +58,21 @@ def find_modes(posterior: LogPosterior) -> list[Laplace]:
     return _FOUND[posterior]
 
 
-def find_modes_together(posteriors: Sequence[LogPosterior]) -> None:
-    """Climb for all these tests of one model at once, so that `find_modes` has the answers. It does the hard ones."""
+def find_maxima_together(posteriors: Sequence[LogPosterior]) -> None:
+    """Climb for all these tests of one model at once, so that `find_maxima` has the answers. It does the hard ones."""
     if not posteriors or isinstance((first := posteriors[0]).layout.lifetime, Composed):
         return
-    if Edges.of(first.layout, first.rows) is not None:
+    if Bounds.of(first.layout, first.rows) is not None:
         return
     smooth = [own.smoothed() for own in posteriors]
     for some in stacking.alike(stacking.structure(own.prior.factors) for own in smooth):
-        optima = _climb_together([smooth[i] for i in some])
+        optima = _maximise_together([smooth[i] for i in some])
         for k, i in enumerate(some):
             if Status.MAXIMUM in (own := optima.take(slice(k, None, len(some)))).status:
                 _FOUND[posteriors[i]] = _distinct(own, posteriors[i].layout)
 
 
-def _climb_together(smooth: Sequence[LogPosterior]) -> Optima:
+def _maximise_together(smooth: Sequence[LogPosterior]) -> Optima:
     """Every test from its first start, then from its second, and so on."""
     layout, rows = smooth[0].layout, Records.of_tests([own.rows for own in smooth])
     prior, starts = stacking.StackedPrior.joining([own.prior for own in smooth]), _starts(layout, rows)
@@ -83,45 +83,45 @@ def _climb_together(smooth: Sequence[LogPosterior]) -> Optima:
 
     tests = np.tile(np.arange(rows.n_tests), len(starts))
     density = Penalised(Likelihood.of(layout, rows.repeat(len(starts))), of_prior, (tests,))
-    return climb(density, np.concatenate(starts), layout.scale)
+    return maximise(density, np.concatenate(starts), layout.scale)
 
 
 def _starts(layout: Layout, rows: Records, neutral: bool = False) -> list[Array]:
-    return starting_points(layout, Sketch.of(rows, layout.n_groups), neutral)
+    return starting_points(layout, SampleSummary.of(rows, layout.n_groups), neutral)
 
 
 def _with_effects(posterior: LogPosterior) -> Laplace:
     """From the chief mode of the model in which every effect is 0. Each effect's variance is given all the rest."""
     layout = posterior.layout.without_effects
     prior = JointPrior(own for own in posterior.prior.smoothed.assignments if own.positions[0] < layout.size)
-    start = find_modes(LogPosterior(layout, posterior.rows, prior))[0].centre.copy()
+    start = find_maxima(LogPosterior(layout, posterior.rows, prior))[0].centre.copy()
     usual = _starts(layout, posterior.rows, neutral=True)[0][0]
     start[layout.sds] = np.minimum(start, usual)[layout.sds]
     given = GivenTheRest(posterior)
-    peak, theta = marginal_mode(given, start)
+    optimum, theta = marginal_maximum(given, start)
     cov = np.diag(np.append(np.zeros(layout.size), 1 / given.precision(theta, given.at(theta)).diagonal()))
-    cov[: layout.size, : layout.size] = tamed(covariance(peak.hessian[0]), layout.scale)
+    cov[: layout.size, : layout.size] = tamed(covariance(optimum.hessian[0]), layout.scale)
     return Laplace(theta, cov)
 
 
 def _by_height(posterior: LogPosterior) -> Optima:
     smooth, layout = posterior.smoothed(), posterior.layout
     starts = _starts(layout, posterior.rows)
-    optima = _climb(smooth, starts)
+    optima = _maximise(smooth, starts)
     if Status.MAXIMUM not in optima.status:
-        optima = _climb(smooth, [*starts, *_starts(layout, posterior.rows, neutral=True), *_from_prior(smooth)])
+        optima = _maximise(smooth, [*starts, *_starts(layout, posterior.rows, neutral=True), *_from_prior(smooth)])
     return optima
 
 
 def _by_mass(posterior: LogPosterior) -> Optima:
     """A narrow part makes a high mode with little in it, so each one's value is the log of its Laplace mass."""
-    smooth, layout, labelling = posterior.smoothed(), posterior.layout, labelling_of(posterior)
-    starts, by_likelihood = promising_starts(layout, posterior.rows), Labelling.of(layout, posterior.rows)
-    if len(labelling.moves) < len(by_likelihood.moves):  # the priors tell like parts apart
+    smooth, layout, label_switching = posterior.smoothed(), posterior.layout, label_switching_of(posterior)
+    starts, by_likelihood = promising_starts(layout, posterior.rows), LabelSwitching.of(layout, posterior.rows)
+    if len(label_switching.moves) < len(by_likelihood.moves):  # the priors tell like parts apart
         starts += [traded for start in starts for traded in by_likelihood.traded(start)]
-    optima = _climb(smooth, [*starts, *_from_prior(smooth)])
-    if not labelling.in_order(optima.theta).all():
-        optima = _climb(smooth, [labelling.ordered(optima.theta)])
+    optima = _maximise(smooth, [*starts, *_from_prior(smooth)])
+    if not label_switching.in_order(optima.theta).all():
+        optima = _maximise(smooth, [label_switching.ordered(optima.theta)])
     if not (is_mode := optima.status == Status.MAXIMUM).any():
         return optima
     optima = optima.take(is_mode)
@@ -135,14 +135,14 @@ def _distinct(optima: Optima, layout: Layout) -> list[Laplace]:
             "The posterior is zero everywhere that was tried. Do the priors and fixed values use the data's time unit?"
         )
     order = np.argsort(-optima.value)
-    matters = (optima.status == Status.MAXIMUM) & (optima.value > optima.value[order[0]] - _NEGLIGIBLE_MODE)
+    matters = (optima.status == Status.MAXIMUM) & (optima.value > optima.value[order[0]] - _NEGLIGIBLE_MASS)
     if not matters.any():
         return [Laplace(optima.theta[order[0]], np.diag(layout.scale**2))]
     modes: list[Laplace] = []
     for i in order[matters[order]]:
-        if all(np.abs((optima.theta[i] - mode.centre) / layout.scale).max() > _SAME_MODE for mode in modes):
+        if all(np.abs((optima.theta[i] - mode.centre) / layout.scale).max() > _SAME_MAXIMUM for mode in modes):
             modes.append(Laplace(optima.theta[i], tamed(covariance(optima.hessian[i]), layout.scale)))
-    return modes[:_MOST_MODES]
+    return modes[:_MOST_MAXIMA]
 
 
 def _from_prior(smooth: LogPosterior) -> list[Array]:
@@ -153,10 +153,10 @@ def _from_prior(smooth: LogPosterior) -> list[Array]:
     return [np.median(drawn, axis=0)[None], drawn[[np.nan_to_num(smooth(drawn), nan=-np.inf).argmax()]]]
 
 
-def _climb(smooth: LogPosterior, starts: list[Array]) -> Optima:
+def _maximise(smooth: LogPosterior, starts: list[Array]) -> Optima:
     start = np.concatenate(starts)
     layout, rows = smooth.layout, smooth.rows if len(start) == 1 else smooth.rows.repeat(len(start))
-    walls = moving_walls(layout, smooth.rows)
+    walls = moving_upper_bounds(layout, smooth.rows)
 
     def penalty(theta: Array) -> Derivatives:
         value, gradient, hessian = smooth.prior.derivatives(theta)
@@ -166,10 +166,10 @@ def _climb(smooth: LogPosterior, starts: list[Array]) -> Optima:
         return value, gradient, hessian
 
     density = Penalised(smooth.likelihood if len(start) == 1 else Likelihood.of(layout, rows), penalty)
-    if (edges := Edges.of(layout, rows)) is None:
-        return climb(density, start, layout.scale)
+    if (edges := Bounds.of(layout, rows)) is None:
+        return maximise(density, start, layout.scale)
     # A density that is highest at a ceiling has a mode in the edges' coordinates. The delta method carries that back.
-    optima = climb(Within(density, edges, is_density=True), edges.coordinates(start), layout.scale)
+    optima = maximise(Within(density, edges, is_density=True), edges.coordinates(start), layout.scale)
     slope = edges.slope(optima.theta)
     with np.errstate(all="ignore"):
         optima.value -= np.log(slope).sum(axis=1)

@@ -1,4 +1,4 @@
-"""The coordinates x that samplers move in. They are the point itself, except where a `Change` says otherwise."""
+"""The coordinates x that samplers move in. They are the point itself, except where a `Transform` says otherwise."""
 
 from __future__ import annotations
 
@@ -9,15 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from ..._util.arguments import Array
-from ...model.label_switching import Labelling
+from ...model.label_switching import LabelSwitching
 from ...numerics.curvature import covariance
-from ...priors.factors import Change
+from ...priors.factors import Transform
 from ..log_posterior import LogPosterior
-from .funnel import funnel_changes
-from .hierarchy import hierarchy_changes
-from .labels import labelling_of
-from .level import level_changes
-from .local_maxima import Laplace, find_modes
+from .funnel import funnel_transforms
+from .hierarchy import hierarchy_transforms
+from .labels import label_switching_of
+from .level import level_transforms
+from .local_maxima import Laplace, find_maxima
 from .thresholds import with_thresholds
 
 
@@ -27,22 +27,22 @@ class Reparametrisation:
 
     posterior: LogPosterior
     modes: list[Laplace]  # in theta
-    own_changes: list[Change]
-    of_effects: Sequence[Change] = ()  # these follow the others, and make each random effect about standard normal
+    own_changes: list[Transform]
+    of_effects: Sequence[Transform] = ()  # these follow the others, and make each random effect about standard normal
 
     @classmethod
     def of(cls, posterior: LogPosterior) -> Reparametrisation:
-        modes = find_modes(posterior)
+        modes = find_maxima(posterior)
         changes = with_thresholds(posterior, posterior.prior.changes(modes[0].centre, modes[0].sd), modes[0])
         taken = {int(i) for change in changes for i in change.forward.positions.flat}
         if posterior.layout.has_effects:
-            widening, of_effects = hierarchy_changes(posterior, modes[0], taken)
+            widening, of_effects = hierarchy_transforms(posterior, modes[0], taken)
             return cls(posterior, modes, [*changes, *widening], of_effects)
-        straightening = [*funnel_changes(posterior, modes[0], taken), *level_changes(posterior, taken)]
+        straightening = [*funnel_transforms(posterior, modes[0], taken), *level_transforms(posterior, taken)]
         return cls(posterior, modes, [*changes, *straightening])
 
     @cached_property
-    def changes(self) -> list[Change]:
+    def changes(self) -> list[Transform]:
         return [*self.own_changes, *self.of_effects]
 
     def points(self, x: Array) -> Array:
@@ -52,15 +52,15 @@ class Reparametrisation:
         return points
 
     @cached_property
-    def labelling(self) -> Labelling:
-        return labelling_of(self.posterior)
+    def label_switching(self) -> LabelSwitching:
+        return label_switching_of(self.posterior)
 
     def log_density_in_order(self, x: Array) -> Array:
         """With all the mass of like parts' other labellings moved to the ordered one."""
-        if not self.labelling.moves:
+        if not self.label_switching.moves:
             return self.log_density(x)
-        log_copies = np.log(self.labelling.n_copies)
-        return np.where(self.labelling.in_order(self.points(x)), self.log_density(x) + log_copies, -np.inf)
+        log_copies = np.log(self.label_switching.n_copies)
+        return np.where(self.label_switching.in_order(self.points(x)), self.log_density(x) + log_copies, -np.inf)
 
     def coordinates(self, points: Array) -> Array:
         x = points.copy()

@@ -16,7 +16,7 @@ from ..._util.arguments import Array
 from ...formulas import softplus
 from ...joint_prior.defaults.local_slope import log_slope
 from ...lifetimes import Lifetime
-from ...priors.factors import Change
+from ...priors.factors import Transform
 
 _LOG_SHAPES = np.sinh(np.linspace(-1.9, 4, 40))  # where the fits are made: from -3 to 27
 _STEEPEST = np.log(300)  # of the log slopes fitted; the defaults stop short of it
@@ -61,12 +61,12 @@ def asinh(x: Any) -> Any:
     return np.where(x < 0, -size, size)
 
 
-def ridge_changes(positions: Any = ((0, 1),), numbers: Any = ((0.0,) * (_N_MIDDLE + _N_WIDTH),)) -> list[Change]:
+def ridge_transforms(positions: Any = ((0, 1),), numbers: Any = ((0.0,) * (_N_MIDDLE + _N_WIDTH),)) -> list[Transform]:
     """For rows of the time parameter's position and the shape's, each with its `fitted` numbers."""
     shapes = np.unique(np.array(positions)[:, 1])[:, None]
     return [
-        Change.of(_log_shape, _along, shapes),
-        Change.of(_time_parameter, _across, positions, np.transpose(numbers)),
+        Transform.of(_log_shape, _along, shapes),
+        Transform.of(_time_parameter, _across, positions, np.transpose(numbers)),
     ]
 
 

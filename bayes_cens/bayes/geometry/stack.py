@@ -27,7 +27,7 @@ class Stack:
         """Its points are shaped (tests, draws, size)."""
         changes = zip(*(own.changes for own in self.spaces), strict=True)
         posterior = stacking.stacked([own.posterior for own in self.spaces])
-        return Reparametrisation(posterior, [], list(map(stacking.stacked_change, changes)))
+        return Reparametrisation(posterior, [], list(map(stacking.stacked_transform, changes)))
 
     def pieces(self, most: int) -> Iterator[Stack]:
         """Of at most so many tests, and about equal."""

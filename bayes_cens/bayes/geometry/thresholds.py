@@ -22,15 +22,15 @@ from ...joint_prior.defaults.local_slope import log_slope
 from ...lifetimes import Composed, Lifetime
 from ...lifetimes.composed.leaves import Leaf, leaves_of
 from ...lifetimes.lifetime import Formula
-from ...model.threshold_bounds import delayed_by, log_ceilings
+from ...model.threshold_bounds import delayed_by, log_upper_bounds
 from ...numerics.curvature import covariance
 from ...priors import Uniform
-from ...priors.factors import Change
+from ...priors.factors import Transform
 from ..log_posterior import LogPosterior
 from . import ridge
 from .funnel import spread_by, steepening
 from .local_maxima import Laplace
-from .upper_bounds import Ages, ages_and_numbers, moving_walls
+from .upper_bounds import Ages, ages_and_numbers, moving_upper_bounds
 
 _LEVELS = np.array([0.15, 0.5, 0.85])
 _MOST_RANKED = 500  # failures, among which those at the levels are sought
@@ -41,10 +41,10 @@ _LEAST_EFFECT = 0.25  # of the log shape on the log slope, for the shape to foll
 _STEP = 0.5  # in the log shape
 
 
-def with_thresholds(posterior: LogPosterior, of_priors: list[Change], mode: Laplace) -> list[Change]:
+def with_thresholds(posterior: LogPosterior, of_priors: list[Transform], mode: Laplace) -> list[Transform]:
     """The priors' changes, followed by those for thresholds. A threshold's own change replaces that of its prior."""
     changes, walls = of_priors, {}
-    for i, change, wall in _below_walls(posterior, mode):
+    for i, change, wall in _below_upper_bounds(posterior, mode):
         changes, walls[i] = [*(other for other in changes if i not in other.changed), change], wall
     if walls and not posterior.layout.has_effects:
         for leaf in leaves_of(posterior.layout.lifetime):
@@ -53,18 +53,18 @@ def with_thresholds(posterior: LogPosterior, of_priors: list[Change], mode: Lapl
     return changes
 
 
-def _below_walls(posterior: LogPosterior, mode: Laplace) -> Iterator[tuple[int, Change, float]]:
+def _below_upper_bounds(posterior: LogPosterior, mode: Laplace) -> Iterator[tuple[int, Transform, float]]:
     """For each threshold that has a wall: its position, its change, and its largest value at the mode."""
-    ceilings = np.exp(log_ceilings(posterior.layout, posterior.rows)[0])
-    moving = {wall.position: wall for wall in moving_walls(posterior.layout, posterior.rows)}
-    for assignment in posterior.prior.covering([*np.flatnonzero(np.isfinite(ceilings)).tolist(), *moving]):
+    upper_bounds = np.exp(log_upper_bounds(posterior.layout, posterior.rows)[0])
+    moving = {wall.position: wall for wall in moving_upper_bounds(posterior.layout, posterior.rows)}
+    for assignment in posterior.prior.covering([*np.flatnonzero(np.isfinite(upper_bounds)).tolist(), *moving]):
         prior = assignment.prior
         if prior.joint:
             continue
         allowed, (i,) = prior.range(assignment.positive), assignment.positions
-        if allowed.lower >= ceilings[i]:
-            raise InputError(f"The prior {prior} puts {assignment.name} after the failure at {ceilings[i]:g}.")
-        lowest, highest = max(allowed.lower, 0), min(allowed.upper, ceilings[i])
+        if allowed.lower >= upper_bounds[i]:
+            raise InputError(f"The prior {prior} puts {assignment.name} after the failure at {upper_bounds[i]:g}.")
+        lowest, highest = max(allowed.lower, 0), min(allowed.upper, upper_bounds[i])
         if i in moving:
             change = moving[i].change(mode.centre, mode.cov, lowest, highest)
             highest = min(highest, np.exp(moving[i].ages.logs(mode.centre[None]).min()))
@@ -84,16 +84,18 @@ class _Ridge:
     @classmethod
     def of(cls, posterior: LogPosterior, leaf: Leaf, group: int, centre: Array, wall: float) -> _Ridge | None:
         """None if the group's failures trace no ridge."""
-        layout, rows, (onset,) = posterior.layout, posterior.rows.take(posterior.rows.group == group), leaf.onsets
+        layout, rows, (onset,) = posterior.layout, posterior.rows.take(posterior.rows.group == group), leaf.thresholds
         assert isinstance(layout.lifetime, Composed)
-        if not len(failed := rows.take(delayed_by(layout.lifetime, onset, rows) if layout.clocks else rows.failed)):
+        if not len(
+            failed := rows.take(delayed_by(layout.lifetime, onset, rows) if layout.time_scales else rows.failed)
+        ):
             return None
         at_mode = layout.predictor.at(centre, group)
         u, log_hazards = (
             [at_mode[j] for j in leaf.slots],
             np.log(-np.log1p(-_LEVELS * failed.count.sum() / rows.count.sum())),
         )
-        if layout.clocks and layout.is_moved(onset):
+        if layout.time_scales and layout.is_moved(onset):
             failed = failed.take(np.argsort(failed.upper)[:: 1 + len(failed) // _MOST_RANKED])
             ages = Ages.of(layout, onset, failed)
             order = np.argsort(ages.logs(centre[None])[0])
@@ -105,11 +107,11 @@ class _Ridge:
 
     def change(
         self, formulas: tuple[Formula, Formula], positions: list[int], numbers: Sequence[Any], *given: Any
-    ) -> Change:
+    ) -> Transform:
         """As `Ages.change`."""
         if isinstance(self.ages, Ages):
             return self.ages.change(formulas, positions, numbers, given)
-        return Change.of(*formulas, positions, [*np.log(self.ages), *numbers], (*given, (1,) * len(_LEVELS)))
+        return Transform.of(*formulas, positions, [*np.log(self.ages), *numbers], (*given, (1,) * len(_LEVELS)))
 
     def effect_of_shape(self, lifetime: Lifetime) -> float:
         """The derivative in the log shape of the log slope, which is minus the log of the spread."""
@@ -121,17 +123,17 @@ class _Ridge:
 
 def _straightening(
     posterior: LogPosterior, leaf: Leaf, mode: Laplace, walls: dict[int, float], taken: Collection[int]
-) -> list[Change]:
+) -> list[Transform]:
     """The changes that straighten one leaf's ridge in each group. They leave alone the positions that are `taken`."""
     layout, lifetime, index = posterior.layout, leaf.lifetime, posterior.layout.predictor.index
     timed = np.flatnonzero(lifetime.time_power)
-    if len(leaf.onsets) != 1 or len(timed) != 1 or not lifetime.scales_with_time:
+    if len(leaf.thresholds) != 1 or len(timed) != 1 or not lifetime.scales_with_time:
         return []
-    thresholds, power = index[:, leaf.onsets[0]], lifetime.time_power.sum()
+    thresholds, power = index[:, leaf.thresholds[0]], lifetime.time_power.sum()
     prior_precision = -posterior.prior.smoothed.derivatives(mode.centre[None])[2][0].diagonal()
     share_of_data = np.clip(1 - prior_precision / covariance(-mode.cov).diagonal(), 0, 1)
-    of_shapes: dict[int, Change] = {}
-    of_times: dict[int, Change] = {}
+    of_shapes: dict[int, Transform] = {}
+    of_times: dict[int, Transform] = {}
 
     def can_follow(position: int, threshold: int) -> bool:
         """Whether a position is still free to change, and serves only groups that have this threshold."""

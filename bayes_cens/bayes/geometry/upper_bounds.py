@@ -25,7 +25,7 @@ from ...lifetimes.lifetime import Formula
 from ...model.layout import Layout
 from ...model.threshold_bounds import delayed_by
 from ...numerics.newton import Derivatives
-from ...priors.factors import Change
+from ...priors.factors import Transform
 
 _TRIAL_DRAWS, _WIDENINGS = 1000, (1, 3, 10)  # of the coefficients, to find the failures that can form the wall
 _NUMBERS_AT_ONCE = 3_000_000
@@ -45,15 +45,15 @@ class Ages:
     @classmethod
     def of(cls, layout: Layout, j: int, failed: Records) -> Ages:
         """On the time scale of the threshold that is the lifetime's parameter `j`."""
-        predictor, clocks, n_terms = layout.predictor, layout.clocks, layout.predictor.loadings.shape[1]
+        predictor, time_scales, n_terms = layout.predictor, layout.time_scales, layout.predictor.loadings.shape[1]
         assert failed.x is not None and isinstance(layout.lifetime, Composed)
         offset = (np.log(failed.upper) - predictor.offsets(failed.x)[:, j])[:, None]
         x = (failed.x[:, :n_terms] * predictor.loadings[j])[:, None]
-        if clocks is None:
+        if time_scales is None:
             return cls(layout, offset, x)
-        leaf = next(k for k, leaf in enumerate(layout.lifetime.leaves) if j in leaf.onsets)
-        past = clocks.histories.until(failed.x[:, clocks.histories.width :], failed.upper)
-        stretch = past.x * clocks.stretches[clocks.of_leaf[leaf]]
+        leaf = next(k for k, leaf in enumerate(layout.lifetime.leaves) if j in leaf.thresholds)
+        past = time_scales.histories.until(failed.x[:, time_scales.histories.width :], failed.upper)
+        stretch = past.x * time_scales.stretches[time_scales.of_leaf[leaf]]
         return cls(layout, offset + past.log_share - stretch[..., n_terms:].sum(axis=-1), x + stretch[..., :n_terms])
 
     def take(self, failures: Array) -> Ages:
@@ -79,7 +79,7 @@ class Ages:
         numbers: Sequence[Any],
         given: tuple[Any, ...] = (),
         widest: float = np.inf,
-    ) -> Change:
+    ) -> Transform:
         """A change and its inverse that take `given`, `n_terms`, the values at `positions`, the terms and `numbers`."""
         from scipy import sparse
 
@@ -88,7 +88,7 @@ class Ages:
         matrix[range(n_values), positions] = 1
         matrix[n_values:, self.layout.predictor.coefficients] = -self.x[is_met]
         given = (*given, tuple(self.n_terms.tolist()))
-        change = Change.of(*formulas, [positions[0]] * len(matrix), numbers, given, widest)
+        change = Transform.of(*formulas, [positions[0]] * len(matrix), numbers, given, widest)
         offsets = np.append(np.zeros(n_values), self.offset[is_met])
         return change.of_sums(offsets[None], [sparse.csr_array(row[None]) for row in matrix])
 
@@ -103,7 +103,7 @@ def ages_and_numbers(n_terms: tuple[int, ...], arguments: Sequence[Any]) -> tupl
 
 
 @dataclass(frozen=True)
-class Wall:
+class UpperBound:
     """The threshold at one `position` of `theta` is below each of these `ages`."""
 
     position: int
@@ -128,7 +128,7 @@ class Wall:
         hessian[:, b, b] += np.einsum("prk,prkc,prkd->pcd", by_gap[..., None] * shares, centred, centred)
         return np.where((gaps > 0).all(axis=1), -np.log(total), -np.inf), gradient, hessian
 
-    def change(self, centre: Array, cov: Array, lowest: float, highest: float) -> Change:
+    def change(self, centre: Array, cov: Array, lowest: float, highest: float) -> Transform:
         """From the logit coordinate to the log threshold, which its prior keeps between `lowest` and `highest`.
 
         Only the failures that form the wall near this normal approximation are used. Leaving one out is safe: the
@@ -144,17 +144,17 @@ class Wall:
         return self.ages.take(failures[:n_kept]).change((_log_threshold, _logit), [self.position], numbers, (), _WIDEST)
 
 
-def moving_walls(layout: Layout, rows: Records) -> list[Wall]:
+def moving_upper_bounds(layout: Layout, rows: Records) -> list[UpperBound]:
     """One for each free threshold that a formula moves, in a model without random effects."""
     lifetime = layout.lifetime
     if not isinstance(lifetime, Composed) or layout.design is None or layout.design.random:
         return []
     walls = []
-    for j in filter(layout.is_moved, lifetime.onsets):
+    for j in filter(layout.is_moved, lifetime.thresholds):
         failed = rows.take(delayed_by(lifetime, j, rows))
         positions = layout.predictor.index[failed.group, j]
         for position in np.unique(positions[positions < layout.size]).tolist():
-            walls.append(Wall(position, Ages.of(layout, j, _earliest(failed.take(positions == position)))))
+            walls.append(UpperBound(position, Ages.of(layout, j, _earliest(failed.take(positions == position)))))
     return walls
 
 

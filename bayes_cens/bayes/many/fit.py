@@ -14,7 +14,7 @@ from ..._util.arguments import Array, Seed, choice, generator, probability, sett
 from ..._util.display import Card, Shown, plural
 from ..._util.progress import clock, progress_bar
 from ...classical import methods
-from ...classical.many import ManyFits, card_of, in_batches, without_priors
+from ...classical.many import ManyFits, card_of, in_stacks, without_priors
 from ...data import LifeData
 from ...errors import InputError, warn
 from ...model.model import Model, ModelLike, as_model
@@ -141,7 +141,7 @@ def _with_priors(
 ) -> ManyPosteriors:
     loss, interval, prob = as_loss(loss), choice("interval", interval, ("eti", "hpd")), probability("prob", prob)
     find_engine(method, options).check(options)
-    layout, batches = in_batches(model, tests)
+    layout, batches = in_stacks(model, tests)
     estimands, rng = resolve(layout, of), generator(seed := settle_seed(seed))
     warn_of_cautions(estimands)
     limits.check("numbers to keep", len(tests) * len(estimands), limits.CELLS)

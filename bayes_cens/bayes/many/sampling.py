@@ -23,7 +23,7 @@ from ..diagnostics.sample_checks import further_checks
 from ..engines import find_engine
 from ..engines.engine import UnservedSampleError
 from ..fit import posterior_of
-from ..geometry.local_maxima import find_modes_together
+from ..geometry.local_maxima import find_maxima_together
 from ..geometry.reparametrisation import Reparametrisation
 from ..geometry.stack import Stack, structure_of
 from ..log_posterior import LogPosterior
@@ -55,7 +55,7 @@ class Together(NamedTuple):
 
 def can_stack(layout: Layout) -> bool:
     """Whether tests under this model may be sampled together. Their priors and rows can still rule it out."""
-    has_sums = layout.integrates or layout.clocks is not None
+    has_sums = layout.integrates or layout.time_scales is not None
     return 0 < layout.size <= _MOST_POSITIONS and not has_sums and layout.model.earlier is None
 
 
@@ -65,7 +65,7 @@ def together(tests: Tests, method: str, options: dict[str, Any], rng: np.random.
     if not (engine.stacks(options) and can_stack(tests.layout)):
         return
     posteriors = dict(_stackable(tests))
-    find_modes_together(list(posteriors.values()))
+    find_maxima_together(list(posteriors.values()))
     spaces = {i: own for i, posterior in posteriors.items() if _is_simple(own := Reparametrisation.of(posterior))}
     places = np.array(list(spaces))
     for some in stacking.alike(map(structure_of, spaces.values())):
@@ -98,5 +98,5 @@ def _stackable(tests: Tests) -> Iterator[tuple[int, LogPosterior]]:
 
 
 def _is_simple(space: Reparametrisation) -> bool:
-    has_plain_changes = all(type(change.forward) is Factor for change in space.changes)
-    return len(space.modes) == 1 and has_plain_changes and not space.labelling.moves
+    has_plain_transforms = all(type(change.forward) is Factor for change in space.changes)
+    return len(space.modes) == 1 and has_plain_transforms and not space.label_switching.moves

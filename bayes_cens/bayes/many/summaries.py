@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..._util.arguments import Array
-from ...classical.search.maximise import maximise
+from ...classical.search.maximise import maximise_likelihood
 from ...quantities.estimands import Estimand
 from ..posterior import Posterior
 from ..summaries.losses import Balanced, Estimate, Loss, bayes_estimates, plain
@@ -68,8 +68,8 @@ class Summaries:
 
     @cached_property
     def _mles(self) -> Array:
-        maxima = maximise(self.tests.layout, self.tests.rows)
-        return np.where(maxima.found[:, None], maxima.climbs.theta, np.nan)
+        maxima = maximise_likelihood(self.tests.layout, self.tests.rows)
+        return np.where(maxima.found[:, None], maxima.optima.theta, np.nan)
 
     def _add_alone(self, i: int, post: Posterior) -> None:
         self.has_posterior[i], self.fails_a_check[i] = True, bool(post.warnings)

@@ -15,7 +15,7 @@ from ..._util.arguments import Array
 from ...classical.intervals.wald import difference_steps
 from ...numerics.curvature import covariance
 from ...numerics.differences import differences
-from ...numerics.newton import Objective, Optima, Penalised, Status, climb
+from ...numerics.newton import Objective, Optima, Penalised, Status, maximise
 from ...quantities.estimands import Estimand
 from ..log_posterior import LogPosterior
 from .losses import Entropy, Estimate, Linex, Plain, SquaredError
@@ -23,7 +23,7 @@ from .losses import Entropy, Estimate, Linex, Plain, SquaredError
 type Function = Callable[[Array], Array]  # of `theta`
 
 MODE = "mode"  # its key in a sample's `info`
-NO_PEAK = "Laplace's method finds no peak for it"
+NO_MAXIMUM = "Laplace's method finds no peak for it"
 FAR_OUT = "it rests on a tail that the normal approximation lacks"
 _FAR = 0.5  # from the draws' own estimate, in sds
 _TILT = 0.01  # in sds of a function, for the slope of its cumulant generating function
@@ -45,7 +45,7 @@ def _differenced(function: Function, steps: Array, theta: Array) -> tuple[Array,
 @dataclass(frozen=True, eq=False)
 class Expansion:
     posterior: LogPosterior
-    peak: Optima
+    optimum: Optima
 
     @classmethod
     def at(cls, posterior: LogPosterior, mode: Array) -> Expansion:
@@ -54,12 +54,12 @@ class Expansion:
 
     @property
     def log_mass(self) -> float:
-        return _log_mass(self.peak)
+        return _log_mass(self.optimum)
 
     def skew_along(self, axes: Array) -> Array:
         """How far the mean of `theta` lies from the mode, along rows that are each one independent sd long."""
         density = with_derivatives(self.posterior)
-        hessians = [self.peak.hessian[0], *(density(self.peak.theta + _TILT * axis)[2][0] for axis in axes)]
+        hessians = [self.optimum.hessian[0], *(density(self.optimum.theta + _TILT * axis)[2][0] for axis in axes)]
         at_mode, *moved = np.linalg.slogdet(-np.array(hessians))[1]
         return np.asarray(np.nan_to_num(at_mode - np.array(moved), posinf=0, neginf=0) / (2 * _TILT))
 
@@ -78,23 +78,23 @@ class Expansion:
                 value = np.exp(log_mean) if isinstance(loss, SquaredError) else loss.from_log_mean(log_mean)[0]
             is_far = abs(value - by_draws) > _FAR * np.std(values) + 1e-12 * abs(value)
         is_far &= not isinstance(loss, Linex)  # with a large c it belongs far out, where the method follows it
-        return Estimate(float(value), 0.0, FAR_OUT if is_far else "" if np.isfinite(value) else NO_PEAK)
+        return Estimate(float(value), 0.0, FAR_OUT if is_far else "" if np.isfinite(value) else NO_MAXIMUM)
 
     def _mean(self, function: Function, sd: float) -> float:
         """Of a function of any sign (Tierney, Kass and Kadane 1989)."""
-        centre = float(function(self.peak.theta)[0])
+        centre = float(function(self.optimum.theta)[0])
         if not sd:
             return centre
         up, down = (self._log_mean(lambda theta, s=s: s * (function(theta) - centre) / sd) for s in (_TILT, -_TILT))  # type: ignore[misc]
         return centre + sd * (up - down) / (2 * _TILT)
 
     def _log_mean(self, log_term: Function) -> float:
-        layout, peak = self.posterior.layout, self.peak
-        term = partial(_differenced, log_term, difference_steps(layout, peak.hessian[0]))
+        layout, optimum = self.posterior.layout, self.optimum
+        term = partial(_differenced, log_term, difference_steps(layout, optimum.hessian[0]))
         # Newton's first step needs no pass over the data, and with much data it is the only one.
-        step = term(peak.theta)[1] @ covariance(peak.hessian[0])
-        start = peak.theta + step / max(1, np.abs(step / layout.scale).max())
-        tilted = climb(Penalised(with_derivatives(self.posterior), term), start, layout.scale)
+        step = term(optimum.theta)[1] @ covariance(optimum.hessian[0])
+        start = optimum.theta + step / max(1, np.abs(step / layout.scale).max())
+        tilted = maximise(Penalised(with_derivatives(self.posterior), term), start, layout.scale)
         if tilted.status[0] != Status.MAXIMUM:
             return np.nan
         if np.abs(tilted.theta - start).max() > _STILL:  # a climb's Hessian is from before its last step
@@ -106,5 +106,5 @@ def _log_term(loss: Plain, estimand: Estimand, theta: Array) -> Array:
     return loss.log_integrand(estimand, estimand.linked(theta))
 
 
-def _log_mass(peak: Optima) -> float:
-    return float(peak.value[0] - np.linalg.slogdet(-peak.hessian[0] / (2 * np.pi))[1] / 2)
+def _log_mass(optimum: Optima) -> float:
+    return float(optimum.value[0] - np.linalg.slogdet(-optimum.hessian[0] / (2 * np.pi))[1] / 2)

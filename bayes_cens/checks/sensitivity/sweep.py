@@ -14,7 +14,7 @@ from ..._util.arguments import probability
 from ..._util.display import Card, Shown
 from ..._util.progress import progress_bar
 from ...bayes.fit import dependable_posterior, posterior_of
-from ...bayes.geometry.labels import labelling_of
+from ...bayes.geometry.labels import label_switching_of
 from ...bayes.log_posterior import LogPosterior
 from ...bayes.posterior import Posterior
 from ...bayes.sample import Sample
@@ -227,7 +227,7 @@ def _reweighted(post: Posterior, problem: Problem, efficiency: float) -> tuple[P
         or not density.prior.proper
         or problem.model.earlier_tests is not post.model.earlier_tests
         # Ordered draws say nothing of the other labellings, which a prior on one part may favour.
-        or labelling_of(post.density).moves != labelling_of(density).moves
+        or label_switching_of(post.density).moves != label_switching_of(density).moves
         or (log_ratios := log_acceptance(post.prior, density.prior, sample.flat)) is None
     ):
         return None, np.nan

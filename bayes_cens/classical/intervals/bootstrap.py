@@ -24,12 +24,12 @@ from ...numerics.newton import Optima, Status
 from ...prediction.plausible import LEAST_IN_A_TAIL
 from ...quantities.estimands import Estimand
 from ...quantities.quantities import Of, resolve
-from ...simulation.simulator import BATCH_ROWS, Simulator
+from ...simulation.simulator import STACK_ROWS, Simulator
 from ..methods import Method
 from .wald import linked_error, within_range
 
 TOLERATED_LOSS = 0.01  # share of the resamples that may give no answer before the limits are in doubt
-ON_AN_EDGE = "The maximum lies on an edge, where bootstrap limits fail."
+ON_A_BOUND = "The maximum lies on an edge, where bootstrap limits fail."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -134,7 +134,7 @@ def bootstrap(
     method, fit = method.for_bootstrap(problem.layout, problem.rows, fit)
     refits, how = refitted(problem, fit, method, replications, resample, generator(seed), progress)
     layout, replications = problem.layout, len(refits.status)
-    warnings = [f"{ON_AN_EDGE} Use profile or calibrated ones."] if np.any(fit.hessian == -np.inf) else []
+    warnings = [f"{ON_A_BOUND} Use profile or calibrated ones."] if np.any(fit.hessian == -np.inf) else []
     warnings += replay_warnings(problem) if resample == "scheme" else []
     result = Bootstrap(layout, fit, refits, how, ())
     if lost := result.no_maximum + result.not_converged:
@@ -207,7 +207,7 @@ def _resampled_rows(problem: Problem, replications: int, rng: np.random.Generato
         np.all(rows.lower[~failed] == rows.lower[failed].max()) and np.all((rows.exact)[failed])
     )
     pools = [np.flatnonzero(failed)] if type_two else [np.flatnonzero(rows.group == g) for g in np.unique(rows.group)]
-    size = max(1, BATCH_ROWS // len(rows))
+    size = max(1, STACK_ROWS // len(rows))
     for start in range(0, replications, size):
         n = min(size, replications - start)
         counts = np.zeros((n, len(rows)))

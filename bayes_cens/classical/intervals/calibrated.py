@@ -18,7 +18,7 @@ from ...lifetimes import UNIT
 from ...numerics.newton import Optima
 from ...quantities.estimands import Estimand
 from ...simulation.simulator import Simulator
-from ..search.maximise import maximise
+from ..search.maximise import maximise_likelihood
 from .bootstrap import order_statistics
 from .profile import signed_root
 from .search import limits_at_root, points_at_root
@@ -53,12 +53,12 @@ def calibrated_limits(
         truths = np.repeat(truths, replications, axis=0)
         roots, found = np.full((len(wanted), len(truths)), np.nan), np.zeros(len(truths), bool)
         for span, replays in simulator.batches(truths, len(truths), rng):
-            refits = maximise(layout, replays)
+            refits = maximise_likelihood(layout, replays)
             # A supremum at a limiting family gives a root too. Leaving those out would skew the roots of the rest.
             found[span] = kept = refits.found | refits.at_limit
             own, usable = np.arange(span.start, span.stop)[kept], replays.tests(kept)
             for j, estimand in enumerate(wanted if own.size else ()):
-                roots[j, own] = signed_root(layout, usable, refits.climbs.take(kept), estimand, truths[own])
+                roots[j, own] = signed_root(layout, usable, refits.optima.take(kept), estimand, truths[own])
             done += replays.n_tests
             report(done / n_replays)
         return roots.reshape(len(wanted), n_tests, replications), found.reshape(n_tests, replications)

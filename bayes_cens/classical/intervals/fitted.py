@@ -65,9 +65,9 @@ class Fitted:
             return self.predicted.linked_error(estimand)
         layout, cov = self.problem.layout, self.cov
         if self.has_no_spread and estimand.position is None:  # an sd of 0 is taken as known
-            is_held = np.diagonal(self.peak.hessian[0]) == -np.inf
+            is_held = np.diagonal(self.optimum.hessian[0]) == -np.inf
             cov = np.where(is_held[:, None] | is_held, 0.0, cov)
-        return linked_error(layout, estimand, self.peak.theta, self.peak.hessian, cov)
+        return linked_error(layout, estimand, self.optimum.theta, self.optimum.hessian, cov)
 
     @property
     def has_no_spread(self) -> bool:
@@ -75,14 +75,14 @@ class Fitted:
         return bool(np.any(self.theta[self.problem.layout.sds] == -AT_THE_END))
 
     @cached_property
-    def peak(self) -> Optima:
+    def optimum(self) -> Optima:
         theta = self.theta[None]
         value, hessian = self.method.at(self.problem.layout, self.problem.rows, theta, self.likelihood)
         return Optima(theta, value, hessian, np.array([Status.MAXIMUM]), np.array([self.iterations]))
 
     @cached_property
     def cov(self) -> Array:
-        return covariance(self.peak.hessian)
+        return covariance(self.optimum.hessian)
 
     def intervals(
         self, of: Of, prob: float, interval: str, replications: int | None, resample: str, seed: Seed
@@ -100,7 +100,7 @@ class Fitted:
         if any(own.effects for own in estimands) and self.has_no_spread:
             warn("An effect_sd is estimated as 0, so a seen batch's limits allow for no such effect. Use fit_bayes.")
         if interval.startswith("boot"):
-            refits = bootstrap(self.problem, self.peak, self.method, replications, resample, seed, None)
+            refits = bootstrap(self.problem, self.optimum, self.method, replications, resample, seed, None)
             return refits.intervals(of, prob, interval=interval)
         attrs: dict[str, Any] = {"method": interval, "prob": prob}
         if interval == "calibrated":
@@ -120,11 +120,11 @@ class Fitted:
         return table
 
     def limits(self, estimand: Estimand, prob: float, interval: str) -> Array:
-        layout, rows, peak = self.problem.layout, self.scored, self.peak
+        layout, rows, optimum = self.problem.layout, self.scored, self.optimum
         if interval == "profile" and not estimand.effects:
-            return profile_limits(layout, rows, peak, estimand, prob)
+            return profile_limits(layout, rows, optimum, estimand, prob)
         if interval == "exact":
-            return exact_limits(layout, rows, peak, estimand, prob, self.problem.data.scheme)
+            return exact_limits(layout, rows, optimum, estimand, prob, self.problem.data.scheme)
         return wald_limits(layout, estimand, *self._linked_error(estimand), prob, interval)
 
     def _calibrated(self, estimands: list[Estimand], prob: float, replications: int, seed: Seed) -> tuple[Array, str]:
@@ -132,7 +132,7 @@ class Fitted:
         replications, simulator = whole("replications", replications, 2, DRAWS), Simulator.replaying(self.problem)
         with progress_bar("Calibrating", 1, None) as update:
             found = calibrated_limits(
-                simulator, self.problem.rows, self.peak, estimands, prob, replications, generator(seed), update
+                simulator, self.problem.rows, self.optimum, estimands, prob, replications, generator(seed), update
             )
         for message in replay_warnings(self.problem):
             warn(message)

@@ -21,7 +21,7 @@ from ...model.layout import Layout
 from ...numerics.curvature import covariance
 from ...numerics.newton import Derivatives, Optima, Penalised, Status
 from ...quantities.estimands import Estimand
-from ..search.bounds import Edges, climb_within
+from ..search.bounds import Bounds, maximise_within
 from ..search.spikes import is_unbounded
 from .wald import difference_steps, expand, linked_error
 
@@ -43,7 +43,7 @@ class Profile:
     top: Array  # the maximum log-likelihood
     hessian: Array
     positions: Array  # of its `theta` in the whole model's
-    edges: Edges | None
+    edges: Bounds | None
 
     @classmethod
     def of(cls, layout: Layout, rows: Records, fits: Optima, estimand: Estimand, copies: int) -> Profile:
@@ -56,12 +56,12 @@ class Profile:
             layout, theta, hessian = part, theta[:, positions], hessian[:, positions[:, None], positions]
         theta, hessian = np.concatenate([theta] * copies), np.concatenate([hessian] * copies)
         rows = rows.repeat(copies)
-        likelihood, edges = likelihood_of(layout, rows), Edges.of(layout, rows)
+        likelihood, edges = likelihood_of(layout, rows), Bounds.of(layout, rows)
         top = likelihood.value(theta)
-        if edges and (on_edge := edges.holds(theta)).any():
+        if edges and (on_bound := edges.holds(theta)).any():
             # There the likelihood's slope, or a corner's room below the ceiling, sets the size of a step.
-            room = np.where(theta == edges.nearest_corner(theta), edges.ceilings - theta, np.inf)
-            theta, (test, i) = edges.inward(theta, _NEXT_TO_AN_END), np.nonzero(on_edge)
+            room = np.where(theta == edges.nearest_corner(theta), edges.upper_bounds - theta, np.inf)
+            theta, (test, i) = edges.inward(theta, _NEXT_TO_AN_END), np.nonzero(on_bound)
             steepness = np.fmax(np.abs(likelihood(theta)[1]), 1 / np.minimum(room, _WIDEST_UNIT))
             hessian[test, i, i] = -(steepness[test, i] ** 2)
         return cls(layout, likelihood, estimand, theta, top, hessian, positions, edges)
@@ -99,9 +99,9 @@ class Profile:
             (aim, STIFFNESS / self.unit[tests] ** 2, difference_steps(self.layout, self.hessian[tests])),
         )
         edges = self.edges and self.edges.select(tests)
-        result = climb_within(objective, start, self.layout.scale, edges)
+        result = maximise_within(objective, start, self.layout.scale, edges)
         if edges and edges.holds(start).any():  # a climb that sets out from inside may not find its way back
-            held = climb_within(objective, start, self.layout.scale, edges.pinned_as(start))
+            held = maximise_within(objective, start, self.layout.scale, edges.pinned_as(start))
             result.put(is_higher := held.value > result.value, held.take(is_higher))
         with np.errstate(invalid="ignore"):
             deviance = np.maximum(2 * (self.top[tests] - likelihood.value(result.theta)), 0)
@@ -123,7 +123,7 @@ def signed_root(layout: Layout, rows: Records, fits: Optima, estimand: Estimand,
         if not pending.any():
             break
         i = np.flatnonzero(pending)
-        climbs, value, deviance = profile.at(pending, aim[i], start[i])
+        optima, value, deviance = profile.at(pending, aim[i], start[i])
         with np.errstate(invalid="ignore"):
             # A climb stops short of its aim, where the pull equals the profile's slope. So aim past by as much.
             shortfall = wanted[i] - value
@@ -132,7 +132,7 @@ def signed_root(layout: Layout, rows: Records, fits: Optima, estimand: Estimand,
             root[i[is_near]] = (np.sign(profile.estimate[i] - wanted[i]) * np.sqrt(np.maximum(deviance + rest, 0)))[
                 is_near
             ]
-        aim[i], start[i] = aim[i] + shortfall, climbs.theta
+        aim[i], start[i] = aim[i] + shortfall, optima.theta
         pending[i] = ~is_near & np.isfinite(shortfall)
     return root
 
@@ -161,10 +161,10 @@ def profile_curve(
     profile = Profile.of(layout, rows, fit, estimand, copies=2)
     start, values, deviances = profile.theta, [profile.estimate[:1]], [np.zeros(1)]
     for share in np.linspace(0, 1, points // 2 + 1)[1:]:
-        climbs, value, deviance = profile.at(
+        optima, value, deviance = profile.at(
             np.ones(2, bool), profile.estimate + share * (ends - profile.estimate), start
         )
-        start = np.where((climbs.status == Status.MAXIMUM)[:, None], climbs.theta, start)
+        start = np.where((optima.status == Status.MAXIMUM)[:, None], optima.theta, start)
         values.append(value)
         deviances.append(deviance)
     order = np.argsort(np.concatenate(values))

@@ -12,7 +12,7 @@ from ...data.records import Records
 from ...lifetimes import POSITIVE, REAL, UNIT
 from ...lifetimes.parameters import AT_THE_END
 from ...model.layout import Layout
-from ...model.threshold_bounds import log_ceilings
+from ...model.threshold_bounds import log_upper_bounds
 from ...numerics.newton import Optima, Status
 from ...quantities.estimands import Estimand
 from ...quantities.quantities import parameter_estimand, tail_estimand
@@ -43,7 +43,7 @@ def limits_at_root(layout: Layout, rows: Records, fits: Optima, estimand: Estima
     profile, z = Profile.of(layout, rows, fits, searchable(estimand), copies=2), np.tile(z, 2)
     limit = _limits_and_points(profile, z)[0].reshape(2, -1).T
     if estimand.position is not None and profile.edges:
-        limit = np.minimum(limit, log_ceilings(layout, rows)[:, [estimand.position]])
+        limit = np.minimum(limit, log_upper_bounds(layout, rows)[:, [estimand.position]])
     with np.errstate(over="ignore"):
         return estimand.from_link(np.sinh(limit) if estimand.support == UNIT else limit)
 
@@ -159,31 +159,31 @@ def _search(profile: Profile, z: Array, wanted: Array | bool = True) -> tuple[Ar
             break
         i = np.flatnonzero(pending)
         aim = brackets.aim[i]
-        climbs, value, deviance = profile.at(pending, profile.estimate[i] + side[i] * aim * unit[i], start[i])
+        optima, value, deviance = profile.at(pending, profile.estimate[i] + side[i] * aim * unit[i], start[i])
         excess = np.sqrt(deviance) - z[i]
         inside = excess < 0
 
         past_the_edge = (aim > farthest[i]) & ((side[i] * value > edge) | (aim > _OVERSHOOT * farthest[i]))
         unbounded = inside & np.isinf(brackets.outer[i]) & (brackets.has_levelled_off(i, excess) | past_the_edge)
         found = (np.abs(excess) < _ON_TARGET) | (~inside & brackets.has_closed(i))
-        on_boundary = (np.abs(excess) < _ON_BOUNDARY) & ((climbs.status != Status.NOT_CONVERGED) | inside)
+        on_boundary = (np.abs(excess) < _ON_BOUNDARY) & ((optima.status != Status.NOT_CONVERGED) | inside)
         # Far along a ridge, floating point cuts a climb short. That overstates the deviance, and shows no limit.
-        is_cut_short = (climbs.status == Status.NOT_CONVERGED) & np.isinf(brackets.outer[i])
-        is_cut_short |= found & (climbs.status != Status.MAXIMUM)
-        unbounded |= is_cut_short & _has_run_off(profile, i, climbs.theta)
+        is_cut_short = (optima.status == Status.NOT_CONVERGED) & np.isinf(brackets.outer[i])
+        is_cut_short |= found & (optima.status != Status.MAXIMUM)
+        unbounded |= is_cut_short & _has_run_off(profile, i, optima.theta)
         # The deviance can also jump past the level, where one ridge of the likelihood ends. The limit is then the jump.
-        on_boundary |= climbs.status == Status.MAXIMUM
+        on_boundary |= optima.status == Status.MAXIMUM
         limit[i] = np.where(unbounded, side[i] * np.inf, np.where(found & on_boundary, value, np.nan))
         # The value may have stopped following the aim, at the end of what the family or the edges allow.
-        is_held = profile.edges is not None and profile.edges.select(pending).holds(climbs.theta).all(axis=1)
+        is_held = profile.edges is not None and profile.edges.select(pending).holds(optima.theta).all(axis=1)
         has_settled = unbounded & (profile.estimand.may_settle | is_held)
         has_settled &= side[i] * (value - profile.estimate[i]) < aim * unit[i] / 2
         limit[i[has_settled]] = value[has_settled]
         pending[i] = ~(found | unbounded)
 
         brackets.advance(i, excess)
-        follow = (inside | found) & (climbs.status == Status.MAXIMUM)
-        start[i[follow]] = climbs.theta[follow]
+        follow = (inside | found) & (optima.status == Status.MAXIMUM)
+        start[i[follow]] = optima.theta[follow]
     return _past_a_dip(profile, z, limit, start), start
 
 

@@ -11,9 +11,9 @@ from ...errors import InputError
 from ...likelihood.effects.marginal import likelihood_of
 from ...model.layout import Layout
 from ...numerics.newton import Objective, Optima
-from ..search.bounds import Edges, held_on_edges
+from ..search.bounds import Bounds, held_on_bounds
 from ..search.maxima import Maxima
-from ..search.maximise import maximise
+from ..search.maximise import maximise_likelihood
 
 WALD = ("wald-log", "wald", "wald-standardized")
 INTERVALS = ("profile", *WALD, "boot-p", "boot-t", "calibrated", "exact")
@@ -36,17 +36,17 @@ class Method:
 
     def search(self, layout: Layout, rows: Records) -> Maxima:
         """Fit every test. Each Hessian is minus the inverse of the estimates' covariance."""
-        return maximise(layout, self.scored(layout, rows))
+        return maximise_likelihood(layout, self.scored(layout, rows))
 
     def at(self, layout: Layout, rows: Records, theta: Array, likelihood: Objective) -> tuple[Array, Array]:
         """The value and the Hessian that `search` gives at `theta`. `likelihood` is the rows' own, already built."""
         scored = self.scored(layout, rows)
         value, _, hessian = (likelihood if scored is rows else likelihood_of(layout, scored))(theta)
-        return value, held_on_edges(hessian, theta, Edges.of(layout, scored))
+        return value, held_on_bounds(hessian, theta, Bounds.of(layout, scored))
 
     def refit(self, layout: Layout, rows: Records) -> Optima:
         """As `search`, for resampled tests, where only the estimates matter and not the way to them."""
-        return self.search(layout, rows).climbs
+        return self.search(layout, rows).optima
 
     def for_bootstrap(self, layout: Layout, rows: Records, fit: Optima) -> tuple[Method, Optima]:
         """The method that refits resamples, and the fit with that method's Hessian, which boot-t divides by."""
@@ -79,7 +79,7 @@ class EM(Newton):
     name, title = "em", "EM"
 
     def search(self, layout: Layout, rows: Records) -> Maxima:
-        return maximise(layout, rows, "em")
+        return maximise_likelihood(layout, rows, "em")
 
     def refit(self, layout: Layout, rows: Records) -> Optima:
         return Newton().refit(layout, rows)

@@ -17,10 +17,10 @@ from ...lifetimes.papers import paper_of
 from ...likelihood.likelihood import Likelihood
 from ...model.layout import Layout
 from ...numerics.curvature import covariance, is_on_a_ridge
-from ...numerics.newton import Derivatives, Objective, Optima, Status, climb
-from ..search.existence import Cause
+from ...numerics.newton import Derivatives, Objective, Optima, Status, maximise
+from ..search.existence import NoMaximumReason
 from ..search.maxima import Maxima
-from ..search.starts import Sketch, starting_points
+from ..search.starts import SampleSummary, starting_points
 from .method import WALD, Method
 from .samples import InOrder
 
@@ -50,16 +50,18 @@ class RankRegression(Method):
         return f"{self.title} of {axes}, with {ranks}{ties}{errors}"
 
     def search(self, layout: Layout, rows: Records) -> Maxima:
-        points, sketch = self._points(layout, rows), Sketch.of(rows, layout.n_groups)
+        points, sketch = self._points(layout, rows), SampleSummary.of(rows, layout.n_groups)
         starts = starting_points(layout, sketch)
         best = Optima.at(starts[0], Status.NO_MAXIMUM)
         for start in starts:
-            own = climb(points, start, layout.scale)
+            own = maximise(points, start, layout.scale)
             better = (own.status == Status.MAXIMUM) & (own.value > best.value) & ~is_on_a_ridge(own.hessian)
             best.put(better, own.take(better))
         best.hessian = self._hessian(layout, rows, points, best.theta)
         is_empty = sketch.failures == 0
-        why = np.where(is_empty.any(axis=1, keepdims=True), Cause.NO_FAILURES * is_empty, Cause.TOO_FEW_TIMES)
+        why = np.where(
+            is_empty.any(axis=1, keepdims=True), NoMaximumReason.NO_FAILURES * is_empty, NoMaximumReason.TOO_FEW_TIMES
+        )
         return Maxima.unrivalled(best, starts[0], why * (best.status != Status.MAXIMUM)[:, None])
 
     def at(self, layout: Layout, rows: Records, theta: Array, likelihood: Objective) -> tuple[Array, Array]:
@@ -79,7 +81,7 @@ class RankRegression(Method):
         return method, Optima(fit.theta, fit.value, hessian, fit.status, fit.iterations)
 
     def cautions(self, maxima: Maxima) -> list[str]:
-        if self.covariance != "fisher" or np.isfinite(covariance(maxima.climbs.hessian)).all():
+        if self.covariance != "fisher" or np.isfinite(covariance(maxima.optima.hessian)).all():
             return []
         return [
             "The Fisher matrix is not positive definite at these estimates, which are far from the likelihood's "
@@ -92,7 +94,7 @@ class RankRegression(Method):
         return points.failed.rows.lower[points.is_fitted], points.share[points.is_fitted]
 
     def _points(self, layout: Layout, rows: Records) -> _Points:
-        if isinstance(layout.lifetime, Composed) or layout.clocks:
+        if isinstance(layout.lifetime, Composed) or layout.time_scales:
             raise EngineError(
                 f"{self.title} fits one family at constant stress. Use bc.fit_mps; or, for one failure mode, mark the "
                 "other modes' failures as suspensions."

@@ -14,7 +14,7 @@ import numpy as np
 from ..._util.arguments import choice
 from ...data.records import Records
 from ...model.layout import Layout
-from ..search.existence import Cause
+from ..search.existence import NoMaximumReason
 from ..search.maxima import Maxima
 from .method import WALD, Method
 from .samples import InOrder
@@ -33,7 +33,9 @@ class Spacings(Method):
         """Patterns of intervals explain a missing maximum only if the data themselves are intervals."""
         maxima = super().search(layout, rows)
         has_exact = np.bincount(rows.test, rows.exact, rows.n_tests)[:, None] > 0
-        maxima.cause[np.isin(maxima.cause, [Cause.NO_TREND, Cause.ONE_INTERVAL]) & has_exact] = Cause.TOO_FEW_TIMES
+        maxima.cause[np.isin(maxima.cause, [NoMaximumReason.NO_TREND, NoMaximumReason.ONE_INTERVAL]) & has_exact] = (
+            NoMaximumReason.TOO_FEW_TIMES
+        )
         return maxima
 
     def scored(self, layout: Layout, rows: Records) -> Records:
@@ -50,8 +52,8 @@ class Spacings(Method):
 
         # Tied failures have one spacing between them, and the rest take the density. But that may be infinite next to
         # an end that is a parameter, so there they all take the spacing.
-        sides = set(layout.lifetime.span.parameters.values())
-        at_an_end = (opens & bool(layout.lifetime.onsets or -1 in sides)) | (closes & (1 in sides))
+        sides = set(layout.lifetime.time_support.parameters.values())
+        at_an_end = (opens & bool(layout.lifetime.thresholds or -1 in sides)) | (closes & (1 in sides))
         tied = np.bincount(time, failed.count)
         spaced = np.where(at_an_end | (self.ties == "shared"), 1, 1 / tied)[time] * failed.count
         last = failed.take(first[closes])

@@ -16,8 +16,8 @@ from scipy.special import expit, log_expit
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...model.layout import Layout
-from ...model.threshold_bounds import GAP, log_ceilings
-from ...numerics.newton import MAX_ITERATIONS, Derivatives, Objective, Optima, Status, climb, rounding_error
+from ...model.threshold_bounds import GAP, log_upper_bounds
+from ...numerics.newton import MAX_ITERATIONS, Derivatives, Objective, Optima, Status, maximise, rounding_error
 
 _RAN_TO_IT = 6.0  # how far toward an edge a climb must have gone
 _INSIDE = 3.0  # the coordinate, or its distance from a typical time's, from which a pinned parameter sets out again
@@ -28,51 +28,51 @@ _PINNINGS = 2  # once one parameter is pinned, another may run
 
 
 @dataclass(frozen=True)
-class Edges:
+class Bounds:
     """Those of each test, with the positions last. All are in `theta`."""
 
-    ceilings: Array  # less the gap; infinite where there is none
+    upper_bounds: Array  # less the gap; infinite where there is none
     ends: Array  # (positions,): the closed one, or NaN
-    is_onset: Array  # (positions,)
+    is_threshold: Array  # (positions,)
     corners: Array  # (tests, some): log times, padded with infinity
     typical: Array  # a value well inside the closed end
     pins: Array  # NaN where free
 
     @classmethod
-    def of(cls, layout: Layout, rows: Records) -> Edges | None:
+    def of(cls, layout: Layout, rows: Records) -> Bounds | None:
         """None if the model has no edges."""
         ends = np.array([np.nan if spec.closed_at is None else spec.edge for spec in layout.specs])
         if np.isnan(ends).all():
             return None
-        ceilings, last = log_ceilings(layout, rows) - GAP, np.zeros(rows.n_tests)
+        upper_bounds, last = log_upper_bounds(layout, rows) - GAP, np.zeros(rows.n_tests)
         np.maximum.at(last, rows.test, rows.typical_times)
         typical = np.outer(np.log(last + (last == 0)), [spec.time_power for spec in layout.specs])
-        is_onset = (ends < 0) & np.array([spec.time_power != 0 for spec in layout.specs])
+        is_threshold = (ends < 0) & np.array([spec.time_power != 0 for spec in layout.specs])
         return cls(
-            ceilings,
+            upper_bounds,
             ends,
-            is_onset,
-            _corners(rows, ceilings[:, is_onset]),
-            np.minimum(typical, ceilings),
-            np.full(ceilings.shape, np.nan),
+            is_threshold,
+            _corners(rows, upper_bounds[:, is_threshold]),
+            np.minimum(typical, upper_bounds),
+            np.full(upper_bounds.shape, np.nan),
         )
 
     def select(self, keep: Array) -> Self:
-        by_test = {name: getattr(self, name)[keep] for name in ("ceilings", "corners", "typical", "pins")}
+        by_test = {name: getattr(self, name)[keep] for name in ("upper_bounds", "corners", "typical", "pins")}
         return replace(self, **by_test)
 
     def nearest_corner(self, theta: Array) -> Array:
         """For each onset; NaN for other parameters, and if there is none."""
         distance = np.abs(theta[:, :, None] - self.corners[:, None, :])
         nearest = np.take_along_axis(self.corners, distance.argmin(axis=2), axis=1)
-        return np.where(self.is_onset & (nearest < self.ceilings), nearest, np.nan)
+        return np.where(self.is_threshold & (nearest < self.upper_bounds), nearest, np.nan)
 
-    def at_ceiling(self, theta: Array) -> Array:
-        return np.asarray(theta >= self.ceilings - GAP / 10)
+    def at_upper_bound(self, theta: Array) -> Array:
+        return np.asarray(theta >= self.upper_bounds - GAP / 10)
 
     def holds(self, theta: Array) -> Array:
         """Whether each value lies on an edge."""
-        return np.asarray((theta == self.ends) | self.at_ceiling(theta) | (theta == self.nearest_corner(theta)))
+        return np.asarray((theta == self.ends) | self.at_upper_bound(theta) | (theta == self.nearest_corner(theta)))
 
     def pinned_as(self, theta: Array) -> Self:
         return replace(self, pins=np.where(self.holds(theta), theta, np.nan))
@@ -82,22 +82,22 @@ class Edges:
         return np.where(np.abs(theta) >= np.abs(self.ends), self.typical + np.sign(self.ends) * distance, theta)
 
     def theta(self, x: Array) -> Array:
-        free = np.where(np.isfinite(self.ceilings), self.ceilings + log_expit(x), x)
+        free = np.where(np.isfinite(self.upper_bounds), self.upper_bounds + log_expit(x), x)
         return np.where(np.isnan(self.pins), free, self.pins)
 
     def coordinates(self, theta: Array) -> Array:
         """The inverse of `theta`, once values on an edge or past it are moved inside."""
         theta = self.inward(theta)
         with np.errstate(all="ignore"):
-            below = np.where(self.at_ceiling(theta), _INSIDE, -np.log(np.expm1(self.ceilings - theta)))
-        return np.where(np.isnan(self.pins), np.where(np.isfinite(self.ceilings), below, theta), 0.0)
+            below = np.where(self.at_upper_bound(theta), _INSIDE, -np.log(np.expm1(self.upper_bounds - theta)))
+        return np.where(np.isnan(self.pins), np.where(np.isfinite(self.upper_bounds), below, theta), 0.0)
 
     def slope(self, x: Array) -> Array:
-        return np.asarray(np.where(np.isfinite(self.ceilings), expit(-x), 1.0) * np.isnan(self.pins))
+        return np.asarray(np.where(np.isfinite(self.upper_bounds), expit(-x), 1.0) * np.isnan(self.pins))
 
     def reached(self, start: Array, x: Array) -> Array:
         """The edges that climbs between these coordinates were running to; NaN for none."""
-        upward = np.where(np.isfinite(self.ceilings) & (x - start > _RAN_TO_IT), self.ceilings, np.nan)
+        upward = np.where(np.isfinite(self.upper_bounds) & (x - start > _RAN_TO_IT), self.upper_bounds, np.nan)
         return np.where(np.sign(self.ends) * (x - start) > _RAN_TO_IT, self.ends, upward)
 
     def stalled_at(self, x: Array) -> Array:
@@ -106,10 +106,10 @@ class Edges:
         return np.where(np.abs(self.theta(x) - corner) < _NEXT_TO_A_CORNER, corner, np.nan)
 
 
-def _corners(rows: Records, ceilings: Array) -> Array:
+def _corners(rows: Records, upper_bounds: Array) -> Array:
     """The last few times, short of the ceilings, at which a unit was seen working or failed of a masked cause."""
     with np.errstate(divide="ignore"):
-        y, ceiling = np.log(rows.lower) - GAP * rows.exact, ceilings.max(axis=1, initial=-np.inf)[rows.test]
+        y, ceiling = np.log(rows.lower) - GAP * rows.exact, upper_bounds.max(axis=1, initial=-np.inf)[rows.test]
     is_masked = np.isfinite(ceiling) & (np.bitwise_count(rows.cause) != 1) if rows.cause is not None else False
     is_corner = (~rows.exact | is_masked) & (y > -np.inf) & (y < ceiling)
     test, minus_y = np.unique([rows.test[is_corner], -y[is_corner]], axis=1)
@@ -124,13 +124,13 @@ class Within:
     """An objective in the edges' coordinates. As a density, it gains their Jacobian."""
 
     objective: Any
-    edges: Edges
+    edges: Bounds
     is_density: bool = False
 
     def __call__(self, x: Array) -> Derivatives:
         value, gradient, hessian = self.objective(self.edges.theta(x))
         slope, diagonal = self.edges.slope(x), np.arange(x.shape[1])
-        is_free, share = np.isnan(self.edges.pins), np.where(np.isfinite(self.edges.ceilings), expit(x), 0.0)
+        is_free, share = np.isnan(self.edges.pins), np.where(np.isfinite(self.edges.upper_bounds), expit(x), 0.0)
         with np.errstate(all="ignore"):
             gradient = np.where(is_free, gradient * slope, 0.0)
             both = is_free[:, :, None] & is_free[:, None, :]
@@ -148,14 +148,14 @@ class Within:
         return replace(self, objective=self.objective.select(keep), edges=self.edges.select(keep))
 
 
-def climb_within(
-    objective: Objective, start: Array, scale: Array, edges: Edges | None, max_iterations: int = MAX_ITERATIONS
+def maximise_within(
+    objective: Objective, start: Array, scale: Array, edges: Bounds | None, max_iterations: int = MAX_ITERATIONS
 ) -> Optima:
-    """As `climb`. A maximum on an edge counts as one."""
+    """As `maximise`. A maximum on an edge counts as one."""
     if edges is None:
-        return climb(objective, start, scale, max_iterations)
+        return maximise(objective, start, scale, max_iterations)
     first = edges.coordinates(start)
-    result = climb(Within(objective, edges), first, scale, max_iterations)
+    result = maximise(Within(objective, edges), first, scale, max_iterations)
     edges = replace(edges, pins=edges.pins.copy())
 
     def try_pinned(at: Array, least_gain: float) -> None:
@@ -164,7 +164,7 @@ def climb_within(
             return
         pinned = replace(edges, pins=np.where(np.isnan(at), edges.pins, at)).select(tried)
         x = np.where(np.isnan(pinned.pins), result.theta[tried], 0.0)
-        again = climb(Within(objective.select(tried), pinned), x, scale, max_iterations)
+        again = maximise(Within(objective.select(tried), pinned), x, scale, max_iterations)
         again.iterations += result.iterations[tried]
         is_kept = again.value > result.value[tried] + least_gain + np.sign(least_gain) * rounding_error(again.value)
         tests = np.flatnonzero(tried)[is_kept]
@@ -176,28 +176,28 @@ def climb_within(
         is_running = (result.status != Status.MAXIMUM)[:, None] & np.isnan(edges.pins)
         try_pinned(np.where(is_running, np.where(np.isnan(corner), reached, corner), np.nan), -_NO_LOSS)
     # Where one corner or the ceiling is a maximum its neighbours are too, as when rounded times overlap.
-    at_a_corner = (edges.pins == edges.nearest_corner(np.nan_to_num(edges.pins))) | (edges.pins == edges.ceilings)
+    at_a_corner = (edges.pins == edges.nearest_corner(np.nan_to_num(edges.pins))) | (edges.pins == edges.upper_bounds)
     for corner in edges.corners.T[:_RIVAL_CORNERS, :, None] if at_a_corner.any() else ():
-        try_pinned(np.where(at_a_corner & (corner < edges.ceilings), corner, np.nan), _NO_LOSS)
+        try_pinned(np.where(at_a_corner & (corner < edges.upper_bounds), corner, np.nan), _NO_LOSS)
     return in_theta(result, objective, edges)
 
 
-def in_theta(optima: Optima, objective: Objective, edges: Edges) -> Optima:
+def in_theta(optima: Optima, objective: Objective, edges: Bounds) -> Optima:
     """Optima in the edges' coordinates, carried back."""
     theta = edges.theta(optima.theta)
     return replace(optima, theta=theta, hessian=hessian_at(objective, theta, edges))
 
 
-def hessian_at(objective: Objective, theta: Array, edges: Edges | None) -> Array:
-    return held_on_edges(objective(theta)[2], theta, edges)
+def hessian_at(objective: Objective, theta: Array, edges: Bounds | None) -> Array:
+    return held_on_bounds(objective(theta)[2], theta, edges)
 
 
-def held_on_edges(hessian: Array, theta: Array, edges: Edges | None) -> Array:
+def held_on_bounds(hessian: Array, theta: Array, edges: Bounds | None) -> Array:
     """With infinite curvature where a parameter is on an edge: it is held there, and has no standard error."""
     if edges is None:
         return hessian
-    on_edge = edges.holds(theta)
-    hessian = np.where(on_edge[:, :, None] | on_edge[:, None, :], 0.0, hessian)
-    test, position = np.nonzero(on_edge)
+    on_bound = edges.holds(theta)
+    hessian = np.where(on_bound[:, :, None] | on_bound[:, None, :], 0.0, hessian)
+    test, position = np.nonzero(on_bound)
     hessian[test, position, position] = -np.inf
     return hessian

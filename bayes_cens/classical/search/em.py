@@ -23,12 +23,12 @@ from ...lifetimes.numerics import log_hazard_of, unit_rule
 from ...likelihood import latent
 from ...likelihood.contributions import Contribution, is_narrow
 from ...likelihood.likelihood import Likelihood
-from ...model.label_switching import Labelling
+from ...model.label_switching import LabelSwitching
 from ...model.layout import Layout
 from ...model.life import Life
 from ...numerics.curvature import ascent
-from ...numerics.newton import Objective, Optima, Penalised, Status, climb
-from .bounds import Edges, Within, hessian_at, in_theta
+from ...numerics.newton import Objective, Optima, Penalised, Status, maximise
+from .bounds import Bounds, Within, hessian_at, in_theta
 
 MAX_ITERATIONS = 500
 MAX_PLAIN_ITERATIONS = 5_000
@@ -138,7 +138,7 @@ def toward(
 
     Parameters that are on an edge there are held on it, which EM would reach only in the limit.
     """
-    edges, has_rivals = Edges.of(layout, rows), isinstance(layout.lifetime, Composed)
+    edges, has_rivals = Bounds.of(layout, rows), isinstance(layout.lifetime, Composed)
     edges = edges and edges.pinned_as(maxima.theta)
     result, path = run(layout, rows, start, accelerate, max_iterations, edges)
 
@@ -154,10 +154,12 @@ def toward(
             )
             result.put(again, own)
             path = steps if again[0] else path
-    if not (labelling := Labelling.of(layout, rows)).in_order(result.theta).all():
-        points = labelling.ordered(np.array([result.theta[0], *(theta for theta, _ in path)]), as_the_first=True)[1:]
+    if not (label_switching := LabelSwitching.of(layout, rows)).in_order(result.theta).all():
+        points = label_switching.ordered(np.array([result.theta[0], *(theta for theta, _ in path)]), as_the_first=True)[
+            1:
+        ]
         path = [(theta, value) for theta, (_, value) in zip(points, path, strict=True)]
-        result.theta = labelling.ordered(result.theta)
+        result.theta = label_switching.ordered(result.theta)
         result.hessian = hessian_at(Likelihood.of(layout, rows), result.theta, edges)
     return replace(result, status=np.where(is_elsewhere(), Status.NOT_CONVERGED, result.status)), path
 
@@ -168,7 +170,7 @@ def run(
     start: Array,
     accelerate: bool = True,
     max_iterations: int | None = None,
-    edges: Edges | None = None,
+    edges: Bounds | None = None,
 ) -> tuple[Optima, Steps]:
     """EM from each row of `start`, and the first test's path as (theta, log-likelihood).
 
@@ -176,7 +178,7 @@ def run(
     extrapolation to where the steps are heading, shortened until it raises the likelihood.
     """
     most = max_iterations or (MAX_ITERATIONS if accelerate else MAX_PLAIN_ITERATIONS)
-    whole, all_edges = Likelihood.of(layout, rows), edges
+    whole, all_bounds = Likelihood.of(layout, rows), edges
     likelihood: Any = whole if edges is None else Within(whole, edges)
     start = start if edges is None else edges.coordinates(start)
     result = Optima.at(start, Status.NOT_CONVERGED)
@@ -189,11 +191,11 @@ def run(
             remaining, curvature = ascent(np.nan_to_num(g), np.nan_to_num(h)) if layout.size else (g, np.ones(len(g)))
             gain, size = (remaining * g).sum(axis=1), np.abs(remaining / layout.scale).max(axis=1, initial=0)
             noise = 1e-13 * (1 + np.abs(f))
-            peaked = (curvature > 0) & np.where(
+            is_at_maximum = (curvature > 0) & np.where(
                 stalled, gain < 1e-8 + 100 * noise, (size < 1e-7) & (gain < 1e-10 + noise)
             )
-            done = peaked | stalled | (iteration == most)
-            status = np.where(peaked, Status.MAXIMUM, Status.NOT_CONVERGED)
+            done = is_at_maximum | stalled | (iteration == most)
+            status = np.where(is_at_maximum, Status.MAXIMUM, Status.NOT_CONVERGED)
             result.put(ids[done], Optima(theta, f, h, status, np.full(len(ids), iteration)).take(done))
             if done.all():
                 break
@@ -203,7 +205,7 @@ def run(
                 edges = edges and edges.select(~done)
             before = f
             q = expected_likelihood(layout, rows, theta if edges is None else edges.theta(theta), g)
-            target = climb(q if edges is None else Within(q, edges), theta, layout.scale, 25).theta
+            target = maximise(q if edges is None else Within(q, edges), theta, layout.scale, 25).theta
             theta, f, g, h = _advance(likelihood, theta, f, target - theta)
             if accelerate:
                 step, _ = ascent(np.nan_to_num(g), np.nan_to_num(h))
@@ -212,10 +214,10 @@ def run(
             stalled = ~(f > before)
             if ids[0] == 0:
                 path.append((theta[0].copy(), float(f[0])))
-    if all_edges is None:
+    if all_bounds is None:
         return result, path
-    first = all_edges.select(np.arange(len(start)) == 0)
-    return in_theta(result, whole, all_edges), [(first.theta(x)[0], value) for x, value in path]
+    first = all_bounds.select(np.arange(len(start)) == 0)
+    return in_theta(result, whole, all_bounds), [(first.theta(x)[0], value) for x, value in path]
 
 
 def _advance(

@@ -12,7 +12,7 @@ from ...errors import listed
 from ...lifetimes import Support
 from ...model.layout import Layout
 from ...model.life import Life
-from .starts import Sketch
+from .starts import SampleSummary
 
 RAN_OFF = 1.5  # a climb that moved a parameter this far, in units of its scale, was heading for its boundary
 _LEVEL, _MOVES = 1e-7, 1e-3  # a relative curvature, and a position's part in a unit vector
@@ -20,7 +20,7 @@ _TOUCHING = 1e-4  # in log time
 _NEXT_TO_NONE = 1e-4  # a share of the failures
 
 
-class Cause(IntEnum):
+class NoMaximumReason(IntEnum):
     NONE = 0
     NO_FAILURES = 1
     ALL_LEFT_CENSORED = 2
@@ -31,49 +31,53 @@ class Cause(IntEnum):
     FLAT = 7
     RULED_OUT = 8
     NARROW_PART = 9
-    ONSET_AT_A_FAILURE = 10
-    UNBOUNDED_ONSET = 11
+    THRESHOLD_AT_A_FAILURE = 10
+    UNBOUNDED_THRESHOLD = 11
     TRUNCATION = 12
-    END_OF_SPAN = 13
+    END_OF_SUPPORT = 13
     TOO_FEW_TIMES = 14
 
 
 _REASONS = {
-    Cause.NO_FAILURES: "there are no failures, so longer lives always fit better",
-    Cause.ALL_LEFT_CENSORED: (
+    NoMaximumReason.NO_FAILURES: "there are no failures, so longer lives always fit better",
+    NoMaximumReason.ALL_LEFT_CENSORED: (
         "every unit is left-censored (it failed before it was seen working), so shorter lives always fit better"
     ),
-    Cause.SPIKE: (
+    NoMaximumReason.SPIKE: (
         "there is only one distinct failure time and no unit is known to outlast it, so the likelihood grows without "
         "bound as the distribution narrows onto that time"
     ),
-    Cause.ONE_INTERVAL: (
+    NoMaximumReason.ONE_INTERVAL: (
         "a single time is consistent with every unit's interval, "
         "so the data cannot show how spread out the lifetimes are"
     ),
-    Cause.NO_TREND: (
+    NoMaximumReason.NO_TREND: (
         "each unit was seen only once, and those seen later had not failed more often, "
         "so ever wider distributions fit better"
     ),
-    Cause.TRUNCATION: (
+    NoMaximumReason.TRUNCATION: (
         "the right truncation hides where the failures level off: up to their truncation times they come as a power "
         "of time would have them, so ever longer lives fit better, and the share that went unseen cannot be told"
     ),
-    Cause.RULED_OUT: "the data are impossible at every start, as when a fixed value rules out a failure",
-    Cause.NARROW_PART: "every climb ends in a spike, with one part narrowing onto a failure or a few",
-    Cause.ONSET_AT_A_FAILURE: (
+    NoMaximumReason.RULED_OUT: "the data are impossible at every start, as when a fixed value rules out a failure",
+    NoMaximumReason.NARROW_PART: "every climb ends in a spike, with one part narrowing onto a failure or a few",
+    NoMaximumReason.THRESHOLD_AT_A_FAILURE: (
         "it rises until the failure-free period meets a failure, at a corner that Newton's method cannot settle in"
     ),
-    Cause.TOO_FEW_TIMES: "too few failure times differ to settle it, or it fits ever better as a parameter runs off",
-    Cause.END_OF_SPAN: "it rises until an end of the support meets the data, and has no peak short of that",
-    Cause.UNBOUNDED_ONSET: (
+    NoMaximumReason.TOO_FEW_TIMES: (
+        "too few failure times differ to settle it, or it fits ever better as a parameter runs off"
+    ),
+    NoMaximumReason.END_OF_SUPPORT: (
+        "it rises until an end of the support meets the data, and has no peak short of that"
+    ),
+    NoMaximumReason.UNBOUNDED_THRESHOLD: (
         "it grows without bound as the failure-free period nears a failure, where a density with a small shape is "
         "infinite, and there is no local maximum short of that"
     ),
 }
 
 
-def proven_causes(layout: Layout, sketch: Sketch) -> Array:
+def proven_causes(layout: Layout, sketch: SampleSummary) -> Array:
     """For each test and group, the cause that rules out a maximum, where the data's pattern alone does."""
     cause = np.zeros(sketch.failures.shape, int)
     if sketch.all_spread:
@@ -85,22 +89,22 @@ def proven_causes(layout: Layout, sketch: Sketch) -> Array:
     has_own_time = shared.isdisjoint(name for name, has in zip(lifetime.parameters, timed, strict=True) if has)
     if lifetime.boundaries.spike:
         narrows = _narrows(layout, sketch, shared.isdisjoint(lifetime.boundaries.spike), has_own_time)
-        cause[narrows] = Cause.ONE_INTERVAL
-        cause[narrows & sketch.exact] = Cause.SPIKE
+        cause[narrows] = NoMaximumReason.ONE_INTERVAL
+        cause[narrows & sketch.exact] = NoMaximumReason.SPIKE
     if timed.any():
         # With no failures every row gains as lives grow longer, and with no unit seen alive as they grow shorter.
         # That takes a free time scale: the group's own, or a shared one if all the groups pull it the same way.
         can_stretch = layout.predictor.free[:, timed].all(axis=1)
         for why, pattern in (
-            (Cause.ALL_LEFT_CENSORED, sketch.latest_alive == 0),
-            (Cause.NO_FAILURES, sketch.failures == 0),
+            (NoMaximumReason.ALL_LEFT_CENSORED, sketch.latest_alive == 0),
+            (NoMaximumReason.NO_FAILURES, sketch.failures == 0),
         ):
             pulls = pattern & can_stretch
             cause[pulls if has_own_time else _in_every_group(pulls)] = why
     return cause
 
 
-def _narrows(layout: Layout, sketch: Sketch, has_own_spike: bool, has_own_time: bool) -> Array:
+def _narrows(layout: Layout, sketch: SampleSummary, has_own_spike: bool, has_own_time: bool) -> Array:
     """The groups whose likelihood is highest in the limit of all the mass at one time.
 
     Let one time lie in every row's interval. As the mass gathers there, each censored row's probability rises to
@@ -117,7 +121,7 @@ def _narrows(layout: Layout, sketch: Sketch, has_own_spike: bool, has_own_time: 
     return has_one_time if has_own_time else has_one_time & sketch.exact
 
 
-def _has_one_time(layout: Layout, sketch: Sketch) -> Array:
+def _has_one_time(layout: Layout, sketch: SampleSummary) -> Array:
     return np.asarray((sketch.latest_alive <= sketch.earliest_dead) & layout.predictor.free.all(axis=1))
 
 
@@ -125,16 +129,16 @@ def _in_every_group(holds: Array) -> Array:
     return np.asarray(holds & holds.all(axis=1, keepdims=True))
 
 
-def can_narrow(layout: Layout, sketch: Sketch) -> Array:
+def can_narrow(layout: Layout, sketch: SampleSummary) -> Array:
     """Groups with failures that a single time could explain, and with their own parameters to narrow by."""
     spike = layout.lifetime.boundaries.spike
     has_own_spike = bool(spike) and set(spike).isdisjoint(layout.model.shared)
     return np.asarray(_has_one_time(layout, sketch) & (sketch.failures > 0) & has_own_spike)
 
 
-def ends_at_the_data(layout: Layout, sketch: Sketch, theta: Array) -> Array:
+def ends_at_the_data(layout: Layout, sketch: SampleSummary, theta: Array) -> Array:
     """For each test and group, whether a parameter that ends the span has come up against its units."""
-    lower, upper = layout.lifetime.span.log_ends(layout.predictor.by_group(theta))
+    lower, upper = layout.lifetime.time_support.log_ends(layout.predictor.by_group(theta))
     with np.errstate(all="ignore"):
         return np.asarray(
             np.fmin(np.log(sketch.earliest_dead) - lower, upper - np.log(sketch.latest_alive)) < _TOUCHING
@@ -164,11 +168,11 @@ def trendless_value(rows: Records) -> Array:
         return np.asarray(-failed * np.log1p(working / failed) - working * np.log1p(failed / working))
 
 
-def reason(cause: Cause, layout: Layout, movement: Array, positions: list[int]) -> str:
+def reason(cause: NoMaximumReason, layout: Layout, movement: Array, positions: list[int]) -> str:
     """The cause in words. `movement` is how far the climb took `theta`, and `positions` are the ones at issue."""
     if cause in _REASONS:
         return _REASONS[cause]
-    if cause == Cause.LIMIT:
+    if cause == NoMaximumReason.LIMIT:
         limit, name = layout.lifetime.boundaries.limit_name, layout.lifetime.name
         return f"the likelihood keeps rising toward the {limit} limit of the {name} family"
     drifts = [

@@ -12,15 +12,15 @@ import numpy as np
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...likelihood.effects.marginal import likelihood_of
-from ...model.label_switching import Labelling
+from ...model.label_switching import LabelSwitching
 from ...model.layout import Layout
 from ...numerics.curvature import is_on_a_ridge
 from ...numerics.newton import MAX_ITERATIONS, Optima, Status, rounding_error
-from .bounds import Edges, climb_within, hessian_at
-from .existence import Cause, proven_causes
+from .bounds import Bounds, hessian_at, maximise_within
+from .existence import NoMaximumReason, proven_causes
 from .maxima import Maxima
 from .spikes import is_unbounded, meets_a_failure, spikes
-from .starts import Sketch, composed_starts
+from .starts import SampleSummary, composed_starts
 
 _ROWS_AT_ONCE = 200_000
 _SAME_VALUE = 1e-5  # two maxima this close in log-likelihood are taken for one
@@ -30,68 +30,76 @@ _FINALISTS = 3
 
 def search(layout: Layout, rows: Records, max_iterations: int, given: Array | None) -> Maxima:
     starts = np.array([*promising_starts(layout, rows), *([] if given is None else [given])])
-    climbs, improper, on_many_ties = _climbs(layout, rows, starts, max_iterations)
-    value, status = (own.reshape(improper.shape) for own in (climbs.value, climbs.status))
-    is_proper = (status == Status.MAXIMUM) & (improper == Cause.NONE)
-    proper, bounded = np.where(is_proper, value, -np.inf), np.where(improper == Cause.NONE, value, -np.inf)
+    optima, improper, on_many_ties = _optima(layout, rows, starts, max_iterations)
+    value, status = (own.reshape(improper.shape) for own in (optima.value, optima.status))
+    is_proper = (status == Status.MAXIMUM) & (improper == NoMaximumReason.NONE)
+    proper, bounded = np.where(is_proper, value, -np.inf), np.where(improper == NoMaximumReason.NONE, value, -np.inf)
     found, tests = is_proper.any(axis=0), np.arange(rows.n_tests)
     chosen = np.where(found, proper, bounded).argmax(axis=0)
-    best, top = climbs.take(chosen * rows.n_tests + tests), bounded[chosen, tests]
+    best, top = optima.take(chosen * rows.n_tests + tests), bounded[chosen, tests]
 
     ran_out = (best.status == Status.NOT_CONVERGED) & (best.iterations >= max_iterations) & np.isfinite(top)
     best.status, best.value = np.where(found, Status.MAXIMUM, np.where(ran_out, best.status, Status.NO_MAXIMUM)), top
-    why = np.where(np.isfinite(top), Cause.FLAT, np.where(improper.any(axis=0), improper.max(axis=0), Cause.RULED_OUT))
-    cause = proven_causes(layout, Sketch.of(rows, layout.n_groups))
+    why = np.where(
+        np.isfinite(top),
+        NoMaximumReason.FLAT,
+        np.where(improper.any(axis=0), improper.max(axis=0), NoMaximumReason.RULED_OUT),
+    )
+    cause = proven_causes(layout, SampleSummary.of(rows, layout.n_groups))
     best.status[cause.any(axis=1)] = Status.NO_MAXIMUM
     cause = np.where(cause.any(axis=1, keepdims=True), cause, (why * (best.status == Status.NO_MAXIMUM))[:, None])
     with np.errstate(invalid="ignore"):
         rival = np.where(top - proper > _SAME_VALUE + rounding_error(top), top - proper, np.inf).min(axis=0)
         beyond = np.where((on_many_ties & (value > top)).any(axis=0), np.inf, np.nan_to_num(bounded.max(axis=0) - top))
-    theta, start = Labelling.of(layout, rows).ordered(np.array([best.theta, starts[chosen, tests]]), as_the_first=True)
+    theta, start = LabelSwitching.of(layout, rows).ordered(
+        np.array([best.theta, starts[chosen, tests]]), as_the_first=True
+    )
     if not np.array_equal(theta, best.theta):
-        best.theta, best.hessian = theta, hessian_at(likelihood_of(layout, rows), theta, Edges.of(layout, rows))
+        best.theta, best.hessian = theta, hessian_at(likelihood_of(layout, rows), theta, Bounds.of(layout, rows))
     return Maxima(best, start, cause, rival, beyond)
 
 
-def _climbs(layout: Layout, rows: Records, starts: Array, max_iterations: int) -> tuple[Optima, Array, Array]:
+def _optima(layout: Layout, rows: Records, starts: Array, max_iterations: int) -> tuple[Optima, Array, Array]:
     """The searches' ends, start by start and then test by test.
 
     Also returns, with shape (starts, tests), what makes each end improper, and whether that is a spike on many ties.
     """
-    climbs = Optima.at(np.concatenate(starts), Status.NOT_CONVERGED)
+    optima = Optima.at(np.concatenate(starts), Status.NOT_CONVERGED)
     improper, step = np.zeros(starts.shape[:2], int), max(1, _ROWS_AT_ONCE // max(len(rows), 1))
     on_many_ties = np.zeros(improper.shape, bool)
     for first in range(0, len(starts), step):
         some = starts[first : first + step]
         copies = rows.repeat(len(some))
-        likelihood, edges = likelihood_of(layout, copies), Edges.of(layout, copies)
-        own = climb_within(likelihood, np.concatenate(some), layout.scale, edges, max_iterations)
+        likelihood, edges = likelihood_of(layout, copies), Bounds.of(layout, copies)
+        own = maximise_within(likelihood, np.concatenate(some), layout.scale, edges, max_iterations)
         own.hessian = hessian_at(likelihood, own.theta, edges)  # a climb's is from before its last step
         own.status[(own.status == Status.MAXIMUM) & is_on_a_ridge(own.hessian)] = Status.NO_MAXIMUM
-        climbs.put(slice(first * rows.n_tests, (first + step) * rows.n_tests), own)
+        optima.put(slice(first * rows.n_tests, (first + step) * rows.n_tests), own)
         is_spike, is_tied = spikes(layout, copies, own)
         on_many_ties[first : first + step] = is_tied.reshape(len(some), -1)
         faults = {
-            Cause.UNBOUNDED_ONSET: is_unbounded(likelihood, own, edges),
-            Cause.ONSET_AT_A_FAILURE: meets_a_failure(layout, copies, own),
-            Cause.NARROW_PART: is_spike,
+            NoMaximumReason.UNBOUNDED_THRESHOLD: is_unbounded(likelihood, own, edges),
+            NoMaximumReason.THRESHOLD_AT_A_FAILURE: meets_a_failure(layout, copies, own),
+            NoMaximumReason.NARROW_PART: is_spike,
         }
         improper[first : first + step] = np.select(list(faults.values()), list(faults)).reshape(len(some), -1)
-    return climbs, improper, on_many_ties
+    return optima, improper, on_many_ties
 
 
 def promising_starts(layout: Layout, rows: Records) -> list[Array]:
     """All the starts; or, for one large test, the ends of the best distinct climbs on its thinned rows."""
     starts = composed_starts(layout, rows)
-    starts += [own for start in starts for own in Labelling.of(layout, rows).unlike(start)] if layout.design else []
+    starts += (
+        [own for start in starts for own in LabelSwitching.of(layout, rows).unlike(start)] if layout.design else []
+    )
     if layout.integrates or rows.n_tests > 1 or len(rows) < 2 * _MOST_SCREENED or len(starts) <= _FINALISTS:
         return starts
-    climbs, improper, _ = _climbs(layout, _thinned(rows), np.array(starts), MAX_ITERATIONS)
-    value = np.where(improper[:, 0] == Cause.NONE, climbs.value, -np.inf)
-    order = np.lexsort((-value, climbs.status != Status.MAXIMUM))
+    optima, improper, _ = _optima(layout, _thinned(rows), np.array(starts), MAX_ITERATIONS)
+    value = np.where(improper[:, 0] == NoMaximumReason.NONE, optima.value, -np.inf)
+    order = np.lexsort((-value, optima.status != Status.MAXIMUM))
     order = order[np.isfinite(value[order])]
     distinct = order[np.abs(np.diff(value[order], prepend=np.inf)) > _SAME_VALUE + rounding_error(value[order])]
-    return [starts[0], *(climbs.theta[[k]] for k in distinct[:_FINALISTS])]
+    return [starts[0], *(optima.theta[[k]] for k in distinct[:_FINALISTS])]
 
 
 def _thinned(rows: Records) -> Records:

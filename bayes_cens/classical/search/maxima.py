@@ -8,29 +8,29 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...numerics.newton import Optima, Status
-from .existence import Cause
+from .existence import NoMaximumReason
 
 
 @dataclass
 class Maxima:
     """The best climbs, where they began, and for each test and group why there is no maximum."""
 
-    climbs: Optima
+    optima: Optima
     start: Array
     cause: Array
     rival: Array  # how far below lies the next proper maximum; infinite if none is known
     beyond: Array  # how far above the likelihood is known to rise, where parameters run off; infinite on many ties
 
     @classmethod
-    def unrivalled(cls, climbs: Optima, start: Array, cause: Array) -> Maxima:
-        return cls(climbs, start, cause, np.full(len(start), np.inf), np.zeros(len(start)))
+    def unrivalled(cls, optima: Optima, start: Array, cause: Array) -> Maxima:
+        return cls(optima, start, cause, np.full(len(start), np.inf), np.zeros(len(start)))
 
     @property
     def found(self) -> Array:
-        return np.asarray(self.climbs.status == Status.MAXIMUM)
+        return np.asarray(self.optima.status == Status.MAXIMUM)
 
     @property
     def at_limit(self) -> Array:
         """The tests that lack a maximum only because they rise toward a limiting family."""
-        is_limit = self.cause == Cause.LIMIT
-        return np.asarray(is_limit.any(axis=1) & (is_limit | (self.cause == Cause.NONE)).all(axis=1))
+        is_limit = self.cause == NoMaximumReason.LIMIT
+        return np.asarray(is_limit.any(axis=1) & (is_limit | (self.cause == NoMaximumReason.NONE)).all(axis=1))

@@ -12,12 +12,12 @@ from ...likelihood.likelihood import Likelihood
 from ...model.layout import Layout
 from ...model.model import Model
 from ...numerics.curvature import is_on_a_ridge
-from ...numerics.newton import MAX_ITERATIONS, Optima, Status, climb, rounding_error
+from ...numerics.newton import MAX_ITERATIONS, Optima, Status, maximise, rounding_error
 from . import em, many_starts
-from .bounds import Edges, climb_within, hessian_at
+from .bounds import Bounds, hessian_at, maximise_within
 from .existence import (
     RAN_OFF,
-    Cause,
+    NoMaximumReason,
     can_narrow,
     ends_at_the_data,
     hidden_by_truncation,
@@ -26,7 +26,7 @@ from .existence import (
     trendless_value,
 )
 from .maxima import Maxima
-from .starts import Sketch, starting_points
+from .starts import SampleSummary, starting_points
 
 _FEW_FAILURES = 4
 _VERY_MANY_ROWS = 300_000
@@ -37,7 +37,7 @@ _NEAR_OVERFLOW = 600  # of a log
 _TO_BEAT_A_MAXIMUM, _TO_MATCH_A_SLOPE = 0.01, 1000
 
 
-def maximise(
+def maximise_likelihood(
     layout: Layout,
     rows: Records,
     method: str = "newton",
@@ -59,18 +59,20 @@ def maximise(
     if rows.truncated_at is not None:
         _blame_truncation(layout, rows, maxima)
     if method == "em" and (found := maxima.found).any():
-        again, _ = em.toward(maxima.climbs.take(found), layout, rows.tests(found), maxima.start[found])
-        maxima.climbs.put(found, again)
+        again, _ = em.toward(maxima.optima.take(found), layout, rows.tests(found), maxima.start[found])
+        maxima.optima.put(found, again)
     return maxima
 
 
 def _blame_truncation(layout: Layout, rows: Records, maxima: Maxima) -> None:
     """A climb that has carried the lifetimes far past every truncation time, and found no peak, will find none."""
-    climbs = maxima.climbs
-    is_open = np.isin(maxima.cause, [Cause.NONE, Cause.FLAT]) & (climbs.status != Status.MAXIMUM)[:, None]
-    at_fault = is_open & hidden_by_truncation(layout, rows, climbs.theta)
-    maxima.cause[at_fault] = Cause.TRUNCATION
-    climbs.status[at_fault.any(axis=1)] = Status.NO_MAXIMUM
+    optima = maxima.optima
+    is_open = (
+        np.isin(maxima.cause, [NoMaximumReason.NONE, NoMaximumReason.FLAT]) & (optima.status != Status.MAXIMUM)[:, None]
+    )
+    at_fault = is_open & hidden_by_truncation(layout, rows, optima.theta)
+    maxima.cause[at_fault] = NoMaximumReason.TRUNCATION
+    optima.status[at_fault.any(axis=1)] = Status.NO_MAXIMUM
 
 
 def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array | None) -> Maxima:
@@ -81,7 +83,7 @@ def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array |
         np.zeros((n, layout.size)),
         np.zeros((n, k), int),
     )
-    whole = result.climbs
+    whole = result.optima
     whole.value[:], whole.hessian[:] = 0, 0
     alike: dict[bytes, list[int]] = {}
     for group in range(k):
@@ -95,7 +97,7 @@ def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array |
         part = _jointly(layout.only(groups[:1])[0], members.by_group(len(groups)), max_iterations, own)
         for offset, group in enumerate(groups):
             i, tests = positions[offset], slice(offset, None, len(groups))
-            one = part.climbs.take(tests)
+            one = part.optima.take(tests)
             whole.theta[:, i], whole.hessian[:, i[:, None], i] = one.theta, one.hessian
             whole.value += one.value
             whole.status = np.maximum(whole.status, one.status)
@@ -134,8 +136,8 @@ class _Search:
     def __init__(self, layout: Layout, rows: Records, max_iterations: int, likelihood: Likelihood | Marginal):
         self.layout, self.rows, self.likelihood = layout, rows, likelihood
         self.max_iterations = max_iterations
-        self.edges = Edges.of(layout, rows) if layout.integrates else None
-        self.sketch = Sketch.of(rows, layout.n_groups)
+        self.edges = Bounds.of(layout, rows) if layout.integrates else None
+        self.sketch = SampleSummary.of(rows, layout.n_groups)
         self.guesses = starting_points(layout, self.sketch)
         self.cause = proven_causes(layout, self.sketch)
         self.undecided = ~self.cause.any(axis=1)  # by the data's pattern alone
@@ -149,7 +151,7 @@ class _Search:
         # Guesses come from each group alone, which misleads when few failures meet a fixed or shared parameter.
         is_constrained = self.layout.n_groups > 1 or not self.layout.predictor.all_free
         misled = (self.sketch.failures.min(axis=1) < _FEW_FAILURES) & is_constrained
-        misled |= self.layout.clocks is not None  # a rising stress bunches the failures, as a large shape would
+        misled |= self.layout.time_scales is not None  # a rising stress bunches the failures, as a large shape would
         only_guess_failed = ~self.result.found & (len(self.guesses) == 1)
         if (doubtful := self.undecided & (misled | only_guess_failed)).any():
             self._attempt(starting_points(self.layout, self.sketch, neutral=True)[0], doubtful)
@@ -161,13 +163,13 @@ class _Search:
         some = self.rows.take(np.arange(0, len(self.rows), len(self.rows) // _THINNED_ROWS))
         if some.failures_by_group(self.layout.n_groups).min() < _THINNED_FAILURES:
             return start
-        found = climb(Likelihood.of(self.layout, some), start, self.layout.scale, _THINNED_STEPS)
+        found = maximise(Likelihood.of(self.layout, some), start, self.layout.scale, _THINNED_STEPS)
         return found.theta if found.status[0] == Status.MAXIMUM else start
 
     def off_ridges(self) -> None:
         """Formulas can leave a bent ridge, as one ramp from 0 does between the shape and the power."""
         design, found = self.layout.design, self.result.found
-        if design and (self.layout.clocks or not design.only_stretches) and found.any():
+        if design and (self.layout.time_scales or not design.only_stretches) and found.any():
             hessian = hessian_at(
                 self.likelihood.select(found), self.best.theta[found], self.edges and self.edges.select(found)
             )
@@ -179,19 +181,19 @@ class _Search:
         narrow = can_narrow(self.layout, self.sketch) & self.undecided[:, None]
         for group in np.flatnonzero(narrow.any(axis=0)).tolist():
             self._attempt(starting_points(self.layout, self.sketch.narrowed(group))[0], narrow[:, group])
-        self.cause[narrow & ~self.result.found[:, None]] = Cause.ONE_INTERVAL
+        self.cause[narrow & ~self.result.found[:, None]] = NoMaximumReason.ONE_INTERVAL
         self.best.status[self.cause.any(axis=1)] = Status.NO_MAXIMUM
 
     def against_boundaries(self) -> None:
         """A supremum at a boundary rules out any local maximum below it."""
         layout, boundaries = self.layout, self.layout.lifetime.boundaries
         if (limit := limit_layout(layout)) is not None:
-            self._beaten_by(maximise(limit, self.rows).climbs.value, Cause.LIMIT, self.undecided)
+            self._beaten_by(maximise_likelihood(limit, self.rows).optima.value, NoMaximumReason.LIMIT, self.undecided)
         seen_once = ~(self.sketch.bracketed | self.sketch.exact)[:, 0]
         in_doubt = self.undecided & (seen_once | ~self.result.found)
         if not (boundaries.flattens and in_doubt.any() and is_plain(layout, self.rows)):
             return
-        self._beaten_by(trendless_value(self.rows), Cause.NO_TREND, self.undecided & seen_once)
+        self._beaten_by(trendless_value(self.rows), NoMaximumReason.NO_TREND, self.undecided & seen_once)
         if boundaries.spike:  # both boundaries are now ruled out, so a maximum exists, unless it overflows
             in_range = np.abs(self.best.theta).max(axis=1) < _NEAR_OVERFLOW
             missed = self.undecided & ~seen_once & (self.best.status == Status.NO_MAXIMUM) & in_range
@@ -208,10 +210,10 @@ class _Search:
 
     def explain_the_rest(self) -> None:
         never_began = self.undecided & (self.best.value == -np.inf) & ~self.cause.any(axis=1) & (self.layout.size > 0)
-        self.cause[never_began], self.best.status[never_began] = Cause.RULED_OUT, Status.NO_MAXIMUM
-        if self.layout.lifetime.span.parameters:
+        self.cause[never_began], self.best.status[never_began] = NoMaximumReason.RULED_OUT, Status.NO_MAXIMUM
+        if self.layout.lifetime.time_support.parameters:
             at_an_end = ends_at_the_data(self.layout, self.sketch, self.best.theta) & ~self.result.found[:, None]
-            self.cause[at_an_end] = Cause.END_OF_SPAN
+            self.cause[at_an_end] = NoMaximumReason.END_OF_SUPPORT
             self.best.status[at_an_end.any(axis=1)] = Status.NO_MAXIMUM
         if (unexplained := (self.best.status == Status.NO_MAXIMUM) & ~self.cause.any(axis=1)).any():
             self.cause[unexplained] = _blame(self.layout, self.best.theta - self.result.start, self.sketch)[unexplained]
@@ -222,7 +224,7 @@ class _Search:
             return
         likelihood, i = self.likelihood if tests.all() else self.likelihood.select(tests), np.flatnonzero(tests)
         edges = self.edges and self.edges.select(tests)
-        new = climb_within(likelihood, start[tests], self.layout.scale, edges, self.max_iterations)
+        new = maximise_within(likelihood, start[tests], self.layout.scale, edges, self.max_iterations)
         with np.errstate(invalid="ignore"):
             lead, noise = new.value - self.best.value[i], _noise(new.value)
         better = (lead > noise) | ((lead > -noise) & (new.status < self.best.status[i]))
@@ -230,7 +232,7 @@ class _Search:
         self.best.put(kept, new.take(better))
         self.result.start[kept] = start[kept]
 
-    def _beaten_by(self, value: Array, why: Cause, tests: Array) -> None:
+    def _beaten_by(self, value: Array, why: NoMaximumReason, tests: Array) -> None:
         allowance = _noise(value) * np.where(self.result.found, _TO_BEAT_A_MAXIMUM, _TO_MATCH_A_SLOPE)
         beaten = tests & (value > self.best.value - allowance)
         self.cause[beaten] = why
@@ -243,7 +245,7 @@ def _noise(value: Array) -> Array:
     return 1e-9 + 10 * rounding_error(value)
 
 
-def _blame(layout: Layout, movement: Array, sketch: Sketch) -> Array:
+def _blame(layout: Layout, movement: Array, sketch: SampleSummary) -> Array:
     """Pin a level likelihood on the groups without failures, or else on those whose own parameters ran off."""
     own = np.zeros(sketch.failures.shape, bool)
     for i, (_, group) in enumerate(layout.owners):
@@ -252,7 +254,9 @@ def _blame(layout: Layout, movement: Array, sketch: Sketch) -> Array:
     empty = sketch.failures == 0
     own |= ~own.any(axis=1, keepdims=True)
     return np.where(
-        empty.any(axis=1, keepdims=True), np.where(empty, Cause.NO_FAILURES, 0), np.where(own, Cause.FLAT, 0)
+        empty.any(axis=1, keepdims=True),
+        np.where(empty, NoMaximumReason.NO_FAILURES, 0),
+        np.where(own, NoMaximumReason.FLAT, 0),
     )
 
 

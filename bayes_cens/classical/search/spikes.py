@@ -12,7 +12,7 @@ from ...likelihood.likelihood import Likelihood
 from ...model.layout import Layout
 from ...model.threshold_bounds import GAP
 from ...numerics.newton import Optima, Status
-from .bounds import Edges
+from .bounds import Bounds
 
 # A spike is steeper than a Weibull of this shape, so many times steeper than another leaf, and over so few failures.
 STEEPEST, TIMES_STEEPER, FEW_FAILURES = 50.0, 10.0, 10
@@ -21,7 +21,7 @@ _TOUCHING = 1e-6  # in log time
 _LEAST_POWER = 1e-4  # of the distance to a ceiling, at which a likelihood that rises toward it does so without bound
 
 
-def spikes(layout: Layout, rows: Records, climbs: Optima) -> tuple[Array, Array]:
+def spikes(layout: Layout, rows: Records, optima: Optima) -> tuple[Array, Array]:
     """For each test, whether a leaf that is free to choose its failures has narrowed onto one time.
 
     Also returns whether many failures are tied at that time, so that the spike is no chance cluster.
@@ -34,7 +34,7 @@ def spikes(layout: Layout, rows: Records, climbs: Optima) -> tuple[Array, Array]
         return spike.any(axis=1), on_many_ties.any(axis=1)
     stratum = failed.strata(layout.n_groups)
     _, first, same_as = np.unique(stratum if rows.x is None else np.arange(len(failed)), True, True)
-    u = layout.parameters_of(failed.take(first), climbs.theta)
+    u = layout.parameters_of(failed.take(first), optima.theta)
 
     def total(values: Array) -> Array:
         return np.bincount(stratum, failed.count * values, spike.size).reshape(spike.shape)
@@ -44,7 +44,7 @@ def spikes(layout: Layout, rows: Records, climbs: Optima) -> tuple[Array, Array]
         slopes = np.nan_to_num((_LOG_HAZARDS[2] - _LOG_HAZARDS[1]) / (times[:, 2] - times[:, 1]), nan=np.inf)
         is_steep = (slopes > STEEPEST) & (slopes > TIMES_STEEPER * slopes.min(axis=0))
         covers = (np.log(failed.upper) >= times[:, 0] - _TOUCHING) & (np.log(failed.lower) <= times[:, 3] + _TOUCHING)
-    still_narrowing = (climbs.status != Status.MAXIMUM)[:, None]  # as on tied failures, however many
+    still_narrowing = (optima.status != Status.MAXIMUM)[:, None]  # as on tied failures, however many
     for chooses, steep, covered in zip(choosing, is_steep, covers, strict=True):
         is_narrow, holds_few = chooses[:, None] & (total(steep) > 0), total(covered) < FEW_FAILURES
         spike |= is_narrow & (still_narrowing | holds_few)
@@ -52,22 +52,22 @@ def spikes(layout: Layout, rows: Records, climbs: Optima) -> tuple[Array, Array]
     return spike.any(axis=1), on_many_ties.any(axis=1)
 
 
-def is_unbounded(likelihood: Likelihood | Marginal, climbs: Optima, edges: Edges | None) -> Array:
+def is_unbounded(likelihood: Likelihood | Marginal, optima: Optima, edges: Bounds | None) -> Array:
     """Whether an onset has run up to a failure, where the density is infinite."""
     lifetime = likelihood.layout.lifetime
-    if edges is None or not isinstance(lifetime, Composed) or not lifetime.onsets:
-        return np.zeros(len(climbs.theta), bool)
+    if edges is None or not isinstance(lifetime, Composed) or not lifetime.thresholds:
+        return np.zeros(len(optima.theta), bool)
     with np.errstate(all="ignore"):
-        steepness = np.abs(likelihood(climbs.theta)[1][:, edges.is_onset])
+        steepness = np.abs(likelihood(optima.theta)[1][:, edges.is_threshold])
     return np.asarray(np.any(steepness * GAP > _LEAST_POWER, axis=1))
 
 
-def meets_a_failure(layout: Layout, rows: Records, climbs: Optima) -> Array:
+def meets_a_failure(layout: Layout, rows: Records, optima: Optima) -> Array:
     """Whether a climb has stalled against a failure that no ceiling stood for, as under covariates."""
     assert isinstance(layout.lifetime, Composed)
     failed, meets = rows.take(rows.failed), np.zeros(rows.n_tests, bool)
-    for leaf in (leaf for leaf in layout.lifetime.leaves if leaf.onsets):
-        onset = np.logaddexp.reduce([layout.parameters_of(failed, climbs.theta)[j] for j in leaf.onsets])
+    for leaf in (leaf for leaf in layout.lifetime.leaves if leaf.thresholds):
+        onset = np.logaddexp.reduce([layout.parameters_of(failed, optima.theta)[j] for j in leaf.thresholds])
         with np.errstate(divide="ignore"):
             meets[failed.test[np.abs(np.log(failed.lower) - onset) < _TOUCHING]] = True
-    return np.asarray(meets & (climbs.status != Status.MAXIMUM))
+    return np.asarray(meets & (optima.status != Status.MAXIMUM))

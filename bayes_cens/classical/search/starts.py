@@ -16,7 +16,7 @@ from ...likelihood.likelihood import Likelihood
 from ...model.layout import Layout
 from ...model.life import Life
 from ...model.model import Model
-from ...numerics.newton import Status, climb
+from ...numerics.newton import Status, maximise
 
 _MEDIAN_HAZARD = 0.7  # the cumulative hazard at the median
 _FEW_STEPS = 6
@@ -60,7 +60,7 @@ class _Strata(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sketch:
+class SampleSummary:
     """A few summaries of each group of each test, as (tests, groups)."""
 
     failures: Array
@@ -72,7 +72,7 @@ class Sketch:
     bracketed: Array  # whether any failure has a positive lower bound
 
     @classmethod
-    def of(cls, rows: Records, n_groups: int) -> Sketch:
+    def of(cls, rows: Records, n_groups: int) -> SampleSummary:
         with np.errstate(all="ignore"):
             everyone, failing = _Strata.of(rows, n_groups), np.flatnonzero(rows.failed)
             failed, lower, upper = everyone.take(failing), rows.lower[failing], rows.upper[failing]
@@ -113,7 +113,7 @@ class Sketch:
         """Whether in every group some unit is known to have outlived another, as in nearly all data."""
         return bool((self.latest_alive > self.earliest_dead).all())
 
-    def as_one_sample(self) -> Sketch:
+    def as_one_sample(self) -> SampleSummary:
         """With every group given the pattern of failures that they show together."""
         together = {"failures": np.sum, "latest_alive": np.max, "earliest_dead": np.min, "exact": np.any}
         patterns: dict[str, Any] = {
@@ -122,7 +122,7 @@ class Sketch:
         }
         return replace(self, **patterns)
 
-    def narrowed(self, group: int) -> Sketch:
+    def narrowed(self, group: int) -> SampleSummary:
         """As if one group were tightly gathered at the time that explains it, and outweighed the others."""
         own = np.arange(self.failures.shape[1]) == group
         with np.errstate(divide="ignore"):
@@ -133,14 +133,14 @@ class Sketch:
         return replace(self, failures=np.where(own, 1e12, self.failures), log_time=log_time, clues=clues)
 
 
-def starting_points(layout: Layout, sketch: Sketch, neutral: bool = False) -> list[Array]:
+def starting_points(layout: Layout, sketch: SampleSummary, neutral: bool = False) -> list[Array]:
     """A `theta` for every test, for each of the lifetime's guesses; with `neutral`, for unit-free parameters of 1."""
     with np.errstate(all="ignore"):
         guesses = [np.zeros(len(layout.lifetime.parameters))] if neutral else layout.lifetime.guesses(sketch.clues)
         return [_calibrated(layout, sketch, list(map(np.asarray, guess))) for guess in guesses]
 
 
-def _calibrated(layout: Layout, sketch: Sketch, u: list[Array]) -> Array:
+def _calibrated(layout: Layout, sketch: SampleSummary, u: list[Array]) -> Array:
     """Keep the guessed shapes, and set the time scale so that the hazard at the typical failure is the one seen."""
     if layout.model.shared or not layout.predictor.all_free:
         u = layout.predictor.by_group(_projected(layout, sketch, u))
@@ -148,7 +148,7 @@ def _calibrated(layout: Layout, sketch: Sketch, u: list[Array]) -> Array:
         u = lifetime.stretched(u, sketch.log_time - lifetime.log_time_at(np.log(sketch.clues.hazard), u))
     else:
         u = through(lifetime, u, layout.predictor.free, sketch.log_time, sketch.clues)
-    for j, side in lifetime.span.parameters.items():  # an end of the span must leave every unit inside
+    for j, side in lifetime.time_support.parameters.items():  # an end of the span must leave every unit inside
         extreme = side * np.log(sketch.latest_alive if side > 0 else sketch.earliest_dead) + _ROOM * sketch.clues.spread
         is_shared = lifetime.parameters[j] in layout.model.shared
         u[j] = side * np.fmax(side * u[j], extreme.max(axis=1, keepdims=True) if is_shared else extreme)
@@ -156,7 +156,7 @@ def _calibrated(layout: Layout, sketch: Sketch, u: list[Array]) -> Array:
     return np.where(np.isfinite(theta), theta, 0.0)
 
 
-def _projected(layout: Layout, sketch: Sketch, u: list[Array]) -> Array:
+def _projected(layout: Layout, sketch: SampleSummary, u: list[Array]) -> Array:
     """`theta` from each group's own parameters. A shared one is their mean, weighted by the failures."""
     weights = sketch.failures + 0.01
     theta = np.zeros((len(weights), layout.size))
@@ -178,7 +178,7 @@ def composed_starts(layout: Layout, rows: Records) -> list[Array]:
     """A `theta` for every test, for each way that the lifetime has of sharing the rows among its parts."""
     assert isinstance(layout.lifetime, Composed)
     coefficients, rows = _without_covariates(layout, rows)
-    sketch, starts = Sketch.of(rows, layout.n_groups), []
+    sketch, starts = SampleSummary.of(rows, layout.n_groups), []
     with np.errstate(all="ignore"):
         for u in layout.lifetime.starts(rows.by_group(layout.n_groups), _guess):
             starts.append(_projected(layout, sketch, [value.reshape(sketch.failures.shape) for value in u]))
@@ -186,10 +186,10 @@ def composed_starts(layout: Layout, rows: Records) -> list[Array]:
     return starts
 
 
-def _guess(lifetime: Lifetime, rows: Records, climbs: bool = False) -> list[Array]:
+def _guess(lifetime: Lifetime, rows: Records, optima: bool = False) -> list[Array]:
     layout = _alone(lifetime)
-    theta = starting_points(layout, Sketch.of(rows, 1))[0]
-    return list((climb(Likelihood.of(layout, rows), theta, layout.scale, _FEW_STEPS).theta if climbs else theta).T)
+    theta = starting_points(layout, SampleSummary.of(rows, 1))[0]
+    return list((maximise(Likelihood.of(layout, rows), theta, layout.scale, _FEW_STEPS).theta if optima else theta).T)
 
 
 @lru_cache(maxsize=64)
@@ -205,8 +205,10 @@ def _without_covariates(layout: Layout, rows: Records) -> tuple[Array, Records]:
         return coefficients, replace(rows, x=None)
     weibull = Model("weibull", "shape", formula=design.stretching[0].terms.formula)
     plain, rows = Layout(weibull, layout.groups, design.under(weibull.family)), replace(rows, x=design.narrowed(rows.x))
-    sketch = Sketch.of(rows, plain.n_groups)
-    fits = climb(Likelihood.of(plain, rows), starting_points(plain, sketch, plain.clocks is not None)[0], plain.scale)
+    sketch = SampleSummary.of(rows, plain.n_groups)
+    fits = maximise(
+        Likelihood.of(plain, rows), starting_points(plain, sketch, plain.time_scales is not None)[0], plain.scale
+    )
     theta = np.where((fits.status == Status.MAXIMUM)[:, None], fits.theta, 0.0)
     for target, terms, columns in design.stretching:
         if terms.formula == weibull.formula and target.stretch is not None:

@@ -22,7 +22,7 @@ from ...lifetimes.composed.threshold import counted_from, short_of_first_failure
 from ...lifetimes.keys import split_key
 from ...model.layout import Layout
 from ...model.model import Model
-from ...model.threshold_bounds import log_ceilings
+from ...model.threshold_bounds import log_upper_bounds
 from ...priors import Prior, Uniform
 from ...priors.share import Share
 from ...priors.vague import GivenShape
@@ -45,13 +45,13 @@ class ComposedDefaults:
 
     def prior(self, position: int) -> Prior:
         j, group = self.layout.owners[position]
-        if j in self.lifetime.onsets:
-            return Uniform(0, self._latest_onset(position))
+        if j in self.lifetime.thresholds:
+            return Uniform(0, self._latest_threshold(position))
         if weights := next((own for own in self.lifetime.remainders.values() if j in own and len(own) > 1), None):
             return self._share(position, weights)
         if (leaf := self._leaf_of(j)) is None:
             return Uniform(0, 1)
-        if leaf.fractions or leaf.onsets or leaf.chooses_failures(self.rows, self.lifetime.modes)[0]:
+        if leaf.fractions or leaf.thresholds or leaf.chooses_failures(self.rows, self.lifetime.modes)[0]:
             return self.moderate(j, group)
         defaults, whole = self._defaults_of(leaf)
         prior = defaults.prior(next(own for own, i in whole.items() if i == position))
@@ -70,8 +70,8 @@ class ComposedDefaults:
     def _leaf_of(self, j: int) -> Leaf | None:
         return next((leaf for leaf in self.lifetime.leaves if j in leaf.slots), None)
 
-    def _latest_onset(self, position: int) -> float:
-        ceiling, rows = np.exp(log_ceilings(self.layout, self.rows)[0, position]), self.rows
+    def _latest_threshold(self, position: int) -> float:
+        ceiling, rows = np.exp(log_upper_bounds(self.layout, self.rows)[0, position]), self.rows
         return float(ceiling if 0 < ceiling < np.inf else rows.typical_times.max() or 1)
 
     def _share(self, position: int, weights: tuple[int, ...]) -> Prior:
@@ -110,11 +110,11 @@ class ComposedDefaults:
             rows = as_one_mode(rows, may_be[self.lifetime.modes.index(leaf.mode)] / np.maximum(may_be.sum(axis=0), 1))
         if leaf.fractions:  # a group with no failures has only its survivors to go by
             rows = rows.take(rows.failed | (rows.failures_by_group(self.layout.n_groups) == 0)[rows.group])
-        if leaf.onsets and not any(map(self.layout.is_moved, leaf.onsets)):
+        if leaf.thresholds and not any(map(self.layout.is_moved, leaf.thresholds)):
             rows = replace(rows, n_tests=self.layout.n_groups, test=rows.group)
             onset, predictor = short_of_first_failure(rows, _USUAL_GAP), self.layout.predictor
-            known = np.exp(predictor.offset[:, leaf.onsets]).sum(axis=1)
-            rows = counted_from(rows, np.where(predictor.free[:, leaf.onsets].any(axis=1), onset, known))
+            known = np.exp(predictor.offset[:, leaf.thresholds]).sum(axis=1)
+            rows = counted_from(rows, np.where(predictor.free[:, leaf.thresholds].any(axis=1), onset, known))
             rows = replace(rows, n_tests=1, test=np.zeros_like(rows.test))
         return rows
 

@@ -48,7 +48,7 @@ def root_of(layout: Layout, rows: Records, block: Block, columns: list[int]) -> 
     """A triangular square root of the covariance of some terms, among the conditions tested."""
     assert rows.x is not None
     x, weights = rows.x[:, columns], rows.count / rows.count.sum()
-    if layout.clocks:  # then the rows do not hold them
+    if layout.time_scales:  # then the rows do not hold them
         x, weights = block.terms.x[:, list(map(block.columns.index, columns))], block.terms.weights
     return np.asarray(np.linalg.qr((x - weights @ x) * np.sqrt(weights)[:, None], mode="r"))
 

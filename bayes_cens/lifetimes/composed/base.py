@@ -31,8 +31,8 @@ _NOT_IN_A_NAME = str.maketrans("[]/", "()-")  # brackets hold a group, and netCD
 
 
 class Guess(Protocol):
-    def __call__(self, lifetime: Lifetime, rows: Records, climbs: bool = False) -> Start:
-        """A rough fit of a lifetime that has no parts; or, if it `climbs`, a closer one."""
+    def __call__(self, lifetime: Lifetime, rows: Records, optima: bool = False) -> Start:
+        """A rough fit of a lifetime that has no parts; or, if it `optima`, a closer one."""
 
 
 class Part(NamedTuple):
@@ -228,8 +228,8 @@ class Composed(Lifetime, ABC):
                 raise InputError(f"{names} must add up to less than 1, since the last component takes the rest.")
 
     @cached_property
-    def onsets(self) -> tuple[int, ...]:  # type: ignore[override]
-        return tuple(sorted({j for leaf in self.leaves for j in leaf.onsets}))
+    def thresholds(self) -> tuple[int, ...]:  # type: ignore[override]
+        return tuple(sorted({j for leaf in self.leaves for j in leaf.thresholds}))
 
     @cached_property
     def scales_with_time(self) -> bool:
@@ -294,7 +294,7 @@ class Composed(Lifetime, ABC):
 
     def landmarks(self, log_hazards: Array, u: Sequence[Any]) -> list[Array]:
         """Log times between which every leaf is smooth."""
-        found = [u[j] for j in self.onsets]
+        found = [u[j] for j in self.thresholds]
         for leaf in self.leaves:
             found += (leaf.delayed(y, u) for y in leaf.lifetime.landmarks(log_hazards, [u[j] for j in leaf.slots]))
         return found
@@ -359,8 +359,12 @@ def _placed(parts: dict[str, Lifetime], shared: tuple[str, ...]) -> tuple[list[P
 
 
 def _leaf_in(part: Part, leaf: Leaf) -> Leaf:
-    slots, fractions, onsets = (tuple(part.slots[j] for j in own) for own in (leaf.slots, leaf.fractions, leaf.onsets))
-    return leaf._replace(label=dotted(as_name(part.label), leaf.label), slots=slots, fractions=fractions, onsets=onsets)
+    slots, fractions, thresholds = (
+        tuple(part.slots[j] for j in own) for own in (leaf.slots, leaf.fractions, leaf.thresholds)
+    )
+    return leaf._replace(
+        label=dotted(as_name(part.label), leaf.label), slots=slots, fractions=fractions, thresholds=thresholds
+    )
 
 
 def _swap_in(part: Part, swap: Swap) -> Swap:

@@ -88,10 +88,10 @@ class Competing(Composed):
         def total(terms: Sequence[Node]) -> Node:
             return pairwise(n.add, [ZERO, *terms])
 
-        graphs = {"right": total(survives), g.ONSET: g.earliest([g.onset_of(own, ()) for own in each])}
+        graphs = {"right": total(survives), g.THRESHOLD: g.earliest([g.threshold_of(own, ()) for own in each])}
         for k, (mode, own) in enumerate(zip(self.modes, each, strict=True)):
             graphs[g.cause_key(mode)] = total([own["exact"], *survives[:k], *survives[k + 1 :]])
-            graphs[g.onset_key(mode)] = g.onset_of(own, ())
+            graphs[g.threshold_key(mode)] = g.threshold_of(own, ())
         graphs["exact"] = g.density_in(graphs, self.modes)
         # A difference of products, written as a sum of positive terms so that no digits cancel.
         left = g.log_sum(total([own["left"], *survives[:k]]) for k, own in enumerate(each))

@@ -1,7 +1,7 @@
 """The graphs of a composed lifetime, and the arithmetic that makes them from its parts'.
 
-Beside the four that score a row, there may be `cause_key(mode)`, the log-density of failing in that mode; `ONSET`, the
-log time before which nothing fails, and `onset_key(mode)`; and `NEVER`, the log-probability of never failing. A
+Beside the four that score a row, there may be `cause_key(mode)`, the log-density of failing in that mode; `THRESHOLD`,
+the log time before which nothing fails, and `threshold_key(mode)`; and `NEVER`, the log-probability of never failing. A
 missing one stands for minus infinity.
 """
 
@@ -18,17 +18,17 @@ from ..panels import cause_key
 type Graphs = dict[str, Node]
 
 KINDS = ("exact", "right", "left", "interval")
-NEVER, ONSET = "never", "onset"
+NEVER, THRESHOLD = "never", "onset"
 IMPOSSIBLE = const(-math.inf)
 _HALF, _BELOW_ROUNDING = const(-math.log(2)), const(-37)
 
 
-def onset_key(mode: str) -> str:
-    return f"{ONSET} {mode}"
+def threshold_key(mode: str) -> str:
+    return f"{THRESHOLD} {mode}"
 
 
-def is_onset(key: str) -> bool:
-    return key.startswith(ONSET)
+def is_threshold(key: str) -> bool:
+    return key.startswith(THRESHOLD)
 
 
 def is_density(key: str) -> bool:
@@ -51,8 +51,8 @@ def log_sum(terms: Iterable[Node]) -> Node:
     return pairwise(n.logaddexp, possible) if possible else IMPOSSIBLE
 
 
-def earliest(onsets: Sequence[Node]) -> Node:
-    return IMPOSSIBLE if IMPOSSIBLE in onsets else pairwise(lambda a, b: n.select(a, b, a, b), onsets)
+def earliest(thresholds: Sequence[Node]) -> Node:
+    return IMPOSSIBLE if IMPOSSIBLE in thresholds else pairwise(lambda a, b: n.select(a, b, a, b), thresholds)
 
 
 def log_share(logit: Node) -> Node:
@@ -62,7 +62,7 @@ def log_share(logit: Node) -> Node:
 def weighted(graphs: Graphs, log_weight: Node) -> Graphs:
     """Those of a class that holds this share of the units."""
     return {
-        key: graph if is_onset(key) or graph is IMPOSSIBLE else n.add(log_weight, graph)
+        key: graph if is_threshold(key) or graph is IMPOSSIBLE else n.add(log_weight, graph)
         for key, graph in graphs.items()
     }
 
@@ -72,8 +72,8 @@ def summed(classes: Sequence[Graphs]) -> Graphs:
     keys = dict.fromkeys(key for own in classes for key in own)
     can_fail = [own for own in classes if own["exact"] is not IMPOSSIBLE]
     total = {
-        key: (earliest if is_onset(key) else log_sum)(
-            [own.get(key, IMPOSSIBLE) for own in (can_fail if is_onset(key) else classes)]
+        key: (earliest if is_threshold(key) else log_sum)(
+            [own.get(key, IMPOSSIBLE) for own in (can_fail if is_threshold(key) else classes)]
         )
         for key in keys
     }
@@ -98,6 +98,6 @@ def density_in(graphs: Mapping[str, Node], modes: Sequence[str]) -> Node:
     return log_sum(graphs.get(cause_key(mode), IMPOSSIBLE) for mode in modes)
 
 
-def onset_of(graphs: Mapping[str, Node], modes: Sequence[str]) -> Node:
+def threshold_of(graphs: Mapping[str, Node], modes: Sequence[str]) -> Node:
     """Of any of these modes; with none, of the whole lifetime."""
-    return earliest([graphs.get(key, IMPOSSIBLE) for key in [*map(onset_key, modes)] or [ONSET]])
+    return earliest([graphs.get(key, IMPOSSIBLE) for key in [*map(threshold_key, modes)] or [THRESHOLD]])

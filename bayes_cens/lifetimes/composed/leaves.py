@@ -23,7 +23,7 @@ class Leaf(NamedTuple):
     mode: str | None = None
     is_mixed: bool = False  # whether it is one of several, with no record of which a unit follows
     fractions: tuple[int, ...] = ()  # the parameters that say how many can fail by it
-    onsets: tuple[int, ...] = ()  # the parameters that delay it
+    thresholds: tuple[int, ...] = ()  # the parameters that delay it
 
     def log_time_at(self, log_hazard: Any, u: Sequence[Any]) -> Array:
         """Its own quantile, on the whole lifetime's clock."""
@@ -32,7 +32,7 @@ class Leaf(NamedTuple):
     def delayed(self, y: Array, u: Sequence[Any]) -> Array:
         """Log times on the leaf's own clock, as log times on the whole lifetime's."""
         with np.errstate(invalid="ignore"):
-            for j in self.onsets:
+            for j in self.thresholds:
                 y = np.logaddexp(y, u[j])
         return y
 

@@ -24,7 +24,7 @@ _MOST_ORDERS = 6
 def splits(rows: Records, parts: Sequence[Lifetime], guess: Guess) -> Iterator[Array]:
     """Each as (parts, rows), adding up to 1 over the parts."""
     plain = parts[-1].leaves[0].lifetime if isinstance(parts[-1], Composed) else parts[-1]
-    ranks, u = _Ranks(rows), guess(plain, rows, climbs=True)
+    ranks, u = _Ranks(rows), guess(plain, rows, optima=True)
     clusters = ranks.clusters(lambda y, test: np.exp(plain.value("left", y, [value[test] for value in u])))
     orders = {tuple(parts[k] for k in order): order for order in permutations(range(min(len(parts), _MOST_ORDERS)))}
     for shares in _in_time_order(ranks, len(parts), clusters):

@@ -62,8 +62,8 @@ class Threshold(Composed):
         def after(y: Node, graph: Node) -> Node:
             return n.select(onset, y, n.substitute(graph, {"y": beyond(y, onset)}), g.IMPOSSIBLE)
 
-        onsets = [g.ONSET, *map(g.onset_key, self.inner.modes)]
-        delayed = {key: g.log_sum([onset, graphs.get(key, g.IMPOSSIBLE)]) for key in onsets}
+        thresholds = [g.THRESHOLD, *map(g.threshold_key, self.inner.modes)]
+        delayed = {key: g.log_sum([onset, graphs.get(key, g.IMPOSSIBLE)]) for key in thresholds}
         delayed |= {key: after(_Y, graph) for key, graph in graphs.items() if "y" in graph.variables}
         delayed["right"] = n.substitute(graphs["right"], {"y": beyond(_Y, const(LOG_ZERO))})
         # Before the onset, the stand-in times are any that are safe.
@@ -72,11 +72,11 @@ class Threshold(Composed):
         return graphs | delayed
 
     def _around(self, leaf: Leaf, part: Part) -> Leaf:
-        return leaf._replace(onsets=(*leaf.onsets, *self.added))
+        return leaf._replace(thresholds=(*leaf.thresholds, *self.added))
 
     def _starts(self, rows: Records, guess: Guess) -> list[Start]:
-        found, onsets = [], [short_of_first_failure(rows, gap) for gap in _GAPS]
-        for onset in onsets if rows.entry is None else [*onsets, _after_the_entries(rows, onsets[0])]:
+        found, thresholds = [], [short_of_first_failure(rows, gap) for gap in _GAPS]
+        for onset in thresholds if rows.entry is None else [*thresholds, _after_the_entries(rows, thresholds[0])]:
             found += self._joined([self.parts[0].starts(counted_from(rows, onset), guess)], [np.log(onset)])
         return found
 

@@ -15,7 +15,7 @@ from ..parameters import ParameterSpec
 from .breakpoints import breakpoints_in
 from .probing import Y, evaluated, ordinary
 from .tails import log_density_from, mended, mended_quantile
-from .time_support import Span
+from .time_support import TimeSupport
 
 _KINDS = {"sf": "right", "cdf": "left", "pdf": "exact", "hazard": "hazard"}
 # Each graph's value before the first time of the span, and after the last.
@@ -29,14 +29,14 @@ _WHOLE = 1e-5  # how far the log of a density's integral may be from 0
 
 
 def derived(
-    traced: Mapping[str, Node], specs: Sequence[ParameterSpec], span: Span | None, likely: Span
-) -> tuple[dict[str, Node], Span, tuple[float, ...]]:
+    traced: Mapping[str, Node], specs: Sequence[ParameterSpec], span: TimeSupport | None, likely: TimeSupport
+) -> tuple[dict[str, Node], TimeSupport, tuple[float, ...]]:
     """The graphs, span and breakpoints. A span that is not given is read from the formulas, trying `likely` ends."""
     given = _logs(traced)
     if is_closed := "right" in given or "left" in given:
         given["right"] = given.get("right") or rewrites.log1mexp(given["left"])
         given["left"] = given.get("left") or rewrites.log1mexp(given["right"])
-    span = Span.shown_by(given, specs, likely) if span is None else span
+    span = TimeSupport.shown_by(given, specs, likely) if span is None else span
     breakpoints = breakpoints_in(given.values(), span)
     if not is_closed:
         level = _integrated(given, span, () if span.parameters else breakpoints, len(specs))
@@ -65,7 +65,7 @@ def _logs(traced: Mapping[str, Node]) -> dict[str, Node]:
     return given
 
 
-def _integrated(given: Mapping[str, Node], span: Span, breakpoints: Sequence[float], n_parameters: int) -> Node:
+def _integrated(given: Mapping[str, Node], span: TimeSupport, breakpoints: Sequence[float], n_parameters: int) -> Node:
     """The log cumulative hazard, from the hazard or else from the density."""
     graph, x = given.get("hazard") or given["exact"], span.place(n.var(Y))
     if any(node.op == "total" and Y in node.variables for node in n.in_order([graph])):

@@ -14,7 +14,7 @@ from ...formulas.nodes import Node, call, const
 from ...formulas.operations import derivative
 from ...formulas.tracing import names
 from .probing import Y, evaluated, ordinary
-from .time_support import Span
+from .time_support import TimeSupport
 
 _OUTWARD = np.sinh(np.linspace(-7.24, 7.24, 1449))  # log times, over the range of floating point
 _LOG_HAZARDS = np.sinh(np.linspace(-5, 2.7, 155))
@@ -33,7 +33,7 @@ def log_density_from(log_tail: Node, kind: str) -> Node:
     return n.add(log_tail, n.sub(rewrites.log(slope if kind == "left" else n.neg(slope)), n.var(Y)))
 
 
-def mended(graphs: dict[str, Node], span: Span, n_parameters: int) -> dict[str, Node]:
+def mended(graphs: dict[str, Node], span: TimeSupport, n_parameters: int) -> dict[str, Node]:
     """The graphs, changed only in a tail that they lose."""
     result = dict(graphs)
     for kind, outward, end in (("left", -_OUTWARD, span.lower), ("right", _OUTWARD, span.upper)):
@@ -42,7 +42,7 @@ def mended(graphs: dict[str, Node], span: Span, n_parameters: int) -> dict[str, 
     return result
 
 
-def _tail(graphs: dict[str, Node], kind: str, y: Array, span: Span, n_parameters: int) -> dict[str, Node] | None:
+def _tail(graphs: dict[str, Node], kind: str, y: Array, span: TimeSupport, n_parameters: int) -> dict[str, Node] | None:
     for u in ordinary(n_parameters):
         lower, upper = span.log_ends(u)
         inside = y[(y > lower) & (y < upper)]
@@ -85,7 +85,7 @@ def _from_tail(log_tail: Node, kind: str) -> dict[str, Node]:
     }
 
 
-def mended_quantile(graph: Node, span: Span, n_parameters: int) -> Node:
+def mended_quantile(graph: Node, span: TimeSupport, n_parameters: int) -> Node:
     """The same for the log of a quantile, whose variable is the log cumulative hazard."""
     u, y, result = ordinary(n_parameters)[0], n.var(Y), graph
     with np.errstate(invalid="ignore"):

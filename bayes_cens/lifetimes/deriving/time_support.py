@@ -20,14 +20,14 @@ _NEAR, _NEARER = 1e-3, 1e-12  # distances from a possible end, in log time
 _PLUNGE = 2.0  # the fall of a log-probability between those two that marks an end
 
 
-class Span(NamedTuple):
+class TimeSupport(NamedTuple):
     """The logs of its ends, each a constant, a parameter's variable, or None if there is none."""
 
     lower: Node | None = None
     upper: Node | None = None
 
     @classmethod
-    def declared(cls, support: Any, specs: Sequence[ParameterSpec]) -> Span:
+    def declared(cls, support: Any, specs: Sequence[ParameterSpec]) -> TimeSupport:
         if isinstance(support, str) or np.shape(support) != (2,):
             raise InputError(f"support must be a pair of times or parameters, such as (0, 1); got {support!r}.")
         positive = {spec.name: n.var(f"u{j}") for j, spec in enumerate(specs) if spec.support == POSITIVE}
@@ -46,7 +46,7 @@ class Span(NamedTuple):
         return span
 
     @classmethod
-    def shown_by(cls, formulas: dict[str, Node], specs: Sequence[ParameterSpec], likely: Span) -> Span:
+    def shown_by(cls, formulas: dict[str, Node], specs: Sequence[ParameterSpec], likely: TimeSupport) -> TimeSupport:
         """Where a probability runs out, or a density stops being a number: at 1, a parameter, or a `likely` end."""
         u = ordinary(len(specs))[0]
         candidates = {ZERO: 0.0} | {n.var(f"u{j}"): u[j] for j, spec in enumerate(specs) if spec.support == POSITIVE}

@@ -28,15 +28,17 @@ _FAR = 200.0  # a bound of so many sds has no effect
 
 def effects_on_a_threshold(layout: Layout) -> list[int]:
     """The random terms that move a threshold."""
-    onsets = list(layout.lifetime.onsets)
+    thresholds = list(layout.lifetime.thresholds)
     return [
-        k for k, term in enumerate(layout.design.random if layout.design else ()) if term.target.loading[onsets].any()
+        k
+        for k, term in enumerate(layout.design.random if layout.design else ())
+        if term.target.loading[thresholds].any()
     ]
 
 
 def can_be_bounded(layout: Layout) -> bool:
     """Whether the bound is linear in `theta`, as `EffectBound` needs. Under a changing stress it is not."""
-    return len(effects_on_a_threshold(layout)) == 1 and layout.clocks is None
+    return len(effects_on_a_threshold(layout)) == 1 and layout.time_scales is None
 
 
 class Changed(NamedTuple):
@@ -81,7 +83,7 @@ class EffectBound:
         assert isinstance(layout.lifetime, Composed)
         (term,), parts = effects_on_a_threshold(layout), []
         loading = layout.design.random[term].target.loading
-        for j in (j for j in layout.lifetime.onsets if loading[j]):
+        for j in (j for j in layout.lifetime.thresholds if loading[j]):
             failed = batches.take(delayed_by(layout.lifetime, j, batches))
             offset, matrix = layout.predictor.dense(failed.group, failed.x)
             with np.errstate(divide="ignore"):

@@ -35,7 +35,7 @@ class Integrand:
 
     def feasible(self, z: Array) -> Array:
         """These starts; but where a batch is impossible at its start, as past a threshold, the best of a grid."""
-        if not self.given.layout.lifetime.onsets or (is_possible := self.values(z[None])[0] > -np.inf).all():
+        if not self.given.layout.lifetime.thresholds or (is_possible := self.values(z[None])[0] > -np.inf).all():
             return z
         grid = _SCAN[:, None, None] * np.ones(z.shape)
         return np.where(is_possible[:, None], z, _SCAN[self.values(grid).argmax(axis=0), None])

@@ -18,7 +18,7 @@ from ..._util.arguments import Array
 from ...data.records import Records
 from ...errors import EngineError, listed
 from ...model.layout import Layout
-from ...numerics.newton import Derivatives, climb
+from ...numerics.newton import Derivatives, maximise
 from ..contributions import contributions
 from ..likelihood import Likelihood
 from .bound import EffectBound
@@ -31,7 +31,7 @@ _SETTLED = 2e-5  # the change in a log integral that one more halving makes; the
 _REACHES = 7.2 * 1.5 ** np.arange(8)  # to try, in sds at the mode
 _MARGIN = 1.6  # with two effects, the integrand may bend away from both axes
 _NEGLIGIBLE = 25.0  # a fall in the log integrand
-_MOST_CLIMBING = 60
+_MOST_NEWTON_STEPS = 60
 _USUAL = 4.0  # a mode further out is no place to start from at another theta
 
 
@@ -127,19 +127,19 @@ class _Box(NamedTuple):
 
 def _box(integrand: Integrand, start: Array) -> _Box:
     d = integrand.n_effects
-    peak = climb(integrand, start, np.ones(d), _MOST_CLIMBING)
-    precisions, axes = np.linalg.eigh(-np.nan_to_num(peak.hessian, posinf=0.0, neginf=0.0))
+    optimum = maximise(integrand, start, np.ones(d), _MOST_NEWTON_STEPS)
+    precisions, axes = np.linalg.eigh(-np.nan_to_num(optimum.hessian, posinf=0.0, neginf=0.0))
     axes = axes / np.sqrt(np.maximum(precisions, 1))[:, None, :]  # the data can only narrow a standard normal
     steps = np.concatenate([-axes, axes], axis=2).transpose(2, 0, 1)  # (sides, batches, effects)
     reach = np.full(steps.shape[:2], _REACHES[0])
     for farther in _REACHES[1:]:
-        is_short = integrand.values(peak.theta + reach[..., None] * steps) > peak.value - _NEGLIGIBLE
+        is_short = integrand.values(optimum.theta + reach[..., None] * steps) > optimum.value - _NEGLIGIBLE
         if not is_short.any():
             break
         reach[is_short] = farther
     reach *= _MARGIN ** (d - 1)
-    corner = peak.theta + np.sum(reach[:d, :, None] * steps[:d], axis=0)
-    return _Box(peak.theta, peak.value, corner, axes * (reach[:d] + reach[d:]).T[:, None, :])
+    corner = optimum.theta + np.sum(reach[:d, :, None] * steps[:d], axis=0)
+    return _Box(optimum.theta, optimum.value, corner, axes * (reach[:d] + reach[d:]).T[:, None, :])
 
 
 @cache

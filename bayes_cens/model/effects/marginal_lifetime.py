@@ -24,7 +24,7 @@ _MOST_NUMBERS = 200_000  # at a time
 _NEAR_ONE = -1e-4  # a log-probability above this keeps more digits by way of its complement
 
 
-class NewBatch(View):
+class MarginalLifetime(View):
     """It takes a further array for each of the `directions`: the sd of the effects that act that way."""
 
     def __init__(self, inner: Lifetime, directions: Array):

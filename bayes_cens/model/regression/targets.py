@@ -57,7 +57,7 @@ def _loading(name: str, lifetime: Lifetime) -> Array:
 def _stretch(loading: Array, lifetime: Lifetime) -> Array | None:
     stretches, explained = [], np.zeros(len(loading), bool)
     for leaf in leaves_of(lifetime):
-        slots = [*leaf.slots, *leaf.onsets]
+        slots = [*leaf.slots, *leaf.thresholds]
         power = lifetime.time_power[slots]
         stretches.append(loading[slots] @ power / (power @ power or 1))
         explained[slots] = True

@@ -13,17 +13,17 @@ from ...lifetimes.composed.leaves import Leaf, leaves_of
 from ...lifetimes.numerics import log_sum
 from ...lifetimes.view import View
 from .histories import NEVER
-from .time_scales import Clocks
+from .time_scales import TimeScales
 
 _MOST_NODES = 200_000  # at a time
 
 
-class Exposed(View):
+class CumulativeExposure(View):
     """After the lifetime's own parameters, it takes the coefficients, and then a design row from its history on."""
 
-    def __init__(self, inner: Lifetime, clocks: Clocks):
-        super().__init__(inner, clocks.n_terms + 1 + clocks.histories.n_waits)
-        self.clocks, self._leaves = clocks, leaves_of(inner)
+    def __init__(self, inner: Lifetime, time_scales: TimeScales):
+        super().__init__(inner, time_scales.n_terms + 1 + time_scales.histories.n_waits)
+        self.time_scales, self._leaves = time_scales, leaves_of(inner)
         self.is_smooth = False
 
     def value(self, kind: str, log_time: Any, u: Sequence[Any]) -> Array:
@@ -33,26 +33,29 @@ class Exposed(View):
         return self._scored("interval", {"y": first, "y2": second}, u)
 
     def _scored(self, kind: str, log_times: dict[str, Any], u: Sequence[Any]) -> Array:
-        clocks, graph = self.clocks, self.clocks.lifetime.graphs[kind]
+        time_scales, graph = self.time_scales, self.time_scales.lifetime.graphs[kind]
         arrays = np.broadcast_arrays(*log_times.values(), *u)
         table = np.stack([np.asarray(own, float).ravel() for own in arrays], axis=1)
-        edges = np.cumsum([len(log_times), len(self.specs), clocks.n_terms])
-        result, step = np.empty(len(table)), max(1, _MOST_NODES // clocks.histories.most_nodes)
+        edges = np.cumsum([len(log_times), len(self.specs), time_scales.n_terms])
+        result, step = np.empty(len(table)), max(1, _MOST_NODES // time_scales.histories.most_nodes)
         for some in (slice(first, first + step) for first in range(0, len(table), step)):
             y, own, coefficients, ends = np.split(table[some], edges, axis=1)
             inputs = dict(zip(log_times, y.T[..., None], strict=True))
             with np.errstate(all="ignore"):
-                exposure = clocks.exposure(graph, ends, inputs)
+                exposure = time_scales.exposure(graph, ends, inputs)
                 result[some] = exposure.outputs(graph, inputs, list(own.T), coefficients, 0)[0]
         return result.reshape(arrays[0].shape)
 
     def exposure(self, time: Array, u: Sequence[Any], leaf: Leaf) -> Array:
         """At one time for each of the units along a last axis."""
-        clocks, first = self.clocks, len(self.specs) + self.clocks.n_terms
+        time_scales, first = self.time_scales, len(self.specs) + self.time_scales.n_terms
         ends = np.column_stack([own.reshape(-1, len(time))[0] for own in u[first : len(self.time_power)]])
-        past, by_column = clocks.histories.until(ends, time), clocks.stretches[clocks.of_leaf[self._leaves.index(leaf)]]
+        past, by_column = (
+            time_scales.histories.until(ends, time),
+            time_scales.stretches[time_scales.of_leaf[self._leaves.index(leaf)]],
+        )
         coefficients = np.stack(
-            [*u[len(self.specs) : first], *[np.ones_like(u[0])] * (len(by_column) - clocks.n_terms)], -1
+            [*u[len(self.specs) : first], *[np.ones_like(u[0])] * (len(by_column) - time_scales.n_terms)], -1
         )
         return np.asarray(
             time * np.exp(log_sum(past.log_share - (past.x @ (coefficients * by_column)[..., None])[..., 0]))
@@ -68,7 +71,7 @@ class Exposed(View):
                 log_hazards = np.log(-np.log1p(-np.expm1(-np.exp(log_hazards)) * np.expm1(self.log_never(u))))
             quantiles = self.log_time_at(log_hazards, u)
         last = np.where(quantiles < np.inf, quantiles, -np.inf).max(axis=-1, keepdims=True)
-        starts = self.clocks.histories.starts(np.hstack(u[len(self.specs) + self.clocks.n_terms :]))[:, 1:]
+        starts = self.time_scales.histories.starts(np.hstack(u[len(self.specs) + self.time_scales.n_terms :]))[:, 1:]
         return [np.fmin(quantiles, last), np.where(starts < NEVER, np.minimum(np.log(starts), last), last)]
 
     def log_mean(self, u: Sequence[Any]) -> Array:

@@ -24,11 +24,11 @@ from .exposure import Exposure, Stretch
 from .histories import Histories, Past
 
 _VARIABLES = ("y mean", "y2 mean", "now")
-_NO_CLOCK = -1
+_NO_TIME_SCALE = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Clocks:
+class TimeScales:
     """`lifetime` has the graphs on these clocks, and serves for nothing else."""
 
     lifetime: Lifetime
@@ -38,7 +38,9 @@ class Clocks:
     histories: Histories
 
     @classmethod
-    def of(cls, design: Design, histories: Histories, whole: Lifetime, part: Lifetime, slots: Sequence[int]) -> Clocks:
+    def of(
+        cls, design: Design, histories: Histories, whole: Lifetime, part: Lifetime, slots: Sequence[int]
+    ) -> TimeScales:
         """For the model's `whole` lifetime, or for a `part` whose parameters have these `slots` in it."""
         by_leaf = np.zeros((len(leaves_of(whole)), design.width))
         for block in design.stretching:
@@ -46,12 +48,12 @@ class Clocks:
             by_leaf[:, block.columns] = (block.target.stretch != 0)[:, None]  # an offset is in log life already
             by_leaf[:, block.free] = block.target.stretch[:, None]
         stretches, clock = np.unique(by_leaf, axis=0, return_inverse=True)
-        of_parameter = np.full(len(whole.specs), _NO_CLOCK)
+        of_parameter = np.full(len(whole.specs), _NO_TIME_SCALE)
         for leaf, own in zip(leaves_of(whole), clock.ravel(), strict=True):
-            of_parameter[[*leaf.slots, *leaf.onsets]] = own
-        of_parameter[whole.time_power == 0] = _NO_CLOCK
+            of_parameter[[*leaf.slots, *leaf.thresholds]] = own
+        of_parameter[whole.time_power == 0] = _NO_TIME_SCALE
         return cls(
-            _on_clocks(part, tuple(of_parameter[list(slots)].tolist())),
+            _on_time_scales(part, tuple(of_parameter[list(slots)].tolist())),
             stretches,
             clock.ravel(),
             len(design.terms),
@@ -83,23 +85,23 @@ def _variable(lifetime: Lifetime, clock: int, k: int) -> str:
 
 
 @lru_cache(maxsize=64)
-def _on_clocks(lifetime: Lifetime, clock_of: tuple[int, ...]) -> Lifetime:
+def _on_time_scales(lifetime: Lifetime, time_scale_of: tuple[int, ...]) -> Lifetime:
     # Until the parts are joined, the variables go by names that a part's own renumbering leaves alone.
     numbered = {
         f"{name} {clock}": n.var(_variable(lifetime, clock, k))
-        for clock in set(clock_of)
+        for clock in set(time_scale_of)
         for k, name in enumerate(_VARIABLES)
     }
-    return _timed(lifetime, clock_of).with_graphs(lambda key, graph: n.substitute(graph, numbered))
+    return _timed(lifetime, time_scale_of).with_graphs(lambda key, graph: n.substitute(graph, numbered))
 
 
-def _timed(lifetime: Lifetime, clock_of: Sequence[int]) -> Lifetime:
-    if len(clocks := set(clock_of) - {_NO_CLOCK}) > 1:
+def _timed(lifetime: Lifetime, time_scale_of: Sequence[int]) -> Lifetime:
+    if len(time_scales := set(time_scale_of) - {_NO_TIME_SCALE}) > 1:
         assert isinstance(lifetime, Composed)
-        return lifetime.with_parts([_timed(part.lifetime, part.pick(clock_of)) for part in lifetime.parts])
-    if not clocks:
+        return lifetime.with_parts([_timed(part.lifetime, part.pick(time_scale_of)) for part in lifetime.parts])
+    if not time_scales:
         return copy.copy(lifetime)
-    until_y, until_y2, at_y = (n.var(f"{name} {min(clocks)}") for name in _VARIABLES)
+    until_y, until_y2, at_y = (n.var(f"{name} {min(time_scales)}") for name in _VARIABLES)
     exposures = {"y": n.sub(n.var("y"), until_y), "y2": n.sub(n.var("y2"), until_y2)}
 
     def on_the_clock(key: str, graph: Node) -> Node:

@@ -16,14 +16,14 @@ from ...classical.intervals.profile import profile_curve
 from ...classical.intervals.search import profile_limits
 from ...classical.intervals.wald import linked_error
 from ...classical.result import MLE
-from ...classical.search.bounds import Edges
+from ...classical.search.bounds import Bounds
 from ...classical.search.em import complete_likelihood
 from ...data.records import Records
 from ...errors import InputError
 from ...lifetimes import POSITIVE, REAL
 from ...likelihood.effects.marginal import likelihood_of
 from ...likelihood.likelihood import Likelihood
-from ...numerics.newton import Holding, Objective, climb
+from ...numerics.newton import Holding, Objective, maximise
 from ...quantities.estimands import Estimand
 from ...quantities.quantities import Of, resolve
 from .. import style
@@ -44,17 +44,17 @@ def _axis(axis: Any, fit: MLE, estimand: Estimand, values: Array) -> None:
 
 def _span(fit: MLE, estimand: Estimand, prob: float) -> Array:
     """Linked ends that hold the profile interval, cut short where that is unbounded."""
-    layout, peak = fit.problem.layout, fit._peak
-    value, error = linked_error(layout, estimand, peak.theta, peak.hessian, fit._cov)
-    if (edges := Edges.of(layout, fit.problem.rows)) and edges.holds(peak.theta).any():
-        value, error = estimand.linked(edges.inward(peak.theta)), np.nan_to_num(error, nan=1.0)
+    layout, optimum = fit.problem.layout, fit._optimum
+    value, error = linked_error(layout, estimand, optimum.theta, optimum.hessian, fit._cov)
+    if (edges := Bounds.of(layout, fit.problem.rows)) and edges.holds(optimum.theta).any():
+        value, error = estimand.linked(edges.inward(optimum.theta)), np.nan_to_num(error, nan=1.0)
     if not np.isfinite(value[0] + error[0]):
         raise InputError(
             f"{estimand.name} has no finite estimate and standard error, so its likelihood cannot be drawn."
         )
     if fit.problem.rows.failures_by_group(layout.n_groups).min() > _MANY_FAILURES and not edges and not layout.design:
         return np.asarray(value + error * ndtri((1 + prob) / 2) * np.array([-1, 1]))
-    ends = estimand.to_link(profile_limits(layout, fit.problem.rows, peak, estimand, prob)[0])
+    ends = estimand.to_link(profile_limits(layout, fit.problem.rows, optimum, estimand, prob)[0])
     reach = 6 * (error[0] if estimand.support == REAL else min(error[0], 1))
     return np.where(np.isfinite(ends), ends, value + np.array([-reach, reach]))
 
@@ -77,7 +77,7 @@ def _maximised(
     step, results = max(1, min(200_000 // len(rows), 2_000_000 // layout.size**2)), []
     for some in (start[i : i + step] for i in range(0, len(start), step)):
         likelihood = objective_of(rows.repeat(len(some)))
-        results.append(climb(Holding(likelihood, some, free), some[:, free], layout.scale[free], 40).value)
+        results.append(maximise(Holding(likelihood, some, free), some[:, free], layout.scale[free], 40).value)
     return np.concatenate(results)
 
 
@@ -182,7 +182,7 @@ def profiles(fit: MLE, of: Of = None, prob: float = 0.95) -> Figure:
         values, deviance = profile_curve(
             fit.problem.layout,
             fit.problem.rows,
-            fit._peak,
+            fit._optimum,
             estimand,
             _span(fit, estimand, 1 - (1 - prob) / 10),
             _FEW_POINTS if fit.data.failures > _MANY_FAILURES else _POINTS,

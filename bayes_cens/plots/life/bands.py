@@ -68,5 +68,5 @@ def _limiting_points(fit: PointFit, estimand: Estimand, prob: float) -> Array:
     layout, rows = fit.problem.layout, fit.problem.rows
     failures = rows.failures_by_group(layout.n_groups)[list(estimand.groups or ())]
     if layout.integrates or failures.min() < _MANY_FAILURES * len(estimand.positions(layout)):
-        return points_at_root(layout, fit._scored, fit._peak, estimand, ndtri([(1 + prob) / 2]))[:, 0]
-    return ellipsoid_points(layout, estimand, fit.theta, fit._peak.hessian[0], prob)
+        return points_at_root(layout, fit._scored, fit._optimum, estimand, ndtri([(1 + prob) / 2]))[:, 0]
+    return ellipsoid_points(layout, estimand, fit.theta, fit._optimum.hessian[0], prob)

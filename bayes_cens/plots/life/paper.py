@@ -14,7 +14,7 @@ from ..._util.arguments import Array
 from ...checks.family_choice import CRITERIA, FamilyChoice, choose_family
 from ...checks.residuals import typical_theta
 from ...classical.methods.ranks import RankRegression
-from ...classical.search.maximise import maximise
+from ...classical.search.maximise import maximise_likelihood
 from ...data import LifeData
 from ...lifetimes.papers import Paper, paper_of
 from ...model.layout import Layout
@@ -39,8 +39,8 @@ def _separately(fit: Fit, series: Series, times: Array) -> Array | None:
     """The share failed by a fit to these rows alone, if they have one."""
     layout = Layout(fit.model.replace(shared=(), formula=None, priors=None), fit.problem.layout.groups)
     layout, rows = layout.only([series.group])[0] if layout.groups else layout, replace(series.rows, x=None)
-    maxima = maximise(layout, replace(rows, group=np.zeros_like(rows.group)))
-    u = layout.predictor.at(maxima.climbs.theta[0], 0)
+    maxima = maximise_likelihood(layout, replace(rows, group=np.zeros_like(rows.group)))
+    u = layout.predictor.at(maxima.optima.theta[0], 0)
     return np.exp(layout.lifetime.value("left", np.log(times), u)) if maxima.found[0] else None
 
 

@@ -53,10 +53,10 @@ def series_of(fit: Fit, group: Any, at: Conditions) -> tuple[list[Series], str]:
     style.require(fit, (PointFit, Posterior), "fit_mle or fit_bayes")
     layout = fit.problem.layout
     groups, note = chosen_groups(fit.data, group, _MOST_SERIES)
-    if at is None and layout.clocks and len(found := _under_profiles(fit, groups)) <= _MOST_SERIES:
+    if at is None and layout.time_scales and len(found := _under_profiles(fit, groups)) <= _MOST_SERIES:
         return found, note
     conditions: list[Any] = list(at) if isinstance(at, list | tuple) else [at]
-    if at is None and layout.design and layout.design.covariates and not layout.clocks:
+    if at is None and layout.design and layout.design.covariates and not layout.time_scales:
         assert fit.data.covariates is not None
         names = layout.design.covariates
         tested = fit.data.covariates[names][fit.data.count > 0].drop_duplicates().sort_values(names)
@@ -80,7 +80,7 @@ def _at_conditions(fit: Fit, group: int, at: Any, look: int) -> Series:
             np.abs(rows.x[:, columns] - life.x[columns]) <= _SAME * design.points[:, columns].std(axis=0), axis=1
         )
         same &= np.all((rows.x[:, design.levels] == levels) | (levels == NEW), axis=1)
-        same &= not (layout.clocks or profile or (at is None and design.blocks))
+        same &= not (layout.time_scales or profile or (at is None and design.blocks))
         words += [*_in_words(values), *([str(profile)] if profile else [])]
         words += ["mean covariates"] if at is None and design.blocks else []
         words += ["a new batch"] if life.sds else []

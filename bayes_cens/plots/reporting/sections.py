@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..._util.display import Card, plural
 from ...bayes.posterior import Posterior
-from ...bayes.sample import PULL
+from ...bayes.sample import PRIOR_INFLUENCE
 from ...checks.goodness import goodness_of_fit
 from ...checks.predictive import predictive_check
 from ...checks.regression import regression_tests
@@ -151,7 +151,7 @@ def _influence(post: Posterior, found: Findings) -> pd.DataFrame:
     verdicts = scaled.verdict[scaled.verdict != "the data determine it"]
     found.doubts += [f"{name}: {own}." for name, own in verdicts.items() if "conflict" in own or "alone" in own]
     reasons = [f"for {listed(names)}, {own}" for own, names in verdicts.groupby(verdicts).groups.items()]
-    if any(check.name == PULL and not check.ok for check in post.sample.checks):
+    if any(check.name == PRIOR_INFLUENCE and not check.ok for check in post.sample.checks):
         found.of_the_priors = "The priors matter: the data say so little that a default prior decides some limits."
     elif len(reasons) == 1 and verdicts.str.contains("agree").any():
         found.of_the_priors = f"The priors matter somewhat, for {listed(verdicts.index)}. They agree with the data."

@@ -18,7 +18,7 @@ from ...lifetimes import POSITIVE, REAL, Support
 from ...lifetimes.keys import split_key
 from ..base import Prior
 from ..conversion import Classes, converted
-from ..factors import Change, Factor
+from ..factors import Factor, Transform
 from ..scalar import Gamma, LogNormal, Normal
 from ..traced import TracedPrior
 from . import beta_gamma
@@ -108,10 +108,10 @@ class Ordered(TracedPrior):
             own, log_copies = list(self.prior.factors(positions, support)), math.lgamma(size + 1)
         return [*own, Factor.of(_if_above, self._pairs(positions), (log_copies / (size - 1),))]
 
-    def changes(self, positions: Sequence[int], support: Support, theta: Array, sd: Array) -> list[Change]:
+    def changes(self, positions: Sequence[int], support: Support, theta: Array, sd: Array) -> list[Transform]:
         units = np.minimum(sd, 1)[self._rising(len(positions))[1:]]
         pairs = zip(self._pairs(positions), units, strict=True)
-        return [Change.of(_from_gap, _to_gap, [pair], (unit,), widest=_WIDEST) for pair, unit in pairs]
+        return [Transform.of(_from_gap, _to_gap, [pair], (unit,), widest=_WIDEST) for pair, unit in pairs]
 
     def start(self, theta: Array, sd: Array, support: Support) -> tuple[Array, Array]:
         from scipy.optimize import isotonic_regression

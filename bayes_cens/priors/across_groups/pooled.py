@@ -14,7 +14,7 @@ from ...errors import EngineError, InputError
 from ...lifetimes import POSITIVE, REAL, Support
 from ..base import Prior
 from ..conversion import Classes, converted
-from ..factors import Change, Factor
+from ..factors import Factor, Transform
 from ..released import PooledMethods
 from ..scalar import Gamma, LogNormal, Normal
 
@@ -91,8 +91,8 @@ class Pooled(Prior, PooledMethods):
     def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
         return [Factor.of(_around_centre, _by_group(positions), ())]
 
-    def changes(self, positions: Sequence[int], support: Support, theta: Array, sd: Array) -> list[Change]:
-        return [Change.of(_from_offset, _to_offset, _by_group(positions), (theta, sd), widest=1.0)]
+    def changes(self, positions: Sequence[int], support: Support, theta: Array, sd: Array) -> list[Transform]:
+        return [Transform.of(_from_offset, _to_offset, _by_group(positions), (theta, sd), widest=1.0)]
 
     def start(self, theta: Array, sd: Array, support: Support) -> tuple[Array, Array]:
         centre = np.median(theta)

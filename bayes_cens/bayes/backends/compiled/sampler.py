@@ -42,7 +42,12 @@ def _selection_factors(posterior: LogPosterior) -> list[OpaqueFactor]:
     return [
         OpaqueFactor(
             tuple(range(layout.size)),
-            (layout.model.replace(priors=None), layout.groups, layout.clocks and id(layout.clocks), table.tobytes()),
+            (
+                layout.model.replace(priors=None),
+                layout.groups,
+                layout.time_scales and id(layout.time_scales),
+                table.tobytes(),
+            ),
             [],
             lambda theta: -selection.log_chance(theta),
             lambda theta, _: -log_chance_on_record(selection, theta),

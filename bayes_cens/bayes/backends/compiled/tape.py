@@ -33,7 +33,7 @@ from ....model.stress.exposure import Exposure
 from ....priors import BetaGamma, Gamma, LogNormal, Normal
 from ....priors.factors import Factor, SparseRows
 from ....priors.vague import GivenShape, Plateau, polyline
-from ...geometry.funnel import usual_changes
+from ...geometry.funnel import usual_transforms
 from ...geometry.reparametrisation import Reparametrisation
 
 N_STEPS, N_SCRATCH, MOST_ARGUMENTS, FIRST_STEP = range(4)
@@ -48,7 +48,7 @@ BY_ROW = -1  # the place of a pair whose rows differ
 MOST_ROWS = 256  # of a step, so that its arguments and results stay in the fastest cache
 FORWARD, BACKWARD, BOTH, SUMMED = range(4)  # a step adds values, passes slopes back, does both, or is `Totals`
 
-_MOST_CHANGES = 2  # of one position
+_MOST_TRANSFORMS = 2  # of one position
 _ROWS_TO_PART = 64  # in a group, on average
 _IDENTITY = var("u0")
 
@@ -70,7 +70,7 @@ class Places(NamedTuple):
 
     @property
     def total(self) -> int:
-        return (2 + _MOST_CHANGES) * self.size
+        return (2 + _MOST_TRANSFORMS) * self.size
 
     @property
     def n_values(self) -> int:
@@ -110,7 +110,7 @@ def outputs_of(graph: Node) -> tuple[Node, ...]:
 
 
 @cache
-def _has_lanes(graph: Node) -> bool:
+def _has_simd(graph: Node) -> bool:
     return simd.serves(outputs_of(graph))
 
 
@@ -120,7 +120,7 @@ def record(space: Reparametrisation, origin: Array, factor: Array) -> tuple[tupl
     point = np.arange(places.n_values)[places.point]
     # Each change writes to a layer of values nearer the point, so that the sweep back still finds what it read.
     to_come = np.bincount(np.concatenate([[], *(c.changed for c in space.changes)]).astype(int), minlength=places.size)
-    assert to_come.max() <= _MOST_CHANGES
+    assert to_come.max() <= _MOST_TRANSFORMS
     current = point + places.size * to_come
     definitions, terms = [_Rows(_IDENTITY, _affine(origin, factor), {}, current.copy())], []
     for change in space.changes:
@@ -141,13 +141,13 @@ def record(space: Reparametrisation, origin: Array, factor: Array) -> tuple[tupl
         if part.quadrature:
             steps = _over_nodes(term, part.quadrature, *scratch.take(2, len(part.weight)))
         elif part.exposure:
-            steps = _on_clocks(term, part.exposure, point[posterior.layout.predictor.coefficients], scratch)
+            steps = _on_time_scales(term, part.exposure, point[posterior.layout.predictor.coefficients], scratch)
         definitions += steps[:-1]
         terms.append(steps[-1])
 
-    usual = _usual_graphs(posterior.layout.lifetime, posterior.layout.clocks is None)
+    usual = _usual_graphs(posterior.layout.lifetime, posterior.layout.time_scales is None)
     unusual = {step.graph for step in (*definitions, *terms)}.difference(usual)
-    graphs = tuple(filterfalse(_has_lanes, (*usual, *sorted(unusual, key=lambda graph: graph.digest))))
+    graphs = tuple(filterfalse(_has_simd, (*usual, *sorted(unusual, key=lambda graph: graph.digest))))
     return graphs, _packed(graphs, definitions, terms, sums, scratch.next - places.n_values)
 
 
@@ -176,7 +176,7 @@ def _over_nodes(term: _Rows, quadrature: Quadrature, bound: Array, total: Array)
     ]
 
 
-def _on_clocks(term: _Rows, exposure: Exposure, coefficients: Array, scratch: _Scratch) -> list[_Rows]:
+def _on_time_scales(term: _Rows, exposure: Exposure, coefficients: Array, scratch: _Scratch) -> list[_Rows]:
     """Rows that add up each clock's exposure, for each node of each row; and then the term itself."""
     (n_rows, n_nodes), own, steps = term.inputs["y"].shape, term.parameters, []
     sums, n_own = scratch.take(len(exposure.stretches), n_rows * n_nodes), own.offset.shape[1]
@@ -217,7 +217,7 @@ def _rows_of(factor: Factor, sources: Array, target: Array | int) -> _Rows:
 
 def _usual_graphs(lifetime: Lifetime, scores_rows: bool) -> tuple[Node, ...]:
     """So that other data, or another of the usual priors, need no new compilation by numba."""
-    changes = [own.graph for change in usual_changes(lifetime) for own in (change.forward, change.log_slope)]
+    changes = [own.graph for change in usual_transforms(lifetime) for own in (change.forward, change.log_slope)]
     return tuple(
         dict.fromkeys([*(usual_graphs(lifetime) if scores_rows else ()), _IDENTITY, *changes, *_usual_factors()])
     )
@@ -252,7 +252,7 @@ def _packed(
 def _steps(rows: _Rows, graphs: Sequence[Node]) -> Iterator[_Step]:
     parameters, inputs = arguments(rows.graph)
     fields = {MODE: BOTH, N_PARAMETERS: len(parameters), N_ARGUMENTS: len(parameters) + len(inputs)}
-    if _has_lanes(rows.graph):
+    if _has_simd(rows.graph):
         fields[ADDRESS] = simd.each_row(outputs_of(rows.graph), (*parameters, *inputs)).address
     else:
         fields[GRAPH] = graphs.index(rows.graph)

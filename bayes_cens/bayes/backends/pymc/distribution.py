@@ -126,8 +126,8 @@ def _quantile(family: Lifetime, p: Any, *values: Any) -> Any:
     inner = pt.switch((p > 0) & (p < 1), p.astype("float64"), 0.5)
     time = pt.exp(_log_time_at(family, pt.log(-pt.log1p(-inner)), values))
     u = dict(zip(family.variables, unconstrained(family, values), strict=True))
-    first = 0.0 if family.span.lower is None else pt.exp(evaluate(family.span.lower, u))
-    last = np.inf if family.span.upper is None else pt.exp(evaluate(family.span.upper, u))
+    first = 0.0 if family.time_support.lower is None else pt.exp(evaluate(family.time_support.lower, u))
+    last = np.inf if family.time_support.upper is None else pt.exp(evaluate(family.time_support.upper, u))
     time = pt.switch(pt.eq(p, 0), first, pt.switch(pt.eq(p, 1), last, time))
     return where_valid(family, values, check_icdf_value(time, p))
 

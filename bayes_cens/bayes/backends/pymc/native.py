@@ -27,7 +27,7 @@ from ....model.effects.random_terms import NEW
 from ....model.layout import Layout
 from ....model.model import Model, ModelLike
 from ....model.regression.rows import design_rows
-from ....model.stress.cumulative_exposure import Exposed
+from ....model.stress.cumulative_exposure import CumulativeExposure
 from ...diagnostics.propriety import check_proper
 from ...idata import EARLIER, OBSERVED, group_dimension, is_one_variable
 from ...log_posterior import LogPosterior
@@ -134,8 +134,8 @@ def _observed(name: str, problem: Problem, given: Sequence[Any], dims: Any) -> A
     def random(*drawn: Any, rng: np.random.Generator, size: Any) -> Any:
         lifetime = layout.lifetime
         u = [spec.unconstrained(value) for spec, value in zip(lifetime.specs, drawn, strict=False)]
-        if layout.clocks and layout.design:
-            lifetime = Exposed(lifetime, layout.clocks)
+        if layout.time_scales and layout.design:
+            lifetime = CumulativeExposure(lifetime, layout.time_scales)
             u += [*drawn[n_own:], *design_rows(data, layout.design)[:, layout.design.width :].T]
         first = 0.0 if data.entry is None else -lifetime.log_survival(data.entry, u)
         last = np.inf if data.truncated_at is None else -lifetime.log_survival(data.truncated_at, u)
@@ -217,7 +217,7 @@ def build(problem: Problem, prior: JointPrior) -> Any:
         group = data.group if layout.n_groups > 1 else 0
         u = layout.predictor.at(theta, group, layout.design.x if layout.design else None, pt)
         values = [apply(support.natural, value) for support, value in zip(lifetime.supports, u, strict=True)]
-        _observed(OBSERVED, problem, [*values, *_on_clocks(layout, theta)], "row")
+        _observed(OBSERVED, problem, [*values, *_on_time_scales(layout, theta)], "row")
         if problem.earlier_rows is not None:
             pm.Potential(EARLIER, _total(layout, contributions(layout, problem.earlier_rows), theta))
         if selection := Selection.of(layout, problem.rows):
@@ -226,14 +226,14 @@ def build(problem: Problem, prior: JointPrior) -> Any:
     return built
 
 
-def _on_clocks(layout: Layout, theta: Any) -> list[Any]:
+def _on_time_scales(layout: Layout, theta: Any) -> list[Any]:
     """The coefficients, if a changing stress needs them."""
-    return [theta[i] for i in range(layout.size)[layout.predictor.coefficients]] if layout.clocks else []
+    return [theta[i] for i in range(layout.size)[layout.predictor.coefficients]] if layout.time_scales else []
 
 
 def _total(layout: Layout, parts: Sequence[Contribution], theta: Any) -> Any:
     """The sum of some contributions."""
-    lifetime, at, coefficients = layout.lifetime, layout.predictor.at, _on_clocks(layout, theta)
+    lifetime, at, coefficients = layout.lifetime, layout.predictor.at, _on_time_scales(layout, theta)
     return pt.sum([_terms(lifetime, part, at(theta, part.stratum, part.x, pt), coefficients).sum() for part in parts])
 
 
@@ -247,7 +247,7 @@ def log_chance_on_record(selection: Selection, theta: Any) -> Any:
     part.x[:, term.column] = NEW
     at_zero = layout.predictor.at(theta, part.stratum, part.x, pt)
     u = [value + loading * effect for value, loading in zip(at_zero, term.loading, strict=True)]
-    by_row = _terms(layout.lifetime, part, u, _on_clocks(layout, theta)).reshape((-1, len(NODES)))
+    by_row = _terms(layout.lifetime, part, u, _on_time_scales(layout, theta)).reshape((-1, len(NODES)))
     by_batch = pt.inc_subtensor(pt.zeros((selection.n_batches, len(NODES)))[selection.batch[whole.row]], by_row)
     return pt.logaddexp(pt.logsumexp(by_batch + LOG_WEIGHTS, axis=1), LOG_TAILS).sum()
 
