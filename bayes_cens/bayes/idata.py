@@ -50,7 +50,7 @@ def variables(layout: Layout, values: Array) -> tuple[dict[str, Any], dict[str, 
 def is_one_variable(assignments: list[Assignment]) -> bool:
     """Whether `to_pymc` gives a vector with these priors as one variable. If not, entry k is `<name>_<k>`."""
     first = assignments[0].prior
-    if any(own.anchor for own in assignments):
+    if any(own.reparametrisation for own in assignments):
         return False
     return len(assignments) == 1 if first.joint else all(first.stacks_with(own.prior) for own in assignments)
 
@@ -62,7 +62,7 @@ def pymc_variables(
     named, coords = variables(layout, layout.natural(theta))
     more: dict[str, Any] = {name: (DRAW, values) for name, values in extras.items()}
     stated = prior.as_stated(theta)
-    more |= {own.name: (DRAW, own.support.natural(stated[..., own.positions[0]])) for own in prior.anchored}
+    more |= {own.name: (DRAW, own.support.natural(stated[..., own.positions[0]])) for own in prior.reparametrised}
     for name, (dims, values) in named.items():
         assignments = prior.covering(layout.positions(name))
         if dims != DRAW and not is_one_variable(assignments):
@@ -71,7 +71,7 @@ def pymc_variables(
                 if own.prior.joint:
                     more[f"{name}_{k}"] = ((*DRAW, f"{name}_{k}_dim_0"), values[..., entries])
                     coords[f"{name}_{k}_dim_0"] = np.arange(len(entries))
-                elif not own.anchor:
+                elif not own.reparametrisation:
                     more[f"{name}_{k}"] = (DRAW, values[..., entries[0]])
         for own in assignments:
             latent = own.prior.latent(name, theta[..., [*own.positions, *own.given]], own.positive, extras)
@@ -88,7 +88,7 @@ def log_prior(posterior: LogPosterior, theta: Array, extras: dict[str, Array]) -
         with np.errstate(all="ignore"):
             jacobian = np.sum(own.support.log_slope(points[..., own.positions]) * np.ones(len(own.positions)), axis=-1)
             value = sum(factor.log_density(points) for factor in own.stated_factors) - jacobian
-        if own.prior.joint or own.anchor or own in prior.extras:
+        if own.prior.joint or own.reparametrisation or own in prior.extras:
             whole[f"{own.name}_joint" if own.prior.joint and own.name in direct else own.name] = (DRAW, value)
         else:
             by_position[..., own.positions[0]] = value

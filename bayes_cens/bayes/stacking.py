@@ -36,10 +36,10 @@ def stacked_factor(factors: Sequence[Factor]) -> Factor:
     return replace(factors[0], constants=np.array([own.constants for own in factors])[:, None])
 
 
-def stacked_transform(changes: Sequence[Transform]) -> Transform:
-    parts = zip(*((own.forward, own.log_slope, own.inverse) for own in changes), strict=True)
+def stacked_transform(transforms: Sequence[Transform]) -> Transform:
+    parts = zip(*((own.forward, own.log_slope, own.inverse) for own in transforms), strict=True)
     forward, log_slope, inverse = map(stacked_factor, parts)
-    return Transform(forward, log_slope, inverse, changes[0].widest)
+    return Transform(forward, log_slope, inverse, transforms[0].widest)
 
 
 class StackedPrior(JointPrior):

@@ -73,7 +73,7 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
     tree["prior"] = prior
     tree["observed_data"] = xr.Dataset({name: ("unit", a[0]) for name, a in _by_unit(problem.rows).items()}, coords)
     for name, theta in (("prior_predictive", from_prior), ("posterior_predictive", from_posterior)):
-        batches = [_by_unit(rows) for _, rows in simulator.batches(theta, n, rng)]
+        batches = [_by_unit(rows) for _, rows in simulator.stacks(theta, n, rng)]
         tests = {key: np.concatenate([batch[key] for batch in batches])[None] for key in batches[0]}
         variables = {key: (("chain", "draw", "unit"), values) for key, values in tests.items()}
         tree[name] = xr.Dataset(variables, coords | {"chain": [0], "draw": np.arange(n)})

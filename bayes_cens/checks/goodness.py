@@ -126,7 +126,7 @@ def goodness_of_fit(
     replayed = fit if most_rows is None else _of_fewer_rows(fit, whole("most_rows", most_rows, 100), rng)
     layout, simulator = replayed.problem.layout, Simulator.replaying(replayed.problem)
     with progress_bar("Goodness of fit", replications, progress) as update:
-        for span, rows in simulator.batches(replayed.theta, replications, rng):
+        for span, rows in simulator.stacks(replayed.theta, replications, rng):
             refits = maximise_likelihood(layout, rows)
             values = distances(layout, rows.tests(refits.found), refits.optima.theta[refits.found])
             usable, as_far = usable + len(values), as_far + int(np.sum(values >= observed - 1e-9))

@@ -216,7 +216,7 @@ def _check(
     replicates: list[LifeData] = []
     keeps_to_plan = not (simulator.rounding or problem.layout.lifetime.may_never_fail)
     with progress_bar("Replaying the test", len(theta), progress) as update:
-        for span, rows in simulator.batches(theta, len(theta), rng):
+        for span, rows in simulator.stacks(theta, len(theta), rng):
             measured.append(_measure(rows, k, times))
             replicates += [
                 life_data(rows.take(rows.test == i), simulator.cohorts, data.scheme if keeps_to_plan else None)

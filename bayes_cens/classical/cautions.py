@@ -109,8 +109,8 @@ def _higher_far_out(problem: Problem, maxima: Maxima) -> Iterator[str]:
 
 
 def _on_bounds(problem: Problem, theta: Array) -> Iterator[str]:
-    layout, edges = problem.layout, Bounds.of(problem.layout, problem.rows)
-    for i in np.flatnonzero(edges.holds(theta) & ~edges.at_upper_bound(theta)) if edges else ():
+    layout, bounds = problem.layout, Bounds.of(problem.layout, problem.rows)
+    for i in np.flatnonzero(bounds.holds(theta) & ~bounds.at_upper_bound(theta)) if bounds else ():
         where = "the end of its range" if theta[0, i] == layout.specs[i].edge else "a time on record"
         yield (
             f"The maximum has {layout.names[i]} = {figure(layout.natural(theta)[0, i])}, at {where}, so that has no "
@@ -120,10 +120,10 @@ def _on_bounds(problem: Problem, theta: Array) -> Iterator[str]:
 
 def at_first_failure(problem: Problem, theta: Array) -> list[str]:
     """A note and not a caution, since that is where a two-parameter exponential's maximum belongs."""
-    edges = Bounds.of(problem.layout, problem.rows)
+    bounds = Bounds.of(problem.layout, problem.rows)
     return [
         f"{problem.layout.names[i]} is at the first failure, so it has no standard error. Its profile limits hold"
-        for i in (np.flatnonzero(edges.at_upper_bound(theta)) if edges else ())
+        for i in (np.flatnonzero(bounds.at_upper_bound(theta)) if bounds else ())
     ]
 
 

@@ -168,7 +168,7 @@ def _bootstrapped(
     if small.model.formula != large.model.formula:
         raise InputError("A bootstrapped test needs the same formula in both models. Test the covariates separately.")
     with progress_bar("Bootstrap", replications, progress) as update:
-        for span, rows in simulator.batches(null.theta, replications, rng):
+        for span, rows in simulator.stacks(null.theta, replications, rng):
             with np.errstate(invalid="ignore"):
                 gain = maximise_likelihood(large, rows).optima.value - maximise_likelihood(small, rows).optima.value
             as_large += int(np.sum(2 * np.fmax(gain, 0) >= statistic - _ROUNDING))

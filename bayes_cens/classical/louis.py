@@ -127,10 +127,10 @@ def decompose(problem: Problem, theta: Array, complete: str) -> Information:
 
 def _with_hidden_labels(problem: Problem, theta: Array, is_observed: bool) -> Information:
     """The complete data are the censored rows with each unit's class and cause, as in EM."""
-    layout, edges = problem.layout, Bounds.of(problem.layout, problem.rows)
+    layout, bounds = problem.layout, Bounds.of(problem.layout, problem.rows)
     if not is_observed:
         raise InputError(f"For {layout.lifetime.name} the complete data are still censored. Use complete='observed'.")
-    if edges and edges.holds(theta[None]).any():
+    if bounds and bounds.holds(theta[None]).any():
         raise InputError("A parameter is on an edge of its range, where it has no information. Fix it there.")
     whole = _curvature(latent.expected_likelihood(layout, problem.rows, theta[None]), theta)
     return _on_the_natural_scale(layout, theta, whole, whole - _curvature(problem.likelihood, theta))

@@ -29,7 +29,7 @@ _DRAWS_FOR_STAND_IN = 4000
 class Assignment:
     """A prior and the positions it covers: one, unless it is joint.
 
-    With an `anchor`, the prior and the `support` are those of the quantity that stands in for the position.
+    With an `reparametrisation`, the prior and the `support` are those of the quantity that stands in for the position.
     """
 
     name: str
@@ -38,7 +38,7 @@ class Assignment:
     support: Support
     default: bool = False
     extras: tuple[Assignment, ...] = ()  # of the prior's own parameters
-    anchor: PriorReparametrisation | None = None
+    reparametrisation: PriorReparametrisation | None = None
     given: tuple[int, ...] = ()  # the positions that the prior is conditional on
 
     @classmethod
@@ -51,7 +51,11 @@ class Assignment:
             return cls(name, prior, positions, layout.supports[positions[0]], default, given=given)
         name += "" if label is None else f"[{label}]"
         return cls(
-            name, prior, positions, quantity.support, anchor=PriorReparametrisation.of(quantity, layout, positions[0])
+            name,
+            prior,
+            positions,
+            quantity.support,
+            reparametrisation=PriorReparametrisation.of(quantity, layout, positions[0]),
         )
 
     @property
@@ -92,16 +96,21 @@ class Assignment:
     @cached_property
     def factors(self) -> Sequence[Factor | OpaqueFactor]:
         """Over the point."""
-        if self.anchor is None:
+        if self.reparametrisation is None:
             return self.stated_factors
-        to_quantity = self.anchor.to_quantity
+        to_quantity = self.reparametrisation.to_quantity
         return [*(factor.after(to_quantity.forward) for factor in self.stated_factors), to_quantity.log_slope]
 
     def only(self, new: Mapping[int, int]) -> Assignment:
         """With its positions renumbered."""
-        anchor = self.anchor and replace(self.anchor, positions=tuple(new[i] for i in self.anchor.positions))
+        reparametrisation = self.reparametrisation and replace(
+            self.reparametrisation, positions=tuple(new[i] for i in self.reparametrisation.positions)
+        )
         return replace(
-            self, positions=[new[i] for i in self.positions], anchor=anchor, given=tuple(new[i] for i in self.given)
+            self,
+            positions=[new[i] for i in self.positions],
+            reparametrisation=reparametrisation,
+            given=tuple(new[i] for i in self.given),
         )
 
     def __getstate__(self) -> dict[str, Any]:

@@ -48,7 +48,9 @@ class JointPrior:
         return joint
 
     def _check_mean_lives(self) -> None:
-        for own in (own for own in self.anchored if own.anchor and own.anchor.kind == "mean_life"):
+        for own in (
+            own for own in self.reparametrised if own.reparametrisation and own.reparametrisation.kind == "mean_life"
+        ):
             if not np.isfinite(self.sample(np.random.default_rng(0), _DRAWS_TO_CHECK)[:, own.positions]).all():
                 raise InputError(
                     f"Under the other priors the mean life may be infinite, so {own.name} cannot have the prior "
@@ -59,19 +61,21 @@ class JointPrior:
         return JointPrior, (self.assignments,)
 
     @cached_property
-    def anchored(self) -> list[Assignment]:
-        return [assignment for assignment in self.assignments if assignment.anchor]
+    def reparametrised(self) -> list[Assignment]:
+        return [assignment for assignment in self.assignments if assignment.reparametrisation]
 
     def as_stated(self, points: Array) -> Array:
         """With each anchored position holding its unconstrained quantity."""
-        stated = points.copy() if self.anchored else points
-        for change in self.from_stated:
-            change.undo(stated)
+        stated = points.copy() if self.reparametrised else points
+        for transform in self.from_stated:
+            transform.undo(stated)
         return stated
 
     @property
     def from_stated(self) -> list[Transform]:
-        return [assignment.anchor.to_theta for assignment in self.assignments if assignment.anchor]
+        return [
+            assignment.reparametrisation.to_theta for assignment in self.assignments if assignment.reparametrisation
+        ]
 
     @property
     def proper(self) -> bool:
@@ -115,7 +119,7 @@ class JointPrior:
     def opaque_factors(self) -> list[OpaqueFactor]:
         return [f for a in (*self.assignments, *self.extras) for f in a.factors if isinstance(f, OpaqueFactor)]
 
-    def changes(self, theta: Array, sd: Array) -> list[Transform]:
+    def transforms(self, theta: Array, sd: Array) -> list[Transform]:
         """The priors' changes of variable, given a `theta` that is known to within `sd`."""
         stated = self.as_stated(theta)
         own = (a.prior.changes(a.reads, a.support, stated[a.positions], sd[a.positions]) for a in self.assignments)
@@ -144,8 +148,8 @@ class JointPrior:
         theta = np.empty((draws, self.n_theta))
         for own in sorted(self.assignments, key=lambda own: len(own.given)):
             theta[:, own.positions] = own.sample(rng, draws, *theta.T[list(own.given)])
-        for change in self.from_stated:
-            change.apply(theta)
+        for transform in self.from_stated:
+            transform.apply(theta)
         return theta
 
     def start(self, theta: Array, sd: Array) -> tuple[Array, Array]:
@@ -154,8 +158,8 @@ class JointPrior:
         for a in self.assignments:
             point[a.owned], spread = a.prior.start(stated[a.positions], sd[a.positions], a.support)
             spreads.append(spread)
-        for change in self.from_stated:
-            change.apply(point)
+        for transform in self.from_stated:
+            transform.apply(point)
         return point, np.concatenate(spreads)
 
     def split(self, points: Array) -> tuple[Array, dict[str, Array]]:

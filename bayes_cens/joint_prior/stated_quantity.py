@@ -56,13 +56,13 @@ class PriorReparametrisation:
     @cached_property
     def to_quantity(self) -> Transform:
         """From the time parameter to the unconstrained quantity."""
-        return self._change(_quantity, _time_parameter)
+        return self._transform(_quantity, _time_parameter)
 
     @cached_property
     def to_theta(self) -> Transform:
-        return self._change(_time_parameter, _quantity)
+        return self._transform(_time_parameter, _quantity)
 
-    def _change(self, forward: Any, inverse: Any) -> Transform:
+    def _transform(self, forward: Any, inverse: Any) -> Transform:
         given, falls = (self.lifetime, self.kind, self.adds_to), bool(self.lifetime.time_power.sum() < 0)
         return Transform.of(forward, inverse, self.positions, self.numbers, given, falls=falls)
 

@@ -201,7 +201,7 @@ def _simulated(
     layout, d = simulator.layout, simulator.layout.size
     origin, sums = None, np.zeros((2, d * d + 1 + layout.n_groups))
     with progress_bar("Simulating", tests, progress) as update:
-        for span, rows in simulator.batches(theta, tests, rng):
+        for span, rows in simulator.stacks(theta, tests, rng):
             n = rows.n_tests
             failed, duration = rows.failed, np.zeros(n)
             np.maximum.at(duration, rows.test, np.where(failed, rows.upper, rows.lower))

@@ -105,7 +105,7 @@ class Trial:
         estimands, draw = resolve(layout, self.of), np.arange(replications) * len(self.values.theta) // replications
         errors, (failures, duration) = np.full((replications, len(estimands)), np.nan), np.zeros((2, replications))
         with progress_bar("Simulating", replications, progress) as update:
-            for span, rows in simulator.batches(self.values.theta[draw], replications, generator(seed)):
+            for span, rows in simulator.stacks(self.values.theta[draw], replications, generator(seed)):
                 fits, truth = (
                     maximise_likelihood(layout, rows),
                     LabelSwitching.of(layout, rows).ordered(self.values.theta[draw[span]]),

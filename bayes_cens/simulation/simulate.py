@@ -157,7 +157,7 @@ def simulate(
     simulator, theta = planned_test(model, params, scheme, units, masking, stress)
     n_tests = 1 if replications is None else whole("replications", replications, 1, limits.REPLICATIONS)
     batches = []
-    for _, rows in simulator.batches(theta, n_tests, generator(seed)):
+    for _, rows in simulator.stacks(theta, n_tests, generator(seed)):
         limits.check("simulated rows", len(rows) / rows.n_tests * n_tests, limits.EXPANDED, EXPANDING)
         batches.append(replace(rows, x=None))  # `fit_many` may be given another formula
     result = SimulatedTests(as_scheme(scheme), simulator.cohorts, batches, simulator.layout.lifetime.may_never_fail)

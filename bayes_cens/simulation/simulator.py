@@ -128,7 +128,7 @@ class Simulator:
             x = self.layout.time_scales.histories.with_waits(x, rows)
         return replace(rows, group=self.cohorts.group[rows.cohort], x=x)
 
-    def batches(self, theta: Array, n_tests: int, rng: np.random.Generator) -> Iterator[tuple[slice, Records]]:
+    def stacks(self, theta: Array, n_tests: int, rng: np.random.Generator) -> Iterator[tuple[slice, Records]]:
         """New tests in batches of bounded size, each with its range of tests."""
         start, size = 0, 1
         while start < n_tests:

@@ -106,7 +106,7 @@ class Outcome:
         )
 
 
-class Batch:
+class Stack:
     """Simulated tests. Estimators that differ only in their interval or loss share their fits."""
 
     def __init__(

@@ -12,7 +12,7 @@ from .._util.arguments import Array
 from ..simulation.simulator import STACK_ROWS
 from . import moments
 from .design import Cell, StudyDesign
-from .estimators import Batch, Estimator, Outcome
+from .estimators import Estimator, Outcome, Stack
 from .measures import empty, measured
 
 
@@ -30,7 +30,7 @@ def run_task(design: StudyDesign, position: int, task: int) -> Array:
     rows_per_test = len(cell.simulator(cell.theta, 1, rng))  # from a trial run
     size = max(1, 4 * STACK_ROWS // rows_per_test)
     while left:
-        batch = Batch(
+        batch = Stack(
             cell.simulator,
             cell.simulator(cell.theta, min(size, left), rng),
             estimands,
@@ -46,7 +46,7 @@ def run_task(design: StudyDesign, position: int, task: int) -> Array:
 
 
 def _outcomes(
-    batch: Batch, cell: Cell, rows: list[tuple[str, Estimator]]
+    batch: Stack, cell: Cell, rows: list[tuple[str, Estimator]]
 ) -> Iterator[tuple[tuple[str, Estimator], Outcome]]:
     yield from ((row, batch.without_prior(row[1])) for row in rows if row[1].loss is None)
     alike: dict[Any, list[tuple[str, Estimator]]] = {}

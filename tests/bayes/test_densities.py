@@ -116,7 +116,7 @@ def assert_numpy_derivatives_match(posterior, theta):
 
 def assert_all_agree(model, data, in_pymc=True):
     rng, space = np.random.default_rng(1), Reparametrisation.of(LogPosterior.of(Problem.of(model, data)))
-    xs = space.over_coordinates(space.modes[0]).centre + rng.normal(0, 0.2, (3, space.posterior.size))
+    xs = space.over_coordinates(space.maxima[0]).centre + rng.normal(0, 0.2, (3, space.posterior.size))
     np.testing.assert_allclose(space.coordinates(space.points(xs)), xs, atol=1e-9)
     if not space.posterior.layout.has_effects:  # which have no dense Hessian
         assert_numpy_derivatives_match(space.posterior.smoothed(), space.points(xs[0])[: space.posterior.layout.size])
@@ -187,5 +187,5 @@ def test_a_prior_on_a_quantile_that_has_no_closed_form():
 def test_the_funnel_of_few_failures():
     model = bc.Model("weibull", fixed={"scale[C]": 40}, priors={"shape": bc.BetaGamma(3.5, 1, 1, 1.3, 2)})
     data = bc.simulate(model, {"shape": 1.5, "scale": 40}, bc.TypeI(1), dict.fromkeys("ABC", 900), seed=1)
-    (change,) = assert_all_agree(model, data).changes
-    assert len(change.changed) == 2
+    (transform,) = assert_all_agree(model, data).transforms
+    assert len(transform.changed) == 2

@@ -96,12 +96,12 @@ def under_steps(family, **priors):
 
 def test_the_barrier_has_exact_derivatives():
     posterior = under_steps("weibull")
-    (wall,), centre = (
+    (upper_bound,), centre = (
         moving_upper_bounds(posterior.layout, posterior.rows),
-        Reparametrisation.of(posterior).modes[0].centre,
+        Reparametrisation.of(posterior).maxima[0].centre,
     )
-    _, gradient, hessian = wall.barrier(centre[None])
-    above, below = (wall.barrier(centre + step * np.eye(4)) for step in (1e-6, -1e-6))
+    _, gradient, hessian = upper_bound.barrier(centre[None])
+    above, below = (upper_bound.barrier(centre + step * np.eye(4)) for step in (1e-6, -1e-6))
     np.testing.assert_allclose((above[0] - below[0]) / 2e-6, gradient[0], rtol=1e-5, atol=1e-7)
     np.testing.assert_allclose((above[1] - below[1]) / 2e-6, hessian[0], rtol=1e-5, atol=1e-7)
 
@@ -109,7 +109,7 @@ def test_the_barrier_has_exact_derivatives():
 @pytest.mark.parametrize("family", ["exponential", "weibull", "lognormal", "gamma"])
 def test_the_coordinates_stay_inside_the_wall_and_can_be_undone(family):
     space = Reparametrisation.of(under_steps(family))
-    normal = space.over_coordinates(space.modes[0])
+    normal = space.over_coordinates(space.maxima[0])
     x = np.random.default_rng(1).multivariate_normal(normal.centre, 4 * normal.cov, 500)
     assert np.isfinite(space.log_density(x)).all()
     np.testing.assert_allclose(space.coordinates(space.points(x)), x, atol=1e-6)

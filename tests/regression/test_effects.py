@@ -223,7 +223,7 @@ def test_the_tape_grows_in_proportion_to_the_batches():
     def length(n_batches):
         posterior = LogPosterior.of(Problem.of(*batches.simulated(batches.ONE, n_batches, 2, 0.4, seed=1)))
         space = Reparametrisation.of(posterior)
-        centre, cov = space.over_coordinates(space.modes[0])
+        centre, cov = space.over_coordinates(space.maxima[0])
         return len(record(space, centre, _root(cov, posterior))[1])
 
     assert length(400) < 4.1 * length(100)

@@ -25,11 +25,13 @@ _LEAST_VISITED = 0.25  # of its due
 
 def missed_maxima(sample: Sample, posterior: LogPosterior) -> list[Check]:
     """With a single mode, or without chains, there is no check."""
-    if not sample.markov or len(modes := find_maxima(posterior)) < 2:
+    if not sample.markov or len(maxima := find_maxima(posterior)) < 2:
         return []
     density = posterior.smoothed() if posterior.prior.extras else posterior
-    log_mass = np.array([_log_core_mass(density, mode) for mode in modes])
-    visits = np.array([np.count_nonzero(_squared_distance(sample.flat, mode) < _radius(mode)) for mode in modes])
+    log_mass = np.array([_log_core_mass(density, maximum) for maximum in maxima])
+    visits = np.array(
+        [np.count_nonzero(_squared_distance(sample.flat, maximum) < _radius(maximum)) for maximum in maxima]
+    )
     if not np.isfinite(log_mass).any():
         return []
     due = np.exp(log_mass - logsumexp(log_mass))
@@ -37,7 +39,7 @@ def missed_maxima(sample: Sample, posterior: LogPosterior) -> list[Check]:
     worst, layout = int(visited.argmin()), posterior.layout
     where = listed(
         f"{name} = {figure(value)}"
-        for name, value in zip(layout.names, layout.natural(modes[worst].centre), strict=True)
+        for name, value in zip(layout.names, layout.natural(maxima[worst].centre), strict=True)
     )
     advice = (
         f"The chains have missed a mode that holds roughly {due[worst]:.0%} of the posterior, near {where}. "
@@ -47,18 +49,18 @@ def missed_maxima(sample: Sample, posterior: LogPosterior) -> list[Check]:
     return [Check("visits to each mode", least, f"above {_LEAST_VISITED} of its due", least > _LEAST_VISITED, advice)]
 
 
-def _radius(mode: Laplace) -> float:
-    return float(chdtri(len(mode.centre), 1 - _CORE))
+def _radius(maximum: Laplace) -> float:
+    return float(chdtri(len(maximum.centre), 1 - _CORE))
 
 
-def _squared_distance(theta: Array, mode: Laplace) -> Array:
-    return np.asarray(np.sum(np.linalg.solve(np.linalg.cholesky(mode.cov), (theta - mode.centre).T) ** 2, axis=0))
+def _squared_distance(theta: Array, maximum: Laplace) -> Array:
+    return np.asarray(np.sum(np.linalg.solve(np.linalg.cholesky(maximum.cov), (theta - maximum.centre).T) ** 2, axis=0))
 
 
-def _log_core_mass(posterior: LogPosterior, mode: Laplace) -> float:
+def _log_core_mass(posterior: LogPosterior, maximum: Laplace) -> float:
     """Up to a constant that all the modes share."""
-    root, z = np.linalg.cholesky(mode.cov), np.random.default_rng(0).standard_normal((_DRAWS, len(mode.centre)))
-    z = z[np.sum(z**2, axis=1) < _radius(mode)]
-    theta = mode.centre + z @ root.T
+    root, z = np.linalg.cholesky(maximum.cov), np.random.default_rng(0).standard_normal((_DRAWS, len(maximum.centre)))
+    z = z[np.sum(z**2, axis=1) < _radius(maximum)]
+    theta = maximum.centre + z @ root.T
     log_weights = posterior(theta) + np.sum(z**2, axis=1) / 2 + np.log(np.diag(root)).sum()
     return float(logsumexp(np.where(label_switching_of(posterior).in_order(theta), log_weights, -np.inf)))

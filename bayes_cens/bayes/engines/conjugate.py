@@ -21,7 +21,11 @@ from .engine import Engine
 def gamma_posteriors(posterior: LogPosterior) -> tuple[Array, Array]:
     """The shape and rate of each free rate's posterior."""
     layout, rows = posterior.layout, posterior.rows
-    priors = [numbers for own in posterior.prior.assignments if not own.anchor and (numbers := _as_gamma(own.prior))]
+    priors = [
+        numbers
+        for own in posterior.prior.assignments
+        if not own.reparametrisation and (numbers := _as_gamma(own.prior))
+    ]
     obstacles = {
         f"the {layout.lifetime.name} family": layout.lifetime != get_family("exponential"),
         "covariates": rows.x is not None,

@@ -31,7 +31,7 @@ def draw(posterior: LogPosterior, rng: np.random.Generator, size: int) -> tuple[
     simple = np.all(rows.exact | ~rows.failed) and not rows.is_truncated and rows.x is None
     published = {get_family("genexp"): _mondal_kundu, get_family("lomax"): _lomax}
     propose = published.get(layout.lifetime)
-    if propose is None or not simple or posterior.prior.anchored or not layout.predictor.all_free:
+    if propose is None or not simple or posterior.prior.reparametrised or not layout.predictor.all_free:
         raise EngineError(_REFUSAL)
     priors = {i: own.prior for own in posterior.prior.assignments for i in own.positions}
     with np.errstate(all="ignore"):

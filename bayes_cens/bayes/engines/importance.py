@@ -108,7 +108,7 @@ def _weigh_together(stack: Stack, rng: np.random.Generator, wanted: int | None, 
         x = mixture.draw(rng, size)
         return x, stack.space.log_density(x) - mixture.log_density(x)
 
-    normals = (own.over_coordinates(own.modes[0]) for own in stack.spaces)
+    normals = (own.over_coordinates(own.maxima[0]) for own in stack.spaces)
     mixture = TMixture.around([Laplace(*map(np.array, zip(*normals, strict=True)))])
     x, log_weights = weigh(mixture, _PILOT_TOGETHER * stack.space.posterior.size)
     # Weights that sit on a few draws would collapse the proposal, so those are ignored.
@@ -146,7 +146,7 @@ def _weigh(space: Reparametrisation, mixture: TMixture, rng: np.random.Generator
 
 def _adapt(space: Reparametrisation, rng: np.random.Generator) -> tuple[TMixture, float]:
     """The best proposal and its efficiency, from refits to pilot samples that add components while it is poor."""
-    best = mixture = TMixture.around(list(map(space.over_coordinates, space.modes)))
+    best = mixture = TMixture.around(list(map(space.over_coordinates, space.maxima)))
     d, best_efficiency = space.posterior.size, 0.0
     most = _MOST_NUMBERS // (4 * d)
     pilot = min(max(1000, 40 * d), most)

@@ -15,7 +15,7 @@ from ..geometry.labels import label_switching_of
 from ..geometry.local_maxima import find_maxima
 from ..log_posterior import LogPosterior
 from ..sample import Check, Sample
-from ..summaries.expansion import MODE, Expansion, with_derivatives
+from ..summaries.expansion import POSTERIOR_MODE, Expansion, with_derivatives
 from .engine import Engine, UnservedSampleError
 
 _INSTEAD = "Use method='importance' or 'nuts'."
@@ -33,16 +33,16 @@ def run(problem: Problem, posterior: LogPosterior, seed: int, progress: bool | N
     chief, *others = find_maxima(posterior)
     start = posterior.prior.start(chief.centre, chief.sd)[0]
     optimum = maximise(with_derivatives(posterior), start[None], posterior.layout.scale)
-    expansion = Expansion.at(posterior, mode := optimum.theta[0])
+    expansion = Expansion.at(posterior, maximum := optimum.theta[0])
     if optimum.status[0] != Status.MAXIMUM or not np.isfinite(cov := covariance(expansion.optimum.hessian[0])).all():
         raise UnservedSampleError(f"The posterior has no smooth peak; it may be highest at a bound. {_INSTEAD}")
     z = _standard_normal(draws, size, np.random.default_rng(seed))
     axes = np.linalg.cholesky(cov).T
-    theta = mode + (expansion.skew_along(axes) + z) @ axes
+    theta = maximum + (expansion.skew_along(axes) + z) @ axes
     elsewhere = [Expansion.at(posterior, own.centre).log_mass - expansion.log_mass for own in others]
-    checks = (_tails(posterior, theta, z), *_modes(np.array(elsewhere)))
+    checks = (_tails(posterior, theta, z), *_maxima(np.array(elsewhere)))
     log_evidence = expansion.log_mass + np.log(label_switching_of(posterior).n_copies)
-    info = {MODE: mode.tolist(), "log_marginal_likelihood": float(log_evidence)}
+    info = {POSTERIOR_MODE: maximum.tolist(), "log_marginal_likelihood": float(log_evidence)}
     is_allowed = posterior.prior.log_density(theta) > -np.inf
     return Sample(theta[None, is_allowed], False, info=info, checks=checks)
 
@@ -66,7 +66,7 @@ def _tails(posterior: LogPosterior, theta: Array, z: Array) -> Check:
     return Check("error in the tails", float(factors.max()), f"below {_MOST_TAIL_FACTOR:g}", not off, advice)
 
 
-def _modes(log_odds: Array) -> list[Check]:
+def _maxima(log_odds: Array) -> list[Check]:
     if not len(log_odds):
         return []
     share = float(1 - 1 / (1 + np.nansum(np.exp(log_odds))))

@@ -44,7 +44,7 @@ def run(
     space = Reparametrisation.of(posterior)
     start = chain_start(problem, space, "em")
     origin = space.over_coordinates(start.estimate).centre
-    factor = _root(space.over_coordinates(space.modes[0]).cov, posterior)
+    factor = _root(space.over_coordinates(space.maxima[0]).cov, posterior)
     try:
         from ..backends.compiled import sampler
 

@@ -29,20 +29,20 @@ class ChainStart(NamedTuple):
 
 def chain_start(problem: Problem, space: Reparametrisation, method: str) -> ChainStart:
     """The maximum-likelihood estimate by `method`; or, where that will not do, the posterior mode."""
-    mode = space.modes[0]
+    maximum = space.maxima[0]
     # These models' MLEs may lie on an edge, or at a mode of little mass.
     if isinstance(problem.layout.lifetime, Composed) or problem.layout.has_effects:
-        return ChainStart(mode, "mode", "the posterior's chief mode")
+        return ChainStart(maximum, "mode", "the posterior's chief mode")
     if np.count_nonzero(~problem.rows.exact) > _EM_ROWS:
         method = "newton"
     try:
         fit = estimate(problem, method)
     except NoMaximumError as error:
-        return ChainStart(mode, "mode", f"the posterior mode, as no MLE exists ({error.reason})")
+        return ChainStart(maximum, "mode", f"the posterior mode, as no MLE exists ({error.reason})")
     if not fit.converged:
-        return ChainStart(mode, "mode", "the posterior mode, as the search for an MLE did not converge")
-    at_fit, at_mode = space.posterior.smoothed()(np.array([fit.theta, mode.centre]))
-    if not at_fit > at_mode - _RULED_OUT - 2 * len(fit.theta):
-        return ChainStart(mode, "mode", "the posterior mode, as the priors all but rule out the MLE")
+        return ChainStart(maximum, "mode", "the posterior mode, as the search for an MLE did not converge")
+    at_fit, at_maximum = space.posterior.smoothed()(np.array([fit.theta, maximum.centre]))
+    if not at_fit > at_maximum - _RULED_OUT - 2 * len(fit.theta):
+        return ChainStart(maximum, "mode", "the posterior mode, as the priors all but rule out the MLE")
     source, note = ("EM", "the EM estimate") if method == "em" else ("MLE", "the MLE")
     return ChainStart(Laplace(fit.theta, tamed(fit._cov[0], problem.layout.scale)), source, note)

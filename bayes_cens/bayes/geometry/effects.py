@@ -127,7 +127,7 @@ class GivenTheRest:
     def _prior_precision(self, theta: Array) -> Array:
         return np.asarray(np.exp(np.clip(-2 * theta[self.sd_of], -_LARGEST_LOG, _LARGEST_LOG)))
 
-    def mode(self, theta: Array) -> tuple[Array, InEffects]:
+    def maximum(self, theta: Array) -> tuple[Array, InEffects]:
         """`theta` with its effects moved to their mode, by Newton's method."""
         theta = theta.copy()
         for j, rows, gap in self._least_gaps(theta):  # an effect that has carried a threshold too far starts lower
@@ -163,7 +163,7 @@ class _Laplace:
         return self
 
     def _value(self, rest: Array) -> tuple[float, Array]:
-        theta, own = self.given.mode(np.append(rest, self.effects))
+        theta, own = self.given.maximum(np.append(rest, self.effects))
         if not np.isfinite(own.value + own.information.sum() + np.exp(-2 * theta[self.given.sd_of]).sum()):
             return -np.inf, self.effects
         log_determinant = np.log(np.abs(self.given.factored(theta, own).U.diagonal())).sum()
@@ -189,4 +189,4 @@ def marginal_maximum(given: GivenTheRest, start: Array) -> tuple[Optima, Array]:
     objective = _Laplace(given)
     with np.errstate(all="ignore"):
         optimum = maximise(objective, start[None], given.posterior.layout.scale[: len(start)], _MOST_ITERATIONS)
-        return optimum, given.mode(np.append(optimum.theta[0], objective.effects))[0]
+        return optimum, given.maximum(np.append(optimum.theta[0], objective.effects))[0]

@@ -46,14 +46,14 @@ def usual_transforms(lifetime: Lifetime) -> list[Transform]:
     return ridge.ridge_transforms() if spread_by(lifetime) == 2 else [straightening([0, 1], 1.0, 0.0, _FLOOR)]
 
 
-def funnel_transforms(posterior: LogPosterior, mode: Laplace, taken: Collection[int]) -> list[Transform]:
+def funnel_transforms(posterior: LogPosterior, maximum: Laplace, taken: Collection[int]) -> list[Transform]:
     """For the groups that have such a funnel, leaving alone the positions that are `taken` by other changes."""
-    changes: list[Transform] = []
+    transforms: list[Transform] = []
     for leaf in leaves_of(posterior.layout.lifetime):
         if not (leaf.is_mixed or leaf.fractions or leaf.thresholds):  # their moderate priors leave no funnel
-            so_far = {*taken, *(int(i) for change in changes for i in change.changed)}
-            changes += _straightened(leaf.lifetime, list(_funnels(posterior, leaf, mode, so_far)))
-    return changes
+            so_far = {*taken, *(int(i) for transform in transforms for i in transform.changed)}
+            transforms += _straightened(leaf.lifetime, list(_funnels(posterior, leaf, maximum, so_far)))
+    return transforms
 
 
 def _straightened(lifetime: Lifetime, funnels: list[_Funnel]) -> list[Transform]:
@@ -75,7 +75,7 @@ class _Funnel(NamedTuple):
     is_vague: bool  # whether the priors let the draws run far along it
 
 
-def _funnels(posterior: LogPosterior, leaf: Leaf, mode: Laplace, taken: Collection[int]) -> Iterator[_Funnel]:
+def _funnels(posterior: LogPosterior, leaf: Leaf, maximum: Laplace, taken: Collection[int]) -> Iterator[_Funnel]:
     layout, lifetime, slots = posterior.layout, leaf.lifetime, np.array(leaf.slots)
     timed = np.flatnonzero(lifetime.time_power)
     if not spread_by(lifetime) or len(lifetime.parameters) != 2 or len(timed) != 1 or layout.design:
@@ -84,17 +84,20 @@ def _funnels(posterior: LogPosterior, leaf: Leaf, mode: Laplace, taken: Collecti
         return
     if layout.n_groups > 1 and layout.lifetime.parameters[slots[timed[0]]] in layout.model.shared:
         return  # a shared scale has no one last time
-    sketch = SampleSummary.of(posterior.rows, layout.n_groups)
+    sample_summary = SampleSummary.of(posterior.rows, layout.n_groups)
     for k, (scale, shape) in enumerate(layout.predictor.index[:, slots[[timed[0], 1 - timed[0]]]]):
-        last, failures = sketch.latest_alive[0, k] or sketch.earliest_dead[0, k], sketch.failures[0, k]
+        last, failures = (
+            sample_summary.latest_alive[0, k] or sample_summary.earliest_dead[0, k],
+            sample_summary.failures[0, k],
+        )
         if not layout.predictor.free[k, slots].all() or scale in taken or shape in taken or not 0 < last < np.inf:
             continue
-        u = layout.predictor.at(mode.centre, k)
+        u = layout.predictor.at(maximum.centre, k)
         log_hazard = float(lifetime.value("log_cumulative_hazard", np.log(last), [u[j] for j in slots]))
         ends_early = log_hazard < np.log(_EARLY) and failures > 0
         is_vague = all(own.is_vague for own in posterior.prior.covering([scale, shape]))
         # Where both parameters set the spread, the ridge is mild near its middle.
-        if ends_early or ((is_vague or spread_by(lifetime) == 1) and mode.sd[shape] > _VAGUE_SHAPE):
+        if ends_early or ((is_vague or spread_by(lifetime) == 1) and maximum.sd[shape] > _VAGUE_SHAPE):
             yield _Funnel((scale, shape), np.log(last), log_hazard, is_vague)
 
 

@@ -41,15 +41,15 @@ class _Stage(NamedTuple):
 
 
 def hierarchy_transforms(
-    posterior: LogPosterior, mode: Laplace, taken: Collection[int]
+    posterior: LogPosterior, maximum: Laplace, taken: Collection[int]
 ) -> tuple[list[Transform], list[Transform]]:
     """Those of the positions that are not `taken` by other changes, and those of the effects, to be applied last."""
-    given, theta = GivenTheRest(posterior), mode.centre
+    given, theta = GivenTheRest(posterior), maximum.centre
     own = given.at(theta)
     across = _across(given, theta)
     stages = list(_stages(given, theta, own, across))
-    of_effects = [change for stage in stages[::-1] for change in _standardised(given, theta, stage)]
-    return [*_unbending(given, mode, taken), *_widening(given, mode, own, across, taken)], of_effects
+    of_effects = [transform for stage in stages[::-1] for transform in _standardised(given, theta, stage)]
+    return [*_unbending(given, maximum, taken), *_widening(given, maximum, own, across, taken)], of_effects
 
 
 def _across(given: GivenTheRest, theta: Array) -> Array:
@@ -106,12 +106,12 @@ def _offset(effect: Any, *given: Any) -> Any:
     return (effect - mean) / sd
 
 
-def _unbending(given: GivenTheRest, mode: Laplace, taken: Collection[int]) -> list[Transform]:
+def _unbending(given: GivenTheRest, maximum: Laplace, taken: Collection[int]) -> list[Transform]:
     """An sd that may be near 0 has a long left tail in its log, and a wall on the right. A softplus evens them out."""
     levels = dict(enumerate((term.n_levels for term in given.terms), given.posterior.layout.sds.start))
     if not (free := [i for i in levels if i not in taken]):
         return []
-    bend = mode.centre[free] + np.log(np.minimum(mode.sd[free], 1))
+    bend = maximum.centre[free] + np.log(np.minimum(maximum.sd[free], 1))
     power = np.maximum(1, _LEVELS_FOR_A_LIGHT_TAIL / np.array([levels[i] for i in free]))
     return [Transform.of(_log_sd, _unbent, np.array(free)[:, None], [bend, power])]
 
@@ -125,14 +125,14 @@ def _unbent(log_sd: Any, bend: Any, power: Any) -> Any:
 
 
 def _widening(
-    given: GivenTheRest, mode: Laplace, own: InEffects, across: Array, taken: Collection[int]
+    given: GivenTheRest, maximum: Laplace, own: InEffects, across: Array, taken: Collection[int]
 ) -> list[Transform]:
     """With few batches, an intercept is known only as well as their sd allows. So its unit follows that sd."""
-    layout, theta = given.posterior.layout, mode.centre
+    layout, theta = given.posterior.layout, maximum.centre
     rest, sds = np.arange(layout.sds.start), np.arange(layout.size)[layout.sds]
     if not len(free := np.setdiff1d(rest, list(taken))):
         return []
-    cov = covariance(-covariance(-mode.cov[: given.first, : given.first])[np.ix_(rest, rest)])
+    cov = covariance(-covariance(-maximum.cov[: given.first, : given.first])[np.ix_(rest, rest)])
     passed_on = given.factored(theta, own).solve(across[:, rest]) @ cov / np.exp(theta[given.sd_of, None])
     shares = np.nan_to_num([np.sum(passed_on[given.sd_of == sd] ** 2, axis=0) / np.diag(cov) for sd in sds])[:, free]
     shares /= np.maximum(shares.sum(axis=0) + _LEAST_OWN_SHARE, 1)

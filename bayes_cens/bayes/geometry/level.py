@@ -36,21 +36,21 @@ def _level_of(lifetime: Lifetime) -> tuple[int, float] | None:
 
 def level_transforms(posterior: LogPosterior, taken: Collection[int]) -> list[Transform]:
     """For each group's own level, unless it is `taken` by another change."""
-    layout, changes = posterior.layout, []
+    layout, transforms = posterior.layout, []
     for leaf in leaves_of(layout.lifetime):
         if (level := _level_of(leaf.lifetime)) is None or leaf.thresholds:
             continue
-        sketch, slots = SampleSummary.of(posterior.rows, layout.n_groups), np.array(leaf.slots)
+        sample_summary, slots = SampleSummary.of(posterior.rows, layout.n_groups), np.array(leaf.slots)
         index, offset = layout.predictor.index[:, slots], layout.predictor.offset[:, slots]
         for k, position in enumerate(index[:, level[0]]):
             is_own = position < layout.size and np.count_nonzero(layout.predictor.index == position) == 1
-            if is_own and position not in taken and sketch.failures[0, k]:
+            if is_own and position not in taken and sample_summary.failures[0, k]:
                 others = [j for j in range(len(slots)) if j != level[0]]
                 free, fixed = ([j for j in others if (index[k, j] < layout.size) == own] for own in (True, False))
-                positions, numbers = [position, *index[k, free]], [*offset[k, fixed], sketch.log_time[0, k]]
+                positions, numbers = [position, *index[k, free]], [*offset[k, fixed], sample_summary.log_time[0, k]]
                 given = (leaf.lifetime, (*free, *fixed), level[1])
-                changes.append(Transform.of(_level, _log_hazard, positions, numbers, given, falls=level[1] < 0))
-    return changes
+                transforms.append(Transform.of(_level, _log_hazard, positions, numbers, given, falls=level[1] < 0))
+    return transforms
 
 
 def _at_level_one(lifetime: Lifetime, order: tuple[int, ...], *arguments: Symbol) -> Symbol:

@@ -122,9 +122,9 @@ def _by_mass(posterior: LogPosterior) -> Optima:
     optima = _maximise(smooth, [*starts, *_from_prior(smooth)])
     if not label_switching.in_order(optima.theta).all():
         optima = _maximise(smooth, [label_switching.ordered(optima.theta)])
-    if not (is_mode := optima.status == Status.MAXIMUM).any():
+    if not (is_maximum := optima.status == Status.MAXIMUM).any():
         return optima
-    optima = optima.take(is_mode)
+    optima = optima.take(is_maximum)
     optima.value += [np.linalg.slogdet(tamed(cov, layout.scale))[1] / 2 for cov in covariance(optima.hessian)]
     return optima
 
@@ -138,11 +138,11 @@ def _distinct(optima: Optima, layout: Layout) -> list[Laplace]:
     matters = (optima.status == Status.MAXIMUM) & (optima.value > optima.value[order[0]] - _NEGLIGIBLE_MASS)
     if not matters.any():
         return [Laplace(optima.theta[order[0]], np.diag(layout.scale**2))]
-    modes: list[Laplace] = []
+    maxima: list[Laplace] = []
     for i in order[matters[order]]:
-        if all(np.abs((optima.theta[i] - mode.centre) / layout.scale).max() > _SAME_MAXIMUM for mode in modes):
-            modes.append(Laplace(optima.theta[i], tamed(covariance(optima.hessian[i]), layout.scale)))
-    return modes[:_MOST_MAXIMA]
+        if all(np.abs((optima.theta[i] - maximum.centre) / layout.scale).max() > _SAME_MAXIMUM for maximum in maxima):
+            maxima.append(Laplace(optima.theta[i], tamed(covariance(optima.hessian[i]), layout.scale)))
+    return maxima[:_MOST_MAXIMA]
 
 
 def _from_prior(smooth: LogPosterior) -> list[Array]:
@@ -156,24 +156,27 @@ def _from_prior(smooth: LogPosterior) -> list[Array]:
 def _maximise(smooth: LogPosterior, starts: list[Array]) -> Optima:
     start = np.concatenate(starts)
     layout, rows = smooth.layout, smooth.rows if len(start) == 1 else smooth.rows.repeat(len(start))
-    walls = moving_upper_bounds(layout, smooth.rows)
+    moving_bounds = moving_upper_bounds(layout, smooth.rows)
 
     def penalty(theta: Array) -> Derivatives:
         value, gradient, hessian = smooth.prior.derivatives(theta)
         with np.errstate(all="ignore"):
-            for barrier in (wall.barrier(theta) for wall in walls):
+            for barrier in (upper_bound.barrier(theta) for upper_bound in moving_bounds):
                 value, gradient, hessian = value + barrier[0], gradient + barrier[1], hessian + barrier[2]
         return value, gradient, hessian
 
     density = Penalised(smooth.likelihood if len(start) == 1 else Likelihood.of(layout, rows), penalty)
-    if (edges := Bounds.of(layout, rows)) is None:
+    if (bounds := Bounds.of(layout, rows)) is None:
         return maximise(density, start, layout.scale)
     # A density that is highest at a ceiling has a mode in the edges' coordinates. The delta method carries that back.
-    optima = maximise(Within(density, edges, is_density=True), edges.coordinates(start), layout.scale)
-    slope = edges.slope(optima.theta)
+    optima = maximise(Within(density, bounds, is_density=True), bounds.coordinates(start), layout.scale)
+    slope = bounds.slope(optima.theta)
     with np.errstate(all="ignore"):
         optima.value -= np.log(slope).sum(axis=1)
-        optima.theta, optima.hessian = edges.theta(optima.theta), optima.hessian / slope[:, :, None] / slope[:, None, :]
+        optima.theta, optima.hessian = (
+            bounds.theta(optima.theta),
+            optima.hessian / slope[:, :, None] / slope[:, None, :],
+        )
     return optima
 
 

@@ -26,29 +26,29 @@ class Reparametrisation:
     """A posterior in the coordinates that its priors and its shape call for."""
 
     posterior: LogPosterior
-    modes: list[Laplace]  # in theta
-    own_changes: list[Transform]
+    maxima: list[Laplace]  # in theta
+    own_transforms: list[Transform]
     of_effects: Sequence[Transform] = ()  # these follow the others, and make each random effect about standard normal
 
     @classmethod
     def of(cls, posterior: LogPosterior) -> Reparametrisation:
-        modes = find_maxima(posterior)
-        changes = with_thresholds(posterior, posterior.prior.changes(modes[0].centre, modes[0].sd), modes[0])
-        taken = {int(i) for change in changes for i in change.forward.positions.flat}
+        maxima = find_maxima(posterior)
+        transforms = with_thresholds(posterior, posterior.prior.transforms(maxima[0].centre, maxima[0].sd), maxima[0])
+        taken = {int(i) for transform in transforms for i in transform.forward.positions.flat}
         if posterior.layout.has_effects:
-            widening, of_effects = hierarchy_transforms(posterior, modes[0], taken)
-            return cls(posterior, modes, [*changes, *widening], of_effects)
-        straightening = [*funnel_transforms(posterior, modes[0], taken), *level_transforms(posterior, taken)]
-        return cls(posterior, modes, [*changes, *straightening])
+            widening, of_effects = hierarchy_transforms(posterior, maxima[0], taken)
+            return cls(posterior, maxima, [*transforms, *widening], of_effects)
+        straightening = [*funnel_transforms(posterior, maxima[0], taken), *level_transforms(posterior, taken)]
+        return cls(posterior, maxima, [*transforms, *straightening])
 
     @cached_property
-    def changes(self) -> list[Transform]:
-        return [*self.own_changes, *self.of_effects]
+    def transforms(self) -> list[Transform]:
+        return [*self.own_transforms, *self.of_effects]
 
     def points(self, x: Array) -> Array:
-        points = x.copy() if self.changes else x
-        for change in self.changes:
-            change.apply(points)
+        points = x.copy() if self.transforms else x
+        for transform in self.transforms:
+            transform.apply(points)
         return points
 
     @cached_property
@@ -64,17 +64,17 @@ class Reparametrisation:
 
     def coordinates(self, points: Array) -> Array:
         x = points.copy()
-        for change in reversed(self.changes):
-            change.undo(x)
+        for transform in reversed(self.transforms):
+            transform.undo(x)
         return x
 
     def log_density(self, x: Array) -> Array:
         """With the Jacobian. It is -inf where it cannot be computed."""
-        points, value = x.copy() if self.changes else x, np.zeros(x.shape[:-1])
+        points, value = x.copy() if self.transforms else x, np.zeros(x.shape[:-1])
         with np.errstate(invalid="ignore"):
-            for change in self.changes:
-                value += change.log_slope.log_density(points)
-                change.apply(points)
+            for transform in self.transforms:
+                value += transform.log_slope.log_density(points)
+                transform.apply(points)
             value += self.posterior(points)
         return np.where(value < np.inf, value, -np.inf)
 
@@ -89,20 +89,20 @@ class Reparametrisation:
     def over_coordinates(self, in_theta: Laplace) -> Laplace:
         """The same in x, by the delta method."""
         point, cov = self.over_points(in_theta)
-        if not self.changes:
+        if not self.transforms:
             return Laplace(point, cov)
         x, jacobian, least_precision = self.coordinates(point), np.eye(len(point)), np.zeros(len(point))
         so_far = x.copy()
-        for change in self.own_changes:
-            _, *slopes = change.forward.outputs(so_far, order=1)
-            sums = change.forward.as_sums()
+        for transform in self.own_transforms:
+            _, *slopes = transform.forward.outputs(so_far, order=1)
+            sums = transform.forward.as_sums()
             reads = zip(sums.parameter, sums.position.T, sums.value.T, strict=True)
-            jacobian[change.changed] = sum(
+            jacobian[transform.changed] = sum(
                 np.reshape(slopes[argument] * weight, (-1, 1)) * jacobian[positions]
                 for argument, positions, weight in reads
             )
-            least_precision[change.changed] += change.widest**-2
-            change.apply(so_far)
+            least_precision[transform.changed] += transform.widest**-2
+            transform.apply(so_far)
         precision = jacobian.T @ covariance(-cov) @ jacobian + np.diag(least_precision)
         effects = slice(self.posterior.layout.sds.stop, self.posterior.layout.size)
         precision[effects], precision[:, effects] = 0, 0

@@ -25,9 +25,9 @@ class Stack:
     @cached_property
     def space(self) -> Reparametrisation:
         """Its points are shaped (tests, draws, size)."""
-        changes = zip(*(own.changes for own in self.spaces), strict=True)
+        transforms = zip(*(own.transforms for own in self.spaces), strict=True)
         posterior = stacking.stacked([own.posterior for own in self.spaces])
-        return Reparametrisation(posterior, [], list(map(stacking.stacked_transform, changes)))
+        return Reparametrisation(posterior, [], list(map(stacking.stacked_transform, transforms)))
 
     def pieces(self, most: int) -> Iterator[Stack]:
         """Of at most so many tests, and about equal."""
@@ -36,4 +36,4 @@ class Stack:
 
 
 def structure_of(space: Reparametrisation) -> Hashable:
-    return stacking.structure([*space.posterior.prior.factors, *(change.forward for change in space.changes)])
+    return stacking.structure([*space.posterior.prior.factors, *(transform.forward for transform in space.transforms)])

@@ -41,22 +41,27 @@ _LEAST_EFFECT = 0.25  # of the log shape on the log slope, for the shape to foll
 _STEP = 0.5  # in the log shape
 
 
-def with_thresholds(posterior: LogPosterior, of_priors: list[Transform], mode: Laplace) -> list[Transform]:
+def with_thresholds(posterior: LogPosterior, of_priors: list[Transform], maximum: Laplace) -> list[Transform]:
     """The priors' changes, followed by those for thresholds. A threshold's own change replaces that of its prior."""
-    changes, walls = of_priors, {}
-    for i, change, wall in _below_upper_bounds(posterior, mode):
-        changes, walls[i] = [*(other for other in changes if i not in other.changed), change], wall
-    if walls and not posterior.layout.has_effects:
+    transforms, moving_bounds = of_priors, {}
+    for i, transform, upper_bound in _below_upper_bounds(posterior, maximum):
+        transforms, moving_bounds[i] = (
+            [*(other for other in transforms if i not in other.changed), transform],
+            upper_bound,
+        )
+    if moving_bounds and not posterior.layout.has_effects:
         for leaf in leaves_of(posterior.layout.lifetime):
-            taken = {int(i) for change in changes for i in change.forward.positions.flat}
-            changes += _straightening(posterior, leaf, mode, walls, taken)
-    return changes
+            taken = {int(i) for transform in transforms for i in transform.forward.positions.flat}
+            transforms += _straightening(posterior, leaf, maximum, moving_bounds, taken)
+    return transforms
 
 
-def _below_upper_bounds(posterior: LogPosterior, mode: Laplace) -> Iterator[tuple[int, Transform, float]]:
+def _below_upper_bounds(posterior: LogPosterior, maximum: Laplace) -> Iterator[tuple[int, Transform, float]]:
     """For each threshold that has a wall: its position, its change, and its largest value at the mode."""
     upper_bounds = np.exp(log_upper_bounds(posterior.layout, posterior.rows)[0])
-    moving = {wall.position: wall for wall in moving_upper_bounds(posterior.layout, posterior.rows)}
+    moving = {
+        upper_bound.position: upper_bound for upper_bound in moving_upper_bounds(posterior.layout, posterior.rows)
+    }
     for assignment in posterior.prior.covering([*np.flatnonzero(np.isfinite(upper_bounds)).tolist(), *moving]):
         prior = assignment.prior
         if prior.joint:
@@ -66,11 +71,13 @@ def _below_upper_bounds(posterior: LogPosterior, mode: Laplace) -> Iterator[tupl
             raise InputError(f"The prior {prior} puts {assignment.name} after the failure at {upper_bounds[i]:g}.")
         lowest, highest = max(allowed.lower, 0), min(allowed.upper, upper_bounds[i])
         if i in moving:
-            change = moving[i].change(mode.centre, mode.cov, lowest, highest)
-            highest = min(highest, np.exp(moving[i].ages.logs(mode.centre[None]).min()))
+            transform = moving[i].transform(maximum.centre, maximum.cov, lowest, highest)
+            highest = min(highest, np.exp(moving[i].ages.logs(maximum.centre[None]).min()))
         else:
-            (change,) = Uniform(lowest, highest).changes([i], assignment.support, mode.centre[[i]], mode.sd[[i]])
-        yield i, change, highest
+            (transform,) = Uniform(lowest, highest).changes(
+                [i], assignment.support, maximum.centre[[i]], maximum.sd[[i]]
+            )
+        yield i, transform, highest
 
 
 @dataclass(frozen=True)
@@ -82,7 +89,7 @@ class _Ridge:
     ages: Ages | Array  # the three; they are plain numbers unless stress changes
 
     @classmethod
-    def of(cls, posterior: LogPosterior, leaf: Leaf, group: int, centre: Array, wall: float) -> _Ridge | None:
+    def of(cls, posterior: LogPosterior, leaf: Leaf, group: int, centre: Array, upper_bound: float) -> _Ridge | None:
         """None if the group's failures trace no ridge."""
         layout, rows, (onset,) = posterior.layout, posterior.rows.take(posterior.rows.group == group), leaf.thresholds
         assert isinstance(layout.lifetime, Composed)
@@ -90,9 +97,9 @@ class _Ridge:
             failed := rows.take(delayed_by(layout.lifetime, onset, rows) if layout.time_scales else rows.failed)
         ):
             return None
-        at_mode = layout.predictor.at(centre, group)
+        at_maximum = layout.predictor.at(centre, group)
         u, log_hazards = (
-            [at_mode[j] for j in leaf.slots],
+            [at_maximum[j] for j in leaf.slots],
             np.log(-np.log1p(-_LEVELS * failed.count.sum() / rows.count.sum())),
         )
         if layout.time_scales and layout.is_moved(onset):
@@ -102,15 +109,15 @@ class _Ridge:
             chosen = order[np.searchsorted(np.cumsum(failed.count[order]), _LEVELS * failed.count.sum())]
             return cls(u, log_hazards[1], ages.take(chosen)) if chosen[0] != chosen[2] else None
         lives = np.exp(leaf.lifetime.log_time_at(log_hazards, u))
-        fixed_ages = np.maximum(np.exp(at_mode[onset]) + lives, wall + _LEAST_LEAD * lives)
+        fixed_ages = np.maximum(np.exp(at_maximum[onset]) + lives, upper_bound + _LEAST_LEAD * lives)
         return cls(u, log_hazards[1], fixed_ages) if fixed_ages[0] < fixed_ages[2] < np.inf else None
 
-    def change(
+    def transform(
         self, formulas: tuple[Formula, Formula], positions: list[int], numbers: Sequence[Any], *given: Any
     ) -> Transform:
-        """As `Ages.change`."""
+        """As `Ages.transform`."""
         if isinstance(self.ages, Ages):
-            return self.ages.change(formulas, positions, numbers, given)
+            return self.ages.transform(formulas, positions, numbers, given)
         return Transform.of(*formulas, positions, [*np.log(self.ages), *numbers], (*given, (1,) * len(_LEVELS)))
 
     def effect_of_shape(self, lifetime: Lifetime) -> float:
@@ -122,7 +129,7 @@ class _Ridge:
 
 
 def _straightening(
-    posterior: LogPosterior, leaf: Leaf, mode: Laplace, walls: dict[int, float], taken: Collection[int]
+    posterior: LogPosterior, leaf: Leaf, maximum: Laplace, moving_bounds: dict[int, float], taken: Collection[int]
 ) -> list[Transform]:
     """The changes that straighten one leaf's ridge in each group. They leave alone the positions that are `taken`."""
     layout, lifetime, index = posterior.layout, leaf.lifetime, posterior.layout.predictor.index
@@ -130,8 +137,8 @@ def _straightening(
     if len(leaf.thresholds) != 1 or len(timed) != 1 or not lifetime.scales_with_time:
         return []
     thresholds, power = index[:, leaf.thresholds[0]], lifetime.time_power.sum()
-    prior_precision = -posterior.prior.smoothed.derivatives(mode.centre[None])[2][0].diagonal()
-    share_of_data = np.clip(1 - prior_precision / covariance(-mode.cov).diagonal(), 0, 1)
+    prior_precision = -posterior.prior.smoothed.derivatives(maximum.centre[None])[2][0].diagonal()
+    share_of_data = np.clip(1 - prior_precision / covariance(-maximum.cov).diagonal(), 0, 1)
     of_shapes: dict[int, Transform] = {}
     of_times: dict[int, Transform] = {}
 
@@ -141,22 +148,26 @@ def _straightening(
         return is_free and bool(np.all(thresholds[(index == position).any(axis=1)] == threshold))
 
     for k, threshold in enumerate(thresholds.tolist()):
-        if threshold not in walls or not (found := _Ridge.of(posterior, leaf, k, mode.centre, walls[threshold])):
+        if threshold not in moving_bounds or not (
+            found := _Ridge.of(posterior, leaf, k, maximum.centre, moving_bounds[threshold])
+        ):
             continue
         has_shape = len(leaf.slots) == 2 and spread_by(lifetime)
         time = int(index[k, leaf.slots[timed[0]]])
         shape = int(index[k, leaf.slots[1 - timed[0]]]) if has_shape else layout.size
         if can_follow(shape, threshold) and abs(effect := found.effect_of_shape(lifetime)) > _LEAST_EFFECT:
-            of_shapes[shape] = found.change((_shape, _off_ridge), [shape, threshold], [-share_of_data[shape] / effect])
+            of_shapes[shape] = found.transform(
+                (_shape, _off_ridge), [shape, threshold], [-share_of_data[shape] / effect]
+            )
         if not (can_follow(time, threshold) and share_of_data[time] > _LEAST_SHARE_OF_DATA):
             continue
         formulas, positions = (_time, _across), [time, threshold, shape]
         if shape == layout.size:  # there is no free shape to read
-            of_times[time] = found.change(formulas, [time, threshold, threshold], [power], _even_section)
+            of_times[time] = found.transform(formulas, [time, threshold, threshold], [power], _even_section)
         elif spread_by(lifetime) == 1:
-            of_times[time] = found.change(formulas, positions, [power, steepening(lifetime)], _narrowing_section)
+            of_times[time] = found.transform(formulas, positions, [power, steepening(lifetime)], _narrowing_section)
         elif (fit := ridge.fitted(lifetime, 0.0, found.log_hazard)) is not None:
-            of_times[time] = found.change(formulas, positions, [power, *fit], ridge.middle_and_width)
+            of_times[time] = found.transform(formulas, positions, [power, *fit], ridge.middle_and_width)
     return [*of_shapes.values(), *of_times.values()]
 
 

@@ -72,7 +72,7 @@ class Ages:
         """log age_r at each row of `theta`, shape (points, failures)."""
         return np.asarray(logsumexp(self.terms(theta), axis=-1))
 
-    def change(
+    def transform(
         self,
         formulas: tuple[Formula, Formula],
         positions: Sequence[int],
@@ -88,13 +88,13 @@ class Ages:
         matrix[range(n_values), positions] = 1
         matrix[n_values:, self.layout.predictor.coefficients] = -self.x[is_met]
         given = (*given, tuple(self.n_terms.tolist()))
-        change = Transform.of(*formulas, [positions[0]] * len(matrix), numbers, given, widest)
+        transform = Transform.of(*formulas, [positions[0]] * len(matrix), numbers, given, widest)
         offsets = np.append(np.zeros(n_values), self.offset[is_met])
-        return change.of_sums(offsets[None], [sparse.csr_array(row[None]) for row in matrix])
+        return transform.of_sums(offsets[None], [sparse.csr_array(row[None]) for row in matrix])
 
 
 def ages_and_numbers(n_terms: tuple[int, ...], arguments: Sequence[Any]) -> tuple[list[Any], Sequence[Any]]:
-    """Within a formula of `Ages.change`: each failure's age from its terms, and the arguments after the terms."""
+    """Within a formula of `Ages.transform`: each failure's age from its terms, and the arguments after the terms."""
     ages = []
     for n in n_terms:
         ages.append(sum(np.exp(term) for term in arguments[:n]))
@@ -112,7 +112,7 @@ class UpperBound:
     def barrier(self, theta: Array) -> Derivatives:
         """-log(1 + sum_r threshold / (age_r - threshold)), with its gradient and Hessian, at each row of `theta`.
 
-        It is a smooth form of the log Jacobian of `change`, so with it the posterior has a mode inside the wall.
+        It is a smooth form of the log Jacobian of `transform`, so with it the posterior has a mode inside the wall.
         """
         log_ages, x, b = self.ages.logs(theta), self.ages.x, self.ages.layout.predictor.coefficients
         gaps, shares = log_ages - theta[:, [self.position]], np.exp(self.ages.terms(theta) - log_ages[..., None])
@@ -128,7 +128,7 @@ class UpperBound:
         hessian[:, b, b] += np.einsum("prk,prkc,prkd->pcd", by_gap[..., None] * shares, centred, centred)
         return np.where((gaps > 0).all(axis=1), -np.log(total), -np.inf), gradient, hessian
 
-    def change(self, centre: Array, cov: Array, lowest: float, highest: float) -> Transform:
+    def transform(self, centre: Array, cov: Array, lowest: float, highest: float) -> Transform:
         """From the logit coordinate to the log threshold, which its prior keeps between `lowest` and `highest`.
 
         Only the failures that form the wall near this normal approximation are used. Leaving one out is safe: the
@@ -141,7 +141,9 @@ class UpperBound:
         failures = np.argsort(-votes, kind="stable")[: np.count_nonzero(votes)]
         n_kept = max(np.count_nonzero(np.cumsum(self.ages.n_terms[failures]) <= _MOST_TERMS), 1)
         numbers = (lowest, min(highest, np.finfo(float).max))
-        return self.ages.take(failures[:n_kept]).change((_log_threshold, _logit), [self.position], numbers, (), _WIDEST)
+        return self.ages.take(failures[:n_kept]).transform(
+            (_log_threshold, _logit), [self.position], numbers, (), _WIDEST
+        )
 
 
 def moving_upper_bounds(layout: Layout, rows: Records) -> list[UpperBound]:
@@ -149,13 +151,15 @@ def moving_upper_bounds(layout: Layout, rows: Records) -> list[UpperBound]:
     lifetime = layout.lifetime
     if not isinstance(lifetime, Composed) or layout.design is None or layout.design.random:
         return []
-    walls = []
+    moving_bounds = []
     for j in filter(layout.is_moved, lifetime.thresholds):
         failed = rows.take(delayed_by(lifetime, j, rows))
         positions = layout.predictor.index[failed.group, j]
         for position in np.unique(positions[positions < layout.size]).tolist():
-            walls.append(UpperBound(position, Ages.of(layout, j, _earliest(failed.take(positions == position)))))
-    return walls
+            moving_bounds.append(
+                UpperBound(position, Ages.of(layout, j, _earliest(failed.take(positions == position))))
+            )
+    return moving_bounds
 
 
 def _earliest(failed: Records) -> Records:

@@ -98,5 +98,5 @@ def _stackable(tests: Tests) -> Iterator[tuple[int, LogPosterior]]:
 
 
 def _is_simple(space: Reparametrisation) -> bool:
-    has_plain_transforms = all(type(change.forward) is Factor for change in space.changes)
-    return len(space.modes) == 1 and has_plain_transforms and not space.label_switching.moves
+    has_plain_transforms = all(type(transform.forward) is Factor for transform in space.transforms)
+    return len(space.maxima) == 1 and has_plain_transforms and not space.label_switching.moves

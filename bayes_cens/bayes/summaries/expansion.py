@@ -22,7 +22,7 @@ from .losses import Entropy, Estimate, Linex, Plain, SquaredError
 
 type Function = Callable[[Array], Array]  # of `theta`
 
-MODE = "mode"  # its key in a sample's `info`
+POSTERIOR_MODE = "mode"  # its key in a sample's `info`
 NO_MAXIMUM = "Laplace's method finds no peak for it"
 FAR_OUT = "it rests on a tail that the normal approximation lacks"
 _FAR = 0.5  # from the draws' own estimate, in sds
@@ -48,9 +48,9 @@ class Expansion:
     optimum: Optima
 
     @classmethod
-    def at(cls, posterior: LogPosterior, mode: Array) -> Expansion:
-        value, _, hessian = with_derivatives(posterior)(mode[None])
-        return cls(posterior, Optima(mode[None], value, hessian, np.array([Status.MAXIMUM]), np.zeros(1, int)))
+    def at(cls, posterior: LogPosterior, maximum: Array) -> Expansion:
+        value, _, hessian = with_derivatives(posterior)(maximum[None])
+        return cls(posterior, Optima(maximum[None], value, hessian, np.array([Status.MAXIMUM]), np.zeros(1, int)))
 
     @property
     def log_mass(self) -> float:
@@ -60,8 +60,8 @@ class Expansion:
         """How far the mean of `theta` lies from the mode, along rows that are each one independent sd long."""
         density = with_derivatives(self.posterior)
         hessians = [self.optimum.hessian[0], *(density(self.optimum.theta + _TILT * axis)[2][0] for axis in axes)]
-        at_mode, *moved = np.linalg.slogdet(-np.array(hessians))[1]
-        return np.asarray(np.nan_to_num(at_mode - np.array(moved), posinf=0, neginf=0) / (2 * _TILT))
+        at_maximum, *moved = np.linalg.slogdet(-np.array(hessians))[1]
+        return np.asarray(np.nan_to_num(at_maximum - np.array(moved), posinf=0, neginf=0) / (2 * _TILT))
 
     def estimate(self, loss: Plain, estimand: Estimand, linked: Array, by_draws: float) -> Estimate:
         """`linked` holds the estimand's values at draws from the normal approximation, which give `by_draws`."""

@@ -24,7 +24,7 @@ from ...quantities.quantities import Of, resolve
 from ..log_posterior import LogPosterior
 from ..sample import Sample
 from .exact import gamma_summary
-from .expansion import MODE, Expansion
+from .expansion import POSTERIOR_MODE, Expansion
 from .losses import (
     NO_EXPECTATION,
     Balanced,
@@ -130,7 +130,7 @@ class Summariser:
         if exact := self.gamma(drawn):
             return exact[0] / exact[1], np.sqrt(exact[0]) / exact[1], 0.0
         mean, sd, mcse = self.sample.mean_and_error(drawn.values, drawn.positions)
-        return mean, sd, 0.0 if MODE in self.sample.info else mcse
+        return mean, sd, 0.0 if POSTERIOR_MODE in self.sample.info else mcse
 
     def _fault(self, drawn: Drawn, mean: float, sd: float) -> str:
         """Why the draws' mean and sd are not to be trusted, if they are not."""
@@ -203,7 +203,11 @@ class Summariser:
     @cached_property
     def _expansion(self) -> Expansion | None:
         """If means come from that, and not from the draws."""
-        return Expansion.at(self.density, np.array(self.sample.info[MODE])) if MODE in self.sample.info else None
+        return (
+            Expansion.at(self.density, np.array(self.sample.info[POSTERIOR_MODE]))
+            if POSTERIOR_MODE in self.sample.info
+            else None
+        )
 
     @cached_property
     def _mle(self) -> Array | None:

@@ -169,7 +169,7 @@ def refitted(
         how, batches = "resampling rows", _resampled_rows(problem, replications, rng)
     else:
         simulator = Simulator.replaying(problem)
-        how, batches = simulator.method, simulator.batches(fit.theta[0], replications, rng)
+        how, batches = simulator.method, simulator.stacks(fit.theta[0], replications, rng)
     refits = Optima.at(np.zeros((replications, layout.size)), Status.NOT_CONVERGED)
     with progress_bar("Bootstrap", replications, progress) as update:
         for span, rows in batches:

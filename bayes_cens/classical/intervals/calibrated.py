@@ -52,7 +52,7 @@ def calibrated_limits(
         nonlocal done
         truths = np.repeat(truths, replications, axis=0)
         roots, found = np.full((len(wanted), len(truths)), np.nan), np.zeros(len(truths), bool)
-        for span, replays in simulator.batches(truths, len(truths), rng):
+        for span, replays in simulator.stacks(truths, len(truths), rng):
             refits = maximise_likelihood(layout, replays)
             # A supremum at a limiting family gives a root too. Leaving those out would skew the roots of the rest.
             found[span] = kept = refits.found | refits.at_limit

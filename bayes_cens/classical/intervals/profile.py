@@ -43,7 +43,7 @@ class Profile:
     top: Array  # the maximum log-likelihood
     hessian: Array
     positions: Array  # of its `theta` in the whole model's
-    edges: Bounds | None
+    bounds: Bounds | None
 
     @classmethod
     def of(cls, layout: Layout, rows: Records, fits: Optima, estimand: Estimand, copies: int) -> Profile:
@@ -56,15 +56,15 @@ class Profile:
             layout, theta, hessian = part, theta[:, positions], hessian[:, positions[:, None], positions]
         theta, hessian = np.concatenate([theta] * copies), np.concatenate([hessian] * copies)
         rows = rows.repeat(copies)
-        likelihood, edges = likelihood_of(layout, rows), Bounds.of(layout, rows)
+        likelihood, bounds = likelihood_of(layout, rows), Bounds.of(layout, rows)
         top = likelihood.value(theta)
-        if edges and (on_bound := edges.holds(theta)).any():
+        if bounds and (on_bound := bounds.holds(theta)).any():
             # There the likelihood's slope, or a corner's room below the ceiling, sets the size of a step.
-            room = np.where(theta == edges.nearest_corner(theta), edges.upper_bounds - theta, np.inf)
-            theta, (test, i) = edges.inward(theta, _NEXT_TO_AN_END), np.nonzero(on_bound)
+            room = np.where(theta == bounds.nearest_corner(theta), bounds.upper_bounds - theta, np.inf)
+            theta, (test, i) = bounds.inward(theta, _NEXT_TO_AN_END), np.nonzero(on_bound)
             steepness = np.fmax(np.abs(likelihood(theta)[1]), 1 / np.minimum(room, _WIDEST_UNIT))
             hessian[test, i, i] = -(steepness[test, i] ** 2)
-        return cls(layout, likelihood, estimand, theta, top, hessian, positions, edges)
+        return cls(layout, likelihood, estimand, theta, top, hessian, positions, bounds)
 
     @cached_property
     def estimate(self) -> Array:
@@ -98,14 +98,14 @@ class Profile:
             penalty,
             (aim, STIFFNESS / self.unit[tests] ** 2, difference_steps(self.layout, self.hessian[tests])),
         )
-        edges = self.edges and self.edges.select(tests)
-        result = maximise_within(objective, start, self.layout.scale, edges)
-        if edges and edges.holds(start).any():  # a climb that sets out from inside may not find its way back
-            held = maximise_within(objective, start, self.layout.scale, edges.pinned_as(start))
+        bounds = self.bounds and self.bounds.select(tests)
+        result = maximise_within(objective, start, self.layout.scale, bounds)
+        if bounds and bounds.holds(start).any():  # a climb that sets out from inside may not find its way back
+            held = maximise_within(objective, start, self.layout.scale, bounds.with_active_as_at(start))
             result.put(is_higher := held.value > result.value, held.take(is_higher))
         with np.errstate(invalid="ignore"):
             deviance = np.maximum(2 * (self.top[tests] - likelihood.value(result.theta)), 0)
-        deviance[is_unbounded(likelihood, result, edges)] = 0
+        deviance[is_unbounded(likelihood, result, bounds)] = 0
         return result, self.estimand.linked(result.theta), np.nan_to_num(deviance, nan=np.inf, posinf=np.inf)
 
 

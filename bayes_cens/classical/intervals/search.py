@@ -42,7 +42,7 @@ def limits_at_root(layout: Layout, rows: Records, fits: Optima, estimand: Estima
     """The same, where the root of the deviance reaches each test's own `z`."""
     profile, z = Profile.of(layout, rows, fits, searchable(estimand), copies=2), np.tile(z, 2)
     limit = _limits_and_points(profile, z)[0].reshape(2, -1).T
-    if estimand.position is not None and profile.edges:
+    if estimand.position is not None and profile.bounds:
         limit = np.minimum(limit, log_upper_bounds(layout, rows)[:, [estimand.position]])
     with np.errstate(over="ignore"):
         return estimand.from_link(np.sinh(limit) if estimand.support == UNIT else limit)
@@ -175,7 +175,7 @@ def _search(profile: Profile, z: Array, wanted: Array | bool = True) -> tuple[Ar
         on_boundary |= optima.status == Status.MAXIMUM
         limit[i] = np.where(unbounded, side[i] * np.inf, np.where(found & on_boundary, value, np.nan))
         # The value may have stopped following the aim, at the end of what the family or the edges allow.
-        is_held = profile.edges is not None and profile.edges.select(pending).holds(optima.theta).all(axis=1)
+        is_held = profile.bounds is not None and profile.bounds.select(pending).holds(optima.theta).all(axis=1)
         has_settled = unbounded & (profile.estimand.may_settle | is_held)
         has_settled &= side[i] * (value - profile.estimate[i]) < aim * unit[i] / 2
         limit[i[has_settled]] = value[has_settled]

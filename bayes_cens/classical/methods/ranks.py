@@ -50,15 +50,15 @@ class RankRegression(Method):
         return f"{self.title} of {axes}, with {ranks}{ties}{errors}"
 
     def search(self, layout: Layout, rows: Records) -> Maxima:
-        points, sketch = self._points(layout, rows), SampleSummary.of(rows, layout.n_groups)
-        starts = starting_points(layout, sketch)
+        points, sample_summary = self._points(layout, rows), SampleSummary.of(rows, layout.n_groups)
+        starts = starting_points(layout, sample_summary)
         best = Optima.at(starts[0], Status.NO_MAXIMUM)
         for start in starts:
             own = maximise(points, start, layout.scale)
             better = (own.status == Status.MAXIMUM) & (own.value > best.value) & ~is_on_a_ridge(own.hessian)
             best.put(better, own.take(better))
         best.hessian = self._hessian(layout, rows, points, best.theta)
-        is_empty = sketch.failures == 0
+        is_empty = sample_summary.failures == 0
         why = np.where(
             is_empty.any(axis=1, keepdims=True), NoMaximumReason.NO_FAILURES * is_empty, NoMaximumReason.TOO_FEW_TIMES
         )

@@ -36,7 +36,7 @@ class Bounds:
     is_threshold: Array  # (positions,)
     corners: Array  # (tests, some): log times, padded with infinity
     typical: Array  # a value well inside the closed end
-    pins: Array  # NaN where free
+    active: Array  # NaN where free
 
     @classmethod
     def of(cls, layout: Layout, rows: Records) -> Bounds | None:
@@ -58,7 +58,7 @@ class Bounds:
         )
 
     def select(self, keep: Array) -> Self:
-        by_test = {name: getattr(self, name)[keep] for name in ("upper_bounds", "corners", "typical", "pins")}
+        by_test = {name: getattr(self, name)[keep] for name in ("upper_bounds", "corners", "typical", "active")}
         return replace(self, **by_test)
 
     def nearest_corner(self, theta: Array) -> Array:
@@ -74,8 +74,8 @@ class Bounds:
         """Whether each value lies on an edge."""
         return np.asarray((theta == self.ends) | self.at_upper_bound(theta) | (theta == self.nearest_corner(theta)))
 
-    def pinned_as(self, theta: Array) -> Self:
-        return replace(self, pins=np.where(self.holds(theta), theta, np.nan))
+    def with_active_as_at(self, theta: Array) -> Self:
+        return replace(self, active=np.where(self.holds(theta), theta, np.nan))
 
     def inward(self, theta: Array, distance: float = _INSIDE) -> Array:
         """With the values at a closed end moved to where the likelihood can feel them."""
@@ -83,17 +83,17 @@ class Bounds:
 
     def theta(self, x: Array) -> Array:
         free = np.where(np.isfinite(self.upper_bounds), self.upper_bounds + log_expit(x), x)
-        return np.where(np.isnan(self.pins), free, self.pins)
+        return np.where(np.isnan(self.active), free, self.active)
 
     def coordinates(self, theta: Array) -> Array:
         """The inverse of `theta`, once values on an edge or past it are moved inside."""
         theta = self.inward(theta)
         with np.errstate(all="ignore"):
             below = np.where(self.at_upper_bound(theta), _INSIDE, -np.log(np.expm1(self.upper_bounds - theta)))
-        return np.where(np.isnan(self.pins), np.where(np.isfinite(self.upper_bounds), below, theta), 0.0)
+        return np.where(np.isnan(self.active), np.where(np.isfinite(self.upper_bounds), below, theta), 0.0)
 
     def slope(self, x: Array) -> Array:
-        return np.asarray(np.where(np.isfinite(self.upper_bounds), expit(-x), 1.0) * np.isnan(self.pins))
+        return np.asarray(np.where(np.isfinite(self.upper_bounds), expit(-x), 1.0) * np.isnan(self.active))
 
     def reached(self, start: Array, x: Array) -> Array:
         """The edges that climbs between these coordinates were running to; NaN for none."""
@@ -109,9 +109,9 @@ class Bounds:
 def _corners(rows: Records, upper_bounds: Array) -> Array:
     """The last few times, short of the ceilings, at which a unit was seen working or failed of a masked cause."""
     with np.errstate(divide="ignore"):
-        y, ceiling = np.log(rows.lower) - GAP * rows.exact, upper_bounds.max(axis=1, initial=-np.inf)[rows.test]
-    is_masked = np.isfinite(ceiling) & (np.bitwise_count(rows.cause) != 1) if rows.cause is not None else False
-    is_corner = (~rows.exact | is_masked) & (y > -np.inf) & (y < ceiling)
+        y, upper_bound = np.log(rows.lower) - GAP * rows.exact, upper_bounds.max(axis=1, initial=-np.inf)[rows.test]
+    is_masked = np.isfinite(upper_bound) & (np.bitwise_count(rows.cause) != 1) if rows.cause is not None else False
+    is_corner = (~rows.exact | is_masked) & (y > -np.inf) & (y < upper_bound)
     test, minus_y = np.unique([rows.test[is_corner], -y[is_corner]], axis=1)
     rank = np.arange(len(test)) - np.searchsorted(test, test)
     corners, kept = np.full((rows.n_tests, min(rank.max(initial=0) + 1, _MOST_CORNERS)), np.inf), rank < _MOST_CORNERS
@@ -124,13 +124,13 @@ class Within:
     """An objective in the edges' coordinates. As a density, it gains their Jacobian."""
 
     objective: Any
-    edges: Bounds
+    bounds: Bounds
     is_density: bool = False
 
     def __call__(self, x: Array) -> Derivatives:
-        value, gradient, hessian = self.objective(self.edges.theta(x))
-        slope, diagonal = self.edges.slope(x), np.arange(x.shape[1])
-        is_free, share = np.isnan(self.edges.pins), np.where(np.isfinite(self.edges.upper_bounds), expit(x), 0.0)
+        value, gradient, hessian = self.objective(self.bounds.theta(x))
+        slope, diagonal = self.bounds.slope(x), np.arange(x.shape[1])
+        is_free, share = np.isnan(self.bounds.active), np.where(np.isfinite(self.bounds.upper_bounds), expit(x), 0.0)
         with np.errstate(all="ignore"):
             gradient = np.where(is_free, gradient * slope, 0.0)
             both = is_free[:, :, None] & is_free[:, None, :]
@@ -142,61 +142,63 @@ class Within:
         return value, gradient, hessian
 
     def value(self, x: Array) -> Array:
-        return np.asarray(self.objective.value(self.edges.theta(x)))
+        return np.asarray(self.objective.value(self.bounds.theta(x)))
 
     def select(self, keep: Array) -> Self:
-        return replace(self, objective=self.objective.select(keep), edges=self.edges.select(keep))
+        return replace(self, objective=self.objective.select(keep), bounds=self.bounds.select(keep))
 
 
 def maximise_within(
-    objective: Objective, start: Array, scale: Array, edges: Bounds | None, max_iterations: int = MAX_ITERATIONS
+    objective: Objective, start: Array, scale: Array, bounds: Bounds | None, max_iterations: int = MAX_ITERATIONS
 ) -> Optima:
     """As `maximise`. A maximum on an edge counts as one."""
-    if edges is None:
+    if bounds is None:
         return maximise(objective, start, scale, max_iterations)
-    first = edges.coordinates(start)
-    result = maximise(Within(objective, edges), first, scale, max_iterations)
-    edges = replace(edges, pins=edges.pins.copy())
+    first = bounds.coordinates(start)
+    result = maximise(Within(objective, bounds), first, scale, max_iterations)
+    bounds = replace(bounds, active=bounds.active.copy())
 
-    def try_pinned(at: Array, least_gain: float) -> None:
+    def try_active(at: Array, least_gain: float) -> None:
         """Finish the climbs with these further pins, and keep those that gain so much."""
         if not (tried := ~np.isnan(at).all(axis=1)).any():
             return
-        pinned = replace(edges, pins=np.where(np.isnan(at), edges.pins, at)).select(tried)
-        x = np.where(np.isnan(pinned.pins), result.theta[tried], 0.0)
-        again = maximise(Within(objective.select(tried), pinned), x, scale, max_iterations)
+        constrained = replace(bounds, active=np.where(np.isnan(at), bounds.active, at)).select(tried)
+        x = np.where(np.isnan(constrained.active), result.theta[tried], 0.0)
+        again = maximise(Within(objective.select(tried), constrained), x, scale, max_iterations)
         again.iterations += result.iterations[tried]
         is_kept = again.value > result.value[tried] + least_gain + np.sign(least_gain) * rounding_error(again.value)
         tests = np.flatnonzero(tried)[is_kept]
-        edges.pins[tests] = pinned.pins[is_kept]
+        bounds.active[tests] = constrained.active[is_kept]
         result.put(tests, again.take(is_kept))
 
     for _ in range(_PINNINGS):
-        reached, corner = edges.reached(first, result.theta), edges.stalled_at(result.theta)
-        is_running = (result.status != Status.MAXIMUM)[:, None] & np.isnan(edges.pins)
-        try_pinned(np.where(is_running, np.where(np.isnan(corner), reached, corner), np.nan), -_NO_LOSS)
+        reached, corner = bounds.reached(first, result.theta), bounds.stalled_at(result.theta)
+        is_running = (result.status != Status.MAXIMUM)[:, None] & np.isnan(bounds.active)
+        try_active(np.where(is_running, np.where(np.isnan(corner), reached, corner), np.nan), -_NO_LOSS)
     # Where one corner or the ceiling is a maximum its neighbours are too, as when rounded times overlap.
-    at_a_corner = (edges.pins == edges.nearest_corner(np.nan_to_num(edges.pins))) | (edges.pins == edges.upper_bounds)
-    for corner in edges.corners.T[:_RIVAL_CORNERS, :, None] if at_a_corner.any() else ():
-        try_pinned(np.where(at_a_corner & (corner < edges.upper_bounds), corner, np.nan), _NO_LOSS)
-    return in_theta(result, objective, edges)
+    at_a_corner = (bounds.active == bounds.nearest_corner(np.nan_to_num(bounds.active))) | (
+        bounds.active == bounds.upper_bounds
+    )
+    for corner in bounds.corners.T[:_RIVAL_CORNERS, :, None] if at_a_corner.any() else ():
+        try_active(np.where(at_a_corner & (corner < bounds.upper_bounds), corner, np.nan), _NO_LOSS)
+    return in_theta(result, objective, bounds)
 
 
-def in_theta(optima: Optima, objective: Objective, edges: Bounds) -> Optima:
+def in_theta(optima: Optima, objective: Objective, bounds: Bounds) -> Optima:
     """Optima in the edges' coordinates, carried back."""
-    theta = edges.theta(optima.theta)
-    return replace(optima, theta=theta, hessian=hessian_at(objective, theta, edges))
+    theta = bounds.theta(optima.theta)
+    return replace(optima, theta=theta, hessian=hessian_at(objective, theta, bounds))
 
 
-def hessian_at(objective: Objective, theta: Array, edges: Bounds | None) -> Array:
-    return held_on_bounds(objective(theta)[2], theta, edges)
+def hessian_at(objective: Objective, theta: Array, bounds: Bounds | None) -> Array:
+    return held_on_bounds(objective(theta)[2], theta, bounds)
 
 
-def held_on_bounds(hessian: Array, theta: Array, edges: Bounds | None) -> Array:
+def held_on_bounds(hessian: Array, theta: Array, bounds: Bounds | None) -> Array:
     """With infinite curvature where a parameter is on an edge: it is held there, and has no standard error."""
-    if edges is None:
+    if bounds is None:
         return hessian
-    on_bound = edges.holds(theta)
+    on_bound = bounds.holds(theta)
     hessian = np.where(on_bound[:, :, None] | on_bound[:, None, :], 0.0, hessian)
     test, position = np.nonzero(on_bound)
     hessian[test, position, position] = -np.inf

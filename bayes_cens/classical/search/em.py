@@ -138,9 +138,9 @@ def toward(
 
     Parameters that are on an edge there are held on it, which EM would reach only in the limit.
     """
-    edges, has_rivals = Bounds.of(layout, rows), isinstance(layout.lifetime, Composed)
-    edges = edges and edges.pinned_as(maxima.theta)
-    result, path = run(layout, rows, start, accelerate, max_iterations, edges)
+    bounds, has_rivals = Bounds.of(layout, rows), isinstance(layout.lifetime, Composed)
+    bounds = bounds and bounds.with_active_as_at(maxima.theta)
+    result, path = run(layout, rows, start, accelerate, max_iterations, bounds)
 
     def is_elsewhere() -> Array:
         excess, noise = result.value - maxima.value, 1e-6 + 1e-11 * np.abs(maxima.value)
@@ -150,7 +150,7 @@ def toward(
         if (again := is_elsewhere()).any():
             nearer = (start + share * (maxima.theta - start))[again]
             own, steps = run(
-                layout, rows.tests(again), nearer, accelerate, max_iterations, edges and edges.select(again)
+                layout, rows.tests(again), nearer, accelerate, max_iterations, bounds and bounds.select(again)
             )
             result.put(again, own)
             path = steps if again[0] else path
@@ -160,7 +160,7 @@ def toward(
         ]
         path = [(theta, value) for theta, (_, value) in zip(points, path, strict=True)]
         result.theta = label_switching.ordered(result.theta)
-        result.hessian = hessian_at(Likelihood.of(layout, rows), result.theta, edges)
+        result.hessian = hessian_at(Likelihood.of(layout, rows), result.theta, bounds)
     return replace(result, status=np.where(is_elsewhere(), Status.NOT_CONVERGED, result.status)), path
 
 
@@ -170,7 +170,7 @@ def run(
     start: Array,
     accelerate: bool = True,
     max_iterations: int | None = None,
-    edges: Bounds | None = None,
+    bounds: Bounds | None = None,
 ) -> tuple[Optima, Steps]:
     """EM from each row of `start`, and the first test's path as (theta, log-likelihood).
 
@@ -178,9 +178,9 @@ def run(
     extrapolation to where the steps are heading, shortened until it raises the likelihood.
     """
     most = max_iterations or (MAX_ITERATIONS if accelerate else MAX_PLAIN_ITERATIONS)
-    whole, all_bounds = Likelihood.of(layout, rows), edges
-    likelihood: Any = whole if edges is None else Within(whole, edges)
-    start = start if edges is None else edges.coordinates(start)
+    whole, all_bounds = Likelihood.of(layout, rows), bounds
+    likelihood: Any = whole if bounds is None else Within(whole, bounds)
+    start = start if bounds is None else bounds.coordinates(start)
     result = Optima.at(start, Status.NOT_CONVERGED)
     ids, theta = np.arange(len(start)), start.copy()
     f, g, h = likelihood(theta)
@@ -202,10 +202,10 @@ def run(
             if done.any():
                 likelihood, rows = likelihood.select(~done), rows.tests(~done)
                 ids, theta, f, g, h = (a[~done] for a in (ids, theta, f, g, h))
-                edges = edges and edges.select(~done)
+                bounds = bounds and bounds.select(~done)
             before = f
-            q = expected_likelihood(layout, rows, theta if edges is None else edges.theta(theta), g)
-            target = maximise(q if edges is None else Within(q, edges), theta, layout.scale, 25).theta
+            q = expected_likelihood(layout, rows, theta if bounds is None else bounds.theta(theta), g)
+            target = maximise(q if bounds is None else Within(q, bounds), theta, layout.scale, 25).theta
             theta, f, g, h = _advance(likelihood, theta, f, target - theta)
             if accelerate:
                 step, _ = ascent(np.nan_to_num(g), np.nan_to_num(h))

@@ -77,34 +77,34 @@ _REASONS = {
 }
 
 
-def proven_causes(layout: Layout, sketch: SampleSummary) -> Array:
+def proven_causes(layout: Layout, sample_summary: SampleSummary) -> Array:
     """For each test and group, the cause that rules out a maximum, where the data's pattern alone does."""
-    cause = np.zeros(sketch.failures.shape, int)
-    if sketch.all_spread:
+    cause = np.zeros(sample_summary.failures.shape, int)
+    if sample_summary.all_spread:
         return cause
     lifetime, shared = layout.lifetime, set(layout.model.shared if layout.n_groups > 1 else ())
     if shared == set(lifetime.parameters):
-        sketch, shared = sketch.as_one_sample(), set()
+        sample_summary, shared = sample_summary.as_one_sample(), set()
     timed = lifetime.time_power != 0
     has_own_time = shared.isdisjoint(name for name, has in zip(lifetime.parameters, timed, strict=True) if has)
     if lifetime.boundaries.spike:
-        narrows = _narrows(layout, sketch, shared.isdisjoint(lifetime.boundaries.spike), has_own_time)
+        narrows = _narrows(layout, sample_summary, shared.isdisjoint(lifetime.boundaries.spike), has_own_time)
         cause[narrows] = NoMaximumReason.ONE_INTERVAL
-        cause[narrows & sketch.exact] = NoMaximumReason.SPIKE
+        cause[narrows & sample_summary.exact] = NoMaximumReason.SPIKE
     if timed.any():
         # With no failures every row gains as lives grow longer, and with no unit seen alive as they grow shorter.
         # That takes a free time scale: the group's own, or a shared one if all the groups pull it the same way.
         can_stretch = layout.predictor.free[:, timed].all(axis=1)
         for why, pattern in (
-            (NoMaximumReason.ALL_LEFT_CENSORED, sketch.latest_alive == 0),
-            (NoMaximumReason.NO_FAILURES, sketch.failures == 0),
+            (NoMaximumReason.ALL_LEFT_CENSORED, sample_summary.latest_alive == 0),
+            (NoMaximumReason.NO_FAILURES, sample_summary.failures == 0),
         ):
             pulls = pattern & can_stretch
             cause[pulls if has_own_time else _in_every_group(pulls)] = why
     return cause
 
 
-def _narrows(layout: Layout, sketch: SampleSummary, has_own_spike: bool, has_own_time: bool) -> Array:
+def _narrows(layout: Layout, sample_summary: SampleSummary, has_own_spike: bool, has_own_time: bool) -> Array:
     """The groups whose likelihood is highest in the limit of all the mass at one time.
 
     Let one time lie in every row's interval. As the mass gathers there, each censored row's probability rises to
@@ -115,33 +115,34 @@ def _narrows(layout: Layout, sketch: SampleSummary, has_own_spike: bool, has_own
       an exact failure, is sure to outweigh that. Otherwise the search decides.
     - If the parameters to narrow by are shared, all the groups narrow at once, so each must have such a time.
     """
-    has_one_time = _has_one_time(layout, sketch)
+    has_one_time = _has_one_time(layout, sample_summary)
     if not has_own_spike:
         return _in_every_group(has_one_time)
-    return has_one_time if has_own_time else has_one_time & sketch.exact
+    return has_one_time if has_own_time else has_one_time & sample_summary.exact
 
 
-def _has_one_time(layout: Layout, sketch: SampleSummary) -> Array:
-    return np.asarray((sketch.latest_alive <= sketch.earliest_dead) & layout.predictor.free.all(axis=1))
+def _has_one_time(layout: Layout, sample_summary: SampleSummary) -> Array:
+    return np.asarray((sample_summary.latest_alive <= sample_summary.earliest_dead) & layout.predictor.free.all(axis=1))
 
 
 def _in_every_group(holds: Array) -> Array:
     return np.asarray(holds & holds.all(axis=1, keepdims=True))
 
 
-def can_narrow(layout: Layout, sketch: SampleSummary) -> Array:
+def can_narrow(layout: Layout, sample_summary: SampleSummary) -> Array:
     """Groups with failures that a single time could explain, and with their own parameters to narrow by."""
     spike = layout.lifetime.boundaries.spike
     has_own_spike = bool(spike) and set(spike).isdisjoint(layout.model.shared)
-    return np.asarray(_has_one_time(layout, sketch) & (sketch.failures > 0) & has_own_spike)
+    return np.asarray(_has_one_time(layout, sample_summary) & (sample_summary.failures > 0) & has_own_spike)
 
 
-def ends_at_the_data(layout: Layout, sketch: SampleSummary, theta: Array) -> Array:
+def ends_at_the_data(layout: Layout, sample_summary: SampleSummary, theta: Array) -> Array:
     """For each test and group, whether a parameter that ends the span has come up against its units."""
     lower, upper = layout.lifetime.time_support.log_ends(layout.predictor.by_group(theta))
     with np.errstate(all="ignore"):
         return np.asarray(
-            np.fmin(np.log(sketch.earliest_dead) - lower, upper - np.log(sketch.latest_alive)) < _TOUCHING
+            np.fmin(np.log(sample_summary.earliest_dead) - lower, upper - np.log(sample_summary.latest_alive))
+            < _TOUCHING
         )
 
 

@@ -70,15 +70,15 @@ def _optima(layout: Layout, rows: Records, starts: Array, max_iterations: int) -
     for first in range(0, len(starts), step):
         some = starts[first : first + step]
         copies = rows.repeat(len(some))
-        likelihood, edges = likelihood_of(layout, copies), Bounds.of(layout, copies)
-        own = maximise_within(likelihood, np.concatenate(some), layout.scale, edges, max_iterations)
-        own.hessian = hessian_at(likelihood, own.theta, edges)  # a climb's is from before its last step
+        likelihood, bounds = likelihood_of(layout, copies), Bounds.of(layout, copies)
+        own = maximise_within(likelihood, np.concatenate(some), layout.scale, bounds, max_iterations)
+        own.hessian = hessian_at(likelihood, own.theta, bounds)  # a climb's is from before its last step
         own.status[(own.status == Status.MAXIMUM) & is_on_a_ridge(own.hessian)] = Status.NO_MAXIMUM
         optima.put(slice(first * rows.n_tests, (first + step) * rows.n_tests), own)
         is_spike, is_tied = spikes(layout, copies, own)
         on_many_ties[first : first + step] = is_tied.reshape(len(some), -1)
         faults = {
-            NoMaximumReason.UNBOUNDED_THRESHOLD: is_unbounded(likelihood, own, edges),
+            NoMaximumReason.UNBOUNDED_THRESHOLD: is_unbounded(likelihood, own, bounds),
             NoMaximumReason.THRESHOLD_AT_A_FAILURE: meets_a_failure(layout, copies, own),
             NoMaximumReason.NARROW_PART: is_spike,
         }

@@ -121,7 +121,7 @@ def _jointly(
     search = _Search(layout, rows, max_iterations, likelihood or likelihood_of(layout, rows))
     search.from_guesses(given)
     search.off_ridges()
-    if not search.sketch.all_spread:
+    if not search.sample_summary.all_spread:
         search.toward_spikes()
     search.against_boundaries()
     search.creeping_off()
@@ -136,10 +136,10 @@ class _Search:
     def __init__(self, layout: Layout, rows: Records, max_iterations: int, likelihood: Likelihood | Marginal):
         self.layout, self.rows, self.likelihood = layout, rows, likelihood
         self.max_iterations = max_iterations
-        self.edges = Bounds.of(layout, rows) if layout.integrates else None
-        self.sketch = SampleSummary.of(rows, layout.n_groups)
-        self.guesses = starting_points(layout, self.sketch)
-        self.cause = proven_causes(layout, self.sketch)
+        self.bounds = Bounds.of(layout, rows) if layout.integrates else None
+        self.sample_summary = SampleSummary.of(rows, layout.n_groups)
+        self.guesses = starting_points(layout, self.sample_summary)
+        self.cause = proven_causes(layout, self.sample_summary)
         self.undecided = ~self.cause.any(axis=1)  # by the data's pattern alone
         self.best = Optima.at(self.guesses[0], Status.NO_MAXIMUM)
         self.best.status[self.undecided] = Status.NOT_CONVERGED
@@ -150,11 +150,11 @@ class _Search:
             self._attempt(self._nearer(start), self.undecided)
         # Guesses come from each group alone, which misleads when few failures meet a fixed or shared parameter.
         is_constrained = self.layout.n_groups > 1 or not self.layout.predictor.all_free
-        misled = (self.sketch.failures.min(axis=1) < _FEW_FAILURES) & is_constrained
+        misled = (self.sample_summary.failures.min(axis=1) < _FEW_FAILURES) & is_constrained
         misled |= self.layout.time_scales is not None  # a rising stress bunches the failures, as a large shape would
         only_guess_failed = ~self.result.found & (len(self.guesses) == 1)
         if (doubtful := self.undecided & (misled | only_guess_failed)).any():
-            self._attempt(starting_points(self.layout, self.sketch, neutral=True)[0], doubtful)
+            self._attempt(starting_points(self.layout, self.sample_summary, neutral=True)[0], doubtful)
 
     def _nearer(self, start: Array) -> Array:
         """For a very long test, the maximum of a thin sample of its rows. That halves the steps over all of them."""
@@ -171,16 +171,16 @@ class _Search:
         design, found = self.layout.design, self.result.found
         if design and (self.layout.time_scales or not design.only_stretches) and found.any():
             hessian = hessian_at(
-                self.likelihood.select(found), self.best.theta[found], self.edges and self.edges.select(found)
+                self.likelihood.select(found), self.best.theta[found], self.bounds and self.bounds.select(found)
             )
             self.best.hessian[found] = hessian  # a climb's is from before its last step
             self.best.status[np.flatnonzero(found)[is_on_a_ridge(hessian)]] = Status.NO_MAXIMUM
 
     def toward_spikes(self) -> None:
         """A group that one time could explain may pull a shared time scale there, and narrow onto it."""
-        narrow = can_narrow(self.layout, self.sketch) & self.undecided[:, None]
+        narrow = can_narrow(self.layout, self.sample_summary) & self.undecided[:, None]
         for group in np.flatnonzero(narrow.any(axis=0)).tolist():
-            self._attempt(starting_points(self.layout, self.sketch.narrowed(group))[0], narrow[:, group])
+            self._attempt(starting_points(self.layout, self.sample_summary.narrowed(group))[0], narrow[:, group])
         self.cause[narrow & ~self.result.found[:, None]] = NoMaximumReason.ONE_INTERVAL
         self.best.status[self.cause.any(axis=1)] = Status.NO_MAXIMUM
 
@@ -189,7 +189,7 @@ class _Search:
         layout, boundaries = self.layout, self.layout.lifetime.boundaries
         if (limit := limit_layout(layout)) is not None:
             self._beaten_by(maximise_likelihood(limit, self.rows).optima.value, NoMaximumReason.LIMIT, self.undecided)
-        seen_once = ~(self.sketch.bracketed | self.sketch.exact)[:, 0]
+        seen_once = ~(self.sample_summary.bracketed | self.sample_summary.exact)[:, 0]
         in_doubt = self.undecided & (seen_once | ~self.result.found)
         if not (boundaries.flattens and in_doubt.any() and is_plain(layout, self.rows)):
             return
@@ -212,19 +212,23 @@ class _Search:
         never_began = self.undecided & (self.best.value == -np.inf) & ~self.cause.any(axis=1) & (self.layout.size > 0)
         self.cause[never_began], self.best.status[never_began] = NoMaximumReason.RULED_OUT, Status.NO_MAXIMUM
         if self.layout.lifetime.time_support.parameters:
-            at_an_end = ends_at_the_data(self.layout, self.sketch, self.best.theta) & ~self.result.found[:, None]
+            at_an_end = (
+                ends_at_the_data(self.layout, self.sample_summary, self.best.theta) & ~self.result.found[:, None]
+            )
             self.cause[at_an_end] = NoMaximumReason.END_OF_SUPPORT
             self.best.status[at_an_end.any(axis=1)] = Status.NO_MAXIMUM
         if (unexplained := (self.best.status == Status.NO_MAXIMUM) & ~self.cause.any(axis=1)).any():
-            self.cause[unexplained] = _blame(self.layout, self.best.theta - self.result.start, self.sketch)[unexplained]
+            self.cause[unexplained] = _blame(self.layout, self.best.theta - self.result.start, self.sample_summary)[
+                unexplained
+            ]
 
     def _attempt(self, start: Array, tests: Array) -> None:
         """Climb from `start`, and keep what ends higher; or as high, with a firmer verdict."""
         if not tests.any():
             return
         likelihood, i = self.likelihood if tests.all() else self.likelihood.select(tests), np.flatnonzero(tests)
-        edges = self.edges and self.edges.select(tests)
-        new = maximise_within(likelihood, start[tests], self.layout.scale, edges, self.max_iterations)
+        bounds = self.bounds and self.bounds.select(tests)
+        new = maximise_within(likelihood, start[tests], self.layout.scale, bounds, self.max_iterations)
         with np.errstate(invalid="ignore"):
             lead, noise = new.value - self.best.value[i], _noise(new.value)
         better = (lead > noise) | ((lead > -noise) & (new.status < self.best.status[i]))
@@ -245,13 +249,13 @@ def _noise(value: Array) -> Array:
     return 1e-9 + 10 * rounding_error(value)
 
 
-def _blame(layout: Layout, movement: Array, sketch: SampleSummary) -> Array:
+def _blame(layout: Layout, movement: Array, sample_summary: SampleSummary) -> Array:
     """Pin a level likelihood on the groups without failures, or else on those whose own parameters ran off."""
-    own = np.zeros(sketch.failures.shape, bool)
+    own = np.zeros(sample_summary.failures.shape, bool)
     for i, (_, group) in enumerate(layout.owners):
         if group is not None:
             own[:, group] |= np.abs(movement[:, i]) > RAN_OFF
-    empty = sketch.failures == 0
+    empty = sample_summary.failures == 0
     own |= ~own.any(axis=1, keepdims=True)
     return np.where(
         empty.any(axis=1, keepdims=True),

@@ -52,13 +52,13 @@ def spikes(layout: Layout, rows: Records, optima: Optima) -> tuple[Array, Array]
     return spike.any(axis=1), on_many_ties.any(axis=1)
 
 
-def is_unbounded(likelihood: Likelihood | Marginal, optima: Optima, edges: Bounds | None) -> Array:
+def is_unbounded(likelihood: Likelihood | Marginal, optima: Optima, bounds: Bounds | None) -> Array:
     """Whether an onset has run up to a failure, where the density is infinite."""
     lifetime = likelihood.layout.lifetime
-    if edges is None or not isinstance(lifetime, Composed) or not lifetime.thresholds:
+    if bounds is None or not isinstance(lifetime, Composed) or not lifetime.thresholds:
         return np.zeros(len(optima.theta), bool)
     with np.errstate(all="ignore"):
-        steepness = np.abs(likelihood(optima.theta)[1][:, edges.is_threshold])
+        steepness = np.abs(likelihood(optima.theta)[1][:, bounds.is_threshold])
     return np.asarray(np.any(steepness * GAP > _LEAST_POWER, axis=1))
 
 

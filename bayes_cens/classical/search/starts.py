@@ -133,32 +133,39 @@ class SampleSummary:
         return replace(self, failures=np.where(own, 1e12, self.failures), log_time=log_time, clues=clues)
 
 
-def starting_points(layout: Layout, sketch: SampleSummary, neutral: bool = False) -> list[Array]:
+def starting_points(layout: Layout, sample_summary: SampleSummary, neutral: bool = False) -> list[Array]:
     """A `theta` for every test, for each of the lifetime's guesses; with `neutral`, for unit-free parameters of 1."""
     with np.errstate(all="ignore"):
-        guesses = [np.zeros(len(layout.lifetime.parameters))] if neutral else layout.lifetime.guesses(sketch.clues)
-        return [_calibrated(layout, sketch, list(map(np.asarray, guess))) for guess in guesses]
+        guesses = (
+            [np.zeros(len(layout.lifetime.parameters))] if neutral else layout.lifetime.guesses(sample_summary.clues)
+        )
+        return [_calibrated(layout, sample_summary, list(map(np.asarray, guess))) for guess in guesses]
 
 
-def _calibrated(layout: Layout, sketch: SampleSummary, u: list[Array]) -> Array:
+def _calibrated(layout: Layout, sample_summary: SampleSummary, u: list[Array]) -> Array:
     """Keep the guessed shapes, and set the time scale so that the hazard at the typical failure is the one seen."""
     if layout.model.shared or not layout.predictor.all_free:
-        u = layout.predictor.by_group(_projected(layout, sketch, u))
+        u = layout.predictor.by_group(_projected(layout, sample_summary, u))
     if (lifetime := layout.lifetime).time_power.any():
-        u = lifetime.stretched(u, sketch.log_time - lifetime.log_time_at(np.log(sketch.clues.hazard), u))
+        u = lifetime.stretched(
+            u, sample_summary.log_time - lifetime.log_time_at(np.log(sample_summary.clues.hazard), u)
+        )
     else:
-        u = through(lifetime, u, layout.predictor.free, sketch.log_time, sketch.clues)
+        u = through(lifetime, u, layout.predictor.free, sample_summary.log_time, sample_summary.clues)
     for j, side in lifetime.time_support.parameters.items():  # an end of the span must leave every unit inside
-        extreme = side * np.log(sketch.latest_alive if side > 0 else sketch.earliest_dead) + _ROOM * sketch.clues.spread
+        extreme = (
+            side * np.log(sample_summary.latest_alive if side > 0 else sample_summary.earliest_dead)
+            + _ROOM * sample_summary.clues.spread
+        )
         is_shared = lifetime.parameters[j] in layout.model.shared
         u[j] = side * np.fmax(side * u[j], extreme.max(axis=1, keepdims=True) if is_shared else extreme)
-    theta = _projected(layout, sketch, u)
+    theta = _projected(layout, sample_summary, u)
     return np.where(np.isfinite(theta), theta, 0.0)
 
 
-def _projected(layout: Layout, sketch: SampleSummary, u: list[Array]) -> Array:
+def _projected(layout: Layout, sample_summary: SampleSummary, u: list[Array]) -> Array:
     """`theta` from each group's own parameters. A shared one is their mean, weighted by the failures."""
-    weights = sketch.failures + 0.01
+    weights = sample_summary.failures + 0.01
     theta = np.zeros((len(weights), layout.size))
     for j, (value, column) in enumerate(zip(u, layout.predictor.index.T, strict=True)):
         free = layout.predictor.free[:, j]
@@ -169,7 +176,7 @@ def _projected(layout: Layout, sketch: SampleSummary, u: list[Array]) -> Array:
         else:
             theta[:, column[free]] = value[..., free] if np.shape(value)[-1:] == free.shape else value
     for i, term in enumerate(layout.design.random if layout.design else (), layout.sds.start):
-        spread = 1.0 if term.target.stretch is None else sketch.clues.spread.mean(axis=1)
+        spread = 1.0 if term.target.stretch is None else sample_summary.clues.spread.mean(axis=1)
         theta[:, i] = np.log(_SHARE_BETWEEN_BATCHES * spread)
     return theta
 
@@ -178,10 +185,12 @@ def composed_starts(layout: Layout, rows: Records) -> list[Array]:
     """A `theta` for every test, for each way that the lifetime has of sharing the rows among its parts."""
     assert isinstance(layout.lifetime, Composed)
     coefficients, rows = _without_covariates(layout, rows)
-    sketch, starts = SampleSummary.of(rows, layout.n_groups), []
+    sample_summary, starts = SampleSummary.of(rows, layout.n_groups), []
     with np.errstate(all="ignore"):
         for u in layout.lifetime.starts(rows.by_group(layout.n_groups), _guess):
-            starts.append(_projected(layout, sketch, [value.reshape(sketch.failures.shape) for value in u]))
+            starts.append(
+                _projected(layout, sample_summary, [value.reshape(sample_summary.failures.shape) for value in u])
+            )
             starts[-1][:, layout.predictor.coefficients] = coefficients
     return starts
 
@@ -205,9 +214,11 @@ def _without_covariates(layout: Layout, rows: Records) -> tuple[Array, Records]:
         return coefficients, replace(rows, x=None)
     weibull = Model("weibull", "shape", formula=design.stretching[0].terms.formula)
     plain, rows = Layout(weibull, layout.groups, design.under(weibull.family)), replace(rows, x=design.narrowed(rows.x))
-    sketch = SampleSummary.of(rows, plain.n_groups)
+    sample_summary = SampleSummary.of(rows, plain.n_groups)
     fits = maximise(
-        Likelihood.of(plain, rows), starting_points(plain, sketch, plain.time_scales is not None)[0], plain.scale
+        Likelihood.of(plain, rows),
+        starting_points(plain, sample_summary, plain.time_scales is not None)[0],
+        plain.scale,
     )
     theta = np.where((fits.status == Status.MAXIMUM)[:, None], fits.theta, 0.0)
     for target, terms, columns in design.stretching:

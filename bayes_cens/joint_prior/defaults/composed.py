@@ -71,8 +71,8 @@ class ComposedDefaults:
         return next((leaf for leaf in self.lifetime.leaves if j in leaf.slots), None)
 
     def _latest_threshold(self, position: int) -> float:
-        ceiling, rows = np.exp(log_upper_bounds(self.layout, self.rows)[0, position]), self.rows
-        return float(ceiling if 0 < ceiling < np.inf else rows.typical_times.max() or 1)
+        upper_bound, rows = np.exp(log_upper_bounds(self.layout, self.rows)[0, position]), self.rows
+        return float(upper_bound if 0 < upper_bound < np.inf else rows.typical_times.max() or 1)
 
     def _share(self, position: int, weights: tuple[int, ...]) -> Prior:
         layout, (_, group) = self.layout, self.layout.owners[position]

@@ -15,7 +15,7 @@ from ...formulas.tracing import names
 from ...lifetimes.numerics import log_sum
 
 
-class Stretch(NamedTuple):
+class Acceleration(NamedTuple):
     """-log sum(exp(log_share - x @ coef)) over a last axis of past conditions, for each row and node."""
 
     log_share: Array
@@ -34,10 +34,10 @@ class InCoefficients(NamedTuple):
 class Exposure:
     """A row scores the log of a sum over nodes. There is one, unless it is a cause within an interval."""
 
-    stretches: dict[str, Stretch]  # by variable
+    stretches: dict[str, Acceleration]  # by variable
 
     def take(self, some: Array | slice) -> Exposure:
-        return Exposure({name: Stretch(own.log_share[some], own.x[some]) for name, own in self.stretches.items()})
+        return Exposure({name: Acceleration(own.log_share[some], own.x[some]) for name, own in self.stretches.items()})
 
     @property
     def numbers_per_row(self) -> int:

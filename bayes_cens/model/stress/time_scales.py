@@ -20,7 +20,7 @@ from ...lifetimes import Composed, Lifetime
 from ...lifetimes.composed import graphs as g
 from ...lifetimes.composed.leaves import leaves_of
 from ..regression.design import Design
-from .exposure import Exposure, Stretch
+from .exposure import Acceleration, Exposure
 from .histories import Histories, Past
 
 _VARIABLES = ("y mean", "y2 mean", "now")
@@ -63,7 +63,7 @@ class TimeScales:
     def exposure(self, graph: Node, ends: Array, log_times: dict[str, Array]) -> Exposure:
         """For rows whose design rows end so, from the history on, and with the graph's log times as (rows, nodes)."""
         histories, shape = self.histories, log_times["y"].shape
-        found: dict[str, Stretch] = {}
+        found: dict[str, Acceleration] = {}
         ends = np.repeat(ends, shape[1], axis=0)
         for k, (time, past) in enumerate([("y", histories.until), ("y2", histories.until), ("y", histories.now)]):
             wanted = {_variable(self.lifetime, clock, k): own for clock, own in enumerate(self.stretches)}
@@ -73,11 +73,11 @@ class TimeScales:
                 found |= {name: self._stretch(nodes, own, shape) for name, own in wanted.items()}
         return Exposure(found)
 
-    def _stretch(self, past: Past, by_column: Array, shape: tuple[int, ...]) -> Stretch:
+    def _stretch(self, past: Past, by_column: Array, shape: tuple[int, ...]) -> Acceleration:
         m = self.n_terms
         log_share = past.log_share - past.x[..., m:] @ by_column[m:]
         x = past.x[..., :m] * by_column[:m]
-        return Stretch(log_share.reshape(*shape, -1), x.reshape(*shape, *x.shape[1:]))
+        return Acceleration(log_share.reshape(*shape, -1), x.reshape(*shape, *x.shape[1:]))
 
 
 def _variable(lifetime: Lifetime, clock: int, k: int) -> str:

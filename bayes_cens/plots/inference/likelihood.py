@@ -46,13 +46,13 @@ def _span(fit: MLE, estimand: Estimand, prob: float) -> Array:
     """Linked ends that hold the profile interval, cut short where that is unbounded."""
     layout, optimum = fit.problem.layout, fit._optimum
     value, error = linked_error(layout, estimand, optimum.theta, optimum.hessian, fit._cov)
-    if (edges := Bounds.of(layout, fit.problem.rows)) and edges.holds(optimum.theta).any():
-        value, error = estimand.linked(edges.inward(optimum.theta)), np.nan_to_num(error, nan=1.0)
+    if (bounds := Bounds.of(layout, fit.problem.rows)) and bounds.holds(optimum.theta).any():
+        value, error = estimand.linked(bounds.inward(optimum.theta)), np.nan_to_num(error, nan=1.0)
     if not np.isfinite(value[0] + error[0]):
         raise InputError(
             f"{estimand.name} has no finite estimate and standard error, so its likelihood cannot be drawn."
         )
-    if fit.problem.rows.failures_by_group(layout.n_groups).min() > _MANY_FAILURES and not edges and not layout.design:
+    if fit.problem.rows.failures_by_group(layout.n_groups).min() > _MANY_FAILURES and not bounds and not layout.design:
         return np.asarray(value + error * ndtri((1 + prob) / 2) * np.array([-1, 1]))
     ends = estimand.to_link(profile_limits(layout, fit.problem.rows, optimum, estimand, prob)[0])
     reach = 6 * (error[0] if estimand.support == REAL else min(error[0], 1))

@@ -119,16 +119,18 @@ def record(space: Reparametrisation, origin: Array, factor: Array) -> tuple[tupl
     posterior, places = space.posterior, Places(len(origin))
     point = np.arange(places.n_values)[places.point]
     # Each change writes to a layer of values nearer the point, so that the sweep back still finds what it read.
-    to_come = np.bincount(np.concatenate([[], *(c.changed for c in space.changes)]).astype(int), minlength=places.size)
+    to_come = np.bincount(
+        np.concatenate([[], *(c.changed for c in space.transforms)]).astype(int), minlength=places.size
+    )
     assert to_come.max() <= _MOST_TRANSFORMS
     current = point + places.size * to_come
     definitions, terms = [_Rows(_IDENTITY, _affine(origin, factor), {}, current.copy())], []
-    for change in space.changes:
-        target = current[change.changed] - places.size
-        definitions.append(_rows_of(change.forward, current, target))
-        if change.log_slope.graph is not ZERO:
-            terms.append(_rows_of(change.log_slope, current, places.total))
-        current[change.changed] = target
+    for transform in space.transforms:
+        target = current[transform.changed] - places.size
+        definitions.append(_rows_of(transform.forward, current, target))
+        if transform.log_slope.graph is not ZERO:
+            terms.append(_rows_of(transform.log_slope, current, places.total))
+        current[transform.changed] = target
     terms += [_rows_of(own, point, places.total) for own in posterior.prior.factors]
     scratch, sums = _Scratch(places.n_values), []
     for part in chain.from_iterable(map(_parted, posterior.likelihood.contributions)):
@@ -217,9 +219,11 @@ def _rows_of(factor: Factor, sources: Array, target: Array | int) -> _Rows:
 
 def _usual_graphs(lifetime: Lifetime, scores_rows: bool) -> tuple[Node, ...]:
     """So that other data, or another of the usual priors, need no new compilation by numba."""
-    changes = [own.graph for change in usual_transforms(lifetime) for own in (change.forward, change.log_slope)]
+    transforms = [
+        own.graph for transform in usual_transforms(lifetime) for own in (transform.forward, transform.log_slope)
+    ]
     return tuple(
-        dict.fromkeys([*(usual_graphs(lifetime) if scores_rows else ()), _IDENTITY, *changes, *_usual_factors()])
+        dict.fromkeys([*(usual_graphs(lifetime) if scores_rows else ()), _IDENTITY, *transforms, *_usual_factors()])
     )
 
 

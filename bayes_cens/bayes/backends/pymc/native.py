@@ -263,17 +263,19 @@ def _theta(layout: Layout, prior: JointPrior) -> Any:
     for name, own in sorted(covering.items(), key=lambda item: any(each.given for each in item[1])):
         if (dimension := dimensions[name]) is not None:
             pm.modelcontext(None).add_coord(*dimension)
-        is_whole = is_one_variable(own) if dimension else not own[0].anchor
+        is_whole = is_one_variable(own) if dimension else not own[0].reparametrisation
         if is_whole:
             variables = [_whole(name, own, dimension and dimension[0], theta)]
         else:  # the parameter follows from its entries' variables
             derived.append(name)
-            variables = [_part(each.name if each.anchor else f"{name}_{k}", each, theta) for k, each in enumerate(own)]
+            variables = [
+                _part(each.name if each.reparametrisation else f"{name}_{k}", each, theta) for k, each in enumerate(own)
+            ]
         values = [pt.atleast_1d(apply(each.support.unconstrained, v)) for each, v in zip(own, variables, strict=False)]
         theta = pt.set_subtensor(theta[np.concatenate([each.positions for each in own])], pt.concatenate(values))
-    for change in prior.from_stated:
-        value = change.forward.on_tensors(theta, change.forward.constants[0])
-        theta = pt.set_subtensor(theta[int(change.changed[0])], value)
+    for transform in prior.from_stated:
+        value = transform.forward.on_tensors(theta, transform.forward.constants[0])
+        theta = pt.set_subtensor(theta[int(transform.changed[0])], value)
     for name in derived:
         own_positions, dimension = layout.positions(name), dimensions[name]
         values = apply(layout.supports[own_positions[0]].natural, theta[np.array(own_positions)])
