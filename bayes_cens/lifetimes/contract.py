@@ -15,7 +15,6 @@ from .._util.display import Card, Shown
 from .._util.former import formerly
 from ..formulas.kernels import as_is
 from . import numerics, panels
-from .composed import Composed
 from .composed.graphs import cause_key
 from .deriving import time_powers
 from .family import get_family
@@ -44,7 +43,7 @@ class _Points(NamedTuple):
         if (log_never := family.log_never(u)) > -np.inf:
             levels = np.log(-np.log1p(-np.expm1(log_never) * np.expm1(-np.exp(_BEFORE_A_PLATEAU))))
         y, kept = numerics.invert(family, levels, u), np.ones(len(levels), bool)
-        for leaf in family.leaves if isinstance(family, Composed) else ():
+        for leaf in family.leaves if family.has_parts else ():  # the whole's ends have their own margin below
             edges = {-np.inf: leaf.thresholds, _TAILS[-1]: leaf.lifetime.time_support.upper}  # by their log hazards
             for edge in (leaf.log_time_at(np.float64(level), u) for level, exists in edges.items() if exists):
                 kept &= ~(np.minimum(np.abs(y - edge), np.abs(y + _STEP - edge)) < _NEAR_A_THRESHOLD)
@@ -234,7 +233,7 @@ def _time_unit(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
         if time_powers(family.graphs["log_cumulative_hazard"], family.specs).any():
             yield "it has a time scale, but time= declares none, so covariates fail. Leave time= out"
         return
-    if isinstance(family, Composed) and not (family.scales_with_time or family.misdeclares_time):
+    if not (family.scales_with_time or family.misdeclares_time):
         return
     stretched = family.stretched(u, 3)
     what = "after a change of unit by the powers in time=, log_sf"

@@ -11,7 +11,7 @@ import numpy as np
 from .._util.arguments import number, probability
 from .._util.calls import parse_call
 from ..errors import InputError
-from . import POSITIVE, UNIT, Composed, Lifetime, Support
+from . import POSITIVE, UNIT, Lifetime, Support
 from .composed.base import ANY_CAUSE, as_name
 
 COEFFICIENT, EFFECT_SD, EFFECT = "coef", "effect_sd", "effect"
@@ -74,7 +74,7 @@ def stated_quantity(name: str, lifetime: Lifetime) -> StatedQuantity | None:
 
 def _part(lifetime: Lifetime, label: str, name: str) -> tuple[Lifetime, tuple[int, ...]]:
     """The lifetime that a quantity's label points to. In a composed one, no single parameter stretches time."""
-    if not isinstance(lifetime, Composed):
+    if not lifetime.has_parts:
         if label:
             raise InputError(f"Cannot put a prior on {name!r}: {lifetime.name} has no part {label!r}.")
         return lifetime, tuple(range(len(lifetime.specs)))

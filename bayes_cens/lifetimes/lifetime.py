@@ -7,11 +7,12 @@ import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from .._util.arguments import Array, number
+from ..data.records import Records
 from ..errors import InputError, listed
 from ..formulas import kernels, nodes
 from ..formulas.kernels import Kernel, as_is
@@ -22,10 +23,12 @@ from .deriving import TimeSupport, derived
 from .parameters import POSITIVE, REAL, ParameterSpec, Support, Supports
 
 type Formula = Callable[..., Any]
+type Start = list[Array]  # each parameter's unconstrained value in each test
 
 LOG_ZERO = -700.0  # stands for the log of time 0 in a density
 WELL_AWAY = 1.5  # a move of a starting value, on the unconstrained scale
 _GAPS = (-2.0, -0.7, 0.7, 2.0)  # between the starts of two log time scales, in units of the sample's spread
+_KNOWN_FAILURES = 2  # a mode with so many on record must spread over them
 _RESERVED = {"chain", "draw", "group", "row", "term", "coef", "lifetime", "lower", "upper", "count", "entry"}
 _LOG_TIMES = {"interval": ("y", "y2"), "mean": ()}  # what a graph takes beside the parameters, if not just y
 
@@ -82,6 +85,11 @@ class Boundaries(NamedTuple):
         return self.limit.name if isinstance(self.limit, Lifetime) else self.limit
 
 
+class Guess(Protocol):
+    def __call__(self, lifetime: Lifetime, rows: Records, optima: bool = False) -> Start:
+        """A rough fit of a lifetime that has no parts; or, if it `optima`, a closer one."""
+
+
 class Lifetime:
     """A lifetime distribution. Get one from `get_family`, write a `Family` or a `Wrapper`, or compose it of others.
 
@@ -120,6 +128,12 @@ class Lifetime:
     thresholds: tuple[int, ...] = ()  # the parameters that are times before which something cannot fail
     # Each weight that is not a parameter, being what these others leave of 1.
     remainders: Mapping[str, tuple[int, ...]] = MappingProxyType({})
+    has_parts = False  # whether it is composed of other lifetimes; if not, it is its own one leaf and one class
+    # Whether a part can run off (narrow onto a failure, lose its weight, or have its threshold reach a failure) while
+    # the rest explain the data. The likelihood may then be unbounded, with several local maxima, some on bounds.
+    parts_can_degenerate = False
+    # What EM takes to be missing: the lives of censored units, or only each unit's class and failure mode.
+    missing_data: Literal["lives", "labels"] = "lives"
 
     def __init__(
         self,
@@ -216,6 +230,42 @@ class Lifetime:
     def is_exponential(self) -> bool:
         """Judged by the formula, since a user's family may have any name, and a rate or a scale."""
         return np.abs(self.time_power).tolist() == [1] and self.scales_with_time and self.is_exponential_at_one
+
+    @property
+    def leaves(self) -> tuple[Leaf, ...]:
+        """The lifetimes without parts that it is made of."""
+        return (Leaf("", self, tuple(range(len(self.specs)))),)
+
+    @property
+    def swaps(self) -> tuple[Swap, ...]:
+        """The pairs of like parts that can trade labels, inner ones first."""
+        return ()
+
+    @property
+    def scoring(self) -> dict[str, Node]:
+        """The graphs that score a row, in the form that a composition combines."""
+        # Far past a narrow leaf, another may still have units. An interval there must be impossible, and not NaN.
+        impossible = nodes.const(-np.inf)
+        interval = nodes.select(impossible, self.graphs["right"], self.graphs["interval"], impossible)
+        return {kind: self.graphs[kind] for kind in ("exact", "right", "left")} | {"interval": interval}
+
+    @property
+    def classes(self) -> dict[str, dict[str, Node]]:
+        """The graphs of each latent class of units, such as those that never fail. They add up to `scoring`."""
+        return {"": self.scoring}
+
+    @property
+    def tied(self) -> tuple[str, ...]:
+        """The names that `sharing` would have to be given to make it."""
+        return ()
+
+    def simpler(self) -> list[Lifetime]:
+        """The lifetimes with one part fewer. They lie on the bounds of its parameters, where chi-square laws fail."""
+        return []
+
+    def starts(self, rows: Records, guess: Guess) -> list[Start]:
+        """Starting points of a search for the maximum, for tests of one group each."""
+        return [guess(self, rows)]
 
     def named(self, name: str) -> list[str]:
         """The parameters that a name covers."""
@@ -446,6 +496,77 @@ class Lifetime:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r}, {list(self.parameters)})"
+
+
+class Leaf(NamedTuple):
+    """A part with no parts of its own, and what the lifetimes around it do to it."""
+
+    label: str
+    lifetime: Lifetime
+    slots: tuple[int, ...]
+    mode: str | None = None
+    is_mixed: bool = False  # whether it is one of several, with no record of which a unit follows
+    fractions: tuple[int, ...] = ()  # the parameters that say how many can fail by it
+    thresholds: tuple[int, ...] = ()  # the parameters that delay it
+
+    def log_time_at(self, log_hazard: Any, u: Sequence[Any]) -> Array:
+        """Its own quantile, on the whole lifetime's clock."""
+        return self.delayed(self.lifetime.log_time_at(log_hazard, [u[j] for j in self.slots]), u)
+
+    def delayed(self, y: Array, u: Sequence[Any]) -> Array:
+        """Log times on the leaf's own clock, as log times on the whole lifetime's."""
+        with np.errstate(invalid="ignore"):
+            for j in self.thresholds:
+                y = np.logaddexp(y, u[j])
+        return y
+
+    def chooses_failures(self, rows: Records, modes: tuple[str, ...]) -> Array:
+        """For each test, whether the record leaves open which failures are this leaf's."""
+        if self.is_mixed or self.mode is None:
+            return np.full(rows.n_tests, self.is_mixed)
+        may_be = rows.may_be(modes)
+        own, is_known = may_be[modes.index(self.mode)], may_be.sum(axis=0) == 1
+        known, masked = (np.bincount(rows.test, own & kind, rows.n_tests) for kind in (is_known, ~is_known))
+        return np.asarray((known < _KNOWN_FAILURES) & (masked > 0))
+
+
+class Swap(NamedTuple):
+    """Two like parts, which can trade labels and leave the distribution as it is."""
+
+    first: tuple[Leaf, ...]
+    second: tuple[Leaf, ...]
+    log_hazard: float  # the part that reaches this one sooner comes first
+    slots: tuple[tuple[int, ...], tuple[int, ...]]
+    weights: tuple[int, ...] = ()  # all but the last part's, which is the rest
+    places: tuple[int, int] = (0, 0)  # of the two among the parts
+    modes: tuple[str, ...] = ()  # the labels, if a record can tell them apart
+
+    def lead(self, u: Sequence[Any]) -> Array:
+        """Positive if the two are in order."""
+        first, second = (
+            sum(leaf.log_time_at(np.float64(self.log_hazard), u) for leaf in own) for own in (self.first, self.second)
+        )
+        return np.asarray(second - first)
+
+    def applied(self, u: Sequence[Any]) -> list[Any]:
+        new = list(u)
+        for a, b in zip(*self.slots, strict=True):
+            new[a], new[b] = u[b], u[a]
+        if self.weights:
+            logits = [*(u[j] for j in self.weights), last_logit([u[j] for j in self.weights])]
+            for here, there in (self.places, self.places[::-1]):
+                if here < len(self.weights):
+                    new[self.weights[here]] = logits[there]
+        return new
+
+
+def last_logit(logits: Sequence[Any]) -> Any:
+    """Of the weight that the others leave."""
+    if len(logits) == 1:
+        return -logits[0]
+    with np.errstate(all="ignore"):
+        taken = sum(1 / (1 + np.exp(-logit)) for logit in logits)
+        return np.log1p(-taken) - np.log(taken)
 
 
 def check_names(given: Any) -> None:

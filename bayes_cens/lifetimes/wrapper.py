@@ -11,7 +11,6 @@ from .._util.arguments import Array
 from ..errors import InputError, listed
 from ..formulas import nodes
 from ..formulas.tracing import Symbol, check_argument_order, node_of
-from .composed import Composed
 from .family import get_family
 from .lifetime import WELL_AWAY, Clues, Formula, Lifetime
 from .parameters import ParameterSpec
@@ -83,7 +82,7 @@ class Wrapper(Lifetime):
         log_pdf: Formula | None = None,
     ):
         self.inner = get_family(inner)
-        if isinstance(self.inner, Composed):
+        if self.inner.has_parts:
             raise InputError(
                 f"A Wrapper would hide the parts of {self.inner.name}. Wrap each, and compose the results."
             )

@@ -1,9 +1,9 @@
-"""Lifetimes made of other lifetimes, a file each. They nest, and engines ask of them only what `Composed` declares."""
+"""Lifetimes made of other lifetimes, a file each. They nest, and engines ask of them only what `Lifetime` declares."""
 
+from ..lifetime import Leaf, Swap
 from .base import Composed
 from .competing import Competing
 from .cure import Cure
-from .leaves import Leaf, Swap
 from .mixture import Mixture
 from .threshold import Threshold
 

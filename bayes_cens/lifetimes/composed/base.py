@@ -6,7 +6,7 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -17,22 +17,14 @@ from ...errors import InputError, listed
 from ...formulas import nodes
 from ...formulas.nodes import Node
 from .. import numerics, panels, text
-from ..lifetime import Lifetime
+from ..lifetime import Guess, Leaf, Lifetime, Start, Swap
 from ..parameters import ParameterSpec
 from . import graphs as g
 from .graphs import Graphs
-from .leaves import Leaf, Swap, leaves_of
-
-type Start = list[Array]  # each parameter's unconstrained value in each test
 
 ANY_CAUSE = "<cause>"  # stands for every mode until the data name them
 _MOST_STARTS = 64
 _NOT_IN_A_NAME = str.maketrans("[]/", "()-")  # brackets hold a group, and netCDF reads a slash as a path
-
-
-class Guess(Protocol):
-    def __call__(self, lifetime: Lifetime, rows: Records, optima: bool = False) -> Start:
-        """A rough fit of a lifetime that has no parts; or, if it `optima`, a closer one."""
 
 
 class Part(NamedTuple):
@@ -52,18 +44,14 @@ class Part(NamedTuple):
     @property
     def classes(self) -> dict[str, Graphs]:
         """In the outer lifetime's variables, as `graphs` are."""
-        inner = self.lifetime
-        own = inner.classes if isinstance(inner, Composed) else {"": g.of_leaf(inner.graphs)}
-        return {label: self._moved(graphs) for label, graphs in own.items()}
+        return {label: self._moved(graphs) for label, graphs in self.lifetime.classes.items()}
 
     @property
     def graphs(self) -> Graphs:
-        inner = self.lifetime
-        return self._moved(inner.scoring if isinstance(inner, Composed) else g.of_leaf(inner.graphs))
+        return self._moved(self.lifetime.scoring)
 
     def starts(self, rows: Records, guess: Guess) -> list[Start]:
-        inner = self.lifetime
-        return inner.starts(rows, guess) if isinstance(inner, Composed) else [guess(inner, rows)]
+        return self.lifetime.starts(rows, guess)
 
 
 class Composed(Lifetime, ABC):
@@ -78,9 +66,11 @@ class Composed(Lifetime, ABC):
     """
 
     is_smooth = False
+    has_parts = True
+    parts_can_degenerate = True
+    missing_data = "labels"
     kind: ClassVar[str]
     parts: tuple[Part, ...]
-    classes: dict[str, Graphs]
 
     def __init_subclass__(cls) -> None:
         text.MAKERS[cls.kind] = cls.of
@@ -99,9 +89,17 @@ class Composed(Lifetime, ABC):
         self._adopt(graphs)
 
     def _compose(self) -> Graphs:
-        self.classes = self._classes([nodes.var(f"u{j}") for j in self.added])
-        self.scoring = self._scoring()
-        return self.scoring | {"log_cumulative_hazard": g.log_cumulative_hazard(self.scoring)}
+        self._class_graphs = self._classes([nodes.var(f"u{j}") for j in self.added])
+        scoring = self._scoring()
+        return scoring | {"log_cumulative_hazard": g.log_cumulative_hazard(scoring)}
+
+    @property
+    def scoring(self) -> Graphs:
+        return {key: graph for key, graph in self.graphs.items() if key != "log_cumulative_hazard"}
+
+    @property
+    def classes(self) -> dict[str, Graphs]:
+        return self._class_graphs
 
     @classmethod
     def of(cls, parts: list[Lifetime], named: dict[str, Lifetime], shared: list[str]) -> Composed:
@@ -175,9 +173,8 @@ class Composed(Lifetime, ABC):
 
     @property
     def tied(self) -> tuple[str, ...]:
-        """The names that `sharing` would have to be given to make it."""
-        inner = self.parts[0].lifetime
-        return inner.tied if not self.parts[0].label and isinstance(inner, Composed) else self.shared
+        first = self.parts[0]
+        return self.shared if first.label else first.lifetime.tied
 
     def named(self, name: str) -> list[str]:
         """A name without a label covers every part's parameter of that name."""
@@ -190,12 +187,11 @@ class Composed(Lifetime, ABC):
         return tuple(leaf for part in self.parts for leaf in self._leaves_of(part))
 
     def _leaves_of(self, part: Part) -> tuple[Leaf, ...]:
-        return tuple(self._around(_leaf_in(part, leaf), part) for leaf in leaves_of(part.lifetime))
+        return tuple(self._around(_leaf_in(part, leaf), part) for leaf in part.lifetime.leaves)
 
     @cached_property
     def swaps(self) -> tuple[Swap, ...]:
-        """Inner ones first."""
-        inner = [(part, swap) for part in self.parts for swap in getattr(part.lifetime, "swaps", ())]
+        inner = [(part, swap) for part in self.parts for swap in part.lifetime.swaps]
         return (*(_swap_in(part, swap) for part, swap in inner), *self._own_swaps())
 
     def _own_swaps(self) -> list[Swap]:
@@ -241,10 +237,9 @@ class Composed(Lifetime, ABC):
         return any(part.lifetime.misdeclares_time for part in self.parts)
 
     def simpler(self) -> list[Lifetime]:
-        """What it becomes at the edges of its parameters, where the chi-square law fails."""
         found = self._without_a_part()
         for part in self.parts:
-            for own in part.lifetime.simpler() if isinstance(part.lifetime, Composed) else ():
+            for own in part.lifetime.simpler():
                 found += self._with_part(part, own)
         return found
 
@@ -265,7 +260,6 @@ class Composed(Lifetime, ABC):
             return []
 
     def starts(self, rows: Records, guess: Guess) -> list[Start]:
-        """Points to climb from, for tests of one group each."""
         found = self._starts(rows, guess)
         step = max(1.0, len(found) / _MOST_STARTS)
         return [found[int(k * step)] for k in range(min(len(found), _MOST_STARTS))]
@@ -304,7 +298,7 @@ class Composed(Lifetime, ABC):
             return {key: change(key, graph) for key, graph in graphs.items()}
 
         other = super().with_graphs(change)
-        other.scoring, other.classes = changed(self.scoring), {k: changed(own) for k, own in self.classes.items()}
+        other._class_graphs = {label: changed(graphs) for label, graphs in self.classes.items()}
         return other
 
     def with_parts(self, lifetimes: Sequence[Lifetime]) -> Self:

@@ -19,11 +19,10 @@ from ...formulas.nodes import ZERO, Node
 from ...formulas.tracing import pairwise
 from .. import panels
 from ..family import get_family
-from ..lifetime import Lifetime
+from ..lifetime import Guess, Leaf, Lifetime, Start, Swap
 from . import graphs as g
-from .base import ANY_CAUSE, Composed, Guess, Part, Start, as_name
+from .base import ANY_CAUSE, Composed, Part, as_name
 from .graphs import Graphs
-from .leaves import Leaf, Swap
 from .splits import splits
 
 _FIRST_FAILURES = -7.0  # the log cumulative hazard by which like modes are ordered, if no causes tell them apart

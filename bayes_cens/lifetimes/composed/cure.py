@@ -15,13 +15,12 @@ from ...data.records import Records
 from ...formulas import log1mexp
 from ...formulas.nodes import Node, neg
 from ..family import get_family
-from ..lifetime import Lifetime
+from ..lifetime import Guess, Leaf, Lifetime, Start
 from ..numerics import log_hazard_of
 from ..parameters import LARGEST_LOG, UNIT, ParameterSpec
 from . import graphs as g
-from .base import Composed, Guess, Part, Start
+from .base import Composed, Part
 from .graphs import Graphs
-from .leaves import Leaf
 
 _SURVIVORS_AT_RISK = (0.0, 0.15, 0.8)  # the shares of them that the starts suppose can still fail
 _STARTING_FRACTIONS = (1e-12, 0.95)

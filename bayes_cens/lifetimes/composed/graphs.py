@@ -40,12 +40,6 @@ def at_y2(graph: Node) -> Node:
     return n.substitute(graph, {name: n.var(f"y2{name[1:]}") for name in graph.variables if name.split()[0] == "y"})
 
 
-def of_leaf(graphs: Graphs) -> Graphs:
-    """Far past a narrow leaf, another may still have units. An interval there must be impossible, and not NaN."""
-    interval = n.select(IMPOSSIBLE, graphs["right"], graphs["interval"], IMPOSSIBLE)
-    return {kind: graphs[kind] for kind in KINDS} | {"interval": interval}
-
-
 def log_sum(terms: Iterable[Node]) -> Node:
     possible = [term for term in terms if term is not IMPOSSIBLE]
     return pairwise(n.logaddexp, possible) if possible else IMPOSSIBLE

@@ -16,12 +16,11 @@ from ...errors import InputError
 from ...formulas import nodes as n
 from ...formulas.nodes import Node, call
 from ..family import get_family
-from ..lifetime import Lifetime
+from ..lifetime import Guess, Leaf, Lifetime, Start, Swap, last_logit
 from ..parameters import UNIT, ParameterSpec
 from . import graphs as g
-from .base import Composed, Guess, Part, Start, dotted
+from .base import Composed, Part, dotted
 from .graphs import Graphs
-from .leaves import Leaf, Swap, last_logit
 from .splits import splits
 
 MOST_COMPONENTS = 6

@@ -9,8 +9,7 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...data.records import Records
-from ..lifetime import Lifetime
-from .base import Composed, Guess
+from ..lifetime import Guess, Lifetime
 
 _CUTS = (0.5, 0.25, 0.75, 0.1, 0.9)  # as shares of the failures
 _WINDOWS = ((0.25, 0.75), (0.05, 0.25), (0.2, 0.4), (0.4, 0.6), (0.6, 0.8), (0.75, 0.95))
@@ -23,7 +22,7 @@ _MOST_ORDERS = 6
 
 def splits(rows: Records, parts: Sequence[Lifetime], guess: Guess) -> Iterator[Array]:
     """Each as (parts, rows), adding up to 1 over the parts."""
-    plain = parts[-1].leaves[0].lifetime if isinstance(parts[-1], Composed) else parts[-1]
+    plain = parts[-1].leaves[0].lifetime
     ranks, u = _Ranks(rows), guess(plain, rows, optima=True)
     clusters = ranks.clusters(lambda y, test: np.exp(plain.value("left", y, [value[test] for value in u])))
     orders = {tuple(parts[k] for k in order): order for order in permutations(range(min(len(parts), _MOST_ORDERS)))}

@@ -12,12 +12,11 @@ from ...data.records import Records
 from ...formulas import nodes as n
 from ...formulas.nodes import ONE, ZERO, Node, call, const
 from ..family import get_family
-from ..lifetime import LOG_ZERO, Lifetime
+from ..lifetime import LOG_ZERO, Guess, Leaf, Lifetime, Start
 from ..parameters import POSITIVE, ParameterSpec
 from . import graphs as g
-from .base import Composed, Guess, Part, Start
+from .base import Composed, Part
 from .graphs import Graphs
-from .leaves import Leaf
 
 _Y, _Y2 = n.var("y"), n.var("y2")
 _GAPS = (0.03, 0.4, 2.0, np.inf)  # from the starts to the first failure, in sds of the failure times
