@@ -20,8 +20,8 @@ _OR = "|"
 
 def candidates(cause: str | None) -> tuple[str, ...]:
     """The modes that it names; none if it could be any."""
-    named = tuple(dict.fromkeys(own.strip() for own in (cause or "").split(_OR)))
-    return () if _SAYS_NOTHING.intersection(own.lower() for own in named) else named
+    named = tuple(dict.fromkeys(mode.strip() for mode in (cause or "").split(_OR)))
+    return () if _SAYS_NOTHING.intersection(mode.lower() for mode in named) else named
 
 
 def modes_in(causes: Iterable[str]) -> tuple[str, ...]:
@@ -37,9 +37,10 @@ def doubts(modes: Sequence[str]) -> list[str]:
             float(mode) if mode.replace(".", "", 1).isdecimal() else " ".join(mode.lower().split()), []
         ).append(mode)
     found = [
-        f"The causes {listed(map(repr, own))} are fitted as separate modes. If they are one, spell them alike. {advice}"
-        for own in alike.values()
-        if len(own) > 1
+        f"The causes {listed(map(repr, labels))} are fitted as separate modes. If they are one, spell them alike. "
+        f"{advice}"
+        for labels in alike.values()
+        if len(labels) > 1
     ]
     if vague := [mode for mode in modes if mode.lower().strip("?.") in _MAY_SAY_NOTHING]:
         found.append(
@@ -56,7 +57,7 @@ def encode(causes: Array, modes: Sequence[str]) -> Array:
             f"The data record failures from {listed(strays)}, but the model's modes are {listed(modes)}. "
             "Name a mode for each cause; or, to leave the causes out, use data.replace(cause=None)."
         )
-    masks = np.array([*(sum(1 << modes.index(mode) for mode in candidates(own)) for own in distinct), 0], np.int64)
+    masks = np.array([*(sum(1 << modes.index(mode) for mode in candidates(cause)) for cause in distinct), 0], np.int64)
     return np.where((masks == (1 << len(modes)) - 1) & (len(modes) > 1), 0, masks)[codes]
 
 

@@ -40,7 +40,7 @@ def check_length(name: str, values: Any, rows: int) -> None:
         raise DataError(f"{name} must have one value for each of the {plural(rows, 'row')}.")
 
 
-def own_table(table: Any) -> pd.DataFrame:
+def copied_table(table: Any) -> pd.DataFrame:
     """A private copy, with text for names and its rows numbered from 0."""
     if isinstance(table, dict) and _are_like_floats(list(table.values())):
         # As one block, which pandas builds and reads several times faster.

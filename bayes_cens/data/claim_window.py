@@ -146,20 +146,20 @@ def _ages_within_window(failures: Array, exposure: Array, most_after: float) -> 
     return 1 + int(np.argmax(np.where(after <= most_after, loglik, -np.inf)))
 
 
-def _abruptness(failures: Array, edges: Array) -> float:
+def _abruptness(failures: Array, bounds: Array) -> float:
     """The log-likelihood ratio of a failure rate that steps down at 1 to one that dies away as a normal density.
 
     `failures` are counted between `edges` of exposure, of which the part from 0 to 2 is used.
     """
     from scipy.special import log_ndtr
 
-    failures, edges = failures[edges[1:] <= 2], edges[edges <= 2]
-    is_within = edges[1:] <= 1
+    failures, bounds = failures[bounds[1:] <= 2], bounds[bounds <= 2]
+    is_within = bounds[1:] <= 1
     share_within = failures[is_within].sum() / failures.sum()
-    peak, scale = (grid.reshape(-1, 1) for grid in np.meshgrid([0, 0.2, 0.4], np.geomspace(0.05, 2, 30)))
-    log_tail = log_ndtr((peak - edges) / scale) - log_ndtr(peak / scale)  # a row for each normal density
+    centre, scale = (grid.reshape(-1, 1) for grid in np.meshgrid([0, 0.2, 0.4], np.geomspace(0.05, 2, 30)))
+    log_tail = log_ndtr((centre - bounds) / scale) - log_ndtr(centre / scale)  # a row for each normal density
     with np.errstate(divide="ignore", invalid="ignore"):
-        stepped = np.log(np.diff(edges) * np.where(is_within, share_within, 1 - share_within))
+        stepped = np.log(np.diff(bounds) * np.where(is_within, share_within, 1 - share_within))
         fading = log_tail[:, :-1] + np.log(-np.expm1(np.diff(log_tail)))
-        ratios = np.where(np.diff(edges) > 0, stepped - fading, 0) @ failures
+        ratios = np.where(np.diff(bounds) > 0, stepped - fading, 0) @ failures
     return float(ratios.min())

@@ -17,7 +17,7 @@ from .._util.display import Card, Shown, plural
 from .._util.files import PathLike
 from ..errors import DataError, DataWarning, InputError, listed, warn
 from .causes import UNKNOWN_CAUSE
-from .checks import RowName, check_length, check_times, float_column, own_table, refuse, whole_counts
+from .checks import RowName, check_length, check_times, copied_table, float_column, refuse, whole_counts
 from .claim_window import Watched, with_claim_window_checked
 from .columns import Columns
 from .stress import ByGroup, Stress, as_stress, assigned
@@ -164,7 +164,7 @@ class LifeData(Shown):
         if cause is not None:
             cause = _causes(cause, np.isfinite(upper), row_name)
         if covariates is not None:
-            covariates = own_table(covariates)
+            covariates = copied_table(covariates)
             check_length("covariates", covariates, rows)
             covariates = covariates if covariates.shape[1] else None
         if (stress := as_stress(stress)) is not None:
@@ -194,7 +194,7 @@ class LifeData(Shown):
             dict.fromkeys(("cause", "truncated_at", "stress", "started")) | {"columns": Columns()}
         ).items():
             vars(self).setdefault(name, absent)  # an earlier release's pickle lacks these
-        for array in (*(own for own in vars(self).values() if isinstance(own, np.ndarray)), *self._recorded):
+        for array in (*(value for value in vars(self).values() if isinstance(value, np.ndarray)), *self._recorded):
             array.flags.writeable = False
 
     @classmethod
@@ -282,7 +282,7 @@ class LifeData(Shown):
         [8.0, 10.0]
         """
         arguments = self.arguments()
-        arguments |= {name: own[rows] for name, own in arguments.items() if isinstance(own, np.ndarray)}
+        arguments |= {name: column[rows] for name, column in arguments.items() if isinstance(column, np.ndarray)}
         arguments |= {"covariates": None if self._covariates is None else self._covariates.iloc[rows], "scheme": None}
         arguments["columns"] = self.columns.retimed(changes)
         if self.groups:

@@ -58,7 +58,7 @@ class Records:
             if any(getattr(part, name) is not None for part in parts):
                 parts = [part._having(name, absent) for part in parts]
         columns = zip(*(part._columns() for part in parts), strict=True)
-        return cls(n_tests, *(None if own[0] is None else np.concatenate(own) for own in columns), modes)  # type: ignore[arg-type, call-arg]
+        return cls(n_tests, *(None if pieces[0] is None else np.concatenate(pieces) for pieces in columns), modes)  # type: ignore[arg-type, call-arg]
 
     @classmethod
     def of_tests(cls, tests: Sequence[Records]) -> Records:
@@ -108,10 +108,10 @@ class Records:
     def untruncated(self) -> Records:
         return replace(self, entry=None, truncated_at=None)
 
-    def on_clock(self, change: Callable[[Array], Array]) -> Records:
+    def on_clock(self, transform: Callable[[Array], Array]) -> Records:
         """With every time put through an increasing function, which is given one for each row."""
         times = {name: getattr(self, name) for name in ("lower", "upper", "entry", "truncated_at")}
-        return replace(self, **{name: change(own) for name, own in times.items() if own is not None})  # type: ignore[arg-type]
+        return replace(self, **{name: transform(time) for name, time in times.items() if time is not None})  # type: ignore[arg-type]
 
     @property
     def has_causes(self) -> bool:
@@ -150,10 +150,10 @@ class Records:
     def in_parts(self, size: int) -> Iterator[Records]:
         """So many tests at a time, each lot renumbered from 0."""
         ordered, firsts = self.take(np.argsort(self.test, kind="stable")), range(0, self.n_tests, size)
-        edges = np.searchsorted(ordered.test, [*firsts, self.n_tests]).tolist()
+        first_rows = np.searchsorted(ordered.test, [*firsts, self.n_tests]).tolist()
         ordered = replace(ordered, n_tests=size, test=ordered.test % size)
-        for first, span in zip(firsts, pairwise(edges), strict=True):
-            part = ordered.take(slice(*span))
+        for first, bounds in zip(firsts, pairwise(first_rows), strict=True):
+            part = ordered.take(slice(*bounds))
             yield part if first + size <= self.n_tests else replace(part, n_tests=self.n_tests - first)
 
     def groups(self, keep: Array) -> Records:

@@ -51,8 +51,8 @@ class Profile(ABC):
         def shown(value: Any) -> str:
             return repr(value) if isinstance(value, str) else label_of(value)
 
-        own = (f"{name}=[{', '.join(map(shown, values))}]" for name, values in self.arguments().items())
-        return f"{type(self).__name__}({', '.join(own)})"
+        arguments = (f"{name}=[{', '.join(map(shown, values))}]" for name, values in self.arguments().items())
+        return f"{type(self).__name__}({', '.join(arguments)})"
 
     def __str__(self) -> str:
         text = repr(self)
@@ -91,11 +91,11 @@ class Steps(Profile):
         if times is not None and failures is not None:
             raise InputError("Steps takes times= or failures=, not both.")
         if failures is None:
-            name, changes = "times", [number("A step's time", own) for own in _listed("times", times)]
+            name, changes = "times", [number("A step's time", time) for time in _listed("times", times)]
             changes = changes[1:] if len(changes) == n_steps + 1 and changes[0] == 0 else changes
             self.starts = (0.0, *changes)
         else:
-            self.failures = tuple(whole("A step's failure", own, 1) for own in _listed("failures", failures))
+            self.failures = tuple(whole("A step's failure", failure, 1) for failure in _listed("failures", failures))
             name, changes, self.starts = "failures", list(self.failures), (0.0, *[np.inf] * n_steps)
         if len(changes) != n_steps:
             raise InputError(
@@ -138,7 +138,7 @@ class Ramp(Profile):
 
     def __init__(self, times: Any = None, *unnamed: Any, **stresses: Any):
         self.stresses = _stresses("Ramp", unnamed, stresses, may_be_labels=False)
-        self.starts = tuple(number("A ramp's time", own) for own in _listed("times", times))
+        self.starts = tuple(number("A ramp's time", time) for time in _listed("times", times))
         if len(self.starts) < 2 or self.starts[0] != 0 or len(self.starts) != len(next(iter(self.stresses.values()))):
             raise InputError(
                 "A Ramp needs two or more times, of which the first is 0, and each stress at every one of them, as in "
@@ -188,7 +188,7 @@ def as_stress(given: Any) -> Stress | None:
     if given is None or isinstance(given, Profile | ByGroup):
         return given
     if isinstance(given, Mapping) and given:
-        return ByGroup({label_of(label): _profile(own) for label, own in given.items()})
+        return ByGroup({label_of(label): _profile(profile) for label, profile in given.items()})
     return _profile(given)
 
 
@@ -230,9 +230,9 @@ def names_in(stress: Stress | None) -> list[str]:
 def _listed(name: str, values: Any) -> list[Any]:
     if values is None:
         return []
-    own = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    limits.check(f"{name} in a stress profile", len(own), limits.STRESS_STAGES)
-    return [value.item() if isinstance(value, np.generic) else value for value in own]
+    entries = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    limits.check(f"{name} in a stress profile", len(entries), limits.STRESS_STAGES)
+    return [value.item() if isinstance(value, np.generic) else value for value in entries]
 
 
 def _stresses(

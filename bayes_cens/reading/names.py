@@ -87,25 +87,25 @@ def has_word(name: str, kind: str) -> bool:
 @lru_cache(maxsize=4096)
 def is_identifier(name: str) -> bool:
     """Serial, Unit no., patient_id."""
-    own = [word for word in parts(name) if not word.isdigit()]
-    is_id = "id" in own or name.endswith("ID")
-    return is_id or set(own) <= words("words", "identifier") or plain(name) in words("words", "identifier")
+    name_words = [word for word in parts(name) if not word.isdigit()]
+    is_id = "id" in name_words or name.endswith("ID")
+    return is_id or set(name_words) <= words("words", "identifier") or plain(name) in words("words", "identifier")
 
 
 @lru_cache(maxsize=4096)
 def is_covariate(name: str) -> bool:
     """Whether the name is that of a usual covariate: Oven temp, Lot no., but not Lot size or Lot A."""
-    own = set(parts(name)) - words("words", "identifier")
-    if len(own) == 1 and own <= words("words", "factor") and plain(name) != "sample size":
+    name_words = set(parts(name)) - words("words", "identifier")
+    if len(name_words) == 1 and name_words <= words("words", "factor") and plain(name) != "sample size":
         return True
     return has_word(name, "covariate")
 
 
 def is_continental(name: str) -> bool:
     """Whether a name is in one of the languages that write a decimal comma."""
-    own = {plain(name), *parts(name)} - words("words", "time", "en") - index("sure").keys()
+    foreign_words = {plain(name), *parts(name)} - words("words", "time", "en") - index("sure").keys()
     lists = (("words", "time"), ("clear", "status"), ("clear", "censored"), ("clear", "count"))
-    return any(own & words(*key, language) for language in _DECIMAL_COMMA for key in lists)
+    return any(foreign_words & words(*key, language) for language in _DECIMAL_COMMA for key in lists)
 
 
 @lru_cache(maxsize=4096)
@@ -117,11 +117,11 @@ def unit_in(text: str) -> str | None:
 @lru_cache(maxsize=4096)
 def unit_of(name: str) -> str | None:
     """The unit of time that a name states, if any."""
-    own = [word for word in parts(name) if word != "時間"]  # in a name it is "time"; only in brackets is it "hours"
-    if len(own) > 1 and name[-1:].isupper() and len(own[-1]) == 1:  # Lot D is a label
-        own.pop()
-    stated = [word for word in (*plain(bracketed(name)).split(), *own) if word in index("units")]
-    if "min" in own and (len(stated) > 1 or len(own) == 1):
+    name_words = [word for word in parts(name) if word != "時間"]  # "time" in a name; "hours" only in brackets
+    if len(name_words) > 1 and name[-1:].isupper() and len(name_words[-1]) == 1:  # Lot D is a label
+        name_words.pop()
+    stated = [word for word in (*plain(bracketed(name)).split(), *name_words) if word in index("units")]
+    if "min" in name_words and (len(stated) > 1 or len(name_words) == 1):
         stated.remove("min")  # more likely a lower bound than minutes
     return unit_in(stated[0]) if stated else None
 
@@ -162,31 +162,31 @@ def names_a_role(name: str) -> bool:
 def _sure_role(text: str) -> str | None:
     if text in index("sure"):
         return index("sure")[text][0]
-    own, time = set(text.split()), words("words", "time", "en") | {"h", "hr"}
-    rest = own - time - _SURE_SHORT_UNITS - words("words", "edge")
+    name_words, time = set(text.split()), words("words", "time", "en") | {"h", "hr"}
+    rest = name_words - time - _SURE_SHORT_UNITS - words("words", "edge")
     for role in ("lower", "upper", "entry"):
         if len(rest) == 1 and rest <= words("words", role):
             return role
-    if own & time and own <= time | _SURE_SHORT_UNITS | words("words", "filler"):
+    if name_words & time and name_words <= time | _SURE_SHORT_UNITS | words("words", "filler"):
         return None if text in words("words", "symbol") else "time"
     return None
 
 
 def _by_words(name: str) -> dict[str, Strength]:
     """The roles that single words of a longer name point to."""
-    own = parts(name)
-    if not own or re.search(r"[,;|\t]", _BRACKETS.sub("", name[:200])):  # a whole line, split at the wrong delimiter
+    name_words = parts(name)
+    if not name_words or re.search(r"[,;|\t]", _BRACKETS.sub("", name[:200])):  # a line split at the wrong delimiter
         return {"count": Strength.WEAK} if name.strip() == "#" else {}
-    if counted := _counted(own):
+    if counted := _counted(name_words):
         return {counted: Strength.CLEAR}
     found = dict.fromkeys(_dated_ends(name), Strength.WEAK)
-    if firmness := _as_time(name, own):
+    if firmness := _as_time(name, name_words):
         found["time"] = firmness
-        found |= {role: Strength.LIKELY for role in ("lower", "upper", "entry") if _marks(own, role)}
+        found |= {role: Strength.LIKELY for role in ("lower", "upper", "entry") if _marks(name_words, role)}
         return found
-    if {own[0], own[-1]} & words("words", "status") or set(own) & words("words", "failure"):
+    if {name_words[0], name_words[-1]} & words("words", "status") or set(name_words) & words("words", "failure"):
         found["status"] = Strength.LIKELY
-    if set(own) & words("words", "count") and not is_identifier(name):
+    if set(name_words) & words("words", "count") and not is_identifier(name):
         found["count"] = Strength.LIKELY
     return found
 
@@ -198,36 +198,36 @@ def _dated_ends(name: str) -> list[str]:
     return [end for end, kind in (("lower", "life_start"), ("upper", "life_end")) if has_word(name, kind)]
 
 
-def _counted(own: tuple[str, ...]) -> str | None:
+def _counted(tokens: tuple[str, ...]) -> str | None:
     """The role of a name that says "number of" and what it counts, in any language."""
-    rest = set(own) - words("words", "number") - words("words", "of")
-    if not rest or own[0] not in words("words", "number") or (own[:1] == ("no",) and len(own) == 2):  # "No failure"
-        return None
+    rest = set(tokens) - words("words", "number") - words("words", "of")
+    if not rest or tokens[0] not in words("words", "number") or (tokens[:1] == ("no",) and len(tokens) == 2):
+        return None  # in "No failure", "no" does not stand for "number"
     kinds = {"failures": words("words", "failure"), "removed": words("words", "suspension")}
     return next((role for role, kind in kinds.items() if rest <= kind), None)
 
 
-def _marks(own: tuple[str, ...], role: str) -> bool:
+def _marks(name_words: tuple[str, ...], role: str) -> bool:
     marks = words("words", role) - {"to", "from"} | (words("words", "stop") if role == "upper" else set())
-    return bool(set(own) & marks)
+    return bool(set(name_words) & marks)
 
 
-def _as_time(name: str, own: tuple[str, ...]) -> Strength:
+def _as_time(name: str, name_words: tuple[str, ...]) -> Strength:
     if plain(name) in words("words", "symbol"):
         return Strength.SYMBOL
-    if set(own) & words("words", "not_time"):
+    if set(name_words) & words("words", "not_time"):
         return Strength.NONE
-    if set(own) & words("weak", "time") & words("words", "covariate"):  # an age, unless it is that at failure
-        return Strength.CLEAR if set(own) & words("words", "failure") else Strength.WEAK
-    timed = set(own) & words("words", "time")
-    last_is_unit = own[-1] in index("units") and (len(own) > 1 or len(own[-1]) > 3)
+    if set(name_words) & words("weak", "time") & words("words", "covariate"):  # an age, unless it is that at failure
+        return Strength.CLEAR if set(name_words) & words("words", "failure") else Strength.WEAK
+    timed = set(name_words) & words("words", "time")
+    last_is_unit = name_words[-1] in index("units") and (len(name_words) > 1 or len(name_words[-1]) > 3)
     if not (timed or last_is_unit or unit_in(bracketed(name))):
         return Strength.NONE
     if not timed and has_word(name, "covariate"):  # temp_min
         return Strength.NONE
     lifelike = words("words", "time") | words("words", "filler") | words("words", "lifetime") | {"t"}
-    rest = [word for word in own if word not in lifelike and word not in index("units")]
-    rest += [word for word in own[:1] if word in words("words", "calendar")]  # a cycle time is no life
+    rest = [word for word in name_words if word not in lifelike and word not in index("units")]
+    rest += [word for word in name_words[:1] if word in words("words", "calendar")]  # a cycle time is no life
     return Strength.LIKELY if rest else Strength.CLEAR
 
 
@@ -251,5 +251,5 @@ def is_pair(first: str, second: str) -> bool:
 @lru_cache(maxsize=4096)
 def negates(name: str, other: str) -> bool:
     """Whether `name` is "not" and the `other`, as "Not cracked" and "Uncracked" are."""
-    own, base = (plain(text).replace(" ", "") for text in (name, other))
-    return bool(base) and any(own == word + base for word in words("words", "negation"))
+    negated, base = (plain(text).replace(" ", "") for text in (name, other))
+    return bool(base) and any(negated == word + base for word in words("words", "negation"))

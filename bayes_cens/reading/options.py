@@ -111,7 +111,7 @@ class Options:
             several = not isinstance(name, str) and isinstance(name, Iterable)
             names = list(name) if several else [name]
             if role == "ignore":
-                given[role] = [own for own in names if own is not None]
+                given[role] = [column for column in names if column is not None]
             else:
                 given[role] = names if len(names) > 1 else (names or [None])[0]
         return given
@@ -126,7 +126,7 @@ class Options:
         """The refusal of a table that allows several readings."""
         choices = list(choices)
         message = self.message(problem, choices, otherwise)
-        return DataError(message, choices=[self._completed(own.arguments) for own in choices])
+        return DataError(message, choices=[self._completed(offer.arguments) for offer in choices])
 
     def message(self, problem: str, choices: Sequence[Choice], otherwise: str = "") -> str:
         return " ".join(filter(None, [problem, self.advice(choices), otherwise]))

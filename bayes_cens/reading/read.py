@@ -146,7 +146,7 @@ def read(
     if isinstance(source, LifeData):
         if returns is not None:
             raise InputError("returns= is for reading a warranty chart, and these data have been read already.")
-        idle = (own.name for own in fields(options) if own.name != "groups")
+        idle = (option.name for option in fields(options) if option.name != "groups")
         options.do_not_apply("on data that have been read already", *idle)
         return source.replace(**chosen)
     table = table_of(source, options)

@@ -29,7 +29,7 @@ def about_codes(
 ) -> DataError:
     """The refusal of the unknown `code`, first met in `row`. `cells` has each code of the column as it was typed."""
     name, values, codes = table.names[j], table.values[j], natural_order(cells)
-    is_numeric = all(re.fullmatch(r"-?\d+", own) for own in codes if own)
+    is_numeric = all(re.fullmatch(r"-?\d+", label) for label in codes if label)
     if not code:
         problem = f"{name} is missing."
     elif options.status is not None:
@@ -40,9 +40,12 @@ def about_codes(
         known = {}
     else:
         problem = f"{name} is {str(cells[code])[:40]!r}, which is not a known status."
-    typed = {own: _as_typed(own, cells[own]) for own in codes}
+    typed = {key: _as_typed(key, cells[key]) for key in codes}
     codings = _codings_with_blank(codes, known, name, time_name) if values.codes else []
-    choices = [Choice(_when(own, typed), {"status": {typed[key]: _WORD[own[key]] for key in codes}}) for own in codings]
+    choices = [
+        Choice(_when(coding, typed), {"status": {typed[key]: _WORD[coding[key]] for key in codes}})
+        for coding in codings
+    ]
     if options.status is None and is_numeric:
         may_count = values.whole is not None and (strength(name, "failures") or not values.small_codes)
         choices += cause_choices(table, j) if len(values.codes - {""}) > 2 and "-1" not in values.codes else []
@@ -86,7 +89,7 @@ def _codings(codes: tuple[str, ...], known: Coding, name: str, time_name: str) -
         return settled | {code: FAILED if code in failed else RIGHT for code in rest}
 
     tables = (_SIGNED, _SIGNED | {"0": RIGHT, "1": FAILED}) if "-1" in codes else (_R_INTERVAL, _INITIALS)
-    conventions = [{code: own[code] for code in codes} for own in tables if set(codes) <= own.keys()]
+    conventions = [{code: table[code] for code in codes} for table in tables if set(codes) <= table.keys()]
     if "-1" in codes and len(codes) > 2 and conventions:
         return conventions
     if len(rest) == 1:

@@ -82,9 +82,9 @@ class Table:
 
     def find_all(self, name: Any) -> list[int]:
         wanted = str(name).strip()
-        found = [j for j, own in enumerate(self.names) if own == wanted]
+        found = [j for j, heading in enumerate(self.names) if heading == wanted]
         found = found or [
-            j for j, own in enumerate(self.names) if as_seen(own).casefold() == as_seen(wanted).casefold()
+            j for j, heading in enumerate(self.names) if as_seen(heading).casefold() == as_seen(wanted).casefold()
         ]
         found = found or [j for j in range(len(self.names)) if wanted == f"column {j + 1}"]
         if not found:

@@ -59,16 +59,16 @@ def _stated(name: str, below: str) -> str | None:
 @lru_cache(maxsize=4096)
 def _in_name(name: str) -> str | None:
     """Stricter than `unit_of`: "Hours (x1000)", "log hours" and "Cycle time" are not in the unit that they name."""
-    unit, own = unit_of(name), parts(name)
+    unit, name_words = unit_of(name), parts(name)
     if has_word(name, "multiple") or _ARITHMETIC.search(name if unit else bracketed(name)):
         return _UNCLEAR
     if unit is None:
         return _UNCLEAR if bracketed(name).strip() else None
     if len(name) == 1 and name.isascii():  # d may be anything
         return None
-    if re.search(r"\w\(s\)", name) or (len(own) > 1 and own[0] in words("words", "calendar")):
+    if re.search(r"\w\(s\)", name) or (len(name_words) > 1 and name_words[0] in words("words", "calendar")):
         return _UNCLEAR
-    event = next((k for k, word in enumerate(own) if word in _NAMES_AN_EVENT), len(own))
-    said = [*own[:event], *filter(unit_in, own[event:]), *plain(bracketed(name)).split()]
+    event = next((k for k, word in enumerate(name_words) if word in _NAMES_AN_EVENT), len(name_words))
+    said = [*name_words[:event], *filter(unit_in, name_words[event:]), *plain(bracketed(name)).split()]
     harmless = {word for kind in _HARMLESS for word in words("words", kind) if not unit_in(word)} | {"t", "age", "時間"}
     return unit if all(word in harmless or unit_in(word) == unit for word in said) else _UNCLEAR

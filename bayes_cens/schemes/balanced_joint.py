@@ -71,9 +71,11 @@ class BalancedJointProgressive(Scheme):
     def _check(self, timeline: Timeline) -> None:
         timeline.exact().has_failures(self.failures)
         times = np.repeat(timeline.failure_times, timeline.failed)
-        for label, own in timeline.by_group().items():
+        for label, group in timeline.by_group().items():
             leaving = [count + 1 for count in self.removals]  # by failing or by removal
             try:
-                own.has_removals([*times, *own.failure_times], [*leaving, own.units - sum(leaving), *-own.failed])
+                group.has_removals(
+                    [*times, *group.failure_times], [*leaving, group.units - sum(leaving), *-group.failed]
+                )
             except DataError as error:
                 raise DataError(f"in group {label!r}, {error}") from None

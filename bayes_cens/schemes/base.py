@@ -127,8 +127,8 @@ class Scheme(ABC):
         """The constructor arguments that rebuild this scheme."""
         if not fields(self):  # a user's plain class
             return dict(vars(self))
-        given = ((own, getattr(self, own.name)) for own in fields(self) if own.init)
-        return {own.name: value for own, value in given if value is not None or own.default is not None}
+        given = ((field, getattr(self, field.name)) for field in fields(self) if field.init)
+        return {field.name: value for field, value in given if value is not None or field.default is not None}
 
     def _settle(self, **values: Any) -> None:
         """Replace constructor arguments by their checked forms."""

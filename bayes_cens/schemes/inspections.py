@@ -78,10 +78,10 @@ class Inspections(Scheme):
         rig.inspect(self.times[-1])
 
     def _check(self, timeline: Timeline) -> None:
-        edges = np.array([0.0, *self.times])
-        lower, upper = (snap(bound, edges) for bound in timeline.intervals)
-        stage = np.clip(np.searchsorted(edges, upper), 1, len(self.times))
-        if (off := (upper != edges[stage]) | (lower != edges[stage - 1])).any():
+        ends = np.array([0.0, *self.times])
+        lower, upper = (snap(bound, ends) for bound in timeline.intervals)
+        stage = np.clip(np.searchsorted(ends, upper), 1, len(self.times))
+        if (off := (upper != ends[stage]) | (lower != ends[stage - 1])).any():
             i = off.argmax()
             raise DataError(f"a failure in ({lower[i]:g}, {upper[i]:g}] is not between two successive inspections")
         working, removed = timeline.stages(self.times)

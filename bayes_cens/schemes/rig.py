@@ -241,9 +241,9 @@ class Rig(ABC):
         lower[:n_rows], upper[:n_rows] = change(test[:n_rows], lower[:n_rows])
         self._rows = [(test, cohort, lower, upper, count)]
 
-    def _take_out(self, counts: Array, upper: Array, each: int = 1) -> None:
+    def _take_out(self, counts: Array, upper: Array, set_size: int = 1) -> None:
         test, cohort = np.nonzero(counts)
-        self._record(test, cohort, self.now[test], upper[test], counts[test, cohort] * float(each))
+        self._record(test, cohort, self.now[test], upper[test], counts[test, cohort] * float(set_size))
         self.alive -= counts
 
     def _record(self, test: Array, *columns: Array) -> None:

@@ -76,10 +76,10 @@ def is_end(values: Array, time: Array) -> bool:
 def _keeps_below(values: Array, time: Array) -> bool:
     """Whether few other pairings of the same numbers would keep every value at or below its time."""
     known = ~np.isnan(values)
-    own, times = np.sort(values[known]), np.sort(time[known])
+    ranked, times = np.sort(values[known]), np.sort(time[known])
     # The k-th smallest time can take any value not above it that the k smaller times have not taken.
-    taken = np.arange(len(own))
-    log_chance = np.sum(np.log((np.searchsorted(own, times, side="right") - taken) / (len(own) - taken)))
+    taken = np.arange(len(ranked))
+    log_chance = np.sum(np.log((np.searchsorted(ranked, times, side="right") - taken) / (len(ranked) - taken)))
     return bool(log_chance < np.log(_CHANCE))
 
 

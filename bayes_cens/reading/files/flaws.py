@@ -73,15 +73,15 @@ def _excel(archive: zipfile.ZipFile) -> dict[str, Flaws]:
     book, links = (ElementTree.fromstring(archive.read(f"xl/{n}")) for n in ("workbook.xml", "_rels/workbook.xml.rels"))
     targets = {link.get("Id"): link.get("Target", "").lstrip("/").removeprefix("xl/") for link in links}
     settings = [_attributes(element) for element in book.iter() if _local(element) == "calcPr"]
-    awaits_calculation = any(own.get("fullCalcOnLoad") in ("1", "true") for own in settings)
+    awaits_calculation = any(setting.get("fullCalcOnLoad") in ("1", "true") for setting in settings)
     sheets = (_attributes(element) for element in book.iter() if _local(element) == "sheet")
-    return {own["name"]: _excel_sheet(archive.read(f"xl/{targets[own['id']]}"), awaits_calculation) for own in sheets}
+    return {tab["name"]: _excel_sheet(archive.read(f"xl/{targets[tab['id']]}"), awaits_calculation) for tab in sheets}
 
 
 def _excel_sheet(xml: bytes, awaits_calculation: bool) -> Flaws:
     # A sheet is loaded as a full rectangle, however few of its cells are used.
     letters = set(re.findall(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)', xml))
-    width = 1 + max((_column(own.decode()) for own in letters), default=limits.COLUMNS)
+    width = 1 + max((_column(column.decode()) for column in letters), default=limits.COLUMNS)
     height = max(map(int, re.findall(rb'<(?:\w+:)?row [^>]*?\br="(\d{1,12})"', xml)), default=0)
     limits.check("cells in a sheet's used range", width * height * bool(letters), limits.EXPANDED, "Clear stray cells.")
     flaws = Flaws()
@@ -129,12 +129,12 @@ def _open_sheet(sheet: Element) -> Flaws:
     for row in (element for element in sheet.iter() if _local(element) == "table-row"):
         lines, j = range(line, line + _whole(_attributes(row).get("number-rows-repeated"), 1)), 0
         for cell in row:
-            own = _attributes(cell)
-            positions = range(j, j + _whole(own.get("number-columns-repeated"), 1))
-            if flaw := _open_flaw(cell, own):
+            attributes = _attributes(cell)
+            positions = range(j, j + _whole(attributes.get("number-columns-repeated"), 1))
+            if flaw := _open_flaw(cell, attributes):
                 limits.check("unreadable cells", len(flaws.cells) + len(lines) * len(positions), limits.ROWS)
                 flaws.cells |= {(at, k): flaw for at in lines for k in positions}
-            down, across = (_whole(own.get(f"number-{way}-spanned"), 1) - 1 for way in ("rows", "columns"))
+            down, across = (_whole(attributes.get(f"number-{way}-spanned"), 1) - 1 for way in ("rows", "columns"))
             if down or across:
                 for at in lines[: limits.COLUMNS]:
                     flaws.merge((at, j), (at + down, j + across), limits.ROWS, limits.COLUMNS)
@@ -143,15 +143,15 @@ def _open_sheet(sheet: Element) -> Flaws:
     return flaws
 
 
-def _open_flaw(cell: Element, own: dict[str, str]) -> Unreadable | None:
+def _open_flaw(cell: Element, attributes: dict[str, str]) -> Unreadable | None:
     paragraphs = [child for child in cell if _local(child) == "p"]
     text = "".join(piece for paragraph in paragraphs for piece in paragraph.itertext()).strip()
     if "error" in (value for key, value in cell.items() if key.endswith("value-type")):
         return _error(text)
-    if "formula" not in own:
+    if "formula" not in attributes:
         return None
     if _ODS_ERROR.fullmatch(text):
         return _error(text)
-    stored = any(key == "value" or key.endswith("-value") for key in own)
-    empty_text = own.get("value-type") == "string" or (paragraphs and not text)
+    stored = any(key == "value" or key.endswith("-value") for key in attributes)
+    empty_text = attributes.get("value-type") == "string" or (paragraphs and not text)
     return None if stored or empty_text else _UNCALCULATED

@@ -51,7 +51,7 @@ def find_header(rows: Sequence[Row], options: Options) -> tuple[int, float]:
             score = _score([uncommented(cell) for cell in line.words], below, given)
         if line.is_comment and _has_names_below(content[k + 1 :]):
             score = min(score, _TITLE)
-        if score == _ABOVE_DATA and any(all(map(is_number, own.words)) for own in content[:k]):
+        if score == _ABOVE_DATA and any(all(map(is_number, above.words)) for above in content[:k]):
             score = 0.0  # a row of the data with a bad cell
         follows_comment = best is not None and best.is_comment and not line.is_comment and score >= 1
         if score > best_score or (not data_seen and (score == best_score > 0 or follows_comment)):
@@ -136,10 +136,10 @@ def _score(words: Sequence[Any], below: Sequence[Any], given: Mapping[str, str])
         for word in words
         if isinstance(word, str) and not _is_finite_number(word)
     ]
-    times = {own[role] for own in named for role in _HOLD_TIMES if role in own}
+    times = {strengths[role] for strengths in named for role in _HOLD_TIMES if role in strengths}
     if len(words) == 1 < len(below):
         return _TITLE if times else 0.0
-    firm = {role for own in named for role in own if own[role] >= Strength.CLEAR}
+    firm = {role for strengths in named for role in strengths if strengths[role] >= Strength.CLEAR}
     if times - {Strength.LIKELY}:
         return len(firm) + (max(times) < Strength.CLEAR)
     if not below or len(named) < len(words):

@@ -107,9 +107,9 @@ def _fitness(text: str, delimiter: str, options: Options) -> _Fitness:
     if width == 1 and re.search("[,;|\t]", content[0][1][0]):  # perhaps a line that another delimiter splits
         fitting = []
     elif delimiter not in _TOKENS:  # such a row may stop short
-        fitting = [own for own in body if own == width or 1 < own < width]
+        fitting = [n_cells for n_cells in body if n_cells == width or 1 < n_cells < width]
     elif width in body or not (set(body) == {1} or re.search("[,;|]", "".join(rows[header][1]))):
-        fitting = [own for own in body if own == width]
+        fitting = [n_cells for n_cells in body if n_cells == width]
     else:
         return _Fitness()  # only the words of long names
     return _Fitness(2 * len(fitting) > len(body), score, widths.count(width) / len(widths), width)

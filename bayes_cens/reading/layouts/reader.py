@@ -105,7 +105,7 @@ class Reader:
             self.table.notes.append(f"times are in {listed(used) or 'no stated unit'}")
             return np.ones(len(units)), next(iter(used), None)
         wanted = [self.options.time_unit] if self.options.time_unit else []
-        scale = next((own for own in _SCALES if own.keys() >= {*used, *wanted}), None)
+        scale = next((sizes for sizes in _SCALES if sizes.keys() >= {*used, *wanted}), None)
         if scale is None:
             raise self.options.ask(
                 f"The column {name!r} gives the times in {listed(used)}, which do not convert to one unit.",

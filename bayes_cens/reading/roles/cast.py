@@ -118,7 +118,7 @@ class Roles(dict[str, int]):
 
     def recast(self, j: int, role: str) -> None:
         """Give a column a role in place of the one that it had."""
-        for old in [own for own in self if self[own] == j]:
+        for old in [held for held in self if self[held] == j]:
             del self[old]
         self[role] = j
 
@@ -155,5 +155,5 @@ class Roles(dict[str, int]):
 
     def account(self) -> dict[str, str | tuple[str, ...]]:
         """The roles as results show them, in the order of the columns."""
-        own = sorted((j, role) for role, j in self.items() if role not in self.table.made)
-        return {PUBLIC_ROLE.get(role, role): self.table.label(j) for j, role in own} | self.table.made_from
+        by_column = sorted((j, role) for role, j in self.items() if role not in self.table.made)
+        return {PUBLIC_ROLE.get(role, role): self.table.label(j) for j, role in by_column} | self.table.made_from

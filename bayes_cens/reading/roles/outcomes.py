@@ -128,7 +128,7 @@ def _check_for_one_inspection(roles: Roles) -> None:
     meanings = meaning_of(values.codes)
     if {LEFT, INTERVAL} & set(meanings.values()):
         return
-    by_word: dict[int | str, str] = {code: "left" if own == FAILED else "censored" for code, own in meanings.items()}
+    by_word: dict[int | str, str] = {code: "left" if kind == FAILED else "censored" for code, kind in meanings.items()}
     found = flag_choice(values, LEFT, RIGHT) if is_flag(values) else by_word
     roles.doubt(
         roles["status"],

@@ -40,8 +40,8 @@ def series_key(roles: Roles) -> Array:
     if time is None or _rises(time, key):
         return key
     conditions = (roles.table.values[j] for j in roles.spare if not roles.strength(j, *PARTNERS, *_FAILURES, "count"))
-    levels = [own.distinct[0] for own in conditions if own.codes and np.bincount(own.distinct[0]).min() > 1]
-    for chosen in (*([own] for own in levels), levels):
+    levels = [values.distinct[0] for values in conditions if values.codes and np.bincount(values.distinct[0]).min() > 1]
+    for chosen in (*([level] for level in levels), levels):
         finer = np.unique(np.column_stack([key, *chosen]), axis=0, return_inverse=True)[1].ravel()
         if _rises(time, finer) and np.bincount(finer).min() > 1:
             return finer
@@ -143,7 +143,7 @@ def _complete(roles: Roles) -> None:
         elif "failed_so_far" in roles and not roles.take("at_risk"):
             roles.take("survivors")
     role = next(role for role in _FAILURES if role in roles)
-    has_rival = bool(roles.status_roles) or "count" in roles or any(own.startswith(PER_GROUP) for own in roles)
+    has_rival = bool(roles.status_roles) or "count" in roles or any(other.startswith(PER_GROUP) for other in roles)
     if role == "found_failed":
         is_complete = bool({"inspected", "found_working"} & set(roles))
     else:

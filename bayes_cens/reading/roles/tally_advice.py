@@ -25,7 +25,7 @@ def about_failures(roles: Roles, role: str, counting: Mapping[int, Array], serie
         for k in likeliest[:_MOST_PARTNERS]:
             choices += _with_partner(roles, name, failed, k, counting[k], series)
     if role == "failed_so_far":
-        choices = [own for own in choices if role in own.arguments["columns"]]
+        choices = [choice for choice in choices if role in choice.arguments["columns"]]
         choices.append(naming("if no unit survived", failed_so_far=name, removed=None))
     elif not roles.status_roles:
         choices += [naming("if it is each unit's status", status=name)] if roles.of(role).small_codes else []

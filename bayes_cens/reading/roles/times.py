@@ -60,14 +60,14 @@ def _prefer_durations(roles: Roles) -> None:
 
 def _find_pair(roles: Roles) -> None:
     """Two columns named as the ends of an interval, whose values are in that order."""
-    table, own = roles.table, [roles[role] for role in ("time", "lower", "upper") if role in roles]
+    table, taken = roles.table, [roles[role] for role in ("time", "lower", "upper") if role in roles]
     pairs = [
         (j, k)
-        for j, k in permutations([*own, *roles.free[: 10 * _MOST_OFFERED]], 2)
-        if set(own) <= {j, k} and _named_as_ends(roles, j, k)
+        for j, k in permutations([*taken, *roles.free[: 10 * _MOST_OFFERED]], 2)
+        if set(taken) <= {j, k} and _named_as_ends(roles, j, k)
         if ordered(table.values[j], table.values[k]) or all(holds_dates(table.columns[i]) for i in (j, k))
     ]
-    if len(pairs) != 1 or (not own and any(j not in pairs[0] for j in roles.candidates("time", Strength.CLEAR))):
+    if len(pairs) != 1 or (not taken and any(j not in pairs[0] for j in roles.candidates("time", Strength.CLEAR))):
         return
     ((first, second),) = pairs
     numbered = parts(table.names[second])[-1:] in (("1",), ("2",))

@@ -42,13 +42,13 @@ def words(table: str, key: str, language: str | None = None) -> frozenset[str]:
     True
     """
     chosen = [_languages()[language]] if language else _languages().values()
-    return frozenset(folded(word) for own in chosen for word in own.get(table, {}).get(key, ()))
+    return frozenset(folded(word) for vocabulary in chosen for word in vocabulary.get(table, {}).get(key, ()))
 
 
 @cache
 def index(table: str) -> dict[str, tuple[str, ...]]:
     """For each word of a table, the keys that list it."""
-    keys = dict.fromkeys(key for own in _languages().values() for key in own.get(table, {}))
+    keys = dict.fromkeys(key for vocabulary in _languages().values() for key in vocabulary.get(table, {}))
     found: dict[str, tuple[str, ...]] = {}
     for key in keys:
         for word in words(table, key):
@@ -59,7 +59,7 @@ def index(table: str) -> dict[str, tuple[str, ...]]:
 @cache
 def month_names() -> list[tuple[str, int]]:
     """Each month's name in each language, with its number from 0."""
-    lists = (own["calendar"]["months"] for own in _languages().values() if "calendar" in own)
+    lists = (vocabulary["calendar"]["months"] for vocabulary in _languages().values() if "calendar" in vocabulary)
     return [(folded(name), number) for names in lists for number, name in enumerate(names)]
 
 

@@ -26,26 +26,30 @@ _LABELLED = (
 def repeated_blocks(table: Table, options: Options) -> Table | None:
     names = [_without_pandas_suffix(name, table) for name in table.names]
     repeated = [j for j, name in enumerate(names) if name and names.count(name) > 1]
-    own = list(dict.fromkeys(names[j] for j in repeated))
-    if not own or [names[j] for j in repeated] != own * (len(repeated) // len(own)) or not _hold_times(own, options):
+    stems = list(dict.fromkeys(names[j] for j in repeated))
+    if (
+        not stems
+        or [names[j] for j in repeated] != stems * (len(repeated) // len(stems))
+        or not _hold_times(stems, options)
+    ):
         return None
-    positions = [repeated[k : k + len(own)] for k in range(0, len(repeated), len(own))]
+    positions = [repeated[k : k + len(stems)] for k in range(0, len(repeated), len(stems))]
     labels = _titles(table, positions)
-    if labels and (outcomes := _as_outcomes(labels)) and not any(strength(name, *STATUS_ROLES) for name in own):
+    if labels and (outcomes := _as_outcomes(labels)) and not any(strength(name, *STATUS_ROLES) for name in stems):
         by_status = [Block(at, {"status": word}) for at, word in zip(positions, outcomes, strict=True)]
-        return stacked(table, by_status, own, options, {"status": tuple(labels)})
-    if "group" in options.given or any(strength(name, "group") for name in own):
+        return stacked(table, by_status, stems, options, {"status": tuple(labels)})
+    if "group" in options.given or any(strength(name, "group") for name in stems):
         table.notes.append(f"{len(positions)} blocks of the same columns are read as one list")
-        return stacked(table, [Block(at, {}) for at in positions], own, options, {})
+        return stacked(table, [Block(at, {}) for at in positions], stems, options, {})
     if labels is None and options.groups is not None and len(options.groups) == len(positions):
         labels = list(map(label_of, options.groups))
     if labels is not None:
-        return _by_group(table, dict(zip(labels, positions, strict=True)), own, options)
+        return _by_group(table, dict(zip(labels, positions, strict=True)), stems, options)
     numbers = [str(k + 1) for k in range(len(positions))]
     choices = [Choice("if each is a group", {"groups": numbers}), naming("if they are one list", group=None)]
-    if len(own) == 1:
+    if len(stems) == 1:
         choices += [naming(f"to use column {j + 1} only", time=table.handle(j)) for j in repeated[:3]]
-    raise options.ask(f"The columns {listed(map(repr, own))} come {len(positions)} times, with no titles.", choices)
+    raise options.ask(f"The columns {listed(map(repr, stems))} come {len(positions)} times, with no titles.", choices)
 
 
 def _without_pandas_suffix(name: str, table: Table) -> str:
@@ -66,8 +70,8 @@ def _hold_times(names: Sequence[str], options: Options) -> bool:
 def _titles(table: Table, positions: list[list[int]]) -> list[str] | None:
     """Each block's title, if the row above the header gives each its own."""
     labels: list[str] = []
-    for own in positions:
-        titles = {title for title in table.titles[own[0] : own[-1] + 1] if not _UNTITLED.fullmatch(title)}
+    for block in positions:
+        titles = {title for title in table.titles[block[0] : block[-1] + 1] if not _UNTITLED.fullmatch(title)}
         if len(titles) != 1:
             return None
         labels += titles
@@ -83,8 +87,8 @@ def _as_outcomes(titles: list[str]) -> list[str] | None:
 
 def _by_group(table: Table, positions: dict[str, list[int]], names: list[str], options: Options) -> Table:
     table.notes.append("each group has its own block of columns")
-    own = [Block(at, {"group": label}) for label, at in positions.items()]
-    return stacked(table, own, names, options, {"group": tuple(positions)})
+    blocks = [Block(at, {"group": label}) for label, at in positions.items()]
+    return stacked(table, blocks, names, options, {"group": tuple(positions)})
 
 
 def labelled_blocks(table: Table, options: Options) -> Table | None:
@@ -97,9 +101,11 @@ def labelled_blocks(table: Table, options: Options) -> Table | None:
             return None
         by_label.setdefault(split[1], {})[split[0]] = j
     stems = list(next(iter(by_label.values()), ()))
-    if len(by_label) < 2 or len(stems) < 2 or any(set(own) != set(stems) for own in by_label.values()):
+    if len(by_label) < 2 or len(stems) < 2 or any(set(block) != set(stems) for block in by_label.values()):
         return None
-    return _by_group(table, {label: [own[stem] for stem in stems] for label, own in by_label.items()}, stems, options)
+    return _by_group(
+        table, {label: [block[stem] for stem in stems] for label, block in by_label.items()}, stems, options
+    )
 
 
 def split_label(name: str) -> tuple[str, str] | None:

@@ -54,7 +54,7 @@ def time_columns(table: Table, options: Options) -> Table | None:
         return None
     labels = _labels(table, found) or list(map(table.label, found))
     constants = [{} if "group" in options.given else {"group": label} for label in labels]
-    blocks = [Block([j], own) for j, own in zip(found, constants, strict=True)]
+    blocks = [Block([j], by_role) for j, by_role in zip(found, constants, strict=True)]
     return stacked(table, blocks, ["time"], options, {"time": tuple(map(table.label, found))}, "time")
 
 

@@ -30,11 +30,11 @@ def month_of(label: str) -> tuple[int | None, int] | None:
         return (int(match[3]), numbers[-1] - 1) if is_month and numbers[-1] <= YEAR else None
     if match := re.fullmatch(r"(\d\d?)月", text):
         return None, int(match[1]) - 1
-    own = re.findall(r"\d+|[^\d ]+", folded(text))
-    years = [int(word) % 100 + 2000 for word in own if word.isdecimal() and len(word) in (2, 4)]
-    if "q" in own and own[own.index("q") + 1 :][:1] in (["1"], ["2"], ["3"], ["4"]):
-        return (years[-1] if years else None), QUARTER * (int(own[own.index("q") + 1]) - 1)
-    months = {number for word in own if len(word) >= 3 for name, number in month_names() if name.startswith(word)}
+    tokens = re.findall(r"\d+|[^\d ]+", folded(text))
+    years = [int(word) % 100 + 2000 for word in tokens if word.isdecimal() and len(word) in (2, 4)]
+    if "q" in tokens and tokens[tokens.index("q") + 1 :][:1] in (["1"], ["2"], ["3"], ["4"]):
+        return (years[-1] if years else None), QUARTER * (int(tokens[tokens.index("q") + 1]) - 1)
+    months = {number for word in tokens if len(word) >= 3 for name, number in month_names() if name.startswith(word)}
     return ((years[-1] if years else None), months.pop()) if len(months) == 1 else None
 
 
@@ -87,9 +87,9 @@ def in_months(labels: Sequence[str], split: int) -> Array | None:
     if all(year is not None for year, _ in months):
         return np.array([YEAR * (year or 0) % 1200 + month for year, month in months])
     # Without years, each list runs forward, and the returns start within a year of the first shipment.
-    own = np.array([month for _, month in months])
-    first = np.cumsum(np.diff(own[:split], prepend=own[0]) % YEAR)
-    return np.concatenate([first, np.cumsum(np.diff(own[split:], prepend=own[0]) % YEAR)])
+    in_year = np.array([month for _, month in months])
+    first = np.cumsum(np.diff(in_year[:split], prepend=in_year[0]) % YEAR)
+    return np.concatenate([first, np.cumsum(np.diff(in_year[split:], prepend=in_year[0]) % YEAR)])
 
 
 def in_days(labels: Sequence[str], split: int) -> Array | None:

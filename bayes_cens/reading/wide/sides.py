@@ -39,11 +39,11 @@ def _find(table: Table, options: Options) -> list[int] | None:
     if {"time", "lower", "upper", "status", *_SIDES} & options.given.keys():
         return None
     found = [[j for j, name in enumerate(table.names) if _is_side(name, kind)] for kind in _SIDES.values()]
-    if any(len(own) != 1 for own in found):
+    if any(len(matches) != 1 for matches in found):
         return None
-    sides = [own[0] for own in found]
+    sides = [matches[0] for matches in found]
     values, others = [table.values[j] for j in sides], [j for j in table.filled if j not in sides]
-    if any(own.small_codes or (own.numbers is None and not own.empty) for own in values):
+    if any(side.small_codes or (side.numbers is None and not side.empty) for side in values):
         return None
     are_timed = all(strength(table.names[j], "time") for j in sides)
     if any(strength(table.names[j], "status") == Strength.SURE for j in others):
@@ -52,15 +52,15 @@ def _find(table: Table, options: Options) -> list[int] | None:
         return None  # they count the units at those times
     possible_times = [j for j in others if table.values[j].numbers is not None and not is_identifier(table.names[j])]
     # A failure time beside a censoring time in every row may be two clocks of the same unit.
-    two_clocks = "censoring" in parts(table.names[sides[1]]) and not values[1].blank.any()
+    may_be_latent = "censoring" in parts(table.names[sides[1]]) and not values[1].blank.any()
     one_a_row = np.all(values[0].blank != values[1].blank)
-    if not two_clocks and (are_timed or _are_counted(table, sides) or one_a_row or not possible_times):
+    if not may_be_latent and (are_timed or _are_counted(table, sides) or one_a_row or not possible_times):
         return sides
     names = {role: table.handle(j) for role, j in zip(_SIDES, sides, strict=True)}
     choices = [naming("if each cell is one unit's time", **names)]
     for name in [] if are_timed else map(table.handle, possible_times[:3]):
         choices.append(naming(f"if they count units at the times in {name!r}", time=name))
-    otherwise = "If each row is one unit, give it the earlier time and a status." if two_clocks else ""
+    otherwise = "If each row is one unit, give it the earlier time and a status." if may_be_latent else ""
     raise options.ask("The columns {!r} and {!r} are ambiguous.".format(*names.values()), choices, otherwise)
 
 
@@ -73,9 +73,9 @@ def _are_counted(table: Table, sides: list[int]) -> bool:
 @lru_cache(maxsize=4096)
 def _is_side(name: str, kind: str) -> bool:
     """Whether a name is a word for failures, or for suspensions, and at most words for a time."""
-    own = set(parts(name))
-    rest = own - words("words", kind) - words("words", "time") - words("words", "edge") - {"to", "data"}
-    return bool(own & words("words", kind)) and own != {"right"} and all(map(unit_in, rest))
+    name_words = set(parts(name))
+    rest = name_words - words("words", kind) - words("words", "time") - words("words", "edge") - {"to", "data"}
+    return bool(name_words & words("words", kind)) and name_words != {"right"} and all(map(unit_in, rest))
 
 
 def _check_other_columns(table: Table, sides: list[int], used: list[int], options: Options) -> None:

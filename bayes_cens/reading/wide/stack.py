@@ -42,15 +42,15 @@ def stacked(
     shared = [j for j in table.filled if j not in used]
     rows = [~np.all([table.values[j].blank for j in block.positions], axis=0) for block in blocks]
     _check_nothing_is_lost(table, shared, np.any(rows, axis=0))
-    pieces = [_piece(table, *own, names, shared, options) for own in zip(blocks, rows, strict=True) if own[1].any()]
+    pieces = [_piece(table, *pair, names, shared, options) for pair in zip(blocks, rows, strict=True) if pair[1].any()]
     ends = np.cumsum([0, *map(len, pieces)])
 
     def row_name(i: int) -> str:
         k = int(np.searchsorted(ends, i, side="right")) - 1
         return pieces[k].row_name(i - int(ends[k]))
 
-    columns = [pd.concat(own, ignore_index=True) for own in zip(*(piece.columns for piece in pieces), strict=True)]
-    made = {own: len(names) + len(shared) + k for k, own in enumerate(blocks[0].constants)}
+    columns = [pd.concat(parts, ignore_index=True) for parts in zip(*(piece.columns for piece in pieces), strict=True)]
+    made = {made_role: len(names) + len(shared) + k for k, made_role in enumerate(blocks[0].constants)}
     new_name = {table.names[j]: names[k % len(names)] for k, j in enumerate(used)}
     return replace(
         pieces[0],

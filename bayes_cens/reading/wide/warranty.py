@@ -47,7 +47,10 @@ def warranty_chart(table: Table, options: Options) -> Table | None:
     return replace(
         table,
         names=[*kept, *("" for _ in made)],
-        columns=[*(own.iloc[row].reset_index(drop=True) for own in kept.values()), *map(pd.Series, made.values())],
+        columns=[
+            *(column.iloc[row].reset_index(drop=True) for column in kept.values()),
+            *map(pd.Series, made.values()),
+        ],
         row_name=lambda i: table.row_name(int(row[i])),
         made={role: len(kept) + k for k, role in enumerate(made)},
         made_from=made_from | {"shipped": table.label(shipped), "returns": tuple(map(table.label, returns))},
@@ -99,11 +102,11 @@ def _record(
     too_early = np.any((age < 0) & (counts > 0), axis=1)
     refuse(too_early, table.row_name, lambda i: "units come back before they were shipped.")
     refuse(left < 0, table.row_name, lambda i: f"{counts[i].sum():,} units came back, of only {units[i]:,} shipped.")
-    in_own_period = bool(counts[age == 0].any())
-    if in_own_period and options.returns is None:
+    in_shipping_period = bool(counts[age == 0].any())
+    if in_shipping_period and options.returns is None:
         raise options.ask("Some units come back in the period of their shipping, so ages are ambiguous.", _CONVENTIONS)
     if options.returns == "interval":
-        age = age + in_own_period
+        age = age + in_shipping_period
         table.notes.append("a return is a failure within its period, and a time counts periods since shipping")
     else:
         table.notes.append("a return is a failure at exactly the number of periods since shipping")
@@ -141,7 +144,8 @@ def _counts(table: Table, shipped: int, returns: list[int], options: Options) ->
         cells = dict(zip(cells, (so_far - earlier).T, strict=True))
         table.notes.append("the returns are running totals, so their differences are taken")
     counts = [
-        whole_counts(name, np.nan_to_num(own, posinf=np.inf), len(table), table.row_name) for name, own in cells.items()
+        whole_counts(name, np.nan_to_num(returned, posinf=np.inf), len(table), table.row_name)
+        for name, returned in cells.items()
     ]
     return units, np.column_stack(counts), ~np.isnan(np.column_stack(list(cells.values())))
 
