@@ -19,7 +19,7 @@ _OR = "|"
 
 
 def candidates(cause: str | None) -> tuple[str, ...]:
-    """The modes that it names; none if it could be any."""
+    """The failure modes that a recorded cause names; none if it could be any."""
     named = tuple(dict.fromkeys(mode.strip() for mode in (cause or "").split(_OR)))
     return () if _SAYS_NOTHING.intersection(mode.lower() for mode in named) else named
 
@@ -29,7 +29,7 @@ def modes_in(causes: Iterable[str]) -> tuple[str, ...]:
 
 
 def doubts(modes: Sequence[str]) -> list[str]:
-    """Labels that may not be the distinct modes that they are taken for."""
+    """Warnings of labels that may not be distinct failure modes: those spelled almost alike, or that mean unknown."""
     advice = "If they are modes, name them in a dict for bc.Competing."
     alike: dict[str | float, list[str]] = {}
     for mode in modes:
@@ -50,7 +50,7 @@ def doubts(modes: Sequence[str]) -> list[str]:
 
 
 def encode(causes: Array, modes: Sequence[str]) -> Array:
-    """Each row's candidates as bits, the first mode lowest. A row that rules out no mode gets 0."""
+    """Each row's possible modes as a bit mask, with bit k for `modes[k]`. A row that rules out no mode gets 0."""
     codes, distinct = pd.factorize(causes)
     if strays := [mode for mode in modes_in(distinct) if mode not in modes]:
         raise DataError(
@@ -66,6 +66,6 @@ def in_mask(mask: int, modes: Sequence[str]) -> list[str]:
 
 
 def decode(masks: Array, modes: Sequence[str]) -> Array:
-    """The inverse of `encode`, but for 0, which becomes None."""
+    """Each bit mask as the text of its cause: the inverse of `encode`, except that 0 becomes None."""
     distinct, codes = np.unique(masks, return_inverse=True)
     return np.array([_OR.join(in_mask(mask, modes)) or None for mask in distinct.tolist()], object)[codes]

@@ -11,17 +11,17 @@ from .._util.arguments import Array
 from .._util.display import figure, plural
 from .columns import Columns, Doubt
 
-_SUBJECT = "(claim window)"  # of the doubt. It is no column, so no formula settles it
+_SUBJECT = "(claim window)"  # the doubt's `column`. No column has this name, so no formula settles it
 _LATE_SHARE = 1 / 3  # of the failures. These latest ones give the failure rate just before the window closes
 _GOODWILL = 0.1  # the share of the failures that may be on record although they came after the window
 _DROP = 10  # the factor by which the failure rate must fall
-_LEAST_FAILURES = 20  # to show where the failures stop, and that they stop abruptly
+_LEAST_FAILURES = 20  # failures needed to show where they stop, and that they stop abruptly
 _LEAST_LATE_AGES = 4  # distinct ages of the latest failures, to show that their rate was steady
-_LEAST_MISSING = 15  # failures, if the data must also show where the window ends
-_LEAST_MISSING_IF_KNOWN = 4  # none is seen with the probability exp(-4) = 0.02
-_ABRUPT = 2.0  # the log-likelihood ratio of a constant rate to one that dies away
-_LEAST_OLDER_AGES = 5  # of the older survivors. With fewer, they may be the units of a milder test condition
-_ENOUGH = 20_000  # rows of failures, and as many of survivors
+_LEAST_MISSING = 15  # missing failures needed, if the data must also show where the window ends
+_LEAST_MISSING_IF_KNOWN = 4  # if that end is known. With 4 expected, the chance of none is exp(-4) = 0.02
+_ABRUPT = 2.0  # the least log-likelihood ratio of a constant rate to one that dies away
+_LEAST_OLDER_AGES = 5  # distinct ages of the older survivors. With fewer, they may be units at a milder condition
+_ENOUGH = 20_000  # the most rows of failures that are examined, and as many of survivors
 
 
 class Gap(NamedTuple):
@@ -30,7 +30,7 @@ class Gap(NamedTuple):
     age: float
     older_units: int  # survivors past that age
     observed: int
-    expected: float  # had the rate just before that age continued
+    expected: float  # failures after that age, had the rate just before it continued
 
     def __str__(self) -> str:
         observed = f"only {plural(self.observed, 'failure')}" if self.observed else "no failure"
@@ -51,7 +51,7 @@ class Watched:
 
     @classmethod
     def of(cls, lower: Array, upper: Array, count: Array, entry: Array | None) -> Watched:
-        """A failure within an interval counts at the time when it was found."""
+        """Rows from bounds on the lifetimes. A failure within an interval counts at the time when it was found."""
         failed = np.isfinite(upper)
         return cls(np.where(failed, upper, lower), failed, count, entry)
 
@@ -119,7 +119,7 @@ class Watched:
 
 
 def with_claim_window_checked(columns: Columns, watched: Watched | None, group: Array, has_covariates: bool) -> Columns:
-    """With a doubt if these rows show a gap, in place of any that the rows had before they were changed."""
+    """`columns` with a doubt if the rows show a gap. Any such doubt from before the rows were changed is dropped."""
     doubts = tuple(doubt for doubt in columns.doubts if doubt.column != _SUBJECT)
     if watched is not None and (gap := watched.find_gap(has_covariates or bool(group.any()))):
         message = (
@@ -149,7 +149,7 @@ def _ages_within_window(failures: Array, exposure: Array, most_after: float) -> 
 def _abruptness(failures: Array, bounds: Array) -> float:
     """The log-likelihood ratio of a failure rate that steps down at 1 to one that dies away as a normal density.
 
-    `failures` are counted between `edges` of exposure, of which the part from 0 to 2 is used.
+    `failures` are counted between `bounds` of total time on test, of which the part from 0 to 2 is used.
     """
     from scipy.special import log_ndtr
 

@@ -35,7 +35,7 @@ class Columns:
         return replace(self.retimed(roles), roles=kept_roles, doubts=kept_doubts)
 
     def retimed(self, changed: Collection[str]) -> Columns:
-        """Without the unit if the times are among the changes, since they may have been converted."""
+        """A copy without the time unit if `lower` or `upper` is `changed`, since the times may have been converted."""
         return replace(self, time_unit=None) if "lower" in changed or "upper" in changed else self
 
     def open_doubts(self, in_formula: Collection[str]) -> tuple[str, ...]:

@@ -294,7 +294,7 @@ class LifeData(Shown):
         return LifeData(**(arguments | changes))
 
     def _columns_after(self, changes: dict[str, Any]) -> Columns:
-        """A replaced role no longer has a column. Dropping a column, or giving it a role, settles its doubt."""
+        """`columns` after `changes`. A replaced role has no column; a column dropped or given a role has no doubt."""
         if self._covariates is None:
             return self.columns.without(changes, ())
         kept = pd.DataFrame(changes["covariates"]) if "covariates" in changes else self._covariates
@@ -448,7 +448,7 @@ class LifeData(Shown):
 
 
 def warn_of_doubts(data: LifeData) -> None:
-    """For a result that uses no covariate, and so settles no doubt."""
+    """Warn of every doubt about the data. It is for a result that uses no covariate, and so settles none."""
     for message in data.columns.open_doubts(()):
         warn(message, DataWarning)
 

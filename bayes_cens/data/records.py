@@ -25,14 +25,14 @@ class Records:
     count: Array  # float
     entry: Array | None = None
     x: Array | None = None  # the rows of the design matrix
-    cohort: Array | None = None  # of simulated rows
+    cohort: Array | None = None  # each simulated row's cohort in the rig
     cause: Array | None = None  # a bit for each of the `modes` that the failure may be from; 0 if that says nothing
     truncated_at: Array | None = None
     modes: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, data: LifeData, x: Array | None = None, modes: tuple[str, ...] = ()) -> Records:
-        """One test. Its causes are kept only if there are `modes` to read them by."""
+        """The rows of one test. Its causes are kept only if there are failure `modes` to encode them by."""
         test = np.zeros(len(data), np.intp)
         rows = cls(
             1,
@@ -62,14 +62,14 @@ class Records:
 
     @classmethod
     def of_tests(cls, tests: Sequence[Records]) -> Records:
-        """Single tests as a batch."""
+        """Single tests joined into one stack, numbered in order."""
         return replace(cls.join(len(tests), tests), test=np.repeat(np.arange(len(tests)), list(map(len, tests))))
 
     def _having(self, name: str, absent: float) -> Records:
         return self if getattr(self, name) is not None else replace(self, **{name: np.full(len(self), absent)})  # type: ignore[arg-type]
 
     def with_modes(self, modes: tuple[str, ...]) -> Records:
-        """With the causes read by these modes; with none, without causes."""
+        """The rows with their causes encoded by these failure modes; without causes if `modes` is empty."""
         if modes == self.modes:
             return self
         if not modes:
@@ -78,7 +78,7 @@ class Records:
         return replace(self, cause=causes.encode(recorded, modes), modes=modes)
 
     def may_be(self, modes: tuple[str, ...]) -> Array:
-        """As (modes, rows): whether the row's units failed, and the record allows that it was in this mode."""
+        """Whether a row's units failed, and its recorded cause allows each failure mode, shape (modes, rows)."""
         if self.cause is None or not set(modes) <= set(self.modes):
             return np.tile(self.failed, (len(modes), 1))
         bits = 1 << np.array([self.modes.index(mode) for mode in modes])[:, None]
@@ -109,7 +109,7 @@ class Records:
         return replace(self, entry=None, truncated_at=None)
 
     def on_clock(self, transform: Callable[[Array], Array]) -> Records:
-        """With every time put through an increasing function, which is given one for each row."""
+        """The rows on another time scale. `transform` is increasing, and maps an array of shape (rows,) to another."""
         times = {name: getattr(self, name) for name in ("lower", "upper", "entry", "truncated_at")}
         return replace(self, **{name: transform(time) for name, time in times.items() if time is not None})  # type: ignore[arg-type]
 
@@ -148,7 +148,7 @@ class Records:
         return replace(rows, n_tests=int(keep.sum()), test=(np.cumsum(keep) - 1)[rows.test])
 
     def in_parts(self, size: int) -> Iterator[Records]:
-        """So many tests at a time, each lot renumbered from 0."""
+        """The tests in chunks of at most `size`, each chunk renumbered from 0."""
         ordered, firsts = self.take(np.argsort(self.test, kind="stable")), range(0, self.n_tests, size)
         first_rows = np.searchsorted(ordered.test, [*firsts, self.n_tests]).tolist()
         ordered = replace(ordered, n_tests=size, test=ordered.test % size)

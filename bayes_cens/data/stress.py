@@ -25,9 +25,9 @@ class Profile(ABC):
     """Stresses by name, as functions of time. Time is cut into stages, and the last stage has no end."""
 
     slopes: ClassVar[bool]  # whether stress changes within a stage
-    stresses: dict[str, tuple[Any, ...]]  # at the start of each stage
-    starts: tuple[float, ...]  # of the stages; infinite for those that wait for a failure
-    failures: tuple[int, ...] = ()  # at which the stages after the first begin, if failures decide that
+    stresses: dict[str, tuple[Any, ...]]  # each stress's value at the start of each stage
+    starts: tuple[float, ...]  # when each stage starts; infinite for one that waits for a failure
+    failures: tuple[int, ...] = ()  # the failure at which each later stage starts, if failures decide that
 
     @abstractmethod
     def at(self, stage: Array, time: Array) -> dict[str, Array]:
@@ -35,7 +35,7 @@ class Profile(ABC):
 
     @abstractmethod
     def points(self) -> tuple[Array, Array]:
-        """Stages and times that stand for the whole profile."""
+        """Representative points of the whole profile, as stages and times for `at`."""
 
     @abstractmethod
     def arguments(self) -> dict[str, Any]:
@@ -162,7 +162,7 @@ PROFILES: dict[str, type[Profile]] = {"Steps": Steps, "Ramp": Ramp}
 
 
 class ByGroup(Mapping[str, Profile]):
-    """A profile for each group. Once a formula has made the groups a covariate, `column` names that."""
+    """A profile for each group. Once a formula has made the groups a covariate, `column` is that covariate's name."""
 
     def __init__(self, profiles: Mapping[str, Profile], column: str | None = None):
         self._profiles, self.column = dict(profiles), column
@@ -184,7 +184,7 @@ type Stress = Profile | ByGroup
 
 
 def as_stress(given: Any) -> Stress | None:
-    """From a profile, its text, or a dict of those by group. A group's may also be a dict of constant stresses."""
+    """The stress given as a profile, its text, or a dict of those by group. A group's may be a dict of constants."""
     if given is None or isinstance(given, Profile | ByGroup):
         return given
     if isinstance(given, Mapping) and given:
@@ -206,7 +206,7 @@ def _profile(given: Any) -> Profile:
 def assigned(
     stress: Stress, group: Array, groups: Sequence[str], covariates: pd.DataFrame | None
 ) -> tuple[tuple[Profile, ...], Array]:
-    """The profiles, and which one each row was under."""
+    """The profiles, and the position among them of each row's profile, shape (rows,)."""
     if isinstance(stress, Profile):
         return (stress,), np.zeros(len(group), np.intp)
     if stress.column is not None and covariates is not None and stress.column in covariates:
@@ -222,7 +222,7 @@ def assigned(
 
 
 def names_in(stress: Stress | None) -> list[str]:
-    """Those of the stresses."""
+    """The names of the stresses in all the profiles, each once."""
     profiles = [] if stress is None else [stress] if isinstance(stress, Profile) else stress.values()
     return list(dict.fromkeys(name for profile in profiles for name in profile.stresses))
 

@@ -11,7 +11,7 @@ from .columns import Doubt
 
 
 def after_entry(lower: Array, upper: Array, entry: Array, row_name: RowName) -> Array:
-    """The lower bounds. A unit found already failed was still working when it entered."""
+    """Check `entry`, and return the lower bounds. A unit found already failed was still working when it entered."""
     refuse(np.isnan(entry), row_name, lambda i: "entry is missing. Write 0 for a unit watched from new.")
     refuse(entry < 0, row_name, lambda i: f"entry is negative ({entry[i]:g}).")
     lower = np.where((lower == 0) & (entry < upper) & np.isfinite(upper), entry, lower)
@@ -20,7 +20,7 @@ def after_entry(lower: Array, upper: Array, entry: Array, row_name: RowName) -> 
 
 
 def by_truncation(lower: Array, upper: Array, entry: Array | None, end: Array, row_name: RowName) -> Array:
-    """The upper bounds. A unit is on record only because it failed by its truncation time, `end`."""
+    """Check the truncation times `end`, and return min(upper, end): a unit on record must have failed by `end`."""
     refuse(np.isnan(end), row_name, lambda i: "truncated_at is missing. Write inf for a unit with no such limit.")
     refuse(
         end <= (0 if entry is None else entry),

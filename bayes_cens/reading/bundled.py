@@ -13,7 +13,7 @@ from .read import read
 
 _FOLDER = resources.files(__package__) / "datasets"
 
-# By the start of the name: what was measured, who published it, and who censored it for the derived sets.
+# Keyed by the start of a data set's name: what was measured and who published it; and who censored the derived sets.
 _SOURCES = {
     "appliances": ("Cycles to failure of 36 appliances. Lawless (1982)", "Pradhan and Kundu (2008)"),
     "ball_bearings": (

@@ -101,7 +101,7 @@ def number_in(text: str, decimal: str) -> float | None:
 
 
 def plain_numbers(cells: list[Any]) -> Array | None:
-    """The quick way, if every cell is text such as 12.5."""
+    """Fast conversion to floats, if every cell is text such as 12.5; otherwise None."""
     if not all(isinstance(cell, str) for cell in cells) or not _PLAIN.fullmatch("\n".join(cells)):
         return None
     try:
@@ -112,7 +112,7 @@ def plain_numbers(cells: list[Any]) -> Array | None:
 
 
 def code_of(cell: Any) -> str:
-    """A cell as codes are compared. "none" is a code of its own, and every other blank is "".
+    """A cell's code, in the normal form in which codes are compared. "none" is a code, and every other blank is "".
 
     >>> [code_of(cell) for cell in ("Right-Censored", 1.0, "-1,0", "Censuré", "NA", "None", "F+")]
     ['right censored', '1', '-1', 'censure', '', 'none', 'f+']
@@ -123,7 +123,7 @@ def code_of(cell: Any) -> str:
 
 
 def spelled(cell: Any) -> str:
-    """`code_of`, for a cell that is not to count as blank."""
+    """A cell's code in normal form, as in `code_of`, except that blanks such as "NA" keep their text."""
     text = label_of(cell).strip().casefold().replace("−", "-")[:200]
     if re.fullmatch(r"[-+]?[0-9]{1,9}([.,]0{1,20})?(e[-+]?0+)?", text) and not re.fullmatch(r"[1-9]+,000", text):
         return str(int(float(text.replace(",", "."))))

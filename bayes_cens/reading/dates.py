@@ -54,7 +54,7 @@ def _stamp(cell: Any, dayfirst: bool) -> pd.Timestamp | None:
 
 
 class Spells(NamedTuple):
-    started: Array  # since the earliest start
+    started: Array  # each row's start, as the time since the earliest start
     duration: Array
     is_open: Array  # whether the end was taken from the column `last_seen` or from `end_date`
     day: float | None  # the length of a day in the durations' unit, if the dates are known to the day

@@ -16,7 +16,7 @@ _PER_GROUP = re.compile(
 )
 _BRACKETS = re.compile(r"[(\[](.*?)[)\]]")
 _DECIMAL_COMMA = ("de", "fr", "es", "pt", "it")
-_SHORTEST_PART = 4  # letters. A shorter word inside a longer one is chance
+_SHORTEST_PART = 4  # letters. A shorter word may occur inside a longer one by chance
 _SURE_SHORT_UNITS = {"s", "sec", "secs", "min", "mins", "h", "hr", "d", "yr", "yrs"}
 
 
@@ -39,7 +39,7 @@ def plain(name: Any) -> str:
 
 
 def bracketed(name: str) -> str:
-    """What `plain` leaves out."""
+    """The text inside a name's brackets, which `plain` leaves out."""
     return " ".join(_BRACKETS.findall(unaccented(name[:200])))
 
 
@@ -86,7 +86,7 @@ def has_word(name: str, kind: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def is_identifier(name: str) -> bool:
-    """Serial, Unit no., patient_id."""
+    """Whether a name is that of an identifier, such as Serial, Unit no. or patient_id."""
     name_words = [word for word in parts(name) if not word.isdigit()]
     is_id = "id" in name_words or name.endswith("ID")
     return is_id or set(name_words) <= words("words", "identifier") or plain(name) in words("words", "identifier")
@@ -192,7 +192,7 @@ def _by_words(name: str) -> dict[str, Strength]:
 
 
 def _dated_ends(name: str) -> list[str]:
-    """The end of a life that a name such as "Sale date" or "Failed on" gives the date of."""
+    """The ends of a life, "lower" or "upper", that a name such as "Sale date" or "Failed on" gives the date of."""
     if not (has_word(name, "date") or plain(name).endswith("datum")):
         return []
     return [end for end, kind in (("lower", "life_start"), ("upper", "life_end")) if has_word(name, kind)]
@@ -208,11 +208,13 @@ def _counted(tokens: tuple[str, ...]) -> str | None:
 
 
 def _marks(name_words: tuple[str, ...], role: str) -> bool:
+    """Whether one of a name's words points to `role`, which is "lower", "upper" or "entry"."""
     marks = words("words", role) - {"to", "from"} | (words("words", "stop") if role == "upper" else set())
     return bool(set(name_words) & marks)
 
 
 def _as_time(name: str, name_words: tuple[str, ...]) -> Strength:
+    """How firmly a name points to the role "time"."""
     if plain(name) in words("words", "symbol"):
         return Strength.SYMBOL
     if set(name_words) & words("words", "not_time"):
@@ -250,6 +252,6 @@ def is_pair(first: str, second: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def negates(name: str, other: str) -> bool:
-    """Whether `name` is "not" and the `other`, as "Not cracked" and "Uncracked" are."""
+    """Whether `name` is the negation of `other`, as "Not cracked" and "Uncracked" are of "Cracked"."""
     negated, base = (plain(text).replace(" ", "") for text in (name, other))
     return bool(base) and any(negated == word + base for word in words("words", "negation"))

@@ -22,7 +22,7 @@ from .table import Table
 
 
 class Numbers:
-    """Reads a table's numeric columns. `measured` and `counted` are the ones that show its convention."""
+    """Reads a table's numeric columns. The decimal mark is inferred from the columns `measured` and `counted`."""
 
     def __init__(self, table: Table, options: Options, measured: Sequence[int], counted: Sequence[int]):
         self.table, self.options = table, options
@@ -72,8 +72,8 @@ class Numbers:
         return next(iter(proof), None)
 
     def _points_may_group(self, integers: bool) -> bool:
-        """1.234 is doubtful in a semicolon file. In any file that commas do not delimit, it is so among whole numbers
-        or under a header in a language that writes decimal commas.
+        """Whether the point in 1.234 may separate thousands. It may in a semicolon file. In any other file that commas
+        do not delimit, it may in a column with `integers`, or under a header in a language that writes decimal commas.
         """
         if self.table.delimiter in (",", None):
             return False

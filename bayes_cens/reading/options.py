@@ -60,7 +60,7 @@ def naming(when: str, **columns: Any) -> Choice:
 
 @dataclass(frozen=True)
 class Options:
-    """See `read`."""
+    """The arguments of `read` that say how to read a table; see there."""
 
     columns: Mapping[str, Any] | Sequence[str | None] | None = None
     status: Mapping[Any, str] | None = None
@@ -117,13 +117,13 @@ class Options:
         return given
 
     def do_not_apply(self, where: str, *names: str) -> None:
-        """Warn of those among these options that were given."""
+        """Warn that the options `names` have no effect `where`, for each of them that the user gave."""
         for name in names:
             if (value := getattr(self, name)) is not None and not (name == "skip_lines" and not value):
                 has_no_effect(name, where)
 
     def ask(self, problem: str, choices: Iterable[Choice], otherwise: str = "") -> DataError:
-        """The refusal of a table that allows several readings."""
+        """The error for a table that allows several readings. It lists the `choices`, and the caller raises it."""
         choices = list(choices)
         message = self.message(problem, choices, otherwise)
         return DataError(message, choices=[self._completed(offer.arguments) for offer in choices])
@@ -132,7 +132,7 @@ class Options:
         return " ".join(filter(None, [problem, self.advice(choices), otherwise]))
 
     def advice(self, choices: Sequence[Choice]) -> str:
-        """Each choice as it is to be typed."""
+        """A sentence that offers each choice, with its arguments as the user would type them."""
         offers = [
             ", ".join(f"{key}={value!r}" for key, value in self._completed(arguments).items()) + f" {when}"
             for when, arguments in choices
@@ -142,7 +142,7 @@ class Options:
         return f"Give {'; '.join(offers)}." if offers else ""
 
     def _completed(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        """With the roles already given, so that advice can replace `columns=` and lose nothing."""
+        """`arguments`, with the roles that the user already gave added, so that advised `columns=` loses none."""
         if "columns" not in arguments or not isinstance(self.columns, Mapping):
             return arguments
         new = dict(arguments["columns"])

@@ -203,21 +203,21 @@ def _ignored(table: Table, options: Options) -> list[int]:
 
 
 def _data_rows(roles: Roles) -> Table:
-    """The table without its rows of totals, and those that the tool which wrote it had set aside."""
+    """The table without its rows of totals, and without the rows that the exporting tool marked as excluded."""
     table = roles.table
     if "included" in roles and not (included := is_true(roles.of("included"))).all():
         if not included.any():
             raise DataError(f"The table is empty: {roles.name('included')} is 0 in every row.")
         table = table.keep(included)
         table.notes.append(f"{plural(int((~included).sum()), 'row')} left out, as {roles.name('included')} is 0")
-    if table.was_wide:  # each block has been searched already
+    if table.was_wide:  # each block has been searched for totals already
         return table
     summed = [role for role in (*TIME_ROLES, *COUNT_ROLES, *roles.status_roles, *roles.removal_roles) if role in roles]
     return without_totals(table, [roles[role] for role in summed], roles.options)
 
 
 def _limit(reader: Reader, rows: Rows, role: str, blank: float, meaning: str) -> np.ndarray | None:
-    """One end of the ages between which a unit had to fail in order to be on record."""
+    """Each row's truncation age for `role`, "entry" or "truncated_at", with `blank` for a blank; None if no column."""
     if role not in reader.roles:
         return None
     ages = reader.times(role)
@@ -228,7 +228,7 @@ def _limit(reader: Reader, rows: Rows, role: str, blank: float, meaning: str) ->
 
 
 def _covariates(reader: Reader, rows: Rows) -> dict[str, Any] | None:
-    """The columns without a role; and as typed, those that may say why a survivor left: the causes, and a status."""
+    """The columns without a role, and as typed those that may say why a survivor left: the causes, and a status."""
     roles, table = reader.roles, reader.table
     worded = [role for role in roles.status_roles if role not in table.made and not roles.of(role).numeric_type]
     telling = [role for role in worded if says_out_of_service(roles.of(role)).any()]

@@ -15,13 +15,13 @@ class Series:
         self.continues = key[self.order][1:] == key[self.order][:-1]
 
     def before(self, values: Array, first: float) -> Array:
-        """For each row, the value in the row before it."""
+        """For each row, the value in the previous row of its set; `first` for a set's first row."""
         earlier = np.full(len(values), first, float)
         earlier[self.order[1:]] = np.where(self.continues, values[self.order][:-1], first)
         return earlier
 
     def after(self, values: Array, last: float) -> Array:
-        """For each row, the value in the row after it."""
+        """For each row, the value in the next row of its set; `last` for a set's last row."""
         later = np.full(len(values), last, float)
         later[self.order[:-1]] = np.where(self.continues, values[self.order][1:], last)
         return later
@@ -31,15 +31,15 @@ class Series:
         return self.after(np.zeros(len(self.order)), 1) == 1
 
     def leaving(self, at_risk: Array, failed: Array) -> Array:
-        """The units that did not fail, yet are not at risk in the next row. After the last row that is all of them."""
+        """For each row, the units that did not fail, yet are not at risk in the next row: in a set's last row, all."""
         return at_risk - failed - self.after(at_risk, 0)
 
     def possible(self, at_risk: Array, failed: Array) -> bool:
-        """Whether a column can be the units at risk."""
+        """Whether `at_risk` can count the units at risk: from row to row it falls by at least the failures."""
         return bool(np.all(self.leaving(at_risk, failed) >= 0))
 
     def exact(self, at_risk: Array, failed: Array) -> bool:
-        """Whether a column falls by just the failures, which is no coincidence."""
+        """Whether `at_risk` falls by exactly the failures from row to row, which is unlikely to be chance."""
         inner = ~self.is_last
         return bool(
             failed[inner].any() and self.possible(at_risk, failed) and not self.leaving(at_risk, failed)[inner].any()

@@ -34,7 +34,7 @@ def truth_of(codes: Collection[str]) -> dict[str, bool]:
 
 
 def meaning_of(codes: Collection[str]) -> dict[str, int]:
-    """The codes that are words for what became of a unit."""
+    """The meaning (FAILED, RIGHT, LEFT or INTERVAL) of each code that is a word for what became of a unit."""
     truth = truth_of(codes)
     spoken = {code: re.sub(r"^\d+ ?[:=] ?", "", code) for code in codes if code not in truth}  # 1:deceased
     kinds = {code: index("cells").get(word, ("",))[0] for code, word in spoken.items()}
@@ -95,6 +95,7 @@ def legend_of(name: str) -> dict[str, int]:
 
 
 def stated_codes(text: str, in_name: bool = False) -> dict[str, int]:
+    """The meaning of each code that a text explains, as in "1 = failed". `in_name` says that it is a column's name."""
     if "=" not in text and ":" not in text:
         return {}
     pairs = re.findall(r"(-?\w+)\s*[=:]\s*([^\W\d_]+(?:[ -]censored| failed)?)", text[:400])
@@ -105,6 +106,6 @@ def stated_codes(text: str, in_name: bool = False) -> dict[str, int]:
 
 
 def completed(legend: dict[str, int]) -> dict[str, int]:
-    """Of 0 and 1, one implies the other."""
+    """The legend with 0 or 1 added: if one of them means failed or censored, the other means the opposite."""
     opposite = {FAILED: RIGHT, RIGHT: FAILED}
     return {other: opposite[legend[code]] for code, other in ("01", "10") if legend.get(code) in opposite} | legend

@@ -1,4 +1,4 @@
-"""The ways to read status codes that do not speak for themselves. Where sources differ, each coding is offered."""
+"""The ways to read status codes whose meaning is not evident. Where packages differ, each coding is offered."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ _INITIALS = {"e": FAILED, "f": FAILED, "r": RIGHT, "s": RIGHT, "l": LEFT, "i": I
 def about_codes(
     table: Table, j: int, row: int, code: str, cells: Mapping[str, Any], known: Coding, options: Options, time_name: str
 ) -> DataError:
-    """The refusal of the unknown `code`, first met in `row`. `cells` has each code of the column as it was typed."""
+    """The error for the unknown `code`, first met in `row`. `cells` has each code of the column as it was typed."""
     name, values, codes = table.names[j], table.values[j], natural_order(cells)
     is_numeric = all(re.fullmatch(r"-?\d+", label) for label in codes if label)
     if not code:
@@ -115,7 +115,7 @@ def left_censored_flags(name: str, time_name: str) -> list[tuple[int, int]]:
 
 
 def flag_choice(values: Values, true: int, false: int) -> dict[int | str, str]:
-    """`status=` for a column of flags."""
+    """The `status=` argument that gives a column's true and false cells the meanings `true` and `false`."""
     truth, cells = truth_of(values.codes), {code_of(cell): cell for cell in values.distinct[1]}
     return {_as_typed(code, cells[code]): _WORD[true if truth[code] else false] for code in sorted(truth)}
 

@@ -66,7 +66,7 @@ class Table:
         return int(match[1]) if match else None
 
     def emptied(self, positions: Sequence[int]) -> Table:
-        """Without some columns. They stay as empty ones, so that the others keep their numbers."""
+        """The table with the columns at `positions` made blank and nameless, so that the others keep their numbers."""
         nothing = pd.Series(np.full(len(self), np.nan))
         names = ["" if j in positions else name for j, name in enumerate(self.names)]
         columns = [nothing if j in positions else column for j, column in enumerate(self.columns)]
@@ -77,7 +77,7 @@ class Table:
         return self.names[j] if self.names[j] and self.names[j] not in self.names[:j] else f"column {j + 1}"
 
     def handle(self, j: int) -> str:
-        """What picks out this column, and no other, in `columns=`."""
+        """The name that picks out column j, and no other, in `columns=`."""
         return self.names[j] if self.names[j] and self.names.count(self.names[j]) == 1 else f"column {j + 1}"
 
     def find_all(self, name: Any) -> list[int]:
@@ -107,7 +107,7 @@ class Table:
         return None
 
     def check_same_unit(self, positions: Sequence[int]) -> None:
-        """For columns of times."""
+        """Refuse columns of times whose headers state different units."""
         timed = {unit_in(self.units.get(self.label(j), "")) or unit_of(self.names[j]): self.label(j) for j in positions}
         timed.pop(None, None)
         if len(timed) > 1:
@@ -115,7 +115,7 @@ class Table:
             raise DataError(f"The columns {first!r} and {second!r} are in different units. Convert one, and rename it.")
 
     def check_unmerged(self, positions: Sequence[int]) -> None:
-        """For columns of counts."""
+        """Refuse columns of counts that take a value from a merged cell."""
         for name in (self.names[j] for j in positions if self.names[j] in self.merged):
             raise DataError(
                 f"Line {self.merged[name]}: {name} is part of a merged cell, which may count the units of each cell "

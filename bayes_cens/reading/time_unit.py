@@ -58,7 +58,7 @@ def _stated(name: str, below: str) -> str | None:
 
 @lru_cache(maxsize=4096)
 def _in_name(name: str) -> str | None:
-    """Stricter than `unit_of`: "Hours (x1000)", "log hours" and "Cycle time" are not in the unit that they name."""
+    """The unit that a name states. Stricter than `unit_of`: "Hours (x1000)", "log hours", "Cycle time" are unclear."""
     unit, name_words = unit_of(name), parts(name)
     if has_word(name, "multiple") or _ARITHMETIC.search(name if unit else bracketed(name)):
         return _UNCLEAR

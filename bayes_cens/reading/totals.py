@@ -1,4 +1,4 @@
-"""A row of totals, or of other statistics, is not a unit."""
+"""Find rows of totals, or of other statistics, which must not be read as units."""
 
 from __future__ import annotations
 
@@ -82,11 +82,12 @@ def _closing_statistics(table: Table, numeric: Sequence[int], totals: np.ndarray
 
 
 def _numbers_rows(column: pd.Series, end: int) -> bool:
+    """Whether a column starts with the row numbers 1, 2, 3, all above the row `end`."""
     return end >= 3 and [label_of(cell) for cell in column.iloc[:3]] == ["1", "2", "3"]
 
 
 def _is_label(cell: str, column: pd.Series, numbered: bool) -> bool:
-    """Whether a cell is a statistic's name, or any word under the units' numbers."""
+    """Whether a cell occurs once in its column and is a statistic's name, or any word if the column is `numbered`."""
     is_word = _STATISTIC.fullmatch(cell) or (numbered and cell[:1].isalpha() and not is_blank(cell))
     return bool(is_word and column.isin([cell]).sum() == 1)
 
@@ -102,7 +103,7 @@ def _adds_up(table: Table, numeric: Sequence[int], options: Options) -> bool:
             return False
         others = [read(j) for j in numeric[1:]]
     except DataError:
-        return False  # reported when the columns are read in earnest
+        return False  # reported later, when the columns are read into the record
     given = [values for values in others if not np.isnan(values[-1])]
     if not all(np.isclose(values[-1], values[:-1].sum(), rtol=1e-9, atol=0) for values in given):
         return False

@@ -94,7 +94,7 @@ class Values:
         return self._filled_in if self._filled_in is not None and _are_counts(self._filled_in).all() else None
 
     def _has_fractions(self, n_cells: int, beyond: float) -> bool:
-        """Whether the first cells hold more fractions than that. It usually settles a long column."""
+        """Whether more than `beyond` of the first `n_cells` hold fractions. This spares a search of a long column."""
         if not self.numeric_type or self.numbers is None:
             return False
         first = self.numbers[:n_cells]
@@ -102,14 +102,14 @@ class Values:
 
     @cached_property
     def nearly_whole(self) -> bool:
-        """Whether the numbers could count units, but for a few that may be slips."""
+        """Whether the numbers could count units, but for a few that may be mistyped."""
         slips = _SLIPS * len(self.column)
         if self._has_fractions(2 + int(2 * slips), beyond=max(1, slips)):
             return False
         return self._filled_in is not None and self.are_few(~_are_counts(self._filled_in))
 
     def are_few(self, odd: Array) -> bool:
-        """Whether these cells may be slips. A slip must not hide a column's role: read, the cell is named."""
+        """Whether the `odd` cells are few enough to be typos. The column then keeps its role, and errors name them."""
         return bool(odd.sum() <= max(1, _SLIPS * len(odd)))
 
     @cached_property

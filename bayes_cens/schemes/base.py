@@ -87,7 +87,7 @@ class Scheme(ABC):
             raise InputError(f"{self} needs at least {self.least_units:,} units, but there are {units:,}.")
 
     def check_groups(self, units: Sequence[int]) -> None:
-        """The same, given the units of each group."""
+        """Raise an InputError unless the plan can run on groups with these numbers of units."""
         self.check_units(sum(units))
 
     def validate(self, data: LifeData) -> None:
@@ -163,6 +163,6 @@ def _descendants(base: Any) -> Iterator[type[Scheme]]:
 
 
 def scheme_classes() -> dict[str, type[Scheme]]:
-    """Every scheme class by name. A user's never displaces a built-in one, but does an earlier one of the user's."""
+    """Every scheme class by name. Of classes with one name, a built-in one wins, and otherwise the later."""
     classes = [cls for cls in _descendants(Scheme) if not inspect.isabstract(cls)]
     return {cls.__name__: cls for cls in sorted(classes, key=is_built_in)}

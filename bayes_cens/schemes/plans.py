@@ -82,7 +82,7 @@ def shares(name: str, plan: Any, stages: int) -> tuple[float, ...]:
 
 
 def before_last[T](name: str, values: tuple[T, ...], stages: int, stage: str = "time") -> tuple[T, ...]:
-    """The last stage removes whatever is left, so its entry is optional and not kept."""
+    """`values` for every stage but the last. That stage removes whatever is left, so its entry is optional."""
     if len(values) not in (stages - 1, stages):
         raise InputError(
             f"{name} has {len(values)} entries for {stages} {stage}s. Give one for each {stage} but the last, "

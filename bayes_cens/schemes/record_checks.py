@@ -17,7 +17,7 @@ def _totals(time: Array, count: Array) -> tuple[Array, Array]:
 
 
 def snap(time: Array, planned: Array) -> Array:
-    """Move times that differ from a planned one by rounding alone onto it."""
+    """The times, with each that differs from a `planned` one by rounding alone replaced by it. `planned` is sorted."""
     above = np.clip(np.searchsorted(planned, time), 0, len(planned) - 1)
     for near in (planned[above], planned[np.maximum(above - 1, 0)]):
         time = np.where(np.abs(time - near) <= 1e-12 * near, near, time)
@@ -25,7 +25,7 @@ def snap(time: Array, planned: Array) -> Array:
 
 
 class Timeline:
-    """Failures and removals by distinct time, with the groups pooled."""
+    """Failures and removals by distinct time, for one group or all pooled. A check that fails raises a DataError."""
 
     def __init__(self, data: LifeData, group: int | None = None):
         self._data, (lower, upper) = data, data._recorded
@@ -40,7 +40,7 @@ class Timeline:
         return {label: Timeline(self._data, k) for k, label in enumerate(self._data.groups)}
 
     def misses_first(self, unseen: int) -> None:
-        """So many failures are known only to precede the first exact one, and the others are exact."""
+        """Check that `unseen` failures are known only to precede the first exact one, and that the others are exact."""
         lower, upper = self.intervals
         first = upper[lower == upper].min(initial=np.inf)
         if np.any((lower < upper) & ((lower > 0) | (upper != first))) or self._counts[lower < upper].sum() != unseen:
@@ -61,7 +61,7 @@ class Timeline:
             raise DataError(f"it stops after {planned:,} failures, but the record has {self.failures:,}")
 
     def last_of(self, planned: int) -> float:
-        """The time of the last failure, which must be this one."""
+        """The time of the last failure, after a check that there are exactly `planned` failures."""
         self.has_failures(planned)
         return float(self.failure_times[-1])
 
@@ -75,7 +75,7 @@ class Timeline:
             raise DataError(f"it ends at time {time:g}, but a unit fails at {self.failure_times[-1]:g}")
 
     def has_removals(self, times: Sequence[float] | Array, counts: Sequence[int] | Array) -> None:
-        """The record must remove exactly these numbers at these times."""
+        """Check that the record removes exactly these numbers of units at these times."""
         times, counts = np.asarray(times, float), np.asarray(counts, np.int64)
         seen = snap(self.removal_times, np.sort(times))
         axis, index = np.unique(np.concatenate([times, seen]), return_inverse=True)
@@ -88,14 +88,14 @@ class Timeline:
             )
 
     def has_progressive_removals(self, removals: Sequence[int], end: float | None = None) -> None:
-        """Failure j takes `removals[j]` units with it; the rest leave at `end`, or at the last failure."""
+        """Check that `removals[j]` units leave at failure j, and the rest at `end` or else at the last failure."""
         taken = list(removals[: self.failures])
         times = self.failure_times[np.searchsorted(np.cumsum(self.failed), np.arange(len(taken)), side="right")]
         rest = self.units - self.failures - sum(taken)
         self.has_removals([*times, self.failure_times[-1] if end is None else end], [*taken, rest])
 
     def stops_at(self, time: float) -> None:
-        """Nothing is removed until `time`, and then everything."""
+        """Check that no unit is removed before `time`, and that all survivors are removed then."""
         self.ends_by(time)
         self.has_removals([time], [self.units - self.failures])
 

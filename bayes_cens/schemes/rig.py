@@ -50,7 +50,7 @@ class Rig(ABC):
     """
 
     def __init__(self, units: Array, group: Array, n_tests: int, rng: np.random.Generator, set_size: int = 1):
-        """`units` and `group` give each cohort's."""
+        """`units` and `group` give each cohort's size and group, shape (cohorts,)."""
         self.rng, self.n_tests, self.set_size, self.group = rng, n_tests, set_size, group
         self.alive = np.tile(np.asarray(units, np.int64) // set_size, (n_tests, 1))
         self.now = np.zeros(n_tests)
@@ -69,11 +69,11 @@ class Rig(ABC):
 
     @abstractmethod
     def _count_failures(self, until: Array) -> Array:
-        """Failures by `until`, for each test and cohort."""
+        """The numbers of working units that fail by `until`, shape (tests, cohorts)."""
 
     @abstractmethod
     def _choose(self, count: Array, among: Array) -> Array:
-        """Spread each test's removals at random over the cohorts where `among` holds."""
+        """Each test's `count` removals, spread at random over the cohorts `among`, shape (tests, cohorts)."""
 
     def run(self, failures: Any = None, until: Any = np.inf) -> None:
         """Watch until so many more failures or until a time, whichever comes first. Failure times are exact.
@@ -110,7 +110,7 @@ class Rig(ABC):
         self.now = np.where(timed_out, until, self.now)
 
     def run_progressively(self, removals: Sequence[int], done: int = 0) -> None:
-        """Remove `removals[j]` units at failure j, when so many failures are `done` already."""
+        """Remove `removals[j]` units at failure j. `done` is the number of failures that have come already."""
         for j, count in enumerate(removals, 1):
             if count or j == len(removals):
                 self.run(j - done)
@@ -118,14 +118,14 @@ class Rig(ABC):
                 done = j
 
     def run_after_missing(self, unseen: int) -> None:
-        """The first move of a test: run to a failure, and find that so many came before it."""
+        """As a test's first move, run to failure `unseen` + 1, and record the earlier ones as left-censored there."""
         self.run(unseen)
         n_missed = self._size
         self.run(1)
         self._amend(n_missed, lambda test, time: (np.zeros(len(test)), self.now[test]))
 
     def run_against(self, withdrawal_times: Callable[[int], Array]) -> None:
-        """The only move of a test: each unit runs until it fails, or until a time of its own."""
+        """As a test's only move, run each unit until it fails or reaches a time drawn by `withdrawal_times`."""
 
         def censored(test: Array, time: Array) -> tuple[Array, Array]:
             withdrawn = withdrawal_times(len(test))
@@ -218,7 +218,7 @@ class Rig(ABC):
         return Records(self.n_tests, test, self.group[cohort], lower, upper, count, cohort=cohort)
 
     def _counts(self, name: str, values: Any) -> Array:
-        """For each test. Simulated rows are not validated, so a scheme's slip must be caught here."""
+        """A count for each test, shape (tests,). Simulated rows are not validated, so a bad one is refused here."""
         counts = np.asarray(values)
         is_whole = counts.dtype.kind in "iub" or np.all(np.isfinite(counts) & (counts == np.floor(counts)))
         if not is_whole or counts.min() < 0:
@@ -226,7 +226,7 @@ class Rig(ABC):
         return np.full(self.n_tests, counts, np.int64)
 
     def _ahead(self, name: str, values: Any) -> Array:
-        """For each test. Its clock never goes back."""
+        """A time for each test, shape (tests,), raised to `now` because a test's clock never goes back."""
         if np.isnan(values).any():
             raise InputError(f"The scheme gives the rig {name} = {values}. It must be a time.")
         return np.asarray(np.maximum(values, self.now))
@@ -236,7 +236,7 @@ class Rig(ABC):
             self._take_out(self._choose(count, among), np.full(self.n_tests, np.inf), self.set_size)
 
     def _amend(self, n_rows: int, change: Callable[[Array, Array], tuple[Array, Array]]) -> None:
-        """Record less of the first failures: `change` gives their bounds, from their tests and times."""
+        """Censor the first `n_rows` rows on record: `change(test, time)` gives their lower and upper bounds."""
         test, cohort, lower, upper, count = map(np.concatenate, zip(*self._rows, strict=True))
         lower[:n_rows], upper[:n_rows] = change(test[:n_rows], lower[:n_rows])
         self._rows = [(test, cohort, lower, upper, count)]
@@ -255,7 +255,10 @@ class Rig(ABC):
 def first_failures(
     time: Array, cohorts: Array, wanted: Array | None, until: Array, in_order: bool = False
 ) -> tuple[Array, Array, Array, Array]:
-    """Test, cohort, time and column of the earliest entries of each row of `time`. Infinite ones never fail."""
+    """Test, cohort, time and column of the next failures: at most `wanted` in a test, and none after `until`.
+
+    `time` has a row for each test, and is infinite for a unit that never fails. `cohorts` has each column's cohort.
+    """
     order = None if in_order else np.argsort(time, axis=1)[:, : None if wanted is None else int(wanted.max())]
     time = time if order is None else np.take_along_axis(time, order, axis=1)
     happens = time <= np.minimum(until, np.finfo(float).max)[:, None]

@@ -25,7 +25,7 @@ _CHECKS = (
 
 
 def account_for_spare(roles: Roles, rows: Rows | None) -> None:
-    """`rows` has one for each row of the table; it is None for a table that counts units by time."""
+    """Check each column that has no role. `rows` match the table's rows; None if the table counts units by time."""
     columns = [j for j in roles.spare if j not in roles.explained]
     for j in columns:
         _note_unreadable(roles, j)

@@ -8,21 +8,21 @@ from ..._util.arguments import Array
 
 _FEW = 5  # units. Among the failures' counts, some are no more than this
 _BULK = 3  # survivors leave in rows of at least this many times the units of a typical failure's
-_WIDE = 3  # a column of counts that has no small ones still spans this factor
+_WIDE = 3  # a column of counts that has no small ones still ranges over this factor
 _LARGEST_LEAST = 20  # and its least is no more than this
 _ROUND = 5  # the levels of a test condition are often multiples of this, and counts seldom are
 _EVEN_GRID = 0.7  # the share of equal steps that makes a grid
-_CHANCE = 0.05
-_SAME_SCALE = 5  # a factor
+_CHANCE = 0.05  # a pattern that is less probable than this is not taken for chance
+_SAME_SCALE = 5  # two columns are on the same scale if they are within this factor
 _FEW_SETTINGS = 4
-_LONG_RUN = 4  # steps
+_LONG_RUN = 4  # the fewest steps in time that can show a falling count
 _MANY_ROWS = 8  # so many counts, of few values, would include a 1
 _LARGEST_SCORE = 10
-_ENOUGH = 10_000  # rows to count levels in
+_ENOUGH = 10_000  # rows that suffice to count a column's levels
 
 
 def is_bulk_of_survivors(counts: Array, survived: Array) -> bool:
-    """Failures come a few at a time, and survivors leave together."""
+    """Whether the numbers look like counts of units that fail a few at a time, and of survivors that leave together."""
     if survived.all() or not survived.any() or counts.min() < 1:
         return False
     failed, left = counts[~survived], counts[survived]
@@ -30,7 +30,7 @@ def is_bulk_of_survivors(counts: Array, survived: Array) -> bool:
 
 
 def is_spread_like_counts(counts: Array, least: int) -> bool:
-    """Mostly ones, or reaching from a few to several times that without being round. None is below `least`."""
+    """Whether numbers are mostly ones, or unround and range from a few to several times that; none below `least`."""
     low, high = counts.min(), counts.max()
     if low < least or (low > 0 and np.all(counts % _ROUND == 0)):
         return False
@@ -44,7 +44,7 @@ def is_spread_like_counts(counts: Array, least: int) -> bool:
 
 
 def is_tally(counts: Array, failure_times: Array) -> bool:
-    """Varied numbers beside failure times that each appear once, on an even grid."""
+    """Whether varied numbers stand beside failure times that each appear once, on an even grid."""
     steps = np.diff(np.sort(failure_times))
     if len(steps) < 2 or steps.min() == 0 or len(np.unique(counts)) < 3 or np.all(counts % _ROUND == 0):
         return False
@@ -60,14 +60,14 @@ def are_inspection_intervals(lower: Array, upper: Array) -> bool:
 
 
 def is_start(values: Array, time: Array) -> bool:
-    """For values that never exceed the times: whether that is no accident, or they are on the times' scale."""
+    """Whether values that never exceed the times look like starts: that is unlikely by chance, or the scales agree."""
     known = values[~np.isnan(values)]
     is_score = known.max() <= _LARGEST_SCORE and np.all(known == np.round(known))
     return _keeps_below(values, time) or bool(_SAME_SCALE * known.max() >= np.median(time) and not is_score)
 
 
 def is_end(values: Array, time: Array) -> bool:
-    """For values that never fall below the times: whether that is no accident, or some are open ends."""
+    """Whether values that never fall below the times look like ends: that is unlikely by chance, or some are open."""
     is_open = ~np.isfinite(values)
     on_scale = not is_open.all() and values[~is_open].max() <= _SAME_SCALE * time.max()
     return _keeps_below(-values, -time) or bool(is_open.any() and on_scale)
@@ -97,7 +97,7 @@ def is_setting(values: Array) -> bool:
 
 
 def is_measured(values: Array) -> bool:
-    """Whether each row has its own value, and they are not the round ones of settings."""
+    """Whether the values look measured: all distinct, and not all round as the levels of a test condition are."""
     return len(np.unique(values)) == len(values) > 2 and not np.all(values % _ROUND == 0)
 
 

@@ -14,10 +14,10 @@ from . import behaviour
 from .outcomes import status_choices
 from .record import Record
 
-_MANY_COVARIATES = 4  # a table with this many describes its units one by one
+_MANY_COVARIATES = 4  # a table with this many covariates describes its units one by one
 _MANY_REPEATS = 0.2  # and so does one in which this share of the rows repeat another
 _RUNNING = ("at_risk", "survivors")
-_OFTEN = 0.35  # a share of the rows
+_OFTEN = 0.35  # if this share of its cells are 1, a column named as an identifier may count units
 
 
 def refuse_uncounted_survivors(roles: Roles, columns: list[int]) -> None:
@@ -46,6 +46,7 @@ def _failure_choices(roles: Roles, running: int) -> list[Choice]:
 
 
 def as_count(record: Record, j: int) -> bool:
+    """Refuse the table if column j must count units, or leave a doubt if it could. Return whether a doubt was left."""
     roles, table = record.roles, record.table
     if "count" in roles.declined or ("count" in roles and record.shows_survivors) or not _may_count(record, j):
         return False
@@ -120,7 +121,7 @@ def _could_count(record: Record, j: int, counts: Array, others: list[int]) -> bo
 
 
 def check_group(record: Record) -> None:
-    """A column named Population may count units."""
+    """Leave a doubt if the column read as the groups, such as one named Population, could count units instead."""
     roles = record.roles
     if "group" not in roles or "group" in roles.named or "count" in roles or "count" in roles.closed:
         return
@@ -163,7 +164,7 @@ def as_running_count(record: Record, j: int) -> bool:
 
 
 def check_beside_tally(roles: Roles, j: int) -> None:
-    """A table of counts by time has no room for another count, or for units at other conditions."""
+    """In a table of counts by time, leave a doubt if column j could count further units or set conditions apart."""
     if roles.tool:
         return
     name, values = roles.table.handle(j), roles.table.values[j]

@@ -1,6 +1,7 @@
 """The patterns by which a log, with several rows for each unit, differs from a table of batches of units.
 
-Each pattern returns the log of the probability that batches would show it by chance, or infinity if it is absent.
+A log is a record of events here. Each pattern's function states the pattern in its docstring, and returns the
+log-probability that batches would show it by chance, or infinity if it is absent.
 """
 
 from __future__ import annotations
@@ -13,10 +14,10 @@ import numpy as np
 from ..._util.arguments import Array
 from ..series import Series
 
-_MOST = 0.9  # the share of the units that must follow a pattern. A real log has slips
+_MOST = 0.9  # the share of the units that must follow a pattern. A real log has mistakes
 _EVEN = 1.5  # two gaps between readings are about equal if their ratio is below this
 _EVEN_BY_CHANCE = 0.25  # for two gaps between sorted lives, it is (1.5 - 1) / (1.5 + 1) = 0.2, and more if rounded
-_LEAST_STEPS = 3  # from one reading to the next, for each unit on average
+_LEAST_STEPS = 3  # steps from one reading to the next that a unit needs, on average
 
 
 class Log:
@@ -30,11 +31,11 @@ class Log:
         self.gap = self.series.after(time, np.nan) - time  # until the label's next row
 
     def count(self, rows: Array) -> Array:
-        """For each label, how many of these rows it has."""
+        """For each label, how many of the selected `rows` it has, shape (labels,)."""
         return np.bincount(self.label[rows], minlength=len(self.size))
 
     def share_at_time(self, among: Array) -> Array:
-        """For each of these rows, the share of them that have its time."""
+        """For each row where `among` holds, the share of such rows that have the same time."""
         _, position, counts = np.unique(self.time[among], return_inverse=True, return_counts=True)
         return np.asarray(counts[position] / len(position))
 
@@ -108,7 +109,7 @@ def degradation(log: Log) -> float:
     for measurement in log.measurements:
         within = np.sign(log.series.after(measurement, np.nan) - measurement)[steps]
         direction = 1 if within.sum() > 0 else -1
-        # Rows that are as many places apart as there are units lie about as far apart in time as a unit's own.
+        # Rows that are as many places apart as there are units lie about as far apart in time as a unit's rows.
         between = np.sign(measurement[by_time[len(log.size) :]] - measurement[by_time[: -len(log.size)]])
         share = max(np.mean(between == direction), 0.5)
         if share < _MOST:
@@ -121,7 +122,7 @@ def _are_most(follows: Array) -> bool:
 
 
 def _by_chance(follows: Array, log_chance: Array | float) -> float:
-    """A bound on the log-probability that so many follow a pattern, given the log-probability that each does."""
+    """An upper bound on the log-probability that so many cases follow a pattern, given each case's `log_chance`."""
     if not _are_most(follows):
         return inf
     return float(np.sum(log_chance * follows) + _log_choose(len(follows), follows.sum()))

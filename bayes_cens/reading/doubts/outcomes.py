@@ -24,7 +24,7 @@ _ALL_FAILED = naming("if all failed", status=None)
 
 
 def refuse_unread_status(record: Record, columns: list[int]) -> None:
-    """With no status, every unit failed. Refuse that if another column plainly says otherwise."""
+    """With no status column, every unit counts as failed. Refuse the table if another column plainly says otherwise."""
     roles = record.roles
     found = [j for j in columns if _is_evident_status(record, j)]
     if not found:
@@ -140,7 +140,7 @@ def _tells_more(record: Record, j: int) -> bool:
 
 
 def check_ties_at_end(record: Record) -> None:
-    """Several units at the very last time, and few ties before it, are what stopping a test looks like."""
+    """Leave a doubt if several failures tie at the last time and few tie before it, as if the test had stopped then."""
     roles, last = record.roles, record.time.max()
     at_end = record.time == last
     tied = int(at_end.sum())

@@ -15,7 +15,7 @@ from ..roles import Roles
 from ..status import STATUS_ROLES
 from ..values import Values
 
-_ENOUGH = 10_000  # rows to look for repeats in
+_ENOUGH = 10_000  # rows that suffice to look for repeats
 
 
 class Record:
@@ -55,7 +55,7 @@ class Record:
         return found
 
     def repeats(self, others: Iterable[int]) -> float:
-        """The share of rows that are like an earlier one, in these other columns too. A table of counts has none."""
+        """The share of rows that repeat an earlier one, also in the columns `others`. A table of counts has none."""
         positions = [
             *others,
             *(self.roles[role] for role in ("group", "cause", "entry", "truncated_at") if role in self.roles),

@@ -35,13 +35,13 @@ _FROM_READINGS = (
 
 
 class _Kind(NamedTuple):
-    """A kind of log."""
+    """A kind of log of events: the test for its pattern, and the words of the doubt that it leaves."""
 
     log_chance: Callable[[logs.Log], float]
     evidence: str
     remedy: str
     largest_chance: float = 1.0  # a weak pattern needs evidence under any name
-    rows_are_lives: bool = False  # so that a model with the column in its formula is right
+    rows_are_lives: bool = False  # each row is a lifetime, so a model with the column in its formula is right
 
 
 _COPIES = _Kind(logs.copies, "the same time and status stand on all the rows of each", _ONE_ROW_EACH)
@@ -87,7 +87,7 @@ def find_repeated_units(record: Record, spare: list[int]) -> list[int]:
 
 
 def as_repeated_label(record: Record, j: int) -> bool:
-    """Weaker evidence, which batches may show too: a serial number that repeats, or ages that rise under each label."""
+    """Leave a doubt on weak evidence, which batches may show too: a repeated serial number, or ages rising by label."""
     name = record.table.names[j]
     if "entry" in record.roles or record.units != len(record.table) or _largest_chance(name) == _IF_COVARIATE:
         return False
@@ -167,7 +167,7 @@ def _kind_of_log(record: Record, j: int) -> _Kind | None:
 
 
 def _largest_chance(name: str) -> float:
-    """The largest probability of chance at which a pattern in a column of this name is believed."""
+    """The significance level for a column of this name: a pattern is believed if its chance is no larger."""
     if name and is_identifier(name) and (_is_named_as_units(name) or not is_covariate(name)):
         return _IF_IDENTIFIER
     if _is_named_as_units(name):
@@ -176,7 +176,7 @@ def _largest_chance(name: str) -> float:
 
 
 def _is_named_as_units(name: str) -> bool:
-    """Serial, Engine no. or Vehicle ID, but not Lot ID or Engine type."""
+    """Whether a name labels single units, as Serial, Engine no. and Vehicle ID do, but not Lot ID or Engine type."""
     known = words("words", "identifier") | words("words", "equipment") | words("words", "of")
     return bool(parts(name)) and (plain(name) in known or all(word in known or word.isdigit() for word in parts(name)))
 

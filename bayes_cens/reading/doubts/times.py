@@ -55,7 +55,7 @@ def _as_other_end(record: Record, j: int, numbers: Array) -> bool:
 
 
 def _end_of(record: Record, j: int, numbers: Array) -> str | None:
-    """The side of the times that a column keeps to, "lower" or "upper", if its name or values make that no chance."""
+    """The side of the times that a column stays on, "lower" or "upper", if its name or values rule out chance."""
     roles = record.roles
     is_timed = roles.strength(j, "time") >= Strength.SYMBOL
     if not roles.strength(j, *_STARTS, "upper") and _is_condition(roles, j, numbers):
@@ -98,7 +98,7 @@ def _as_lifetime(record: Record, j: int, numbers: Array) -> bool:
 
 
 def _rivals_weak_name(roles: Roles, j: int) -> bool:
-    """Against t, an unknown name is a rival. Against what may be people's ages, so is a dose or a load."""
+    """Whether column j may be the times: it has an unknown name beside t, or is a dose or load beside people's ages."""
     if "time" not in roles or "time" in roles.named:
         return False
     firmness, numbers = roles.strength(roles["time"], "time"), roles.table.values[j].numbers

@@ -1,1 +1,1 @@
-"""Whatever the user has, to a table of raw cells."""
+"""Files, data frames and arrays to a table of raw cells."""

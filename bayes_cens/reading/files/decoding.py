@@ -64,7 +64,7 @@ def decode(raw: bytes, encoding: str | None) -> Decoded:
 
 
 def _wide(start: bytes) -> str | None:
-    """UTF-16 without a byte-order mark shows as a zero in every other byte."""
+    """The UTF-16 encoding of text with no byte-order mark, which shows as a zero in every other byte; or None."""
     even, odd = start[0::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 5 and min(even, odd) < max(even, odd) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"

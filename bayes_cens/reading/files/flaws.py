@@ -25,7 +25,7 @@ _ODS_ERROR = re.compile(r"#[A-Z/0]+[!?]?|Err:\d+")
 
 @dataclass
 class Flaws:
-    """Those of one sheet."""
+    """The unreadable cells and the merged cells of one sheet."""
 
     cells: dict[Place, Unreadable] = field(default_factory=dict)
     merges: dict[Place, Place] = field(default_factory=dict)  # a covered cell, to the one that holds the value
@@ -54,7 +54,7 @@ def _local(element: Element) -> str:
 
 
 def _attributes(element: Element) -> dict[str, str]:
-    """By their names without the namespace. Of two that share a name, the later one is the more specific."""
+    """An element's attributes, by name without namespace. Of two that share a name, the later is the more specific."""
     return {key.rpartition("}")[2]: value for key, value in element.items()}
 
 

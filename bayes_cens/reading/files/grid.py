@@ -91,7 +91,7 @@ def _check_no_data(above: Sequence[Row], width: int) -> None:
 
 
 def has_row_names(body: Sequence[Row], width: int, delimiter: str | None) -> bool:
-    """R heads a table with one name too few, and starts each row with its own: quoted, or a rising number."""
+    """Whether rows start with names, quoted or rising numbers, under a header one name too short, as R writes them."""
     if delimiter is None or not body or any(len(cells) != width + 1 for _, cells in body):
         return False
     firsts = [cells[0] for _, cells in body]
@@ -127,7 +127,7 @@ def _is_bare_list(rows: Sequence[Row]) -> bool:
 
 
 def _nameless(rows: Sequence[Row]) -> list[str]:
-    """A bare list of times needs no header. Anything else does."""
+    """The column names of a bare list of times, which needs no header. Any other table without a header is refused."""
     first = next(cells for _, cells in rows if filled(cells))
     if _is_bare_list(rows):
         return ["time" if cell != "" else "" for cell in first]

@@ -78,7 +78,7 @@ class _Line(NamedTuple):
 
 
 def _is_finite_number(cell: Any) -> bool:
-    """INF may be the name of a column."""
+    """Whether a cell looks like a number other than INF, which may be the name of a column."""
     return is_number(cell) and str(cell).casefold() != "inf"
 
 
@@ -114,7 +114,7 @@ def _belongs_under(line: _Line, header: _Line, data_seen: bool) -> bool:
 
 
 def _heads_chart(words: Sequence[Any]) -> bool:
-    """The header of a warranty chart may number its periods, or date them."""
+    """Whether a row that holds numbers may head a warranty chart, whose periods may be numbered or dated."""
     names = [word for word in words if not is_number(word)]
     return len(words) - len(names) > 1 and any(strength(name, "shipped") for name in names)
 

@@ -1,4 +1,4 @@
-"""Whatever the user has, to a table of raw cells."""
+"""Tell what kind of source the user gave (a file, a stream, a frame or an array), and make a `Table` of it."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ def table_of(source: Any, options: Options) -> Table:
 
 
 def _without_unit_row(table: Table) -> Table:
-    """A first row of units is part of the header."""
+    """The table without its first row, if that row gives units. They are kept in `units`."""
     if len(table) < 2 or any(column.dtype.kind != "O" and not pd.isna(column.values[0]) for column in table.columns):
         return table
     cells = [column.iloc[0] for column in table.columns]
@@ -128,7 +128,7 @@ def _frame(source: Any, options: Options) -> pd.DataFrame:
 
 
 def _is_open_file(source: Any) -> bool:
-    """A data frame has an attribute for each column, and one may be called "read"."""
+    """Whether `source` has `read`. A data frame is excluded, since it has that attribute if a column is so named."""
     return not isinstance(source, pd.DataFrame | pd.Series) and hasattr(source, "read")
 
 

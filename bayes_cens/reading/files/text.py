@@ -70,7 +70,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
 
 
 def _marked(cells: list[str], typed: str) -> list[str]:
-    """Remember that a row's first cell was in quotes, which is how R writes a row's name."""
+    """The cells, as a `QuotedRow` if the first was typed in quotes, which is how R writes a row's name."""
     return QuotedRow(cells) if typed.startswith('"') else cells
 
 

@@ -69,7 +69,7 @@ def _data_sheet(sheets: dict[str, list[Row]], options: Options) -> str:
 
 
 def _merges_of(sheet: Any, grid: list[list[Any]]) -> Flaws:
-    """All that can be learned of a binary workbook."""
+    """A sheet's merged cells, which are the only flaws that can be found in a binary workbook."""
     flaws = Flaws()
     for first, last in sheet.merged_cell_ranges or ():
         flaws.merge((first[0] + 1, first[1]), (last[0] + 1, last[1]), len(grid), len(grid[0]) if grid else 0)

@@ -22,7 +22,7 @@ def _is_no_cause(cell: object) -> bool:
 
 
 def status_by_cause(reader: Reader) -> Array:
-    """With no status column, a unit that has no cause of failure is a survivor. `status=` overrules that by code."""
+    """Each row's status where no column gives it: a unit with no cause survived. `status=` overrules that by code."""
     values = reader.roles.of("cause")
     mapped = {spelled(code): MEANING[meaning] for code, meaning in (reader.options.status or {}).items()}
     status = values.each(lambda cell: mapped.get(spelled(cell), RIGHT if _is_no_cause(cell) else FAILED), int)
@@ -37,7 +37,7 @@ def status_by_cause(reader: Reader) -> Array:
 
 
 def check_causes(reader: Reader, rows: Rows) -> None:
-    """Where the causes are the only status, no mode may be a survivor under a name that we do not know."""
+    """Where the causes are the only status, leave a doubt if a supposed failure mode may mean still working."""
     roles, cause = reader.roles, reader.labels("cause")
     if "cause" in roles.named:
         _check_for_survivor_code(reader, rows)
@@ -58,7 +58,7 @@ def check_causes(reader: Reader, rows: Rows) -> None:
 
 
 def _check_for_survivor_code(reader: Reader, rows: Rows) -> None:
-    """A column that is named as a status usually has a code for the survivors, and it need not be 0."""
+    """Leave a doubt if causes under a status's name show no survivor: one code, not always 0, usually marks them."""
     roles, codes = reader.roles, reader.roles.of("cause").codes
     j, are_numbers = roles["cause"], bool(codes) and all(code.isdecimal() for code in codes)
     if are_numbers and roles.strength(j, *STATUS_ROLES) and reader.options.status is None and rows.upper.max() < np.inf:

@@ -12,7 +12,7 @@ from ..status import FLAGS, MEANING, STATUS_ROLES, completed, legend_of, meaning
 from ..status_advice import about_codes
 from ..table import Table
 
-_KEY_ROWS = 20  # a key stands beside the first rows
+_KEY_ROWS = 20  # rows to search for a key to the status codes, which stands beside the first ones
 
 
 def read_status(table: Table, j: int, role: str, options: Options, time_name: str) -> Array:

@@ -45,7 +45,7 @@ class Rows:
     scheme: Scheme | None = None
 
     def compact(self) -> Rows:
-        """Without the rows of no units that a layout implies, and in the table's order."""
+        """The rows in the table's order, without those of count 0 that a layout implies."""
         assert self.count is not None and self.origin is not None
         if not self.count.any():
             raise DataError("The table is empty: every count is 0.")
@@ -77,7 +77,7 @@ class Reader:
         refuse(bad, self.row_name, lambda i: problem)
 
     def check_blanks(self, role: str, blank: Array) -> None:
-        """For blanks that carry a meaning."""
+        """Leave a doubt if blanks are read as censoring in a file format where an error cell arrives as a blank too."""
         if self.table.hides_errors and blank.any() and role not in self.roles.named:
             self.roles.doubt(
                 self.roles[role],
@@ -87,7 +87,7 @@ class Reader:
             )
 
     def times(self, role: str) -> Array:
-        """With NaN for blanks."""
+        """The times in a role's column, converted to one unit, with NaN for blanks."""
         return self.in_one_unit(self.numbers(self.roles[role]))
 
     def in_one_unit(self, times: Array) -> Array:
@@ -95,7 +95,7 @@ class Reader:
 
     @cached_property
     def by_unit_column(self) -> tuple[Array, str | None]:
-        """Each row's unit in the common one, and its name: `time_unit`, or else the smallest that the table uses."""
+        """Each row's factor to the common unit, and that unit: `time_unit`, or else the smallest in the table."""
         values, name = self.roles.of("unit"), self.roles.name("unit")
         units = values.each(lambda cell: unit_in(code_of(cell)) or code_of(cell))
         used = sorted(set(units) - {""})

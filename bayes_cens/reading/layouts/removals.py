@@ -52,6 +52,7 @@ def with_removals(reader: Reader, rows: Rows) -> Rows:
 
 
 def _plan(rows: Rows, failed: Array, removed: Array) -> ProgressiveTypeII | None:
+    """The progressive Type-II scheme that the rows follow; None unless all are exact failures, and not too many."""
     if not (np.all(rows.lower == rows.upper) and failed.all() and failed.sum() <= limits.STAGES):
         return None
     in_order = np.all(np.diff(rows.lower) >= 0)
@@ -62,7 +63,7 @@ def _plan(rows: Rows, failed: Array, removed: Array) -> ProgressiveTypeII | None
 
 
 def _check_not_a_flag(reader: Reader, rows: Rows, removed: Array) -> None:
-    """A progressive test lists its failures in order. Noughts and ones out of order may mark the units withdrawn."""
+    """Leave a doubt if removals of 0 and 1 may flag withdrawn units. A progressive test lists its failures in order."""
     roles = reader.roles
     if roles.removal_roles != ["removed"] or "removed" in roles.named or removed.max() != 1:
         return

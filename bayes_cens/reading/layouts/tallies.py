@@ -18,7 +18,7 @@ from .reader import Reader, Rows
 
 
 def current_status(reader: Reader) -> Rows:
-    """Each unit was seen once: a failed one had failed by then, and a working one lasted longer."""
+    """Rows of current-status data. Each unit was seen once: it had failed by then, or it lasted longer."""
     time, failed = _times(reader), reader.counts("found_failed")
     if "found_working" in reader.roles:
         working = reader.counts("found_working")
@@ -30,7 +30,7 @@ def current_status(reader: Reader) -> Rows:
 
 
 def inspections(reader: Reader) -> Rows:
-    """One inspection a row: failures since the last one of the same units, then removals."""
+    """Rows from a table with one inspection a row: failures since the last one of the same units, then removals."""
     roles, time = reader.roles, _times(reader)
     series = _series(reader, time)
     if "failed_so_far" in roles:
@@ -55,7 +55,7 @@ def inspections(reader: Reader) -> Rows:
 
 
 def exact_tally(reader: Reader) -> Rows:
-    """A Kaplan-Meier table: the failures at exactly each time, and the units at risk."""
+    """Rows from a Kaplan-Meier table, which gives the failures at exactly each time, and the units at risk."""
     roles, time, failed = reader.roles, _times(reader), reader.counts("count")
     series = _series(reader, time)
     removed = _removed(reader, series, failed)

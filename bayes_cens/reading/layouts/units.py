@@ -21,7 +21,7 @@ from .outcomes import read_status
 from .reader import Reader, Rows
 
 _OPEN = -1  # marks an open end in some packages
-_FAR = 5  # an upper bound this many times every other is a stand-in for "never"
+_FAR = 5  # an upper bound this many times every other stands for "never"
 
 
 def unit_rows(reader: Reader) -> Rows:
@@ -63,6 +63,7 @@ def _status(reader: Reader) -> Array | None:
 
 
 def _times(reader: Reader, status: Array | None, by_cause: bool) -> tuple[Array, Array]:
+    """Each row's lower and upper bound, from a column of times or from two dates."""
     roles, table = reader.roles, reader.table
     if reader.dated:
         table.started, time, still_open, reader.day = spells(
@@ -105,7 +106,7 @@ def _times(reader: Reader, status: Array | None, by_cause: bool) -> tuple[Array,
 
 
 def _interval_ends(reader: Reader, intervals: Array) -> Array:
-    """As in R and brms: the time serves every kind of row, and `upper` only ends the intervals."""
+    """The column `upper`, which as in R and brms only ends the intervals, while the time serves every kind of row."""
     roles, table = reader.roles, reader.table
     if "upper" not in roles:
         time = roles.name(roles.time_role)
@@ -125,6 +126,7 @@ def _interval_ends(reader: Reader, intervals: Array) -> Array:
 
 
 def _bounds(reader: Reader, status: Array | None, by_cause: bool) -> tuple[Array, Array]:
+    """Each row's lower and upper bound, from two columns of bounds."""
     roles = reader.roles
     lower, upper = reader.times("lower"), reader.times("upper")
     if (lower == _OPEN).any() or (upper == _OPEN).any():
@@ -158,7 +160,7 @@ def _stands_for_never(lower: Array, upper: Array) -> Array:
 
 
 def _by_kind(reader: Reader, lower: Array, upper: Array, status: Array) -> tuple[Array, Array]:
-    """Bounds beside a status. A row that is censored on one side may give its time in either bound, or in both."""
+    """The bounds as the status implies them. A row censored on one side may give its time in either bound, or both."""
     roles, survived = reader.roles, status == RIGHT
     has_kinds = bool(np.isin(status, (LEFT, INTERVAL)).any())
     upper = np.where(np.isin(status, (LEFT, RIGHT)) & (upper == 0), np.inf, upper)

@@ -86,7 +86,7 @@ class Roles(dict[str, int]):
         return strength(self.table.names[j], *roles)
 
     def candidates(self, role: str, firmness: Strength) -> list[int]:
-        """The free columns whose names point to a role just so firmly, and whose values fit it."""
+        """The free columns whose names point to `role` with exactly this `firmness`, and whose values fit it."""
         return [j for j in self.free if self.strength(j, role) == firmness and self.fits(role, j)]
 
     def fits(self, role: str, j: int) -> bool:
@@ -123,7 +123,7 @@ class Roles(dict[str, int]):
         self[role] = j
 
     def take_group(self) -> None:
-        """A group changes the model, so a translated name gives it only in a table that is translated throughout."""
+        """Find the group column. Groups change the model, so a translated name counts only in a translated table."""
         english = self.time_role in self.named or self.strength(self[self.time_role], self.time_role) == Strength.SURE
         self.take("group", Strength.SURE if english else Strength.CLEAR)
 
@@ -131,7 +131,7 @@ class Roles(dict[str, int]):
         return [role for j in self.free if (role := per_group_role(self.table.names[j]))]
 
     def which(self, role: str, positions: Iterable[int], more: Iterable[Choice] = ()) -> DataError:
-        """The refusal to choose among columns."""
+        """The error that asks which of the columns at `positions` has the role."""
         names, role = [self.table.handle(j) for j in positions], PUBLIC_ROLE.get(role, role)
         return self.options.ask(
             f"The columns {listed(map(repr, names))} could each be the {role} column.",
@@ -139,7 +139,7 @@ class Roles(dict[str, int]):
         )
 
     def doubt(self, j: int, problem: str, choices: Iterable[Choice], otherwise: str = "") -> None:
-        """Read on, but have each model that does not use the column warn of it."""
+        """Record a doubt about column j. Reading goes on, but each model that does not use the column warns."""
         message = self.options.message(problem, list(choices), otherwise)
         self.table.doubts.append(Doubt(self.table.label(j), message))
 

@@ -36,7 +36,7 @@ def _are_labels(roles: Roles) -> bool:
 
 
 def _find_by_short_name(roles: Roles) -> None:
-    """A column named n or number may count units, or merely number the rows."""
+    """Decide whether a column named n or number counts units or merely numbers the rows, or refuse if unclear."""
     for j in roles.spare:
         if not roles.is_called(j, "words", "count_or_serial") or (numbers := roles.table.values[j].numbers) is None:
             continue

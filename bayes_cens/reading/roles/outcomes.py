@@ -18,7 +18,7 @@ _LOW = 0.25  # values below a detection limit lie mostly under this quantile of 
 
 
 def find_status(roles: Roles) -> None:
-    """The status columns that their names and values show, before the rest of the layout is known."""
+    """Assign the status columns that their names and values show, before the rest of the layout is known."""
     for weakest in (Strength.SURE, Strength.CLEAR):
         if not roles.status_roles:
             for role in STATUS_ROLES:
@@ -78,7 +78,7 @@ def _maps_causes(roles: Roles) -> bool:
 
 
 def _find_by_mapping(roles: Roles) -> None:
-    """`status=` can only be about the column that holds its codes."""
+    """Take as the status the one column whose codes are all in `status=`."""
     table, mapped = roles.table, {spelled(code) for code in roles.options.status or ()}
     found = [j for j in roles.spare if table.values[j].codes and table.values[j].codes <= mapped]
     if len(found) > 1:
@@ -92,14 +92,14 @@ def _find_by_mapping(roles: Roles) -> None:
 
 
 def _drop_redundant_censor(roles: Roles) -> None:
-    """Beside a column whose coding is known, a censor flag that follows it adds nothing."""
+    """Drop a censor flag that matches, row by row, a status column whose coding is known: it adds nothing."""
     censor, other = (roles.of(role).distinct[0] for role in ("censor", roles.status_roles[0]))
     if is_flag(roles.of("censor")) and np.array_equal(censor, other):  # codes are numbered as they first appear
         roles.explained.add(roles.pop("censor"))
 
 
 def _check_for_nondetects(roles: Roles, role: str) -> None:
-    """A column named Censored usually marks survivors. Beside measurements it may mark those below a limit."""
+    """Check whether a column such as Censored marks values below a detection limit, and not survivors as usual."""
     table, j, time = roles.table, roles[role], roles.of("time")
     if not is_flag(values := roles.of(role)) or legend_of(table.names[j]) or not (flagged := is_true(values)).any():
         return
@@ -121,7 +121,7 @@ def _check_for_nondetects(roles: Roles, role: str) -> None:
 
 
 def _check_for_one_inspection(roles: Roles) -> None:
-    """A failure beside an inspection time was probably found then, and happened earlier."""
+    """Leave a doubt if the times are named as inspections: a failure was probably found then, and came earlier."""
     values, time = roles.of("status"), roles.name("time")
     if not has_word(time, "inspection") or roles.named & {"time", "status"} or "last_inspected" in roles:
         return
@@ -138,7 +138,7 @@ def _check_for_one_inspection(roles: Roles) -> None:
 
 
 def _find_cause(roles: Roles) -> None:
-    """A clear name is enough. A weak one needs a status, and blanks at just the survivors."""
+    """Find the cause column. A clear name is enough; a weak one needs a status, and blanks at just the survivors."""
     if "cause" in roles.closed:
         return
     found = roles.candidates("cause", Strength.CLEAR)

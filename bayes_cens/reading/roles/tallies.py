@@ -20,7 +20,7 @@ _MOSTLY_SINGLE = 0.7  # the share of failure times with one failure each, above 
 
 
 def settle_tally(roles: Roles) -> bool:
-    """Return whether the table counts units by time."""
+    """Assign the roles of a table that counts units by time, and return whether the table is one."""
     _refuse_running_totals(roles)
     if set(PARTNERS) & roles.named and "count" in roles.named:
         return True
@@ -35,7 +35,7 @@ def settle_tally(roles: Roles) -> bool:
 
 
 def series_key(roles: Roles) -> Array:
-    """Numbers the sets of units that a table follows: its groups and, if the times start again, its conditions."""
+    """Each row's set of units, as a number. Sets are the groups, split by condition if the times start again."""
     key, time = roles.group_codes(), roles.of(roles.time_role).numbers
     if time is None or _rises(time, key):
         return key
@@ -85,7 +85,7 @@ def _refuse_running_totals(roles: Roles) -> None:
 
 
 def _find_failures(roles: Roles) -> None:
-    """A column named like a status, as Failed and Cracked are, may count failures instead."""
+    """Find a column that counts failures although it is named like a status, as Failed and Cracked are."""
     table = roles.table
     if "failures" in roles.closed or "status" in roles.named or roles.options.status:
         return
@@ -103,7 +103,7 @@ def _find_failures(roles: Roles) -> None:
 
 
 def _failing_twin(roles: Roles, j: int, twin: int) -> int:
-    """Of X and Not X, the one that counts the failures."""
+    """Of two columns named X and Not X, the one that counts the failures."""
     meaning = next(iter(meaning_of([plain(roles.table.names[j])]).values()), None)
     if meaning == RIGHT:
         return twin
@@ -136,7 +136,7 @@ def _counts_failures(roles: Roles, j: int, failed: Array) -> bool:
 
 
 def _complete(roles: Roles) -> None:
-    """Find what counts the units that did not fail."""
+    """Find the column that counts the units that did not fail, or refuse the table if it needs one and has none."""
     if not set(PARTNERS) & set(roles):
         if "failures" in roles and (failed := roles.of("failures").whole) is not None:
             _find_partner(roles, failed)
@@ -195,7 +195,7 @@ def _partner_role(roles: Roles, j: int, named: str | None, units: Array, failed:
 
 
 def _check_not_exact(roles: Roles) -> None:
-    """A Kaplan-Meier table has the columns of a table of inspections, but exact times."""
+    """Refuse or doubt a table of inspections that may be a Kaplan-Meier table: the same columns, but exact times."""
     table, failed, time = roles.table, roles.of("failures").whole, roles.of("time").numbers
     if failed is None or time is None or not failed.any():
         return

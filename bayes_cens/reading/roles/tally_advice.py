@@ -18,7 +18,7 @@ _MOST_PARTNERS = 2
 
 
 def about_failures(roles: Roles, role: str, counting: Mapping[int, Array], series: Series) -> DataError:
-    """The refusal, with each reading that the numbers allow. `counting` holds the other columns of counts."""
+    """The error that offers each reading that the numbers allow. `counting` holds the other columns of counts."""
     j, name, choices = roles[role], roles.name(role), []
     likeliest = sorted(counting, key=lambda k: -roles.strength(k, *PARTNERS, "count", "censored"))
     if (failed := roles.of(role).whole) is not None:

@@ -23,7 +23,7 @@ _YEARS = (1800, 2200)  # of the calendar, not of a life
 
 
 def settle_times(roles: Roles) -> None:
-    """Leave `time`, or `lower` and `upper`."""
+    """Assign the role `time`, or the roles `lower` and `upper`, or refuse the table."""
     if "time" not in roles.closed and len(sure := roles.candidates("time", Strength.SURE)) > 1:
         raise roles.which("time", sure, _joint_readings(roles, sure))
     for role in ("time", "lower", "upper"):
@@ -52,14 +52,14 @@ def _upper_is_time(roles: Roles) -> None:
 
 
 def _prefer_durations(roles: Roles) -> None:
-    """A column named Time may hold the clock's, beside one that holds the durations."""
+    """Move the role to a clearly named column of durations, since a column named Time may hold the time of day."""
     if len(clear := roles.candidates("time", Strength.CLEAR)) == 1:
         roles.explained.add(roles["time"])
         roles["time"] = clear[0]
 
 
 def _find_pair(roles: Roles) -> None:
-    """Two columns named as the ends of an interval, whose values are in that order."""
+    """Assign roles to two columns that are named as the ends of an interval, if their values are in that order."""
     table, taken = roles.table, [roles[role] for role in ("time", "lower", "upper") if role in roles]
     pairs = [
         (j, k)
@@ -177,7 +177,7 @@ def could_be_time(roles: Roles, j: int) -> bool:
 
 
 def _choose_time(roles: Roles) -> None:
-    """The best-named column, unless its name is too weak to rule out another."""
+    """Take the best-named column as the times, or refuse the table if that name is too weak to rule out another."""
     if "upper" not in roles.named:
         roles.pop("upper", None)  # an end without a start may be the time itself
     possible = [j for j in roles.free if could_be_time(roles, j)]
@@ -254,7 +254,7 @@ def _check_one_layout(roles: Roles) -> None:
 
 
 def _find_last_seen(roles: Roles) -> None:
-    """Where a survivor's time of failure is blank, another column may say how long it was seen to work."""
+    """Where a survivor's time of failure is blank, find the column that says how long it was seen to work."""
     dated = "lower" in roles and holds_dates(roles.of("lower").column)
     if "last_seen" in roles and not (dated or "time" in roles):
         raise DataError(
@@ -288,7 +288,7 @@ def _find_last_seen(roles: Roles) -> None:
 
 
 def _check_for_spells(roles: Roles) -> None:
-    """Start and stop, with a flag, are the usual names for ages at entry and exit."""
+    """Read start and stop, beside a flag, as the ages at entry and exit, for which they are the usual names."""
     if not roles.status_roles or {"lower", "upper"} & roles.named or not has_word(roles.name("upper"), "stop"):
         return
     if _are_spells(roles, roles["lower"], roles["upper"]):
@@ -311,7 +311,7 @@ def _check_entry(roles: Roles) -> None:
 
 
 def _settle_late_entry(roles: Roles, entry: Array) -> None:
-    """An entry after the time means that the time is counted from entry, and not from new."""
+    """An entry after the time means that times run from entry. Drop the role, or refuse if the name is sure."""
     j, table = roles.pop("entry"), roles.table
     if roles.strength(j, "entry") < Strength.SURE:
         return
@@ -331,7 +331,7 @@ def _settle_late_entry(roles: Roles, entry: Array) -> None:
 
 
 def second_time_choices(roles: Roles, j: int, end: str) -> list[Choice]:
-    """What a column may be that lies always below the time (`end` is "lower") or always above it."""
+    """The readings of a column that lies always below the time (`end` is "lower") or always above it."""
     time, other = roles.name("time"), roles.table.handle(j)
     if end == "upper":
         spell = naming("if they are the ages at entry and exit", entry=time, time=other)

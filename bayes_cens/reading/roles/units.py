@@ -29,7 +29,7 @@ def settle_unit(roles: Roles) -> None:
 
 
 def _is_named_as_unit(roles: Roles, j: int) -> bool:
-    """Unit, or the times' own name with that word added."""
+    """Whether column j is named Unit, or has the time column's name with that word added."""
     added = set(parts(roles.table.names[j])) - set(parts(roles.name(roles.time_role)))
     return bool(roles.strength(j, "unit")) or added in ({"unit"}, {"units"})
 

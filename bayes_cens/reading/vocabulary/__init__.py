@@ -36,7 +36,7 @@ def _load(name: str) -> dict[str, Any]:
 
 @cache
 def words(table: str, key: str, language: str | None = None) -> frozenset[str]:
-    """One list, in one language or in all.
+    """The words listed under `key` in a `table` of the vocabulary, in one language or in all.
 
     >>> {"hours", "stunden", "heures"} <= words("units", "hours")
     True

@@ -92,7 +92,10 @@ def _by_group(table: Table, positions: dict[str, list[int]], names: list[str], o
 
 
 def labelled_blocks(table: Table, options: Options) -> Table | None:
-    """Hours A, Status A, Hours B, Status B. With other columns beside them, they may be endpoints of the same units."""
+    """Make long columns such as Hours A, Status A, Hours B, Status B, unless other columns stand beside them.
+
+    With other columns, the blocks may be endpoints of the same units.
+    """
     if len(table.names) < 4 or {*_TIMES, "group"} & options.given.keys():
         return None
     by_label: dict[str, dict[str, int]] = {}
@@ -109,7 +112,7 @@ def labelled_blocks(table: Table, options: Options) -> Table | None:
 
 
 def split_label(name: str) -> tuple[str, str] | None:
-    """A role's name and a group's label.
+    """Split a column's name into a role's name and a group's label; None if it has no such form.
 
     >>> [split_label(name) for name in ("Hours A", "A_hours", "Hours (A)", "Time (h)")]
     [('Hours', 'A'), ('hours', 'A'), ('Hours', 'A'), None]

@@ -20,7 +20,7 @@ type _Counting = Callable[[Sequence[str], int], Array | None]
 
 @dataclass(frozen=True)
 class Calendar:
-    """A position counts periods from that of the first shipment."""
+    """The periods of a warranty chart. A position counts periods from that of the first shipment."""
 
     shipped: dict[str, int]  # the position of each shipment's label
     last_return: int | None  # the position of the last column, if the columns are periods too
@@ -30,7 +30,7 @@ class Calendar:
 
     @classmethod
     def of(cls, shipping: Sequence[str], returning: Sequence[str] = ()) -> Calendar | None:
-        """None if the labels do not tell how far apart the periods are."""
+        """The calendar of these shipping and return labels; None if they do not tell how far apart periods are."""
         shipping = list(dict.fromkeys(shipping))
         for counting in (_in_days_or_weeks, in_months, as_numbered) if shipping else ():
             if (numbers := counting([*shipping, *returning], len(shipping))) is not None:
@@ -60,7 +60,7 @@ class Calendar:
         return _MONTHS[month] if year is None else f"{year + years_on}-{month + 1:02}"
 
     def position(self, label: str) -> float | None:
-        """Without a year, that of the next such period after the last shipment. None for a label of another kind."""
+        """A label's position, or None for another kind of label. With no year, it comes after the last shipment."""
         latest = max(self.shipped, key=self.shipped.__getitem__)
         counting = in_days if self.counting is _in_days_or_weeks else self.counting
         if (numbers := counting([latest, label], 2)) is None:
@@ -69,7 +69,7 @@ class Calendar:
 
 
 def _in_days_or_weeks(labels: Sequence[str], split: int) -> Array | None:
-    """Not for dates that stand for their months."""
+    """The labels as days since 1970; None unless they are dates, and not ones that stand for their months."""
     if (days := in_days(labels, split)) is None or not len(gaps := np.diff(np.unique(days))):
         return None
     return days if gaps.min() < _SHORTEST_MONTH or (len(gaps) > 1 and not np.any(gaps % _WEEK)) else None

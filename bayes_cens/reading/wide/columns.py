@@ -18,7 +18,7 @@ from .stack import Block, stacked
 
 
 def status_columns(table: Table, options: Options) -> Table | None:
-    """One column of times, and each row's status in its group's column, as in GraphPad Prism."""
+    """Make long a table with one column of times, and each row's status in its group's column, as in GraphPad Prism."""
     named = options.given.get("status")
     found = list(map(table.find, named)) if isinstance(named, list) else _find_status_columns(table, options)
     if not found:
@@ -47,7 +47,7 @@ def _find_status_columns(table: Table, options: Options) -> list[int]:
 
 
 def time_columns(table: Table, options: Options) -> Table | None:
-    """Each group's times in a column of its own."""
+    """Make long a table that has a column of times for each group."""
     named = options.given.get("time")
     found = list(map(table.find, named)) if isinstance(named, list) else _find_time_columns(table, options)
     if not found:

@@ -20,7 +20,7 @@ _NUMERIC_DATE = re.compile(r"(?:(\d\d?)[-/.])?(\d\d?)[-/.]((?:19|20)\d\d)")
 
 
 def month_of(label: str) -> tuple[int | None, int] | None:
-    """The year, if it is given, and the month from 0."""
+    """The year in a label, or None if it has none, and the month from 0. None if the label names no month."""
     text = label.strip().casefold()
     if match := _ISO.fullmatch(text):
         return int(match[1]), int(match[2] or match[3]) - 1
@@ -53,7 +53,7 @@ def week_of(label: str) -> tuple[int, int] | None:
 
 
 def day_of(label: str) -> int | None:
-    """Days since 1970. A week's is its Monday."""
+    """A date's label as days since 1970, or None for another label. A week counts as its Monday."""
     try:
         if week := week_of(label):
             return (dt.date.fromisocalendar(*week, 1) - dt.date(1970, 1, 1)).days
@@ -70,7 +70,7 @@ def ages_in_service(labels: Sequence[str]) -> Array | None:
 
 
 def period_numbers(shipping: Sequence[str], returning: Sequence[str]) -> tuple[Array, Array] | None:
-    """Both lists on one scale, on which the periods of return are 1 apart; None if the labels do not tell."""
+    """The periods of shipping and of return, counted from the first of return; None if the labels do not tell."""
     for counted in (in_days, in_months, as_numbered):
         if (numbers := counted([*shipping, *returning], len(shipping))) is not None:
             first, later = numbers[: len(shipping)], numbers[len(shipping) :]
@@ -81,6 +81,7 @@ def period_numbers(shipping: Sequence[str], returning: Sequence[str]) -> tuple[A
 
 
 def in_months(labels: Sequence[str], split: int) -> Array | None:
+    """The labels as numbers of months, or None. The first `split` labels are of shipping, and the rest of return."""
     months = [month for label in labels if (month := month_of(label))]
     if len(months) < len(labels):
         return None

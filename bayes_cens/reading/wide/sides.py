@@ -51,7 +51,7 @@ def _find(table: Table, options: Options) -> list[int] | None:
     if not are_timed and any(strength(table.names[j], "time", "lower", "upper") for j in others):
         return None  # they count the units at those times
     possible_times = [j for j in others if table.values[j].numbers is not None and not is_identifier(table.names[j])]
-    # A failure time beside a censoring time in every row may be two clocks of the same unit.
+    # A failure time beside a censoring time in every row may be the two latent times of one unit.
     may_be_latent = "censoring" in parts(table.names[sides[1]]) and not values[1].blank.any()
     one_a_row = np.all(values[0].blank != values[1].blank)
     if not may_be_latent and (are_timed or _are_counted(table, sides) or one_a_row or not possible_times):
@@ -79,7 +79,7 @@ def _is_side(name: str, kind: str) -> bool:
 
 
 def _check_other_columns(table: Table, sides: list[int], used: list[int], options: Options) -> None:
-    """In two separate lists, a row's other cells belong to neither."""
+    """Refuse another column that varies, if a row holds both a failure and a suspension: it could describe either."""
     both = ~np.any([table.values[j].blank for j in sides], axis=0)
     for j in table.filled if both.any() else ():
         if j not in used and not table.values[j].serial and table.values[j].codes != {"1"} and _varies(table, j):

@@ -28,7 +28,7 @@ _CONVENTIONS = (
 
 
 def warranty_chart(table: Table, options: Options) -> Table | None:
-    """A row for each cohort's returns at each age, and one for its survivors at the last age seen."""
+    """Make a chart long: a row for each cohort's returns at each age, and one for its survivors at the last age."""
     if (found := _find(table, options)) is None:
         return None
     shipped, returns = found
@@ -78,7 +78,7 @@ def _oldest_first(table: Table, returns: list[int], shipping: list[str]) -> list
 
 
 def _passed(table: Table, returns: list[int]) -> list[int]:
-    """Without any last columns that are wholly blank, as a template has for the periods to come."""
+    """The columns of returns, without any last ones that are wholly blank, as a template has for periods to come."""
     blank = np.array([table.values[j].blank for j in returns])
     if blank.all() or (size := int(np.flatnonzero(~blank.all(axis=1))[-1]) + 1) == len(returns):
         return returns
@@ -121,7 +121,7 @@ def _record(
 
 
 def _started(shipping: list[str], age: Array, last_seen: Array) -> Array:
-    """In periods since the first shipment."""
+    """When each row of the chart was shipped, in periods since the first shipment."""
     started = -last_seen
     if np.any(age != age[0]):  # the columns are periods of the calendar
         started = -age[:, -1]
@@ -205,7 +205,7 @@ def _period_column(table: Table, others: list[int], options: Options) -> int | N
 def _ages(
     table: Table, shipping: list[str], returning: list[str], filled: Array, counts: Array, options: Options
 ) -> Array:
-    """The age at which each cell's returns came back."""
+    """The age at which each cell's returns came back, shape (rows of the chart, columns of returns)."""
     position, in_service = np.arange(len(returning)), ages_in_service(returning)
     first_filled = np.where(filled.any(axis=1), filled.argmax(axis=1), len(returning))
     numbers = period_numbers(shipping, returning) if shipping else None
@@ -230,7 +230,7 @@ def _ages(
 
 
 def _check_future_is_blank(table: Table, returning: list[str], filled: Array, counts: Array, options: Options) -> None:
-    """By age in service, each later cohort has been seen for one period less."""
+    """Leave a doubt if zeros in a chart by age may lie in the future: each later cohort is seen one period less."""
     future = np.add.outer(np.arange(len(table)), np.arange(len(returning))) >= max(len(table), len(returning))
     if options.returns is None and future.any() and filled.all() and not counts[future].any():
         problem = "The zeros at the chart's lower right are read as periods seen, but they may lie in the future."

@@ -1,4 +1,4 @@
-"""Progressive Type-II censoring with limits in time. Failure j takes `removals[j]` units with it, as there."""
+"""Progressive Type-II censoring with limits in time. At failure j, `removals[j]` units are removed."""
 
 from __future__ import annotations
 

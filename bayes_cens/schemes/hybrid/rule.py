@@ -39,7 +39,7 @@ class Rule(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Hybrid(Scheme):
-    """Its fields are checked by their names, which are the `Rule`'s or `time`."""
+    """A scheme that follows a `Rule`. Its fields are checked by name, so each is named as in `Rule`, or `time`."""
 
     @property
     @abstractmethod
