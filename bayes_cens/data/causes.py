@@ -19,9 +19,9 @@ _OR = "|"
 
 
 def candidates(cause: str | None) -> tuple[str, ...]:
-    """The modes that it names; none if it could be any."""
-    named = tuple(dict.fromkeys(own.strip() for own in (cause or "").split(_OR)))
-    return () if _SAYS_NOTHING.intersection(own.lower() for own in named) else named
+    """The failure modes that a recorded cause names; none if it could be any."""
+    named = tuple(dict.fromkeys(mode.strip() for mode in (cause or "").split(_OR)))
+    return () if _SAYS_NOTHING.intersection(mode.lower() for mode in named) else named
 
 
 def modes_in(causes: Iterable[str]) -> tuple[str, ...]:
@@ -29,7 +29,7 @@ def modes_in(causes: Iterable[str]) -> tuple[str, ...]:
 
 
 def doubts(modes: Sequence[str]) -> list[str]:
-    """Labels that may not be the distinct modes that they are taken for."""
+    """Warnings of labels that may not be distinct failure modes: those spelled almost alike, or that mean unknown."""
     advice = "If they are modes, name them in a dict for bc.Competing."
     alike: dict[str | float, list[str]] = {}
     for mode in modes:
@@ -37,9 +37,10 @@ def doubts(modes: Sequence[str]) -> list[str]:
             float(mode) if mode.replace(".", "", 1).isdecimal() else " ".join(mode.lower().split()), []
         ).append(mode)
     found = [
-        f"The causes {listed(map(repr, own))} are fitted as separate modes. If they are one, spell them alike. {advice}"
-        for own in alike.values()
-        if len(own) > 1
+        f"The causes {listed(map(repr, labels))} are fitted as separate modes. If they are one, spell them alike. "
+        f"{advice}"
+        for labels in alike.values()
+        if len(labels) > 1
     ]
     if vague := [mode for mode in modes if mode.lower().strip("?.") in _MAY_SAY_NOTHING]:
         found.append(
@@ -49,14 +50,14 @@ def doubts(modes: Sequence[str]) -> list[str]:
 
 
 def encode(causes: Array, modes: Sequence[str]) -> Array:
-    """Each row's candidates as bits, the first mode lowest. A row that rules out no mode gets 0."""
+    """Each row's possible modes as a bit mask, with bit k for `modes[k]`. A row that rules out no mode gets 0."""
     codes, distinct = pd.factorize(causes)
     if strays := [mode for mode in modes_in(distinct) if mode not in modes]:
         raise DataError(
             f"The data record failures from {listed(strays)}, but the model's modes are {listed(modes)}. "
             "Name a mode for each cause; or, to leave the causes out, use data.replace(cause=None)."
         )
-    masks = np.array([*(sum(1 << modes.index(mode) for mode in candidates(own)) for own in distinct), 0], np.int64)
+    masks = np.array([*(sum(1 << modes.index(mode) for mode in candidates(cause)) for cause in distinct), 0], np.int64)
     return np.where((masks == (1 << len(modes)) - 1) & (len(modes) > 1), 0, masks)[codes]
 
 
@@ -65,6 +66,6 @@ def in_mask(mask: int, modes: Sequence[str]) -> list[str]:
 
 
 def decode(masks: Array, modes: Sequence[str]) -> Array:
-    """The inverse of `encode`, but for 0, which becomes None."""
+    """Each bit mask as the text of its cause: the inverse of `encode`, except that 0 becomes None."""
     distinct, codes = np.unique(masks, return_inverse=True)
     return np.array([_OR.join(in_mask(mask, modes)) or None for mask in distinct.tolist()], object)[codes]

@@ -25,9 +25,9 @@ class Profile(ABC):
     """Stresses by name, as functions of time. Time is cut into stages, and the last stage has no end."""
 
     slopes: ClassVar[bool]  # whether stress changes within a stage
-    stresses: dict[str, tuple[Any, ...]]  # at the start of each stage
-    starts: tuple[float, ...]  # of the stages; infinite for those that wait for a failure
-    failures: tuple[int, ...] = ()  # at which the stages after the first begin, if failures decide that
+    stresses: dict[str, tuple[Any, ...]]  # each stress's value at the start of each stage
+    starts: tuple[float, ...]  # when each stage starts; infinite for one that waits for a failure
+    failures: tuple[int, ...] = ()  # the failure at which each later stage starts, if failures decide that
 
     @abstractmethod
     def at(self, stage: Array, time: Array) -> dict[str, Array]:
@@ -35,7 +35,7 @@ class Profile(ABC):
 
     @abstractmethod
     def points(self) -> tuple[Array, Array]:
-        """Stages and times that stand for the whole profile."""
+        """Representative points of the whole profile, as stages and times for `at`."""
 
     @abstractmethod
     def arguments(self) -> dict[str, Any]:
@@ -51,8 +51,8 @@ class Profile(ABC):
         def shown(value: Any) -> str:
             return repr(value) if isinstance(value, str) else label_of(value)
 
-        own = (f"{name}=[{', '.join(map(shown, values))}]" for name, values in self.arguments().items())
-        return f"{type(self).__name__}({', '.join(own)})"
+        arguments = (f"{name}=[{', '.join(map(shown, values))}]" for name, values in self.arguments().items())
+        return f"{type(self).__name__}({', '.join(arguments)})"
 
     def __str__(self) -> str:
         text = repr(self)
@@ -91,11 +91,11 @@ class Steps(Profile):
         if times is not None and failures is not None:
             raise InputError("Steps takes times= or failures=, not both.")
         if failures is None:
-            name, changes = "times", [number("A step's time", own) for own in _listed("times", times)]
+            name, changes = "times", [number("A step's time", time) for time in _listed("times", times)]
             changes = changes[1:] if len(changes) == n_steps + 1 and changes[0] == 0 else changes
             self.starts = (0.0, *changes)
         else:
-            self.failures = tuple(whole("A step's failure", own, 1) for own in _listed("failures", failures))
+            self.failures = tuple(whole("A step's failure", failure, 1) for failure in _listed("failures", failures))
             name, changes, self.starts = "failures", list(self.failures), (0.0, *[np.inf] * n_steps)
         if len(changes) != n_steps:
             raise InputError(
@@ -138,7 +138,7 @@ class Ramp(Profile):
 
     def __init__(self, times: Any = None, *unnamed: Any, **stresses: Any):
         self.stresses = _stresses("Ramp", unnamed, stresses, may_be_labels=False)
-        self.starts = tuple(number("A ramp's time", own) for own in _listed("times", times))
+        self.starts = tuple(number("A ramp's time", time) for time in _listed("times", times))
         if len(self.starts) < 2 or self.starts[0] != 0 or len(self.starts) != len(next(iter(self.stresses.values()))):
             raise InputError(
                 "A Ramp needs two or more times, of which the first is 0, and each stress at every one of them, as in "
@@ -162,7 +162,7 @@ PROFILES: dict[str, type[Profile]] = {"Steps": Steps, "Ramp": Ramp}
 
 
 class ByGroup(Mapping[str, Profile]):
-    """A profile for each group. Once a formula has made the groups a covariate, `column` names that."""
+    """A profile for each group. Once a formula has made the groups a covariate, `column` is that covariate's name."""
 
     def __init__(self, profiles: Mapping[str, Profile], column: str | None = None):
         self._profiles, self.column = dict(profiles), column
@@ -184,11 +184,11 @@ type Stress = Profile | ByGroup
 
 
 def as_stress(given: Any) -> Stress | None:
-    """From a profile, its text, or a dict of those by group. A group's may also be a dict of constant stresses."""
+    """The stress given as a profile, its text, or a dict of those by group. A group's may be a dict of constants."""
     if given is None or isinstance(given, Profile | ByGroup):
         return given
     if isinstance(given, Mapping) and given:
-        return ByGroup({label_of(label): _profile(own) for label, own in given.items()})
+        return ByGroup({label_of(label): _profile(profile) for label, profile in given.items()})
     return _profile(given)
 
 
@@ -206,7 +206,7 @@ def _profile(given: Any) -> Profile:
 def assigned(
     stress: Stress, group: Array, groups: Sequence[str], covariates: pd.DataFrame | None
 ) -> tuple[tuple[Profile, ...], Array]:
-    """The profiles, and which one each row was under."""
+    """The profiles, and the position among them of each row's profile, shape (rows,)."""
     if isinstance(stress, Profile):
         return (stress,), np.zeros(len(group), np.intp)
     if stress.column is not None and covariates is not None and stress.column in covariates:
@@ -222,7 +222,7 @@ def assigned(
 
 
 def names_in(stress: Stress | None) -> list[str]:
-    """Those of the stresses."""
+    """The names of the stresses in all the profiles, each once."""
     profiles = [] if stress is None else [stress] if isinstance(stress, Profile) else stress.values()
     return list(dict.fromkeys(name for profile in profiles for name in profile.stresses))
 
@@ -230,9 +230,9 @@ def names_in(stress: Stress | None) -> list[str]:
 def _listed(name: str, values: Any) -> list[Any]:
     if values is None:
         return []
-    own = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
-    limits.check(f"{name} in a stress profile", len(own), limits.STRESS_STAGES)
-    return [value.item() if isinstance(value, np.generic) else value for value in own]
+    entries = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    limits.check(f"{name} in a stress profile", len(entries), limits.STRESS_STAGES)
+    return [value.item() if isinstance(value, np.generic) else value for value in entries]
 
 
 def _stresses(

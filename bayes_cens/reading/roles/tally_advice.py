@@ -18,14 +18,14 @@ _MOST_PARTNERS = 2
 
 
 def about_failures(roles: Roles, role: str, counting: Mapping[int, Array], series: Series) -> DataError:
-    """The refusal, with each reading that the numbers allow. `counting` holds the other columns of counts."""
+    """The error that offers each reading that the numbers allow. `counting` holds the other columns of counts."""
     j, name, choices = roles[role], roles.name(role), []
     likeliest = sorted(counting, key=lambda k: -roles.strength(k, *PARTNERS, "count", "censored"))
     if (failed := roles.of(role).whole) is not None:
         for k in likeliest[:_MOST_PARTNERS]:
             choices += _with_partner(roles, name, failed, k, counting[k], series)
     if role == "failed_so_far":
-        choices = [own for own in choices if role in own.arguments["columns"]]
+        choices = [choice for choice in choices if role in choice.arguments["columns"]]
         choices.append(naming("if no unit survived", failed_so_far=name, removed=None))
     elif not roles.status_roles:
         choices += [naming("if it is each unit's status", status=name)] if roles.of(role).small_codes else []

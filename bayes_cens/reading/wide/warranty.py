@@ -28,7 +28,7 @@ _CONVENTIONS = (
 
 
 def warranty_chart(table: Table, options: Options) -> Table | None:
-    """A row for each cohort's returns at each age, and one for its survivors at the last age seen."""
+    """Make a chart long: a row for each cohort's returns at each age, and one for its survivors at the last age."""
     if (found := _find(table, options)) is None:
         return None
     shipped, returns = found
@@ -47,7 +47,10 @@ def warranty_chart(table: Table, options: Options) -> Table | None:
     return replace(
         table,
         names=[*kept, *("" for _ in made)],
-        columns=[*(own.iloc[row].reset_index(drop=True) for own in kept.values()), *map(pd.Series, made.values())],
+        columns=[
+            *(column.iloc[row].reset_index(drop=True) for column in kept.values()),
+            *map(pd.Series, made.values()),
+        ],
         row_name=lambda i: table.row_name(int(row[i])),
         made={role: len(kept) + k for k, role in enumerate(made)},
         made_from=made_from | {"shipped": table.label(shipped), "returns": tuple(map(table.label, returns))},
@@ -75,7 +78,7 @@ def _oldest_first(table: Table, returns: list[int], shipping: list[str]) -> list
 
 
 def _passed(table: Table, returns: list[int]) -> list[int]:
-    """Without any last columns that are wholly blank, as a template has for the periods to come."""
+    """The columns of returns, without any last ones that are wholly blank, as a template has for periods to come."""
     blank = np.array([table.values[j].blank for j in returns])
     if blank.all() or (size := int(np.flatnonzero(~blank.all(axis=1))[-1]) + 1) == len(returns):
         return returns
@@ -99,11 +102,11 @@ def _record(
     too_early = np.any((age < 0) & (counts > 0), axis=1)
     refuse(too_early, table.row_name, lambda i: "units come back before they were shipped.")
     refuse(left < 0, table.row_name, lambda i: f"{counts[i].sum():,} units came back, of only {units[i]:,} shipped.")
-    in_own_period = bool(counts[age == 0].any())
-    if in_own_period and options.returns is None:
+    in_shipping_period = bool(counts[age == 0].any())
+    if in_shipping_period and options.returns is None:
         raise options.ask("Some units come back in the period of their shipping, so ages are ambiguous.", _CONVENTIONS)
     if options.returns == "interval":
-        age = age + in_own_period
+        age = age + in_shipping_period
         table.notes.append("a return is a failure within its period, and a time counts periods since shipping")
     else:
         table.notes.append("a return is a failure at exactly the number of periods since shipping")
@@ -118,7 +121,7 @@ def _record(
 
 
 def _started(shipping: list[str], age: Array, last_seen: Array) -> Array:
-    """In periods since the first shipment."""
+    """When each row of the chart was shipped, in periods since the first shipment."""
     started = -last_seen
     if np.any(age != age[0]):  # the columns are periods of the calendar
         started = -age[:, -1]
@@ -141,7 +144,8 @@ def _counts(table: Table, shipped: int, returns: list[int], options: Options) ->
         cells = dict(zip(cells, (so_far - earlier).T, strict=True))
         table.notes.append("the returns are running totals, so their differences are taken")
     counts = [
-        whole_counts(name, np.nan_to_num(own, posinf=np.inf), len(table), table.row_name) for name, own in cells.items()
+        whole_counts(name, np.nan_to_num(returned, posinf=np.inf), len(table), table.row_name)
+        for name, returned in cells.items()
     ]
     return units, np.column_stack(counts), ~np.isnan(np.column_stack(list(cells.values())))
 
@@ -201,7 +205,7 @@ def _period_column(table: Table, others: list[int], options: Options) -> int | N
 def _ages(
     table: Table, shipping: list[str], returning: list[str], filled: Array, counts: Array, options: Options
 ) -> Array:
-    """The age at which each cell's returns came back."""
+    """The age at which each cell's returns came back, shape (rows of the chart, columns of returns)."""
     position, in_service = np.arange(len(returning)), ages_in_service(returning)
     first_filled = np.where(filled.any(axis=1), filled.argmax(axis=1), len(returning))
     numbers = period_numbers(shipping, returning) if shipping else None
@@ -226,7 +230,7 @@ def _ages(
 
 
 def _check_future_is_blank(table: Table, returning: list[str], filled: Array, counts: Array, options: Options) -> None:
-    """By age in service, each later cohort has been seen for one period less."""
+    """Leave a doubt if zeros in a chart by age may lie in the future: each later cohort is seen one period less."""
     future = np.add.outer(np.arange(len(table)), np.arange(len(returning))) >= max(len(table), len(returning))
     if options.returns is None and future.any() and filled.all() and not counts[future].any():
         problem = "The zeros at the chart's lower right are read as periods seen, but they may lie in the future."
