@@ -17,7 +17,7 @@ from ..model.model import ModelLike
 from .diagnostics.propriety import check_proper
 from .diagnostics.sample_checks import finished
 from .engines import find_engine
-from .historical import agreement_checks, with_own_evidence
+from .historical import agreement_checks, with_conditional_evidence
 from .log_posterior import LogPosterior
 from .posterior import Posterior
 
@@ -120,7 +120,7 @@ def posterior_of(problem: Problem, method: str, seed: int, progress: bool | None
     posterior = LogPosterior.of(problem)
     check_proper(posterior)
     sample = finished(engine.run(problem, posterior, seed, progress, **options), posterior)
-    sample = with_own_evidence(sample, problem, posterior, seed)
+    sample = with_conditional_evidence(sample, problem, posterior, seed)
     sample = replace(sample, checks=(*sample.checks, *agreement_checks(problem, posterior)))
     plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in options.items()}
     return Posterior(problem, posterior.prior, sample, method, seed, plain)

@@ -74,7 +74,7 @@ def _best_fit(layout: Layout, rows: Records) -> float:
     return value if np.isfinite(value) and NoMaximumReason.SPIKE not in maxima.cause else np.nan
 
 
-def with_own_evidence(sample: Sample, problem: Problem, posterior: LogPosterior, seed: int) -> Sample:
+def with_conditional_evidence(sample: Sample, problem: Problem, posterior: LogPosterior, seed: int) -> Sample:
     """An engine's marginal likelihood is that of all the rows, under priors that it takes to be proper."""
     if EVIDENCE[0] not in sample.info or (posterior.prior.proper and posterior.earlier is None):
         return sample

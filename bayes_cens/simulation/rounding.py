@@ -53,7 +53,7 @@ class InferredRounding(Rounding):
     """Rounding that only the ties reveal. The fit reads these times as exact, so they must stay possible ones."""
 
     seen: Array  # the distinct failure times, sorted; the grid passes through the first
-    span: tuple[float, float]  # a failure is recorded strictly between these times
+    time_support: tuple[float, float]  # a failure is recorded strictly between these times
 
     @classmethod
     def of(cls, problem: Problem) -> InferredRounding | None:
@@ -69,8 +69,8 @@ class InferredRounding(Rounding):
         if np.abs((seen - seen[0]) / step - index).max() > _OFF_GRID or counts @ has_neighbour < repeats / 2:
             return None
         lifetime, (first, last) = problem.layout.lifetime, (0.0, np.inf)
-        if lifetime.span.is_bounded:
-            ends = np.exp(lifetime.span.log_ends(np.full(len(lifetime.specs), np.nan)))
+        if lifetime.time_support.is_bounded:
+            ends = np.exp(lifetime.time_support.log_ends(np.full(len(lifetime.specs), np.nan)))
             first, last = float(np.fmax(ends[0], 0)), float(np.fmin(ends[1], np.inf))
         return cls(step, seen, (first, last))
 
@@ -79,7 +79,10 @@ class InferredRounding(Rounding):
 
     def nearest(self, time: Array, rows: Records) -> Array:
         entry, end = rows.window
-        after, by = np.maximum(entry, self.span[0]), np.minimum(end, self.span[1] - 2 * _OFF_GRID * self.step)
+        after, by = (
+            np.maximum(entry, self.time_support[0]),
+            np.minimum(end, self.time_support[1] - 2 * _OFF_GRID * self.step),
+        )
         lowest = np.floor(self._steps(after) + _OFF_GRID) + 1
         highest = np.floor(self._steps(by) + _OFF_GRID)
         if self.seen[0] == 0:  # the data have failures at time 0

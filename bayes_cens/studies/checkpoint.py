@@ -25,7 +25,7 @@ def identity(design: StudyDesign) -> str:
 
 def as_begun(design: StudyDesign, saved: specs.Spec) -> StudyDesign:
     """A checkpoint from before tests were sampled together keeps its smaller tasks."""
-    alone = replace(design, batch=min(estimator.batch(can_stack=False) for estimator in design.estimators))
+    alone = replace(design, batch=min(estimator.tests_per_task(can_stack=False) for estimator in design.estimators))
     return alone if identity(alone) == saved["study"] else design
 
 

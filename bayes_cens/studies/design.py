@@ -116,7 +116,7 @@ class StudyDesign(Shown):
         replications = whole("replications", replications, 2, limits.REPLICATIONS)
         seed = None if seed is None else whole("seed", seed, most=2**128)
         stacks = all(can_stack(cell.simulator.layout) for cell in cells)
-        batch = min(estimator.batch(stacks) for estimator in parsed)
+        batch = min(estimator.tests_per_task(stacks) for estimator in parsed)
         return cls(cells, parsed, replications, seed, probability("prob", prob), Linex(linex), Entropy(entropy), batch)
 
     def only(self, *cells: int) -> StudyDesign:

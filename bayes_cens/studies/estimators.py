@@ -81,7 +81,7 @@ class Estimator:
         interval = methods.find_method(method, options).interval(interval)
         return cls(text.strip(), method, interval, None, tuple(sorted(options.items())), resamples)
 
-    def batch(self, can_stack: bool) -> int:
+    def tests_per_task(self, can_stack: bool) -> int:
         """Replications that make about half a second's work, or enough to be worth sampling together."""
         if self.loss is not None:
             engine = find_engine(self.method, dict(self.options))

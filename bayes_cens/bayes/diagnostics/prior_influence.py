@@ -18,7 +18,7 @@ from ..sample import PRIOR_INFLUENCE, Check, Sample
 
 _TAIL = 0.025  # beyond each of the 95% limits
 _MOST_INFLUENCE = 2.5  # the factor by which that may change; for a normal posterior, a shift of 0.4 sd
-_MOST_LIFT = 3.0  # of a draw's log weight over the typical one's, so that no single draw raises the alarm
+_MOST_LOG_WEIGHT = 3.0  # of a draw's log weight over the typical one's, so that no single draw raises the alarm
 _MOST_DRAWS = 4000
 _SLOWEST_DECAY = 0.9  # of a tail, over one unit of the log shape
 _LEVEL = 0.3  # log weights within this range cannot move a limit enough to be worth sorting for
@@ -32,10 +32,10 @@ def prior_influence(drawn: Sample, posterior: LogPosterior) -> list[Check]:
     pulls, deciding, unbounded = np.ones(posterior.size), [], _unbounded(posterior)
     for own in defaults:
         moved = _moved_by(own, posterior)
-        pull = _pull(own, points, moved)
+        pull = _influence(own, points, moved)
         if edges := own.prior.soft_edges():
             (itself,) = np.flatnonzero(moved == own.positions[0])
-            pull[itself] = max(pull[itself], _pull_past_shoulders(edges, points[:, own.positions[0]]))
+            pull[itself] = max(pull[itself], _influence_past_bounds(edges, points[:, own.positions[0]]))
         pull[np.isin(moved, own.positions) & unbounded[moved]] = np.inf
         pulls[moved] = np.maximum(pulls[moved], pull)
         if pull.max() > _MOST_INFLUENCE:
@@ -67,11 +67,11 @@ def _moved_by(own: Assignment, posterior: LogPosterior) -> Array:
     return np.delete(np.arange(posterior.size), [*others, *range(layout.sds.stop, layout.size)])
 
 
-def _pull(own: Assignment, points: Array, moved: Array) -> Array:
+def _influence(own: Assignment, points: Array, moved: Array) -> Array:
     """For each position, the factor by which lifting the prior changes a tail."""
     with np.errstate(all="ignore"):
         lift = -np.nan_to_num(own.prior.restraint(points[:, own.reads], own.support), nan=-np.inf)
-        lift = np.minimum(lift - np.median(lift), _MOST_LIFT)
+        lift = np.minimum(lift - np.median(lift), _MOST_LOG_WEIGHT)
     if np.ptp(lift) < _LEVEL:
         return np.full(len(moved), np.exp(np.ptp(lift)))
     return tail_factors(np.exp(lift), points[:, moved])
@@ -85,7 +85,7 @@ def tail_factors(weights: Array, points: Array) -> Array:
     return np.asarray(np.maximum(factors, 1 / np.maximum(factors, 1e-3)).max(axis=0))
 
 
-def _pull_past_shoulders(edges: tuple[float, float], values: Array) -> float:
+def _influence_past_bounds(edges: tuple[float, float], values: Array) -> float:
     """No draw gets far past an edge, so reweighting misses a slow tail. Its decay up to the edge is carried on."""
     withheld = 0.0
     for inside in (values - edges[0], edges[1] - values):
