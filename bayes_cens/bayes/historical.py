@@ -27,7 +27,7 @@ _LEAST_AGREEMENT = 1e-4  # a p-value, set low because the chi-square law is opti
 
 
 def _earlier_sample(problem: Problem, posterior: LogPosterior, seed: int, exact: bool = False) -> Sample:
-    """From the posterior of the earlier tests alone."""
+    """A sample from the posterior of the earlier tests alone."""
     before = posterior.before()
     check_proper(before)
     return finished((conjugate if exact else importance).run(problem, before, seed, False), before)
@@ -42,7 +42,7 @@ def earlier_sample(problem: Problem, posterior: LogPosterior, rng: np.random.Gen
 
 
 def prior_draws(problem: Problem, posterior: LogPosterior, rng: np.random.Generator, draws: int) -> Array:
-    """Values of `theta`."""
+    """Draws of `theta` from the prior, updated by any earlier tests, shape (draws, size)."""
     if posterior.earlier is None:
         return label_switching_of(posterior).ordered(posterior.prior.sample(rng, draws))
     return earlier_sample(problem, posterior, rng).at_random(draws, rng)
@@ -75,7 +75,10 @@ def _best_fit(layout: Layout, rows: Records) -> float:
 
 
 def with_conditional_evidence(sample: Sample, problem: Problem, posterior: LogPosterior, seed: int) -> Sample:
-    """An engine's marginal likelihood is that of all the rows, under priors that it takes to be proper."""
+    """The sample, with the marginal likelihood of the new test given the earlier ones.
+
+    An engine gives that of all the rows, so the earlier tests' is divided out. Under an improper prior it is dropped.
+    """
     if EVIDENCE[0] not in sample.info or (posterior.prior.proper and posterior.earlier is None):
         return sample
     info = {key: value for key, value in sample.info.items() if key not in EVIDENCE}

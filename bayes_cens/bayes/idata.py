@@ -23,18 +23,18 @@ _MOST_HELD = 1_500_000  # pointwise log-likelihoods, which is 12 MB
 
 
 def group_dimension(layout: Layout, j: int) -> tuple[str, list[str]] | None:
-    """The name and labels of the dimension of a family parameter that groups have their own of."""
-    labels = [layout.groups[k] for own, k in layout.owners if own == j and k is not None]
+    """The dimension name and group labels of the family's parameter `j`, or None if it does not vary by group."""
+    labels = [layout.groups[k] for parameter, k in layout.owners if parameter == j and k is not None]
     name = "group" if len(labels) == layout.n_groups else f"{layout.lifetime.parameters[j]}_group"
     return (name, labels) if labels else None
 
 
 def variables(layout: Layout, values: Array) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Values by position, as named variables and their coordinates."""
+    """`values`, shape (chains, draws, size), as xarray variables by name, and their coordinates."""
     named: dict[str, Any] = {}
     coords: dict[str, Any] = {"chain": np.arange(values.shape[0]), "draw": np.arange(values.shape[1])}
     for j, name in enumerate(layout.lifetime.parameters):
-        positions = [i for i, (own, _) in enumerate(layout.owners) if own == j]
+        positions = [i for i, (parameter, _) in enumerate(layout.owners) if parameter == j]
         if (dimension := group_dimension(layout, j)) is not None:
             named[name], coords[dimension[0]] = ((*DRAW, dimension[0]), values[..., positions]), dimension[1]
         elif positions:
@@ -50,48 +50,53 @@ def variables(layout: Layout, values: Array) -> tuple[dict[str, Any], dict[str, 
 def is_one_variable(assignments: list[Assignment]) -> bool:
     """Whether `to_pymc` gives a vector with these priors as one variable. If not, entry k is `<name>_<k>`."""
     first = assignments[0].prior
-    if any(own.reparametrisation for own in assignments):
+    if any(assignment.reparametrisation for assignment in assignments):
         return False
-    return len(assignments) == 1 if first.joint else all(first.stacks_with(own.prior) for own in assignments)
+    return len(assignments) == 1 if first.joint else all(first.stacks_with(other.prior) for other in assignments)
 
 
 def pymc_variables(
     layout: Layout, prior: JointPrior, theta: Array, extras: dict[str, Array]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """`variables`, with every other that `to_pymc`'s model has, so that PyMC's own functions can use the draws."""
+    """`variables`, plus the other variables of `to_pymc`'s model, so that PyMC's functions can use the draws."""
     named, coords = variables(layout, layout.natural(theta))
     more: dict[str, Any] = {name: (DRAW, values) for name, values in extras.items()}
     stated = prior.as_stated(theta)
-    more |= {own.name: (DRAW, own.support.natural(stated[..., own.positions[0]])) for own in prior.reparametrised}
+    more |= {
+        assignment.name: (DRAW, assignment.support.natural(stated[..., assignment.positions[0]]))
+        for assignment in prior.reparametrised
+    }
     for name, (dims, values) in named.items():
         assignments = prior.covering(layout.positions(name))
         if dims != DRAW and not is_one_variable(assignments):
-            for k, own in enumerate(assignments):
-                entries = np.searchsorted(layout.positions(name), own.positions)
-                if own.prior.joint:
+            for k, assignment in enumerate(assignments):
+                entries = np.searchsorted(layout.positions(name), assignment.positions)
+                if assignment.prior.joint:
                     more[f"{name}_{k}"] = ((*DRAW, f"{name}_{k}_dim_0"), values[..., entries])
                     coords[f"{name}_{k}_dim_0"] = np.arange(len(entries))
-                elif not own.reparametrisation:
+                elif not assignment.reparametrisation:
                     more[f"{name}_{k}"] = (DRAW, values[..., entries[0]])
-        for own in assignments:
-            latent = own.prior.latent(name, theta[..., [*own.positions, *own.given]], own.positive, extras)
+        for assignment in assignments:
+            read = theta[..., [*assignment.positions, *assignment.given]]
+            latent = assignment.prior.latent(name, read, assignment.positive, extras)
             more |= {key: (dims[: drawn.ndim], drawn) for key, drawn in latent.items()}
     return named | more, coords
 
 
 def log_prior(posterior: LogPosterior, theta: Array, extras: dict[str, Array]) -> dict[str, Any]:
-    """On the natural scale, as PyMC gives it. A hierarchy is represented by its extras, or by its sds."""
+    """The log prior by variable, on the natural scale as in PyMC. A hierarchy is represented by its extras or sds."""
     layout, prior = posterior.layout, posterior.prior
     points, by_position, whole = prior.as_stated(prior.join(theta, extras)), np.zeros_like(theta), {}
-    direct = {own.parameter for own in prior.assignments if not own.prior.joint}
-    for own in (*(a for a in prior.assignments if not a.extras and a.name != EFFECT), *prior.extras):
+    direct = {assignment.parameter for assignment in prior.assignments if not assignment.prior.joint}
+    for assignment in (*(a for a in prior.assignments if not a.extras and a.name != EFFECT), *prior.extras):
+        name, positions = assignment.name, assignment.positions
         with np.errstate(all="ignore"):
-            jacobian = np.sum(own.support.log_slope(points[..., own.positions]) * np.ones(len(own.positions)), axis=-1)
-            value = sum(factor.log_density(points) for factor in own.stated_factors) - jacobian
-        if own.prior.joint or own.reparametrisation or own in prior.extras:
-            whole[f"{own.name}_joint" if own.prior.joint and own.name in direct else own.name] = (DRAW, value)
+            jacobian = np.sum(assignment.support.log_slope(points[..., positions]) * np.ones(len(positions)), axis=-1)
+            value = sum(factor.log_density(points) for factor in assignment.stated_factors) - jacobian
+        if assignment.prior.joint or assignment.reparametrisation or assignment in prior.extras:
+            whole[f"{name}_joint" if assignment.prior.joint and name in direct else name] = (DRAW, value)
         else:
-            by_position[..., own.positions[0]] = value
+            by_position[..., positions[0]] = value
     if posterior.earlier is not None:
         whole[EARLIER] = (
             DRAW,
@@ -101,7 +106,7 @@ def log_prior(posterior: LogPosterior, theta: Array, extras: dict[str, Array]) -
 
 
 def build(problem: Problem, posterior: LogPosterior, sample: Sample, attrs: dict[str, Any], to_save: bool) -> Any:
-    """A large pointwise log-likelihood is worked out when it is read, and is left out of a file."""
+    """The DataTree. A large pointwise log-likelihood is computed only when read, and is left out if `to_save`."""
     import xarray as xr
 
     from .lazy_pointwise import Pointwise
@@ -132,8 +137,8 @@ def build(problem: Problem, posterior: LogPosterior, sample: Sample, attrs: dict
         groups["log_likelihood"] = {OBSERVED: ((*DRAW, "row"), table.lazily())}
     attrs = {"creation_library": "bayes_cens", "creation_library_version": __version__, **attrs}
 
-    def dataset(own: dict[str, Any]) -> Any:
-        used = {dim for dims, _ in own.values() for dim in ([dims] if isinstance(dims, str) else dims)}
-        return xr.Dataset(own, {dim: labels for dim, labels in coords.items() if dim in used}, attrs)
+    def dataset(contents: dict[str, Any]) -> Any:
+        used = {dim for dims, _ in contents.values() for dim in ([dims] if isinstance(dims, str) else dims)}
+        return xr.Dataset(contents, {dim: labels for dim, labels in coords.items() if dim in used}, attrs)
 
-    return xr.DataTree.from_dict({name: dataset(own) for name, own in groups.items()})
+    return xr.DataTree.from_dict({name: dataset(contents) for name, contents in groups.items()})

@@ -17,7 +17,7 @@ from ..likelihood.problem import Problem
 
 @dataclass
 class Pointwise(BackendArray):  # type: ignore[misc]
-    """As (chains, draws, rows of the data)."""
+    """count x log-probability of each row of the data at each draw, shape (chains, draws, rows)."""
 
     problem: Problem
     theta: Array

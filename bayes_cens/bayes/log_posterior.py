@@ -1,6 +1,6 @@
 """The one log-density: the rows' contributions plus the priors' factors.
 
-Calling it evaluates it in NumPy. `bayes/compiled/` lowers the same parts to numba, and `bayes/pymc/` to a PyMC model.
+Calling it evaluates it in NumPy. `backends/compiled/` lowers the same parts to numba, and `backends/pymc/` to PyMC.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ class LogPosterior:
     layout: Layout
     rows: Records
     prior: JointPrior
-    earlier: Records | None = None  # those of the rows that come from earlier tests
+    earlier: Records | None = None  # the rows, among `rows`, that come from earlier tests
 
     @classmethod
     def of(cls, problem: Problem, prior: JointPrior | None = None) -> LogPosterior:
@@ -39,13 +39,13 @@ class LogPosterior:
         return cls(problem.layout, rows, prior or JointPrior.of(problem.layout, rows), earlier)
 
     def before(self) -> LogPosterior:
-        """Of the earlier tests alone."""
+        """The log-posterior of the earlier tests alone."""
         assert self.earlier is not None
         return LogPosterior(self.layout, self.earlier, self.prior)
 
     def describe_prior(self) -> list[str]:
-        own = [f"Prior: {line}" for line in self.prior.describe(self.layout)]
-        return [*own, *map(str, self.layout.model.earlier_tests)]
+        lines = [f"Prior: {line}" for line in self.prior.describe(self.layout)]
+        return [*lines, *map(str, self.layout.model.earlier_tests)]
 
     @cached_property
     def likelihood(self) -> Likelihood:
@@ -70,7 +70,7 @@ class LogPosterior:
         return Supports([*self.layout.supports, *(extra.support for extra in self.prior.extras)])
 
     def __call__(self, points: Array) -> Array:
-        """Its value at each row of `points`. Only the marginal likelihood is left out."""
+        """log(prior x likelihood) at each row of `points`, with every constant but the marginal likelihood."""
         value = self.likelihood.at_draws(points) + self.prior.log_density(points)
         if self.selection and (is_possible := value > -np.inf).any():
             value[is_possible] -= self.selection.log_chance(points[is_possible])
@@ -78,7 +78,7 @@ class LogPosterior:
         return value
 
     def smoothed(self) -> LogPosterior:
-        """Over `theta` alone, with the priors' smooth stand-ins."""
+        """The log-posterior over `theta` alone, with each prior replaced by a smooth approximation if it needs one."""
         return self if self.prior.smoothed is self.prior else LogPosterior(self.layout, self.rows, self.prior.smoothed)
 
     def independent_parts(self) -> list[tuple[LogPosterior, Array]]:
@@ -88,7 +88,7 @@ class LogPosterior:
             return [(self, np.arange(self.size))]
         parts = []
         for k in range(layout.n_groups):
-            own, positions = layout.only([k])
+            group_layout, positions = layout.only([k])
             rows = self.rows.groups(np.arange(layout.n_groups) == k)
-            parts.append((LogPosterior(own, rows, self.prior.only(positions)), positions))
+            parts.append((LogPosterior(group_layout, rows, self.prior.only(positions)), positions))
         return parts

@@ -19,31 +19,31 @@ from .log_posterior import LogPosterior
 
 
 def structure(factors: Iterable[Factor]) -> Hashable:
-    return tuple((own.graph, own.positions.shape, own.positions.tobytes()) for own in factors)
+    return tuple((factor.graph, factor.positions.shape, factor.positions.tobytes()) for factor in factors)
 
 
 def alike(structures: Iterable[Hashable]) -> list[Array]:
-    """The places of those that are equal."""
+    """The indices of the structures, in groups of equal ones."""
     places: dict[Hashable, list[int]] = {}
-    for i, own in enumerate(structures):
-        places.setdefault(own, []).append(i)
+    for i, key in enumerate(structures):
+        places.setdefault(key, []).append(i)
     return list(map(np.array, places.values()))
 
 
 def stacked_factor(factors: Sequence[Factor]) -> Factor:
-    if all(own is factors[0] for own in factors):
+    if all(factor is factors[0] for factor in factors):
         return factors[0]
-    return replace(factors[0], constants=np.array([own.constants for own in factors])[:, None])
+    return replace(factors[0], constants=np.array([factor.constants for factor in factors])[:, None])
 
 
 def stacked_transform(transforms: Sequence[Transform]) -> Transform:
-    parts = zip(*((own.forward, own.log_slope, own.inverse) for own in transforms), strict=True)
+    parts = zip(*((transform.forward, transform.log_slope, transform.inverse) for transform in transforms), strict=True)
     forward, log_slope, inverse = map(stacked_factor, parts)
     return Transform(forward, log_slope, inverse, transforms[0].widest)
 
 
 class StackedPrior(JointPrior):
-    """Only its density and derivatives are every test's. The rest is the first one's."""
+    """The priors of a stack. The density and derivatives cover every test; all other members are the first test's."""
 
     def __init__(self, first: JointPrior, factors: Iterable[Factor]):
         super().__init__(first.assignments)
@@ -51,13 +51,13 @@ class StackedPrior(JointPrior):
 
     @classmethod
     def joining(cls, priors: Sequence[JointPrior]) -> StackedPrior:
-        return cls(priors[0], map(stacked_factor, zip(*(own.factors for own in priors), strict=True)))
+        return cls(priors[0], map(stacked_factor, zip(*(prior.factors for prior in priors), strict=True)))
 
     def of_tests(self, tests: Array) -> StackedPrior:
-        own = (f if f.constants.ndim == 2 else replace(f, constants=f.constants[tests]) for f in self.factors)
-        return StackedPrior(self, own)
+        factors = (f if f.constants.ndim == 2 else replace(f, constants=f.constants[tests]) for f in self.factors)
+        return StackedPrior(self, factors)
 
 
 def stacked(posteriors: Sequence[LogPosterior]) -> LogPosterior:
-    rows = Records.of_tests([own.rows for own in posteriors])
-    return LogPosterior(posteriors[0].layout, rows, StackedPrior.joining([own.prior for own in posteriors]))
+    rows = Records.of_tests([posterior.rows for posterior in posteriors])
+    return LogPosterior(posteriors[0].layout, rows, StackedPrior.joining([posterior.prior for posterior in posteriors]))

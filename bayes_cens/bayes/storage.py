@@ -33,8 +33,8 @@ def save(post: Any, tree: Any, path: PathLike) -> Path:
     arrays = {"theta": sample.theta, "log_weights": sample.log_weights, "ess": sample.ess}
     arrays |= {f"extras.{name}": values for name, values in sample.extras.items()}
     arrays |= {f"stats.{name}": values for name, values in sample.stats.items()}
-    own = {name: ([f"{name}_{axis}" for axis in range(a.ndim)], a) for name, a in arrays.items() if a is not None}
-    tree[_GROUP] = xr.Dataset(own, attrs={"description": envelope.wrap("posterior", content, post.versions)})
+    variables = {name: ([f"{name}_{axis}" for axis in range(a.ndim)], a) for name, a in arrays.items() if a is not None}
+    tree[_GROUP] = xr.Dataset(variables, attrs={"description": envelope.wrap("posterior", content, post.versions)})
     tree.attrs["bayes_cens_format"] = envelope.FORMAT
     return write_atomically(path, envelope.with_trailer(bytes(tree.to_netcdf(engine="h5netcdf"))))
 
@@ -44,9 +44,9 @@ def restore(netcdf: bytes, path: PathLike, families: Sequence[Lifetime]) -> dict
     import xarray as xr
 
     envelope.check_self_contained(netcdf, path)
-    with xr.open_dataset(io.BytesIO(netcdf), engine="h5netcdf", group=_GROUP) as own:
-        arrays = {str(name): values.to_numpy() for name, values in own.items()}
-        sealed = envelope.unwrap(own.attrs["description"], path)
+    with xr.open_dataset(io.BytesIO(netcdf), engine="h5netcdf", group=_GROUP) as dataset:
+        arrays = {str(name): values.to_numpy() for name, values in dataset.items()}
+        sealed = envelope.unwrap(dataset.attrs["description"], path)
     content = sealed["content"]
     problem = specs.problem_from(content, families).with_effects
     prior = JointPrior(

@@ -18,7 +18,7 @@ from .log_posterior import LogPosterior
 from .sample import NUTS_STATS, Check, Sample
 
 _LEAST_DRAWS = 4  # of a chain, for R-hat
-# Draws lie about size / 2 below the peak in log-density. A drop this much more than the size is no accident.
+# Draws lie about size / 2 below the maximum log-density. A drop above size + this is too large to be chance.
 _SPARE_DROP = 10
 _DRAWS_TO_SCORE = 200
 
@@ -44,16 +44,16 @@ def _values(draws: Any, name: str, labels: list[str] | None = None) -> Array:
         raise InputError(f"The model's {name} has {wanted}, but each draw holds {values.shape[-1]}. Check shared=.")
     if labels is None or variable.ndim == 2:
         return np.asarray(values)
-    theirs = [str(label) for label in variable[variable.dims[-1]].to_numpy()]
-    if sorted(theirs) == sorted(labels):
-        return np.asarray(values[..., [theirs.index(label) for label in labels]])
-    if theirs != [str(k) for k in range(len(labels))]:  # without coords, PyMC numbers the entries
-        raise InputError(f"The draws of {name} are labelled {listed(theirs)}, but the model has {listed(labels)}.")
+    given = [str(label) for label in variable[variable.dims[-1]].to_numpy()]
+    if sorted(given) == sorted(labels):
+        return np.asarray(values[..., [given.index(label) for label in labels]])
+    if given != [str(k) for k in range(len(labels))]:  # without coords, PyMC numbers the entries
+        raise InputError(f"The draws of {name} are labelled {listed(given)}, but the model has {listed(labels)}.")
     return np.asarray(values)
 
 
 def read(posterior: LogPosterior, trace: Any, info: dict[str, Any]) -> Sample:
-    """The chains of whole points, with the checks that NUTS gets."""
+    """The trace as a `Sample` of whole points (`theta` and the extras), with the checks of NUTS."""
     layout, prior = posterior.layout, posterior.prior
     draws = trace["posterior"].to_dataset()
     theta = theta_of(layout, draws)
@@ -75,7 +75,7 @@ def read(posterior: LogPosterior, trace: Any, info: dict[str, Any]) -> Sample:
 
 
 def adopt(posterior: LogPosterior, trace: Any) -> Sample:
-    """A user's own draws, checked also against the model that they are said to be from."""
+    """A user's draws as a `Sample`, with a further check that they come from this posterior."""
     if "posterior" not in getattr(trace, "children", ()):
         raise InputError(f"idata must be what pm.sample returns, with a posterior group; got a {type(trace).__name__}.")
     sizes = trace["posterior"].sizes
@@ -86,8 +86,8 @@ def adopt(posterior: LogPosterior, trace: Any) -> Sample:
 
 
 def _belonging(posterior: LogPosterior, sample: Sample) -> Check:
-    """Catches gross faults, such as a rate for a scale, another time unit or swapped groups."""
-    density = posterior.smoothed() if posterior.prior.extras else posterior  # a hierarchy has no peak
+    """Whether the draws lie near the maximum: not so with a rate for a scale, another time unit or swapped groups."""
+    density = posterior.smoothed() if posterior.prior.extras else posterior  # a hierarchy has no maximum
     at_draws = density(sample.flat[sample.thinned(_DRAWS_TO_SCORE)])
     optimum = max(density(find_maxima(density)[0].centre[None])[0], at_draws.max())
     drop = float(optimum - np.median(at_draws)) if np.isfinite(optimum) else np.inf

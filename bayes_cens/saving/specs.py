@@ -73,30 +73,30 @@ def frame_spec(frame: pd.DataFrame) -> list[Spec]:
 
 
 def frame_from(spec: list[Spec]) -> pd.DataFrame:
-    def column(own: Spec) -> Any:
-        if own["type"] == "category":
-            return pd.Categorical.from_codes(own["values"], own["levels"], own["ordered"])
-        if own["type"] == "float":
-            return array(own["values"])
-        return pd.Series(own["values"], dtype={"bool": bool, "int64": np.int64, "object": object}[own["type"]])
+    def column(saved: Spec) -> Any:
+        if saved["type"] == "category":
+            return pd.Categorical.from_codes(saved["values"], saved["levels"], saved["ordered"])
+        if saved["type"] == "float":
+            return array(saved["values"])
+        return pd.Series(saved["values"], dtype={"bool": bool, "int64": np.int64, "object": object}[saved["type"]])
 
-    return pd.DataFrame({own["name"]: column(own) for own in spec})
+    return pd.DataFrame({saved["name"]: column(saved) for saved in spec})
 
 
 def scheme_spec(scheme: Scheme | None) -> Spec | None:
-    """An argument of a user's scheme that JSON cannot hold is only described."""
+    """The scheme's class and arguments. An argument of a user's scheme that JSON cannot hold is stored as its repr."""
     if scheme is None:
         return None
     arguments = scheme.arguments()
     if not is_built_in(type(scheme)):
-        text = json.dumps(arguments, default=lambda own: own.tolist() if hasattr(own, "tolist") else repr(own))
+        text = json.dumps(arguments, default=lambda value: value.tolist() if hasattr(value, "tolist") else repr(value))
         arguments = json.loads(text, parse_constant=lambda word: {"float": word})
     return {"class": type(scheme).__name__, "arguments": arguments}
 
 
 def _rebuilt(cls: type[Scheme], arguments: Spec) -> Scheme:
-    def restored(own: Spec) -> Any:
-        return float(own["float"]) if own.keys() == {"float"} else own
+    def restored(spec: Spec) -> Any:
+        return float(spec["float"]) if spec.keys() == {"float"} else spec
 
     return cls(**json.loads(json.dumps(arguments), object_hook=restored))
 
@@ -130,13 +130,13 @@ def scheme_from(spec: Spec | None) -> Scheme | None:
 
 def stress_spec(stress: Stress | None) -> Spec | None:
     if isinstance(stress, ByGroup):
-        return {"column": stress.column, "groups": [[label, stress_spec(own)] for label, own in stress.items()]}
+        return {"column": stress.column, "groups": [[label, stress_spec(profile)] for label, profile in stress.items()]}
     return None if stress is None else {"class": type(stress).__name__, "arguments": stress.arguments()}
 
 
 def stress_from(spec: Spec | None) -> Any:
     if spec is not None and "groups" in spec:
-        return ByGroup({label: stress_from(own) for label, own in spec["groups"]}, spec["column"])
+        return ByGroup({label: stress_from(profile) for label, profile in spec["groups"]}, spec["column"])
     if spec is not None and spec["class"] not in PROFILES:
         raise FileError(f"The file holds the profile {spec['class']}, which this bayes_cens does not know. Upgrade it.")
     return None if spec is None else PROFILES[spec["class"]](**spec["arguments"])
@@ -168,7 +168,7 @@ def _columns_from(spec: Spec) -> Columns:
 
 
 def _check_fields(spec: Spec, known: Collection[str]) -> None:
-    """A later release may add a field. Leaving it out could change the meaning of the rest."""
+    """Refuse unknown fields. A later release may add one, and ignoring it could change the meaning of the rest."""
     if added := [key for key in spec if key not in known]:
         raise FileError(f"The file holds {listed(added)}, which this bayes_cens does not know. Upgrade it.")
 
@@ -218,12 +218,12 @@ def _preliz_spec(dist: Any) -> Spec:
             "of": list(map(_preliz_spec, inner)),
             "arguments": {"weights": numbers(dist.weights)},
         }
-    own = {
+    arguments = {
         k: numbers(v)
         for k, v in dist.params_dict.items()
         if inner is None or k not in inner.params_dict or k in ("lower", "upper")
     }
-    return {"preliz": name, "of": None if inner is None else _preliz_spec(inner), "arguments": own}
+    return {"preliz": name, "of": None if inner is None else _preliz_spec(inner), "arguments": arguments}
 
 
 def _preliz_from(spec: Spec) -> Any:
@@ -267,7 +267,7 @@ def _family_spec(family: Lifetime) -> Spec:
 
 
 def needs_code(family: Lifetime) -> bool:
-    """Whether a file cannot rebuild it alone."""
+    """Whether the lifetime has a user's formula, which a file does not store."""
     leaves = [leaf.lifetime for leaf in family.leaves] if isinstance(family, Composed) else [family]
     return any(_family_spec(leaf)["custom"] for leaf in leaves)
 
@@ -299,7 +299,7 @@ def _family_from(spec: Spec, families: Sequence[Lifetime]) -> Lifetime:
 
 
 def model_spec(model: Model, to_rebuild: bool = True) -> Spec:
-    """Unless it is `to_rebuild` the model from, a prior that cannot be saved is only described."""
+    """The model as JSON values. A prior that cannot be saved is an error if `to_rebuild`, or else only described."""
     return {
         **_family_spec(model.family),
         "shared": model.shared,
@@ -335,7 +335,7 @@ def problem_spec(problem: Problem) -> Spec:
 
 
 def problem_from(spec: Spec, families: Sequence[Lifetime]) -> Problem:
-    """A file without `late_entry` was fitted before that argument existed, and so with "unit"."""
+    """The saved problem. A file without `late_entry` predates that argument, so it was fitted with "unit"."""
     problem = Problem.of(model_from(spec["model"], families), data_from(spec["data"]))
     if "late_entry" in spec["model"] or not has_late_batches(problem.layout, problem.data):
         return problem

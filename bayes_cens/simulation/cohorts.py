@@ -52,7 +52,7 @@ class Cohorts:
             name = "units, row {}".format
             count = whole_counts("count", units.get("count", np.ones(len(units))), len(units), lambda i: name(i + 1))
             coded = _labels.encode(units["group"], None, lambda i: name(i + 1)) if "group" in units else None
-            in_formula = {own for text in (model.formulas.values() if model else ()) for own in columns_in(text)}
+            in_formula = {column for text in (model.formulas.values() if model else ()) for column in columns_in(text)}
             window = [role for role in WINDOW if role in units and role not in in_formula]
             table = units.drop(columns=["count", "group", *window], errors="ignore").reset_index(drop=True)
             cohorts = cls(count, *(coded or (np.zeros(len(units), np.intp), ())), table if table.shape[1] else None)
@@ -65,7 +65,7 @@ class Cohorts:
         limits.check("units", cohorts.units.sum(dtype=float), limits.UNITS)
         if stress is not None:
             cohorts = replace(cohorts, stress=as_stress(stress))
-            if any(own.failures for own in cohorts._tested.profiles) and cohorts.is_truncated:
+            if any(profile.failures for profile in cohorts._tested.profiles) and cohorts.is_truncated:
                 raise InputError("Steps at failures need every failure on record, so they cannot go with truncation.")
         return cohorts
 
@@ -75,8 +75,8 @@ class Cohorts:
 
     @property
     def _tested(self) -> Tested:
-        own = () if self.stress is None else assigned(self.stress, self.group, self.groups, self.covariates)
-        return Tested(self.covariates, self.units, {}, *own)
+        profiles = () if self.stress is None else assigned(self.stress, self.group, self.groups, self.covariates)
+        return Tested(self.covariates, self.units, {}, *profiles)
 
     def truncating(self, whole: Lifetimes, at_entry: bool = True) -> Lifetimes:
         """The lifetimes of the units that get on record."""
@@ -87,7 +87,7 @@ class Cohorts:
         return Truncated(whole, np.zeros(n) if entry is None else entry, np.full(n, np.inf) if end is None else end)
 
     def on_record(self, rows: Records) -> Records:
-        """Rows of those lifetimes, with what being on record says of them."""
+        """The simulated rows with their cohorts' entry and truncation times, and their intervals cut to those times."""
         if self.entry is not None:
             rows = replace(rows, entry=self.entry[rows.cohort], lower=np.maximum(rows.lower, self.entry[rows.cohort]))
         if self.truncated_at is not None:
@@ -104,7 +104,7 @@ class Cohorts:
         return self
 
     def under(self, model: Model) -> Cohorts:
-        """With the groups as a covariate, if the model's formula names them."""
+        """The cohorts, with the groups turned into a covariate if the model's formula names them."""
         if not (self.groups and model.formula):
             return self
         if (
@@ -118,7 +118,7 @@ class Cohorts:
 
 
 def _window(table: pd.DataFrame, row_name: RowName) -> dict[str, Any]:
-    """Checked as a record's would be. A blank sets no limit."""
+    """The `entry` and `truncated_at` columns, checked as `LifeData` checks them. A blank sets no limit."""
     given = {role: table[role].fillna(WINDOW[role]) for role in table}
     start = np.asarray(given.get("entry", np.zeros(len(table))))
     end = np.asarray(given.get("truncated_at", np.full(len(table), np.inf)))

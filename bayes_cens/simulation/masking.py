@@ -1,4 +1,4 @@
-"""Causes for simulated failures, and how often the record leaves them in doubt."""
+"""Causes for simulated failures, and their masking: causes that are recorded as unknown or as one of several."""
 
 from __future__ import annotations
 
@@ -22,9 +22,9 @@ _NO_CHANCE = -1e300  # where every mode's density has underflowed, they are all 
 
 @dataclass(frozen=True, eq=False)
 class Masking:
-    """What is written down for a failure of each mode."""
+    """The probability of each recorded cause, given the true failure mode."""
 
-    records: Array  # as `Records.cause` holds them
+    records: Array  # the possible recorded causes, as bit masks like `Records.cause`
     chances: Array  # (modes, records)
 
     @classmethod
@@ -36,33 +36,34 @@ class Masking:
                 raise InputError(f"masking= hides causes, but {lifetime.name} has no competing modes.")
             return None
         given = masking if isinstance(masking, Mapping) else dict.fromkeys(modes, masking or 0)
-        hidden = np.zeros(len(modes))
+        masked = np.zeros(len(modes))
         for mode, chance in given.items():
             if not 0 <= (chance := number("masking", chance)) <= 1:
                 raise InputError(f"masking must be a probability from 0 to 1, not {chance:g}.")
-            hidden[modes.index(choice("cause in masking", label_of(mode), modes))] = chance
-        return cls(np.append(1 << np.arange(len(modes)), 0), np.column_stack([np.diag(1 - hidden), hidden]))
+            masked[modes.index(choice("cause in masking", label_of(mode), modes))] = chance
+        return cls(np.append(1 << np.arange(len(modes)), 0), np.column_stack([np.diag(1 - masked), masked]))
 
     @classmethod
     def seen_in(cls, rows: Records) -> Masking | None:
-        """As in an observed test, whose doubtful failures are shared out like the others."""
+        """The masking of an observed test. Masked failures are shared among the modes in proportion to known ones."""
         if rows.cause is None or not rows.has_causes:
             return None
         may_be = rows.may_be(rows.modes)
         odds = may_be * (0.5 + (may_be & (may_be.sum(axis=0) == 1)) @ rows.count)[:, None]
         expected = rows.count * odds / np.maximum(odds.sum(axis=0), 1e-300)
-        own = 1 << np.arange(len(rows.modes))
-        records = np.union1d(rows.cause, own)
+        single_modes = 1 << np.arange(len(rows.modes))
+        records = np.union1d(rows.cause, single_modes)
         counts = expected @ (rows.cause[:, None] == records)
-        counts += (own[:, None] == records) * (counts.sum(axis=1, keepdims=True) == 0)  # a mode that was never seen
+        is_unseen = counts.sum(axis=1, keepdims=True) == 0
+        counts += (single_modes[:, None] == records) * is_unseen  # a mode that was never seen is never masked
         return cls(records, counts / counts.sum(axis=1, keepdims=True))
 
     def applied(self, layout: Layout, rows: Records, theta: Array, rng: np.random.Generator) -> Records:
-        """The rows with recorded causes. A row of several failures is split by them."""
+        """The rows with a recorded cause drawn for each failure. A row of several failures is split by cause."""
         lifetime, failed = layout.scoring, rows.take(rows.failed)
         theta = np.broadcast_to(theta, (rows.n_tests, layout.size))
         modes = by_mode(lifetime.graphs, lifetime.modes, failed)
-        logs = np.column_stack([own.likelihood(layout).by_row(theta, len(failed)) for own in modes])
+        logs = np.column_stack([mode.likelihood(layout).by_row(theta, len(failed)) for mode in modes])
         chances = softmax(np.nan_to_num(logs, nan=_NO_CHANCE, neginf=_NO_CHANCE), axis=1) @ self.chances
         counts = rng.multinomial(failed.count.astype(np.int64), np.minimum(chances, 1))
         row, record = np.nonzero(counts)

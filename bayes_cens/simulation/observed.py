@@ -1,6 +1,6 @@
 """Replay a test whose plan is unknown, by conditioning on the censoring that it shows.
 
-A survivor keeps its own censoring time. A unit that failed hides one, which is drawn from the product-limit
+A survivor keeps its censoring time. That of a unit that failed is latent, and is drawn from the product-limit
 estimate of the censoring times beyond its failure (the conditional bootstrap of Davison and Hinkley). New
 failures are recorded as coarsely as the old ones. Entry and truncation times, covariates and the times of any
 steps stay as they are.
@@ -47,16 +47,16 @@ class _Group:
         # Units that were each looked at once (current-status data) are looked at once again, at the same time.
         once = failed.any() and bool(np.all((self.coarse & (rows.lower == self.entry))[failed]))
         kept = np.arange(len(rows)) if once else np.flatnonzero(~failed)
-        hidden = np.zeros(0, np.intp) if once else np.flatnonzero(failed)
-        size = (len(kept) + rows.count[hidden].sum()) * self.n_tests
+        latent = np.zeros(0, np.intp) if once else np.flatnonzero(failed)
+        size = (len(kept) + rows.count[latent].sum()) * self.n_tests
         limits.check("simulated failures", size, limits.EXPANDED, EXPANDING)
-        hidden = np.repeat(hidden, rows.count[hidden].astype(np.int64))
-        row = np.tile(np.concatenate([kept, hidden]), self.n_tests)
-        test = np.repeat(np.arange(self.n_tests), len(kept) + len(hidden))
-        own = np.tile(np.arange(len(kept) + len(hidden)) < len(kept), self.n_tests)
-        count = np.where(own, rows.count[row], 1).astype(np.int64)
+        latent = np.repeat(latent, rows.count[latent].astype(np.int64))
+        row = np.tile(np.concatenate([kept, latent]), self.n_tests)
+        test = np.repeat(np.arange(self.n_tests), len(kept) + len(latent))
+        is_kept = np.tile(np.arange(len(kept) + len(latent)) < len(kept), self.n_tests)
+        count = np.where(is_kept, rows.count[row], 1).astype(np.int64)
         stop = np.where(failed, rows.upper if once else self.followed_to, rows.lower)[row]
-        stop[~own] = self._censoring_after(stop[~own])
+        stop[~is_kept] = self._censoring_after(stop[~is_kept])
 
         cohort, entry = self.cohorts[row], self.entry[row]
         start = self.lifetimes.cumulative_hazard(entry, test, cohort)
@@ -80,7 +80,7 @@ class _Group:
         return Records(self.n_tests, test, group, lower, upper, count.astype(float), cohort=cohort)
 
     def _censoring_after(self, time: Array) -> Array:
-        """Draw censoring times no earlier than these; infinite where the estimate leaves that open."""
+        """Draw censoring times no earlier than `time`; infinite for the mass that the product-limit estimate leaves."""
         rows, failed = self.rows, self.failed
         when, index = np.unique(rows.lower[~failed], return_inverse=True)
         leaving = np.bincount(index, rows.count[~failed], len(when))
@@ -106,7 +106,7 @@ class _Group:
         if overlap:  # units have their own inspection times: borrow a unit's, and repeat them
             donor = self.rng.choice(np.flatnonzero(failed), len(time), p=rows.count[failed] / rows.count[failed].sum())
             return _on_grid(time, rows.lower[donor], rows.upper[donor] - rows.lower[donor])
-        # Common inspections: gaps between the intervals seen are watched, or inspected at the usual spacing.
+        # Common inspections. Between the intervals seen, a time is exact if any was, or else on a median-width grid.
         before = np.searchsorted(upper, time)
         gap_start, gap_end = np.append(0, upper)[before], np.append(lower, np.inf)[before]
         width = np.full(len(time), 0 if exact.size else np.median(upper - lower))

@@ -37,7 +37,7 @@ class Rounding:
         return np.asarray(np.round(time / self.step) * self.step)
 
     def rounded(self, rows: Records) -> Records:
-        """With the exact failures rounded, and with them any withdrawals that were made at those failures."""
+        """The rows with exact failure times rounded, and also the times of any withdrawals made at those failures."""
         is_rounded = rows.exact | (~rows.failed & np.isin(rows.lower, rows.lower[rows.exact]))
         lower = np.where(is_rounded, self.nearest(rows.lower, rows), rows.lower)
         return replace(rows, lower=lower, upper=np.where(rows.exact, lower, rows.upper))
@@ -50,7 +50,7 @@ class Rounding:
 
 @dataclass(frozen=True, eq=False)
 class InferredRounding(Rounding):
-    """Rounding that only the ties reveal. The fit reads these times as exact, so they must stay possible ones."""
+    """Rounding inferred from ties. The fit reads these times as exact, so each must be a possible failure time."""
 
     seen: Array  # the distinct failure times, sorted; the grid passes through the first
     time_support: tuple[float, float]  # a failure is recorded strictly between these times
@@ -79,16 +79,14 @@ class InferredRounding(Rounding):
 
     def nearest(self, time: Array, rows: Records) -> Array:
         entry, end = rows.window
-        after, by = (
-            np.maximum(entry, self.time_support[0]),
-            np.minimum(end, self.time_support[1] - 2 * _OFF_GRID * self.step),
-        )
+        after = np.maximum(entry, self.time_support[0])
+        by = np.minimum(end, self.time_support[1] - 2 * _OFF_GRID * self.step)
         lowest = np.floor(self._steps(after) + _OFF_GRID) + 1
         highest = np.floor(self._steps(by) + _OFF_GRID)
         if self.seen[0] == 0:  # the data have failures at time 0
             lowest = np.where(after == 0, 0, lowest)
         index, of_seen = np.clip(np.round(self._steps(time)), lowest, highest), np.round(self._steps(self.seen))
-        # A point of the grid that the data have takes their own value, so that a replay can tie with it.
+        # A grid point at which the data have a failure takes that exact value, so that a replay can tie with it.
         place = np.minimum(np.searchsorted(of_seen, index), len(self.seen) - 1)
         on_grid = np.where(of_seen[place] == index, self.seen[place], self.seen[0] + self.step * index)
         return np.where(lowest <= highest, np.clip(on_grid, entry, end), time)

@@ -54,7 +54,7 @@ class SimulatedTests(Shown, Sequence[LifeData]):
 
     @cached_property
     def starts(self) -> Array:
-        return np.cumsum([0, *(batch.n_tests for batch in self.batches)])
+        return np.cumsum([0, *(stack.n_tests for stack in self.batches)])
 
     def __len__(self) -> int:
         return int(self.starts[-1])
@@ -156,11 +156,11 @@ def simulate(
     """
     simulator, theta = planned_test(model, params, scheme, units, masking, stress)
     n_tests = 1 if replications is None else whole("replications", replications, 1, limits.REPLICATIONS)
-    batches = []
+    stacks = []
     for _, rows in simulator.stacks(theta, n_tests, generator(seed)):
         limits.check("simulated rows", len(rows) / rows.n_tests * n_tests, limits.EXPANDED, EXPANDING)
-        batches.append(replace(rows, x=None))  # `fit_many` may be given another formula
-    result = SimulatedTests(as_scheme(scheme), simulator.cohorts, batches, simulator.layout.lifetime.may_never_fail)
+        stacks.append(replace(rows, x=None))  # `fit_many` may be given another formula
+    result = SimulatedTests(as_scheme(scheme), simulator.cohorts, stacks, simulator.layout.lifetime.may_never_fail)
     return result[0] if replications is None else result
 
 

@@ -87,7 +87,7 @@ class Simulator:
         return self.rounding.as_fitted(self.adopt(self.rounding.rounded(rows))) if self.rounding else rows
 
     def _with_effects(self, theta: Array, n_tests: int, rng: np.random.Generator) -> Array:
-        """Each test gets batches of its own, unless `theta` holds their effects."""
+        """`theta` followed by new random effects for each test, unless it holds the effects already."""
         if not self.layout.integrates:
             return theta
         theta, terms = np.broadcast_to(theta, (n_tests, self.layout.size)), self.layout.with_effects.predictor.effects
@@ -129,14 +129,14 @@ class Simulator:
         return replace(rows, group=self.cohorts.group[rows.cohort], x=x)
 
     def stacks(self, theta: Array, n_tests: int, rng: np.random.Generator) -> Iterator[tuple[slice, Records]]:
-        """New tests in batches of bounded size, each with its range of tests."""
+        """Yield new tests in stacks of bounded size, each with its slice of the `n_tests`."""
         start, size = 0, 1
         while start < n_tests:
-            span = slice(start, min(start + size, n_tests))
-            rows = self(theta if theta.ndim == 1 else theta[span], span.stop - start, rng)
-            yield span, rows
+            tests = slice(start, min(start + size, n_tests))
+            rows = self(theta if theta.ndim == 1 else theta[tests], tests.stop - start, rng)
+            yield tests, rows
             per_test = max(len(rows) / rows.n_tests, len(self.cohorts.units), 10)
-            start, size = span.stop, int(np.clip(STACK_ROWS / per_test, 1, 100 * size))
+            start, size = tests.stop, int(np.clip(STACK_ROWS / per_test, 1, 100 * size))
 
 
 def as_scheme(scheme: Any) -> Scheme:

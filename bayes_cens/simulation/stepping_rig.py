@@ -16,14 +16,14 @@ _NO_STEP = 2**62  # failures to wait for
 
 
 class SteppingRig(RandomRig):
-    """It stops at each failure that may bring on a step, and tells the lifetimes when that came."""
+    """Pauses at each failure that may trigger a step, and writes the step's time into the lifetimes' parameters."""
 
     def __init__(self, lifetimes: ModelLifetimes, histories: Histories, x: Array, *arguments: Any):
         super().__init__(lifetimes, *arguments)
         profile = histories.profile[x[:, histories.width].astype(np.intp)]
         self._wanted = np.full((histories.n_waits, len(x)), _NO_STEP)
-        for cohort, own in enumerate(profile):
-            failures = histories.profiles[own].failures
+        for cohort, index in enumerate(profile):
+            failures = histories.profiles[index].failures
             self._wanted[: len(failures), cohort] = failures
         self._counts_for = (profile[:, None] == profile).astype(np.int64)
         self._found = np.zeros_like(self.alive)  # among the units of each cohort's profile

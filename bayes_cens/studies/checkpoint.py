@@ -19,12 +19,12 @@ _SINCE = "0.1.0"
 
 
 def identity(design: StudyDesign) -> str:
-    """Changes with anything that changes what the table measures."""
+    """A digest of the design, which changes with anything that changes what the table measures."""
     return envelope.digest([_SINCE, design.batch, design.spec()])
 
 
 def as_begun(design: StudyDesign, saved: specs.Spec) -> StudyDesign:
-    """A checkpoint from before tests were sampled together keeps its smaller tasks."""
+    """The design with the task size that the checkpoint used, which is smaller if it predates stacked sampling."""
     alone = replace(design, batch=min(estimator.tests_per_task(can_stack=False) for estimator in design.estimators))
     return alone if identity(alone) == saved["study"] else design
 
@@ -48,7 +48,7 @@ def resume(saved: specs.Spec, name: str, path: PathLike) -> tuple[int, list[Arra
         )
     by_cell = list(map(specs.array, saved["tallies"]))
     # Measures that were added since it was written have no replications yet.
-    return saved["done"], [np.pad(own, [(0, 0)] * 3 + [(0, len(MEASURES) - own.shape[-1])]) for own in by_cell]
+    return saved["done"], [np.pad(tally, [(0, 0)] * 3 + [(0, len(MEASURES) - tally.shape[-1])]) for tally in by_cell]
 
 
 def write(path: PathLike, name: str, seed: int | None, done: int, tallies: list[Array]) -> None:

@@ -48,7 +48,7 @@ class Cell:
 
     def spec(self, to_rebuild: bool) -> specs.Spec:
         cohorts = self.simulator.cohorts
-        if_any = {role: specs.numbers(own) for role in WINDOW if (own := getattr(cohorts, role)) is not None}
+        if_any = {role: specs.numbers(times) for role in WINDOW if (times := getattr(cohorts, role)) is not None}
         if_any |= {} if cohorts.stress is None else {"stress": specs.stress_spec(cohorts.stress)}
         return {
             "labels": self.labels,
@@ -200,11 +200,11 @@ def under_priors(model: Model, priors: Any) -> dict[str, Model]:
         return {"model's" if model.priors else "default": model}
     if not isinstance(priors, Mapping) or not priors or not all(map(is_set_of_priors, priors.values())):
         raise InputError('priors= takes sets of priors by name, as in {"vague": {"rate": bc.Gamma(0.01, 0.01)}}.')
-    return {str(name): model.with_priors(own) for name, own in priors.items()}
+    return {str(name): model.with_priors(prior_set) for name, prior_set in priors.items()}
 
 
 def _check_order(simulator: Simulator, theta: Array) -> None:
-    """Estimates come with like parts in order, and are compared with the truth label by label."""
+    """Refuse true values whose like parts are out of order: estimates are ordered, and compared label by label."""
     layout = simulator.layout
     if isinstance(layout.lifetime, Composed) and layout.lifetime.swaps:
         ordered = LabelSwitching.of(layout, simulator(theta, 1, np.random.default_rng(0))).ordered(theta)
@@ -239,8 +239,8 @@ def grid(
         isinstance(params, Mapping) and not any(isinstance(v, Mapping) for v in params.values())
     )
     truths = _named("params", params, flat)
-    schemes = [(name, as_scheme(own)) for name, own in _named("scheme", scheme, isinstance(scheme, Scheme | str))]
-    sizes = [own for _, own in _named("units", units, not isinstance(units, list | tuple | range))]
+    schemes = [(name, as_scheme(plan)) for name, plan in _named("scheme", scheme, isinstance(scheme, Scheme | str))]
+    sizes = [size for _, size in _named("units", units, not isinstance(units, list | tuple | range))]
     limits.check("cells in the study", len(truths) * len(schemes) * len(sizes), limits.STUDY_CELLS)
     cohorts = [None if size is None else Cohorts.of(size, model) for size in sizes]
     totals = [None if planned is None else int(planned.units.sum()) for planned in cohorts]
@@ -252,8 +252,8 @@ def grid(
         if totals[j] is None or schemes[i][1].units in (None, totals[j])
     ]
     # Whatever found no partner is paired anyway, so that it is refused with the reason and not dropped.
-    pairs += [(i, 0) for i in range(len(schemes)) if all(i != own for own, _ in pairs)]
-    pairs += [(0, j) for j in range(len(sizes)) if all(j != own for _, own in pairs)]
+    pairs += [(i, 0) for i in range(len(schemes)) if all(i != paired for paired, _ in pairs)]
+    pairs += [(0, j) for j in range(len(sizes)) if all(j != paired for _, paired in pairs)]
     cells = []
     for (truth_name, values), (i, j) in product(truths, pairs):
         simulator, theta = planned_test(model, values, schemes[i][1], sizes[j], masking, stress)
@@ -265,7 +265,7 @@ def grid(
         labels["scheme"] += "" if masking is None else f", masking {masking}"
         labels["scheme"] += "" if stress is None else f", {simulator.cohorts.stress}"
         cells.append(Cell(labels, simulator, theta, under_priors(simulator.layout.model, priors), of))
-        if seen := [own.name for own in cells[-1].estimands() if own.effects]:
+        if seen := [estimand.name for estimand in cells[-1].estimands() if estimand.effects]:
             raise InputError(
                 f"Each simulated test has new batches, so {seen[0]} has no true value. Leave the batch out."
             )

@@ -1,4 +1,4 @@
-"""The estimators of a study, named in text, and applied to a batch of simulated tests."""
+"""The estimators of a study, named in text, and applied to a stack of simulated tests."""
 
 from __future__ import annotations
 
@@ -93,7 +93,7 @@ class Estimator:
 
 @dataclass
 class Outcome:
-    """For each test: the estimate and limits of each estimand as (tests, estimands, 3), and how it went."""
+    """An estimator's results: `values`, shape (tests, estimands, 3), has the estimate and its two limits."""
 
     values: Array
     no_maximum: Array
@@ -120,7 +120,7 @@ class Stack:
         self._fits: dict[Any, Any] = {}
 
     def _rng(self, purpose: Any) -> np.random.Generator:
-        """A stream of its own for each kind of fit, whatever the order that they run in."""
+        """A separate random stream for each kind of fit, so that the order of the fits does not matter."""
         return np.random.default_rng([*self._entropy, zlib.crc32(repr(purpose).encode())])
 
     def _once[T](self, key: Any, compute: Callable[[], T]) -> T:
@@ -144,7 +144,7 @@ class Stack:
     def _limits(
         self, estimator: Estimator, method: methods.Method, rows: Records, fits: Optima
     ) -> tuple[Array, Array | bool]:
-        """As (tests, estimands, 2); and where too many resamples were lost for them to be trusted."""
+        """The limits, shape (tests, estimands, 2); and where too many resamples were lost to trust them."""
         layout, interval, prob = self.layout, estimator.interval, self.prob
         resamples, rng = estimator.resamples, self._rng((("resamples", estimator.resamples),))
         if interval == "calibrated":
@@ -163,23 +163,26 @@ class Stack:
         else:
             cov = self._once((method, "cov"), lambda: covariance(fits.hessian))
             errors = [linked_error(layout, e, fits.theta, fits.hessian, cov) for e in self.estimands]
-            ends = [wald_limits(layout, e, *own, prob, interval) for e, own in zip(self.estimands, errors, strict=True)]
+            ends = [
+                wald_limits(layout, e, *linked, prob, interval)
+                for e, linked in zip(self.estimands, errors, strict=True)
+            ]
         return np.stack(ends, axis=1), doubtful
 
     def _refits(self, method: methods.Method, fits: Optima, resamples: int, rng: np.random.Generator) -> Optima:
         theta = np.repeat(fits.theta, resamples, axis=0)
         refits = Optima.at(theta, Status.NOT_CONVERGED)
         size = max(1, STACK_ROWS * self.rows.n_tests // len(self.rows))
-        for span in (slice(start, start + size) for start in range(0, len(theta), size)):
-            refits.put(span, method.refit(self.layout, self.simulator(theta[span], len(theta[span]), rng)))
+        for chunk in (slice(start, start + size) for start in range(0, len(theta), size)):
+            refits.put(chunk, method.refit(self.layout, self.simulator(theta[chunk], len(theta[chunk]), rng)))
         return refits
 
     def by_posterior(self, model: Model, estimators: list[Estimator]) -> list[Outcome]:
-        """For estimators of one engine and its options."""
+        """The outcome of each estimator, from one set of posteriors. All must share an engine and its options."""
         method, options = estimators[0].method, dict(estimators[0].options)
         # The design's own layout keeps any covariates centred as they were for the truth.
         layout = Layout(model, self.layout.groups, self.layout.design)
-        tests = Tests(layout, self.rows, lambda _, own: life_data(own, self.simulator.cohorts, None))
+        tests = Tests(layout, self.rows, lambda _, rows: life_data(rows, self.simulator.cohorts, None))
         losses = [estimator.loss for estimator in estimators if estimator.loss is not None]
         found = Summaries(tests, self.estimands, list(dict.fromkeys(losses)), self.prob)
         found.fill(method, options, self._rng((method, options)))

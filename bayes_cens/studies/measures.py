@@ -61,8 +61,8 @@ def measured(
 
 def table(design: StudyDesign, by_cell: list[Array]) -> pd.DataFrame:
     records = []
-    for cell, own_moments in zip(design.cells, by_cell, strict=True):
-        count, both = own_moments[0], moments.mean_and_error(own_moments)
+    for cell, cell_moments in zip(design.cells, by_cell, strict=True):
+        count, both = cell_moments[0], moments.mean_and_error(cell_moments)
         estimands, columns = cell.estimands(), [name + suffix for name in MEASURES for suffix in ("", "_mcse")]
         for i, (prior, estimator) in enumerate(design.rows(cell)):
             head = cell.labels | {
@@ -71,10 +71,10 @@ def table(design: StudyDesign, by_cell: list[Array]) -> pd.DataFrame:
                 "interval": estimator.interval,
             }
             for j, estimand in enumerate(estimands):
-                own = {
+                quantity = {
                     "quantity": estimand.name,
                     "true": float(estimand(cell.theta[None])[0]),
                     "used": int(count[i, j, 0]),
                 }
-                records.append(head | own | dict(zip(columns, both[i, j].ravel(), strict=True)))
+                records.append(head | quantity | dict(zip(columns, both[i, j].ravel(), strict=True)))
     return pd.DataFrame(records)

@@ -16,19 +16,19 @@ _SHARES = {"no_maximum": "had no estimate", "failed": "failed a diagnostic", "un
 
 
 def _method(estimator: Estimator, prior: str, table: pd.DataFrame) -> str:
-    """In as few words as tell it from the study's others."""
-    others = [own for own in map(Estimator.of, table.estimator.unique()) if own.loss is not None]
+    """The title of an estimator's method, in the fewest words that tell it from the others in the study."""
+    others = [other for other in map(Estimator.of, table.estimator.unique()) if other.loss is not None]
     options = "".join(f" {name}={value}" for name, value in estimator.options)
     if estimator.loss is None:
         title = "MLE" + " by EM" * (estimator.method == "em") if estimator.method in BY_LIKELIHOOD else None
         return (title or _TITLES[estimator.method]) + options
-    is_alone = len({(own.method, own.options) for own in others}) == 1
+    is_alone = len({(other.method, other.options) for other in others}) == 1
     engine = f" by {estimator.method}{options}" if not is_alone else " by laplace" * (estimator.method == "laplace")
     return "Bayes" + engine + (f" ({prior})" if len(set(table.prior) - {""}) > 1 else "")
 
 
 def _titles(table: pd.DataFrame, detail: Callable[[Estimator], str]) -> list[str]:
-    """Each row's column: its method, and some detail of its estimator."""
+    """The column title for each row of `table`: its method, and some detail of its estimator."""
     pairs, titles = list(zip(table.estimator, table.prior, strict=True)), {}
     for label, prior in set(pairs):
         titles[label, prior] = _method(Estimator.of(label), prior, table) + detail(Estimator.of(label))
@@ -39,17 +39,17 @@ def _wide(table: pd.DataFrame, detail: Callable[[Estimator], str], first: str, s
     labels = [*(label for label in _CELL if table[label].nunique() > 1), "quantity", "true"]
     rows: dict[tuple[object, ...], dict[str, object]] = {}
     for (_, row), title in zip(table.iterrows(), _titles(table, detail), strict=True):
-        own = rows.setdefault(tuple(row[[*_CELL, "quantity"]]), dict(row[labels]))
-        own.setdefault(title, "-" if pd.isna(row[first]) else f"{row[first]:#.4g} ({row[second]:#.3g})")
+        wide_row = rows.setdefault(tuple(row[[*_CELL, "quantity"]]), dict(row[labels]))
+        wide_row.setdefault(title, "-" if pd.isna(row[first]) else f"{row[first]:#.4g} ({row[second]:#.3g})")
     return pd.DataFrame(rows.values()).fillna("-")
 
 
 def tables(table: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    def interval(own: Estimator) -> str:
-        return f", {own.interval}"
+    def interval(estimator: Estimator) -> str:
+        return f", {estimator.interval}"
 
-    def loss(own: Estimator) -> str:
-        return "" if own.loss is None else f", {own.loss}"
+    def loss(estimator: Estimator) -> str:
+        return "" if estimator.loss is None else f", {estimator.loss}"
 
     return {
         "estimates": _wide(table, loss, "average", "mse"),
@@ -68,4 +68,4 @@ def latex(table: pd.DataFrame, replications: int, prob: float) -> str:
         "intervals": f"Average lengths of {prob * 100:g}% intervals, with their coverage in brackets{common} "
         f"The Monte Carlo error of a coverage is at most {table.coverage_mcse.max():.2g}.",
     }
-    return "\n".join(export.latex_table(own, captions[name]) for name, own in tables(table).items())
+    return "\n".join(export.latex_table(wide, captions[name]) for name, wide in tables(table).items())

@@ -145,14 +145,14 @@ def _run(design: StudyDesign, workers: int | None, client: Any, path: PathLike |
         else (0, [measures.empty(design, cell) for cell in design.cells])
     )
     # Tasks take the cells in turn, so a cell that an estimator cannot serve is met at once.
-    alone = [replace(design, cells=[cell]) for cell in design.cells]
+    by_cell = [replace(design, cells=[cell]) for cell in design.cells]
     total = len(design.cells) * task.tasks_per_cell(design)
-    tasks = ((alone[i % len(alone)], i % len(alone), i // len(alone)) for i in range(done, total))
+    tasks = ((by_cell[i % len(by_cell)], i % len(by_cell), i // len(by_cell)) for i in range(done, total))
     results = runners.locally(tasks, total - done, workers) if client is None else runners.on_dask(tasks, client)
     due, has_warned = 0.0, False
     with closing(results), clock("Study", progress), progress_bar("Study", total, progress) as update:
         for result in results:
-            tallies[done % len(alone)] = moments.merged(tallies[done % len(alone)], result)
+            tallies[done % len(by_cell)] = moments.merged(tallies[done % len(by_cell)], result)
             update(done := done + 1)
             if path is not None and (time.monotonic() >= due or done == total):
                 try:

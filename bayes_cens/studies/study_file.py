@@ -63,9 +63,9 @@ def read_study(path: PathLike) -> StudyDesign:
         )
     )
     designs, cells = content.get("design", [{}]), []
-    for number, own in enumerate(designs if isinstance(designs, list) and designs else [designs], 1):
+    for number, design in enumerate(designs if isinstance(designs, list) and designs else [designs], 1):
         where = f"[[design]] {number}" if "design" in content else "the study file"
-        merged = {key: content[key] for key in _CELL if key in content} | _keys(where, own, _CELL)
+        merged = {key: content[key] for key in _CELL if key in content} | _keys(where, design, _CELL)
         _keys(where, merged, _CELL, required=("params", "scheme"))
         try:
             cells += grid(
@@ -85,12 +85,12 @@ def read_study(path: PathLike) -> StudyDesign:
 
 def _units(units: Any, model: Model, has_stress: bool) -> Any:
     """With covariates or truncation, `units` is a table of equally long columns."""
-    has_columns = isinstance(units, dict) and any(isinstance(own, list) for own in units.values())
+    has_columns = isinstance(units, dict) and any(isinstance(column, list) for column in units.values())
     if not has_columns and (has_stress or not model.formula):
         return units
     if (
         not isinstance(units, dict)
-        or not all(isinstance(own, list) for own in units.values())
+        or not all(isinstance(column, list) for column in units.values())
         or len(set(map(len, units.values()))) != 1
     ):
         raise InputError(

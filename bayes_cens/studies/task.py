@@ -1,4 +1,4 @@
-"""One task of a study: simulate a batch of one cell's tests, run each estimator, and measure it."""
+"""One task of a study: simulate a chunk of one cell's tests, run each estimator, and measure it."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ def tasks_per_cell(design: StudyDesign) -> int:
 
 
 def run_task(design: StudyDesign, position: int, task: int) -> Array:
-    """The moments of one batch of the one cell in `design`. The cell's position and the task's number seed it."""
+    """The moments of one task's tests of the only cell in `design`, seeded by its `position` and the task's number."""
     assert design.seed is not None
     cell = design.cells[0]
     estimands, rows, entropy = cell.estimands(), design.rows(cell), (design.seed, position, task)
@@ -30,28 +30,30 @@ def run_task(design: StudyDesign, position: int, task: int) -> Array:
     rows_per_test = len(cell.simulator(cell.theta, 1, rng))  # from a trial run
     size = max(1, 4 * STACK_ROWS // rows_per_test)
     while left:
-        batch = Stack(
+        stack = Stack(
             cell.simulator,
             cell.simulator(cell.theta, min(size, left), rng),
             estimands,
             design.prob,
             (*entropy, left),
         )
-        outcomes = dict(_outcomes(batch, cell, rows))
+        outcomes = dict(_outcomes(stack, cell, rows))
         total = moments.merged(
             total, np.stack([measured(design, row[1], outcomes[row], truth, estimands) for row in rows], axis=1)
         )
-        left -= batch.rows.n_tests
+        left -= stack.rows.n_tests
     return total
 
 
 def _outcomes(
-    batch: Stack, cell: Cell, rows: list[tuple[str, Estimator]]
+    stack: Stack, cell: Cell, rows: list[tuple[str, Estimator]]
 ) -> Iterator[tuple[tuple[str, Estimator], Outcome]]:
-    yield from ((row, batch.without_prior(row[1])) for row in rows if row[1].loss is None)
+    yield from ((row, stack.without_prior(row[1])) for row in rows if row[1].loss is None)
     alike: dict[Any, list[tuple[str, Estimator]]] = {}
     for name, estimator in rows:
         if estimator.loss is not None:
             alike.setdefault((name, estimator.method, repr(estimator.options)), []).append((name, estimator))
-    for (name, *_), own in alike.items():
-        yield from zip(own, batch.by_posterior(cell.models[name], [estimator for _, estimator in own]), strict=True)
+    for (name, *_), same_fit in alike.items():
+        yield from zip(
+            same_fit, stack.by_posterior(cell.models[name], [estimator for _, estimator in same_fit]), strict=True
+        )

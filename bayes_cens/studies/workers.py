@@ -60,7 +60,7 @@ def _work(task: Task, study_id: int | None = None) -> Array:
 
 
 def locally(tasks: Iterator[Task], count: int, workers: int | None) -> Generator[Array]:
-    """With `workers=None`, all cores join in once the work left proves worth it."""
+    """Yield the tasks' results. With `workers=None`, start here and use all cores once the work left is long."""
     import joblib
 
     began = time.monotonic()
@@ -114,7 +114,7 @@ def on_dask(tasks: Iterator[Task], client: Any) -> Generator[Array]:
 
 
 def _pack(task: Task) -> bytes:
-    """Opaque to Dask, which would otherwise search the design for futures and rebuild its dataclasses."""
+    """The task as bytes, since Dask would otherwise search the design for futures and rebuild its dataclasses."""
     import cloudpickle
 
     return bytes(cloudpickle.dumps(task))

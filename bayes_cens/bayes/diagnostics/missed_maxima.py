@@ -1,7 +1,7 @@
-"""Whether chains have visited each mode of the posterior as often as they should.
+"""Whether chains have visited each posterior mode as often as they should.
 
-Chains that all start at one mode can agree with each other, and never find another. So the mass in each mode's core is
-measured afresh, by importance sampling, and compared with the share of the draws there.
+Chains that all start at one maximum can agree with each other, and never find another. So the mass in the core of each
+posterior mode is estimated by importance sampling, and compared with the share of the draws there.
 """
 
 from __future__ import annotations
@@ -17,14 +17,14 @@ from ..geometry.local_maxima import Laplace, find_maxima
 from ..log_posterior import LogPosterior
 from ..sample import Check, Sample
 
-_CORE = 0.8  # of a normal approximation's mass
-_DRAWS = 2000  # for each mode
+_CORE = 0.8  # a posterior mode's core is the ellipsoid that holds this share of its normal approximation
+_DRAWS = 2000  # for each posterior mode
 _WORTH_A_VISIT = 0.02  # a smaller share of the mass cannot move 95% limits much
-_LEAST_VISITED = 0.25  # of its due
+_LEAST_VISITED = 0.25  # the least ratio of a posterior mode's share of the draws to its probability
 
 
 def missed_maxima(sample: Sample, posterior: LogPosterior) -> list[Check]:
-    """With a single mode, or without chains, there is no check."""
+    """The check of the least visited posterior mode. There is none with a single maximum, or without chains."""
     if not sample.markov or len(maxima := find_maxima(posterior)) < 2:
         return []
     density = posterior.smoothed() if posterior.prior.extras else posterior
@@ -34,15 +34,15 @@ def missed_maxima(sample: Sample, posterior: LogPosterior) -> list[Check]:
     )
     if not np.isfinite(log_mass).any():
         return []
-    due = np.exp(log_mass - logsumexp(log_mass))
-    visited = np.where(due > _WORTH_A_VISIT, visits / max(visits.sum(), 1) / np.maximum(due, _WORTH_A_VISIT), np.inf)
+    mass = np.exp(log_mass - logsumexp(log_mass))
+    visited = np.where(mass > _WORTH_A_VISIT, visits / max(visits.sum(), 1) / np.maximum(mass, _WORTH_A_VISIT), np.inf)
     worst, layout = int(visited.argmin()), posterior.layout
     where = listed(
         f"{name} = {figure(value)}"
         for name, value in zip(layout.names, layout.natural(maxima[worst].centre), strict=True)
     )
     advice = (
-        f"The chains have missed a mode that holds roughly {due[worst]:.0%} of the posterior, near {where}. "
+        f"The chains have missed a mode that holds roughly {mass[worst]:.0%} of the posterior, near {where}. "
         "Use method='importance', which draws from every mode, or give priors that rule this one out."
     )
     least = float(visited[worst])
@@ -58,7 +58,7 @@ def _squared_distance(theta: Array, maximum: Laplace) -> Array:
 
 
 def _log_core_mass(posterior: LogPosterior, maximum: Laplace) -> float:
-    """Up to a constant that all the modes share."""
+    """Log of the posterior mass in the core around a maximum, up to a constant that all the maxima share."""
     root, z = np.linalg.cholesky(maximum.cov), np.random.default_rng(0).standard_normal((_DRAWS, len(maximum.centre)))
     z = z[np.sum(z**2, axis=1) < _radius(maximum)]
     theta = maximum.centre + z @ root.T

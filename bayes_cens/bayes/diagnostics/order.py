@@ -16,12 +16,12 @@ _MOST_REVERSAL = 3.0  # in sds of the gap between two groups, under the same pri
 
 def order_checks(posterior: LogPosterior) -> list[Check]:
     checks = []
-    for own in posterior.prior.assignments:
-        if isinstance(own.prior, Ordered):
+    for assignment in posterior.prior.assignments:
+        if isinstance(assignment.prior, Ordered):
             centre, cov = find_maxima(posterior)[0]
             reversal, low, high = max(
                 ((centre[i] - centre[j]) / np.sqrt(cov[i, i] + cov[j, j] - 2 * cov[i, j]), i, j)
-                for i, j in combinations(own.prior.in_order(own.positions), 2)
+                for i, j in combinations(assignment.prior.in_order(assignment.positions), 2)
             )
             advice = (
                 f"The prior puts {posterior.names[low]} below {posterior.names[high]}, but the data put it "

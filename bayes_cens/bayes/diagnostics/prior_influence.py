@@ -1,7 +1,7 @@
 """Whether a default prior moves a posterior's limits.
 
-Each default is lifted in turn, by reweighting the draws toward its flat limit. If the chance beyond a reported limit
-then changes much, that limit is ours and not the data's.
+Each default is removed in turn, by reweighting the draws toward its flat limit. If the probability beyond a reported
+limit then changes much, the default prior decides that limit, and not the data.
 """
 
 from __future__ import annotations
@@ -16,42 +16,43 @@ from ...joint_prior.assignment import Assignment
 from ..log_posterior import LogPosterior
 from ..sample import PRIOR_INFLUENCE, Check, Sample
 
-_TAIL = 0.025  # beyond each of the 95% limits
-_MOST_INFLUENCE = 2.5  # the factor by which that may change; for a normal posterior, a shift of 0.4 sd
-_MOST_LOG_WEIGHT = 3.0  # of a draw's log weight over the typical one's, so that no single draw raises the alarm
+_TAIL = 0.025  # the probability beyond each of the 95% limits
+_MOST_INFLUENCE = 2.5  # the factor by which that probability may change; for a normal posterior, a shift of 0.4 sd
+_MOST_LOG_WEIGHT = 3.0  # cap on a draw's log weight above the median, so that no single draw fails the check
 _MOST_DRAWS = 4000
 _SLOWEST_DECAY = 0.9  # of a tail, over one unit of the log shape
 _LEVEL = 0.3  # log weights within this range cannot move a limit enough to be worth sorting for
 
 
 def prior_influence(drawn: Sample, posterior: LogPosterior) -> list[Check]:
-    """From draws of whole points. Without defaults there is no check."""
+    """The check of the default priors, if there are any. `drawn` holds whole points: `theta` and the extras."""
     if not (defaults := posterior.prior.defaults):
         return []
     points = drawn.flat[drawn.thinned(_MOST_DRAWS)]
-    pulls, deciding, unbounded = np.ones(posterior.size), [], _unbounded(posterior)
-    for own in defaults:
-        moved = _moved_by(own, posterior)
-        pull = _influence(own, points, moved)
-        if edges := own.prior.soft_edges():
-            (itself,) = np.flatnonzero(moved == own.positions[0])
-            pull[itself] = max(pull[itself], _influence_past_bounds(edges, points[:, own.positions[0]]))
-        pull[np.isin(moved, own.positions) & unbounded[moved]] = np.inf
-        pulls[moved] = np.maximum(pulls[moved], pull)
-        if pull.max() > _MOST_INFLUENCE:
-            deciding.append(own.name)
+    largest, deciding, unbounded = np.ones(posterior.size), [], _unbounded(posterior)
+    for assignment in defaults:
+        moved = _moved_by(assignment, posterior)
+        influence = _influence(assignment, points, moved)
+        if bounds := assignment.prior.soft_edges():
+            (itself,) = np.flatnonzero(moved == assignment.positions[0])
+            past_bounds = _influence_past_bounds(bounds, points[:, assignment.positions[0]])
+            influence[itself] = max(influence[itself], past_bounds)
+        influence[np.isin(moved, assignment.positions) & unbounded[moved]] = np.inf
+        largest[moved] = np.maximum(largest[moved], influence)
+        if influence.max() > _MOST_INFLUENCE:
+            deciding.append(assignment.name)
     advice = (
         f"The default prior for {listed(deciding)} decides the limits of "
-        f"{listed(np.array(posterior.names)[pulls > _MOST_INFLUENCE])}: the data say too little, and a wider prior "
+        f"{listed(np.array(posterior.names)[largest > _MOST_INFLUENCE])}: the data say too little, and a wider prior "
         "would move them. Give a prior of your own (for a time scale, one on a quantile will do), or fix what is known."
     )
-    return [Check(PRIOR_INFLUENCE, float(pulls.max()), f"below {_MOST_INFLUENCE}", not deciding, advice)]
+    return [Check(PRIOR_INFLUENCE, float(largest.max()), f"below {_MOST_INFLUENCE}", not deciding, advice)]
 
 
 def _unbounded(posterior: LogPosterior) -> Array:
-    """The own positions of groups whose rows provably have no maximum, and which only defaults hold in."""
+    """Mask of the unshared positions of groups that provably have no maximum likelihood, and only default priors."""
     layout, unbounded = posterior.layout, np.zeros(posterior.size, bool)
-    by_default = {i for own in posterior.prior.defaults for i in own.positions}
+    by_default = {i for assignment in posterior.prior.defaults for i in assignment.positions}
     for group in np.flatnonzero(proven_causes(layout, SampleSummary.of(posterior.rows, layout.n_groups))[0]):
         positions = layout.predictor.index[group][layout.predictor.free[group]].tolist()
         if by_default.issuperset(positions):
@@ -59,22 +60,23 @@ def _unbounded(posterior: LogPosterior) -> Array:
     return unbounded
 
 
-def _moved_by(own: Assignment, posterior: LogPosterior) -> Array:
-    """The positions to watch: for one group's prior, that group's and those that it shares."""
-    layout, first = posterior.layout, own.positions[0]
+def _moved_by(assignment: Assignment, posterior: LogPosterior) -> Array:
+    """The positions that a prior may move. For one group's prior, the other groups' positions are left out."""
+    layout, first = posterior.layout, assignment.positions[0]
     group = layout.owners[first][1] if first < len(layout.owners) else None
     others = [i for i, (_, k) in enumerate(layout.owners) if group is not None and k not in (None, group)]
     return np.delete(np.arange(posterior.size), [*others, *range(layout.sds.stop, layout.size)])
 
 
-def _influence(own: Assignment, points: Array, moved: Array) -> Array:
-    """For each position, the factor by which lifting the prior changes a tail."""
+def _influence(assignment: Assignment, points: Array, moved: Array) -> Array:
+    """The factor by which removing the prior changes a tail probability, for each of the `moved` positions."""
     with np.errstate(all="ignore"):
-        lift = -np.nan_to_num(own.prior.restraint(points[:, own.reads], own.support), nan=-np.inf)
-        lift = np.minimum(lift - np.median(lift), _MOST_LOG_WEIGHT)
-    if np.ptp(lift) < _LEVEL:
-        return np.full(len(moved), np.exp(np.ptp(lift)))
-    return tail_factors(np.exp(lift), points[:, moved])
+        restraint = assignment.prior.restraint(points[:, assignment.reads], assignment.support)
+        log_weights = -np.nan_to_num(restraint, nan=-np.inf)
+        log_weights = np.minimum(log_weights - np.median(log_weights), _MOST_LOG_WEIGHT)
+    if np.ptp(log_weights) < _LEVEL:
+        return np.full(len(moved), np.exp(np.ptp(log_weights)))
+    return tail_factors(np.exp(log_weights), points[:, moved])
 
 
 def tail_factors(weights: Array, points: Array) -> Array:
@@ -85,10 +87,13 @@ def tail_factors(weights: Array, points: Array) -> Array:
     return np.asarray(np.maximum(factors, 1 / np.maximum(factors, 1e-3)).max(axis=0))
 
 
-def _influence_past_bounds(edges: tuple[float, float], values: Array) -> float:
-    """No draw gets far past an edge, so reweighting misses a slow tail. Its decay up to the edge is carried on."""
+def _influence_past_bounds(bounds: tuple[float, float], values: Array) -> float:
+    """The factor by which a tail probability would grow without the prior's soft bounds.
+
+    No draw gets far past a bound, so reweighting misses a slow tail. The tail is extrapolated geometrically instead.
+    """
     withheld = 0.0
-    for inside in (values - edges[0], edges[1] - values):
+    for inside in (values - bounds[0], bounds[1] - values):
         beyond, last, before = np.histogram(inside, [-np.inf, 0, 1, 2])[0] / len(values)
         decay = min(last / before, _SLOWEST_DECAY) if before else _SLOWEST_DECAY
         withheld = max(withheld, last * decay / (1 - decay) - beyond)

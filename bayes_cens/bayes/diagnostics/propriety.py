@@ -27,7 +27,7 @@ class ImproperPosteriorError(InputError):
 
 def check_proper(posterior: LogPosterior) -> None:
     for part, _ in [] if posterior.prior.proper else posterior.independent_parts():
-        flat = [own.positions[0] for own in part.prior.assignments if not own.prior.proper]
+        flat = [assignment.positions[0] for assignment in part.prior.assignments if not assignment.prior.proper]
         if flat and (
             fault := _truncated(part, flat)
             or _unknown_tail(part, flat)
@@ -62,7 +62,7 @@ def _unknown_tail(posterior: LogPosterior, flat: list[int]) -> str | None:
 
 
 def _no_maximum(posterior: LogPosterior, flat: list[int]) -> str | None:
-    """The shapes that have proper priors cannot run off, so a maximum with those held will do too."""
+    """Why the likelihood has no maximum, or None. Shapes with proper priors cannot diverge, so they may be held."""
     layout, lifetime = posterior.layout, posterior.layout.lifetime
     held = {
         layout.names[i]: float(layout.supports[i].natural(0.0))
@@ -85,7 +85,11 @@ def _no_maximum(posterior: LogPosterior, flat: list[int]) -> str | None:
 
 
 def _slow_tail(posterior: LogPosterior, flat: list[int]) -> str | None:
-    """As the slope falls to 0, each dated failure costs a factor of it, and each flat location may give one back."""
+    """Why the posterior falls too slowly as the lifetime spreads out, or None.
+
+    As the slope s of log cumulative hazard in log time falls to 0, each dated failure multiplies the likelihood by s,
+    and integrating over each location with a flat prior may divide it by s.
+    """
     layout, rows, roles = posterior.layout, posterior.rows, Roles(posterior.layout)
     # A unit that entered late has a hazard that need not fall with the slope.
     is_dated = rows.failed & (rows.lower > 0) & (True if rows.entry is None else rows.entry == 0)

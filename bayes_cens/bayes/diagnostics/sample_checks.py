@@ -28,10 +28,10 @@ _NEGLIGIBLE_SHARE = 1e-3
 
 
 def chain_checks(chains: Array, names: Sequence[str], remedy: str) -> list[Check]:
-    """R-hat and effective sizes of (chains, draws, parameters)."""
+    """Checks of R-hat and the effective sample size, for `chains` of shape (chains, draws, parameters)."""
     by_name = np.moveaxis(chains, -1, 0)
-    pieces = np.array_split(by_name, min(1 + by_name.size // _DRAWS_AT_ONCE, len(by_name)))
-    r_hat, bulk, tail = np.hstack([[*bulk_mixing(piece), tail_ess(piece)] for piece in pieces])
+    chunks = np.array_split(by_name, min(1 + by_name.size // _DRAWS_AT_ONCE, len(by_name)))
+    r_hat, bulk, tail = np.hstack([[*bulk_mixing(chunk), tail_ess(chunk)] for chunk in chunks])
     r_hat, ess = np.nan_to_num(r_hat, nan=np.inf, posinf=np.inf), np.nan_to_num(np.minimum(bulk, tail))
     ess[np.ptp(by_name, axis=(1, 2)) == 0] = 1  # a chain that never moved
     apart, few = listed(np.array(names)[r_hat >= 1.01]), listed(np.array(names)[ess < LEAST_ESS])
@@ -107,7 +107,7 @@ def _extras_apart(drawn: Sample, prior: JointPrior) -> Sample:
 
 
 def further_checks(drawn: Sample, posterior: LogPosterior) -> list[Check]:
-    """Those that any engine's draws of whole points are put to."""
+    """The checks that apply to every engine. `drawn` holds whole points: `theta` and the extras."""
     sample = _extras_apart(drawn, posterior.prior)
     checks = [*prior_checks(sample, posterior.prior, posterior.layout), *prior_influence(drawn, posterior)]
     checks += _quadrature_checks(sample, posterior)
@@ -115,13 +115,13 @@ def further_checks(drawn: Sample, posterior: LogPosterior) -> list[Check]:
 
 
 def finished(drawn: Sample, posterior: LogPosterior) -> Sample:
-    """An engine's draws as a result holds them: with the extras apart, and checked."""
+    """An engine's sample as a `Posterior` holds it: with the extras split from `theta`, and `further_checks` added."""
     sample, checks = _extras_apart(drawn, posterior.prior), further_checks(drawn, posterior)
     return replace(sample, theta=np.ascontiguousarray(sample.theta), checks=(*sample.checks, *checks))
 
 
 def _quadrature_checks(sample: Sample, posterior: LogPosterior) -> list[Check]:
-    """At the most likely of a few draws. Only failed checks are listed."""
+    """Failed checks of the quadrature, made at the draw of highest likelihood among 50."""
     if not has_quadrature(posterior.layout, posterior.rows):
         return []
     theta = sample.flat[sample.thinned(50)]

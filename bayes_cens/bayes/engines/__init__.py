@@ -19,5 +19,6 @@ METHODS = tuple(dict.fromkeys(engine.method for engine in ENGINES))
 
 def find_engine(method: str, options: Mapping[str, Any]) -> Engine:
     choice("method", method, METHODS)
-    own = {engine.chosen_by: engine for engine in ENGINES if engine.method == method}
-    return next((own[name] for name, value in options.items() if name in own and value is not None), own[None])
+    by_option = {engine.chosen_by: engine for engine in ENGINES if engine.method == method}
+    selected = (by_option[name] for name, value in options.items() if name in by_option and value is not None)
+    return next(selected, by_option[None])

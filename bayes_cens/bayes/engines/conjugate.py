@@ -23,8 +23,8 @@ def gamma_posteriors(posterior: LogPosterior) -> tuple[Array, Array]:
     layout, rows = posterior.layout, posterior.rows
     priors = [
         numbers
-        for own in posterior.prior.assignments
-        if not own.reparametrisation and (numbers := _as_gamma(own.prior))
+        for assignment in posterior.prior.assignments
+        if not assignment.reparametrisation and (numbers := _as_gamma(assignment.prior))
     ]
     obstacles = {
         f"the {layout.lifetime.name} family": layout.lifetime != get_family("exponential"),
@@ -40,7 +40,7 @@ def gamma_posteriors(posterior: LogPosterior) -> tuple[Array, Array]:
         )
     position, on_test = layout.predictor.index[rows.group, 0], rows.lower - (0 if rows.entry is None else rows.entry)
     failures, exposure = (
-        np.bincount(position, rows.count * each, layout.size + 1)[:-1] for each in (rows.failed, on_test)
+        np.bincount(position, rows.count * per_unit, layout.size + 1)[:-1] for per_unit in (rows.failed, on_test)
     )
     shapes, rates = np.transpose(priors)
     return failures + shapes, exposure + rates
@@ -53,13 +53,13 @@ def _as_gamma(prior: Prior) -> tuple[float, float] | None:
 
 
 def run(problem: Problem, posterior: LogPosterior, seed: int, progress: bool | None, *, draws: int = 10_000) -> Sample:
-    """Independent draws, for whatever has no closed form."""
+    """The exact posterior, with independent draws for the summaries that have no closed form."""
     shape, rate = gamma_posteriors(posterior)
     draws = whole("draws", draws, 100, limits.DRAWS)
     limits.check("numbers to keep", draws * len(shape), limits.CELLS, "Ask for fewer draws.")
     theta = log_gamma_draws(np.random.default_rng(seed), shape, (draws, len(shape))) - np.log(rate)
-    mode = np.log(shape / rate)  # prior x likelihood over posterior is the same at any point
-    log_evidence = posterior(mode[None])[0] - np.sum(shape * np.log(shape) - shape - special.gammaln(shape))
+    maximum = np.log(shape / rate)  # prior x likelihood over posterior is the same at any point
+    log_evidence = posterior(maximum[None])[0] - np.sum(shape * np.log(shape) - shape - special.gammaln(shape))
     info = {
         "shape": shape.tolist(),
         "rate": rate.tolist(),

@@ -53,7 +53,8 @@ class Engine:
     only_alone: dict[str, Any] = field(default_factory=dict)
 
     def stacks(self, options: Mapping[str, Any]) -> bool:
-        return self.run_together is not None and all(options.get(name) != own for name, own in self.only_alone.items())
+        is_allowed = all(options.get(name) != value for name, value in self.only_alone.items())
+        return self.run_together is not None and is_allowed
 
     def check(self, options: Mapping[str, Any]) -> None:
         parameters = inspect.signature(self.run).parameters.values() if options else ()

@@ -33,7 +33,7 @@ def draw(posterior: LogPosterior, rng: np.random.Generator, size: int) -> tuple[
     propose = published.get(layout.lifetime)
     if propose is None or not simple or posterior.prior.reparametrised or not layout.predictor.all_free:
         raise EngineError(_REFUSAL)
-    priors = {i: own.prior for own in posterior.prior.assignments for i in own.positions}
+    priors = {i: assignment.prior for assignment in posterior.prior.assignments for i in assignment.positions}
     with np.errstate(all="ignore"):
         return propose(posterior, priors, rng, size)
 
@@ -70,11 +70,11 @@ def _mondal_kundu(
     if isinstance(joint := priors[shapes[0]], BetaGamma):
         a0, b0, weights = joint.a0, joint.b0, np.array(joint.weights)
     else:  # independent gammas of one rate are the beta-gamma with a0 = the sum of the weights
-        own = [_gamma(priors[i]) for i in shapes]
-        if len({prior.rate for prior in own}) > 1:
+        gammas = [_gamma(priors[i]) for i in shapes]
+        if len({prior.rate for prior in gammas}) > 1:
             raise EngineError(_REFUSAL)
-        weights = np.array([prior.shape for prior in own])
-        a0, b0 = weights.sum(), own[0].rate
+        weights = np.array([prior.shape for prior in gammas])
+        a0, b0 = weights.sum(), gammas[0].rate
     failed, on_rate = rows.failed, _gamma(priors[rates[0]])
     failures = rows.failures_by_group(layout.n_groups)
     log_rate, log_q = _draw_gamma(
@@ -102,10 +102,10 @@ def _lomax(
         raise EngineError(_REFUSAL)
     theta, log_q = np.empty((size, layout.size)), np.zeros(size)
     for k, (shape, rate) in enumerate(layout.predictor.index):
-        on_shape, on_rate, own = _gamma(priors[shape]), _gamma(priors[rate]), rows.group == k
-        failures = rows.count[own & rows.failed].sum()
+        on_shape, on_rate, in_group = _gamma(priors[shape]), _gamma(priors[rate]), rows.group == k
+        failures = rows.count[in_group & rows.failed].sum()
         theta[:, rate], first = _draw_gamma(rng, on_rate.shape + failures, on_rate.rate, size)
-        exposure = -_summed(posterior, "right", own, theta[:, rate])
+        exposure = -_summed(posterior, "right", in_group, theta[:, rate])
         theta[:, shape], second = _draw_gamma(rng, on_shape.shape + failures, on_shape.rate + exposure, size)
         log_q += first + second
     return theta, log_q

@@ -27,20 +27,21 @@ _MOST_NUMBERS = 20_000_000  # draws x parameters in memory
 _USUAL_ESS = 4000
 _JOINING_MARGIN = 1.25  # resampling independent parts to join them costs a little of their effective size
 _PILOT_ROUNDS = 9
-_GOOD_EFFICIENCY, _EASING = 0.72, 0.04  # what ends the pilot rounds, and how much less will do after each
+_GOOD_EFFICIENCY, _EASING = 0.72, 0.04  # the ESS / draws that ends the pilot rounds, and its fall in each round
 _MOST_COMPONENTS = 9
 _DRAWS_TO_GROW = 15  # effective pilot draws for each dimension, before the mixture may gain components
-_ATTEMPTS = 4  # at the kept draws
+_ATTEMPTS = 4  # at drawing the final sample
 _MOST_TO_REFIT = 50_000
 # For tests that are sampled together.
 _DRAWS_TOGETHER = 24_000  # so that they stay in cache
 _PILOT_TOGETHER = 150  # draws for each dimension
+# Values of ESS / draws: the least to recentre a proposal, the least to be worth more draws, and the one to plan for.
 _LEAST_GUIDING, _LEAST_EFFICIENCY, _HOPED_EFFICIENCY = 0.1, 0.3, 0.7
 
 
 class Weighted(NamedTuple):
     points: Array
-    log_weights: Array  # posterior over proposal, with all constants
+    log_weights: Array  # log(posterior / proposal), with all constants
     k: float
     ess: float
 
@@ -65,12 +66,12 @@ def run(
             raise InputError("The factored proposal does not adapt, so it takes draws=, not ess=.")
         return _by_published_proposal(posterior, rng, most if draws else 10_000)
     parts, results, constant = posterior.independent_parts(), [], 0.0
-    each = wanted * _JOINING_MARGIN if wanted and len(parts) > 1 else wanted
+    ess_per_part = wanted * _JOINING_MARGIN if wanted and len(parts) > 1 else wanted
     with progress_bar("Importance sampling", len(parts), progress) as update:
         for done, (part, positions) in enumerate(parts):
             report = lambda share, done=done: update(done + share)  # noqa: E731
             if len(positions):
-                results.append((_adaptive(Reparametrisation.of(part), rng, each, most, report), positions))
+                results.append((_adaptive(Reparametrisation.of(part), rng, ess_per_part, most, report), positions))
             else:  # a group whose parameters are all fixed
                 constant += float(part(np.zeros((1, 0)))[0])
     return _gather(results, proposal, wanted or LEAST_ESS, "Use method='nuts' for this model.", rng, constant)
@@ -93,14 +94,14 @@ def run_together(
     ess: int | None = None,
     draws: int | None = None,
 ) -> Iterator[tuple[Array, Sample]]:
-    """With one t for each test. A test whose weights fail a check is left out, for `run` to fit a mixture."""
+    """Sample a stack, with one t proposal for each test. Tests whose weights fail a check are left to `run`."""
     choice("proposal", proposal, ("adaptive", "factored"))
     wanted, most = _sizes(stack.spaces[0].posterior.size, ess, draws)
-    for piece in stack.pieces(_DRAWS_TOGETHER // (wanted or most)):
-        x, log_weights = _weigh_together(piece, rng, wanted, most)
+    for chunk in stack.pieces(_DRAWS_TOGETHER // (wanted or most)):
+        x, log_weights = _weigh_together(chunk, rng, wanted, most)
         passes = (effective_size(log_weights) >= (wanted or LEAST_ESS)) & (pareto_k(log_weights) < PARETO_LIMIT)
         if passes.any():
-            yield piece.tests[passes], Sample(_points(piece.space, x)[passes, None], False, log_weights[passes])
+            yield chunk.tests[passes], Sample(_points(chunk.space, x)[passes, None], False, log_weights[passes])
 
 
 def _weigh_together(stack: Stack, rng: np.random.Generator, wanted: int | None, most: int) -> tuple[Array, Array]:
@@ -108,10 +109,10 @@ def _weigh_together(stack: Stack, rng: np.random.Generator, wanted: int | None, 
         x = mixture.draw(rng, size)
         return x, stack.space.log_density(x) - mixture.log_density(x)
 
-    normals = (own.over_coordinates(own.maxima[0]) for own in stack.spaces)
+    normals = (space.over_coordinates(space.maxima[0]) for space in stack.spaces)
     mixture = TMixture.around([Laplace(*map(np.array, zip(*normals, strict=True)))])
     x, log_weights = weigh(mixture, _PILOT_TOGETHER * stack.space.posterior.size)
-    # Weights that sit on a few draws would collapse the proposal, so those are ignored.
+    # Weights that are concentrated on a few draws would collapse the proposal, so they are replaced by equal ones.
     is_guide = effective_size(log_weights)[:, None] > _LEAST_GUIDING * x.shape[1]
     mixture = mixture.recentred(x, np.where(is_guide, log_weights, 0.0))
     x, log_weights = weigh(mixture, most if wanted is None else min(int(wanted / _HOPED_EFFICIENCY), most))
@@ -126,7 +127,7 @@ def _weigh_together(stack: Stack, rng: np.random.Generator, wanted: int | None, 
 
 
 def _points(space: Reparametrisation, x: Array) -> Array:
-    """A draw so far out that it overflows has no weight; a finite stand-in keeps later sums free of NaN."""
+    """The points at `x`. A draw that overflows has no weight, and is made finite to keep later sums free of NaN."""
     points = space.points(x)
     return points if np.isfinite(points).all() else np.nan_to_num(points, posinf=1e100, neginf=-1e100)
 
@@ -145,7 +146,7 @@ def _weigh(space: Reparametrisation, mixture: TMixture, rng: np.random.Generator
 
 
 def _adapt(space: Reparametrisation, rng: np.random.Generator) -> tuple[TMixture, float]:
-    """The best proposal and its efficiency, from refits to pilot samples that add components while it is poor."""
+    """The best proposal and its efficiency (ESS / draws). Each pilot round refits it, and may add components."""
     best = mixture = TMixture.around(list(map(space.over_coordinates, space.maxima)))
     d, best_efficiency = space.posterior.size, 0.0
     most = _MOST_NUMBERS // (4 * d)
@@ -200,7 +201,7 @@ def _gather(
     rng: np.random.Generator,
     constant: float = 0.0,
 ) -> Sample:
-    """One sample from the parts'. Several parts are each resampled, since multiplying weights would collapse them."""
+    """Join the independent parts' samples. Several are each resampled, since a product of weights would collapse."""
     worst = max((part for part, _ in results), key=lambda part: part.k)
     log_evidence, variance = constant, 0.0
     for part, _ in results:

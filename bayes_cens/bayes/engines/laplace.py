@@ -1,4 +1,4 @@
-"""Laplace's method: a normal approximation to `theta`, with the curvature at its mode and the mean of `expansion`."""
+"""Laplace's method: `theta` is normal, with the curvature at the posterior mode and the mean from `Expansion`."""
 
 from __future__ import annotations
 
@@ -19,8 +19,8 @@ from ..summaries.expansion import POSTERIOR_MODE, Expansion, with_derivatives
 from .engine import Engine, UnservedSampleError
 
 _INSTEAD = "Use method='importance' or 'nuts'."
-_MOST_TAIL_FACTOR = 1.5  # between the true chance beyond a 95% limit, and 2.5%
-_MOST_ELSEWHERE = 0.02  # of the posterior, in other modes
+_MOST_TAIL_FACTOR = 1.5  # the largest ratio between the true probability beyond a 95% limit and 2.5%
+_MOST_ELSEWHERE = 0.02  # the largest share of the mass that other posterior modes may hold
 _ROWS_TO_WEIGH = 20_000_000  # draws x rows, in the check
 _FEWEST_WEIGHED, _MOST_WEIGHED = 80, 4000
 
@@ -30,8 +30,8 @@ def run(problem: Problem, posterior: LogPosterior, seed: int, progress: bool | N
     limits.check("numbers to keep", draws * size, limits.CELLS, "Ask for fewer draws.")
     if posterior.prior.is_hierarchical:
         raise EngineError(f"Laplace's method cannot serve pooling or random effects. {_INSTEAD}")
-    chief, *others = find_maxima(posterior)
-    start = posterior.prior.start(chief.centre, chief.sd)[0]
+    highest, *others = find_maxima(posterior)
+    start = posterior.prior.start(highest.centre, highest.sd)[0]
     optimum = maximise(with_derivatives(posterior), start[None], posterior.layout.scale)
     expansion = Expansion.at(posterior, maximum := optimum.theta[0])
     if optimum.status[0] != Status.MAXIMUM or not np.isfinite(cov := covariance(expansion.optimum.hessian[0])).all():
@@ -39,7 +39,7 @@ def run(problem: Problem, posterior: LogPosterior, seed: int, progress: bool | N
     z = _standard_normal(draws, size, np.random.default_rng(seed))
     axes = np.linalg.cholesky(cov).T
     theta = maximum + (expansion.skew_along(axes) + z) @ axes
-    elsewhere = [Expansion.at(posterior, own.centre).log_mass - expansion.log_mass for own in others]
+    elsewhere = [Expansion.at(posterior, other.centre).log_mass - expansion.log_mass for other in others]
     checks = (_tails(posterior, theta, z), *_maxima(np.array(elsewhere)))
     log_evidence = expansion.log_mass + np.log(label_switching_of(posterior).n_copies)
     info = {POSTERIOR_MODE: maximum.tolist(), "log_marginal_likelihood": float(log_evidence)}
@@ -48,7 +48,7 @@ def run(problem: Problem, posterior: LogPosterior, seed: int, progress: bool | N
 
 
 def _standard_normal(draws: int, size: int, rng: np.random.Generator) -> Array:
-    """With each column's mean and sd made exact."""
+    """Standard normal draws, shape (draws, size), rescaled so that each column has exactly mean 0 and sd 1."""
     z = rng.standard_normal((draws, size))
     return np.asarray((z - z.mean(axis=0)) / z.std(axis=0))
 

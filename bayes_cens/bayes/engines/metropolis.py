@@ -30,7 +30,7 @@ _MOST_FOLDED = 10  # the folded step's density sums over 2 ** this many reflecti
 _BEST_STEP = 2.38  # for a normal posterior, in sds over the root of the dimension
 _PILOT_ROUNDS = 4
 _LEAST_PILOT = 10  # steps in a round
-_TRUSTED_MOVES = 10  # for each dimension, that earn a pilot run's covariance half the weight
+_TRUSTED_MOVES = 10  # accepted pilot steps per dimension at which the pilot's covariance gets half the weight
 _LEAST_ACCEPTANCE = 0.05
 
 
@@ -82,20 +82,21 @@ def run_together(
     chains: int = _CHAINS,
     step: str = "log",
 ) -> Iterator[tuple[Array, Sample]]:
-    """The same chains, for all the tests step by step."""
+    """The chains of `run` for all the tests of a stack, advanced together."""
     options = _Options.of(posterior := stack.spaces[0].posterior, draws, tune, chains, step)
-    for piece in stack.pieces(_NUMBERS_TOGETHER // (options.chains * (options.draws + options.tune) * posterior.size)):
-        walks = list(map(options.walk, piece.spaces))
-        problems = map(piece.problem_of, piece.tests.tolist())
-        x, cov, infos = zip(*(_start(*own, options, rng) for own in zip(problems, walks, strict=True)), strict=True)
-        visited, accepted = _tuned_run(options.walk(piece.space), np.array(x), np.array(cov), options, rng, float)
+    for chunk in stack.pieces(_NUMBERS_TOGETHER // (options.chains * (options.draws + options.tune) * posterior.size)):
+        walks = list(map(options.walk, chunk.spaces))
+        problems = map(chunk.problem_of, chunk.tests.tolist())
+        starts = (_start(problem, walk, options, rng) for problem, walk in zip(problems, walks, strict=True))
+        x, cov, infos = zip(*starts, strict=True)
+        visited, accepted = _tuned_run(options.walk(chunk.space), np.array(x), np.array(cov), options, rng, float)
         for k, walk in enumerate(walks):
             sample = _judged(walk, visited[k], accepted[k], infos[k])
-            yield piece.tests[[k]], replace(sample, theta=sample.theta[None])
+            yield chunk.tests[[k]], replace(sample, theta=sample.theta[None])
 
 
 def _start(problem: Problem, walk: Walk, options: _Options, rng: np.random.Generator) -> tuple[Array, Array, Info]:
-    """The chains' first positions, a first covariance, and the record of them."""
+    """The chains' first positions, shape (chains, size); a first covariance; and their entries in `Sample.info`."""
     start = chain_start(problem, walk.space, "newton")
     centre, cov = walk.approximation(start.estimate)
     x = _first_positions(walk, centre, cov, options.chains, rng)
@@ -124,7 +125,7 @@ def _judged(walk: Walk, visited: Array, accepted: Array, info: Info) -> Sample:
 
 
 def _first_positions(walk: Walk, centre: Array, cov: Array, chains: int, rng: np.random.Generator) -> Array:
-    """The centre, and one sd to either side. Where that is ruled out, the best of some draws from the prior."""
+    """The centre, and one sd to either side. A start of density 0 is replaced by one of the best prior draws."""
     x = walk.fold(centre + np.resize([0, -1, 1], chains)[:, None] * np.sqrt(np.diag(cov)))
     allowed = np.isfinite(walk.log_density(x))
     if allowed.all():
@@ -136,7 +137,7 @@ def _first_positions(walk: Walk, centre: Array, cov: Array, chains: int, rng: np
 
 
 def _adapted(cov: Array, pilot: Array, accepted: Array) -> Array:
-    """The pilot run's covariance, blended with the old one. That is first shrunk if few steps were accepted."""
+    """The pilot run's covariance, blended with `cov`, which is first shrunk if few steps were accepted."""
     moves, points = accepted.sum(axis=(-2, -1), keepdims=True), pilot.reshape(*cov.shape[:-2], -1, cov.shape[-1])
     trust, centred = moves / (moves + _TRUSTED_MOVES * cov.shape[-1]), points - points.mean(axis=-2, keepdims=True)
     shrink = np.minimum(1, 5 * moves / points.shape[-2] + 0.01)

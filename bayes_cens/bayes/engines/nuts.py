@@ -78,7 +78,7 @@ def _fallback_notice(error: Exception) -> str:
 
 
 def _root(cov: Array, posterior: LogPosterior) -> Array:
-    """A square root of `cov`. With what the groups share taken first, it is sparse, so many groups stay cheap."""
+    """A square root of `cov`: Cholesky's, with the shared parameters first, which keeps it sparse for many groups."""
     of_one_group = np.zeros(posterior.size, bool)
     of_one_group[[i for i, (_, group) in enumerate(posterior.layout.owners) if group is not None]] = True
     order = np.argsort(of_one_group, kind="stable")

@@ -10,7 +10,7 @@ from ..._util.arguments import probability, whole
 from ...errors import EngineError
 from ..log_posterior import LogPosterior
 
-# A first target_accept, and those of smaller steps to try while there are divergences.
+# The first target_accept, and then higher ones (so smaller steps) to try while there are divergences.
 _ACCEPTS, _ACCEPTS_IN_A_HIERARCHY = [0.85, 0.98, 0.998], [0.95, 0.99, 0.999]
 # So many random effects fix their sd well, and small first steps would only lengthen the paths.
 _MANY_EFFECTS, _ACCEPTS_WITH_MANY_EFFECTS = 250, [0.9, 0.99, 0.999]

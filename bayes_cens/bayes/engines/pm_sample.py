@@ -17,7 +17,7 @@ from .engine import Engine
 from .nuts_settings import checked_size, require_numba, target_accepts
 
 TUNE = 1000
-# For each sampler, how to keep it at our start. Its jitter of up to 1 is vast for a coefficient of a large covariate.
+# The options that turn off each sampler's jitter of the start. Up to 1, it is vast for a large covariate's coefficient.
 _NO_JITTER: dict[str, dict[str, Any]] = {
     "nutpie": {"compile_kwargs": {"jitter_rvs": set()}},
     "pymc": {"init": "adapt_diag"},
@@ -85,7 +85,7 @@ def _initial_values(posterior: LogPosterior, point: Array, model: Any) -> dict[s
 
 
 def _merged(first: dict[str, Any], second: dict[str, Any]) -> dict[str, Any]:
-    """The second's settings over the first's, also within dicts such as `nuts`."""
+    """`first` updated with `second`, also within nested dicts such as `nuts`."""
     both = [key for key in second if isinstance(first.get(key), dict) and isinstance(second[key], dict)]
     return first | second | {key: first[key] | second[key] for key in both}
 

@@ -27,7 +27,7 @@ class Component:
     df: float
 
     def log_density(self, x: Array) -> Array:
-        """Including its share."""
+        """log(share x density) at each row of `x`."""
         d, z = x.shape[-1], self._inverse @ (x.mT - self.centre[..., None])
         squares = np.einsum("...ij,...ij->...j", z, z)
         return np.asarray(self._at_centre - (self.df + d) / 2 * np.log1p(squares / self.df))
@@ -55,20 +55,21 @@ class TMixture:
         centre, d = (centres.T @ shares).T, centres.shape[-1]
         overall = ((covs + (centres - centre)[..., None] * (centres - centre)[..., None, :]).T @ shares).T
         # A t's scale mixing costs efficiency in proportion to the dimension, so its df grows with that.
-        own = [
+        components = [
             Component(share * (1 - _DEFENCE), normal.centre, _factor(normal.cov), 6 + d)
             for share, normal in zip(shares, normals, strict=True)
         ]
-        return cls([*own, Component(_DEFENCE, centre, (1 + 2 / np.sqrt(d)) * _factor(overall), 3)])
+        return cls([*components, Component(_DEFENCE, centre, (1 + 2 / np.sqrt(d)) * _factor(overall), 3)])
 
     def draw(self, rng: np.random.Generator, size: int) -> Array:
         which = np.searchsorted(np.cumsum([c.share for c in self.components[:-1]]), rng.random(size))
         *tests, d = self.components[0].centre.shape
         x = np.empty((*tests, d, size))  # NumPy is quickest with the long axis last
         for k, c in enumerate(self.components):
-            own = np.flatnonzero(which == k)
-            z = rng.standard_normal((*tests, d, len(own))) * np.sqrt(c.df / rng.chisquare(c.df, (*tests, 1, len(own))))
-            x[..., own] = c.centre[..., None] + c.factor @ z
+            chosen = np.flatnonzero(which == k)
+            z = rng.standard_normal((*tests, d, len(chosen)))
+            z *= np.sqrt(c.df / rng.chisquare(c.df, (*tests, 1, len(chosen))))
+            x[..., chosen] = c.centre[..., None] + c.factor @ z
         return x.mT
 
     def log_density(self, x: Array) -> Array:
@@ -89,11 +90,11 @@ class TMixture:
         while len(mixture.components) - 1 < size:
             mixture = mixture._split()
         for _ in range(1 if size == 1 else 4):
-            own = mixture.components[:-1]
-            parts = np.array([c.log_density(x) for c in own])
+            adaptive = mixture.components[:-1]
+            parts = np.array([c.log_density(x) for c in adaptive])
             belonging = np.exp(parts - parts.max(axis=0))
             belonging *= weights / belonging.sum(axis=0)
-            kept = [(c, w) for c, w in zip(own, belonging, strict=True) if w.sum() > 1e-3]
+            kept = [(c, w) for c, w in zip(adaptive, belonging, strict=True) if w.sum() > 1e-3]
             mixture = TMixture.around(
                 [_moments(c, x, w / w.sum()) for c, w in kept],
                 np.array([w.sum() + 0.01 for _, w in kept]),
@@ -101,10 +102,10 @@ class TMixture:
         return mixture
 
     def _split(self) -> TMixture:
-        """Halve the component that covers the most ground, along its longest axis."""
-        own = self.components[:-1]
-        widest = int(np.argmax([np.log(c.share) + np.log(np.diag(c.factor)).mean() for c in own]))
-        normals, shares = [Laplace(c.centre, c.factor @ c.factor.T) for c in own], [c.share for c in own]
+        """Split the component of largest share x width in two, along its longest axis."""
+        adaptive = self.components[:-1]
+        widest = int(np.argmax([np.log(c.share) + np.log(np.diag(c.factor)).mean() for c in adaptive]))
+        normals, shares = [Laplace(c.centre, c.factor @ c.factor.T) for c in adaptive], [c.share for c in adaptive]
         (centre, cov), share = normals.pop(widest), shares.pop(widest)
         values, vectors = np.linalg.eigh(cov)
         offset = 0.7 * np.sqrt(values[-1]) * vectors[:, -1] * np.sign(vectors[np.abs(vectors[:, -1]).argmax(), -1])
@@ -113,7 +114,7 @@ class TMixture:
 
 
 def _moments(old: Component, x: Array, weights: Array) -> Laplace:
-    """Weighted moments. The covariance leans on the old one while the draws are too few to fix it."""
+    """The weighted mean and covariance. The covariance is shrunk toward `old`'s while the effective draws are few."""
     centre, ess = x.mT @ weights[..., None], 1 / np.vecdot(weights, weights)[..., None, None]
     trust = ess / (ess + 2 + x.shape[-1] ** 2 / 2)
     cov = ((x.mT - centre) * weights[..., None, :]) @ (x.mT - centre).mT

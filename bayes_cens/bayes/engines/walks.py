@@ -15,7 +15,7 @@ from ..geometry.local_maxima import Laplace
 from ..geometry.reparametrisation import Reparametrisation
 
 _AHEAD = 8  # proposals scored together; those after the first accepted one are discarded unused
-_MANY_CHAINS = 100  # so many share NumPy's overhead, and look only as far ahead as fills one vector
+_MANY_CHAINS = 100  # so many chains share NumPy's overhead, and look ahead only enough to fill one SIMD vector
 _NEGLIGIBLE = 37  # a log-density so far below another is lost in their sum
 
 
@@ -47,7 +47,7 @@ class Walk:
     def run(
         self, x: Array, cov: Array, steps: int, rng: np.random.Generator, report: Callable[[float], object]
     ) -> tuple[Array, Array]:
-        """The chains from the rows of `x`, and whether each step was accepted. A stack's tests come first."""
+        """The chains, shape (..., chains, steps, d), from `x`, shape (..., chains, d); and the accepted steps."""
         *shape, d = x.shape
         ahead = _AHEAD if x.size // d < _MANY_CHAINS else max(WIDTH // shape[-1], 2)
         factor, every = np.linalg.cholesky(cov)[..., None, :, :], np.arange(x.size // d)
@@ -68,14 +68,14 @@ class Walk:
             done += np.where(moved, first + 1, ahead)
             last = np.where(done > steps, -1, done)  # a finished chain's steps go to a spare place
             visited[every, last], accepted[every, last] = x, moved
-        for chain, moves in zip(visited, accepted, strict=True):  # it stayed where it was between its moves
+        for chain, moves in zip(visited, accepted, strict=True):  # fill in the rejected steps with the last position
             chain[:] = chain[np.maximum.accumulate(np.arange(len(moves)) * moves)]
         kept = slice(1, 1 + steps)
         return visited[:, kept].reshape(*shape, steps, d), accepted[:, kept].reshape(*shape, steps)
 
 
 class FoldedWalk(Walk):
-    """The paper's: normal steps on the natural values, and then the absolute values of the positive ones."""
+    """The walk of Kaushik (2017): normal steps on the natural values, with the positive parameters reflected at 0."""
 
     @cached_property
     def _positive(self) -> Array:
@@ -96,18 +96,18 @@ class FoldedWalk(Walk):
         posterior, points = self.space.posterior, self.points(x)
         with np.errstate(invalid="ignore"):
             value = posterior(points) - posterior.supports.log_slope(points).sum(axis=-1)
-        return np.where(np.isnan(value), -np.inf, value)  # a step has left a bounded parameter's support
+        return np.where(np.isnan(value), -np.inf, value)  # a step has left a bounded parameter's domain
 
     def fold(self, x: Array) -> Array:
         return np.where(self._positive, np.abs(x), x)
 
     def log_hastings(self, old: Array, new: Array, factor: Array) -> Array | float:
-        """Folding a correlated step makes its two directions differ."""
+        """log q(old | new) - log q(new | old), which is not 0 when a correlated step is reflected."""
         signs = np.array(list(product(*[(1.0, -1.0) if positive else (1.0,) for positive in self._positive])))
         whiten, shape = np.linalg.inv(factor), new.shape[:-1]
         reflecting = whiten * signs[:, None, :]
         # With all of a test's proposals along the last axis, and the reflections before.
-        old, new = (np.broadcast_to(own, new.shape).reshape(*shape[:-2], 1, -1, len(signs.T)).mT for own in (old, new))
+        old, new = (np.broadcast_to(end, new.shape).reshape(*shape[:-2], 1, -1, len(signs.T)).mT for end in (old, new))
 
         def log_q(to: Array, origin: Array) -> Array:
             steps = reflecting @ to - whiten @ origin

@@ -141,16 +141,16 @@ def _with_priors(
 ) -> ManyPosteriors:
     loss, interval, prob = as_loss(loss), choice("interval", interval, ("eti", "hpd")), probability("prob", prob)
     find_engine(method, options).check(options)
-    layout, batches = in_stacks(model, tests)
+    layout, stacks = in_stacks(model, tests)
     estimands, rng = resolve(layout, of), generator(seed := settle_seed(seed))
     warn_of_cautions(estimands)
     limits.check("numbers to keep", len(tests) * len(estimands), limits.CELLS)
     numbers: list[Array] = []
     status: list[int] = []
     with clock("Fitting", progress), progress_bar("Fitting", len(tests), progress) as update:
-        for rows in (rows for batch in batches for rows in batch.in_parts(_TESTS_AT_ONCE)):
-            own = Tests(layout, rows, lambda i, _: tests[len(status) + i])
-            found = Summaries(own, estimands, [loss], prob, with_errors=True)
+        for rows in (rows for stack in stacks for rows in stack.in_parts(_TESTS_AT_ONCE)):
+            chunk = Tests(layout, rows, lambda i, _: tests[len(status) + i])
+            found = Summaries(chunk, estimands, [loss], prob, with_errors=True)
             found.fill(method, options, rng, lambda done: update(len(status) + done))
             numbers.append(np.dstack([found.estimates[loss], found.sd, found.interval(interval), found.mcse]))
             is_doubtful = found.fails_a_check | found.is_flagged[loss].any(axis=1)
@@ -158,6 +158,6 @@ def _with_priors(
     if doubtful := status.count(_STATUS.index("fails a check")):
         warn(f"A check fails in {plural(doubtful, 'test')} of {len(status):,}. `status` says which, and fit_bayes why.")
     names = [estimand.name for estimand in estimands]
-    estimates, se, lower, upper, mcse = (pd.DataFrame(own.T, columns=names) for own in np.concatenate(numbers).T)
+    estimates, se, lower, upper, mcse = (pd.DataFrame(table.T, columns=names) for table in np.concatenate(numbers).T)
     statuses = pd.Series(pd.Categorical.from_codes(status, _STATUS), name="status")
     return ManyPosteriors(estimates, se, lower, upper, mcse, statuses, seed)

@@ -1,4 +1,4 @@
-"""Which tests of a batch are sampled together, and which alone."""
+"""Samples many tests: together, in stacks, where the engine can, and otherwise one by one."""
 
 from __future__ import annotations
 
@@ -30,14 +30,14 @@ from ..log_posterior import LogPosterior
 from ..posterior import Posterior
 from ..sample import Sample
 
-_MOST_POSITIONS = 12  # with more, one proposal is seldom good enough, and each test is work enough alone
+_MOST_POSITIONS = 12  # with more, one proposal is seldom good enough, and stacking saves little time
 
 
 @dataclass(frozen=True)
 class Tests:
     layout: Layout
     rows: Records
-    data_of: Callable[[int, Records], LifeData]  # given a test's place and its own rows
+    data_of: Callable[[int, Records], LifeData]  # given a test's index and its rows
 
     @cached_property
     def each(self) -> list[Records]:
@@ -60,25 +60,25 @@ def can_stack(layout: Layout) -> bool:
 
 
 def together(tests: Tests, method: str, options: dict[str, Any], rng: np.random.Generator) -> Iterator[Together]:
-    """The tests that this does not give are left to `alone`."""
+    """Yield samples of the tests that can be stacked, some tests at a time. The rest are left to `alone`."""
     engine = find_engine(method, options)
     if not (engine.stacks(options) and can_stack(tests.layout)):
         return
     posteriors = dict(_stackable(tests))
     find_maxima_together(list(posteriors.values()))
-    spaces = {i: own for i, posterior in posteriors.items() if _is_simple(own := Reparametrisation.of(posterior))}
+    spaces = {i: space for i, posterior in posteriors.items() if _is_simple(space := Reparametrisation.of(posterior))}
     places = np.array(list(spaces))
     for some in stacking.alike(map(structure_of, spaces.values())):
         stack = Stack(places[some], [spaces[i] for i in places[some]], tests.problem)
         assert engine.run_together is not None
         for served, sample in engine.run_together(stack, rng, **options):
             checks = (further_checks(sample.of_tests(k), posteriors[i]) for k, i in enumerate(served))
-            fails = [not all(check.ok for check in (*sample.checks, *own)) for own in checks]
+            fails = [not all(check.ok for check in (*sample.checks, *test_checks)) for test_checks in checks]
             yield Together(served, sample, np.array(fails))
 
 
 def alone(tests: Tests, i: int, method: str, options: dict[str, Any], seed: int) -> Posterior | None:
-    """None for a test that has no posterior, or that the engine cannot serve."""
+    """The posterior of test `i`, or None if it is improper or the engine cannot serve the test."""
     with suppress(ImproperPosteriorError, UnservedSampleError):
         return posterior_of(tests.problem(i), method, seed, False, find_engine(method, options).in_studies | options)
     return None
@@ -88,7 +88,7 @@ def _stackable(tests: Tests) -> Iterator[tuple[int, LogPosterior]]:
     prior = JointPrior.of(tests.layout, tests.each[0])
     if prior.extras or prior.opaque_factors:
         return
-    follows_the_data = not prior.proper or any(own.default for own in prior.assignments)
+    follows_the_data = not prior.proper or any(assignment.default for assignment in prior.assignments)
     for i, rows in enumerate(tests.each):
         posterior = LogPosterior(tests.layout, rows, JointPrior.of(tests.layout, rows) if follows_the_data else prior)
         with suppress(ImproperPosteriorError):

@@ -1,4 +1,4 @@
-"""Estimates and limits for each test of a batch."""
+"""Posterior estimates and limits for each of many tests."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from .sampling import Tests, Together, alone, together
 
 @dataclass
 class Summaries:
-    """Its arrays run over the tests, and then the estimands. They are NaN for a test with no posterior."""
+    """The results as arrays of shape (tests, estimands, ...), which are NaN for a test with no posterior."""
 
     tests: Tests
     estimands: Sequence[Estimand]
@@ -31,14 +31,14 @@ class Summaries:
         shape = self.tests.rows.n_tests, len(self.estimands)
         self.estimates = {loss: np.full(shape, np.nan) for loss in self.losses}
         self.is_flagged = {loss: np.zeros(shape, bool) for loss in self.losses}
-        self.limits = np.full((*shape, 4), np.nan)  # symmetric, and then highest-density
-        self.sd, self.mcse = np.full((2, *shape), np.nan)  # the second is the mean's
+        self.limits = np.full((*shape, 4), np.nan)  # the equal-tailed interval, then the highest-density one
+        self.sd, self.mcse = np.full((2, *shape), np.nan)  # `mcse` is the Monte Carlo error of the mean
         self.has_posterior, self.fails_a_check = np.zeros((2, shape[0]), bool)
 
     def fill(
         self, method: str, options: dict[str, Any], rng: np.random.Generator, report: Callable[[float], object] = float
     ) -> None:
-        """`report` is told how many tests are done."""
+        """Fit every test and fill in the arrays. `report` is called with the number of tests done."""
         seeds = rng.integers(2**31, size=len(self.has_posterior)).tolist()
         for some in together(self.tests, method, options, rng):
             self._add_together(some)
@@ -62,7 +62,7 @@ class Summaries:
                 estimates, flags = bayes_estimates(plain(loss), estimand, linked, sample)
                 if isinstance(loss, Balanced):
                     both = zip(estimand(self._mles[tests]), estimates, flags, strict=True)
-                    blends = [loss.toward(mle, Estimate(own, 0.0, flag)) for mle, own, flag in both]
+                    blends = [loss.toward(mle, Estimate(estimate, 0.0, flag)) for mle, estimate, flag in both]
                     estimates, _, flags = map(np.array, zip(*blends, strict=True))
                 self.estimates[loss][tests, j], self.is_flagged[loss][tests, j] = estimates, flags != ""
 
@@ -73,13 +73,13 @@ class Summaries:
 
     def _add_alone(self, i: int, post: Posterior) -> None:
         self.has_posterior[i], self.fails_a_check[i] = True, bool(post.warnings)
-        own = post._summariser
-        for j, drawn in enumerate(map(own.draw, self.estimands)):
-            self.limits[i, j] = own.limits(drawn, self.prob)
+        summariser = post._summariser
+        for j, drawn in enumerate(map(summariser.draw, self.estimands)):
+            self.limits[i, j] = summariser.limits(drawn, self.prob)
             if self.with_errors:
-                _, self.sd[i, j], self.mcse[i, j] = own.moments(drawn)
+                _, self.sd[i, j], self.mcse[i, j] = summariser.moments(drawn)
             for loss in self.losses:
-                self.estimates[loss][i, j], _, flag = own.estimate(loss, drawn)
+                self.estimates[loss][i, j], _, flag = summariser.estimate(loss, drawn)
                 self.is_flagged[loss][i, j] = bool(flag)
 
     def interval(self, kind: str) -> Array:

@@ -16,7 +16,7 @@ from ...errors import InputError
 
 
 def exact_limits(quantile: Callable[[Array], Array], prob: float) -> list[float]:
-    """The symmetric and the shortest interval of a distribution with this quantile function."""
+    """The equal-tailed and the shortest interval of a distribution with this quantile function."""
     low, high = 0.0, 1 - prob
     for _ in range(7):  # each pass narrows the lower tail's mass sixteenfold
         tails = np.linspace(low, high, 33)

@@ -1,6 +1,7 @@
 """Posterior means by Laplace's method, in the form of Tierney and Kadane (1986).
 
-A mean is a ratio of two integrals. Each is taken as normal about its own peak, so their errors cancel to order 1 / n².
+A mean is a ratio of two integrals. Each integrand is taken as normal about its maximum, so their errors cancel to
+order 1 / n².
 """
 
 from __future__ import annotations
@@ -25,14 +26,14 @@ type Function = Callable[[Array], Array]  # of `theta`
 POSTERIOR_MODE = "mode"  # its key in a sample's `info`
 NO_MAXIMUM = "Laplace's method finds no peak for it"
 FAR_OUT = "it rests on a tail that the normal approximation lacks"
-_FAR = 0.5  # from the draws' own estimate, in sds
+_FAR = 0.5  # the distance from the estimate by the draws, in sds, at which an estimate is flagged
 _TILT = 0.01  # in sds of a function, for the slope of its cumulant generating function
 _LEVEL = 1e-4  # an sd of log terms so small that the log of their mean would be lost in rounding
-_STILL = 1e-7  # a move of `theta` that leaves the Hessian as it was
+_STILL = 1e-7  # a move of `theta` too small to change the Hessian
 
 
 def with_derivatives(posterior: LogPosterior) -> Objective:
-    """The log-posterior with its own priors. Those that are not traced are differenced."""
+    """The log-posterior, unsmoothed, with its derivatives. Priors that are not traced get finite differences."""
     prior, steps = posterior.prior, 1e-4 * posterior.layout.scale
     by_differences = partial(_differenced, prior.log_density, steps)
     return Penalised(posterior.likelihood, by_differences if prior.opaque_factors else prior.derivatives)
@@ -57,14 +58,14 @@ class Expansion:
         return _log_mass(self.optimum)
 
     def skew_along(self, axes: Array) -> Array:
-        """How far the mean of `theta` lies from the mode, along rows that are each one independent sd long."""
+        """The mean of `theta` minus its posterior mode, in units of `axes`: rows with axes.T @ axes = covariance."""
         density = with_derivatives(self.posterior)
         hessians = [self.optimum.hessian[0], *(density(self.optimum.theta + _TILT * axis)[2][0] for axis in axes)]
         at_maximum, *moved = np.linalg.slogdet(-np.array(hessians))[1]
         return np.asarray(np.nan_to_num(at_maximum - np.array(moved), posinf=0, neginf=0) / (2 * _TILT))
 
     def estimate(self, loss: Plain, estimand: Estimand, linked: Array, by_draws: float) -> Estimate:
-        """`linked` holds the estimand's values at draws from the normal approximation, which give `by_draws`."""
+        """The Bayes estimate. `linked` is the estimand at the normal draws, and `by_draws` the estimate from them."""
         values = estimand.from_link(linked)
         with np.errstate(all="ignore"):
             if isinstance(loss, SquaredError) and estimand.support.lower < 0:
@@ -81,7 +82,7 @@ class Expansion:
         return Estimate(float(value), 0.0, FAR_OUT if is_far else "" if np.isfinite(value) else NO_MAXIMUM)
 
     def _mean(self, function: Function, sd: float) -> float:
-        """Of a function of any sign (Tierney, Kass and Kadane 1989)."""
+        """The posterior mean of a function of any sign (Tierney, Kass and Kadane 1989)."""
         centre = float(function(self.optimum.theta)[0])
         if not sd:
             return centre
@@ -97,7 +98,7 @@ class Expansion:
         tilted = maximise(Penalised(with_derivatives(self.posterior), term), start, layout.scale)
         if tilted.status[0] != Status.MAXIMUM:
             return np.nan
-        if np.abs(tilted.theta - start).max() > _STILL:  # a climb's Hessian is from before its last step
+        if np.abs(tilted.theta - start).max() > _STILL:  # `maximise` returns the Hessian from before its last step
             tilted.hessian = Penalised(with_derivatives(self.posterior), term)(tilted.theta)[2]
         return _log_mass(tilted) - self.log_mass
 

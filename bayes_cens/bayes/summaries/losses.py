@@ -20,7 +20,7 @@ from ..sample import Sample
 NO_EXPECTATION = "the expectation does not exist"
 NO_MLE = "there is no MLE to balance it with"
 FEW_DRAWS = "rests on a few draws"
-_NOTABLE_SHARE, _MOST_SHARE = 0.01, 0.1  # of a mean, from one draw: enough to fit the tail, and too much whatever it is
+_NOTABLE_SHARE, _MOST_SHARE = 0.01, 0.1  # one draw's share of a mean: to test the tail, and to flag it in any case
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class SquaredError:
     """Squared-error loss. Its Bayes estimate is the posterior mean."""
 
     def log_integrand(self, target: Estimand, linked: Array) -> Array:
-        """Log of the size of what is averaged."""
+        """log |g| at each draw, where the Bayes estimate is a function of E[g]. Here g is the quantity itself."""
         return target.log_size(linked)
 
     def for_gamma(self, shape: float, rate: float) -> float:
@@ -58,7 +58,7 @@ class _Asymmetric:
 
 
 def _blend(c: float, values: Array, weights: Array) -> tuple[float, float]:
-    """Under LINEX loss. Measured from the value that counts more, nothing overflows or loses its digits."""
+    """`blend` under LINEX loss. Values are taken relative to the one with the larger term, so nothing overflows."""
     top = values[np.argmax(np.where(weights > 0, -c * values, -np.inf))]
     terms = np.where(weights > 0, np.expm1(np.minimum(-c * (values - top), 0)), 0)
     excess = float(weights @ terms)
@@ -178,18 +178,18 @@ class Balanced:
     def __str__(self) -> str:
         return f"balanced({self.weight:.10g}, {self.loss})"
 
-    def toward(self, mle: float, own: Estimate) -> Estimate:
-        """From the estimate under the plain loss."""
+    def toward(self, mle: float, bayes: Estimate) -> Estimate:
+        """The balanced estimate, from the MLE and the Bayes estimate under the plain loss."""
         if np.isnan(mle) and self.weight:
             return Estimate(np.nan, np.nan, NO_MLE)
         with np.errstate(all="ignore"):
             weights = np.array([self.weight, 1 - self.weight])
-            value, slope = self.loss.blend(np.where(weights > 0, [mle, own.estimate], 1.0), weights)
-        return Estimate(value, slope * own.mcse, own.flag)
+            value, slope = self.loss.blend(np.where(weights > 0, [mle, bayes.estimate], 1.0), weights)
+        return Estimate(value, slope * bayes.mcse, bayes.flag)
 
 
 type Loss = Plain | Balanced
-_BY_NAME: dict[str, Callable[..., Any]] = {own.__name__.lower(): own for own in (Linex, Entropy, Balanced)}
+_BY_NAME: dict[str, Callable[..., Any]] = {loss.__name__.lower(): loss for loss in (Linex, Entropy, Balanced)}
 _BY_NAME["squared"] = SquaredError
 
 
@@ -198,7 +198,7 @@ def plain(loss: Loss) -> Plain:
 
 
 def is_loss(value: Any) -> bool:
-    """As against a quantity. Bare "entropy" is Shannon's, and "entropy(0.5)" the loss."""
+    """Whether `value` names a loss and not a quantity. Bare "entropy" is Shannon's, and "entropy(0.5)" the loss."""
     if not isinstance(value, str):
         return isinstance(value, SquaredError | Linex | Entropy | Balanced)
     return bool(re.match(r"\s*(squared|linex|balanced|entropy\s*\(\s*([-+.\d]|c\s*=))", value, re.IGNORECASE))
@@ -233,7 +233,7 @@ def estimate_with_error(loss: Plain, estimand: Estimand, linked: Array, sample: 
 
 
 def bayes_estimates(loss: Plain, estimand: Estimand, linked: Array, sample: Sample) -> tuple[Array, Array]:
-    """The same and its flag, with no Monte Carlo error, for each test of a batch."""
+    """The Bayes estimate and its flag for each test of a stack, each of shape (tests,), with no Monte Carlo error."""
     with np.errstate(all="ignore"):
         log_terms = _log_terms(loss, estimand, linked, sample)
         if isinstance(loss, SquaredError):
@@ -255,7 +255,7 @@ def _log_terms(loss: Plain, estimand: Estimand, linked: Array, sample: Sample) -
 
 
 def _log_mean(log_terms: Array, sample: Sample) -> Any:
-    """expm1 keeps the digits when c x the quantity is tiny, and the shift keeps it from overflowing."""
+    """log E[exp(log_terms)]. expm1 keeps the digits when c x the quantity is tiny, and the shift avoids overflow."""
     top = log_terms.max(axis=-1)
     shifted = log_terms - top[..., None]
     excess = sample.mean(np.expm1(shifted))

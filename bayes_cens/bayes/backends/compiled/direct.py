@@ -20,20 +20,20 @@ from .sweep import sweeper
 from .tape import Places
 
 _NUMBERS = CPointer(double)
-_LENGTH, _N_VALUES, _HEAD = range(3)  # what comes before the tape
+_LENGTH, _N_VALUES, _HEAD = range(3)  # the header that precedes the tape in nutpie's user data
 _FINE, _BAD_SLOPE, _BAD_VALUE = 0, 3, 4  # nutpie's codes; it takes the last two as a divergence
 
 
 @cache
 def callbacks() -> tuple[Any, Any]:
-    """The log-density with its gradient, and the values to keep of a draw."""
+    """nutpie's two C callbacks: one gives the log-density and its gradient, and the other copies a draw to keep."""
     sweep = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(sweeper(()))
 
-    def log_density(size: int, z: Any, slope: Any, value: Any, held: Any) -> int:
-        n_values = int(held[_N_VALUES])
+    def log_density(size: int, z: Any, slope: Any, value: Any, user_data: Any) -> int:
+        n_values = int(user_data[_N_VALUES])
         seeds = np.zeros(n_values)
         seeds[-1] = 1
-        found = sweep(numba.carray(z, size), seeds, numba.carray(held, int(held[_LENGTH]))[_HEAD:])
+        found = sweep(numba.carray(z, size), seeds, numba.carray(user_data, int(user_data[_LENGTH]))[_HEAD:])
         value[0] = found[n_values - 1]
         for i in range(int64(size)):
             slope[i] = found[n_values + i]
@@ -41,7 +41,7 @@ def callbacks() -> tuple[Any, Any]:
                 return _BAD_SLOPE
         return _FINE if math.isfinite(value[0]) else _BAD_VALUE
 
-    def keep(size: int, n_kept: int, z: Any, kept: Any, held: Any) -> int:
+    def keep(size: int, n_kept: int, z: Any, kept: Any, user_data: Any) -> int:
         for i in range(size):
             kept[i] = z[i]
         return _FINE
@@ -53,7 +53,7 @@ def callbacks() -> tuple[Any, Any]:
 
 
 def model_of(tape: Array, size: int, start: Callable[[Any], Array]) -> Any:
-    """Of one variable, z. Every field is named, so that a change in nutpie's raises an error before anything runs."""
+    """nutpie's model of the vector z. Fields are passed by name, so a change to nutpie's fails before sampling."""
     log_density, keep = callbacks()
     unused = dict.fromkeys(("shared_data", "shared_var_keys", "logp_func", "expand_func"))
     used = {

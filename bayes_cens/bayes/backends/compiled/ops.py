@@ -19,7 +19,7 @@ from .tape import Places
 
 
 class _Sweep(Op):  # type: ignore[misc]
-    """`sweep(z, seeds, tape)`: the values, and then their slopes."""
+    """`sweep(z, seeds, tape)`: the tape's values, followed by the derivative of seeds @ values in each of them."""
 
     __props__ = ("graphs", "places")
 
@@ -48,7 +48,7 @@ class _Sweep(Op):  # type: ignore[misc]
 
 
 class _TotalSweep(_Sweep):
-    """Seeded for the total, whose gradient it therefore holds already."""
+    """A sweep seeded for the total. Its result already holds the gradient, so it needs no second sweep."""
 
     def _slopes(self, z: Any, recorded: Any, result: Any, cotangent: Any) -> Any:
         return cotangent[self.places.total] * self._of_z(result)
@@ -62,7 +62,7 @@ def total(graphs: tuple[Node, ...], places: Places, z: Any, recorded: Any) -> An
 
 
 def point(graphs: tuple[Node, ...], places: Places, z: Any, recorded: Any) -> Any:
-    """The point that z stands for."""
+    """The point (`theta` and the priors' extras) at the sampler's z."""
     return _Sweep(graphs, places)(z, np.zeros(places.n_values), recorded)[places.point]
 
 

@@ -1,4 +1,4 @@
-"""A tape, compiled and sampled by nutpie. One with opaque factors, or graphs for numba, goes through a PyMC model."""
+"""Compiles a tape and samples it by nutpie: through a PyMC model if it has opaque factors or graphs for numba."""
 
 from __future__ import annotations
 
@@ -25,14 +25,14 @@ _JITTER = 0.5  # of each chain's start, in z
 
 
 def swappable(space: Reparametrisation, origin: Array, factor: Array) -> tuple[tuple[Any, ...], Array]:
-    """The arguments of `model_of`, and the numbers to swap in: the tape, and then the opaque factors' own."""
+    """The arguments of `model_of`, and its data vector: the tape, followed by the opaque factors' numbers."""
     graphs, recorded = record(space, origin, factor)
     opaque = (*space.posterior.prior.opaque_factors, *_selection_factors(space.posterior))
-    return (graphs, len(origin), opaque), np.concatenate([recorded, *(own.numbers for own in opaque)])
+    return (graphs, len(origin), opaque), np.concatenate([recorded, *(term.numbers for term in opaque)])
 
 
 def _selection_factors(posterior: LogPosterior) -> list[OpaqueFactor]:
-    """The chance that the batches get on record has no rows on the tape, so it is compiled with its data."""
+    """The factor 1 / P(the batches get on record), if any. It is not on the tape, so it is compiled with its data."""
     if (selection := posterior.selection) is None:
         return []
     from ..pymc.native import log_chance_on_record
@@ -66,10 +66,11 @@ def model_of(graphs: tuple[Node, ...], size: int, opaque: tuple[OpaqueFactor, ..
         numbers, z = pm.Data("numbers", np.zeros(1)), pm.Flat("z", shape=size)
         pm.Potential("tape", ops.total(graphs, Places(size), z, numbers))
         point = ops.point(graphs, Places(size), z, numbers)
-        from_the_end = iter(range(-sum(len(own.numbers) for own in opaque), 0))
-        for k, own in enumerate(opaque):
-            values = pt.specify_shape(point[np.array(own.positions)], len(own.positions))
-            pm.Potential(f"opaque_{k}", own.on_tensors(values, [numbers[next(from_the_end)] for _ in own.numbers]))
+        from_the_end = iter(range(-sum(len(factor.numbers) for factor in opaque), 0))
+        for k, factor in enumerate(opaque):
+            values = pt.specify_shape(point[np.array(factor.positions)], len(factor.positions))
+            constants = [numbers[next(from_the_end)] for _ in factor.numbers]
+            pm.Potential(f"opaque_{k}", factor.on_tensors(values, constants))
     return model
 
 

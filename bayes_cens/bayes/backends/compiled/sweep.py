@@ -59,7 +59,7 @@ def _place_of(table: Array, line: int, row: int) -> np.uintp:
 
 @register_jitable(**_HELPER, fastmath=False)
 def _gather(table: Array, line: int, values: Array, into: Array, k: int) -> None:
-    """into[k] += a pair's numbers x the values at its places."""
+    """into[k] += numbers x values[places], for the table's pair of lines (numbers, places) that starts at `line`."""
     n_rows, place = table.shape[1] - HEAD, int(table[line, PLACE])
     if place == BY_ROW:
         for row in range(n_rows):
@@ -72,7 +72,7 @@ def _gather(table: Array, line: int, values: Array, into: Array, k: int) -> None
 
 @register_jitable(**_HELPER, fastmath={"reassoc"})  # a sum may then be taken several rows at a time
 def _scatter(table: Array, line: int, values: Array, amounts: Array, k: int) -> None:
-    """The values at a pair's places += its numbers x amounts[k]."""
+    """values[places] += numbers x amounts[k], for the table's pair of lines that starts at `line`."""
     n_rows, place = table.shape[1] - HEAD, int(table[line, PLACE])
     if place == BY_ROW:
         for row in range(n_rows):
@@ -86,10 +86,10 @@ def _scatter(table: Array, line: int, values: Array, amounts: Array, k: int) -> 
 
 @intrinsic  # type: ignore[untyped-decorator]
 def _call(typing: Any, address: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
-    """Run a function from `simd`. It and its tables are given by their addresses."""
+    """Call a SIMD kernel. The kernel and its arrays are given by their addresses."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        function = ir.FunctionType(ir.VoidType(), [own.type for own in values[1:]])
+        function = ir.FunctionType(ir.VoidType(), [argument.type for argument in values[1:]])
         builder.call(builder.inttoptr(values[0], function.as_pointer()), values[1:])
         return context.get_dummy_value()
 
@@ -97,7 +97,7 @@ def _call(typing: Any, address: Any, first: Any, second: Any, third: Any, fourth
 
 
 def source_of(graphs: Sequence[Node]) -> str:
-    """`evaluate`, which gives one graph's value and then its slope in each parameter, for each row."""
+    """Source code of `evaluate`, which gives one graph's value and its slope in each parameter, for each row."""
     # All the graphs share one loop, and its reads and writes, because numba is slow to compile each of those.
     given = names("argument", max((len(graph.variables) for graph in graphs), default=0))
     found = names("result", 1 + max((len(arguments(graph)[0]) for graph in graphs), default=0))
@@ -118,13 +118,13 @@ def _indented(lines: list[str]) -> list[str]:
 
 
 def sweeper(graphs: Sequence[Node]) -> Callable[[Array, Array, Array], Array]:
-    """The function for numba to compile."""
+    """The function `sweep`, for numba to compile, with generated code for these graphs."""
     scope: dict[str, Any] = compiled.SCOPE | {"__name__": __name__}
     exec(source_of(graphs), scope)  # generated names and numbers only
     evaluate = register_jitable(error_model="numpy", fastmath=False)(scope["evaluate"])
 
     def sweep(z: Array, seeds: Array, tape: Array) -> Array:
-        """The values, and then the slope of seeds @ values in each. The total is left out if its seed is 0."""
+        """The values, then the derivative of seeds @ values in each. The total is skipped if its seed is 0."""
         n_values = len(seeds) + int(tape[N_SCRATCH])
         state = np.zeros(2 * n_values)
         values, slopes = state[:n_values], state[n_values:]

@@ -4,12 +4,12 @@ Everything is a row of one form:
 
     values[target] += weight x graph(arguments),    each argument = offset + sum of coefficient x values[source]
 
-Contributions and factors add to the total. The rows that turn the sampler's z into coordinates, and those into the
-point, add to values of their own. `sweep` runs those forward, and then everything backward for the gradient.
+Contributions and factors add to the total. Other rows turn the sampler's z into coordinates, and the coordinates into
+the point. `sweep` runs these defining rows forward, and then all the rows backward for the gradient.
 
-A step is a few hundred rows of one graph. The tape holds a few counts, a line of
-`STEP_WIDTH` numbers for each step, and then a table for each. A table has a column for each row, so that the loops
-over rows are contiguous. `Totals` have any number of rows, and their table is their sources and then their columns.
+A step is a few hundred rows of one graph. The tape holds a few counts, a line of `STEP_WIDTH` numbers for each step,
+and then a table for each step. A table has a column for each row, so that the loops over rows are contiguous. A step of
+`Totals` has any number of rows, and its table is the places of its sources followed by its columns.
 """
 
 from __future__ import annotations
@@ -37,28 +37,28 @@ from ...geometry.funnel import usual_transforms
 from ...geometry.reparametrisation import Reparametrisation
 
 N_STEPS, N_SCRATCH, MOST_ARGUMENTS, FIRST_STEP = range(4)
-# A step's graph is either machine code at an address, or, where that is 0, one of those that numba compiles.
+# A step's graph is the SIMD kernel at ADDRESS or, where that is 0, number GRAPH of the graphs that numba compiles.
 ADDRESS, GRAPH, MODE, N_ROWS, N_PARAMETERS, N_ARGUMENTS, START, STOP, STEP_WIDTH = range(9)
-# A table's lines come in pairs, of numbers and of the places among the values that they go with. The first pair has the
-# weights and targets. A line for each argument's offset follows, and then pairs of coefficients and sources.
+# A table's lines come in pairs: a line of numbers, and a line of places (indices into the values). The first pair has
+# the weights and targets. A line for each argument's offset follows, and then pairs of coefficients and sources.
 WEIGHTS, TARGETS, FIRST_OFFSET = range(3)
-# Each line begins with a head. A pair's holds its place, if all the rows have the same, and its argument.
+# Each line begins with a header. A pair's header holds the place that all its rows share, and the argument it adds to.
 PLACE, ARGUMENT, HEAD = range(3)
-BY_ROW = -1  # the place of a pair whose rows differ
+BY_ROW = -1  # in the header, for a pair whose rows have different places
 MOST_ROWS = 256  # of a step, so that its arguments and results stay in the fastest cache
 FORWARD, BACKWARD, BOTH, SUMMED = range(4)  # a step adds values, passes slopes back, does both, or is `Totals`
 
-_MOST_TRANSFORMS = 2  # of one position
-_ROWS_TO_PART = 64  # in a group, on average
+_MOST_TRANSFORMS = 2  # the most transforms that act on one position
+_ROWS_TO_PART = 64  # the mean number of rows in a group from which a contribution is split by group
 _IDENTITY = var("u0")
 
-type _Step = tuple[dict[int, int], Array]  # its line by field, and its table
+type _Step = tuple[dict[int, int], Array]  # the fields of a step's line, and its table
 
 
 class Places(NamedTuple):
-    """Where things sit among the values, for a point of this `size`. z comes first, and the total last.
+    """Indices into the sweep's values, for a point of this `size`. z comes first, and the total last.
 
-    Between the point and the total are the coordinates that changes have yet to turn into the point. Scratch values,
+    Between the point and the total are the coordinates that transforms have yet to turn into the point. Scratch values,
     which hold sums over nodes and exposures, follow the total and never leave the sweep.
     """
 
@@ -92,7 +92,7 @@ class _Scratch:
         self.next = first
 
     def take(self, *shape: int) -> Array:
-        """Places that nothing else uses."""
+        """Reserve an array of unused places, of this shape."""
         first, self.next = self.next, self.next + int(np.prod(shape))
         return np.arange(first, self.next).reshape(shape)
 
@@ -105,7 +105,7 @@ def arguments(graph: Node) -> tuple[list[str], list[str]]:
 
 @cache
 def outputs_of(graph: Node) -> tuple[Node, ...]:
-    """Its value, and then its slope in each parameter."""
+    """The graph, followed by its derivative in each parameter."""
     return tuple(with_derivatives(graph, arguments(graph)[0], 1))
 
 
@@ -115,10 +115,10 @@ def _has_simd(graph: Node) -> bool:
 
 
 def record(space: Reparametrisation, origin: Array, factor: Array) -> tuple[tuple[Node, ...], Array]:
-    """Numba's graphs and the tape of a log-density in z, where x = origin + factor @ z, without opaque factors."""
+    """The graphs for numba, and the tape of the log-density in z, where x = origin + factor @ z. No opaque factors."""
     posterior, places = space.posterior, Places(len(origin))
     point = np.arange(places.n_values)[places.point]
-    # Each change writes to a layer of values nearer the point, so that the sweep back still finds what it read.
+    # Each transform writes to a layer of values nearer the point, so that the backward sweep still finds its inputs.
     to_come = np.bincount(
         np.concatenate([[], *(c.changed for c in space.transforms)]).astype(int), minlength=places.size
     )
@@ -131,7 +131,7 @@ def record(space: Reparametrisation, origin: Array, factor: Array) -> tuple[tupl
         if transform.log_slope.graph is not ZERO:
             terms.append(_rows_of(transform.log_slope, current, places.total))
         current[transform.changed] = target
-    terms += [_rows_of(own, point, places.total) for own in posterior.prior.factors]
+    terms += [_rows_of(prior_factor, point, places.total) for prior_factor in posterior.prior.factors]
     scratch, sums = _Scratch(places.n_values), []
     for part in chain.from_iterable(map(_parted, posterior.likelihood.contributions)):
         if totals := Totals.of(part, posterior.layout.predictor, order=1):
@@ -154,47 +154,50 @@ def record(space: Reparametrisation, origin: Array, factor: Array) -> tuple[tupl
 
 
 def _parted(part: Contribution) -> list[Contribution]:
-    """By group if those are large, so that each can have its `Totals`."""
+    """The contribution, split by group if the groups are large, so that each can be summed by `Totals`."""
     return by_stratum(part) if len(part.weight) >= _ROWS_TO_PART * (1 + np.ptp(part.stratum)) else [part]
 
 
 def _over_nodes(term: _Rows, quadrature: Quadrature, bound: Array, total: Array) -> list[_Rows]:
-    """Rows that put each row's bound, and its sum relative to that, in these places; and then the term itself."""
-    (n_rows, n_parameters), own = term.parameters.offset.shape, term.parameters
+    """Rows for log(sum over nodes of exp(graph)) = bound + log(total), where total = sum of exp(graph - bound).
+
+    `bound` and `total` are scratch places, shape (rows,). The last item of the list adds to the log-density.
+    """
+    (n_rows, n_parameters), sparse = term.parameters.offset.shape, term.parameters
     row, node = np.divmod(np.arange(n_rows * len(quadrature.log_places)), len(quadrature.log_places))
     with_bound = SparseRows(
-        np.column_stack([own.offset, np.zeros(n_rows)])[row],
-        np.append(own.parameter, n_parameters),
-        np.column_stack([own.position, bound])[row],
-        np.column_stack([own.value, np.ones(n_rows)])[row],
+        np.column_stack([sparse.offset, np.zeros(n_rows)])[row],
+        np.append(sparse.parameter, n_parameters),
+        np.column_stack([sparse.position, bound])[row],
+        np.column_stack([sparse.value, np.ones(n_rows)])[row],
     )
     inputs = {name: values[row] for name, values in term.inputs.items()}
     inputs |= {name: values[node] for name, values in quadrature.inputs(0).items()}
     both = SparseRows(np.zeros((n_rows, 2)), np.arange(2), np.column_stack([bound, total]), np.ones((n_rows, 2)))
     return [
-        _Rows(quadrature.bound, own, term.inputs, bound),
+        _Rows(quadrature.bound, sparse, term.inputs, bound),
         _Rows(exp(sub(term.graph, var(f"u{n_parameters}"))), with_bound, inputs, total[row]),
         term._replace(graph=add(var("u0"), call("log", var("u1"))), parameters=both, inputs={}),
     ]
 
 
 def _on_time_scales(term: _Rows, exposure: Exposure, coefficients: Array, scratch: _Scratch) -> list[_Rows]:
-    """Rows that add up each clock's exposure, for each node of each row; and then the term itself."""
-    (n_rows, n_nodes), own, steps = term.inputs["y"].shape, term.parameters, []
-    sums, n_own = scratch.take(len(exposure.stretches), n_rows * n_nodes), own.offset.shape[1]
+    """Rows that sum the exposure on each time scale, for each node of each row; and last, the rows of the term."""
+    (n_rows, n_nodes), sparse, steps = term.inputs["y"].shape, term.parameters, []
+    sums, n_parameters = scratch.take(len(exposure.stretches), n_rows * n_nodes), sparse.offset.shape[1]
     for total, (log_share, x) in zip(sums, exposure.stretches.values(), strict=True):
         is_met = log_share > -np.inf
         terms, target = x[is_met], np.broadcast_to(total.reshape(n_rows, n_nodes, 1), is_met.shape)[is_met]
         sources = np.broadcast_to(coefficients, terms.shape)
         past = SparseRows(log_share[is_met][:, None], np.zeros(len(coefficients), int), sources, -terms)
         steps.append(_Rows(exp(var("u0")), past, {}, target))
-    stretches = {name: neg(call("log", var(f"u{n_own + k}"))) for k, name in enumerate(exposure.stretches)}
-    graph, row = substitute(term.graph, stretches), np.repeat(np.arange(n_rows), n_nodes)
+    log_factors = {name: neg(call("log", var(f"u{n_parameters + k}"))) for k, name in enumerate(exposure.stretches)}
+    graph, row = substitute(term.graph, log_factors), np.repeat(np.arange(n_rows), n_nodes)
     parameters = SparseRows(
-        np.pad(own.offset[row], ((0, 0), (0, len(sums)))),
-        np.append(own.parameter, n_own + np.arange(len(sums))),
-        np.hstack([own.position[row], sums.T]),
-        np.hstack([own.value[row], np.ones(sums.T.shape)]),
+        np.pad(sparse.offset[row], ((0, 0), (0, len(sums)))),
+        np.append(sparse.parameter, n_parameters + np.arange(len(sums))),
+        np.hstack([sparse.position[row], sums.T]),
+        np.hstack([sparse.value[row], np.ones(sums.T.shape)]),
     )
     inputs = {name: values.ravel() for name, values in term.inputs.items()}
     if n_nodes == 1:
@@ -206,7 +209,7 @@ def _on_time_scales(term: _Rows, exposure: Exposure, coefficients: Array, scratc
 
 
 def _affine(origin: Array, factor: Array) -> SparseRows:
-    """origin + factor @ z, with each row's entries other than 0 moved to its front. z is first among the values."""
+    """origin + factor @ z as sparse rows, each with its nonzero entries first. z is first among the values."""
     width = np.count_nonzero(factor, axis=1).max()
     sources = np.argsort(factor == 0, axis=1, kind="stable")[:, :width]
     return SparseRows(origin[:, None], np.zeros(width, int), sources, np.take_along_axis(factor, sources, axis=1))
@@ -218,9 +221,9 @@ def _rows_of(factor: Factor, sources: Array, target: Array | int) -> _Rows:
 
 
 def _usual_graphs(lifetime: Lifetime, scores_rows: bool) -> tuple[Node, ...]:
-    """So that other data, or another of the usual priors, need no new compilation by numba."""
+    """Graphs to compile even if unused, so that other data or another usual prior need no new compilation by numba."""
     transforms = [
-        own.graph for transform in usual_transforms(lifetime) for own in (transform.forward, transform.log_slope)
+        factor.graph for transform in usual_transforms(lifetime) for factor in (transform.forward, transform.log_slope)
     ]
     return tuple(
         dict.fromkeys([*(usual_graphs(lifetime) if scores_rows else ()), _IDENTITY, *transforms, *_usual_factors()])
@@ -243,9 +246,10 @@ def _packed(
 ) -> Array:
     defining = [step for rows in definitions for step in _steps(rows, graphs)]
     steps = [*defining, *(step for rows in terms for step in _steps(rows, graphs)), *sums]
-    edges = FIRST_STEP + STEP_WIDTH * (len(steps) + len(defining)) + np.cumsum([0, *(own.size for _, own in steps)])
+    first_table = FIRST_STEP + STEP_WIDTH * (len(steps) + len(defining))
+    starts = first_table + np.cumsum([0, *(table.size for _, table in steps)])
     lines = np.array([[fields.get(k, 0) for k in range(STEP_WIDTH)] for fields, _ in steps], float)
-    lines[:, START], lines[:, STOP] = edges[:-1], edges[1:]
+    lines[:, START], lines[:, STOP] = starts[:-1], starts[1:]
     back = lines[: len(defining)][::-1].copy()
     lines[: len(defining), MODE], back[:, MODE] = FORWARD, BACKWARD
     most_arguments = max([lines[:, N_ARGUMENTS].max(), *(len(graph.variables) for graph in graphs)])
@@ -263,16 +267,17 @@ def _steps(rows: _Rows, graphs: Sequence[Node]) -> Iterator[_Step]:
     return ((fields | {N_ROWS: table.shape[1] - HEAD}, table) for table in _tables(rows))
 
 
-def _summing(own: Totals, point: Array) -> _Step:
-    fields = {MODE: SUMMED, ADDRESS: own.function.address, N_ROWS: own.columns.shape[1], N_ARGUMENTS: len(own.sources)}
-    return fields, np.append(point[own.sources], own.columns)
+def _summing(totals: Totals, point: Array) -> _Step:
+    n_rows, n_sources = totals.columns.shape[1], len(totals.sources)
+    fields = {MODE: SUMMED, ADDRESS: totals.function.address, N_ROWS: n_rows, N_ARGUMENTS: n_sources}
+    return fields, np.append(point[totals.sources], totals.columns)
 
 
 def _tables(rows: _Rows) -> Iterator[Array]:
     (parameters, inputs), sparse = arguments(rows.graph), rows.parameters
     n_rows, used = len(sparse.offset), [int(name.removeprefix("u")) for name in parameters]
     lines = [rows.weight, rows.target, *sparse.offset.T[used], *(rows.inputs[name] for name in inputs)]
-    adds_to = {WEIGHTS: 0}  # by the first line of each pair
+    adds_to = {WEIGHTS: 0}  # the argument that each pair adds to, by the pair's first line
     for parameter, sources, coefficients in zip(sparse.parameter, sparse.position.T, sparse.value.T, strict=True):
         if parameter in used and coefficients.any():
             adds_to[len(lines)] = used.index(parameter)

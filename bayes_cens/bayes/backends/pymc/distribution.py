@@ -51,12 +51,12 @@ def pymc_dist(family: Lifetime | str, parameters: Mapping[str, Any], /, **kwargs
     values = as_tensors(family, parameters)
 
     def draw(*inputs: Any) -> Any:
-        *own, size = inputs
-        shape = pt.broadcast_shape(*own) if isinstance(size.type, pytensor.tensor.type_other.NoneTypeT) else size
-        return pt.exp(_log_time_at(family, pt.log(pm.Exponential.dist(1.0, size=shape)), own))
+        *params, size = inputs
+        shape = pt.broadcast_shape(*params) if isinstance(size.type, pytensor.tensor.type_other.NoneTypeT) else size
+        return pt.exp(_log_time_at(family, pt.log(pm.Exponential.dist(1.0, size=shape)), params))
 
-    def median(rv: Any, size: Any, *own: Any) -> Any:
-        return pt.full_like(rv, _quantile(family, -pt.expm1(_log_never(family, own)) / 2, *own))
+    def median(rv: Any, size: Any, *params: Any) -> Any:
+        return pt.full_like(rv, _quantile(family, -pt.expm1(_log_never(family, params)) / 2, *params))
 
     dist = pm.CustomDist.dist(
         *values,
@@ -67,7 +67,7 @@ def pymc_dist(family: Lifetime | str, parameters: Mapping[str, Any], /, **kwargs
         class_name=family.name,
         **kwargs,
     )
-    # CustomDist has no arguments for these. Without its own logccdf, pm.Censored loses the far tail.
+    # CustomDist has no arguments for these. Without a logccdf, pm.Censored loses the far tail.
     kind, n = type(dist.owner.op), len(values)
     _logccdf.register(kind, lambda op, time, size, *inputs, **_: _at(family, "right", time, *inputs[:n]))
     _icdf.register(kind, lambda op, p, size, *inputs, **_: _quantile(family, p, *inputs[:n]))
@@ -111,7 +111,7 @@ def _log_never(family: Lifetime, values: Sequence[Any]) -> Any:
 
 
 def _at(family: Lifetime, kind: str, time: Any, *values: Any) -> Any:
-    """A graph at any times. It is evaluated at 1 in place of those outside, to keep the gradient finite."""
+    """The `kind` graph at any times. Those outside (0, inf) are evaluated at 1, to keep the gradient finite."""
     inside = (time > 0) & (time < np.inf)
     log_time = pt.log(pt.switch(inside, time.astype("float64"), 1.0))
     # At time 0 a density takes its limit, as in Family.log_pdf.
@@ -133,13 +133,13 @@ def _quantile(family: Lifetime, p: Any, *values: Any) -> Any:
 
 
 def _log_time_at(family: Lifetime, log_hazard: Any, values: Sequence[Any]) -> Any:
-    """As `Family.log_time_at`: by the family's own quantile, or else by bisection."""
+    """As `Family.log_time_at`: by the family's quantile formula, or else by bisection."""
     if "quantile" in family.graphs:
         return _graph(family, "quantile", log_hazard, values)
     log_hazard, *values = pt.broadcast_arrays(log_hazard, *values)
 
-    def halve(step: Any, y: Any, target: Any, *own: Any) -> Any:
-        return y + pt.switch(_graph(family, "log_cumulative_hazard", y, own) < target, step, -step)
+    def halve(step: Any, y: Any, target: Any, *params: Any) -> Any:
+        return y + pt.switch(_graph(family, "log_cumulative_hazard", y, params) < target, step, -step)
 
     steps = pt.as_tensor(-LOG_ZERO * 0.5 ** np.arange(1, _HALVINGS + 1))
     path = pytensor.scan(halve, [steps], pt.zeros_like(log_hazard), [log_hazard, *values], return_updates=False)

@@ -52,12 +52,12 @@ def _checked(family: Lifetime | str, data: LifeData, parameters: Mapping[str, An
 
 
 def _terms(lifetime: Lifetime, part: Contribution, u: Sequence[Any], coefficients: Sequence[Any]) -> Any:
-    """What a contribution adds for each of its rows, given their parameters."""
+    """weight x log-probability for each row of a contribution, given its unconstrained parameters `u`."""
     if part.exposure is not None:
         variables = part.inputs | {name: value[..., None] for name, value in zip(lifetime.variables, u, strict=True)}
         for name, (log_share, x) in part.exposure.stretches.items():
-            log_stretch = sum(own * x[..., k] for k, own in enumerate(coefficients))
-            variables[name] = -pt.logsumexp(np.maximum(log_share, LOG_ZERO) - log_stretch, axis=-1)
+            log_acceleration = sum(coefficient * x[..., k] for k, coefficient in enumerate(coefficients))
+            variables[name] = -pt.logsumexp(np.maximum(log_share, LOG_ZERO) - log_acceleration, axis=-1)
         return part.weight * pt.logsumexp(evaluate(part.graph, variables) + np.zeros(part.inputs["y"].shape), axis=-1)
     variables = part.inputs | dict(zip(lifetime.variables, u, strict=True))
     if part.quadrature is None:
@@ -66,15 +66,15 @@ def _terms(lifetime: Lifetime, part: Contribution, u: Sequence[Any], coefficient
 
 
 def _logp(problem: Problem, given: Sequence[Any]) -> Any:
-    """count x log-probability for each row, given the natural parameters and then any coefficients on clocks."""
+    """count x log-probability, shape (rows,). `given` holds the natural parameters, then any stress coefficients."""
     family, data = problem.layout.lifetime, problem.data
-    values, coefficients = given[: len(family.specs)], [pt.flatten(own)[0] for own in given[len(family.specs) :]]
+    values, coefficients = given[: len(family.specs)], [pt.flatten(value)[0] for value in given[len(family.specs) :]]
     u, kept = unconstrained(family, values), np.flatnonzero(data.count)
     total = pt.zeros(len(data))
     for part in problem.likelihood.contributions:
         rows = kept[part.row]
-        own = [pt.broadcast_to(value, (len(data),))[rows] if value.ndim else value for value in u]
-        total = pt.inc_subtensor(total[rows], _terms(family, part, own, coefficients))
+        row_u = [pt.broadcast_to(value, (len(data),))[rows] if value.ndim else value for value in u]
+        total = pt.inc_subtensor(total[rows], _terms(family, part, row_u, coefficients))
     return where_valid(family, values, total)
 
 
@@ -129,14 +129,14 @@ def censored_likelihood(
 
 
 def _observed(name: str, problem: Problem, given: Sequence[Any], dims: Any) -> Any:
-    layout, data, n_own = problem.layout, problem.data, len(problem.layout.lifetime.specs)
+    layout, data, n_parameters = problem.layout, problem.data, len(problem.layout.lifetime.specs)
 
     def random(*drawn: Any, rng: np.random.Generator, size: Any) -> Any:
         lifetime = layout.lifetime
         u = [spec.unconstrained(value) for spec, value in zip(lifetime.specs, drawn, strict=False)]
         if layout.time_scales and layout.design:
             lifetime = CumulativeExposure(lifetime, layout.time_scales)
-            u += [*drawn[n_own:], *design_rows(data, layout.design)[:, layout.design.width :].T]
+            u += [*drawn[n_parameters:], *design_rows(data, layout.design)[:, layout.design.width :].T]
         first = 0.0 if data.entry is None else -lifetime.log_survival(data.entry, u)
         last = np.inf if data.truncated_at is None else -lifetime.log_survival(data.truncated_at, u)
         hazard = hazard_before(rng.standard_exponential(size), np.asarray(first), np.asarray(last))
@@ -145,7 +145,7 @@ def _observed(name: str, problem: Problem, given: Sequence[Any], dims: Any) -> A
     return pm.CustomDist(
         name,
         *given,
-        logp=lambda value, *own: _only_at(data, value, _logp(problem, own)),
+        logp=lambda value, *parameters: _only_at(data, value, _logp(problem, parameters)),
         random=random,
         observed=data.lower,
         dims=dims,
@@ -227,7 +227,7 @@ def build(problem: Problem, prior: JointPrior) -> Any:
 
 
 def _on_time_scales(layout: Layout, theta: Any) -> list[Any]:
-    """The coefficients, if a changing stress needs them."""
+    """The coefficients as scalars if the stress changes, since the cumulative exposure needs them; else nothing."""
     return [theta[i] for i in range(layout.size)[layout.predictor.coefficients]] if layout.time_scales else []
 
 
@@ -260,40 +260,46 @@ def _theta(layout: Layout, prior: JointPrior) -> Any:
     covering = {name: prior.covering(layout.positions(name)) for name in dimensions if name in free}
     theta, derived = pt.zeros(layout.size), []
     # A prior that is conditional on a shape comes after it.
-    for name, own in sorted(covering.items(), key=lambda item: any(each.given for each in item[1])):
+    for name, assignments in sorted(covering.items(), key=lambda item: any(assignment.given for assignment in item[1])):
         if (dimension := dimensions[name]) is not None:
             pm.modelcontext(None).add_coord(*dimension)
-        is_whole = is_one_variable(own) if dimension else not own[0].reparametrisation
+        is_whole = is_one_variable(assignments) if dimension else not assignments[0].reparametrisation
         if is_whole:
-            variables = [_whole(name, own, dimension and dimension[0], theta)]
+            variables = [_whole(name, assignments, dimension and dimension[0], theta)]
         else:  # the parameter follows from its entries' variables
             derived.append(name)
             variables = [
-                _part(each.name if each.reparametrisation else f"{name}_{k}", each, theta) for k, each in enumerate(own)
+                _part(assignment.name if assignment.reparametrisation else f"{name}_{k}", assignment, theta)
+                for k, assignment in enumerate(assignments)
             ]
-        values = [pt.atleast_1d(apply(each.support.unconstrained, v)) for each, v in zip(own, variables, strict=False)]
-        theta = pt.set_subtensor(theta[np.concatenate([each.positions for each in own])], pt.concatenate(values))
+        values = [
+            pt.atleast_1d(apply(assignment.support.unconstrained, v))
+            for assignment, v in zip(assignments, variables, strict=False)
+        ]
+        covered = np.concatenate([assignment.positions for assignment in assignments])
+        theta = pt.set_subtensor(theta[covered], pt.concatenate(values))
     for transform in prior.from_stated:
         value = transform.forward.on_tensors(theta, transform.forward.constants[0])
         theta = pt.set_subtensor(theta[int(transform.changed[0])], value)
     for name in derived:
-        own_positions, dimension = layout.positions(name), dimensions[name]
-        values = apply(layout.supports[own_positions[0]].natural, theta[np.array(own_positions)])
+        positions, dimension = layout.positions(name), dimensions[name]
+        values = apply(layout.supports[positions[0]].natural, theta[np.array(positions)])
         pm.Deterministic(name, values if dimension else values[0], dims=dimension and dimension[0])
     return theta
 
 
-def _part(name: str, own: Assignment, theta: Any, **kwargs: Any) -> Any:
-    kwargs |= {"given": theta[np.array(own.given).squeeze()]} if own.given else {}
-    return own.prior.to_pymc(name, positive=own.positive, **kwargs)
+def _part(name: str, assignment: Assignment, theta: Any, **kwargs: Any) -> Any:
+    kwargs |= {"given": theta[np.array(assignment.given).squeeze()]} if assignment.given else {}
+    return assignment.prior.to_pymc(name, positive=assignment.positive, **kwargs)
 
 
-def _whole(name: str, own: list[Assignment], dims: str | None, theta: Any) -> Any:
+def _whole(name: str, assignments: list[Assignment], dims: str | None, theta: Any) -> Any:
     """One PyMC variable for all of a parameter's values."""
-    first = own[0]
+    first = assignments[0]
     if dims is None:
         return _part(name, first, theta)
     if first.prior.joint:
         return _part(name, first, theta, dims=dims)
-    given = {"given": theta[np.array([each.given[0] for each in own])]} if first.given else {}
-    return first.prior.stacked([each.prior for each in own], name, positive=first.positive, dims=dims, **given)
+    given = {"given": theta[np.array([assignment.given[0] for assignment in assignments])]} if first.given else {}
+    priors = [assignment.prior for assignment in assignments]
+    return first.prior.stacked(priors, name, positive=first.positive, dims=dims, **given)
