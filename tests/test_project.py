@@ -112,6 +112,16 @@ def test_the_general_engines_import_no_particular_family_prior_or_scheme():
     engines += ["numerics.newton", "classical.intervals.search"]
     particular, found = re.compile(r"\.(priors|schemes|family|families|wrapper)\b"), imports_by_module()
     assert [(name, used) for name in engines for used in found[f"bayes_cens.{name}"] if particular.search(used)] == []
+    # Nor may they, or the code around them, tell a composed lifetime from a plain one, except by what `Lifetime` has.
+    folders = ("classical.search", "classical.methods", "bayes.engines", "bayes.geometry", "bayes.diagnostics")
+    paths = [PACKAGE / f"{name.replace('.', '/')}.py" for name in engines]
+    paths += [path for folder in folders for path in (PACKAGE / folder.replace(".", "/")).rglob("*.py")]
+    compositions = {"Composed", *(kind.__name__ for kind in bc.lifetimes.Composed.__subclasses__())}
+    for path in paths:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                assert compositions.isdisjoint(alias.name for alias in node.names), path
+                assert not any("lifetimes.composed" in f"{node.module}.{alias.name}" for alias in node.names), path
 
 
 def test_no_function_is_written_out_in_a_string():

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._util.arguments import Array
 from .._util.display import figure
-from ..lifetimes import REAL, Composed
+from ..lifetimes import REAL
 from ..lifetimes.keys import split_key
 from ..likelihood import latent
 from ..likelihood.effects.bound import can_be_bounded, effects_on_a_threshold
@@ -49,11 +49,14 @@ def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
         )
     yield from quadrature_faults(layout, problem.rows, theta)
     yield from _against_an_order(layout, theta[0])
-    if layout.integrates or isinstance(layout.lifetime, Composed):
-        yield from _on_bounds(problem, theta)
-    if not isinstance(layout.lifetime, Composed):
-        yield from _higher_far_out(problem, maxima)
-        return
+    yield from _on_bounds(problem, theta)
+    yield from _higher_far_out(problem, maxima)
+    yield from _other_high_points(maxima)
+    yield from _small_classes(problem, theta)
+    yield from _short_follow_up(problem, maxima)
+
+
+def _other_high_points(maxima: Maxima) -> Iterator[str]:
     if maxima.beyond[0] == np.inf:
         yield (
             "This is the highest proper maximum, but the likelihood is higher, without bound, where parameters run "
@@ -70,8 +73,6 @@ def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
             f"Another maximum lies only {maxima.rival[0]:.2g} lower in log-likelihood, so the data allow quite "
             "different parameters, which the intervals may miss. fit_bayes with method='importance' weighs both."
         )
-    yield from _small_classes(problem, layout.lifetime, theta)
-    yield from _short_follow_up(problem, maxima)
 
 
 def _against_an_order(layout: Layout, theta: Array) -> Iterator[str]:
@@ -93,7 +94,8 @@ def _higher_far_out(problem: Problem, maxima: Maxima) -> Iterator[str]:
     """Past a dip, a third parameter can lead up to a cliff at the first or the last time."""
     layout, rows, last = problem.layout, problem.rows, problem.layout.lifetime.specs[-1]
     is_open = len(layout.lifetime.specs) == 3 and not last.time_power and layout.predictor.all_free
-    if not is_open or layout.integrates or rows.count @ rows.failed > _MANY_FAILURES:
+    is_searched = layout.lifetime.parts_can_degenerate  # from many starts, which gave `maxima.beyond`
+    if not is_open or is_searched or layout.integrates or rows.count @ rows.failed > _MANY_FAILURES:
         return
     for far in last.support.natural(np.array([-1, 1]) * (_FAR_REAL if last.support == REAL else _FAR_LOG)).tolist():
         model = layout.model.replace(fixed={last.name: far}, priors=None)
@@ -127,8 +129,8 @@ def at_first_failure(problem: Problem, theta: Array) -> list[str]:
     ]
 
 
-def _small_classes(problem: Problem, lifetime: Composed, theta: Array) -> Iterator[str]:
-    if not any(leaf.is_mixed for leaf in lifetime.leaves):
+def _small_classes(problem: Problem, theta: Array) -> Iterator[str]:
+    if not any(leaf.is_mixed for leaf in problem.layout.lifetime.leaves):
         return
     failed = problem.rows.take(problem.rows.failed)
     classes = list(latent.by_class(problem.layout.scoring, failed))

@@ -15,7 +15,7 @@ from .._util.former import formerly
 from .._util.progress import progress_bar
 from ..data import LifeData
 from ..errors import InputError, warn
-from ..lifetimes import Composed, Lifetime
+from ..lifetimes import Lifetime
 from ..lifetimes.nesting import embeddings
 from ..limits import DRAWS
 from ..model.layout import Layout
@@ -182,7 +182,7 @@ def _is_on_a_bound(small: Layout, large: Layout) -> bool:
         ends = [np.nan if spec.closed_at is None else spec.edge for spec in small.lifetime.specs]
         return bool(np.any((small.predictor.offset == ends) & large.predictor.free)) and _nested(small, large)
     level = {large.lifetime}
-    while level := {own for whole in level if isinstance(whole, Composed) for own in whole.simpler()}:
+    while level := {own for whole in level for own in whole.simpler()}:
         if any(_is_within(small.lifetime, own) for own in level):
             return True
     return False
@@ -195,7 +195,7 @@ def _is_within(small: Lifetime, large: Lifetime) -> bool:
 def _tied(large: Lifetime, small: Lifetime) -> Lifetime:
     """`large`, sharing between its parts what `small` does."""
     with suppress(InputError):
-        for name in small.tied if isinstance(small, Composed) else ():
+        for name in small.tied:
             large = large.sharing(name)
     return large
 

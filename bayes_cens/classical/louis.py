@@ -16,15 +16,14 @@ from ..data import LifeData
 from ..errors import InputError, warn
 from ..formulas.kernels import as_is, kernel
 from ..formulas.tracing import trace
-from ..lifetimes import Composed, Support
-from ..likelihood import latent
+from ..lifetimes import Support
 from ..likelihood.likelihood import Likelihood
 from ..likelihood.problem import Problem
 from ..model.layout import Layout
 from ..model.model import ModelLike
 from ..numerics.curvature import covariance
 from .search.bounds import Bounds
-from .search.em import Completion, check_serves
+from .search.em import Completion, check_serves, complete_likelihood
 
 _FINE = 1 / 16  # quadrature step
 
@@ -109,14 +108,14 @@ def decompose(problem: Problem, theta: Array, complete: str) -> Information:
     layout, rows, at = problem.layout, problem.rows, theta[None]
     is_observed = choice("complete", complete, ("observed", "expected")) == "observed"
     check_serves(layout)
-    if isinstance(layout.lifetime, Composed):
-        return _with_hidden_labels(problem, theta, is_observed)
-    completion = Completion.of(layout, rows, at, _FINE)
-    if rows.is_truncated or layout.time_scales:
+    if misses_labels := layout.lifetime.missing_data == "labels":
+        _check_for_labels(problem, theta, is_observed)
+    if misses_labels or rows.is_truncated or layout.time_scales:  # missing = complete - observed
         if not is_observed:
             raise InputError("With truncation or a changing stress, only complete='observed' is available.")
-        whole = _curvature(completion.likelihood(layout), theta)
+        whole = _curvature(complete_likelihood(layout, rows, at, _FINE), theta)
         return _on_the_natural_scale(layout, theta, whole, whole - _curvature(problem.likelihood, theta))
+    completion = Completion.of(layout, rows, at, _FINE)
     if is_observed:
         whole = _curvature(completion.likelihood(layout), theta)
     else:
@@ -125,15 +124,13 @@ def decompose(problem: Problem, theta: Array, complete: str) -> Information:
     return _on_the_natural_scale(layout, theta, whole, _score_variance(layout, completion, at))
 
 
-def _with_hidden_labels(problem: Problem, theta: Array, is_observed: bool) -> Information:
-    """The complete data are the censored rows with each unit's class and cause, as in EM."""
+def _check_for_labels(problem: Problem, theta: Array, is_observed: bool) -> None:
+    """Refuse what is undefined if the complete data are the censored rows with each unit's class and cause."""
     layout, bounds = problem.layout, Bounds.of(problem.layout, problem.rows)
     if not is_observed:
         raise InputError(f"For {layout.lifetime.name} the complete data are still censored. Use complete='observed'.")
     if bounds and bounds.holds(theta[None]).any():
         raise InputError("A parameter is on an edge of its range, where it has no information. Fix it there.")
-    whole = _curvature(latent.expected_likelihood(layout, problem.rows, theta[None]), theta)
-    return _on_the_natural_scale(layout, theta, whole, whole - _curvature(problem.likelihood, theta))
 
 
 def _curvature(likelihood: Likelihood, theta: Array) -> Array:

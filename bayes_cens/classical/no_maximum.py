@@ -9,7 +9,6 @@ import numpy as np
 
 from .._util.display import figure
 from ..errors import NoMaximumError, listed
-from ..lifetimes import Composed
 from ..likelihood.problem import Problem
 from .methods import BY_LIKELIHOOD, Method
 from .point_fit import PointFit
@@ -24,9 +23,9 @@ _AT_A_FAILURE = {
 }
 
 
-def _about_the_parts(problem: Problem, lifetime: Composed) -> str:
-    """What to try with a composed lifetime, as sentences that each begin with a space."""
-    rows, groups = problem.rows, problem.layout.groups
+def _about_the_parts(problem: Problem) -> str:
+    """Advice that names an unseen failure mode or a simpler lifetime, after a space; empty if there is neither."""
+    lifetime, rows, groups = problem.layout.lifetime, problem.rows, problem.layout.groups
     unseen = [
         mode + (f" in group {groups[k]!r}" if len(groups) > 1 else "")
         for mode, may_be in zip(lifetime.modes, rows.may_be(lifetime.modes), strict=True)
@@ -69,8 +68,8 @@ def no_maximum(problem: Problem, maxima: Maxima, method: Method, fit: Callable[[
         way_on += " Any answer beyond the truncation times then rests on the prior or the fixed value."
     if NoMaximumReason.RULED_OUT in causes:
         way_on = "Check the fixed values against the data and their time unit, and the bounds of your own family."
-    elif isinstance(layout.lifetime, Composed):
-        way_on += _about_the_parts(problem, layout.lifetime)
+    else:
+        way_on += _about_the_parts(problem)
     limit = None
     if NoMaximumReason.LIMIT in causes and (model := limit_model(layout)) is not None:
         with suppress(NoMaximumError):

@@ -10,7 +10,6 @@ from scipy.special import ndtr
 
 from ..data.records import Records
 from ..errors import InputError, listed
-from ..lifetimes import Composed
 from ..lifetimes.keys import COEFFICIENT, EFFECT, parameter_key
 from ..model.layout import Layout
 from ..model.regression.targets import TIME
@@ -47,7 +46,7 @@ def placed(layout: Layout, rows: Records | None) -> list[Assignment]:
 
 
 def _defaults(layout: Layout, rows: Records, believed: Beliefs = lambda position: None) -> Defaults | ComposedDefaults:
-    kind = ComposedDefaults if isinstance(layout.lifetime, Composed) else Defaults
+    kind = ComposedDefaults if layout.lifetime.parts_can_degenerate else Defaults
     return kind(layout, regression.for_the_pilot(layout, rows), believed, regression.remoteness(layout, rows))
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._util.arguments import Array
 from ..data.records import Records
-from ..lifetimes import Composed
 from .layout import Layout
 from .life import Life
 
@@ -17,10 +16,9 @@ _MOST_CONDITIONS = 50  # the rows with the latest times, which are tried under c
 def unfailed(layout: Layout, rows: Records, theta: Array) -> dict[int, Array]:
     """For each position that is a fraction, the share of its units still to fail at the end, at each `theta`."""
     found: dict[int, Array] = {}
-    last = np.where(rows.failed, rows.upper, rows.lower)
-    for leaf in layout.lifetime.leaves if isinstance(layout.lifetime, Composed) else ():
+    for leaf in layout.lifetime.leaves:
         for j in leaf.fractions:
-            positions = layout.predictor.index[rows.group, j]
+            positions, last = layout.predictor.index[rows.group, j], np.where(rows.failed, rows.upper, rows.lower)
             for position in np.unique(positions[positions < layout.size]).tolist():
                 own = np.flatnonzero(positions == position)
                 own = own[np.argsort(-last[own])[:_MOST_CONDITIONS]]

@@ -12,8 +12,7 @@ import numpy as np
 
 from .._util.arguments import Array
 from ..data.records import Records
-from ..lifetimes import Composed
-from ..lifetimes.composed import Swap
+from ..lifetimes.lifetime import Swap
 from .layout import Layout
 from .regression.targets import Target
 
@@ -37,7 +36,7 @@ class LabelSwitching:
         `is_symmetric` says whether anything else, such as a prior, is the same after a map of `theta`.
         """
         label_switching, groups = cls(layout, []), list(range(layout.n_groups))
-        for swap in layout.lifetime.swaps if isinstance(layout.lifetime, Composed) else ():
+        for swap in layout.lifetime.swaps:
             if swap.modes and set(swap.modes) <= set(rows.modes) and np.diff(rows.may_be(swap.modes), axis=0).any():
                 continue
 
@@ -63,7 +62,7 @@ class LabelSwitching:
     def unlike(self, points: Array) -> list[Array]:
         """The points after each trade of like parts that only their formulas tell apart."""
         lifetime, groups = self.layout.lifetime, list(range(self.layout.n_groups))
-        moves = [_Move(swap, groups) for swap in (lifetime.swaps if isinstance(lifetime, Composed) else ())]
+        moves = [_Move(swap, groups) for swap in lifetime.swaps]
         return [self._own_moved(move, points) for move in moves if not move.swap.modes and self._partners(move) is None]
 
     def in_order(self, points: Array) -> Array:

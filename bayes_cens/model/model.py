@@ -10,7 +10,7 @@ from typing import Any
 from .._util.arguments import choice
 from .._util.display import Card, Shown
 from ..errors import InputError, listed
-from ..lifetimes import POSITIVE, REAL, Composed, Lifetime, ParameterSpec, get_family
+from ..lifetimes import POSITIVE, REAL, Lifetime, ParameterSpec, get_family
 from ..lifetimes.composed.base import dotted
 from ..lifetimes.keys import COEFFICIENT, EFFECT, EFFECT_SD, parameter_key, split_key, split_label, stated_quantity
 from ..priors import Prior, as_prior
@@ -137,7 +137,7 @@ class Model(Shown):
     def _prior(self, key: str, given: Any) -> Prior:
         prior, (name, label) = as_prior(given), split_key(key)
         covered, quantity = parameter_key(key, self.family), stated_quantity(name, self.family)
-        if not prior.proper and isinstance(self.family, Composed):
+        if not prior.proper and self.family.parts_can_degenerate:
             raise InputError(
                 f"Under the reference prior the posterior of {self.family.name} may be improper, since a part can run "
                 "off while the rest explain the data. Use the default priors, or your own."

@@ -8,7 +8,7 @@ from .._util.arguments import Array
 from ..data.causes import in_mask
 from ..data.records import Records
 from ..formulas.kernels import as_is, kernel
-from ..lifetimes import Composed
+from ..lifetimes import Lifetime
 from ..lifetimes.composed.graphs import threshold_of
 from ..lifetimes.parameters import AT_THE_END
 from .layout import Layout
@@ -19,15 +19,14 @@ GAP = 1e-9  # a pinned parameter stays this share short of its ceiling, where th
 def log_upper_bounds(layout: Layout, rows: Records) -> Array:
     """As (tests, positions), and infinite where there is none. An onset that a formula moves has none."""
     upper_bounds, lifetime = np.full((rows.n_tests, layout.size + 1), np.inf), layout.lifetime
-    if isinstance(lifetime, Composed):
-        for j in (j for j in lifetime.thresholds if not layout.is_moved(j)):
-            own = rows.take(delayed_by(lifetime, j, rows))
-            with np.errstate(divide="ignore"):
-                np.minimum.at(upper_bounds, (own.test, layout.predictor.index[own.group, j]), np.log(own.upper))
+    for j in (j for j in lifetime.thresholds if not layout.is_moved(j)):
+        failed = rows.take(delayed_by(lifetime, j, rows))
+        with np.errstate(divide="ignore"):
+            np.minimum.at(upper_bounds, (failed.test, layout.predictor.index[failed.group, j]), np.log(failed.upper))
     return upper_bounds[:, :-1]  # the spare column took those of fixed onsets
 
 
-def delayed_by(lifetime: Composed, j: int, rows: Records) -> Array:
+def delayed_by(lifetime: Lifetime, j: int, rows: Records) -> Array:
     """Whether each row is a failure that could not have come before the onset that is parameter `j`."""
     only_this = [np.float64(1 if k == j else -AT_THE_END) for k in range(len(lifetime.specs))]
     masks = np.zeros(len(rows), int) if rows.cause is None else rows.cause

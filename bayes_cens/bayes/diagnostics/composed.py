@@ -9,7 +9,6 @@ import numpy as np
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...errors import listed
-from ...lifetimes import Composed
 from ...model import follow_up
 from ...model.layout import Layout
 from ...model.threshold_bounds import log_upper_bounds
@@ -24,7 +23,7 @@ _TOUCHING, _MOST_TOUCHING = 1e-10, 0.005  # a relative gap below a ceiling, and 
 
 def composed_checks(sample: Sample, posterior: LogPosterior) -> Iterator[Check]:
     layout, rows = posterior.layout, posterior.rows
-    if not isinstance(layout.lifetime, Composed):
+    if not layout.lifetime.parts_can_degenerate:
         return
     theta = sample.flat[sample.thinned(_DRAWS)]
     for i, unfailed in follow_up.unfailed(layout, rows, theta).items():
@@ -39,17 +38,17 @@ def composed_checks(sample: Sample, posterior: LogPosterior) -> Iterator[Check]:
             "where the density is infinite. If times are tied there, the posterior is improper. Give resolution=."
         )
         yield Check("share at the first failure", float(touching.max()), "none", False, advice)
-    if (narrow := _share_on_one_time(layout, layout.lifetime, rows, theta)) > _MOST_TOUCHING:
+    if (narrow := _share_on_one_time(layout, rows, theta)) > _MOST_TOUCHING:
         advice = "A component has narrowed onto one time, as it does on ties. If times are rounded, give resolution=."
         yield Check("share on one time", narrow, "none", False, advice)
 
 
-def _share_on_one_time(layout: Layout, lifetime: Composed, rows: Records, theta: Array) -> float:
+def _share_on_one_time(layout: Layout, rows: Records, theta: Array) -> float:
     time = rows.lower[rows.exact & (rows.lower > 0)]
     if len(np.unique(time)) in (0, rows.count @ rows.exact):  # there are no ties
         return 0.0
     u, shares = layout.predictor.by_group(theta), [0.0]
-    for leaf in (leaf for leaf in lifetime.leaves if leaf.is_mixed):
+    for leaf in (leaf for leaf in layout.lifetime.leaves if leaf.is_mixed):
         with np.errstate(invalid="ignore"):
             width = leaf.log_time_at(np.float64(1), u) - leaf.log_time_at(np.float64(-2), u)
         shares.append(float(np.mean(width < _ONE_TIME * np.ptp(np.log(time)), axis=0).max()))

@@ -8,7 +8,6 @@ import numpy as np
 
 from ...classical.fit import estimate
 from ...errors import NoMaximumError
-from ...lifetimes import Composed
 from ...likelihood.problem import Problem
 from .local_maxima import Laplace, tamed
 from .reparametrisation import Reparametrisation
@@ -31,7 +30,7 @@ def chain_start(problem: Problem, space: Reparametrisation, method: str) -> Chai
     """The maximum-likelihood estimate by `method`; or, where that will not do, the posterior mode."""
     maximum = space.maxima[0]
     # These models' MLEs may lie on an edge, or at a mode of little mass.
-    if isinstance(problem.layout.lifetime, Composed) or problem.layout.has_effects:
+    if problem.layout.lifetime.parts_can_degenerate or problem.layout.has_effects:
         return ChainStart(maximum, "mode", "the posterior's chief mode")
     if np.count_nonzero(~problem.rows.exact) > _EM_ROWS:
         method = "newton"

@@ -21,7 +21,6 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from ..._util.arguments import Array
 from ...formulas.kernels import hessian_places
-from ...lifetimes import Composed
 from ...model.threshold_bounds import delayed_by
 from ...numerics.differences import differences
 from ...numerics.newton import Derivatives, Optima, maximise
@@ -89,8 +88,6 @@ class GivenTheRest:
     def _delayed_failures(self) -> dict[int, Array]:
         """For each threshold that an effect moves, the rows of the failures that must come after it."""
         layout, lifetime = self.posterior.layout, self.posterior.layout.lifetime
-        if not isinstance(lifetime, Composed):
-            return {}
         moved = (j for j in lifetime.thresholds if any(term.loading[j] for term in self.terms))
         return {
             j: np.flatnonzero(delayed_by(lifetime, j, self.posterior.rows)) for j in moved if not layout.time_scales

@@ -16,7 +16,7 @@ import numpy as np
 from ...classical.search.starts import SampleSummary
 from ...joint_prior.defaults.local_slope import spread_parameter
 from ...lifetimes import Lifetime
-from ...lifetimes.composed.leaves import Leaf, leaves_of
+from ...lifetimes.lifetime import Leaf
 from ...priors.factors import Transform
 from ..log_posterior import LogPosterior
 from . import ridge
@@ -49,7 +49,7 @@ def usual_transforms(lifetime: Lifetime) -> list[Transform]:
 def funnel_transforms(posterior: LogPosterior, maximum: Laplace, taken: Collection[int]) -> list[Transform]:
     """For the groups that have such a funnel, leaving alone the positions that are `taken` by other changes."""
     transforms: list[Transform] = []
-    for leaf in leaves_of(posterior.layout.lifetime):
+    for leaf in posterior.layout.lifetime.leaves:
         if not (leaf.is_mixed or leaf.fractions or leaf.thresholds):  # their moderate priors leave no funnel
             so_far = {*taken, *(int(i) for transform in transforms for i in transform.changed)}
             transforms += _straightened(leaf.lifetime, list(_funnels(posterior, leaf, maximum, so_far)))

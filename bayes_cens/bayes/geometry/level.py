@@ -16,7 +16,6 @@ from ...classical.search.starts import SampleSummary
 from ...formulas.nodes import ZERO
 from ...formulas.tracing import Symbol
 from ...lifetimes import Lifetime
-from ...lifetimes.composed.leaves import leaves_of
 from ...lifetimes.deriving.probing import evaluated, ordinary
 from ...lifetimes.implicit import graph_at
 from ...priors.factors import Transform
@@ -37,7 +36,7 @@ def _level_of(lifetime: Lifetime) -> tuple[int, float] | None:
 def level_transforms(posterior: LogPosterior, taken: Collection[int]) -> list[Transform]:
     """For each group's own level, unless it is `taken` by another change."""
     layout, transforms = posterior.layout, []
-    for leaf in leaves_of(layout.lifetime):
+    for leaf in layout.lifetime.leaves:
         if (level := _level_of(leaf.lifetime)) is None or leaf.thresholds:
             continue
         sample_summary, slots = SampleSummary.of(posterior.rows, layout.n_groups), np.array(leaf.slots)

@@ -15,7 +15,6 @@ from ...classical.search.starts import SampleSummary, starting_points
 from ...data.records import Records
 from ...errors import InputError
 from ...joint_prior import JointPrior
-from ...lifetimes import Composed
 from ...likelihood.likelihood import Likelihood
 from ...model.label_switching import LabelSwitching
 from ...model.layout import Layout
@@ -53,14 +52,14 @@ def find_maxima(posterior: LogPosterior) -> list[Laplace]:
     if posterior not in _FOUND and posterior.layout.has_effects:
         _FOUND[posterior] = [_with_effects(posterior)]
     elif posterior not in _FOUND:
-        search = _by_mass if isinstance(posterior.layout.lifetime, Composed) else _by_height
+        search = _by_mass if posterior.layout.lifetime.parts_can_degenerate else _by_height
         _FOUND[posterior] = _distinct(search(posterior), posterior.layout)
     return _FOUND[posterior]
 
 
 def find_maxima_together(posteriors: Sequence[LogPosterior]) -> None:
     """Climb for all these tests of one model at once, so that `find_maxima` has the answers. It does the hard ones."""
-    if not posteriors or isinstance((first := posteriors[0]).layout.lifetime, Composed):
+    if not posteriors or (first := posteriors[0]).layout.lifetime.parts_can_degenerate:
         return
     if Bounds.of(first.layout, first.rows) is not None:
         return

@@ -19,9 +19,8 @@ import numpy as np
 from ..._util.arguments import Array
 from ...errors import InputError
 from ...joint_prior.defaults.local_slope import log_slope
-from ...lifetimes import Composed, Lifetime
-from ...lifetimes.composed.leaves import Leaf, leaves_of
-from ...lifetimes.lifetime import Formula
+from ...lifetimes import Lifetime
+from ...lifetimes.lifetime import Formula, Leaf
 from ...model.threshold_bounds import delayed_by, log_upper_bounds
 from ...numerics.curvature import covariance
 from ...priors import Uniform
@@ -50,7 +49,7 @@ def with_thresholds(posterior: LogPosterior, of_priors: list[Transform], maximum
             upper_bound,
         )
     if moving_bounds and not posterior.layout.has_effects:
-        for leaf in leaves_of(posterior.layout.lifetime):
+        for leaf in posterior.layout.lifetime.leaves:
             taken = {int(i) for transform in transforms for i in transform.forward.positions.flat}
             transforms += _straightening(posterior, leaf, maximum, moving_bounds, taken)
     return transforms
@@ -92,7 +91,6 @@ class _Ridge:
     def of(cls, posterior: LogPosterior, leaf: Leaf, group: int, centre: Array, upper_bound: float) -> _Ridge | None:
         """None if the group's failures trace no ridge."""
         layout, rows, (onset,) = posterior.layout, posterior.rows.take(posterior.rows.group == group), leaf.thresholds
-        assert isinstance(layout.lifetime, Composed)
         if not len(
             failed := rows.take(delayed_by(layout.lifetime, onset, rows) if layout.time_scales else rows.failed)
         ):

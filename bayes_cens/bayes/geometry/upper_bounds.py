@@ -20,7 +20,6 @@ from scipy.special import expit, logsumexp
 
 from ..._util.arguments import Array
 from ...data.records import Records
-from ...lifetimes import Composed
 from ...lifetimes.lifetime import Formula
 from ...model.layout import Layout
 from ...model.threshold_bounds import delayed_by
@@ -46,7 +45,7 @@ class Ages:
     def of(cls, layout: Layout, j: int, failed: Records) -> Ages:
         """On the time scale of the threshold that is the lifetime's parameter `j`."""
         predictor, time_scales, n_terms = layout.predictor, layout.time_scales, layout.predictor.loadings.shape[1]
-        assert failed.x is not None and isinstance(layout.lifetime, Composed)
+        assert failed.x is not None
         offset = (np.log(failed.upper) - predictor.offsets(failed.x)[:, j])[:, None]
         x = (failed.x[:, :n_terms] * predictor.loadings[j])[:, None]
         if time_scales is None:
@@ -149,7 +148,7 @@ class UpperBound:
 def moving_upper_bounds(layout: Layout, rows: Records) -> list[UpperBound]:
     """One for each free threshold that a formula moves, in a model without random effects."""
     lifetime = layout.lifetime
-    if not isinstance(lifetime, Composed) or layout.design is None or layout.design.random:
+    if layout.design is None or layout.design.random:
         return []
     moving_bounds = []
     for j in filter(layout.is_moved, lifetime.thresholds):

@@ -12,7 +12,6 @@ from ... import limits
 from ..._util.arguments import Array, choice
 from ...data.records import Records
 from ...errors import EngineError
-from ...lifetimes import Composed
 from ...lifetimes.papers import paper_of
 from ...likelihood.likelihood import Likelihood
 from ...model.layout import Layout
@@ -94,7 +93,7 @@ class RankRegression(Method):
         return points.failed.rows.lower[points.is_fitted], points.share[points.is_fitted]
 
     def _points(self, layout: Layout, rows: Records) -> _Points:
-        if isinstance(layout.lifetime, Composed) or layout.time_scales:
+        if layout.lifetime.has_parts or layout.time_scales:
             raise EngineError(
                 f"{self.title} fits one family at constant stress. Use bc.fit_mps; or, for one failure mode, mark the "
                 "other modes' failures as suspensions."

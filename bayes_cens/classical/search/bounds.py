@@ -17,6 +17,7 @@ from ..._util.arguments import Array
 from ...data.records import Records
 from ...model.layout import Layout
 from ...model.threshold_bounds import GAP, log_upper_bounds
+from ...numerics.curvature import is_on_a_ridge
 from ...numerics.newton import MAX_ITERATIONS, Derivatives, Objective, Optima, Status, maximise, rounding_error
 
 _RAN_TO_IT = 6.0  # how far toward an edge a climb must have gone
@@ -188,6 +189,12 @@ def in_theta(optima: Optima, objective: Objective, bounds: Bounds) -> Optima:
     """Optima in the edges' coordinates, carried back."""
     theta = bounds.theta(optima.theta)
     return replace(optima, theta=theta, hessian=hessian_at(objective, theta, bounds))
+
+
+def reject_ridges(optima: Optima, objective: Objective, bounds: Bounds | None) -> None:
+    """Take each Hessian again at the end point, since a search keeps the one before, and reject maxima on ridges."""
+    optima.hessian = hessian_at(objective, optima.theta, bounds)
+    optima.status[(optima.status == Status.MAXIMUM) & is_on_a_ridge(optima.hessian)] = Status.NO_MAXIMUM
 
 
 def hessian_at(objective: Objective, theta: Array, bounds: Bounds | None) -> Array:

@@ -18,7 +18,6 @@ from ... import limits
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...errors import EngineError
-from ...lifetimes import Composed
 from ...lifetimes.numerics import log_hazard_of, unit_rule
 from ...likelihood import latent
 from ...likelihood.contributions import Contribution, is_narrow
@@ -33,6 +32,7 @@ from .bounds import Bounds, Within, hessian_at, in_theta
 MAX_ITERATIONS = 500
 MAX_PLAIN_ITERATIONS = 5_000
 _HEAD_STARTS = (0.6, 0.95)  # shares of the way to a maximum, from which EM tries again if it went to another
+_STEP = 1 / 4  # of the quadrature rule
 _WITHOUT_NODES = "Use fit_mle with method='newton', and the fit's cov."
 
 type Steps = list[tuple[Array, float]]
@@ -48,7 +48,7 @@ class Completion:
     weights: Array  # of the nodes; they sum to 1
 
     @classmethod
-    def of(cls, layout: Layout, rows: Records, theta: Array, step: float = 1 / 4) -> Completion:
+    def of(cls, layout: Layout, rows: Records, theta: Array, step: float = _STEP) -> Completion:
         log_v, log_rest, weights = unit_rule(step)
         exact = rows.exact | is_narrow(rows)
         plain = rows.untruncated()
@@ -103,11 +103,11 @@ def _never_seen(layout: Layout, rows: Records, theta: Array) -> Iterator[Records
         yield replace(each, lower=lower, upper=upper, count=count).take(lower < upper)
 
 
-def complete_likelihood(layout: Layout, rows: Records, theta: Array) -> Likelihood:
+def complete_likelihood(layout: Layout, rows: Records, theta: Array, step: float = _STEP) -> Likelihood:
     """Q: the log-likelihood of the complete data, as `theta` expects them."""
-    if isinstance(layout.lifetime, Composed):
+    if layout.lifetime.missing_data == "labels":
         return latent.expected_likelihood(layout, rows, theta)
-    return Completion.of(layout, rows, theta).likelihood(layout)
+    return Completion.of(layout, rows, theta, step).likelihood(layout)
 
 
 def expected_likelihood(layout: Layout, rows: Records, theta: Array, score: Array) -> Objective:
@@ -116,7 +116,7 @@ def expected_likelihood(layout: Layout, rows: Records, theta: Array, score: Arra
     The tilt is the quadrature's error. Heavy censoring would magnify it into the fixed point.
     """
     q = complete_likelihood(layout, rows, theta)
-    if isinstance(layout.lifetime, Composed):  # its Q has no quadrature
+    if layout.lifetime.missing_data == "labels":  # this Q has no quadrature
         return q
     return Penalised(
         q,
@@ -138,7 +138,7 @@ def toward(
 
     Parameters that are on an edge there are held on it, which EM would reach only in the limit.
     """
-    bounds, has_rivals = Bounds.of(layout, rows), isinstance(layout.lifetime, Composed)
+    bounds, has_rivals = Bounds.of(layout, rows), layout.lifetime.parts_can_degenerate
     bounds = bounds and bounds.with_active_as_at(maxima.theta)
     result, path = run(layout, rows, start, accelerate, max_iterations, bounds)
 

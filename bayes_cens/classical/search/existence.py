@@ -146,8 +146,8 @@ def ends_at_the_data(layout: Layout, sample_summary: SampleSummary, theta: Array
         )
 
 
-def is_plain(layout: Layout, rows: Records) -> bool:
-    """One group, with every parameter free and no covariates or truncation."""
+def is_one_unrestricted_sample(layout: Layout, rows: Records) -> bool:
+    """Whether there is one group, with every parameter free and no covariates or truncation."""
     return layout.n_groups == 1 and layout.predictor.all_free and not rows.is_truncated and rows.x is None
 
 

@@ -14,9 +14,8 @@ from ...data.records import Records
 from ...likelihood.effects.marginal import likelihood_of
 from ...model.label_switching import LabelSwitching
 from ...model.layout import Layout
-from ...numerics.curvature import is_on_a_ridge
 from ...numerics.newton import MAX_ITERATIONS, Optima, Status, rounding_error
-from .bounds import Bounds, hessian_at, maximise_within
+from .bounds import Bounds, hessian_at, maximise_within, reject_ridges
 from .existence import NoMaximumReason, proven_causes
 from .maxima import Maxima
 from .spikes import is_unbounded, meets_a_failure, spikes
@@ -45,9 +44,6 @@ def search(layout: Layout, rows: Records, max_iterations: int, given: Array | No
         NoMaximumReason.FLAT,
         np.where(improper.any(axis=0), improper.max(axis=0), NoMaximumReason.RULED_OUT),
     )
-    cause = proven_causes(layout, SampleSummary.of(rows, layout.n_groups))
-    best.status[cause.any(axis=1)] = Status.NO_MAXIMUM
-    cause = np.where(cause.any(axis=1, keepdims=True), cause, (why * (best.status == Status.NO_MAXIMUM))[:, None])
     with np.errstate(invalid="ignore"):
         rival = np.where(top - proper > _SAME_VALUE + rounding_error(top), top - proper, np.inf).min(axis=0)
         beyond = np.where((on_many_ties & (value > top)).any(axis=0), np.inf, np.nan_to_num(bounded.max(axis=0) - top))
@@ -56,7 +52,11 @@ def search(layout: Layout, rows: Records, max_iterations: int, given: Array | No
     )
     if not np.array_equal(theta, best.theta):
         best.theta, best.hessian = theta, hessian_at(likelihood_of(layout, rows), theta, Bounds.of(layout, rows))
-    return Maxima(best, start, cause, rival, beyond)
+    maxima = Maxima(best, start, np.zeros((rows.n_tests, layout.n_groups), int), rival, beyond)
+    maxima.rule_out((best.status == Status.NO_MAXIMUM)[:, None], why[:, None])
+    proven = proven_causes(layout, SampleSummary.of(rows, layout.n_groups))
+    maxima.rule_out(proven.any(axis=1, keepdims=True), proven)  # a proof replaces what the search suggests
+    return maxima
 
 
 def _optima(layout: Layout, rows: Records, starts: Array, max_iterations: int) -> tuple[Optima, Array, Array]:
@@ -72,8 +72,7 @@ def _optima(layout: Layout, rows: Records, starts: Array, max_iterations: int) -
         copies = rows.repeat(len(some))
         likelihood, bounds = likelihood_of(layout, copies), Bounds.of(layout, copies)
         own = maximise_within(likelihood, np.concatenate(some), layout.scale, bounds, max_iterations)
-        own.hessian = hessian_at(likelihood, own.theta, bounds)  # a climb's is from before its last step
-        own.status[(own.status == Status.MAXIMUM) & is_on_a_ridge(own.hessian)] = Status.NO_MAXIMUM
+        reject_ridges(own, likelihood, bounds)
         optima.put(slice(first * rows.n_tests, (first + step) * rows.n_tests), own)
         is_spike, is_tied = spikes(layout, copies, own)
         on_many_ties[first : first + step] = is_tied.reshape(len(some), -1)

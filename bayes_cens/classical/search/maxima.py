@@ -25,6 +25,11 @@ class Maxima:
     def unrivalled(cls, optima: Optima, start: Array, cause: Array) -> Maxima:
         return cls(optima, start, cause, np.full(len(start), np.inf), np.zeros(len(start)))
 
+    def rule_out(self, at_fault: Array, reason: NoMaximumReason | Array) -> None:
+        """Record that there is no maximum, and why. Both arguments broadcast to shape (tests, groups)."""
+        np.copyto(self.cause, reason, where=at_fault)
+        self.optima.status[at_fault.any(axis=1)] = Status.NO_MAXIMUM
+
     @property
     def found(self) -> Array:
         return np.asarray(self.optima.status == Status.MAXIMUM)

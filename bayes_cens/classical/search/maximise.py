@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...data.records import Records
-from ...lifetimes import Composed
 from ...likelihood.effects.marginal import Marginal, likelihood_of
 from ...likelihood.likelihood import Likelihood
 from ...model.layout import Layout
@@ -14,14 +13,14 @@ from ...model.model import Model
 from ...numerics.curvature import is_on_a_ridge
 from ...numerics.newton import MAX_ITERATIONS, Optima, Status, maximise, rounding_error
 from . import em, many_starts
-from .bounds import Bounds, hessian_at, maximise_within
+from .bounds import Bounds, maximise_within, reject_ridges
 from .existence import (
     RAN_OFF,
     NoMaximumReason,
     can_narrow,
     ends_at_the_data,
     hidden_by_truncation,
-    is_plain,
+    is_one_unrestricted_sample,
     proven_causes,
     trendless_value,
 )
@@ -70,9 +69,7 @@ def _blame_truncation(layout: Layout, rows: Records, maxima: Maxima) -> None:
     is_open = (
         np.isin(maxima.cause, [NoMaximumReason.NONE, NoMaximumReason.FLAT]) & (optima.status != Status.MAXIMUM)[:, None]
     )
-    at_fault = is_open & hidden_by_truncation(layout, rows, optima.theta)
-    maxima.cause[at_fault] = NoMaximumReason.TRUNCATION
-    optima.status[at_fault.any(axis=1)] = Status.NO_MAXIMUM
+    maxima.rule_out(is_open & hidden_by_truncation(layout, rows, optima.theta), NoMaximumReason.TRUNCATION)
 
 
 def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array | None) -> Maxima:
@@ -116,7 +113,9 @@ def _jointly(
     given: Array | None,
     likelihood: Likelihood | Marginal | None = None,
 ) -> Maxima:
-    if isinstance(layout.lifetime, Composed):
+    # `_Search` takes the highest value, and compares it with the suprema at the lifetime's boundaries. Neither is valid
+    # if a part can degenerate: the highest value may then be a spike, and the estimate is a local maximum.
+    if layout.lifetime.parts_can_degenerate:
         return many_starts.search(layout, rows, max_iterations, given)
     search = _Search(layout, rows, max_iterations, likelihood or likelihood_of(layout, rows))
     search.from_guesses(given)
@@ -170,19 +169,16 @@ class _Search:
         """Formulas can leave a bent ridge, as one ramp from 0 does between the shape and the power."""
         design, found = self.layout.design, self.result.found
         if design and (self.layout.time_scales or not design.only_stretches) and found.any():
-            hessian = hessian_at(
-                self.likelihood.select(found), self.best.theta[found], self.bounds and self.bounds.select(found)
-            )
-            self.best.hessian[found] = hessian  # a climb's is from before its last step
-            self.best.status[np.flatnonzero(found)[is_on_a_ridge(hessian)]] = Status.NO_MAXIMUM
+            optima = self.best.take(found)
+            reject_ridges(optima, self.likelihood.select(found), self.bounds and self.bounds.select(found))
+            self.best.put(found, optima)
 
     def toward_spikes(self) -> None:
         """A group that one time could explain may pull a shared time scale there, and narrow onto it."""
         narrow = can_narrow(self.layout, self.sample_summary) & self.undecided[:, None]
         for group in np.flatnonzero(narrow.any(axis=0)).tolist():
             self._attempt(starting_points(self.layout, self.sample_summary.narrowed(group))[0], narrow[:, group])
-        self.cause[narrow & ~self.result.found[:, None]] = NoMaximumReason.ONE_INTERVAL
-        self.best.status[self.cause.any(axis=1)] = Status.NO_MAXIMUM
+        self.result.rule_out(narrow & ~self.result.found[:, None], NoMaximumReason.ONE_INTERVAL)
 
     def against_boundaries(self) -> None:
         """A supremum at a boundary rules out any local maximum below it."""
@@ -191,7 +187,7 @@ class _Search:
             self._beaten_by(maximise_likelihood(limit, self.rows).optima.value, NoMaximumReason.LIMIT, self.undecided)
         seen_once = ~(self.sample_summary.bracketed | self.sample_summary.exact)[:, 0]
         in_doubt = self.undecided & (seen_once | ~self.result.found)
-        if not (boundaries.flattens and in_doubt.any() and is_plain(layout, self.rows)):
+        if not (boundaries.flattens and in_doubt.any() and is_one_unrestricted_sample(layout, self.rows)):
             return
         self._beaten_by(trendless_value(self.rows), NoMaximumReason.NO_TREND, self.undecided & seen_once)
         if boundaries.spike:  # both boundaries are now ruled out, so a maximum exists, unless it overflows
@@ -210,17 +206,13 @@ class _Search:
 
     def explain_the_rest(self) -> None:
         never_began = self.undecided & (self.best.value == -np.inf) & ~self.cause.any(axis=1) & (self.layout.size > 0)
-        self.cause[never_began], self.best.status[never_began] = NoMaximumReason.RULED_OUT, Status.NO_MAXIMUM
+        self.result.rule_out(never_began[:, None], NoMaximumReason.RULED_OUT)
         if self.layout.lifetime.time_support.parameters:
-            at_an_end = (
-                ends_at_the_data(self.layout, self.sample_summary, self.best.theta) & ~self.result.found[:, None]
-            )
-            self.cause[at_an_end] = NoMaximumReason.END_OF_SUPPORT
-            self.best.status[at_an_end.any(axis=1)] = Status.NO_MAXIMUM
+            at_an_end = ends_at_the_data(self.layout, self.sample_summary, self.best.theta)
+            self.result.rule_out(at_an_end & ~self.result.found[:, None], NoMaximumReason.END_OF_SUPPORT)
         if (unexplained := (self.best.status == Status.NO_MAXIMUM) & ~self.cause.any(axis=1)).any():
-            self.cause[unexplained] = _blame(self.layout, self.best.theta - self.result.start, self.sample_summary)[
-                unexplained
-            ]
+            movement = self.best.theta - self.result.start
+            self.result.rule_out(unexplained[:, None], _blame(self.layout, movement, self.sample_summary))
 
     def _attempt(self, start: Array, tests: Array) -> None:
         """Climb from `start`, and keep what ends higher; or as high, with a firmer verdict."""
@@ -239,8 +231,7 @@ class _Search:
     def _beaten_by(self, value: Array, why: NoMaximumReason, tests: Array) -> None:
         allowance = _noise(value) * np.where(self.result.found, _TO_BEAT_A_MAXIMUM, _TO_MATCH_A_SLOPE)
         beaten = tests & (value > self.best.value - allowance)
-        self.cause[beaten] = why
-        self.best.status[beaten] = Status.NO_MAXIMUM
+        self.result.rule_out(beaten[:, None], why)
         self.best.value[beaten] = value[beaten]
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...data.records import Records
-from ...lifetimes import Composed
 from ...likelihood.effects.marginal import Marginal
 from ...likelihood.likelihood import Likelihood
 from ...model.layout import Layout
@@ -27,7 +26,6 @@ def spikes(layout: Layout, rows: Records, optima: Optima) -> tuple[Array, Array]
     Also returns whether many failures are tied at that time, so that the spike is no chance cluster.
     """
     lifetime, failed = layout.lifetime, rows.take(rows.failed)
-    assert isinstance(lifetime, Composed)
     spike, on_many_ties = np.zeros((2, rows.n_tests, layout.n_groups), bool)
     choosing = [leaf.chooses_failures(failed, lifetime.modes) for leaf in lifetime.leaves]
     if not np.any(choosing):
@@ -54,8 +52,7 @@ def spikes(layout: Layout, rows: Records, optima: Optima) -> tuple[Array, Array]
 
 def is_unbounded(likelihood: Likelihood | Marginal, optima: Optima, bounds: Bounds | None) -> Array:
     """Whether an onset has run up to a failure, where the density is infinite."""
-    lifetime = likelihood.layout.lifetime
-    if bounds is None or not isinstance(lifetime, Composed) or not lifetime.thresholds:
+    if bounds is None or not likelihood.layout.lifetime.thresholds:
         return np.zeros(len(optima.theta), bool)
     with np.errstate(all="ignore"):
         steepness = np.abs(likelihood(optima.theta)[1][:, bounds.is_threshold])
@@ -64,7 +61,6 @@ def is_unbounded(likelihood: Likelihood | Marginal, optima: Optima, bounds: Boun
 
 def meets_a_failure(layout: Layout, rows: Records, optima: Optima) -> Array:
     """Whether a climb has stalled against a failure that no ceiling stood for, as under covariates."""
-    assert isinstance(layout.lifetime, Composed)
     failed, meets = rows.take(rows.failed), np.zeros(rows.n_tests, bool)
     for leaf in (leaf for leaf in layout.lifetime.leaves if leaf.thresholds):
         onset = np.logaddexp.reduce([layout.parameters_of(failed, optima.theta)[j] for j in leaf.thresholds])

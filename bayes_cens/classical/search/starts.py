@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...data.records import Records
-from ...lifetimes import Clues, Composed, Lifetime
+from ...lifetimes import Clues, Lifetime
 from ...lifetimes.placing import through
 from ...likelihood.likelihood import Likelihood
 from ...model.layout import Layout
@@ -183,7 +183,6 @@ def _projected(layout: Layout, sample_summary: SampleSummary, u: list[Array]) ->
 
 def composed_starts(layout: Layout, rows: Records) -> list[Array]:
     """A `theta` for every test, for each way that the lifetime has of sharing the rows among its parts."""
-    assert isinstance(layout.lifetime, Composed)
     coefficients, rows = _without_covariates(layout, rows)
     sample_summary, starts = SampleSummary.of(rows, layout.n_groups), []
     with np.errstate(all="ignore"):

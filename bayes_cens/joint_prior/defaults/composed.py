@@ -15,11 +15,10 @@ import numpy as np
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...errors import InputError, listed
-from ...lifetimes import Composed
-from ...lifetimes.composed import Leaf
 from ...lifetimes.composed.competing import as_one_mode
 from ...lifetimes.composed.threshold import counted_from, short_of_first_failure
 from ...lifetimes.keys import split_key
+from ...lifetimes.lifetime import Leaf
 from ...model.layout import Layout
 from ...model.model import Model
 from ...model.threshold_bounds import log_upper_bounds
@@ -38,7 +37,6 @@ class ComposedDefaults:
     def __init__(
         self, layout: Layout, rows: Records, believed: Beliefs = lambda position: None, remoteness: float | None = None
     ):
-        assert isinstance(layout.lifetime, Composed)
         self.layout, self.lifetime, self.rows, self.believed = layout, layout.lifetime, rows, believed
         self.remoteness = remoteness
         self._alone: dict[Leaf, tuple[Defaults, dict[int, int]]] = {}

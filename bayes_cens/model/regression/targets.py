@@ -9,8 +9,7 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...errors import InputError, unknown
-from ...lifetimes import Composed, Lifetime
-from ...lifetimes.composed.leaves import leaves_of
+from ...lifetimes import Lifetime
 
 TIME = "time"
 
@@ -48,7 +47,7 @@ def _loading(name: str, lifetime: Lifetime) -> Array:
         return np.asarray(1.0 * (names == name))
     loading = lifetime.time_power * np.char.startswith(names, name.removesuffix(TIME))
     if not loading.any() or _stretch(loading, lifetime) is None:
-        parts = [leaf.label for leaf in lifetime.leaves if leaf.label] if isinstance(lifetime, Composed) else []
+        parts = [leaf.label for leaf in lifetime.leaves if leaf.label]
         others = [own for label in parts if (own := f"{label}.{TIME}") != name]
         raise InputError(f"{unknown('key of formula:', name, [TIME, *others])} A part needs a time scale of its own.")
     return np.asarray(loading)
@@ -56,7 +55,7 @@ def _loading(name: str, lifetime: Lifetime) -> Array:
 
 def _stretch(loading: Array, lifetime: Lifetime) -> Array | None:
     stretches, explained = [], np.zeros(len(loading), bool)
-    for leaf in leaves_of(lifetime):
+    for leaf in lifetime.leaves:
         slots = [*leaf.slots, *leaf.thresholds]
         power = lifetime.time_power[slots]
         stretches.append(loading[slots] @ power / (power @ power or 1))
