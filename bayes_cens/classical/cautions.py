@@ -29,7 +29,7 @@ _NOTABLE_RISE = 0.01
 _MOST_ERROR = 1e-3
 _FAR_LOG, _FAR_REAL = 6.0, 20.0  # values of a third parameter that are close to its limits
 _FEW_STEPS = 40  # any height reached there will do
-_MANY_FAILURES = 500  # so many leave no second peak
+_MANY_FAILURES = 500  # so many leave no second maximum
 
 
 def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
@@ -91,7 +91,7 @@ def _against_an_order(layout: Layout, theta: Array) -> Iterator[str]:
 
 
 def _higher_far_out(problem: Problem, maxima: Maxima) -> Iterator[str]:
-    """Past a dip, a third parameter can lead up to a cliff at the first or the last time."""
+    """Past a dip, the likelihood can rise again as a third parameter ends the density at the first or last time."""
     layout, rows, last = problem.layout, problem.rows, problem.layout.lifetime.specs[-1]
     is_open = len(layout.lifetime.specs) == 3 and not last.time_power and layout.predictor.all_free
     is_searched = layout.lifetime.parts_can_degenerate  # from many starts, which gave `maxima.beyond`
@@ -121,7 +121,7 @@ def _on_bounds(problem: Problem, theta: Array) -> Iterator[str]:
 
 
 def at_first_failure(problem: Problem, theta: Array) -> list[str]:
-    """A note and not a caution, since that is where a two-parameter exponential's maximum belongs."""
+    """Notes on thresholds at the first failure. They are no cautions: a two-parameter exponential's MLE is there."""
     bounds = Bounds.of(problem.layout, problem.rows)
     return [
         f"{problem.layout.names[i]} is at the first failure, so it has no standard error. Its profile limits hold"
@@ -135,10 +135,10 @@ def _small_classes(problem: Problem, theta: Array) -> Iterator[str]:
     failed = problem.rows.take(problem.rows.failed)
     classes = list(latent.by_class(problem.layout.scoring, failed))
     held = failed.count @ latent.shares(problem.layout, failed, classes, theta)
-    for own, failures in zip(classes, held, strict=True):
+    for kind, failures in zip(classes, held, strict=True):
         if len(classes) > 1 and 0 < failures < FEW_FAILURES:
             yield (
-                f"The class {own.label!r} rests on about {failures:.1f} failures, so it may be a chance cluster. "
+                f"The class {kind.label!r} rests on about {failures:.1f} failures, so it may be a chance cluster. "
                 "bc.likelihood_ratio_test compares it with fewer components."
             )
 

@@ -168,11 +168,11 @@ def _bootstrapped(
     if small.model.formula != large.model.formula:
         raise InputError("A bootstrapped test needs the same formula in both models. Test the covariates separately.")
     with progress_bar("Bootstrap", replications, progress) as update:
-        for span, rows in simulator.stacks(null.theta, replications, rng):
+        for chunk, rows in simulator.stacks(null.theta, replications, rng):
             with np.errstate(invalid="ignore"):
                 gain = maximise_likelihood(large, rows).optima.value - maximise_likelihood(small, rows).optima.value
             as_large += int(np.sum(2 * np.fmax(gain, 0) >= statistic - _ROUNDING))
-            update(span.stop)
+            update(chunk.stop)
     return float((as_large + 1) / (replications + 1))
 
 
@@ -182,8 +182,8 @@ def _is_on_a_bound(small: Layout, large: Layout) -> bool:
         ends = [np.nan if spec.closed_at is None else spec.edge for spec in small.lifetime.specs]
         return bool(np.any((small.predictor.offset == ends) & large.predictor.free)) and _nested(small, large)
     level = {large.lifetime}
-    while level := {own for whole in level for own in whole.simpler()}:
-        if any(_is_within(small.lifetime, own) for own in level):
+    while level := {reduced for whole in level for reduced in whole.simpler()}:
+        if any(_is_within(small.lifetime, reduced) for reduced in level):
             return True
     return False
 
@@ -208,17 +208,21 @@ def _nested(small: Layout, large: Layout) -> bool:
     """Whether an arbitrary point of the small model is also a point of the large one."""
     u = np.array(small.predictor.by_group(np.sin(np.arange(1.0, small.size + 1)))).T
     if small.lifetime != large.lifetime and _tied(large.lifetime, small.lifetime) == small.lifetime:
-        covered = {own: j for j, name in enumerate(small.lifetime.parameters) for own in large.lifetime.named(name)}
+        covered = {
+            large_name: j
+            for j, name in enumerate(small.lifetime.parameters)
+            for large_name in large.lifetime.named(name)
+        }
         u = u[:, [covered[name] for name in large.lifetime.parameters]]
     elif small.lifetime != large.lifetime:
         ways = embeddings(small.lifetime, large.lifetime, list(u.T))
-        is_special_case = any(_can_be(large, np.transpose(np.broadcast_arrays(*own))) for own in ways)
+        is_special_case = any(_can_be(large, np.transpose(np.broadcast_arrays(*embedded))) for embedded in ways)
         return (is_special_case and _design_is_within(small, large)) or _limit_holding(small, large) is not None
     return _can_be(large, u) and _design_is_within(small, large)
 
 
 def _can_be(layout: Layout, u: Array) -> bool:
-    """Whether some `theta` gives these parameters, as (groups, parameters)."""
+    """Whether some `theta` gives the parameters `u`, of shape (groups, parameters)."""
     theta = np.zeros(layout.size + 1)
     index, u = np.broadcast_arrays(layout.predictor.index, u)
     theta[index] = u
@@ -229,12 +233,12 @@ def _design_is_within(small: Layout, large: Layout) -> bool:
     """Whether the large model's formulas can move the parameters in every way that the small one's do."""
     if large.design is None:
         return small.design is None
-    inner, outer = (_moves(own, large.lifetime) for own in (small, large))
+    inner, outer = (_moves(layout, large.lifetime) for layout in (small, large))
     if inner is None or outer is None or not _random_terms(small) <= _random_terms(large):
         return False
-    (own_terms, own_offset), (terms, offset) = inner, outer
-    spanned = [*terms, *own_terms, own_offset - offset]
-    root = np.linalg.qr(np.column_stack([np.broadcast_to(own, offset.shape).ravel() for own in spanned]), mode="r")
+    (small_terms, small_offset), (terms, offset) = inner, outer
+    spanned = [*terms, *small_terms, small_offset - offset]
+    root = np.linalg.qr(np.column_stack([np.broadcast_to(move, offset.shape).ravel() for move in spanned]), mode="r")
     return bool(np.linalg.matrix_rank(root / np.sqrt(len(offset)), tol=_INDEPENDENT) == len(terms))
 
 
@@ -243,7 +247,7 @@ def _moves(layout: Layout, lifetime: Lifetime) -> tuple[list[Array], Array] | No
     if (design := layout.design) is None:
         return [], np.zeros(1)
     terms, offset = [], np.zeros((len(design.points), len(lifetime.specs)))
-    for target, own, columns in design.blocks:
+    for target, block_terms, columns in design.blocks:
         loading = target.loading
         if lifetime != layout.lifetime:
             whole = target.stretch is not None and np.ptp(target.stretch) == 0
@@ -251,8 +255,8 @@ def _moves(layout: Layout, lifetime: Lifetime) -> tuple[list[Array], Array] | No
         if not loading.any():
             return None
         x = design.points[:, columns] - design.points[:, columns].mean(axis=0)
-        terms += [np.outer(column, loading) for column in (x[:, : len(own.names)] / own.spread).T]
-        if own.has_offset:
+        terms += [np.outer(column, loading) for column in (x[:, : len(block_terms.names)] / block_terms.spread).T]
+        if block_terms.has_offset:
             offset += np.outer(x[:, -1], loading if target.stretch is None else lifetime.time_power * (loading != 0))
     return terms, offset
 
@@ -262,7 +266,7 @@ def _random_terms(layout: Layout) -> set[str]:
 
 
 def _limit_holding(small: Layout, large: Layout) -> Layout | None:
-    """The model that the large one approaches as its parameters run off, if only that holds the small one."""
+    """The model that the large one approaches as its parameters run off, if the small one is nested only in that."""
     u = [np.ones(1)] * len(small.lifetime.specs)
     if (limit := limit_layout(large)) is None or list(embeddings(small.lifetime, large.lifetime, u)):
         return None
@@ -306,10 +310,10 @@ def ks_test(fit: MLE) -> pd.DataFrame:
     cdf = -np.expm1(life.lifetime.log_survival(rows.lower, life.at(fit.theta, rows.group)))
     table = {}
     for k in np.unique(rows.group):
-        own = np.flatnonzero(rows.group == k)
-        own = own[np.argsort(cdf[own])]
-        n, above = rows.count[own].sum(), np.cumsum(rows.count[own])
-        distance = max(np.max(above / n - cdf[own]), np.max(cdf[own] - (above - rows.count[own]) / n))
+        members = np.flatnonzero(rows.group == k)
+        members = members[np.argsort(cdf[members])]
+        n, above = rows.count[members].sum(), np.cumsum(rows.count[members])
+        distance = max(np.max(above / n - cdf[members]), np.max(cdf[members] - (above - rows.count[members]) / n))
         table[(layout.groups or ["all"])[k]] = (
             distance,
             kstwo.sf(distance, int(n)),

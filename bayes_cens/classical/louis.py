@@ -35,9 +35,9 @@ class Information(Shown):
     Attributes
     ----------
     complete
-        What there would be if nothing were hidden.
+        What there would be if nothing were unobserved.
     missing
-        What censoring, or hidden classes and causes, took away.
+        What censoring, or latent classes and causes, took away.
 
     Examples
     --------
@@ -66,7 +66,7 @@ class Information(Shown):
 
     @property
     def fraction_missing(self) -> pd.Series:
-        """For each parameter, the share of its precision that censoring, or hidden classes and causes, took away."""
+        """For each parameter, the share of its precision that censoring, or latent classes and causes, took away."""
         ratio = np.diag(covariance(-self.complete.to_numpy())) / np.diag(self.cov)
         return pd.Series(1 - ratio, self.complete.index, name="fraction missing")
 
@@ -134,7 +134,7 @@ def _check_for_labels(problem: Problem, theta: Array, is_observed: bool) -> None
 
 
 def _curvature(likelihood: Likelihood, theta: Array) -> Array:
-    """Minus the Hessian in the natural values, before it is divided by their slopes."""
+    """Minus the Hessian in the natural parameters p, times outer(p', p'), where p' is dp / d theta."""
     _, gradient, hessian = likelihood(theta[None])
     return np.asarray(np.diag(gradient[0] * likelihood.layout.supports.map(_bend, theta)) - hessian[0])
 
@@ -145,20 +145,20 @@ def _on_the_natural_scale(layout: Layout, theta: Array, *matrices: Array) -> Inf
 
 
 def _bend(support: Support, u: Array) -> Array:
-    """The second derivative of a support's map over its first."""
+    """p'' / p', where p(u) maps the real line onto the parameter's domain."""
     return kernel(trace(support.log_slope, ["u"]), (), ("u",), 1)(as_is, u)[1]  # type: ignore[no-any-return]
 
 
 def _score_variance(layout: Layout, completion: Completion, theta: Array) -> Array:
-    """The variance of the hidden units' complete-data score."""
-    hidden, weights, p = completion.hidden, completion.weights, len(layout.lifetime.parameters)
-    limits.check("numbers to hold", len(hidden) * p * layout.size, limits.CELLS)
-    u = [value[:, None] for value in layout.parameters_of(hidden, theta)]
+    """The variance of the censored units' complete-data score, shape (positions, positions)."""
+    latent_rows, weights, p = completion.latent_rows, completion.weights, len(layout.lifetime.parameters)
+    limits.check("numbers to hold", len(latent_rows) * p * layout.size, limits.CELLS)
+    u = [value[:, None] for value in layout.parameters_of(latent_rows, theta)]
     with np.errstate(all="ignore"):
         _, *slopes = layout.lifetime.kernel("exact", 1)(as_is, completion.log_times, *u)
     scores = np.stack([np.broadcast_to(slope, completion.log_times.shape) for slope in slopes], axis=1)
     mean = scores @ weights
     centred = scores - mean[..., None]
     variance = np.einsum("rjn,rkn,n->rjk", centred, centred, weights)
-    chain = layout.predictor.jacobian(hidden.group, hidden.x)
-    return np.tensordot(chain * hidden.count[:, None, None], variance @ chain, axes=([0, 1], [0, 1]))
+    chain = layout.predictor.jacobian(latent_rows.group, latent_rows.x)
+    return np.tensordot(chain * latent_rows.count[:, None, None], variance @ chain, axes=([0, 1], [0, 1]))

@@ -1,4 +1,4 @@
-"""The error for a sample that has no estimate: why, and the way on."""
+"""The error for a sample that has no estimate: why, and what to try instead."""
 
 from __future__ import annotations
 
@@ -33,12 +33,14 @@ def _about_the_parts(problem: Problem) -> str:
     ]
     if unseen:
         return f" No failure is from {listed(unseen)}."
-    simpler = dict.fromkeys(own.name for own in lifetime.simpler() if own.modes or not problem.rows.has_causes)
+    simpler = dict.fromkeys(
+        reduced.name for reduced in lifetime.simpler() if reduced.modes or not problem.rows.has_causes
+    )
     return f" The data may support only a simpler lifetime: {listed(simpler, 3)}." if simpler else ""
 
 
 def no_maximum(problem: Problem, maxima: Maxima, method: Method, fit: Callable[[Problem], PointFit]) -> NoMaximumError:
-    """`fit` serves for a limiting family."""
+    """The error to raise. If the likelihood rises toward a limiting family, `fit` fits that, and the error holds it."""
     layout, causes = problem.layout, maxima.cause[0]
     movement = (maxima.optima.theta - maxima.start)[0] / layout.scale
     clauses, reasons = [], []
@@ -50,33 +52,33 @@ def no_maximum(problem: Problem, maxima: Maxima, method: Method, fit: Callable[[
         reasons.append(reason(cause, layout, movement, positions))
         labels = listed(repr(layout.groups[k]) for k in groups) if layout.groups else ""
         clauses.append((f"in group{'s' * (len(groups) > 1)} {labels}, " if labels else "") + reasons[-1])
-    way_on = "Use fit_bayes, whose priors keep the answer finite"
+    advice = "Use fit_bayes, whose priors keep the answer finite"
     if layout.size > 1:
-        way_on += (
+        advice += (
             "; or fix a parameter or share one between the groups" if layout.n_groups > 1 else "; or fix a parameter"
         )
-    way_on += "."
+    advice += "."
     if {NoMaximumReason.NO_FAILURES, NoMaximumReason.SPIKE, NoMaximumReason.ONE_INTERVAL} & set(causes.tolist()):
-        way_on += " If a Weibull shape can be assumed, bc.weibayes gives a confidence bound."
+        advice += " If a Weibull shape can be assumed, bc.weibayes gives a confidence bound."
     if {NoMaximumReason.UNBOUNDED_THRESHOLD, NoMaximumReason.NARROW_PART} & set(causes.tolist()):
-        way_on += " With resolution=, the times are read as rounded, and the likelihood is bounded, even at ties."
+        advice += " With resolution=, the times are read as rounded, and the likelihood is bounded, even at ties."
     if _AT_A_FAILURE & set(causes.tolist()) and method.name in BY_LIKELIHOOD:
-        way_on += " bc.fit_mps maximises the product of spacings, which stays bounded there."
+        advice += " bc.fit_mps maximises the product of spacings, which stays bounded there."
     if NoMaximumReason.TOO_FEW_TIMES in causes:
-        way_on += " bc.fit_mle may still have an answer."
+        advice += " bc.fit_mle may still have an answer."
     if NoMaximumReason.TRUNCATION in causes:
-        way_on += " Any answer beyond the truncation times then rests on the prior or the fixed value."
+        advice += " Any answer beyond the truncation times then rests on the prior or the fixed value."
     if NoMaximumReason.RULED_OUT in causes:
-        way_on = "Check the fixed values against the data and their time unit, and the bounds of your own family."
+        advice = "Check the fixed values against the data and their time unit, and the bounds of your own family."
     else:
-        way_on += _about_the_parts(problem)
+        advice += _about_the_parts(problem)
     limit = None
     if NoMaximumReason.LIMIT in causes and (model := limit_model(layout)) is not None:
         with suppress(NoMaximumError):
             limit = fit(Problem.of(model, problem.data))
             values = listed(f"{name} = {figure(value)}" for name, value in limit.estimates.items())
-            way_on = f"The {limit.model.family.name} fit, attached as .limit, has {values}. "
-            way_on += "Use it, or give priors to fit_bayes."
+            advice = f"The {limit.model.family.name} fit, attached as .limit, has {values}. "
+            advice += "Use it, or give priors to fit_bayes."
     groups_at_fault = tuple(label for label, cause in zip(layout.groups, causes, strict=False) if cause)
-    message = f"The {layout.lifetime.name} {method.objective} has no {method.optimum}: {'; '.join(clauses)}. {way_on}"
+    message = f"The {layout.lifetime.name} {method.objective} has no {method.optimum}: {'; '.join(clauses)}. {advice}"
     return NoMaximumError(message, groups_at_fault, "; ".join(reasons), limit)

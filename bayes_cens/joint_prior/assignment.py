@@ -1,4 +1,4 @@
-"""A prior put in its place in a point."""
+"""A prior together with the positions that it covers."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ _DRAWS_FOR_STAND_IN = 4000
 class Assignment:
     """A prior and the positions it covers: one, unless it is joint.
 
-    With an `reparametrisation`, the prior and the `support` are those of the quantity that stands in for the position.
+    With a `reparametrisation`, the prior and the `support` are those of the quantity that stands in for the position.
     """
 
     name: str
@@ -43,7 +43,7 @@ class Assignment:
 
     @classmethod
     def of(cls, key: str, prior: Prior, positions: list[int], layout: Layout, default: bool = False) -> Assignment:
-        """For a key that names a parameter, or a quantity in place of the parameter at the one position."""
+        """The `key` names a parameter, or a quantity that stands in for the parameter at the one position."""
         name, label = split_key(key)[0], split_key(layout.names[positions[0]])[1]
         if (quantity := stated_quantity(name, layout.lifetime)) is None:
             name = key if prior.joint else layout.names[positions[0]]
@@ -60,7 +60,7 @@ class Assignment:
 
     @property
     def parameter(self) -> str:
-        """Its name without any group."""
+        """The name without any group."""
         return split_key(self.name)[0]
 
     @property
@@ -74,7 +74,7 @@ class Assignment:
 
     @property
     def owned(self) -> list[int]:
-        """Its positions, and then its extras'."""
+        """The positions that it covers, followed by those of its extras."""
         return [*self.positions, *(extra.positions[0] for extra in self.extras)]
 
     @property
@@ -88,21 +88,21 @@ class Assignment:
 
     @cached_property
     def stated_factors(self) -> Sequence[Factor | OpaqueFactor]:
-        """Over the values that the prior is stated on."""
+        """The log-density's factors, as functions of the values that the prior is stated on."""
         if isinstance(self.prior, TracedPrior) and type(self.prior).log_density is not TracedPrior.log_density:
             return Prior.factors(self.prior, self.reads, self.support)  # a subclass's own density must not be dropped
         return self.prior.factors(self.reads, self.support)
 
     @cached_property
     def factors(self) -> Sequence[Factor | OpaqueFactor]:
-        """Over the point."""
+        """The log-density's factors as functions of the point, with the Jacobian of any reparametrisation."""
         if self.reparametrisation is None:
             return self.stated_factors
         to_quantity = self.reparametrisation.to_quantity
         return [*(factor.after(to_quantity.forward) for factor in self.stated_factors), to_quantity.log_slope]
 
     def only(self, new: Mapping[int, int]) -> Assignment:
-        """With its positions renumbered."""
+        """A copy whose positions are renumbered by `new`."""
         reparametrisation = self.reparametrisation and replace(
             self.reparametrisation, positions=tuple(new[i] for i in self.reparametrisation.positions)
         )
@@ -114,25 +114,25 @@ class Assignment:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {own.name: getattr(self, own.name) for own in fields(self)}  # the factors are rebuilt when needed
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # the factors are rebuilt when needed
 
     def with_extras(self, first: int) -> Assignment:
-        """With the prior's own parameters, at the positions from `first` on."""
-        own = self.prior.extras(self.parameter, self.support).items()
+        """A copy that includes the prior's hyperparameters, at the positions from `first` on."""
+        hyperpriors = self.prior.extras(self.parameter, self.support).items()
         extras = tuple(
             Assignment(name, prior, [i], support, self.default and i == first)  # only a centre is ever left to us
-            for i, (name, (prior, support)) in enumerate(own, first)
+            for i, (name, (prior, support)) in enumerate(hyperpriors, first)
         )
         return replace(self, extras=extras) if extras else self
 
     def sample(self, rng: np.random.Generator, draws: int, *given: Array) -> Array:
-        """Unconstrained values, as (draws, positions)."""
+        """Unconstrained draws from the prior, shape (draws, positions)."""
         drawn = self.prior.sample(rng, (draws, len(self.positions)), self.positive, *given)
         with np.errstate(divide="ignore"):
             return drawn if self.positive else self.support.unconstrained(drawn)
 
     def smoothed(self) -> list[Assignment]:
-        """Itself if Newton's method can climb it; or else a smooth stand-in for each position."""
+        """This assignment, if Newton's method can maximise it; or else a smooth approximation for each position."""
         is_traced = all(
             isinstance(f, Factor) and f.positions.shape[1] <= _MOST_DIFFERENTIATED for f in self.stated_factors
         )

@@ -48,13 +48,14 @@ class JointPrior:
         return joint
 
     def _check_mean_lives(self) -> None:
-        for own in (
-            own for own in self.reparametrised if own.reparametrisation and own.reparametrisation.kind == "mean_life"
-        ):
-            if not np.isfinite(self.sample(np.random.default_rng(0), _DRAWS_TO_CHECK)[:, own.positions]).all():
+        for assignment in self.reparametrised:
+            if not assignment.reparametrisation or assignment.reparametrisation.kind != "mean_life":
+                continue
+            if not np.isfinite(self.sample(np.random.default_rng(0), _DRAWS_TO_CHECK)[:, assignment.positions]).all():
                 raise InputError(
-                    f"Under the other priors the mean life may be infinite, so {own.name} cannot have the prior "
-                    f"{own.prior}. Put it on quantile(0.5), or give the shape a prior that rules heavy tails out."
+                    f"Under the other priors the mean life may be infinite, so {assignment.name} cannot have the prior "
+                    f"{assignment.prior}. "
+                    "Put it on quantile(0.5), or give the shape a prior that rules heavy tails out."
                 )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -65,7 +66,7 @@ class JointPrior:
         return [assignment for assignment in self.assignments if assignment.reparametrisation]
 
     def as_stated(self, points: Array) -> Array:
-        """With each anchored position holding its unconstrained quantity."""
+        """The points, with each reparametrised position holding the unconstrained quantity that its prior is on."""
         stated = points.copy() if self.reparametrised else points
         for transform in self.from_stated:
             transform.undo(stated)
@@ -83,13 +84,17 @@ class JointPrior:
 
     @property
     def defaults(self) -> list[Assignment]:
-        """Those that the user left to us."""
-        return [own for own in (*self.assignments, *self.extras) if own.default and not own.extras]
+        """The assignments that have a default prior."""
+        return [
+            assignment
+            for assignment in (*self.assignments, *self.extras)
+            if assignment.default and not assignment.extras
+        ]
 
     @property
     def is_hierarchical(self) -> bool:
         """Whether some values are drawn around a centre, with a spread that is sampled too."""
-        return bool(self.extras) or any(own.name == EFFECT for own in self.assignments)
+        return bool(self.extras) or any(assignment.name == EFFECT for assignment in self.assignments)
 
     @property
     def links_groups(self) -> bool:
@@ -112,7 +117,7 @@ class JointPrior:
 
     @cached_property
     def factors(self) -> list[Factor]:
-        """The traced ones."""
+        """The factors that are traced graphs. The rest are `opaque_factors`."""
         return merged(f for a in (*self.assignments, *self.extras) for f in a.factors if isinstance(f, Factor))
 
     @cached_property
@@ -122,8 +127,8 @@ class JointPrior:
     def transforms(self, theta: Array, sd: Array) -> list[Transform]:
         """The priors' changes of variable, given a `theta` that is known to within `sd`."""
         stated = self.as_stated(theta)
-        own = (a.prior.changes(a.reads, a.support, stated[a.positions], sd[a.positions]) for a in self.assignments)
-        return [*chain.from_iterable(own), *self.from_stated]
+        by_prior = (a.prior.changes(a.reads, a.support, stated[a.positions], sd[a.positions]) for a in self.assignments)
+        return [*chain.from_iterable(by_prior), *self.from_stated]
 
     def log_density(self, points: Array) -> Array:
         total = np.zeros(points.shape[:-1])
@@ -144,10 +149,10 @@ class JointPrior:
         return np.where(np.isnan(total), -np.inf, total), gradient, hessian
 
     def sample(self, rng: np.random.Generator, draws: int) -> Array:
-        """Draws of `theta`."""
+        """Draws of `theta`, shape (draws, positions)."""
         theta = np.empty((draws, self.n_theta))
-        for own in sorted(self.assignments, key=lambda own: len(own.given)):
-            theta[:, own.positions] = own.sample(rng, draws, *theta.T[list(own.given)])
+        for assignment in sorted(self.assignments, key=lambda assignment: len(assignment.given)):
+            theta[:, assignment.positions] = assignment.sample(rng, draws, *theta.T[list(assignment.given)])
         for transform in self.from_stated:
             transform.apply(theta)
         return theta
@@ -173,18 +178,18 @@ class JointPrior:
         if not self.extras:
             return theta
         with np.errstate(divide="ignore"):
-            own = [
+            columns = [
                 extra.support.unconstrained(extras[extra.name]).reshape(*theta.shape[:-1], 1) for extra in self.extras
             ]
-        return np.concatenate([theta, *own], axis=-1)
+        return np.concatenate([theta, *columns], axis=-1)
 
     def by_name(self, layout: Layout) -> dict[str, Prior]:
         priors: dict[str, Prior] = {}
-        for own in self.assignments:
-            if parts := own.prior.marginals():
-                priors |= {layout.names[i]: part for i, part in zip(own.positions, parts, strict=True)}
-            elif own.name != EFFECT:  # their distribution is part of the model
-                priors[own.name] = own.prior
+        for assignment in self.assignments:
+            if parts := assignment.prior.marginals():
+                priors |= {layout.names[i]: part for i, part in zip(assignment.positions, parts, strict=True)}
+            elif assignment.name != EFFECT:  # their distribution is part of the model
+                priors[assignment.name] = assignment.prior
         return priors
 
     def describe(self, layout: Layout) -> list[str]:
@@ -193,17 +198,19 @@ class JointPrior:
         for assignment in self.assignments:
             by_parameter.setdefault(assignment.parameter, []).append(assignment)
         lines = []
-        for own in by_parameter.values():
-            if len(own) > 1 and all(str(assignment.prior) == str(own[0].prior) for assignment in own):
-                lines.append(_line(own[0], layout, for_each=True))
-            elif (
-                len(own) > _MOST_DEFAULTS_SHOWN
-                and own[0].parameter not in layout.vectors
-                and all(assignment.default for assignment in own)
+        for assignments in by_parameter.values():
+            if len(assignments) > 1 and all(
+                str(assignment.prior) == str(assignments[0].prior) for assignment in assignments
             ):
-                lines.append(f"{_line(own[0], layout, for_each=False)}, and the like for each other group")
+                lines.append(_line(assignments[0], layout, for_each=True))
+            elif (
+                len(assignments) > _MOST_DEFAULTS_SHOWN
+                and assignments[0].parameter not in layout.vectors
+                and all(assignment.default for assignment in assignments)
+            ):
+                lines.append(f"{_line(assignments[0], layout, for_each=False)}, and the like for each other group")
             else:
-                lines += [_line(assignment, layout, for_each=False) for assignment in own]
+                lines += [_line(assignment, layout, for_each=False) for assignment in assignments]
         return lines
 
 

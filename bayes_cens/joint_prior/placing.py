@@ -24,14 +24,14 @@ _VAGUE_SD = 2.5  # a prior wider than this, on the unconstrained scale, names no
 
 
 def placed(layout: Layout, rows: Records | None) -> list[Assignment]:
-    """In the order of `theta`."""
+    """Assignments that cover every position, in the order of `theta`."""
     at = _stated(layout, rows)
-    check_weights(layout, {i: own.prior for i, own in at.items()})
+    check_weights(layout, {i: assignment.prior for i, assignment in at.items()})
     if layout.has_effects:
-        own = list(range(layout.sds.stop, layout.size))
-        at |= dict.fromkeys(own, Assignment.of(EFFECT, regression.effects(layout, rows), own, layout))
+        effects = list(range(layout.sds.stop, layout.size))
+        at |= dict.fromkeys(effects, Assignment.of(EFFECT, regression.effects(layout, rows), effects, layout))
     missing = [i for i in range(layout.size) if i not in at]
-    flat = [i for i, own in at.items() if own.prior == Reference()]
+    flat = [i for i, assignment in at.items() if assignment.prior == Reference()]
     if missing or flat:
         if rows is None:
             names = listed(layout.names[i] for i in sorted(missing + flat))
@@ -85,16 +85,16 @@ def _by_default(
     at = {i: Assignment.of(layout.names[i], prior, [i], layout, True) for i, prior in priors.items()}
     for block in design.blocks if design else ():
         if columns := [k for k in block.free if first + k in positions]:
-            root, own = regression.root_of(layout, rows, block, columns), [first + k for k in columns]
-            stretches = block.target.stretch is not None
-            prior = defaults.coefficients(root) if stretches else regression.of_a_parameter(layout, block, root)
+            root, covered = regression.root_of(layout, rows, block, columns), [first + k for k in columns]
+            accelerates = block.target.stretch is not None
+            prior = defaults.coefficients(root) if accelerates else regression.of_a_parameter(layout, block, root)
             key = COEFFICIENT if block.target.name == TIME else f"{COEFFICIENT}[{block.target.name}]"
-            at |= dict.fromkeys(own, Assignment.of(key, prior, own, layout, True))
+            at |= dict.fromkeys(covered, Assignment.of(key, prior, covered, layout, True))
     return at
 
 
 def _believed(assignment: Assignment | None, position: int) -> float | None:
-    """The median under a user's prior, if that is not vague."""
+    """A position's unconstrained median under a user's prior; None if there is no such prior, or it is vague."""
     if assignment is None or not assignment.prior.proper:
         return None
     drawn = assignment.sample(np.random.default_rng(0), _DRAWS_FOR_A_MEDIAN)[:, assignment.positions.index(position)]

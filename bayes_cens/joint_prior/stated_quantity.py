@@ -70,13 +70,13 @@ class PriorReparametrisation:
         return PriorReparametrisation, (self.lifetime, self.kind, self.positions, self.adds_to, self.numbers)
 
 
-def _quantity(lifetime: Lifetime, kind: str, adds_to: tuple[int, ...], own: Symbol, *rest: Symbol) -> Any:
+def _quantity(lifetime: Lifetime, kind: str, adds_to: tuple[int, ...], time_value: Symbol, *rest: Symbol) -> Any:
     level, shapes, moved = _unpacked(lifetime, adds_to, rest)
-    log_stretch = (own + moved) / lifetime.time_power.sum()
+    log_factor = (time_value + moved) / lifetime.time_power.sum()
     if kind != "reliability":
-        return log_stretch + _unstretched(lifetime, kind, level, shapes)
+        return log_factor + _at_unit_scale(lifetime, kind, level, shapes)
     log_sf, log_cdf = (
-        implicit.graph_at(lifetime, own, node_of(level - log_stretch), shapes) for own in ("right", "left")
+        implicit.graph_at(lifetime, graph, node_of(level - log_factor), shapes) for graph in ("right", "left")
     )
     return Symbol(log_sf) - Symbol(log_cdf)
 
@@ -84,10 +84,10 @@ def _quantity(lifetime: Lifetime, kind: str, adds_to: tuple[int, ...], own: Symb
 def _time_parameter(lifetime: Lifetime, kind: str, adds_to: tuple[int, ...], quantity: Symbol, *rest: Symbol) -> Any:
     level, shapes, moved = _unpacked(lifetime, adds_to, rest)
     if kind == "reliability":  # its cumulative hazard is the softplus of minus its logit
-        log_stretch = level - _unstretched(lifetime, "quantile", np.log(softplus(-quantity)), shapes)
+        log_factor = level - _at_unit_scale(lifetime, "quantile", np.log(softplus(-quantity)), shapes)
     else:
-        log_stretch = quantity - _unstretched(lifetime, kind, level, shapes)
-    return log_stretch * lifetime.time_power.sum() - moved
+        log_factor = quantity - _at_unit_scale(lifetime, kind, level, shapes)
+    return log_factor * lifetime.time_power.sum() - moved
 
 
 def _unpacked(lifetime: Lifetime, adds_to: tuple[int, ...], rest: tuple[Symbol, ...]) -> tuple[Any, list[Node], Any]:
@@ -100,7 +100,7 @@ def _unpacked(lifetime: Lifetime, adds_to: tuple[int, ...], rest: tuple[Symbol, 
     return level, [ZERO if j == timed else value.node for j, value in enumerate(u)], u[timed]
 
 
-def _unstretched(lifetime: Lifetime, kind: str, log_hazard: Any, shapes: list[Node]) -> Symbol:
+def _at_unit_scale(lifetime: Lifetime, kind: str, log_hazard: Any, shapes: list[Node]) -> Symbol:
     """The log of a quantile or of the mean, where the time parameter is 0."""
     if kind == "quantile":
         return Symbol(implicit.log_time_at(lifetime, node_of(log_hazard), shapes))

@@ -14,17 +14,17 @@ _MOST_CONDITIONS = 50  # the rows with the latest times, which are tried under c
 
 
 def unfailed(layout: Layout, rows: Records, theta: Array) -> dict[int, Array]:
-    """For each position that is a fraction, the share of its units still to fail at the end, at each `theta`."""
+    """For each position that is a fraction: the share of susceptible units unfailed at the end, shape (draws,)."""
     found: dict[int, Array] = {}
     for leaf in layout.lifetime.leaves:
         for j in leaf.fractions:
             positions, last = layout.predictor.index[rows.group, j], np.where(rows.failed, rows.upper, rows.lower)
             for position in np.unique(positions[positions < layout.size]).tolist():
-                own = np.flatnonzero(positions == position)
-                own = own[np.argsort(-last[own])[:_MOST_CONDITIONS]]
-                life = Life.of(layout, None if rows.x is None else rows.x[own])
-                u = life.at(theta, rows.group[own])
-                age = np.maximum(life.exposure(last[own], u, leaf) - sum(np.exp(u[k]) for k in leaf.thresholds), 0)
+                latest = np.flatnonzero(positions == position)
+                latest = latest[np.argsort(-last[latest])[:_MOST_CONDITIONS]]
+                life = Life.of(layout, None if rows.x is None else rows.x[latest])
+                u = life.at(theta, rows.group[latest])
+                age = np.maximum(life.exposure(last[latest], u, leaf) - sum(np.exp(u[k]) for k in leaf.thresholds), 0)
                 share = np.exp(leaf.lifetime.log_survival(age, [u[k] for k in leaf.slots]).min(axis=-1))
                 found[position] = np.maximum(found.get(position, 0), share)
     return found

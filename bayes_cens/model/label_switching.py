@@ -51,7 +51,7 @@ class LabelSwitching:
 
     @property
     def n_copies(self) -> int:
-        """Of each point, under all the trades: m! for m like parts."""
+        """The number of equivalent labellings of each point: m! for m like parts."""
         with_earlier = Counter((move.swap.slots[1], *move.groups) for move in self.moves)
         return prod(count + 1 for count in with_earlier.values())
 
@@ -63,7 +63,11 @@ class LabelSwitching:
         """The points after each trade of like parts that only their formulas tell apart."""
         lifetime, groups = self.layout.lifetime, list(range(self.layout.n_groups))
         moves = [_Move(swap, groups) for swap in lifetime.swaps]
-        return [self._own_moved(move, points) for move in moves if not move.swap.modes and self._partners(move) is None]
+        return [
+            self._parameters_moved(move, points)
+            for move in moves
+            if not move.swap.modes and self._partners(move) is None
+        ]
 
     def in_order(self, points: Array) -> Array:
         result = np.ones(points.shape[:-1], bool)
@@ -72,7 +76,7 @@ class LabelSwitching:
         return result
 
     def ordered(self, points: Array, as_the_first: bool = False) -> Array:
-        """With `as_the_first`, all along the first axis make the trades that put its first entry in order."""
+        """The points with like parts in order. With `as_the_first`, all make the trades that order `points[0]`."""
         judged = 0 if as_the_first else slice(None)
         for _ in self.moves:
             if self.in_order(points[judged]).all():
@@ -87,12 +91,13 @@ class LabelSwitching:
             return move.swap.lead(self.layout.predictor.at(points, move.groups)).sum(axis=-1)  # type: ignore[no-any-return]
 
     def _wanted(self, move: _Move, points: Array) -> list[Array]:
+        """The lifetime's parameters after the trade, each of shape (..., groups)."""
         u = self.layout.predictor.by_group(points)
         is_moved = np.isin(np.arange(self.layout.n_groups), move.groups)
         return [np.where(is_moved, new, old) for new, old in zip(move.swap.applied(u), u, strict=True)]
 
     def _moved(self, move: _Move, points: Array) -> Array:
-        moved = self._own_moved(move, points)
+        moved = self._parameters_moved(move, points)
         for position, (partner, sign) in (self._partners(move) or {}).items():
             moved[..., partner] = sign * points[..., position]
         return moved
@@ -119,7 +124,8 @@ class LabelSwitching:
                 found[i] = k, 1.0 if layout.sds.start <= i < layout.sds.stop else sign
         return found
 
-    def _own_moved(self, move: _Move, points: Array) -> Array:
+    def _parameters_moved(self, move: _Move, points: Array) -> Array:
+        """The points after the trade, with the formulas' coefficients left as they were."""
         predictor, moved = self.layout.predictor, points.copy()
         for values, positions, free in zip(
             self._wanted(move, points), predictor.index.T, predictor.free.T, strict=True
@@ -130,5 +136,5 @@ class LabelSwitching:
     def _fits(self, move: _Move) -> bool:
         """Whether the traded parameters are a point of the same model."""
         point = np.sin(np.arange(1.0, self.layout.size + 1)) / 2 - 3  # where any weights add up to less than 1
-        moved = self.layout.predictor.by_group(self._own_moved(move, point))
+        moved = self.layout.predictor.by_group(self._parameters_moved(move, point))
         return bool(np.allclose(moved, self._wanted(move, point))) and self._partners(move) is not None

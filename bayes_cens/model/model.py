@@ -99,7 +99,7 @@ class Model(Shown):
         vars(self).update(
             priors=replace(priors, stated=stated) if isinstance(priors, Earlier) else MappingProxyType(stated)
         )
-        if EFFECT_SD in self._vectors and (self.earlier or not all(own.proper for own in stated.values())):
+        if EFFECT_SD in self._vectors and (self.earlier or not all(prior.proper for prior in stated.values())):
             fault = "an earlier test's batches are not this one's" if self.earlier else "it may be improper"
             given = "An earlier posterior" if self.earlier else "The reference prior"
             raise InputError(f"{given} cannot serve random effects, since {fault}. Use the defaults, or state priors.")
@@ -129,7 +129,9 @@ class Model(Shown):
             group = "" if label is None else f"[{label}]"
             if _is_plain_name(self.family, name) and not self.family.awaits_causes:
                 settled = self.fixed if what == "priors" else ()
-                keyed = {own + group: value for own in self.family.named(name) if own not in settled} | keyed
+                keyed = {
+                    covered + group: value for covered in self.family.named(name) if covered not in settled
+                } | keyed
             else:
                 keyed[name + group] = value
         return keyed
@@ -170,15 +172,15 @@ class Model(Shown):
 
     @property
     def formulas(self) -> dict[str, str]:
-        """By what each acts on. A plain name gives every part's parameter of that name a formula of its own."""
+        """Each formula, keyed by its target. A plain name gives every part's parameter of that name its own formula."""
         stated = self._stated_formulas
         covered = {key: [key] if is_time(key) else self.family.named(key) for key in stated}
-        return {own: stated.get(own, stated[key]) for key in stated for own in covered[key]}
+        return {target: stated.get(target, stated[key]) for key in stated for target in covered[key]}
 
     @property
     def _vectors(self) -> list[str]:
         """The names that cover the formulas' parameters."""
-        is_random = any(split_formula(own)[1] for own in self._stated_formulas.values())
+        is_random = any(split_formula(text)[1] for text in self._stated_formulas.values())
         return [COEFFICIENT, EFFECT_SD] if is_random else [COEFFICIENT] if self.formula else []
 
     @property
@@ -208,7 +210,7 @@ class Model(Shown):
         return replace(self, **changes)
 
     def with_causes(self, causes: Sequence[str]) -> Model:
-        """If its modes are yet to be named, with one for each of the causes on record."""
+        """The model with a failure mode for each of these causes, if its modes are yet to be named."""
         if not self.family.awaits_causes:
             return self
         if len(causes) < 2:
@@ -221,7 +223,7 @@ class Model(Shown):
         return self.replace(family=self.family.with_causes(causes))
 
     def with_causes_in(self, names: Iterable[Any]) -> Model:
-        """The same for the causes that these keys, and its own, mention."""
+        """`with_causes`, for the causes that these keys and the keys of `fixed` mention."""
         if not self.family.awaits_causes:
             return self
         return self.replace(family=self.family.with_causes_in(split_key(key)[0] for key in (*names, *self.fixed)))
@@ -250,7 +252,7 @@ class Model(Shown):
         kept = {
             key: prior
             for key, prior in self.priors.items()
-            if covered.isdisjoint(parameter_key(own, self.family) for own in (key, split_key(key)[0]))
+            if covered.isdisjoint(parameter_key(name, self.family) for name in (key, split_key(key)[0]))
         }
         stated = kept | dict(new)
         return self.replace(priors=replace(self.earlier, stated=stated) if self.earlier else stated)
@@ -260,7 +262,7 @@ class Model(Shown):
         parts = [self.family.name]
         parts += [f"shared {' and '.join(self.shared)}"] if self.shared else []
         parts += [listed(f"{key} = {value:g}" for key, value in self.fixed.items())] if self.fixed else []
-        return ", ".join(parts + [f"{key} ~ {own}" for key, own in self._stated_formulas.items()])
+        return ", ".join(parts + [f"{key} ~ {text}" for key, text in self._stated_formulas.items()])
 
     def _card(self) -> Card:
         priors = [f"Prior: {key} ~ {prior}" for key, prior in self.priors.items()]
@@ -292,8 +294,8 @@ def _checked_formula(formula: Any, family: Lifetime) -> str | Mapping[str, str] 
         if not (isinstance(key, str) and is_time(key)):
             _covered(family, "key of formula:", key, [TIME])
         checked[key] = check_formula(text)
-        for own in () if family.awaits_causes or key == TIME else [key] if is_time(key) else family.named(key):
-            Target.of(own, family)
+        for target in () if family.awaits_causes or key == TIME else [key] if is_time(key) else family.named(key):
+            Target.of(target, family)
     if any(split_formula(text)[1] for text in checked.values()) and (family.named(EFFECT) or family.named(EFFECT_SD)):
         raise InputError(f"Random effects take the names {EFFECT} and {EFFECT_SD}. Rename {family.name}'s parameter.")
     return MappingProxyType(checked) if set(checked) - {TIME} else checked.get(TIME)
@@ -309,8 +311,8 @@ def _covered(family: Lifetime, what: str, name: Any, others: Sequence[str] = ())
 
 
 def _is_plain_name(family: Lifetime, name: str) -> bool:
-    """Whether it leaves out the label of a mode or component."""
-    return name not in family.parameters and any(own.endswith(f".{name}") for own in family.parameters)
+    """Whether `name` leaves out the label of a mode or component."""
+    return name not in family.parameters and any(parameter.endswith(f".{name}") for parameter in family.parameters)
 
 
 def _rebuild(family: Lifetime, shared: Any, fixed: Any, priors: Any, formula: Any, late_entry: Any = None) -> Model:
@@ -318,7 +320,7 @@ def _rebuild(family: Lifetime, shared: Any, fixed: Any, priors: Any, formula: An
 
 
 def is_set_of_priors(given: Any) -> bool:
-    """Whether it is one of the kinds of thing that `Model` takes as `priors`."""
+    """Whether `given` is one of the kinds of thing that `Model` takes as `priors`."""
     return isinstance(given, Mapping) or hasattr(given, "as_prior") or (isinstance(given, str) and given == "reference")
 
 

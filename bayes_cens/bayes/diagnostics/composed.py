@@ -18,7 +18,7 @@ from ..sample import FOLLOW_UP, Check, Sample
 _DRAWS = 1000
 _MOST_WITHOUT_A_PLATEAU = 0.25  # of the posterior
 _ONE_TIME = 1e-3  # a width in log time, as a share of the failures' range
-_TOUCHING, _MOST_TOUCHING = 1e-10, 0.005  # a relative gap below a ceiling, and the share of the draws within it
+_TOUCHING, _MOST_TOUCHING = 1e-10, 0.005  # a relative gap below an upper bound, and the share of the draws within it
 
 
 def composed_checks(sample: Sample, posterior: LogPosterior) -> Iterator[Check]:

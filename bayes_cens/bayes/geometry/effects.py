@@ -1,7 +1,7 @@
 """Where a posterior with random effects lies.
 
-Its joint mode is no guide: that runs to an sd of 0, or lets each small batch's effect explain its few failures away. So
-the effects are integrated out by Laplace's approximation, and the mode is sought over the rest.
+Its joint maximum is no guide: that runs to an sd of 0, or lets each small batch's effect explain its few failures away.
+So the effects are integrated out by Laplace's approximation, and the maximum is sought over the rest.
 
 An effect that moves a threshold can carry it up to the batch's first failure, where the density may be highest or
 infinite. So the search adds a barrier, the log of the gap that is left, as if it ran over that log.
@@ -94,7 +94,7 @@ class GivenTheRest:
         }
 
     def _least_gaps(self, theta: Array) -> Iterator[tuple[int, Array, Array]]:
-        """For each such threshold: each batch's row that is nearest to it, and that row's gap in log time."""
+        """For each such threshold: its index, each batch's row that is nearest to it, and those rows' log-time gaps."""
         for j, rows in self._delayed_failures.items():
             failed = self.posterior.rows.take(rows)
             gap = np.log(failed.upper) - self.posterior.layout.parameters_of(failed, theta[None])[j]
@@ -102,17 +102,19 @@ class GivenTheRest:
             nearest = order[np.unique(self._places[:, rows[order]], axis=1, return_index=True)[1]]
             yield j, rows[nearest], gap[nearest]
 
-    def precision(self, theta: Array, own: InEffects) -> sparse.csc_array:
-        """Where the likelihood bends the wrong way for an effect, it counts as saying nothing of it."""
-        diagonal = own.information.diagonal()  # it is replaced, since adding to a vast one would round the prior away
-        between_effects = own.information - sparse.diags_array(diagonal)
+    def precision(self, theta: Array, likelihood: InEffects) -> sparse.csc_array:
+        """The effects' posterior precision. A negative diagonal entry of the likelihood's information counts as 0."""
+        diagonal = (
+            likelihood.information.diagonal()
+        )  # it is replaced, since adding to a vast one would round the prior away
+        between_effects = likelihood.information - sparse.diags_array(diagonal)
         return sparse.csc_array(
             between_effects + sparse.diags_array(np.maximum(diagonal, 0) + self._prior_precision(theta))
         )
 
-    def factored(self, theta: Array, own: InEffects) -> SuperLU:
-        """The precision, with its diagonal raised as far as it takes to be positive definite, as Marquardt's is."""
-        precision = self.precision(theta, own)
+    def factored(self, theta: Array, likelihood: InEffects) -> SuperLU:
+        """LU factors of the precision, with its diagonal raised until it is positive definite, as Marquardt does."""
+        precision = self.precision(theta, likelihood)
         for damping in _DAMPINGS:
             raised = precision + sparse.diags_array(damping * precision.diagonal())
             with suppress(RuntimeError):  # which SuperLU raises for a singular matrix, or one that is not finite
@@ -125,28 +127,30 @@ class GivenTheRest:
         return np.asarray(np.exp(np.clip(-2 * theta[self.sd_of], -_LARGEST_LOG, _LARGEST_LOG)))
 
     def maximum(self, theta: Array) -> tuple[Array, InEffects]:
-        """`theta` with its effects moved to their mode, by Newton's method."""
+        """`theta` with its effects moved to their conditional maximum, by Newton's method."""
         theta = theta.copy()
         for j, rows, gap in self._least_gaps(theta):  # an effect that has carried a threshold too far starts lower
             k = next(k for k, term in enumerate(self.terms) if term.loading[j])
             np.subtract.at(theta, self.first + self._places[k, rows[gap <= 0]], _FIRST_GAP - gap[gap <= 0])
-        own = self.at(theta)
+        likelihood = self.at(theta)
         effects, weights = theta[self.first :], np.exp(-2 * theta[self.sd_of])
         for _ in range(_MOST_STEPS):
-            if not np.isfinite(own.value + own.gradient.sum() + own.information.sum() + weights.sum()):
+            if not np.isfinite(
+                likelihood.value + likelihood.gradient.sum() + likelihood.information.sum() + weights.sum()
+            ):
                 break
-            step = self.factored(theta, own).solve(own.gradient - weights * effects)
+            step = self.factored(theta, likelihood).solve(likelihood.gradient - weights * effects)
             if (size := np.abs(step).max()) < _SETTLED:
                 break
-            start, lowest = effects.copy(), own.value - weights @ effects**2 / 2 - _NO_LOSS
+            start, lowest = effects.copy(), likelihood.value - weights @ effects**2 / 2 - _NO_LOSS
             for halvings in range(_MOST_HALVINGS):
                 effects[:] = start + step * min(1, _LONGEST_STEP / size) / 2**halvings
-                if (own := self.at(theta)).value - weights @ effects**2 / 2 >= lowest:
+                if (likelihood := self.at(theta)).value - weights @ effects**2 / 2 >= lowest:
                     break
             else:
                 effects[:] = start
                 return theta, self.at(theta)
-        return theta, own
+        return theta, likelihood
 
 
 class _Laplace:
@@ -160,11 +164,13 @@ class _Laplace:
         return self
 
     def _value(self, rest: Array) -> tuple[float, Array]:
-        theta, own = self.given.maximum(np.append(rest, self.effects))
-        if not np.isfinite(own.value + own.information.sum() + np.exp(-2 * theta[self.given.sd_of]).sum()):
+        theta, likelihood = self.given.maximum(np.append(rest, self.effects))
+        if not np.isfinite(
+            likelihood.value + likelihood.information.sum() + np.exp(-2 * theta[self.given.sd_of]).sum()
+        ):
             return -np.inf, self.effects
-        log_determinant = np.log(np.abs(self.given.factored(theta, own).U.diagonal())).sum()
-        value = own.value - own.barrier + self.prior.log_density(theta[None])[0] - log_determinant / 2
+        log_determinant = np.log(np.abs(self.given.factored(theta, likelihood).U.diagonal())).sum()
+        value = likelihood.value - likelihood.barrier + self.prior.log_density(theta[None])[0] - log_determinant / 2
         if selection := self.given.posterior.selection:
             value -= selection.log_chance(theta[None])[0]
         return value, theta[self.given.first :]
@@ -182,7 +188,7 @@ class _Laplace:
 
 
 def marginal_maximum(given: GivenTheRest, start: Array) -> tuple[Optima, Array]:
-    """The climb over the positions before the effects; and all of `theta` at its end."""
+    """The maximum over the positions before the effects; and all of `theta` there, with the effects."""
     objective = _Laplace(given)
     with np.errstate(all="ignore"):
         optimum = maximise(objective, start[None], given.posterior.layout.scale[: len(start)], _MOST_ITERATIONS)

@@ -29,7 +29,7 @@ _VAGUE_SHAPE = 0.25  # the sd of its log
 
 
 def straightening(positions: Any, signs: Any, origins: Any, floors: Any) -> Transform:
-    """For rows of the scale's position and the shape's. `origins` are the log scales at which w is 0."""
+    """The transform to asinh(w). Each row of `positions` is (scale, shape); w is 0 at the log scales `origins`."""
     return Transform.of(_log_scale, _asinh_w, positions, (signs, origins, floors))
 
 
@@ -42,12 +42,12 @@ def _asinh_w(log_scale: Any, log_shape: Any, sign: Any, origin: Any, floor: Any)
 
 
 def usual_transforms(lifetime: Lifetime) -> list[Transform]:
-    """Of the kind that `funnel_transforms` may give for this lifetime."""
+    """Transforms with the same graphs as those that `funnel_transforms` may give for this lifetime."""
     return ridge.ridge_transforms() if spread_by(lifetime) == 2 else [straightening([0, 1], 1.0, 0.0, _FLOOR)]
 
 
 def funnel_transforms(posterior: LogPosterior, maximum: Laplace, taken: Collection[int]) -> list[Transform]:
-    """For the groups that have such a funnel, leaving alone the positions that are `taken` by other changes."""
+    """Transforms for the groups that have such a funnel. Positions `taken` by other transforms are left alone."""
     transforms: list[Transform] = []
     for leaf in posterior.layout.lifetime.leaves:
         if not (leaf.is_mixed or leaf.fractions or leaf.thresholds):  # their moderate priors leave no funnel
@@ -58,20 +58,20 @@ def funnel_transforms(posterior: LogPosterior, maximum: Laplace, taken: Collecti
 
 def _straightened(lifetime: Lifetime, funnels: list[_Funnel]) -> list[Transform]:
     if spread_by(lifetime) == 2:
-        fits = [(own, ridge.fitted(lifetime, own.log_time, own.log_hazard)) for own in funnels]
-        ridges = [(own.positions, fit) for own, fit in fits if fit is not None]
+        fits = [(funnel, ridge.fitted(lifetime, funnel.log_time, funnel.log_hazard)) for funnel in funnels]
+        ridges = [(funnel.positions, fit) for funnel, fit in fits if fit is not None]
         return ridge.ridge_transforms(*zip(*ridges, strict=True)) if ridges else []
     if not funnels:
         return []
-    origins = lifetime.time_power.sum() * np.array([own.log_time for own in funnels])
-    floors = [_LEAST_FLOOR if own.is_vague else _FLOOR for own in funnels]
-    return [straightening([own.positions for own in funnels], steepening(lifetime), origins, floors)]
+    origins = lifetime.time_power.sum() * np.array([funnel.log_time for funnel in funnels])
+    floors = [_LEAST_FLOOR if funnel.is_vague else _FLOOR for funnel in funnels]
+    return [straightening([funnel.positions for funnel in funnels], steepening(lifetime), origins, floors)]
 
 
 class _Funnel(NamedTuple):
     positions: tuple[int, int]  # the scale's and the shape's
-    log_time: float  # the last one seen
-    log_hazard: float  # reached by then, at the mode
+    log_time: float  # the last time seen
+    log_hazard: float  # cumulative, at that time and the posterior mode
     is_vague: bool  # whether the priors let the draws run far along it
 
 
@@ -95,14 +95,14 @@ def _funnels(posterior: LogPosterior, leaf: Leaf, maximum: Laplace, taken: Colle
         u = layout.predictor.at(maximum.centre, k)
         log_hazard = float(lifetime.value("log_cumulative_hazard", np.log(last), [u[j] for j in slots]))
         ends_early = log_hazard < np.log(_EARLY) and failures > 0
-        is_vague = all(own.is_vague for own in posterior.prior.covering([scale, shape]))
+        is_vague = all(assignment.is_vague for assignment in posterior.prior.covering([scale, shape]))
         # Where both parameters set the spread, the ridge is mild near its middle.
         if ends_early or ((is_vague or spread_by(lifetime) == 1) and maximum.sd[shape] > _VAGUE_SHAPE):
             yield _Funnel((scale, shape), np.log(last), log_hazard, is_vague)
 
 
 def spread_by(lifetime: Lifetime) -> int:
-    """How many parameters must run off for it to narrow. If it does not say, its slope tells; 0 if that does not."""
+    """How many parameters must run off for the lifetime to narrow. If undeclared, its slope tells; 0 if that fails."""
     if lifetime.boundaries.spike or len(lifetime.parameters) != 2 or not (found := spread_parameter(lifetime)):
         return len(lifetime.boundaries.spike)
     curve = found[1]

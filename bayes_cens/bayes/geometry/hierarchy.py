@@ -1,6 +1,6 @@
 """Coordinates for random effects that suit a batch of any size.
 
-Near the mode the log-likelihood is about quadratic. Given the sds and the other parameters, each effect is then normal,
+Near its maximum the log-likelihood is about quadratic. Given the sds and other parameters, each effect is then normal,
 with a mean and an sd that have closed forms, and samplers move it in units of those. For a batch with little data that
 is the usual non-centred form. For one with much, it follows the narrow ridge along which the effects trade against the
 intercept, the coefficients and the other terms' effects.
@@ -28,7 +28,7 @@ _DIFFERENCE = 1e-5  # in units of the layout's scale
 _LEVELS_FOR_A_LIGHT_TAIL = 12  # with fewer, an sd's right tail is long, and its log is left nearer to what it was
 _LEAST_INFORMATION = 1e-12
 _UNCOUPLED = 1e-9  # off the diagonal, relative to it
-_LEAST_OWN_SHARE = 1e-3  # of a parameter's variance, that stays however small the sds become
+_LEAST_FIXED_SHARE = 1e-3  # of a parameter's variance, that stays however small the sds become
 
 
 class _Stage(NamedTuple):
@@ -36,20 +36,20 @@ class _Stage(NamedTuple):
 
     term: int
     axes: Array | None  # None if the effects themselves are uncoupled
-    information: Array  # along each
+    information: Array  # along each axis
     coupling: sparse.csr_array  # (axes, positions): with the positions that the term is given
 
 
 def hierarchy_transforms(
     posterior: LogPosterior, maximum: Laplace, taken: Collection[int]
 ) -> tuple[list[Transform], list[Transform]]:
-    """Those of the positions that are not `taken` by other changes, and those of the effects, to be applied last."""
+    """Two lists of transforms: for the positions not `taken` by others; and for the effects, to be applied last."""
     given, theta = GivenTheRest(posterior), maximum.centre
-    own = given.at(theta)
+    likelihood = given.at(theta)
     across = _across(given, theta)
-    stages = list(_stages(given, theta, own, across))
+    stages = list(_stages(given, theta, likelihood, across))
     of_effects = [transform for stage in stages[::-1] for transform in _standardised(given, theta, stage)]
-    return [*_unbending(given, maximum, taken), *_widening(given, maximum, own, across, taken)], of_effects
+    return [*_unbending(given, maximum, taken), *_widening(given, maximum, likelihood, across, taken)], of_effects
 
 
 def _across(given: GivenTheRest, theta: Array) -> Array:
@@ -60,8 +60,8 @@ def _across(given: GivenTheRest, theta: Array) -> Array:
     return np.asarray(np.nan_to_num(np.transpose(slopes) / (2 * steps), posinf=0.0, neginf=0.0))
 
 
-def _stages(given: GivenTheRest, theta: Array, own: InEffects, across: Array) -> Iterator[_Stage]:
-    matrix, is_given = sparse.hstack([across, own.information], format="csr"), np.ones(len(theta))
+def _stages(given: GivenTheRest, theta: Array, likelihood: InEffects, across: Array) -> Iterator[_Stage]:
+    matrix, is_given = sparse.hstack([across, likelihood.information], format="csr"), np.ones(len(theta))
     for k in sorted(range(len(given.terms)), key=lambda k: -given.terms[k].n_levels):
         positions = np.arange(len(theta))[given.terms[k].positions]
         rows, is_given[positions] = matrix[positions - given.first], 0
@@ -81,19 +81,19 @@ def _standardised(given: GivenTheRest, theta: Array, stage: _Stage) -> Iterator[
     positions = np.arange(len(theta))[given.terms[stage.term].positions]
     n, sd = len(positions), given.sd_of[positions[0] - given.first]
     effects = theta[positions] if stage.axes is None else stage.axes.T @ theta[positions]
-    # At the mode the likelihood's slope balances the prior's.
-    pull = effects * (stage.information + np.exp(-2 * theta[sd])) + stage.coupling @ theta
+    # The conditional mean times its precision, given that the likelihood's slope balances the prior's at the maximum.
+    weighted_mean = effects * (stage.information + np.exp(-2 * theta[sd])) + stage.coupling @ theta
     everywhere, reads = sparse.eye_array(len(theta), format="csr"), np.column_stack([positions, np.full((n, 2), sd)])
     matrices = [everywhere[positions], everywhere[reads[:, 1]], -stage.coupling]
-    offsets = np.column_stack([np.zeros((n, 2)), pull])
+    offsets = np.column_stack([np.zeros((n, 2)), weighted_mean])
     yield Transform.of(_effect, _offset, reads, [np.log(stage.information)]).of_sums(offsets, matrices)
     if stage.axes is not None:
         yield Transform.turning(positions, stage.axes, len(theta))
 
 
-def _mean_and_sd(log_sd: Any, pull: Any, log_information: Any) -> tuple[Any, Any]:
+def _mean_and_sd(log_sd: Any, weighted_mean: Any, log_information: Any) -> tuple[Any, Any]:
     log_variance = 2 * log_sd - softplus(2 * log_sd + log_information)
-    return pull * np.exp(log_variance), np.exp(log_variance / 2)
+    return weighted_mean * np.exp(log_variance), np.exp(log_variance / 2)
 
 
 def _effect(offset: Any, *given: Any) -> Any:
@@ -107,7 +107,7 @@ def _offset(effect: Any, *given: Any) -> Any:
 
 
 def _unbending(given: GivenTheRest, maximum: Laplace, taken: Collection[int]) -> list[Transform]:
-    """An sd that may be near 0 has a long left tail in its log, and a wall on the right. A softplus evens them out."""
+    """The log of an sd that may be near 0 has a long left tail and a steep right one. A softplus evens them out."""
     levels = dict(enumerate((term.n_levels for term in given.terms), given.posterior.layout.sds.start))
     if not (free := [i for i in levels if i not in taken]):
         return []
@@ -125,7 +125,7 @@ def _unbent(log_sd: Any, bend: Any, power: Any) -> Any:
 
 
 def _widening(
-    given: GivenTheRest, maximum: Laplace, own: InEffects, across: Array, taken: Collection[int]
+    given: GivenTheRest, maximum: Laplace, likelihood: InEffects, across: Array, taken: Collection[int]
 ) -> list[Transform]:
     """With few batches, an intercept is known only as well as their sd allows. So its unit follows that sd."""
     layout, theta = given.posterior.layout, maximum.centre
@@ -133,16 +133,16 @@ def _widening(
     if not len(free := np.setdiff1d(rest, list(taken))):
         return []
     cov = covariance(-covariance(-maximum.cov[: given.first, : given.first])[np.ix_(rest, rest)])
-    passed_on = given.factored(theta, own).solve(across[:, rest]) @ cov / np.exp(theta[given.sd_of, None])
+    passed_on = given.factored(theta, likelihood).solve(across[:, rest]) @ cov / np.exp(theta[given.sd_of, None])
     shares = np.nan_to_num([np.sum(passed_on[given.sd_of == sd] ** 2, axis=0) / np.diag(cov) for sd in sds])[:, free]
-    shares /= np.maximum(shares.sum(axis=0) + _LEAST_OWN_SHARE, 1)
+    shares /= np.maximum(shares.sum(axis=0) + _LEAST_FIXED_SHARE, 1)
     numbers = [theta[free], 1 - shares.sum(axis=0), *(shares * np.exp(-2 * theta[sds, None]))]
     return [Transform.of(_widened, _narrowed, [[i, *sds] for i in free], numbers, (len(sds),))]
 
 
 def _centre_and_width(n_terms: int, rest: tuple[Any, ...]) -> tuple[Any, Any]:
-    log_sds, (centre, own_share, *weights) = rest[:n_terms], rest[n_terms:]
-    return centre, np.sqrt(own_share + sum(w * np.exp(2 * s) for w, s in zip(weights, log_sds, strict=True)))
+    log_sds, (centre, fixed_share, *weights) = rest[:n_terms], rest[n_terms:]
+    return centre, np.sqrt(fixed_share + sum(w * np.exp(2 * s) for w, s in zip(weights, log_sds, strict=True)))
 
 
 def _widened(n_terms: int, x: Any, *rest: Any) -> Any:

@@ -14,7 +14,7 @@ _DRAWS_TO_TRY = 20
 
 
 def label_switching_of(posterior: LogPosterior) -> LabelSwitching:
-    """Parts that the priors tell apart keep the labels that those give them."""
+    """The swaps that leave the posterior unchanged. Parts that the priors tell apart keep their labels."""
     prior, supports = posterior.prior, posterior.layout.supports
 
     def natural_density(theta: Array) -> Array:

@@ -26,15 +26,17 @@ _LOG_TIMES = np.array([-2.0, -0.7, -0.1])
 
 @lru_cache(maxsize=64)
 def _level_of(lifetime: Lifetime) -> tuple[int, float] | None:
-    """The parameter, and the power of it that multiplies the hazard."""
+    """The index of the parameter that multiplies the hazard, and its power there; None if there is none."""
     if lifetime.time_power.any() or len(lifetime.specs) < 2:
         return None
     slopes = evaluated(lifetime.graphs["log_cumulative_hazard"], _LOG_TIMES, ordinary(len(lifetime.specs))[0], 1)[1:]
-    return next(((j, round(own[0], 6)) for j, own in enumerate(slopes) if np.ptp(own) < 1e-9 < abs(own[0])), None)
+    return next(
+        ((j, round(slope[0], 6)) for j, slope in enumerate(slopes) if np.ptp(slope) < 1e-9 < abs(slope[0])), None
+    )
 
 
 def level_transforms(posterior: LogPosterior, taken: Collection[int]) -> list[Transform]:
-    """For each group's own level, unless it is `taken` by another change."""
+    """A transform for each group that has such a parameter to itself, unless another transform has `taken` it."""
     layout, transforms = posterior.layout, []
     for leaf in layout.lifetime.leaves:
         if (level := _level_of(leaf.lifetime)) is None or leaf.thresholds:
@@ -42,10 +44,12 @@ def level_transforms(posterior: LogPosterior, taken: Collection[int]) -> list[Tr
         sample_summary, slots = SampleSummary.of(posterior.rows, layout.n_groups), np.array(leaf.slots)
         index, offset = layout.predictor.index[:, slots], layout.predictor.offset[:, slots]
         for k, position in enumerate(index[:, level[0]]):
-            is_own = position < layout.size and np.count_nonzero(layout.predictor.index == position) == 1
-            if is_own and position not in taken and sample_summary.failures[0, k]:
+            is_unshared = position < layout.size and np.count_nonzero(layout.predictor.index == position) == 1
+            if is_unshared and position not in taken and sample_summary.failures[0, k]:
                 others = [j for j in range(len(slots)) if j != level[0]]
-                free, fixed = ([j for j in others if (index[k, j] < layout.size) == own] for own in (True, False))
+                free, fixed = (
+                    [j for j in others if (index[k, j] < layout.size) == is_free] for is_free in (True, False)
+                )
                 positions, numbers = [position, *index[k, free]], [*offset[k, fixed], sample_summary.log_time[0, k]]
                 given = (leaf.lifetime, (*free, *fixed), level[1])
                 transforms.append(Transform.of(_level, _log_hazard, positions, numbers, given, falls=level[1] < 0))

@@ -1,4 +1,4 @@
-"""A posterior's modes in `theta`, each as a normal approximation."""
+"""A posterior's local maxima in `theta`, each as a normal approximation."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ from .labels import label_switching_of
 from .upper_bounds import moving_upper_bounds
 
 _NEGLIGIBLE_MASS = 12  # below the highest, in log-density
-_SAME_MAXIMUM = 1e-2  # the largest gap between two, in units of the layout's scale
+_SAME_MAXIMUM = 1e-2  # two maxima this close are one; in units of the layout's scale
 _MOST_MAXIMA = 8
 _MOST_VARIANCE = 100  # in those units
 _SINGULAR = 1e-15  # the least variance as a share of the most
@@ -48,7 +48,7 @@ _FOUND: WeakKeyDictionary[LogPosterior, list[Laplace]] = WeakKeyDictionary()  # 
 
 
 def find_maxima(posterior: LogPosterior) -> list[Laplace]:
-    """The distinct modes that matter, the chief one first."""
+    """The distinct local maxima that matter, the chief one first."""
     if posterior not in _FOUND and posterior.layout.has_effects:
         _FOUND[posterior] = [_with_effects(posterior)]
     elif posterior not in _FOUND:
@@ -58,23 +58,23 @@ def find_maxima(posterior: LogPosterior) -> list[Laplace]:
 
 
 def find_maxima_together(posteriors: Sequence[LogPosterior]) -> None:
-    """Climb for all these tests of one model at once, so that `find_maxima` has the answers. It does the hard ones."""
+    """Search these tests of one model as a stack, and cache the results. Hard cases are left to `find_maxima`."""
     if not posteriors or (first := posteriors[0]).layout.lifetime.parts_can_degenerate:
         return
     if Bounds.of(first.layout, first.rows) is not None:
         return
-    smooth = [own.smoothed() for own in posteriors]
-    for some in stacking.alike(stacking.structure(own.prior.factors) for own in smooth):
-        optima = _maximise_together([smooth[i] for i in some])
-        for k, i in enumerate(some):
-            if Status.MAXIMUM in (own := optima.take(slice(k, None, len(some)))).status:
-                _FOUND[posteriors[i]] = _distinct(own, posteriors[i].layout)
+    smooth = [posterior.smoothed() for posterior in posteriors]
+    for alike_tests in stacking.alike(stacking.structure(posterior.prior.factors) for posterior in smooth):
+        optima = _maximise_together([smooth[i] for i in alike_tests])
+        for k, i in enumerate(alike_tests):
+            if Status.MAXIMUM in (of_test := optima.take(slice(k, None, len(alike_tests)))).status:
+                _FOUND[posteriors[i]] = _distinct(of_test, posteriors[i].layout)
 
 
 def _maximise_together(smooth: Sequence[LogPosterior]) -> Optima:
-    """Every test from its first start, then from its second, and so on."""
-    layout, rows = smooth[0].layout, Records.of_tests([own.rows for own in smooth])
-    prior, starts = stacking.StackedPrior.joining([own.prior for own in smooth]), _starts(layout, rows)
+    """The end points of every test from its first start, then from its second, and so on."""
+    layout, rows = smooth[0].layout, Records.of_tests([posterior.rows for posterior in smooth])
+    prior, starts = stacking.StackedPrior.joining([posterior.prior for posterior in smooth]), _starts(layout, rows)
 
     def of_prior(theta: Array, tests: Array) -> Derivatives:
         value, gradient, hessian = prior.of_tests(tests).derivatives(theta[:, None])
@@ -90,9 +90,11 @@ def _starts(layout: Layout, rows: Records, neutral: bool = False) -> list[Array]
 
 
 def _with_effects(posterior: LogPosterior) -> Laplace:
-    """From the chief mode of the model in which every effect is 0. Each effect's variance is given all the rest."""
+    """The maximum, sought from that of the model with no effects. Each effect's variance is given all the rest."""
     layout = posterior.layout.without_effects
-    prior = JointPrior(own for own in posterior.prior.smoothed.assignments if own.positions[0] < layout.size)
+    prior = JointPrior(
+        assignment for assignment in posterior.prior.smoothed.assignments if assignment.positions[0] < layout.size
+    )
     start = find_maxima(LogPosterior(layout, posterior.rows, prior))[0].centre.copy()
     usual = _starts(layout, posterior.rows, neutral=True)[0][0]
     start[layout.sds] = np.minimum(start, usual)[layout.sds]
@@ -104,6 +106,7 @@ def _with_effects(posterior: LogPosterior) -> Laplace:
 
 
 def _by_height(posterior: LogPosterior) -> Optima:
+    """The searches' end points, to be ranked by their log-density."""
     smooth, layout = posterior.smoothed(), posterior.layout
     starts = _starts(layout, posterior.rows)
     optima = _maximise(smooth, starts)
@@ -113,7 +116,7 @@ def _by_height(posterior: LogPosterior) -> Optima:
 
 
 def _by_mass(posterior: LogPosterior) -> Optima:
-    """A narrow part makes a high mode with little in it, so each one's value is the log of its Laplace mass."""
+    """End points from many starts, ranked by log Laplace mass, since a narrow part is high but holds little mass."""
     smooth, layout, label_switching = posterior.smoothed(), posterior.layout, label_switching_of(posterior)
     starts, by_likelihood = promising_starts(layout, posterior.rows), LabelSwitching.of(layout, posterior.rows)
     if len(label_switching.moves) < len(by_likelihood.moves):  # the priors tell like parts apart
@@ -145,7 +148,7 @@ def _distinct(optima: Optima, layout: Layout) -> list[Laplace]:
 
 
 def _from_prior(smooth: LogPosterior) -> list[Array]:
-    """Its middle, and the likeliest of some draws."""
+    """Two starts, if the prior is proper: its median, and that of some draws which has the highest posterior."""
     if not smooth.prior.proper:
         return []
     drawn = smooth.prior.sample(np.random.default_rng(0), 101)
@@ -167,7 +170,7 @@ def _maximise(smooth: LogPosterior, starts: list[Array]) -> Optima:
     density = Penalised(smooth.likelihood if len(start) == 1 else Likelihood.of(layout, rows), penalty)
     if (bounds := Bounds.of(layout, rows)) is None:
         return maximise(density, start, layout.scale)
-    # A density that is highest at a ceiling has a mode in the edges' coordinates. The delta method carries that back.
+    # A density that is highest at a bound has a maximum in the logit coordinates. The delta method carries that back.
     optima = maximise(Within(density, bounds, is_density=True), bounds.coordinates(start), layout.scale)
     slope = bounds.slope(optima.theta)
     with np.errstate(all="ignore"):
@@ -180,7 +183,7 @@ def _maximise(smooth: LogPosterior, starts: list[Array]) -> Optima:
 
 
 def tamed(cov: Array, scale: Array) -> Array:
-    """Cap the spread along nearly level directions, where curvature at the mode says little."""
+    """Cap the spread along nearly level directions, where curvature at the maximum says little."""
     scaled = cov / np.outer(scale, scale)
     variances, axes = np.linalg.eigh(scaled if np.isfinite(scaled).all() else np.nan_to_num(scaled))
     if variances[-1] <= _MOST_VARIANCE and variances[0] > _SINGULAR * variances[-1]:

@@ -27,7 +27,7 @@ class Reparametrisation:
 
     posterior: LogPosterior
     maxima: list[Laplace]  # in theta
-    own_transforms: list[Transform]
+    of_parameters: list[Transform]  # the transforms of everything but the random effects
     of_effects: Sequence[Transform] = ()  # these follow the others, and make each random effect about standard normal
 
     @classmethod
@@ -43,7 +43,7 @@ class Reparametrisation:
 
     @cached_property
     def transforms(self) -> list[Transform]:
-        return [*self.own_transforms, *self.of_effects]
+        return [*self.of_parameters, *self.of_effects]
 
     def points(self, x: Array) -> Array:
         points = x.copy() if self.transforms else x
@@ -56,7 +56,7 @@ class Reparametrisation:
         return label_switching_of(self.posterior)
 
     def log_density_in_order(self, x: Array) -> Array:
-        """With all the mass of like parts' other labellings moved to the ordered one."""
+        """The log-density, with the mass of every labelling of like parts moved to the ordered one."""
         if not self.label_switching.moves:
             return self.log_density(x)
         log_copies = np.log(self.label_switching.n_copies)
@@ -69,7 +69,7 @@ class Reparametrisation:
         return x
 
     def log_density(self, x: Array) -> Array:
-        """With the Jacobian. It is -inf where it cannot be computed."""
+        """The log-density in x, with the Jacobian. It is -inf where it cannot be computed."""
         points, value = x.copy() if self.transforms else x, np.zeros(x.shape[:-1])
         with np.errstate(invalid="ignore"):
             for transform in self.transforms:
@@ -87,13 +87,13 @@ class Reparametrisation:
         return Laplace(centre, cov)
 
     def over_coordinates(self, in_theta: Laplace) -> Laplace:
-        """The same in x, by the delta method."""
+        """`over_points`, carried to x by the delta method."""
         point, cov = self.over_points(in_theta)
         if not self.transforms:
             return Laplace(point, cov)
         x, jacobian, least_precision = self.coordinates(point), np.eye(len(point)), np.zeros(len(point))
         so_far = x.copy()
-        for transform in self.own_transforms:
+        for transform in self.of_parameters:
             _, *slopes = transform.forward.outputs(so_far, order=1)
             sums = transform.forward.as_sums()
             reads = zip(sums.parameter, sums.position.T, sums.value.T, strict=True)

@@ -26,7 +26,7 @@ _LINEAR_WITHIN = 2.0  # the asinh leaves log shapes up to about this size as the
 
 
 def _basis(log_shape: Any) -> list[Any]:
-    """How such families' quantiles behave at tiny and at vast shapes. The width takes the first few."""
+    """Functions that follow such families' log quantiles at tiny and vast shapes. The width uses the first few."""
     log_shape = np.maximum(log_shape, _FOLLOWED_DOWN_TO)
     large = 1 + softplus(log_shape)
     return [1, log_shape, large, np.log(large), 1 / large, np.exp(-log_shape), np.exp(-log_shape / 2)]
@@ -34,7 +34,7 @@ def _basis(log_shape: Any) -> list[Any]:
 
 def middle_and_width(log_shape: Any, numbers: Sequence[Any]) -> tuple[Any, Any]:
     basis, (of_middle, of_width) = _basis(log_shape), (numbers[:_N_MIDDLE], numbers[_N_MIDDLE:])
-    middle, log_width = (sum(a * b for a, b in zip(own, basis, strict=False)) for own in (of_middle, of_width))
+    middle, log_width = (sum(a * b for a, b in zip(weights, basis, strict=False)) for weights in (of_middle, of_width))
     return middle, np.exp(log_width)
 
 
@@ -62,7 +62,7 @@ def asinh(x: Any) -> Any:
 
 
 def ridge_transforms(positions: Any = ((0, 1),), numbers: Any = ((0.0,) * (_N_MIDDLE + _N_WIDTH),)) -> list[Transform]:
-    """For rows of the time parameter's position and the shape's, each with its `fitted` numbers."""
+    """The two transforms. Each row of `positions` is (time parameter, shape), and has its `fitted` numbers."""
     shapes = np.unique(np.array(positions)[:, 1])[:, None]
     return [
         Transform.of(_log_shape, _along, shapes),
@@ -71,7 +71,7 @@ def ridge_transforms(positions: Any = ((0, 1),), numbers: Any = ((0.0,) * (_N_MI
 
 
 def fitted(lifetime: Lifetime, log_time: float, log_hazard: float) -> Array | None:
-    """The ridge on which this hazard is reached at this time; None if it cannot be followed."""
+    """Weights of `_basis` for the ridge on which this hazard is reached at this time; None if it cannot be followed."""
     u = [np.zeros_like(_LOG_SHAPES) if power else _LOG_SHAPES for power in lifetime.time_power]
     with np.errstate(all="ignore"):
         middle = lifetime.time_power.sum() * (log_time - lifetime.log_time_at(np.float64(log_hazard), u))

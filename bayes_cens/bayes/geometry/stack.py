@@ -16,7 +16,7 @@ from .reparametrisation import Reparametrisation
 
 @dataclass(frozen=True)
 class Stack:
-    """The `tests` are places in a batch. Their `spaces` all have one `structure_of`."""
+    """Tests whose `spaces` all have one `structure_of`. `tests` holds their indices among all the tests."""
 
     tests: Array
     spaces: list[Reparametrisation]
@@ -24,15 +24,15 @@ class Stack:
 
     @cached_property
     def space(self) -> Reparametrisation:
-        """Its points are shaped (tests, draws, size)."""
-        transforms = zip(*(own.transforms for own in self.spaces), strict=True)
-        posterior = stacking.stacked([own.posterior for own in self.spaces])
+        """All the tests as one posterior, whose points have shape (tests, draws, size)."""
+        transforms = zip(*(space.transforms for space in self.spaces), strict=True)
+        posterior = stacking.stacked([space.posterior for space in self.spaces])
         return Reparametrisation(posterior, [], list(map(stacking.stacked_transform, transforms)))
 
     def pieces(self, most: int) -> Iterator[Stack]:
-        """Of at most so many tests, and about equal."""
-        for some in np.array_split(np.arange(len(self.tests)), -(-len(self.tests) // max(most, 1))):
-            yield Stack(self.tests[some], [self.spaces[i] for i in some], self.problem_of)
+        """Split into stacks of about equal size, each of at most `most` tests."""
+        for chunk in np.array_split(np.arange(len(self.tests)), -(-len(self.tests) // max(most, 1))):
+            yield Stack(self.tests[chunk], [self.spaces[i] for i in chunk], self.problem_of)
 
 
 def structure_of(space: Reparametrisation) -> Hashable:

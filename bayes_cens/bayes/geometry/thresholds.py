@@ -1,6 +1,6 @@
 """Changes of variable for a threshold, and for the parameters of the lifetime that it delays.
 
-A threshold lies below a wall, the first failure, so samplers move in the logit of its share of the way there.
+A threshold lies below an upper bound, the first failure, so samplers move in logit(threshold / bound).
 
 The data fix three ages, by which 15%, 50% and 85% of the failures have come, far better than they fix the threshold.
 Let y_1, y_2, y_3 be the logs of those ages less the threshold. As the threshold falls, the log scale must rise with
@@ -33,7 +33,7 @@ from .upper_bounds import Ages, ages_and_numbers, moving_upper_bounds
 
 _LEVELS = np.array([0.15, 0.5, 0.85])
 _MOST_RANKED = 500  # failures, among which those at the levels are sought
-_LEAST_LEAD = 0.1  # of an age over the wall, as a share of its lead over the threshold at the mode
+_LEAST_LEAD = 0.1  # of an age over the upper bound, as a share of its lead over the threshold at the maximum
 _FLOOR = 1e-7  # on y_3 - y_1, and on the share of an age that is past the threshold
 _LEAST_SHARE_OF_DATA = 0.5  # of the time parameter's precision; with less, its prior holds it off the ridge
 _LEAST_EFFECT = 0.25  # of the log shape on the log slope, for the shape to follow the spread
@@ -41,7 +41,7 @@ _STEP = 0.5  # in the log shape
 
 
 def with_thresholds(posterior: LogPosterior, of_priors: list[Transform], maximum: Laplace) -> list[Transform]:
-    """The priors' changes, followed by those for thresholds. A threshold's own change replaces that of its prior."""
+    """The priors' transforms, followed by those for thresholds. A threshold's transform replaces its prior's."""
     transforms, moving_bounds = of_priors, {}
     for i, transform, upper_bound in _below_upper_bounds(posterior, maximum):
         transforms, moving_bounds[i] = (
@@ -56,7 +56,7 @@ def with_thresholds(posterior: LogPosterior, of_priors: list[Transform], maximum
 
 
 def _below_upper_bounds(posterior: LogPosterior, maximum: Laplace) -> Iterator[tuple[int, Transform, float]]:
-    """For each threshold that has a wall: its position, its change, and its largest value at the mode."""
+    """For each threshold with an upper bound: its position, its transform, and its bound at the posterior mode."""
     upper_bounds = np.exp(log_upper_bounds(posterior.layout, posterior.rows)[0])
     moving = {
         upper_bound.position: upper_bound for upper_bound in moving_upper_bounds(posterior.layout, posterior.rows)
@@ -83,31 +83,34 @@ def _below_upper_bounds(posterior: LogPosterior, maximum: Laplace) -> Iterator[t
 class _Ridge:
     """The ridge of one leaf in one group."""
 
-    u: list[Array]  # the leaf's parameters at the mode
-    log_hazard: float  # reached at the middle age
-    ages: Ages | Array  # the three; they are plain numbers unless stress changes
+    u: list[Array]  # the leaf's parameters at the posterior mode
+    log_hazard: float  # cumulative, at the middle age
+    ages: Ages | Array  # the three ages; they are plain numbers unless stress changes
 
     @classmethod
     def of(cls, posterior: LogPosterior, leaf: Leaf, group: int, centre: Array, upper_bound: float) -> _Ridge | None:
         """None if the group's failures trace no ridge."""
-        layout, rows, (onset,) = posterior.layout, posterior.rows.take(posterior.rows.group == group), leaf.thresholds
-        if not len(
-            failed := rows.take(delayed_by(layout.lifetime, onset, rows) if layout.time_scales else rows.failed)
-        ):
+        layout, rows, (threshold,) = (
+            posterior.layout,
+            posterior.rows.take(posterior.rows.group == group),
+            leaf.thresholds,
+        )
+        failed = rows.take(delayed_by(layout.lifetime, threshold, rows) if layout.time_scales else rows.failed)
+        if not len(failed):
             return None
         at_maximum = layout.predictor.at(centre, group)
         u, log_hazards = (
             [at_maximum[j] for j in leaf.slots],
             np.log(-np.log1p(-_LEVELS * failed.count.sum() / rows.count.sum())),
         )
-        if layout.time_scales and layout.is_moved(onset):
+        if layout.time_scales and layout.is_moved(threshold):
             failed = failed.take(np.argsort(failed.upper)[:: 1 + len(failed) // _MOST_RANKED])
-            ages = Ages.of(layout, onset, failed)
+            ages = Ages.of(layout, threshold, failed)
             order = np.argsort(ages.logs(centre[None])[0])
             chosen = order[np.searchsorted(np.cumsum(failed.count[order]), _LEVELS * failed.count.sum())]
             return cls(u, log_hazards[1], ages.take(chosen)) if chosen[0] != chosen[2] else None
         lives = np.exp(leaf.lifetime.log_time_at(log_hazards, u))
-        fixed_ages = np.maximum(np.exp(at_maximum[onset]) + lives, upper_bound + _LEAST_LEAD * lives)
+        fixed_ages = np.maximum(np.exp(at_maximum[threshold]) + lives, upper_bound + _LEAST_LEAD * lives)
         return cls(u, log_hazards[1], fixed_ages) if fixed_ages[0] < fixed_ages[2] < np.inf else None
 
     def transform(
@@ -129,7 +132,7 @@ class _Ridge:
 def _straightening(
     posterior: LogPosterior, leaf: Leaf, maximum: Laplace, moving_bounds: dict[int, float], taken: Collection[int]
 ) -> list[Transform]:
-    """The changes that straighten one leaf's ridge in each group. They leave alone the positions that are `taken`."""
+    """Transforms that straighten one leaf's ridge in each group. They leave alone the positions that are `taken`."""
     layout, lifetime, index = posterior.layout, leaf.lifetime, posterior.layout.predictor.index
     timed = np.flatnonzero(lifetime.time_power)
     if len(leaf.thresholds) != 1 or len(timed) != 1 or not lifetime.scales_with_time:
@@ -141,7 +144,7 @@ def _straightening(
     of_times: dict[int, Transform] = {}
 
     def can_follow(position: int, threshold: int) -> bool:
-        """Whether a position is still free to change, and serves only groups that have this threshold."""
+        """Whether a position has no transform yet, and serves only groups that have this threshold."""
         is_free = position < layout.size and position not in {*taken, *of_shapes, *of_times}
         return is_free and bool(np.all(thresholds[(index == position).any(axis=1)] == threshold))
 

@@ -5,7 +5,7 @@ The failure r has an equivalent age at the baseline conditions, by the cumulativ
     age_r(b) = sum_k exp(offset_rk - x_rk . b),
 
 where k runs over the conditions that the unit met. No unit fails before its threshold, so the posterior is 0 beyond
-the wall min_r age_r(b), and may be highest next to it. Samplers move in the logit of the threshold's share of the wall,
+the upper bound min_r age_r(b), and may be highest next to it. Samplers move in logit(threshold / bound),
 and so never meet it.
 """
 
@@ -26,9 +26,9 @@ from ...model.threshold_bounds import delayed_by
 from ...numerics.newton import Derivatives
 from ...priors.factors import Transform
 
-_TRIAL_DRAWS, _WIDENINGS = 1000, (1, 3, 10)  # of the coefficients, to find the failures that can form the wall
+_TRIAL_DRAWS, _WIDENINGS = 1000, (1, 3, 10)  # of the coefficients, to find the failures that can set the bound
 _NUMBERS_AT_ONCE = 3_000_000
-_MOST_TERMS = 128  # in the formula of one wall
+_MOST_TERMS = 128  # in the formula of one upper bound
 _LEAST_SHARE = 1e-12  # keeps the logit of a start finite
 _WIDEST = 1.5  # about the sd of a uniform's logit
 
@@ -43,7 +43,7 @@ class Ages:
 
     @classmethod
     def of(cls, layout: Layout, j: int, failed: Records) -> Ages:
-        """On the time scale of the threshold that is the lifetime's parameter `j`."""
+        """The failures' ages on the time scale of the threshold that is the lifetime's parameter `j`."""
         predictor, time_scales, n_terms = layout.predictor, layout.time_scales, layout.predictor.loadings.shape[1]
         assert failed.x is not None
         offset = (np.log(failed.upper) - predictor.offsets(failed.x)[:, j])[:, None]
@@ -52,8 +52,8 @@ class Ages:
             return cls(layout, offset, x)
         leaf = next(k for k, leaf in enumerate(layout.lifetime.leaves) if j in leaf.thresholds)
         past = time_scales.histories.until(failed.x[:, time_scales.histories.width :], failed.upper)
-        stretch = past.x * time_scales.stretches[time_scales.of_leaf[leaf]]
-        return cls(layout, offset + past.log_share - stretch[..., n_terms:].sum(axis=-1), x + stretch[..., :n_terms])
+        terms = past.x * time_scales.stretches[time_scales.of_leaf[leaf]]
+        return cls(layout, offset + past.log_share - terms[..., n_terms:].sum(axis=-1), x + terms[..., :n_terms])
 
     def take(self, failures: Array) -> Ages:
         return replace(self, offset=self.offset[failures], x=self.x[failures])
@@ -79,7 +79,7 @@ class Ages:
         given: tuple[Any, ...] = (),
         widest: float = np.inf,
     ) -> Transform:
-        """A change and its inverse that take `given`, `n_terms`, the values at `positions`, the terms and `numbers`."""
+        """A transform whose `formulas` take `given`, `n_terms`, the values at `positions`, the terms and `numbers`."""
         from scipy import sparse
 
         is_met, n_values = np.isfinite(self.offset), len(positions)
@@ -111,7 +111,7 @@ class UpperBound:
     def barrier(self, theta: Array) -> Derivatives:
         """-log(1 + sum_r threshold / (age_r - threshold)), with its gradient and Hessian, at each row of `theta`.
 
-        It is a smooth form of the log Jacobian of `transform`, so with it the posterior has a mode inside the wall.
+        It is a smooth form of the log Jacobian of `transform`, so with it the posterior has a maximum below the bound.
         """
         log_ages, x, b = self.ages.logs(theta), self.ages.x, self.ages.layout.predictor.coefficients
         gaps, shares = log_ages - theta[:, [self.position]], np.exp(self.ages.terms(theta) - log_ages[..., None])
@@ -130,13 +130,13 @@ class UpperBound:
     def transform(self, centre: Array, cov: Array, lowest: float, highest: float) -> Transform:
         """From the logit coordinate to the log threshold, which its prior keeps between `lowest` and `highest`.
 
-        Only the failures that form the wall near this normal approximation are used. Leaving one out is safe: the
+        Only the failures that set the bound near this normal approximation are used. Leaving one out is safe: the
         coordinates then cover more than the posterior's support, and never less.
         """
         steps = np.random.default_rng(0).multivariate_normal(0 * centre, cov, _TRIAL_DRAWS, check_valid="ignore")
         trials = np.concatenate([centre + widening * steps for widening in _WIDENINGS])
-        pieces = np.array_split(trials, min(1 + len(trials) * self.ages.offset.size // _NUMBERS_AT_ONCE, len(trials)))
-        votes = np.bincount(np.concatenate([self.ages.logs(piece).argmin(axis=1) for piece in pieces]))
+        chunks = np.array_split(trials, min(1 + len(trials) * self.ages.offset.size // _NUMBERS_AT_ONCE, len(trials)))
+        votes = np.bincount(np.concatenate([self.ages.logs(chunk).argmin(axis=1) for chunk in chunks]))
         failures = np.argsort(-votes, kind="stable")[: np.count_nonzero(votes)]
         n_kept = max(np.count_nonzero(np.cumsum(self.ages.n_terms[failures]) <= _MOST_TERMS), 1)
         numbers = (lowest, min(highest, np.finfo(float).max))
@@ -146,7 +146,7 @@ class UpperBound:
 
 
 def moving_upper_bounds(layout: Layout, rows: Records) -> list[UpperBound]:
-    """One for each free threshold that a formula moves, in a model without random effects."""
+    """An upper bound for each free threshold that a formula moves, in a model without random effects."""
     lifetime = layout.lifetime
     if layout.design is None or layout.design.random:
         return []
@@ -169,7 +169,7 @@ def _earliest(failed: Records) -> Records:
 
 
 def _range(n_terms: tuple[int, ...], arguments: Sequence[Any]) -> tuple[Any, Any]:
-    """The prior's lower end, and the distance from there to the wall or to the prior's upper end."""
+    """The prior's lower end, and the distance from there to the upper bound or to the prior's upper end."""
     ages, (lowest, highest) = ages_and_numbers(n_terms, arguments)
     for age in ages:
         highest = np.minimum(highest, age)

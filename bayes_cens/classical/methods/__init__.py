@@ -13,12 +13,12 @@ from .spacings import Spacings
 
 __all__ = ["BY_LIKELIHOOD", "METHODS", "Method", "Newton", "find_method", "options_of"]
 
-METHODS: dict[str, type[Method]] = {own.name: own for own in (Newton, EM, Spacings, RankRegression)}
+METHODS: dict[str, type[Method]] = {method.name: method for method in (Newton, EM, Spacings, RankRegression)}
 BY_LIKELIHOOD = (Newton.name, EM.name)
 
 
 def options_of(name: str) -> list[str]:
-    return [own.name for own in fields(METHODS[choice("method", name, METHODS)])]
+    return [field.name for field in fields(METHODS[choice("method", name, METHODS)])]
 
 
 def find_method(name: str, options: Mapping[str, Any]) -> Method:

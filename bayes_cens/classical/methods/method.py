@@ -21,7 +21,7 @@ INTERVALS = ("profile", *WALD, "boot-p", "boot-t", "calibrated", "exact")
 
 @dataclass(frozen=True)
 class Method:
-    """Its fields are its options. By default it maximises the likelihood of the rows that it has `scored`."""
+    """An estimator, whose fields are its options. By default it maximises the likelihood of the `scored` rows."""
 
     name: ClassVar[str]
     title: ClassVar[str]
@@ -31,7 +31,7 @@ class Method:
     for_few_failures: ClassVar[str] = "calibrated"
 
     def scored(self, layout: Layout, rows: Records) -> Records:
-        """Or an `EngineError`, if it cannot serve this model and these rows."""
+        """The rows whose likelihood is maximised. Raises `EngineError` if the method cannot serve the model or rows."""
         return rows
 
     def search(self, layout: Layout, rows: Records) -> Maxima:
@@ -39,7 +39,7 @@ class Method:
         return maximise_likelihood(layout, self.scored(layout, rows))
 
     def at(self, layout: Layout, rows: Records, theta: Array, likelihood: Objective) -> tuple[Array, Array]:
-        """The value and the Hessian that `search` gives at `theta`. `likelihood` is the rows' own, already built."""
+        """The value and the Hessian that `search` gives at `theta`. `likelihood` is that of `rows`."""
         scored = self.scored(layout, rows)
         value, _, hessian = (likelihood if scored is rows else likelihood_of(layout, scored))(theta)
         return value, held_on_bounds(hessian, theta, Bounds.of(layout, scored))
@@ -57,7 +57,7 @@ class Method:
         return []
 
     def interval(self, asked: str) -> str:
-        """The kind that it gives. With no profile to follow, the default is Wald's on the log scale."""
+        """The kind of interval given for the kind `asked`. With no profile, the default is Wald's on the log scale."""
         if choice("interval method", asked, INTERVALS) not in (*self.intervals, "profile"):
             raise InputError(f"{self.title} has no {asked} limits. Use one of {', '.join(self.intervals)}.")
         return asked if asked in self.intervals else "wald-log"

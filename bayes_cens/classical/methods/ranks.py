@@ -53,9 +53,9 @@ class RankRegression(Method):
         starts = starting_points(layout, sample_summary)
         best = Optima.at(starts[0], Status.NO_MAXIMUM)
         for start in starts:
-            own = maximise(points, start, layout.scale)
-            better = (own.status == Status.MAXIMUM) & (own.value > best.value) & ~is_on_a_ridge(own.hessian)
-            best.put(better, own.take(better))
+            optima = maximise(points, start, layout.scale)
+            better = (optima.status == Status.MAXIMUM) & (optima.value > best.value) & ~is_on_a_ridge(optima.hessian)
+            best.put(better, optima.take(better))
         best.hessian = self._hessian(layout, rows, points, best.theta)
         is_empty = sample_summary.failures == 0
         why = np.where(
@@ -133,10 +133,10 @@ class _Points:
 
     layout: Layout
     failed: InOrder
-    share: Array  # its plotting position
+    share: Array  # each point's plotting position
     at_risk: Array
     is_fitted: Array  # any other point has a residual of 0, but still moves the ranks after it
-    in_time: bool  # whether the residuals are
+    in_time: bool  # whether the residuals are in log time, and not in height on the paper
 
     def _residuals(self, y: Array, u: list[Array]) -> Array:
         lifetime = self.layout.lifetime
@@ -147,7 +147,7 @@ class _Points:
         return np.where(self.is_fitted, residuals, 0.0)
 
     def _linearised(self, theta: Array) -> tuple[Array, Array]:
-        """The residuals, and their slopes in `theta`."""
+        """The residuals, and their slopes in `theta`, of shapes (points,) and (points, positions)."""
         rows = self.failed.rows
         at, u = partial(self._residuals, np.log(rows.lower)), self.layout.parameters_of(rows, theta)
         slopes = [(at(list(u + move[:, None])) - at(list(u - move[:, None]))) for move in _STEP * np.eye(len(u))]
@@ -178,18 +178,18 @@ class _Points:
         return _Points(self.layout, failed, self.share[kept], self.at_risk[kept], self.is_fitted[kept], self.in_time)
 
     def covariance(self, theta: Array) -> Array:
-        """Of the estimates. Least squares' own is far too small, since the points are not independent.
+        """The estimates' covariance, shape (tests, positions, positions). The least-squares formula is far too small.
 
-        The cumulative hazard from one failure to the next is exponential, with an sd of 1 over the units at risk, and
-        moves every later point too.
+        The points are not independent: the cumulative hazard from one failure to the next is exponential, with an sd of
+        1 over the units at risk, and moves every later point too.
         """
         lifetime, u = self.layout.lifetime, self.layout.parameters_of(self.failed.rows, theta)
         with np.errstate(all="ignore"):
             hazard, slopes = -np.log1p(-self.share), self._linearised(theta)[1]
             mean_hazard = self.failed.total_so_far(1 / self.at_risk)
             up, down = (self._residuals(lifetime.log_time_at(np.log(hazard) + step, u), u) for step in (_STEP, -_STEP))
-            pulls = np.nan_to_num(slopes * ((up - down) / (2 * _STEP * mean_hazard))[:, None], posinf=0, neginf=0)
+            influences = np.nan_to_num(slopes * ((up - down) / (2 * _STEP * mean_hazard))[:, None], posinf=0, neginf=0)
             inverse = covariance(-self._squares(slopes))
             return np.asarray(
-                inverse @ self._squares(self.failed.total_from_here(pulls) / self.at_risk[:, None]) @ inverse
+                inverse @ self._squares(self.failed.total_from_here(influences) / self.at_risk[:, None]) @ inverse
             )

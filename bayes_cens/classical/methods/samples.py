@@ -16,7 +16,7 @@ _LEAST_UNITS = 5  # in a set of conditions, on average; each set adds a bias tha
 
 class InOrder(NamedTuple):
     rows: Records
-    sample: Array  # each row's, numbered in order
+    sample: Array  # each row's sample, numbered in order
 
     @classmethod
     def of(cls, layout: Layout, rows: Records, title: str) -> InOrder:
@@ -45,6 +45,6 @@ class InOrder(NamedTuple):
         return np.asarray(total - (total - values)[np.searchsorted(self.sample, self.sample)])
 
     def total_from_here(self, values: Array) -> Array:
-        """The same with the later rows."""
+        """Each row's value, plus those of the later rows of its sample."""
         total = self.total_so_far(values)
         return np.asarray(total[np.searchsorted(self.sample, self.sample, side="right") - 1] - total + values)

@@ -39,7 +39,7 @@ class Spacings(Method):
         return maxima
 
     def scored(self, layout: Layout, rows: Records) -> Records:
-        """Rows that are not exact failures stay as they are."""
+        """Each exact failure as the interval since the one before, plus a last spacing. Other rows stay as they are."""
         ordered = InOrder.of(layout, rows, self.title)
         is_spaced = ordered.rows.exact & (ordered.rows.lower > 0)  # no time lies before a failure at 0
         if not is_spaced.any():

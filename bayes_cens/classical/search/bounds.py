@@ -1,8 +1,10 @@
-"""Climbing where a maximum may lie on an edge: at a parameter's closed end, at the ceiling that the data set it, or
-at a corner, where an onset passes the start of an interval or a failure whose cause is masked.
+"""Maximisation where the maximum may lie on a bound.
 
-Below a ceiling, the coordinate is the logit of the parameter's share of it. A climb that runs toward an edge is pinned
-there and finished in the other parameters.
+A bound is a closed end of a parameter's domain, or the upper bound that the data set on a threshold. A corner is
+treated as one too: there a threshold passes the start of an interval, or a failure whose cause is masked.
+
+Below an upper bound, the coordinate is logit(parameter / bound). If a search runs toward a bound, that constraint
+becomes active, and the search is finished in the other parameters.
 """
 
 from __future__ import annotations
@@ -20,28 +22,28 @@ from ...model.threshold_bounds import GAP, log_upper_bounds
 from ...numerics.curvature import is_on_a_ridge
 from ...numerics.newton import MAX_ITERATIONS, Derivatives, Objective, Optima, Status, maximise, rounding_error
 
-_RAN_TO_IT = 6.0  # how far toward an edge a climb must have gone
-_INSIDE = 3.0  # the coordinate, or its distance from a typical time's, from which a pinned parameter sets out again
+_RAN_TO_IT = 6.0  # how far toward a bound a search must have gone
+_INSIDE = 3.0  # a parameter at a bound restarts from this coordinate, or this far from its typical value
 _NEXT_TO_A_CORNER, _MOST_CORNERS = 1e-5, 50
 _RIVAL_CORNERS = 10
 _NO_LOSS = 1e-6
-_PINNINGS = 2  # once one parameter is pinned, another may run
+_ACTIVATIONS = 2  # once one constraint is active, another parameter may run to its bound
 
 
 @dataclass(frozen=True)
 class Bounds:
-    """Those of each test, with the positions last. All are in `theta`."""
+    """The bounds on each test's `theta`. Arrays have shape (tests, positions) unless stated."""
 
     upper_bounds: Array  # less the gap; infinite where there is none
-    ends: Array  # (positions,): the closed one, or NaN
+    ends: Array  # (positions,): the closed end of the domain, or NaN
     is_threshold: Array  # (positions,)
-    corners: Array  # (tests, some): log times, padded with infinity
+    corners: Array  # (tests, corners): log times, padded with infinity
     typical: Array  # a value well inside the closed end
-    active: Array  # NaN where free
+    active: Array  # the value at which an active constraint holds the parameter; NaN where it is free
 
     @classmethod
     def of(cls, layout: Layout, rows: Records) -> Bounds | None:
-        """None if the model has no edges."""
+        """None if the model has no bounds."""
         ends = np.array([np.nan if spec.closed_at is None else spec.edge for spec in layout.specs])
         if np.isnan(ends).all():
             return None
@@ -63,7 +65,7 @@ class Bounds:
         return replace(self, **by_test)
 
     def nearest_corner(self, theta: Array) -> Array:
-        """For each onset; NaN for other parameters, and if there is none."""
+        """The corner nearest to each threshold, shape (tests, positions); NaN for other parameters, or if none."""
         distance = np.abs(theta[:, :, None] - self.corners[:, None, :])
         nearest = np.take_along_axis(self.corners, distance.argmin(axis=2), axis=1)
         return np.where(self.is_threshold & (nearest < self.upper_bounds), nearest, np.nan)
@@ -72,14 +74,14 @@ class Bounds:
         return np.asarray(theta >= self.upper_bounds - GAP / 10)
 
     def holds(self, theta: Array) -> Array:
-        """Whether each value lies on an edge."""
+        """Whether each value lies on a bound or a corner."""
         return np.asarray((theta == self.ends) | self.at_upper_bound(theta) | (theta == self.nearest_corner(theta)))
 
     def with_active_as_at(self, theta: Array) -> Self:
         return replace(self, active=np.where(self.holds(theta), theta, np.nan))
 
     def inward(self, theta: Array, distance: float = _INSIDE) -> Array:
-        """With the values at a closed end moved to where the likelihood can feel them."""
+        """`theta`, with each value at a closed end moved inside, to where the likelihood depends on it."""
         return np.where(np.abs(theta) >= np.abs(self.ends), self.typical + np.sign(self.ends) * distance, theta)
 
     def theta(self, x: Array) -> Array:
@@ -87,7 +89,7 @@ class Bounds:
         return np.where(np.isnan(self.active), free, self.active)
 
     def coordinates(self, theta: Array) -> Array:
-        """The inverse of `theta`, once values on an edge or past it are moved inside."""
+        """The inverse of `theta`, once values on a bound or past it are moved inside."""
         theta = self.inward(theta)
         with np.errstate(all="ignore"):
             below = np.where(self.at_upper_bound(theta), _INSIDE, -np.log(np.expm1(self.upper_bounds - theta)))
@@ -97,18 +99,18 @@ class Bounds:
         return np.asarray(np.where(np.isfinite(self.upper_bounds), expit(-x), 1.0) * np.isnan(self.active))
 
     def reached(self, start: Array, x: Array) -> Array:
-        """The edges that climbs between these coordinates were running to; NaN for none."""
+        """The bounds that searches from coordinates `start` to `x` were running toward; NaN for none."""
         upward = np.where(np.isfinite(self.upper_bounds) & (x - start > _RAN_TO_IT), self.upper_bounds, np.nan)
         return np.where(np.sign(self.ends) * (x - start) > _RAN_TO_IT, self.ends, upward)
 
     def stalled_at(self, x: Array) -> Array:
-        """The corners that climbs at these coordinates are next to; NaN for none."""
+        """The corners that searches at these coordinates are next to; NaN for none."""
         corner = self.nearest_corner(self.theta(x))
         return np.where(np.abs(self.theta(x) - corner) < _NEXT_TO_A_CORNER, corner, np.nan)
 
 
 def _corners(rows: Records, upper_bounds: Array) -> Array:
-    """The last few times, short of the ceilings, at which a unit was seen working or failed of a masked cause."""
+    """The last few times, below the upper bounds, at which a unit was seen working or failed of a masked cause."""
     with np.errstate(divide="ignore"):
         y, upper_bound = np.log(rows.lower) - GAP * rows.exact, upper_bounds.max(axis=1, initial=-np.inf)[rows.test]
     is_masked = np.isfinite(upper_bound) & (np.bitwise_count(rows.cause) != 1) if rows.cause is not None else False
@@ -122,7 +124,7 @@ def _corners(rows: Records, upper_bounds: Array) -> Array:
 
 @dataclass(frozen=True)
 class Within:
-    """An objective in the edges' coordinates. As a density, it gains their Jacobian."""
+    """An objective in the unbounded coordinates of `bounds`. If it `is_density`, their log Jacobian is added."""
 
     objective: Any
     bounds: Bounds
@@ -152,7 +154,7 @@ class Within:
 def maximise_within(
     objective: Objective, start: Array, scale: Array, bounds: Bounds | None, max_iterations: int = MAX_ITERATIONS
 ) -> Optima:
-    """As `maximise`. A maximum on an edge counts as one."""
+    """As `maximise`. A maximum on a bound counts as one."""
     if bounds is None:
         return maximise(objective, start, scale, max_iterations)
     first = bounds.coordinates(start)
@@ -160,7 +162,7 @@ def maximise_within(
     bounds = replace(bounds, active=bounds.active.copy())
 
     def try_active(at: Array, least_gain: float) -> None:
-        """Finish the climbs with these further pins, and keep those that gain so much."""
+        """Finish the searches with the constraints `at` active too, and keep those that gain `least_gain`."""
         if not (tried := ~np.isnan(at).all(axis=1)).any():
             return
         constrained = replace(bounds, active=np.where(np.isnan(at), bounds.active, at)).select(tried)
@@ -172,11 +174,11 @@ def maximise_within(
         bounds.active[tests] = constrained.active[is_kept]
         result.put(tests, again.take(is_kept))
 
-    for _ in range(_PINNINGS):
+    for _ in range(_ACTIVATIONS):
         reached, corner = bounds.reached(first, result.theta), bounds.stalled_at(result.theta)
         is_running = (result.status != Status.MAXIMUM)[:, None] & np.isnan(bounds.active)
         try_active(np.where(is_running, np.where(np.isnan(corner), reached, corner), np.nan), -_NO_LOSS)
-    # Where one corner or the ceiling is a maximum its neighbours are too, as when rounded times overlap.
+    # Where one corner or the upper bound is a maximum its neighbours are too, as when rounded times overlap.
     at_a_corner = (bounds.active == bounds.nearest_corner(np.nan_to_num(bounds.active))) | (
         bounds.active == bounds.upper_bounds
     )
@@ -186,7 +188,7 @@ def maximise_within(
 
 
 def in_theta(optima: Optima, objective: Objective, bounds: Bounds) -> Optima:
-    """Optima in the edges' coordinates, carried back."""
+    """Optima that were found in the coordinates of `bounds`, transformed back to `theta`."""
     theta = bounds.theta(optima.theta)
     return replace(optima, theta=theta, hessian=hessian_at(objective, theta, bounds))
 
@@ -202,7 +204,7 @@ def hessian_at(objective: Objective, theta: Array, bounds: Bounds | None) -> Arr
 
 
 def held_on_bounds(hessian: Array, theta: Array, bounds: Bounds | None) -> Array:
-    """With infinite curvature where a parameter is on an edge: it is held there, and has no standard error."""
+    """The Hessian, with infinite curvature for each parameter at a bound, which then has no standard error."""
     if bounds is None:
         return hessian
     on_bound = bounds.holds(theta)

@@ -40,49 +40,47 @@ type Steps = list[tuple[Array, float]]
 
 @dataclass(frozen=True)
 class Completion:
-    """The E-step: the lifetimes seen, and nodes for the unseen ones as (hidden rows, nodes)."""
+    """The E-step: the lifetimes seen, and quadrature nodes for the latent ones."""
 
     seen: Records
-    hidden: Records  # with the expected number of units in `count`
-    log_times: Array
-    weights: Array  # of the nodes; they sum to 1
+    latent_rows: Records  # with the expected number of units in `count`
+    log_times: Array  # (latent rows, nodes)
+    weights: Array  # (nodes,); they sum to 1
 
     @classmethod
     def of(cls, layout: Layout, rows: Records, theta: Array, step: float = _STEP) -> Completion:
         log_v, log_rest, weights = unit_rule(step)
         exact = rows.exact | is_narrow(rows)
         plain = rows.untruncated()
-        hidden = plain.take(~exact)
+        latent_rows = plain.take(~exact)
         with np.errstate(all="ignore"):
             if rows.is_truncated:
-                hidden = Records.join(rows.n_tests, [hidden, *_never_seen(layout, rows, theta)])
-            limits.check("quadrature nodes", len(hidden) * len(weights), limits.EXPANDED, _WITHOUT_NODES)
-            life = Life.of(layout, hidden.x)
-            lifetime, u = (
-                life.lifetime,
-                [value[:, None] for value in life.by_row(theta, hidden.strata(layout.n_groups))],
-            )
+                latent_rows = Records.join(rows.n_tests, [latent_rows, *_never_seen(layout, rows, theta)])
+            limits.check("quadrature nodes", len(latent_rows) * len(weights), limits.EXPANDED, _WITHOUT_NODES)
+            life = Life.of(layout, latent_rows.x)
+            lifetime = life.lifetime
+            u = [value[:, None] for value in life.by_row(theta, latent_rows.strata(layout.n_groups))]
 
             def between(kind: str, at_zero: float, at_infinity: float) -> Array:
                 """Log of F or S at the nodes, which divide the row's probability in the ratio v : 1 - v."""
-                lower, upper = hidden.lower[:, None], hidden.upper[:, None]
+                lower, upper = latent_rows.lower[:, None], latent_rows.upper[:, None]
                 low = np.where(lower == 0, at_zero, lifetime.value(kind, np.log(lower), u))
                 high = np.where(np.isinf(upper), at_infinity, lifetime.value(kind, np.log(upper), u))
                 return np.asarray(np.logaddexp(low + log_rest, high + log_v))
 
             levels = log_hazard_of(between("left", -np.inf, 0.0), between("right", 0.0, -np.inf))
-        return cls(plain.take(exact), hidden, lifetime.log_time_at(levels, u), weights)
+        return cls(plain.take(exact), latent_rows, lifetime.log_time_at(levels, u), weights)
 
     def nodes(self, layout: Layout) -> Contribution:
         """Each node as an exact failure of its share of the row's units."""
-        row = np.repeat(np.arange(len(self.hidden)), len(self.weights))
-        inputs, weight = {"y": self.log_times.ravel()}, np.outer(self.hidden.count, self.weights).ravel()
-        return Contribution.of(layout.scoring.graphs["exact"], inputs, weight, self.hidden, row, layout)
+        row = np.repeat(np.arange(len(self.latent_rows)), len(self.weights))
+        inputs, weight = {"y": self.log_times.ravel()}, np.outer(self.latent_rows.count, self.weights).ravel()
+        return Contribution.of(layout.scoring.graphs["exact"], inputs, weight, self.latent_rows, row, layout)
 
     def likelihood(self, layout: Layout) -> Likelihood:
         """The expected complete-data log-likelihood, Q."""
         seen = Likelihood.of(layout, self.seen)
-        return Likelihood(layout, [*seen.contributions, self.nodes(layout)]) if len(self.hidden) else seen
+        return Likelihood(layout, [*seen.contributions, self.nodes(layout)]) if len(self.latent_rows) else seen
 
 
 def check_serves(layout: Layout) -> None:
@@ -92,19 +90,19 @@ def check_serves(layout: Layout) -> None:
 
 def _never_seen(layout: Layout, rows: Records, theta: Array) -> Iterator[Records]:
     """The units expected to have failed before each row's entry, and those after its truncation time."""
-    (entry, end), each = rows.window, replace(rows.untruncated(), count=np.ones(len(rows)), cause=None, modes=())
+    (entry, end), single_units = rows.window, replace(latent.single_units(rows), cause=None, modes=())
 
     def log_chance(lower: Array, upper: Array) -> Array:
-        return Likelihood.of(layout, replace(each, lower=lower, upper=upper)).by_row(theta, len(rows))
+        return Likelihood.of(layout, replace(single_units, lower=lower, upper=upper)).by_row(theta, len(rows))
 
     on_record = log_chance(entry, end)
     for lower, upper in ((np.zeros(len(rows)), entry), (end, np.full(len(rows), np.inf))):
         count = rows.count * np.exp(log_chance(lower, upper) - on_record)
-        yield replace(each, lower=lower, upper=upper, count=count).take(lower < upper)
+        yield replace(single_units, lower=lower, upper=upper, count=count).take(lower < upper)
 
 
 def complete_likelihood(layout: Layout, rows: Records, theta: Array, step: float = _STEP) -> Likelihood:
-    """Q: the log-likelihood of the complete data, as `theta` expects them."""
+    """Q: the expected complete-data log-likelihood, given the data and `theta`."""
     if layout.lifetime.missing_data == "labels":
         return latent.expected_likelihood(layout, rows, theta)
     return Completion.of(layout, rows, theta, step).likelihood(layout)
@@ -136,7 +134,7 @@ def toward(
 ) -> tuple[Optima, Steps]:
     """`run`, marked as not converged wherever it does not end at the maximum that Newton's method found.
 
-    Parameters that are on an edge there are held on it, which EM would reach only in the limit.
+    Parameters that are at a bound there are held at it, which EM would reach only in the limit.
     """
     bounds, has_rivals = Bounds.of(layout, rows), layout.lifetime.parts_can_degenerate
     bounds = bounds and bounds.with_active_as_at(maxima.theta)
@@ -149,15 +147,14 @@ def toward(
     for share in _HEAD_STARTS if has_rivals and may_restart else ():
         if (again := is_elsewhere()).any():
             nearer = (start + share * (maxima.theta - start))[again]
-            own, steps = run(
+            restarted, steps = run(
                 layout, rows.tests(again), nearer, accelerate, max_iterations, bounds and bounds.select(again)
             )
-            result.put(again, own)
+            result.put(again, restarted)
             path = steps if again[0] else path
     if not (label_switching := LabelSwitching.of(layout, rows)).in_order(result.theta).all():
-        points = label_switching.ordered(np.array([result.theta[0], *(theta for theta, _ in path)]), as_the_first=True)[
-            1:
-        ]
+        points = np.array([result.theta[0], *(theta for theta, _ in path)])
+        points = label_switching.ordered(points, as_the_first=True)[1:]
         path = [(theta, value) for theta, (_, value) in zip(points, path, strict=True)]
         result.theta = label_switching.ordered(result.theta)
         result.hessian = hessian_at(Likelihood.of(layout, rows), result.theta, bounds)

@@ -14,8 +14,8 @@ from ...model.layout import Layout
 from ...model.life import Life
 from .starts import SampleSummary
 
-RAN_OFF = 1.5  # a climb that moved a parameter this far, in units of its scale, was heading for its boundary
-_LEVEL, _MOVES = 1e-7, 1e-3  # a relative curvature, and a position's part in a unit vector
+RAN_OFF = 1.5  # a search that moved a parameter this far, in units of its scale, was heading for its boundary
+_LEVEL, _MOVES = 1e-7, 1e-3  # a relative curvature, and a position's component of a unit vector
 _TOUCHING = 1e-4  # in log time
 _NEXT_TO_NONE = 1e-4  # a share of the failures
 
@@ -78,10 +78,10 @@ _REASONS = {
 
 
 def proven_causes(layout: Layout, sample_summary: SampleSummary) -> Array:
-    """For each test and group, the cause that rules out a maximum, where the data's pattern alone does."""
-    cause = np.zeros(sample_summary.failures.shape, int)
+    """The reason that rules out a maximum, shape (tests, groups); NONE unless the data's pattern alone proves one."""
+    reasons = np.zeros(sample_summary.failures.shape, int)
     if sample_summary.all_spread:
-        return cause
+        return reasons
     lifetime, shared = layout.lifetime, set(layout.model.shared if layout.n_groups > 1 else ())
     if shared == set(lifetime.parameters):
         sample_summary, shared = sample_summary.as_one_sample(), set()
@@ -89,19 +89,19 @@ def proven_causes(layout: Layout, sample_summary: SampleSummary) -> Array:
     has_own_time = shared.isdisjoint(name for name, has in zip(lifetime.parameters, timed, strict=True) if has)
     if lifetime.boundaries.spike:
         narrows = _narrows(layout, sample_summary, shared.isdisjoint(lifetime.boundaries.spike), has_own_time)
-        cause[narrows] = NoMaximumReason.ONE_INTERVAL
-        cause[narrows & sample_summary.exact] = NoMaximumReason.SPIKE
+        reasons[narrows] = NoMaximumReason.ONE_INTERVAL
+        reasons[narrows & sample_summary.exact] = NoMaximumReason.SPIKE
     if timed.any():
         # With no failures every row gains as lives grow longer, and with no unit seen alive as they grow shorter.
-        # That takes a free time scale: the group's own, or a shared one if all the groups pull it the same way.
+        # That takes a free time scale: the group's own, or a shared one if all the groups move it the same way.
         can_stretch = layout.predictor.free[:, timed].all(axis=1)
         for why, pattern in (
             (NoMaximumReason.ALL_LEFT_CENSORED, sample_summary.latest_alive == 0),
             (NoMaximumReason.NO_FAILURES, sample_summary.failures == 0),
         ):
-            pulls = pattern & can_stretch
-            cause[pulls if has_own_time else _in_every_group(pulls)] = why
-    return cause
+            runs_off = pattern & can_stretch
+            reasons[runs_off if has_own_time else _in_every_group(runs_off)] = why
+    return reasons
 
 
 def _narrows(layout: Layout, sample_summary: SampleSummary, has_own_spike: bool, has_own_time: bool) -> Array:
@@ -111,7 +111,7 @@ def _narrows(layout: Layout, sample_summary: SampleSummary, has_own_spike: bool,
     its bound, and each exact failure's density to infinity. No distribution with some spread does as well.
 
     - A group with its own time scale and its own parameters to narrow by can do this alone.
-    - If it shares the time scale, the other groups pay for pulling that to its time. Only an infinite gain, from
+    - If it shares the time scale, the other groups pay for moving that to its time. Only an infinite gain, from
       an exact failure, is sure to outweigh that. Otherwise the search decides.
     - If the parameters to narrow by are shared, all the groups narrow at once, so each must have such a time.
     """
@@ -130,14 +130,14 @@ def _in_every_group(holds: Array) -> Array:
 
 
 def can_narrow(layout: Layout, sample_summary: SampleSummary) -> Array:
-    """Groups with failures that a single time could explain, and with their own parameters to narrow by."""
+    """Mask, shape (tests, groups): one time could explain the group's failures, and its shapes are not shared."""
     spike = layout.lifetime.boundaries.spike
     has_own_spike = bool(spike) and set(spike).isdisjoint(layout.model.shared)
     return np.asarray(_has_one_time(layout, sample_summary) & (sample_summary.failures > 0) & has_own_spike)
 
 
 def ends_at_the_data(layout: Layout, sample_summary: SampleSummary, theta: Array) -> Array:
-    """For each test and group, whether a parameter that ends the span has come up against its units."""
+    """Mask, shape (tests, groups): an end of the support that is a parameter has reached the group's times."""
     lower, upper = layout.lifetime.time_support.log_ends(layout.predictor.by_group(theta))
     with np.errstate(all="ignore"):
         return np.asarray(
@@ -151,7 +151,7 @@ def is_one_unrestricted_sample(layout: Layout, rows: Records) -> bool:
     return layout.n_groups == 1 and layout.predictor.all_free and not rows.is_truncated and rows.x is None
 
 
-def hidden_by_truncation(layout: Layout, rows: Records, theta: Array) -> Array:
+def lies_past_truncation(layout: Layout, rows: Records, theta: Array) -> Array:
     """For each test and group, whether `theta` puts next to no failures before any of its truncation times."""
     if rows.truncated_at is None:
         return np.zeros((rows.n_tests, layout.n_groups), bool)
@@ -170,7 +170,7 @@ def trendless_value(rows: Records) -> Array:
 
 
 def reason(cause: NoMaximumReason, layout: Layout, movement: Array, positions: list[int]) -> str:
-    """The cause in words. `movement` is how far the climb took `theta`, and `positions` are the ones at issue."""
+    """The reason in words. `movement` is how far the search took `theta`, and `positions` are the ones at issue."""
     if cause in _REASONS:
         return _REASONS[cause]
     if cause == NoMaximumReason.LIMIT:
@@ -188,12 +188,12 @@ def reason(cause: NoMaximumReason, layout: Layout, movement: Array, positions: l
 
 
 def along_the_ridge(hessian: Array, positions: list[int]) -> list[int]:
-    """Those of the positions that move along the direction in which the likelihood is level; all, if none is."""
-    own = -hessian[np.ix_(positions, positions)]
-    unit = np.sqrt(np.abs(np.diag(own)))
-    if not np.all(np.isfinite(own)) or not unit.all():
+    """The `positions` that move along a direction in which the likelihood is flat; all, if there is none."""
+    information = -hessian[np.ix_(positions, positions)]
+    unit = np.sqrt(np.abs(np.diag(information)))
+    if not np.all(np.isfinite(information)) or not unit.all():
         return positions
-    curvatures, axes = np.linalg.eigh(own / np.outer(unit, unit))
+    curvatures, axes = np.linalg.eigh(information / np.outer(unit, unit))
     moves = np.linalg.norm(axes[:, np.abs(curvatures) < _LEVEL], axis=1) > _MOVES
     return [i for i, does in zip(positions, moves, strict=True) if does] or positions
 

@@ -1,6 +1,6 @@
-"""Maximum likelihood for a composed lifetime, whose likelihood has several maxima, edges and spikes.
+"""Maximum likelihood where parts can degenerate, so that there are several maxima, maxima on bounds, and spikes.
 
-Every start of every test climbs in one batch. The estimate is the highest proper maximum: one that is not a spike.
+All starts of all tests are searched as one stack. The estimate is the highest proper maximum: one that is not a spike.
 """
 
 from __future__ import annotations
@@ -30,7 +30,7 @@ _FINALISTS = 3
 def search(layout: Layout, rows: Records, max_iterations: int, given: Array | None) -> Maxima:
     starts = np.array([*promising_starts(layout, rows), *([] if given is None else [given])])
     optima, improper, on_many_ties = _optima(layout, rows, starts, max_iterations)
-    value, status = (own.reshape(improper.shape) for own in (optima.value, optima.status))
+    value, status = (column.reshape(improper.shape) for column in (optima.value, optima.status))
     is_proper = (status == Status.MAXIMUM) & (improper == NoMaximumReason.NONE)
     proper, bounded = np.where(is_proper, value, -np.inf), np.where(improper == NoMaximumReason.NONE, value, -np.inf)
     found, tests = is_proper.any(axis=0), np.arange(rows.n_tests)
@@ -68,28 +68,30 @@ def _optima(layout: Layout, rows: Records, starts: Array, max_iterations: int) -
     improper, step = np.zeros(starts.shape[:2], int), max(1, _ROWS_AT_ONCE // max(len(rows), 1))
     on_many_ties = np.zeros(improper.shape, bool)
     for first in range(0, len(starts), step):
-        some = starts[first : first + step]
-        copies = rows.repeat(len(some))
+        chunk = starts[first : first + step]
+        copies = rows.repeat(len(chunk))
         likelihood, bounds = likelihood_of(layout, copies), Bounds.of(layout, copies)
-        own = maximise_within(likelihood, np.concatenate(some), layout.scale, bounds, max_iterations)
-        reject_ridges(own, likelihood, bounds)
-        optima.put(slice(first * rows.n_tests, (first + step) * rows.n_tests), own)
-        is_spike, is_tied = spikes(layout, copies, own)
-        on_many_ties[first : first + step] = is_tied.reshape(len(some), -1)
+        ends = maximise_within(likelihood, np.concatenate(chunk), layout.scale, bounds, max_iterations)
+        reject_ridges(ends, likelihood, bounds)
+        optima.put(slice(first * rows.n_tests, (first + step) * rows.n_tests), ends)
+        is_spike, is_tied = spikes(layout, copies, ends)
+        on_many_ties[first : first + step] = is_tied.reshape(len(chunk), -1)
         faults = {
-            NoMaximumReason.UNBOUNDED_THRESHOLD: is_unbounded(likelihood, own, bounds),
-            NoMaximumReason.THRESHOLD_AT_A_FAILURE: meets_a_failure(layout, copies, own),
+            NoMaximumReason.UNBOUNDED_THRESHOLD: is_unbounded(likelihood, ends, bounds),
+            NoMaximumReason.THRESHOLD_AT_A_FAILURE: meets_a_failure(layout, copies, ends),
             NoMaximumReason.NARROW_PART: is_spike,
         }
-        improper[first : first + step] = np.select(list(faults.values()), list(faults)).reshape(len(some), -1)
+        improper[first : first + step] = np.select(list(faults.values()), list(faults)).reshape(len(chunk), -1)
     return optima, improper, on_many_ties
 
 
 def promising_starts(layout: Layout, rows: Records) -> list[Array]:
-    """All the starts; or, for one large test, the ends of the best distinct climbs on its thinned rows."""
+    """All the starts; or, for one large test, the best distinct maxima of its thinned rows."""
     starts = composed_starts(layout, rows)
     starts += (
-        [own for start in starts for own in LabelSwitching.of(layout, rows).unlike(start)] if layout.design else []
+        [traded for start in starts for traded in LabelSwitching.of(layout, rows).unlike(start)]
+        if layout.design
+        else []
     )
     if layout.integrates or rows.n_tests > 1 or len(rows) < 2 * _MOST_SCREENED or len(starts) <= _FINALISTS:
         return starts
@@ -102,7 +104,7 @@ def promising_starts(layout: Layout, rows: Records) -> list[Array]:
 
 
 def _thinned(rows: Records) -> Records:
-    """Every few rows in order of time, each standing for those of its kind up to the next."""
+    """Every k-th row in order of time, with the counts of the rows of its group, outcome and cause up to the next."""
     kind = np.column_stack([rows.group, rows.failed, np.zeros(len(rows)) if rows.cause is None else rows.cause])
     kind = np.unique(kind, axis=0, return_inverse=True)[1].ravel()
     order = np.lexsort((rows.typical_times, kind))

@@ -1,4 +1,4 @@
-"""What a search for the maximum found, for each of a batch of tests."""
+"""What a search for the maximum found, for each of a stack of tests."""
 
 from __future__ import annotations
 
@@ -13,11 +13,11 @@ from .existence import NoMaximumReason
 
 @dataclass
 class Maxima:
-    """The best climbs, where they began, and for each test and group why there is no maximum."""
+    """Each test's best end point, the start that led to it, and why there is no maximum if there is none."""
 
     optima: Optima
-    start: Array
-    cause: Array
+    start: Array  # (tests, positions)
+    cause: Array  # (tests, groups): a `NoMaximumReason`
     rival: Array  # how far below lies the next proper maximum; infinite if none is known
     beyond: Array  # how far above the likelihood is known to rise, where parameters run off; infinite on many ties
 

@@ -1,4 +1,4 @@
-"""Maximum likelihood for a batch of tests. A single fit is a batch of one, so both classify alike."""
+"""Maximum likelihood for a stack of tests. A single fit is a stack of one, so both get the same verdicts."""
 
 from __future__ import annotations
 
@@ -19,8 +19,8 @@ from .existence import (
     NoMaximumReason,
     can_narrow,
     ends_at_the_data,
-    hidden_by_truncation,
     is_one_unrestricted_sample,
+    lies_past_truncation,
     proven_causes,
     trendless_value,
 )
@@ -32,7 +32,7 @@ _VERY_MANY_ROWS = 300_000
 _THINNED_ROWS, _THINNED_FAILURES, _THINNED_STEPS = 25_000, 1000, 30  # about; at least, in a group; at most
 _CREPT = 10.0  # a move of an unconstrained shape
 _NEAR_OVERFLOW = 600  # of a log
-# How far below the best climb a boundary's value may lie and still be its supremum, in units of `_noise`.
+# How far below the best value found a boundary's value may lie and still be its supremum, in units of `_noise`.
 _TO_BEAT_A_MAXIMUM, _TO_MATCH_A_SLOPE = 0.01, 1000
 
 
@@ -46,7 +46,7 @@ def maximise_likelihood(
 ) -> Maxima:
     """Fit every test. Newton's method always settles whether a maximum exists; EM then finds it afresh.
 
-    Pass the rows' `likelihood` if it is already built. `start` gives each test a further point to climb from.
+    Pass the rows' `likelihood` if it is already built. `start` gives each test one more starting point.
     """
     if method == "em":
         em.check_serves(layout)
@@ -56,20 +56,20 @@ def maximise_likelihood(
         else _jointly(layout, rows, max_iterations, start, likelihood)
     )
     if rows.truncated_at is not None:
-        _blame_truncation(layout, rows, maxima)
+        _check_truncation(layout, rows, maxima)
     if method == "em" and (found := maxima.found).any():
         again, _ = em.toward(maxima.optima.take(found), layout, rows.tests(found), maxima.start[found])
         maxima.optima.put(found, again)
     return maxima
 
 
-def _blame_truncation(layout: Layout, rows: Records, maxima: Maxima) -> None:
-    """A climb that has carried the lifetimes far past every truncation time, and found no peak, will find none."""
+def _check_truncation(layout: Layout, rows: Records, maxima: Maxima) -> None:
+    """A search that has moved the lifetimes far past every truncation time, and found no maximum, will find none."""
     optima = maxima.optima
     is_open = (
         np.isin(maxima.cause, [NoMaximumReason.NONE, NoMaximumReason.FLAT]) & (optima.status != Status.MAXIMUM)[:, None]
     )
-    maxima.rule_out(is_open & hidden_by_truncation(layout, rows, optima.theta), NoMaximumReason.TRUNCATION)
+    maxima.rule_out(is_open & lies_past_truncation(layout, rows, optima.theta), NoMaximumReason.TRUNCATION)
 
 
 def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array | None) -> Maxima:
@@ -90,15 +90,15 @@ def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array |
     for groups in alike.values():
         members = rows if len(groups) == k else rows.groups(np.isin(np.arange(k), groups))
         positions = [layout.predictor.index[group][layout.predictor.free[group]] for group in groups]
-        own = None if start is None else start[:, positions].reshape(n * len(groups), len(positions[0]))
-        part = _jointly(layout.only(groups[:1])[0], members.by_group(len(groups)), max_iterations, own)
+        given = None if start is None else start[:, positions].reshape(n * len(groups), len(positions[0]))
+        part = _jointly(layout.only(groups[:1])[0], members.by_group(len(groups)), max_iterations, given)
         for offset, group in enumerate(groups):
             i, tests = positions[offset], slice(offset, None, len(groups))
-            one = part.optima.take(tests)
-            whole.theta[:, i], whole.hessian[:, i[:, None], i] = one.theta, one.hessian
-            whole.value += one.value
-            whole.status = np.maximum(whole.status, one.status)
-            whole.iterations = np.maximum(whole.iterations, one.iterations)
+            of_group = part.optima.take(tests)
+            whole.theta[:, i], whole.hessian[:, i[:, None], i] = of_group.theta, of_group.hessian
+            whole.value += of_group.value
+            whole.status = np.maximum(whole.status, of_group.status)
+            whole.iterations = np.maximum(whole.iterations, of_group.iterations)
             result.rival = np.minimum(result.rival, part.rival[tests])
             result.beyond += part.beyond[tests]
             result.start[:, i], result.cause[:, group] = part.start[tests], part.cause[tests, 0]
@@ -130,7 +130,7 @@ def _jointly(
 
 
 class _Search:
-    """The best climb so far for each test. Its steps are those of `_jointly`, in order."""
+    """The best end point so far for each test. `_jointly` calls the public methods in their order here."""
 
     def __init__(self, layout: Layout, rows: Records, max_iterations: int, likelihood: Likelihood | Marginal):
         self.layout, self.rows, self.likelihood = layout, rows, likelihood
@@ -174,7 +174,7 @@ class _Search:
             self.best.put(found, optima)
 
     def toward_spikes(self) -> None:
-        """A group that one time could explain may pull a shared time scale there, and narrow onto it."""
+        """A group that one time could explain may draw a shared time scale there, and narrow onto it."""
         narrow = can_narrow(self.layout, self.sample_summary) & self.undecided[:, None]
         for group in np.flatnonzero(narrow.any(axis=0)).tolist():
             self._attempt(starting_points(self.layout, self.sample_summary.narrowed(group))[0], narrow[:, group])
@@ -196,7 +196,7 @@ class _Search:
             self.best.status[missed] = Status.NOT_CONVERGED
 
     def creeping_off(self) -> None:
-        """A third parameter can creep along a narrow ridge, toward a cliff at the first or the last time."""
+        """A third parameter can creep along a narrow ridge, until the density ends at the first or last time."""
         layout = self.layout
         shapes = [i for i, (j, _) in enumerate(layout.owners) if not layout.lifetime.time_power[j]]
         if len(layout.lifetime.specs) > 2 and shapes:
@@ -212,10 +212,10 @@ class _Search:
             self.result.rule_out(at_an_end & ~self.result.found[:, None], NoMaximumReason.END_OF_SUPPORT)
         if (unexplained := (self.best.status == Status.NO_MAXIMUM) & ~self.cause.any(axis=1)).any():
             movement = self.best.theta - self.result.start
-            self.result.rule_out(unexplained[:, None], _blame(self.layout, movement, self.sample_summary))
+            self.result.rule_out(unexplained[:, None], _reasons_by_group(self.layout, movement, self.sample_summary))
 
     def _attempt(self, start: Array, tests: Array) -> None:
-        """Climb from `start`, and keep what ends higher; or as high, with a firmer verdict."""
+        """Maximise from `start` for these tests. Keep a result that is higher; or as high, with a firmer verdict."""
         if not tests.any():
             return
         likelihood, i = self.likelihood if tests.all() else self.likelihood.select(tests), np.flatnonzero(tests)
@@ -229,6 +229,7 @@ class _Search:
         self.result.start[kept] = start[kept]
 
     def _beaten_by(self, value: Array, why: NoMaximumReason, tests: Array) -> None:
+        """Rule out a maximum for each of these tests whose best value is no higher than the supremum `value`."""
         allowance = _noise(value) * np.where(self.result.found, _TO_BEAT_A_MAXIMUM, _TO_MATCH_A_SLOPE)
         beaten = tests & (value > self.best.value - allowance)
         self.result.rule_out(beaten[:, None], why)
@@ -240,23 +241,23 @@ def _noise(value: Array) -> Array:
     return 1e-9 + 10 * rounding_error(value)
 
 
-def _blame(layout: Layout, movement: Array, sample_summary: SampleSummary) -> Array:
-    """Pin a level likelihood on the groups without failures, or else on those whose own parameters ran off."""
-    own = np.zeros(sample_summary.failures.shape, bool)
+def _reasons_by_group(layout: Layout, movement: Array, sample_summary: SampleSummary) -> Array:
+    """Reasons for a flat likelihood, shape (tests, groups): no failures, or else parameters that ran off."""
+    at_fault = np.zeros(sample_summary.failures.shape, bool)
     for i, (_, group) in enumerate(layout.owners):
         if group is not None:
-            own[:, group] |= np.abs(movement[:, i]) > RAN_OFF
+            at_fault[:, group] |= np.abs(movement[:, i]) > RAN_OFF
     empty = sample_summary.failures == 0
-    own |= ~own.any(axis=1, keepdims=True)
+    at_fault |= ~at_fault.any(axis=1, keepdims=True)
     return np.where(
         empty.any(axis=1, keepdims=True),
         np.where(empty, NoMaximumReason.NO_FAILURES, 0),
-        np.where(own, NoMaximumReason.FLAT, 0),
+        np.where(at_fault, NoMaximumReason.FLAT, 0),
     )
 
 
 def limit_model(layout: Layout) -> Model | None:
-    """The model that this one approaches at its boundary, if its free parameters can take it there."""
+    """The model that this one approaches at its boundary; None if its free parameters cannot take it there."""
     if layout.lifetime.boundaries.limit is None or not layout.predictor.all_free:
         return None
     if layout.design and not layout.design.only_stretches:

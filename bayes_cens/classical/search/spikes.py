@@ -1,4 +1,4 @@
-"""Climbs that end where a composed likelihood is unbounded, or next to it. They are no estimates, however high."""
+"""Searches that end where a composed likelihood is unbounded, or next to it. They give no estimate, however high."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from .bounds import Bounds
 STEEPEST, TIMES_STEEPER, FEW_FAILURES = 50.0, 10.0, 10
 _LOG_HAZARDS = np.array([[-5.0], [-2.0], [1.0], [2.0]])  # a leaf's failures lie between the outer two
 _TOUCHING = 1e-6  # in log time
-_LEAST_POWER = 1e-4  # of the distance to a ceiling, at which a likelihood that rises toward it does so without bound
+_LEAST_POWER = 1e-4  # a likelihood that grows as gap ** -power toward an upper bound is unbounded above this power
 
 
 def spikes(layout: Layout, rows: Records, optima: Optima) -> tuple[Array, Array]:
@@ -51,7 +51,7 @@ def spikes(layout: Layout, rows: Records, optima: Optima) -> tuple[Array, Array]
 
 
 def is_unbounded(likelihood: Likelihood | Marginal, optima: Optima, bounds: Bounds | None) -> Array:
-    """Whether an onset has run up to a failure, where the density is infinite."""
+    """For each test, whether a threshold has run up to a failure, where the density is infinite."""
     if bounds is None or not likelihood.layout.lifetime.thresholds:
         return np.zeros(len(optima.theta), bool)
     with np.errstate(all="ignore"):
@@ -60,10 +60,10 @@ def is_unbounded(likelihood: Likelihood | Marginal, optima: Optima, bounds: Boun
 
 
 def meets_a_failure(layout: Layout, rows: Records, optima: Optima) -> Array:
-    """Whether a climb has stalled against a failure that no ceiling stood for, as under covariates."""
+    """For each test, whether the search stalled with a threshold at a failure that `Bounds` omits (with covariates)."""
     failed, meets = rows.take(rows.failed), np.zeros(rows.n_tests, bool)
     for leaf in (leaf for leaf in layout.lifetime.leaves if leaf.thresholds):
-        onset = np.logaddexp.reduce([layout.parameters_of(failed, optima.theta)[j] for j in leaf.thresholds])
+        log_threshold = np.logaddexp.reduce([layout.parameters_of(failed, optima.theta)[j] for j in leaf.thresholds])
         with np.errstate(divide="ignore"):
-            meets[failed.test[np.abs(np.log(failed.lower) - onset) < _TOUCHING]] = True
+            meets[failed.test[np.abs(np.log(failed.lower) - log_threshold) < _TOUCHING]] = True
     return np.asarray(meets & (optima.status != Status.MAXIMUM))

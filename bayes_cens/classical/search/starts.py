@@ -20,7 +20,7 @@ from ...numerics.newton import Status, maximise
 
 _MEDIAN_HAZARD = 0.7  # the cumulative hazard at the median
 _FEW_STEPS = 6
-_ROOM = 0.3  # between the data and an end of the span, in spreads
+_ROOM = 0.3  # between the data and an end of the support, in spreads
 _SHARE_BETWEEN_BATCHES = 0.4  # of the spread, as a start for a random term's sd
 
 
@@ -40,7 +40,7 @@ class _Strata(NamedTuple):
         return _Strata(self.size, self.stratum if self.size == 1 else self.stratum[some], self.units[some])
 
     def total(self, values: Array | None = None) -> Any:
-        """Over the units; without values, their number."""
+        """The sum of `values` over each stratum's units; without values, the number of units."""
         if self.size == 1:
             return self.units.sum() if values is None else self.units @ values
         return np.bincount(self.stratum, self.units if values is None else self.units * values, self.size)
@@ -61,7 +61,7 @@ class _Strata(NamedTuple):
 
 @dataclass(frozen=True)
 class SampleSummary:
-    """A few summaries of each group of each test, as (tests, groups)."""
+    """A few summaries of each group of each test. Every array has shape (tests, groups)."""
 
     failures: Array
     log_time: Array  # of the typical failure
@@ -114,7 +114,7 @@ class SampleSummary:
         return bool((self.latest_alive > self.earliest_dead).all())
 
     def as_one_sample(self) -> SampleSummary:
-        """With every group given the pattern of failures that they show together."""
+        """The summary, with every group given the pattern of failures that the groups show together."""
         together = {"failures": np.sum, "latest_alive": np.max, "earliest_dead": np.min, "exact": np.any}
         patterns: dict[str, Any] = {
             name: np.broadcast_to(combine(getattr(self, name), axis=1, keepdims=True), self.failures.shape)  # type: ignore[operator]
@@ -123,18 +123,19 @@ class SampleSummary:
         return replace(self, **patterns)
 
     def narrowed(self, group: int) -> SampleSummary:
-        """As if one group were tightly gathered at the time that explains it, and outweighed the others."""
-        own = np.arange(self.failures.shape[1]) == group
+        """The summary if one group were tightly gathered at the time that explains it, and outweighed the others."""
+        is_narrowed = np.arange(self.failures.shape[1]) == group
         with np.errstate(divide="ignore"):
-            log_time = np.where(own, np.log(self.latest_alive / 2 + self.earliest_dead / 2), self.log_time)
+            log_time = np.where(is_narrowed, np.log(self.latest_alive / 2 + self.earliest_dead / 2), self.log_time)
         clues = self.clues._replace(
-            spread=np.where(own, 0.01, self.clues.spread), hazard=np.where(own, _MEDIAN_HAZARD, self.clues.hazard)
+            spread=np.where(is_narrowed, 0.01, self.clues.spread),
+            hazard=np.where(is_narrowed, _MEDIAN_HAZARD, self.clues.hazard),
         )
-        return replace(self, failures=np.where(own, 1e12, self.failures), log_time=log_time, clues=clues)
+        return replace(self, failures=np.where(is_narrowed, 1e12, self.failures), log_time=log_time, clues=clues)
 
 
 def starting_points(layout: Layout, sample_summary: SampleSummary, neutral: bool = False) -> list[Array]:
-    """A `theta` for every test, for each of the lifetime's guesses; with `neutral`, for unit-free parameters of 1."""
+    """Starts of shape (tests, positions), one for each guess; with `neutral`, one with unit-free parameters of 1."""
     with np.errstate(all="ignore"):
         guesses = (
             [np.zeros(len(layout.lifetime.parameters))] if neutral else layout.lifetime.guesses(sample_summary.clues)
@@ -152,7 +153,7 @@ def _calibrated(layout: Layout, sample_summary: SampleSummary, u: list[Array]) -
         )
     else:
         u = through(lifetime, u, layout.predictor.free, sample_summary.log_time, sample_summary.clues)
-    for j, side in lifetime.time_support.parameters.items():  # an end of the span must leave every unit inside
+    for j, side in lifetime.time_support.parameters.items():  # an end of the support must leave every unit inside
         extreme = (
             side * np.log(sample_summary.latest_alive if side > 0 else sample_summary.earliest_dead)
             + _ROOM * sample_summary.clues.spread
@@ -182,7 +183,7 @@ def _projected(layout: Layout, sample_summary: SampleSummary, u: list[Array]) ->
 
 
 def composed_starts(layout: Layout, rows: Records) -> list[Array]:
-    """A `theta` for every test, for each way that the lifetime has of sharing the rows among its parts."""
+    """Starts of shape (tests, positions), one for each way that the lifetime has of sharing rows among its parts."""
     coefficients, rows = _without_covariates(layout, rows)
     sample_summary, starts = SampleSummary.of(rows, layout.n_groups), []
     with np.errstate(all="ignore"):
@@ -206,7 +207,7 @@ def _alone(lifetime: Lifetime) -> Layout:
 
 
 def _without_covariates(layout: Layout, rows: Records) -> tuple[Array, Records]:
-    """Coefficients from a Weibull regression, and the rows carried by that to the covariates' mean."""
+    """Coefficients from a Weibull regression, and the rows with their equivalent times at the covariates' mean."""
     design = layout.design
     coefficients = np.zeros((rows.n_tests, layout.predictor.loadings.shape[1]))
     if design is None or rows.x is None or not design.stretching:
@@ -222,8 +223,8 @@ def _without_covariates(layout: Layout, rows: Records) -> tuple[Array, Records]:
     theta = np.where((fits.status == Status.MAXIMUM)[:, None], fits.theta, 0.0)
     for target, terms, columns in design.stretching:
         if terms.formula == weibull.formula and target.stretch is not None:
-            per_stretch = target.stretch[np.abs(target.stretch).argmax()]
-            coefficients[:, columns[: len(terms.names)]] = theta[:, plain.predictor.coefficients] / per_stretch
+            log_acceleration = target.stretch[np.abs(target.stretch).argmax()]
+            coefficients[:, columns[: len(terms.names)]] = theta[:, plain.predictor.coefficients] / log_acceleration
     life, stratum = Life.of(plain, rows.x), rows.strata(plain.n_groups)
     u, at_the_mean = life.by_row(theta, stratum), plain.predictor.by_row(theta, stratum, None)
 

@@ -1,7 +1,7 @@
 """Default priors: on where the data are, and on the local spread there.
 
 Flat priors on a log quantile and on the log spread give exact confidence limits for a log-location-scale family, if
-failures end the test. If the clock ends it, the quantile is measured in spreads, and Jeffreys' prior for a count of
+failures end the test. Under time censoring, the quantile is measured in spreads, and Jeffreys' prior for a count of
 failures applies. The defaults have that form wherever the likelihood is, and fall away far beyond it.
 
 `pilot` draws a line through the data, `guess` finds the lifetime that resembles it, `roles` says which parameter does

@@ -19,7 +19,7 @@ from . import pilot
 from .guess import Beliefs, Guess, Guesses
 from .roles import Roles
 
-# The slopes, or Weibull shapes, that a plateau covers. With three failures, a posterior reaches the pilot's factors.
+# The slopes, or Weibull shapes, that a plateau covers. With three failures, a posterior spans the pilot x the factors.
 _SLOPES_WITHOUT_DATA = (0.5, 5.0)
 _SLOPES_WITH_DATA = (0.2, 100.0)
 _FACTORS_AROUND_PILOT = (1 / 25, 20.0)
@@ -39,14 +39,14 @@ _LEAST_MODERATE, _LEAST_WIDE, _MOST = 2.5, 10.0, 100.0
 
 _LEAST_UNSCALED = 3.0  # an sd of a log parameter
 
-_ENDED_BY_CLOCK = 0.3  # the clock's share from which Jeffreys' prior matters
-_SDS_ONTO_FLANK = 1.75  # where a normal's flank mimics it; any further out, the data would seem to conflict
+_TIME_CENSORED = 0.3  # the share of time censoring from which Jeffreys' prior matters
+_SDS_ONTO_FLANK = 1.75  # where a normal has the slope of Jeffreys' prior; any further, data would seem to conflict
 _LEAST_GAMMA_SHAPE = 0.02
 _ADDED_TIME = 0.003  # as a share of the time on test for each failure
 
 
 class Defaults:
-    """The `rows` and the `remoteness` are as `regression.py` gives them."""
+    """Default priors of one family. `rows` and `remoteness` come from `regression.for_the_pilot` and `.remoteness`."""
 
     def __init__(
         self, layout: Layout, rows: Records, believed: Beliefs = lambda position: None, remoteness: float | None = None
@@ -57,7 +57,7 @@ class Defaults:
         self.guesses = Guesses(self.roles, rows, believed)
 
     def prior(self, position: int) -> Prior:
-        """For any position but a coefficient's."""
+        """The default prior of any position but a coefficient's."""
         j, group = self.layout.owners[position]
         spec, lifetime = self.specs[j], self.layout.lifetime
         if lifetime.is_exponential and spec.time_power < 0 and self.remoteness is None:
@@ -70,7 +70,7 @@ class Defaults:
         if is_vague and not self.roles.timed and np.isinf(spec.support.upper - spec.support.lower):
             return self._unscaled(j, group)
         if is_vague and self.roles.sets_spread(position) and (curve := self.guesses[group].curve):
-            low, high = _plateau_edges(self.guesses[group])
+            low, high = _plateau_ends(self.guesses[group])
             is_positive = spec.support == POSITIVE
             return Plateau.between(low, high, self.guesses[group].u[j], curve.heights(low, high), is_positive)
         if is_vague and self.roles.leads_to_limit(position):
@@ -78,9 +78,9 @@ class Defaults:
         return gaussian(spec.support, 0.0, spec.prior_sd)
 
     def coefficients(self, root: Array) -> Prior:
-        """One prior for terms that stretch time, given a square root of their covariance."""
+        """One prior for terms that accelerate time, given a square root of their covariance."""
         sd = float(np.clip(_FOR_ONE_SD_OF_A_TERM * pilot.overall_spread(self.rows), _LEAST_WIDE, _MOST))
-        scaling = self._following(None, pilot.clock_share(self.rows, by_conditions=True), time_power=0)
+        scaling = self._following(None, pilot.time_censoring(self.rows, by_conditions=True), time_power=0)
         if len(root) == 1:
             return GivenShape(0.0, sd / abs(float(root[0, 0])), False, **scaling)
         return Coefficients(sd, root.tolist(), **scaling)
@@ -95,7 +95,7 @@ class Defaults:
         spread = max(1 / (guess.slope or 1), pilot.overall_spread(guess.rows))
         sd = float(np.clip(_MODERATE * spread * (1 - guess.place.log_hazard), _LEAST_MODERATE, _MOST))
         sd = self._widened(sd, _LEAST_MODERATE)
-        return gaussian(spec.support, spec.time_power * guess.log_stretch, abs(spec.time_power) * sd)
+        return gaussian(spec.support, spec.time_power * guess.log_acceleration, abs(spec.time_power) * sd)
 
     def reference(self, position: int, flat: Sequence[int]) -> Prior:
         """The default's limit as it widens, where all the positions in `flat` do so."""
@@ -104,35 +104,35 @@ class Defaults:
         j, group = self.layout.owners[position]
         guess = self.guesses[group]
         if not self.roles.sets_spread(position) or guess.curve is None:
-            return Reference(self.specs[j].time_power * guess.log_stretch)
+            return Reference(self.specs[j].time_power * guess.log_acceleration)
         # A location that is flat when measured in spreads is flat in log time, times the slope.
-        power = sum(self.roles.clock_share(i, self.rows) for i in self.roles.locations_following(position, flat))
-        knots = polyline.knots(*_plateau_edges(guess))
+        power = sum(self.roles.time_censoring(i, self.rows) for i in self.roles.locations_following(position, flat))
+        knots = polyline.knots(*_plateau_ends(guess))
         return Reference(guess.u[j], tuple(knots.tolist()), tuple(guess.curve.log_density(knots, power).tolist()))
 
     def _time(self, j: int, group: int | None) -> Prior:
         spec, guess = self.specs[j], self.guesses[group]
-        clock_share = pilot.clock_share(guess.rows)
+        time_censoring = pilot.time_censoring(guess.rows)
         stays_on_data = self.roles.free_shapes(group) <= {self.roles.followed_shape(group)} and self.remoteness is None
-        if clock_share > _ENDED_BY_CLOCK and (stays_on_data or not guess.rows.failed.any()):
+        if time_censoring > _TIME_CENSORED and (stays_on_data or not guess.rows.failed.any()):
             # Jeffreys' log-density rises by a half for each spread toward shorter lives, and a normal's by offset / sd.
             offset = -_SDS_ONTO_FLANK
-            sd = min(guess.spread * _SDS_ONTO_FLANK / (clock_share / 2), _MOST)
+            sd = min(guess.spread * _SDS_ONTO_FLANK / (time_censoring / 2), _MOST)
         else:
             offset = 0.0
             spreads = _WIDE if stays_on_data else _WIDE - _WIDER_TO_EXTRAPOLATE * guess.place.log_hazard
             sd = float(np.clip(spreads * guess.spread, _LEAST_WIDE, _MOST))
         sd = self._widened(sd, _LEAST_WIDE)
         return GivenShape(
-            spec.time_power * guess.log_stretch,
+            spec.time_power * guess.log_acceleration,
             abs(spec.time_power) * sd,
             spec.support == POSITIVE,
             math.copysign(1, spec.time_power) * offset,
-            **self._following(group, clock_share, spec.time_power),
+            **self._following(group, time_censoring, spec.time_power),
         )
 
     def _unscaled(self, j: int, group: int | None) -> Prior:
-        """Where no parameter just stretches time. The further the time unit has pushed one, the less sure it is."""
+        """The prior where no parameter is a time scale. The further the time unit moves its centre, the wider it is."""
         centre = self.guesses[group].among_the_data[j]
         sd = max(self.specs[j].prior_sd, _LEAST_UNSCALED, abs(centre))
         return gaussian(self.specs[j].support, centre, min(sd, _MOST))
@@ -140,13 +140,13 @@ class Defaults:
     def _widened(self, sd: float, for_one_sd_of_a_term: float) -> float:
         return min(math.hypot(sd, for_one_sd_of_a_term * (self.remoteness or 0)), _MOST)
 
-    def _following(self, group: int | None, clock_share: float, time_power: float) -> dict[str, Any]:
-        """How a location's prior depends on the shape, as `GivenShape` takes it."""
+    def _following(self, group: int | None, time_censoring: float, time_power: float) -> dict[str, Any]:
+        """The arguments of `GivenShape` that say how a location's prior depends on the shape."""
         if (shape := self.roles.followed_shape(group)) is None:
             return {}
         guess, j = self.guesses[group], self.layout.owners[shape][0]
         trend = guess.trend(j)
-        scaling = {"given": self.layout.names[shape], "at": guess.u[j], "narrowing": clock_share * trend.steepening}
+        scaling = {"given": self.layout.names[shape], "at": guess.u[j], "narrowing": time_censoring * trend.steepening}
         return scaling | {"slope": time_power * trend.slope, "bend": trend.bend} if time_power else scaling
 
     def _conjugate(self, guess: Guess) -> Prior:
@@ -154,10 +154,10 @@ class Defaults:
         on_test = guess.rows.count @ guess.rows.typical_times
         failures = max(guess.rows.count @ guess.rows.failed, 1)
         per_failure = float(on_test / failures) if on_test > 0 else math.exp(guess.place.log_time)
-        return Gamma(max(pilot.clock_share(guess.rows) / 2, _LEAST_GAMMA_SHAPE), _ADDED_TIME * per_failure)
+        return Gamma(max(pilot.time_censoring(guess.rows) / 2, _LEAST_GAMMA_SHAPE), _ADDED_TIME * per_failure)
 
 
-def _plateau_edges(guess: Guess) -> list[float]:
+def _plateau_ends(guess: Guess) -> list[float]:
     assert guess.curve is not None
     slopes = list(_SLOPES_WITHOUT_DATA)
     if guess.slope is not None:

@@ -1,8 +1,8 @@
 """Default priors for a composed lifetime.
 
-A mode whose failures are on record gets the defaults of a fit to it alone. Any other leaf can explain nothing at all,
-by running off, and the likelihood then stays level. So its priors are moderate, and the same for like leaves.
-Fractions and weights are uniform, and an onset is uniform up to the first failure that it delays.
+A failure mode whose failures are on record gets the defaults of a fit to it alone. Any other leaf can run off and
+explain nothing, and the likelihood then stays level. So its priors are moderate, and the same for like leaves.
+Fractions and weights are uniform, and a threshold is uniform up to the first failure that it delays.
 """
 
 from __future__ import annotations
@@ -28,11 +28,11 @@ from ...priors.vague import GivenShape
 from .choice import Defaults
 from .guess import Beliefs
 
-_USUAL_GAP = 0.5  # from an onset to the first failure, in sds of the failure times
+_USUAL_GAP = 0.5  # from a threshold to the first failure, in sds of the failure times
 
 
 class ComposedDefaults:
-    """It answers as `Defaults` does."""
+    """Default priors where parts can degenerate, with the methods of `Defaults`."""
 
     def __init__(
         self, layout: Layout, rows: Records, believed: Beliefs = lambda position: None, remoteness: float | None = None
@@ -45,14 +45,16 @@ class ComposedDefaults:
         j, group = self.layout.owners[position]
         if j in self.lifetime.thresholds:
             return Uniform(0, self._latest_threshold(position))
-        if weights := next((own for own in self.lifetime.remainders.values() if j in own and len(own) > 1), None):
+        if weights := next(
+            (slots for slots in self.lifetime.remainders.values() if j in slots and len(slots) > 1), None
+        ):
             return self._share(position, weights)
         if (leaf := self._leaf_of(j)) is None:
             return Uniform(0, 1)
         if leaf.fractions or leaf.thresholds or leaf.chooses_failures(self.rows, self.lifetime.modes)[0]:
             return self.moderate(j, group)
         defaults, whole = self._defaults_of(leaf)
-        prior = defaults.prior(next(own for own, i in whole.items() if i == position))
+        prior = defaults.prior(next(in_leaf for in_leaf, i in whole.items() if i == position))
         if isinstance(prior, GivenShape) and prior.given:
             return replace(prior, given=self.layout.names[whole[defaults.layout.names.index(prior.given)]])
         return prior
@@ -74,15 +76,15 @@ class ComposedDefaults:
 
     def _share(self, position: int, weights: tuple[int, ...]) -> Prior:
         layout, (_, group) = self.layout, self.layout.owners[position]
-        own = layout.predictor.index[group or 0, list(weights)]
-        fixed = np.array(weights)[own == layout.size]
+        positions = layout.predictor.index[group or 0, list(weights)]
+        fixed = np.array(weights)[positions == layout.size]
         room = 1 - sum(self.lifetime.supports[j].natural(layout.predictor.offset[group or 0, j]) for j in fixed)
-        free = own[own < layout.size].tolist()
+        free = positions[positions < layout.size].tolist()
         before = free[: free.index(position)]
         return Share(len(free) - len(before), float(room), tuple(layout.names[i] for i in before))
 
     def _defaults_of(self, leaf: Leaf) -> tuple[Defaults, dict[int, int]]:
-        """Those of the leaf on its own; and for each of its positions, the model's."""
+        """The defaults of a model of the leaf alone; and a map from that model's positions to this model's."""
         if leaf not in self._alone:
             layout, model = self.layout, self.layout.model
             plain = dict(zip((self.lifetime.parameters[j] for j in leaf.slots), leaf.lifetime.parameters, strict=True))
@@ -101,7 +103,7 @@ class ComposedDefaults:
         return self._alone[leaf]
 
     def _rows_of(self, leaf: Leaf) -> Records:
-        """The rows as the leaf sees them, on its own clock."""
+        """The rows that bear on the leaf, with times counted from its threshold."""
         rows = self.rows
         if leaf.mode is not None:
             may_be = rows.may_be(self.lifetime.modes)
@@ -110,16 +112,16 @@ class ComposedDefaults:
             rows = rows.take(rows.failed | (rows.failures_by_group(self.layout.n_groups) == 0)[rows.group])
         if leaf.thresholds and not any(map(self.layout.is_moved, leaf.thresholds)):
             rows = replace(rows, n_tests=self.layout.n_groups, test=rows.group)
-            onset, predictor = short_of_first_failure(rows, _USUAL_GAP), self.layout.predictor
+            threshold, predictor = short_of_first_failure(rows, _USUAL_GAP), self.layout.predictor
             known = np.exp(predictor.offset[:, leaf.thresholds]).sum(axis=1)
-            rows = counted_from(rows, np.where(predictor.free[:, leaf.thresholds].any(axis=1), onset, known))
+            rows = counted_from(rows, np.where(predictor.free[:, leaf.thresholds].any(axis=1), threshold, known))
             rows = replace(rows, n_tests=1, test=np.zeros_like(rows.test))
         return rows
 
 
 def check_weights(layout: Layout, stated: dict[int, Prior]) -> None:
     """Independent priors on three or more components' weights could add up past 1."""
-    for weights in (own for own in layout.lifetime.remainders.values() if len(own) > 1):
+    for weights in (slots for slots in layout.lifetime.remainders.values() if len(slots) > 1):
         for index, offset in zip(layout.predictor.index[:, weights], layout.predictor.offset[:, weights], strict=True):
             free = index[index < layout.size].tolist()
             given = [i for i in free if i in stated and not isinstance(stated[i], Share)]

@@ -28,7 +28,7 @@ _STEP_WITH_DATA, _STEP_WITHOUT_DATA = 1.0, 2.0  # of a log shape: about how far 
 
 
 class Trend(NamedTuple):
-    """How a log shape moves the log stretch, as `GivenShape`'s slope and bend; and its effect on the log slope."""
+    """How a log shape moves the log time scale (`GivenShape`'s slope and bend), and its effect on the log slope."""
 
     slope: float
     bend: float
@@ -39,15 +39,15 @@ class Trend(NamedTuple):
 class Guess:
     lifetime: Lifetime
     rows: Records
-    slope: float | None  # the pilot's
+    slope: float | None  # of the pilot line
     place: pilot.Place
     u: list[float]  # the lifetime's unconstrained parameters, with those that carry time at 0
     curve: SlopeCurve | None  # of the parameter that sets the spread, if the pilot settled that
     free: Array  # which of the parameters are not known
 
     @property
-    def log_stretch(self) -> float:
-        """By which the lifetime at `u` passes through the place."""
+    def log_acceleration(self) -> float:
+        """The log of the factor on all lives that makes the lifetime at `u` pass through `place`."""
         return self.place.log_time - float(self._log_time(0.0, self.u))
 
     @property
@@ -59,13 +59,13 @@ class Guess:
 
     @cached_property
     def among_the_data(self) -> list[float]:
-        """For a lifetime that cannot be stretched: parameters by which it follows the pilot line."""
+        """For a lifetime with no time scale: parameters by which it follows the pilot line."""
         clues = Clues(np.array(1 / (self.slope or 1)), np.exp(self.place.log_hazard), np.array(0.0))
         start = np.where(self.free, np.hstack(self.lifetime.guesses(clues)[0]), self.u)
         return list(map(float, through(self.lifetime, start.tolist(), self.free, self.place.log_time, clues)))
 
     def trend(self, j: int) -> Trend:
-        """Along parameter `j`, from `u` and a point to either side."""
+        """The trend along parameter `j`, from `u` and a point to either side."""
         step = _STEP_WITH_DATA if self.slope else _STEP_WITHOUT_DATA
         u = [value + np.array([-step, 0, step]) * (k == j) for k, value in enumerate(self.u)]
         below, above = -np.diff(self._log_time(0.0, u))
@@ -82,7 +82,7 @@ class Guess:
 
 
 class Guesses:
-    """One for each group, and for None, which is all of them together. Each is made when first asked for."""
+    """A `Guess` for each group, and for None, which is all groups together. Each is made when first asked for."""
 
     def __init__(self, roles: Roles, rows: Records, believed: Beliefs):
         self.roles, self.layout, self.rows, self.believed = roles, roles.layout, rows, believed
@@ -101,8 +101,12 @@ class Guesses:
         u = [known.get(k, 0.0) for k in range(len(lifetime.specs))]
         place, curve = self._place(rows, slope, group), None
         if j is None or j in known:  # the lifetime's own slope is then better than the pilot's
-            own = float(log_slope(lifetime, place.log_hazard, list(map(np.float64, u))))
-            place = self._place(rows, math.exp(own), group) if abs(own) < _LARGEST_LOG_SLOPE else place
+            known_log_slope = float(log_slope(lifetime, place.log_hazard, list(map(np.float64, u))))
+            place = (
+                self._place(rows, math.exp(known_log_slope), group)
+                if abs(known_log_slope) < _LARGEST_LOG_SLOPE
+                else place
+            )
         else:
             level = round((place.log_hazard - _AMONG_THE_FAILURES) / _HAZARD_STEP) * _HAZARD_STEP
             if curve := slope_curve(lifetime, j, tuple(u), level):
@@ -110,7 +114,7 @@ class Guesses:
         return Guess(lifetime, rows, slope, place, u, curve, ~np.isin(range(len(u)), list(known)))
 
     def _known_shapes(self, group: int, asks_priors: bool) -> dict[int, float]:
-        """By parameter: the fixed ones, and perhaps those that a user's prior names a value for."""
+        """Unconstrained shapes by index: the fixed ones and, if it `asks_priors`, those with informative priors."""
         predictor, known = self.layout.predictor, {}
         for j in set(range(predictor.index.shape[1])).difference(self.roles.timed):
             if not predictor.free[group, j]:

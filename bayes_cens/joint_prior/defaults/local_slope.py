@@ -23,7 +23,7 @@ _USUAL_LOG_HAZARD = -1.0
 
 
 def log_slope(lifetime: Lifetime, log_hazard: float, u: list[Any]) -> Array:
-    """Where the lifetime reaches this hazard."""
+    """log(d log H / d log t), at the time where the cumulative hazard H reaches `exp(log_hazard)`."""
     with np.errstate(all="ignore"):
         y = lifetime.log_time_at(np.float64(log_hazard), u)
         return np.asarray(y + lifetime.value("exact", y, u) - lifetime.value("right", y, u) - log_hazard)
@@ -38,23 +38,23 @@ class SlopeCurve:
     effect: Array  # the derivative
 
     def shape_at(self, log_slope: Any) -> Array:
-        """The nearest that the range allows."""
+        """The log shape that has this log slope, or the nearest that the range allows."""
         rising = slice(None, None, 1 if self.effect[0] > 0 else -1)
         return np.asarray(np.interp(log_slope, self.log_slope[rising], self.log_shape[rising]))
 
     def log_density(self, log_shape: Array, power: float = 0.0) -> Array:
-        """Of the log shape, if that of the log slope is the slope to this power."""
+        """The log-density of the log shape, if the density of the log slope is proportional to slope ** power."""
         return np.asarray(np.interp(log_shape, self.log_shape, np.log(np.abs(self.effect)) + power * self.log_slope))
 
     def heights(self, low: float, high: float) -> list[float]:
-        """For a `Plateau` that is flat in the log slope; none if that is flat in the log shape too."""
+        """The heights of a `Plateau` that is flat in the log slope; none if it is flat in the log shape too."""
         heights = self.log_density(polyline.knots(low, high))
         return heights.tolist() if np.ptp(heights) > _STRAIGHT else []
 
 
 @lru_cache(maxsize=512)
 def slope_curve(lifetime: Lifetime, j: int, others: tuple[float, ...], log_hazard: float) -> SlopeCurve | None:
-    """Along parameter `j`, with the rest at `others`. None if it cannot make the lifetime narrow."""
+    """The curve along parameter `j`, with the rest at `others`. None if `j` cannot make the lifetime narrow."""
     u = [_GRID if k == j else np.full_like(_GRID, value) for k, value in enumerate(others)]
     with np.errstate(all="ignore"):
         slopes = log_slope(lifetime, log_hazard, u)

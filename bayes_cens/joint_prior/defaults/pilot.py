@@ -37,18 +37,18 @@ def _residuals(rows: Records) -> tuple[Array, int]:
     residual, rank = within_groups(log_time), int(np.count_nonzero(failures))
     if rows.x is None:
         return residual, rank
-    x, root = np.column_stack([within_groups(own) for own in _whitened(rows.x).T]), np.sqrt(rows.count[failed])
+    x, root = np.column_stack([within_groups(column) for column in _whitened(rows.x).T]), np.sqrt(rows.count[failed])
     effects, _, more, _ = np.linalg.lstsq(x[failed] * root[:, None], residual[failed] * root, rcond=_UNSEEN)
     return residual - x @ effects, rank + int(more)
 
 
 def _whitened(x: Array) -> Array:
-    """Orthonormal columns, so that nothing depends on how the design's own were written."""
+    """Orthonormal columns, so that nothing depends on how the design's columns were written."""
     return np.asarray(np.linalg.qr(x - x.mean(axis=0))[0])
 
 
 def slope_of(rows: Records) -> float | None:
-    """The slope of log cumulative hazard in log time, within groups and conditions. None if they cannot show it."""
+    """The slope of log cumulative hazard in log time, within groups and conditions. None if the rows cannot tell."""
     rows = rows.take(rows.typical_times > 0)
     failures = rows.count * rows.failed
     if failures.sum() < 2:
@@ -69,7 +69,7 @@ def overall_spread(rows: Records) -> float:
 
 
 def place_of(rows: Records, slope: float) -> Place | None:
-    """Where the units bore their risk. The hazard reached there is known about equally well whatever the slope."""
+    """The line's point at the hazard-weighted mean log time, where the hazard is known about as well at any slope."""
     rows = rows.take(rows.typical_times > (0 if rows.entry is None else rows.entry))
     if not len(rows):
         return None
@@ -85,11 +85,11 @@ def place_of(rows: Records, slope: float) -> Place | None:
     return Place(centre - too_high / slope, log_hazard - too_high)
 
 
-def clock_share(rows: Records, by_conditions: bool = False) -> float:
-    """How far the clock ended these tests (1), and not their own failures (0).
+def time_censoring(rows: Records, by_conditions: bool = False) -> float:
+    """How far these tests are time-censored (1), and not failure-censored (0).
 
-    A unit was withdrawn at a failure if one of its group, and perhaps of its conditions, failed just then. The clock
-    withdrew the other survivors, and this is their share of the hazard that all the units bore, by Nelson and Aalen.
+    A unit was withdrawn at a failure if one of its group, and perhaps of its conditions, failed just then. The other
+    survivors are time-censored. The result is their share of the Nelson-Aalen hazard that all the units bore.
     """
     rows = rows.take(rows.typical_times > 0)
     failures = rows.count * rows.failed
@@ -100,11 +100,11 @@ def clock_share(rows: Records, by_conditions: bool = False) -> float:
         cohort += (rows.x / (np.abs(rows.x).max(axis=0) + 1e-300) * np.log(np.pi + np.arange(rows.x.shape[1]))).sum(
             axis=1
         )
-    when_and_who, by_clock = rows.lower + 1j * cohort, ~rows.failed
-    by_clock[by_clock] = ~np.isin(when_and_who[by_clock], when_and_who[rows.exact])
-    if not by_clock.any():
+    when_and_who, by_time = rows.lower + 1j * cohort, ~rows.failed
+    by_time[by_time] = ~np.isin(when_and_who[by_time], when_and_who[rows.exact])
+    if not by_time.any():
         return 0.0
     step = np.unique(_residuals(rows)[0].round(_DIGITS), return_inverse=True)[1]
     at_risk = np.cumsum(np.bincount(step, rows.count)[::-1])[::-1]
     hazard = np.cumsum(np.bincount(step, failures) / at_risk)[step]
-    return float((rows.count * by_clock) @ hazard / failures.sum())
+    return float((rows.count * by_time) @ hazard / failures.sum())

@@ -17,15 +17,15 @@ from ...priors.effects import NormalEffects
 from ...priors.vague import Coefficients
 from . import pilot
 
-_FOR_ONE_SD_OF_A_TERM = 3.0  # the sd of a change in a log or a logit that does not stretch time
+_FOR_ONE_SD_OF_A_TERM = 3.0  # the sd of a change in a log or a logit that does not accelerate time
 _LEAST_EFFECT_SCALE = 1.0  # of the half-normal prior on an sd between batches; they may then well differ e-fold
-_EFFECT_SCALES_PER_SPREAD = 3.0  # that of all the log times, which such an sd cannot much exceed
+_EFFECT_SCALES_PER_SPREAD = 3.0  # times the sd of all the log times, which an effect's sd cannot much exceed
 _EFFECT_SCALE_OF_A_SHAPE = 0.5
 _FAILURES_TO_CENTRE = 8  # in a batch, at which its own data and the other batches' usually count about alike
 
 
 def for_the_pilot(layout: Layout, rows: Records) -> Records:
-    """With only those terms that stretch time by a constant."""
+    """The rows, with only those terms in `x` that give a constant acceleration factor."""
     design = layout.design
     if design is None or rows.x is None:
         return rows
@@ -54,26 +54,26 @@ def root_of(layout: Layout, rows: Records, block: Block, columns: list[int]) -> 
 
 
 def of_a_parameter(layout: Layout, block: Block, root: Array) -> Prior:
-    """For coefficients that do not stretch time."""
+    """The default prior of coefficients that do not accelerate time."""
     if len(root) == 1:
         return Normal(0.0, float(f"{_FOR_ONE_SD_OF_A_TERM / abs(root[0, 0]):.3g}"))
-    scale = {POSITIVE: "log ", UNIT: "logit "}.get(_support(layout, block.target), "")
+    scale = {POSITIVE: "log ", UNIT: "logit "}.get(_domain(layout, block.target), "")
     return Coefficients(_FOR_ONE_SD_OF_A_TERM, root.tolist(), of=scale + block.target.name)
 
 
-def _support(layout: Layout, target: Target) -> Support:
+def _domain(layout: Layout, target: Target) -> Support:
     return layout.lifetime.supports[int(target.loading.argmax())]
 
 
 def effect_sd(layout: Layout, target: Target, rows: Records) -> Prior:
-    if target.stretch is None and _support(layout, target) == POSITIVE:
+    if target.stretch is None and _domain(layout, target) == POSITIVE:
         return Normal(0.0, _EFFECT_SCALE_OF_A_SHAPE)
     spread = 0.0 if target.stretch is None else _EFFECT_SCALES_PER_SPREAD * pilot.overall_spread(rows)
     return Normal(0.0, float(f"{max(spread, _LEAST_EFFECT_SCALE):.2g}"))
 
 
 def effects(layout: Layout, rows: Records | None) -> Prior:
-    """Not a default, but a part of the model."""
+    """The distribution of the random effects, which is part of the model and not a default."""
     sizes = [term.n_levels for term in layout.predictor.effects]
     failures = np.divide(0.0 if rows is None else rows.count @ rows.failed, sizes)
     centring = (failures / (failures + _FAILURES_TO_CENTRE)).round(2).tolist()

@@ -29,16 +29,17 @@ class Roles:
         return None if self.is_coefficient(position) else self.layout.owners[position][1]
 
     def sets_spread(self, position: int) -> bool:
+        """Whether the position is the shape that can make the lifetime narrow."""
         return not self.is_coefficient(position) and self.layout.owners[position][0] == self.spread
 
     def leads_to_limit(self, position: int) -> bool:
-        """Whether it is the lone, positive shape of a lifetime that declares a limiting family, as the Lomax does."""
+        """Whether the position is the lone, positive shape of a lifetime with a limiting family, such as the Lomax."""
         lifetime = self.layout.lifetime
         is_lone_shape = [spec.support for spec in lifetime.specs if not spec.time_power] == [POSITIVE]
         return is_lone_shape and lifetime.boundaries.limit is not None and not self.is_location(position)
 
     def is_location(self, position: int) -> bool:
-        """Whether it only stretches time."""
+        """Whether the position only rescales time."""
         if self.is_coefficient(position):
             blocks = self.layout.design.stretching if self.layout.design else []
             return any(position - len(self.layout.owners) in block.free for block in blocks)
@@ -60,9 +61,9 @@ class Roles:
     def locations_following(self, shape: int, among: Sequence[int]) -> list[int]:
         return [i for i in among if self.is_location(i) and self.followed_shape(self.group_of(i)) == shape]
 
-    def clock_share(self, location: int, rows: Records) -> float:
-        """`pilot.clock_share` for the rows that it moves."""
-        return pilot.clock_share(rows_of(rows, self.group_of(location)), by_conditions=self.is_coefficient(location))
+    def time_censoring(self, location: int, rows: Records) -> float:
+        """`pilot.time_censoring` of the rows that this location moves."""
+        return pilot.time_censoring(rows_of(rows, self.group_of(location)), by_conditions=self.is_coefficient(location))
 
     def _index(self, group: int | None) -> np.ndarray:
         return self.layout.predictor.index[slice(None) if group is None else [group]]

@@ -17,7 +17,7 @@ TIME = "time"
 class Target(NamedTuple):
     """`loading` is how far a term with a coefficient of 1 moves each unconstrained parameter.
 
-    If that only stretches time, `stretch` is how far it moves each leaf's log life. Otherwise it is None.
+    If that only rescales time, `stretch` is how far it moves each leaf's log life. Otherwise it is None.
     """
 
     name: str
@@ -28,7 +28,7 @@ class Target(NamedTuple):
     @lru_cache(maxsize=256)
     def of(name: str, lifetime: Lifetime) -> Target:
         loading = _loading(name, lifetime)
-        return Target(name, loading, _stretch(loading, lifetime))
+        return Target(name, loading, _log_acceleration(loading, lifetime))
 
     def label(self, term: str) -> str:
         """A term as results name it."""
@@ -42,26 +42,27 @@ def is_time(name: str) -> bool:
 def _loading(name: str, lifetime: Lifetime) -> Array:
     names = np.array(lifetime.parameters)
     if not is_time(name):
-        if any(len(own) > 1 and name in names[list(own)] for own in lifetime.remainders.values()):
+        if any(len(weights) > 1 and name in names[list(weights)] for weights in lifetime.remainders.values()):
             raise InputError(f"A formula for {name} could take three or more weights past 1. It suits two components.")
         return np.asarray(1.0 * (names == name))
     loading = lifetime.time_power * np.char.startswith(names, name.removesuffix(TIME))
-    if not loading.any() or _stretch(loading, lifetime) is None:
+    if not loading.any() or _log_acceleration(loading, lifetime) is None:
         parts = [leaf.label for leaf in lifetime.leaves if leaf.label]
-        others = [own for label in parts if (own := f"{label}.{TIME}") != name]
+        others = [key for label in parts if (key := f"{label}.{TIME}") != name]
         raise InputError(f"{unknown('key of formula:', name, [TIME, *others])} A part needs a time scale of its own.")
     return np.asarray(loading)
 
 
-def _stretch(loading: Array, lifetime: Lifetime) -> Array | None:
-    stretches, explained = [], np.zeros(len(loading), bool)
+def _log_acceleration(loading: Array, lifetime: Lifetime) -> Array | None:
+    """How far `loading` moves each leaf's log life, shape (leaves,); None unless it only rescales time."""
+    by_leaf, explained = [], np.zeros(len(loading), bool)
     for leaf in lifetime.leaves:
         slots = [*leaf.slots, *leaf.thresholds]
         power = lifetime.time_power[slots]
-        stretches.append(loading[slots] @ power / (power @ power or 1))
+        by_leaf.append(loading[slots] @ power / (power @ power or 1))
         explained[slots] = True
-        if not np.allclose(loading[slots], stretches[-1] * power):
+        if not np.allclose(loading[slots], by_leaf[-1] * power):
             return None
-        if stretches[-1] and not leaf.lifetime.scales_with_time:
+        if by_leaf[-1] and not leaf.lifetime.scales_with_time:
             return None
-    return None if loading[~explained].any() else np.array(stretches)
+    return None if loading[~explained].any() else np.array(by_leaf)
