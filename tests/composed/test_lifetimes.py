@@ -156,3 +156,15 @@ def test_a_mean_that_lies_mostly_beyond_the_last_panel(excess):
     life = bc.get_family("competing(a=lomax, b=lomax)")
     values = {"a.shape": 0.5, "a.rate": 2, "b.shape": 0.5 + excess, "b.rate": 2}
     assert life.mean(**values) == pytest.approx(1 / (2 * excess), rel=1e-3)
+
+
+def test_a_plain_family_is_a_composition_of_one_part():
+    weibull = bc.get_family("weibull")
+    (leaf,) = weibull.leaves
+    assert (leaf.label, leaf.lifetime, leaf.slots) == ("", weibull, (0, 1))
+    assert (weibull.swaps, weibull.tied, weibull.simpler()) == ((), (), [])
+    assert list(weibull.classes.values()) == [weibull.scoring]
+    # A copy answers with its own graphs, and not with the original's.
+    changed = weibull.with_graphs(lambda key, graph: weibull.graphs["left"])
+    assert changed.leaves[0].lifetime is changed
+    assert changed.scoring["exact"] is weibull.graphs["left"]
