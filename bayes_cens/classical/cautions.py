@@ -9,7 +9,7 @@ import numpy as np
 
 from .._util.arguments import Array
 from .._util.display import figure
-from ..lifetimes import REAL, Composed
+from ..lifetimes import REAL
 from ..lifetimes.keys import split_key
 from ..likelihood import latent
 from ..likelihood.effects.bound import can_be_bounded, effects_on_a_threshold
@@ -29,7 +29,7 @@ _NOTABLE_RISE = 0.01
 _MOST_ERROR = 1e-3
 _FAR_LOG, _FAR_REAL = 6.0, 20.0  # values of a third parameter that are close to its limits
 _FEW_STEPS = 40  # any height reached there will do
-_MANY_FAILURES = 500  # so many leave no second peak
+_MANY_FAILURES = 500  # so many leave no second maximum
 
 
 def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
@@ -49,11 +49,14 @@ def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
         )
     yield from quadrature_faults(layout, problem.rows, theta)
     yield from _against_an_order(layout, theta[0])
-    if layout.integrates or isinstance(layout.lifetime, Composed):
-        yield from _on_bounds(problem, theta)
-    if not isinstance(layout.lifetime, Composed):
-        yield from _higher_far_out(problem, maxima)
-        return
+    yield from _on_bounds(problem, theta)
+    yield from _higher_far_out(problem, maxima)
+    yield from _other_high_points(maxima)
+    yield from _small_classes(problem, theta)
+    yield from _short_follow_up(problem, maxima)
+
+
+def _other_high_points(maxima: Maxima) -> Iterator[str]:
     if maxima.beyond[0] == np.inf:
         yield (
             "This is the highest proper maximum, but the likelihood is higher, without bound, where parameters run "
@@ -70,8 +73,6 @@ def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
             f"Another maximum lies only {maxima.rival[0]:.2g} lower in log-likelihood, so the data allow quite "
             "different parameters, which the intervals may miss. fit_bayes with method='importance' weighs both."
         )
-    yield from _small_classes(problem, layout.lifetime, theta)
-    yield from _short_follow_up(problem, maxima)
 
 
 def _against_an_order(layout: Layout, theta: Array) -> Iterator[str]:
@@ -90,10 +91,11 @@ def _against_an_order(layout: Layout, theta: Array) -> Iterator[str]:
 
 
 def _higher_far_out(problem: Problem, maxima: Maxima) -> Iterator[str]:
-    """Past a dip, a third parameter can lead up to a cliff at the first or the last time."""
+    """Past a dip, the likelihood can rise again as a third parameter ends the density at the first or last time."""
     layout, rows, last = problem.layout, problem.rows, problem.layout.lifetime.specs[-1]
     is_open = len(layout.lifetime.specs) == 3 and not last.time_power and layout.predictor.all_free
-    if not is_open or layout.integrates or rows.count @ rows.failed > _MANY_FAILURES:
+    is_searched = layout.lifetime.parts_can_degenerate  # from many starts, which gave `maxima.beyond`
+    if not is_open or is_searched or layout.integrates or rows.count @ rows.failed > _MANY_FAILURES:
         return
     for far in last.support.natural(np.array([-1, 1]) * (_FAR_REAL if last.support == REAL else _FAR_LOG)).tolist():
         model = layout.model.replace(fixed={last.name: far}, priors=None)
@@ -119,7 +121,7 @@ def _on_bounds(problem: Problem, theta: Array) -> Iterator[str]:
 
 
 def at_first_failure(problem: Problem, theta: Array) -> list[str]:
-    """A note and not a caution, since that is where a two-parameter exponential's maximum belongs."""
+    """Notes on thresholds at the first failure. They are no cautions: a two-parameter exponential's MLE is there."""
     bounds = Bounds.of(problem.layout, problem.rows)
     return [
         f"{problem.layout.names[i]} is at the first failure, so it has no standard error. Its profile limits hold"
@@ -127,16 +129,16 @@ def at_first_failure(problem: Problem, theta: Array) -> list[str]:
     ]
 
 
-def _small_classes(problem: Problem, lifetime: Composed, theta: Array) -> Iterator[str]:
-    if not any(leaf.is_mixed for leaf in lifetime.leaves):
+def _small_classes(problem: Problem, theta: Array) -> Iterator[str]:
+    if not any(leaf.is_mixed for leaf in problem.layout.lifetime.leaves):
         return
     failed = problem.rows.take(problem.rows.failed)
     classes = list(latent.by_class(problem.layout.scoring, failed))
     held = failed.count @ latent.shares(problem.layout, failed, classes, theta)
-    for own, failures in zip(classes, held, strict=True):
+    for kind, failures in zip(classes, held, strict=True):
         if len(classes) > 1 and 0 < failures < FEW_FAILURES:
             yield (
-                f"The class {own.label!r} rests on about {failures:.1f} failures, so it may be a chance cluster. "
+                f"The class {kind.label!r} rests on about {failures:.1f} failures, so it may be a chance cluster. "
                 "bc.likelihood_ratio_test compares it with fewer components."
             )
 

@@ -16,15 +16,14 @@ from ..data import LifeData
 from ..errors import InputError, warn
 from ..formulas.kernels import as_is, kernel
 from ..formulas.tracing import trace
-from ..lifetimes import Composed, Support
-from ..likelihood import latent
+from ..lifetimes import Support
 from ..likelihood.likelihood import Likelihood
 from ..likelihood.problem import Problem
 from ..model.layout import Layout
 from ..model.model import ModelLike
 from ..numerics.curvature import covariance
 from .search.bounds import Bounds
-from .search.em import Completion, check_serves
+from .search.em import Completion, check_serves, complete_likelihood
 
 _FINE = 1 / 16  # quadrature step
 
@@ -36,9 +35,9 @@ class Information(Shown):
     Attributes
     ----------
     complete
-        What there would be if nothing were hidden.
+        What there would be if nothing were unobserved.
     missing
-        What censoring, or hidden classes and causes, took away.
+        What censoring, or latent classes and causes, took away.
 
     Examples
     --------
@@ -67,7 +66,7 @@ class Information(Shown):
 
     @property
     def fraction_missing(self) -> pd.Series:
-        """For each parameter, the share of its precision that censoring, or hidden classes and causes, took away."""
+        """For each parameter, the share of its precision that censoring, or latent classes and causes, took away."""
         ratio = np.diag(covariance(-self.complete.to_numpy())) / np.diag(self.cov)
         return pd.Series(1 - ratio, self.complete.index, name="fraction missing")
 
@@ -109,14 +108,14 @@ def decompose(problem: Problem, theta: Array, complete: str) -> Information:
     layout, rows, at = problem.layout, problem.rows, theta[None]
     is_observed = choice("complete", complete, ("observed", "expected")) == "observed"
     check_serves(layout)
-    if isinstance(layout.lifetime, Composed):
-        return _with_hidden_labels(problem, theta, is_observed)
-    completion = Completion.of(layout, rows, at, _FINE)
-    if rows.is_truncated or layout.time_scales:
+    if misses_labels := layout.lifetime.missing_data == "labels":
+        _check_for_labels(problem, theta, is_observed)
+    if misses_labels or rows.is_truncated or layout.time_scales:  # missing = complete - observed
         if not is_observed:
             raise InputError("With truncation or a changing stress, only complete='observed' is available.")
-        whole = _curvature(completion.likelihood(layout), theta)
+        whole = _curvature(complete_likelihood(layout, rows, at, _FINE), theta)
         return _on_the_natural_scale(layout, theta, whole, whole - _curvature(problem.likelihood, theta))
+    completion = Completion.of(layout, rows, at, _FINE)
     if is_observed:
         whole = _curvature(completion.likelihood(layout), theta)
     else:
@@ -125,19 +124,17 @@ def decompose(problem: Problem, theta: Array, complete: str) -> Information:
     return _on_the_natural_scale(layout, theta, whole, _score_variance(layout, completion, at))
 
 
-def _with_hidden_labels(problem: Problem, theta: Array, is_observed: bool) -> Information:
-    """The complete data are the censored rows with each unit's class and cause, as in EM."""
+def _check_for_labels(problem: Problem, theta: Array, is_observed: bool) -> None:
+    """Refuse what is undefined if the complete data are the censored rows with each unit's class and cause."""
     layout, bounds = problem.layout, Bounds.of(problem.layout, problem.rows)
     if not is_observed:
         raise InputError(f"For {layout.lifetime.name} the complete data are still censored. Use complete='observed'.")
     if bounds and bounds.holds(theta[None]).any():
         raise InputError("A parameter is on an edge of its range, where it has no information. Fix it there.")
-    whole = _curvature(latent.expected_likelihood(layout, problem.rows, theta[None]), theta)
-    return _on_the_natural_scale(layout, theta, whole, whole - _curvature(problem.likelihood, theta))
 
 
 def _curvature(likelihood: Likelihood, theta: Array) -> Array:
-    """Minus the Hessian in the natural values, before it is divided by their slopes."""
+    """Minus the Hessian in the natural parameters p, times outer(p', p'), where p' is dp / d theta."""
     _, gradient, hessian = likelihood(theta[None])
     return np.asarray(np.diag(gradient[0] * likelihood.layout.supports.map(_bend, theta)) - hessian[0])
 
@@ -148,20 +145,20 @@ def _on_the_natural_scale(layout: Layout, theta: Array, *matrices: Array) -> Inf
 
 
 def _bend(support: Support, u: Array) -> Array:
-    """The second derivative of a support's map over its first."""
+    """p'' / p', where p(u) maps the real line onto the parameter's domain."""
     return kernel(trace(support.log_slope, ["u"]), (), ("u",), 1)(as_is, u)[1]  # type: ignore[no-any-return]
 
 
 def _score_variance(layout: Layout, completion: Completion, theta: Array) -> Array:
-    """The variance of the hidden units' complete-data score."""
-    hidden, weights, p = completion.hidden, completion.weights, len(layout.lifetime.parameters)
-    limits.check("numbers to hold", len(hidden) * p * layout.size, limits.CELLS)
-    u = [value[:, None] for value in layout.parameters_of(hidden, theta)]
+    """The variance of the censored units' complete-data score, shape (positions, positions)."""
+    latent_rows, weights, p = completion.latent_rows, completion.weights, len(layout.lifetime.parameters)
+    limits.check("numbers to hold", len(latent_rows) * p * layout.size, limits.CELLS)
+    u = [value[:, None] for value in layout.parameters_of(latent_rows, theta)]
     with np.errstate(all="ignore"):
         _, *slopes = layout.lifetime.kernel("exact", 1)(as_is, completion.log_times, *u)
     scores = np.stack([np.broadcast_to(slope, completion.log_times.shape) for slope in slopes], axis=1)
     mean = scores @ weights
     centred = scores - mean[..., None]
     variance = np.einsum("rjn,rkn,n->rjk", centred, centred, weights)
-    chain = layout.predictor.jacobian(hidden.group, hidden.x)
-    return np.tensordot(chain * hidden.count[:, None, None], variance @ chain, axes=([0, 1], [0, 1]))
+    chain = layout.predictor.jacobian(latent_rows.group, latent_rows.x)
+    return np.tensordot(chain * latent_rows.count[:, None, None], variance @ chain, axes=([0, 1], [0, 1]))

@@ -8,13 +8,12 @@ import numpy as np
 
 from ...classical.fit import estimate
 from ...errors import NoMaximumError
-from ...lifetimes import Composed
 from ...likelihood.problem import Problem
 from .local_maxima import Laplace, tamed
 from .reparametrisation import Reparametrisation
 
 _EM_ROWS = 20_000  # past this many censored rows, Newton's method finds the same start much sooner
-_RULED_OUT = 200  # so far below the mode in log-density, and 2 more for each parameter, is no place to start
+_RULED_OUT = 200  # so far below the maximum in log-density, and 2 more for each parameter, is no place to start
 
 
 class ChainStart(NamedTuple):
@@ -30,8 +29,8 @@ class ChainStart(NamedTuple):
 def chain_start(problem: Problem, space: Reparametrisation, method: str) -> ChainStart:
     """The maximum-likelihood estimate by `method`; or, where that will not do, the posterior mode."""
     maximum = space.maxima[0]
-    # These models' MLEs may lie on an edge, or at a mode of little mass.
-    if isinstance(problem.layout.lifetime, Composed) or problem.layout.has_effects:
+    # These models' MLEs may lie on a bound, or at a maximum with little posterior mass.
+    if problem.layout.lifetime.parts_can_degenerate or problem.layout.has_effects:
         return ChainStart(maximum, "mode", "the posterior's chief mode")
     if np.count_nonzero(~problem.rows.exact) > _EM_ROWS:
         method = "newton"

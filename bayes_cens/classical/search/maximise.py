@@ -1,4 +1,4 @@
-"""Maximum likelihood for a batch of tests. A single fit is a batch of one, so both classify alike."""
+"""Maximum likelihood for a stack of tests. A single fit is a stack of one, so both get the same verdicts."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...data.records import Records
-from ...lifetimes import Composed
 from ...likelihood.effects.marginal import Marginal, likelihood_of
 from ...likelihood.likelihood import Likelihood
 from ...model.layout import Layout
@@ -14,14 +13,14 @@ from ...model.model import Model
 from ...numerics.curvature import is_on_a_ridge
 from ...numerics.newton import MAX_ITERATIONS, Optima, Status, maximise, rounding_error
 from . import em, many_starts
-from .bounds import Bounds, hessian_at, maximise_within
+from .bounds import Bounds, maximise_within, reject_ridges
 from .existence import (
     RAN_OFF,
     NoMaximumReason,
     can_narrow,
     ends_at_the_data,
-    hidden_by_truncation,
-    is_plain,
+    is_one_unrestricted_sample,
+    lies_past_truncation,
     proven_causes,
     trendless_value,
 )
@@ -33,7 +32,7 @@ _VERY_MANY_ROWS = 300_000
 _THINNED_ROWS, _THINNED_FAILURES, _THINNED_STEPS = 25_000, 1000, 30  # about; at least, in a group; at most
 _CREPT = 10.0  # a move of an unconstrained shape
 _NEAR_OVERFLOW = 600  # of a log
-# How far below the best climb a boundary's value may lie and still be its supremum, in units of `_noise`.
+# How far below the best value found a boundary's value may lie and still be its supremum, in units of `_noise`.
 _TO_BEAT_A_MAXIMUM, _TO_MATCH_A_SLOPE = 0.01, 1000
 
 
@@ -47,7 +46,7 @@ def maximise_likelihood(
 ) -> Maxima:
     """Fit every test. Newton's method always settles whether a maximum exists; EM then finds it afresh.
 
-    Pass the rows' `likelihood` if it is already built. `start` gives each test a further point to climb from.
+    Pass the rows' `likelihood` if it is already built. `start` gives each test one more starting point.
     """
     if method == "em":
         em.check_serves(layout)
@@ -57,22 +56,20 @@ def maximise_likelihood(
         else _jointly(layout, rows, max_iterations, start, likelihood)
     )
     if rows.truncated_at is not None:
-        _blame_truncation(layout, rows, maxima)
+        _check_truncation(layout, rows, maxima)
     if method == "em" and (found := maxima.found).any():
         again, _ = em.toward(maxima.optima.take(found), layout, rows.tests(found), maxima.start[found])
         maxima.optima.put(found, again)
     return maxima
 
 
-def _blame_truncation(layout: Layout, rows: Records, maxima: Maxima) -> None:
-    """A climb that has carried the lifetimes far past every truncation time, and found no peak, will find none."""
+def _check_truncation(layout: Layout, rows: Records, maxima: Maxima) -> None:
+    """A search that has moved the lifetimes far past every truncation time, and found no maximum, will find none."""
     optima = maxima.optima
     is_open = (
         np.isin(maxima.cause, [NoMaximumReason.NONE, NoMaximumReason.FLAT]) & (optima.status != Status.MAXIMUM)[:, None]
     )
-    at_fault = is_open & hidden_by_truncation(layout, rows, optima.theta)
-    maxima.cause[at_fault] = NoMaximumReason.TRUNCATION
-    optima.status[at_fault.any(axis=1)] = Status.NO_MAXIMUM
+    maxima.rule_out(is_open & lies_past_truncation(layout, rows, optima.theta), NoMaximumReason.TRUNCATION)
 
 
 def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array | None) -> Maxima:
@@ -93,15 +90,15 @@ def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array |
     for groups in alike.values():
         members = rows if len(groups) == k else rows.groups(np.isin(np.arange(k), groups))
         positions = [layout.predictor.index[group][layout.predictor.free[group]] for group in groups]
-        own = None if start is None else start[:, positions].reshape(n * len(groups), len(positions[0]))
-        part = _jointly(layout.only(groups[:1])[0], members.by_group(len(groups)), max_iterations, own)
+        given = None if start is None else start[:, positions].reshape(n * len(groups), len(positions[0]))
+        part = _jointly(layout.only(groups[:1])[0], members.by_group(len(groups)), max_iterations, given)
         for offset, group in enumerate(groups):
             i, tests = positions[offset], slice(offset, None, len(groups))
-            one = part.optima.take(tests)
-            whole.theta[:, i], whole.hessian[:, i[:, None], i] = one.theta, one.hessian
-            whole.value += one.value
-            whole.status = np.maximum(whole.status, one.status)
-            whole.iterations = np.maximum(whole.iterations, one.iterations)
+            of_group = part.optima.take(tests)
+            whole.theta[:, i], whole.hessian[:, i[:, None], i] = of_group.theta, of_group.hessian
+            whole.value += of_group.value
+            whole.status = np.maximum(whole.status, of_group.status)
+            whole.iterations = np.maximum(whole.iterations, of_group.iterations)
             result.rival = np.minimum(result.rival, part.rival[tests])
             result.beyond += part.beyond[tests]
             result.start[:, i], result.cause[:, group] = part.start[tests], part.cause[tests, 0]
@@ -116,7 +113,9 @@ def _jointly(
     given: Array | None,
     likelihood: Likelihood | Marginal | None = None,
 ) -> Maxima:
-    if isinstance(layout.lifetime, Composed):
+    # `_Search` takes the highest value, and compares it with the suprema at the lifetime's boundaries. Neither is valid
+    # if a part can degenerate: the highest value may then be a spike, and the estimate is a local maximum.
+    if layout.lifetime.parts_can_degenerate:
         return many_starts.search(layout, rows, max_iterations, given)
     search = _Search(layout, rows, max_iterations, likelihood or likelihood_of(layout, rows))
     search.from_guesses(given)
@@ -131,7 +130,7 @@ def _jointly(
 
 
 class _Search:
-    """The best climb so far for each test. Its steps are those of `_jointly`, in order."""
+    """The best end point so far for each test. `_jointly` calls the public methods in their order here."""
 
     def __init__(self, layout: Layout, rows: Records, max_iterations: int, likelihood: Likelihood | Marginal):
         self.layout, self.rows, self.likelihood = layout, rows, likelihood
@@ -170,19 +169,16 @@ class _Search:
         """Formulas can leave a bent ridge, as one ramp from 0 does between the shape and the power."""
         design, found = self.layout.design, self.result.found
         if design and (self.layout.time_scales or not design.only_stretches) and found.any():
-            hessian = hessian_at(
-                self.likelihood.select(found), self.best.theta[found], self.bounds and self.bounds.select(found)
-            )
-            self.best.hessian[found] = hessian  # a climb's is from before its last step
-            self.best.status[np.flatnonzero(found)[is_on_a_ridge(hessian)]] = Status.NO_MAXIMUM
+            optima = self.best.take(found)
+            reject_ridges(optima, self.likelihood.select(found), self.bounds and self.bounds.select(found))
+            self.best.put(found, optima)
 
     def toward_spikes(self) -> None:
-        """A group that one time could explain may pull a shared time scale there, and narrow onto it."""
+        """A group that one time could explain may draw a shared time scale there, and narrow onto it."""
         narrow = can_narrow(self.layout, self.sample_summary) & self.undecided[:, None]
         for group in np.flatnonzero(narrow.any(axis=0)).tolist():
             self._attempt(starting_points(self.layout, self.sample_summary.narrowed(group))[0], narrow[:, group])
-        self.cause[narrow & ~self.result.found[:, None]] = NoMaximumReason.ONE_INTERVAL
-        self.best.status[self.cause.any(axis=1)] = Status.NO_MAXIMUM
+        self.result.rule_out(narrow & ~self.result.found[:, None], NoMaximumReason.ONE_INTERVAL)
 
     def against_boundaries(self) -> None:
         """A supremum at a boundary rules out any local maximum below it."""
@@ -191,7 +187,7 @@ class _Search:
             self._beaten_by(maximise_likelihood(limit, self.rows).optima.value, NoMaximumReason.LIMIT, self.undecided)
         seen_once = ~(self.sample_summary.bracketed | self.sample_summary.exact)[:, 0]
         in_doubt = self.undecided & (seen_once | ~self.result.found)
-        if not (boundaries.flattens and in_doubt.any() and is_plain(layout, self.rows)):
+        if not (boundaries.flattens and in_doubt.any() and is_one_unrestricted_sample(layout, self.rows)):
             return
         self._beaten_by(trendless_value(self.rows), NoMaximumReason.NO_TREND, self.undecided & seen_once)
         if boundaries.spike:  # both boundaries are now ruled out, so a maximum exists, unless it overflows
@@ -200,7 +196,7 @@ class _Search:
             self.best.status[missed] = Status.NOT_CONVERGED
 
     def creeping_off(self) -> None:
-        """A third parameter can creep along a narrow ridge, toward a cliff at the first or the last time."""
+        """A third parameter can creep along a narrow ridge, until the density ends at the first or last time."""
         layout = self.layout
         shapes = [i for i, (j, _) in enumerate(layout.owners) if not layout.lifetime.time_power[j]]
         if len(layout.lifetime.specs) > 2 and shapes:
@@ -210,20 +206,16 @@ class _Search:
 
     def explain_the_rest(self) -> None:
         never_began = self.undecided & (self.best.value == -np.inf) & ~self.cause.any(axis=1) & (self.layout.size > 0)
-        self.cause[never_began], self.best.status[never_began] = NoMaximumReason.RULED_OUT, Status.NO_MAXIMUM
+        self.result.rule_out(never_began[:, None], NoMaximumReason.RULED_OUT)
         if self.layout.lifetime.time_support.parameters:
-            at_an_end = (
-                ends_at_the_data(self.layout, self.sample_summary, self.best.theta) & ~self.result.found[:, None]
-            )
-            self.cause[at_an_end] = NoMaximumReason.END_OF_SUPPORT
-            self.best.status[at_an_end.any(axis=1)] = Status.NO_MAXIMUM
+            at_an_end = ends_at_the_data(self.layout, self.sample_summary, self.best.theta)
+            self.result.rule_out(at_an_end & ~self.result.found[:, None], NoMaximumReason.END_OF_SUPPORT)
         if (unexplained := (self.best.status == Status.NO_MAXIMUM) & ~self.cause.any(axis=1)).any():
-            self.cause[unexplained] = _blame(self.layout, self.best.theta - self.result.start, self.sample_summary)[
-                unexplained
-            ]
+            movement = self.best.theta - self.result.start
+            self.result.rule_out(unexplained[:, None], _reasons_by_group(self.layout, movement, self.sample_summary))
 
     def _attempt(self, start: Array, tests: Array) -> None:
-        """Climb from `start`, and keep what ends higher; or as high, with a firmer verdict."""
+        """Maximise from `start` for these tests. Keep a result that is higher; or as high, with a firmer verdict."""
         if not tests.any():
             return
         likelihood, i = self.likelihood if tests.all() else self.likelihood.select(tests), np.flatnonzero(tests)
@@ -237,10 +229,10 @@ class _Search:
         self.result.start[kept] = start[kept]
 
     def _beaten_by(self, value: Array, why: NoMaximumReason, tests: Array) -> None:
+        """Rule out a maximum for each of these tests whose best value is no higher than the supremum `value`."""
         allowance = _noise(value) * np.where(self.result.found, _TO_BEAT_A_MAXIMUM, _TO_MATCH_A_SLOPE)
         beaten = tests & (value > self.best.value - allowance)
-        self.cause[beaten] = why
-        self.best.status[beaten] = Status.NO_MAXIMUM
+        self.result.rule_out(beaten[:, None], why)
         self.best.value[beaten] = value[beaten]
 
 
@@ -249,23 +241,23 @@ def _noise(value: Array) -> Array:
     return 1e-9 + 10 * rounding_error(value)
 
 
-def _blame(layout: Layout, movement: Array, sample_summary: SampleSummary) -> Array:
-    """Pin a level likelihood on the groups without failures, or else on those whose own parameters ran off."""
-    own = np.zeros(sample_summary.failures.shape, bool)
+def _reasons_by_group(layout: Layout, movement: Array, sample_summary: SampleSummary) -> Array:
+    """Reasons for a flat likelihood, shape (tests, groups): no failures, or else parameters that ran off."""
+    at_fault = np.zeros(sample_summary.failures.shape, bool)
     for i, (_, group) in enumerate(layout.owners):
         if group is not None:
-            own[:, group] |= np.abs(movement[:, i]) > RAN_OFF
+            at_fault[:, group] |= np.abs(movement[:, i]) > RAN_OFF
     empty = sample_summary.failures == 0
-    own |= ~own.any(axis=1, keepdims=True)
+    at_fault |= ~at_fault.any(axis=1, keepdims=True)
     return np.where(
         empty.any(axis=1, keepdims=True),
         np.where(empty, NoMaximumReason.NO_FAILURES, 0),
-        np.where(own, NoMaximumReason.FLAT, 0),
+        np.where(at_fault, NoMaximumReason.FLAT, 0),
     )
 
 
 def limit_model(layout: Layout) -> Model | None:
-    """The model that this one approaches at its boundary, if its free parameters can take it there."""
+    """The model that this one approaches at its boundary; None if its free parameters cannot take it there."""
     if layout.lifetime.boundaries.limit is None or not layout.predictor.all_free:
         return None
     if layout.design and not layout.design.only_stretches:

@@ -1,4 +1,4 @@
-"""Climbs that end where a composed likelihood is unbounded, or next to it. They are no estimates, however high."""
+"""Searches that end where a composed likelihood is unbounded, or next to it. They give no estimate, however high."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...data.records import Records
-from ...lifetimes import Composed
 from ...likelihood.effects.marginal import Marginal
 from ...likelihood.likelihood import Likelihood
 from ...model.layout import Layout
@@ -18,7 +17,7 @@ from .bounds import Bounds
 STEEPEST, TIMES_STEEPER, FEW_FAILURES = 50.0, 10.0, 10
 _LOG_HAZARDS = np.array([[-5.0], [-2.0], [1.0], [2.0]])  # a leaf's failures lie between the outer two
 _TOUCHING = 1e-6  # in log time
-_LEAST_POWER = 1e-4  # of the distance to a ceiling, at which a likelihood that rises toward it does so without bound
+_LEAST_POWER = 1e-4  # a likelihood that grows as gap ** -power toward an upper bound is unbounded above this power
 
 
 def spikes(layout: Layout, rows: Records, optima: Optima) -> tuple[Array, Array]:
@@ -27,7 +26,6 @@ def spikes(layout: Layout, rows: Records, optima: Optima) -> tuple[Array, Array]
     Also returns whether many failures are tied at that time, so that the spike is no chance cluster.
     """
     lifetime, failed = layout.lifetime, rows.take(rows.failed)
-    assert isinstance(lifetime, Composed)
     spike, on_many_ties = np.zeros((2, rows.n_tests, layout.n_groups), bool)
     choosing = [leaf.chooses_failures(failed, lifetime.modes) for leaf in lifetime.leaves]
     if not np.any(choosing):
@@ -53,9 +51,8 @@ def spikes(layout: Layout, rows: Records, optima: Optima) -> tuple[Array, Array]
 
 
 def is_unbounded(likelihood: Likelihood | Marginal, optima: Optima, bounds: Bounds | None) -> Array:
-    """Whether an onset has run up to a failure, where the density is infinite."""
-    lifetime = likelihood.layout.lifetime
-    if bounds is None or not isinstance(lifetime, Composed) or not lifetime.thresholds:
+    """For each test, whether a threshold has run up to a failure, where the density is infinite."""
+    if bounds is None or not likelihood.layout.lifetime.thresholds:
         return np.zeros(len(optima.theta), bool)
     with np.errstate(all="ignore"):
         steepness = np.abs(likelihood(optima.theta)[1][:, bounds.is_threshold])
@@ -63,11 +60,10 @@ def is_unbounded(likelihood: Likelihood | Marginal, optima: Optima, bounds: Boun
 
 
 def meets_a_failure(layout: Layout, rows: Records, optima: Optima) -> Array:
-    """Whether a climb has stalled against a failure that no ceiling stood for, as under covariates."""
-    assert isinstance(layout.lifetime, Composed)
+    """For each test, whether the search stalled with a threshold at a failure that `Bounds` omits (with covariates)."""
     failed, meets = rows.take(rows.failed), np.zeros(rows.n_tests, bool)
     for leaf in (leaf for leaf in layout.lifetime.leaves if leaf.thresholds):
-        onset = np.logaddexp.reduce([layout.parameters_of(failed, optima.theta)[j] for j in leaf.thresholds])
+        log_threshold = np.logaddexp.reduce([layout.parameters_of(failed, optima.theta)[j] for j in leaf.thresholds])
         with np.errstate(divide="ignore"):
-            meets[failed.test[np.abs(np.log(failed.lower) - onset) < _TOUCHING]] = True
+            meets[failed.test[np.abs(np.log(failed.lower) - log_threshold) < _TOUCHING]] = True
     return np.asarray(meets & (optima.status != Status.MAXIMUM))
