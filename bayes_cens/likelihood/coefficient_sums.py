@@ -25,7 +25,7 @@ class RegressionSums:
 
         def summed(design: Array, by_row: Array) -> Array:
             if n_strata == 1:
-                return (by_row @ design)[:, None]
+                return by_row.dot(design)[:, None]  # `dot` starts sooner than `@`
             return np.array([np.bincount(part.stratum, by_row * column, n_strata) for column in design.T])
 
         for j, design in designs.items():
@@ -34,7 +34,7 @@ class RegressionSums:
                 curvature = part.weight * outputs[places[j, k]]
                 self.mixed[k] += summed(design, curvature)
                 if k in designs and n_strata == 1:
-                    self.hessian[..., 0] += (designs[k].T * curvature) @ design
+                    self.hessian[..., 0] += (designs[k].T * curvature).dot(design)
                 elif k in designs:
                     self.hessian += [summed(design, curvature * column) for column in designs[k].T]
 

@@ -22,7 +22,6 @@ from ..numerics.newton import Derivatives
 from .by_draw import ByDraw
 from .coefficient_sums import RegressionSums
 from .contributions import Contribution, contributions
-from .dense import Dense
 from .totals import Totals, by_stratum, is_plain
 
 _CHUNK = 16_384  # numbers a kernel takes at a time, so that its temporaries stay in cache
@@ -32,7 +31,6 @@ _LEAST_TO_COMPILE = 500  # rows x draws
 _MANY_ROWS = 20_000  # of a group; from here on, derivatives come from machine code
 _PIECE = 50_000  # rows for a thread
 _MOST_SUMMED = 16  # positions, since each pair needs a running sum
-_MOST_DENSE = 2000  # rows x parameters x positions
 _ROWS_PER_STRATUM = 4  # at least, in a chunk; with fewer, the work for each stratum would outweigh the rows'
 
 
@@ -79,9 +77,6 @@ class Likelihood:
         """The value, gradient and Hessian of each test."""
         if self._totals:
             return self._by_totals(theta)
-        if len(theta) == 1 and self._dense:
-            with np.errstate(all="ignore"):
-                return self._dense.derivatives(theta[0])
         predictor, n_strata = self.layout.predictor, len(theta) * self.layout.n_groups
         p, n_coefficients = predictor.loadings.shape
         assert not predictor.effects, "the derivatives in random effects are sparse; see `GivenTheRest`"
@@ -97,18 +92,6 @@ class Likelihood:
         if regression:
             gradient, hessian = regression.beside(gradient, hessian)
         return value, *predictor.collect(gradient, hessian)
-
-    @cached_property
-    def _dense(self) -> Dense | None:
-        """For a single test of few rows."""
-        layout, predictor = self.layout, self.layout.predictor
-        n_parameters, n_rows = len(layout.lifetime.specs), sum(len(part.weight) for part in self.contributions)
-        if not n_rows or n_rows * n_parameters * layout.size > _MOST_DENSE:
-            return None
-        # A fixed parameter's slope may be NaN, which a 0 in X would not cancel.
-        if not predictor.all_free or predictor.effects or any(part.exposure for part in self.contributions):
-            return None
-        return Dense.of(self.contributions, layout)
 
     @cached_property
     def _totals(self) -> list[Totals]:
@@ -141,8 +124,7 @@ class Likelihood:
     def evaluated(self, theta: Array, order: int) -> Iterator[tuple[Contribution, tuple[Any, ...]]]:
         """Chunks of rows, each with its kernel's outputs."""
         predictor = self.layout.predictor
-        by_stratum = [value.ravel() for value in predictor.by_group(theta)]
-        n_strata = len(by_stratum[0])
+        n_strata, by_stratum = len(theta) * self.layout.n_groups, list[Array]()
         for whole in self.contributions:
             if whole.exposure:
                 yield from self._exposed(whole, theta, order)
@@ -152,8 +134,10 @@ class Likelihood:
                 inputs = part.inputs.values()
                 if part.x is not None:
                     yield part, function(as_is, *inputs, *predictor.by_row(theta, part.stratum, part.x))
-                elif n_strata == 1:
-                    yield part, function(as_is, *inputs, *(value[0] for value in by_stratum))
+                    continue
+                by_stratum = by_stratum or [value.ravel() for value in predictor.by_group(theta)]
+                if n_strata == 1:  # arithmetic with the rows is quicker if a scalar is made an array first
+                    yield part, function(np.asarray, *inputs, *[value[0] for value in by_stratum])
                 else:
                     yield part, function(partial(np.take, indices=part.stratum), *inputs, *by_stratum)
 
@@ -254,8 +238,8 @@ def _add_up(sums: Array, part: Contribution, outputs: Sequence[Any]) -> None:
     """Add weight x each output to its row of `sums`, by stratum."""
     weight, outputs = part.weight, outputs[: len(sums)]
     if sums.shape[1] == 1:
-        # An output that is the same for every row is a scalar.
-        sums[:, 0] += [weight.dot(own) if getattr(own, "ndim", 0) else weight.sum() * own for own in outputs]
+        count = np.add.reduce(weight)  # an output that is the same for every row is a scalar
+        sums[:, 0] += [weight.dot(output) if getattr(output, "ndim", 0) else count * output for output in outputs]
     else:
         for total, output in zip(sums, outputs, strict=True):
             total += np.bincount(part.stratum, weight * output, len(total))

@@ -70,12 +70,10 @@ class Factor:
 
     def outputs(self, points: Array, order: int = 0) -> tuple[Any, ...]:
         """The kernel's outputs, each with a last axis over the rows unless it is constant."""
-        return self._run([*self._columns, *self.arguments(points)], order)
-
-    def _run(self, given: Sequence[Any], order: int) -> tuple[Any, ...]:
+        arguments = self.arguments(points)
         function = kernel(self.graph, names("c", len(self._columns)), names("u", self.positions.shape[1]), order)
         with np.errstate(all="ignore"):
-            return function(as_is, *given)
+            return function(as_is, *self._columns, *arguments)
 
     def values(self, points: Array) -> Any:
         """The first of `outputs`; for many draws, by machine code."""
@@ -137,12 +135,6 @@ class Factor:
     def add_derivatives(self, points: Array, gradient: Array, hessian: Array) -> Array:
         """And return the log-density, which comes with them."""
         places = hessian_places(self.positions.shape[1])
-        if points.shape[:-1] == (len(self.positions),) == (1,):  # one point and one row: scalars are ten times quicker
-            (own,) = self.positions
-            sums = np.array(self._run([*self.constants[0], *points[0, own]], order=2))
-            np.add.at(gradient[0], own, sums[1 : 1 + len(own)])
-            np.add.at(hessian[0], (own[:, None], own), sums[places])
-            return sums[:1]
         outputs = self.outputs(points, order=2)
         for j, first in enumerate(self.positions.T):
             np.add.at(gradient, (..., first), outputs[1 + j])  # type: ignore[arg-type]

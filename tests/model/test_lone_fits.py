@@ -1,4 +1,4 @@
-"""A lone small fit takes short cuts: scalars in the climb and the sketch, and X in full. A batch takes none."""
+"""A lone test has short cuts in its sample summary, its predictor and its sums over rows. A stack of tests has none."""
 
 import numpy as np
 import pandas as pd
@@ -29,12 +29,12 @@ def problem_of(model, seed):
 
 @pytest.mark.parametrize("model", MODELS, ids=str)
 @pytest.mark.parametrize("seed", range(3))
-def test_a_lone_test_agrees_with_itself_in_a_batch(model, seed):
+def test_a_lone_test_agrees_with_itself_in_a_stack(model, seed):
     problem = problem_of(model, seed)
     layout, rows = problem.layout, problem.rows
     theta = np.random.default_rng(seed).normal(size=(1, layout.size)) / 3
-    in_batch = Likelihood.of(layout, rows.repeat(2))(np.tile(theta, (2, 1)))
-    for lone, both in zip(problem.likelihood(theta), in_batch, strict=True):
+    in_stack = Likelihood.of(layout, rows.repeat(2))(np.tile(theta, (2, 1)))
+    for lone, both in zip(problem.likelihood(theta), in_stack, strict=True):
         np.testing.assert_allclose(lone[0], both[1], rtol=1e-10, atol=1e-11)
     lone, both = maximise_likelihood(layout, rows).optima, maximise_likelihood(layout, rows.repeat(2)).optima
     assert lone.status[0] == both.status[1]
@@ -42,10 +42,10 @@ def test_a_lone_test_agrees_with_itself_in_a_batch(model, seed):
 
 
 @pytest.mark.parametrize("failed_at", [[], [0.0], [0.0, 2.0, 5.0]])
-def test_a_lone_sketch(failed_at):
+def test_a_lone_sample_summary(failed_at):
     data = bc.LifeData.from_times([*failed_at, 7], [1] * len(failed_at) + [0])
     rows = Problem.of("exponential", data).rows
-    lone, both = (vars(SampleSummary.of(own, 1)) for own in (rows, rows.repeat(2)))
+    lone, both = (vars(SampleSummary.of(records, 1)) for records in (rows, rows.repeat(2)))
     for name in lone:
         np.testing.assert_allclose(np.array(lone[name], float)[..., 0, :], np.array(both[name], float)[..., 1, :])
     assert lone["log_time"] == pytest.approx(np.log(10) / 2 if len(failed_at) > 1 else np.log(7))
