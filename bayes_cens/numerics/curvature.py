@@ -5,50 +5,32 @@ from __future__ import annotations
 from contextlib import suppress
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from .._util.arguments import Array
 
-_MOST_ELIMINATED = 8  # dimensions
-_MOST_BY_SCALARS = 3
-_WORTH_STACKING = 32  # matrices
 _MOST_INFLATION = 1e9  # of a parameter's variance by the others
 _SOUND_PIVOT = 1e-2  # relative to its diagonal entry; below this, eigenvalues decide
 
 
 def ascent(gradient: Array, hessian: Array) -> tuple[Array, Array]:
-    """Newton's step, turned uphill where the surface is not concave, and the weakest relative curvature."""
+    """Newton's steps, shape (n, d), and the weakest curvature of each Hessian relative to its diagonal, shape (n,).
+
+    Gauss-Jordan elimination runs across the whole stack, which on tiny matrices is several times faster than LAPACK.
+    Where a pivot shows that a Hessian is not clearly negative definite, `_by_eigenvalues` turns the step uphill.
+    """
     n, d = gradient.shape
-    if d > _MOST_ELIMINATED or (1 < n < _WORTH_STACKING and d > 2):
-        return _by_eigenvalues(gradient, hessian)
-    if n == 1 and d > _MOST_BY_SCALARS:
-        return _by_cholesky(gradient, hessian)
-    # Gaussian elimination across the whole batch is several times faster than LAPACK on tiny matrices.
-    tests = 0 if n == 1 else slice(None)  # scalars are faster still
-    a = [[-hessian[tests, i, j] for j in range(d)] for i in range(d)]
-    b, pivots = [gradient[tests, i] for i in range(d)], []
+    system = np.empty((d, d + 1, n))  # [-H | g], with the stack last
+    system[:, :d], system[:, d] = -hessian.T, gradient.T
     for i in range(d):
-        pivots.append(a[i][i] / abs(hessian[tests, i, i]))
-        for j in range(i + 1, d):
-            factor = a[i][j] / a[i][i]
-            b[j] = b[j] - factor * b[i]
-            for k in range(j, d):
-                a[j][k] = a[j][k] - factor * a[i][k]
-    for i in reversed(range(d)):
-        b[i] = (b[i] - sum(a[i][j] * b[j] for j in range(i + 1, d))) / a[i][i]
-    if n == 1 and all(pivot > _SOUND_PIVOT for pivot in pivots):
-        return np.array([b]), np.array([min(pivots)])
-    step, curvature = np.array(b).reshape(d, n).T, np.array(pivots).reshape(d, n).min(axis=0)
-    if not (sound := curvature > _SOUND_PIVOT).all():
-        step[~sound], curvature[~sound] = _by_eigenvalues(gradient[~sound], hessian[~sound])
+        column, rest = system[:, i, None], system[:, i + 1 :]  # the pivots stay on the diagonal
+        row = rest[i] / column[i]
+        rest -= column * row
+        rest[i] = row
+    step = system[:, d].T
+    curvature = np.minimum.reduce(system.diagonal().T / np.abs(hessian.diagonal(0, 1, 2).T))
+    if np.count_nonzero(unsound := ~(curvature > _SOUND_PIVOT)):
+        step[unsound], curvature[unsound] = _by_eigenvalues(gradient[unsound], hessian[unsound])
     return step, curvature
-
-
-def _by_cholesky(gradient: Array, hessian: Array) -> tuple[Array, Array]:
-    """The same elimination for one matrix, by LAPACK."""
-    root, step, failed = dposv(-hessian[0], gradient[0])
-    curvature = (root.diagonal() ** 2 / -hessian[0].diagonal()).min(keepdims=True)
-    return (step[None], curvature) if not failed and curvature > _SOUND_PIVOT else _by_eigenvalues(gradient, hessian)
 
 
 def _by_eigenvalues(gradient: Array, hessian: Array) -> tuple[Array, Array]:
@@ -63,8 +45,8 @@ def with_least_curvature(hessian: Array, rounding: Array, scale: Array) -> Array
 
     Otherwise Newton's step along a flat coordinate would be the ratio of two rounding errors, of any size.
     """
-    least = np.divide.outer(rounding, scale**2).reshape(hessian.shape[:2])
-    if not (is_lost := np.abs(hessian.diagonal(0, 1, 2)) < least).any():
+    least = rounding[:, None] / scale**2
+    if not np.count_nonzero(is_lost := np.abs(hessian.diagonal(0, 1, 2)) < least):
         return hessian
     hessian, (test, i) = hessian.copy(), np.nonzero(is_lost)
     hessian[test, i, i] = -least[is_lost]
@@ -80,27 +62,25 @@ def is_flat(hessian: Array, relative_curvature: Array, least_fall: Array, scale:
     flat = ~(lower_bound * _SOUND_PIVOT > least_fall)
     if flat.any():
         fall = (scale**2 / (2 * covariance(hessian[flat]).diagonal(0, 1, 2))).min(axis=1)
-        flat[flat] = ~(fall > np.broadcast_to(least_fall, flat.shape)[flat])
+        flat[flat] = ~(fall > least_fall[flat])
     return np.asarray(flat)
 
 
 def covariance(hessian: Array) -> Array:
     """The inverse of minus each Hessian; NaN where that is not positive definite, and for a parameter on an edge."""
-    if 0 < hessian.size == (d := hessian.shape[-1]) ** 2 and np.isfinite(hessian).all():  # LAPACK's own is quickest
-        _, inverse, failed = dposv(-hessian.reshape(d, d), np.eye(d))
-        if not failed:
-            return np.asarray(inverse + inverse.T).reshape(hessian.shape) / 2
-    if (on_bound := np.einsum("...jj->...j", hessian) == -np.inf).any():
+    diagonal = hessian.diagonal(0, -2, -1)
+    if np.count_nonzero(on_bound := diagonal == -np.inf):
         crossed = on_bound[..., :, None] | on_bound[..., None, :]
         return np.where(crossed, np.nan, covariance(np.where(crossed, -np.eye(hessian.shape[-1]), hessian)))
     with np.errstate(all="ignore"):
-        unit = 1 / np.sqrt(-np.einsum("...jj->...j", hessian))
+        unit = 1 / np.sqrt(-diagonal)
         outer = unit[..., :, None] * unit[..., None, :]
-        scaled, identity = -hessian * outer, np.eye(hessian.shape[-1])
+        scaled = -hessian * outer
         with suppress(np.linalg.LinAlgError):
             np.linalg.cholesky(scaled)  # usually all are positive definite
-            return np.asarray(np.linalg.inv(scaled) * outer)
-        good = np.isfinite(scaled).all(axis=(-2, -1))
+            inverse = np.linalg.inv(scaled)
+            return np.asarray((inverse + inverse.mT) / 2 * outer)
+        good, identity = np.isfinite(scaled).all(axis=(-2, -1)), np.eye(hessian.shape[-1])
         scaled = np.where(good[..., None, None], scaled, identity)
         good &= np.linalg.eigvalsh(scaled)[..., 0] > 1e-15
         inverse = np.linalg.inv(np.where(good[..., None, None], scaled, identity))

@@ -40,7 +40,7 @@ _MOST_IDLE = 4  # steps in a row that gain nothing and do not shrink
 _BACK_OFF = 4.0  # a step that fails is cut by this factor
 _CUT_SHORT, _CUT_TO_NOTHING = 1e-3, 1e-12  # shares of Newton's step
 _TOLERATED_DROP, _TINY_SIZE, _TINY_GAIN = 1e-7, 1e-3, 1e-6  # a tiny step may lose this much to noise
-_WALL_GAIN, _WALL_EXCESS = 5.0, 1.15  # a step that promises so much, and gives this multiple of it, is on a wall
+_STEEP_GAIN, _STEEP_EXCESS = 5.0, 1.15  # a step that predicts this gain, and achieves this multiple of it, is too short
 
 
 def rounding_error(value: Array) -> Array:
@@ -137,7 +137,7 @@ class _Step(NamedTuple):
 
 @dataclass
 class _Searches:
-    """The climbs that are still under way. For a lone one, what would be an array of one number is a scalar."""
+    """The climbs that are still under way."""
 
     ids: Array
     start: Array
@@ -155,17 +155,15 @@ class _Searches:
     @classmethod
     def at(cls, start: Array, value: Array, gradient: Array, hessian: Array) -> _Searches:
         usable = _finite(value, gradient, hessian)
-        if not _all(usable):
-            lost = np.flatnonzero(~usable)
-            gradient[lost], hessian[lost] = 0, 0
-        one = _each(np.ones(len(start)))
-        history = {"length": one * usable, "last_size": np.inf * one, "last_curvature": 0 * one, "idle_steps": 0 * one}
-        ids = np.arange(len(start))
-        return cls(ids, start, start.copy(), _each(value), gradient, hessian, usable, moved=one > 0, **history)
+        if not usable.all():
+            gradient[~usable], hessian[~usable] = 0, 0
+        n = len(start)
+        history = {"last_size": np.full(n, np.inf), "last_curvature": np.zeros(n), "idle_steps": np.zeros(n)}
+        state = start.copy(), value, gradient, hessian
+        return cls(np.arange(n), start, *state, usable, length=1.0 * usable, moved=np.ones(n, bool), **history)
 
     def take(self, some: Array) -> _Searches:
-        ids, *others = (column[some] for column in vars(self).values())
-        return _Searches(ids, *(_each(column) if column.ndim == 1 else column for column in others))
+        return _Searches(*(column[some] for column in vars(self).values()))
 
     def next_step(self, scale: Array) -> _Step:
         rounding = _ROUNDING * (1 + abs(self.value))
@@ -173,56 +171,60 @@ class _Searches:
         travelled = np.abs(self.theta - self.start) / scale
         # A step may be as long as the way already come, so that a distant maximum is reached quickly.
         size = _row_max(np.abs(step) / (scale * (_NEAR_START + travelled))) * _NEAR_START
-        gain = _row_sum(step * self.gradient) / 2
-        return _Step(step, gain, size, _each(curvature), _row_max(travelled), rounding)
+        gain = np.add.reduce((step * self.gradient).T) / 2
+        return _Step(step, gain, size, curvature, _row_max(travelled), rounding)
 
     def judge(self, newton: _Step, scale: Array) -> tuple[Array, Array]:
         """Which climbs are at a maximum, and which are on a slope that only flattens out."""
         size, curvature = newton.size, newton.curvature
-        gains_nothing = newton.gain < _NO_GAIN + newton.rounding
-        is_final = (size < _FINAL_SIZE) & (newton.gain < _FINAL_GAIN + newton.rounding)
-        # On a level ridge the weakest curvature keeps falling as the ridge is neared; at a peak it settles.
+        gains_little, is_out_of_range = newton.gain < _FINAL_GAIN + newton.rounding, newton.travelled > _LOG_RANGE
+        if not np.count_nonzero(gains_little):  # every other verdict needs a small gain
+            self.idle_steps[self.moved] = 0
+            return gains_little, is_out_of_range
+
+        is_final, least_gain = gains_little & (size < _FINAL_SIZE), _NO_GAIN + newton.rounding
+        # On a level ridge the weakest curvature keeps falling as the ridge is neared; at a maximum it settles.
         holds_steady = abs(curvature - self.last_curvature) < _SETTLED_CHANGE * curvature
         has_settled = (curvature > _CLEAR_CURVATURE) | ((self.last_size < _SETTLING_SIZE) & holds_steady)
         is_at_maximum = self.usable & is_final & (curvature > _LEAST_CURVATURE) & has_settled
-        if _any(is_at_maximum):
-            is_at_maximum &= ~_each(is_flat(self.hessian, curvature, _NO_GAIN + newton.rounding, scale))
+        if is_at_maximum.any():
+            is_at_maximum &= ~is_flat(self.hessian, curvature, least_gain, scale)
 
+        gains_nothing = newton.gain < least_gain
         is_idle = gains_nothing & ((size > _SHRINKING * self.last_size) | is_final)
-        self.idle_steps = _where(self.moved, (self.idle_steps + 1) * is_idle, self.idle_steps)
+        self.idle_steps = np.where(self.moved, (self.idle_steps + 1) * is_idle, self.idle_steps)
         is_stuck = gains_nothing & (self.length < _CUT_SHORT)
-        runs_on = (self.idle_steps >= _MOST_IDLE) | (newton.travelled > _LOG_RANGE) | is_stuck
+        runs_on = (self.idle_steps >= _MOST_IDLE) | is_out_of_range | is_stuck
         return is_at_maximum, self.usable & ~is_at_maximum & runs_on
 
     def try_step(self, newton: _Step, objective: Objective) -> None:
         """Take each step that does not go downhill, and set the length of the next."""
         most = _MOST_SIZE / newton.size
-        theta = self.theta + (_least(self.length * _least(1.0, most), most) * newton.step.T).T
+        theta = self.theta + (np.minimum(self.length * np.minimum(1.0, most), most) * newton.step.T).T
         value, gradient, hessian = objective(theta)
-        is_tiny = (newton.size < _TINY_SIZE) & (newton.gain < _TINY_GAIN)
-        lowest = self.value - 10 * newton.rounding - _TOLERATED_DROP * is_tiny
-        self.moved = _finite(value, gradient, hessian) & (_each(value) >= lowest)
-        # On the wall of an exponential, Newton's steps are all the same short length: double them.
-        on_wall = (newton.gain > _WALL_GAIN) & (_each(value) - self.value > _WALL_EXCESS * newton.gain)
-        longer = _where(on_wall, 2 * self.length, _least(_BACK_OFF * self.length, 1.0))
-        self.length = _where(self.moved, longer, self.length / _BACK_OFF)
-        self.last_size = _where(self.moved, newton.size, np.inf)
-        self.last_curvature = newton.curvature
-        if not _all(self.moved):
-            i = np.flatnonzero(~self.moved)
-            theta[i] = self.theta[i]
-            value[i] = np.take(self.value, i)
-            gradient[i] = self.gradient[i]
-            hessian[i] = self.hessian[i]
-        self.theta, self.value, self.gradient, self.hessian = theta, _each(value), gradient, hessian
+        rise, is_finite = value - self.value, _finite(value, gradient, hessian)
+        # On the steep side of an exponential, Newton's steps are all the same short length: double them.
+        is_steep = (newton.gain > _STEEP_GAIN) & (rise > _STEEP_EXCESS * newton.gain)
+        length = np.where(is_steep, 2 * self.length, np.minimum(_BACK_OFF * self.length, 1.0))
+        self.moved, size = is_finite & (rise >= 0), newton.size
+        if np.count_nonzero(~self.moved):
+            is_tiny = (size < _TINY_SIZE) & (newton.gain < _TINY_GAIN)
+            self.moved = is_finite & (value >= self.value - 10 * newton.rounding - _TOLERATED_DROP * is_tiny)
+            i = np.flatnonzero(~self.moved)  # these searches stay where they are, and will try a shorter step
+            theta[i], value[i] = self.theta[i], self.value[i]
+            gradient[i], hessian[i] = self.gradient[i], self.hessian[i]
+            length[i], size = self.length[i] / _BACK_OFF, np.where(self.moved, size, np.inf)
+        self.length, self.last_size, self.last_curvature = length, size, newton.curvature
+        self.theta, self.value, self.gradient, self.hessian = theta, value, gradient, hessian
 
     def ended(self, newton: _Step, is_at_maximum: Array, flat: Array, iteration: int) -> Optima:
         """As each would end here. At a maximum, the last step is taken unseen."""
-        status = _where(is_at_maximum, Status.MAXIMUM, _where(flat, Status.NO_MAXIMUM, Status.NOT_CONVERGED))
+        status = np.full(len(flat), Status.NOT_CONVERGED.value)
+        status[flat], status[is_at_maximum] = Status.NO_MAXIMUM.value, Status.MAXIMUM.value
         theta = self.theta + (newton.step.T * is_at_maximum).T
-        value = _where(self.usable, self.value + newton.gain * is_at_maximum, -np.inf)
+        value = np.where(self.usable, self.value + newton.gain * is_at_maximum, -np.inf)
         iterations = np.full(len(theta), iteration)
-        return Optima(theta, np.array(value, ndmin=1), self.hessian, np.array(status, ndmin=1), iterations)
+        return Optima(theta, value, self.hessian, status, iterations)
 
 
 def maximise(objective: Objective, start: Array, scale: Array, max_iterations: int = MAX_ITERATIONS) -> Optima:
@@ -238,58 +240,26 @@ def maximise(objective: Objective, start: Array, scale: Array, max_iterations: i
             newton = searches.next_step(scale)
             is_at_maximum, flat = searches.judge(newton, scale)
             gives_up = searches.length < (_CUT_TO_NOTHING if iteration < max_iterations else np.inf)
-            if _any(done := is_at_maximum | flat | gives_up):
+            if np.count_nonzero(done := is_at_maximum | flat | gives_up):
                 ended = searches.ended(newton, is_at_maximum, flat, iteration)
                 if result is None:  # it has a row for every climb, and the unfinished ones' will be replaced
                     result = ended
                 else:
                     result.put(searches.ids[leaving := np.flatnonzero(done)], ended.take(leaving))
-                if _all(done):
+                if done.all():
                     break
                 staying = np.flatnonzero(~done)
                 objective, searches = objective.select(~done), searches.take(staying)
-                newton = _Step(newton.step[staying], *(_each(column[staying]) for column in newton[1:]))
+                newton = _Step(*(column[staying] for column in newton))
             searches.try_step(newton, objective)
     assert result is not None
-    if _any(overflowed := _row_max(np.abs(result.theta) / scale) > _LOG_RANGE):
-        result.status[np.flatnonzero(overflowed)] = Status.NO_MAXIMUM
+    result.status[_row_max(np.abs(result.theta) / scale) > _LOG_RANGE] = Status.NO_MAXIMUM.value
     return result
 
 
-# A number for each climb is an array, or a scalar if there is one climb: arithmetic on that is ten times quicker.
-
-
-def _each(values: Array) -> Any:
-    return values[0] if len(values) == 1 else values
-
-
-def _where(condition: Any, yes: Any, no: Any) -> Any:
-    return np.where(condition, yes, no) if isinstance(condition, np.ndarray) else yes if condition else no
-
-
-def _least(first: Any, second: Any) -> Any:
-    return _where(first < second, first, second)
-
-
-def _any(condition: Any) -> bool:
-    return bool(condition.any() if isinstance(condition, np.ndarray) else condition)
-
-
-def _all(condition: Any) -> bool:
-    return bool(condition.all() if isinstance(condition, np.ndarray) else condition)
-
-
 def _row_max(values: Array) -> Any:
-    if len(values) == 1:
-        return values[0, values.argmax()]
     return np.maximum.reduce(values.T.copy())  # NumPy reduces a short last axis slowly, and a first one at full speed
 
 
-def _row_sum(values: Array) -> Any:
-    if len(values) == 1:
-        return np.float64(sum(values.ravel().tolist()))
-    return np.add.reduce(values.T, tuple(range(values.ndim - 1)))
-
-
 def _finite(f: Array, g: Array, h: Array) -> Any:
-    return abs(_each(f) + _row_sum(g) + _row_sum(h)) < np.inf
+    return np.isfinite(f + np.add.reduce(g.T) + np.add.reduce(h.T, (0, 1)))

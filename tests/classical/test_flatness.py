@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import bayes_cens as bc
+from bayes_cens.numerics.curvature import ascent
 from bayes_cens.numerics.newton import Status, maximise
 
 
@@ -65,3 +66,15 @@ def test_a_parameter_that_cancels_has_no_estimate(seed):
     time = 2 + np.random.default_rng(seed).exponential(1, 30)
     with pytest.raises(bc.NoMaximumError):
         bc.fit_mle(family, bc.LifeData.from_times(time, entry=np.full(30, 2.0)))
+
+
+@pytest.mark.parametrize("size", [1, 2, 5, 12])
+def test_newtons_step_solves_the_system_and_goes_uphill(size):
+    rng = np.random.default_rng(size)
+    roots, gradient = rng.normal(size=(6, size, 3 * size)), rng.normal(size=(6, size))
+    hessian = -roots @ roots.mT
+    hessian[0, -1, -1] *= -1  # not concave
+    step, curvature = ascent(gradient, hessian)
+    np.testing.assert_allclose(np.einsum("nij,nj->ni", -hessian, step)[1:], gradient[1:], atol=1e-12)
+    assert curvature[0] < 0 < curvature[1:].min()
+    assert np.vecdot(step, gradient).min() > 0
