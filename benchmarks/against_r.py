@@ -152,8 +152,8 @@ def against_survreg(rows, n_terms, rounds, repeats):
 
 def survreg():
     for label, rows, n_terms, target in (
-        ("MLE from a data frame, 45 rows", 45, 0, 2),
-        ("The same, 5 covariates", 45, 5, 2),
+        ("MLE from a data frame, 45 rows", 45, 0, 2.5),
+        ("The same, 5 covariates", 45, 5, 2.5),
         ("The same, 1,000,000 rows", 1_000_000, 5, 8),
     ):
         is_small = rows < 1000
