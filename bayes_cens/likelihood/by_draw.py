@@ -41,7 +41,7 @@ class _Split(NamedTuple):
 
 @dataclass(frozen=True)
 class ByDraw:
-    """For a contribution that `is_plain`."""
+    """For a contribution that `is_one_graph_per_row`."""
 
     split: _Split
     by_row: Array  # (rows, terms), in the order of their strata

@@ -22,7 +22,7 @@ from ..numerics.newton import Derivatives
 from .by_draw import ByDraw
 from .coefficient_sums import RegressionSums
 from .contributions import Contribution, contributions
-from .totals import Totals, by_stratum, is_plain
+from .totals import Totals, by_stratum, is_one_graph_per_row
 
 _CHUNK = 16_384  # numbers a kernel takes at a time, so that its temporaries stay in cache
 _EXPOSED_CHUNK = 8 * _CHUNK  # of past conditions, which only one sum reads
@@ -169,7 +169,7 @@ class Likelihood:
 
     @cached_property
     def is_plain(self) -> bool:
-        return all(is_plain(part, self.layout.predictor) for part in self.contributions)
+        return all(is_one_graph_per_row(part, self.layout.predictor) for part in self.contributions)
 
     def _is_worth_compiling(self, n_draws: int) -> bool:
         n_rows = sum(len(part.weight) for part in self.contributions)

@@ -24,7 +24,7 @@ MOST_TERMS = 32  # of a regression; with more, a product of matrices is quicker
 type _Terms = tuple[tuple[int, Node], ...]  # each is a parameter, and the coefficient of one source in it
 
 
-def is_plain(part: Contribution, predictor: Predictor) -> bool:
+def is_one_graph_per_row(part: Contribution, predictor: Predictor) -> bool:
     """Whether each row scores one graph, of a short sum over `theta`."""
     has_sums = part.quadrature or part.exposure or predictor.effects
     return not has_sums and int(np.count_nonzero(predictor.loadings)) <= MOST_TERMS
@@ -49,7 +49,7 @@ class Totals:
     @classmethod
     def of(cls, part: Contribution, predictor: Predictor, order: int) -> Totals | None:
         """None if the rows are of several strata, or cannot be put in such a loop."""
-        if not is_plain(part, predictor) or np.ptp(part.stratum):
+        if not is_one_graph_per_row(part, predictor) or np.ptp(part.stratum):
             return None
         (test, group), columns = divmod(int(part.stratum[0]), len(predictor.index)), dict(part.inputs)
 
