@@ -54,7 +54,7 @@ def against_stan(label, model, data, targets, *, name, in_stan, parameters):
     peer, rates = in_r.stan(name, in_stan, parameters), {method: [] for method in ("stan", *targets)}
     for seed in range(ROUNDS + 1):  # the first round compiles, and does not count
         seconds, draws = peer(seed + 1)
-        sizes = np.array([az.ess(own) for own in draws])
+        sizes = np.array([az.ess(chains) for chains in draws])
         rates["stan"].append(sizes.min() / seconds)
         for method in targets:
             options, repeats = ({"cores": 1}, 1) if method == "nuts" else ({}, 10)  # so that neither side is timed cold
@@ -62,10 +62,10 @@ def against_stan(label, model, data, targets, *, name, in_stan, parameters):
             ours = post.summary().ess.to_numpy()
             assert_agree(post, ours, draws, sizes)
             rates[method].append(ours.min() / seconds)
-    rate = {method: statistics.median(own[1:]) for method, own in rates.items()}
+    rate = {method: statistics.median(rounds[1:]) for method, rounds in rates.items()}
     for method, target in targets.items():
-        ours, theirs = (f"{rate[own]:,.0f} draws/s" for own in (method, "stan"))
-        yield Row(f"{titles[method]}, {label}", ours, f"Stan, {theirs}", rate[method] / rate["stan"], target)
+        ours, stan_rate = (f"{rate[side]:,.0f} draws/s" for side in (method, "stan"))
+        yield Row(f"{titles[method]}, {label}", ours, f"Stan, {stan_rate}", rate[method] / rate["stan"], target)
 
 
 def jute():
@@ -142,11 +142,11 @@ def against_survreg(rows, n_terms, rounds, repeats):
 
     times = []
     for _ in range(rounds + 1):
-        theirs = in_r.ask(f"by_survreg(frame, {formula or '1'!r}, {repeats})")
+        in_survreg = in_r.ask(f"by_survreg(frame, {formula or '1'!r}, {repeats})")
         seconds, (fit, errors) = timed(ours, repeats)
-        times.append([seconds, theirs["seconds"]])
-    np.testing.assert_allclose(fit.loglik, theirs["loglik"], rtol=1e-8)
-    np.testing.assert_allclose(errors.iloc[2:], np.atleast_1d(theirs["errors"])[1:-1], rtol=1e-4)
+        times.append([seconds, in_survreg["seconds"]])
+    np.testing.assert_allclose(fit.loglik, in_survreg["loglik"], rtol=1e-8)
+    np.testing.assert_allclose(errors.iloc[2:], np.atleast_1d(in_survreg["errors"])[1:-1], rtol=1e-4)
     return np.median(times[1:], axis=0)
 
 
@@ -160,6 +160,6 @@ def survreg():
         if not in_r.has("survival"):
             yield Row.skipped(label, "`survreg`", target, is_small)
             continue
-        ours, theirs = against_survreg(rows, n_terms, *((15, 20) if is_small else (5, 1)))
-        ratio = ours / theirs if is_small else theirs / ours
-        yield Row(label, shown(ours), f"`survreg`, {shown(theirs)}", ratio, target, is_small)
+        ours, survreg_seconds = against_survreg(rows, n_terms, *((15, 20) if is_small else (5, 1)))
+        ratio = ours / survreg_seconds if is_small else survreg_seconds / ours
+        yield Row(label, shown(ours), f"`survreg`, {shown(survreg_seconds)}", ratio, target, is_small)

@@ -48,19 +48,21 @@ def warm():
 
     times = race(5, peer=by_hand, nuts=refit, importance=importance, sweep=sweep)
     peer = az.summary(found["peer"], var_names=["shape", "rate"], round_to="none")
-    theirs = peer.ess_bulk.min() / times["peer"]
+    peer_rate = peer.ess_bulk.min() / times["peer"]
     for name, job, target in (
         ("nuts", "NUTS refit with summary and `idata`", 10),
         ("importance", "Importance sampling with summary", 100),
     ):
-        own = found[name]
-        assert np.all(np.abs(own["mean"].to_numpy() - peer["mean"]) < 4 * np.hypot(own.mcse.to_numpy(), peer.mcse_mean))
-        rate = own.ess.min() / times[name]
+        summary = found[name]
+        assert np.all(
+            np.abs(summary["mean"].to_numpy() - peer["mean"]) < 4 * np.hypot(summary.mcse.to_numpy(), peer.mcse_mean)
+        )
+        rate = summary.ess.min() / times[name]
         yield Row(
             f"{job}, `jute_scheme2`",
             f"{rate:,.0f} draws/s ({shown(times[name])})",
-            f"warm `pm.sample`, {theirs:,.0f} draws/s ({shown(times['peer'])})",
-            rate / theirs,
+            f"warm `pm.sample`, {peer_rate:,.0f} draws/s ({shown(times['peer'])})",
+            rate / peer_rate,
             target,
         )
     yield Row(
@@ -114,8 +116,8 @@ def weibull_posterior():
         found["peer"] = surpyval.Weibull.fit_bayes(frame.time.to_numpy(), 1 - frame.status.to_numpy())
 
     times = race(9, ours=ours, peer=peer)
-    theirs = [found["peer"].param_cri(name) for name in ("beta", "alpha")]
-    np.testing.assert_allclose(found["ours"][["eti_lower", "eti_upper"]], theirs, rtol=0.05)
+    peer_limits = [found["peer"].param_cri(name) for name in ("beta", "alpha")]
+    np.testing.assert_allclose(found["ours"][["eti_lower", "eti_upper"]], peer_limits, rtol=0.05)
     assert found["ours"].ess.min() >= 4000
     yield Row(
         "Weibull posterior with summary, 45 units",

@@ -20,24 +20,24 @@ ENGINES = {
 }
 
 
-def results(name, method, count, options, is_batched):
-    if not is_batched:
+def results(name, method, count, options, is_stacked):
+    if not is_stacked:
         return Parallel(-1)(delayed(replicate)(name, method, seed, **options) for seed in range(count))
     halves = Parallel(-1)(delayed(together)(name, method, range(first, count, 2), **options) for first in (0, 1))
     return [*halves[0], *halves[1]]
 
 
-def calibrate(method, is_batched=False):
+def calibrate(method, is_stacked=False):
     count, options = ENGINES[method]
     allowed = 3 * np.sqrt(0.9 * 0.1 / count)  # 88% to 92% for 2,000 replications
-    print(f"\n{method}{' in batches' * is_batched}, {count:,} replications, 90% ± {allowed:.1%} allowed\n")
+    print(f"\n{method}{' in batches' * is_stacked}, {count:,} replications, 90% ± {allowed:.1%} allowed\n")
     print("| Design | Symmetric | HPD | Failed a check |\n|---|---|---|---|")
     for name in DESIGNS:
-        if is_batched and DESIGNS[name][0].formula:  # fit_many takes no list of tests with covariates
+        if is_stacked and DESIGNS[name][0].formula:  # fit_many takes no list of tests with covariates
             continue
-        shares, failed = coverage(results(name, method, count, options, is_batched))
+        shares, failed = coverage(results(name, method, count, options, is_stacked))
         met = np.abs(shares - 0.9).max() <= allowed
-        spans = " | ".join(f"{own.min():.1%} to {own.max():.1%}" for own in shares)
+        spans = " | ".join(f"{coverages.min():.1%} to {coverages.max():.1%}" for coverages in shares)
         print(f"| {name}{'' if met else ' (MISSED)'} | {spans} | {failed:.1%} |", flush=True)
         yield met
 

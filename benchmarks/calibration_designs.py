@@ -79,7 +79,7 @@ def together(name, method, seeds, **options):
             for kind in ("eti", "hpd")
         ]
     true = pd.DataFrame(truths)[fits[0].lower.columns]
-    hits = np.stack([(own.lower <= true) & (true <= own.upper) for own in fits], axis=1)
+    hits = np.stack([(limits.lower <= true) & (true <= limits.upper) for limits in fits], axis=1)
     return list(zip(hits, fits[0].status != "ok", strict=True))
 
 

@@ -20,18 +20,18 @@ STEEPEST, TIMES_STEEPER, FEW_FAILURES = 50, 10, 10
 
 
 def two_component_sample(seed):
-    """Drawn by NumPy: from overlapping to far apart, from 30 to 200 units, and half of the tests censored."""
+    """A two-Weibull sample: from overlapping to far apart, from 30 to 200 units, and censored in half of the tests."""
     rng = np.random.default_rng(seed)
     n, weight = rng.choice([30, 60, 100, 200]), rng.uniform(0.1, 0.9)
     shapes, scales = np.exp(rng.uniform(np.log(0.6), np.log(8), 2)), np.exp([0, rng.uniform(0.3, 3)])
-    own = (rng.random(n) > weight).astype(int)
-    time = 10 ** rng.uniform(-3, 4) * scales[own] * rng.weibull(shapes[own])
+    component = (rng.random(n) > weight).astype(int)
+    time = 10 ** rng.uniform(-3, 4) * scales[component] * rng.weibull(shapes[component])
     end = np.quantile(time, rng.uniform(0.6, 0.95)) if seed % 2 else np.inf
     return np.minimum(time, end), time <= end
 
 
 def minus_loglik(point, y, failed):
-    """With its gradient, in the components' log shapes and log scales and the weight's logit."""
+    """The value and its gradient, in the components' log shapes and log scales and the weight's logit."""
     shapes, log_weights = np.exp(point[:2, None]), special.log_expit(point[4] * np.array([[1], [-1]]))
     z = np.minimum(shapes * (y - point[2:4, None]), 300)
     terms = log_weights - np.exp(z) + failed * (point[:2, None] + z - y)
@@ -49,8 +49,8 @@ def is_proper_maximum(point, y, failed):
             return False
     gradient = minus_loglik(point, y, failed)[1]
     hessian = np.array([minus_loglik(point + step, y, failed)[1] - gradient for step in steps]) / 1e-6
-    is_peak = np.linalg.eigvalsh(hessian + hessian.T)[0] > 1e-4
-    return is_peak and np.abs(np.linalg.solve(hessian, gradient)).max() < 1e-2
+    is_concave = np.linalg.eigvalsh(hessian + hessian.T)[0] > 1e-4
+    return is_concave and np.abs(np.linalg.solve(hessian, gradient)).max() < 1e-2
 
 
 def independent_search(time, failed, seed, starts):
@@ -70,8 +70,8 @@ def shortfall(seed, starts=100):
     """How far the independent search's best proper maximum lies above ours."""
     time, failed = two_component_sample(seed)
     ours = bc.fit_many("mixture(weibull, weibull)", [bc.LifeData.from_times(time, failed)]).loglik[0]
-    theirs = independent_search(time, failed, seed, starts)
-    return 0.0 if np.isinf(theirs) else theirs - np.nan_to_num(ours, nan=-np.inf)
+    independent = independent_search(time, failed, seed, starts)
+    return 0.0 if np.isinf(independent) else independent - np.nan_to_num(ours, nan=-np.inf)
 
 
 def search():
@@ -122,7 +122,9 @@ def ranks(name, method, seed, **options):
     if name == "mixture":
         medians = [truth[f"{k}.scale"] * np.log(2) ** (1 / truth[f"{k}.shape"]) for k in (1, 2)]
         if medians[0] > medians[1]:  # posteriors come with the earlier component first
-            swapped = {f"{3 - k}.{own}": truth[f"{k}.{own}"] for k in (1, 2) for own in ("shape", "scale")}
+            swapped = {
+                f"{3 - k}.{parameter}": truth[f"{k}.{parameter}"] for k in (1, 2) for parameter in ("shape", "scale")
+            }
             truth = swapped | {"1.weight": 1 - truth["1.weight"]}
     data = bc.simulate(model, truth, scheme, 40, seed=rng, masking=masking)
     with warnings.catch_warnings():
@@ -134,7 +136,7 @@ def ranks(name, method, seed, **options):
 def uniformity(all_ranks):
     """For each parameter, the p-value of a chi-square test that its ranks are uniform."""
     bins = np.minimum(np.asarray(all_ranks) * N_BINS, N_BINS - 1).astype(int)
-    return np.array([stats.chisquare(np.bincount(own, minlength=N_BINS)).pvalue for own in bins.T])
+    return np.array([stats.chisquare(np.bincount(column, minlength=N_BINS)).pvalue for column in bins.T])
 
 
 def calibrate(method):

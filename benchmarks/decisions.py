@@ -58,7 +58,7 @@ def coverage():
     print(f"\n90% limits, {FLEETS:,} fleets\n\n| Fleet | MLE | Posterior | At the estimates alone |\n|---|---|---|---|")
     for name in DESIGNS:
         shares = np.mean(Parallel(-1)(delayed(covered)(name, seed) for seed in range(FLEETS)), axis=0)
-        cells = (", ".join(f"{100 * share:.1f}" for share in own) for own in shares)
+        cells = (", ".join(f"{100 * share:.1f}" for share in by_horizon) for by_horizon in shares)
         print(
             f"| {name}{'' if (met := shares[:2].min() >= LEAST) else ' (MISSED)'} | {' | '.join(cells)} |", flush=True
         )

@@ -119,7 +119,7 @@ def misses(cell, estimators, replications, seed):
 
 
 def spans(shares):
-    return " | ".join(f"{100 * own.min():.1f} to {100 * own.max():.1f}" for own in shares)
+    return " | ".join(f"{100 * misses.min():.1f} to {100 * misses.max():.1f}" for misses in shares)
 
 
 def judged(estimators, replications):

@@ -26,7 +26,7 @@ def has(package):
 
 @contextmanager
 def on_one_core():
-    """For this process and an R that it starts. A shared machine's cores can differ in speed by half."""
+    """Hold this process and any R that it starts to one core. A shared machine's cores can differ in speed by half."""
     if not hasattr(os, "sched_setaffinity"):
         yield
         return

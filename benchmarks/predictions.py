@@ -104,5 +104,7 @@ def ranks(name, method, seed, **options):
 
 
 if __name__ == "__main__":
-    jobs = {"coverage": coverage} | {own: partial(tabulate, ranks, DESIGNS, own, *ENGINES[own]) for own in ENGINES}
+    jobs = {"coverage": coverage} | {
+        engine: partial(tabulate, ranks, DESIGNS, engine, *ENGINES[engine]) for engine in ENGINES
+    }
     sys.exit(sum(not met for name in sys.argv[1:] or jobs for met in jobs[name]()))

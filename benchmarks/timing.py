@@ -40,7 +40,7 @@ def race(rounds, **jobs):
             job()
             if turn:
                 times[name].append(time.perf_counter() - began)
-    return {name: statistics.median(own) for name, own in times.items()}
+    return {name: statistics.median(seconds) for name, seconds in times.items()}
 
 
 def in_new_process(code, **environment):

@@ -1,4 +1,4 @@
-"""A formula rewritten to keep its digits as one variable runs off, where as typed it cancels, overflows or underflows.
+"""Rewrites a formula to keep its digits where it would cancel, overflow or underflow as one variable nears a limit.
 
 Every value is carried as a few terms of falling size, each of the form factor x exp(exponent). Terms that cancel for
 all values of the variables are dropped, where floating point would have subtracted them: 1 - (1 - x) is x. The result
@@ -76,7 +76,7 @@ def _sum(terms: Sequence[_Term]) -> _Term:
         if a.exponent is b.exponent:
             return _Term(n.add(a.factor, b.factor), a.exponent)
         top = call("held", n.select(a.exponent, b.exponent, b.exponent, a.exponent))
-        return _Term(n.add(*(own.over(_Term(ONE, top)).value for own in (a, b))), top)
+        return _Term(n.add(*(term.over(_Term(ONE, top)).value for term in (a, b))), top)
 
     return reduce(plus, terms) if terms else _Term(ZERO)
 
@@ -98,7 +98,7 @@ def _near_zero(op: str, x: _Term) -> _Term:
 
 
 class Asymptote:
-    """Graphs as `variable` runs off.
+    """Stable forms of graphs as `variable` goes to its limit.
 
     `probes` holds each variable's values, as arrays that broadcast to (points, settings of the other variables).
     At the first two points the formula still holds as typed. The last two are far out.
@@ -111,7 +111,7 @@ class Asymptote:
         self._numbers, self._terms = cache(self._probed), cache(self._taken_apart)
 
     def of(self, graph: Node) -> Node:
-        """It is NaN wherever the graph takes another branch than it does far out."""
+        """The stable form of `graph`. It is NaN wherever the graph takes another branch than it does far out."""
         with np.errstate(all="ignore"):
             result = self._whole(graph)
         for (a, b), is_below in self._branches.items():
@@ -130,13 +130,13 @@ class Asymptote:
         return bool(farther < far - _FALLS or farther == -np.inf)
 
     def _tidied(self, terms: Sequence[_Term]) -> list[_Term]:
-        """At most three: the leading one, the rest of what does not vanish, and what does."""
+        """The sum as at most three terms: the leading one, the others that do not vanish, and those that do."""
         terms = [term for term in terms if term.factor is not ZERO]
         while leading := [a for a in terms if not any(self._vanishes(a, b) for b in terms)]:
             rest = [term for term in terms if term not in leading]
             if len(leading) == 1:
                 by_size = [[term for term in rest if self._vanishes(term) == is_small] for is_small in (False, True)]
-                return [*leading, *(_sum(own) for own in by_size if own)]
+                return [*leading, *(_sum(alike) for alike in by_size if alike)]
             lost = self._log_size(_sum(leading)) - np.max([self._log_size(term) for term in leading], axis=0)
             if np.all(lost[:2] <= _CANCELLED):
                 terms = rest
@@ -184,7 +184,7 @@ class Asymptote:
         return _value(self._terms(node))
 
     def _by_size(self, terms: Sequence[_Term]) -> tuple[Node, _Term]:
-        """The sum of those that do not vanish, and of those that do."""
+        """The sum of the terms that do not vanish, and the sum of those that do."""
         small = list(filter(self._vanishes, terms))
         return _value([term for term in terms if term not in small]), _sum(small)
 
@@ -204,7 +204,7 @@ class Asymptote:
         return self._tidied([self._unless_zero(of_lead), _near_zero("log1p", _sum(rest).over(lead))])
 
     def _special(self, node: Node, first: list[_Term]) -> list[_Term]:
-        """Any other function, given the terms of its first argument."""
+        """The terms of a function that `_taken_apart` has no rule for, given those of its first argument."""
         if node.op in rewrites.LOG_CHANCES and self._numbers(node)[-1, 0] > -math.exp(_CANCELLED):
             return [_near_zero("log1p", _Term(neg(ONE), rewrites.log1mexp(node)))]
         if len(node.args) > 1 or not first:
@@ -218,7 +218,7 @@ class Asymptote:
         return [_Term(node)]
 
     def _beside_a_limit(self, op: str, terms: list[_Term]) -> list[_Term]:
-        """A smooth function of an argument that settles: its limit, plus the argument's excess times a mean slope."""
+        """The terms of op(x), for a smooth op and x with a finite limit: op(limit) + (x - limit) x the mean slope."""
         limit, excess = self._by_size(terms)
         slope = derivative(call(op, n.var("x")), "x")
         slopes = [n.substitute(slope, {"x": n.add(limit, n.mul(const(s), excess.value))}) for s in _GAUSS_POINTS]

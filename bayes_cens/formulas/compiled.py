@@ -110,7 +110,7 @@ def log_gamma(upper: bool, log_a: float, log_x: float) -> float:
     return value if upper != (x < a + 1) else -math.log1p(1 / math.expm1(-value))
 
 
-_TEMPLATES = {name: own.scalar for name, own in OPERATIONS.items()}
+_TEMPLATES = {name: operation.scalar for name, operation in OPERATIONS.items()}
 SCOPE: dict[str, Any] = {"math": math, "inf": math.inf, "nan": math.nan}
 SCOPE |= {"DISTANCES": rule.DISTANCES, "WEIGHTS": rule.WEIGHTS}
 SCOPE |= {f.__name__: f for f in (log_ndtr, mills, ndtri_exp, digamma, polygamma, log_gamma)}
@@ -132,6 +132,6 @@ def scalar_statements(outputs: Sequence[Node], prefix: str) -> tuple[list[str], 
 
 
 def cache_key(source: str) -> str:
-    """Names machine code on disk. That code holds these modules' code and numbers, so it must not outlive a change."""
+    """A key for machine code on disk. It covers this module and `rule`, so a change to either gives new code."""
     held = inspect.getsource(sys.modules[__name__]) + inspect.getsource(rule)
     return hashlib.sha256((source + __name__ + held).encode()).hexdigest()

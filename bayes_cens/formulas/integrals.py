@@ -21,7 +21,7 @@ _HALF = const(0.5)
 
 
 def log_integral(integrand: Integrand, start: Node, direction: Node) -> Node:
-    """From `start` to infinity in a `direction`, which is 1 or -1."""
+    """The log of the integral of exp(integrand) from `start` to infinity in a `direction`, which is 1 or -1."""
     first = call("held", integrand(start))
     at = n.add(start, n.mul(direction, n.var(DISTANCE)))
     lead = n.sub(call("held", integrand(at)), first)
@@ -31,7 +31,7 @@ def log_integral(integrand: Integrand, start: Node, direction: Node) -> Node:
 
 
 def log_integral_in_pieces(integrand: Integrand, cuts: Sequence[float], end: Node) -> Node:
-    """From minus infinity to `end`, of a function that may jump or bend at the `cuts`, which rise.
+    """The log of the integral from minus infinity to `end`, of a function that may jump or bend at the rising `cuts`.
 
     Each whole piece is integrated once, whatever the `end`.
     """
@@ -39,7 +39,7 @@ def log_integral_in_pieces(integrand: Integrand, cuts: Sequence[float], end: Nod
         return log_integral(integrand, end, neg(ONE))
 
     def piece(lower: Node, upper: Node) -> Node:
-        """From `lower`, or from minus infinity if `upper` is not above it.
+        """The log integral up to `upper`: from `lower`, or from minus infinity if `upper` is not above `lower`.
 
         Over all distances d from 0, the points are lower + (upper - lower) exp(-d), or else upper - d.
         """
@@ -61,13 +61,13 @@ def log_integral_in_pieces(integrand: Integrand, cuts: Sequence[float], end: Nod
 
 
 def log_hazard_from_tail(log_tail: Node, side: Node) -> Node:
-    """From the log-probability of the lower tail where `side` is negative, and otherwise of the upper one."""
+    """The log cumulative hazard, from the log-probability of the lower tail if `side` < 0, or else of the upper one."""
     level = call("log", neg(log_tail))
     return n.select(side, ZERO, n.flip(level), level)
 
 
 def log_hazard_of(log_density: Integrand, x: Node) -> Node:
-    """Of a density with one hump. The tail that is integrated is the one on the far side from the hump."""
+    """The log cumulative hazard at x of a density with one maximum, by integrating the tail away from that maximum."""
     slope = n.substitute(derivative(log_density(n.var("place")), "place"), {"place": x})
     side = call("held", neg(slope))
     return log_hazard_from_tail(log_integral(log_density, x, n.select(side, ZERO, neg(ONE), ONE)), side)

@@ -15,11 +15,11 @@ from .nodes import DISTANCE, WEIGHT, Node, in_order, is_summand
 from .operations import OPERATIONS, derivative
 
 type Kernel = Callable[..., tuple[Any, ...]]
-# The lines that set some totals, from their names, their terms' names, the lines that set those, and what those read.
+# Writes the lines that sum over the quadrature rule, from (totals' names, terms' names, terms' lines, operands).
 type Summing = Callable[[list[str], list[str], list[str], list[str]], list[str]]
 
-_ARITHMETIC = {name: own.scalar for name, own in OPERATIONS.items() if own.array is None}
-_ON_ARRAYS = {name: own.array for name, own in OPERATIONS.items() if own.array is not None}
+_ARITHMETIC = {name: operation.scalar for name, operation in OPERATIONS.items() if operation.array is None}
+_ON_ARRAYS = {name: operation.array for name, operation in OPERATIONS.items() if operation.array is not None}
 
 
 def with_derivatives(node: Node, names: Sequence[str], order: int) -> list[Node]:
@@ -37,16 +37,16 @@ def _on_arrays(totals: list[str], terms: list[str], body: list[str], operands: l
 
 
 def _in_stages(outputs: Sequence[Node], by_row: Collection[str]) -> Iterator[list[Node]]:
-    """The nodes, one at a time and arguments first; but together, the totals that one pass over the rule can give."""
+    """The nodes in stages, arguments first. A stage is one node, or all the totals of one pass over the rule."""
     nodes, depth = in_order(outputs), dict[Node, int]()
     for node in nodes:
         depth[node] = max((depth[arg] for arg in node.args), default=0) + (node.op == "total")
     for level in range(max(depth.values(), default=0) + 1):
-        own = [node for node in nodes if depth[node] == level and not is_summand(node)]
+        at_level = [node for node in nodes if depth[node] == level and not is_summand(node)]
         for by_group in (True, False):
-            if totals := [n for n in own if n.op == "total" and n.variables.isdisjoint(by_row) == by_group]:
+            if totals := [n for n in at_level if n.op == "total" and n.variables.isdisjoint(by_row) == by_group]:
                 yield totals
-        yield from ([node] for node in own if node.op != "total")
+        yield from ([node] for node in at_level if node.op != "total")
 
 
 def statements(
@@ -119,7 +119,7 @@ def kernel(graph: Node, inputs: tuple[str, ...], parameters: tuple[str, ...], or
 
 @cache
 def hessian_places(n_parameters: int) -> Array:
-    """Where each entry of the Hessian sits among `with_derivatives`."""
+    """The index of each Hessian entry among the outputs of `with_derivatives`, shape (parameters, parameters)."""
     places = np.empty((n_parameters, n_parameters), int)
     i, j = np.triu_indices(n_parameters)
     places[i, j] = places[j, i] = 1 + n_parameters + np.arange(len(i))

@@ -9,7 +9,7 @@ from functools import cache
 from typing import Any
 from weakref import WeakValueDictionary
 
-# The variables of the one quadrature rule. The operation "total" sums over their values, and so does not have them.
+# The variables of the one quadrature rule. The operation "total" sums over their values, which removes them.
 DISTANCE, WEIGHT = "distance", "weight"
 OF_THE_RULE = frozenset([DISTANCE, WEIGHT])
 
@@ -148,7 +148,7 @@ def in_order(outputs: Iterable[Node], follows: Callable[[Node], bool] = bool) ->
 
 
 def is_summand(node: Node) -> bool:
-    """Whether it varies over the quadrature rule's points."""
+    """Whether the node varies over the quadrature rule's points."""
     return not node.variables.isdisjoint(OF_THE_RULE)
 
 
@@ -180,7 +180,7 @@ def hoist(node: Node, variables: Collection[str], prefix: str) -> tuple[Node, li
 
 
 def hoist_from(outputs: Iterable[Node], variables: Collection[str], prefix: str) -> tuple[list[Node], list[Node]]:
-    """The same for several."""
+    """As `hoist`, for several graphs that share the new variables."""
     terms: dict[Node, Node] = {}
 
     def replacement(old: Node) -> Node | None:

@@ -67,11 +67,11 @@ def _same_sign(sign: int) -> int:
 
 
 def _logaddexp_derivative(f: Node, d: Slope) -> Node:
-    def part(own: Node, other: Node) -> Node:
-        lead = sub(own, other)
-        # A lost term's slopes may overflow. If both terms are minus infinity, the lead is NaN and both are lost.
+    def part(term: Node, other: Node) -> Node:
+        lead = sub(term, other)
+        # A negligible term's slopes may overflow. If both terms are minus infinity, the lead is NaN and both drop out.
         share = select(neg(_EXP_IS_ZERO), lead, ONE, call("expit", lead))
-        return select(_EXP_IS_ZERO, lead, mul(share, d(own)), ZERO)
+        return select(_EXP_IS_ZERO, lead, mul(share, d(term)), ZERO)
 
     a, b = f.args
     return add(part(a, b), part(b, a))
@@ -87,7 +87,7 @@ def _differenced(function: Callable[[Node], Node], at: Node, step: Node, order: 
 
 
 def across_seams(value: Node, seam: Node, step: Node, order: int = 0) -> Node:
-    """`value`, or its derivative of this `order` in `seam`, which is a node of that operation inside it."""
+    """`value`, or its derivative of this `order` by differences in `seam`, a "seam" node inside it."""
 
     def at(moved: Node) -> Node:
         return rebuilt(value, lambda old: moved if old is seam else old if old.op == "across_seams" else None)
@@ -130,7 +130,7 @@ def _gamma_derivative(f: Node, d: Slope) -> Node:
 
 
 def _gamma_slope_derivative(f: Node, d: Slope) -> Node:
-    """Differencing the differences again would lose their digits, so this goes back to the function itself."""
+    """The derivative of a "gamma_slope", from the function itself, since differences of differences lose digits."""
     gamma = f.args[1]
     log_a, log_x = gamma.args
     a = exp(log_a)
@@ -199,7 +199,7 @@ OPERATIONS: dict[str, Operation] = {
         tensor=lambda t, x: x,
         derivative=lambda f, d: ZERO,
     ),
-    "across_seams": Operation(  # the first argument; see the function of this name
+    "across_seams": Operation(  # equals its first argument; see the function of this name
         array=None,
         scalar="{0}",
         tensor=lambda t, result, *_: result,

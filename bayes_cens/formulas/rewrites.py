@@ -13,7 +13,7 @@ from .nodes import ONE, ZERO, Node, call, const, constant_value, neg
 from .operations import sign
 
 BELOW_ROUNDING = const(-37)  # the log of a number that adds nothing to 1
-LOG_CHANCES = ("log_ndtr", "log_gamma_p", "log_gamma_q")  # the operations whose complement is one too
+LOG_CHANCES = ("log_ndtr", "log_gamma_p", "log_gamma_q")  # log-probabilities whose complement is also an operation
 
 
 def exp(a: Node) -> Node:

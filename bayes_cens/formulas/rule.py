@@ -1,4 +1,4 @@
-"""The quadrature rule of formulas: for the integral over all distances from 0, of a function that falls away.
+"""The quadrature rule of formulas, for the integral from 0 to infinity of a function that decays.
 
 Its points are evenly spaced in log distance, so it needs no scale, and is a smooth function of every parameter. A
 single hump is integrated to about 1e-10, if it is from 1e-4 to 100 wide.
@@ -25,10 +25,10 @@ WEIGHTS = _STEP * DISTANCES * (1 + np.exp(-_PLACES))
 def totals(summands: Callable[..., list[Array]], *operands: Any) -> list[Array]:
     """The sums over the points of `summands(distance, weight, *operands)`, for operands that broadcast together."""
     shape = np.broadcast_shapes(*map(np.shape, operands))
-    columns = [np.broadcast_to(own, shape).reshape(-1, 1) if np.ndim(own) else own for own in operands]
-    pieces, n_rows = [], int(np.prod(shape))
+    columns = [np.broadcast_to(operand, shape).reshape(-1, 1) if np.ndim(operand) else operand for operand in operands]
+    chunks, n_rows = [], int(np.prod(shape))
     for first in range(0, max(n_rows, 1), _ROWS_AT_ONCE):
-        some = [own[first : first + _ROWS_AT_ONCE] if np.ndim(own) else own for own in columns]
+        some = [column[first : first + _ROWS_AT_ONCE] if np.ndim(column) else column for column in columns]
         sums = (np.atleast_2d(terms).sum(axis=1) for terms in summands(DISTANCES, WEIGHTS, *some))
-        pieces.append([np.broadcast_to(total, min(_ROWS_AT_ONCE, n_rows - first)) for total in sums])
-    return [np.concatenate(own).reshape(shape) for own in zip(*pieces, strict=True)]
+        chunks.append([np.broadcast_to(total, min(_ROWS_AT_ONCE, n_rows - first)) for total in sums])
+    return [np.concatenate(parts).reshape(shape) for parts in zip(*chunks, strict=True)]

@@ -114,7 +114,7 @@ with suppress(ImportError):  # the name is undocumented; without it, PyTensor ca
 
 @cache
 def _register_with_jax() -> None:
-    """Done at the operation's first use, as JAX is optional and slow to import."""
+    """Register `LogGamma` with JAX. This waits for its first use, as JAX is optional and slow to import."""
     if find_spec("jax"):
         from pytensor.link.jax.dispatch import jax_funcify
 

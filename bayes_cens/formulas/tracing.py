@@ -96,7 +96,7 @@ _FUNCTIONS: dict[str, Callable[..., Node]] = {
     "betaincc": lambda a, b, x: r.exp(neg(n.exp(integrals.beta_log_hazard(a, b, _logit(x))))),
     "stdtr": lambda df, x: r.exp(n.log_cdf(integrals.student_log_hazard(df, x))),
 }
-_FUNCTIONS |= {own.traced_as: partial(call, name) for name, own in OPERATIONS.items() if own.traced_as}
+_FUNCTIONS |= {op.traced_as: partial(call, name) for name, op in OPERATIONS.items() if op.traced_as}
 
 
 def node_of(value: Any) -> Node:
@@ -137,7 +137,7 @@ class _Comparison:
         return Symbol(n.select(*self._sides(), *map(node_of, branches)))
 
     def _sides(self) -> tuple[Node, Node]:
-        """A time arrives as exp(log t), which need not round to t. So `t < 30` is decided on logs, with a margin."""
+        """The two sides to compare. exp(log t) need not round to t, so `t < 30` is decided on logs, with a margin."""
         smaller, larger = n.constant_value(self.smaller), n.constant_value(self.larger)
         if self.smaller.op == "exp" and larger is not None and 0 < larger < math.inf:
             return self.smaller.args[0], const(math.log(larger) - _TIE)
@@ -194,7 +194,7 @@ class Symbol:
 
 @cache
 def names(letter: str, count: int) -> tuple[str, ...]:
-    """The names of so many variables."""
+    """Numbered variable names, such as ("u0", "u1")."""
     return tuple(f"{letter}{i}" for i in range(count))
 
 
@@ -204,13 +204,13 @@ def trace(formula: Callable[..., Any], variables: Iterable[str]) -> Node:
 
 
 def fault_in_order(what: str, formula: Callable[..., Any], expected: Sequence[str], skip: int) -> str | None:
-    """Arguments go by position. Say so if a formula's names, after the first `skip`, suggest another order."""
+    """A message if the formula's argument names, after the first `skip`, suggest an order other than `expected`."""
     try:
-        own = list(inspect.signature(formula).parameters)[skip:]
+        declared = list(inspect.signature(formula).parameters)[skip:]
     except ValueError:  # a built-in function does not tell
         return None
-    if any(name in expected and name != wanted for name, wanted in zip(own, expected, strict=False)):
-        return f"{what} takes ({listed(own)}), but they are passed in the order ({listed(expected)})."
+    if any(name in expected and name != wanted for name, wanted in zip(declared, expected, strict=False)):
+        return f"{what} takes ({listed(declared)}), but they are passed in the order ({listed(expected)})."
     return None
 
 
@@ -231,7 +231,7 @@ def log_total(logs: Sequence[Symbol]) -> Symbol:
 
 
 def pairwise(combine: Callable[[Node, Node], Node], terms: Sequence[Node]) -> Node:
-    """Combined in halves, which keeps a graph shallow however many the terms are."""
+    """The terms combined in halves, which keeps the graph shallow however many they are."""
     half = len(terms) // 2
     return combine(pairwise(combine, terms[:half]), pairwise(combine, terms[half:])) if half else terms[0]
 

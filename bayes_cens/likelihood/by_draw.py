@@ -1,4 +1,4 @@
-"""A contribution's sum over its rows at many draws of `theta`, for one test or for each of a batch.
+"""A contribution's sum over its rows at many draws of `theta`, for one test or for each of a stack.
 
 Terms in the parameters alone are worked out once for each draw, and terms in the rows alone once for all.
 """
@@ -20,14 +20,14 @@ from ..formulas.tracing import names
 from ..model.predictor import Predictor
 from .contributions import Contribution
 
-_PIECE = 1_000_000  # rows x draws for a thread: about a millisecond's work
-_LEAST_PIECE = 256  # rows
+_THREAD_CHUNK = 1_000_000  # rows x draws for a thread: about a millisecond's work
+_LEAST_THREAD_CHUNK = 256  # rows
 _CHUNK = 16_384  # rows x draws that NumPy takes at a time, so that its temporaries stay in cache
-_MODERATE = 1e40  # a row's factor within this of 1 cannot bring a draw's overflow back to a size that matters
+_MODERATE = 1e40  # a row's factor within this ratio of 1 cannot offset an overflow in a draw's factor
 
 
 class _Split(NamedTuple):
-    """A graph in terms of the rows alone and of the draws alone, with what works those out."""
+    """A graph whose variables are terms in the rows alone or in the draws alone, and the kernels of those terms."""
 
     graph: Node
     of_rows: tuple[str, ...]
@@ -36,12 +36,12 @@ class _Split(NamedTuple):
     draw_terms: Kernel
     on_arrays: Kernel
     in_simd: bool
-    exponentials: list[int]  # among the rows' terms
+    exponentials: list[int]  # the indices of the rows' terms that are exponentials
 
 
 @dataclass(frozen=True)
 class ByDraw:
-    """For a contribution that `is_one_graph_per_row`."""
+    """The log-likelihood at many draws, of a contribution that `is_one_graph_per_row`."""
 
     split: _Split
     by_row: Array  # (rows, terms), in the order of their strata
@@ -69,7 +69,7 @@ class ByDraw:
         return cls(split, by_row[order], part.stratum[order])
 
     def __call__(self, by_group: list[Array], coefficients: Array) -> Array:
-        """As (tests, draws), from parameters as (tests, groups, draws), and (coefficients, tests, 1, draws)."""
+        """Shape (tests, draws). A parameter is (tests, groups, draws); `coefficients` is (terms, tests, 1, draws)."""
         shape, terms = by_group[0].shape, self.split.draw_terms(as_is, *by_group, *coefficients)
         by_draw = np.empty((len(terms), *shape))
         for line, term in zip(by_draw, terms, strict=True):
@@ -81,15 +81,16 @@ class ByDraw:
     def _in_simd(self, by_draw: Array) -> Array:
         _, n_strata, n_draws = by_draw.shape
         function = simd.summed_over_rows(self.split.graph, self.split.of_rows, self.split.of_draws)
-        edges, size = np.searchsorted(self.stratum, np.arange(n_strata + 1)), len(self.stratum)
-        step = max(_PIECE // n_draws, _LEAST_PIECE * n_strata)
+        starts, size = np.searchsorted(self.stratum, np.arange(n_strata + 1)), len(self.stratum)
+        step = max(_THREAD_CHUNK // n_draws, _LEAST_THREAD_CHUNK * n_strata)
 
-        def of_piece(start: int) -> Array:
-            sums, own = np.empty((n_strata, n_draws)), edges if size <= step else np.clip(edges, start, start + step)
-            function(n_strata, n_draws, own, self.by_row, by_draw, sums)
+        def chunk_sums(start: int) -> Array:
+            sums = np.empty((n_strata, n_draws))
+            limits = starts if size <= step else np.clip(starts, start, start + step)
+            function(n_strata, n_draws, limits, self.by_row, by_draw, sums)
             return sums
 
-        return np.asarray(sum(in_threads(of_piece, range(0, size, step))))
+        return np.asarray(sum(in_threads(chunk_sums, range(0, size, step))))
 
     def _on_arrays(self, by_draw: Array) -> Array:
         sums, step = np.zeros(by_draw.shape[1:]), max(1, _CHUNK // by_draw.shape[2])
@@ -105,7 +106,7 @@ class ByDraw:
 def _split(
     graph: Node, sums: tuple[tuple[str, Node], ...], columns: tuple[str, ...], drawn: tuple[str, ...], is_factored: bool
 ) -> _Split:
-    """`sums` holds what the rows add to each parameter."""
+    """Split a graph by rows and draws. `sums` pairs a parameter with each term that the rows add to it."""
     moved: dict[str, Node] = {}
     for parameter, term in sums:
         moved[parameter] = add(moved.get(parameter, var(parameter)), term)
@@ -120,7 +121,7 @@ def _split(
 
 
 def _factored(graph: Node, columns: tuple[str, ...], drawn: tuple[str, ...]) -> Node:
-    """With exp(row's + draw's) as a product, as in rate x time. Neither factor is then worked out for every pair."""
+    """The graph with exp(row term + draw term) as a product, which saves an exponential for every row and draw."""
 
     def product(node: Node) -> Node | None:
         if node.op != "exp" or (power := node.args[0]).op not in ("add", "sub"):

@@ -29,12 +29,12 @@ class Quadrature:
     bound: Node
 
     def inputs(self, n_axes: int) -> dict[str, Array]:
-        """With the nodes first, ahead of so many other axes."""
+        """The log places and log weights, with the nodes on the first axis and `n_axes` axes of length 1 after it."""
         shape = (-1, *[1] * n_axes)
         return dict(zip(NODE_INPUTS, (self.log_places.reshape(shape), self.log_weights.reshape(shape)), strict=True))
 
     def summing(self, function: Kernel, n_parameters: int) -> Kernel:
-        """From a kernel that takes the nodes' inputs first, the one of the log of the sum."""
+        """The kernel of log(sum over nodes of exp(function)), where `function` takes the nodes' inputs first."""
 
         def summed(spread: Callable[..., Any], *arguments: Any) -> tuple[Any, ...]:
             value, *slopes = function(spread, *self.inputs(max(map(np.ndim, arguments))).values(), *arguments)
@@ -45,7 +45,7 @@ class Quadrature:
             def mean(values: Any) -> Array:
                 return np.asarray(np.where(terms > 0, terms * values, 0.0).sum(axis=0) / total)
 
-            gradient, places = [mean(own) for own in slopes[:n_parameters]], hessian_places(n_parameters) - 1
+            gradient, places = [mean(slope) for slope in slopes[:n_parameters]], hessian_places(n_parameters) - 1
             pairs = zip(*np.triu_indices(n_parameters if len(slopes) > n_parameters else 0), strict=True)
             curves = [mean(slopes[places[j, k]] + slopes[j] * slopes[k]) - gradient[j] * gradient[k] for j, k in pairs]
             return top + np.log(total), *gradient, *curves
@@ -55,7 +55,7 @@ class Quadrature:
 
 @cache
 def rule(is_short: bool) -> tuple[Array, Array]:
-    """Gauss's for a short interval. Otherwise tanh-sinh, since a density may be infinite where it sets in."""
+    """Log nodes and log weights: Gauss-Legendre if short, else tanh-sinh, as a density may be infinite at its start."""
     if is_short:
         points, weights = np.polynomial.legendre.leggauss(6)
         return np.log((1 + points) / 2), np.log(weights / 2)
@@ -68,17 +68,17 @@ def by_stage(starts: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
     """Nodes and their widths for each interval, which is cut where its stages of stress start."""
     inside = (starts > lower[:, None]) & (starts < upper[:, None])
     cuts = np.sort(np.where(inside, starts, upper[:, None]), axis=1)[:, : inside.sum(axis=1).max()]
-    edges, (log_places, log_weights) = np.column_stack([lower, cuts, upper])[..., None], rule(False)
-    widths = np.diff(edges, axis=1)
-    times = edges[:, :-1] + widths * np.exp(log_places)
+    ends, (log_places, log_weights) = np.column_stack([lower, cuts, upper])[..., None], rule(False)
+    widths = np.diff(ends, axis=1)
+    times = ends[:, :-1] + widths * np.exp(log_places)
     return times.reshape(len(lower), -1), (widths * np.exp(log_weights)).reshape(len(lower), -1)
 
 
-def at_node(density: Node, onset: Node) -> Node:
-    """One node's term, where the nodes span the part of the interval from y to y2 that lies past the onset."""
+def at_node(density: Node, threshold: Node) -> Node:
+    """The log of one node's term. The nodes cover the part of the interval from y to y2 that is past the threshold."""
     start, end, (place, weight) = n.var("y"), n.var("y2"), map(n.var, NODE_INPUTS)
-    if onset is not IMPOSSIBLE:
-        start = n.select(start, onset, n.select(onset, end, onset, start), start)
+    if threshold is not IMPOSSIBLE:
+        start = n.select(start, threshold, n.select(threshold, end, threshold, start), start)
     log_width = n.add(end, call("log1mexp", n.sub(start, end)))
     y = n.logaddexp(start, n.add(log_width, place))
     return n.add(n.add(weight, log_width), n.substitute(density, {"y": y}))

@@ -21,6 +21,7 @@ class RegressionSums:
         self.hessian = np.zeros((n_coefficients, n_coefficients, n_strata))
 
     def add(self, part: Contribution, outputs: Sequence[Any], designs: dict[int, Array]) -> None:
+        """Add some rows. `designs` maps each parameter that has terms to their columns, shape (rows, terms)."""
         places, n_strata = hessian_places(len(self.mixed)), self.gradient.shape[1]
 
         def summed(design: Array, by_row: Array) -> Array:
@@ -38,12 +39,12 @@ class RegressionSums:
                 elif k in designs:
                     self.hessian += [summed(design, curvature * column) for column in designs[k].T]
 
-        if part.exposure and (m := (own := outputs[-1]).gradient.shape[1]):
-            self.gradient[:m] += summed(own.gradient, part.weight)
-            self.hessian[:m, :m] += [summed(column, part.weight) for column in own.hessian.swapaxes(0, 1)]
-            for j, mixed in enumerate(own.mixed.swapaxes(0, 1)):
+        if part.exposure and (m := (exposed := outputs[-1]).gradient.shape[1]):
+            self.gradient[:m] += summed(exposed.gradient, part.weight)
+            self.hessian[:m, :m] += [summed(column, part.weight) for column in exposed.hessian.swapaxes(0, 1)]
+            for j, mixed in enumerate(exposed.mixed.swapaxes(0, 1)):
                 self.mixed[j, :m] += summed(mixed, part.weight)
-                if j in designs:  # the pairs of a coefficient that acts through a clock and one that acts on j
+                if j in designs:  # the pairs of a coefficient that acts through a time scale and one that acts on j
                     both = np.array([summed(designs[j], part.weight * column) for column in mixed.T])
                     self.hessian[:m] += both
                     self.hessian[:, :m] += both.swapaxes(0, 1)

@@ -30,14 +30,14 @@ _LOG_WIDTH = var("log_width")
 
 
 class _Kind(NamedTuple):
-    """A graph, and what its inputs would be for every row."""
+    """One kind of row: its graph, a mask of the rows of that kind, and its inputs for every row before taking logs."""
 
     graph: Node
     chosen: Array
     before_logs: dict[str, Array]
     sign: float = 1.0
     quadrature: Quadrature | None = None
-    is_integral: bool = False  # whether the graph is a density on clocks, to be integrated from y to y2
+    is_integral: bool = False  # whether the graph is a density on time scales, to be integrated from y to y2
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,13 @@ class Contribution:
     """weight x graph(inputs, the row's parameters), for each of some rows.
 
     With a `quadrature`, the graph gives the log of one node's term, and a row scores the log of their sum. With an
-    `exposure`, the graph is on clocks, and the inputs have a last axis over its nodes.
+    `exposure`, the graph is on time scales, and the inputs have a last axis over the exposure's nodes.
     """
 
     graph: Node
     inputs: dict[str, Array]
     weight: Array  # the row's count, with a sign
-    row: Array  # its place in the records
+    row: Array  # the row's index in the records
     stratum: Array
     x: Array | None
     quadrature: Quadrature | None = None
@@ -94,7 +94,7 @@ class Contribution:
 
 
 def _rows_of(x: Array, row: Array) -> Array:
-    """In the same order in memory, since gathering across it is several times slower."""
+    """x[row], in the memory order of x, since gathering across that order is several times slower."""
     return x.T.take(row, axis=1).T if x.flags.f_contiguous else x.take(row, axis=0)
 
 
@@ -104,7 +104,7 @@ def is_narrow(rows: Records) -> Array:
 
 
 def _seen(graphs: dict[str, Node], rows: Records) -> Iterator[_Kind]:
-    """The probability of each row's own outcome."""
+    """The kinds of row that give the probability of each outcome, ignoring causes and truncation."""
     lower, upper, exact, failed = rows.lower, rows.upper, rows.exact, rows.failed
     yield _Kind(graphs["exact"], exact, {"y": lower})
     yield _Kind(graphs["right"], ~failed & (lower > 0), {"y": lower})
@@ -117,7 +117,7 @@ def _seen(graphs: dict[str, Node], rows: Records) -> Iterator[_Kind]:
 
 
 def _by_cause(graphs: dict[str, Node], rows: Records, on_time_scales: bool) -> Iterator[_Kind]:
-    """The same, where a failure may be known to come from one mode, or from one of a few."""
+    """As `_seen`, where a failure may be known to come from one failure mode, or from one of a few."""
     if rows.cause is None:
         yield from _seen(graphs, rows)
         return
@@ -125,21 +125,21 @@ def _by_cause(graphs: dict[str, Node], rows: Records, on_time_scales: bool) -> I
     lower, upper, narrow = rows.lower, rows.upper, is_narrow(rows)
     yield _Kind(_LOG_WIDTH, narrow & (rows.cause > 0), {"log_width": upper - lower})
     for mask in np.unique(rows.cause[rows.cause > 0]).tolist():
-        modes, own = in_mask(mask, rows.modes), rows.cause == mask
-        density, onset = density_in(graphs, modes), threshold_of(graphs, modes)
-        yield _Kind(density, own & (rows.exact | narrow), {"y": lower / 2 + upper / 2})
+        modes, has_cause = in_mask(mask, rows.modes), rows.cause == mask
+        density, threshold = density_in(graphs, modes), threshold_of(graphs, modes)
+        yield _Kind(density, has_cause & (rows.exact | narrow), {"y": lower / 2 + upper / 2})
         if on_time_scales:
-            yield _Kind(density, own & ~rows.exact & ~narrow, {"y": lower, "y2": upper}, is_integral=True)
+            yield _Kind(density, has_cause & ~rows.exact & ~narrow, {"y": lower, "y2": upper}, is_integral=True)
             continue
-        is_short = (upper - lower < SHORT * lower) & (onset is IMPOSSIBLE)
+        is_short = (upper - lower < SHORT * lower) & (threshold is IMPOSSIBLE)
         for short in (True, False):
-            if (chosen := own & ~rows.exact & ~narrow & (is_short == short)).any():
+            if (chosen := has_cause & ~rows.exact & ~narrow & (is_short == short)).any():
                 quadrature = Quadrature(*rule(short), bound=graphs["interval"])
-                yield _Kind(at_node(density, onset), chosen, {"y": lower, "y2": upper}, quadrature=quadrature)
+                yield _Kind(at_node(density, threshold), chosen, {"y": lower, "y2": upper}, quadrature=quadrature)
 
 
 def _on_record(graphs: dict[str, Node], rows: Records) -> Iterator[_Kind]:
-    """A unit is on record only because it outlasted its entry, and failed by its truncation time."""
+    """The divisor under truncation: the probability that a unit outlasts its entry and fails by its truncation time."""
     if rows.is_truncated:
         entry, end = rows.window
         is_late, has_end = entry > 0, np.isfinite(end)
@@ -154,28 +154,29 @@ def contributions(layout: Layout, rows: Records) -> list[Contribution]:
 
 
 def scored(layout: Layout, graphs: dict[str, Node], rows: Records) -> list[Contribution]:
-    """The same by any of the graphs of `layout.scoring`, such as those of one class of units."""
+    """As `contributions`, with other graphs of `layout.scoring`, such as those of one class of units."""
     return _placed([*_by_cause(graphs, rows, layout.time_scales is not None), *_on_record(graphs, rows)], rows, layout)
 
 
 def truncation(layout: Layout, rows: Records) -> list[Contribution]:
-    """What that alone adds."""
+    """The contributions of truncation alone: minus the log-probability of the truncation windows."""
     return _placed(_on_record(layout.scoring.graphs, rows), rows, layout)
 
 
 def _placed(kinds: Iterable[_Kind], rows: Records, layout: Layout) -> list[Contribution]:
+    """A contribution for each kind that has any rows, with its inputs as logs."""
     found = []
     for graph, chosen, before_logs, sign, quadrature, is_integral in kinds:
         if (row := np.flatnonzero(chosen)).size:
-            own = {name: values[row] for name, values in before_logs.items()}
+            times = {name: values[row] for name, values in before_logs.items()}
             if is_integral and layout.time_scales and rows.x is not None:
                 starts = layout.time_scales.histories.starts(rows.x[row, layout.time_scales.histories.width :])
-                graph, own = (
+                graph, times = (
                     add(graph, _LOG_WIDTH),
-                    dict(zip(("y", "log_width"), by_stage(starts, *own.values()), strict=True)),
+                    dict(zip(("y", "log_width"), by_stage(starts, *times.values()), strict=True)),
                 )
             with np.errstate(divide="ignore"):
-                inputs = {name: np.log(values) for name, values in own.items()}
+                inputs = {name: np.log(values) for name, values in times.items()}
             for logs in inputs.values():
                 np.maximum(logs, LOG_ZERO, out=logs)
             part = Contribution.of(graph, inputs, sign * rows.count[row], rows, row, layout)
@@ -184,7 +185,7 @@ def _placed(kinds: Iterable[_Kind], rows: Records, layout: Layout) -> list[Contr
 
 
 def usual_graphs(lifetime: Lifetime) -> list[Node]:
-    """Those that other data under this lifetime may need."""
+    """The graphs that other data under this lifetime may need; none if they would be slow to compile."""
     if isinstance(lifetime, Composed) or len(in_order([lifetime.graphs["right"]])) > _LARGE_GRAPH:
         return []
     return [*(lifetime.graphs[kind] for kind in ("exact", "right", "left", "interval")), _LOG_WIDTH]

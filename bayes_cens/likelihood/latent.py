@@ -1,9 +1,10 @@
-"""What a record leaves hidden under a composed lifetime: each unit's class, and a masked failure's mode."""
+"""The latent variables of a composed lifetime: each unit's class, and a masked failure's mode."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ _MOST_NUMBERS = 2_000_000  # draws x rows at a time
 
 
 class Alternative(NamedTuple):
-    """One thing that some rows' units may be. Its `rows` have one unit each, and came from the rows `origin`."""
+    """One class or failure mode that units may have. Its `rows` have one unit each; `origin` indexes their sources."""
 
     label: str
     graphs: dict[str, Node]
@@ -49,8 +50,8 @@ def by_class(lifetime: Lifetime, rows: Records) -> Iterator[Alternative]:
 def by_mode(graphs: dict[str, Node], modes: tuple[str, ...], rows: Records) -> Iterator[Alternative]:
     for k, (mode, may_be) in enumerate(zip(modes, rows.may_be(modes), strict=True)):
         origin = np.flatnonzero(may_be)
-        own = replace(single_units(rows).take(origin), cause=np.full(len(origin), 1 << k), modes=modes)
-        yield Alternative(mode, graphs, own, origin)
+        in_mode = replace(single_units(rows).take(origin), cause=np.full(len(origin), 1 << k), modes=modes)
+        yield Alternative(mode, graphs, in_mode, origin)
 
 
 def expected_likelihood(layout: Layout, rows: Records, theta: Array) -> Likelihood:
@@ -59,33 +60,34 @@ def expected_likelihood(layout: Layout, rows: Records, theta: Array) -> Likeliho
     assert isinstance(lifetime, Composed)
     has_a_mode = rows.exact & bool(lifetime.modes)
     exact, others = rows.take(has_a_mode), rows.take(~has_a_mode)
-    of_exact = [own for graphs in lifetime.classes.values() for own in by_mode(graphs, lifetime.modes, exact)]
+    of_exact = chain.from_iterable(by_mode(graphs, lifetime.modes, exact) for graphs in lifetime.classes.values())
     parts = truncation(layout, rows)
     for some, alternatives in ((exact, of_exact), (others, by_class(lifetime, others))):
         whole = Likelihood.of(layout, single_units(some)).by_row(theta, len(some))
-        for own in alternatives:
+        for alternative in alternatives:
+            joint = alternative.likelihood(layout).by_row(theta, len(alternative.rows))
             with np.errstate(invalid="ignore"):
-                share = np.exp(own.likelihood(layout).by_row(theta, len(own.rows)) - whole[own.origin])
-            expected = replace(own.rows, count=some.count[own.origin] * share).take(share > _NEGLIGIBLE)
-            parts += scored(layout, own.graphs, expected)
+                share = np.exp(joint - whole[alternative.origin])
+            expected = replace(alternative.rows, count=some.count[alternative.origin] * share).take(share > _NEGLIGIBLE)
+            parts += scored(layout, alternative.graphs, expected)
     return Likelihood(layout, parts)
 
 
 def shares(layout: Layout, rows: Records, alternatives: list[Alternative], theta: Array) -> Array:
     """The probability of each alternative for one test's rows, averaged over draws: (rows, alternatives)."""
     total = np.zeros((len(rows), len(alternatives)))
-    likelihoods = [own.likelihood(layout) for own in alternatives]
+    likelihoods = [alternative.likelihood(layout) for alternative in alternatives]
     for draws in np.array_split(theta, min(len(theta), 1 + len(theta) * total.size // _MOST_NUMBERS)):
         logs = np.full((len(draws), *total.shape), -np.inf)
-        for k, (own, likelihood) in enumerate(zip(alternatives, likelihoods, strict=True)):
-            logs[:, own.origin, k] = likelihood.by_row_at_draws(draws, len(own.rows))
+        for k, (alternative, likelihood) in enumerate(zip(alternatives, likelihoods, strict=True)):
+            logs[:, alternative.origin, k] = likelihood.by_row_at_draws(draws, len(alternative.rows))
         with np.errstate(invalid="ignore"):
             total += np.exp(logs - np.logaddexp.reduce(logs, axis=-1, keepdims=True)).sum(axis=0)
     return total / len(theta)
 
 
 def memberships(problem: Problem, theta: Array, of: str | None) -> pd.DataFrame:
-    """`shares` for the rows of the data."""
+    """A table of `shares` for the rows of the data, with a column for each class or cause."""
     lifetime, rows = problem.layout.scoring, problem.rows
     kinds: dict[str, list[Alternative]] = {}
     if isinstance(lifetime, Composed):
@@ -100,4 +102,4 @@ def memberships(problem: Problem, theta: Array, of: str | None) -> pd.DataFrame:
     alternatives = kinds[of or available[0]]
     table = np.full((len(problem.data), len(alternatives)), np.nan)
     table[problem.data.count > 0] = shares(problem.layout, rows, alternatives, theta)
-    return pd.DataFrame(table, columns=[own.label for own in alternatives]).rename_axis("row")
+    return pd.DataFrame(table, columns=[alternative.label for alternative in alternatives]).rename_axis("row")

@@ -25,18 +25,18 @@ from .contributions import Contribution, contributions
 from .totals import Totals, by_stratum, is_one_graph_per_row
 
 _CHUNK = 16_384  # numbers a kernel takes at a time, so that its temporaries stay in cache
-_EXPOSED_CHUNK = 8 * _CHUNK  # of past conditions, which only one sum reads
+_EXPOSED_CHUNK = 8 * _CHUNK  # the same under a changing stress, whose past conditions only one sum reads
 _MOST_BY_DRAW = 65_536  # strata x draws at a time
 _LEAST_TO_COMPILE = 500  # rows x draws
-_MANY_ROWS = 20_000  # of a group; from here on, derivatives come from machine code
-_PIECE = 50_000  # rows for a thread
+_MANY_ROWS = 20_000  # in a group; from here on, derivatives come from machine code
+_THREAD_CHUNK = 50_000  # rows for a thread
 _MOST_SUMMED = 16  # positions, since each pair needs a running sum
 _ROWS_PER_STRATUM = 4  # at least, in a chunk; with fewer, the work for each stratum would outweigh the rows'
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """The log-likelihoods of a batch of tests, each at its own `theta`."""
+    """The log-likelihoods of a stack of tests, each at its own `theta`."""
 
     layout: Layout
     contributions: list[Contribution]
@@ -56,7 +56,7 @@ class Likelihood:
         return Likelihood(self.layout, [replace(p, stratum=renumbered[p.stratum]) for p in parts if len(p.weight)])
 
     def repeat(self, times: int, n_tests: int) -> Likelihood:
-        """All its `n_tests` so many times over, in the order of `Records.repeat`."""
+        """The stack of `n_tests` tests, repeated `times` times in the order of `Records.repeat`."""
         parts = []
         for part in self.contributions:
             copy, row = np.divmod(np.arange(times * len(part.weight)), len(part.weight))
@@ -74,7 +74,7 @@ class Likelihood:
             return sums.reshape(len(theta), -1).sum(axis=1)
 
     def __call__(self, theta: Array) -> Derivatives:
-        """The value, gradient and Hessian of each test."""
+        """The log-likelihood, shape (tests,), with its gradient and Hessian. `theta` has shape (tests, size)."""
         if self._totals:
             return self._by_totals(theta)
         predictor, n_strata = self.layout.predictor, len(theta) * self.layout.n_groups
@@ -95,7 +95,7 @@ class Likelihood:
 
     @cached_property
     def _totals(self) -> list[Totals]:
-        """Where each group of each test has many rows; but none, if they cannot all be had."""
+        """Machine-code loops for the rows, if strata have many rows and all can be compiled; otherwise none."""
         layout, found = self.layout, []
         n_rows = sum(len(part.weight) for part in self.contributions)
         if n_rows < _MANY_ROWS or layout.size > _MOST_SUMMED:
@@ -103,7 +103,7 @@ class Likelihood:
         if n_rows < _MANY_ROWS * (1 + max(part.stratum.max() for part in self.contributions)):
             return []
         for whole in self.contributions:
-            for piece in (piece for part in by_stratum(whole) for piece in part.chunks(_PIECE)):
+            for piece in (piece for part in by_stratum(whole) for piece in part.chunks(_THREAD_CHUNK)):
                 if (totals := Totals.of(piece, layout.predictor, order=2)) is None:
                     return []
                 found.append(totals)
@@ -111,11 +111,11 @@ class Likelihood:
 
     def _by_totals(self, theta: Array) -> Derivatives:
         sums = np.zeros(len(theta)), np.zeros(theta.shape), np.zeros((*theta.shape, theta.shape[1]))
-        pieces = in_threads(lambda own: own.derivatives(theta[own.test]), self._totals)
+        pieces = in_threads(lambda totals: totals.derivatives(theta[totals.test]), self._totals)
         with np.errstate(all="ignore"):
-            for own, piece in zip(self._totals, pieces, strict=True):
+            for totals, piece in zip(self._totals, pieces, strict=True):
                 for total, part in zip(sums, piece, strict=True):
-                    total[own.test] += part
+                    total[totals.test] += part
         return sums
 
     def _kernel(self, part: Contribution, order: int) -> Kernel:
@@ -147,9 +147,9 @@ class Likelihood:
             assert part.exposure is not None
             coefficients = theta[part.stratum // self.layout.n_groups, predictor.coefficients]
             u = predictor.by_row(theta, part.stratum, part.x)
-            yield part, part.exposure.outputs(part.graph, part.inputs, u, self._of_terms(coefficients), order)
+            yield part, part.exposure.outputs(part.graph, part.inputs, u, self._term_coefficients(coefficients), order)
 
-    def _of_terms(self, coefficients: Array) -> Array:
+    def _term_coefficients(self, coefficients: Array) -> Array:
         assert self.layout.design is not None
         return coefficients[..., : len(self.layout.design.terms)]
 
@@ -169,13 +169,14 @@ class Likelihood:
 
     @cached_property
     def is_plain(self) -> bool:
+        """Whether every contribution `is_one_graph_per_row`."""
         return all(is_one_graph_per_row(part, self.layout.predictor) for part in self.contributions)
 
     def _is_worth_compiling(self, n_draws: int) -> bool:
         n_rows = sum(len(part.weight) for part in self.contributions)
         if not self.is_plain or n_draws < simd.WIDTH or n_draws * n_rows < _LEAST_TO_COMPILE:
             return False
-        return any(own.split.in_simd for own in self._sums_by_draw)
+        return any(by_draw.split.in_simd for by_draw in self._sums_by_draw)
 
     @cached_property
     def _sums_by_draw(self) -> list[ByDraw]:
@@ -188,11 +189,11 @@ class Likelihood:
         for draws in (slice(start, start + step) for start in range(0, theta.shape[1], step)):
             by_group = [value.swapaxes(1, 2) for value in predictor.by_group(theta[:, draws])]
             coefficients = theta[:, None, draws, predictor.coefficients].transpose(3, 0, 1, 2)
-            for own in self._sums_by_draw:
-                total[:, draws] += own(by_group, coefficients)
+            for by_draw in self._sums_by_draw:
+                total[:, draws] += by_draw(by_group, coefficients)
 
     def by_row_at_draws(self, theta: Array, n_rows: int) -> Array:
-        """What each row of a single test adds, as (draws, rows)."""
+        """The log-likelihood of each row of a single test at each draw, shape (draws, rows)."""
         result = np.zeros((len(theta), n_rows))
         with np.errstate(all="ignore"):
             for part, draws, values in self._by_draw(theta):
@@ -200,7 +201,7 @@ class Likelihood:
         return result
 
     def by_row(self, theta: Array, n_rows: int) -> Array:
-        """What each row adds, at its own test's `theta`."""
+        """The log-likelihood of each row at its own test's `theta`, shape (rows,)."""
         result = np.zeros(n_rows)
         with np.errstate(all="ignore"):
             for part, (values,) in self.evaluated(theta, order=0):
@@ -208,7 +209,7 @@ class Likelihood:
         return result
 
     def _by_draw(self, theta: Array) -> Iterator[tuple[Contribution, slice, Array]]:
-        """One test's graphs as (draws, rows), for a few draws and rows at a time."""
+        """Chunks of one test's contributions: the rows, a slice of draws, and the graph's values (draws, rows)."""
         layout = self.layout
         by_group = layout.predictor.by_group(theta)
         for part in (part for whole in self.contributions for part in whole.chunks(1 + _CHUNK // whole.n_nodes)):

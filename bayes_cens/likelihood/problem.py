@@ -42,7 +42,7 @@ class Problem:
     data: LifeData
     layout: Layout
     rows: Records
-    own_doubts: tuple[str, ...] = ()  # those that arise from the pairing
+    pairing_doubts: tuple[str, ...] = ()  # doubts that neither the model nor the data raise alone
 
     @classmethod
     def of(cls, model: ModelLike, data: Any, resolution: float | None = None) -> Problem:
@@ -79,7 +79,7 @@ class Problem:
 
     @cached_property
     def with_effects(self) -> Problem:
-        """As Bayesian engines take it, with any random effects in `theta`."""
+        """The problem as Bayesian engines take it, with any random effects in `theta`."""
         return replace(self, layout=self.layout.with_effects) if self.layout.integrates else self
 
     @cached_property
@@ -92,7 +92,7 @@ class Problem:
 
     @cached_property
     def earlier_rows(self) -> Records | None:
-        """Those of the tests whose posterior is this one's prior."""
+        """The rows of the earlier tests whose posterior is this model's prior."""
         if (earlier := self.model.earlier) is None:
             return None
         has_groups = any(len(test.data.groups) > 1 for test in earlier.tests)
@@ -113,7 +113,7 @@ class Problem:
     def doubts(self) -> tuple[str, ...]:
         """Why the data may mean something other than what this model takes them to."""
         of_terms = self.layout.design.doubts if self.layout.design else ()
-        return (*self.data.columns.open_doubts(self.in_formula), *of_terms, *self.own_doubts)
+        return (*self.data.columns.open_doubts(self.in_formula), *of_terms, *self.pairing_doubts)
 
     def warned(self) -> Problem:
         """Issue a DataWarning for each doubt. A public function does so once, before its work."""
@@ -182,14 +182,14 @@ def _with_late_entry_settled(layout: Layout, data: LifeData) -> tuple[Layout, li
 
 
 def _groups_as_covariate(model: Model, data: LifeData) -> LifeData:
-    """If a formula names the groups, as "group" or by their column, they differ through its terms alone."""
+    """The data with the groups as a covariate, if a formula names them as "group" or by their column."""
     column = data.columns.roles.get("group")
     found = with_groups(model.formulas.values(), data.covariates, data.stress, data.group, data.groups, column)
     return data if found is None else data.replace(group=None, covariates=found[0], stress=found[1])
 
 
 def _check_time_support(layout: Layout, data: LifeData) -> None:
-    """Against the ends that are numbers. Those that are parameters can move."""
+    """Refuse times outside the fixed ends of the lifetime's support. Ends that are parameters can move."""
     if not (lifetime := layout.lifetime).time_support.is_bounded:
         return
     first, last = np.exp(lifetime.time_support.log_ends(np.full(len(lifetime.specs), np.nan)))

@@ -51,7 +51,7 @@ def quadrature_faults(layout: Layout, rows: Records, theta: Array) -> Iterator[s
 
 
 def _error_over_modes(layout: Layout, rows: Records, theta: Array) -> float:
-    """Summed over the modes, an interval's quadrature must give the interval's exact probability."""
+    """The gap in log-likelihood between the intervals' quadratures, summed over failure modes, and the exact value."""
     if rows.cause is None or not len(within := rows.take((rows.cause > 0) & ~rows.exact)):
         return 0.0
     any_cause = single_units(within).with_modes(())
@@ -66,8 +66,8 @@ def _hazard_error(lifetime: Lifetime, u: list[Array]) -> float:
     first, last = lifetime.log_time_at(_LOG_HAZARDS_CHECKED, u)
     if not np.isfinite(last - first):
         return 0.0
-    edges = np.union1d(np.linspace(first, last, _PANELS + 1), np.clip(lifetime.breakpoints, first, last))
+    ends = np.union1d(np.linspace(first, last, _PANELS + 1), np.clip(lifetime.breakpoints, first, last))
     with np.errstate(all="ignore"):
-        cumulative = -lifetime.value("right", edges, u)
-        gains = panels.in_panels(lambda y, v: lifetime.value("exact", y, v) - lifetime.value("right", y, v), edges, u)
+        cumulative = -lifetime.value("right", ends, u)
+        gains = panels.in_panels(lambda y, v: lifetime.value("exact", y, v) - lifetime.value("right", y, v), ends, u)
         return float(np.nanmax(np.abs((cumulative[0] + np.cumsum(np.exp(gains))) / cumulative[1:] - 1)))

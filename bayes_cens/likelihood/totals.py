@@ -21,11 +21,11 @@ from .contributions import Contribution
 
 MOST_TERMS = 32  # of a regression; with more, a product of matrices is quicker
 
-type _Terms = tuple[tuple[int, Node], ...]  # each is a parameter, and the coefficient of one source in it
+type _Terms = tuple[tuple[int, Node], ...]  # for each source: the parameter that it adds to, and its multiplier
 
 
 def is_one_graph_per_row(part: Contribution, predictor: Predictor) -> bool:
-    """Whether each row scores one graph, of a short sum over `theta`."""
+    """Whether the rows have no quadrature, exposure or random effects, and at most `MOST_TERMS` regression terms."""
     has_sums = part.quadrature or part.exposure or predictor.effects
     return not has_sums and int(np.count_nonzero(predictor.loadings)) <= MOST_TERMS
 
@@ -33,22 +33,24 @@ def is_one_graph_per_row(part: Contribution, predictor: Predictor) -> bool:
 def by_stratum(part: Contribution) -> list[Contribution]:
     if not np.ptp(part.stratum):
         return [part]
-    return [part.take(np.flatnonzero(part.stratum == own)) for own in np.flatnonzero(np.bincount(part.stratum))]
+    return [part.take(np.flatnonzero(part.stratum == stratum)) for stratum in np.flatnonzero(np.bincount(part.stratum))]
 
 
 @dataclass(frozen=True)
 class Totals:
+    """The compiled loop over some rows of one stratum, with the columns that it reads."""
+
     function: simd.Function  # one of `simd.totals`
     n_outputs: int
     test: int
     sources: Array  # the positions of `theta` that it reads, perhaps more than once
     columns: Array
-    # A profile asks for the value where one climb ended, and begins the next there.
+    # A profile asks for the value where one search ended, and begins the next there.
     _latest: dict[bytes, Array] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     @classmethod
     def of(cls, part: Contribution, predictor: Predictor, order: int) -> Totals | None:
-        """None if the rows are of several strata, or cannot be put in such a loop."""
+        """The loop for these rows; None if they are of several strata, or their graph cannot be compiled."""
         if not is_one_graph_per_row(part, predictor) or np.ptp(part.stratum):
             return None
         (test, group), columns = divmod(int(part.stratum[0]), len(predictor.index)), dict(part.inputs)
@@ -92,13 +94,13 @@ class Totals:
 
 @lru_cache(maxsize=256)
 def _outputs(graph: Node, offsets: tuple[Node, ...], terms: _Terms, count: Node, order: int) -> tuple[Node, ...] | None:
-    """What a row adds, as `with_derivatives` in the sources."""
+    """Graphs of a row's log-likelihood and its derivatives in the sources, in the order of `with_derivatives`."""
     parameters, sums = names("u", len(offsets)), list(offsets)
-    if not simd.serves(own := with_derivatives(graph, parameters, order)):
+    if not simd.serves(in_parameters := with_derivatives(graph, parameters, order)):
         return None
     for (j, coefficient), source in zip(terms, names("source", len(terms)), strict=True):
         sums[j] = add(sums[j], mul(coefficient, var(source)))
-    own = [mul(count, substitute(node, dict(zip(parameters, sums, strict=True)))) for node in own]
+    weighted = [mul(count, substitute(node, dict(zip(parameters, sums, strict=True)))) for node in in_parameters]
     pairs, places = combinations_with_replacement(terms if order > 1 else (), 2), hessian_places(len(parameters))
-    slopes = (mul(own[1 + j], coefficient) for j, coefficient in terms)
-    return own[0], *slopes, *(mul(mul(own[places[j, k]], a), b) for (j, a), (k, b) in pairs)
+    slopes = (mul(weighted[1 + j], coefficient) for j, coefficient in terms)
+    return weighted[0], *slopes, *(mul(mul(weighted[places[j, k]], a), b) for (j, a), (k, b) in pairs)

@@ -1,4 +1,4 @@
-"""Linear algebra on batches of small Hessians."""
+"""Linear algebra on stacks of small Hessians."""
 
 from __future__ import annotations
 
@@ -34,6 +34,7 @@ def ascent(gradient: Array, hessian: Array) -> tuple[Array, Array]:
 
 
 def _by_eigenvalues(gradient: Array, hessian: Array) -> tuple[Array, Array]:
+    """As `ascent`, with each eigenvalue of the scaled Hessian replaced by minus its absolute value."""
     unit = 1 / np.sqrt(np.maximum(np.abs(np.einsum("ijj->ij", hessian)), 1e-100))
     values, vectors = np.linalg.eigh(np.clip(hessian * unit[:, :, None] * -unit[:, None, :], -1e100, 1e100))
     along = np.einsum("ijk,ij->ik", vectors, gradient * unit) / np.maximum(np.abs(values), 1e-14)
@@ -67,7 +68,7 @@ def is_flat(hessian: Array, relative_curvature: Array, least_fall: Array, scale:
 
 
 def covariance(hessian: Array) -> Array:
-    """The inverse of minus each Hessian; NaN where that is not positive definite, and for a parameter on an edge."""
+    """The inverse of minus each Hessian; NaN where that is not positive definite, and for a parameter at a bound."""
     diagonal = hessian.diagonal(0, -2, -1)
     if np.count_nonzero(on_bound := diagonal == -np.inf):
         crossed = on_bound[..., :, None] | on_bound[..., None, :]
@@ -95,7 +96,7 @@ def from_triangle(triangle: Array, size: int) -> Array:
 
 
 def is_on_a_ridge(hessian: Array) -> Array:
-    """Parameters that can stand in for each other leave an exact ridge, on which rounding can pass for a peak."""
+    """Whether some parameters are confounded. That leaves an exact ridge, where rounding can pass for a maximum."""
     with np.errstate(all="ignore"):
         inflation = -np.einsum("njj->nj", hessian) * np.einsum("njj->nj", covariance(hessian))
     return np.asarray(np.any(~(inflation < _MOST_INFLATION) & (np.einsum("njj->nj", hessian) > -np.inf), axis=1))

@@ -1,10 +1,10 @@
-"""A safeguarded Newton method that climbs many objectives at once.
+"""A safeguarded Newton method that maximises a stack of objectives at once.
 
 It tells a maximum from a slope that only flattens out. Near a maximum the steps shrink along with the gains.
 Toward a supremum at infinity the gains vanish while the steps stay long.
 
 Where the objective is flat, its gradient and Hessian are rounding errors, whose signs differ between processors. So a
-curvature counts only if a notable move would lower the objective by more than the objective's own rounding error.
+curvature counts only if a move of one `scale` would lower the objective by more than its rounding error.
 """
 
 from __future__ import annotations
@@ -25,15 +25,15 @@ MAX_ITERATIONS = 400
 
 # Sizes of steps are in units of the layout's scale. Gains are in log-likelihood, beyond its rounding error.
 _ROUNDING = 1e-13  # of the value, relative to its magnitude
-_FINAL_SIZE, _FINAL_GAIN = 1e-5, 1e-7  # such a step is taken and ends the climb; it leaves about its square in error
+_FINAL_SIZE, _FINAL_GAIN = 1e-5, 1e-7  # such a step is taken and ends the search; the error left is about its square
 _NO_GAIN = 1e-10
 _MOST_SIZE = 2.0
-_NEAR_START = 3.0  # further off, a step's size counts in proportion to the way come
+_NEAR_START = 3.0  # further from the start, a step is measured relative to the distance travelled
 _LOG_RANGE = 700.0  # exp overflows beyond this
 
 # The weakest curvature, relative to the Hessian's diagonal.
 _CLEAR_CURVATURE, _LEAST_CURVATURE = 1e-3, 1e-12
-_SETTLED_CHANGE, _SETTLING_SIZE = 0.1, 1e-2  # between the two, it must have changed this little over so short a step
+_SETTLED_CHANGE, _SETTLING_SIZE = 0.1, 1e-2  # between those two, it must change this little over so short a step
 
 _SHRINKING = 0.5  # near a maximum, a step is less than this share of the one before
 _MOST_IDLE = 4  # steps in a row that gain nothing and do not shrink
@@ -97,7 +97,7 @@ class Holding:
 
 @dataclass
 class Optima:
-    """Where each of a batch of climbs ended."""
+    """Where each of a stack of searches ended. Every field has the searches on its first axis."""
 
     theta: Array
     value: Array
@@ -125,19 +125,19 @@ class Optima:
 
 
 class _Step(NamedTuple):
-    """Newton's step for each climb."""
+    """Newton's step for each search. `step` has shape (searches, positions), and the other fields (searches,)."""
 
     step: Array
-    gain: Array  # that it promises
+    gain: Array  # predicted by the quadratic approximation
     size: Array
     curvature: Array
-    travelled: Array  # from the start, before it
-    rounding: Array  # of the value
+    travelled: Array  # the distance from the start, before this step
+    rounding: Array  # the rounding error of the value
 
 
 @dataclass
 class _Searches:
-    """The climbs that are still under way."""
+    """The searches that are still under way."""
 
     ids: Array
     start: Array
@@ -146,7 +146,7 @@ class _Searches:
     gradient: Array
     hessian: Array
     usable: Array  # whether the objective could be computed at the start
-    length: Array  # the share of Newton's step to try; none if it is not usable
+    length: Array  # the share of Newton's step to try; 0 if the start is not usable
     last_size: Array  # infinite if the last step failed
     last_curvature: Array
     idle_steps: Array
@@ -169,13 +169,13 @@ class _Searches:
         rounding = _ROUNDING * (1 + abs(self.value))
         step, curvature = ascent(self.gradient, with_least_curvature(self.hessian, rounding, scale))
         travelled = np.abs(self.theta - self.start) / scale
-        # A step may be as long as the way already come, so that a distant maximum is reached quickly.
+        # A step may be as long as the distance already travelled, so that a distant maximum is reached quickly.
         size = _row_max(np.abs(step) / (scale * (_NEAR_START + travelled))) * _NEAR_START
         gain = np.add.reduce((step * self.gradient).T) / 2
         return _Step(step, gain, size, curvature, _row_max(travelled), rounding)
 
     def judge(self, newton: _Step, scale: Array) -> tuple[Array, Array]:
-        """Which climbs are at a maximum, and which are on a slope that only flattens out."""
+        """Which searches are at a maximum, and which are on a slope that only flattens out. Counts idle steps too."""
         size, curvature = newton.size, newton.curvature
         gains_little, is_out_of_range = newton.gain < _FINAL_GAIN + newton.rounding, newton.travelled > _LOG_RANGE
         if not np.count_nonzero(gains_little):  # every other verdict needs a small gain
@@ -218,7 +218,7 @@ class _Searches:
         self.theta, self.value, self.gradient, self.hessian = theta, value, gradient, hessian
 
     def ended(self, newton: _Step, is_at_maximum: Array, flat: Array, iteration: int) -> Optima:
-        """As each would end here. At a maximum, the last step is taken unseen."""
+        """The result of each search if it ended here. At a maximum, the last step is taken but not evaluated."""
         status = np.full(len(flat), Status.NOT_CONVERGED.value)
         status[flat], status[is_at_maximum] = Status.NO_MAXIMUM.value, Status.MAXIMUM.value
         theta = self.theta + (newton.step.T * is_at_maximum).T
@@ -242,7 +242,7 @@ def maximise(objective: Objective, start: Array, scale: Array, max_iterations: i
             gives_up = searches.length < (_CUT_TO_NOTHING if iteration < max_iterations else np.inf)
             if np.count_nonzero(done := is_at_maximum | flat | gives_up):
                 ended = searches.ended(newton, is_at_maximum, flat, iteration)
-                if result is None:  # it has a row for every climb, and the unfinished ones' will be replaced
+                if result is None:  # it has a row for every search; the unfinished rows will be replaced
                     result = ended
                 else:
                     result.put(searches.ids[leaving := np.flatnonzero(done)], ended.take(leaving))

@@ -31,7 +31,7 @@ __all__ = [
     "parse_prior",
 ]
 
-# Those that text may name.
+# The classes that a prior written as text may name.
 CLASSES: Classes = {
     c.__name__: c
     for c in (Gamma, LogNormal, Normal, LogUniform, Uniform, Beta, LogitNormal, BetaGamma, Pooled, Ordered)

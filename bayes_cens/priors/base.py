@@ -203,7 +203,7 @@ class Prior(ABC):
         return [OpaqueFactor(tuple(positions), (structure, support), numbers, on_arrays, on_tensors)]
 
     def _compiles_as(self) -> tuple[Hashable, list[float]]:
-        """What decides `_pymc_logp`'s graph, and the numbers that can change without changing it."""
+        """A key for `_pymc_logp`'s graph, and the numbers that can change without changing the graph."""
         return object(), []  # nothing is known of what this prior holds, so it shares no compilation
 
     def _pymc_logp(self, values: Any, numbers: list[Any], positive: bool) -> Any:

@@ -55,7 +55,7 @@ class Uniform(FormulaPrior):
         return self.lower + (self.upper - self.lower) * np.asarray(p)
 
     def restraint(self, values: Array, support: Support) -> Array:
-        return np.zeros(values.shape[:-1])  # as a default, it spans every value that the data allow
+        return np.zeros(values.shape[:-1])  # as a default, it covers every value that the data allow
 
     def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> TensorVariable:
         import pymc as pm

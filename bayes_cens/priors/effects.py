@@ -17,7 +17,7 @@ from .traced import TracedPrior
 
 @dataclass(frozen=True, repr=False)
 class NormalEffects(TracedPrior):
-    """Independent and normal around 0. Each term has so many levels, and the sd that is named for it in `given`.
+    """Independent Normal(0, sd) effects. For each random term, `sizes` counts its levels and `given` names its sd.
 
     `to_pymc` samples each effect divided by its sd to the power 1 - `centring`: 0 suits small batches, and 1 large.
     """

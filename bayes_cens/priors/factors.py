@@ -1,4 +1,4 @@
-"""The pieces of a log-density that do not come from rows: prior factors, and changes of variable.
+"""The chunks of a log-density that do not come from rows: prior factors, and changes of variable.
 
 Both are NumPy formulas of some positions of a point, traced once. Their numbers stay outside the graph, so new
 hyperparameters need no new code.
@@ -76,7 +76,7 @@ class Factor:
             return function(as_is, *self._columns, *arguments)
 
     def values(self, points: Array) -> Any:
-        """The first of `outputs`; for many draws, by machine code."""
+        """The graph's value, shape (..., rows) unless it is constant. Many draws use machine code."""
         has_many = points.ndim > 1 and points.shape[-2] >= simd.WIDTH // 2 and points[..., 0].size >= _MANY_POINTS
         if not (has_many and _is_worth_simd(self.graph)):
             return self.outputs(points)[0]
@@ -85,7 +85,7 @@ class Factor:
         function = simd.summed_over_rows(self.graph, names("c", n_constants), names("u", n_arguments))
         # Each row of each test is a stratum of its own, so that nothing is summed.
         by_row = np.broadcast_to(self.constants, (math.prod(tests), 1, n_rows, n_constants)).copy()
-        by_draw = np.array([own.mT for own in self.arguments(points)], float, order="C")
+        by_draw = np.array([argument.mT for argument in self.arguments(points)], float, order="C")
         values, n_strata = np.empty((*tests, n_rows, n_draws)), len(by_row) * n_rows
         function(n_strata, n_draws, np.arange(n_strata + 1), by_row, by_draw, values)
         return values.mT
@@ -98,21 +98,21 @@ class Factor:
         return [points[..., column] for column in self.positions.T]
 
     def as_sums(self) -> SparseRows:
-        """Its arguments, in the general form."""
+        """The factor's arguments as offset + X @ point."""
         shape = self.positions.shape
         return SparseRows(np.zeros(shape), np.arange(shape[1]), self.positions, np.ones(shape))
 
     def log_density(self, points: Array) -> Array:
         if (parts := points[..., :1].size * len(self.positions) // _MOST_AT_ONCE) and points.ndim > 1:
-            pieces = np.array_split(points, min(parts + 1, points.shape[-2]), axis=-2)
-            return np.concatenate(list(map(self._summed, pieces)), axis=-1)
+            chunks = np.array_split(points, min(parts + 1, points.shape[-2]), axis=-2)
+            return np.concatenate(list(map(self._summed, chunks)), axis=-1)
         return self._summed(points)
 
     def _summed(self, points: Array) -> Array:
         return self._over_rows(self.values(points), points)
 
     def _over_rows(self, by_row: Any, points: Array) -> Array:
-        if np.shape(by_row) != (*points.shape[:-1], len(self.positions)):  # it is level
+        if np.shape(by_row) != (*points.shape[:-1], len(self.positions)):  # the graph is constant
             by_row = by_row + np.zeros((*points.shape[:-1], len(self.positions)))
         if len(self.positions) == 1:
             return np.asarray(by_row[..., 0])
@@ -128,12 +128,12 @@ class Factor:
         return evaluate(self.graph, dict(zip(variables, [*(point[i] for i in positions), *constants], strict=True)))
 
     def after(self, inner: Factor) -> Factor:
-        """This factor of one value, where that value is `inner`'s."""
+        """The composition self(inner(point)), for a factor of one value."""
         graph = _composed(self.graph, inner.graph, inner.constants.shape[1], self.constants.shape[1])
         return Factor(graph, inner.positions, np.hstack([inner.constants, self.constants]))
 
     def add_derivatives(self, points: Array, gradient: Array, hessian: Array) -> Array:
-        """And return the log-density, which comes with them."""
+        """Add this factor's derivatives to `gradient` and `hessian` in place, and return its log-density."""
         places = hessian_places(self.positions.shape[1])
         outputs = self.outputs(points, order=2)
         for j, first in enumerate(self.positions.T):
@@ -153,11 +153,11 @@ class FactorOfSums(Factor):
     def arguments(self, points: Array) -> list[Array]:
         flat, shape = points.reshape(-1, points.shape[-1]).T, (*points.shape[:-1], -1)
         sums = [(matrix @ flat[: matrix.shape[1]]).T.reshape(shape) for matrix in self.matrices]
-        return [own + offset for own, offset in zip(sums, self.offsets.T, strict=True)]
+        return [product + offset for product, offset in zip(sums, self.offsets.T, strict=True)]
 
     def as_sums(self) -> SparseRows:
         parameter, position, value = [], [], []
-        for k, matrix in enumerate(own.tocsr() for own in self.matrices):
+        for k, matrix in enumerate(sparse.tocsr() for sparse in self.matrices):
             lengths = np.diff(matrix.indptr)
             is_entry = np.arange(lengths.max()) < lengths[:, None]
             position.append(np.zeros(is_entry.shape, np.intp))
@@ -175,14 +175,14 @@ class OpaqueFactor:
     structure: Hashable
     numbers: list[float] = field(compare=False)
     on_arrays: Callable[[Array], Array] = field(compare=False)  # of the values, along a last axis
-    on_tensors: Callable[[Any, list[Any]], Any] = field(compare=False)  # of the values, and stand-ins for the numbers
+    on_tensors: Callable[[Any, list[Any]], Any] = field(compare=False)  # of the values, and tensors for the numbers
 
     def log_density(self, points: Array) -> Array:
         with np.errstate(all="ignore"):
             return self.on_arrays(points[..., list(self.positions)])
 
     def after(self, inner: Factor) -> OpaqueFactor:
-        """This factor of one value, where that value is `inner`'s."""
+        """The composition self(inner(point)), for a factor of one value."""
         (positions,), (constants,) = inner.positions.tolist(), inner.constants.tolist()
         local = Factor(inner.graph, np.arange(len(positions))[None], inner.constants)
 
@@ -203,8 +203,8 @@ def merged(factors: Iterable[Factor]) -> list[Factor]:
     for factor in factors:
         alike.setdefault((factor.graph, factor.positions.shape[1]), []).append(factor)
     return [
-        Factor(graph, np.concatenate([f.positions for f in own]), np.concatenate([f.constants for f in own]))
-        for (graph, _), own in alike.items()
+        Factor(graph, np.concatenate([f.positions for f in group]), np.concatenate([f.constants for f in group]))
+        for (graph, _), group in alike.items()
     ]
 
 
@@ -213,7 +213,7 @@ class Transform:
     """A change of variable: the first position of each row is replaced by a monotone function of itself.
 
     The function may also read the row's other positions. Its Jacobian is then triangular, and the log of the
-    determinant's size is the factor `log_slope`. Several changes are applied one after the other.
+    determinant's size is the factor `log_slope`. Several transforms are applied one after the other.
     """
 
     forward: Factor  # a graph on rows, as a factor is, but its value replaces the coordinate
@@ -243,13 +243,13 @@ class Transform:
         """A rotation of some of a point's positions, from coordinates along the columns of `axes`."""
         from scipy import sparse
 
-        own, offsets = sparse.eye_array(size, format="csr")[positions], np.zeros((len(positions), 1))
+        selector, offsets = sparse.eye_array(size, format="csr")[positions], np.zeros((len(positions), 1))
         same = cls.of(_as_it_is, _as_it_is, positions[:, None])
-        forth, back = (same.of_sums(offsets, [sparse.csr_array(matrix) @ own]) for matrix in (axes, axes.T))
+        forth, back = (same.of_sums(offsets, [sparse.csr_array(matrix) @ selector]) for matrix in (axes, axes.T))
         return cls(forth.forward, same.log_slope, back.inverse, math.inf)
 
     def of_sums(self, offsets: Array, matrices: Sequence[Any]) -> Transform:
-        """With sums for arguments, of which the first must be the changed position itself."""
+        """The transform with linear sums for arguments, of which the first must be the changed position itself."""
         parts = (self.forward, self.log_slope, self.inverse)
         forward, log_slope, inverse = (
             FactorOfSums(f.graph, f.positions, f.constants, offsets, matrices) for f in parts
@@ -269,7 +269,7 @@ class Transform:
 
 @lru_cache(maxsize=256)
 def _is_worth_simd(graph: Node) -> bool:
-    """NumPy is quick at a little arithmetic."""
+    """Whether the graph can run as machine code, and is large enough for that to beat NumPy."""
     return simd.serves([graph]) and len(nodes.in_order([graph])) > _SMALL_GRAPH
 
 
@@ -290,7 +290,7 @@ def _log_slope(graph: Node, falls: bool) -> Node:
 
 @lru_cache(maxsize=256)
 def _composed(outer: Node, inner: Node, n_inner: int, n_outer: int) -> Node:
-    """The outer graph of the inner one, with the outer's constants numbered after the inner's."""
+    """outer(inner), with the constants of `outer` numbered after those of `inner`."""
     renumbered = map(nodes.var, names("c", n_inner + n_outer)[n_inner:])
     return nodes.substitute(outer, {"u0": inner} | dict(zip(names("c", n_outer), renumbered, strict=True)))
 

@@ -59,7 +59,7 @@ def itself(self: Any, positive: bool) -> Any:
 
 
 class PooledMethods:
-    """Its coordinates were the standard normals, the centre and the log of the spread."""
+    """Old methods of `Pooled`, whose coordinates were the standard normals, the centre and the log of the spread."""
 
     def hyperparameters(self: Any) -> list[float]:
         return [self.top.mu, self.top.sigma, self.spread]

@@ -18,7 +18,7 @@ from .traced import TracedPrior
 
 @dataclass(frozen=True, repr=False)
 class Share(TracedPrior):
-    """The weight is Beta(1, `later`) times the `room` that the weights `given` leave. `later` components follow."""
+    """weight = (`room` - the weights named in `given`) x Beta(1, `later`), where `later` components follow this one."""
 
     later: int
     room: float = 1.0
@@ -41,7 +41,7 @@ class Share(TracedPrior):
         return [Factor.of(_log_density, [positions], [self.room, self.later])]
 
     def changes(self, positions: Sequence[int], support: Support, theta: Array, sd: Array) -> list[Transform]:
-        return [Transform.of(_of_all, _of_the_room, [positions], [self.room])]
+        return [Transform.of(_weight_from_share, _share_from_weight, [positions], [self.room])]
 
     def restraint(self, values: Array, support: Support) -> Array:
         return np.zeros(values.shape[:-1])
@@ -81,9 +81,9 @@ def _log_density(logit: Any, *rest: Any) -> Any:
     return np.where(weight < left, inside, -np.inf)
 
 
-def _of_all(logit: Any, *rest: Any) -> Any:
+def _weight_from_share(logit: Any, *rest: Any) -> Any:
     return UNIT.unconstrained(_left(rest[:-1], rest[-1]) * expit(logit))
 
 
-def _of_the_room(logit: Any, *rest: Any) -> Any:
+def _share_from_weight(logit: Any, *rest: Any) -> Any:
     return UNIT.unconstrained(expit(logit) / _left(rest[:-1], rest[-1]))

@@ -175,11 +175,11 @@ class FormulaPrior(TracedPrior):
 
 
 def unconstrained(formula: Formula, support: Support, u: Any, *numbers: Any) -> Any:
-    """A log-density of the natural value, as one of the unconstrained value."""
+    """The log-density of the unconstrained value u, from the `formula` for the natural value and the Jacobian."""
     return formula(support.natural(u), *numbers) + support.log_slope(u)
 
 
 def _within(formula: Formula, support: Support, u: Any, lower: Any, upper: Any, *numbers: Any) -> Any:
-    """The same for a prior that rules out some of the parameter's values."""
+    """As `unconstrained`, for a prior that rules out values beyond `lower` and `upper`."""
     value, inside = support.natural(u), unconstrained(formula, support, u, *numbers)
     return np.where(value < lower, -np.inf, np.where(value > upper, -np.inf, inside))

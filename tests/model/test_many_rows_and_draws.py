@@ -32,8 +32,8 @@ def setting(model, n_tests, n_draws):
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: model.describe())
 @pytest.mark.parametrize("n_tests", [1, 3])
 def test_sums_at_many_draws(model, n_tests, monkeypatch):
-    monkeypatch.setattr(by_draw, "_PIECE", 1)
-    monkeypatch.setattr(by_draw, "_LEAST_PIECE", 2)
+    monkeypatch.setattr(by_draw, "_THREAD_CHUNK", 1)
+    monkeypatch.setattr(by_draw, "_LEAST_THREAD_CHUNK", 2)
     monkeypatch.setattr(likelihood, "_MOST_BY_DRAW", 100)
     layout, rows, theta = setting(model, n_tests, 37)
     own = Likelihood.of(layout, rows)
@@ -57,7 +57,7 @@ def test_derivatives_of_many_rows(model, monkeypatch):
     layout, rows, theta = setting(model, 2, 1)
     expected = Likelihood.of(layout, rows)(theta[:, 0])
     monkeypatch.setattr(likelihood, "_MANY_ROWS", 1)
-    monkeypatch.setattr(likelihood, "_PIECE", 4)
+    monkeypatch.setattr(likelihood, "_THREAD_CHUNK", 4)
     own = Likelihood.of(layout, rows)
     assert bool(own._totals) == (model.family.name != "lognormal")
     for found, wanted in zip((own.value(theta[:, 0]), *own(theta[:, 0])), (expected[0], *expected), strict=True):

@@ -1,6 +1,6 @@
 """Graphs as machine code that works on several numbers at once, with the processor's vector instructions.
 
-A graph's NumPy kernel is run once on stand-ins (`vector`), which write down each operation for LLVM. So no formula is
+A graph's NumPy kernel is run once on symbols (`vector`), which write down each operation for LLVM. So no formula is
 written twice. `elementary` has the exponentials and logarithms, `loops` puts a graph in a loop, and `machine` compiles
 that in a fraction of a second. LLVM is loaded only then. Callers ask `serves` first, and use NumPy if it says no.
 """

@@ -33,7 +33,7 @@ def _bits(number: float) -> int:
 
 
 def _polynomial(coefficients: Sequence[Any], x: Vector) -> Any:
-    """By Estrin's scheme, whose steps need not wait for one another."""
+    """The polynomial at x by Estrin's scheme, whose steps need not wait for one another."""
     if len(coefficients) == 1:
         return coefficients[0]
     pairs = [times_plus(high, x, low) for low, high in zip(coefficients[::2], coefficients[1::2], strict=False)]

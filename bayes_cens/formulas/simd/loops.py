@@ -25,11 +25,11 @@ OFF_VARIABLE = "BAYES_CENS_NO_MACHINE_CODE"
 _ARITHMETIC = {"var", "const", "neg", "add", "sub", "mul", "div", "select", "held", "seam", "across_seams"}
 SERVED = _ARITHMETIC | {"exp", "log", "log1p", "expm1", "softplus", "logaddexp", "expit", "log_cdf", "flip", "log1mexp"}
 _MOST_NODES = 1500  # beyond these, compiling takes seconds
-_LANE_NUMBERS = f"<{', '.join(f'i64 {lane}' for lane in range(WIDTH))}>"
+_ELEMENT_NUMBERS = f"<{', '.join(f'i64 {lane}' for lane in range(WIDTH))}>"
 
 
 def serves(outputs: Sequence[Node]) -> bool:
-    """Whether these can run as machine code. The normal and gamma integrals have no vector form, so they cannot."""
+    """Whether the graphs can run as machine code. The normal and gamma integrals cannot, having no vector form."""
     nodes = in_order(outputs)
     return len(nodes) <= _MOST_NODES and all(node.op in SERVED for node in nodes) and can_run()
 
@@ -73,16 +73,16 @@ def totals(outputs: tuple[Node, ...], of_rows: tuple[str, ...], of_all: tuple[st
     rest, common = hoist_from(outputs, of_all, "common")
     numbers = [_spread(code, _place(code, "%numbers", 0, 0, k)) for k in range(len(of_all))]
     before, sums = _run(common, of_all, numbers), [_Sum(code) for _ in outputs]
-    whole = code.value(f"and i64 %n_rows, {-WIDTH}")  # only the rows past these need their lanes masked
+    whole = code.value(f"and i64 %n_rows, {-WIDTH}")  # only the rows past these need a mask
     for start, stop in (("0", whole), (whole, "%n_rows")):
         with _counting(code, start, stop, WIDTH) as row:
             within = None if stop == whole else _within(code, row, stop)
             given = [_load(code, _place(code, "%by_row", k, "%n_rows", row), within) for k in range(len(of_rows))]
             terms = _run(rest, [*of_rows, *names("common", len(common))], [*given, *before])
-            for own, term in zip(sums, terms, strict=True):
-                own.add(term if within is None else where(within, term, 0.0))
-    for j, own in enumerate(sums):
-        total = code.built_in(f"vector.reduce.fadd.v{WIDTH}f64", "double", ("double", "0.0"), (REALS, own.value))
+            for running, term in zip(sums, terms, strict=True):
+                running.add(term if within is None else where(within, term, 0.0))
+    for j, running in enumerate(sums):
+        total = code.built_in(f"vector.reduce.fadd.v{WIDTH}f64", "double", ("double", "0.0"), (REALS, running.value))
         code.lines.append(f"store double {code.value(total)}, ptr {_place(code, '%sums', 0, 0, j)}")
     return compiled(code, ("n_rows",), ("numbers", "by_row", "sums"))
 
@@ -103,14 +103,14 @@ def summed_over_rows(graph: Node, of_rows: tuple[str, ...], of_draws: tuple[str,
             total.set(0.0)
             with _counting(code, first, last) as row:
                 places = (_place(code, "%by_row", row, len(of_rows), k) for k in range(len(of_rows)))
-                own = [_spread(code, place) for place in places]
-                total.add(*_run([graph], [*of_rows, *of_draws], [*own, *drawn]))
+                row_values = [_spread(code, place) for place in places]
+                total.add(*_run([graph], [*of_rows, *of_draws], [*row_values, *drawn]))
             _store(code, total.value, _place(code, "%sums", 0, 0, at), within)
     return compiled(code, ("n_strata", "n_draws"), ("edges", "by_row", "by_draw", "sums"))
 
 
 class _Sum:
-    """A running sum in each lane. It must be made before any loop."""
+    """A running sum in each element of a vector. It must be made before any loop."""
 
     def __init__(self, code: Code):
         self.code, self.place = code, code.value(f"alloca {REALS}")
@@ -150,14 +150,14 @@ def _index(code: Code, line: Any, stride: Any, column: Any) -> str:
 
 
 def _place(code: Code, table: str, line: Any, stride: Any, column: Any) -> str:
-    """In a table of numbers of eight bytes."""
+    """The address of table[line x stride + column], for numbers of eight bytes."""
     return code.value(f"getelementptr i64, ptr {table}, i64 {_index(code, line, stride, column)}")
 
 
 def _within(code: Code, start: str, stop: str) -> Vector:
-    """Which lanes are before the end. The others are neither read nor written."""
+    """A mask of the vector elements that are before `stop`. The others are neither read nor written."""
     left = code.spread(code.value(f"sub i64 {stop}, {start}"), INTEGERS)
-    return code.vector(f"icmp slt {INTEGERS} {_LANE_NUMBERS}, {left.name}", TRUTHS)
+    return code.vector(f"icmp slt {INTEGERS} {_ELEMENT_NUMBERS}, {left.name}", TRUTHS)
 
 
 def _spread(code: Code, place: str) -> Vector:

@@ -25,14 +25,14 @@ _COMPILING = threading.Lock()
 
 @dataclass(frozen=True)
 class Function:
-    """It takes whole numbers and then contiguous arrays. Other threads go on while it runs."""
+    """A compiled function of integers and then contiguous arrays. Other threads go on while it runs."""
 
     address: int
     call: Any
     engine: Any  # which holds the code
 
     def __call__(self, *arguments: Any) -> None:
-        self.call(*(_address(own) if isinstance(own, np.ndarray) else own for own in arguments))
+        self.call(*(_address(argument) if isinstance(argument, np.ndarray) else argument for argument in arguments))
 
 
 def _address(array: Any) -> int:
@@ -60,7 +60,7 @@ def compiled(code: Code, integers: Sequence[str], arrays: Sequence[str]) -> Func
 
 
 def _machine(llvm: Any) -> tuple[Any, str]:
-    """And the text that tells it from others, since a home folder may be shared by several."""
+    """LLVM's target machine, and text that identifies the processor, since several may share a home folder."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     triple, name, features = llvm.get_process_triple(), llvm.get_host_cpu_name(), ""
@@ -71,7 +71,7 @@ def _machine(llvm: Any) -> tuple[Any, str]:
 
 
 def _path(description: str) -> Path | None:
-    """None if there is nowhere to keep it."""
+    """The cache file for the code that is so described; None if there is no home folder."""
     try:
         usual = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "bayes_cens"
     except RuntimeError:
@@ -91,7 +91,7 @@ def _keep(path: Path | None, content: bytes) -> None:
 
 
 def _kept(path: Path | None) -> bytes | None:
-    """A damaged file would crash the process, so it counts as none."""
+    """The cached code, or None if the file is missing or damaged. Damaged code would crash the process."""
     with suppress(OSError):
         if path and (whole := path.read_bytes())[:_DIGEST_BYTES] == _digest(path, whole[_DIGEST_BYTES:]):
             return whole[_DIGEST_BYTES:]

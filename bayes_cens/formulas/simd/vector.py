@@ -1,4 +1,4 @@
-"""Stand-ins for a few numbers side by side. Arithmetic on them appends LLVM instructions to a `Code`."""
+"""Symbols for SIMD vectors. Arithmetic on them appends LLVM instructions to a `Code`."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ class Code:
     declarations: set[str] = field(default_factory=set)
 
     def value(self, instruction: str) -> str:
-        """The name of its result."""
+        """Append an instruction, and return the name of its result."""
         name = f"%v{len(self.lines)}"
         self.lines.append(f"{name} = {instruction}")
         return name
@@ -31,12 +31,12 @@ class Code:
         return Vector(self, self.value(instruction), kind)
 
     def built_in(self, name: str, returns: str, *arguments: tuple[str, Any]) -> str:
-        """The instruction that calls it. Each argument comes with its kind."""
+        """The instruction that calls an LLVM intrinsic. Each argument is a pair of its type and its value."""
         self.declarations.add(f"declare {returns} @llvm.{name}({', '.join(kind for kind, _ in arguments)})")
-        return f"call {returns} @llvm.{name}({', '.join(f'{kind} {text(own, kind)}' for kind, own in arguments)})"
+        return f"call {returns} @llvm.{name}({', '.join(f'{kind} {text(value, kind)}' for kind, value in arguments)})"
 
     def spread(self, single: str, kind: str = REALS) -> Vector:
-        """One number in every lane."""
+        """A vector with one number in every element."""
         first = self.value(f"insertelement {kind} poison, {_element(kind)} {single}, i64 0")
         return self.vector(f"shufflevector {kind} {first}, {kind} poison, <{WIDTH} x i32> zeroinitializer", kind)
 
@@ -57,7 +57,7 @@ def text(value: Any, kind: str) -> str:
 
 @dataclass(eq=False)
 class Vector(NDArrayOperatorsMixin):
-    """It answers to the NumPy functions in `FUNCTIONS`, and to `np.where`."""
+    """A symbol for `WIDTH` numbers. It supports the NumPy functions in `FUNCTIONS`, and `np.where`."""
 
     code: Code
     name: str
@@ -73,7 +73,7 @@ class Vector(NDArrayOperatorsMixin):
         return where(*arguments)
 
     def read_as(self, kind: str) -> Vector:
-        """The same bits."""
+        """The same bits, read as another type."""
         return self.code.vector(f"bitcast {self.kind} {self.name} to {kind}", kind)
 
 
@@ -97,9 +97,9 @@ def times_plus(a: Any, b: Any, c: Any) -> Vector:
 
 def _binary(on_reals: str | None, on_integers: str | None = None, gives: str | None = None) -> Callable[..., Vector]:
     def apply(a: Any, b: Any) -> Vector:
-        own = _first_vector(a, b)
-        instruction = on_reals if own.kind == REALS else on_integers
-        return own.code.vector(f"{instruction} {own.kind} {text(a, own.kind)}, {text(b, own.kind)}", gives or own.kind)
+        vector = _first_vector(a, b)
+        kind, instruction = vector.kind, on_reals if vector.kind == REALS else on_integers
+        return vector.code.vector(f"{instruction} {kind} {text(a, kind)}, {text(b, kind)}", gives or kind)
 
     return apply
 

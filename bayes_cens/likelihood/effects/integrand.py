@@ -34,7 +34,7 @@ class Integrand:
         return int(self.sds.stop - self.sds.start)
 
     def feasible(self, z: Array) -> Array:
-        """These starts; but where a batch is impossible at its start, as past a threshold, the best of a grid."""
+        """The starts `z`, or the best point of a grid where a batch is impossible at its start, as past a threshold."""
         if not self.given.layout.lifetime.thresholds or (is_possible := self.values(z[None])[0] > -np.inf).all():
             return z
         grid = _SCAN[:, None, None] * np.ones(z.shape)
@@ -46,7 +46,7 @@ class Integrand:
         return point
 
     def __call__(self, z: Array) -> Derivatives:
-        """With derivatives in z, to climb by."""
+        """The log integrand at z, shape (batches, effects), with its gradient and Hessian in z."""
         (value, gradient, hessian), sd = self.given(self._at(z)), np.exp(self.theta[:, self.sds])
         curvature = hessian[:, self.sds, self.sds] * sd[:, :, None] * sd[:, None, :] - np.eye(self.n_effects)
         return value + _log_normal(z), gradient[:, self.sds] * sd - z, curvature
@@ -55,16 +55,16 @@ class Integrand:
         return self.given if len(z) == 1 else self.given.repeat(len(z), len(self.theta))
 
     def values(self, z: Array) -> Array:
-        """At (nodes, batches, effects)."""
+        """The log integrand, shape (nodes, batches), at z of shape (nodes, batches, effects)."""
         value = self._copies(z).value(self._at(z).reshape(-1, self.theta.shape[1])).reshape(z.shape[:2])
         return np.asarray(np.nan_to_num(value, nan=-np.inf, neginf=-np.inf) + _log_normal(z))
 
     def moments(self, z: Array) -> Derivatives:
-        """The values; the score in `theta` at fixed z, followed by the effects; and the Hessian."""
+        """At each node: the log integrand; the score in `theta` at fixed z, followed by the effects; the Hessian."""
         return self._moments(z)[:3]
 
     def _moments(self, z: Array) -> tuple[Array, Array, Array, tuple[Array, Array]]:
-        """The same, and then the gradient and Hessian with the effects in place of the log sds."""
+        """As `moments`, and then the gradient and Hessian with the effects in place of the log sds."""
         point, size, slope = self._at(z), self.theta.shape[1], self._effect_slopes(z)
         found = self._copies(z)(point.reshape(-1, size))
         value, by_point, by_point_twice = (part.reshape(*z.shape[:2], *part.shape[1:]) for part in found)
@@ -88,7 +88,7 @@ class Integrand:
 
 @dataclass(frozen=True)
 class BoundedIntegrand(Integrand):
-    """The same where one effect has an upper bound. That effect's coordinate is v, which `effect_bound` defines."""
+    """The integrand where one effect has an upper bound m. That effect's coordinate is v, as `bound.py` defines it."""
 
     bound: EffectBound
 
@@ -126,7 +126,7 @@ class BoundedIntegrand(Integrand):
         return np.asarray(super().values(z) + log_slope)
 
     def moments(self, v: Array) -> Derivatives:
-        """At fixed v, z moves with `theta` by way of m. That adds to the derivatives at fixed z."""
+        """As `Integrand.moments`, at fixed v. Then z moves with `theta` through m, which adds chain-rule terms."""
         (z, change, log_slope), (_, m_gradient, m_hessian) = self._changed(v), self._m
         position = self.sds.start + self.bound.term
         value, vector, hessian, in_effects = self._moments(z)

@@ -1,8 +1,8 @@
 """The likelihood with one factor's random effects integrated out, by adaptive quadrature.
 
 Each batch of each test is scored as a test of its own, with its effects as coefficients. Its nodes are centred on the
-mode of its standardised effects, and reach as far as the integrand does. The trapezoid rule's step is then halved until
-the integral settles. Unlike Gauss and Hermite's rule, that copes with the cliff that a batch of survivors leaves.
+maximum over its standardised effects, and reach as far as the integrand does. The trapezoid rule's step is then halved
+until the integral settles. Unlike Gauss-Hermite quadrature, that copes with the sharp drop for a batch of survivors.
 """
 
 from __future__ import annotations
@@ -28,15 +28,15 @@ from .selection import entry_survival
 _FIRST_INTERVALS = 12
 _HALVINGS = {1: 7, 2: 4}  # at most, by the number of effects that a batch has
 _SETTLED = 2e-5  # the change in a log integral that one more halving makes; the error is about its square
-_REACHES = 7.2 * 1.5 ** np.arange(8)  # to try, in sds at the mode
+_REACHES = 7.2 * 1.5 ** np.arange(8)  # to try, in sds at the maximum
 _MARGIN = 1.6  # with two effects, the integrand may bend away from both axes
 _NEGLIGIBLE = 25.0  # a fall in the log integrand
 _MOST_NEWTON_STEPS = 60
-_USUAL = 4.0  # a mode further out is no place to start from at another theta
+_USUAL = 4.0  # in sds; a maximum further out is a poor start at another theta
 
 
 def likelihood_of(layout: Layout, rows: Records) -> Likelihood | Marginal:
-    """What maximum likelihood maximises."""
+    """The likelihood to maximise: marginal if the model has random effects."""
     return Marginal.of(layout, rows) if layout.integrates else Likelihood.of(layout, rows)
 
 
@@ -55,12 +55,12 @@ class Batches(NamedTuple):
 
 @dataclass(frozen=True)
 class Marginal:
-    """It answers as a `Likelihood` does. `given` scores the batches, with their effects in place of the log sds."""
+    """The marginal likelihood. `given` is each batch's conditional one, with its effects in place of the log sds."""
 
     layout: Layout
     given: Likelihood
     n_levels: int
-    modes: Array  # of each batch's standardised effects at the last `theta`, from which the next climbs set out
+    starts: Array  # (batches, effects): the standardised effects' maxima at the last `theta`, to start the next search
     bound: EffectBound | None = None
     on_record: Marginal | None = None  # the chance that each batch gets on record, if late entry selects batches
 
@@ -80,15 +80,15 @@ class Marginal:
         of_a_batch = copy.copy(layout)
         of_a_batch.predictor = replace(layout.predictor, loadings=design.loadings[:, : design.levels.stop])
         batches = replace(rows, n_tests=rows.n_tests * n_levels, test=test, x=x)
-        modes, at_entry = np.zeros((batches.n_tests, len(design.random))), entry_survival(of_a_batch, batches)
+        starts, at_entry = np.zeros((batches.n_tests, len(design.random))), entry_survival(of_a_batch, batches)
         given = Likelihood(of_a_batch, contributions(of_a_batch, batches) + at_entry)
-        on_record = cls(layout, Likelihood(of_a_batch, at_entry), n_levels, modes.copy()) if at_entry else None
-        return cls(layout, given, n_levels, modes, EffectBound.of(layout, batches), on_record)
+        on_record = cls(layout, Likelihood(of_a_batch, at_entry), n_levels, starts.copy()) if at_entry else None
+        return cls(layout, given, n_levels, starts, EffectBound.of(layout, batches), on_record)
 
     def select(self, keep: Array) -> Self:
         kept = np.repeat(keep, self.n_levels)
         bound, on_record = self.bound and self.bound.select(kept), self.on_record and self.on_record.select(keep)
-        return replace(self, given=self.given.select(kept), modes=self.modes[kept], bound=bound, on_record=on_record)
+        return replace(self, given=self.given.select(kept), starts=self.starts[kept], bound=bound, on_record=on_record)
 
     def value(self, theta: Array) -> Array:
         value = self._by_test(self.batches(theta, with_moments=False).value)
@@ -111,18 +111,18 @@ class Marginal:
         with np.errstate(all="ignore"):
             arguments = self.given, np.repeat(theta, self.n_levels, axis=0), self.layout.sds
             integrand = BoundedIntegrand(*arguments, self.bound) if self.bound else Integrand(*arguments)
-            box = _box(integrand, integrand.feasible(self.modes))
-            self.modes[:] = np.where(np.isfinite(box.top)[:, None] & (np.abs(box.mode) < _USUAL), box.mode, 0.0)
+            box = _box(integrand, integrand.feasible(self.starts))
+            self.starts[:] = np.where(np.isfinite(box.top)[:, None] & (np.abs(box.centre) < _USUAL), box.centre, 0.0)
             return _integrated(integrand, box, with_moments)
 
 
 class _Box(NamedTuple):
-    """Each batch's mode and the value there; and the corner and edges of a box that holds its integral."""
+    """The maximum of each batch's integrand and the log value there; and a box that holds the integral."""
 
-    mode: Array
+    centre: Array
     top: Array
     corner: Array
-    edges: Array
+    sides: Array
 
 
 def _box(integrand: Integrand, start: Array) -> _Box:
@@ -144,7 +144,7 @@ def _box(integrand: Integrand, start: Array) -> _Box:
 
 @cache
 def _new_nodes(d: int, halvings: int) -> Array:
-    """Those that this halving adds, in the unit box. Its faces are left out, since the integrand is nothing there."""
+    """The nodes that this halving adds in the unit box, shape (nodes, d). Not its faces, where the integrand is 0."""
     intervals = _FIRST_INTERVALS * 2**halvings
     grid = 1 + np.indices([intervals - 1] * d).reshape(d, -1).T
     return np.asarray((grid[(grid % 2).any(axis=1)] if halvings else grid) / intervals)
@@ -152,15 +152,15 @@ def _new_nodes(d: int, halvings: int) -> Array:
 
 def _integrated(integrand: Integrand, box: _Box, with_moments: bool) -> Batches:
     (n, size), d = integrand.theta.shape, integrand.n_effects
-    mode, top, corner, edges = box
-    origin = integrand.moments(mode[None])[1][0] if with_moments else np.zeros((n, size + d))  # so that less cancels
+    centre, top, corner, sides = box
+    origin = integrand.moments(centre[None])[1][0] if with_moments else np.zeros((n, size + d))  # so that less cancels
     mass, first, second = np.zeros(n), np.zeros((n, size + d)), np.zeros((n, size + d, size + d))
     hessians, log_mean, error = np.zeros((n, size, size)), np.full(n, np.inf), np.full(n, np.inf)
     i = np.arange(n)
     for halvings in range(_HALVINGS[d] + 1):
         nodes = _new_nodes(d, halvings)
         for some in integrand.chunks(len(nodes)):
-            z = corner[i] + np.einsum("bij,nj->nbi", edges[i], nodes[some])
+            z = corner[i] + np.einsum("bij,nj->nbi", sides[i], nodes[some])
             value, *moments = integrand.moments(z) if with_moments else (integrand.values(z),)
             weight = np.exp(value - top[i])
             mass[i] += weight.sum(axis=0)
@@ -175,7 +175,7 @@ def _integrated(integrand: Integrand, box: _Box, with_moments: bool) -> Batches:
         if not (goes_on := error[i] > _SETTLED).any():
             break
         integrand, i = integrand if goes_on.all() else integrand.select(goes_on), i[goes_on]
-    value = np.where(np.isfinite(top), top + log_mean + np.linalg.slogdet(np.nan_to_num(edges))[1], -np.inf)
+    value = np.where(np.isfinite(top), top + log_mean + np.linalg.slogdet(np.nan_to_num(sides))[1], -np.inf)
     shift = first / mass[:, None]
     cov = second / mass[:, None, None] - shift[:, :, None] * shift[:, None, :]
     return Batches(value, error**2, origin + shift, cov, hessians / mass[:, None, None])

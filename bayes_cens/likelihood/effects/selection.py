@@ -62,7 +62,7 @@ class Selection:
 
     layout: Layout  # with the effects
     survivors: Records  # the units that entered late, as survivors at their entry times
-    batch: Array  # of each of those rows
+    batch: Array  # the batch of each of those rows
 
     @classmethod
     def of(cls, layout: Layout, rows: Records) -> Selection | None:
@@ -92,20 +92,20 @@ class Selection:
         by_batch = by_row @ sparse.eye_array(self.n_batches, format="csr")[self.batch]
         return np.asarray(by_batch.reshape(len(theta), len(NODES), -1).mT + LOG_WEIGHTS)
 
-    def _pieces(self, theta: Array) -> list[Array]:
+    def _chunks(self, theta: Array) -> list[Array]:
         numbers = len(theta) * len(NODES) * (len(self.survivors) + self.layout.size)
         return np.array_split(theta, min(1 + numbers // _MOST_NUMBERS, len(theta)))
 
     def log_chance(self, theta: Array) -> Array:
         """The sum of log P over the batches, with shape (draws,)."""
         with np.errstate(all="ignore"):
-            by_batch = (log_sum(self.log_terms(piece)) for piece in self._pieces(theta))
-            return np.concatenate([np.logaddexp(piece, LOG_TAILS).sum(axis=1) for piece in by_batch])
+            by_batch = (log_sum(self.log_terms(chunk)) for chunk in self._chunks(theta))
+            return np.concatenate([np.logaddexp(chunk, LOG_TAILS).sum(axis=1) for chunk in by_batch])
 
     def standardised_effects(self, theta: Array, rng: np.random.Generator) -> Array:
         """Random effects of batches on record, in sds, with shape (draws, batches)."""
         drawn = []
-        for terms in map(self.log_terms, self._pieces(theta)):
+        for terms in map(self.log_terms, self._chunks(theta)):
             node = NODES[np.argmax(terms + rng.gumbel(size=terms.shape), axis=-1)]
             drawn.append(node + _STEP * rng.uniform(-0.5, 0.5, node.shape))
         return np.concatenate(drawn)

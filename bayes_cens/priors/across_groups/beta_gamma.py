@@ -167,7 +167,7 @@ class BetaGamma(TracedPrior):
 
 
 def log_density(n_groups: int, *arguments: Any) -> Any:
-    """Of the values' logs: a gamma density for the total's log, and a Dirichlet one for the shares' log odds."""
+    """The log-density of the values' logs: the total is gamma, and the shares are Dirichlet."""
     logs, (a0, b0, *weights) = arguments[:n_groups], arguments[n_groups:]
     log_sum, concentration = tracing.log_total(logs), tracing.total(weights)
     gamma = a0 * np.log(b0) - gammaln(a0) + a0 * log_sum - b0 * np.exp(log_sum)

@@ -27,8 +27,8 @@ from .beta_gamma import BetaGamma
 if TYPE_CHECKING:
     from pytensor.tensor import TensorVariable
 
-_CLASSES: Classes = {own.__name__: own for own in (Gamma, LogNormal, Normal, BetaGamma)}
-_WIDEST = 10.0  # an sd of a gap's coordinate
+_CLASSES: Classes = {cls.__name__: cls for cls in (Gamma, LogNormal, Normal, BetaGamma)}
+_WIDEST = 10.0  # the largest plausible sd of a gap's coordinate
 _LEAST_GAP = 0.5  # between starting values, in sds
 _MOST_PERMUTED = 4
 
@@ -103,10 +103,10 @@ class Ordered(TracedPrior):
         size = len(positions)
         if isinstance(self.prior, BetaGamma):
             numbers = (self.prior.a0, self.prior.b0, *self.prior.weights)
-            own, log_copies = [Factor.of(_in_any_order, list(positions), numbers, (size,))], 0.0
+            unordered, log_copies = [Factor.of(_in_any_order, list(positions), numbers, (size,))], 0.0
         else:
-            own, log_copies = list(self.prior.factors(positions, support)), math.lgamma(size + 1)
-        return [*own, Factor.of(_if_above, self._pairs(positions), (log_copies / (size - 1),))]
+            unordered, log_copies = list(self.prior.factors(positions, support)), math.lgamma(size + 1)
+        return [*unordered, Factor.of(_if_above, self._pairs(positions), (log_copies / (size - 1),))]
 
     def changes(self, positions: Sequence[int], support: Support, theta: Array, sd: Array) -> list[Transform]:
         units = np.minimum(sd, 1)[self._rising(len(positions))[1:]]
@@ -141,8 +141,8 @@ class Ordered(TracedPrior):
         return pm.Deterministic(name, values, dims=kwargs.get("dims"))
 
     def latent(self, name: str, theta: Array, positive: bool, extras: Mapping[str, Array]) -> dict[str, Array]:
-        own = {f"{name}_unsorted": np.exp(theta) if positive else theta}
-        return own | dict(self.prior.latent(f"{name}_unsorted", theta, positive, extras))
+        unsorted = {f"{name}_unsorted": np.exp(theta) if positive else theta}
+        return unsorted | dict(self.prior.latent(f"{name}_unsorted", theta, positive, extras))
 
     def __repr__(self) -> str:
         return f"Ordered(prior={self.prior}, order={self.order and list(self.order)})"
@@ -158,7 +158,7 @@ def _in_any_order(size: int, *arguments: Any) -> Any:
 
 
 def _from_gap(x: Any, below: Any, unit: Any) -> Any:
-    """Far from the bound this is a straight line, which leaves the posterior as it is."""
+    """below + unit x softplus(x). Far from the bound that is linear, and keeps the posterior's shape."""
     return below + unit * softplus(x)
 
 

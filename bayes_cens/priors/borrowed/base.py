@@ -41,7 +41,7 @@ class BorrowedPrior(Prior):
 
     @abstractmethod
     def _quantiles(self, *probs: float) -> Array:
-        """They need only be rough, as they serve to place a start."""
+        """Quantiles, which need only be rough, as they serve to place a start."""
 
     @abstractmethod
     def _in_pymc(self, numbers: list[Any]) -> Any:
@@ -49,7 +49,7 @@ class BorrowedPrior(Prior):
 
     @abstractmethod
     def structure(self) -> tuple[Any, ...]:
-        """What decides that distribution, apart from the `numbers`."""
+        """A key that identifies the PyMC distribution, apart from its `numbers`."""
 
     def check_support(self, key: str, positive: bool) -> None:
         if positive and self.support[0] < 0:

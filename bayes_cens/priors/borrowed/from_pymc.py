@@ -51,7 +51,7 @@ def from_pymc(dist: Any) -> Prior:
 
 
 def stock_distribution(name: str, numbers: list[Any]) -> Any:
-    """From the parameters as PyMC holds them, which are not always those that `dist` takes."""
+    """The named distribution, from its parameters as PyMC holds them, which are not always those that `dist` takes."""
     if name not in _STOCK.values():
         raise InputError(f"PyMC has no distribution named {name!r}.")
     return pm.Distribution.dist.__func__(getattr(pm, name), [pt.as_tensor(number) for number in numbers])
@@ -63,7 +63,7 @@ def _logp(dist: Any, value: Any) -> Any:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class PymcPrior(BorrowedPrior):
-    """Any other continuous PyMC distribution."""
+    """A continuous PyMC distribution that has no built-in equivalent."""
 
     truncate_with: ClassVar[str] = "pm.Truncated.dist"
 

@@ -29,7 +29,7 @@ def from_preliz(dist: Any) -> Prior:
 
 @dataclass(frozen=True, repr=False)
 class PrelizPrior(BorrowedPrior):
-    """Any other continuous PreliZ distribution."""
+    """A continuous PreliZ distribution that has no built-in equivalent."""
 
     truncate_with: ClassVar[str] = "pz.Truncated"
 

@@ -1,4 +1,4 @@
-"""The priors that the defaults are made of, and their improper limit. `model/defaults/` picks their numbers."""
+"""The priors that the defaults are made of, and their improper limit. `joint_prior/defaults/` picks their numbers."""
 
 from .given_shape import Coefficients, GivenShape
 from .plateau import LongTailed, Plateau

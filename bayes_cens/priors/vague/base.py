@@ -28,10 +28,10 @@ class VaguePrior(TracedPrior):
 
     @abstractmethod
     def typical_value(self, given: Any = None) -> Any:
-        """Unconstrained. `given` may be a tensor."""
+        """An unconstrained value to start from. `given` may be a tensor."""
 
     def from_standard_normal(self, z: Any, given: Any = None) -> Any:
-        """A proper prior's unconstrained draws, in PyTensor."""
+        """A proper prior's unconstrained draws from standard normal ones, in PyTensor."""
         raise NotImplementedError
 
     def is_positive(self) -> bool:
@@ -58,7 +58,8 @@ class VaguePrior(TracedPrior):
         return isinstance(other, VaguePrior) and self._form() == other._form()
 
     def _form(self) -> tuple[Any, bool]:
-        return [(own.graph, len(own.positions)) for own in self.factors([0], REAL)], self.conditional_on() is None
+        graphs = [(factor.graph, len(factor.positions)) for factor in self.factors([0], REAL)]
+        return graphs, self.conditional_on() is None
 
     def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> Any:
         return self.stacked([self], name, positive=positive, **kwargs)
@@ -71,7 +72,8 @@ class VaguePrior(TracedPrior):
         from ...formulas.tensors import apply, evaluate
 
         support, is_vector = POSITIVE if positive else REAL, kwargs.get("dims") is not None
-        factors = merged(own for prior in priors for own in prior.factors([0] if given is None else [0, 1], support))
+        positions = [0] if given is None else [0, 1]
+        factors = merged(factor for prior in priors for factor in prior.factors(positions, support))
 
         def logp(value: Any, *others: Any) -> Any:
             u = apply(support.unconstrained, value)
@@ -83,16 +85,16 @@ class VaguePrior(TracedPrior):
                 total += evaluate(factor.graph, variables | constants).sum(axis=-1)
             return total
 
-        def each(method: str, *tensors: Any) -> Any:
+        def natural_values(method: str, *tensors: Any) -> Any:
             """The natural values, from each prior's method at its own entries of the tensors."""
-            entries = [[own[..., k] if is_vector else own for own in tensors] for k in range(len(priors))]
-            u = pt.stack([getattr(prior, method)(*own) for prior, own in zip(priors, entries, strict=True)], axis=-1)
+            entries = [[tensor[..., k] if is_vector else tensor for tensor in tensors] for k in range(len(priors))]
+            u = pt.stack([getattr(prior, method)(*entries[k]) for k, prior in enumerate(priors)], axis=-1)
             u = u if is_vector else u[..., 0]
             return pt.exp(pt.clip(u, -LARGEST_LOG, LARGEST_LOG)) if positive else u
 
         def dist(*others_and_size: Any) -> Any:
             *others, size = others_and_size
-            return each(
+            return natural_values(
                 "from_standard_normal", pm.Normal.dist(np.zeros(len(priors)) if is_vector else 0, size=size), *others
             )
 
@@ -104,7 +106,7 @@ class VaguePrior(TracedPrior):
             *([] if given is None else [given]),
             logp=logp,
             **({"dist": dist} if cls.proper else {"random": refuse}),
-            support_point=lambda variable, size, *others: each("typical_value", *others).astype("float64"),
+            support_point=lambda variable, size, *others: natural_values("typical_value", *others).astype("float64"),
             default_transform=pm.distributions.transforms.log if positive else None,
             **kwargs,
         )

@@ -1,4 +1,4 @@
-"""Normal priors for whatever moves a lifetime along the log-time axis, given the shape that sets its spread."""
+"""Normal priors for the parameters that shift log time, given the shape that sets the spread of log time."""
 
 from __future__ import annotations
 
@@ -24,9 +24,10 @@ _NO_BEND = 1e-9
 class GivenShape(VaguePrior):
     """The unconstrained value is Normal(mu + offset x sigma, sigma) where that of the parameter `given` is `at`.
 
-    A distance d from there, the distribution is scaled around `mu` by exp(-narrowing x d), and moved by
-    slope x (1 - exp(-bend x d)) / bend. That curve holds one quantile of life in place: exactly for a
-    log-location-scale family, and closely for others. It needs no quantile function, so one graph serves all.
+    Where that parameter is `at` + d, the sd is sigma x exp(-narrowing x d), and the mean is
+    mu + offset x sd + slope x (1 - exp(-bend x d)) / bend. The last term holds one quantile of life in place:
+    exactly for a log-location-scale family, and closely for others. It needs no quantile function, so one graph
+    serves all families.
 
     `logpdf` and `draw` are those at d = 0.
     """
@@ -87,7 +88,7 @@ class GivenShape(VaguePrior):
             float(f"{self.mu + self.offset * self.sigma:.4g}"),
             float(f"{self.sigma:.3g}"),
         )
-        # Such a normal's own centre and width would mislead, since the data lie far out on its flank.
+        # Such a normal's own centre and width would mislead, since the data lie far out in its tail.
         stated = f"close to Jeffreys' prior, by the flank of {normal}" if self.offset else str(normal)
         if self.given is None or not (self.slope or self.narrowing):
             return stated
@@ -134,7 +135,7 @@ class Coefficients(TracedPrior):
 
     @cached_property
     def _whitener(self) -> Array:
-        """Takes coefficients to standard normals, where the shape is `at`."""
+        """The matrix that maps coefficients to standard normals, where the shape is `at`."""
         return np.array(self.root) / self.sigma
 
     def conditional_on(self) -> str | None:
@@ -147,12 +148,12 @@ class Coefficients(TracedPrior):
         """A row for each pair of terms, so that one graph serves any number of them."""
         size, places = len(self.root), np.asarray(positions)
         first, second = np.triu_indices(size)
-        own = first == second
-        weight = (self._whitener.T @ self._whitener)[first, second] * np.where(own, 0.5, 1)
-        constant = own * (np.log(np.abs(np.diag(self._whitener)))[first] - LOG_ROOT_2PI)
+        is_diagonal = first == second
+        weight = (self._whitener.T @ self._whitener)[first, second] * np.where(is_diagonal, 0.5, 1)
+        constant = is_diagonal * (np.log(np.abs(np.diag(self._whitener)))[first] - LOG_ROOT_2PI)
         rows = np.column_stack([places[first], places[second], np.full(len(first), places[-1])])
         narrowing = self.narrowing if len(places) > size else 0.0
-        return [Factor.of(_pair, rows, [weight, constant, own, self.at, narrowing])]
+        return [Factor.of(_pair, rows, [weight, constant, is_diagonal, self.at, narrowing])]
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool, given: Any = None) -> Array:
         drawn = np.linalg.solve(self._whitener, rng.standard_normal(shape).T)
@@ -180,6 +181,8 @@ class Coefficients(TracedPrior):
         return f"normal, with an sd of {self.sigma:.3g} in {self.of} for one sd of any combination of the terms"
 
 
-def _pair(first: Any, second: Any, shape: Any, weight: Any, constant: Any, own: Any, at: Any, narrowing: Any) -> Any:
+def _pair(
+    first: Any, second: Any, shape: Any, weight: Any, constant: Any, is_diagonal: Any, at: Any, narrowing: Any
+) -> Any:
     log_narrowing = narrowing * (shape - at)
-    return constant + own * log_narrowing - weight * first * second * np.exp(2 * log_narrowing)
+    return constant + is_diagonal * log_narrowing - weight * first * second * np.exp(2 * log_narrowing)

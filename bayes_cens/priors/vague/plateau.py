@@ -41,7 +41,7 @@ class Plateau(VaguePrior):
 
     @classmethod
     def between(cls, low: float, high: float, typical: float, heights: Sequence[float], positive: bool) -> Self:
-        """From unconstrained values."""
+        """The plateau from `low` to `high`. Those and `typical` are unconstrained values."""
         return cls((low + high) / 2, (high - low) / 2 / _HALF_WIDTH, typical, tuple(heights), positive)
 
     def is_positive(self) -> bool:
@@ -96,7 +96,7 @@ class Plateau(VaguePrior):
 
 
 class LongTailed(Plateau):
-    """A plateau whose `heights` are a belief, and no mere change of variable."""
+    """A plateau whose `heights` state a prior belief, and are not the Jacobian of a change of variable."""
 
     @classmethod
     def cauchy(cls, centre: float, scale: float, low: float, high: float) -> Self:

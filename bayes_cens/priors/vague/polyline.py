@@ -15,12 +15,12 @@ _ROUNDING = 0.3  # of each corner; Newton's method would never settle on a sharp
 
 
 def knots(low: float, high: float) -> Array:
-    """Closest together near 0, where a family's shape changes its character."""
+    """Knots from `low` to `high`, closest together near 0, where a family changes most with its shape."""
     return np.sinh(np.linspace(np.arcsinh(low), np.arcsinh(high), N_KNOTS))
 
 
 def factor(position: int, at: Any, heights: Sequence[float], *, runs_on: bool) -> Factor:
-    """Past its last knots the line is level, unless it `runs_on`. A row for each corner keeps the graph small."""
+    """The line as a factor, with a row for each corner to keep the graph small. Its ends are level unless `runs_on`."""
     slopes = np.diff(heights) / np.diff(at)
     before, after = (slopes[0], slopes[-1]) if runs_on else (0.0, 0.0)
     is_first = np.arange(len(at)) == 0
