@@ -100,8 +100,8 @@ def test_the_exponentials_are_vector_instructions_and_no_calls(monkeypatch):
 
 def test_code_is_kept_on_disk_and_a_damaged_or_missing_store_does_no_harm(tmp_path):
     code = (
-        "import numpy as np; from bayes_cens.formulas import lanes, nodes; x = np.ones(1); y = np.ones(1); "
-        "lanes.each_row((nodes.exp(nodes.var('a')),), ('a',))(1, 1, x, y); print(y[0])"
+        "import numpy as np; from bayes_cens.formulas import nodes, simd; x = np.ones(1); y = np.ones(1); "
+        "simd.each_row((nodes.exp(nodes.var('a')),), ('a',))(1, 1, x, y); print(y[0])"
     )
 
     def run(folder):
