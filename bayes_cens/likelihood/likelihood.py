@@ -22,23 +22,21 @@ from ..numerics.newton import Derivatives
 from .by_draw import ByDraw
 from .coefficient_sums import RegressionSums
 from .contributions import Contribution, contributions
-from .dense import Dense
-from .totals import Totals, by_stratum, is_plain
+from .totals import Totals, by_stratum, is_one_graph_per_row
 
 _CHUNK = 16_384  # numbers a kernel takes at a time, so that its temporaries stay in cache
-_EXPOSED_CHUNK = 8 * _CHUNK  # of past conditions, which only one sum reads
+_EXPOSED_CHUNK = 8 * _CHUNK  # the same under a changing stress, whose past conditions only one sum reads
 _MOST_BY_DRAW = 65_536  # strata x draws at a time
 _LEAST_TO_COMPILE = 500  # rows x draws
-_MANY_ROWS = 20_000  # of a group; from here on, derivatives come from machine code
-_PIECE = 50_000  # rows for a thread
+_MANY_ROWS = 20_000  # in a group; from here on, derivatives come from machine code
+_THREAD_CHUNK = 50_000  # rows for a thread
 _MOST_SUMMED = 16  # positions, since each pair needs a running sum
-_MOST_DENSE = 2000  # rows x parameters x positions
 _ROWS_PER_STRATUM = 4  # at least, in a chunk; with fewer, the work for each stratum would outweigh the rows'
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    """The log-likelihoods of a batch of tests, each at its own `theta`."""
+    """The log-likelihoods of a stack of tests, each at its own `theta`."""
 
     layout: Layout
     contributions: list[Contribution]
@@ -58,7 +56,7 @@ class Likelihood:
         return Likelihood(self.layout, [replace(p, stratum=renumbered[p.stratum]) for p in parts if len(p.weight)])
 
     def repeat(self, times: int, n_tests: int) -> Likelihood:
-        """All its `n_tests` so many times over, in the order of `Records.repeat`."""
+        """The stack of `n_tests` tests, repeated `times` times in the order of `Records.repeat`."""
         parts = []
         for part in self.contributions:
             copy, row = np.divmod(np.arange(times * len(part.weight)), len(part.weight))
@@ -76,12 +74,9 @@ class Likelihood:
             return sums.reshape(len(theta), -1).sum(axis=1)
 
     def __call__(self, theta: Array) -> Derivatives:
-        """The value, gradient and Hessian of each test."""
+        """The log-likelihood, shape (tests,), with its gradient and Hessian. `theta` has shape (tests, size)."""
         if self._totals:
             return self._by_totals(theta)
-        if len(theta) == 1 and self._dense:
-            with np.errstate(all="ignore"):
-                return self._dense.derivatives(theta[0])
         predictor, n_strata = self.layout.predictor, len(theta) * self.layout.n_groups
         p, n_coefficients = predictor.loadings.shape
         assert not predictor.effects, "the derivatives in random effects are sparse; see `GivenTheRest`"
@@ -99,20 +94,8 @@ class Likelihood:
         return value, *predictor.collect(gradient, hessian)
 
     @cached_property
-    def _dense(self) -> Dense | None:
-        """For a single test of few rows."""
-        layout, predictor = self.layout, self.layout.predictor
-        n_parameters, n_rows = len(layout.lifetime.specs), sum(len(part.weight) for part in self.contributions)
-        if not n_rows or n_rows * n_parameters * layout.size > _MOST_DENSE:
-            return None
-        # A fixed parameter's slope may be NaN, which a 0 in X would not cancel.
-        if not predictor.all_free or predictor.effects or any(part.exposure for part in self.contributions):
-            return None
-        return Dense.of(self.contributions, layout)
-
-    @cached_property
     def _totals(self) -> list[Totals]:
-        """Where each group of each test has many rows; but none, if they cannot all be had."""
+        """Machine-code loops for the rows, if strata have many rows and all can be compiled; otherwise none."""
         layout, found = self.layout, []
         n_rows = sum(len(part.weight) for part in self.contributions)
         if n_rows < _MANY_ROWS or layout.size > _MOST_SUMMED:
@@ -120,7 +103,7 @@ class Likelihood:
         if n_rows < _MANY_ROWS * (1 + max(part.stratum.max() for part in self.contributions)):
             return []
         for whole in self.contributions:
-            for piece in (piece for part in by_stratum(whole) for piece in part.chunks(_PIECE)):
+            for piece in (piece for part in by_stratum(whole) for piece in part.chunks(_THREAD_CHUNK)):
                 if (totals := Totals.of(piece, layout.predictor, order=2)) is None:
                     return []
                 found.append(totals)
@@ -128,11 +111,11 @@ class Likelihood:
 
     def _by_totals(self, theta: Array) -> Derivatives:
         sums = np.zeros(len(theta)), np.zeros(theta.shape), np.zeros((*theta.shape, theta.shape[1]))
-        pieces = in_threads(lambda own: own.derivatives(theta[own.test]), self._totals)
+        pieces = in_threads(lambda totals: totals.derivatives(theta[totals.test]), self._totals)
         with np.errstate(all="ignore"):
-            for own, piece in zip(self._totals, pieces, strict=True):
+            for totals, piece in zip(self._totals, pieces, strict=True):
                 for total, part in zip(sums, piece, strict=True):
-                    total[own.test] += part
+                    total[totals.test] += part
         return sums
 
     def _kernel(self, part: Contribution, order: int) -> Kernel:
@@ -141,8 +124,7 @@ class Likelihood:
     def evaluated(self, theta: Array, order: int) -> Iterator[tuple[Contribution, tuple[Any, ...]]]:
         """Chunks of rows, each with its kernel's outputs."""
         predictor = self.layout.predictor
-        by_stratum = [value.ravel() for value in predictor.by_group(theta)]
-        n_strata = len(by_stratum[0])
+        n_strata, by_stratum = len(theta) * self.layout.n_groups, list[Array]()
         for whole in self.contributions:
             if whole.exposure:
                 yield from self._exposed(whole, theta, order)
@@ -152,8 +134,10 @@ class Likelihood:
                 inputs = part.inputs.values()
                 if part.x is not None:
                     yield part, function(as_is, *inputs, *predictor.by_row(theta, part.stratum, part.x))
-                elif n_strata == 1:
-                    yield part, function(as_is, *inputs, *(value[0] for value in by_stratum))
+                    continue
+                by_stratum = by_stratum or [value.ravel() for value in predictor.by_group(theta)]
+                if n_strata == 1:  # arithmetic with the rows is quicker if a scalar is made an array first
+                    yield part, function(np.asarray, *inputs, *[value[0] for value in by_stratum])
                 else:
                     yield part, function(partial(np.take, indices=part.stratum), *inputs, *by_stratum)
 
@@ -163,9 +147,9 @@ class Likelihood:
             assert part.exposure is not None
             coefficients = theta[part.stratum // self.layout.n_groups, predictor.coefficients]
             u = predictor.by_row(theta, part.stratum, part.x)
-            yield part, part.exposure.outputs(part.graph, part.inputs, u, self._of_terms(coefficients), order)
+            yield part, part.exposure.outputs(part.graph, part.inputs, u, self._term_coefficients(coefficients), order)
 
-    def _of_terms(self, coefficients: Array) -> Array:
+    def _term_coefficients(self, coefficients: Array) -> Array:
         assert self.layout.design is not None
         return coefficients[..., : len(self.layout.design.terms)]
 
@@ -185,13 +169,14 @@ class Likelihood:
 
     @cached_property
     def is_plain(self) -> bool:
-        return all(is_plain(part, self.layout.predictor) for part in self.contributions)
+        """Whether every contribution `is_one_graph_per_row`."""
+        return all(is_one_graph_per_row(part, self.layout.predictor) for part in self.contributions)
 
     def _is_worth_compiling(self, n_draws: int) -> bool:
         n_rows = sum(len(part.weight) for part in self.contributions)
         if not self.is_plain or n_draws < simd.WIDTH or n_draws * n_rows < _LEAST_TO_COMPILE:
             return False
-        return any(own.split.in_simd for own in self._sums_by_draw)
+        return any(by_draw.split.in_simd for by_draw in self._sums_by_draw)
 
     @cached_property
     def _sums_by_draw(self) -> list[ByDraw]:
@@ -204,11 +189,11 @@ class Likelihood:
         for draws in (slice(start, start + step) for start in range(0, theta.shape[1], step)):
             by_group = [value.swapaxes(1, 2) for value in predictor.by_group(theta[:, draws])]
             coefficients = theta[:, None, draws, predictor.coefficients].transpose(3, 0, 1, 2)
-            for own in self._sums_by_draw:
-                total[:, draws] += own(by_group, coefficients)
+            for by_draw in self._sums_by_draw:
+                total[:, draws] += by_draw(by_group, coefficients)
 
     def by_row_at_draws(self, theta: Array, n_rows: int) -> Array:
-        """What each row of a single test adds, as (draws, rows)."""
+        """The log-likelihood of each row of a single test at each draw, shape (draws, rows)."""
         result = np.zeros((len(theta), n_rows))
         with np.errstate(all="ignore"):
             for part, draws, values in self._by_draw(theta):
@@ -216,7 +201,7 @@ class Likelihood:
         return result
 
     def by_row(self, theta: Array, n_rows: int) -> Array:
-        """What each row adds, at its own test's `theta`."""
+        """The log-likelihood of each row at its own test's `theta`, shape (rows,)."""
         result = np.zeros(n_rows)
         with np.errstate(all="ignore"):
             for part, (values,) in self.evaluated(theta, order=0):
@@ -224,7 +209,7 @@ class Likelihood:
         return result
 
     def _by_draw(self, theta: Array) -> Iterator[tuple[Contribution, slice, Array]]:
-        """One test's graphs as (draws, rows), for a few draws and rows at a time."""
+        """Chunks of one test's contributions: the rows, a slice of draws, and the graph's values (draws, rows)."""
         layout = self.layout
         by_group = layout.predictor.by_group(theta)
         for part in (part for whole in self.contributions for part in whole.chunks(1 + _CHUNK // whole.n_nodes)):
@@ -254,8 +239,8 @@ def _add_up(sums: Array, part: Contribution, outputs: Sequence[Any]) -> None:
     """Add weight x each output to its row of `sums`, by stratum."""
     weight, outputs = part.weight, outputs[: len(sums)]
     if sums.shape[1] == 1:
-        # An output that is the same for every row is a scalar.
-        sums[:, 0] += [weight.dot(own) if getattr(own, "ndim", 0) else weight.sum() * own for own in outputs]
+        count = np.add.reduce(weight)  # an output that is the same for every row is a scalar
+        sums[:, 0] += [weight.dot(output) if getattr(output, "ndim", 0) else count * output for output in outputs]
     else:
         for total, output in zip(sums, outputs, strict=True):
             total += np.bincount(part.stratum, weight * output, len(total))
