@@ -7,7 +7,6 @@ from .bayes.backends.pymc.distribution import pymc_dist as pymc_dist
 from .bayes.backends.pymc.native import censored_likelihood as censored_likelihood
 from .bayes.backends.pymc.native import censored_potential as censored_potential
 from .bayes.backends.pymc.native import to_pymc as to_pymc
-from .bayes.between_fits import outlives as outlives
 from .bayes.compare_methods import compare_methods as compare_methods
 from .bayes.fit import fit_bayes as fit_bayes
 from .bayes.many.fit import ManyPosteriors as ManyPosteriors
@@ -53,6 +52,8 @@ from .classical.weibayes import weibayes as weibayes
 from .data.life_data import LifeData as LifeData
 from .data.stress import Ramp as Ramp
 from .data.stress import Steps as Steps
+from .distributions import Distribution as Distribution
+from .draws import Draws as Draws
 from .errors import BayesCensError as BayesCensError
 from .errors import DataError as DataError
 from .errors import DataWarning as DataWarning
@@ -102,6 +103,10 @@ from .priors import Prior as Prior
 from .priors import Uniform as Uniform
 from .quantities.by_cause import FailureShare as FailureShare
 from .quantities.by_cause import Incidence as Incidence
+from .quantities.contrasts import AccelerationFactor as AccelerationFactor
+from .quantities.contrasts import Difference as Difference
+from .quantities.contrasts import Ratio as Ratio
+from .quantities.derived import Derived as Derived
 from .quantities.estimands import Estimand as Estimand
 from .quantities.estimands import Quantity as Quantity
 from .quantities.of_a_life import CoefficientOfVariation as CoefficientOfVariation
@@ -114,13 +119,11 @@ from .quantities.of_a_life import Reliability as Reliability
 from .quantities.of_a_life import RestrictedMean as RestrictedMean
 from .quantities.of_a_life import ShannonEntropy as ShannonEntropy
 from .quantities.outliving import Outlives as Outlives
-from .quantities.quantities import AccelerationFactor as AccelerationFactor
-from .quantities.quantities import Derived as Derived
-from .quantities.quantities import Difference as Difference
-from .quantities.quantities import Ratio as Ratio
 from .reading import datasets as datasets
 from .reading import load_dataset as load_dataset
 from .reading import read as read
+from .results import Fit as Fit
+from .results.outlives import outlives as outlives
 from .schemes import AdaptiveProgressive as AdaptiveProgressive
 from .schemes import BalancedJointProgressive as BalancedJointProgressive
 from .schemes import FirstFailure as FirstFailure

@@ -18,6 +18,7 @@ DRAWS = 10_000_000  # posterior draws or bootstrap resamples
 REPLICATIONS = 100_000_000
 STUDY_CELLS = 10_000
 PREDICTED_ROWS = 10_000  # of survivors, in `predict_remaining`
+ANSWERS = 2_000_000  # rows of one table of quantities: times, by rows of `at=`, by groups
 LOO_ROWS = 200_000  # distinct ones
 EXPANDED = 50_000_000  # simulated failures, or any other rows held one by one
 CELLS = 200_000_000  # entries of one table in memory, such as draws x parameters

@@ -68,13 +68,13 @@ def _restored(path: PathLike, families: Sequence[Lifetime]) -> MLE | PointFit | 
             from .classical.point_fit import PointFit
             from .classical.result import MLE
 
-            return (MLE if sealed["kind"] == "fit" else PointFit)._restore(
+            return (MLE if sealed["kind"] == "fit" else PointFit).restore(
                 sealed["content"], sealed["versions"], families
             )
         if sealed["kind"] == "study":
             from .studies.result import Study
 
-            return Study._restore(sealed["content"], sealed["versions"], families)
+            return Study.restore(sealed["content"], sealed["versions"], families)
     except FileError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RuntimeError, OSError) as error:

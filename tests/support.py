@@ -271,6 +271,6 @@ def assert_agree(a, b):
 def assert_cuts(post, of, values, shares, ess=None):
     """That the posterior of one quantity has these shares below these values. `ess` is smaller if they are noisy."""
     drawn, shares = post.draws(of).iloc[:, 0].to_numpy(), np.asarray(shares)
-    ess = ess or min(post._summary(0.9, of)[0].ess.item(), len(drawn) / 2)
+    ess = ess or min(post.summariser.table(post.summariser.resolve(of), 0.9)[0].ess.item(), len(drawn) / 2)
     found = [post.weights @ (drawn <= value) for value in values]
     assert np.all(np.abs(found - shares) <= 4.2 * np.sqrt(shares * (1 - shares) / ess)), found

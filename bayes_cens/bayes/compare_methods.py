@@ -9,9 +9,9 @@ import pandas as pd
 
 from .._util.arguments import Seed, probability, settle_seed
 from .._util.progress import clocked
-from ..classical.fit import estimate
 from ..classical.methods import BY_LIKELIHOOD, METHODS
-from ..classical.other_fits import estimate_by
+from ..classical.point_fit import estimate_by
+from ..classical.result import estimate
 from ..data import LifeData
 from ..errors import EngineError, NoMaximumError, warn
 from ..likelihood.problem import Problem
@@ -90,7 +90,9 @@ def compare_methods(
                 raise
             skipped[label] = str(error)
             continue
-        table = post._summary(prob)[0].rename(columns={"mean": "estimate", "eti_lower": "lower", "eti_upper": "upper"})
+        table = post.overview(prob=prob).table.rename(
+            columns={"mean": "estimate", "eti_lower": "lower", "eti_upper": "upper"}
+        )
         table = table.assign(seconds=time.perf_counter() - began, pareto_k=post.sample.info.get("pareto_k", np.nan))
         if label == "nuts":
             nuts, trusted = table, not post.warnings

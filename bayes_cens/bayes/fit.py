@@ -2,24 +2,16 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from .._util.arguments import Seed, settle_seed
 from .._util.progress import clock
 from ..data import LifeData
-from ..errors import EngineError, InputError, warn
+from ..errors import warn
 from ..likelihood.problem import Problem
 from ..model.model import ModelLike
-from .diagnostics.propriety import check_proper
-from .diagnostics.sample_checks import finished
-from .engines import find_engine
-from .historical import agreement_checks, with_conditional_evidence
-from .log_posterior import LogPosterior
 from .posterior import Posterior
+from .running import dependable_run, run_engine
 
 
 def fit_bayes(
@@ -112,30 +104,9 @@ def fit_bayes(
 
 def posterior_of(problem: Problem, method: str, seed: int, progress: bool | None, options: dict[str, Any]) -> Posterior:
     """`fit_bayes` without issuing the warnings."""
-    engine = find_engine(method, options)
-    engine.check(options)
-    problem = problem.with_effects
-    if not problem.layout.size:
-        raise InputError("Every parameter is fixed, so there is nothing to estimate.")
-    posterior = LogPosterior.of(problem)
-    check_proper(posterior)
-    sample = finished(engine.run(problem, posterior, seed, progress, **options), posterior)
-    sample = with_conditional_evidence(sample, problem, posterior, seed)
-    sample = replace(sample, checks=(*sample.checks, *agreement_checks(problem, posterior)))
-    plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in options.items()}
-    return Posterior(problem, posterior.prior, sample, method, seed, plain)
+    return Posterior(*run_engine(problem, method, seed, progress, options))
 
 
-def dependable_posterior(
-    problem: Problem,
-    seed: int,
-    progress: bool | None,
-    ess: int | None = None,
-    nuts_options: dict[str, Any] | None = None,
-) -> Posterior:
-    """Importance sampling, which compiles nothing; or NUTS, where that cannot serve the model or fails its checks."""
-    with suppress(EngineError):
-        post = posterior_of(problem, "importance", seed, progress, {"ess": ess} if ess else {})
-        if all(check.ok for check in post.sample.checks if check.name in ("effective draws", "Pareto k")):
-            return post
-    return posterior_of(problem, "nuts", seed, progress, nuts_options or {})
+def dependable_posterior(problem: Problem, seed: int, progress: bool | None, *effort: Any) -> Posterior:
+    """The same by `dependable_run`."""
+    return Posterior(*dependable_run(problem, seed, progress, *effort))

@@ -45,7 +45,7 @@ def prior_draws(problem: Problem, posterior: LogPosterior, rng: np.random.Genera
     """Draws of `theta` from the prior, updated by any earlier tests, shape (draws, size)."""
     if posterior.earlier is None:
         return label_switching_of(posterior).ordered(posterior.prior.sample(rng, draws))
-    return earlier_sample(problem, posterior, rng).at_random(draws, rng)
+    return earlier_sample(problem, posterior, rng).draws.at_random(draws, rng)
 
 
 def agreement_checks(problem: Problem, posterior: LogPosterior) -> list[Check]:

@@ -2,46 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from .._util.arguments import Array, Seed, choice, generator, number, probability, two_sided
-from .._util.display import Card, Shown, figure
+from .._util.display import figure
 from .._util.files import PathLike
-from .._util.former import formerly, formerly_in_order, is_level
+from .._util.former import formerly, formerly_in_order, has_no_effect, is_level
 from .._util.progress import clocked
 from ..data import LifeData
-from ..draws.weights import resample
 from ..errors import EngineError, InputError, listed, warn
 from ..joint_prior import JointPrior
 from ..likelihood.latent import memberships
 from ..likelihood.problem import Problem
 from ..model.earlier import Earlier, EarlierTest
-from ..model.model import Model, ModelLike
-from ..prediction.plausible import Plausible
-from ..prediction.predicting import Predicting
+from ..model.model import ModelLike
 from ..priors import Prior
-from ..quantities.quantities import Of
+from ..quantities.curves import index_of
+from ..quantities.estimands import Estimand, cautions_of
+from ..quantities.resolve import Of
+from ..results import Draws, Fit, Overview
 from . import idata, storage, traces
 from .diagnostics.propriety import check_proper
 from .engines import METHODS, find_engine
 from .engines.engine import describe_chains
 from .historical import EVIDENCE_FAULTS
 from .log_posterior import LogPosterior
+from .running import dependable_run, run_engine
 from .sample import Sample
 from .summaries.losses import Loss, as_loss, is_loss
-from .summaries.summariser import Summariser
+from .summaries.summariser import Drawn, Summariser
 
 if TYPE_CHECKING:
     from xarray import DataTree
 
-_DRAWS_TO_AVERAGE, _DRAWS_TO_FORECAST = 2000, 4000
+_DRAWS_TO_AVERAGE = 2000
 
 
 def _warned[T](result: T, cautions: Iterable[str]) -> T:
@@ -51,7 +53,7 @@ def _warned[T](result: T, cautions: Iterable[str]) -> T:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Posterior(Shown, Predicting):
+class Posterior(Fit):
     """The result of `fit_bayes`. Printing it shows the priors, a summary and the checks.
 
     Wherever a method takes `of`, it is the parameters by default, or names, quantities such as
@@ -78,6 +80,8 @@ class Posterior(Shown, Predicting):
     >>> post.estimates.to_dict(), post.warnings
     ({'rate': 0.25}, ())
     """
+
+    centre = "posterior median"
 
     problem: Problem
     prior: JointPrior
@@ -118,38 +122,23 @@ class Posterior(Shown, Predicting):
         return _warned(post, post.warnings)
 
     @property
-    def model(self) -> Model:
-        """The model that was fitted."""
-        return self.problem.model
-
-    @property
-    def data(self) -> LifeData:
-        """The test that it was fitted to."""
-        return self.problem.data
-
-    @property
-    def names(self) -> list[str]:
-        """The free parameters, and then any random effects."""
-        return list(self.problem.layout.names)
-
-    @property
     def estimates(self) -> pd.Series:
         """The posterior means of the parameters, and of a `Pooled` prior's own; not of random effects.
 
         A `FitWarning` names any mean that does not exist, or rests on a few draws. Then use `summary`'s median.
         """
-        return _warned(*self._summariser.means)["estimate"].copy()
+        return _warned(*self.summariser.means)["estimate"].copy()
 
     @property
     def se(self) -> pd.Series:
         """The posterior standard deviations, with the names of `estimates`. It warns of unsound ones."""
-        return _warned(*self._summariser.sds).copy()
+        return _warned(*self.summariser.sds).copy()
 
     @property
     def cov(self) -> pd.DataFrame:
         """The posterior covariance, with the names of `estimates`. It warns as `se` does."""
         names = self.se.index  # its cautions hold here too
-        return pd.DataFrame(self._summariser.covariance(), names, names)
+        return pd.DataFrame(self.summariser.covariance(), names, names)
 
     @property
     def priors(self) -> dict[str, Prior]:
@@ -176,7 +165,9 @@ class Posterior(Shown, Predicting):
         """
         if not 0 < (weight := number("weight", weight)) <= 1:
             raise InputError(f"weight must be above 0 and at most 1, not {weight:g}.")
-        tests = tuple(EarlierTest(data, own * weight) for data, own in (*self.model.earlier_tests, (self.data, 1.0)))
+        tests = tuple(
+            EarlierTest(data, discount * weight) for data, discount in (*self.model.earlier_tests, (self.data, 1.0))
+        )
         has_groups = any(len(test.data.groups) > 1 for test in tests)
         model = self.model if has_groups else self.model.replace(shared=(), priors=None)
         return Earlier(dict(self.model.priors), tests, model.describe())
@@ -203,7 +194,7 @@ class Posterior(Shown, Predicting):
         return pd.DataFrame(rows, columns=["check", "value", "wanted", "ok"]).set_index("check")
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
         """Why the result cannot be trusted; empty if every check passes."""
         return tuple(check.advice for check in self.sample.checks if not check.ok)
 
@@ -222,7 +213,7 @@ class Posterior(Shown, Predicting):
             raise EngineError(f"The marginal likelihood rests on the earlier test's, which fails a check. {faults}")
         if "log_marginal_likelihood" not in self.sample.info:
             raise EngineError(f"method={self.method!r} gives no marginal likelihood. Use method='importance'.")
-        if defaults := self._warned().prior.defaults:
+        if defaults := self.warned().prior.defaults:
             warn(
                 f"This marginal likelihood depends on the default priors of {listed(d.name for d in defaults)}, whose "
                 "width is arbitrary, so a Bayes factor from it can favour the wrong model. Give priors of your own, "
@@ -243,8 +234,14 @@ class Posterior(Shown, Predicting):
         return idata.build(self.problem, self.density, self.sample, attrs, to_save)
 
     @cached_property
-    def _summariser(self) -> Summariser:
+    def summariser(self) -> Summariser:
+        """The means of summarising the draws, without the warnings that the public methods issue."""
         return Summariser(self.problem, self.prior, self.sample)
+
+    def asked(self, of: Of) -> list[Estimand]:
+        estimands = self.summariser.resolve(of)
+        self.warned(cautions_of(estimands))
+        return estimands
 
     def draws(self, of: Of = None) -> pd.DataFrame:
         """The draws of some quantities. After importance sampling, use them with `weights`.
@@ -268,9 +265,14 @@ class Posterior(Shown, Predicting):
         >>> round(float(post.weights @ (post.draws()["rate"] > 0.2)), 1)  # P(rate > 0.2)
         0.6
         """
-        return pd.DataFrame({drawn.estimand.name: drawn.values for drawn in self._summariser.drawn(of)})
+        estimands = self.asked(of)
+        limits.check("draws of quantities", len(estimands) * len(self.sample.flat), limits.CELLS, "Use summary().")
+        return pd.DataFrame(
+            np.transpose(self.summariser.each(lambda drawn: drawn.values, estimands)), columns=index_of(estimands)
+        )
 
     @formerly_in_order("prob", "of", known_by=is_level)
+    @clocked("Summarising")
     def summary(self, of: Of = None, prob: float = 0.95) -> pd.DataFrame:
         """Means, medians, credible intervals and Monte Carlo diagnostics.
 
@@ -289,6 +291,7 @@ class Posterior(Shown, Predicting):
             A row for each quantity: `mean`, `sd`, `median`, the symmetric limits `eti_lower` and `eti_upper`, the
             shortest ones `hpd_lower` and `hpd_upper`, the mean's Monte Carlo error `mcse`, the effective number of
             draws `ess`, and `r_hat`, which is NaN without chains. Exact results have `mcse` 0 and infinite `ess`.
+            A table of over 200 distinct answers has simpler estimates of these, and may use as few as 1,000 draws.
 
         Examples
         --------
@@ -300,16 +303,12 @@ class Posterior(Shown, Predicting):
               mean     sd  eti_lower  eti_upper
         rate  0.25  0.112      0.081      0.512
         """
-        return _warned(*self._summary(prob, of))
-
-    @clocked("Summarising")
-    def _summary(self, prob: float, of: Of = None) -> tuple[pd.DataFrame, tuple[str, ...]]:
-        return self._summariser.table(self._summariser.drawn(of), probability("prob", prob))
+        return _warned(*self.summariser.table(self.asked(of), probability("prob", prob)))
 
     @property
     def density(self) -> LogPosterior:
         """The log-density that was sampled."""
-        return self._summariser.density
+        return self.summariser.density
 
     @formerly_in_order("prob", "method", "of", known_by=is_level)
     @formerly(method="interval")
@@ -341,9 +340,9 @@ class Posterior(Shown, Predicting):
         rate  0.099  0.458         0.0         0.0
         """
         prob, shortest = probability("prob", prob), choice("interval", interval, ("hpd", "eti")) == "hpd"
-        own = self._summariser
-        rows = {drawn.estimand.name: own.limits_and_errors(drawn, prob, shortest) for drawn in own.drawn(of)}
-        return pd.DataFrame.from_dict(rows, "index", columns=["lower", "upper", "mcse_lower", "mcse_upper"])
+        estimands = self.asked(of)
+        rows = self.summariser.intervals(estimands, prob, shortest)
+        return pd.DataFrame(rows, index_of(estimands), ["lower", "upper", "mcse_lower", "mcse_upper"])
 
     def bound(self, of: Of = None, prob: float = 0.95, *, side: str = "lower") -> pd.Series:
         """A one-sided credible bound.
@@ -401,22 +400,31 @@ class Posterior(Shown, Predicting):
         >>> post.estimate("rate", loss=bc.Entropy(1))["estimate"].round(3).to_dict()  # (5 - 1) / 20
         {'rate': 0.2}
         """
-        return _warned(*self._summariser.estimates(as_loss(loss), self._summariser.drawn(of)))
+        return _warned(*self.summariser.estimates(as_loss(loss), self.asked(of)))
 
     @property
-    def _warnings_to_repeat(self) -> tuple[str, ...]:
+    def warnings_to_repeat(self) -> tuple[str, ...]:
         return tuple(f"The posterior fails a check. {advice}" for advice in self.warnings)
 
-    def _predicting(self, prob: float, rng: np.random.Generator) -> tuple[Problem, Sample]:
-        return self._warned().problem, self.sample
-
-    def _rng(self, seed: Seed) -> np.random.Generator:
+    def generator(self, seed: Seed) -> np.random.Generator:
         return generator(self.seed if seed is None else seed)
 
-    def _plausible(self, draws: int | None, rng: np.random.Generator) -> Plausible:
-        chosen = resample(self.sample.weights, draws or _DRAWS_TO_FORECAST)
-        how = f"{len(chosen):,} posterior draws"
-        return Plausible(self.problem.layout, self.sample.flat[chosen], how, None, self._warnings_to_repeat)
+    def uncertainty(self, size: int | None = None) -> Draws:
+        return self.sample.draws
+
+    def limits(
+        self, estimands: Sequence[Estimand], prob: float, interval: str | None = None, seed: Seed = None
+    ) -> Array:
+        def of_draws(drawn: Drawn) -> list[float]:
+            lower, upper = self.summariser.limits(drawn, prob)[:2]
+            return [lower, self.sample.median(drawn.values), upper]
+
+        return np.transpose(self.summariser.each(of_draws, estimands))
+
+    def refit(self, problem: Problem) -> Self:
+        if self.method not in METHODS:  # the draws were made elsewhere
+            return type(self)(*dependable_run(problem, self.seed, None))
+        return type(self)(*run_engine(problem, self.method, self.seed, None, dict(self.options)))
 
     def memberships(self, of: str | None = None) -> pd.DataFrame:
         """For each row of the data, the posterior probability that a unit is in each class, or failed from each mode.
@@ -440,7 +448,7 @@ class Posterior(Shown, Predicting):
         >>> post.memberships()["cured"].round(1).tolist()  # those that outlast the rest by far are cured
         [0.0, 0.0, 0.0, 0.0, 1.0]
         """
-        return memberships(self._warned().problem, self.sample.flat[self.sample.thinned(_DRAWS_TO_AVERAGE)], of)
+        return memberships(self.warned().problem, self.uncertainty().equally_weighted(_DRAWS_TO_AVERAGE), of)
 
     def save(self, path: PathLike) -> Path:
         """Write a netCDF file that both `bayes_cens.load` and `arviz.from_netcdf` open, and return its path.
@@ -468,26 +476,32 @@ class Posterior(Shown, Predicting):
         needs_caution = self.prior.defaults and "marginal likelihood" in line
         return f"{line}; under default priors, do not compare models by it" if needs_caution else line
 
-    def _card(self, prob: float = 0.95, also: Of = None) -> Card:
-        table, caution = self._summary(prob)
-        if also is not None:
-            more, further = self._summary(prob, also)
-            table, caution = pd.concat([table, more]), caution + further
-        table = table.assign(
+    def overview(
+        self,
+        of: Of = None,
+        prob: float = 0.95,
+        *,
+        interval: str | None = None,
+        replications: int | None = None,
+        seed: Seed = None,
+    ) -> Overview:
+        if interval not in (None, "profile"):
+            has_no_effect("interval", "on a posterior, whose symmetric and shortest limits are both shown")
+        estimands = self.summariser.resolve(None) + ([] if of is None else self.summariser.resolve(of))
+        table, cautions = self.summariser.table([replace(e, labels=None) for e in estimands], probability("prob", prob))
+        shown = table.assign(
             ess=table.ess.round(), r_hat=table.r_hat.round(3), mcse=[float(f"{v:.2g}") for v in table.mcse]
         )
         if (start := self.start) is not None:
-            table.insert(0, start.name, start.reindex(table.index))
+            shown.insert(0, start.name, start.reindex(table.index))
         checks = [f"{check.name} {figure(float(f'{check.value:.4g}'))}" for check in self.sample.checks]
         verdict = "DO NOT TRUST THIS RESULT YET" if self.warnings else "all pass"
-        return Card(
-            [
-                *self.problem.describe(),
-                *self.density.describe_prior(),
-                self.describe(),
-                table if self.sample.markov else table.drop(columns="r_hat"),
-                f"Intervals hold {prob * 100:g}%: eti is symmetric, hpd is the shortest",
-                *([f"Checks: {', '.join(checks)}: {verdict}"] if checks else []),
-            ],
-            (*self.problem.doubts, *self.warnings, *caution),
-        )
+        lines = [
+            self.describe(),
+            shown if self.sample.markov else shown.drop(columns="r_hat"),
+            f"Intervals hold {prob * 100:g}%: eti is symmetric, hpd is the shortest",
+            *([f"Checks: {', '.join(checks)}: {verdict}"] if checks else []),
+        ]
+        details = {"seed": self.seed, "priors": self.priors, "start": start, "diagnostics": self.diagnostics}
+        warnings = (*self.warnings, *cautions_of(estimands), *cautions)
+        return Overview(table, lines, warnings, list(self.density.describe_prior()), details)

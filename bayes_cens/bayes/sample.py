@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._util.arguments import Array
+from ..draws import Draws
 from ..draws.chains import error_of_mean
 from ..draws.limits import plain_limits, weighted_limits
 from ..draws.weights import normalised, resample
@@ -63,6 +64,11 @@ class Sample:
         weights[weights < 1e-3 / n] = 0
         return np.asarray(weights / weights.sum(axis=-1, keepdims=True))
 
+    @cached_property
+    def draws(self) -> Draws:
+        """Of one test, without the chains."""
+        return Draws(self.flat, self.weights, source="posterior draws")
+
     def of_tests(self, which: int | Array) -> Sample:
         """The draws of one test of a batch, or of some."""
         return Sample(self.theta[which], self.markov, None if self.log_weights is None else self.log_weights[which])
@@ -81,21 +87,15 @@ class Sample:
         is_known = position is not None and "shape" in self.info
         return (self.info["shape"][position], self.info["rate"][position]) if is_known else None
 
-    def thinned(self, most: int) -> Array:
-        """The indices of at most so many equally weighted draws."""
-        return resample(self.weights, min(most, len(self.flat)))
-
     @cached_property
     def equally_weighted(self) -> Sample:
         """As chains for ArviZ. Independent draws are resampled by their weights, and cut into four."""
         if self.markov:
             return self
-        chosen = self.thinned(min(len(self.flat), _MOST_RESAMPLED) // 4 * 4).reshape(4, -1)
-        return Sample(self.flat[chosen], False, extras={name: own.ravel()[chosen] for name, own in self.extras.items()})
-
-    def at_random(self, size: int, rng: np.random.Generator) -> Array:
-        """So many values of `theta`, drawn independently by their weights."""
-        return self.flat[rng.choice(len(self.flat), size, p=self.weights)]
+        chosen = resample(self.weights, min(len(self.flat), _MOST_RESAMPLED) // 4 * 4).reshape(4, -1)
+        return Sample(
+            self.flat[chosen], False, extras={name: values.ravel()[chosen] for name, values in self.extras.items()}
+        )
 
     def _weighed(self, values: Array) -> Array:
         """A draw with no weight may have no value."""

@@ -88,7 +88,7 @@ def adopt(posterior: LogPosterior, trace: Any) -> Sample:
 def _belonging(posterior: LogPosterior, sample: Sample) -> Check:
     """Whether the draws lie near the maximum: not so with a rate for a scale, another time unit or swapped groups."""
     density = posterior.smoothed() if posterior.prior.extras else posterior  # a hierarchy has no maximum
-    at_draws = density(sample.flat[sample.thinned(_DRAWS_TO_SCORE)])
+    at_draws = density(sample.draws.equally_weighted(_DRAWS_TO_SCORE))
     optimum = max(density(find_maxima(density)[0].centre[None])[0], at_draws.max())
     drop = float(optimum - np.median(at_draws)) if np.isfinite(optimum) else np.inf
     most = posterior.layout.size + _SPARE_DROP

@@ -56,14 +56,14 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
 
     if not isinstance(post, Posterior):
         raise InputError("predictive_idata takes a result of fit_bayes.")
-    post._warned()
+    post.warned()
     problem, layout, rng = post.problem, post.problem.layout, generator(post.seed if seed is None else seed)
     n, units = whole("replications", replications, 1, limits.DRAWS), int(problem.rows.count.sum())
     limits.check("numbers to keep", n * units, limits.EXPANDED, "Ask for fewer replications, or use predictive_check.")
     prior = _prior_group(post, n, rng)
     from_prior = traces.theta_of(layout, prior)[0]
     refuse_if_too_vague(from_prior[:, layout.supports.positive])
-    from_posterior = post.sample.at_random(n, rng)
+    from_posterior = post.uncertainty().at_random(n, rng)
 
     coords: dict[str, Any] = {"unit": np.arange(units)}
     if layout.groups:

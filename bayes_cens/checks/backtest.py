@@ -11,13 +11,6 @@ import pandas as pd
 from .._util.arguments import Array, Seed, choice, number
 from .._util.display import figure
 from .._util.progress import clocked
-from ..bayes.engines import METHODS
-from ..bayes.fit import dependable_posterior, posterior_of
-from ..bayes.posterior import Posterior
-from ..classical.fit import estimate
-from ..classical.other_fits import estimate_by
-from ..classical.point_fit import PointFit
-from ..classical.result import MLE
 from ..data import LifeData
 from ..data.checks import float_column, refuse
 from ..errors import DataError, InputError, NoMaximumError, listed, unknown, warn
@@ -26,6 +19,7 @@ from ..prediction.chart import Chart, end_of_record
 from ..prediction.fleet import Fleet
 from ..prediction.request import CAUSE, Request
 from ..reading.options import SECONDS
+from ..results import Fit
 
 _ROUNDING = 1e-9  # of the record's span
 _IDLE_UNIT = "started_unit= applies only where started= holds dates. Leave it out."
@@ -33,7 +27,7 @@ _IDLE_UNIT = "started_unit= applies only where started= holds dates. Leave it ou
 
 @clocked("Back-testing")
 def backtest(
-    fit: PointFit | Posterior,
+    fit: Fit,
     back: float,
     prob: float = 0.95,
     *,
@@ -93,7 +87,7 @@ def backtest(
     >>> table["mean"].round().tolist(), table["observed"].tolist(), table["within"].tolist()
     ([6.0], [6], [True])
     """
-    if not isinstance(fit, PointFit | Posterior):
+    if not isinstance(fit, Fit):
         raise InputError(f"backtest takes the result of fit_mle or fit_bayes, not a {type(fit).__name__}.")
     data, back, chart = fit.data, number("back", back, positive=True), Chart.of(fit.data)
     _check_can_be_cut(fit.problem)
@@ -115,7 +109,7 @@ def backtest(
     for time in request.horizons:
         _check_not_between_inspections(data, ages + time, slack)
     observed = _observed(request, data, later, ages[later] + slack)
-    table = earlier._answer(request, draws, seed).assign(observed=observed)
+    table = earlier.answer(request, draws, seed).assign(observed=observed)
     if chart and "period" in table:
         table["period"] = [chart.period(time - back) for time in table.index.get_level_values("horizon")]
     table["within"] = (table.lower <= table.observed) & (table.observed <= table.upper)
@@ -196,18 +190,14 @@ def _as_it_stood(data: LifeData, start: Array, ages: Array, had_failed: Array, s
     return data.take(kept, **{name: own[kept] for name, own in changes.items()})
 
 
-def _refit(fit: PointFit | Posterior, data: LifeData, back: float) -> PointFit | Posterior:
+def _refit(fit: Fit, data: LifeData, back: float) -> Fit:
     unfit = f"The data of {figure(back)} ago cannot be fitted, so go less far back."
     try:
         problem = Problem.of(fit.model, data)
     except DataError as error:
         raise DataError(f"{unfit} {str(error).removesuffix(' Drop it.')}") from None
-    if isinstance(fit, Posterior):
-        if fit.method not in METHODS:
-            return dependable_posterior(problem, fit.seed, None)
-        return posterior_of(problem, fit.method, fit.seed, None, dict(fit.options))
     try:
-        return estimate(problem) if isinstance(fit, MLE) else estimate_by(problem, fit._method)
+        return fit.refit(problem)  # type: ignore[no-any-return]
     except NoMaximumError as error:
         raise NoMaximumError(f"{unfit} {error}", error.groups, error.reason, error.limit) from None
 

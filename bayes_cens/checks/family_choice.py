@@ -13,15 +13,14 @@ from scipy.special import softmax
 from .._util.arguments import choice
 from .._util.display import Card, Shown
 from .._util.progress import progress_bar
-from ..classical.fit import estimate
-from ..classical.result import MLE
+from ..classical.result import MLE, estimate
 from ..data import LifeData
 from ..errors import DataError, InputError, NoMaximumError, listed, warn
 from ..lifetimes import Lifetime, get_family
 from ..lifetimes.family import built_in_names
 from ..likelihood.problem import Problem
 from ..model.model import Model
-from ..quantities.quantities import Of, resolve
+from ..quantities.resolve import Of, resolve
 
 CRITERIA = {"aicc": "AICc", "aic": "AIC", "bic": "BIC"}
 _AS_GOOD = 2.0  # a gap in the criterion

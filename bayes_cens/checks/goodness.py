@@ -12,8 +12,7 @@ from .._util.arguments import Array, Seed, generator, whole
 from .._util.display import Card, Shown, figure
 from .._util.former import formerly
 from .._util.progress import progress_bar
-from ..classical.fit import estimate
-from ..classical.result import MLE
+from ..classical.result import MLE, estimate
 from ..classical.search.maximise import maximise_likelihood
 from ..data.records import Records
 from ..errors import BayesCensError, InputError, warn
@@ -118,7 +117,7 @@ def goodness_of_fit(
             "goodness_of_fit takes a result of fit_mle, as the test refits by that. "
             "For a posterior, use bc.predictive_check."
         )
-    fit._warned()
+    fit.warned()
     replications, rng = whole("replications", replications, 20, limits.DRAWS), generator(seed)
     for message in unreplayed_ties(fit.problem):
         warn(message)

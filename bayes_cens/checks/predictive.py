@@ -119,9 +119,9 @@ def predictive_check(
     """
     if not isinstance(post, Posterior):
         raise InputError("predictive_check takes a result of fit_bayes. For an MLE, use bc.goodness_of_fit.")
-    post._warned()
+    post.warned()
     rng, n = generator(post.seed if seed is None else seed), _checked(replications, post.problem)
-    theta = post.sample.at_random(n, rng)
+    theta = post.uncertainty().at_random(n, rng)
     return _check("posterior", post.problem, theta, rng, progress)
 
 

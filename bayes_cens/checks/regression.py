@@ -66,7 +66,7 @@ def regression_tests(fit: MLE) -> pd.DataFrame:
     """
     if not isinstance(fit, MLE) or (design := fit.problem.layout.design) is None or not design.blocks:
         raise InputError("regression_tests takes a result of fit_mle whose formula has covariates.")
-    fit._warned()
+    fit.warned()
     data, n_conditions = _by_steps(fit, design) if design.histories else _by_conditions(fit, design)
     if n_conditions > min(data.failures / _LEAST_FAILURES, _MOST_CONDITIONS):
         raise InputError(

@@ -6,29 +6,24 @@ import numpy as np
 import pandas as pd
 
 from .._util.arguments import Array
-from ..bayes.posterior import Posterior
-from ..classical.point_fit import PointFit
 from ..data.records import Records
+from ..distributions import Truncated
 from ..errors import InputError
-from ..lifetimes.numerics import hazard_within
 from ..model.layout import Layout
 from ..model.life import Life
+from ..results import Fit
 
 _LOG_HAZARD_AT_THE_MEDIAN = float(np.log(np.log(2)))
 
 
 def cox_snell(layout: Layout, rows: Records, theta: Array) -> tuple[Array, Array]:
     """The bounds of each row's residual, at its own test's `theta`. A truncated unit's is given its being on record."""
-    life = Life.of(layout, rows.x)
-    u = life.by_row(theta, rows.strata(layout.n_groups))
-    low, high = (-life.lifetime.log_survival(time, u) for time in (rows.lower, rows.upper))
-    if not rows.is_truncated:
-        return low, high
-    first, last = (-life.lifetime.log_survival(time, u) for time in rows.window)
-    return hazard_within(low, first, last), hazard_within(high, first, last)
+    whole = Life.of(layout, rows.x).by_row(theta, rows.strata(layout.n_groups))
+    on_record = Truncated(whole, *rows.window) if rows.is_truncated else whole
+    return -on_record.log_survival(rows.lower), -on_record.log_survival(rows.upper)
 
 
-def residuals(fit: PointFit | Posterior) -> pd.DataFrame:
+def residuals(fit: Fit) -> pd.DataFrame:
     """Cox-Snell residuals: the cumulative hazard that the fit gives each unit by its time.
 
     If the model holds, they are a censored sample of the unit exponential, whatever the conditions. Each is given its
@@ -52,19 +47,11 @@ def residuals(fit: PointFit | Posterior) -> pd.DataFrame:
     >>> bc.residuals(bc.fit_mle("exponential", data))["upper"].round(3).tolist()
     [0.2, 0.5, 0.8, inf]
     """
-    if not isinstance(fit, PointFit | Posterior):
+    if not isinstance(fit, Fit):
         raise InputError("residuals takes a result of fit_mle or fit_bayes.")
-    fit._warned()
-    layout, rows, theta = fit.problem.layout.with_effects, fit.problem.rows, typical_theta(fit)[None]
+    fit.warned()
+    layout, rows, theta = fit.problem.layout.with_effects, fit.problem.rows, fit.point()[None]
     low, high = cox_snell(layout, rows, theta)
-    life = Life.of(layout, rows.x)
-    median = life.lifetime.log_time_at(np.float64(_LOG_HAZARD_AT_THE_MEDIAN), life.by_row(theta, rows.group))
+    median = Life.of(layout, rows.x).by_row(theta, rows.group).log_time_at(np.float64(_LOG_HAZARD_AT_THE_MEDIAN))
     columns = {"lower": low + 0.0, "upper": high, "count": rows.count.astype(np.int64), "fitted": np.exp(median)}
     return pd.DataFrame(columns, pd.Index(np.flatnonzero(fit.data.count), name="row"))
-
-
-def typical_theta(fit: PointFit | Posterior) -> Array:
-    """The estimates or the posterior medians, with any random effects."""
-    if isinstance(fit, Posterior):
-        return np.array([fit.sample.median(values) for values in fit.sample.flat.T])
-    return fit._predicted.theta if fit.problem.layout.integrates else fit.theta

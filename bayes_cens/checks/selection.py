@@ -16,8 +16,8 @@ from .._util.display import Card, Shown, plural
 from .._util.progress import progress_bar
 from ..bayes.fit import dependable_posterior
 from ..bayes.posterior import Posterior
-from ..classical.fit import estimate
 from ..classical.hypotheses import same_record
+from ..classical.result import estimate
 from ..data import LifeData
 from ..data.records import Records
 from ..draws.weights import PARETO_LIMIT, smoothed
@@ -103,7 +103,7 @@ def loo(post: Posterior, *, progress: bool | None = None) -> Loo:
     """
     if not isinstance(post, Posterior):
         raise InputError("loo takes a result of fit_bayes.")
-    post._warned()
+    post.warned()
     result = _loo(post, progress)
     if result.doubtful:
         warn(
@@ -232,7 +232,7 @@ def compare_models(
         if notes:
             warn(f"{name}: {'; '.join(notes)}.")
         if isinstance(model, Posterior):
-            model._warned()
+            model.warned()
         criteria, obstacle = _criteria(post, times_only)
         rows[name] = {
             "elpd_loo": score.elpd,

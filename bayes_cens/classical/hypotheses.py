@@ -13,7 +13,7 @@ from .._util.arguments import Array, Seed, generator, whole
 from .._util.display import Card, Shown, figure
 from .._util.former import formerly
 from .._util.progress import progress_bar
-from ..data import LifeData
+from ..data.life_data import same_record
 from ..errors import InputError, warn
 from ..lifetimes import Lifetime
 from ..lifetimes.nesting import embeddings
@@ -74,13 +74,6 @@ class LikelihoodRatio(Shown):
         result = f"Statistic {figure(self.statistic)} on {self.df} df, p = {self.p_value:.3g}"
         result += f" from {self.replications:,} tests simulated under the smaller model" if self.replications else ""
         return Card([f"Likelihood-ratio test of ({self.null}) within ({self.alternative})", result])
-
-
-def same_record(a: LifeData, b: LifeData) -> bool:
-    # A formula may have taken the groups as a covariate, which leaves the data without them.
-    columns = ["lower", "upper", "count", "entry", "truncated_at", *(["group"] if a.groups and b.groups else [])]
-    columns += ["cause"] if a.causes and b.causes else []
-    return a is b or (a.stress == b.stress and all(np.array_equal(getattr(a, c), getattr(b, c)) for c in columns))
 
 
 @formerly(resamples="replications")
@@ -300,14 +293,14 @@ def ks_test(fit: MLE) -> pd.DataFrame:
 
     if not isinstance(fit, MLE):
         raise InputError("ks_test takes a result of fit_mle.")
-    fit._warned()
+    fit.warned()
     layout, rows = fit.problem.layout, fit.problem.rows
     if not rows.exact.all() or rows.is_truncated:
         raise InputError("The Kolmogorov-Smirnov test needs a complete sample. Otherwise use bc.goodness_of_fit.")
     if layout.integrates:
         raise InputError("The Kolmogorov-Smirnov test needs independent units. With batches, use bc.goodness_of_fit.")
     life = Life.of(layout, rows.x)
-    cdf = -np.expm1(life.lifetime.log_survival(rows.lower, life.at(fit.theta, rows.group)))
+    cdf = -np.expm1(life.at(fit.theta, rows.group).log_survival(rows.lower))
     table = {}
     for k in np.unique(rows.group):
         members = np.flatnonzero(rows.group == k)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from .._util.display import figure
 from ..errors import NoMaximumError, listed
 from ..likelihood.problem import Problem
 from .methods import BY_LIKELIHOOD, Method
-from .point_fit import PointFit
 from .search.existence import RAN_OFF, NoMaximumReason, along_the_ridge, reason
 from .search.maxima import Maxima
 from .search.maximise import limit_model
@@ -39,7 +39,7 @@ def _about_the_parts(problem: Problem) -> str:
     return f" The data may support only a simpler lifetime: {listed(simpler, 3)}." if simpler else ""
 
 
-def no_maximum(problem: Problem, maxima: Maxima, method: Method, fit: Callable[[Problem], PointFit]) -> NoMaximumError:
+def no_maximum(problem: Problem, maxima: Maxima, method: Method, fit: Callable[[Problem], Any]) -> NoMaximumError:
     """The error to raise. If the likelihood rises toward a limiting family, `fit` fits that, and the error holds it."""
     layout, causes = problem.layout, maxima.cause[0]
     movement = (maxima.optima.theta - maxima.start)[0] / layout.scale

@@ -2,19 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, replace
-
 from .._util.progress import clocked
 from ..data import LifeData
 from ..likelihood.problem import Problem
 from ..model.model import ModelLike
-from ..numerics.newton import Status
-from .cautions import cautions
-from .methods import Method
 from .methods.ranks import RankRegression
 from .methods.spacings import Spacings
-from .no_maximum import no_maximum
-from .point_fit import PointFit
+from .point_fit import PointFit, estimate_by
 
 
 @clocked("Fitting")
@@ -40,7 +34,7 @@ def fit_mps(model: ModelLike, data: LifeData, *, ties: str = "density") -> Point
     >>> bc.fit_mps("weibull", bc.load_dataset("ball_bearings")).estimates.round(2).to_dict()
     {'shape': 1.86, 'scale': 83.09}
     """
-    return estimate_by(Problem.of(model, data).warned(), Spacings(ties))._warned()
+    return estimate_by(Problem.of(model, data).warned(), Spacings(ties)).warned()
 
 
 @clocked("Fitting")
@@ -78,21 +72,4 @@ def fit_rank_regression(
     >>> bc.fit_rank_regression("weibull", bc.load_dataset("ball_bearings")).estimates.round(2).to_dict()
     {'shape': 2.25, 'scale': 80.99}
     """
-    return estimate_by(Problem.of(model, data).warned(), RankRegression(regress, ranks, ties, covariance))._warned()
-
-
-def estimate_by(problem: Problem, method: Method) -> PointFit:
-    """Without issuing the warnings."""
-    problem = problem.without_effects
-    scored = replace(problem, rows=method.scored(problem.layout, problem.rows))
-    maxima = method.search(problem.layout, problem.rows)
-    optima = maxima.optima
-    if optima.status[0] == Status.NO_MAXIMUM:
-        raise no_maximum(scored, maxima, method, lambda limit: estimate_by(limit, method))
-    converged = bool(optima.status[0] == Status.MAXIMUM)
-    if converged:
-        warnings = [*cautions(scored, maxima), *method.cautions(maxima)]
-    else:
-        warnings = [f"{method.title} did not converge. Try bc.fit_bayes."]
-    fate = method.name, converged, int(optima.iterations[0])
-    return PointFit(problem, optima.theta[0], *fate, warnings=tuple(warnings), options=asdict(method))
+    return estimate_by(Problem.of(model, data).warned(), RankRegression(regress, ranks, ties, covariance)).warned()

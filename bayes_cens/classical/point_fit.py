@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -12,34 +12,33 @@ import numpy as np
 import pandas as pd
 
 from .._util.arguments import Array, Seed, choice, two_sided
-from .._util.display import Card, Shown, plural
+from .._util.display import Card, plural
 from .._util.files import PathLike, write_atomically
-from .._util.former import formerly, formerly_in_order, is_level
+from .._util.former import formerly, formerly_in_order, has_no_effect, is_level
 from .._util.progress import clocked
-from ..data import LifeData
 from ..data.records import Records
 from ..errors import warn
 from ..lifetimes import Lifetime
 from ..likelihood.latent import memberships
 from ..likelihood.problem import Problem
-from ..model.model import Model
-from ..numerics.newton import Optima
-from ..prediction.plausible import Plausible
-from ..prediction.predicting import Predicting
-from ..quantities.estimands import Estimand, warn_of_cautions
-from ..quantities.quantities import Of, resolve
+from ..numerics.newton import Status
+from ..quantities.estimands import Estimand, cautions_of
+from ..quantities.resolve import Of, by_name, resolve
+from ..results import Draws, Fit, Overview
 from ..saving import envelope, specs
-from . import plausible
-from .cautions import at_first_failure
-from .intervals.bootstrap import Bootstrap, bootstrap
-from .intervals.choice import REPLICATIONS, former_options
+from .cautions import at_first_failure, cautions
+from .draws import by_bootstrap, from_the_normal
+from .intervals.bands import band
+from .intervals.bootstrap import Bootstrap
+from .intervals.choice import REPLICATIONS, SIMULATED, former_options
 from .intervals.fitted import Fitted
-from .methods import Method, find_method
-from .predicted_effects import Predicted
+from .methods import BY_LIKELIHOOD, Method, find_method
+from .methods.ranks import RankRegression
+from .no_maximum import no_maximum
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PointFit(Shown, Predicting):
+class PointFit(Fit):
     """A fit that uses no prior: the result of `fit_mps` or `fit_rank_regression`. An `MLE` is one too.
 
     Attributes
@@ -77,53 +76,48 @@ class PointFit(Shown, Predicting):
     versions: dict[str, str] | None = field(default=None, compare=False)
     options: dict[str, Any] = field(default_factory=dict)
 
-    @property
-    def model(self) -> Model:
-        """The `Model` that was fitted."""
-        return self.problem.model
-
-    @property
-    def data(self) -> LifeData:
-        """The `LifeData` that it was fitted to."""
-        return self.problem.data
-
     @cached_property
-    def _method(self) -> Method:
-        return find_method(self.method, self.options)
-
-    @cached_property
-    def _fitted(self) -> Fitted:
-        return Fitted(self.problem, self.theta, self._method, self.converged, self.iterations)
-
-    # What figures, checks and Bayesian engines read of that.
+    def fitted(self) -> Fitted:
+        """The optimum, its covariance and the means of finding limits, which plots of the likelihood also use."""
+        return Fitted(self.problem, self.theta, find_method(self.method, self.options), self.converged, self.iterations)
 
     @property
-    def _scored(self) -> Records:
-        return self._fitted.scored
+    def centre(self) -> str:  # type: ignore[override]
+        return "MLE" if self.method in BY_LIKELIHOOD else self.fitted.method.objective
 
-    @property
-    def _predicted(self) -> Predicted:
-        return self._fitted.predicted
+    def point(self) -> Array:
+        return self.fitted.predicted.theta if self.problem.layout.integrates else self.theta
 
-    @property
-    def _optimum(self) -> Optima:
-        return self._fitted.optimum
+    def estimate_or_draws(self) -> Draws:
+        return Draws(self.point()[None], source="estimates")
 
-    @property
-    def _cov(self) -> Array:
-        return self._fitted.cov
+    def uncertainty(self, size: int | None = None) -> Draws:
+        if self.problem.layout.integrates:  # a replay would make new batches, and say nothing of those that were seen
+            return from_the_normal(self.fitted, size or REPLICATIONS, np.random.default_rng(0))
+        return by_bootstrap(self.fitted, size or REPLICATIONS)
 
-    @property
-    def _few_failures(self) -> str | None:
-        return self._fitted.few_failures
+    def quick_draws(self, size: int, rng: np.random.Generator) -> Draws:
+        draws = from_the_normal(self.fitted, size, rng)
+        caution = "These limits are for large samples, and a fit has few failures. Use posteriors."
+        return replace(draws, warnings=(caution, *draws.warnings)) if self.fitted.few_failures else draws
 
-    def _limits(self, estimand: Estimand, prob: float, interval: str) -> Array:
-        return self._fitted.limits(estimand, prob, interval)
+    def limits(
+        self, estimands: Sequence[Estimand], prob: float, interval: str | None = None, seed: Seed = None
+    ) -> Array:
+        table = self.fitted.intervals(list(estimands), prob, interval or "profile", None, "scheme", seed)
+        return np.array([table.lower, self.fitted.estimated(list(estimands)).estimate, table.upper])
 
-    @property
-    def names(self) -> list[str]:
-        """The free parameters."""
-        return list(self.problem.layout.names)
+    def band(self, estimands: Sequence[Estimand], prob: float) -> Array:
+        return band(self.fitted, estimands, prob)
+
+    def refit(self, problem: Problem) -> PointFit:
+        return estimate_by(problem, self.fitted.method)
+
+    def probability_points(self, rows: Records) -> tuple[Array, Array] | None:
+        method = self.fitted.method
+        return (
+            method.positions(self.problem.layout, replace(rows, x=None)) if isinstance(method, RankRegression) else None
+        )
 
     @property
     def estimates(self) -> pd.Series:
@@ -134,7 +128,7 @@ class PointFit(Shown, Predicting):
     def se(self) -> pd.Series:
         """Large-sample standard errors."""
         layout = self.problem.layout
-        errors = np.sqrt(self._cov[0].diagonal()) * layout.supports.slope(self.theta)
+        errors = np.sqrt(self.fitted.cov[0].diagonal()) * layout.supports.slope(self.theta)
         return pd.Series(errors, layout.labels, name="se", copy=False)
 
     @property
@@ -142,12 +136,12 @@ class PointFit(Shown, Predicting):
         """The large-sample covariance: for an MLE, the inverse of the observed information."""
         layout = self.problem.layout
         slope = layout.supports.slope(self.theta)
-        return pd.DataFrame(self._cov[0] * slope[:, None] * slope, layout.names, layout.names)
+        return pd.DataFrame(self.fitted.cov[0] * slope[:, None] * slope, layout.names, layout.names)
 
     @property
     def loglik(self) -> float:
         """The log-likelihood at the estimates, without combinatorial constants."""
-        return float(self._fitted.likelihood.value(self.theta[None])[0])
+        return float(self.fitted.likelihood.value(self.theta[None])[0])
 
     @formerly_in_order("prob", "method", "of", known_by=is_level)
     @former_options
@@ -197,7 +191,7 @@ class PointFit(Shown, Predicting):
         >>> fit.intervals(bc.Quantile(0.1), 0.9).round().values.tolist()
         [[18.0, 39.0]]
         """
-        return self._fitted.intervals(of, prob, interval, replications, resample, seed)
+        return self.fitted.intervals(self.asked(of), prob, interval, replications, resample, seed)
 
     @formerly(method="interval")
     def bound(
@@ -265,11 +259,14 @@ class PointFit(Shown, Predicting):
                estimate   se  lower  upper
         shape       2.1  0.3    1.5    2.8
         """
-        table = self.intervals(of, prob, interval=interval, **options)
-        found = self._fitted.estimated(resolve(self.problem.layout, of))
-        table.insert(0, "se", found.se.to_numpy())
-        table.insert(0, "estimate", found.estimate.to_numpy())
-        return table
+        estimands = resolve(self.problem.layout, of)
+        return self._beside_estimates(estimands, self.intervals(estimands or None, prob, interval=interval, **options))
+
+    def _beside_estimates(self, estimands: list[Estimand], limits: pd.DataFrame) -> pd.DataFrame:
+        found = self.fitted.estimated(estimands)
+        limits.insert(0, "se", found.se.to_numpy())
+        limits.insert(0, "estimate", found.estimate.to_numpy())
+        return limits
 
     def estimate(self, of: Of = None) -> pd.DataFrame:
         """Estimates and their delta-method standard errors, without the search for limits.
@@ -291,8 +288,7 @@ class PointFit(Shown, Predicting):
         >>> fit.estimate(bc.MeanLife()).round(1).values.tolist()  # the error is 100 / sqrt(3)
         [[100.0, 57.7]]
         """
-        warn_of_cautions(estimands := resolve(self.problem.layout, of))
-        return self._fitted.estimated(estimands)
+        return self.fitted.estimated(self.asked(of))
 
     @formerly(resamples="replications")
     def bootstrap(
@@ -303,7 +299,7 @@ class PointFit(Shown, Predicting):
         seed: Seed = None,
         progress: bool | None = None,
     ) -> Bootstrap:
-        """Refit resampled tests, once for any number of bootstrap limits.
+        """Refit resampled tests, once for any number of bootstrap limits. The fit keeps the result.
 
         Parameters
         ----------
@@ -313,7 +309,7 @@ class PointFit(Shown, Predicting):
             `"scheme"` replays the test's own plan at the estimates or, if that is unknown, conditions on the observed
             censoring. `"rows"` draws the recorded units with replacement.
         seed
-            The same seed gives the same result.
+            The same seed gives the same result, and so does none.
         progress
             Whether to show a progress bar. By default, only a long run in a terminal or notebook does.
 
@@ -324,23 +320,7 @@ class PointFit(Shown, Predicting):
         >>> fit.bootstrap(200, seed=1).estimates.shape
         (200, 2)
         """
-        return bootstrap(self.problem, self._optimum, self._method, replications, resample, seed, progress)
-
-    def _plausible(self, draws: int | None, rng: np.random.Generator) -> Plausible:
-        draws = draws or REPLICATIONS
-        if self.problem.layout.integrates:
-            found = plausible.with_seen_batches(self._predicted, self._fitted.has_no_spread, draws, rng)
-        else:
-            found = plausible.by_bootstrap(self.problem, self._optimum, self._method, draws, rng)
-        return replace(found, warnings=(*self.warnings, *found.warnings))
-
-    def _predicting(self, prob: float, rng: np.random.Generator) -> tuple[Problem, Plausible]:
-        found = self._plausible(None, rng)
-        for message in (*found.warnings, *found.too_few_for(prob, "Lower prob=, or use fit_bayes.")):
-            warn(message)
-        if found.is_biased and self._few_failures:
-            warn("With so few failures, and their number left to chance, these limits are rough. Use fit_bayes.")
-        return self.problem.with_effects, found
+        return self.warned().fitted.bootstrap(replications, resample, seed, progress)
 
     def memberships(self, of: str | None = None) -> pd.DataFrame:
         """For each row of the data, the probability of each component, of being cured, or of each cause.
@@ -364,8 +344,7 @@ class PointFit(Shown, Predicting):
         >>> bc.fit_mle(model, data).memberships().round(2).iloc[0].to_dict()  # the rates add up to 2 / 6
         {'a': 0.3, 'b': 0.7}
         """
-        theta = self._predicted.theta if self.problem.layout.integrates else self.theta
-        return memberships(self._warned().problem.with_effects, theta[None], of)
+        return memberships(self.warned().problem.with_effects, self.point()[None], of)
 
     def save(self, path: PathLike) -> Path:
         """Write the fit, its data and its model to a JSON file that `load` reads.
@@ -398,7 +377,7 @@ class PointFit(Shown, Predicting):
         return write_atomically(path, envelope.wrap(self._kind, content, self.versions))
 
     @classmethod
-    def _restore(cls, content: specs.Spec, versions: dict[str, str], families: Sequence[Lifetime]) -> Self:
+    def restore(cls, content: specs.Spec, versions: dict[str, str], families: Sequence[Lifetime]) -> Self:
         problem = specs.problem_from(content, families)
         path = None if content["path"] is None else specs.array(content["path"])
         fate = content["method"], content["converged"], content["iterations"]
@@ -408,21 +387,65 @@ class PointFit(Shown, Predicting):
     def describe(self) -> str:
         """How the estimates were found, in one line."""
         outcome = "converged" if self.converged else "NOT CONVERGED"
-        return f"{self._method.describe(self.problem.layout)}: {outcome} after {plural(self.iterations, 'iteration')}"
+        method = self.fitted.method.describe(self.problem.layout)
+        return f"{method}: {outcome} after {plural(self.iterations, 'iteration')}"
 
-    def _card(self, table: pd.DataFrame | None = None, caption: Sequence[str] = ()) -> Card:
-        return Card(
-            [
-                *self.problem.describe(),
-                self.describe(),
-                pd.concat([self.estimates, self.se], axis=1) if table is None else table,
-                *caption,
-                *at_first_failure(self.problem, self.theta),
-                *([self._few_failures] if self._few_failures and (table is None or "note" in table.attrs) else []),
-                self._last_line(),
-            ],
-            (*self.problem.doubts, *self.warnings),
+    def overview(
+        self,
+        of: Of = None,
+        prob: float = 0.95,
+        *,
+        interval: str | None = None,
+        replications: int | None = None,
+        seed: Seed = None,
+    ) -> Overview:
+        layout, interval = self.problem.layout, self.fitted.method.interval(interval or "profile")
+        if replications is not None and interval not in SIMULATED:
+            has_no_effect("replications", f"on {interval} limits")
+            replications = None
+        estimands = resolve(layout) + ([] if of is None else by_name(layout, of))
+        limits = self.fitted.intervals(estimands, prob, interval, replications, "scheme", seed)
+        table, notes = (
+            self._beside_estimates(estimands, limits),
+            (limits.attrs["note"],) if "note" in limits.attrs else (),
         )
+        how = f", {table.attrs['resamples']:,} resamples by {table.attrs['how']}" if "how" in table.attrs else ""
+        shown = self._shown(table, [f"Limits are {prob * 100:g}%, by {interval}{how}"], notes)
+        keys = ("converged", "iterations", "loglik", "aic", "aicc", "bic", "estimates", "se")
+        details = {"interval": interval} | {key: getattr(self, key) for key in keys if hasattr(self, key)}
+        return Overview(table, shown, (*self.warnings, *cautions_of(estimands)), [], details, notes)
+
+    def _card(self) -> Card:
+        table, few_failures = pd.concat([self.estimates, self.se], axis=1), self.fitted.few_failures
+        shown = self._shown(table, [], [few_failures] if few_failures else [])
+        return Overview(table, shown, self.warnings, [], {}).card(self.problem)
+
+    def _shown(self, table: pd.DataFrame, caption: list[str], notes: Sequence[str]) -> list[str | pd.DataFrame]:
+        return [
+            self.describe(),
+            table,
+            *caption,
+            *at_first_failure(self.problem, self.theta),
+            *notes,
+            self._last_line(),
+        ]
 
     def _last_line(self) -> str:
         return f"Log-likelihood at these estimates {self.loglik:.4f}"
+
+
+def estimate_by(problem: Problem, method: Method) -> PointFit:
+    """`fit_mps` or `fit_rank_regression`, without issuing the warnings."""
+    problem = problem.without_effects
+    scored = replace(problem, rows=method.scored(problem.layout, problem.rows))
+    maxima = method.search(problem.layout, problem.rows)
+    optima = maxima.optima
+    if optima.status[0] == Status.NO_MAXIMUM:
+        raise no_maximum(scored, maxima, method, lambda limit: estimate_by(limit, method))
+    converged = bool(optima.status[0] == Status.MAXIMUM)
+    if converged:
+        warnings = [*cautions(scored, maxima), *method.cautions(maxima)]
+    else:
+        warnings = [f"{method.title} did not converge. Try bc.fit_bayes."]
+    fate = method.name, converged, int(optima.iterations[0])
+    return PointFit(problem, optima.theta[0], *fate, warnings=tuple(warnings), options=asdict(method))

@@ -14,8 +14,6 @@ from scipy.linalg import block_diag
 from .._util.arguments import Array
 from ..likelihood.effects.marginal import Marginal
 from ..model.layout import Layout
-from ..quantities.estimands import Estimand
-from .intervals.wald import linked_error
 
 
 class Predicted(NamedTuple):
@@ -36,7 +34,3 @@ class Predicted(NamedTuple):
         whole = passed_on @ cov @ passed_on.T
         whole[size:, size:] += block_diag(*own.cov[:, size:, size:])[np.ix_(by_term, by_term)]
         return cls(layout.with_effects, np.append(theta, effects.T), whole)
-
-    def linked_error(self, estimand: Estimand) -> tuple[Array, Array]:
-        no_widths = np.broadcast_to(np.nan, (1, *self.cov.shape))
-        return linked_error(self.layout, estimand, self.theta[None], no_widths, self.cov[None])

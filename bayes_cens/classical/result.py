@@ -3,14 +3,22 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from .._util.display import figure
+from .._util.display import figure, plural
+from ..likelihood.problem import Problem
+from ..numerics.newton import MAX_ITERATIONS, Status
+from .cautions import cautions
 from .louis import Information, decompose
+from .methods import METHODS, Newton
+from .no_maximum import no_maximum
 from .point_fit import PointFit
+from .search import em
+from .search.maximise import limit_model, maximise_likelihood
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -78,6 +86,54 @@ class MLE(PointFit):
         """
         return decompose(self.problem, self.theta, complete)
 
+    def refit(self, problem: Problem) -> MLE:
+        return estimate(problem)
+
     def _last_line(self) -> str:
         criteria = f"AIC {figure(self.aic)}, AICc {figure(self.aicc)}, BIC {figure(self.bic)}"
         return f"Log-likelihood {self.loglik:.4f}, {criteria}"
+
+
+def estimate(
+    problem: Problem,
+    method: str = "newton",
+    most: int | None = None,
+    accelerate: bool = True,
+    start: Mapping[str, float] | None = None,
+) -> MLE:
+    """`fit_mle` without issuing the warnings."""
+    problem = problem.without_effects
+    layout, path = problem.layout, None
+    if method == "em":
+        em.check_serves(layout)
+    origin = None if start is None else layout.pack(start, "start")[None]
+    maxima = maximise_likelihood(
+        layout,
+        problem.rows,
+        max_iterations=(method == "newton" and most) or MAX_ITERATIONS,
+        likelihood=None if layout.integrates else problem.likelihood,
+        start=origin,
+    )
+    optima = maxima.optima
+    if optima.status[0] == Status.NO_MAXIMUM:
+        raise no_maximum(problem, maxima, Newton(), estimate)
+    if method == "em":
+        first = maxima.start if origin is None else origin
+        optima, steps = em.toward(optima, layout, problem.rows, first, accelerate, most, may_restart=origin is None)
+        path = np.array([[value, *theta] for theta, value in steps])
+    converged, iterations = bool(optima.status[0] == Status.MAXIMUM), int(optima.iterations[0])
+    warnings = []
+    if not converged:
+        warnings.append(
+            f"{METHODS[method].title} did not converge in {plural(iterations, 'iteration')}, "
+            "so these values are not the maximum. "
+            "Allow more with max_iterations=, try the other method, or give a prior to fit_bayes."
+        )
+    else:
+        warnings += cautions(problem, maxima)
+    if limit_model(layout) is not None and np.any(problem.rows.upper == 0):
+        warnings.append(
+            f"With a failure at exactly 0, the {layout.lifetime.name} likelihood also grows without bound "
+            "along a spike at 0. This is its regular, local maximum. resolution= removes the spike."
+        )
+    return MLE(problem, optima.theta[0], method, converged, iterations, path, tuple(warnings))

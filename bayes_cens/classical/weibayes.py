@@ -11,8 +11,9 @@ from ..data import LifeData
 from ..errors import InputError, listed
 from ..likelihood.problem import Problem
 from ..model.model import Model
+from ..quantities.curves import index_of
 from ..quantities.estimands import Estimand
-from ..quantities.quantities import Of, resolve
+from ..quantities.resolve import Of, resolve
 from .intervals.chi_square import ends_at_a_set_failure
 
 _NUDGE = 0.1  # of a log scale, to see which way a quantity moves with it
@@ -54,16 +55,16 @@ def weibayes(data: LifeData, shape: float, of: Of = None, prob: float = 0.95, *,
     wants_lower = choice("side", side, ("lower", "upper")) == "lower"
     problem = Problem.of(Model("weibull", fixed={"shape": shape}), data).warned()
     shortest, longest = _log_scale_bounds(problem, shape, prob)
-    bounds = {}
-    for estimand in resolve(problem.layout, of):
+    estimands, bounds = resolve(problem.layout, of), []
+    for estimand in estimands:
         rises_with_life = _direction(estimand, problem, shortest) > 0
         if rises_with_life == wants_lower:
-            bounds[estimand.name] = float(estimand(shortest))
+            bounds.append(float(estimand(shortest)))
         elif np.isfinite(longest[estimand.positions(problem.layout)]).all():
-            bounds[estimand.name] = float(estimand(np.where(np.isfinite(longest), longest, shortest)))
+            bounds.append(float(estimand(np.where(np.isfinite(longest), longest, shortest))))
         else:  # with no failures, lives may be any length
-            bounds[estimand.name] = estimand.support.upper if rises_with_life else estimand.support.lower
-    return pd.Series(bounds, name=f"{side} {prob * 100:g}% bound")
+            bounds.append(estimand.support.upper if rises_with_life else estimand.support.lower)
+    return pd.Series(bounds, index_of(estimands), float, f"{side} {prob * 100:g}% bound")
 
 
 def _log_scale_bounds(problem: Problem, shape: float, prob: float) -> tuple[Array, Array]:

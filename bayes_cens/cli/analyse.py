@@ -62,9 +62,9 @@ def fit(
     from .._util.files import check_writable
     from ..bayes.engines import METHODS
     from ..classical import methods
-    from ..classical.other_fits import estimate_by
+    from ..classical.point_fit import estimate_by
     from ..likelihood.problem import Problem
-    from ..quantities.quantities import resolve
+    from ..quantities.resolve import resolve
 
     # Whatever can be refused is refused before the fit.
     classical = choice("method", method, (*METHODS, *methods.METHODS)) in methods.METHODS
@@ -103,7 +103,7 @@ def fit(
         if method in methods.BY_LIKELIHOOD:
             result: Any = bc.fit_mle(model, data, method, max_iterations=max_iterations)
         elif classical:
-            result = estimate_by(Problem.of(model, data).warned(), methods.find_method(method, given))._warned()
+            result = estimate_by(Problem.of(model, data).warned(), methods.find_method(method, given)).warned()
         else:
             result = bc.fit_bayes(model, data, method, seed=seed, **given)
     if out:
@@ -121,44 +121,11 @@ def _present(
     seed: int | None,
     replications: int | None = None,
 ) -> None:
-    import pandas as pd
-
-    from ..classical.intervals.choice import SIMULATED
-
     content = understood(result.problem) | {"method": result.method, "prob": prob}
-    interval = interval or "profile"
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
-        if isinstance(result, bc.PointFit):
-            interval = result._method.interval(interval)
-            if replications is not None and interval not in SIMULATED:
-                has_no_effect("replications", f"on {interval} limits")
-            table = result.summary(
-                [*result.names, *(quantity or ())] or None,
-                prob,
-                interval=interval,
-                seed=seed,
-                replications=replications if interval in SIMULATED else None,
-            )
-            how = f", {table.attrs['resamples']:,} resamples by {table.attrs['how']}" if "how" in table.attrs else ""
-            card = result._card(table, [f"Limits are {prob * 100:g}%, by {interval}{how}"])
-            content |= {
-                "interval": interval,
-                **{
-                    key: getattr(result, key)
-                    for key in ("converged", "iterations", "loglik", "aic", "aicc", "bic", "estimates", "se")
-                    if hasattr(result, key)
-                },
-            }
-        else:
-            table = pd.concat([result._summary(prob, of)[0] for of in ([None, quantity] if quantity else [None])])
-            card = result._card(prob, quantity or None)
-            content |= {
-                "seed": result.seed,
-                "priors": result.priors,
-                "start": result.start,
-                "diagnostics": result.diagnostics,
-            }
+        overview = result.overview(quantity or None, prob, interval=interval, replications=replications, seed=seed)
+    content, table, card = content | overview.details, overview.table, overview.card(result.problem)
     doubts = result.problem.doubts
     card.warnings = tuple(as_flags(text) if text in doubts else text for text in card.warnings)
     card.warnings += tuple(dict.fromkeys(str(found.message) for found in caught))
@@ -167,7 +134,9 @@ def _present(
     else:
         print(card.text(most=None))
     if report:
-        bc.plots.report(result, report, prob, quantity or None, interval=interval, seed=seed or 0)
+        bc.plots.report(
+            result, report, prob, quantity or None, interval=content.get("interval", "profile"), seed=seed or 0
+        )
 
 
 def show(
@@ -181,9 +150,6 @@ def show(
 ) -> None:
     """Print a saved fit, posterior or study."""
     result = bc.load(file)
-    if isinstance(result, bc.Posterior) and interval:
-        has_no_effect("interval", "on a posterior, whose symmetric and shortest limits are both shown")
-        interval = None
     if not isinstance(result, bc.Study):
         _present(result, prob, interval, quantity, json, report, seed)
     elif report or quantity or interval:

@@ -469,3 +469,10 @@ def _causes(values: Any, failed: Array, row_name: RowName) -> Array:
     cause[~named] = UNKNOWN_CAUSE
     cause[~failed] = None
     return cause
+
+
+def same_record(a: LifeData, b: LifeData) -> bool:
+    # A formula may have taken the groups as a covariate, which leaves the data without them.
+    columns = ["lower", "upper", "count", "entry", "truncated_at", *(["group"] if a.groups and b.groups else [])]
+    columns += ["cause"] if a.causes and b.causes else []
+    return a is b or (a.stress == b.stress and all(np.array_equal(getattr(a, c), getattr(b, c)) for c in columns))

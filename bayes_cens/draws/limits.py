@@ -9,13 +9,26 @@ from .._util.arguments import Array
 
 def plain_limits(values: Array, prob: float) -> Array:
     """For finite draws of equal weight, as ArviZ gives them."""
-    values, n = np.sort(values), values.shape[-1]
+    return limits_of_sorted(np.sort(values), prob)
+
+
+def limits_of_sorted(values: Array, prob: float) -> Array:
+    n = values.shape[-1]
     below, share = np.divmod((n - 1) * np.array([1 - prob, 1 + prob]) / 2, 1)
     first, second = (values[..., np.minimum(below.astype(int) + step, n - 1)] for step in (0, 1))
-    span = int(prob * n)
-    start = np.argmin(values[..., span:] - values[..., : n - span], axis=-1, keepdims=True)
-    shortest = np.take_along_axis(values, start + np.array([0, span]), axis=-1)
+    n_inside = int(prob * n)
+    start = np.argmin(values[..., n_inside:] - values[..., : n - n_inside], axis=-1, keepdims=True)
+    shortest = np.take_along_axis(values, start + np.array([0, n_inside]), axis=-1)
     return np.concatenate([first + share * (second - first), shortest], axis=-1)
+
+
+def error_of_limits(by_section: Array, are_shortest: bool) -> Array:
+    """The Monte Carlo error of two limits, from those of consecutive sections of the draws, shape (..., sections, 2).
+
+    The ends of a shortest interval settle with the cube root of the number of draws, not the square root.
+    """
+    with np.errstate(invalid="ignore"):
+        return np.asarray(by_section.std(axis=-2, ddof=1) / by_section.shape[-2] ** (1 / 3 if are_shortest else 1 / 2))
 
 
 def weighted_limits(values: Array, weights: Array, prob: float) -> Array:

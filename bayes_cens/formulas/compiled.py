@@ -5,6 +5,7 @@ Importing this imports numba.
 
 from __future__ import annotations
 
+from ..numerics.quadrature import half_line
 import hashlib
 import inspect
 import math
@@ -132,6 +133,6 @@ def scalar_statements(outputs: Sequence[Node], prefix: str) -> tuple[list[str], 
 
 
 def cache_key(source: str) -> str:
-    """A key for machine code on disk. It covers this module and `rule`, so a change to either gives new code."""
-    held = inspect.getsource(sys.modules[__name__]) + inspect.getsource(rule)
+    """A key for machine code on disk. It covers this module and the quadrature rule, so a change to either counts."""
+    held = inspect.getsource(sys.modules[__name__]) + inspect.getsource(half_line)
     return hashlib.sha256((source + __name__ + held).encode()).hexdigest()

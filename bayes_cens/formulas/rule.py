@@ -1,11 +1,8 @@
-"""The quadrature rule of formulas, for the integral from 0 to infinity of a function that decays.
-
-Its points are evenly spaced in log distance, so it needs no scale, and is a smooth function of every parameter. A
-single hump is integrated to about 1e-10, if it is from 1e-4 to 100 wide.
-"""
+"""The sums that stand for integrals in formulas, over the nodes of the `half_line` rule."""
 
 from __future__ import annotations
 
+from ..numerics.quadrature import half_line
 from collections.abc import Callable
 from typing import Any
 
@@ -13,13 +10,9 @@ import numpy as np
 
 from .._util.arguments import Array
 
-_STEP = 0.125
-_BUNCHED_BELOW = 1e-3  # under this distance, the points close in on 0 doubly exponentially
-_PLACES = _STEP * np.arange(-26, 126)
 _ROWS_AT_ONCE = 100  # so that the summands stay in cache
 
-DISTANCES = _BUNCHED_BELOW * np.exp(_PLACES - np.exp(-_PLACES))
-WEIGHTS = _STEP * DISTANCES * (1 + np.exp(-_PLACES))
+DISTANCES, WEIGHTS = half_line()
 
 
 def totals(summands: Callable[..., list[Array]], *operands: Any) -> list[Array]:

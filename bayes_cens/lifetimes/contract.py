@@ -14,7 +14,6 @@ from .._util.arguments import Array
 from .._util.display import Card, Shown
 from .._util.former import formerly
 from ..formulas.kernels import as_is
-from . import numerics, panels
 from .composed.graphs import cause_key
 from .deriving import time_powers
 from .family import get_family
@@ -42,7 +41,7 @@ class _Points(NamedTuple):
         levels, in_body = _TAILS, np.isin(_TAILS, _TAILS[_BODY])
         if (log_never := family.log_never(u)) > -np.inf:
             levels = np.log(-np.log1p(-np.expm1(log_never) * np.expm1(-np.exp(_BEFORE_A_PLATEAU))))
-        y, kept = numerics.invert(family, levels, u), np.ones(len(levels), bool)
+        y, kept = family.bind(u).inverted(levels), np.ones(len(levels), bool)
         for leaf in family.leaves if family.has_parts else ():  # the whole's ends have their own margin below
             edges = {-np.inf: leaf.thresholds, _TAILS[-1]: leaf.lifetime.time_support.upper}  # by their log hazards
             for edge in (leaf.log_time_at(np.float64(level), u) for level, exists in edges.items() if exists):
@@ -241,7 +240,7 @@ def _time_unit(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
 
 
 def _mean(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
-    log_integral = numerics.log_mean(family, u) if family.is_smooth else panels.log_mean(family, u)
+    log_integral = family.bind(u).log_moment()
     given, integral = np.exp(family.log_mean(u)), np.exp(log_integral)
     if not np.isclose(given, integral, rtol=1e-4, atol=0):
         yield f"the mean is {given:.8g}, but the distribution's is {integral:.8g}"

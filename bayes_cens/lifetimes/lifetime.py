@@ -13,19 +13,18 @@ import numpy as np
 
 from .._util.arguments import Array, number
 from ..data.records import Records
+from ..distributions import Parametric
 from ..errors import InputError, listed
 from ..formulas import kernels, nodes
 from ..formulas.kernels import Kernel, as_is
 from ..formulas.nodes import Node
-from ..formulas.tracing import Symbol, log1mexp, names, node_of
-from . import numerics, panels
+from ..formulas.tracing import Symbol, names, node_of
 from .deriving import TimeSupport, derived
 from .parameters import POSITIVE, REAL, ParameterSpec, Support, Supports
 
 type Formula = Callable[..., Any]
 type Start = list[Array]  # each parameter's unconstrained value in each test
 
-LOG_ZERO = -700.0  # stands for the log of time 0 in a density
 WELL_AWAY = 1.5  # a move of a starting value, on the unconstrained scale
 _GAPS = (-2.0, -0.7, 0.7, 2.0)  # between the starts of two log time scales, in units of the sample's spread
 _KNOWN_FAILURES = 2  # a mode with so many on record must spread over them
@@ -323,6 +322,10 @@ class Lifetime:
         """`(spread, *log_times, *unconstrained) -> (value, *gradient, *Hessian triangle)` for one graph."""
         return kernels.kernel(self.graphs[kind], _LOG_TIMES.get(kind, ("y",)), self.variables, order)
 
+    def bind(self, u: Sequence[Any]) -> Parametric:
+        """The distribution at these unconstrained parameters, which are arrays that broadcast together."""
+        return Parametric(self, u)
+
     def log_never(self, u: Sequence[Any]) -> Array:
         """The log-probability of never failing."""
         return np.full(np.broadcast_shapes(*map(np.shape, u)), -np.inf)
@@ -333,9 +336,7 @@ class Lifetime:
 
     def log_survival(self, time: Array, u: Sequence[Any]) -> Array:
         """Log S at times from 0 to infinity, both included. A unit that never fails does not outlast infinity."""
-        with np.errstate(divide="ignore"):
-            inside = self.value("right", np.log(time), u)
-        return np.where(time == 0, 0.0, np.where(time == np.inf, -np.inf, inside))
+        return self.bind(u).log_survival(time)
 
     def value(self, kind: str, log_time: Any, u: Sequence[Any]) -> Array:
         """One graph's value, at log times and unconstrained parameters that broadcast together."""
@@ -348,7 +349,9 @@ class Lifetime:
 
     def log_incidences(self, log_time: Any, u: Sequence[Any]) -> Array:
         """The log-probability of failing in each of its `modes` by a time, along a last axis."""
-        raise InputError(f"{self.name} has no competing modes.")
+        if not self.modes:
+            raise InputError(f"{self.name} has no competing modes.")
+        return self.bind(u).log_incidences(log_time)
 
     def if_reached(self, log_hazard: Any, u: Sequence[Any]) -> Array:
         """A log cumulative hazard; or infinity, where so many units never fail that it is not reached."""
@@ -359,7 +362,7 @@ class Lifetime:
         """Log of the time at which the cumulative hazard reaches `exp(log_hazard)`."""
         if "quantile" in self.graphs:
             return self.value("quantile", log_hazard, u)
-        return numerics.invert(self, log_hazard, u)
+        return self.bind(u).inverted(log_hazard)
 
     def landmarks(self, log_hazards: Array, u: Sequence[Any]) -> list[Array]:
         """Log times between which it is smooth."""
@@ -367,7 +370,7 @@ class Lifetime:
 
     def log_mean(self, u: Sequence[Any]) -> Array:
         if "mean" not in self.graphs:
-            return numerics.log_mean(self, u) if self.is_smooth else panels.log_mean(self, u)
+            return self.bind(u).log_moment()
         with np.errstate(all="ignore"):
             return np.asarray(self.kernel("mean")(as_is, *u)[0])
 
@@ -388,12 +391,8 @@ class Lifetime:
     def check_together(self, u: Sequence[Any]) -> None:
         """Refuse parameters that are each allowed, but not all at once. NaN stands for one that is not known."""
 
-    def _at(self, kind: str, t: Any, values: Mapping[str, Any], at_zero: float, at_infinity: Any) -> Array:
-        t = np.asarray(t, float)
-        with np.errstate(all="ignore"):
-            inside = self.value(kind, np.where(t == 0, LOG_ZERO, np.log(t)), self.unconstrained(values))
-        outside = t < 0 if kind == "exact" else t <= 0
-        return np.where(outside, at_zero, np.where(t == np.inf, at_infinity, inside))[()]
+    def _at(self, parameters: Mapping[str, Any]) -> Parametric:
+        return self.bind(self.unconstrained(parameters))
 
     def log_pdf(self, t: Any, /, **parameters: Any) -> Array:
         """The log of the density at `t`.
@@ -411,7 +410,7 @@ class Lifetime:
         >>> bc.get_family("exponential").log_pdf([1, 2], rate=1).round(6).tolist()
         [-1.0, -2.0]
         """
-        return self._at("exact", t, parameters, -np.inf, -np.inf)
+        return self._at(parameters).logpdf(t)
 
     def log_sf(self, t: Any, /, **parameters: Any) -> Array:
         """The log of the probability of surviving past `t`.
@@ -429,7 +428,7 @@ class Lifetime:
         >>> bc.get_family("weibull").log_sf(300, shape=2, scale=100).round(6).item()  # -(300 / 100) ** 2
         -9.0
         """
-        return self._at("right", t, parameters, 0.0, self.log_never(self.unconstrained(parameters)))
+        return self._at(parameters).logsf(t)
 
     def log_cdf(self, t: Any, /, **parameters: Any) -> Array:
         """The log of the probability of failing by `t`.
@@ -447,7 +446,7 @@ class Lifetime:
         >>> bc.get_family("lognormal").log_cdf(1, mu=0, sigma=2).round(3).item()  # log(1 / 2)
         -0.693
         """
-        return self._at("left", t, parameters, -np.inf, log1mexp(self.log_never(self.unconstrained(parameters))) + 0.0)
+        return self._at(parameters).logcdf(t)
 
     def quantile(self, p: Any, /, **parameters: Any) -> Array:
         """The time by which a share `p` of the units has failed.
@@ -468,9 +467,7 @@ class Lifetime:
         p = np.asarray(p, float)
         if not np.all((p >= 0) & (p <= 1)):
             raise InputError(f"p must lie between 0 and 1, not {p}.")
-        inner, u = np.where((p > 0) & (p < 1), p, 0.5), self.unconstrained(parameters)
-        y, (first, last) = self.log_time_at(np.log(-np.log1p(-inner)), u), self.log_ends(u)
-        return np.asarray(np.exp(np.where(p == 0, first, np.where(p == 1, last, y))))[()]
+        return self._at(parameters).ppf(p)
 
     def mean(self, /, **parameters: Any) -> Array:
         """The mean life. It is infinite if the tail is too heavy, or if some units never fail.
@@ -486,7 +483,7 @@ class Lifetime:
         >>> bc.get_family("lomax").mean(shape=[3, 1], rate=0.01).round(6).tolist()
         [50.0, inf]
         """
-        return np.exp(self.log_mean(self.unconstrained(parameters)))
+        return self._at(parameters).mean()
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Lifetime) and other.fingerprint == self.fingerprint

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import ndtri_exp
 
 from .._util.arguments import Array
+from ..numerics.logs import log_hazard_of
 from .lifetime import Lifetime
-from .numerics import log_hazard_of
 
 _LOG_TIMES = np.linspace(-1, 1, 5)
 _STRAIGHT = 1e-9

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..numerics.quadrature import gauss_legendre
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -14,7 +15,7 @@ from ..formulas import nodes as n
 from ..formulas.kernels import Kernel, hessian_places
 from ..formulas.nodes import Node, call
 from ..lifetimes.composed.graphs import IMPOSSIBLE
-from ..lifetimes.numerics import unit_rule
+from ..numerics.quadrature import tanh_sinh
 
 NODE_INPUTS = ("log_node", "log_node_weight")
 SHORT = 0.05  # an interval of less than this share of its start holds no sharp feature
@@ -57,9 +58,9 @@ class Quadrature:
 def rule(is_short: bool) -> tuple[Array, Array]:
     """Log nodes and log weights: Gauss-Legendre if short, else tanh-sinh, as a density may be infinite at its start."""
     if is_short:
-        points, weights = np.polynomial.legendre.leggauss(6)
+        points, weights = gauss_legendre(6)
         return np.log((1 + points) / 2), np.log(weights / 2)
-    log_places, _, weights = unit_rule(1 / 16, 4.0)
+    log_places, _, weights = tanh_sinh(1 / 16, 4.0)
     kept = (log_places < -1) | (weights > 1e-12)  # the far end has no singularity to reach for
     return log_places[kept], np.log(weights[kept])
 

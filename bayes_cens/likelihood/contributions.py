@@ -14,11 +14,12 @@ import numpy as np
 from .._util.arguments import Array
 from ..data.causes import in_mask
 from ..data.records import Records
+from ..distributions import LOG_ZERO
 from ..formulas.kernels import Kernel, kernel
 from ..formulas.nodes import Node, add, in_order, var
 from ..lifetimes import Composed
 from ..lifetimes.composed.graphs import IMPOSSIBLE, density_in, threshold_of
-from ..lifetimes.lifetime import LOG_ZERO, Lifetime
+from ..lifetimes.lifetime import Lifetime
 from ..model.layout import Layout
 from ..model.stress.exposure import Exposure
 from .causes_within import NODE_INPUTS, SHORT, Quadrature, at_node, by_stage, rule
@@ -186,6 +187,6 @@ def _placed(kinds: Iterable[_Kind], rows: Records, layout: Layout) -> list[Contr
 
 def usual_graphs(lifetime: Lifetime) -> list[Node]:
     """The graphs that other data under this lifetime may need; none if they would be slow to compile."""
-    if isinstance(lifetime, Composed) or len(in_order([lifetime.graphs["right"]])) > _LARGE_GRAPH:
+    if lifetime.has_parts or len(in_order([lifetime.graphs["right"]])) > _LARGE_GRAPH:
         return []
     return [*(lifetime.graphs[kind] for kind in ("exact", "right", "left", "interval")), _LOG_WIDTH]

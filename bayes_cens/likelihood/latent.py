@@ -42,7 +42,6 @@ def single_units(rows: Records) -> Records:
 
 
 def by_class(lifetime: Lifetime, rows: Records) -> Iterator[Alternative]:
-    assert isinstance(lifetime, Composed)
     for label, graphs in lifetime.classes.items():
         yield Alternative(label, graphs, single_units(rows), np.arange(len(rows)))
 
@@ -57,7 +56,6 @@ def by_mode(graphs: dict[str, Node], modes: tuple[str, ...], rows: Records) -> I
 def expected_likelihood(layout: Layout, rows: Records, theta: Array) -> Likelihood:
     """EM's Q: each row shared among the classes, and each exact failure among the modes, as `theta` expects."""
     lifetime = layout.scoring
-    assert isinstance(lifetime, Composed)
     has_a_mode = rows.exact & bool(lifetime.modes)
     exact, others = rows.take(has_a_mode), rows.take(~has_a_mode)
     of_exact = chain.from_iterable(by_mode(graphs, lifetime.modes, exact) for graphs in lifetime.classes.values())
@@ -90,7 +88,7 @@ def memberships(problem: Problem, theta: Array, of: str | None) -> pd.DataFrame:
     """A table of `shares` for the rows of the data, with a column for each class or cause."""
     lifetime, rows = problem.layout.scoring, problem.rows
     kinds: dict[str, list[Alternative]] = {}
-    if isinstance(lifetime, Composed):
+    if lifetime.has_parts:
         kinds = {
             "classes": list(by_class(lifetime, rows)),
             "causes": list(by_mode(lifetime.graphs, lifetime.modes, rows)),

@@ -156,7 +156,7 @@ class Likelihood:
     def at_draws(self, theta: Array) -> Array:
         """The log-likelihood at many `theta`: (draws, size) for a single test, or (tests, draws, size).
 
-        It is -inf where it cannot be computed. Only a likelihood that `is_plain` takes several tests.
+        It is -inf where it cannot be computed. Only a likelihood that `is_one_graph_per_row` takes several tests.
         """
         total = np.zeros(theta.shape[:-1])
         with np.errstate(all="ignore"):
@@ -168,19 +168,19 @@ class Likelihood:
         return np.where(total < np.inf, total, -np.inf)
 
     @cached_property
-    def is_plain(self) -> bool:
+    def is_one_graph_per_row(self) -> bool:
         """Whether every contribution `is_one_graph_per_row`."""
         return all(is_one_graph_per_row(part, self.layout.predictor) for part in self.contributions)
 
     def _is_worth_compiling(self, n_draws: int) -> bool:
         n_rows = sum(len(part.weight) for part in self.contributions)
-        if not self.is_plain or n_draws < simd.WIDTH or n_draws * n_rows < _LEAST_TO_COMPILE:
+        if not self.is_one_graph_per_row or n_draws < simd.WIDTH or n_draws * n_rows < _LEAST_TO_COMPILE:
             return False
         return any(by_draw.split.in_simd for by_draw in self._sums_by_draw)
 
     @cached_property
     def _sums_by_draw(self) -> list[ByDraw]:
-        assert self.is_plain
+        assert self.is_one_graph_per_row
         return [ByDraw.of(part, self.layout.predictor, self.layout.lifetime.variables) for part in self.contributions]
 
     def _add_by_draw(self, theta: Array, total: Array) -> None:

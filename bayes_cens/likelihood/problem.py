@@ -15,9 +15,8 @@ from ..data.checks import refuse
 from ..data.life_data import LifeData
 from ..data.records import Records
 from ..data.stress import names_in
+from ..distributions import LOG_ZERO
 from ..errors import DataWarning, InputError, listed, warn
-from ..lifetimes.composed.leaves import leaves_of
-from ..lifetimes.lifetime import LOG_ZERO
 from ..model.layout import Layout
 from ..model.model import Model, ModelLike, as_model
 from ..model.regression.design import Design
@@ -206,7 +205,7 @@ def _check_fraction_is_seen(layout: Layout, data: LifeData) -> None:
     """Under right truncation, a cure fraction that applies to every part of the lifetime cancels from every row."""
     if data.truncated_at is None or not np.isfinite(data.truncated_at[data.count > 0]).all():
         return
-    fractions = set.intersection(*(set(leaf.fractions) for leaf in leaves_of(layout.lifetime)))
+    fractions = set.intersection(*(set(leaf.fractions) for leaf in layout.lifetime.leaves))
     if layout.predictor.free[:, list(fractions)].any():
         raise InputError(
             "Every unit is on record because it failed, so the data cannot show how many never fail: the fraction "

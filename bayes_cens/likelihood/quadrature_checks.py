@@ -8,8 +8,8 @@ import numpy as np
 
 from .._util.arguments import Array
 from ..data.records import Records
-from ..lifetimes import Lifetime, panels
-from ..lifetimes.composed.leaves import leaves_of
+from ..distributions import panels
+from ..lifetimes import Lifetime
 from ..model.layout import Layout
 from .effects.selection import Selection, selects_batches
 from .latent import by_mode, single_units
@@ -23,7 +23,7 @@ _PANELS = 300
 
 
 def has_quadrature(layout: Layout, rows: Records) -> bool:
-    is_integrated = any(leaf.lifetime.is_integrated for leaf in leaves_of(layout.lifetime))
+    is_integrated = any(leaf.lifetime.is_integrated for leaf in layout.lifetime.leaves)
     return is_integrated or rows.cause is not None or selects_batches(layout, rows)
 
 
@@ -40,7 +40,7 @@ def quadrature_faults(layout: Layout, rows: Records, theta: Array) -> Iterator[s
             f"The chance that a batch gets on record could not be integrated well: the log-likelihood may be off by "
             f"{error:.2g}. If units that failed before entry are simply missing, give late_entry='unit'."
         )
-    for leaf in (leaf for leaf in leaves_of(layout.lifetime) if leaf.lifetime.is_integrated):
+    for leaf in (leaf for leaf in layout.lifetime.leaves if leaf.lifetime.is_integrated):
         by_group = np.array(layout.predictor.by_group(theta[0]))[list(leaf.slots)]
         if (error := max(_hazard_error(leaf.lifetime, list(u)) for u in by_group.T)) >= _MOST_HAZARD_ERROR:
             yield (
@@ -69,5 +69,5 @@ def _hazard_error(lifetime: Lifetime, u: list[Array]) -> float:
     ends = np.union1d(np.linspace(first, last, _PANELS + 1), np.clip(lifetime.breakpoints, first, last))
     with np.errstate(all="ignore"):
         cumulative = -lifetime.value("right", ends, u)
-        gains = panels.in_panels(lambda y, v: lifetime.value("exact", y, v) - lifetime.value("right", y, v), ends, u)
+        gains = panels.in_panels(lifetime.bind(u).log_hazard, ends)
         return float(np.nanmax(np.abs((cumulative[0] + np.cumsum(np.exp(gains))) / cumulative[1:] - 1)))

@@ -23,8 +23,9 @@ def unfailed(layout: Layout, rows: Records, theta: Array) -> dict[int, Array]:
                 latest = np.flatnonzero(positions == position)
                 latest = latest[np.argsort(-last[latest])[:_MOST_CONDITIONS]]
                 life = Life.of(layout, None if rows.x is None else rows.x[latest])
-                u = life.at(theta, rows.group[latest])
-                age = np.maximum(life.exposure(last[latest], u, leaf) - sum(np.exp(u[k]) for k in leaf.thresholds), 0)
+                units = life.at(theta, rows.group[latest])
+                u, age = units.u, units.age_of(leaf, last[latest])
+                age = np.maximum(age - sum(np.exp(u[k]) for k in leaf.thresholds), 0)
                 share = np.exp(leaf.lifetime.log_survival(age, [u[k] for k in leaf.slots]).min(axis=-1))
                 found[position] = np.maximum(found.get(position, 0), share)
     return found

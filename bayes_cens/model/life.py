@@ -1,17 +1,18 @@
-"""The lifetime of units in given conditions, whatever those are: constant, under a profile, or in a new batch."""
+"""From `theta` to the distribution of life in given conditions: constant, under a profile, or in a new batch."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from .._util.arguments import Array
+from ..distributions import FromArrays
 from ..errors import InputError
 from ..lifetimes import Lifetime
-from ..lifetimes.composed import Leaf
 from .effects.marginal_lifetime import MarginalLifetime
 from .effects.random_terms import NEW
 from .layout import Layout
@@ -27,46 +28,54 @@ NO_SEEN_BATCH = (
 
 @dataclass(frozen=True, eq=False)
 class Life:
-    """`lifetime` answers for these units when it is given what `at` or `by_row` returns."""
+    """Units in given conditions. `at` and `by_row` give their `Distribution` at any values of `theta`."""
 
     layout: Layout
     x: Array | None  # one design row, or one for each unit
-    lifetime: Lifetime
-    slots: Sequence[int]  # of its own parameters among the model's
-    is_exposed: bool = False
-    sds: tuple[list[int], ...] = ()  # for each direction of unknown effects, the positions of their sds
-    effects: tuple[int, ...] = ()  # the positions of the effects of seen batches that it was asked for
+    lifetime: Lifetime  # the model's, less any modes that are designed out
+    slots: Sequence[int]  # the places of that lifetime's parameters among the model's
+    time_scales: TimeScales | None = None  # if the stress changes
+    unknown_terms: tuple[int, ...] = ()  # the random terms whose effects are unknown for some unit, and averaged over
+    effects: tuple[int, ...] = ()  # the positions in `theta` of the seen batches' effects that were asked for
 
     @classmethod
     def of(cls, layout: Layout, x: Array | None) -> Life:
         """For rows of the test itself. If `theta` has no effects, each unit is as from a new batch."""
         if layout.design is None or x is None:
-            return cls(layout, x, layout.lifetime, range(len(layout.lifetime.specs)))
+            return cls(layout, x, *_remaining(layout.lifetime, ()))
         unknown = list(range(len(layout.design.random))) if layout.integrates else layout.design.new_terms(x)
-        return cls._viewed(layout, x, layout.design.histories, unknown, ())
+        return cls._with_design(layout, x, layout.design.histories, unknown, ())
 
     @classmethod
     def given_effects(cls, layout: Layout, x: Array | None) -> Life:
-        """For rows whose effects are in `theta`. One of a batch that the data lack has an effect of 0."""
+        """For rows whose effects are in `theta`. A batch that the data lack has an effect of 0."""
         if layout.design is None or x is None:
             return cls.of(layout, x)
-        return cls._viewed(layout, x, layout.design.histories, [], ())
+        return cls._with_design(layout, x, layout.design.histories, [], ())
 
     @classmethod
     def at_conditions(cls, layout: Layout, at: Any, without: Sequence[str] = ()) -> Life:
-        """For `at=`, where None stands for the data's average; and with some modes designed out."""
+        """For `at=`, where None stands for the covariates' mean; and with some modes designed out."""
         if layout.design is None:
             layout.conditions(at)
-            return cls(layout, None, *_remaining(layout.lifetime, without))
+            return cls.at_design_rows(layout, None, without)
         x, histories = layout.design.at(at)
-        levels = zip(layout.with_effects.predictor.effects, x[layout.design.levels], strict=True)
-        effects = tuple(own.first + int(level) for own, level in levels if level != NEW)
-        layout = layout.with_effects if effects else layout
-        assert layout.design is not None
-        return cls._viewed(layout, x, histories, layout.design.new_terms(x), without, effects)
+        return cls.at_design_rows(layout, x, without, histories)
 
     @classmethod
-    def _viewed(
+    def at_design_rows(
+        cls, layout: Layout, x: Array | None, without: Sequence[str] = (), histories: Histories | None = None
+    ) -> Life:
+        """For new units. A seen batch has its effect, which `theta` must then hold."""
+        if (design := layout.design) is None or x is None:
+            return cls(layout, None, *_remaining(layout.lifetime, without))
+        by_term = zip(layout.with_effects.predictor.effects, np.atleast_2d(x)[:, design.levels].T, strict=True)
+        effects = tuple(term.first + int(k) for term, levels in by_term for k in np.unique(levels) if k != NEW)
+        layout = layout.with_effects if effects else layout
+        return cls._with_design(layout, x, histories, design.new_terms(x), without, effects)
+
+    @classmethod
+    def _with_design(
         cls,
         layout: Layout,
         x: Array,
@@ -77,44 +86,47 @@ class Life:
     ) -> Life:
         design, (lifetime, slots) = layout.design, _remaining(layout.lifetime, without)
         assert design is not None
-        if histories is not None:
-            lifetime = CumulativeExposure(lifetime, TimeScales.of(design, histories, layout.lifetime, lifetime, slots))
-        by_direction: dict[tuple[float, ...], list[int]] = {}
-        for k in unknown:
-            if (direction := design.random[k].target.loading[slots]).any():
-                by_direction.setdefault(tuple(direction), []).append(layout.sds.start + k)
-        if by_direction:
-            lifetime = MarginalLifetime(lifetime, np.array(list(by_direction)))
-        return cls(layout, x, lifetime, slots, histories is not None, tuple(by_direction.values()), effects)
+        time_scales = None if histories is None else TimeScales.of(design, histories, layout.lifetime, lifetime, slots)
+        acting = tuple(k for k in unknown if design.random[k].target.loading[slots].any())
+        return cls(layout, x, lifetime, slots, time_scales, acting, effects)
 
-    def at(self, theta: Array, group: Any) -> list[Array]:
-        """At every `theta`. With arrays of groups and design rows, the last axis is over those."""
+    def at(self, theta: Array, group: Any) -> FromArrays:
+        """The distribution at every `theta`. With arrays of groups and design rows, its last axis is over those."""
         if self.effects and theta.shape[-1] < self.layout.size:
             raise InputError(NO_SEEN_BATCH)
         u = self.layout.predictor.at(theta, group, self.x)
-        return self._joined(u, theta[..., None, :] if self.x is not None and self.x.ndim > 1 else theta)
+        return self._bound(u, theta[..., None, :] if self.x is not None and self.x.ndim > 1 else theta)
 
-    def by_row(self, theta: Array, stratum: Array) -> list[Array]:
-        """For each row of a batch of tests, at its own test's `theta`."""
-        u = self.layout.predictor.by_row(theta, stratum, self.x)
-        return self._joined(u, theta[stratum // self.layout.n_groups] if self.is_exposed or self.sds else theta)
+    def by_row(self, theta: Array, stratum: Array) -> FromArrays:
+        """The distribution of each row of a stack of tests, at its own test's `theta`."""
+        u, needs_theta = self.layout.predictor.by_row(theta, stratum, self.x), self.time_scales or self.unknown_terms
+        return self._bound(u, theta[stratum // self.layout.n_groups] if needs_theta else theta)
 
-    def exposure(self, time: Array, u: Sequence[Array], leaf: Leaf) -> Array:
-        """The age that a leaf has reached by these times, on the clock that its parameters go by."""
-        exposed = self.lifetime.inner if isinstance(self.lifetime, MarginalLifetime) else self.lifetime
-        return exposed.exposure(time, u, leaf) if isinstance(exposed, CumulativeExposure) else time
-
-    def _joined(self, u: list[Array], theta: Array) -> list[Array]:
-        own = [u[j] for j in self.slots]
-        if self.is_exposed:
-            assert self.x is not None
-            assert self.layout.design is not None
-            own += list(np.moveaxis(theta[..., self.layout.predictor.coefficients], -1, 0))
-            own += list(self.x[..., self.layout.design.width :].T)
-        with np.errstate(over="ignore"):
-            own += [np.sqrt(np.exp(2 * theta[..., positions]).sum(axis=-1)) for positions in self.sds]
-        return list(np.broadcast_arrays(*own)) if len(own) > len(self.slots) else own
+    def _bound(self, u: list[Array], theta: Array) -> FromArrays:
+        layout, baseline = self.layout, self.lifetime.bind([u[j] for j in self.slots])
+        if (design := layout.design) is None or self.x is None:
+            return baseline
+        distribution: FromArrays = baseline
+        if self.time_scales:
+            coefficients = list(np.moveaxis(theta[..., layout.predictor.coefficients], -1, 0))
+            history = list(self.x[..., design.width :].T)
+            distribution = CumulativeExposure(baseline, self.time_scales, coefficients, history)
+        variances: dict[tuple[float, ...], Any] = {}  # terms that move the parameters in one direction add up
+        for k in self.unknown_terms:
+            direction = tuple(design.random[k].target.loading[self.slots])
+            is_unknown = layout.integrates | (self.x[..., design.levels.start + k] == NEW)
+            with np.errstate(over="ignore"):
+                variance = np.where(is_unknown, np.exp(2 * theta[..., layout.sds.start + k]), 0.0)
+            variances[direction] = variances.get(direction, 0.0) + variance
+        if not variances:
+            return distribution
+        return MarginalLifetime(distribution, np.array(list(variances)), list(map(np.sqrt, variances.values())))
 
 
 def _remaining(lifetime: Lifetime, without: Sequence[str]) -> tuple[Lifetime, list[int]]:
-    return lifetime.without(without) if without else (lifetime, list(range(len(lifetime.specs))))
+    return _without(lifetime, tuple(without)) if without else (lifetime, list(range(len(lifetime.specs))))
+
+
+@lru_cache(maxsize=16)  # a data frame asks once for each of its rows
+def _without(lifetime: Lifetime, without: tuple[str, ...]) -> tuple[Lifetime, list[int]]:
+    return lifetime.without(without)

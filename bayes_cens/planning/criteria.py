@@ -11,6 +11,7 @@ import numpy as np
 from .._util.arguments import Array, choice, probability
 from ..errors import InputError
 from ..numerics.curvature import from_triangle
+from ..numerics.quadrature import gauss_legendre
 from ..quantities.estimands import Quantity
 from ..quantities.of_a_life import Quantile
 from .per_failure import value_and_slopes
@@ -151,7 +152,7 @@ def _integrated_form(values: Values, weight: Callable[[float], float] | None) ->
 
 def _weighted_levels(weight: Callable[[float], float]) -> tuple[Array, Array]:
     """Gauss nodes and log weights for the normalised weight function, on panels halved until they resolve its jumps."""
-    nodes, gauss = np.polynomial.legendre.leggauss(8)
+    nodes, gauss = gauss_legendre(8)
 
     def rule(low: float, high: float) -> tuple[Array, Array]:
         h = (low + high) / 2 + (high - low) / 2 * nodes

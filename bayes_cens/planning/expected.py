@@ -15,7 +15,6 @@ from .._util.display import Card, Shown, figure
 from .._util.former import formerly, has_no_effect
 from .._util.progress import progress_bar
 from ..errors import warn
-from ..lifetimes import Composed
 from ..likelihood.effects.marginal import likelihood_of
 from ..model.model import ModelLike
 from ..numerics.curvature import covariance, from_triangle
@@ -142,9 +141,9 @@ def expected_information(
     simulator, theta = planned_test(model, params, scheme, units, stress=stress)
     layout = simulator.layout
     check_regular(layout)
-    is_composed = isinstance(layout.lifetime, Composed)
-    is_plain = not (is_composed or layout.time_scales or layout.integrates or simulator.cohorts.is_truncated)
-    may_be_exact = choice("method", method, ("auto", "simulation")) == "auto" and is_plain
+    is_composed = layout.lifetime.has_parts
+    has_closed_form = not (is_composed or layout.time_scales or layout.integrates or simulator.cohorts.is_truncated)
+    may_be_exact = choice("method", method, ("auto", "simulation")) == "auto" and has_closed_form
     found = exact_expectations(simulator, theta) if may_be_exact else None
     if exact := found is not None:
         errors: Any = [np.zeros_like(part) for part in found or ()]

@@ -14,7 +14,7 @@ from scipy.special import gammaln, xlog1py, xlogy
 from .._util.arguments import Array
 from ..errors import InputError
 from ..lifetimes import Lifetime
-from ..lifetimes.numerics import unit_rule
+from ..numerics.quadrature import tanh_sinh
 from ..schemes import Inspections, ProgressiveTypeI, Scheme, TypeI
 from .per_failure import per_failure, value_and_slopes
 
@@ -58,7 +58,7 @@ class Stages:
                 return hazard, np.nan_to_num(
                     change[..., :, None] * change[..., None, :] / np.expm1(hazard)[..., None, None]
                 )
-            log_v, _, weights = unit_rule(1 / 12)
+            log_v, _, weights = tanh_sinh(1 / 12)
             chance, by_node = -np.expm1(-hazard), [value[..., None] for value in u]
             gained = -np.log1p(-np.minimum(chance[..., None] * np.exp(log_v), 1 - 1e-16))
             y = family.log_time_at(np.log((-log_sf - hazard)[..., None].clip(0) + gained), by_node)
@@ -88,7 +88,7 @@ class Stages:
 
     def duration(self, family: Lifetime, u: list[Array], none_left: Callable[[int, Array], Array]) -> float:
         """The expected time until the last stage ends or the units run out."""
-        edges, (log_v, _, weights), total = np.append(0, self.times), unit_rule(1 / 48), 0.0
+        edges, (log_v, _, weights), total = np.append(0, self.times), tanh_sinh(1 / 48), 0.0
         for j, (start, end) in enumerate(zip(edges, self.times, strict=False)):
             failed = np.zeros((len(u[0]), len(weights)))  # between inspections, nobody knows
             if self.watched:

@@ -20,7 +20,7 @@ from ..model.layout import Layout
 from ..numerics.curvature import covariance, from_triangle
 from ..numerics.differences import differences
 from ..quantities.estimands import Estimand
-from ..quantities.quantities import resolve
+from ..quantities.resolve import resolve
 from ..schemes import Scheme
 from ..simulation.cohorts import Cohorts
 from ..simulation.masking import Masking

@@ -12,21 +12,17 @@ import pandas as pd
 
 from .._util.arguments import Array, Seed, generator, whole
 from .._util.former import has_no_effect
-from ..bayes.posterior import Posterior
-from ..classical.point_fit import PointFit
 from ..draws.weights import resample
 from ..errors import InputError, listed
 from ..joint_prior import JointPrior
-from ..lifetimes import Composed
 from ..lifetimes.keys import COEFFICIENT, parameter_key, split_key
 from ..model.earlier import Earlier
 from ..model.layout import Layout
 from ..model.model import Model, as_model
 from ..priors import Normal
+from ..results import Fit
 
 DRAWS, MOST_DRAWS = 50, 10_000
-
-type Fit = Posterior | PointFit
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +43,7 @@ class Values:
                 "This plan is for a test without covariates. For levels of stress use bc.optimal_stress_plan, and to "
                 "assess any given design, bc.expected_information."
             )
-        is_fit = isinstance(params, Posterior | PointFit)
+        is_fit = isinstance(params, Fit)
         if is_fit and not groups and model is params.model:  # what it says of its groups has no place in a test of one
             model = model.replace(shared=(), fixed=_fixed_in(model, group), priors=None)
         check_regular(layout := Layout(model, groups))
@@ -132,23 +128,21 @@ class Values:
 
 def model_and_params(model: Any, params: Any) -> tuple[Model, Any]:
     """An earlier fit alone stands for both. Modes that are yet to be named take the names that `params` gives them."""
-    if isinstance(model, Posterior | PointFit):
+    if isinstance(model, Fit):
         if params is not None:
             raise InputError("An earlier fit gives both the model and the planning values, so leave params out.")
         return model.model, model
-    if isinstance(params, Posterior | PointFit):
+    if isinstance(params, Fit):
         return as_model(model).with_causes(params.problem.layout.lifetime.modes), params
     return as_model(model).with_causes_in(params.keys() if hasattr(params, "keys") else as_model(model).priors), params
 
 
 def draws_of(fit: Fit, draws: int) -> tuple[Array, str]:
-    """A posterior's are evenly spaced along its first parameter. The fit's warnings are repeated."""
-    fit._warned()
-    if isinstance(fit, PointFit):
-        return fit.theta[None], "the earlier estimates"
-    order = np.argsort(fit.sample.flat[:, 0])
-    chosen = order[resample(fit.sample.weights[order], draws)]
-    return fit.sample.flat[chosen], f"{draws} draws from the earlier posterior"
+    """The estimates, or draws that are evenly spaced along the first parameter. The fit's warnings are repeated."""
+    if len(found := fit.warned().estimate_or_draws()) == 1:
+        return found.theta, "the earlier estimates"
+    order = np.argsort(found.theta[:, 0])
+    return found.theta[order[resample(found.weights[order], draws)]], f"{draws} draws from the earlier posterior"
 
 
 def check_draws_apply(asked: int | None, made: int) -> None:
@@ -172,7 +166,7 @@ def check_regular(layout: Layout) -> None:
     lifetime, free = layout.lifetime, layout.predictor.free
     if not layout.size:
         raise InputError("Every parameter is fixed, so there is nothing to learn about.")
-    if isinstance(lifetime, Composed) and free[:, lifetime.thresholds].any():
+    if free[:, list(lifetime.thresholds)].any():
         raise InputError("Information does not give the precision of a free threshold. Fix it, or use bc.run_study.")
     if free[:, list(lifetime.time_support.parameters)].any():
         raise InputError("Information does not give the precision of the support's end. Fix it, or use bc.run_study.")

@@ -10,16 +10,16 @@ import pandas as pd
 
 from .. import limits
 from .._util.arguments import Array
-from ..lifetimes import Lifetime
-from ..lifetimes.composed.graphs import cause_key
+from ..distributions import Distribution, FromArrays, cause_key
 from ..model.effects.random_terms import NEW
 from ..model.layout import Layout
 from ..model.life import Life
+from ..numerics.quadrature import gauss_legendre
 from .fleet import Fleet
 
 _AT_A_TIME = 200_000  # draws x rows
 _LARGE_VARIANCE = 10  # from there on, the skewed normal's CDF is within 0.002 of the binomial's
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_NODES_IN_A_PERIOD = 6
 _RESOLVED = 1e-3  # the relative error in a period's chance within which the nodes may share it among the modes
 
 
@@ -46,18 +46,18 @@ def failures(
     batches = _new_batches(layout, fleet)
     fleet, first = fleet.merged(sets, *batches)
     order = np.argsort(sets[first], kind="stable")
-    fleet, sets, batches = fleet.take(order), sets[first[order]], [own[first[order]] for own in batches]
-    scores = [rng.standard_normal((len(theta), own.max() + 2)) for own in batches]
+    fleet, sets, batches = fleet.take(order), sets[first[order]], [batch[first[order]] for batch in batches]
+    scores = [rng.standard_normal((len(theta), batch.max() + 2)) for batch in batches]
     found, step = Failures(np.zeros(shape), np.zeros(shape)), max(1, _AT_A_TIME // len(theta))
     for some in (slice(start, start + step) for start in range(0, len(fleet), step)):
         part, life = fleet.take(some), Life.given_effects(layout, None if fleet.x is None else fleet.x[some])
-        u = life.at(theta, part.group)
+        units = life.at(theta, part.group)
         for k, (batch, score) in enumerate(zip(batches, scores, strict=True)):
-            u = _moved(layout, k, theta, u, score[:, batch[some]] * (batch[some] != NEW))
+            units = _in_new_batches(units, layout, k, theta, score[:, batch[some]] * (batch[some] != NEW))
         present, starts = np.unique(sets[some], return_index=True)
-        for period, both in enumerate(_periods(life.lifetime, u, part, horizons, by_cause, rng)):
-            for total, own in zip(found, both, strict=True):
-                total[:, period, present] += np.add.reduceat(own, starts, axis=1)
+        for period, both in enumerate(_periods(units, part, horizons, by_cause, rng)):
+            for total, by_row in zip(found, both, strict=True):
+                total[:, period, present] += np.add.reduceat(by_row, starts, axis=1)
         report(some.stop / len(fleet))
     return found
 
@@ -73,29 +73,29 @@ def _new_batches(layout: Layout, fleet: Fleet) -> list[Array]:
     return found
 
 
-def _moved(layout: Layout, term: int, theta: Array, u: list[Array], score: Array) -> list[Array]:
-    """By the effects of new batches. A batch's units share theirs, and so fail more alike than the others."""
+def _in_new_batches(units: FromArrays, layout: Layout, term: int, theta: Array, score: Array) -> FromArrays:
+    """With the standardised effects `score` of one random term. A batch's units share theirs, and so fail alike."""
     assert layout.design is not None
-    effect, loading = np.exp(theta[:, layout.sds.start + term, None]) * score, layout.design.random[term].target.loading
-    return [*(value + own * effect for value, own in zip(u, loading, strict=False)), *u[len(loading) :]]
+    effect = np.exp(theta[:, layout.sds.start + term, None]) * score
+    return units.shifted(layout.design.random[term].target.loading, effect)
 
 
 def _periods(
-    lifetime: Lifetime, u: list[Array], fleet: Fleet, horizons: Array, by_cause: bool, rng: np.random.Generator
+    units: Distribution, fleet: Fleet, horizons: Array, by_cause: bool, rng: np.random.Generator
 ) -> Iterator[Failures]:
     """For each period, as (points, rows, causes). First come the failures since the units were seen, which are past."""
     ages = [np.clip(fleet.age + time, fleet.seen, np.maximum(fleet.limit, fleet.seen)) for time in (0, *horizons)]
-    start, before = fleet.seen, _log_survival(lifetime, fleet.seen, u)
+    start, before = fleet.seen, units.log_unfailed(fleet.seen)
     working, likely_working = fleet.count, fleet.count.astype(float)
     for period, end in enumerate(ages):
         if not period and np.array_equal(start, end):
             continue
-        after = _log_survival(lifetime, end, u)
-        with np.errstate(invalid="ignore"):  # a unit that has outlived a draw's whole span fails at once
+        after = units.log_unfailed(end)
+        with np.errstate(invalid="ignore"):  # a unit that has outlived a draw's whole support fails at once
             chance = np.nan_to_num(-np.expm1(np.minimum(after - before, 0)), nan=1.0) * (end > start)
         expected, drawn = likely_working * chance, binomial(working, chance, rng)
         if period and by_cause:
-            shares = _shares(lifetime, u, start, end, np.exp(before) * chance)
+            shares = _shares(units, start, end, np.exp(before) * chance)
             yield Failures(expected[..., None] * shares, rng.multinomial(drawn, shares))
         elif period:
             yield Failures(expected[..., None], drawn[..., None])
@@ -115,25 +115,21 @@ def binomial(units: Array, chance: Array, rng: np.random.Generator) -> Array:
     return np.asarray(drawn)
 
 
-def _log_survival(lifetime: Lifetime, age: Array, u: list[Array]) -> Array:
-    log_sf = lifetime.log_survival(age, u)
-    return np.where(np.isinf(age), lifetime.log_never(u), log_sf) if np.isinf(age).any() else log_sf
-
-
-def _shares(lifetime: Lifetime, u: list[Array], start: Array, end: Array, chance: Array) -> Array:
+def _shares(units: Distribution, start: Array, end: Array, chance: Array) -> Array:
     """Each mode's share of the `chance` of failing between two ages: by a few nodes, wherever they add up to that."""
     with np.errstate(all="ignore"):
         low, high = np.log(start), np.log(end)
-        parts = np.zeros((*chance.shape, len(lifetime.modes)))
-        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+        parts = np.zeros((*chance.shape, len(units.modes)))
+        for node, weight in zip(*gauss_legendre(_NODES_IN_A_PERIOD), strict=True):
             y = (low + high) / 2 + node * (high - low) / 2
-            densities = np.stack([lifetime.value(cause_key(mode), y, u) + y for mode in lifetime.modes], axis=-1)
+            densities = np.stack([units.value(cause_key(mode), y) + y for mode in units.modes], axis=-1)
             parts += np.exp(densities) * (weight * (high - low) / 2)[:, None]
         if (missed := ~(np.abs(parts.sum(axis=-1) / chance - 1) < _RESOLVED) & (chance > 0)).any():
-            first, last, *own = (np.broadcast_to(value, chance.shape)[missed] for value in (low, high, *u))
-            parts[missed] = np.exp(lifetime.log_incidences(last, own))
+            first, last = (np.broadcast_to(y, chance.shape)[missed] for y in (low, high))
+            unresolved = units.elements(np.flatnonzero(missed), chance.shape)
+            parts[missed] = np.exp(unresolved.log_incidences(last))
             if (is_aged := first > -np.inf).any():
-                earlier = lifetime.log_incidences(first[is_aged], [value[is_aged] for value in own])
+                earlier = unresolved[is_aged].log_incidences(first[is_aged])
                 parts[tuple(np.argwhere(missed)[is_aged].T)] -= np.exp(earlier)
     parts = np.nan_to_num(parts, posinf=0).clip(np.finfo(float).tiny)
     return np.asarray(parts / parts.sum(axis=-1, keepdims=True))

@@ -14,16 +14,15 @@ from .._util.arguments import Array, choice, whole
 from .._util.display import plural
 from .._util.progress import clocked
 from ..data.records import Records
-from ..errors import InputError, warn
+from ..draws import Draws
+from ..errors import InputError
 from ..formulas import log1mexp
 from ..likelihood.problem import Problem
 from ..model.life import Life
-from ..model.regression.wording import extrapolation
 from ..schemes import Scheme
 from ..simulation.cohorts import Cohorts
-from ..simulation.lifetimes import ModelLifetimes, Truncated
+from ..simulation.lifetimes import ModelLifetimes
 from ..simulation.random_rig import Lifetimes, RandomRig
-from .draws import Draws
 from .units import COLUMNS, survivors, unfailed
 
 _DRAWS, _FEWEST_DRAWS = 20_000, 4000  # the chance beyond a 95% limit then has an error of 0.11%, or 0.25%
@@ -33,10 +32,10 @@ _MOST_LISTED = 1000  # failures in a table
 _TRIAL_DRAWS, _WORTH_LISTING = 200, 0.05  # to find how many failures a test may have; the least chance of one
 
 
-def _draws(sample: Draws, each: float, rng: np.random.Generator) -> Iterator[Array]:
-    """Batches of `theta`, for a simulation of so many times under `each`."""
+def _in_chunks(draws: Draws, each: float, rng: np.random.Generator) -> Iterator[Array]:
+    """Chunks of random values of `theta`, for a simulation of so many times under `each`."""
     limits.check("failures to simulate for each draw", each, _MOST_FOR_A_DRAW, "Ask for an earlier failure.")
-    theta = sample.at_random(int(np.clip(_WORK / each, _FEWEST_DRAWS, _DRAWS)), rng)
+    theta = draws.at_random(int(np.clip(_WORK / each, _FEWEST_DRAWS, _DRAWS)), rng)
     return iter(np.array_split(theta, min(1 + int(len(theta) * each / _AT_ONCE), len(theta))))
 
 
@@ -45,7 +44,7 @@ def _limits(times: Array, prob: float) -> Array:
 
 
 def _numbers(k: Any) -> list[int]:
-    numbers = [whole("k", own, 1) for own in (k if np.ndim(k) else [k])]
+    numbers = [whole("k", number, 1) for number in (k if np.ndim(k) else [k])]
     if not 0 < len(numbers) <= _MOST_LISTED:
         raise InputError(f"k must be a failure's number, or a list of 1 to {_MOST_LISTED:,} of them.")
     return numbers
@@ -53,24 +52,24 @@ def _numbers(k: Any) -> list[int]:
 
 def _alike(rows: Records) -> Records:
     """One row for all the units of one group, age and conditions."""
-    key = np.column_stack([own for own in (rows.lower, rows.group, rows.x) if own is not None])
+    key = np.column_stack([column for column in (rows.lower, rows.group, rows.x) if column is not None])
     _, first, same_as = np.unique(key, axis=0, return_index=True, return_inverse=True)
     return replace(rows.take(first), count=np.bincount(same_as.ravel(), rows.count))
 
 
 def _from_their_ages(problem: Problem, rows: Records, theta: Array) -> Lifetimes:
     whole_lives = ModelLifetimes.of(problem.layout, theta, rows.group, rows.x)
-    return Truncated(whole_lives, rows.lower, np.full(len(rows), np.inf))
+    return whole_lives.truncated(rows.lower, np.full(len(rows), np.inf))
 
 
-def _kth_times(problem: Problem, sample: Draws, rows: Records, k: int, rng: np.random.Generator) -> Array:
+def _kth_times(problem: Problem, draws: Draws, rows: Records, k: int, rng: np.random.Generator) -> Array:
     """Only the first few of each row can be the k-th of them all; or, counting from the end, the last few."""
     from_the_end = int(rows.count.sum()) + 1 - k
     depth = 1 if len(rows) == 1 else min(k, from_the_end)
     row = np.repeat(np.arange(len(rows)), np.minimum(rows.count, depth).astype(np.int64))
     first_of_row, found = np.searchsorted(row, row), []
     left = rows.count[row] - (np.arange(len(row)) - first_of_row)
-    for theta in _draws(sample, len(row), rng):
+    for theta in _in_chunks(draws, len(row), rng):
         if len(rows) == 1:  # the share that has failed by then has a beta distribution
             hazard = np.log1p(rng.gamma(k, size=(len(theta), 1)) / rng.gamma(from_the_end, size=(len(theta), 1)))
         else:
@@ -85,7 +84,7 @@ def _kth_times(problem: Problem, sample: Draws, rows: Records, k: int, rng: np.r
 
 @clocked("Predicting")
 def next_failures(
-    problem: Problem, sample: Draws, k: Any, prob: float, among: str, rng: np.random.Generator
+    problem: Problem, draws: Draws, k: Any, prob: float, among: str, rng: np.random.Generator
 ) -> pd.DataFrame:
     by_stage = choice("among", among, ("all", "survivors", "stage")) == "stage"
     rows, numbers = _alike(survivors(problem) if among == "survivors" else unfailed(problem)), _numbers(k)
@@ -99,7 +98,7 @@ def next_failures(
     for i, (time, group) in enumerate(stages):
         labels = {"group": problem.layout.groups[int(group)]} if problem.layout.groups else {}
         for number in (number for number in numbers if number <= units[i]):
-            ends = _limits(_kth_times(problem, sample, rows.take(stage.ravel() == i), number, rng), prob)
+            ends = _limits(_kth_times(problem, draws, rows.take(stage.ravel() == i), number, rng), prob)
             head = labels | {"removed_at": time} if by_stage else {}
             table.append(head | {"k": number, "units": units[i]} | dict(zip(COLUMNS, ends, strict=True)))
     return pd.DataFrame(table) if by_stage else pd.DataFrame(table).set_index("k")
@@ -122,7 +121,7 @@ def _ends(rows: Records, lifetimes: Lifetimes, n_cohorts: int) -> Array:
 
 @clocked("Predicting")
 def end_of_test(
-    problem: Problem, sample: Draws, rest: Scheme | None, prob: float, rng: np.random.Generator
+    problem: Problem, draws: Draws, rest: Scheme | None, prob: float, rng: np.random.Generator
 ) -> pd.Series:
     rows = _alike(survivors(problem))
     if rows.lower.min() < rows.lower.max():
@@ -131,7 +130,7 @@ def end_of_test(
             "clock. predict_next gives the ages of further failures."
         )
     if rest is None:
-        times = _kth_times(problem, sample, rows, int(rows.count.sum()), rng)
+        times = _kth_times(problem, draws, rows, int(rows.count.sum()), rng)
     else:
         cohorts = Cohorts(rows.count.astype(np.int64), rows.group, problem.layout.groups).checked(rest)
 
@@ -139,7 +138,7 @@ def end_of_test(
             lifetimes = _from_their_ages(problem, rows, theta)
             return _run(rest, lifetimes, cohorts, len(theta), rng, now=rows.lower[0]), lifetimes
 
-        ends = [_ends(*run(theta), len(rows)) for theta in _draws(sample, len(run(sample.at_random(1, rng))[0]), rng)]
+        ends = [_ends(*run(theta), len(rows)) for theta in _in_chunks(draws, len(run(draws.at_random(1, rng))[0]), rng)]
         times = np.maximum(np.concatenate(ends), rows.lower[0])
     name = f"end of the test, for the {plural(int(rows.count.sum()), 'unit')} still on it at {rows.lower[0]:g}"
     return pd.Series(_limits(times, prob), COLUMNS, name=name)
@@ -147,31 +146,30 @@ def end_of_test(
 
 @clocked("Predicting")
 def future_test(
-    problem: Problem, sample: Draws, scheme: Scheme, units: Any, k: Any, prob: float, at: Any, rng: np.random.Generator
+    problem: Problem, draws: Draws, scheme: Scheme, units: Any, k: Any, prob: float, at: Any, rng: np.random.Generator
 ) -> pd.DataFrame:
     layout, life = problem.layout, Life.at_conditions(problem.layout, at)
-    if life.sds:
+    if life.unknown_terms:
         raise InputError("A future test's units would share their batch's unknown effect. Name a seen batch in at=.")
-    if caution := extrapolation(layout.design, at):
-        warn(caution)
     cohorts = _future_cohorts(problem, scheme, units)
-    groups = [layout.group_position(label) for label in cohorts.groups] or [0]
+    groups = np.array([layout.group_position(label) for label in cohorts.groups] or [0])
+    by_cohort = life if life.x is None else replace(life, x=np.tile(life.x, (len(groups), 1)))
 
     def run(theta: Array) -> tuple[Records, Lifetimes]:
-        u = [np.column_stack(own) for own in zip(*(life.at(theta, group) for group in groups), strict=True)]
-        return _run(scheme, lifetimes := ModelLifetimes(life.lifetime, u), cohorts, len(theta), rng), lifetimes
+        lifetimes = ModelLifetimes(by_cohort.at(theta, groups))
+        return _run(scheme, lifetimes, cohorts, len(theta), rng), lifetimes
 
-    trial = run(sample.at_random(_TRIAL_DRAWS, rng))[0]
+    trial = run(draws.at_random(_TRIAL_DRAWS, rng))[0]
     most = int(np.bincount(trial.test, trial.count * trial.failed).max())
     if k is None:
         limits.check("failures to list", most, _MOST_LISTED, "Choose some with k=.")
     numbers, found = np.array(list(range(1, most + 1)) if k is None else _numbers(k), int), []
-    for theta in _draws(sample, len(trial) / _TRIAL_DRAWS + len(numbers), rng):
+    for theta in _in_chunks(draws, len(trial) / _TRIAL_DRAWS + len(numbers), rng):
         rows, lifetimes = run(theta)
         found.append(np.column_stack([_failure_times(rows, numbers), _ends(rows, lifetimes, len(groups))]))
     reached = [times[~np.isnan(times)] for times in np.concatenate(found).T]
     table = pd.DataFrame(
-        [[len(own) / len(reached[-1]), *(_limits(own, prob) if len(own) else [np.nan] * 3)] for own in reached],
+        [[len(t) / len(reached[-1]), *(_limits(t, prob) if len(t) else [np.nan] * 3)] for t in reached],
         pd.Index([*numbers.tolist(), "end"], name="failure"),
         ["chance", *COLUMNS],
     )

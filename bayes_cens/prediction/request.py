@@ -16,6 +16,7 @@ from .._util.display import figure
 from .._util.labels import label_of
 from .._util.progress import progress_bar
 from ..data.claim_window import Watched
+from ..draws import Draws
 from ..errors import InputError, listed
 from ..likelihood.problem import Problem
 from .chart import ROUNDED_UP, Chart
@@ -23,7 +24,6 @@ from .extrapolation import age_caution
 from .failures import failures
 from .fleet import Fleet
 from .in_service import doubts_about_service
-from .plausible import Plausible
 
 CAUSE, TOTAL = "cause", "(all)"
 
@@ -62,9 +62,9 @@ class Request:
         warranty = np.inf if warranty is None else number("warranty", warranty, positive=True)
         fleet = replace(fleet, limit=np.minimum(fleet.limit, warranty))
         columns = [fleet.labels(problem, name) for name in by if name != CAUSE]
-        codes = np.column_stack([np.zeros(len(fleet), np.intp), *(own.codes for own in columns)])
+        codes = np.column_stack([np.zeros(len(fleet), np.intp), *(column.codes for column in columns)])
         _, first, sets = np.unique(codes, axis=0, return_index=True, return_inverse=True)
-        labels = [tuple(own[i] for own in columns) for i in first.tolist()]
+        labels = [tuple(column[i] for column in columns) for i in first.tolist()]
         asked = _horizons(horizon), probability("prob", prob), bool(cumulative)
         return cls(problem, fleet, *asked, by, sets.ravel(), labels, _prices(cost, modes), warranty)
 
@@ -90,20 +90,20 @@ class Request:
         if caution := age_caution(self.problem, fleet.group, np.minimum(fleet.age + self.horizons[-1], fleet.limit)):
             yield caution
 
-    def answer(self, plausible: Plausible, rng: np.random.Generator) -> pd.DataFrame:
+    def answer(self, draws: Draws, rng: np.random.Generator) -> pd.DataFrame:
         by_cause = CAUSE in self.by or (self.prices is not None and len(self.prices) > 1)
         with progress_bar("Forecasting", 1, None) as update:
-            layout, points = plausible.layout, plausible.points
+            layout, points = self.problem.layout.with_effects, draws.points
             expected, drawn = failures(layout, points, self.fleet, self.sets, self.horizons, by_cause, rng, update)
-        table = pd.DataFrame(self._columns(plausible, expected, drawn), self._index())
+        table = pd.DataFrame(self._columns(draws, expected, drawn), self._index())
         table = table.astype(dict.fromkeys(("median", "lower", "upper"), np.int64))
         if self.prices is not None:
-            costs = self._columns(plausible, expected * self.prices, drawn * self.prices)
+            costs = self._columns(draws, expected * self.prices, drawn * self.prices)
             table = table.assign(**{f"cost_{name}": costs[name] for name in ("mean", "lower", "upper")})
         table.insert(0, "working", self._working())
         if (chart := Chart.of(self.problem.data)) and any(periods := list(map(chart.period, self.horizons))):
             table.insert(0, "period", np.resize(np.array(periods, object), len(table)))
-        table.attrs = {"prob": self.prob, "cumulative": self.cumulative, "how": plausible.how}
+        table.attrs = {"prob": self.prob, "cumulative": self.cumulative, "how": str(draws)}
         table.attrs["time_unit"] = self.problem.data.time_unit
         return table
 
@@ -116,10 +116,10 @@ class Request:
             cells = np.concatenate([cells, cells.sum(axis=-1, keepdims=True)], axis=-1)
         return np.asarray(cells.swapaxes(-1, -2).reshape(*cells.shape[:-2], -1))
 
-    def _columns(self, plausible: Plausible, expected: Array, drawn: Array) -> dict[str, Array]:
+    def _columns(self, draws: Draws, expected: Array, drawn: Array) -> dict[str, Array]:
         expected, drawn = self.totalled(expected), self.totalled(drawn)
-        median, lower, upper = plausible.quantiles(drawn, expected, [0.5, (1 - self.prob) / 2, (1 + self.prob) / 2])
-        return {"mean": plausible.centre(expected), "median": median, "lower": lower, "upper": upper}
+        median, lower, upper = draws.quantiles(drawn, expected, [0.5, (1 - self.prob) / 2, (1 + self.prob) / 2])
+        return {"mean": draws.centre(expected), "median": median, "lower": lower, "upper": upper}
 
     @property
     def _causes(self) -> list[tuple[str, ...]]:
@@ -132,7 +132,7 @@ class Request:
         cells = [*(label + cause for label in self.labels for cause in self._causes), (TOTAL,) * len(names)]
         keys = [(*cell, horizon) for cell in cells for horizon in self.horizons]
         codes, levels = zip(
-            *(pd.factorize(pd.Series(own, dtype=object)) for own in zip(*keys, strict=True)), strict=True
+            *(pd.factorize(pd.Series(level, dtype=object)) for level in zip(*keys, strict=True)), strict=True
         )
         # Levels in the table's own order count as sorted, so that pandas looks rows up without a warning.
         return pd.MultiIndex([*levels[:-1], self.horizons], codes, names=[*names, "horizon"])
@@ -157,7 +157,8 @@ def _horizons(horizon: Any) -> Array:
     if not given:
         raise InputError("Give at least one horizon.")
     times = [
-        np.inf if isinstance(own, Real) and own == np.inf else number("horizon", own, positive=True) for own in given
+        np.inf if isinstance(time, Real) and time == np.inf else number("horizon", time, positive=True)
+        for time in given
     ]
     if not all(earlier < later for earlier, later in pairwise(times)):
         raise InputError(f"The horizons must rise, since each is a time from now; got {listed(map(figure, times))}.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..numerics.roots import bisect
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -123,18 +124,15 @@ class Gamma(StockPrior):
         >>> bc.Gamma.from_interval(1, 4).quantile([0.05, 0.95]).round(6).tolist()
         [1.0, 4.0]
         """
-        from scipy.optimize import brentq
-
         lower, upper, tail = _interval(lower, upper, prob, positive=True)
 
         def excess(log_shape: float) -> float:
             low, high = special.gammaincinv(math.exp(log_shape), [tail, 1 - tail])
             return math.log(high) - math.log(max(low, 1e-300)) - (math.log(upper) - math.log(lower))
 
-        try:
-            shape = math.exp(brentq(excess, -5, 40, xtol=1e-13))
-        except ValueError:
-            raise InputError(f"No gamma prior fits ({lower:g}, {upper:g}). Use LogNormal.from_interval.") from None
+        if not excess(-5) > 0 > excess(40):
+            raise InputError(f"No gamma prior fits ({lower:g}, {upper:g}). Use LogNormal.from_interval.")
+        shape = math.exp(bisect(lambda log_shape: excess(float(log_shape)) <= 0, -5.0, 40.0))
         return cls(shape, float(special.gammaincinv(shape, 1 - tail)) / upper)
 
     form = released.gamma_form

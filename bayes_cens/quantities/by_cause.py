@@ -3,34 +3,41 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import logsumexp
 
 from .._util.arguments import Array, choice, number
 from .._util.labels import label_of
+from ..distributions import Distribution
 from ..errors import InputError
 from ..lifetimes import UNIT, Lifetime, Support
 from ..model.layout import Layout
-from .estimands import AtTime, Estimand, OfGroup
+from .estimands import Estimand
+from .of_group import AtTime, OfGroup
+from .subjects import designed_out
 
 
 class _OfCause(OfGroup):
     cause: Any
 
     def estimands(self, layout: Layout) -> list[Estimand]:
-        modes = self._life(layout).lifetime.modes
+        without = designed_out(self.without)
+        modes = (layout.lifetime.without(without)[0] if without else layout.lifetime).modes
         if not modes:
             raise InputError(f"{type(self).__name__} needs competing modes, as in bc.Competing('weibull').")
         if self.cause is None:
-            return [own for mode in modes for own in replace(self, cause=mode).estimands(layout)]  # type: ignore[call-arg]
+            return [estimand for mode in modes for estimand in replace(self, cause=mode).estimands(layout)]  # type: ignore[call-arg]
         choice("cause", label_of(self.cause), modes)
         return super().estimands(layout)
 
-    def _own_and_others(self, lifetime: Lifetime, log_time: float, u: list[Array]) -> tuple[Array, Array]:
+    def _labels(self) -> dict[str, Any]:
+        return {"cause": label_of(self.cause)} | super()._labels()
+
+    def _log_incidences(self, life: Distribution, log_time: float) -> tuple[Array, Array]:
         """The log-probabilities of failing by then from this cause, and from any other."""
-        by_mode, k = lifetime.log_incidences(log_time, u), lifetime.modes.index(label_of(self.cause))
+        by_mode, k = life.log_incidences(log_time), life.modes.index(label_of(self.cause))
         return by_mode[..., k], logsumexp(np.delete(by_mode, k, axis=-1), axis=-1)
 
 
@@ -41,16 +48,18 @@ class Incidence(_OfCause, AtTime):
     Parameters
     ----------
     time
-        An age, in the data's unit.
+        An age in the data's unit, or a list of them.
     cause
         A mode of a `Competing` lifetime. By default each gets a row.
     group
         One group's label. By default each group gets a row.
     at
-        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, or a stress profile. By default, the
-        covariates' mean.
+        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, a stress profile, or a data frame with a
+        row for each set of conditions. By default, the covariates' mean.
     without
         A failure mode to design out, or a list of them.
+    average
+        Whether to give one value for the population that the rows of `at` make up, in place of one for each row.
 
     Examples
     --------
@@ -66,10 +75,10 @@ class Incidence(_OfCause, AtTime):
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
         return f"incidence({number('time', self.time, positive=True):.10g}, {label_of(self.cause)})", UNIT
 
-    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
-        own, others = self._own_and_others(lifetime, np.log(self.time), u)
+    def _linked(self, life: Distribution) -> Array:
+        this_cause, others = self._log_incidences(life, np.log(self.time))
         with np.errstate(invalid="ignore"):
-            return np.asarray(own - np.logaddexp(others, lifetime.value("right", np.log(self.time), u)))
+            return np.asarray(this_cause - np.logaddexp(others, life.value("right", np.log(self.time))))
 
 
 @dataclass(frozen=True)
@@ -81,14 +90,16 @@ class FailureShare(_OfCause):
     cause
         A mode of a `Competing` lifetime. By default each gets a row.
     by
-        Count only the failures up to this age. By default, all in the long run.
+        Count only the failures up to this age, or to each of a list of ages. By default, all in the long run.
     group
         One group's label. By default each group gets a row.
     at
-        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, or a stress profile. By default, the
-        covariates' mean.
+        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, a stress profile, or a data frame with a
+        row for each set of conditions. By default, the covariates' mean.
     without
         A failure mode to design out, or a list of them.
+    average
+        Whether to give one value for the population that the rows of `at` make up, in place of one for each row.
 
     Examples
     --------
@@ -99,14 +110,16 @@ class FailureShare(_OfCause):
     {'failure_share(shock)': 0.25, 'failure_share(wear)': 0.75}
     """
 
+    _argument: ClassVar[str | None] = "by"
+
     cause: Any = None
-    by: float | None = None
+    by: Any = None
 
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
         by = "" if self.by is None else f", by {number('by', self.by, positive=True):.10g}"
         return f"failure_share({label_of(self.cause)}{by})", UNIT
 
-    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
-        own, others = self._own_and_others(lifetime, np.inf if self.by is None else np.log(self.by), u)
+    def _linked(self, life: Distribution) -> Array:
+        this_cause, others = self._log_incidences(life, np.inf if self.by is None else np.log(self.by))
         with np.errstate(invalid="ignore"):
-            return np.asarray(own - others)
+            return np.asarray(this_cause - others)

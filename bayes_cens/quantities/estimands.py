@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from .._util.arguments import Array
-from .._util.labels import label_of
-from ..errors import InputError, warn
-from ..lifetimes import POSITIVE, UNIT, Lifetime, Support
+from ..errors import InputError
+from ..lifetimes import POSITIVE, UNIT, Support
 from ..model.layout import Layout
-from ..model.life import NO_SEEN_BATCH, Life
-from ..model.regression import wording
+from ..model.life import NO_SEEN_BATCH
 
 
 @dataclass(frozen=True)
@@ -48,6 +46,8 @@ class Estimand:
         A warning to give whenever it is estimated.
     may_settle
         Whether it can tend to a value inside its range as parameters run off.
+    labels
+        Its row's levels in the index of a tidy table, by name, with "quantity" first. Without them, `name` serves.
 
     Examples
     --------
@@ -61,13 +61,14 @@ class Estimand:
     name: str
     linked: Callable[[Array], Array]
     support: Support
-    groups: tuple[int, ...] | None = None  # the groups it depends on; None for all
-    position: int | None = None  # where it sits in `theta`, if it is a parameter
-    in_logs: bool = True  # if not, an infinite `linked` may be only an overflow or an underflow
-    may_diverge: bool = False  # whether finite parameters can make it infinite
-    effects: tuple[int, ...] = ()  # the positions of the seen batches' effects that it depends on
+    groups: tuple[int, ...] | None = None
+    position: int | None = None
+    in_logs: bool = True
+    may_diverge: bool = False
+    effects: tuple[int, ...] = ()
     caution: str | None = None
-    may_settle: bool = False  # whether it can tend to a value inside its range as parameters run off
+    may_settle: bool = False
+    labels: Mapping[str, Any] | None = field(default=None, compare=False)
 
     def from_link(self, linked: Any) -> Array:
         with np.errstate(over="ignore"):
@@ -96,9 +97,9 @@ class Estimand:
             return np.array([self.position])
         if self.groups is None:
             return np.arange(layout.size)
-        own = np.unique(layout.predictor.index[list(self.groups)])
+        of_groups = np.unique(layout.predictor.index[list(self.groups)])
         return np.concatenate(
-            [own[own < layout.size], np.arange(len(layout.owners), layout.sds.stop), self.effects]
+            [of_groups[of_groups < layout.size], np.arange(len(layout.owners), layout.sds.stop), self.effects]
         ).astype(np.intp)
 
     def __call__(self, theta: Array) -> Array:
@@ -148,63 +149,6 @@ class Quantity(ABC):
         return self.estimands(layout)
 
 
-@dataclass(frozen=True, kw_only=True)
-class OfGroup(Quantity):
-    """A function of one group's lifetime."""
-
-    group: Any = None
-    at: Any = None  # a dict of the covariates' values, which may hold a stress profile; or a profile alone
-    without: Any = None  # a failure mode that is designed out, or a list of them
-
-    @abstractmethod
-    def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
-        """The name and the support."""
-
-    @abstractmethod
-    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array: ...
-
-    def _has_pole(self, lifetime: Lifetime) -> bool:
-        """Whether finite parameters can make its linked value infinite."""
-        return False
-
-    @property
-    def _designed_out(self) -> list[str]:
-        modes = self.without if isinstance(self.without, list | tuple | set) else [self.without]
-        return [label_of(mode) for mode in modes if mode is not None]
-
-    def _life(self, layout: Layout) -> Life:
-        return Life.at_conditions(layout, self.at, self._designed_out)
-
-    def estimands(self, layout: Layout) -> list[Estimand]:
-        life, without = self._life(layout), " and ".join(self._designed_out)
-        ending = wording.title(layout.design, self.at) + (f" without {without}" if without else "")
-        caution, found = wording.extrapolation(layout.design, self.at), []
-        for k in range(layout.n_groups) if self.group is None else [layout.group_position(self.group)]:
-            own, label = self.of_life(life, k), f"[{layout.groups[k]}]" if layout.n_groups > 1 else ""
-            found.append(replace(own, name=own.name + label + ending, caution=caution))
-        return found
-
-    def of_life(self, life: Life, group: int) -> Estimand:
-        """Under its bare name, for conditions that are already worked out."""
-        name, support = self._describe(life.lifetime)
-
-        def linked(theta: Array) -> Array:
-            return self._linked(life.lifetime, life.at(theta, group))
-
-        return Estimand(
-            name, linked, support, (group,), may_diverge=self._has_pole(life.lifetime), effects=life.effects
-        )
-
-
-@dataclass(frozen=True)
-class AtTime(OfGroup):
-    time: float
-
-    def _has_pole(self, lifetime: Lifetime) -> bool:
-        """Nothing happens before an onset."""
-        return bool(lifetime.thresholds)
-
-
-def warn_of_cautions(estimands: Iterable[Estimand]) -> None:
-    for caution in dict.fromkeys(own.caution for own in estimands if own.caution):
-        warn(caution)
+def cautions_of(estimands: Iterable[Estimand]) -> tuple[str, ...]:
+    """Their distinct cautions, in order."""
+    return tuple(dict.fromkeys(estimand.caution for estimand in estimands if estimand.caution))

@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from functools import partial
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from .._util.arguments import Array, choice, number, probability
+from ..distributions import Distribution, FromArrays, moments
 from ..errors import InputError
-from ..lifetimes import POSITIVE, REAL, UNIT, Lifetime, Support, moments
-from ..lifetimes.composed.leaves import last_logit
-from ..model.layout import Layout
-from ..model.life import Life
-from .estimands import AtTime, Estimand, OfGroup
+from ..lifetimes import POSITIVE, REAL, UNIT, Lifetime, Support
+from ..lifetimes.lifetime import last_logit
+from .curves import Curve
+from .of_group import AtTime, OfGroup
+from .subjects import Subject
 
 
 @dataclass(frozen=True)
@@ -26,9 +30,11 @@ class Parameter(OfGroup):
     group
         One group's label. By default each group gets a row.
     at
-        A dict of constant conditions, for a model with a formula. By default, the covariates' mean.
+        Constant conditions, for a model with a formula: a dict, or a data frame. By default, the covariates' mean.
     without
         A failure mode to design out, or a list of them.
+    average
+        Must be False: a mixed population has no one value of a parameter.
 
     Examples
     --------
@@ -45,15 +51,18 @@ class Parameter(OfGroup):
             return self.name, UNIT
         return self.name, lifetime.supports[lifetime.parameters.index(self.name)]
 
-    def _life(self, layout: Layout) -> Life:
-        if (life := super()._life(layout)).is_exposed:
+    def _curve(self, subject: Subject, points: list[Self]) -> Curve:
+        if subject.life.time_scales:
             raise InputError(f"Under a profile, {self.name} has no one value. Give constant conditions in at=.")
-        return life
+        if subject.weights is not None:
+            raise InputError(f"A mixed population has no one {self.name}. Average a quantity such as bc.Quantile(0.5).")
+        return super()._curve(subject, points)
 
-    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
-        if self.name in lifetime.remainders:
-            return np.asarray(last_logit([u[j] for j in lifetime.remainders[self.name]]))
-        return u[lifetime.parameters.index(self.name)]
+    def _linked(self, life: Distribution) -> Array:
+        assert isinstance(life, FromArrays)
+        if self.name in (remainders := life.lifetime.remainders):
+            return np.asarray(last_logit([life.u[j] for j in remainders[self.name]]))
+        return np.asarray(life.u[life.lifetime.parameters.index(self.name)])
 
 
 @dataclass(frozen=True)
@@ -63,14 +72,16 @@ class Reliability(AtTime):
     Parameters
     ----------
     time
-        An age, in the data's unit.
+        An age in the data's unit, or a list of them.
     group
         One group's label. By default each group gets a row.
     at
-        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, or a stress profile. By default, the
-        covariates' mean.
+        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, a stress profile, or a data frame with a
+        row for each set of conditions. By default, the covariates' mean.
     without
         A failure mode to design out, or a list of them.
+    average
+        Whether to give one value for the population that the rows of `at` make up, in place of one for each row.
 
     Examples
     --------
@@ -80,11 +91,20 @@ class Reliability(AtTime):
     {'reliability(100)': 0.368}
     """
 
+    _takes_arrays: ClassVar[bool] = True
+
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
         return f"reliability({number('time', self.time, positive=True):.10g})", UNIT
 
-    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
-        return lifetime.value("right", np.log(self.time), u) - lifetime.value("left", np.log(self.time), u)
+    def _linked(self, life: Distribution) -> Array:
+        return life.log_odds_of_surviving(np.log(self.time))
+
+    def _natural(self, life: Distribution) -> Array:
+        return np.exp(life.value("right", np.log(self.time)))
+
+    def _curve(self, subject: Subject, points: list[Self]) -> Curve:
+        natural = partial(self._along, Reliability._natural, subject, points)
+        return replace(super()._curve(subject, points), natural=natural)
 
 
 @dataclass(frozen=True)
@@ -94,14 +114,16 @@ class Hazard(AtTime):
     Parameters
     ----------
     time
-        An age, in the data's unit.
+        An age in the data's unit, or a list of them.
     group
         One group's label. By default each group gets a row.
     at
-        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, or a stress profile. By default, the
-        covariates' mean.
+        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, a stress profile, or a data frame with a
+        row for each set of conditions. By default, the covariates' mean.
     without
         A failure mode to design out, or a list of them.
+    average
+        Whether to give one value for the population that the rows of `at` make up, in place of one for each row.
 
     Examples
     --------
@@ -111,19 +133,13 @@ class Hazard(AtTime):
     {'hazard(30)': 0.01}
     """
 
+    _takes_arrays: ClassVar[bool] = True
+
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
         return f"hazard({number('time', self.time, positive=True):.10g})", POSITIVE
 
-    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
-        y = np.log(self.time)
-        with np.errstate(all="ignore"):
-            log_sf = lifetime.value("right", y, u)
-            near = lifetime.value("exact", y, u) - log_sf
-            if not np.any(far := log_sf < -1e6):
-                return near
-            # That difference has lost its digits. The hazard is also H / t times the slope of log H in log t.
-            before, at, after = (lifetime.value("log_cumulative_hazard", y + step, u) for step in (-1e-4, 0, 1e-4))
-            return np.where(far, at - y + np.log((after - before) / 2e-4), near)
+    def _linked(self, life: Distribution) -> Array:
+        return life.log_hazard(np.log(self.time))
 
 
 @dataclass(frozen=True)
@@ -133,14 +149,16 @@ class Quantile(OfGroup):
     Parameters
     ----------
     p
-        The fraction, between 0 and 1.
+        The fraction, between 0 and 1, or a list of them.
     group
         One group's label. By default each group gets a row.
     at
-        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, or a stress profile. By default, the
-        covariates' mean.
+        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, a stress profile, or a data frame with a
+        row for each set of conditions. By default, the covariates' mean.
     without
         A failure mode to design out, or a list of them.
+    average
+        Whether to give one value for the population that the rows of `at` make up, in place of one for each row.
 
     Examples
     --------
@@ -150,13 +168,16 @@ class Quantile(OfGroup):
     {'quantile(0.1)': 10.54}
     """
 
-    p: float
+    _argument: ClassVar[str | None] = "p"
+    _takes_arrays: ClassVar[bool] = True
+
+    p: Any
 
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
         return f"quantile({probability('p', self.p):.10g})", POSITIVE
 
-    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
-        return lifetime.log_time_at(np.log(-np.log1p(-self.p)), u)
+    def _linked(self, life: Distribution) -> Array:
+        return life.log_time_at(np.log(-np.log1p(-self.p)))
 
     def _has_pole(self, lifetime: Lifetime) -> bool:
         return lifetime.may_never_fail
@@ -171,10 +192,12 @@ class MeanLife(OfGroup):
     group
         One group's label. By default each group gets a row.
     at
-        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, or a stress profile. By default, the
-        covariates' mean.
+        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, a stress profile, or a data frame with a
+        row for each set of conditions. By default, the covariates' mean.
     without
         A failure mode to design out, or a list of them.
+    average
+        Whether to give one value for the population that the rows of `at` make up, in place of one for each row.
 
     Examples
     --------
@@ -187,8 +210,8 @@ class MeanLife(OfGroup):
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
         return "mean_life", POSITIVE
 
-    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
-        log_mean = lifetime.log_mean(u)
+    def _linked(self, life: Distribution) -> Array:
+        log_mean = life.log_mean()
         return np.where(log_mean == -np.inf, np.nan, log_mean)  # no mean is 0: the formula has lost all its digits
 
     def _has_pole(self, lifetime: Lifetime) -> bool:
@@ -202,14 +225,16 @@ class MeanResidualLife(AtTime):
     Parameters
     ----------
     time
-        An age, in the data's unit.
+        An age in the data's unit, or a list of them.
     group
         One group's label. By default each group gets a row.
     at
-        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, or a stress profile. By default, the
-        covariates' mean.
+        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, a stress profile, or a data frame with a
+        row for each set of conditions. By default, the covariates' mean.
     without
         A failure mode to design out, or a list of them.
+    average
+        Whether to give one value for the population that the rows of `at` make up, in place of one for each row.
 
     Examples
     --------
@@ -224,8 +249,8 @@ class MeanResidualLife(AtTime):
             raise InputError(f"time must not be negative; got {self.time}.")
         return f"mean_residual_life({self.time:.10g})", POSITIVE
 
-    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
-        return moments.log_mean_residual(lifetime, self.time, u)
+    def _linked(self, life: Distribution) -> Array:
+        return life.log_moment(age=self.time)
 
     def _has_pole(self, lifetime: Lifetime) -> bool:
         return True
@@ -240,14 +265,16 @@ class RestrictedMean(AtTime):
     Parameters
     ----------
     time
-        The horizon, in the data's unit.
+        The horizon in the data's unit, or a list of them.
     group
         One group's label. By default each group gets a row.
     at
-        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, or a stress profile. By default, the
-        covariates' mean.
+        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, a stress profile, or a data frame with a
+        row for each set of conditions. By default, the covariates' mean.
     without
         A failure mode to design out, or a list of them.
+    average
+        Whether to give one value for the population that the rows of `at` make up, in place of one for each row.
 
     Examples
     --------
@@ -261,8 +288,9 @@ class RestrictedMean(AtTime):
         horizon = number("time", self.time, positive=True)
         return f"restricted_mean({horizon:.10g})", Support.of(0.0, horizon)
 
-    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
-        return moments.log_odds_of_time_alive(lifetime, self.time, u)
+    def _linked(self, life: Distribution) -> Array:
+        alive, lost = np.moveaxis(life.log_times_alive_and_lost(self.time), -1, 0)
+        return np.asarray(alive - lost)
 
 
 @dataclass(frozen=True)
@@ -274,10 +302,12 @@ class CoefficientOfVariation(OfGroup):
     group
         One group's label. By default each group gets a row.
     at
-        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, or a stress profile. By default, the
-        covariates' mean.
+        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, a stress profile, or a data frame with a
+        row for each set of conditions. By default, the covariates' mean.
     without
         A failure mode to design out, or a list of them.
+    average
+        Whether to give one value for the population that the rows of `at` make up, in place of one for each row.
 
     Examples
     --------
@@ -287,14 +317,15 @@ class CoefficientOfVariation(OfGroup):
     {'coefficient_of_variation': 1.0}
     """
 
+    _may_settle: ClassVar[bool] = True
+
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
         return "coefficient_of_variation", POSITIVE
 
-    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
-        return moments.log_variation(lifetime, u)
-
-    def of_life(self, life: Life, group: int) -> Estimand:
-        return replace(super().of_life(life, group), may_settle=True)
+    def _linked(self, life: Distribution) -> Array:
+        square = life.log_moment(power=2)
+        with np.errstate(all="ignore"):
+            return np.where(square == np.inf, np.inf, np.log(np.expm1(square - 2 * life.log_moment())) / 2)
 
     def _has_pole(self, lifetime: Lifetime) -> bool:
         return True
@@ -309,10 +340,12 @@ class ShannonEntropy(OfGroup):
     group
         One group's label. By default each group gets a row.
     at
-        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, or a stress profile. By default, the
-        covariates' mean.
+        Conditions, for a model with a formula: a dict such as `{"temp": 40}`, a stress profile, or a data frame with a
+        row for each set of conditions. By default, the covariates' mean.
     without
         A failure mode to design out, or a list of them.
+    average
+        Whether to give one value for the population that the rows of `at` make up, in place of one for each row.
 
     Examples
     --------
@@ -327,5 +360,5 @@ class ShannonEntropy(OfGroup):
             raise InputError(f"Some units of {lifetime.name} never fail, so it has no density to take the entropy of.")
         return "entropy", REAL
 
-    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
-        return moments.entropy(lifetime, u)
+    def _linked(self, life: Distribution) -> Array:
+        return moments.entropy(life)

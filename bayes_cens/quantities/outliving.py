@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from .._util.arguments import Array
 from ..data.stress import Profile
+from ..distributions.moments import log_odds_of_outliving
 from ..errors import InputError, listed
 from ..lifetimes import UNIT
-from ..lifetimes.moments import log_odds_of_outliving
 from ..model.layout import Layout
 from ..model.life import Life
 from ..model.regression import wording
@@ -29,21 +31,22 @@ class Unit(NamedTuple):
     def of(cls, layout: Layout, which: Any) -> Unit:
         """From a group, conditions as for `at=`, or a tuple of both."""
         parts = [part for part in (which if isinstance(which, tuple) else [which]) if part is not None]
+        if any(isinstance(part, pd.DataFrame) for part in parts):
+            raise InputError("Outlives compares two units, so each takes one dict of conditions, not a data frame.")
         conditions = [part for part in parts if isinstance(part, Mapping | Profile)]
         groups = [part for part in parts if not isinstance(part, Mapping | Profile)]
         if len(conditions) > 1 or len(groups) > 1 or (layout.n_groups > 1 and not groups):
             among = f", one of {listed(layout.groups)}," if layout.n_groups > 1 else ","
             raise InputError(f"Name a unit by its group{among} by a dict of conditions, or by both; got {which!r}.")
         at, group = next(iter(conditions), None), layout.group_position(groups[0]) if groups else 0
-        if (life := Life.at_conditions(layout, at)).sds:
+        if (life := Life.at_conditions(layout, at)).unknown_terms:
             raise InputError("Outlives does not average over random effects. Name each batch, or use bc.Ratio.")
         where = " at mean covariates" if layout.time_scales and at is None else wording.title(layout.design, at)
         label = (layout.groups[group] if groups else "a unit") + (where if at or layout.time_scales else "")
         return cls(life, group, label, wording.extrapolation(layout.design, at))
 
     def log_odds_against(self, theta: Array, other: Unit, other_theta: Array) -> Array:
-        u, v = self.life.at(theta, self.group), other.life.at(other_theta, other.group)
-        return log_odds_of_outliving(self.life.lifetime, u, other.life.lifetime, v)
+        return log_odds_of_outliving(self.life.at(theta, self.group), other.life.at(other_theta, other.group))
 
 
 @dataclass(frozen=True)

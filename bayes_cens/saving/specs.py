@@ -268,7 +268,7 @@ def _family_spec(family: Lifetime) -> Spec:
 
 def needs_code(family: Lifetime) -> bool:
     """Whether the lifetime has a user's formula, which a file does not store."""
-    leaves = [leaf.lifetime for leaf in family.leaves] if isinstance(family, Composed) else [family]
+    leaves = [leaf.lifetime for leaf in family.leaves]
     return any(_family_spec(leaf)["custom"] for leaf in leaves)
 
 
@@ -282,7 +282,7 @@ def _family_from(spec: Spec, families: Sequence[Lifetime]) -> Lifetime:
         parts = [_family_from(part, families) for part in custom["parts"]]
         named = {label: _family_from(part, families) for label, part in custom["named"]}
         return MAKERS[custom["kind"]](parts, named, custom["shared"])
-    leaves = [leaf.lifetime for given in families if isinstance(given, Composed) for leaf in given.leaves]
+    leaves = [leaf.lifetime for given in families if given.has_parts for leaf in given.leaves]
     family = next((given for given in (*families, *leaves) if given.name == name), None)
     if family is None:
         raise FileError(

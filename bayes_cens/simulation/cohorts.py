@@ -24,8 +24,7 @@ from ..model.regression.design import Design
 from ..model.regression.parsing.formula import columns_in
 from ..model.regression.tested import Tested, with_groups
 from ..schemes import Scheme
-from .lifetimes import Truncated
-from .random_rig import Lifetimes
+from .lifetimes import ModelLifetimes
 
 WINDOW = {"entry": 0.0, "truncated_at": np.inf}  # each role, and its value where there is no limit
 
@@ -78,13 +77,13 @@ class Cohorts:
         profiles = () if self.stress is None else assigned(self.stress, self.group, self.groups, self.covariates)
         return Tested(self.covariates, self.units, {}, *profiles)
 
-    def truncating(self, whole: Lifetimes, at_entry: bool = True) -> Lifetimes:
+    def truncating(self, whole: ModelLifetimes, at_entry: bool = True) -> ModelLifetimes:
         """The lifetimes of the units that get on record."""
         entry, end = self.entry if at_entry else None, self.truncated_at
         if entry is None and end is None:
             return whole
         n = len(self.units)
-        return Truncated(whole, np.zeros(n) if entry is None else entry, np.full(n, np.inf) if end is None else end)
+        return whole.truncated(np.zeros(n) if entry is None else entry, np.full(n, np.inf) if end is None else end)
 
     def on_record(self, rows: Records) -> Records:
         """The simulated rows with their cohorts' entry and truncation times, and their intervals cut to those times."""

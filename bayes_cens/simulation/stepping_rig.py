@@ -28,7 +28,8 @@ class SteppingRig(RandomRig):
         self._counts_for = (profile[:, None] == profile).astype(np.int64)
         self._found = np.zeros_like(self.alive)  # among the units of each cohort's profile
         self._times = np.full((histories.n_waits, *self.alive.shape), NEVER)
-        lifetimes.u[-histories.n_waits :] = list(self._times)
+        arrays = lifetimes.distribution.arrays  # the last are the steps' times, which `_step` fills in
+        lifetimes.distribution = lifetimes.distribution.with_arrays([*arrays[: -histories.n_waits], *self._times])
 
     def run(self, failures: Any = None, until: Any = np.inf) -> None:
         left = self._counts("failures", _NO_STEP if failures is None else failures)

@@ -17,11 +17,10 @@ from .._util.labels import label_of
 from ..bayes.many.sampling import can_stack
 from ..bayes.summaries.losses import Entropy, Linex
 from ..errors import DataWarning, InputError, listed, warn
-from ..lifetimes import Composed
 from ..model.label_switching import LabelSwitching
 from ..model.model import Model, as_model, is_set_of_priors
 from ..quantities.estimands import Estimand
-from ..quantities.quantities import resolve
+from ..quantities.resolve import resolve
 from ..saving import specs
 from ..schemes import Scheme
 from ..simulation.cohorts import WINDOW, Cohorts
@@ -206,7 +205,7 @@ def under_priors(model: Model, priors: Any) -> dict[str, Model]:
 def _check_order(simulator: Simulator, theta: Array) -> None:
     """Refuse true values whose like parts are out of order: estimates are ordered, and compared label by label."""
     layout = simulator.layout
-    if isinstance(layout.lifetime, Composed) and layout.lifetime.swaps:
+    if layout.lifetime.swaps:
         ordered = LabelSwitching.of(layout, simulator(theta, 1, np.random.default_rng(0))).ordered(theta)
         if not np.array_equal(ordered, theta):
             values = listed((f"{k} = {v:g}" for k, v in zip(layout.names, layout.natural(ordered), strict=True)), 30)

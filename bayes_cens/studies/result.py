@@ -201,7 +201,7 @@ class Study(Shown):
         )
 
     @classmethod
-    def _restore(cls, content: specs.Spec, versions: dict[str, str], families: Sequence[Lifetime]) -> Study:
+    def restore(cls, content: specs.Spec, versions: dict[str, str], families: Sequence[Lifetime]) -> Study:
         described = {repr(spec): spec for cell in content["settings"]["cells"] for _, spec in cell["models"]}
         table = specs.frame_from(content["table"])
         table = table.assign(**{label: pd.Series(table[label].tolist()) for label in _LABELS})

@@ -15,7 +15,7 @@ from .._util.former import formerly, has_no_effect
 from .._util.progress import clock, progress_bar
 from ..errors import FileError, InputError, warn
 from ..model.model import ModelLike
-from ..quantities.quantities import Of
+from ..quantities.resolve import Of
 from . import checkpoint as checkpoints
 from . import measures, moments, task
 from . import workers as runners

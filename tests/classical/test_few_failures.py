@@ -8,7 +8,7 @@ import bayes_cens as bc
 from bayes_cens.classical.intervals.profile import signed_root
 from bayes_cens.classical.search.maximise import maximise_likelihood
 from bayes_cens.likelihood.problem import Problem
-from bayes_cens.quantities.quantities import resolve
+from bayes_cens.quantities.resolve import resolve
 from tests.support import INF, rows, scipy_loglik
 
 TRUTH = {"shape": 2, "scale": 1}
@@ -27,7 +27,7 @@ def test_the_signed_root_is_that_of_a_constrained_fit(truth):
 
     deviance = 2 * (fit.loglik + optimize.minimize_scalar(loss, bounds=(-4, 4), method="bounded").fun)
     (estimand,) = resolve(layout, bc.Quantile(0.1))
-    found = signed_root(layout, fit.problem.rows, fit._optimum, estimand, layout.pack(truth)[None])
+    found = signed_root(layout, fit.problem.rows, fit.fitted.optimum, estimand, layout.pack(truth)[None])
     assert found[0] == pytest.approx(np.sign(estimand(fit.theta) - b10) * np.sqrt(deviance), abs=2e-3)
 
 

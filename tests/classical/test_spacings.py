@@ -126,7 +126,7 @@ def test_the_result_is_bootstrapped_saved_and_drawn_by_its_own_method(fit_one, t
     again = bc.load(fit.save(tmp_path / "fit.json"))
     assert (type(again), again.options) == (bc.PointFit, fit.options)
     pd.testing.assert_frame_equal(again.summary(), fit.summary())
-    assert fit._method.title in bc.plots.report(fit, tmp_path / "report.html").read_text(encoding="utf-8")
+    assert fit.fitted.method.title in bc.plots.report(fit, tmp_path / "report.html").read_text(encoding="utf-8")
     with pytest.raises(bc.InputError, match="fit_mle"):
         bc.likelihood_ratio_test(fit, fit)
     with pytest.raises(bc.InputError, match="no calibrated limits"):

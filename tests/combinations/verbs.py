@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import special, stats
 
 import bayes_cens as bc
-from bayes_cens.quantities.quantities import resolve
+from bayes_cens.quantities.resolve import resolve
 from tests.combinations import oracle
 from tests.combinations.cases import from_real, pick, to_real
 

@@ -8,7 +8,6 @@ from scipy import optimize, special, stats
 
 import bayes_cens as bc
 from bayes_cens.classical.methods import Newton
-from bayes_cens.classical.plausible import by_bootstrap
 from benchmarks.composed import shortfall
 from tests.composed.oracle import LIVES, WEAR, best, cure, mixture, plain, threshold, untidy_sample
 from tests.support import INF
@@ -357,8 +356,7 @@ def test_the_refits_of_a_composed_lifetime_are_not_reflected_as_if_pivotal():
     truth = {"a.rate": 1, "b.rate": 1}
     data = bc.simulate("competing(a=exponential, b=exponential)", truth, bc.TypeII(12), 20, seed=4)
     fit = bc.fit_mle("competing(exponential)", data)
-    best = fit._optimum
-    drawn = by_bootstrap(fit.problem, best, Newton(), 2000, np.random.default_rng(0))
+    drawn = fit.uncertainty()
     ratio = np.exp(drawn.theta).sum(axis=1) / fit.estimates.sum()
     assert stats.kstest(12 / ratio, stats.gamma(12).cdf).pvalue > 1e-3
     assert drawn.is_biased

@@ -10,7 +10,7 @@ import bayes_cens as bc
 from bayes_cens.data.stress import as_stress
 from bayes_cens.likelihood.problem import Problem
 from bayes_cens.priors import parse_prior
-from bayes_cens.quantities.quantities import resolve
+from bayes_cens.quantities.resolve import resolve
 from bayes_cens.schemes import parse_scheme
 from bayes_cens.studies.estimators import Estimator
 from tests.fuzz.support import CANARY, PAYLOADS, audited, survivors

@@ -7,7 +7,7 @@ from scipy import integrate, special, stats
 
 import bayes_cens as bc
 from bayes_cens.model.layout import Layout
-from bayes_cens.quantities.quantities import resolve
+from bayes_cens.quantities.resolve import resolve
 from tests.support import FAMILIES, INF, frozen, typical
 
 

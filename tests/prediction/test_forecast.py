@@ -9,7 +9,6 @@ from scipy import integrate, stats
 
 import bayes_cens as bc
 from bayes_cens.prediction.failures import binomial
-from bayes_cens.prediction.plausible import Plausible
 from tests.support import FAMILIES, frozen, typical
 
 AGES = [50, 150, 250, 350, 450, 550, 650, 750, 850, 950, 1050, 1150, 1250, 1350, 1450, 1550, 1650, 1850, 2050]
@@ -93,9 +92,7 @@ def test_the_bootstraps_weights_take_out_its_bias():
     """If estimates run 0.4 too high, refits centre 0.4 above the estimate, and the truth lies 0.4 below it."""
     refits = 0.4 + stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000)
     values = np.append(refits, 0.0)[:, None]
-    found = Plausible(None, refits[:, None], "", np.zeros(1), is_biased=True).quantiles(
-        values, values, [0.05, 0.5, 0.95]
-    )
+    found = bc.Draws(refits[:, None], estimate=np.zeros(1), is_biased=True).quantiles(values, values, [0.05, 0.5, 0.95])
     np.testing.assert_allclose(found[:, 0], stats.norm(-0.4).ppf([0.05, 0.5, 0.95]), atol=0.01)
 
 
@@ -103,7 +100,7 @@ def test_the_bootstraps_weights_take_out_its_bias():
 def test_after_a_fixed_number_of_failures_the_bootstrap_gives_the_exact_pivots(family):
     """Under Type-II censoring, those are the posterior of the reference prior."""
     data = bc.simulate(family, typical(family), "TypeII(8)", 200, seed=1).replace(scheme=None)
-    drawn = bc.fit_mle(family, data)._plausible(4000, np.random.default_rng(1))
+    drawn = bc.fit_mle(family, data).uncertainty(4000)
     post = bc.fit_bayes(bc.Model(family, priors="reference"), data, "importance", ess=20_000, seed=1)
     low = bc.Quantile(0.05).estimands(drawn.layout)[0]
     for of in (lambda theta: theta[:, 0], lambda theta: theta[:, 1], low.linked):

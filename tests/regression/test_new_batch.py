@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import bayes_cens as bc
-from bayes_cens.lifetimes import moments
+from bayes_cens.distributions import moments
 from bayes_cens.model.effects.marginal_lifetime import MarginalLifetime
 
 
@@ -18,27 +18,27 @@ def mixture_in_a_new_batch(sd):
     def exact(method, *arguments):
         return sum(weight * getattr(part, method)(*arguments) for weight, part in parts)
 
-    return MarginalLifetime(inner, inner.time_power[None]), [*u, np.float64(sd)], exact
+    return MarginalLifetime(inner.bind(u), inner.time_power[None], [np.float64(sd)]), exact
 
 
 @pytest.mark.parametrize("sd", [0.01, 0.3, 1.2])
 def test_moments_of_a_mixture(sd):
-    life, u, exact = mixture_in_a_new_batch(sd)
+    life, exact = mixture_in_a_new_batch(sd)
 
     def over_log_time(function, start=-12.0):
         return integrate.quad(lambda y: function(np.exp(y)) * np.exp(y), start, 16, points=[1, 5], limit=200)[0]
 
     variation = np.sqrt(exact("moment", 2) / exact("mean") ** 2 - 1)
-    assert np.exp(moments.log_variation(life, u)) == pytest.approx(variation, rel=1e-5)
+    assert np.sqrt(np.expm1(life.log_moment(2) - 2 * life.log_moment())) == pytest.approx(variation, rel=1e-5)
     for age in (0.001, 2.5):
         residual = over_log_time(lambda t: exact("sf", t), np.log(age)) / exact("sf", age)
-        assert np.exp(moments.log_mean_residual(life, age, u)) == pytest.approx(residual, rel=1e-5)
+        assert np.exp(life.log_moment(age=age)) == pytest.approx(residual, rel=1e-5)
     entropy = over_log_time(lambda t: -exact("pdf", t) * np.log(exact("pdf", t) + 1e-300))
-    assert moments.entropy(life, u) == pytest.approx(entropy, rel=1e-5)
+    assert moments.entropy(life) == pytest.approx(entropy, rel=1e-5)
 
 
 def test_the_chance_of_failing_between_two_times():
-    life, u, exact = mixture_in_a_new_batch(0.3)
+    life, exact = mixture_in_a_new_batch(0.3)
     first, second = np.array([2.0, 3, 100]), np.array([3.0, 150, 100.01])
-    found = np.exp(life.log_between(np.log(first), np.log(second), u))
+    found = np.exp(life.log_between(np.log(first), np.log(second)))
     np.testing.assert_allclose(found, exact("cdf", second) - exact("cdf", first), rtol=1e-6)

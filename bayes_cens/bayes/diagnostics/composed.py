@@ -25,7 +25,7 @@ def composed_checks(sample: Sample, posterior: LogPosterior) -> Iterator[Check]:
     layout, rows = posterior.layout, posterior.rows
     if not layout.lifetime.parts_can_degenerate:
         return
-    theta = sample.flat[sample.thinned(_DRAWS)]
+    theta = sample.draws.equally_weighted(_DRAWS)
     for i, unfailed in follow_up.unfailed(layout, rows, theta).items():
         if (chance := float(np.mean(unfailed > follow_up.MOST_UNFAILED))) > _MOST_WITHOUT_A_PLATEAU:
             many = f"over {follow_up.MOST_UNFAILED:.0%} of the units that can fail have yet to"

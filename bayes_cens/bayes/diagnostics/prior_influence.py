@@ -28,7 +28,7 @@ def prior_influence(drawn: Sample, posterior: LogPosterior) -> list[Check]:
     """The check of the default priors, if there are any. `drawn` holds whole points: `theta` and the extras."""
     if not (defaults := posterior.prior.defaults):
         return []
-    points = drawn.flat[drawn.thinned(_MOST_DRAWS)]
+    points = drawn.draws.equally_weighted(_MOST_DRAWS)
     largest, deciding, unbounded = np.ones(posterior.size), [], _unbounded(posterior)
     for assignment in defaults:
         moved = _moved_by(assignment, posterior)

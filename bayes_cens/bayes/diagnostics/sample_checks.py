@@ -124,6 +124,6 @@ def _quadrature_checks(sample: Sample, posterior: LogPosterior) -> list[Check]:
     """Failed checks of the quadrature, made at the draw of highest likelihood among 50."""
     if not has_quadrature(posterior.layout, posterior.rows):
         return []
-    theta = sample.flat[sample.thinned(50)]
+    theta = sample.draws.equally_weighted(50)
     faults = quadrature_faults(posterior.layout, posterior.rows, theta[[posterior.likelihood.at_draws(theta).argmax()]])
     return [Check("quadrature faults", 1.0, "none", False, fault) for fault in faults]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...classical.fit import estimate
+from ...classical.result import estimate
 from ...errors import NoMaximumError
 from ...likelihood.problem import Problem
 from .local_maxima import Laplace, tamed
@@ -44,4 +44,4 @@ def chain_start(problem: Problem, space: Reparametrisation, method: str) -> Chai
     if not at_fit > at_maximum - _RULED_OUT - 2 * len(fit.theta):
         return ChainStart(maximum, "mode", "the posterior mode, as the priors all but rule out the MLE")
     source, note = ("EM", "the EM estimate") if method == "em" else ("MLE", "the MLE")
-    return ChainStart(Laplace(fit.theta, tamed(fit._cov[0], problem.layout.scale)), source, note)
+    return ChainStart(Laplace(fit.theta, tamed(fit.fitted.cov[0], problem.layout.scale)), source, note)

@@ -18,8 +18,9 @@ from ...classical.many import ManyFits, card_of, in_stacks, without_priors
 from ...data import LifeData
 from ...errors import InputError, warn
 from ...model.model import Model, ModelLike, as_model
-from ...quantities.estimands import warn_of_cautions
-from ...quantities.quantities import Of, resolve
+from ...quantities.curves import index_of
+from ...quantities.estimands import cautions_of
+from ...quantities.resolve import Of, resolve
 from ..engines import METHODS, find_engine
 from ..summaries.losses import as_loss
 from .sampling import Tests
@@ -143,7 +144,8 @@ def _with_priors(
     find_engine(method, options).check(options)
     layout, stacks = in_stacks(model, tests)
     estimands, rng = resolve(layout, of), generator(seed := settle_seed(seed))
-    warn_of_cautions(estimands)
+    for caution in cautions_of(estimands):
+        warn(caution)
     limits.check("numbers to keep", len(tests) * len(estimands), limits.CELLS)
     numbers: list[Array] = []
     status: list[int] = []
@@ -157,7 +159,7 @@ def _with_priors(
             status.extend(np.where(found.has_posterior, is_doubtful, _STATUS.index("no posterior")).tolist())
     if doubtful := status.count(_STATUS.index("fails a check")):
         warn(f"A check fails in {plural(doubtful, 'test')} of {len(status):,}. `status` says which, and fit_bayes why.")
-    names = [estimand.name for estimand in estimands]
+    names = index_of(estimands)
     estimates, se, lower, upper, mcse = (pd.DataFrame(table.T, columns=names) for table in np.concatenate(numbers).T)
     statuses = pd.Series(pd.Categorical.from_codes(status, _STATUS), name="status")
     return ManyPosteriors(estimates, se, lower, upper, mcse, statuses, seed)

@@ -93,7 +93,7 @@ def _stackable(tests: Tests) -> Iterator[tuple[int, LogPosterior]]:
         posterior = LogPosterior(tests.layout, rows, JointPrior.of(tests.layout, rows) if follows_the_data else prior)
         with suppress(ImproperPosteriorError):
             check_proper(posterior)
-            if rows.cause is None or posterior.likelihood.is_plain:
+            if rows.cause is None or posterior.likelihood.is_one_graph_per_row:
                 yield i, posterior
 
 

@@ -73,7 +73,7 @@ class Summaries:
 
     def _add_alone(self, i: int, post: Posterior) -> None:
         self.has_posterior[i], self.fails_a_check[i] = True, bool(post.warnings)
-        summariser = post._summariser
+        summariser = post.summariser
         for j, drawn in enumerate(map(summariser.draw, self.estimands)):
             self.limits[i, j] = summariser.limits(drawn, self.prob)
             if self.with_errors:

@@ -2,29 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from ...draws.limits import error_of_limits
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import islice, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
 from ..._util.arguments import Array
-from ...classical.fit import estimate
+from ...classical.result import estimate
 from ...draws.chains import bulk_mixing
 from ...errors import NoMaximumError, listed
 from ...joint_prior import JointPrior
 from ...lifetimes import REAL
 from ...likelihood.problem import Problem
-from ...quantities.estimands import Estimand, warn_of_cautions
-from ...quantities.quantities import Of, resolve
+from ...quantities.curves import Gathered, Point, Together, index_of
+from ...quantities.estimands import Estimand
+from ...quantities.resolve import Of, resolve
 from ..log_posterior import LogPosterior
 from ..sample import Sample
 from .exact import gamma_summary
 from .expansion import POSTERIOR_MODE, Expansion
+from .large_tables import Sections
 from .losses import (
     NO_EXPECTATION,
     Balanced,
@@ -40,9 +43,15 @@ from .losses import (
 SUMMARY = ["mean", "sd", "eti_lower", "eti_upper", "hpd_lower", "hpd_upper", "mcse", "ess", "r_hat", "median"]
 _SECTIONS = 10
 _MOST_ROWS_TO_PROBE = 20_000  # with more, the search would cost far more than Laplace's method does
+_WIDEST_EXAMINED = 10  # of a large table's rows, for a mean that does not exist
+_MOST_AT_ONCE = 2_000_000  # values of one curve
 _FROM_ONE_DRAW = 0.8  # of the variance
 _SHAKY = "are infinite or rest on a few draws"
 _MEANLESS = "describe only the bulk of the draws: the expectation does not exist"
+
+
+class _OfThePrior(Estimand):
+    """A parameter of a hierarchical prior. It is not in `theta`, so its draws are looked up by its name."""
 
 
 class Drawn(NamedTuple):
@@ -61,7 +70,7 @@ def _cautions(names: Sequence[str], faults: Sequence[str]) -> tuple[str, ...]:
     return tuple(
         f"The mean and sd of {listed(at_fault)} {fault}. Read the intervals instead."
         for fault in (_SHAKY, _MEANLESS)
-        if (at_fault := [name for name, own in zip(names, faults, strict=True) if own == fault])
+        if (at_fault := [name for name, found in zip(names, faults, strict=True) if found == fault])
     )
 
 
@@ -75,17 +84,35 @@ class Summariser:
     def density(self) -> LogPosterior:
         return LogPosterior.of(self.problem, self.prior)
 
+    def resolve(self, of: Of) -> list[Estimand]:
+        """The estimands of `of`, which can also name a prior's own parameters. Those are `_OfThePrior`."""
+        layout, extras, found = self.problem.layout, self.sample.extras, list[Estimand]()
+        for asked in [None, *extras] if of is None else of if isinstance(of, list | tuple) and of else [of]:
+            is_extra = isinstance(asked, str) and asked in extras
+            found += [_OfThePrior(str(asked), np.positive, REAL)] if is_extra else resolve(layout, asked)
+        return found
+
     def draw(self, estimand: Estimand) -> Drawn:
+        if isinstance(estimand, _OfThePrior):
+            return Drawn(estimand, self.sample.extras[estimand.name].ravel(), np.arange(self.problem.layout.size))
         return Drawn(estimand, estimand.linked(self.sample.flat), estimand.positions(self.problem.layout))
 
-    def drawn(self, of: Of) -> Iterator[Drawn]:
-        layout, extras = self.problem.layout, self.sample.extras
-        for one in [None, *extras] if of is None else of if isinstance(of, list | tuple) and of else [of]:
-            if isinstance(one, str) and one in extras:
-                yield Drawn(Estimand(one, np.positive, REAL), extras[one].ravel(), np.arange(layout.size))
-            else:
-                warn_of_cautions(estimands := resolve(layout, one))
-                yield from map(self.draw, estimands)
+    def each[T](self, function: Callable[[Drawn], T], estimands: Sequence[Estimand]) -> list[T]:
+        """A function of each estimand's draws. A curve's points are evaluated together, and repeated ones once."""
+        gathered, results, step = Gathered.of(estimands), [], max(1, _MOST_AT_ONCE // len(self.sample.flat))
+        for (points,) in gathered.curves:
+            if len(points) == 1:
+                results.append(function(self.draw(points[0])))
+                continue
+            positions = points[0].positions(self.problem.layout)
+            for some in (points[first : first + step] for first in range(0, len(points), step)):
+                linked = Together(some).linked(self.sample.flat)
+                results += [function(Drawn(*pair, positions)) for pair in zip(some, linked, strict=True)]
+        return [results[k] for k in gathered.order]
+
+    @cached_property
+    def _parameters(self) -> list[Drawn]:
+        return list(map(self.draw, self.resolve(None)))
 
     def gamma(self, drawn: Drawn) -> tuple[float, float] | None:
         return self.sample.exact_gamma(drawn.estimand.position)
@@ -95,23 +122,40 @@ class Summariser:
         exact = self.gamma(drawn)
         return np.array(gamma_summary(*exact, prob)[2:]) if exact else self.sample.limits(drawn.values, prob)
 
-    def limits_and_errors(self, drawn: Drawn, prob: float, shortest: bool) -> list[float]:
-        """The errors are from the limits of sections of the draws."""
+    def intervals(self, estimands: Sequence[Estimand], prob: float, shortest: bool) -> Any:
+        """For each estimand, its two limits and their Monte Carlo errors."""
+        if large := Sections.if_large(self.sample, estimands):
+            return large.limits_and_errors(prob, shortest)
+        return self.each(lambda drawn: self._limits_and_errors(drawn, prob, shortest), estimands)
+
+    def _limits_and_errors(self, drawn: Drawn, prob: float, shortest: bool) -> list[float]:
         pair = slice(2, 4) if shortest else slice(2)
         if self.gamma(drawn):
             return [*self.limits(drawn, prob)[pair], 0.0, 0.0]
         values, edges = drawn.values, np.linspace(0, len(self.sample.flat), _SECTIONS + 1).astype(int)
         sections = [self.sample.limits(values, prob, slice(a, b))[pair] for a, b in pairwise(edges) if b > a + 1]
-        # The ends of a shortest interval settle with the cube root of the draws, not the square root.
-        gain = _SECTIONS ** (1 / 3 if shortest else 1 / 2)
-        with np.errstate(invalid="ignore"):
-            errors = np.std(sections, axis=0, ddof=1) / gain if len(sections) > 1 else [np.nan] * 2
+        errors = error_of_limits(np.array(sections), shortest) if len(sections) > 1 else [np.nan] * 2
         return [*self.sample.limits(values, prob)[pair], *errors]
 
-    def table(self, estimands: Iterable[Drawn], prob: float) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    def table(self, estimands: Sequence[Estimand], prob: float) -> tuple[pd.DataFrame, tuple[str, ...]]:
         """The columns of `SUMMARY`, and cautions about the means."""
-        names, rows, faults = zip(*((own.estimand.name, *self._row(own, prob)) for own in estimands), strict=True)
-        return pd.DataFrame(np.array(rows, float), list(names), SUMMARY), _cautions(names, faults)
+        if large := Sections.if_large(self.sample, estimands):
+            rows, cautions = self._large_table(large, prob)
+        else:
+            rows, faults = zip(*self.each(lambda drawn: self._row(drawn, prob), estimands), strict=True)
+            cautions = _cautions([estimand.name for estimand in estimands], faults)
+        return pd.DataFrame(np.asarray(rows, float), index_of(estimands), SUMMARY), cautions
+
+    def _large_table(self, large: Sections, prob: float) -> tuple[Any, tuple[str, ...]]:
+        rows, distinct = large.table(prob), large.gathered.distinct
+        with np.errstate(all="ignore"):
+            widest = np.argsort(-np.nan_to_num(rows[:, 1] / np.abs(rows[:, 0]), nan=np.inf))
+        unbounded = (k for k in widest.tolist() if distinct[k].support.upper == np.inf)
+        examined = list(islice(unbounded, _WIDEST_EXAMINED))
+        faults = [self._fault(self.draw(distinct[k]), *rows[k, :2]) for k in examined]
+        others = " Only the rows with the largest sd for their mean were examined, so others may be at fault too."
+        cautions = _cautions([distinct[k].name for k in examined], faults)
+        return rows[large.gathered.order], tuple(caution + others for caution in cautions)
 
     def _row(self, drawn: Drawn, prob: float) -> tuple[list[float], str]:
         if exact := self.gamma(drawn):
@@ -145,40 +189,42 @@ class Summariser:
     @cached_property
     def means(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
         """The parameters' `estimates` under squared loss."""
-        return self.estimates(SquaredError(), self.drawn(None))
+        return self.estimates(SquaredError(), self.resolve(None))
 
     @cached_property
     def sds(self) -> tuple[pd.Series, tuple[str, ...]]:
         """Of the parameters, with cautions."""
         sds, faults = {}, []
-        for drawn in self.drawn(None):
+        for drawn in self._parameters:
             mean, sds[drawn.estimand.name], _ = self.moments(drawn)
             faults.append("" if self.gamma(drawn) else self._fault(drawn, mean, sds[drawn.estimand.name]))
         return pd.Series(sds, name="se"), _cautions(list(sds), faults)
 
     def covariance(self) -> Array:
         """Of the parameters."""
-        drawn, weights = list(self.drawn(None)), self.sample.weights
+        drawn, weights = self._parameters, self.sample.weights
         if all(map(self.gamma, drawn)):  # the rates are independent
-            return np.diag([self.moments(own)[1] ** 2 for own in drawn])
-        values, weights = np.array([own.values[weights > 0] for own in drawn]), weights[weights > 0]
+            return np.diag([self.moments(rate)[1] ** 2 for rate in drawn])
+        values, weights = np.array([parameter.values[weights > 0] for parameter in drawn]), weights[weights > 0]
         with np.errstate(all="ignore"):
             scaled = (values - np.vecdot(weights, values)[:, None]) * np.sqrt(weights)
             return np.asarray(scaled @ scaled.T)
 
-    def estimates(self, loss: Loss, estimands: Iterable[Drawn]) -> tuple[pd.DataFrame, tuple[str, ...]]:
+    def estimates(self, loss: Loss, estimands: Sequence[Estimand]) -> tuple[pd.DataFrame, tuple[str, ...]]:
         """The fields of `Estimate`, and a caution for each flag."""
-        rows = {}
-        for drawn in estimands:
+
+        def checked(drawn: Drawn) -> Estimate:
             result = self.estimate(loss, drawn)
-            if np.isfinite(result.estimate) and self.lacks_expectation(loss, drawn):
-                result = result._replace(flag=NO_EXPECTATION)
-            rows[drawn.estimand.name] = result
-        table = pd.DataFrame(list(rows.values()), list(rows))
-        return table, tuple(
+            is_spurious = np.isfinite(result.estimate) and self.lacks_expectation(loss, drawn)
+            return result._replace(flag=NO_EXPECTATION) if is_spurious else result
+
+        rows = self.each(checked, estimands)
+        flagged = pd.Series([estimand.name for estimand in estimands]).groupby(np.array([row.flag for row in rows]))
+        return pd.DataFrame(rows, index_of(estimands)), tuple(
             f"The estimate of {listed(names)} under {loss} loss cannot be trusted: {flag}. Use an interval, "
             "or another loss."
-            for flag, names in table[table.flag != ""].groupby("flag").groups.items()
+            for flag, names in flagged
+            if flag
         )
 
     def estimate(self, loss: Loss, drawn: Drawn) -> Estimate:
@@ -215,4 +261,4 @@ class Summariser:
             fit = estimate(self.problem)
         except NoMaximumError:
             return None
-        return (fit._predicted.theta if self.problem.layout.has_effects else fit.theta) if fit.converged else None
+        return fit.point() if fit.converged else None

@@ -16,7 +16,9 @@ from ...bayes.idata import log_prior
 from ...bayes.posterior import Posterior
 from ...errors import InputError
 from ...lifetimes.keys import EFFECT
-from ...quantities.quantities import Of, resolve
+from ...quantities.curves import index_of
+from ...quantities.estimands import cautions_of
+from ...quantities.resolve import Of, resolve
 
 # A normal posterior cut one sd from its centre has 2.3% of its draws within a tenth of its sd of the cut.
 _NEAR_A_BOUND, _CROWDED = 0.1, 0.02
@@ -55,14 +57,11 @@ def power_scaling(post: Posterior, of: Of = None, *, threshold: float = 0.05) ->
     """
     if not isinstance(post, Posterior):
         raise InputError("power_scaling takes a result of fit_bayes.")
-    post._warned()
     threshold = number("threshold", threshold, positive=True)
-    layout = post.problem.layout
+    layout, estimands = post.problem.layout, resolve(post.problem.layout, of)
+    post.warned(cautions_of(estimands))
     theta = post.sample.equally_weighted.theta
-    estimands, from_prior = (
-        resolve(layout, of),
-        prior_draws(post.problem, post.density, np.random.default_rng(0), 20_000),
-    )
+    from_prior = prior_draws(post.problem, post.density, np.random.default_rng(0), 20_000)
     with np.errstate(all="ignore"):
         values = np.nan_to_num(
             np.stack([estimand.linked(theta) for estimand in estimands], axis=-1), posinf=700, neginf=-700
@@ -84,7 +83,7 @@ def power_scaling(post: Posterior, of: Of = None, *, threshold: float = 0.05) ->
         scores["likelihood"] = scores["likelihood"] + sum(factor.log_density(theta) for factor in effects.factors)
     table = pd.DataFrame(
         {group: _sensitivity(values, group, score) for group, score in scores.items()},
-        [t.name for t in estimands],
+        index_of(estimands),
     )
     leans, informed = table.prior > threshold, table.likelihood > threshold
     cut_off = _cut_off(post)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,7 +23,8 @@ from ...draws.weights import effective_size, pareto_k
 from ...errors import EngineError, InputError, warn
 from ...likelihood.problem import Problem
 from ...model.model import is_set_of_priors
-from ...quantities.quantities import Of
+from ...quantities.estimands import Estimand, cautions_of
+from ...quantities.resolve import Of
 from ...quantities.time_power import time_power
 from .prior_grid import Case, expand
 from .prior_ratio import log_acceptance
@@ -165,20 +166,22 @@ def prior_sensitivity(
     if not cases:
         raise InputError("Give priors= or grid= to say which priors to try.")
     problems = [Problem.of(post.model.with_priors(own), post.data).with_effects for _, own, _ in cases]
-    base, of_the_base = post._summary(probability("prob", prob), of)
+    prob, estimands = probability("prob", prob), _by_name(post, of)
+    base, of_the_base = post.summariser.table(estimands, prob)
     efficiency = (
-        min(1.0, post._summary(prob)[0].ess.min() / len(post.sample.flat)) if post.sample.log_weights is None else 1.0
+        min(1.0, post.overview().table.ess.min() / len(post.sample.flat)) if post.sample.log_weights is None else 1.0
     )
     tables = [base.assign(prior=BASELINE, how="fitted", pareto_k=np.nan)]
-    warnings = [*post.warnings, *(f"{BASELINE}: {message}" for message in of_the_base)]
-    drawn = list(post._summariser.drawn(of))
+    warnings = [*post.warnings, *cautions_of(estimands), *(f"{BASELINE}: {message}" for message in of_the_base)]
+    drawn = list(map(post.summariser.draw, estimands))
     as_fitted, shifts = _places(post, base, drawn, prob), [pd.DataFrame(0.0, base.index, _SHIFTS)]
     with progress_bar("Sweeping priors", len(cases), progress) as update:
         for done, ((name, _, settings), problem) in enumerate(zip(cases, problems, strict=True), 1):
             new, k = _reweighted(post, problem, efficiency)
             other = new or _refitted(post, problem)
-            table, cautions = other._summary(prob, of)
-            shifts.append(_shifts(as_fitted, _places(other, table, other._summariser.drawn(of), prob)))
+            of_other = _by_name(other, of)
+            table, cautions = other.summariser.table(of_other, prob)
+            shifts.append(_shifts(as_fitted, _places(other, table, map(other.summariser.draw, of_other), prob)))
             if new:
                 table = table.assign(ess=table.ess * efficiency, mcse=table.mcse / np.sqrt(efficiency))
             warnings += [f"{name}: {message}" for message in (*(() if new else other.warnings), *cautions)]
@@ -191,6 +194,11 @@ def prior_sensitivity(
         warn(message)
     powers = {own.estimand.name: time_power(post.model.family, own.estimand) for own in drawn}
     return Sensitivity(table, prob, tuple(warnings), post.data.time_unit, powers)
+
+
+def _by_name(post: Posterior, of: Of) -> list[Estimand]:
+    """The table of a sweep has one column for the quantity, so lists and data frames go by their rows' names."""
+    return [replace(estimand, labels=None) for estimand in post.summariser.resolve(of)]
 
 
 def _places(post: Posterior, summary: pd.DataFrame, quantities: Iterable[Drawn], prob: float) -> pd.DataFrame:

@@ -2,30 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ... import limits
-from ..._util.arguments import Array, Seed, choice, generator, probability, whole
+from ..._util.arguments import Array, Seed, choice, probability
 from ..._util.display import Card, Shown
 from ..._util.former import formerly, formerly_in_order, is_level
-from ..._util.progress import progress_bar
-from ...data.records import Records
-from ...errors import InputError, warn
+from ...draws.draws import LEAST_IN_A_TAIL
+from ...errors import warn
 from ...lifetimes import POSITIVE, REAL
 from ...likelihood.problem import Problem
 from ...model.layout import Layout
 from ...numerics.curvature import covariance
 from ...numerics.newton import Optima, Status
-from ...prediction.plausible import LEAST_IN_A_TAIL
+from ...quantities.curves import index_of
 from ...quantities.estimands import Estimand
-from ...quantities.quantities import Of, resolve
-from ...simulation.simulator import STACK_ROWS, Simulator
+from ...quantities.resolve import Of, resolve
 from ..methods import Method
+from .resampling import Resampler
 from .wald import linked_error, within_range
 
 TOLERATED_LOSS = 0.01  # share of the resamples that may give no answer before the limits are in doubt
@@ -112,7 +109,7 @@ class Bootstrap(Shown):
         estimands, usable = resolve(self.layout, of), self.replications - self.no_maximum - self.not_converged
         warn_if_too_few(usable, prob)
         rows = [bootstrap_limits(self.layout, t, self.fit, self.refits, prob, studentised)[0] for t in estimands]
-        table = pd.DataFrame(rows, [t.name for t in estimands], ["lower", "upper"])
+        table = pd.DataFrame(rows, index_of(estimands), ["lower", "upper"])
         table.attrs = {"method": interval, "prob": prob, "how": self.how, "resamples": self.replications}
         table.attrs |= {"no_maximum": self.no_maximum, "not_converged": self.not_converged}
         return table
@@ -129,10 +126,17 @@ class Bootstrap(Shown):
 
 
 def bootstrap(
-    problem: Problem, fit: Optima, method: Method, replications: int, resample: str, seed: Seed, progress: bool | None
+    resampler: Resampler,
+    problem: Problem,
+    fit: Optima,
+    method: Method,
+    replications: int,
+    resample: str,
+    seed: Seed,
+    progress: bool | None,
 ) -> Bootstrap:
     method, fit = method.for_bootstrap(problem.layout, problem.rows, fit)
-    refits, how = refitted(problem, fit, method, replications, resample, generator(seed), progress)
+    refits, how = resampler.refits(problem, method, replications, resample, seed, progress)
     layout, replications = problem.layout, len(refits.status)
     warnings = [f"{ON_A_BOUND} Use profile or calibrated ones."] if np.any(fit.hessian == -np.inf) else []
     warnings += replay_warnings(problem) if resample == "scheme" else []
@@ -153,31 +157,6 @@ def bootstrap(
     return replace(result, warnings=tuple(warnings))
 
 
-def refitted(
-    problem: Problem,
-    fit: Optima,
-    method: Method,
-    replications: int,
-    resample: str,
-    rng: np.random.Generator,
-    progress: bool | None,
-) -> tuple[Optima, str]:
-    """Each resample's fit, and how they were made."""
-    layout, replications = problem.layout, whole("replications", replications, 2, limits.DRAWS)
-    limits.check("numbers to keep", replications * layout.size**2, limits.CELLS, "Ask for fewer replications.")
-    if choice("resample", resample, ("scheme", "rows")) == "rows":
-        how, batches = "resampling rows", _resampled_rows(problem, replications, rng)
-    else:
-        simulator = Simulator.replaying(problem)
-        how, batches = simulator.method, simulator.stacks(fit.theta[0], replications, rng)
-    refits = Optima.at(np.zeros((replications, layout.size)), Status.NOT_CONVERGED)
-    with progress_bar("Bootstrap", replications, progress) as update:
-        for span, rows in batches:
-            refits.put(span, method.refit(layout, rows))
-            update(span.stop)
-    return refits, how
-
-
 def replay_warnings(problem: Problem) -> list[str]:
     if problem.data.scheme is not None or problem.rows.exact.all():
         return []
@@ -190,38 +169,6 @@ def replay_warnings(problem: Problem) -> list[str]:
 def warn_if_too_few(usable: float, prob: float) -> None:
     if usable * (1 - prob) / 2 < LEAST_IN_A_TAIL:
         warn(f"Only {usable:,.0f} usable resamples place {prob:.1%} limits poorly. Raise replications=.")
-
-
-def _resampled_rows(problem: Problem, replications: int, rng: np.random.Generator) -> Iterator[tuple[slice, Records]]:
-    """Units drawn with replacement within each group.
-
-    Under Type-II censoring the failures are drawn across the groups, and each group's other units survive to the last
-    of them.
-    """
-    rows, k = problem.rows, problem.layout.n_groups
-    if problem.layout.integrates:
-        raise InputError("Units of one batch are not independent, so rows cannot be resampled. Use resample='scheme'.")
-    failed = rows.failed
-    type_two = problem.data.scheme is not None and not failed.all() and rows.x is None
-    type_two = type_two and bool(
-        np.all(rows.lower[~failed] == rows.lower[failed].max()) and np.all((rows.exact)[failed])
-    )
-    pools = [np.flatnonzero(failed)] if type_two else [np.flatnonzero(rows.group == g) for g in np.unique(rows.group)]
-    size = max(1, STACK_ROWS // len(rows))
-    for start in range(0, replications, size):
-        n = min(size, replications - start)
-        counts = np.zeros((n, len(rows)))
-        for pool in pools:
-            total = rows.count[pool].sum()
-            counts[:, pool] = rng.multinomial(int(total), rows.count[pool] / total, n)
-        test, row = np.nonzero(counts)
-        new = replace(rows.take(row), n_tests=n, test=test, count=counts[test, row])
-        if type_two:
-            left = np.bincount(rows.group, rows.count, k) - counts @ (rows.group[:, None] == np.arange(k))
-            test, group = np.nonzero(left > 0)
-            end = np.where(counts > 0, rows.lower, 0).max(axis=1)[test]
-            new = Records.join(n, [new, Records(n, test, group, end, np.full(len(test), np.inf), left[test, group])])
-        yield slice(start, start + n), new
 
 
 def bootstrap_limits(

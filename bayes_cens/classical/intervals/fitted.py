@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -21,15 +22,16 @@ from ...likelihood.problem import Problem
 from ...limits import DRAWS
 from ...numerics.curvature import covariance
 from ...numerics.newton import Optima, Status
-from ...quantities.estimands import Estimand, warn_of_cautions
-from ...quantities.quantities import Of, resolve
+from ...quantities.curves import Gathered, Together, index_of
+from ...quantities.estimands import Estimand
 from ...simulation.simulator import Simulator
 from ..methods.method import WALD, Method
 from ..predicted_effects import Predicted
-from .bootstrap import TOLERATED_LOSS, bootstrap, replay_warnings, warn_if_too_few
+from .bootstrap import TOLERATED_LOSS, Bootstrap, bootstrap, replay_warnings, warn_if_too_few
 from .calibrated import calibrated_limits
 from .chi_square import exact_limits
 from .choice import check_options
+from .resampling import Resampler
 from .search import profile_limits
 from .wald import linked_error, wald_limits
 
@@ -60,14 +62,34 @@ class Fitted:
         assert isinstance(self.likelihood, Marginal)
         return Predicted.of(self.likelihood, self.theta, self.cov[0])
 
-    def _linked_error(self, estimand: Estimand) -> tuple[Array, Array]:
-        if estimand.effects:
-            return self.predicted.linked_error(estimand)
-        layout, cov = self.problem.layout, self.cov
-        if self.has_no_spread and estimand.position is None:  # an sd of 0 is taken as known
-            is_held = np.diagonal(self.optimum.hessian[0]) == -np.inf
+    @cached_property
+    def resampler(self) -> Resampler:
+        return Resampler(self.theta)
+
+    def bootstrap(self, replications: int, resample: str, seed: Seed, progress: bool | None = None) -> Bootstrap:
+        return bootstrap(
+            self.resampler, self.problem, self.optimum, self.method, replications, resample, seed, progress
+        )
+
+    def _linked_errors(self, curve: Together) -> tuple[Array, Array]:
+        """The linked values and their standard errors by the delta method, shape (estimands,)."""
+        first, layout, theta, hessian, cov = (
+            curve.estimands[0],
+            self.problem.layout,
+            self.theta,
+            self.optimum.hessian,
+            self.cov,
+        )
+        if first.effects:
+            layout, theta, cov = self.predicted.layout, self.predicted.theta, self.predicted.cov[None]
+            hessian = np.full_like(cov, np.nan)  # the likelihood's width then puts no limit on the steps
+        elif self.has_no_spread and first.position is None:  # an sd of 0 is taken as known
+            is_held = np.diagonal(hessian[0]) == -np.inf
             cov = np.where(is_held[:, None] | is_held, 0.0, cov)
-        return linked_error(layout, estimand, self.optimum.theta, self.optimum.hessian, cov)
+        # The curve's points stand where a stack would have its tests. All have the same `theta`.
+        stacked = replace(first, linked=lambda theta: np.moveaxis(curve.linked(theta[..., 0, :]), 0, -1))
+        theta, hessian, cov = (np.repeat(array, len(curve.estimands), axis=0) for array in (theta[None], hessian, cov))
+        return linked_error(layout, stacked, theta, hessian, cov)
 
     @property
     def has_no_spread(self) -> bool:
@@ -85,47 +107,56 @@ class Fitted:
         return covariance(self.optimum.hessian)
 
     def intervals(
-        self, of: Of, prob: float, interval: str, replications: int | None, resample: str, seed: Seed
+        self, estimands: list[Estimand], prob: float, interval: str, replications: int | None, resample: str, seed: Seed
     ) -> pd.DataFrame:
-        prob, layout = probability("prob", prob), self.problem.layout
-        interval = self.method.interval(interval)
-        replications, estimands = check_options(interval, replications, resample), resolve(layout, of)
+        prob, interval = probability("prob", prob), self.method.interval(interval)
+        replications = check_options(interval, replications, resample)
         if not self.converged:
             warn("The fit did not converge, so these intervals are not centred on a maximum.")
-        warn_of_cautions(estimands)
-        if any(own.effects for own in estimands) and interval not in ("profile", *WALD):
+        has_seen_batch = any(estimand.effects for estimand in estimands)
+        if has_seen_batch and interval not in ("profile", *WALD):
             raise InputError(
                 f"A seen batch has no {interval} limits, since its effect is no parameter. Leave interval= out."
             )
-        if any(own.effects for own in estimands) and self.has_no_spread:
+        if has_seen_batch and self.has_no_spread:
             warn("An effect_sd is estimated as 0, so a seen batch's limits allow for no such effect. Use fit_bayes.")
         if interval.startswith("boot"):
-            refits = bootstrap(self.problem, self.optimum, self.method, replications, resample, seed, None)
-            return refits.intervals(of, prob, interval=interval)
+            return self.bootstrap(replications, resample, seed).intervals(estimands or None, prob, interval=interval)
         attrs: dict[str, Any] = {"method": interval, "prob": prob}
         if interval == "calibrated":
             limits, how = self._calibrated(estimands, prob, replications, seed)
             attrs |= {"how": how, "resamples": replications}
         else:
-            limits = np.reshape([self.limits(estimand, prob, interval) for estimand in estimands], (-1, 2))
+            limits = self.limits(estimands, prob, interval)
         if interval == self.method.intervals[0] and self.few_failures:
             attrs["note"] = self.few_failures
-        table = pd.DataFrame(limits, [estimand.name for estimand in estimands], ["lower", "upper"])
+        table = pd.DataFrame(limits, index_of(estimands), ["lower", "upper"])
         table.attrs = attrs
-        if len(lost := table.index[table.isna().any(axis=1)]):
+        if lost := [estimands[i].name for i in np.flatnonzero(np.isnan(limits).any(axis=1))]:
             warn(
                 f"No {interval} limit could be computed for {listed(lost)}: the estimate is infinite, "
                 "or the search failed."
             )
         return table
 
-    def limits(self, estimand: Estimand, prob: float, interval: str) -> Array:
-        layout, rows, optimum = self.problem.layout, self.scored, self.optimum
-        if interval == "profile" and not estimand.effects:
-            return profile_limits(layout, rows, optimum, estimand, prob)
-        if interval == "exact":
-            return exact_limits(layout, rows, optimum, estimand, prob, self.problem.data.scheme)
-        return wald_limits(layout, estimand, *self._linked_error(estimand), prob, interval)
+    def limits(self, estimands: Sequence[Estimand], prob: float, interval: str) -> Array:
+        """Profile, exact or Wald limits, shape (estimands, 2)."""
+        layout, rows, optimum, gathered = self.problem.layout, self.scored, self.optimum, Gathered.of(estimands)
+        found = [np.zeros((0, 2))]
+        with progress_bar("Finding limits", len(gathered.curves), None) as update:
+            for done, curve in enumerate(gathered.curves, 1):
+                first = curve.estimands[0]
+                if interval == "profile" and not first.effects:
+                    found += [profile_limits(layout, rows, optimum, estimand, prob) for estimand in curve.estimands]
+                elif interval == "exact":
+                    scheme = self.problem.data.scheme
+                    found += [
+                        exact_limits(layout, rows, optimum, estimand, prob, scheme) for estimand in curve.estimands
+                    ]
+                else:
+                    found.append(wald_limits(layout, first, *self._linked_errors(curve), prob, interval))
+                update(done)
+        return np.asarray(np.vstack(found)[gathered.order])
 
     def _calibrated(self, estimands: list[Estimand], prob: float, replications: int, seed: Seed) -> tuple[Array, str]:
         """The limits, and how the test was replayed."""
@@ -163,9 +194,9 @@ class Fitted:
         )
 
     def estimated(self, estimands: list[Estimand]) -> pd.DataFrame:
-        rows = []
-        for estimand in estimands:
-            linked, error = self._linked_error(estimand)
-            value = estimand.from_link(linked)[0]
-            rows.append([value, error[0] * estimand.slope(value)])
-        return pd.DataFrame(rows, [estimand.name for estimand in estimands], ["estimate", "se"], float)
+        def of_curve(curve: Together) -> Array:
+            first, (linked, errors) = curve.estimands[0], self._linked_errors(curve)
+            return np.column_stack([values := first.from_link(linked), errors * first.slope(values)])
+
+        rows = Gathered.of(estimands).rows(of_curve) if estimands else np.zeros((0, 2))
+        return pd.DataFrame(rows, index_of(estimands), ["estimate", "se"])

@@ -15,7 +15,7 @@ from ...model.layout import Layout
 from ...model.threshold_bounds import log_upper_bounds
 from ...numerics.newton import Optima, Status
 from ...quantities.estimands import Estimand
-from ...quantities.quantities import parameter_estimand, tail_estimand
+from ...quantities.resolve import parameter_estimand, tail_estimand
 from .profile import STIFFNESS, Profile, searchable
 
 _POLE_REACHES = (0, -3, 3, -10, 10, -30, 30)  # how far along each parameter to look for an infinite value

@@ -9,7 +9,6 @@ from scipy.special import expit, log_expit, ndtr, ndtri
 
 from ..._util.arguments import Array
 from ...lifetimes import UNIT, Lifetime
-from ...lifetimes.composed.leaves import leaves_of
 from ...lifetimes.papers import WEIBULL, paper_of
 from ...model.layout import Layout
 from ...numerics.curvature import covariance
@@ -82,7 +81,7 @@ def _through_standardized_variable(lifetime: Lifetime, logit: Array, logit_chang
     For a log-location-scale family, z = (log t - mu) / sigma. The delta method gives dz = -R (1 - R) / f(z) d logit(R),
     where f is the density of z.
     """
-    papers = {paper_of(leaf.lifetime) for leaf in leaves_of(lifetime)}
+    papers = {paper_of(leaf.lifetime) for leaf in lifetime.leaves}
     paper = papers.pop() if len(papers) == 1 else WEIBULL
     log_density, survival = _STANDARD[paper.name]
     with np.errstate(all="ignore"):

@@ -18,7 +18,6 @@ from ... import limits
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...errors import EngineError
-from ...lifetimes.numerics import log_hazard_of, unit_rule
 from ...likelihood import latent
 from ...likelihood.contributions import Contribution, is_narrow
 from ...likelihood.likelihood import Likelihood
@@ -26,7 +25,9 @@ from ...model.label_switching import LabelSwitching
 from ...model.layout import Layout
 from ...model.life import Life
 from ...numerics.curvature import ascent
+from ...numerics.logs import log_hazard_of
 from ...numerics.newton import Objective, Optima, Penalised, Status, maximise
+from ...numerics.quadrature import tanh_sinh
 from .bounds import Bounds, Within, hessian_at, in_theta
 
 MAX_ITERATIONS = 500
@@ -49,7 +50,7 @@ class Completion:
 
     @classmethod
     def of(cls, layout: Layout, rows: Records, theta: Array, step: float = _STEP) -> Completion:
-        log_v, log_rest, weights = unit_rule(step)
+        log_v, log_rest, weights = tanh_sinh(step)
         exact = rows.exact | is_narrow(rows)
         plain = rows.untruncated()
         latent_rows = plain.take(~exact)
@@ -57,19 +58,17 @@ class Completion:
             if rows.is_truncated:
                 latent_rows = Records.join(rows.n_tests, [latent_rows, *_never_seen(layout, rows, theta)])
             limits.check("quadrature nodes", len(latent_rows) * len(weights), limits.EXPANDED, _WITHOUT_NODES)
-            life = Life.of(layout, latent_rows.x)
-            lifetime = life.lifetime
-            u = [value[:, None] for value in life.by_row(theta, latent_rows.strata(layout.n_groups))]
+            units = Life.of(layout, latent_rows.x).by_row(theta, latent_rows.strata(layout.n_groups)).with_new_axis()
 
             def between(kind: str, at_zero: float, at_infinity: float) -> Array:
                 """Log of F or S at the nodes, which divide the row's probability in the ratio v : 1 - v."""
                 lower, upper = latent_rows.lower[:, None], latent_rows.upper[:, None]
-                low = np.where(lower == 0, at_zero, lifetime.value(kind, np.log(lower), u))
-                high = np.where(np.isinf(upper), at_infinity, lifetime.value(kind, np.log(upper), u))
+                low = np.where(lower == 0, at_zero, units.value(kind, np.log(lower)))
+                high = np.where(np.isinf(upper), at_infinity, units.value(kind, np.log(upper)))
                 return np.asarray(np.logaddexp(low + log_rest, high + log_v))
 
             levels = log_hazard_of(between("left", -np.inf, 0.0), between("right", 0.0, -np.inf))
-        return cls(plain.take(exact), latent_rows, lifetime.log_time_at(levels, u), weights)
+        return cls(plain.take(exact), latent_rows, units.log_time_at(levels), weights)
 
     def nodes(self, layout: Layout) -> Contribution:
         """Each node as an exact failure of its share of the row's units."""

@@ -156,7 +156,7 @@ def lies_past_truncation(layout: Layout, rows: Records, theta: Array) -> Array:
     if rows.truncated_at is None:
         return np.zeros((rows.n_tests, layout.n_groups), bool)
     life, size, stratum = Life.of(layout, rows.x), rows.n_tests * layout.n_groups, rows.strata(layout.n_groups)
-    log_unseen = life.lifetime.log_survival(rows.truncated_at, life.by_row(theta, stratum))
+    log_unseen = life.by_row(theta, stratum).log_survival(rows.truncated_at)
     in_sight = np.bincount(stratum, ~(log_unseen > -_NEXT_TO_NONE), size)
     return np.asarray((in_sight == 0) & (np.bincount(stratum, minlength=size) > 0)).reshape(rows.n_tests, -1)
 

@@ -226,11 +226,11 @@ def _without_covariates(layout: Layout, rows: Records) -> tuple[Array, Records]:
             log_acceleration = target.stretch[np.abs(target.stretch).argmax()]
             coefficients[:, columns[: len(terms.names)]] = theta[:, plain.predictor.coefficients] / log_acceleration
     life, stratum = Life.of(plain, rows.x), rows.strata(plain.n_groups)
-    u, at_the_mean = life.by_row(theta, stratum), plain.predictor.by_row(theta, stratum, None)
+    as_tested, at_the_mean = life.by_row(theta, stratum), plain.predictor.by_row(theta, stratum, None)
 
     def carried(time: Array) -> Array:
         with np.errstate(all="ignore"):
-            level = life.lifetime.value("log_cumulative_hazard", np.log(time), u)
+            level = as_tested.value("log_cumulative_hazard", np.log(time))
             return np.where((time > 0) & (time < np.inf), np.exp(plain.lifetime.log_time_at(level, at_the_mean)), time)
 
     return coefficients, replace(rows.on_clock(carried), x=None)

@@ -16,7 +16,7 @@ from ...data.records import Records
 from ...errors import InputError, listed
 from ...formulas import nodes
 from ...formulas.nodes import Node
-from .. import numerics, panels, text
+from .. import text
 from ..lifetime import Guess, Leaf, Lifetime, Start, Swap
 from ..parameters import ParameterSpec
 from . import graphs as g
@@ -275,16 +275,10 @@ class Composed(Lifetime, ABC):
             found.append([*(np.mean(own, axis=0) for own in values), *added])
         return found
 
-    def log_time_at(self, log_hazard: Any, u: Sequence[Any]) -> Array:
-        return numerics.invert(self, self.if_reached(log_hazard, u), u)
-
     def _ends_of_parts(self, u: Sequence[Any]) -> tuple[Array, Array]:
         """Their `log_ends`, each along a first axis."""
         ends = np.broadcast_arrays(*(end for part in self.parts for end in part.lifetime.log_ends(part.pick(u))))
         return np.array(ends[::2]), np.array(ends[1::2])
-
-    def log_incidences(self, log_time: Any, u: Sequence[Any]) -> Array:
-        return panels.log_incidences(self, log_time, u)
 
     def landmarks(self, log_hazards: Array, u: Sequence[Any]) -> list[Array]:
         """Log times between which every leaf is smooth."""

@@ -17,7 +17,6 @@ from ...errors import InputError, listed, unknown
 from ...formulas import nodes as n
 from ...formulas.nodes import ZERO, Node
 from ...formulas.tracing import pairwise
-from .. import panels
 from ..family import get_family
 from ..lifetime import Guess, Leaf, Lifetime, Start, Swap
 from . import graphs as g
@@ -140,9 +139,6 @@ class Competing(Composed):
 
     def log_never(self, u: Sequence[Any]) -> Array:
         return np.asarray(sum(part.lifetime.log_never(part.pick(u)) for part in self.parts))
-
-    def log_mean(self, u: Sequence[Any]) -> Array:
-        return panels.log_mean(self, u)
 
 
 def as_one_mode(rows: Records, share: Array) -> Records:

@@ -14,9 +14,9 @@ from ..._util.arguments import Array
 from ...data.records import Records
 from ...formulas import log1mexp
 from ...formulas.nodes import Node, neg
+from ...numerics.logs import log_hazard_of
 from ..family import get_family
 from ..lifetime import Guess, Leaf, Lifetime, Start
-from ..numerics import log_hazard_of
 from ..parameters import LARGEST_LOG, UNIT, ParameterSpec
 from . import graphs as g
 from .base import Composed, Part

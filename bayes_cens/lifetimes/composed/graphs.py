@@ -10,10 +10,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 
+from ...distributions import cause_key
 from ...formulas import nodes as n
 from ...formulas.nodes import Node, call, const
 from ...formulas.tracing import pairwise
-from ..panels import cause_key
 
 type Graphs = dict[str, Node]
 

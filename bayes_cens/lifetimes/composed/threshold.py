@@ -9,10 +9,11 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...data.records import Records
+from ...distributions import LOG_ZERO
 from ...formulas import nodes as n
 from ...formulas.nodes import ONE, ZERO, Node, call, const
 from ..family import get_family
-from ..lifetime import LOG_ZERO, Guess, Leaf, Lifetime, Start
+from ..lifetime import Guess, Leaf, Lifetime, Start
 from ..parameters import POSITIVE, ParameterSpec
 from . import graphs as g
 from .base import Composed, Part

@@ -8,11 +8,11 @@ import numpy as np
 
 from ...formulas import nodes
 from ...formulas.nodes import Node
+from ...numerics.roots import bisect
 from .probing import Y, evaluated
 from .time_support import TimeSupport
 
 _LOG_TIMES = np.sinh(np.linspace(-5, 5, 2001))  # searched for a change of branch
-_BISECTIONS = 60
 _SAME_TIME = 1e-9  # in log time
 
 
@@ -29,9 +29,7 @@ def breakpoints_in(graphs: Iterable[Node], span: TimeSupport) -> tuple[float, ..
 def _sign_changes(graph: Node) -> list[float]:
     is_negative = evaluated(graph, _LOG_TIMES, []) < 0
     before = np.flatnonzero(is_negative[:-1] != is_negative[1:])
-    low, high = _LOG_TIMES[before], _LOG_TIMES[before + 1]
-    for _ in range(_BISECTIONS if before.size else 0):
-        middle = (low + high) / 2
-        is_before = (evaluated(graph, middle, []) < 0) == is_negative[before]
-        low, high = np.where(is_before, middle, low), np.where(is_before, high, middle)
+    if not before.size:
+        return []
+    high = bisect(lambda y: (evaluated(graph, y, []) < 0) != is_negative[before], *_LOG_TIMES[[before, before + 1]])
     return [round(y, 13) for y in high.tolist()]  # so that the graphs do not depend on the processor's rounding

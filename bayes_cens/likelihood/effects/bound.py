@@ -80,7 +80,6 @@ class EffectBound:
         if not can_be_bounded(layout):
             return None
         assert layout.design is not None
-        assert isinstance(layout.lifetime, Composed)
         (term,), parts = effects_on_a_threshold(layout), []
         loading = layout.design.random[term].target.loading
         for j in (j for j in layout.lifetime.thresholds if loading[j]):

@@ -7,6 +7,7 @@ until the integral settles. Unlike Gauss-Hermite quadrature, that copes with the
 
 from __future__ import annotations
 
+from ...numerics.quadrature import added_by_halving
 import copy
 from dataclasses import dataclass, replace
 from functools import cache
@@ -142,14 +143,6 @@ def _box(integrand: Integrand, start: Array) -> _Box:
     return _Box(optimum.theta, optimum.value, corner, axes * (reach[:d] + reach[d:]).T[:, None, :])
 
 
-@cache
-def _new_nodes(d: int, halvings: int) -> Array:
-    """The nodes that this halving adds in the unit box, shape (nodes, d). Not its faces, where the integrand is 0."""
-    intervals = _FIRST_INTERVALS * 2**halvings
-    grid = 1 + np.indices([intervals - 1] * d).reshape(d, -1).T
-    return np.asarray((grid[(grid % 2).any(axis=1)] if halvings else grid) / intervals)
-
-
 def _integrated(integrand: Integrand, box: _Box, with_moments: bool) -> Batches:
     (n, size), d = integrand.theta.shape, integrand.n_effects
     centre, top, corner, sides = box
@@ -158,7 +151,7 @@ def _integrated(integrand: Integrand, box: _Box, with_moments: bool) -> Batches:
     hessians, log_mean, error = np.zeros((n, size, size)), np.full(n, np.inf), np.full(n, np.inf)
     i = np.arange(n)
     for halvings in range(_HALVINGS[d] + 1):
-        nodes = _new_nodes(d, halvings)
+        nodes = added_by_halving(d, _FIRST_INTERVALS, halvings)
         for some in integrand.chunks(len(nodes)):
             z = corner[i] + np.einsum("bij,nj->nbi", sides[i], nodes[some])
             value, *moments = integrand.moments(z) if with_moments else (integrand.values(z),)

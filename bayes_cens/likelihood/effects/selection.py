@@ -11,6 +11,7 @@ Each row keeps its usual contribution, which is divided by S_j(b). `entry_surviv
 
 from __future__ import annotations
 
+from ...numerics.quadrature import normal_trapezoid
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,14 +20,14 @@ from scipy.special import log_ndtr, log_softmax
 from ..._util.arguments import Array
 from ...data import LifeData
 from ...data.records import Records
-from ...lifetimes.numerics import log_sum
 from ...model.layout import Layout
+from ...numerics.logs import log_sum
 from ..contributions import Contribution, contributions
 from ..likelihood import Likelihood
 
-_STEP = 1 / 6
-NODES = _STEP * np.arange(-48, 49)  # of the trapezoid rule over a standardised effect
-LOG_WEIGHTS = log_softmax(-0.5 * NODES**2)
+_NODES_PER_SD = 6
+_STEP = 1 / _NODES_PER_SD
+NODES, LOG_WEIGHTS = normal_trapezoid(_NODES_PER_SD)  # over a standardised effect
 # The most that effects beyond the nodes can add to P. With it, P is never far too small, which would draw a sampler to
 # parameters under which hardly any batch gets on record.
 LOG_TAILS = float(np.log(2) + log_ndtr(NODES[0]))

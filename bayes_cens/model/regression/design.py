@@ -208,6 +208,22 @@ class Design:
         histories = self.new_histories()
         return np.append(x, histories.add(under_profile)), histories
 
+    def at_rows(self, table: pd.DataFrame) -> Array:
+        """The design rows of a data frame of constant conditions. A row that names no batch is of a new one."""
+        if missing := [name for name in self.covariates if name not in table]:
+            raise InputError(f"at= has no column {missing[0]!r}. The model needs {listed(self.covariates)}.")
+        if (is_missing := table[self.covariates].isna().to_numpy()).any():
+            row, column = np.argwhere(is_missing)[0]
+            raise InputError(f"Row {row + 1} of at=: the covariate {self.covariates[column]} is missing.")
+        x = np.zeros((len(table), self.width))
+        for _, terms, columns in self.blocks:
+            x[:, columns] = terms.on(table, np.ones(len(table)), where="Row {} of at=", source="at=")
+        if self.random:
+            named = table.reindex(columns=self.factors).astype(object)
+            batches = named.where(named.notna(), None).to_dict("records")
+            x[:, self.levels] = [[term.code(batch) for term in self.random] for batch in batches]
+        return x
+
     def split(self, conditions: Any) -> tuple[dict[str, Any], Profile | None]:
         """The constant values in `at=`, and its profile if it has one."""
         if conditions is None:
@@ -221,16 +237,22 @@ class Design:
             optional = [name for name in self.factors if name not in self.covariates]
             wanted = [f"one value for each of {listed(self.covariates)}"] if self.covariates else []
             wanted += [f"perhaps one for {listed(optional)}"] if optional else []
-            raise InputError(f"at= must be a dict with {', and '.join(wanted)}; got {conditions!r}.")
+            got = (
+                "a data frame, which only quantities take" if isinstance(conditions, pd.DataFrame) else repr(conditions)
+            )
+            raise InputError(f"at= must be a dict with {', and '.join(wanted)}; got {got}.")
         if strays := [name for name, value in values.items() if not pd.api.types.is_scalar(value)]:
-            raise InputError(f"at= needs one value for {strays[0]}, not {values[strays[0]]!r}.")
+            raise InputError(
+                f"at= needs one value for {strays[0]}, not {values[strays[0]]!r}. For several, give a quantity a data "
+                "frame."
+            )
         if profiles and profiles[0].failures:
             raise InputError("A profile in at= needs fixed times, since one unit has no count of failures to wait for.")
         return values, profiles[0] if profiles else None
 
     def new_terms(self, x: Array) -> list[int]:
-        """The random terms for which these design rows have no level of the data's."""
-        return np.flatnonzero((np.atleast_2d(x)[:, self.levels] == NEW).all(axis=0)).tolist()
+        """The random terms for which some of these design rows have no level of the data's."""
+        return np.flatnonzero((np.atleast_2d(x)[:, self.levels] == NEW).any(axis=0)).tolist()
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "points"}

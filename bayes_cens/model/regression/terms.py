@@ -101,9 +101,8 @@ class Terms:
         except NewLevelError:
             names = sorted(self._parsed.categories)
             levels = (f"{name} has {listed(map(label_of, sorted(self._table[name].unique())))}" for name in names)
-            raise DataError(
-                f"{where.replace(' {}', '')} gives a level that the data do not have: {'; '.join(levels)}."
-            ) from None
+            source = where.removeprefix("Row {} of ").replace(" {}", "")
+            raise DataError(f"{source} gives a level that the data do not have: {'; '.join(levels)}.") from None
         except BayesCensError:
             raise
         except (ValueError, TypeError, ArithmeticError, LookupError, RecursionError) as error:
@@ -116,10 +115,12 @@ class Terms:
             raise DataError(f"{place}: {matrix.names[column]} is missing or not finite.")
         return matrix
 
-    def on(self, table: Any, count: Array, units: Mapping[str, str] | None = None, where: str = "Row {}") -> Array:
-        """The same terms, with the same centre, for another table."""
+    def on(
+        self, table: Any, count: Array, units: Mapping[str, str] | None = None, where: str = "Row {}", source: str = ""
+    ) -> Array:
+        """The same terms, with the same centre, for another table. `where` and `source` name it in errors."""
         rows = _prepared(self.formula, table, count)
-        source = "the later test" if where == "Row {}" else "the profile"
+        source = source or ("the later test" if where == "Row {}" else "the profile")
         rows = pd.DataFrame({name: _like_column(self._table[name], rows[name], source) for name in rows})
         matrix = self._evaluate(rows, where, self._units if units is None else units)
         return np.asarray(self._numbers(matrix) - self.centre)

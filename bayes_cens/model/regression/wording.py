@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..._util.arguments import Array
 from ..effects.random_terms import NEW
@@ -12,6 +14,7 @@ from .design import Design
 from .tested import Tested
 
 FAR = 2.5  # beyond the conditions tested, in multiples of their range
+_MOST_EXAMINED = 5  # sets of conditions, among those of a table
 
 
 def title(design: Design | None, at: Any) -> str:
@@ -19,16 +22,31 @@ def title(design: Design | None, at: Any) -> str:
     if design is None:
         return ""
     values, profile = design.split(at)
-    stated = ", ".join(f"{name}={value}" for name, value in values.items())
-    words = [f"at {stated}"] if stated else ["at mean covariates"] if design.blocks and profile is None else []
+    words = [f"at {stated(values)}"] if values else ["at mean covariates"] if design.blocks and profile is None else []
     words += [f"under {profile}"] if profile else []
     return "".join(f" {own}" for own in words) + newness(design, at)
+
+
+def stated(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{name}={value}" for name, value in values.items())
 
 
 def newness(design: Design | None, at: Any) -> str:
     """The end of the title, which says whose effects are unknown."""
     new = [term.name for term in design.random if term.code(design.split(at)[0]) == NEW] if design else []
-    return f" in a new {' and '.join(dict.fromkeys(new))}" if new else ""
+    return _in_a_new(new)
+
+
+def newness_among(design: Design | None, x: Array | None) -> str:
+    """The same for several design rows, naming the terms for which all are new."""
+    if design is None or x is None:
+        return ""
+    are_new = (x[:, design.levels] == NEW).all(axis=0)
+    return _in_a_new([term.name for term, is_new in zip(design.random, are_new, strict=True) if is_new])
+
+
+def _in_a_new(factors: list[str]) -> str:
+    return f" in a new {' and '.join(dict.fromkeys(factors))}" if factors else ""
 
 
 def extrapolation(design: Design | None, at: Any) -> str | None:
@@ -39,6 +57,29 @@ def extrapolation(design: Design | None, at: Any) -> str | None:
         f"The answer{title(design, at)} is an extrapolation: that lies beyond the conditions tested by {beyond:.2g} "
         "times their range. Its limits take the life-stress relation to hold that far, which the data cannot check."
     )
+
+
+def extrapolation_among(design: Design, table: pd.DataFrame, points: Array) -> str | None:
+    """A caution, if any row of a table of conditions lies far outside the data. `points` are their design rows."""
+    if not design.blocks or not len(table):
+        return None
+    columns = [column for block in design.blocks for column in block.columns]
+    tested = design.points[:, columns]
+    distinct, first = np.unique(points[:, columns] - tested.mean(axis=0), axis=0, return_index=True)
+    # The Mahalanobis distance picks the conditions to examine: the farthest, and the farthest on the opposite side.
+    spread = np.where(np.ptp(tested, axis=0) > 0, tested.std(axis=0), 1)
+    distinct, standardised = distinct / spread, (tested - tested.mean(axis=0)) / spread
+    weighted = distinct @ np.linalg.pinv(standardised.T @ standardised)
+    farthest = np.argsort(-np.sum(weighted * distinct, axis=1))[:_MOST_EXAMINED]
+    examined = first[[*farthest, np.argmin(weighted @ distinct[farthest[0]])]]
+    conditions = table.iloc[examined][[name for name in design.columns if name in table]].to_dict("records")
+    return next(filter(None, (extrapolation(design, _without_new_batches(design, at)) for at in conditions)), None)
+
+
+def _without_new_batches(design: Design, conditions: dict[Any, Any]) -> dict[Any, Any]:
+    """The label of a new batch says nothing, and may have been made up for a forecast."""
+    of_new = {name for term in design.random if term.code(conditions) == NEW for name in term.columns}
+    return {name: value for name, value in conditions.items() if name in design.covariates or name not in of_new}
 
 
 def _ranges_beyond(design: Design, at: Any) -> float:

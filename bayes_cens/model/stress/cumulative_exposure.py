@@ -1,4 +1,4 @@
-"""The lifetime of a unit under a stress profile."""
+"""The life of a unit under a stress profile."""
 
 from __future__ import annotations
 
@@ -8,74 +8,82 @@ from typing import Any
 import numpy as np
 
 from ..._util.arguments import Array
-from ...lifetimes import Lifetime, panels
-from ...lifetimes.composed.leaves import Leaf, leaves_of
-from ...lifetimes.numerics import log_sum
-from ...lifetimes.view import View
+from ...distributions import FromArrays
+from ...lifetimes.composed import Leaf
+from ...numerics.logs import log_sum
 from .histories import NEVER
 from .time_scales import TimeScales
 
 _MOST_NODES = 200_000  # at a time
 
 
-class CumulativeExposure(View):
-    """After the lifetime's own parameters, it takes the coefficients, and then a design row from its history on."""
+class CumulativeExposure(FromArrays):
+    """The `baseline` distribution, with its parts ageing at the rates that the stress sets.
 
-    def __init__(self, inner: Lifetime, time_scales: TimeScales):
-        super().__init__(inner, time_scales.n_terms + 1 + time_scales.histories.n_waits)
-        self.time_scales, self._leaves = time_scales, leaves_of(inner)
-        self.is_smooth = False
+    `history` holds the last columns of the design rows: the history's number, then the time of each step that waits for
+    failures.
+    """
 
-    def value(self, kind: str, log_time: Any, u: Sequence[Any]) -> Array:
-        return self._scored(kind, {"y": log_time}, u)
+    def __init__(
+        self, baseline: FromArrays, time_scales: TimeScales, coefficients: Sequence[Array], history: Sequence[Array]
+    ):
+        super().__init__(baseline.lifetime, [*baseline.u, *coefficients, *history])
+        self.time_scales = time_scales
 
-    def log_between(self, first: Array, second: Array, u: Sequence[Any]) -> Array:
-        return self._scored("interval", {"y": first, "y2": second}, u)
+    @property
+    def _coefficients(self) -> list[Array]:
+        return self.arrays[len(self.u) : len(self.u) + self.time_scales.n_terms]
 
-    def _scored(self, kind: str, log_times: dict[str, Any], u: Sequence[Any]) -> Array:
+    @property
+    def _history(self) -> list[Array]:
+        return self.arrays[len(self.u) + self.time_scales.n_terms :]
+
+    def value(self, kind: str, log_time: Any) -> Array:
+        return self._scored(kind, {"y": log_time})
+
+    def log_between(self, first: Array, second: Array) -> Array:
+        return self._scored("interval", {"y": first, "y2": second})
+
+    def _scored(self, kind: str, log_times: dict[str, Any]) -> Array:
         time_scales, graph = self.time_scales, self.time_scales.lifetime.graphs[kind]
-        arrays = np.broadcast_arrays(*log_times.values(), *u)
-        table = np.stack([np.asarray(own, float).ravel() for own in arrays], axis=1)
-        edges = np.cumsum([len(log_times), len(self.specs), time_scales.n_terms])
+        arrays = np.broadcast_arrays(*log_times.values(), *self.arrays)
+        table = np.stack([np.asarray(array, float).ravel() for array in arrays], axis=1)
+        splits = np.cumsum([len(log_times), len(self.u), time_scales.n_terms])
         result, step = np.empty(len(table)), max(1, _MOST_NODES // time_scales.histories.most_nodes)
-        for some in (slice(first, first + step) for first in range(0, len(table), step)):
-            y, own, coefficients, ends = np.split(table[some], edges, axis=1)
+        for rows in (slice(first, first + step) for first in range(0, len(table), step)):
+            y, u, coefficients, history = np.split(table[rows], splits, axis=1)
             inputs = dict(zip(log_times, y.T[..., None], strict=True))
             with np.errstate(all="ignore"):
-                exposure = time_scales.exposure(graph, ends, inputs)
-                result[some] = exposure.outputs(graph, inputs, list(own.T), coefficients, 0)[0]
+                exposure = time_scales.exposure(graph, history, inputs)
+                result[rows] = exposure.outputs(graph, inputs, list(u.T), coefficients, 0)[0]
         return result.reshape(arrays[0].shape)
 
-    def exposure(self, time: Array, u: Sequence[Any], leaf: Leaf) -> Array:
-        """At one time for each of the units along a last axis."""
-        time_scales, first = self.time_scales, len(self.specs) + self.time_scales.n_terms
-        ends = np.column_stack([own.reshape(-1, len(time))[0] for own in u[first : len(self.time_power)]])
-        past, by_column = (
-            time_scales.histories.until(ends, time),
-            time_scales.stretches[time_scales.of_leaf[self._leaves.index(leaf)]],
-        )
-        coefficients = np.stack(
-            [*u[len(self.specs) : first], *[np.ones_like(u[0])] * (len(by_column) - time_scales.n_terms)], -1
-        )
-        return np.asarray(
-            time * np.exp(log_sum(past.log_share - (past.x @ (coefficients * by_column)[..., None])[..., 0]))
-        )
+    def age_of(self, leaf: Leaf, time: Array) -> Array:
+        """The times are one for each unit, along the last axis."""
+        time_scales = self.time_scales
+        history = np.column_stack([np.broadcast_to(column, time.shape) for column in self._history])
+        past = time_scales.histories.until(history, time)
+        by_column = time_scales.stretches[time_scales.of_leaf[self.lifetime.leaves.index(leaf)]]
+        offsets = [np.ones(self.shape)] * (len(by_column) - time_scales.n_terms)
+        coefficients = np.stack([np.broadcast_to(value, self.shape) for value in (*self._coefficients, *offsets)], -1)
+        log_rates = past.log_share - (past.x @ (coefficients * by_column)[..., None])[..., 0]
+        return np.asarray(time * np.exp(log_sum(log_rates)))
 
-    def log_never(self, u: Sequence[Any]) -> Array:
-        return self.inner.log_never(u[: len(self.specs)])
+    def log_never(self) -> Array:
+        return np.broadcast_to(self.lifetime.log_never(self.u), self.shape)
 
-    def landmarks(self, log_hazards: Array, u: Sequence[Any]) -> list[Array]:
+    def log_ends(self) -> tuple[Array, Array]:
+        first, last = self.lifetime.log_ends(self.u)
+        # An end of the baseline's support is reached when the cumulative hazard leaves 0, or becomes vast.
+        earliest = np.where(first > -np.inf, self.log_time_at(-700.0), first)
+        return earliest, np.where(last < np.inf, self.log_time_at(np.log(700.0)), last)
+
+    def breakpoints(self, log_hazards: Array) -> list[Array]:
         """Quantiles among the units that can fail, and the starts of the stages."""
         with np.errstate(all="ignore"):
             if self.may_never_fail:
-                log_hazards = np.log(-np.log1p(-np.expm1(-np.exp(log_hazards)) * np.expm1(self.log_never(u))))
-            quantiles = self.log_time_at(log_hazards, u)
+                log_hazards = np.log(-np.log1p(-np.expm1(-np.exp(log_hazards)) * np.expm1(self.log_never())))
+            quantiles = self.log_time_at(log_hazards)
         last = np.where(quantiles < np.inf, quantiles, -np.inf).max(axis=-1, keepdims=True)
-        starts = self.time_scales.histories.starts(np.hstack(u[len(self.specs) + self.time_scales.n_terms :]))[:, 1:]
+        starts = self.time_scales.histories.starts(np.hstack(self._history))[:, 1:]
         return [np.fmin(quantiles, last), np.where(starts < NEVER, np.minimum(np.log(starts), last), last)]
-
-    def log_mean(self, u: Sequence[Any]) -> Array:
-        return panels.log_mean(self, u)
-
-    def log_incidences(self, log_time: Any, u: Sequence[Any]) -> Array:
-        return panels.log_incidences(self, log_time, u)

@@ -12,7 +12,7 @@ from ..._util.arguments import Array
 from ...formulas.kernels import as_is, hessian_places, kernel
 from ...formulas.nodes import Node
 from ...formulas.tracing import names
-from ...lifetimes.numerics import log_sum
+from ...numerics.logs import log_sum
 
 
 class Acceleration(NamedTuple):

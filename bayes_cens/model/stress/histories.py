@@ -13,7 +13,7 @@ from ... import limits
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...data.stress import Profile, Steps
-from ...lifetimes.numerics import unit_rule
+from ...numerics.quadrature import tanh_sinh
 from ..regression.terms import Terms
 from ..regression.tested import Tested
 
@@ -21,7 +21,7 @@ NEVER = 1e300  # the start of a stage that does not come
 _ROUNDING = 1e-12  # a time this near a step is at the step, whatever a change of unit or a log has done to it
 _EARLIEST, _LATEST = 1e-200, 1e290
 # Tanh-sinh, since a power of a stress that starts from 0 is not smooth there. It is good to 1e-9 for powers up to 60.
-_RULE = unit_rule(1 / 9, 3.0)
+_RULE = tanh_sinh(1 / 9, 3.0)
 _CONSTANT = Steps(none=[0])  # the profile of history 0, whose terms are in the design row itself
 
 

@@ -18,7 +18,6 @@ from ...formulas import nodes as n
 from ...formulas.nodes import Node
 from ...lifetimes import Composed, Lifetime
 from ...lifetimes.composed import graphs as g
-from ...lifetimes.composed.leaves import leaves_of
 from ..regression.design import Design
 from .exposure import Acceleration, Exposure
 from .histories import Histories, Past
@@ -42,14 +41,14 @@ class TimeScales:
         cls, design: Design, histories: Histories, whole: Lifetime, part: Lifetime, slots: Sequence[int]
     ) -> TimeScales:
         """For the model's `whole` lifetime, or for a `part` whose parameters have these `slots` in it."""
-        by_leaf = np.zeros((len(leaves_of(whole)), design.width))
+        by_leaf = np.zeros((len(whole.leaves), design.width))
         for block in design.stretching:
             assert block.target.stretch is not None
             by_leaf[:, block.columns] = (block.target.stretch != 0)[:, None]  # an offset is in log life already
             by_leaf[:, block.free] = block.target.stretch[:, None]
         stretches, clock = np.unique(by_leaf, axis=0, return_inverse=True)
         of_parameter = np.full(len(whole.specs), _NO_TIME_SCALE)
-        for leaf, own in zip(leaves_of(whole), clock.ravel(), strict=True):
+        for leaf, own in zip(whole.leaves, clock.ravel(), strict=True):
             of_parameter[[*leaf.slots, *leaf.thresholds]] = own
         of_parameter[whole.time_power == 0] = _NO_TIME_SCALE
         return cls(

@@ -108,7 +108,7 @@ def demonstration_plan(
     model, params = (None, None) if model is None else model_and_params(model, params)
     n_draws = _DRAWS if draws is None else whole("draws", draws, 1, MOST_DRAWS)
     lives = None if model is None else Lives.of(model, params, n_draws, group, at, seed)
-    check_draws_apply(draws, 1 if lives is None else max(map(np.size, lives.u)))
+    check_draws_apply(draws, 1 if lives is None else lives.distribution.shape[0])
     requirement = Requirement.of(reliability, time, mean_life, lives, acceleration, bool(replace))
     solver = Solver(requirement, 1 - probability("confidence", confidence))
     units = None if units is None else whole("units", units, 1)

@@ -11,29 +11,27 @@ from scipy.special import betaincc, gammaincc
 
 from ..._util.arguments import Array, Seed, number, probability
 from ..._util.display import figure
-from ...bayes.posterior import Posterior
-from ...classical.point_fit import PointFit
+from ...distributions import FromArrays, Parametric
 from ...errors import InputError
-from ...lifetimes import Lifetime
 from ...lifetimes.keys import parameter_key
 from ...model.layout import Layout
 from ...model.life import Life
+from ...results import Fit
 from ..values import Values, draws_of, model_and_params, one_group
 
 
 @dataclass(frozen=True, eq=False)
 class Lives:
-    """A lifetime at each draw of its parameters, which lie along a last axis."""
+    """The distribution of life at each draw of the parameters, shape (draws,)."""
 
-    lifetime: Lifetime
-    u: list[Array]
+    distribution: FromArrays
     source: str
     has_scale: bool = True  # or only a form, which may be stretched in time
 
     @classmethod
     def of(cls, model: Any, params: Any, draws: int, group: Any, at: Any, seed: Seed) -> Lives:
         model, params = model_and_params(model, params)
-        if isinstance(params, Posterior | PointFit):
+        if isinstance(params, Fit):
             return cls.of_fit(params.problem.layout, *draws_of(params, draws), group, at)
         if model.formula or group is not None or at is not None:
             raise InputError("Give the lifetime at the use conditions, with no formula. group= and at= are for a fit.")
@@ -42,20 +40,20 @@ class Lives:
         stand_in = _stand_in_scale(layout, given) if isinstance(given, Mapping) else {}
         values = Values.stated(layout, {**given, **stand_in} if stand_in else params, draws, seed)
         source = ", ".join(f"{key} = {own}" for key, own in {**model.fixed, **given}.items())
-        return cls(layout.lifetime, [own[:, 0] for own in values.u], source, not stand_in)
+        return cls(layout.lifetime.bind([value[:, 0] for value in values.u]), source, not stand_in)
 
     @classmethod
     def of_fit(cls, layout: Layout, theta: Array, source: str, group: Any, at: Any) -> Lives:
         if at is None and layout.design and layout.design.covariates:
             raise InputError("The earlier fit has covariates. Give the use conditions with at=.")
-        if (life := Life.at_conditions(layout, at)).sds:
+        if (life := Life.at_conditions(layout, at)).unknown_terms:
             raise InputError(
                 "Units of one new batch do not fail independently. Name a seen batch of a posterior in at=."
             )
-        return cls(life.lifetime, life.at(theta, one_group(layout, group)), source)
+        return cls(life.at(theta, one_group(layout, group)), source)
 
     def log_survival(self, log_time: Any) -> Array:
-        return self.lifetime.value("right", log_time, self.u)
+        return self.distribution.value("right", log_time)
 
 
 def _stand_in_scale(layout: Layout, given: Mapping[str, Any]) -> dict[str, float]:
@@ -98,11 +96,13 @@ class Requirement:
             own.check_suits(lives)
             if not np.isfinite(own._log_stretch(level)).all():
                 lacks = "its mean life is infinite" if is_mean else f"fewer than {1 - level:g} of its units ever fail"
-                raise InputError(f"No time scale gives {lives.lifetime.name} the {own}: {lacks}. Try other values.")
+                raise InputError(f"No time scale gives {lives.distribution.name} the {own}: {lacks}. Try other values.")
         return own
 
     def check_suits(self, lives: Lives) -> None:
-        if self.replaces and not lives.lifetime.is_exponential:
+        if self.replaces and not (
+            isinstance(lives.distribution, Parametric) and lives.distribution.lifetime.is_exponential
+        ):
             raise InputError("Only under 'exponential' is the count of replaced units Poisson. Leave replace= out.")
 
     def checked(self, name: str, level: Any) -> float:
@@ -111,11 +111,11 @@ class Requirement:
     def _log_stretch(self, level: Any) -> Array:
         """What to add to a log time, for the `lives` to have this level."""
         assert self.lives is not None
-        lifetime, level = self.lives.lifetime, np.asarray(level, float)[..., None]
+        distribution, level = self.lives.distribution, np.asarray(level, float)[..., None]
         with np.errstate(all="ignore"):
             if self.is_mean:
-                return np.asarray(lifetime.log_mean(self.lives.u) - np.log(level))
-            return np.asarray(lifetime.log_time_at(np.log(-np.log(level)), self.lives.u) - np.log(self.time or 1))
+                return np.asarray(distribution.log_mean() - np.log(level))
+            return np.asarray(distribution.log_time_at(np.log(-np.log(level))) - np.log(self.time or 1))
 
     def log_survival(self, level: Any, duration: Any) -> Array:
         """Of a unit through the test, with a last axis over the draws."""

@@ -11,12 +11,11 @@ import pandas as pd
 
 from ..._util.arguments import Array, Seed, whole
 from ..._util.display import Card, Shown, figure, plural
-from ...bayes.posterior import Posterior
-from ...classical.point_fit import PointFit
-from ...errors import InputError, warn
+from ...errors import InputError
 from ...lifetimes import POSITIVE, UNIT
 from ...model.model import Model
 from ...priors import as_prior
+from ...results import Fit
 from ...schemes import TypeI
 from ..values import MOST_DRAWS
 from .requirement import Lives, Requirement
@@ -90,7 +89,7 @@ class Demonstration(Shown):
     @property
     def _time_unit(self) -> str | None:
         params = self._earlier[1]
-        return params.data.time_unit if isinstance(params, Posterior | PointFit) else None
+        return params.data.time_unit if isinstance(params, Fit) else None
 
     def _chance(self, level: Any) -> Array:
         return self._requirement.chance(level, self.units, self.duration, self.failures)
@@ -169,11 +168,11 @@ class Demonstration(Shown):
             belief = params
             group, at = (planned if own is None else own for own, planned in zip((group, at), conditions, strict=True))
         draws = whole("draws", draws, 1, MOST_DRAWS)
-        if isinstance(belief, Posterior | PointFit):
-            plausible = belief._plausible(draws, belief._rng(seed))
-            for message in plausible.warnings:
-                warn(message)
-            return self._under(Lives.of_fit(plausible.layout, plausible.theta, plausible.how, group, at))
+        if isinstance(belief, Fit):
+            found = belief.checked_uncertainty(draws)
+            found = found.resampled(draws) if found.estimate is None else found
+            layout = belief.warned(found.warnings).problem.layout.with_effects
+            return self._under(Lives.of_fit(layout, found.theta, str(found), group, at))
         if group is not None or at is not None:
             raise InputError("group= and at= are for a belief that is an earlier fit. Leave them out.")
         if isinstance(belief, Model):
@@ -220,7 +219,7 @@ class Demonstration(Shown):
             (self.duration or 0) * own.acceleration, own.time or 0, rtol=1e-9, atol=0
         ):
             lines.append(
-                f"That rests on the lifetime being {lives.lifetime.name}"
+                f"That rests on the lifetime being {lives.distribution.name}"
                 + (f", with {lives.source}" if lives.source else "")
             )
         if self.good is not None:

@@ -11,21 +11,17 @@ from scipy.special import expit
 
 from ... import limits
 from ..._util.arguments import Array
+from ...numerics.roots import bisect
 from .requirement import Requirement
 
 MOST_FAILURES = 4095  # that a plan with two risks may allow
 _ROUNDING = 1e-11  # of a risk
-_HALVINGS = 64
 _REACH = 60.0  # of a log duration from the required time, or of a logit
 
 
 def _least_real(holds: Callable[[Array], Array], low: Any, high: Any) -> Array:
     """At which something holds that then goes on holding. It is NaN if even `high` is too low."""
-    is_possible = holds(high)
-    for _ in range(_HALVINGS):
-        is_enough = holds(middle := (low + high) / 2)
-        low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
-    return np.where(is_possible, high, np.nan)
+    return np.where(holds(high), bisect(holds, low, high), np.nan)
 
 
 def _least_whole(holds: Callable[[Array], Array], low: Any, high: Any) -> Array:

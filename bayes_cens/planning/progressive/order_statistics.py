@@ -10,10 +10,11 @@ from scipy.special import gammaln, xlogy
 
 from ..._util.arguments import Array
 from ...errors import InputError
+from ...numerics.quadrature import gauss_legendre
 from ..per_failure import per_failure
 from ..values import Values
 
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+_NODES, _WEIGHTS = gauss_legendre(6)
 _NOTHING_LEFT = 1e-9  # of an expected time, at the last node, if that time is finite
 
 

@@ -12,14 +12,14 @@ from scipy.special import softmax
 
 from ..._util.arguments import Array
 from ...data.records import Records
-from ...lifetimes import Lifetime
+from ...distributions import Distribution
 from ...lifetimes.composed.graphs import cause_key
-from ...lifetimes.numerics import unit_rule
 from ...likelihood.likelihood import Likelihood
 from ...model.layout import Layout
 from ...model.life import Life
+from ...numerics.quadrature import tanh_sinh
 
-_LOG_PLACES, _, _WEIGHTS = unit_rule(1 / 6, 2.8)
+_LOG_PLACES, _, _WEIGHTS = tanh_sinh(1 / 6, 2.8)
 _ALL_BUT = 1 - 1e-15  # of a stage's units, which keeps the last node's time finite
 _NEGLIGIBLE = 1e-100  # a count
 _AT_A_TIME = 200_000  # nodes
@@ -39,26 +39,26 @@ def per_unit(layout: Layout, theta: Array, x: Array, ends: Array) -> PerUnit:
 
 
 def _of_draws(layout: Layout, theta: Array, x: Array, ends: Array) -> PerUnit:
-    life, shape = Life.of(layout, x), (len(theta), len(x))
-    u = [np.broadcast_to(own, shape)[..., None] for own in life.at(theta, np.zeros(len(x), np.intp))]
-    hazard = -life.lifetime.log_survival(ends, u)
+    shape = len(theta), len(x)
+    units = Life.of(layout, x).at(theta, np.zeros(len(x), np.intp)).with_new_axis()
+    hazard = -units.log_survival(ends)
     gained = np.nan_to_num(np.diff(hazard, prepend=0), nan=0.0, posinf=np.inf)
     before = np.concatenate([np.zeros((*shape, 1)), hazard[..., :-1]], axis=-1)
-    chance, by_node = -np.expm1(-gained), [own[..., None] for own in u]
+    chance, by_node = -np.expm1(-gained), units.with_new_axis()
     at_nodes = before[..., None] - np.log1p(-np.minimum(chance[..., None] * np.exp(_LOG_PLACES), _ALL_BUT))
-    y = np.minimum(life.lifetime.log_time_at(np.log(at_nodes), by_node), np.log(ends)[..., None])
+    y = np.minimum(by_node.log_time_at(np.log(at_nodes)), np.log(ends)[..., None])
     failing = np.exp(-before) * chance
-    counts = (failing[..., None] * _WEIGHTS)[..., None] * _shares(life.lifetime, y, by_node)
+    counts = (failing[..., None] * _WEIGHTS)[..., None] * _shares(by_node, y)
     rows = _expected_record(layout, x, np.exp(y), counts, ends[:, -1], np.exp(-hazard[..., -1]))
     hessian = Likelihood.of(layout, rows)(np.repeat(theta, len(x), axis=0))[2]
     return PerUnit(-hessian.reshape(*shape, layout.size, layout.size), failing)
 
 
-def _shares(lifetime: Lifetime, y: Array, u: list[Array]) -> Array:
-    """Of the modes in the failures at these log times, along a last axis."""
-    if not lifetime.modes:
+def _shares(units: Distribution, y: Array) -> Array:
+    """Each mode's share of the failures at these log times, along a last axis."""
+    if not units.modes:
         return np.ones((*y.shape, 1))
-    return np.asarray(softmax(np.stack([lifetime.value(cause_key(own), y, u) for own in lifetime.modes], -1), axis=-1))
+    return np.asarray(softmax(np.stack([units.value(cause_key(mode), y) for mode in units.modes], -1), axis=-1))
 
 
 def _expected_record(layout: Layout, x: Array, times: Array, counts: Array, end: Array, surviving: Array) -> Records:

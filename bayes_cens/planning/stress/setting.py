@@ -11,8 +11,6 @@ import numpy as np
 import pandas as pd
 
 from ..._util.arguments import Array, Seed, number, probability
-from ...bayes.posterior import Posterior
-from ...classical.point_fit import PointFit
 from ...data.stress import Steps
 from ...errors import DataWarning, InputError, listed, warn
 from ...model.layout import Layout
@@ -22,6 +20,7 @@ from ...model.regression.parsing.formula import columns_in, split_formula
 from ...model.regression.tested import Tested
 from ...numerics.curvature import covariance
 from ...quantities.of_a_life import Quantile
+from ...results import Fit
 from ..trial import gradient
 from ..values import Values, check_regular, model_and_params, one_group
 
@@ -57,7 +56,7 @@ class Setting:
         use, farthest = level_of("use", use, name), level_of("highest", farthest, name)
         if use == farthest:
             raise InputError(f"The test must be able to go beyond the use level, {name} = {use:g}.")
-        if isinstance(params, Posterior | PointFit):
+        if isinstance(params, Fit):
             values = _from_fit(model, params, draws, group)
         elif group is not None:
             raise InputError("group= picks a group of an earlier fit, and params is not one.")
@@ -146,7 +145,7 @@ def _the_stress(model: Model) -> str:
     return names[0]
 
 
-def _from_fit(model: Model, fit: Posterior | PointFit, draws: int, group: Any) -> Values:
+def _from_fit(model: Model, fit: Fit, draws: int, group: Any) -> Values:
     old = fit.problem.layout
     if old.lifetime != model.family or dict(fit.model.formulas) != dict(model.formulas):
         raise InputError(f"The earlier fit is of ({fit.model.describe()}); planning needs one of ({model.describe()}).")

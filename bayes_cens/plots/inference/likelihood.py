@@ -25,7 +25,7 @@ from ...likelihood.effects.marginal import likelihood_of
 from ...likelihood.likelihood import Likelihood
 from ...numerics.newton import Holding, Objective, maximise
 from ...quantities.estimands import Estimand
-from ...quantities.quantities import Of, resolve
+from ...quantities.resolve import Of, resolve
 from .. import style
 from .arrangement import axis_name, key_of, places, places_of
 
@@ -44,8 +44,8 @@ def _axis(axis: Any, fit: MLE, estimand: Estimand, values: Array) -> None:
 
 def _span(fit: MLE, estimand: Estimand, prob: float) -> Array:
     """Linked ends that hold the profile interval, cut short where that is unbounded."""
-    layout, optimum = fit.problem.layout, fit._optimum
-    value, error = linked_error(layout, estimand, optimum.theta, optimum.hessian, fit._cov)
+    layout, optimum = fit.problem.layout, fit.fitted.optimum
+    value, error = linked_error(layout, estimand, optimum.theta, optimum.hessian, fit.fitted.cov)
     if (bounds := Bounds.of(layout, fit.problem.rows)) and bounds.holds(optimum.theta).any():
         value, error = estimand.linked(bounds.inward(optimum.theta)), np.nan_to_num(error, nan=1.0)
     if not np.isfinite(value[0] + error[0]):
@@ -68,7 +68,7 @@ def _maximised(
     origin: Array,
 ) -> Array:
     """The maximum over the other parameters, with the `held` positions at each row of `values`."""
-    layout, cov = fit.problem.layout, fit._cov[0]
+    layout, cov = fit.problem.layout, fit.fitted.cov[0]
     if np.isnan(cov).any():
         raise InputError("This plot needs standard errors, and a parameter on an edge has none. Use plots.profiles.")
     start = origin + (values - origin[held]) @ np.linalg.solve(cov[np.ix_(held, held)], cov[held])
@@ -182,7 +182,7 @@ def profiles(fit: MLE, of: Of = None, prob: float = 0.95) -> Figure:
         values, deviance = profile_curve(
             fit.problem.layout,
             fit.problem.rows,
-            fit._optimum,
+            fit.fitted.optimum,
             estimand,
             _span(fit, estimand, 1 - (1 - prob) / 10),
             _FEW_POINTS if fit.data.failures > _MANY_FAILURES else _POINTS,

@@ -13,7 +13,7 @@ from ...bayes.historical import prior_draws
 from ...bayes.posterior import Posterior
 from ...errors import InputError
 from ...quantities.estimands import Estimand
-from ...quantities.quantities import Of, resolve
+from ...quantities.resolve import Of, resolve
 from .. import style
 from .arrangement import axis_name, places_of
 

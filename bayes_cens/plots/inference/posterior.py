@@ -14,7 +14,7 @@ from ..._util.display import figure as digits
 from ...bayes.posterior import Posterior
 from ...draws.weights import array_stats
 from ...errors import InputError
-from ...quantities.quantities import Of, resolve
+from ...quantities.resolve import Of, resolve
 from .. import style
 from .arrangement import axis_name, key_of, places
 

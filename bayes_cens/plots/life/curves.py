@@ -2,42 +2,44 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from ..._util import arguments as _arguments
 from ..._util.arguments import Array
-from ...bayes.posterior import Posterior
 from ...checks.nonparametric.survival import Steps
-from ...classical.point_fit import PointFit
 from ...data.records import Records
+from ...distributions import Distribution
 from ...errors import InputError
 from ...lifetimes import POSITIVE, Lifetime, Support
-from ...quantities.estimands import AtTime
+from ...model.regression.wording import extrapolation
 from ...quantities.of_a_life import Hazard, Quantile, Reliability
+from ...quantities.of_group import AtTime
+from ...results import Fit
 from .. import style
 from ..events import chosen_groups
-from .bands import Fit, band
-from .series import Conditions, Series, caption, corners, last_time, observed_steps, series_of
+from .series import Conditions, caption, corners, last_time, observed_steps, series_of
 
 
 @dataclass(frozen=True)
 class _Density(AtTime):
+    _takes_arrays: ClassVar[bool] = True
+
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
         return "density", POSITIVE
 
-    def _linked(self, lifetime: Lifetime, u: list[Array]) -> Array:
-        return lifetime.value("exact", np.log(self.time), u)
+    def _linked(self, life: Distribution) -> Array:
+        return life.value("exact", np.log(self.time))
 
 
-def _curve(fit: Fit, series: Series, kind: str, times: Array, prob: float) -> Array:
-    quantities: dict[str, Callable[[float], AtTime]] = {"survival": Reliability, "hazard": Hazard, "density": _Density}
-    return band(fit, [series.estimand(quantities[kind](time)) for time in times], prob)
+_QUANTITIES: dict[str, Callable[[Array], AtTime]] = {"survival": Reliability, "hazard": Hazard, "density": _Density}
 
 
 def _observed(ax: Any, kind: str, rows: Records, steps: Steps, colour: str) -> tuple[Any, str]:
@@ -67,7 +69,7 @@ def _over_time(fit: Fit, kind: str, prob: float, group: Any, at: Conditions, unt
     times = last * np.linspace(0.02, 1, 100) ** 1.5
     for series in found:
         look = style.line(series.look)
-        lower, centre, upper = _curve(fit, series, kind, times, prob)
+        lower, centre, upper = series.band(fit, _QUANTITIES[kind](times), prob)
         ax.fill_between(times, lower, upper, color=look["color"], alpha=0.16, linewidth=0)
         entries.append((ax.plot(times, centre, linewidth=2, **look)[0], series.label))
         highest = max(highest, np.fmin(np.nanmax(upper[10:]), 3 * np.nanmax(centre[10:])))
@@ -101,8 +103,8 @@ def survival(
     group
         A group's label, or a list of them. By default, the first seven.
     at
-        A dict of the covariates' values or a stress profile, or a list of them. By default, the conditions tested
-        if they are few, and otherwise their mean.
+        A dict of the covariates' values or a stress profile, a list of them, or a data frame. By default, the
+        conditions tested if they are few, and otherwise their mean.
     until
         The last time to draw. By default, the last one seen; or, at untested conditions, when most units have
         failed.
@@ -133,8 +135,8 @@ def hazard(
     group
         A group's label, or a list of them. By default, the first seven.
     at
-        A dict of the covariates' values or a stress profile, or a list of them. By default, the conditions tested
-        if they are few, and otherwise their mean.
+        A dict of the covariates' values or a stress profile, a list of them, or a data frame. By default, the
+        conditions tested if they are few, and otherwise their mean.
     until
         The last time to draw. By default, the last one seen; or, at untested conditions, when most units have
         failed.
@@ -163,8 +165,8 @@ def density(
     group
         A group's label, or a list of them. By default, the first seven.
     at
-        A dict of the covariates' values or a stress profile, or a list of them. By default, the conditions tested
-        if they are few, and otherwise their mean.
+        A dict of the covariates' values or a stress profile, a list of them, or a data frame. By default, the
+        conditions tested if they are few, and otherwise their mean.
     until
         The last time to draw. By default, the last one seen; or, at untested conditions, when most units have
         failed.
@@ -215,7 +217,7 @@ def life_stress(
     >>> post = bc.fit_bayes(model, data, "importance", seed=1)
     >>> figure = bc.plots.life_stress(post, at={"temp": 50})
     """
-    style.require(fit, (PointFit, Posterior), "fit_mle or fit_bayes")
+    style.require(fit, Fit, "fit_mle or fit_bayes")
     layout, data, design = fit.problem.layout, fit.data, fit.problem.layout.design
     layout.conditions(at)
     table = design.tested.points.table if design else None
@@ -233,16 +235,14 @@ def life_stress(
     )
     if not isinstance(at, Mapping) or design.split(at)[1] is not None:
         raise InputError("life_stress takes constant use conditions. For a profile, use plots.survival.")
+    fit.warned([extrapolation(design, at)])
     stress, time = table[name].to_numpy(float)[design.tested.points.weight > 0], fit.problem.rows.typical_times
     grid, entries = np.linspace(min(stress.min(), at[name]), max(stress.max(), at[name]), 25), {}
     for k, ax in zip(groups, axes, strict=True):
         for j, share in enumerate(np.atleast_1d(p).tolist()):
             label = layout.groups[k] if layout.groups else None
-            lower, centre, upper = band(
-                fit,
-                [Quantile(share, group=label, at={**at, name: value}).estimands(layout)[0] for value in grid],
-                prob,
-            )
+            along_the_axis = Quantile(share, group=label, at=pd.DataFrame({**at, name: grid})).estimands(layout)
+            lower, centre, upper = fit.band(along_the_axis, _arguments.probability("prob", prob))
             ax.fill_between(grid, lower, upper, color=style.line(j)["color"], alpha=0.16, linewidth=0)
             (entries[f"{100 * share:g}% failed"],) = ax.plot(grid, centre, **style.line(j))
         for label, rows, marker in (
@@ -253,10 +253,10 @@ def life_stress(
             if not design.tested.profiles
             else ()
         ):  # under a profile, a time is no life at any one stress
-            if (own := np.flatnonzero(rows & (fit.problem.rows.group == k) & (time > 0))).size:
-                own = own[:: 1 + len(own) // 1000]
+            if (shown := np.flatnonzero(rows & (fit.problem.rows.group == k) & (time > 0))).size:
+                shown = shown[:: 1 + len(shown) // 1000]
                 (entries[label],) = ax.plot(
-                    stress[own], time[own], marker, color="black", markersize=4, fillstyle="none"
+                    stress[shown], time[shown], marker, color="black", markersize=4, fillstyle="none"
                 )
         entries["use conditions"] = ax.axvline(at[name], color=style.GREY, linestyle=":")
         ax.set(

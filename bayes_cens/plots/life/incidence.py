@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from ...checks.nonparametric.incidence import incidence_steps
 from ...errors import InputError
 from ...quantities.by_cause import Incidence
+from ...results import Fit
 from .. import style
-from .bands import Fit, band
 from .series import Conditions, caption, corners, last_time, series_of, share_on_record
 
 _N_TIMES = 30
@@ -33,8 +33,8 @@ def incidence(
     group
         A group's label, or a list of them. By default, the first seven.
     at
-        A dict of the covariates' values or a stress profile, or a list of them. By default, the conditions tested
-        if they are few, and otherwise their mean.
+        A dict of the covariates' values or a stress profile, a list of them, or a data frame. By default, the
+        conditions tested if they are few, and otherwise their mean.
     until
         The last time to draw. By default, the last one seen; or, at untested conditions, when most units have
         failed.
@@ -56,13 +56,13 @@ def incidence(
     times = last * np.linspace(0.02, 1, _N_TIMES) ** 1.3
     for series, ax in zip(found, axes, strict=True):
         for k, mode in enumerate(modes):
-            lower, centre, upper = band(fit, [series.estimand(Incidence(time, mode)) for time in times], prob)
+            lower, centre, upper = series.band(fit, Incidence(times, mode), prob)
             ax.fill_between(times, lower, upper, color=style.line(k)["color"], alpha=0.16, linewidth=0)
             (entries[mode],) = ax.plot(times, centre, linewidth=2, **style.line(k))
         if series.rows.has_causes:
             steps, by_mode, method = incidence_steps(series.rows)
-            for k, own in enumerate(by_mode * share_on_record(fit, series, steps)):
-                time, level = corners(steps._replace(survival=1 - own), series.rows.lower.max())
+            for k, failed in enumerate(by_mode * share_on_record(fit, series, steps)):
+                time, level = corners(steps._replace(survival=1 - failed), series.rows.lower.max())
                 ax.plot(time, 1 - level, color=style.line(k)["color"], linewidth=0.9)
             entries[method] = Line2D([], [], color=style.GREY, linewidth=0.9)
         ax.set(

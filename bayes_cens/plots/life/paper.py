@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from typing import ClassVar
 import textwrap
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,17 +13,16 @@ from matplotlib.lines import Line2D
 
 from ..._util.arguments import Array
 from ...checks.family_choice import CRITERIA, FamilyChoice, choose_family
-from ...checks.residuals import typical_theta
-from ...classical.methods.ranks import RankRegression
 from ...classical.search.maximise import maximise_likelihood
 from ...data import LifeData
+from ...distributions import Distribution
+from ...lifetimes import UNIT, Lifetime, Support
 from ...lifetimes.papers import Paper, paper_of
 from ...model.layout import Layout
-from ...quantities.estimands import Estimand
-from ...quantities.of_a_life import Reliability
+from ...quantities.of_group import AtTime
+from ...results import Fit
 from .. import style
-from .bands import Fit, band
-from .series import Conditions, Series, caption, last_time, observed_steps, series_of
+from .series import Conditions, Series, caption, last_time, observed_steps, quiet_series_of, series_of
 
 _LEAST_SHOWN = 1e-4  # share failed, where no failure is drawn
 _ON_THE_PAGE = (1e-300, 1 - 1e-15)
@@ -30,15 +30,24 @@ _TICKS = (*10.0 ** np.arange(-15, -1), 0.02, 0.05, 0.1, 0.2, 0.5, 0.8, 0.95, 0.9
 _MOST_POINTS = 500
 
 
-def _failed_by(time: float, series: Series) -> Estimand:
-    surviving = series.estimand(Reliability(time))
-    return replace(surviving, name="failed", linked=lambda theta: -surviving.linked(theta), may_diverge=False)
+@dataclass(frozen=True)
+class _FailedBy(AtTime):
+    _takes_arrays: ClassVar[bool] = True
+
+    def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
+        return "failed", UNIT
+
+    def _linked(self, life: Distribution) -> Array:
+        return -life.log_odds_of_surviving(np.log(self.time))
+
+    def _has_pole(self, lifetime: Lifetime) -> bool:
+        return False
 
 
 def _separately(fit: Fit, series: Series, times: Array) -> Array | None:
     """The share failed by a fit to these rows alone, if they have one."""
     layout = Layout(fit.model.replace(shared=(), formula=None, priors=None), fit.problem.layout.groups)
-    layout, rows = layout.only([series.group])[0] if layout.groups else layout, replace(series.rows, x=None)
+    layout, rows = layout.only([series.subject.group])[0] if layout.groups else layout, replace(series.rows, x=None)
     maxima = maximise_likelihood(layout, replace(rows, group=np.zeros_like(rows.group)))
     u = layout.predictor.at(maxima.optima.theta[0], 0)
     return np.exp(layout.lifetime.value("left", np.log(times), u)) if maxima.found[0] else None
@@ -48,8 +57,8 @@ def _points(fit: Fit, series: Series) -> tuple[Array, Array]:
     """Times, and the shares failed by then: a rank regression's own, or else from the data's curve."""
     if not len(series.rows):
         return np.zeros(0), np.zeros(0)
-    if isinstance(method := getattr(fit, "_method", None), RankRegression):
-        time, failed = method.positions(fit.problem.layout, replace(series.rows, x=None))
+    if (positions := fit.probability_points(series.rows)) is not None:
+        time, failed = positions
     else:
         steps = observed_steps(fit, series)
         # An exact failure stands at the middle of its step, which keeps the last one on the page.
@@ -78,14 +87,13 @@ def _draw(
             ax.plot(time, paper(failed), "os^vD<>"[k % 7], color=colour, markersize=4, fillstyle="none")
         times = np.geomspace(0.8 * (time.min() if len(time) else last / 10), 1.2 * last, 80)
         if prob is None:
-            u = series.life.at(typical_theta(fit), series.group)
-            centre = np.clip(np.exp(series.life.lifetime.value("left", np.log(times), u)), *_ON_THE_PAGE)
+            centre = np.clip(series.subject(fit.point()).cdf(times), *_ON_THE_PAGE)
         else:
-            upper, centre, lower = np.clip(band(fit, [_failed_by(t, series) for t in times], prob), *_ON_THE_PAGE)
+            upper, centre, lower = np.clip(series.band(fit, _FailedBy(times), prob), *_ON_THE_PAGE)
             ax.fill_between(times, paper(lower), paper(upper), color=colour, alpha=0.16, linewidth=0)
         entries.append((ax.plot(times, paper(centre), linewidth=2, **style.line(k))[0], series.label))
-        if separate and len(time) and (own := _separately(fit, series, times)) is not None:
-            ax.plot(times, paper(np.clip(own, *_ON_THE_PAGE)), color=colour, linewidth=0.8)
+        if separate and len(time) and (by_itself := _separately(fit, series, times)) is not None:
+            ax.plot(times, paper(np.clip(by_itself, *_ON_THE_PAGE)), color=colour, linewidth=0.8)
             alone["fitted separately"] = Line2D([], [], color=style.GREY, linewidth=0.8)
         shown += list(failed)
         if not len(time):  # conditions that were tested without a failure stretch the axis only if nothing else does
@@ -118,8 +126,8 @@ def probability(
     group
         A group's label, or a list of them. By default, the first seven.
     at
-        A dict of the covariates' values or a stress profile, or a list of them. By default, the conditions tested
-        if they are few, and otherwise their mean.
+        A dict of the covariates' values or a stress profile, a list of them, or a data frame. By default, the
+        conditions tested if they are few, and otherwise their mean.
     separate
         Whether to add a thin line for each group's or condition's own fit, to judge what they are taken to share.
 
@@ -149,8 +157,8 @@ def families(choice: FamilyChoice | LifeData, *, group: Any = None, at: Conditio
     group
         A group's label, or a list of them. By default, the first seven.
     at
-        A dict of the covariates' values or a stress profile, or a list of them. By default, the conditions tested
-        if they are few, and otherwise their mean.
+        A dict of the covariates' values or a stress profile, a list of them, or a data frame. By default, the
+        conditions tested if they are few, and otherwise their mean.
 
     Examples
     --------
@@ -160,13 +168,13 @@ def families(choice: FamilyChoice | LifeData, *, group: Any = None, at: Conditio
     """
     style.require(choice, (FamilyChoice, LifeData), "choose_family")
     choice = choose_family(choice) if isinstance(choice, LifeData) else choice
-    found, note = series_of(choice.best, group, at)
+    found, note, _ = quiet_series_of(choice.best, group, at)  # the choice has its own warnings
     points, criterion = [_points(choice.best, series) for series in found], CRITERIA[choice.criterion]
     title = f"Families by {criterion}, each on its own paper or else on Weibull's{note}"
     figure, axes = style.panels(len(choice.table), title, (2.7, 2.1), columns=4)
     for rank, (ax, (name, row)) in enumerate(zip(axes, choice.table.iterrows(), strict=True), 1):
         if fit := choice.fits.get(str(name)):
-            entries = _draw(ax, fit, series_of(fit, group, at)[0], points, None)
+            entries = _draw(ax, fit, quiet_series_of(fit, group, at)[0], points, None)
             ax.set_title(style.text(f"{rank}. {name} (+{row.delta:.1f})"))
         else:
             ax.set_axis_off()

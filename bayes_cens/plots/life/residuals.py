@@ -9,13 +9,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ..._util.arguments import Array
-from ...bayes.posterior import Posterior
 from ...checks import residuals as checks
 from ...checks.nonparametric.survival import survival_steps
-from ...classical.point_fit import PointFit
 from ...data.records import Records
+from ...results import Fit
 from .. import style
-from .bands import Fit
 
 _MOST_POINTS = 1500  # of a kind
 _MOST_COVARIATES = 4
@@ -45,7 +43,7 @@ def residuals(fit: Fit) -> Figure:
     >>> fit = bc.fit_mle(model, data)
     >>> figure = bc.plots.residuals(fit)
     """
-    style.require(fit, (PointFit, Posterior), "fit_mle or fit_bayes")
+    style.require(fit, Fit, "fit_mle or fit_bayes")
     table, design, covariates = checks.residuals(fit), fit.problem.layout.design, fit.data.covariates
     against: dict[str, pd.Series] = {}
     life = style.in_unit("fitted median life", fit.data.time_unit)

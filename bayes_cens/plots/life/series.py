@@ -9,27 +9,26 @@ from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..._util import arguments as _arguments
-from ..._util.arguments import Array
-from ...bayes.posterior import Posterior
+from ..._util.arguments import Array, probability
 from ...checks.nonparametric.survival import Steps, survival_steps
-from ...checks.residuals import typical_theta
-from ...classical.methods import BY_LIKELIHOOD
-from ...classical.point_fit import PointFit
 from ...data.records import Records
 from ...data.stress import ByGroup, Profile
-from ...lifetimes import Lifetime
+from ...distributions import Distribution
+from ...errors import InputError
 from ...model.effects.random_terms import NEW
+from ...model.layout import Layout
 from ...model.life import Life
 from ...model.regression.wording import extrapolation
-from ...quantities.estimands import Estimand, OfGroup
-from ...quantities.of_a_life import Reliability
+from ...quantities.of_group import OfGroup
+from ...quantities.subjects import Frame, Subject
+from ...results import Fit
 from .. import style
 from ..events import chosen_groups
-from .bands import Fit
 
-type Conditions = Mapping[str, Any] | Profile | Sequence[Mapping[str, Any] | Profile] | None
+type Conditions = Mapping[str, Any] | Profile | Sequence[Mapping[str, Any] | Profile] | pd.DataFrame | None
 
 _MOST_SERIES = 7
 _SAME = 1e-9  # in sds of a term
@@ -40,31 +39,47 @@ class Series(NamedTuple):
     """One group at one set of conditions, and the rows observed there."""
 
     label: str
-    group: int
-    life: Life
+    subject: Subject
     rows: Records
     look: int  # its colour and dashes, which do not depend on which other groups are drawn
 
-    def estimand(self, quantity: OfGroup) -> Estimand:
-        return quantity.of_life(self.life, self.group)
+    def band(self, fit: Fit, quantity: OfGroup, prob: float) -> Array:
+        """The lower limit, centre and upper limit of a quantity at its list of times, shape (3, times)."""
+        return fit.band(quantity.of_subject(self.subject), probability("prob", prob))
 
 
 def series_of(fit: Fit, group: Any, at: Conditions) -> tuple[list[Series], str]:
-    style.require(fit, (PointFit, Posterior), "fit_mle or fit_bayes")
+    """The curves to draw, and a note for the caption. The fit's warnings are issued, with any about extrapolation."""
+    style.require(fit, Fit, "fit_mle or fit_bayes")
+    found, note, cautions = quiet_series_of(fit, group, at)
+    fit.warned(cautions)
+    return found, note
+
+
+def quiet_series_of(fit: Fit, group: Any, at: Conditions) -> tuple[list[Series], str, list[str | None]]:
     layout = fit.problem.layout
     groups, note = chosen_groups(fit.data, group, _MOST_SERIES)
     if at is None and layout.time_scales and len(found := _under_profiles(fit, groups)) <= _MOST_SERIES:
-        return found, note
+        return found, note, []
+    if isinstance(at, pd.DataFrame):
+        at = _rows_of(layout, at)
     conditions: list[Any] = list(at) if isinstance(at, list | tuple) else [at]
     if at is None and layout.design and layout.design.covariates and not layout.time_scales:
         assert fit.data.covariates is not None
         names = layout.design.covariates
         tested = fit.data.covariates[names][fit.data.count > 0].drop_duplicates().sort_values(names)
         conditions = tested.to_dict("records") if len(tested) * len(groups) <= _MOST_SERIES else [None]
-    note += "; far outside the data" if any(extrapolation(layout.design, own) for own in conditions) else ""
-    return [
-        _at_conditions(fit, k, own, k * len(conditions) + j) for k in groups for j, own in enumerate(conditions)
-    ], note
+    cautions = [extrapolation(layout.design, at) for at in conditions]
+    found = [_at_conditions(fit, k, at, k * len(conditions) + j) for k in groups for j, at in enumerate(conditions)]
+    return found, note + ("; far outside the data" if any(cautions) else ""), cautions
+
+
+def _rows_of(layout: Layout, frame: pd.DataFrame) -> list[Any]:
+    """The distinct conditions in a data frame."""
+    columns = Frame(layout, frame, ()).columns
+    if len(rows := frame[columns].drop_duplicates().to_dict("records")) > _MOST_SERIES:
+        raise InputError(f"A figure can show {_MOST_SERIES} sets of conditions, and at= has {len(rows):,}. Give fewer.")
+    return rows or [None]
 
 
 def _at_conditions(fit: Fit, group: int, at: Any, look: int) -> Series:
@@ -83,8 +98,8 @@ def _at_conditions(fit: Fit, group: int, at: Any, look: int) -> Series:
         same &= not (layout.time_scales or profile or (at is None and design.blocks))
         words += [*_in_words(values), *([str(profile)] if profile else [])]
         words += ["mean covariates"] if at is None and design.blocks else []
-        words += ["a new batch"] if life.sds else []
-    return Series(", ".join(words) or "fitted", group, life, rows.take(same), look)
+        words += ["a new batch"] if life.unknown_terms else []
+    return Series(", ".join(words) or "fitted", Subject(life, group), rows.take(same), look)
 
 
 def _under_profiles(fit: Fit, groups: Sequence[int]) -> list[Series]:
@@ -104,7 +119,7 @@ def _under_profiles(fit: Fit, groups: Sequence[int]) -> list[Series]:
         values = {} if data.covariates is None else data.covariates[names][data.count > 0].iloc[first].to_dict()
         words = [*data.groups[group : group + (layout.n_groups > 1)], *_in_words(values), "under its stress profile"]
         life = Life.of(layout, rows.x[first])
-        found.append(Series(", ".join(words), group, life, rows.take(same_as.ravel() == k), int(k)))
+        found.append(Series(", ".join(words), Subject(life, group), rows.take(same_as.ravel() == k), int(k)))
     return found
 
 
@@ -116,7 +131,7 @@ def share_on_record(fit: Fit, series: Series, steps: Steps) -> float:
     """A right-truncated estimate is given failure by some time. It is drawn scaled by the fitted chance of that."""
     if steps.given_failure_by == np.inf:
         return 1.0
-    return float(1 - series.estimand(Reliability(steps.given_failure_by))(typical_theta(fit)))
+    return float(series.subject(fit.point()).cdf(steps.given_failure_by))
 
 
 _KEPT: ContextVar[dict[bytes, Steps] | None] = ContextVar("kept", default=None)
@@ -155,27 +170,19 @@ def last_time(fit: Fit, found: list[Series], until: float | None) -> float:
     ends = [
         np.where(s.rows.failed, s.rows.upper, s.rows.lower).max()
         if len(s.rows)
-        else _most_have_failed(s.life.lifetime, s.life.at(typical_theta(fit), s.group))
+        else _most_have_failed(s.subject(fit.point()))
         for s in found
     ]
     return float(max(ends)) or 1.0
 
 
-def _most_have_failed(lifetime: Lifetime, u: list[Array]) -> Array:
-    """Of the units that can."""
-    share = _MOST * -np.expm1(lifetime.log_never(u))
-    return np.exp(lifetime.log_time_at(np.log(-np.log1p(-share)), u))
+def _most_have_failed(life: Distribution) -> Array:
+    """The time by which most of the units that can fail have done so."""
+    return life.ppf(_MOST * life.cdf(np.inf))
 
 
 def caption(fit: Fit, what: str, prob: float, note: str) -> str:
-    centre = (
-        "posterior median"
-        if isinstance(fit, Posterior)
-        else "MLE"
-        if fit.method in BY_LIKELIHOOD
-        else fit._method.objective
-    )
-    return f"{what} ({fit.model.family.name}): {centre} and pointwise {prob * 100:g}% band{note}"
+    return f"{what} ({fit.model.family.name}): {fit.centre} and pointwise {prob * 100:g}% band{note}"
 
 
 def corners(steps: Steps, last: float) -> tuple[Array, Array]:

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from ...bayes.posterior import Posterior
 from ...data import LifeData
 from ...model.layout import Layout
 from ...model.regression import wording
-from ...quantities.estimands import OfGroup
 from ...quantities.of_a_life import Quantile, Reliability
-from ...quantities.quantities import Of, parse_quantity
-from ..life.bands import Fit
+from ...quantities.of_group import OfGroup
+from ...quantities.resolve import Of, parse_quantity
+from ...results import Fit
 
 _MOST_GROUPS = 8
 _SHARE = 0.1  # that has failed at the B10 life
@@ -28,13 +29,9 @@ class Value(NamedTuple):
 
 
 def values(fit: Fit, of: Of, prob: float, interval: str, seed: int | None) -> list[Value]:
-    if isinstance(fit, Posterior):
-        table = fit.intervals(of, prob, interval="eti")
-        centres = [fit.sample.median(draws) for draws in fit.draws(of).to_numpy().T]
-    else:
-        table = fit.summary(of, prob, interval=interval, seed=seed)
-        centres = table.estimate.tolist()
-    return list(map(Value, table.index, centres, table.lower, table.upper))
+    estimands = [replace(estimand, labels=None) for estimand in fit.asked(of)]
+    lower, centre, upper = fit.limits(estimands, prob, interval, seed).tolist()
+    return list(map(Value, [estimand.name for estimand in estimands], centre, lower, upper))
 
 
 def lives(fit: Fit, of: Of, prob: float, interval: str, seed: int | None) -> Iterator[str]:
@@ -42,7 +39,9 @@ def lives(fit: Fit, of: Of, prob: float, interval: str, seed: int | None) -> Ite
     data, layout, at = fit.data, fit.problem.layout, _conditions_in(of, fit.problem.layout)
     groups, time = layout.groups[:_MOST_GROUPS] if layout.n_groups > 1 else [None], typical_time(data)
     asked = [
-        own for group in groups for own in (Quantile(_SHARE, group=group, at=at), Reliability(time, group=group, at=at))
+        quantity
+        for group in groups
+        for quantity in (Quantile(_SHARE, group=group, at=at), Reliability(time, group=group, at=at))
     ]
     found, limits = values(fit, asked, prob, interval, seed), f"{prob * 100:g}% limits"
     unit = f" {data.time_unit}" if data.time_unit else ""
@@ -72,9 +71,9 @@ def _conditions_in(of: Of, layout: Layout) -> Any:
     if isinstance(of, str):
         return _conditions_in(parse_quantity(of, layout), layout) if "(" in of.partition("[")[0] else None
     if isinstance(of, Mapping | list | tuple):
-        found = (_conditions_in(own, layout) for own in (of.values() if isinstance(of, Mapping) else of))
+        found = (_conditions_in(asked, layout) for asked in (of.values() if isinstance(of, Mapping) else of))
         return next((at for at in found if at is not None), None)
-    return of.at if isinstance(of, OfGroup) else None
+    return of.at if isinstance(of, OfGroup) and not isinstance(of.at, pd.DataFrame) else None
 
 
 def asked_for(fit: Fit, of: Of, prob: float, interval: str, seed: int | None) -> Iterator[str]:

@@ -14,15 +14,12 @@ from matplotlib.figure import Figure
 
 from ..._util.display import Card, table_html
 from ..._util.files import PathLike, write_atomically
-from ..._util.former import has_no_effect
 from ..._util.progress import clocked
 from ..._version import __version__
-from ...bayes.posterior import Posterior
-from ...classical.point_fit import PointFit
 from ...errors import BayesCensError, FitWarning, warn
-from ...quantities.quantities import Of
+from ...quantities.resolve import Of
+from ...results import Fit
 from .. import style
-from ..life.bands import Fit
 from ..life.series import sharing_steps
 from .conclusion import asked_for, lives
 from .sections import Findings, Part, sections
@@ -44,7 +41,7 @@ footer { color: #666; margin-top: 2rem }
 
 @clocked("Writing the report")
 def report(
-    fit: PointFit | Posterior,
+    fit: Fit,
     path: PathLike,
     prob: float = 0.95,
     of: Of = None,
@@ -79,25 +76,17 @@ def report(
     >>> "the B10 life" in bc.plots.report(fit, "bearings.html").read_text(encoding="utf-8")
     True
     """
-    style.require(fit, (PointFit, Posterior), "fit_mle or fit_bayes")
-    if isinstance(fit, Posterior) and interval != "profile":
-        has_no_effect("interval", "on a posterior's report")
+    style.require(fit, Fit, "fit_mle or fit_bayes")
     found, body = Findings([*fit.problem.doubts, *fit.warnings]), []
     with warnings.catch_warnings(record=True) as caught, sharing_steps():
         warnings.simplefilter("always", FitWarning)
-        options = {} if isinstance(fit, Posterior) else {"interval": interval, "seed": seed}
-        table = pd.concat([fit.summary(own, prob, **options) for own in ([None] if of is None else [None, of])])  # type: ignore[arg-type]
-        figures = _figures(fit, of, prob, interval, seed)
-        if (
-            isinstance(fit, PointFit)
-            and fit._few_failures
-            and fit._method.interval(interval) == fit._method.intervals[0]
-        ):
-            figures.append(fit._few_failures)
-        for heading, parts in sections(fit, table, prob, interval, seed, found):
+        overview = fit.overview(of, prob, interval=interval, seed=seed)
+        found.doubts += overview.warnings
+        figures = [*_figures(fit, of, prob, interval, seed), *overview.notes]
+        for heading, parts in sections(fit, overview, prob, seed, found):
             body += [f"<h2>{heading}</h2>", *map(_render, parts)]
     messages = (str(warning.message) for warning in caught if warning.category is FitWarning)
-    found.doubts += [message for message in messages if message not in fit._warnings_to_repeat]
+    found.doubts += [message for message in messages if message not in fit.warnings_to_repeat]
     title = escape(f"{fit.data.name or 'Life test'}: {fit.model.describe()}")
     head = (
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'

@@ -16,16 +16,15 @@ from ...checks.goodness import goodness_of_fit
 from ...checks.predictive import predictive_check
 from ...checks.regression import regression_tests
 from ...checks.sensitivity.power import power_scaling
-from ...classical.point_fit import PointFit
 from ...classical.result import MLE
 from ...errors import InputError, listed
+from ...results import Fit, Overview
 from ..assessment import predictive
 from ..events import events
 from ..inference.importance import weights
 from ..inference.likelihood import em_path, profiles
 from ..inference.overlays import prior_posterior
 from ..inference.posterior import pair, trace
-from ..life.bands import Fit
 from ..life.curves import hazard, survival
 from ..life.incidence import incidence
 from ..life.paper import probability
@@ -46,10 +45,8 @@ class Findings:
     of_the_priors: str = "Whether the priors matter was not tested."
 
 
-def sections(
-    fit: Fit, table: pd.DataFrame, prob: float, interval: str, seed: int | None, found: Findings
-) -> Iterator[Section]:
-    """`table` is the fit's summary."""
+def sections(fit: Fit, overview: Overview, prob: float, seed: int | None, found: Findings) -> Iterator[Section]:
+    """Every fit has the first three. The checks that follow exist only for a posterior, or only for an MLE."""
     yield "Data", [lambda: fit.data._card(fit.problem.in_formula), lambda: events(fit.data)]
     figures: list[Callable[..., Any]] = [
         survival,
@@ -59,27 +56,24 @@ def sections(
     ]
     curves: list[Part] = [partial(draw, fit, prob) for draw in figures]
     of_regression: list[Part] = [lambda: residuals(fit)] if fit.model.formula else []
+    model = Card([*fit.problem.describe_model(), *overview.priors])
+    yield "Model and priors" if overview.priors else "Model", [lambda: model]
+    yield "Estimates", [lambda: Card(overview.estimates), *curves]
     if isinstance(fit, Posterior):
-        caption = f"Intervals hold {prob * 100:g}%: eti is symmetric, hpd is the shortest"
-        yield "Model and priors", [lambda: Card([*fit.problem.describe_model(), *fit.density.describe_prior()])]
-        yield "Estimates", [lambda: Card([fit.describe(), table, caption]), *curves]
         yield "Diagnostics", _of_the_engine(fit)
         yield "Does the model fit?", [partial(_predictive, fit, seed, found), *of_regression]
         yield "Do the priors matter?", _of_the_priors(fit, found)
         return
-    found.of_the_priors = "No prior was used."
-    card = fit._card(table, [f"Limits are {prob * 100:g}%, by {fit._method.interval(interval)}"])
-    yield "Model", [lambda: Card(list(fit.problem.describe_model()))]
-    yield "Estimates", [lambda: Card(card.parts[len(fit.problem.describe()) :]), *curves]
-    yield from _of_a_point_fit(fit, prob, seed, of_regression, found)
-
-
-def _of_a_point_fit(
-    fit: PointFit, prob: float, seed: int | None, of_regression: list[Part], found: Findings
-) -> Iterator[Section]:
-    if not isinstance(fit, MLE):
+    found.of_the_priors = "No prior was used." if len(fit.estimate_or_draws()) == 1 else found.of_the_priors
+    if isinstance(fit, MLE):
+        yield from _of_an_mle(fit, prob, seed, of_regression, found)
+    else:
         found.doubts.append("The fit of the model is not tested here. bc.goodness_of_fit does that for an MLE.")
-        return
+
+
+def _of_an_mle(
+    fit: MLE, prob: float, seed: int | None, of_regression: list[Part], found: Findings
+) -> Iterator[Section]:
     parts: list[Part] = [partial(_goodness, fit, seed, found), *of_regression]
     if (design := fit.problem.layout.design) and design.blocks:
         parts.append(partial(_relation, fit, found))
@@ -149,8 +143,10 @@ def _of_the_priors(post: Posterior, found: Findings) -> list[Part]:
 def _influence(post: Posterior, found: Findings) -> pd.DataFrame:
     scaled = power_scaling(post)
     verdicts = scaled.verdict[scaled.verdict != "the data determine it"]
-    found.doubts += [f"{name}: {own}." for name, own in verdicts.items() if "conflict" in own or "alone" in own]
-    reasons = [f"for {listed(names)}, {own}" for own, names in verdicts.groupby(verdicts).groups.items()]
+    found.doubts += [
+        f"{name}: {verdict}." for name, verdict in verdicts.items() if "conflict" in verdict or "alone" in verdict
+    ]
+    reasons = [f"for {listed(names)}, {verdict}" for verdict, names in verdicts.groupby(verdicts).groups.items()]
     if any(check.name == PRIOR_INFLUENCE and not check.ok for check in post.sample.checks):
         found.of_the_priors = "The priors matter: the data say so little that a default prior decides some limits."
     elif len(reasons) == 1 and verdicts.str.contains("agree").any():

@@ -14,11 +14,11 @@ from pymc.distributions import transforms
 from pymc.distributions.dist_math import check_icdf_value, check_parameters
 from pymc.logprob.abstract import _icdf, _logccdf
 
+from ....distributions import LOG_ZERO
 from ....errors import InputError, listed
 from ....formulas.tensors import apply, evaluate
 from ....lifetimes import REAL, Lifetime, get_family
 from ....lifetimes.composed.graphs import NEVER
-from ....lifetimes.lifetime import LOG_ZERO
 
 _HALVINGS = 50  # narrow the range of all log times to about 1e-12
 # For each graph of a family: its value at times below 0, and at infinity.

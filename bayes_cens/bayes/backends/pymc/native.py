@@ -12,14 +12,13 @@ from pymc.pytensorf import constant_fold
 from pytensor.raise_op import CheckAndRaise
 
 from ....data import LifeData
+from ....distributions import LOG_ZERO, FromArrays, Truncated
 from ....errors import InputError
 from ....formulas.tensors import apply, evaluate
 from ....joint_prior import JointPrior
 from ....joint_prior.assignment import Assignment
 from ....lifetimes import Lifetime, get_family
 from ....lifetimes.keys import split_key
-from ....lifetimes.lifetime import LOG_ZERO
-from ....lifetimes.numerics import hazard_before
 from ....likelihood.contributions import Contribution, contributions
 from ....likelihood.effects.selection import LOG_TAILS, LOG_WEIGHTS, NODES, Selection, entry_survival
 from ....likelihood.problem import Problem
@@ -132,15 +131,16 @@ def _observed(name: str, problem: Problem, given: Sequence[Any], dims: Any) -> A
     layout, data, n_parameters = problem.layout, problem.data, len(problem.layout.lifetime.specs)
 
     def random(*drawn: Any, rng: np.random.Generator, size: Any) -> Any:
-        lifetime = layout.lifetime
-        u = [spec.unconstrained(value) for spec, value in zip(lifetime.specs, drawn, strict=False)]
+        u = [spec.unconstrained(value) for spec, value in zip(layout.lifetime.specs, drawn, strict=False)]
+        whole: FromArrays = layout.lifetime.bind(u)
         if layout.time_scales and layout.design:
-            lifetime = CumulativeExposure(lifetime, layout.time_scales)
-            u += [*drawn[n_parameters:], *design_rows(data, layout.design)[:, layout.design.width :].T]
-        first = 0.0 if data.entry is None else -lifetime.log_survival(data.entry, u)
-        last = np.inf if data.truncated_at is None else -lifetime.log_survival(data.truncated_at, u)
-        hazard = hazard_before(rng.standard_exponential(size), np.asarray(first), np.asarray(last))
-        return np.exp(lifetime.log_time_at(np.log(hazard), u))
+            history = list(design_rows(data, layout.design)[:, layout.design.width :].T)
+            whole = CumulativeExposure(whole, layout.time_scales, drawn[n_parameters:], history)
+        entry, end = (
+            0.0 if data.entry is None else data.entry,
+            np.inf if data.truncated_at is None else data.truncated_at,
+        )
+        return np.exp(Truncated(whole, entry, end).random_log_times(size, rng))
 
     return pm.CustomDist(
         name,

@@ -1,45 +1,111 @@
-"""The `predict_` methods, which every kind of fit has."""
+"""`forecast` and the `predict_` methods, which every kind of fit has."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from .._util.arguments import Seed, number, probability
-from ..errors import warn
+from .. import limits
+from .._util.arguments import Seed, number, probability, whole
+from .._util.progress import clocked
+from ..draws import Draws
+from ..errors import InputError
 from ..likelihood.problem import Problem
+from ..model.regression.wording import extrapolation
+from ..prediction.fleet import Fleet
+from ..prediction.order_statistics import end_of_test, future_test, next_failures
+from ..prediction.request import Request
+from ..prediction.units import by_group, failures_by_an_age, new_life, remaining_life
 from ..schemes import Scheme
 from ..simulation.simulator import as_scheme
-from .draws import Draws
-from .forecaster import Forecaster
-from .order_statistics import end_of_test, future_test, next_failures
-from .units import further_failures, new_life, remaining_life
+from .interface import FitInterface
+
+_LEAST_DRAWS, _DRAWS_TO_FORECAST = 100, 4000
 
 
-class Predicting(Forecaster):
-    """A posterior predicts over its draws, and any other fit over the refits of a bootstrap."""
+class Predicting(FitInterface):
+    """Each prediction averages over the fit's `uncertainty`: a posterior's draws, or the refits of a bootstrap."""
 
-    if TYPE_CHECKING:
+    def _to_predict(self, prob: float, at: Any = None) -> tuple[Problem, Draws]:
+        caution, draws = extrapolation(self.problem.layout.design, at), self.checked_uncertainty()
+        too_few = draws.too_few_for(prob, "Lower prob=, or use fit_bayes.") if draws.estimate is not None else ()
+        self.warned([*draws.warnings, *too_few, draws.warning_if_uncorrected, caution])
+        return self.problem.with_effects, draws
 
-        @property
-        def warnings(self) -> tuple[str, ...]: ...
+    def answer(self, request: Request, size: int | None, seed: Seed) -> pd.DataFrame:
+        """The table of a forecast. `forecast`, `predict_failures` and `backtest` all come here."""
+        size, rng = None if size is None else whole("draws", size, _LEAST_DRAWS, limits.DRAWS), self.generator(seed)
+        draws = self.checked_uncertainty(size)
+        if draws.estimate is None:  # each draw gets one simulated outcome, so their number sets the precision
+            draws = draws.resampled(size or _DRAWS_TO_FORECAST)
+        table = request.answer(draws, rng)
+        self.warned([*draws.warnings, *draws.too_few_for(request.prob, "Raise draws=."), *request.doubts()])
+        return table
 
-    @property
-    def _warnings_to_repeat(self) -> tuple[str, ...]:
-        """The fit's warnings, worded for a result that is computed from the fit."""
-        return self.warnings
+    @clocked("Forecasting")
+    def forecast(
+        self,
+        horizon: float | Sequence[float],
+        prob: float = 0.95,
+        *,
+        cumulative: bool = True,
+        by: str | Sequence[str] | None = None,
+        warranty: float | None = None,
+        cost: float | Mapping[Any, float] | None = None,
+        shipments: Any = None,
+        fleet: Any = None,
+        draws: int | None = None,
+        seed: Seed = None,
+    ) -> pd.DataFrame:
+        """How many of the units last seen working will fail in the time to come, each from its own age.
 
-    def _warned(self) -> Self:
-        """Issue the fit's warnings. Every prediction, check or plan that rests on a fit does so, once."""
-        for message in self._warnings_to_repeat:
-            warn(message)
-        return self
+        Failed units are not replaced.
 
-    def _predicting(self, prob: float, rng: np.random.Generator) -> tuple[Problem, Draws]:
-        raise NotImplementedError
+        Parameters
+        ----------
+        horizon
+            A time from now in the data's unit, or a rising list of them. Each gets a row.
+        prob
+            The level of the limits.
+        cumulative
+            Whether a row counts the failures from now on, or only those since the horizon before it.
+        by
+            "group", "cause", "age" or a covariate, or a list of them. The total is the row "(all)".
+        warranty
+            The age past which a failure does not count.
+        cost
+            Of one failure, or a dict by cause. It adds `cost_mean`, `cost_lower` and `cost_upper`.
+        shipments
+            New units: a dict of counts by the time from now at which they enter service, or for a warranty chart by
+            period. With groups or covariates, a data frame of `time`, `count` and those.
+        fleet
+            Other units, in place of the data's survivors: a data frame of `age`, `count` and any group and covariates,
+            or a `LifeData`.
+        draws
+            How many values of the parameters. By default 2,000 bootstrap refits, or 4,000 of a posterior's draws.
+        seed
+            For the simulated failures. Without one, the same question gets the same answer.
+
+        Returns
+        -------
+        DataFrame
+            The units `working`, and the `mean` number of failures: at the estimates, or over a posterior. `median`,
+            `lower` and `upper` allow for both chance and the uncertainty of the parameters.
+
+        Examples
+        --------
+        >>> import bayes_cens as bc
+        >>> data = bc.LifeData.from_times([20, 45, 70, 90, 50, 100], [1, 1, 1, 1, 0, 0], [2, 3, 3, 4, 100, 200])
+        >>> bc.fit_mle("exponential", data).forecast(50, seed=1)[["working", "mean"]].round(2).values.tolist()
+        [[300.0, 6.91]]
+        """
+        parts = [Fleet.surviving(self.problem) if fleet is None else Fleet.given(self.problem, fleet)]
+        units = Fleet.join([*parts, *([] if shipments is None else [Fleet.shipped(self.problem, shipments)])])
+        if not len(units):
+            raise InputError("No unit is still working, so none is left to fail. Give others as fleet= or shipments=.")
+        return self.answer(Request.of(self.problem, units, horizon, prob, cumulative, by, warranty, cost), draws, seed)
 
     def predict_life(self, prob: float = 0.95, at: Any = None, *, seed: Seed = None) -> pd.DataFrame:
         """The life of a new unit of each group.
@@ -52,7 +118,7 @@ class Predicting(Forecaster):
             Conditions, for a model with a formula: a dict such as `{"temp": 40}`, or a stress profile. By default, the
             covariates' mean.
         seed
-            The same seed gives the same result. A posterior uses its own by default.
+            It has no effect, since these quantiles are computed from the fit's draws without simulation.
 
         Returns
         -------
@@ -68,8 +134,8 @@ class Predicting(Forecaster):
         {'all': 40.0}
         """
         prob = probability("prob", prob)
-        rng = self._rng(seed)
-        return new_life(*self._predicting(prob, rng), prob, at)
+        self.generator(seed)  # only to check it: nothing is simulated
+        return new_life(*self._to_predict(prob, at), prob, at)
 
     def predict_remaining(self, prob: float = 0.95, *, seed: Seed = None) -> pd.DataFrame:
         """The further life of a removed or surviving unit, for each row of them.
@@ -79,7 +145,7 @@ class Predicting(Forecaster):
         prob
             The chance that the outcome lies between the limits, with equal tails.
         seed
-            The same seed gives the same result. A posterior uses its own by default.
+            It has no effect, since these quantiles are computed from the fit's draws without simulation.
 
         Returns
         -------
@@ -96,15 +162,16 @@ class Predicting(Forecaster):
         [[20.0, 40.0]]
         """
         prob = probability("prob", prob)
-        rng = self._rng(seed)
-        return remaining_life(*self._predicting(prob, rng), prob)
+        self.generator(seed)  # only to check it: nothing is simulated
+        return remaining_life(*self._to_predict(prob), prob)
 
+    @clocked("Predicting")
     def predict_failures(
         self, by: float, prob: float = 0.95, *, removed: bool = True, seed: Seed = None
     ) -> pd.DataFrame:
         """How many of the units last seen working will have failed by an age.
 
-        For a time from now, in a fleet of many ages, see `forecast`.
+        It is a `forecast` that follows each unit to that age. For a time from now, use `forecast` itself.
 
         Parameters
         ----------
@@ -115,12 +182,13 @@ class Predicting(Forecaster):
         removed
             Whether to count units that left early too, or only those that lasted to the end of their group's test.
         seed
-            The same seed gives the same result. A posterior uses its own by default.
+            For the simulated outcomes. Without one, the same question gets the same answer.
 
         Returns
         -------
         DataFrame
-            For each group, the units `working`, and the `mean`, `median`, `lower` and `upper` of their failures.
+            For each group, the units `working`, and the `mean`, `median`, `lower` and `upper` of their failures, as
+            for `forecast`.
 
         Examples
         --------
@@ -130,9 +198,8 @@ class Predicting(Forecaster):
         >>> fit.predict_failures(35, seed=1)[["working", "mean"]].round().values.tolist()
         [[8.0, 2.0]]
         """
-        by, prob = number("by", by, positive=True), probability("prob", prob)
-        rng = self._rng(seed)
-        return further_failures(*self._predicting(prob, rng), by, prob, removed, rng)
+        request = failures_by_an_age(self.problem, number("by", by, positive=True), prob, removed)
+        return by_group(request, self.answer(request, None, seed))
 
     def predict_next(
         self, k: int | Sequence[int] = 1, prob: float = 0.95, *, among: str = "all", seed: Seed = None
@@ -149,7 +216,7 @@ class Predicting(Forecaster):
             `"all"` the removed and surviving units; the `"survivors"`, which lasted to the end of their group's test;
             or within each `"stage"`, the units of one group that left at one time.
         seed
-            The same seed gives the same result. A posterior uses its own by default.
+            For the simulated outcomes. Without one, the same question gets the same answer.
 
         Returns
         -------
@@ -166,8 +233,8 @@ class Predicting(Forecaster):
         {1: 25.0}
         """
         prob = probability("prob", prob)
-        rng = self._rng(seed)
-        return next_failures(*self._predicting(prob, rng), k, prob, among, rng)
+        rng = self.generator(seed)
+        return next_failures(*self._to_predict(prob), k, prob, among, rng)
 
     def predict_end(self, rest: Scheme | str | None = None, prob: float = 0.95, *, seed: Seed = None) -> pd.Series:
         """When a test that is still running will end, on the test's clock.
@@ -180,7 +247,7 @@ class Predicting(Forecaster):
         prob
             The chance that the outcome lies between the limits, with equal tails.
         seed
-            The same seed gives the same result. A posterior uses its own by default.
+            For the simulated outcomes. Without one, the same question gets the same answer.
 
         Returns
         -------
@@ -196,8 +263,8 @@ class Predicting(Forecaster):
         30.0
         """
         rest, prob = None if rest is None else as_scheme(rest), probability("prob", prob)
-        rng = self._rng(seed)
-        return end_of_test(*self._predicting(prob, rng), rest, prob, rng)
+        rng = self.generator(seed)
+        return end_of_test(*self._to_predict(prob), rest, prob, rng)
 
     def predict_test(
         self,
@@ -228,7 +295,7 @@ class Predicting(Forecaster):
             Conditions, for a model with a formula: a dict such as `{"temp": 40}`, or a stress profile. By default, the
             covariates' mean.
         seed
-            The same seed gives the same result. A posterior uses its own by default.
+            For the simulated outcomes. Without one, the same question gets the same answer.
 
         Returns
         -------
@@ -245,5 +312,5 @@ class Predicting(Forecaster):
         {1: 10.0, 2: 30.0, 'end': 30.0}
         """
         scheme, prob = as_scheme(scheme), probability("prob", prob)
-        rng = self._rng(seed)
-        return future_test(*self._predicting(prob, rng), scheme, units, k, prob, at, rng)
+        rng = self.generator(seed)
+        return future_test(*self._to_predict(prob, at), scheme, units, k, prob, at, rng)

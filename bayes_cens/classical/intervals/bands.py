@@ -1,4 +1,4 @@
-"""Pointwise bands along a curve, which agree with the printed limits."""
+"""Pointwise confidence bands along a curve, which agree with the printed limits."""
 
 from __future__ import annotations
 
@@ -8,43 +8,30 @@ from itertools import pairwise
 import numpy as np
 from scipy.special import ndtri
 
-from ..._util import arguments as _arguments
 from ..._util.arguments import Array
-from ...bayes.posterior import Posterior
-from ...classical.intervals.search import points_at_root
-from ...classical.intervals.wald import ellipsoid_points
-from ...classical.point_fit import PointFit
+from ...quantities.curves import Gathered
 from ...quantities.estimands import Estimand
-
-type Fit = PointFit | Posterior
+from .fitted import Fitted
+from .search import points_at_root
+from .wald import ellipsoid_points
 
 _FIRST_KNOTS = 5
 _UNSEEN_WIDENING = 0.01
 _MANY_FAILURES = 500  # for each parameter; the confidence region is then an ellipsoid to within a line's width
 
 
-def band(fit: Fit, estimands: Sequence[Estimand], prob: float) -> Array:
-    """Each estimand's lower limit, centre and upper limit: posterior quantiles, or the estimate with its limits."""
-    prob = _arguments.probability("prob", prob)
-    if isinstance(fit, Posterior):
-        theta = fit.sample.flat[fit.sample.thinned(2000)]
-        return np.array(
-            [
-                t.from_link(np.nanquantile(t.linked(theta), [(1 - prob) / 2, 0.5, (1 + prob) / 2], method="nearest"))
-                for t in estimands
-            ]
-        ).T
-    if estimands[0].effects or "profile" not in fit._method.intervals:
-        limits = np.reshape([fit._limits(estimand, prob, "wald-log") for estimand in estimands], (-1, 2)).T
-        theta = fit._predicted.theta if estimands[0].effects else fit.theta
-        return np.array([limits[0], [estimand(theta) for estimand in estimands], limits[1]])
+def band(fit: Fitted, estimands: Sequence[Estimand], prob: float) -> Array:
+    """The lower limit, the estimate and the upper limit, shape (3, estimands)."""
+    if estimands[0].effects or "profile" not in fit.method.intervals:
+        lower, upper = fit.limits(estimands, prob, "wald-log").T
+        return np.array([lower, fit.estimated(list(estimands)).estimate, upper])
     points = _points_of_the_band(fit, estimands, prob)
     with np.errstate(all="ignore"):
-        values = np.array([estimand(points) for estimand in estimands])
+        values = Gathered.of(estimands).rows(lambda curve: curve.values(points))
     return np.array([np.fmin.reduce(values, axis=1), values[:, 0], np.fmax.reduce(values, axis=1)])
 
 
-def _points_of_the_band(fit: PointFit, estimands: Sequence[Estimand], prob: float) -> Array:
+def _points_of_the_band(fit: Fitted, estimands: Sequence[Estimand], prob: float) -> Array:
     """The estimate, and the points of the confidence region that give some of the estimands' profile limits.
 
     The curve of each such point touches the band's edge, and stays near it on either side. So limits are computed
@@ -64,9 +51,9 @@ def _points_of_the_band(fit: PointFit, estimands: Sequence[Estimand], prob: floa
     return points
 
 
-def _limiting_points(fit: PointFit, estimand: Estimand, prob: float) -> Array:
+def _limiting_points(fit: Fitted, estimand: Estimand, prob: float) -> Array:
     layout, rows = fit.problem.layout, fit.problem.rows
     failures = rows.failures_by_group(layout.n_groups)[list(estimand.groups or ())]
     if layout.integrates or failures.min() < _MANY_FAILURES * len(estimand.positions(layout)):
-        return points_at_root(layout, fit._scored, fit._optimum, estimand, ndtri([(1 + prob) / 2]))[:, 0]
-    return ellipsoid_points(layout, estimand, fit.theta, fit._optimum.hessian[0], prob)
+        return points_at_root(layout, fit.scored, fit.optimum, estimand, ndtri([(1 + prob) / 2]))[:, 0]
+    return ellipsoid_points(layout, estimand, fit.theta, fit.optimum.hessian[0], prob)

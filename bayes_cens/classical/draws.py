@@ -1,4 +1,4 @@
-"""The parameters that a fit without a prior leaves plausible."""
+"""The uncertainty of a fit without a prior, as `Draws`: by the bootstrap, or from a normal distribution."""
 
 from __future__ import annotations
 
@@ -8,31 +8,27 @@ from dataclasses import replace
 import numpy as np
 
 from .._util.arguments import Array
+from ..draws import Draws
 from ..errors import InputError
-from ..lifetimes import Composed
 from ..likelihood.problem import Problem
 from ..model.layout import Layout
 from ..numerics.curvature import covariance, is_on_a_ridge
 from ..numerics.newton import Optima, Status
-from ..prediction.plausible import Plausible
 from ..schemes import TypeII
-from .intervals.bootstrap import ON_A_BOUND, TOLERATED_LOSS, refitted
-from .methods import Method
-from .predicted_effects import Predicted
+from .intervals.bootstrap import ON_A_BOUND, TOLERATED_LOSS
+from .intervals.fitted import Fitted
 
 # For each parameter. A replay draws every failure, where resampling the rows costs the same for any number of units.
 # That gives limits which are too narrow with few failures, but not with so many.
 _MANY_FAILURES = 100
 
 
-def by_bootstrap(
-    problem: Problem, fit: Optima, method: Method, replications: int, rng: np.random.Generator
-) -> Plausible:
-    layout, estimate = problem.layout, fit.theta[0]
+def by_bootstrap(fitted: Fitted, replications: int) -> Draws:
+    problem, fit, layout = _with_evident_scheme(fitted.problem), fitted.optimum, fitted.problem.layout
     if not layout.size:
-        return Plausible(layout, np.zeros((replications, 0)), "the fixed parameters")
+        return Draws(np.zeros((replications, 0)), source="simulations at the fixed parameters", estimate=fitted.theta)
     resample = "rows" if problem.data.failures > _MANY_FAILURES * layout.size else "scheme"
-    refits, how = refitted(problem := _with_evident_scheme(problem), fit, method, replications, resample, rng, None)
+    refits, how = fitted.resampler.refits(problem, fitted.method, replications, resample, None, None)
     refits, is_on_a_bound = refits.take(refits.status == Status.MAXIMUM), np.any(fit.hessian == -np.inf)
     is_pivotal = resample == "scheme" and _fixes_failures(problem) and np.isfinite(covariance(fit.hessian)).all()
     theta = _pivoted(layout, fit, refits) if is_pivotal else refits.theta
@@ -41,15 +37,22 @@ def by_bootstrap(
     warnings = [ON_A_BOUND + " Use fit_bayes."] if is_on_a_bound else []
     if (lost := 1 - len(theta) / replications) > TOLERATED_LOSS:
         warnings.append(f"{lost:.1%} of the resamples have no maximum, which can shift the limits. Use fit_bayes.")
-    how = f"{replications:,} bootstrap resamples, by {how}"
-    return Plausible(layout, theta, how, estimate, tuple(warnings), is_biased=not is_pivotal)
+    rough = "With so few failures, and their number left to chance, these limits are rough. Use fit_bayes."
+    return Draws(
+        theta,
+        source=f"bootstrap resamples, by {how}",
+        estimate=fitted.theta,
+        is_biased=not is_pivotal,
+        warnings=tuple(warnings),
+        warning_if_uncorrected=rough if fitted.few_failures and not is_pivotal else None,
+    )
 
 
 def _fixes_failures(problem: Problem) -> bool:
     """Whether every replay has as many failures of each part of the lifetime."""
     data = problem.data
     is_fixed = data.scheme.fixes_failures if data.scheme else problem.rows.exact.all()
-    return bool(is_fixed) and not isinstance(problem.layout.lifetime, Composed)
+    return bool(is_fixed) and not problem.layout.lifetime.has_parts
 
 
 def _pivoted(layout: Layout, fit: Optima, refits: Optima) -> Array:
@@ -62,10 +65,10 @@ def _pivoted(layout: Layout, fit: Optima, refits: Optima) -> Array:
         layout.size - len(layout.owners)
     )
     order = np.argsort(is_timed, kind="stable")
-    own, theirs = (covariance(each.hessian)[:, order[:, None], order] for each in (fit, refits))
-    is_usable = np.isfinite(theirs).all(axis=(1, 2)) & ~is_on_a_ridge(refits.hessian)
+    fitted_cov, refitted_cov = (covariance(optima.hessian)[:, order[:, None], order] for optima in (fit, refits))
+    is_usable = np.isfinite(refitted_cov).all(axis=(1, 2)) & ~is_on_a_ridge(refits.hessian)
     errors = (refits.theta - fit.theta)[is_usable][:, order, None]
-    moves = np.linalg.cholesky(own) @ np.linalg.solve(np.linalg.cholesky(theirs[is_usable]), errors)
+    moves = np.linalg.cholesky(fitted_cov) @ np.linalg.solve(np.linalg.cholesky(refitted_cov[is_usable]), errors)
     return np.asarray(fit.theta - moves[:, np.argsort(order), 0])
 
 
@@ -78,9 +81,17 @@ def _with_evident_scheme(problem: Problem) -> Problem:
     return problem
 
 
-def with_seen_batches(predicted: Predicted, has_no_spread: bool, draws: int, rng: np.random.Generator) -> Plausible:
-    """A replay would make new batches, and say nothing of those that were seen."""
-    theta: Array = rng.multivariate_normal(predicted.theta, predicted.cov, draws, method="eigh", check_valid="ignore")
-    no_spread = ("An effect_sd is estimated as 0, so the limits allow for no such effect. Use fit_bayes.",)
-    how = f"{draws:,} large-sample draws of the estimates and the batches' effects"
-    return Plausible(predicted.layout, theta, how, warnings=no_spread if has_no_spread else ())
+def from_the_normal(fitted: Fitted, size: int, rng: np.random.Generator) -> Draws:
+    """Draws of the estimates and of any seen batches' effects, with their large-sample covariance."""
+    has_effects = fitted.problem.layout.integrates
+    centre, cov = (fitted.predicted.theta, fitted.predicted.cov) if has_effects else (fitted.theta, fitted.cov[0])
+    warnings = []
+    if fitted.has_no_spread:
+        warnings.append("An effect_sd is estimated as 0, so the limits allow for no such effect. Use fit_bayes.")
+    elif np.isnan(fitted.cov).any():
+        warnings.append("An estimate has no standard error, so these limits take it as known. Use posteriors.")
+    theta = np.tile(centre, (size, 1))
+    if centre.size:
+        theta = rng.multivariate_normal(centre, np.nan_to_num(cov), size, method="eigh", check_valid="ignore")
+    source = "large-sample draws of the estimates" + (" and the batches' effects" if has_effects else "")
+    return Draws(theta, source=source, estimate=centre, warnings=tuple(warnings))

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from .._util.arguments import Array, Seed, generator, probability
-from ..classical.hypotheses import same_record
-from ..classical.point_fit import PointFit
-from ..errors import InputError, warn
+from .._util.arguments import Seed, generator, probability
+from ..data.life_data import same_record
+from ..errors import InputError
 from ..quantities.outliving import Unit
-from .posterior import Posterior
+from .fit import Fit
 
 _PAIRS = 20_000
 
-type Side = PointFit | Posterior | tuple[Any, ...]
+type Side = Fit | tuple[Any, ...]
 
 
 def outlives(first: Side, second: Side, prob: float = 0.95, *, seed: Seed = 0) -> pd.Series:
@@ -49,37 +47,24 @@ def outlives(first: Side, second: Side, prob: float = 0.95, *, seed: Seed = 0) -
     0.65
     """
     prob = probability("prob", prob)
-    (one, a), (two, b) = _side(first), _side(second)
-    if isinstance(one, Posterior) != isinstance(two, Posterior):
+    (one, a), (two, b), rng = _side(first), _side(second), generator(seed)
+    draws, other = one.quick_draws(_PAIRS, rng), two.quick_draws(_PAIRS, rng)
+    if (draws.estimate is None) != (other.estimate is None):
         raise InputError("outlives takes two posteriors, or two fits without a prior, but not one of each.")
     if same_record(one.data, two.data):
         raise InputError("These fits are of one test, so they are not independent. Use of=bc.Outlives(...) on one.")
-    one._warned()
-    two._warned()
-    for message in filter(None, (a.caution, b.caution)):
-        warn(message)
-    if not isinstance(one, Posterior) and (a.life.effects or b.life.effects):
+    if draws.estimate is not None and (a.life.effects or b.life.effects):
         raise InputError("To compare a seen batch with another fit, use posteriors.")
-    rng = generator(seed)
-    chances = expit(a.log_odds_against(_draws(one, rng), b, _draws(two, rng)))
-    centre = chances.mean() if isinstance(one, Posterior) else expit(a.log_odds_against(one.theta, b, two.theta))
-    values = [float(centre), *np.quantile(chances, [(1 - prob) / 2, (1 + prob) / 2])]
+    one.warned([a.caution, *draws.warnings])
+    two.warned([b.caution, *other.warnings])
+    # The delta method would fail where the probability is next to 0 or 1.
+    chances = expit(a.log_odds_against(draws.points, b, other.points))
+    values = [float(draws.centre(chances)), *draws.quantiles(chances, chances, [(1 - prob) / 2, (1 + prob) / 2])]
     return pd.Series(values, ["estimate", "lower", "upper"], name="P(the first outlives the second)")
 
 
-def _draws(fit: PointFit | Posterior, rng: np.random.Generator) -> Array:
-    """Of `theta`. The delta method would fail where the probability is next to 0 or 1."""
-    if isinstance(fit, Posterior):
-        return fit.sample.at_random(_PAIRS, rng)
-    if fit._few_failures:
-        warn("These limits are for large samples, and a fit has few failures. Use posteriors.")
-    if np.isnan(cov := fit._cov[0]).any():
-        warn("An estimate has no standard error, so these limits take it as known. Use posteriors.")
-    return rng.multivariate_normal(fit.theta, np.nan_to_num(cov), _PAIRS, method="eigh")
-
-
-def _side(given: Any) -> tuple[Any, Unit]:
+def _side(given: Any) -> tuple[Fit, Unit]:
     fit, *which = given if isinstance(given, tuple) and given else [given]
-    if not isinstance(fit, PointFit | Posterior):
+    if not isinstance(fit, Fit):
         raise InputError(f"outlives takes two fits, each alone or first in a tuple; got {type(fit).__name__}.")
     return fit, Unit.of(fit.problem.layout, tuple(which))

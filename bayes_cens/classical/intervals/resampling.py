@@ -1,0 +1,105 @@
+"""Resampled tests and their refits, which a fit computes once and keeps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ... import limits
+from ..._util.arguments import Array, Seed, choice, generator, whole
+from ..._util.progress import progress_bar
+from ...data.records import Records
+from ...errors import InputError
+from ...likelihood.problem import Problem
+from ...numerics.newton import Optima, Status
+from ...simulation.simulator import STACK_ROWS, Simulator
+from ..methods import Method
+
+_DEFAULT_SEED = 19_791  # any number serves, but it should differ from the seeds that users pick to simulate data
+_MOST_KEPT = 4
+
+
+class Refits(NamedTuple):
+    optima: Optima  # one for each resample
+    how: str
+
+
+@dataclass(frozen=True, eq=False)
+class Resampler:
+    """One fit's bootstraps. A result depends only on the arguments, and never on what was computed before."""
+
+    theta: Array
+    _kept: dict[Any, Refits] = field(default_factory=dict)
+
+    def refits(
+        self, problem: Problem, method: Method, replications: int, resample: str, seed: Seed, progress: bool | None
+    ) -> Refits:
+        """`problem` is the fit's own, or that with another scheme to replay."""
+        replications = whole("replications", replications, 2, limits.DRAWS)
+        rng = generator(seed := _DEFAULT_SEED if seed is None else seed)
+        key = problem.data.scheme is None, method, replications, choice("resample", resample, ("scheme", "rows")), seed
+        if rng is seed:  # a generator gives new resamples at every call
+            return self._computed(problem, method, replications, resample, rng, progress)
+        if key not in self._kept:
+            self._kept[key] = self._computed(problem, method, replications, resample, rng, progress)
+        if len(self._kept) > _MOST_KEPT:
+            del self._kept[next(iter(self._kept))]
+        return self._kept[key]
+
+    def _computed(
+        self,
+        problem: Problem,
+        method: Method,
+        replications: int,
+        resample: str,
+        rng: np.random.Generator,
+        progress: bool | None,
+    ) -> Refits:
+        layout = problem.layout
+        limits.check("numbers to keep", replications * layout.size**2, limits.CELLS, "Ask for fewer replications.")
+        if resample == "rows":
+            how, stacks = "resampling rows", _resampled_rows(problem, replications, rng)
+        else:
+            simulator = Simulator.replaying(problem)
+            how, stacks = simulator.method, simulator.stacks(self.theta, replications, rng)
+        optima = Optima.at(np.zeros((replications, layout.size)), Status.NOT_CONVERGED)
+        with progress_bar("Bootstrap", replications, progress) as update:
+            for tests, rows in stacks:
+                optima.put(tests, method.refit(layout, rows))
+                update(tests.stop)
+        return Refits(optima, how)
+
+
+def _resampled_rows(problem: Problem, replications: int, rng: np.random.Generator) -> Iterator[tuple[slice, Records]]:
+    """Units drawn with replacement within each group.
+
+    Under Type-II censoring the failures are drawn across the groups, and each group's other units survive to the last
+    of them.
+    """
+    rows, k = problem.rows, problem.layout.n_groups
+    if problem.layout.integrates:
+        raise InputError("Units of one batch are not independent, so rows cannot be resampled. Use resample='scheme'.")
+    failed = rows.failed
+    type_two = problem.data.scheme is not None and not failed.all() and rows.x is None
+    type_two = type_two and bool(
+        np.all(rows.lower[~failed] == rows.lower[failed].max()) and np.all((rows.exact)[failed])
+    )
+    pools = [np.flatnonzero(failed)] if type_two else [np.flatnonzero(rows.group == g) for g in np.unique(rows.group)]
+    size = max(1, STACK_ROWS // len(rows))
+    for start in range(0, replications, size):
+        n = min(size, replications - start)
+        counts = np.zeros((n, len(rows)))
+        for pool in pools:
+            total = rows.count[pool].sum()
+            counts[:, pool] = rng.multinomial(int(total), rows.count[pool] / total, n)
+        test, row = np.nonzero(counts)
+        new = replace(rows.take(row), n_tests=n, test=test, count=counts[test, row])
+        if type_two:
+            left = np.bincount(rows.group, rows.count, k) - counts @ (rows.group[:, None] == np.arange(k))
+            test, group = np.nonzero(left > 0)
+            end = np.where(counts > 0, rows.lower, 0).max(axis=1)[test]
+            new = Records.join(n, [new, Records(n, test, group, end, np.full(len(test), np.inf), left[test, group])])
+        yield slice(start, start + n), new

@@ -1,0 +1,135 @@
+"""Moments and other integrals of any distribution.
+
+A smooth distribution is integrated over its quantiles, and any other in panels between its breakpoints.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .._util.arguments import Array
+from ..numerics.logs import log_hazard_of
+from ..numerics.quadrature import tanh_sinh
+from . import panels
+from .core import Core, in_chunks
+
+_NEGLIGIBLE = 9.0  # a term this far below a sum, in logs, does not count
+_SAME_POWER = 1e-9
+_HAS_NO_MEAN = 1e-6  # survival must fall faster than time grows, by this much in its power
+_MIDDLE = 3  # nodes to either side of the median, which measure a distribution's spread
+_BEFORE_A_HORIZON = np.append(0, np.geomspace(0.02, 36, 14))  # further edges of panels, in log time
+
+
+def log_moment(distribution: Core, power: float = 1, age: float = 0) -> Array:
+    """Log E[(T - age)^power | T > age], for power 1 or age 0. It is infinite where the tail is too heavy."""
+    integrate = _moment_over_quantiles if distribution.is_smooth else _moment_in_panels
+    with np.errstate(all="ignore"):
+        found = in_chunks(partial(integrate, power=power, age=age), distribution)
+    return np.where(distribution.log_never() > -np.inf, np.inf, found)
+
+
+def _log_life_beyond(column: Core, age: float, log_hazard: Array) -> Array:
+    """The log of the further time in which a unit of this age gains this cumulative hazard."""
+    if not age:
+        return column.log_time_at(log_hazard)
+    y = column.log_time_at(np.logaddexp(log_hazard, column.value("log_cumulative_hazard", np.log(age))))
+    return np.asarray(y + np.log(-np.expm1(np.minimum(np.log(age) - y, 0))))
+
+
+def _moment_over_quantiles(column: Core, power: float, age: float) -> Array:
+    log_v, log_rest, weights = tanh_sinh(1 / 12, 6.0)
+    log_t = power * _log_life_beyond(column, age, log_hazard_of(log_v, log_rest))
+    terms = log_t + np.log(weights)
+    total = logsumexp(terms, axis=-1)
+    if not (is_cut_short := terms[:, -1] > total - _NEGLIGIBLE).any():  # the last node should add nothing
+        return np.asarray(total)
+    # Under a power-law tail, t = A S^-index. That curve's integral is A / (1 - index), so add what the rule misses.
+    slopes = -np.diff(log_t[:, -3:]) / np.diff(log_rest[-3:])
+    index = slopes[:, -1]
+    has_mean = (np.abs(index - slopes[:, 0]) < _SAME_POWER) & (index < 1 - _SAME_POWER)
+    missed = 1 / (1 - index) - np.exp(np.log(weights) - index[:, None] * log_rest).sum(axis=-1)
+    whole = total + np.log1p(np.exp(log_t[:, -1] + index * log_rest[-1] - total) * missed)
+    return np.where(is_cut_short, np.where(has_mean, whole, np.inf), total)
+
+
+def _moment_in_panels(column: Core, power: float, age: float) -> Array:
+    """The integral of power t^(power - 1) S(t). Beyond the last panel, S is taken to be a power of time."""
+    edges, log_sf_now = panels.edges(column), np.zeros(1)
+    if age:  # far in a tail, the usual panels are too wide
+        beyond = np.logaddexp(np.log(age), _log_life_beyond(column, age, panels.LOG_HAZARDS))
+        edges = np.sort(np.hstack([edges, np.where(np.isfinite(beyond), beyond, edges[:, :1])]))
+        edges, log_sf_now = np.maximum(edges, np.log(age)), column.value("right", np.log(age))[:, 0]
+    by_panel = panels.in_panels(lambda y: column.value("right", y) + (power - 1) * y + np.log(power), edges)
+    before = power * edges[:, 0] + np.log1p(-np.minimum(age * np.exp(-edges[:, 0]), 1) if age else 0) + log_sf_now
+    last, later = column.value("right", edges[:, -1:] + [0, 1]).T
+    excess = (last - later) / power - 1
+    tail = np.where(excess > _HAS_NO_MEAN, last + power * edges[:, -1] - np.log(excess), np.inf)
+    parts = [before, logsumexp(by_panel, axis=-1), np.where(last == -np.inf, last, tail)]
+    return np.asarray(logsumexp(parts, axis=0) - log_sf_now)
+
+
+def log_times_alive_and_lost(distribution: Core, horizon: float) -> Array:
+    """The logs of the integrals of S and of F from 0 to the horizon, along a last axis. They add up to the horizon."""
+    end = np.log(horizon)
+
+    def of_column(column: Core) -> Array:
+        edges = np.fmin(panels.edges(column, end - _BEFORE_A_HORIZON), end)
+        by_panel = [panels.in_panels(partial(column.value, kind), edges) for kind in ("right", "left")]
+        return np.asarray(logsumexp(by_panel, axis=-1).T)
+
+    with np.errstate(all="ignore"):
+        return in_chunks(of_column, distribution)
+
+
+def _at_quantiles(column: Core) -> tuple[Array, Array]:
+    """Log times, shape (n, nodes), and weights that average over a smooth distribution."""
+    log_v, log_rest, weights = tanh_sinh(1 / 10)
+    return column.log_time_at(log_hazard_of(log_v, log_rest)), weights
+
+
+def entropy(distribution: Core) -> Array:
+    """-E[log f(T)]."""
+
+    def of_column(column: Core) -> Array:
+        if column.is_smooth:
+            y, weights = _at_quantiles(column)
+        else:
+            y, log_widths = (array.reshape(len(array), -1) for array in panels.nodes(panels.edges(column)))
+            weights = np.exp(column.value("exact", y) + log_widths)
+        terms = column.value("exact", y) * weights
+        return np.asarray(-np.nan_to_num(terms, posinf=0, neginf=0).sum(axis=-1))  # a node may round onto an end
+
+    with np.errstate(all="ignore"):
+        return in_chunks(of_column, distribution)
+
+
+def log_odds_of_outliving(first: Core, second: Core) -> Array:
+    """The log odds that T1 > T2, for independent lives. If neither unit ever fails, the first does not outlive."""
+    return in_chunks(_outliving_smooth if first.is_smooth and second.is_smooth else _outliving_in_panels, first, second)
+
+
+def _outliving_smooth(first: Core, second: Core) -> Array:
+    def against(over: Core, other: Core) -> tuple[Array, Array]:
+        """The log odds that `other` outlives `over`, and the spread of the log times integrated over."""
+        y, weights = _at_quantiles(over)
+        later, sooner = (logsumexp(other.value(kind, y), b=weights, axis=-1) for kind in ("right", "left"))
+        return later - sooner, y[:, len(weights) // 2 + _MIDDLE] - y[:, len(weights) // 2 - _MIDDLE]
+
+    (forward, second_spread), (backward, first_spread) = against(second, first), against(first, second)
+    # The integrand is smooth when the narrower distribution is the one integrated over.
+    return np.where(second_spread <= first_spread, forward, -backward)
+
+
+def _outliving_in_panels(first: Core, second: Core) -> Array:
+    edges = panels.edges(first, panels.edges(second))
+
+    def log_chance_of_failing_first(unit: Core, other: Core) -> Array:
+        by_panel = panels.in_panels(lambda y: unit.value("exact", y) + other.value("right", y), edges)
+        return np.asarray(logsumexp(by_panel, axis=-1))
+
+    ties = (first.log_never() + second.log_never())[:, 0]
+    loses = np.logaddexp(log_chance_of_failing_first(first, second), ties)
+    return np.asarray(log_chance_of_failing_first(second, first) - loses)

@@ -1,0 +1,72 @@
+"""Integrals over a distribution that is not smooth, in panels between its breakpoints.
+
+One rule over all times would miss a narrow part, the gap between two parts, or a step in the hazard. The breakpoints
+include the quantiles of each part, so the integrand is smooth within a panel.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .._util.arguments import Array
+from ..numerics.quadrature import gauss_legendre
+from .core import Core, in_chunks
+
+LOG_HAZARDS = np.array([-36, -28, -21, -16, -12, -9, -7, *np.arange(-5.5, 6.6, 0.75)])  # of the panels' edges
+_NODES_IN_A_PANEL = 7
+
+
+def cause_key(mode: str) -> str:
+    """The name of the graph for the density of failing in one mode."""
+    return f"cause {mode}"
+
+
+def edges(column: Core, *further_edges: Array) -> Array:
+    """The log times that bound the panels, in order, shape (n, edges), for distributions of shape (n, 1)."""
+    found = [*column.breakpoints(LOG_HAZARDS), *further_edges]
+    return np.sort(np.hstack([np.broadcast_to(y, (column.shape[0], y.shape[-1])) for y in found]))
+
+
+def nodes(panel_edges: Array) -> tuple[Array, Array]:
+    """The log times of the nodes, and the log of the time that each stands for, shape (..., panels, nodes)."""
+    (points, weights), half_width = gauss_legendre(_NODES_IN_A_PANEL), np.diff(panel_edges)[..., None] / 2
+    y = panel_edges[..., :-1, None] + half_width * (1 + points)
+    with np.errstate(all="ignore"):
+        return y, y + np.log(half_width * weights)
+
+
+def in_panels(log_integrand: Callable[[Array], Array], panel_edges: Array) -> Array:
+    """The log of each panel's integral over time, shape (..., panels).
+
+    The integrand takes the log times of all the nodes along one last axis.
+    """
+    y, log_widths = nodes(panel_edges)
+    with np.errstate(all="ignore"):
+        terms = log_integrand(y.reshape(*y.shape[:-2], -1)).reshape(y.shape) + log_widths
+        return np.asarray(logsumexp(np.where(np.isnan(terms), -np.inf, terms), axis=-1))
+
+
+def log_incidences(distribution: Core, log_time: Any) -> Array:
+    """The log-probability of failing in each mode by a time, which may be infinite. The modes are the last axis.
+
+    Each panel's probability is exact, and quadrature only shares it among the modes. So the modes add up to the CDF.
+    """
+    keys = list(map(cause_key, distribution.modes))
+
+    def of_column(column: Core, end: Array) -> Array:
+        y = edges(column)
+        y = np.minimum(np.hstack([y, np.where(np.isfinite(end), np.maximum(end, y[:, -1:]), y[:, -1:])]), end)
+        y = y[:, : 2 + np.count_nonzero((y < end).any(axis=0))]  # the later panels are empty
+        before = np.array([column.value(key, y[:, :1]) for key in keys])
+        odds = np.concatenate([before, [in_panels(partial(column.value, key), y) for key in keys]], axis=-1)
+        chance = np.hstack([column.value("left", y[:, :1]), column.log_between(y[:, :-1], y[:, 1:])])
+        terms = odds - logsumexp(odds, axis=0) + chance
+        return np.asarray(logsumexp(np.where(np.isnan(terms), -np.inf, terms), axis=-1).T)
+
+    with np.errstate(all="ignore"):
+        return in_chunks(of_column, distribution, np.asarray(log_time, float))

@@ -1,0 +1,129 @@
+"""Weighted values of the parameters: the one form in which a fit hands on its uncertainty."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from .._util.arguments import Array
+from ..errors import InputError
+from .weights import resample
+
+LEAST_IN_A_TAIL = 4.99  # draws or resamples: five, less rounding
+_MOST_BIAS = 0.75  # in sds. Correcting for more would leave the limits to a handful of resamples
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Draws:
+    """Values of a fit's parameters: a posterior's draws, a bootstrap's refits, or draws from a normal distribution.
+
+    Parameters
+    ----------
+    theta
+        Shape (draws, parameters), in the order of the fit's `names` and then any random effects. Each parameter is on
+        the real line: as its log if it is positive, and as its logit if it is bounded.
+    weights
+        One for each draw. By default they are equal.
+    source
+        What the draws are, as a plural noun. A forecast records it.
+    estimate
+        The point estimate, if the draws stand for the error of one. Means are then taken at this point.
+    is_biased
+        Whether the draws are plain bootstrap refits, whose bias forecasts should correct.
+    warnings
+        What to warn of whenever the draws are used.
+    warning_if_uncorrected
+        What to warn of when biased draws are used without that correction.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> import numpy as np
+    >>> bc.Draws(np.log([[0.01], [0.02]]), weights=[3, 1]).weights.tolist()
+    [0.75, 0.25]
+    """
+
+    theta: Array
+    weights: Any = None
+    _: KW_ONLY
+    source: str = "draws"
+    estimate: Array | None = None
+    is_biased: bool = False
+    warnings: tuple[str, ...] = ()
+    warning_if_uncorrected: str | None = None
+
+    def __post_init__(self) -> None:
+        theta = np.asarray(self.theta, float)
+        if theta.ndim != 2 or not len(theta):
+            raise InputError(f"theta must have a row for each draw and a column for each parameter, not {theta.shape}.")
+        weights = np.ones(len(theta)) if self.weights is None else np.asarray(self.weights, float)
+        if weights.shape != (len(theta),) or not np.all((weights >= 0) & (weights < np.inf)) or not weights.any():
+            raise InputError("weights must be a finite number for each draw: none negative, and not all 0.")
+        if self.is_biased and self.estimate is None:
+            raise InputError("Biased draws need the estimate that their bias is measured from.")
+        if not (is_kept := weights > 0).all():  # a draw with no weight may have no value
+            theta, weights = theta[is_kept], weights[is_kept]
+        estimate = None if self.estimate is None else np.asarray(self.estimate, float)
+        vars(self).update(theta=theta, weights=weights / weights.sum(), estimate=estimate)
+
+    def __len__(self) -> int:
+        return len(self.theta)
+
+    def __repr__(self) -> str:
+        return f"{len(self):,} {self.source}"
+
+    def resampled(self, size: int) -> Draws:
+        """Exactly `size` draws of equal weight, by systematic resampling."""
+        return replace(self, theta=self.theta[resample(self.weights, size)], weights=None)
+
+    def thinned(self, most: int) -> Draws:
+        """At most so many draws. Resampling adds error, so fewer are kept as they are, with their weights."""
+        return self.resampled(most) if len(self) > most else self
+
+    def equally_weighted(self, most: int) -> Array:
+        """At most so many values of `theta` that need no weights, shape (draws, parameters)."""
+        return self.resampled(min(most, len(self))).theta
+
+    def at_random(self, size: int, rng: np.random.Generator) -> Array:
+        """Independent values of `theta`, drawn by their weights, shape (size, parameters)."""
+        return self.theta[rng.choice(len(self), size, p=self.weights)]
+
+    def too_few_for(self, prob: float, remedy: str) -> tuple[str, ...]:
+        """A warning if limits at this level would rest on fewer than five draws in a tail."""
+        if len(self) * (1 - prob) / 2 >= LEAST_IN_A_TAIL:
+            return ()
+        return (f"Only {len(self):,} usable draws place {prob:.1%} limits poorly. {remedy}",)
+
+    @property
+    def points(self) -> Array:
+        """The draws, followed by any estimate. `centre` and `quantiles` take values at these, along the first axis."""
+        return self.theta if self.estimate is None else np.vstack([self.theta, self.estimate])
+
+    def centre(self, values: Array) -> Array:
+        """The value at the estimate, or else the weighted mean."""
+        return np.asarray(np.average(values, 0, self.weights) if self.estimate is None else values[-1])
+
+    def quantiles(self, outcomes: Array, expected: Array, probs: list[float]) -> Array:
+        """Quantiles of `outcomes` that were drawn at each point, where their means were `expected`.
+
+        For a function of the parameters, the two are the same. The result has shape (probs, *outcomes.shape[1:]).
+        """
+        n, weights = len(self), self.weights if np.ptp(self.weights) else None
+        if self.is_biased:
+            weights = (_bias_correction(expected[:n], expected[n]).T * self.weights).T
+        return np.asarray(np.quantile(outcomes[:n], probs, axis=0, weights=weights, method="inverted_cdf"))
+
+
+def _bias_correction(refitted: Array, estimated: Array) -> Array:
+    """Efron's bias correction, as a weight for each resample.
+
+    Refits miss the estimate as that misses the truth, so unweighted they would carry its bias twice. If a share Phi(z0)
+    of them lies below the estimate, the weights move their normal scores by 2 z0.
+    """
+    below = (np.mean(refitted < estimated, axis=0) + np.mean(refitted <= estimated, axis=0)) / 2
+    bias = np.clip(ndtri(below), -_MOST_BIAS, _MOST_BIAS)
+    ranks = np.argsort(np.argsort(refitted, axis=0), axis=0)
+    return np.asarray(np.exp(2 * bias * ndtri((ranks + 0.5) / len(refitted))))

@@ -1,0 +1,99 @@
+"""How `of=` is read: from names, text, quantities and functions to a list of estimands."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._util.arguments import Array
+from ..errors import InputError, unknown
+from ..lifetimes import POSITIVE
+from ..lifetimes.keys import COEFFICIENT, EFFECT, split_key
+from ..model.layout import Layout
+from .contrasts import AccelerationFactor, Difference, Ratio
+from .derived import Derived
+from .estimands import Estimand, Quantity
+from .of_a_life import (
+    Parameter,
+)
+from .outliving import Outlives
+from .text import OF_ONE_LIFE, parse
+
+_FAR_HAZARDS = (300.0, 600.0)  # cumulative hazards at which only the tail's law matters
+
+
+def parse_quantity(text: str, layout: Layout) -> Quantity:
+    of_two = {"ratio": Ratio, "difference": Difference, "outlives": Outlives, "acceleration_factor": AccelerationFactor}
+    return parse(text, layout, {**OF_ONE_LIFE, **of_two})
+
+
+def parameter_estimand(layout: Layout, i: int) -> Estimand:
+    owner = layout.owners[i][1] if i < len(layout.owners) else None
+    groups = None if owner is None else (owner,)
+    effects = (i,) if i >= layout.sds.stop else ()
+    return Estimand(layout.names[i], lambda theta: theta[..., i], layout.supports[i], groups, i, effects=effects)
+
+
+def tail_estimand(layout: Layout, k: int) -> Estimand:
+    """How heavy a group's right tail is: the log of the log time that it takes to gain much hazard, far out."""
+
+    def linked(theta: Array) -> Array:
+        u = layout.predictor.at(theta, k)
+        far, farther = (layout.lifetime.log_time_at(np.log(hazard), u) for hazard in _FAR_HAZARDS)
+        with np.errstate(all="ignore"):
+            return np.log(farther - far)
+
+    return Estimand("tail", linked, POSITIVE, (k,))
+
+
+type Of = str | Quantity | Callable[..., Any] | Iterable[Any] | Mapping[Any, Any] | None
+
+
+def resolve(layout: Layout, of: Any = None) -> list[Estimand]:
+    """What `of` asks for: None for the parameters, or names, quantities and functions, alone, listed or in a dict."""
+    if of is None:
+        return [parameter_estimand(layout, i) for i in range(layout.sds.stop)]
+    if isinstance(of, str):
+        name, label = split_key(of)
+        if name in layout.lifetime.remainders:
+            return Parameter(name, group=label).estimands(layout)
+        if name == EFFECT and layout.integrates:
+            return resolve(layout.with_effects, of)
+        if name in (COEFFICIENT, *layout.vectors) or layout.lifetime.named(name):
+            return [parameter_estimand(layout, i) for i in layout.positions(of)]
+        if "." in name and "(" not in name:
+            raise InputError(unknown("parameter", name, layout.lifetime.parameters))
+        return parse_quantity(of, layout).estimands(layout)
+    if isinstance(of, type) and issubclass(of, Quantity):
+        raise InputError(f"Call {of.__name__}(...) to say which one is meant.")
+    if isinstance(of, Estimand):
+        return [of]
+    if isinstance(of, Quantity):
+        return of.estimands(layout)
+    if callable(of):
+        return Derived(getattr(of, "__name__", "function").replace("<lambda>", "function"), of).estimands(layout)
+    if isinstance(of, Mapping):
+        return [estimand for name, item in of.items() for estimand in _renamed(resolve(layout, item), str(name))]
+    if isinstance(of, Iterable) and (estimands := [estimand for item in of for estimand in resolve(layout, item)]):
+        return estimands
+    raise InputError(f"of= takes parameter names, quantities such as bc.Reliability(100), or functions; got {of!r}.")
+
+
+def _renamed(estimands: list[Estimand], name: str) -> list[Estimand]:
+    """Under a key of the user's. Among several, each keeps its name after that key."""
+    return [
+        replace(
+            estimand,
+            name=name if len(estimands) == 1 else f"{name}: {estimand.name}",
+            labels=estimand.labels and {**estimand.labels, "quantity": name},
+        )
+        for estimand in estimands
+    ]
+
+
+def by_name(layout: Layout, of: Of) -> list[Estimand]:
+    """As `resolve`, for a result whose rows go by their names even where `of` has a list or a data frame."""
+    return [replace(estimand, labels=None) for estimand in resolve(layout, of)]

@@ -1,0 +1,158 @@
+"""`Fit`: the summaries and the distribution that every kind of fit gives."""
+
+from __future__ import annotations
+
+from .. import limits
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._util.arguments import Seed, choice, probability, two_sided
+from .._util.display import Card, Shown
+from ..data import LifeData
+from ..distributions import Distribution, FiniteMixture
+from ..likelihood.problem import Problem
+from ..model.model import ModelLike
+from ..quantities.curves import index_of
+from ..quantities.estimands import Estimand, cautions_of
+from ..quantities.resolve import Of, by_name, resolve
+from ..quantities.subjects import one_subject
+from .overview import Overview
+from .predicting import Predicting
+
+_FEWEST_DRAWS, _MOST_DRAWS = 1000, 16_000  # in a predictive distribution
+_DRAWS_TIMES_ROWS = 1_000_000
+
+
+class Fit(Shown, Predicting):
+    """A model with its parameters estimated. `MLE`, `PointFit` and `Posterior` are all fits.
+
+    Summaries, plots of the lifetime, predictions, forecasts and plans take any fit. To write a new kind, subclass this
+    and define `uncertainty`. Set `warnings` to whatever every answer from it should repeat.
+
+    Parameters
+    ----------
+    model
+        A `Model`, or a family or its name.
+    data
+        The test.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> import numpy as np
+    >>> class Fiducial(bc.Fit):  # 2 x rate x total time has a chi-square distribution
+    ...     def uncertainty(self, size=None):
+    ...         rates = np.random.default_rng(1).gamma(self.data.failures, 1 / 300, (size or 4000, 1))
+    ...         return bc.Draws(np.log(rates), source="fiducial draws")
+    >>> fit = Fiducial("exponential", bc.LifeData.from_times([50, 100, 150]))
+    >>> fit.bound(bc.Reliability(10), 0.9).round(2).to_dict()
+    {'reliability(10)': 0.84}
+    """
+
+    def __init__(self, model: ModelLike, data: LifeData):
+        self.problem = Problem.of(model, data).warned()
+
+    def asked(self, of: Of) -> list[Estimand]:
+        """The estimands that `of` stands for. The fit's warnings are issued, with any about extrapolation."""
+        estimands = resolve(self.problem.layout, of)
+        self.warned(cautions_of(estimands))
+        return estimands
+
+    def summary(self, of: Of = None, prob: float = 0.95) -> pd.DataFrame:
+        """Estimates and their limits.
+
+        Parameters
+        ----------
+        of
+            The parameters by default; or names, quantities such as `Quantile(0.1)`, and functions of the parameters.
+        prob
+            The level of the limits, which have equal tails.
+
+        Returns
+        -------
+        DataFrame
+            `estimate`, `lower` and `upper`, with a row for each quantity. `PointFit` and `Posterior` have more columns.
+
+        Examples
+        --------
+        >>> import bayes_cens as bc
+        >>> fit = bc.fit_mle("exponential", bc.LifeData.from_times([50, 100, 150]))  # a mean life of 100
+        >>> fit.summary(bc.Reliability([50, 100])).reset_index()[["time", "estimate"]].round(3).values.tolist()
+        [[50.0, 0.607], [100.0, 0.368]]
+        """
+        prob, estimands, draws = probability("prob", prob), resolve(self.problem.layout, of), self.checked_uncertainty()
+        self.warned([*cautions_of(estimands), *draws.warnings, *draws.too_few_for(prob, "Lower prob=.")])
+        lower, centre, upper = self.limits(estimands, prob)
+        return pd.DataFrame({"estimate": centre, "lower": lower, "upper": upper}, index_of(estimands))
+
+    def intervals(self, of: Of = None, prob: float = 0.95) -> pd.DataFrame:
+        """The `lower` and `upper` limits of `summary`."""
+        return self.summary(of, prob)[["lower", "upper"]]
+
+    def bound(self, of: Of = None, prob: float = 0.95, *, side: str = "lower") -> pd.Series:
+        """A one-sided bound of each quantity, on the side "lower" or "upper"."""
+        side, both = choice("side", side, ("lower", "upper")), two_sided(prob)
+        return self.intervals(of, both)[side].rename(f"{side} {prob * 100:g}% bound")
+
+    def distribution(
+        self, at: Any = None, *, group: Any = None, without: Any = None, average: bool = False
+    ) -> Distribution:
+        """The distribution of a new unit's life, with SciPy's methods: `sf`, `cdf`, `pdf`, `ppf`, `mean` and `rvs`.
+
+        For a point estimate it is the distribution at the estimates. For a posterior it is the predictive distribution:
+        S(t) is the posterior mean of S(t | parameters), over at most 16,000 draws, or 1,000 for a large data frame.
+
+        Parameters
+        ----------
+        at
+            Conditions, for a model with a formula: a dict such as `{"temp": 40}`, a stress profile, or a data frame,
+            which gives a distribution for each row. By default, the covariates' mean.
+        group
+            A group's label. A fit with several groups needs it, or a column "group" in the data frame.
+        without
+            A failure mode to design out, or a list of them.
+        average
+            Whether to give the one distribution of a unit picked at random from the rows of `at`.
+
+        Examples
+        --------
+        >>> import bayes_cens as bc
+        >>> data = bc.read({"time": [300, 500, 50, 150], "status": [1] * 4, "volts": [10, 10, 20, 20]})
+        >>> fit = bc.fit_mle(bc.Model("exponential", formula="inverse_power(volts)"), data)
+        >>> fit.distribution(at={"volts": 10}).mean().round().item()
+        400.0
+        """
+        subject, caution = one_subject(self.problem.layout, group, at, without, average)
+        n_rows = len(at) if isinstance(at, pd.DataFrame) else 1
+        most = int(np.clip(_DRAWS_TIMES_ROWS // n_rows, _FEWEST_DRAWS, _MOST_DRAWS))
+        draws = self.warned([caution]).estimate_or_draws().thinned(most)
+        limits.check("draws times rows of at=", len(draws) * n_rows, limits.EXPANDED, "Take the rows in parts.")
+        if len(draws) == 1:
+            return subject(draws.theta[0])
+        by_draw = subject(draws.theta)
+        if len(by_draw.shape) > 1:  # from (draws, rows) to (rows, draws)
+            by_draw = by_draw[np.arange(len(draws)), np.arange(by_draw.shape[1])[:, None]]
+        return FiniteMixture(by_draw, draws.weights)
+
+    def overview(
+        self,
+        of: Of = None,
+        prob: float = 0.95,
+        *,
+        interval: str | None = None,
+        replications: int | None = None,
+        seed: Seed = None,
+    ) -> Overview:
+        """The parameters and any further quantities, for printing. The options are as for `PointFit.intervals`."""
+        layout, estimands = self.problem.layout, resolve(self.problem.layout)
+        estimands += [] if of is None else by_name(layout, of)
+        lower, centre, upper = self.limits(estimands, probability("prob", prob), interval, seed)
+        table = pd.DataFrame({"estimate": centre, "lower": lower, "upper": upper}, index_of(estimands))
+        cautions = (*self.warnings, *self.checked_uncertainty().warnings, *cautions_of(estimands))
+        shown = [self.describe(), table, f"Limits are {prob * 100:g}%, with equal tails"]
+        return Overview(table, shown, cautions, [], {})
+
+    def _card(self) -> Card:
+        return self.overview().card(self.problem)
