@@ -87,6 +87,63 @@ def test_imports_point_down_the_layers():
     assert upward == []
 
 
+def test_no_package_reads_a_private_name_of_another():
+    """A name with a leading underscore may be read only in a top-level package that defines it."""
+    defined, read = {}, []
+    for path in PACKAGE.rglob("*.py"):
+        package = path.relative_to(PACKAGE).parts[0]
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.FunctionDef | ast.ClassDef):
+                defined.setdefault(node.name, set()).add(package)
+            elif isinstance(node, ast.Name | ast.Attribute) and isinstance(node.ctx, ast.Store):
+                defined.setdefault(getattr(node, "id", None) or node.attr, set()).add(package)
+            elif isinstance(node, ast.Attribute) and ast.unparse(node.value) not in ("self", "cls", "super()"):
+                read.append((package, path.name, node.attr))
+            elif isinstance(node, ast.ImportFrom) and node.level:
+                read += [(package, path.name, alias.name) for alias in node.names]
+            elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "hasattr"):
+                read += [(package, path.name, arg.value) for arg in node.args[1:2] if isinstance(arg, ast.Constant)]
+    private = [row for row in read if re.fullmatch("_[^_].*", row[2])]
+    assert len(private) > 10
+    assert [
+        (package, file, name) for package, file, name in private if package not in defined.get(name, [package])
+    ] == []
+
+
+# Each of these exists for one kind of fit only.
+ASK_THE_KIND = {
+    "Posterior": {
+        "checks/arviz_groups.py",
+        "checks/predictive.py",
+        "checks/selection.py",
+        "checks/sensitivity/power.py",
+        "checks/sensitivity/sweep.py",
+        "plots/inference/importance.py",
+        "plots/inference/overlays.py",
+        "plots/inference/posterior.py",
+        "plots/reporting/sections.py",
+    },
+    "MLE": {
+        "checks/goodness.py",
+        "checks/regression.py",
+        "plots/inference/likelihood.py",
+        "plots/reporting/sections.py",
+    },
+    "PointFit": set(),
+}
+
+
+@pytest.mark.parametrize("kind", ASK_THE_KIND)
+def test_only_operations_for_one_kind_of_fit_ask_for_that_kind(kind):
+    asking = set()
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            is_a_test = isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "style.require")
+            if is_a_test and re.search(rf"\b{kind}\b", ast.unparse(node.args[1])):
+                asking.add(path.relative_to(PACKAGE).as_posix())
+    assert {name for name in asking if not name.startswith(("results/", "bayes/", "classical/"))} == ASK_THE_KIND[kind]
+
+
 def imports_by_module():
     """Of the package's own modules, wherever in a file they stand."""
     modules = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}

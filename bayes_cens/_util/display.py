@@ -59,13 +59,13 @@ class Card:
 
 
 class Shown:
-    """Gives `repr` and notebook HTML to a class that describes itself in `_card`."""
+    """Gives `repr` and notebook HTML to a class that describes itself in `card`."""
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         raise NotImplementedError
 
     def __repr__(self) -> str:
-        return self._card().text()
+        return self.card().text()
 
     def _repr_html_(self) -> str:
-        return self._card().html()
+        return self.card().html()

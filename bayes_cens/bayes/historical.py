@@ -71,7 +71,7 @@ def _best_fit(layout: Layout, rows: Records) -> float:
         return 0.0
     maxima = maximise_likelihood(layout, rows)
     value = float(maxima.optima.value[0])
-    return value if np.isfinite(value) and NoMaximumReason.SPIKE not in maxima.cause else np.nan
+    return value if np.isfinite(value) and NoMaximumReason.SPIKE not in maxima.reasons else np.nan
 
 
 def with_conditional_evidence(sample: Sample, problem: Problem, posterior: LogPosterior, seed: int) -> Sample:

@@ -59,7 +59,7 @@ class FamilyChoice(Shown):
         """The fit that ranks first."""
         return next(iter(self.fits.values()))
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         table, problem = self.table, self.best.problem
         ranked = table.loc[list(self.fits)].drop(columns="note")
         to_two_places = ("loglik", self.criterion, "delta", "weight")

@@ -64,7 +64,7 @@ class GoodnessOfFit(Shown):
         """The first release's name for `replications`."""
         return self.replications
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         verdict = "the model does not fit" if self.p_value < 0.05 else "no evidence against the model"
         replications = f"{self.replications:,} replications by {self.how}; {self.no_maximum:,} without a maximum"
         return Card(

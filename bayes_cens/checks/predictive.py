@@ -81,7 +81,7 @@ class PredictiveCheck(Shown):
         advice = "Try another family." if self.kind == "posterior" else "The priors conflict with the data."
         return f"The observed test is unlike those that the {self.kind} predicts, in its {odd}. {advice}"
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         title = f"{self.kind.capitalize()} predictive check: {len(self.statistics):,} tests by {self.how}"
         return Card([title, self.table, self.verdict])
 

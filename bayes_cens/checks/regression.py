@@ -85,7 +85,7 @@ def _common_shape(fit: MLE, design: Design, data: LifeData, scales: list[str]) -
     assert data.covariates is not None
     condition = data.covariates[_CONDITION].to_numpy()
     alone = Problem.of(fit.model.replace(shared=(), formula=None, priors=None), data.replace(group=condition))
-    has_a_fit = maximise_likelihood(alone.layout, alone.rows).cause[0] == NoMaximumReason.NONE
+    has_a_fit = maximise_likelihood(alone.layout, alone.rows).reasons[0] == NoMaximumReason.NONE
     if has_a_fit.sum() < 2:
         return np.nan, 0, np.nan, "cannot be tested: fewer than two conditions have a fit of their own"
     data = data.replace(count=data.count * has_a_fit[alone.data.group])
@@ -113,7 +113,7 @@ def _supremum(model: Model, data: LifeData) -> tuple[float, int]:
     """With the number of parameters. A condition with no failures only lets its own scale run off, toward a limit."""
     problem = Problem.of(model, data)
     maxima = maximise_likelihood(problem.layout, problem.rows)
-    is_reached = maxima.optima.status[0] != Status.NOT_CONVERGED and maxima.cause.max() in (
+    is_reached = maxima.optima.status[0] != Status.NOT_CONVERGED and maxima.reasons.max() in (
         NoMaximumReason.NONE,
         NoMaximumReason.FLAT,
     )

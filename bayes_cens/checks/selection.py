@@ -63,7 +63,7 @@ class Loo(Shown):
         """How many units are so influential (Pareto k above 0.7) that their estimate is unreliable."""
         return int(self.pointwise["count"][self.pointwise.pareto_k > PARETO_LIMIT].sum())
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         k = (
             f"largest Pareto k {self.pointwise.pareto_k.max():.2f}, "
             f"{plural(self.doubtful, 'unit')} above {PARETO_LIMIT}"

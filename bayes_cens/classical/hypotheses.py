@@ -70,7 +70,7 @@ class LikelihoodRatio(Shown):
         """The first release's name for `replications`."""
         return self.replications
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         result = f"Statistic {figure(self.statistic)} on {self.df} df, p = {self.p_value:.3g}"
         result += f" from {self.replications:,} tests simulated under the smaller model" if self.replications else ""
         return Card([f"Likelihood-ratio test of ({self.null}) within ({self.alternative})", result])

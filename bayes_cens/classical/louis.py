@@ -70,7 +70,7 @@ class Information(Shown):
         ratio = np.diag(covariance(-self.complete.to_numpy())) / np.diag(self.cov)
         return pd.Series(1 - ratio, self.complete.index, name="fraction missing")
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         parts = ["Complete information", self.complete, "Missing information", self.missing]
         return Card([*parts, "Observed information", self.observed, self.fraction_missing.to_frame()])
 

@@ -58,7 +58,7 @@ class ManyFits(Shown):
     loglik: pd.Series
     status: pd.Series
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         return card_of(self.estimates, self.status)
 
 

@@ -41,7 +41,7 @@ def _about_the_parts(problem: Problem) -> str:
 
 def no_maximum(problem: Problem, maxima: Maxima, method: Method, fit: Callable[[Problem], Any]) -> NoMaximumError:
     """The error to raise. If the likelihood rises toward a limiting family, `fit` fits that, and the error holds it."""
-    layout, causes = problem.layout, maxima.cause[0]
+    layout, causes = problem.layout, maxima.reasons[0]
     movement = (maxima.optima.theta - maxima.start)[0] / layout.scale
     clauses, reasons = [], []
     for cause in map(NoMaximumReason, np.unique(causes[causes > 0])):

@@ -415,7 +415,7 @@ class PointFit(Fit):
         details = {"interval": interval} | {key: getattr(self, key) for key in keys if hasattr(self, key)}
         return Overview(table, shown, (*self.warnings, *cautions_of(estimands)), [], details, notes)
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         table, few_failures = pd.concat([self.estimates, self.se], axis=1), self.fitted.few_failures
         shown = self._shown(table, [], [few_failures] if few_failures else [])
         return Overview(table, shown, self.warnings, [], {}).card(self.problem)

@@ -157,7 +157,7 @@ def show(
     else:
         if prob not in (0.95, result.settings["prob"]):
             has_no_effect("prob", "on a study that has been run")
-        print_json(result.table()) if json else print(result._card().text(most=None))
+        print_json(result.table()) if json else print(result.card().text(most=None))
 
 
 @taking(model=model_from, data=data_from)
@@ -203,7 +203,7 @@ def choose(
     if json:
         print_json(understood(result.best.problem) | {"criterion": criterion, "table": result.table})
     else:
-        print(result._card().text(most=None))
+        print(result.card().text(most=None))
     if plot:
         save_figure(bc.plots.families(result), plot)
 

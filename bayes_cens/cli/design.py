@@ -87,7 +87,7 @@ def study(
         for name, value in (for_a_run | {"out": out, "export": export}).items():
             if value:
                 has_no_effect(name, "with --list, which runs nothing")
-        print_json(design.table()) if json else print(design._card().text(most=None))
+        print_json(design.table()) if json else print(design.card().text(most=None))
         return
     writers = {".csv": "to_csv", ".md": "to_markdown", ".tex": "to_latex"}
     exports = {path: writers[choice("ending for --export:", path.suffix.lower(), writers)] for path in export or ()}
@@ -104,4 +104,4 @@ def study(
         result.to_paper(tables)
     for path, writer in exports.items():
         getattr(result, writer)(path)
-    print_json(result.table()) if json else print(result._card().text(most=None))
+    print_json(result.table()) if json else print(result.card().text(most=None))

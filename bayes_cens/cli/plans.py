@@ -180,7 +180,7 @@ def demonstrate(
         print_json({key: getattr(result, key) for key in keys} | more | {"warnings": warnings})
     else:
         lines = [] if assurance is None else [f"Assurance, the chance of passing under the belief: {assurance:.1%}"]
-        print(Card([*result._card().parts, *lines], tuple(warnings)).text())
+        print(Card([*result.card().parts, *lines], tuple(warnings)).text())
     if plot:
         save_figure(bc.plots.demonstration(result), plot)
 
@@ -217,7 +217,7 @@ def _present(
     seed: int | None,
     warnings: list[str] | None = None,
 ) -> None:
-    content, card = {key: getattr(result, key) for key in keys}, result._card()
+    content, card = {key: getattr(result, key) for key in keys}, result.card()
     card.warnings = tuple(warnings or ())
     if replications is not None:
         with collected_warnings() as more:
@@ -225,5 +225,5 @@ def _present(
         content["simulated"] = {
             key: getattr(check, key) for key in ("replications", "no_fit", "table", "failures", "duration")
         }
-        card.parts, card.warnings = [*card.parts, *check._card().parts], (*card.warnings, *more)
+        card.parts, card.warnings = [*card.parts, *check.card().parts], (*card.warnings, *more)
     print_json(content | {"warnings": card.warnings}) if json else print(card.text())

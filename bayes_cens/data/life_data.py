@@ -337,6 +337,11 @@ class LifeData(Shown):
         return None if self._covariates is None else self._covariates.copy(deep=not _COPIES_ON_WRITE)
 
     @property
+    def recorded_bounds(self) -> tuple[Array, Array]:
+        """`lower` and `upper` as they were given, before any `resolution` widened them."""
+        return self._recorded
+
+    @property
     def found_at(self) -> Array:
         """When each row's failure was found, as recorded before any `resolution`; infinite for a survivor."""
         return self._recorded[1]
@@ -436,7 +441,7 @@ class LifeData(Shown):
             lines.append(f"Failure times are read as rounded to the nearest {self.resolution:g}")
         return lines + [f"Note: {note}" for note in self.notes]
 
-    def _card(self, in_formula: Collection[str] = ()) -> Card:
+    def card(self, in_formula: Collection[str] = ()) -> Card:
         source = [f"Source: {self.source}"] if self.source else []
         return Card([*self.describe(in_formula), self.summary(), *source], self.columns.open_doubts(in_formula))
 

@@ -108,7 +108,7 @@ class Records:
     def untruncated(self) -> Records:
         return replace(self, entry=None, truncated_at=None)
 
-    def on_clock(self, transform: Callable[[Array], Array]) -> Records:
+    def with_times(self, transform: Callable[[Array], Array]) -> Records:
         """The rows on another time scale. `transform` is increasing, and maps an array of shape (rows,) to another."""
         times = {name: getattr(self, name) for name in ("lower", "upper", "entry", "truncated_at")}
         return replace(self, **{name: transform(time) for name, time in times.items() if time is not None})  # type: ignore[arg-type]
@@ -147,7 +147,7 @@ class Records:
         rows = self.take(keep[self.test])
         return replace(rows, n_tests=int(keep.sum()), test=(np.cumsum(keep) - 1)[rows.test])
 
-    def in_parts(self, size: int) -> Iterator[Records]:
+    def in_chunks(self, size: int) -> Iterator[Records]:
         """The tests in chunks of at most `size`, each chunk renumbered from 0."""
         ordered, firsts = self.take(np.argsort(self.test, kind="stable")), range(0, self.n_tests, size)
         first_rows = np.searchsorted(ordered.test, [*firsts, self.n_tests]).tolist()

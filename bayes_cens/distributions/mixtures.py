@@ -14,7 +14,6 @@ from .._util.arguments import Array
 from ..formulas import log1mexp
 from ..numerics.logs import log_hazard_of, log_sum
 from .base import Distribution
-from .core import in_chunks
 
 NEAR_ONE = -1e-4  # a log-probability above this keeps more digits by way of its complement
 NUMBERS_AT_ONCE = 200_000

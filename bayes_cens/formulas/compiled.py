@@ -5,7 +5,6 @@ Importing this imports numba.
 
 from __future__ import annotations
 
-from ..numerics.quadrature import half_line
 import hashlib
 import inspect
 import math
@@ -15,6 +14,7 @@ from typing import Any
 
 from numba.extending import register_jitable
 
+from ..numerics.quadrature import half_line
 from . import rule
 from .kernels import statements
 from .nodes import DISTANCE, WEIGHT, Node

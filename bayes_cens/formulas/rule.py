@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from ..numerics.quadrature import half_line
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._util.arguments import Array
+from ..numerics.quadrature import half_line
 
 _ROWS_AT_ONCE = 100  # so that the summands stay in cache
 

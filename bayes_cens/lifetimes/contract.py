@@ -94,7 +94,7 @@ class FamilyCheck(Shown):
     def __bool__(self) -> bool:
         return self.ok
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         table = pd.Series(
             {rule: "FAILS" if finding else "ok" for rule, finding in self.findings.items()}, name="result"
         )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ..numerics.quadrature import gauss_legendre
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -15,7 +14,7 @@ from ..formulas import nodes as n
 from ..formulas.kernels import Kernel, hessian_places
 from ..formulas.nodes import Node, call
 from ..lifetimes.composed.graphs import IMPOSSIBLE
-from ..numerics.quadrature import tanh_sinh
+from ..numerics.quadrature import gauss_legendre, tanh_sinh
 
 NODE_INPUTS = ("log_node", "log_node_weight")
 SHORT = 0.05  # an interval of less than this share of its start holds no sharp feature

@@ -17,7 +17,6 @@ from ..data.records import Records
 from ..distributions import LOG_ZERO
 from ..formulas.kernels import Kernel, kernel
 from ..formulas.nodes import Node, add, in_order, var
-from ..lifetimes import Composed
 from ..lifetimes.composed.graphs import IMPOSSIBLE, density_in, threshold_of
 from ..lifetimes.lifetime import Lifetime
 from ..model.layout import Layout

@@ -14,7 +14,7 @@ from .._util.arguments import Array
 from ..data.records import Records
 from ..errors import InputError
 from ..formulas.nodes import Node
-from ..lifetimes import Composed, Lifetime
+from ..lifetimes import Lifetime
 from ..model.layout import Layout
 from .contributions import scored, truncation
 from .likelihood import Likelihood

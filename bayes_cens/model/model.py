@@ -264,7 +264,7 @@ class Model(Shown):
         parts += [listed(f"{key} = {value:g}" for key, value in self.fixed.items())] if self.fixed else []
         return ", ".join(parts + [f"{key} ~ {text}" for key, text in self._stated_formulas.items()])
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         priors = [f"Prior: {key} ~ {prior}" for key, prior in self.priors.items()]
         earlier = [str(test) for test in self.earlier_tests]
         return Card([f"Model: {self.describe()}", *(priors or ["Priors: defaults, scaled to the data"]), *earlier])

@@ -76,7 +76,7 @@ class ExpectedInformation(Shown):
         """The estimates' large-sample standard errors."""
         return pd.Series(np.sqrt(np.diag(self.cov)), self.matrix.index, name="se")
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         errors = [] if self.exact else ["Its Monte Carlo errors", self.matrix_error]
         duration = f"Expected duration {figure(self.duration)}" + (
             "" if self.exact else f" (error {self.duration_error:.2g})"

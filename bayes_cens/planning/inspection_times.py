@@ -54,7 +54,7 @@ class InspectionPlan(Triable):
         """The times of the inspections."""
         return list(self.scheme.times)
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         headline = f"Inspect at {', '.join(map(figure, self.times))}: {self.criterion} {figure(self.value)}"
         return Card(
             [

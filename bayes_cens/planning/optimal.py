@@ -89,7 +89,7 @@ class Plan(Triable):
         """The efficiency of "type-II" and, if you gave a plan to compare, of "yours"."""
         return dict(self.references.efficiency)
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         proof = (
             f"Proven optimal: all {self.scored:,} plans were scored"
             if self.proven

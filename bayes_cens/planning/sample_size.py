@@ -70,7 +70,7 @@ class SampleSize(Triable):
         """The first release's name for `units`."""
         return self.units
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         reached = f"{self.units:,} units under {self.scheme} bring the {self.criterion} to {figure(self.value)}"
         return Card(
             [f"{reached} (target {figure(self.target)})", f"Expected failures {figure(self.failures)}"], self.warnings

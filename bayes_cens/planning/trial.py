@@ -76,7 +76,7 @@ class PlanCheck(Shown):
             found.append(f"The large-sample variance is too hopeful for {listed(worse)}. Go by the simulated one.")
         return tuple(found)
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         headline = f"{self.replications:,} simulated tests: the chance of too few failures to fit is {self.no_fit:.2%}"
         return Card([headline, self.table, pd.DataFrame([self.failures, self.duration])], self.warnings)
 
@@ -140,7 +140,7 @@ class Triable(Shown):
     _trial: Trial | None = field(default=None, compare=False, kw_only=True)
 
     @property
-    def _time_unit(self) -> str | None:
+    def time_unit(self) -> str | None:
         return None if self._trial is None else self._trial.values.time_unit
 
     def simulate(self, replications: int = 2000, *, seed: Seed = None, progress: bool | None = None) -> PlanCheck:

@@ -53,7 +53,7 @@ def plan(result: Plan) -> Figure:
     if result.longest < np.inf:
         entries.append((ax.axvline(result.longest, color=style.GREY, linestyle=":"), "limit"))
     ax.set(
-        xlabel=style.in_unit("expected duration", result._time_unit),
+        xlabel=style.in_unit("expected duration", result.time_unit),
         ylabel=style.text(f"{result.criterion} (smaller is better)"),
     )
     style.legend(figure, entries)
@@ -91,11 +91,11 @@ def stress_plan(result: StressPlan) -> Figure:
         for level, start, end, _, failures in table.itertuples(index=False):
             place = {"xy": ((start + end) / 2, level), "xytext": (0, 4), "textcoords": "offset points"}
             left.annotate(f"{failures:.3g} fail", ha="center", color=style.GREY, **place)
-        left.set(xlabel=style.in_unit("time", result._time_unit), ylabel=style.text(name), ymargin=0.15)
+        left.set(xlabel=style.in_unit("time", result.time_unit), ylabel=style.text(name), ymargin=0.15)
         chosen = table.end.iloc[0]
     entries.append((right.plot(curve.index, curve, color=style.GREY)[0], "with the rest of the plan kept"))
     entries.append((right.plot(chosen, result.value, "*", color=orange, markersize=13)[0], "chosen"))
-    moved = style.in_unit(str(curve.index.name), result._time_unit if result.stress else None)
+    moved = style.in_unit(str(curve.index.name), result.time_unit if result.stress else None)
     right.set(xlabel=style.text(moved), ylabel=style.text(result.criterion))
     right.set_ylim(0, _WORST_SHOWN * result.value)
     style.legend(figure, entries)
@@ -126,7 +126,7 @@ def demonstration(result: Demonstration) -> Figure:
     marked |= {} if result.good is None else {f"good: producer's risk {result.producer_risk:.1%}": result.good}
     for k, (label, level) in enumerate(marked.items()):
         entries.append((ax.plot(level, result.chance_of_passing(level), "sD"[k], color=style.COLOURS[k + 1])[0], label))
-    unit = result._time_unit if result._requirement.is_mean else None
+    unit = result.time_unit if result.is_for_a_mean else None
     ax.set(xlabel=style.in_unit(f"true {curve.index.name}", unit), ylabel="chance of passing", ylim=(0, 1.02))
     style.legend(figure, entries)
     return figure

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ..numerics.roots import bisect
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from scipy import special
 from .._util.arguments import Array, number, probability
 from ..errors import EngineError, InputError
 from ..lifetimes import POSITIVE, REAL, Support
+from ..numerics.roots import bisect
 from . import released
 from .base import Prior, log_gamma_draws
 from .factors import Factor

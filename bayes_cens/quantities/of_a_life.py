@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from functools import partial
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np

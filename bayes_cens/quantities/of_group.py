@@ -63,7 +63,8 @@ class OfGroup(Quantity):
             if not self._takes_arrays or not self._argument or len(places) == 1:
                 return np.array([method(points[j], life) for j in places])
             column = np.reshape([getattr(points[j], self._argument) for j in places], (-1, *[1] * len(life.shape)))
-            return np.asarray(method(replace(self, **{self._argument: column.astype(float)}), life))
+            arguments: dict[str, Any] = {self._argument: column.astype(float)}
+            return np.asarray(method(replace(self, **arguments), life))
 
         return subject.evaluate(at_points, theta)
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from .. import limits
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .. import limits
 from .._util.arguments import Seed, choice, probability, two_sided
 from .._util.display import Card, Shown
 from ..data import LifeData
@@ -154,5 +154,5 @@ class Fit(Shown, Predicting):
         shown = [self.describe(), table, f"Limits are {prob * 100:g}%, with equal tails"]
         return Overview(table, shown, cautions, [], {})
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         return self.overview().card(self.problem)

@@ -28,7 +28,7 @@ class Timeline:
     """Failures and removals by distinct time, for one group or all pooled. A check that fails raises a DataError."""
 
     def __init__(self, data: LifeData, group: int | None = None):
-        self._data, (lower, upper) = data, data._recorded
+        self._data, (lower, upper) = data, data.recorded_bounds
         count = data.count if group is None else data.count * (data.group == group)
         failed = np.isfinite(upper) & (count > 0)
         self.units, self.failures = int(count.sum()), int(count[failed].sum())

@@ -100,7 +100,7 @@ class SimulatedTests(Shown, Sequence[LifeData]):
             np.concatenate(counts).reshape(-1, k).astype(np.int64), columns=list(self.cohorts.groups) or ["all"]
         )
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         title = (
             f"{plural(len(self), 'simulated test')} of {plural(int(self.cohorts.units.sum()), 'unit')}: {self.scheme}"
         )

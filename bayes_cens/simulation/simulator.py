@@ -67,7 +67,7 @@ class Simulator:
         rounding, masking = Rounding.of(problem), Masking.seen_in(rows)
         if data.scheme is not None:
             return cls(layout, cohorts.checked(data.scheme), x, data.scheme, None, rounding, masking)
-        lower, upper = (times[data.count > 0] for times in data._recorded)  # before any resolution widened them
+        lower, upper = (times[data.count > 0] for times in data.recorded_bounds)
         return cls(layout, cohorts, x, None, replace(rows, lower=lower, upper=upper), rounding, masking)
 
     @property

@@ -166,7 +166,7 @@ class StudyDesign(Shown):
             **settings,
         }
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         title = (
             f"Study of {listed((e.label for e in self.estimators), 20)}: "
             f"{plural(len(self.cells), 'cell')} of {self.replications:,} replications"

@@ -212,7 +212,7 @@ class Study(Shown):
             versions,
         )
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         table, settings = self._table, self.settings
         same = [label for label in _LABELS[:4] if table[label].nunique() == 1]
         shown = table[[label for label in _LABELS if label not in same]].assign(true=table["true"])

@@ -48,7 +48,7 @@ def law_of(lifetime, values, prefix=""):
         immortal = Law(lambda t: 0.0, lambda t: 1.0, lambda t, cause=None: 0.0, never=1.0)
         return _mixed(inner, immortal, values[prefix + "fraction"])
     threshold = values[prefix + "threshold"]
-    delayed = on_clock(inner, lambda t: np.maximum(t - threshold, 0), lambda t: 1.0 * (t > threshold))
+    delayed = with_times(inner, lambda t: np.maximum(t - threshold, 0), lambda t: 1.0 * (t > threshold))
     return replace(delayed, kinks=(threshold,))
 
 
@@ -102,7 +102,7 @@ def _competing(a, b):
     )
 
 
-def on_clock(law, age, speed, kinks=()):
+def with_times(law, age, speed, kinks=()):
     """The law of a unit whose age at time t is age(t), which grows at speed(t)."""
     return Law(
         lambda t: law.cdf(age(t)),
@@ -114,7 +114,7 @@ def on_clock(law, age, speed, kinks=()):
 
 
 def stretched(law, factor):
-    return on_clock(law, lambda t: t / factor, lambda t: 1 / factor, tuple(kink * factor for kink in law.kinks))
+    return with_times(law, lambda t: t / factor, lambda t: 1 / factor, tuple(kink * factor for kink in law.kinks))
 
 
 def under_stress(law, starts, log_factors, slopes):
@@ -135,7 +135,7 @@ def under_stress(law, starts, log_factors, slopes):
         return np.exp(optimize.brentq(lambda y: age(np.exp(y)) - kink, -700, 700, xtol=1e-14)) if kink else 0.0
 
     are_numbers = not np.ndim(age(1.0)) and not any(map(np.ndim, law.kinks))
-    return on_clock(law, age, speed, (*starts[1:], *map(time_at, law.kinks if are_numbers else ())))
+    return with_times(law, age, speed, (*starts[1:], *map(time_at, law.kinks if are_numbers else ())))
 
 
 def averaged(law, weights):

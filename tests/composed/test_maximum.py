@@ -7,7 +7,6 @@ import pytest
 from scipy import optimize, special, stats
 
 import bayes_cens as bc
-from bayes_cens.classical.methods import Newton
 from benchmarks.composed import shortfall
 from tests.composed.oracle import LIVES, WEAR, best, cure, mixture, plain, threshold, untidy_sample
 from tests.support import INF

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._util.arguments import Array
-from ...classical.search.existence import proven_causes
+from ...classical.search.existence import proven_reasons
 from ...classical.search.starts import SampleSummary
 from ...errors import listed
 from ...joint_prior.assignment import Assignment
@@ -53,7 +53,7 @@ def _unbounded(posterior: LogPosterior) -> Array:
     """Mask of the unshared positions of groups that provably have no maximum likelihood, and only default priors."""
     layout, unbounded = posterior.layout, np.zeros(posterior.size, bool)
     by_default = {i for assignment in posterior.prior.defaults for i in assignment.positions}
-    for group in np.flatnonzero(proven_causes(layout, SampleSummary.of(posterior.rows, layout.n_groups))[0]):
+    for group in np.flatnonzero(proven_reasons(layout, SampleSummary.of(posterior.rows, layout.n_groups))[0]):
         positions = layout.predictor.index[group][layout.predictor.free[group]].tolist()
         if by_default.issuperset(positions):
             unbounded[[i for i in positions if layout.n_groups == 1 or layout.owners[i][1] == group]] = True

@@ -78,9 +78,9 @@ def _no_maximum(posterior: LogPosterior, flat: list[int]) -> str | None:
         return None
     movement = (maxima.optima.theta - maxima.start)[0] / layout.scale
     why = reason(
-        NoMaximumReason(maxima.cause.max() or NoMaximumReason.FLAT), layout, movement, list(range(layout.size))
+        NoMaximumReason(maxima.reasons.max() or NoMaximumReason.FLAT), layout, movement, list(range(layout.size))
     )
-    at_fault = maxima.cause[0] > 0
+    at_fault = maxima.reasons[0] > 0
     return f"in group {layout.groups[at_fault.argmax()]!r}, {why}" if 0 < at_fault.sum() < layout.n_groups else why
 
 

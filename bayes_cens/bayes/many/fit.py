@@ -69,7 +69,7 @@ class ManyPosteriors(Shown):
     status: pd.Series
     seed: int
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         return card_of(self.estimates, self.status)
 
 
@@ -150,7 +150,7 @@ def _with_priors(
     numbers: list[Array] = []
     status: list[int] = []
     with clock("Fitting", progress), progress_bar("Fitting", len(tests), progress) as update:
-        for rows in (rows for stack in stacks for rows in stack.in_parts(_TESTS_AT_ONCE)):
+        for rows in (rows for stack in stacks for rows in stack.in_chunks(_TESTS_AT_ONCE)):
             chunk = Tests(layout, rows, lambda i, _: tests[len(status) + i])
             found = Summaries(chunk, estimands, [loss], prob, with_errors=True)
             found.fill(method, options, rng, lambda done: update(len(status) + done))

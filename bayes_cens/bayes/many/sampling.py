@@ -41,7 +41,7 @@ class Tests:
 
     @cached_property
     def each(self) -> list[Records]:
-        return list(self.rows.in_parts(1))
+        return list(self.rows.in_chunks(1))
 
     def problem(self, i: int) -> Problem:
         return Problem(self.layout.model, self.data_of(i, self.each[i]), self.layout, self.each[i])

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from ...quantities.estimands import Estimand
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from ..._util.threads import in_threads
 from ...draws.limits import error_of_limits, limits_of_sorted, weighted_limits
 from ...draws.weights import resample
 from ...quantities.curves import Gathered, Together
+from ...quantities.estimands import Estimand
 from ..sample import Sample
 
 _MOST_ONE_BY_ONE = 200  # distinct estimands

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from ...draws.limits import error_of_limits
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,11 +15,12 @@ from scipy.special import gammaincinv
 from ..._util.arguments import Array
 from ...classical.result import estimate
 from ...draws.chains import bulk_mixing
+from ...draws.limits import error_of_limits
 from ...errors import NoMaximumError, listed
 from ...joint_prior import JointPrior
 from ...lifetimes import REAL
 from ...likelihood.problem import Problem
-from ...quantities.curves import Gathered, Point, Together, index_of
+from ...quantities.curves import Gathered, Together, index_of
 from ...quantities.estimands import Estimand
 from ...quantities.resolve import Of, resolve
 from ..log_posterior import LogPosterior

@@ -74,8 +74,8 @@ class Sensitivity(Shown):
     table: pd.DataFrame
     prob: float
     warnings: tuple[str, ...] = ()
-    _time_unit: str | None = None
-    _time_powers: Mapping[str, float] | None = None  # by quantity
+    time_unit: str | None = None
+    time_powers: Mapping[str, float] | None = None  # by quantity
 
     @property
     def verdict(self) -> str:
@@ -96,7 +96,7 @@ class Sensitivity(Shown):
 
         return bayes_cens.plots.sensitivity(self)
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         shown = self.table[["prior", "quantity", "mean", "median", "hpd_lower", "hpd_upper", *_SHIFTS, "how"]]
         return Card(
             [

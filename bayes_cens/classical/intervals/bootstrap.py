@@ -119,7 +119,7 @@ class Bootstrap(Shown):
         """The first release's name for `replications`."""
         return self.replications
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         counts = f"{self.no_maximum:,} without a maximum, {self.not_converged:,} not converged"
         summary = self.estimates.agg(["median", "mean", "std"]).T.rename(columns={"std": "sd"})
         return Card([f"Bootstrap: {self.replications:,} resamples by {self.how}; {counts}", summary], self.warnings)

@@ -33,9 +33,9 @@ class Spacings(Method):
         """Patterns of intervals explain a missing maximum only if the data themselves are intervals."""
         maxima = super().search(layout, rows)
         has_exact = np.bincount(rows.test, rows.exact, rows.n_tests)[:, None] > 0
-        maxima.cause[np.isin(maxima.cause, [NoMaximumReason.NO_TREND, NoMaximumReason.ONE_INTERVAL]) & has_exact] = (
-            NoMaximumReason.TOO_FEW_TIMES
-        )
+        maxima.reasons[
+            np.isin(maxima.reasons, [NoMaximumReason.NO_TREND, NoMaximumReason.ONE_INTERVAL]) & has_exact
+        ] = NoMaximumReason.TOO_FEW_TIMES
         return maxima
 
     def scored(self, layout: Layout, rows: Records) -> Records:

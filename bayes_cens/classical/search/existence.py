@@ -77,7 +77,7 @@ _REASONS = {
 }
 
 
-def proven_causes(layout: Layout, sample_summary: SampleSummary) -> Array:
+def proven_reasons(layout: Layout, sample_summary: SampleSummary) -> Array:
     """The reason that rules out a maximum, shape (tests, groups); NONE unless the data's pattern alone proves one."""
     reasons = np.zeros(sample_summary.failures.shape, int)
     if sample_summary.all_spread:

@@ -16,7 +16,7 @@ from ...model.label_switching import LabelSwitching
 from ...model.layout import Layout
 from ...numerics.newton import MAX_ITERATIONS, Optima, Status, rounding_error
 from .bounds import Bounds, hessian_at, maximise_within, reject_ridges
-from .existence import NoMaximumReason, proven_causes
+from .existence import NoMaximumReason, proven_reasons
 from .maxima import Maxima
 from .spikes import is_unbounded, meets_a_failure, spikes
 from .starts import SampleSummary, composed_starts
@@ -54,7 +54,7 @@ def search(layout: Layout, rows: Records, max_iterations: int, given: Array | No
         best.theta, best.hessian = theta, hessian_at(likelihood_of(layout, rows), theta, Bounds.of(layout, rows))
     maxima = Maxima(best, start, np.zeros((rows.n_tests, layout.n_groups), int), rival, beyond)
     maxima.rule_out((best.status == Status.NO_MAXIMUM)[:, None], why[:, None])
-    proven = proven_causes(layout, SampleSummary.of(rows, layout.n_groups))
+    proven = proven_reasons(layout, SampleSummary.of(rows, layout.n_groups))
     maxima.rule_out(proven.any(axis=1, keepdims=True), proven)  # a proof replaces what the search suggests
     return maxima
 

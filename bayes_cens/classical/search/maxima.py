@@ -17,7 +17,7 @@ class Maxima:
 
     optima: Optima
     start: Array  # (tests, positions)
-    cause: Array  # (tests, groups): a `NoMaximumReason`
+    reasons: Array  # (tests, groups): a `NoMaximumReason`
     rival: Array  # how far below lies the next proper maximum; infinite if none is known
     beyond: Array  # how far above the likelihood is known to rise, where parameters run off; infinite on many ties
 
@@ -27,7 +27,7 @@ class Maxima:
 
     def rule_out(self, at_fault: Array, reason: NoMaximumReason | Array) -> None:
         """Record that there is no maximum, and why. Both arguments broadcast to shape (tests, groups)."""
-        np.copyto(self.cause, reason, where=at_fault)
+        np.copyto(self.reasons, reason, where=at_fault)
         self.optima.status[at_fault.any(axis=1)] = Status.NO_MAXIMUM
 
     @property
@@ -37,5 +37,5 @@ class Maxima:
     @property
     def at_limit(self) -> Array:
         """The tests that lack a maximum only because they rise toward a limiting family."""
-        is_limit = self.cause == NoMaximumReason.LIMIT
-        return np.asarray(is_limit.any(axis=1) & (is_limit | (self.cause == NoMaximumReason.NONE)).all(axis=1))
+        is_limit = self.reasons == NoMaximumReason.LIMIT
+        return np.asarray(is_limit.any(axis=1) & (is_limit | (self.reasons == NoMaximumReason.NONE)).all(axis=1))

@@ -21,7 +21,7 @@ from .existence import (
     ends_at_the_data,
     is_one_unrestricted_sample,
     lies_past_truncation,
-    proven_causes,
+    proven_reasons,
     trendless_value,
 )
 from .maxima import Maxima
@@ -67,7 +67,8 @@ def _check_truncation(layout: Layout, rows: Records, maxima: Maxima) -> None:
     """A search that has moved the lifetimes far past every truncation time, and found no maximum, will find none."""
     optima = maxima.optima
     is_open = (
-        np.isin(maxima.cause, [NoMaximumReason.NONE, NoMaximumReason.FLAT]) & (optima.status != Status.MAXIMUM)[:, None]
+        np.isin(maxima.reasons, [NoMaximumReason.NONE, NoMaximumReason.FLAT])
+        & (optima.status != Status.MAXIMUM)[:, None]
     )
     maxima.rule_out(is_open & lies_past_truncation(layout, rows, optima.theta), NoMaximumReason.TRUNCATION)
 
@@ -101,8 +102,8 @@ def _by_group(layout: Layout, rows: Records, max_iterations: int, start: Array |
             whole.iterations = np.maximum(whole.iterations, of_group.iterations)
             result.rival = np.minimum(result.rival, part.rival[tests])
             result.beyond += part.beyond[tests]
-            result.start[:, i], result.cause[:, group] = part.start[tests], part.cause[tests, 0]
-    whole.status[result.cause.any(axis=1)] = Status.NO_MAXIMUM
+            result.start[:, i], result.reasons[:, group] = part.start[tests], part.reasons[tests, 0]
+    whole.status[result.reasons.any(axis=1)] = Status.NO_MAXIMUM
     return result
 
 
@@ -138,11 +139,11 @@ class _Search:
         self.bounds = Bounds.of(layout, rows) if layout.integrates else None
         self.sample_summary = SampleSummary.of(rows, layout.n_groups)
         self.guesses = starting_points(layout, self.sample_summary)
-        self.cause = proven_causes(layout, self.sample_summary)
-        self.undecided = ~self.cause.any(axis=1)  # by the data's pattern alone
+        self.reasons = proven_reasons(layout, self.sample_summary)
+        self.undecided = ~self.reasons.any(axis=1)  # by the data's pattern alone
         self.best = Optima.at(self.guesses[0], Status.NO_MAXIMUM)
         self.best.status[self.undecided] = Status.NOT_CONVERGED
-        self.result = Maxima.unrivalled(self.best, self.guesses[0].copy(), self.cause)
+        self.result = Maxima.unrivalled(self.best, self.guesses[0].copy(), self.reasons)
 
     def from_guesses(self, given: Array | None) -> None:
         for start in self.guesses if given is None else [*self.guesses, given]:
@@ -205,12 +206,12 @@ class _Search:
             self.best.status[has_crept & (gave_up | is_on_a_ridge(self.best.hessian))] = Status.NO_MAXIMUM
 
     def explain_the_rest(self) -> None:
-        never_began = self.undecided & (self.best.value == -np.inf) & ~self.cause.any(axis=1) & (self.layout.size > 0)
+        never_began = self.undecided & (self.best.value == -np.inf) & ~self.reasons.any(axis=1) & (self.layout.size > 0)
         self.result.rule_out(never_began[:, None], NoMaximumReason.RULED_OUT)
         if self.layout.lifetime.time_support.parameters:
             at_an_end = ends_at_the_data(self.layout, self.sample_summary, self.best.theta)
             self.result.rule_out(at_an_end & ~self.result.found[:, None], NoMaximumReason.END_OF_SUPPORT)
-        if (unexplained := (self.best.status == Status.NO_MAXIMUM) & ~self.cause.any(axis=1)).any():
+        if (unexplained := (self.best.status == Status.NO_MAXIMUM) & ~self.reasons.any(axis=1)).any():
             movement = self.best.theta - self.result.start
             self.result.rule_out(unexplained[:, None], _reasons_by_group(self.layout, movement, self.sample_summary))
 

@@ -233,4 +233,4 @@ def _without_covariates(layout: Layout, rows: Records) -> tuple[Array, Records]:
             level = as_tested.value("log_cumulative_hazard", np.log(time))
             return np.where((time > 0) & (time < np.inf), np.exp(plain.lifetime.log_time_at(level, at_the_mean)), time)
 
-    return coefficients, replace(rows.on_clock(carried), x=None)
+    return coefficients, replace(rows.with_times(carried), x=None)

@@ -125,5 +125,5 @@ def _after_the_entries(rows: Records, otherwise: Array) -> Array:
 
 def counted_from(rows: Records, onset: Array) -> Records:
     """The rows with each test's clock started at its onset."""
-    later = rows.on_clock(lambda time: np.maximum(time - onset[rows.test], 0))
+    later = rows.with_times(lambda time: np.maximum(time - onset[rows.test], 0))
     return later.take(later.upper > 0)

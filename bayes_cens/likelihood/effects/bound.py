@@ -19,7 +19,6 @@ from scipy.special import expit, log_expit
 
 from ..._util.arguments import Array
 from ...data.records import Records
-from ...lifetimes import Composed
 from ...model.layout import Layout
 from ...model.threshold_bounds import GAP, delayed_by
 

@@ -7,10 +7,8 @@ until the integral settles. Unlike Gauss-Hermite quadrature, that copes with the
 
 from __future__ import annotations
 
-from ...numerics.quadrature import added_by_halving
 import copy
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -20,6 +18,7 @@ from ...data.records import Records
 from ...errors import EngineError, listed
 from ...model.layout import Layout
 from ...numerics.newton import Derivatives, maximise
+from ...numerics.quadrature import added_by_halving
 from ..contributions import contributions
 from ..likelihood import Likelihood
 from .bound import EffectBound

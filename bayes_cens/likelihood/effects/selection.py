@@ -11,7 +11,6 @@ Each row keeps its usual contribution, which is divided by S_j(b). `entry_surviv
 
 from __future__ import annotations
 
-from ...numerics.quadrature import normal_trapezoid
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,6 +21,7 @@ from ...data import LifeData
 from ...data.records import Records
 from ...model.layout import Layout
 from ...numerics.logs import log_sum
+from ...numerics.quadrature import normal_trapezoid
 from ..contributions import Contribution, contributions
 from ..likelihood import Likelihood
 

@@ -41,7 +41,7 @@ class Tested:
 
     @classmethod
     def of(cls, data: LifeData) -> Tested:
-        table = data._covariates  # it is only read, and a copy of many rows is slow
+        table = data.covariates
         own = () if data.stress is None else assigned(data.stress, data.group, data.groups, table)
         return cls(table, data.count, data.columns.units, *own)
 

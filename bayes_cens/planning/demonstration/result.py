@@ -87,7 +87,12 @@ class Demonstration(Shown):
         return TypeI(self.duration)
 
     @property
-    def _time_unit(self) -> str | None:
+    def is_for_a_mean(self) -> bool:
+        """Whether the requirement is a mean life, and not a reliability."""
+        return self._requirement.is_mean
+
+    @property
+    def time_unit(self) -> str | None:
         params = self._earlier[1]
         return params.data.time_unit if isinstance(params, Fit) else None
 
@@ -206,7 +211,7 @@ class Demonstration(Shown):
             own.passing(lives.log_survival(np.log(self.duration * own.acceleration)), self.units, self.failures)
         )
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         own, lives = self._requirement, self._requirement.lives
         test = f"Test {plural(self.units, 'unit')}" + ("" if self.duration is None else f" for {figure(self.duration)}")
         test += f", at {own.acceleration:g} times the pace of use" if own.acceleration != 1 else ""

@@ -74,7 +74,7 @@ class StressPlan(Triable):
         with np.errstate(over="ignore"):
             return float(np.exp(ndtri(0.975) * np.sqrt(self.value)))
 
-    def _card(self) -> Card:
+    def card(self) -> Card:
         precision = (
             f"The {self.criterion} is {figure(self.value)}: "
             f"95% limits of about {figure(self.quantile)} times or divided by {self.factor:.3g}"

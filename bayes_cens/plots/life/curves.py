@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
 import textwrap
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from matplotlib.figure import Figure

@@ -47,7 +47,7 @@ class Findings:
 
 def sections(fit: Fit, overview: Overview, prob: float, seed: int | None, found: Findings) -> Iterator[Section]:
     """Every fit has the first three. The checks that follow exist only for a posterior, or only for an MLE."""
-    yield "Data", [lambda: fit.data._card(fit.problem.in_formula), lambda: events(fit.data)]
+    yield "Data", [lambda: fit.data.card(fit.problem.in_formula), lambda: events(fit.data)]
     figures: list[Callable[..., Any]] = [
         survival,
         hazard,
@@ -96,7 +96,7 @@ def _goodness(fit: MLE, seed: int | None, found: Findings) -> Card:
         found.doubts.append(found.of_the_model)
     else:
         found.of_the_model = _no_evidence(fit, f" (p = {test.p_value:.2g})")
-    return test._card()
+    return test.card()
 
 
 def _relation(fit: MLE, found: Findings) -> pd.DataFrame | Card:
@@ -130,7 +130,7 @@ def _predictive(post: Posterior, seed: int | None, found: Findings) -> list[Any]
     else:
         found.of_the_model = "The model does not fit the data: they are unlike tests that it predicts."
         found.doubts.append(check.verdict)
-    return [check._card(), predictive(check)]
+    return [check.card(), predictive(check)]
 
 
 def _of_the_priors(post: Posterior, found: Findings) -> list[Part]:
