@@ -54,6 +54,7 @@ nav:
       - Fit by spacings or ranks: estimators.md
       - State priors: priors.md
       - Get a posterior: engines.md
+      - Ask for quantities: quantities.md
       - Check a fit: diagnostics.md
       - Model failure modes: composed.md
       - Use covariates: covariates.md
@@ -68,6 +69,7 @@ nav:
       - Write my own:
           - Scheme: extending/scheme.md
           - Quantity: extending/quantity.md
+          - Kind of fit: extending/fit.md
           - Code on results: extending/results.md
   - Notebooks:
       - Getting started: notebooks/01_getting_started.md
@@ -99,6 +101,7 @@ nav:
       - Lifetimes: api/lifetimes.md
       - Models and quantities: api/models.md
       - Priors: api/priors.md
+      - Every fit: api/results.md
       - Likelihood fits: api/fitting.md
       - Bayesian fits: api/bayes.md
       - PyMC: api/pymc.md

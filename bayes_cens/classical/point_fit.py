@@ -85,6 +85,11 @@ class PointFit(Fit):
     def centre(self) -> str:  # type: ignore[override]
         return "MLE" if self.method in BY_LIKELIHOOD else self.fitted.method.objective
 
+    @property
+    def warnings_to_repeat(self) -> tuple[str, ...]:
+        """Not the bootstrap's, which only some answers rest on."""
+        return self.warnings
+
     def point(self) -> Array:
         return self.fitted.predicted.theta if self.problem.layout.integrates else self.theta
 

@@ -66,7 +66,11 @@ class Draws:
             raise InputError("Biased draws need the estimate that their bias is measured from.")
         if not (is_kept := weights > 0).all():  # a draw with no weight may have no value
             theta, weights = theta[is_kept], weights[is_kept]
+        if np.isnan(theta).any():
+            raise InputError(f"Draw {np.isnan(theta).any(axis=1).argmax() + 1:,} has a parameter that is not a number.")
         estimate = None if self.estimate is None else np.asarray(self.estimate, float)
+        if estimate is not None and estimate.shape != theta.shape[1:]:
+            raise InputError(f"The estimate must have one value for each of the {theta.shape[1]} columns of theta.")
         vars(self).update(theta=theta, weights=weights / weights.sum(), estimate=estimate)
 
     def __len__(self) -> int:
@@ -114,7 +118,8 @@ class Draws:
         n, weights = len(self), self.weights if np.ptp(self.weights) else None
         if self.is_biased:
             weights = (_bias_correction(expected[:n], expected[n]).T * self.weights).T
-        return np.asarray(np.quantile(outcomes[:n], probs, axis=0, weights=weights, method="inverted_cdf"))
+        quantile = np.nanquantile if np.isnan(outcomes[:n]).any() else np.quantile  # as of a hazard past the support
+        return np.asarray(quantile(outcomes[:n], probs, axis=0, weights=weights, method="inverted_cdf"))
 
 
 def _bias_correction(refitted: Array, estimated: Array) -> Array:

@@ -82,8 +82,8 @@ class Fit(Shown, Predicting):
         >>> fit.summary(bc.Reliability([50, 100])).reset_index()[["time", "estimate"]].round(3).values.tolist()
         [[50.0, 0.607], [100.0, 0.368]]
         """
-        prob, estimands, draws = probability("prob", prob), resolve(self.problem.layout, of), self.checked_uncertainty()
-        self.warned([*cautions_of(estimands), *draws.warnings, *draws.too_few_for(prob, "Lower prob=.")])
+        prob, estimands = probability("prob", prob), resolve(self.problem.layout, of)
+        self.warned([*cautions_of(estimands), *self.checked_uncertainty().too_few_for(prob, "Lower prob=.")])
         lower, centre, upper = self.limits(estimands, prob)
         return pd.DataFrame({"estimate": centre, "lower": lower, "upper": upper}, index_of(estimands))
 
@@ -150,7 +150,7 @@ class Fit(Shown, Predicting):
         estimands += [] if of is None else by_name(layout, of)
         lower, centre, upper = self.limits(estimands, probability("prob", prob), interval, seed)
         table = pd.DataFrame({"estimate": centre, "lower": lower, "upper": upper}, index_of(estimands))
-        cautions = (*self.warnings, *self.checked_uncertainty().warnings, *cautions_of(estimands))
+        cautions = (*self.warnings_to_repeat, *cautions_of(estimands))
         shown = [self.describe(), table, f"Limits are {prob * 100:g}%, with equal tails"]
         return Overview(table, shown, cautions, [], {})
 
