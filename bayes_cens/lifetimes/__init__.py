@@ -1,8 +1,9 @@
 """Lifetime distributions: their parameters, what engines ask of them, families and wrappers."""
 
+from .clues import Clues
 from .composed import Competing, Composed, Cure, Mixture, Threshold
 from .family import Family, built_in, get_family
-from .lifetime import Clues, Lifetime
+from .lifetime import Lifetime
 from .parameters import POSITIVE, REAL, UNIT, ParameterSpec, Support
 from .wrapper import Wrapper
 

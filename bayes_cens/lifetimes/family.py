@@ -15,9 +15,11 @@ from .._util.former import has_no_effect
 from ..errors import InputError, unknown, warn
 from ..formulas.tracing import fault_in_order
 from . import families, text
+from .boundaries import Boundaries
+from .clues import Clues
 from .deriving import time_powers
-from .lifetime import Boundaries, Clues, Formula, Lifetime, check_names
-from .parameters import POSITIVE, REAL, USUAL_PRIOR_SD, ParameterSpec, Support
+from .lifetime import Formula, Lifetime
+from .parameters import POSITIVE, REAL, USUAL_PRIOR_SD, ParameterSpec, Support, check_names
 
 
 class Family(Lifetime):

@@ -7,11 +7,11 @@ import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, Literal, NamedTuple, Protocol, Self
+from typing import Any, Literal, Protocol, Self
 
 import numpy as np
 
-from .._util.arguments import Array, number
+from .._util.arguments import Array
 from ..data.records import Records
 from ..distributions import Parametric
 from ..errors import InputError, listed
@@ -19,69 +19,18 @@ from ..formulas import kernels, nodes
 from ..formulas.kernels import Kernel, as_is
 from ..formulas.nodes import Node
 from ..formulas.tracing import Symbol, names, node_of
+from .boundaries import Boundaries
+from .clues import Clues
 from .deriving import TimeSupport, derived
-from .parameters import POSITIVE, REAL, ParameterSpec, Support, Supports
+from .parameters import REAL, ParameterSpec, Supports, checked_specs
+from .parts import Leaf, Swap
 
 type Formula = Callable[..., Any]
 type Start = list[Array]  # each parameter's unconstrained value in each test
 
 WELL_AWAY = 1.5  # a move of a starting value, on the unconstrained scale
 _GAPS = (-2.0, -0.7, 0.7, 2.0)  # between the starts of two log time scales, in units of the sample's spread
-_KNOWN_FAILURES = 2  # a mode with so many on record must spread over them
-_RESERVED = {"chain", "draw", "group", "row", "term", "coef", "lifetime", "lower", "upper", "count", "entry"}
 _LOG_TIMES = {"interval": ("y", "y2"), "mean": ()}  # what a graph takes beside the parameters, if not just y
-
-
-class Clues(NamedTuple):
-    """Unit-free summaries of a sample, from which a `Family`'s `guess` makes starting values.
-
-    Each is an array, since many samples may be fitted at once.
-
-    Attributes
-    ----------
-    spread
-        Roughly the sd of log lifetime.
-    hazard
-        The cumulative hazard at the typical failure time.
-    reach
-        The log of the typical failure time over the earliest.
-
-    Examples
-    --------
-    >>> import bayes_cens as bc
-    >>> def guess(clues: bc.Clues):
-    ...     return [{"k": 1.4 / clues.spread}]
-    >>> fisk = bc.Family("fisk", ["k", "s"], sf=lambda t, k, s: 1 / (1 + (t / s) ** k), guess=guess)
-    >>> round(bc.fit_mle(fisk, bc.load_dataset("ball_bearings")).estimates["s"])
-    64
-    """
-
-    spread: Array
-    hazard: Array
-    reach: Array
-
-
-class Boundaries(NamedTuple):
-    """What the distribution can become as its parameters run off. A maximum can escape along each.
-
-    Attributes
-    ----------
-    spike
-        The parameters that must run off for all the mass to gather at one time, if it can.
-    limit
-        A family that it approaches, or a built-in one's name.
-    flattens
-        Whether it can spread until its CDF is the same at all the times seen. With a `spike` too, declaring this
-        says that a single plain sample has no other way to lack a maximum.
-    """
-
-    spike: tuple[str, ...] = ()
-    limit: str | Lifetime | None = None
-    flattens: bool = False
-
-    @property
-    def limit_name(self) -> str | None:
-        return self.limit.name if isinstance(self.limit, Lifetime) else self.limit
 
 
 class Guess(Protocol):
@@ -143,7 +92,7 @@ class Lifetime:
         support: Any = None,
         likely_span: TimeSupport | None = None,
     ):
-        self._declare(name, _checked(specs), boundaries)
+        self._declare(name, checked_specs(specs), boundaries)
         span = None if support is None else TimeSupport.declared(support, self.specs)
         graphs, self.time_support, self.breakpoints = derived(
             self._traced(formulas), self.specs, span, likely_span or TimeSupport()
@@ -493,100 +442,3 @@ class Lifetime:
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r}, {list(self.parameters)})"
-
-
-class Leaf(NamedTuple):
-    """A part with no parts of its own, and what the lifetimes around it do to it."""
-
-    label: str
-    lifetime: Lifetime
-    slots: tuple[int, ...]
-    mode: str | None = None
-    is_mixed: bool = False  # whether it is one of several, with no record of which a unit follows
-    fractions: tuple[int, ...] = ()  # the parameters that say how many can fail by it
-    thresholds: tuple[int, ...] = ()  # the parameters that delay it
-
-    def log_time_at(self, log_hazard: Any, u: Sequence[Any]) -> Array:
-        """Its own quantile, on the whole lifetime's clock."""
-        return self.delayed(self.lifetime.log_time_at(log_hazard, [u[j] for j in self.slots]), u)
-
-    def delayed(self, y: Array, u: Sequence[Any]) -> Array:
-        """Log times on the leaf's own clock, as log times on the whole lifetime's."""
-        with np.errstate(invalid="ignore"):
-            for j in self.thresholds:
-                y = np.logaddexp(y, u[j])
-        return y
-
-    def chooses_failures(self, rows: Records, modes: tuple[str, ...]) -> Array:
-        """For each test, whether the record leaves open which failures are this leaf's."""
-        if self.is_mixed or self.mode is None:
-            return np.full(rows.n_tests, self.is_mixed)
-        may_be = rows.may_be(modes)
-        own, is_known = may_be[modes.index(self.mode)], may_be.sum(axis=0) == 1
-        known, masked = (np.bincount(rows.test, own & kind, rows.n_tests) for kind in (is_known, ~is_known))
-        return np.asarray((known < _KNOWN_FAILURES) & (masked > 0))
-
-
-class Swap(NamedTuple):
-    """Two like parts, which can trade labels and leave the distribution as it is."""
-
-    first: tuple[Leaf, ...]
-    second: tuple[Leaf, ...]
-    log_hazard: float  # the part that reaches this one sooner comes first
-    slots: tuple[tuple[int, ...], tuple[int, ...]]
-    weights: tuple[int, ...] = ()  # all but the last part's, which is the rest
-    places: tuple[int, int] = (0, 0)  # of the two among the parts
-    modes: tuple[str, ...] = ()  # the labels, if a record can tell them apart
-
-    def lead(self, u: Sequence[Any]) -> Array:
-        """Positive if the two are in order."""
-        first, second = (
-            sum(leaf.log_time_at(np.float64(self.log_hazard), u) for leaf in own) for own in (self.first, self.second)
-        )
-        return np.asarray(second - first)
-
-    def applied(self, u: Sequence[Any]) -> list[Any]:
-        new = list(u)
-        for a, b in zip(*self.slots, strict=True):
-            new[a], new[b] = u[b], u[a]
-        if self.weights:
-            logits = [*(u[j] for j in self.weights), last_logit([u[j] for j in self.weights])]
-            for here, there in (self.places, self.places[::-1]):
-                if here < len(self.weights):
-                    new[self.weights[here]] = logits[there]
-        return new
-
-
-def last_logit(logits: Sequence[Any]) -> Any:
-    """Of the weight that the others leave."""
-    if len(logits) == 1:
-        return -logits[0]
-    with np.errstate(all="ignore"):
-        taken = sum(1 / (1 + np.exp(-logit)) for logit in logits)
-        return np.log1p(-taken) - np.log(taken)
-
-
-def check_names(given: Any) -> None:
-    """Refuse what cannot name a lifetime's parameters."""
-    names = list(given)
-    valid = all(isinstance(p, str) and p.isidentifier() and p not in _RESERVED for p in names)
-    if isinstance(given, str) or not names or not valid or len(set(names)) < len(names):
-        raise InputError(
-            f"parameters must be a list of distinct Python names, none of them {listed(sorted(_RESERVED), 20)}; "
-            f"got {given!r}."
-        )
-
-
-def _checked(specs: Sequence[ParameterSpec]) -> tuple[ParameterSpec, ...]:
-    if strays := [s for s in specs if not (isinstance(s, ParameterSpec) and isinstance(s.support, Support))]:
-        raise InputError(
-            "Give the parameters as a list of ParameterSpec(name, support), each support being POSITIVE, REAL, UNIT or "
-            f"Support.of(lower, upper); got {strays[0]!r}."
-        )
-    check_names([spec.name for spec in specs])
-    for spec in specs:
-        number(f"The time_power of {spec.name}", spec.time_power)
-        number("prior_sd", spec.prior_sd, positive=True)
-        if spec.support not in (REAL, POSITIVE) and spec.time_power:
-            raise InputError(f"{spec.name} has a time unit, so it must be POSITIVE or REAL.")
-    return tuple(specs)

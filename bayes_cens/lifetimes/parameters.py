@@ -6,7 +6,7 @@ Engines work on the real line. Each map is a NumPy formula, so it serves arrays 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,11 +14,12 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from .._util.arguments import Array, number
-from ..errors import InputError
+from ..errors import InputError, listed
 
 LARGEST_LOG = 700  # exp overflows beyond this
 USUAL_PRIOR_SD = 1.5
 AT_THE_END = 750.0  # an unconstrained value of this size maps exactly onto an end of the support
+_RESERVED = {"chain", "draw", "group", "row", "term", "coef", "lifetime", "lower", "upper", "count", "entry"}
 
 
 @dataclass(frozen=True)
@@ -187,3 +188,29 @@ class Supports(tuple[Support, ...]):
     def positive(self) -> Array:
         """Which positions are logs."""
         return np.array([support == POSITIVE for support in self], bool)
+
+
+def check_names(given: Any) -> None:
+    """Refuse what cannot name a lifetime's parameters."""
+    names = list(given)
+    valid = all(isinstance(p, str) and p.isidentifier() and p not in _RESERVED for p in names)
+    if isinstance(given, str) or not names or not valid or len(set(names)) < len(names):
+        raise InputError(
+            f"parameters must be a list of distinct Python names, none of them {listed(sorted(_RESERVED), 20)}; "
+            f"got {given!r}."
+        )
+
+
+def checked_specs(specs: Sequence[ParameterSpec]) -> tuple[ParameterSpec, ...]:
+    if strays := [s for s in specs if not (isinstance(s, ParameterSpec) and isinstance(s.support, Support))]:
+        raise InputError(
+            "Give the parameters as a list of ParameterSpec(name, support), each support being POSITIVE, REAL, UNIT or "
+            f"Support.of(lower, upper); got {strays[0]!r}."
+        )
+    check_names([spec.name for spec in specs])
+    for spec in specs:
+        number(f"The time_power of {spec.name}", spec.time_power)
+        number("prior_sd", spec.prior_sd, positive=True)
+        if spec.support not in (REAL, POSITIVE) and spec.time_power:
+            raise InputError(f"{spec.name} has a time unit, so it must be POSITIVE or REAL.")
+    return tuple(specs)

@@ -9,7 +9,8 @@ import numpy as np
 
 from .._util.arguments import Array
 from ..formulas.kernels import as_is
-from .lifetime import Clues, Lifetime
+from .clues import Clues
+from .lifetime import Lifetime
 
 _RISE_IN_A_SPREAD = 1.1  # of the log cumulative hazard, as for a Weibull
 _MOST_STEPS, _LONGEST_STEP, _NEAR_ENOUGH = 40, 2.0, 0.02

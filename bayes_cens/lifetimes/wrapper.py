@@ -11,8 +11,9 @@ from .._util.arguments import Array
 from ..errors import InputError, listed
 from ..formulas import nodes
 from ..formulas.tracing import Symbol, check_argument_order, node_of
+from .clues import Clues
 from .family import get_family
-from .lifetime import WELL_AWAY, Clues, Formula, Lifetime
+from .lifetime import WELL_AWAY, Formula, Lifetime
 from .parameters import ParameterSpec
 
 _ALL_LOG_TIMES = np.sinh(np.linspace(-7, 7, 57))

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._util.arguments import Array
 from ..data.records import Records
-from ..lifetimes.lifetime import Swap
+from ..lifetimes.parts import Swap
 from .layout import Layout
 from .regression.targets import Target
 

@@ -12,7 +12,7 @@ from .._util.arguments import Array, choice, number, probability
 from ..distributions import Distribution, FromArrays, moments
 from ..errors import InputError
 from ..lifetimes import POSITIVE, REAL, UNIT, Lifetime, Support
-from ..lifetimes.lifetime import last_logit
+from ..lifetimes.parts import last_logit
 from .curves import Curve
 from .of_group import AtTime, OfGroup
 from .subjects import Subject

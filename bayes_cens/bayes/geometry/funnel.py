@@ -16,7 +16,7 @@ import numpy as np
 from ...classical.search.starts import SampleSummary
 from ...joint_prior.defaults.local_slope import spread_parameter
 from ...lifetimes import Lifetime
-from ...lifetimes.lifetime import Leaf
+from ...lifetimes.parts import Leaf
 from ...priors.factors import Transform
 from ..log_posterior import LogPosterior
 from . import ridge

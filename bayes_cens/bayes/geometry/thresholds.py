@@ -20,7 +20,8 @@ from ..._util.arguments import Array
 from ...errors import InputError
 from ...joint_prior.defaults.local_slope import log_slope
 from ...lifetimes import Lifetime
-from ...lifetimes.lifetime import Formula, Leaf
+from ...lifetimes.lifetime import Formula
+from ...lifetimes.parts import Leaf
 from ...model.threshold_bounds import delayed_by, log_upper_bounds
 from ...numerics.curvature import covariance
 from ...priors import Uniform

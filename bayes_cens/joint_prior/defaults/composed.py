@@ -18,7 +18,7 @@ from ...errors import InputError, listed
 from ...lifetimes.composed.competing import as_one_mode
 from ...lifetimes.composed.threshold import counted_from, short_of_first_failure
 from ...lifetimes.keys import split_key
-from ...lifetimes.lifetime import Leaf
+from ...lifetimes.parts import Leaf
 from ...model.layout import Layout
 from ...model.model import Model
 from ...model.threshold_bounds import log_upper_bounds

@@ -1,6 +1,6 @@
 """Lifetimes made of other lifetimes, a file each. They nest, and engines ask of them only what `Lifetime` declares."""
 
-from ..lifetime import Leaf, Swap
+from ..parts import Leaf, Swap
 from .base import Composed
 from .competing import Competing
 from .cure import Cure

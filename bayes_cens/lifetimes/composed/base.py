@@ -17,8 +17,9 @@ from ...errors import InputError, listed
 from ...formulas import nodes
 from ...formulas.nodes import Node
 from .. import text
-from ..lifetime import Guess, Leaf, Lifetime, Start, Swap
+from ..lifetime import Guess, Lifetime, Start
 from ..parameters import ParameterSpec
+from ..parts import Leaf, Swap
 from . import graphs as g
 from .graphs import Graphs
 

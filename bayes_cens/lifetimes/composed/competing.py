@@ -18,7 +18,8 @@ from ...formulas import nodes as n
 from ...formulas.nodes import ZERO, Node
 from ...formulas.tracing import pairwise
 from ..family import get_family
-from ..lifetime import Guess, Leaf, Lifetime, Start, Swap
+from ..lifetime import Guess, Lifetime, Start
+from ..parts import Leaf, Swap
 from . import graphs as g
 from .base import ANY_CAUSE, Composed, Part, as_name
 from .graphs import Graphs

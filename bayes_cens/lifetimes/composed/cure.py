@@ -16,8 +16,9 @@ from ...formulas import log1mexp
 from ...formulas.nodes import Node, neg
 from ...numerics.logs import log_hazard_of
 from ..family import get_family
-from ..lifetime import Guess, Leaf, Lifetime, Start
+from ..lifetime import Guess, Lifetime, Start
 from ..parameters import LARGEST_LOG, UNIT, ParameterSpec
+from ..parts import Leaf
 from . import graphs as g
 from .base import Composed, Part
 from .graphs import Graphs

@@ -16,8 +16,9 @@ from ...errors import InputError
 from ...formulas import nodes as n
 from ...formulas.nodes import Node, call
 from ..family import get_family
-from ..lifetime import Guess, Leaf, Lifetime, Start, Swap, last_logit
+from ..lifetime import Guess, Lifetime, Start
 from ..parameters import UNIT, ParameterSpec
+from ..parts import Leaf, Swap, last_logit
 from . import graphs as g
 from .base import Composed, Part, dotted
 from .graphs import Graphs

@@ -13,8 +13,9 @@ from ...distributions import LOG_ZERO
 from ...formulas import nodes as n
 from ...formulas.nodes import ONE, ZERO, Node, call, const
 from ..family import get_family
-from ..lifetime import Guess, Leaf, Lifetime, Start
+from ..lifetime import Guess, Lifetime, Start
 from ..parameters import POSITIVE, ParameterSpec
+from ..parts import Leaf
 from . import graphs as g
 from .base import Composed, Part
 from .graphs import Graphs

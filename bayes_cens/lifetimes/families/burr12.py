@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import beta
 
 from ..._util.arguments import Array
+from ..clues import Clues
 from ..family import Family
-from ..lifetime import Clues
 
 
 def _guess(clues: Clues) -> list[dict[str, Array | float]]:

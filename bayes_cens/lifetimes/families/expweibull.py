@@ -9,8 +9,8 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...formulas import log1mexp
+from ..clues import Clues
 from ..family import Family
-from ..lifetime import Clues
 
 
 def _log_pdf(t: Any, shape: Any, scale: Any, power: Any) -> Any:

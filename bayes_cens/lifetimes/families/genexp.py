@@ -5,8 +5,8 @@ from scipy.special import digamma
 
 from ..._util.arguments import Array
 from ...formulas import log1mexp
+from ..clues import Clues
 from ..family import Family
-from ..lifetime import Clues
 
 
 def _guess(clues: Clues) -> list[dict[str, Array]]:

@@ -6,8 +6,8 @@ Source: Gompertz (1825), Philosophical Transactions of the Royal Society 115.
 import numpy as np
 
 from ..._util.arguments import Array
+from ..clues import Clues
 from ..family import Family
-from ..lifetime import Clues
 
 
 def _guess(clues: Clues) -> list[dict[str, Array]]:

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...formulas import softplus
+from ..clues import Clues
 from ..family import Family
-from ..lifetime import Clues
 
 
 def _guess(clues: Clues) -> list[dict[str, Array]]:
