@@ -52,7 +52,7 @@ class Ages:
             return cls(layout, offset, x)
         leaf = next(k for k, leaf in enumerate(layout.lifetime.leaves) if j in leaf.thresholds)
         past = time_scales.histories.until(failed.x[:, time_scales.histories.width :], failed.upper)
-        terms = past.x * time_scales.stretches[time_scales.of_leaf[leaf]]
+        terms = past.x * time_scales.loadings[time_scales.of_leaf[leaf]]
         return cls(layout, offset + past.log_share - terms[..., n_terms:].sum(axis=-1), x + terms[..., :n_terms])
 
     def take(self, failures: Array) -> Ages:

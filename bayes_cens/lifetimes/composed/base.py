@@ -193,9 +193,9 @@ class Composed(Lifetime, ABC):
     @cached_property
     def swaps(self) -> tuple[Swap, ...]:
         inner = [(part, swap) for part in self.parts for swap in part.lifetime.swaps]
-        return (*(_swap_in(part, swap) for part, swap in inner), *self._own_swaps())
+        return (*(_swap_in(part, swap) for part, swap in inner), *self._swaps_of_parts())
 
-    def _own_swaps(self) -> list[Swap]:
+    def _swaps_of_parts(self) -> list[Swap]:
         return []
 
     def _like_pairs(self, log_hazard: float) -> list[Swap]:

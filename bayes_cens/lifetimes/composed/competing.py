@@ -105,7 +105,7 @@ class Competing(Composed):
     def _around(self, leaf: Leaf, part: Part) -> Leaf:
         return leaf._replace(mode=part.label, is_mixed=leaf.is_mixed or leaf.mode is not None)
 
-    def _own_swaps(self) -> list[Swap]:
+    def _swaps_of_parts(self) -> list[Swap]:
         pairs = self._like_pairs(_FIRST_FAILURES)
         return [swap._replace(modes=tuple(self.modes[k] for k in swap.places)) for swap in pairs]
 

@@ -78,7 +78,7 @@ class Mixture(Composed):
     def _around(self, leaf: Leaf, part: Part) -> Leaf:
         return leaf._replace(is_mixed=True, mode=leaf.mode if self.modes else None)
 
-    def _own_swaps(self) -> list[Swap]:
+    def _swaps_of_parts(self) -> list[Swap]:
         return [swap._replace(weights=self.added) for swap in self._like_pairs(_MEDIAN)]
 
     @cached_property

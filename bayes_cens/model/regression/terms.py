@@ -20,7 +20,7 @@ from .parsing.formula import Format1Formula, parse_formula
 from .parsing.matrix import Matrix, MatrixBuilder, NewLevelError
 from .parsing.stresses import UNIT_NAMES, temperature_doubt, temperature_unit
 
-_PIECE = 4096  # rows, which stay in cache
+_CHUNK = 4096  # rows, which stay in cache
 _CLEARLY_INDEPENDENT = 1e-6  # the least eigenvalue of their correlations
 _INDEPENDENT = 1e-9  # the least singular value of terms that are scaled to length 1
 
@@ -136,13 +136,13 @@ class Terms:
 
 def _root(x: Array, kept: Array) -> Array:
     """A small matrix whose columns have the same mean products as those of the kept rows."""
-    if len(x) > _PIECE and kept.all():
+    if len(x) > _CHUNK and kept.all():
         products = x.T @ x / len(x)
         lengths = np.sqrt(np.diag(products))
         if np.linalg.eigvalsh(products / np.outer(lengths, lengths))[0] > _CLEARLY_INDEPENDENT:
             return np.linalg.cholesky(products).T  # quicker, but it loses half the digits
-    pieces = (x[start : start + _PIECE][kept[start : start + _PIECE]] for start in range(0, len(x), _PIECE))
-    rows = x[kept] if len(x) <= _PIECE else np.vstack([np.linalg.qr(piece, mode="r") for piece in pieces])
+    pieces = (x[start : start + _CHUNK][kept[start : start + _CHUNK]] for start in range(0, len(x), _CHUNK))
+    rows = x[kept] if len(x) <= _CHUNK else np.vstack([np.linalg.qr(piece, mode="r") for piece in pieces])
     return np.asarray(rows / np.sqrt(np.count_nonzero(kept)))
 
 

@@ -63,7 +63,7 @@ class CumulativeExposure(FromArrays):
         time_scales = self.time_scales
         history = np.column_stack([np.broadcast_to(column, time.shape) for column in self._history])
         past = time_scales.histories.until(history, time)
-        by_column = time_scales.stretches[time_scales.of_leaf[self.lifetime.leaves.index(leaf)]]
+        by_column = time_scales.loadings[time_scales.of_leaf[self.lifetime.leaves.index(leaf)]]
         offsets = [np.ones(self.shape)] * (len(by_column) - time_scales.n_terms)
         coefficients = np.stack([np.broadcast_to(value, self.shape) for value in (*self._coefficients, *offsets)], -1)
         log_rates = past.log_share - (past.x @ (coefficients * by_column)[..., None])[..., 0]

@@ -34,14 +34,16 @@ class InCoefficients(NamedTuple):
 class Exposure:
     """A row scores the log of a sum over nodes. There is one, unless it is a cause within an interval."""
 
-    stretches: dict[str, Acceleration]  # by variable
+    accelerations: dict[str, Acceleration]  # by variable
 
     def take(self, some: Array | slice) -> Exposure:
-        return Exposure({name: Acceleration(own.log_share[some], own.x[some]) for name, own in self.stretches.items()})
+        return Exposure(
+            {name: Acceleration(own.log_share[some], own.x[some]) for name, own in self.accelerations.items()}
+        )
 
     @property
     def numbers_per_row(self) -> int:
-        return max((int(np.prod(own.log_share.shape[1:])) for own in self.stretches.values()), default=1)
+        return max((int(np.prod(own.log_share.shape[1:])) for own in self.accelerations.values()), default=1)
 
     def outputs(
         self, graph: Node, inputs: dict[str, Array], u: Sequence[Any], coefficients: Array, order: int
@@ -50,9 +52,11 @@ class Exposure:
 
         The parameters have a last axis over the rows, and the coefficients one more. Order 2 allows no others.
         """
-        terms = [own.log_share - (own.x @ coefficients[..., None, :, None])[..., 0] for own in self.stretches.values()]
+        terms = [
+            own.log_share - (own.x @ coefficients[..., None, :, None])[..., 0] for own in self.accelerations.values()
+        ]
         totals = list(map(log_sum, terms))
-        function = kernel(graph, tuple(inputs), (*names("u", len(u)), *self.stretches), order)
+        function = kernel(graph, tuple(inputs), (*names("u", len(u)), *self.accelerations), order)
         found = function(as_is, *inputs.values(), *(np.asarray(own)[..., None] for own in u), *(-own for own in totals))
         value = np.broadcast_to(found[0], np.broadcast_shapes(np.shape(found[0]), inputs["y"].shape))
         if not order:
@@ -71,7 +75,7 @@ class Exposure:
         jacobian, bend = np.zeros((*gradient.shape, p + m)), np.zeros((*gradient.shape[:-1], m, m))
         jacobian[..., range(p), range(p)] = 1
         # Weighted by exposure, the terms' mean is a stretch's gradient, and minus their covariance its Hessian.
-        for j, (own, share) in enumerate(zip(self.stretches.values(), shares, strict=True), p):
+        for j, (own, share) in enumerate(zip(self.accelerations.values(), shares, strict=True), p):
             mean = share[..., None, :] @ own.x
             jacobian[..., j, p:], centred = mean[..., 0, :], own.x - mean
             bend -= gradient[..., j, None, None] * ((centred * share[..., None]).mT @ centred)

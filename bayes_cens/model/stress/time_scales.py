@@ -31,7 +31,7 @@ class TimeScales:
     """`lifetime` has the graphs on these clocks, and serves for nothing else."""
 
     lifetime: Lifetime
-    stretches: Array  # (clocks, columns): how far each column of a design row moves each clock's log life
+    loadings: Array  # (clocks, columns): how far each column of a design row moves each clock's log life
     of_leaf: Array  # the clock of each of the whole lifetime's leaves
     n_terms: int
     histories: Histories
@@ -46,14 +46,14 @@ class TimeScales:
             assert block.target.stretch is not None
             by_leaf[:, block.columns] = (block.target.stretch != 0)[:, None]  # an offset is in log life already
             by_leaf[:, block.free] = block.target.stretch[:, None]
-        stretches, clock = np.unique(by_leaf, axis=0, return_inverse=True)
+        loadings, clock = np.unique(by_leaf, axis=0, return_inverse=True)
         of_parameter = np.full(len(whole.specs), _NO_TIME_SCALE)
         for leaf, own in zip(whole.leaves, clock.ravel(), strict=True):
             of_parameter[[*leaf.slots, *leaf.thresholds]] = own
         of_parameter[whole.time_power == 0] = _NO_TIME_SCALE
         return cls(
             _on_time_scales(part, tuple(of_parameter[list(slots)].tolist())),
-            stretches,
+            loadings,
             clock.ravel(),
             len(design.terms),
             histories,
@@ -65,14 +65,14 @@ class TimeScales:
         found: dict[str, Acceleration] = {}
         ends = np.repeat(ends, shape[1], axis=0)
         for k, (time, past) in enumerate([("y", histories.until), ("y2", histories.until), ("y", histories.now)]):
-            wanted = {_variable(self.lifetime, clock, k): own for clock, own in enumerate(self.stretches)}
+            wanted = {_variable(self.lifetime, clock, k): own for clock, own in enumerate(self.loadings)}
             if wanted := {name: own for name, own in wanted.items() if name in graph.variables}:
                 with np.errstate(over="ignore"):
                     nodes = past(ends, np.exp(log_times[time].ravel()))
-                found |= {name: self._stretch(nodes, own, shape) for name, own in wanted.items()}
+                found |= {name: self._acceleration(nodes, own, shape) for name, own in wanted.items()}
         return Exposure(found)
 
-    def _stretch(self, past: Past, by_column: Array, shape: tuple[int, ...]) -> Acceleration:
+    def _acceleration(self, past: Past, by_column: Array, shape: tuple[int, ...]) -> Acceleration:
         m = self.n_terms
         log_share = past.log_share - past.x[..., m:] @ by_column[m:]
         x = past.x[..., :m] * by_column[:m]

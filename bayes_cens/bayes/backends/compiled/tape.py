@@ -184,14 +184,14 @@ def _over_nodes(term: _Rows, quadrature: Quadrature, bound: Array, total: Array)
 def _on_time_scales(term: _Rows, exposure: Exposure, coefficients: Array, scratch: _Scratch) -> list[_Rows]:
     """Rows that sum the exposure on each time scale, for each node of each row; and last, the rows of the term."""
     (n_rows, n_nodes), sparse, steps = term.inputs["y"].shape, term.parameters, []
-    sums, n_parameters = scratch.take(len(exposure.stretches), n_rows * n_nodes), sparse.offset.shape[1]
-    for total, (log_share, x) in zip(sums, exposure.stretches.values(), strict=True):
+    sums, n_parameters = scratch.take(len(exposure.accelerations), n_rows * n_nodes), sparse.offset.shape[1]
+    for total, (log_share, x) in zip(sums, exposure.accelerations.values(), strict=True):
         is_met = log_share > -np.inf
         terms, target = x[is_met], np.broadcast_to(total.reshape(n_rows, n_nodes, 1), is_met.shape)[is_met]
         sources = np.broadcast_to(coefficients, terms.shape)
         past = SparseRows(log_share[is_met][:, None], np.zeros(len(coefficients), int), sources, -terms)
         steps.append(_Rows(exp(var("u0")), past, {}, target))
-    log_factors = {name: neg(call("log", var(f"u{n_parameters + k}"))) for k, name in enumerate(exposure.stretches)}
+    log_factors = {name: neg(call("log", var(f"u{n_parameters + k}"))) for k, name in enumerate(exposure.accelerations)}
     graph, row = substitute(term.graph, log_factors), np.repeat(np.arange(n_rows), n_nodes)
     parameters = SparseRows(
         np.pad(sparse.offset[row], ((0, 0), (0, len(sums)))),

@@ -54,7 +54,7 @@ def _terms(lifetime: Lifetime, part: Contribution, u: Sequence[Any], coefficient
     """weight x log-probability for each row of a contribution, given its unconstrained parameters `u`."""
     if part.exposure is not None:
         variables = part.inputs | {name: value[..., None] for name, value in zip(lifetime.variables, u, strict=True)}
-        for name, (log_share, x) in part.exposure.stretches.items():
+        for name, (log_share, x) in part.exposure.accelerations.items():
             log_acceleration = sum(coefficient * x[..., k] for k, coefficient in enumerate(coefficients))
             variables[name] = -pt.logsumexp(np.maximum(log_share, LOG_ZERO) - log_acceleration, axis=-1)
         return part.weight * pt.logsumexp(evaluate(part.graph, variables) + np.zeros(part.inputs["y"].shape), axis=-1)
