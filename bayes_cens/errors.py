@@ -63,7 +63,7 @@ class NoMaximumError(BayesCensError, ValueError):
     reason
         Why, in words.
     limit
-        The fit of the limiting family, where the likelihood climbs toward one; otherwise None.
+        The fit of the limiting family, where the likelihood rises toward one; otherwise None.
     """
 
     def __init__(self, message: str, groups: tuple[str, ...] = (), reason: str = "", limit: Any = None):

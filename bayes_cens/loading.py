@@ -1,4 +1,4 @@
-"""`load`: any saved result back."""
+"""`load`, which reads any saved result."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def load(path: PathLike, family: Lifetime | Sequence[Lifetime] | None = None) ->
     [0.25]
     """
     families = [family] if isinstance(family, Lifetime) else [] if family is None else family
-    if not isinstance(families, list | tuple) or not all(isinstance(each, Lifetime) for each in families):
+    if not isinstance(families, list | tuple) or not all(isinstance(lifetime, Lifetime) for lifetime in families):
         raise InputError(f"family= takes the bc.Family or bc.Wrapper that the result was made with, not {family!r}.")
     result = _restored(path, families)
     if families:

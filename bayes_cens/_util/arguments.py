@@ -49,7 +49,7 @@ def probability(name: str, value: Any, *, closed: bool = False) -> float:
 
 
 def two_sided(prob: Any) -> float:
-    """The probability of the symmetric interval whose ends are one-sided bounds of this one."""
+    """2 prob - 1: the level of the equal-tailed interval whose ends are one-sided bounds at level `prob`."""
     if not probability("prob", prob) > 0.5:
         raise InputError(f"A one-sided bound's prob must exceed 0.5, not {prob}. For a 95% bound, give 0.95.")
     return float(2 * prob - 1)

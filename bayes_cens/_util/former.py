@@ -29,7 +29,7 @@ def rewriting[**P, R](rewrite: Rewrite) -> Callable[[Callable[P, R]], Callable[P
 
 
 def renamed(keywords: dict[str, Any], **new_names: str) -> dict[str, Any]:
-    """With each former key, such as `truth` in `truth="params"`, under its new name."""
+    """The keywords with each former name replaced by its new one, as `truth="params"` renames `truth`."""
     for former, new in new_names.items():
         if former in keywords and new in keywords:
             raise InputError(f"{former}= is a former name of {new}=. Give only {new}=.")
@@ -37,14 +37,14 @@ def renamed(keywords: dict[str, Any], **new_names: str) -> dict[str, Any]:
 
 
 def formerly[**P, R](**new_names: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """Take the former keywords too."""
+    """A decorator that also accepts former keywords, each given as `former="new"`."""
     return rewriting(lambda args, keywords: (args, renamed(keywords, **new_names)))
 
 
 def formerly_in_order[**P, R](
     *names: str, known_by: Callable[[Any], bool]
 ) -> Callable[[Callable[P, R]], Callable[P, R]]:
-    """For a method whose arguments came in this order. Such a call is `known_by` its first argument."""
+    """A decorator that accepts a method's former positional order, `names`, if `known_by(first argument)`."""
 
     def rewrite(args: tuple[Any, ...], keywords: dict[str, Any]) -> tuple[tuple[Any, ...], dict[str, Any]]:
         if not 1 < len(args) <= 1 + len(names) or not known_by(args[1]):
@@ -58,10 +58,10 @@ def formerly_in_order[**P, R](
 
 
 def is_level(value: Any) -> bool:
-    """A number, which no quantity is."""
+    """Whether the value is a number, and so a probability level and not a quantity."""
     return isinstance(value, Real) or (isinstance(value, np.ndarray) and value.ndim == 0)
 
 
 def has_no_effect(name: str, where: str) -> None:
-    """For an argument that the first release ignored there, so that refusing it would break programs."""
+    """Warn of an ignored argument. The first release accepted it, so an error would break programs."""
     warn(f"{name}= has no effect {where}.", UserWarning)

@@ -23,14 +23,14 @@ def label_of(value: Any) -> str:
 
 
 def numbered_from_zero(table: pd.DataFrame) -> pd.DataFrame:
-    """The table itself if its rows are so numbered already, since pandas 2 copies it to number them."""
+    """The table with its rows numbered from 0; the same object if they already are, since pandas 2 would copy it."""
     rows = table.index
     is_numbered = isinstance(rows, pd.RangeIndex) and (rows.start, rows.step) == (0, 1)
     return table if is_numbered else table.reset_index(drop=True)
 
 
 def index_of(names: tuple[str, ...]) -> pd.Index:
-    """From a cache, since building one is slow enough to show in a small fit."""
+    """A pandas index of the names. It is cached, since building one is slow enough to show in a small fit."""
     return _index(names).view()
 
 

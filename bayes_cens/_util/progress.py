@@ -1,4 +1,4 @@
-"""Signs of life during long work: a bar where its length is known, and otherwise the seconds so far.
+"""Progress displays for long work: a bar where its length is known, and otherwise a timer of the seconds so far.
 
 They appear once the work has lasted a while, in a terminal or a notebook, unless `show` decides.
 """
@@ -17,7 +17,7 @@ _REDRAWN_EVERY = 0.25
 
 
 class _Line:
-    """The one line that they share. A bar has it before a clock, and the outermost clock before the others."""
+    """The one line of output that displays share. A bar takes priority over a timer, and an outer timer over inner."""
 
     lock = threading.Lock()
     width = 0

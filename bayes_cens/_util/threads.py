@@ -14,10 +14,10 @@ def thread_count() -> int:
     return min(cores, int(asked)) if asked.isdecimal() and int(asked) else cores
 
 
-def in_threads[T, R](function: Callable[[T], R], pieces: Sequence[T]) -> Iterator[R]:
-    """The results in order, so that their sum is the same for any number of threads."""
-    if len(pieces) < 2 or (threads := thread_count()) < 2:
-        yield from map(function, pieces)
+def in_threads[T, R](function: Callable[[T], R], chunks: Sequence[T]) -> Iterator[R]:
+    """`function` of each chunk, in order, so that a sum of the results is the same for any number of threads."""
+    if len(chunks) < 2 or (threads := thread_count()) < 2:
+        yield from map(function, chunks)
     else:
         with ThreadPoolExecutor(threads) as pool:
-            yield from pool.map(function, pieces)
+            yield from pool.map(function, chunks)

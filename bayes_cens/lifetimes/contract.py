@@ -23,14 +23,14 @@ from .parameters import LARGEST_LOG, POSITIVE, REAL
 _TAILS = np.log([1e-12, 1e-6, 1e-2, 0.3, 1, 5, 40, 1000])  # cumulative hazards
 _BEYOND_THE_TAILS = 1e6  # a cumulative hazard
 _BODY = slice(2, 6)
-_BEFORE_A_PLATEAU = np.log([1e-12, 1e-6, 1e-2, 0.3, 1, 5, 9, 13])  # those of the units that can fail, if some cannot
+_BEFORE_A_PLATEAU = np.log([1e-12, 1e-6, 1e-2, 0.3, 1, 5, 9, 13])  # among the units that can fail, if some cannot
 _STEP, _NEAR_A_THRESHOLD = 0.1, 0.04  # in log time; so near, a difference quotient says little
-_NEAR_AN_END = 1e-3  # of the span, in log time; nearer, a time keeps too few digits of its distance
+_NEAR_AN_END = 1e-3  # of the support, in log time; nearer, a time keeps too few digits of its distance
 _USUAL_VALUES = (1.7, 0.6, 3.5, 0.4, 1.2)  # for a bounded parameter, these are odds
 
 
 class _Points(NamedTuple):
-    """Where the rules are checked."""
+    """The log times at which the rules are checked, their log cumulative hazards, and which are not in a tail."""
 
     y: Array
     log_hazard: Array
@@ -42,10 +42,10 @@ class _Points(NamedTuple):
         if (log_never := family.log_never(u)) > -np.inf:
             levels = np.log(-np.log1p(-np.expm1(log_never) * np.expm1(-np.exp(_BEFORE_A_PLATEAU))))
         y, kept = family.bind(u).inverted(levels), np.ones(len(levels), bool)
-        for leaf in family.leaves if family.has_parts else ():  # the whole's ends have their own margin below
-            edges = {-np.inf: leaf.thresholds, _TAILS[-1]: leaf.lifetime.time_support.upper}  # by their log hazards
-            for edge in (leaf.log_time_at(np.float64(level), u) for level, exists in edges.items() if exists):
-                kept &= ~(np.minimum(np.abs(y - edge), np.abs(y + _STEP - edge)) < _NEAR_A_THRESHOLD)
+        for leaf in family.leaves if family.has_parts else ():  # the whole lifetime's ends are handled below
+            ends = {-np.inf: leaf.thresholds, _TAILS[-1]: leaf.lifetime.time_support.upper}  # by their log hazards
+            for leaf_end in (leaf.log_time_at(np.float64(level), u) for level, exists in ends.items() if exists):
+                kept &= ~(np.minimum(np.abs(y - leaf_end), np.abs(y + _STEP - leaf_end)) < _NEAR_A_THRESHOLD)
         for end in family.time_support.log_ends(u):
             margin = _NEAR_A_THRESHOLD if family.time_support.parameters else _NEAR_AN_END
             kept &= ~(np.minimum(np.abs(y - end), np.abs(y + _STEP - end)) < margin)
@@ -144,7 +144,7 @@ def check_family(
 
 def _usual_point(family: Lifetime, shift: int) -> dict[str, float]:
     values = np.resize(np.roll(_USUAL_VALUES, -shift), len(family.specs))
-    for weights in (list(own) for own in family.remainders.values()):
+    for weights in (list(indices) for indices in family.remainders.values()):
         values[weights] /= 1 + values[weights].sum() - values[weights]  # so that they add up to less than 1
     return {
         spec.name: value if spec.support in (REAL, POSITIVE) else spec.support.natural(np.log(value))
@@ -251,8 +251,8 @@ def _nests(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
         small = get_family(name)
         point = _usual_point(small, shift=0)
         y = small.log_time_at(_TAILS[_BODY], small.unconstrained(point))
-        own = dict(zip(family.parameters, embedding(*point.values()), strict=True))
-        found, expected = family.log_sf(np.exp(y), **own), small.log_sf(np.exp(y), **point)
+        embedded = dict(zip(family.parameters, embedding(*point.values()), strict=True))
+        found, expected = family.log_sf(np.exp(y), **embedded), small.log_sf(np.exp(y), **point)
         yield from _differ(f"log_sf where it should be the {name}", found, expected, y)
 
 

@@ -178,7 +178,7 @@ def built_in() -> dict[str, Family]:
 
 @cache
 def _built_in(name: str) -> Family:
-    """Each is traced only when it is first asked for."""
+    """The built-in family of this name. Its formulas are traced only when it is first asked for."""
     return importlib.import_module(f"{families.__name__}.{name}").FAMILY  # type: ignore[no-any-return]
 
 

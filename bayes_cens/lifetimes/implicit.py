@@ -1,4 +1,4 @@
-"""A lifetime's graphs at other expressions, and its quantile as a graph even where it has no closed form."""
+"""A lifetime's graphs with expressions substituted, and its quantile as a graph even without a closed form."""
 
 from __future__ import annotations
 

@@ -28,8 +28,8 @@ def split_key(key: Any) -> tuple[str, str | None]:
 
 def split_label(name: str) -> tuple[str, str]:
     """ "wear.quantile(0.1)" as ("wear", "quantile(0.1)"), and "shape" as ("", "shape")."""
-    label, own = re.fullmatch(_LABELLED, name.strip(), re.DOTALL).groups("")  # type: ignore[union-attr]
-    return as_name(label), own
+    label, bare_name = re.fullmatch(_LABELLED, name.strip(), re.DOTALL).groups("")  # type: ignore[union-attr]
+    return as_name(label), bare_name
 
 
 class StatedQuantity(NamedTuple):
@@ -40,7 +40,7 @@ class StatedQuantity(NamedTuple):
     at: dict[str, Any]
     replaces: str
     lifetime: Lifetime  # whose quantity it is: the model's, or one part's
-    slots: tuple[int, ...]  # of that one's parameters among the model's
+    slots: tuple[int, ...]  # the indices of that lifetime's parameters among the model's
 
     @property
     def support(self) -> Support:
@@ -49,10 +49,10 @@ class StatedQuantity(NamedTuple):
 
 def stated_quantity(name: str, lifetime: Lifetime) -> StatedQuantity | None:
     """The quantity that a key's name stands for; None if it is not one."""
-    label, own = split_label(name)
-    if name in lifetime.parameters or own.partition("(")[0].strip() not in _TAKES:
+    label, bare_name = split_label(name)
+    if name in lifetime.parameters or bare_name.partition("(")[0].strip() not in _TAKES:
         return None
-    kind, numbers, at = parse_call(own, "quantity", _EXAMPLES)
+    kind, numbers, at = parse_call(bare_name, "quantity", _EXAMPLES)
     parameters, (lifetime, index) = lifetime.parameters, _part(lifetime, label, name)
     if len(numbers) != _TAKES[kind]:
         raise InputError(f"Cannot put a prior on {name!r}. Write it like {_EXAMPLES}; and [A] after it for one group.")
@@ -73,7 +73,10 @@ def stated_quantity(name: str, lifetime: Lifetime) -> StatedQuantity | None:
 
 
 def _part(lifetime: Lifetime, label: str, name: str) -> tuple[Lifetime, tuple[int, ...]]:
-    """The lifetime that a quantity's label points to. In a composed one, no single parameter stretches time."""
+    """The lifetime that a quantity's label names, and the indices of its parameters.
+
+    A composed lifetime needs a label, because no single parameter rescales its time.
+    """
     if not lifetime.has_parts:
         if label:
             raise InputError(f"Cannot put a prior on {name!r}: {lifetime.name} has no part {label!r}.")

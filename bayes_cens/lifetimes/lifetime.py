@@ -35,7 +35,7 @@ _LOG_TIMES = {"interval": ("y", "y2"), "mean": ()}  # what a graph takes beside 
 
 class Guess(Protocol):
     def __call__(self, lifetime: Lifetime, rows: Records, optima: bool = False) -> Start:
-        """A rough fit of a lifetime that has no parts; or, if it `optima`, a closer one."""
+        """Rough starting values for a lifetime without parts. With `optima`, a few Newton steps refine them."""
 
 
 class Lifetime:
@@ -67,16 +67,16 @@ class Lifetime:
     # of row: "exact", "right", "left" and "interval".
     graphs: dict[str, Node]
     time_support = TimeSupport()  # the times between which it can fail
-    nests: Mapping[str, Formula] = MappingProxyType({})  # from each built-in special case's parameters to its own
+    nests: Mapping[str, Formula] = MappingProxyType({})  # maps each built-in special case's parameters to these
     modes: tuple[str, ...] = ()
     awaits_causes = False  # whether the data are yet to name its modes
     may_never_fail = False
     is_smooth = True  # whether one quadrature rule can follow all its quantiles
     breakpoints: tuple[float, ...] = ()  # the log times at which its formula changes branch
     thresholds: tuple[int, ...] = ()  # the parameters that are times before which something cannot fail
-    # Each weight that is not a parameter, being what these others leave of 1.
+    # For each weight that is not a parameter, the indices of the other weights. It is 1 minus their sum.
     remainders: Mapping[str, tuple[int, ...]] = MappingProxyType({})
-    has_parts = False  # whether it is composed of other lifetimes; if not, it is its own one leaf and one class
+    has_parts = False  # whether it is composed of other lifetimes; if not, it is a single leaf and a single class
     # Whether a part can run off (narrow onto a failure, lose its weight, or have its threshold reach a failure) while
     # the rest explain the data. The likelihood may then be unbounded, with several local maxima, some on bounds.
     parts_can_degenerate = False
@@ -93,9 +93,9 @@ class Lifetime:
         likely_span: TimeSupport | None = None,
     ):
         self._declare(name, checked_specs(specs), boundaries)
-        span = None if support is None else TimeSupport.declared(support, self.specs)
+        declared = None if support is None else TimeSupport.declared(support, self.specs)
         graphs, self.time_support, self.breakpoints = derived(
-            self._traced(formulas), self.specs, span, likely_span or TimeSupport()
+            self._traced(formulas), self.specs, declared, likely_span or TimeSupport()
         )
         self.is_smooth = not self.breakpoints
         self._adopt(graphs)
@@ -152,7 +152,7 @@ class Lifetime:
 
     @cached_property
     def scales_with_time(self) -> bool:
-        """Whether moving the parameters by their declared powers stretches time, and does nothing else."""
+        """Whether moving the parameters by their declared powers rescales time, and does nothing else."""
         u = [np.float64(0.3 + 0.2 * j) for j in range(len(self.parameters))]
         y = np.linspace(-2, 2, 5)
         moved = self.value("right", y + 1, self.stretched(u, 1.0))
@@ -191,7 +191,7 @@ class Lifetime:
 
     @property
     def scoring(self) -> dict[str, Node]:
-        """The graphs that score a row, in the form that a composition combines."""
+        """The graphs of each kind of row's log-likelihood, in the form that a composed lifetime combines."""
         # Far past a narrow leaf, another may still have units. An interval there must be impossible, and not NaN.
         impossible = nodes.const(-np.inf)
         interval = nodes.select(impossible, self.graphs["right"], self.graphs["interval"], impossible)
@@ -204,7 +204,7 @@ class Lifetime:
 
     @property
     def tied(self) -> tuple[str, ...]:
-        """The names that `sharing` would have to be given to make it."""
+        """The parameters that its parts share, by the names that `sharing` takes."""
         return ()
 
     def simpler(self) -> list[Lifetime]:
@@ -220,23 +220,23 @@ class Lifetime:
         return [name] if name in self.parameters else []
 
     def sharing(self, name: str) -> Lifetime:
-        """With one parameter of this name for all its parts."""
+        """The lifetime in which all the parts share the parameter `name`."""
         return self
 
     def with_causes(self, causes: Sequence[str]) -> Lifetime:
-        """With a mode for each, if it `awaits_causes`."""
+        """The lifetime with a failure mode for each cause, if it `awaits_causes`; otherwise itself."""
         return self
 
     def with_causes_in(self, names: Iterable[str]) -> Lifetime:
-        """The same, for the causes that these names of parameters mention."""
+        """`with_causes` for the causes that these parameter names mention, as "wear.shape" mentions "wear"."""
         return self
 
     def without(self, modes: Sequence[str]) -> tuple[Lifetime, list[int]]:
-        """With these modes designed out, and where its parameters sit among this one's."""
+        """The lifetime with these failure modes removed, and the indices of its parameters among this lifetime's."""
         raise InputError(f"{self.name} has no failure modes to design out. Fit bc.Competing(...).")
 
     def with_graphs(self, change: Callable[[str, Node], Node]) -> Self:
-        """A copy with each graph changed, given its key. Only its graphs are to be used."""
+        """A copy with each graph replaced by `change(key, graph)`. Only the copy's graphs are valid."""
         other = copy.copy(self)
         other.graphs = {key: change(key, graph) for key, graph in self.graphs.items()}
         return other
@@ -251,7 +251,7 @@ class Lifetime:
         return [value + power * log_factor if power else value for value, power in zip(u, self.time_power, strict=True)]
 
     def guesses(self, clues: Clues) -> list[list[Array]]:
-        """Unconstrained parameters to climb from, once their time scale has been fitted to the data.
+        """Unconstrained starting values for maximisation. The caller then fits their time scale to the data.
 
         Nothing is known here of the shape, so each unit-free parameter is tried central, then well to either side.
         """
@@ -280,7 +280,7 @@ class Lifetime:
         return np.full(np.broadcast_shapes(*map(np.shape, u)), -np.inf)
 
     def log_ends(self, u: Sequence[Any]) -> tuple[Array, Array]:
-        """The logs of its least and greatest lives."""
+        """The logs of the lower and upper ends of the support."""
         return self.time_support.log_ends(u)
 
     def log_survival(self, time: Array, u: Sequence[Any]) -> Array:
@@ -303,7 +303,7 @@ class Lifetime:
         return self.bind(u).log_incidences(log_time)
 
     def if_reached(self, log_hazard: Any, u: Sequence[Any]) -> Array:
-        """A log cumulative hazard; or infinity, where so many units never fail that it is not reached."""
+        """`log_hazard`, or infinity where so many units never fail that the log cumulative hazard stays below it."""
         with np.errstate(all="ignore"):
             return np.where(log_hazard < np.log(-self.log_never(u)), log_hazard, np.inf)
 
@@ -314,7 +314,7 @@ class Lifetime:
         return self.bind(u).inverted(log_hazard)
 
     def landmarks(self, log_hazards: Array, u: Sequence[Any]) -> list[Array]:
-        """Log times between which it is smooth."""
+        """Log times between which the distribution is smooth: the quantiles at `log_hazards`, and the breakpoints."""
         return [self.log_time_at(log_hazards, u), *np.reshape(self.breakpoints, (-1, 1))]
 
     def log_mean(self, u: Sequence[Any]) -> Array:

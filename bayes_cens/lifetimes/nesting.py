@@ -19,8 +19,10 @@ def embeddings(small: Lifetime, large: Lifetime, u: Sequence[Array]) -> Iterator
         yield [u[0] * small.time_power[0] * power for power in large.time_power]  # every other parameter is 1
     for name, embedding in large.nests.items():
         between = get_family(name)
-        for own in embeddings(small, between, u):
-            values = embedding(*(support.natural(value) for support, value in zip(between.supports, own, strict=True)))
+        for u_between in embeddings(small, between, u):
+            values = embedding(
+                *(support.natural(value) for support, value in zip(between.supports, u_between, strict=True))
+            )
             yield [
                 spec.unconstrained(np.asarray(value, float)) for spec, value in zip(large.specs, values, strict=True)
             ]

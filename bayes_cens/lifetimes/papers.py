@@ -19,7 +19,7 @@ _STRAIGHT = 1e-9
 
 class Paper(NamedTuple):
     name: str
-    height: Callable[[Array, Array], Array]  # of the logs of the shares failed and surviving
+    height: Callable[[Array, Array], Array]  # the vertical coordinate, from log F and log S
 
     def __call__(self, failed: Any) -> Array:
         return self.height(np.log(failed), np.log1p(-failed))
@@ -38,7 +38,7 @@ _OTHERS = (
 
 @lru_cache(maxsize=64)
 def paper_of(lifetime: Lifetime) -> Paper:
-    """Its own if it has one, and otherwise Weibull's."""
+    """The probability paper on which the lifetime is a straight line, or Weibull paper if there is none."""
     u = list(0.3 - 0.1 * np.arange(len(lifetime.specs)))
     with np.errstate(all="ignore"):
         bends = [np.abs(np.diff(paper.of(lifetime, _LOG_TIMES, u), 2)).max() for paper in _OTHERS]

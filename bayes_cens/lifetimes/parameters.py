@@ -1,4 +1,4 @@
-"""A parameter's support, and the increasing map from the real line onto it.
+"""A parameter's domain (the class `Support`), and the increasing map from the real line onto it.
 
 Engines work on the real line. Each map is a NumPy formula, so it serves arrays and traced symbols alike.
 """
@@ -18,7 +18,7 @@ from ..errors import InputError, listed
 
 LARGEST_LOG = 700  # exp overflows beyond this
 USUAL_PRIOR_SD = 1.5
-AT_THE_END = 750.0  # an unconstrained value of this size maps exactly onto an end of the support
+AT_THE_END = 750.0  # an unconstrained value of this size maps exactly onto a bound of the domain
 _RESERVED = {"chain", "draw", "group", "row", "term", "coef", "lifetime", "lower", "upper", "count", "entry"}
 
 
@@ -124,7 +124,7 @@ class ParameterSpec(NamedTuple):
     prior_sd
         For a parameter with no time unit, the sd of the default prior on its unconstrained value. See `Family`.
     closed_at
-        An end of the support that is a value too, as 1 is for a fraction.
+        A bound of the domain that is itself an allowed value, as 1 is for a fraction.
     """
 
     name: str
@@ -153,7 +153,7 @@ class ParameterSpec(NamedTuple):
 
 
 class Supports(tuple[Support, ...]):
-    """The support of each position of a vector. Its maps act along an array's last axis."""
+    """The domain of each position of a vector. Its maps act along an array's last axis."""
 
     _positions: dict[Support, list[int]]
 

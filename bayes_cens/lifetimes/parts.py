@@ -10,26 +10,26 @@ import numpy as np
 from .._util.arguments import Array
 from ..data.records import Records
 
-_KNOWN_FAILURES = 2  # a mode with so many on record must spread over them
+_KNOWN_FAILURES = 2  # a failure mode with this many recorded failures must spread over them
 
 
 class Leaf(NamedTuple):
-    """A part with no parts of its own, and what the lifetimes around it do to it."""
+    """A part that has no parts itself, with the cure fractions, thresholds and mixing that enclose it."""
 
     label: str
     lifetime: Any  # a `Lifetime`. Importing that class here would be circular
-    slots: tuple[int, ...]
+    slots: tuple[int, ...]  # the indices of its parameters among the whole lifetime's
     mode: str | None = None
     is_mixed: bool = False  # whether it is one of several, with no record of which a unit follows
-    fractions: tuple[int, ...] = ()  # the parameters that say how many can fail by it
-    thresholds: tuple[int, ...] = ()  # the parameters that delay it
+    fractions: tuple[int, ...] = ()  # the indices of the cure fractions that apply to it
+    thresholds: tuple[int, ...] = ()  # the indices of the thresholds that delay it
 
     def log_time_at(self, log_hazard: Any, u: Sequence[Any]) -> Array:
-        """Its own quantile, on the whole lifetime's clock."""
+        """The leaf's log quantile at a log cumulative hazard, with its thresholds added to the time."""
         return self.delayed(self.lifetime.log_time_at(log_hazard, [u[j] for j in self.slots]), u)
 
     def delayed(self, y: Array, u: Sequence[Any]) -> Array:
-        """Log times on the leaf's own clock, as log times on the whole lifetime's."""
+        """log(exp(y) + thresholds): log times counted from the leaf's thresholds, as log times counted from 0."""
         with np.errstate(invalid="ignore"):
             for j in self.thresholds:
                 y = np.logaddexp(y, u[j])
@@ -40,30 +40,32 @@ class Leaf(NamedTuple):
         if self.is_mixed or self.mode is None:
             return np.full(rows.n_tests, self.is_mixed)
         may_be = rows.may_be(modes)
-        own, is_known = may_be[modes.index(self.mode)], may_be.sum(axis=0) == 1
-        known, masked = (np.bincount(rows.test, own & kind, rows.n_tests) for kind in (is_known, ~is_known))
+        possible, is_known = may_be[modes.index(self.mode)], may_be.sum(axis=0) == 1
+        known, masked = (np.bincount(rows.test, possible & kind, rows.n_tests) for kind in (is_known, ~is_known))
         return np.asarray((known < _KNOWN_FAILURES) & (masked > 0))
 
 
 class Swap(NamedTuple):
-    """Two like parts, which can trade labels and leave the distribution as it is."""
+    """Two parts with the same lifetime, whose labels can be exchanged without changing the distribution."""
 
     first: tuple[Leaf, ...]
     second: tuple[Leaf, ...]
-    log_hazard: float  # the part that reaches this one sooner comes first
+    log_hazard: float  # the part that reaches this log cumulative hazard sooner comes first
     slots: tuple[tuple[int, ...], tuple[int, ...]]
-    weights: tuple[int, ...] = ()  # all but the last part's, which is the rest
-    places: tuple[int, int] = (0, 0)  # of the two among the parts
-    modes: tuple[str, ...] = ()  # the labels, if a record can tell them apart
+    weights: tuple[int, ...] = ()  # the indices of a mixture's weights; the last component has none
+    places: tuple[int, int] = (0, 0)  # the indices of the two parts among all the parts
+    modes: tuple[str, ...] = ()  # the two labels, if they are failure modes that a record can name
 
     def lead(self, u: Sequence[Any]) -> Array:
-        """Positive if the two are in order."""
+        """The second part's log quantiles minus the first's, summed over leaves. Positive if the two are in order."""
         first, second = (
-            sum(leaf.log_time_at(np.float64(self.log_hazard), u) for leaf in own) for own in (self.first, self.second)
+            sum(leaf.log_time_at(np.float64(self.log_hazard), u) for leaf in leaves)
+            for leaves in (self.first, self.second)
         )
         return np.asarray(second - first)
 
     def applied(self, u: Sequence[Any]) -> list[Any]:
+        """The unconstrained parameters with the two parts exchanged."""
         new = list(u)
         for a, b in zip(*self.slots, strict=True):
             new[a], new[b] = u[b], u[a]
@@ -76,7 +78,7 @@ class Swap(NamedTuple):
 
 
 def last_logit(logits: Sequence[Any]) -> Any:
-    """Of the weight that the others leave."""
+    """The logit of a mixture's last weight, 1 - sum of the others, from the logits of the others."""
     if len(logits) == 1:
         return -logits[0]
     with np.errstate(all="ignore"):

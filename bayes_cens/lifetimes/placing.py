@@ -1,4 +1,4 @@
-"""Parameters that put a lifetime among some data, where no one of them just stretches time."""
+"""Starting values that place a lifetime among the data, for a family with no single time-scale parameter."""
 
 from __future__ import annotations
 
@@ -14,11 +14,14 @@ from .lifetime import Lifetime
 
 _RISE_IN_A_SPREAD = 1.1  # of the log cumulative hazard, as for a Weibull
 _MOST_STEPS, _LONGEST_STEP, _NEAR_ENOUGH = 40, 2.0, 0.02
-_DAMPING = 1e-3  # keeps what the two points do not settle where it is
+_DAMPING = 1e-3  # a ridge term, which prevents moves in directions that the two target points do not determine
 
 
 def through(lifetime: Lifetime, u: Sequence[Any], free: Array, log_time: Any, clues: Clues) -> list[Array]:
-    """`u`, with its `free` values moved until the lifetime has the clues' hazard at `log_time`, and their spread."""
+    """`u`, with its `free` values adjusted so that the cumulative hazard H passes through two points.
+
+    They are H = `clues.hazard` at `log_time`, and a log H that is 1.1 lower one `clues.spread` earlier in log time.
+    """
     log_time, spread, hazard, *start = np.broadcast_arrays(log_time, clues.spread, clues.hazard, *u)
     y = np.stack([log_time, log_time - spread], axis=-1)
     wanted = np.log(hazard)[..., None] - [0, _RISE_IN_A_SPREAD]
@@ -27,7 +30,7 @@ def through(lifetime: Lifetime, u: Sequence[Any], free: Array, log_time: Any, cl
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
             level, *slopes = np.broadcast_arrays(*function(as_is, y, *np.moveaxis(point, -1, 0)[..., None]))
-            # Gauss and Newton's steps, on the asinh of each miss, since a first miss can be vast.
+            # Gauss-Newton steps on the asinh of each residual, since the first residuals can be huge.
             miss = level - wanted
             jacobian = np.stack(slopes, axis=-1) / np.hypot(1, miss)[..., None] * free[..., None, :]
             counts = np.isfinite(miss + jacobian.sum(axis=-1))[..., None]

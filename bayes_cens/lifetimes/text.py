@@ -40,11 +40,13 @@ def parse(text: str, by_name: Callable[[str], Lifetime]) -> Lifetime:
                 labelled += zip(map(word, argument.keys), argument.values, strict=True)
             else:
                 parts.append(lifetime(argument))
-        for own in node.keywords:
-            if own.arg == "shared":
-                shared = list(map(word, own.value.elts if isinstance(own.value, ast.List | ast.Tuple) else [own.value]))
+        for option in node.keywords:
+            if option.arg == "shared":
+                shared = list(
+                    map(word, option.value.elts if isinstance(option.value, ast.List | ast.Tuple) else [option.value])
+                )
             else:
-                labelled.append((own.arg or "", own.value))
+                labelled.append((option.arg or "", option.value))
         named = {label: lifetime(value) for label, value in labelled}
         if len(named) < len(labelled) or "" in named:
             raise refusal

@@ -105,8 +105,8 @@ class Wrapper(Lifetime):
     def _check_is_a_distribution(self) -> None:
         """Simulation and the default priors would give nonsense for anything else, such as a cure fraction."""
         log_sf = self.value("right", _ALL_LOG_TIMES, [_EITHER_SIDE] * len(self.specs))
-        for own in log_sf:
-            known = own[~np.isnan(own)]
+        for curve in log_sf:
+            known = curve[~np.isnan(curve)]
             if not known.size or known.max() > _ROUNDING or np.any(known[1:] > known[:-1] + _ROUNDING):
                 fault = "is above 1 or rises somewhere. Is the formula the log of what its name says?"
             elif known[0] < -_NEAR_ITS_END or known[-1] > np.log(_NEAR_ITS_END):
@@ -119,7 +119,7 @@ class Wrapper(Lifetime):
         return listed([*first, "inner", *self.parameters[len(self.inner.specs) :]])
 
     def guesses(self, clues: Clues) -> list[list[Array]]:
-        """Each of the inner lifetime's, with the further parameters central, and then each well to either side."""
+        """The inner lifetime's starting values, with the added parameters central, and then each to either side."""
         n_added = len(self.specs) - len(self.inner.specs)
         moves = [np.zeros(n_added), *(WELL_AWAY * np.eye(n_added)), *(-WELL_AWAY * np.eye(n_added))]
         return [[*guess, *move] for move in moves for guess in self.inner.guesses(clues)]

@@ -43,7 +43,7 @@ class Earlier(Mapping[str, Prior]):
 
     stated: dict[str, Any]
     tests: tuple[EarlierTest, ...]  # the oldest first
-    model: str  # as described
+    model: str  # the earlier model's description
 
     def __getitem__(self, key: str) -> Prior:
         return self.stated[key]  # type: ignore[no-any-return]
@@ -61,7 +61,7 @@ class Earlier(Mapping[str, Prior]):
         return "\n".join([f"Posterior of {self.model}, as a prior", *map(str, self.tests)])
 
     def rows(self, groups: tuple[str, ...], design: Design | None, modes: tuple[str, ...]) -> Records:
-        """With the next test's groups and terms, and counts that carry the weights."""
+        """The earlier tests' rows, coded with the next test's groups and terms, with counts times their weights."""
         last = self.tests[-1].data.groups
         if last != groups and any(isinstance(prior, BetaGamma) for prior in self.values()):
             raise InputError(
@@ -70,10 +70,10 @@ class Earlier(Mapping[str, Prior]):
             )
         parts: list[Records] = []
         for data, weight in self.tests:
-            own = design and design.on(Tested.of(data))
-            rows = rows_of(data, own, modes)
-            if own and not parts:
-                _check_centre(own)
+            earlier_design = design and design.on(Tested.of(data))
+            rows = rows_of(data, earlier_design, modes)
+            if earlier_design and not parts:
+                _check_centre(earlier_design)
             parts.append(replace(rows, group=_positions(data.groups, groups)[rows.group], count=rows.count * weight))
         return joined(parts)
 

@@ -36,7 +36,7 @@ _SPECS = {
 
 
 class Vector(NamedTuple):
-    """Positions that the formulas add under one name."""
+    """A block of `theta` that regression formulas add: the coefficients, the random terms' sds, or the effects."""
 
     dimension: str
     labels: list[str]
@@ -73,10 +73,10 @@ class Layout:
         self.has_effects = has_effects
         self.vectors = _vectors(design, len(self.owners), has_effects)
         self.names = [self.lifetime.parameters[j] + ("" if k is None else f"[{groups[k]}]") for j, k in self.owners]
-        self.names += [f"{name}[{label}]" for name, own in self.vectors.items() for label in own.labels]
+        self.names += [f"{name}[{label}]" for name, vector in self.vectors.items() for label in vector.labels]
         self.size = len(self.names)
         self.specs = [self.lifetime.specs[j] for j, _ in self.owners]
-        self.specs += [_SPECS[name] for name, own in self.vectors.items() for _ in own.labels]
+        self.specs += [_SPECS[name] for name, vector in self.vectors.items() for _ in vector.labels]
         self.supports = Supports(spec.support for spec in self.specs)
         # A change of this size in a position matters about as much as in any other.
         self.scale = np.ones(self.size)
@@ -102,7 +102,7 @@ class Layout:
         )
 
     def _fixed_values(self) -> Array:
-        """Unconstrained, as (groups, parameters); NaN where free."""
+        """The fixed parameters' unconstrained values, shape (groups, parameters); NaN where free."""
         parameters = self.lifetime.parameters
         fixed = np.full((self.n_groups, len(parameters)), np.nan)
         for key, value in sorted(self.model.fixed.items(), key=lambda item: "[" in item[0]):
@@ -114,10 +114,10 @@ class Layout:
         return fixed
 
     def _owners(self, free: Array) -> list[tuple[int, int | None]]:
-        """For each position but the coefficients': its parameter, and its group or None if it serves them all."""
+        """(parameter, group) for each position of `theta` before the coefficients. Group None means all groups."""
         common = [name in self.model.shared or self.n_groups == 1 for name in self.lifetime.parameters]
-        own = [(j, k) for k in range(self.n_groups) for j in range(len(common)) if free[k, j] and not common[j]]
-        return [*own, *((j, None) for j in range(len(common)) if common[j] and free[0, j])]
+        by_group = [(j, k) for k in range(self.n_groups) for j in range(len(common)) if free[k, j] and not common[j]]
+        return [*by_group, *((j, None) for j in range(len(common)) if common[j] and free[0, j])]
 
     @classmethod
     def of(cls, model: Model, data: LifeData) -> Layout:
@@ -149,7 +149,7 @@ class Layout:
 
     @cached_property
     def time_scales(self) -> TimeScales | None:
-        """If stress changes."""
+        """The time scales on which the lifetime's parts age; None unless stress changes."""
         if self.design is None or self.design.histories is None:
             return None
         slots = range(len(self.lifetime.specs))
@@ -196,19 +196,23 @@ class Layout:
         if label is not None and self.groups == (label,) and name not in self.vectors:
             label = None
         names = self.lifetime.named(name) or [name]
-        covered = [i for i, own in enumerate(map(split_key, self.names)) if own[0] in names and label in (None, own[1])]
+        covered = [
+            i for i, pair in enumerate(map(split_key, self.names)) if pair[0] in names and label in (None, pair[1])
+        ]
         if not covered:
             raise InputError(unknown("free parameter", key, self.names))
         return covered
 
     def positions_of_formula(self, target: str) -> list[int]:
-        """Its coefficients, sds and effects."""
+        """The positions of the coefficients, sds and random effects of the formula for `target`."""
         design, everywhere = self.design, range(self.size)
         assert design is not None
-        own = [len(self.owners) + k for block in design.blocks if block.target.name == target for k in block.free]
+        coefficients = [
+            len(self.owners) + k for block in design.blocks if block.target.name == target for k in block.free
+        ]
         terms = [k for k, term in enumerate(design.random) if term.target.name == target]
         effects = [i for k in terms if self.has_effects for i in everywhere[self.predictor.effects[k].positions]]
-        return [*own, *(self.sds.start + k for k in terms), *effects]
+        return [*coefficients, *(self.sds.start + k for k in terms), *effects]
 
     def pack(self, values: Any, what: str = "params") -> Array:
         """`theta` from natural values by name. A key without a group covers every group."""

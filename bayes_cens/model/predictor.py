@@ -19,9 +19,9 @@ from ..priors.factors import SparseRows
 
 
 class Effects(NamedTuple):
-    """One random term's, which lie side by side in `theta`."""
+    """The random effects of one term, which are consecutive in `theta` from `first` on."""
 
-    column: int  # of the design rows, with each one's level; a negative level has no effect
+    column: int  # the column of the design rows that holds the level; a negative level has no effect
     first: int
     n_levels: int
     loading: Array
@@ -31,14 +31,14 @@ class Effects(NamedTuple):
         return slice(self.first, self.first + self.n_levels)
 
     def of(self, x: Array) -> tuple[Array, Array]:
-        """Each design row's position in `theta`, and 1 if it has one."""
+        """The position in `theta` of each design row's effect, and a multiplier: 1, or 0 for a new level."""
         level = x[..., self.column].astype(np.intp)
         return self.first + np.maximum(level, 0), 1.0 * (level >= 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    """`theta` holds the groups' parameters, the coefficients from `first` on, and what else makes up its `size`."""
+    """`theta` has length `size`: the groups' parameters, the coefficients from `first` on, then sds and effects."""
 
     index: Array  # (groups, parameters): the position in theta; or `size`, one past its end, if fixed
     offset: Array  # (groups, parameters): the fixed values, and 0 elsewhere
@@ -58,7 +58,7 @@ class Predictor:
 
     @cached_property
     def coefficients(self) -> slice:
-        """Their place in `theta`."""
+        """The positions of the regression coefficients in `theta`."""
         return slice(self.first, self.first + self.loadings.shape[1])
 
     @cached_property
@@ -74,13 +74,13 @@ class Predictor:
         return x[..., : self.loadings.shape[1]]
 
     def offsets(self, x: Array) -> Array:
-        """As (rows, parameters)."""
+        """What the formulas' offsets add to each parameter, shape (rows, parameters)."""
         return x[..., : self.known.shape[1]] @ self.known.T
 
     def _others(self, u: list[Any], x: Array, effect_at: Callable[[Array], Any]) -> list[Any]:
-        """With the offsets and the random effects."""
+        """`u` plus the offsets and the random effects. `effect_at` gives the values of `theta` at some positions."""
         if self.has_offsets:
-            u = [value + own for value, own in zip(u, self.offsets(x).T, strict=True)]
+            u = [value + offset for value, offset in zip(u, self.offsets(x).T, strict=True)]
         for term in self.effects:
             position, is_seen = term.of(x)
             effect = effect_at(position) * is_seen
@@ -104,7 +104,7 @@ class Predictor:
         return self._others(u, x, lambda position: theta[..., position])
 
     def by_row(self, theta: Array, stratum: Array, x: Array | None) -> list[Array]:
-        """Each parameter of each row of a batch, at its own test's `theta`."""
+        """Each parameter of each row in a stack of tests, shape (rows,). `theta` has shape (tests, size)."""
         u = [value.ravel()[stratum] for value in self.by_group(theta)]
         if x is None:
             return u
@@ -115,7 +115,7 @@ class Predictor:
         return self._others(u, x, lambda position: theta[test, position])
 
     def sparse(self, group: Array, x: Array | None) -> SparseRows:
-        """The general form, for these rows."""
+        """The offset and the entries of X that can be nonzero, for rows with these groups and design rows."""
         free = self.free[group]
         parameter, position, value = [np.arange(free.shape[1])], [np.where(free, self.index[group], 0)], [1.0 * free]
         for j, design in self.designs(x):
@@ -123,16 +123,16 @@ class Predictor:
             position.append(np.broadcast_to(np.arange(self.size)[self.coefficients], design.shape))
             value.append(design)
         for term in self.effects if x is not None else ():
-            own, is_seen = term.of(np.asarray(x))
+            effect_position, is_seen = term.of(np.asarray(x))
             for j in np.flatnonzero(term.loading).tolist():
                 parameter.append(np.array([j]))
-                position.append(own[:, None])
+                position.append(effect_position[:, None])
                 value.append(term.loading[j] * is_seen[:, None])
         offset = self.offset[group] + (self.offsets(x) if x is not None and self.has_offsets else 0)
         return SparseRows(offset, np.concatenate(parameter), np.hstack(position), np.hstack(value))
 
     def designs(self, x: Array | None) -> Iterator[tuple[int, Array]]:
-        """For each parameter that they move, the coefficients' columns of X."""
+        """Each parameter that coefficients act on, with its block of X, shape (rows, coefficients)."""
         if x is not None:
             yield from ((j, self._terms(x) * self.loadings[j]) for j in self.moved)
 
@@ -151,9 +151,9 @@ class Predictor:
         return self.dense(group, x)[1]
 
     def collect(self, gradient: Array, hessian: Array) -> tuple[Array, Array]:
-        """Derivatives in `theta` for each test, from each stratum's in its group's parameters and the coefficients.
+        """The gradient (tests, size) and Hessian (tests, size, size) in `theta`, summed from those of the strata.
 
-        Those come with the strata on their last axis.
+        The inputs have shapes (k, strata) and (k, k, strata), for a group's parameters followed by the coefficients.
         """
         slots, common = self._slots
         if slots.shape == (self.size, 1) and self.all_free:  # they are theta itself
@@ -173,7 +173,7 @@ class Predictor:
 
     @cached_property
     def _slots(self) -> tuple[Array, Array]:
-        """Each group's position for each parameter and coefficient; and which of those are the same for all."""
+        """Positions in `theta`, shape (parameters + coefficients, groups), and which rows are equal in all groups."""
         coefficients = np.arange(self.size)[self.coefficients, None]
         slots = np.vstack([self.index.T, np.repeat(coefficients, len(self.index), axis=1)])
         return slots, np.flatnonzero((slots == slots[:, :1]).all(axis=1))

@@ -1,4 +1,4 @@
-"""What engines ask of a lifetime that is made of others."""
+"""The base class of lifetimes that are made of other lifetimes."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ class Part(NamedTuple):
 
     @property
     def classes(self) -> dict[str, Graphs]:
-        """In the outer lifetime's variables, as `graphs` are."""
+        """The graphs of each latent class, in the outer lifetime's variables."""
         return {label: self._moved(graphs) for label, graphs in self.lifetime.classes.items()}
 
     @property
@@ -63,7 +63,7 @@ class Composed(Lifetime, ABC):
     shared
         The parameters that the parts have in common. The others are named `label.parameter`.
     classes
-        The graphs of each kind of unit that it holds, such as those that never fail. They add up to its own.
+        The graphs of each latent class of units, such as those that never fail. They add up to the lifetime's.
     """
 
     is_smooth = False
@@ -81,7 +81,7 @@ class Composed(Lifetime, ABC):
     ):
         self.shared = tuple(dict.fromkeys([shared] if isinstance(shared, str) else shared or ()))
         specs, self.parts = _placed(parts, self.shared)
-        if repeated := [spec.name for spec in adds if spec.name in [own.name for own in specs]]:
+        if repeated := [spec.name for spec in adds if spec.name in [placed.name for placed in specs]]:
             inner = listed(part.name for part in parts.values())
             raise InputError(f"{inner} has a {repeated[0]} already, and the data could not tell it from a second.")
         self.added = tuple(range(len(specs), len(specs) + len(adds)))
@@ -104,13 +104,13 @@ class Composed(Lifetime, ABC):
 
     @classmethod
     def of(cls, parts: list[Lifetime], named: dict[str, Lifetime], shared: list[str]) -> Composed:
-        """From the arguments of its text."""
+        """Build the lifetime from the arguments that `text.parse` read."""
         if len(parts) != 1 or named or shared:
             raise InputError(f"{cls.kind} takes one lifetime and nothing else, as in {cls.kind}(weibull).")
         return cls(*parts)  # type: ignore[arg-type]
 
     def arguments(self) -> tuple[list[Lifetime], dict[str, Lifetime], list[str]]:
-        """Those of `of` that rebuild it."""
+        """The arguments with which `of` rebuilds this lifetime."""
         return [part.lifetime for part in self.parts], {}, list(self.shared)
 
     @abstractmethod
@@ -118,13 +118,13 @@ class Composed(Lifetime, ABC):
 
     @abstractmethod
     def _around(self, leaf: Leaf, part: Part) -> Leaf:
-        """One of the part's leaves, with what this lifetime does to it."""
+        """One of the part's leaves, marked with the fraction, threshold, mixing or mode that this lifetime adds."""
 
     @abstractmethod
     def _starts(self, rows: Records, guess: Guess) -> list[Start]: ...
 
     def _scoring(self) -> Graphs:
-        """The sum of the classes."""
+        """The graphs of the whole population: the sum of its latent classes' probabilities."""
         classes = list(self.classes.values())
         return g.summed(classes) if len(classes) > 1 else classes[0]
 
@@ -134,13 +134,13 @@ class Composed(Lifetime, ABC):
         return text.written(self.kind, names, shared)
 
     def _rebuilt(self, change: Callable[[Lifetime], Lifetime], shared: Sequence[str] = ()) -> Composed:
-        parts, named, own = self.arguments()
-        return self.of(list(map(change, parts)), {label: change(v) for label, v in named.items()}, [*own, *shared])
+        parts, named, tied = self.arguments()
+        return self.of(list(map(change, parts)), {label: change(v) for label, v in named.items()}, [*tied, *shared])
 
     @cached_property
     def modes(self) -> tuple[str, ...]:  # type: ignore[override]
         found = [part.lifetime.modes for part in self.parts]
-        return tuple(dict.fromkeys(mode for own in found for mode in own)) if all(found) else ()
+        return tuple(dict.fromkeys(mode for part_modes in found for mode in part_modes)) if all(found) else ()
 
     @cached_property
     def awaits_causes(self) -> bool:  # type: ignore[override]
@@ -152,9 +152,9 @@ class Composed(Lifetime, ABC):
     def with_causes_in(self, names: Iterable[str]) -> Lifetime:
         if not self.awaits_causes:
             return self
-        causes = natural_order({cause_in(name, own) or "" for name in names for own in self.parameters} - {""})
+        causes = natural_order({cause_in(name, param) or "" for name in names for param in self.parameters} - {""})
         if len(causes) < 2:
-            example = next(own for own in self.parameters if ANY_CAUSE in own).replace(ANY_CAUSE, "wear")
+            example = next(param for param in self.parameters if ANY_CAUSE in param).replace(ANY_CAUSE, "wear")
             raise InputError(f"Nothing names the modes of {self.name}. Give each its own values, as in {example!r}.")
         return self.with_causes(causes)
 
@@ -164,7 +164,7 @@ class Composed(Lifetime, ABC):
         if self.shared:
             raise InputError(f"Modes cannot be designed out of {self.name}, whose components share parameters.")
         kept = [part.lifetime.without(modes) for part in self.parts]
-        slots = [part.slots[j] for part, (_, own) in zip(self.parts, kept, strict=True) for j in own]
+        slots = [part.slots[j] for part, (_, kept_slots) in zip(self.parts, kept, strict=True) for j in kept_slots]
         return self.of([lifetime for lifetime, _ in kept], {}, []), [*slots, *self.added]
 
     def sharing(self, name: str) -> Lifetime:
@@ -181,7 +181,7 @@ class Composed(Lifetime, ABC):
         """A name without a label covers every part's parameter of that name."""
         if name in self.parameters:
             return [name]
-        return [own for own in self.parameters if own.endswith(f".{name}") or cause_in(name, own) is not None]
+        return [param for param in self.parameters if param.endswith(f".{name}") or cause_in(name, param) is not None]
 
     @cached_property
     def leaves(self) -> tuple[Leaf, ...]:
@@ -209,9 +209,9 @@ class Composed(Lifetime, ABC):
     @cached_property
     def remainders(self) -> dict[str, tuple[int, ...]]:  # type: ignore[override]
         return {
-            dotted(as_name(part.label), name): tuple(part.slots[j] for j in own)
+            dotted(as_name(part.label), name): tuple(part.slots[j] for j in weights)
             for part in self.parts
-            for name, own in part.lifetime.remainders.items()
+            for name, weights in part.lifetime.remainders.items()
         }
 
     @cached_property
@@ -219,9 +219,9 @@ class Composed(Lifetime, ABC):
         return g.NEVER in self.graphs
 
     def check_together(self, u: Sequence[Any]) -> None:
-        for own in self.remainders.values():
-            if np.any(sum(np.nan_to_num(self.supports[j].natural(u[j])) for j in own) >= 1) and len(own) > 1:
-                names = listed(self.parameters[j] for j in own)
+        for weights in self.remainders.values():
+            if np.any(sum(np.nan_to_num(self.supports[j].natural(u[j])) for j in weights) >= 1) and len(weights) > 1:
+                names = listed(self.parameters[j] for j in weights)
                 raise InputError(f"{names} must add up to less than 1, since the last component takes the rest.")
 
     @cached_property
@@ -240,8 +240,8 @@ class Composed(Lifetime, ABC):
     def simpler(self) -> list[Lifetime]:
         found = self._without_a_part()
         for part in self.parts:
-            for own in part.lifetime.simpler():
-                found += self._with_part(part, own)
+            for simpler_part in part.lifetime.simpler():
+                found += self._with_part(part, simpler_part)
         return found
 
     def _without_a_part(self) -> list[Lifetime]:
@@ -266,18 +266,18 @@ class Composed(Lifetime, ABC):
         return [found[int(k * step)] for k in range(min(len(found), _MOST_STARTS))]
 
     def _joined(self, by_part: Sequence[list[Start]], added: Sequence[Array] = ()) -> list[Start]:
-        """The parts' starts side by side. Each is used at least once; a shared parameter gets their mean."""
+        """Starts of the whole lifetime, using each part's starts at least once. A shared parameter gets their mean."""
         found = []
         for k in range(max(map(len, by_part))):
             values: list[list[Array]] = [[] for _ in range(len(self.specs) - len(added))]
-            for part, own in zip(self.parts, by_part, strict=True):
-                for j, value in zip(part.slots, own[k % len(own)], strict=True):
+            for part, starts in zip(self.parts, by_part, strict=True):
+                for j, value in zip(part.slots, starts[k % len(starts)], strict=True):
                     values[j].append(value)
-            found.append([*(np.mean(own, axis=0) for own in values), *added])
+            found.append([*(np.mean(proposals, axis=0) for proposals in values), *added])
         return found
 
     def _ends_of_parts(self, u: Sequence[Any]) -> tuple[Array, Array]:
-        """Their `log_ends`, each along a first axis."""
+        """The logs of the lower and upper ends of each part's support, each of shape (parts, ...)."""
         ends = np.broadcast_arrays(*(end for part in self.parts for end in part.lifetime.log_ends(part.pick(u))))
         return np.array(ends[::2]), np.array(ends[1::2])
 
@@ -299,7 +299,7 @@ class Composed(Lifetime, ABC):
     def with_parts(self, lifetimes: Sequence[Lifetime]) -> Self:
         """A copy whose graphs are made of these copies of its parts."""
         other = copy.copy(self)
-        other.parts = tuple(part._replace(lifetime=own) for part, own in zip(self.parts, lifetimes, strict=True))
+        other.parts = tuple(part._replace(lifetime=new) for part, new in zip(self.parts, lifetimes, strict=True))
         other.graphs = other._compose()
         return other
 
@@ -327,6 +327,7 @@ def cause_in(name: str, parameter: str) -> str | None:
 
 
 def _placed(parts: dict[str, Lifetime], shared: tuple[str, ...]) -> tuple[list[ParameterSpec], tuple[Part, ...]]:
+    """The specs of all the parts' parameters, with each shared one once, and the parts with their indices in it."""
     specs: dict[str, ParameterSpec] = {}
     placed = []
     for label, lifetime in parts.items():
@@ -342,14 +343,14 @@ def _placed(parts: dict[str, Lifetime], shared: tuple[str, ...]) -> tuple[list[P
     for name in shared:
         holders = sum(list(specs).index(name) in part.slots for part in placed) if name in specs else 0
         if holders < min(2, len(parts)):
-            own = listed(dict.fromkeys(p for lifetime in parts.values() for p in lifetime.parameters))
-            raise InputError(f"To be shared, {name!r} must be a parameter of two parts or more. Theirs are {own}.")
+            names = listed(dict.fromkeys(p for lifetime in parts.values() for p in lifetime.parameters))
+            raise InputError(f"To be shared, {name!r} must be a parameter of two parts or more. Theirs are {names}.")
     return list(specs.values()), tuple(placed)
 
 
 def _leaf_in(part: Part, leaf: Leaf) -> Leaf:
     slots, fractions, thresholds = (
-        tuple(part.slots[j] for j in own) for own in (leaf.slots, leaf.fractions, leaf.thresholds)
+        tuple(part.slots[j] for j in indices) for indices in (leaf.slots, leaf.fractions, leaf.thresholds)
     )
     return leaf._replace(
         label=dotted(as_name(part.label), leaf.label), slots=slots, fractions=fractions, thresholds=thresholds
@@ -357,6 +358,6 @@ def _leaf_in(part: Part, leaf: Leaf) -> Leaf:
 
 
 def _swap_in(part: Part, swap: Swap) -> Swap:
-    first, second = (tuple(_leaf_in(part, leaf) for leaf in own) for own in (swap.first, swap.second))
-    a, b, weights = (tuple(part.slots[j] for j in own) for own in (*swap.slots, swap.weights))
+    first, second = (tuple(_leaf_in(part, leaf) for leaf in leaves) for leaves in (swap.first, swap.second))
+    a, b, weights = (tuple(part.slots[j] for j in indices) for indices in (*swap.slots, swap.weights))
     return swap._replace(first=first, second=second, slots=(a, b), weights=weights)

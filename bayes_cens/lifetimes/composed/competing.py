@@ -1,4 +1,4 @@
-"""Independent failure modes in series: S(t) is the product of the modes' own, and the first to strike is the cause."""
+"""Independent failure modes in series: S(t) is the product of the modes' survival functions."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ from .graphs import Graphs
 from .splits import splits
 
 _FIRST_FAILURES = -7.0  # the log cumulative hazard by which like modes are ordered, if no causes tell them apart
-_ENOUGH_KNOWN = 3  # failures of each mode, for those of unknown cause to need no search
+_ENOUGH_KNOWN = 3  # with this many known failures of each mode, unknown causes need no further starts
 
 
 class Competing(Composed):
@@ -52,7 +52,7 @@ class Competing(Composed):
         if not isinstance(modes, Mapping | Lifetime | str):
             raise InputError('Competing takes a dict by cause, as in {"wear": "weibull", ...}, or one family for all.')
         given = modes if isinstance(modes, Mapping) else {ANY_CAUSE: modes}
-        parts = {label_of(label).strip(): get_family(own) for label, own in given.items()}
+        parts = {label_of(label).strip(): get_family(lifetime) for label, lifetime in given.items()}
         if isinstance(modes, Mapping):
             _check_labels([label_of(label).strip() for label in modes])
         if waiting := [part.name for part in parts.values() if part.awaits_causes]:
@@ -80,26 +80,29 @@ class Competing(Composed):
         return Competing(dict.fromkeys(causes, self.parts[0].lifetime), shared=self.shared)
 
     def _classes(self, added: list[Node]) -> dict[str, Graphs]:
-        each = [part.graphs for part in self.parts]
-        survives = [own["right"] for own in each]
+        by_mode = [part.graphs for part in self.parts]
+        survives = [of_mode["right"] for of_mode in by_mode]
         survives_later = list(map(g.at_y2, survives))
 
         def total(terms: Sequence[Node]) -> Node:
             return pairwise(n.add, [ZERO, *terms])
 
-        graphs = {"right": total(survives), g.THRESHOLD: g.earliest([g.threshold_of(own, ()) for own in each])}
-        for k, (mode, own) in enumerate(zip(self.modes, each, strict=True)):
-            graphs[g.cause_key(mode)] = total([own["exact"], *survives[:k], *survives[k + 1 :]])
-            graphs[g.threshold_key(mode)] = g.threshold_of(own, ())
+        graphs = {
+            "right": total(survives),
+            g.THRESHOLD: g.earliest([g.threshold_of(of_mode, ()) for of_mode in by_mode]),
+        }
+        for k, (mode, of_mode) in enumerate(zip(self.modes, by_mode, strict=True)):
+            graphs[g.cause_key(mode)] = total([of_mode["exact"], *survives[:k], *survives[k + 1 :]])
+            graphs[g.threshold_key(mode)] = g.threshold_of(of_mode, ())
         graphs["exact"] = g.density_in(graphs, self.modes)
         # A difference of products, written as a sum of positive terms so that no digits cancel.
-        left = g.log_sum(total([own["left"], *survives[:k]]) for k, own in enumerate(each))
+        left = g.log_sum(total([of_mode["left"], *survives[:k]]) for k, of_mode in enumerate(by_mode))
         graphs["left"] = g.near_zero(left, graphs["right"])
         graphs["interval"] = g.log_sum(
-            total([own["interval"], *survives_later[:k], *survives[k + 1 :]]) for k, own in enumerate(each)
+            total([of_mode["interval"], *survives_later[:k], *survives[k + 1 :]]) for k, of_mode in enumerate(by_mode)
         )
-        if all(g.NEVER in own for own in each):
-            graphs[g.NEVER] = total([own[g.NEVER] for own in each])
+        if all(g.NEVER in of_mode for of_mode in by_mode):
+            graphs[g.NEVER] = total([of_mode[g.NEVER] for of_mode in by_mode])
         return {"": graphs}
 
     def _around(self, leaf: Leaf, part: Part) -> Leaf:
@@ -112,14 +115,16 @@ class Competing(Composed):
     def _starts(self, rows: Records, guess: Guess) -> list[Start]:
         may_be = rows.may_be(self.modes)
         is_known = may_be.sum(axis=0) == 1
-        known = np.array([np.bincount(rows.test, rows.count * (own & is_known), rows.n_tests) for own in may_be])
+        known = np.array([np.bincount(rows.test, rows.count * (mask & is_known), rows.n_tests) for mask in may_be])
         ways = [known[:, rows.test] + 1]
         if known.min() < _ENOUGH_KNOWN and np.any(rows.failed & ~is_known):
             ways += [shares + 1e-3 for shares in splits(rows, [part.lifetime for part in self.parts], guess)]
         found = []
         for odds in ways:
             shares = odds * may_be / np.maximum((odds * may_be).sum(axis=0), 1e-300)
-            by_part = [part.starts(as_one_mode(rows, own), guess) for part, own in zip(self.parts, shares, strict=True)]
+            by_part = [
+                part.starts(as_one_mode(rows, share), guess) for part, share in zip(self.parts, shares, strict=True)
+            ]
             found += self._joined(by_part)
         return found
 
@@ -143,10 +148,12 @@ class Competing(Composed):
 
 
 def as_one_mode(rows: Records, share: Array) -> Records:
-    """The rows as one mode sees them: this share of each row's failures are its own, and the rest are censored."""
-    own = replace(rows, count=rows.count * share * rows.failed, cause=None, modes=())
-    others = replace(own, lower=rows.typical_times, upper=np.full(len(rows), np.inf), count=rows.count - own.count)
-    both = Records.join(rows.n_tests, [own, others])
+    """The rows for fitting one mode: `share` of each row's failures stay failures, and the rest are censored."""
+    failed = replace(rows, count=rows.count * share * rows.failed, cause=None, modes=())
+    others = replace(
+        failed, lower=rows.typical_times, upper=np.full(len(rows), np.inf), count=rows.count - failed.count
+    )
+    both = Records.join(rows.n_tests, [failed, others])
     return both.take(both.count > 0)
 
 

@@ -23,7 +23,7 @@ from . import graphs as g
 from .base import Composed, Part
 from .graphs import Graphs
 
-_SURVIVORS_AT_RISK = (0.0, 0.15, 0.8)  # the shares of them that the starts suppose can still fail
+_SURVIVORS_AT_RISK = (0.0, 0.15, 0.8)  # for each start, the share of the survivors that is assumed able to fail
 _STARTING_FRACTIONS = (1e-12, 0.95)
 _ROUNDING = 1e-14  # a level this near the fraction is the fraction
 
@@ -53,7 +53,7 @@ class Cure(Composed):
 
     def _classes(self, added: list[Node]) -> dict[str, Graphs]:
         can_fail, cured = g.log_share(added[0]), g.log_share(neg(added[0]))
-        classes = {label or "can fail": g.weighted(own, can_fail) for label, own in self.parts[0].classes.items()}
+        classes = {label or "can fail": g.weighted(graphs, can_fail) for label, graphs in self.parts[0].classes.items()}
         return classes | {"cured": dict.fromkeys(g.KINDS, g.IMPOSSIBLE) | {"right": cured, g.NEVER: cured}}
 
     def _around(self, leaf: Leaf, part: Part) -> Leaf:

@@ -36,7 +36,7 @@ def is_density(key: str) -> bool:
 
 
 def at_y2(graph: Node) -> Node:
-    """At an interval's end. Any other variable that goes with the time y is named "y ...", and has its twin too."""
+    """The graph at an interval's upper end: the variable y becomes y2, and each variable "y ..." becomes "y2 ..."."""
     return n.substitute(graph, {name: n.var(f"y2{name[1:]}") for name in graph.variables if name.split()[0] == "y"})
 
 
@@ -54,7 +54,7 @@ def log_share(logit: Node) -> Node:
 
 
 def weighted(graphs: Graphs, log_weight: Node) -> Graphs:
-    """Those of a class that holds this share of the units."""
+    """The graphs of a latent class, with the log of its share of the units added to each log-probability."""
     return {
         key: graph if is_threshold(key) or graph is IMPOSSIBLE else n.add(log_weight, graph)
         for key, graph in graphs.items()
@@ -62,12 +62,12 @@ def weighted(graphs: Graphs, log_weight: Node) -> Graphs:
 
 
 def summed(classes: Sequence[Graphs]) -> Graphs:
-    """Those of all the units, from each class's."""
-    keys = dict.fromkeys(key for own in classes for key in own)
-    can_fail = [own for own in classes if own["exact"] is not IMPOSSIBLE]
+    """The graphs of the whole population: the classes' probabilities summed, and the earliest of their thresholds."""
+    keys = dict.fromkeys(key for graphs in classes for key in graphs)
+    can_fail = [graphs for graphs in classes if graphs["exact"] is not IMPOSSIBLE]
     total = {
         key: (earliest if is_threshold(key) else log_sum)(
-            [own.get(key, IMPOSSIBLE) for own in (can_fail if is_threshold(key) else classes)]
+            [graphs.get(key, IMPOSSIBLE) for graphs in (can_fail if is_threshold(key) else classes)]
         )
         for key in keys
     }
@@ -76,7 +76,7 @@ def summed(classes: Sequence[Graphs]) -> Graphs:
 
 
 def near_zero(log_chance: Node, log_rest: Node) -> Node:
-    """A log-probability that keeps its digits near 0, where a sum of terms loses them, by way of its complement."""
+    """`log_chance`, computed as log(1 - exp(log_rest)) above log(1/2), where a sum of terms loses its digits."""
     clamped = n.select(log_rest, _HALF, log_rest, _HALF)  # PyTensor's gradient sees both branches
     return n.select(log_rest, _HALF, call("log1mexp", clamped), log_chance)
 
@@ -93,5 +93,5 @@ def density_in(graphs: Mapping[str, Node], modes: Sequence[str]) -> Node:
 
 
 def threshold_of(graphs: Mapping[str, Node], modes: Sequence[str]) -> Node:
-    """Of any of these modes; with none, of the whole lifetime."""
+    """The log of the earliest threshold among these failure modes; with no modes, the whole lifetime's threshold."""
     return earliest([graphs.get(key, IMPOSSIBLE) for key in [*map(threshold_key, modes)] or [THRESHOLD]])

@@ -57,7 +57,7 @@ class Mixture(Composed):
                 f"A mixture takes from 2 to {MOST_COMPONENTS} components, each as an argument of its own, as in "
                 f'Mixture("weibull", "weibull"); got {len(components)}.'
             )
-        parts = {str(k): get_family(own) for k, own in enumerate(components, 1)}
+        parts = {str(k): get_family(component) for k, component in enumerate(components, 1)}
         super().__init__(parts, [ParameterSpec(f"{k}.weight", UNIT) for k in list(parts)[:-1]], shared)
 
     @classmethod
@@ -70,9 +70,9 @@ class Mixture(Composed):
         weights = list(map(g.log_share, added))
         rest = g.log_share(n.neg(added[0])) if len(added) == 1 else call("log1mexp", g.log_sum(weights))
         return {
-            dotted(part.label, label): g.weighted(own, weight)
+            dotted(part.label, label): g.weighted(graphs, weight)
             for part, weight in zip(self.parts, [*weights, rest], strict=True)
-            for label, own in part.classes.items()
+            for label, graphs in part.classes.items()
         }
 
     def _around(self, leaf: Leaf, part: Part) -> Leaf:
@@ -89,17 +89,20 @@ class Mixture(Composed):
         found = []
         for shares in splits(rows, [part.lifetime for part in self.parts], guess):
             counts = shares * rows.count
-            units = np.array([np.bincount(rows.test, own, rows.n_tests) for own in counts]) + _LEAST_WEIGHT
+            units = np.array([np.bincount(rows.test, count, rows.n_tests) for count in counts]) + _LEAST_WEIGHT
             by_part = [
-                part.starts(replace(rows, count=own).take(own > 0), guess)
-                for part, own in zip(self.parts, counts, strict=True)
+                part.starts(replace(rows, count=count).take(count > 0), guess)
+                for part, count in zip(self.parts, counts, strict=True)
             ]
             found += self._joined(by_part, list(logit(units / units.sum(axis=0))[:-1]))
         return found
 
     def _averaged(self, by_part: Sequence[Array], u: Sequence[Any]) -> Array:
+        """log sum(weight x exp(value)) over the components, for one log value each in `by_part`."""
         logits = [u[j] for j in self.added]
-        terms = [log_expit(own) + value for own, value in zip([*logits, last_logit(logits)], by_part, strict=True)]
+        terms = [
+            log_expit(log_odds) + value for log_odds, value in zip([*logits, last_logit(logits)], by_part, strict=True)
+        ]
         with np.errstate(invalid="ignore"):
             return np.asarray(np.logaddexp.reduce(np.broadcast_arrays(*terms)))
 

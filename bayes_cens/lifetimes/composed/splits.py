@@ -1,4 +1,4 @@
-"""Ways to share a test's units among parts, when no record says which is whose. Each gives a search one start."""
+"""Ways to divide a test's units among parts when the record does not say. Each gives one starting point."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ from ..lifetime import Guess, Lifetime
 _CUTS = (0.5, 0.25, 0.75, 0.1, 0.9)  # as shares of the failures
 _WINDOWS = ((0.25, 0.75), (0.05, 0.25), (0.2, 0.4), (0.4, 0.6), (0.6, 0.8), (0.75, 0.95))
 _LATE = (0.8, 0.95)  # from here on, a part that is just setting in takes half of the failures and survivors
-_CLUSTERS = {2: 3, 3: 3, 4: 3, 6: 2, 9: 2, 14: 1}  # by the failure times in a row, how many such runs are tried
+_CLUSTERS = {2: 3, 3: 3, 4: 3, 6: 2, 9: 2, 14: 1}  # for each length of a run of failure times, how many are tried
 _NARROWEST, _NARROWEST_SHARE = 0.04, 0.03  # in log time, or of its range; a narrower run only leads to a spike
 _OVERLAP = 0.2  # the share of a window's units that is left to the other parts
 _MOST_ORDERS = 6
 
 
 def splits(rows: Records, parts: Sequence[Lifetime], guess: Guess) -> Iterator[Array]:
-    """Each as (parts, rows), adding up to 1 over the parts."""
+    """Each split as the share of each row that goes to each part, shape (parts, rows). Columns sum to 1."""
     plain = parts[-1].leaves[0].lifetime
     ranks, u = _Ranks(rows), guess(plain, rows, optima=True)
     clusters = ranks.clusters(lambda y, test: np.exp(plain.value("left", y, [value[test] for value in u])))
@@ -32,17 +32,17 @@ def splits(rows: Records, parts: Sequence[Lifetime], guess: Guess) -> Iterator[A
 
 
 def _in_time_order(ranks: _Ranks, n_parts: int, clusters: Iterator[Array]) -> Iterator[Array]:
-    """Consecutive runs of the failures; and then one part on a short run, with the others around it."""
+    """Splits that give the parts consecutive runs of failures; then splits that give the first part one short run."""
     even = [tuple(np.arange(1, n_parts) / n_parts)] if n_parts > 2 else []
     for cuts in [*even, *combinations(_CUTS, n_parts - 1)]:
         yield ranks.cut(sorted(cuts))
     others = ranks.cut((np.arange(1, n_parts - 1) / (n_parts - 1)).tolist())
     windows = [ranks.between(low, high) for low, high in _WINDOWS]
-    owns = [window * (1 - _OVERLAP) for window in [*windows, *clusters]]
+    first_shares = [window * (1 - _OVERLAP) for window in [*windows, *clusters]]
     outlasts_all = ~ranks.rows.failed & (ranks.high > _LATE[-1])
-    owns += [(ranks.between(low, 1) + outlasts_all) / 2 for low in _LATE]
-    for own in owns:
-        yield np.vstack([own, others * (1 - own)])
+    first_shares += [(ranks.between(low, 1) + outlasts_all) / 2 for low in _LATE]
+    for first_share in first_shares:
+        yield np.vstack([first_share, others * (1 - first_share)])
 
 
 class _Ranks:
@@ -60,15 +60,18 @@ class _Ranks:
         self.low = self.high - failures / total
 
     def between(self, low: float, high: float) -> Array:
-        """The share of each row that lies there."""
+        """The share of each row's failures whose ranks lie between `low` and `high`, shape (rows,)."""
         inside = np.minimum(self.high, high) - np.maximum(self.low, low)
         return np.where(self.rows.failed, np.clip(inside / np.maximum(self.high - self.low, 1e-300), 0, 1), 0.0)
 
     def cut(self, cuts: Sequence[float]) -> Array:
-        """A survivor is shared among the runs still to come, and one that outlasts them all goes to the last."""
-        edges = np.array([0, *cuts, 1])
-        failures = np.array([self.between(*edges[k : k + 2]) for k in range(len(cuts) + 1)])
-        to_come = np.maximum(edges[1:, None] - np.maximum(edges[:-1, None], self.high), 0)
+        """Each row's share in each run of failures between the `cuts`, shape (runs, rows).
+
+        A survivor is shared among the runs still to come, and one that outlasts them all goes to the last.
+        """
+        bounds = np.array([0, *cuts, 1])
+        failures = np.array([self.between(*bounds[k : k + 2]) for k in range(len(cuts) + 1)])
+        to_come = np.maximum(bounds[1:, None] - np.maximum(bounds[:-1, None], self.high), 0)
         to_come[-1] += 1e-9
         return np.where(self.rows.failed, failures, to_come / to_come.sum(axis=0))
 

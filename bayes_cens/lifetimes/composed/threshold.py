@@ -47,29 +47,34 @@ class Threshold(Composed):
         super().__init__({"": self.inner}, [ParameterSpec("threshold", POSITIVE, time_power=1, closed_at=0.0)])
 
     def _classes(self, added: list[Node]) -> dict[str, Graphs]:
-        return {label: self._delayed(own, added[0]) for label, own in self.parts[0].classes.items()}
+        return {label: self._delayed(graphs, added[0]) for label, graphs in self.parts[0].classes.items()}
 
     def _scoring(self) -> Graphs:
-        onset = n.var(f"u{self.added[0]}")
-        delayed = self._delayed(self.parts[0].graphs, onset)
-        return delayed | {"right": n.select(onset, _Y, delayed["right"], ZERO)}
+        log_delay = n.var(f"u{self.added[0]}")
+        delayed = self._delayed(self.parts[0].graphs, log_delay)
+        return delayed | {"right": n.select(log_delay, _Y, delayed["right"], ZERO)}
 
-    def _delayed(self, graphs: Graphs, onset: Node) -> Graphs:
+    def _delayed(self, graphs: Graphs, log_delay: Node) -> Graphs:
         def beyond(y: Node, otherwise: Node) -> Node:
-            """The log of the time past the onset."""
-            gap = n.select(onset, y, n.sub(onset, y), n.neg(ONE))  # PyTensor's gradient sees both branches
-            return n.select(onset, y, n.add(y, call("log1mexp", gap)), otherwise)
+            """log(t - threshold) where t is past the threshold, and `otherwise` elsewhere."""
+            gap = n.select(log_delay, y, n.sub(log_delay, y), n.neg(ONE))  # PyTensor's gradient sees both branches
+            return n.select(log_delay, y, n.add(y, call("log1mexp", gap)), otherwise)
 
         def after(y: Node, graph: Node) -> Node:
-            return n.select(onset, y, n.substitute(graph, {"y": beyond(y, onset)}), g.IMPOSSIBLE)
+            return n.select(log_delay, y, n.substitute(graph, {"y": beyond(y, log_delay)}), g.IMPOSSIBLE)
 
         thresholds = [g.THRESHOLD, *map(g.threshold_key, self.inner.modes)]
-        delayed = {key: g.log_sum([onset, graphs.get(key, g.IMPOSSIBLE)]) for key in thresholds}
+        delayed = {key: g.log_sum([log_delay, graphs.get(key, g.IMPOSSIBLE)]) for key in thresholds}
         delayed |= {key: after(_Y, graph) for key, graph in graphs.items() if "y" in graph.variables}
         delayed["right"] = n.substitute(graphs["right"], {"y": beyond(_Y, const(LOG_ZERO))})
-        # Before the onset, the stand-in times are any that are safe.
-        ends = {"y": beyond(_Y, onset), "y2": n.select(onset, _Y, beyond(_Y2, onset), n.add(onset, ONE))}
-        delayed["interval"] = n.select(onset, _Y, n.substitute(graphs["interval"], ends), after(_Y2, graphs["left"]))
+        # Before the threshold this branch is not selected, so it gets arbitrary times that keep it finite.
+        ends = {
+            "y": beyond(_Y, log_delay),
+            "y2": n.select(log_delay, _Y, beyond(_Y2, log_delay), n.add(log_delay, ONE)),
+        }
+        delayed["interval"] = n.select(
+            log_delay, _Y, n.substitute(graphs["interval"], ends), after(_Y2, graphs["left"])
+        )
         return graphs | delayed
 
     def _around(self, leaf: Leaf, part: Part) -> Leaf:
@@ -77,8 +82,8 @@ class Threshold(Composed):
 
     def _starts(self, rows: Records, guess: Guess) -> list[Start]:
         found, thresholds = [], [short_of_first_failure(rows, gap) for gap in _GAPS]
-        for onset in thresholds if rows.entry is None else [*thresholds, _after_the_entries(rows, thresholds[0])]:
-            found += self._joined([self.parts[0].starts(counted_from(rows, onset), guess)], [np.log(onset)])
+        for threshold in thresholds if rows.entry is None else [*thresholds, _after_the_entries(rows, thresholds[0])]:
+            found += self._joined([self.parts[0].starts(counted_from(rows, threshold), guess)], [np.log(threshold)])
         return found
 
     def log_ends(self, u: Sequence[Any]) -> tuple[Array, Array]:
@@ -124,7 +129,7 @@ def _after_the_entries(rows: Records, otherwise: Array) -> Array:
     return np.where(last_entry > 0, (last_entry + first) / 2, otherwise)
 
 
-def counted_from(rows: Records, onset: Array) -> Records:
-    """The rows with each test's clock started at its onset."""
-    later = rows.with_times(lambda time: np.maximum(time - onset[rows.test], 0))
+def counted_from(rows: Records, threshold: Array) -> Records:
+    """The rows with each test's times measured from its threshold."""
+    later = rows.with_times(lambda time: np.maximum(time - threshold[rows.test], 0))
     return later.take(later.upper > 0)

@@ -16,12 +16,12 @@ _LOG_TIMES = np.sinh(np.linspace(-5, 5, 2001))  # searched for a change of branc
 _SAME_TIME = 1e-9  # in log time
 
 
-def breakpoints_in(graphs: Iterable[Node], span: TimeSupport) -> tuple[float, ...]:
-    """The log times, in order, at which a comparison that holds no parameter changes its outcome inside the span."""
+def breakpoints_in(graphs: Iterable[Node], support: TimeSupport) -> tuple[float, ...]:
+    """The sorted log times inside the support at which a comparison without parameters changes its outcome."""
     selections = (node for node in nodes.in_order(graphs) if node.op == "select")
     comparisons = {nodes.sub(*node.args[:2]) for node in selections}
     found = sorted(y for graph in comparisons if graph.variables == {Y} for y in _sign_changes(graph))
-    first, last = TimeSupport(*(None if end is None or end.variables else end for end in span)).log_ends([])
+    first, last = TimeSupport(*(None if end is None or end.variables else end for end in support)).log_ends([])
     inside = [y for y in found if first + _SAME_TIME < y < last - _SAME_TIME]
     return tuple(y for y, previous in zip(inside, [-np.inf, *inside], strict=False) if y - previous > _SAME_TIME)
 

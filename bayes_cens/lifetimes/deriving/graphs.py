@@ -18,7 +18,7 @@ from .tails import log_density_from, mended, mended_quantile
 from .time_support import TimeSupport
 
 _KINDS = {"sf": "right", "cdf": "left", "pdf": "exact", "hazard": "hazard"}
-# Each graph's value before the first time of the span, and after the last.
+# Each graph's value below the support, and above it.
 _OUTSIDE = {
     "exact": (-math.inf, -math.inf),
     "right": (0.0, -math.inf),
@@ -29,28 +29,28 @@ _WHOLE = 1e-5  # how far the log of a density's integral may be from 0
 
 
 def derived(
-    traced: Mapping[str, Node], specs: Sequence[ParameterSpec], span: TimeSupport | None, likely: TimeSupport
+    traced: Mapping[str, Node], specs: Sequence[ParameterSpec], support: TimeSupport | None, likely: TimeSupport
 ) -> tuple[dict[str, Node], TimeSupport, tuple[float, ...]]:
-    """The graphs, span and breakpoints. A span that is not given is read from the formulas, trying `likely` ends."""
+    """The graphs, support and breakpoints. A support of None is read from the formulas, trying the `likely` ends."""
     given = _logs(traced)
     if is_closed := "right" in given or "left" in given:
         given["right"] = given.get("right") or rewrites.log1mexp(given["left"])
         given["left"] = given.get("left") or rewrites.log1mexp(given["right"])
-    span = TimeSupport.shown_by(given, specs, likely) if span is None else span
-    breakpoints = breakpoints_in(given.values(), span)
+    support = TimeSupport.shown_by(given, specs, likely) if support is None else support
+    breakpoints = breakpoints_in(given.values(), support)
     if not is_closed:
-        level = _integrated(given, span, () if span.parameters else breakpoints, len(specs))
+        level = _integrated(given, support, () if support.parameters else breakpoints, len(specs))
         given |= {"right": n.neg(n.exp(level)), "left": n.log_cdf(level)}
     source = "left" if {"cdf", "log_cdf"} & set(traced) and not {"sf", "log_sf"} & set(traced) else "right"
     exact = n.add(given["hazard"], given["right"]) if "hazard" in given else log_density_from(given[source], source)
     graphs = {"exact": given.get("exact", exact), "right": given["right"], "left": given["left"]}
     graphs["log_cumulative_hazard"] = rewrites.log(n.neg(given["right"]))
-    graphs = {key: span.guarded(own, *_OUTSIDE[key]) for key, own in mended(graphs, span, len(specs)).items()}
+    graphs = {key: support.guarded(graph, *_OUTSIDE[key]) for key, graph in mended(graphs, support, len(specs)).items()}
     right, left = ((graphs[key], n.substitute(graphs[key], {Y: n.var("y2")})) for key in ("right", "left"))
     graphs |= {"interval": n.log_interval(right, left), "log_cumulative_hazard": graphs.pop("log_cumulative_hazard")}
     if "quantile" in traced:
-        graphs["quantile"] = mended_quantile(rewrites.log(traced["quantile"]), span, len(specs))
-    return graphs | ({"mean": rewrites.log(traced["mean"])} if "mean" in traced else {}), span, breakpoints
+        graphs["quantile"] = mended_quantile(rewrites.log(traced["quantile"]), support, len(specs))
+    return graphs | ({"mean": rewrites.log(traced["mean"])} if "mean" in traced else {}), support, breakpoints
 
 
 def _logs(traced: Mapping[str, Node]) -> dict[str, Node]:
@@ -65,17 +65,19 @@ def _logs(traced: Mapping[str, Node]) -> dict[str, Node]:
     return given
 
 
-def _integrated(given: Mapping[str, Node], span: TimeSupport, breakpoints: Sequence[float], n_parameters: int) -> Node:
+def _integrated(
+    given: Mapping[str, Node], support: TimeSupport, breakpoints: Sequence[float], n_parameters: int
+) -> Node:
     """The log cumulative hazard, from the hazard or else from the density."""
-    graph, x = given.get("hazard") or given["exact"], span.place(n.var(Y))
+    graph, x = given.get("hazard") or given["exact"], support.place(n.var(Y))
     if any(node.op == "total" and Y in node.variables for node in n.in_order([graph])):
         raise InputError("A hazard or density that holds betainc or stdtr cannot be integrated. Give the CDF too.")
 
     def integrand(place: Node) -> Node:
-        y = span.log_time(place)
-        return n.add(n.add(n.substitute(graph, {Y: y}), y), span.log_slope(place))
+        y = support.log_time(place)
+        return n.add(n.add(n.substitute(graph, {Y: y}), y), support.log_slope(place))
 
-    cuts = [float(evaluated(span.place(n.var(Y)), y, [])) for y in breakpoints]
+    cuts = [float(evaluated(support.place(n.var(Y)), y, [])) for y in breakpoints]
 
     def below(end: Node) -> Node:
         return integrals.log_integral_in_pieces(integrand, cuts, end)
@@ -95,7 +97,7 @@ def _integrated(given: Mapping[str, Node], span: TimeSupport, breakpoints: Seque
 
 
 def _check_integrates_to_one(whole: Node, n_parameters: int) -> None:
-    """`whole` is the log of the integral. Each tail is integrated apart, so nothing later would notice a wrong one."""
+    """`whole` is the log of the integral. The tails are integrated separately, so no later step checks it."""
     log_masses = [float(evaluated(whole, 0.0, u)) for u in ordinary(n_parameters)]
     if not np.any(np.abs(log_masses) < _WHOLE):
         raise InputError(

@@ -21,7 +21,7 @@ def ordinary(n_parameters: int) -> list[Array]:
 
 
 def evaluated(graph: Node, y: Array | float, u: Sequence[Array] | Array, order: int = 0) -> Array:
-    """The value; or, for order 1, its slope in the log time and then in each parameter."""
+    """The graph's value; or, for order 1, its derivatives in the log time and each parameter, on a first axis."""
     with np.errstate(all="ignore"):
         found = kernel(graph, (), (Y, *names("u", len(u))), order)(as_is, y, *u)
     whole = np.array(np.broadcast_arrays(*found, y)[:-1])

@@ -1,4 +1,4 @@
-"""A formula typed as printed often loses a tail, as 1 - F does once F rounds to 1. Such a tail is worked out anew."""
+"""Repair of tails that a formula loses to rounding, as 1 - F does once F rounds to 1, by an asymptotic form."""
 
 from __future__ import annotations
 
@@ -33,18 +33,21 @@ def log_density_from(log_tail: Node, kind: str) -> Node:
     return n.add(log_tail, n.sub(rewrites.log(slope if kind == "left" else n.neg(slope)), n.var(Y)))
 
 
-def mended(graphs: dict[str, Node], span: TimeSupport, n_parameters: int) -> dict[str, Node]:
-    """The graphs, changed only in a tail that they lose."""
+def mended(graphs: dict[str, Node], support: TimeSupport, n_parameters: int) -> dict[str, Node]:
+    """The graphs, with an asymptotic form in each unbounded tail that they lose to rounding."""
     result = dict(graphs)
-    for kind, outward, end in (("left", -_OUTWARD, span.lower), ("right", _OUTWARD, span.upper)):
-        if end is None and (own := _tail(graphs, kind, outward, span, n_parameters)):
-            result |= {key: n.select(own[kind], const(_TAIL), graph, result[key]) for key, graph in own.items()}
+    for kind, outward, end in (("left", -_OUTWARD, support.lower), ("right", _OUTWARD, support.upper)):
+        if end is None and (tail := _tail(graphs, kind, outward, support, n_parameters)):
+            result |= {key: n.select(tail[kind], const(_TAIL), graph, result[key]) for key, graph in tail.items()}
     return result
 
 
-def _tail(graphs: dict[str, Node], kind: str, y: Array, span: TimeSupport, n_parameters: int) -> dict[str, Node] | None:
+def _tail(
+    graphs: dict[str, Node], kind: str, y: Array, support: TimeSupport, n_parameters: int
+) -> dict[str, Node] | None:
+    """The graphs' asymptotic forms in one tail; None if they need none, or if it disagrees with the formula."""
     for u in ordinary(n_parameters):
-        lower, upper = span.log_ends(u)
+        lower, upper = support.log_ends(u)
         inside = y[(y > lower) & (y < upper)]
         levels = evaluated(graphs[kind], inside, u)
         in_body = np.flatnonzero((levels > _LANDMARKS[0]) & (levels < -0.1))
@@ -54,9 +57,9 @@ def _tail(graphs: dict[str, Node], kind: str, y: Array, span: TimeSupport, n_par
         if (reach := _reach(graphs, kind, onward, u)) == np.inf or not np.any(levels[: int(reach)] < _LANDMARKS[1]):
             return None
         near = onward[np.minimum(np.searchsorted(-levels[: int(reach)], -_LANDMARKS), int(reach) - 1)]
-        own = _from_tail(_asymptote(near, u).of(graphs[kind]), kind)
-        agrees = np.allclose(evaluated(own[kind], near[:2], u), evaluated(graphs[kind], near[:2], u), rtol=_AGREE)
-        return own if agrees else None
+        tail = _from_tail(_asymptote(near, u).of(graphs[kind]), kind)
+        agrees = np.allclose(evaluated(tail[kind], near[:2], u), evaluated(graphs[kind], near[:2], u), rtol=_AGREE)
+        return tail if agrees else None
     return None
 
 
@@ -67,7 +70,7 @@ def _asymptote(near: Array, u: Array) -> Asymptote:
 
 
 def _reach(graphs: dict[str, Node], kind: str, onward: Array, u: Array) -> float:
-    """How many of these log times the graphs follow the tail for; infinite if that is as far as it matters."""
+    """At how many leading log times the tail is finite and falling; infinity if it is so as far as matters."""
     levels, *others = (evaluated(graphs[key], onward, u) for key in (kind, "exact", "log_cumulative_hazard"))
     with np.errstate(all="ignore"):
         holds = np.isfinite(levels + sum(others)) & (np.diff(levels, prepend=0) < 0)
@@ -85,14 +88,14 @@ def _from_tail(log_tail: Node, kind: str) -> dict[str, Node]:
     }
 
 
-def mended_quantile(graph: Node, span: TimeSupport, n_parameters: int) -> Node:
-    """The same for the log of a quantile, whose variable is the log cumulative hazard."""
+def mended_quantile(graph: Node, support: TimeSupport, n_parameters: int) -> Node:
+    """The graph of the log quantile in the log cumulative hazard, with an asymptotic form in each lost tail."""
     u, y, result = ordinary(n_parameters)[0], n.var(Y), graph
     with np.errstate(invalid="ignore"):
         times = evaluated(graph, _LOG_HAZARDS, u)
         is_lost = ~np.isfinite(times) | ~(np.diff(times, prepend=-np.inf) > 0)
-    if span.lower is None and is_lost[_LOG_HAZARDS < 0].any():
+    if support.lower is None and is_lost[_LOG_HAZARDS < 0].any():
         result = n.select(y, const(_TAIL), _asymptote(_LANDMARKS, u).of(graph), result)
-    if span.upper is None and is_lost[_LOG_HAZARDS > 0].any():
+    if support.upper is None and is_lost[_LOG_HAZARDS > 0].any():
         result = n.select(const(math.log(-_TAIL)), y, _asymptote(np.log(-_LANDMARKS), u).of(graph), result)
     return result

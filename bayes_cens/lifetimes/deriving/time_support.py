@@ -21,7 +21,7 @@ _PLUNGE = 2.0  # the fall of a log-probability between those two that marks an e
 
 
 class TimeSupport(NamedTuple):
-    """The logs of its ends, each a constant, a parameter's variable, or None if there is none."""
+    """The logs of the support's ends. Each is a constant, a parameter's variable, or None for 0 or infinity."""
 
     lower: Node | None = None
     upper: Node | None = None
@@ -39,18 +39,21 @@ class TimeSupport(NamedTuple):
                 raise InputError(unknown("positive parameter in support", end, positive))
             return positive[end]
 
-        span = cls(log_of(support[0], 0), log_of(support[1], math.inf))
-        first, last = (None if end is None else n.constant_value(end) for end in span)
+        ends = cls(log_of(support[0], 0), log_of(support[1], math.inf))
+        first, last = (None if end is None else n.constant_value(end) for end in ends)
         if first is not None and last is not None and first >= last:
             raise InputError(f"The support's lower end must be less than its upper end; got {support!r}.")
-        return span
+        return ends
 
     @classmethod
     def shown_by(cls, formulas: dict[str, Node], specs: Sequence[ParameterSpec], likely: TimeSupport) -> TimeSupport:
-        """Where a probability runs out, or a density stops being a number: at 1, a parameter, or a `likely` end."""
+        """The support that the formulas imply. The ends tried are t = 1, each positive parameter and `likely`'s.
+
+        An end is where a probability falls to 0, or beyond which a density is NaN.
+        """
         u = ordinary(len(specs))[0]
         candidates = {ZERO: 0.0} | {n.var(f"u{j}"): u[j] for j, spec in enumerate(specs) if spec.support == POSITIVE}
-        candidates |= {own: float(value) for own, value in zip(likely, likely.log_ends(u), strict=True) if own}
+        candidates |= {bound: float(value) for bound, value in zip(likely, likely.log_ends(u), strict=True) if bound}
         at = np.array(list(candidates.values()))[:, None]
 
         def end(kind: str, inward: float) -> Node | None:
@@ -58,7 +61,9 @@ class TimeSupport(NamedTuple):
             near, nearer, beyond = evaluated(graph, at + inward * np.array([_NEAR, _NEARER, -_NEAR]), u).T
             with np.errstate(invalid="ignore"):
                 is_end = ~(nearer > near - _PLUNGE) if kind in formulas else np.isnan(beyond)
-            return next((own for own, holds in zip(candidates, is_end & np.isfinite(near), strict=True) if holds), None)
+            return next(
+                (bound for bound, holds in zip(candidates, is_end & np.isfinite(near), strict=True) if holds), None
+            )
 
         return cls(end("left", 1.0), end("right", -1.0))
 
@@ -68,7 +73,7 @@ class TimeSupport(NamedTuple):
 
     @property
     def parameters(self) -> dict[int, float]:
-        """Each parameter that is an end, with -1 for the lower and 1 for the upper."""
+        """The index of each parameter that is an end, mapped to -1 for the lower end and 1 for the upper."""
         ends = zip(self, (-1.0, 1.0), strict=True)
         return {int(end.value[1:]): side for end, side in ends if end and end.op == "var"}
 
@@ -80,7 +85,7 @@ class TimeSupport(NamedTuple):
         return lower, upper
 
     def log_time(self, x: Node) -> Node:
-        """A rising map from the real line."""
+        """An increasing map from the real line onto the log times of the support."""
         if self.upper is None:
             return x if self.lower is None else n.add(self.lower, call("softplus", x))
         if self.lower is None:
@@ -96,14 +101,14 @@ class TimeSupport(NamedTuple):
         return n.sub(n.sub(y, self.upper), call("log1mexp", n.sub(y, self.upper))) if self.upper else y
 
     def log_slope(self, x: Node) -> Node:
-        """Of `log_time`."""
+        """The log of the derivative of `log_time`."""
         of_lower = rewrites.log(call("expit", x)) if self.lower else ZERO
         of_upper = rewrites.log(call("expit", n.neg(x))) if self.upper else ZERO
         of_width = call("log", n.sub(self.upper, self.lower)) if self.lower and self.upper else ZERO
         return n.add(n.add(of_lower, of_upper), of_width)
 
     def guarded(self, graph: Node, before: float, after: float) -> Node:
-        """The graph inside, and these values outside."""
+        """The graph inside the support, the constant `before` below it, and the constant `after` above it."""
         y = n.var(Y)
 
         def inside(value: Node, early: Node, late: Node) -> Node:

@@ -17,7 +17,10 @@ _DIGITS = 5
 
 
 def time_powers(log_cumulative_hazard: Node, specs: Sequence[ParameterSpec]) -> Array:
-    """The moves of the parameters that undo a stretch of time, at all times and parameters; 0 if there are none."""
+    """The power of the time unit in each parameter, shape (parameters,); all 0 if no powers fit.
+
+    They solve d log H / d log t + sum(power x d log H / du) = 0 at all the times and parameters tried.
+    """
     u = np.transpose(ordinary(len(specs)))
     slopes = evaluated(log_cumulative_hazard, _LOG_TIMES, u, order=1).reshape(1 + len(specs), -1)
     slopes = slopes[:, np.isfinite(slopes).all(axis=0) & (slopes[0] > 0)]

@@ -47,7 +47,7 @@ def _bend(x: Any) -> Any:
 
 
 def _stirling_error(inverse: Any) -> Any:
-    """What Stirling's formula leaves of log Γ(1 / inverse)."""
+    """log Γ(1 / inverse) minus Stirling's approximation to it."""
     is_small, small, large = _apart(inverse, _SMALL_INVERSE)
     whole = gammaln(1 / large) + (1 / large - 0.5) * np.log(large) + 1 / large - _LOG_ROOT_2PI
     return np.where(is_small, small * _polynomial(small**2, _STIRLING), whole)
@@ -58,7 +58,7 @@ def _log_tail(z: Any, q: Any) -> Any:
     is_small = np.maximum(np.abs(q) / _SMALL_Q, np.abs(q * z) / _SMALL_X) < 1
     small, large = np.where(is_small, q, 0), np.where(is_small, 1, q)
     w = z * np.sqrt(2 * _bend(small * z))
-    excess = small * _polynomial(small**2, [_polynomial(small * w, own) for own in _TEMME])
+    excess = small * _polynomial(small**2, [_polynomial(small * w, series) for series in _TEMME])
     expanded = log_ndtr(-np.abs(w)) + np.log1p(np.where(z < 0, -excess, excess) * np.exp(-log_mills(np.abs(w))))
     shape = np.exp(-np.log(large**2))
     x = shape * np.exp(large * z)

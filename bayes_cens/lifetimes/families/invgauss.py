@@ -15,7 +15,7 @@ from scipy.special import log_ndtr
 from ...formulas.tracing import log1mexp, log_hazard_from_tail, log_mills, softplus
 from ..family import Family
 
-# As the mean grows with lambda held.
+# The limiting family as the mean grows with lambda fixed.
 _LIMIT = Family("levy", ["scale"], log_cdf=lambda t, scale: math.log(2) + log_ndtr(-np.sqrt(scale / t)))
 _ROUNDING = 1e-15  # so far out that the odds round to 1, they no longer matter
 

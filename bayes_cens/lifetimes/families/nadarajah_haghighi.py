@@ -7,7 +7,7 @@ import numpy as np
 
 from ..family import Family
 
-# As the shape grows with shape x rate held.
+# The limiting family as the shape grows with shape x rate fixed.
 _LIMIT = Family("unit-shape gompertz", ["rate"], log_sf=lambda t, rate: -np.expm1(rate * t))
 
 FAMILY = Family(

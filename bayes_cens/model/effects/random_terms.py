@@ -23,7 +23,7 @@ NEW = -1  # the code of a level that the data do not have
 
 @dataclass(frozen=True, eq=False)
 class RandomTerm:
-    """Its levels are the combinations of its `columns` that have units."""
+    """A random intercept on a target. Its levels are the combinations of values in `columns` that have units."""
 
     target: Target
     columns: tuple[str, ...]
@@ -61,7 +61,9 @@ class RandomTerm:
         if any(values.get(name) is None for name in self.columns):
             return NEW
         label = _joined([values[name] for name in self.columns])
-        if label not in self._codes and (alike := [own for own in self.levels if own.casefold() == label.casefold()]):
+        if label not in self._codes and (
+            alike := [level for level in self.levels if level.casefold() == label.casefold()]
+        ):
             raise DataError(
                 f"The data have no {self.name} {label!r}. Write {alike[0]!r}, or leave it out for a new one."
             )
@@ -88,9 +90,9 @@ def check_distinct(terms: Sequence[RandomTerm], x: Array, levels: slice, loading
                 "tell their spreads apart. Drop one."
             )
     for term, code in zip(terms, codes, strict=True):
-        own = [k for k in range(levels.start) if _alike(loadings[:, k], term.target.loading)]
-        if len(term.levels) <= len(own) + 1:
-            fixed, indicators = np.column_stack([np.ones(len(x)), x[:, own]]), np.eye(len(term.levels))[code]
+        same_target = [k for k in range(levels.start) if _alike(loadings[:, k], term.target.loading)]
+        if len(term.levels) <= len(same_target) + 1:
+            fixed, indicators = np.column_stack([np.ones(len(x)), x[:, same_target]]), np.eye(len(term.levels))[code]
             if np.allclose(fixed @ np.linalg.lstsq(fixed, indicators)[0], indicators, atol=1e-6):
                 raise DataError(
                     f"The other terms already give each level of {term.name} a value of its own, so nothing is left "

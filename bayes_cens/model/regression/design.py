@@ -2,7 +2,7 @@
 
 A design row holds, in order: the centred terms; each random term's level; the offsets, which are terms with a known
 coefficient of 1; and, if stress changes, the row's history and the times of any steps that waited for a failure.
-Under a history, the terms that stretch time are 0 in the row itself.
+Under a history, the terms that rescale time are 0 in the row itself.
 """
 
 from __future__ import annotations
@@ -29,7 +29,7 @@ from .tested import Tested
 
 
 class Block(NamedTuple):
-    """The terms of one formula, and their columns in a design row. An offset's is last."""
+    """The terms of one formula, and their columns in a design row. The offset's column, if any, is last."""
 
     target: Target
     terms: Terms
@@ -42,7 +42,7 @@ class Block(NamedTuple):
 
 
 class Design:
-    """`later` are further tests that it will be put `on`."""
+    """The design rows of the test `tested`. `later` lists further tests that will be passed to `on`."""
 
     def __init__(self, formulas: Mapping[str, str], lifetime: Lifetime, tested: Tested, later: Sequence[Tested] = ()):
         self.formulas, self._lifetime, self._tests = dict(formulas), lifetime, (tested, *later)
@@ -79,7 +79,7 @@ class Design:
         return learned, random
 
     def _loadings(self) -> Array:
-        """How far each column moves each parameter. For a level's column, how far its effect does."""
+        """How far each column moves each parameter, shape (parameters, width). A level's column has its effect's."""
         loadings = np.zeros((len(self._lifetime.specs), self.width))
         for target, terms, columns in self.blocks:
             loadings[:, columns] = target.loading[:, None]
@@ -93,7 +93,7 @@ class Design:
 
     def _histories(self) -> Histories | None:
         changing = [tested for tested in self._tests if self._changes_in(tested)]
-        n_waits = max((len(profile.failures) for own in changing for profile in own.profiles), default=0)
+        n_waits = max((len(profile.failures) for test in changing for profile in test.profiles), default=0)
         return self.new_histories(n_waits) if changing else None
 
     def new_histories(self, n_waits: int = 0) -> Histories:
@@ -111,12 +111,12 @@ class Design:
 
     @property
     def stretching(self) -> list[Block]:
-        """The blocks that only stretch time, for the whole lifetime or for parts of it."""
+        """The blocks that only rescale time, for the whole lifetime or for parts of it."""
         return [block for block in self.blocks if block.target.stretch is not None]
 
     @property
     def only_stretches(self) -> bool:
-        """Whether it would mean the same under any lifetime."""
+        """Whether the only formula is for time and has no random term, so that it suits any lifetime."""
         return list(self.formulas) == [TIME] and not self.random
 
     @property
@@ -158,19 +158,19 @@ class Design:
         return Design(self.formulas, self._lifetime, self._tests[0], [tested])
 
     def under(self, lifetime: Lifetime) -> Design:
-        """Its first formula that stretches time, as all that there is of a model of another lifetime."""
+        """The design for another lifetime, whose only formula is this design's first one that rescales time."""
         formulas = {TIME: self.stretching[0].terms.formula}
         other = Design(formulas, lifetime, self._tests[0], self._tests[1:])
         other.histories = self.histories and self.histories.only(other.blocks[0].terms, self.stretching[0].columns)
         return other
 
     def narrowed(self, x: Array) -> Array:
-        """Design rows as those of `under`."""
+        """The design rows `x`, cut down to the columns of the design that `under` returns."""
         return np.hstack([x[:, self.stretching[0].columns], x[:, self.width :]])
 
     @cached_property
     def points(self) -> Array:
-        """The terms and offsets at the test's `points`."""
+        """The design rows, without histories, at the conditions in `tested.points`, shape (points, width)."""
         if not self.tested.profiles:
             return self.x[:, : self.width]
         table, weight, row, _ = self.tested.points
@@ -180,7 +180,7 @@ class Design:
         return points
 
     def moves(self, points: Array) -> Array:
-        """How far each term moves every parameter at each of these points, as a column for each term."""
+        """A matrix with a column per term, whose rank is that of the terms' effects on the parameters at `points`."""
         n = len(self.terms)
         varying = (points[:, :n] - points[:, :n].mean(axis=0)) / self.spread
         root = np.linalg.qr(varying, mode="r") / np.sqrt(len(points))  # as good as the points, and far smaller
@@ -230,8 +230,8 @@ class Design:
             return {}, None
         given = {"": conditions} if isinstance(conditions, Profile) else conditions
         given = given if isinstance(given, Mapping) else {"": None}
-        profiles = [own for own in given.values() if isinstance(own, Profile)]
-        values = {name: own for name, own in given.items() if not isinstance(own, Profile)}
+        profiles = [value for value in given.values() if isinstance(value, Profile)]
+        values = {name: value for name, value in given.items() if not isinstance(value, Profile)}
         names = [*values, *(name for profile in profiles for name in profile.stresses)]
         if len(profiles) > 1 or len(set(names)) < len(names) or not {*self.covariates} <= {*names} <= {*self.columns}:
             optional = [name for name in self.factors if name not in self.covariates]

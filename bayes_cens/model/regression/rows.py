@@ -1,4 +1,4 @@
-"""A real test's rows with their design rows, and what those must show of a stress that changes."""
+"""An observed test's rows with their design rows, and checks of those rows against a stress that changes."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _ROUNDING = 1e-9
 
 
 def design_rows(data: LifeData, design: Design) -> Array:
-    """One for every row of the data, with the times of the steps that waited for failures."""
+    """A design row for every row of the data, including the times of the steps that waited for failures."""
     if design.histories is None:
         return design.x
     every = Records(1, np.zeros(len(data), np.intp), data.group, data.lower, data.upper, data.count.astype(float))
@@ -44,7 +44,7 @@ def past_the_ramp(data: LifeData, design: Design) -> Iterator[str]:
     """A doubt for each ramp that was still changing at its last point, and had units on test after it."""
     for k, profile in enumerate(design.tested.profiles if design.histories else ()):
         last = data.last_seen[(design.tested.profile == k) & (data.count > 0)].max(initial=0)
-        was_moving = profile.slopes and any(own[-1] != own[-2] for own in profile.stresses.values())
+        was_moving = profile.slopes and any(levels[-1] != levels[-2] for levels in profile.stresses.values())
         if was_moving and last > profile.starts[-1] * (1 + _ROUNDING):
             yield (
                 f"{profile} ends at time {profile.starts[-1]:g}, but units were on test until {last:g}. The stress is "

@@ -21,7 +21,7 @@ from .parsing.matrix import Matrix, MatrixBuilder, NewLevelError
 from .parsing.stresses import UNIT_NAMES, temperature_doubt, temperature_unit
 
 _CHUNK = 4096  # rows, which stay in cache
-_CLEARLY_INDEPENDENT = 1e-6  # the least eigenvalue of their correlations
+_CLEARLY_INDEPENDENT = 1e-6  # the least eigenvalue of the terms' correlation matrix
 _INDEPENDENT = 1e-9  # the least singular value of terms that are scaled to length 1
 
 
@@ -84,7 +84,7 @@ class Terms:
                     )
 
     def _unit(self, table: pd.DataFrame, units: Mapping[str, str], learning: bool, temperature: Any) -> str:
-        """That of a temperature which was given none."""
+        """The unit of a temperature that has no unit= in the formula: the one that its column states, or Celsius."""
         name, stated = str(getattr(temperature, "name", None) or "the temperature"), None
         as_given = name in table and temperature.equals(table[name])  # temp_K - 273.15 keeps the name, not the unit
         if as_given and not isinstance(self.formula, Format1Formula):
@@ -141,8 +141,8 @@ def _root(x: Array, kept: Array) -> Array:
         lengths = np.sqrt(np.diag(products))
         if np.linalg.eigvalsh(products / np.outer(lengths, lengths))[0] > _CLEARLY_INDEPENDENT:
             return np.linalg.cholesky(products).T  # quicker, but it loses half the digits
-    pieces = (x[start : start + _CHUNK][kept[start : start + _CHUNK]] for start in range(0, len(x), _CHUNK))
-    rows = x[kept] if len(x) <= _CHUNK else np.vstack([np.linalg.qr(piece, mode="r") for piece in pieces])
+    chunks = (x[start : start + _CHUNK][kept[start : start + _CHUNK]] for start in range(0, len(x), _CHUNK))
+    rows = x[kept] if len(x) <= _CHUNK else np.vstack([np.linalg.qr(chunk, mode="r") for chunk in chunks])
     return np.asarray(rows / np.sqrt(np.count_nonzero(kept)))
 
 

@@ -19,7 +19,7 @@ from .parsing.formula import columns_in
 
 
 class Points(NamedTuple):
-    """Each row's conditions; or under a profile, some that stand for all that the row could meet."""
+    """The conditions tested: one point for each row, or under a profile several that represent all its stages."""
 
     table: pd.DataFrame | None
     weight: Array
@@ -29,7 +29,7 @@ class Points(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tested:
-    """`units` holds those that the table states apart from its columns' names."""
+    """A test's covariates, counts and profiles. `units` holds units of measurement stated outside column names."""
 
     __test__ = False
 
@@ -37,20 +37,20 @@ class Tested:
     count: Array
     units: Mapping[str, str] = field(default_factory=dict)
     profiles: tuple[Profile, ...] = ()
-    profile: Array | None = None  # each row's, among those
+    profile: Array | None = None  # (rows,): the index of each row's profile in `profiles`
 
     @classmethod
     def of(cls, data: LifeData) -> Tested:
         table = data.covariates
-        own = () if data.stress is None else assigned(data.stress, data.group, data.groups, table)
-        return cls(table, data.count, data.columns.units, *own)
+        profiles_and_indices = () if data.stress is None else assigned(data.stress, data.group, data.groups, table)
+        return cls(table, data.count, data.columns.units, *profiles_and_indices)
 
     @property
     def stresses(self) -> set[str]:
         return {name for profile in self.profiles for name in profile.stresses}
 
     def check_has(self, formula: str, columns: Collection[str]) -> None:
-        """Refuse a table that lacks a column, or a unit's value in it. A profile stands in for those that it names."""
+        """Refuse a table that lacks a column, or a unit's value in it. A profile supplies the stresses it names."""
         table = pd.DataFrame() if self.table is None else self.table
         if absent := sorted(set(columns) - set(table) - self.stresses):
             if self.table is None and not self.profiles:
@@ -74,11 +74,11 @@ class Tested:
             return Points(self.table, self.count, np.arange(len(self.count)), np.zeros(len(self.count), np.intp))
         base, parts = pd.DataFrame(index=range(len(self.count))) if self.table is None else self.table, []
         for k, profile in enumerate(self.profiles):
-            own, (stage, time) = np.flatnonzero((self.profile == k) & (self.count > 0)), profile.points()
-            limits.check("rows times stages of stress", len(own) * len(stage), limits.EXPANDED)
-            row, point = np.repeat(own, len(stage)), np.tile(np.arange(len(stage)), len(own))
+            rows, (stage, time) = np.flatnonzero((self.profile == k) & (self.count > 0)), profile.points()
+            limits.check("rows times stages of stress", len(rows) * len(stage), limits.EXPANDED)
+            row, point = np.repeat(rows, len(stage)), np.tile(np.arange(len(stage)), len(rows))
             table = base.iloc[row].assign(**profile.at(stage[point], time[point]))
-            parts += [(table, self.count[row] / len(stage), row, stage[point])] if len(own) else []
+            parts += [(table, self.count[row] / len(stage), row, stage[point])] if len(rows) else []
         tables, *others = zip(*parts, strict=True)
         return Points(pd.concat(tables, ignore_index=True), *map(np.concatenate, others))
 
@@ -91,7 +91,10 @@ def with_groups(
     groups: Sequence[str],
     column: Any = None,
 ) -> tuple[pd.DataFrame, Stress | None] | None:
-    """The covariates joined by the groups, if a formula names them as "group" or by their `column`; else None."""
+    """The covariates with the groups as a column, and the stress; None unless a formula names the groups.
+
+    A formula names them as "group" or by their `column`.
+    """
     table = pd.DataFrame() if table is None else table
     names = sorted({name for formula in formulas for name in columns_in(formula)} & {"group", column} - set(table))
     if not names:

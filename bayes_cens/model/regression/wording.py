@@ -18,13 +18,13 @@ _MOST_EXAMINED = 5  # sets of conditions, among those of a table
 
 
 def title(design: Design | None, at: Any) -> str:
-    """What follows a quantity's name."""
+    """The text that follows a quantity's name and states its conditions, such as " at load=3 in a new batch"."""
     if design is None:
         return ""
     values, profile = design.split(at)
     words = [f"at {stated(values)}"] if values else ["at mean covariates"] if design.blocks and profile is None else []
     words += [f"under {profile}"] if profile else []
-    return "".join(f" {own}" for own in words) + newness(design, at)
+    return "".join(f" {phrase}" for phrase in words) + newness(design, at)
 
 
 def stated(values: Mapping[str, Any]) -> str:
@@ -32,13 +32,13 @@ def stated(values: Mapping[str, Any]) -> str:
 
 
 def newness(design: Design | None, at: Any) -> str:
-    """The end of the title, which says whose effects are unknown."""
+    """The end of a title, such as " in a new batch", naming the random terms whose level is not in the data."""
     new = [term.name for term in design.random if term.code(design.split(at)[0]) == NEW] if design else []
     return _in_a_new(new)
 
 
 def newness_among(design: Design | None, x: Array | None) -> str:
-    """The same for several design rows, naming the terms for which all are new."""
+    """`newness` for several design rows, naming the random terms whose level is new in every row."""
     if design is None or x is None:
         return ""
     are_new = (x[:, design.levels] == NEW).all(axis=0)
@@ -50,7 +50,7 @@ def _in_a_new(factors: list[str]) -> str:
 
 
 def extrapolation(design: Design | None, at: Any) -> str | None:
-    """A caution, if these conditions lie far outside the data."""
+    """The text of a warning if the conditions `at` lie far outside the data; otherwise None."""
     if design is None or at is None or (beyond := _ranges_beyond(design, at)) <= FAR:
         return None
     return (
@@ -60,7 +60,7 @@ def extrapolation(design: Design | None, at: Any) -> str | None:
 
 
 def extrapolation_among(design: Design, table: pd.DataFrame, points: Array) -> str | None:
-    """A caution, if any row of a table of conditions lies far outside the data. `points` are their design rows."""
+    """The text of a warning if any row of `table` lies far outside the data. `points` are its design rows."""
     if not design.blocks or not len(table):
         return None
     columns = [column for block in design.blocks for column in block.columns]
@@ -77,27 +77,28 @@ def extrapolation_among(design: Design, table: pd.DataFrame, points: Array) -> s
 
 
 def _without_new_batches(design: Design, conditions: dict[Any, Any]) -> dict[Any, Any]:
-    """The label of a new batch says nothing, and may have been made up for a forecast."""
+    """The conditions without the labels of new batches, which say nothing and may be made up for a forecast."""
     of_new = {name for term in design.random if term.code(conditions) == NEW for name in term.columns}
     return {name: value for name, value in conditions.items() if name in design.covariates or name not in of_new}
 
 
 def _ranges_beyond(design: Design, at: Any) -> float:
-    """Along the direction from the middle of the data, so that a mix of stresses that was never tried counts too."""
+    """How far `at` lies beyond the conditions tested, in multiples of their range.
+
+    It is measured along the direction from the mean of the data, so an untried combination of stresses counts too.
+    """
     values, profile = design.split(at)
     farthest = 0.0
     for block in design.blocks:
         if profile is not None and not set(profile.stresses).isdisjoint(block.terms.columns):
-            own = Tested(None, np.ones(1), {}, (profile,), np.zeros(1, np.intp)).points
-            assert own.table is not None
-            new = block.terms.on(own.table.assign(**values), own.weight)
+            points = Tested(None, np.ones(1), {}, (profile,), np.zeros(1, np.intp)).points
+            assert points.table is not None
+            new = block.terms.on(points.table.assign(**values), points.weight)
         else:
             new = block.terms.at(values)[None]
-        tested, n = (
-            np.vstack([block.terms.x, design.points[:, block.columns]]),
-            len(block.free),
-        )  # of any earlier test too
-        # An offset goes apart, since it may follow the terms so closely that any bend between them would look vast.
+        # `block.terms.x` holds the conditions of the first test, which may be an earlier one.
+        tested, n = np.vstack([block.terms.x, design.points[:, block.columns]]), len(block.free)
+        # An offset is judged separately: it may be so nearly collinear with the terms that any departure looks huge.
         farthest = max(farthest, *(_beyond(tested[:, part], new[:, part]) for part in (slice(n), slice(n, None))))
     return farthest
 
@@ -107,7 +108,7 @@ def _beyond(tested: Array, new: Array) -> float:
         return 0.0
     middle = tested.mean(axis=0)
     direction = np.linalg.pinv(tested - middle)  # one column for each point; whitens both
-    along = direction.T @ (new - middle).T  # (points, new): each point's reach toward each new condition
-    own = np.sum(along**2, axis=0)
+    along = direction.T @ (new - middle).T  # (points, new): each point's projection on each new condition
+    squared_distance = np.sum(along**2, axis=0)
     with np.errstate(all="ignore"):
-        return float(np.nan_to_num((own - along.max(axis=0)) / np.ptp(along, axis=0)).max())
+        return float(np.nan_to_num((squared_distance - along.max(axis=0)) / np.ptp(along, axis=0)).max())

@@ -1,4 +1,4 @@
-"""A graph's clock variables for each row. They are not linear in the coefficients, so they have a chain rule."""
+"""Each row's log acceleration factors. They are nonlinear in the coefficients, so derivatives need the chain rule."""
 
 from __future__ import annotations
 
@@ -16,48 +16,53 @@ from ...numerics.logs import log_sum
 
 
 class Acceleration(NamedTuple):
-    """-log sum(exp(log_share - x @ coef)) over a last axis of past conditions, for each row and node."""
+    """A log acceleration factor, -log sum(exp(log_share - x @ coef)), summed over a unit's past conditions."""
 
-    log_share: Array
-    x: Array
+    log_share: Array  # (rows, nodes, conditions)
+    x: Array  # (rows, nodes, conditions, coefficients)
 
 
 class InCoefficients(NamedTuple):
-    """Each row's derivatives in the coefficients, as far as those act through its clocks."""
+    """Each row's derivatives in the coefficients, as far as those act through the acceleration factors."""
 
     gradient: Array  # (rows, coefficients)
     mixed: Array  # (rows, parameters, coefficients)
-    hessian: Array
+    hessian: Array  # (rows, coefficients, coefficients)
 
 
 @dataclass(frozen=True)
 class Exposure:
-    """A row scores the log of a sum over nodes. There is one, unless it is a cause within an interval."""
+    """The accelerations of some rows. A row's log-likelihood is the log of a sum over quadrature nodes.
 
-    accelerations: dict[str, Acceleration]  # by variable
+    A row has a single node, unless it is a failure of known cause within an interval.
+    """
+
+    accelerations: dict[str, Acceleration]  # by the name of the graph's variable
 
     def take(self, some: Array | slice) -> Exposure:
         return Exposure(
-            {name: Acceleration(own.log_share[some], own.x[some]) for name, own in self.accelerations.items()}
+            {name: Acceleration(factor.log_share[some], factor.x[some]) for name, factor in self.accelerations.items()}
         )
 
     @property
     def numbers_per_row(self) -> int:
-        return max((int(np.prod(own.log_share.shape[1:])) for own in self.accelerations.values()), default=1)
+        return max((int(np.prod(factor.log_share.shape[1:])) for factor in self.accelerations.values()), default=1)
 
     def outputs(
         self, graph: Node, inputs: dict[str, Array], u: Sequence[Any], coefficients: Array, order: int
     ) -> tuple[Any, ...]:
-        """As a kernel's, followed for order 2 by `InCoefficients`.
+        """Each row's log-likelihood; for order 2 also its gradient and Hessian triangle in `u`, and `InCoefficients`.
 
-        The parameters have a last axis over the rows, and the coefficients one more. Order 2 allows no others.
+        Each of `u` has shape (..., rows), and `coefficients` (..., rows, coefficients). Order 2 allows no leading axes.
         """
         terms = [
-            own.log_share - (own.x @ coefficients[..., None, :, None])[..., 0] for own in self.accelerations.values()
+            log_share - (x @ coefficients[..., None, :, None])[..., 0] for log_share, x in self.accelerations.values()
         ]
         totals = list(map(log_sum, terms))
         function = kernel(graph, tuple(inputs), (*names("u", len(u)), *self.accelerations), order)
-        found = function(as_is, *inputs.values(), *(np.asarray(own)[..., None] for own in u), *(-own for own in totals))
+        found = function(
+            as_is, *inputs.values(), *(np.asarray(u_j)[..., None] for u_j in u), *(-total for total in totals)
+        )
         value = np.broadcast_to(found[0], np.broadcast_shapes(np.shape(found[0]), inputs["y"].shape))
         if not order:
             return (log_sum(value),)
@@ -65,8 +70,8 @@ class Exposure:
         slopes = np.stack(np.broadcast_arrays(value, *found[1:]), axis=-1)
         total, gradient, hessian = _over_nodes(value, *self._chained(slopes, shares, len(u), coefficients.shape[-1]))
         p = len(u)
-        own = InCoefficients(gradient[:, p:], hessian[:, :p, p:], hessian[:, p:, p:])
-        return total, *gradient.T[:p], *hessian.T[np.triu_indices(p)], own
+        in_coefficients = InCoefficients(gradient[:, p:], hessian[:, :p, p:], hessian[:, p:, p:])
+        return total, *gradient.T[:p], *hessian.T[np.triu_indices(p)], in_coefficients
 
     def _chained(self, slopes: Array, shares: list[Array], p: int, m: int) -> tuple[Array, Array]:
         """Each node's gradient and Hessian in the p parameters and the m coefficients."""
@@ -74,10 +79,10 @@ class Exposure:
         gradient, hessian = slopes[..., 1 : 1 + n_variables], slopes[..., hessian_places(n_variables)]
         jacobian, bend = np.zeros((*gradient.shape, p + m)), np.zeros((*gradient.shape[:-1], m, m))
         jacobian[..., range(p), range(p)] = 1
-        # Weighted by exposure, the terms' mean is a stretch's gradient, and minus their covariance its Hessian.
-        for j, (own, share) in enumerate(zip(self.accelerations.values(), shares, strict=True), p):
-            mean = share[..., None, :] @ own.x
-            jacobian[..., j, p:], centred = mean[..., 0, :], own.x - mean
+        # A log factor's gradient is the exposure-weighted mean of the terms, and its Hessian is minus their covariance.
+        for j, (factor, share) in enumerate(zip(self.accelerations.values(), shares, strict=True), p):
+            mean = share[..., None, :] @ factor.x
+            jacobian[..., j, p:], centred = mean[..., 0, :], factor.x - mean
             bend -= gradient[..., j, None, None] * ((centred * share[..., None]).mT @ centred)
         hessian = jacobian.mT @ hessian @ jacobian
         hessian[..., p:, p:] += bend
@@ -85,11 +90,12 @@ class Exposure:
 
 
 def _over_nodes(value: Array, gradient: Array, hessian: Array) -> tuple[Array, Array, Array]:
+    """log sum(exp(value)) over the nodes on axis 1, with its gradient and Hessian."""
     total = log_sum(value)
     if value.shape[1] == 1:
         return total, gradient[:, 0], hessian[:, 0]
     weight = np.exp(value - total[:, None])[..., None]
-    gradient = np.where(weight > 0, gradient, 0.0)  # a lost node's slopes may have overflowed
+    gradient = np.where(weight > 0, gradient, 0.0)  # derivatives may have overflowed at a node of weight 0
     hessian = np.where(weight[..., None] > 0, hessian, 0.0)
     mean = (weight * gradient).sum(axis=1)
     centred = gradient - mean[:, None]

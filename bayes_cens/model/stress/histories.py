@@ -33,29 +33,31 @@ class Past(NamedTuple):
 
 
 class Histories:
-    """Those met so far, numbered from 1. `blocks` are the formulas that stretch time, each with its columns."""
+    """The histories so far, numbered from 1. `blocks` are the formulas that rescale time, with their columns."""
 
     def __init__(self, blocks: Sequence[tuple[Terms, list[int]]], width: int, n_waits: int):
         self.blocks, self.width = list(blocks), width
         self.n_waits = n_waits  # the most steps of one profile that wait for a failure
         self.profiles: list[Profile] = [_CONSTANT]
-        self.profile = np.zeros(1, np.intp)  # each history's. Equal profiles of two groups count their failures apart
+        self.profile = np.zeros(1, np.intp)  # by history. Equal profiles of two groups count failures separately
         self._covariates: list[pd.DataFrame] = [pd.DataFrame(index=[0])]  # for each profile, by history
         self._numbers: dict[tuple[Any, ...], int] = {}
         self._starts = np.zeros((1, 1))  # (profiles, stages)
         self._levels = np.zeros((1, 1, width))  # (histories, stages, columns), for steps
 
     def add(self, tested: Tested) -> Array:
-        """Each row's history. A row of no units has none."""
+        """Register the histories, and return each row's history number, shape (rows,); 0 for a row of no units."""
         table = pd.DataFrame(index=range(len(tested.count))) if tested.table is None else tested.table
         history = np.zeros(len(table), np.intp)
         for k, profile in enumerate(tested.profiles):
             if not len(rows := np.flatnonzero((tested.profile == k) & (tested.count > 0))):
                 continue
             needed = {name for terms, _ in self.blocks for name in terms.columns}.difference(profile.stresses)
-            own = table[sorted(needed)].iloc[rows]
-            same_as = own.groupby(list(own), sort=False).ngroup().to_numpy() if needed else np.zeros(len(rows), np.intp)
-            distinct = own.iloc[np.unique(same_as, return_index=True)[1]]
+            fixed = table[sorted(needed)].iloc[rows]
+            same_as = (
+                fixed.groupby(list(fixed), sort=False).ngroup().to_numpy() if needed else np.zeros(len(rows), np.intp)
+            )
+            distinct = fixed.iloc[np.unique(same_as, return_index=True)[1]]
             key = (k, profile, *distinct.itertuples(index=False, name=None))
             if key not in self._numbers:
                 self._numbers[key] = self._append(profile, distinct)
@@ -78,19 +80,20 @@ class Histories:
         return first
 
     def only(self, terms: Terms, columns: list[int]) -> Histories:
-        """With the same numbers, for a design of just one of the formulas."""
+        """A copy with the same history numbers, for a design that has just one of the formulas."""
         other = copy.copy(self)
         other.blocks, other.width = [(terms, list(range(len(columns))))], len(columns)
         other._levels = self._levels[..., columns]
         return other
 
     def _worked_out(self, history: Array, stage: Array, time: Array) -> Array:
+        """The terms of these histories at these stages and times, shape (len(history), width)."""
         x = np.zeros((len(history), self.width))
         for k in np.unique(self.profile[history]).tolist():
-            own = np.flatnonzero(self.profile[history] == k)
-            table = self._covariates[k].loc[history[own]].assign(**self.profiles[k].at(stage[own], time[own]))
+            rows = np.flatnonzero(self.profile[history] == k)
+            table = self._covariates[k].loc[history[rows]].assign(**self.profiles[k].at(stage[rows], time[rows]))
             for terms, columns in self.blocks:
-                x[np.ix_(own, columns)] = terms.on(table, np.ones(len(own)), where=f"Under {self.profiles[k]}")
+                x[np.ix_(rows, columns)] = terms.on(table, np.ones(len(rows)), where=f"Under {self.profiles[k]}")
         return x
 
     def slopes(self, history: Array) -> Array:
@@ -98,17 +101,17 @@ class Histories:
 
     @property
     def most_nodes(self) -> int:
-        return int(self._starts.shape[1] * (len(_RULE[0]) if any(own.slopes for own in self.profiles) else 1))
+        return int(self._starts.shape[1] * (len(_RULE[0]) if any(profile.slopes for profile in self.profiles) else 1))
 
     def starts(self, ends: Array) -> Array:
-        """When each stage begins, as (units, stages). `ends` are the design rows' columns from the history's on."""
+        """When each stage begins, shape (units, stages). `ends` is the design rows from the history's column on."""
         history, waited = ends[:, 0].astype(np.intp), ends[:, 1:]
         starts = self._starts[self.profile[history]]
         starts[:, 1 : 1 + waited.shape[1]] = np.minimum(starts[:, 1 : 1 + waited.shape[1]], waited)
         return np.asarray(starts)
 
     def now(self, ends: Array, time: Array) -> Past:
-        """The terms at the times themselves."""
+        """The terms that apply at each unit's `time`, as a `Past` with one node."""
         history, time = ends[:, 0].astype(np.intp), _within_range(time)
         stage = np.count_nonzero(self.starts(ends) < time[:, None] * (1 - _ROUNDING), axis=1) - 1
         x = self._levels[history, stage]
@@ -117,7 +120,7 @@ class Histories:
         return Past(np.zeros((len(x), 1)), x[:, None])
 
     def until(self, ends: Array, time: Array) -> Past:
-        """The terms from time 0 on."""
+        """The terms that each unit met between 0 and its `time`: a node per step, or a quadrature rule per stage."""
         history, time = ends[:, 0].astype(np.intp), _within_range(time)
         starts = self.starts(ends)
         starts = starts[:, : np.count_nonzero((starts < time[:, None]).any(axis=0))]
@@ -140,7 +143,7 @@ class Histories:
         return Past((log_share[..., None] + np.log(weights)).reshape(len(x), -1), x.reshape(len(x), -1, self.width))
 
     def with_waits(self, x: Array, rows: Records, found_at: Array | None = None) -> Array:
-        """The rows' design rows, with the time at which each step's failure was found in the row's own test."""
+        """The design rows `x`, with the time of each step that waits for a failure, as found in the row's own test."""
         if not self.n_waits:
             return x
         x, found_at = x.copy(), rows.upper if found_at is None else found_at

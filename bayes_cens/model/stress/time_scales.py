@@ -1,7 +1,8 @@
-"""A lifetime's graphs when its parts age on clocks of their own.
+"""A lifetime's graphs under changing stress, where its parts may age on different time scales.
 
-Parts that stress stretches alike share a clock. Each clock adds three variables to the graphs: its mean log stretch up
-to the time y, the same up to y2, and its log stretch at y itself, by which a density is divided.
+Parts that stress accelerates alike share a time scale. Each time scale adds three variables to the graphs, all logs of
+acceleration factors: log(t / e(t)) for the exposure e at the log time y, the same at y2, and the instantaneous value
+x(t) @ coef at y, which is subtracted from a log-density.
 """
 
 from __future__ import annotations
@@ -28,11 +29,11 @@ _NO_TIME_SCALE = -1
 
 @dataclass(frozen=True, eq=False)
 class TimeScales:
-    """`lifetime` has the graphs on these clocks, and serves for nothing else."""
+    """The time scales of a model. `lifetime` is a copy with graphs on those scales, and only its graphs are valid."""
 
     lifetime: Lifetime
-    loadings: Array  # (clocks, columns): how far each column of a design row moves each clock's log life
-    of_leaf: Array  # the clock of each of the whole lifetime's leaves
+    loadings: Array  # (time scales, columns): how far each column of a design row moves each time scale's log life
+    of_leaf: Array  # (leaves,): the time scale of each leaf of the whole lifetime
     n_terms: int
     histories: Histories
 
@@ -40,36 +41,41 @@ class TimeScales:
     def of(
         cls, design: Design, histories: Histories, whole: Lifetime, part: Lifetime, slots: Sequence[int]
     ) -> TimeScales:
-        """For the model's `whole` lifetime, or for a `part` whose parameters have these `slots` in it."""
+        """The time scales of the model's `whole` lifetime, or of a `part` whose parameters have these `slots` in it."""
         by_leaf = np.zeros((len(whole.leaves), design.width))
         for block in design.stretching:
             assert block.target.stretch is not None
             by_leaf[:, block.columns] = (block.target.stretch != 0)[:, None]  # an offset is in log life already
             by_leaf[:, block.free] = block.target.stretch[:, None]
-        loadings, clock = np.unique(by_leaf, axis=0, return_inverse=True)
+        loadings, of_leaf = np.unique(by_leaf, axis=0, return_inverse=True)
         of_parameter = np.full(len(whole.specs), _NO_TIME_SCALE)
-        for leaf, own in zip(whole.leaves, clock.ravel(), strict=True):
-            of_parameter[[*leaf.slots, *leaf.thresholds]] = own
+        for leaf, time_scale in zip(whole.leaves, of_leaf.ravel(), strict=True):
+            of_parameter[[*leaf.slots, *leaf.thresholds]] = time_scale
         of_parameter[whole.time_power == 0] = _NO_TIME_SCALE
         return cls(
             _on_time_scales(part, tuple(of_parameter[list(slots)].tolist())),
             loadings,
-            clock.ravel(),
+            of_leaf.ravel(),
             len(design.terms),
             histories,
         )
 
     def exposure(self, graph: Node, ends: Array, log_times: dict[str, Array]) -> Exposure:
-        """For rows whose design rows end so, from the history on, and with the graph's log times as (rows, nodes)."""
+        """The accelerations that a graph needs, at its `log_times`, each of shape (rows, nodes).
+
+        `ends` holds the last columns of the design rows: the history, then the times of steps that wait for failures.
+        """
         histories, shape = self.histories, log_times["y"].shape
         found: dict[str, Acceleration] = {}
         ends = np.repeat(ends, shape[1], axis=0)
         for k, (time, past) in enumerate([("y", histories.until), ("y2", histories.until), ("y", histories.now)]):
-            wanted = {_variable(self.lifetime, clock, k): own for clock, own in enumerate(self.loadings)}
-            if wanted := {name: own for name, own in wanted.items() if name in graph.variables}:
+            wanted = {
+                _variable(self.lifetime, time_scale, k): loading for time_scale, loading in enumerate(self.loadings)
+            }
+            if wanted := {name: loading for name, loading in wanted.items() if name in graph.variables}:
                 with np.errstate(over="ignore"):
                     nodes = past(ends, np.exp(log_times[time].ravel()))
-                found |= {name: self._acceleration(nodes, own, shape) for name, own in wanted.items()}
+                found |= {name: self._acceleration(nodes, loading, shape) for name, loading in wanted.items()}
         return Exposure(found)
 
     def _acceleration(self, past: Past, by_column: Array, shape: tuple[int, ...]) -> Acceleration:
@@ -79,16 +85,16 @@ class TimeScales:
         return Acceleration(log_share.reshape(*shape, -1), x.reshape(*shape, *x.shape[1:]))
 
 
-def _variable(lifetime: Lifetime, clock: int, k: int) -> str:
-    return f"u{len(lifetime.specs) + len(_VARIABLES) * clock + k}"
+def _variable(lifetime: Lifetime, time_scale: int, k: int) -> str:
+    return f"u{len(lifetime.specs) + len(_VARIABLES) * time_scale + k}"
 
 
 @lru_cache(maxsize=64)
 def _on_time_scales(lifetime: Lifetime, time_scale_of: tuple[int, ...]) -> Lifetime:
-    # Until the parts are joined, the variables go by names that a part's own renumbering leaves alone.
+    # Until the parts are joined, the variables have temporary names, which renumbering a part leaves alone.
     numbered = {
-        f"{name} {clock}": n.var(_variable(lifetime, clock, k))
-        for clock in set(time_scale_of)
+        f"{name} {time_scale}": n.var(_variable(lifetime, time_scale, k))
+        for time_scale in set(time_scale_of)
         for k, name in enumerate(_VARIABLES)
     }
     return _timed(lifetime, time_scale_of).with_graphs(lambda key, graph: n.substitute(graph, numbered))
@@ -103,8 +109,8 @@ def _timed(lifetime: Lifetime, time_scale_of: Sequence[int]) -> Lifetime:
     until_y, until_y2, at_y = (n.var(f"{name} {min(time_scales)}") for name in _VARIABLES)
     exposures = {"y": n.sub(n.var("y"), until_y), "y2": n.sub(n.var("y2"), until_y2)}
 
-    def on_the_clock(key: str, graph: Node) -> Node:
+    def on_time_scale(key: str, graph: Node) -> Node:
         graph = n.substitute(graph, exposures)
         return n.sub(graph, at_y) if g.is_density(key) and graph is not g.IMPOSSIBLE else graph
 
-    return lifetime.with_graphs(on_the_clock)
+    return lifetime.with_graphs(on_time_scale)
