@@ -35,7 +35,7 @@ def write_atomically(path: PathLike, content: bytes | str) -> Path:
                 os.fsync(file.fileno())
             if target.exists():
                 shutil.copymode(target, temporary)
-            _replace(temporary, target)
+            _replace_with_retries(temporary, target)
         finally:
             temporary.unlink(missing_ok=True)
     except OSError as error:
@@ -43,7 +43,7 @@ def write_atomically(path: PathLike, content: bytes | str) -> Path:
     return Path(path)
 
 
-def _replace(source: Path, target: Path) -> None:
+def _replace_with_retries(source: Path, target: Path) -> None:
     """Windows refuses while another program, such as a virus scanner or a sync client, has either file open."""
     for pause in _PAUSES:
         try:
