@@ -15,9 +15,11 @@ from .._util.former import has_no_effect
 from ..errors import InputError, unknown, warn
 from ..formulas.tracing import fault_in_order
 from . import families, text
+from .boundaries import Boundaries
+from .clues import Clues
 from .deriving import time_powers
-from .lifetime import Boundaries, Clues, Formula, Lifetime, check_names
-from .parameters import POSITIVE, REAL, USUAL_PRIOR_SD, ParameterSpec, Support
+from .lifetime import Formula, Lifetime
+from .parameters import POSITIVE, REAL, USUAL_PRIOR_SD, ParameterSpec, Support, check_names
 
 
 class Family(Lifetime):
@@ -176,7 +178,7 @@ def built_in() -> dict[str, Family]:
 
 @cache
 def _built_in(name: str) -> Family:
-    """Each is traced only when it is first asked for."""
+    """The built-in family of this name. Its formulas are traced only when it is first asked for."""
     return importlib.import_module(f"{families.__name__}.{name}").FAMILY  # type: ignore[no-any-return]
 
 
