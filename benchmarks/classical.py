@@ -102,7 +102,7 @@ def in_surpyval_fits(job, rounds=3):
     return times["ours"], times["peer"] / len(frames)
 
 
-def batches():
+def stacks():
     tests = bc.simulate("weibull", WEIBULL, PLAN, replications=20, seed=1)
     np.testing.assert_allclose(
         bc.fit_many("weibull", tests).estimates, [by_surpyval(unit_rows(data)) for data in tests], rtol=1e-3

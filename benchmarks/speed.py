@@ -14,7 +14,7 @@ import sys
 from contextlib import nullcontext
 from importlib.metadata import version
 
-from . import against_r, bayesian, classical, in_r, large_data, studies
+from . import against_r, answers, bayesian, classical, in_r, large_data, studies
 
 JOBS = [
     against_r.jute,
@@ -24,9 +24,10 @@ JOBS = [
     against_r.survreg,
     studies.engines,
     large_data.inspected,
+    answers.many_subjects,
     classical.small_fit,
     classical.large_fit,
-    classical.batches,
+    classical.stacks,
     classical.bootstrap_study,
     bayesian.warm,
     bayesian.first_fit,

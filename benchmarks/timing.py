@@ -50,9 +50,9 @@ def in_new_process(code, **environment):
 def peak_bytes(job):
     tracemalloc.start()
     job()
-    optimum = tracemalloc.get_traced_memory()[1]
+    peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return optimum
+    return peak
 
 
 def shown(seconds):

@@ -138,6 +138,7 @@ def test_wrappers_keep_the_contract(life):
 
 
 @pytest.mark.filterwarnings("ignore:The default prior for tilt")
+@pytest.mark.filterwarnings("ignore:The posterior fails a check")  # which each answer repeats
 def test_defaults_do_not_depend_on_the_time_unit_and_the_result_is_saved(tmp_path):
     in_minutes = DATA.replace(lower=60 * DATA.lower, upper=60 * DATA.upper, entry=60 * DATA.entry)
     # Left to choose the number of draws, it may round that either way.

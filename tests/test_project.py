@@ -104,6 +104,7 @@ def test_no_package_reads_a_private_name_of_another():
             elif isinstance(node, ast.Call) and ast.unparse(node.func) in ("getattr", "hasattr"):
                 read += [(package, path.name, arg.value) for arg in node.args[1:2] if isinstance(arg, ast.Constant)]
     private = [row for row in read if re.fullmatch("_[^_].*", row[2])]
+    private = [row for row in private if row[1] != "sources.py"]  # it reads the fields of SciPy's CensoredData
     assert len(private) > 10
     assert [
         (package, file, name) for package, file, name in private if package not in defined.get(name, [package])

@@ -75,7 +75,7 @@ def test_an_mle_predicts_an_exponential_life_by_its_exact_pivot():
 def test_an_mle_warns_that_predictions_from_a_few_chance_failures_are_rough():
     fit = bc.fit_mle("weibull", bc.simulate("weibull", WEIBULL, "TypeI(6)", 40, seed=1))
     with pytest.warns(bc.FitWarning, match="rough"):
-        fit.predict_failures(8, seed=1)
+        fit.predict_next()
 
 
 def test_the_former_order_of_arguments(mle, post):

@@ -15,7 +15,7 @@ from .. import limits
 from .._util.arguments import Array, Seed, choice, generator, number, probability, two_sided
 from .._util.display import figure
 from .._util.files import PathLike
-from .._util.former import formerly, formerly_in_order, has_no_effect, is_level
+from .._util.former import formerly, formerly_in_order, is_level
 from .._util.progress import clocked
 from ..data import LifeData
 from ..errors import EngineError, InputError, listed, warn
@@ -421,6 +421,9 @@ class Posterior(Fit):
 
         return np.transpose(self.summariser.each(of_draws, estimands))
 
+    def cautions_about_means(self, of: Of) -> tuple[str, ...]:
+        return self.summariser.table(self.summariser.resolve(of), 0.95)[1]
+
     def refit(self, problem: Problem) -> Self:
         if self.method not in METHODS:  # the draws were made elsewhere
             return type(self)(*dependable_run(problem, self.seed, None))
@@ -485,8 +488,6 @@ class Posterior(Fit):
         replications: int | None = None,
         seed: Seed = None,
     ) -> Overview:
-        if interval not in (None, "profile"):
-            has_no_effect("interval", "on a posterior, whose symmetric and shortest limits are both shown")
         estimands = self.summariser.resolve(None) + ([] if of is None else self.summariser.resolve(of))
         table, cautions = self.summariser.table([replace(e, labels=None) for e in estimands], probability("prob", prob))
         shown = table.assign(

@@ -112,6 +112,9 @@ class PointFit(Fit):
         table = self.fitted.intervals(list(estimands), prob, interval or "profile", None, "scheme", seed)
         return np.array([table.lower, self.fitted.estimated(list(estimands)).estimate, table.upper])
 
+    def kind_of_limits(self, interval: str | None) -> str:
+        return self.fitted.method.interval(interval or "profile")
+
     def band(self, estimands: Sequence[Estimand], prob: float) -> Array:
         return band(self.fitted, estimands, prob)
 
@@ -404,7 +407,7 @@ class PointFit(Fit):
         replications: int | None = None,
         seed: Seed = None,
     ) -> Overview:
-        layout, interval = self.problem.layout, self.fitted.method.interval(interval or "profile")
+        layout, interval = self.problem.layout, self.kind_of_limits(interval)
         if replications is not None and interval not in SIMULATED:
             has_no_effect("replications", f"on {interval} limits")
             replications = None

@@ -122,6 +122,7 @@ def _present(
     replications: int | None = None,
 ) -> None:
     content = understood(result.problem) | {"method": result.method, "prob": prob}
+    interval = result.kind_of_limits(interval)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
         overview = result.overview(quantity or None, prob, interval=interval, replications=replications, seed=seed)
@@ -134,9 +135,7 @@ def _present(
     else:
         print(card.text(most=None))
     if report:
-        bc.plots.report(
-            result, report, prob, quantity or None, interval=content.get("interval", "profile"), seed=seed or 0
-        )
+        bc.plots.report(result, report, prob, quantity or None, interval=interval or "profile", seed=seed or 0)
 
 
 def show(

@@ -16,7 +16,7 @@ from ..model.layout import Layout
 from ..model.life import NO_SEEN_BATCH
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Estimand:
     """One number to estimate, as a function of `theta`. A `Quantity` returns a list of these.
 

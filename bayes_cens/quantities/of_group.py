@@ -17,6 +17,7 @@ from ..distributions import Distribution
 from ..errors import InputError
 from ..lifetimes import Lifetime, Support
 from ..model.layout import Layout
+from ..model.life import Life
 from .curves import Curve, Point
 from .estimands import Estimand, Quantity
 from .subjects import Described, Subject, subjects
@@ -53,8 +54,7 @@ class OfGroup(Quantity):
         return {} if value is None or self._argument is None else {self._argument: float(value)}
 
     def _curve(self, subject: Subject, points: list[Self]) -> Curve:
-        cost = 1 if subject.weights is None else len(subject.weights)
-        return Curve(partial(self._along, type(self)._linked, subject, points), cost=cost)
+        return Curve(partial(self._along, type(self)._linked, subject, points), cost=subject.n_rows)
 
     def _along(self, method: Any, subject: Subject, points: list[Self], theta: Array, places: Sequence[int]) -> Array:
         """`method(point, distribution)` for some of the points, shape (places, *leading axes of theta)."""
@@ -82,6 +82,10 @@ class OfGroup(Quantity):
     def of_subject(self, subject: Subject) -> list[Estimand]:
         """Under their bare names, for conditions that are already worked out."""
         return self._estimands([Described(subject, "", "", {}, None)])
+
+    def of_life(self, life: Life, group: int) -> Estimand:
+        """Version 0.2's form of `of_subject`."""
+        return self.of_subject(Subject(life, group))[0]
 
     def _estimands(self, described: list[Described]) -> list[Estimand]:
         lifetime, listed_points = described[0].subject.life.lifetime, self._points()

@@ -41,6 +41,11 @@ class Subject:
     def groups(self) -> tuple[int, ...]:
         return tuple(sorted(set(np.ravel(self.group).tolist())))
 
+    @property
+    def n_rows(self) -> int:
+        """How many distributions it takes for each `theta`."""
+        return int(np.size(self.group)) if self.weights is None else len(self.weights)
+
     def evaluate(self, function: Callable[[Distribution], Array], theta: Array) -> Array:
         """A function of the distribution that returns (points, *distribution.shape), at every `theta`."""
         if self.weights is None:

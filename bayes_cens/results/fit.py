@@ -4,25 +4,22 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from .. import limits
 from .._util.arguments import Seed, choice, probability, two_sided
 from .._util.display import Card, Shown
 from ..data import LifeData
-from ..distributions import Distribution, FiniteMixture
+from ..distributions import Distribution
 from ..likelihood.problem import Problem
 from ..model.model import ModelLike
 from ..quantities.curves import index_of
 from ..quantities.estimands import Estimand, cautions_of
+from ..quantities.of_a_life import MeanLife
 from ..quantities.resolve import Of, by_name, resolve
 from ..quantities.subjects import one_subject
 from .overview import Overview
 from .predicting import Predicting
-
-_FEWEST_DRAWS, _MOST_DRAWS = 1000, 16_000  # in a predictive distribution
-_DRAWS_TIMES_ROWS = 1_000_000
+from .predictive import mixed_over
 
 
 class Fit(Shown, Predicting):
@@ -125,16 +122,13 @@ class Fit(Shown, Predicting):
         400.0
         """
         subject, caution = one_subject(self.problem.layout, group, at, without, average)
-        n_rows = len(at) if isinstance(at, pd.DataFrame) else 1
-        most = int(np.clip(_DRAWS_TIMES_ROWS // n_rows, _FEWEST_DRAWS, _MOST_DRAWS))
-        draws = self.warned([caution]).estimate_or_draws().thinned(most)
-        limits.check("draws times rows of at=", len(draws) * n_rows, limits.EXPANDED, "Take the rows in parts.")
-        if len(draws) == 1:
-            return subject(draws.theta[0])
-        by_draw = subject(draws.theta)
-        if len(by_draw.shape) > 1:  # from (draws, rows) to (rows, draws)
-            by_draw = by_draw[np.arange(len(draws)), np.arange(by_draw.shape[1])[:, None]]
-        return FiniteMixture(by_draw, draws.weights)
+        mean_life = MeanLife(group=group, at=at, without=without, average=average)
+        draws = self.warned([caution]).estimate_or_draws()
+        return mixed_over(draws, subject, lambda: self.cautions_about_means(mean_life))
+
+    def cautions_about_means(self, of: Of) -> tuple[str, ...]:
+        """Why the means of these quantities over the draws cannot be trusted, if the fit can tell."""
+        return ()
 
     def overview(
         self,

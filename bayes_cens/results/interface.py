@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._util.arguments import Array, Seed, generator
+from .._util.former import has_no_effect
 from ..data import LifeData
 from ..data.records import Records
 from ..draws import Draws
@@ -94,6 +95,12 @@ class FitInterface(ABC):
         `interval` and `seed` are for a fit that has several kinds of limits.
         """
         return _limits_from(self.checked_uncertainty(), estimands, prob)
+
+    def kind_of_limits(self, interval: str | None) -> str | None:
+        """The kind that the fit gives when `interval` is asked for; None if it has no choice of kinds."""
+        if interval is not None:
+            has_no_effect("interval", f"on a {type(self).__name__.lower()}, which has limits of its own")
+        return None
 
     def band(self, estimands: Sequence[Estimand], prob: float) -> Array:
         """As `limits`, for neighbouring points of one curve. It is quicker, and accurate to the width of a line."""

@@ -224,6 +224,7 @@ def test_default_priors_answer_where_no_mle_exists(case, family):
         assert_cuts(posts[0], name, [ends.lower, ends.upper], [0.1, 0.9], ess)
 
 
+@pytest.mark.filterwarnings("ignore:The posterior fails a check")  # which each answer repeats
 def test_default_priors_tame_the_lomax_ridge():
     data = bc.load_dataset("bladder_r40")
     with pytest.warns(bc.FitWarning, match="default prior for shape"):
@@ -236,6 +237,7 @@ def test_default_priors_tame_the_lomax_ridge():
 @pytest.mark.filterwarnings("ignore:The default prior for shape")  # of the Lomax
 @pytest.mark.parametrize("unit", [1e-9, 1e9])
 @pytest.mark.parametrize("family", ["genexp", "lomax", "lognormal", "exponential"])
+@pytest.mark.filterwarnings("ignore:The posterior fails a check. The default prior")  # which each answer repeats
 def test_the_time_unit_changes_nothing_else(family, unit):
     scaled = JUTE.replace(lower=JUTE.lower * unit, upper=JUTE.upper * unit)
     for method in ("importance", "nuts") if family == "genexp" else ("importance",):

@@ -45,6 +45,7 @@ def test_importance_sampling_that_falls_short_points_to_nuts():
         bc.fit_bayes(JUTE_MODEL, JUTE, "importance", seed=1, ess=4000, draws=1000)
 
 
+@pytest.mark.filterwarnings("ignore:The posterior fails a check")  # which each answer repeats
 def test_the_factored_proposal_is_flagged_on_the_jute_data():
     with pytest.warns(bc.FitWarning) as caught:
         post = bc.fit_bayes(JUTE_MODEL, JUTE, "importance", proposal="factored", seed=1)

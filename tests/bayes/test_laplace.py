@@ -36,6 +36,7 @@ def test_a_gamma_posterior_has_its_closed_forms(unit):
 @pytest.mark.filterwarnings("ignore:The normal approximation is poor")  # in its limits, for the Chen
 @pytest.mark.parametrize("family", ["weibull", "lognormal", "chen"])
 @pytest.mark.parametrize("prior", [None, "bounded", "untraced"])
+@pytest.mark.filterwarnings("ignore:The posterior fails a check. The normal")  # which each answer repeats
 def test_means_match_importance_sampling(family, prior):
     import pymc as pm
 
@@ -52,6 +53,7 @@ def test_means_match_importance_sampling(family, prior):
         assert np.all(np.abs(found.estimate - expected.estimate) < 4.2 * expected.mcse)
 
 
+@pytest.mark.filterwarnings("ignore:The posterior fails a check")  # which each answer repeats
 def test_it_says_when_it_is_poor():
     with pytest.warns(bc.FitWarning, match="normal approximation is poor"):
         post = bc.fit_bayes(

@@ -51,6 +51,7 @@ def test_an_ordered_beta_gamma_is_its_draws_sorted():
     assert post.log_marginal_likelihood == pytest.approx(0, abs=4.2 * post.sample.info["log_marginal_likelihood_error"])
 
 
+@pytest.mark.filterwarnings("ignore:The posterior fails a check")  # which each answer repeats
 def test_data_against_the_order_pool_the_groups():
     times = [stats.weibull_min(2, scale=scale).rvs(300, random_state=k) for k, scale in enumerate((12, 10))]
     data = bc.LifeData.from_times(np.concatenate(times), group=np.repeat(["A", "B"], 300))
@@ -63,6 +64,7 @@ def test_data_against_the_order_pool_the_groups():
     assert np.all(np.abs(post.summary()["mean"][:2] - pooled.estimates.scale) < pooled.se.scale)
 
 
+@pytest.mark.filterwarnings("ignore:The posterior fails a check")  # which each answer repeats
 def test_laplaces_draws_keep_the_order_and_a_study_counts_its_refusals():
     model = bc.Model("exponential", priors={"rate": bc.Ordered(bc.Gamma(1, 1))})
     with pytest.warns(bc.FitWarning, match="poor"):

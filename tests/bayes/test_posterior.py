@@ -180,6 +180,7 @@ def test_predictions(method):
     assert post.predict_failures(by=4, removed=False).working.tolist() == [1, 1, 0, 2]
 
 
+@pytest.mark.filterwarnings("ignore:The forecast reaches")
 def test_further_failures_among_a_billion_are_negative_binomial():
     post = bc.fit_bayes(
         bc.Model("exponential", priors={"rate": bc.Gamma(1, 1)}),

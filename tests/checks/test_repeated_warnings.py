@@ -105,7 +105,9 @@ AT_CONDITIONS = {
     "outlives": lambda fit: bc.outlives((fit, FAR), sound_like(fit)),
     "survival": lambda fit: bc.plots.survival(fit, at=FAR),
     "life_stress": lambda fit: bc.plots.life_stress(fit, FAR),
-    "demonstration_plan": lambda fit: bc.demonstration_plan(fit, at=FAR, reliability=0.9, confidence=0.9, time=1, units=9),
+    "demonstration_plan": lambda fit: bc.demonstration_plan(
+        fit, at=FAR, reliability=0.9, confidence=0.9, time=1, units=9
+    ),
 }
 
 

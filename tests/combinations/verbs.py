@@ -185,6 +185,45 @@ def quantities(trial):
         agree(quantity, found, brute(exactly, law), tolerance, tolerance * is_entropy)
 
 
+def tables(trial):
+    """Several times and a data frame at once, row by row and averaged."""
+    times, xs, values = trial.time * np.array([0.4, 1.0]), [0.5, -0.2], trial.values()
+    where = trial.group | ({"at": pd.DataFrame({"x": xs, "count": [1, 3]})} if trial.at else {})
+
+    def found(**average):
+        asked = bc.Reliability(times, **where, **average)
+        if trial.case.is_bayesian:
+            return [e(trial.fit.sample.flat[:1])[0] for e in resolve(trial.fit.problem.layout, asked)]
+        return trial.fit.estimate(asked).estimate
+
+    expected, tolerance = [], 2e-2 if trial.is_rough else 1e-4
+    for trial.x in xs if trial.at else [trial.x]:
+        law = brute(trial.law, values)
+        expected.append([brute(law.sf, time).item() for time in times])
+    agree("the table of reliabilities", found(), np.ravel(expected), tolerance)
+    if trial.at:
+        agree("the standardised reliabilities", found(average=True), np.average(expected, 0, [1, 3]), tolerance)
+
+
+def distribution(trial):
+    if trial.case.is_bayesian and trial.has_effects:
+        return tables(trial)  # the oracle has no axis for draws beside that for effects
+    life = trial.fit.distribution(**trial.group, **trial.at)
+    if trial.case.is_bayesian:
+        by_draw = brute(lambda: trial.law(trial.draws(2000)).cdf(np.array([trial.time])))
+        expected, rtol, atol = by_draw.mean(), 1e-4, MOST_ERRORS * 2 * by_draw.std() / np.sqrt(2000)
+    else:
+        expected, rtol, atol = (
+            brute(brute(trial.law, trial.values()).cdf, trial.time),
+            2e-2 if trial.is_rough else 1e-4,
+            1e-12,
+        )
+    agree("the distribution's CDF", share := life.cdf(trial.time), expected, rtol, atol)
+    if 1e-6 < share < 0.999 * life.cdf(np.inf):
+        agree("the CDF at the quantile", life.cdf(life.ppf(share)), share, 1e-5)
+    return None
+
+
 def limits(trial):
     """Of a quantity. An infinite limit is right only where the quantity or some parameter can be infinite."""
     fit, (quantity, _) = trial.fit, _quantities(trial)[trial.rng.integers(3)]
@@ -307,4 +346,4 @@ def to_pymc(trial):
 
 # With their relative frequencies.
 VERBS = {quantities: 5, limits: 3, profile: 3, predict_life: 1, forecast: 1.5, save: 1, check_fit: 1, sweep: 1}
-VERBS |= {plot: 0.7, to_pymc: 1}
+VERBS |= {plot: 0.7, to_pymc: 1, tables: 2, distribution: 2}

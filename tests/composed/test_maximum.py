@@ -116,6 +116,7 @@ def test_calibrated_limits_of_that_threshold_are_the_exact_ones():
     assert stats.f.sf(pivot, 2, 14) == pytest.approx(0.05, abs=4 * np.sqrt(0.05 * 0.95 / 4000))
 
 
+@pytest.mark.filterwarnings("ignore:The maximum has")  # which each answer repeats
 def test_a_small_shape_leaves_a_threshold_no_maximum_and_each_way_on_works():
     data = bc.simulate("threshold(weibull)", {"shape": 0.6, "scale": 10, "threshold": 5}, "TypeII(40)", 40, seed=1)
     first, time = data.lower.min(), data.lower
@@ -147,6 +148,7 @@ def test_a_threshold_past_a_failure_is_refused():
 @pytest.mark.parametrize(
     ("family", "name", "edge"), [("cure(weibull)", "fraction", 1), ("threshold(weibull)", "threshold", 0)]
 )
+@pytest.mark.filterwarnings("ignore:The maximum has")  # which each answer repeats
 def test_a_maximum_at_the_end_of_a_range_is_the_plain_fit(family, name, edge, tmp_path):
     time = 10 + stats.gumbel_l.ppf((np.arange(25) + 0.5) / 25)  # skewed further left than any Weibull
     data = bc.LifeData.from_times(time)

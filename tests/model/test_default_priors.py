@@ -81,6 +81,7 @@ def test_the_generalized_exponential_is_flat_in_its_local_spread():
 
 @pytest.mark.filterwarnings("ignore:The default prior for:bayes_cens.FitWarning")
 @pytest.mark.parametrize("family", [name for name in SCALED if len(bc.get_family(name).specs) == 2])
+@pytest.mark.filterwarnings("ignore:The posterior fails a check")  # which each answer repeats
 def test_no_failures_give_jeffreys_bound_whatever_the_shape(family):
     (name,) = (spec.name for spec in bc.get_family(family).specs if not spec.time_power)
     bounds = [fit(bc.Model(family, fixed={name: k}), NONE_OF_20).bound(bc.Reliability(1000)).item() for k in (1, 2, 4)]

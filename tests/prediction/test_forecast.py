@@ -102,7 +102,7 @@ def test_after_a_fixed_number_of_failures_the_bootstrap_gives_the_exact_pivots(f
     data = bc.simulate(family, typical(family), "TypeII(8)", 200, seed=1).replace(scheme=None)
     drawn = bc.fit_mle(family, data).uncertainty(4000)
     post = bc.fit_bayes(bc.Model(family, priors="reference"), data, "importance", ess=20_000, seed=1)
-    low = bc.Quantile(0.05).estimands(drawn.layout)[0]
+    low = bc.Quantile(0.05).estimands(post.problem.layout)[0]
     for of in (lambda theta: theta[:, 0], lambda theta: theta[:, 1], low.linked):
         shares = post.weights @ (of(post.sample.flat)[:, None] < np.quantile(of(drawn.theta), [0.05, 0.5, 0.95]))
         np.testing.assert_allclose(shares, [0.05, 0.5, 0.95], atol=4 * 0.5 / np.sqrt(4000))

@@ -107,6 +107,7 @@ def test_a_complete_lognormal_sample_gives_the_analysis_of_variance(size):
     assert known_sds * (1 - 1e-6) <= error < 1.2 * known_sds
 
 
+@pytest.mark.filterwarnings("ignore:The maximum has")  # which each answer repeats
 def test_an_sd_of_zero_is_a_maximum_with_a_one_sided_test():
     y, data = balanced(3, 0.0)
     assert y.mean(axis=1).var() < y.var(axis=1, ddof=1).mean() / 5

@@ -42,6 +42,14 @@ def test_a_posterior_gives_the_predictive_distribution():
     assert life.ppf(0.5) == pytest.approx(post.predict_life()["median"].item())
 
 
+def test_a_predictive_mean_that_does_not_exist_is_not_given_silently():
+    """With no failure the rate is Gamma(0.5, 6), so 1 / rate has no mean."""
+    model = bc.Model("exponential", priors={"rate": bc.Gamma(0.5, 1)})
+    life = bc.fit_bayes(model, bc.LifeData.from_times([5], [0]), "conjugate", seed=1).distribution()
+    with pytest.warns(bc.FitWarning, match="mean_life"):
+        life.mean()
+
+
 def test_a_new_batch_is_the_mixture_over_its_effect():
     model, units = bc.Model("lognormal", formula="(1 | batch)"), pd.DataFrame({"batch": list("abcdefgh"), "count": 9})
     fit = bc.fit_mle(model, bc.simulate(model, {"mu": 3, "sigma": 0.7, "effect_sd": 0.6}, "TypeI(90)", units, seed=2))

@@ -154,7 +154,9 @@ def test_seen_and_new_batches_in_one_frame():
 
 
 def test_incidences_over_causes_and_times():
-    fit = bc.fit_mle(bc.Competing("exponential"), bc.read({"time": [1, 2, 3, 4], "cause": ["wear", "wear", "shock", "wear"]}))
+    fit = bc.fit_mle(
+        bc.Competing("exponential"), bc.read({"time": [1, 2, 3, 4], "cause": ["wear", "wear", "shock", "wear"]})
+    )
     for quantity, expected in [(bc.Incidence([1, 5]), -np.expm1([-0.4, -2])), (bc.FailureShare(by=[1, 5]), [1, 1])]:
         table = fit.estimate(quantity).estimate
         np.testing.assert_allclose(table.xs("wear", level="cause"), 0.75 * np.array(expected), 1e-6)
@@ -166,6 +168,7 @@ def test_a_large_table_agrees_with_a_small_one_within_its_stated_errors(post, en
     monkeypatch.setattr(large_tables, "_MOST_VALUES", 0)  # so that it takes its fewest draws
     asked = bc.Reliability([1, 3, 6], at=UNITS)
     large, limits = post.summary(asked).iloc[:9], post.intervals(asked, interval="eti").iloc[:9]
+    np.testing.assert_allclose(post.estimate(asked).iloc[:9, :2], large[["mean", "mcse"]])
     monkeypatch.undo()
     small = post.summary(bc.Reliability([1, 3, 6], at=UNITS.iloc[:3]))
     assert large.index.equals(small.index)

@@ -51,6 +51,7 @@ def test_a_formula_of_format_one_keeps_its_meaning(name, loglik, median, at, tmp
 
 
 @pytest.mark.parametrize("name", ["fit.json", "posterior.nc"])
+@pytest.mark.filterwarnings("ignore:The posterior fails a check. Only about 307")  # which each answer repeats
 def test_files_of_format_two_still_open(name):
     result = bc.load(OLD.parent / "format2" / name)
     assert result.data.roles == {"time": "Hours", "cause": "Failure mode"}

@@ -39,7 +39,8 @@ class Sections(NamedTuple):
         """None for a small table; and for one with parameters, which always get their full diagnostics."""
         gathered = Gathered.of(estimands)
         cost = gathered.cost
-        if not cost or (gathered.order.max() < _MOST_ONE_BY_ONE and cost * len(sample.flat) <= _MOST_VALUES):
+        is_small = gathered.order.max() < _MOST_ONE_BY_ONE and cost * len(sample.flat) <= _MOST_VALUES
+        if not cost or is_small or len(sample.flat) < 2 * _SECTIONS:
             return None
         n_chains = len(sample.theta) if sample.markov else 1
         n_draws = min(len(sample.flat), max(_MOST_VALUES // cost, _FEWEST_DRAWS))

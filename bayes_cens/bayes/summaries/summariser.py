@@ -212,6 +212,10 @@ class Summariser:
 
     def estimates(self, loss: Loss, estimands: Sequence[Estimand]) -> tuple[pd.DataFrame, tuple[str, ...]]:
         """The fields of `Estimate`, and a caution for each flag."""
+        if isinstance(loss, SquaredError) and (large := Sections.if_large(self.sample, estimands)):
+            summaries, cautions = self._large_table(large, 0.95)
+            table = pd.DataFrame(summaries, index_of(estimands), SUMMARY)
+            return pd.DataFrame({"estimate": table["mean"], "mcse": table.mcse, "flag": ""}), cautions
 
         def checked(drawn: Drawn) -> Estimate:
             result = self.estimate(loss, drawn)

@@ -77,6 +77,7 @@ def report(
     True
     """
     style.require(fit, Fit, "fit_mle or fit_bayes")
+    interval = fit.kind_of_limits(None if interval == "profile" else interval) or "profile"
     found, body = Findings([*fit.problem.doubts, *fit.warnings]), []
     with warnings.catch_warnings(record=True) as caught, sharing_steps():
         warnings.simplefilter("always", FitWarning)

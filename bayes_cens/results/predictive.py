@@ -1,0 +1,43 @@
+"""The predictive distribution of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from .. import limits
+from .._util.arguments import Array
+from ..distributions import Distribution, FiniteMixture
+from ..draws import Draws
+from ..errors import warn
+from ..quantities.subjects import Subject
+
+_FEWEST_DRAWS, _MOST_DRAWS = 1000, 16_000
+_DRAWS_TIMES_ROWS = 1_000_000
+
+
+class Predictive(FiniteMixture):
+    """The mixture over draws. Their mean life is finite even where the posterior's is not, so `mean` asks the fit."""
+
+    cautions_about_the_mean: Callable[[], Iterable[str]] = tuple
+
+    def mean(self) -> Array:
+        for caution in self.cautions_about_the_mean():
+            warn(caution)
+        return super().mean()
+
+
+def mixed_over(draws: Draws, subject: Subject, cautions_about_the_mean: Callable[[], Iterable[str]]) -> Distribution:
+    """A subject's distribution at a single draw, or its mixture over several. More rows get fewer draws."""
+    if len(draws) == 1:
+        return subject(draws.theta[0])
+    n_rows = subject.n_rows
+    draws = draws.thinned(int(np.clip(_DRAWS_TIMES_ROWS // n_rows, _FEWEST_DRAWS, _MOST_DRAWS)))
+    limits.check("draws times rows of at=", len(draws) * n_rows, limits.EXPANDED, "Take the rows in parts.")
+    by_draw = subject(draws.theta)
+    if len(by_draw.shape) > 1:  # from (draws, rows) to (rows, draws)
+        by_draw = by_draw[np.arange(len(draws)), np.arange(by_draw.shape[1])[:, None]]
+    predictive = Predictive(by_draw, draws.weights)
+    predictive.cautions_about_the_mean = cautions_about_the_mean
+    return predictive
