@@ -62,11 +62,11 @@ class Trial:
         chosen = np.searchsorted(np.cumsum(self.fit.weights), (np.arange(n) + 0.5) / n)
         return {name: column.to_numpy()[chosen, None] for name, column in self.fit.draws().items()}
 
-    def law(self, values):
-        """Of a new unit at `self.at`."""
+    def law(self, values, x=None):
+        """Of a new unit at `x`, or else at `self.at`."""
         z = np.linspace(-9, 9, 1441 if self.is_rough else 361)
         effect = values["effect_sd[batch]"] * z[:, None] if self.has_effects else 0.0
-        law = self.case.law(values, self.group.get("group"), self.x, effect, self.centre)
+        law = self.case.law(values, self.group.get("group"), self.x if x is None else x, effect, self.centre)
         return oracle.averaged(law, special.softmax(-(z**2) / 2)) if self.has_effects else law
 
     def loglik(self, values):
@@ -197,8 +197,8 @@ def tables(trial):
         return trial.fit.estimate(asked).estimate
 
     expected, tolerance = [], 2e-2 if trial.is_rough else 1e-4
-    for trial.x in xs if trial.at else [trial.x]:
-        law = brute(trial.law, values)
+    for x in xs if trial.at else [None]:
+        law = brute(trial.law, values, x)
         expected.append([brute(law.sf, time).item() for time in times])
     agree("the table of reliabilities", found(), np.ravel(expected), tolerance)
     if trial.at:

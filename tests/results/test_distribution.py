@@ -68,7 +68,7 @@ def test_a_data_frame_gives_an_axis_of_distributions():
         np.testing.assert_allclose(
             lives.ppf([0.1, 0.5, 0.9]), [r.ppf(q) for r, q in zip(rows, [0.1, 0.5, 0.9], strict=True)]
         )
-        np.testing.assert_allclose(fit.distribution(at=units, average=True).mean(), lives.mean().mean())
+        np.testing.assert_allclose(fit.distribution(at=units, average=True).sf(30), lives.sf(30).mean())
         for drawn, life in zip(lives.rvs((300, 3), random_state=1).T, rows, strict=True):
             assert stats.kstest(drawn, life.cdf).pvalue > 1e-3
         with pytest.raises(bc.InputError, match=r"t\[:, None\]"):
@@ -99,7 +99,8 @@ def test_groups_must_be_named_and_arguments_are_checked():
     fit = bc.fit_mle("exponential", bc.read({"time": [200, 400, 50, 150], "status": [1] * 4, "group": list("AABB")}))
     with pytest.raises(bc.InputError, match="Choose one with group="):
         fit.distribution()
-    assert (life := fit.distribution(group="B")).mean() == pytest.approx(100)
+    life = fit.distribution(group="B")
+    assert life.mean() == pytest.approx(100)
     for call in (lambda: life.ppf(1.5), lambda: life.sf("long"), lambda: life.rvs(-1), lambda: life.rvs(2.5)):
         with pytest.raises(bc.InputError):
             call()
