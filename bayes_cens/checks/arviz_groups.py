@@ -73,11 +73,13 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
     tree["prior"] = prior
     tree["observed_data"] = xr.Dataset({name: ("unit", a[0]) for name, a in _by_unit(problem.rows).items()}, coords)
     for name, theta in (("prior_predictive", from_prior), ("posterior_predictive", from_posterior)):
-        batches = [_by_unit(rows) for _, rows in simulator.stacks(theta, n, rng)]
-        tests = {key: np.concatenate([batch[key] for batch in batches])[None] for key in batches[0]}
+        stacks = [_by_unit(rows) for _, rows in simulator.stacks(theta, n, rng)]
+        tests = {key: np.concatenate([stack[key] for stack in stacks])[None] for key in stacks[0]}
         variables = {key: (("chain", "draw", "unit"), values) for key, values in tests.items()}
         tree[name] = xr.Dataset(variables, coords | {"chain": [0], "draw": np.arange(n)})
-    return tree.map_over_datasets(lambda own: own.rename(group="test_group") if "group" in own.dims else own)
+    return tree.map_over_datasets(
+        lambda dataset: dataset.rename(group="test_group") if "group" in dataset.dims else dataset
+    )
 
 
 def _prior_group(post: Posterior, n: int, rng: np.random.Generator) -> Any:

@@ -187,7 +187,7 @@ def _as_it_stood(data: LifeData, start: Array, ages: Array, had_failed: Array, s
     lower = np.where(had_failed, data.arguments()["lower"], np.minimum(data.last_seen, ages))
     changes = {"lower": lower, "upper": np.where(had_failed, data.found_at, np.inf), "started": start}
     changes |= {} if data.cause is None else {"cause": np.where(had_failed, data.cause, "")}
-    return data.take(kept, **{name: own[kept] for name, own in changes.items()})
+    return data.take(kept, **{name: column[kept] for name, column in changes.items()})
 
 
 def _refit(fit: Fit, data: LifeData, back: float) -> Fit:

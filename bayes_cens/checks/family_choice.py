@@ -192,7 +192,10 @@ def _table(fits: dict[str, MLE], criterion: str, of: Of) -> pd.DataFrame:
         "weight": softmax(-scores / 2),
     }
     estimates = [
-        {own.name: own(fit.theta[None])[0] for own in ([] if of is None else resolve(fit.problem.layout, of))}
+        {
+            estimand.name: estimand(fit.theta[None])[0]
+            for estimand in ([] if of is None else resolve(fit.problem.layout, of))
+        }
         for fit in fits.values()
     ]
     return pd.DataFrame(columns).join(pd.DataFrame(estimates)).set_axis(pd.Index(list(fits), name="family"))

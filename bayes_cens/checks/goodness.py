@@ -159,7 +159,7 @@ def distances(layout: Layout, rows: Records, theta: Array) -> Array:
     """The statistic of each test at its own `theta`."""
     size, stratum = rows.n_tests * layout.n_groups, rows.strata(layout.n_groups)
     with np.errstate(all="ignore"):
-        low, high = (-np.expm1(-own) for own in cox_snell(layout, rows, theta))
+        low, high = (-np.expm1(-residual) for residual in cox_snell(layout, rows, theta))
         reached, units = np.zeros(size), np.bincount(stratum, rows.count, size)
         np.maximum.at(reached, stratum, np.where(rows.failed, high, low))
         levels = _LEVELS * reached[:, None]
@@ -181,5 +181,5 @@ def _units_below(low: Array, high: Array, count: Array, stratum: Array, size: in
     # A row adds a slope from its first level on, and from the one past its range just its count.
     is_sloped = (past > first) & (high - low > _NARROW)
     slope, start = np.where(is_sloped, count / (high - low), 0), np.where(is_sloped, low, 0)
-    slopes, offsets = (from_level(first, own) - from_level(past, own) for own in (slope, slope * start))
+    slopes, offsets = (from_level(first, term) - from_level(past, term) for term in (slope, slope * start))
     return np.asarray(from_level(past, count) + slopes * _LEVELS - offsets)

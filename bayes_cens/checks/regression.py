@@ -147,8 +147,8 @@ def _freed(fit: MLE, design: Design, targets: Iterable[str]) -> Model:
             terms.setdefault(block.target.name, []).append(block.terms.formula)
     for name, formula in model.formulas.items():
         random = (":".join(f"`{column}`" for column in columns) for columns in split_formula(formula)[1])
-        terms.setdefault(name, []).extend(f"(1 | {own})" for own in random)
-    formulas = {name: " + ".join(own) for name, own in terms.items() if own}
+        terms.setdefault(name, []).extend(f"(1 | {factor})" for factor in random)
+    formulas = {name: " + ".join(summands) for name, summands in terms.items() if summands}
     return model.replace(formula=formulas, shared=(), priors=None)
 
 
@@ -173,7 +173,7 @@ def _by_steps(fit: MLE, design: Design) -> tuple[LifeData, int]:
     data, tested, layout = fit.data, design.tested, fit.problem.layout
     by_group = any(group is not None and layout.lifetime.time_power[j] for j, group in layout.owners)
     is_constant = any(not tested.stresses.issuperset(block.terms.columns) for block in design.stretching)
-    if by_group or is_constant or any(own.slopes for own in tested.profiles):
+    if by_group or is_constant or any(profile.slopes for profile in tested.profiles):
         raise InputError(
             "Under a changing stress, these tests need steps, and nothing else that moves the time scale. Add a term, "
             "such as a square, and use bc.likelihood_ratio_test."

@@ -117,7 +117,7 @@ def _loo(post: Posterior, progress: bool | None, times_only: bool = False) -> Lo
     """With `times_only`, a unit is left out whole, but its cause is not predicted."""
     layout, rows, sample = post.problem.layout, post.problem.rows, post.sample
     columns = rows.lower, rows.upper, rows.group, *rows.window, rows.x, rows.cause
-    key = np.column_stack([own for own in columns if own is not None])
+    key = np.column_stack([column for column in columns if column is not None])
     _, first, same_as = np.unique(key, axis=0, return_index=True, return_inverse=True)
     limits.check("distinct rows to leave out", len(first), limits.LOO_ROWS, "With so many, AIC says the same.")
     used = np.flatnonzero(sample.weights > 0)[:: 1 + len(sample.flat) // 20_000]
@@ -215,7 +215,7 @@ def compare_models(
     given = [m.data for m in models.values() if isinstance(m, Posterior)]
     if resolution is not None and given:
         raise InputError("resolution= is for models that are still to be fitted. Give it to fit_bayes for a posterior.")
-    data = max(given, key=lambda own: len(own.groups)) if data is None and given else data
+    data = max(given, key=lambda sample: len(sample.groups)) if data is None and given else data
     if data is not None and not all(same_record(data, other) for other in given):
         raise InputError("The posteriors are of different data, so they cannot be compared.")
     rows, scores, seed = {}, {}, settle_seed(seed)

@@ -71,11 +71,11 @@ def card_of(estimates: pd.DataFrame, status: pd.Series) -> Card:
 def without_priors(model: Model, tests: Sequence[LifeData], method: str, progress: bool | None) -> ManyFits:
     """Each test is classified as a single fit would be."""
     estimator = find_method(method, {})
-    layout, batches = in_stacks(model, tests)
+    layout, stacks = in_stacks(model, tests)
     limits.check("numbers to keep", len(tests) * layout.size, limits.CELLS)
     parts, done = [], 0
     with progress_bar("Fitting", len(tests), progress) as update:
-        for rows in batches:
+        for rows in stacks:
             fits = estimator.search(layout, rows).optima
             loglik = fits.value if method in BY_LIKELIHOOD else Likelihood.of(layout, rows).value(fits.theta)
             with np.errstate(all="ignore"):
@@ -96,8 +96,8 @@ def without_priors(model: Model, tests: Sequence[LifeData], method: str, progres
 def in_stacks(model: Model, tests: Sequence[LifeData]) -> tuple[Layout, Iterator[Records]]:
     if isinstance(tests, SimulatedTests):
         model = model.with_causes(tests.batches[0].modes)
-        for batch, start in zip(tests.batches, tests.starts, strict=False):
-            if (at_zero := batch.test[batch.upper == 0]).size:  # a real sample may hold one; the family must allow it
+        for stack, start in zip(tests.batches, tests.starts, strict=False):
+            if (at_zero := stack.test[stack.upper == 0]).size:  # a real sample may hold one; the family must allow it
                 Problem.of(model, tests[int(start + at_zero[0])])
         simulator = Simulator.planned(model, tests.cohorts, tests.scheme)
         return simulator.layout, map(simulator.adopt, tests.batches)
@@ -109,5 +109,5 @@ def in_stacks(model: Model, tests: Sequence[LifeData]) -> tuple[Layout, Iterator
         raise InputError("A list of tests must all have the same groups, and no formula. Call fit_mle on each instead.")
     starts = range(0, len(problems), _TESTS_AT_ONCE)
     return problems[0].layout, (
-        Records.of_tests([own.rows for own in problems[i : i + _TESTS_AT_ONCE]]) for i in starts
+        Records.of_tests([problem.rows for problem in problems[i : i + _TESTS_AT_ONCE]]) for i in starts
     )

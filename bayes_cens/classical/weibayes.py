@@ -81,7 +81,7 @@ def _log_scale_bounds(problem: Problem, shape: float, prob: float) -> tuple[Arra
         entered = 0.0 if rows.entry is None else np.nan_to_num(rows.entry / rows.lower) ** shape
         log_exposure = np.log(rows.count) + shape * np.log(rows.lower) + np.log1p(-entered)
         total = np.array([logsumexp(log_exposure[rows.group == k]) for k in range(layout.n_groups)])
-    if idle := [name for name, own in zip(layout.names, total, strict=True) if not own > -np.inf]:
+    if idle := [name for name, log_total in zip(layout.names, total, strict=True) if not log_total > -np.inf]:
         raise InputError(f"No unit spent any time on test, so there is no bound on {listed(idle)}.")
     failures = rows.failures_by_group(layout.n_groups)
     most = gammaincinv(failures + (0 if ends_at_a_set_failure(layout, rows, problem.data.scheme) else 1), prob)

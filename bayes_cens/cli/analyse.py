@@ -214,8 +214,8 @@ def datasets(json: Json = False) -> None:
     if json:
         print_json(table)
         return
-    for name, own in table.iterrows():
+    for name, dataset in table.iterrows():
         print(
-            f"{name}: {own.units} units, {own.failures} failures, "
-            f"{own.groups} group{'s' * (own.groups > 1)}\n    {own.scheme}\n    {own.source}"
+            f"{name}: {dataset.units} units, {dataset.failures} failures, "
+            f"{dataset.groups} group{'s' * (dataset.groups > 1)}\n    {dataset.scheme}\n    {dataset.source}"
         )

@@ -106,7 +106,7 @@ def _roles(items: Iterable[str]) -> dict[str, Any]:
             if not equals:
                 raise InputError(f"Cannot read --columns {part!r}. Write it like --columns time=Hours.")
             names.setdefault(role.strip(), []).append(name.strip())
-    return {role: own if len(own) > 1 else own[0] or None for role, own in names.items()}
+    return {role: columns if len(columns) > 1 else columns[0] or None for role, columns in names.items()}
 
 
 def _status(items: Iterable[str] | None) -> dict[str, str]:
@@ -258,8 +258,8 @@ def taking(**builders: Callable[..., Any]) -> Callable[[Callable[..., None]], Ca
         @wraps(command)
         def run(**given: Any) -> None:
             built = {
-                name: builders[name](**{key: given.pop(key) for key in own.parameters})
-                for name, own in signatures.items()
+                name: builders[name](**{key: given.pop(key) for key in signature.parameters})
+                for name, signature in signatures.items()
             }
             command(**built, **given)
 

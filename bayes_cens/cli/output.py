@@ -60,7 +60,7 @@ def _flag_value(literal: str) -> str:
     if isinstance(value, str):
         return value.replace("\t", "tab")
     if isinstance(value, dict):
-        listed = {key: own if isinstance(own, list) else [own] for key, own in value.items()}
+        listed = {key: entry if isinstance(entry, list) else [entry] for key, entry in value.items()}
         value = [f"{key}={'' if item is None else item}" for key, items in listed.items() for item in items]
     return ",".join(map(str, value)).replace("Ellipsis", "...")
 
@@ -85,7 +85,7 @@ def plain(value: Any) -> Any:
             value.to_dict("index") if named else value.reset_index(drop=value.index.names == [None]).to_dict("records")
         )
     if hasattr(value, "items"):
-        return {str(key): plain(own) for key, own in value.items()}
+        return {str(key): plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return list(map(plain, value))
     value = value.item() if hasattr(value, "item") else value

@@ -97,6 +97,8 @@ def _ess(chains: Array, share: float = _FIRST_LAGS) -> Any:
         return _ess(chains, 1)
     is_summed = np.logical_and.accumulate(pairs[..., :-1] > 0, axis=-1)
     total = (np.minimum.accumulate(pairs[..., :-1], axis=-1) * is_summed).sum(axis=-1)
-    even, pair = (np.take_along_axis(own, is_summed.sum(axis=-1, keepdims=True), -1)[..., 0] for own in (evens, pairs))
+    even, pair = (
+        np.take_along_axis(terms, is_summed.sum(axis=-1, keepdims=True), -1)[..., 0] for terms in (evens, pairs)
+    )
     time = np.maximum(2 * total - 1 + even * ((even > 0) | (pair >= 0)), 1 / np.log10(m * n))
     return np.where(np.ptp(chains, axis=(-2, -1)) < np.finfo(float).resolution, m * n, m * n / time)[()]

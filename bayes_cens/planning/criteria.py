@@ -33,9 +33,9 @@ class Criterion:
         weight: Callable[[float], float] | None = None,
     ):
         self.size, self.slope = values.layout.size, values.layout.supports.slope(values.theta)
-        self.own: Callable[[Array], Any] | None = criterion if callable(criterion) else None
+        self.user_function: Callable[[Array], Any] | None = criterion if callable(criterion) else None
         self.quantities: list[Quantity] = [criterion] if isinstance(criterion, Quantity) else []
-        if self.own or self.quantities:
+        if self.user_function or self.quantities:
             self.name = getattr(criterion, "__name__", "own criterion")
         else:
             self.name = choice("criterion", criterion, CRITERIA)
@@ -59,7 +59,7 @@ class Criterion:
         """From the information in `theta` as (upper triangle, draws, ...). A singular one scores infinity."""
         by_draw = (slice(None), *[None] * (information.ndim - 2))
         with np.errstate(all="ignore"):
-            if self.size == 2 and not self.own:  # the usual case, without a matrix in sight
+            if self.size == 2 and not self.user_function:  # the usual case, without a matrix in sight
                 a, b, c = information
                 determinant = a * c - b * b
                 top = (
@@ -83,14 +83,14 @@ class Criterion:
         if self.form is not None:
             return np.where(regular, (self.form[by_draw] * cov).sum(axis=(-2, -1)), np.inf)
         natural = (cov * (self.slope[:, :, None] * self.slope[:, None, :])[by_draw]).reshape(-1, self.size, self.size)
-        scores = _for_each(self.own or np.linalg.det, natural).reshape(regular.shape)
+        scores = _for_each(self.user_function or np.linalg.det, natural).reshape(regular.shape)
         return np.where(regular & ~np.isnan(scores), scores, np.inf)
 
     def efficiency(self, best: float, other: float) -> float:
         """The share of the units that the best plan would need to match another."""
-        if self.own and not (best > 0 and other > 0):
+        if self.user_function and not (best > 0 and other > 0):
             return np.nan
-        return float((best / other) ** (1 / self.size if self.form is None and not self.own else 1))
+        return float((best / other) ** (1 / self.size if self.form is None and not self.user_function else 1))
 
 
 def _for_each(function: Callable[[Array], Any], matrices: Array) -> Array:

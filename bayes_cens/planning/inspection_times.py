@@ -67,7 +67,7 @@ class InspectionPlan(Triable):
 
 def _beginning(stages: Stages, hazard: Array, units: int) -> Array:
     by_draw = [hazard] if stages.chances is not None else hazard[:, None]
-    return np.concatenate([stages.beginning(own, np.full(len(own), units))[0] for own in by_draw])
+    return np.concatenate([stages.beginning(hazards, np.full(len(hazards), units))[0] for hazards in by_draw])
 
 
 def staged_failures(values: Values, stages: Stages, units: int) -> float:
@@ -171,19 +171,19 @@ def optimal_inspections(
     typical = [np.median(value, keepdims=True)[0] for value in values.u]
     family = values.layout.lifetime
     # The search runs over the logs of the steps in cumulative hazard, which suits any family and unit.
-    ceiling = min(-float(family.value("right", np.log(last), typical)[0]), 200) if last < np.inf else 200
+    max_hazard = min(-float(family.value("right", np.log(last), typical)[0]), 200) if last < np.inf else 200
 
     def times_of(x: Array) -> Array:
         steps = np.exp(np.append(x[:-1], 0))
         return np.minimum(
-            np.exp(family.log_time_at(np.log(ceiling * np.cumsum(steps) / steps.sum()) + x[-1], typical)),
+            np.exp(family.log_time_at(np.log(max_hazard * np.cumsum(steps) / steps.sum()) + x[-1], typical)),
             last,
         )
 
     def score(times: Array) -> float:
         return staged_score(values, scorer, Stages(times, False, chances), units)
 
-    end = min(np.log(3 / ceiling), 0)
+    end = min(np.log(3 / max_hazard), 0)
     starts = [
         np.append(growth * np.arange(1 - k, 0) / k, end + shift)
         for growth, shift in ((0, 0), (3, 0), (6, 0), (1, -1.5))
@@ -194,7 +194,11 @@ def optimal_inspections(
     bounds = [(-25, 10)] * (k - 1) + [(-25, 0)]
     runs = [
         minimize(
-            lambda x: np.log1p(min(score(times_of(x)) / unit, 1e30)) if not scorer.own else score(times_of(x)) / unit,
+            lambda x: (
+                np.log1p(min(score(times_of(x)) / unit, 1e30))
+                if not scorer.user_function
+                else score(times_of(x)) / unit
+            ),
             x,
             method="L-BFGS-B",
             jac="3-point",

@@ -237,12 +237,12 @@ def best_plan(
     board = searches.Board(ranks, scorer, longest, top)
     references = {"type-II": searches.extreme_plans(ranks)[-1]}
     if compare is not None:
-        own = compare if isinstance(compare, ProgressiveTypeII) else ProgressiveTypeII(compare)
-        if (own.units, len(own.removals)) != (n, m):
+        yours = compare if isinstance(compare, ProgressiveTypeII) else ProgressiveTypeII(compare)
+        if (yours.units, len(yours.removals)) != (n, m):
             raise InputError(
-                f"compare= is a plan for {len(own.removals)} failures among {own.units} units, not {m} among {n}."
+                f"compare= is a plan for {len(yours.removals)} failures among {yours.units} units, not {m} among {n}."
             )
-        references["yours"] = np.array(own.removals)
+        references["yours"] = np.array(yours.removals)
     known = removed_before(np.array(list(references.values())))
     known_values, known_durations = board.assess(ranks.score(known).T)
     if known_durations[0] > board.longest:
@@ -254,7 +254,9 @@ def best_plan(
     plans = math.comb(n - 1, m - 1)
     # Each draw costs about half as much as a plan, and matrix criteria cost ten times the closed form.
     work = (
-        plans * (1 + len(values.theta)) / 2 * (10 if scorer.own or scorer.size > 2 else 1) if plans < 1e30 else np.inf
+        plans * (1 + len(values.theta)) / 2 * (10 if scorer.user_function or scorer.size > 2 else 1)
+        if plans < 1e30
+        else np.inf
     )
     if proven := search == "exhaustive" or (search == "auto" and work <= EXHAUSTIVE_PLANS):
         limits.check("plans to score", plans, 100 * EXHAUSTIVE_PLANS, "Use search='local'.")

@@ -15,7 +15,7 @@ from ..lifetimes.composed.graphs import cause_key
 def value_and_slopes(lifetime: Lifetime, kind: str, y: Array, u: Sequence[Array]) -> tuple[Array, Array]:
     """The gradient in the lifetime's parameters is along a last axis."""
     value, *slopes = lifetime.kernel(kind, 1)(as_is, y, *u)
-    return value, np.stack([np.broadcast_to(own, np.shape(value)) for own in slopes], axis=-1)
+    return value, np.stack([np.broadcast_to(slope, np.shape(value)) for slope in slopes], axis=-1)
 
 
 def per_failure(lifetime: Lifetime, y: Array, u: Sequence[Array]) -> Array:
@@ -24,10 +24,10 @@ def per_failure(lifetime: Lifetime, y: Array, u: Sequence[Array]) -> Array:
         of_survival, log_density = value_and_slopes(lifetime, "right", y, u)[1], lifetime.value("exact", y, u)
         total = np.zeros((*of_survival.shape, of_survival.shape[-1]))
         for kind in list(map(cause_key, lifetime.modes)) or ["exact"]:
-            own, slopes = value_and_slopes(lifetime, kind, y, u)
+            log_subdensity, slopes = value_and_slopes(lifetime, kind, y, u)
             g = slopes - of_survival
             if lifetime.modes:
-                share = np.exp(own - log_density)[..., None]
+                share = np.exp(log_subdensity - log_density)[..., None]
                 g = np.where(share > 0, np.sqrt(share) * g, 0.0)
             total += g[..., :, None] * g[..., None, :]
     return total

@@ -111,7 +111,9 @@ class Trial:
                     LabelSwitching.of(layout, rows).ordered(self.values.theta[draw[span]]),
                 )
                 with np.errstate(all="ignore"):
-                    missed = np.column_stack([own.linked(fits.optima.theta) - own.linked(truth) for own in estimands])
+                    missed = np.column_stack(
+                        [estimand.linked(fits.optima.theta) - estimand.linked(truth) for estimand in estimands]
+                    )
                 errors[span] = np.where(fits.found[:, None], missed, np.nan)
                 failures[span] = np.bincount(rows.test, rows.count * rows.failed, rows.n_tests)
                 np.maximum.at(duration[span], rows.test, np.where(rows.failed, rows.upper, rows.lower))
@@ -122,8 +124,8 @@ class Trial:
 
     def _table(self, estimands: list[Estimand], errors: Array) -> pd.DataFrame:
         cov = covariance(-self.information)
-        slopes = [gradient(self.values.layout, own, self.values.theta)[1] for own in estimands]
-        large_sample = np.array([np.einsum("di,dij,dj->d", own, cov, own).mean() for own in slopes])
+        slopes = [gradient(self.values.layout, estimand, self.values.theta)[1] for estimand in estimands]
+        large_sample = np.array([np.einsum("di,dij,dj->d", slope, cov, slope).mean() for slope in slopes])
         errors = errors if len(errors) > 1 else np.full((2, len(estimands)), np.nan)
         with np.errstate(all="ignore"):
             squares = (errors - errors.mean(axis=0)) ** 2

@@ -67,7 +67,7 @@ class Values:
             raise InputError("To plan from an earlier test, give its posterior itself as params.")
         given = dict(model.priors if params is None else params.items())
         labels = [split_key(key) for key in given]
-        if not layout.groups and (named := [own for name, own in labels if own and layout.lifetime.named(name)]):
+        if not layout.groups and (named := [label for name, label in labels if label and layout.lifetime.named(name)]):
             raise InputError(f"params names the group {named[0]!r}. For a joint test, units= must be a dict by group.")
         known = {key: value for key, value in given.items() if isinstance(value, Real)}
         priors = {key: prior for key, prior in given.items() if key not in known}
@@ -97,7 +97,7 @@ class Values:
                 f"planning needs a {layout.lifetime.name} fit without covariates."
             )
         is_matched = bool(layout.groups) and old.n_groups > 1 and group is None
-        sources = [old.group_position(own) for own in layout.groups] if is_matched else [one_group(old, group)]
+        sources = [old.group_position(label) for label in layout.groups] if is_matched else [one_group(old, group)]
         return cls.carried(layout, fit, draws, sources * (layout.n_groups // len(sources)))
 
     @classmethod
@@ -105,8 +105,10 @@ class Values:
         """Each group takes the parameters of one of a fit's, and any coefficients carry over."""
         old, (theta, source) = fit.problem.layout, draws_of(fit, whole("draws", draws, 1, MOST_DRAWS))
         u = old.predictor.by_group(theta)
-        own = [u[j][:, sources[k or 0]] for j, k in layout.owners]
-        return cls(layout, np.column_stack([*own, theta[:, old.predictor.coefficients]]), source, fit.data.time_unit)
+        columns = [u[j][:, sources[k or 0]] for j, k in layout.owners]
+        return cls(
+            layout, np.column_stack([*columns, theta[:, old.predictor.coefficients]]), source, fit.data.time_unit
+        )
 
     @property
     def u(self) -> list[Array]:

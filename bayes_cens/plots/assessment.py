@@ -74,10 +74,10 @@ def predictive(check: PredictiveCheck, group: Any = None) -> Figure:
             if name not in table.index:  # such as the first failure of a group that has none
                 ax.remove()
                 continue
-            own = table.loc[name]
+            statistic = table.loc[name]
             values = check.statistics[:, k, STATISTICS.index(name)]
             values = values[~np.isnan(values)]
-            ends = np.array([np.quantile(values, [0.002, 0.99]), [own.observed] * 2])
+            ends = np.array([np.quantile(values, [0.002, 0.99]), [statistic.observed] * 2])
             low, high = float(ends.min()), float(ends.max())
             on_log, pad = low > 0 and high > 300 * low, 0.5 * (low == high)
             bins: Any = np.geomspace(low, high, 30) if on_log else np.linspace(low - pad, high + pad, 30)
@@ -87,11 +87,11 @@ def predictive(check: PredictiveCheck, group: Any = None) -> Figure:
                 color=style.COLOURS[0],
                 alpha=0.3,
             )
-            ax.axvline(own.observed, color="black")
+            ax.axvline(statistic.observed, color="black")
             ax.set(
                 xlabel=style.in_unit(name, unit if name.endswith(" failure") else None),
                 yticks=[],
-                title=f"P(above) = {own.p_above:.3f}" + (": flagged" if own.flagged else ""),
+                title=f"P(above) = {statistic.p_above:.3f}" + (": flagged" if statistic.flagged else ""),
             )
             style.log_axis(ax.xaxis) if on_log else style.few_ticks(ax)
     style.legend(figure, entries)
@@ -146,10 +146,10 @@ def sensitivity(result: Sensitivity, of: str | list[str] | None = None) -> Figur
         rows = table[table.quantity == name].reset_index()
         ax.axvspan(rows.hpd_lower[0], rows.hpd_upper[0], color=style.GREY, alpha=0.12, linewidth=0)
         has_tail = not rows["mean"].between(rows.hpd_lower, rows.hpd_upper).all()
-        for how, own in rows.groupby("how"):
+        for how, subset in rows.groupby("how"):
             marker, colour = looks[str(how)]
-            ax.hlines(own.index, own.hpd_lower, own.hpd_upper, colour)
-            ax.plot(own["median" if has_tail else "mean"], own.index, marker, color=colour, markersize=4)
+            ax.hlines(subset.index, subset.hpd_lower, subset.hpd_upper, colour)
+            ax.plot(subset["median" if has_tail else "mean"], subset.index, marker, color=colour, markersize=4)
         label = style.in_unit(name, result.time_unit, (result.time_powers or {}).get(name, 0))
         ax.set_xlabel(style.text(label, 24) + ("\n(medians: the tail is long)" if has_tail else ""))
         style.log_axis(ax.xaxis) if has_tail and rows.hpd_lower.min() > 0 else style.few_ticks(ax)

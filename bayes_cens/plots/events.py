@@ -25,7 +25,7 @@ def chosen_groups(data: LifeData, group: Any, most: int = style.MOST_PANELS) -> 
         return list(shown), note
     if not (asked := group if isinstance(group, list | tuple) else [group]):
         raise InputError("group= lists no group. Leave it out to draw them all.")
-    return sorted({data.groups.index(choice("group", label_of(own), data.groups)) for own in asked}), ""
+    return sorted({data.groups.index(choice("group", label_of(label), data.groups)) for label in asked}), ""
 
 
 def _totals(time: Array, count: Array) -> tuple[Array, Array]:
@@ -62,20 +62,20 @@ def events(data: LifeData, group: Any = None) -> Figure:
     failed, left_at = np.isfinite(data.upper), np.where(np.isinf(data.upper), data.lower, data.upper)
     marks = {}
     for k, marked, remaining in zip(groups, axes[::2], axes[1::2], strict=True):
-        own = (data.group == k) & (data.count > 0)
+        in_group = (data.group == k) & (data.count > 0)
         kinds = [
             ("failed", failed & (data.lower == data.upper), 1, "o", 1),
             ("found failed at an inspection", failed & (data.lower < data.upper), 1, "s", 3),
             ("removed or still working", ~failed, -1, "v", 0),
         ]
         for label, rows, sign, marker, colour in kinds:
-            if (own & rows).any():
-                time, count = _totals(left_at[own & rows], data.count[own & rows])
+            if (in_group & rows).any():
+                time, count = _totals(left_at[in_group & rows], data.count[in_group & rows])
                 marked.vlines(time, 0, sign * count, style.COLOURS[colour], linewidth=1)
                 (marks[label],) = marked.plot(time, sign * count, marker, color=style.COLOURS[colour], markersize=4)
         marked.axhline(0, color=style.GREY, linewidth=0.6)
-        if data.count[own].max() > 200:
-            decades = math.ceil(math.log10(data.count[own].max()))
+        if data.count[in_group].max() > 200:
+            decades = math.ceil(math.log10(data.count[in_group].max()))
             marked.set_yscale("symlog", linthresh=1, linscale=decades / 3)
             low, high = marked.get_ylim()
             marked.set_yticks([t for t in (-(10**decades) / 10, -1, 1, 10**decades / 10) if low <= t <= high])
@@ -83,7 +83,9 @@ def events(data: LifeData, group: Any = None) -> Figure:
             marked.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
         marked.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{abs(value):g}"))
         entered = np.zeros(len(data)) if data.entry is None else data.entry
-        time, change = _totals(np.append(entered[own], left_at[own]), np.append(data.count[own], -data.count[own]))
+        time, change = _totals(
+            np.append(entered[in_group], left_at[in_group]), np.append(data.count[in_group], -data.count[in_group])
+        )
         remaining.step(time, np.cumsum(change), where="post", color="black")
         remaining.set(ylabel="units on test", ylim=(0, None))
         marked.set_ylabel("units")

@@ -49,8 +49,8 @@ def forecast(table: pd.DataFrame, *, cost: bool = False) -> Figure:
     places = arrangement.places([_key(labels, table.index.names[:-1]) for labels, _ in shown])
     figure, axes = style.panels(len(shown), title, (6.4, 3.4) if len(shown) == 1 else (3.6, 2.8), places=places)
     what = ("cost" if cost else "failures") + (" from now" if table.attrs["cumulative"] else " in the period")
-    for (labels, own), ax in zip(shown, axes, strict=True):
-        entries = _draw(ax, own, "cost_" if cost else "", table.attrs["cumulative"], table.attrs.get("time_unit"))
+    for (labels, split), ax in zip(shown, axes, strict=True):
+        entries = _draw(ax, split, "cost_" if cost else "", table.attrs["cumulative"], table.attrs.get("time_unit"))
         ax.set(title=style.text("all" if TOTAL in labels[:1] else ", ".join(map(str, labels))), ylabel=what)
     style.legend(figure, entries)
     return figure
@@ -62,7 +62,7 @@ def _splits(table: pd.DataFrame) -> list[tuple[tuple[Any, ...], pd.DataFrame]]:
         raise InputError("The forecast has no finite horizon to draw.")
     if not (names := table.index.names[:-1]):
         return [((), table)]
-    found = [(key, own.droplevel(names)) for key, own in table.groupby(level=names, sort=False)]
+    found = [(key, split.droplevel(names)) for key, split in table.groupby(level=names, sort=False)]
     return sorted(found, key=lambda item: item[0][0] != TOTAL)
 
 

@@ -40,7 +40,7 @@ def plan(result: Plan) -> Figure:
     ]
     marked = {
         "chosen": (result.duration, result.value),
-        **{name: (own.duration, own.value) for name, own in result.references.iterrows()},
+        **{name: (reference.duration, reference.value) for name, reference in result.references.iterrows()},
     }
     for k, (name, point) in enumerate(marked.items()):
         endless = " (no finite expected duration)" * (point[0] == np.inf)

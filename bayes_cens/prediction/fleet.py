@@ -53,7 +53,7 @@ class Fleet:
         kept = data.count > 0
         table = _with_batches(problem, _covariates(data), name)
         if data.groups:
-            table = table.assign(**{own: data.labels for own in _group_columns(problem) if own not in table})
+            table = table.assign(**{column: data.labels for column in _group_columns(problem) if column not in table})
         x, caution = None, None
         if (fitted := problem.layout.design) is not None:
             design = _design_on(fitted, replace(Tested.of(data), table=table), name)
@@ -88,11 +88,11 @@ class Fleet:
         if chart and isinstance(shipments, Mapping | pd.DataFrame) and "time" in shipments:
             shipments = {
                 **shipments,
-                "time": [_time_of(own, chart) for own in pd.Series(shipments["time"], dtype=object)],
+                "time": [_time_of(shipping, chart) for shipping in pd.Series(shipments["time"], dtype=object)],
             }
         time, count, table = _columns(problem, shipments, "shipments", "time")
         if chart and chart.column and chart.column not in table:
-            table[chart.column] = [chart.lot(own) or f"shipped at {figure(float(own))}" for own in time]
+            table[chart.column] = [chart.lot(delay) or f"shipped at {figure(float(delay))}" for delay in time]
         new = LifeData(np.zeros(len(time)), np.full(len(time), np.inf), count, covariates=table)
         doubts = _already_shipped(problem.data, chart, time[count > 0]) if chart else ()
         fleet = cls.of(problem, new, "shipments")
@@ -101,13 +101,13 @@ class Fleet:
     @classmethod
     def join(cls, parts: Sequence[Fleet]) -> Fleet:
         arrays = {name: [getattr(part, name) for part in parts] for name in _ARRAYS}
-        joined: Any = {name: None if own[0] is None else np.concatenate(own) for name, own in arrays.items()}
+        joined: Any = {name: None if pieces[0] is None else np.concatenate(pieces) for name, pieces in arrays.items()}
         table = pd.concat([part.table.astype(object) for part in parts], ignore_index=True)
         doubts = tuple(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
         return cls(**joined, table=table, doubts=doubts, record=parts[0].record)
 
     def take(self, rows: Array | slice) -> Fleet:
-        arrays: Any = {name: None if (own := getattr(self, name)) is None else own[rows] for name in _ARRAYS}
+        arrays: Any = {name: None if (array := getattr(self, name)) is None else array[rows] for name in _ARRAYS}
         return replace(self, **arrays, table=self.table.iloc[rows].reset_index(drop=True))
 
     def merged(self, *keys: Array) -> tuple[Fleet, Array]:
@@ -171,10 +171,10 @@ def _columns(problem: Problem, given: Any, name: str, timed: str) -> tuple[Array
         )
     except ValueError as error:
         raise InputError(f"{wanted} {error}.") from None
-    if clash := [own for own in (timed, "count") if own in problem.in_formula]:
+    if clash := [column for column in (timed, "count") if column in problem.in_formula]:
         raise InputError(f"The formula names {clash[0]!r}, which has a meaning of its own in {name}=. Rename it.")
     known = {timed, "count", *_group_columns(problem), *problem.in_formula, *_covariates(problem.data)}
-    if "count" not in table and (stray := [own for own in table if own not in known]):
+    if "count" not in table and (stray := [column for column in table if column not in known]):
         raise InputError(f"{name}= has the column {stray[0]!r} and no count. Name the numbers of units 'count'.")
     if table.empty:
         raise InputError(f"{name}= has no rows.")
@@ -202,7 +202,7 @@ def _group_columns(problem: Problem) -> list[str]:
 
 
 def _groups(problem: Problem, table: pd.DataFrame, name: str) -> Array:
-    layout, columns = problem.layout, [own for own in _group_columns(problem) if own in table]
+    layout, columns = problem.layout, [column for column in _group_columns(problem) if column in table]
     if layout.n_groups == 1:
         return np.zeros(len(table), np.intp)
     if not columns:
@@ -213,16 +213,22 @@ def _groups(problem: Problem, table: pd.DataFrame, name: str) -> Array:
 
 def _with_batches(problem: Problem, table: pd.DataFrame, name: str) -> pd.DataFrame:
     """A row that names no batch is a new one of its own."""
-    design, own = problem.layout.design, pd.Series([f"({name} {i + 1})" for i in range(len(table))], dtype=object)
+    design, new_labels = (
+        problem.layout.design,
+        pd.Series([f"({name} {i + 1})" for i in range(len(table))], dtype=object),
+    )
     factors = [column for column in design.factors if column not in design.covariates] if design else []
     return table.assign(
-        **{column: table[column].astype(object).fillna(own) if column in table else own for column in factors}
+        **{
+            column: table[column].astype(object).fillna(new_labels) if column in table else new_labels
+            for column in factors
+        }
     )
 
 
 def _design_on(design: Design, tested: Tested, name: str) -> Design:
     assert tested.table is not None
-    if missing := [own for own in design.covariates if own not in (*tested.table, *tested.stresses)]:
+    if missing := [column for column in design.covariates if column not in (*tested.table, *tested.stresses)]:
         raise DataError(
             f"{name}= must be a data frame that also gives each row's {listed(missing)}, as the formula needs."
         )

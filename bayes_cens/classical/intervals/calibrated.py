@@ -56,9 +56,9 @@ def calibrated_limits(
             refits = maximise_likelihood(layout, replays)
             # A supremum at a limiting family gives a root too. Leaving those out would skew the roots of the rest.
             found[span] = kept = refits.found | refits.at_limit
-            own, usable = np.arange(span.start, span.stop)[kept], replays.tests(kept)
-            for j, estimand in enumerate(wanted if own.size else ()):
-                roots[j, own] = signed_root(layout, usable, refits.optima.take(kept), estimand, truths[own])
+            indices, usable = np.arange(span.start, span.stop)[kept], replays.tests(kept)
+            for j, estimand in enumerate(wanted if indices.size else ()):
+                roots[j, indices] = signed_root(layout, usable, refits.optima.take(kept), estimand, truths[indices])
             done += replays.n_tests
             report(done / n_replays)
         return roots.reshape(len(wanted), n_tests, replications), found.reshape(n_tests, replications)
@@ -72,13 +72,13 @@ def calibrated_limits(
             if j in probabilities:
                 at_limit = _on_its_side(root, *points_at_root(layout, rows, fits, estimand, _size(root)))
                 again = order_statistics(roots_at(at_limit, [estimand])[0][0], levels)[:, end]
-                root = _own_cut_off(root, again)
+                root = _fixed_point_cut_off(root, again)
             limits[:, j, end] = _on_its_side(root, *limits_at_root(layout, rows, fits, estimand, _size(root)).T)
     lost = (np.isnan(roots) & found).sum(axis=2) / np.maximum(found.sum(axis=1), 1)
     return Calibrated(limits, 1 - found.mean(axis=1), lost.T)
 
 
-def _own_cut_off(at_estimate: Array, at_that_root: Array) -> Array:
+def _fixed_point_cut_off(at_estimate: Array, at_that_root: Array) -> Array:
     """The root that equals the cut-off of replays made there, if the cut-off is linear in the root."""
     slope = np.nan_to_num((at_that_root - at_estimate) / np.copysign(_size(at_estimate), at_estimate))
     return np.asarray(at_estimate / (1 - np.clip(slope, -_STEEPEST, _STEEPEST)))

@@ -85,12 +85,12 @@ class Profile:
 
         def penalty(theta: Array, aim: Array, weight: Array, steps: Array) -> Derivatives:
             value, slope, curve = expand(self.estimand, active, theta, steps, 2)
-            pull = weight * (aim - value)
+            force = weight * (aim - value)
             gradient, hessian = np.zeros_like(theta), np.zeros((*theta.shape, theta.shape[1]))
-            gradient[:, active] = pull[:, None] * slope
+            gradient[:, active] = force[:, None] * slope
             outer = slope[:, :, None] * slope[:, None, :]
-            hessian[:, active[:, None], active] = pull[:, None, None] * curve - weight[:, None, None] * outer
-            return -pull * (aim - value) / 2, gradient, hessian
+            hessian[:, active[:, None], active] = force[:, None, None] * curve - weight[:, None, None] * outer
+            return -force * (aim - value) / 2, gradient, hessian
 
         likelihood = self.likelihood if tests.all() else self.likelihood.select(tests)
         objective = Penalised(

@@ -27,7 +27,7 @@ _CLOSED = 1e-8  # a bracket's width, relative to its distance
 _LOPSIDED = 4  # times z; with more excess at the outer end, regula falsi would crawl, so the bracket is halved
 _FAR_OUT, _LONG_STRIDE, _LEVEL = 12, 1.5, 1e-6
 # Past these linked values, the natural one is 0, 1 or infinite in floating point. Odds are on the asinh scale here.
-_EDGE_OF_LOGS, _EDGE_OF_ODDS, _FARTHEST_REAL = 700, 8, 1e9
+_LARGEST_LOG, _LARGEST_ODDS, _FARTHEST_REAL = 700, 8, 1e9
 _OVERSHOOT = 100  # an aim so many times past the edge that still cannot pull the value there never will
 _RUN_OFF = 100  # a move of a parameter, in units of the layout's scale
 _WELL_BEYOND = 15  # on the log scale
@@ -151,9 +151,9 @@ def _search(profile: Profile, z: Array, wanted: Array | bool = True) -> tuple[Ar
     brackets = _Brackets(z)
     limit = np.where(unit == 0, profile.estimate, np.nan)
     pending = np.isfinite(profile.estimate) & (unit > 0) & np.isfinite(z) & wanted
-    edge = _EDGE_OF_ODDS if profile.estimand.support == UNIT else _EDGE_OF_LOGS
-    to_edge = np.maximum(edge - side * profile.estimate, edge) / np.where(pending, unit, 1)
-    farthest = np.full(len(side), _FARTHEST_REAL) if profile.estimand.support == REAL else to_edge
+    largest = _LARGEST_ODDS if profile.estimand.support == UNIT else _LARGEST_LOG
+    to_largest = np.maximum(largest - side * profile.estimate, largest) / np.where(pending, unit, 1)
+    farthest = np.full(len(side), _FARTHEST_REAL) if profile.estimand.support == REAL else to_largest
     for _ in range(_MOST_AIMS):
         if not pending.any():
             break
@@ -163,8 +163,8 @@ def _search(profile: Profile, z: Array, wanted: Array | bool = True) -> tuple[Ar
         excess = np.sqrt(deviance) - z[i]
         inside = excess < 0
 
-        past_the_edge = (aim > farthest[i]) & ((side[i] * value > edge) | (aim > _OVERSHOOT * farthest[i]))
-        unbounded = inside & np.isinf(brackets.outer[i]) & (brackets.has_levelled_off(i, excess) | past_the_edge)
+        out_of_range = (aim > farthest[i]) & ((side[i] * value > largest) | (aim > _OVERSHOOT * farthest[i]))
+        unbounded = inside & np.isinf(brackets.outer[i]) & (brackets.has_levelled_off(i, excess) | out_of_range)
         found = (np.abs(excess) < _ON_TARGET) | (~inside & brackets.has_closed(i))
         on_boundary = (np.abs(excess) < _ON_BOUNDARY) & ((optima.status != Status.NOT_CONVERGED) | inside)
         # Far along a ridge, floating point cuts a climb short. That overstates the deviance, and shows no limit.

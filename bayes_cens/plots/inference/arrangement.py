@@ -17,17 +17,17 @@ _MOST_COLUMNS = 4
 
 def places(keys: Sequence[Key]) -> list[style.Place] | None:
     """A row for each group and a column for each kind, with the rest in rows of their own. None if any grid will do."""
-    own = [key for key in keys if key[0] is not None]
-    groups = list(dict.fromkeys(group for group, _ in own))
-    sizes = Counter(group for group, _ in own)  # a group with a fixed parameter cannot give the kinds' order
-    kinds = list(dict.fromkeys(kind for _, kind in sorted(own, key=lambda key: -sizes[key[0]])))
-    if min(len(groups), len(kinds)) < 2 or len(set(own)) < len(own):
+    grouped = [key for key in keys if key[0] is not None]
+    groups = list(dict.fromkeys(group for group, _ in grouped))
+    sizes = Counter(group for group, _ in grouped)  # a group with a fixed parameter cannot give the kinds' order
+    kinds = list(dict.fromkeys(kind for _, kind in sorted(grouped, key=lambda key: -sizes[key[0]])))
+    if min(len(groups), len(kinds)) < 2 or len(set(grouped)) < len(grouped):
         return None
-    cells = {key: (groups.index(key[0]), kinds.index(key[1])) for key in own}
+    cells = {key: (groups.index(key[0]), kinds.index(key[1])) for key in grouped}
     if len(kinds) > max(len(groups), _MOST_COLUMNS):  # too wide, so each group takes a column
         cells = {key: (column, row) for key, (row, column) in cells.items()}
     rows, columns = style.extent(list(cells.values()))
-    leading = keys.index(own[0])
+    leading = keys.index(grouped[0])
     top = -(-leading // columns)
     rest = iter([divmod(i, columns) for i in (*range(leading), *range((top + rows) * columns, len(keys) * columns))])
     return [(top + cells[key][0], cells[key][1]) if key in cells else next(rest) for key in keys]
@@ -35,7 +35,10 @@ def places(keys: Sequence[Key]) -> list[style.Place] | None:
 
 def key_of(problem: Problem, *estimands: Estimand) -> Key:
     """Of the panel that shows these."""
-    groups, names = {k for own in estimands for k in own.groups or ()}, tuple(own.name for own in estimands)
+    groups, names = (
+        {k for estimand in estimands for k in estimand.groups or ()},
+        tuple(estimand.name for estimand in estimands),
+    )
     if len(groups) != 1 or not problem.layout.groups:
         return None, names
     label = problem.layout.groups[groups.pop()]
@@ -43,7 +46,7 @@ def key_of(problem: Problem, *estimands: Estimand) -> Key:
 
 
 def places_of(problem: Problem, estimands: Sequence[Estimand]) -> list[style.Place] | None:
-    return places([key_of(problem, own) for own in estimands])
+    return places([key_of(problem, estimand) for estimand in estimands])
 
 
 def axis_name(problem: Problem, estimand: Estimand) -> str:

@@ -139,5 +139,5 @@ def engines(posteriors: Mapping[str, Posterior] | Sequence[Posterior], of: Of = 
         post,
         estimands,
         curves,
-        lambda j: np.concatenate([own[j] for own in curves.values()]),
+        lambda j: np.concatenate([draws[j] for draws in curves.values()]),
     )
