@@ -37,7 +37,7 @@ class Sample:
     """Draws of `theta` as (chains, draws, parameters). Independent draws form a single chain.
 
     An engine gives whole points as `theta`. The `extras` are then split off, so a result has the model's own there.
-    A batch has one more axis in front, over its tests, and its means and limits then have one too.
+    A stack of tests has one more axis in front, over its tests, and its means and limits then have one too.
     """
 
     theta: Array
@@ -66,11 +66,11 @@ class Sample:
 
     @cached_property
     def draws(self) -> Draws:
-        """Of one test, without the chains."""
+        """The draws of a single test, with the chains joined."""
         return Draws(self.flat, self.weights, source="posterior draws")
 
     def of_tests(self, which: int | Array) -> Sample:
-        """The draws of one test of a batch, or of some."""
+        """The draws of one test of a stack, or of several."""
         return Sample(self.theta[which], self.markov, None if self.log_weights is None else self.log_weights[which])
 
     @property
@@ -98,11 +98,11 @@ class Sample:
         )
 
     def _weighed(self, values: Array) -> Array:
-        """A draw with no weight may have no value."""
+        """`values`, with 0 at each draw of zero weight, where the value may not be finite."""
         return values if self.log_weights is None else np.where(self.weights > 0, values, 0.0)
 
     def mean(self, values: Array) -> Any:
-        """Of a function's flat `values`."""
+        """The weighted mean of `values`, shape (..., draws), over the last axis."""
         with np.errstate(all="ignore"):
             return np.vecdot(self.weights, self._weighed(values))
 

@@ -102,7 +102,7 @@ def _prior_group(post: Posterior, n: int, rng: np.random.Generator) -> Any:
 
 
 def _by_unit(rows: Records) -> dict[str, Array]:
-    """Each as (tests, units). Every test has the same units."""
+    """Each unit's exit time and whether it failed, both of shape (tests, units). Every test has the same units."""
     failed = rows.failed
     time = np.where(failed, rows.upper, rows.lower)
     order = np.lexsort((~failed, time, rows.group, rows.test))

@@ -95,7 +95,7 @@ def backtest(
     span = end_of_record(data, start) - start[data.count > 0].min()
     if back >= span:
         raise InputError(f"The record spans only {figure(float(span))}, so back must be less than that.")
-    ages, slack = end_of_record(data, start) - back - start, _ROUNDING * span  # each row's, at that date
+    ages, slack = end_of_record(data, start) - back - start, _ROUNDING * span  # each row's age at the cut-off
     _check_not_between_inspections(data, ages, slack)
     had_failed = data.found_at <= ages + slack
     earlier = _refit(fit, _as_it_stood(data, start, ages, had_failed, slack), back)

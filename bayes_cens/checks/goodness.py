@@ -137,7 +137,7 @@ def goodness_of_fit(
 
 
 def _of_fewer_rows(fit: MLE, most: int, rng: np.random.Generator) -> MLE:
-    """Or the same fit, where a part could not stand for the whole: as with batches, or rows of very unequal counts."""
+    """The fit to a random subset of rows; or `fit` if none is representative (batches, or very unequal counts)."""
     data, layout, rows = fit.data, fit.problem.layout, fit.problem.rows
     failing_rows = np.bincount(rows.group, rows.failed, layout.n_groups).min()
     share = max(most / len(rows), _LEAST_FAILURES / max(failing_rows, 1))
@@ -156,7 +156,7 @@ def _of_fewer_rows(fit: MLE, most: int, rng: np.random.Generator) -> MLE:
 
 
 def distances(layout: Layout, rows: Records, theta: Array) -> Array:
-    """The statistic of each test at its own `theta`."""
+    """The Anderson-Darling statistic of each test at its row of `theta`, shape (tests,)."""
     size, stratum = rows.n_tests * layout.n_groups, rows.strata(layout.n_groups)
     with np.errstate(all="ignore"):
         low, high = (-np.expm1(-residual) for residual in cox_snell(layout, rows, theta))
@@ -170,7 +170,7 @@ def distances(layout: Layout, rows: Records, theta: Array) -> Array:
 
 
 def _units_below(low: Array, high: Array, count: Array, stratum: Array, size: int) -> Array:
-    """As (strata, levels), with each row's units spread evenly from `low` to `high`."""
+    """The units below each level, shape (strata, levels), with each row's spread evenly from `low` to `high`."""
     n_bins = len(_LEVELS) + 1
     first, past = np.searchsorted(_LEVELS, low), np.searchsorted(_LEVELS, np.maximum(high, low))
 

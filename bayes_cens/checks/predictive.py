@@ -163,7 +163,7 @@ def prior_predictive_check(
 
 
 def refuse_if_too_vague(log_draws: Array) -> None:
-    """A few draws out there do no harm: their times are held at the ends of that range."""
+    """Refuse if many draws pass the range of floating point. A few do no harm: their times are clipped to it."""
     if np.mean(np.any(np.abs(log_draws) >= LARGEST_LOG, axis=-1)) > _MOST_OUT_OF_RANGE:
         raise InputError("These priors are too vague to simulate from: their draws pass the range of floating point.")
 

@@ -110,7 +110,7 @@ def _row(gain: float, df: int, failures_each: float) -> Row:
 
 
 def _supremum(model: Model, data: LifeData) -> tuple[float, int]:
-    """With the number of parameters. A condition with no failures only lets its own scale run off, toward a limit."""
+    """The log-likelihood's supremum, and the number of parameters. A condition's scale diverges if none fail there."""
     problem = Problem.of(model, data)
     maxima = maximise_likelihood(problem.layout, problem.rows)
     is_reached = maxima.optima.status[0] != Status.NOT_CONVERGED and maxima.reasons.max() in (
@@ -125,7 +125,7 @@ def _free(model: Model) -> list[str]:
 
 
 def _time_scales(fit: MLE, design: Design) -> list[str]:
-    """What the freer model gives each condition its own of."""
+    """The names of the time scales that the larger model estimates separately at each condition."""
     if design.histories:
         return [block.target.name for block in design.stretching]
     lifetime = fit.model.family
@@ -133,7 +133,7 @@ def _time_scales(fit: MLE, design: Design) -> list[str]:
 
 
 def _freed(fit: MLE, design: Design, targets: Iterable[str]) -> Model:
-    """With these free at each condition. The groups' own parameters become terms, since a condition is of one group."""
+    """The model with `targets` free at each condition. Per-group parameters become terms: a condition has one group."""
     model, layout, targets = fit.model, fit.problem.layout, list(targets)
     fixes_time = not layout.predictor.free[:, layout.lifetime.time_power != 0].all()
     if fixes_time or any(split_key(key)[1] for key in model.fixed):

@@ -17,7 +17,7 @@ _LOG_HAZARD_AT_THE_MEDIAN = float(np.log(np.log(2)))
 
 
 def cox_snell(layout: Layout, rows: Records, theta: Array) -> tuple[Array, Array]:
-    """The bounds of each row's residual, at its own test's `theta`. A truncated unit's is given its being on record."""
+    """Lower and upper bounds of each row's residual at its test's `theta`, conditional on any truncation window."""
     whole = Life.of(layout, rows.x).by_row(theta, rows.strata(layout.n_groups))
     on_record = Truncated(whole, *rows.window) if rows.is_truncated else whole
     return -on_record.log_survival(rows.lower), -on_record.log_survival(rows.upper)

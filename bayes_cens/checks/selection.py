@@ -157,7 +157,7 @@ def _left_out(values: Array, log_weights: Array) -> tuple[float, float, float]:
 
 
 def _time_left_out(log_weights: Array, values: Array, of_time: Array) -> tuple[float, float, float]:
-    """The same for the unit's time alone."""
+    """As `_left_out`, but predicting only the unit's time, whose log-likelihoods are `of_time`, and not its cause."""
     without, k = smoothed(log_weights - values) if np.ptp(values) > _LEVEL else (log_weights - values, 0.0)
     elpd = logsumexp(without + of_time) - logsumexp(without)
     return elpd, k, logsumexp(log_weights + of_time) - elpd

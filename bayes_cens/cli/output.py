@@ -99,7 +99,7 @@ def print_json(content: Any) -> None:
 
 
 def check_plot(path: Path | None) -> None:
-    """Before the work that it would show."""
+    """Refuse an unusable --plot path before any work is done."""
     from .._util.arguments import choice
     from .._util.files import check_writable
 
@@ -110,7 +110,7 @@ def check_plot(path: Path | None) -> None:
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
-    """Those of the work within, once it is done, to be shown with its result."""
+    """Yield a list that, once the block ends, holds its distinct warnings in the command line's terms."""
     messages: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FitWarning)
@@ -120,7 +120,7 @@ def collected_warnings() -> Iterator[list[str]]:
 
 
 def save_figure(figure: Any, path: Path) -> None:
-    """As a PNG, unless its name ends in .pdf or .svg."""
+    """Save the figure as a PNG, unless the path ends in .pdf or .svg."""
     from .._util.files import write_atomically
 
     kind = path.suffix.lower()[1:]
@@ -129,7 +129,7 @@ def save_figure(figure: Any, path: Path) -> None:
 
 
 def understood(problem: Any) -> dict[str, Any]:
-    """The start of every JSON result."""
+    """How the data and the model were read: the first entries of every JSON result."""
     data, model = problem.data, problem.model
     counts = {key: getattr(data, key) for key in ("roles", "units", "failures", "censored", "groups", "notes")}
     counts |= {"unused": data.unused(problem.in_formula), "ignored": data.columns.ignored}

@@ -18,7 +18,7 @@ OUTPUTS = ("out", "report", "plot", "checkpoint", "tables", "export")
 
 
 def keeping_files_apart(command: Callable[..., None]) -> Callable[..., None]:
-    """Refuse such a command before it does any work."""
+    """Wrap a command so that, before any work, it refuses an output that is also an input or another output."""
 
     @wraps(command)
     def run(**given: Any) -> None:
@@ -36,7 +36,7 @@ def keeping_files_apart(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _values(value: Any) -> list[str]:
-    """Of an option that may be absent, given once or repeated."""
+    """The values of an option that may be absent, given once or repeated."""
     return [str(item) for item in (value if isinstance(value, list | tuple) else [value]) if item is not None]
 
 
@@ -52,7 +52,7 @@ def _inputs(given: dict[str, Any]) -> Iterator[tuple[str, os.stat_result]]:
 
 
 def _is_file(path: Path, status: os.stat_result) -> bool:
-    """The file system decides, so this sees through hard links, and through letter case where the disk ignores it."""
+    """Whether `path` is the file with this `status`. It sees through hard links, and case where the disk ignores it."""
     try:
         return os.path.samestat(path.stat(), status)
     except OSError:

@@ -39,7 +39,7 @@ def tail_ess(chains: Array) -> Any:
 
 
 def error_of_mean(chains: Array) -> Any:
-    """Its Monte Carlo error."""
+    """The Monte Carlo standard error of the mean of all the draws: sd / sqrt(effective size)."""
     with np.errstate(all="ignore"):
         return chains.std(axis=(-2, -1), ddof=1) / np.sqrt(_ess(_halved(chains)))
 
@@ -51,12 +51,12 @@ def _halved(chains: Array) -> Array:
 
 @lru_cache(maxsize=2)
 def _scores_by_rank(n: int) -> Array:
-    """For the ranks 1, 1.5, 2, ..., since tied draws share their mean rank."""
+    """Normal scores of the ranks 1, 1.5, 2, ..., n. Tied draws share their mean rank, which may be a half."""
     return np.asarray(ndtri((np.arange(2, 2 * n + 1) / 2 - _BLOM) / (n + 1 - 2 * _BLOM)))
 
 
 def _normal_scores(chains: Array) -> tuple[Array, Array]:
-    """And the median. A draw that a chain repeats is sorted only once."""
+    """The draws' normal scores, shaped like `chains`, and their median. A repeated draw is sorted only once."""
     n = chains.shape[-2] * chains.shape[-1]
     scores, medians = np.empty((chains.size // n, n)), np.empty(chains.size // n)
     for k, draws in enumerate(chains.reshape(-1, n)):
@@ -71,7 +71,7 @@ def _normal_scores(chains: Array) -> tuple[Array, Array]:
 
 
 def _runs(values: Array) -> tuple[Array, Array]:
-    """Each value that differs from the one before, and how long it lasts."""
+    """Run-length encoding: the value and the length of each run of equal values."""
     edges = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))
     return values[edges[:-1]], edges[1:] - edges[:-1]
 
@@ -82,7 +82,7 @@ def _r_hat(chains: Array) -> Any:
 
 
 def _ess(chains: Array, share: float = _FIRST_LAGS) -> Any:
-    """By Geyer's rule: correlations are summed in pairs while those are positive, and made to fall."""
+    """Effective sample size by Geyer's rule: sum autocorrelations in pairs while positive, made non-increasing."""
     (m, n), means = chains.shape[-2:], chains.mean(axis=-1, keepdims=True)
     n_pairs = max(int(share * (n - 3)) // 2, 0) + 1
     length = fft.next_fast_len(n + 2 * n_pairs, real=True)

@@ -8,7 +8,7 @@ from .._util.arguments import Array
 
 
 def plain_limits(values: Array, prob: float) -> Array:
-    """For finite draws of equal weight, as ArviZ gives them."""
+    """Both intervals, shape (..., 4), for finite draws of equal weight, as ArviZ gives them."""
     return limits_of_sorted(np.sort(values), prob)
 
 
@@ -32,7 +32,7 @@ def error_of_limits(by_section: Array, are_shortest: bool) -> Array:
 
 
 def weighted_limits(values: Array, weights: Array, prob: float) -> Array:
-    """The second is Chen and Shao's: the shortest run of sorted draws that holds `prob` of the weight."""
+    """Both intervals, shape (..., 4). The HPD one is Chen and Shao's: the shortest run with `prob` of the weight."""
     n = values.shape[-1]
     rows = zip(values.reshape(-1, n), weights.reshape(-1, n), strict=True)  # NumPy searches one sorted row at a time
     with np.errstate(invalid="ignore"):
@@ -40,7 +40,7 @@ def weighted_limits(values: Array, weights: Array, prob: float) -> Array:
 
 
 def _of_one(values: Array, weights: Array, prob: float) -> Array:
-    if 0 < np.count_nonzero(weights) < len(weights) / 2:  # as where they have collapsed, and most need no sorting
+    if 0 < np.count_nonzero(weights) < len(weights) / 2:  # as when the weights have collapsed onto a few draws
         values, weights = values[weights > 0], weights[weights > 0]
     order = values.argsort()
     values, weights = values[order], weights[order] / (weights.sum() or 1)

@@ -28,7 +28,7 @@ def normalised(log_weights: Array) -> Array:
 
 
 def effective_size(log_weights: Array) -> Any:
-    """0 if no weight is positive, or one is infinite."""
+    """1 / sum(w^2) for the normalised weights w; 0 if no weight is positive, or one is infinite."""
     with np.errstate(invalid="ignore"):
         weights = normalised(log_weights)
     return np.fmax(1 / np.vecdot(weights, weights), 0)
@@ -49,7 +49,7 @@ def pareto_k(log_weights: Array) -> Any:
 
 
 def _shape_of(excess: Array) -> Array:
-    """Of a generalised Pareto distribution, from sorted values, by averaging over a grid of its scale."""
+    """The shape k of a generalised Pareto fit to the sorted `excess`, by averaging over a grid of its scale."""
     n = excess.shape[-1]
     n_grid, quartile = 30 + int(np.sqrt(n)), excess[..., [int(n / 4 - 0.5)]]
     grid = 1 / excess[..., -1:] + (1 - np.sqrt(n_grid / (np.arange(n_grid) + 0.5))) / (3 * quartile)

@@ -56,10 +56,10 @@ class Criterion:
             self.name, self.form = _quantity_form(values, criterion)
 
     def __call__(self, information: Array) -> Array:
-        """From the information in `theta` as (upper triangle, draws, ...). A singular one scores infinity."""
+        """The criterion, from the information in `theta`, shape (upper triangle, draws, ...); inf if singular."""
         by_draw = (slice(None), *[None] * (information.ndim - 2))
         with np.errstate(all="ignore"):
-            if self.size == 2 and not self.user_function:  # the usual case, without a matrix in sight
+            if self.size == 2 and not self.user_function:  # the usual case, in closed form
                 a, b, c = information
                 determinant = a * c - b * b
                 top = (
@@ -127,7 +127,7 @@ def _quantile_form(values: Values, h: Array, log_weights: Array) -> Array:
 
 
 def _quantity_form(values: Values, quantity: Quantity) -> tuple[str, Array]:
-    """Its name, and the same for the sum of the variances of all that it stands for."""
+    """The criterion's name, and the sum of g g' over the gradients g of the estimands, shape (draws, k, k)."""
     estimands, total = quantity.estimands(values.layout), np.zeros(())
     for estimand in estimands:
         linked, slope = gradient(values.layout, estimand, values.theta)

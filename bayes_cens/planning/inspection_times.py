@@ -1,4 +1,4 @@
-"""`optimal_inspections`."""
+"""`optimal_inspections`: the inspection times that minimise a criterion."""
 
 from __future__ import annotations
 
@@ -77,7 +77,7 @@ def staged_failures(values: Values, stages: Stages, units: int) -> float:
 
 
 def _staged_information(values: Values, stages: Stages, units: int) -> Array:
-    """As (upper triangle, draws). Each draw of the planning values takes the place of a cohort."""
+    """Expected information, shape (upper triangle, draws). Each draw of the planning values acts as a cohort."""
     hazard, per_unit = stages.per_unit(values.layout.lifetime, values.u)
     free = np.array([j for j, _ in values.layout.owners])
     i, j = np.triu_indices(len(free))

@@ -1,4 +1,4 @@
-"""`optimal_plan`."""
+"""`optimal_plan`: the progressive Type-II removals that minimise a criterion."""
 
 from __future__ import annotations
 

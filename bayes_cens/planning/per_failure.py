@@ -1,4 +1,4 @@
-"""What one failure tells. A watched test's information is the expected sum of this over its failures."""
+"""The information in one failure. With exact failure times, a test's is the expected sum over its failures."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ..lifetimes.composed.graphs import cause_key
 
 
 def value_and_slopes(lifetime: Lifetime, kind: str, y: Array, u: Sequence[Array]) -> tuple[Array, Array]:
-    """The gradient in the lifetime's parameters is along a last axis."""
+    """The log-likelihood term `kind` at log times `y`, and its gradient in `u`, shape (..., parameters)."""
     value, *slopes = lifetime.kernel(kind, 1)(as_is, y, *u)
     return value, np.stack([np.broadcast_to(slope, np.shape(value)) for slope in slopes], axis=-1)
 

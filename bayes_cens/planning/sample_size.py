@@ -1,4 +1,4 @@
-"""`sample_size`."""
+"""`sample_size`: the fewest units that bring a criterion down to a target."""
 
 from __future__ import annotations
 

@@ -1,6 +1,6 @@
 """Exact information of tests that act at fixed times: inspections, Type-I and progressive Type-I.
 
-Each stage adds the expected number of units that begin it, times what one unit tells in it.
+Each stage adds the expected number of units that begin it, times the information from one such unit.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ class Stages:
 
     @classmethod
     def of(cls, scheme: Scheme, units: Array) -> Stages | None:
-        """None if the scheme has no exact form here. Fixed removals tie the cohorts together, so they need just one."""
+        """The scheme's stages; None if it has no exact form. Fixed removals couple cohorts, so they allow only one."""
         if isinstance(scheme, TypeI):
             return cls(np.array([scheme.time]), True, np.zeros(0))
         if not isinstance(scheme, Inspections | ProgressiveTypeI):

@@ -93,7 +93,7 @@ class Trial:
 
     @classmethod
     def of_groups(cls, values: Values, units: Any, scheme: Scheme, triangle: Array, of: list[Any]) -> Trial:
-        """From the information as (upper triangle, draws)."""
+        """A trial with one cohort for each group. `triangle` is the information, shape (upper triangle, draws)."""
         layout, units = values.layout, np.atleast_1d(units)
         matrix = from_triangle(triangle, layout.size)
         return cls(values, Cohorts(units, np.arange(len(units)), layout.groups), scheme, matrix, [None, *of])

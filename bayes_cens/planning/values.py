@@ -44,7 +44,7 @@ class Values:
                 "assess any given design, bc.expected_information."
             )
         is_fit = isinstance(params, Fit)
-        if is_fit and not groups and model is params.model:  # what it says of its groups has no place in a test of one
+        if is_fit and not groups and model is params.model:  # a one-group test drops the fit's group settings
             model = model.replace(shared=(), fixed=_fixed_in(model, group), priors=None)
         check_regular(layout := Layout(model, groups))
         values = cls._from_fit(layout, params, draws, group) if is_fit else cls.stated(layout, params, draws, seed)
@@ -102,7 +102,7 @@ class Values:
 
     @classmethod
     def carried(cls, layout: Layout, fit: Fit, draws: int, sources: Sequence[int]) -> Values:
-        """Each group takes the parameters of one of a fit's, and any coefficients carry over."""
+        """Planning values from a fit: group k takes those of the fit's group `sources[k]`. Coefficients carry over."""
         old, (theta, source) = fit.problem.layout, draws_of(fit, whole("draws", draws, 1, MOST_DRAWS))
         u = old.predictor.by_group(theta)
         columns = [u[j][:, sources[k or 0]] for j, k in layout.owners]
@@ -116,11 +116,11 @@ class Values:
         return self.layout.predictor.by_group(self.theta)
 
     def of_group(self, group: int) -> list[Array]:
-        """As (draws, 1)."""
+        """The lifetime's parameters in one group, each of shape (draws, 1)."""
         return [value[:, group, None] for value in self.u]
 
     def in_theta(self, slopes: Array, group: int, axis: int = -1) -> Array:
-        """Derivatives in a group's parameters, along an axis, as those in `theta`."""
+        """Convert derivatives in a group's parameters, which lie along `axis`, to derivatives in `theta`."""
         predictor = self.layout.predictor
         slopes, free = np.moveaxis(slopes, axis, -1), predictor.free[group]
         placed = np.zeros((*slopes.shape[:-1], self.layout.size))

@@ -57,7 +57,7 @@ def forecast(table: pd.DataFrame, *, cost: bool = False) -> Figure:
 
 
 def _splits(table: pd.DataFrame) -> list[tuple[tuple[Any, ...], pd.DataFrame]]:
-    """The total first."""
+    """The labels and the rows of each split of the forecast, with the total first."""
     if table.empty:
         raise InputError("The forecast has no finite horizon to draw.")
     if not (names := table.index.names[:-1]):

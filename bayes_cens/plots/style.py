@@ -64,7 +64,7 @@ def text(label: Any, width: int = 34) -> str:
 
 
 def in_unit(label: str, unit: str | None, power: float = 1) -> str:
-    """Such as "life (hours)"; or "hazard (per hour)" for a `power` of -1. Other powers have no plain name."""
+    """A label with its unit: "life (hours)", or "hazard (per hour)" for a `power` of -1. Other powers get none."""
     if unit is None or abs(power) != 1:
         return label
     return f"{label} ({unit})" if power == 1 else f"{label} (per {unit.removesuffix('s')})"
@@ -105,7 +105,7 @@ def panels(
 
 
 def legend(figure: Figure, entries: Sequence[tuple[Any, str]]) -> None:
-    """Below the axes, where it can hide nothing."""
+    """Add a legend below the axes, where it can hide nothing."""
     labels = [text(label) for _, label in entries]
     widest = max(len(row) for label in labels for row in label.split("\n"))
     columns = max(1, min(len(entries), int(figure.get_figwidth() / (0.6 + 0.075 * widest))))
@@ -143,7 +143,7 @@ def few_ticks(axes: Any, gaps: int = 4) -> None:
 
 
 def first_few[T](items: Sequence[T], what: str, option: str, most: int = MOST_PANELS) -> tuple[Sequence[T], str]:
-    """As many as a figure can hold, and words for its title if some are left out."""
+    """The first `most` items, and a note for the figure's title if some are left out."""
     return items[:most], f" (first {most} of {len(items)} {what}; choose with {option}=)" if len(items) > most else ""
 
 

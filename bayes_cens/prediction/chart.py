@@ -19,14 +19,14 @@ ROUNDED_UP = (
 
 
 def end_of_record(data: LifeData, started: Array) -> float:
-    """On the calendar of `started`."""
+    """The latest date at which any unit was seen, on the calendar of `started`."""
     is_seen = (data.count > 0) & (data.last_seen > 0)  # a chart may list lots that are yet to be shipped
     return float(np.max((started + data.last_seen)[is_seen], initial=started.min()))
 
 
 @dataclass(frozen=True)
 class Chart:
-    """`now` is on the calendar of the data's `started`."""
+    """The calendar of a warranty chart. `now` is the end of its record, on the scale of the data's `started`."""
 
     now: float
     column: str | None  # the covariate that holds each lot's period of shipping
@@ -36,7 +36,7 @@ class Chart:
 
     @classmethod
     def of(cls, data: LifeData) -> Chart | None:
-        """None unless the data were read from one."""
+        """The data's chart, or None if they were not read from a warranty chart."""
         if "returns" not in data.roles or data.started is None:
             return None
         now, table, column = end_of_record(data, data.started), data.covariates, str(data.roles.get("period"))
@@ -57,7 +57,7 @@ class Chart:
         return self.calendar is not None and all(label.isdecimal() for label in self.calendar.shipped)
 
     def period(self, time: float) -> str | None:
-        """The one that ends so long from now."""
+        """The label of the return period that ends `time` from now."""
         return self._label(self.returning_now + time)
 
     def lot(self, time: float) -> str | None:

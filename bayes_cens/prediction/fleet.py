@@ -28,7 +28,7 @@ _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """Rows of like units, which worked at the age `seen` and are now of `age`. That is negative before shipping."""
+    """Rows of like units, which worked at the age `seen` and are now of `age`. Unshipped units have age < 0."""
 
     count: Array
     group: Array
@@ -63,7 +63,7 @@ class Fleet:
 
     @classmethod
     def _in_service(cls, data: LifeData, group: Array, x: Array | None, table: pd.DataFrame) -> Fleet:
-        """For each row that has units. Only in a warranty chart are lots known to have aged since they were seen."""
+        """A fleet of all rows with units. Only in a warranty chart are lots known to have aged since last seen."""
         kept, chart = data.count > 0, Chart.of(data)
         seen = data.lower[kept]
         age = seen if chart is None or data.started is None else chart.now - data.started[kept]
@@ -71,7 +71,7 @@ class Fleet:
 
     @classmethod
     def given(cls, problem: Problem, fleet: Any) -> Fleet:
-        """For `fleet=`."""
+        """The fleet that the argument `fleet=` describes: a `LifeData`, or a table of ages and counts."""
         if not isinstance(fleet, LifeData):
             age, count, table = _columns(problem, fleet, "fleet", AGE)
             remedy = "Future units go in shipments=."
@@ -81,7 +81,7 @@ class Fleet:
 
     @classmethod
     def shipped(cls, problem: Problem, shipments: Any) -> Fleet:
-        """For `shipments=`."""
+        """The future units that the argument `shipments=` describes."""
         chart = Chart.of(problem.data)
         if isinstance(shipments, Mapping | pd.Series) and "time" not in shipments:
             shipments = {"time": list(shipments.keys()), "count": [count for _, count in shipments.items()]}
@@ -111,7 +111,7 @@ class Fleet:
         return replace(self, **arrays, table=self.table.iloc[rows].reset_index(drop=True))
 
     def merged(self, *keys: Array) -> tuple[Fleet, Array]:
-        """With one row for all those that are alike, in these keys too; and the first of each."""
+        """The fleet with rows merged where they are alike, in `keys` too; and the index of each set's first row."""
         columns = [self.group, self.seen, self.age, self.limit, *keys, *([] if self.x is None else [self.x])]
         _, first, same_as = np.unique(np.column_stack(columns), axis=0, return_index=True, return_inverse=True)
         return replace(self.take(first), count=np.bincount(same_as.ravel(), self.count).astype(np.int64)), first
@@ -212,7 +212,7 @@ def _groups(problem: Problem, table: pd.DataFrame, name: str) -> Array:
 
 
 def _with_batches(problem: Problem, table: pd.DataFrame, name: str) -> pd.DataFrame:
-    """A row that names no batch is a new one of its own."""
+    """The table, with a new and distinct batch label for each row that names no batch."""
     design, new_labels = (
         problem.layout.design,
         pd.Series([f"({name} {i + 1})" for i in range(len(table))], dtype=object),

@@ -21,7 +21,7 @@ _STALE = 0.05  # of the record's span: a unit that was last seen so long before 
 
 
 def doubts_about_service(data: LifeData, warranty: float) -> Iterator[str]:
-    """About the survivors that are younger than the warranty, since no others count."""
+    """Warnings that survivors may have left service. Only those younger than `warranty` count in a forecast."""
     if Chart.of(data):
         return
     counted = np.isinf(data.upper) & (data.lower < warranty) & (data.count > 0)

@@ -30,7 +30,7 @@ _STEEPEST = 0.5  # slope of a cut-off in the root; a steeper one is noise about 
 class Calibrated(NamedTuple):
     limits: Array  # (tests, estimands, 2)
     no_maximum: Array  # (tests,): the share of replays without one. The limits are conditional on having one
-    lost: Array  # (tests, estimands): the share of the others that gave no root
+    lost: Array  # (tests, estimands): the share of the replays with a maximum that gave no root
 
 
 def calibrated_limits(
@@ -79,7 +79,7 @@ def calibrated_limits(
 
 
 def _fixed_point_cut_off(at_estimate: Array, at_that_root: Array) -> Array:
-    """The root that equals the cut-off of replays made there, if the cut-off is linear in the root."""
+    """Solve r = c(r), where c(r) is the cut-off from replays at the signed root r, taken as linear in r."""
     slope = np.nan_to_num((at_that_root - at_estimate) / np.copysign(_size(at_estimate), at_estimate))
     return np.asarray(at_estimate / (1 - np.clip(slope, -_STEEPEST, _STEEPEST)))
 
@@ -89,5 +89,5 @@ def _size(root: Array) -> Array:
 
 
 def _on_its_side(root: Array, below: Array, above: Array) -> Array:
-    """For each test, of what lies below and above the estimate, the one where the signed root has this sign."""
+    """For each test, `below` if its signed root is positive (the estimate lies above the limit), or else `above`."""
     return np.where(root > 0, below.T, above.T).T

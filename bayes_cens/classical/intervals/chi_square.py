@@ -26,7 +26,7 @@ def ends_at_a_set_failure(layout: Layout, rows: Records, scheme: Scheme | None) 
         return scheme is None or scheme.fixes_failures  # under a time limit, all failing is a matter of chance
     if scheme is not None:  # a plan counts the failures of all the groups together
         return scheme.fixes_failures and not layout.separable
-    # With no plan stated, take units to have been removed at a failure if every removal falls on one of its own.
+    # With no plan stated, take units to have been removed at a failure if every removal falls on a failure time.
     key = np.column_stack([rows.strata(layout.n_groups) if layout.separable else rows.test, rows.lower])
     return len(np.unique(key, axis=0)) == len(np.unique(key[rows.exact], axis=0))
 

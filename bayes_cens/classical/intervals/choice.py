@@ -15,7 +15,7 @@ SIMULATED = ("boot-p", "boot-t", "calibrated")
 
 
 def check_options(interval: str, replications: int | None, resample: str) -> int:
-    """The replications to use."""
+    """Check the options against the kind of interval, and return the number of replications to use."""
     choice("resample", resample, ["scheme"] if interval == "calibrated" else ["scheme", "rows"])
     if interval in SIMULATED:
         return REPLICATIONS if replications is None else replications

@@ -1,7 +1,7 @@
 """The profile likelihood of any function of the parameters.
 
 Maximising log-likelihood - weight x (psi - aim)^2 / 2 lands exactly on the profile of psi, since no point with
-the same psi can have a higher likelihood. So one unconstrained climb serves parameters and derived
+the same psi can have a higher likelihood. So one unconstrained search serves parameters and derived
 quantities alike, and the profile is followed by moving the aim.
 """
 
@@ -25,7 +25,7 @@ from ..search.bounds import Bounds, maximise_within
 from ..search.spikes import is_unbounded
 from .wald import difference_steps, expand, linked_error
 
-STIFFNESS = 25  # of the pull toward the aim, over the likelihood's own curvature
+STIFFNESS = 25  # the penalty's weight, as a multiple of the profile likelihood's curvature
 _WIDEST_UNIT, _NARROWEST_UNIT = 2, 1e-10  # on a log or logit scale. A narrower one is rounding error
 _NEXT_TO_AN_END = 12.0  # on that scale; a profile sets out from here if the estimate is at the end itself
 _MOST_CORRECTIONS = 25
@@ -34,7 +34,7 @@ _CORRECTED = 0.02  # the most that a first-order step may add to a deviance, as 
 
 @dataclass(frozen=True)
 class Profile:
-    """The profile of one estimand in each of a batch of fitted tests."""
+    """The profile of one estimand in each of a stack of fitted tests."""
 
     layout: Layout
     likelihood: Likelihood | Marginal
@@ -42,7 +42,7 @@ class Profile:
     theta: Array
     top: Array  # the maximum log-likelihood
     hessian: Array
-    positions: Array  # of its `theta` in the whole model's
+    positions: Array  # where each entry of this `theta` lies in the whole model's
     bounds: Bounds | None
 
     @classmethod
@@ -59,7 +59,7 @@ class Profile:
         likelihood, bounds = likelihood_of(layout, rows), Bounds.of(layout, rows)
         top = likelihood.value(theta)
         if bounds and (on_bound := bounds.holds(theta)).any():
-            # There the likelihood's slope, or a corner's room below the ceiling, sets the size of a step.
+            # At a bound, the step's size is set by the likelihood's slope or a corner's distance to the upper bound.
             room = np.where(theta == bounds.nearest_corner(theta), bounds.upper_bounds - theta, np.inf)
             theta, (test, i) = bounds.inward(theta, _NEXT_TO_AN_END), np.nonzero(on_bound)
             steepness = np.fmax(np.abs(likelihood(theta)[1]), 1 / np.minimum(room, _WIDEST_UNIT))
@@ -68,7 +68,7 @@ class Profile:
 
     @cached_property
     def estimate(self) -> Array:
-        """On the linked scale."""
+        """The estimand at `theta`, on the linked scale, shape (tests,)."""
         return self.estimand.linked(self.theta)
 
     @cached_property
@@ -80,7 +80,7 @@ class Profile:
         return np.where(error < _NARROWEST_UNIT, 0.0, np.fmin(error, _WIDEST_UNIT))
 
     def at(self, tests: Array, aim: Array, start: Array) -> tuple[Optima, Array, Array]:
-        """For the chosen tests: the climbs, and the linked value and deviance that each reached."""
+        """The penalised maxima of the chosen tests, and the linked value and the deviance at each maximum."""
         active = self.estimand.positions(self.layout)
 
         def penalty(theta: Array, aim: Array, weight: Array, steps: Array) -> Derivatives:
@@ -100,7 +100,7 @@ class Profile:
         )
         bounds = self.bounds and self.bounds.select(tests)
         result = maximise_within(objective, start, self.layout.scale, bounds)
-        if bounds and bounds.holds(start).any():  # a climb that sets out from inside may not find its way back
+        if bounds and bounds.holds(start).any():  # a search that starts inside may not return to the bound
             held = maximise_within(objective, start, self.layout.scale, bounds.with_active_as_at(start))
             result.put(is_higher := held.value > result.value, held.take(is_higher))
         with np.errstate(invalid="ignore"):
@@ -125,7 +125,7 @@ def signed_root(layout: Layout, rows: Records, fits: Optima, estimand: Estimand,
         i = np.flatnonzero(pending)
         optima, value, deviance = profile.at(pending, aim[i], start[i])
         with np.errstate(invalid="ignore"):
-            # A climb stops short of its aim, where the pull equals the profile's slope. So aim past by as much.
+            # The maximum falls short of the aim, where penalty and profile have equal slopes. So aim past by as much.
             shortfall = wanted[i] - value
             rest = 2 * STIFFNESS / profile.unit[i] ** 2 * (aim[i] - value) * shortfall
             is_near = (np.abs(rest) < _CORRECTED * (1 + deviance)) & (np.abs(shortfall) < profile.unit[i])

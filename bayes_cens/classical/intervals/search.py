@@ -21,14 +21,14 @@ from .profile import STIFFNESS, Profile, searchable
 _POLE_REACHES = (0, -3, 3, -10, 10, -30, 30)  # how far along each parameter to look for an infinite value
 _ON_BOUNDARY = 1e-3  # the root of the deviance at a limit lies within this of z
 _ON_TARGET = 1e-7  # and the search stops within this
-_FIRST_AIM = 1 + 1 / STIFFNESS  # times z; under a quadratic likelihood the climb then lands on the limit
+_FIRST_AIM = 1 + 1 / STIFFNESS  # times z; under a quadratic likelihood the search then lands on the limit
 _MOST_AIMS = 80
 _CLOSED = 1e-8  # a bracket's width, relative to its distance
 _LOPSIDED = 4  # times z; with more excess at the outer end, regula falsi would crawl, so the bracket is halved
 _FAR_OUT, _LONG_STRIDE, _LEVEL = 12, 1.5, 1e-6
 # Past these linked values, the natural one is 0, 1 or infinite in floating point. Odds are on the asinh scale here.
 _LARGEST_LOG, _LARGEST_ODDS, _FARTHEST_REAL = 700, 8, 1e9
-_OVERSHOOT = 100  # an aim so many times past the edge that still cannot pull the value there never will
+_OVERSHOOT = 100  # if an aim so many times past those values does not bring the estimand there, none will
 _RUN_OFF = 100  # a move of a parameter, in units of the layout's scale
 _WELL_BEYOND = 15  # on the log scale
 
@@ -39,7 +39,7 @@ def profile_limits(layout: Layout, rows: Records, fits: Optima, estimand: Estima
 
 
 def limits_at_root(layout: Layout, rows: Records, fits: Optima, estimand: Estimand, z: Array) -> Array:
-    """The same, where the root of the deviance reaches each test's own `z`."""
+    """Limits, shape (tests, 2), where the root of the deviance reaches `z`, shape (tests,)."""
     profile, z = Profile.of(layout, rows, fits, searchable(estimand), copies=2), np.tile(z, 2)
     limit = _limits_and_points(profile, z)[0].reshape(2, -1).T
     if estimand.position is not None and profile.bounds:
@@ -49,7 +49,7 @@ def limits_at_root(layout: Layout, rows: Records, fits: Optima, estimand: Estima
 
 
 def points_at_root(layout: Layout, rows: Records, fits: Optima, estimand: Estimand, z: Array) -> Array:
-    """The values of `theta` at those limits, or the nearest to them that were found: (2, tests, positions)."""
+    """The values of `theta` at the limits for `z`, or the nearest that were found: (2, tests, positions)."""
     profile = Profile.of(layout, rows, fits, searchable(estimand), copies=2)
     points = np.tile(fits.theta, (2, 1))
     points[:, profile.positions] = _limits_and_points(profile, np.tile(z, 2))[1]
@@ -167,14 +167,14 @@ def _search(profile: Profile, z: Array, wanted: Array | bool = True) -> tuple[Ar
         unbounded = inside & np.isinf(brackets.outer[i]) & (brackets.has_levelled_off(i, excess) | out_of_range)
         found = (np.abs(excess) < _ON_TARGET) | (~inside & brackets.has_closed(i))
         on_boundary = (np.abs(excess) < _ON_BOUNDARY) & ((optima.status != Status.NOT_CONVERGED) | inside)
-        # Far along a ridge, floating point cuts a climb short. That overstates the deviance, and shows no limit.
+        # Far along a ridge, floating point cuts a search short. That overstates the deviance, and shows no limit.
         is_cut_short = (optima.status == Status.NOT_CONVERGED) & np.isinf(brackets.outer[i])
         is_cut_short |= found & (optima.status != Status.MAXIMUM)
         unbounded |= is_cut_short & _has_run_off(profile, i, optima.theta)
         # The deviance can also jump past the level, where one ridge of the likelihood ends. The limit is then the jump.
         on_boundary |= optima.status == Status.MAXIMUM
         limit[i] = np.where(unbounded, side[i] * np.inf, np.where(found & on_boundary, value, np.nan))
-        # The value may have stopped following the aim, at the end of what the family or the edges allow.
+        # The value may have stopped following the aim, at the end of what the family or the bounds allow.
         is_held = profile.bounds is not None and profile.bounds.select(pending).holds(optima.theta).all(axis=1)
         has_settled = unbounded & (profile.estimand.may_settle | is_held)
         has_settled &= side[i] * (value - profile.estimate[i]) < aim * unit[i] / 2

@@ -34,7 +34,7 @@ def places(keys: Sequence[Key]) -> list[style.Place] | None:
 
 
 def key_of(problem: Problem, *estimands: Estimand) -> Key:
-    """Of the panel that shows these."""
+    """The group and the kind of the panel that shows these estimands."""
     groups, names = (
         {k for estimand in estimands for k in estimand.groups or ()},
         tuple(estimand.name for estimand in estimands),
@@ -50,5 +50,5 @@ def places_of(problem: Problem, estimands: Sequence[Estimand]) -> list[style.Pla
 
 
 def axis_name(problem: Problem, estimand: Estimand) -> str:
-    """With the data's unit, if it is a time or a rate."""
+    """The estimand's name, with the data's unit if it is a time or a rate."""
     return style.in_unit(estimand.name, problem.data.time_unit, time_power(problem.layout.lifetime, estimand))

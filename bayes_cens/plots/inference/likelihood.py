@@ -1,4 +1,4 @@
-"""The likelihood surface, and EM's way up it."""
+"""Plots of the likelihood surface, and of EM's iterations."""
 
 from __future__ import annotations
 

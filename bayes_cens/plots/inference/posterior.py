@@ -64,7 +64,7 @@ def _grid(count: int) -> dict[str, Any]:
 
 
 def _rearrange(figure: Figure, where: Sequence[style.Place]) -> None:
-    """ArviZ can only fill a grid row by row."""
+    """Move the figure's axes to the places `where`, since ArviZ can only fill a grid row by row."""
     grid = figure.add_gridspec(*style.extent(where))
     for spare in figure.axes[len(where) :]:
         spare.remove()
