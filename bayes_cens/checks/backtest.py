@@ -95,7 +95,7 @@ def backtest(
     span = end_of_record(data, start) - start[data.count > 0].min()
     if back >= span:
         raise InputError(f"The record spans only {figure(float(span))}, so back must be less than that.")
-    ages, slack = end_of_record(data, start) - back - start, _ROUNDING * span  # each row's, at that date
+    ages, slack = end_of_record(data, start) - back - start, _ROUNDING * span  # each row's age at the cut-off
     _check_not_between_inspections(data, ages, slack)
     had_failed = data.found_at <= ages + slack
     earlier = _refit(fit, _as_it_stood(data, start, ages, had_failed, slack), back)
@@ -187,7 +187,7 @@ def _as_it_stood(data: LifeData, start: Array, ages: Array, had_failed: Array, s
     lower = np.where(had_failed, data.arguments()["lower"], np.minimum(data.last_seen, ages))
     changes = {"lower": lower, "upper": np.where(had_failed, data.found_at, np.inf), "started": start}
     changes |= {} if data.cause is None else {"cause": np.where(had_failed, data.cause, "")}
-    return data.take(kept, **{name: own[kept] for name, own in changes.items()})
+    return data.take(kept, **{name: column[kept] for name, column in changes.items()})
 
 
 def _refit(fit: Fit, data: LifeData, back: float) -> Fit:

@@ -137,7 +137,7 @@ def goodness_of_fit(
 
 
 def _of_fewer_rows(fit: MLE, most: int, rng: np.random.Generator) -> MLE:
-    """Or the same fit, where a part could not stand for the whole: as with batches, or rows of very unequal counts."""
+    """The fit to a random subset of rows; or `fit` if none is representative (batches, or very unequal counts)."""
     data, layout, rows = fit.data, fit.problem.layout, fit.problem.rows
     failing_rows = np.bincount(rows.group, rows.failed, layout.n_groups).min()
     share = max(most / len(rows), _LEAST_FAILURES / max(failing_rows, 1))
@@ -156,10 +156,10 @@ def _of_fewer_rows(fit: MLE, most: int, rng: np.random.Generator) -> MLE:
 
 
 def distances(layout: Layout, rows: Records, theta: Array) -> Array:
-    """The statistic of each test at its own `theta`."""
+    """The Anderson-Darling statistic of each test at its row of `theta`, shape (tests,)."""
     size, stratum = rows.n_tests * layout.n_groups, rows.strata(layout.n_groups)
     with np.errstate(all="ignore"):
-        low, high = (-np.expm1(-own) for own in cox_snell(layout, rows, theta))
+        low, high = (-np.expm1(-residual) for residual in cox_snell(layout, rows, theta))
         reached, units = np.zeros(size), np.bincount(stratum, rows.count, size)
         np.maximum.at(reached, stratum, np.where(rows.failed, high, low))
         levels = _LEVELS * reached[:, None]
@@ -170,7 +170,7 @@ def distances(layout: Layout, rows: Records, theta: Array) -> Array:
 
 
 def _units_below(low: Array, high: Array, count: Array, stratum: Array, size: int) -> Array:
-    """As (strata, levels), with each row's units spread evenly from `low` to `high`."""
+    """The units below each level, shape (strata, levels), with each row's spread evenly from `low` to `high`."""
     n_bins = len(_LEVELS) + 1
     first, past = np.searchsorted(_LEVELS, low), np.searchsorted(_LEVELS, np.maximum(high, low))
 
@@ -181,5 +181,5 @@ def _units_below(low: Array, high: Array, count: Array, stratum: Array, size: in
     # A row adds a slope from its first level on, and from the one past its range just its count.
     is_sloped = (past > first) & (high - low > _NARROW)
     slope, start = np.where(is_sloped, count / (high - low), 0), np.where(is_sloped, low, 0)
-    slopes, offsets = (from_level(first, own) - from_level(past, own) for own in (slope, slope * start))
+    slopes, offsets = (from_level(first, term) - from_level(past, term) for term in (slope, slope * start))
     return np.asarray(from_level(past, count) + slopes * _LEVELS - offsets)

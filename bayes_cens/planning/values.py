@@ -44,7 +44,7 @@ class Values:
                 "assess any given design, bc.expected_information."
             )
         is_fit = isinstance(params, Fit)
-        if is_fit and not groups and model is params.model:  # what it says of its groups has no place in a test of one
+        if is_fit and not groups and model is params.model:  # a one-group test drops the fit's group settings
             model = model.replace(shared=(), fixed=_fixed_in(model, group), priors=None)
         check_regular(layout := Layout(model, groups))
         values = cls._from_fit(layout, params, draws, group) if is_fit else cls.stated(layout, params, draws, seed)
@@ -67,7 +67,7 @@ class Values:
             raise InputError("To plan from an earlier test, give its posterior itself as params.")
         given = dict(model.priors if params is None else params.items())
         labels = [split_key(key) for key in given]
-        if not layout.groups and (named := [own for name, own in labels if own and layout.lifetime.named(name)]):
+        if not layout.groups and (named := [label for name, label in labels if label and layout.lifetime.named(name)]):
             raise InputError(f"params names the group {named[0]!r}. For a joint test, units= must be a dict by group.")
         known = {key: value for key, value in given.items() if isinstance(value, Real)}
         priors = {key: prior for key, prior in given.items() if key not in known}
@@ -97,16 +97,18 @@ class Values:
                 f"planning needs a {layout.lifetime.name} fit without covariates."
             )
         is_matched = bool(layout.groups) and old.n_groups > 1 and group is None
-        sources = [old.group_position(own) for own in layout.groups] if is_matched else [one_group(old, group)]
+        sources = [old.group_position(label) for label in layout.groups] if is_matched else [one_group(old, group)]
         return cls.carried(layout, fit, draws, sources * (layout.n_groups // len(sources)))
 
     @classmethod
     def carried(cls, layout: Layout, fit: Fit, draws: int, sources: Sequence[int]) -> Values:
-        """Each group takes the parameters of one of a fit's, and any coefficients carry over."""
+        """Planning values from a fit: group k takes those of the fit's group `sources[k]`. Coefficients carry over."""
         old, (theta, source) = fit.problem.layout, draws_of(fit, whole("draws", draws, 1, MOST_DRAWS))
         u = old.predictor.by_group(theta)
-        own = [u[j][:, sources[k or 0]] for j, k in layout.owners]
-        return cls(layout, np.column_stack([*own, theta[:, old.predictor.coefficients]]), source, fit.data.time_unit)
+        columns = [u[j][:, sources[k or 0]] for j, k in layout.owners]
+        return cls(
+            layout, np.column_stack([*columns, theta[:, old.predictor.coefficients]]), source, fit.data.time_unit
+        )
 
     @property
     def u(self) -> list[Array]:
@@ -114,11 +116,11 @@ class Values:
         return self.layout.predictor.by_group(self.theta)
 
     def of_group(self, group: int) -> list[Array]:
-        """As (draws, 1)."""
+        """The lifetime's parameters in one group, each of shape (draws, 1)."""
         return [value[:, group, None] for value in self.u]
 
     def in_theta(self, slopes: Array, group: int, axis: int = -1) -> Array:
-        """Derivatives in a group's parameters, along an axis, as those in `theta`."""
+        """Convert derivatives in a group's parameters, which lie along `axis`, to derivatives in `theta`."""
         predictor = self.layout.predictor
         slopes, free = np.moveaxis(slopes, axis, -1), predictor.free[group]
         placed = np.zeros((*slopes.shape[:-1], self.layout.size))
