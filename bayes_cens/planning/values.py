@@ -19,6 +19,7 @@ from ..lifetimes.keys import COEFFICIENT, parameter_key, split_key
 from ..model.earlier import Earlier
 from ..model.layout import Layout
 from ..model.model import Model, as_model
+from ..model.regression.wording import extrapolation
 from ..priors import Normal
 from ..results import Fit
 
@@ -139,9 +140,9 @@ def model_and_params(model: Any, params: Any) -> tuple[Model, Any]:
     return as_model(model).with_causes_in(params.keys() if hasattr(params, "keys") else as_model(model).priors), params
 
 
-def draws_of(fit: Fit, draws: int) -> tuple[Array, str]:
+def draws_of(fit: Fit, draws: int, at: Any = None) -> tuple[Array, str]:
     """The estimates, or draws that are evenly spaced along the first parameter. The fit's warnings are repeated."""
-    if len(found := fit.warned().estimate_or_draws()) == 1:
+    if len(found := fit.warned([extrapolation(fit.problem.layout.design, at)]).estimate_or_draws()) == 1:
         return found.theta, "the earlier estimates"
     order = np.argsort(found.theta[:, 0])
     return found.theta[order[resample(found.weights[order], draws)]], f"{draws} draws from the earlier posterior"

@@ -178,14 +178,14 @@ class Balanced:
     def __str__(self) -> str:
         return f"balanced({self.weight:.10g}, {self.loss})"
 
-    def toward(self, mle: float, bayes: Estimate) -> Estimate:
-        """The balanced estimate, from the MLE and the Bayes estimate under the plain loss."""
+    def toward(self, mle: float, own: Estimate) -> Estimate:
+        """The balanced estimate, from the MLE and the plain loss's `own` Bayes estimate."""
         if np.isnan(mle) and self.weight:
             return Estimate(np.nan, np.nan, NO_MLE)
         with np.errstate(all="ignore"):
             weights = np.array([self.weight, 1 - self.weight])
-            value, slope = self.loss.blend(np.where(weights > 0, [mle, bayes.estimate], 1.0), weights)
-        return Estimate(value, slope * bayes.mcse, bayes.flag)
+            value, slope = self.loss.blend(np.where(weights > 0, [mle, own.estimate], 1.0), weights)
+        return Estimate(value, slope * own.mcse, own.flag)
 
 
 type Loss = Plain | Balanced

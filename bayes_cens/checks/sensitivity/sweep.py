@@ -74,8 +74,12 @@ class Sensitivity(Shown):
     table: pd.DataFrame
     prob: float
     warnings: tuple[str, ...] = ()
-    time_unit: str | None = None
-    time_powers: Mapping[str, float] | None = None  # by quantity
+    _time_unit: str | None = None
+    _time_powers: Mapping[str, float] | None = None  # by quantity
+
+    def unit_of(self, quantity: str) -> tuple[str | None, float]:
+        """The data's time unit, and the power of it that a quantity carries."""
+        return self._time_unit, (self._time_powers or {}).get(quantity, 0)
 
     @property
     def verdict(self) -> str:

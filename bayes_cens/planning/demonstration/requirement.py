@@ -32,7 +32,7 @@ class Lives:
     def of(cls, model: Any, params: Any, draws: int, group: Any, at: Any, seed: Seed) -> Lives:
         model, params = model_and_params(model, params)
         if isinstance(params, Fit):
-            return cls.of_fit(params.problem.layout, *draws_of(params, draws), group, at)
+            return cls.of_fit(params.problem.layout, *draws_of(params, draws, at), group, at)
         if model.formula or group is not None or at is not None:
             raise InputError("Give the lifetime at the use conditions, with no formula. group= and at= are for a fit.")
         layout = Layout(model)

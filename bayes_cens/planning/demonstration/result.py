@@ -14,6 +14,7 @@ from ..._util.display import Card, Shown, figure, plural
 from ...errors import InputError
 from ...lifetimes import POSITIVE, UNIT
 from ...model.model import Model
+from ...model.regression.wording import extrapolation
 from ...priors import as_prior
 from ...results import Fit
 from ...schemes import TypeI
@@ -176,7 +177,8 @@ class Demonstration(Shown):
         if isinstance(belief, Fit):
             found = belief.checked_uncertainty(draws)
             found = found.resampled(draws) if found.estimate is None else found
-            layout = belief.warned(found.warnings).problem.layout.with_effects
+            layout = belief.problem.layout.with_effects
+            belief.warned([*found.warnings, extrapolation(layout.design, at)])
             return self._under(Lives.of_fit(layout, found.theta, str(found), group, at))
         if group is not None or at is not None:
             raise InputError("group= and at= are for a belief that is an earlier fit. Leave them out.")

@@ -96,9 +96,9 @@ def _against(ax: Any, table: pd.DataFrame, values: pd.Series) -> dict[str, Any]:
         "still working": (upper == np.inf, lower, "^", 1),
     }
     for label, (rows, residual, marker, k) in kinds.items():
-        if len(own := _thinned(rows & (residual > 0))):
+        if len(shown := _thinned(rows & (residual > 0))):
             colour = style.line(k)["color"]
-            (entries[label],) = ax.plot(x[own], residual[own], marker, color=colour, markersize=4, fillstyle="none")
+            (entries[label],) = ax.plot(x[shown], residual[shown], marker, color=colour, markersize=4, fillstyle="none")
     for level in _CENTRAL:
         entries["5%, 50% and 95% points"] = ax.axhline(level, color=style.GREY, linestyle=":", linewidth=0.9)
     ax.set_ylabel("residual")
@@ -107,5 +107,5 @@ def _against(ax: Any, table: pd.DataFrame, values: pd.Series) -> dict[str, Any]:
 
 
 def _thinned(chosen: Array) -> Array:
-    own = np.flatnonzero(chosen)
-    return own[:: 1 + len(own) // _MOST_POINTS]
+    shown = np.flatnonzero(chosen)
+    return shown[:: 1 + len(shown) // _MOST_POINTS]
