@@ -11,8 +11,8 @@ from .._util.arguments import Array
 from .._util.display import plural
 from ..data import LifeData
 from ..errors import listed
+from ..reading.cells.status import is_flag, is_true, says_out_of_service
 from ..reading.names import plain
-from ..reading.status import is_flag, is_true, says_out_of_service
 from ..reading.values import Values
 from ..reading.vocabulary import words
 from .chart import Chart, end_of_record

@@ -23,10 +23,7 @@ from ..model.regression import wording
 from .curves import Curve, Point
 from .derived import SIGNED
 from .estimands import Estimand, Quantity
-from .of_a_life import (
-    Parameter,
-    Quantile,
-)
+from .of_a_life import Parameter, Quantile
 from .of_group import OfGroup, is_a_list
 from .text import OF_ONE_LIFE, parse
 

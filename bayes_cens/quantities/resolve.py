@@ -16,9 +16,7 @@ from ..model.layout import Layout
 from .contrasts import AccelerationFactor, Difference, Ratio
 from .derived import Derived
 from .estimands import Estimand, Quantity
-from .of_a_life import (
-    Parameter,
-)
+from .of_a_life import Parameter
 from .outliving import Outlives
 from .text import OF_ONE_LIFE, parse
 

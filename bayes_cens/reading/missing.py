@@ -6,7 +6,7 @@ import numpy as np
 
 from .._util.display import plural
 from ..errors import DataError, listed
-from .dates import holds_dates
+from .cells.dates import holds_dates
 from .options import DROP_MISSING
 from .roles import Roles
 from .roles.cast import COUNT_ROLES

@@ -17,6 +17,7 @@ from ..data.checks import are_sound_times
 from ..data.columns import Columns
 from ..errors import DataError, InputError
 from ..schemes import Scheme, parse_scheme
+from .cells.status import is_true, says_out_of_service
 from .doubts import account_for_spare
 from .files.sources import table_of
 from .layouts import Reader, Rows, read_rows
@@ -25,7 +26,6 @@ from .missing import without_missing_times
 from .options import Options
 from .roles import Roles, settle_roles
 from .roles.cast import COUNT_ROLES, TIME_ROLES
-from .status import is_true, says_out_of_service
 from .table import Table
 from .time_unit import time_unit_of
 from .totals import without_totals

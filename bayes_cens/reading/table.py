@@ -13,7 +13,7 @@ import pandas as pd
 
 from ..data.columns import Doubt
 from ..errors import DataError, listed, unknown
-from .cells import Unreadable, as_seen
+from .cells.cell import Unreadable, as_seen
 from .names import unit_in, unit_of
 from .values import Values
 

@@ -6,7 +6,7 @@ import datetime as dt
 import re
 from functools import lru_cache
 
-from .cells import is_blank
+from .cells.cell import is_blank
 from .layouts import Reader
 from .names import bracketed, has_word, parts, plain, unit_in, unit_of
 from .table import Table

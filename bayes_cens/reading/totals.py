@@ -10,8 +10,8 @@ import pandas as pd
 
 from .._util.labels import label_of
 from ..errors import DataError
-from .cells import is_blank
-from .numbers import Numbers
+from .cells.cell import is_blank
+from .cells.numbers import Numbers
 from .options import Choice, Options
 from .table import Table
 

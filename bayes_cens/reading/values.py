@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._util.arguments import Array
-from .cells import LEFT, as_floats, code_of, is_blank, number_in, plain_numbers, split_mark
+from .cells.cell import LEFT, as_floats, code_of, is_blank, number_in, plain_numbers, split_mark
 
 MOST_CODES = 12  # a column with more distinct values is not a column of codes
 _SMALL_CODES = (-1, 0, 1, 2, 3)

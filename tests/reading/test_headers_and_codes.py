@@ -141,7 +141,7 @@ def test_only_plain_text_reaches_pandas_as_a_date(monkeypatch):
             kinds.add(type(cell))
             return timestamp(cell)
 
-    monkeypatch.setattr("bayes_cens.reading.dates.pd", Spy)
+    monkeypatch.setattr("bayes_cens.reading.cells.dates.pd", Spy)
     data = read('start,end|"2024-01-01","2024-01-13"|"Jan 21, 2024",', end_date=np.str_("2024-03-01"))
     assert (data.lower.tolist(), kinds) == ([12, 40], {str})
 

@@ -7,12 +7,12 @@ import re
 import numpy as np
 
 from ...errors import listed
-from ..cells import INTERVAL, LEFT, RIGHT, code_of
+from ..cells.cell import INTERVAL, LEFT, RIGHT, code_of
+from ..cells.status import STATUS_ROLES, is_flag, is_worded, looks_like_status, meaning_of, mentions_survival, truth_of
+from ..cells.status_advice import cause_choices, flag_choice, left_censored_flags
 from ..names import Strength, has_word, is_covariate, is_identifier
 from ..options import Choice, naming
 from ..roles import Roles
-from ..status import STATUS_ROLES, is_flag, is_worded, looks_like_status, meaning_of, mentions_survival, truth_of
-from ..status_advice import cause_choices, flag_choice, left_censored_flags
 from ..values import Values
 from .record import Record
 

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..._util.arguments import Array
+from ..cells.status import STATUS_ROLES
 from ..layouts import Rows
 from ..names import has_word, is_covariate
 from ..roles import Roles
-from ..status import STATUS_ROLES
 from ..values import Values
 
 _ENOUGH = 10_000  # rows that suffice to look for repeats

@@ -14,7 +14,7 @@ import pandas as pd
 
 from ..._util.arguments import Array
 from ..._util.labels import label_of, natural_order
-from ..dates import holds_dates
+from ..cells.dates import holds_dates
 from ..names import has_word, is_covariate, is_identifier, parts, plain
 from ..options import naming
 from ..series import Series

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..._util.arguments import Array
+from ..cells.status import is_flag
 from ..names import Strength, has_word, is_covariate, unit_of
 from ..options import naming
 from ..roles import Roles
 from ..roles.times import beside_time, could_be_time, second_time_choices
-from ..status import is_flag
 from . import behaviour
 from .record import Record
 

@@ -7,7 +7,7 @@ import re
 from typing import NamedTuple
 
 from ...errors import DataError
-from ..cells import spelled
+from ..cells.cell import spelled
 from ..names import names_a_role
 from ..vocabulary import index
 

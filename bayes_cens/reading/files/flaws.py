@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from ... import limits
-from ..cells import Unreadable
+from ..cells.cell import Unreadable
 
 type Place = tuple[int, int]  # the line, from 1, and the position in it, from 0
 

@@ -12,7 +12,7 @@ from ... import limits
 from ..._util.display import plural
 from ..._util.labels import label_of
 from ...errors import DataError, listed
-from ..cells import is_number
+from ..cells.cell import is_number
 from ..options import Options
 from ..table import Table
 from .header import HEADER_SEARCH, Row, filled, find_header, is_number_or_date, uncommented

@@ -6,8 +6,8 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..cells import is_blank, is_number
-from ..dates import is_date
+from ..cells.cell import is_blank, is_number
+from ..cells.dates import is_date
 from ..names import Strength, strength, suggested, unit_in
 from ..options import Options
 

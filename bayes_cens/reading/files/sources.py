@@ -16,7 +16,7 @@ from ... import limits
 from ..._util.display import plural
 from ..._util.labels import numbered_from_zero
 from ...errors import DataError, InputError, listed
-from ..cells import is_blank
+from ..cells.cell import is_blank
 from ..names import names_a_role, strength
 from ..options import Options
 from ..table import Table

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ..._util.labels import natural_order
-from ..cells import FAILED, RIGHT, code_of, spelled
+from ..cells.cell import FAILED, RIGHT, code_of, spelled
+from ..cells.status import MEANING, STATUS_ROLES, mentions_survival
+from ..cells.status_advice import cause_choices
 from ..names import has_word
 from ..options import Choice, naming
-from ..status import MEANING, STATUS_ROLES, mentions_survival
-from ..status_advice import cause_choices
 from ..vocabulary import words
 from .reader import Reader, Rows
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..._util.arguments import Array
-from ..cells import FAILED, as_floats, code_of, spelled
+from ..cells.cell import FAILED, as_floats, code_of, spelled
+from ..cells.status import FLAGS, MEANING, STATUS_ROLES, completed, legend_of, meaning_of, stated_codes, truth_of
+from ..cells.status_advice import about_codes
 from ..names import Strength, strength
 from ..options import Options
-from ..status import FLAGS, MEANING, STATUS_ROLES, completed, legend_of, meaning_of, stated_codes, truth_of
-from ..status_advice import about_codes
 from ..table import Table
 
 _KEY_ROWS = 20  # rows to search for a key to the status codes, which stands beside the first ones

@@ -17,10 +17,10 @@ from ..._util.export import unguard
 from ...data.checks import refuse, whole_counts
 from ...errors import DataError, listed
 from ...schemes import Scheme
-from ..cells import as_seen, code_of, spelled_alike
-from ..dates import holds_dates
+from ..cells.cell import as_seen, code_of, spelled_alike
+from ..cells.dates import holds_dates
+from ..cells.numbers import Numbers
 from ..names import PER_GROUP, unit_in
-from ..numbers import Numbers
 from ..options import SECONDS, naming
 from ..roles import Roles
 from ..roles.cast import COUNT_ROLES, TIME_ROLES

@@ -9,13 +9,13 @@ import numpy as np
 from ..._util.arguments import Array
 from ...data.checks import refuse
 from ...errors import DataError, listed
-from ..cells import FAILED, INTERVAL, LEFT, RIGHT
-from ..dates import spells
+from ..cells.cell import FAILED, INTERVAL, LEFT, RIGHT
+from ..cells.dates import spells
+from ..cells.status import STATUS_ROLES, is_flag
 from ..names import parts
 from ..options import naming
 from ..roles.cast import PUBLIC_ROLE
 from ..roles.times import READINGS
-from ..status import STATUS_ROLES, is_flag
 from .causes import check_causes, status_by_cause
 from .outcomes import read_status
 from .reader import Reader, Rows

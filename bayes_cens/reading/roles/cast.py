@@ -9,10 +9,10 @@ import numpy as np
 from ..._util.arguments import Array
 from ...data.columns import Doubt
 from ...errors import DataError, listed
-from ..dates import holds_dates
+from ..cells.dates import holds_dates
+from ..cells.status import STATUS_ROLES, could_be_status
 from ..names import PER_GROUP, Strength, per_group_role, plain, strength, suggested
 from ..options import Choice, Options, naming
-from ..status import STATUS_ROLES, could_be_status
 from ..table import Table
 from ..values import Values
 from ..vocabulary import words

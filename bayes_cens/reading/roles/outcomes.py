@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ...errors import DataError, listed
-from ..cells import FAILED, INTERVAL, LEFT, RIGHT, spelled
+from ..cells.cell import FAILED, INTERVAL, LEFT, RIGHT, spelled
+from ..cells.status import STATUS_ROLES, is_flag, is_true, is_worded, legend_of, meaning_of
+from ..cells.status_advice import flag_choice
 from ..names import Strength, has_word, parts, plain
 from ..options import Choice, naming
-from ..status import STATUS_ROLES, is_flag, is_true, is_worded, legend_of, meaning_of
-from ..status_advice import flag_choice
 from ..vocabulary import words
 from .cast import COUNT_ROLES, Roles
 

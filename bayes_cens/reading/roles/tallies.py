@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...errors import DataError
-from ..cells import FAILED, RIGHT
+from ..cells.cell import FAILED, RIGHT
+from ..cells.status import meaning_of
 from ..names import PER_GROUP, Strength, has_word, is_covariate, negates, plain
 from ..options import naming
 from ..series import Series
-from ..status import meaning_of
 from .cast import Roles
 from .tally_advice import PARTNERS, about_failures
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...errors import DataError
+from ..cells.status_advice import counting_choices
 from ..options import Choice, naming
 from ..series import Series
-from ..status_advice import counting_choices
 from .cast import Roles
 
 PARTNERS = ("at_risk", "survivors", "inspected", "found_working")  # what may count the units beside the failures

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...errors import DataError, listed
-from ..cells import FAILED, INTERVAL, LEFT
-from ..dates import holds_dates
+from ..cells.cell import FAILED, INTERVAL, LEFT
+from ..cells.dates import holds_dates
+from ..cells.status import is_flag, meaning_of
 from ..names import Strength, has_word, is_covariate, is_identifier, is_pair, names_a_role, parts, unit_of
 from ..options import DROP_MISSING, Choice, naming
-from ..status import is_flag, meaning_of
 from ..table import LAYOUTS
 from ..values import ordered
 from .cast import Roles

@@ -5,9 +5,9 @@ from __future__ import annotations
 from typing import Any
 
 from ...errors import listed
+from ..cells.status import STATUS_ROLES
 from ..names import Strength
 from ..options import naming
-from ..status import STATUS_ROLES
 from ..vocabulary import tools
 from .cast import PUBLIC_ROLE, TIME_ROLES, Roles
 

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from ..._util.labels import label_of
 from ...errors import listed
+from ..cells.status import STATUS_ROLES, meaning_of
 from ..names import Strength, strength, unit_in
 from ..options import Choice, Options, naming
-from ..status import STATUS_ROLES, meaning_of
 from ..table import Table
 from ..vocabulary import folded
 from .stack import Block, stacked

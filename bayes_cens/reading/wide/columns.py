@@ -7,9 +7,9 @@ from itertools import combinations
 import numpy as np
 
 from ...errors import listed
+from ..cells.status import STATUS_ROLES, is_flag
 from ..names import Strength, is_pair, parts, plain, strength
 from ..options import Options, naming
-from ..status import STATUS_ROLES, is_flag
 from ..table import Table
 from ..values import ordered
 from ..vocabulary import words

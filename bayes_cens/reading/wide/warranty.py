@@ -12,10 +12,10 @@ from ..._util.labels import label_of
 from ...data.checks import refuse, whole_counts
 from ...data.columns import Doubt
 from ...errors import DataError
+from ..cells.numbers import Numbers
+from ..cells.status import STATUS_ROLES
 from ..names import Strength, has_word, strength, unit_in
-from ..numbers import Numbers
 from ..options import Choice, Options, naming
-from ..status import STATUS_ROLES
 from ..table import Table
 from ..totals import is_total, without_totals
 from .calendar import Calendar

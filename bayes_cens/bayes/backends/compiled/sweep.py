@@ -24,12 +24,12 @@ from .tape import (
     BACKWARD,
     BOTH,
     BY_ROW,
+    DIRECTION,
     FIRST_OFFSET,
     FIRST_STEP,
     FORWARD,
     GRAPH,
     HEAD,
-    MODE,
     MOST_ARGUMENTS,
     MOST_ROWS,
     N_ARGUMENTS,
@@ -137,11 +137,15 @@ def sweeper(graphs: Sequence[Node]) -> Callable[[Array, Array, Array], Array]:
         given, results = room[:most_arguments], room[most_arguments:]
 
         for step in range(FIRST_STEP, FIRST_STEP + STEP_WIDTH * int(tape[N_STEPS]), STEP_WIDTH):
-            mode, n_rows, n_arguments = int(tape[step + MODE]), int(tape[step + N_ROWS]), int(tape[step + N_ARGUMENTS])
+            direction, n_rows, n_arguments = (
+                int(tape[step + DIRECTION]),
+                int(tape[step + N_ROWS]),
+                int(tape[step + N_ARGUMENTS]),
+            )
             address, start = int(tape[step + ADDRESS]), int(tape[step + START])
-            if mode >= BOTH and seeds[-1] == 0:
+            if direction >= BOTH and seeds[-1] == 0:
                 continue
-            if mode == SUMMED:
+            if direction == SUMMED:
                 for k in range(n_arguments):
                     given[0, k] = values[int(tape[start + k])]
                 _call(address, n_rows, given.ctypes.data, tape[start + n_arguments :].ctypes.data, results.ctypes.data)
@@ -163,9 +167,9 @@ def sweeper(graphs: Sequence[Node]) -> Callable[[Array, Array, Array], Array]:
                 evaluate(int(tape[step + GRAPH]), n_rows, given, results)
 
             first = np.intp(0)  # as a literal, it would have the helpers compiled twice
-            if mode != BACKWARD:
+            if direction != BACKWARD:
                 _scatter(table, first + WEIGHTS, values, results, first)
-            if mode != FORWARD:
+            if direction != FORWARD:
                 # By the chain rule, each source gains coefficient x the graph's slope x weight x the target's slope.
                 for row in range(n_rows):
                     results[0, row] = 0.0

@@ -38,7 +38,7 @@ from ...geometry.reparametrisation import Reparametrisation
 
 N_STEPS, N_SCRATCH, MOST_ARGUMENTS, FIRST_STEP = range(4)
 # A step's graph is the SIMD kernel at ADDRESS or, where that is 0, number GRAPH of the graphs that numba compiles.
-ADDRESS, GRAPH, MODE, N_ROWS, N_PARAMETERS, N_ARGUMENTS, START, STOP, STEP_WIDTH = range(9)
+ADDRESS, GRAPH, DIRECTION, N_ROWS, N_PARAMETERS, N_ARGUMENTS, START, STOP, STEP_WIDTH = range(9)
 # A table's lines come in pairs: a line of numbers, and a line of places (indices into the values). The first pair has
 # the weights and targets. A line for each argument's offset follows, and then pairs of coefficients and sources.
 WEIGHTS, TARGETS, FIRST_OFFSET = range(3)
@@ -251,7 +251,7 @@ def _packed(
     lines = np.array([[fields.get(k, 0) for k in range(STEP_WIDTH)] for fields, _ in steps], float)
     lines[:, START], lines[:, STOP] = starts[:-1], starts[1:]
     back = lines[: len(defining)][::-1].copy()
-    lines[: len(defining), MODE], back[:, MODE] = FORWARD, BACKWARD
+    lines[: len(defining), DIRECTION], back[:, DIRECTION] = FORWARD, BACKWARD
     most_arguments = max([lines[:, N_ARGUMENTS].max(), *(len(graph.variables) for graph in graphs)])
     counts = [len(lines) + len(back), n_scratch, most_arguments]
     return np.concatenate([counts, lines.ravel(), back.ravel(), *(table.ravel() for _, table in steps)])
@@ -259,7 +259,7 @@ def _packed(
 
 def _steps(rows: _Rows, graphs: Sequence[Node]) -> Iterator[_Step]:
     parameters, inputs = arguments(rows.graph)
-    fields = {MODE: BOTH, N_PARAMETERS: len(parameters), N_ARGUMENTS: len(parameters) + len(inputs)}
+    fields = {DIRECTION: BOTH, N_PARAMETERS: len(parameters), N_ARGUMENTS: len(parameters) + len(inputs)}
     if _has_simd(rows.graph):
         fields[ADDRESS] = simd.each_row(outputs_of(rows.graph), (*parameters, *inputs)).address
     else:
@@ -269,7 +269,7 @@ def _steps(rows: _Rows, graphs: Sequence[Node]) -> Iterator[_Step]:
 
 def _summing(totals: Totals, point: Array) -> _Step:
     n_rows, n_sources = totals.columns.shape[1], len(totals.sources)
-    fields = {MODE: SUMMED, ADDRESS: totals.function.address, N_ROWS: n_rows, N_ARGUMENTS: n_sources}
+    fields = {DIRECTION: SUMMED, ADDRESS: totals.function.address, N_ROWS: n_rows, N_ARGUMENTS: n_sources}
     return fields, np.append(point[totals.sources], totals.columns)
 
 

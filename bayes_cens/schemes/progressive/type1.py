@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from . import plans
-from .base import Scheme
-from .record_checks import Timeline
-from .rig import Rig
+from .. import plans
+from ..base import Scheme
+from ..record_checks import Timeline
+from ..rig import Rig
 
 
 @dataclass(frozen=True, repr=False)

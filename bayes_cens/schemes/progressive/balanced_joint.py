@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import limits
-from .._util.arguments import whole
-from ..errors import DataError, InputError, listed
-from . import plans
-from .base import Scheme
-from .record_checks import Timeline
-from .rig import Rig
+from ... import limits
+from ..._util.arguments import whole
+from ...errors import DataError, InputError, listed
+from .. import plans
+from ..base import Scheme
+from ..record_checks import Timeline
+from ..rig import Rig
 
 
 @dataclass(frozen=True, repr=False)

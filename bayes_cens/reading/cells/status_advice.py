@@ -6,14 +6,14 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from .._util.labels import label_of, natural_order
-from ..errors import DataError, listed
-from .cells import FAILED, INTERVAL, LEFT, RIGHT, code_of
-from .names import Strength, has_word, strength
-from .options import Choice, Options, naming
+from ..._util.labels import label_of, natural_order
+from ...errors import DataError, listed
+from ..names import Strength, has_word, strength
+from ..options import Choice, Options, naming
+from ..table import Table
+from ..values import Values
+from .cell import FAILED, INTERVAL, LEFT, RIGHT, code_of
 from .status import MEANING, is_flag, truth_of
-from .table import Table
-from .values import Values
 
 type Coding = dict[str, int]
 

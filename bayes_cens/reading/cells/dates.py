@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._util.arguments import Array
-from ..errors import DataError
-from .cells import is_blank
-from .options import SECONDS, Options
-from .table import Table
+from ..._util.arguments import Array
+from ...errors import DataError
+from ..options import SECONDS, Options
+from ..table import Table
+from .cell import is_blank
 
 _NUMERIC = re.compile(r"([0-9]{1,2})([-/.])([0-9]{1,2})\2([0-9]{4}|[0-9]{2})(?![0-9.,])(.*)")
 _SPELLED = re.compile(

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._util.arguments import Array
-from .._util.export import unguard
-from .._util.labels import label_of
-from ..errors import DataError
-from .cells import as_floats, is_blank, number_in, plain_numbers, spelled, spelled_alike, split_mark
-from .names import is_continental, unit_of
-from .options import SECONDS, Choice, Options
+from ..._util.arguments import Array
+from ..._util.export import unguard
+from ..._util.labels import label_of
+from ...errors import DataError
+from ..names import is_continental, unit_of
+from ..options import SECONDS, Choice, Options
+from ..table import Table
+from .cell import as_floats, is_blank, number_in, plain_numbers, spelled, spelled_alike, split_mark
 from .status import meaning_of
-from .table import Table
 
 
 class Numbers:

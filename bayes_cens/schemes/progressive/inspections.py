@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._util.arguments import Array
-from ..errors import DataError, InputError
-from . import plans
-from .base import Scheme
-from .record_checks import Timeline, snap
-from .rig import Rig
+from ..._util.arguments import Array
+from ...errors import DataError, InputError
+from .. import plans
+from ..base import Scheme
+from ..record_checks import Timeline, snap
+from ..rig import Rig
 
 
 @dataclass(frozen=True, repr=False)

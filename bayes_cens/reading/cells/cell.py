@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._util.arguments import Array
-from .._util.labels import label_of
-from .vocabulary import folded
+from ..._util.arguments import Array
+from ..._util.labels import label_of
+from ..vocabulary import folded
 
 FAILED, RIGHT, LEFT, INTERVAL = 0, 1, -1, 2  # what is known of a unit
 BLANK = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "*", ".", "-", "–", "—"}

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 
-from .._util.arguments import Array
-from .cells import FAILED, INTERVAL, LEFT, RIGHT, code_of, spelled
-from .values import Values
-from .vocabulary import folded, index, words
+from ..._util.arguments import Array
+from ..values import Values
+from ..vocabulary import folded, index, words
+from .cell import FAILED, INTERVAL, LEFT, RIGHT, code_of, spelled
 
 MEANING = {"failed": FAILED, "censored": RIGHT, "left": LEFT, "interval": INTERVAL}
 # What true and false mean in each kind of status column. In a "censor" column packages differ, so it has no entry.

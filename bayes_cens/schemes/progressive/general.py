@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from .._util.arguments import whole
-from . import plans
-from .base import Scheme
-from .record_checks import Timeline
-from .rig import Rig
+from ..._util.arguments import whole
+from .. import plans
+from ..base import Scheme
+from ..record_checks import Timeline
+from ..rig import Rig
 
 
 @dataclass(frozen=True, repr=False)

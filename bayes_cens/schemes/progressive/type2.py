@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from . import plans
-from .base import Scheme
-from .record_checks import Timeline
-from .rig import Rig
+from .. import plans
+from ..base import Scheme
+from ..record_checks import Timeline
+from ..rig import Rig
 
 
 @dataclass(frozen=True, repr=False)

@@ -1,0 +1,1 @@
+"""Schemes that remove units while the test goes on."""
