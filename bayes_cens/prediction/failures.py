@@ -1,4 +1,4 @@
-"""A fleet's failures in each of the coming periods: their expected number at each `theta`, and one draw of it."""
+"""A fleet's failures in each coming period: at each `theta`, their expected number and one random count."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _RESOLVED = 1e-3  # the relative error in a period's chance within which the nod
 
 
 class Failures(NamedTuple):
-    """Each is (points, periods, sets, causes). Without a split by cause there is one."""
+    """Counts of failures, shape (points, periods, sets, causes). Without a split by cause the last length is 1."""
 
     expected: Array
     drawn: Array
@@ -40,7 +40,7 @@ def failures(
     rng: np.random.Generator,
     report: Callable[[float], None],
 ) -> Failures:
-    """`sets` numbers the sets of rows to total. The work follows the rows, however many units each holds."""
+    """The failures in each period, totalled by each row's index in `sets`. The cost grows with rows, not units."""
     shape = len(theta), len(horizons), int(sets.max()) + 1, len(layout.lifetime.modes) if by_cause else 1
     limits.check("numbers to keep", 10 * np.prod(shape, dtype=float), limits.CELLS, "Ask for fewer horizons or splits.")
     batches = _new_batches(layout, fleet)
@@ -74,7 +74,7 @@ def _new_batches(layout: Layout, fleet: Fleet) -> list[Array]:
 
 
 def _in_new_batches(units: FromArrays, layout: Layout, term: int, theta: Array, score: Array) -> FromArrays:
-    """With the standardised effects `score` of one random term. A batch's units share theirs, and so fail alike."""
+    """`units`, shifted by one random term's standardised effects `score`. The units of a batch share one effect."""
     assert layout.design is not None
     effect = np.exp(theta[:, layout.sds.start + term, None]) * score
     return units.shifted(layout.design.random[term].target.loading, effect)
@@ -83,7 +83,7 @@ def _in_new_batches(units: FromArrays, layout: Layout, term: int, theta: Array, 
 def _periods(
     units: Distribution, fleet: Fleet, horizons: Array, by_cause: bool, rng: np.random.Generator
 ) -> Iterator[Failures]:
-    """For each period, as (points, rows, causes). First come the failures since the units were seen, which are past."""
+    """Each period's failures, shape (points, rows, causes). Failures before now only deplete the fleet."""
     ages = [np.clip(fleet.age + time, fleet.seen, np.maximum(fleet.limit, fleet.seen)) for time in (0, *horizons)]
     start, before = fleet.seen, units.log_unfailed(fleet.seen)
     working, likely_working = fleet.count, fleet.count.astype(float)
@@ -103,7 +103,7 @@ def _periods(
 
 
 def binomial(units: Array, chance: Array, rng: np.random.Generator) -> Array:
-    """Large counts come from a normal with the binomial's skew, which is as quick to draw as a small count."""
+    """Binomial draws. Large counts come from a normal with the binomial's skew, as quick to draw as a small count."""
     mean = units * chance
     variance = mean * (1 - chance)
     if not (is_large := variance > _LARGE_VARIANCE).any():
@@ -116,7 +116,10 @@ def binomial(units: Array, chance: Array, rng: np.random.Generator) -> Array:
 
 
 def _shares(units: Distribution, start: Array, end: Array, chance: Array) -> Array:
-    """Each mode's share of the `chance` of failing between two ages: by a few nodes, wherever they add up to that."""
+    """Each mode's share of the `chance` of failing between two ages, shape (points, rows, modes).
+
+    Gauss-Legendre nodes serve where their sum matches `chance`, and the cumulative incidences elsewhere.
+    """
     with np.errstate(all="ignore"):
         low, high = np.log(start), np.log(end)
         parts = np.zeros((*chance.shape, len(units.modes)))

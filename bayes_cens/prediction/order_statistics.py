@@ -26,17 +26,17 @@ from ..simulation.random_rig import Lifetimes, RandomRig
 from .units import COLUMNS, survivors, unfailed
 
 _DRAWS, _FEWEST_DRAWS = 20_000, 4000  # the chance beyond a 95% limit then has an error of 0.11%, or 0.25%
-_WORK = 20_000_000  # simulated times, for which the draws are cut down
+_WORK = 20_000_000  # the budget of simulated times, which the number of draws is reduced to meet
 _AT_ONCE, _MOST_FOR_A_DRAW = 400_000, 50_000
 _MOST_LISTED = 1000  # failures in a table
 _TRIAL_DRAWS, _WORTH_LISTING = 200, 0.05  # to find how many failures a test may have; the least chance of one
 
 
-def _in_chunks(draws: Draws, each: float, rng: np.random.Generator) -> Iterator[Array]:
-    """Chunks of random values of `theta`, for a simulation of so many times under `each`."""
-    limits.check("failures to simulate for each draw", each, _MOST_FOR_A_DRAW, "Ask for an earlier failure.")
-    theta = draws.at_random(int(np.clip(_WORK / each, _FEWEST_DRAWS, _DRAWS)), rng)
-    return iter(np.array_split(theta, min(1 + int(len(theta) * each / _AT_ONCE), len(theta))))
+def _in_chunks(draws: Draws, times_per_draw: float, rng: np.random.Generator) -> Iterator[Array]:
+    """Random values of `theta` in chunks, for a simulation of `times_per_draw` failure times at each value."""
+    limits.check("failures to simulate for each draw", times_per_draw, _MOST_FOR_A_DRAW, "Ask for an earlier failure.")
+    theta = draws.at_random(int(np.clip(_WORK / times_per_draw, _FEWEST_DRAWS, _DRAWS)), rng)
+    return iter(np.array_split(theta, min(1 + int(len(theta) * times_per_draw / _AT_ONCE), len(theta))))
 
 
 def _limits(times: Array, prob: float) -> Array:
@@ -63,7 +63,10 @@ def _from_their_ages(problem: Problem, rows: Records, theta: Array) -> Lifetimes
 
 
 def _kth_times(problem: Problem, draws: Draws, rows: Records, k: int, rng: np.random.Generator) -> Array:
-    """Only the first few of each row can be the k-th of them all; or, counting from the end, the last few."""
+    """Simulated times of the k-th failure, shape (draws,).
+
+    Only each row's first k failures can be the k-th overall; or, counting from the end, its last n + 1 - k.
+    """
     from_the_end = int(rows.count.sum()) + 1 - k
     depth = 1 if len(rows) == 1 else min(k, from_the_end)
     row = np.repeat(np.arange(len(rows)), np.minimum(rows.count, depth).astype(np.int64))
@@ -177,7 +180,7 @@ def future_test(
 
 
 def _future_cohorts(problem: Problem, scheme: Scheme, units: Any) -> Cohorts:
-    """By default, as many as the plan fixes; or else as many in each group as in the test that was fitted."""
+    """The future test's units: by default as many as the scheme fixes, or else as each group of the fitted test had."""
     labels = problem.layout.groups
     if units is None:
         tested = np.bincount(problem.rows.group, problem.rows.count, problem.layout.n_groups)

@@ -36,9 +36,9 @@ class Request:
     prob: float
     cumulative: bool
     by: tuple[str, ...]
-    sets: Array  # each row's, among the `labels`
-    labels: list[tuple[Any, ...]]  # the values of `by` but the cause
-    prices: Array | None  # one, or one for each mode
+    sets: Array  # (rows,): each fleet row's index into `labels`
+    labels: list[tuple[Any, ...]]  # each set's values of the `by` columns, other than the cause
+    prices: Array | None  # the cost of a failure: one number, or one for each mode
     warranty: float  # infinite if there is none
 
     @classmethod
@@ -108,7 +108,7 @@ class Request:
         return table
 
     def totalled(self, values: Array) -> Array:
-        """From (..., periods, sets, causes) to (..., rows of the table)."""
+        """Sum and arrange values of shape (..., periods, sets, causes) as the table's rows, shape (..., rows)."""
         values = np.cumsum(values, axis=-3) if self.cumulative else values
         cells = values if CAUSE in self.by else values.sum(axis=-1, keepdims=True)
         cells = cells.reshape(*cells.shape[:-2], -1)

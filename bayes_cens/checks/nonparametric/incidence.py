@@ -14,12 +14,12 @@ from ...data.records import Records
 from ...errors import InputError
 from .survival import Steps, survival_steps
 
-_LEAST_NEIGHBOURS = 5  # failures to each side, whose known causes share out a doubtful one
+_LEAST_NEIGHBOURS = 5  # failures of known cause on each side of a masked failure, used to apportion it
 
 
 class Incidences(NamedTuple):
     steps: Steps
-    by_mode: Array  # (modes, steps): the share that has failed from each by the step's end
+    by_mode: Array  # (modes, steps): the share that has failed from each mode by the step's end
     method: str
 
 
@@ -35,24 +35,24 @@ def incidence_steps(rows: Records) -> Incidences:
     density = failed.count / np.maximum(upto[last] - upto[first], 1e-300)
 
     def by_step(chosen: Array) -> Array:
-        """How many of these rows' failures are expected at each step."""
+        """The expected number of failures at each step among the `chosen` rows, shape (steps,)."""
         changes = np.bincount(first, density * chosen, size + 1) - np.bincount(last, density * chosen, size + 1)
         return np.asarray(np.maximum(np.cumsum(changes)[:size], 0) * fall)
 
     may_be = failed.may_be(rows.modes)
     is_known = may_be.sum(axis=0) == 1
-    counts = np.array([by_step(own & is_known) for own in may_be])
+    counts = np.array([by_step(is_candidate & is_known) for is_candidate in may_be])
     odds = _nearby(counts) + 1e-6 * (1 + counts.sum(axis=1, keepdims=True))
     for candidates in np.unique(may_be[:, ~is_known], axis=1).T:
-        own = odds * candidates[:, None]
-        counts = counts + by_step((candidates == may_be.T).all(axis=1)) * own / own.sum(axis=0)
+        candidate_odds = odds * candidates[:, None]
+        counts = counts + by_step((candidates == may_be.T).all(axis=1)) * candidate_odds / candidate_odds.sum(axis=0)
     method = "Aalen-Johansen" + ("" if steps.method == "Kaplan-Meier" else f", on {steps.method}'s curve")
     method += "" if is_known.all() else ", with doubtful causes shared like their neighbours"
     return Incidences(steps, np.cumsum(fall * counts / np.maximum(counts.sum(axis=0), 1e-300), axis=1), method)
 
 
 def _nearby(counts: Array) -> Array:
-    """Each mode's failures at each step and the steps around it, out to about the root of their number."""
+    """Each mode's failures in a window of about sqrt(all failures) on each side of a step, shape (modes, steps)."""
     upto = np.cumsum(np.pad(counts, ((0, 0), (1, 0))), axis=1)
     total = upto.sum(axis=0)
     middle, reach = (total[:-1] + total[1:]) / 2, max(_LEAST_NEIGHBOURS, total[-1] ** 0.5)

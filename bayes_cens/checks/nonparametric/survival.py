@@ -26,7 +26,7 @@ class Steps(NamedTuple):
 
 
 def survival_steps(rows: Records) -> Steps:
-    """The estimate for one sample."""
+    """The nonparametric survival curve of one sample, by the estimator that suits its censoring and truncation."""
     if rows.truncated_at is None or np.isinf(rows.truncated_at).all():
         steps = _kaplan_meier(rows) if np.all(rows.exact | ~rows.failed) else _turnbull(rows)
     else:
@@ -90,7 +90,7 @@ def _right_truncated(rows: Records, last: float) -> Steps:
 
 
 def _lynden_bell(rows: Records) -> Steps:
-    """Kaplan and Meier's in reversed time: a unit is at risk from its truncation time back to its failure."""
+    """Kaplan-Meier in reversed time: a unit is at risk from its truncation time back to its failure."""
     times, index = np.unique(rows.lower, return_inverse=True)
     deaths = np.bincount(index, rows.count)
     at_risk = np.cumsum(deaths) - _count_below(rows.window[1], rows.count, times)

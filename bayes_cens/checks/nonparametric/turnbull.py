@@ -17,7 +17,7 @@ from ...data.records import Records
 from ...errors import warn
 
 _MOST_ROUNDS = 5000
-_SETTLED = 1e-8  # a round's change in the share failed, relative to that
+_SETTLED = 1e-8  # a round's change in the share failed, relative to that share
 _UNSEEN = 1e-6  # a change that no figure would show
 _MOST_HALVINGS = 8
 _TINY = 1e-300
@@ -36,14 +36,14 @@ class _Runs:
         return np.maximum(failed_by[self.last] - failed_by[self.first], _TINY)
 
     def at_ends(self, values: Array) -> tuple[Array, Array]:
-        """Their sums over the rows that begin at each edge, and over those that end there."""
+        """Sums of `values` over the rows that begin, and that end, at each interval boundary; each (size + 1,)."""
         return np.bincount(self.first, values, self.size + 1), np.bincount(self.last, values, self.size + 1)
 
 
 @dataclass(frozen=True)
 class _Likelihood:
     seen: _Runs
-    window: _Runs | None  # within which a truncated unit had to fail
+    window: _Runs | None  # the truncation windows, within which each unit had to fail to be on record
 
     def value(self, mass: Array) -> float:
         failed_by = _cumulative(mass)
@@ -52,25 +52,26 @@ class _Likelihood:
 
     def em_step(self, mass: Array) -> Array:
         failed_by = _cumulative(mass)
-        pull = np.cumsum(np.subtract(*self.seen.at_ends(self.seen.count / self.seen.chances(failed_by))))[:-1]
+        multiplier = np.cumsum(np.subtract(*self.seen.at_ends(self.seen.count / self.seen.chances(failed_by))))[:-1]
         if self.window:  # add the units that failed too early or too late to be on record
             begin, end = self.window.at_ends(self.window.count / self.window.chances(failed_by))
-            pull += np.cumsum(begin[::-1])[::-1][1:] + np.cumsum(end)[:-1]
-        new = mass * np.maximum(pull, 0)
+            multiplier += np.cumsum(begin[::-1])[::-1][1:] + np.cumsum(end)[:-1]
+        new = mass * np.maximum(multiplier, 0)
         return np.asarray(new / new.sum())
 
     def em_steps(self, mass: Array) -> tuple[Array, float]:
-        """Two, and then on along their path (SQUAREM) unless that lowers the likelihood; with the value reached."""
+        """The masses and log-likelihood after two EM steps, extrapolated by SQUAREM unless that is less likely."""
         twice = self.em_step(once := self.em_step(mass))
         change, bend = once - mass, twice - 2 * once + mass
         reach = max(np.linalg.norm(change) / max(np.linalg.norm(bend), _TINY), 1.0)
         ahead = np.maximum(mass + 2 * reach * change + reach**2 * bend, 0.01 * twice)
         return max(
-            ((own, self.value(own)) for own in (twice, self.em_step(ahead / ahead.sum()))), key=lambda own: own[1]
+            ((candidate, self.value(candidate)) for candidate in (twice, self.em_step(ahead / ahead.sum()))),
+            key=lambda scored: scored[1],
         )
 
     def minorant_step(self, mass: Array, value: float) -> Array:
-        """Newton's step in each share failed by itself, made to rise, and halved until it gains."""
+        """A diagonal Newton step in the CDF, made monotone by isotonic regression and halved until it gains."""
         failed_by = _cumulative(mass)
         chances = self.seen.chances(failed_by)
         slope = -np.subtract(*self.seen.at_ends(self.seen.count / chances))
@@ -94,11 +95,11 @@ def _cumulative(mass: Array) -> Array:
 
 
 def turnbull(rows: Records) -> tuple[Array, Array, Array]:
-    """Each interval's start and end, and the survival after it."""
+    """The start and end of each innermost interval, and the survival after it; each of shape (intervals,)."""
     opens = np.where(rows.exact, np.nextafter(rows.lower, -1), rows.lower)
     start, end = _innermost(rows, opens)
     order = np.argsort(opens)  # searches and sums are then much quicker
-    rows, opens, (entry, limit) = rows.take(order), opens[order], (own[order] for own in rows.window)
+    rows, opens, (entry, limit) = rows.take(order), opens[order], (times[order] for times in rows.window)
     seen = _Runs(np.searchsorted(start, opens), np.searchsorted(end, rows.upper, side="right"), rows.count, len(start))
     window = None
     if rows.is_truncated:
@@ -119,7 +120,7 @@ def _innermost(rows: Records, opens: Array) -> tuple[Array, Array]:
 
 
 def _spread_evenly(seen: _Runs, failed: Array) -> Array:
-    """Each row over its intervals, with survivors in the last."""
+    """Starting masses: each failure is spread evenly over its intervals, and survivors go in the last interval."""
     runs = _Runs(np.where(failed, seen.first, seen.size - 1), seen.last, seen.count, seen.size)
     mass = np.cumsum(np.subtract(*runs.at_ends(runs.count / np.maximum(runs.last - runs.first, 1))))[:-1].clip(0)
     mass += 1e-3 / seen.size

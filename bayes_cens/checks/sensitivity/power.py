@@ -1,4 +1,4 @@
-"""Power-scaling: how the posterior answers a nudge to the weight of the prior, or of the likelihood."""
+"""Power-scaling: how the posterior changes when the prior, or the likelihood, is raised to a power near 1."""
 
 from __future__ import annotations
 
@@ -72,14 +72,15 @@ def power_scaling(post: Posterior, of: Of = None, *, threshold: float = 0.05) ->
         # The posterior has moved only the share 1 - ratio^2 of the way that the data point.
         z = ndtri(tail) / np.sqrt(np.fmax(1 - ratio**2, 0.3))
     natural = sum(
-        np.reshape(own, (*theta.shape[:2], -1)).sum(axis=-1)
-        for _, own in log_prior(post.density, theta, post.sample.equally_weighted.extras).values()
+        np.reshape(log_density, (*theta.shape[:2], -1)).sum(axis=-1)
+        for _, log_density in log_prior(post.density, theta, post.sample.equally_weighted.extras).values()
     )
     scores: dict[str, Any] = {
         "prior": natural,
         "likelihood": post.problem.likelihood.at_draws(theta.reshape(-1, layout.size)).reshape(theta.shape[:2]),
     }
-    for effects in (own for own in post.prior.assignments if own.name == EFFECT):  # the data speak through these
+    for effects in (assignment for assignment in post.prior.assignments if assignment.name == EFFECT):
+        # The data inform the parameters through the random effects, so their density counts as likelihood.
         scores["likelihood"] = scores["likelihood"] + sum(factor.log_density(theta) for factor in effects.factors)
     table = pd.DataFrame(
         {group: _sensitivity(values, group, score) for group, score in scores.items()},
@@ -102,12 +103,12 @@ def power_scaling(post: Posterior, of: Of = None, *, threshold: float = 0.05) ->
 
 
 def _cut_off(post: Posterior) -> Array:
-    """The positions whose draws crowd against a bound of their prior. Scaling the prior cannot move that."""
+    """A mask of the positions whose draws crowd against a bound of their prior, which power-scaling cannot move."""
     theta, cut_off = post.prior.as_stated(post.sample.equally_weighted.flat), np.zeros(post.problem.layout.size, bool)
-    for own in (own for own in post.prior.assignments if own.is_bounded):
-        values, bounds = theta[:, own.positions], own.prior.bounds(own.support)
+    for assignment in (assignment for assignment in post.prior.assignments if assignment.is_bounded):
+        values, bounds = theta[:, assignment.positions], assignment.prior.bounds(assignment.support)
         is_near = np.abs(values[..., None] - bounds) < _NEAR_A_BOUND * values.std(axis=0)[:, None]
-        cut_off[own.positions] = (is_near.mean(axis=0) > _CROWDED).any(axis=-1)
+        cut_off[assignment.positions] = (is_near.mean(axis=0) > _CROWDED).any(axis=-1)
     return cut_off
 
 

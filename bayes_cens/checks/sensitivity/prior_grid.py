@@ -29,7 +29,7 @@ class Case(NamedTuple):
 
 
 def expand(post: Posterior, grid: Mapping[str, Any] | None) -> list[Case]:
-    """Every combination."""
+    """One case for each combination of the grid's priors."""
     if not grid:
         return []
     if not isinstance(grid, Mapping):
@@ -57,8 +57,8 @@ def _axis(post: Posterior, key: str, values: Any) -> list[Case]:
         )
     known = _hyperparameters(next(iter(fitted.values())))
     lists = {
-        choice(f"hyperparameter of {key}", name, known): list(own) if np.ndim(own) else [own]
-        for name, own in values.items()
+        choice(f"hyperparameter of {key}", name, known): list(tried) if np.ndim(tried) else [tried]
+        for name, tried in values.items()
     }
     limits.check("priors in the grid", prod(map(len, lists.values())), _MOST_CASES)
     cases = []
@@ -74,20 +74,27 @@ def _axis(post: Posterior, key: str, values: Any) -> list[Case]:
 
 
 def _fitted(post: Posterior, key: str) -> dict[str, Prior]:
-    """The priors whose hyperparameters a key stands for: a single one, or else each group's own default."""
+    """The fitted priors that `key` varies: one prior, or each group's default. Empty if there are no such priors."""
     layout = post.problem.layout
     positions = layout.positions(parameter_key(key, post.model.family))
-    covering = [own for own in post.prior.assignments if not set(own.positions).isdisjoint(positions)]
-    if any(own.parameter != split_key(key)[0] or isinstance(own.prior, BorrowedPrior) for own in covering):
+    covering = [
+        assignment for assignment in post.prior.assignments if not set(assignment.positions).isdisjoint(positions)
+    ]
+    if any(
+        assignment.parameter != split_key(key)[0] or isinstance(assignment.prior, BorrowedPrior)
+        for assignment in covering
+    ):
         return {}
-    if all(own.default and not own.extras for own in covering):
+    if all(assignment.default and not assignment.extras for assignment in covering):
         defaults = {layout.names[i]: post.priors[layout.names[i]] for i in positions}
         for i in (i for i in positions if defaults[layout.names[i]].soft_edges()):
             # A shape's mu and sigma are those of a lognormal around 1, which a plateau's would not resemble.
             spec = layout.lifetime.specs[layout.owners[i][0]]
             defaults[layout.names[i]] = gaussian(spec.support, 0, spec.prior_sd)
         return defaults if len(set(map(type, defaults.values()))) == 1 else {}
-    is_one = all(own.prior == covering[0].prior and set(own.positions) <= set(positions) for own in covering)
+    is_one = all(
+        assignment.prior == covering[0].prior and set(assignment.positions) <= set(positions) for assignment in covering
+    )
     return {key: covering[0].prior} if is_one else {}
 
 

@@ -37,7 +37,7 @@ def log_acceptance(old: JointPrior, new: JointPrior, theta: Array) -> Array | No
 
 
 def _log_ratio(old: Prior, new: Prior, x: Array) -> Array | None:
-    """The log of the densities' ratio at the values x, less its maximum; None unless that is known to be finite."""
+    """log(new density / old density) at x, less its maximum; None unless that maximum is known to be finite."""
     if type(old) is Gamma and type(new) is Gamma:  # the ratio is x^a exp(-b x)
         a, b = new.shape - old.shape, new.rate - old.rate
         return xlogy(a, x) - b * x - (xlogy(a, a / b) - a) if a >= 0 and b > 0 else None

@@ -35,8 +35,8 @@ if TYPE_CHECKING:
 BASELINE = "as fitted"
 _SHIFTS = ["shift", "limit_shift"]
 _WITHIN_ONE_SD = 0.6827  # of a normal
-_LONG_TAIL = 1.25  # the sd, over half the width that holds that share
-_SLIGHT, _LARGE = 0.25, 1  # of a shift
+_LONG_TAIL = 1.25  # a tail is long if the sd exceeds this many half-widths of the central 68% interval
+_SLIGHT, _LARGE = 0.25, 1  # the shifts from which the priors "matter somewhat", and "matter"
 # Few effective draws would blur the very differences that a sweep is after, above all in the limits.
 _LEAST_ACCEPTED = 2000  # independent draws that rejection sampling would keep, for reweighting to serve
 _REFIT_ESS = 10_000
@@ -165,11 +165,11 @@ def prior_sensitivity(
         raise InputError("prior_sensitivity takes a result of fit_bayes.")
     if not isinstance(priors or {}, Mapping) or not all(map(is_set_of_priors, (priors or {}).values())):
         raise InputError('priors= takes sets of priors by name, as in {"vague": {"rate": bc.Gamma(0.01, 0.01)}}.')
-    cases = [Case(str(name), own, {}) for name, own in (priors or {}).items()]
+    cases = [Case(str(name), prior_set, {}) for name, prior_set in (priors or {}).items()]
     cases += expand(post, grid)
     if not cases:
         raise InputError("Give priors= or grid= to say which priors to try.")
-    problems = [Problem.of(post.model.with_priors(own), post.data).with_effects for _, own, _ in cases]
+    problems = [Problem.of(post.model.with_priors(prior_set), post.data).with_effects for _, prior_set, _ in cases]
     prob, estimands = probability("prob", prob), _by_name(post, of)
     base, of_the_base = post.summariser.table(estimands, prob)
     efficiency = (
@@ -191,25 +191,25 @@ def prior_sensitivity(
             warnings += [f"{name}: {message}" for message in (*(() if new else other.warnings), *cautions)]
             tables.append(table.assign(prior=name, how="reweighted" if new else "refitted", pareto_k=k, **settings))
             update(done)
-    table = pd.concat([own.assign(**shift) for own, shift in zip(tables, shifts, strict=True)]).drop(columns="r_hat")
+    table = pd.concat([rows.assign(**shift) for rows, shift in zip(tables, shifts, strict=True)]).drop(columns="r_hat")
     table = table.rename_axis("quantity").reset_index()
     table.insert(0, "prior", table.pop("prior"))
     for message in warnings:
         warn(message)
-    powers = {own.estimand.name: time_power(post.model.family, own.estimand) for own in drawn}
+    powers = {quantity.estimand.name: time_power(post.model.family, quantity.estimand) for quantity in drawn}
     return Sensitivity(table, prob, tuple(warnings), post.data.time_unit, powers)
 
 
 def _by_name(post: Posterior, of: Of) -> list[Estimand]:
-    """The table of a sweep has one column for the quantity, so lists and data frames go by their rows' names."""
+    """The estimands without their labels: a sweep's table identifies each quantity by one column, its name."""
     return [replace(estimand, labels=None) for estimand in post.summariser.resolve(of)]
 
 
 def _places(post: Posterior, summary: pd.DataFrame, quantities: Iterable[Drawn], prob: float) -> pd.DataFrame:
-    """Each quantity's mean and sd; its median, spread and limits on its log or logit scale; and if its tail is long."""
+    """Each quantity's mean and sd; its median, spread and limits on the link scale; and whether its tail is long."""
     rows = []
     for drawn, sd in zip(quantities, summary.sd, strict=True):
-        ends, limits = (post.sample.limits(drawn.linked, own)[:2] for own in (_WITHIN_ONE_SD, prob))
+        ends, limits = (post.sample.limits(drawn.linked, level)[:2] for level in (_WITHIN_ONE_SD, prob))
         with np.errstate(all="ignore"):
             has_tail = not sd <= _LONG_TAIL * np.ptp(drawn.estimand.from_link(ends)) / 2
             rows.append((post.sample.median(drawn.linked), np.ptp(ends) / 2, *limits, has_tail))
@@ -219,7 +219,7 @@ def _places(post: Posterior, summary: pd.DataFrame, quantities: Iterable[Drawn],
 
 
 def _shifts(fitted: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
-    """A long tail can make the sd vast, beside which any move of the bulk would look like none."""
+    """Each quantity's `shift` and `limit_shift`. Under a long tail, whose sd would hide a move, medians are used."""
     fitted = fitted if fitted.index.equals(other.index) else fitted.reindex(other.index)
     of_means = (other["mean"] - fitted["mean"]) / fitted.sd
     of_medians = (other.centre - fitted.centre) / fitted.spread
@@ -235,7 +235,7 @@ def _reweighted(post: Posterior, problem: Problem, efficiency: float) -> tuple[P
         density.prior.is_hierarchical
         or post.prior.is_hierarchical
         or post.warnings
-        or post.method in ("laplace", "conjugate")  # the first's draws are approximate, and the second's refit exact
+        or post.method in ("laplace", "conjugate")  # Laplace draws are approximate; a conjugate refit is exact
         or not density.prior.proper
         or problem.model.earlier_tests is not post.model.earlier_tests
         # Ordered draws say nothing of the other labellings, which a prior on one part may favour.

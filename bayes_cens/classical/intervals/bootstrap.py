@@ -1,4 +1,4 @@
-"""The bootstrap: resample a test, refit the resamples as one batch, and read limits from them."""
+"""The bootstrap: resample a test, refit the resamples as one stack, and read limits from them."""
 
 from __future__ import annotations
 
@@ -174,7 +174,7 @@ def warn_if_too_few(usable: float, prob: float) -> None:
 def bootstrap_limits(
     layout: Layout, estimand: Estimand, fits: Optima, refits: Optima, prob: float, studentised: bool
 ) -> Array:
-    """(tests, 2) limits, where `refits` holds an equal run of resamples for each of `fits`."""
+    """Bootstrap limits, shape (tests, 2). `refits` holds equally many consecutive resamples for each of `fits`."""
     estimand.positions(layout)  # for its refusal of a seen batch
     found = (refits.status == Status.MAXIMUM).reshape(len(fits.status), -1)
     tails = np.array([1 - prob, 1 + prob]) / 2

@@ -1,4 +1,4 @@
-"""`demonstration_plan`."""
+"""Plan a test that demonstrates a reliability or a mean life."""
 
 from __future__ import annotations
 
@@ -131,7 +131,7 @@ def demonstration_plan(
 
 
 def _duration(requirement: Requirement, duration: Any, units: int | None) -> float | None:
-    """None if it is to be found."""
+    """The duration of the test, as given or by default; None if it is to be solved for."""
     usual = (requirement.time or 1) / requirement.acceleration
     if duration is not None:
         duration = number("duration", duration, positive=True)
@@ -168,12 +168,12 @@ def _for_one_risk(
 def _for_both_risks(
     solver: Solver, units: int | None, duration: float | None, failures: int | None, good: float, risk: float
 ) -> tuple[int, float, int]:
-    own = solver.requirement
-    if good <= own.level:
-        raise InputError(f"good= must be above the {own} that is to be shown, since that should seldom pass.")
+    requirement = solver.requirement
+    if good <= requirement.level:
+        raise InputError(f"good= must be above the {requirement} that is to be shown, since that should seldom pass.")
     if failures is not None or (units is not None and duration is not None):
         units, duration, failures = _for_one_risk(solver, units, duration, failures)
-        if (missed := 1 - float(own.chance(good, units, duration, failures))) <= risk:
+        if (missed := 1 - float(requirement.chance(good, units, duration, failures))) <= risk:
             return units, duration, failures
         needed, _, allowed = solver.for_both_risks(None, duration, good, risk)
         enough = f" Both risks hold for {_allowing(int(needed), int(allowed))}." if np.isfinite(needed) else ""
@@ -183,7 +183,9 @@ def _for_both_risks(
     needed, found, allowed = solver.for_both_risks(units, duration, good, risk)
     if np.isnan(needed):
         longer = (
-            solver.for_both_risks(None, (own.time or own.level) / own.acceleration, good, risk) if units else [np.nan]
+            solver.for_both_risks(None, (requirement.time or requirement.level) / requirement.acceleration, good, risk)
+            if units
+            else [np.nan]
         )
         enough = f", but one with {_allowing(int(longer[0]), int(longer[2]))} does" if np.isfinite(longer[0]) else ""
         size = f"at most {MOST_FAILURES:,} failures" if units is None else plural(units, "unit")
@@ -204,16 +206,16 @@ def _allowing(units: int, failures: int) -> str:
 
 
 def _too_small(solver: Solver, units: int, duration: float, failures: int) -> str:
-    """Why a test will not do, and what would."""
-    own, ways = solver.requirement, []
+    """The error message for a test that is too small: what it does show, and what size would be enough."""
+    requirement, ways = solver.requirement, []
     if np.isfinite(needed := solver.units(duration, failures)):
         ways.append(plural(int(needed), "unit"))
-    if own.lives is not None and np.isfinite(longer := solver.duration(units, failures)):
+    if requirement.lives is not None and np.isfinite(longer := solver.duration(units, failures)):
         ways.append(f"a duration of {figure(float(longer))}")
-    confidence = 1 - float(own.chance(own.level, units, duration, failures))
+    confidence = 1 - float(requirement.chance(requirement.level, units, duration, failures))
     level = float(solver.level(units, duration, failures, solver.risk))
-    shown = f", or the {own.at(float(f'{level:.5g}'))} with {1 - solver.risk:.4g}" if confidence > 0 else ""
+    shown = f", or the {requirement.at(float(f'{level:.5g}'))} with {1 - solver.risk:.4g}" if confidence > 0 else ""
     return (
-        f"A test with {_allowing(units, failures)} shows the {own} with a confidence of only {confidence:.3g}{shown}. "
-        f"What you ask takes {' or '.join(ways) or 'a longer test'}."
+        f"A test with {_allowing(units, failures)} shows the {requirement} with a confidence of only "
+        f"{confidence:.3g}{shown}. What you ask takes {' or '.join(ways) or 'a longer test'}."
     )

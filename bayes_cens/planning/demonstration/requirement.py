@@ -1,4 +1,4 @@
-"""What is to be shown, and the chance of passing a test when the truth is at any level of it."""
+"""The requirement to demonstrate, and the chance of passing a test at any true reliability or mean life."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ class Lives:
 
     distribution: FromArrays
     source: str
-    has_scale: bool = True  # or only a form, which may be stretched in time
+    has_scale: bool = True  # False if only the shape is known, and the time scale is arbitrary
 
     @classmethod
     def of(cls, model: Any, params: Any, draws: int, group: Any, at: Any, seed: Seed) -> Lives:
@@ -39,7 +39,7 @@ class Lives:
         given = dict(model.priors) if params is None else params
         stand_in = _stand_in_scale(layout, given) if isinstance(given, Mapping) else {}
         values = Values.stated(layout, {**given, **stand_in} if stand_in else params, draws, seed)
-        source = ", ".join(f"{key} = {own}" for key, own in {**model.fixed, **given}.items())
+        source = ", ".join(f"{key} = {value}" for key, value in {**model.fixed, **given}.items())
         return cls(layout.lifetime.bind([value[:, 0] for value in values.u]), source, not stand_in)
 
     @classmethod
@@ -57,7 +57,7 @@ class Lives:
 
 
 def _stand_in_scale(layout: Layout, given: Mapping[str, Any]) -> dict[str, float]:
-    """The requirement sets the time scale, so a lone parameter for that need not be given."""
+    """An arbitrary value for the only time-scale parameter, if none is given: the requirement sets the scale anyway."""
     lifetime = layout.lifetime
     timed = [name for name, power in zip(lifetime.parameters, lifetime.time_power, strict=True) if power]
     stated = {*layout.model.fixed, *(parameter_key(key, lifetime) for key in given)}
@@ -68,14 +68,14 @@ def _stand_in_scale(layout: Layout, given: Mapping[str, Any]) -> dict[str, float
 
 @dataclass(frozen=True, eq=False)
 class Requirement:
-    """A reliability at `time`, or a mean life. Without `lives` nothing is known of other times than that."""
+    """A reliability at `time`, or a mean life. Without `lives`, nothing is known of the reliability at other times."""
 
     level: float
     time: float | None
     is_mean: bool
     lives: Lives | None
     acceleration: float
-    replaces: bool  # failed units
+    replaces: bool  # whether failed units are replaced
 
     @classmethod
     def of(
@@ -91,13 +91,15 @@ class Requirement:
         if lives is not None and time is None and not is_mean:
             raise InputError("Give time=, the age at which the reliability is required.")
         level = number("mean_life", mean_life, positive=True) if is_mean else probability("reliability", reliability)
-        own = cls(level, time, is_mean, lives, number("acceleration", acceleration, positive=True), replaces)
+        requirement = cls(level, time, is_mean, lives, number("acceleration", acceleration, positive=True), replaces)
         if lives is not None:
-            own.check_suits(lives)
-            if not np.isfinite(own._log_stretch(level)).all():
+            requirement.check_suits(lives)
+            if not np.isfinite(requirement._log_time_factor(level)).all():
                 lacks = "its mean life is infinite" if is_mean else f"fewer than {1 - level:g} of its units ever fail"
-                raise InputError(f"No time scale gives {lives.distribution.name} the {own}: {lacks}. Try other values.")
-        return own
+                raise InputError(
+                    f"No time scale gives {lives.distribution.name} the {requirement}: {lacks}. Try other values."
+                )
+        return requirement
 
     def check_suits(self, lives: Lives) -> None:
         if self.replaces and not (
@@ -108,8 +110,8 @@ class Requirement:
     def checked(self, name: str, level: Any) -> float:
         return number(name, level, positive=True) if self.is_mean else probability(name, level, closed=level == 1)
 
-    def _log_stretch(self, level: Any) -> Array:
-        """What to add to a log time, for the `lives` to have this level."""
+    def _log_time_factor(self, level: Any) -> Array:
+        """The shift of log time that gives `lives` this reliability or mean life, shape (..., draws)."""
         assert self.lives is not None
         distribution, level = self.lives.distribution, np.asarray(level, float)[..., None]
         with np.errstate(all="ignore"):
@@ -118,15 +120,15 @@ class Requirement:
             return np.asarray(distribution.log_time_at(np.log(-np.log(level))) - np.log(self.time or 1))
 
     def log_survival(self, level: Any, duration: Any) -> Array:
-        """Of a unit through the test, with a last axis over the draws."""
+        """The log of a unit's chance of surviving the test if the truth is at `level`, shape (..., draws)."""
         if self.lives is None:
             return np.log(np.asarray(level, float))[..., None]
-        y = np.log(np.asarray(duration, float) * self.acceleration)[..., None] + self._log_stretch(level)
+        y = np.log(np.asarray(duration, float) * self.acceleration)[..., None] + self._log_time_factor(level)
         return np.select([y == np.inf, y == -np.inf], [np.nan, 0.0], self.lives.log_survival(y))
 
     def passing(self, log_survival: Array, units: Any, failures: Any) -> Array:
         """The chance of at most so many failures, averaged over the draws."""
-        units, failures = (np.asarray(own, float)[..., None] for own in (units, failures))
+        units, failures = (np.asarray(count, float)[..., None] for count in (units, failures))
         if self.replaces:
             return np.asarray(gammaincc(failures + 1, -units * log_survival).mean(axis=-1))
         chances = betaincc(failures + 1, np.maximum(units - failures, 1), -np.expm1(log_survival))

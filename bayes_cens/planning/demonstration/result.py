@@ -126,15 +126,15 @@ class Demonstration(Shown):
         >>> round(plan.chance_of_passing(0.99), 3)  # 0.99**22
         0.802
         """
-        own = self._requirement
+        requirement = self._requirement
         if true_value is None:
             ends = self._level_for([min(self.consumer_risk / 4, 0.01), 0.995])
-            low, high = np.where(np.isfinite(ends), ends, own.level)
+            low, high = np.where(np.isfinite(ends), ends, requirement.level)
             true_value = np.linspace(low, high, 101)
-        levels = np.array([own.checked("true_value", level) for level in np.ravel(true_value).tolist()])
+        levels = np.array([requirement.checked("true_value", level) for level in np.ravel(true_value).tolist()])
         if not np.ndim(true_value):
             return float(self._chance(levels[0]))
-        index = pd.Index(levels, name="mean life" if own.is_mean else "reliability")
+        index = pd.Index(levels, name="mean life" if requirement.is_mean else "reliability")
         return pd.Series(self._chance(levels), index, name="chance of passing")
 
     def _level_for(self, chances: Any) -> Array:
@@ -172,7 +172,9 @@ class Demonstration(Shown):
             if self._requirement.lives is None or not self._requirement.lives.has_scale:
                 raise InputError("Give a prior for the reliability, such as bc.Beta(40, 2), or an earlier posterior.")
             belief = params
-            group, at = (planned if own is None else own for own, planned in zip((group, at), conditions, strict=True))
+            group, at = (
+                planned if given is None else given for given, planned in zip((group, at), conditions, strict=True)
+            )
         draws = whole("draws", draws, 1, MOST_DRAWS)
         if isinstance(belief, Fit):
             found = belief.checked_uncertainty(draws)
@@ -191,7 +193,7 @@ class Demonstration(Shown):
         return self._under(Lives.of(model, belief, draws, group, at, seed))
 
     def _levels_of(self, belief: Any, draws: int) -> Array:
-        """The middles of equally likely slices of a prior."""
+        """The prior's quantiles at (i + 0.5) / draws, as reliabilities or mean lives, shape (draws,)."""
         prior, support = as_prior(belief), POSITIVE if self._requirement.is_mean else UNIT
         if not hasattr(prior, "quantile"):
             raise InputError(f"{prior} has no quantiles to average over. Use a prior such as bc.Beta or bc.LogNormal.")
@@ -203,34 +205,43 @@ class Demonstration(Shown):
         return np.clip(levels, np.finfo(float).tiny, np.nextafter(support.upper, 0))
 
     def _under(self, lives: Lives) -> float:
-        own = self._requirement
-        own.check_suits(lives)
+        requirement = self._requirement
+        requirement.check_suits(lives)
         if self.duration is None:
             raise InputError("The plan has no duration to try a lifetime over. Plan it with time=.")
         if not lives.has_scale:
             raise InputError("The belief gives no time scale. Give a value or a prior for every parameter.")
         return float(
-            own.passing(lives.log_survival(np.log(self.duration * own.acceleration)), self.units, self.failures)
+            requirement.passing(
+                lives.log_survival(np.log(self.duration * requirement.acceleration)), self.units, self.failures
+            )
         )
 
     def card(self) -> Card:
-        own, lives = self._requirement, self._requirement.lives
+        requirement, lives = self._requirement, self._requirement.lives
         test = f"Test {plural(self.units, 'unit')}" + ("" if self.duration is None else f" for {figure(self.duration)}")
-        test += f", at {own.acceleration:g} times the pace of use" if own.acceleration != 1 else ""
-        test += ", replacing those that fail" if own.replaces else ""
+        test += f", at {requirement.acceleration:g} times the pace of use" if requirement.acceleration != 1 else ""
+        test += ", replacing those that fail" if requirement.replaces else ""
         lines = [
             f"{test}. Pass with {f'at most {plural(self.failures, "failure")}' if self.failures else 'no failure'}",
-            f"A pass shows the {own} with {self.confidence:.2%} confidence",
+            f"A pass shows the {requirement} with {self.confidence:.2%} confidence",
         ]
         if lives is not None and not np.isclose(
-            (self.duration or 0) * own.acceleration, own.time or 0, rtol=1e-9, atol=0
+            (self.duration or 0) * requirement.acceleration, requirement.time or 0, rtol=1e-9, atol=0
         ):
             lines.append(
                 f"That rests on the lifetime being {lives.distribution.name}"
                 + (f", with {lives.source}" if lives.source else "")
             )
         if self.good is not None:
-            lines.append(f"A product with the {own.at(self.good)} fails it with a chance of {self.producer_risk:.2%}")
-        levels = [figure(float(level)) if own.is_mean else f"{level:.6f}" for level in self._level_for(_CHANCES_SHOWN)]
-        needed = {"chance of passing": _CHANCES_SHOWN, f"true {'mean life' if own.is_mean else 'reliability'}": levels}
+            lines.append(
+                f"A product with the {requirement.at(self.good)} fails it with a chance of {self.producer_risk:.2%}"
+            )
+        levels = [
+            figure(float(level)) if requirement.is_mean else f"{level:.6f}" for level in self._level_for(_CHANCES_SHOWN)
+        ]
+        needed = {
+            "chance of passing": _CHANCES_SHOWN,
+            f"true {'mean life' if requirement.is_mean else 'reliability'}": levels,
+        }
         return Card([*lines, pd.DataFrame(needed)])

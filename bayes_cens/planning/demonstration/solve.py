@@ -15,23 +15,23 @@ from ...numerics.roots import bisect
 from .requirement import Requirement
 
 MOST_FAILURES = 4095  # that a plan with two risks may allow
-_ROUNDING = 1e-11  # of a risk
-_REACH = 60.0  # of a log duration from the required time, or of a logit
+_ROUNDING = 1e-11  # relative tolerance on a risk
+_REACH = 60.0  # half-width of the search, in a log time or in the logit of a reliability
 
 
 def _least_real(holds: Callable[[Array], Array], low: Any, high: Any) -> Array:
-    """At which something holds that then goes on holding. It is NaN if even `high` is too low."""
+    """The least value from `low` to `high` at which the monotone condition `holds`; NaN if it fails at `high`."""
     return np.where(holds(high), bisect(holds, low, high), np.nan)
 
 
 def _least_whole(holds: Callable[[Array], Array], low: Any, high: Any) -> Array:
-    """The same among the whole numbers above `low`."""
+    """The least whole number above `low` at which the monotone condition `holds`; NaN if it fails at `high`."""
     return np.ceil(_least_real(lambda value: holds(np.floor(value)), low, high) - 0.5)
 
 
 @dataclass(frozen=True)
 class Solver:
-    """Of tests that pass with a chance of at most `risk` where the requirement is just met. NaN stands for none."""
+    """Finds tests that a product just meeting the requirement passes with chance at most `risk`; NaN if none exists."""
 
     requirement: Requirement
     risk: float
@@ -47,31 +47,35 @@ class Solver:
         return _least_whole(lambda units: self._is_unlikely(log_survival, units, failures), 0.0, float(limits.UNITS))
 
     def duration(self, units: int, failures: Any) -> Array:
-        own = self.requirement
-        centre = np.log((own.time or own.level) / own.acceleration)
+        requirement = self.requirement
+        centre = np.log((requirement.time or requirement.level) / requirement.acceleration)
         return np.exp(_least_real(lambda y: self.shows(units, np.exp(y), failures), centre - _REACH, centre + _REACH))
 
     def failures(self, units: int, duration: float) -> float:
-        """The most that may be allowed; -1 if even none is too many."""
+        """The most failures that the test may allow; -1 if the risk is too high even with no failure allowed."""
         log_survival = self.requirement.log_survival(self.requirement.level, duration)
-        too_many = _least_whole(lambda own: ~self._is_unlikely(log_survival, units, own), 0.0, float(limits.UNITS))
+        too_many = _least_whole(
+            lambda allowed: ~self._is_unlikely(log_survival, units, allowed), 0.0, float(limits.UNITS)
+        )
         return float(too_many - 1)
 
     def level(self, units: int, duration: float, failures: int, chance: Any) -> Array:
-        """At which a test has this chance of passing."""
-        own = self.requirement
+        """The true reliability or mean life at which the test has this `chance` of being passed."""
+        requirement = self.requirement
 
         def level_of(z: Array) -> Array:
-            return own.level * np.exp(z) if own.is_mean else np.minimum(expit(z), 1 - np.finfo(float).eps)
+            return (
+                requirement.level * np.exp(z) if requirement.is_mean else np.minimum(expit(z), 1 - np.finfo(float).eps)
+            )
 
         return level_of(
-            _least_real(lambda z: own.chance(level_of(z), units, duration, failures) >= chance, -_REACH, _REACH)
+            _least_real(lambda z: requirement.chance(level_of(z), units, duration, failures) >= chance, -_REACH, _REACH)
         )
 
     def for_both_risks(
         self, units: int | None, duration: float | None, good: float, producer_risk: float
     ) -> tuple[float, float, float]:
-        """The units, duration and failures of the least test that also passes a `good` product. One of two is given."""
+        """The least (units, duration, failures) that meets both risks. Either `units` or `duration` is given."""
         first = 0
         while first <= MOST_FAILURES:
             failures = np.arange(first, first := max(2 * first, 16), dtype=float)

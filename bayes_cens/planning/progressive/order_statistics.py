@@ -1,4 +1,4 @@
-"""For each rank among all the units' lifetimes: what observing it tells, and when it comes."""
+"""The expected information and the expected time of each order statistic of all the units' lifetimes."""
 
 from __future__ import annotations
 
@@ -15,11 +15,11 @@ from ..per_failure import per_failure
 from ..values import Values
 
 _NODES, _WEIGHTS = gauss_legendre(6)
-_NOTHING_LEFT = 1e-9  # of an expected time, at the last node, if that time is finite
+_NOTHING_LEFT = 1e-9  # an expected time counts as finite if the last node adds less than this share of it
 
 
 class _Nodes(NamedTuple):
-    """A rule for one group's failure times, for some of the draws."""
+    """A quadrature rule for one group's failure times, for some of the draws."""
 
     draws: slice
     group: int
@@ -34,7 +34,7 @@ def log_hazard_grid(step: float, lowest: float = -45.0) -> Array:
 
 
 def order_statistics(values: Values, units: Sequence[int]) -> tuple[Array, Array]:
-    """For each rank: the columns of a score that observing it adds, and those that ending on it adds."""
+    """What observing each rank adds to a plan's score (see `Ranks`), and what ending on it adds; (ranks, columns)."""
     layout, n, n_draws = values.layout, sum(units), len(values.theta)
     if layout.lifetime.may_never_fail:
         raise InputError(
@@ -44,13 +44,13 @@ def order_statistics(values: Values, units: Sequence[int]) -> tuple[Array, Array
     first, second = np.triu_indices(layout.size)
     gain, (times, at_the_last) = np.zeros((n, len(first), n_draws)), np.zeros((2, n, n_draws))
     for draws, group, y, log_weights, is_far in _alone(values, n) if len(units) == 1 else _pooled(values, units):
-        told = per_failure(layout.lifetime, y, [own[draws] for own in values.of_group(group)])
+        told = per_failure(layout.lifetime, y, [parameter[draws] for parameter in values.of_group(group)])
         told = values.in_theta(values.in_theta(told, group), group, axis=-2)[..., first, second]
         told[:, is_far] = 0
         with np.errstate(all="ignore"):
             gain[..., draws] += np.tensordot(np.exp(log_weights), told.transpose(1, 2, 0), 1)
-            for draw, own in zip(range(n_draws)[draws], y, strict=True):
-                terms = np.exp(log_weights + own)
+            for draw, log_times in zip(range(n_draws)[draws], y, strict=True):
+                terms = np.exp(log_weights + log_times)
                 times[:, draw] += terms.sum(axis=1)
                 at_the_last[:, draw] += terms[:, -1]
     if not np.isfinite(gain).all():
@@ -68,7 +68,7 @@ def _far_hazard(n: int) -> float:
 
 
 def _alone(values: Values, n: int) -> Iterator[_Nodes]:
-    """In one group's own cumulative hazard, the weights are the same for every lifetime."""
+    """Nodes for a single group. They lie in its log cumulative hazard, where the weights suit every lifetime."""
     step = min(0.1, 0.6 / np.sqrt(n))
     h, rank = log_hazard_grid(step, -40 - np.log(n)), np.arange(1, n + 1)[:, None]
     with np.errstate(all="ignore"):
@@ -79,21 +79,23 @@ def _alone(values: Values, n: int) -> Iterator[_Nodes]:
 
 
 def _pooled(values: Values, units: Sequence[int]) -> Iterator[_Nodes]:
-    """A unit that fails at t has rank r if r - 1 others failed before: a sum of a binomial count for each group."""
+    """Nodes for several groups. A failure at t has rank r if r - 1 others came before: a sum of binomials by group."""
     lifetime, n = values.layout.lifetime, sum(units)
     bulk = -np.log(n) - 2  # of the log cumulative hazards at which a rank's chance changes quickly
     h = np.append(np.arange(bulk - 32, bulk, 2.0), log_hazard_grid(min(0.4, 2.5 / np.sqrt(n)), bulk))
     for draw in range(len(values.theta)):
-        u = [[own[draw] for own in values.of_group(k)] for k in range(len(units))]
+        u = [[parameter[draw] for parameter in values.of_group(k)] for k in range(len(units))]
         with np.errstate(all="ignore"):
-            edges = np.unique([lifetime.log_time_at(h, own) for own in u])  # so that every group is smooth in a panel
+            edges = np.unique(
+                [lifetime.log_time_at(h, group_u) for group_u in u]
+            )  # so that every group is smooth in a panel
             edges = edges[np.isfinite(edges)]
             half = np.diff(edges)[:, None] / 2
             y, log_steps = (edges[:-1, None] + half * (1 + _NODES)).ravel(), np.log(half * _WEIGHTS).ravel()
-            working = [np.nan_to_num(np.exp(lifetime.value("right", y, own))) for own in u]
-            failed = [np.nan_to_num(np.exp(lifetime.value("left", y, own)), nan=1.0) for own in u]
+            working = [np.nan_to_num(np.exp(lifetime.value("right", y, group_u))) for group_u in u]
+            failed = [np.nan_to_num(np.exp(lifetime.value("left", y, group_u)), nan=1.0) for group_u in u]
             but_one_each = _convolved(
-                [_binomial(size - 1, *own) for size, *own in zip(units, failed, working, strict=True)]
+                [_binomial(size - 1, *chances) for size, *chances in zip(units, failed, working, strict=True)]
             )
             for k, size in enumerate(units):
                 others = [_binomial(1, failed[j], working[j]) for j in range(len(units)) if j != k]
@@ -104,14 +106,14 @@ def _pooled(values: Values, units: Sequence[int]) -> Iterator[_Nodes]:
 
 
 def _binomial(size: int, failed: Array, working: Array) -> Array:
-    """The chance of each count, as (counts, nodes)."""
+    """The binomial probability of each count of failures among `size` units, shape (size + 1, nodes)."""
     count = np.arange(size + 1)[:, None]
     log_ways = gammaln(size + 1) - gammaln(count + 1) - gammaln(size - count + 1)
     return np.asarray(np.exp(log_ways + xlogy(count, failed) + xlogy(size - count, working)))
 
 
 def _convolved(chances: list[Array]) -> Array:
-    """Term by term, since a Fourier transform would lose the small chances that long tails rest on."""
+    """The distribution of a sum of counts, by direct convolution: an FFT would lose the small chances in the tails."""
     total, *others = sorted(chances, key=len, reverse=True)
     for other in others:
         new = np.zeros((len(total) + len(other) - 1, total.shape[1]))

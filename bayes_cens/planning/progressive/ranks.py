@@ -51,7 +51,7 @@ class Ranks:
         self._inverse = np.divide(1, choose, out=np.zeros_like(choose), where=choose > 0)
 
     def _factors(self, stage: int, removed: Array, width: int) -> tuple[Array, Array]:
-        """A stage's two factors as (ranks, plans): over the ranks `stage` + 0, 1, ... before it, and one more after."""
+        """The factors in i and in r of P(next rank = r | i), i from `stage` and r from `stage` + 1; (width, plans)."""
         at_risk, ranks = self.n - stage - removed, slice(stage, stage + width)
         return self._inverse[ranks].take(at_risk, axis=1), self._choose[1:][ranks].take(at_risk - 1, axis=1)
 
@@ -75,7 +75,7 @@ class Ranks:
         return to_come
 
     def score(self, plans: Array) -> Array:
-        """Whole plans, as (plans, columns)."""
+        """The scores of whole plans, shape (plans, columns)."""
         step, parts = max(1, 30_000 // self.width), []
         for start in range(0, len(plans), step):
             so_far, chance = self.forward(plans[start : start + step], self.width)
@@ -83,7 +83,7 @@ class Ranks:
         return np.concatenate(parts)
 
     def split(self, scores: Array) -> tuple[Array, Array]:
-        """Scores with the columns first, as information (triangle, draws, ...) and expected duration."""
+        """Split scores of shape (columns, ...) into information (triangle, draws, ...) and expected duration."""
         information = scores[:-2].reshape(-1, len(self.values.theta), *scores.shape[1:])
         return information, np.where(scores[-1] > 0, np.inf, scores[-2])
 

@@ -33,7 +33,7 @@ class Board:
         return self.criterion(information).ravel(), duration.ravel()
 
     def enter(self, scores: Array, plans_at: Callable[[Array], Array]) -> tuple[Array, Array]:
-        """Record scored plans, which are spelled out only if they place. Returns their values and durations."""
+        """Record scored plans, and return their values and durations. `plans_at` builds only those worth keeping."""
         value, duration = self.assess(scores)
         self.scored += len(value)
         bins = np.minimum((np.log(duration) - self._span[0]) * (_BINS / np.diff(self._span)), _BINS).astype(int)
@@ -54,7 +54,7 @@ class Board:
 
 
 def ranking(value: Array, duration: Array) -> Array:
-    """Best first. Values equal but for rounding, as all are for an exponential, go to the shorter test."""
+    """Indices of the plans, best first. Ties within rounding, as under an exponential, go to the shorter test."""
     mantissa, exponent = np.frexp(value)
     return np.lexsort((duration, np.ldexp(np.round(mantissa * 2.0**34 + 0.3), exponent)))
 
@@ -65,7 +65,7 @@ def extreme_plans(ranks: Ranks) -> Array:
 
 
 def _runs(low: int, high: int, length: int, size: int) -> Iterator[Array]:
-    """All runs of `length` numbers from `low` to `high` that never fall, `size` at a time."""
+    """All non-decreasing sequences of `length` integers from `low` to `high`, in chunks of `size` rows."""
     if not length:
         yield np.zeros((1, 0), int)
         return
@@ -75,7 +75,7 @@ def _runs(low: int, high: int, length: int, size: int) -> Iterator[Array]:
 
 
 def exhaustive(board: Board, report: Callable[[float], None]) -> None:
-    """Score every plan. Each first half meets each second half that fits it in one matrix product."""
+    """Score every plan. One matrix product combines the first halves with all the second halves that fit them."""
     ranks, half, columns = board.ranks, board.ranks.m // 2, board.ranks.gain.shape[1]
     if ranks.m == 1:
         board.enter(ranks.score(np.zeros((1, 1), int)).T, lambda i: np.zeros((len(i), 1), int))

@@ -15,7 +15,7 @@ from .information import PerUnit, per_unit
 from .search import descended, least, shares_from
 from .setting import Setting, at_levels
 
-_APART = 1e-3  # of the range; nearer levels are one
+_APART = 1e-3  # share of the range; levels nearer than this are merged
 _POINTS_TO_HALVE = 201
 
 
@@ -35,20 +35,20 @@ class Levels:
     middle: float | None = None
 
     def per_unit(self, levels: Array) -> PerUnit:
-        own, x = self.setting, self.setting.design.on(at_levels(self.setting.name, levels)).x
-        return per_unit(own.values.layout, own.values.theta, x, np.full((len(x), 1), own.duration))
+        setting, x = self.setting, self.setting.design.on(at_levels(self.setting.name, levels)).x
+        return per_unit(setting.values.layout, setting.values.theta, x, np.full((len(x), 1), setting.duration))
 
     def information(self, levels: Array, units: Array) -> Array:
-        """From (plans, levels), as (draws, plans, k, k)."""
+        """Each plan's information, shape (draws, plans, k, k), from `levels` and `units` of shape (plans, levels)."""
         distinct, same_as = np.unique(levels, return_inverse=True)
-        each = self.per_unit(distinct).information[:, same_as.reshape(levels.shape)]
-        return np.asarray(np.einsum("dplij,pl->dpij", each, np.broadcast_to(units, levels.shape)))
+        unit_information = self.per_unit(distinct).information[:, same_as.reshape(levels.shape)]
+        return np.asarray(np.einsum("dplij,pl->dpij", unit_information, np.broadcast_to(units, levels.shape)))
 
     def variance(self, levels: Array, units: Array) -> Array:
         return self.setting.variance(self.information(np.atleast_2d(levels), np.atleast_2d(units)))
 
     def best(self) -> Allocation:
-        """The best shares, made whole; and then the best levels for those units."""
+        """Optimise levels and shares together, round to whole units, and then optimise the levels for those units."""
         n, k = self.setting.units, self.n_free
         if n < k + bool(self.middle):
             raise InputError(f"A plan of {k + bool(self.middle)} levels needs at least as many units, not {n}.")
@@ -61,7 +61,7 @@ class Levels:
         return Allocation(levels[is_new], np.diff(np.cumsum(units)[is_new], prepend=0))
 
     def _levels(self, points: Array) -> Array:
-        """Each coordinate is a level's place between the lowest allowed and the level above it."""
+        """Stress levels from points of the unit cube. A coordinate places a level between `lowest` and the next up."""
         places = np.cumprod(points[:, ::-1], axis=1)[:, ::-1]
         if self.middle:
             halfway = np.interp(np.interp(places[:, :2], *self._scale).mean(axis=1), *self._scale[::-1])
@@ -81,20 +81,20 @@ class Levels:
     @cached_property
     def _scale(self) -> tuple[Array, Array]:
         """Places in the range, and their distances on the scale that makes the relation straight, if there is one."""
-        places, own = np.linspace(0, 1, _POINTS_TO_HALVE), self.setting
-        term = own.design.on(at_levels(own.name, self.lowest + places * (self.highest - self.lowest))).x[:, 0]
+        places, setting = np.linspace(0, 1, _POINTS_TO_HALVE), self.setting
+        term = setting.design.on(at_levels(setting.name, self.lowest + places * (self.highest - self.lowest))).x[:, 0]
         distance = np.abs(term - term[0])
-        return places, distance if own.least_levels == 2 and np.all(np.diff(distance) > 0) else places
+        return places, distance if setting.least_levels == 2 and np.all(np.diff(distance) > 0) else places
 
     def evenly_spaced(self, mildest: float, size: int) -> Array:
-        """On that scale, up to the highest."""
+        """`size` levels from `mildest` to the highest, evenly spaced in the distances of `_scale`."""
         first = np.interp((mildest - self.lowest) / (self.highest - self.lowest), *self._scale)
         places = np.interp(np.linspace(first, self._scale[1][-1], size), *self._scale[::-1])
         return np.asarray(self.lowest * (1 - places) + self.highest * places)
 
     def _whole(self, levels: Array, units: Array) -> Array:
-        """Rounded, and then moved one at a time for as long as that helps."""
-        each, size = self.per_unit(levels).information, len(levels)
+        """Whole units at each level: `units` rounded, and then moved one at a time while the variance falls."""
+        unit_information, size = self.per_unit(levels).information, len(levels)
         whole = np.diff(np.floor(np.cumsum(units) + 0.5), prepend=0).astype(np.int64)
         movable = [j for j in range(size) if not (self.middle and j == 1)]
         moves = np.array(
@@ -102,7 +102,7 @@ class Levels:
         )
         while True:
             near = whole + moves[(whole + moves).min(axis=1) > 0]
-            best = near[self.setting.variance(np.einsum("dlij,pl->dpij", each, near)).argmin()]
+            best = near[self.setting.variance(np.einsum("dlij,pl->dpij", unit_information, near)).argmin()]
             if np.array_equal(best, whole):
                 return whole
             whole = best

@@ -21,13 +21,13 @@ from ...numerics.quadrature import tanh_sinh
 
 _LOG_PLACES, _, _WEIGHTS = tanh_sinh(1 / 6, 2.8)
 _ALL_BUT = 1 - 1e-15  # of a stage's units, which keeps the last node's time finite
-_NEGLIGIBLE = 1e-100  # a count
+_NEGLIGIBLE = 1e-100  # an expected count below which a row is left out
 _AT_A_TIME = 200_000  # nodes
 
 
 class PerUnit(NamedTuple):
     information: Array  # (draws, conditions, k, k)
-    failing: Array  # (draws, conditions, stages): the chance of failing in each
+    failing: Array  # (draws, conditions, stages): the chance of failing in each stage
 
 
 def per_unit(layout: Layout, theta: Array, x: Array, ends: Array) -> PerUnit:
@@ -62,15 +62,22 @@ def _shares(units: Distribution, y: Array) -> Array:
 
 
 def _expected_record(layout: Layout, x: Array, times: Array, counts: Array, end: Array, surviving: Array) -> Records:
-    """A test for each draw and set of conditions."""
+    """The expected failures and survivors of one unit, as a stack with one test for each draw and set of conditions."""
     modes, n_tests = layout.lifetime.modes, surviving.size
 
-    def rows(draw: Array, own: Array, lower: Array, upper: Array, count: Array, cause: Array) -> Records:
-        columns = draw * len(x) + own, np.zeros_like(own), lower, upper, count
-        return Records(n_tests, *columns, x=x[own], cause=cause if modes else None, modes=modes)
+    def rows(draw: Array, condition: Array, lower: Array, upper: Array, count: Array, cause: Array) -> Records:
+        columns = draw * len(x) + condition, np.zeros_like(condition), lower, upper, count
+        return Records(n_tests, *columns, x=x[condition], cause=cause if modes else None, modes=modes)
 
     *node, mode = np.nonzero((counts > _NEGLIGIBLE) & (times > 0)[..., None])
     failed = rows(node[0], node[1], times[*node], times[*node], counts[*node, mode], 1 << mode)
-    draw, own = np.nonzero(surviving > _NEGLIGIBLE)
-    survivors = rows(draw, own, end[own], np.full(len(own), np.inf), surviving[draw, own], np.zeros_like(own))
+    draw, condition = np.nonzero(surviving > _NEGLIGIBLE)
+    survivors = rows(
+        draw,
+        condition,
+        end[condition],
+        np.full(len(condition), np.inf),
+        surviving[draw, condition],
+        np.zeros_like(condition),
+    )
     return Records.join(n_tests, [failed, survivors])

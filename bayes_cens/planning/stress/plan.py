@@ -1,4 +1,4 @@
-"""`optimal_stress_plan`."""
+"""Plan a constant-stress or step-stress accelerated test."""
 
 from __future__ import annotations
 
@@ -138,7 +138,7 @@ def optimal_stress_plan(
 def _steps(steps: Any) -> Array:
     if np.ndim(steps) != 1 or not 2 <= len(steps) <= _MOST_LEVELS:
         raise InputError(f"steps= must list from 2 to {_MOST_LEVELS} levels of stress, as in [80, 120]; got {steps!r}.")
-    levels = np.array([number("A level in steps=", own) for own in steps])
+    levels = np.array([number("A level in steps=", level) for level in steps])
     if not np.diff(levels).all():
         raise InputError(f"Each level in steps= must differ from the one before it; got {listed(map(figure, levels))}.")
     return levels
@@ -166,49 +166,51 @@ def _changes(setting: Setting, levels: Array, middle: float | None) -> Changes:
 
 
 def _constant(plans: Levels, compare: Any) -> _Found:
-    own, references = plans.setting, {}
+    setting, references = plans.setting, {}
     if compare is not None:
         if (
             not isinstance(compare, Mapping)
-            or sum(whole("units in compare=", k, 1) for k in compare.values()) != own.units
+            or sum(whole("units in compare=", k, 1) for k in compare.values()) != setting.units
         ):
-            raise InputError(f"compare= must be a dict of units by level, which add to {own.units}; got {compare!r}.")
+            raise InputError(
+                f"compare= must be a dict of units by level, which add to {setting.units}; got {compare!r}."
+            )
         yours = np.array([[number("A level in compare=", level), units] for level, units in compare.items()])
         references["yours"] = plans.variance(*yours.T)[0]
     levels, units = plans.best()
     if plans.middle:
         references["optimal"] = plans.variance(*replace(plans, middle=None).best())[0]
-    size = own.least_levels + 1
-    references["even"] = plans.variance(plans.evenly_spaced(levels[0], size), np.full(size, own.units / size))[0]
+    size = setting.least_levels + 1
+    references["even"] = plans.variance(plans.evenly_spaced(levels[0], size), np.full(size, setting.units / size))[0]
     failing = plans.per_unit(levels).failing[..., 0].mean(axis=0)
-    table = pd.DataFrame({own.name: levels, "units": units, "chance": failing, "failures": units * failing})
+    table = pd.DataFrame({setting.name: levels, "units": units, "chance": failing, "failures": units * failing})
     mildest = np.linspace(plans.lowest, levels[1], _POINTS_ON_A_CURVE)[:-1]
     moved = np.column_stack([mildest, np.tile(levels[1:], (len(mildest), 1))])
-    trade_off = pd.Series(plans.variance(moved, units), pd.Index(mildest, name=f"lowest {own.name}"))
-    conditions = pd.DataFrame({own.name: levels, "count": units})
+    trade_off = pd.Series(plans.variance(moved, units), pd.Index(mildest, name=f"lowest {setting.name}"))
+    conditions = pd.DataFrame({setting.name: levels, "count": units})
     return _Found(table, plans.information(levels[None], units)[:, 0], conditions, None, references, trade_off)
 
 
 def _stepped(asked: Changes, compare: Any) -> _Found:
-    own, n_steps = asked.setting, len(asked.levels)
+    setting, n_steps = asked.setting, len(asked.levels)
     references = {}
     if compare is not None:
         yours = np.array(Steps(compare, level=list(range(n_steps))).starts[1:])
-        if yours[-1] >= own.duration:
-            raise InputError(f"The change times in compare= must come before the duration, {own.duration:g}.")
+        if yours[-1] >= setting.duration:
+            raise InputError(f"The change times in compare= must come before the duration, {setting.duration:g}.")
         references["yours"] = asked.variance(yours)[0]
     if asked.middle:
         references["optimal"] = Changes.variance(*replace(asked, middle=None).best())[0]
-    references["even"] = asked.variance(own.duration * np.arange(1, n_steps) / n_steps)[0]
+    references["even"] = asked.variance(setting.duration * np.arange(1, n_steps) / n_steps)[0]
     plans, times = asked.best()
     information, failing = plans.per_unit(times[None])
-    ends, failing = np.append(times, own.duration), failing[:, 0].mean(axis=0)
-    columns = {own.name: plans.levels, "start": np.append(0, times), "end": ends, "chance": failing}
+    ends, failing = np.append(times, setting.duration), failing[:, 0].mean(axis=0)
+    columns = {setting.name: plans.levels, "start": np.append(0, times), "end": ends, "chance": failing}
     first = np.linspace(0, ends[1], _POINTS_ON_A_CURVE)[1:-1]
     moved = np.column_stack([first, np.tile(times[1:], (len(first), 1))])
     trade_off = pd.Series(plans.variance(moved), pd.Index(first, name="first change"))
-    table = pd.DataFrame(columns | {"failures": own.units * failing})
-    return _Found(table, own.units * information[:, 0], own.units, plans.profile(times), references, trade_off)
+    table = pd.DataFrame(columns | {"failures": setting.units * failing})
+    return _Found(table, setting.units * information[:, 0], setting.units, plans.profile(times), references, trade_off)
 
 
 def _planned(setting: Setting, found: _Found) -> StressPlan:
@@ -243,7 +245,7 @@ def _planned(setting: Setting, found: _Found) -> StressPlan:
 
 
 def _too_few_at_a_level(setting: Setting, table: pd.DataFrame) -> tuple[str, ...]:
-    """Among as many as the relation needs."""
+    """A warning if too few failures are expected at any of the `least_levels` levels that have the most."""
     by_level = table.groupby(setting.name).failures.sum().nlargest(setting.least_levels)
     if by_level.min() < FEW_FAILURES and by_level.idxmax() == setting.use:
         return (

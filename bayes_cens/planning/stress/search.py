@@ -1,4 +1,4 @@
-"""The least of a smooth function on the unit cube, where many points cost about as much to score as one."""
+"""Minimise a smooth function on the unit cube, where many points cost about as much to score as one."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _HOPELESS = 1e100
 
 
 def least(score: Score, size: int) -> Array:
-    """Descents from the best of many evenly spread points."""
+    """The point that minimises `score`, by local searches from the best few points of a Sobol sequence."""
     from scipy.stats import qmc
 
     starts = qmc.Sobol(size, scramble=False).random_base2(_STARTS_AS_POWER_OF_2) + 0.5 ** (_STARTS_AS_POWER_OF_2 + 1)
@@ -39,6 +39,6 @@ def descended(score: Score, start: Array) -> Array:
 
 
 def shares_from(cuts: Array, floors: Array) -> Array:
-    """Shares that add to 1, each at least its floor. Each cut takes its part of what those before it left."""
+    """Shares that add to 1, each at least its floor, by stick-breaking: each cut takes its part of the remainder."""
     left = np.cumprod(np.column_stack([np.ones(len(cuts)), 1 - cuts]), axis=1)
     return np.asarray(floors + (1 - floors.sum()) * left * np.column_stack([cuts, np.ones(len(cuts))]))

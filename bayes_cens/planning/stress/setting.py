@@ -30,7 +30,7 @@ _LEVELS_TO_LEARN_FROM = 9
 @dataclass(frozen=True, eq=False)
 class Setting:
     values: Values
-    name: str  # the stress's
+    name: str  # of the stress variable
     use: float
     p: float
     duration: float
@@ -101,14 +101,14 @@ class Setting:
         return 1 + max(len(block.free) for block in self.design.blocks)
 
     def variance(self, information: Array) -> Array:
-        """Of the log of that quantile, from the information as (draws, plans, k, k). A singular one gives infinity."""
+        """Variance of the log quantile, shape (plans,), from information (draws, plans, k, k); infinite if singular."""
         slope = self.target[1]
         with np.errstate(all="ignore"):
-            each = np.einsum("di,dpij,dj->dp", slope, covariance(-information), slope)
-        return np.asarray(np.where(each > 0, each, np.inf).mean(axis=0))
+            variances = np.einsum("di,dpij,dj->dp", slope, covariance(-information), slope)
+        return np.asarray(np.where(variances > 0, variances, np.inf).mean(axis=0))
 
     def layout_on(self, tested: Tested) -> Layout:
-        """For these conditions, with the same meaning of `theta`."""
+        """The layout for the `tested` conditions, in which `theta` keeps its meaning."""
         layout = self.values.layout
         return Layout(layout.model, (), self.design.including(tested).on(tested))
 
@@ -122,7 +122,7 @@ def in_steps(steps: Steps) -> Tested:
 
 
 def level_of(what: str, level: Any, name: str) -> float:
-    """From a number, or a dict as `at=` takes."""
+    """A stress level, from a number or from a dict such as `at=` takes."""
     if isinstance(level, Mapping):
         if list(level) != [name]:
             raise InputError(f"{what}= must be a number, or a dict with one for {name}; got {level!r}.")
@@ -155,7 +155,7 @@ def _from_fit(model: Model, fit: Fit, draws: int, group: Any) -> Values:
 
 
 def _from_use(values: Values, use: dict[str, float]) -> Values:
-    """Planning values are stated at the use level, and `theta` is at the centre of the design."""
+    """Move planning values from the use level, where they are stated, to the design's centre, where `theta` is."""
     layout, theta = values.layout, values.theta.copy()
     free = layout.predictor.free[0]
     if held := [name for j, name in enumerate(layout.lifetime.parameters) if layout.is_moved(j) and not free[j]]:

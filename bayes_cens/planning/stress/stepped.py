@@ -20,7 +20,7 @@ _SKIPPED = 1e-4  # a step that would last less is left out
 
 @dataclass(frozen=True, eq=False)
 class Changes:
-    """Plans through these `levels`. With a `middle` share, each step between the ends lasts at least that."""
+    """Plans through these `levels`. With a `middle` share, each step between the ends lasts at least that share."""
 
     setting: Setting
     levels: Array
@@ -33,12 +33,14 @@ class Changes:
         return self.setting.layout_on(in_steps(waiting))
 
     def per_unit(self, times: Array) -> PerUnit:
-        """For change times as (plans, changes)."""
-        design, own = self._layout.design, self.setting
+        """One unit's information and chances of failing, for change times of shape (plans, changes)."""
+        design, setting = self._layout.design, self.setting
         assert design is not None
         x = np.repeat(design.x, len(times), axis=0)
         x[:, design.width + 1 : design.width + 1 + times.shape[1]] = times
-        return per_unit(self._layout, own.values.theta, x, np.column_stack([times, np.full(len(x), own.duration)]))
+        return per_unit(
+            self._layout, setting.values.theta, x, np.column_stack([times, np.full(len(x), setting.duration)])
+        )
 
     def variance(self, times: Array) -> Array:
         return self.setting.variance(self.setting.units * self.per_unit(np.atleast_2d(times)).information)

@@ -43,7 +43,7 @@ def _axis(axis: Any, fit: MLE, estimand: Estimand, values: Array) -> None:
 
 
 def _span(fit: MLE, estimand: Estimand, prob: float) -> Array:
-    """Linked ends that hold the profile interval, cut short where that is unbounded."""
+    """The range to plot, on the link scale. It holds the profile interval, cut short where that is unbounded."""
     layout, optimum = fit.problem.layout, fit.fitted.optimum
     value, error = linked_error(layout, estimand, optimum.theta, optimum.hessian, fit.fitted.cov)
     if (bounds := Bounds.of(layout, fit.problem.rows)) and bounds.holds(optimum.theta).any():

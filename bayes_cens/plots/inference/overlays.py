@@ -92,7 +92,7 @@ def prior_posterior(post: Posterior, of: Of = None) -> Figure:
     after, before = ([t(draws).ravel() for t in estimands[: style.MOST_PANELS]] for draws in (theta, from_prior))
 
     def frame(j: int) -> Array:
-        """The posterior, and the middle of the prior as far as it lies near."""
+        """The values that a panel must show: the posterior, and the middle of the prior where that is near."""
         low, high = np.quantile(after[j], [0.001, 0.999], method="nearest")
         reach = (low / 3, high * 2) if low > 0 else (2 * low - high, 2 * high - low)
         ends = np.clip(np.nanquantile(before[j], [0.1, 0.9], method="nearest"), *reach)

@@ -1,4 +1,4 @@
-"""Fitted curves with bands, over what the data say by themselves."""
+"""Fitted curves with bands, drawn over the nonparametric estimates."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Each failure mode's cumulative incidence, over what the data say by themselves."""
+"""Each failure mode's fitted cumulative incidence, drawn over the nonparametric estimate."""
 
 from __future__ import annotations
 

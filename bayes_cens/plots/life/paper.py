@@ -44,7 +44,7 @@ class _FailedBy(AtTime):
 
 
 def _separately(fit: Fit, series: Series, times: Array) -> Array | None:
-    """The share failed by a fit to these rows alone, if they have one."""
+    """The CDF at `times` of a fit to this series' rows alone; None if their likelihood has no maximum."""
     layout = Layout(fit.model.replace(shared=(), formula=None, priors=None), fit.problem.layout.groups)
     layout, rows = layout.only([series.subject.group])[0] if layout.groups else layout, replace(series.rows, x=None)
     maxima = maximise_likelihood(layout, replace(rows, group=np.zeros_like(rows.group)))
@@ -53,7 +53,7 @@ def _separately(fit: Fit, series: Series, times: Array) -> Array | None:
 
 
 def _points(fit: Fit, series: Series) -> tuple[Array, Array]:
-    """Times, and the shares failed by then: a rank regression's own, or else from the data's curve."""
+    """The times and shares failed to plot: a rank regression's plotting positions, or else the nonparametric CDF."""
     if not len(series.rows):
         return np.zeros(0), np.zeros(0)
     if (positions := fit.probability_points(series.rows)) is not None:
@@ -76,7 +76,7 @@ def _draw(
     prob: float | None,
     separate: bool = False,
 ) -> list[tuple[Any, str]]:
-    """Return the legend's entries. Without `prob` there are no bands."""
+    """Draw each series on probability paper, and return the legend's entries. Without `prob` there are no bands."""
     paper, entries, alone = paper_of(fit.model.family), [], {}
     shown, unseen = list[float](), list[float]()
     for series, (time, failed) in zip(found, points, strict=True):

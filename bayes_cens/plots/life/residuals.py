@@ -15,7 +15,7 @@ from ...data.records import Records
 from ...results import Fit
 from .. import style
 
-_MOST_POINTS = 1500  # of a kind
+_MOST_POINTS = 1500  # drawn for each kind of row
 _MOST_COVARIATES = 4
 _MOST_LABELS = 12
 _CENTRAL = -np.log([0.95, 0.5, 0.05])  # quantiles of the unit exponential

@@ -31,7 +31,7 @@ from ..events import chosen_groups
 type Conditions = Mapping[str, Any] | Profile | Sequence[Mapping[str, Any] | Profile] | pd.DataFrame | None
 
 _MOST_SERIES = 7
-_SAME = 1e-9  # in sds of a term
+_SAME = 1e-9  # conditions are the same if each term differs by at most this many of its sds
 _MOST = 0.934  # the share failed at a log cumulative hazard of 1
 
 
@@ -103,7 +103,7 @@ def _at_conditions(fit: Fit, group: int, at: Any, look: int) -> Series:
 
 
 def _under_profiles(fit: Fit, groups: Sequence[int]) -> list[Series]:
-    """One for each history that was run; or one more than can be shown."""
+    """A series for each stress history that was run, stopping at one more than a figure can show."""
     layout, rows, data = fit.problem.layout.without_effects, fit.problem.rows, fit.data
     design, found = layout.design, list[Series]()
     assert design is not None
@@ -128,7 +128,7 @@ def _in_words(values: Mapping[str, Any]) -> list[str]:
 
 
 def share_on_record(fit: Fit, series: Series, steps: Steps) -> float:
-    """A right-truncated estimate is given failure by some time. It is drawn scaled by the fitted chance of that."""
+    """The fitted chance of failing by `steps.given_failure_by`, which scales a right-truncated estimate; else 1."""
     if steps.given_failure_by == np.inf:
         return 1.0
     return float(series.subject(fit.point()).cdf(steps.given_failure_by))
@@ -139,7 +139,7 @@ _KEPT: ContextVar[dict[bytes, Steps] | None] = ContextVar("kept", default=None)
 
 @contextmanager
 def sharing_steps() -> Iterator[None]:
-    """For several figures of one fit, so that each series' estimate is worked out once."""
+    """Cache each series' nonparametric estimate within the block, for several figures of one fit."""
     before = _KEPT.set({})
     try:
         yield
@@ -186,7 +186,7 @@ def caption(fit: Fit, what: str, prob: float, note: str) -> str:
 
 
 def corners(steps: Steps, last: float) -> tuple[Array, Array]:
-    """The estimate as a line: it drops at exact failures and slopes across intervals."""
+    """The times and survival levels of a line that drops at exact failures and slopes across intervals."""
     keep = np.unique(np.linspace(0, len(steps.end) - 1, 1000).astype(int)) if len(steps.end) else np.zeros(0, int)
     levels = np.append(1, steps.survival[keep])
     return np.array(

@@ -67,7 +67,7 @@ def lives(fit: Fit, of: Of, prob: float, interval: str, seed: int | None) -> Ite
 
 
 def _conditions_in(of: Of, layout: Layout) -> Any:
-    """Those of the first quantity that has any."""
+    """The `at` conditions of the first quantity in `of` that has any; otherwise None."""
     if isinstance(of, str):
         return _conditions_in(parse_quantity(of, layout), layout) if "(" in of.partition("[")[0] else None
     if isinstance(of, Mapping | list | tuple):
@@ -99,7 +99,7 @@ def rounded(value: float, digits: int = 3) -> str:
 
 
 def percent(chance: float) -> str:
-    """With two digits of its distance from the nearer end, so that 99.96% does not read as 100%."""
+    """A percentage with two digits of its distance from 0% or 100%, so that 99.96% does not read as 100%."""
     if np.isnan(chance):
         return "unknown"
     distance = max(100 * min(chance, 1 - chance), 1e-6)

@@ -30,9 +30,9 @@ from ..life.incidence import incidence
 from ..life.paper import probability
 from ..life.residuals import residuals
 
-_MANY_ROWS, _MOST_ROWS = 5000, 1000  # in the data, and then in a replay
+_MANY_ROWS, _MOST_ROWS = 5000, 1000  # above _MANY_ROWS, the test of fit replays about _MOST_ROWS of the rows
 _FEW_TO_JUDGE = 5  # failures
-_LEVEL = 0.05  # of the tests
+_LEVEL = 0.05  # significance level of the tests
 
 type Part = Callable[[], Any]
 type Section = tuple[str, list[Part]]
@@ -46,7 +46,7 @@ class Findings:
 
 
 def sections(fit: Fit, overview: Overview, prob: float, seed: int | None, found: Findings) -> Iterator[Section]:
-    """Every fit has the first three. The checks that follow exist only for a posterior, or only for an MLE."""
+    """Each section's heading and parts. Every fit has data, model and estimates; the checks depend on its kind."""
     yield "Data", [lambda: fit.data.card(fit.problem.in_formula), lambda: events(fit.data)]
     figures: list[Callable[..., Any]] = [
         survival,
