@@ -21,9 +21,9 @@ _LARGEST: Any = sys.float_info.max
 
 def number(name: str, value: Any, *, positive: bool = False) -> float:
     """A finite real number."""
-    if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
+    if isinstance(value, np.ndarray | np.generic) and value.ndim == 0 and value.dtype.kind not in "mM":
         value = value.item()
-    if isinstance(value, bool) or not isinstance(value, Real) or not -_LARGEST <= value <= _LARGEST:
+    if isinstance(value, bool | np.timedelta64) or not isinstance(value, Real) or not -_LARGEST <= value <= _LARGEST:
         raise InputError(f"{name} must be a finite number, not {value!r}.")
     if positive and float(value) <= 0:
         raise InputError(f"{name} must be positive, not {value}.")

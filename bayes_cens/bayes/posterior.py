@@ -421,8 +421,8 @@ class Posterior(Fit):
 
         return np.transpose(self.summariser.each(of_draws, estimands))
 
-    def cautions_about_means(self, of: Of) -> tuple[str, ...]:
-        return self.summariser.table(self.summariser.resolve(of), 0.95)[1]
+    def doubts_a_mean(self, of: Of) -> bool:
+        return bool(self.summariser.table(self.summariser.resolve(of), 0.95)[1])
 
     def refit(self, problem: Problem) -> Self:
         if self.method not in METHODS:  # the draws were made elsewhere

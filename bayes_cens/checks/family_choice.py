@@ -20,7 +20,7 @@ from ..lifetimes import Lifetime, get_family
 from ..lifetimes.family import built_in_names
 from ..likelihood.problem import Problem
 from ..model.model import Model
-from ..quantities.resolve import Of, resolve
+from ..quantities.resolve import Of, named_apart, resolve
 
 CRITERIA = {"aicc": "AICc", "aic": "AIC", "bic": "BIC"}
 _AS_GOOD = 2.0  # a gap in the criterion
@@ -193,8 +193,8 @@ def _table(fits: dict[str, MLE], criterion: str, of: Of) -> pd.DataFrame:
     }
     estimates = [
         {
-            estimand.name: estimand(fit.theta[None])[0]
-            for estimand in ([] if of is None else resolve(fit.problem.layout, of))
+            name: estimand(fit.theta[None])[0]
+            for name, estimand in named_apart([] if of is None else resolve(fit.problem.layout, of), fit.theta).items()
         }
         for fit in fits.values()
     ]

@@ -127,6 +127,7 @@ def _present(
         warnings.simplefilter("always", FitWarning)
         overview = result.overview(quantity or None, prob, interval=interval, replications=replications, seed=seed)
     content, table, card = content | overview.details, overview.table, overview.card(result.problem)
+    table = table[~table.reset_index().duplicated().to_numpy()]  # so that JSON can go by the rows' names
     doubts = result.problem.doubts
     card.warnings = tuple(as_flags(text) if text in doubts else text for text in card.warnings)
     card.warnings += tuple(dict.fromkeys(str(found.message) for found in caught))

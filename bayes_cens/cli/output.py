@@ -80,10 +80,10 @@ def for_a_shell(word: str) -> str:
 def plain(value: Any) -> Any:
     """Tables, series and NumPy values as strict JSON values."""
     if hasattr(value, "columns"):
-        named = value.index.nlevels == 1 and value.index.dtype.kind not in "iu" and value.index.is_unique
-        return plain(
-            value.to_dict("index") if named else value.reset_index(drop=value.index.names == [None]).to_dict("records")
-        )
+        has_names = value.index.nlevels == 1 and value.index.dtype.kind not in "iu"
+        if has_names and value.index.is_unique:
+            return plain(value.to_dict("index"))
+        return plain(value.reset_index(drop=value.index.names == [None] and not has_names).to_dict("records"))
     if hasattr(value, "items"):
         return {str(key): plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):

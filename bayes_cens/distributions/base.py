@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._util.arguments import Array, Seed, generator
+from .._util.arguments import Array, generator
 from ..errors import InputError
 from ..formulas import log1mexp
 from . import moments, panels
@@ -59,7 +61,7 @@ class Distribution(Core):
 
     def logpdf(self, t: Any) -> Array:
         time = self._checked("t", t)
-        return np.where((time < 0) | (time == np.inf), -np.inf, self.value("exact", _log_time(time)))[()]
+        return np.where((time < 0) | (time == np.inf), -np.inf, _from_zero(partial(self.value, "exact"), time))[()]
 
     def sf(self, t: Any) -> Array:
         """The survival function S(t), which is the reliability.
@@ -128,7 +130,7 @@ class Distribution(Core):
         [0.01, 0.01]
         """
         time = self._checked("t", t)
-        return np.where(time < 0, 0.0, np.exp(self.log_hazard(_log_time(time))))[()]
+        return np.where(time < 0, 0.0, np.exp(_from_zero(self.log_hazard, time)))[()]
 
     def ppf(self, q: Any) -> Array:
         """The time by which a share `q` of the units has failed. It is infinite if so many never fail.
@@ -153,12 +155,16 @@ class Distribution(Core):
         with np.errstate(over="ignore"):
             return np.asarray(np.exp(y))[()]
 
+    def median(self) -> Array:
+        """The time by which half of the units have failed."""
+        return self.ppf(0.5)
+
     def mean(self) -> Array:
         """The mean life. It is infinite if the tail is too heavy, or if some units never fail."""
         with np.errstate(over="ignore"):
             return np.exp(self.log_mean())
 
-    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Seed = None) -> Array:
+    def rvs(self, size: int | tuple[int, ...] | None = None, random_state: Any = None) -> Array:
         """Independent random lives. A unit that never fails has an infinite life.
 
         Parameters
@@ -180,6 +186,8 @@ class Distribution(Core):
         if not are_counts or shape[len(shape) - len(self.shape) :] != self.shape:
             ending = f" that ends with {self.shape}" if self.shape else ""
             raise InputError(f"size must be a whole number or a tuple of them{ending}, not {size!r}.")
+        if isinstance(random_state, np.random.RandomState):
+            random_state = int(random_state.randint(2**31 - 1))
         with np.errstate(over="ignore"):
             return np.asarray(np.exp(self.random_log_times(shape, generator(random_state))))[()]
 
@@ -204,6 +212,11 @@ class Distribution(Core):
         return f"Distribution({self.name}{f', shape={self.shape}' if self.shape else ''})"
 
 
-def _log_time(time: Array) -> Array:
+def _from_zero(log_rate: Callable[[Any], Array], time: Array) -> Array:
+    """A log density or log hazard at these times. At time 0 it is the limit, infinite unless it has settled."""
     with np.errstate(all="ignore"):
-        return np.where(time <= 0, LOG_ZERO, np.log(time))
+        values = log_rate(np.where(time <= 0, LOG_ZERO, np.log(time)))
+        if not np.any(time == 0):
+            return values
+        drift = values - log_rate(np.float64(LOG_ZERO / 2))
+        return np.where((time == 0) & (np.abs(drift) > 1e-6), drift * np.inf, values)

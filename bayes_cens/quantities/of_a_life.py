@@ -9,13 +9,19 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._util.arguments import Array, choice, number, probability
-from ..distributions import Distribution, FromArrays, moments
+from ..distributions import LOG_ZERO, Distribution, FromArrays, moments
 from ..errors import InputError
 from ..lifetimes import POSITIVE, REAL, UNIT, Lifetime, Support
 from ..lifetimes.parts import last_logit
 from .curves import Curve
 from .of_group import AtTime, OfGroup
 from .subjects import Subject
+
+
+def _age(time: Any) -> float:
+    if (age := number("time", time)) < 0:
+        raise InputError(f"time must be positive or 0, and not negative; got {time}.")
+    return age
 
 
 @dataclass(frozen=True)
@@ -93,13 +99,17 @@ class Reliability(AtTime):
     _takes_arrays: ClassVar[bool] = True
 
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
-        return f"reliability({number('time', self.time, positive=True):.10g})", UNIT
+        return f"reliability({_age(self.time):.10g})", UNIT
+
+    @property
+    def _log_time(self) -> Array:
+        return np.log(np.maximum(self.time, np.exp(LOG_ZERO)))
 
     def _linked(self, life: Distribution) -> Array:
-        return life.log_odds_of_surviving(np.log(self.time))
+        return life.log_odds_of_surviving(self._log_time)
 
     def _natural(self, life: Distribution) -> Array:
-        return np.exp(life.value("right", np.log(self.time)))
+        return np.exp(life.value("right", self._log_time))
 
     def _curve(self, subject: Subject, points: list[Self]) -> Curve:
         natural = partial(self._along, Reliability._natural, subject, points)
@@ -244,9 +254,7 @@ class MeanResidualLife(AtTime):
     """
 
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
-        if number("time", self.time) < 0:
-            raise InputError(f"time must not be negative; got {self.time}.")
-        return f"mean_residual_life({self.time:.10g})", POSITIVE
+        return f"mean_residual_life({_age(self.time):.10g})", POSITIVE
 
     def _linked(self, life: Distribution) -> Array:
         return life.log_moment(age=self.time)

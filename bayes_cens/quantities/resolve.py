@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -95,3 +96,14 @@ def _renamed(estimands: list[Estimand], name: str) -> list[Estimand]:
 def by_name(layout: Layout, of: Of) -> list[Estimand]:
     """As `resolve`, for a result whose rows go by their names even where `of` has a list or a data frame."""
     return [replace(estimand, labels=None) for estimand in resolve(layout, of)]
+
+
+def named_apart(estimands: list[Estimand], theta: Array) -> dict[str, Estimand]:
+    """By name, with a repeated question once. Another estimand of the same name, told by its value, gets a number."""
+    found: dict[str, Estimand] = {}
+    for estimand in estimands:
+        for name in (estimand.name if k == 1 else f"{estimand.name} ({k})" for k in count(1)):
+            kept = found.setdefault(name, estimand if name == estimand.name else replace(estimand, name=name))
+            if kept.linked is estimand.linked or np.array_equal(kept(theta[None]), estimand(theta[None]), True):
+                break
+    return found

@@ -21,7 +21,23 @@ from ..model.life import Life
 from ..model.regression import wording
 
 GROUP, COUNT, ROW = "group", "count", "row"
-_OTHER_LEVELS = ("quantity", ROW, "time", "p", "by", "cause")  # of a tidy table, which a covariate must not hide
+# The other levels and columns of a tidy table, which a covariate's level must not hide.
+_TAKEN = {
+    "quantity",
+    ROW,
+    "time",
+    "p",
+    "by",
+    "cause",
+    "estimate",
+    "se",
+    "lower",
+    "upper",
+    "mean",
+    "sd",
+    "median",
+    "flag",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +103,7 @@ def one_subject(layout: Layout, group: Any, at: Any, without: Any, average: Any)
     """The only subject, and any caution about it. The rows of a data frame are the last axis of its distribution."""
     if isinstance(at, pd.DataFrame) and average is False:
         frame = Frame(layout, at, designed_out(without))
-        found = [(frame.subject(np.broadcast_to(groups, len(at))), frame.caution) for groups in frame.by_row(group)]
+        found = [(frame.subject(np.broadcast_to(groups, len(at))), frame.caution()) for groups in frame.by_row(group)]
     else:
         found = [(described.subject, described.caution) for described in subjects(layout, group, at, without, average)]
     if len(found) > 1:
@@ -129,7 +145,12 @@ class Frame:
         elif design is None:
             raise InputError("at= sets covariates, but the model has no formula.")
         self.x = None if design is None else design.at_rows(table)
-        self.caution = None if design is None or self.x is None else wording.extrapolation_among(design, table, self.x)
+
+    def caution(self, rows: Any = slice(None)) -> str | None:
+        """If any of these rows lies far from the data."""
+        if self.layout.design is None or self.x is None:
+            return None
+        return wording.extrapolation_among(self.layout.design, self.table.iloc[rows], self.x[rows])
 
     def by_row(self, group: Any) -> list[Array]:
         """For each set of answers, the rows' groups: those of the frame's column, or else one for all the rows."""
@@ -152,14 +173,15 @@ class Frame:
     def one_by_one(self, groups: Array, suffix: str) -> list[Described]:
         layout, (first, first_groups, kinds) = self.layout, self._distinct(groups)
         distinct = [self.subject(k, row) for row, k in zip(first, first_groups.tolist(), strict=True)]
-        levels = [f"{name} (covariate)" if name in _OTHER_LEVELS else name for name in self.columns]
+        caution = self.caution()
+        levels = [f"{name} (covariate)" if name in _TAKEN else name for name in self.columns]
         records = self.table[self.columns].to_dict("records") or [{}] * len(self.table)
-        common, found = wording.newness_among(layout.design, self.x) + suffix, []
+        endings, found = [wording.newness_among(layout.design, s.life.x) + suffix for s in distinct], []
         for row, conditions, kind in zip(self.table.index, records, kinds.tolist(), strict=True):
-            subject, stated = distinct[kind], wording.stated(conditions)
+            subject, common, stated = distinct[kind], endings[kind], wording.stated(conditions)
             labels = _level(layout, subject.group) | {ROW: row} | dict(zip(levels, conditions.values(), strict=True))
             ending = f"{_tag(layout, subject.group)} at row {row}{f' ({stated})' if stated else ''}{common}"
-            found.append(Described(subject, ending, common, labels, self.caution))
+            found.append(Described(subject, ending, common, labels, caution))
         return found
 
     def averaged(self, groups: Array, suffix: str) -> list[Described]:
@@ -173,7 +195,7 @@ class Frame:
         ending = f"{f' at {wording.stated(constant)},' if constant else ''} averaged over {plural(len(kinds), 'row')}"
         ending += wording.newness_among(layout.design, self.x) + suffix
         tag, level = (_tag(layout, groups[0]), _level(layout, groups[0])) if len(groups) == 1 else ("", {})
-        return [Described(subject, tag + ending, ending, level, self.caution)]
+        return [Described(subject, tag + ending, ending, level, self.caution(first[kept]))]
 
     def _counts(self) -> Array:
         if COUNT not in self.table or COUNT in self.columns:

@@ -84,6 +84,28 @@ class Fit(Shown, Predicting):
         lower, centre, upper = self.limits(estimands, prob)
         return pd.DataFrame({"estimate": centre, "lower": lower, "upper": upper}, index_of(estimands))
 
+    def estimate(self, of: Of = None) -> pd.DataFrame:
+        """Point estimates, without limits.
+
+        Parameters
+        ----------
+        of
+            The parameters by default; or names, quantities such as `Quantile(0.1)`, and functions of the parameters.
+
+        Returns
+        -------
+        DataFrame
+            The `estimate` of `summary`, with a row for each quantity. `PointFit` and `Posterior` have more columns.
+
+        Examples
+        --------
+        >>> import bayes_cens as bc
+        >>> fit = bc.fit_mle("exponential", bc.LifeData.from_times([50, 100, 150]))  # a mean life of 100
+        >>> fit.estimate(bc.Quantile([0.1, 0.5])).estimate.round(1).tolist()
+        [10.5, 69.3]
+        """
+        return self.summary(of, 0.5)[["estimate"]]
+
     def intervals(self, of: Of = None, prob: float = 0.95) -> pd.DataFrame:
         """The `lower` and `upper` limits of `summary`."""
         return self.summary(of, prob)[["lower", "upper"]]
@@ -124,11 +146,11 @@ class Fit(Shown, Predicting):
         subject, caution = one_subject(self.problem.layout, group, at, without, average)
         mean_life = MeanLife(group=group, at=at, without=without, average=average)
         draws = self.warned([caution]).estimate_or_draws()
-        return mixed_over(draws, subject, lambda: self.cautions_about_means(mean_life))
+        return mixed_over(draws, subject, lambda: self.doubts_a_mean(mean_life))
 
-    def cautions_about_means(self, of: Of) -> tuple[str, ...]:
-        """Why the means of these quantities over the draws cannot be trusted, if the fit can tell."""
-        return ()
+    def doubts_a_mean(self, of: Of) -> bool:
+        """Whether the fit knows that the mean over its draws cannot be trusted, for some of these quantities."""
+        return False
 
     def overview(
         self,

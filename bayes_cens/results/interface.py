@@ -121,7 +121,8 @@ class FitInterface(ABC):
     @property
     def warnings_to_repeat(self) -> tuple[str, ...]:
         """The fit's warnings, worded for a result that is computed from the fit."""
-        return (*self.warnings, *self.checked_uncertainty().warnings)
+        warnings = (self.warnings,) if isinstance(self.warnings, str) else self.warnings
+        return (*warnings, *self.checked_uncertainty().warnings)
 
     def warned(self, cautions: Iterable[str | None] = ()) -> Self:
         """Issue the fit's warnings and a question's own, such as for extrapolation. Every verb does so, once."""

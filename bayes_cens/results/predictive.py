@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,15 +20,15 @@ _DRAWS_TIMES_ROWS = 1_000_000
 class Predictive(FiniteMixture):
     """The mixture over draws. Their mean life is finite even where the posterior's is not, so `mean` asks the fit."""
 
-    cautions_about_the_mean: Callable[[], Iterable[str]] = tuple
+    is_mean_doubtful: Callable[[], bool] = bool
 
     def mean(self) -> Array:
-        for caution in self.cautions_about_the_mean():
-            warn(caution)
+        if self.is_mean_doubtful():
+            warn("The predictive mean life is infinite, or rests on a few draws. Use median() or ppf() instead.")
         return super().mean()
 
 
-def mixed_over(draws: Draws, subject: Subject, cautions_about_the_mean: Callable[[], Iterable[str]]) -> Distribution:
+def mixed_over(draws: Draws, subject: Subject, is_mean_doubtful: Callable[[], bool]) -> Distribution:
     """A subject's distribution at a single draw, or its mixture over several. More rows get fewer draws."""
     if len(draws) == 1:
         return subject(draws.theta[0])
@@ -39,5 +39,5 @@ def mixed_over(draws: Draws, subject: Subject, cautions_about_the_mean: Callable
     if len(by_draw.shape) > 1:  # from (draws, rows) to (rows, draws)
         by_draw = by_draw[np.arange(len(draws)), np.arange(by_draw.shape[1])[:, None]]
     predictive = Predictive(by_draw, draws.weights)
-    predictive.cautions_about_the_mean = cautions_about_the_mean
+    predictive.is_mean_doubtful = is_mean_doubtful
     return predictive

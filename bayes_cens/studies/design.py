@@ -20,7 +20,7 @@ from ..errors import DataWarning, InputError, listed, warn
 from ..model.label_switching import LabelSwitching
 from ..model.model import Model, as_model, is_set_of_priors
 from ..quantities.estimands import Estimand
-from ..quantities.resolve import resolve
+from ..quantities.resolve import named_apart, resolve
 from ..saving import specs
 from ..schemes import Scheme
 from ..simulation.cohorts import WINDOW, Cohorts
@@ -43,7 +43,7 @@ class Cell:
     def estimands(self) -> list[Estimand]:
         layout = self.simulator.layout
         found = resolve(layout) + ([] if self.of is None else resolve(layout, self.of))
-        return list({estimand.name: estimand for estimand in found}.values())
+        return list(named_apart(found, self.theta).values())
 
     def spec(self, to_rebuild: bool) -> specs.Spec:
         cohorts = self.simulator.cohorts

@@ -1,4 +1,5 @@
 import json
+import math
 import re
 import shlex
 from pathlib import Path
@@ -33,6 +34,13 @@ def test_a_prior_may_be_the_reference_or_a_saved_posterior(run):
     means = [bc.load(f"{name}.nc").summary()["mean"].item() for name in ("first", "second", "third")]
     assert means == pytest.approx([23 / time, 23 / time, 50 / (2 * time + 100)])
     assert bc.load("second.nc").summary().sd.item() == pytest.approx(46**0.5 / (2 * time))
+
+
+def test_a_list_of_times_gives_a_named_row_for_each(run):
+    result = run("fit ball_bearings --family exponential --method newton --of reliability([10,20,10]) --json")
+    rate = result["summary"]["rate"]["estimate"]
+    assert list(result["summary"]) == ["rate", "reliability(10)", "reliability(20)"]
+    assert result["summary"]["reliability(20)"]["estimate"] == pytest.approx(math.exp(-20 * rate))
 
 
 def test_likelihood_methods_and_intervals(run):

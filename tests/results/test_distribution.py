@@ -28,6 +28,12 @@ def test_an_estimate_gives_scipys_distribution():
     assert all(isinstance(value, float) for value in (life.sf(1), life.ppf(0.5), life.mean(), life.rvs()))
 
 
+@pytest.mark.parametrize(("shape", "limit"), [(0.5, np.inf), (1, 0.01), (1.2, 0)])
+def test_the_density_and_hazard_at_zero_are_their_limits(shape, limit):
+    life = bc.get_family("weibull").bind(np.log([shape, 100]))
+    assert [life.pdf(0), life.hazard([0, 1])[0]] == pytest.approx([limit, limit], rel=1e-9, abs=0)
+
+
 def test_a_posterior_gives_the_predictive_distribution():
     """An exponential whose rate is Gamma(a, b) is a Lomax with shape a and scale b."""
     data = bc.LifeData.from_times(np.arange(1.0, 9) * 10)
@@ -46,7 +52,7 @@ def test_a_predictive_mean_that_does_not_exist_is_not_given_silently():
     """With no failure the rate is Gamma(0.5, 6), so 1 / rate has no mean."""
     model = bc.Model("exponential", priors={"rate": bc.Gamma(0.5, 1)})
     life = bc.fit_bayes(model, bc.LifeData.from_times([5], [0]), "conjugate", seed=1).distribution()
-    with pytest.warns(bc.FitWarning, match="mean_life"):
+    with pytest.warns(bc.FitWarning, match="predictive mean life is infinite"):
         life.mean()
 
 

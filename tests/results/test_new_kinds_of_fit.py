@@ -108,6 +108,7 @@ def test_a_point_estimate_gives_answers_at_its_estimate():
     np.testing.assert_allclose(
         fit.summary(bc.MeanLife()).iloc[0], mle.summary(bc.MeanLife(), interval="wald-log").iloc[0, [0, 2, 3]], 2e-3
     )
+    assert fit.estimate().estimate.item() == pytest.approx(mle.estimates["rate"])
     assert fit.distribution().mean() == pytest.approx(1 / mle.estimates["rate"])
     assert fit.forecast(40)["mean"].item() == pytest.approx(mle.forecast(40)["mean"].item())
     plans = [bc.optimal_inspections(known, units=50, inspections=2).times for known in (fit, mle)]

@@ -74,6 +74,26 @@ def test_a_single_question_keeps_its_name_and_can_stand_beside_a_list(fit):
     np.testing.assert_equal(table[["time", "p"]].to_numpy(float), [[np.nan] * 2, [2, np.nan], [np.nan, 0.1]])
 
 
+@pytest.mark.parametrize("verb", ["profile", "wald", "boot-t", "posterior"])
+def test_a_grid_of_times_can_start_at_zero(fit, post, verb):
+    row = VERBS[verb](fit, post, bc.Reliability(np.linspace(0, 4, 3))).iloc[0]
+    np.testing.assert_allclose(row.filter(regex="^(estimate|mean|median)$|lower|upper"), 1, 1e-12)
+    assert (row.filter(items=["se", "sd"]) < 1e-12).all()
+
+
+def test_two_populations_with_one_name_both_get_an_answer():
+    asked = [bc.Reliability(2, at=rows, average=True) for rows in (UNITS[:10], UNITS[-10:], UNITS[:10])]
+    table = bc.choose_family(DATA, ["weibull"], formula=MODEL.formula, of=asked).table.filter(like="reliability")
+    values = bc.fit_mle(MODEL, DATA).estimates
+    np.testing.assert_allclose(
+        table.iloc[0], [law(values, rows).sf(2).mean() for rows in (UNITS[:10], UNITS[-10:])], 1e-6
+    )
+    study = bc.run_study(
+        MODEL, TRUTH, bc.TypeI(9), UNITS, estimators=["mle"], of=asked, replications=3, seed=1, workers=1
+    )
+    assert "reliability(2) averaged over 10 rows (2)" in study.table().to_string()
+
+
 def test_an_average_is_the_quantity_of_the_mixed_population(fit):
     frame = FRAME.assign(count=[1, 4, 2, 0])
     rows, weights = law(fit.estimates, frame), np.array([1, 4, 2, 0]) / 7
@@ -146,7 +166,9 @@ def test_seen_and_new_batches_in_one_frame():
     effect = fit.estimate("effect").estimate["effect[batch=c]"]
     expected = stats.norm.sf(np.log(6), [mu + effect, mu, mu], [sigma, np.hypot(sigma, sd), np.hypot(sigma, sd)])
     frame = pd.DataFrame({"batch": ["c", None, "unseen"]})
-    np.testing.assert_allclose(fit.summary(bc.Reliability(6, at=frame)).estimate, expected, 1e-6)
+    table = fit.summary(bc.Reliability(6, at=frame))
+    np.testing.assert_allclose(table.estimate, expected, 1e-6)
+    assert table.reset_index().quantity.tolist() == ["reliability", *["reliability in a new batch"] * 2]
     np.testing.assert_allclose(fit.distribution(at=frame).sf(6), expected, 1e-6)
     assert fit.summary(bc.Reliability(6, at=frame, average=True)).estimate.item() == pytest.approx(
         expected.mean(), 1e-6
@@ -211,6 +233,8 @@ def test_one_far_row_in_a_frame_is_an_extrapolation(fit):
         (bc.Reliability([]), "at least one time"),
         (bc.Reliability([1, -2]), "time must be positive"),
         (bc.Reliability([1, np.nan]), "finite number"),
+        (bc.Reliability(np.array([1, 2], "timedelta64[ns]")), "finite number"),
+        (bc.MeanLife(at=FRAME.iloc[0]), "to_dict"),
         (bc.Reliability(np.ones((2, 2))), "finite number"),
         (bc.Quantile([0.1, 50]), "write 0.5"),
         (bc.MeanLife(at=FRAME[["dose"]]), "no column 'arm'"),

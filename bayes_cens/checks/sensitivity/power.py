@@ -44,8 +44,8 @@ def power_scaling(post: Posterior, of: Of = None, *, threshold: float = 0.05) ->
     -------
     DataFrame
         A row for each quantity, with its sensitivities to the `prior` and to the `likelihood`; `sd_ratio`, the
-        posterior's spread over the prior's; `prior_z`, how far into the prior's tail the data point, in sds; and a
-        `verdict` in words.
+        posterior's spread over the prior's, on the log or logit scale; `prior_z`, how far into the prior's tail the
+        data point, in sds; and a `verdict` in words.
 
     Examples
     --------

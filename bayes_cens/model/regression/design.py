@@ -237,9 +237,8 @@ class Design:
             optional = [name for name in self.factors if name not in self.covariates]
             wanted = [f"one value for each of {listed(self.covariates)}"] if self.covariates else []
             wanted += [f"perhaps one for {listed(optional)}"] if optional else []
-            got = (
-                "a data frame, which only quantities take" if isinstance(conditions, pd.DataFrame) else repr(conditions)
-            )
+            hints = {pd.DataFrame: "a data frame, which this call does not take", pd.Series: "a Series: use .to_dict()"}
+            got = hints.get(type(conditions)) or repr(conditions)
             raise InputError(f"at= must be a dict with {', and '.join(wanted)}; got {got}.")
         if strays := [name for name, value in values.items() if not pd.api.types.is_scalar(value)]:
             raise InputError(

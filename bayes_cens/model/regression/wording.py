@@ -38,10 +38,10 @@ def newness(design: Design | None, at: Any) -> str:
 
 
 def newness_among(design: Design | None, x: Array | None) -> str:
-    """`newness` for several design rows, naming the random terms whose level is new in every row."""
-    if design is None or x is None:
+    """`newness` for one design row or several, naming the random terms whose level is new in every row."""
+    if design is None or x is None or not design.random:
         return ""
-    are_new = (x[:, design.levels] == NEW).all(axis=0)
+    are_new = (np.atleast_2d(x)[:, design.levels] == NEW).all(axis=0)
     return _in_a_new([term.name for term, is_new in zip(design.random, are_new, strict=True) if is_new])
 
 
