@@ -31,9 +31,9 @@ def test_a_large_pointwise_log_likelihood_waits_until_it_is_read(tmp_path):
     post = bc.fit_bayes("weibull", bc.LifeData.from_times(times, count=count), "importance", seed=1)
     tracemalloc.start()
     idata, path = post.idata, post.save(tmp_path / "post.nc")
-    optimum = tracemalloc.get_traced_memory()[1]
+    peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert (path.stat().st_size < 3e6, optimum < 50e6) == (True, True)
+    assert (path.stat().st_size < 3e6, peak < 50e6) == (True, True)
     assert "log_likelihood" not in az.from_netcdf(path)
     for own in (idata, bc.load(path).idata, pickle.loads(pickle.dumps(idata))):
         some = own.isel(chain=1, draw=slice(3, 6))

@@ -1,4 +1,4 @@
-"""The chunks of a log-density that do not come from rows: prior factors, and changes of variable.
+"""The parts of a log-density that do not come from rows: prior factors, and changes of variable.
 
 Both are NumPy formulas of some positions of a point, traced once. Their numbers stay outside the graph, so new
 hyperparameters need no new code.
