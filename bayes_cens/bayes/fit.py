@@ -107,6 +107,12 @@ def posterior_of(problem: Problem, method: str, seed: int, progress: bool | None
     return Posterior(*run_engine(problem, method, seed, progress, options))
 
 
-def dependable_posterior(problem: Problem, seed: int, progress: bool | None, *effort: Any) -> Posterior:
-    """The same by `dependable_run`."""
-    return Posterior(*dependable_run(problem, seed, progress, *effort))
+def dependable_posterior(
+    problem: Problem,
+    seed: int,
+    progress: bool | None,
+    ess: int | None = None,
+    nuts_options: dict[str, Any] | None = None,
+) -> Posterior:
+    """The same by importance sampling, or by NUTS where that fails its checks."""
+    return Posterior(*dependable_run(problem, seed, progress, ess, nuts_options))

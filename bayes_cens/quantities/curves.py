@@ -78,10 +78,8 @@ class Gathered(NamedTuple):
 
     @property
     def cost(self) -> int:
-        """How many distributions are evaluated at one `theta`; 0 unless every estimand is a point of a curve."""
-        points = [(curve.estimands[0].linked, len(curve.estimands)) for curve in self.curves]
-        costs = [point.curve.cost * n for point, n in points if isinstance(point, Point)]
-        return sum(costs) if len(costs) == len(points) else 0
+        """How many distributions the points of curves evaluate at one `theta`."""
+        return sum(estimand.linked.curve.cost for estimand in self.distinct if isinstance(estimand.linked, Point))
 
     def rows(self, function: Callable[[Together], Any]) -> Array:
         """Apply a function that gives a row for each estimand of a curve, and return a row for each estimand."""

@@ -203,6 +203,13 @@ def test_a_large_table_agrees_with_a_small_one_within_its_stated_errors(post, en
     assert (large.r_hat < 1.02).all() if engine == "metropolis" else large.r_hat.isna().all()
 
 
+def test_parameters_keep_their_rows_among_those_of_a_large_table(post):
+    curves = bc.Reliability([1, 3], at=UNITS)
+    for verb in (post.summary, post.intervals):
+        together, apart = verb(["shape", curves, "scale"]), [verb(asked) for asked in ("shape", curves, "scale")]
+        np.testing.assert_array_equal(together, np.vstack(apart))
+
+
 def test_a_large_table_sees_chains_that_disagree(post):
     theta = post.sample.theta + 0.3 * np.arange(len(post.sample.theta))[:, None, None] * [0, 1, 0, 0]
     apart = bc.Posterior(post.problem, post.prior, type(post.sample)(theta, True), "idata", 0, {})

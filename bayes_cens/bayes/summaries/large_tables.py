@@ -35,12 +35,12 @@ class Sections(NamedTuple):
     gathered: Gathered
 
     @classmethod
-    def if_large(cls, sample: Sample, estimands: Sequence[Estimand]) -> Sections | None:
-        """None for a small table; and for one with parameters, which always get their full diagnostics."""
-        gathered = Gathered.of(estimands)
-        cost = gathered.cost
-        is_small = gathered.order.max() < _MOST_ONE_BY_ONE and cost * len(sample.flat) <= _MOST_VALUES
-        if not cost or is_small or len(sample.flat) < 2 * _SECTIONS:
+    def if_large(cls, sample: Sample, points: Sequence[Estimand]) -> Sections | None:
+        """For estimands that are points of curves; None if they are few enough to summarise one by one."""
+        gathered = Gathered.of(points)
+        cost, n_distinct = gathered.cost, gathered.order.max(initial=0) + 1
+        is_small = n_distinct <= _MOST_ONE_BY_ONE and cost * len(sample.flat) <= _MOST_VALUES
+        if is_small or len(sample.flat) < 2 * _SECTIONS:
             return None
         n_chains = len(sample.theta) if sample.markov else 1
         n_draws = min(len(sample.flat), max(_MOST_VALUES // cost, _FEWEST_DRAWS))

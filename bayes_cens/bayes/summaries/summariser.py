@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice, pairwise
-from typing import Any, NamedTuple
+from itertools import compress, islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from ...errors import NoMaximumError, listed
 from ...joint_prior import JointPrior
 from ...lifetimes import REAL
 from ...likelihood.problem import Problem
-from ...quantities.curves import Gathered, Together, index_of
+from ...quantities.curves import Gathered, Point, Together, index_of
 from ...quantities.estimands import Estimand
 from ...quantities.resolve import Of, resolve
 from ..log_posterior import LogPosterior
@@ -122,11 +122,21 @@ class Summariser:
         exact = self.gamma(drawn)
         return np.array(gamma_summary(*exact, prob)[2:]) if exact else self.sample.limits(drawn.values, prob)
 
-    def intervals(self, estimands: Sequence[Estimand], prob: float, shortest: bool) -> Any:
+    def _split(self, estimands: Sequence[Estimand]) -> tuple[Sections | None, list[Estimand], Array]:
+        """A large table's curves; the estimands to take one by one; and the order that puts the rows of both back.
+
+        Parameters always get their full diagnostics, however many there are.
+        """
+        is_apart = np.array([not isinstance(estimand.linked, Point) for estimand in estimands])
+        large = Sections.if_large(self.sample, list(compress(estimands, ~is_apart)))
+        is_apart |= large is None
+        return large, list(compress(estimands, is_apart)), np.argsort(np.argsort(is_apart, kind="stable"))
+
+    def intervals(self, estimands: Sequence[Estimand], prob: float, shortest: bool) -> Array:
         """For each estimand, its two limits and their Monte Carlo errors."""
-        if large := Sections.if_large(self.sample, estimands):
-            return large.limits_and_errors(prob, shortest)
-        return self.each(lambda drawn: self._limits_and_errors(drawn, prob, shortest), estimands)
+        large, others, order = self._split(estimands)
+        rows = self.each(lambda drawn: self._limits_and_errors(drawn, prob, shortest), others)
+        return np.vstack([*([large.limits_and_errors(prob, shortest)] if large else []), *rows])[order]
 
     def _limits_and_errors(self, drawn: Drawn, prob: float, shortest: bool) -> list[float]:
         pair = slice(2, 4) if shortest else slice(2)
@@ -139,14 +149,14 @@ class Summariser:
 
     def table(self, estimands: Sequence[Estimand], prob: float) -> tuple[pd.DataFrame, tuple[str, ...]]:
         """The columns of `SUMMARY`, and cautions about the means."""
-        if large := Sections.if_large(self.sample, estimands):
-            rows, cautions = self._large_table(large, prob)
-        else:
-            rows, faults = zip(*self.each(lambda drawn: self._row(drawn, prob), estimands), strict=True)
-            cautions = _cautions([estimand.name for estimand in estimands], faults)
-        return pd.DataFrame(np.asarray(rows, float), index_of(estimands), SUMMARY), cautions
+        large, others, order = self._split(estimands)
+        of_curves, cautions = self._large_table(large, prob) if large else (np.zeros((0, len(SUMMARY))), ())
+        found = self.each(lambda drawn: self._row(drawn, prob), others)
+        cautions += _cautions([estimand.name for estimand in others], [fault for _, fault in found])
+        rows = np.vstack([of_curves, *(row for row, _ in found)])[order]
+        return pd.DataFrame(rows, index_of(estimands), SUMMARY), cautions
 
-    def _large_table(self, large: Sections, prob: float) -> tuple[Any, tuple[str, ...]]:
+    def _large_table(self, large: Sections, prob: float) -> tuple[Array, tuple[str, ...]]:
         rows, distinct = large.table(prob), large.gathered.distinct
         with np.errstate(all="ignore"):
             widest = np.argsort(-np.nan_to_num(rows[:, 1] / np.abs(rows[:, 0]), nan=np.inf))
@@ -212,9 +222,8 @@ class Summariser:
 
     def estimates(self, loss: Loss, estimands: Sequence[Estimand]) -> tuple[pd.DataFrame, tuple[str, ...]]:
         """The fields of `Estimate`, and a caution for each flag."""
-        if isinstance(loss, SquaredError) and (large := Sections.if_large(self.sample, estimands)):
-            summaries, cautions = self._large_table(large, 0.95)
-            table = pd.DataFrame(summaries, index_of(estimands), SUMMARY)
+        if isinstance(loss, SquaredError) and self._split(estimands)[0]:
+            table, cautions = self.table(estimands, 0.95)
             return pd.DataFrame({"estimate": table["mean"], "mcse": table.mcse, "flag": ""}), cautions
 
         def checked(drawn: Drawn) -> Estimate:

@@ -73,23 +73,18 @@ class Fitted:
 
     def _linked_errors(self, curve: Together) -> tuple[Array, Array]:
         """The linked values and their standard errors by the delta method, shape (estimands,)."""
-        first, layout, theta, hessian, cov = (
-            curve.estimands[0],
-            self.problem.layout,
-            self.theta,
-            self.optimum.hessian,
-            self.cov,
-        )
+        first, layout = curve.estimands[0], self.problem.layout
+        theta, hessian, cov = self.theta, self.optimum.hessian, self.cov
         if first.effects:
             layout, theta, cov = self.predicted.layout, self.predicted.theta, self.predicted.cov[None]
-            hessian = np.full_like(cov, np.nan)  # the likelihood's width then puts no limit on the steps
+            hessian = np.broadcast_to(np.nan, cov.shape)  # the likelihood's width then puts no limit on the steps
         elif self.has_no_spread and first.position is None:  # an sd of 0 is taken as known
             is_held = np.diagonal(hessian[0]) == -np.inf
             cov = np.where(is_held[:, None] | is_held, 0.0, cov)
         # The curve's points stand where a stack would have its tests. All have the same `theta`.
         stacked = replace(first, linked=lambda theta: np.moveaxis(curve.linked(theta[..., 0, :]), 0, -1))
-        theta, hessian, cov = (np.repeat(array, len(curve.estimands), axis=0) for array in (theta[None], hessian, cov))
-        return linked_error(layout, stacked, theta, hessian, cov)
+        copies = (np.broadcast_to(a, (len(curve.estimands), *a.shape[1:])) for a in (theta[None], hessian, cov))
+        return linked_error(layout, stacked, *copies)
 
     @property
     def has_no_spread(self) -> bool:
