@@ -74,7 +74,7 @@ class Loo(Shown):
 def _total(values: Array, count: Array) -> tuple[float, float]:
     """A sum over units, and its standard error."""
     total = float(count @ values)
-    return total, float(np.sqrt(count @ (values - total / count.sum()) ** 2))
+    return total, float(np.hypot.reduce(np.sqrt(count) * np.abs(values - total / count.sum())))  # squares may overflow
 
 
 def loo(post: Posterior, *, progress: bool | None = None) -> Loo:

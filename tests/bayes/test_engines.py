@@ -211,6 +211,7 @@ NO_MAXIMUM = {
 @pytest.mark.slow
 @pytest.mark.parametrize("family", ["weibull", "genexp", "lomax"])
 @pytest.mark.parametrize("case", NO_MAXIMUM)
+@pytest.mark.filterwarnings("ignore:The posterior fails a check")  # which each answer repeats
 def test_default_priors_answer_where_no_mle_exists(case, family):
     with pytest.warns(bc.FitWarning):
         posts = [bc.fit_bayes(family, NO_MAXIMUM[case], method, seed=1) for method in ("nuts", "importance")]

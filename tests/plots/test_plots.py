@@ -82,7 +82,7 @@ def test_curves_show_the_right_numbers():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:The default prior for")  # with no failures
+@pytest.mark.filterwarnings("ignore:.*The default prior for")  # with no failures
 def test_other_kinds_of_test_are_drawn():
     motor = bc.fit_mle(
         bc.Model("weibull", formula="arrhenius(temp)"), bc.read(ROOT / "tests" / "fixtures" / "imotor.csv")
