@@ -130,7 +130,7 @@ def ranks(name, method, seed, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bc.FitWarning)
         post = bc.fit_bayes(model, data, method, seed=seed, **options)
-    return post.weights @ (post.draws() < [truth[key] for key in post.names])
+        return post.weights @ (post.draws() < [truth[key] for key in post.names])
 
 
 def uniformity(all_ranks):

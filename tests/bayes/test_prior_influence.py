@@ -29,7 +29,10 @@ DECIDED = {
 def test_limits_that_a_wider_prior_moves_are_called_out(case, method):
     model, data, name, wider = DECIDED[case]
     with pytest.warns(bc.FitWarning, match="The default prior for .* decides the limits"):
-        post = bc.fit_bayes(model, data, method, seed=1)
+        posts = [bc.fit_bayes(model, data, method, seed=seed) for seed in range(1, 6)]
+    # For the empty level the statistic is about 2.9 with a Monte Carlo error of 0.3, and the limit is 2.5. One run in
+    # fifteen falls short, and which one depends on the processor. So judge the median of five.
+    post = sorted(posts, key=lambda post: post.diagnostics.value["pull of default priors"])[2]
     assert name in next(message for message in post.warnings if "default" in message).partition("decides")[0]
     assert "all pass" not in repr(post)
     other, ends = (

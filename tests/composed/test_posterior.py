@@ -192,7 +192,6 @@ def test_an_earlier_test_carries_its_causes_forward():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("design", [name for name in DESIGNS if name not in SLOW_FOR_CHAINS])
-@pytest.mark.filterwarnings("ignore:The posterior fails a check")  # which each answer repeats
 def test_simulation_based_calibration(design):
     assert uniformity([ranks(design, "importance", seed, ess=200) for seed in range(5000, 5120)]).min() > LEAST_P
 
