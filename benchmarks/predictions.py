@@ -100,7 +100,7 @@ def ranks(name, method, seed, **options):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bc.FitWarning)
         post = bc.fit_bayes(bc.Model(family, priors=priors), data, method, seed=seed, **options)
-    return post.weights @ (post.draws()[names] < list(truth.values()))
+        return post.weights @ (post.draws()[names] < list(truth.values()))
 
 
 if __name__ == "__main__":
