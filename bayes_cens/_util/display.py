@@ -20,6 +20,11 @@ def figure(value: Any) -> str:
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.5g}"
 
 
+def bound_name(side: str, prob: float) -> str:
+    """The name of a Series of one-sided bounds, such as "lower 95% bound"."""
+    return f"{side} {prob * 100:g}% bound"
+
+
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}" + ("" if count == 1 else "s")
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -13,7 +13,7 @@ import pandas as pd
 
 from .. import limits
 from .._util.arguments import Array, Seed, choice, generator, number, probability, two_sided
-from .._util.display import figure
+from .._util.display import bound_name, figure
 from .._util.files import PathLike
 from .._util.former import formerly, formerly_in_order, is_level
 from .._util.progress import clocked
@@ -238,10 +238,8 @@ class Posterior(Fit):
         """The means of summarising the draws, without the warnings that the public methods issue."""
         return Summariser(self.problem, self.prior, self.sample)
 
-    def asked(self, of: Of) -> list[Estimand]:
-        estimands = self.summariser.resolve(of)
-        self.warned(cautions_of(estimands))
-        return estimands
+    def estimands(self, of: Of) -> list[Estimand]:
+        return self.summariser.resolve(of)
 
     def draws(self, of: Of = None) -> pd.DataFrame:
         """The draws of some quantities. After importance sampling, use them with `weights`.
@@ -371,7 +369,7 @@ class Posterior(Fit):
         {'rate': 0.458}
         """
         side, both = choice("side", side, ("lower", "upper")), two_sided(prob)
-        return self.intervals(of, both, interval="eti")[side].rename(f"{side} {prob * 100:g}% bound")
+        return self.intervals(of, both, interval="eti")[side].rename(bound_name(side, prob))
 
     @formerly_in_order("loss", "of", known_by=is_loss)
     @clocked("Summarising")
@@ -422,7 +420,7 @@ class Posterior(Fit):
         return np.transpose(self.summariser.each(of_draws, estimands))
 
     def doubts_a_mean(self, of: Of) -> bool:
-        return bool(self.summariser.table(self.summariser.resolve(of), 0.95)[1])
+        return bool(self.summariser.table(self.estimands(of), 0.95)[1])
 
     def refit(self, problem: Problem) -> Self:
         if self.method not in METHODS:  # the draws were made elsewhere
@@ -488,8 +486,8 @@ class Posterior(Fit):
         replications: int | None = None,
         seed: Seed = None,
     ) -> Overview:
-        estimands = self.summariser.resolve(None) + ([] if of is None else self.summariser.resolve(of))
-        table, cautions = self.summariser.table([replace(e, labels=None) for e in estimands], probability("prob", prob))
+        estimands = self.overview_estimands(of)
+        table, cautions = self.summariser.table(estimands, probability("prob", prob))
         shown = table.assign(
             ess=table.ess.round(), r_hat=table.r_hat.round(3), mcse=[float(f"{v:.2g}") for v in table.mcse]
         )

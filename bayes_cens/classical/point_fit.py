@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from .._util.arguments import Array, Seed, choice, two_sided
-from .._util.display import Card, plural
+from .._util.display import Card, bound_name, plural
 from .._util.files import PathLike, write_atomically
 from .._util.former import formerly, formerly_in_order, has_no_effect, is_level
 from .._util.progress import clocked
@@ -23,7 +23,7 @@ from ..likelihood.latent import memberships
 from ..likelihood.problem import Problem
 from ..numerics.newton import Status
 from ..quantities.estimands import Estimand, cautions_of
-from ..quantities.resolve import Of, by_name, resolve
+from ..quantities.resolve import Of
 from ..results import Draws, Fit, Overview
 from ..saving import envelope, specs
 from .cautions import at_first_failure, cautions
@@ -236,7 +236,7 @@ class PointFit(Fit):
         table = self.intervals(of, both, interval=interval, **options)
         if "note" in table.attrs:
             warn(table.attrs["note"])
-        return pd.Series(table[side].to_numpy(), table.index, name=f"{side} {prob * 100:g}% bound")
+        return pd.Series(table[side].to_numpy(), table.index, name=bound_name(side, prob))
 
     @formerly_in_order("prob", "method", "of", known_by=is_level)
     @formerly(method="interval")
@@ -267,7 +267,7 @@ class PointFit(Fit):
                estimate   se  lower  upper
         shape       2.1  0.3    1.5    2.8
         """
-        estimands = resolve(self.problem.layout, of)
+        estimands = self.estimands(of)
         return self._beside_estimates(estimands, self.intervals(estimands or None, prob, interval=interval, **options))
 
     def _beside_estimates(self, estimands: list[Estimand], limits: pd.DataFrame) -> pd.DataFrame:
@@ -407,11 +407,11 @@ class PointFit(Fit):
         replications: int | None = None,
         seed: Seed = None,
     ) -> Overview:
-        layout, interval = self.problem.layout, self.kind_of_limits(interval)
+        interval = self.kind_of_limits(interval)
         if replications is not None and interval not in SIMULATED:
             has_no_effect("replications", f"on {interval} limits")
             replications = None
-        estimands = resolve(layout) + ([] if of is None else by_name(layout, of))
+        estimands = self.overview_estimands(of)
         limits = self.fitted.intervals(estimands, prob, interval, replications, "scheme", seed)
         table, notes = (
             self._beside_estimates(estimands, limits),

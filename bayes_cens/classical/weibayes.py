@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import gammaincinv, logsumexp
 
 from .._util.arguments import Array, choice, number, probability
+from .._util.display import bound_name
 from ..data import LifeData
 from ..errors import InputError, listed
 from ..likelihood.problem import Problem
@@ -64,7 +65,7 @@ def weibayes(data: LifeData, shape: float, of: Of = None, prob: float = 0.95, *,
             bounds.append(float(estimand(np.where(np.isfinite(longest), longest, shortest))))
         else:  # with no failures, lives may be any length
             bounds.append(estimand.support.upper if rises_with_life else estimand.support.lower)
-    return pd.Series(bounds, index_of(estimands), float, f"{side} {prob * 100:g}% bound")
+    return pd.Series(bounds, index_of(estimands), float, bound_name(side, prob))
 
 
 def _log_scale_bounds(problem: Problem, shape: float, prob: float) -> tuple[Array, Array]:

@@ -236,10 +236,11 @@ class AccelerationFactor(Quantity):
         others = [mode for mode in modes if cause and mode != cause]
         ratios = Ratio(Quantile(self.p, without=others), self.use, self.test).estimands(layout)
         name = f"acceleration{f' of {cause}' if cause else ''}"
-        if any(isinstance(side, pd.DataFrame) for side in (self.use, self.test)):
-            return [replace(ratio, labels=_as_acceleration(ratio, name)) for ratio in ratios]
-        name += f"{wording.title(design, self.test)} over {wording.title(design, self.use).removeprefix(' at').strip()}"
-        if is_a_list(self.p):
+        has_frame = any(isinstance(side, pd.DataFrame) for side in (self.use, self.test))
+        if not has_frame:
+            use = wording.title(design, self.use).removeprefix(" at").strip()
+            name += f"{wording.title(design, self.test)} over {use}"
+        if has_frame or is_a_list(self.p):
             return [replace(ratio, labels=_as_acceleration(ratio, name)) for ratio in ratios]
         if (log_factor := self._log_factor(layout, others)) is not None:
             return [replace(ratios[0], name=name, linked=log_factor, may_diverge=False)]

@@ -93,9 +93,9 @@ def _renamed(estimands: list[Estimand], name: str) -> list[Estimand]:
     ]
 
 
-def by_name(layout: Layout, of: Of) -> list[Estimand]:
-    """As `resolve`, for a result whose rows go by their names even where `of` has a list or a data frame."""
-    return [replace(estimand, labels=None) for estimand in resolve(layout, of)]
+def without_labels(estimands: Iterable[Estimand]) -> list[Estimand]:
+    """For a table that identifies each row by its name alone, even where `of` has a list or a data frame."""
+    return [replace(estimand, labels=None) for estimand in estimands]
 
 
 def named_apart(estimands: list[Estimand], theta: Array) -> dict[str, Estimand]:

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from .._util.arguments import Seed, choice, probability, two_sided
-from .._util.display import Card, Shown
+from .._util.display import Card, Shown, bound_name
 from ..data import LifeData
 from ..distributions import Distribution
 from ..likelihood.problem import Problem
@@ -15,7 +15,7 @@ from ..model.model import ModelLike
 from ..quantities.curves import index_of
 from ..quantities.estimands import Estimand, cautions_of
 from ..quantities.of_a_life import MeanLife
-from ..quantities.resolve import Of, by_name, resolve
+from ..quantities.resolve import Of, resolve, without_labels
 from ..quantities.subjects import one_subject
 from .overview import Overview
 from .predicting import Predicting
@@ -51,11 +51,19 @@ class Fit(Shown, Predicting):
     def __init__(self, model: ModelLike, data: LifeData):
         self.problem = Problem.of(model, data).warned()
 
+    def estimands(self, of: Of) -> list[Estimand]:
+        """The estimands that `of` stands for. No warning is issued."""
+        return resolve(self.problem.layout, of)
+
     def asked(self, of: Of) -> list[Estimand]:
-        """The estimands that `of` stands for. The fit's warnings are issued, with any about extrapolation."""
-        estimands = resolve(self.problem.layout, of)
+        """As `estimands`, but the fit's warnings are issued, with any about extrapolation."""
+        estimands = self.estimands(of)
         self.warned(cautions_of(estimands))
         return estimands
+
+    def overview_estimands(self, of: Of) -> list[Estimand]:
+        """The rows of an `overview`: the parameters, followed by any quantities in `of`."""
+        return without_labels([*self.estimands(None), *([] if of is None else self.estimands(of))])
 
     def summary(self, of: Of = None, prob: float = 0.95) -> pd.DataFrame:
         """Estimates and their limits.
@@ -79,7 +87,7 @@ class Fit(Shown, Predicting):
         >>> fit.summary(bc.Reliability([50, 100])).reset_index()[["time", "estimate"]].round(3).values.tolist()
         [[50.0, 0.607], [100.0, 0.368]]
         """
-        prob, estimands = probability("prob", prob), resolve(self.problem.layout, of)
+        prob, estimands = probability("prob", prob), self.estimands(of)
         self.warned([*cautions_of(estimands), *self.checked_uncertainty().too_few_for(prob, "Lower prob=.")])
         lower, centre, upper = self.limits(estimands, prob)
         return pd.DataFrame({"estimate": centre, "lower": lower, "upper": upper}, index_of(estimands))
@@ -113,7 +121,7 @@ class Fit(Shown, Predicting):
     def bound(self, of: Of = None, prob: float = 0.95, *, side: str = "lower") -> pd.Series:
         """A one-sided bound of each quantity, on the side "lower" or "upper"."""
         side, both = choice("side", side, ("lower", "upper")), two_sided(prob)
-        return self.intervals(of, both)[side].rename(f"{side} {prob * 100:g}% bound")
+        return self.intervals(of, both)[side].rename(bound_name(side, prob))
 
     def distribution(
         self, at: Any = None, *, group: Any = None, without: Any = None, average: bool = False
@@ -162,8 +170,7 @@ class Fit(Shown, Predicting):
         seed: Seed = None,
     ) -> Overview:
         """The parameters and any further quantities, for printing. The options are as for `PointFit.intervals`."""
-        layout, estimands = self.problem.layout, resolve(self.problem.layout)
-        estimands += [] if of is None else by_name(layout, of)
+        estimands = self.overview_estimands(of)
         lower, centre, upper = self.limits(estimands, probability("prob", prob), interval, seed)
         table = pd.DataFrame({"estimate": centre, "lower": lower, "upper": upper}, index_of(estimands))
         cautions = (*self.warnings_to_repeat, *cautions_of(estimands))

@@ -139,7 +139,8 @@ def _limits_from(draws: Draws, estimands: Sequence[Estimand], prob: float) -> Ar
     def of_curve(curve: Together) -> Array:
         values = curve.values(draws.points).T
         limits = draws.quantiles(values, values, [(1 - prob) / 2, 0.5, (1 + prob) / 2])
-        limits[1] = limits[1] if draws.estimate is None else values[-1]
+        if draws.estimate is not None:
+            limits[1] = draws.centre(values)
         return limits.T
 
     return Gathered.of(estimands).rows(of_curve).T

@@ -20,10 +20,10 @@ _DRAWS_TIMES_ROWS = 1_000_000
 class Predictive(FiniteMixture):
     """The mixture over draws. Their mean life is finite even where the posterior's is not, so `mean` asks the fit."""
 
-    is_mean_doubtful: Callable[[], bool] = bool
+    is_mean_doubtful: Callable[[], bool] | None = None  # None for a slice, which the fit cannot be asked about
 
     def mean(self) -> Array:
-        if self.is_mean_doubtful():
+        if self.is_mean_doubtful is not None and self.is_mean_doubtful():
             warn("The predictive mean life is infinite, or rests on a few draws. Use median() or ppf() instead.")
         return super().mean()
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,8 +23,8 @@ from ...draws.weights import effective_size, pareto_k
 from ...errors import EngineError, InputError, warn
 from ...likelihood.problem import Problem
 from ...model.model import is_set_of_priors
-from ...quantities.estimands import Estimand, cautions_of
-from ...quantities.resolve import Of
+from ...quantities.estimands import cautions_of
+from ...quantities.resolve import Of, without_labels
 from ...quantities.time_power import time_power
 from .prior_grid import Case, expand
 from .prior_ratio import log_acceptance
@@ -170,7 +170,7 @@ def prior_sensitivity(
     if not cases:
         raise InputError("Give priors= or grid= to say which priors to try.")
     problems = [Problem.of(post.model.with_priors(prior_set), post.data).with_effects for _, prior_set, _ in cases]
-    prob, estimands = probability("prob", prob), _by_name(post, of)
+    prob, estimands = probability("prob", prob), without_labels(post.estimands(of))
     base, of_the_base = post.summariser.table(estimands, prob)
     efficiency = (
         min(1.0, post.overview().table.ess.min() / len(post.sample.flat)) if post.sample.log_weights is None else 1.0
@@ -183,7 +183,7 @@ def prior_sensitivity(
         for done, ((name, _, settings), problem) in enumerate(zip(cases, problems, strict=True), 1):
             new, k = _reweighted(post, problem, efficiency)
             other = new or _refitted(post, problem)
-            of_other = _by_name(other, of)
+            of_other = without_labels(other.estimands(of))
             table, cautions = other.summariser.table(of_other, prob)
             shifts.append(_shifts(as_fitted, _places(other, table, map(other.summariser.draw, of_other), prob)))
             if new:
@@ -198,11 +198,6 @@ def prior_sensitivity(
         warn(message)
     powers = {quantity.estimand.name: time_power(post.model.family, quantity.estimand) for quantity in drawn}
     return Sensitivity(table, prob, tuple(warnings), post.data.time_unit, powers)
-
-
-def _by_name(post: Posterior, of: Of) -> list[Estimand]:
-    """The estimands without their labels: a sweep's table identifies each quantity by one column, its name."""
-    return [replace(estimand, labels=None) for estimand in post.summariser.resolve(of)]
 
 
 def _places(post: Posterior, summary: pd.DataFrame, quantities: Iterable[Drawn], prob: float) -> pd.DataFrame:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from ...model.layout import Layout
 from ...model.regression import wording
 from ...quantities.of_a_life import Quantile, Reliability
 from ...quantities.of_group import OfGroup
-from ...quantities.resolve import Of, parse_quantity
+from ...quantities.resolve import Of, parse_quantity, without_labels
 from ...results import Fit
 
 _MOST_GROUPS = 8
@@ -29,7 +28,7 @@ class Value(NamedTuple):
 
 
 def values(fit: Fit, of: Of, prob: float, interval: str, seed: int | None) -> list[Value]:
-    estimands = [replace(estimand, labels=None) for estimand in fit.asked(of)]
+    estimands = without_labels(fit.asked(of))
     lower, centre, upper = fit.limits(estimands, prob, interval, seed).tolist()
     return list(map(Value, [estimand.name for estimand in estimands], centre, lower, upper))
 
