@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 import bayes_cens as bc
 
 from .calibration_designs import DESIGNS, coverage, replicate, together
-from .few_failures import calibrated_limits, hard_cells, posterior_limits
+from .few_failures import calibrated_limits, hard_cells, posterior_limits, sparse_regressions
 
 # Replications and options. The chains run shorter than by default, to keep this to minutes.
 ENGINES = {
@@ -64,5 +64,5 @@ if __name__ == "__main__":
     jobs = {method: partial(calibrate, method) for method in ENGINES}
     jobs |= {f"batched-{method}": partial(calibrate, method, True) for method in ("importance", "metropolis")}
     jobs |= {"defaults": default_priors, "posterior": posterior_limits, "calibrated": calibrated_limits}
-    jobs |= {"hard": hard_cells}
+    jobs |= {"regression": sparse_regressions, "hard": hard_cells}
     sys.exit(sum(not met for name in sys.argv[1:] or jobs for met in jobs[name]()))

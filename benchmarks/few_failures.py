@@ -1,5 +1,6 @@
 """How often 90% limits miss on each side, at fixed truths with few failures."""
 
+from itertools import chain, product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,12 +93,22 @@ CELLS = [
     two_stresses("Type-I, 10 and 12 of 70 expected", "TypeI(0.6)", [50, 20]),
 ]
 
+FAILURES_AT_LOW_STRESS, WORST = range(3, 9), 0.09
+
+
+def sparse_low_stress(family, levels, expected):
+    """A test that ends at time 1. Of 40 units at x = 0, `expected` fail on average, and of 35 at x = 1, 30 do."""
+    truth = {"shape": 2, "scale": 1} if family == "weibull" else {"mu": 0, "sigma": 0.6}
+    low, high = -np.log(bc.get_family(family).quantile([expected / 40, 30 / 35], **truth))
+    units = pd.DataFrame({"x": [0, 1, 0.5], "count": [40, 35, 20]})[:levels]
+    at_mean = low + (high - low) * np.average(units.x, weights=units["count"])
+    truth |= {"coef": high - low} | ({"scale": np.exp(at_mean)} if family == "weibull" else {"mu": at_mean})
+    of = [bc.Quantile(0.1, at={"x": x}) for x in (0, -0.5)]
+    return Cell(f"{family}, {levels} levels", bc.Model(family, formula="x"), truth, "TypeI(1)", units, TIGHT, of)
+
+
 # Where limits are known to do worst. They are measured and not judged.
-HARD_CELLS = [
-    *(one_sample("30 of 40", "lomax", shape, "TypeII(30)", 40, ONE_SIDED) for shape in (0.5, 10)),
-    two_stresses("Type-I, 5 and 12 of 45 expected", "TypeI(0.6)", [25, 20]),
-    two_stresses("Type-I, 5 and 30 of 75 expected", "TypeI(0.6)", [25, 50]),
-]
+HARD_CELLS = [one_sample("30 of 40", "lomax", shape, "TypeII(30)", 40, ONE_SIDED) for shape in (0.5, 10)]
 
 
 def misses(cell, estimators, replications, seed):
@@ -151,3 +162,22 @@ def hard_cells():
         shares = [*misses(cell, *CLASSICAL, seed), *misses(cell, *POSTERIOR, seed)]
         print(f"| {cell.label} | {spans(shares)} |", flush=True)
     return []
+
+
+def regressions(estimators, replications):
+    """A count is discrete, so misses oscillate with the truth. Their mean and their worst are judged."""
+    print(f"\n| {estimators[-1]} | Mean over the truths | Worst |\n|---|---|---|")
+    for family, levels in product(("weibull", "lognormal"), (2, 3)):
+        cells = [sparse_low_stress(family, levels, expected) for expected in FAILURES_AT_LOW_STRESS]
+        shares = np.array([misses(cell, estimators[-1:], replications, seed)[0] for seed, cell in enumerate(cells)])
+        mean, error = shares.mean(axis=0), np.sqrt(0.05 * 0.95 / replications)
+        room = 2 * error / np.sqrt(len(cells))
+        met = TIGHT[0] - room <= mean.min() and mean.max() <= TIGHT[1] + room and shares.max() <= WORST + 2 * error
+        print(
+            f"| {cells[0].label} | {spans([mean])} | {100 * shares.max():.1f}{'' if met else ' (MISSED)'} |", flush=True
+        )
+        yield met
+
+
+def sparse_regressions():
+    return chain(regressions(*POSTERIOR), regressions(*CLASSICAL))

@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from .equations import Text
+
 _MOST_ROWS = 120
 
 
@@ -53,10 +55,13 @@ class Card:
         lines = [*blocks, *(f"Warning: {message}" for message in self.warnings)]
         return "\n".join(lines).replace("\n\n\n", "\n\n").strip("\n")
 
-    def html(self, most: int | None = _MOST_ROWS) -> str:
-        blocks = [
-            f"<div>{escape(part)}</div>" if isinstance(part, str) else table_html(part, most) for part in self.parts
-        ]
+    def html(self, most: int | None = _MOST_ROWS, *, typeset: bool = False) -> str:
+        """With `typeset`, equations are LaTeX, for a page that has MathJax."""
+
+        def line(text: str) -> str:
+            return f"<div>{text.html() if typeset and isinstance(text, Text) else escape(text)}</div>"
+
+        blocks = [line(part) if isinstance(part, str) else table_html(part, most) for part in self.parts]
         style = "border-left:4px solid #D55E00;padding-left:.5em;margin:.3em 0"
         blocks += [f'<div style="{style}"><b>Warning:</b> {escape(text)}</div>' for text in self.warnings]
         # The two classes stop MathJax from typesetting a label such as $x$.
@@ -73,4 +78,4 @@ class Shown:
         return self.card().text()
 
     def _repr_html_(self) -> str:
-        return self.card().html()
+        return self.card().html(typeset=True)

@@ -13,6 +13,7 @@ from ..classical.search.maximise import maximise_likelihood
 from ..data.records import Records
 from ..errors import warn
 from ..likelihood.problem import Problem
+from ..model.earlier import joined
 from ..model.layout import Layout
 from .diagnostics.propriety import check_proper
 from .diagnostics.sample_checks import finished
@@ -23,6 +24,7 @@ from .sample import Check, Sample
 
 EVIDENCE = ("log_marginal_likelihood", "log_marginal_likelihood_error")
 EVIDENCE_FAULTS = "log_marginal_likelihood_faults"
+_LEAST_PROPOSED = 10_000  # draws at a time, in rejection sampling
 _LEAST_AGREEMENT = 1e-4  # a p-value, set low because the chi-square law is optimistic with few failures
 
 
@@ -43,18 +45,25 @@ def earlier_sample(problem: Problem, posterior: LogPosterior, rng: np.random.Gen
 
 def prior_draws(problem: Problem, posterior: LogPosterior, rng: np.random.Generator, draws: int) -> Array:
     """Draws of `theta` from the prior, updated by any earlier tests, shape (draws, size)."""
-    if posterior.earlier is None:
-        return label_switching_of(posterior).ordered(posterior.prior.sample(rng, draws))
-    return earlier_sample(problem, posterior, rng).draws.at_random(draws, rng)
+    if posterior.earlier is not None:
+        return earlier_sample(problem, posterior, rng).draws.at_random(draws, rng)
+    drawn = posterior.prior.sample(rng, draws)
+    if posterior.prior.pseudo_failures is not None:  # their likelihood is at most 1, so it is a chance of acceptance
+        drawn = drawn[:0]
+        while len(drawn) < draws:
+            proposed = posterior.prior.sample(rng, max(draws, _LEAST_PROPOSED))
+            drawn = np.vstack(
+                [drawn, proposed[rng.random(len(proposed)) < np.exp(posterior.log_jeffreys_factor(proposed))]]
+            )
+    return label_switching_of(posterior).ordered(drawn[:draws])
 
 
 def agreement_checks(problem: Problem, posterior: LogPosterior) -> list[Check]:
     """A likelihood-ratio test that the earlier tests and this one are of one population, where it can be made."""
     if posterior.earlier is None:
         return []
-    earlier, new, together = (
-        _best_fit(problem.layout, rows) for rows in (posterior.earlier, problem.rows, posterior.rows)
-    )
+    tests = [posterior.earlier, problem.rows]
+    earlier, new, together = (_best_fit(problem.layout, rows) for rows in (*tests, joined(tests)))
     if np.isnan(gain := earlier + new - together):
         return []
     p = float(chdtrc(problem.layout.size, 2 * max(gain, 0)))

@@ -11,8 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from .._util.arguments import Array
+from .._util.equations import Text
 from ..data.records import Records
 from ..joint_prior import JointPrior
+from ..joint_prior.wording import prior_lines
 from ..lifetimes.parameters import Supports
 from ..likelihood.contributions import contributions
 from ..likelihood.effects.selection import Selection, entry_survival
@@ -27,7 +29,7 @@ class LogPosterior:
     """Prior times likelihood over a point, for a whole model or for one of its independent groups."""
 
     layout: Layout
-    rows: Records
+    rows: Records  # all that are scored: the test's, any earlier tests', and the prior's pseudo-failures
     prior: JointPrior
     earlier: Records | None = None  # the rows, among `rows`, that come from earlier tests
 
@@ -36,21 +38,35 @@ class LogPosterior:
         problem = problem.with_effects
         earlier = problem.earlier_rows
         rows = problem.rows if earlier is None else joined([earlier, problem.rows])
-        return cls(problem.layout, rows, prior or JointPrior.of(problem.layout, rows), earlier)
+        return cls.of_rows(problem.layout, rows, prior or JointPrior.of(problem.layout, rows), earlier)
+
+    @classmethod
+    def of_rows(cls, layout: Layout, rows: Records, prior: JointPrior, earlier: Records | None = None) -> LogPosterior:
+        """From the observed `rows`, to which the prior's pseudo-failures are added."""
+        return cls(
+            layout, rows if prior.pseudo_failures is None else joined([rows, prior.pseudo_failures]), prior, earlier
+        )
 
     def before(self) -> LogPosterior:
         """The log-posterior of the earlier tests alone."""
         assert self.earlier is not None
-        return LogPosterior(self.layout, self.earlier, self.prior)
+        return LogPosterior.of_rows(self.layout, self.earlier, self.prior)
 
     def describe_prior(self) -> list[str]:
-        lines = [f"Prior: {line}" for line in self.prior.describe(self.layout)]
+        lines = [Text("Prior: ", line) for line in prior_lines(self.prior, self.layout)]
         return [*lines, *map(str, self.layout.model.earlier_tests)]
 
     @cached_property
     def likelihood(self) -> Likelihood:
         at_entry = entry_survival(self.layout, self.rows) if self.selection else []
         return Likelihood(self.layout, contributions(self.layout, self.rows) + at_entry)
+
+    def log_jeffreys_factor(self, points: Array) -> Array:
+        """The log-likelihood of the prior's pseudo-failures at each point. It is never positive."""
+        if (rows := self.prior.pseudo_failures) is None:
+            return np.zeros(points.shape[:-1])
+        theta = points.reshape(-1, points.shape[-1])[:, : self.layout.size]
+        return Likelihood.of(self.layout, rows).at_draws(theta).reshape(points.shape[:-1])
 
     @cached_property
     def selection(self) -> Selection | None:

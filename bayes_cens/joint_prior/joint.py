@@ -14,24 +14,34 @@ import numpy as np
 
 from .._util.arguments import Array
 from ..data.records import Records
-from ..errors import InputError, listed
-from ..lifetimes.keys import EFFECT, split_key
+from ..errors import InputError
+from ..lifetimes.keys import EFFECT
 from ..model.layout import Layout
 from ..numerics.newton import Derivatives
-from ..priors import Normal, Prior
+from ..priors import Prior
 from ..priors.factors import Factor, OpaqueFactor, Transform, merged
+from ..priors.vague import Coefficients, GivenShape
 from .assignment import Assignment
+from .defaults import pseudo_failures
 from .placing import placed
 
 _DRAWS_TO_CHECK = 2000
-_MOST_DEFAULTS_SHOWN = 3
+
+
+def default_locations(assignments: Iterable[Assignment]) -> list[Assignment]:
+    """Those with the vague default of a time parameter or of coefficients, which any pseudo-failures correct."""
+    return [a for a in assignments if a.default and isinstance(a.prior, GivenShape | Coefficients)]
 
 
 class JointPrior:
-    """`assignments` cover `theta`, each position once."""
+    """`assignments` cover `theta`, each position once.
 
-    def __init__(self, assignments: Iterable[Assignment]):
-        given = list(assignments)
+    The prior is also multiplied by the likelihood of any `pseudo_failures`. A `LogPosterior` scores those with the
+    data's rows, so they are not in the density, the derivatives or the draws of this class.
+    """
+
+    def __init__(self, assignments: Iterable[Assignment], pseudo_failures: Records | None = None):
+        given, self.pseudo_failures = list(assignments), pseudo_failures
         self.n_theta = sum(len(assignment.positions) for assignment in given)
         self.assignments: list[Assignment] = []
         self.extras: list[Assignment] = []
@@ -43,7 +53,9 @@ class JointPrior:
     @classmethod
     def of(cls, layout: Layout, rows: Records | None) -> JointPrior:
         """`rows` scale the defaults. Without them every parameter needs a prior of the user's."""
-        joint = cls(placed(layout, rows))
+        assignments = placed(layout, rows)
+        by_default = [i for assignment in default_locations(assignments) for i in assignment.positions]
+        joint = cls(assignments, None if rows is None else pseudo_failures(layout, rows, by_default))
         joint._check_mean_lives()
         return joint
 
@@ -59,7 +71,7 @@ class JointPrior:
                 )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return JointPrior, (self.assignments,)
+        return JointPrior, (self.assignments, self.pseudo_failures)
 
     @cached_property
     def reparametrised(self) -> list[Assignment]:
@@ -191,37 +203,3 @@ class JointPrior:
             elif assignment.name != EFFECT:  # their distribution is part of the model
                 priors[assignment.name] = assignment.prior
         return priors
-
-    def describe(self, layout: Layout) -> list[str]:
-        """A line for each prior. Groups that have the same one share a line, and so do many groups' defaults."""
-        by_parameter: dict[str, list[Assignment]] = {}
-        for assignment in self.assignments:
-            by_parameter.setdefault(assignment.parameter, []).append(assignment)
-        lines = []
-        for assignments in by_parameter.values():
-            if len(assignments) > 1 and all(
-                str(assignment.prior) == str(assignments[0].prior) for assignment in assignments
-            ):
-                lines.append(_line(assignments[0], layout, for_each=True))
-            elif (
-                len(assignments) > _MOST_DEFAULTS_SHOWN
-                and assignments[0].parameter not in layout.vectors
-                and all(assignment.default for assignment in assignments)
-            ):
-                lines.append(f"{_line(assignments[0], layout, for_each=False)}, and the like for each other group")
-            else:
-                lines += [_line(assignment, layout, for_each=False) for assignment in assignments]
-        return lines
-
-
-def _line(assignment: Assignment, layout: Layout, for_each: bool) -> str:
-    prior = assignment.prior
-    holds = {
-        "default centre" if assignment.extras else "default": assignment.default,
-        "each": for_each,
-        "truncated at 0": isinstance(prior, Normal) and assignment.positive,
-        f"over {listed(split_key(layout.names[i])[1] for i in assignment.positions)}": prior.joint
-        and assignment.name != EFFECT,
-    }
-    notes = ", ".join(note for note, applies in holds.items() if applies)
-    return f"{assignment.parameter if for_each else assignment.name} ~ {prior}" + (f" ({notes})" if notes else "")

@@ -81,6 +81,8 @@ class Family(Lifetime):
     nests
         For each built-in family that is a special case of this one, a function from that one's parameters to a
         tuple of this one's. Likelihood-ratio tests go by it.
+    definition
+        The family's formula as text, such as `"S(t) = exp(-rate * t)"`, for `Posterior.methods` to quote.
 
     Examples
     --------
@@ -115,6 +117,7 @@ class Family(Lifetime):
         support: tuple[float | str, float | str] | None = None,
         bounds: Mapping[str, tuple[float | None, float | None]] | None = None,
         nests: Mapping[str, Formula] | None = None,
+        definition: str | None = None,
     ):
         check_names(parameters)
         for mentioned in (*(time or ()), *real, *spike, *(bounds or ())):
@@ -140,7 +143,7 @@ class Family(Lifetime):
             self._adopt(self.graphs)
         if prior_sd != USUAL_PRIOR_SD and self.time_power.all():
             has_no_effect("prior_sd", "where every parameter carries the time unit")
-        self.guess, self.nests = guess, dict(nests or {})
+        self.guess, self.nests, self.definition = guess, dict(nests or {}), definition
         self.prior_sd, self.spike, self.limit = float(prior_sd), tuple(spike), limit  # as they were given
 
     def guesses(self, clues: Clues) -> list[list[Array]]:

@@ -68,6 +68,7 @@ class Lifetime:
     graphs: dict[str, Node]
     time_support = TimeSupport()  # the times between which it can fail
     nests: Mapping[str, Formula] = MappingProxyType({})  # maps each built-in special case's parameters to these
+    definition: str | None = None  # its formula, as plain text
     modes: tuple[str, ...] = ()
     awaits_causes = False  # whether the data are yet to name its modes
     may_never_fail = False

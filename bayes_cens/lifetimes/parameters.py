@@ -14,6 +14,7 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from .._util.arguments import Array, number
+from .._util.equations import signed_sum
 from ..errors import InputError, listed
 
 LARGEST_LOG = 700  # exp overflows beyond this
@@ -50,6 +51,10 @@ class Support:
         """Log of the derivative of `natural`."""
         return 0.0
 
+    def link(self, name: str) -> str:
+        """`unconstrained` as a formula of a parameter's name."""
+        return name
+
     def holds(self, value: Any) -> Any:
         return (self.lower < value) & (value < self.upper)
 
@@ -77,6 +82,9 @@ class _Above(Support):
     def log_slope(self, u: Any) -> Any:
         return u
 
+    def link(self, name: str) -> str:
+        return f"log({signed_sum([(1, name), (-self.lower, '')], 6)})"
+
     def __str__(self) -> str:
         return f"above {self.lower:g}" if self.lower else "positive"
 
@@ -91,6 +99,9 @@ class _Below(Support):
     def log_slope(self, u: Any) -> Any:
         return -u
 
+    def link(self, name: str) -> str:
+        return f"-log({self.upper:g} - {name})"
+
     def __str__(self) -> str:
         return f"below {self.upper:g}"
 
@@ -104,6 +115,10 @@ class _Between(Support):
 
     def log_slope(self, u: Any) -> Any:
         return np.log(self.upper - self.lower) + log_expit(u) + log_expit(-u)
+
+    def link(self, name: str) -> str:
+        above = signed_sum([(1, name), (-self.lower, "")], 6)
+        return f"logit({name})" if self == UNIT else f"logit(({above}) / {self.upper - self.lower:g})"
 
     def __str__(self) -> str:
         return f"between {self.lower:g} and {self.upper:g}"

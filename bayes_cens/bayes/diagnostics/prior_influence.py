@@ -13,6 +13,7 @@ from ...classical.search.existence import proven_reasons
 from ...classical.search.starts import SampleSummary
 from ...errors import listed
 from ...joint_prior.assignment import Assignment
+from ...joint_prior.joint import default_locations
 from ..log_posterior import LogPosterior
 from ..sample import PRIOR_INFLUENCE, Check, Sample
 
@@ -32,7 +33,9 @@ def prior_influence(drawn: Sample, posterior: LogPosterior) -> list[Check]:
     largest, deciding, unbounded = np.ones(posterior.size), [], _unbounded(posterior)
     for assignment in defaults:
         moved = _moved_by(assignment, posterior)
-        influence = _influence(assignment, points, moved)
+        with np.errstate(all="ignore"):
+            restraint = assignment.prior.restraint(points[:, assignment.reads], assignment.support)
+        influence = _influence(restraint, points, moved)
         if bounds := assignment.prior.soft_edges():
             (itself,) = np.flatnonzero(moved == assignment.positions[0])
             past_bounds = _influence_past_bounds(bounds, points[:, assignment.positions[0]])
@@ -41,6 +44,11 @@ def prior_influence(drawn: Sample, posterior: LogPosterior) -> list[Check]:
         largest[moved] = np.maximum(largest[moved], influence)
         if influence.max() > _MOST_INFLUENCE:
             deciding.append(assignment.name)
+    if posterior.prior.pseudo_failures is not None:
+        influence = _influence(posterior.log_jeffreys_factor(points), points, np.arange(posterior.size))
+        largest = np.maximum(largest, influence)
+        if influence.max() > _MOST_INFLUENCE:
+            deciding = list(dict.fromkeys([*deciding, *(a.name for a in default_locations(defaults))]))
     advice = (
         f"The default prior for {listed(deciding)} decides the limits of "
         f"{listed(np.array(posterior.names)[largest > _MOST_INFLUENCE])}: the data say too little, and a wider prior "
@@ -68,10 +76,9 @@ def _moved_by(assignment: Assignment, posterior: LogPosterior) -> Array:
     return np.delete(np.arange(posterior.size), [*others, *range(layout.sds.stop, layout.size)])
 
 
-def _influence(assignment: Assignment, points: Array, moved: Array) -> Array:
-    """The factor by which removing the prior changes a tail probability, for each of the `moved` positions."""
+def _influence(restraint: Array, points: Array, moved: Array) -> Array:
+    """The factor by which removing a log-density changes a tail probability, for each of the `moved` positions."""
     with np.errstate(all="ignore"):
-        restraint = assignment.prior.restraint(points[:, assignment.reads], assignment.support)
         log_weights = -np.nan_to_num(restraint, nan=-np.inf)
         log_weights = np.minimum(log_weights - np.median(log_weights), _MOST_LOG_WEIGHT)
     if np.ptp(log_weights) < _LEVEL:

@@ -5,11 +5,13 @@ failures end the test. Under time censoring, the quantile is measured in spreads
 failures applies. The defaults have that form wherever the likelihood is, and fall away far beyond it.
 
 `pilot` draws a line through the data, `guess` finds the lifetime that resembles it, `roles` says which parameter does
-what, and `choice` picks each prior. `composed` applies them to the leaves of a composed lifetime.
+what, and `choice` picks each prior. `composed` applies them to the leaves of a composed lifetime. `pseudo_failures`
+adds Jeffreys' factor to a time-censored regression.
 """
 
 from .choice import Defaults
 from .composed import ComposedDefaults, check_weights
+from .pseudo_failures import pseudo_failures
 from .roles import Roles
 
-__all__ = ["ComposedDefaults", "Defaults", "Roles", "check_weights"]
+__all__ = ["ComposedDefaults", "Defaults", "Roles", "check_weights", "pseudo_failures"]

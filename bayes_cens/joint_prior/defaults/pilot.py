@@ -85,24 +85,31 @@ def place_of(rows: Records, slope: float) -> Place | None:
     return Place(centre - too_high / slope, log_hazard - too_high)
 
 
+def conditions(rows: Records) -> Array:
+    """A number for each row that is equal only among rows of one group and design row."""
+    if rows.x is None:
+        return rows.group.astype(float)
+    weights = np.log(np.pi + np.arange(rows.x.shape[1]))  # any map that tells the design rows apart will do
+    return np.asarray(rows.group + (rows.x / (np.abs(rows.x).max(axis=0) + 1e-300) * weights).sum(axis=1))
+
+
+def is_time_censored(rows: Records, by_conditions: bool = False) -> Array:
+    """A mask of the survivors that were not withdrawn at a failure in their group, or perhaps at their conditions."""
+    when_and_who, by_time = rows.lower + 1j * (conditions(rows) if by_conditions else rows.group), ~rows.failed
+    by_time[by_time] = ~np.isin(when_and_who[by_time], when_and_who[rows.exact])
+    return by_time
+
+
 def time_censoring(rows: Records, by_conditions: bool = False) -> float:
     """How far these tests are time-censored (1), and not failure-censored (0).
 
-    A unit was withdrawn at a failure if one of its group, and perhaps of its conditions, failed just then. The other
-    survivors are time-censored. The result is their share of the Nelson-Aalen hazard that all the units bore.
+    The result is the time-censored units' share of the Nelson-Aalen hazard that all the units bore.
     """
     rows = rows.take(rows.typical_times > 0)
     failures = rows.count * rows.failed
     if not failures.any():
         return 1.0
-    cohort = rows.group.astype(float)
-    if by_conditions and rows.x is not None:  # any map that tells the design's rows apart will do
-        cohort += (rows.x / (np.abs(rows.x).max(axis=0) + 1e-300) * np.log(np.pi + np.arange(rows.x.shape[1]))).sum(
-            axis=1
-        )
-    when_and_who, by_time = rows.lower + 1j * cohort, ~rows.failed
-    by_time[by_time] = ~np.isin(when_and_who[by_time], when_and_who[rows.exact])
-    if not by_time.any():
+    if not (by_time := is_time_censored(rows, by_conditions)).any():
         return 0.0
     step = np.unique(_residuals(rows)[0].round(_DIGITS), return_inverse=True)[1]
     at_risk = np.cumsum(np.bincount(step, rows.count)[::-1])[::-1]

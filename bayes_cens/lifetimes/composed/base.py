@@ -86,7 +86,7 @@ class Composed(Lifetime, ABC):
             raise InputError(f"{inner} has a {repeated[0]} already, and the data could not tell it from a second.")
         self.added = tuple(range(len(specs), len(specs) + len(adds)))
         graphs = self._compose()
-        self._declare(self._written(), [*specs, *adds])
+        self._declare(self._name(), [*specs, *adds])
         self._adopt(graphs)
 
     def _compose(self) -> Graphs:
@@ -113,6 +113,10 @@ class Composed(Lifetime, ABC):
         """The arguments with which `of` rebuilds this lifetime."""
         return [part.lifetime for part in self.parts], {}, list(self.shared)
 
+    def written(self, parts: Sequence[str], added: Sequence[str]) -> str:
+        """Its survival function at t as plain text, from the symbols of its parts' and the added parameters' names."""
+        return f"{self.kind}({', '.join([*(f'{part}(t)' for part in parts), *added])})"
+
     @abstractmethod
     def _classes(self, added: list[Node]) -> dict[str, Graphs]: ...
 
@@ -128,7 +132,7 @@ class Composed(Lifetime, ABC):
         classes = list(self.classes.values())
         return g.summed(classes) if len(classes) > 1 else classes[0]
 
-    def _written(self) -> str:
+    def _name(self) -> str:
         parts, named, shared = self.arguments()
         names = {label: part.name for label, part in named.items()} or [part.name for part in parts]
         return text.written(self.kind, names, shared)

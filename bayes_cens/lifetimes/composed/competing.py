@@ -79,6 +79,9 @@ class Competing(Composed):
             return self
         return Competing(dict.fromkeys(causes, self.parts[0].lifetime), shared=self.shared)
 
+    def written(self, parts: Sequence[str], added: Sequence[str]) -> str:
+        return " * ".join(f"{part}(t)" for part in parts)
+
     def _classes(self, added: list[Node]) -> dict[str, Graphs]:
         by_mode = [part.graphs for part in self.parts]
         survives = [of_mode["right"] for of_mode in by_mode]

@@ -51,6 +51,9 @@ class Cure(Composed):
         self.inner = get_family(inner)
         super().__init__({"": self.inner}, [ParameterSpec("fraction", UNIT, closed_at=1.0)])
 
+    def written(self, parts: Sequence[str], added: Sequence[str]) -> str:
+        return f"1 - {added[0]} + {added[0]} * {parts[0]}(t)"
+
     def _classes(self, added: list[Node]) -> dict[str, Graphs]:
         can_fail, cured = g.log_share(added[0]), g.log_share(neg(added[0]))
         classes = {label or "can fail": g.weighted(graphs, can_fail) for label, graphs in self.parts[0].classes.items()}

@@ -66,6 +66,10 @@ class Mixture(Composed):
             raise InputError("A mixture's components are numbered, not named: write mixture(weibull, lognormal).")
         return cls(*parts, shared=shared)
 
+    def written(self, parts: Sequence[str], added: Sequence[str]) -> str:
+        weights = [*added, f"({' - '.join(['1', *added])})"]
+        return " + ".join(f"{weight} * {part}(t)" for weight, part in zip(weights, parts, strict=True))
+
     def _classes(self, added: list[Node]) -> dict[str, Graphs]:
         weights = list(map(g.log_share, added))
         rest = g.log_share(n.neg(added[0])) if len(added) == 1 else call("log1mexp", g.log_sum(weights))

@@ -46,6 +46,9 @@ class Threshold(Composed):
         self.inner = get_family(inner)
         super().__init__({"": self.inner}, [ParameterSpec("threshold", POSITIVE, time_power=1, closed_at=0.0)])
 
+    def written(self, parts: Sequence[str], added: Sequence[str]) -> str:
+        return f"{parts[0]}(max(0, t - {added[0]}))"
+
     def _classes(self, added: list[Node]) -> dict[str, Graphs]:
         return {label: self._delayed(graphs, added[0]) for label, graphs in self.parts[0].classes.items()}
 

@@ -19,6 +19,7 @@ def _z(t: Any, shape: Any, scale: Any) -> Any:
 FAMILY = Family(
     "birnbaum_saunders",
     ["shape", "scale"],
+    definition="F(t) = Phi(((t / scale)^0.5 - (scale / t)^0.5) / shape)",
     log_cdf=lambda t, shape, scale: log_ndtr(_z(t, shape, scale)),
     log_pdf=lambda t, shape, scale: (
         np.log(np.cosh(np.log(t / scale) / 2) / (shape * t * math.sqrt(2 * math.pi))) - _z(t, shape, scale) ** 2 / 2

@@ -14,6 +14,7 @@ from ..family import Family
 FAMILY = Family(
     "burr10",
     ["shape", "rate"],
+    definition="F(t) = (1 - exp(-(rate * t)^2))^shape",
     log_cdf=lambda t, shape, rate: shape * log1mexp(-((rate * t) ** 2)),
     log_pdf=lambda t, shape, rate: (
         np.log(2 * shape * rate**2 * t) + (shape - 1) * log1mexp(-((rate * t) ** 2)) - (rate * t) ** 2

@@ -20,6 +20,7 @@ def _guess(clues: Clues) -> list[dict[str, Array | float]]:
 FAMILY = Family(
     "burr12",
     ["c", "k", "scale"],
+    definition="S(t) = (1 + (t / scale)^c)^-k",
     log_sf=lambda t, c, k, scale: -k * np.log1p((t / scale) ** c),
     log_pdf=lambda t, c, k, scale: np.log(c * k / t) - np.log1p((scale / t) ** c) - k * np.log1p((t / scale) ** c),
     quantile=lambda p, c, k, scale: scale * np.expm1(-np.log1p(-p) / k) ** (1 / c),

@@ -12,6 +12,7 @@ from ..family import Family
 FAMILY = Family(
     "chen",
     ["shape", "level"],
+    definition="S(t) = exp(-level * (exp(t^shape) - 1))",
     log_sf=lambda t, shape, level: -level * np.expm1(t**shape),
     log_pdf=lambda t, shape, level: np.log(level * shape * t**shape / t) + t**shape - level * np.expm1(t**shape),
     quantile=lambda p, shape, level: np.log1p(-np.log1p(-p) / level) ** (1 / shape),

@@ -25,6 +25,7 @@ def _guess(clues: Clues) -> list[dict[str, Array | float]]:
 FAMILY = Family(
     "expweibull",
     ["shape", "scale", "power"],
+    definition="F(t) = (1 - exp(-(t / scale)^shape))^power",
     log_cdf=lambda t, shape, scale, power: power * log1mexp(-((t / scale) ** shape)),
     log_pdf=_log_pdf,
     quantile=lambda p, shape, scale, power: scale * (-log1mexp(np.log(p) / power)) ** (1 / shape),

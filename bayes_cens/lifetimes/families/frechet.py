@@ -11,6 +11,7 @@ from ..family import Family
 FAMILY = Family(
     "frechet",
     ["shape", "scale"],
+    definition="F(t) = exp(-(scale / t)^shape)",
     log_cdf=lambda t, shape, scale: -((scale / t) ** shape),
     log_pdf=lambda t, shape, scale: np.log(shape / t) + shape * np.log(scale / t) - (scale / t) ** shape,
     quantile=lambda p, shape, scale: scale * (-np.log(p)) ** (-1 / shape),

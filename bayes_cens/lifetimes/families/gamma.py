@@ -9,6 +9,7 @@ from ..family import Family
 FAMILY = Family(
     "gamma",
     ["shape", "rate"],
+    definition="f(t) = rate^shape * t^(shape - 1) * exp(-rate * t) / Gamma(shape)",
     log_sf=lambda t, shape, rate: log_gammaincc(shape, rate * t),
     log_pdf=lambda t, shape, rate: np.log(rate) + (shape - 1) * np.log(rate * t) - rate * t - gammaln(shape),
     mean=lambda shape, rate: shape / rate,

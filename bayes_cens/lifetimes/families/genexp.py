@@ -17,6 +17,7 @@ def _guess(clues: Clues) -> list[dict[str, Array]]:
 FAMILY = Family(
     "genexp",
     ["shape", "rate"],
+    definition="F(t) = (1 - exp(-rate * t))^shape",
     log_cdf=lambda t, shape, rate: shape * log1mexp(-rate * t),
     log_pdf=lambda t, shape, rate: np.log(shape * rate) + (shape - 1) * log1mexp(-rate * t) - rate * t,
     quantile=lambda p, shape, rate: -log1mexp(np.log(p) / shape) / rate,

@@ -88,6 +88,8 @@ def _mean(mu: Any, sigma: Any, q: Any) -> Any:
 FAMILY = Family(
     "gengamma",
     ["mu", "sigma", "q"],
+    definition="f(t) = abs(q) * w^k * exp(-w) / (sigma * t * Gamma(k)), "
+    "where k = q^-2, and w = k * exp(q * (log(t) - mu) / sigma)",
     log_sf=_log_sf,
     log_pdf=_log_pdf,
     mean=_mean,

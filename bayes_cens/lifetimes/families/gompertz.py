@@ -19,6 +19,7 @@ def _guess(clues: Clues) -> list[dict[str, Array]]:
 FAMILY = Family(
     "gompertz",
     ["shape", "rate"],
+    definition="S(t) = exp(-shape * (exp(rate * t) - 1))",
     log_sf=lambda t, shape, rate: -shape * np.expm1(rate * t),
     log_pdf=lambda t, shape, rate: np.log(shape * rate) + rate * t - shape * np.expm1(rate * t),
     quantile=lambda p, shape, rate: np.log1p(-np.log1p(-p) / shape) / rate,

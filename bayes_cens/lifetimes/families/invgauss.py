@@ -35,6 +35,8 @@ def _log_hazard(t: Any, shape: Any, scale: Any) -> Any:
 FAMILY = Family(
     "invgauss",
     ["shape", "scale"],
+    definition="F(t) = Phi(w * (t / scale - 1)) + exp(2 * shape) * Phi(-w * (t / scale + 1)), "
+    "where w = (shape * scale / t)^0.5",
     log_sf=lambda t, shape, scale: -np.exp(_log_hazard(t, shape, scale)),
     log_pdf=lambda t, shape, scale: (
         np.log(shape * scale / (2 * math.pi * t**3)) / 2 - _roots(t, shape, scale)[0] ** 2 / 2

@@ -12,6 +12,7 @@ from ..family import Family
 FAMILY = Family(
     "kumaraswamy",
     ["a", "b"],
+    definition="S(t) = (1 - t^a)^b",
     log_sf=lambda t, a, b: b * log1mexp(a * np.log(t)),
     log_pdf=lambda t, a, b: np.log(a * b * t**a / t) + (b - 1) * log1mexp(a * np.log(t)),
     quantile=lambda p, a, b: np.exp(log1mexp(np.log1p(-p) / b) / a),

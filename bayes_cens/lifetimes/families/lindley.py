@@ -12,6 +12,7 @@ from ..family import Family
 FAMILY = Family(
     "lindley",
     ["theta"],
+    definition="S(t) = (1 + theta * t / (1 + theta)) * exp(-theta * t)",
     log_sf=lambda t, theta: np.log1p(theta * t / (1 + theta)) - theta * t,
     log_pdf=lambda t, theta: np.log(theta**2 / (1 + theta)) + np.log1p(t) - theta * t,
     mean=lambda theta: (theta + 2) / (theta * (theta + 1)),

@@ -7,6 +7,7 @@ from ..family import Family
 FAMILY = Family(
     "loglogistic",
     ["shape", "scale"],
+    definition="S(t) = 1 / (1 + (t / scale)^shape)",
     log_sf=lambda t, shape, scale: -np.log1p((t / scale) ** shape),
     log_pdf=lambda t, shape, scale: np.log(shape / t) + shape * np.log(t / scale) - 2 * np.log1p((t / scale) ** shape),
     quantile=lambda p, shape, scale: scale * (p / (1 - p)) ** (1 / shape),

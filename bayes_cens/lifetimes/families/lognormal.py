@@ -10,6 +10,7 @@ from ..family import Family
 FAMILY = Family(
     "lognormal",
     ["mu", "sigma"],
+    definition="F(t) = Phi((log(t) - mu) / sigma)",
     log_sf=lambda t, mu, sigma: log_ndtr((mu - np.log(t)) / sigma),
     log_pdf=lambda t, mu, sigma: (
         -0.5 * ((np.log(t) - mu) / sigma) ** 2 - np.log(sigma * t) - 0.5 * math.log(2 * math.pi)

@@ -17,6 +17,7 @@ def _guess(clues: Clues) -> list[dict[str, Array]]:
 FAMILY = Family(
     "lomax",
     ["shape", "rate"],
+    definition="S(t) = (1 + rate * t)^-shape",
     log_sf=lambda t, shape, rate: -shape * np.log1p(rate * t),
     log_pdf=lambda t, shape, rate: np.log(shape * rate) - (shape + 1) * np.log1p(rate * t),
     quantile=lambda p, shape, rate: np.expm1(-np.log1p(-p) / shape) / rate,

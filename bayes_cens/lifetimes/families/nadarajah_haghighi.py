@@ -13,6 +13,7 @@ _LIMIT = Family("unit-shape gompertz", ["rate"], log_sf=lambda t, rate: -np.expm
 FAMILY = Family(
     "nadarajah_haghighi",
     ["shape", "rate"],
+    definition="S(t) = exp(1 - (1 + rate * t)^shape)",
     log_sf=lambda t, shape, rate: -np.expm1(shape * np.log1p(rate * t)),
     log_pdf=lambda t, shape, rate: (
         np.log(shape * rate) + (shape - 1) * np.log1p(rate * t) - np.expm1(shape * np.log1p(rate * t))

@@ -12,6 +12,7 @@ from ..family import Family
 FAMILY = Family(
     "rayleigh",
     ["scale"],
+    definition="S(t) = exp(-(t / scale)^2 / 2)",
     log_sf=lambda t, scale: -((t / scale) ** 2) / 2,
     log_pdf=lambda t, scale: np.log(t / scale**2) - (t / scale) ** 2 / 2,
     quantile=lambda p, scale: scale * np.sqrt(-2 * np.log1p(-p)),

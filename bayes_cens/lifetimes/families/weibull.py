@@ -8,6 +8,7 @@ from ..family import Family
 FAMILY = Family(
     "weibull",
     ["shape", "scale"],
+    definition="S(t) = exp(-(t / scale)^shape)",
     log_sf=lambda t, shape, scale: -((t / scale) ** shape),
     log_pdf=lambda t, shape, scale: np.log(shape / t) + shape * np.log(t / scale) - (t / scale) ** shape,
     quantile=lambda p, shape, scale: scale * (-np.log1p(-p)) ** (1 / shape),

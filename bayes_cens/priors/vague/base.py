@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..._util.arguments import Array, Seed, generator
+from ..._util.equations import Equation, Text
 from ...errors import InputError
 from ...lifetimes import POSITIVE, REAL, Support
 from ...lifetimes.parameters import LARGEST_LOG
@@ -29,6 +30,16 @@ class VaguePrior(TracedPrior):
     @abstractmethod
     def typical_value(self, given: Any = None) -> Any:
         """An unconstrained value to start from. `given` may be a tensor."""
+
+    @abstractmethod
+    def written(self, name: str, supports: Mapping[str, Support]) -> str:
+        """The distribution of the parameter `name`, as a formula with its numbers. `supports` are by parameter."""
+
+    def __str__(self) -> str:
+        return self.written("x", {})
+
+    def _repr_latex_(self) -> str:
+        return Text(Equation(f"x ~ {self}")).latex
 
     def from_standard_normal(self, z: Any, given: Any = None) -> Any:
         """A proper prior's unconstrained draws from standard normal ones, in PyTensor."""

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -10,14 +11,16 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..._util.arguments import Array, number
-from ...lifetimes import POSITIVE, REAL, Support
+from ..._util.equations import signed_sum
+from ...lifetimes import POSITIVE, Support
 from ..base import Prior
 from ..factors import Factor
-from ..scalar import LOG_ROOT_2PI, gaussian
+from ..scalar import LOG_ROOT_2PI
 from ..traced import TracedPrior
 from .base import VaguePrior
 
 _NO_BEND = 1e-9
+_MOST_TERMS_WRITTEN = 3  # in a covariance matrix that is printed
 
 
 @dataclass(frozen=True, repr=False)
@@ -82,18 +85,29 @@ class GivenShape(VaguePrior):
             return self.mu
         return self.mu + self.slope * (1 - np.e ** (-self.bend * (given - self.at))) / self.bend
 
-    def __str__(self) -> str:
-        normal = gaussian(
-            POSITIVE if self.positive else REAL,
-            float(f"{self.mu + self.offset * self.sigma:.4g}"),
-            float(f"{self.sigma:.3g}"),
+    def written(self, name: str, supports: Mapping[str, Support]) -> str:
+        _, _, _, _, narrowing, slope, bend = self._numbers(self.given is not None)
+        widening, drift = _power_of_r(-narrowing), round(slope / bend, 6)
+        shift = self.offset * self.sigma
+        centre = [(self.mu, ""), (shift, widening)] if widening else [(self.mu + shift, "")]
+        mean = signed_sum([*centre, (drift, f"(1 - {_power_of_r(-bend) or 1})")], 6)
+        normal = (
+            f"{'LogNormal' if self.positive else 'Normal'}(mu={mean}, sigma={signed_sum([(self.sigma, widening)])})"
         )
-        # Such a normal's own centre and width would mislead, since the data lie far out in its tail.
-        stated = f"close to Jeffreys' prior, by the flank of {normal}" if self.offset else str(normal)
-        if self.given is None or not (self.slope or self.narrowing):
-            return stated
-        purpose = "moving with it to stay on the data" if self.slope else "scaled with the spread"
-        return f"{stated} at a typical {self.given}, {purpose}"
+        return normal + (f", where {_definition_of_r(self.given, self.at, supports)}" if widening or drift else "")
+
+
+def _power_of_r(power: float) -> str:
+    """r ** power as a factor in a formula; empty if it is 1."""
+    return {"0": "", "-0": "", "1": "r"}.get(shown := f"{round(power, 6):.5g}", f"r^{shown}")
+
+
+def _definition_of_r(given: str | None, at: float, supports: Mapping[str, Support]) -> str:
+    """r = exp(d), where d is how far the unconstrained value of the parameter `given` lies above `at`."""
+    if (support := supports.get(str(given))) == POSITIVE:
+        return f"r = {given} / {math.exp(at):.5g}"
+    u = f"unconstrained({given})" if support is None else support.link(str(given))
+    return f"r = exp({signed_sum([(1, u), (-at, '')], 5)})"
 
 
 def _mean_and_log_sd(shape: Any, mu: Any, sigma: Any, offset: Any, at: Any, *following: Any) -> tuple[Any, Any]:
@@ -177,8 +191,18 @@ class Coefficients(TracedPrior):
         lower = upper.T * np.sign(np.diag(upper))
         return pm.MvNormal(name, np.zeros(len(lower)), chol=lower * pm.math.exp(self._log_widening(given)), **kwargs)
 
+    def written(self, name: str, supports: Mapping[str, Support]) -> str:
+        root, widening = np.array(self.root), _power_of_r(-2 * self.narrowing * (self.given is not None))
+        rows = (", ".join(f"{value:.6g}" for value in row) for row in root.T @ root)
+        matrix = f" = (({'), ('.join(rows)}))" if len(root) <= _MOST_TERMS_WRITTEN else ""
+        normal = f"MvNormal(mu=0, cov={signed_sum([(self.sigma**2, widening)])} * V^-1)"
+        covariance = f"V{matrix} is the covariance matrix of the terms over the units"
+        return f"{normal}, where {covariance}" + (
+            widening and f", and {_definition_of_r(self.given, self.at, supports)}"
+        )
+
     def __str__(self) -> str:
-        return f"normal, with an sd of {self.sigma:.3g} in {self.of} for one sd of any combination of the terms"
+        return self.written("coef", {})
 
 
 def _pair(

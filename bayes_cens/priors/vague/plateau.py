@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..._util.arguments import Array, number
+from ..._util.equations import signed_sum
 from ...lifetimes import Support
 from ..factors import Factor
 from . import polyline
@@ -89,10 +90,16 @@ class Plateau(VaguePrior):
     def typical_value(self, given: Any = None) -> Any:
         return self.typical
 
-    def __str__(self) -> str:
-        lower, upper = np.exp(self.edges) if self.positive else self.edges
-        flat = "flat in the log of the local spread" if self.heights else "flat in its log" if self.positive else "flat"
-        return f"{flat} from {lower:.3g} to {upper:.3g}, with soft shoulders"
+    def written(self, name: str, supports: Mapping[str, Support]) -> str:
+        u, (low, high) = f"log({name})" if self.positive else name, self.edges
+        _, corners, clauses = polyline.written(u, polyline.knots(low, high), self.heights, runs_on=False)
+        exponent = signed_sum([(-0.5 / _SHOULDER**2, "D^2"), (bool(corners), corners)])
+        density = f"exp({exponent})" + (f" / {name}" if self.positive else "")
+        if self.positive:
+            beyond = f"log({math.exp(low):.4g} / {name}), log({name} / {math.exp(high):.4g})"
+        else:
+            beyond = f"{low:.4g} - {name}, {signed_sum([(1, name), (-high, '')])}"
+        return f"density proportional to {density}, where D = max(0, {beyond})" + (clauses and f", and {clauses}")
 
 
 class LongTailed(Plateau):
@@ -106,10 +113,6 @@ class LongTailed(Plateau):
 
     def restraint(self, values: Array, support: Support) -> Array:
         return self.log_density(values, self.positive)
-
-    def __str__(self) -> str:
-        lower, upper = np.exp(self.edges)
-        return f"long-tailed in its log around {math.exp(self.typical):.2g}, from {lower:.2g} to {upper:,.0f}"
 
 
 def _shoulders(u: Any, low: Any, high: Any) -> Any:

@@ -19,13 +19,30 @@ def knots(low: float, high: float) -> Array:
     return np.sinh(np.linspace(np.arcsinh(low), np.arcsinh(high), N_KNOTS))
 
 
-def factor(position: int, at: Any, heights: Sequence[float], *, runs_on: bool) -> Factor:
-    """The line as a factor, with a row for each corner to keep the graph small. Its ends are level unless `runs_on`."""
+def _slope_and_bends(at: Any, heights: Sequence[float], runs_on: bool) -> tuple[float, Array]:
+    """The slope before the first knot, and its change at each knot."""
     slopes = np.diff(heights) / np.diff(at)
     before, after = (slopes[0], slopes[-1]) if runs_on else (0.0, 0.0)
-    is_first = np.arange(len(at)) == 0
-    numbers = [at, np.diff([before, *slopes, after]), before * is_first, heights[0] * is_first]
+    return before, np.diff([before, *slopes, after])
+
+
+def factor(position: int, at: Any, heights: Sequence[float], *, runs_on: bool) -> Factor:
+    """The line as a factor, with a row for each corner to keep the graph small. Its ends are level unless `runs_on`."""
+    (before, bends), is_first = _slope_and_bends(at, heights, runs_on), np.arange(len(at)) == 0
+    numbers = [at, bends, before * is_first, heights[0] * is_first]
     return Factor.of(_corner, np.full((len(at), 1), position), numbers)
+
+
+def written(u: str, at: Any, heights: Sequence[float], *, runs_on: bool) -> tuple[float, str, str]:
+    """The line, less a constant, as its first slope, a formula for its corners, and clauses with their numbers."""
+    if not len(heights):
+        return 0.0, "", ""
+    before, bends = _slope_and_bends(at, heights, runs_on)
+    if not (bends := bends.round(4) + 0.0).any():
+        return round(before, 4), "", ""
+    a, b = (", ".join(f"{value:.4g}" for value in values) for values in (at, bends))
+    clauses = f"g(z) = (z + (z^2 + {_ROUNDING**2:g})^0.5) / 2, and a = ({a}), and b = ({b})"
+    return round(before, 4), f"sum_k b_k * g({u} - a_k)", clauses
 
 
 def _corner(u: Any, knot: Any, bend: Any, slope: Any, height: Any) -> Any:

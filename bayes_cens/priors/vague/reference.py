@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 
 from ..._util.arguments import Array
+from ..._util.equations import signed_sum
 from ...errors import InputError
 from ...lifetimes import POSITIVE, REAL, Support
 from ..factors import Factor
@@ -49,3 +50,11 @@ class Reference(VaguePrior):
 
     def __str__(self) -> str:
         return "reference (improper)"
+
+    def written(self, name: str, supports: Mapping[str, Support]) -> str:
+        support = supports.get(name, REAL)
+        slope, corners, clauses = polyline.written(support.link(name), self.knots, self.heights, runs_on=True)
+        factors = [f"{name}^{slope - 1:.4g}"] if support == POSITIVE else []
+        if (exponent := signed_sum([(slope * (support == REAL), name), (bool(corners), corners)])) != "0":
+            factors.append(f"exp({exponent})")
+        return f"density proportional to {' * '.join(factors) or 1}" + (clauses and f", where {clauses}")

@@ -13,6 +13,15 @@ from ....errors import DataError
 
 BOLTZMANN = 8.617333262e-5  # eV per kelvin
 UNIT_NAMES = {"C": "Celsius", "K": "kelvin", "F": "Fahrenheit"}
+# What the life-stress functions compute, as plain text.
+_ACTIVATION = f"{1 / BOLTZMANN:.7g} / T, where T is in kelvin"
+DEFINITIONS = {
+    "arrhenius": f"arrhenius(T) = {_ACTIVATION}",
+    "eyring": f"eyring(T) = {_ACTIVATION}, and its offset = -power * log(T), where power = 1 by default",
+    "peck": f"peck(T, H)[energy] = {_ACTIVATION}, and peck(T, H)[exponent] = -log(H)",
+    "inverse_power": "inverse_power(s) = -log(s)",
+    "coffin_manson": "coffin_manson(s) = -log(s)",
+}
 _LOWEST_TEST_KELVIN = 230.0  # about -40 Celsius. Few tests run wholly below it, or wholly above 230 Celsius
 # Anywhere in a name, a letter is a unit after a degree sign, in brackets, or right after the word for temperature.
 _MARKED = re.compile(r"(?:°\s*|[(\[]|temp[a-z]*[\W_]+)([CKF])(?![a-z])", re.IGNORECASE)

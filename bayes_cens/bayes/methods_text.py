@@ -1,0 +1,56 @@
+"""The paragraph that `Posterior.methods` returns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from .._util.display import figure
+from .._util.equations import Text
+from ..joint_prior.wording import prior_lines
+from ..likelihood import wording
+from ..likelihood.problem import Problem
+from .geometry.labels import label_switching_of
+from .log_posterior import LogPosterior
+from .sample import Check, Sample
+
+_SAMPLERS = {"pymc": "PyMC", "nutpie": "nutpie"}
+
+
+def methods_text(
+    problem: Problem, posterior: LogPosterior, sample: Sample, engine: str, versions: Mapping[str, str]
+) -> Text:
+    """`engine` is the engine's own line about the run."""
+    return Text.joining(
+        " ", [*wording.sentences(problem), *_priors(posterior), *_computation(sample, engine, versions)]
+    )
+
+
+def _priors(posterior: LogPosterior) -> Iterator[str]:
+    prior = posterior.prior
+    lines = prior_lines(prior, posterior.layout, in_full=True)
+    yield Text("The priors are independent except where one names another parameter: ", Text.joining("; ", lines), ".")
+    yield from dict.fromkeys(filter(None, (a.prior.definition for a in (*prior.assignments, *prior.extras))))
+    if prior.reparametrised:
+        yield "A prior on a quantity takes the place of the prior on the lifetime's time parameter."
+    if prior.defaults:
+        yield "The numbers in the default priors were set from the data."
+    if label_switching_of(posterior).moves:
+        yield "Parts that the data and the priors cannot tell apart are labelled in the order of their lives."
+
+
+def _computation(sample: Sample, engine: str, versions: Mapping[str, str]) -> Iterator[str]:
+    software = f"bayes_cens {versions['bayes_cens']}"
+    settings = [f"{sample.info['tune']:,} tuning steps for each chain"] if sample.info.get("tune") else []
+    if target := sample.info.get("target_accept"):
+        software += f" ({', '.join(f'{name} {versions[key]}' for key, name in _SAMPLERS.items() if key in versions)})"
+        settings.append(f"a target acceptance rate of {target:g}")
+    yield f"The posterior was computed with {software}. {engine}" + (
+        f", with {' and '.join(settings)}." if settings else "."
+    )
+    if passed := [_stated(check) for check in sample.checks if check.ok]:
+        yield f"These checks passed: {', '.join(passed)}."
+    yield from (f"One check FAILED: {_stated(check)}. {check.advice}" for check in sample.checks if not check.ok)
+
+
+def _stated(check: Check) -> str:
+    return f"{check.name} {figure(float(f'{check.value:.4g}'))} (required: {check.wanted})"
