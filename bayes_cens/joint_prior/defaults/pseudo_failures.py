@@ -15,6 +15,7 @@ from __future__ import annotations
 from collections.abc import Collection
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._util.arguments import Array
 from ...data.records import Records
@@ -106,14 +107,13 @@ def _merged(survivors: Records, count: Array, condition: Array, hazard: Array) -
     total = np.bincount(part, count)
     columns = np.log(survivors.lower), survivors.group, *np.asarray(survivors.x).T
     log_time, group, *x = (np.bincount(part, count * column) / total for column in columns)
-    zeros = np.zeros(len(total))
-    merged = Records(
-        1,
-        zeros.astype(np.intp),
-        group.round().astype(np.intp),
-        zeros,
-        np.exp(log_time),
-        total.round(_DECIMALS),
-        x=np.column_stack(x),
-    )
+    merged = left_censored(group.round(), np.exp(log_time), total.round(_DECIMALS), np.column_stack(x))
     return merged.take(merged.count > 0) if merged.count.any() else None
+
+
+def left_censored(group: ArrayLike, upper: ArrayLike, count: ArrayLike, x: ArrayLike) -> Records:
+    """Rows of one test in which `count` units failed before the time `upper`."""
+    group, upper = np.asarray(group, np.intp), np.asarray(upper, float)
+    return Records(
+        1, np.zeros_like(group), group, np.zeros_like(upper), upper, np.asarray(count, float), x=np.asarray(x, float)
+    )
