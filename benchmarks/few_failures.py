@@ -166,10 +166,10 @@ def hard_cells():
 
 def regressions(estimators, replications):
     """A count is discrete, so misses oscillate with the truth. Their mean and their worst are judged."""
-    print(f"\n| {estimators[-1]} | Mean over the truths | Worst |\n|---|---|---|")
+    print(f"\n| {estimators[0]} | Mean over the truths | Worst |\n|---|---|---|")
     for family, levels in product(("weibull", "lognormal"), (2, 3)):
         cells = [sparse_low_stress(family, levels, expected) for expected in FAILURES_AT_LOW_STRESS]
-        shares = np.array([misses(cell, estimators[-1:], replications, seed)[0] for seed, cell in enumerate(cells)])
+        shares = np.array([misses(cell, estimators, replications, seed)[0] for seed, cell in enumerate(cells)])
         mean, error = shares.mean(axis=0), np.sqrt(0.05 * 0.95 / replications)
         room = 2 * error / np.sqrt(len(cells))
         met = TIGHT[0] - room <= mean.min() and mean.max() <= TIGHT[1] + room and shares.max() <= WORST + 2 * error
@@ -180,4 +180,4 @@ def regressions(estimators, replications):
 
 
 def sparse_regressions():
-    return chain(regressions(*POSTERIOR), regressions(*CLASSICAL))
+    return chain(regressions(*POSTERIOR), regressions(["calibrated(resamples=199)"], 250))

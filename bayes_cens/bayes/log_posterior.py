@@ -29,7 +29,7 @@ class LogPosterior:
     """Prior times likelihood over a point, for a whole model or for one of its independent groups."""
 
     layout: Layout
-    rows: Records  # all that are scored: the test's, any earlier tests', and the prior's pseudo-failures
+    rows: Records  # all that are scored: any earlier tests', the test's, and last the prior's pseudo-failures
     prior: JointPrior
     earlier: Records | None = None  # the rows, among `rows`, that come from earlier tests
 

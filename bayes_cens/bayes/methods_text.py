@@ -11,7 +11,7 @@ from ..likelihood import wording
 from ..likelihood.problem import Problem
 from .geometry.labels import label_switching_of
 from .log_posterior import LogPosterior
-from .sample import Check, Sample
+from .sample import PRIOR_INFLUENCE, Check, Sample
 
 _SAMPLERS = {"pymc": "PyMC", "nutpie": "nutpie"}
 
@@ -27,8 +27,11 @@ def methods_text(
 
 def _priors(posterior: LogPosterior) -> Iterator[str]:
     prior = posterior.prior
+    yield "The priors are as follows, and are independent unless one names another parameter."
     lines = prior_lines(prior, posterior.layout, in_full=True)
-    yield Text("The priors are independent except where one names another parameter: ", Text.joining("; ", lines), ".")
+    yield from (Text(f"({k}) ", line, ".") for k, line in enumerate(lines, 1))
+    if any("LogNormal(" in line for line in lines):
+        yield "The mu and sigma of a LogNormal are the mean and the sd of the log."
     yield from dict.fromkeys(filter(None, (a.prior.definition for a in (*prior.assignments, *prior.extras))))
     if prior.reparametrised:
         yield "A prior on a quantity takes the place of the prior on the lifetime's time parameter."
@@ -49,6 +52,8 @@ def _computation(sample: Sample, engine: str, versions: Mapping[str, str]) -> It
     )
     if passed := [_stated(check) for check in sample.checks if check.ok]:
         yield f"These checks passed: {', '.join(passed)}."
+    if any(check.name == PRIOR_INFLUENCE for check in sample.checks):
+        yield f"The {PRIOR_INFLUENCE} is the factor by which flat priors would change a tail probability."
     yield from (f"One check FAILED: {_stated(check)}. {check.advice}" for check in sample.checks if not check.ok)
 
 

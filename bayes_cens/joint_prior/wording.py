@@ -57,11 +57,11 @@ def _line(assignment: Assignment, layout: Layout, for_each: bool = False) -> Tex
 def _jeffreys_factor(rows: Records, layout: Layout, in_full: bool) -> Text:
     assert layout.design is not None
     assert rows.x is not None
-    ending = ", with F the distribution function (default, Jeffreys' factor for time censoring)"
+    ending = " (default, Jeffreys' factor for time censoring)"
     if not in_full and rows.x.size > _MOST_CONDITIONS_SHOWN:
         factor = Equation("prod_c F(t_c | x_c)^(a_c)")
         return Text(
-            "the density is multiplied by ", factor, f" over {len(rows)} conditions that methods() lists", ending
+            "the joint density is multiplied by ", factor, f" over {len(rows)} conditions that methods() lists", ending
         )
     columns = {} if layout.n_groups == 1 else {"group": np.array(layout.groups)[rows.group]}
     for target, terms, places in layout.design.blocks:
@@ -73,4 +73,4 @@ def _jeffreys_factor(rows: Records, layout: Layout, in_full: bool) -> Text:
         Equation(f"F({time:.5g} | {at})^{count:g}")
         for time, at, count in zip(rows.upper, conditions, rows.count, strict=True)
     )
-    return Text("the density is multiplied by ", Text.joining(" times ", factors), ending)
+    return Text("the joint density is multiplied by ", Text.joining(" times ", factors), ending)

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -124,3 +125,69 @@ def test_a_notebook_gets_latex_and_a_label_cannot_break_out_of_it():
 def test_plain_equations_become_latex(plain, expected):
     assert latex(plain) == expected
     assert Text("50% of ", Equation(plain)).latex == rf"50\% of ${expected}$"
+
+
+MOTORS = Path(__file__).parents[1] / "fixtures" / "imotor.csv"
+
+
+def rebuilt_from_the_paragraph(frame):
+    """Written by a language model that was given only the data and `methods()` of their Weibull regression."""
+    import pymc as pm
+
+    x = 11604.52 / (frame["temp"].to_numpy() + 273.15) - 25.5494
+    log_t, failed = np.log(frame["time"].to_numpy()), frame["status"].to_numpy()
+    x_c = np.array([23.5314, 25.0556, 26.1864, 27.4241]) - 25.5494
+    log_c, power = np.log([528, 1680, 5448, 8064]), np.array([0.43, 0.11, 0.25, 0.22])
+    with pm.Model() as model:
+        shape = pm.HalfFlat("shape")
+        log_k, r = pm.math.log(shape), shape / 2.2198
+        d = pm.math.maximum(np.log(0.08879) - log_k, log_k - np.log(100))
+        pm.Potential("shape_prior", -2 * pm.math.maximum(0, d) ** 2 - log_k)
+        mu = 8.71624 - 0.223196 * (1 - 1 / r)
+        scale = pm.LogNormal("scale", mu=mu, sigma=16.86 * r**-0.63606)
+        coef = pm.Normal("coef", mu=0, sigma=7.829 * r**-0.63606)
+        z = shape * (log_t - pm.math.log(scale) - coef * x)
+        log_s = -pm.math.exp(z)
+        pm.Potential("likelihood", (failed * (log_k - log_t + z) + log_s).sum())
+        log_s_c = -pm.math.exp(shape * (log_c - pm.math.log(scale) - coef * x_c))
+        pm.Potential("censoring_factor", (power * pm.math.log1mexp(log_s_c)).sum())
+    return model
+
+
+@pytest.mark.slow
+def test_a_model_written_from_the_paragraph_has_the_same_posterior():
+    post = bc.fit_bayes(bc.Model("weibull", formula="arrhenius(temp)"), bc.read(MOTORS), "importance", seed=1)
+    rebuilt = rebuilt_from_the_paragraph(pd.read_csv(MOTORS)).compile_logp(mode="FAST_COMPILE")
+    theta = post.uncertainty().equally_weighted(50)
+    theirs = [rebuilt(dict(zip(["shape_log__", "scale_log__", "coef"], row, strict=True))) for row in theta]
+    assert np.ptp(theirs - post.density(theta)) < 0.005  # so no probability differs by over half a per cent
+    for number in (
+        "25.5494",
+        "0.08879",
+        "2.2198",
+        "8.71624",
+        "16.86",
+        "7.829",
+        "F(528 | arrhenius(temp) = 23.5314)^0.43",
+    ):
+        assert number in post.methods()
+
+
+def test_the_paragraph_states_every_part_of_a_composed_model_and_a_failed_check():
+    lifetime = bc.Cure(bc.Mixture("exponential", "weibull"))
+    model = bc.Model(lifetime, fixed={"2.shape": 3}, priors={"fraction": bc.Beta(2, 5)})
+    data = bc.LifeData.from_times([1, 2, 8, 9, 10, 12], [1, 1, 1, 1, 1, 0], entry=[0, 0, 1, 1, 1, 1])
+    with pytest.warns(bc.FitWarning):
+        text = bc.fit_bayes(model, data, "metropolis", draws=40, tune=0, seed=1).methods()
+    for statement in (
+        "6 units, of which 5 failed",
+        "S(t) = 1 - fraction + fraction * S_1(t)",
+        "S_1(t) = 1.weight * S_2(t) + (1 - 1.weight) * S_3(t)",
+        "with 2.shape as its shape and 2.scale as its scale",
+        "2.shape = 3",
+        "divided by S(entry time)",
+        "fraction ~ Beta(a=2, b=5)",
+        "3 chains of 40 draws, seed 1",
+        "One check FAILED: effective draws",
+    ):
+        assert statement in text

@@ -94,6 +94,26 @@ def test_a_level_without_failures_is_flagged():
         bc.fit_bayes(MODEL, type_one([0, 25], [40, 35]), "importance", seed=1)
 
 
+def test_a_saved_posterior_keeps_the_factor(tmp_path):
+    post = bc.fit_bayes(MODEL, type_one([4, 20], [40, 35]), "importance", seed=1)
+    loaded, theta = bc.load(post.save(tmp_path / "post.nc")), post.sample.flat[:20]
+    assert np.array_equal(loaded.density(theta), post.density(theta))
+    assert "F(1 | x = 0)^0.5 times F(1 | x = 1)^0.5" in loaded.methods()
+    assert "jeffreys_factor" in loaded.idata["log_prior"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("options", [{}, {"nuts_sampler": "nutpie"}, {"method": "metropolis"}], ids=str)
+def test_every_sampler_has_the_factor(options):
+    """Without the factor, the mean of the coefficient would be lower by over a third of its sd."""
+    data = type_one([2, 20], [40, 35])
+    ours, theirs = (
+        bc.fit_bayes(MODEL, data, seed=1, **given).summary("coef").iloc[0]
+        for given in (options, {"method": "importance"})
+    )
+    assert ours["mean"] == pytest.approx(theirs["mean"], abs=4 * np.hypot(ours.mcse, theirs.mcse))
+
+
 def test_draws_from_the_prior_have_the_factor():
     problem, rng = Problem.of(MODEL, type_one([4, 20], [40, 35])), np.random.default_rng(1)
     posterior = LogPosterior.of(problem)

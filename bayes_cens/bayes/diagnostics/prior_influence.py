@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...classical.search.existence import proven_reasons
+from ...classical.search.maximise import maximise_likelihood
 from ...classical.search.starts import SampleSummary
 from ...errors import listed
 from ...joint_prior.assignment import Assignment
@@ -44,17 +45,28 @@ def prior_influence(drawn: Sample, posterior: LogPosterior) -> list[Check]:
         largest[moved] = np.maximum(largest[moved], influence)
         if influence.max() > _MOST_INFLUENCE:
             deciding.append(assignment.name)
-    if posterior.prior.pseudo_failures is not None:
-        influence = _influence(posterior.log_jeffreys_factor(points), points, np.arange(posterior.size))
+    if (influence := _influence_of_jeffreys_factor(posterior, points)) is not None:
         largest = np.maximum(largest, influence)
-        if influence.max() > _MOST_INFLUENCE:
-            deciding = list(dict.fromkeys([*deciding, *(a.name for a in default_locations(defaults))]))
+        deciding = list(dict.fromkeys([*deciding, *(assignment.name for assignment in default_locations(defaults))]))
     advice = (
         f"The default prior for {listed(deciding)} decides the limits of "
         f"{listed(np.array(posterior.names)[largest > _MOST_INFLUENCE])}: the data say too little, and a wider prior "
         "would move them. Give a prior of your own (for a time scale, one on a quantile will do), or fix what is known."
     )
     return [Check(PRIOR_INFLUENCE, float(largest.max()), f"below {_MOST_INFLUENCE}", not deciding, advice)]
+
+
+def _influence_of_jeffreys_factor(posterior: LogPosterior, points: Array) -> Array | None:
+    """Its influence on each position, if that is large and the data alone have no maximum likelihood.
+
+    With a maximum, the factor only corrects the limits' coverage. Without one, it alone makes some limit finite.
+    """
+    if (pseudo_failures := posterior.prior.pseudo_failures) is None:
+        return None
+    influence = _influence(posterior.log_jeffreys_factor(points), points, np.arange(posterior.size))
+    observed = posterior.rows.take(slice(-len(pseudo_failures)))
+    is_deciding = influence.max() > _MOST_INFLUENCE and not maximise_likelihood(posterior.layout, observed).found[0]
+    return influence if is_deciding else None
 
 
 def _unbounded(posterior: LogPosterior) -> Array:
