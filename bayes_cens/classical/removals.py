@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TypeGuard
+
 import numpy as np
 import pandas as pd
 from scipy.special import betaincinv
@@ -9,19 +11,32 @@ from scipy.special import betaincinv
 from .._util.arguments import probability
 from ..data import LifeData
 from ..errors import InputError
-from ..schemes import Inspections, ProgressiveTypeI
+from ..schemes import ByGroup, Inspections, ProgressiveTypeI
+from ..schemes.by_group import blocks_of
 from ..schemes.record_checks import Timeline
+
+
+def _has_stages(scheme: object) -> TypeGuard[Inspections | ProgressiveTypeI]:
+    return isinstance(scheme, Inspections | ProgressiveTypeI) and len(scheme.times) > 1
 
 
 def removal_counts(data: LifeData, common: bool) -> pd.DataFrame:
     """Units working and removed at each stage but the last, which removes all by design."""
     scheme = getattr(data, "scheme", None)
-    if not isinstance(scheme, Inspections | ProgressiveTypeI) or len(scheme.times) < 2:
+    if isinstance(scheme, ByGroup) and any(map(_has_stages, scheme.schemes.values())):
+        by_block = {
+            label: removal_counts(data.take(rows, scheme=own), common=False)
+            for label, own, rows in blocks_of(scheme, data.group, data.groups, data.covariates)
+            if _has_stages(own)
+        }
+        table = pd.concat(by_block, names=["group"])
+    elif _has_stages(scheme):
+        working, removed = Timeline(data).stages(scheme.times)
+        table = pd.DataFrame({"working": working, "removed": removed}, pd.Index(scheme.times, name="time")).iloc[:-1]
+    else:
         raise InputError(
             "Removal probabilities need data whose scheme has at least two inspections or fixed removal times."
         )
-    working, removed = Timeline(data).stages(scheme.times)
-    table = pd.DataFrame({"working": working, "removed": removed}, pd.Index(scheme.times, name="time")).iloc[:-1]
     return table.sum().to_frame("common").T if common else table
 
 
@@ -31,7 +46,8 @@ def removal_probabilities(data: LifeData, *, common: bool = False, prob: float =
     Parameters
     ----------
     data
-        A test whose scheme has at least two inspections or fixed removal times.
+        A test whose scheme has at least two inspections or fixed removal times. Under `ByGroup`, the table has the
+        stages of each block with such a scheme.
     common
         Whether to estimate one chance for all the stages.
     prob

@@ -85,7 +85,7 @@ def _log_scale_bounds(problem: Problem, shape: float, prob: float) -> tuple[Arra
     if idle := [name for name, log_total in zip(layout.names, total, strict=True) if not log_total > -np.inf]:
         raise InputError(f"No unit spent any time on test, so there is no bound on {listed(idle)}.")
     failures = rows.failures_by_group(layout.n_groups)
-    most = gammaincinv(failures + (0 if ends_at_a_set_failure(layout, rows, problem.data.scheme) else 1), prob)
+    most = gammaincinv(failures + np.where(ends_at_a_set_failure(layout, rows, problem.data.scheme), 0, 1), prob)
     least = np.where(failures > 0, gammaincinv(np.maximum(failures, 1), 1 - prob), 0.0)
     with np.errstate(divide="ignore"):
         return (total - np.log(most)) / shape, (total - np.log(least)) / shape

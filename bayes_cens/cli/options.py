@@ -188,7 +188,12 @@ def data_from(
             help="A text file, a workbook, - for standard input, or a bundled data set.",
         ),
     ],
-    scheme: Annotated[str | None, Option(help='The plan that the test followed, such as "TypeII(20)".')] = None,
+    scheme: Annotated[
+        str | None,
+        Option(
+            help='The plan that the test followed, such as "TypeII(20)" or "ByGroup({A: TypeII(5), B: TypeI(90)})".'
+        ),
+    ] = None,
     resolution: Annotated[float | None, Option(help="Read exact times as rounded to this step.")] = None,
     columns: Annotated[
         list[str] | None,

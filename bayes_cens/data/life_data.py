@@ -179,7 +179,8 @@ class LifeData(Shown):
         if scheme is not None:
             if not hasattr(scheme, "validate"):
                 raise InputError(
-                    f"scheme must be a scheme such as bc.TypeII(20), not {scheme!r}. bc.read also takes text."
+                    f"scheme must be a scheme such as bc.TypeII(20), not {scheme!r}. bc.read also takes text. "
+                    "For a scheme for each group, use bc.ByGroup."
                 )
             scheme.validate(self)
         if resolution is not None:

@@ -15,8 +15,7 @@ from .._util.display import Card, figure
 from ..errors import InputError, warn
 from ..model.model import ModelLike
 from ..quantities.estimands import Quantity
-from ..schemes import Scheme
-from ..simulation.simulator import as_scheme
+from ..schemes import ByGroup, Scheme, as_scheme
 from .criteria import Criterion
 from .inspection_times import staged_failures, staged_score, staged_trial
 from .optimal import best_plan
@@ -145,6 +144,8 @@ def sample_size(
         1.0 if fraction is None else probability("fraction", number("fraction", fraction, positive=True), closed=True)
     )
     fixed = None if scheme is None else as_scheme(scheme)
+    if isinstance(fixed, ByGroup):
+        raise InputError("sample_size plans one test. Call it with each block's scheme, or use expected_information.")
     stages = None if fixed is None else Stages.of(fixed, np.array([1]))
     if fixed is not None and stages is None:
         raise InputError(

@@ -1,6 +1,7 @@
 """How tests are run. Each scheme checks a record against its plan and runs a new test on a rig."""
 
 from .base import Scheme, scheme_classes
+from .by_group import ByGroup
 from .hybrid.plain import GeneralizedHybridTypeI, GeneralizedHybridTypeII, HybridTypeI, HybridTypeII, UnifiedHybrid
 from .hybrid.progressive import (
     AdaptiveProgressive,
@@ -19,13 +20,14 @@ from .progressive.type1 import ProgressiveTypeI
 from .progressive.type2 import ProgressiveTypeII
 from .random_censoring import RandomCensoring
 from .split import failure_split
-from .text import parse_scheme
+from .text import as_scheme, parse_scheme
 from .type1 import TypeI
 from .type2 import TypeII
 
 __all__ = [
     "AdaptiveProgressive",
     "BalancedJointProgressive",
+    "ByGroup",
     "FirstFailure",
     "GeneralProgressive",
     "GeneralizedHybridTypeI",
@@ -45,6 +47,7 @@ __all__ = [
     "TypeI",
     "TypeII",
     "UnifiedHybrid",
+    "as_scheme",
     "failure_split",
     "format_plan",
     "parse_plan",

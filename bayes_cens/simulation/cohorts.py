@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,6 +24,7 @@ from ..model.regression.design import Design
 from ..model.regression.parsing.formula import columns_in
 from ..model.regression.tested import Tested, with_groups
 from ..schemes import Scheme
+from ..schemes.by_group import Block, blocks_of
 from .lifetimes import ModelLifetimes
 
 WINDOW = {"entry": 0.0, "truncated_at": np.inf}  # each role, and its value where there is no limit
@@ -95,12 +96,25 @@ class Cohorts:
         return rows
 
     def checked(self, scheme: Scheme) -> Cohorts:
-        scheme.check_groups(np.bincount(self.group, self.units).astype(np.int64).tolist())
-        if np.any(self.units % scheme.set_size):
-            raise InputError(
-                f"{scheme} runs sets of like units, so each of {listed(self.units)} must be a multiple of its size."
-            )
+        for label, own, members in blocks_of(scheme, self.group, self.groups, self.covariates, self.stress):
+            units, group = self.units[members], np.unique(self.group[members], return_inverse=True)[1]
+            try:
+                own.check_groups(np.bincount(group, units).astype(np.int64).tolist())
+                if np.any(units % own.set_size):
+                    raise InputError(
+                        f"{own} runs sets of like units, so each of {listed(units)} must be a multiple of its size."
+                    )
+            except InputError as error:
+                raise error if label is None else InputError(f"In group {label!r}: {error}") from None
         return self
+
+    def run(self, scheme: Scheme, run_block: Callable[[Block], Records]) -> Records:
+        """The rows of all the scheme's independent tests. `run_block` numbers the cohorts within its block."""
+        parts = []
+        for block in blocks_of(scheme, self.group, self.groups, self.covariates):
+            rows = run_block(block)
+            parts.append(rows if block.label is None else replace(rows, cohort=block.members[rows.cohort]))
+        return parts[0] if len(parts) == 1 else Records.join(parts[0].n_tests, parts)
 
     def under(self, model: Model) -> Cohorts:
         """The cohorts, with the groups turned into a covariate if the model's formula names them."""

@@ -34,6 +34,13 @@ class ModelLifetimes:
     def truncated(self, entry: Array, end: Array) -> ModelLifetimes:
         return replace(self, window=(entry, end))
 
+    def of_cohorts(self, cohorts: Array) -> ModelLifetimes:
+        """The lifetimes of some of the cohorts, which are listed in increasing order."""
+        if len(cohorts) == self.distribution.shape[1]:
+            return self
+        window = None if self.window is None else (self.window[0][cohorts], self.window[1][cohorts])
+        return ModelLifetimes(self.distribution[:, cohorts], window)
+
     def _whole(self, test: Array, cohort: Array) -> FromArrays:
         return self.distribution[0 if self.distribution.shape[0] == 1 else test, cohort]
 

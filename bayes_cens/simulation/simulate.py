@@ -21,11 +21,12 @@ from ..data.records import Records
 from ..errors import DataError, DataWarning, warn
 from ..model.model import ModelLike
 from ..model.regression.tested import Tested
-from ..schemes import Scheme
+from ..schemes import Scheme, as_scheme
+from ..schemes.by_group import Block
 from ..schemes.rig import EXPANDING
 from .cohorts import Cohorts, life_data
 from .sample_rig import SampleRig
-from .simulator import as_scheme, planned_test
+from .simulator import planned_test
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -160,7 +161,8 @@ def simulate(
     for _, rows in simulator.stacks(theta, n_tests, generator(seed)):
         limits.check("simulated rows", len(rows) / rows.n_tests * n_tests, limits.EXPANDED, EXPANDING)
         stacks.append(replace(rows, x=None))  # `fit_many` may be given another formula
-    result = SimulatedTests(as_scheme(scheme), simulator.cohorts, stacks, simulator.layout.lifetime.may_never_fail)
+    assert simulator.scheme is not None
+    result = SimulatedTests(simulator.scheme, simulator.cohorts, stacks, simulator.layout.lifetime.may_never_fail)
     return result[0] if replications is None else result
 
 
@@ -213,7 +215,15 @@ def apply_scheme(
     _, first, cohort = np.unique(np.asarray(keys)[row], return_index=True, return_inverse=True)
     covariates = None if table is None else table.iloc[row[first]].reset_index(drop=True)
     cohorts = Cohorts(np.bincount(cohort), data.group[row[first]], data.groups, covariates, data.stress).checked(scheme)
-    rig = SampleRig(data.lower[row], cohort, cohorts.group, n_tests, generator(seed), scheme.set_size, masks)
-    scheme.run(rig)
-    result = SimulatedTests(scheme, cohorts, [rig.with_causes(rig.finish(), whole_sample.modes)])
+    rng = generator(seed)
+
+    def run_block(block: Block) -> Records:
+        in_block = np.isin(cohort, block.members)
+        time, causes = data.lower[row[in_block]], None if masks is None else masks[in_block]
+        own_cohort, group = np.searchsorted(block.members, cohort[in_block]), cohorts.group[block.members]
+        rig = SampleRig(time, own_cohort, group, n_tests, rng, block.scheme.set_size, causes)
+        block.scheme.run(rig)
+        return rig.with_causes(rig.finish(), whole_sample.modes)
+
+    result = SimulatedTests(scheme, cohorts, [cohorts.run(scheme, run_block)])
     return result[0] if replications is None else result

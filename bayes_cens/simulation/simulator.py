@@ -17,7 +17,9 @@ from ..likelihood.effects.selection import Selection
 from ..likelihood.problem import Problem
 from ..model.layout import Layout
 from ..model.model import Model, ModelLike, as_model
-from ..schemes import Scheme, parse_scheme
+from ..schemes import ByGroup, Scheme, as_scheme
+from ..schemes.by_group import Block, blocks_of, fixed_units, with_groups_in
+from ..schemes.rig import Rig
 from .cohorts import WINDOW, Cohorts
 from .lifetimes import ModelLifetimes
 from .masking import Masking
@@ -43,7 +45,8 @@ class Simulator:
 
     @classmethod
     def planned(cls, model: Model, cohorts: Cohorts, scheme: Scheme, masking: Any = None) -> Simulator:
-        cohorts = cohorts.under(model)
+        had_groups, cohorts = bool(cohorts.groups), cohorts.under(model)
+        scheme = with_groups_in("group", scheme) if had_groups and not cohorts.groups else scheme
         layout = cohorts.layout(model)
         x = layout.design.x if layout.design else None
         return cls(layout, cohorts, x, scheme, masking=Masking.of(masking, model.family))
@@ -51,13 +54,18 @@ class Simulator:
     @classmethod
     def replaying(cls, problem: Problem) -> Simulator:
         rows, data, layout = problem.rows, problem.data, problem.layout
+        table = data.covariates if layout.design else None
         if data.scheme is None:
             first, units = np.arange(len(rows)), rows.count.astype(np.int64)
         else:
             keys = rows.group[:, None] if rows.x is None else np.column_stack([rows.group, rows.x])
+            if isinstance(data.scheme, ByGroup) and data.scheme.column is not None:  # the formula may not separate them
+                block = np.zeros(len(data))
+                for k, (_, _, members) in enumerate(blocks_of(data.scheme, data.group, data.groups, data.covariates)):
+                    block[members] = k
+                keys, table = np.column_stack([keys, block[data.count > 0]]), data.covariates
             _, first, cohort = np.unique(keys, axis=0, return_index=True, return_inverse=True)
             units = np.bincount(cohort.ravel(), rows.count).astype(np.int64)
-        table = data.covariates if layout.design else None
         covariates = None if table is None else table.iloc[np.flatnonzero(data.count)[first]]
         window = {name: getattr(rows, name) for name in WINDOW if data.scheme is None}
         cohorts = Cohorts(
@@ -111,13 +119,18 @@ class Simulator:
             assert self.observed is not None
             step = self.rounding.step if self.rounding else 0.0
             return replay_observed(self.observed, cohorts.truncating(whole, at_entry=False), n_tests, rng, step)
-        arguments = cohorts.units, cohorts.group, n_tests, rng, self.scheme.set_size
-        if time_scales and time_scales.histories.n_waits and self.x is not None:
-            rig: RandomRig = SteppingRig(whole, time_scales.histories, self.x, *arguments)
-        else:
-            rig = RandomRig(cohorts.truncating(whole), *arguments)
-        self.scheme.run(rig)
-        return rig.finish()
+
+        def run_block(block: Block) -> Records:
+            _, scheme, members = block
+            arguments = cohorts.units[members], cohorts.group[members], n_tests, rng, scheme.set_size
+            if time_scales and time_scales.histories.n_waits and self.x is not None:
+                rig: Rig = SteppingRig(whole.of_cohorts(members), time_scales.histories, self.x[members], *arguments)
+            else:
+                rig = RandomRig(cohorts.truncating(whole).of_cohorts(members), *arguments)
+            scheme.run(rig)
+            return rig.finish()
+
+        return cohorts.run(self.scheme, run_block)
 
     def adopt(self, rows: Records) -> Records:
         """Simulated rows of these cohorts, with the groups and the design rows that this model gives them."""
@@ -139,22 +152,16 @@ class Simulator:
             start, size = tests.stop, int(np.clip(STACK_ROWS / per_test, 1, 100 * size))
 
 
-def as_scheme(scheme: Any) -> Scheme:
-    if not isinstance(scheme, Scheme | str):
-        raise InputError(f'scheme must be a scheme such as bc.ProgressiveTypeII("19*0,25"), not {scheme!r}.')
-    return scheme if isinstance(scheme, Scheme) else parse_scheme(scheme)
-
-
 def planned_test(
     model: ModelLike, params: Any, scheme: Any, units: Any, masking: Any = None, stress: Any = None
 ) -> tuple[Simulator, Array]:
     """Check a design: its simulator and the true `theta`."""
     model, scheme = as_model(model).with_causes_in(params.keys() if hasattr(params, "keys") else ()), as_scheme(scheme)
-    if units is None and scheme.units is None:
+    if units is None and (units := fixed_units(scheme)) is None:
         raise InputError(
             f"{scheme} does not fix the number of units. Give units=, as one number or one for each group."
         )
-    cohorts = Cohorts.of(scheme.units if units is None else units, model, stress).checked(scheme)
+    cohorts = Cohorts.of(units, model, stress).checked(scheme)
     if not cohorts.groups and isinstance(params, Mapping):
         for name, label in map(split_key, params):
             if label is not None and name in model.family.parameters:

@@ -7,6 +7,9 @@ import bayes_cens as bc
 
 def run_slowly(scheme, lifetimes, rng):
     """Rows (lower, upper, group), one a unit, from a list of (lifetime, group)."""
+    if isinstance(scheme, bc.ByGroup):
+        blocks = [(own, [unit for unit in lifetimes if unit[1] == group]) for group, own in scheme.schemes.items()]
+        return [row for own, units in blocks for row in run_slowly(own, units, rng)]
     size = scheme.set_size
     working = sorted(min(lifetimes[i : i + size]) for i in range(0, len(lifetimes), size))
     record, now = [], 0.0

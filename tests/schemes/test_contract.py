@@ -16,7 +16,11 @@ from tests.support import INF, canonical, example_schemes, rows
 
 SCALES = {"A": 1.0, "B": 1.6, "C": 0.6}
 TRUTH = {"shape": 1.5} | {f"scale[{group}]": scale for group, scale in SCALES.items()}
-SCHEMES = [*example_schemes(18), bc.BalancedJointProgressive(3, [1, 1])]
+BLOCKS = [
+    bc.ByGroup({"C": bc.TypeI(0.5), "A": bc.ProgressiveHybrid([2, 0, 3], 0.8), "B": bc.FirstFailure([1, 0], 2)}),
+    bc.ByGroup({"A": bc.Inspections([0.4, 1], [2]), "B": bc.GeneralProgressive(1, [2, 1]), "C": bc.TypeII(2)}),
+]
+SCHEMES = [*BLOCKS, *example_schemes(18), bc.BalancedJointProgressive(3, [1, 1])]
 HYBRIDS = [scheme for scheme in SCHEMES if isinstance(scheme, Hybrid)]
 each_scheme = pytest.mark.parametrize("scheme", SCHEMES, ids=str)
 
@@ -124,7 +128,9 @@ def test_a_plan_accepts_only_the_records_that_it_could_leave(scheme):
     assert accepted >= 8
 
 
-@pytest.mark.parametrize("scheme", SCHEMES[-3:], ids=str)
+@pytest.mark.parametrize(
+    "scheme", [*SCHEMES[-3:], bc.ByGroup({"A": "TypeII(3)", "B": "TypeI(0.1)", "C": "TypeI(1)"})], ids=str
+)
 def test_causes_stay_with_their_failures(scheme):
     time = np.arange(1.0, 19) / 10
     sample = bc.LifeData.from_times(time, group=np.resize(["A", "B", "C"], 18), cause=np.resize(["x", "y"], 18))

@@ -15,13 +15,19 @@ from ...errors import EngineError
 from ...model.layout import Layout
 from ...numerics.newton import Optima
 from ...quantities.estimands import Estimand
-from ...schemes import Scheme
+from ...schemes import ByGroup, Scheme
 
 _CHECKED_POINTS = 9  # between the limits, at which an estimand must be monotone
 
 
-def ends_at_a_set_failure(layout: Layout, rows: Records, scheme: Scheme | None) -> bool:
-    """Whether each free time scale's number of failures was fixed in advance."""
+def ends_at_a_set_failure(layout: Layout, rows: Records, scheme: Scheme | None) -> Array:
+    """For each group, whether the number of failures that estimate its time scale was fixed in advance."""
+    if isinstance(scheme, ByGroup) and scheme.column is None and layout.separable:
+        return np.array([scheme.schemes[label].fixes_failures for label in layout.groups])
+    return np.full(layout.n_groups, _all_end_at_a_set_failure(layout, rows, scheme))
+
+
+def _all_end_at_a_set_failure(layout: Layout, rows: Records, scheme: Scheme | None) -> bool:
     if rows.exact.all():
         return scheme is None or scheme.fixes_failures  # under a time limit, all failing is a matter of chance
     if scheme is not None:  # a plan counts the failures of all the groups together
@@ -44,14 +50,15 @@ def exact_limits(
         f"{estimand.name}, which is not a function of one free rate": len(positions) != 1,
     }
     obstacle = next((name for name, present in obstacles.items() if present), None)
-    if obstacle is None and not ends_at_a_set_failure(layout, rows, scheme):
+    has_the_rate = np.isin(layout.predictor.index[:, 0], positions)  # for each group
+    if obstacle is None and not ends_at_a_set_failure(layout, rows, scheme)[has_the_rate].all():
         obstacle = "a test in which a group's number of failures is left to chance"
     if obstacle:
         raise EngineError(
             f"Exact limits exist for exponential groups that stop at a set number of failures, not for {obstacle}. "
             "Use 'calibrated' limits; or, for a known Weibull shape, bc.weibayes."
         )
-    counts = rows.failed & (layout.predictor.index[rows.group, 0] == positions[0])
+    counts = rows.failed & has_the_rate[rows.group]
     failures = np.bincount(rows.test, rows.count * counts, rows.n_tests)[:, None]
     # The estimate is failures over time on test, so a limit is that times a gamma quantile over the failures.
     low, high = np.log(gammaincinv(failures, [(1 - prob) / 2, (1 + prob) / 2]) / failures).T

@@ -15,6 +15,7 @@ from ...data.records import Records
 from ...errors import InputError
 from ...likelihood.problem import Problem
 from ...numerics.newton import Optima, Status
+from ...schemes.by_group import blocks_of
 from ...simulation.simulator import STACK_ROWS, Simulator
 from ..methods import Method
 
@@ -74,32 +75,40 @@ class Resampler:
 
 
 def _resampled_rows(problem: Problem, replications: int, rng: np.random.Generator) -> Iterator[tuple[slice, Records]]:
-    """Units drawn with replacement within each group.
+    """Stacks of tests whose units are drawn with replacement, separately in each independent block."""
+    rows, data = problem.rows, problem.data
+    if problem.layout.integrates:
+        raise InputError("Units of one batch are not independent, so rows cannot be resampled. Use resample='scheme'.")
+    blocks = [
+        rows.take(np.isin(np.flatnonzero(data.count), block.members))
+        for block in blocks_of(data.scheme, data.group, data.groups, data.covariates)
+    ]
+    size = max(1, STACK_ROWS // len(rows))
+    for start in range(0, replications, size):
+        n = min(size, replications - start)
+        parts = [_resampled_block(block, data.scheme is not None, n, rng) for block in blocks]
+        yield slice(start, start + n), Records.join(n, parts)
+
+
+def _resampled_block(rows: Records, has_scheme: bool, n: int, rng: np.random.Generator) -> Records:
+    """`n` resamples of one test, with units drawn within each group.
 
     Under Type-II censoring the failures are drawn across the groups, and each group's other units survive to the last
     of them.
     """
-    rows, k = problem.rows, problem.layout.n_groups
-    if problem.layout.integrates:
-        raise InputError("Units of one batch are not independent, so rows cannot be resampled. Use resample='scheme'.")
-    failed = rows.failed
-    type_two = problem.data.scheme is not None and not failed.all() and rows.x is None
-    type_two = type_two and bool(
-        np.all(rows.lower[~failed] == rows.lower[failed].max()) and np.all((rows.exact)[failed])
-    )
+    failed, k = rows.failed, rows.group.max() + 1
+    type_two = has_scheme and failed.any() and not failed.all() and rows.x is None
+    type_two = type_two and np.all(rows.lower[~failed] == rows.lower[failed].max()) and np.all(rows.exact[failed])
     pools = [np.flatnonzero(failed)] if type_two else [np.flatnonzero(rows.group == g) for g in np.unique(rows.group)]
-    size = max(1, STACK_ROWS // len(rows))
-    for start in range(0, replications, size):
-        n = min(size, replications - start)
-        counts = np.zeros((n, len(rows)))
-        for pool in pools:
-            total = rows.count[pool].sum()
-            counts[:, pool] = rng.multinomial(int(total), rows.count[pool] / total, n)
-        test, row = np.nonzero(counts)
-        new = replace(rows.take(row), n_tests=n, test=test, count=counts[test, row])
-        if type_two:
-            left = np.bincount(rows.group, rows.count, k) - counts @ (rows.group[:, None] == np.arange(k))
-            test, group = np.nonzero(left > 0)
-            end = np.where(counts > 0, rows.lower, 0).max(axis=1)[test]
-            new = Records.join(n, [new, Records(n, test, group, end, np.full(len(test), np.inf), left[test, group])])
-        yield slice(start, start + n), new
+    counts = np.zeros((n, len(rows)))
+    for pool in pools:
+        total = rows.count[pool].sum()
+        counts[:, pool] = rng.multinomial(int(total), rows.count[pool] / total, n)
+    test, row = np.nonzero(counts)
+    new = replace(rows.take(row), n_tests=n, test=test, count=counts[test, row])
+    if not type_two:
+        return new
+    left = np.bincount(rows.group, rows.count, k) - counts @ (rows.group[:, None] == np.arange(k))
+    test, group = np.nonzero(left > 0)
+    end = np.where(counts > 0, rows.lower, 0).max(axis=1)[test]
+    return Records.join(n, [new, Records(n, test, group, end, np.full(len(test), np.inf), left[test, group])])

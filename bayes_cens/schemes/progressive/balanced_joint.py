@@ -61,7 +61,7 @@ class BalancedJointProgressive(Scheme):
             )
 
     def run(self, rig: Rig) -> None:
-        size = int(rig.working[0]) // (int(rig.group.max()) + 1)
+        size = int(rig.working[0]) // len(np.unique(rig.group))
         for j, count in enumerate(self.removals, 1):
             rig.run(1)
             size -= count + 1
