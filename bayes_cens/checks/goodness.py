@@ -114,7 +114,7 @@ def goodness_of_fit(
     """
     if not isinstance(fit, MLE):
         raise InputError(
-            "goodness_of_fit takes a result of fit_mle, as the test refits by that. "
+            "goodness_of_fit takes a result of fit_mle by Newton's method or EM, as the test refits by that. "
             "For a posterior, use bc.predictive_check."
         )
     fit.warned()

@@ -35,6 +35,7 @@ def by_bootstrap(fitted: Fitted, replications: int) -> Draws:
     if not len(theta):
         raise InputError("No resample has a maximum, so the bootstrap gives no limits. Use fit_bayes.")
     warnings = [ON_A_BOUND + " Use fit_bayes."] if is_on_a_bound else []
+    warnings += fitted.method.bootstrap_cautions(layout, refits.theta)
     if (lost := 1 - len(theta) / replications) > TOLERATED_LOSS:
         warnings.append(f"{lost:.1%} of the resamples have no maximum, which can shift the limits. Use fit_bayes.")
     rough = "With so few failures, and their number left to chance, these limits are rough. Use fit_bayes."

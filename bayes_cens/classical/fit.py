@@ -3,15 +3,38 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import Literal, overload
 
 from .._util.arguments import choice, whole
 from .._util.former import has_no_effect
 from .._util.progress import clocked
 from ..data import LifeData
+from ..errors import InputError
 from ..likelihood.problem import Problem
 from ..model.model import ModelLike
 from .methods import BY_LIKELIHOOD
+from .methods.ordered import OrderRestricted
+from .point_fit import PointFit, estimate_by
 from .result import MLE, estimate
+
+
+@overload
+def fit_mle(  # type: ignore[overload-overlap]
+    model: ModelLike, data: LifeData, method: Literal["ordered"], *, resolution: float | None = ...
+) -> PointFit: ...
+
+
+@overload
+def fit_mle(
+    model: ModelLike,
+    data: LifeData,
+    method: str = ...,
+    *,
+    resolution: float | None = ...,
+    max_iterations: int | None = ...,
+    accelerate: bool = ...,
+    start: Mapping[str, float] | None = ...,
+) -> MLE: ...
 
 
 @clocked("Fitting")
@@ -24,7 +47,7 @@ def fit_mle(
     max_iterations: int | None = None,
     accelerate: bool = True,
     start: Mapping[str, float] | None = None,
-) -> MLE:
+) -> MLE | PointFit:
     """Fit by maximum likelihood, from starting values that the data suggest.
 
     Parameters
@@ -34,7 +57,8 @@ def fit_mle(
     data
         The test, as `read` gives it.
     method
-        `"newton"` or `"em"`. EM keeps its path in `history`.
+        `"newton"` or `"em"`. EM keeps its path in `history`. `"ordered"` maximises the likelihood subject to the order
+        of the model's `Ordered` priors, and takes none of the last three arguments.
     resolution
         Read exact times as rounded to this step, in the data's unit.
     max_iterations
@@ -45,6 +69,11 @@ def fit_mle(
     start
         A dict of values for the free parameters. EM's path begins there. Newton's method tries them beside its own
         starts, and keeps the highest maximum.
+
+    Returns
+    -------
+    MLE or PointFit
+        The second for `"ordered"`, since AIC and chi-square tests do not hold under an order constraint.
 
     Raises
     ------
@@ -57,7 +86,10 @@ def fit_mle(
     >>> bc.fit_mle("genexp", bc.load_dataset("myeloma")).estimates.round(4).to_dict()
     {'shape': 1.4325, 'rate': 0.0571}
     """
-    choice("method", method, BY_LIKELIHOOD)
+    if choice("method", method, (*BY_LIKELIHOOD, OrderRestricted.name)) == OrderRestricted.name:
+        if max_iterations is not None or start is not None or not accelerate:
+            raise InputError("max_iterations=, accelerate= and start= do not apply to method='ordered'.")
+        return estimate_by(Problem.of(model, data, resolution).warned(), OrderRestricted()).warned()
     if not accelerate and method != "em":
         has_no_effect("accelerate", "on Newton's method")
     most = None if max_iterations is None else whole("max_iterations", max_iterations, 1)

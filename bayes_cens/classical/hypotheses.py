@@ -118,7 +118,10 @@ def likelihood_ratio_test(
     0.723
     """
     if not isinstance(null, MLE) or not isinstance(alternative, MLE):
-        raise InputError("likelihood_ratio_test takes two results of fit_mle: the smaller model's, then the larger's.")
+        raise InputError(
+            "likelihood_ratio_test takes two results of fit_mle, by Newton's method or EM: the smaller model's, then "
+            "the larger's."
+        )
     if not same_record(null.data, alternative.data):
         raise InputError("The two fits are of different data, so their likelihoods cannot be compared.")
     small, large = null.problem.layout, alternative.problem.layout
@@ -292,7 +295,7 @@ def ks_test(fit: MLE) -> pd.DataFrame:
     from scipy.stats import kstwo
 
     if not isinstance(fit, MLE):
-        raise InputError("ks_test takes a result of fit_mle.")
+        raise InputError("ks_test takes a result of fit_mle, by Newton's method or EM.")
     fit.warned()
     layout, rows = fit.problem.layout, fit.problem.rows
     if not rows.exact.all() or rows.is_truncated:

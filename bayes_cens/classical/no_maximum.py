@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._util.display import figure
-from ..errors import NoMaximumError, listed
+from ..errors import EngineError, NoMaximumError, listed
 from ..likelihood.problem import Problem
 from .methods import BY_LIKELIHOOD, Method
 from .search.existence import RAN_OFF, NoMaximumReason, along_the_ridge, reason
@@ -74,7 +74,7 @@ def no_maximum(problem: Problem, maxima: Maxima, method: Method, fit: Callable[[
         advice += _about_the_parts(problem)
     limit = None
     if NoMaximumReason.LIMIT in causes and (model := limit_model(layout)) is not None:
-        with suppress(NoMaximumError):
+        with suppress(NoMaximumError, EngineError):  # an order of this family's parameters says nothing of the limit's
             limit = fit(Problem.of(model, problem.data))
             values = listed(f"{name} = {figure(value)}" for name, value in limit.estimates.items())
             advice = f"The {limit.model.family.name} fit, attached as .limit, has {values}. "

@@ -41,10 +41,12 @@ from .no_maximum import no_maximum
 class PointFit(Fit):
     """A fit that uses no prior: the result of `fit_mps` or `fit_rank_regression`. An `MLE` is one too.
 
+    `fit_mle(..., method="ordered")` returns a plain `PointFit`, since AIC and chi-square tests do not hold for it.
+
     Attributes
     ----------
     method
-        `"newton"`, `"em"`, `"mps"` or `"rank"`.
+        `"newton"`, `"em"`, `"ordered"`, `"mps"` or `"rank"`.
     options
         Those of the method, such as `ties`.
     converged
@@ -177,8 +179,8 @@ class PointFit(Fit):
             `"profile"`, `"wald"`, `"wald-log"` (on the log or logit scale), `"wald-standardized"` (the same, but a
             reliability's are on the standardized variable, as in JMP and Weibull++), `"boot-p"` or `"boot-t"`;
             `"calibrated"`, which is the one for few failures; or `"exact"`, for exponential groups that stop at a set
-            failure. The last two are for an MLE. Rank regression has no profile, and gives `"wald-log"` in its place.
-            So does a seen batch, with its effect's prediction error.
+            failure. The last two are for an MLE. Rank regression and the order-restricted MLE have no profile, and give
+            `"wald-log"` in its place. So does a seen batch, with its effect's prediction error.
         replications
             For bootstrap and calibrated limits: how many tests to simulate. By default 2,000.
         resample
@@ -443,7 +445,7 @@ class PointFit(Fit):
 
 
 def estimate_by(problem: Problem, method: Method) -> PointFit:
-    """`fit_mps` or `fit_rank_regression`, without issuing the warnings."""
+    """The fit by any method but Newton's and EM, without issuing the warnings."""
     problem = problem.without_effects
     scored = replace(problem, rows=method.scored(problem.layout, problem.rows))
     maxima = method.search(problem.layout, problem.rows)
@@ -452,7 +454,7 @@ def estimate_by(problem: Problem, method: Method) -> PointFit:
         raise no_maximum(scored, maxima, method, lambda limit: estimate_by(limit, method))
     converged = bool(optima.status[0] == Status.MAXIMUM)
     if converged:
-        warnings = [*cautions(scored, maxima), *method.cautions(maxima)]
+        warnings = [*cautions(scored, maxima), *method.cautions(problem.layout, maxima)]
     else:
         warnings = [f"{method.title} did not converge. Try bc.fit_bayes."]
     fate = method.name, converged, int(optima.iterations[0])

@@ -32,6 +32,8 @@ MODELS = {"plain": 4, "groups": 1, "shared": 1, "fixed": 1, "on time": 2, "on a 
 MODELS |= {"batches": 0.6}
 POINT_ENGINES = {"newton": 9, "em": 2, "spacings": 1, "ranks": 0.7}
 ENGINES = POINT_ENGINES | {"importance": 4, "metropolis": 0.7, "laplace": 1, "nuts": 1.15}
+# These refine an entry above. They are drawn from another stream, so a new one leaves most seeds' cases as they are.
+VARIANTS = {"type II": {"type II": 1, "blocks": 1}, "newton": {"newton": 3, "ordered": 1}}
 _RUNS = {"importance": {"ess": 1000}, "metropolis": {"draws": 2500}, "nuts": {"draws": 600, "cores": 1}}
 _Z = np.linspace(-8, 8, 641)
 
@@ -90,9 +92,12 @@ class Case:
     def of(cls, seed):
         rng = np.random.default_rng([seed, 0])
         rows, structure, engine = (pick(rng, table) for table in (ROWS, MODELS, ENGINES))
-        return cls(
-            seed, _lifetime(rng, structure), rows, structure, engine, engine not in POINT_ENGINES and rng.random() < 0.6
-        )
+        lifetime, has_priors = _lifetime(rng, structure), engine not in POINT_ENGINES and rng.random() < 0.6
+        rng = np.random.default_rng([seed, 7])
+        rows, variant = (pick(rng, VARIANTS.get(entry, {entry: 1})) for entry in (rows, engine))
+        if variant == "ordered" and structure in ("plain", "groups", "shared"):
+            engine, structure = variant, "shared" if structure == "shared" else "groups"
+        return cls(seed, lifetime, rows, structure, engine, has_priors)
 
     def __str__(self):
         priors = " with stated priors" * self.has_priors
@@ -107,7 +112,7 @@ class Case:
 
     @property
     def is_bayesian(self):
-        return self.engine not in POINT_ENGINES
+        return self.engine not in (*POINT_ENGINES, "ordered")
 
     @cached_property
     def life(self):
@@ -137,7 +142,13 @@ class Case:
             "batches": {"formula": "(1 | batch)"},
         }.get(self.structure, {})
         priors = {key: prior for key, (prior, _) in self.priors.items()} if self.has_priors else None
+        priors = {self.ordered: bc.Ordered()} if self.engine == "ordered" else priors
         return bc.Model(self.family, **arguments, priors=priors)
+
+    @property
+    def ordered(self):
+        """The parameter that is no greater in group A than in B. The truths are equal, so half the fits tie them."""
+        return next((spec for spec in self.family.specs if spec.time_power), self.family.specs[-1]).name
 
     @cached_property
     def priors(self):
@@ -216,12 +227,17 @@ class Case:
         with np.errstate(all="ignore"):
             law = self.law(self.truth, None, x, effect)
             life, cause = _lives(rng, law, n, self.life)
-        lower, upper, more = _observed(rng, self.rows, life)
+        has_groups = self.structure in ("groups", "shared")
+        if self.rows == "blocks":
+            lower, upper, more = _observed_in_blocks(rng, life, group == "A", None if has_groups else "block")
+        else:
+            lower, upper, more = _observed(rng, self.rows, life)
         is_seen = more.pop("is_seen", np.ones(n, bool))
         cause = np.where(np.isinf(upper), None, np.where(rng.random(n) < rng.choice([0, 0.25]), "unknown", cause))
         columns = {"cause": cause} if self.family.modes else {}
-        columns |= {"group": group} if self.structure in ("groups", "shared") else {}
+        columns |= {"group": group} if has_groups else {}
         table = pd.DataFrame({"batch": batch} if self.structure == "batches" else {"x": x} if np.ndim(x) else {})
+        table = table.assign(block=group) if self.rows == "blocks" and not has_groups else table
         return bc.LifeData(
             lower[is_seen],
             upper[is_seen],
@@ -249,6 +265,9 @@ class Case:
         times = {name: getattr(data, name) for name in ("lower", "upper", "entry", "truncated_at")}
         arguments = {name: moved(time) for name, time in times.items() if time is not None}
         arguments |= {"count": data.count[order], "stress": self.stress(unit)}
+        if self.rows == "blocks":
+            end = moved(np.full(len(data), data.scheme.schemes["B"].time))[0]
+            arguments["scheme"] = bc.ByGroup(data.scheme.schemes | {"B": bc.TypeI(end)}, data.scheme.column)
         arguments |= {"cause": data.cause[order]} if data.cause is not None else {}
         arguments |= {"group": np.array(data.groups)[data.group][order]} if data.groups else {}
         if data.covariates is not None:
@@ -282,6 +301,14 @@ def _lives(rng, law, n, typical_life):
         low, high = np.where(is_early, middle, low), np.where(is_early, high, middle)
     life = np.where(share < 1 - law.never, typical_life * np.exp(high), np.inf)
     return life, np.where(rng.random(n) * law.pdf(life) < law.pdf(life, "a"), "a", "b")
+
+
+def _observed_in_blocks(rng, life, is_a, column):
+    """Block A stops at a failure, and block B at a time."""
+    lower, upper = np.empty((2, len(life)))
+    lower[is_a], upper[is_a], more = _observed(rng, "type II", life[is_a])
+    lower[~is_a], upper[~is_a], _ = _observed(rng, "type I", life[~is_a])
+    return lower, upper, {"scheme": bc.ByGroup({"A": more["scheme"], "B": bc.TypeI(lower[~is_a].max())}, column)}
 
 
 def _observed(rng, kind, life):

@@ -94,6 +94,13 @@ def check_point_fit(trial):
         for size in (1e-3, 1e-3, 0.03, 0.03):
             rivals.append(trial.loglik(brute(_moved, values, size * trial.rng.normal(size=len(values)))))
         require(~(np.array(rivals) > fit.loglik + tolerance), f"the maximum {fit.loglik} lies below one of {rivals}")
+    if case.engine == "ordered":
+        low, high = (f"{case.ordered}[{group}]" for group in "AB")
+        require(values[low] <= values[high], f"the estimates {values} reverse the order")
+        moved = [brute(_moved, values, size * trial.rng.normal(size=len(values))) for size in (1e-3, 1e-3, 0.03, 0.03)]
+        rivals = [trial.loglik(rival | {low: min(rival[low], rival[high])}) for rival in moved]
+        rivals.append(brute(case.loglik, case.data, case.truth))
+        require(~(np.array(rivals) > fit.loglik + tolerance), f"the maximum {fit.loglik} lies below one of {rivals}")
 
 
 def check_posterior(trial):

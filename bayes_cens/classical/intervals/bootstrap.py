@@ -140,6 +140,7 @@ def bootstrap(
     layout, replications = problem.layout, len(refits.status)
     warnings = [f"{ON_A_BOUND} Use profile or calibrated ones."] if np.any(fit.hessian == -np.inf) else []
     warnings += replay_warnings(problem) if resample == "scheme" else []
+    warnings += method.bootstrap_cautions(layout, refits.theta[refits.status == Status.MAXIMUM])
     result = Bootstrap(layout, fit, refits, how, ())
     if lost := result.no_maximum + result.not_converged:
         stuck = f" and {result.not_converged:,} did not converge" if result.not_converged else ""

@@ -8,12 +8,15 @@ from typing import Any
 
 from ..._util.arguments import choice
 from .method import EM, Method, Newton
+from .ordered import OrderRestricted
 from .ranks import RankRegression
 from .spacings import Spacings
 
 __all__ = ["BY_LIKELIHOOD", "METHODS", "Method", "Newton", "find_method", "options_of"]
 
-METHODS: dict[str, type[Method]] = {method.name: method for method in (Newton, EM, Spacings, RankRegression)}
+METHODS: dict[str, type[Method]] = {
+    method.name: method for method in (Newton, EM, Spacings, RankRegression, OrderRestricted)
+}
 BY_LIKELIHOOD = (Newton.name, EM.name)
 
 

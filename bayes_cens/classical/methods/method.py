@@ -52,8 +52,12 @@ class Method:
         """The method that refits resamples, and the fit with that method's Hessian, which boot-t divides by."""
         return self, fit
 
-    def cautions(self, maxima: Maxima) -> list[str]:
+    def cautions(self, layout: Layout, maxima: Maxima) -> list[str]:
         """Warnings about one test's fit that only this method has."""
+        return []
+
+    def bootstrap_cautions(self, layout: Layout, theta: Array) -> list[str]:
+        """Warnings that only this method has, about a bootstrap whose refits are the rows of `theta`."""
         return []
 
     def interval(self, asked: str) -> str:

@@ -79,7 +79,7 @@ class RankRegression(Method):
         hessian = method._hessian(layout, rows, self._points(layout, rows), fit.theta)
         return method, Optima(fit.theta, fit.value, hessian, fit.status, fit.iterations)
 
-    def cautions(self, maxima: Maxima) -> list[str]:
+    def cautions(self, layout: Layout, maxima: Maxima) -> list[str]:
         if self.covariance != "fisher" or np.isfinite(covariance(maxima.optima.hessian)).all():
             return []
         return [
