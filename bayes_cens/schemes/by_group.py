@@ -157,7 +157,7 @@ def _coded(column: str, covariates: pd.DataFrame | None) -> tuple[Array, Sequenc
     return position[codes], labels.tolist()
 
 
-def with_groups_in(column: str, scheme: Scheme | None) -> Scheme | None:
+def with_groups_in(column: str, scheme: Scheme) -> Scheme:
     """The scheme of the same test, after a formula has turned its groups into the covariate `column`."""
     return ByGroup(scheme.schemes, column) if isinstance(scheme, ByGroup) and scheme.column is None else scheme
 

@@ -98,6 +98,18 @@ def test_two_groups_give_the_free_fit_or_else_the_shared_one(family, name, formu
     assert tied.estimates[f"{name}[A]"] == tied.estimates[f"{name}[B]"] == pytest.approx(shared.estimates[name], 1e-4)
 
 
+def test_a_tie_is_released_once_another_makes_it_needless():
+    """The free fit reverses both orders, but equal shapes put the scales in order."""
+    time, count = np.array([0.7, 0.8, 0.9, 1, 0.1, 0.2, 0.4, 0.6, 0.8, 1]), [1, 1, 1, 17, 1, 1, 1, 1, 1, 15]
+    data = bc.LifeData.from_times(time, time < 1, count, list("AAAABBBBBB"))
+    free, shared = (bc.fit_mle(bc.Model("weibull", common), data).estimates for common in ([], ["shape"]))
+    assert free["shape[A]"] > free["shape[B]"]
+    assert free["scale[B]"] > free["scale[A]"]
+    model = bc.Model("weibull", priors={"shape": bc.Ordered(order=["A", "B"]), "scale": bc.Ordered(order=["B", "A"])})
+    found = restricted(model, data).estimates[["scale[A]", "scale[B]", "shape[A]"]]
+    np.testing.assert_allclose(found, shared, rtol=1e-5)
+
+
 def test_each_exponential_threshold_is_the_first_failure_of_its_own_or_a_higher_group():
     model = bc.Model("threshold(exponential)", priors={"threshold": bc.Ordered()})
     tests = bc.simulate(
