@@ -126,6 +126,7 @@ from .results import Fit as Fit
 from .results.outlives import outlives as outlives
 from .schemes import AdaptiveProgressive as AdaptiveProgressive
 from .schemes import BalancedJointProgressive as BalancedJointProgressive
+from .schemes import ByGroup as ByGroup
 from .schemes import FirstFailure as FirstFailure
 from .schemes import GeneralizedHybridTypeI as GeneralizedHybridTypeI
 from .schemes import GeneralizedHybridTypeII as GeneralizedHybridTypeII

@@ -85,8 +85,7 @@ def _against_an_order(layout: Layout, theta: Array) -> Iterator[str]:
                 low, high = (layout.names[i] for i in reversed_pair)
                 yield (
                     f"The Ordered prior puts {low} below {high}, but this fit uses no priors and its estimates are in "
-                    f"the reverse order. fit_bayes keeps the order. With two groups, the best fit that keeps it has "
-                    f"shared=[{key!r}]."
+                    "the reverse order. fit_bayes keeps the order, and so does fit_mle with method='ordered'."
                 )
 
 

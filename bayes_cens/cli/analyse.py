@@ -31,7 +31,7 @@ def fit(
         str,
         Option(
             help="nuts, importance, metropolis, conjugate or laplace; newton or em for maximum likelihood; "
-            "mps for the product of spacings; rank for rank regression."
+            "ordered for the order-restricted MLE; mps for the product of spacings; rank for rank regression."
         ),
     ] = "nuts",
     prob: Prob = 0.95,
@@ -94,7 +94,7 @@ def fit(
             f"--{stray[0].replace('_', '-')} does not apply to --method {method}. "
             f"It is for {', '.join(served[stray[0]])}."
         )
-    if classical and model.priors:
+    if classical and model.priors and method != "ordered":
         warn(f"--method {method} uses no prior, so it ignores --prior.")
     with warnings.catch_warnings():
         for category in (FitWarning, DataWarning):

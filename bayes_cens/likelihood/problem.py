@@ -23,6 +23,7 @@ from ..model.regression.design import Design
 from ..model.regression.rows import check_reached, past_the_ramp, rows_of
 from ..model.regression.targets import TIME
 from ..model.regression.tested import with_groups
+from ..schemes.by_group import with_groups_in
 from .effects.selection import are_start_stop, selects_batches
 from .likelihood import Likelihood
 
@@ -184,7 +185,10 @@ def _groups_as_covariate(model: Model, data: LifeData) -> LifeData:
     """The data with the groups as a covariate, if a formula names them as "group" or by their column."""
     column = data.columns.roles.get("group")
     found = with_groups(model.formulas.values(), data.covariates, data.stress, data.group, data.groups, column)
-    return data if found is None else data.replace(group=None, covariates=found[0], stress=found[1])
+    if found is None:
+        return data
+    scheme = with_groups_in(found[0].columns[-1], data.scheme)
+    return data.replace(group=None, covariates=found[0], stress=found[1], scheme=scheme)
 
 
 def _check_time_support(layout: Layout, data: LifeData) -> None:

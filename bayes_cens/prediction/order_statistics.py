@@ -20,6 +20,7 @@ from ..formulas import log1mexp
 from ..likelihood.problem import Problem
 from ..model.life import Life
 from ..schemes import Scheme
+from ..schemes.by_group import Block, fixed_units
 from ..simulation.cohorts import Cohorts
 from ..simulation.lifetimes import ModelLifetimes
 from ..simulation.random_rig import Lifetimes, RandomRig
@@ -57,7 +58,7 @@ def _alike(rows: Records) -> Records:
     return replace(rows.take(first), count=np.bincount(same_as.ravel(), rows.count))
 
 
-def _from_their_ages(problem: Problem, rows: Records, theta: Array) -> Lifetimes:
+def _from_their_ages(problem: Problem, rows: Records, theta: Array) -> ModelLifetimes:
     whole_lives = ModelLifetimes.of(problem.layout, theta, rows.group, rows.x)
     return whole_lives.truncated(rows.lower, np.full(len(rows), np.inf))
 
@@ -107,19 +108,25 @@ def next_failures(
     return pd.DataFrame(table) if by_stage else pd.DataFrame(table).set_index("k")
 
 
-def _run(scheme: Scheme, lifetimes: Lifetimes, cohorts: Cohorts, n_tests: int, rng: Any, now: float = 0) -> Records:
-    rig = RandomRig(lifetimes, cohorts.units, cohorts.group, n_tests, rng, scheme.set_size)
-    rig.now[:] = now
-    scheme.run(rig)
-    return rig.finish()
+def _run(
+    scheme: Scheme, lifetimes: ModelLifetimes, cohorts: Cohorts, n_tests: int, rng: Any, now: float = 0
+) -> Records:
+    def run_block(block: Block) -> Records:
+        _, own, i = block
+        rig = RandomRig(lifetimes.of_cohorts(i), cohorts.units[i], cohorts.group[i], n_tests, rng, own.set_size)
+        rig.now[:] = now
+        own.run(rig)
+        return rig.finish()
+
+    return cohorts.run(scheme, run_block)
 
 
 def _ends(rows: Records, lifetimes: Lifetimes, n_cohorts: int) -> Array:
     """Each test's last time; infinite if it was still waiting when every unit that can fail had done so."""
-    ends = np.zeros(rows.n_tests)
-    np.maximum.at(ends, rows.test, np.where(rows.failed, rows.upper, rows.lower))
-    horizon = np.atleast_2d(lifetimes.horizon(np.arange(rows.n_tests)[:, None], np.arange(n_cohorts))).max(axis=1)
-    return np.where(ends == horizon, np.inf, ends)
+    ends, times = np.zeros(rows.n_tests), np.where(rows.failed, rows.upper, rows.lower)
+    horizons = lifetimes.horizon(np.arange(rows.n_tests)[:, None], np.arange(n_cohorts))
+    np.maximum.at(ends, rows.test, np.where(np.isin(times, horizons), np.inf, times))
+    return ends
 
 
 @clocked("Predicting")
@@ -182,7 +189,9 @@ def future_test(
 def _future_cohorts(problem: Problem, scheme: Scheme, units: Any) -> Cohorts:
     """The future test's units: by default as many as the scheme fixes, or else as each group of the fitted test had."""
     labels = problem.layout.groups
-    if units is None:
+    if units is None and isinstance(by_block := fixed_units(scheme), dict):
+        units = by_block
+    elif units is None:
         tested = np.bincount(problem.rows.group, problem.rows.count, problem.layout.n_groups)
         units = dict(zip(labels, tested, strict=True)) if len(labels) > 1 else scheme.units or tested[0]
     if isinstance(units, pd.DataFrame) or (len(labels) > 1 and not isinstance(units, dict)):

@@ -18,8 +18,7 @@ from ..prediction.fleet import Fleet
 from ..prediction.order_statistics import end_of_test, future_test, next_failures
 from ..prediction.request import Request
 from ..prediction.units import by_group, failures_by_an_age, new_life, remaining_life
-from ..schemes import Scheme
-from ..simulation.simulator import as_scheme
+from ..schemes import Scheme, as_scheme
 from .interface import FitInterface
 
 _LEAST_DRAWS, _DRAWS_TO_FORECAST = 100, 4000

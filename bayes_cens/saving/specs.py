@@ -27,6 +27,7 @@ from ..model.regression.parsing.formula import Format1Formula
 from ..priors import SAVED, Prior, as_prior
 from ..priors.borrowed.base import BorrowedPrior
 from ..priors.borrowed.preliz import PrelizPrior
+from ..schemes import ByGroup as SchemeByGroup
 from ..schemes import Scheme, scheme_classes
 from ..schemes.base import is_built_in
 
@@ -87,6 +88,9 @@ def scheme_spec(scheme: Scheme | None) -> Spec | None:
     """The scheme's class and arguments. An argument of a user's scheme that JSON cannot hold is stored as its repr."""
     if scheme is None:
         return None
+    if isinstance(scheme, SchemeByGroup):
+        blocks = [[label, scheme_spec(own)] for label, own in scheme.schemes.items()]
+        return {"class": "ByGroup", "blocks": blocks, "column": scheme.column}
     arguments = scheme.arguments()
     if not is_built_in(type(scheme)):
         text = json.dumps(arguments, default=lambda value: value.tolist() if hasattr(value, "tolist") else repr(value))
@@ -103,6 +107,8 @@ def _rebuilt(cls: type[Scheme], arguments: Spec) -> Scheme:
 
 def _check_rebuilds(scheme: Scheme | None) -> None:
     """Refuse to save what `load` would fail on, or would bring back as another plan."""
+    for own in scheme.schemes.values() if isinstance(scheme, SchemeByGroup) else ():
+        _check_rebuilds(own)
     if scheme is None or is_built_in(cls := type(scheme)):
         return
     advice = "Or fit data.replace(scheme=None), which gives the same estimates."
@@ -118,6 +124,8 @@ def _check_rebuilds(scheme: Scheme | None) -> None:
 
 
 def scheme_from(spec: Spec | None) -> Scheme | None:
+    if spec is not None and "blocks" in spec:
+        return SchemeByGroup({label: scheme_from(own) for label, own in spec["blocks"]}, spec["column"])
     if spec is not None and spec["class"] not in scheme_classes():
         raise FileError(
             f"The file uses the scheme {spec['class']!r}, which is not defined here. Define it, then load again."

@@ -22,9 +22,9 @@ from ..model.model import Model, as_model, is_set_of_priors
 from ..quantities.estimands import Estimand
 from ..quantities.resolve import named_apart, resolve
 from ..saving import specs
-from ..schemes import Scheme
+from ..schemes import Scheme, as_scheme
 from ..simulation.cohorts import WINDOW, Cohorts
-from ..simulation.simulator import Simulator, as_scheme, planned_test
+from ..simulation.simulator import Simulator, planned_test
 from .estimators import Estimator
 
 DEFAULTS: tuple[Any, ...] = (["mle"], 1000, None, 0.95, 0.5, 0.5)  # of the arguments of StudyDesign.of
@@ -217,7 +217,7 @@ def _warn_of_group_keys(groups: set[str], **arguments: Any) -> None:
     for argument, values in arguments.items():
         if isinstance(values, Mapping) and (keys := [key for key in values if label_of(key) in groups]):
             remedy = (
-                "For a scheme for each group, run a study of each group alone."
+                "For a scheme for each group, put the dict in bc.ByGroup."
                 if argument == "scheme"
                 else f'For one group\'s own parameter, use a key such as "rate[{keys[0]}]".'
             )

@@ -11,7 +11,7 @@ from ..classical.methods import BY_LIKELIHOOD
 from .estimators import Estimator
 
 _CELL = ["truth", "scheme", "units"]
-_TITLES = {"mps": "MPS", "rank": "Rank regression"}
+_TITLES = {"mps": "MPS", "rank": "Rank regression", "ordered": "Restricted MLE"}
 _SHARES = {"no_maximum": "had no estimate", "failed": "failed a diagnostic", "unbounded": "gave an unbounded interval"}
 
 

@@ -369,6 +369,6 @@ def test_side_by_side():
         "mps": "uses",
         "rank": "uses",
     }
-    assert list(table.attrs["not_applicable"]) == ["conjugate"]
+    assert list(table.attrs["not_applicable"]) == ["conjugate", "ordered"]
     assert table.estimate["mle (em)", "rate"] == pytest.approx(4.07203782)
     assert (table.seconds > 0).all()

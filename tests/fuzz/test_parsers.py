@@ -55,6 +55,7 @@ def test_plans():
         )
         > 0
     )
+    assert survivors(parse_scheme, ["ByGroup({A: TypeII(5), -2: 'TypeI(1)', 'c': TypeI(2)}, column='x')"], 1000) > 0
     assert survivors(bc.ProgressiveTypeII, ["15,5,4,9*0"], 500) > 0
 
 
