@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._util.arguments import Array
 from .._util.files import PathLike, check_writable, write_atomically
+from ..bayes.summaries.function_loss import FunctionLoss
 from ..errors import FileError
 from ..saving import envelope, specs
 from .design import StudyDesign
-from .measures import MEASURES
+from .fingerprint import fingerprint
+from .measures import MEANS, Tally
+from .medians import Central
 
 # The oldest version whose tallies can be continued. It is part of every identity, so raising it strands checkpoints.
 _SINCE = "0.1.0"
@@ -21,6 +26,14 @@ _SINCE = "0.1.0"
 def identity(design: StudyDesign) -> str:
     """A digest of the design, which changes with anything that changes what the table measures."""
     return envelope.digest([_SINCE, design.batch, design.spec()])
+
+
+def fingerprints(design: StudyDesign) -> dict[str, str]:
+    """A digest of each of the user's functions, which `identity` knows only by name."""
+    functions = {f"estimator {e.label}": e.source for e in design.estimators if e.own is not None}
+    if isinstance(design.loss, FunctionLoss):
+        functions[f"loss {design.loss}"] = design.loss.function
+    return {name: fingerprint(function) for name, function in functions.items()}
 
 
 def as_begun(design: StudyDesign, saved: specs.Spec) -> StudyDesign:
@@ -39,23 +52,38 @@ def read(path: PathLike) -> specs.Spec | None:
     return dict(sealed["content"])
 
 
-def resume(saved: specs.Spec, name: str, path: PathLike) -> tuple[int, list[Array]]:
-    """The number of tasks done, and each cell's moments."""
+def resume(saved: specs.Spec, name: str, functions: dict[str, str], path: PathLike) -> tuple[int, list[Tally]]:
+    """The number of tasks done, and each cell's totals."""
     if saved["study"] != name:
         raise FileError(
             f"{path} is the checkpoint of a different study: the design, estimators, replications or seed "
             "differ. Delete it, or choose another path."
         )
-    by_cell = list(map(specs.array, saved["tallies"]))
-    # Measures that were added since it was written have no replications yet.
-    return saved["done"], [np.pad(tally, [(0, 0)] * 3 + [(0, len(MEASURES) - tally.shape[-1])]) for tally in by_cell]
+    if changed := [what for what, digest in functions.items() if saved["functions"][what] != digest]:
+        raise FileError(
+            f"{path} is the checkpoint of a different study: the {changed[0]} has changed, in its code or in a "
+            "variable or function that it uses. Restore the function, delete the file, or choose another path."
+        )
+    details = saved.get("details") or [{}] * len(saved["tallies"])
+    return saved["done"], list(map(_tally_from, map(specs.array, saved["tallies"]), details))
 
 
-def write(path: PathLike, name: str, seed: int | None, done: int, tallies: list[Array]) -> None:
-    write_atomically(
-        path,
-        envelope.wrap(
-            "checkpoint",
-            {"study": name, "seed": seed, "done": done, "tallies": list(map(specs.numbers, tallies))},
-        ),
+def _tally_from(moments: Array, details: specs.Spec) -> Tally:
+    """Measures that were added since the checkpoint was written have no replications yet."""
+    errors = [Central(specs.array(values), below, above) for values, below, above in details.get("errors", ())]
+    return Tally(
+        np.pad(moments, [(0, 0)] * 3 + [(0, len(MEANS) - moments.shape[-1])]),
+        errors or [Central()] * (moments.shape[1] * moments.shape[2]),
+        {tuple(key): tuple(value) for key, value in details.get("messages", ())},
     )
+
+
+def details_of(tally: Tally) -> specs.Spec:
+    """What a tally holds beside its moments."""
+    errors = [[specs.numbers(values), below, above] for values, below, above in tally.absolute_errors]
+    return {"errors": errors, "messages": list(tally.messages.items())}
+
+
+def write(path: PathLike, name: str, seed: int | None, done: int, moments: Sequence[Array], **further: Any) -> None:
+    content = {"study": name, "seed": seed, "done": done, "tallies": list(map(specs.numbers, moments)), **further}
+    write_atomically(path, envelope.wrap("checkpoint", content))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from .._util.arguments import Array, probability, whole
 from .._util.display import Card, Shown, plural
 from .._util.labels import label_of
 from ..bayes.many.sampling import can_stack
-from ..bayes.summaries.losses import Entropy, Linex
+from ..bayes.summaries.losses import Balanced, Entropy, Linex, Loss, as_loss
 from ..errors import DataWarning, InputError, listed, warn
 from ..model.label_switching import LabelSwitching
 from ..model.model import Model, as_model, is_set_of_priors
@@ -25,9 +25,17 @@ from ..saving import specs
 from ..schemes import Scheme
 from ..simulation.cohorts import WINDOW, Cohorts
 from ..simulation.simulator import Simulator, as_scheme, planned_test
-from .estimators import Estimator
+from .estimators import Estimator, as_estimators
 
-DEFAULTS: tuple[Any, ...] = (["mle"], 1000, None, 0.95, 0.5, 0.5)  # of the arguments of StudyDesign.of
+DEFAULTS: tuple[Any, ...] = (["mle"], 1000, None, 0.95, 0.5, 0.5, None)  # of the arguments of StudyDesign.of
+
+
+class Row(NamedTuple):
+    """One block of a cell's results. `prior` names a set of priors, and is empty for an estimator that uses none."""
+
+    prior: str
+    estimator: Estimator
+    prob: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,12 +46,20 @@ class Cell:
     simulator: Simulator
     theta: Array
     models: dict[str, Model]
-    of: Any
+    of: Any  # every quantity to study
 
     def estimands(self) -> list[Estimand]:
-        layout = self.simulator.layout
-        found = resolve(layout) + ([] if self.of is None else resolve(layout, self.of))
-        return list(named_apart(found, self.theta).values())
+        return list(named_apart(resolve(self.simulator.layout, self.of), self.theta).values())
+
+    def checked(self) -> Cell:
+        _check_order(self.simulator, self.theta)
+        if not self.simulator.layout.size:
+            raise InputError("Every parameter is fixed, so there is nothing to estimate.")
+        if seen := [estimand.name for estimand in self.estimands() if estimand.effects]:
+            raise InputError(
+                f"Each simulated test has new batches, so {seen[0]} has no true value. Leave the batch out."
+            )
+        return self
 
     def spec(self, to_rebuild: bool) -> specs.Spec:
         cohorts = self.simulator.cohorts
@@ -71,7 +87,7 @@ class StudyDesign(Shown):
     seed
         The file's seed, or None.
     prob
-        The intervals' level.
+        The intervals' level, or a list of several.
 
     Examples
     --------
@@ -92,10 +108,11 @@ class StudyDesign(Shown):
     estimators: list[Estimator]
     replications: int
     seed: int | None
-    prob: float
+    prob: float | list[float]
     linex: Linex
     entropy: Entropy
     batch: int  # replications in one task; it depends on the design alone, so the workers cannot affect the result
+    loss: Loss | None = None
 
     @classmethod
     def of(
@@ -107,16 +124,23 @@ class StudyDesign(Shown):
         prob: Any,
         linex: Any,
         entropy: Any,
+        loss: Any = None,
     ) -> StudyDesign:
-        names = [estimators] if isinstance(estimators, str) else estimators
-        if not isinstance(names, Sequence) or not names:
-            raise InputError(f'estimators must be a list such as ["mle", "importance"], not {estimators!r}.')
-        parsed = list({estimator.label: estimator for estimator in map(Estimator.of, names)}.values())
+        if isinstance(loss := None if loss is None else as_loss(loss), Balanced):
+            raise InputError(f"""A balanced loss belongs to one estimator, as in "importance(loss='{loss}')".""")
+        parsed = [estimators] if isinstance(estimators, Estimator) else as_estimators(estimators, loss)
+        several = prob if isinstance(prob, list | tuple | np.ndarray) and np.ndim(prob) and len(prob) else [prob]
+        levels = list(dict.fromkeys(probability("prob", level) for level in several))
         replications = whole("replications", replications, 2, limits.REPLICATIONS)
         seed = None if seed is None else whole("seed", seed, most=2**128)
         stacks = all(can_stack(cell.simulator.layout) for cell in cells)
         batch = min(estimator.tests_per_task(stacks) for estimator in parsed)
-        return cls(cells, parsed, replications, seed, probability("prob", prob), Linex(linex), Entropy(entropy), batch)
+        prob = levels if len(levels) > 1 else levels[0]
+        return cls(cells, parsed, replications, seed, prob, Linex(linex), Entropy(entropy), batch, loss)
+
+    @property
+    def levels(self) -> list[float]:
+        return self.prob if isinstance(self.prob, list) else [self.prob]
 
     def only(self, *cells: int) -> StudyDesign:
         """The design with only some of its cells.
@@ -147,19 +171,24 @@ class StudyDesign(Shown):
         """A row for each cell: its true values (`truth`), `scheme` and `units`."""
         return pd.DataFrame([cell.labels for cell in self.cells], pd.Index(list(range(len(self.cells))), name="cell"))
 
-    def rows(self, cell: Cell) -> list[tuple[str, Estimator]]:
-        """The prior's name and the estimator of each block of a cell's results."""
-        classical = [("", estimator) for estimator in self.estimators if estimator.loss is None]
-        return classical + [(name, e) for name in cell.models for e in self.estimators if e.loss is not None]
+    def rows(self, cell: Cell) -> list[Row]:
+        pairs = [("", estimator) for estimator in self.estimators if not estimator.is_bayesian]
+        pairs += [(name, estimator) for name in cell.models for estimator in self.estimators if estimator.is_bayesian]
+        return [Row(prior, estimator, prob) for prior, estimator in pairs for prob in self.levels]
 
     def spec(self, to_rebuild: bool = True) -> specs.Spec:
-        settings = {
+        settings: specs.Spec = {
             "replications": self.replications,
             "seed": self.seed,
             "prob": self.prob,
             "linex": self.linex.c,
             "entropy": self.entropy.c,
         }
+        # A function is stored only by its name. Keys are left out where empty, as older checkpoints have none.
+        if named := {e.label: e.text for e in self.estimators if e.label != e.text}:
+            settings["named_estimators"] = named
+        if self.loss is not None:
+            settings["loss"] = str(self.loss)
         return {
             "cells": [cell.spec(to_rebuild) for cell in self.cells],
             "estimators": [e.label for e in self.estimators],
@@ -256,16 +285,10 @@ def grid(
     cells = []
     for (truth_name, values), (i, j) in product(truths, pairs):
         simulator, theta = planned_test(model, values, schemes[i][1], sizes[j], masking, stress)
-        _check_order(simulator, theta)
-        if not simulator.layout.size:
-            raise InputError("Every parameter is fixed, so there is nothing to estimate.")
         labels = {"truth": truth_name or ", ".join(f"{key}={value:g}" for key, value in values.items())}
         labels |= {"scheme": schemes[i][0] or str(schemes[i][1]), "units": _units_label(simulator.cohorts)}
         labels["scheme"] += "" if masking is None else f", masking {masking}"
         labels["scheme"] += "" if stress is None else f", {simulator.cohorts.stress}"
-        cells.append(Cell(labels, simulator, theta, under_priors(simulator.layout.model, priors), of))
-        if seen := [estimand.name for estimand in cells[-1].estimands() if estimand.effects]:
-            raise InputError(
-                f"Each simulated test has new batches, so {seen[0]} has no true value. Leave the batch out."
-            )
+        models = under_priors(simulator.layout.model, priors)
+        cells.append(Cell(labels, simulator, theta, models, None if of is None else [None, of]).checked())
     return cells

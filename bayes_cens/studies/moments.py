@@ -35,3 +35,16 @@ def mean_and_error(moments: Array) -> Array:
     count, mean, squares = moments
     with np.errstate(all="ignore"):
         return np.stack([np.where(count > 0, mean, np.nan), np.sqrt(squares / (count - 1) / count)], axis=-1)
+
+
+def sd_and_error(first: Array, second: Array, third: Array) -> Array:
+    """The sd of x and its Monte Carlo error, along a new last axis, from the moments of x, x^2 and x^3.
+
+    By the delta method, the error is sd((x - mean)^2) / (2 sd(x) sqrt(n)). It does not assume that x is normal.
+    """
+    count, mean, squares = first
+    with np.errstate(all="ignore"):
+        sd = np.where(count > 1, np.sqrt(squares / (count - 1)), np.nan)
+        covariance = np.where(third[0] == count, third[1] - mean * second[1], np.nan)  # of x^2 and x
+        variance = second[2] / count - 4 * mean * covariance + 4 * mean**2 * squares / count  # of (x - mean)^2
+        return np.stack([sd, np.where(sd == 0, 0, np.sqrt(np.maximum(variance, 0) / count) / (2 * sd))], axis=-1)

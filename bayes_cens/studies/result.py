@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
@@ -18,6 +18,13 @@ from ..saving import envelope, specs
 from . import paper_tables
 
 _LABELS = ["truth", "scheme", "units", "prior", "estimator", "interval", "quantity"]
+_MESSAGE_COLUMNS = ["truth", "scheme", "units", "estimator", "kind", "replications", "message"]
+
+
+def _frame_from(spec: list[specs.Spec]) -> pd.DataFrame:
+    """With pandas' own type for the columns of text."""
+    table = specs.frame_from(spec)
+    return table.assign(**{name: pd.Series(table[name].tolist()) for name in table if table[name].dtype == object})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +39,9 @@ class Study(Shown):
         The design's distinct models.
     versions
         For a study that was loaded, the versions of the libraries that made it.
+    messages
+        A data frame of the errors and warnings of your own estimators, with the number of `replications` in which each
+        arose. Messages that differ only in their numbers are counted together.
 
     Examples
     --------
@@ -45,6 +55,7 @@ class Study(Shown):
     settings: specs.Spec
     models: list[Model]
     versions: dict[str, str] | None = None
+    messages: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_MESSAGE_COLUMNS))
 
     @property
     def seed(self) -> int:
@@ -59,16 +70,28 @@ class Study(Shown):
             "have no maximum; the measures of those rows rest on the others": lost,
             "fail a diagnostic; see the column failed": failed,
         }
-        return tuple(f"Up to {share:.1%} of the replications {fate}." for fate, share in shares.items() if share)
+        cautions = [f"Up to {share:.1%} of the replications {fate}." for fate, share in shares.items() if share]
+        for first in self.messages.drop_duplicates(["estimator", "kind"]).itertuples():
+            cautions.append(
+                f"The estimator {first.estimator} gave {first.kind}s, which .messages lists. The most frequent, in "
+                f"{plural(first.replications, 'replication')} of one cell: {first.message}"
+            )
+        return tuple(cautions)
+
+    @property
+    def _labels(self) -> list[str]:
+        """The columns that name a row."""
+        return [*_LABELS[:-1], *(["prob"] if "prob" in self._table else []), _LABELS[-1]]
 
     def table(self, *measures: str) -> pd.DataFrame:
-        """The measures, with a row for each cell, prior, estimator and quantity.
+        """The measures, with a row for each cell, prior, estimator, level and quantity.
 
         Parameters
         ----------
         *measures
             Any of "average", "bias", "mse", "linex_risk", "entropy_risk", "length", "coverage", "unbounded",
-            "no_maximum", "failed", "miss_below" and "miss_above". By default, all.
+            "no_maximum", "failed", "miss_below", "miss_above", "sd", "median_absolute_error" and, if the study has a
+            `loss`, "risk". By default, all.
 
         Returns
         -------
@@ -77,6 +100,7 @@ class Study(Shown):
             counts the replications that gave an estimate; the measures average over those, failed diagnostics
             included. `length` averages the bounded intervals, and `unbounded` is the share of the others.
             `miss_below` and `miss_above` are the shares in which the truth lies below, or above, the interval.
+            There is a column `prob` only if the study has several levels.
 
         Examples
         --------
@@ -87,7 +111,7 @@ class Study(Shown):
         """
         valid = [name for name in self._table if f"{name}_mcse" in self._table]
         chosen = [choice("measure", name, valid) + suffix for name in measures or valid for suffix in ("", "_mcse")]
-        return self._table[[*_LABELS, "true", "used", *chosen]].copy()
+        return self._table[[*self._labels, "true", "used", *chosen]].copy()
 
     def _of(self, measures: str | Sequence[str]) -> pd.DataFrame:
         return self.table(measures) if isinstance(measures, str) else self.table(*measures)
@@ -158,7 +182,7 @@ class Study(Shown):
             "estimates" has averages with mean squared errors in brackets, and "intervals" has average lengths with
             coverages.
         """
-        return paper_tables.tables(self._table)
+        return paper_tables.tables(self._table, self.settings)
 
     def to_paper(self, path: PathLike | None = None) -> str:
         """The `paper_tables` as two LaTeX tables with captions.
@@ -175,11 +199,13 @@ class Study(Shown):
         >>> study.to_paper("tables.tex").count("begin{table}")
         2
         """
-        text = paper_tables.latex(self._table, self.settings["replications"], self.settings["prob"])
+        text = paper_tables.latex(self._table, self.settings)
         return _export.delivered(text, path)
 
     def save(self, path: PathLike) -> Path:
         """Write the table and the design to a JSON file that `bc.load` reads, and return its path.
+
+        Your own estimators and loss are saved by their names alone, so loading the file runs none of their code.
 
         Parameters
         ----------
@@ -195,32 +221,25 @@ class Study(Shown):
         """
         for model in self.models:
             specs.model_spec(model)  # refuses a prior that `load` could not rebuild
-        return write_atomically(
-            path,
-            envelope.wrap("study", {"settings": self.settings, "table": specs.frame_spec(self._table)}, self.versions),
-        )
+        content = {"settings": self.settings, "table": specs.frame_spec(self._table)}
+        content |= {"messages": specs.frame_spec(self.messages)} if len(self.messages) else {}
+        return write_atomically(path, envelope.wrap("study", content, self.versions))
 
     @classmethod
     def restore(cls, content: specs.Spec, versions: dict[str, str], families: Sequence[Lifetime]) -> Study:
         described = {repr(spec): spec for cell in content["settings"]["cells"] for _, spec in cell["models"]}
-        table = specs.frame_from(content["table"])
-        table = table.assign(**{label: pd.Series(table[label].tolist()) for label in _LABELS})
-        return cls(
-            table,
-            content["settings"],
-            [specs.model_from(spec, families) for spec in described.values()],
-            versions,
-        )
+        models = [specs.model_from(spec, families) for spec in described.values()]
+        study = cls(_frame_from(content["table"]), content["settings"], models, versions)
+        return replace(study, messages=_frame_from(content["messages"])) if "messages" in content else study
 
     def card(self) -> Card:
         table, settings = self._table, self.settings
         same = [label for label in _LABELS[:4] if table[label].nunique() == 1]
-        shown = table[[label for label in _LABELS if label not in same]].assign(true=table["true"])
+        shown = table[[label for label in self._labels if label not in same]].assign(true=table["true"])
         shares = [name for name in ("unbounded", "no_maximum", "failed") if table[name].any()]
-        for name in ("average", "mse", "length", "coverage", *shares):
-            shown[name] = [
-                f"{value:.4g} ({error:.2g})" for value, error in zip(table[name], table[f"{name}_mcse"], strict=True)
-            ]
+        for name in ("average", "mse", *(["risk"] if "risk" in table else []), "length", "coverage", *shares):
+            pairs = zip(table[name], table[f"{name}_mcse"], strict=True)
+            shown[name] = ["-" if pd.isna(value) else f"{value:.4g} ({error:.2g})" for value, error in pairs]
         title = (
             f"Study of {self.models[0].describe()}: {plural(len(settings['cells']), 'cell')} "
             f"of {settings['replications']:,} replications, seed {self.seed}"
@@ -231,7 +250,7 @@ class Study(Shown):
                 title,
                 *facts,
                 shown,
-                f"Intervals are {settings['prob'] * 100:g}%. Monte Carlo errors are in brackets; "
+                f"Intervals are {paper_tables.percentages(settings['prob'])}. Monte Carlo errors are in brackets; "
                 ".table() has every measure.",
             ],
             self.warnings,

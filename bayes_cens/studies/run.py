@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import json
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
-from .._util.arguments import settle_seed, whole
+from .._util.arguments import settle_seed
 from .._util.files import PathLike
 from .._util.former import formerly, has_no_effect
 from .._util.progress import clock, progress_bar
@@ -17,13 +17,18 @@ from ..errors import FileError, InputError, warn
 from ..model.model import ModelLike
 from ..quantities.resolve import Of
 from . import checkpoint as checkpoints
-from . import measures, moments, task
+from . import measures, task
 from . import workers as runners
-from .design import DEFAULTS, StudyDesign, grid, under_priors
+from .design import DEFAULTS, Cell, StudyDesign, grid, under_priors
+from .measures import Tally
 from .result import Study
 
 _SAVE_EVERY = 1.0  # seconds
 _SAVE_AFTER_A_MISS = 30.0  # seconds; each attempt on a locked file holds up the study
+_SHARE_FOR_SAVING = 0.05  # of the time; a large checkpoint is written less often
+_ENOUGH_TO_WARN = 20  # replications that all failed
+
+type EstimatorLike = str | Callable[..., Any]
 
 
 @formerly(truth="params")
@@ -33,16 +38,17 @@ def run_study(
     scheme: Any = None,
     units: Any = None,
     *,
-    estimators: str | Sequence[str] | None = None,
+    estimators: EstimatorLike | Sequence[EstimatorLike] | Mapping[str, EstimatorLike] | None = None,
     replications: int | None = None,
     seed: int | None = None,
     priors: Mapping[str, Mapping[str, Any]] | None = None,
     of: Of = None,
     masking: float | Mapping[str, float] | None = None,
     stress: Any = None,
-    prob: float | None = None,
+    prob: float | Sequence[float] | None = None,
     linex: float | None = None,
     entropy: float | None = None,
+    loss: Any = None,
     workers: int | None = None,
     client: Any = None,
     checkpoint: PathLike | None = None,
@@ -68,7 +74,12 @@ def run_study(
         One or a list of "mle" (the default, with Wald intervals), "em", "wald-log", "wald-standardized", "profile",
         "calibrated", "exact", "boot-p", "boot-t", "mps", "rank", "nuts", "importance", "factored", "metropolis",
         "conjugate" and "laplace". Options go in brackets, as in `"boot-p(replications=500)"` or
-        `"importance(loss='linex(0.5)', interval='hpd', ess=1000)"`.
+        `"importance(loss='linex(0.5)', interval='hpd', ess=1000)"`. A dict gives the estimators names.
+
+        Your own estimator is a function of a `LifeData`. It returns a dict of estimates by name, or a data frame with
+        some of the columns `estimate`, `lower` and `upper`, such as a fit's `summary()`. If it has arguments named
+        `prob` or `seed`, it is given the level and a seed for each replication. If it raises an exception, the
+        replication counts as `failed`, and `Study.messages` has the reason.
     replications
         The simulated tests in each cell; 1,000 by default.
     seed
@@ -83,11 +94,14 @@ def run_study(
     stress
         A stress that changes: `Steps` or `Ramp`, or a dict of them by group.
     prob
-        The intervals' level; 0.95 by default.
+        The intervals' level, 0.95 by default; or a list of levels, which all use the same tests and fits.
     linex
         The constant of the LINEX risk; 0.5 by default. An estimator under that loss uses its own.
     entropy
         The same for the general entropy risk.
+    loss
+        A function `loss(estimate, truth)`, a `Linex` or an `Entropy`. The measure `risk` is each estimator's mean loss.
+        A Bayesian estimator that names no loss of its own gives the Bayes estimate under this one.
     workers
         The number of local processes. By default, all cores once the work proves long enough.
     client
@@ -108,60 +122,84 @@ def run_study(
     >>> study = bc.run_study("exponential", {"rate": 2}, "TypeII(11)", 30, replications=2000, seed=1)
     >>> round(float(study.table().average[0]), 1)  # the MLE's mean is 2 x 11 / 10
     2.2
+    >>> def unbiased(data):
+    ...     return {"rate": (data.failures - 1) / (data.count @ data.lower)}
+    >>> study = bc.run_study("exponential", {"rate": 2}, "TypeII(11)", 30, estimators=["mle", unbiased], seed=1)
+    >>> study.table().set_index("estimator").average.round(1).to_dict()
+    {'mle': 2.2, 'unbiased': 2.0}
     """
     if isinstance(model, StudyDesign):
         if any(value is not None for value in (params, scheme, units, of, masking, stress)):
             raise InputError(
                 "A design from read_study already has its parameter values, schemes, units and quantities."
             )
-        cells, labels = model.cells, [estimator.label for estimator in model.estimators]
-        base = labels, model.replications, model.seed, model.prob, model.linex.c, model.entropy.c
+        cells, sources = model.cells, {estimator.label: estimator.source for estimator in model.estimators}
+        base = sources, model.replications, model.seed, model.prob, model.linex.c, model.entropy.c, model.loss
         if priors is not None:
             cells = [
                 replace(c, models=under_priors(c.simulator.layout.model.replace(priors=None), priors)) for c in cells
             ]
     else:
         cells, base = grid(model, params, scheme, units, priors, of, masking, stress), DEFAULTS
-    given = estimators, replications, seed, prob, linex, entropy
+    given = estimators, replications, seed, prob, linex, entropy, loss
     design = StudyDesign.of(
         cells, *(default if value is None else value for value, default in zip(given, base, strict=True))
     )
-    if priors is not None and all(estimator.loss is None for estimator in design.estimators):
+    if priors is not None and not any(estimator.is_bayesian for estimator in design.estimators):
         has_no_effect("priors", "without a Bayesian estimator, such as 'importance'")
-    if workers is not None and client is not None:
-        raise InputError("Give workers= or client=, not both.")
-    return _run(design, None if workers is None else whole("workers", workers, 1, 1000), client, checkpoint, progress)
+    design, tallies = run_design(design, workers, client, checkpoint, progress)
+    models = [model for cell in design.cells for model in cell.models.values()]
+    distinct = [model for i, model in enumerate(models) if model not in models[:i]]
+    settings = json.loads(json.dumps(design.spec(to_rebuild=False)))
+    return Study(measures.table(design, tallies), settings, distinct, None, measures.messages(design, tallies))
 
 
-def _run(design: StudyDesign, workers: int | None, client: Any, path: PathLike | None, progress: bool | None) -> Study:
+def run_design(
+    design: StudyDesign, workers: int | None, client: Any, path: PathLike | None, progress: bool | None
+) -> tuple[StudyDesign, list[Tally]]:
+    """The design with its seed settled, and each cell's totals."""
+    workers = runners.usable_workers(design, workers, client)
     saved = None if path is None else checkpoints.read(path)
     if design.seed is None:
         design = replace(design, seed=saved["seed"] if saved else settle_seed(None))
     design = checkpoints.as_begun(design, saved) if saved else design
-    name = "" if path is None else checkpoints.identity(design)
+    name, functions = ("", {}) if path is None else (checkpoints.identity(design), checkpoints.fingerprints(design))
     done, tallies = (
-        checkpoints.resume(saved, name, path)
+        checkpoints.resume(saved, name, functions, path)
         if saved and path
-        else (0, [measures.empty(design, cell) for cell in design.cells])
+        else (0, [Tally.empty(design, cell) for cell in design.cells])
     )
     # Tasks take the cells in turn, so a cell that an estimator cannot serve is met at once.
     by_cell = [replace(design, cells=[cell]) for cell in design.cells]
     total = len(design.cells) * task.tasks_per_cell(design)
     tasks = ((by_cell[i % len(by_cell)], i % len(by_cell), i // len(by_cell)) for i in range(done, total))
     results = runners.locally(tasks, total - done, workers) if client is None else runners.on_dask(tasks, client)
-    due, has_warned = 0.0, False
+    due, has_warned, reported = 0.0, False, set[str]()
     with closing(results), clock("Study", progress), progress_bar("Study", total, progress) as update:
         for result in results:
-            tallies[done % len(by_cell)] = moments.merged(tallies[done % len(by_cell)], result)
+            cell, tally = design.cells[done % len(by_cell)], tallies[done % len(by_cell)]
+            for stack in result:
+                tally.add(stack)
+            _warn_if_always_failing(design, cell, tally, reported)
             update(done := done + 1)
-            if path is not None and (time.monotonic() >= due or done == total):
+            if path is not None and ((began := time.monotonic()) >= due or done == total):
                 try:
-                    checkpoints.write(path, name, design.seed, done, tallies)
-                    due = time.monotonic() + _SAVE_EVERY
+                    moments, details = [tally.moments for tally in tallies], list(map(checkpoints.details_of, tallies))
+                    checkpoints.write(path, name, design.seed, done, moments, details=details, functions=functions)
+                    due = began + max(_SAVE_EVERY, (time.monotonic() - began) / _SHARE_FOR_SAVING)
                 except FileError as error:
                     if not has_warned:
                         warn(f"A checkpoint was missed, but the study's results are not affected. {error}", UserWarning)
                     due, has_warned = time.monotonic() + _SAVE_AFTER_A_MISS, True
-    models = [model for cell in design.cells for model in cell.models.values()]
-    distinct = [model for i, model in enumerate(models) if model not in models[:i]]
-    return Study(measures.table(design, tallies), json.loads(json.dumps(design.spec(to_rebuild=False))), distinct)
+    return design, tallies
+
+
+def _warn_if_always_failing(design: StudyDesign, cell: Cell, tally: Tally, reported: set[str]) -> None:
+    """Warn early, and once for each of the user's estimators, so that a long study can be stopped and mended."""
+    for (row, kind, _), (_, text) in tally.messages.items():
+        label, tried = design.rows(cell)[row].estimator.label, tally.count("failed")[row, 0]
+        has_no_result = kind == "error" and not tally.used[row].any()
+        if has_no_result and tried >= min(_ENOUGH_TO_WARN, design.replications) and label not in reported:
+            reported.add(label)
+            where = f" of the cell ({', '.join(cell.labels.values())})" if len(design.cells) > 1 else ""
+            warn(f"The estimator {label} failed in every one of the first {tried:,} replications{where}. {text}")

@@ -15,7 +15,7 @@ from ..model.model import Model
 from ..saving.envelope import read_bytes
 from .design import DEFAULTS, StudyDesign, grid
 
-_SETTINGS = ("estimators", "replications", "seed", "prob", "linex", "entropy")
+_SETTINGS = ("estimators", "replications", "seed", "prob", "linex", "entropy", "loss")
 _CELL = ("params", "scheme", "units", "priors", "of", "masking", "stress")
 
 

@@ -3,57 +3,47 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .._util.arguments import Array
 from ..simulation.simulator import STACK_ROWS
-from . import moments
-from .design import Cell, StudyDesign
-from .estimators import Estimator, Outcome, Stack
-from .measures import empty, measured
+from .design import Cell, Row, StudyDesign
+from .estimators import Outcome, Stack
+from .measures import Measured, measured
 
 
 def tasks_per_cell(design: StudyDesign) -> int:
     return math.ceil(design.replications / design.batch)
 
 
-def run_task(design: StudyDesign, position: int, task: int) -> Array:
-    """The moments of one task's tests of the only cell in `design`, seeded by its `position` and the task's number."""
+def run_task(design: StudyDesign, position: int, task: int) -> list[Measured]:
+    """The results of one task's tests of the only cell in `design`, seeded by its `position` and the task's number."""
     assert design.seed is not None
     cell = design.cells[0]
-    estimands, rows, entropy = cell.estimands(), design.rows(cell), (design.seed, position, task)
-    truth, total = np.array([estimand(cell.theta[None])[0] for estimand in estimands]), empty(design, cell)
+    estimands, entropy, results = cell.estimands(), (design.seed, position, task), []
     rng, left = np.random.default_rng(entropy), min(design.batch, design.replications - task * design.batch)
     rows_per_test = len(cell.simulator(cell.theta, 1, rng))  # from a trial run
     size = max(1, 4 * STACK_ROWS // rows_per_test)
     while left:
-        stack = Stack(
-            cell.simulator,
-            cell.simulator(cell.theta, min(size, left), rng),
-            estimands,
-            design.prob,
-            (*entropy, left),
-        )
-        outcomes = dict(_outcomes(stack, cell, rows))
-        total = moments.merged(
-            total, np.stack([measured(design, row[1], outcomes[row], truth, estimands) for row in rows], axis=1)
-        )
-        left -= stack.rows.n_tests
-    return total
+        tests = cell.simulator(cell.theta, min(size, left), rng)
+        stack = Stack(cell.simulator, tests, estimands, design.levels, (*entropy, left))
+        results.append(measured(design, cell, estimands, _outcomes(stack, cell, design.rows(cell))))
+        left -= tests.n_tests
+    return results
 
 
-def _outcomes(
-    stack: Stack, cell: Cell, rows: list[tuple[str, Estimator]]
-) -> Iterator[tuple[tuple[str, Estimator], Outcome]]:
-    yield from ((row, stack.without_prior(row[1])) for row in rows if row[1].loss is None)
-    alike: dict[Any, list[tuple[str, Estimator]]] = {}
-    for name, estimator in rows:
-        if estimator.loss is not None:
-            alike.setdefault((name, estimator.method, repr(estimator.options)), []).append((name, estimator))
-    for (name, *_), same_fit in alike.items():
-        yield from zip(
-            same_fit, stack.by_posterior(cell.models[name], [estimator for _, estimator in same_fit]), strict=True
-        )
+def _outcomes(stack: Stack, cell: Cell, rows: list[Row]) -> list[Outcome]:
+    outcomes: dict[int, Outcome] = {}
+    same_posterior: dict[Any, list[int]] = {}
+    for i, (prior, estimator, prob) in enumerate(rows):
+        if estimator.is_bayesian:
+            same_posterior.setdefault((prior, estimator.method, repr(estimator.options)), []).append(i)
+        elif estimator.own is not None:
+            outcomes[i] = stack.by_function(estimator.own, prob)
+        else:
+            outcomes[i] = stack.without_prior(estimator, prob)
+    for (prior, *_), places in same_posterior.items():
+        asked = [(rows[i].estimator, rows[i].prob) for i in places]
+        outcomes.update(zip(places, stack.by_posterior(cell.models[prior], asked), strict=True))
+    return [outcomes[i] for i in range(len(rows))]

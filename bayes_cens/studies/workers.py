@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import pickle
 import threading
 import time
 import warnings
@@ -12,13 +13,15 @@ from contextlib import ExitStack, suppress
 from functools import cache
 from typing import Any
 
-from .._util.arguments import Array
+from .._util.arguments import whole
 from ..errors import InputError
 from ..formulas import simd
 from .design import StudyDesign
+from .measures import Measured
 from .task import run_task
 
 type Task = tuple[StudyDesign, int, int]
+type Result = list[Measured]
 
 _WORTH_SHARING = 4.0  # seconds of work left; starting processes takes one or two
 
@@ -50,7 +53,7 @@ def _exit_with(study_id: int) -> None:
             threading.Thread(target=watch, args=(ancestor,), daemon=True).start()
 
 
-def _work(task: Task, study_id: int | None = None) -> Array:
+def _work(task: Task, study_id: int | None = None) -> Result:
     if study_id not in (None, os.getpid()):
         _exit_with(study_id)
         with warnings.catch_warnings(action="ignore"):  # the study's own process has given any warning
@@ -59,7 +62,27 @@ def _work(task: Task, study_id: int | None = None) -> Array:
         return run_task(*task)
 
 
-def locally(tasks: Iterator[Task], count: int, workers: int | None) -> Generator[Array]:
+def usable_workers(design: StudyDesign, workers: Any, client: Any) -> int | None:
+    """The checked number of local processes. It is 1 by default if a user's function cannot be sent to others."""
+    import cloudpickle
+
+    if workers is not None and client is not None:
+        raise InputError("Give workers= or client=, not both.")
+    workers = None if workers is None else whole("workers", workers, 1, 1000)
+    try:
+        if workers != 1:
+            cloudpickle.dumps((design.estimators, design.loss))
+    except (pickle.PicklingError, TypeError) as error:
+        if workers is None and client is None:
+            return 1
+        raise InputError(
+            f"An estimator or the loss cannot be sent to other processes: {error}. Create that object inside the "
+            "function, or use workers=1."
+        ) from None
+    return workers  # type: ignore[no-any-return]
+
+
+def locally(tasks: Iterator[Task], count: int, workers: int | None) -> Generator[Result]:
     """Yield the tasks' results. With `workers=None`, start here and use all cores once the work left is long."""
     import joblib
 
@@ -90,7 +113,7 @@ def locally(tasks: Iterator[Task], count: int, workers: int | None) -> Generator
             results.close()
 
 
-def on_dask(tasks: Iterator[Task], client: Any) -> Generator[Array]:
+def on_dask(tasks: Iterator[Task], client: Any) -> Generator[Result]:
     """`client` is a Dask client or a scheduler's address. Dask reruns the tasks of a worker that is lost."""
     with ExitStack() as stack:
         if isinstance(client, str):
@@ -120,7 +143,7 @@ def _pack(task: Task) -> bytes:
     return bytes(cloudpickle.dumps(task))
 
 
-def _work_packed(task: bytes) -> Array:
+def _work_packed(task: bytes) -> Result:
     import cloudpickle
 
     return _work(cloudpickle.loads(task))

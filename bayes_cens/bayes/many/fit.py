@@ -97,7 +97,7 @@ def fit_many(
     of
         The parameters by default; or names, quantities such as `Quantile(0.1)`, and functions of the parameters.
     loss
-        That of the estimates, as for `Posterior.estimate`. By default "squared".
+        That of the estimates, as for `Posterior.estimate`, or a function `loss(estimate, truth)`. By default "squared".
     interval
         "eti", the default, for limits with equal tails; or "hpd" for the shortest.
     prob
@@ -152,9 +152,9 @@ def _with_priors(
     with clock("Fitting", progress), progress_bar("Fitting", len(tests), progress) as update:
         for rows in (rows for stack in stacks for rows in stack.in_chunks(_TESTS_AT_ONCE)):
             chunk = Tests(layout, rows, lambda i, _: tests[len(status) + i])
-            found = Summaries(chunk, estimands, [loss], prob, with_errors=True)
+            found = Summaries(chunk, estimands, [loss], [prob], with_errors=True)
             found.fill(method, options, rng, lambda done: update(len(status) + done))
-            numbers.append(np.dstack([found.estimates[loss], found.sd, found.interval(interval), found.mcse]))
+            numbers.append(np.dstack([found.estimates[loss], found.sd, found.interval(interval, prob), found.mcse]))
             is_doubtful = found.fails_a_check | found.is_flagged[loss].any(axis=1)
             status.extend(np.where(found.has_posterior, is_doubtful, _STATUS.index("no posterior")).tolist())
     if doubtful := status.count(_STATUS.index("fails a check")):

@@ -24,14 +24,15 @@ class Summaries:
     tests: Tests
     estimands: Sequence[Estimand]
     losses: Sequence[Loss]
-    prob: float
+    levels: Sequence[float]  # of the intervals
     with_errors: bool = False  # whether to work out `sd` and `mcse`
 
     def __post_init__(self) -> None:
         shape = self.tests.rows.n_tests, len(self.estimands)
         self.estimates = {loss: np.full(shape, np.nan) for loss in self.losses}
         self.is_flagged = {loss: np.zeros(shape, bool) for loss in self.losses}
-        self.limits = np.full((*shape, 4), np.nan)  # the equal-tailed interval, then the highest-density one
+        # At each level: the equal-tailed interval, then the highest-density one.
+        self.limits = {prob: np.full((*shape, 4), np.nan) for prob in self.levels}
         self.sd, self.mcse = np.full((2, *shape), np.nan)  # `mcse` is the Monte Carlo error of the mean
         self.has_posterior, self.fails_a_check = np.zeros((2, shape[0]), bool)
 
@@ -55,7 +56,8 @@ class Summaries:
         for j, estimand in enumerate(self.estimands):
             linked = estimand.linked(theta.reshape(-1, theta.shape[-1])).reshape(theta.shape[:-1])
             values = estimand.from_link(linked)
-            self.limits[tests, j] = sample.limits(values, self.prob)
+            for prob, limits in self.limits.items():
+                limits[tests, j] = sample.limits(values, prob)
             if self.with_errors:
                 _, self.sd[tests, j], self.mcse[tests, j] = sample.mean_and_error(values)
             for loss in self.losses:
@@ -75,12 +77,13 @@ class Summaries:
         self.has_posterior[i], self.fails_a_check[i] = True, bool(post.warnings)
         summariser = post.summariser
         for j, drawn in enumerate(map(summariser.draw, self.estimands)):
-            self.limits[i, j] = summariser.limits(drawn, self.prob)
+            for prob, limits in self.limits.items():
+                limits[i, j] = summariser.limits(drawn, prob)
             if self.with_errors:
                 _, self.sd[i, j], self.mcse[i, j] = summariser.moments(drawn)
             for loss in self.losses:
                 self.estimates[loss][i, j], _, flag = summariser.estimate(loss, drawn)
                 self.is_flagged[loss][i, j] = bool(flag)
 
-    def interval(self, kind: str) -> Array:
-        return self.limits[..., 2:] if kind == "hpd" else self.limits[..., :2]
+    def interval(self, kind: str, prob: float) -> Array:
+        return self.limits[prob][..., 2:] if kind == "hpd" else self.limits[prob][..., :2]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,9 +17,12 @@ from ...draws.weights import PARETO_LIMIT, pareto_k
 from ...errors import InputError
 from ...quantities.estimands import Estimand
 from ..sample import Sample
+from .function_loss import FunctionLoss
 
 NO_EXPECTATION = "the expectation does not exist"
 NO_MLE = "there is no MLE to balance it with"
+UNDEFINED = "undefined at some draws"
+NO_MINIMUM = "the expected loss has no single minimum within the range of the draws"
 FEW_DRAWS = "rests on a few draws"
 _NOTABLE_SHARE, _MOST_SHARE = 0.01, 0.1  # one draw's share of a mean: to test the tail, and to flag it in any case
 
@@ -172,7 +176,7 @@ class Balanced:
         if not 0 <= (weight := number("weight", self.weight)) <= 1:
             raise InputError(f"weight must be from 0 to 1, not {weight:g}.")
         vars(self).update(weight=weight, loss=as_loss(self.loss))
-        if isinstance(self.loss, Balanced):
+        if isinstance(self.loss, Balanced | FunctionLoss):
             raise InputError("Balanced takes a squared, LINEX or entropy loss.")
 
     def __str__(self) -> str:
@@ -188,12 +192,12 @@ class Balanced:
         return Estimate(value, slope * own.mcse, own.flag)
 
 
-type Loss = Plain | Balanced
+type Loss = Plain | Balanced | FunctionLoss
 _BY_NAME: dict[str, Callable[..., Any]] = {loss.__name__.lower(): loss for loss in (Linex, Entropy, Balanced)}
 _BY_NAME["squared"] = SquaredError
 
 
-def plain(loss: Loss) -> Plain:
+def plain(loss: Loss) -> Plain | FunctionLoss:
     return loss.loss if isinstance(loss, Balanced) else loss  # type: ignore[no-any-return]
 
 
@@ -205,8 +209,10 @@ def is_loss(value: Any) -> bool:
 
 
 def as_loss(loss: Any) -> Loss:
-    if isinstance(loss, SquaredError | Linex | Entropy | Balanced):
+    if isinstance(loss, SquaredError | Linex | Entropy | Balanced | FunctionLoss):
         return loss
+    if callable(loss) and not isinstance(loss, type):
+        return FunctionLoss(loss)
     examples = "squared, linex(0.5), entropy(0.5) or balanced(0.3, linex(0.5))"
     name, args, keywords = parse_call(loss, "loss", examples, nested=True)
     return build("loss", name, _BY_NAME, args, keywords)  # type: ignore[no-any-return]
@@ -218,8 +224,12 @@ class Estimate(NamedTuple):
     flag: str
 
 
-def estimate_with_error(loss: Plain, estimand: Estimand, linked: Array, sample: Sample, positions: Array) -> Estimate:
+def estimate_with_error(
+    loss: Plain | FunctionLoss, estimand: Estimand, linked: Array, sample: Sample, positions: Array | None
+) -> Estimate:
     """The estimate from an estimand's `linked` values at the draws."""
+    if isinstance(loss, FunctionLoss):
+        return _by_minimising(loss, estimand.from_link(linked), sample, positions)
     with np.errstate(all="ignore"):
         log_terms = _log_terms(loss, estimand, linked, sample)
         if isinstance(loss, SquaredError):
@@ -232,8 +242,24 @@ def estimate_with_error(loss: Plain, estimand: Estimand, linked: Array, sample: 
     return Estimate(float(value), float(error), str(flag))
 
 
-def bayes_estimates(loss: Plain, estimand: Estimand, linked: Array, sample: Sample) -> tuple[Array, Array]:
+def _by_minimising(loss: FunctionLoss, values: Array, sample: Sample, positions: Array | None) -> Estimate:
+    """The Monte Carlo error is that of the mean slope of the loss, divided by the expected loss's curvature."""
+    with np.errstate(all="ignore"):
+        estimate, slopes, curvature = loss.minimum(values, sample.weights)
+        if np.isnan(curvature):
+            return Estimate(float(estimate), np.nan, UNDEFINED if np.isnan(estimate) else NO_MINIMUM)
+        error = sample.mean_and_error(slopes, positions)[2] / curvature
+        flag = FEW_DRAWS if rests_on_few(np.log(np.abs(slopes)), sample) else ""
+    return Estimate(float(estimate), float(error), flag)
+
+
+def bayes_estimates(
+    loss: Plain | FunctionLoss, estimand: Estimand, linked: Array, sample: Sample
+) -> tuple[Array, Array]:
     """The Bayes estimate and its flag for each test of a stack, each of shape (tests,), with no Monte Carlo error."""
+    if isinstance(loss, FunctionLoss):
+        found = [estimate_with_error(loss, estimand, row, sample.of_tests(k), None) for k, row in enumerate(linked)]
+        return np.array([result.estimate for result in found]), np.array([result.flag for result in found])
     with np.errstate(all="ignore"):
         log_terms = _log_terms(loss, estimand, linked, sample)
         if isinstance(loss, SquaredError):
@@ -245,7 +271,7 @@ def bayes_estimates(loss: Plain, estimand: Estimand, linked: Array, sample: Samp
 
 def _flagged(loss: Plain, value: Any, log_terms: Array, sample: Sample) -> tuple[Array, Array]:
     top = log_terms.max(axis=-1)
-    undefined = "this loss needs a positive quantity" if isinstance(loss, Entropy) else "undefined at some draws"
+    undefined = "this loss needs a positive quantity" if isinstance(loss, Entropy) else UNDEFINED
     faults = {undefined: np.isnan(top), NO_EXPECTATION: top == np.inf, FEW_DRAWS: rests_on_few(log_terms, sample)}
     return np.where(np.isnan(top), np.nan, value), np.select(list(faults.values()), list(faults), "")
 
@@ -275,8 +301,26 @@ def rests_on_few(log_terms: Array, sample: Sample) -> Any:
     return (top == np.inf) | (largest > _MOST_SHARE) | is_heavy
 
 
+def _log_integrand(loss: Plain | FunctionLoss, estimand: Estimand, linked: Array) -> Callable[[Array], Array]:
+    """log |g| as a function of the linked value, where the Bayes estimate needs E[g] to be finite."""
+    if not isinstance(loss, FunctionLoss):
+        return partial(loss.log_integrand, estimand)
+    low, high = np.nanquantile(estimand.from_link(linked), [0.25, 0.75])
+
+    def log_difference(points: Array) -> Array:
+        """Only differences of the loss between two estimates must have a mean. An overflow proves nothing."""
+        values = estimand.from_link(points)
+        try:
+            difference = np.abs(loss.risk(high, values) - loss.risk(low, values))
+        except InputError:  # the function need not be defined so far from the draws
+            return np.full(values.shape, np.nan)
+        return np.log(np.where(difference < np.inf, difference, np.nan))
+
+    return log_difference
+
+
 def diverges(
-    loss: Plain, estimand: Estimand, linked: Array, sample: Sample, log_density: Callable[[Array], Array]
+    loss: Plain | FunctionLoss, estimand: Estimand, linked: Array, sample: Sample, log_density: Callable[[Array], Array]
 ) -> bool:
     """Whether the integrand outgrows the posterior somewhere far beyond the draws.
 
@@ -286,15 +330,16 @@ def diverges(
     theta = sample.flat
     centre = sample.weights @ theta
     with np.errstate(all="ignore"):
-        terms = np.nan_to_num(_log_terms(loss, estimand, linked, sample), nan=-np.inf)
+        log_integrand = _log_integrand(loss, estimand, linked)
+        terms = np.nan_to_num(np.where(sample.weights > 0, log_integrand(linked), -np.inf), nan=-np.inf)
         axes = np.diag(np.sqrt(sample.weights @ (theta - centre) ** 2))[:50]
         directions = np.concatenate([theta[np.argsort(terms)[-5:]] - centre, axes, -axes])
         directions = directions[np.abs(directions).max(axis=1) > 0]
         reach = np.geomspace(0.5, 300, 24)[:, None, None] / np.abs(directions).max(axis=1)[:, None]
         points = centre + reach * directions
-        integrand = loss.log_integrand(estimand, estimand.linked(points))
+        integrand = log_integrand(estimand.linked(points))
         integrand = np.where(estimand.in_logs | (integrand < np.inf), integrand, np.nan)
-        at_centre = loss.log_integrand(estimand, estimand.linked(centre[None]))[0]
+        at_centre = log_integrand(estimand.linked(centre[None]))[0]
         rising = np.any(integrand > at_centre, axis=0)  # the density is the costly part, and the others cannot grow
         densities = log_density(np.concatenate([centre[None], points[:, rising].reshape(-1, len(centre))]))
         heights = densities[1:].reshape(len(reach), -1) + integrand[:, rising]
