@@ -159,6 +159,25 @@ def kaushik():
     )
     inspected = bc.fit_mle(model, load("ball_bearings_inspected")).estimates
     yield "Ball bearings, inspected, MLE", "(5.7256, 0.0324)", shown(inspected), "Unknown."
+    plan = bc.Inspections(range(20, 141, 20), probabilities=[0.2] * 6)
+    shapes = bc.fit_many("genexp", bc.apply_scheme(load("ball_bearings"), plan, replications=2000, seed=1)).estimates[
+        "shape"
+    ]
+    yield (
+        "Table 2, plan A2, average MLE of the shape",
+        "5.657",
+        f"{shapes.mean():.2f} ± {shapes.sem():.2f}",
+        "The row above is plan A1, the same test without removals, and its error carries over. Removals multiply the "
+        f"shape by {5.6571 / 5.7256:.2f} in the paper, and by {shapes.mean() / inspected['shape']:.2f} here.",
+    )
+    plan = bc.Inspections(np.arange(1, 9) / 5, probabilities=[0] * 7)
+    study = bc.run_study("genexp", {"shape": 2.5, "rate": 2}, plan, 30, replications=20_000, seed=1, workers=1).table()
+    for measure, title, printed, cause in [
+        ("bias", "bias", "(0.343, 0.1005)", "Agrees."),
+        ("mse", "MSE", "(0.869, 0.413)", "The printed MSEs are wrong, as shown below. The cause is unknown."),
+    ]:
+        found = ", ".join(map("{:.3f} ± {:.3f}".format, study[measure], study[f"{measure}_mcse"]))
+        yield f"Table 3, n = 30, scheme 1, {title} of the MLE", printed, f"({found})", cause
 
 
 # Slips in the methods, which the library does not repeat.
@@ -170,7 +189,12 @@ PAPERS = {
     "[Planning](planning.md) describes the one used here.",
     abo_kasem_nassar: "",
     kaushik: "The absolute value of a correlated normal step is not a symmetric proposal, so "
-    '`step="absolute"` includes the Hastings ratio. Its gamma priors are (shape, rate).',
+    '`step="absolute"` includes the Hastings ratio. Its gamma priors are (shape, rate).\n\n'
+    "For Tables 2 and 3, a separate simulation that uses only NumPy and SciPy agrees with the recomputed values, and "
+    "rejects the printed ones (`tests/studies/test_kaushik.py`). A figure after ± is a Monte Carlo error. The shape's "
+    "MLE has a long right tail, so its MSE varies by 0.1 or more between runs of 2,000 replications. Table 3 also "
+    "contradicts itself. Its MSEs for scheme 1 are the same at n = 40 and n = 50, (0.8041, 0.3893). At n = 20 under "
+    "scheme 2, the shape's squared bias, 4.30, exceeds its MSE, 4.22.",
 }
 
 
