@@ -32,6 +32,7 @@ from .run import run_design
 HOLDS, TOO_OFTEN, CONSERVATIVE, INCONCLUSIVE = "as stated", "misses too often", "conservative", "inconclusive"
 _FALSE_ALARM = 0.01  # the chance that exact limits are said to miss too often, over all rows and sides together
 _NOTABLE = 1.2  # times the nominal rate; a smaller excess is of no practical importance, however certain it is
+_WORST_SIDES = 2  # that the verdict spells out
 _SIDES = {"miss_below": "below the lower limit", "miss_above": "above the upper limit"}
 
 
@@ -168,7 +169,8 @@ def check_coverage(
     cautions = _cautions(table, design.replications, measures.messages(design, tallies))
     if simulator.scheme is None and not fit.problem.rows.exact.all():
         cautions.append(
-            "The scheme is unknown, so censoring is replayed as observed. For a planned test, give scheme=."
+            "The scheme is unknown, so the replays condition on the observed censoring. That suits field data. "
+            "To replay a test's plan, give scheme= to bc.read."
         )
     return CoverageCheck(table.assign(verdict=verdicts), sentences, description, tuple(cautions), seed)
 
@@ -203,7 +205,7 @@ def _estimator_like(fit: Fit, cell: Cell, interval: str | None, method: str | No
             raise InputError("Exact limits need replays that stop at a set failure. Give the data their scheme=.")
         resamples = asked.resamples if asked else REPLICATIONS * (kind in SIMULATED)
         estimator = Estimator(own_method, own_method, kind, None, tuple(sorted(options.items())), resamples)
-        return estimator, f"{kind} limits, by {METHODS[own_method].title}"
+        return estimator, f"{kind} limits ({METHODS[own_method].title})"
     fit.kind_of_limits(interval)  # warns that another kind of fit has no choice of limits
 
     def refitted(data: LifeData, prob: float) -> pd.DataFrame:
@@ -243,12 +245,12 @@ def _judged(table: pd.DataFrame, has_equal_tails: bool) -> tuple[list[str], str]
         [name if isinstance(name, str) else f"{name[0]} at {percentages(name[1])}" for name in table.index]
     )
     faults = [
-        f"the true {names[i]} lies {places[k]} in {rates[i, k]:.1%} of the tests, not {nominal[i, 0] * 100:.3g}%"
+        f"The true {names[i]} lies {places[k]} in {rates[i, k]:.1%} of the tests, not {nominal[i, 0] * 100:.3g}%."
         for i, k in sorted(np.argwhere(too_often).tolist(), key=lambda at: -rates[at[0], at[1]] / nominal[at[0], 0])
     ]
     sentences = {
-        TOO_OFTEN: f"The limits miss too often: {listed(faults, 4)}.",
-        INCONCLUSIVE: "Too few replications gave limits to judge those of {}. Raise replications=.",
+        TOO_OFTEN: " ".join(["The limits of {} miss too often.", *faults[:_WORST_SIDES]]),
+        INCONCLUSIVE: "There are too few replications to judge the limits of {}. Raise replications=.",
         CONSERVATIVE: "The limits of {} are conservative: a side misses less than half as often as stated.",
         HOLDS: "The limits of {} miss about as often as stated.",
     }

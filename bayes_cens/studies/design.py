@@ -246,7 +246,7 @@ def _warn_of_group_keys(groups: set[str], **arguments: Any) -> None:
     for argument, values in arguments.items():
         if isinstance(values, Mapping) and (keys := [key for key in values if label_of(key) in groups]):
             remedy = (
-                "For a scheme for each group, run a study of each group alone."
+                "For a scheme for each group, put the dict in bc.ByGroup."
                 if argument == "scheme"
                 else f'For one group\'s own parameter, use a key such as "rate[{keys[0]}]".'
             )

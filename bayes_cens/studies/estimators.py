@@ -196,7 +196,7 @@ class Stack:
             tests = zip(map(self._data, self.rows.in_chunks(1)), seeds, strict=True)
             answers = [own(data, self.estimands, prob, self.levels, seed) for data, seed in tests]
             values, is_returned, failed, by_test = zip(*answers, strict=True)
-            messages = [(i, *message) for i, of_test in enumerate(by_test) for message in of_test]
+            messages = [(i, kind, text) for i, of_test in enumerate(by_test) for kind, text in of_test]
             no_maximum = np.zeros(len(answers), bool)
             return Outcome(np.array(values), no_maximum, np.array(failed), np.array(is_returned), messages)
 

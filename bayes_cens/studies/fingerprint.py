@@ -28,6 +28,7 @@ from ..lifetimes import Lifetime
 from ..model.model import Model, as_model
 from ..saving import specs
 
+_DEEPEST = 200  # references followed, which keeps a long chain of objects within Python's limit on recursion
 _LIBRARIES = (
     sysconfig.get_path("stdlib"),
     *site.getsitepackages(),
@@ -39,13 +40,16 @@ _LIBRARIES = (
 def fingerprint(function: Any) -> str:
     known: dict[int, tuple[Any, str]] = {}  # each value is kept, so that its id is not reused
 
-    def digest(value: Any) -> str:
+    def digest(value: Any, depth: int = 0) -> str:
         if isinstance(value, str | bytes | int | float | complex | None):
             return repr(value)
+        if depth > _DEEPEST:
+            return type(value).__name__
         if id(value) not in known:
             known[id(value)] = value, "a reference to itself"
             is_set = isinstance(value, set | frozenset)
-            parts = sorted(map(digest, value)) if is_set else list(map(digest, _parts(value, value is function)))
+            parts = [digest(part, depth + 1) for part in (value if is_set else _parts(value, value is function))]
+            parts = sorted(parts) if is_set else parts
             known[id(value)] = value, hashlib.sha256(repr([type(value).__name__, parts]).encode()).hexdigest()
         return known[id(value)][1]
 

@@ -172,7 +172,7 @@ def table(design: StudyDesign, tallies: Iterable[Tally]) -> pd.DataFrame:
 
 def messages(design: StudyDesign, tallies: Iterable[Tally]) -> pd.DataFrame:
     """The errors and warnings of the user's estimators, with errors first and the most frequent first."""
-    records = [
+    records: list[dict[str, Any]] = [
         _labels(design, cell, design.rows(cell)[row]) | {"kind": kind, "replications": count, "message": text}
         for cell, tally in zip(design.cells, tallies, strict=True)
         for (row, kind, _), (count, text) in tally.messages.items()

@@ -85,7 +85,7 @@ class OwnEstimator:
         }
         values[is_reversed, 1:] = np.nan
         for fault, at in faults.items():
-            messages += [("error", f"Returned {fault} for {estimands[j].name}") for j in np.flatnonzero(at)]
+            messages += [("error", f"Returned {fault} for {estimands[j].name}") for j in np.flatnonzero(at).tolist()]
         messages += [] if names else [("error", "Returned nothing")]
         return Answer(values, is_returned, ~is_returned | np.any(list(faults.values()), axis=0), messages)
 
@@ -126,7 +126,8 @@ class OwnEstimator:
         return np.array([known.index(name) if name in known else labels.index(name) for name in names], np.intp)
 
     def _check_level(self, result: Any, prob: float, levels: Sequence[float]) -> None:
-        stated = result.attrs.get("prob", prob)  # the confidence limits of our own fits record their level
+        # The two-sided limits of our own fits record their level.
+        stated = result.attrs.get("prob", prob) if isinstance(result, pd.DataFrame) else prob
         if stated != prob or (len(levels) > 1 and "prob" not in self.keywords):
             fault = "has several levels" if stated == prob else f"has prob={prob:g}, not {stated:g}"
             raise InputError(

@@ -72,9 +72,9 @@ def run_study(
         size that matches.
     estimators
         One or a list of "mle" (the default, with Wald intervals), "em", "wald-log", "wald-standardized", "profile",
-        "calibrated", "exact", "boot-p", "boot-t", "mps", "rank", "nuts", "importance", "factored", "metropolis",
-        "conjugate" and "laplace". Options go in brackets, as in `"boot-p(replications=500)"` or
-        `"importance(loss='linex(0.5)', interval='hpd', ess=1000)"`. A dict gives the estimators names.
+        "calibrated", "exact", "boot-p", "boot-t", "mps", "rank", "ordered", "nuts", "importance", "factored",
+        "metropolis", "conjugate", "laplace" and "lindley". Options go in brackets, as in `"boot-p(replications=500)"`
+        or `"importance(loss='linex(0.5)', interval='hpd', ess=1000)"`. A dict gives the estimators names.
 
         Your own estimator is a function of a `LifeData`. It returns a dict of estimates by name, or a data frame with
         some of the columns `estimate`, `lower` and `upper`, such as a fit's `summary()`. If it has arguments named

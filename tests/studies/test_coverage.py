@@ -39,7 +39,7 @@ def test_wald_limits_miss_on_one_side(mle):
     found = check(mle, bc.MeanLife(), interval="wald", replications=4000)
     half = stats.norm.ppf(0.975) / 2  # the limits are the estimate x (1 -+ half)
     assert_rates(found.table.iloc[0], [PIVOT.sf(4 / (1 - half)), PIVOT.cdf(4 / (1 + half))])
-    assert not found.ok and "the true mean_life lies above the upper limit in 1" in repr(found)
+    assert not found.ok and "The true mean_life lies above the upper limit in 1" in repr(found)
 
 
 def test_a_posterior_is_replayed_with_its_prior_at_given_values():

@@ -17,6 +17,7 @@ from bayes_cens.studies import checkpoint
 from bayes_cens.studies.fingerprint import fingerprint
 from tests.support import ROOT
 
+WITH_PRIOR = bc.Model("exponential", priors={"rate": bc.Gamma(3, 1)})
 same = functools.partial(pd.testing.assert_frame_equal, check_exact=True)
 
 
@@ -48,7 +49,7 @@ def test_a_dict_of_estimates_matches_its_closed_form():
 
 
 def test_our_own_tables_give_the_measures_of_our_estimators():
-    model, of = bc.Model("exponential", priors={"rate": bc.Gamma(3, 1)}), ["rate", bc.Reliability([0.1, 0.5])]
+    model, of = WITH_PRIOR, ["rate", bc.Reliability([0.1, 0.5])]
     estimators = {
         "ours": "wald-log",
         "summary": lambda data, prob: bc.fit_mle(model, data).summary(of, prob, interval="wald-log"),
@@ -121,6 +122,7 @@ def test_an_estimator_that_always_fails_is_named_early(function, reason):
         (lambda data: pd.DataFrame({"rate": [1]}), {}, r"returned the columns \['rate'\]"),
         (lambda data, prior: {}, {}, "one required argument"),
         (lambda data: bc.fit_mle("exponential", data).summary(), {"prob": 0.9}, "prob=0.9, not 0.95"),
+        (lambda data: bc.fit_bayes(WITH_PRIOR, data, "conjugate").summary(), {"prob": 0.9}, "prob=0.9, not 0.95"),
         (lambda data: pd.DataFrame({"lower": {"rate": 1}}), {"prob": [0.9, 0.95]}, "several levels"),
         (lambda data, lock=threading.Lock(): {}, {"workers": 2}, "cannot be sent"),  # noqa: B008
     ],
