@@ -195,10 +195,12 @@ class Stack:
             seeds = self._rng("function").integers(2**31, size=self.rows.n_tests).tolist()
             tests = zip(map(self._data, self.rows.in_chunks(1)), seeds, strict=True)
             answers = [own(data, self.estimands, prob, self.levels, seed) for data, seed in tests]
-            values, is_returned, failed, by_test = zip(*answers, strict=True)
-            messages = [(i, kind, text) for i, of_test in enumerate(by_test) for kind, text in of_test]
-            no_maximum = np.zeros(len(answers), bool)
-            return Outcome(np.array(values), no_maximum, np.array(failed), np.array(is_returned), messages)
+            values, is_returned, failed = (np.array([answer[k] for answer in answers]) for k in range(3))
+            messages = [(i, kind, text) for i, answer in enumerate(answers) for kind, text in answer.messages]
+            # It is no fault to leave a quantity out of every answer, but it is one to leave it out of some.
+            left_out = ~is_returned & is_returned.any(axis=0) & is_returned.any(axis=1, keepdims=True)
+            messages += [(i, "error", f"Left out {self.estimands[j].name}") for i, j in np.argwhere(left_out).tolist()]
+            return Outcome(values, np.zeros(len(answers), bool), failed, is_returned, messages)
 
         return self._once((own, prob if "prob" in own.keywords else None), outcome)
 

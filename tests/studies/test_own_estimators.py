@@ -106,6 +106,13 @@ def test_warnings_and_missing_values_are_counted():
     assert 0 < row.failed == pytest.approx(1 - row.used / 60)
 
 
+def test_a_quantity_that_is_left_out_of_some_answers_fails_in_those():
+    result = study(lambda data: {"rate": 2} | ({"mean_life": 0.5} if exposure(data) > 4 else {}), of=bc.MeanLife())
+    rate, life = result.table().itertuples()
+    assert rate.failed == 0 < life.failed == pytest.approx(1 - life.used / 60)
+    assert result.messages[["message", "replications"]].to_numpy().tolist() == [["Left out mean_life", 60 - life.used]]
+
+
 @pytest.mark.parametrize(("function", "reason"), [(lambda data: data.tmes, "AttributeError"), (print, "nothing")])
 def test_an_estimator_that_always_fails_is_named_early(function, reason):
     with pytest.warns(bc.FitWarning, match=f"failed in every one of the first 50 replications.*{reason}"):
