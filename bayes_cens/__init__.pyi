@@ -151,6 +151,8 @@ from .schemes.rig import Rig as Rig
 from .simulation.simulate import SimulatedTests as SimulatedTests
 from .simulation.simulate import apply_scheme as apply_scheme
 from .simulation.simulate import simulate as simulate
+from .studies.coverage import CoverageCheck as CoverageCheck
+from .studies.coverage import check_coverage as check_coverage
 from .studies.design import StudyDesign as StudyDesign
 from .studies.result import Study as Study
 from .studies.run import run_study as run_study

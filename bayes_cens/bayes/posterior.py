@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -301,7 +301,9 @@ class Posterior(Fit):
               mean     sd  eti_lower  eti_upper
         rate  0.25  0.112      0.081      0.512
         """
-        return _warned(*self.summariser.table(self.asked(of), probability("prob", prob)))
+        table = _warned(*self.summariser.table(self.asked(of), probability("prob", prob)))
+        table.attrs["prob"] = prob
+        return table
 
     @property
     def density(self) -> LogPosterior:
@@ -340,7 +342,9 @@ class Posterior(Fit):
         prob, shortest = probability("prob", prob), choice("interval", interval, ("hpd", "eti")) == "hpd"
         estimands = self.asked(of)
         rows = self.summariser.intervals(estimands, prob, shortest)
-        return pd.DataFrame(rows, index_of(estimands), ["lower", "upper", "mcse_lower", "mcse_upper"])
+        table = pd.DataFrame(rows, index_of(estimands), ["lower", "upper", "mcse_lower", "mcse_upper"])
+        table.attrs["prob"] = prob
+        return table
 
     def bound(self, of: Of = None, prob: float = 0.95, *, side: str = "lower") -> pd.Series:
         """A one-sided credible bound.
@@ -373,7 +377,7 @@ class Posterior(Fit):
 
     @formerly_in_order("loss", "of", known_by=is_loss)
     @clocked("Summarising")
-    def estimate(self, of: Of = None, *, loss: Loss | str = "squared") -> pd.DataFrame:
+    def estimate(self, of: Of = None, *, loss: Loss | str | Callable[..., Any] = "squared") -> pd.DataFrame:
         """Bayes estimates under a loss, with Monte Carlo errors.
 
         Parameters
@@ -382,6 +386,7 @@ class Posterior(Fit):
             The parameters by default; or names, quantities such as `Quantile(0.1)`, and functions of the parameters.
         loss
             "squared", which gives the mean; or a `Linex`, `Entropy` or `Balanced`, also as text such as "linex(0.5)".
+            Or a function `loss(estimate, truth)`, whose mean over the draws is minimised numerically.
 
         Returns
         -------

@@ -27,6 +27,7 @@ from ..log_posterior import LogPosterior
 from ..sample import Sample
 from .exact import gamma_summary
 from .expansion import POSTERIOR_MODE, Expansion
+from .function_loss import FunctionLoss
 from .large_tables import Sections
 from .losses import (
     NO_EXPECTATION,
@@ -249,7 +250,7 @@ class Summariser:
             value = loss.for_gamma(*exact)
             return Estimate(value, 0.0, NO_EXPECTATION if np.isnan(value) else "")
         found = estimate_with_error(loss, drawn.estimand, drawn.linked, self.sample, drawn.positions)
-        if self._expansion:
+        if self._expansion and not isinstance(loss, FunctionLoss):  # the expansion gives means, not a minimum
             return self._expansion.estimate(loss, drawn.estimand, drawn.linked, found.estimate)
         return found
 
