@@ -21,6 +21,8 @@ _SAME_POWER = 1e-9
 _HAS_NO_MEAN = 1e-6  # survival must fall faster than time grows, by this much in its power
 _MIDDLE = 3  # nodes to either side of the median, which measure a distribution's spread
 _BEFORE_A_HORIZON = np.append(0, np.geomspace(0.02, 36, 14))  # further edges of panels, in log time
+_STEPS_TO_A_HORIZON = 1 / 8, 1 / 32  # of the tanh-sinh rules that are tried before panels
+_CYCLES_PER_NODE, _RELATIVE_ERROR = 0.45, 1e-7  # where those rules' error is bounded, and the bound to be met
 
 
 def log_moment(distribution: Core, power: float = 1, age: float = 0) -> Array:
@@ -72,16 +74,44 @@ def _moment_in_panels(column: Core, power: float, age: float) -> Array:
 
 
 def log_times_alive_and_lost(distribution: Core, horizon: float) -> Array:
-    """The logs of the integrals of S and of F from 0 to the horizon, along a last axis. They add up to the horizon."""
+    """The logs of the integrals of S and of F from 0 to the horizon, along a last axis. They add up to the horizon.
+
+    Each distribution gets the cheapest rule that is accurate for it: a tanh-sinh rule, a finer one, or panels.
+    """
     end = np.log(horizon)
 
     def of_column(column: Core) -> Array:
-        edges = np.fmin(panels.edges(column, end - _BEFORE_A_HORIZON), end)
-        by_panel = [panels.in_panels(partial(column.value, kind), edges) for kind in ("right", "left")]
-        return np.asarray(logsumexp(by_panel, axis=-1).T)
+        found, pending = np.empty((column.shape[0], 2)), np.arange(column.shape[0])
+        for step in _STEPS_TO_A_HORIZON:
+            found[pending], is_accurate = _alive_and_lost_by_one_rule(column[pending], end, step)
+            if not len(pending := pending[~is_accurate]):
+                return found
+        found[pending] = in_chunks(partial(_alive_and_lost_in_panels, end=end), column[pending, 0])
+        return found
 
     with np.errstate(all="ignore"):
-        return in_chunks(of_column, distribution)
+        return in_chunks(of_column, distribution, size=1000)
+
+
+def _alive_and_lost_by_one_rule(column: Core, end: float, step: float) -> tuple[Array, Array]:
+    """The two log integrals up to exp(end), shape (n, 2), and whether both are accurate, shape (n,).
+
+    A tanh-sinh rule is a trapezoid rule, whose error is the Fourier transform of its terms at one cycle per node. The
+    transform at a lower frequency is larger, even if S has a kink. Unlike the difference between two rules, its modulus
+    does not vanish by a chance of phase.
+    """
+    log_v, _, weights = tanh_sinh(step)
+    angles = 2 * np.pi * _CYCLES_PER_NODE * np.arange(len(weights))
+    sums = np.column_stack([weights, weights * np.cos(angles), weights * np.sin(angles)])
+    log_sf = column.value("right", end + log_v)
+    shares, real, imaginary = np.stack([np.exp(log_sf) @ sums, -(np.expm1(log_sf) @ sums)]).T
+    return end + np.log(shares), np.all(np.hypot(real, imaginary) < _RELATIVE_ERROR * shares, axis=-1)
+
+
+def _alive_and_lost_in_panels(column: Core, end: float) -> Array:
+    edges = np.fmin(panels.edges(column, end - _BEFORE_A_HORIZON), end)
+    by_panel = [panels.in_panels(partial(column.value, kind), edges) for kind in ("right", "left")]
+    return np.asarray(logsumexp(by_panel, axis=-1).T)
 
 
 def _at_quantiles(column: Core) -> tuple[Array, Array]:

@@ -20,6 +20,8 @@ from .subjects import designed_out
 
 
 class _OfCause(OfGroup):
+    _nodes: ClassVar[int] = 500
+
     cause: Any
 
     def estimands(self, layout: Layout) -> list[Estimand]:

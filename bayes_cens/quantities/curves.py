@@ -19,7 +19,7 @@ type AtPoints = Callable[[Array, Sequence[int]], Array]  # (theta, which points)
 class Curve:
     linked: AtPoints
     natural: AtPoints | None = None  # a quicker way to the natural values than through the linked ones
-    cost: int = 1  # how many distributions are evaluated for one value
+    cost: int = 1  # how many evaluations of a distribution one value takes
 
 
 @dataclass(slots=True, eq=False)
@@ -78,7 +78,7 @@ class Gathered(NamedTuple):
 
     @property
     def cost(self) -> int:
-        """How many distributions the points of curves evaluate at one `theta`."""
+        """How many evaluations of a distribution the points of curves take at one `theta`."""
         return sum(estimand.linked.curve.cost for estimand in self.distinct if isinstance(estimand.linked, Point))
 
     def rows(self, function: Callable[[Together], Any]) -> Array:

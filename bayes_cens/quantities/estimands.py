@@ -48,6 +48,8 @@ class Estimand:
         Whether it can tend to a value inside its range as parameters run off.
     labels
         Its row's levels in the index of a tidy table, by name, with "quantity" first. Without them, `name` serves.
+    is_bounded
+        Whether its values are known to be bounded, even though `support` is not. Its mean then exists.
 
     Examples
     --------
@@ -69,6 +71,12 @@ class Estimand:
     caution: str | None = None
     may_settle: bool = False
     labels: Mapping[str, Any] | None = field(default=None, compare=False)
+    is_bounded: bool = False
+
+    @property
+    def may_lack_a_mean(self) -> bool:
+        """Whether its posterior mean can be infinite. A search for that is costly."""
+        return self.support.upper == np.inf and not self.is_bounded
 
     def from_link(self, linked: Any) -> Array:
         with np.errstate(over="ignore"):

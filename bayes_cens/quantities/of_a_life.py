@@ -253,6 +253,8 @@ class MeanResidualLife(AtTime):
     {'mean_residual_life(70)': 100.0}
     """
 
+    _nodes: ClassVar[int] = 150
+
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
         return f"mean_residual_life({_age(self.time):.10g})", POSITIVE
 
@@ -291,6 +293,8 @@ class RestrictedMean(AtTime):
     {'restricted_mean(100)': 63.2}
     """
 
+    _nodes: ClassVar[int] = 50
+
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
         horizon = number("time", self.time, positive=True)
         return f"restricted_mean({horizon:.10g})", Support.of(0.0, horizon)
@@ -324,6 +328,7 @@ class CoefficientOfVariation(OfGroup):
     {'coefficient_of_variation': 1.0}
     """
 
+    _nodes: ClassVar[int] = 300
     _may_settle: ClassVar[bool] = True
 
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
@@ -361,6 +366,8 @@ class ShannonEntropy(OfGroup):
     >>> fit.estimate(bc.ShannonEntropy()).estimate.round(3).to_dict()  # 1 + log(100)
     {'entropy': 5.605}
     """
+
+    _nodes: ClassVar[int] = 130
 
     def _describe(self, lifetime: Lifetime) -> tuple[str, Support]:
         if lifetime.may_never_fail:

@@ -30,6 +30,7 @@ class OfGroup(Quantity):
     _argument: ClassVar[str | None] = None  # the field that may hold a list
     _takes_arrays: ClassVar[bool] = False  # whether `_linked` broadcasts over an array in that field
     _may_settle: ClassVar[bool] = False
+    _nodes: ClassVar[int] = 1  # about how many times one value evaluates the distribution; many, for an integral
 
     group: Any = None
     at: Any = None  # a dict of the covariates' values, which may hold a stress profile; a profile; or a data frame
@@ -54,7 +55,7 @@ class OfGroup(Quantity):
         return {} if value is None or self._argument is None else {self._argument: float(value)}
 
     def _curve(self, subject: Subject, points: list[Self]) -> Curve:
-        return Curve(partial(self._along, type(self)._linked, subject, points), cost=subject.n_rows)
+        return Curve(partial(self._along, type(self)._linked, subject, points), cost=subject.n_rows * self._nodes)
 
     def _along(self, method: Any, subject: Subject, points: list[Self], theta: Array, places: Sequence[int]) -> Array:
         """`method(point, distribution)` for some of the points, shape (places, *leading axes of theta)."""

@@ -148,6 +148,21 @@ def test_restricted_means_with_closed_forms():
     assert value("threshold(exponential)", delayed, "restricted_mean(4)") == pytest.approx(3 - np.expm1(-2) / 2)
 
 
+def test_restricted_means_stay_accurate_wherever_a_kink_or_a_steep_fall_lies():
+    """One array of distributions, of which some get the coarse rule, some the fine one, and some panels."""
+    start = np.linspace(0.001, 4.999, 3000)
+    delayed = bc.Model("threshold(exponential)").family
+    found = delayed.bind(delayed.unconstrained({"rate": 0.7, "threshold": start})).log_times_alive_and_lost(5)
+    alive = start - np.expm1(-0.7 * (5 - start)) / 0.7
+    np.testing.assert_allclose(np.exp(found).T, [alive, 5 - alive], rtol=1e-7)
+    shape, scale = np.geomspace(0.2, 300, 60)[:, None], np.geomspace(0.01, 5, 50)
+    weibull = bc.Model("weibull").family
+    found = weibull.bind(weibull.unconstrained({"shape": shape, "scale": scale})).log_times_alive_and_lost(5)
+    hazard = np.exp(np.minimum(shape * np.log(5 / scale), 700))
+    alive = scale * special.gamma(1 + 1 / shape) * special.gammainc(1 / shape, hazard)
+    np.testing.assert_allclose(np.exp(found[..., 0]), alive, rtol=1e-7)
+
+
 def test_limits_and_contrasts_of_restricted_means():
     """It falls as the exponential's rate rises, so its limits are those of the rate, carried over."""
     data = bc.LifeData.from_times([1, 2, 4, 7, 3, 9, 12, 20], [1, 1, 1, 0] * 2, group=list("aaaabbbb"))
