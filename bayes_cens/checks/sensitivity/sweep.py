@@ -3,31 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from ..._util.arguments import probability
+from ..._util.arguments import Array, probability
 from ..._util.display import Card, Shown
 from ..._util.progress import progress_bar
-from ...bayes.fit import dependable_posterior, posterior_of
-from ...bayes.geometry.labels import label_switching_of
-from ...bayes.log_posterior import LogPosterior
 from ...bayes.posterior import Posterior
-from ...bayes.sample import Sample
 from ...bayes.summaries.summariser import Drawn
-from ...draws.weights import effective_size, pareto_k
-from ...errors import EngineError, InputError, warn
+from ...errors import InputError, warn
 from ...likelihood.problem import Problem
 from ...model.model import is_set_of_priors
-from ...quantities.estimands import cautions_of
+from ...quantities.estimands import Estimand, cautions_of
 from ...quantities.resolve import Of, without_labels
 from ...quantities.time_power import time_power
 from .prior_grid import Case, expand
-from .prior_ratio import log_acceptance
+from .recompute import efficiency_of, refitted, reweighted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,9 +31,6 @@ _SHIFTS = ["shift", "limit_shift"]
 _WITHIN_ONE_SD = 0.6827  # of a normal
 _LONG_TAIL = 1.25  # a tail is long if the sd exceeds this many half-widths of the central 68% interval
 _SLIGHT, _LARGE = 0.25, 1  # the shifts from which the priors "matter somewhat", and "matter"
-# Few effective draws would blur the very differences that a sweep is after, above all in the limits.
-_LEAST_ACCEPTED = 2000  # independent draws that rejection sampling would keep, for reweighting to serve
-_REFIT_ESS = 10_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,7 +45,8 @@ class Sensitivity(Shown):
         posterior sds. Where a long tail inflates either sd, it is the median's on the log or logit scale.
         `limit_shift` is the larger move of the two symmetric limits on that scale, over the fitted limit's distance
         from the median. `how` says whether the row came from reweighting or refitting, and `pareto_k` is that of
-        a reweighted row's weights.
+        a reweighted row's weights. `mcse` is the Monte Carlo error of the mean. Those of the limits are
+        `mcse_eti_lower`, `mcse_eti_upper`, `mcse_hpd_lower` and `mcse_hpd_upper`.
     prob
         The probability that its intervals hold.
     warnings
@@ -108,6 +100,7 @@ class Sensitivity(Shown):
                 shown.round(dict.fromkeys(_SHIFTS, 2)),
                 "shift: the mean's move in sds, or the median's if a tail is long",
                 "limit_shift: a limit's move, over its distance from the median",
+                "The result's table has more columns, among them each limit's Monte Carlo error",
                 self.verdict,
             ],
             self.warnings,
@@ -172,20 +165,20 @@ def prior_sensitivity(
     problems = [Problem.of(post.model.with_priors(prior_set), post.data).with_effects for _, prior_set, _ in cases]
     prob, estimands = probability("prob", prob), without_labels(post.estimands(of))
     base, of_the_base = post.summariser.table(estimands, prob)
-    efficiency = (
-        min(1.0, post.overview().table.ess.min() / len(post.sample.flat)) if post.sample.log_weights is None else 1.0
-    )
+    efficiency = efficiency_of(post)
     tables = [base.assign(prior=BASELINE, how="fitted", pareto_k=np.nan)]
+    errors = [_errors_of_limits(post, estimands, prob)]
     warnings = [*post.warnings, *cautions_of(estimands), *(f"{BASELINE}: {message}" for message in of_the_base)]
     drawn = list(map(post.summariser.draw, estimands))
     as_fitted, shifts = _places(post, base, drawn, prob), [pd.DataFrame(0.0, base.index, _SHIFTS)]
     with progress_bar("Sweeping priors", len(cases), progress) as update:
         for done, ((name, _, settings), problem) in enumerate(zip(cases, problems, strict=True), 1):
-            new, k = _reweighted(post, problem, efficiency)
-            other = new or _refitted(post, problem)
+            new, k = reweighted(post, problem, efficiency)
+            other = new or refitted(post, problem)
             of_other = without_labels(other.estimands(of))
             table, cautions = other.summariser.table(of_other, prob)
             shifts.append(_shifts(as_fitted, _places(other, table, map(other.summariser.draw, of_other), prob)))
+            errors.append(_errors_of_limits(other, of_other, prob))
             if new:
                 table = table.assign(ess=table.ess * efficiency, mcse=table.mcse / np.sqrt(efficiency))
             warnings += [f"{name}: {message}" for message in (*(() if new else other.warnings), *cautions)]
@@ -194,10 +187,20 @@ def prior_sensitivity(
     table = pd.concat([rows.assign(**shift) for rows, shift in zip(tables, shifts, strict=True)]).drop(columns="r_hat")
     table = table.rename_axis("quantity").reset_index()
     table.insert(0, "prior", table.pop("prior"))
+    table = table.join(pd.concat(map(pd.DataFrame, errors), ignore_index=True))
     for message in warnings:
         warn(message)
     powers = {quantity.estimand.name: time_power(post.model.family, quantity.estimand) for quantity in drawn}
     return Sensitivity(table, prob, tuple(warnings), post.data.time_unit, powers)
+
+
+def _errors_of_limits(post: Posterior, estimands: list[Estimand], prob: float) -> dict[str, Array]:
+    """The Monte Carlo errors of the four limits, by column."""
+    errors = {}
+    for interval in ("eti", "hpd"):
+        found = post.summariser.intervals(estimands, prob, shortest=interval == "hpd")
+        errors |= {f"mcse_{interval}_lower": found[:, 2], f"mcse_{interval}_upper": found[:, 3]}
+    return errors
 
 
 def _places(post: Posterior, summary: pd.DataFrame, quantities: Iterable[Drawn], prob: float) -> pd.DataFrame:
@@ -221,37 +224,3 @@ def _shifts(fitted: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:
     shift = of_medians.where(other.has_tail | fitted.has_tail.eq(True), of_means)
     of_limits = [((other[side] - fitted[side]) / (fitted[side] - fitted.centre)).abs() for side in ("lower", "upper")]
     return pd.DataFrame({"shift": shift, "limit_shift": np.fmax(*of_limits)})
-
-
-def _reweighted(post: Posterior, problem: Problem, efficiency: float) -> tuple[Posterior | None, float]:
-    """The posterior by reweighting, and the weights' Pareto k; or None and NaN, unless that is provably safe."""
-    sample, density = post.sample, LogPosterior.of(problem)
-    if (
-        density.prior.is_hierarchical
-        or post.prior.is_hierarchical
-        or post.warnings
-        or post.method in ("laplace", "conjugate")  # Laplace draws are approximate; a conjugate refit is exact
-        or not density.prior.proper
-        or problem.model.earlier_tests is not post.model.earlier_tests
-        # Ordered draws say nothing of the other labellings, which a prior on one part may favour.
-        or label_switching_of(post.density).moves != label_switching_of(density).moves
-        or (log_ratios := log_acceptance(post.prior, density.prior, sample.flat)) is None
-    ):
-        return None, np.nan
-    with np.errstate(divide="ignore"):
-        log_weights = np.log(sample.weights)
-    if efficiency * effective_size(log_weights) * sample.mean(np.exp(log_ratios)) < _LEAST_ACCEPTED:
-        return None, np.nan
-    log_weights = log_weights + log_ratios
-    reweighted = Sample(sample.flat[None], False, log_weights)
-    return Posterior(problem, density.prior, reweighted, "importance", post.seed, {}), float(pareto_k(log_weights))
-
-
-def _refitted(post: Posterior, problem: Problem) -> Posterior:
-    if post.method == "conjugate":
-        with suppress(EngineError):  # the new priors may not be conjugate
-            return posterior_of(problem, "conjugate", post.seed, False, post.options)
-    nuts_options = post.options if post.method == "nuts" else {}
-    if LogPosterior.of(problem).prior.is_hierarchical:  # a hierarchy is slow or poor by importance sampling
-        return posterior_of(problem, "nuts", post.seed, False, nuts_options)
-    return dependable_posterior(problem, post.seed, False, max(post.options.get("ess") or 0, _REFIT_ESS), nuts_options)
