@@ -13,6 +13,7 @@ from .life.paper import families, probability
 from .life.residuals import residuals
 from .plans import demonstration, plan, stress_plan
 from .reporting.page import report
+from .tipping import tipping_point
 
 __all__ = [
     "contours",
@@ -40,6 +41,7 @@ __all__ = [
     "sensitivity",
     "stress_plan",
     "survival",
+    "tipping_point",
     "trace",
     "weights",
 ]

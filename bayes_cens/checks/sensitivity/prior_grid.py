@@ -73,6 +73,11 @@ def _axis(post: Posterior, key: str, values: Any) -> list[Case]:
     return cases
 
 
+def fitted_hyperparameter(post: Posterior, key: str, name: str) -> Any:
+    """A hyperparameter's value in the fitted prior of `key`, or in the first group's."""
+    return _hyperparameters(next(iter(_fitted(post, key).values())))[name]
+
+
 def _fitted(post: Posterior, key: str) -> dict[str, Prior]:
     """The fitted priors that `key` varies: one prior, or each group's default. Empty if there are no such priors."""
     layout = post.problem.layout
