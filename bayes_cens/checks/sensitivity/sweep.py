@@ -196,7 +196,7 @@ def prior_sensitivity(
 
 def _errors_of_limits(post: Posterior, estimands: list[Estimand], prob: float) -> dict[str, Array]:
     """The Monte Carlo errors of the four limits, by column."""
-    errors = {}
+    errors: dict[str, Array] = {}
     for interval in ("eti", "hpd"):
         found = post.summariser.intervals(estimands, prob, shortest=interval == "hpd")
         errors |= {f"mcse_{interval}_lower": found[:, 2], f"mcse_{interval}_upper": found[:, 3]}
