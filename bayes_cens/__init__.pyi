@@ -35,6 +35,8 @@ from .checks.selection import loo as loo
 from .checks.sensitivity.power import power_scaling as power_scaling
 from .checks.sensitivity.sweep import Sensitivity as Sensitivity
 from .checks.sensitivity.sweep import prior_sensitivity as prior_sensitivity
+from .checks.sensitivity.tipping import TippingPoint as TippingPoint
+from .checks.sensitivity.tipping import tipping_point as tipping_point
 from .classical.fit import fit_mle as fit_mle
 from .classical.hypotheses import LikelihoodRatio as LikelihoodRatio
 from .classical.hypotheses import ks_test as ks_test

@@ -119,6 +119,7 @@ ASK_THE_KIND = {
         "checks/selection.py",
         "checks/sensitivity/power.py",
         "checks/sensitivity/sweep.py",
+        "checks/sensitivity/tipping.py",
         "plots/inference/importance.py",
         "plots/inference/overlays.py",
         "plots/inference/posterior.py",

@@ -16,6 +16,7 @@ from ..._util.arguments import Array
 from ...classical.result import estimate
 from ...draws.chains import bulk_mixing
 from ...draws.limits import error_of_limits
+from ...draws.quantile_errors import error_of_quantiles
 from ...errors import NoMaximumError, listed
 from ...joint_prior import JointPrior
 from ...lifetimes import REAL
@@ -144,6 +145,9 @@ class Summariser:
         if self.gamma(drawn):
             return [*self.limits(drawn, prob)[pair], 0.0, 0.0]
         values, edges = drawn.values, np.linspace(0, len(self.sample.flat), _SECTIONS + 1).astype(int)
+        if not shortest:
+            tails = np.array([1 - prob, 1 + prob]) / 2
+            return [*self.sample.limits(values, prob)[pair], *error_of_quantiles(values, self.sample.weights, tails)]
         sections = [self.sample.limits(values, prob, slice(a, b))[pair] for a, b in pairwise(edges) if b > a + 1]
         errors = error_of_limits(np.array(sections), shortest) if len(sections) > 1 else [np.nan] * 2
         return [*self.sample.limits(values, prob)[pair], *errors]
@@ -161,7 +165,7 @@ class Summariser:
         rows, distinct = large.table(prob), large.gathered.distinct
         with np.errstate(all="ignore"):
             widest = np.argsort(-np.nan_to_num(rows[:, 1] / np.abs(rows[:, 0]), nan=np.inf))
-        unbounded = (k for k in widest.tolist() if distinct[k].support.upper == np.inf)
+        unbounded = (k for k in widest.tolist() if distinct[k].may_lack_a_mean)
         examined = list(islice(unbounded, _WIDEST_EXAMINED))
         faults = [self._fault(self.draw(distinct[k]), *rows[k, :2]) for k in examined]
         others = " Only the rows with the largest sd for their mean were examined, so others may be at fault too."
@@ -195,7 +199,7 @@ class Summariser:
             is_wide = sd > abs(mean) / 2
             if not np.isfinite(mean) or one_draw or (is_wide and rests_on_few(np.log(np.abs(values)), sample)):
                 return _SHAKY
-            return _MEANLESS if self.lacks_expectation(SquaredError(), drawn) else ""
+            return _MEANLESS if drawn.estimand.may_lack_a_mean and self.lacks_expectation(SquaredError(), drawn) else ""
 
     @cached_property
     def means(self) -> tuple[pd.DataFrame, tuple[str, ...]]:
