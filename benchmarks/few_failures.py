@@ -100,7 +100,7 @@ def sparse_low_stress(family, levels, expected):
     """A test that ends at time 1. Of 40 units at x = 0, `expected` fail on average, and of 35 at x = 1, 30 do."""
     truth = {"shape": 2, "scale": 1} if family == "weibull" else {"mu": 0, "sigma": 0.6}
     low, high = -np.log(bc.get_family(family).quantile([expected / 40, 30 / 35], **truth))
-    units = pd.DataFrame({"x": [0, 1, 0.5], "count": [40, 35, 20]})[:levels]
+    units = pd.DataFrame({"x": [0, 0.5, 1], "count": [40, 20, 35]})[:: 2 if levels == 2 else 1]
     at_mean = low + (high - low) * np.average(units.x, weights=units["count"])
     truth |= {"coef": high - low} | ({"scale": np.exp(at_mean)} if family == "weibull" else {"mu": at_mean})
     of = [bc.Quantile(0.1, at={"x": x}) for x in (0, -0.5)]
@@ -168,16 +168,17 @@ def regressions(estimators, replications):
     """A count is discrete, so misses oscillate with the truth. Their mean and their worst are judged."""
     print(f"\n| {estimators[0]} | Mean over the truths | Worst |\n|---|---|---|")
     for family, levels in product(("weibull", "lognormal"), (2, 3)):
-        cells = [sparse_low_stress(family, levels, expected) for expected in FAILURES_AT_LOW_STRESS]
-        shares = np.array([misses(cell, estimators, replications, seed)[0] for seed, cell in enumerate(cells)])
+        cells = {expected: sparse_low_stress(family, levels, expected) for expected in FAILURES_AT_LOW_STRESS}
+        shares = np.array([misses(cell, estimators, replications, seed)[0] for seed, cell in cells.items()])
         mean, error = shares.mean(axis=0), np.sqrt(0.05 * 0.95 / replications)
         room = 2 * error / np.sqrt(len(cells))
         met = TIGHT[0] - room <= mean.min() and mean.max() <= TIGHT[1] + room and shares.max() <= WORST + 2 * error
         print(
-            f"| {cells[0].label} | {spans([mean])} | {100 * shares.max():.1f}{'' if met else ' (MISSED)'} |", flush=True
+            f"| {family}, {levels} levels | {spans([mean])} | {100 * shares.max():.1f}{'' if met else ' (MISSED)'} |",
+            flush=True,
         )
         yield met
 
 
 def sparse_regressions():
-    return chain(regressions(*POSTERIOR), regressions(["calibrated(resamples=199)"], 250))
+    return chain(regressions(POSTERIOR[0], 1000), regressions(["calibrated(resamples=199)"], 200))

@@ -14,8 +14,8 @@ from .._util.files import PathLike, check_writable, write_atomically
 from ..bayes.summaries.function_loss import FunctionLoss
 from ..errors import FileError
 from ..saving import envelope, specs
+from . import fingerprint
 from .design import StudyDesign
-from .fingerprint import fingerprint
 from .measures import MEANS, Tally
 from .medians import Central
 
@@ -28,12 +28,28 @@ def identity(design: StudyDesign) -> str:
     return envelope.digest([_SINCE, design.batch, design.spec()])
 
 
-def fingerprints(design: StudyDesign) -> dict[str, str]:
-    """A digest of each of the user's functions, which `identity` knows only by name."""
+type Fingerprints = dict[str, list[str]]
+
+
+def fingerprints(design: StudyDesign) -> Fingerprints:
+    """Digests of each of the user's functions, which `identity` knows only by name."""
     functions = {f"estimator {e.label}": e.source for e in design.estimators if e.own is not None}
     if isinstance(design.loss, FunctionLoss):
         functions[f"loss {design.loss}"] = design.loss.function
-    return {name: fingerprint(function) for name, function in functions.items()}
+    return {name: fingerprint.fingerprints(function) for name, function in functions.items()}
+
+
+def unchanged(before: Fingerprints, design: StudyDesign) -> Fingerprints:
+    """The digests, with an empty one for any value that the functions have changed themselves, such as a counter."""
+    now = fingerprints(design)
+    return {
+        name: [old if old == new else "" for old, new in zip(digests, now[name], strict=False)]
+        for name, digests in before.items()
+    }
+
+
+def _agree(saved: list[str], now: list[str]) -> bool:
+    return len(saved) == len(now) and all(old in ("", new) for old, new in zip(saved, now, strict=True))
 
 
 def as_begun(design: StudyDesign, saved: specs.Spec) -> StudyDesign:
@@ -52,14 +68,14 @@ def read(path: PathLike) -> specs.Spec | None:
     return dict(sealed["content"])
 
 
-def resume(saved: specs.Spec, name: str, functions: dict[str, str], path: PathLike) -> tuple[int, list[Tally]]:
+def resume(saved: specs.Spec, name: str, functions: Fingerprints, path: PathLike) -> tuple[int, list[Tally]]:
     """The number of tasks done, and each cell's totals."""
     if saved["study"] != name:
         raise FileError(
             f"{path} is the checkpoint of a different study: the design, estimators, replications or seed "
             "differ. Delete it, or choose another path."
         )
-    if changed := [what for what, digest in functions.items() if saved["functions"][what] != digest]:
+    if changed := [what for what, digests in functions.items() if not _agree(saved["functions"][what], digests)]:
         raise FileError(
             f"{path} is the checkpoint of a different study: the {changed[0]} has changed, in its code or in a "
             "variable or function that it uses. Restore the function, delete the file, or choose another path."

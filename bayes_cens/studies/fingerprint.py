@@ -37,6 +37,13 @@ _LIBRARIES = (
 )
 
 
+def fingerprints(function: Any) -> list[str]:
+    """A digest for the function's code and for each value that it refers to; just one for any other callable."""
+    if not isinstance(function, FunctionType):
+        return [fingerprint(function)]
+    return [fingerprint([part]) for part in _parts(function, is_root=True)]
+
+
 def fingerprint(function: Any) -> str:
     known: dict[int, tuple[Any, str]] = {}  # each value is kept, so that its id is not reused
 

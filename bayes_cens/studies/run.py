@@ -185,6 +185,7 @@ def run_design(
             if path is not None and ((began := time.monotonic()) >= due or done == total):
                 try:
                     moments, details = [tally.moments for tally in tallies], list(map(checkpoints.details_of, tallies))
+                    functions = checkpoints.unchanged(functions, design)
                     checkpoints.write(path, name, design.seed, done, moments, details=details, functions=functions)
                     due = began + max(_SAVE_EVERY, (time.monotonic() - began) / _SHARE_FOR_SAVING)
                 except FileError as error:

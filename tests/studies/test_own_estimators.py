@@ -218,6 +218,26 @@ def from_cell(text, file="cell"):
     return scope["estimator"]
 
 
+def test_a_function_that_logs_its_calls_resumes_from_its_checkpoint(tmp_path):
+    calls = []
+
+    def interrupted_once(data):
+        calls.append(data.failures)
+        if len(calls) == 70:
+            raise KeyboardInterrupt
+        return {"rate": data.failures / (data.count @ data.lower)}
+
+    def study(**options):
+        settings = {"estimators": interrupted_once, "replications": 100, "seed": 1, "workers": 1}
+        return bc.run_study("exponential", {"rate": 2}, "TypeII(5)", 9, **settings, **options).table()
+
+    with pytest.raises(KeyboardInterrupt):
+        study(checkpoint=tmp_path / "study.json")
+    resumed = study(checkpoint=tmp_path / "study.json")
+    assert len(calls) == 70 + 50  # the first task of 50 was not repeated
+    assert resumed.equals(study())
+
+
 def test_a_fingerprint_changes_with_all_that_a_function_uses_and_nothing_else():
     before = fingerprint(function := from_cell(CELL))
     function(bc.LifeData.from_times([1, 2, 5]))  # fills the caches of the model, the fit and the helper

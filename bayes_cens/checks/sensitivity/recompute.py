@@ -35,7 +35,7 @@ def reweighted(post: Posterior, problem: Problem, efficiency: float) -> tuple[Po
         density.prior.is_hierarchical
         or post.prior.is_hierarchical
         or post.warnings
-        or post.method in ("laplace", "conjugate")  # Laplace draws are approximate; a conjugate refit is exact
+        or post.method in ("laplace", "lindley", "conjugate")  # the first two approximate; a conjugate refit is exact
         or not density.prior.proper
         or problem.model.earlier_tests is not post.model.earlier_tests
         # Ordered draws say nothing of the other labellings, which a prior on one part may favour.
