@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from typing import Any
+from collections.abc import Collection, Container
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
+from .. import limits
 from .._util.arguments import Array
+from .._util.labels import label_of
 from .._version import __version__
 from ..joint_prior import JointPrior
 from ..joint_prior.assignment import Assignment
@@ -17,9 +22,21 @@ from ..model.layout import Layout
 from .log_posterior import LogPosterior
 from .sample import Sample
 
+if TYPE_CHECKING:
+    from .lazy_pointwise import Pointwise
+
 OBSERVED, EARLIER = "lifetime", "earlier_tests"
 DRAW = ("chain", "draw")
+ROW, OBSERVATION = "row", "observation"  # the dimensions over the data's rows, and over its units
+ROW_GROUP = "row_group"
+# No covariate may take these names, which the groups of data use.
+_RESERVED = (OBSERVED, EARLIER, ROW, OBSERVATION, ROW_GROUP, "entry", "truncated_at", "exit_time", "unit", "unit_group")
 _MOST_HELD = 1_500_000  # pointwise log-likelihoods, which is 12 MB
+_ROWS_ARE_NOT_UNITS = (
+    "This log-likelihood has an entry for each row of the data, and some rows count several units. ArviZ's LOO leaves "
+    "out a whole row, which can rank models wrongly. To leave out one unit, use post.to_idata() or bc.loo(post)."
+)
+_PIT_IGNORES_CENSORING = "ArviZ's LOO-PIT takes every recorded time for an exact failure. Use bc.loo_pit(post)."
 
 
 def group_dimension(layout: Layout, j: int) -> tuple[str, list[str]] | None:
@@ -105,40 +122,85 @@ def log_prior(posterior: LogPosterior, theta: Array, extras: dict[str, Array]) -
     return {name: variable for name, variable in variables(layout, by_position)[0].items() if name in direct} | whole
 
 
-def build(problem: Problem, posterior: LogPosterior, sample: Sample, attrs: dict[str, Any], to_save: bool) -> Any:
-    """The DataTree. A large pointwise log-likelihood is computed only when read, and is left out if `to_save`."""
+def unused_name(name: str, taken: Container[Any]) -> str:
+    """`name` without slashes, which PyMC and netCDF forbid, and with `_2`, `_3`, ... added if it is taken."""
+    name = name.replace("/", "_")
+    candidates = itertools.chain([name], (f"{name}_{k}" for k in itertools.count(2)))
+    return next(candidate for candidate in candidates if candidate not in taken)
+
+
+def plain_values(column: Any) -> Array:
+    """A pandas column as an array that netCDF can hold: of numbers, or else of text."""
+    if column.dtype.kind in "biuf":
+        return np.asarray(column.to_numpy(float, na_value=np.nan) if column.hasnans else column.to_numpy())
+    codes, labels = pd.factorize(column)
+    return np.array([*map(label_of, labels), ""])[codes]
+
+
+def covariate_names(problem: Problem, taken: Collection[str]) -> dict[str, str]:
+    """The variable's name for each covariate that the formulas use. It is the column's own, unless that is taken."""
+    names: dict[str, str] = {}
+    for column in problem.in_formula:
+        if problem.data.covariates is not None and column in problem.data.covariates:  # a profile may give it instead
+            names[column] = unused_name(column, {*taken, *_RESERVED, *names.values()})
+    return names
+
+
+def _data_groups(problem: Problem, taken: Collection[str], dimension: str, row: Array, count: Array) -> dict[str, Any]:
+    """`observed_data` and `constant_data`. Entry i stands for `count[i]` units of the data's row `row[i]`."""
+    data = problem.data
+    constant = {ROW_GROUP: None if data.labels is None else data.labels.astype(str)}
+    constant |= {"entry": data.entry, "truncated_at": data.truncated_at}
+    if (table := data.covariates) is not None:
+        constant |= {name: plain_values(table[column]) for column, name in covariate_names(problem, taken).items()}
+    observed = {OBSERVED: data.lower[row], "upper": data.upper[row], "count": count}
+    return {
+        "observed_data": {name: (dimension, values) for name, values in observed.items()},
+        "constant_data": {name: (dimension, values[row]) for name, values in constant.items() if values is not None},
+    }
+
+
+def _log_likelihood(table: Pointwise, dimension: str, to_save: bool) -> dict[str, Any]:
+    """A large table is computed only when it is read, and is not saved."""
+    from .arviz_warnings import LOO, LOO_PIT, warning_on_read
+
+    dims, is_small, has_counts = (*DRAW, dimension), math.prod(table.shape) <= _MOST_HELD, table.count.max() > 1
+    if to_save:
+        return (
+            {OBSERVED: (dims, table.values(), {"note": _ROWS_ARE_NOT_UNITS} if has_counts else {})} if is_small else {}
+        )
+    messages: dict[tuple[str, ...], str] = {LOO: _ROWS_ARE_NOT_UNITS} if has_counts else {}
+    if not table.problem.rows.exact.all():
+        messages[LOO_PIT] = _PIT_IGNORES_CENSORING
+    return {OBSERVED: warning_on_read(dims, table.values() if is_small else table.lazily(), messages)}
+
+
+def build(
+    problem: Problem, posterior: LogPosterior, sample: Sample, attrs: dict[str, Any], *, by_unit: bool, to_save: bool
+) -> Any:
+    """The DataTree. Its data and log-likelihood have an entry for each unit if `by_unit`, and else for each row."""
     import xarray as xr
 
     from .lazy_pointwise import Pointwise
 
-    layout, data = problem.layout, problem.data
     theta, extras = sample.equally_weighted.theta, sample.equally_weighted.extras
-    named, coords = pymc_variables(layout, posterior.prior, theta, extras)
-    coords["row"] = np.arange(len(data))
-    groups = {
-        "posterior": named,
-        "log_prior": log_prior(posterior, theta, extras),
-        "observed_data": {
-            OBSERVED: ("row", data.lower),
-            "upper": ("row", data.upper),
-            "count": ("row", data.count),
-        },
-    }
-    constant = {"row_group": None if data.labels is None else data.labels.astype(str)}
-    constant |= {"entry": data.entry, "truncated_at": data.truncated_at}
-    if any(values is not None for values in constant.values()):
-        groups["constant_data"] = {name: ("row", values) for name, values in constant.items() if values is not None}
+    named, coords = pymc_variables(problem.layout, posterior.prior, theta, extras)
+    dimension, row, count = ROW, np.arange(len(problem.data)), problem.data.count
+    if by_unit:
+        limits.check("units to list", count.sum(), limits.EXPANDED, "Give by='row', and use bc.loo for LOO.")
+        dimension, row, count = OBSERVATION, np.repeat(row, count), np.ones(count.sum(), count.dtype)
+        coords[ROW] = dimension, row
+    coords[dimension] = np.arange(len(row))
+    groups = {"posterior": named, "log_prior": log_prior(posterior, theta, extras)}
+    groups |= _data_groups(problem, [*named, *coords], dimension, row, count)
     if sample.markov:
         groups["sample_stats"] = {name: (DRAW, values) for name, values in sample.stats.items()}
-    table = Pointwise(problem, theta)
-    if math.prod(table.shape) <= _MOST_HELD:
-        groups["log_likelihood"] = {OBSERVED: ((*DRAW, "row"), table.values())}
-    elif not to_save:
-        groups["log_likelihood"] = {OBSERVED: ((*DRAW, "row"), table.lazily())}
+    groups["log_likelihood"] = _log_likelihood(Pointwise(problem, theta, row, count), dimension, to_save)
     attrs = {"creation_library": "bayes_cens", "creation_library_version": __version__, **attrs}
 
     def dataset(contents: dict[str, Any]) -> Any:
-        used = {dim for dims, _ in contents.values() for dim in ([dims] if isinstance(dims, str) else dims)}
+        used = {dim for dims, *_ in contents.values() for dim in ([dims] if isinstance(dims, str) else dims)}
+        used |= {ROW} if OBSERVATION in used else set()
         return xr.Dataset(contents, {dim: labels for dim, labels in coords.items() if dim in used}, attrs)
 
-    return xr.DataTree.from_dict({name: dataset(contents) for name, contents in groups.items()})
+    return xr.DataTree.from_dict({name: dataset(contents) for name, contents in groups.items() if contents})

@@ -17,13 +17,18 @@ from ..likelihood.problem import Problem
 
 @dataclass
 class Pointwise(BackendArray):  # type: ignore[misc]
-    """count x log-probability of each row of the data at each draw, shape (chains, draws, rows)."""
+    """The log-likelihood at each draw, shape (chains, draws, entries).
+
+    Entry i is `count[i]` times the log-probability of one unit of the data's row `row[i]`.
+    """
 
     problem: Problem
     theta: Array
+    row: Array
+    count: Array
 
     def __post_init__(self) -> None:
-        self.shape, self.dtype = (*self.theta.shape[:2], len(self.problem.data)), np.dtype(float)
+        self.shape, self.dtype = (*self.theta.shape[:2], len(self.row)), np.dtype(float)
 
     def lazily(self) -> Any:
         return indexing.MemoryCachedArray(indexing.LazilyIndexedArray(self))
@@ -32,15 +37,14 @@ class Pointwise(BackendArray):  # type: ignore[misc]
         return indexing.explicit_indexing_adapter(key, self.shape, indexing.IndexingSupport.BASIC, self.values)
 
     def values(self, key: tuple[Any, ...] = (slice(None),) * 3) -> Array:
-        theta, count = self.theta[key[:2]], self.problem.data.count
-        chosen = np.arange(len(count))[key[2]]
-        n_draws, has_units = theta[..., 0].size, np.ravel(count[chosen] > 0)
+        theta, chosen, count = self.theta[key[:2]], self.row[key[2]], np.ravel(self.count[key[2]])
+        n_draws, has_units = theta[..., 0].size, count > 0
         limits.check(
             "pointwise log-likelihoods", n_draws * chosen.size, limits.CELLS, "Take some draws, or use bc.loo."
         )
-        rows = self.problem.rows.take(np.ravel((np.cumsum(count > 0) - 1)[chosen])[has_units])
+        rows = self.problem.rows.take(np.ravel((np.cumsum(self.problem.data.count > 0) - 1)[chosen])[has_units])
         table = pointwise(self.problem.layout, rows, theta.reshape(n_draws, theta.shape[-1]))
-        table *= rows.count
+        table *= count[has_units]
         if not has_units.all():
             table, of_units = np.zeros((n_draws, chosen.size)), table
             table[:, has_units] = of_units

@@ -30,6 +30,7 @@ from ..quantities.estimands import Estimand, cautions_of
 from ..quantities.resolve import Of
 from ..results import Draws, Fit, Overview
 from . import idata, storage, traces
+from .derived_variables import requests_in, with_quantities
 from .diagnostics.propriety import check_proper
 from .engines import METHODS, find_engine
 from .engines.engine import describe_chains
@@ -225,13 +226,44 @@ class Posterior(Fit):
     def idata(self) -> DataTree:
         """A plain ArviZ DataTree. Weighted draws are resampled to equal weights.
 
-        A large `log_likelihood` is computed only when it is read.
+        Its data and `log_likelihood` have an entry for each row, as `to_pymc`'s model has. If rows count several
+        units, give ArviZ's `loo` and `compare` the tree of `to_idata` instead. A large `log_likelihood` is computed
+        only when it is read.
         """
         return self._build_idata()
 
-    def _build_idata(self, to_save: bool = False) -> Any:
+    def to_idata(self, of: Of = None, *, by: str = "unit") -> DataTree:
+        """A new ArviZ DataTree, with an entry for each unit, and with the draws of any quantities.
+
+        Parameters
+        ----------
+        of
+            Quantities such as `Quantile(0.1)`, or functions of the parameters, to add to the `posterior` group; alone,
+            in a list, or in a dict by name. Each becomes one variable. Its groups, its list of times and the rows of
+            its `at=` become dimensions, such as `<name>_group`.
+        by
+            "unit" repeats each row of the data by its count, along the dimension `observation`, so that ArviZ's `loo`
+            and `compare` leave out one unit. "row" keeps the rows, as `idata` does.
+
+        Examples
+        --------
+        >>> import bayes_cens as bc
+        >>> data = bc.LifeData.from_times([2, 3, 5, 9], [1, 1, 1, 0], [1, 1, 1, 7])  # 10 units in 4 rows
+        >>> post = bc.fit_bayes("exponential", data, "importance", seed=1)
+        >>> tree = post.to_idata({"survival": bc.Reliability([1, 5])})
+        >>> tree["posterior"]["survival"].dims, tree["log_likelihood"].sizes["observation"]
+        (('chain', 'draw', 'survival_time'), 10)
+        """
+        requests = list(requests_in(of, self.summariser))
+        self.warned(estimand.caution for _, estimands in requests for estimand in estimands)
+        tree = self._build_idata(by_unit=choice("by", by, ("unit", "row")) == "unit")
+        as_chains = Summariser(self.problem, self.prior, self.sample.equally_weighted)
+        tree["posterior"] = with_quantities(tree["posterior"].to_dataset(), requests, as_chains)
+        return tree
+
+    def _build_idata(self, by_unit: bool = False, to_save: bool = False) -> Any:
         attrs = {"method": self.method, "seed": str(self.seed)}
-        return idata.build(self.problem, self.density, self.sample, attrs, to_save)
+        return idata.build(self.problem, self.density, self.sample, attrs, by_unit=by_unit, to_save=to_save)
 
     @cached_property
     def summariser(self) -> Summariser:
@@ -453,6 +485,8 @@ class Posterior(Fit):
 
     def save(self, path: PathLike) -> Path:
         """Write a netCDF file that both `bayes_cens.load` and `arviz.from_netcdf` open, and return its path.
+
+        ArviZ finds the groups of `idata` there, with an entry for each row. For its `loo`, use `load(path).to_idata()`.
 
         Parameters
         ----------

@@ -12,16 +12,24 @@ from ..bayes import idata, traces
 from ..bayes.historical import earlier_sample
 from ..bayes.posterior import Posterior
 from ..data.records import Records
+from ..distributions import Truncated
 from ..errors import InputError
+from ..likelihood.problem import Problem
+from ..model.life import Life
 from ..simulation.simulator import Simulator
 from .predictive import refuse_if_too_vague
 
 if TYPE_CHECKING:
     from xarray import DataTree
 
+_EXTRAPOLATION = 1.2  # the default `extrapolation_factor` of ArviZ's plot_ppc_censored
+_LIFETIMES_AT_ONCE = 500_000
+_USE_LIFETIME = "ArviZ's predictive survival curves need uncensored lifetimes. Give var_names='lifetime'."
+_USE_EXIT_TIME = "This plot compares uncensored predictive lifetimes with censored times. Give var_names='exit_time'."
+
 
 def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = None) -> DataTree:
-    """`post.idata` with `prior`, `prior_predictive` and `posterior_predictive` groups, for ArviZ's plots.
+    """`post.to_idata()` with `prior`, `prior_predictive` and `posterior_predictive` groups, for ArviZ's plots.
 
     Each replication runs the test again, censoring included, so it compares like with like.
 
@@ -37,10 +45,16 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
     Returns
     -------
     DataTree
-        The predictive groups and `observed_data` have one entry for each unit: `exit_time`, when it was found failed
-        or last seen working, and `failed`, 1 or 0. Units are in order of group and then of time, so an entry is an
-        order statistic, and LOO-PIT does not apply. The dimension `group` becomes `test_group`, as ArviZ's
-        prior-posterior plot takes that name for itself.
+        The predictive groups and `observed_data` have three variables, with one entry for each unit.
+
+        - `exit_time` is when the unit was found failed or last seen working, and `failed` is 1 or 0. Units are in order
+          of group and then of time, so an entry is an order statistic. Give these to `arviz.plot_ppc_dist`.
+        - `lifetime` is for `arviz.plot_ppc_censored`. Its observed values are the exit times, with their status in
+          `constant_data`. Its predictive values are uncensored lifetimes, capped at 1.2 times the last exit time,
+          where that plot ends.
+
+        `log_likelihood` has an entry for each unit too, in the data's order, so `arviz.loo` leaves out one unit. The
+        dimension `group` becomes `test_group`, as ArviZ's prior-posterior plot takes that name for itself.
 
     Examples
     --------
@@ -56,7 +70,6 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
 
     if not isinstance(post, Posterior):
         raise InputError("predictive_idata takes a result of fit_bayes.")
-    post.warned()
     problem, layout, rng = post.problem, post.problem.layout, generator(post.seed if seed is None else seed)
     n, units = whole("replications", replications, 1, limits.DRAWS), int(problem.rows.count.sum())
     limits.check("numbers to keep", n * units, limits.EXPANDED, "Ask for fewer replications, or use predictive_check.")
@@ -69,14 +82,16 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
     if layout.groups:
         group = np.sort(np.repeat(problem.rows.group, problem.rows.count.astype(np.int64)))
         coords["unit_group"] = "unit", np.array(layout.groups)[group]
-    tree, simulator = post.idata.copy(), Simulator.replaying(problem)
+    tree, simulator, observed = post.to_idata(), Simulator.replaying(problem), _by_unit(problem.rows)
     tree["prior"] = prior
-    tree["observed_data"] = xr.Dataset({name: ("unit", a[0]) for name, a in _by_unit(problem.rows).items()}, coords)
-    for name, theta in (("prior_predictive", from_prior), ("posterior_predictive", from_posterior)):
-        stacks = [_by_unit(rows) for _, rows in simulator.stacks(theta, n, rng)]
-        tests = {key: np.concatenate([stack[key] for stack in stacks])[None] for key in stacks[0]}
-        variables = {key: (("chain", "draw", "unit"), values) for key, values in tests.items()}
-        tree[name] = xr.Dataset(variables, coords | {"chain": [0], "draw": np.arange(n)})
+    tree["observed_data"], status = (xr.Dataset(group, coords) for group in _times_and_status(problem.rows, observed))
+    tree["constant_data"] = status.merge(tree["constant_data"].to_dataset()) if "constant_data" in tree else status
+    draws = {"prior_predictive": from_prior, "posterior_predictive": from_posterior}
+    replays = {name: [_by_unit(rows) for _, rows in simulator.stacks(theta, n, rng)] for name, theta in draws.items()}
+    for name, theta in draws.items():
+        tests = {key: np.concatenate([stack[key] for stack in replays[name]]) for key in observed}
+        tests[idata.OBSERVED] = _capped(_lifetimes(problem, theta, rng), _EXTRAPOLATION * observed["exit_time"].max())
+        tree[name] = xr.Dataset(_predictive(problem.rows, tests), coords | {"chain": [0], "draw": np.arange(n)})
     return tree.map_over_datasets(
         lambda dataset: dataset.rename(group="test_group") if "group" in dataset.dims else dataset
     )
@@ -101,10 +116,75 @@ def _prior_group(post: Posterior, n: int, rng: np.random.Generator) -> Any:
     return pm.sample_prior_predictive(n, model=model, var_names=parameters, random_seed=rng)["prior"].to_dataset()
 
 
+def _exit_times(rows: Records) -> Array:
+    return np.where(rows.failed, rows.upper, rows.lower)
+
+
+def _row_of_each_unit(rows: Records) -> Array:
+    """Shape (tests, units), in order of group and then of exit time. Every test has the same units."""
+    order = np.lexsort((~rows.failed, _exit_times(rows), rows.group, rows.test))
+    return np.repeat(order, rows.count[order].astype(np.int64)).reshape(rows.n_tests, -1)
+
+
 def _by_unit(rows: Records) -> dict[str, Array]:
-    """Each unit's exit time and whether it failed, both of shape (tests, units). Every test has the same units."""
-    failed = rows.failed
-    time = np.where(failed, rows.upper, rows.lower)
-    order = np.lexsort((~failed, time, rows.group, rows.test))
-    row_of_unit = np.repeat(order, rows.count[order].astype(np.int64)).reshape(rows.n_tests, -1)
-    return {"exit_time": time[row_of_unit], "failed": failed[row_of_unit].astype(np.int8)}
+    """Each unit's exit time and whether it failed, both of shape (tests, units)."""
+    row = _row_of_each_unit(rows)
+    return {"exit_time": _exit_times(rows)[row], "failed": rows.failed[row].astype(np.int8)}
+
+
+def _lifetimes(problem: Problem, theta: Array, rng: np.random.Generator) -> Array:
+    """A new lifetime for each unit, in its conditions and within its truncation window, shape (draws, units)."""
+    units, lifetimes = problem.rows.take(_row_of_each_unit(problem.rows)[0]), []
+    life, step = Life.of(problem.layout, units.x), max(1, _LIFETIMES_AT_ONCE // len(units))
+    for some in np.split(theta, range(step, len(theta), step)):
+        whole = life.at(some, units.group)
+        on_record = Truncated(whole, *units.window) if units.is_truncated else whole
+        with np.errstate(over="ignore"):
+            lifetimes.append(np.exp(on_record.random_log_times((len(some), len(units)), rng)))
+    return np.concatenate(lifetimes)
+
+
+def _capped(lifetimes: Array, cap: float) -> Array:
+    """The lifetimes, with those past `cap` moved to distinct values just below it.
+
+    ArviZ drops later values and merges equal ones, such as the infinite lives of the cured. It then rescales the curve
+    to the rest, so that a survival probability of 0.9 can be drawn as 0.
+    """
+    return np.asarray(np.minimum(lifetimes, cap * (1 - 1e-14 * np.arange(1, lifetimes.shape[1] + 1))))
+
+
+def _times_and_status(rows: Records, observed: dict[str, Array]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The variables of `observed_data`, and the status that ArviZ looks for under the same names in `constant_data`."""
+    from ..bayes.arviz_warnings import SURVIVAL_CURVES, warning_on_read
+
+    (time,), (failed,), fault = observed["exit_time"], observed["failed"], _kaplan_meier_fault(rows)
+    advice = f"ArviZ's Kaplan-Meier curve is wrong for these data: {fault}. Use bc.survival_curve or bc.plots.survival."
+    status = warning_on_read("unit", failed, {SURVIVAL_CURVES: advice} if fault else {})
+    times = {"exit_time": ("unit", time), "failed": ("unit", failed), idata.OBSERVED: ("unit", time)}
+    return times, {"exit_time": status, idata.OBSERVED: status}
+
+
+def _kaplan_meier_fault(rows: Records) -> str | None:
+    """Why a Kaplan-Meier curve of the exit times would be wrong even at those times, if it would."""
+    entry, end = rows.window
+    if entry.any() or np.isfinite(end).any():
+        return "it ignores late entry and right truncation"
+    exits, failures = np.unique(_exit_times(rows)), rows.take(rows.failed)
+    if np.any(np.searchsorted(exits, failures.upper) > np.searchsorted(exits, failures.lower, "right")):
+        return "it puts each failure at the end of its interval, although other units leave within that interval"
+    return None
+
+
+def _predictive(rows: Records, tests: dict[str, Array]) -> dict[str, Any]:
+    """The variables of a predictive group. Each warns if it is given to the plots that are meant for another."""
+    from ..bayes.arviz_warnings import SURVIVAL_CURVES, UNCENSORED_CHECKS, warning_on_read
+
+    of_lifetimes: dict[tuple[str, ...], str] = {} if rows.exact.all() else {UNCENSORED_CHECKS: _USE_EXIT_TIME}
+    return {
+        name: warning_on_read(
+            (*idata.DRAW, "unit"),
+            values[None],
+            of_lifetimes if name == idata.OBSERVED else {SURVIVAL_CURVES: _USE_LIFETIME},
+        )
+        for name, values in tests.items()
+    }

@@ -24,8 +24,10 @@ from ..draws.weights import PARETO_LIMIT, smoothed
 from ..errors import EngineError, InputError, NoMaximumError, warn
 from ..likelihood.likelihood import pointwise
 from ..likelihood.problem import Problem
+from ..model.layout import Layout
 from ..model.model import ModelLike, as_model
 
+ROWS_AT_ONCE = 200
 _LEVEL = 0.1  # a unit's log-likelihood varies less than this if it barely moves the posterior
 
 
@@ -80,7 +82,7 @@ def _total(values: Array, count: Array) -> tuple[float, float]:
 def loo(post: Posterior, *, progress: bool | None = None) -> Loo:
     """Leave-one-out cross-validation by Pareto-smoothed importance sampling (PSIS-LOO), without refitting.
 
-    It leaves out one unit at a time. `arviz.loo` would leave out a whole row of counted units.
+    It leaves out one unit at a time. So does `arviz.loo` on `post.to_idata()`, which needs memory for every unit.
 
     Parameters
     ----------
@@ -113,29 +115,47 @@ def loo(post: Posterior, *, progress: bool | None = None) -> Loo:
     return result
 
 
-def _loo(post: Posterior, progress: bool | None, times_only: bool = False) -> Loo:
-    """With `times_only`, a unit is left out whole, but its cause is not predicted."""
-    layout, rows, sample = post.problem.layout, post.problem.rows, post.sample
+def distinct_rows(rows: Records) -> tuple[Array, Array]:
+    """The index of the first row of each kind, and each row's kind. Units of one kind have one likelihood."""
     columns = rows.lower, rows.upper, rows.group, *rows.window, rows.x, rows.cause
     key = np.column_stack([column for column in columns if column is not None])
     _, first, same_as = np.unique(key, axis=0, return_index=True, return_inverse=True)
     limits.check("distinct rows to leave out", len(first), limits.LOO_ROWS, "With so many, AIC says the same.")
+    return first, same_as.ravel()
+
+
+def weighted_draws(post: Posterior) -> tuple[Array, Array]:
+    """At most 20,000 values of `theta`, and their normalised log weights."""
+    sample = post.sample
     used = np.flatnonzero(sample.weights > 0)[:: 1 + len(sample.flat) // 20_000]
-    theta, log_weights = sample.flat[used], np.log(sample.weights[used] / sample.weights[used].sum())
+    return sample.flat[used], np.log(sample.weights[used] / sample.weights[used].sum())
+
+
+def unit_log_likelihoods(layout: Layout, theta: Array, rows: Records) -> Array:
+    """The finite log-likelihood of one unit of each row, shape (rows, draws)."""
+    return np.nan_to_num(pointwise(layout, rows, theta).T, nan=-1e300, neginf=-1e300)
+
+
+def log_weights_without(values: Array, log_weights: Array) -> tuple[Array, float]:
+    """The draws' smoothed log weights without the unit whose log-likelihoods are `values`, and their Pareto k."""
+    return smoothed(log_weights - values) if np.ptp(values) > _LEVEL else (log_weights - values, 0.0)
+
+
+def _loo(post: Posterior, progress: bool | None, times_only: bool = False) -> Loo:
+    """With `times_only`, a unit is left out whole, but its cause is not predicted."""
+    rows, (theta, log_weights) = post.problem.rows, weighted_draws(post)
+    first, same_as = distinct_rows(rows)
     results: list[tuple[float, float, float]] = []
-
-    def scores(some: Records) -> Array:
-        return np.nan_to_num(pointwise(layout, some, theta).T, nan=-1e300, neginf=-1e300)
-
+    scores = partial(unit_log_likelihoods, post.problem.layout, theta)
     with progress_bar("Cross-validating", len(first), progress) as update:
-        for start in range(0, len(first), 200):
-            some = rows.take(first[start : start + 200])
+        for start in range(0, len(first), ROWS_AT_ONCE):
+            some = rows.take(first[start : start + ROWS_AT_ONCE])
             if times_only and rows.has_causes:
                 results += map(partial(_time_left_out, log_weights), scores(some), scores(some.with_modes(())))
             else:
                 results += [_left_out(values, log_weights) for values in scores(some)]
             update(start)
-    elpd, pareto_k, penalty = np.array(results)[same_as.ravel()].T
+    elpd, pareto_k, penalty = np.array(results)[same_as].T
     table = pd.DataFrame(
         {"count": rows.count.astype(np.int64), "elpd": elpd, "pareto_k": pareto_k},
         pd.Index(np.flatnonzero(post.data.count), name="row"),
@@ -158,7 +178,7 @@ def _left_out(values: Array, log_weights: Array) -> tuple[float, float, float]:
 
 def _time_left_out(log_weights: Array, values: Array, of_time: Array) -> tuple[float, float, float]:
     """As `_left_out`, but predicting only the unit's time, whose log-likelihoods are `of_time`, and not its cause."""
-    without, k = smoothed(log_weights - values) if np.ptp(values) > _LEVEL else (log_weights - values, 0.0)
+    without, k = log_weights_without(values, log_weights)
     elpd = logsumexp(without + of_time) - logsumexp(without)
     return elpd, k, logsumexp(log_weights + of_time) - elpd
 

@@ -1,0 +1,96 @@
+"""The leave-one-out probability integral transform (LOO-PIT) of censored and truncated units."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import limits
+from .._util.arguments import Array, Seed
+from .._util.display import plural
+from .._util.progress import progress_bar
+from ..bayes.idata import OBSERVATION, OBSERVED, ROW
+from ..bayes.posterior import Posterior
+from ..data.records import Records
+from ..distributions import Truncated
+from ..draws.weights import PARETO_LIMIT, normalised
+from ..errors import InputError, warn
+from ..model.layout import Layout
+from ..model.life import Life
+from .selection import ROWS_AT_ONCE, distinct_rows, log_weights_without, unit_log_likelihoods, weighted_draws
+
+if TYPE_CHECKING:
+    from xarray import DataTree
+
+
+def loo_pit(post: Posterior, *, seed: Seed = None, progress: bool | None = None) -> DataTree:
+    """Each unit's LOO-PIT value. The values are close to uniform if the model holds, however the test was censored.
+
+    Let F be the unit's predictive distribution function, given all the other units and its own truncation window. An
+    exact failure at t has the value F(t). A failure in (a, b] has a value drawn uniformly between F(a) and F(b), and
+    a survivor at a between F(a) and 1. So heavy censoring weakens the check. Causes of failure are not checked.
+
+    Plot the values with `arviz.plot_ecdf_pit(tree, group="loo_pit")`.
+
+    Parameters
+    ----------
+    post
+        A result of `fit_bayes`.
+    seed
+        The same seed gives the same result. By default, the posterior's own.
+    progress
+        Whether to show a progress bar; by default, on long work in a terminal or a notebook.
+
+    Returns
+    -------
+    DataTree
+        Its group `loo_pit` holds the values as `lifetime`, one for each unit, in the data's order. Their coordinates
+        are the unit's `row`, and `lower` and `upper`, which are F(a) and F(b). A `FitWarning` says so if any is
+        unreliable.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> post = bc.fit_bayes("weibull", bc.load_dataset("myeloma"), "importance", seed=1)
+    >>> values = bc.loo_pit(post)["loo_pit"]["lifetime"]
+    >>> values.size, round(float(values.mean()), 1)
+    (112, 0.5)
+    """
+    import xarray as xr
+
+    if not isinstance(post, Posterior):
+        raise InputError("loo_pit takes a result of fit_bayes.")
+    rows, rng = post.warned().problem.rows, post.generator(seed)
+    limits.check("units to list", rows.count.sum(), limits.EXPANDED, "Use predictive_check.")
+    (first, same_as), draws, results = distinct_rows(rows), weighted_draws(post), []
+    with progress_bar("Cross-validating", len(first), progress) as update:
+        for start in range(0, len(first), ROWS_AT_ONCE):
+            results.append(_bounds(post.problem.layout, rows.take(first[start : start + ROWS_AT_ONCE]), *draws))
+            update(start)
+    lower, upper, pareto_k = np.hstack(results)[:, np.repeat(same_as, rows.count.astype(np.int64))]
+    if doubtful := int(np.sum(pareto_k > PARETO_LIMIT)):
+        warn(f"The LOO-PIT values of {plural(doubtful, 'unit')} are unreliable (Pareto k above {PARETO_LIMIT}).")
+    # A child stream: data that were simulated with the same seed must not share their random numbers with these.
+    values = lower + (upper - lower) * rng.spawn(1)[0].random(len(lower))
+    row = np.repeat(np.arange(len(post.data)), post.data.count)
+    coords = {OBSERVATION: np.arange(len(row)), ROW: row, "lower": lower, "upper": upper}
+    group = xr.Dataset(
+        {OBSERVED: (OBSERVATION, values)},
+        {name: (OBSERVATION, labels) for name, labels in coords.items()},
+        {"sample_dims": [OBSERVATION]},
+    )
+    return xr.DataTree.from_dict({"loo_pit": group})
+
+
+def _bounds(layout: Layout, rows: Records, theta: Array, log_weights: Array) -> Array:
+    """For one unit of each row, F(lower) and F(upper) without that unit, and the Pareto k: shape (3, rows)."""
+    left_out = [log_weights_without(values, log_weights) for values in unit_log_likelihoods(layout, theta, rows)]
+    without, pareto_k = map(np.array, zip(*left_out, strict=True))
+    whole = Life.of(layout, rows.x).at(theta, rows.group)
+    on_record = Truncated(whole, *rows.window) if rows.is_truncated else whole
+    lower, upper = (
+        np.vecdot(normalised(without), -np.expm1(on_record.log_survival(time)).T).clip(0, 1)
+        for time in (rows.lower, rows.upper)
+    )
+    return np.array([lower, np.where(rows.failed, upper, 1.0), pareto_k])
