@@ -30,7 +30,8 @@ def warning_on_read(dims: Any, values: Any, messages: Messages) -> tuple[Any, An
     """The dimensions and values of an xarray variable that issues each of `messages` when its modules read it."""
     if not messages:
         return dims, values
-    return dims, indexing.CopyOnWriteArray(indexing.LazilyIndexedArray(_Watched(xr.Variable(dims, values), messages)))
+    lazy: Any = indexing.LazilyIndexedArray(_Watched(xr.Variable(dims, values), messages))
+    return dims, indexing.CopyOnWriteArray(lazy)
 
 
 @dataclass

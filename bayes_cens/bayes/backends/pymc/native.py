@@ -12,7 +12,7 @@ from pymc.pytensorf import constant_fold
 from pytensor.raise_op import CheckAndRaise
 
 from ....data import LifeData
-from ....distributions import LOG_ZERO, FromArrays, Truncated
+from ....distributions import LOG_ZERO, Truncated
 from ....errors import InputError
 from ....formulas.tensors import apply, evaluate
 from ....joint_prior import JointPrior
@@ -23,13 +23,12 @@ from ....likelihood.problem import Problem
 from ....model.effects.random_terms import NEW
 from ....model.layout import Layout
 from ....model.model import Model, ModelLike
-from ....model.regression.rows import design_rows
-from ....model.stress.cumulative_exposure import CumulativeExposure
 from ...diagnostics.propriety import check_proper
-from ...idata import EARLIER, OBSERVED
+from ...idata import EARLIER, OBSERVED, ROW
 from ...log_posterior import LogPosterior
 from .distribution import as_tensors, unconstrained, where_valid
 from .priors import add_priors
+from .row_data import ONLY_ITS_OWN_DATA, ModelWithRows, RowData, window_of
 
 
 def _checked(family: Lifetime | str, data: LifeData, parameters: Mapping[str, Any]) -> tuple[Problem, list[Any]]:
@@ -63,10 +62,9 @@ def _terms(lifetime: Lifetime, part: Contribution, u: Sequence[Any], coefficient
     return part.weight * pt.logsumexp(evaluate(part.graph, variables | part.quadrature.inputs(1)), axis=0)
 
 
-def _logp(problem: Problem, given: Sequence[Any]) -> Any:
-    """count x log-probability, shape (rows,). `given` holds the natural parameters, then any stress coefficients."""
+def _logp(problem: Problem, values: Sequence[Any], coefficients: Sequence[Any] = ()) -> Any:
+    """count x log-probability, shape (rows,), at the parameters' natural `values` and any stress coefficients."""
     family, data = problem.layout.lifetime, problem.data
-    values, coefficients = given[: len(family.specs)], [pt.flatten(value)[0] for value in given[len(family.specs) :]]
     u, kept = unconstrained(family, values), np.flatnonzero(data.count)
     total = pt.zeros(len(data))
     for part in problem.likelihood.contributions:
@@ -78,15 +76,11 @@ def _logp(problem: Problem, given: Sequence[Any]) -> Any:
 
 def _only_at(data: LifeData, value: Any, logp: Any) -> Any:
     """Times alone do not say how they are censored, so no value but the data's own can be scored."""
-    message = (
-        "A censored likelihood scores only the LifeData that it was built with, so pm.observe and pm.logp cannot give "
-        "it other values. Build it again with the new data, or use bc.pymc_dist."
-    )
     value = constant_fold([value], raise_not_constant=False)[0]
     if not isinstance(value, np.ndarray):  # known only when the graph runs
-        return CheckAndRaise(InputError, message)(logp, pt.all(pt.eq(value, data.lower)))
+        return CheckAndRaise(InputError, ONLY_ITS_OWN_DATA)(logp, pt.all(pt.eq(value, data.lower)))
     if not np.array_equal(value, data.lower):
-        raise InputError(message)
+        raise InputError(ONLY_ITS_OWN_DATA)
     return logp
 
 
@@ -123,32 +117,17 @@ def censored_likelihood(
     >>> pm.logp(life, data.lower).eval({rate: 1.0}, mode="FAST_COMPILE").round(3).tolist()  # -t at a rate of 1
     [-2.0, -3.0, -5.0, -9.0]
     """
-    return _observed(name, *_checked(family, data, parameters), dims)
-
-
-def _observed(name: str, problem: Problem, given: Sequence[Any], dims: Any) -> Any:
-    layout, data, n_parameters = problem.layout, problem.data, len(problem.layout.lifetime.specs)
+    problem, given = _checked(family, data, parameters)
+    lifetime = problem.layout.lifetime
 
     def random(*drawn: Any, rng: np.random.Generator, size: Any) -> Any:
-        u = [spec.unconstrained(value) for spec, value in zip(layout.lifetime.specs, drawn, strict=False)]
-        whole: FromArrays = layout.lifetime.bind(u)
-        if layout.time_scales and layout.design:
-            history = list(design_rows(data, layout.design)[:, layout.design.width :].T)
-            whole = CumulativeExposure(whole, layout.time_scales, drawn[n_parameters:], history)
-        entry, end = (
-            0.0 if data.entry is None else data.entry,
-            np.inf if data.truncated_at is None else data.truncated_at,
-        )
-        return np.exp(Truncated(whole, entry, end).random_log_times(size, rng))
+        whole = lifetime.bind([spec.unconstrained(value) for spec, value in zip(lifetime.specs, drawn, strict=True)])
+        return np.exp(Truncated(whole, *window_of(data)).random_log_times(size, rng))
 
-    return pm.CustomDist(
-        name,
-        *given,
-        logp=lambda value, *parameters: _only_at(data, value, _logp(problem, parameters)),
-        random=random,
-        observed=data.lower,
-        dims=dims,
-    )
+    def logp(value: Any, *values: Any) -> Any:
+        return _only_at(data, value, _logp(problem, values))
+
+    return pm.CustomDist(name, *given, logp=logp, random=random, observed=data.lower, dims=dims)
 
 
 def censored_potential(name: str, family: Lifetime | str, data: LifeData, /, **parameters: Any) -> pt.TensorVariable:
@@ -194,6 +173,10 @@ def to_pymc(model: ModelLike, data: LifeData) -> pm.Model:
     -------
     pymc.Model
         With each free parameter as a variable of its own name, and the data as the observed variable `lifetime`.
+        The covariates in its formulas are `pm.Data`, as are `row_group`, `entry` and `truncated_at` if the data have
+        them. Give `pm.set_data` raw values or labels under those names, for any number of rows, and
+        `pm.sample_posterior_predictive` predicts there. Until the original values are back, the model refuses to be
+        sampled or scored. Labels are held as `<name>_index`. Under a stress that changes, there is no `pm.Data`.
 
     Examples
     --------
@@ -210,19 +193,39 @@ def to_pymc(model: ModelLike, data: LifeData) -> pm.Model:
 
 
 def build(problem: Problem, prior: JointPrior) -> Any:
-    layout, lifetime, data = problem.layout, problem.layout.lifetime, problem.data
-    with pm.Model(coords={"row": range(len(data))}) as built:
+    layout = problem.layout
+    with ModelWithRows(coords={ROW: range(len(problem.data))}) as built:
         theta = add_priors(layout, prior)
-        group = data.group if layout.n_groups > 1 else 0
-        u = layout.predictor.at(theta, group, layout.design.x if layout.design else None, pt)
-        values = [apply(support.natural, value) for support, value in zip(lifetime.supports, u, strict=True)]
-        _observed(OBSERVED, problem, [*values, *_on_time_scales(layout, theta)], "row")
+        _add_lifetimes(problem, theta, built)
         if problem.earlier_rows is not None:
             pm.Potential(EARLIER, _total(layout, contributions(layout, problem.earlier_rows), theta))
         if selection := Selection.of(layout, problem.rows):
             at_entry = _total(layout, entry_survival(layout, problem.rows), theta)
             pm.Potential("batch_selection", at_entry - log_chance_on_record(selection, theta))
     return built
+
+
+def _add_lifetimes(problem: Problem, theta: Any, model: ModelWithRows) -> None:
+    """The observed variable. Its draws follow the rows' `pm.Data`, but it scores only the data's own rows."""
+    layout, data, rows = problem.layout, problem.data, RowData.of(problem, model)
+
+    def logp(value: Any, theta: Any, *conditions: Any) -> Any:
+        theta, group = theta.flatten(), data.group if layout.n_groups > 1 else 0
+        u = layout.predictor.at(theta, group, layout.design.x if layout.design else None, pt)
+        values = [apply(support.natural, each) for support, each in zip(layout.lifetime.supports, u, strict=True)]
+        by_row = _logp(problem, values, _on_time_scales(layout, theta))
+        return _only_at(data, value, rows.only_if_unchanged(by_row, conditions))
+
+    pm.CustomDist(
+        OBSERVED,
+        theta,
+        *(model[column.variable] for column in rows.columns),
+        logp=logp,
+        random=rows.random,
+        signature=f"(p){',()' * len(rows.columns)}->()",
+        observed=data.lower,
+        dims=ROW,
+    )
 
 
 def _on_time_scales(layout: Layout, theta: Any) -> list[Any]:
