@@ -5,9 +5,13 @@ from __future__ import annotations
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
+
 from ..._util.arguments import Array, choice
 from ...errors import EngineError, InputError, listed
+from ...lifetimes.keys import split_key
 from ...likelihood.problem import Problem
+from ...model.threshold_bounds import log_upper_bounds
 from .. import idata, traces
 from ..geometry.chain_start import chain_start
 from ..geometry.reparametrisation import Reparametrisation
@@ -23,6 +27,8 @@ _NO_JITTER: dict[str, dict[str, Any]] = {
     "pymc": {"init": "adapt_diag"},
     "numpyro": {"nuts": {"jitter": False}},
 }
+_ACCEPT_WITH_A_THRESHOLD = 0.98  # small steps, to follow the curved ridge that it forms with the shape and the scale
+_NO_FAILURE = 1e100  # the bound of a group without failures; an infinite one would give NaN gradients
 _OURS = ("model", "random_seed", "progressbar", "return_inferencedata", "var_names", "step", "trace")
 
 
@@ -51,7 +57,9 @@ def run(
         raise InputError(f"fit_bayes sets {listed(taken)} itself. For full control, call pm.sample on bc.to_pymc(...).")
     if sampler == "numpyro" and not find_spec("numpyro"):
         raise EngineError("""nuts_sampler='numpyro' needs NumPyro. In the clone, run: pip install ".[numpyro]".""")
-    space, model = Reparametrisation.of(posterior), build(problem, posterior.prior)
+    space, model = Reparametrisation.of(posterior), _with_bounded_thresholds(build(problem, posterior.prior), posterior)
+    if target_accept is None and problem.layout.lifetime.thresholds:
+        target_accept = _ACCEPT_WITH_A_THRESHOLD
     start, accept = chain_start(problem, space, "em"), target_accepts(posterior, target_accept)[0]
     first = space.over_points(start.estimate).centre
     defaults = {"nuts": {"target_accept": accept}, "initvals": _initial_values(posterior, first, model)}
@@ -77,6 +85,31 @@ def run(
         "title": f"NUTS by pm.sample ({sampler})",
     }
     return traces.read(posterior, trace, info)
+
+
+def _with_bounded_thresholds(model: Any, posterior: LogPosterior) -> Any:
+    """The model, with each threshold sampled on the logit scale of the range that its prior and the failures allow.
+
+    The likelihood is 0 past the first failure. Under a prior that reaches further, most paths would diverge there.
+    """
+    from pymc.distributions.transforms import Interval
+    from pymc.model.transform.conditioning import change_value_transforms
+
+    layout, bounds = posterior.layout, dict[str, Array]()
+    first_failure = np.exp(log_upper_bounds(layout, posterior.rows)[0])
+    for name in {split_key(layout.names[i])[0] for i in np.flatnonzero(np.isfinite(first_failure))}:
+        assignments = posterior.prior.covering(layout.positions(name))
+        if any(assignment.prior.joint or assignment.reparametrisation for assignment in assignments):
+            continue
+        ranges = [assignment.prior.range(assignment.positive) for assignment in assignments]
+        latest = np.minimum(first_failure[layout.positions(name)], _NO_FAILURE)
+        ends = np.clip([[allowed.lower, allowed.upper] for allowed in ranges], 0, latest[:, None])
+        if model[name] in model.free_RVs:
+            bounds[name] = ends.T if model[name].ndim else ends[0]
+        else:  # each group's threshold is a variable of its own
+            bounds |= {f"{name}_{k}": pair for k, pair in enumerate(ends)}
+    transforms = {name: Interval(bounds_fn=lambda *_, ends=ends: tuple(ends)) for name, ends in bounds.items()}
+    return change_value_transforms(model, transforms) if transforms else model
 
 
 def _initial_values(posterior: LogPosterior, point: Array, model: Any) -> dict[str, Any]:
