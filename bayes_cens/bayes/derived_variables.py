@@ -42,7 +42,7 @@ def with_quantities(draws: Any, requests: Sequence[Request], summariser: Summari
         if given in draws.variables:
             raise InputError(f"The posterior already has a variable or dimension {given!r}. Choose another name.")
         common_name, labels = _name_and_labels(estimands, summariser.problem.layout.groups)
-        name = unused_name(given or common_name, draws.variables)
+        name = unused_name(given or common_name.replace(" / ", " over "), draws.variables)
         sizes, order, coords = _grid(name, labels, [estimand.name for estimand in estimands])
         values = np.transpose(summariser.each(lambda drawn: drawn.values, [estimands[k] for k in order]))
         variable = (*DRAW, *sizes), values.reshape(*chains_and_draws, *sizes.values())

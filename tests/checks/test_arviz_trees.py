@@ -19,8 +19,8 @@ EXPONENTIAL = bc.Model("exponential", priors={"rate": bc.Gamma(2, 20)})
 COUNTED = rows((0.5, 0.5, 6), (1, 1, 0), (1, INF, 4), (2, 2, 3), (3, INF, 20))  # the rate is Gamma(11, 74)
 
 
-def fit(model, data, **options):
-    return bc.fit_bayes(model, data, "importance", seed=1, **options)
+def fit(model, data):
+    return bc.fit_bayes(model, data, "importance", seed=1)
 
 
 @pytest.fixture(scope="module")
