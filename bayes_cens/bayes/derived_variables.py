@@ -67,7 +67,8 @@ def _grid(name: str, labels: pd.DataFrame, names: list[str]) -> tuple[dict[str, 
     Each label is a dimension `<name>_<label>`, but one that is constant within a row of `at=`, such as a covariate, is
     a coordinate of those rows. Estimands that fill no such grid lie along one dimension, labelled by their `names`.
     """
-    sizes, coords, place = {}, dict[str, Any](), np.zeros(len(labels), np.intp)
+    coords: dict[str, Any] = {}
+    sizes, place = {}, np.zeros(len(labels), np.intp)
     for label, column in labels.items():
         dimension = unused_name(f"{name}_{label}", ())
         if ROW in labels and label != ROW and column.groupby(labels[ROW]).nunique(dropna=False).max() == 1:
