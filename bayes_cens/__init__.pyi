@@ -24,6 +24,7 @@ from .checks.goodness import GoodnessOfFit as GoodnessOfFit
 from .checks.goodness import goodness_of_fit as goodness_of_fit
 from .checks.nonparametric.incidence import incidence_curve as incidence_curve
 from .checks.nonparametric.survival import survival_curve as survival_curve
+from .checks.pit import loo_pit as loo_pit
 from .checks.predictive import PredictiveCheck as PredictiveCheck
 from .checks.predictive import predictive_check as predictive_check
 from .checks.predictive import prior_predictive_check as prior_predictive_check

@@ -115,6 +115,7 @@ def test_no_package_reads_a_private_name_of_another():
 ASK_THE_KIND = {
     "Posterior": {
         "checks/arviz_groups.py",
+        "checks/pit.py",
         "checks/predictive.py",
         "checks/selection.py",
         "checks/sensitivity/power.py",
