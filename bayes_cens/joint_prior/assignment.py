@@ -46,13 +46,13 @@ class Assignment:
         """The `key` names a parameter, or a quantity that stands in for the parameter at the one position."""
         name, label = split_key(key)[0], split_key(layout.names[positions[0]])[1]
         if (quantity := stated_quantity(name, layout.lifetime)) is None:
-            name = key if prior.joint else layout.names[positions[0]]
-            given = _given(key, prior, layout)
-            return cls(name, prior, positions, layout.supports[positions[0]], default, given=given)
+            name = key if prior.joint or len(positions) > 1 else layout.names[positions[0]]
+            support, given = layout.supports[positions[0]], _given(key, prior, layout)
+            return cls(name, prior.covering(name, len(positions), support), positions, support, default, given=given)
         name += "" if label is None else f"[{label}]"
         return cls(
             name,
-            prior,
+            prior.covering(name, 1, quantity.support),
             positions,
             quantity.support,
             reparametrisation=PriorReparametrisation.of(quantity, layout, positions[0]),
@@ -119,11 +119,12 @@ class Assignment:
     def with_extras(self, first: int) -> Assignment:
         """A copy that includes the prior's hyperparameters, at the positions from `first` on."""
         hyperpriors = self.prior.extras(self.parameter, self.support).items()
-        extras = tuple(
-            Assignment(name, prior, [i], support, self.default and i == first)  # only a centre is ever left to us
-            for i, (name, (prior, support)) in enumerate(hyperpriors, first)
-        )
-        return replace(self, extras=extras) if extras else self
+        extras = []
+        for i, (name, (prior, support)) in enumerate(hyperpriors, first):
+            its_own = range(i + 1, i + 1 + len(prior.extras(name, support)))  # a hyperprior's hyperparameters follow it
+            is_default = self.default and i == first  # only a centre is ever left to us
+            extras.append(Assignment(name, prior, [i], support, is_default, given=tuple(its_own)))
+        return replace(self, extras=tuple(extras)) if extras else self
 
     def sample(self, rng: np.random.Generator, draws: int, *given: Array) -> Array:
         """Unconstrained draws from the prior, shape (draws, positions)."""

@@ -10,10 +10,11 @@ from scipy.special import ndtr
 
 from ..data.records import Records
 from ..errors import InputError, listed
-from ..lifetimes.keys import COEFFICIENT, EFFECT, parameter_key
+from ..lifetimes.keys import COEFFICIENT, EFFECT, parameter_key, split_key
 from ..model.layout import Layout
 from ..model.regression.targets import TIME
 from ..priors import Prior
+from ..priors.hierarchical import Hierarchical
 from ..priors.vague import Reference
 from .assignment import Assignment
 from .defaults import ComposedDefaults, Defaults, check_weights, regression
@@ -54,14 +55,35 @@ def _stated(layout: Layout, rows: Records | None) -> dict[int, Assignment]:
     at: dict[int, Assignment] = {}
     for key, prior in sorted(layout.model.priors.items(), key=lambda item: "[" in item[0]):
         positions = layout.positions(parameter_key(key, layout.lifetime))
-        if any(i in at and at[i].prior.joint for i in positions):
+        if any(i in at and at[i].prior.joint and not isinstance(at[i].prior, Hierarchical) for i in positions):
             raise InputError(f"{key} already has the joint prior {at[positions[0]].prior}. Drop one of the two.")
-        if prior.joint:
+        if isinstance(prior, Hierarchical):
+            at |= _sharing_hyperparameters(key, prior, positions, layout)
+        elif prior.joint:
             whole = _completed(prior, key, positions, layout, rows)
             at |= dict.fromkeys(positions, Assignment.of(key, whole, positions, layout, default=prior.takes_default))
         else:
             at |= {i: Assignment.of(key, prior, [i], layout) for i in positions}
     return at
+
+
+def _sharing_hyperparameters(key: str, prior: Prior, positions: list[int], layout: Layout) -> dict[int, Assignment]:
+    """One assignment for all the positions of `key`, except those that have a key of their own."""
+    if "[" not in key:
+        own_keys = (parameter_key(other, layout.lifetime) for other in layout.model.priors if "[" in other)
+        positions = sorted(set(positions).difference(*map(layout.positions, own_keys)))
+    if not positions:
+        return {}
+    assignment = Assignment.of(key, prior, positions, layout)
+    if assignment.reparametrisation and len(positions) > 1:
+        raise InputError(
+            f"The groups cannot share the hyperparameters of a prior on {key}. Put the prior on "
+            f"{parameter_key(key, layout.lifetime)}, or give each group its own, as in '{key}[{layout.groups[0]}]'."
+        )
+    for name in assignment.prior.extras(key, assignment.support):
+        if split_key(name)[0] in layout.lifetime.parameters:
+            raise InputError(f"A hyperparameter of {key} would take the name of the parameter {name}. Rename that one.")
+    return dict.fromkeys(positions, assignment)
 
 
 def _completed(prior: Prior, key: str, positions: list[int], layout: Layout, rows: Records | None) -> Prior:

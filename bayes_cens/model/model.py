@@ -137,7 +137,7 @@ class Model(Shown):
         return keyed
 
     def _prior(self, key: str, given: Any) -> Prior:
-        prior, (name, label) = as_prior(given), split_key(key)
+        prior, (name, label) = as_prior(given).covering("", 1, REAL), split_key(key)  # free of any earlier fit
         covered, quantity = parameter_key(key, self.family), stated_quantity(name, self.family)
         if not prior.proper and self.family.parts_can_degenerate:
             raise InputError(

@@ -181,6 +181,10 @@ class Prior(ABC):
         """A joint prior for these values, with anything that was left out taken from their default prior."""
         return self
 
+    def covering(self, name: str, size: int, support: Support) -> Prior:
+        """The prior as a fit holds it, for `size` values that go by this name."""
+        return self
+
     def extras(self, name: str, support: Support) -> dict[str, tuple[Prior, Support]]:
         """Parameters of its own, each with its prior. Their positions follow those that this prior covers."""
         return {}
@@ -245,6 +249,10 @@ class Prior(ABC):
     def arguments(self) -> dict[str, Any]:
         """The constructor arguments that rebuild this prior."""
         return {f.name: getattr(self, f.name) for f in fields(self)}
+
+    def with_arguments(self, **changes: Any) -> Prior:
+        """A prior of the same kind, with some constructor arguments changed."""
+        return type(self)(**(self.arguments() | changes))
 
     def _settle(self, **values: Any) -> None:
         vars(self).update(values)

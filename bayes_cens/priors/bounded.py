@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -35,6 +35,7 @@ class Uniform(FormulaPrior):
     [2.0, 3.0]
     """
 
+    ends_with_bounds: ClassVar[bool] = True
     lower: float
     upper: float
 
@@ -57,10 +58,10 @@ class Uniform(FormulaPrior):
     def restraint(self, values: Array, support: Support) -> Array:
         return np.zeros(values.shape[:-1])  # as a default, it covers every value that the data allow
 
-    def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> TensorVariable:
+    def variable(self, name: str, *hyper: Any, positive: bool, **kwargs: Any) -> TensorVariable:
         import pymc as pm
 
-        return pm.Uniform(name, self.lower, self.upper, **kwargs)
+        return pm.Uniform(name, *hyper, **kwargs)
 
 
 class LogUniform(Uniform):
@@ -91,7 +92,7 @@ class LogUniform(Uniform):
     def quantile(self, p: Any) -> Array:
         return self.lower * (self.upper / self.lower) ** np.asarray(p)
 
-    to_pymc = FormulaPrior.to_pymc  # PyMC has none
+    variable = FormulaPrior.variable  # PyMC has none
 
 
 @dataclass(frozen=True, repr=False)
@@ -152,7 +153,7 @@ class Beta(FormulaPrior):
     def quantile(self, p: Any) -> Array:
         return special.betaincinv(self.a, self.b, p)
 
-    def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> TensorVariable:
+    def variable(self, name: str, *hyper: Any, positive: bool, **kwargs: Any) -> TensorVariable:
         import pymc as pm
 
-        return pm.Beta(name, self.a, self.b, **kwargs)
+        return pm.Beta(name, *hyper, **kwargs)

@@ -21,7 +21,11 @@ def parsed(text: str, classes: Classes) -> Prior:
         if hasattr(cls, maker)
     }
     name, args, keywords = parse_call(text, "prior", "Gamma(2, 1) or LogNormal.from_interval(0.5, 3)", nested=True)
-    return build("prior", name, makers, args, keywords)
+
+    def argument(given: Any) -> Any:
+        return parsed(given, classes) if isinstance(given, str) and given.endswith(")") else given
+
+    return build("prior", name, makers, list(map(argument, args)), {k: argument(v) for k, v in keywords.items()})
 
 
 def converted(prior: Any, classes: Classes) -> Prior:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -16,11 +16,8 @@ from ..lifetimes import POSITIVE, REAL, Support
 from ..numerics.roots import bisect
 from . import released
 from .base import Prior, log_gamma_draws
-from .factors import Factor
-from .traced import FormulaPrior, unconstrained
-
-if TYPE_CHECKING:
-    from pytensor.tensor import TensorVariable
+from .factors import Factor, Formula
+from .traced import FormulaPrior
 
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
@@ -32,9 +29,6 @@ class StockPrior(FormulaPrior):
     stand_in = released.itself
     check = Prior.check  # a subclass from the first release has no formula of its own to verify
     check_support = Prior.check_support  # a positive prior on a real parameter is more likely a slip than meant
-
-    def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> TensorVariable:
-        return self.variable(name, *self.arguments().values(), positive=positive, **kwargs)
 
     def stacks_with(self, other: Prior) -> bool:
         return type(other) is type(self)
@@ -145,7 +139,7 @@ class Gamma(StockPrior):
         return special.gammaincinv(self.shape, p) / self.rate
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
-        return log_gamma_draws(rng, self.shape, shape) - math.log(self.rate)
+        return log_gamma_draws(rng, self.shape, shape) - np.log(self.rate)
 
 
 @dataclass(frozen=True, repr=False)
@@ -186,6 +180,9 @@ class _Gaussian(StockPrior):
         return cls((low + high) / 2, (low - high) / 2 / float(special.ndtri(tail) or -1e-300))
 
     form = released.gaussian_form
+
+    def is_normal_on(self, support: Support) -> bool:
+        return support == self.support
 
     def quantile(self, p: Any) -> Array:
         return self.support.natural(self.mu + self.sigma * special.ndtri(p))
@@ -299,9 +296,8 @@ class Normal(_Gaussian):
     def range(self, positive: bool) -> Support:
         return POSITIVE if positive else REAL
 
-    def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
-        formula = _truncated_normal if support == POSITIVE else self.formula
-        return [Factor.of(unconstrained, np.reshape(positions, (-1, 1)), (self.mu, self.sigma), (formula, support))]
+    def formula_on(self, support: Support) -> Formula:
+        return _truncated_normal if support == POSITIVE else self.formula
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
         if not positive:
@@ -342,6 +338,7 @@ class LogitNormal(FormulaPrior):
     3.0
     """
 
+    ends_with_bounds: ClassVar[bool] = True
     mu: float
     sigma: float
     lower: float = 0.0
@@ -361,7 +358,12 @@ class LogitNormal(FormulaPrior):
         return Normal.formula(below - above, mu, sigma) + np.log(upper - lower) - below - above
 
     def quantile(self, p: Any) -> Array:
-        return self.support.natural(self.mu + self.sigma * special.ndtri(p))
+        return np.asarray(
+            self.lower + (self.upper - self.lower) * special.expit(self.mu + self.sigma * special.ndtri(p))
+        )[()]
+
+    def is_normal_on(self, support: Support) -> bool:
+        return support == self.support
 
     def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
         if support == self.support:  # going through the value would round a large logit to the bound

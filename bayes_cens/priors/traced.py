@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import inspect
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from copy import copy
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from ..lifetimes import POSITIVE, REAL, Support
 from . import released
 from .base import Prior
 from .factors import Factor, Formula
+from .hierarchical import Hierarchical
 from .verification import verify
 
 if TYPE_CHECKING:
@@ -43,6 +46,9 @@ class FormulaPrior(TracedPrior):
     is a static method for the log-density, with its constant. It is traced, as a `Family`'s formulas are.
     `quantile` supplies the draws. A `Model` checks that the two agree.
 
+    Any field may be given a prior in place of a number, as in `bc.Gamma(2, bc.Uniform(0.1, 5))`. The result is a
+    hierarchical prior. It has `draw` and `to_pymc`, but no `quantile` or `logpdf`.
+
     Examples
     --------
     >>> import bayes_cens as bc
@@ -62,6 +68,16 @@ class FormulaPrior(TracedPrior):
     Model: weibull
     Prior: shape ~ HalfCauchy(scale=2)
     """
+
+    ends_with_bounds: ClassVar[bool] = False  # whether its last two fields are the ends of its support
+
+    def __new__(cls, *numbers: Any, **named: Any) -> Any:
+        has_hyperprior = any(isinstance(given, Prior) for given in (*numbers, *named.values()))
+        if not has_hyperprior or cls.log_density is not TracedPrior.log_density:  # a hierarchy uses only `formula`
+            return super().__new__(cls)
+        bound = inspect.signature(cls.__init__).bind(None, *numbers, **named)
+        bound.apply_defaults()
+        return Hierarchical.of(cls, dict(list(bound.arguments.items())[1:]))
 
     @property
     def support(self) -> Support:
@@ -132,12 +148,37 @@ class FormulaPrior(TracedPrior):
         values = np.asarray(self.quantile(rng.random(shape)), float)
         return np.log(values) if positive else values
 
+    def sample_given(self, numbers: Collection[Any], rng: np.random.Generator, shape: Any, positive: bool) -> Array:
+        """As `sample`, with these arrays in place of the fields. The arrays broadcast to `shape`."""
+
+        def sample(shape: Any, *fields: Any) -> Array:
+            other = copy(self)
+            other._settle(**dict(zip(self.arguments(), fields, strict=True)))
+            return other.sample(rng, shape, positive)
+
+        try:
+            return sample(shape, *numbers)
+        except (TypeError, ValueError):  # a user's `quantile` need not take arrays for its fields
+            one_by_one = np.vectorize(lambda *fields: sample((1, 1), *fields).item(), [float])
+            return np.asarray(one_by_one(*(np.broadcast_to(number, shape) for number in numbers)))
+
+    def formula_on(self, support: Support) -> Formula:
+        """The formula of its log-density, for a parameter with this domain."""
+        return self.formula
+
+    def is_normal_on(self, support: Support) -> bool:
+        """Whether such a parameter's unconstrained value is normal, with the first two fields as its mean and sd."""
+        return False
+
     def range(self, positive: bool) -> Support:
         return self.support
 
-    def check(self, key: str, support: Support) -> None:
+    def check_formula(self) -> None:
         if not type(self).__module__.startswith(f"{__package__}."):  # ours are tested, and serve extreme numbers too
             verify(self)
+
+    def check(self, key: str, support: Support) -> None:
+        self.check_formula()
         super().check(key, support)
 
     def check_support(self, key: str, positive: bool) -> None:
@@ -146,30 +187,45 @@ class FormulaPrior(TracedPrior):
 
     def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
         rows, numbers = np.reshape(positions, (-1, 1)), list(self.arguments().values())
-        if self.support == support:
-            return [Factor.of(unconstrained, rows, numbers, (self.formula, support))]
+        if self.range(support == POSITIVE) == support:
+            return [Factor.of(unconstrained, rows, numbers, (self.formula_on(support), support))]
         return [Factor.of(_within, rows, [self.support.lower, self.support.upper, *numbers], (self.formula, support))]
 
     def to_pymc(self, name: str, *, positive: bool = False, **kwargs: Any) -> TensorVariable:
+        return self.variable(name, *self.arguments().values(), positive=positive, **kwargs)
+
+    def variable(self, name: str, *hyper: Any, positive: bool, **kwargs: Any) -> TensorVariable:
+        """The PyMC variable of this kind, with these numbers or PyMC variables in place of the fields."""
         import pymc as pm
         import pytensor.tensor as pt
 
         from ..formulas.tensors import apply
 
-        lower, upper = self.support.lower, self.support.upper
-        numbers = [np.float64(number) for number in self.arguments().values()]
+        support, median = self.support, float(self.quantile(0.5))
 
-        def logp(value: Any) -> Any:
-            return pt.switch((value >= lower) & (value <= upper), apply(self.formula, value, *numbers), -np.inf)
+        def ends(*fields: Any) -> tuple[Any, ...]:
+            if self.ends_with_bounds:
+                return fields[-2:]
+            return tuple(end if np.isfinite(end) else None for end in (support.lower, support.upper))
+
+        def logp(value: Any, *fields: Any) -> Any:
+            lower, upper = fields[-2:] if self.ends_with_bounds else (support.lower, support.upper)
+            return pt.switch((value >= lower) & (value <= upper), apply(self.formula, value, *fields), -np.inf)
+
+        def support_point(variable: Any, size: Any, *fields: Any) -> Any:
+            if not self.ends_with_bounds:
+                return pt.full_like(variable, median)
+            share = (median - support.lower) / (support.upper - support.lower)
+            return pt.full_like(variable, fields[-2] + share * (fields[-1] - fields[-2]))
 
         # PyMC gives a CustomDist no transform, and starts it at 0.
-        ends = [end if np.isfinite(end) else None for end in (lower, upper)]
         return pm.CustomDist(
             name,
+            *(pt.as_tensor(number, dtype="float64") for number in hyper),
             logp=logp,
-            random=lambda rng, size: self.quantile(rng.random(size)),
-            support_point=lambda variable, size: pt.full_like(variable, float(self.quantile(0.5))),
-            default_transform=None if self.support == REAL else pm.distributions.transforms.Interval(*ends),
+            random=lambda *fields, rng, size: self.sample_given(fields, rng, size, False),
+            support_point=support_point,
+            default_transform=None if support == REAL else pm.distributions.transforms.Interval(bounds_fn=ends),
             **kwargs,
         )
 

@@ -27,6 +27,7 @@ from ..model.regression.parsing.formula import Format1Formula
 from ..priors import SAVED, Prior, as_prior
 from ..priors.borrowed.base import BorrowedPrior
 from ..priors.borrowed.preliz import PrelizPrior
+from ..priors.hierarchical import Hierarchical
 from ..schemes import Scheme, scheme_classes
 from ..schemes.base import is_built_in
 
@@ -190,10 +191,11 @@ def prior_spec(prior: Prior) -> Spec:
         return _preliz_spec(prior.dist)
     if isinstance(prior, BorrowedPrior) and (stock := getattr(prior, "stock", None)):  # one of PyMC's own
         return {"pymc": stock, "parameters": json.dumps(prior.numbers)}  # a bound may be infinite
-    if SAVED.get(type(prior).__name__) is not type(prior):  # a user's class may share a name with one of ours
+    kind = prior.kind if isinstance(prior, Hierarchical) else type(prior)
+    if SAVED.get(kind.__name__) is not kind:  # a user's class may share a name with one of ours
         raise FileError(f"The prior {prior} is not one that can be saved.")
     arguments = {key: prior_spec(v) if isinstance(v, Prior) else v for key, v in prior.arguments().items()}
-    return {"class": type(prior).__name__, "arguments": arguments}
+    return {"class": kind.__name__, "arguments": arguments}
 
 
 def prior_from(spec: Spec) -> Prior:

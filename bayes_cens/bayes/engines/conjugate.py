@@ -31,6 +31,7 @@ def gamma_posteriors(posterior: LogPosterior) -> tuple[Array, Array]:
         "covariates": rows.x is not None,
         "right truncation": rows.truncated_at is not None,
         "failures known only within intervals": bool(np.any(rows.failed & ~rows.exact)),
+        "pooling or priors on hyperparameters": bool(posterior.prior.extras),
         "priors other than Gamma ones on the rates": len(priors) < layout.size,
     }
     if obstacle := next((name for name, present in obstacles.items() if present), None):

@@ -18,7 +18,8 @@ from ..sample import Check, Sample
 from ..summaries.expansion import POSTERIOR_MODE, Expansion, with_derivatives
 from .engine import Engine, UnservedSampleError
 
-_INSTEAD = "Use method='importance' or 'nuts'."
+INSTEAD = "Use method='importance' or 'nuts'."
+HIERARCHIES = "pooling or random effects, or priors on hyperparameters: the data need not make their posterior normal"
 _MOST_TAIL_FACTOR = 1.5  # the largest ratio between the true probability beyond a 95% limit and 2.5%
 _MOST_ELSEWHERE = 0.02  # the largest share of the mass that other posterior modes may hold
 _ROWS_TO_WEIGH = 20_000_000  # draws x rows, in the check
@@ -29,13 +30,13 @@ def run(problem: Problem, posterior: LogPosterior, seed: int, progress: bool | N
     draws, size = whole("draws", draws, 100, limits.DRAWS), posterior.size
     limits.check("numbers to keep", draws * size, limits.CELLS, "Ask for fewer draws.")
     if posterior.prior.is_hierarchical:
-        raise EngineError(f"Laplace's method cannot serve pooling or random effects. {_INSTEAD}")
+        raise EngineError(f"Laplace's method cannot serve {HIERARCHIES}. {INSTEAD}")
     highest, *others = find_maxima(posterior)
     start = posterior.prior.start(highest.centre, highest.sd)[0]
     optimum = maximise(with_derivatives(posterior), start[None], posterior.layout.scale)
     expansion = Expansion.at(posterior, maximum := optimum.theta[0])
     if optimum.status[0] != Status.MAXIMUM or not np.isfinite(cov := covariance(expansion.optimum.hessian[0])).all():
-        raise UnservedSampleError(f"The posterior has no smooth peak; it may be highest at a bound. {_INSTEAD}")
+        raise UnservedSampleError(f"The posterior has no smooth peak; it may be highest at a bound. {INSTEAD}")
     z = _standard_normal(draws, size, np.random.default_rng(seed))
     axes = np.linalg.cholesky(cov).T
     theta = maximum + (expansion.skew_along(axes) + z) @ axes
@@ -61,7 +62,7 @@ def _tails(posterior: LogPosterior, theta: Array, z: Array) -> Check:
     off = listed(np.array(posterior.names)[factors > _MOST_TAIL_FACTOR])
     advice = (
         f"The normal approximation is poor: the chance beyond a 95% limit of {off} is wrong by a factor of "
-        f"{factors.max():.2g}. {_INSTEAD}"
+        f"{factors.max():.2g}. {INSTEAD}"
     )
     return Check("error in the tails", float(factors.max()), f"below {_MOST_TAIL_FACTOR:g}", not off, advice)
 
@@ -70,7 +71,7 @@ def _maxima(log_odds: Array) -> list[Check]:
     if not len(log_odds):
         return []
     share = float(1 - 1 / (1 + np.nansum(np.exp(log_odds))))
-    advice = f"The normal approximation leaves out other modes, with roughly {share:.0%} of the posterior. {_INSTEAD}"
+    advice = f"The normal approximation leaves out other modes, with roughly {share:.0%} of the posterior. {INSTEAD}"
     return [Check("share in other modes", share, f"below {_MOST_ELSEWHERE}", share < _MOST_ELSEWHERE, advice)]
 
 

@@ -63,7 +63,7 @@ class Ordered(TracedPrior):
     def __post_init__(self) -> None:
         prior = None if self.prior is None else converted(self.prior, _CLASSES)
         if not isinstance(prior, Gamma | LogNormal | Normal | BetaGamma | None):
-            raise InputError(f"Ordered takes a {', '.join(_CLASSES)} prior, not {prior}.")
+            raise InputError(f"Ordered takes a {', '.join(_CLASSES)} prior with fixed numbers, not {prior}.")
         if isinstance(prior, BetaGamma) and len(prior.weights) > _MOST_PERMUTED:
             raise InputError(f"An ordered BetaGamma serves at most {_MOST_PERMUTED} groups. Use a Gamma.")
         if isinstance(self.order, str) or not isinstance(self.order, Sequence | None):

@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
-from scipy.special import expit, log_expit
 
 from ..._util.arguments import Array, number
 from ...errors import EngineError, InputError
 from ...lifetimes import POSITIVE, REAL, Support
 from ..base import Prior
+from ..centring import from_offset, to_offset
 from ..conversion import Classes, converted
 from ..factors import Factor, Transform
 from ..released import PooledMethods
@@ -59,7 +59,7 @@ class Pooled(Prior, PooledMethods):
     def __post_init__(self) -> None:
         centre = None if self.centre is None else converted(self.centre, _SCALAR)
         if not isinstance(centre, LogNormal | Normal | None):
-            raise InputError(f"Pooled's centre must be a LogNormal or Normal prior, not {centre}.")
+            raise InputError(f"Pooled's centre must be a LogNormal or Normal prior with fixed numbers, not {centre}.")
         self._settle(centre=centre, spread=number("Pooled's spread", self.spread, positive=True))
 
     def check(self, key: str, support: Support) -> None:
@@ -92,7 +92,7 @@ class Pooled(Prior, PooledMethods):
         return [Factor.of(_around_centre, _by_group(positions), ())]
 
     def changes(self, positions: Sequence[int], support: Support, theta: Array, sd: Array) -> list[Transform]:
-        return [Transform.of(_from_offset, _to_offset, _by_group(positions), (theta, sd), widest=1.0)]
+        return [Transform.of(from_offset, to_offset, _by_group(positions), (theta, sd), widest=1.0)]
 
     def start(self, theta: Array, sd: Array, support: Support) -> tuple[Array, Array]:
         centre = np.median(theta)
@@ -131,19 +131,3 @@ def _by_group(positions: Sequence[int]) -> list[list[int]]:
 
 def _around_centre(value: Any, centre: Any, log_spread: Any) -> Any:
     return Normal.formula(value, centre, np.exp(log_spread))
-
-
-def _given_the_hierarchy(centre: Any, log_spread: Any, estimate: Any, sd: Any) -> tuple[Any, Any]:
-    """A group's posterior mean and sd, if its own data amounted to a normal `estimate` with this `sd`."""
-    log_odds = 2 * (log_spread - np.log(sd))  # of the weight on its own data
-    return centre + expit(log_odds) * (estimate - centre), np.exp(log_spread + log_expit(-log_odds) / 2)
-
-
-def _from_offset(offset: Any, *hierarchy: Any) -> Any:
-    mean, sd = _given_the_hierarchy(*hierarchy)
-    return mean + sd * offset
-
-
-def _to_offset(value: Any, *hierarchy: Any) -> Any:
-    mean, sd = _given_the_hierarchy(*hierarchy)
-    return (value - mean) / sd
