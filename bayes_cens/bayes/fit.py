@@ -36,7 +36,8 @@ def fit_bayes(
     method
         The engine. "nuts" serves every model, and takes some seconds to compile on first use. "importance" compiles
         nothing, and gives the marginal likelihood. "conjugate" is exact, for exponential lives with gamma priors.
-        "laplace" is a normal approximation, for large data. "metropolis" is a random walk.
+        "laplace" is a normal approximation, for large data. "metropolis" is a random walk. "lindley" gives means and
+        other Bayes estimates by Lindley's approximation, and the rest by importance sampling.
     seed
         The same seed gives the same result. Without one, a seed is drawn and recorded.
     resolution
@@ -52,10 +53,10 @@ def fit_bayes(
     Other Parameters
     ----------------
     draws
-        For "nuts" (2,000) and "metropolis" (10,000), the draws kept from each chain. For "importance", the total:
-        alone, exactly so many are made, and with `ess` at most so many; the factored proposal makes 10,000 by default.
-        For "conjugate" (10,000), the total, used only where there is no closed form. For "laplace" (20,000), the
-        total from the normal approximation, which gives the sds and limits.
+        For "nuts" (2,000) and "metropolis" (10,000), the draws kept from each chain. For "importance" and "lindley",
+        the total: alone, exactly so many are made, and with `ess` at most so many; the factored proposal makes 10,000
+        by default. For "conjugate" (10,000), the total, used only where there is no closed form. For "laplace"
+        (20,000), the total from the normal approximation, which gives the sds and limits.
     tune
         The steps of each chain that adapt the sampler and are then discarded: 400 for "nuts", 1,000 with
         `nuts_sampler`, and 2,000 for "metropolis", which takes none if given fewer than 40.
@@ -68,8 +69,8 @@ def fit_bayes(
         divergences. By default it is 0.85, or up to 0.95 with pooling or random effects; and, except with
         `nuts_sampler`, a run that diverges is repeated with a higher one, at most twice.
     ess
-        For "importance", the effective sample size to reach: how many independent draws the weighted ones must be
-        worth. It is 4,000 unless `draws` is given alone.
+        For "importance" and "lindley", the effective sample size to reach: how many independent draws the weighted
+        ones must be worth. It is 4,000 unless `draws` is given alone.
     proposal
         For "importance", what to draw from. "adaptive", the default, is a mixture of t distributions fitted to the
         posterior. "factored" is the published product of gammas for two genexp and Lomax models, and takes no `ess`.

@@ -364,6 +364,7 @@ def test_side_by_side():
         "metropolis": "agrees",
         "metropolis (absolute)": "agrees",
         "laplace": "agrees",
+        "lindley": "agrees",
         "mle (newton)": "uses",
         "mle (em)": "uses",
         "mps": "uses",

@@ -9,11 +9,19 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..._util.arguments import choice
-from . import conjugate, importance, laplace, metropolis, nuts, pm_sample
+from . import conjugate, importance, laplace, lindley, metropolis, nuts, pm_sample
 from .engine import Engine
 
 # The first is the default, and the yardstick of `compare_methods`.
-ENGINES = (nuts.ENGINE, pm_sample.ENGINE, importance.ENGINE, metropolis.ENGINE, conjugate.ENGINE, laplace.ENGINE)
+ENGINES = (
+    nuts.ENGINE,
+    pm_sample.ENGINE,
+    importance.ENGINE,
+    metropolis.ENGINE,
+    conjugate.ENGINE,
+    laplace.ENGINE,
+    lindley.ENGINE,
+)
 METHODS = tuple(dict.fromkeys(engine.method for engine in ENGINES))
 
 

@@ -28,6 +28,7 @@ from ..sample import Sample
 from .exact import gamma_summary
 from .expansion import POSTERIOR_MODE, Expansion
 from .large_tables import Sections
+from .lindley import LINDLEY_MLE, Lindley
 from .losses import (
     NO_EXPECTATION,
     Balanced,
@@ -48,6 +49,7 @@ _MOST_AT_ONCE = 2_000_000  # values of one curve
 _FROM_ONE_DRAW = 0.8  # of the variance
 _SHAKY = "are infinite or rest on a few draws"
 _MEANLESS = "describe only the bulk of the draws: the expectation does not exist"
+_APPROXIMATE = "come from Lindley's approximation and from draws, and the two disagree about the mean"
 
 
 class _OfThePrior(Estimand):
@@ -69,7 +71,7 @@ class Drawn(NamedTuple):
 def _cautions(names: Sequence[str], faults: Sequence[str]) -> tuple[str, ...]:
     return tuple(
         f"The mean and sd of {listed(at_fault)} {fault}. Read the intervals instead."
-        for fault in (_SHAKY, _MEANLESS)
+        for fault in (_SHAKY, _MEANLESS, _APPROXIMATE)
         if (at_fault := [name for name, found in zip(names, faults, strict=True) if found == fault])
     )
 
@@ -176,7 +178,10 @@ class Summariser:
         mean, mcse, flag = self.estimate(SquaredError(), drawn) if self._expansion else (mean, mcse, "")
         if sample.markov:
             r_hat, ess = bulk_mixing(np.nan_to_num(drawn.linked).reshape(sample.theta.shape[:2]))
-        fault = _SHAKY if flag else self._fault(drawn, mean, sd)
+        if flag and isinstance(self._expansion, Lindley):
+            fault = self._fault(drawn, self.sample.mean(values), sd) or _APPROXIMATE
+        else:
+            fault = _SHAKY if flag else self._fault(drawn, mean, sd)
         return [mean, sd, *sample.limits(values, prob), mcse, ess, r_hat, sample.median(values)], fault
 
     def moments(self, drawn: Drawn) -> tuple[float, float, float]:
@@ -184,7 +189,7 @@ class Summariser:
         if exact := self.gamma(drawn):
             return exact[0] / exact[1], np.sqrt(exact[0]) / exact[1], 0.0
         mean, sd, mcse = self.sample.mean_and_error(drawn.values, drawn.positions)
-        return mean, sd, 0.0 if POSTERIOR_MODE in self.sample.info else mcse
+        return mean, sd, 0.0 if self._expansion else mcse
 
     def _fault(self, drawn: Drawn, mean: float, sd: float) -> str:
         """Why the draws' mean and sd are not to be trusted, if they are not."""
@@ -260,13 +265,12 @@ class Summariser:
         return can_probe and diverges(plain(loss), drawn.estimand, drawn.linked, self.sample, self.density)
 
     @cached_property
-    def _expansion(self) -> Expansion | None:
-        """If means come from that, and not from the draws."""
-        return (
-            Expansion.at(self.density, np.array(self.sample.info[POSTERIOR_MODE]))
-            if POSTERIOR_MODE in self.sample.info
-            else None
-        )
+    def _expansion(self) -> Expansion | Lindley | None:
+        """The approximation that gives the means, if the draws do not."""
+        info = self.sample.info
+        if LINDLEY_MLE in info:
+            return Lindley.at(self.density, np.array(info[LINDLEY_MLE]), self.sample)
+        return Expansion.at(self.density, np.array(info[POSTERIOR_MODE])) if POSTERIOR_MODE in info else None
 
     @cached_property
     def _mle(self) -> Array | None:
