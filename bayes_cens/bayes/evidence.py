@@ -61,18 +61,18 @@ def _bridged(post: Posterior, seed: int) -> Sample | None:
     if len(space.maxima) > 1 or not np.isfinite(x).all():  # chains need not give each mode its true weight
         return None
     # A proposal that was fitted to the same draws would bias the estimate, so each chain is cut in two.
-    to_fit, kept = (half.reshape(-1, x.shape[-1]) for half in np.array_split(x, 2, axis=1))
+    to_fit, kept = (half.reshape(-1, post.density.size) for half in np.array_split(x, 2, axis=1))
     proposal = TMixture.around([space.over_coordinates(space.maxima[0])]).recentred(to_fit, np.zeros(len(to_fit)))
     proposed = proposal.draw(np.random.default_rng(seed), len(kept))
     at_kept, at_proposed = (space.log_density_in_order(y) - proposal.log_density(y) for y in (kept, proposed))
     if not np.isfinite(at_kept).all():
         return None
 
-    def terms(log_value: float) -> tuple[Array, Array]:
+    def terms(log_value: Array | float) -> tuple[Array, Array]:
         """The two means of these are equal at the estimate."""
         return expit(log_value - at_kept), expit(at_proposed - log_value)
 
-    def is_above(log_value: float) -> bool:
+    def is_above(log_value: Array) -> bool:
         return bool(np.subtract(*terms(log_value)).sum() > 0)
 
     value = float(bisect(is_above, at_kept.min() - 50, at_kept.max() + 50))

@@ -192,10 +192,10 @@ def prior_spec(prior: Prior) -> Spec:
     if isinstance(prior, BorrowedPrior) and (stock := getattr(prior, "stock", None)):  # one of PyMC's own
         return {"pymc": stock, "parameters": json.dumps(prior.numbers)}  # a bound may be infinite
     kind = prior.kind if isinstance(prior, Hierarchical) else type(prior)
-    if SAVED.get(kind.__name__) is not kind:  # a user's class may share a name with one of ours
+    if SAVED.get(name := kind.__name__) is not kind:  # a user's class may share a name with one of ours
         raise FileError(f"The prior {prior} is not one that can be saved.")
     arguments = {key: prior_spec(v) if isinstance(v, Prior) else v for key, v in prior.arguments().items()}
-    return {"class": kind.__name__, "arguments": arguments}
+    return {"class": name, "arguments": arguments}
 
 
 def prior_from(spec: Spec) -> Prior:

@@ -66,7 +66,7 @@ def pooled():
     return integrate.fixed_quad(lambda s: np.vectorize(given)(s) * stats.halfnorm.pdf(s, scale=0.5), 0, 3, n=40)[0]
 
 
-@pytest.mark.parametrize("method", ["importance", "metropolis"])
+@pytest.mark.parametrize("method", ["importance", pytest.param("metropolis", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("prior", "exact"),
     [
@@ -101,11 +101,11 @@ def test_a_mixture_counts_both_labellings(method, b):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", ["importance", "metropolis"])
-def test_the_stated_error_is_the_spread_over_seeds(method):
+@pytest.mark.parametrize(("first", "second"), [("importance", "importance"), ("nuts", "conjugate")])
+def test_the_stated_error_is_the_spread_over_seeds(first, second):
     exact = np.log(hierarchical() / marginal(3, 19) / marginal(3, 4))
-    priors = bc.Gamma(2, bc.Uniform(0.1, 5)), GAMMA
-    results = [bc.bayes_factor(*(fit(prior, method, seed=seed) for prior in priors)) for seed in range(30)]
+    prior = bc.Gamma(2, bc.Uniform(0.1, 5))
+    results = [bc.bayes_factor(fit(prior, first, seed=seed), fit(GAMMA, second, seed=seed)) for seed in range(80)]
     squares = sum(((result.log_factor - exact) / result.mcse) ** 2 for result in results)
     assert 1e-3 < stats.chi2.cdf(squares, len(results)) < 1 - 1e-3
 
