@@ -18,6 +18,8 @@ from .bayes.summaries.losses import Entropy as Entropy
 from .bayes.summaries.losses import Linex as Linex
 from .checks.arviz_groups import predictive_idata as predictive_idata
 from .checks.backtest import backtest as backtest
+from .checks.bayes_factor import BayesFactor as BayesFactor
+from .checks.bayes_factor import bayes_factor as bayes_factor
 from .checks.family_choice import FamilyChoice as FamilyChoice
 from .checks.family_choice import choose_family as choose_family
 from .checks.goodness import GoodnessOfFit as GoodnessOfFit

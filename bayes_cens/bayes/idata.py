@@ -19,6 +19,7 @@ from ..joint_prior.assignment import Assignment
 from ..lifetimes.keys import EFFECT
 from ..likelihood.problem import Problem
 from ..model.layout import Layout
+from ..priors import Pooled
 from .log_posterior import LogPosterior
 from .sample import Sample
 
@@ -101,11 +102,12 @@ def pymc_variables(
 
 
 def log_prior(posterior: LogPosterior, theta: Array, extras: dict[str, Array]) -> dict[str, Any]:
-    """The log prior by variable, on the natural scale as in PyMC. A hierarchy is represented by its extras or sds."""
+    """The log prior by variable, on the natural scale as in PyMC. Pooling is represented by its extras or sds."""
     layout, prior = posterior.layout, posterior.prior
     points, by_position, whole = prior.as_stated(prior.join(theta, extras)), np.zeros_like(theta), {}
     direct = {assignment.parameter for assignment in prior.assignments if not assignment.prior.joint}
-    for assignment in (*(a for a in prior.assignments if not a.extras and a.name != EFFECT), *prior.extras):
+    stated = (a for a in prior.assignments if not isinstance(a.prior, Pooled) and a.name != EFFECT)
+    for assignment in (*stated, *prior.extras):
         name, positions = assignment.name, assignment.positions
         with np.errstate(all="ignore"):
             jacobian = np.sum(assignment.support.log_slope(points[..., positions]) * np.ones(len(positions)), axis=-1)

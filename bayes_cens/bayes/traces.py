@@ -61,8 +61,8 @@ def read(posterior: LogPosterior, trace: Any, info: dict[str, Any]) -> Sample:
         raise InputError(
             f"Some draws of {listed(bad)} are missing, infinite, or outside the values that they can take."
         )
-    theta = label_switching_of(posterior).ordered(theta)
     points = prior.join(theta, {extra.name: _values(draws, extra.name) for extra in prior.extras})
+    points = label_switching_of(posterior).ordered(points)
     recorded = trace["sample_stats"] if "sample_stats" in trace.children else {}
     stats = {
         ours: recorded[name].transpose(*DRAW).to_numpy()

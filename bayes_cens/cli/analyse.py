@@ -30,7 +30,7 @@ def fit(
     method: Annotated[
         str,
         Option(
-            help="nuts, importance, metropolis, conjugate or laplace; newton or em for maximum likelihood; "
+            help="nuts, importance, metropolis, conjugate, laplace or lindley; newton or em for maximum likelihood; "
             "ordered for the order-restricted MLE; mps for the product of spacings; rank for rank regression."
         ),
     ] = "nuts",

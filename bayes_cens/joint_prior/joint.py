@@ -110,7 +110,7 @@ class JointPrior:
 
     @property
     def links_groups(self) -> bool:
-        return any(assignment.prior.joint for assignment in self.assignments)
+        return any(assignment.prior.joint or assignment.extras for assignment in self.assignments)
 
     def covering(self, positions: Sequence[int]) -> list[Assignment]:
         """The assignments of these positions, in order."""

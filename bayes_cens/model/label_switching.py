@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from math import prod
 from typing import NamedTuple
 
@@ -26,16 +26,21 @@ class _Move(NamedTuple):
 class LabelSwitching:
     layout: Layout
     moves: list[_Move]
+    extras: Mapping[int, list[int]] = field(default_factory=dict)  # by position, those of its prior's hyperparameters
 
     @classmethod
     def of(
-        cls, layout: Layout, rows: Records, is_symmetric: Callable[[Callable[[Array], Array]], bool] | None = None
+        cls,
+        layout: Layout,
+        rows: Records,
+        is_symmetric: Callable[[Callable[[Array], Array]], bool] | None = None,
+        extras: Mapping[int, list[int]] | None = None,
     ) -> LabelSwitching:
         """A trade must leave fixed and shared values, and the recorded causes, as they are.
 
         `is_symmetric` says whether anything else, such as a prior, is the same after a map of `theta`.
         """
-        label_switching, groups = cls(layout, []), list(range(layout.n_groups))
+        label_switching, groups = cls(layout, [], extras or {}), list(range(layout.n_groups))
         for swap in layout.lifetime.swaps:
             if swap.modes and set(swap.modes) <= set(rows.modes) and np.diff(rows.may_be(swap.modes), axis=0).any():
                 continue
@@ -100,6 +105,11 @@ class LabelSwitching:
         moved = self._parameters_moved(move, points)
         for position, (partner, sign) in (self._partners(move) or {}).items():
             moved[..., partner] = sign * points[..., position]
+        if points.shape[-1] > self.layout.size:  # hyperparameters trade places along with their parameters
+            marks = -3 - np.arange(self.layout.size) / self.layout.size  # where any weights add up to less than 1
+            for new, old in np.argwhere(np.isclose(self._moved(move, marks)[:, None], marks)).tolist():
+                if new in self.extras and len(self.extras[new]) == len(self.extras.get(old, ())):
+                    moved[..., self.extras[new]] = points[..., self.extras[old]]
         return moved
 
     def _partners(self, move: _Move) -> dict[int, tuple[int, float]] | None:

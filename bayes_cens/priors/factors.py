@@ -128,9 +128,12 @@ class Factor:
         return evaluate(self.graph, dict(zip(variables, [*(point[i] for i in positions), *constants], strict=True)))
 
     def after(self, inner: Factor) -> Factor:
-        """The composition self(inner(point)), for a factor of one value."""
-        graph = _composed(self.graph, inner.graph, inner.constants.shape[1], self.constants.shape[1])
-        return Factor(graph, inner.positions, np.hstack([inner.constants, self.constants]))
+        """The composition self(inner(point)), in the first value of a factor of one row."""
+        n_values = inner.positions.shape[1], self.positions.shape[1]
+        graph = _composed(self.graph, inner.graph, inner.constants.shape[1], self.constants.shape[1], n_values)
+        return Factor(
+            graph, np.hstack([inner.positions, self.positions[:, 1:]]), np.hstack([inner.constants, self.constants])
+        )
 
     def add_derivatives(self, points: Array, gradient: Array, hessian: Array) -> Array:
         """Add this factor's derivatives to `gradient` and `hessian` in place, and return its log-density."""
@@ -289,10 +292,12 @@ def _log_slope(graph: Node, falls: bool) -> Node:
 
 
 @lru_cache(maxsize=256)
-def _composed(outer: Node, inner: Node, n_inner: int, n_outer: int) -> Node:
-    """outer(inner), with the constants of `outer` numbered after those of `inner`."""
+def _composed(outer: Node, inner: Node, n_inner: int, n_outer: int, n_values: tuple[int, int]) -> Node:
+    """outer(inner), with the constants and the other values of `outer` numbered after those of `inner`."""
     renumbered = map(nodes.var, names("c", n_inner + n_outer)[n_inner:])
-    return nodes.substitute(outer, {"u0": inner} | dict(zip(names("c", n_outer), renumbered, strict=True)))
+    values = [inner, *map(nodes.var, names("u", sum(n_values) - 1)[n_values[0] :])]
+    by_name = dict(zip(names("u", n_values[1]), values, strict=True))
+    return nodes.substitute(outer, by_name | dict(zip(names("c", n_outer), renumbered, strict=True)))
 
 
 @lru_cache(maxsize=256)

@@ -64,7 +64,7 @@ def _axis(post: Posterior, key: str, values: Any) -> list[Case]:
     cases = []
     for chosen in product(*lists.values()):
         setting = dict(zip(lists, chosen, strict=True))
-        priors = {name: type(prior)(**(_hyperparameters(prior) | setting)) for name, prior in fitted.items()}
+        priors = {name: prior.with_arguments(**(_hyperparameters(prior) | setting)) for name, prior in fitted.items()}
         changes = " and ".join(f"{name} = {value}" for name, value in setting.items())
         first = next(iter(priors.values()))
         is_plain = all(prior == first for prior in priors.values()) and not isinstance(first, VaguePrior)
