@@ -10,12 +10,14 @@ import pandas as pd
 from .._util.arguments import Seed, probability, settle_seed
 from .._util.progress import clocked
 from ..classical.methods import BY_LIKELIHOOD, METHODS
+from ..classical.methods.ordered import OrderRestricted
 from ..classical.point_fit import estimate_by
 from ..classical.result import estimate
 from ..data import LifeData
 from ..errors import EngineError, NoMaximumError, warn
 from ..likelihood.problem import Problem
 from ..model.model import ModelLike
+from ..priors import Ordered
 from .engines import ENGINES
 from .fit import posterior_of
 
@@ -46,6 +48,8 @@ def compare_methods(
     progress: bool | None = None,
 ) -> pd.DataFrame:
     """Run every estimator that applies, and judge each against NUTS. It is slow, since two routes to NUTS must compile.
+
+    Lindley's approximation is left out, since its own fit compares it with importance sampling.
 
     Parameters
     ----------
@@ -105,7 +109,8 @@ def compare_methods(
         elif label == "nuts" or not trusted:
             verdict = np.full(len(table), "passes its checks")
         tables[label] = table.assign(distance=distance, verdict=verdict)
-    for method in METHODS:
+    has_order = any(isinstance(prior, Ordered) for prior in problem.model.priors.values())
+    for method in (method for method in METHODS if has_order or method != OrderRestricted.name):
         label = f"mle ({method})" if method in BY_LIKELIHOOD else method
         try:
             tables[label] = _without_prior(problem, method, prob, nuts)

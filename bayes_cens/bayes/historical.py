@@ -13,7 +13,6 @@ from ..classical.search.maximise import maximise_likelihood
 from ..data.records import Records
 from ..errors import warn
 from ..likelihood.problem import Problem
-from ..model.earlier import joined
 from ..model.layout import Layout
 from .diagnostics.propriety import check_proper
 from .diagnostics.sample_checks import finished
@@ -47,15 +46,20 @@ def prior_draws(problem: Problem, posterior: LogPosterior, rng: np.random.Genera
     """Draws of `theta` from the prior, updated by any earlier tests, shape (draws, size)."""
     if posterior.earlier is not None:
         return earlier_sample(problem, posterior, rng).draws.at_random(draws, rng)
-    drawn = posterior.prior.sample(rng, draws)
-    if posterior.prior.pseudo_failures is not None:  # their likelihood is at most 1, so it is a chance of acceptance
-        drawn = drawn[:0]
-        while len(drawn) < draws:
-            proposed = posterior.prior.sample(rng, max(draws, _LEAST_PROPOSED))
-            drawn = np.vstack(
-                [drawn, proposed[rng.random(len(proposed)) < np.exp(posterior.log_jeffreys_factor(proposed))]]
-            )
+    drawn = np.zeros((0, posterior.layout.size))
+    while len(drawn) < draws:
+        proposed = posterior.prior.sample(
+            rng, draws if posterior.prior.pseudo_failures is None else _LEAST_PROPOSED + draws
+        )
+        drawn = np.vstack([drawn, proposed[accepted(posterior, proposed, rng)]])
     return label_switching_of(posterior).ordered(drawn[:draws])
+
+
+def accepted(posterior: LogPosterior, theta: Array, rng: np.random.Generator) -> Array:
+    """A mask that turns draws of the prior without Jeffreys' factor into draws with it. The factor is at most 1."""
+    if posterior.prior.pseudo_failures is None:
+        return np.ones(len(theta), bool)
+    return np.asarray(rng.random(len(theta)) < np.exp(posterior.log_jeffreys_factor(theta)))
 
 
 def agreement_checks(problem: Problem, posterior: LogPosterior) -> list[Check]:
@@ -63,7 +67,7 @@ def agreement_checks(problem: Problem, posterior: LogPosterior) -> list[Check]:
     if posterior.earlier is None:
         return []
     tests = [posterior.earlier, problem.rows]
-    earlier, new, together = (_best_fit(problem.layout, rows) for rows in (*tests, joined(tests)))
+    earlier, new, together = (_best_fit(problem.layout, rows) for rows in (*tests, Records.join(1, tests)))
     if np.isnan(gain := earlier + new - together):
         return []
     p = float(chdtrc(problem.layout.size, 2 * max(gain, 0)))

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .lazy_pointwise import Pointwise
 
 OBSERVED, EARLIER = "lifetime", "earlier_tests"
+JEFFREYS_FACTOR = "jeffreys_factor"  # the potential of the default priors' pseudo-failures
 DRAW = ("chain", "draw")
 ROW, OBSERVATION = "row", "observation"  # the dimensions over the data's rows, and over its units
 ROW_GROUP = "row_group"
@@ -116,6 +117,8 @@ def log_prior(posterior: LogPosterior, theta: Array, extras: dict[str, Array]) -
             whole[f"{name}_joint" if assignment.prior.joint and name in direct else name] = (DRAW, value)
         else:
             by_position[..., positions[0]] = value
+    if prior.pseudo_failures is not None:
+        whole[JEFFREYS_FACTOR] = (DRAW, posterior.log_jeffreys_factor(theta))
     if posterior.earlier is not None:
         whole[EARLIER] = (
             DRAW,

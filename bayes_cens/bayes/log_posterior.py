@@ -20,7 +20,6 @@ from ..likelihood.contributions import contributions
 from ..likelihood.effects.selection import Selection, entry_survival
 from ..likelihood.likelihood import Likelihood
 from ..likelihood.problem import Problem
-from ..model.earlier import joined
 from ..model.layout import Layout
 
 
@@ -37,14 +36,17 @@ class LogPosterior:
     def of(cls, problem: Problem, prior: JointPrior | None = None) -> LogPosterior:
         problem = problem.with_effects
         earlier = problem.earlier_rows
-        rows = problem.rows if earlier is None else joined([earlier, problem.rows])
+        rows = problem.rows if earlier is None else Records.join(1, [earlier, problem.rows])
         return cls.of_rows(problem.layout, rows, prior or JointPrior.of(problem.layout, rows), earlier)
 
     @classmethod
     def of_rows(cls, layout: Layout, rows: Records, prior: JointPrior, earlier: Records | None = None) -> LogPosterior:
         """From the observed `rows`, to which the prior's pseudo-failures are added."""
         return cls(
-            layout, rows if prior.pseudo_failures is None else joined([rows, prior.pseudo_failures]), prior, earlier
+            layout,
+            rows if prior.pseudo_failures is None else Records.join(1, [rows, prior.pseudo_failures]),
+            prior,
+            earlier,
         )
 
     def before(self) -> LogPosterior:

@@ -14,6 +14,7 @@ import pandas as pd
 from .. import limits
 from .._util.arguments import Array, Seed, choice, generator, number, probability, two_sided
 from .._util.display import bound_name, figure
+from .._util.equations import Text
 from .._util.files import PathLike
 from .._util.former import formerly, formerly_in_order, is_level
 from .._util.progress import clocked
@@ -29,6 +30,7 @@ from ..quantities.curves import index_of
 from ..quantities.estimands import Estimand, cautions_of
 from ..quantities.resolve import Of
 from ..results import Draws, Fit, Overview
+from ..saving.envelope import versions
 from . import idata, storage, traces
 from .derived_variables import requests_in, with_quantities
 from .diagnostics.propriety import check_proper
@@ -36,6 +38,7 @@ from .engines import METHODS, find_engine
 from .engines.engine import describe_chains
 from .historical import EVIDENCE_FAULTS
 from .log_posterior import LogPosterior
+from .methods_text import methods_text
 from .running import dependable_run, run_engine
 from .sample import Sample
 from .summaries.losses import Loss, as_loss, is_loss
@@ -145,6 +148,24 @@ class Posterior(Fit):
     def priors(self) -> dict[str, Prior]:
         """The priors that were used, defaults included. Coefficients that share a default each get their marginal."""
         return self.prior.by_name(self.problem.layout)
+
+    def methods(self) -> Text:
+        """A paragraph for a paper's methods section: the data, the likelihood, the priors, the sampler and its checks.
+
+        Returns
+        -------
+        str
+            Plain text, whose equations a notebook typesets. Its attribute `latex` is the paragraph as LaTeX source.
+
+        Examples
+        --------
+        >>> import bayes_cens as bc
+        >>> data = bc.LifeData.from_times([2, 3, 5, 9], [1, 1, 1, 0])
+        >>> post = bc.fit_bayes(bc.Model("exponential", priors={"rate": bc.Gamma(2, 1)}), data, "conjugate")
+        >>> "S(t) = exp(-rate * t)" in post.methods(), "rate ~ Gamma(shape=2, rate=1)" in post.methods()
+        (True, True)
+        """
+        return methods_text(self.problem, self.density, self.sample, self.describe(), self.versions or versions())
 
     def as_prior(self, weight: float = 1.0) -> Earlier:
         """This posterior, for the `priors` of a later test's model.

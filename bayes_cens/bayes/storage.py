@@ -12,11 +12,13 @@ from .._util.files import PathLike, write_atomically
 from .._util.progress import clocked
 from ..joint_prior import JointPrior
 from ..joint_prior.assignment import Assignment
+from ..joint_prior.defaults.pseudo_failures import left_censored
 from ..lifetimes import Lifetime
 from ..saving import envelope, specs
 from .sample import Check, Sample
 
 _GROUP = "bayes_cens"
+_PSEUDO_FAILURES = "PseudoFailures"
 
 
 @clocked("Saving")
@@ -27,6 +29,10 @@ def save(post: Any, tree: Any, path: PathLike) -> Path:
     sample = post.sample
     # The priors are stored as they were used, so a change to the defaults cannot alter a saved result.
     priors = [[a.name, specs.prior_spec(a.prior), a.positions, a.positive, a.default] for a in post.prior.assignments]
+    if (rows := post.prior.pseudo_failures) is not None:
+        # They are listed among the priors, so that an older reader asks for an upgrade.
+        columns = {name: getattr(rows, name).tolist() for name in ("group", "upper", "count", "x")}
+        priors.append([_PSEUDO_FAILURES, {"class": _PSEUDO_FAILURES, "arguments": columns}, [], False, True])
     content = specs.problem_spec(post.problem) | {"priors": priors, "names": post.names}
     content |= {"method": post.method, "seed": post.seed, "options": post.options, "markov": sample.markov}
     content["run"] = json.dumps([sample.info, sample.checks], default=lambda value: value.item())  # may hold infinities
@@ -49,10 +55,13 @@ def restore(netcdf: bytes, path: PathLike, families: Sequence[Lifetime]) -> dict
         sealed = envelope.unwrap(dataset.attrs["description"], path)
     content = sealed["content"]
     problem = specs.problem_from(content, families).with_effects
-    prior = JointPrior(
-        Assignment.of(name, specs.prior_from(spec), positions, problem.layout, default)
-        for name, spec, positions, _, default in content["priors"]
-    )
+    assignments, pseudo_failures = [], None
+    for name, spec, positions, _, default in content["priors"]:
+        if spec.get("class") == _PSEUDO_FAILURES:
+            pseudo_failures = left_censored(**spec["arguments"])
+        else:
+            assignments.append(Assignment.of(name, specs.prior_from(spec), positions, problem.layout, default))
+    prior = JointPrior(assignments, pseudo_failures)
     extras, stats = (
         {name.removeprefix(kind): a for name, a in arrays.items() if name.startswith(kind)}
         for kind in ("extras.", "stats.")

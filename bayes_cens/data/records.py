@@ -51,7 +51,9 @@ class Records:
 
     @classmethod
     def join(cls, n_tests: int, parts: Sequence[Records]) -> Records:
-        """The rows of several parts of the same tests."""
+        """The rows of several parts of the same tests. They have cohorts only if every part has."""
+        if any(part.cohort is None for part in parts):
+            parts = [replace(part, cohort=None) for part in parts]
         if modes := max(part.modes for part in parts):
             parts = [part.with_modes(modes) for part in parts]
         for name, absent in (("entry", 0.0), ("truncated_at", np.inf)):

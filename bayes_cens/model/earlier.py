@@ -75,18 +75,13 @@ class Earlier(Mapping[str, Prior]):
             if earlier_design and not parts:
                 _check_centre(earlier_design)
             parts.append(replace(rows, group=_positions(data.groups, groups)[rows.group], count=rows.count * weight))
-        return joined(parts)
+        return Records.join(1, parts)
 
 
 def _check_centre(design: Design) -> None:
     weight = design.tested.points.weight
     if np.any(np.abs(weight @ design.points[:, : len(design.terms)] / weight.sum()) > _SAME_CENTRE * design.spread):
         raise InputError("This design centres its covariates elsewhere than the earlier posterior's. State priors.")
-
-
-def joined(parts: list[Records]) -> Records:
-    """The rows of several real tests as those of one."""
-    return Records.join(1, [replace(part, cohort=None) for part in parts])
 
 
 def _positions(earlier: tuple[str, ...], now: tuple[str, ...]) -> Any:

@@ -57,7 +57,7 @@ class NormalEffects(TracedPrior):
         return {f"{name}_offset": effects * np.exp((np.array(self.centring) - 1) * log_sds)[..., self._term]}
 
     def __str__(self) -> str:
-        return "normal around 0, with its term's effect_sd"
+        return "Normal(mu=0, sigma=effect_sd)"
 
 
 def _log_density(effect: Any, log_sd: Any) -> Any:

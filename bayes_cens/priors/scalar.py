@@ -338,6 +338,7 @@ class LogitNormal(FormulaPrior):
     3.0
     """
 
+    definition = "Under LogitNormal, logit((x - lower) / (upper - lower)) is Normal(mu, sigma)."
     ends_with_bounds: ClassVar[bool] = True
     mu: float
     sigma: float

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 
 from .._util.arguments import Array
-from ..errors import InputError, listed
+from ..errors import InputError
 from ..lifetimes import UNIT, Support
 from .factors import Factor, Transform
 from .traced import TracedPrior
@@ -66,8 +66,8 @@ class Share(TracedPrior):
         )
 
     def __str__(self) -> str:
-        beside = f", beside {listed(self.given)}" if self.given else ""
-        return f"a share of a uniform Dirichlet{beside}"
+        left = " - ".join([f"{self.room:g}", *self.given])
+        return ("" if left == "1" else f"({left}) * ") + f"Beta(a=1, b={self.later})"
 
 
 def _left(logits: Sequence[Any], room: Any) -> Any:

@@ -364,12 +364,11 @@ def test_side_by_side():
         "metropolis": "agrees",
         "metropolis (absolute)": "agrees",
         "laplace": "agrees",
-        "lindley": "agrees",
         "mle (newton)": "uses",
         "mle (em)": "uses",
         "mps": "uses",
         "rank": "uses",
     }
-    assert list(table.attrs["not_applicable"]) == ["conjugate", "ordered"]
+    assert list(table.attrs["not_applicable"]) == ["conjugate"]
     assert table.estimate["mle (em)", "rate"] == pytest.approx(4.07203782)
     assert (table.seconds > 0).all()

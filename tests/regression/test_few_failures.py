@@ -89,6 +89,17 @@ def test_there_is_no_factor_if_failures_ended_the_test_or_are_many():
     assert density(MODEL, type_one([150, 300], [400, 400])).prior.pseudo_failures is None
 
 
+def test_tests_with_and_without_the_factor_are_fitted_together():
+    units, params = pd.DataFrame({"x": [0, 1], "count": [12, 12]}), {"shape": 2, "scale": 0.55, "coef": -0.2}
+    tests = bc.simulate(MODEL, params, "TypeI(1)", units, replications=6, seed=1)
+    assert {density(MODEL, data).prior.pseudo_failures is None for data in tests} == {True, False}
+    together = bc.fit_many(MODEL, tests, "importance", of="coef", seed=1)
+    for i, data in enumerate(tests):
+        alone = bc.fit_bayes(MODEL, data, "importance", seed=2).summary("coef").iloc[0]
+        error = np.hypot(alone.mcse, together.mcse.iloc[i, 0])
+        assert together.estimates.iloc[i, 0] == pytest.approx(alone["mean"], abs=4 * error)
+
+
 def test_a_level_without_failures_is_flagged():
     with pytest.warns(bc.FitWarning, match=r"default prior for .*coef.* decides"):
         bc.fit_bayes(MODEL, type_one([0, 25], [40, 35]), "importance", seed=1)
@@ -123,6 +134,14 @@ def test_draws_from_the_prior_have_the_factor():
     assert share > 0.8  # against a half without the factor
     drawn = prior_draws(problem, posterior, rng, 4000)
     assert np.mean(drawn[:, 1] < 0) == pytest.approx(share, abs=4 * np.sqrt(share * (1 - share) / 3500))
+
+
+@pytest.mark.slow
+def test_arvizs_prior_group_has_the_factor_beside_a_hyperprior():
+    model = MODEL.with_priors({"shape": bc.Gamma(40, bc.Uniform(18, 22))})
+    prior = bc.predictive_idata(bc.fit_bayes(model, type_one([4, 20], [40, 35]), "importance", seed=1), 200)["prior"]
+    assert prior["shape_rate"].shape == (1, 200)
+    assert (prior["scale"] < 1).mean() > 0.75  # against a half without the factor
 
 
 def test_calibrated_limits_keep_the_replays_without_a_failure_at_one_level(recwarn):

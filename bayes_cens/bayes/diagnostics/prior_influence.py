@@ -45,8 +45,8 @@ def prior_influence(drawn: Sample, posterior: LogPosterior) -> list[Check]:
         largest[moved] = np.maximum(largest[moved], influence)
         if influence.max() > _MOST_INFLUENCE:
             deciding.append(assignment.name)
-    if (influence := _influence_of_jeffreys_factor(posterior, points)) is not None:
-        largest = np.maximum(largest, influence)
+    if (of_factor := _influence_of_jeffreys_factor(posterior, points)) is not None:
+        largest = np.maximum(largest, of_factor)
         deciding = list(dict.fromkeys([*deciding, *(assignment.name for assignment in default_locations(defaults))]))
     advice = (
         f"The default prior for {listed(deciding)} decides the limits of "

@@ -75,4 +75,4 @@ def _describe(sample: Sample, seed: int) -> str:
     return f"Lindley's approximation to the means; the rest from {len(sample.flat):,} importance draws, seed {seed}"
 
 
-ENGINE = Engine("lindley", run, {"lindley": {}}, _describe, tests_per_task=40)
+ENGINE = Engine("lindley", run, {}, _describe, tests_per_task=40)

@@ -90,7 +90,9 @@ def _stackable(tests: Tests) -> Iterator[tuple[int, LogPosterior]]:
         return
     follows_the_data = not prior.proper or any(assignment.default for assignment in prior.assignments)
     for i, rows in enumerate(tests.each):
-        posterior = LogPosterior(tests.layout, rows, JointPrior.of(tests.layout, rows) if follows_the_data else prior)
+        posterior = LogPosterior.of_rows(
+            tests.layout, rows, JointPrior.of(tests.layout, rows) if follows_the_data else prior
+        )
         with suppress(ImproperPosteriorError):
             check_proper(posterior)
             if rows.cause is None or posterior.likelihood.is_one_graph_per_row:

@@ -13,7 +13,6 @@ therefore found again from replays at the profile limit.
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -54,9 +53,7 @@ def calibrated_limits(
     report: Callable[[float], None] = lambda share: None,
 ) -> Calibrated:
     layout, n_tests = simulator.layout, len(fits.theta)
-    penalties = [
-        pseudo_failures(layout, test) or test.take(slice(0)) for test in replace(rows, cohort=None).in_chunks(1)
-    ]
+    penalties = [pseudo_failures(layout, test) or test.take(slice(0)) for test in rows.in_chunks(1)]
     if (is_penalised := np.array([len(penalty) > 0 for penalty in penalties])).any():
         rows = _with_penalties(rows, penalties)
         fits = maximise(Likelihood.of(layout, rows), fits.theta, layout.scale)
@@ -104,7 +101,7 @@ def calibrated_limits(
 
 def _with_penalties(rows: Records, penalties: Sequence[Records]) -> Records:
     """A stack of tests, each with its pseudo-failures."""
-    return Records.join(rows.n_tests, [replace(rows, cohort=None), Records.of_tests(penalties)])
+    return Records.join(rows.n_tests, [rows, Records.of_tests(penalties)])
 
 
 def _fixed_point_cut_off(at_estimate: Array, at_that_root: Array) -> Array:

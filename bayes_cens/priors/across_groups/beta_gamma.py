@@ -51,6 +51,10 @@ class BetaGamma(TracedPrior):
     Prior: shape ~ BetaGamma(3.5, 1, 1, 1.3)
     """
 
+    definition = (
+        "Under BetaGamma(a0, b0, a, b, ...), the sum of the groups' values is Gamma(shape=a0, rate=b0), and their "
+        "shares of that sum are independently Dirichlet(a, b, ...)."
+    )
     joint: ClassVar[bool] = True
     a0: float
     b0: float

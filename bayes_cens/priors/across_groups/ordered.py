@@ -54,6 +54,7 @@ class Ordered(TracedPrior):
     Ordered(prior=Gamma(shape=2, rate=1), order=['old', 'new'])
     """
 
+    definition = "Under Ordered, the groups' values are a draw from the inner prior, sorted to rise in the given order."
     joint: ClassVar[bool] = True
     is_cut: ClassVar[bool] = True
     prior: Any = None

@@ -52,6 +52,10 @@ class Pooled(Prior, PooledMethods):
     Prior: scale ~ Pooled(centre=LogNormal(mu=7, sigma=2), spread=0.5)
     """
 
+    definition = (
+        "Under Pooled, the groups' values (their logs, if positive) are normal around a common centre, which has the "
+        "prior 'centre', with an sd whose prior is half-normal with the scale 'spread'."
+    )
     joint: ClassVar[bool] = True
     centre: LogNormal | Normal | None = None
     spread: float = 1.0

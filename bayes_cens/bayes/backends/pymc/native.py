@@ -24,7 +24,7 @@ from ....model.effects.random_terms import NEW
 from ....model.layout import Layout
 from ....model.model import Model, ModelLike
 from ...diagnostics.propriety import check_proper
-from ...idata import EARLIER, OBSERVED, ROW
+from ...idata import EARLIER, JEFFREYS_FACTOR, OBSERVED, ROW
 from ...log_posterior import LogPosterior
 from .distribution import as_tensors, unconstrained, where_valid
 from .priors import add_priors
@@ -199,6 +199,8 @@ def build(problem: Problem, prior: JointPrior) -> Any:
         _add_lifetimes(problem, theta, built)
         if problem.earlier_rows is not None:
             pm.Potential(EARLIER, _total(layout, contributions(layout, problem.earlier_rows), theta))
+        if prior.pseudo_failures is not None:
+            pm.Potential(JEFFREYS_FACTOR, _total(layout, contributions(layout, prior.pseudo_failures), theta))
         if selection := Selection.of(layout, problem.rows):
             at_entry = _total(layout, entry_survival(layout, problem.rows), theta)
             pm.Potential("batch_selection", at_entry - log_chance_on_record(selection, theta))
