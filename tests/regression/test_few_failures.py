@@ -90,7 +90,7 @@ def test_there_is_no_factor_if_failures_ended_the_test_or_are_many():
 
 
 def test_tests_with_and_without_the_factor_are_fitted_together():
-    units, params = pd.DataFrame({"x": [0, 1], "count": [12, 12]}), {"shape": 2, "scale": 0.55, "coef": -0.2}
+    units, params = pd.DataFrame({"x": [0, 1], "count": [12, 12]}), {"shape": 2, "scale": 0.5, "coef": -0.2}
     tests = bc.simulate(MODEL, params, "TypeI(1)", units, replications=6, seed=1)
     assert {density(MODEL, data).prior.pseudo_failures is None for data in tests} == {True, False}
     together = bc.fit_many(MODEL, tests, "importance", of="coef", seed=1)
