@@ -23,7 +23,6 @@ from .sample import Check, Sample
 
 EVIDENCE = ("log_marginal_likelihood", "log_marginal_likelihood_error")
 EVIDENCE_FAULTS = "log_marginal_likelihood_faults"
-_LEAST_PROPOSED = 10_000  # draws at a time, in rejection sampling
 _LEAST_AGREEMENT = 1e-4  # a p-value, set low because the chi-square law is optimistic with few failures
 
 
@@ -43,23 +42,14 @@ def earlier_sample(problem: Problem, posterior: LogPosterior, rng: np.random.Gen
 
 
 def prior_draws(problem: Problem, posterior: LogPosterior, rng: np.random.Generator, draws: int) -> Array:
-    """Draws of `theta` from the prior, updated by any earlier tests, shape (draws, size)."""
-    if posterior.earlier is not None:
-        return earlier_sample(problem, posterior, rng).draws.at_random(draws, rng)
-    drawn = np.zeros((0, posterior.layout.size))
-    while len(drawn) < draws:
-        proposed = posterior.prior.sample(
-            rng, draws if posterior.prior.pseudo_failures is None else _LEAST_PROPOSED + draws
-        )
-        drawn = np.vstack([drawn, proposed[accepted(posterior, proposed, rng)]])
-    return label_switching_of(posterior).ordered(drawn[:draws])
+    """Draws of `theta` from the prior, updated by any earlier tests, shape (draws, size).
 
-
-def accepted(posterior: LogPosterior, theta: Array, rng: np.random.Generator) -> Array:
-    """A mask that turns draws of the prior without Jeffreys' factor into draws with it. The factor is at most 1."""
-    if posterior.prior.pseudo_failures is None:
-        return np.ones(len(theta), bool)
-    return np.asarray(rng.random(len(theta)) < np.exp(posterior.log_jeffreys_factor(theta)))
+    Without earlier tests they omit Jeffreys' factor. It is no belief about life: far from the data it would put nearly
+    all the prior's mass on immediate failure, and any real test would seem to conflict with that.
+    """
+    if posterior.earlier is None:
+        return label_switching_of(posterior).ordered(posterior.prior.sample(rng, draws))
+    return earlier_sample(problem, posterior, rng).draws.at_random(draws, rng)
 
 
 def agreement_checks(problem: Problem, posterior: LogPosterior) -> list[Check]:

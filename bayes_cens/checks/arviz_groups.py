@@ -9,7 +9,7 @@ import numpy as np
 from .. import limits
 from .._util.arguments import Array, Seed, generator, whole
 from ..bayes import idata, traces
-from ..bayes.historical import accepted, earlier_sample
+from ..bayes.historical import earlier_sample
 from ..bayes.posterior import Posterior
 from ..data.records import Records
 from ..distributions import Truncated
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
     from xarray import DataTree
 
 _EXTRAPOLATION = 1.2  # the default `extrapolation_factor` of ArviZ's plot_ppc_censored
-_LEAST_PROPOSED = 2000  # draws at a time, in rejection sampling
 _LIFETIMES_AT_ONCE = 500_000
 _USE_LIFETIME = "ArviZ's predictive survival curves need uncensored lifetimes. Give var_names='lifetime'."
 _USE_EXIT_TIME = "This plot compares uncensored predictive lifetimes with censored times. Give var_names='exit_time'."
@@ -113,16 +112,9 @@ def _prior_group(post: Posterior, n: int, rng: np.random.Generator) -> Any:
         return xr.Dataset(*idata.pymc_variables(post.problem.layout, post.prior, sample.flat[chosen], extras))
     if not post.prior.proper:
         post.prior.sample(rng, 1)  # for its refusal, which PyMC would bury
-    model = build(post.problem, JointPrior(post.prior.assignments))  # PyMC cannot draw from Jeffreys' factor either
+    model = build(post.problem, JointPrior(post.prior.assignments))  # without Jeffreys' factor, as in `prior_draws`
     parameters = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
-    kept: list[Any] = []
-    while sum(part.sizes["draw"] for part in kept) < n:
-        size = n if post.prior.pseudo_failures is None else _LEAST_PROPOSED + n
-        drawn = pm.sample_prior_predictive(size, model=model, var_names=parameters, random_seed=rng)[
-            "prior"
-        ].to_dataset()
-        kept.append(drawn.isel(draw=accepted(post.density, traces.theta_of(post.problem.layout, drawn)[0], rng)))
-    return xr.concat(kept, "draw").isel(draw=slice(n)).assign_coords(draw=np.arange(n))
+    return pm.sample_prior_predictive(n, model=model, var_names=parameters, random_seed=rng)["prior"].to_dataset()
 
 
 def _exit_times(rows: Records) -> Array:

@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 import bayes_cens as bc
-from bayes_cens.bayes.historical import prior_draws
 from bayes_cens.bayes.log_posterior import LogPosterior
 from bayes_cens.likelihood.problem import Problem
 
@@ -125,23 +124,11 @@ def test_every_sampler_has_the_factor(options):
     assert ours["mean"] == pytest.approx(theirs["mean"], abs=4 * np.hypot(ours.mcse, theirs.mcse))
 
 
-def test_draws_from_the_prior_have_the_factor():
-    problem, rng = Problem.of(MODEL, type_one([4, 20], [40, 35])), np.random.default_rng(1)
-    posterior = LogPosterior.of(problem)
-    without = posterior.prior.sample(rng, 200_000)
-    weights = np.exp(posterior.log_jeffreys_factor(without))
-    share = np.average(without[:, 1] < 0, weights=weights)
-    assert share > 0.8  # against a half without the factor
-    drawn = prior_draws(problem, posterior, rng, 4000)
-    assert np.mean(drawn[:, 1] < 0) == pytest.approx(share, abs=4 * np.sqrt(share * (1 - share) / 3500))
-
-
-@pytest.mark.slow
-def test_arvizs_prior_group_has_the_factor_beside_a_hyperprior():
-    model = MODEL.with_priors({"shape": bc.Gamma(40, bc.Uniform(18, 22))})
-    prior = bc.predictive_idata(bc.fit_bayes(model, type_one([4, 20], [40, 35]), "importance", seed=1), 200)["prior"]
-    assert prior["shape_rate"].shape == (1, 200)
-    assert (prior["scale"] < 1).mean() > 0.75  # against a half without the factor
+def test_the_factor_does_not_make_the_default_priors_seem_to_conflict_with_the_data():
+    data = type_one([4, 20], [40, 35])
+    assert not bc.prior_predictive_check(MODEL, data, seed=1).table.flagged.any()
+    verdicts = bc.power_scaling(bc.fit_bayes(MODEL, data, "importance", seed=1)).verdict
+    assert not verdicts.str.contains("conflict").any()
 
 
 def test_calibrated_limits_keep_the_replays_without_a_failure_at_one_level(recwarn):
