@@ -9,8 +9,8 @@ from typing import Self
 
 _TOKEN = re.compile(
     r"(?P<number>\d+(?:\.\d+)?)e\+?(?P<exponent>-?\d+)"
+    r"|(?:\^|\*\* ?)(?:(?P<power>-?[\w.]+)|\((?P<group>[^()]*)\))"
     r"|(?P<symbol> proportional to |[~*|])"
-    r"|\^(?:(?P<power>-?[\w.]+)|\((?P<group>[^()]*)\))"
     r"|\b(?P<letter>[A-Za-z]|sum|prod)_(?P<index>[a-z]|\d+)\b"
     r"|(?P<name>(?:\d+\.)?[^\W\d](?:[\w.]*\w)?(?:\[[^\]]*\])?)(?P<space> (?!proportional to )(?=\w))?"
     r"|(?P<other>.)"

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
+
 import numpy as np
 
 from .._util.equations import Equation, Text
 from ..data.records import Records
 from ..errors import listed
+from ..lifetimes import Support
 from ..lifetimes.keys import EFFECT, split_key
 from ..model.layout import Layout
 from ..priors import Normal
@@ -23,21 +26,27 @@ def prior_lines(prior: JointPrior, layout: Layout, in_full: bool = False) -> lis
     by_parameter: dict[str, list[Assignment]] = {}
     for assignment in prior.assignments:
         by_parameter.setdefault(assignment.parameter, []).append(assignment)
-    lines = []
+    lines, supports = [], dict(zip(layout.names, layout.supports, strict=False))
     for first, *others in by_parameter.values():
         are_defaults = first.parameter not in layout.vectors and all(a.default for a in (first, *others))
-        if others and all(str(other.prior) == str(first.prior) for other in others):
-            lines.append(_line(first, layout, for_each=True))
+        if others and len({_written(a, a.parameter, supports) for a in (first, *others)}) == 1:
+            lines.append(_line(first, layout, supports, for_each=True))
         elif are_defaults and len(others) >= _MOST_DEFAULTS_SHOWN and not in_full:
-            lines.append(Text(_line(first, layout), ", and the like for each other group"))
+            lines.append(Text(_line(first, layout, supports), ", and the like for each other group"))
         else:
-            lines += [_line(assignment, layout) for assignment in (first, *others)]
+            lines += [_line(assignment, layout, supports) for assignment in (first, *others)]
     if prior.pseudo_failures is not None:
         lines.append(_jeffreys_factor(prior.pseudo_failures, layout, in_full))
     return lines
 
 
-def _line(assignment: Assignment, layout: Layout, for_each: bool = False) -> Text:
+def _written(assignment: Assignment, name: str, supports: dict[str, Support]) -> str:
+    if not isinstance(prior := assignment.prior, VaguePrior | Coefficients):
+        return str(prior)
+    return prior.written(name, ChainMap({name: assignment.support}, supports))
+
+
+def _line(assignment: Assignment, layout: Layout, supports: dict[str, Support], for_each: bool = False) -> Text:
     prior, name = assignment.prior, assignment.parameter if for_each else assignment.name
     covered = listed((split_key(layout.names[i])[1] for i in assignment.positions), len(assignment.positions))
     holds = {
@@ -49,9 +58,7 @@ def _line(assignment: Assignment, layout: Layout, for_each: bool = False) -> Tex
         f"over {covered}": prior.joint and assignment.name != EFFECT,
     }
     notes = ", ".join(note for note, applies in holds.items() if applies)
-    supports = dict(zip(layout.names, layout.supports, strict=False)) | {name: assignment.support}
-    written = prior.written(name, supports) if isinstance(prior, VaguePrior | Coefficients) else str(prior)
-    return Text(Equation(f"{name} ~ {written}"), f" ({notes})" if notes else "")
+    return Text(Equation(f"{name} ~ {_written(assignment, name, supports)}"), f" ({notes})" if notes else "")
 
 
 def _jeffreys_factor(rows: Records, layout: Layout, in_full: bool) -> Text:

@@ -101,6 +101,14 @@ def test_the_printed_default_priors_are_the_ones_that_are_used(case):
     assert np.ptp(printed - used) < 0.02  # the numbers are printed to four digits or more
 
 
+def test_groups_whose_reference_priors_differ_get_a_line_each():
+    data = bc.LifeData.from_times([1, 2, 3, 4, 5, 6, 9], [1, 1, 1, 1, 1, 1, 0], [1] * 6 + [20], group=list("AAABBBB"))
+    problem = Problem.of(bc.Model("weibull", priors="reference"), data)
+    complete, censored = prior_lines(LogPosterior.of(problem).prior, problem.layout)[:2]
+    assert complete == "shape[A] ~ density proportional to shape[A]^-1 (improper)"
+    assert censored.startswith("shape[B] ~ density proportional to shape[B]^-0.0")
+
+
 def test_a_notebook_gets_latex_and_a_label_cannot_break_out_of_it():
     data = bc.LifeData.from_times([1, 2, 3, 4, 5, 7], group=["a_1 $<b>"] * 3 + ["b}%"] * 3)
     with warnings.catch_warnings():
@@ -116,6 +124,7 @@ def test_a_notebook_gets_latex_and_a_label_cannot_break_out_of_it():
     ("plain", "expected"),
     [
         ("t^(shape - 1)", r"t^{\mathrm{shape} - 1}"),
+        ("I(x ** 2)", "I(x ^{2})"),
         ("4.8e+17", r"4.8 \times 10^{17}"),
         ("1.weight*S_2(t)", r"\mathrm{1.weight}\cdot S_{2}(t)"),
         ("sum_k b_k", r"\sum _{k} b_{k}"),
