@@ -20,7 +20,7 @@ _COMMANDS = {"log", "exp", "max", "sum", "prod", "mu", "sigma", "Phi", "theta", 
 _SPECIAL = {character: f"\\{character}" for character in "_%#&${}"}
 _IN_MATHS = str.maketrans(_SPECIAL | {" ": "\\ ", "\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim "})
 _IN_PROSE = str.maketrans(_SPECIAL | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}"})
-_CLAUSES = re.compile(r"(, where |, and |; )")
+_PROSE = re.compile(r"((?: is [a-z ]+|, where |, and |; )+)")  # what may stand between an equation's clauses
 
 
 class Equation(str):
@@ -95,7 +95,7 @@ class Text(str):
 def _split(piece: str) -> tuple[str, ...]:
     """A piece's own pieces. An equation is cut at its clauses, so that a line can break there."""
     if isinstance(piece, Equation):
-        return tuple(part if k % 2 else Equation(part) for k, part in enumerate(_CLAUSES.split(piece)))
+        return tuple(part if k % 2 else Equation(part) for k, part in enumerate(_PROSE.split(piece)) if part)
     return piece.pieces if isinstance(piece, Text) else (piece,)
 
 

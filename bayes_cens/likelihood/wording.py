@@ -92,7 +92,8 @@ def _regression(layout: Layout, design: Design) -> Iterator[str]:
         ]
         terms += [f"{EFFECT}[{term.label}]" for term in design.random if term.target.name == name]
         if terms:
-            yield Text(_action(target, layout.lifetime), ", where ", Equation(f"eta = {' + '.join(terms)}"), ".")
+            summands = (Equation(f"{'+' if k else 'eta ='} {term}") for k, term in enumerate(terms))
+            yield Text(_action(target, layout.lifetime), ", where ", Text.joining(" ", summands), ".")
         for block in (block for block in blocks if block.has_offset):
             scale = "log life" if target.stretch is not None else "eta"
             yield f"The offset in {block.formula}, less its mean of {block.centre[-1]:.7g}, is added to {scale}."

@@ -46,8 +46,8 @@ class FormulaPrior(TracedPrior):
     is a static method for the log-density, with its constant. It is traced, as a `Family`'s formulas are.
     `quantile` supplies the draws. A `Model` checks that the two agree.
 
-    Parameters
-    ----------
+    Other Parameters
+    ----------------
     *numbers
         The subclass's fields. Any may be a prior in place of a number, as in `bc.Gamma(2, bc.Uniform(0.1, 5))`. The
         result is then a hierarchical prior, which has `draw` and `to_pymc`, but no `quantile` or `logpdf`.

@@ -18,6 +18,7 @@ def files(path, page):
             return f"![The figure that this code draws]({name})"
         if "text/html" in data:
             table = re.sub(r'(?s)<style.*?</style>| class="dataframe"| border="\d"', "", "".join(data["text/html"]))
+            table = table.replace('class="tex2jax_process mathjax_process"', 'class="arithmatex"')  # drawn as MathML
             return f'<div class="output">{table}</div>'
         return f"```text\n{''.join(data.get('text/plain', '')).rstrip()}\n```"
 

@@ -137,8 +137,8 @@ def test_calibrated_limits_keep_the_replays_without_a_failure_at_one_level(recwa
     fit = bc.fit_mle(bc.Model("weibull", fixed={"shape": 2}, formula="x"), data)
     limits = fit.intervals(bc.Hazard(0.5, at={"x": 0}), 0.9, interval="calibrated", replications=999, seed=1).iloc[0]
     assert not [warning for warning in recwarn if "no maximum" in str(warning.message)]
-    # 400 times this hazard is the count's Poisson mean. Its limit lies between Jeffreys' for 1 and for 2 failures.
-    assert stats.gamma.ppf(0.95, 1.5) < 400 * limits.upper < stats.gamma.ppf(0.95, 2.5)
+    # 400 times this hazard is the count's Poisson mean. A mid-p limit lies between the exact ones for 0 and 1.
+    assert stats.gamma.ppf(0.95, 1) < 400 * limits.upper < stats.gamma.ppf(0.95, 2)
 
 
 @pytest.mark.slow

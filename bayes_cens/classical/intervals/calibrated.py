@@ -6,8 +6,9 @@ For a probability its law also depends on that probability, so each limit is fou
 
 In a time-censored regression the likelihood has Firth's penalty, as the pseudo-failures of the default priors. A replay
 then has a maximum even if one condition has no failure. All the replays of a test share that test's penalty. A count
-cannot fall below 0, so replays at a small expected count give too short a cut-off on one side. A short cut-off is
-therefore found again from replays at the profile limit.
+cannot fall below 0, so replays at a small expected count give too short a cut-off on one side. Replays at the profile
+limit give one that is conservative, as exact limits for a count are. A short cut-off is replaced by the mean of the
+two, in the spirit of a mid-p limit.
 """
 
 from __future__ import annotations
@@ -32,7 +33,7 @@ from .profile import signed_root
 from .search import limits_at_root, points_at_root
 
 _LEAST_ROOT = 1e-3  # a search for a smaller one would be lost in rounding
-_SHORT = 0.8  # a cut-off below this share of the normal one is found again
+_SHORT = 0.8  # a cut-off below this share of the normal one is corrected
 _STEEPEST = 0.5  # slope of a cut-off in the root; a steeper one is noise about a root near 0
 
 
@@ -93,7 +94,7 @@ def calibrated_limits(
             if j in probabilities:
                 root = _fixed_point_cut_off(root, cut_off_at(root, estimand, end, every_test))
             elif (short := np.flatnonzero(is_penalised & (root / normal < _SHORT))).size:
-                root[short] = cut_off_at(normal, estimand, end, short)
+                root[short] = (root[short] + cut_off_at(normal, estimand, end, short)) / 2
             limits[:, j, end] = _on_its_side(root, *limits_at_root(layout, rows, fits, estimand, _size(root)).T)
     lost = (np.isnan(roots) & found).sum(axis=2) / np.maximum(found.sum(axis=1), 1)
     return Calibrated(limits, 1 - found.mean(axis=1), lost.T)
