@@ -41,7 +41,7 @@ def faults(name):
         return
     arguments = {own for own in inspect.signature(thing).parameters if own != "self" and own[0] != "_"}
     is_result = is_class and section(doc, "Attributes") and not section(doc, "Parameters")  # never built by hand
-    if not is_result and (missing := arguments - section(doc, "Parameters")):
+    if not is_result and (missing := arguments - section(doc, "Parameters") - section(doc, "Other Parameters")):
         yield f"does not explain {sorted(missing)}"
     if ">>>" not in doc and (arguments or "." not in name):
         yield "has no example"
