@@ -187,15 +187,15 @@ def test_replays_that_rise_to_a_limiting_family_have_their_root_from_that_family
     )
 
 
-def test_calibrated_limits_warn_where_a_stress_with_few_failures_makes_them_narrow():
+def test_calibrated_limits_warn_where_a_group_with_few_failures_makes_them_narrow():
     times = [0.3, 0.5, 0.6, *np.linspace(0.1, 0.58, 30), 0.6]
     table = {"time": times, "status": [1, 1, 0, *[1] * 30, 0], "count": [1, 1, 23, *[1] * 30, 20]}
-    data = bc.read(table | {"stress": [1] * 3 + [2] * 31}, scheme="TypeI(0.6)")
-    fit = bc.fit_mle(bc.Model("weibull", formula="log(stress)"), data)
+    data = bc.read(table | {"group": ["low"] * 3 + ["high"] * 31}, scheme="TypeI(0.6)")
+    fit = bc.fit_mle(bc.Model("weibull", shared=["shape"]), data)
     with pytest.warns(bc.FitWarning, match="Take the profile limit") as caught:
-        calibrated = fit.intervals("coef", 0.9, interval="calibrated", replications=999, seed=1)
-    assert calibrated.upper.item() < fit.intervals("coef", 0.9).upper.item()
-    # A replay has no maximum if none of the 25 units at the lower stress fails.
-    none_fails = fit.estimate(bc.Reliability(0.6, at={"stress": 1})).estimate.item() ** 25
+        calibrated = fit.intervals("scale[low]", 0.9, interval="calibrated", replications=999, seed=1)
+    assert calibrated.lower.item() > fit.intervals("scale[low]", 0.9).lower.item()
+    # Without a formula there is no penalty, so a replay has no maximum if none of the 25 units of one group fails.
+    none_fails = fit.estimate(bc.Reliability(0.6, group="low")).estimate.item() ** 25
     share = float(str(caught[0].message).partition("%")[0]) / 100
     assert share == pytest.approx(none_fails, abs=4 * np.sqrt(none_fails / 999))
