@@ -16,10 +16,13 @@ from .._util.progress import progress_bar
 from ..data.life_data import same_record
 from ..errors import InputError, warn
 from ..lifetimes import Lifetime
+from ..lifetimes.composed.base import as_name
+from ..lifetimes.composed.proportional import HAZARD
 from ..lifetimes.nesting import embeddings
 from ..limits import DRAWS
 from ..model.layout import Layout
 from ..model.life import Life
+from ..model.regression.targets import Target
 from ..simulation.simulator import Simulator
 from .result import MLE
 from .search.maximise import limit_layout, maximise_likelihood
@@ -174,12 +177,13 @@ def _bootstrapped(
 
 def _is_on_a_bound(small: Layout, large: Layout) -> bool:
     """Whether the small model is the large one with a part lost, or with a parameter at the end of its range."""
-    if small.lifetime == large.lifetime:
-        ends = [np.nan if spec.closed_at is None else spec.edge for spec in small.lifetime.specs]
-        return bool(np.any((small.predictor.offset == ends) & large.predictor.free)) and _nested(small, large)
-    level = {large.lifetime}
+    if small.model.family == large.model.family:
+        ends = [np.nan if spec.closed_at is None else spec.edge for spec in small.model.family.specs]
+        offset, free = _of_family(small, small.predictor.offset), _of_family(large, large.predictor.free)
+        return bool(np.any((offset == ends) & free)) and _nested(small, large)
+    level = {large.model.family}
     while level := {reduced for whole in level for reduced in whole.simpler()}:
-        if any(_is_within(small.lifetime, reduced) for reduced in level):
+        if any(_is_within(small.model.family, reduced) for reduced in level):
             return True
     return False
 
@@ -202,27 +206,29 @@ def _shapes(layout: Layout) -> int:
 
 def _nested(small: Layout, large: Layout) -> bool:
     """Whether an arbitrary point of the small model is also a point of the large one."""
-    u = np.array(small.predictor.by_group(np.sin(np.arange(1.0, small.size + 1)))).T
-    if small.lifetime != large.lifetime and _tied(large.lifetime, small.lifetime) == small.lifetime:
-        covered = {
-            large_name: j
-            for j, name in enumerate(small.lifetime.parameters)
-            for large_name in large.lifetime.named(name)
-        }
-        u = u[:, [covered[name] for name in large.lifetime.parameters]]
-    elif small.lifetime != large.lifetime:
-        ways = embeddings(small.lifetime, large.lifetime, list(u.T))
+    inner, outer = small.model.family, large.model.family
+    u = _of_family(small, np.array(small.predictor.by_group(np.sin(np.arange(1.0, small.size + 1)))).T)
+    if inner != outer and _tied(outer, inner) == inner:
+        covered = {large_name: j for j, name in enumerate(inner.parameters) for large_name in outer.named(name)}
+        u = u[:, [covered[name] for name in outer.parameters]]
+    elif inner != outer:
+        ways = embeddings(inner, outer, list(u.T))
         is_special_case = any(_can_be(large, np.transpose(np.broadcast_arrays(*embedded))) for embedded in ways)
         return (is_special_case and _design_is_within(small, large)) or _limit_holding(small, large) is not None
     return _can_be(large, u) and _design_is_within(small, large)
 
 
+def _of_family(layout: Layout, by_parameter: Array) -> Array:
+    """An array of shape (groups, parameters), without the columns of the multipliers of hazards and odds."""
+    return np.delete(by_parameter, layout.lifetime.multipliers, axis=1)
+
+
 def _can_be(layout: Layout, u: Array) -> bool:
-    """Whether some `theta` gives the parameters `u`, of shape (groups, parameters)."""
+    """Whether some `theta` gives the family the parameters `u`, of shape (groups, parameters)."""
     theta = np.zeros(layout.size + 1)
-    index, u = np.broadcast_arrays(layout.predictor.index, u)
+    index, u = np.broadcast_arrays(_of_family(layout, layout.predictor.index), u)
     theta[index] = u
-    return bool(np.allclose(np.array(layout.predictor.by_group(theta[:-1])).T, u))
+    return bool(np.allclose(_of_family(layout, np.array(layout.predictor.by_group(theta[:-1])).T), u))
 
 
 def _design_is_within(small: Layout, large: Layout) -> bool:
@@ -248,13 +254,19 @@ def _moves(layout: Layout, lifetime: Lifetime) -> tuple[list[Array], Array] | No
         if lifetime != layout.lifetime:
             whole = target.stretch is not None and np.ptp(target.stretch) == 0
             loading = lifetime.time_power if whole else 1.0 * np.isin(lifetime.parameters, lifetime.named(target.name))
-        if not loading.any():
+        if not loading.any() or (target.multiplier and not _multiplies_the_same(target, lifetime)):
             return None
         x = design.points[:, columns] - design.points[:, columns].mean(axis=0)
         terms += [np.outer(column, loading) for column in (x[:, : len(block_terms.names)] / block_terms.spread).T]
         if block_terms.has_offset:
             offset += np.outer(x[:, -1], loading if target.stretch is None else lifetime.time_power * (loading != 0))
     return terms, offset
+
+
+def _multiplies_the_same(target: Target, lifetime: Lifetime) -> bool:
+    """Whether the lifetime has the target's multiplier. A ratio of the whole hazard is that ratio for every mode."""
+    of_modes = {f"{as_name(mode)}.{HAZARD}" for mode in lifetime.modes if target.name == HAZARD}
+    return set(lifetime.named(target.name)) in ({target.name}, of_modes)
 
 
 def _random_terms(layout: Layout) -> set[str]:

@@ -53,7 +53,7 @@ def stated_quantity(name: str, lifetime: Lifetime) -> StatedQuantity | None:
     if name in lifetime.parameters or bare_name.partition("(")[0].strip() not in _TAKES:
         return None
     kind, numbers, at = parse_call(bare_name, "quantity", _EXAMPLES)
-    parameters, (lifetime, index) = lifetime.parameters, _part(lifetime, label, name)
+    parameters, (lifetime, index) = lifetime.parameters, _part(lifetime, label, name, bool(at))
     if len(numbers) != _TAKES[kind]:
         raise InputError(f"Cannot put a prior on {name!r}. Write it like {_EXAMPLES}; and [A] after it for one group.")
     timed = np.flatnonzero(lifetime.time_power)
@@ -72,7 +72,7 @@ def stated_quantity(name: str, lifetime: Lifetime) -> StatedQuantity | None:
     return StatedQuantity(kind, level, at, parameters[index[timed[0]]], lifetime, index)
 
 
-def _part(lifetime: Lifetime, label: str, name: str) -> tuple[Lifetime, tuple[int, ...]]:
+def _part(lifetime: Lifetime, label: str, name: str, has_conditions: bool) -> tuple[Lifetime, tuple[int, ...]]:
     """The lifetime that a quantity's label names, and the indices of its parameters.
 
     A composed lifetime needs a label, because no single parameter rescales its time.
@@ -80,10 +80,16 @@ def _part(lifetime: Lifetime, label: str, name: str) -> tuple[Lifetime, tuple[in
     if not lifetime.has_parts:
         if label:
             raise InputError(f"Cannot put a prior on {name!r}: {lifetime.name} has no part {label!r}.")
+        lifetime = lifetime if has_conditions else lifetime.leaves[0].lifetime  # at the mean, any multiplier is 1
         return lifetime, tuple(range(len(lifetime.specs)))
     plain = [leaf for leaf in lifetime.leaves if not (leaf.fractions or leaf.thresholds)]
     for leaf in plain:
         if label and (leaf.label == label or (lifetime.awaits_causes and leaf.label == ANY_CAUSE)):
+            if leaf.multipliers and has_conditions:
+                raise InputError(
+                    f"Cannot put a prior on {name!r}, since a formula acts on that part's hazard or odds. Leave out "
+                    "the conditions, to state the prior at the covariates' mean."
+                )
             return leaf.lifetime, leaf.slots
     example = f", or on one part's quantity, as in '{plain[0].label}.quantile(0.1)'" if plain else ""
     raise InputError(

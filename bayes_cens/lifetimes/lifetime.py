@@ -186,6 +186,11 @@ class Lifetime:
         return (Leaf("", self, tuple(range(len(self.specs)))),)
 
     @property
+    def multipliers(self) -> list[int]:
+        """The parameters through which formulas act on the hazard or the odds. They are 1 at the covariates' mean."""
+        return sorted({j for leaf in self.leaves for j in leaf.multipliers})
+
+    @property
     def swaps(self) -> tuple[Swap, ...]:
         """The pairs of like parts that can trade labels, inner ones first."""
         return ()

@@ -23,6 +23,7 @@ class Leaf(NamedTuple):
     is_mixed: bool = False  # whether it is one of several, with no record of which a unit follows
     fractions: tuple[int, ...] = ()  # the indices of the cure fractions that apply to it
     thresholds: tuple[int, ...] = ()  # the indices of the thresholds that delay it
+    multipliers: tuple[int, ...] = ()  # the indices of the ratios by which formulas multiply its hazard or its odds
 
     def log_time_at(self, log_hazard: Any, u: Sequence[Any]) -> Array:
         """The leaf's log quantile at a log cumulative hazard, with its thresholds added to the time."""

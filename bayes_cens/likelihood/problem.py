@@ -138,9 +138,11 @@ class Problem:
     def _describe_design(self, design: Design) -> list[str]:
         mean = "the covariates' mean" + (" over the stages" if design.histories else "")
         mean += " in the first test" if self.model.earlier else ""
-        targets, lines = [block.target.name for block in design.blocks], []
+        ratios = [block.target for block in design.blocks if block.target.ratio]
+        targets, lines = [block.target.name for block in design.blocks if not block.target.ratio], []
         if TIME in targets:
             lines.append(f"Time parameters are at {mean}; life is multiplied by exp(coef x term)")
+        lines += [f"The baseline is at {mean}; exp(coef x term) multiplies {target.multiplied}" for target in ratios]
         if others := [name for name in targets if name != TIME]:
             lines.append(
                 f"For {listed(others)}: the value is at {mean}; coef x term adds to it, or to its log or logit"

@@ -21,9 +21,9 @@ from .problem import Problem, has_late_batches
 
 
 def sentences(problem: Problem) -> Iterator[str]:
-    layout, data = problem.layout, problem.data
+    layout, data, family = problem.layout, problem.data, problem.model.family
     yield _data(problem)
-    yield from _lifetime(layout.lifetime, "The survival function of life", "S", layout.lifetime.parameters, count(1))
+    yield from _lifetime(family, "The survival function of life", "S", family.parameters, count(1))
     if layout.n_groups > 1:
         shared = f", except that they share {_in_words(layout.model.shared)}" if layout.model.shared else ""
         yield f"Each group has its own parameters{shared}."
@@ -113,6 +113,13 @@ def _action(target: Target, lifetime: Lifetime) -> Text:
     if is_time(target.name):
         whose = "life" if target.name == TIME else f"the life of {target.name.removesuffix(f'.{TIME}')}"
         return Text(f"A unit's conditions multiply {whose} by ", Equation("exp(eta)"))
+    if target.multiplier:
+        what, formula = target.multiplier.written_link
+        what += f" of {target.part}" if target.part else ""
+        if target.multiplier.is_power:
+            opening = f"Before any multiplication, a unit's conditions raise the {what}, "
+            return Text(opening, Equation(formula), ", to the power ", Equation("exp(eta)"))
+        return Text(f"A unit's conditions multiply the {what}, ", Equation(formula), ", by ", Equation("exp(eta)"))
     link = lifetime.supports[lifetime.parameters.index(target.name)].link(target.name)
     return Text("A unit's conditions add ", Equation("eta"), " to ", Equation(link))
 

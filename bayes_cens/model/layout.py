@@ -64,7 +64,7 @@ class Layout:
     def __init__(
         self, model: Model, groups: Sequence[str] = (), design: Design | None = None, has_effects: bool = False
     ):
-        self.model, self.lifetime, self.groups, self.design = model, model.family, tuple(groups), design
+        self.model, self.lifetime, self.groups, self.design = model, model.lifetime, tuple(groups), design
         if self.lifetime.awaits_causes:
             raise InputError(f"Nothing here names the modes of {self.lifetime.name}. Give Competing a dict by cause.")
         self.n_groups = len(groups) or 1
@@ -105,6 +105,7 @@ class Layout:
         """The fixed parameters' unconstrained values, shape (groups, parameters); NaN where free."""
         parameters = self.lifetime.parameters
         fixed = np.full((self.n_groups, len(parameters)), np.nan)
+        fixed[:, self.lifetime.multipliers] = 0.0
         for key, value in sorted(self.model.fixed.items(), key=lambda item: "[" in item[0]):
             name, label = split_key(key)
             j = parameters.index(name)
@@ -125,7 +126,7 @@ class Layout:
             return cls(model, data.groups)
         # After an earlier test, the parameters keep the meaning that its covariates gave them.
         first, *later = map(Tested.of, [*(test.data for test in model.earlier_tests), data])
-        design = Design(model.formulas, model.family, first, later)
+        design = Design(model.formulas, model.lifetime, first, later)
         return cls(model, data.groups, design.on(later[-1]) if later else design)
 
     @property

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any
 
@@ -12,11 +13,12 @@ from .._util.display import Card, Shown
 from ..errors import InputError, listed
 from ..lifetimes import POSITIVE, REAL, Lifetime, ParameterSpec, get_family
 from ..lifetimes.composed.base import dotted
+from ..lifetimes.composed.proportional import HAZARD, ODDS, with_multipliers
 from ..lifetimes.keys import COEFFICIENT, EFFECT, EFFECT_SD, parameter_key, split_key, split_label, stated_quantity
 from ..priors import Prior, as_prior
 from .earlier import Earlier, EarlierTest
 from .regression.parsing.formula import check_formula, split_formula
-from .regression.targets import TIME, Target, is_time
+from .regression.targets import TIME, Target, is_multiplier, is_time
 
 LATE_ENTRY = ("batch", "unit")
 
@@ -42,7 +44,8 @@ class Model(Shown):
         Maximum likelihood ignores priors.
     formula
         Covariates that stretch time, such as `"arrhenius(temp) + C(supplier) + (1 | batch)"`. Or a dict of formulas,
-        keyed by `"time"`, by a part's time (`"wear.time"`) or by any parameter, whose log or logit they then move.
+        keyed by what each acts on: `"time"`; `"hazard"`, for proportional hazards; `"odds"`, for proportional odds of
+        failure; one of those for a part (`"wear.hazard"`); or any parameter, whose log or logit it then moves.
     late_entry
         What late entry selects, if the formula has a random effect. `"batch"`: a batch is on record only if all its
         units survived to their entry times. `"unit"`: every batch is on record, with those of its units that did.
@@ -82,10 +85,13 @@ class Model(Shown):
         in_order = asked if family.awaits_causes else [name for name in family.parameters if name in asked]
         vars(self).update(family=family, shared=tuple(in_order))
         vars(self).update(formula=_checked_formula(formula, family))
+        for target in () if family.awaits_causes else self.formulas.keys() - {TIME}:
+            Target.of(target, self.lifetime)
         if TIME in self.formulas and not family.scales_with_time:
             raise InputError(
                 f"Covariates stretch time, so the family {family.name!r} must declare time= (for a wrapper, "
-                "time_power=) for parameters that do just that. Write its formula in t / scale or rate * t."
+                "time_power=) for parameters that do just that. Write its formula in t / scale or rate * t, or let the "
+                "covariates multiply the hazard with formula={'hazard': ...}."
             )
         known = {}
         for key, value in self._keyed("fixed", fixed).items():
@@ -174,8 +180,13 @@ class Model(Shown):
     def formulas(self) -> dict[str, str]:
         """Each formula, keyed by its target. A plain name gives every part's parameter of that name its own formula."""
         stated = self._stated_formulas
-        covered = {key: [key] if is_time(key) else self.family.named(key) for key in stated}
+        covered = {key: [key] if is_time(key) else self.family.named(key) or [key] for key in stated}
         return {target: stated.get(target, stated[key]) for key in stated for target in covered[key]}
+
+    @cached_property
+    def lifetime(self) -> Lifetime:
+        """`family`, with a further parameter for each formula that multiplies a hazard or the odds."""
+        return with_multipliers(self.family, [key for key in self._stated_formulas if is_multiplier(key, self.family)])
 
     @property
     def _vectors(self) -> list[str]:
@@ -291,11 +302,9 @@ def _checked_formula(formula: Any, family: Lifetime) -> str | Mapping[str, str] 
     checked = {}
     for key, text in given.items():
         key = dotted(*split_label(key)) if isinstance(key, str) else key
-        if not (isinstance(key, str) and is_time(key)):
-            _covered(family, "key of formula:", key, [TIME])
+        if not (isinstance(key, str) and (is_time(key) or is_multiplier(key, family))):
+            _covered(family, "key of formula:", key, [TIME, HAZARD, ODDS])
         checked[key] = check_formula(text)
-        for target in () if family.awaits_causes or key == TIME else [key] if is_time(key) else family.named(key):
-            Target.of(target, family)
     if any(split_formula(text)[1] for text in checked.values()) and (family.named(EFFECT) or family.named(EFFECT_SD)):
         raise InputError(f"Random effects take the names {EFFECT} and {EFFECT_SD}. Rename {family.name}'s parameter.")
     return MappingProxyType(checked) if set(checked) - {TIME} else checked.get(TIME)

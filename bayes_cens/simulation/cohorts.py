@@ -127,7 +127,9 @@ class Cohorts:
         return replace(self, group=np.zeros_like(self.group), groups=(), covariates=found[0], stress=found[1])
 
     def layout(self, model: Model) -> Layout:
-        return Layout(model, self.groups, Design(model.formulas, model.family, self._tested) if model.formula else None)
+        return Layout(
+            model, self.groups, Design(model.formulas, model.lifetime, self._tested) if model.formula else None
+        )
 
 
 def _window(table: pd.DataFrame, row_name: RowName) -> dict[str, Any]:

@@ -50,7 +50,7 @@ def _truncated(posterior: LogPosterior, flat: list[int]) -> str | None:
 
 
 def _unknown_tail(posterior: LogPosterior, flat: list[int]) -> str | None:
-    layout, lifetime, roles = posterior.layout, posterior.layout.lifetime, Roles(posterior.layout)
+    layout, lifetime, roles = posterior.layout, posterior.layout.model.family, Roles(posterior.layout)
     spread = spread_parameter(lifetime)
     flattens = spread is not None and spread[1].log_slope.min() < np.log(_FLAT_SLOPE)
     for i in flat:

@@ -51,7 +51,7 @@ class Defaults:
     def __init__(
         self, layout: Layout, rows: Records, believed: Beliefs = lambda position: None, remoteness: float | None = None
     ):
-        self.layout, self.specs, self.rows = layout, layout.lifetime.specs, rows
+        self.layout, self.specs, self.rows = layout, layout.model.family.specs, rows
         self.remoteness = remoteness
         self.roles = Roles(layout)
         self.guesses = Guesses(self.roles, rows, believed)
@@ -59,7 +59,7 @@ class Defaults:
     def prior(self, position: int) -> Prior:
         """The default prior of any position but a coefficient's."""
         j, group = self.layout.owners[position]
-        spec, lifetime = self.specs[j], self.layout.lifetime
+        spec, lifetime = self.specs[j], self.layout.model.family
         if lifetime.is_exponential and spec.time_power < 0 and self.remoteness is None:
             return self._conjugate(self.guesses[group])
         if self.roles.is_location(position):

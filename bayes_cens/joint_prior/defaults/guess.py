@@ -94,7 +94,7 @@ class Guesses:
         return self._made[group]
 
     def _guess(self, group: int | None) -> Guess:
-        lifetime, j, rows = self.layout.lifetime, self.roles.spread, rows_of(self.rows, group)
+        lifetime, j, rows = self.layout.model.family, self.roles.spread, rows_of(self.rows, group)
         is_shared = group is not None and j is not None and lifetime.parameters[j] in self.layout.model.shared
         slope = self[None].slope if is_shared else pilot.slope_of(rows)
         known = self._known_shapes(group or 0, asks_priors=slope is None)

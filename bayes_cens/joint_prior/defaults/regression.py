@@ -66,7 +66,7 @@ def _domain(layout: Layout, target: Target) -> Support:
 
 
 def effect_sd(layout: Layout, target: Target, rows: Records) -> Prior:
-    if target.stretch is None and _domain(layout, target) == POSITIVE:
+    if target.stretch is None and not target.multiplier and _domain(layout, target) == POSITIVE:
         return Normal(0.0, _EFFECT_SCALE_OF_A_SHAPE)
     spread = 0.0 if target.stretch is None else _EFFECT_SCALES_PER_SPREAD * pilot.overall_spread(rows)
     return Normal(0.0, float(f"{max(spread, _LEAST_EFFECT_SCALE):.2g}"))

@@ -17,7 +17,7 @@ class Roles:
     """Wherever a method takes a `group`, None stands for all of them together."""
 
     def __init__(self, layout: Layout):
-        self.layout, lifetime = layout, layout.lifetime
+        self.layout, lifetime = layout, layout.model.family
         self.timed: list[int] = np.flatnonzero(lifetime.time_power).tolist()
         self.has_one_time_scale = len(self.timed) == 1 and lifetime.scales_with_time
         self.spread = found[0] if (found := spread_parameter(lifetime)) else None
@@ -34,7 +34,7 @@ class Roles:
 
     def leads_to_limit(self, position: int) -> bool:
         """Whether the position is the lone, positive shape of a lifetime with a limiting family, such as the Lomax."""
-        lifetime = self.layout.lifetime
+        lifetime = self.layout.model.family
         is_lone_shape = [spec.support for spec in lifetime.specs if not spec.time_power] == [POSITIVE]
         return is_lone_shape and lifetime.boundaries.limit is not None and not self.is_location(position)
 

@@ -74,7 +74,8 @@ class Composed(Lifetime, ABC):
     parts: tuple[Part, ...]
 
     def __init_subclass__(cls) -> None:
-        text.MAKERS[cls.kind] = cls.of
+        if hasattr(cls, "kind"):  # only then can it be written as text
+            text.MAKERS[cls.kind] = cls.of
 
     def __init__(
         self, parts: dict[str, Lifetime], adds: Sequence[ParameterSpec] = (), shared: str | Iterable[str] = ()
@@ -137,7 +138,8 @@ class Composed(Lifetime, ABC):
         names = {label: part.name for label, part in named.items()} or [part.name for part in parts]
         return text.written(self.kind, names, shared)
 
-    def _rebuilt(self, change: Callable[[Lifetime], Lifetime], shared: Sequence[str] = ()) -> Composed:
+    def rebuilt(self, change: Callable[[Lifetime], Lifetime], shared: Sequence[str] = ()) -> Composed:
+        """The same composition of changed parts, which also share the parameters `shared`."""
         parts, named, tied = self.arguments()
         return self.of(list(map(change, parts)), {label: change(v) for label, v in named.items()}, [*tied, *shared])
 
@@ -151,7 +153,7 @@ class Composed(Lifetime, ABC):
         return any(part.label == ANY_CAUSE or part.lifetime.awaits_causes for part in self.parts)
 
     def with_causes(self, causes: Sequence[str]) -> Lifetime:
-        return self._rebuilt(lambda part: part.with_causes(causes)) if self.awaits_causes else self
+        return self.rebuilt(lambda part: part.with_causes(causes)) if self.awaits_causes else self
 
     def with_causes_in(self, names: Iterable[str]) -> Lifetime:
         if not self.awaits_causes:
@@ -173,8 +175,8 @@ class Composed(Lifetime, ABC):
 
     def sharing(self, name: str) -> Lifetime:
         if len(self.parts) == 1 and not self.parts[0].label:
-            return self._rebuilt(lambda part: part.sharing(name))
-        return self._rebuilt(lambda part: part, [name]) if name not in self.parameters else self
+            return self.rebuilt(lambda part: part.sharing(name))
+        return self.rebuilt(lambda part: part, [name]) if name not in self.parameters else self
 
     @property
     def tied(self) -> tuple[str, ...]:
@@ -260,7 +262,7 @@ class Composed(Lifetime, ABC):
     def _with_part(self, old: Part, new: Lifetime) -> list[Lifetime]:
         replacements = iter([new if part is old else part.lifetime for part in self.parts])
         try:
-            return [self._rebuilt(lambda _: next(replacements))]
+            return [self.rebuilt(lambda _: next(replacements))]
         except InputError:  # the new part lacks a shared parameter, or has one that this adds
             return []
 
@@ -287,10 +289,7 @@ class Composed(Lifetime, ABC):
 
     def landmarks(self, log_hazards: Array, u: Sequence[Any]) -> list[Array]:
         """Log times between which every leaf is smooth."""
-        found = [u[j] for j in self.thresholds]
-        for leaf in self.leaves:
-            found += (leaf.delayed(y, u) for y in leaf.lifetime.landmarks(log_hazards, [u[j] for j in leaf.slots]))
-        return found
+        return [y for part in self.parts for y in part.lifetime.landmarks(log_hazards, part.pick(u))]
 
     def with_graphs(self, change: Callable[[str, Node], Node]) -> Self:
         def changed(graphs: Graphs) -> Graphs:
@@ -353,12 +352,12 @@ def _placed(parts: dict[str, Lifetime], shared: tuple[str, ...]) -> tuple[list[P
 
 
 def _leaf_in(part: Part, leaf: Leaf) -> Leaf:
-    slots, fractions, thresholds = (
-        tuple(part.slots[j] for j in indices) for indices in (leaf.slots, leaf.fractions, leaf.thresholds)
+    slots, fractions, thresholds, multipliers = (
+        tuple(part.slots[j] for j in indices)
+        for indices in (leaf.slots, leaf.fractions, leaf.thresholds, leaf.multipliers)
     )
-    return leaf._replace(
-        label=dotted(as_name(part.label), leaf.label), slots=slots, fractions=fractions, thresholds=thresholds
-    )
+    label = dotted(as_name(part.label), leaf.label)
+    return leaf._replace(label=label, slots=slots, fractions=fractions, thresholds=thresholds, multipliers=multipliers)
 
 
 def _swap_in(part: Part, swap: Swap) -> Swap:

@@ -100,6 +100,10 @@ class Threshold(Composed):
         with np.errstate(invalid="ignore"):
             return np.asarray(np.logaddexp(u[-1], self.inner.log_time_at(log_hazard, u[:-1])))
 
+    def landmarks(self, log_hazards: Array, u: Sequence[Any]) -> list[Array]:
+        with np.errstate(invalid="ignore"):
+            return [u[-1], *(np.logaddexp(u[-1], y) for y in self.inner.landmarks(log_hazards, u[:-1]))]
+
     def log_mean(self, u: Sequence[Any]) -> Array:
         with np.errstate(invalid="ignore"):
             return np.asarray(np.logaddexp(u[-1], self.inner.log_mean(u[:-1])))

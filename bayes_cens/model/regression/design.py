@@ -23,7 +23,7 @@ from ...lifetimes import Lifetime
 from ..effects.random_terms import NEW, RandomTerm, check_distinct
 from ..stress.histories import NEVER, Histories
 from .parsing.formula import parse_formula, split_formula
-from .targets import TIME, Target
+from .targets import TIME, Target, effects_on_density
 from .terms import Terms, first_dependent
 from .tested import Tested
 
@@ -184,7 +184,7 @@ class Design:
         n = len(self.terms)
         varying = (points[:, :n] - points[:, :n].mean(axis=0)) / self.spread
         root = np.linalg.qr(varying, mode="r") / np.sqrt(len(points))  # as good as the points, and far smaller
-        return np.asarray((self.loadings[:, None, :n] * root).reshape(-1, n))
+        return np.asarray(((effects_on_density(self._lifetime) @ self.loadings)[:, None, :n] * root).reshape(-1, n))
 
     def check_identified(self, points: Array, fault: str) -> None:
         if self.terms and (k := first_dependent(self.moves(points))) is not None:

@@ -62,7 +62,7 @@ class Setting:
             raise InputError("group= picks a group of an earlier fit, and params is not one.")
         else:
             levels = np.linspace(use, farthest, _LEVELS_TO_LEARN_FROM)
-            layout = Layout(model, (), Design(model.formulas, model.family, at_levels(name, levels)))
+            layout = Layout(model, (), Design(model.formulas, model.lifetime, at_levels(name, levels)))
             values = _from_use(Values.stated(layout, params, draws, seed), {name: use})
         check_regular(values.layout)
         setting = cls(values, name, use, probability("p", p), number("duration", duration, positive=True), units)
@@ -147,7 +147,7 @@ def _the_stress(model: Model) -> str:
 
 def _from_fit(model: Model, fit: Fit, draws: int, group: Any) -> Values:
     old = fit.problem.layout
-    if old.lifetime != model.family or dict(fit.model.formulas) != dict(model.formulas):
+    if old.lifetime != model.lifetime or dict(fit.model.formulas) != dict(model.formulas):
         raise InputError(f"The earlier fit is of ({fit.model.describe()}); planning needs one of ({model.describe()}).")
     source = one_group(old, group)
     layout = old.only([source])[0] if model is fit.model and old.groups else Layout(model, (), old.design)

@@ -1,0 +1,230 @@
+"""Lifetimes whose hazard, or whose odds of failure, covariates can multiply.
+
+Let z(t) be the log cumulative hazard log(-log S(t)), or the log odds of failure log(F(t) / S(t)). Adding log(r) to z
+gives proportional hazards or proportional odds, with the ratio r. Multiplying z by r raises the cumulative hazard or
+the odds to the power r, so that the ratio changes with time.
+
+Each lifetime here adds r to the baseline's parameters, as a "multiplier". A model holds a multiplier at 1 at the
+covariates' mean, so it is never estimated: only a formula moves it.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..._util.arguments import Array
+from ...data.records import Records
+from ...distributions import LOG_ZERO
+from ...errors import InputError, listed
+from ...formulas import nodes as n
+from ...formulas.nodes import ZERO, Node, call, const
+from ...numerics.logs import log_hazard_of
+from ..clues import Clues
+from ..lifetime import Guess, Lifetime, Start
+from ..parameters import ParameterSpec
+from ..parts import Leaf
+from . import graphs as g
+from .base import Composed, Part, as_name, dotted
+from .graphs import Graphs
+
+HAZARD, ODDS = "hazard", "odds"
+
+# The attributes in which a multiplier changes nothing.
+_AS_THE_BASELINE = (
+    "has_parts",
+    "parts_can_degenerate",
+    "missing_data",
+    "is_smooth",
+    "breakpoints",
+    "time_support",
+    "boundaries",
+)
+
+
+class Multiplied(Composed):
+    """The lifetime `inner`, with a multiplier that acts on z(t). It keeps the name of `inner`."""
+
+    parameter: ClassVar[str]  # the multiplier's name, which is also the key of its formula
+    link: ClassVar[str]  # HAZARD or ODDS
+    written_link: ClassVar[tuple[str, str]]  # exp(z), in words and as a formula
+    is_power: ClassVar[bool] = False
+
+    def __init__(self, inner: Lifetime):
+        self.inner = inner
+        # The one mode that is left when the others are designed out may have a multiplier of its own.
+        name = f"common_{self.parameter}" if self.parameter in inner.parameters else self.parameter
+        super().__init__({"": inner}, [ParameterSpec(name)])
+        vars(self).update({name: getattr(inner, name) for name in _AS_THE_BASELINE})
+
+    def _name(self) -> str:
+        return self.inner.name
+
+    @abstractmethod
+    def _link_of(self, graphs: Graphs) -> Node:
+        """z, from the graphs "right", "left" and "log_cumulative_hazard"."""
+
+    @abstractmethod
+    def _at_link(self, z: Node) -> tuple[Node, Node, Node]:
+        """log S, log F and log(dF / dz)."""
+
+    @abstractmethod
+    def _from_log_hazard(self, log_hazard: Any) -> Array:
+        """z at a log cumulative hazard."""
+
+    @abstractmethod
+    def _to_log_hazard(self, z: Array) -> Array:
+        """The log cumulative hazard at z."""
+
+    def _classes(self, added: list[Node]) -> dict[str, Graphs]:
+        (log_multiplier,), old = added, self.parts[0].graphs
+        baseline = self._link_of(self.parts[0].lifetime.graphs)
+
+        def moved(z: Node) -> Node:
+            return n.mul(z, n.exp(log_multiplier)) if self.is_power else n.add(z, log_multiplier)
+
+        def if_possible(key: str, graph: Node) -> Node:
+            return n.select(g.IMPOSSIBLE, old[key], graph, g.IMPOSSIBLE)
+
+        # Before a threshold z is minus infinity. The two ends of an interval then get different finite values, since
+        # PyTensor's gradient sees the branch that is not selected.
+        z, z2 = (
+            n.select(g.IMPOSSIBLE, end, end, const(floor))
+            for end, floor in ((baseline, 2 * LOG_ZERO), (g.at_y2(baseline), LOG_ZERO))
+        )
+        (right, left, log_slope), (right2, left2, _) = self._at_link(moved(z)), self._at_link(moved(z2))
+        log_factor = n.add(n.sub(log_slope, self._at_link(z)[2]), log_multiplier if self.is_power else ZERO)
+        new = {key: if_possible(key, n.add(graph, log_factor)) for key, graph in old.items() if g.is_density(key)}
+        new["right"] = n.select(g.IMPOSSIBLE, baseline, right, ZERO)
+        new["left"] = if_possible("left", left)
+        new["interval"] = if_possible("interval", n.log_interval((right, right2), (left, left2)))
+        if (never := old.get(g.NEVER)) is not None:
+            in_the_end = {"right": never, "left": call("log1mexp", never)}
+            in_the_end["log_cumulative_hazard"] = call("log", n.neg(never))
+            new[g.NEVER] = self._at_link(moved(self._link_of(in_the_end)))[0]
+        return {"": old | new}
+
+    def _changed(self, log_hazard: Any, log_multiplier: Any) -> Array:
+        """The log cumulative hazard under a multiplier, from the baseline's. The reciprocal undoes the change."""
+        with np.errstate(all="ignore"):
+            z = self._from_log_hazard(log_hazard)
+            return self._to_log_hazard(z * np.exp(log_multiplier) if self.is_power else z + log_multiplier)
+
+    def log_time_at(self, log_hazard: Any, u: Sequence[Any]) -> Array:
+        return self.inner.log_time_at(self._changed(log_hazard, -u[-1]), u[:-1])
+
+    def landmarks(self, log_hazards: Array, u: Sequence[Any]) -> list[Array]:
+        return self.inner.landmarks(self._changed(log_hazards, -u[-1]), u[:-1])
+
+    def log_never(self, u: Sequence[Any]) -> Array:
+        with np.errstate(all="ignore"):
+            return -np.exp(self._changed(np.log(-self.inner.log_never(u[:-1])), u[-1]))
+
+    def log_ends(self, u: Sequence[Any]) -> tuple[Array, Array]:
+        return self.inner.log_ends(u[:-1])
+
+    def _around(self, leaf: Leaf, part: Part) -> Leaf:
+        return leaf._replace(multipliers=(*leaf.multipliers, *self.added))
+
+    def guesses(self, clues: Clues) -> list[list[Array]]:
+        return [[*guess, np.zeros(())] for guess in self.inner.guesses(clues)]
+
+    def _starts(self, rows: Records, guess: Guess) -> list[Start]:
+        return self._joined([self.parts[0].starts(rows, guess)], [np.zeros(rows.n_tests)])
+
+    def without(self, modes: Sequence[str]) -> tuple[Lifetime, list[int]]:
+        if self.modes and self.parameter != HAZARD:  # only a ratio of hazards is the same ratio for each mode
+            raise InputError(
+                f"The formula for {self.parameter} acts on failure by any cause, so it does not say what happens if a "
+                f"mode is designed out. Give each mode a formula of its own, as in '{self.modes[0]}.{self.parameter}'."
+            )
+        return super().without(modes)
+
+    def _without_a_part(self) -> list[Lifetime]:
+        return []
+
+
+class ProportionalHazards(Multiplied):
+    """S(t) = S0(t) ** r, so the hazard is r times the baseline's."""
+
+    parameter = link = HAZARD
+    written_link = "cumulative hazard", "-log(S(t))"
+
+    def _link_of(self, graphs: Graphs) -> Node:
+        return graphs["log_cumulative_hazard"]
+
+    def _at_link(self, z: Node) -> tuple[Node, Node, Node]:
+        return n.neg(n.exp(z)), n.log_cdf(z), n.sub(z, n.exp(z))
+
+    def _from_log_hazard(self, log_hazard: Any) -> Array:
+        return np.asarray(log_hazard)
+
+    def _to_log_hazard(self, z: Array) -> Array:
+        return z
+
+
+class ProportionalOdds(Multiplied):
+    """F(t) / S(t) = r F0(t) / S0(t)."""
+
+    parameter = link = ODDS
+    written_link = "odds of failure", "(1 - S(t)) / S(t)"
+
+    def _link_of(self, graphs: Graphs) -> Node:
+        return n.sub(graphs["left"], graphs["right"])
+
+    def _at_link(self, z: Node) -> tuple[Node, Node, Node]:
+        right, left = g.log_share(n.neg(z)), g.log_share(z)
+        return right, left, n.add(right, left)
+
+    def _from_log_hazard(self, log_hazard: Any) -> Array:
+        hazard = np.exp(log_hazard)
+        return np.where(log_hazard < -36, log_hazard, hazard + np.log(-np.expm1(-hazard)))
+
+    def _to_log_hazard(self, z: Array) -> Array:
+        return log_hazard_of(-np.logaddexp(0, -z), -np.logaddexp(0, z))
+
+
+class PoweredHazard(ProportionalHazards):
+    """H(t) = H0(t) ** r."""
+
+    parameter, is_power = f"{HAZARD}_power", True
+
+
+class PoweredOdds(ProportionalOdds):
+    """F(t) / S(t) = (F0(t) / S0(t)) ** r."""
+
+    parameter, is_power = f"{ODDS}_power", True
+
+
+# In the order in which they act: a power first, and then a ratio.
+MULTIPLIERS: dict[str, type[Multiplied]] = {
+    kind.parameter: kind for kind in (PoweredHazard, ProportionalHazards, PoweredOdds, ProportionalOdds)
+}
+
+
+def with_multipliers(lifetime: Lifetime, keys: Sequence[str], label: str = "") -> Lifetime:
+    """The lifetime with a multiplier for each key: "hazard" for the whole, or "wear.hazard" for a part.
+
+    `label` is what the keys call `lifetime` itself.
+    """
+    if isinstance(lifetime, Composed):
+        lifetime = _in_parts(lifetime, keys, label)
+    kinds = [kind for name, kind in MULTIPLIERS.items() if dotted(label, name) in keys]
+    if len({kind.link for kind in kinds}) > 1:
+        both = listed(dotted(label, kind.parameter) for kind in kinds)
+        raise InputError(f"Formulas for {both} would leave neither the hazards nor the odds proportional. Keep one.")
+    for kind in kinds:
+        lifetime = kind(lifetime)
+    return lifetime
+
+
+def _in_parts(lifetime: Composed, keys: Sequence[str], label: str) -> Lifetime:
+    # A part with no label, as inside a cure, goes by the label of the whole, whose own keys are not the part's.
+    inner_keys = [key for key in keys if key.rpartition(".")[0] != label]
+    if not inner_keys:
+        return lifetime
+    parts = (with_multipliers(part.lifetime, inner_keys, dotted(label, as_name(part.label))) for part in lifetime.parts)
+    return lifetime.rebuilt(lambda _: next(parts))
