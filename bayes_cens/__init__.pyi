@@ -30,6 +30,7 @@ from .checks.pit import loo_pit as loo_pit
 from .checks.predictive import PredictiveCheck as PredictiveCheck
 from .checks.predictive import predictive_check as predictive_check
 from .checks.predictive import prior_predictive_check as prior_predictive_check
+from .checks.proportionality import proportionality_test as proportionality_test
 from .checks.regression import regression_tests as regression_tests
 from .checks.residuals import residuals as residuals
 from .checks.selection import Loo as Loo
@@ -114,6 +115,7 @@ from .quantities.contrasts import Ratio as Ratio
 from .quantities.derived import Derived as Derived
 from .quantities.estimands import Estimand as Estimand
 from .quantities.estimands import Quantity as Quantity
+from .quantities.hazard_ratios import HazardRatio as HazardRatio
 from .quantities.of_a_life import CoefficientOfVariation as CoefficientOfVariation
 from .quantities.of_a_life import Hazard as Hazard
 from .quantities.of_a_life import MeanLife as MeanLife

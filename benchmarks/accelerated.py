@@ -1,4 +1,4 @@
-"""Simulation-based calibration of changing stress, formulas on any parameter, random effects and truncation.
+"""Simulation-based calibration of changing stress, formulas on any target, random effects and truncation.
 
 Name engines to run only those: importance, nuts.
 """
@@ -40,6 +40,9 @@ DESIGNS = {
     "covariate on a fraction": design(
         "cure(weibull)", {"fraction": POWER}, "TypeI(3)", VOLTS, more={"fraction": bc.Beta(3, 2)}
     ),
+    "proportional hazards": design("loglogistic", {"hazard": POWER}, "TypeI(2)", VOLTS),
+    "proportional odds": design("weibull", {"odds": POWER}, "TypeI(2)", VOLTS),
+    "one mode's hazard": design("competing(a=weibull, b=weibull)", {"a.hazard": POWER}, "TypeII(30)", VOLTS),
     "batches": design("weibull", f"{POWER} + (1 | batch)", "TypeI(2)", BATCHES, more=SD),
     "nested batches": design("weibull", "(1 | lot / batch)", "TypeI(2)", BATCHES, more=SD),
     "crossed, one on the shape": design(

@@ -332,7 +332,8 @@ class Posterior(Fit):
         Parameters
         ----------
         of
-            The parameters by default; or names, quantities such as `Quantile(0.1)`, and functions of the parameters.
+            Names, quantities such as `Quantile(0.1)`, and functions of the parameters. By default, the parameters,
+            followed by any hazard ratios or odds ratios.
         prob
             The probability that an interval holds.
 
@@ -354,7 +355,9 @@ class Posterior(Fit):
               mean     sd  eti_lower  eti_upper
         rate  0.25  0.112      0.081      0.512
         """
-        table = _warned(*self.summariser.table(self.asked(of), probability("prob", prob)))
+        table = _warned(
+            *self.summariser.table(self.asked(self.summary_estimands(of) or None), probability("prob", prob))
+        )
         table.attrs["prob"] = prob
         return table
 

@@ -66,6 +66,11 @@ def regression_tests(fit: MLE) -> pd.DataFrame:
     """
     if not isinstance(fit, MLE) or (design := fit.problem.layout.design) is None or not design.blocks:
         raise InputError("regression_tests takes a result of fit_mle whose formula has covariates.")
+    if fit.problem.layout.lifetime.multipliers:
+        raise InputError(
+            "regression_tests is for formulas on time or on parameters. For the hazard or the odds, use "
+            "bc.proportionality_test; and to test a term's form, add its square and use bc.likelihood_ratio_test."
+        )
     fit.warned()
     data, n_conditions = _by_steps(fit, design) if design.histories else _by_conditions(fit, design)
     if n_conditions > min(data.failures / _LEAST_FAILURES, _MOST_CONDITIONS):

@@ -23,6 +23,7 @@ from ..likelihood.latent import memberships
 from ..likelihood.problem import Problem
 from ..numerics.newton import Status
 from ..quantities.estimands import Estimand, cautions_of
+from ..quantities.hazard_ratios import ratio_estimands
 from ..quantities.resolve import Of
 from ..results import Draws, Fit, Overview
 from ..saving import envelope, specs
@@ -248,7 +249,7 @@ class PointFit(Fit):
         Parameters
         ----------
         of
-            What to estimate, as for `intervals`. By default, the parameters.
+            What to estimate, as for `intervals`. By default, the parameters, and then any hazard or odds ratios.
         prob
             The confidence level.
         interval
@@ -269,7 +270,7 @@ class PointFit(Fit):
                estimate   se  lower  upper
         shape       2.1  0.3    1.5    2.8
         """
-        estimands = self.estimands(of)
+        estimands = self.summary_estimands(of)
         return self._beside_estimates(estimands, self.intervals(estimands or None, prob, interval=interval, **options))
 
     def _beside_estimates(self, estimands: list[Estimand], limits: pd.DataFrame) -> pd.DataFrame:
@@ -427,6 +428,8 @@ class PointFit(Fit):
 
     def card(self) -> Card:
         table, few_failures = pd.concat([self.estimates, self.se], axis=1), self.fitted.few_failures
+        if ratios := ratio_estimands(self.problem.layout):
+            table = pd.concat([table, self.fitted.estimated(ratios)[table.columns]])
         shown = self._shown(table, [], [few_failures] if few_failures else [])
         return Overview(table, shown, self.warnings, [], {}).card(self.problem)
 

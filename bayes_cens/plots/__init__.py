@@ -3,6 +3,7 @@
 from .assessment import predictive, sensitivity
 from .events import events
 from .forecast import forecast
+from .forest import forest
 from .inference.importance import weights
 from .inference.likelihood import contours, em_path, em_profiles, profiles
 from .inference.overlays import engines, prior_posterior
@@ -25,6 +26,7 @@ __all__ = [
     "events",
     "families",
     "forecast",
+    "forest",
     "hazard",
     "incidence",
     "life_stress",

@@ -89,6 +89,7 @@ class _Contrast(Quantity):
                     caution=a.caution or b.caution,
                     labels=labels,
                     is_bounded=support == REAL and bool(np.isfinite(a.support.upper - a.support.lower)),
+                    is_ratio=isinstance(self, Ratio),
                 )
             )
         return found

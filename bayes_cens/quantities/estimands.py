@@ -50,6 +50,8 @@ class Estimand:
         Its row's levels in the index of a tidy table, by name, with "quantity" first. Without them, `name` serves.
     is_bounded
         Whether its values are known to be bounded, even though `support` is not. Its mean then exists.
+    is_ratio
+        Whether it compares two things by division, so that it has no unit, and 1 means no difference.
 
     Examples
     --------
@@ -72,6 +74,7 @@ class Estimand:
     may_settle: bool = False
     labels: Mapping[str, Any] | None = field(default=None, compare=False)
     is_bounded: bool = False
+    is_ratio: bool = False
 
     @property
     def may_lack_a_mean(self) -> bool:

@@ -17,6 +17,7 @@ from ..model.layout import Layout
 from .contrasts import AccelerationFactor, Difference, Ratio
 from .derived import Derived
 from .estimands import Estimand, Quantity
+from .hazard_ratios import RATIOS, HazardRatio, named_ratios
 from .of_a_life import Parameter
 from .outliving import Outlives
 from .text import OF_ONE_LIFE, parse
@@ -25,7 +26,13 @@ _FAR_HAZARDS = (300.0, 600.0)  # cumulative hazards at which only the tail's law
 
 
 def parse_quantity(text: str, layout: Layout) -> Quantity:
-    of_two = {"ratio": Ratio, "difference": Difference, "outlives": Outlives, "acceleration_factor": AccelerationFactor}
+    of_two = {
+        "ratio": Ratio,
+        "difference": Difference,
+        "outlives": Outlives,
+        "acceleration_factor": AccelerationFactor,
+        "hazard_ratio": HazardRatio,
+    }
     return parse(text, layout, {**OF_ONE_LIFE, **of_two})
 
 
@@ -61,10 +68,12 @@ def resolve(layout: Layout, of: Any = None) -> list[Estimand]:
             return Parameter(name, group=label).estimands(layout)
         if name == EFFECT and layout.integrates:
             return resolve(layout.with_effects, of)
-        if name in (COEFFICIENT, *layout.vectors) or layout.lifetime.named(name):
+        if name in (COEFFICIENT, *layout.vectors) or layout.model.family.named(name):
             return [parameter_estimand(layout, i) for i in layout.positions(of)]
+        if name.rpartition(".")[2] in RATIOS:
+            return named_ratios(layout, of.strip())
         if "." in name and "(" not in name:
-            raise InputError(unknown("parameter", name, layout.lifetime.parameters))
+            raise InputError(unknown("parameter", name, layout.model.family.parameters))
         return parse_quantity(of, layout).estimands(layout)
     if isinstance(of, type) and issubclass(of, Quantity):
         raise InputError(f"Call {of.__name__}(...) to say which one is meant.")

@@ -50,7 +50,7 @@ def parse(text: str, layout: Layout, makers: Makers) -> Quantity:
     if isinstance(keywords.get("at"), str):
         at[""] = as_stress(keywords.pop("at"))
     if at:
-        if name.lower().replace("_", "") not in ("accelerationfactor", "outlives"):
+        if name.lower().replace("_", "") not in ("accelerationfactor", "hazardratio", "outlives"):
             keywords["at"] = at
         elif any(isinstance(value, list) and len(value) != 2 for value in at.values()):
             raise InputError("Give a covariate its two values, as in acceleration_factor(temp=[40, 120]).")

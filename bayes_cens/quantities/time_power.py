@@ -17,6 +17,6 @@ def time_power(lifetime: Lifetime, estimand: Estimand) -> float:
     if (parameter := split_key(name)[0]) in lifetime.parameters:
         has_unit = estimand.support == POSITIVE and lifetime.scales_with_time
         return float(lifetime.time_power[lifetime.parameters.index(parameter)]) if has_unit else 0
-    if " / " in name:  # a ratio
+    if estimand.is_ratio:
         return 0
     return 1 if _A_LIFE.match(name) else -1 if name.startswith("hazard(") else 0

@@ -1,4 +1,4 @@
-"""The data sets of the five papers, and two for composed lifetimes."""
+"""The data sets of the five papers, two for composed lifetimes, and a clinical trial with covariates."""
 
 from __future__ import annotations
 
@@ -44,6 +44,11 @@ _SOURCES = {
         "Months of survival of 112 plasma cell myeloma patients. Carbone, Kellerhouse and Gehan (1967)",
         "",
     ),
+    "veterans": (
+        "Days of survival of 137 lung cancer patients in a randomised trial. Kalbfleisch and Prentice (1980), from R's "
+        "survival package",
+        "",
+    ),
 }
 
 
@@ -77,7 +82,7 @@ def load_dataset(name: str, *, resolution: float | None = None) -> LifeData:
         scheme = TypeI(1370)
     elif name == "bofors_steel":  # each class is known by its upper end
         scheme = Inspections(data.upper.tolist())
-    elif scheme is None or stem == "bladder":  # a complete sample is a Type-II test run to its last failure
+    elif stem == "bladder" or (scheme is None and not data.censored):  # a Type-II test run to its last failure
         scheme = TypeII(data.failures)
     source += "." if name == stem else f", censored by {censored_by}."
     return data.replace(name=name, source=source, scheme=scheme, resolution=resolution)

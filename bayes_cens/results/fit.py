@@ -14,6 +14,7 @@ from ..likelihood.problem import Problem
 from ..model.model import ModelLike
 from ..quantities.curves import index_of
 from ..quantities.estimands import Estimand, cautions_of
+from ..quantities.hazard_ratios import ratio_estimands
 from ..quantities.of_a_life import MeanLife
 from ..quantities.resolve import Of, resolve, without_labels
 from ..quantities.subjects import one_subject
@@ -61,9 +62,13 @@ class Fit(Shown, Predicting):
         self.warned(cautions_of(estimands))
         return estimands
 
+    def summary_estimands(self, of: Of) -> list[Estimand]:
+        """The rows of a `summary`. By default they are the parameters, followed by any hazard ratios or odds ratios."""
+        return [*self.estimands(None), *ratio_estimands(self.problem.layout)] if of is None else self.estimands(of)
+
     def overview_estimands(self, of: Of) -> list[Estimand]:
-        """The rows of an `overview`: the parameters, followed by any quantities in `of`."""
-        return without_labels([*self.estimands(None), *([] if of is None else self.estimands(of))])
+        """The rows of an `overview`: those of the default `summary`, followed by any quantities in `of`."""
+        return without_labels([*self.summary_estimands(None), *([] if of is None else self.estimands(of))])
 
     def summary(self, of: Of = None, prob: float = 0.95) -> pd.DataFrame:
         """Estimates and their limits.
@@ -71,7 +76,8 @@ class Fit(Shown, Predicting):
         Parameters
         ----------
         of
-            The parameters by default; or names, quantities such as `Quantile(0.1)`, and functions of the parameters.
+            Names, quantities such as `Quantile(0.1)`, and functions of the parameters. By default, the parameters,
+            followed by any hazard ratios or odds ratios.
         prob
             The level of the limits, which have equal tails.
 
@@ -87,7 +93,7 @@ class Fit(Shown, Predicting):
         >>> fit.summary(bc.Reliability([50, 100])).reset_index()[["time", "estimate"]].round(3).values.tolist()
         [[50.0, 0.607], [100.0, 0.368]]
         """
-        prob, estimands = probability("prob", prob), self.estimands(of)
+        prob, estimands = probability("prob", prob), self.summary_estimands(of)
         self.warned([*cautions_of(estimands), *self.checked_uncertainty().too_few_for(prob, "Lower prob=.")])
         lower, centre, upper = self.limits(estimands, prob)
         return pd.DataFrame({"estimate": centre, "lower": lower, "upper": upper}, index_of(estimands))
@@ -112,11 +118,11 @@ class Fit(Shown, Predicting):
         >>> fit.estimate(bc.Quantile([0.1, 0.5])).estimate.round(1).tolist()
         [10.5, 69.3]
         """
-        return self.summary(of, 0.5)[["estimate"]]
+        return self.summary(self.estimands(of), 0.5)[["estimate"]]
 
     def intervals(self, of: Of = None, prob: float = 0.95) -> pd.DataFrame:
         """The `lower` and `upper` limits of `summary`."""
-        return self.summary(of, prob)[["lower", "upper"]]
+        return self.summary(self.estimands(of), prob)[["lower", "upper"]]
 
     def bound(self, of: Of = None, prob: float = 0.95, *, side: str = "lower") -> pd.Series:
         """A one-sided bound of each quantity, on the side "lower" or "upper"."""

@@ -34,6 +34,7 @@ POINT_ENGINES = {"newton": 9, "em": 2, "spacings": 1, "ranks": 0.7}
 ENGINES = POINT_ENGINES | {"importance": 4, "metropolis": 0.7, "laplace": 1, "nuts": 1.15}
 # These refine an entry above. They are drawn from another stream, so a new one leaves most seeds' cases as they are.
 VARIANTS = {"type II": {"type II": 1, "blocks": 1}, "newton": {"newton": 3, "ordered": 1}}
+VARIANTS["on time"] = {"on time": 1.5, "on the hazard": 1, "on the odds": 0.7}
 _RUNS = {"importance": {"ess": 1000}, "metropolis": {"draws": 2500}, "nuts": {"draws": 600, "cores": 1}}
 _Z = np.linspace(-8, 8, 641)
 
@@ -94,7 +95,7 @@ class Case:
         rows, structure, engine = (pick(rng, table) for table in (ROWS, MODELS, ENGINES))
         lifetime, has_priors = _lifetime(rng, structure), engine not in POINT_ENGINES and rng.random() < 0.6
         rng = np.random.default_rng([seed, 7])
-        rows, variant = (pick(rng, VARIANTS.get(entry, {entry: 1})) for entry in (rows, engine))
+        rows, variant, structure = (pick(rng, VARIANTS.get(entry, {entry: 1})) for entry in (rows, engine, structure))
         if variant == "ordered" and structure in ("plain", "groups", "shared"):
             engine, structure = variant, "shared" if structure == "shared" else "groups"
         return cls(seed, lifetime, rows, structure, engine, has_priors)
@@ -130,6 +131,14 @@ class Case:
         return next((spec for spec in self.family.specs if not spec.time_power), self.family.specs[0])
 
     @cached_property
+    def multiplied(self):
+        """The key of a formula for the hazard or the odds: of the whole lifetime, or else of its first part."""
+        if self.structure not in ("on the hazard", "on the odds"):
+            return None
+        labels = oracle.LABELS.get(self.lifetime[0]) if self.rng(8).random() < 0.6 else None
+        return (f"{labels[0]}." if labels else "") + self.structure.removeprefix("on the ")
+
+    @cached_property
     def model(self):
         name = self.singled_out.name
         arguments = {
@@ -140,7 +149,7 @@ class Case:
             "steps": {"formula": "x"},
             "ramp": {"formula": "x"},
             "batches": {"formula": "(1 | batch)"},
-        }.get(self.structure, {})
+        }.get(self.structure, {"formula": {self.multiplied: "x"}} if self.multiplied else {})
         priors = {key: prior for key, (prior, _) in self.priors.items()} if self.has_priors else None
         priors = {self.ordered: bc.Ordered()} if self.engine == "ordered" else priors
         return bc.Model(self.family, **arguments, priors=priors)
@@ -181,6 +190,8 @@ class Case:
         if self.structure == "on a parameter":
             name = self.singled_out.name
             given[name] = from_real(name, to_real(name, given[name]) + coef * (x - centre))
+        if self.multiplied:
+            return oracle.law_of(self.lifetime, given | {self.multiplied: np.exp(coef * (x - centre))})
         law = oracle.law_of(self.lifetime, given)
         if x is None:
             levels, starts = ([-1, 0, 1], [0, 0.5, 1]) if self.structure == "steps" else ([-1, 1], [0, 1])
@@ -189,11 +200,7 @@ class Case:
         return oracle.stretched(law, np.exp(effect + coef * (x - centre) * (self.structure != "on a parameter")))
 
     def laws_of_rows(self, data, values, centre, effects=None):
-        x = (
-            data.covariates.x
-            if self.structure in ("on time", "on a parameter")
-            else [None if self.stress() else 0] * len(data)
-        )
+        x = data.covariates.x if self.structure in _WITH_CONSTANT_X else [None if self.stress() else 0] * len(data)
         labels = [data.groups[k] if data.groups else None for k in data.group]
         effects = [0.0] * len(data) if effects is None else effects
         return [self.law(values, *row, centre) for row in zip(labels, x, effects, strict=True)]
@@ -223,7 +230,7 @@ class Case:
         n = int(rng.choice([12, 30, 60])) + 30 * (not isinstance(self.lifetime, str))
         group, x, batch = np.resize(["A", "B"], n), np.resize([-1.0, 0, 1], n), np.arange(n) * (n // 5) // n
         effect = rng.normal(0, 0.4, n)[batch] * (self.structure == "batches")
-        x = x if self.structure in ("on time", "on a parameter") else None if self.stress() else 0.0
+        x = x if self.structure in _WITH_CONSTANT_X else None if self.stress() else 0.0
         with np.errstate(all="ignore"):
             law = self.law(self.truth, None, x, effect)
             life, cause = _lives(rng, law, n, self.life)
@@ -275,7 +282,8 @@ class Case:
         return data.replace(**arguments), unit
 
 
-_WITH_X = ("on time", "on a parameter", "steps", "ramp")
+_WITH_CONSTANT_X = ("on time", "on a parameter", "on the hazard", "on the odds")
+_WITH_X = (*_WITH_CONSTANT_X, "steps", "ramp")
 
 
 def _link(name):

@@ -37,6 +37,11 @@ def text_of(lifetime):
 
 
 def law_of(lifetime, values, prefix=""):
+    """`values` may hold a ratio of hazards or of odds, for the whole ("hazard") or for a part ("a.hazard")."""
+    for key, multiplied in ((prefix + "hazard", with_hazard_ratio), (prefix + "odds", with_odds_ratio)):
+        if key in values:
+            others = {name: value for name, value in values.items() if name != key}
+            return multiplied(law_of(lifetime, others, prefix), values[key])
     if isinstance(lifetime, str):
         return _family(lifetime, {name: values[prefix + name] for name in signature(SCIPY[lifetime]).parameters})
     kind, *parts = lifetime
@@ -99,6 +104,31 @@ def _competing(a, b):
 
     return Law(
         lambda t: a.cdf(t) + a.sf(t) * b.cdf(t), lambda t: a.sf(t) * b.sf(t), pdf, a.kinks + b.kinks, a.never * b.never
+    )
+
+
+def with_hazard_ratio(law, ratio):
+    def log_sf(t):
+        return np.where(law.cdf(t) < 0.5, np.log1p(-law.cdf(t)), np.log(law.sf(t)))
+
+    def pdf(t, cause=None):
+        return np.nan_to_num(ratio * law.pdf(t, cause) * np.exp((ratio - 1) * log_sf(t)))
+
+    return Law(
+        lambda t: -np.expm1(ratio * log_sf(t)), lambda t: np.exp(ratio * log_sf(t)), pdf, law.kinks, law.never**ratio
+    )
+
+
+def with_odds_ratio(law, ratio):
+    def total(t):
+        return law.sf(t) + ratio * law.cdf(t)
+
+    return Law(
+        lambda t: ratio * law.cdf(t) / total(t),
+        lambda t: law.sf(t) / total(t),
+        lambda t, cause=None: ratio * law.pdf(t, cause) / total(t) ** 2,
+        law.kinks,
+        law.never / (law.never + ratio * (1 - law.never)),
     )
 
 

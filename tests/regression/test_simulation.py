@@ -127,7 +127,17 @@ def test_many_fits_and_a_replay_find_the_steps_that_one_fit_does():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["steps at failures", "covariate on the shape", "truncation"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "steps at failures",
+        "covariate on the shape",
+        "truncation",
+        "proportional hazards",
+        "proportional odds",
+        "one mode's hazard",
+    ],
+)
 def test_calibration(name):
     """`make accelerated` runs every design, at length."""
     found = [accelerated.ranks(name, "importance", seed, ess=200) for seed in range(60)]

@@ -205,6 +205,13 @@ MULTIPLIERS: dict[str, type[Multiplied]] = {
 }
 
 
+def ratios_of_whole_hazard(lifetime: Lifetime) -> list[int]:
+    """The parameters whose product multiplies the lifetime's whole hazard, at every time."""
+    if isinstance(lifetime, Multiplied) and lifetime.parameter == HAZARD:
+        return [*ratios_of_whole_hazard(lifetime.inner), *lifetime.added]
+    return []
+
+
 def with_multipliers(lifetime: Lifetime, keys: Sequence[str], label: str = "") -> Lifetime:
     """The lifetime with a multiplier for each key: "hazard" for the whole, or "wear.hazard" for a part.
 

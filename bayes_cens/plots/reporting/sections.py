@@ -14,13 +14,16 @@ from ...bayes.posterior import Posterior
 from ...bayes.sample import PRIOR_INFLUENCE
 from ...checks.goodness import goodness_of_fit
 from ...checks.predictive import predictive_check
+from ...checks.proportionality import proportionality_test
 from ...checks.regression import regression_tests
 from ...checks.sensitivity.power import power_scaling
 from ...classical.result import MLE
 from ...errors import InputError, listed
+from ...quantities.hazard_ratios import ratio_estimands
 from ...results import Fit, Overview
 from ..assessment import predictive
 from ..events import events
+from ..forest import forest
 from ..inference.importance import weights
 from ..inference.likelihood import em_path, profiles
 from ..inference.overlays import prior_posterior
@@ -56,6 +59,9 @@ def sections(fit: Fit, overview: Overview, prob: float, seed: int | None, found:
     ]
     curves: list[Part] = [partial(draw, fit, prob) for draw in figures]
     of_regression: list[Part] = [lambda: residuals(fit)] if fit.model.formula else []
+    if ratio_estimands(fit.problem.layout):
+        curves.insert(0, lambda: forest(fit, prob=prob))
+        of_regression.append(partial(_proportionality, fit, found))
     model = Card([*fit.problem.describe_model(), *overview.priors])
     yield "Model and priors" if overview.priors else "Model", [lambda: model]
     yield "Estimates", [lambda: Card(overview.estimates), *curves]
@@ -75,7 +81,7 @@ def _of_an_mle(
     fit: MLE, prob: float, seed: int | None, of_regression: list[Part], found: Findings
 ) -> Iterator[Section]:
     parts: list[Part] = [partial(_goodness, fit, seed, found), *of_regression]
-    if (design := fit.problem.layout.design) and design.blocks:
+    if (design := fit.problem.layout.design) and design.blocks and not fit.problem.layout.lifetime.multipliers:
         parts.append(partial(_relation, fit, found))
     parts.append(lambda: profiles(fit, prob=prob))
     yield "Diagnostics", parts if fit.path is None else [*parts, lambda: em_path(fit)]
@@ -109,6 +115,18 @@ def _relation(fit: MLE, found: Findings) -> pd.DataFrame | Card:
         sentences = [f"The data reject the {name} (p = {p:.3g})." for name, p in rejected.items()]
         found.doubts += sentences
         found.of_the_model = " ".join(["The model does not fit.", *sentences])
+    return tests
+
+
+def _proportionality(fit: Fit, found: Findings) -> pd.DataFrame | Card:
+    try:
+        tests = proportionality_test(fit)
+    except InputError as error:
+        found.of_the_model += " Its proportionality could not be tested."
+        return Card([str(error)])
+    if (p_value := tests.p_value.iloc[-1]) < _LEVEL:  # that of all the terms together
+        found.doubts.append(sentence := f"The data reject a ratio that is constant over time (p = {p_value:.3g}).")
+        found.of_the_model = f"The model does not fit. {sentence}"
     return tests
 
 

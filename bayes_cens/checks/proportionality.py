@@ -1,0 +1,107 @@
+"""A test of whether a ratio of hazards, or of odds, stays the same over time."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from .._util.progress import clocked
+from ..errors import InputError, NoMaximumError
+from ..likelihood.problem import Problem
+from ..model.regression.design import Block
+from ..model.regression.parsing.expressions import Column
+from ..model.regression.parsing.formula import is_call, parse_formula
+from ..results import Fit
+
+ALL_TERMS = "all terms"
+_LEVEL = 0.05
+_FAILURES_PER_TERM = 10  # with fewer, the chi-square law is rough
+
+
+@clocked("Testing")
+def proportionality_test(fit: Fit) -> pd.DataFrame:
+    """Test whether the hazards, or the odds, are proportional: for each term, and for all the terms together.
+
+    The model is fitted again by the same method, with each term x also free to change the ratio over time. For hazards,
+    that model is log H(t) = exp(trend * x) * log H0(t) + coef * x, where H0 is the baseline's cumulative hazard. For
+    odds, the odds of failure take the place of H. The test is Wald's, of trend = 0. It allows any censoring, and like
+    any parametric test it assumes that the baseline has the right form.
+
+    Parameters
+    ----------
+    fit
+        A result of `fit_mle` or `fit_bayes`, whose model has a formula for `"hazard"` or `"odds"`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each term, with its `trend` and the trend's `se`, the `statistic`, `df`, `p_value` and `verdict`.
+        A positive trend means that the ratio for a larger x rises with time. With several terms, a last row tests all.
+
+    Examples
+    --------
+    >>> import bayes_cens as bc
+    >>> model = bc.Model("weibull", formula={"hazard": "treatment + karnofsky"})
+    >>> bc.proportionality_test(bc.fit_mle(model, bc.load_dataset("veterans"))).verdict["karnofsky"]
+    'the ratio rises with time'
+    """
+    design = fit.problem.layout.design if isinstance(fit, Fit) else None
+    if not (blocks := [block for block in design.blocks if block.target.ratio and block.free] if design else []):
+        raise InputError(
+            "proportionality_test takes a fit with covariates on the hazard or the odds, as in "
+            "bc.Model('weibull', formula={'hazard': 'treatment'})."
+        )
+    larger = _with_trends(fit.warned(), {f"{block.target.name}_power": _without_offsets(block) for block in blocks})
+    names = {
+        term if len(blocks) == 1 else block.target.label(term): f"coef[{block.target.name}_power ~ {term}]"
+        for block in blocks
+        for term in block.terms.names
+    }
+    trends, cov = larger.estimates[list(names.values())].to_numpy(), larger.cov.loc[names.values(), names.values()]
+    if not np.isfinite(cov := cov.to_numpy()).all():
+        raise InputError("Proportionality cannot be tested: the data do not determine how the ratios change with time.")
+    table = pd.DataFrame({"trend": trends, "se": np.sqrt(np.diag(cov))}, pd.Index(names, name="term"))
+    table = table.assign(statistic=(table.trend / table.se) ** 2, df=1)
+    if len(table) > 1:
+        table.loc[ALL_TERMS] = pd.Series({"statistic": trends @ np.linalg.solve(cov, trends), "df": len(trends)})
+    table = table.assign(df=table.df.astype(int), p_value=chdtrc(table.df, table.statistic))
+    caveat = "; with so few failures, p is rough" if fit.data.failures < _FAILURES_PER_TERM * len(trends) else ""
+    return table.assign(verdict=[_verdict(*row) + caveat for row in zip(table.trend, table.p_value, strict=True)])
+
+
+def _without_offsets(block: Block) -> str:
+    """The block's formula without any offset, which is known to be a constant ratio."""
+    if not block.terms.has_offset:
+        return block.terms.formula
+    terms, factors = parse_formula(block.terms.formula)
+    written = {label: f"`{factor.name}`" if isinstance(factor, Column) else label for label, factor in factors.items()}
+    return " + ".join(
+        ":".join(written[label] for label in term) for term in terms if not is_call(factors[term[0]], "offset")
+    )
+
+
+def _with_trends(fit: Fit, trends: dict[str, str]) -> Any:
+    """The fit of the model that also has these formulas."""
+    model = fit.model
+    if stated := sorted(trends.keys() & model.formulas.keys()):
+        raise InputError(f"This model already lets the ratio change with time. Read the coefficients of {stated[0]}.")
+    # An earlier test's posterior says nothing of the trends, so it cannot be the larger model's prior.
+    model = model.replace(formula=model.formulas | trends, priors=dict(model.priors))
+    try:
+        return fit.refit(Problem.of(model, fit.data)).warned()
+    except NoMaximumError as error:
+        raise InputError(
+            "Proportionality cannot be tested: the likelihood has no maximum once the ratios may change with time. "
+            "That happens when a level has hardly any failures. Merge such levels, or test a posterior."
+        ) from error
+
+
+def _verdict(trend: float, p_value: float) -> str:
+    if p_value >= _LEVEL:
+        return "no evidence against proportionality"
+    if np.isnan(trend):
+        return "some ratio changes with time"
+    return f"the ratio {'rises' if trend > 0 else 'falls'} with time"
