@@ -58,6 +58,7 @@ nav:
       - Check a fit: diagnostics.md
       - Model failure modes: composed.md
       - Use covariates: covariates.md
+      - Estimate hazard ratios: hazards.md
       - Fit step and ramp tests: stress.md
       - Allow for batches: random-effects.md
       - Predict lives: prediction.md

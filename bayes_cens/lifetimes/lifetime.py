@@ -300,7 +300,8 @@ class Lifetime:
 
     def log_between(self, first: Array, second: Array, u: Sequence[Any]) -> Array:
         """The log-probability of failing between two log times."""
-        return np.asarray(self.kernel("interval")(as_is, first, second, *u)[0])
+        with np.errstate(all="ignore"):
+            return np.asarray(self.kernel("interval")(as_is, first, second, *u)[0])
 
     def log_incidences(self, log_time: Any, u: Sequence[Any]) -> Array:
         """The log-probability of failing in each of its `modes` by a time, along a last axis."""

@@ -75,11 +75,11 @@ def forest(fit: Fit, of: Of = None, prob: float = 0.95, *, interval: str | None 
         ax.plot(np.full(is_open.sum(), end), rows[is_open], marker, color=colour, clip_on=False)
     ax.set(xlim=(left, right), ylim=(len(rows) - 0.5, -0.5), xlabel=what)
     ax.set_yticks(rows, [style.text(label, 44) for label in labels])
-    numbers = ax.secondary_yaxis("right")
-    numbers.set_yticks(rows, [f"{middle:#.3g} ({low:#.3g} to {high:#.3g})" for low, middle, high in limits.T])
-    for axes, side in ((ax, "left"), (numbers, "right")):
-        axes.tick_params(axis="y", length=0)
-        axes.spines[side].set_visible(False)
+    ax.tick_params(axis="y", length=0)
+    ax.spines["left"].set_visible(False)
+    for row, (low, middle, high) in enumerate(limits.T):
+        numbers = f"{middle:#.3g} ({low:#.3g} to {high:#.3g})".replace(". ", " ").replace(".)", ")")
+        ax.annotate(numbers, (1.03, row), xycoords=("axes fraction", "data"), va="center")
     if on_log:
         style.log_axis(ax.xaxis)
     return figure

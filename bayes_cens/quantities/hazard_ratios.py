@@ -214,5 +214,6 @@ def _with_other_covariates(
     others = pd.DataFrame(index=[0])
     if design and unnamed:
         points = design.tested.points
+        assert points.table is not None
         others = points.table.loc[points.weight > 0, unnamed].drop_duplicates().reset_index(drop=True)
     return [others.assign(**side) for side in conditions], unnamed

@@ -97,7 +97,7 @@ class Composed(Lifetime, ABC):
 
     @property
     def scoring(self) -> Graphs:
-        return {key: graph for key, graph in self.graphs.items() if key != "log_cumulative_hazard"}
+        return {key: graph for key, graph in self.graphs.items() if key not in ("log_cumulative_hazard", "quantile")}
 
     @property
     def classes(self) -> dict[str, Graphs]:

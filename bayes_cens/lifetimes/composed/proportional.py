@@ -21,8 +21,8 @@ from ...data.records import Records
 from ...distributions import LOG_ZERO
 from ...errors import InputError, listed
 from ...formulas import nodes as n
+from ...formulas.kernels import as_is, kernel
 from ...formulas.nodes import ZERO, Node, call, const
-from ...numerics.logs import log_hazard_of
 from ..clues import Clues
 from ..lifetime import Guess, Lifetime, Start
 from ..parameters import ParameterSpec
@@ -71,20 +71,34 @@ class Multiplied(Composed):
     def _at_link(self, z: Node) -> tuple[Node, Node, Node]:
         """log S, log F and log(dF / dz)."""
 
-    @abstractmethod
-    def _from_log_hazard(self, log_hazard: Any) -> Array:
-        """z at a log cumulative hazard."""
+    def _moved(self, z: Node, log_multiplier: Node) -> Node:
+        return n.mul(z, n.exp(log_multiplier)) if self.is_power else n.add(z, log_multiplier)
 
-    @abstractmethod
-    def _to_log_hazard(self, z: Array) -> Array:
-        """The log cumulative hazard at z."""
+    def _changed(self, log_hazard: Node, log_multiplier: Node) -> Node:
+        """The log cumulative hazard under a multiplier, from the baseline's. The reciprocal undoes the change."""
+        at_level = {
+            "log_cumulative_hazard": log_hazard,
+            "right": n.neg(n.exp(log_hazard)),
+            "left": n.log_cdf(log_hazard),
+        }
+        right, left, _ = self._at_link(self._moved(self._link_of(at_level), log_multiplier))
+        return g.log_cumulative_hazard({"right": right, "left": left})
+
+    def _changed_value(self, log_hazard: Any, log_multiplier: Any) -> Array:
+        function = kernel(self._changed(n.var("y"), n.var("u0")), ("y",), ("u0",), 0)
+        with np.errstate(all="ignore"):
+            return np.asarray(function(as_is, log_hazard, log_multiplier)[0])
+
+    def _compose(self) -> Graphs:
+        graphs, quantile = super()._compose(), self.parts[0].lifetime.graphs.get("quantile")
+        if quantile is not None:
+            in_baseline = self._changed(n.var("y"), n.neg(n.var(f"u{self.added[0]}")))
+            graphs["quantile"] = n.substitute(quantile, {"y": in_baseline})
+        return graphs
 
     def _classes(self, added: list[Node]) -> dict[str, Graphs]:
         (log_multiplier,), old = added, self.parts[0].graphs
         baseline = self._link_of(self.parts[0].lifetime.graphs)
-
-        def moved(z: Node) -> Node:
-            return n.mul(z, n.exp(log_multiplier)) if self.is_power else n.add(z, log_multiplier)
 
         def if_possible(key: str, graph: Node) -> Node:
             return n.select(g.IMPOSSIBLE, old[key], graph, g.IMPOSSIBLE)
@@ -95,33 +109,27 @@ class Multiplied(Composed):
             n.select(g.IMPOSSIBLE, end, end, const(floor))
             for end, floor in ((baseline, 2 * LOG_ZERO), (g.at_y2(baseline), LOG_ZERO))
         )
-        (right, left, log_slope), (right2, left2, _) = self._at_link(moved(z)), self._at_link(moved(z2))
+        (right, left, log_slope), (right2, left2, _) = (
+            self._at_link(self._moved(end, log_multiplier)) for end in (z, z2)
+        )
         log_factor = n.add(n.sub(log_slope, self._at_link(z)[2]), log_multiplier if self.is_power else ZERO)
         new = {key: if_possible(key, n.add(graph, log_factor)) for key, graph in old.items() if g.is_density(key)}
         new["right"] = n.select(g.IMPOSSIBLE, baseline, right, ZERO)
         new["left"] = if_possible("left", left)
         new["interval"] = if_possible("interval", n.log_interval((right, right2), (left, left2)))
         if (never := old.get(g.NEVER)) is not None:
-            in_the_end = {"right": never, "left": call("log1mexp", never)}
-            in_the_end["log_cumulative_hazard"] = call("log", n.neg(never))
-            new[g.NEVER] = self._at_link(moved(self._link_of(in_the_end)))[0]
+            new[g.NEVER] = n.neg(n.exp(self._changed(call("log", n.neg(never)), log_multiplier)))
         return {"": old | new}
 
-    def _changed(self, log_hazard: Any, log_multiplier: Any) -> Array:
-        """The log cumulative hazard under a multiplier, from the baseline's. The reciprocal undoes the change."""
-        with np.errstate(all="ignore"):
-            z = self._from_log_hazard(log_hazard)
-            return self._to_log_hazard(z * np.exp(log_multiplier) if self.is_power else z + log_multiplier)
-
     def log_time_at(self, log_hazard: Any, u: Sequence[Any]) -> Array:
-        return self.inner.log_time_at(self._changed(log_hazard, -u[-1]), u[:-1])
+        return self.inner.log_time_at(self._changed_value(log_hazard, -u[-1]), u[:-1])
 
     def landmarks(self, log_hazards: Array, u: Sequence[Any]) -> list[Array]:
-        return self.inner.landmarks(self._changed(log_hazards, -u[-1]), u[:-1])
+        return self.inner.landmarks(self._changed_value(log_hazards, -u[-1]), u[:-1])
 
     def log_never(self, u: Sequence[Any]) -> Array:
         with np.errstate(all="ignore"):
-            return -np.exp(self._changed(np.log(-self.inner.log_never(u[:-1])), u[-1]))
+            return -np.exp(self._changed_value(np.log(-self.inner.log_never(u[:-1])), u[-1]))
 
     def log_ends(self, u: Sequence[Any]) -> tuple[Array, Array]:
         return self.inner.log_ends(u[:-1])
@@ -159,12 +167,6 @@ class ProportionalHazards(Multiplied):
     def _at_link(self, z: Node) -> tuple[Node, Node, Node]:
         return n.neg(n.exp(z)), n.log_cdf(z), n.sub(z, n.exp(z))
 
-    def _from_log_hazard(self, log_hazard: Any) -> Array:
-        return np.asarray(log_hazard)
-
-    def _to_log_hazard(self, z: Array) -> Array:
-        return z
-
 
 class ProportionalOdds(Multiplied):
     """F(t) / S(t) = r F0(t) / S0(t)."""
@@ -178,13 +180,6 @@ class ProportionalOdds(Multiplied):
     def _at_link(self, z: Node) -> tuple[Node, Node, Node]:
         right, left = g.log_share(n.neg(z)), g.log_share(z)
         return right, left, n.add(right, left)
-
-    def _from_log_hazard(self, log_hazard: Any) -> Array:
-        hazard = np.exp(log_hazard)
-        return np.where(log_hazard < -36, log_hazard, hazard + np.log(-np.expm1(-hazard)))
-
-    def _to_log_hazard(self, z: Array) -> Array:
-        return log_hazard_of(-np.logaddexp(0, -z), -np.logaddexp(0, z))
 
 
 class PoweredHazard(ProportionalHazards):
