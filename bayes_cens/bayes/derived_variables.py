@@ -12,6 +12,7 @@ import pandas as pd
 from .. import limits
 from .._util.arguments import Array
 from ..errors import InputError
+from ..lifetimes.keys import split_key
 from ..quantities.estimands import Estimand
 from ..quantities.resolve import Of
 from ..quantities.subjects import GROUP, ROW
@@ -29,7 +30,7 @@ def requests_in(of: Of, summariser: Summariser) -> Iterator[Request]:
         yield from (request for item in of for request in requests_in(item, summariser))
     elif of is not None and not (isinstance(of, str) and of in summariser.sample.extras):
         estimands = summariser.resolve(of)
-        if any(estimand.position is None for estimand in estimands):
+        if any(estimand.position is None or estimand.is_ratio for estimand in estimands):
             yield None, estimands
 
 
@@ -58,6 +59,8 @@ def _name_and_labels(estimands: list[Estimand], groups: Sequence[str]) -> tuple[
         return first.labels["quantity"], table.drop(columns="quantity")
     if len(groups) > 1 and [estimand.groups for estimand in estimands] == [(k,) for k in range(len(groups))]:
         return first.name.replace(f"[{groups[0]}]", "", 1), pd.DataFrame({GROUP: groups})
+    if all(estimand.is_ratio and estimand.position is not None for estimand in estimands):
+        return split_key(first.name)[0], pd.DataFrame({"term": [split_key(estimand.name)[1] for estimand in estimands]})
     return first.name, pd.DataFrame(index=range(len(estimands)))
 
 

@@ -31,6 +31,7 @@ def test_the_summary_ends_with_the_exponentiated_coefficients(kind):
     post = bc.fit_bayes(fit.model, VETERANS, "importance", seed=1)
     medians = post.summary()["median"]
     np.testing.assert_allclose(medians[names], np.exp(medians.iloc[2:4]), rtol=1e-4)
+    assert post.to_idata(f"{kind}_ratio").posterior[f"{kind}_ratio"].shape[-1] == 2
     assert names[0] in repr(fit)
     assert names[0] in repr(post)
 
@@ -136,7 +137,9 @@ def test_p_values_are_uniform_under_a_true_model(family, kind, scheme):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_cens.FitWarning")
 def test_the_report_shows_the_ratios_and_their_check(tmp_path):
-    page = plots.report(fitted({"hazard": f"{TERMS} + cell_type"}), tmp_path / "report.html").read_text(encoding="utf-8")
+    page = plots.report(fitted({"hazard": f"{TERMS} + cell_type"}), tmp_path / "report.html").read_text(
+        encoding="utf-8"
+    )
     assert "Not shown" not in page
     assert "The data reject a ratio that is constant over time" in page
 

@@ -157,6 +157,11 @@ def _from_fit(model: Model, fit: Fit, draws: int, group: Any) -> Values:
 def _from_use(values: Values, use: dict[str, float]) -> Values:
     """Move planning values from the use level, where they are stated, to the design's centre, where `theta` is."""
     layout, theta = values.layout, values.theta.copy()
+    if layout.lifetime.multipliers:
+        raise InputError(
+            "Planning values are stated at the use level, but a formula for the hazard or the odds has its baseline at "
+            "the covariates' mean. Give an earlier fit as params, or let the stress act on time."
+        )
     free = layout.predictor.free[0]
     if held := [name for j, name in enumerate(layout.lifetime.parameters) if layout.is_moved(j) and not free[j]]:
         raise InputError(f"The formula moves {listed(held)}, so that cannot be fixed. Give it as a planning value.")
