@@ -137,7 +137,8 @@ def test_p_values_are_uniform_under_a_true_model(family, kind, scheme):
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::bayes_cens.FitWarning")
 def test_the_report_shows_the_ratios_and_their_check(tmp_path):
-    page = plots.report(fitted({"hazard": f"{TERMS} + cell_type"}), tmp_path / "report.html").read_text(
+    fit = fitted({"hazard": f"{TERMS} + cell_type"})
+    page = plots.report(fit, tmp_path / "report.html").read_text(
         encoding="utf-8"
     )
     assert "Not shown" not in page
