@@ -199,7 +199,7 @@ def data_from(
         list[str] | None,
         Option(
             help="Roles by name, as in time=Hours,group=Lot (count= for none; ignore=A,ignore=B to leave columns out), "
-            "or in order, as in time,status."
+            "or in order, as in time,status. unit=ID labels start-stop rows, and weight=W gives case weights."
         ),
     ] = None,
     status: Annotated[list[str] | None, Option(help="What the status codes mean, as in 2=failed,1=censored.")] = None,

@@ -25,12 +25,14 @@ def refuse(bad: Array, row_name: RowName, cause: Callable[[int], str]) -> None:
         raise DataError(f"{row_name(first)}: {cause(first)}{more}")
 
 
-def whole_counts(name: str, values: Any, rows: int, row_name: RowName) -> Array:
+def whole_counts(name: str, values: Any, rows: int, row_name: RowName, if_fractional: str = "") -> Array:
     count = float_column(name, values, rows, row_name)
     refuse(np.isnan(count), row_name, lambda i: f"{name} is missing. Write the number of units, or 0 for none.")
     refuse(count < 0, row_name, lambda i: f"{name} is negative ({count[i]:g}).")
     fractional = (count != np.floor(count)) | np.isinf(count)
-    refuse(fractional, row_name, lambda i: f"{name} must be a whole number of units, not {count[i]:.12g}.")
+    refuse(
+        fractional, row_name, lambda i: f"{name} must be a whole number of units, not {count[i]:.12g}.{if_fractional}"
+    )
     limits.check("units", count.max(), limits.UNITS)
     return count.astype(np.int64)
 

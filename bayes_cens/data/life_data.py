@@ -21,13 +21,15 @@ from .checks import RowName, check_length, check_times, copied_table, float_colu
 from .claim_window import Watched, with_claim_window_checked
 from .columns import Columns
 from .stress import ByGroup, Stress, as_stress, assigned
-from .truncation import after_entry, by_truncation, survivors_doubt
+from .truncation import after_entry, by_truncation, refuse_truncated_histories, survivors_doubt
+from .units import WEIGHT_COLUMN, case_weights, check_no_scheme, continued_rows, overlaps, successive_rows, unit_codes
 
 
 def _nth_row(index: int) -> str:
     return f"Row {index + 1}"
 
 
+_OR_WEIGHT = " If these are case weights, give them as weight=."
 _COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
@@ -38,6 +40,7 @@ class LifeData(Shown):
     failed `lower = 0`. `bayes_cens.read` builds this from files and data frames.
 
     The arguments are kept as attributes, but `group` then holds positions in `groups`; `labels` has the text.
+    Likewise `unit` holds positions in `unit_labels`. `is_continued` says of each row whether its unit has a later row.
 
     Parameters
     ----------
@@ -51,6 +54,12 @@ class LifeData(Shown):
         Each row's label. Labels are kept as text.
     entry
         Age at which the row's units came under observation (left truncation).
+    unit
+        The label of each row's unit, for start-stop rows. A unit whose covariates or group change has one row for each
+        period, from `entry` to `lower`. Its rows must not overlap, and only the last may end in failure.
+    weight
+        Each row's case weight, 0 or more, which multiplies the row's log-likelihood. It need not be a whole number,
+        and may change between a unit's rows. Each of a row's `count` units has this weight.
     truncated_at
         Age by which the row's units had to fail in order to be on record (right truncation); inf for none.
     started
@@ -93,6 +102,10 @@ class LifeData(Shown):
     group: Array  # positions in `groups`
     groups: tuple[str, ...]  # empty for ungrouped data
     entry: Array | None
+    unit: Array | None  # positions in `unit_labels`
+    unit_labels: tuple[str, ...]  # in order of first appearance; empty without `unit`
+    is_continued: Array  # whether the row's unit has a later row; all False without `unit`
+    weight: Array | None
     truncated_at: Array | None
     started: Array | None
     cause: Array | None  # text, and None for a survivor
@@ -114,6 +127,8 @@ class LifeData(Shown):
         group: Any = None,
         *,
         entry: Any = None,
+        unit: Any = None,
+        weight: Any = None,
         truncated_at: Any = None,
         started: Any = None,
         cause: Any = None,
@@ -134,7 +149,7 @@ class LifeData(Shown):
             raise DataError("The table is empty: it has no rows of data.")
         upper = float_column("upper", upper, rows, row_name)
         check_times(lower, upper, row_name)
-        count = np.ones(rows, np.int64) if count is None else whole_counts("count", count, rows, row_name)
+        count = np.ones(rows, np.int64) if count is None else whole_counts("count", count, rows, row_name, _OR_WEIGHT)
         limits.check("units", count.sum(dtype=float), limits.UNITS)
         if not count.any():
             raise DataError("The table is empty: every count is 0.")
@@ -142,11 +157,19 @@ class LifeData(Shown):
             entry = float_column("entry", entry, rows, row_name)
             lower = after_entry(lower, upper, entry, row_name)
             entry = entry if entry.any() else None
+        unit_labels: tuple[str, ...] = ()
+        is_continued = np.zeros(rows, bool)
+        if unit is not None:
+            unit, unit_labels = unit_codes(unit, rows, row_name)
+            is_continued = continued_rows(unit, unit_labels, entry, (lower, upper), count, row_name)
+        if weight is not None:
+            weight = case_weights(weight, count, row_name)
         if not isinstance(columns, Columns | None):
             raise InputError("columns= is filled in by bc.read. To give a table's columns their roles, call that.")
         columns = columns or Columns()
         if truncated_at is not None:
             truncated_at = float_column("truncated_at", truncated_at, rows, row_name)
+            refuse_truncated_histories(truncated_at, unit, is_continued, row_name)
             if survivors := int(count[np.isinf(upper) & np.isfinite(truncated_at)].sum()):
                 columns = replace(columns, doubts=(*columns.doubts, survivors_doubt(survivors)))
             upper = by_truncation(lower, upper, entry, truncated_at, row_name)
@@ -170,10 +193,12 @@ class LifeData(Shown):
         if (stress := as_stress(stress)) is not None:
             assigned(stress, codes, labels, covariates)
         may_be_from_field = scheme is None and stress is None and truncated_at is None
-        watched = Watched.of(lower, upper, count, entry) if may_be_from_field else None
+        has_plain_counts = weight is None and not is_continued.any()
+        watched = Watched.of(lower, upper, count, entry) if may_be_from_field and has_plain_counts else None
         columns = with_claim_window_checked(columns, watched, codes, covariates is not None)
         vars(self).update(lower=lower, upper=upper, count=count, group=codes, groups=labels, entry=entry)
         vars(self).update(scheme=scheme, resolution=None, name=name, source=source, notes=tuple(notes))
+        vars(self).update(unit=unit, unit_labels=unit_labels, is_continued=is_continued, weight=weight)
         vars(self).update(_covariates=covariates, _recorded=(lower, upper))
         vars(self).update(cause=cause, columns=columns, truncated_at=truncated_at, stress=stress, started=started)
         if scheme is not None:
@@ -182,6 +207,7 @@ class LifeData(Shown):
                     f"scheme must be a scheme such as bc.TypeII(20), not {scheme!r}. bc.read also takes text. "
                     "For a scheme for each group, use bc.ByGroup."
                 )
+            check_no_scheme(is_continued, weight)
             scheme.validate(self)
         if resolution is not None:
             resolution = number("resolution", resolution, positive=True)
@@ -191,9 +217,9 @@ class LifeData(Shown):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        for name, absent in (
-            dict.fromkeys(("cause", "truncated_at", "stress", "started")) | {"columns": Columns()}
-        ).items():
+        added: dict[str, Any] = dict.fromkeys(("cause", "truncated_at", "stress", "started", "unit", "weight"))
+        added |= {"columns": Columns(), "unit_labels": (), "is_continued": np.zeros(len(self), bool)}
+        for name, absent in added.items():
             vars(self).setdefault(name, absent)  # an earlier release's pickle lacks these
         for array in (*(value for value in vars(self).values() if isinstance(value, np.ndarray)), *self._recorded):
             array.flags.writeable = False
@@ -233,12 +259,13 @@ class LifeData(Shown):
     def arguments(self) -> dict[str, Any]:
         """The constructor arguments that rebuild this record."""
         kept = ["count", "entry", "truncated_at", "cause", "covariates", "stress", "scheme", "resolution"]
-        kept += ["name", "source", "notes", "columns", "started"]
+        kept += ["name", "source", "notes", "columns", "started", "weight"]
         return {
             "lower": self._recorded[0],
             "upper": self._recorded[1],
             "group": self.labels,
             "groups": self.groups or None,
+            "unit": None if self.unit is None else np.array(self.unit_labels, object)[self.unit],
             **{key: getattr(self, key) for key in kept},
         }
 
@@ -299,7 +326,8 @@ class LifeData(Shown):
         if self._covariates is None:
             return self.columns.without(changes, ())
         kept = pd.DataFrame(changes["covariates"]) if "covariates" in changes else self._covariates
-        new = [changes[role] for role in ("count", "group", "entry", "truncated_at", "cause") if role in changes]
+        roles = ("count", "group", "entry", "truncated_at", "cause", "unit", "weight")
+        new = [changes[role] for role in roles if role in changes]
         settled = [
             name
             for name, _ in self.columns.doubts
@@ -359,8 +387,8 @@ class LifeData(Shown):
 
     @property
     def units(self) -> int:
-        """The number of units in all the rows."""
-        return int(self.count.sum())
+        """The number of units in all the rows. A unit with several rows counts once, and weights play no part."""
+        return int(self.count.sum() - self.count[self.is_continued].sum())
 
     @property
     def failures(self) -> int:
@@ -373,16 +401,21 @@ class LifeData(Shown):
         return self.units - self.failures
 
     def summary(self) -> pd.DataFrame:
-        """The `units` of each group, and how many are `exact`, or `interval`-, `left`- or `right`-censored."""
+        """The `units` of each group, and how many are `exact`, or `interval`-, `left`- or `right`-censored.
+
+        A unit with several rows counts in the group of its last row, and the column `continued` counts its other rows.
+        """
         survived, exact = np.isinf(self.upper), self.lower == self.upper
         left = (self.lower == 0) & ~survived & ~exact
         kinds = {
-            "units": True,
+            "units": ~self.is_continued,
             "exact": exact,
             "interval": ~(survived | exact | left),
             "left": left,
-            "right": survived,
+            "right": survived & ~self.is_continued,
         }
+        if self.is_continued.any():
+            kinds["continued"] = self.is_continued
         totals = {
             kind: np.bincount(self.group, self.count * rows, len(self.groups) or 1).astype(np.int64)
             for kind, rows in kinds.items()
@@ -393,13 +426,14 @@ class LifeData(Shown):
         """The rows in the `lower, upper` layout, which `bayes_cens.read` takes back."""
         columns = {"lower": self.lower, "upper": self.upper, "count": self.count}
         optional = {"group": self.labels, "entry": self.entry, "truncated_at": self.truncated_at, "cause": self.cause}
+        optional |= {"unit": self.arguments()["unit"], WEIGHT_COLUMN: self.weight}
         frame = pd.DataFrame(columns | {key: value for key, value in optional.items() if value is not None})
         if self._covariates is None:
             return frame
-        copied = ["cause"] if self.cause is not None and self.columns.roles.get("cause") == "cause" else []
+        copied = [name for name in frame if name in ("cause", "unit") and self.columns.roles.get(name) == name]
         copied += [str(self.columns.roles[role]) for role in ("status", "censored") if role in self.columns.roles]
         others = self._covariates.drop(columns=copied, errors="ignore")
-        return frame.join(others.rename(columns={name: f"{name} 2" for name in frame}))
+        return frame.join(others.rename(columns={name: f"{name} 2" for name in (*frame, WEIGHT_COLUMN)}))
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """`to_frame` as CSV text.
@@ -431,8 +465,7 @@ class LifeData(Shown):
         lines.append(f"Scheme: {self.scheme or 'unknown'}")
         if self.stress is not None:
             lines.append(f"Stress: {self.stress}")
-        if self.entry is not None:
-            lines.append(f"Late entry: {plural(int(self.count[self.entry > 0].sum()), 'unit')}")
+        lines += self._describe_entries() + self._describe_weights()
         if self.truncated_at is not None:
             lines.append(f"Right truncation: {plural(int(self.count[np.isfinite(self.truncated_at)].sum()), 'unit')}")
         if self.causes:
@@ -441,6 +474,38 @@ class LifeData(Shown):
         if self.resolution:
             lines.append(f"Failure times are read as rounded to the nearest {self.resolution:g}")
         return lines + [f"Note: {note}" for note in self.notes]
+
+    def _describe_entries(self) -> list[str]:
+        if self.entry is None:
+            return []
+        lines, is_late = [], self.entry > 0
+        if self.unit is not None and self.is_continued.any():
+            earlier, later = successive_rows(self.unit, self.entry, *self._recorded, self.count)
+            is_late[later] = False
+
+            def units_where(of_pair: Array) -> int:
+                rows = earlier[of_pair]
+                return int(self.count[rows][np.unique(self.unit[rows], return_index=True)[1]].sum())  # type: ignore[index]
+
+            tallies = {
+                "with more than one row": units_where(np.ones(len(earlier), bool)),
+                "with a gap between rows": units_where(overlaps(self.entry[later], self.lower[earlier])),
+                "in more than one group": units_where(self.group[earlier] != self.group[later]),
+            }
+            details = ", ".join(f"{plural(n, 'unit')} {kind}" for kind, n in tallies.items() if n)
+            lines.append(f"Start-stop rows: {plural(len(self), 'row')}; {details}")
+        if late := int(self.count[is_late].sum()):
+            lines.append(f"Late entry: {plural(late, 'unit')}")
+        return lines
+
+    def _describe_weights(self) -> list[str]:
+        if self.weight is None:
+            return []
+        weight = self.weight[self.count > 0]
+        line = f"Case weights: {weight.min():.4g} to {weight.max():.4g}"
+        if zeros := int(np.sum(weight == 0)):
+            line += f"; {plural(zeros, 'row')} of weight 0, counted above but without influence on a fit"
+        return [line]
 
     def card(self, in_formula: Collection[str] = ()) -> Card:
         source = [f"Source: {self.source}"] if self.source else []
@@ -479,6 +544,7 @@ def _causes(values: Any, failed: Array, row_name: RowName) -> Array:
 
 def same_record(a: LifeData, b: LifeData) -> bool:
     # A formula may have taken the groups as a covariate, which leaves the data without them.
-    columns = ["lower", "upper", "count", "entry", "truncated_at", *(["group"] if a.groups and b.groups else [])]
+    columns = ["lower", "upper", "count", "entry", "truncated_at", "unit", "weight"]
+    columns += ["group"] if a.groups and b.groups else []
     columns += ["cause"] if a.causes and b.causes else []
     return a is b or (a.stress == b.stress and all(np.array_equal(getattr(a, c), getattr(b, c)) for c in columns))

@@ -47,6 +47,19 @@ def by_truncation(lower: Array, upper: Array, entry: Array | None, end: Array, r
     return np.minimum(upper, end)
 
 
+def refuse_truncated_histories(end: Array, unit: Array | None, is_continued: Array, row_name: RowName) -> None:
+    """Refuse a truncation time for a unit with several rows."""
+    if unit is not None:
+        refuse(
+            np.isfinite(end) & np.isin(unit, unit[is_continued]),
+            row_name,
+            lambda i: (
+                "a unit with several rows cannot have a truncation time. Its chance of being on record would depend "
+                "on its covariates after it failed, which are unknown. Leave out truncated_at, or give it one row."
+            ),
+        )
+
+
 def survivors_doubt(survivors: int) -> Doubt:
     return Doubt(
         "truncated_at",

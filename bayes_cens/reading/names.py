@@ -93,6 +93,18 @@ def is_identifier(name: str) -> bool:
 
 
 @lru_cache(maxsize=4096)
+def is_named_as_units(name: str) -> bool:
+    """Whether a name labels single units, as Serial, Engine no. and Vehicle ID do, but not Lot ID or Engine type."""
+    known = words("words", "identifier") | words("words", "equipment") | words("words", "of")
+    return bool(parts(name)) and (plain(name) in known or all(word in known or word.isdigit() for word in parts(name)))
+
+
+def may_label_units(name: str) -> bool:
+    """Whether a name labels single units, or is an identifier of something unknown, as Gearbox ID is."""
+    return is_named_as_units(name) or (bool(name) and is_identifier(name) and not is_covariate(name))
+
+
+@lru_cache(maxsize=4096)
 def is_covariate(name: str) -> bool:
     """Whether the name is that of a usual covariate: Oven temp, Lot no., but not Lot size or Lot A."""
     name_words = set(parts(name)) - words("words", "identifier")

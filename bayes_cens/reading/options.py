@@ -29,6 +29,8 @@ ROLES = (
         "truncated_at",
         "cause",
         "unit",
+        "weight",
+        "time_unit",
     ),
     *("removed", "failures", "failed_so_far", "at_risk", "survivors", "found_failed", "found_working", "inspected"),
     *("failure_times", "suspension_times", "shipped", "returns", "period", "ignore"),

@@ -22,6 +22,7 @@ from .doubts import account_for_spare
 from .files.sources import table_of
 from .layouts import Reader, Rows, read_rows
 from .layouts.causes import causes_of
+from .layouts.start_stop import settle_units
 from .missing import without_missing_times
 from .options import Options
 from .roles import Roles, settle_roles
@@ -76,7 +77,8 @@ def read(
     columns
         Roles by name, as in `{"time": "Hours", "group": "Lot"}`, where None rules a role out; or a list of roles in
         order. The usual ones are time, status, censored, lower, upper, count, group, entry, truncated_at, cause,
-        removed and failures, and the manual's page on data lists them all. `{"ignore": [...]}` leaves columns out.
+        removed and failures. "unit" labels the units of start-stop rows, and "weight" holds case weights. The manual's
+        page on data lists them all. `{"ignore": [...]}` leaves columns out.
     status
         What each code means, as in `{2: "failed", 1: "censored"}`. The other meanings are `"left"` and `"interval"`.
     decimal
@@ -170,6 +172,7 @@ def read(
         )
     entry = _limit(reader, rows, "entry", 0.0, "watched from new")
     truncated_at = _limit(reader, rows, "truncated_at", np.inf, "no truncation")
+    unit, entry = settle_units(reader, rows, entry)
     covariates = _covariates(reader, rows)
     if by_row is None or are_sound_times(by_row.lower, by_row.upper):
         account_for_spare(roles, by_row)  # otherwise LifeData names the bad row
@@ -180,6 +183,8 @@ def read(
         rows.count,
         rows.group,
         entry=entry,
+        unit=unit,
+        weight=reader.weight(),
         truncated_at=truncated_at,
         started=table.started if table.started is None or origin is None else table.started[origin],
         cause=causes_of(reader, rows) if "cause" in roles else None,
@@ -228,11 +233,11 @@ def _limit(reader: Reader, rows: Rows, role: str, blank: float, meaning: str) ->
 
 
 def _covariates(reader: Reader, rows: Rows) -> dict[str, Any] | None:
-    """The columns without a role, and as typed those that may say why a survivor left: the causes, and a status."""
+    """The columns without a role, the units' labels, and those that may say why a survivor left: causes and status."""
     roles, table = reader.roles, reader.table
     worded = [role for role in roles.status_roles if role not in table.made and not roles.of(role).numeric_type]
     telling = [role for role in worded if says_out_of_service(roles.of(role)).any()]
-    kept = sorted([*roles.spare, *(roles[role] for role in ("cause", *telling) if role in roles)])
+    kept = sorted([*roles.spare, *(roles[role] for role in ("cause", "unit", *telling) if role in roles)])
     if not kept:
         return None
     columns = {table.label(j): reader.numbers.covariate(j) for j in kept}

@@ -31,9 +31,11 @@ def time_unit_of(reader: Reader) -> str | None:
     if any(issubclass(kind, dt.timedelta) for kind in set(map(type, cells))):
         only = all(isinstance(cell, dt.timedelta) or is_blank(cell) for cell in cells)
         return (
-            reader.numbers.unit if "unit" not in roles and (only or (stated or asked) == reader.numbers.unit) else None
+            reader.numbers.unit
+            if "time_unit" not in roles and (only or (stated or asked) == reader.numbers.unit)
+            else None
         )
-    if "unit" in roles and (unit := reader.by_unit_column[1]):
+    if "time_unit" in roles and (unit := reader.by_unit_column[1]):
         return unit if unit_in(unit) and stated in (None, unit) else None
     if stated not in (None, asked):
         reader.options.do_not_apply("on plain numbers whose unit the table gives: they are not converted", "time_unit")

@@ -34,8 +34,9 @@ from ..schemes.base import is_built_in
 
 type Spec = dict[str, Any]
 
-_TIMES = ("lower", "upper", "entry", "truncated_at", "started")
-_LEFT_OUT_IF_ABSENT = ("truncated_at", "stress", "started")  # so that a release without them opens other files
+_NUMBERS = ("lower", "upper", "entry", "truncated_at", "started", "weight")
+# Written only when used, so that a release without them opens other files.
+_LEFT_OUT_IF_ABSENT = ("truncated_at", "stress", "started", "unit", "weight")
 
 
 def numbers(values: Any) -> Any:
@@ -154,7 +155,8 @@ def stress_from(spec: Spec | None) -> Any:
 def data_spec(data: LifeData) -> Spec:
     _check_rebuilds(data.scheme)
     spec = data.arguments()
-    spec |= {key: None if spec[key] is None else numbers(spec[key]) for key in _TIMES}
+    spec |= {key: None if spec[key] is None else numbers(spec[key]) for key in _NUMBERS}
+    spec["unit"] = None if data.unit is None else spec["unit"].tolist()
     spec["stress"] = stress_spec(data.stress)
     spec = {key: value for key, value in spec.items() if value is not None or key not in _LEFT_OUT_IF_ABSENT}
     covariates = None if spec["covariates"] is None else frame_spec(spec["covariates"])
@@ -184,7 +186,7 @@ def _check_fields(spec: Spec, known: Collection[str]) -> None:
 
 def data_from(spec: Spec) -> LifeData:
     _check_fields(spec, inspect.signature(LifeData).parameters)
-    arrays: Spec = {key: array(spec[key]) for key in _TIMES if spec.get(key) is not None}
+    arrays: Spec = {key: array(spec[key]) for key in _NUMBERS if spec.get(key) is not None}
     covariates = None if spec["covariates"] is None else frame_from(spec["covariates"])
     group = None if spec["group"] is None else np.array(spec["groups"], object)[spec["group"]]
     given: dict[str, Any] = {"group": group, "covariates": covariates, "scheme": scheme_from(spec["scheme"])}

@@ -36,6 +36,9 @@ def test_tables():
         "time,n.risk,n.event,n.censor\n3,3,1,0\n12,2,1,1",
         "Lower,Upper,Event,k\n2,2,Left,3\n2,5,Interval,1\n9,9,Right,40",
         "Time,Unit,Cause,zq,id\n[h],,,,\n1,h,a,2,1\n40,days,,0,1\n3,h,b,7,2",
+        "id,time,tstart,tstop,event,ipw\na,8,0,3,0,1.5\na,8,3,8,1,2\nb,5,0,5,0,0.5",
+        "lower,upper,count,entry,unit,case_weight\n3,inf,1,0,7,1.5\n8,8,1,3,7,0",
+        "Serial,Start,End,Failed\n1,2020-01-01,2020-03-01,0\n1,2020-03-01,2020-06-15,1",
         "age,_st,_d,_t,_t0\n61,1,1,12,0\n50,0,,,",
     ] * 10
     assert (
@@ -44,6 +47,21 @@ def test_tables():
         )
         > 0
     )
+
+
+def test_tables_with_units_and_weights():
+    def reader(**columns):
+        return lambda text: repr(
+            bc.read(io.BytesIO(text if isinstance(text, bytes) else text.encode()), columns=columns)
+        )
+
+    samples = [
+        "id,start,stop,event,w\na,0,3,0,1.5\na,3,8,1,2\nb,0,5,0,0",
+        "id;Start;End;Failed;w\n1;13.01.2020;01.03.2020;0;0,5\n1;01.03.2020;15.06.2020;1;2",
+    ]
+    assert survivors(reader(unit="id", weight="w"), samples, 600) > 0
+    with_origin = "id,a,b,c,event\n1,2020-01-01,2020-01-05,2020-03-01,0\n1,2020-01-01,2020-03-01,2020-06-15,1"
+    assert survivors(reader(unit="id", lower="a", entry="b", upper="c"), [with_origin], 300) > 0
 
 
 def test_plans():

@@ -58,9 +58,10 @@ class Spells(NamedTuple):
     duration: Array
     is_open: Array  # whether the end was taken from the column `last_seen` or from `end_date`
     day: float | None  # the length of a day in the durations' unit, if the dates are known to the day
+    entry: Array | None  # the time from the start to the date in the column `entry`, with NaN for a blank
 
 
-def spells(table: Table, start: int, end: int, last_seen: int | None, options: Options) -> Spells:
+def spells(table: Table, start: int, end: int, last_seen: int | None, entry: int | None, options: Options) -> Spells:
     starts, ends = table.columns[start].tolist(), table.columns[end].tolist()
     still_open = np.array([is_blank(cell) or bool(_NEVER.search(str(cell))) for cell in ends])
     if still_open.any() and options.end_date is None and last_seen is None:
@@ -70,11 +71,12 @@ def spells(table: Table, start: int, end: int, last_seen: int | None, options: O
         )
     seen = [options.end_date] * len(ends) if last_seen is None else table.columns[last_seen].tolist()
     ends = [last if is_open else cell for is_open, cell, last in zip(still_open, ends, seen, strict=True)]
+    entries = [] if entry is None else table.columns[entry].tolist()
 
     numeric = [
         (i, match)
-        for i, pair in enumerate(zip(starts, ends, strict=True))
-        for cell in pair
+        for i, cells in enumerate(zip(starts, ends, *([entries] if entries else []), strict=True))
+        for cell in cells
         if (match := _NUMERIC.fullmatch(str(cell).strip()))
     ]
     dayfirst = options.dayfirst
@@ -90,8 +92,7 @@ def spells(table: Table, start: int, end: int, last_seen: int | None, options: O
     for i, cells in enumerate(zip(starts, ends, strict=True)):
         first, last = (_stamp(cell, bool(dayfirst)) for cell in cells)
         if first is None or last is None:
-            name, cell = (table.names[start], cells[0]) if first is None else (table.names[end], cells[1])
-            raise DataError(f"{table.row_name(i)}: {name} is {str(cell)[:40]!r}, which is not a date like the others.")
+            raise _not_a_date(table, i, start, cells[0]) if first is None else _not_a_date(table, i, end, cells[1])
         if last < first:
             raise DataError(
                 f"{table.row_name(i)}: {table.names[end]} is before {table.names[start]}, so the time is negative."
@@ -104,4 +105,23 @@ def spells(table: Table, start: int, end: int, last_seen: int | None, options: O
     # Dates that all fall on the 1st, or on one other day, stand for months.
     is_daily = len(days_of_month) > 1 and not np.any(seconds[~still_open] % SECONDS["days"])
     started = (since_1970 - since_1970.min(initial=np.inf)) / unit
-    return Spells(started, seconds / unit, still_open, SECONDS["days"] / unit if is_daily else None)
+    ages = None if entry is None else _seconds_between(table, start, entry, bool(dayfirst)) / unit
+    return Spells(started, seconds / unit, still_open, SECONDS["days"] / unit if is_daily else None, ages)
+
+
+def _seconds_between(table: Table, start: int, later: int, dayfirst: bool) -> Array:
+    """The seconds from each date in the column `start` to that in the column `later`, with NaN where that is blank."""
+    seconds = np.full(len(table), np.nan)
+    for i, cells in enumerate(zip(table.columns[start].tolist(), table.columns[later].tolist(), strict=True)):
+        first, last = (_stamp(cell, dayfirst) for cell in cells)
+        if first is not None and last is not None:
+            seconds[i] = (last.to_pydatetime(warn=False) - first.to_pydatetime(warn=False)).total_seconds()
+        elif not is_blank(cells[1]):
+            raise _not_a_date(table, i, later, cells[1])
+    return seconds
+
+
+def _not_a_date(table: Table, i: int, j: int, cell: Any) -> DataError:
+    return DataError(
+        f"{table.row_name(i)}: {table.names[j]} is {str(cell)[:40]!r}, which is not a date like the others."
+    )

@@ -15,6 +15,7 @@ from .record import Record
 
 # Each takes a record and a column, and says whether it has left a doubt. A column gets one at most.
 _CHECKS = (
+    counts.as_weight,
     counts.as_count,
     counts.as_mistyped_count,
     times.as_time,

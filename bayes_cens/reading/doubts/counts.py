@@ -8,7 +8,7 @@ from ..._util.arguments import Array
 from ..names import Strength, bracketed, has_word, is_covariate, is_identifier
 from ..options import Choice, naming
 from ..roles import Roles
-from ..roles.counts import count_choices, doubtful_count
+from ..roles.counts import count_choices, doubtful_count, weight_choices
 from ..roles.tallies import series_key
 from . import behaviour
 from .outcomes import status_choices
@@ -73,7 +73,16 @@ def as_mistyped_count(record: Record, j: int) -> bool:
     if not (is_named and values.nearly_whole and values.whole is None) or "count" in roles.declined:
         return False
     problem = f"The column {record.table.handle(j)!r} could count units, but a cell is not a count, so it is not used."
-    roles.doubt(j, problem, [roles.ignoring(j)], "Otherwise correct that cell.")
+    roles.doubt(j, problem, [*weight_choices(roles, j), roles.ignoring(j)], "Otherwise correct that cell.")
+    return True
+
+
+def as_weight(record: Record, j: int) -> bool:
+    """Leave a doubt if column j is named as case weights. A bare "weight" may be a body weight, and leaves none."""
+    roles, name = record.roles, record.table.handle(j)
+    if not has_word(name, "case_weight") or bracketed(name) or not (choices := weight_choices(roles, j)):
+        return False
+    roles.doubt(j, f"The column {name!r} could hold case weights, but it is not used.", [*choices, roles.ignoring(j)])
     return True
 
 

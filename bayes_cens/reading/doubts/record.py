@@ -26,6 +26,11 @@ class Record:
         self.lower, self.upper = rows.lower, rows.upper
         self.units = len(rows.lower) if rows.count is None else int(rows.count.sum())
 
+    @property
+    def has_units(self) -> bool:
+        """Whether there is no need to look for a unit that stands on several rows."""
+        return "unit" in self.roles or self.roles.are_units_addressed
+
     @cached_property
     def survived(self) -> Array:
         return np.isinf(self.upper)

@@ -15,10 +15,9 @@ import pandas as pd
 from ..._util.arguments import Array
 from ..._util.labels import label_of, natural_order
 from ..cells.dates import holds_dates
-from ..names import has_word, is_covariate, is_identifier, parts, plain
+from ..names import has_word, is_covariate, is_identifier, is_named_as_units, may_label_units
 from ..options import naming
 from ..series import Series
-from ..vocabulary import words
 from . import logs
 from .record import Record
 
@@ -29,6 +28,10 @@ _LEAST_LABELS = 5  # fewer labels than this are more likely kinds of unit
 _MOST_LIVES = 10  # of a unit, on average. With more rows, a label such as Unit 3 is more likely a site's
 _UNSORTED = 0.25  # time falls from one label to the next less often than this in a table that is sorted by time
 _ONE_ROW_EACH = "Otherwise keep only the last row of each unit, with its age then and whether it had failed."
+_AS_START_STOP = (
+    "If its covariates change, keep the rows instead: add a column 'entry' with the time of the unit's previous row, "
+    "or 0, and give the labels the role 'unit'."
+)
 _FROM_READINGS = (
     "Otherwise give each unit one row, with the time at which it failed or passed its limit, or was last seen."
 )
@@ -59,7 +62,11 @@ _KINDS = (
         "The fit is right if a repair makes a unit as new. If the units differ, add a random effect of the column.",
         rows_are_lives=True,
     ),
-    _Kind(logs.inspections, "each is seen working until its last row, as in a log of inspections", _ONE_ROW_EACH),
+    _Kind(
+        logs.inspections,
+        "each is seen working until its last row, as in a log of inspections",
+        f"{_ONE_ROW_EACH} {_AS_START_STOP}",
+    ),
     _Kind(logs.scheduled_readings, "their times follow a schedule, as in a log of readings", _FROM_READINGS, 0.05),
     _Kind(
         logs.degradation, "a measurement drifts over the rows of each, as in a log of degradation", _FROM_READINGS, 0.01
@@ -70,7 +77,7 @@ _KINDS = (
 def find_repeated_units(record: Record, spare: list[int]) -> list[int]:
     """Leave a doubt if the rows are a log, and return the columns that show it."""
     roles, table = record.roles, record.table
-    if record.units != len(table) or roles.removal_roles:
+    if record.units != len(table) or roles.removal_roles or record.has_units:
         return []
     group = [roles["group"]] if "group" in roles and "group" not in roles.named else []
     found = {j: kind for j in (*spare, *group) if (kind := _kind_of_log(record, j))}
@@ -89,21 +96,28 @@ def find_repeated_units(record: Record, spare: list[int]) -> list[int]:
 def as_repeated_label(record: Record, j: int) -> bool:
     """Leave a doubt on weak evidence, which batches may show too: a repeated serial number, or ages rising by label."""
     name = record.table.names[j]
+    if record.has_units:
+        return False
     if "entry" in record.roles or record.units != len(record.table) or _largest_chance(name) == _IF_COVARIATE:
         return False
     if (label := _labels(record, j)) is None or label.max() + 1 < _LEAST_LABELS:
         return False
     has_few_rows = len(label) <= _MOST_LIVES * (label.max() + 1)
-    is_serial_number = has_few_rows and _is_named_as_units(name) and has_word(name, "individual")
+    is_serial_number = has_few_rows and is_named_as_units(name) and has_word(name, "individual")
     if not (is_serial_number or _are_ages_at_repair(record, name, label)) or _is_numbered_anew(record, j, label):
         return False
     record.roles.doubt(
         j,
         f"{_several_rows(record, j)}, but each row is read as the life of another unit.",
         [naming("if that is right", ignore=[record.table.handle(j)])],
-        "If a unit has several lives, add a random effect of the column. Otherwise give each unit one row.",
+        "If a unit has several lives, add a random effect of the column. Otherwise give each unit one row."
+        + (f" {_AS_START_STOP}" if _fail_at_most_once(record, label) else ""),
     )
     return True
+
+
+def _fail_at_most_once(record: Record, label: Array) -> bool:
+    return bool(np.bincount(label[(label >= 0) & ~record.survived]).max(initial=0) <= 1)
 
 
 def _are_ages_at_repair(record: Record, name: str, label: Array) -> bool:
@@ -114,7 +128,7 @@ def _are_ages_at_repair(record: Record, name: str, label: Array) -> bool:
     if record.survived.any() or label.min() < 0:
         return False
     size, label, time = np.bincount(label), label[:_ENOUGH], record.time[:_ENOUGH]
-    is_named = _is_named_as_units(name) and not is_covariate(name)
+    is_named = is_named_as_units(name) and not is_covariate(name)
     if np.ptp(size) < 2 or not (is_named or size.min() == 1):
         return False
     falls_between_labels = (np.diff(time) < 0)[np.diff(label) != 0]
@@ -168,17 +182,11 @@ def _kind_of_log(record: Record, j: int) -> _Kind | None:
 
 def _largest_chance(name: str) -> float:
     """The significance level for a column of this name: a pattern is believed if its chance is no larger."""
-    if name and is_identifier(name) and (_is_named_as_units(name) or not is_covariate(name)):
+    if is_identifier(name) and may_label_units(name):
         return _IF_IDENTIFIER
-    if _is_named_as_units(name):
+    if is_named_as_units(name):
         return _IF_EQUIPMENT
     return _IF_COVARIATE if is_covariate(name) else _IF_UNKNOWN
-
-
-def _is_named_as_units(name: str) -> bool:
-    """Whether a name labels single units, as Serial, Engine no. and Vehicle ID do, but not Lot ID or Engine type."""
-    known = words("words", "identifier") | words("words", "equipment") | words("words", "of")
-    return bool(parts(name)) and (plain(name) in known or all(word in known or word.isdigit() for word in parts(name)))
 
 
 def _follows_time(record: Record, j: int) -> bool:

@@ -13,6 +13,8 @@ __all__ = ["Reader", "Rows", "read_rows"]
 def read_rows(reader: Reader) -> tuple[Rows, Rows | None]:
     """The record's rows; and one for each row of the table, if the table gives each a time and a status."""
     roles = reader.roles
+    for role in ("unit", "weight"):
+        reader.check_layout_takes(role)
     if "found_failed" in roles:
         return current_status(reader), None
     if "failures" in roles or "failed_so_far" in roles:

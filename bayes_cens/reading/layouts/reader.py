@@ -24,6 +24,7 @@ from ..names import PER_GROUP, unit_in
 from ..options import SECONDS, naming
 from ..roles import Roles
 from ..roles.cast import COUNT_ROLES, TIME_ROLES
+from ..roles.counts import weight_choices
 
 # Units that convert into each other, with their sizes.
 _SCALES: tuple[dict[str, float], ...] = (
@@ -64,13 +65,14 @@ class Reader:
         self.table.check_readable(list(roles.values()))
         self.dated = "lower" in roles and holds_dates(self.table.columns[roles["lower"]])
         self.day: float | None = None  # in the unit of the times, once they have been read from dates of whole days
-        timed = [
-            role
-            for role in TIME_ROLES
-            if role in roles and not (self.dated and role in ("lower", "upper", "last_seen"))
-        ]
+        self.has_entry_dates = self.dated and "entry" in roles and holds_dates(roles.of("entry").column)
+        self.entry_from_dates: Array | None = None  # the ages at entry, once those dates have been read
+        of_dates = ["lower", "upper", "last_seen"] if self.dated else []
+        of_dates += ["entry"] if self.has_entry_dates else []
+        timed = [role for role in TIME_ROLES if role in roles and role not in of_dates]
+        measured = [roles[role] for role in (*timed, "weight") if role in roles]
         counted = [j for role, j in roles.items() if role in COUNT_ROLES or role.startswith(PER_GROUP)]
-        self.numbers = Numbers(self.table, self.options, [roles[role] for role in timed], counted)
+        self.numbers = Numbers(self.table, self.options, measured, counted)
         self.table.check_same_unit([roles[role] for role in timed])
 
     def refuse(self, bad: Array, problem: str) -> None:
@@ -88,15 +90,17 @@ class Reader:
 
     def times(self, role: str) -> Array:
         """The times in a role's column, converted to one unit, with NaN for blanks."""
+        if role == "entry" and self.entry_from_dates is not None:
+            return self.entry_from_dates
         return self.in_one_unit(self.numbers(self.roles[role]))
 
     def in_one_unit(self, times: Array) -> Array:
-        return np.where(times > 0, times * self.by_unit_column[0], times) if "unit" in self.roles else times
+        return np.where(times > 0, times * self.by_unit_column[0], times) if "time_unit" in self.roles else times
 
     @cached_property
     def by_unit_column(self) -> tuple[Array, str | None]:
         """Each row's factor to the common unit, and that unit: `time_unit`, or else the smallest in the table."""
-        values, name = self.roles.of("unit"), self.roles.name("unit")
+        values, name = self.roles.of("time_unit"), self.roles.name("time_unit")
         units = values.each(lambda cell: unit_in(code_of(cell)) or code_of(cell))
         used = sorted(set(units) - {""})
         if len(used) > 1:
@@ -118,7 +122,32 @@ class Reader:
     def counts(self, role: str) -> Array:
         j = self.roles[role]
         self.table.check_unmerged([j])
-        return whole_counts(self.table.names[j], self.numbers(j), len(self.table), self.row_name)
+        numbers = self.numbers(j)
+        try:
+            return whole_counts(self.table.names[j], numbers, len(self.table), self.row_name)
+        except DataError as error:
+            could_be_weights = np.all(np.isfinite(numbers) & (numbers >= 0)) and np.any(numbers % 1)
+            if role == "count" and could_be_weights and self.has_row_for_each_outcome:
+                raise self.options.ask(str(error), weight_choices(self.roles, j)) from None
+            raise
+
+    @property
+    def has_row_for_each_outcome(self) -> bool:
+        """Whether each row is about units with one outcome, and does not count failures or removals by time."""
+        return not (self.roles.removal_roles or any(role in self.roles for role in COUNT_ROLES if role != "count"))
+
+    def check_layout_takes(self, role: str) -> None:
+        """Refuse the role "unit" or "weight" in a table that counts failures or removals by time."""
+        if role in self.roles and not self.has_row_for_each_outcome:
+            raise self.options.ask(
+                f"The role {role!r} needs rows that each have one time and status, but this table counts failures or "
+                "removals by time.",
+                [naming("to leave the role out", **{role: None})],
+                "Or give the table a time and a status in each row.",
+            )
+
+    def weight(self) -> Array | None:
+        return self.numbers(self.roles["weight"]) if "weight" in self.roles else None
 
     def count(self) -> Array | None:
         return self.counts("count") if "count" in self.roles else None

@@ -66,8 +66,9 @@ def _times(reader: Reader, status: Array | None, by_cause: bool) -> tuple[Array,
     """Each row's lower and upper bound, from a column of times or from two dates."""
     roles, table = reader.roles, reader.table
     if reader.dated:
-        table.started, time, still_open, reader.day = spells(
-            table, roles["lower"], roles["upper"], roles.get("last_seen"), reader.options
+        entry = roles["entry"] if reader.has_entry_dates else None
+        table.started, time, still_open, reader.day, reader.entry_from_dates = spells(
+            table, roles["lower"], roles["upper"], roles.get("last_seen"), entry, reader.options
         )
         marks: Array | None = np.where(still_open, RIGHT, FAILED) if still_open.any() else None
         table.notes.append(f"times are the {reader.options.time_unit or 'days'} between the two dates")

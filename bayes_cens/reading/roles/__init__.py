@@ -5,12 +5,12 @@ from __future__ import annotations
 from ..options import Options
 from ..table import Table
 from .cast import Roles
-from .counts import settle_row_count
+from .counts import settle_row_count, take_exported_weight
 from .outcomes import find_status, settle_outcomes
 from .tallies import settle_tally
 from .times import settle_times
 from .tools import follow_tool
-from .units import settle_unit
+from .unit_of_time import settle_time_unit
 
 __all__ = ["Roles", "settle_roles"]
 
@@ -19,6 +19,7 @@ def settle_roles(table: Table, options: Options) -> Roles:
     """The column of each role. What the user names comes first, then a known tool's names, then the evidence."""
     roles = Roles(table, options)
     follow_tool(roles)
+    take_exported_weight(roles)
     find_status(roles)
     for role in ("count", "failures", "removed", *roles.per_group_roles(), "entry", "truncated_at"):
         roles.take(role)
@@ -27,5 +28,5 @@ def settle_roles(table: Table, options: Options) -> Roles:
     if not settle_tally(roles):
         settle_row_count(roles)
     settle_outcomes(roles)
-    settle_unit(roles)
+    settle_time_unit(roles)
     return roles

@@ -45,6 +45,7 @@ class Roles(dict[str, int]):
         if "time" in self or {"lower", "upper"} <= set(self):
             self.closed |= {"time", "lower", "upper"}
         self.explained: set[int] = set()  # free columns that need no further account
+        self.are_units_addressed = False  # whether the unit role has been offered for dated rows, or declined
         self.tool: str | None = None
         self._suggested = {role for name in table.names for role in suggested(name)}
         self._filled = [

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ...data.units import WEIGHT_COLUMN
 from ...errors import DataError
-from ..names import bracketed, plain
+from ..names import bracketed, has_word, plain
 from ..options import Choice, naming
 from ..vocabulary import words
 from .cast import Roles
@@ -69,4 +70,22 @@ def count_choices(roles: Roles, j: int) -> list[Choice]:
 
 def doubtful_count(roles: Roles, j: int) -> DataError:
     problem = f"The column {roles.table.handle(j)!r} may or may not count the units in each row."
-    return roles.options.ask(problem, count_choices(roles, j))
+    choices = count_choices(roles, j)
+    if roles.table.values[j].whole is None or has_word(roles.table.names[j], "weight"):
+        choices[1:1] = weight_choices(roles, j)
+    return roles.options.ask(problem, choices)
+
+
+def weight_choices(roles: Roles, j: int) -> list[Choice]:
+    """The choice that takes column j as the case weights, if that role is open and the column holds numbers."""
+    if "weight" in roles.closed or "weight" in roles or roles.table.values[j].numbers is None:
+        return []
+    return [naming("if it holds case weights", weight=roles.table.handle(j))]
+
+
+def take_exported_weight(roles: Roles) -> None:
+    """Take the case weights of a table that `LifeData.to_frame` wrote. In any other, the user must name them."""
+    names = roles.table.names
+    is_exported = names[:3] == ["lower", "upper", "count"] and WEIGHT_COLUMN in names
+    if is_exported and "weight" not in roles.closed and (j := names.index(WEIGHT_COLUMN)) in roles.free:
+        roles["weight"] = j

@@ -16,14 +16,23 @@ from ..options import DROP_MISSING, Choice, naming
 from ..table import LAYOUTS
 from ..values import ordered
 from .cast import Roles
+from .start_stop import find_start_and_stop
 
 _MOST_OFFERED = 6
 READINGS = "If they are readings of a clock or a meter, give their difference as the time."
+ROWS_ARE_UNITS = "each row is a spell from entry to exit, and counts as one unit"
 _YEARS = (1800, 2200)  # of the calendar, not of a life
 
 
 def settle_times(roles: Roles) -> None:
     """Assign the role `time`, or the roles `lower` and `upper`, or refuse the table."""
+    if not (roles.status_roles and _has_kinds(roles)) and (ends := find_start_and_stop(roles)):
+        _read_as_spells(roles, *ends)
+        roles.closed |= {"time", "lower", "upper"}
+    if "unit" in roles and all(role in roles and holds_dates(roles.of(role).column) for role in ("entry", "time")):
+        roles.recast(roles["time"], "upper")
+        if "lower" not in roles:
+            roles.recast(roles["entry"], "lower")
     if "time" not in roles.closed and len(sure := roles.candidates("time", Strength.SURE)) > 1:
         raise roles.which("time", sure, _joint_readings(roles, sure))
     for role in ("time", "lower", "upper"):
@@ -136,7 +145,7 @@ def _are_spells(roles: Roles, start: int, stop: int) -> bool:
 def _read_as_spells(roles: Roles, start: int, stop: int) -> None:
     roles.update(entry=start, time=stop)
     roles.named |= {"entry", "time"}
-    roles.table.notes.append("each row is a spell from entry to exit, and counts as one unit")
+    roles.table.notes.append(ROWS_ARE_UNITS)
 
 
 def _joint_readings(roles: Roles, positions: list[int]) -> list[Choice]:
@@ -297,9 +306,11 @@ def _check_for_spells(roles: Roles) -> None:
 
 def _check_entry(roles: Roles) -> None:
     name, values = roles.name("entry"), roles.of("entry")
-    if holds_dates(values.column):
+    is_dated = "lower" in roles and holds_dates(roles.of("lower").column)
+    if holds_dates(values.column) and not (is_dated and "entry" in roles.named):
         problem = f"{name!r} holds dates, but entry is an age."
-        raise roles.options.ask(problem, [naming("to leave it out", entry=None)], "Or convert it.")
+        choices = [naming("if it is the date on which watching began", entry=name)] if is_dated else []
+        raise roles.options.ask(problem, [*choices, naming("to leave it out", entry=None)], "Or convert it.")
     if "entry" in roles.named:
         return
     time = roles.of(roles.time_role).numbers
