@@ -30,7 +30,7 @@ def workbook_table(raw: bytes, options: Options) -> Table:
         book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
         sheets, flaws = {}, {}
         for name in _chosen(book.sheet_names, options):
-            sheet = book.get_sheet_by_name(name)
+            sheet = _sheet(book, name, with_merges=inspected is None)
             grid = sheet.to_python(skip_empty_area=False)
             flaws[name] = _merges_of(sheet, grid) if inspected is None else inspected.get(name, Flaws())
             sheets[name] = _rows(grid, flaws[name], options)
@@ -45,6 +45,13 @@ def workbook_table(raw: bytes, options: Options) -> Table:
     if len(book.sheet_names) > 1:
         table.notes.append(f"read from the sheet {name!r}")
     return table
+
+
+def _sheet(book: Any, name: str, with_merges: bool) -> Any:
+    try:
+        return book.get_sheet_by_name(name, load_merged_cells=with_merges)
+    except TypeError:  # older versions of python-calamine have no such option, and always load the merged cells
+        return book.get_sheet_by_name(name)
 
 
 def _chosen(names: list[str], options: Options) -> list[str]:
