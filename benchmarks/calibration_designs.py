@@ -57,6 +57,15 @@ DESIGNS = {
         bc.Model("weibull", priors={"shape": G(6, 3), "scale": bc.LogNormal(0.3, 0.4)}),
         entering_late,
     ),
+    "Type-I, normal with negative lives": (
+        bc.Model("normal", priors={"mu": G(8, 0.8), "sigma": G(6, 1)}),
+        planned(bc.TypeI(12), 20),
+    ),
+    "Type-II, sev": (bc.Model("sev", priors={"mu": G(20, 0.2), "sigma": G(4, 0.2)}), planned(bc.TypeII(10), 20)),
+    "inspections, logistic": (
+        bc.Model("logistic", priors={"mu": G(20, 4), "sigma": G(5, 4)}),
+        planned(bc.Inspections([2, 4, 5, 7]), 30),
+    ),
 }
 
 

@@ -15,7 +15,9 @@ from bayes_cens.lifetimes import built_in
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = json.loads((ROOT / "tests" / "reference.json").read_text(encoding="utf-8"))
-FAMILIES = sorted(built_in())
+EVERY_FAMILY = sorted(built_in())
+FAMILIES = [name for name in EVERY_FAMILY if not bc.get_family(name).may_be_negative]  # of positive lives
+LOCATION_SCALE = [name for name in EVERY_FAMILY if name not in FAMILIES]
 UNBOUNDED = [name for name in FAMILIES if not bc.get_family(name).time_support.is_bounded]
 SCALED = [name for name in FAMILIES if bc.get_family(name).time_power.any()]
 # Those that a modest sample settles: with a limit or a third parameter, the likelihood is often level far out.
@@ -133,6 +135,9 @@ SCIPY = {
     "exponential": lambda rate: (stats.expon, (0, 1 / rate)),
     "gamma": lambda shape, rate: (stats.gamma, (shape, 0, 1 / rate)),
     "genexp": lambda shape, rate: (stats.exponweib, (shape, 1, 0, 1 / rate)),
+    "normal": lambda mu, sigma: (stats.norm, (mu, sigma)),
+    "sev": lambda mu, sigma: (stats.gumbel_l, (mu, sigma)),
+    "logistic": lambda mu, sigma: (stats.logistic, (mu, sigma)),
     "loglogistic": lambda shape, scale: (stats.fisk, (shape, 0, scale)),
     "lognormal": lambda mu, sigma: (stats.lognorm, (sigma, 0, np.exp(mu))),
     "lomax": lambda shape, rate: (stats.lomax, (shape, 0, 1 / rate)),
@@ -148,6 +153,8 @@ def frozen(family, **values):
 def typical(family, stretch=1.0):
     """Parameter values for a life of about `stretch`, for any family."""
     family = bc.get_family(family)
+    if family.name in LOCATION_SCALE:  # few lives are then negative
+        return {"mu": stretch, "sigma": 0.12 * stretch}
     values = {}
     for name, positive, power in zip(family.parameters, family.positive, family.time_power, strict=True):
         u = power * np.log(stretch) if power else np.log(0.7 if name == "sigma" else 1.6)
@@ -175,10 +182,11 @@ def scipy_loglik(model, data, values):
             lower, upper = data.lower[rows], data.upper[rows]
             term = np.where(np.isinf(upper), dist.logsf(lower, *args), dist.logpdf(lower, *args))
             if (between := np.isfinite(upper) & (lower < upper)).any():
-                sf, cdf = dist.sf([lower, upper], *args), dist.cdf([lower, upper], *args)
+                ends = [np.where(lower > 0, lower, -INF), upper]  # a lower bound of 0 is no bound
+                sf, cdf = dist.sf(ends, *args), dist.cdf(ends, *args)
                 term = np.where(between, np.log(np.where(sf[0] < 0.5, sf[0] - sf[1], cdf[1] - cdf[0])), term)
             if data.entry is not None:
-                term = term - dist.logsf(data.entry[rows], *args)
+                term = term - np.where(data.entry[rows] > 0, dist.logsf(data.entry[rows], *args), 0)
             total += term @ data.count[rows]
     return total
 

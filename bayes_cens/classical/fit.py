@@ -93,4 +93,6 @@ def fit_mle(
     if not accelerate and method != "em":
         has_no_effect("accelerate", "on Newton's method")
     most = None if max_iterations is None else whole("max_iterations", max_iterations, 1)
-    return estimate(Problem.of(model, data, resolution).warned(), method, most, accelerate, start).warned()
+    return estimate(
+        Problem.of(model, data, resolution).warned(), method, most, accelerate, start, compares=True
+    ).warned()

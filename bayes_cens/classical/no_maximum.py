@@ -8,14 +8,20 @@ from typing import Any
 
 import numpy as np
 
+from .._util.arguments import Array
 from .._util.display import figure
-from ..errors import EngineError, NoMaximumError, listed
+from ..errors import DataError, EngineError, InputError, NoMaximumError, listed
+from ..lifetimes import Lifetime
+from ..lifetimes.location_scale import has_location_and_scale
 from ..likelihood.problem import Problem
 from .methods import BY_LIKELIHOOD, Method
 from .search.existence import RAN_OFF, NoMaximumReason, along_the_ridge, reason
 from .search.maxima import Maxima
 from .search.maximise import limit_model
 
+_RIVALS = ("cure(exponential)", "cure(weibull)", "weibull", "lognormal")
+_CLEARLY_BETTER = 2.0  # a gap in AIC
+_PROBES = np.array([-1.0, 0.0, 1.0])  # log times and unconstrained parameters
 _AT_A_FAILURE = {
     NoMaximumReason.UNBOUNDED_THRESHOLD,
     NoMaximumReason.THRESHOLD_AT_A_FAILURE,
@@ -39,8 +45,46 @@ def _about_the_parts(problem: Problem) -> str:
     return f" The data may support only a simpler lifetime: {listed(simpler, 3)}." if simpler else ""
 
 
-def no_maximum(problem: Problem, maxima: Maxima, method: Method, fit: Callable[[Problem], Any]) -> NoMaximumError:
-    """The error to raise. If the likelihood rises toward a limiting family, `fit` fits that, and the error holds it."""
+def _mu_falls(problem: Problem, causes: Array, movement: Array) -> bool:
+    """Whether the search for a location and a scale ran toward mu = 0."""
+    of_mu = [i for i, (j, _) in enumerate(problem.layout.owners) if j == 0]
+    is_open = has_location_and_scale(problem.model.family) and NoMaximumReason.FLAT in causes
+    return is_open and bool(np.any(movement[of_mu] < -RAN_OFF))
+
+
+def _about_the_hazard(family: Lifetime, limit: Lifetime) -> str:
+    """A sentence and a space, if the family's hazard always moves one way and the best is the constant one."""
+    u = np.meshgrid(_PROBES, *[_PROBES] * len(family.specs))
+    changes = np.diff(family.bind(u[1:]).log_hazard(u[0]), axis=1)
+    for can, does, holds in (("rise", "falls", changes > 0), ("fall", "rises", changes < 0)):
+        if limit.is_exponential and holds.all():
+            return f"A {family.name} hazard can only {can} with age, and in these data the hazard {does} or is level. "
+    return ""
+
+
+def _rather_than(limit: Any, fit: Callable[[Problem], Any]) -> str:
+    """Advice on the limiting family's MLE. It is only the nearest that the family comes, and may fit badly."""
+    model, better = limit.model, {}
+    for name in _RIVALS:
+        with suppress(NoMaximumError, EngineError, InputError, DataError):
+            rival = fit(Problem.of(model.replace(family=name, shared=()), limit.data))
+            if rival.converged and rival.aic < limit.aic - _CLEARLY_BETTER:
+                better[name] = rival
+    if not better:
+        return "Use it, or give priors to fit_bayes."
+    names = sorted(better, key=lambda name: better[name].aic)
+    found = ", ".join(f'"{name}" ({better[name].aic:.1f})' for name in names)
+    cure = " In a cure model, some units never fail." if any(name.startswith("cure") for name in names) else ""
+    return f"But its AIC is {limit.aic:.1f}, and other lifetimes fit better: {found}.{cure} Fit one of those."
+
+
+def no_maximum(
+    problem: Problem, maxima: Maxima, method: Method, fit: Callable[[Problem], Any], compares: bool = False
+) -> NoMaximumError:
+    """The error to raise. If the likelihood rises toward a limiting family, `fit` fits that, and the error holds it.
+
+    If it `compares`, `fit` gives MLEs, and a few other lifetimes are fitted too before the limit is recommended.
+    """
     layout, causes = problem.layout, maxima.reasons[0]
     movement = (maxima.optima.theta - maxima.start)[0] / layout.scale
     clauses, reasons = [], []
@@ -66,6 +110,13 @@ def no_maximum(problem: Problem, maxima: Maxima, method: Method, fit: Callable[[
         advice += " bc.fit_mps maximises the product of spacings, which stays bounded there."
     if NoMaximumReason.TOO_FEW_TIMES in causes:
         advice += " bc.fit_mle may still have an answer."
+    if NoMaximumReason.STRAIGHTEST_AT_A_FAILURE in causes:
+        advice += " bc.fit_mps estimates a threshold that is next to the first failure."
+    if _mu_falls(problem, causes, movement):
+        advice = (
+            f"The best {layout.model.family.name} fit may have mu <= 0, and so half of all lives or more negative, "
+            "but mu must be positive here. Fit a family of positive lives, such as the weibull or the lognormal."
+        )
     if NoMaximumReason.TRUNCATION in causes:
         advice += " Any answer beyond the truncation times then rests on the prior or the fixed value."
     if NoMaximumReason.RULED_OUT in causes:
@@ -78,7 +129,8 @@ def no_maximum(problem: Problem, maxima: Maxima, method: Method, fit: Callable[[
             limit = fit(Problem.of(model, problem.data))
             values = listed(f"{name} = {figure(value)}" for name, value in limit.estimates.items())
             advice = f"The {limit.model.family.name} fit, attached as .limit, has {values}. "
-            advice += "Use it, or give priors to fit_bayes."
+            advice = _about_the_hazard(layout.model.family, limit.model.family) + advice
+            advice += _rather_than(limit, fit) if compares else "Check its fit, or give priors to fit_bayes."
     groups_at_fault = tuple(label for label, cause in zip(layout.groups, causes, strict=False) if cause)
     message = f"The {layout.lifetime.name} {method.objective} has no {method.optimum}: {'; '.join(clauses)}. {advice}"
     return NoMaximumError(message, groups_at_fault, "; ".join(reasons), limit)

@@ -52,11 +52,13 @@ def fit_rank_regression(
     Parameters
     ----------
     model
-        A `Model`, or just a lifetime or its name. One that is straight on no paper is fitted as a curve.
+        A `Model`, or just a lifetime or its name. One that is straight on no paper is fitted as a curve. With a
+        threshold, as in `"threshold(weibull)"`, the threshold is the one that gives the best correlation.
     data
         Exact failures and suspensions.
     regress
-        "time" makes the errors in log time least (X on Y). "probability" does so in the paper's height (Y on X).
+        "time" makes the errors along the paper's time axis least (X on Y). "probability" does so in its height
+        (Y on X).
     ranks
         "benard" plots rank i of n at (i - 0.3) / (n + 0.4), and "median" at its exact median.
     ties

@@ -4,7 +4,8 @@
 `model/`, each map distributions to a distribution. Quantiles and moments are written once, for all of them.
 """
 
-from .base import LOG_ZERO, Distribution
+from .base import Distribution
+from .core import LOG_ZERO
 from .mixtures import FiniteMixture, MixtureDistribution
 from .panels import cause_key
 from .parametric import FromArrays, Parametric

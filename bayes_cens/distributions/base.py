@@ -12,9 +12,7 @@ from .._util.arguments import Array, generator
 from ..errors import InputError
 from ..formulas import log1mexp
 from . import moments, panels
-from .core import Core
-
-LOG_ZERO = -700.0  # stands for the log of time 0 in a density
+from .core import LOG_ZERO, Core
 
 
 class Distribution(Core):
@@ -51,13 +49,14 @@ class Distribution(Core):
 
     def logsf(self, t: Any) -> Array:
         time = self._checked("t", t)
-        return self.log_unfailed(np.maximum(time, 0))[()]
+        log_sf = self.log_unfailed(np.maximum(time, 0))
+        return (np.where(time == 0, log1mexp(self.log_negative()), log_sf) if self.may_be_negative else log_sf)[()]
 
     def logcdf(self, t: Any) -> Array:
         time = self._checked("t", t)
         with np.errstate(all="ignore"):
             inside = np.where(time == np.inf, log1mexp(self.log_never()) + 0.0, self.value("left", np.log(time)))
-        return np.where(time <= 0, -np.inf, inside)[()]
+        return np.where(time < 0, -np.inf, np.where(time == 0, self.log_negative(), inside))[()]
 
     def logpdf(self, t: Any) -> Array:
         time = self._checked("t", t)
@@ -134,6 +133,8 @@ class Distribution(Core):
 
     def ppf(self, q: Any) -> Array:
         """The time by which a share `q` of the units has failed. It is infinite if so many never fail.
+
+        It is 0 if so many have a negative life, as some do under a normal distribution.
 
         Parameters
         ----------

@@ -12,6 +12,7 @@ import numpy as np
 from .._util.arguments import Array
 from ..numerics.roots import solve_increasing
 
+LOG_ZERO = -700.0  # stands for the log of time 0 in a density
 _UNDERFLOW = -600  # a log cumulative hazard below which the log CDF is the same number, and has more digits
 
 
@@ -22,6 +23,7 @@ class Core(ABC):
     shape: tuple[int, ...]
     modes: tuple[str, ...] = ()  # the causes of failure that it tells apart
     may_never_fail = False
+    may_be_negative = False  # whether F(0) > 0. A negative life has the log time -inf
     is_smooth = False  # whether one quadrature rule over its quantiles is accurate; if not, integrals use panels
 
     @abstractmethod
@@ -70,7 +72,10 @@ class Core(ABC):
         return self[tuple(place * (length > 1) for place, length in zip(places, self.shape, strict=True))]
 
     def log_survival(self, time: Array) -> Array:
-        """Log S at times from 0 to infinity, both included. A unit that never fails does not outlast infinity."""
+        """Log S at times from 0 to infinity, both included. A unit that never fails does not outlast infinity.
+
+        Time 0 stands for the start, before even a negative life has ended. So S is 1 there.
+        """
         with np.errstate(divide="ignore"):
             inside = self.value("right", np.log(time))
         return np.where(time == 0, 0.0, np.where(time == np.inf, -np.inf, inside))
@@ -79,6 +84,10 @@ class Core(ABC):
         """As `log_survival`, but at infinity it gives the log-probability of never failing."""
         log_sf = self.log_survival(time)
         return np.where(time == np.inf, self.log_never(), log_sf) if self.may_never_fail else log_sf
+
+    def log_negative(self) -> Array:
+        """The log-probability of a negative life, log F(0)."""
+        return self.value("left", np.float64(LOG_ZERO)) if self.may_be_negative else np.full(self.shape, -np.inf)
 
     def log_odds_of_surviving(self, log_time: Any) -> Array:
         return self.value("right", log_time) - self.value("left", log_time)
@@ -103,6 +112,9 @@ class Core(ABC):
         with np.errstate(all="ignore"):
             if self.may_never_fail:
                 log_hazard = np.where(log_hazard < np.log(-self.log_never()), log_hazard, np.inf)
+            if self.may_be_negative:
+                at_zero = self.value("log_cumulative_hazard", np.float64(LOG_ZERO))
+                log_hazard = np.where(log_hazard <= at_zero, -np.inf, log_hazard)
             target = np.broadcast_to(log_hazard, shape).ravel()
             start = np.broadcast_to(self.rough_log_time(), shape).ravel() + 0 * target
 

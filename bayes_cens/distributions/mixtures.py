@@ -69,6 +69,7 @@ class FiniteMixture(MixtureDistribution):
         self.components, self.shape = components, components.shape[:-1]
         self.weights = weights if components.shape[-1] > 1 else np.ones(1)  # the components may all be the same
         self.name, self.modes, self.may_never_fail = components.name, components.modes, components.may_never_fail
+        self.may_be_negative = components.may_be_negative
 
     def __getitem__(self, key: Any) -> Self:
         return type(self)(self.components[key], self.weights)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from .._util.arguments import Array
+from ..formulas import log1mexp
 from ..numerics.logs import log_hazard_of
 from ..numerics.quadrature import tanh_sinh
 from . import panels
@@ -137,7 +138,7 @@ def entropy(distribution: Core) -> Array:
 
 
 def log_odds_of_outliving(first: Core, second: Core) -> Array:
-    """The log odds that T1 > T2, for independent lives. If neither unit ever fails, the first does not outlive."""
+    """The log odds that T1 > T2, for independent lives. If neither fails, or both do at once, the first does not."""
     return in_chunks(_outliving_smooth if first.is_smooth and second.is_smooth else _outliving_in_panels, first, second)
 
 
@@ -158,8 +159,9 @@ def _outliving_in_panels(first: Core, second: Core) -> Array:
 
     def log_chance_of_failing_first(unit: Core, other: Core) -> Array:
         by_panel = panels.in_panels(lambda y: unit.value("exact", y) + other.value("right", y), edges)
-        return np.asarray(logsumexp(by_panel, axis=-1))
+        at_once = unit.log_negative() + log1mexp(other.log_negative())
+        return np.asarray(np.logaddexp(logsumexp(by_panel, axis=-1), at_once[:, 0]))
 
-    ties = (first.log_never() + second.log_never())[:, 0]
+    ties = np.logaddexp(first.log_never() + second.log_never(), first.log_negative() + second.log_negative())[:, 0]
     loses = np.logaddexp(log_chance_of_failing_first(first, second), ties)
     return np.asarray(log_chance_of_failing_first(second, first) - loses)

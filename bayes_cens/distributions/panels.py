@@ -15,10 +15,11 @@ from scipy.special import logsumexp
 
 from .._util.arguments import Array
 from ..numerics.quadrature import gauss_legendre
-from .core import Core, in_chunks
+from .core import LOG_ZERO, Core, in_chunks
 
 LOG_HAZARDS = np.array([-36, -28, -21, -16, -12, -9, -7, *np.arange(-5.5, 6.6, 0.75)])  # of the panels' edges
 _NODES_IN_A_PANEL = 7
+_TOWARD_ZERO = np.geomspace(0.2, 36, 16)  # edges below a typical life, in log time
 
 
 def cause_key(mode: str) -> str:
@@ -30,6 +31,13 @@ def edges(column: Core, *further_edges: Array) -> Array:
     """The log times that bound the panels, in order, shape (n, edges), for distributions of shape (n, 1)."""
     found = [*column.breakpoints(LOG_HAZARDS), *further_edges]
     return np.sort(np.hstack([np.broadcast_to(y, (column.shape[0], y.shape[-1])) for y in found]))
+
+
+def down_to_zero(column: Core, log_times: list[Array]) -> list[Array]:
+    """Breakpoints for a lifetime with F(0) > 0. Its low quantiles are 0, so a ladder of edges takes their place."""
+    typical = column.log_time_at(np.logaddexp(column.value("log_cumulative_hazard", np.float64(LOG_ZERO)), 0))
+    typical = np.median(np.atleast_1d(typical), axis=-1, keepdims=True)  # the parameters may vary along the edges
+    return [typical - _TOWARD_ZERO, *(np.maximum(y, typical - _TOWARD_ZERO[-1]) for y in log_times)]
 
 
 def nodes(panel_edges: Array) -> tuple[Array, Array]:

@@ -18,6 +18,7 @@ class Truncated(Distribution):
     def __init__(self, whole: Distribution, entry: Any, end: Any = np.inf):
         self.whole, self.entry, self.end = whole, np.asarray(entry, float), np.asarray(end, float)
         self.name, self.modes, self.may_never_fail = whole.name, whole.modes, whole.may_never_fail
+        self.may_be_negative = whole.may_be_negative
         self.shape = np.broadcast_shapes(whole.shape, self.entry.shape, self.end.shape)
         # The whole distribution's cumulative hazards at the two ages.
         self.first, self.last = -whole.log_survival(self.entry), -whole.log_survival(self.end)

@@ -52,6 +52,8 @@ class _Points(NamedTuple):
         # A very heavy tail gets to these hazards only at times that floating point cannot hold.
         first, last = family.value("log_cumulative_hazard", np.array([-LARGEST_LOG, LARGEST_LOG]), u)
         kept &= in_body | ~((levels < first) | (levels > last))
+        if family.may_be_negative:  # the lowest quantiles are 0, and those just above keep few digits
+            kept &= levels > first + _STEP
         return cls(y[kept], levels[kept], in_body[kept])
 
     @property
@@ -242,7 +244,8 @@ def _time_unit(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
 def _mean(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
     log_integral = family.bind(u).log_moment()
     given, integral = np.exp(family.log_mean(u)), np.exp(log_integral)
-    if not np.isclose(given, integral, rtol=1e-4, atol=0):
+    has_negative_part = family.bind(u).log_negative() > _TAILS[1]  # which the integral leaves out
+    if not np.isclose(given, integral, rtol=1e-4, atol=0) and not (has_negative_part and given < integral):
         yield f"the mean is {given:.8g}, but the distribution's is {integral:.8g}"
 
 

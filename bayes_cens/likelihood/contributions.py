@@ -25,6 +25,7 @@ from .causes_within import NODE_INPUTS, SHORT, Quadrature, at_node, by_stage, ru
 
 # Below this relative width, differencing the CDF loses more digits than the midpoint rule does.
 NARROW = 1e-6
+_BESIDE_SPREAD, _TINY = 1e-3, 1e-12  # unless all the lives are nearly equal; but nothing helps below the second
 _LARGE_GRAPH = 45  # nodes; each such graph adds seconds to a compilation
 _LOG_WIDTH = var("log_width")
 
@@ -99,8 +100,13 @@ def _rows_of(x: Array, row: Array) -> Array:
 
 
 def is_narrow(rows: Records) -> Array:
-    """Intervals that are scored as density x width."""
-    return ~rows.exact & (rows.upper - rows.lower < NARROW * rows.lower)
+    """Intervals that are scored as density x width: narrow beside their times, and beside the spread of those."""
+    width = rows.upper - rows.lower
+    if (narrow := ~rows.exact & (width < NARROW * rows.lower)).any():
+        for group in np.unique(rows.group[narrow]):
+            if spread := np.ptp(rows.lower[narrow & (rows.group == group)]):
+                narrow &= (rows.group != group) | (width < np.maximum(_BESIDE_SPREAD * spread, _TINY * rows.lower))
+    return narrow
 
 
 def _seen(graphs: dict[str, Node], rows: Records) -> Iterator[_Kind]:

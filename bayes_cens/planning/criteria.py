@@ -122,6 +122,10 @@ def _quantile_form(values: Values, h: Array, log_weights: Array) -> Array:
             )
             if lifetime.time_support.is_bounded:  # a quantile that rounds to the end no longer moves
                 slope = np.where(np.isfinite(slope), slope, 0)
+            if np.any(is_zero := y == -np.inf):  # a negative quantile is reported as 0, which does not move
+                if is_zero.all():
+                    raise InputError(f"That quantile of the {lifetime.name} life is negative. Plan for a higher one.")
+                slope = np.where(is_zero[..., None], 0, slope)
             total = total + slope[..., :, None] * slope[..., None, :]
     return total
 
@@ -131,6 +135,8 @@ def _quantity_form(values: Values, quantity: Quantity) -> tuple[str, Array]:
     estimands, total = quantity.estimands(values.layout), np.zeros(())
     for estimand in estimands:
         linked, slope = gradient(values.layout, estimand, values.theta)
+        if estimand.questions and np.any(linked == -np.inf):
+            raise InputError(f"{estimand.name} is negative at these values. Plan for a later quantile.")
         slope = slope * estimand.slope(estimand.from_link(linked))[:, None]
         total = total + slope[:, :, None] * slope[:, None, :]
     return f"variance of {' + '.join(estimand.name for estimand in estimands)}", total

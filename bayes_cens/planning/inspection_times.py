@@ -11,6 +11,7 @@ import numpy as np
 from .._util.arguments import Array, Seed, number, whole
 from .._util.display import Card, figure
 from .._util.former import formerly
+from ..data.time_zero import AT_ONCE
 from ..errors import InputError
 from ..model.model import ModelLike
 from ..quantities.estimands import Quantity
@@ -172,13 +173,15 @@ def optimal_inspections(
     family = values.layout.lifetime
     # The search runs over the logs of the steps in cumulative hazard, which suits any family and unit.
     max_hazard = min(-float(family.value("right", np.log(last), typical)[0]), 200) if last < np.inf else 200
+    at_zero = -family.bind(typical).logsf(0)  # the cumulative hazard that negative lives have used up
+    max_hazard -= float(np.max(at_zero))
 
     def times_of(x: Array) -> Array:
         steps = np.exp(np.append(x[:-1], 0))
-        return np.minimum(
-            np.exp(family.log_time_at(np.log(max_hazard * np.cumsum(steps) / steps.sum()) + x[-1], typical)),
-            last,
-        )
+        log_hazard = np.log(max_hazard * np.cumsum(steps) / steps.sum()) + x[-1]
+        if family.may_be_negative:
+            log_hazard = np.log(at_zero + np.exp(log_hazard))
+        return np.clip(np.exp(family.log_time_at(log_hazard, typical)), AT_ONCE, last)
 
     def score(times: Array) -> float:
         return staged_score(values, scorer, Stages(times, False, chances), units)

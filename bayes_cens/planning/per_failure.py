@@ -29,5 +29,8 @@ def per_failure(lifetime: Lifetime, y: Array, u: Sequence[Array]) -> Array:
             if lifetime.modes:
                 share = np.exp(log_subdensity - log_density)[..., None]
                 g = np.where(share > 0, np.sqrt(share) * g, 0.0)
+            if lifetime.may_be_negative:  # of such a failure, a test records only that it came before time 0
+                log_sf, of_cdf = lifetime.value("right", y, u), value_and_slopes(lifetime, "left", y, u)[1]
+                g = np.where((y == -np.inf)[..., None], of_cdf * np.exp(-log_sf / 2)[..., None], g)
             total += g[..., :, None] * g[..., None, :]
     return total

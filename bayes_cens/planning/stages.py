@@ -59,11 +59,17 @@ class Stages:
                     change[..., :, None] * change[..., None, :] / np.expm1(hazard)[..., None, None]
                 )
             log_v, _, weights = tanh_sinh(1 / 12)
-            chance, by_node = -np.expm1(-hazard), [value[..., None] for value in u]
+            # Negative lives end at the start of the first stage. The rule covers the failures after them.
+            negative = np.exp(family.bind(u).log_negative()) * (np.arange(len(self.times)) == 0)
+            watched = hazard + np.log1p(-negative)
+            chance, by_node = -np.expm1(-watched), [value[..., None] for value in u]
             gained = -np.log1p(-np.minimum(chance[..., None] * np.exp(log_v), 1 - 1e-16))
-            y = family.log_time_at(np.log((-log_sf - hazard)[..., None].clip(0) + gained), by_node)
+            y = family.log_time_at(np.log((-log_sf - watched)[..., None].clip(0) + gained), by_node)
             told = np.nan_to_num(per_failure(family, y, by_node), posinf=0, neginf=0)
-            return hazard, np.einsum("csnij,n,cs->csij", told, weights, chance)
+            information = np.einsum("csnij,n,cs->csij", told, weights, chance * (1 - negative))
+            if negative.any():
+                information += negative[..., None, None] * per_failure(family, np.full(negative.shape, -np.inf), u)
+            return hazard, information
 
     def beginning(self, hazard: Array, units: Array) -> tuple[Array, Callable[[int, Array], Array]]:
         """The expected units that begin each stage, as (cohorts, stages); and a function giving the chance that none is

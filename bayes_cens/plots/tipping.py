@@ -38,7 +38,7 @@ def tipping_point(result: TippingPoint, ax: Axes | None = None) -> Figure:
     style.require(result, TippingPoint, "tipping_point")
     if ax is not None and not isinstance(ax, Axes):
         raise InputError(f"ax must be one Matplotlib Axes, not a {type(ax).__name__}.")
-    title = {0: "No tipping point was found", 1: f"Tipping point: {result.varied} = {result.value:.4g}"}.get(
+    title = {0: "No tipping point was found", 1: f"Tipping point: {_varied(result)} is {result.value:.4g}"}.get(
         len(result.crossings), f"{len(result.crossings)} tipping points"
     )
     if ax is None:
@@ -48,6 +48,12 @@ def tipping_point(result: TippingPoint, ax: Axes | None = None) -> Figure:
     ax.legend(*zip(*_draw(ax, result), strict=True), fontsize="small")
     ax.set_title(style.text(title, 60))
     return cast(Figure, ax.figure.figure)  # the axes may be in a subfigure
+
+
+def _varied(result: TippingPoint) -> str:
+    """What was varied, in words."""
+    parameter, _, hyperparameter = result.varied.rpartition(".")
+    return f"{hyperparameter} in the prior on {parameter}" if parameter else "earlier test's weight"
 
 
 def _draw(ax: Any, result: TippingPoint) -> list[tuple[Any, str]]:
@@ -70,10 +76,8 @@ def _draw(ax: Any, result: TippingPoint) -> list[tuple[Any, str]]:
         entries.append((marks, "tipping point"))
     if table.value.iloc[0] <= fitted.value <= table.value.iloc[-1] and np.isfinite(fitted.bound):
         entries.append((ax.plot(fitted.value, fitted.bound, "D", color="black", markersize=5)[0], "as fitted"))
-    parameter, _, hyperparameter = result.varied.rpartition(".")
-    varied = f"{hyperparameter} in the prior on {parameter}" if parameter else "earlier test's weight"
     quantity = style.in_unit(result.quantity, result.time_unit, result.time_power)
-    ax.set(xlabel=style.text(varied, 60), ylabel=style.text(quantity, 40))
+    ax.set(xlabel=style.text(_varied(result), 60), ylabel=style.text(quantity, 40))
     if result.is_log_range:
         style.log_axis(ax.xaxis)
     return entries

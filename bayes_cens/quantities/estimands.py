@@ -14,6 +14,7 @@ from ..errors import InputError
 from ..lifetimes import POSITIVE, UNIT, Support
 from ..model.layout import Layout
 from ..model.life import NO_SEEN_BATCH
+from .negative_life import Question
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +53,8 @@ class Estimand:
         Whether its values are known to be bounded, even though `support` is not. Its mean then exists.
     is_ratio
         Whether it compares two things by division, so that it has no unit, and 1 means no difference.
+    questions
+        What it asks of lifetimes that can be negative, so that a fit can warn where that matters.
 
     Examples
     --------
@@ -75,6 +78,7 @@ class Estimand:
     labels: Mapping[str, Any] | None = field(default=None, compare=False)
     is_bounded: bool = False
     is_ratio: bool = False
+    questions: tuple[Question, ...] = field(default=(), compare=False)
 
     @property
     def may_lack_a_mean(self) -> bool:

@@ -9,11 +9,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._util.arguments import Array, choice, number, probability
-from ..distributions import LOG_ZERO, Distribution, FromArrays, moments
+from ..data.time_zero import AT_ONCE
+from ..distributions import LOG_ZERO, Distribution, FromArrays, Parametric, moments
 from ..errors import InputError
 from ..lifetimes import POSITIVE, REAL, UNIT, Lifetime, Support
+from ..lifetimes.location_scale import LocationScale
 from ..lifetimes.parts import last_logit
 from .curves import Curve
+from .negative_life import Question
 from .of_group import AtTime, OfGroup
 from .subjects import Subject
 
@@ -111,6 +114,9 @@ class Reliability(AtTime):
     def _natural(self, life: Distribution) -> Array:
         return np.exp(life.value("right", self._log_time))
 
+    def _question(self, subject: Subject) -> Question:
+        return Question(subject, time=float(self.time))
+
     def _curve(self, subject: Subject, points: list[Self]) -> Curve:
         natural = partial(self._along, Reliability._natural, subject, points)
         return replace(super()._curve(subject, points), natural=natural)
@@ -155,6 +161,8 @@ class Hazard(AtTime):
 class Quantile(OfGroup):
     """The time by which a fraction has failed. `Quantile(0.1)` is the B10 life.
 
+    A negative quantile, such as a normal distribution has, is given as 0 with a warning.
+
     Parameters
     ----------
     p
@@ -189,7 +197,10 @@ class Quantile(OfGroup):
         return life.log_time_at(np.log(-np.log1p(-self.p)))
 
     def _has_pole(self, lifetime: Lifetime) -> bool:
-        return lifetime.may_never_fail
+        return lifetime.may_never_fail or lifetime.may_be_negative
+
+    def _question(self, subject: Subject) -> Question:
+        return Question(subject, p=float(self.p))
 
 
 @dataclass(frozen=True)
@@ -221,6 +232,8 @@ class MeanLife(OfGroup):
 
     def _linked(self, life: Distribution) -> Array:
         log_mean = life.log_mean()
+        if life.may_be_negative:  # a negative mean is given as 0
+            return log_mean
         return np.where(log_mean == -np.inf, np.nan, log_mean)  # no mean is 0: the formula has lost all its digits
 
     def _has_pole(self, lifetime: Lifetime) -> bool:
@@ -259,7 +272,7 @@ class MeanResidualLife(AtTime):
         return f"mean_residual_life({_age(self.time):.10g})", POSITIVE
 
     def _linked(self, life: Distribution) -> Array:
-        return life.log_moment(age=self.time)
+        return life.log_moment(age=max(self.time, AT_ONCE) if life.may_be_negative else self.time)
 
     def _has_pole(self, lifetime: Lifetime) -> bool:
         return True
@@ -335,6 +348,8 @@ class CoefficientOfVariation(OfGroup):
         return "coefficient_of_variation", POSITIVE
 
     def _linked(self, life: Distribution) -> Array:
+        if isinstance(life, Parametric) and isinstance(life.lifetime, LocationScale):
+            return life.lifetime.log_variation(life.u)
         square = life.log_moment(power=2)
         with np.errstate(all="ignore"):
             return np.where(square == np.inf, np.inf, np.log(np.expm1(square - 2 * life.log_moment())) / 2)
@@ -375,4 +390,6 @@ class ShannonEntropy(OfGroup):
         return "entropy", REAL
 
     def _linked(self, life: Distribution) -> Array:
+        if isinstance(life, Parametric) and isinstance(life.lifetime, LocationScale):
+            return life.lifetime.entropy(life.u)
         return moments.entropy(life)

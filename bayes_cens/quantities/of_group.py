@@ -20,6 +20,7 @@ from ..model.layout import Layout
 from ..model.life import Life
 from .curves import Curve, Point
 from .estimands import Estimand, Quantity
+from .negative_life import Question
 from .subjects import Described, Subject, subjects
 
 
@@ -48,6 +49,9 @@ class OfGroup(Quantity):
     def _has_pole(self, lifetime: Lifetime) -> bool:
         """Whether finite parameters can make the linked value infinite."""
         return False
+
+    def _question(self, subject: Subject) -> Question:
+        return Question(subject)
 
     def _labels(self) -> dict[str, Any]:
         """Its arguments as levels of a tidy table."""
@@ -110,6 +114,7 @@ class OfGroup(Quantity):
                     caution=caution,
                     may_settle=self._may_settle,
                     labels=labels | arguments if is_tidy else None,
+                    questions=(points[j]._question(subject),) if lifetime.may_be_negative else (),
                 )
                 for j, (name, support, arguments) in enumerate(by_point)
             ]

@@ -17,6 +17,8 @@ from ..model.layout import Layout
 from ..model.life import Life
 from ..model.regression import wording
 from .estimands import Estimand, Quantity
+from .negative_life import Question
+from .subjects import Subject
 
 
 class Unit(NamedTuple):
@@ -44,6 +46,10 @@ class Unit(NamedTuple):
         where = " at mean covariates" if layout.time_scales and at is None else wording.title(layout.design, at)
         label = (layout.groups[group] if groups else "a unit") + (where if at or layout.time_scales else "")
         return cls(life, group, label, wording.extrapolation(layout.design, at))
+
+    @property
+    def question(self) -> Question:
+        return Question(Subject(self.life, self.group))
 
     def log_odds_against(self, theta: Array, other: Unit, other_theta: Array) -> Array:
         return log_odds_of_outliving(self.life.at(theta, self.group), other.life.at(other_theta, other.group))
@@ -83,5 +89,6 @@ class Outlives(Quantity):
             tuple(sorted({a.group, b.group})),
             effects=tuple(sorted({*a.life.effects, *b.life.effects})),
             caution=a.caution or b.caution,
+            questions=(a.question, b.question) if layout.lifetime.may_be_negative else (),
         )
         return [estimand]

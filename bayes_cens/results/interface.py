@@ -17,9 +17,10 @@ from ..errors import InputError, warn
 from ..likelihood.problem import Problem
 from ..model.model import Model
 from ..quantities.curves import Gathered, Together
-from ..quantities.estimands import Estimand
+from ..quantities.estimands import Estimand, cautions_of
+from ..quantities.negative_life import ABOUT_THE_FIT, Question, in_answers
 
-_DRAWS_FOR_A_BAND = 2000
+_DRAWS_FOR_A_BAND, _DRAWS_FOR_A_WARNING = 2000, 1000
 _DEFAULT_SEED = 20_201  # any number serves, but it should differ from the seeds that users pick to simulate data
 
 
@@ -123,6 +124,19 @@ class FitInterface(ABC):
         """The fit's warnings, worded for a result that is computed from the fit."""
         warnings = (self.warnings,) if isinstance(self.warnings, str) else self.warnings
         return (*warnings, *self.checked_uncertainty().warnings)
+
+    def cautions(self, estimands: Sequence[Estimand]) -> tuple[str, ...]:
+        """The warnings that belong to these estimands: of extrapolation, and of negative lives."""
+        return (*cautions_of(estimands), *self.negative_lives(q for each in estimands for q in each.questions))
+
+    def negative_lives(self, questions: Iterable[Question]) -> list[str]:
+        """Warnings for the questions whose answers the fitted chance of a negative life affects."""
+        layout = self.problem.layout
+        if not layout.lifetime.may_be_negative or not (questions := list(questions)):
+            return []
+        theta, draws = self.point(), self.quick_draws(_DRAWS_FOR_A_WARNING, self.generator(0)).theta
+        has_warned = not layout.design and any(ABOUT_THE_FIT in message for message in self.warnings)
+        return in_answers(questions, theta, draws, has_warned)
 
     def warned(self, cautions: Iterable[str | None] = ()) -> Self:
         """Issue the fit's warnings and a question's own, such as for extrapolation. Every verb does so, once."""

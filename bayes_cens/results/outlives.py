@@ -55,8 +55,8 @@ def outlives(first: Side, second: Side, prob: float = 0.95, *, seed: Seed = 0) -
         raise InputError("These fits are of one test, so they are not independent. Use of=bc.Outlives(...) on one.")
     if draws.estimate is not None and (a.life.effects or b.life.effects):
         raise InputError("To compare a seen batch with another fit, use posteriors.")
-    one.warned([a.caution, *draws.warnings])
-    two.warned([b.caution, *other.warnings])
+    one.warned([a.caution, *draws.warnings, *one.negative_lives([a.question])])
+    two.warned([b.caution, *other.warnings, *two.negative_lives([b.question])])
     # The delta method would fail where the probability is next to 0 or 1.
     chances = expit(a.log_odds_against(draws.points, b, other.points))
     values = [float(draws.centre(chances)), *draws.quantiles(chances, chances, [(1 - prob) / 2, (1 + prob) / 2])]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import limits
@@ -13,11 +14,14 @@ from .._util.progress import clocked
 from ..draws import Draws
 from ..errors import InputError
 from ..likelihood.problem import Problem
+from ..model.life import Life
 from ..model.regression.wording import extrapolation
 from ..prediction.fleet import Fleet
 from ..prediction.order_statistics import end_of_test, future_test, next_failures
 from ..prediction.request import Request
 from ..prediction.units import by_group, failures_by_an_age, new_life, remaining_life
+from ..quantities.negative_life import Question
+from ..quantities.subjects import Subject, subjects
 from ..schemes import Scheme, as_scheme
 from .interface import FitInterface
 
@@ -29,8 +33,10 @@ class Predicting(FitInterface):
 
     def _to_predict(self, prob: float, at: Any = None) -> tuple[Problem, Draws]:
         caution, draws = extrapolation(self.problem.layout.design, at), self.checked_uncertainty()
+        lives = subjects(self.problem.layout, None, at, None, False) if self.model.family.may_be_negative else []
+        negative = self.negative_lives(Question(each.subject) for each in lives)
         too_few = draws.too_few_for(prob, "Lower prob=, or use fit_bayes.") if draws.estimate is not None else ()
-        self.warned([*draws.warnings, *too_few, draws.warning_if_uncorrected, caution])
+        self.warned([*draws.warnings, *too_few, draws.warning_if_uncorrected, caution, *negative])
         return self.problem.with_effects, draws
 
     def answer(self, request: Request, size: int | None, seed: Seed) -> pd.DataFrame:
@@ -39,8 +45,11 @@ class Predicting(FitInterface):
         draws = self.checked_uncertainty(size)
         if draws.estimate is None:  # each draw gets one simulated outcome, so their number sets the precision
             draws = draws.resampled(size or _DRAWS_TO_FORECAST)
-        table = request.answer(draws, rng)
-        self.warned([*draws.warnings, *draws.too_few_for(request.prob, "Raise draws=."), *request.doubts()])
+        table, fleet = request.answer(draws, rng), request.fleet
+        new = fleet.take(np.flatnonzero(fleet.seen == 0))  # a unit that was seen working has a positive life
+        subject = Subject(Life.of(request.problem.layout.with_effects, new.x), new.group)
+        negative = self.negative_lives([Question(subject)] if len(new.seen) else [])
+        self.warned([*draws.warnings, *draws.too_few_for(request.prob, "Raise draws=."), *request.doubts(), *negative])
         return table
 
     @clocked("Forecasting")

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._util.arguments import Array
 from ..data import LifeData
+from ..data.time_zero import AT_ONCE
 from ..errors import DataError
 
 
@@ -29,6 +30,7 @@ class Timeline:
 
     def __init__(self, data: LifeData, group: int | None = None):
         self._data, (lower, upper) = data, data.recorded_bounds
+        lower = np.where(upper <= AT_ONCE, upper, lower)  # a plan sees a negative life as a failure at the start
         count = data.count if group is None else data.count * (data.group == group)
         failed = np.isfinite(upper) & (count > 0)
         self.units, self.failures = int(count.sum()), int(count[failed].sum())
@@ -43,6 +45,8 @@ class Timeline:
         """Check that `unseen` failures are known only to precede the first exact one, and that the others are exact."""
         lower, upper = self.intervals
         first = upper[lower == upper].min(initial=np.inf)
+        if first <= AT_ONCE and np.all(lower == upper):  # the unseen failures, too, came before time 0
+            return
         if np.any((lower < upper) & ((lower > 0) | (upper != first))) or self._counts[lower < upper].sum() != unseen:
             raise DataError(
                 f"it has {unseen:,} failures left-censored at the first exact one, and no other inexact failure. Give "

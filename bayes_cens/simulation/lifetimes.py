@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._util.arguments import Array
+from ..data.time_zero import LOG_AT_ONCE
 from ..distributions import Distribution, FromArrays, Parametric, Truncated
 from ..errors import InputError
 from ..model.layout import Layout
 from ..model.life import Life
 
-_FARTHEST = 690  # of a log time; a vague prior can reach past floating point
+_FARTHEST = -LOG_AT_ONCE  # of a log time; a vague prior can reach past floating point
 _ALL_HAVE_FAILED = np.log(25)  # a log cumulative hazard
 _ALL_BUT = 1e-10  # of the hazard that there is to gain
 

@@ -9,6 +9,7 @@ import numpy as np
 from .._util.arguments import Array
 from ..data.life_data import widen
 from ..data.records import Records
+from ..data.time_zero import AT_ONCE
 from ..likelihood.problem import Problem
 
 _LEAST_REPEATS, _LEAST_SHARE_REPEATED = 3, 0.1  # with fewer ties, the rounding is too fine to matter
@@ -89,7 +90,7 @@ class InferredRounding(Rounding):
         # A grid point at which the data have a failure takes that exact value, so that a replay can tie with it.
         place = np.minimum(np.searchsorted(of_seen, index), len(self.seen) - 1)
         on_grid = np.where(of_seen[place] == index, self.seen[place], self.seen[0] + self.step * index)
-        return np.where(lowest <= highest, np.clip(on_grid, entry, end), time)
+        return np.where((lowest <= highest) & (time > AT_ONCE), np.clip(on_grid, entry, end), time)
 
     def as_fitted(self, rounded: Records) -> Records:
         return rounded

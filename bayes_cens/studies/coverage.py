@@ -19,7 +19,6 @@ from ..classical.methods import METHODS
 from ..data import LifeData
 from ..errors import InputError, listed
 from ..likelihood.problem import Problem
-from ..quantities.estimands import cautions_of
 from ..quantities.resolve import Of
 from ..results import Fit
 from ..simulation.simulator import Simulator
@@ -148,7 +147,7 @@ def check_coverage(
     seed, simulator = settle_seed(seed), Simulator.replaying(fit.problem.without_effects)
     cell = Cell({}, simulator, _true_theta(fit, params), {"": simulator.layout.model}, of).checked()
     estimator, how = _estimator_like(fit, cell, interval, method, seed)
-    fit.warned(cautions_of(cell.estimands()))
+    fit.warned(fit.cautions(cell.estimands()))
     design = StudyDesign.of([cell], estimator, replications, seed, prob, *DEFAULTS[4:])
     design, tallies = run_design(design, workers, client, None, progress)
 

@@ -16,7 +16,7 @@ from bayes_cens.bayes.geometry.reparametrisation import Reparametrisation
 from bayes_cens.bayes.log_posterior import LogPosterior
 from bayes_cens.likelihood.problem import Problem
 from tests.outsiders import HalfCauchy, Parabolic, Untraceable, exponentiated, transmuted
-from tests.support import FAMILIES, mixed_sample
+from tests.support import EVERY_FAMILY, FAMILIES, mixed_sample
 
 STEP = 1e-5  # of the central differences, whose error is then about 1e-9 of the value
 COARSE_STEP = 1e-3  # of a Jacobian that is differenced again, to keep its rounding error small
@@ -127,7 +127,7 @@ def assert_all_agree(model, data, in_pymc=True):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("family", [*FAMILIES, transmuted(exponentiated("lognormal"))], ids=str)
+@pytest.mark.parametrize("family", [*EVERY_FAMILY, transmuted(exponentiated("lognormal"))], ids=str)
 def test_every_lifetime_and_kind_of_row(family):
     first, *others = bc.get_family(family).parameters
     formula = "load + heat" if bc.get_family(family).scales_with_time else dict.fromkeys(others, "load + heat") or None

@@ -80,4 +80,4 @@ def test_intervals_and_composed_lifetimes_are_refused():
     with pytest.raises(bc.EngineError, match="exact failure times"):
         bc.fit_rank_regression("weibull", bc.load_dataset("myeloma"))
     with pytest.raises(bc.EngineError, match="one family"):
-        bc.fit_rank_regression("threshold(weibull)", DATA)
+        bc.fit_rank_regression("cure(weibull)", DATA)

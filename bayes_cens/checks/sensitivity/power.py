@@ -17,7 +17,6 @@ from ...bayes.posterior import Posterior
 from ...errors import InputError
 from ...lifetimes.keys import EFFECT
 from ...quantities.curves import index_of
-from ...quantities.estimands import cautions_of
 from ...quantities.resolve import Of, resolve
 
 # A normal posterior cut one sd from its centre has 2.3% of its draws within a tenth of its sd of the cut.
@@ -59,7 +58,7 @@ def power_scaling(post: Posterior, of: Of = None, *, threshold: float = 0.05) ->
         raise InputError("power_scaling takes a result of fit_bayes.")
     threshold = number("threshold", threshold, positive=True)
     layout, estimands = post.problem.layout, resolve(post.problem.layout, of)
-    post.warned(cautions_of(estimands))
+    post.warned(post.cautions(estimands))
     theta = post.sample.equally_weighted.theta
     from_prior = prior_draws(post.problem, post.density, np.random.default_rng(0), 20_000)
     with np.errstate(all="ignore"):

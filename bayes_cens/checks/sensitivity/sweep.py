@@ -17,7 +17,7 @@ from ...bayes.summaries.summariser import Drawn
 from ...errors import InputError, warn
 from ...likelihood.problem import Problem
 from ...model.model import is_set_of_priors
-from ...quantities.estimands import Estimand, cautions_of
+from ...quantities.estimands import Estimand
 from ...quantities.resolve import Of, without_labels
 from ...quantities.time_power import time_power
 from .prior_grid import Case, expand
@@ -168,7 +168,7 @@ def prior_sensitivity(
     efficiency = efficiency_of(post)
     tables = [base.assign(prior=BASELINE, how="fitted", pareto_k=np.nan)]
     errors = [_errors_of_limits(post, estimands, prob)]
-    warnings = [*post.warnings, *cautions_of(estimands), *(f"{BASELINE}: {message}" for message in of_the_base)]
+    warnings = [*post.warnings, *post.cautions(estimands), *(f"{BASELINE}: {message}" for message in of_the_base)]
     drawn = list(map(post.summariser.draw, estimands))
     as_fitted, shifts = _places(post, base, drawn, prob), [pd.DataFrame(0.0, base.index, _SHIFTS)]
     with progress_bar("Sweeping priors", len(cases), progress) as update:

@@ -17,7 +17,7 @@ from ..._util.progress import clock
 from ...bayes.posterior import Posterior
 from ...errors import BayesCensError, EngineError, InputError, listed, warn
 from ...likelihood.problem import Problem
-from ...quantities.estimands import Estimand, cautions_of
+from ...quantities.estimands import Estimand
 from ...quantities.resolve import Of, without_labels
 from ...quantities.time_power import time_power
 from . import prior_range
@@ -266,7 +266,7 @@ def tipping_point(
         columns=["value", "mcse", "met", "prior"],
     )
     table = pd.DataFrame(sorted(rows), columns=["value", "bound", "mcse", "met", "clear", "how"])
-    warnings = [*post.warnings, *cautions_of([estimand])]
+    warnings = [*post.warnings, *post.cautions([estimand])]
     warnings += [_at(priors.name, sorted(failed)) + failed[min(failed)] for failed in failed_checks.values()]
     if not np.isfinite(crossings.mcse.to_numpy(float)).all():
         warnings.append("The bound jumps to infinity at a tipping point, so that point has no Monte Carlo error.")

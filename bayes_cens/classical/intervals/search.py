@@ -15,7 +15,7 @@ from ...model.layout import Layout
 from ...model.threshold_bounds import log_upper_bounds
 from ...numerics.newton import Optima, Status
 from ...quantities.estimands import Estimand
-from ...quantities.resolve import parameter_estimand, tail_estimand
+from ...quantities.resolve import negative_life_estimand, parameter_estimand, tail_estimand
 from .profile import STIFFNESS, Profile, searchable
 
 _POLE_REACHES = (0, -3, 3, -10, 10, -30, 30)  # how far along each parameter to look for an infinite value
@@ -69,6 +69,8 @@ def _has_pole(profile: Profile) -> bool:
     """Whether the estimand turns infinite at finite parameters, as a mean life does under a heavy tail."""
     if not profile.estimand.may_diverge:
         return False
+    if any(question.p for question in profile.estimand.questions):  # a quantile that can be negative
+        return True
     axes = np.diag(profile.layout.scale)[profile.estimand.positions(profile.layout)]
     moves = np.concatenate([reach * axes for reach in _POLE_REACHES])
     with np.errstate(all="ignore"):
@@ -95,10 +97,11 @@ def _limits_near_a_pole(profile: Profile, z: Array) -> tuple[Array, Array]:
 
 
 def _extreme_points(profile: Profile, z: Array) -> Array:
-    """The estimate, and the region's ends along each parameter and each group's tail: (points, tests, positions)."""
+    """The estimate, and the region's ends along each parameter, each tail and any F(0): (points, tests, positions)."""
     layout, estimand = profile.layout, profile.estimand
     directions = [parameter_estimand(layout, i) for i in estimand.positions(layout)]
     directions += [tail_estimand(layout, k) for k in estimand.groups or range(layout.n_groups)]
+    directions += [negative_life_estimand(question, estimand.groups) for question in estimand.questions]
     points = [profile.theta]
     for direction in directions:
         ends = np.split(_search(replace(profile, estimand=direction), z)[1], 2)

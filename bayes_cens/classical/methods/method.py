@@ -29,6 +29,7 @@ class Method:
     optimum: ClassVar[str] = "maximum"
     intervals: ClassVar[tuple[str, ...]] = INTERVALS
     for_few_failures: ClassVar[str] = "calibrated"
+    at_a_bound: ClassVar[str] = "Use profile or calibrated limits."  # the advice for an estimate on a bound
 
     def scored(self, layout: Layout, rows: Records) -> Records:
         """The rows whose likelihood is maximised. Raises `EngineError` if the method cannot serve the model or rows."""
@@ -54,6 +55,10 @@ class Method:
 
     def cautions(self, layout: Layout, maxima: Maxima) -> list[str]:
         """Warnings about one test's fit that only this method has."""
+        return []
+
+    def wald_cautions(self, layout: Layout) -> list[str]:
+        """Warnings that only this method has, about its Wald limits."""
         return []
 
     def bootstrap_cautions(self, layout: Layout, theta: Array) -> list[str]:

@@ -57,6 +57,11 @@ class Completion:
         with np.errstate(all="ignore"):
             if rows.is_truncated:
                 latent_rows = Records.join(rows.n_tests, [latent_rows, *_never_seen(layout, rows, theta)])
+            seen = plain.take(exact)
+            if layout.lifetime.may_be_negative:  # a node cannot be a negative time, so left-censored rows stay so
+                is_left = latent_rows.lower == 0
+                seen = Records.join(rows.n_tests, [seen, latent_rows.take(is_left)])
+                latent_rows = latent_rows.take(~is_left)
             limits.check("quadrature nodes", len(latent_rows) * len(weights), limits.EXPANDED, _WITHOUT_NODES)
             units = Life.of(layout, latent_rows.x).by_row(theta, latent_rows.strata(layout.n_groups)).with_new_axis()
 
@@ -68,7 +73,7 @@ class Completion:
                 return np.asarray(np.logaddexp(low + log_rest, high + log_v))
 
             levels = log_hazard_of(between("left", -np.inf, 0.0), between("right", 0.0, -np.inf))
-        return cls(plain.take(exact), latent_rows, units.log_time_at(levels), weights)
+        return cls(seen, latent_rows, units.log_time_at(levels), weights)
 
     def nodes(self, layout: Layout) -> Contribution:
         """Each node as an exact failure of its share of the row's units."""

@@ -36,6 +36,7 @@ class NoMaximumReason(IntEnum):
     TRUNCATION = 12
     END_OF_SUPPORT = 13
     TOO_FEW_TIMES = 14
+    STRAIGHTEST_AT_A_FAILURE = 15
 
 
 _REASONS = {
@@ -66,6 +67,9 @@ _REASONS = {
     ),
     NoMaximumReason.TOO_FEW_TIMES: (
         "too few failure times differ to settle it, or it fits ever better as a parameter runs off"
+    ),
+    NoMaximumReason.STRAIGHTEST_AT_A_FAILURE: (
+        "the correlation rises until the threshold meets the first failure, whose point then leaves the paper"
     ),
     NoMaximumReason.END_OF_SUPPORT: (
         "it rises until an end of the support meets the data, and has no peak short of that"

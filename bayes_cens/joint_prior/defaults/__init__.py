@@ -11,7 +11,8 @@ adds Jeffreys' factor to a time-censored regression.
 
 from .choice import Defaults
 from .composed import ComposedDefaults, check_weights
+from .location_scale import defaults_for
 from .pseudo_failures import pseudo_failures
 from .roles import Roles
 
-__all__ = ["ComposedDefaults", "Defaults", "Roles", "check_weights", "pseudo_failures"]
+__all__ = ["ComposedDefaults", "Defaults", "Roles", "check_weights", "defaults_for", "pseudo_failures"]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...data.records import Records
+from ...data.time_zero import AT_ONCE
 
 _SLOPE_TIMES_SD = 1.1  # of a Weibull's log failure times: from 1 if few units fail, to 1.28 if all do
 _SDS_TO_THE_END = 1.5  # usually at most, from the typical failure to the last unit seen
@@ -49,7 +50,7 @@ def _whitened(x: Array) -> Array:
 
 def slope_of(rows: Records) -> float | None:
     """The slope of log cumulative hazard in log time, within groups and conditions. None if the rows cannot tell."""
-    rows = rows.take(rows.typical_times > 0)
+    rows = rows.take(rows.typical_times > AT_ONCE)
     failures = rows.count * rows.failed
     if failures.sum() < 2:
         return None
@@ -64,20 +65,30 @@ def slope_of(rows: Records) -> float | None:
 
 def overall_spread(rows: Records) -> float:
     """The sd of all the log times recorded, whatever their conditions."""
-    rows = rows.take(rows.typical_times > 0)
+    rows = rows.take(rows.typical_times > AT_ONCE)
     return math.sqrt(np.cov(np.log(rows.typical_times), aweights=rows.count, ddof=0)) if len(rows) > 1 else 0.0
+
+
+def with_time_at_risk(rows: Records) -> Records:
+    """The rows whose units were observed for some time."""
+    return rows.take(rows.typical_times > (AT_ONCE if rows.entry is None else np.maximum(rows.entry, AT_ONCE)))
+
+
+def exposure(rows: Records, slope: float, log_unit: Array | float) -> Array:
+    """Each row's count x (time ** slope - entry ** slope), with times in units of exp(log_unit) to avoid overflow."""
+    from_new = rows.count * np.exp(slope * (np.log(rows.typical_times) - log_unit))
+    if rows.entry is None:
+        return np.asarray(from_new)
+    with np.errstate(divide="ignore"):
+        return np.asarray(from_new * -np.expm1(slope * np.log(rows.entry / rows.typical_times)))
 
 
 def place_of(rows: Records, slope: float) -> Place | None:
     """The line's point at the hazard-weighted mean log time, where the hazard is known about as well at any slope."""
-    rows = rows.take(rows.typical_times > (0 if rows.entry is None else rows.entry))
-    if not len(rows):
+    if not len(rows := with_time_at_risk(rows)):
         return None
     log_time = np.log(rows.typical_times)
-    risk = rows.count * np.exp(slope * (log_time - log_time.max()))  # in units of the hazard at the last time
-    if rows.entry is not None:
-        with np.errstate(divide="ignore"):
-            risk *= -np.expm1(slope * np.log(rows.entry / rows.typical_times))
+    risk = exposure(rows, slope, log_time.max())
     centre = float(risk @ log_time / risk.sum())
     failures = rows.count @ rows.failed + 0.5
     log_hazard = math.log(failures / risk.sum()) + slope * (centre - log_time.max())
@@ -105,7 +116,7 @@ def time_censoring(rows: Records, by_conditions: bool = False) -> float:
 
     The result is the time-censored units' share of the Nelson-Aalen hazard that all the units bore.
     """
-    rows = rows.take(rows.typical_times > 0)
+    rows = rows.take(rows.typical_times > AT_ONCE)
     failures = rows.count * rows.failed
     if not failures.any():
         return 1.0

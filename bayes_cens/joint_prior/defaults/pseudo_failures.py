@@ -13,19 +13,23 @@ As rows, the factor needs no code of its own in any engine. It is also Firth's p
 from __future__ import annotations
 
 from collections.abc import Collection
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import orth
 
 from ..._util.arguments import Array
 from ...data.records import Records
+from ...errors import warn
 from ...model.layout import Layout
+from ...numerics.newton import Derivatives, Status, maximise
 from . import pilot
 from .roles import Roles
 
 _MANY_FAILURES = 100  # if every condition's hazard is known as well as from this many, the factor is left out
 _MOST_ROWS = 12  # in a group; more conditions are merged with those of a similar hazard, which keeps the first order
-_MOST_STEPS, _LONGEST_STEP, _LAST_STEP = 100, 3.0, 1e-6  # of the Poisson regression, in log hazard
+_LEAST_MEAN = 1e-12  # of the Poisson regression
 _DECIMALS = 2  # of a count, so that the printed prior is the one that is used
 
 
@@ -38,7 +42,7 @@ def pseudo_failures(layout: Layout, rows: Records, positions: Collection[int] | 
     design, lifetime = layout.design, layout.lifetime
     if design is None or design.random or design.histories or lifetime.parts_can_degenerate:
         return None
-    roles, rows = Roles(layout), rows.take(rows.typical_times > (0 if rows.entry is None else rows.entry))
+    roles, rows = Roles(layout), pilot.with_time_at_risk(rows)
     locations = list(filter(roles.is_location, range(layout.size)))
     is_chosen = np.isin(locations, locations if positions is None else list(positions))
     if not (roles.has_one_time_scale and is_chosen.any() and rows.failed.any()):
@@ -68,33 +72,45 @@ def pseudo_failures(layout: Layout, rows: Records, positions: Collection[int] | 
 
 def _exposure(rows: Records, condition: Array, slope: float) -> tuple[Array, Array]:
     """Each row's share of its condition's total of time ** slope at risk, and the log of each condition's total."""
-    log_time = np.log(rows.typical_times)
     latest = np.full(condition.max() + 1, -np.inf)
-    np.maximum.at(latest, condition, log_time)
-    exposure = rows.count * np.exp(slope * (log_time - latest[condition]))
-    if rows.entry is not None:
-        with np.errstate(divide="ignore"):
-            exposure *= -np.expm1(slope * np.log(rows.entry / rows.typical_times))
+    np.maximum.at(latest, condition, np.log(rows.typical_times))
+    exposure = pilot.exposure(rows, slope, latest[condition])
     total = np.bincount(condition, exposure)
     return exposure / total[condition], np.log(total) + slope * latest
 
 
+@dataclass(frozen=True)
+class _Poisson:
+    """The log-likelihood of a Poisson regression with the log link, as a stack of one objective."""
+
+    terms: Array
+    counts: Array
+    offset: Array
+
+    def means(self, coefficients: Array) -> Array:
+        return np.asarray(np.exp(self.offset + self.terms @ coefficients[0]))
+
+    def __call__(self, coefficients: Array) -> Derivatives:
+        means = self.means(coefficients)
+        value = self.counts @ (self.terms @ coefficients[0]) - means.sum()
+        return value[None], ((self.counts - means) @ self.terms)[None], -((self.terms.T * means) @ self.terms)[None]
+
+    def select(self, keep: Array) -> _Poisson:
+        return self
+
+
 def _poisson_means(terms: Array, counts: Array, offset: Array) -> Array:
-    """The fitted means of a Poisson regression with the log link, by iteratively reweighted least squares."""
-
-    def projected(values: Array, weights: Array) -> Array:
-        root = np.sqrt(weights)
-        return np.asarray(terms @ np.linalg.lstsq(terms * root[:, None], values * root)[0])
-
-    log_mean = offset + projected(np.log(counts) - offset, counts)
-    log_mean += np.log(counts.sum()) - np.logaddexp.reduce(log_mean)
-    for _ in range(_MOST_STEPS):
-        means = np.maximum(np.exp(log_mean), 1e-12)
-        step = projected(counts / means - 1, means)
-        if (size := np.abs(step).max()) < _LAST_STEP:
-            break
-        log_mean += step * min(1, _LONGEST_STEP / size)
-    return np.asarray(means)
+    """The fitted means of a Poisson regression with the log link. The counts are positive, so there is a maximum."""
+    basis, root = orth(terms), np.sqrt(counts)  # the same fit, from columns that are independent and of one size
+    log_mean = offset + basis @ np.linalg.lstsq(basis * root[:, None], (np.log(counts) - offset) * root)[0]
+    regression = _Poisson(basis, counts, log_mean + np.log(counts.sum()) - np.logaddexp.reduce(log_mean))
+    found = maximise(regression, np.zeros((1, basis.shape[1])), 1 / np.abs(basis).max(axis=0))
+    if found.status[0] != Status.MAXIMUM:
+        warn(
+            "The pilot regression behind Jeffreys' factor did not converge, so the default prior of the coefficients "
+            "and any calibrated limits are only approximate. Check the covariates for extreme values."
+        )
+    return np.asarray(np.maximum(regression.means(found.theta), _LEAST_MEAN))
 
 
 def _merged(survivors: Records, count: Array, condition: Array, hazard: Array) -> Records | None:

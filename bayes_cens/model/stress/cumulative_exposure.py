@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...distributions import FromArrays
+from ...distributions.panels import down_to_zero
 from ...lifetimes.composed import Leaf
 from ...numerics.logs import log_sum
 from .histories import NEVER
@@ -86,4 +87,5 @@ class CumulativeExposure(FromArrays):
             quantiles = self.log_time_at(log_hazards)
         last = np.where(quantiles < np.inf, quantiles, -np.inf).max(axis=-1, keepdims=True)
         starts = self.time_scales.histories.starts(np.hstack(self._history))[:, 1:]
-        return [np.fmin(quantiles, last), np.where(starts < NEVER, np.minimum(np.log(starts), last), last)]
+        found = [np.fmin(quantiles, last), np.where(starts < NEVER, np.minimum(np.log(starts), last), last)]
+        return down_to_zero(self, found) if self.may_be_negative else found

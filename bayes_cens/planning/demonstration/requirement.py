@@ -96,6 +96,8 @@ class Requirement:
             requirement.check_suits(lives)
             if not np.isfinite(requirement._log_time_factor(level)).all():
                 lacks = "its mean life is infinite" if is_mean else f"fewer than {1 - level:g} of its units ever fail"
+                if np.any(requirement._log_time_factor(level) == -np.inf):
+                    lacks = "too many of its lives are negative"
                 raise InputError(
                     f"No time scale gives {lives.distribution.name} the {requirement}: {lacks}. Try other values."
                 )

@@ -14,6 +14,7 @@ from ..._util.arguments import Array
 from ...checks.family_choice import CRITERIA, FamilyChoice, choose_family
 from ...classical.search.maximise import maximise_likelihood
 from ...data import LifeData
+from ...data.time_zero import AT_ONCE
 from ...distributions import Distribution
 from ...lifetimes import UNIT, Lifetime, Support
 from ...lifetimes.papers import Paper, paper_of
@@ -63,9 +64,17 @@ def _points(fit: Fit, series: Series) -> tuple[Array, Array]:
         # An exact failure stands at the middle of its step, which keeps the last one on the page.
         middle = (steps.survival + np.append(1, steps.survival)[:-1]) / 2
         time, failed = steps.end, 1 - np.where(steps.start == steps.end, middle, steps.survival)
-    visible = np.flatnonzero((time > 0) & (failed > 1e-300) & (failed < 1 - 1e-12))
+    visible = np.flatnonzero(
+        ((time > AT_ONCE) | paper_of(fit.model.family).is_linear) & (failed > 1e-300) & (failed < 1 - 1e-12)
+    )
     visible = visible[:: 1 + len(visible) // _MOST_POINTS]
     return time[visible], failed[visible]
+
+
+def _origin(fit: Fit, series: Series) -> float:
+    """The time that the axis counts from: a rank regression's threshold, which made its points straight; or else 0."""
+    is_shifted = fit.model.family.thresholds and fit.probability_points(fit.problem.rows) is not None
+    return float(series.subject(fit.point()).ppf(0)) if is_shifted else 0.0
 
 
 def _draw(
@@ -82,17 +91,26 @@ def _draw(
     for series, (time, failed) in zip(found, points, strict=True):
         k = series.look
         colour, last = style.line(k)["color"], last_time(fit, [series], None)
+        origin = _origin(fit, series)
         if len(series.rows):
-            ax.plot(time, paper(failed), "os^vD<>"[k % 7], color=colour, markersize=4, fillstyle="none")
-        times = np.geomspace(0.8 * (time.min() if len(time) else last / 10), 1.2 * last, 80)
+            ax.plot(time - origin, paper(failed), "os^vD<>"[k % 7], color=colour, markersize=4, fillstyle="none")
+        if paper.is_linear:
+            first = time.min() if len(time) else series.subject(fit.point()).ppf(0.01)
+            margin = (last - first or last) / 10
+            x = np.linspace(max(first - margin, AT_ONCE), last + margin, 80)
+        else:
+            x = np.geomspace(
+                0.8 * (time.min() - origin if len(time) else (last - origin) / 10), 1.2 * (last - origin), 80
+            )
+        times = origin + x
         if prob is None:
             centre = np.clip(series.subject(fit.point()).cdf(times), *_ON_THE_PAGE)
         else:
             upper, centre, lower = np.clip(series.band(fit, _FailedBy(times), prob), *_ON_THE_PAGE)
-            ax.fill_between(times, paper(lower), paper(upper), color=colour, alpha=0.16, linewidth=0)
-        entries.append((ax.plot(times, paper(centre), linewidth=2, **style.line(k))[0], series.label))
+            ax.fill_between(x, paper(lower), paper(upper), color=colour, alpha=0.16, linewidth=0)
+        entries.append((ax.plot(x, paper(centre), linewidth=2, **style.line(k))[0], series.label))
         if separate and len(time) and (by_itself := _separately(fit, series, times)) is not None:
-            ax.plot(times, paper(np.clip(by_itself, *_ON_THE_PAGE)), color=colour, linewidth=0.8)
+            ax.plot(x, paper(np.clip(by_itself, *_ON_THE_PAGE)), color=colour, linewidth=0.8)
             alone["fitted separately"] = Line2D([], [], color=style.GREY, linewidth=0.8)
         shown += list(failed)
         if not len(time):  # conditions that were tested without a failure stretch the axis only if nothing else does
@@ -107,7 +125,11 @@ def _rule(ax: Any, paper: Paper, shown: list[float], most_ticks: int) -> None:
     ticks = ticks[:: 1 + len(ticks) // (most_ticks + 1)] if len(ticks) > 1 else [min(shown), max(shown)]
     ax.set(ylim=(low, high), yticks=paper(np.array(ticks)), yticklabels=[f"{100 * p:.3g}%" for p in ticks])
     ax.grid(alpha=0.25)
-    style.log_axis(ax.xaxis)
+    if paper.is_linear:
+        style.few_ticks(ax, most_ticks // 2 + 1)
+        ax.ticklabel_format(axis="x", useOffset=False, scilimits=(-4, 9))
+    else:
+        style.log_axis(ax.xaxis)
 
 
 @style.figure_maker
@@ -115,6 +137,8 @@ def probability(
     fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditions = None, separate: bool = False
 ) -> Figure:
     """A probability plot: on the family's own paper if it has one, and otherwise on Weibull paper.
+
+    A rank regression with a threshold is drawn against the time since that threshold.
 
     Parameters
     ----------
@@ -141,7 +165,8 @@ def probability(
     found, note = series_of(fit, group, at)
     figure, (ax,) = style.panels(1, caption(fit, f"On {paper_of(fit.model.family).name} paper", prob, note), (6.4, 3.8))
     style.legend(figure, _draw(ax, fit, found, [_points(fit, series) for series in found], prob, separate))
-    ax.set(xlabel=style.in_unit("time", fit.data.time_unit), ylabel="share failed")
+    time = "time since the threshold" if any(_origin(fit, series) for series in found) else "time"
+    ax.set(xlabel=style.in_unit(time, fit.data.time_unit), ylabel="share failed")
     return figure
 
 

@@ -115,7 +115,7 @@ def _at(family: Lifetime, kind: str, time: Any, *values: Any) -> Any:
     inside = (time > 0) & (time < np.inf)
     log_time = pt.log(pt.switch(inside, time.astype("float64"), 1.0))
     # At time 0 a density takes its limit, as in Family.log_pdf.
-    early = time < 0 if kind == "exact" else time <= 0
+    early = time < 0 if kind == "exact" or family.may_be_negative else time <= 0
     result = _graph(family, kind, pt.switch(~early & pt.eq(time, 0), LOG_ZERO, log_time), values)
     before, after = _OUTSIDE[kind]
     result = pt.switch(early, before, pt.switch(pt.eq(time, np.inf), after, result))
@@ -148,4 +148,6 @@ def _log_time_at(family: Lifetime, log_hazard: Any, values: Sequence[Any]) -> An
     level = _graph(family, "log_cumulative_hazard", y, values)
     slope = pt.exp(y + _graph(family, "exact", y, values) - _graph(family, "right", y, values) - level)
     y = y + (log_hazard - level) / slope
+    if family.may_be_negative:
+        y = pt.switch(log_hazard > _graph(family, "log_cumulative_hazard", LOG_ZERO, values), y, -np.inf)
     return pt.switch(pt.exp(log_hazard) < -_log_never(family, values), y, np.inf) if family.may_never_fail else y
