@@ -49,6 +49,7 @@ nav:
   - How do I:
       - Read my data: data.md
       - Choose a distribution: families.md
+      - Fit a normal, extreme value or logistic life: location-scale.md
       - Describe or simulate a scheme: schemes.md
       - Fit by likelihood: likelihood.md
       - Fit by spacings or ranks: estimators.md

@@ -27,7 +27,8 @@ from ..model.earlier import Earlier, EarlierTest
 from ..model.model import ModelLike
 from ..priors import Prior
 from ..quantities.curves import index_of
-from ..quantities.estimands import Estimand, cautions_of
+from ..quantities.estimands import Estimand
+from ..quantities.negative_life import in_the_test
 from ..quantities.resolve import Of
 from ..results import Draws, Fit, Overview
 from ..saving.envelope import versions
@@ -217,8 +218,16 @@ class Posterior(Fit):
 
     @property
     def warnings(self) -> tuple[str, ...]:  # type: ignore[override]
-        """Why the result cannot be trusted; empty if every check passes."""
-        return tuple(check.advice for check in self.sample.checks if not check.ok)
+        """Why the result cannot be trusted; empty if every check passes, and few fitted lives are negative."""
+        return (*self._failed_checks, *self._negative_lives)
+
+    @property
+    def _failed_checks(self) -> list[str]:
+        return [check.advice for check in self.sample.checks if not check.ok]
+
+    @cached_property
+    def _negative_lives(self) -> list[str]:
+        return in_the_test(self.problem, self.point()) if self.model.family.may_be_negative else []
 
     @property
     def log_marginal_likelihood(self) -> float:
@@ -276,7 +285,7 @@ class Posterior(Fit):
         (('chain', 'draw', 'survival_time'), 10)
         """
         requests = list(requests_in(of, self.summariser))
-        self.warned(estimand.caution for _, estimands in requests for estimand in estimands)
+        self.warned(self.cautions([estimand for _, estimands in requests for estimand in estimands]))
         tree = self._build_idata(by_unit=choice("by", by, ("unit", "row")) == "unit")
         as_chains = Summariser(self.problem, self.prior, self.sample.equally_weighted)
         tree["posterior"] = with_quantities(tree["posterior"].to_dataset(), requests, as_chains)
@@ -463,7 +472,7 @@ class Posterior(Fit):
 
     @property
     def warnings_to_repeat(self) -> tuple[str, ...]:
-        return tuple(f"The posterior fails a check. {advice}" for advice in self.warnings)
+        return (*(f"The posterior fails a check. {advice}" for advice in self._failed_checks), *self._negative_lives)
 
     def generator(self, seed: Seed) -> np.random.Generator:
         return generator(self.seed if seed is None else seed)
@@ -557,7 +566,7 @@ class Posterior(Fit):
         if (start := self.start) is not None:
             shown.insert(0, start.name, start.reindex(table.index))
         checks = [f"{check.name} {figure(float(f'{check.value:.4g}'))}" for check in self.sample.checks]
-        verdict = "DO NOT TRUST THIS RESULT YET" if self.warnings else "all pass"
+        verdict = "DO NOT TRUST THIS RESULT YET" if self._failed_checks else "all pass"
         lines = [
             self.describe(),
             shown if self.sample.markov else shown.drop(columns="r_hat"),
@@ -565,5 +574,5 @@ class Posterior(Fit):
             *([f"Checks: {', '.join(checks)}: {verdict}"] if checks else []),
         ]
         details = {"seed": self.seed, "priors": self.priors, "start": start, "diagnostics": self.diagnostics}
-        warnings = (*self.warnings, *cautions_of(estimands), *cautions)
+        warnings = (*self.warnings, *self.cautions(estimands), *cautions)
         return Overview(table, lines, warnings, list(self.density.describe_prior()), details)

@@ -18,6 +18,7 @@ from ..data import LifeData
 from ..errors import DataError, InputError, NoMaximumError, listed, warn
 from ..lifetimes import Lifetime, get_family
 from ..lifetimes.family import built_in_names
+from ..lifetimes.location_scale import LocationScale
 from ..likelihood.problem import Problem
 from ..model.model import Model
 from ..quantities.resolve import Of, named_apart, resolve
@@ -94,7 +95,8 @@ def choose_family(
     data
         The test.
     families
-        Names or lifetimes, composed ones too. By default, every built-in family.
+        Names or lifetimes, composed ones too. By default, every built-in family of positive lives: all but the
+        normal, sev and logistic.
     formula
         Covariates that stretch time, as for `Model`.
     common_shape
@@ -162,6 +164,8 @@ def _lifetimes(families: Any) -> dict[str, Lifetime]:
     if any(isinstance(family, Model) for family in families or ()):
         raise InputError("families takes names and lifetimes. To rank whole models, use bc.compare_models.")
     lifetimes = list(dict.fromkeys(map(get_family, families or built_in_names())))
+    if families is None:
+        lifetimes = [lifetime for lifetime in lifetimes if not isinstance(lifetime, LocationScale)]
     if len(by_name := {lifetime.name: lifetime for lifetime in lifetimes}) < len(lifetimes):
         raise InputError("Two of these families have one name. Give your own another.")
     return by_name

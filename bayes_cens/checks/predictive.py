@@ -16,6 +16,7 @@ from ..bayes.log_posterior import LogPosterior
 from ..bayes.posterior import Posterior
 from ..data import LifeData
 from ..data.records import Records
+from ..data.time_zero import as_reported
 from ..errors import InputError, listed, warn
 from ..lifetimes.parameters import LARGEST_LOG
 from ..likelihood.problem import Problem
@@ -183,7 +184,7 @@ def _measure(rows: Records, n_groups: int, times: Array) -> tuple[Array, Array]:
     """Each test's statistics and failure curve. A failure within an interval stands at its middle."""
     rows = rows.take(rows.failed)
     size, stratum = rows.n_tests * n_groups, rows.strata(n_groups)
-    first, last, time = np.full(size, np.nan), np.full(size, np.nan), rows.typical_times
+    first, last, time = np.full(size, np.nan), np.full(size, np.nan), as_reported(rows.typical_times)
     np.fmin.at(first, stratum, time)
     np.fmax.at(last, stratum, time)
     with np.errstate(all="ignore"):

@@ -19,6 +19,8 @@ from ..likelihood.quadrature_checks import quadrature_faults
 from ..model import follow_up
 from ..model.layout import Layout
 from ..priors import Ordered
+from ..quantities.negative_life import in_the_test
+from .methods import Method
 from .search.bounds import Bounds
 from .search.maxima import Maxima
 from .search.maximise import maximise_likelihood
@@ -32,7 +34,7 @@ _FEW_STEPS = 40  # any height reached there will do
 _MANY_FAILURES = 500  # so many leave no second maximum
 
 
-def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
+def cautions(problem: Problem, maxima: Maxima, at_a_bound: str = Method.at_a_bound) -> Iterator[str]:
     layout, theta = problem.layout, maxima.optima.theta
     if (
         layout.integrates
@@ -48,8 +50,9 @@ def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
             "effects then ends abruptly, so these estimates and their errors may be inaccurate. Use fit_bayes."
         )
     yield from quadrature_faults(layout, problem.rows, theta)
+    yield from in_the_test(problem, theta[0])
     yield from _against_an_order(layout, theta[0])
-    yield from _on_bounds(problem, theta)
+    yield from _on_bounds(problem, theta, at_a_bound)
     yield from _higher_far_out(problem, maxima)
     yield from _other_high_points(maxima)
     yield from _small_classes(problem, theta)
@@ -109,13 +112,13 @@ def _higher_far_out(problem: Problem, maxima: Maxima) -> Iterator[str]:
             return
 
 
-def _on_bounds(problem: Problem, theta: Array) -> Iterator[str]:
+def _on_bounds(problem: Problem, theta: Array, advice: str) -> Iterator[str]:
     layout, bounds = problem.layout, Bounds.of(problem.layout, problem.rows)
     for i in np.flatnonzero(bounds.holds(theta) & ~bounds.at_upper_bound(theta)) if bounds else ():
         where = "the end of its range" if theta[0, i] == layout.specs[i].edge else "a time on record"
         yield (
             f"The maximum has {layout.names[i]} = {figure(layout.natural(theta)[0, i])}, at {where}, so that has no "
-            "standard error and the others' take it as known. Use profile or calibrated limits."
+            f"standard error and the others' take it as known. {advice}"
         )
 
 

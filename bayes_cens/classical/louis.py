@@ -110,9 +110,12 @@ def decompose(problem: Problem, theta: Array, complete: str) -> Information:
     check_serves(layout)
     if misses_labels := layout.lifetime.missing_data == "labels":
         _check_for_labels(problem, theta, is_observed)
-    if misses_labels or rows.is_truncated or layout.time_scales:  # missing = complete - observed
-        if not is_observed:
-            raise InputError("With truncation or a changing stress, only complete='observed' is available.")
+    if misses_labels or rows.is_truncated or layout.time_scales or layout.lifetime.may_be_negative:
+        if not is_observed:  # here, missing = complete - observed
+            raise InputError(
+                "With truncation, a changing stress or lives that can be negative, only complete='observed' is "
+                "available."
+            )
         whole = _curvature(complete_likelihood(layout, rows, at, _FINE), theta)
         return _on_the_natural_scale(layout, theta, whole, whole - _curvature(problem.likelihood, theta))
     completion = Completion.of(layout, rows, at, _FINE)

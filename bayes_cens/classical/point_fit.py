@@ -22,7 +22,7 @@ from ..lifetimes import Lifetime
 from ..likelihood.latent import memberships
 from ..likelihood.problem import Problem
 from ..numerics.newton import Status
-from ..quantities.estimands import Estimand, cautions_of
+from ..quantities.estimands import Estimand
 from ..quantities.hazard_ratios import ratio_estimands
 from ..quantities.resolve import Of
 from ..results import Draws, Fit, Overview
@@ -424,7 +424,7 @@ class PointFit(Fit):
         shown = self._shown(table, [f"Limits are {prob * 100:g}%, by {interval}{how}"], notes)
         keys = ("converged", "iterations", "loglik", "aic", "aicc", "bic", "estimates", "se")
         details = {"interval": interval} | {key: getattr(self, key) for key in keys if hasattr(self, key)}
-        return Overview(table, shown, (*self.warnings, *cautions_of(estimands)), [], details, notes)
+        return Overview(table, shown, (*self.warnings, *self.cautions(estimands)), [], details, notes)
 
     def card(self) -> Card:
         table, few_failures = pd.concat([self.estimates, self.se], axis=1), self.fitted.few_failures
@@ -457,7 +457,7 @@ def estimate_by(problem: Problem, method: Method) -> PointFit:
         raise no_maximum(scored, maxima, method, lambda limit: estimate_by(limit, method))
     converged = bool(optima.status[0] == Status.MAXIMUM)
     if converged:
-        warnings = [*cautions(scored, maxima), *method.cautions(problem.layout, maxima)]
+        warnings = [*cautions(scored, maxima, method.at_a_bound), *method.cautions(problem.layout, maxima)]
     else:
         warnings = [f"{method.title} did not converge. Try bc.fit_bayes."]
     fate = method.name, converged, int(optima.iterations[0])

@@ -100,8 +100,9 @@ def estimate(
     most: int | None = None,
     accelerate: bool = True,
     start: Mapping[str, float] | None = None,
+    compares: bool = False,
 ) -> MLE:
-    """`fit_mle` without issuing the warnings."""
+    """`fit_mle` without issuing the warnings. If it `compares`, an error may name lifetimes that fit better."""
     problem = problem.without_effects
     layout, path = problem.layout, None
     if method == "em":
@@ -116,7 +117,7 @@ def estimate(
     )
     optima = maxima.optima
     if optima.status[0] == Status.NO_MAXIMUM:
-        raise no_maximum(problem, maxima, Newton(), estimate)
+        raise no_maximum(problem, maxima, Newton(), estimate, compares)
     if method == "em":
         first = maxima.start if origin is None else origin
         optima, steps = em.toward(optima, layout, problem.rows, first, accelerate, most, may_restart=origin is None)

@@ -20,7 +20,7 @@ class FromArrays(Distribution):
 
     def __init__(self, lifetime: Any, arrays: Sequence[Any]):
         self.lifetime, self.name, self.modes = lifetime, lifetime.name, lifetime.modes
-        self.may_never_fail = lifetime.may_never_fail
+        self.may_never_fail, self.may_be_negative = lifetime.may_never_fail, lifetime.may_be_negative
         self._hold(arrays)
 
     def _hold(self, arrays: Sequence[Any]) -> None:
@@ -58,7 +58,7 @@ class Parametric(FromArrays):
 
     def __init__(self, lifetime: Any, u: Sequence[Any]):
         super().__init__(lifetime, u)
-        self.is_smooth = lifetime.is_smooth
+        self.is_smooth = lifetime.is_smooth and not lifetime.may_be_negative
 
     def value(self, kind: str, log_time: Any) -> Array:
         found = self.lifetime.value(kind, log_time, self.u)  # a graph need not hold every parameter

@@ -17,7 +17,7 @@ from ..priors import Prior
 from ..priors.hierarchical import Hierarchical
 from ..priors.vague import Reference
 from .assignment import Assignment
-from .defaults import ComposedDefaults, Defaults, check_weights, regression
+from .defaults import ComposedDefaults, Defaults, check_weights, defaults_for, regression
 from .defaults.guess import Beliefs
 
 _DRAWS_FOR_A_MEDIAN = 201
@@ -47,7 +47,7 @@ def placed(layout: Layout, rows: Records | None) -> list[Assignment]:
 
 
 def _defaults(layout: Layout, rows: Records, believed: Beliefs = lambda position: None) -> Defaults | ComposedDefaults:
-    kind = ComposedDefaults if layout.lifetime.parts_can_degenerate else Defaults
+    kind = ComposedDefaults if layout.lifetime.parts_can_degenerate else defaults_for(layout)
     return kind(layout, regression.for_the_pilot(layout, rows), believed, regression.remoteness(layout, rows))
 
 

@@ -13,7 +13,8 @@ import numpy as np
 
 from .._util.arguments import Array
 from ..data.records import Records
-from ..distributions import Parametric
+from ..distributions import LOG_ZERO, Parametric
+from ..distributions.panels import down_to_zero
 from ..errors import InputError, listed
 from ..formulas import kernels, nodes
 from ..formulas.kernels import Kernel, as_is
@@ -158,6 +159,14 @@ class Lifetime:
         y = np.linspace(-2, 2, 5)
         moved = self.value("right", y + 1, self.stretched(u, 1.0))
         return bool(np.allclose(moved, self.value("right", y, u), rtol=1e-6, atol=0, equal_nan=True))
+
+    @cached_property
+    def may_be_negative(self) -> bool:
+        """Whether F(0) > 0, as for a normal life: the CDF settles at a positive value as time nears 0."""
+        if self.has_parts:
+            return any(leaf.lifetime.may_be_negative for leaf in self.leaves)
+        near, nearer = self.value("left", np.array([LOG_ZERO / 2, LOG_ZERO]), np.zeros(len(self.specs)).tolist())
+        return bool(LOG_ZERO / 4 < near == nearer < 0)
 
     @cached_property
     def is_integrated(self) -> bool:
@@ -321,7 +330,8 @@ class Lifetime:
 
     def landmarks(self, log_hazards: Array, u: Sequence[Any]) -> list[Array]:
         """Log times between which the distribution is smooth: the quantiles at `log_hazards`, and the breakpoints."""
-        return [self.log_time_at(log_hazards, u), *np.reshape(self.breakpoints, (-1, 1))]
+        found = [self.log_time_at(log_hazards, u), *np.reshape(self.breakpoints, (-1, 1))]
+        return down_to_zero(self.bind(u), found) if self.may_be_negative else found
 
     def log_mean(self, u: Sequence[Any]) -> Array:
         if "mean" not in self.graphs:

@@ -109,7 +109,7 @@ class Wrapper(Lifetime):
             known = curve[~np.isnan(curve)]
             if not known.size or known.max() > _ROUNDING or np.any(known[1:] > known[:-1] + _ROUNDING):
                 fault = "is above 1 or rises somewhere. Is the formula the log of what its name says?"
-            elif known[0] < -_NEAR_ITS_END or known[-1] > np.log(_NEAR_ITS_END):
+            elif (known[0] < -_NEAR_ITS_END and not self.inner.may_be_negative) or known[-1] > np.log(_NEAR_ITS_END):
                 fault = "does not run all the way from 1 to 0. For units that never fail, use bc.Cure."
             else:
                 continue

@@ -15,6 +15,7 @@ from ..data.checks import refuse
 from ..data.life_data import LifeData
 from ..data.records import Records
 from ..data.stress import names_in
+from ..data.time_zero import AT_ONCE, with_survivors_past_zero
 from ..distributions import LOG_ZERO
 from ..errors import DataWarning, InputError, listed, warn
 from ..model.layout import Layout
@@ -69,13 +70,23 @@ class Problem:
                     "are rounded, give resolution= (such as 0.01 for two decimals) to read them as intervals."
                 ),
             )
+        if not model.family.may_be_negative:
+            refuse(
+                (data.lower == 0) & (data.upper > 0) & (data.upper <= AT_ONCE) & (data.count > 0),
+                lambda i: f"Row {i + 1}",
+                lambda i: (
+                    f"a unit has failed before time 0, which no {model.family.name} life does. Fit the normal, sev or "
+                    "logistic, or give the row the first time at which the failure could have been seen."
+                ),
+            )
         _check_time_support(layout, data)
         _check_fraction_is_seen(layout, data)
         if layout.design:
             doubtful += past_the_ramp(data, layout.design)
             if not model.earlier:
                 check_reached(data, layout.design)
-        return cls(model, data, layout, rows_of(data, layout.design, model.family.modes), tuple(doubtful))
+        rows = rows_of(data, layout.design, model.family.modes)
+        return cls(model, data, layout, with_survivors_past_zero(rows, model.family.may_be_negative), tuple(doubtful))
 
     @cached_property
     def with_effects(self) -> Problem:
@@ -102,7 +113,8 @@ class Problem:
                 f"The earlier posterior is of the model '{earlier.model}', so it cannot be the prior of "
                 f"'{self.model.describe()}'. Fit the earlier test with this model first."
             )
-        return earlier.rows(self.layout.groups, self.layout.design, self.model.family.modes)
+        rows = earlier.rows(self.layout.groups, self.layout.design, self.model.family.modes)
+        return with_survivors_past_zero(rows, self.model.family.may_be_negative)
 
     @property
     def in_formula(self) -> list[str]:

@@ -126,9 +126,11 @@ def _action(target: Target, lifetime: Lifetime) -> Text:
 
 def _likelihood(problem: Problem) -> Iterator[str]:
     rows, layout = problem.rows, problem.layout
+    is_left = rows.failed & ~rows.exact & (rows.lower == 0) & layout.lifetime.may_be_negative  # S(0) is then below 1
     kinds = {
         ("f(t)", "a failure at time t"): rows.exact,
-        ("S(a) - S(b)", "a failure between the times a and b"): rows.failed & ~rows.exact,
+        ("F(b)", "a failure by the time b, or before time 0"): is_left,
+        ("S(a) - S(b)", "a failure between the times a and b"): rows.failed & ~rows.exact & ~is_left,
         ("S(t)", "a unit that survived to time t"): ~rows.failed,
     }
     factors = (Text(Equation(factor), f" for {kind}") for (factor, kind), applies in kinds.items() if np.any(applies))

@@ -14,6 +14,7 @@ from .._util.arguments import Array, choice, whole
 from .._util.display import plural
 from .._util.progress import clocked
 from ..data.records import Records
+from ..data.time_zero import as_reported
 from ..draws import Draws
 from ..errors import InputError
 from ..formulas import log1mexp
@@ -41,7 +42,7 @@ def _in_chunks(draws: Draws, times_per_draw: float, rng: np.random.Generator) ->
 
 
 def _limits(times: Array, prob: float) -> Array:
-    return np.asarray(np.quantile(times, [0.5, (1 - prob) / 2, (1 + prob) / 2], method="inverted_cdf"))
+    return as_reported(np.quantile(times, [0.5, (1 - prob) / 2, (1 + prob) / 2], method="inverted_cdf"))
 
 
 def _numbers(k: Any) -> list[int]:

@@ -88,6 +88,7 @@ class _Contrast(Quantity):
                     effects=tuple(sorted({*a.effects, *b.effects})),
                     caution=a.caution or b.caution,
                     labels=labels,
+                    questions=a.questions + b.questions,
                     is_bounded=support == REAL and bool(np.isfinite(a.support.upper - a.support.lower)),
                     is_ratio=isinstance(self, Ratio),
                 )

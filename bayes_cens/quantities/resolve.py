@@ -18,6 +18,7 @@ from .contrasts import AccelerationFactor, Difference, Ratio
 from .derived import Derived
 from .estimands import Estimand, Quantity
 from .hazard_ratios import RATIOS, HazardRatio, named_ratios
+from .negative_life import Question
 from .of_a_life import Parameter
 from .outliving import Outlives
 from .text import OF_ONE_LIFE, parse
@@ -53,6 +54,11 @@ def tail_estimand(layout: Layout, k: int) -> Estimand:
             return np.log(farther - far)
 
     return Estimand("tail", linked, POSITIVE, (k,))
+
+
+def negative_life_estimand(question: Question, groups: tuple[int, ...] | None) -> Estimand:
+    """-log F(0) for the life that a question is about. Where that is least, a quantile is nearest to being negative."""
+    return Estimand("negative life", lambda theta: np.log(-question.life(theta).log_negative()), POSITIVE, groups)
 
 
 type Of = str | Quantity | Callable[..., Any] | Iterable[Any] | Mapping[Any, Any] | None

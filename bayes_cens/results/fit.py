@@ -13,8 +13,9 @@ from ..distributions import Distribution
 from ..likelihood.problem import Problem
 from ..model.model import ModelLike
 from ..quantities.curves import index_of
-from ..quantities.estimands import Estimand, cautions_of
+from ..quantities.estimands import Estimand
 from ..quantities.hazard_ratios import ratio_estimands
+from ..quantities.negative_life import Question
 from ..quantities.of_a_life import MeanLife
 from ..quantities.resolve import Of, resolve, without_labels
 from ..quantities.subjects import one_subject
@@ -59,7 +60,7 @@ class Fit(Shown, Predicting):
     def asked(self, of: Of) -> list[Estimand]:
         """As `estimands`, but the fit's warnings are issued, with any about extrapolation."""
         estimands = self.estimands(of)
-        self.warned(cautions_of(estimands))
+        self.warned(self.cautions(estimands))
         return estimands
 
     def summary_estimands(self, of: Of) -> list[Estimand]:
@@ -94,7 +95,7 @@ class Fit(Shown, Predicting):
         [[50.0, 0.607], [100.0, 0.368]]
         """
         prob, estimands = probability("prob", prob), self.summary_estimands(of)
-        self.warned([*cautions_of(estimands), *self.checked_uncertainty().too_few_for(prob, "Lower prob=.")])
+        self.warned([*self.cautions(estimands), *self.checked_uncertainty().too_few_for(prob, "Lower prob=.")])
         lower, centre, upper = self.limits(estimands, prob)
         return pd.DataFrame({"estimate": centre, "lower": lower, "upper": upper}, index_of(estimands))
 
@@ -159,7 +160,7 @@ class Fit(Shown, Predicting):
         """
         subject, caution = one_subject(self.problem.layout, group, at, without, average)
         mean_life = MeanLife(group=group, at=at, without=without, average=average)
-        draws = self.warned([caution]).estimate_or_draws()
+        draws = self.warned([caution, *self.negative_lives([Question(subject)])]).estimate_or_draws()
         return mixed_over(draws, subject, lambda: self.doubts_a_mean(mean_life))
 
     def doubts_a_mean(self, of: Of) -> bool:
@@ -179,7 +180,7 @@ class Fit(Shown, Predicting):
         estimands = self.overview_estimands(of)
         lower, centre, upper = self.limits(estimands, probability("prob", prob), interval, seed)
         table = pd.DataFrame({"estimate": centre, "lower": lower, "upper": upper}, index_of(estimands))
-        cautions = (*self.warnings_to_repeat, *cautions_of(estimands))
+        cautions = (*self.warnings_to_repeat, *self.cautions(estimands))
         shown = [self.describe(), table, f"Limits are {prob * 100:g}%, with equal tails"]
         return Overview(table, shown, cautions, [], {})
 

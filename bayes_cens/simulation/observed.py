@@ -128,4 +128,4 @@ def _on_grid(time: Array, origin: Array, width: Array) -> tuple[Array, Array]:
         steps = np.ceil((time - origin) / width)
         lower, upper = origin + (steps - 1) * width, origin + steps * width
     usable = (width > 0) & np.isfinite(upper)
-    return np.where(usable, np.maximum(lower, 0), time), np.where(usable, upper, time)
+    return np.where(usable, np.maximum(lower, 0), time), np.where(usable, np.maximum(upper, time), time)

@@ -11,6 +11,7 @@ import numpy as np
 from .._util.arguments import Array
 from ..data.records import Records
 from ..data.stress import names_in
+from ..data.time_zero import with_negative_lives_censored
 from ..errors import DataWarning, InputError, listed, warn
 from ..lifetimes.keys import split_key
 from ..likelihood.effects.selection import Selection
@@ -92,7 +93,8 @@ class Simulator:
         rows = self.adopt(self.cohorts.on_record(self._run(lifetimes, n_tests, rng)))
         if self.masking is not None:
             rows = self.masking.applied(layout, rows, theta, rng)
-        return self.rounding.as_fitted(self.adopt(self.rounding.rounded(rows))) if self.rounding else rows
+        rows = self.rounding.as_fitted(self.adopt(self.rounding.rounded(rows))) if self.rounding else rows
+        return with_negative_lives_censored(rows) if layout.lifetime.may_be_negative else rows
 
     def _with_effects(self, theta: Array, n_tests: int, rng: np.random.Generator) -> Array:
         """`theta` followed by new random effects for each test, unless it holds the effects already."""

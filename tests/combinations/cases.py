@@ -12,7 +12,7 @@ from scipy import special, stats
 
 import bayes_cens as bc
 from tests.combinations import oracle
-from tests.support import FAMILIES, SCALED, typical
+from tests.support import FAMILIES, LOCATION_SCALE, SCALED, typical
 
 PARTS = ["weibull", "weibull", "lognormal", "loglogistic", "exponential", "gamma"]
 # Each table gives its entries' relative frequencies. The slow ones are rare.
@@ -35,6 +35,7 @@ ENGINES = POINT_ENGINES | {"importance": 4, "metropolis": 0.7, "laplace": 1, "nu
 # These refine an entry above. They are drawn from another stream, so a new one leaves most seeds' cases as they are.
 VARIANTS = {"type II": {"type II": 1, "blocks": 1}, "newton": {"newton": 3, "ordered": 1}}
 VARIANTS["on time"] = {"on time": 1.5, "on the hazard": 1, "on the odds": 0.7}
+_LOCATION_SCALE = 0.12  # the share of plain families, cures and mixtures that are made of the normal, sev or logistic
 _RUNS = {"importance": {"ess": 1000}, "metropolis": {"draws": 2500}, "nuts": {"draws": 600, "cores": 1}}
 _Z = np.linspace(-8, 8, 641)
 
@@ -61,6 +62,14 @@ def _lifetime(rng, model):
         "competing(cure)": ("competing", ("cure", a), b),
         "competing(threshold)": ("competing", a, ("threshold", b)),
     }[kind]
+
+
+def _perhaps_location_scale(rng, lifetime):
+    is_chosen, name = rng.random() < _LOCATION_SCALE, str(rng.choice(LOCATION_SCALE))
+    if is_chosen and isinstance(lifetime, str):
+        return name
+    is_simple = lifetime[0] in ("cure", "mixture") and isinstance(lifetime[1], str)
+    return (lifetime[0], *[name] * (len(lifetime) - 1)) if is_chosen and is_simple else lifetime
 
 
 def _truth(rng, lifetime, life, prefix=""):
@@ -98,6 +107,7 @@ class Case:
         rows, variant, structure = (pick(rng, VARIANTS.get(entry, {entry: 1})) for entry in (rows, engine, structure))
         if variant == "ordered" and structure in ("plain", "groups", "shared"):
             engine, structure = variant, "shared" if structure == "shared" else "groups"
+        lifetime = _perhaps_location_scale(np.random.default_rng([seed, 33]), lifetime)
         return cls(seed, lifetime, rows, structure, engine, has_priors)
 
     def __str__(self):
@@ -128,7 +138,7 @@ class Case:
     @cached_property
     def singled_out(self):
         """The parameter that is shared, fixed or given a formula: the first that has no time unit, if there is one."""
-        return next((spec for spec in self.family.specs if not spec.time_power), self.family.specs[0])
+        return next((spec for spec in self.family.specs if not spec.time_power), self.family.specs[-1])
 
     @cached_property
     def multiplied(self):
@@ -169,7 +179,7 @@ class Case:
             value = self.truth[name]
             if name.endswith(("fraction", "weight")):
                 found[name] = bc.Beta(8 * value, 8 - 8 * value), stats.beta(8 * value, 8 - 8 * value)
-            elif name.split(".")[-1] in ("mu", "q", "coef"):
+            elif name.split(".")[-1] in ("q", "coef", *["mu"] * (not self.family.may_be_negative)):
                 found[name] = bc.Normal(value, 0.5), stats.norm(value, 0.5)
             else:
                 found[name] = bc.Gamma(6, 6 / value), stats.gamma(6, scale=value / 6)

@@ -183,6 +183,7 @@ def between(law, lower, upper):
     """From whichever tail loses fewer digits. A unit that never fails counts as failing after every finite time."""
     end = np.where(np.isinf(upper), lower, upper)
     difference = np.where(law.cdf(end) < 0.5, law.cdf(end) - law.cdf(lower), law.sf(lower) - law.sf(end))
+    difference = np.where(lower == 0, law.cdf(end), difference)  # which includes any negative lives
     return np.where(np.isinf(upper), law.sf(lower), difference)
 
 
@@ -216,6 +217,8 @@ def _panels(edges):
 def quantile(law, p):
     if p >= 1 - law.never:
         return np.inf
+    if p <= law.cdf(1e-300):  # so many lives are negative
+        return 0.0
     return np.exp(optimize.brentq(lambda y: law.cdf(np.exp(np.clip(y, -700, 700))) - p, -701, 701, xtol=1e-13))
 
 

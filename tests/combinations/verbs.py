@@ -170,6 +170,8 @@ def _quantities(trial):
         (bc.CoefficientOfVariation(**where), oracle.variation),
         (bc.ShannonEntropy(**where), oracle.entropy),
     ]
+    if trial.case.family.may_be_negative:  # the oracle integrates over positive times only
+        pairs = [pair for pair in pairs if hasattr(pair[0], "time") or isinstance(pair[0], bc.Quantile)]
     if trial.case.family.modes:
         pairs += [
             (bc.Incidence(time, "a", **where), lambda law: oracle.integral(law, lambda t: law.pdf(t, "a"), 0, time))
@@ -346,7 +348,8 @@ def to_pymc(trial):
     point = {}
     for variable in built.free_RVs:
         natural = np.array([value for name, value in values.items() if name.split("[")[0] == variable.name])
-        point[built.rvs_to_values[variable].name] = to_real(variable.name, natural if variable.ndim else natural[0])
+        name = variable.name.replace("mu", "sigma") if trial.case.family.may_be_negative else variable.name  # a log
+        point[built.rvs_to_values[variable].name] = to_real(name, natural if variable.ndim else natural[0])
     found = built.compile_fn(built.observedlogp, inputs=built.value_vars, mode="FAST_COMPILE", on_unused_input="ignore")
     return agree("PyMC's log-likelihood", brute(found, point), trial.loglik(values), 1e-6, 1e-3)
 

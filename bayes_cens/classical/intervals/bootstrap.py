@@ -192,6 +192,8 @@ def bootstrap_limits(
         t = (values.reshape(found.shape) - value[:, None]) / errors.reshape(found.shape)
         # An infinite estimate, such as a mean life, is past every finite one.
         t = np.where(np.isinf(values.reshape(found.shape)), np.inf, t)
+        if estimand.questions and natural:  # a negative time is given as 0, with no error. It lies below all the rest
+            t = np.where(values.reshape(found.shape) == 0, -np.inf, t)
         ends = value[:, None] - order_statistics(np.where(found, t, np.nan), tails[::-1]) * error[:, None]
     return within_range(estimand, ends) if natural else estimand.from_link(ends)
 

@@ -108,6 +108,8 @@ class Fitted:
         replications = check_options(interval, replications, resample)
         if not self.converged:
             warn("The fit did not converge, so these intervals are not centred on a maximum.")
+        for message in self.method.wald_cautions(self.problem.layout) if interval in WALD else ():
+            warn(message)
         has_seen_batch = any(estimand.effects for estimand in estimands)
         if has_seen_batch and interval not in ("profile", *WALD):
             raise InputError(

@@ -7,6 +7,7 @@ quantities alike, and the profile is followed by moving the aim.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -145,13 +146,17 @@ def searchable(estimand: Estimand) -> Estimand:
 
 
 def _restricted(estimand: Estimand, positions: Array, size: int) -> Estimand:
-    def linked(theta: Array) -> Array:
-        whole = np.zeros((*theta.shape[:-1], size))
-        whole[..., positions] = theta
-        return estimand.linked(whole)
+    def of_part[T](function: Callable[[Array], T]) -> Callable[[Array], T]:
+        def at(theta: Array) -> T:
+            whole = np.zeros((*theta.shape[:-1], size))
+            whole[..., positions] = theta
+            return function(whole)
+
+        return at
 
     position = None if estimand.position is None else positions.tolist().index(estimand.position)
-    return replace(estimand, linked=linked, groups=None, position=position)
+    questions = tuple(question._replace(life=of_part(question.life)) for question in estimand.questions)
+    return replace(estimand, linked=of_part(estimand.linked), groups=None, position=position, questions=questions)
 
 
 def profile_curve(

@@ -22,6 +22,11 @@ _STANDARD: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] 
     "log-logistic": (lambda z: log_expit(z) + log_expit(-z), lambda z: expit(-z)),
     "Fréchet": (lambda z: -z - np.exp(-z), lambda z: -np.expm1(-np.exp(-z))),
 }
+_STANDARD |= {  # a linear time axis leaves z as it is
+    "normal": _STANDARD["lognormal"],
+    "smallest extreme value": _STANDARD["Weibull"],
+    "logistic": _STANDARD["log-logistic"],
+}
 
 
 def difference_steps(layout: Layout, hessian: Array) -> Array:

@@ -10,7 +10,9 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...data.records import Records
+from ...data.time_zero import AT_ONCE
 from ...lifetimes import Clues, Lifetime
+from ...lifetimes.location_scale import has_location_and_scale
 from ...lifetimes.placing import through
 from ...likelihood.likelihood import Likelihood
 from ...model.layout import Layout
@@ -78,7 +80,7 @@ class SampleSummary:
             failed, lower, upper = everyone.take(failing), rows.lower[failing], rows.upper[failing]
             time = rows.lower.copy()
             time[failing] = failure_time = lower / 2 + upper / 2
-            is_timed = slice(None) if failure_time.all() else failure_time > 0
+            is_timed = slice(None) if (failure_time > AT_ONCE).all() else failure_time > AT_ONCE
             timed, log_time = failed.take(is_timed), np.log(failure_time[is_timed])
             failures, units, dated = failed.total(), everyone.total(), timed.total()
             last = everyone.extreme(np.maximum, time, 0.0)
@@ -145,12 +147,14 @@ def starting_points(layout: Layout, sample_summary: SampleSummary, neutral: bool
 
 def _calibrated(layout: Layout, sample_summary: SampleSummary, u: list[Array]) -> Array:
     """Keep the guessed shapes, and set the time scale so that the hazard at the typical failure is the one seen."""
+    lifetime = layout.lifetime
     if layout.model.shared or not layout.predictor.all_free:
-        u = layout.predictor.by_group(_projected(layout, sample_summary, u))
-    if (lifetime := layout.lifetime).time_power.any():
-        u = lifetime.stretched(
-            u, sample_summary.log_time - lifetime.log_time_at(np.log(sample_summary.clues.hazard), u)
-        )
+        projected = layout.predictor.by_group(_projected(layout, sample_summary, u))
+        # A guessed location and scale are not yet in the data's unit, so they cannot be mixed with a fixed one.
+        u = [*u[:2], *projected[2:]] if has_location_and_scale(lifetime) else projected
+    if lifetime.time_power.any():
+        guessed = lifetime.log_time_at(np.log(sample_summary.clues.hazard), u)
+        u = lifetime.stretched(u, sample_summary.log_time - np.where(guessed == -np.inf, 0.0, guessed))
     else:
         u = through(lifetime, u, layout.predictor.free, sample_summary.log_time, sample_summary.clues)
     for j, side in lifetime.time_support.parameters.items():  # an end of the support must leave every unit inside

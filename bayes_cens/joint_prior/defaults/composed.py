@@ -27,6 +27,7 @@ from ...priors.share import Share
 from ...priors.vague import GivenShape
 from .choice import Defaults
 from .guess import Beliefs
+from .location_scale import defaults_for
 
 _USUAL_GAP = 0.5  # from a threshold to the first failure, in sds of the failure times
 
@@ -97,7 +98,7 @@ class ComposedDefaults:
             alone = Layout(Model(leaf.lifetime, shared, fixed=fixed), layout.groups)
             whole = {i: int(layout.predictor.index[k or 0, leaf.slots[j]]) for i, (j, k) in enumerate(alone.owners)}
             self._alone[leaf] = (
-                Defaults(alone, self._rows_of(leaf), lambda i: self.believed(whole[i]), self.remoteness),
+                defaults_for(alone)(alone, self._rows_of(leaf), lambda i: self.believed(whole[i]), self.remoteness),
                 whole,
             )
         return self._alone[leaf]

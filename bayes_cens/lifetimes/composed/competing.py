@@ -57,6 +57,12 @@ class Competing(Composed):
             _check_labels([label_of(label).strip() for label in modes])
         if waiting := [part.name for part in parts.values() if part.awaits_causes]:
             raise InputError(f"The recorded causes name the outer modes, so name those of {waiting[0]} with a dict.")
+        if negative := [part.name for part in parts.values() if part.may_be_negative]:
+            raise InputError(
+                f"A {negative[0]} life can be negative, and failures before time 0 cannot be shared among competing "
+                "modes. Fit that mode alone, with the other modes' failures as right-censored; or give it a family of "
+                "positive lives, such as the weibull or the lognormal."
+            )
         super().__init__(parts, shared=shared)
 
     @classmethod

@@ -10,6 +10,7 @@ import numpy as np
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...distributions import LOG_ZERO
+from ...errors import InputError
 from ...formulas import nodes as n
 from ...formulas.nodes import ONE, ZERO, Node, call, const
 from ..family import get_family
@@ -44,6 +45,11 @@ class Threshold(Composed):
 
     def __init__(self, inner: Lifetime | str):
         self.inner = get_family(inner)
+        if self.inner.may_be_negative:
+            raise InputError(
+                f"A {self.inner.name} life has no lower end for a threshold to move, and its location already shifts "
+                f"it in time. Fit {self.inner.name} alone, or put the threshold on a family such as the weibull."
+            )
         super().__init__({"": self.inner}, [ParameterSpec("threshold", POSITIVE, time_power=1, closed_at=0.0)])
 
     def written(self, parts: Sequence[str], added: Sequence[str]) -> str:

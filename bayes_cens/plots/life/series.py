@@ -22,6 +22,7 @@ from ...model.effects.random_terms import NEW
 from ...model.layout import Layout
 from ...model.life import Life
 from ...model.regression.wording import extrapolation
+from ...quantities.negative_life import Question
 from ...quantities.of_group import OfGroup
 from ...quantities.subjects import Frame, Subject
 from ...results import Fit
@@ -52,7 +53,7 @@ def series_of(fit: Fit, group: Any, at: Conditions) -> tuple[list[Series], str]:
     """The curves to draw, and a note for the caption. The fit's warnings are issued, with any about extrapolation."""
     style.require(fit, Fit, "fit_mle or fit_bayes")
     found, note, cautions = quiet_series_of(fit, group, at)
-    fit.warned(cautions)
+    fit.warned([*cautions, *fit.negative_lives(Question(series.subject) for series in found)])
     return found, note
 
 
