@@ -54,7 +54,7 @@ def prior_draws(problem: Problem, posterior: LogPosterior, rng: np.random.Genera
 
 def agreement_checks(problem: Problem, posterior: LogPosterior) -> list[Check]:
     """A likelihood-ratio test that the earlier tests and this one are of one population, where it can be made."""
-    if posterior.earlier is None:
+    if posterior.earlier is None or posterior.rows.weight is not None:
         return []
     tests = [posterior.earlier, problem.rows]
     earlier, new, together = (_best_fit(problem.layout, rows) for rows in (*tests, Records.join(1, tests)))
@@ -80,12 +80,14 @@ def _best_fit(layout: Layout, rows: Records) -> float:
 def with_conditional_evidence(sample: Sample, problem: Problem, posterior: LogPosterior, seed: int) -> Sample:
     """The sample, with the marginal likelihood of the new test given the earlier ones.
 
-    An engine gives that of all the rows, so the earlier tests' is divided out. Under an improper prior it is dropped.
+    An engine gives that of all the rows, so the earlier tests' is divided out. Under an improper prior or case
+    weights there is none, and it is dropped.
     """
-    if EVIDENCE[0] not in sample.info or (posterior.prior.proper and posterior.earlier is None):
+    is_defined = posterior.prior.proper and problem.rows.weight is None
+    if EVIDENCE[0] not in sample.info or (is_defined and posterior.earlier is None):
         return sample
     info = {key: value for key, value in sample.info.items() if key not in EVIDENCE}
-    if posterior.prior.proper:
+    if is_defined:
         earlier = _earlier_sample(problem, posterior, seed + 1, exact=sample.exact_gamma(0) is not None)
         if earlier.faults:  # they spoil the marginal likelihood, and not this posterior
             return replace(sample, info=info | {EVIDENCE_FAULTS: " ".join(earlier.faults)})

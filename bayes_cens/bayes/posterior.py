@@ -33,6 +33,7 @@ from ..results import Draws, Fit, Overview
 from ..saving.envelope import versions
 from . import idata, storage, traces
 from .derived_variables import requests_in, with_quantities
+from .diagnostics.case_weights import with_spread_checked
 from .diagnostics.propriety import check_proper
 from .engines import METHODS, find_engine
 from .engines.engine import describe_chains
@@ -122,7 +123,9 @@ class Posterior(Fit):
         problem = Problem.of(model, data).warned().with_effects
         posterior = LogPosterior.of(problem)
         check_proper(posterior)
-        post = cls(problem, posterior.prior, traces.adopt(posterior, idata), "idata", 0, {})
+        post = cls(
+            problem, posterior.prior, with_spread_checked(traces.adopt(posterior, idata), problem), "idata", 0, {}
+        )
         return _warned(post, post.warnings)
 
     @property
@@ -227,6 +230,7 @@ class Posterior(Fit):
         It depends on how wide each prior is, however many data there are. So under a default prior it raises a
         `FitWarning`.
         """
+        self.problem.refuse_weights("A marginal likelihood", "Use bc.compare_models.")
         if not self.prior.proper:
             raise EngineError(
                 "The reference prior is improper, so it has no marginal likelihood. Give proper priors, or use bc.loo."

@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import EngineError, InputError
 from ..joint_prior import JointPrior
 from ..likelihood.problem import Problem
+from .diagnostics.case_weights import with_spread_checked
 from .diagnostics.propriety import check_proper
 from .diagnostics.sample_checks import finished
 from .engines import find_engine
@@ -41,6 +42,7 @@ def run_engine(problem: Problem, method: str, seed: int, progress: bool | None, 
     sample = finished(engine.run(problem, posterior, seed, progress, **options), posterior)
     sample = with_conditional_evidence(sample, problem, posterior, seed)
     sample = replace(sample, checks=(*sample.checks, *agreement_checks(problem, posterior)))
+    sample = with_spread_checked(sample, problem)
     plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in options.items()}
     return Run(problem, posterior.prior, sample, method, seed, plain)
 

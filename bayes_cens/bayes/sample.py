@@ -16,7 +16,7 @@ from ..draws.weights import normalised, resample
 
 # These checks can fail though the draws are right.
 PRIOR_INFLUENCE, FOLLOW_UP, ORDER = "pull of default priors", "chance of no plateau", "reversal of the order"
-APPROXIMATION = "error of Lindley's means"
+APPROXIMATION, ROBUST_SPREAD = "error of Lindley's means", "robust error over posterior sd"
 _MOST_RESAMPLED = 100_000
 # The statistics of NUTS that are kept: nutpie's name for each, and PyMC's, which is ours.
 NUTS_STATS = {"diverging": "diverging", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate", "logp": "lp"}
@@ -80,7 +80,7 @@ class Sample:
         return [
             check.advice
             for check in self.checks
-            if not check.ok and check.name not in (PRIOR_INFLUENCE, FOLLOW_UP, ORDER, APPROXIMATION)
+            if not check.ok and check.name not in (PRIOR_INFLUENCE, FOLLOW_UP, ORDER, APPROXIMATION, ROBUST_SPREAD)
         ]
 
     def exact_gamma(self, position: int | None) -> tuple[float, float] | None:

@@ -72,7 +72,8 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
     if not isinstance(post, Posterior):
         raise InputError("predictive_idata takes a result of fit_bayes.")
     problem, layout, rng = post.problem, post.problem.layout, generator(post.seed if seed is None else seed)
-    n, units = whole("replications", replications, 1, limits.DRAWS), int(problem.rows.count.sum())
+    simulator, last = Simulator.replaying(problem), problem.rows.last
+    n, units = whole("replications", replications, 1, limits.DRAWS), int(last.units.sum())
     limits.check("numbers to keep", n * units, limits.EXPANDED, "Ask for fewer replications, or use predictive_check.")
     prior = _prior_group(post, n, rng)
     from_prior = traces.theta_of(layout, prior)[0]
@@ -81,18 +82,20 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
 
     coords: dict[str, Any] = {"unit": np.arange(units)}
     if layout.groups:
-        group = np.sort(np.repeat(problem.rows.group, problem.rows.count.astype(np.int64)))
+        group = np.sort(np.repeat(last.group, last.units))
         coords["unit_group"] = "unit", np.array(layout.groups)[group]
-    tree, simulator, observed = post.to_idata(), Simulator.replaying(problem), _by_unit(problem.rows)
+    tree, observed = post.to_idata(), _by_unit(last)
     tree["prior"] = prior
-    tree["observed_data"], status = (xr.Dataset(group, coords) for group in _times_and_status(problem.rows, observed))
+    tree["observed_data"], status = (xr.Dataset(group, coords) for group in _times_and_status(last, observed))
     tree["constant_data"] = status.merge(tree["constant_data"].to_dataset()) if "constant_data" in tree else status
     draws = {"prior_predictive": from_prior, "posterior_predictive": from_posterior}
-    replays = {name: [_by_unit(rows) for _, rows in simulator.stacks(theta, n, rng)] for name, theta in draws.items()}
+    replays = {
+        name: [_by_unit(rows.last) for _, rows in simulator.stacks(theta, n, rng)] for name, theta in draws.items()
+    }
     for name, theta in draws.items():
         tests = {key: np.concatenate([stack[key] for stack in replays[name]]) for key in observed}
         tests[idata.OBSERVED] = _capped(_lifetimes(problem, theta, rng), _EXTRAPOLATION * observed["exit_time"].max())
-        tree[name] = xr.Dataset(_predictive(problem.rows, tests), coords | {"chain": [0], "draw": np.arange(n)})
+        tree[name] = xr.Dataset(_predictive(last, tests), coords | {"chain": [0], "draw": np.arange(n)})
     return tree.map_over_datasets(
         lambda dataset: dataset.rename(group="test_group") if "group" in dataset.dims else dataset
     )
@@ -124,7 +127,7 @@ def _exit_times(rows: Records) -> Array:
 def _row_of_each_unit(rows: Records) -> Array:
     """Shape (tests, units), in order of group and then of exit time. Every test has the same units."""
     order = np.lexsort((~rows.failed, _exit_times(rows), rows.group, rows.test))
-    return np.repeat(order, rows.count[order].astype(np.int64)).reshape(rows.n_tests, -1)
+    return np.repeat(order, rows.units[order]).reshape(rows.n_tests, -1)
 
 
 def _by_unit(rows: Records) -> dict[str, Array]:
@@ -135,7 +138,7 @@ def _by_unit(rows: Records) -> dict[str, Array]:
 
 def _lifetimes(problem: Problem, theta: Array, rng: np.random.Generator) -> Array:
     """A new lifetime for each unit, in its conditions and within its truncation window, shape (draws, units)."""
-    units, lifetimes = problem.rows.take(_row_of_each_unit(problem.rows)[0]), []
+    units, lifetimes = problem.rows.last.take(_row_of_each_unit(problem.rows.last)[0]), []
     life, step = Life.of(problem.layout, units.x), max(1, _LIFETIMES_AT_ONCE // len(units))
     for some in np.split(theta, range(step, len(theta), step)):
         whole = life.at(some, units.group)
@@ -168,6 +171,8 @@ def _times_and_status(rows: Records, observed: dict[str, Array]) -> tuple[dict[s
 def _kaplan_meier_fault(rows: Records) -> str | None:
     """Why a Kaplan-Meier curve of the exit times would be wrong even at those times, if it would."""
     entry, end = rows.window
+    if rows.is_resumed is not None:
+        return "the predicted lifetimes are given that each unit reached its last row, and at that row's conditions"
     if entry.any() or np.isfinite(end).any():
         return "it ignores late entry and right truncation"
     exits, failures = np.unique(_exit_times(rows)), rows.take(rows.failed)

@@ -13,6 +13,7 @@ from .._util.display import figure
 from .._util.progress import clocked
 from ..data import LifeData
 from ..data.checks import float_column, refuse
+from ..data.records import Records
 from ..errors import DataError, InputError, NoMaximumError, listed, unknown, warn
 from ..likelihood.problem import Problem
 from ..prediction.chart import Chart, end_of_record
@@ -42,8 +43,9 @@ def backtest(
 ) -> pd.DataFrame:
     """Refit on the data as they stood some time `back`, forecast from then, and compare with what followed.
 
-    Units that entered service later count as shipments, and one that left it counts until it did. A `FitWarning` says
-    so if the last row's failures lie outside its limits.
+    Units that entered service later count as shipments, and one that left it counts until it did. A unit with
+    start-stop rows is forecast at the conditions that it had then. A `FitWarning` says so if the last row's failures
+    lie outside its limits.
 
     Parameters
     ----------
@@ -99,6 +101,9 @@ def backtest(
     _check_not_between_inspections(data, ages, slack)
     had_failed = data.found_at <= ages + slack
     earlier = _refit(fit, _as_it_stood(data, start, ages, had_failed, slack), back)
+    if data.is_continued.any():
+        data, last = _at_conditions_then(data, ages - slack)
+        ages, had_failed = ages[last], had_failed[last]
     later = np.flatnonzero(~had_failed & (data.count > 0))
     if horizon is None:
         horizon = np.arange(1, back + 1) if chart and back.is_integer() else back
@@ -122,6 +127,7 @@ def backtest(
 
 
 def _check_can_be_cut(problem: Problem) -> None:
+    problem.refuse_weights("A back-test", "The failures on record need not be typical of the fitted population.")
     if problem.data.truncated_at is not None:
         raise InputError("Right-truncated data leave out the units that had not failed, so they cannot be back-tested.")
     if problem.layout.time_scales and problem.layout.time_scales.histories.n_waits:
@@ -134,8 +140,9 @@ def _started(data: LifeData, started: Any, started_unit: str | None) -> Array:
             raise InputError(_IDLE_UNIT)
         if data.started is not None:
             return data.started
-        survivors = data.lower[np.isinf(data.upper) & (data.count > 0)]
-        if data.scheme is not None or (data.entry is None and np.all(survivors >= data.last_seen.max())):
+        survivors = data.lower[np.isinf(data.upper) & (data.count > 0) & ~data.is_continued]
+        are_new = data.entry is None or not Records.of(data).first_entry.any()
+        if data.scheme is not None or (are_new and np.all(survivors >= data.last_seen.max())):
             return np.zeros(len(data))
         raise InputError(
             "The survivors are of several ages, and the data do not say when each unit entered service. Name the "
@@ -200,6 +207,22 @@ def _refit(fit: Fit, data: LifeData, back: float) -> Fit:
         return fit.refit(problem)  # type: ignore[no-any-return]
     except NoMaximumError as error:
         raise NoMaximumError(f"{unfit} {error}", error.groups, error.reason, error.limit) from None
+
+
+def _at_conditions_then(data: LifeData, ages: Array) -> tuple[LifeData, Array]:
+    """A row for each unit, with its outcome and the conditions that it had at its age in `ages`; and its last row.
+
+    A forecast made then could not have known of later changes.
+    """
+    assert data.unit is not None
+    last = np.flatnonzero(~data.is_continued & (data.count > 0))
+    open_then = np.flatnonzero(((data.last_seen >= ages) | ~data.is_continued) & (data.count > 0))
+    open_then = open_then[np.lexsort((data.last_seen[open_then], data.unit[open_then]))]
+    current = open_then[np.searchsorted(data.unit[open_then], data.unit[last])]
+    outcome = {
+        name: column[last] for name in ("lower", "upper", "cause") if (column := data.arguments()[name]) is not None
+    }
+    return data.take(current, unit=None, **outcome), last
 
 
 def _followed(earlier: Problem, data: LifeData, later: Array, ages: Array) -> Fleet:

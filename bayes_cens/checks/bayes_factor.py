@@ -125,6 +125,7 @@ def bayes_factor(post_a: Posterior, post_b: Posterior, *, seed: Seed = None) -> 
     if not all(isinstance(post, Posterior) for post in fits.values()):
         raise InputError("bayes_factor takes two results of fit_bayes.")
     _check_same_data(post_a, post_b)
+    post_a.problem.refuse_weights("A Bayes factor", "Use bc.compare_models.")
     for which, post in fits.items():
         _check_priors(post, which)
     rows, entropy = {}, [] if seed is None else [settle_seed(seed)]

@@ -145,6 +145,7 @@ def _of_fewer_rows(fit: MLE, most: int, rng: np.random.Generator) -> MLE:
         share > 1 / 2
         or layout.integrates
         or layout.time_scales
+        or data.is_continued.any()
         or rows.count.max() > share * rows.count.sum() / _LEAST_FAILURES
     ):
         return fit
@@ -157,9 +158,10 @@ def _of_fewer_rows(fit: MLE, most: int, rng: np.random.Generator) -> MLE:
 
 def distances(layout: Layout, rows: Records, theta: Array) -> Array:
     """The Anderson-Darling statistic of each test at its row of `theta`, shape (tests,)."""
-    size, stratum = rows.n_tests * layout.n_groups, rows.strata(layout.n_groups)
     with np.errstate(all="ignore"):
         low, high = (-np.expm1(-residual) for residual in cox_snell(layout, rows, theta))
+        rows = rows.last
+        size, stratum = rows.n_tests * layout.n_groups, rows.strata(layout.n_groups)
         reached, units = np.zeros(size), np.bincount(stratum, rows.count, size)
         np.maximum.at(reached, stratum, np.where(rows.failed, high, low))
         levels = _LEVELS * reached[:, None]

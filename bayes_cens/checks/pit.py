@@ -18,7 +18,8 @@ from ..draws.weights import PARETO_LIMIT, normalised
 from ..errors import InputError, warn
 from ..model.layout import Layout
 from ..model.life import Life
-from .selection import ROWS_AT_ONCE, distinct_rows, log_weights_without, unit_log_likelihoods, weighted_draws
+from .residuals import cumulative_hazards
+from .selection import ROWS_AT_ONCE, distinct_units, log_weights_without, unit_log_likelihoods, weighted_draws
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -61,19 +62,20 @@ def loo_pit(post: Posterior, *, seed: Seed = None, progress: bool | None = None)
 
     if not isinstance(post, Posterior):
         raise InputError("loo_pit takes a result of fit_bayes.")
+    post.problem.refuse_weights("The uniform law of LOO-PIT values", "bc.plots.residuals uses the weights.")
     rows, rng = post.warned().problem.rows, post.generator(seed)
-    limits.check("units to list", rows.count.sum(), limits.EXPANDED, "Use predictive_check.")
-    (first, same_as), draws, results = distinct_rows(rows), weighted_draws(post), []
+    limits.check("units to list", (units := rows.last.units).sum(), limits.EXPANDED, "Use predictive_check.")
+    (first, same_as), draws, results = distinct_units(rows), weighted_draws(post), []
     with progress_bar("Cross-validating", len(first), progress) as update:
         for start in range(0, len(first), ROWS_AT_ONCE):
-            results.append(_bounds(post.problem.layout, rows.take(first[start : start + ROWS_AT_ONCE]), *draws))
+            results.append(_bounds(post.problem.layout, rows.of_units(first[start : start + ROWS_AT_ONCE]), *draws))
             update(start)
-    lower, upper, pareto_k = np.hstack(results)[:, np.repeat(same_as, rows.count.astype(np.int64))]
+    lower, upper, pareto_k = np.hstack(results)[:, np.repeat(same_as, units)]
     if doubtful := int(np.sum(pareto_k > PARETO_LIMIT)):
         warn(f"The LOO-PIT values of {plural(doubtful, 'unit')} are unreliable (Pareto k above {PARETO_LIMIT}).")
     # A child stream: data that were simulated with the same seed must not share their random numbers with these.
     values = lower + (upper - lower) * rng.spawn(1)[0].random(len(lower))
-    row = np.repeat(np.arange(len(post.data)), post.data.count)
+    row = np.repeat(post.problem.sources[rows.is_last], units)
     coords = {OBSERVATION: np.arange(len(row)), ROW: row, "lower": lower, "upper": upper}
     group = xr.Dataset(
         {OBSERVED: (OBSERVATION, values)},
@@ -84,13 +86,13 @@ def loo_pit(post: Posterior, *, seed: Seed = None, progress: bool | None = None)
 
 
 def _bounds(layout: Layout, rows: Records, theta: Array, log_weights: Array) -> Array:
-    """For one unit of each row, F(lower) and F(upper) without that unit, and the Pareto k: shape (3, rows)."""
+    """For one unit of each of `rows.last`, F(lower) and F(upper) without that unit, and the Pareto k: (3, units)."""
     left_out = [log_weights_without(values, log_weights) for values in unit_log_likelihoods(layout, theta, rows)]
     without, pareto_k = map(np.array, zip(*left_out, strict=True))
     whole = Life.of(layout, rows.x).at(theta, rows.group)
     on_record = Truncated(whole, *rows.window) if rows.is_truncated else whole
     lower, upper = (
-        np.vecdot(normalised(without), -np.expm1(on_record.log_survival(time)).T).clip(0, 1)
-        for time in (rows.lower, rows.upper)
+        np.vecdot(normalised(without), -np.expm1(-hazard).T).clip(0, 1)
+        for hazard in cumulative_hazards(on_record, rows)
     )
-    return np.array([lower, np.where(rows.failed, upper, 1.0), pareto_k])
+    return np.array([lower, np.where(rows.last.failed, upper, 1.0), pareto_k])

@@ -209,7 +209,7 @@ def _check(
     simulator, data, k = Simulator.replaying(problem), problem.data, problem.layout.n_groups
     for message in unreplayed_ties(problem):
         warn(message)
-    seen = np.unique(np.where(np.isinf(data.upper), data.lower, data.upper))
+    seen = np.unique(np.where(np.isinf(data.upper), data.lower, data.upper)[~data.is_continued])
     inspected = np.any(np.isfinite(data.upper) & (data.lower < data.upper)) and len(seen) <= 60
     times = seen if inspected else np.linspace(0, seen[-1], 61)
     measured = [_measure(problem.rows, k, times)]

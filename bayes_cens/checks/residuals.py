@@ -7,7 +7,7 @@ import pandas as pd
 
 from .._util.arguments import Array
 from ..data.records import Records
-from ..distributions import Truncated
+from ..distributions import Distribution, Truncated
 from ..errors import InputError
 from ..model.layout import Layout
 from ..model.life import Life
@@ -17,10 +17,16 @@ _LOG_HAZARD_AT_THE_MEDIAN = float(np.log(np.log(2)))
 
 
 def cox_snell(layout: Layout, rows: Records, theta: Array) -> tuple[Array, Array]:
-    """Lower and upper bounds of each row's residual at its test's `theta`, conditional on any truncation window."""
+    """Lower and upper bounds of the residual of each of `rows.last` at its test's `theta`, given any truncation."""
     whole = Life.of(layout, rows.x).by_row(theta, rows.strata(layout.n_groups))
     on_record = Truncated(whole, *rows.window) if rows.is_truncated else whole
-    return -on_record.log_survival(rows.lower), -on_record.log_survival(rows.upper)
+    return cumulative_hazards(on_record, rows)
+
+
+def cumulative_hazards(on_record: Distribution, rows: Records) -> tuple[Array, Array]:
+    """The hazard that each unit accumulates over all its rows, up to the lower and the upper bound of its life."""
+    upper = np.where(rows.is_last, rows.upper, rows.lower)
+    return -rows.sum_by_unit(on_record.log_survival(rows.lower)), -rows.sum_by_unit(on_record.log_survival(upper))
 
 
 def residuals(fit: Fit) -> pd.DataFrame:
@@ -38,7 +44,9 @@ def residuals(fit: Fit) -> pd.DataFrame:
     -------
     DataFrame
         For each row with units, the `lower` and `upper` bound of its residual, its `count`, and its `fitted` median
-        life. The bounds are equal for an exact failure, and `upper` is infinite for a survivor.
+        life. The bounds are equal for an exact failure, and `upper` is infinite for a survivor. A unit with
+        start-stop rows has one residual, summed over them and listed under its last row, at whose conditions `fitted`
+        holds. With case weights there is a column `weight`, and the residuals are exponential only if so weighted.
 
     Examples
     --------
@@ -52,6 +60,8 @@ def residuals(fit: Fit) -> pd.DataFrame:
     fit.warned()
     layout, rows, theta = fit.problem.layout.with_effects, fit.problem.rows, fit.point()[None]
     low, high = cox_snell(layout, rows, theta)
-    median = Life.of(layout, rows.x).by_row(theta, rows.group).log_time_at(np.float64(_LOG_HAZARD_AT_THE_MEDIAN))
-    columns = {"lower": low + 0.0, "upper": high, "count": rows.count.astype(np.int64), "fitted": np.exp(median)}
-    return pd.DataFrame(columns, pd.Index(np.flatnonzero(fit.data.count), name="row"))
+    last, sources = rows.last, fit.problem.sources[rows.is_last]
+    median = Life.of(layout, last.x).by_row(theta, last.group).log_time_at(np.float64(_LOG_HAZARD_AT_THE_MEDIAN))
+    columns = {"lower": low + 0.0, "upper": high, "count": last.units, "fitted": np.exp(median)}
+    columns |= {} if fit.data.weight is None else {"weight": fit.data.weight[sources]}
+    return pd.DataFrame(columns, pd.Index(sources, name="row"))

@@ -44,7 +44,8 @@ class Loo(Shown):
     p
         The effective number of parameters.
     pointwise
-        For each row with units: its `count`, one unit's `elpd`, and its `pareto_k`.
+        For each row with units: its `count`, one unit's `elpd`, and its `pareto_k`. A unit with start-stop rows is
+        listed under its last row. Under case weights, `elpd` is multiplied by the unit's scaled weight.
 
     Examples
     --------
@@ -115,13 +116,15 @@ def loo(post: Posterior, *, progress: bool | None = None) -> Loo:
     return result
 
 
-def distinct_rows(rows: Records) -> tuple[Array, Array]:
-    """The index of the first row of each kind, and each row's kind. Units of one kind have one likelihood."""
-    columns = rows.lower, rows.upper, rows.group, *rows.window, rows.x, rows.cause
+def distinct_units(rows: Records) -> tuple[Array, Array]:
+    """The positions in `rows.last` of one unit with each distinct likelihood, in order; and which each unit has."""
+    last = rows.last
+    alone = None if last.is_resumed is None else last.is_resumed * np.arange(1, len(last) + 1)  # with several rows
+    columns = last.lower, last.upper, last.group, *last.window, last.x, last.cause, last.weight, alone
     key = np.column_stack([column for column in columns if column is not None])
     _, first, same_as = np.unique(key, axis=0, return_index=True, return_inverse=True)
     limits.check("distinct rows to leave out", len(first), limits.LOO_ROWS, "With so many, AIC says the same.")
-    return first, same_as.ravel()
+    return np.sort(first), np.argsort(np.argsort(first))[same_as.ravel()]
 
 
 def weighted_draws(post: Posterior) -> tuple[Array, Array]:
@@ -132,7 +135,7 @@ def weighted_draws(post: Posterior) -> tuple[Array, Array]:
 
 
 def unit_log_likelihoods(layout: Layout, theta: Array, rows: Records) -> Array:
-    """The finite log-likelihood of one unit of each row, shape (rows, draws)."""
+    """The finite, weighted log-likelihood of one unit of each of `rows.last`, shape (units, draws)."""
     return np.nan_to_num(pointwise(layout, rows, theta).T, nan=-1e300, neginf=-1e300)
 
 
@@ -144,23 +147,25 @@ def log_weights_without(values: Array, log_weights: Array) -> tuple[Array, float
 def _loo(post: Posterior, progress: bool | None, times_only: bool = False) -> Loo:
     """With `times_only`, a unit is left out whole, but its cause is not predicted."""
     rows, (theta, log_weights) = post.problem.rows, weighted_draws(post)
-    first, same_as = distinct_rows(rows)
+    first, same_as = distinct_units(rows)
     results: list[tuple[float, float, float]] = []
     scores = partial(unit_log_likelihoods, post.problem.layout, theta)
     with progress_bar("Cross-validating", len(first), progress) as update:
         for start in range(0, len(first), ROWS_AT_ONCE):
-            some = rows.take(first[start : start + ROWS_AT_ONCE])
-            if times_only and rows.has_causes:
-                results += map(partial(_time_left_out, log_weights), scores(some), scores(some.with_modes(())))
+            some = rows.of_units(first[start : start + ROWS_AT_ONCE])
+            if rows.weight is not None or (times_only and rows.has_causes):
+                values, weight = scores(some), some.last.one_unit_each().count
+                predicted = scores(some.with_modes(())) if times_only and rows.has_causes else values
+                results += map(partial(_weighted_left_out, log_weights), values, predicted, weight)
             else:
                 results += [_left_out(values, log_weights) for values in scores(some)]
             update(start)
-    elpd, pareto_k, penalty = np.array(results)[same_as].T
+    (elpd, pareto_k, penalty), units = np.array(results)[same_as].T, rows.last.units
     table = pd.DataFrame(
-        {"count": rows.count.astype(np.int64), "elpd": elpd, "pareto_k": pareto_k},
-        pd.Index(np.flatnonzero(post.data.count), name="row"),
+        {"count": units, "elpd": elpd, "pareto_k": pareto_k},
+        pd.Index(post.problem.sources[rows.is_last], name="row"),
     )
-    return Loo(*_total(elpd, rows.count), float(rows.count @ penalty), table)
+    return Loo(*_total(elpd, units), float(units @ penalty), table)
 
 
 def _left_out(values: Array, log_weights: Array) -> tuple[float, float, float]:
@@ -176,11 +181,16 @@ def _left_out(values: Array, log_weights: Array) -> tuple[float, float, float]:
     return centre - down, 0.0, up + down  # such even ratios have no tail
 
 
-def _time_left_out(log_weights: Array, values: Array, of_time: Array) -> tuple[float, float, float]:
-    """As `_left_out`, but predicting only the unit's time, whose log-likelihoods are `of_time`, and not its cause."""
+def _weighted_left_out(
+    log_weights: Array, values: Array, predicted: Array, weight: float
+) -> tuple[float, float, float]:
+    """As `_left_out`, for a unit's case `weight` times the log predictive density of all or part of its outcome.
+
+    `predicted` holds the weighted log-likelihoods of that part, such as its time without its cause.
+    """
     without, k = log_weights_without(values, log_weights)
-    elpd = logsumexp(without + of_time) - logsumexp(without)
-    return elpd, k, logsumexp(log_weights + of_time) - elpd
+    elpd = weight * (logsumexp(without + predicted / weight) - logsumexp(without))
+    return elpd, k, weight * logsumexp(log_weights + predicted / weight) - elpd
 
 
 def compare_models(

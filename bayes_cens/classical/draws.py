@@ -17,6 +17,7 @@ from ..numerics.newton import Optima, Status
 from ..schemes import TypeII
 from .intervals.bootstrap import ON_A_BOUND, TOLERATED_LOSS
 from .intervals.fitted import Fitted
+from .intervals.resampling import cannot_be_replayed
 
 # For each parameter. A replay draws every failure, where resampling the rows costs the same for any number of units.
 # That gives limits which are too narrow with few failures, but not with so many.
@@ -27,7 +28,9 @@ def by_bootstrap(fitted: Fitted, replications: int) -> Draws:
     problem, fit, layout = _with_evident_scheme(fitted.problem), fitted.optimum, fitted.problem.layout
     if not layout.size:
         return Draws(np.zeros((replications, 0)), source="simulations at the fixed parameters", estimate=fitted.theta)
-    resample = "rows" if problem.data.failures > _MANY_FAILURES * layout.size else "scheme"
+    resample = (
+        "rows" if problem.data.failures > _MANY_FAILURES * layout.size or cannot_be_replayed(problem) else "scheme"
+    )
     refits, how = fitted.resampler.refits(problem, fitted.method, replications, resample, None, None)
     refits, is_on_a_bound = refits.take(refits.status == Status.MAXIMUM), np.any(fit.hessian == -np.inf)
     is_pivotal = resample == "scheme" and _fixes_failures(problem) and np.isfinite(covariance(fit.hessian)).all()
@@ -76,8 +79,12 @@ def _pivoted(layout: Layout, fit: Optima, refits: Optima) -> Array:
 def _with_evident_scheme(problem: Problem) -> Problem:
     """A record that ends at a failure was stopped by it. Replayed to a fixed time, its bias would seem less."""
     data = problem.data
-    if data.scheme is None and data.censored and not problem.rows.is_truncated and problem.layout.time_scales is None:
+    is_plain = not (problem.rows.is_truncated or problem.layout.time_scales or cannot_be_replayed(problem))
+    if data.scheme is None and data.censored and is_plain:
         with suppress(InputError):
+            if data.is_continued.any():  # each unit's rows were joined into one
+                whole = data.take(problem.sources, entry=None, unit=None, scheme=TypeII(data.failures))
+                return Problem.of(problem.model, whole)
             return replace(problem, data=data.replace(scheme=TypeII(data.failures)))
     return problem
 

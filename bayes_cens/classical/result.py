@@ -42,18 +42,24 @@ class MLE(PointFit):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion: twice the number of free parameters, less twice the log-likelihood."""
-        return 2 * len(self.theta) - 2 * self.loglik
+        """Akaike's criterion: twice the number of free parameters, less twice the log-likelihood.
+
+        Under case weights it is design-adjusted: the weights are scaled, and trace(H^-1 J) counts the parameters.
+        """
+        size = self.fitted.sandwich.effective_parameters if self.fitted.sandwich else len(self.theta)
+        return 2 * size - 2 * self.loglik / self.problem.weight_scale
 
     @property
     def aicc(self) -> float:
         """AIC corrected for the number of units; infinite if they are too few."""
-        k, spare = len(self.theta), self.data.units - len(self.theta) - 1
+        k, spare = len(self.theta), int(self.problem.rows.last.units.sum()) - len(self.theta) - 1
         return self.aic + 2 * k * (k + 1) / spare if spare > 0 else math.inf
 
     @property
     def bic(self) -> float:
-        """BIC, with the number of units as the sample size."""
+        """BIC, with the number of units as the sample size. It is not defined under case weights, and is then NaN."""
+        if self.fitted.sandwich:
+            return math.nan
         return len(self.theta) * math.log(self.data.units) - 2 * self.loglik
 
     @property
@@ -63,7 +69,7 @@ class MLE(PointFit):
             return None
         layout = self.problem.layout
         table = pd.DataFrame(
-            np.column_stack([self.path[:, 0], layout.natural(self.path[:, 1:])]),
+            np.column_stack([self.path[:, 0] * self.problem.weight_scale, layout.natural(self.path[:, 1:])]),
             columns=["loglik", *layout.names],
         )
         return table.rename_axis("iteration")
@@ -90,6 +96,9 @@ class MLE(PointFit):
         return estimate(problem)
 
     def _last_line(self) -> str:
+        if self.fitted.sandwich:
+            adjusted = f"design-adjusted AIC {figure(self.aic)} on the scaled weights"
+            return f"Weighted log-likelihood {self.loglik:.4f}, {adjusted}"
         criteria = f"AIC {figure(self.aic)}, AICc {figure(self.aicc)}, BIC {figure(self.bic)}"
         return f"Log-likelihood {self.loglik:.4f}, {criteria}"
 

@@ -3,19 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from .._util.arguments import Array
 from . import causes
 from .life_data import LifeData
+from .periods import Periods, scaled_weights
+
+# What an optional column holds for the rows of a part that lacks it, when parts are joined.
+_ABSENT = {"entry": 0.0, "truncated_at": np.inf, "weight": 1.0, "is_continued": False, "is_resumed": False}
 
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Rows in no particular order, each with a positive count."""
+    """Rows in no particular order, each with a positive count.
+
+    `count` multiplies a row's log-likelihood, so it includes any case weight. `units` has the whole numbers of units.
+    """
 
     n_tests: int
     test: Array
@@ -29,46 +38,47 @@ class Records:
     cause: Array | None = None  # a bit for each of the `modes` that the failure may be from; 0 if that says nothing
     truncated_at: Array | None = None
     modes: tuple[str, ...] = ()
+    weight: Array | None = None  # the scaled case weight of each of the row's units
+    unit: Array | None = None  # a code that the rows of one unit of a test share; None if each unit has one row
+    is_continued: Array | None = None  # whether the row's unit has a later row
+    is_resumed: Array | None = None  # whether it has an earlier row
 
     @classmethod
     def of(cls, data: LifeData, x: Array | None = None, modes: tuple[str, ...] = ()) -> Records:
-        """The rows of one test. Its causes are kept only if there are failure `modes` to encode them by."""
-        test = np.zeros(len(data), np.intp)
+        """The `Periods` of one test. Its causes are kept only if there are failure `modes` to encode them by."""
+        test, weight = np.zeros(len(data), np.intp), scaled_weights(data)
+        count = data.count.astype(float) if weight is None else data.count * weight
         rows = cls(
-            1,
-            test,
-            data.group,
-            data.lower,
-            data.upper,
-            data.count.astype(float),
-            data.entry,
-            x,
-            truncated_at=data.truncated_at,
+            1, test, data.group, data.lower, data.upper, count, data.entry, x, None, None, data.truncated_at, (), weight
         )
         if modes and data.cause is not None:
             rows = replace(rows, cause=causes.encode(np.where(data.count > 0, data.cause, ""), modes), modes=modes)
-        return rows if data.count.all() else rows.take(data.count > 0)
+        if data.unit is None and count.all():
+            return rows
+        source, entry, is_continued, is_resumed = Periods.of(data, x)
+        rows = replace(rows, unit=None if is_continued is None else data.unit).take(source)
+        return replace(rows, entry=entry, is_continued=is_continued, is_resumed=is_resumed)
 
     @classmethod
     def join(cls, n_tests: int, parts: Sequence[Records]) -> Records:
-        """The rows of several parts of the same tests. They have cohorts only if every part has."""
-        if any(part.cohort is None for part in parts):
-            parts = [replace(part, cohort=None) for part in parts]
+        """The rows of several parts of the same tests. They have cohorts, or units' codes, only if every part has."""
         if modes := max(part.modes for part in parts):
             parts = [part.with_modes(modes) for part in parts]
-        for name, absent in (("entry", 0.0), ("truncated_at", np.inf)):
-            if any(getattr(part, name) is not None for part in parts):
-                parts = [part._having(name, absent) for part in parts]
-        columns = zip(*(part._columns() for part in parts), strict=True)
-        return cls(n_tests, *(None if pieces[0] is None else np.concatenate(pieces) for pieces in columns), modes)  # type: ignore[arg-type, call-arg]
+        columns: dict[str, Any] = {}
+        for name in _COLUMNS:
+            pieces = [getattr(part, name) for part in parts]
+            if name in _ABSENT and any(piece is not None for piece in pieces):
+                pieces = [part._column_or_absent(name) for part in parts]
+            columns[name] = None if any(piece is None for piece in pieces) else np.concatenate(pieces)
+        return cls(n_tests, modes=modes, **columns)
 
     @classmethod
     def of_tests(cls, tests: Sequence[Records]) -> Records:
         """Single tests joined into one stack, numbered in order."""
         return replace(cls.join(len(tests), tests), test=np.repeat(np.arange(len(tests)), list(map(len, tests))))
 
-    def _having(self, name: str, absent: float) -> Records:
-        return self if getattr(self, name) is not None else replace(self, **{name: np.full(len(self), absent)})  # type: ignore[arg-type]
+    def _column_or_absent(self, name: str) -> Array:
+        return np.full(len(self), _ABSENT[name]) if (column := getattr(self, name)) is None else column
 
     def with_modes(self, modes: tuple[str, ...]) -> Records:
         """The rows with their causes encoded by these failure modes; without causes if `modes` is empty."""
@@ -104,8 +114,52 @@ class Records:
     @property
     def window(self) -> tuple[Array, Array]:
         """Each row's entry and truncation time, which are 0 and infinity where it has none."""
-        entry = np.zeros(len(self)) if self.entry is None else self.entry
-        return entry, np.full(len(self), np.inf) if self.truncated_at is None else self.truncated_at
+        return self._column_or_absent("entry"), self._column_or_absent("truncated_at")
+
+    @property
+    def first_entry(self) -> Array:
+        """The age at which the unit came under observation, in its first row; 0 in its later rows."""
+        return np.where(self._column_or_absent("is_resumed"), 0.0, self.window[0])
+
+    @property
+    def units(self) -> Array:
+        """The whole number of units that each row stands for."""
+        return np.rint(self.count if self.weight is None else self.count / self.weight).astype(np.int64)
+
+    def one_unit_each(self) -> Records:
+        """The rows of a single unit each, with its weight."""
+        return replace(self, count=self._column_or_absent("weight"))
+
+    @property
+    def is_last(self) -> Array:
+        """Whether a row is its unit's last, which says how the unit's record ended."""
+        return ~self._column_or_absent("is_continued")
+
+    @property
+    def last(self) -> Records:
+        """Each unit's last row."""
+        return self if self.is_continued is None else self.take(self.is_last)
+
+    @cached_property
+    def owners(self) -> Array:
+        """For each row, the position in `last` of its unit's last row."""
+        if self.is_continued is None:
+            return np.arange(len(self))
+        assert self.unit is not None
+        key = self.test * (self.unit.max(initial=0) + 1) + self.unit
+        order = np.argsort(of_last := key[self.is_last])
+        return order[np.searchsorted(of_last, key, sorter=order)]
+
+    def sum_by_unit(self, values: Array) -> Array:
+        """Sum the last axis, which runs over the rows, within each unit. It then runs over `last`."""
+        if self.is_continued is None:
+            return values
+        order = np.argsort(self.owners, kind="stable")
+        return np.add.reduceat(values[..., order], np.flatnonzero(np.diff(self.owners[order], prepend=-1)), axis=-1)
+
+    def of_units(self, chosen: Array) -> Records:
+        """All the rows of the units at some increasing positions in `last`."""
+        return self.take(chosen if self.is_continued is None else np.isin(self.owners, chosen))
 
     def untruncated(self) -> Records:
         return replace(self, entry=None, truncated_at=None)
@@ -133,16 +187,12 @@ class Records:
         """Each row's stratum: one group of one test."""
         return self.test * n_groups + self.group
 
-    def _columns(self) -> tuple[Array | None, ...]:
-        always = self.test, self.group, self.lower, self.upper, self.count
-        return *always, self.entry, self.x, self.cohort, self.cause, self.truncated_at
-
     def take(self, rows: Array | slice) -> Records:
         """Some of the rows."""
         if isinstance(rows, np.ndarray) and rows.dtype == bool:
             rows = np.flatnonzero(rows)
-        columns = (None if column is None else column[rows] for column in self._columns())
-        return Records(self.n_tests, *columns, self.modes)  # type: ignore[arg-type, call-arg]
+        columns = {name: column[rows] for name in _COLUMNS if (column := getattr(self, name)) is not None}
+        return Records(self.n_tests, modes=self.modes, **columns)
 
     def tests(self, keep: Array) -> Records:
         """The tests where `keep` holds, renumbered from 0."""
@@ -175,3 +225,6 @@ class Records:
 
     def __len__(self) -> int:
         return len(self.test)
+
+
+_COLUMNS = tuple(field.name for field in fields(Records) if field.name not in ("n_tests", "modes"))

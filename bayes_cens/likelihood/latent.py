@@ -99,5 +99,5 @@ def memberships(problem: Problem, theta: Array, of: str | None) -> pd.DataFrame:
         raise InputError(f"For {lifetime.name}, of= must be {' or '.join(map(repr, available))}, not {of!r}.")
     alternatives = kinds[of or available[0]]
     table = np.full((len(problem.data), len(alternatives)), np.nan)
-    table[problem.data.count > 0] = shares(problem.layout, rows, alternatives, theta)
+    table[problem.sources[rows.is_last]] = shares(problem.layout, rows, alternatives, theta)[rows.is_last]
     return pd.DataFrame(table, columns=[alternative.label for alternative in alternatives]).rename_axis("row")

@@ -30,8 +30,7 @@ class EarlierTest(NamedTuple):
     weight: float
 
     def __str__(self) -> str:
-        rows = Records.of(self.data)
-        units, failures = plural(int(rows.count.sum()), "unit"), plural(int(rows.count @ rows.failed), "failure")
+        units, failures = plural(self.data.units, "unit"), plural(self.data.failures, "failure")
         return f"Priors updated by an earlier test of {units} with {failures}" + (
             f", at weight {self.weight:g}" if self.weight < 1 else ""
         )

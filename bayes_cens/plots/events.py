@@ -41,6 +41,8 @@ def _totals(time: Array, count: Array) -> tuple[Array, Array]:
 def events(data: LifeData, group: Any = None) -> Figure:
     """Failures (up) and removals (down) over time, and the units still on test, for each group.
 
+    With case weights, each unit counts as its weight. A row that a later row of its unit continues is no removal.
+
     Parameters
     ----------
     data
@@ -61,34 +63,35 @@ def events(data: LifeData, group: Any = None) -> Figure:
     )
     failed, left_at = np.isfinite(data.upper), np.where(np.isinf(data.upper), data.lower, data.upper)
     marks = {}
+    counts, units = (data.count, "units") if data.weight is None else (data.count * data.weight, "weighted units")
     for k, marked, remaining in zip(groups, axes[::2], axes[1::2], strict=True):
         in_group = (data.group == k) & (data.count > 0)
         kinds = [
             ("failed", failed & (data.lower == data.upper), 1, "o", 1),
             ("found failed at an inspection", failed & (data.lower < data.upper), 1, "s", 3),
-            ("removed or still working", ~failed, -1, "v", 0),
+            ("removed or still working", ~failed & ~data.is_continued, -1, "v", 0),
         ]
         for label, rows, sign, marker, colour in kinds:
             if (in_group & rows).any():
-                time, count = _totals(left_at[in_group & rows], data.count[in_group & rows])
+                time, count = _totals(left_at[in_group & rows], counts[in_group & rows])
                 marked.vlines(time, 0, sign * count, style.COLOURS[colour], linewidth=1)
                 (marks[label],) = marked.plot(time, sign * count, marker, color=style.COLOURS[colour], markersize=4)
         marked.axhline(0, color=style.GREY, linewidth=0.6)
-        if data.count[in_group].max() > 200:
-            decades = math.ceil(math.log10(data.count[in_group].max()))
+        if counts[in_group].max() > 200:
+            decades = math.ceil(math.log10(counts[in_group].max()))
             marked.set_yscale("symlog", linthresh=1, linscale=decades / 3)
             low, high = marked.get_ylim()
             marked.set_yticks([t for t in (-(10**decades) / 10, -1, 1, 10**decades / 10) if low <= t <= high])
         else:
-            marked.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
+            marked.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=data.weight is None))
         marked.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{abs(value):g}"))
         entered = np.zeros(len(data)) if data.entry is None else data.entry
         time, change = _totals(
-            np.append(entered[in_group], left_at[in_group]), np.append(data.count[in_group], -data.count[in_group])
+            np.append(entered[in_group], left_at[in_group]), np.append(counts[in_group], -counts[in_group])
         )
         remaining.step(time, np.cumsum(change), where="post", color="black")
-        remaining.set(ylabel="units on test", ylim=(0, None))
-        marked.set_ylabel("units")
+        remaining.set(ylabel=f"{units} on test", ylim=(0, None))
+        marked.set_ylabel(units)
         for ax in (marked, remaining):
             ax.set_title(style.text(data.groups[k]) if data.groups else "", loc="left")
     for ax in axes[-2:]:

@@ -42,30 +42,29 @@ class Fleet:
 
     @classmethod
     def surviving(cls, problem: Problem) -> Fleet:
-        data, kept = problem.data, problem.data.count > 0
-        table = _covariates(data)[kept].reset_index(drop=True)
-        every = cls._in_service(data, problem.rows.group, problem.rows.x, table)
-        return replace(every.take(np.flatnonzero(~problem.rows.failed)), record=data)
+        data, rows, kept = problem.data, problem.rows, problem.sources
+        every = cls._in_service(data, kept, rows.group, rows.x, _covariates(data))
+        return replace(every.take(np.flatnonzero(is_in_service(problem))), record=data, doubts=_about_weights(data))
 
     @classmethod
     def of(cls, problem: Problem, data: LifeData, name: str = "fleet") -> Fleet:
         """The survivors of data that were not fitted."""
-        kept = data.count > 0
+        kept = (data.count > 0) & ~data.is_continued
         table = _with_batches(problem, _covariates(data), name)
         if data.groups:
             table = table.assign(**{column: data.labels for column in _group_columns(problem) if column not in table})
         x, caution = None, None
         if (fitted := problem.layout.design) is not None:
-            design = _design_on(fitted, replace(Tested.of(data), table=table), name)
+            design = _design_on(fitted, replace(Tested.of(data), table=table, share=None), name)
             x, caution = design.x[kept], conditions_caution(fitted, design, kept & np.isinf(data.upper))
-        every = cls._in_service(data, _groups(problem, table, name)[kept], x, table[kept].reset_index(drop=True))
-        return replace(every.take(np.flatnonzero(np.isinf(data.upper[kept]))), doubts=(caution,) if caution else ())
+        every = cls._in_service(data, np.flatnonzero(kept), _groups(problem, table, name)[kept], x, table)
+        doubts = (*([caution] if caution else []), *_about_weights(data))
+        return replace(every.take(np.flatnonzero(np.isinf(data.upper[kept]))), doubts=doubts)
 
     @classmethod
-    def _in_service(cls, data: LifeData, group: Array, x: Array | None, table: pd.DataFrame) -> Fleet:
-        """A fleet of all rows with units. Only in a warranty chart are lots known to have aged since last seen."""
-        kept, chart = data.count > 0, Chart.of(data)
-        seen = data.lower[kept]
+    def _in_service(cls, data: LifeData, kept: Array, group: Array, x: Array | None, table: pd.DataFrame) -> Fleet:
+        """A fleet of the rows at `kept`. Only in a warranty chart are lots known to have aged since last seen."""
+        chart, seen, table = Chart.of(data), data.lower[kept], table.iloc[kept].reset_index(drop=True)
         age = seen if chart is None or data.started is None else chart.now - data.started[kept]
         return cls(data.count[kept], group, x, seen, age, np.full(len(seen), np.inf), table)
 
@@ -134,6 +133,20 @@ class Fleet:
 
 
 _ARRAYS = ("count", "group", "x", "seen", "age", "limit")
+
+
+def is_in_service(problem: Problem) -> Array:
+    """For each scored row, whether it is the last of a unit that has not failed."""
+    return np.asarray(~problem.rows.failed & ~problem.data.is_continued[problem.sources])
+
+
+def _about_weights(data: LifeData) -> tuple[str, ...]:
+    if data.weight is None or np.all(data.weight == 1):
+        return ()
+    return (
+        "The forecast counts each survivor on record once, whatever its case weight. For the population that the "
+        "weights stand for, give its ages and counts as fleet=.",
+    )
 
 
 def _in_order(values: list[Any]) -> list[Any]:

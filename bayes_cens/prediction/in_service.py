@@ -24,7 +24,7 @@ def doubts_about_service(data: LifeData, warranty: float) -> Iterator[str]:
     """Warnings that survivors may have left service. Only those younger than `warranty` count in a forecast."""
     if Chart.of(data):
         return
-    counted = np.isinf(data.upper) & (data.lower < warranty) & (data.count > 0)
+    counted = np.isinf(data.upper) & (data.lower < warranty) & (data.count > 0) & ~data.is_continued
     for evidence, is_marked in _marks(data):
         if (rows := counted & is_marked).any():
             yield (

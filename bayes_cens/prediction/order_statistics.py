@@ -192,7 +192,7 @@ def _future_cohorts(problem: Problem, scheme: Scheme, units: Any) -> Cohorts:
     if units is None and isinstance(by_block := fixed_units(scheme), dict):
         units = by_block
     elif units is None:
-        tested = np.bincount(problem.rows.group, problem.rows.count, problem.layout.n_groups)
+        tested = np.bincount(problem.rows.last.group, problem.rows.last.units, problem.layout.n_groups)
         units = dict(zip(labels, tested, strict=True)) if len(labels) > 1 else scheme.units or tested[0]
     if isinstance(units, pd.DataFrame) or (len(labels) > 1 and not isinstance(units, dict)):
         raise InputError("units must be a number or, if the fit has groups, a dict by group. Give conditions in at=.")

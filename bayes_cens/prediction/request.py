@@ -16,6 +16,7 @@ from .._util.display import figure
 from .._util.labels import label_of
 from .._util.progress import progress_bar
 from ..data.claim_window import Watched
+from ..data.periods import weighted_counts
 from ..draws import Draws
 from ..errors import InputError, listed
 from ..likelihood.problem import Problem
@@ -73,7 +74,7 @@ class Request:
         yield from fleet.doubts
         if fleet.record is not None:
             yield from doubts_about_service(fleet.record, self.warranty)
-        watched = Watched.of(data.lower, data.found_at, data.count, data.entry)
+        watched = Watched.of(data.lower, data.found_at, weighted_counts(data), data.entry)
         if self.warranty < watched.time.max() and (gap := watched.gap_after(self.warranty)):
             yield (
                 f"The data hold {gap}. If failures are recorded only under the warranty, the fit and this forecast are "

@@ -18,7 +18,7 @@ from ..errors import InputError
 from ..likelihood.problem import Problem
 from ..model.life import Life
 from ..model.regression.wording import newness
-from .fleet import GROUP, Fleet
+from .fleet import GROUP, Fleet, is_in_service
 from .request import Request
 
 _DRAWS = 4000
@@ -40,7 +40,9 @@ def new_life(problem: Problem, draws: Draws, prob: float, at: Any) -> pd.DataFra
 
 
 def unfailed(problem: Problem) -> Records:
-    rows = problem.rows.take(~problem.rows.failed)
+    """The last rows of the units on record that have not failed, each counted once whatever its case weight."""
+    rows = problem.rows.take(is_in_service(problem))
+    rows = replace(rows, count=rows.units.astype(float), weight=None)
     if not len(rows):
         raise InputError("Every unit has failed, so there are no removed or surviving units to predict for.")
     return rows

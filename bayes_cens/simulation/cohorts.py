@@ -156,6 +156,7 @@ def life_data(rows: Records, cohorts: Cohorts, scheme: Scheme | None, in_order: 
         groups=cohorts.groups or None,
         covariates=covariates,
         entry=rows.entry,
+        unit=rows.unit,
         truncated_at=rows.truncated_at,
         stress=cohorts.stress,
         cause=None if rows.cause is None else decode(rows.cause, rows.modes),

@@ -71,7 +71,7 @@ class _Group:
         i = np.repeat(np.arange(len(row)), lost)
         hazard = start[i] - np.log1p(-self.rng.random(len(i)) * chance[i])
         time = np.clip(self.lifetimes.time_at(hazard, test[i], cohort[i]), entry[i], stop[i])
-        lower, upper = self._coarsen(time) if self.coarse.any() else (time, time)
+        lower, upper = coarsened(rows, time, self.rng)
         bounds = np.maximum(lower, entry[i]), np.minimum(upper, stop[i])
         return [survivors, self._records(test[i], cohort[i], *bounds, np.ones(len(i)))]
 
@@ -94,27 +94,26 @@ class _Group:
         target = hazard[np.searchsorted(when, time)] + self.rng.standard_exponential(len(time))
         return np.append(when, np.inf)[np.searchsorted(hazard[1:], target)]
 
-    def _coarsen(self, time: Array) -> tuple[Array, Array]:
-        """The interval that each new failure would have been recorded in."""
-        rows, failed = self.rows, self.failed
-        lower, upper = np.unique(np.stack([rows.lower[self.coarse], rows.upper[self.coarse]]), axis=1)
-        exact = rows.lower[failed & ~self.coarse]
-        within = np.maximum(np.searchsorted(lower, exact) - 1, 0)
-        overlap = np.any(lower[1:] < upper[:-1] * (1 - 1e-9)) or np.any(
-            (exact > lower[within]) & (exact < upper[within])
-        )
-        if overlap:  # units have their own inspection times: borrow a unit's, and repeat them
-            donor = self.rng.choice(np.flatnonzero(failed), len(time), p=rows.count[failed] / rows.count[failed].sum())
-            return _on_grid(time, rows.lower[donor], rows.upper[donor] - rows.lower[donor])
-        # Common inspections. Between the intervals seen, a time is exact if any was, or else on a median-width grid.
-        before = np.searchsorted(upper, time)
-        gap_start, gap_end = np.append(0, upper)[before], np.append(lower, np.inf)[before]
-        width = np.full(len(time), 0 if exact.size else np.median(upper - lower))
-        low, high = _on_grid(time, gap_start, width)
-        inside = time > gap_end
-        return np.where(inside, gap_end, low), np.where(
-            inside, np.append(upper, np.inf)[before], np.minimum(high, gap_end)
-        )
+
+def coarsened(rows: Records, time: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The interval that each new failure would have been recorded in."""
+    failed, coarse = rows.failed, rows.failed & ~rows.exact
+    if not coarse.any():
+        return time, time
+    lower, upper = np.unique(np.stack([rows.lower[coarse], rows.upper[coarse]]), axis=1)
+    exact = rows.lower[failed & ~coarse]
+    within = np.maximum(np.searchsorted(lower, exact) - 1, 0)
+    overlap = np.any(lower[1:] < upper[:-1] * (1 - 1e-9)) or np.any((exact > lower[within]) & (exact < upper[within]))
+    if overlap:  # units have their own inspection times: borrow a unit's, and repeat them
+        donor = rng.choice(np.flatnonzero(failed), len(time), p=rows.count[failed] / rows.count[failed].sum())
+        return _on_grid(time, rows.lower[donor], rows.upper[donor] - rows.lower[donor])
+    # Common inspections. Between the intervals seen, a time is exact if any was, or else on a median-width grid.
+    before = np.searchsorted(upper, time)
+    gap_start, gap_end = np.append(0, upper)[before], np.append(lower, np.inf)[before]
+    width = np.full(len(time), 0 if exact.size else np.median(upper - lower))
+    low, high = _on_grid(time, gap_start, width)
+    inside = time > gap_end
+    return np.where(inside, gap_end, low), np.where(inside, np.append(upper, np.inf)[before], np.minimum(high, gap_end))
 
 
 def _total_up_to(values: Array, counts: Array, limit: Array) -> Array:

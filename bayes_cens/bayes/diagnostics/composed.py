@@ -45,7 +45,7 @@ def composed_checks(sample: Sample, posterior: LogPosterior) -> Iterator[Check]:
 
 def _share_on_one_time(layout: Layout, rows: Records, theta: Array) -> float:
     time = rows.lower[rows.exact & (rows.lower > 0)]
-    if len(np.unique(time)) in (0, rows.count @ rows.exact):  # there are no ties
+    if len(np.unique(time)) in (0, rows.units @ rows.exact):  # there are no ties
         return 0.0
     u, shares = layout.predictor.by_group(theta), [0.0]
     for leaf in (leaf for leaf in layout.lifetime.leaves if leaf.is_mixed):

@@ -14,6 +14,8 @@ from ...data.records import Records
 from ...errors import warn
 from .turnbull import turnbull
 
+_ROUNDING = 1e-14  # of the sum of all the weights
+
 
 class Steps(NamedTuple):
     """Survival falls to `survival[j]` somewhere from `start[j]` to `end[j]`; for exact failures the two are equal."""
@@ -48,7 +50,8 @@ def survival_curve(data: LifeData) -> pd.DataFrame:
     Parameters
     ----------
     data
-        The test. Any covariates are left aside.
+        The test. Any covariates are left aside. Case weights are used, and a unit with start-stop rows is at risk in
+        each row's group during that row.
 
     Returns
     -------
@@ -93,7 +96,7 @@ def _lynden_bell(rows: Records) -> Steps:
     """Kaplan-Meier in reversed time: a unit is at risk from its truncation time back to its failure."""
     times, index = np.unique(rows.lower, return_inverse=True)
     deaths = np.bincount(index, rows.count)
-    at_risk = np.cumsum(deaths) - _count_below(rows.window[1], rows.count, times)
+    at_risk = _at_least(deaths, np.cumsum(deaths) - _count_below(rows.window[1], rows.count, times), rows)
     failed_before = np.cumprod((1 - deaths / at_risk)[::-1])[::-1]
     return Steps(times, times, 1 - np.append(failed_before[1:], 1), "Lynden-Bell")
 
@@ -114,7 +117,12 @@ def _kaplan_meier(rows: Records) -> Steps:
         else np.where(failed & (rows.entry == rows.lower) | (rows.entry == 0), np.nextafter(rows.entry, -1), rows.entry)
     )
     entered, left = _count_below(entry, rows.count, times), _count_below(rows.lower, rows.count, times)
-    return Steps(times, times, np.cumprod(1 - deaths / (entered - left)), "Kaplan-Meier")
+    return Steps(times, times, np.cumprod(1 - deaths / _at_least(deaths, entered - left, rows)), "Kaplan-Meier")
+
+
+def _at_least(deaths: Array, at_risk: Array, rows: Records) -> Array:
+    """`at_risk`; or `deaths` where the two differ only by the rounding error in sums of weights."""
+    return np.where(at_risk - deaths < _ROUNDING * rows.count.sum(), deaths, at_risk)
 
 
 def _turnbull(rows: Records) -> Steps:

@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..._util.arguments import Array
 from ...quantities.curves import Gathered
@@ -54,6 +53,6 @@ def _points_of_the_band(fit: Fitted, estimands: Sequence[Estimand], prob: float)
 def _limiting_points(fit: Fitted, estimand: Estimand, prob: float) -> Array:
     layout, rows = fit.problem.layout, fit.problem.rows
     failures = rows.failures_by_group(layout.n_groups)[list(estimand.groups or ())]
-    if layout.integrates or failures.min() < _MANY_FAILURES * len(estimand.positions(layout)):
-        return points_at_root(layout, fit.scored, fit.optimum, estimand, ndtri([(1 + prob) / 2]))[:, 0]
+    if layout.integrates or fit.sandwich or failures.min() < _MANY_FAILURES * len(estimand.positions(layout)):
+        return points_at_root(layout, fit.scored, fit.optimum, estimand, fit.root_at_limits(estimand, prob))[:, 0]
     return ellipsoid_points(layout, estimand, fit.theta, fit.optimum.hessian[0], prob)

@@ -22,7 +22,7 @@ from ...quantities.curves import index_of
 from ...quantities.estimands import Estimand
 from ...quantities.resolve import Of, resolve
 from ..methods import Method
-from .resampling import Resampler
+from .resampling import Resampler, cannot_be_replayed, with_robust_errors
 from .wald import linked_error, within_range
 
 TOLERATED_LOSS = 0.01  # share of the resamples that may give no answer before the limits are in doubt
@@ -136,10 +136,11 @@ def bootstrap(
     progress: bool | None,
 ) -> Bootstrap:
     method, fit = method.for_bootstrap(problem.layout, problem.rows, fit)
+    fit = with_robust_errors(problem.layout, problem.rows, fit)
     refits, how = resampler.refits(problem, method, replications, resample, seed, progress)
     layout, replications = problem.layout, len(refits.status)
     warnings = [f"{ON_A_BOUND} Use profile or calibrated ones."] if np.any(fit.hessian == -np.inf) else []
-    warnings += replay_warnings(problem) if resample == "scheme" else []
+    warnings += replay_warnings(problem) if resample == "scheme" and not cannot_be_replayed(problem) else []
     warnings += method.bootstrap_cautions(layout, refits.theta[refits.status == Status.MAXIMUM])
     result = Bootstrap(layout, fit, refits, how, ())
     if lost := result.no_maximum + result.not_converged:
@@ -159,7 +160,7 @@ def bootstrap(
 
 
 def replay_warnings(problem: Problem) -> list[str]:
-    if problem.data.scheme is not None or problem.rows.exact.all():
+    if problem.data.scheme is not None or problem.rows.exact.all() or problem.rows.is_continued is not None:
         return []
     return [
         "The scheme is unknown, so the bootstrap conditions on the observed censoring. That suits field data. "

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from ..._util.arguments import Array, Seed, generator, probability, whole
 from ..._util.display import plural
@@ -19,6 +20,7 @@ from ...lifetimes.parameters import AT_THE_END
 from ...likelihood.effects.marginal import Marginal
 from ...likelihood.likelihood import Likelihood
 from ...likelihood.problem import Problem
+from ...likelihood.sandwich import Sandwich
 from ...limits import DRAWS
 from ...numerics.curvature import covariance
 from ...numerics.newton import Optima, Status
@@ -32,10 +34,11 @@ from .calibrated import calibrated_limits
 from .chi_square import exact_limits
 from .choice import check_options
 from .resampling import Resampler
-from .search import profile_limits
+from .search import limits_at_root
 from .wald import linked_error, wald_limits
 
 _ENOUGH_FAILURES = 10  # for each parameter; with fewer, profile limits miss well over their share on one side
+_ENOUGH_DF = 20  # of a robust variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,13 +102,47 @@ class Fitted:
 
     @cached_property
     def cov(self) -> Array:
-        return covariance(self.optimum.hessian)
+        return self.sandwich.cov if self.sandwich else covariance(self.optimum.hessian)
+
+    @cached_property
+    def sandwich(self) -> Sandwich | None:
+        """None without case weights."""
+        layout, rows = self.problem.layout, self.problem.rows
+        return None if rows.weight is None else Sandwich(layout, rows, self.optimum.theta, self.optimum.hessian)
+
+    def design_effect(self, estimand: Estimand) -> float:
+        """The estimand's robust variance over that from the Hessian alone; 1 without case weights.
+
+        The deviance divided by this is chi-square (Rao and Scott). Where the estimand has no standard error, the
+        parameters' mean design effect stands in.
+        """
+        if self.sandwich is None:
+            return 1.0
+        layout, optimum = self.problem.layout, self.optimum
+        with np.errstate(all="ignore"):
+            robust, plain = (
+                linked_error(layout, estimand, optimum.theta, optimum.hessian, np.nan_to_num(cov))[1][0]
+                for cov in (self.cov, self.sandwich.inverse_information)
+            )
+            ratio = float(robust / plain) ** 2
+        return ratio if 0 < ratio < np.inf else self.sandwich.effective_parameters / max(layout.size, 1)
+
+    def root_at_limits(self, estimand: Estimand, prob: float) -> Array:
+        """The root of the deviance at the estimand's profile limits, shape (1,)."""
+        return np.asarray(ndtri([(1 + prob) / 2]) * np.sqrt(self.design_effect(estimand)))
+
+    def profile_limits(self, estimand: Estimand, prob: float) -> Array:
+        """Shape (1, 2)."""
+        root = self.root_at_limits(estimand, prob)
+        return limits_at_root(self.problem.layout, self.scored, self.optimum, estimand, root)
 
     def intervals(
         self, estimands: list[Estimand], prob: float, interval: str, replications: int | None, resample: str, seed: Seed
     ) -> pd.DataFrame:
         prob, interval = probability("prob", prob), self.method.interval(interval)
         replications = check_options(interval, replications, resample)
+        if interval in ("calibrated", "exact"):
+            self.problem.refuse_weights(f"interval={interval!r}", "Use 'profile', which is adjusted, or 'boot-t'.")
         if not self.converged:
             warn("The fit did not converge, so these intervals are not centred on a maximum.")
         has_seen_batch = any(estimand.effects for estimand in estimands)
@@ -142,7 +179,7 @@ class Fitted:
             for done, curve in enumerate(gathered.curves, 1):
                 first = curve.estimands[0]
                 if interval == "profile" and not first.effects:
-                    found += [profile_limits(layout, rows, optimum, estimand, prob) for estimand in curve.estimands]
+                    found += [self.profile_limits(estimand, prob) for estimand in curve.estimands]
                 elif interval == "exact":
                     scheme = self.problem.data.scheme
                     found += [
@@ -181,11 +218,24 @@ class Fitted:
         if not layout.separable:
             failures, estimated = failures.sum(keepdims=True), np.array([layout.size])
         if not (few := failures < _ENOUGH_FAILURES * estimated).any():
-            return None
+            return self._few_influential_units()
         where = " in a group" if layout.separable else ""
+        if self.sandwich:
+            return (
+                f"The weighted failures{where} are worth only {failures[few].min():.1f} unweighted ones, so robust "
+                "errors and limits are optimistic."
+            )
         return (
             f"With only {plural(int(failures[few].min()), 'failure')}{where}, {self.method.intervals[0]} limits are "
             f"optimistic on one side. interval='{self.method.for_few_failures}' corrects that."
+        )
+
+    def _few_influential_units(self) -> str | None:
+        if self.sandwich is None or (df := self.sandwich.degrees_of_freedom).min(initial=np.inf) >= _ENOUGH_DF:
+            return None
+        return (
+            f"The robust error of {self.problem.layout.names[df.argmin()]} rests on a few influential units (about "
+            f"{df.min():.0f} degrees of freedom), so limits of every kind are optimistic."
         )
 
     def estimated(self, estimands: list[Estimand]) -> pd.DataFrame:

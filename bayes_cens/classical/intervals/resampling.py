@@ -14,6 +14,8 @@ from ..._util.progress import progress_bar
 from ...data.records import Records
 from ...errors import InputError
 from ...likelihood.problem import Problem
+from ...likelihood.sandwich import Sandwich
+from ...model.layout import Layout
 from ...numerics.newton import Optima, Status
 from ...schemes.by_group import blocks_of
 from ...simulation.simulator import STACK_ROWS, Simulator
@@ -61,17 +63,34 @@ class Resampler:
     ) -> Refits:
         layout = problem.layout
         limits.check("numbers to keep", replications * layout.size**2, limits.CELLS, "Ask for fewer replications.")
-        if resample == "rows":
-            how, stacks = "resampling rows", _resampled_rows(problem, replications, rng)
+        if resample == "rows" or cannot_be_replayed(problem):
+            how = "resampling whole units" if cannot_be_replayed(problem) else "resampling rows"
+            stacks = _resampled_rows(problem, replications, rng)
         else:
             simulator = Simulator.replaying(problem)
             how, stacks = simulator.method, simulator.stacks(self.theta, replications, rng)
         optima = Optima.at(np.zeros((replications, layout.size)), Status.NOT_CONVERGED)
         with progress_bar("Bootstrap", replications, progress) as update:
             for tests, rows in stacks:
-                optima.put(tests, method.refit(layout, rows))
+                optima.put(tests, with_robust_errors(layout, rows, method.refit(layout, rows)))
                 update(tests.stop)
         return Refits(optima, how)
+
+
+def cannot_be_replayed(problem: Problem) -> bool:
+    """Whether the bootstrap resamples units, since a replay would need their sampling rule or their later covariates.
+
+    Units in batches cannot be resampled, so their start-stop rows are replayed as `simulation.paths` describes.
+    """
+    rows = problem.rows
+    return rows.weight is not None or (rows.is_continued is not None and not problem.layout.integrates)
+
+
+def with_robust_errors(layout: Layout, rows: Records, optima: Optima) -> Optima:
+    """Under case weights, the optima with Hessians that give the robust covariance."""
+    if rows.weight is None:
+        return optima
+    return replace(optima, hessian=Sandwich(layout, rows, optima.theta, optima.hessian).robust_hessian)
 
 
 def _resampled_rows(problem: Problem, replications: int, rng: np.random.Generator) -> Iterator[tuple[slice, Records]]:
@@ -80,7 +99,7 @@ def _resampled_rows(problem: Problem, replications: int, rng: np.random.Generato
     if problem.layout.integrates:
         raise InputError("Units of one batch are not independent, so rows cannot be resampled. Use resample='scheme'.")
     blocks = [
-        rows.take(np.isin(np.flatnonzero(data.count), block.members))
+        rows.take(np.isin(problem.sources, block.members))
         for block in blocks_of(data.scheme, data.group, data.groups, data.covariates)
     ]
     size = max(1, STACK_ROWS // len(rows))
@@ -94,16 +113,17 @@ def _resampled_block(rows: Records, has_scheme: bool, n: int, rng: np.random.Gen
     """`n` resamples of one test, with units drawn within each group.
 
     Under Type-II censoring the failures are drawn across the groups, and each group's other units survive to the last
-    of them.
+    of them. A unit brings all its rows and its weights. If any unit changes group, all are drawn from one pool.
     """
-    failed, k = rows.failed, rows.group.max() + 1
-    type_two = has_scheme and failed.any() and not failed.all() and rows.x is None
+    failed, k, last = rows.failed, rows.group.max() + 1, rows.last
+    stratum = last.group if np.array_equal(last.group[rows.owners], rows.group) else np.zeros(len(last))
+    type_two = has_scheme and rows.weight is None and failed.any() and not failed.all() and rows.x is None
     type_two = type_two and np.all(rows.lower[~failed] == rows.lower[failed].max()) and np.all(rows.exact[failed])
-    pools = [np.flatnonzero(failed)] if type_two else [np.flatnonzero(rows.group == g) for g in np.unique(rows.group)]
-    counts = np.zeros((n, len(rows)))
+    pools = [np.flatnonzero(failed)] if type_two else [np.flatnonzero(stratum == g) for g in np.unique(stratum)]
+    counts, units = np.zeros((n, len(last))), last.units
     for pool in pools:
-        total = rows.count[pool].sum()
-        counts[:, pool] = rng.multinomial(int(total), rows.count[pool] / total, n)
+        counts[:, pool] = rng.multinomial(units[pool].sum(), units[pool] / units[pool].sum(), n)
+    counts = counts[:, rows.owners] * rows.one_unit_each().count
     test, row = np.nonzero(counts)
     new = replace(rows.take(row), n_tests=n, test=test, count=counts[test, row])
     if not type_two:

@@ -23,6 +23,10 @@ class InOrder(NamedTuple):
         """A failure comes before a removal at the same time."""
         if layout.design and layout.design.random:
             raise EngineError(f"{title} needs independent units, so it cannot serve random effects. Use bc.fit_mle.")
+        if rows.weight is not None:
+            raise EngineError(f"{title} cannot serve case weights. Use bc.fit_mle.")
+        if rows.is_continued is not None:
+            raise EngineError(f"{title} cannot serve start-stop rows. Use bc.fit_mle.")
         if rows.is_truncated:
             raise EngineError(f"{title} cannot serve truncated data. Use bc.fit_mle.")
         sample = rows.strata(layout.n_groups)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
 from ..._util.arguments import Array
 from ...data import LifeData
+from ...data.periods import Periods
 from ...data.records import Records
 from .design import Design
 
@@ -24,11 +24,12 @@ def design_rows(data: LifeData, design: Design) -> Array:
 
 
 def rows_of(data: LifeData, design: Design | None, modes: tuple[str, ...]) -> Records:
-    rows = Records.of(data, modes=modes)
-    if design is None:
-        return rows
-    x = design_rows(data, design)
-    return replace(rows, x=x if data.count.all() else x[data.count > 0])
+    return Records.of(data, None if design is None else design_rows(data, design), modes)
+
+
+def sources_of(data: LifeData, design: Design | None) -> Array:
+    """For each of `rows_of`, its row in the data. Where several were joined, it is the last of them."""
+    return Periods.of(data, None if design is None else design_rows(data, design)).source
 
 
 def check_reached(data: LifeData, design: Design) -> None:

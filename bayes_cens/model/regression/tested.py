@@ -13,6 +13,7 @@ import pandas as pd
 from ... import limits
 from ..._util.arguments import Array
 from ...data import LifeData
+from ...data.periods import shares_of_the_mean
 from ...data.stress import ByGroup, Profile, Stress, assigned
 from ...errors import DataError, unknown
 from .parsing.formula import columns_in
@@ -38,12 +39,13 @@ class Tested:
     units: Mapping[str, str] = field(default_factory=dict)
     profiles: tuple[Profile, ...] = ()
     profile: Array | None = None  # (rows,): the index of each row's profile in `profiles`
+    share: Array | None = None  # each row's weight in the covariates' mean; by default its count
 
     @classmethod
     def of(cls, data: LifeData) -> Tested:
         table = data.covariates
-        profiles_and_indices = () if data.stress is None else assigned(data.stress, data.group, data.groups, table)
-        return cls(table, data.count, data.columns.units, *profiles_and_indices)
+        profiles, profile = ((), None) if data.stress is None else assigned(data.stress, data.group, data.groups, table)
+        return cls(table, data.count, data.columns.units, profiles, profile, shares_of_the_mean(data))
 
     @property
     def stresses(self) -> set[str]:
@@ -70,15 +72,16 @@ class Tested:
 
     @cached_property
     def points(self) -> Points:
+        share = self.count if self.share is None else self.share
         if not self.profiles:
-            return Points(self.table, self.count, np.arange(len(self.count)), np.zeros(len(self.count), np.intp))
+            return Points(self.table, share, np.arange(len(self.count)), np.zeros(len(self.count), np.intp))
         base, parts = pd.DataFrame(index=range(len(self.count))) if self.table is None else self.table, []
         for k, profile in enumerate(self.profiles):
             rows, (stage, time) = np.flatnonzero((self.profile == k) & (self.count > 0)), profile.points()
             limits.check("rows times stages of stress", len(rows) * len(stage), limits.EXPANDED)
             row, point = np.repeat(rows, len(stage)), np.tile(np.arange(len(stage)), len(rows))
             table = base.iloc[row].assign(**profile.at(stage[point], time[point]))
-            parts += [(table, self.count[row] / len(stage), row, stage[point])] if len(rows) else []
+            parts += [(table, share[row] / len(stage), row, stage[point])] if len(rows) else []
         tables, *others = zip(*parts, strict=True)
         return Points(pd.concat(tables, ignore_index=True), *map(np.concatenate, others))
 

@@ -13,7 +13,6 @@ from scipy.special import chdtri, ndtri
 
 from ..._util.arguments import Array, probability, whole
 from ...classical.intervals.profile import profile_curve
-from ...classical.intervals.search import profile_limits
 from ...classical.intervals.wald import linked_error
 from ...classical.result import MLE
 from ...classical.search.bounds import Bounds
@@ -54,7 +53,7 @@ def _span(fit: MLE, estimand: Estimand, prob: float) -> Array:
         )
     if fit.problem.rows.failures_by_group(layout.n_groups).min() > _MANY_FAILURES and not bounds and not layout.design:
         return np.asarray(value + error * ndtri((1 + prob) / 2) * np.array([-1, 1]))
-    ends = estimand.to_link(profile_limits(layout, fit.problem.rows, optimum, estimand, prob)[0])
+    ends = estimand.to_link(fit.fitted.profile_limits(estimand, prob)[0])
     reach = 6 * (error[0] if estimand.support == REAL else min(error[0], 1))
     return np.where(np.isfinite(ends), ends, value + np.array([-reach, reach]))
 
@@ -102,6 +101,7 @@ def contours(fit: MLE, of: Of = None) -> Figure:
     layout, estimands = fit.problem.layout, resolve(fit.problem.layout, of)
     if len(estimands) == 1:
         return profiles(fit, of)
+    fit.problem.refuse_weights("A joint likelihood region", "Use plots.profiles, which is adjusted for the weights.")
     if not estimands or any(estimand.position is None for estimand in estimands):
         raise InputError("contours takes free parameters by name. For a derived quantity, use plots.profiles.")
     pairs = [
@@ -187,7 +187,13 @@ def profiles(fit: MLE, of: Of = None, prob: float = 0.95) -> Figure:
             _span(fit, estimand, 1 - (1 - prob) / 10),
             _FEW_POINTS if fit.data.failures > _MANY_FAILURES else _POINTS,
         )
-        entries = [(ax.plot(values, -deviance / 2, color=style.COLOURS[0])[0], "profile")]
+        adjusted = deviance / fit.fitted.design_effect(estimand)
+        entries = [
+            (
+                ax.plot(values, -adjusted / 2, color=style.COLOURS[0])[0],
+                "adjusted profile" if fit.fitted.sandwich else "profile",
+            )
+        ]
         entries.append((ax.axhline(-cut, **style.line(1)), f"{prob * 100:g}% interval lies above"))
         ax.set_ylabel("drop from the maximum")
         _axis(ax.xaxis, fit, estimand, values)
@@ -227,7 +233,10 @@ def em_path(fit: MLE, of: Of = None) -> Figure:
     estimands, note = style.first_few(resolve(fit.problem.layout, of), "quantities", "of", style.MOST_PANELS - 1)
     where = places([(None, "log-likelihood"), *(key_of(fit.problem, t) for t in estimands)])
     figure, axes = style.panels(len(estimands) + 1, f"EM's path{note}", (3.3, 2.2), places=where)
-    curves = [("log-likelihood", path[:, 0]), *((axis_name(fit.problem, t), t(path[:, 1:])) for t in estimands)]
+    curves = [
+        ("log-likelihood", path[:, 0] * fit.problem.weight_scale),
+        *((axis_name(fit.problem, t), t(path[:, 1:])) for t in estimands),
+    ]
     for ax, (name, values) in zip(axes, curves, strict=True):
         ax.plot(values, ".-", color=style.COLOURS[0])
         ax.set(xlabel="iteration", ylabel=style.text(name, 24))

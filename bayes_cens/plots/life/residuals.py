@@ -47,9 +47,11 @@ def residuals(fit: Fit) -> Figure:
     table, design, covariates = checks.residuals(fit), fit.problem.layout.design, fit.data.covariates
     against: dict[str, pd.Series] = {}
     life = style.in_unit("fitted median life", fit.data.time_unit)
-    if np.isfinite(table.fitted).all() and np.ptp(np.log(table.fitted)) > 1e-9:
+    # A unit's last conditions may depend on how long it lived, and would then show a trend under a true model.
+    changing = _changing(fit)
+    if not changing and np.isfinite(table.fitted).all() and np.ptp(np.log(table.fitted)) > 1e-9:
         against[life] = table.fitted
-    constant = [name for name in design.columns if name not in design.tested.stresses] if design else []
+    constant = [name for name in design.columns if name not in {*design.tested.stresses, *changing}] if design else []
     shown, note = style.first_few(constant, "covariates", "bc.residuals", _MOST_COVARIATES)
     against |= {name: covariates[name].iloc[table.index] for name in shown if covariates is not None}
     title = f"Cox-Snell residuals ({fit.model.family.name}){note.replace('bc.residuals=', 'bc.residuals')}"
@@ -64,8 +66,18 @@ def residuals(fit: Fit) -> Figure:
     return figure
 
 
+def _changing(fit: Fit) -> list[str]:
+    """The model's covariates that change between the rows of some unit."""
+    table = fit.data.covariates
+    if table is None or fit.problem.rows.is_continued is None:
+        return []
+    by_unit = table.groupby(np.asarray(fit.data.unit))
+    return [name for name in fit.problem.in_formula if name in table and by_unit[name].nunique().max() > 1]
+
+
 def _on_paper(ax: Any, table: pd.DataFrame) -> dict[str, Any]:
     lower, upper, count = (table[name].to_numpy(float) for name in ("lower", "upper", "count"))
+    count = count * np.asarray(table.get("weight", 1.0))
     none = np.zeros(len(table), np.intp)
     steps = survival_steps(Records(1, none, none, lower, upper, count))
     middle = np.where(

@@ -83,7 +83,7 @@ def asked_for(fit: Fit, of: Of, prob: float, interval: str, seed: int | None) ->
 def typical_time(data: LifeData) -> float:
     """The median time on record, rounded down to two digits so that it stays within the data."""
     times = np.where(np.isfinite(data.upper), data.upper, data.lower)
-    if not (kept := (times > 0) & (data.count > 0)).any():
+    if not (kept := (times > 0) & (data.count > 0) & ~data.is_continued).any():
         return 1.0
     median = np.quantile(times[kept], 0.5, weights=data.count[kept], method="inverted_cdf")
     step = 10 ** (np.floor(np.log10(median)) - 1)

@@ -58,16 +58,20 @@ def sections(fit: Fit, overview: Overview, prob: float, seed: int | None, found:
         *([incidence] if fit.model.family.modes else []),
     ]
     curves: list[Part] = [partial(draw, fit, prob) for draw in figures]
-    of_regression: list[Part] = [lambda: residuals(fit)] if fit.model.formula else []
+    is_weighted = fit.data.weight is not None
+    of_regression: list[Part] = [lambda: residuals(fit)] if fit.model.formula or is_weighted else []
     if ratio_estimands(fit.problem.layout):
         curves.insert(0, lambda: forest(fit, prob=prob))
         of_regression.append(partial(_proportionality, fit, found))
     model = Card([*fit.problem.describe_model(), *overview.priors])
     yield "Model and priors" if overview.priors else "Model", [lambda: model]
     yield "Estimates", [lambda: Card(overview.estimates), *curves]
+    if is_weighted:
+        found.doubts.append("Under case weights the fit of the model is not tested. Judge it by the figures.")
     if isinstance(fit, Posterior):
         yield "Diagnostics", _of_the_engine(fit)
-        yield "Does the model fit?", [partial(_predictive, fit, seed, found), *of_regression]
+        replayed: list[Part] = [] if is_weighted else [partial(_predictive, fit, seed, found)]
+        yield "Does the model fit?", [*replayed, *of_regression]
         yield "Do the priors matter?", _of_the_priors(fit, found)
         return
     found.of_the_priors = "No prior was used." if len(fit.estimate_or_draws()) == 1 else found.of_the_priors
@@ -83,6 +87,8 @@ def _of_an_mle(
     parts: list[Part] = [partial(_goodness, fit, seed, found), *of_regression]
     if (design := fit.problem.layout.design) and design.blocks and not fit.problem.layout.lifetime.multipliers:
         parts.append(partial(_relation, fit, found))
+    if fit.data.weight is not None:  # those tests are not valid
+        parts = list(of_regression)
     parts.append(lambda: profiles(fit, prob=prob))
     yield "Diagnostics", parts if fit.path is None else [*parts, lambda: em_path(fit)]
 
