@@ -60,6 +60,7 @@ nav:
       - Use covariates: covariates.md
       - Estimate hazard ratios: hazards.md
       - Fit step and ramp tests: stress.md
+      - Use covariates that change for each unit: start-stop.md
       - Allow for batches: random-effects.md
       - Predict lives: prediction.md
       - Forecast a fleet: forecasts.md

@@ -30,7 +30,7 @@ OBSERVED, EARLIER = "lifetime", "earlier_tests"
 JEFFREYS_FACTOR = "jeffreys_factor"  # the potential of the default priors' pseudo-failures
 DRAW = ("chain", "draw")
 ROW, OBSERVATION = "row", "observation"  # the dimensions over the data's rows, and over its units
-ROW_GROUP = "row_group"
+ROW_GROUP, CASE_WEIGHT = "row_group", "case_weight"
 # No covariate may take these names, which the groups of data use.
 _RESERVED = (OBSERVED, EARLIER, ROW, OBSERVATION, ROW_GROUP, "entry", "truncated_at", "exit_time", "unit", "unit_group")
 _MOST_HELD = 1_500_000  # pointwise log-likelihoods, which is 12 MB
@@ -145,23 +145,28 @@ def plain_values(column: Any) -> Array:
 def covariate_names(problem: Problem, taken: Collection[str]) -> dict[str, str]:
     """The variable's name for each covariate that the formulas use. It is the column's own, unless that is taken."""
     names: dict[str, str] = {}
+    reserved = _RESERVED if problem.data.weight is None else (*_RESERVED, CASE_WEIGHT)
     for column in problem.in_formula:
         if problem.data.covariates is not None and column in problem.data.covariates:  # a profile may give it instead
-            names[column] = unused_name(column, {*taken, *_RESERVED, *names.values()})
+            names[column] = unused_name(column, {*taken, *reserved, *names.values()})
     return names
 
 
-def _data_groups(problem: Problem, taken: Collection[str], dimension: str, row: Array, count: Array) -> dict[str, Any]:
-    """`observed_data` and `constant_data`. Entry i stands for `count[i]` units of the data's row `row[i]`."""
-    data = problem.data
+def _data_groups(
+    problem: Problem, taken: Collection[str], dimension: str, chosen: Array, count: Array
+) -> dict[str, Any]:
+    """`observed_data` and `constant_data`. Entry i stands for `count[i]` units of entry `chosen[i]` of `Units`."""
+    data, row, entry_time = problem.data, problem.units.row[chosen], problem.units.entry_time
     constant = {ROW_GROUP: None if data.labels is None else data.labels.astype(str)}
-    constant |= {"entry": data.entry, "truncated_at": data.truncated_at}
+    constant |= {"truncated_at": data.truncated_at, CASE_WEIGHT: data.weight}
     if (table := data.covariates) is not None:
         constant |= {name: plain_values(table[column]) for column, name in covariate_names(problem, taken).items()}
+    constant = {name: values[row] for name, values in constant.items() if values is not None}
+    constant |= {} if entry_time is None else {"entry": entry_time[chosen]}
     observed = {OBSERVED: data.lower[row], "upper": data.upper[row], "count": count}
     return {
         "observed_data": {name: (dimension, values) for name, values in observed.items()},
-        "constant_data": {name: (dimension, values[row]) for name, values in constant.items() if values is not None},
+        "constant_data": {name: (dimension, values) for name, values in constant.items()},
     }
 
 
@@ -175,7 +180,7 @@ def _log_likelihood(table: Pointwise, dimension: str, to_save: bool) -> dict[str
             {OBSERVED: (dims, table.values(), {"note": _ROWS_ARE_NOT_UNITS} if has_counts else {})} if is_small else {}
         )
     messages: dict[tuple[str, ...], str] = {LOO: _ROWS_ARE_NOT_UNITS} if has_counts else {}
-    if not table.problem.rows.exact.all():
+    if not table.problem.rows.last.exact.all():
         messages[LOO_PIT] = _PIT_IGNORES_CENSORING
     return {OBSERVED: warning_on_read(dims, table.values() if is_small else table.lazily(), messages)}
 
@@ -183,24 +188,30 @@ def _log_likelihood(table: Pointwise, dimension: str, to_save: bool) -> dict[str
 def build(
     problem: Problem, posterior: LogPosterior, sample: Sample, attrs: dict[str, Any], *, by_unit: bool, to_save: bool
 ) -> Any:
-    """The DataTree. Its data and log-likelihood have an entry for each unit if `by_unit`, and else for each row."""
+    """The DataTree. Its data and log-likelihood have an entry for each unit if `by_unit`, and else for each row.
+
+    Either way, a unit's start-stop rows make one entry.
+    """
     import xarray as xr
 
     from .lazy_pointwise import Pointwise
 
     theta, extras = sample.equally_weighted.theta, sample.equally_weighted.extras
     named, coords = pymc_variables(problem.layout, posterior.prior, theta, extras)
-    dimension, row, count = ROW, np.arange(len(problem.data)), problem.data.count
+    units = problem.units
+    dimension, chosen, count, coords[ROW] = ROW, np.arange(len(units.row)), problem.data.count[units.row], units.row
     if by_unit:
         limits.check("units to list", count.sum(), limits.EXPANDED, "Give by='row', and use bc.loo for LOO.")
-        dimension, row, count = OBSERVATION, np.repeat(row, count), np.ones(count.sum(), count.dtype)
-        coords[ROW] = dimension, row
-    coords[dimension] = np.arange(len(row))
+        chosen = np.repeat(chosen, count * (units.scored >= 0))
+        dimension, count = OBSERVATION, np.ones(len(chosen), count.dtype)
+        coords[ROW], coords[OBSERVATION] = (OBSERVATION, units.row[chosen]), np.arange(len(chosen))
     groups = {"posterior": named, "log_prior": log_prior(posterior, theta, extras)}
-    groups |= _data_groups(problem, [*named, *coords], dimension, row, count)
+    groups |= _data_groups(problem, [*named, *coords], dimension, chosen, count)
     if sample.markov:
         groups["sample_stats"] = {name: (DRAW, values) for name, values in sample.stats.items()}
-    groups["log_likelihood"] = _log_likelihood(Pointwise(problem, theta, row, count), dimension, to_save)
+    groups["log_likelihood"] = _log_likelihood(
+        Pointwise(problem, theta, units.scored[chosen], count), dimension, to_save
+    )
     attrs = {"creation_library": "bayes_cens", "creation_library_version": __version__, **attrs}
 
     def dataset(contents: dict[str, Any]) -> Any:

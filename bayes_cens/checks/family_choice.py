@@ -134,7 +134,9 @@ def choose_family(
             notes[name] = f"does not apply. {error}"
     if not problems:
         raise refusal or InputError("None of these families has a time scale, which formula= and common_shape= need.")
-    next(iter(problems.values())).warned()
+    first = next(iter(problems.values())).warned()
+    if criterion == "bic":
+        first.refuse_weights("BIC", "Use criterion='aicc' or 'aic', which are adjusted for the weights.")
     if len({problem.rows.has_causes for problem in problems.values()}) > 1:
         raise InputError(
             "Only some of these likelihoods hold the causes, so they cannot be ranked. Use compare_models."

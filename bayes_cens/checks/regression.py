@@ -71,6 +71,7 @@ def regression_tests(fit: MLE) -> pd.DataFrame:
             "regression_tests is for formulas on time or on parameters. For the hazard or the odds, use "
             "bc.proportionality_test; and to test a term's form, add its square and use bc.likelihood_ratio_test."
         )
+    fit.problem.refuse_weights("regression_tests", "Fit a larger model, and use bc.likelihood_ratio_test.")
     fit.warned()
     data, n_conditions = _by_steps(fit, design) if design.histories else _by_conditions(fit, design)
     if n_conditions > min(data.failures / _LEAST_FAILURES, _MOST_CONDITIONS):
@@ -188,7 +189,7 @@ def _by_steps(fit: MLE, design: Design) -> tuple[LifeData, int]:
     starts = design.histories.starts(np.asarray(rows.x)[:, design.width :])
     n_reached = np.count_nonzero(starts < np.where(rows.failed, rows.upper, rows.lower)[:, None], axis=1)
     for k, profile in enumerate(tested.profiles):
-        last = n_reached[np.asarray(tested.profile)[data.count > 0] == k].max(initial=1) - 1
+        last = n_reached[np.asarray(tested.profile)[fit.problem.sources] == k].max(initial=1) - 1
         levels = list(
             zip(*(profile.stresses[name] for name in design.covariates if name in profile.stresses), strict=True)
         )

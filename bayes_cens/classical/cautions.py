@@ -9,6 +9,7 @@ import numpy as np
 
 from .._util.arguments import Array
 from .._util.display import figure
+from ..errors import listed
 from ..lifetimes import REAL
 from ..lifetimes.keys import split_key
 from ..likelihood import latent
@@ -16,6 +17,7 @@ from ..likelihood.effects.bound import can_be_bounded, effects_on_a_threshold
 from ..likelihood.effects.marginal import Marginal
 from ..likelihood.problem import Problem
 from ..likelihood.quadrature_checks import quadrature_faults
+from ..likelihood.sandwich import Sandwich
 from ..model import follow_up
 from ..model.layout import Layout
 from ..priors import Ordered
@@ -29,6 +31,7 @@ _NOTABLE_RISE = 0.01
 _MOST_ERROR = 1e-3
 _FAR_LOG, _FAR_REAL = 6.0, 20.0  # values of a third parameter that are close to its limits
 _FEW_STEPS = 40  # any height reached there will do
+_LEAST_ROBUST_DF = 3.5  # with fewer, one unit gives well over half of a robust variance
 _MANY_FAILURES = 500  # so many leave no second maximum
 
 
@@ -54,6 +57,20 @@ def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
     yield from _other_high_points(maxima)
     yield from _small_classes(problem, theta)
     yield from _short_follow_up(problem, maxima)
+    yield from _about_robust_errors(problem, maxima)
+
+
+def _about_robust_errors(problem: Problem, maxima: Maxima) -> Iterator[str]:
+    if problem.rows.weight is None:
+        return
+    sandwich = Sandwich(problem.layout, problem.rows, maxima.optima.theta, maxima.optima.hessian)
+    if names := listed(np.array(problem.layout.names)[sandwich.is_held[0]]):
+        yield f"On a bound, {names} has no robust error, so its limits are only roughly adjusted for the case weights."
+    if names := listed(np.array(problem.layout.names)[sandwich.degrees_of_freedom < _LEAST_ROBUST_DF]):
+        yield (
+            f"Most of the robust variance of {names} comes from a single unit, so the standard errors and "
+            "limits are unreliable. Look for a very large weight, or for a group or a level with very few units."
+        )
 
 
 def _other_high_points(maxima: Maxima) -> Iterator[str]:

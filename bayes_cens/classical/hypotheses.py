@@ -19,6 +19,7 @@ from ..lifetimes import Lifetime
 from ..lifetimes.composed.base import as_name
 from ..lifetimes.composed.proportional import HAZARD
 from ..lifetimes.nesting import embeddings
+from ..likelihood.sandwich import Sandwich
 from ..limits import DRAWS
 from ..model.layout import Layout
 from ..model.life import Life
@@ -30,6 +31,7 @@ from .search.maximise import limit_layout, maximise_likelihood
 _REPLICATIONS = 199
 _INDEPENDENT = 1e-8  # the least singular value of terms that have an sd of 1
 _ROUNDING = 1e-6  # of a statistic
+_COMPARE_AIC = "Compare the fits' aic, which is adjusted for the weights."
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,7 +95,7 @@ def likelihood_ratio_test(
 
     Nesting is checked: more parameters shared or fixed, fewer covariates, or a family inside one that has it as a
     special case or a limit. The chi-square law fails for a component more, a fraction of 1 or a threshold of 0, so
-    those tests are bootstrapped.
+    those tests are bootstrapped. Under case weights the statistic and its p-value have Rao and Scott's adjustment.
 
     Parameters
     ----------
@@ -141,11 +143,12 @@ def likelihood_ratio_test(
             "compare models that are not nested with bc.compare_models, or give df= if you know that they are."
         )
     df = large.size - small.size if df is None else whole("df", df, 1)
-    statistic = 2 * (alternative.loglik - null.loglik)
+    statistic = 2 * (alternative.loglik - null.loglik) / null.problem.weight_scale
     if statistic < -_ROUNDING or not (null.converged and alternative.converged):
         warn("One of the fits is not at its maximum, or the models are not nested, so the p-value is wrong.")
     statistic, names = max(statistic, 0.0), (null.model.describe(), alternative.model.describe())
     if on_a_bound or replications is not None:
+        null.problem.refuse_weights("A bootstrapped likelihood-ratio test", _COMPARE_AIC)
         replications = whole("replications", _REPLICATIONS if replications is None else replications, 19, DRAWS)
         p_value = _bootstrapped(null, large, statistic, replications, generator(seed), progress)
         return LikelihoodRatio(statistic, df, p_value, *names, replications)
@@ -153,10 +156,34 @@ def likelihood_ratio_test(
     limit = _limit_holding(small, large)
     on_bound = 0 if limit is None else _shapes(large) - _shapes(limit)
     on_bound += len(_random_terms(large) - _random_terms(small))
+    if on_bound:
+        null.problem.refuse_weights("A likelihood-ratio test of a limiting family", _COMPARE_AIC)
+    if (inner := null.fitted.sandwich) and (outer := alternative.fitted.sandwich):
+        effects = _design_effects(inner, outer, df)
+        statistic, matched_df = statistic / effects.mean(), effects.sum() ** 2 / (effects @ effects)
+        return LikelihoodRatio(statistic, df, float(special.chdtrc(matched_df, statistic * matched_df / df)), *names)
     stay = np.arange(on_bound + 1)
     tails = np.where(df > stay, special.chdtrc(np.maximum(df - stay, 1), statistic), statistic == 0)
     p_value = float(special.comb(on_bound, stay) / 2.0**on_bound @ tails)
     return LikelihoodRatio(statistic, df, p_value, *names)
+
+
+def _design_effects(small: Sandwich, large: Sandwich, df: int) -> Array:
+    """Under the smaller model, the statistic is the sum of `df` chi-squares on 1 df, each times one of these.
+
+    They are the eigenvalues of (H^-1 - A (A' H A)^-1 A') J, where A is the derivative of the large model's parameters
+    in the small one's. Each unit's scores obey small = A' large, so a regression of the scores gives A.
+    """
+    if np.isnan(large.cov).any() or np.isnan(small.cov).any():
+        raise InputError(f"Under case weights this test needs a standard error for every parameter. {_COMPARE_AIC}")
+    # With the large model's parameters transformed so that H is the identity, the matrix before J is a projection.
+    scores = []
+    for sandwich in (large, small):
+        whitened = sandwich.scores @ np.linalg.cholesky(sandwich.inverse_information[0])
+        scores.append(whitened * np.sqrt(sandwich.rows.last.units)[:, None])
+    directions = np.linalg.svd(np.linalg.lstsq(*scores)[0])[0]
+    tested = scores[0] @ directions[:, -df:]
+    return np.asarray(np.linalg.eigvalsh(tested.T @ tested))
 
 
 def _bootstrapped(
@@ -310,6 +337,7 @@ def ks_test(fit: MLE) -> pd.DataFrame:
         raise InputError("ks_test takes a result of fit_mle, by Newton's method or EM.")
     fit.warned()
     layout, rows = fit.problem.layout, fit.problem.rows
+    fit.problem.refuse_weights("The Kolmogorov-Smirnov test", "bc.plots.probability uses the weights.")
     if not rows.exact.all() or rows.is_truncated:
         raise InputError("The Kolmogorov-Smirnov test needs a complete sample. Otherwise use bc.goodness_of_fit.")
     if layout.integrates:

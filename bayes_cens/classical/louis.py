@@ -108,6 +108,7 @@ def decompose(problem: Problem, theta: Array, complete: str) -> Information:
     layout, rows, at = problem.layout, problem.rows, theta[None]
     is_observed = choice("complete", complete, ("observed", "expected")) == "observed"
     check_serves(layout)
+    problem.refuse_weights("Louis' split of the information", "The fit's cov has the robust covariance.")
     if misses_labels := layout.lifetime.missing_data == "labels":
         _check_for_labels(problem, theta, is_observed)
     if misses_labels or rows.is_truncated or layout.time_scales:  # missing = complete - observed

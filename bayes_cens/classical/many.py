@@ -107,6 +107,8 @@ def in_stacks(model: Model, tests: Sequence[LifeData]) -> tuple[Layout, Iterator
     problems = [Problem.of(model, data).warned() for data in tests]
     if model.formula or len({problem.data.groups for problem in problems}) > 1:
         raise InputError("A list of tests must all have the same groups, and no formula. Call fit_mle on each instead.")
+    for problem in problems:
+        problem.refuse_weights("fit_many", "Call fit_mle or fit_bayes on each test.")
     starts = range(0, len(problems), _TESTS_AT_ONCE)
     return problems[0].layout, (
         Records.of_tests([problem.rows for problem in problems[i : i + _TESTS_AT_ONCE]]) for i in starts

@@ -37,6 +37,8 @@ from .methods import BY_LIKELIHOOD, Method, find_method
 from .methods.ranks import RankRegression
 from .no_maximum import no_maximum
 
+_ROBUST = "Standard errors are robust (sandwich), by unit, and limits are adjusted to agree with them"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PointFit(Fit):
@@ -137,22 +139,22 @@ class PointFit(Fit):
 
     @property
     def se(self) -> pd.Series:
-        """Large-sample standard errors."""
+        """Large-sample standard errors. Under case weights they are robust (sandwich) ones."""
         layout = self.problem.layout
         errors = np.sqrt(self.fitted.cov[0].diagonal()) * layout.supports.slope(self.theta)
         return pd.Series(errors, layout.labels, name="se", copy=False)
 
     @property
     def cov(self) -> pd.DataFrame:
-        """The large-sample covariance: for an MLE, the inverse of the observed information."""
+        """The large-sample covariance: for an MLE, the inverse of the observed information, or the sandwich."""
         layout = self.problem.layout
         slope = layout.supports.slope(self.theta)
         return pd.DataFrame(self.fitted.cov[0] * slope[:, None] * slope, layout.names, layout.names)
 
     @property
     def loglik(self) -> float:
-        """The log-likelihood at the estimates, without combinatorial constants."""
-        return float(self.fitted.likelihood.value(self.theta[None])[0])
+        """The log-likelihood at the estimates, without combinatorial constants, and with any case weights as given."""
+        return float(self.fitted.likelihood.value(self.theta[None])[0]) * self.problem.weight_scale
 
     @formerly_in_order("prob", "method", "of", known_by=is_level)
     @former_options
@@ -318,7 +320,8 @@ class PointFit(Fit):
             How many tests to resample.
         resample
             `"scheme"` replays the test's own plan at the estimates or, if that is unknown, conditions on the observed
-            censoring. `"rows"` draws the recorded units with replacement.
+            censoring. `"rows"` draws the recorded units with replacement. Both draw whole units if the data have case
+            weights, or start-stop rows and no random effect.
         seed
             The same seed gives the same result, and so does none.
         progress
@@ -438,6 +441,7 @@ class PointFit(Fit):
             self.describe(),
             table,
             *caption,
+            *([_ROBUST] if self.fitted.sandwich else []),
             *at_first_failure(self.problem, self.theta),
             *notes,
             self._last_line(),

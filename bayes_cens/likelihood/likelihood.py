@@ -231,8 +231,8 @@ class Likelihood:
 
 
 def pointwise(layout: Layout, rows: Records, theta: Array) -> Array:
-    """The log-probability of one unit of each row of a single test, as (draws, rows)."""
-    return Likelihood.of(layout, replace(rows, count=np.ones(len(rows)))).by_row_at_draws(theta, len(rows))
+    """The weighted log-likelihood of one unit of each of `rows.last` in a single test, shape (draws, units)."""
+    return rows.sum_by_unit(Likelihood.of(layout, rows.one_unit_each()).by_row_at_draws(theta, len(rows)))
 
 
 def _add_up(sums: Array, part: Contribution, outputs: Sequence[Any]) -> None:

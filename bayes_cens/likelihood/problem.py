@@ -20,12 +20,13 @@ from ..errors import DataWarning, InputError, listed, warn
 from ..model.layout import Layout
 from ..model.model import Model, ModelLike, as_model
 from ..model.regression.design import Design
-from ..model.regression.rows import check_reached, past_the_ramp, rows_of
+from ..model.regression.rows import check_reached, past_the_ramp, rows_of, sources_of
 from ..model.regression.targets import TIME
 from ..model.regression.tested import with_groups
 from ..schemes.by_group import with_groups_in
 from .effects.selection import are_start_stop, selects_batches
 from .likelihood import Likelihood
+from .units import Units
 
 _LATE_ENTRY = {
     "batch": "Late entry selects batches: each is on record only if all its units reached entry (late_entry='batch')",
@@ -57,8 +58,10 @@ class Problem:
             model = model.with_causes(modes_in(cause for test in tests for cause in test.causes))
             doubtful = causes.doubts(model.family.modes)
         layout = Layout.of(model, data)
+        rows = rows_of(data, layout.design, model.family.modes)
+        _check_weights(layout, data)
         if has_late_batches(layout, data):
-            layout, doubts = _with_late_entry_settled(layout, data)
+            layout, doubts = _with_late_entry_settled(layout, data, rows)
             model, doubtful = layout.model, doubtful + doubts
         if (at_zero := (data.upper == 0) & (data.count > 0)).any():
             refuse(
@@ -75,7 +78,27 @@ class Problem:
             doubtful += past_the_ramp(data, layout.design)
             if not model.earlier:
                 check_reached(data, layout.design)
-        return cls(model, data, layout, rows_of(data, layout.design, model.family.modes), tuple(doubtful))
+        return cls(model, data, layout, rows, tuple(doubtful))
+
+    @cached_property
+    def sources(self) -> Array:
+        """For each of `rows`, its row in the data. Where several were joined, it is the last of them."""
+        return sources_of(self.data, self.layout.design)
+
+    @cached_property
+    def units(self) -> Units:
+        return Units.of(self.data, self.rows, self.sources)
+
+    @property
+    def weight_scale(self) -> float:
+        """The data's case weights over the scaled ones in `rows`; 1 without weights."""
+        given, scaled = self.data.weight, self.rows.weight
+        return 1.0 if given is None or scaled is None else float(given[self.sources[0]] / scaled[0])
+
+    def refuse_weights(self, what: str, remedy: str) -> None:
+        """For a method that would take case weights for counts of units."""
+        if self.rows.weight is not None:
+            raise InputError(f"{what} is not valid under case weights. {remedy}")
 
     @cached_property
     def with_effects(self) -> Problem:
@@ -133,6 +156,13 @@ class Problem:
             lines.append("No cause is on record, so the modes' names are only labels: check which is which")
         if ignored := [name for name in names_in(self.data.stress) if name not in self.in_formula]:
             lines.append(f"This model ignores the changes in {listed(ignored)}, so it holds under that profile only")
+        if self.rows.is_continued is not None:
+            lines.append(
+                "A row's hazard is that of its current conditions at the unit's age; earlier ones leave no trace"
+            )
+        if self.rows.weight is not None:
+            failures = self.rows.count @ self.rows.failed
+            lines.append(f"The likelihood is weighted. The weights are scaled to {failures:.1f} effective failures")
         return lines + (self._describe_design(self.layout.design) if self.layout.design else [])
 
     def _describe_design(self, design: Design) -> list[str]:
@@ -160,10 +190,18 @@ class Problem:
 
 def has_late_batches(layout: Layout, data: LifeData) -> bool:
     """Whether late entry meets a random effect, so that the model's `late_entry` matters."""
-    return bool(layout.design and layout.design.random and data.entry is not None and data.entry.any())
+    return bool(layout.design and layout.design.random and Records.of(data).first_entry.any())
 
 
-def _with_late_entry_settled(layout: Layout, data: LifeData) -> tuple[Layout, list[str]]:
+def _check_weights(layout: Layout, data: LifeData) -> None:
+    if data.weight is not None and layout.design and layout.design.random:
+        raise InputError(
+            "Random effects cannot be fitted under case weights: their sd would be biased, by an amount that depends "
+            "on the weights' scale. Drop the weights or the random term. Whole numbers of like units belong in count."
+        )
+
+
+def _with_late_entry_settled(layout: Layout, data: LifeData, rows: Records) -> tuple[Layout, list[str]]:
     """The layout, with late_entry="unit" for start-stop rows; and a doubt if the default seems not to suit."""
     design, stated = layout.design, layout.model.late_entry
     assert design is not None
@@ -172,9 +210,9 @@ def _with_late_entry_settled(layout: Layout, data: LifeData) -> tuple[Layout, li
         raise InputError("late_entry='batch' serves a model with one random term. With several, use late_entry='unit'.")
     if stated or len(design.random) > 1:
         return layout, []
-    if are_start_stop(data, design.x[:, design.levels.start]):
+    if data.unit is None and are_start_stop(data, design.x[:, design.levels.start]):
         return Layout(layout.model.replace(late_entry="unit"), layout.groups, design), []
-    if (late := data.count @ (data.entry > 0) / len(design.random[0].levels)) <= _MANY_LATE_UNITS:
+    if (late := rows.count @ (rows.first_entry > 0) / len(design.random[0].levels)) <= _MANY_LATE_UNITS:
         return layout, []
     return layout, [
         f"The fit takes a batch to be on record only if all its units survived to their entry times, and the average "

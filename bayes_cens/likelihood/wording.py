@@ -144,6 +144,16 @@ def _likelihood(problem: Problem) -> Iterator[str]:
             "Where a failure's mode is recorded, the density is that mode's hazard times S(t), summed over the modes "
             "that the record allows, and integrated over any interval."
         )
+    if rows.is_continued is not None:
+        yield (
+            "A unit has a factor for each period in which its conditions were constant, from that period's entry time. "
+            "Its hazard is that of its current conditions at its current age, whatever its earlier conditions were."
+        )
+    if rows.weight is not None:
+        yield (
+            "Each factor is raised to the power of its case weight, which gives a pseudo-likelihood. The weights are "
+            f"scaled so that those of the failures sum to their effective number, {rows.count @ rows.failed:.1f}."
+        )
     if rows.is_truncated:
         window = "S(entry time)" if rows.truncated_at is None else "S(entry time) - S(truncation time)"
         yield Text("To allow for truncation, each unit's factor is divided by ", Equation(window), ".")

@@ -24,6 +24,7 @@ from .cohorts import WINDOW, Cohorts
 from .lifetimes import ModelLifetimes
 from .masking import Masking
 from .observed import replay_observed
+from .paths import Paths
 from .random_rig import RandomRig
 from .rounding import Rounding
 from .stepping_rig import SteppingRig
@@ -42,6 +43,7 @@ class Simulator:
     observed: Records | None = None
     rounding: Rounding | None = None
     masking: Masking | None = None  # without it, no cause is recorded
+    paths: Paths | None = None  # of observed units that have several rows
 
     @classmethod
     def planned(cls, model: Model, cohorts: Cohorts, scheme: Scheme, masking: Any = None) -> Simulator:
@@ -53,6 +55,11 @@ class Simulator:
 
     @classmethod
     def replaying(cls, problem: Problem) -> Simulator:
+        problem.refuse_weights(
+            "A replay of the test",
+            "It would need the rule by which units were sampled. Judge the fit by bc.plots.residuals and "
+            "bc.plots.probability, which use the weights.",
+        )
         rows, data, layout = problem.rows, problem.data, problem.layout
         table = data.covariates if layout.design else None
         if data.scheme is None:
@@ -63,11 +70,12 @@ class Simulator:
                 block = np.zeros(len(data))
                 for k, (_, _, members) in enumerate(blocks_of(data.scheme, data.group, data.groups, data.covariates)):
                     block[members] = k
-                keys, table = np.column_stack([keys, block[data.count > 0]]), data.covariates
+                keys, table = np.column_stack([keys, block[problem.sources]]), data.covariates
             _, first, cohort = np.unique(keys, axis=0, return_index=True, return_inverse=True)
             units = np.bincount(cohort.ravel(), rows.count).astype(np.int64)
-        covariates = None if table is None else table.iloc[np.flatnonzero(data.count)[first]]
+        covariates = None if table is None else table.iloc[problem.sources[first]]
         window = {name: getattr(rows, name) for name in WINDOW if data.scheme is None}
+        window |= {} if rows.is_continued is None else {"entry": None}  # a replayed path has entry times of its own
         cohorts = Cohorts(
             units, rows.group[first], data.groups, covariates, data.stress if layout.time_scales else None, **window
         )
@@ -75,12 +83,18 @@ class Simulator:
         rounding, masking = Rounding.of(problem), Masking.seen_in(rows)
         if data.scheme is not None:
             return cls(layout, cohorts.checked(data.scheme), x, data.scheme, None, rounding, masking)
-        lower, upper = (times[data.count > 0] for times in data.recorded_bounds)
-        return cls(layout, cohorts, x, None, replace(rows, lower=lower, upper=upper), rounding, masking)
+        lower, upper = (times[problem.sources] for times in data.recorded_bounds)
+        observed = replace(rows, lower=lower, upper=upper)
+        if rows.is_continued is not None and rows.truncated_at is not None:
+            raise InputError("A test with both start-stop rows and right truncation cannot be replayed.")
+        paths = None if rows.is_continued is None else Paths.of(layout, observed)
+        return cls(layout, cohorts, x, None, observed, rounding, masking, paths)
 
     @property
     def method(self) -> str:
         rounded = f", with {self.rounding.describe()}" if self.rounding else ""
+        if self.paths is not None:
+            return f"following each unit's recorded conditions, and after its failure a similar unit's{rounded}"
         if self.scheme is None:
             return f"conditioning on the observed censoring, as the scheme is unknown{rounded}"
         return f"replaying {self.scheme}{rounded}"
@@ -115,6 +129,8 @@ class Simulator:
 
     def _run(self, whole: ModelLifetimes, n_tests: int, rng: np.random.Generator) -> Records:
         cohorts, time_scales = self.cohorts, self.layout.time_scales
+        if self.paths is not None:
+            return self.paths.replay(whole, n_tests, rng)
         if self.scheme is None:  # the replay allows for late entry itself
             assert self.observed is not None
             step = self.rounding.step if self.rounding else 0.0

@@ -35,6 +35,7 @@ ENGINES = POINT_ENGINES | {"importance": 4, "metropolis": 0.7, "laplace": 1, "nu
 # These refine an entry above. They are drawn from another stream, so a new one leaves most seeds' cases as they are.
 VARIANTS = {"type II": {"type II": 1, "blocks": 1}, "newton": {"newton": 3, "ordered": 1}}
 VARIANTS["on time"] = {"on time": 1.5, "on the hazard": 1, "on the odds": 0.7}
+VARIANTS |= {"type I": {"type I": 1, "start-stop": 1.5}, "mixed": {"mixed": 1, "weighted": 1.5}}
 _RUNS = {"importance": {"ess": 1000}, "metropolis": {"draws": 2500}, "nuts": {"draws": 600, "cores": 1}}
 _Z = np.linspace(-8, 8, 641)
 
@@ -205,11 +206,20 @@ class Case:
         effects = [0.0] * len(data) if effects is None else effects
         return [self.law(values, *row, centre) for row in zip(labels, x, effects, strict=True)]
 
+    @cached_property
+    def weight_scale(self):
+        """A posterior scales the case weights, so that those of the failures sum to their effective number."""
+        if self.rows != "weighted" or not self.is_bayesian:
+            return 1.0
+        of_failures = self.data.weight[np.isfinite(self.data.upper)]
+        return of_failures.sum() / (of_failures**2).sum()
+
     def loglik(self, data, values, centre=0.0, z=_Z):
         """At values that are numbers, or arrays of draws with shape (draws, 1). Effects are integrated out."""
         if self.structure != "batches":
             laws = enumerate(self.laws_of_rows(data, values, centre))
-            return sum(data.count[i] * np.subtract(*oracle.log_chances(law, data, i)) for i, law in laws)[..., 0]
+            count = data.count * (1 if data.weight is None else data.weight * self.weight_scale)
+            return sum(count[i] * np.subtract(*oracle.log_chances(law, data, i)) for i, law in laws)[..., 0]
         sd = next(value for name, value in values.items() if name.startswith("effect_sd"))
         law, total = self.law(values, effect=np.multiply.outer(z, sd + np.zeros(1))), 0.0
         log_weights = special.log_softmax(-(z**2) / 2).reshape(-1, *[1] * max(np.ndim(sd), 1))
@@ -235,6 +245,9 @@ class Case:
             law = self.law(self.truth, None, x, effect)
             life, cause = _lives(rng, law, n, self.life)
         has_groups = self.structure in ("groups", "shared")
+        if self.rows == "start-stop":
+            columns = {"group": group} if has_groups else {"batch": batch} if self.structure == "batches" else {}
+            return self._in_start_stop_rows(rng, life, cause, x, effect, columns)
         if self.rows == "blocks":
             lower, upper, more = _observed_in_blocks(rng, life, group == "A", None if has_groups else "block")
         else:
@@ -251,6 +264,28 @@ class Case:
             covariates=table[is_seen].reset_index(drop=True) if len(table) else None,
             stress=self.stress(),
             **{name: value[is_seen] if np.ndim(value) else value for name, value in (columns | more).items()},
+        )
+
+    def _in_start_stop_rows(self, rng, life, cause, x, effect, columns):
+        """Each unit that reaches an age of its own starts a second row there, with another x if it has one."""
+        n, finite = len(life), life[np.isfinite(life)]
+        change, end = np.median(finite) * rng.uniform(0.1, 1, n), np.quantile(finite, 0.87)
+        new_x, goes_on = rng.permutation(x) if np.ndim(x) else x, life > change
+        with np.errstate(all="ignore"):
+            later, later_cause = _lives(rng, self.law(self.truth, None, new_x, effect), n, self.life, change)
+        unit = np.append(np.arange(n), np.flatnonzero(goes_on))
+        life, stop = np.append(life, later[goes_on]), np.append(change, np.full(goes_on.sum(), end))
+        table = pd.DataFrame(columns, range(n)).iloc[unit].reset_index(drop=True)
+        table = table.assign(x=np.append(x, new_x[goes_on])) if np.ndim(x) else table
+        return bc.LifeData.from_times(
+            np.minimum(life, stop),
+            life <= stop,
+            group=table.pop("group") if "group" in table else None,
+            entry=np.append(np.zeros(n), change[goes_on]),
+            unit=unit,
+            cause=np.where(life <= stop, np.append(cause, later_cause[goes_on]), None) if self.family.modes else None,
+            covariates=table,
+            stress=self.stress(),
         )
 
     def fit(self, data):
@@ -272,6 +307,7 @@ class Case:
         times = {name: getattr(data, name) for name in ("lower", "upper", "entry", "truncated_at")}
         arguments = {name: moved(time) for name, time in times.items() if time is not None}
         arguments |= {"count": data.count[order], "stress": self.stress(unit)}
+        arguments |= {name: value[order] for name in ("unit", "weight") if (value := getattr(data, name)) is not None}
         if self.rows == "blocks":
             end = moved(np.full(len(data), data.scheme.schemes["B"].time))[0]
             arguments["scheme"] = bc.ByGroup(data.scheme.schemes | {"B": bc.TypeI(end)}, data.scheme.column)
@@ -301,9 +337,10 @@ def from_real(name, value):
     return _link(name)[1](value)
 
 
-def _lives(rng, law, n, typical_life):
+def _lives(rng, law, n, typical_life, reached=None):
     """By bisection of the CDF; and each unit's cause, by the modes' densities."""
     share, low, high = rng.random(n), np.full(n, -40.0), np.full(n, 40.0)
+    share = share if reached is None else 1 - (1 - share) * law.sf(reached)
     for _ in range(55):
         is_early = law.cdf(typical_life * np.exp(middle := (low + high) / 2)) < share
         low, high = np.where(is_early, middle, low), np.where(is_early, high, middle)
@@ -330,13 +367,13 @@ def _observed(rng, kind, life):
         edges = np.linspace(0, end, 6 if kind == "inspections" else 25)
         place = np.searchsorted(edges, life)
         return edges[place - 1], np.append(edges, np.inf)[place], {}
-    if kind == "mixed":
+    if kind in ("mixed", "weighted"):
         way = rng.choice(4, n, p=[0.5, 0.15, 0.1, 0.25]) * np.isfinite(upper)
         later = np.minimum(1.4 * upper, np.where(np.isfinite(upper), end, np.inf))
         return (
             np.choose(way, [lower, 0.8 * lower, 0 * lower, 0.7 * lower]),
             np.choose(way, [upper, np.inf, later, later]),
-            {},
+            {"weight": rng.uniform(1, 4, n)} if kind == "weighted" else {},
         )
     if kind == "late entry":
         entry = np.quantile(finite, 0.3) * rng.random(n) * (rng.random(n) < rng.choice([0.5, 1]))

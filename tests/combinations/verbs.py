@@ -149,7 +149,8 @@ def check_invariance(trial):
         error = np.sqrt(0.25 / trial.least_ess + 0.25 / Trial(case, other).least_ess)
         agree(f"after a change of {how}, the share below the median", share, 0.5, atol=MOST_ERRORS * error)
     else:
-        exact = trial.data.count @ (trial.data.lower == trial.data.upper)
+        count = trial.data.count * (1 if trial.data.weight is None else trial.data.weight)
+        exact = count @ (trial.data.lower == trial.data.upper)
         agree(
             f"after a change of {how}, the log-likelihood", other.loglik + exact * np.log(unit), fit.loglik, atol=1e-4
         )
@@ -249,7 +250,7 @@ def profile(trial):
     """With a parameter fixed at its limit, the best fit must lose chi-square / 2. Past an infinite limit, less."""
     case, fit = trial.case, trial.fit
     names = [name for name in fit.names if not name.startswith(("coef", "effect"))]
-    if case.engine not in ("newton", "em") or not names:
+    if case.engine not in ("newton", "em") or not names or case.rows == "weighted":
         return limits(trial)
     name = str(trial.rng.choice(names))
     ends = fit.intervals(name).loc[name]
@@ -291,7 +292,7 @@ def forecast(trial):
     require(0 <= row.lower <= row["median"] <= row.upper <= row.working, f"the forecast is {dict(row)}")
     if not trial.has_effects:
         laws = brute(case.laws_of_rows, data, trial.draws(2000) if case.is_bayesian else trial.values(), trial.centre)
-        alive = np.flatnonzero(np.isinf(data.upper))
+        alive = np.flatnonzero(np.isinf(data.upper) & ~data.is_continued)
         failures = brute(
             lambda: sum(1 - laws[i].sf(data.lower[i] + horizon) / laws[i].sf(data.lower[i]) for i in alive)
         )

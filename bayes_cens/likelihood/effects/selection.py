@@ -37,7 +37,7 @@ _MOST_NUMBERS = 500_000  # draws x nodes x rows at a time
 def selects_batches(layout: Layout, rows: Records) -> bool:
     """Whether the likelihood of these rows takes the form above."""
     has_one_term = layout.design is not None and len(layout.design.random) == 1
-    return has_one_term and layout.model.late_entry != "unit" and rows.entry is not None and bool(rows.entry.any())
+    return has_one_term and layout.model.late_entry != "unit" and bool(rows.first_entry.any())
 
 
 def entry_survival(layout: Layout, rows: Records) -> list[Contribution]:
@@ -46,7 +46,7 @@ def entry_survival(layout: Layout, rows: Records) -> list[Contribution]:
 
 
 def _as_survivors(rows: Records) -> Records:
-    return replace(rows.untruncated(), lower=rows.window[0], upper=np.full(len(rows), np.inf), cause=None)
+    return replace(rows.untruncated(), lower=rows.first_entry, upper=np.full(len(rows), np.inf), cause=None)
 
 
 def are_start_stop(data: LifeData, batch: Array) -> bool:
@@ -69,7 +69,7 @@ class Selection:
     def of(cls, layout: Layout, rows: Records) -> Selection | None:
         if not selects_batches(layout, rows):
             return None
-        late = _as_survivors(rows).take(rows.window[0] > 0)
+        late = _as_survivors(rows).take(rows.first_entry > 0)
         assert late.x is not None
         _, first, same_as = np.unique(np.column_stack([late.group, late.lower, late.x]), True, True, axis=0)
         (term,) = layout.with_effects.predictor.effects

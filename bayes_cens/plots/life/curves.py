@@ -235,7 +235,10 @@ def life_stress(
     if not isinstance(at, Mapping) or design.split(at)[1] is not None:
         raise InputError("life_stress takes constant use conditions. For a profile, use plots.survival.")
     fit.warned([extrapolation(design, at)])
-    stress, time = table[name].to_numpy(float)[design.tested.points.weight > 0], fit.problem.rows.typical_times
+    stress, time = (
+        table[name].to_numpy(float)[design.tested.points.weight > 0 if design.tested.profiles else fit.problem.sources],
+        fit.problem.rows.typical_times,
+    )
     grid, entries = np.linspace(min(stress.min(), at[name]), max(stress.max(), at[name]), 25), {}
     for k, ax in zip(groups, axes, strict=True):
         for j, share in enumerate(np.atleast_1d(p).tolist()):
@@ -247,7 +250,7 @@ def life_stress(
         for label, rows, marker in (
             (
                 ("failure", fit.problem.rows.failed, "x"),
-                ("still working", ~fit.problem.rows.failed, "^"),
+                ("still working", ~fit.problem.rows.failed & fit.problem.rows.is_last, "^"),
             )
             if not design.tested.profiles
             else ()

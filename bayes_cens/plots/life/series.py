@@ -67,7 +67,7 @@ def quiet_series_of(fit: Fit, group: Any, at: Conditions) -> tuple[list[Series],
     if at is None and layout.design and layout.design.covariates and not layout.time_scales:
         assert fit.data.covariates is not None
         names = layout.design.covariates
-        tested = fit.data.covariates[names][fit.data.count > 0].drop_duplicates().sort_values(names)
+        tested = fit.data.covariates[names].iloc[fit.problem.sources].drop_duplicates().sort_values(names)
         conditions = tested.to_dict("records") if len(tested) * len(groups) <= _MOST_SERIES else [None]
     cautions = [extrapolation(layout.design, at) for at in conditions]
     found = [_at_conditions(fit, k, at, k * len(conditions) + j) for k in groups for j, at in enumerate(conditions)]
@@ -116,7 +116,7 @@ def _under_profiles(fit: Fit, groups: Sequence[int]) -> list[Series]:
     )
     for k in np.flatnonzero(np.isin(rows.group[firsts], groups))[: _MOST_SERIES + 1]:
         first, group = firsts[k], int(rows.group[firsts[k]])
-        values = {} if data.covariates is None else data.covariates[names][data.count > 0].iloc[first].to_dict()
+        values = {} if data.covariates is None else data.covariates[names].iloc[fit.problem.sources[first]].to_dict()
         words = [*data.groups[group : group + (layout.n_groups > 1)], *_in_words(values), "under its stress profile"]
         life = Life.of(layout, rows.x[first])
         found.append(Series(", ".join(words), Subject(life, group), rows.take(same_as.ravel() == k), int(k)))

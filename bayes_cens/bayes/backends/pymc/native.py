@@ -11,6 +11,7 @@ import pytensor.tensor as pt
 from pymc.pytensorf import constant_fold
 from pytensor.raise_op import CheckAndRaise
 
+from ...._util.arguments import Array
 from ....data import LifeData
 from ....distributions import LOG_ZERO, Truncated
 from ....errors import InputError
@@ -45,7 +46,8 @@ def _checked(family: Lifetime | str, data: LifeData, parameters: Mapping[str, An
             )
     # Only constants count as fixed, which decides whether a failure at time 0 is allowed.
     fixed = {name: parameters[name] for name in family.parameters if np.isscalar(parameters[name])}
-    return Problem.of(Model(family, fixed=fixed), data), values
+    # Each row may have parameters of its own, so a unit's rows must not be joined.
+    return Problem.of(Model(family, fixed=fixed), data if data.unit is None else data.replace(unit=None)), values
 
 
 def _terms(lifetime: Lifetime, part: Contribution, u: Sequence[Any], coefficients: Sequence[Any]) -> Any:
@@ -63,23 +65,22 @@ def _terms(lifetime: Lifetime, part: Contribution, u: Sequence[Any], coefficient
 
 
 def _logp(problem: Problem, values: Sequence[Any], coefficients: Sequence[Any] = ()) -> Any:
-    """count x log-probability, shape (rows,), at the parameters' natural `values` and any stress coefficients."""
+    """The log-likelihood of each of `problem.units`, at the rows' natural `values` and any stress coefficients."""
     family, data = problem.layout.lifetime, problem.data
-    u, kept = unconstrained(family, values), np.flatnonzero(data.count)
-    total = pt.zeros(len(data))
+    u, total = unconstrained(family, values), pt.zeros(len(problem.units.row))
     for part in problem.likelihood.contributions:
-        rows = kept[part.row]
+        rows, entries = problem.sources[part.row], problem.units.of_source[part.row]
         row_u = [pt.broadcast_to(value, (len(data),))[rows] if value.ndim else value for value in u]
-        total = pt.inc_subtensor(total[rows], _terms(family, part, row_u, coefficients))
+        total = pt.inc_subtensor(total[entries], _terms(family, part, row_u, coefficients))
     return where_valid(family, values, total)
 
 
-def _only_at(data: LifeData, value: Any, logp: Any) -> Any:
+def _only_at(times: Array, value: Any, logp: Any) -> Any:
     """Times alone do not say how they are censored, so no value but the data's own can be scored."""
     value = constant_fold([value], raise_not_constant=False)[0]
     if not isinstance(value, np.ndarray):  # known only when the graph runs
-        return CheckAndRaise(InputError, ONLY_ITS_OWN_DATA)(logp, pt.all(pt.eq(value, data.lower)))
-    if not np.array_equal(value, data.lower):
+        return CheckAndRaise(InputError, ONLY_ITS_OWN_DATA)(logp, pt.all(pt.eq(value, times)))
+    if not np.array_equal(value, times):
         raise InputError(ONLY_ITS_OWN_DATA)
     return logp
 
@@ -90,7 +91,8 @@ def censored_likelihood(
     """Add censored lifetimes to the PyMC model in context, as an observed, elementwise `CustomDist`.
 
     Each row contributes its count times its log-probability, so LOO and power-scaling see it. Predictive draws are
-    uncensored lifetimes, each between its row's `entry` and `truncated_at`.
+    uncensored lifetimes, each between its row's `entry` and `truncated_at`. Case weights are scaled as in `fit_bayes`.
+    Start-stop rows stay separate terms, so sum each unit's terms before any LOO.
 
     Parameters
     ----------
@@ -125,7 +127,7 @@ def censored_likelihood(
         return np.exp(Truncated(whole, *window_of(data)).random_log_times(size, rng))
 
     def logp(value: Any, *values: Any) -> Any:
-        return _only_at(data, value, _logp(problem, values))
+        return _only_at(data.lower, value, _logp(problem, values))
 
     return pm.CustomDist(name, *given, logp=logp, random=random, observed=data.lower, dims=dims)
 
@@ -177,6 +179,7 @@ def to_pymc(model: ModelLike, data: LifeData) -> pm.Model:
         them. Give `pm.set_data` raw values or labels under those names, for any number of rows, and
         `pm.sample_posterior_predictive` predicts there. Until the original values are back, the model refuses to be
         sampled or scored. Labels are held as `<name>_index`. Under a stress that changes, there is no `pm.Data`.
+        A unit's start-stop rows make one term of `lifetime`, with the conditions and the `entry` of the last of them.
 
     Examples
     --------
@@ -194,7 +197,7 @@ def to_pymc(model: ModelLike, data: LifeData) -> pm.Model:
 
 def build(problem: Problem, prior: JointPrior) -> Any:
     layout = problem.layout
-    with ModelWithRows(coords={ROW: range(len(problem.data))}) as built:
+    with ModelWithRows(coords={ROW: problem.units.row.tolist()}) as built:
         theta = add_priors(layout, prior)
         _add_lifetimes(problem, theta, built)
         if problem.earlier_rows is not None:
@@ -216,7 +219,7 @@ def _add_lifetimes(problem: Problem, theta: Any, model: ModelWithRows) -> None:
         u = layout.predictor.at(theta, group, layout.design.x if layout.design else None, pt)
         values = [apply(support.natural, each) for support, each in zip(layout.lifetime.supports, u, strict=True)]
         by_row = _logp(problem, values, _on_time_scales(layout, theta))
-        return _only_at(data, value, rows.only_if_unchanged(by_row, conditions))
+        return _only_at(rows.times, value, rows.only_if_unchanged(by_row, conditions))
 
     pm.CustomDist(
         OBSERVED,
@@ -225,7 +228,7 @@ def _add_lifetimes(problem: Problem, theta: Any, model: ModelWithRows) -> None:
         logp=logp,
         random=rows.random,
         signature=f"(p){',()' * len(rows.columns)}->()",
-        observed=data.lower,
+        observed=rows.times,
         dims=ROW,
     )
 

@@ -81,7 +81,7 @@ class ModelWithRows(pm.Model):  # type: ignore[misc]
         super().set_data(column.variable, values, numbered | (coords or {}))
         held = (self[each.variable].get_value() for each in rows.columns)
         is_original = all(map(np.array_equal, held, rows.original))
-        times = pt.constant(rows.problem.data.lower if is_original else np.full(len(values), np.nan), OBSERVED)
+        times = pt.constant(rows.times if is_original else np.full(len(values), np.nan), OBSERVED)
         lifetime = self.values_to_rvs.pop(self.rvs_to_values[self[OBSERVED]])
         self.rvs_to_values[lifetime], self.values_to_rvs[times] = times, lifetime
 
@@ -113,7 +113,8 @@ class RowData:
             return cls(problem, {})
         rows = cls(problem, covariate_names(problem, [*model.named_vars, *model.coords]))
         # A row of no units may lack covariates, so it takes those of a row that has units.
-        source = np.where(data.count > 0, np.arange(len(data)), np.argmax(data.count > 0))
+        units = problem.units
+        source = np.where(np.isin(units.row, problem.sources), units.row, problem.sources[0])
         for covariate, name in rows.covariates.items():
             assert design is not None
             assert data.covariates is not None
@@ -122,12 +123,24 @@ class RowData:
             labels = None if is_number else list[str | None](map(label_of, values.unique()))
             rows._add(Column(name, labels, is_batch), values)
         if problem.layout.n_groups > 1:
-            rows._add(Column(ROW_GROUP, list(data.groups)), data.labels)
-        for name in ("entry", "truncated_at"):
-            if getattr(data, name) is not None:
-                rows._add(Column(name), getattr(data, name)[source])
+            rows._add(Column(ROW_GROUP, list(data.groups)), np.asarray(data.labels)[units.row])
+        for name, ages in zip(("entry", "truncated_at"), rows.window, strict=True):
+            if np.ndim(ages):
+                rows._add(Column(name), ages)
         model.row_data = rows
         return rows
+
+    @property
+    def times(self) -> Array:
+        """The observed value of each of the problem's `units`."""
+        return np.asarray(self.problem.data.lower[self.problem.units.row])
+
+    @property
+    def window(self) -> tuple[Any, Any]:
+        """Their entry and truncation times."""
+        data, units = self.problem.data, self.problem.units
+        end = np.inf if data.truncated_at is None else data.truncated_at[units.row]
+        return 0.0 if units.entry_time is None else units.entry_time, end
 
     def _add(self, column: Column, values: Any) -> None:
         self.columns.append(column)
@@ -136,7 +149,7 @@ class RowData:
 
     def only_if_unchanged(self, logp: Any, variables: Sequence[Any]) -> Any:
         """`logp`, which raises an error whenever it runs while the variables do not hold the data's own values."""
-        conditions, n = [], len(self.problem.data)
+        conditions, n = [], len(self.times)
         for variable, original in zip(variables, self.original, strict=True):
             first_n = pt.concatenate([variable, np.zeros(n)])[:n]  # padded, since the lengths may differ
             conditions.append(pt.eq(variable.shape[0], n) & pt.all(pt.eq(first_n, original)))
@@ -165,8 +178,8 @@ class RowData:
         if design is None:
             return _Units(Life.of(layout, None), group, window, [])
         if layout.time_scales:
-            life = Life.given_effects(layout, design_rows(data, design))
-            return _Units(life, data.group, window_of(data), [])
+            row = self.problem.units.row
+            return _Units(Life.given_effects(layout, design_rows(data, design)[row]), data.group[row], self.window, [])
         table = pd.DataFrame({covariate: given[name] for covariate, name in self.covariates.items()})
         x, new_sds = design.at_rows(table), list[int]()
         for k, (term, effects) in enumerate(zip(design.random, layout.predictor.effects, strict=True)):
