@@ -20,6 +20,7 @@ from ..lifetimes.keys import EFFECT
 from ..likelihood.problem import Problem
 from ..model.layout import Layout
 from ..priors import Pooled
+from ..priors.random_walk import RandomWalk
 from .log_posterior import LogPosterior
 from .sample import Sample
 
@@ -85,9 +86,14 @@ def pymc_variables(
         assignment.name: (DRAW, assignment.support.natural(stated[..., assignment.positions[0]]))
         for assignment in prior.reparametrised
     }
+    for assignment in (a for a in prior.assignments if a.prior.is_of_series):
+        for key, drawn in assignment.prior.latent(assignment.name, theta[..., assignment.positions], True, extras).items():
+            more[key] = ((*DRAW, f"{key}_dim_0")[: drawn.ndim], drawn)
     for name, (dims, values) in named.items():
-        assignments = prior.covering(layout.positions(name))
-        if dims != DRAW and not is_one_variable(assignments):
+        positions = layout.positions(name)
+        assignments = [a for a in prior.covering(positions) if not a.prior.is_of_series]
+        is_covered = sum(len(a.positions) for a in assignments) == len(positions)
+        if dims != DRAW and not (is_covered and is_one_variable(assignments)):
             for k, assignment in enumerate(assignments):
                 entries = np.searchsorted(layout.positions(name), assignment.positions)
                 if assignment.prior.joint:
@@ -107,7 +113,7 @@ def log_prior(posterior: LogPosterior, theta: Array, extras: dict[str, Array]) -
     layout, prior = posterior.layout, posterior.prior
     points, by_position, whole = prior.as_stated(prior.join(theta, extras)), np.zeros_like(theta), {}
     direct = {assignment.parameter for assignment in prior.assignments if not assignment.prior.joint}
-    stated = (a for a in prior.assignments if not isinstance(a.prior, Pooled) and a.name != EFFECT)
+    stated = (a for a in prior.assignments if not isinstance(a.prior, Pooled | RandomWalk) and a.name != EFFECT)
     for assignment in (*stated, *prior.extras):
         name, positions = assignment.name, assignment.positions
         with np.errstate(all="ignore"):

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._util.arguments import Array
 from .._util.display import figure
+from ..errors import listed
 from ..lifetimes import REAL
 from ..lifetimes.keys import split_key
 from ..likelihood import latent
@@ -111,7 +112,14 @@ def _higher_far_out(problem: Problem, maxima: Maxima) -> Iterator[str]:
 
 def _on_bounds(problem: Problem, theta: Array) -> Iterator[str]:
     layout, bounds = problem.layout, Bounds.of(problem.layout, problem.rows)
-    for i in np.flatnonzero(bounds.holds(theta) & ~bounds.at_upper_bound(theta)) if bounds else ():
+    held = np.flatnonzero(bounds.holds(theta) & ~bounds.at_upper_bound(theta)).tolist() if bounds else []
+    if at_zero := [i for i in held if layout.in_series[i]]:
+        yield (
+            f"The maximum has {listed((layout.names[i] for i in at_zero), 5)} at 0, the end of the range, as happens "
+            "where a stretch of time has no failures. Such a value has no standard error, and the other errors take it "
+            "as known. Profile limits allow for it. Use fewer cuts or knots, or fit_bayes."
+        )
+    for i in (i for i in held if i not in at_zero):
         where = "the end of its range" if theta[0, i] == layout.specs[i].edge else "a time on record"
         yield (
             f"The maximum has {layout.names[i]} = {figure(layout.natural(theta)[0, i])}, at {where}, so that has no "

@@ -108,6 +108,8 @@ def decompose(problem: Problem, theta: Array, complete: str) -> Information:
     layout, rows, at = problem.layout, problem.rows, theta[None]
     is_observed = choice("complete", complete, ("observed", "expected")) == "observed"
     check_serves(layout)
+    if layout.lifetime.has_steps and layout.lifetime.missing_data == "lives":
+        raise InputError("Louis' method cannot integrate across the cuts of a piecewise hazard. Use the fit's cov.")
     if misses_labels := layout.lifetime.missing_data == "labels":
         _check_for_labels(problem, theta, is_observed)
     if misses_labels or rows.is_truncated or layout.time_scales:  # missing = complete - observed

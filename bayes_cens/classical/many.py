@@ -104,6 +104,7 @@ def in_stacks(model: Model, tests: Sequence[LifeData]) -> tuple[Layout, Iterator
     if isinstance(tests, LifeData) or not isinstance(tests, Sequence) or not tests:
         raise InputError("tests must be a list of LifeData, or the result of bc.simulate(..., replications=n).")
     model = model.with_causes(modes_in(cause for data in tests for cause in getattr(data, "causes", ())))
+    model.family.check_complete()
     problems = [Problem.of(model, data).warned() for data in tests]
     if model.formula or len({problem.data.groups for problem in problems}) > 1:
         raise InputError("A list of tests must all have the same groups, and no formula. Call fit_mle on each instead.")

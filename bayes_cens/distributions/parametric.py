@@ -80,6 +80,10 @@ class Parametric(FromArrays):
         found = self.lifetime.log_time_at(log_hazard, self.u)
         return np.asarray(_broadcast(found, np.broadcast_shapes(np.shape(log_hazard), self.shape)))
 
+    def log_times_alive_and_lost(self, horizon: float) -> Array:
+        found = self.lifetime.log_times_alive_and_lost(horizon, self.u)
+        return super().log_times_alive_and_lost(horizon) if found is None else np.asarray(found)
+
     def log_mean(self) -> Array:
         return np.asarray(_broadcast(self.lifetime.log_mean(self.u), self.shape))
 

@@ -122,7 +122,7 @@ class Assignment:
         extras = []
         for i, (name, (prior, support)) in enumerate(hyperpriors, first):
             its_own = range(i + 1, i + 1 + len(prior.extras(name, support)))  # a hyperprior's hyperparameters follow it
-            is_default = self.default and i == first  # only a centre is ever left to us
+            is_default = self.default and i == first and not self.prior.is_of_series  # only a centre is ever left to us
             extras.append(Assignment(name, prior, [i], support, is_default, given=tuple(its_own)))
         return replace(self, extras=tuple(extras)) if extras else self
 

@@ -100,7 +100,7 @@ class JointPrior:
         return [
             assignment
             for assignment in (*self.assignments, *self.extras)
-            if assignment.default and not assignment.extras
+            if assignment.default and (assignment.prior.is_of_series or not assignment.extras)
         ]
 
     @property

@@ -48,6 +48,8 @@ def _written(assignment: Assignment, name: str, supports: dict[str, Support]) ->
 
 def _line(assignment: Assignment, layout: Layout, supports: dict[str, Support], for_each: bool = False) -> Text:
     prior, name = assignment.prior, assignment.parameter if for_each else assignment.name
+    if prior.is_of_series:
+        return Text(Equation(f"{assignment.name} ~ {prior}"), " (default)" if assignment.default else "")
     covered = listed((split_key(layout.names[i])[1] for i in assignment.positions), len(assignment.positions))
     holds = {
         "default centre" if assignment.extras else "default": assignment.default,

@@ -3,6 +3,7 @@
 from .clues import Clues
 from .composed import Competing, Composed, Cure, Mixture, Threshold
 from .family import Family, built_in, get_family
+from .flexible import Piecewise, Spline
 from .lifetime import Lifetime
 from .parameters import POSITIVE, REAL, UNIT, ParameterSpec, Support
 from .wrapper import Wrapper
@@ -19,6 +20,8 @@ __all__ = [
     "Lifetime",
     "Mixture",
     "ParameterSpec",
+    "Piecewise",
+    "Spline",
     "Support",
     "Threshold",
     "Wrapper",

@@ -14,7 +14,7 @@ from .._util.arguments import Array, number
 from .._util.former import has_no_effect
 from ..errors import InputError, unknown, warn
 from ..formulas.tracing import fault_in_order
-from . import families, text
+from . import families, flexible, text
 from .boundaries import Boundaries
 from .clues import Clues
 from .deriving import time_powers
@@ -196,8 +196,9 @@ def get_family(family: str | Lifetime) -> Lifetime:
     Parameters
     ----------
     family
-        A built-in family's name, such as `"weibull"`, or a composed lifetime, such as `"cure(weibull)"`. The
-        text is parsed, never evaluated. A `Lifetime` passes through.
+        A built-in family's name, such as `"weibull"`, a composed lifetime, such as `"cure(weibull)"`, or a
+        flexible one, such as `"piecewise([30, 60])"` or `"spline(knots=2, scale=odds)"`. The text is parsed,
+        never evaluated. A `Lifetime` passes through.
 
     Examples
     --------
@@ -207,8 +208,8 @@ def get_family(family: str | Lifetime) -> Lifetime:
     """
     if isinstance(family, Lifetime):
         return family
-    if isinstance(family, str) and ("(" in family or family.lower() in text.MAKERS):
+    if isinstance(family, str) and ("(" in family or family.lower() in text.MAKERS | flexible.MAKERS):
         return _composed(family)
     if not isinstance(family, str) or family.lower() not in built_in_names():
-        raise InputError(unknown("family", family, built_in_names()))
+        raise InputError(unknown("family", family, [*built_in_names(), *flexible.MAKERS]))
     return _built_in(family.lower())

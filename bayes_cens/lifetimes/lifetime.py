@@ -71,6 +71,9 @@ class Lifetime:
     definition: str | None = None  # its formula, as plain text
     modes: tuple[str, ...] = ()
     awaits_causes = False  # whether the data are yet to name its modes
+    awaits_failures = False  # whether the data are yet to place its cuts or knots
+    # The names that each cover a numbered series of parameters, as "rate" covers rate1, rate2 and so on.
+    series: Mapping[str, tuple[str, ...]] = MappingProxyType({})
     may_never_fail = False
     is_smooth = True  # whether one quadrature rule can follow all its quantiles
     breakpoints: tuple[float, ...] = ()  # the log times at which its formula changes branch
@@ -237,6 +240,28 @@ class Lifetime:
         """`with_causes` for the causes that these parameter names mention, as "wear.shape" mentions "wear"."""
         return self
 
+    def with_failures(self, rows: Records) -> Lifetime:
+        """The lifetime with cuts or knots among these rows' failures, if it `awaits_failures`; otherwise itself."""
+        return self
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether the hazard jumps at cuts. One quadrature rule over its quantiles then misjudges the information."""
+        return any(leaf.lifetime.has_steps for leaf in self.leaves if leaf.lifetime is not self)
+
+    def check_complete(self) -> None:
+        """Refuse a lifetime that still needs data to place its cuts or knots."""
+        if self.awaits_failures:
+            raise InputError(
+                f"{self.name} takes its cuts or knots from the failures of one test, and there is none here. Give "
+                "them as times, as in bc.Piecewise([30, 60]) or bc.Spline([30], boundary=(1, 200)); or use a fit's "
+                "own lifetime, fit.model.family."
+            )
+
+    def unseen(self, rows: Records) -> dict[int, str]:
+        """The parameters on which these rows cannot bear, by index, each with the reason and the remedy."""
+        return {}
+
     def without(self, modes: Sequence[str]) -> tuple[Lifetime, list[int]]:
         """The lifetime with these failure modes removed, and the indices of its parameters among this lifetime's."""
         raise InputError(f"{self.name} has no failure modes to design out. Fit bc.Competing(...).")
@@ -330,8 +355,13 @@ class Lifetime:
         with np.errstate(all="ignore"):
             return np.asarray(self.kernel("mean")(as_is, *u)[0])
 
+    def log_times_alive_and_lost(self, horizon: float, u: Sequence[Any]) -> Array | None:
+        """The logs of the integrals of S and of F up to the horizon, along a last axis; None with no closed form."""
+        return None
+
     def unconstrained(self, values: Mapping[str, Any]) -> list[Array]:
         """Named parameters as the kernels take them: in order, and on the real line."""
+        self.check_complete()
         if set(values) != set(self.parameters):
             raise InputError(f"The {self.name} family takes {listed(self.parameters)}; got {listed(values)}.")
         u = []

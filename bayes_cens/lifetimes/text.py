@@ -7,14 +7,16 @@ import keyword
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from .._util.calls import syntax_tree
+from .._util.calls import build, parse_call, syntax_tree
 from ..errors import InputError, unknown
+from . import flexible
 from .lifetime import Lifetime
 
 type Maker = Callable[[list[Lifetime], dict[str, Lifetime], list[str]], Lifetime]  # of parts, named parts and `shared`
 
 MAKERS: dict[str, Maker] = {}  # each composed lifetime enters itself here
 _EXAMPLES = "cure(weibull), mixture(weibull, lognormal, shared=[...]) or competing(early=weibull, wear=lognormal)"
+_FLEXIBLE_EXAMPLES = "piecewise(4), piecewise([30, 60, 120]) or spline(knots=2, scale=odds)"
 
 
 def parse(text: str, by_name: Callable[[str], Lifetime]) -> Lifetime:
@@ -31,8 +33,11 @@ def parse(text: str, by_name: Callable[[str], Lifetime]) -> Lifetime:
             if (name := word(node)).lower() in MAKERS:
                 raise refusal
             return by_name(name)
-        if (kind := word(node.func).lower()) not in MAKERS:
-            raise InputError(unknown("kind of lifetime", kind, MAKERS))
+        if (kind := word(node.func).lower()) in flexible.MAKERS:
+            _, arguments, keywords = parse_call(ast.get_source_segment(text.strip(), node), "lifetime", _FLEXIBLE_EXAMPLES, nested=True)
+            return build("lifetime", kind, flexible.MAKERS, arguments, keywords)
+        if kind not in MAKERS:
+            raise InputError(unknown("kind of lifetime", kind, [*MAKERS, *flexible.MAKERS]))
         parts, shared = [], []
         labelled: list[tuple[str, ast.expr]] = []
         for argument in node.args:

@@ -87,6 +87,7 @@ class Wrapper(Lifetime):
             raise InputError(
                 f"A Wrapper would hide the parts of {self.inner.name}. Wrap each, and compose the results."
             )
+        self.inner.check_complete()
         n_inner = len(self.inner.specs)
 
         def of_all_parameters(formula: Formula | None) -> Callable[..., Any] | None:

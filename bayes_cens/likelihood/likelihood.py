@@ -243,4 +243,5 @@ def _add_up(sums: Array, part: Contribution, outputs: Sequence[Any]) -> None:
         sums[:, 0] += [weight.dot(output) if getattr(output, "ndim", 0) else count * output for output in outputs]
     else:
         for total, output in zip(sums, outputs, strict=True):
-            total += np.bincount(part.stratum, weight * output, len(total))
+            if not (isinstance(output, float) and output == 0):  # as most of a sparse Hessian is
+                total += np.bincount(part.stratum, weight * output, len(total))

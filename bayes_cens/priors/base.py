@@ -54,6 +54,7 @@ class Prior(ABC):
     """
 
     joint: ClassVar[bool] = False  # whether it covers a parameter's values in all groups, and not just one
+    is_of_series: ClassVar[bool] = False  # whether it is joint over a numbered series of parameters, not over groups
     proper: ClassVar[bool] = True
     definition: ClassVar[str] = ""  # a sentence for `Posterior.methods`, if the printed name and numbers do not suffice
     is_cut: ClassVar[bool] = False  # whether it rules out some combinations of the values in its range

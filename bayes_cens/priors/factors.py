@@ -243,12 +243,12 @@ class Transform:
 
     @classmethod
     def turning(cls, positions: Array, axes: Array, size: int) -> Transform:
-        """A rotation of some of a point's positions, from coordinates along the columns of `axes`."""
+        """A map to some of a point's positions, from coordinates along the columns of `axes`, of determinant 1 or -1."""
         from scipy import sparse
 
         selector, offsets = sparse.eye_array(size, format="csr")[positions], np.zeros((len(positions), 1))
-        same = cls.of(_as_it_is, _as_it_is, positions[:, None])
-        forth, back = (same.of_sums(offsets, [sparse.csr_array(matrix) @ selector]) for matrix in (axes, axes.T))
+        same, inverse = cls.of(_as_it_is, _as_it_is, positions[:, None]), np.linalg.inv(axes)
+        forth, back = (same.of_sums(offsets, [sparse.csr_array(matrix) @ selector]) for matrix in (axes, inverse))
         return cls(forth.forward, same.log_slope, back.inverse, math.inf)
 
     def of_sums(self, offsets: Array, matrices: Sequence[Any]) -> Transform:

@@ -17,7 +17,7 @@ from ..data import LifeData
 from ..data.columns import Columns, Doubt
 from ..data.stress import PROFILES, ByGroup, Stress
 from ..errors import FileError, listed
-from ..lifetimes import Composed, Lifetime, get_family
+from ..lifetimes import Composed, Lifetime, flexible, get_family
 from ..lifetimes.family import built_in_names
 from ..lifetimes.text import MAKERS
 from ..likelihood.problem import Problem, has_late_batches
@@ -267,12 +267,15 @@ def _described(prior: Prior) -> Spec:
 
 
 def _family_spec(family: Lifetime) -> Spec:
-    """`custom` is None for a built-in family, a composed lifetime's recipe, or a probe of a user's formula."""
+    """`custom` is None for a built-in family, a recipe for another of ours, or a probe of a user's formula."""
     custom: Spec | None = None
     if isinstance(family, Composed):
         parts, named, shared = family.arguments()
         custom = {"kind": family.kind, "parts": list(map(_family_spec, parts)), "shared": shared}
         custom["named"] = [[label, _family_spec(part)] for label, part in named.items()]
+    elif type(family) in flexible.MAKERS.values():
+        assert isinstance(family, flexible.Flexible)
+        custom = {"kind": family.kind, "arguments": family.arguments()}
     elif family.name not in built_in_names() or get_family(family.name) != family:
         custom = {"parameters": family.parameters, "probe": numbers(_probe(family))}
     return {"family": family.name, "custom": custom}
@@ -281,13 +284,15 @@ def _family_spec(family: Lifetime) -> Spec:
 def needs_code(family: Lifetime) -> bool:
     """Whether the lifetime has a user's formula, which a file does not store."""
     leaves = [leaf.lifetime for leaf in family.leaves]
-    return any(_family_spec(leaf)["custom"] for leaf in leaves)
+    return any("probe" in (_family_spec(leaf)["custom"] or ()) for leaf in leaves)
 
 
 def _family_from(spec: Spec, families: Sequence[Lifetime]) -> Lifetime:
     name, custom = spec["family"], spec["custom"]
     if custom is None:
         return get_family(name)
+    if custom.get("kind") in flexible.MAKERS:
+        return flexible.MAKERS[custom["kind"]](**custom["arguments"])
     if "kind" in custom:
         if custom["kind"] not in MAKERS:
             raise FileError(f"The file holds the lifetime {name}, which this bayes_cens does not know. Upgrade it.")

@@ -30,7 +30,7 @@ def chain_start(problem: Problem, space: Reparametrisation, method: str) -> Chai
     """The maximum-likelihood estimate by `method`; or, where that will not do, the posterior mode."""
     maximum = space.maxima[0]
     # These models' MLEs may lie on a bound, or at a maximum with little posterior mass.
-    if problem.layout.lifetime.parts_can_degenerate or problem.layout.has_effects:
+    if problem.layout.lifetime.parts_can_degenerate or problem.layout.has_effects or problem.layout.lifetime.series:
         return ChainStart(maximum, "mode", "the posterior's chief mode")
     if np.count_nonzero(~problem.rows.exact) > _EM_ROWS:
         method = "newton"

@@ -19,6 +19,7 @@ from .labels import label_switching_of
 from .level import level_transforms
 from .local_maxima import Laplace, find_maxima
 from .thresholds import with_thresholds
+from .walks import walk_transforms, walks_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Reparametrisation:
     def of(cls, posterior: LogPosterior) -> Reparametrisation:
         maxima = find_maxima(posterior)
         transforms = with_thresholds(posterior, posterior.prior.transforms(maxima[0].centre, maxima[0].sd), maxima[0])
+        transforms += walk_transforms(posterior.prior, maxima[0])
         taken = {int(i) for transform in transforms for i in transform.forward.positions.flat}
         if posterior.layout.has_effects:
             widening, of_effects = hierarchy_transforms(posterior, maxima[0], taken)
@@ -103,6 +105,8 @@ class Reparametrisation:
             )
             least_precision[transform.changed] += transform.widest**-2
             transform.apply(so_far)
+        for walk in walks_in(self.posterior.prior):  # its coordinates, and not its values, are independent of its sd
+            jacobian[walk.positions, walk.owned[-1]] = 0
         precision = jacobian.T @ covariance(-cov) @ jacobian + np.diag(least_precision)
         effects = slice(self.posterior.layout.sds.stop, self.posterior.layout.size)
         precision[effects], precision[:, effects] = 0, 0

@@ -28,6 +28,9 @@ from .wald import difference_steps, expand, linked_error
 STIFFNESS = 25  # the penalty's weight, as a multiple of the profile likelihood's curvature
 _WIDEST_UNIT, _NARROWEST_UNIT = 2, 1e-10  # on a log or logit scale. A narrower one is rounding error
 _NEXT_TO_AN_END = 12.0  # on that scale; a profile sets out from here if the estimate is at the end itself
+_MOST_CROSSED = 24  # with more positions, only the diagonal of an estimand's Hessian is worth its differences
+_DEPENDS = 1e-2  # a slope of the estimand that a rate next to 0 has only if nothing else sets the estimand
+_MOST_RELEASES = 4
 _MOST_CORRECTIONS = 25
 _CORRECTED = 0.02  # the most that a first-order step may add to a deviance, as a share of 1 + itself
 
@@ -84,7 +87,7 @@ class Profile:
         active = self.estimand.positions(self.layout)
 
         def penalty(theta: Array, aim: Array, weight: Array, steps: Array) -> Derivatives:
-            value, slope, curve = expand(self.estimand, active, theta, steps, 2)
+            value, slope, curve = expand(self.estimand, active, theta, steps, 2 if len(active) <= _MOST_CROSSED else 1)
             force = weight * (aim - value)
             gradient, hessian = np.zeros_like(theta), np.zeros((*theta.shape, theta.shape[1]))
             gradient[:, active] = force[:, None] * slope
@@ -99,14 +102,39 @@ class Profile:
             (aim, STIFFNESS / self.unit[tests] ** 2, difference_steps(self.layout, self.hessian[tests])),
         )
         bounds = self.bounds and self.bounds.select(tests)
-        result = maximise_within(objective, start, self.layout.scale, bounds)
-        if bounds and bounds.holds(start).any():  # a search that starts inside may not return to the bound
+        result = self._maximised(objective, start, bounds)
+        if bounds and (bounds.holds(start) & ~self.layout.in_series).any():  # a search from inside may not return there
             held = maximise_within(objective, start, self.layout.scale, bounds.with_active_as_at(start))
             result.put(is_higher := held.value > result.value, held.take(is_higher))
         with np.errstate(invalid="ignore"):
             deviance = np.maximum(2 * (self.top[tests] - likelihood.value(result.theta)), 0)
         deviance[is_unbounded(likelihood, result, bounds)] = 0
         return result, self.estimand.linked(result.theta), np.nan_to_num(deviance, nan=np.inf, posinf=np.inf)
+
+    def _maximised(self, objective: Penalised, start: Array, bounds: Bounds | None) -> Optima:
+        """The penalised maxima. A rate or slope of 0 stays there until the objective's gradient pulls it away.
+
+        A search that set out with each of them free would need dozens of steps to bring them all back.
+        """
+        layout = self.layout
+        if bounds is None or not layout.in_series.any():
+            return maximise_within(objective, start, layout.scale, bounds)
+        start = bounds.inward(start, _NEXT_TO_AN_END)
+        is_held = layout.in_series & (start == bounds.typical - _NEXT_TO_AN_END)
+        active, steps = self.estimand.positions(layout), np.full(start.shape, 1e-4)
+        is_held[:, active] &= np.abs(expand(self.estimand, active, start, steps, 1)[1]) < _DEPENDS
+        for _ in range(_MOST_RELEASES):
+            held = replace(bounds, active=np.where(is_held, bounds.ends, np.nan))
+            result = maximise_within(objective, np.where(is_held, bounds.ends, start), layout.scale, held)
+            start, is_held = result.theta, layout.in_series & (result.theta == bounds.ends)
+            if not is_held.any():
+                return result
+            is_pulled = is_held & (objective(bounds.inward(start, _NEXT_TO_AN_END))[1] > 0)
+            is_pulled[:, active] &= np.abs(expand(self.estimand, active, start, steps, 1)[1]) < _DEPENDS
+            if not is_pulled.any():
+                return result
+            is_held &= ~is_pulled
+        return maximise_within(objective, start, layout.scale, bounds)
 
 
 def signed_root(layout: Layout, rows: Records, fits: Optima, estimand: Estimand, truth: Array) -> Array:

@@ -27,7 +27,8 @@ _STANDARD: dict[str, tuple[Callable[[Array], Array], Callable[[Array], Array]]] 
 def difference_steps(layout: Layout, hessian: Array) -> Array:
     """Steps for finite differences: small against both the parameter's scale and the likelihood's width."""
     with np.errstate(all="ignore"):
-        return np.asarray(np.fmin(1e-4 * layout.scale, 1e-2 / np.sqrt(-np.einsum("...jj->...j", hessian))))
+        width = 1 / np.sqrt(-np.einsum("...jj->...j", hessian))  # 0 for a parameter on a bound
+        return np.asarray(np.fmin(1e-4 * layout.scale, np.where(width == 0, np.inf, 1e-2 * width)))
 
 
 def expand(estimand: Estimand, active: Array, theta: Array, steps: Array, order: int) -> tuple[Array, Array, Array]:

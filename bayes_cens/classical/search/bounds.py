@@ -22,12 +22,13 @@ from ...model.threshold_bounds import GAP, log_upper_bounds
 from ...numerics.curvature import is_on_a_ridge
 from ...numerics.newton import MAX_ITERATIONS, Derivatives, Objective, Optima, Status, maximise, rounding_error
 
-_RAN_TO_IT = 6.0  # how far toward a bound a search must have gone
+# How far toward a bound a search must have gone, for each try. Once one constraint is active, another parameter may run
+# to its bound. The last try leaves out a parameter that has gone far, but has its maximum short of the bound.
+_RAN_TO_IT = (6.0, 6.0, 15.0)
 _INSIDE = 3.0  # a parameter at a bound restarts from this coordinate, or this far from its typical value
 _NEXT_TO_A_CORNER, _MOST_CORNERS = 1e-5, 50
 _RIVAL_CORNERS = 10
 _NO_LOSS = 1e-6
-_ACTIVATIONS = 2  # once one constraint is active, another parameter may run to its bound
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Bounds:
         upper_bounds, last = log_upper_bounds(layout, rows) - GAP, np.zeros(rows.n_tests)
         np.maximum.at(last, rows.test, rows.typical_times)
         typical = np.outer(np.log(last + (last == 0)), [spec.time_power for spec in layout.specs])
-        is_threshold = (ends < 0) & np.array([spec.time_power != 0 for spec in layout.specs])
+        is_threshold = (ends < 0) & np.array([spec.time_power > 0 for spec in layout.specs])
         return cls(
             upper_bounds,
             ends,
@@ -98,10 +99,10 @@ class Bounds:
     def slope(self, x: Array) -> Array:
         return np.asarray(np.where(np.isfinite(self.upper_bounds), expit(-x), 1.0) * np.isnan(self.active))
 
-    def reached(self, start: Array, x: Array) -> Array:
+    def reached(self, start: Array, x: Array, distance: float) -> Array:
         """The bounds that searches from coordinates `start` to `x` were running toward; NaN for none."""
-        upward = np.where(np.isfinite(self.upper_bounds) & (x - start > _RAN_TO_IT), self.upper_bounds, np.nan)
-        return np.where(np.sign(self.ends) * (x - start) > _RAN_TO_IT, self.ends, upward)
+        upward = np.where(np.isfinite(self.upper_bounds) & (x - start > distance), self.upper_bounds, np.nan)
+        return np.where(np.sign(self.ends) * (x - start) > distance, self.ends, upward)
 
     def stalled_at(self, x: Array) -> Array:
         """The corners that searches at these coordinates are next to; NaN for none."""
@@ -174,8 +175,8 @@ def maximise_within(
         bounds.active[tests] = constrained.active[is_kept]
         result.put(tests, again.take(is_kept))
 
-    for _ in range(_ACTIVATIONS):
-        reached, corner = bounds.reached(first, result.theta), bounds.stalled_at(result.theta)
+    for distance in _RAN_TO_IT:
+        reached, corner = bounds.reached(first, result.theta, distance), bounds.stalled_at(result.theta)
         is_running = (result.status != Status.MAXIMUM)[:, None] & np.isnan(bounds.active)
         try_active(np.where(is_running, np.where(np.isnan(corner), reached, corner), np.nan), -_NO_LOSS)
     # Where one corner or the upper bound is a maximum its neighbours are too, as when rounded times overlap.

@@ -136,7 +136,7 @@ class _Search:
     def __init__(self, layout: Layout, rows: Records, max_iterations: int, likelihood: Likelihood | Marginal):
         self.layout, self.rows, self.likelihood = layout, rows, likelihood
         self.max_iterations = max_iterations
-        self.bounds = Bounds.of(layout, rows) if layout.integrates else None
+        self.bounds = Bounds.of(layout, rows)
         self.sample_summary = SampleSummary.of(rows, layout.n_groups)
         self.guesses = starting_points(layout, self.sample_summary)
         self.reasons = proven_reasons(layout, self.sample_summary)

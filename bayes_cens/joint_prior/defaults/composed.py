@@ -15,7 +15,7 @@ import numpy as np
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...errors import InputError, listed
-from ...lifetimes.composed.competing import as_one_mode
+from ...lifetimes.composed.competing import rows_of_mode
 from ...lifetimes.composed.threshold import counted_from, short_of_first_failure
 from ...lifetimes.keys import split_key
 from ...lifetimes.parts import Leaf
@@ -106,8 +106,7 @@ class ComposedDefaults:
         """The rows that bear on the leaf, with times counted from its threshold."""
         rows = self.rows
         if leaf.mode is not None:
-            may_be = rows.may_be(self.lifetime.modes)
-            rows = as_one_mode(rows, may_be[self.lifetime.modes.index(leaf.mode)] / np.maximum(may_be.sum(axis=0), 1))
+            rows = rows_of_mode(rows, self.lifetime.modes, leaf.mode)
         if leaf.fractions:  # a group with no failures has only its survivors to go by
             rows = rows.take(rows.failed | (rows.failures_by_group(self.layout.n_groups) == 0)[rows.group])
         if leaf.thresholds and not any(map(self.layout.is_moved, leaf.thresholds)):

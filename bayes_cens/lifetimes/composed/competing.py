@@ -79,6 +79,12 @@ class Competing(Composed):
             return self
         return Competing(dict.fromkeys(causes, self.parts[0].lifetime), shared=self.shared)
 
+    def _part_with_failures(self, part: Part, rows: Records) -> Lifetime:
+        try:
+            return part.lifetime.with_failures(rows_of_mode(rows, self.modes, part.label))
+        except InputError as error:
+            raise InputError(f"For the mode {part.label!r}: {error}") from None
+
     def written(self, parts: Sequence[str], added: Sequence[str]) -> str:
         return " * ".join(f"{part}(t)" for part in parts)
 
@@ -158,6 +164,12 @@ def as_one_mode(rows: Records, share: Array) -> Records:
     )
     both = Records.join(rows.n_tests, [failed, others])
     return both.take(both.count > 0)
+
+
+def rows_of_mode(rows: Records, modes: tuple[str, ...], mode: str) -> Records:
+    """`as_one_mode`, where each failure is shared equally among the modes that its record allows."""
+    may_be = rows.may_be(modes)
+    return as_one_mode(rows, may_be[modes.index(mode)] / np.maximum(may_be.sum(axis=0), 1))
 
 
 def _check_labels(labels: list[str]) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...distributions import LOG_ZERO
+from ...errors import InputError
 from ...formulas import nodes as n
 from ...formulas.nodes import ONE, ZERO, Node, call, const
 from ..family import get_family
@@ -44,6 +45,11 @@ class Threshold(Composed):
 
     def __init__(self, inner: Lifetime | str):
         self.inner = get_family(inner)
+        if self.inner.series:
+            raise InputError(
+                f"A threshold would move the cuts or knots of {self.inner.name}, which are fixed times. "
+                "That lifetime can already follow a late start of the failures, so leave the threshold out."
+            )
         super().__init__({"": self.inner}, [ParameterSpec("threshold", POSITIVE, time_power=1, closed_at=0.0)])
 
     def written(self, parts: Sequence[str], added: Sequence[str]) -> str:

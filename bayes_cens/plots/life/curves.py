@@ -61,11 +61,18 @@ def _observed(ax: Any, kind: str, rows: Records, steps: Steps, colour: str) -> t
     return Line2D([], [], color=style.GREY, linewidth=0.9), f"{steps.method}, averaged over bins"
 
 
+def _times_to_draw(fit: Fit, last: float) -> Array:
+    """A grid, with a time on each side of any breakpoint, so that a step is drawn upright."""
+    breakpoints = np.exp([y for leaf in fit.problem.layout.lifetime.leaves for y in leaf.lifetime.breakpoints])
+    beside = np.outer(breakpoints[breakpoints < last], [1 - 1e-9, 1 + 1e-9])
+    return np.union1d(last * np.linspace(0.02, 1, 100) ** 1.5, beside)
+
+
 def _over_time(fit: Fit, kind: str, prob: float, group: Any, at: Conditions, until: float | None) -> Figure:
     found, note = series_of(fit, group, at)
     figure, (ax,) = style.panels(1, caption(fit, kind.capitalize(), prob, note), (6.4, 3.4))
     last, entries, observed, highest = last_time(fit, found, until), [], {}, 0.0
-    times = last * np.linspace(0.02, 1, 100) ** 1.5
+    times = _times_to_draw(fit, last)
     for series in found:
         look = style.line(series.look)
         lower, centre, upper = series.band(fit, _QUANTITIES[kind](times), prob)

@@ -23,7 +23,8 @@ import numpy as np
 
 from ...._util.arguments import Array
 from ....formulas import simd
-from ....formulas.kernels import with_derivatives
+from ....formulas.kernels import as_is, numpy_kernel, with_derivatives
+from ....formulas.linear_sums import without_linear_sums
 from ....formulas.nodes import ZERO, Node, add, call, exp, neg, sub, substitute, var
 from ....lifetimes import POSITIVE, REAL, Lifetime
 from ....likelihood.causes_within import Quadrature
@@ -134,7 +135,8 @@ def record(space: Reparametrisation, origin: Array, factor: Array) -> tuple[tupl
     terms += [_rows_of(prior_factor, point, places.total) for prior_factor in posterior.prior.factors]
     scratch, sums = _Scratch(places.n_values), []
     for part in chain.from_iterable(map(_parted, posterior.likelihood.contributions)):
-        if totals := Totals.of(part, posterior.layout.predictor, order=1):
+        has_long_sums = without_linear_sums(part.graph, set(arguments(part.graph)[0]), set(part.inputs), 0)[1]
+        if not has_long_sums and (totals := Totals.of(part, posterior.layout.predictor, order=1)):
             sums.append(_summing(totals, point))
             continue
         rows = posterior.layout.predictor.sparse(part.stratum, part.x)
@@ -144,6 +146,7 @@ def record(space: Reparametrisation, origin: Array, factor: Array) -> tuple[tupl
             steps = _over_nodes(term, part.quadrature, *scratch.take(2, len(part.weight)))
         elif part.exposure:
             steps = _on_time_scales(term, part.exposure, point[posterior.layout.predictor.coefficients], scratch)
+        steps = [simpler for step in steps for simpler in _with_sums_as_arguments(step, scratch)]
         definitions += steps[:-1]
         terms.append(steps[-1])
 
@@ -206,6 +209,47 @@ def _on_time_scales(term: _Rows, exposure: Exposure, coefficients: Array, scratc
     total = SparseRows(np.zeros((n_rows, 1)), np.zeros(1, int), chance[:, None], np.ones((n_rows, 1)))
     last = term._replace(graph=call("log", var("u0")), parameters=total, inputs={})
     return [*steps, _Rows(exp(graph), parameters, inputs, chance[row]), last]
+
+
+def _with_sums_as_arguments(rows: _Rows, scratch: _Scratch) -> list[_Rows]:
+    """The same rows last, with each long linear sum of the graph as one more argument; first, rows for its factors.
+
+    That serves the parameters that are set by the group alone, since each factor is then computed once for a group.
+    """
+    sparse, inputs = rows.parameters, rows.inputs
+    n_rows, n_parameters = sparse.offset.shape
+    entries = np.bincount(sparse.parameter, minlength=n_parameters)
+    by_group = {f"u{j}" for j in np.flatnonzero(entries == 1)}
+    graph, sums = without_linear_sums(rows.graph, by_group, set(inputs), first=n_parameters)
+    if not sums:
+        return [rows]
+    used = sorted({int(name[1:]) for terms in sums for term in terms for name in term.of_parameters.variables})
+    entry = np.array([sparse.parameter.tolist().index(j) for j in range(n_parameters)])
+    key = np.hstack([sparse.offset[:, used], sparse.position[:, entry[used]], sparse.value[:, entry[used]]])
+    _, one_of_each, kind = np.unique(key, axis=0, return_index=True, return_inverse=True)
+    steps, places = [], {}
+    for factor in dict.fromkeys(term.of_parameters for terms in sums for term in terms):
+        own = sorted(int(name[1:]) for name in factor.variables)
+        renamed = substitute(factor, {f"u{j}": var(f"u{k}") for k, j in enumerate(own)})  # so that like ones share code
+        chosen = np.ix_(one_of_each, entry[own])
+        offset = sparse.offset[np.ix_(one_of_each, own)]
+        places[factor] = scratch.take(len(one_of_each))
+        of_factor = SparseRows(offset, np.arange(len(own)), sparse.position[chosen], sparse.value[chosen])
+        steps.append(_Rows(renamed, of_factor, {}, places[factor]))
+    parameter, position, value = [sparse.parameter], [sparse.position], [sparse.value]
+    for k, terms in enumerate(sums, n_parameters):
+        with np.errstate(all="ignore"):
+            columns = numpy_kernel([term.of_inputs for term in terms], list(inputs))(as_is, *inputs.values())
+        matrix, sources = np.column_stack(columns), np.column_stack([places[term.of_parameters] for term in terms])[kind]
+        if np.count_nonzero(matrix, axis=1).max() == 1:  # each row picks one term, as a failure picks its piece's rate
+            picked = np.abs(matrix).argmax(axis=1, keepdims=True)
+            matrix, sources = (np.take_along_axis(array, picked, axis=1) for array in (matrix, sources))
+        parameter.append(np.full(matrix.shape[1], k))
+        position.append(sources)
+        value.append(matrix)
+    offset = np.hstack([sparse.offset, np.zeros((n_rows, len(sums)))])
+    widened = SparseRows(offset, np.concatenate(parameter), np.hstack(position), np.hstack(value))
+    return [*steps, rows._replace(graph=graph, parameters=widened)]
 
 
 def _affine(origin: Array, factor: Array) -> SparseRows:

@@ -21,14 +21,22 @@ def add_priors(layout: Layout, prior: JointPrior) -> Any:
     dimensions = {name: group_dimension(layout, j) for j, name in enumerate(layout.lifetime.parameters)}
     dimensions |= {name: (vector.dimension, vector.labels) for name, vector in layout.vectors.items()}
     free = {split_key(name)[0] for name in layout.names}
+    theta, of_series = pt.zeros(layout.size), [a for a in prior.assignments if a.prior.is_of_series]
+    for assignment in of_series:
+        theta = pt.set_subtensor(theta[np.array(assignment.positions)], pt.log(_part(assignment.name, assignment, theta)))
+    in_series = {split_key(layout.names[i])[0] for assignment in of_series for i in assignment.positions}
     covering = {name: prior.covering(layout.positions(name)) for name in dimensions if name in free}
-    theta, derived = pt.zeros(layout.size), []
+    covering = {name: [a for a in assignments if a not in of_series] for name, assignments in covering.items()}
+    derived = []
     # A prior that is conditional on a shape comes after it.
     for name, assignments in sorted(covering.items(), key=lambda item: any(assignment.given for assignment in item[1])):
         if (dimension := dimensions[name]) is not None:
             pm.modelcontext(None).add_coord(*dimension)
+        if name in in_series and not assignments:
+            derived.append(name)
+            continue
         is_whole = is_one_variable(assignments) if dimension else not assignments[0].reparametrisation
-        if is_whole:
+        if is_whole and name not in in_series:
             variables = [_whole(name, assignments, dimension and dimension[0], theta)]
         else:  # the parameter follows from its entries' variables
             derived.append(name)
