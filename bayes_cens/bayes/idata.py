@@ -87,7 +87,9 @@ def pymc_variables(
         for assignment in prior.reparametrised
     }
     for assignment in (a for a in prior.assignments if a.prior.is_of_series):
-        for key, drawn in assignment.prior.latent(assignment.name, theta[..., assignment.positions], True, extras).items():
+        for key, drawn in assignment.prior.latent(
+            assignment.name, theta[..., assignment.positions], True, extras
+        ).items():
             more[key] = ((*DRAW, f"{key}_dim_0")[: drawn.ndim], drawn)
     for name, (dims, values) in named.items():
         positions = layout.positions(name)

@@ -176,7 +176,11 @@ def _attempt(problem: Problem) -> tuple[MLE | None, str]:
         return None, f"no maximum: {error.reason}"
     if not fit.converged:
         return None, "no maximum that could be found: the search did not converge"
-    unit = [] if lifetime.scales_with_time or lifetime.series else ["it has no time scale, so its rank depends on the time unit"]
+    unit = (
+        []
+        if lifetime.scales_with_time or lifetime.series
+        else ["it has no time scale, so its rank depends on the time unit"]
+    )
     return fit, " ".join([*fit.warnings, *unit])
 
 

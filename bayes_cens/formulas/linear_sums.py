@@ -38,7 +38,9 @@ def without_linear_sums(
     return rebuilt(graph, replacement) if has_any else graph, found
 
 
-def _terms(node: Node, known: dict[Node, list[Term] | None], parameters: Set[str], inputs: Set[str]) -> list[Term] | None:
+def _terms(
+    node: Node, known: dict[Node, list[Term] | None], parameters: Set[str], inputs: Set[str]
+) -> list[Term] | None:
     """The node as a linear sum, given the same for its arguments; None if it is not one."""
     if node.op == "mul" and not is_summand(node):
         for a, b in (node.args, node.args[::-1]):

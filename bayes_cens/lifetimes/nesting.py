@@ -18,7 +18,11 @@ def embeddings(small: Lifetime, large: Lifetime, u: Sequence[Array]) -> Iterator
         yield list(u)
     elif small.is_exponential and large.is_exponential_at_one and large.scales_with_time:
         yield [u[0] * small.time_power[0] * power for power in large.time_power]  # every other parameter is 1
-    elif isinstance(small, Piecewise) and isinstance(large, Piecewise) and set(small.breakpoints) < set(large.breakpoints):
+    elif (
+        isinstance(small, Piecewise)
+        and isinstance(large, Piecewise)
+        and set(small.breakpoints) < set(large.breakpoints)
+    ):
         yield [u[k] for k in np.searchsorted(small.breakpoints, [*large.breakpoints, np.inf])]
     for name, embedding in large.nests.items():
         between = get_family(name)

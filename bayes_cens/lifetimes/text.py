@@ -34,7 +34,9 @@ def parse(text: str, by_name: Callable[[str], Lifetime]) -> Lifetime:
                 raise refusal
             return by_name(name)
         if (kind := word(node.func).lower()) in flexible.MAKERS:
-            _, arguments, keywords = parse_call(ast.get_source_segment(text.strip(), node), "lifetime", _FLEXIBLE_EXAMPLES, nested=True)
+            _, arguments, keywords = parse_call(
+                ast.get_source_segment(text.strip(), node), "lifetime", _FLEXIBLE_EXAMPLES, nested=True
+            )
             return build("lifetime", kind, flexible.MAKERS, arguments, keywords)
         if kind not in MAKERS:
             raise InputError(unknown("kind of lifetime", kind, [*MAKERS, *flexible.MAKERS]))

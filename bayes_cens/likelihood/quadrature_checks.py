@@ -33,7 +33,8 @@ def quadrature_faults(layout: Layout, rows: Records, theta: Array) -> Iterator[s
         yield (
             "A mode rises too sharply within an inspection interval for the quadrature, whose log-likelihood is off by "
             f"about {error:.2g}. Fix or constrain that mode's shape or threshold."
-            + " Put the cuts of a piecewise hazard at inspection times." * layout.lifetime.has_steps
+            + " Put the cuts of a piecewise hazard at inspection times."
+            * layout.lifetime.has_steps
         )
     selection = Selection.of(layout, rows) if layout.has_effects else None
     if selection and not (error := selection.quadrature_error(theta)) < _MOST_SELECTION_ERROR:

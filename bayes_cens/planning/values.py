@@ -170,7 +170,9 @@ def check_regular(layout: Layout) -> None:
     if not layout.size:
         raise InputError("Every parameter is fixed, so there is nothing to learn about.")
     if lifetime.has_steps:
-        raise InputError("The expected information cannot be integrated across the cuts of a piecewise hazard. Use bc.run_study.")
+        raise InputError(
+            "The expected information cannot be integrated across the cuts of a piecewise hazard. Use bc.run_study."
+        )
     if free[:, list(lifetime.thresholds)].any():
         raise InputError("Information does not give the precision of a free threshold. Fix it, or use bc.run_study.")
     if free[:, list(lifetime.time_support.parameters)].any():

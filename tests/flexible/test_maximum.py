@@ -100,7 +100,9 @@ def test_a_fine_baseline_approaches_cox_regression(sample):
 def test_the_spline_is_that_of_flexsurv(scale, knots, loglik, coefficients, unit):
     data = as_data(trial(), unit)
     fit = bc.fit_mle(bc.Model(bc.Spline(len(knots), scale), formula={scale: "treated + age"}), data)
-    np.testing.assert_allclose(np.array([*fit.model.family.knots, *fit.model.family.boundary]) / unit, [*knots, 14, 1017])
+    np.testing.assert_allclose(
+        np.array([*fit.model.family.knots, *fit.model.family.boundary]) / unit, [*knots, 14, 1017]
+    )
     assert fit.loglik + data.failures * np.log(unit) == pytest.approx(loglik, abs=1e-5)
     np.testing.assert_allclose(fit.estimates.iloc[-2:], coefficients, rtol=1e-4)
 

@@ -27,7 +27,9 @@ _SLOPE_SD = 1.5  # of a log slope
 _JEFFREYS_SHAPE, _ADDED_TIME = 0.5, 0.003  # for a rate; the time is a share of the time at risk for each failure
 
 
-def flexible_defaults(layout: Layout, rows: Records, positions: Collection[int]) -> Iterator[tuple[str, Prior, list[int]]]:
+def flexible_defaults(
+    layout: Layout, rows: Records, positions: Collection[int]
+) -> Iterator[tuple[str, Prior, list[int]]]:
     """The key, the prior and the positions of each default, for those `positions` that a flexible lifetime has."""
     family = layout.model.family
     for leaf in (leaf for leaf in family.leaves if isinstance(leaf.lifetime, Flexible)):

@@ -141,7 +141,9 @@ def _checked_boundary(given: Any, knots: Sequence[float]) -> tuple[float, ...]:
     if len(boundary) != 2:
         raise InputError(f"boundary must be two times, such as (1, 500); got {given!r}.")
     if outside := [knot for knot in knots if not boundary[0] < knot < boundary[1]]:
-        raise InputError(f"The knot at {outside[0]:g} is not between the boundary knots {listed(map(figure, boundary))}.")
+        raise InputError(
+            f"The knot at {outside[0]:g} is not between the boundary knots {listed(map(figure, boundary))}."
+        )
     return boundary
 
 

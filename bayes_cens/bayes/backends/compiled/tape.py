@@ -212,35 +212,22 @@ def _on_time_scales(term: _Rows, exposure: Exposure, coefficients: Array, scratc
 
 
 def _with_sums_as_arguments(rows: _Rows, scratch: _Scratch) -> list[_Rows]:
-    """The same rows last, with each long linear sum of the graph as one more argument; first, rows for its factors.
+    """Rows for the factors of the graph's long linear sums; and last, the same rows with each sum as an argument.
 
-    That serves the parameters that are set by the group alone, since each factor is then computed once for a group.
+    Only parameters that no coefficient moves count as factors, so each factor is computed once for a group.
     """
     sparse, inputs = rows.parameters, rows.inputs
     n_rows, n_parameters = sparse.offset.shape
-    entries = np.bincount(sparse.parameter, minlength=n_parameters)
-    by_group = {f"u{j}" for j in np.flatnonzero(entries == 1)}
-    graph, sums = without_linear_sums(rows.graph, by_group, set(inputs), first=n_parameters)
+    unmoved = {f"u{j}" for j in np.flatnonzero(np.bincount(sparse.parameter) == 1)}
+    graph, sums = without_linear_sums(rows.graph, unmoved, set(inputs), first=n_parameters)
     if not sums:
         return [rows]
-    used = sorted({int(name[1:]) for terms in sums for term in terms for name in term.of_parameters.variables})
-    entry = np.array([sparse.parameter.tolist().index(j) for j in range(n_parameters)])
-    key = np.hstack([sparse.offset[:, used], sparse.position[:, entry[used]], sparse.value[:, entry[used]]])
-    _, one_of_each, kind = np.unique(key, axis=0, return_index=True, return_inverse=True)
-    steps, places = [], {}
-    for factor in dict.fromkeys(term.of_parameters for terms in sums for term in terms):
-        own = sorted(int(name[1:]) for name in factor.variables)
-        renamed = substitute(factor, {f"u{j}": var(f"u{k}") for k, j in enumerate(own)})  # so that like ones share code
-        chosen = np.ix_(one_of_each, entry[own])
-        offset = sparse.offset[np.ix_(one_of_each, own)]
-        places[factor] = scratch.take(len(one_of_each))
-        of_factor = SparseRows(offset, np.arange(len(own)), sparse.position[chosen], sparse.value[chosen])
-        steps.append(_Rows(renamed, of_factor, {}, places[factor]))
+    steps, places = _factors([term.of_parameters for terms in sums for term in terms], sparse, scratch)
     parameter, position, value = [sparse.parameter], [sparse.position], [sparse.value]
     for k, terms in enumerate(sums, n_parameters):
         with np.errstate(all="ignore"):
             columns = numpy_kernel([term.of_inputs for term in terms], list(inputs))(as_is, *inputs.values())
-        matrix, sources = np.column_stack(columns), np.column_stack([places[term.of_parameters] for term in terms])[kind]
+        matrix, sources = np.column_stack(columns), np.column_stack([places[term.of_parameters] for term in terms])
         if np.count_nonzero(matrix, axis=1).max() == 1:  # each row picks one term, as a failure picks its piece's rate
             picked = np.abs(matrix).argmax(axis=1, keepdims=True)
             matrix, sources = (np.take_along_axis(array, picked, axis=1) for array in (matrix, sources))
@@ -250,6 +237,30 @@ def _with_sums_as_arguments(rows: _Rows, scratch: _Scratch) -> list[_Rows]:
     offset = np.hstack([sparse.offset, np.zeros((n_rows, len(sums)))])
     widened = SparseRows(offset, np.concatenate(parameter), np.hstack(position), np.hstack(value))
     return [*steps, rows._replace(graph=graph, parameters=widened)]
+
+
+def _factors(factors: list[Node], sparse: SparseRows, scratch: _Scratch) -> tuple[list[_Rows], dict[Node, Array]]:
+    """Rows that compute these graphs of unmoved parameters, and the place of each one's value for each row."""
+    reads = {factor: sorted(int(name.removeprefix("u")) for name in factor.variables) for factor in factors}
+    entry = np.unique(sparse.parameter, return_index=True)[1]
+    columns = sparse.offset, sparse.position[:, entry], sparse.value[:, entry]
+    used = np.unique(np.concatenate(list(reads.values())))
+    key = np.hstack([column[:, used] for column in columns])
+    _, distinct, kind_of_row = np.unique(key, axis=0, return_index=True, return_inverse=True)
+    alike: dict[Node, list[Node]] = {}
+    for factor, parameters in reads.items():
+        alike.setdefault(substitute(factor, {f"u{j}": var(f"u{k}") for k, j in enumerate(parameters)}), []).append(
+            factor
+        )
+    steps, places = [], dict[Node, Array]()
+    for graph, members in alike.items():
+        offset, position, value = (
+            np.vstack([c[np.ix_(distinct, reads[factor])] for factor in members]) for c in columns
+        )
+        targets = scratch.take(len(members), len(distinct))
+        steps.append(_Rows(graph, SparseRows(offset, np.arange(offset.shape[1]), position, value), {}, targets.ravel()))
+        places.update(zip(members, targets[:, kind_of_row], strict=True))
+    return steps, places
 
 
 def _affine(origin: Array, factor: Array) -> SparseRows:

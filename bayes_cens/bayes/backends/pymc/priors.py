@@ -23,7 +23,9 @@ def add_priors(layout: Layout, prior: JointPrior) -> Any:
     free = {split_key(name)[0] for name in layout.names}
     theta, of_series = pt.zeros(layout.size), [a for a in prior.assignments if a.prior.is_of_series]
     for assignment in of_series:
-        theta = pt.set_subtensor(theta[np.array(assignment.positions)], pt.log(_part(assignment.name, assignment, theta)))
+        theta = pt.set_subtensor(
+            theta[np.array(assignment.positions)], pt.log(_part(assignment.name, assignment, theta))
+        )
     in_series = {split_key(layout.names[i])[0] for assignment in of_series for i in assignment.positions}
     covering = {name: prior.covering(layout.positions(name)) for name in dimensions if name in free}
     covering = {name: [a for a in assignments if a not in of_series] for name, assignments in covering.items()}
