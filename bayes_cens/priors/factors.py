@@ -243,7 +243,7 @@ class Transform:
 
     @classmethod
     def turning(cls, positions: Array, axes: Array, size: int) -> Transform:
-        """A map to some of a point's positions, from coordinates along the columns of `axes`, of determinant 1 or -1."""
+        """A map to some positions from coordinates along the columns of `axes`, whose determinant is 1 or -1."""
         from scipy import sparse
 
         selector, offsets = sparse.eye_array(size, format="csr")[positions], np.zeros((len(positions), 1))

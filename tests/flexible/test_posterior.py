@@ -97,6 +97,8 @@ def ranks(model, seed):
         else:
             truth[key] = float(prior.quantile(rng.random()))
     data = bc.simulate(model, {name: truth[name] for name in model.family.parameters}, "TypeI(2.5)", 60, seed=rng)
+    if model.family.has_steps and data.lower.max() <= model.family.cuts[-1]:
+        return None  # which is refused. A choice by the data alone leaves the other ranks uniform
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", bc.FitWarning)
         post = bc.fit_bayes(model, data, "importance", seed=seed, ess=200)
@@ -115,4 +117,6 @@ def ranks(model, seed):
     ids=["piecewise", "spline"],
 )
 def test_simulation_based_calibration(model):
-    assert uniformity([ranks(model, seed) for seed in range(120)]).min() > LEAST_P
+    found = list(filter(None, (ranks(model, seed) for seed in range(120))))
+    assert len(found) > 110
+    assert uniformity(found).min() > LEAST_P

@@ -2,7 +2,7 @@
 
 Near its maximum the log-likelihood is about quadratic. There are then axes along which both it and the walk leave the
 series uncoupled, whatever the sd. Samplers move along each axis in units of its posterior sd given the walk's, as they
-move a pooled group. That suits the smooth components, which the data fix, and the rough ones, which only the prior does.
+move a pooled group. That suits both the smooth components, which the data set, and the rough ones, which they do not.
 """
 
 from __future__ import annotations

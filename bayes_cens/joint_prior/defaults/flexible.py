@@ -10,8 +10,8 @@ from collections.abc import Collection, Iterator
 
 from ...data.records import Records
 from ...lifetimes import Piecewise, Spline
-from ...lifetimes.composed.competing import rows_of_mode
 from ...lifetimes.composed.base import dotted
+from ...lifetimes.composed.competing import rows_of_mode
 from ...lifetimes.flexible import Flexible
 from ...lifetimes.parts import Leaf
 from ...model.layout import Layout

@@ -42,7 +42,7 @@ class Spline(Flexible):
     """The Royston-Parmar lifetime: the log cumulative hazard, or the log odds of failure, is a spline in log time.
 
     The spline is cubic between its knots, and straight beyond the two boundary knots. It rises at all values of the
-    parameters. `level` is its value at the middle knot. `slope1`, `slope2` and so on set its slope at each knot in turn,
+    parameters. `level` is its value at the middle knot. `slope1`, `slope2` and so on set its slope at each knot,
     except the last interior knot. In `shared`, `fixed` and `priors`, the name `"slope"` covers them all.
 
     Parameters
