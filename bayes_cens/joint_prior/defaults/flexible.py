@@ -79,7 +79,7 @@ def _rows_of(layout: Layout, leaf: Leaf, rows: Records, group: int | None) -> Re
 
 def _overall_rate(rows: Records) -> float:
     at_risk = rows.count @ (rows.typical_times - rows.window[0]).clip(0)
-    return float(max(rows.count @ rows.failed, 0.5) / (at_risk or 1))
+    return float(max(float(rows.count @ rows.failed), 0.5) / (at_risk or 1))
 
 
 def _level(spline: Spline, rows: Records) -> float:

@@ -103,7 +103,7 @@ class Piecewise(Flexible):
         usual = int(np.clip(per_group // _FAILURES_PER_PIECE, 1, _MOST_BY_DEFAULT))
         is_allowed = _leaves_every_group_at_risk(times, rows)
         is_allowed[-1:] = False  # the last piece needs a failure too
-        most = 1 + np.count_nonzero(is_allowed)
+        most = 1 + int(is_allowed.sum())
         if (n_pieces := self._n_pieces or min(usual, most)) > most:
             in_every_group = " while every group is at risk" if most < len(times) else ""
             raise InputError(
@@ -129,7 +129,7 @@ class Piecewise(Flexible):
     def log_mean(self, u: Sequence[Any]) -> Array:
         last_cut = max(self.cuts or [0.0])
         with np.errstate(all="ignore"):
-            beyond = self.log_survival(np.float64(last_cut), u) - u[-1]
+            beyond = self.log_survival(np.array(last_cut), u) - u[-1]
             return np.asarray(np.logaddexp(self.log_times_alive_and_lost(last_cut, u)[..., 0], beyond))
 
     def time_at_risk(self, rows: Records) -> Array:
