@@ -59,6 +59,7 @@ nav:
       - Model failure modes: composed.md
       - Use covariates: covariates.md
       - Estimate hazard ratios: hazards.md
+      - Fit a flexible hazard: flexible.md
       - Fit step and ramp tests: stress.md
       - Allow for batches: random-effects.md
       - Predict lives: prediction.md

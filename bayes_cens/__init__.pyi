@@ -75,6 +75,8 @@ from .lifetimes import Cure as Cure
 from .lifetimes import Family as Family
 from .lifetimes import Lifetime as Lifetime
 from .lifetimes import Mixture as Mixture
+from .lifetimes import Piecewise as Piecewise
+from .lifetimes import Spline as Spline
 from .lifetimes import Threshold as Threshold
 from .lifetimes import Wrapper as Wrapper
 from .lifetimes import get_family as get_family

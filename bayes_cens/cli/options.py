@@ -151,7 +151,13 @@ def stress_from(items: list[str] | None) -> Any:
 
 
 def model_from(
-    family: Annotated[str, Option(help=f'{FAMILIES} Or composed, as in "cure(weibull)" or "competing(weibull)".')],
+    family: Annotated[
+        str,
+        Option(
+            help=f'{FAMILIES} Or composed, as in "cure(weibull)" or "competing(weibull)". '
+            'Or flexible: "piecewise([30, 60])", "spline(knots=2)".'
+        ),
+    ],
     shared: Annotated[list[str] | None, Option(help="A parameter that all groups have in common. Repeatable.")] = None,
     fixed: Fixed = None,
     prior: Priors = None,

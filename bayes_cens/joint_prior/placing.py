@@ -18,6 +18,7 @@ from ..priors.hierarchical import Hierarchical
 from ..priors.vague import Reference
 from .assignment import Assignment
 from .defaults import ComposedDefaults, Defaults, check_weights, regression
+from .defaults.flexible import by_owner, flexible_defaults
 from .defaults.guess import Beliefs
 
 _DRAWS_FOR_A_MEDIAN = 201
@@ -31,6 +32,9 @@ def placed(layout: Layout, rows: Records | None) -> list[Assignment]:
     if layout.has_effects:
         effects = list(range(layout.sds.stop, layout.size))
         at |= dict.fromkeys(effects, Assignment.of(EFFECT, regression.effects(layout, rows), effects, layout))
+    if rows is not None:
+        for key, prior, positions in flexible_defaults(layout, rows, set(range(layout.size)).difference(at)):
+            at |= dict.fromkeys(positions, Assignment.of(key, prior, positions, layout, default=True))
     missing = [i for i in range(layout.size) if i not in at]
     flat = [i for i, assignment in at.items() if assignment.prior == Reference()]
     if missing or flat:
@@ -53,8 +57,14 @@ def _defaults(layout: Layout, rows: Records, believed: Beliefs = lambda position
 
 def _stated(layout: Layout, rows: Records | None) -> dict[int, Assignment]:
     at: dict[int, Assignment] = {}
-    for key, prior in sorted(layout.model.priors.items(), key=lambda item: "[" in item[0]):
+    for key, prior in sorted(layout.model.priors.items(), key=lambda item: (item[1].is_of_series, "[" in item[0])):
         positions = layout.positions(parameter_key(key, layout.lifetime))
+        if prior.is_of_series:  # it comes last, and each group gets one for its values that have no other prior
+            series = split_key(key)[0]
+            for group, covered in by_owner(layout, layout.lifetime.named(series), set(positions) - set(at)).items():
+                name = series if group is None else f"{series}[{layout.groups[group]}]"
+                at |= dict.fromkeys(covered, Assignment.of(name, prior, covered, layout))
+            continue
         if any(i in at and at[i].prior.joint and not isinstance(at[i].prior, Hierarchical) for i in positions):
             raise InputError(f"{key} already has the joint prior {at[positions[0]].prior}. Drop one of the two.")
         if isinstance(prior, Hierarchical):

@@ -17,6 +17,7 @@ from ..data.records import Records
 from ..data.stress import names_in
 from ..distributions import LOG_ZERO
 from ..errors import DataWarning, InputError, listed, warn
+from ..lifetimes.flexible import Flexible
 from ..model.layout import Layout
 from ..model.model import Model, ModelLike, as_model
 from ..model.regression.design import Design
@@ -56,6 +57,9 @@ class Problem:
             tests = [data, *(test.data for test in model.earlier_tests)]
             model = model.with_causes(modes_in(cause for test in tests for cause in test.causes))
             doubtful = causes.doubts(model.family.modes)
+        if model.family.awaits_failures:  # after an earlier test, the parameters keep the meaning that it gave them
+            first = model.earlier_tests[0].data if model.earlier_tests else data
+            model = model.with_failures(Records.of(first, modes=model.family.modes))
         layout = Layout.of(model, data)
         if has_late_batches(layout, data):
             layout, doubts = _with_late_entry_settled(layout, data)
@@ -71,6 +75,7 @@ class Problem:
             )
         _check_time_support(layout, data)
         _check_fraction_is_seen(layout, data)
+        _check_parameters_are_seen(layout, data)
         if layout.design:
             doubtful += past_the_ramp(data, layout.design)
             if not model.earlier:
@@ -127,6 +132,9 @@ class Problem:
 
     def describe_model(self) -> list[str]:
         lines = [f"Model: {self.model.describe()}"]
+        for leaf in self.model.family.leaves:
+            if isinstance(leaf.lifetime, Flexible):
+                lines.append(f"{leaf.label or 'The lifetime'} has {leaf.lifetime.describe()}")
         if len(modes_in(self.data.causes)) > 1 and not self.model.family.modes:
             lines.append("This model ignores the recorded causes. bc.Competing gives each a lifetime of its own")
         if self.model.family.modes and not self.rows.has_causes:
@@ -217,6 +225,19 @@ def _check_fraction_is_seen(layout: Layout, data: LifeData) -> None:
             "Every unit is on record because it failed, so the data cannot show how many never fail: the fraction "
             f"cancels. Fit {layout.lifetime.name} without the cure."
         )
+
+
+def _check_parameters_are_seen(layout: Layout, data: LifeData) -> None:
+    """Refuse a free parameter on which no row bears, such as the rate of a piece with no time at risk."""
+    if not layout.lifetime.series or layout.model.earlier:
+        return
+    rows = Records.of(data)
+    by_group = [layout.lifetime.unseen(rows.take(rows.group == k)) for k in range(layout.n_groups)]
+    for name, (j, group) in zip(layout.names, layout.owners, strict=False):
+        if all(j in unseen for unseen in (by_group if group is None else [by_group[group]])):
+            in_group = "" if group is None else f" in group {layout.groups[group]!r}"
+            or_share = "" if group is None else ", or share the rates between the groups"
+            raise InputError(f"The data say nothing of {name}{in_group}: {by_group[group or 0][j]}{or_share}.")
 
 
 def _regular_at_zero(layout: Layout) -> Array:

@@ -11,6 +11,7 @@ from .._util.display import plural
 from .._util.equations import Equation, Text, signed_sum
 from ..lifetimes import Lifetime
 from ..lifetimes.composed import Composed
+from ..lifetimes.flexible import Flexible
 from ..lifetimes.keys import COEFFICIENT, EFFECT, EFFECT_SD
 from ..model.layout import Layout
 from ..model.regression.design import Design
@@ -78,6 +79,8 @@ def _lifetime(
         stated or f" which the user defined with the parameters {_in_words(lifetime.parameters)}",
         f", with {_in_words(renamed)}." if renamed else ".",
     )
+    if isinstance(lifetime, Flexible):
+        yield f"It has {lifetime.describe(most=len(lifetime.breakpoints))}."
 
 
 def _regression(layout: Layout, design: Design) -> Iterator[str]:

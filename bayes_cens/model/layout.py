@@ -67,6 +67,7 @@ class Layout:
         self.model, self.lifetime, self.groups, self.design = model, model.lifetime, tuple(groups), design
         if self.lifetime.awaits_causes:
             raise InputError(f"Nothing here names the modes of {self.lifetime.name}. Give Competing a dict by cause.")
+        self.lifetime.check_complete()
         self.n_groups = len(groups) or 1
         fixed = self._fixed_values()
         self.owners = self._owners(free=np.isnan(fixed))
@@ -160,6 +161,12 @@ class Layout:
     def scoring(self) -> Lifetime:
         """The lifetime whose graphs score the rows."""
         return self.lifetime if self.time_scales is None else self.time_scales.lifetime
+
+    @cached_property
+    def in_series(self) -> Array:
+        """Which positions belong to a numbered series, such as the rates of a piecewise constant hazard."""
+        members = {name for series in self.lifetime.series.values() for name in series}
+        return np.array([split_key(name)[0] in members for name in self.names], bool)
 
     def is_moved(self, j: int) -> bool:
         """Whether a formula acts on the lifetime's parameter `j`."""

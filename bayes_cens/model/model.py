@@ -10,6 +10,7 @@ from typing import Any
 
 from .._util.arguments import choice
 from .._util.display import Card, Shown
+from ..data.records import Records
 from ..errors import InputError, listed
 from ..lifetimes import POSITIVE, REAL, Lifetime, ParameterSpec, get_family
 from ..lifetimes.composed.base import dotted
@@ -81,12 +82,21 @@ class Model(Shown):
         asked = [shared] if isinstance(shared, str) or not isinstance(shared, Iterable | None) else list(shared or ())
         for name in asked:
             _covered(family, f"{family.name} parameter", name)
-            family = family.sharing(name) if _is_plain_name(family, name) else family
-        in_order = asked if family.awaits_causes else [name for name in family.parameters if name in asked]
+            family = family.sharing(name) if _is_plain_name(family, name) and name not in family.series else family
+        if family.awaits_causes or family.awaits_failures:
+            in_order = asked
+        else:
+            asked += [member for name in asked if name in family.series for member in family.named(name)]
+            in_order = [name for name in family.parameters if name in asked]
         vars(self).update(family=family, shared=tuple(in_order))
         vars(self).update(formula=_checked_formula(formula, family))
         for target in () if family.awaits_causes else self.formulas.keys() - {TIME}:
             Target.of(target, self.lifetime)
+        if TIME in self.formulas and family.series:
+            raise InputError(
+                f"A plain formula stretches time, but the cuts or knots of {family.name} are fixed times. Let the "
+                f"covariates multiply the hazard, with formula={{'hazard': {self.formulas[TIME]!r}}}, or the odds."
+            )
         if TIME in self.formulas and not family.scales_with_time:
             raise InputError(
                 f"Covariates stretch time, so the family {family.name!r} must declare time= (for a wrapper, "
@@ -133,7 +143,8 @@ class Model(Shown):
             if label is not None and parameter in self.shared:
                 raise InputError(f"{what} names {key!r}, but {parameter} is shared by all groups. Key it {name!r}.")
             group = "" if label is None else f"[{label}]"
-            if _is_plain_name(self.family, name) and not self.family.awaits_causes:
+            is_for_each = _is_plain_name(self.family, name) and not getattr(value, "is_of_series", False)
+            if is_for_each and not self.family.awaits_causes:
                 settled = self.fixed if what == "priors" else ()
                 keyed = {
                     covered + group: value for covered in self.family.named(name) if covered not in settled
@@ -155,7 +166,7 @@ class Model(Shown):
         if quantity and (prior.joint or bool(quantity.at) > bool(self.formula)):
             fault = f"{prior} spans the groups" if prior.joint else "the model has no formula"
             raise InputError(f"Cannot put this prior on {key}: {fault}. For one group, write [A] after the quantity.")
-        if prior.joint and (label is not None or name in (*self.shared, *self._vectors)):
+        if prior.joint and not prior.is_of_series and (label is not None or name in (*self.shared, *self._vectors)):
             raise InputError(f"{prior} spans the groups, so it needs a parameter that each group has its own of.")
         prior.check(key, quantity.support if quantity else self._spec(name).support)
         return prior
@@ -239,6 +250,10 @@ class Model(Shown):
             return self
         return self.replace(family=self.family.with_causes_in(split_key(key)[0] for key in (*names, *self.fixed)))
 
+    def with_failures(self, rows: Records) -> Model:
+        """The model with cuts or knots among these rows' failures, if they are yet to be placed."""
+        return self.replace(family=self.family.with_failures(rows)) if self.family.awaits_failures else self
+
     def with_priors(self, priors: Any) -> Model:
         """A copy with these priors in place of the ones that they cover. The others stay.
 
@@ -320,8 +335,9 @@ def _covered(family: Lifetime, what: str, name: Any, others: Sequence[str] = ())
 
 
 def _is_plain_name(family: Lifetime, name: str) -> bool:
-    """Whether `name` leaves out the label of a mode or component."""
-    return name not in family.parameters and any(parameter.endswith(f".{name}") for parameter in family.parameters)
+    """Whether `name` leaves out the label of a mode or component, or the number in a series."""
+    is_unlabelled = any(parameter.endswith(f".{name}") for parameter in family.parameters)
+    return name not in family.parameters and (is_unlabelled or name in family.series)
 
 
 def _rebuild(family: Lifetime, shared: Any, fixed: Any, priors: Any, formula: Any, late_entry: Any = None) -> Model:

@@ -9,6 +9,7 @@ from .base import Prior
 from .bounded import Beta, LogUniform, Uniform
 from .conversion import Classes, converted, parsed
 from .effects import NormalEffects
+from .random_walk import RandomWalk
 from .scalar import Gamma, LogitNormal, LogNormal, LogNormalBeyond, Normal
 from .share import Share
 from .traced import FormulaPrior
@@ -42,7 +43,17 @@ SAVED: Classes = {
     **CLASSES,
     **{
         c.__name__: c
-        for c in (Coefficients, GivenShape, LogNormalBeyond, LongTailed, NormalEffects, Plateau, Reference, Share)
+        for c in (
+            Coefficients,
+            GivenShape,
+            LogNormalBeyond,
+            LongTailed,
+            NormalEffects,
+            Plateau,
+            RandomWalk,
+            Reference,
+            Share,
+        )
     },
 }
 

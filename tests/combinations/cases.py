@@ -36,6 +36,7 @@ ENGINES = POINT_ENGINES | {"importance": 4, "metropolis": 0.7, "laplace": 1, "nu
 VARIANTS = {"type II": {"type II": 1, "blocks": 1}, "newton": {"newton": 3, "ordered": 1}}
 VARIANTS["on time"] = {"on time": 1.5, "on the hazard": 1, "on the odds": 0.7}
 _RUNS = {"importance": {"ess": 1000}, "metropolis": {"draws": 2500}, "nuts": {"draws": 600, "cores": 1}}
+_FLEXIBLE_SHARE = 0.15
 _Z = np.linspace(-8, 8, 641)
 
 
@@ -61,6 +62,16 @@ def _lifetime(rng, model):
         "competing(cure)": ("competing", ("cure", a), b),
         "competing(threshold)": ("competing", a, ("threshold", b)),
     }[kind]
+
+
+def _made_flexible(rng, lifetime, structure):
+    """Some lifetimes get a piecewise hazard or a spline, unless the model stretches time."""
+    if rng.random() > _FLEXIBLE_SHARE or structure in ("on time", "steps", "ramp", "batches"):
+        return lifetime
+    flexible = pick(rng, dict.fromkeys(oracle.FLEXIBLE, 1))
+    if isinstance(lifetime, str):
+        return flexible
+    return (lifetime[0], flexible, *lifetime[2:]) if lifetime[0] in ("cure", "competing") else lifetime
 
 
 def _truth(rng, lifetime, life, prefix=""):
@@ -98,6 +109,7 @@ class Case:
         rows, variant, structure = (pick(rng, VARIANTS.get(entry, {entry: 1})) for entry in (rows, engine, structure))
         if variant == "ordered" and structure in ("plain", "groups", "shared"):
             engine, structure = variant, "shared" if structure == "shared" else "groups"
+        lifetime = _made_flexible(np.random.default_rng([seed, 9]), lifetime, structure)
         return cls(seed, lifetime, rows, structure, engine, has_priors)
 
     def __str__(self):
@@ -115,10 +127,14 @@ class Case:
     def is_bayesian(self):
         return self.engine not in (*POINT_ENGINES, "ordered")
 
+    @property
+    def scales_with_time(self):
+        return self.family.time_power.any() and not self.family.series
+
     @cached_property
     def life(self):
         """A typical life, which also sets the times of the stress profile."""
-        return float(10 ** self.rng(1).uniform(-2, 4)) if self.family.time_power.any() else 1.0
+        return float(10 ** self.rng(1).uniform(-2, 4)) if self.scales_with_time else 1.0
 
     @cached_property
     def truth(self):
@@ -169,7 +185,7 @@ class Case:
             value = self.truth[name]
             if name.endswith(("fraction", "weight")):
                 found[name] = bc.Beta(8 * value, 8 - 8 * value), stats.beta(8 * value, 8 - 8 * value)
-            elif name.split(".")[-1] in ("mu", "q", "coef"):
+            elif name.split(".")[-1] in ("mu", "q", "level", "coef"):
                 found[name] = bc.Normal(value, 0.5), stats.norm(value, 0.5)
             else:
                 found[name] = bc.Gamma(6, 6 / value), stats.gamma(6, scale=value / 6)
@@ -290,7 +306,7 @@ def _link(name):
     last = name.split("[")[0].split(".")[-1]
     if last in ("fraction", "weight"):
         return special.logit, special.expit
-    return (np.positive, np.positive) if last in ("mu", "q", "coef") else (np.log, np.exp)
+    return (np.positive, np.positive) if last in ("mu", "q", "level", "coef") else (np.log, np.exp)
 
 
 def to_real(name, value):

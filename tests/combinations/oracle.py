@@ -42,6 +42,9 @@ def law_of(lifetime, values, prefix=""):
         if key in values:
             others = {name: value for name, value in values.items() if name != key}
             return multiplied(law_of(lifetime, others, prefix), values[key])
+    if lifetime in FLEXIBLE:
+        names = signature(FLEXIBLE[lifetime]).parameters
+        return FLEXIBLE[lifetime](*(values[prefix + name] for name in names))
     if isinstance(lifetime, str):
         return _family(lifetime, {name: values[prefix + name] for name in signature(SCIPY[lifetime]).parameters})
     kind, *parts = lifetime
@@ -88,6 +91,52 @@ def _family(name, values):
         lambda t: dist.sf(t, *args),
         lambda t, cause=None: np.where(t > 0, np.nan_to_num(np.exp(dist.logpdf(t, *args)), posinf=0.0), 0.0),
     )
+
+
+def _from_hazard(cumulative, hazard, kinks):
+    return Law(
+        lambda t: -np.expm1(-cumulative(t)),
+        lambda t: np.exp(-cumulative(t)),
+        lambda t, cause=None: np.nan_to_num(hazard(t) * np.exp(-cumulative(t))),
+        kinks,
+    )
+
+
+def _piecewise(rate1, rate2, rate3):
+    def cumulative(t):
+        return rate1 * np.clip(t, 0, 0.3) + rate2 * np.clip(t - 0.3, 0, 0.4) + rate3 * np.clip(t - 0.7, 0, 1e300)
+
+    return _from_hazard(cumulative, lambda t: np.where(t <= 0.3, rate1, np.where(t <= 0.7, rate2, rate3)), (0.3, 0.7))
+
+
+def _spline(level, slope1, slope2):
+    """By Royston and Parmar's truncated powers. The two slopes are those below and above the boundary knots."""
+    first, middle, last = np.log([0.2, 0.7, 1.5])
+    share = (last - middle) / (last - first)
+
+    def bend(y, power):
+        cut = np.clip(y, first, last)
+        return np.maximum(cut - middle, 0) ** power - share * (cut - first) ** power
+
+    def s(y):
+        gamma = (slope2 - slope1) / (3 * bend(last, 2))
+        return (
+            level
+            + slope1 * (np.minimum(y, last) - middle)
+            + gamma * (bend(y, 3) - bend(middle, 3))
+            + slope2 * np.maximum(y - last, 0)
+        )
+
+    def cumulative(t):
+        return np.exp(s(np.log(t)))
+
+    def hazard(t):
+        return cumulative(t) / t * (slope1 + (slope2 - slope1) * bend(np.log(t), 2) / bend(last, 2))
+
+    return _from_hazard(cumulative, hazard, (0.2, 0.7, 1.5))
+
+
+FLEXIBLE = {"piecewise([0.3, 0.7])": _piecewise, "spline([0.7], boundary=(0.2, 1.5))": _spline}  # for lives near 1
 
 
 def _mixed(a, b, weight):

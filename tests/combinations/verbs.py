@@ -135,7 +135,7 @@ def check_posterior(trial):
 def check_invariance(trial):
     """To the order of the rows, to a relative change of 1e-13 in the times, or to the unit of time."""
     case, fit = trial.case, trial.fit
-    has_unit = case.family.time_power.any() and not case.has_priors
+    has_unit = case.scales_with_time and not case.has_priors
     has_unit &= not (case.structure == "fixed" and case.singled_out.time_power)
     data, unit = case.changed(how := pick(trial.rng, {"order": 1, "noise": 1, "unit": float(has_unit)}))
     try:

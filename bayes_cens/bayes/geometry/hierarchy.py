@@ -113,7 +113,12 @@ def _unbending(given: GivenTheRest, maximum: Laplace, taken: Collection[int]) ->
         return []
     bend = maximum.centre[free] + np.log(np.minimum(maximum.sd[free], 1))
     power = np.maximum(1, _LEVELS_FOR_A_LIGHT_TAIL / np.array([levels[i] for i in free]))
-    return [Transform.of(_log_sd, _unbent, np.array(free)[:, None], [bend, power])]
+    return [unbending(free, bend, power)]
+
+
+def unbending(positions: list[int], bend: Any, power: Any) -> Transform:
+    """The transform to x, where log(sd) = bend + power * log(softplus(x))."""
+    return Transform.of(_log_sd, _unbent, np.array(positions)[:, None], [bend, power])
 
 
 def _log_sd(x: Any, bend: Any, power: Any) -> Any:

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from ..._util.arguments import Array
 from ...quantities.curves import Gathered
 from ...quantities.estimands import Estimand
-from .fitted import Fitted
+from .fitted import MOST_PROFILED, Fitted
 from .search import points_at_root
 from .wald import ellipsoid_points
 
@@ -22,7 +22,8 @@ _MANY_FAILURES = 500  # for each parameter; the confidence region is then an ell
 
 def band(fit: Fitted, estimands: Sequence[Estimand], prob: float) -> Array:
     """The lower limit, the estimate and the upper limit, shape (3, estimands)."""
-    if estimands[0].effects or "profile" not in fit.method.intervals:
+    has_fine_baseline = np.count_nonzero(fit.problem.layout.in_series) > MOST_PROFILED
+    if estimands[0].effects or "profile" not in fit.method.intervals or has_fine_baseline:
         lower, upper = fit.limits(estimands, prob, "wald-log").T
         return np.array([lower, fit.estimated(list(estimands)).estimate, upper])
     points = _points_of_the_band(fit, estimands, prob)
@@ -38,6 +39,8 @@ def _points_of_the_band(fit: Fitted, estimands: Sequence[Estimand], prob: float)
     halfway between others only while that still widens the band.
     """
     knots = np.linspace(0, len(estimands) - 1, _FIRST_KNOTS).round().astype(int)
+    if fit.problem.layout.in_series.any():
+        knots = np.union1d(knots, _steps(fit, estimands))
     points = np.vstack([fit.theta, *(_limiting_points(fit, estimands[k], prob) for k in knots)])
     gaps = list(pairwise(knots))
     while gaps:
@@ -49,6 +52,13 @@ def _points_of_the_band(fit: Fitted, estimands: Sequence[Estimand], prob: float)
                 widens = np.ptp(linked) > (1 + _UNSEEN_WIDENING) * np.ptp(linked[:-2])
             gaps += [(first, middle), (middle, last)] if widens else []
     return points
+
+
+def _steps(fit: Fitted, estimands: Sequence[Estimand]) -> Array:
+    """Where each level stretch of the curve begins. The limits of one piece of a hazard say little about the next's."""
+    values = Gathered.of(estimands).rows(lambda curve: curve.values(fit.theta[None]))[:, 0]
+    is_level = np.isclose(values[1:], values[:-1], rtol=1e-9, atol=0)
+    return np.flatnonzero(is_level & ~np.append(False, is_level[:-1]))
 
 
 def _limiting_points(fit: Fitted, estimand: Estimand, prob: float) -> Array:

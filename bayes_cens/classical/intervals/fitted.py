@@ -36,6 +36,7 @@ from .search import profile_limits
 from .wald import linked_error, wald_limits
 
 _ENOUGH_FAILURES = 10  # for each parameter; with fewer, profile limits miss well over their share on one side
+MOST_PROFILED = 20  # rates or slopes of a flexible lifetime
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,13 +79,20 @@ class Fitted:
         if first.effects:
             layout, theta, cov = self.predicted.layout, self.predicted.theta, self.predicted.cov[None]
             hessian = np.broadcast_to(np.nan, cov.shape)  # the likelihood's width then puts no limit on the steps
-        elif self.has_no_spread and first.position is None:  # an sd of 0 is taken as known
+        elif (self.has_no_spread or self.has_empty_piece) and first.position is None:  # that 0 is taken as known
             is_held = np.diagonal(hessian[0]) == -np.inf
             cov = np.where(is_held[:, None] | is_held, 0.0, cov)
         # The curve's points stand where a stack would have its tests. All have the same `theta`.
         stacked = replace(first, linked=lambda theta: np.moveaxis(curve.linked(theta[..., 0, :]), 0, -1))
         copies = (np.broadcast_to(a, (len(curve.estimands), *a.shape[1:])) for a in (theta[None], hessian, cov))
-        return linked_error(layout, stacked, *copies)
+        value, error = linked_error(layout, stacked, *copies)
+        # A quantity that rests on empty pieces alone is uncertain, but the delta method cannot say by how much.
+        return value, np.where(self.has_empty_piece & (error == 0), np.nan, error)
+
+    @property
+    def has_empty_piece(self) -> bool:
+        """Whether a rate of a piecewise constant hazard, or a slope of a spline, is estimated as 0."""
+        return bool(np.any(self.theta[self.problem.layout.in_series] == -AT_THE_END))
 
     @property
     def has_no_spread(self) -> bool:
@@ -125,9 +133,16 @@ class Fitted:
             limits = self.limits(estimands, prob, interval)
         if interval == self.method.intervals[0] and self.few_failures:
             attrs["note"] = self.few_failures
+        is_lost = np.isnan(limits).any(axis=1)
+        if interval == "profile" and self._too_many_to_profile(estimands):
+            is_lost &= ~np.array(list(map(self._is_in_series, estimands)))
+            note = (
+                "The baseline's many parameters have wald-log limits, or none at 0. Ask for one by name to profile it."
+            )
+            attrs["note"] = " ".join([*filter(None, [attrs.get("note")]), note])
         table = pd.DataFrame(limits, index_of(estimands), ["lower", "upper"])
         table.attrs = attrs
-        if lost := [estimands[i].name for i in np.flatnonzero(np.isnan(limits).any(axis=1))]:
+        if lost := [estimands[i].name for i in np.flatnonzero(is_lost)]:
             warn(
                 f"No {interval} limit could be computed for {listed(lost)}: the estimate is infinite, "
                 "or the search failed."
@@ -137,11 +152,11 @@ class Fitted:
     def limits(self, estimands: Sequence[Estimand], prob: float, interval: str) -> Array:
         """Profile, exact or Wald limits, shape (estimands, 2)."""
         layout, rows, optimum, gathered = self.problem.layout, self.scored, self.optimum, Gathered.of(estimands)
-        found = [np.zeros((0, 2))]
+        found, too_many = [np.zeros((0, 2))], self._too_many_to_profile(estimands)
         with progress_bar("Finding limits", len(gathered.curves), None) as update:
             for done, curve in enumerate(gathered.curves, 1):
                 first = curve.estimands[0]
-                if interval == "profile" and not first.effects:
+                if interval == "profile" and not first.effects and not (too_many and self._is_in_series(first)):
                     found += [profile_limits(layout, rows, optimum, estimand, prob) for estimand in curve.estimands]
                 elif interval == "exact":
                     scheme = self.problem.data.scheme
@@ -152,6 +167,14 @@ class Fitted:
                     found.append(wald_limits(layout, first, *self._linked_errors(curve), prob, interval))
                 update(done)
         return np.asarray(np.vstack(found)[gathered.order])
+
+    def _is_in_series(self, estimand: Estimand) -> bool:
+        layout, position = self.problem.layout, estimand.position
+        return position is not None and position < layout.size and bool(layout.in_series[position])
+
+    def _too_many_to_profile(self, estimands: Sequence[Estimand]) -> bool:
+        """Whether so many rates of a fine baseline are asked for at once that their profiles would take minutes."""
+        return sum(map(self._is_in_series, estimands)) > MOST_PROFILED
 
     def _calibrated(self, estimands: list[Estimand], prob: float, replications: int, seed: Seed) -> tuple[Array, str]:
         """The limits, and how the test was replayed."""

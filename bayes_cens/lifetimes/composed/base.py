@@ -155,6 +155,32 @@ class Composed(Lifetime, ABC):
     def with_causes(self, causes: Sequence[str]) -> Lifetime:
         return self.rebuilt(lambda part: part.with_causes(causes)) if self.awaits_causes else self
 
+    @cached_property
+    def awaits_failures(self) -> bool:  # type: ignore[override]
+        return any(part.lifetime.awaits_failures for part in self.parts)
+
+    def with_failures(self, rows: Records) -> Lifetime:
+        if not self.awaits_failures:
+            return self
+        placed = (self._part_with_failures(part, rows) for part in self.parts)
+        return self.rebuilt(lambda _: next(placed))
+
+    def _part_with_failures(self, part: Part, rows: Records) -> Lifetime:
+        return part.lifetime.with_failures(rows)
+
+    def unseen(self, rows: Records) -> dict[int, str]:
+        return {part.slots[j]: why for part in self.parts for j, why in part.lifetime.unseen(rows).items()}
+
+    @cached_property
+    def series(self) -> dict[str, tuple[str, ...]]:  # type: ignore[override]
+        found: dict[str, tuple[str, ...]] = {}
+        for leaf in self.leaves:
+            whole = dict(zip(leaf.lifetime.parameters, (self.parameters[j] for j in leaf.slots), strict=True))
+            for name, members in leaf.lifetime.series.items():
+                for key in {name, dotted(leaf.label, name)}:
+                    found[key] = (*found.get(key, ()), *map(whole.__getitem__, members))
+        return found
+
     def with_causes_in(self, names: Iterable[str]) -> Lifetime:
         if not self.awaits_causes:
             return self
@@ -187,7 +213,14 @@ class Composed(Lifetime, ABC):
         """A name without a label covers every part's parameter of that name."""
         if name in self.parameters:
             return [name]
-        return [param for param in self.parameters if param.endswith(f".{name}") or cause_in(name, param) is not None]
+        if self.awaits_failures and (unnumbered := name.rstrip("0123456789")).rpartition(".")[2] in self.series:
+            name = unnumbered  # until the data come, one parameter stands for the series
+        covered = {name, *self.series.get(name, ())}
+        return [
+            param
+            for param in self.parameters
+            if param in covered or param.endswith(f".{name}") or cause_in(name, param) is not None
+        ]
 
     @cached_property
     def leaves(self) -> tuple[Leaf, ...]:

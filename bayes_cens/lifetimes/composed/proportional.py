@@ -24,6 +24,7 @@ from ...formulas import nodes as n
 from ...formulas.kernels import as_is, kernel
 from ...formulas.nodes import ZERO, Node, call, const
 from ..clues import Clues
+from ..flexible import Piecewise
 from ..lifetime import Guess, Lifetime, Start
 from ..parameters import ParameterSpec
 from ..parts import Leaf
@@ -160,6 +161,24 @@ class ProportionalHazards(Multiplied):
 
     parameter = link = HAZARD
     written_link = "cumulative hazard", "-log(S(t))"
+
+    def _piecewise(self) -> Piecewise | None:
+        """The baseline, if the ratio only multiplies its rates. Its closed forms and its sparse Hessian then hold."""
+        return self.inner if isinstance(self.inner, Piecewise) and not self.is_power else None
+
+    def _classes(self, added: list[Node]) -> dict[str, Graphs]:
+        if (baseline := self._piecewise()) is None:
+            return super()._classes(added)
+        graphs = baseline.graphs_at_ratio(*added)
+        return {"": {key: graphs[key] for key in baseline.scoring}}
+
+    def log_mean(self, u: Sequence[Any]) -> Array:
+        baseline = self._piecewise()
+        return baseline.log_mean([value + u[-1] for value in u[:-1]]) if baseline else super().log_mean(u)
+
+    def log_times_alive_and_lost(self, horizon: float, u: Sequence[Any]) -> Array | None:
+        baseline = self._piecewise()
+        return baseline.log_times_alive_and_lost(horizon, [value + u[-1] for value in u[:-1]]) if baseline else None
 
     def _link_of(self, graphs: Graphs) -> Node:
         return graphs["log_cumulative_hazard"]
