@@ -60,6 +60,7 @@ nav:
       - Model failure modes: composed.md
       - Use covariates: covariates.md
       - Estimate hazard ratios: hazards.md
+      - Fit a flexible hazard: flexible.md
       - Fit step and ramp tests: stress.md
       - Use covariates that change for each unit: start-stop.md
       - Allow for batches: random-effects.md

@@ -50,6 +50,11 @@ class Threshold(Composed):
                 f"A {self.inner.name} life has no lower end for a threshold to move, and its location already shifts "
                 f"it in time. Fit {self.inner.name} alone, or put the threshold on a family such as the weibull."
             )
+        if self.inner.series:
+            raise InputError(
+                f"A threshold would move the cuts or knots of {self.inner.name}, which are fixed times. "
+                "That lifetime can already follow a late start of the failures, so leave the threshold out."
+            )
         super().__init__({"": self.inner}, [ParameterSpec("threshold", POSITIVE, time_power=1, closed_at=0.0)])
 
     def written(self, parts: Sequence[str], added: Sequence[str]) -> str:
