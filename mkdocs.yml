@@ -82,6 +82,7 @@ nav:
       - Stress, batches, late entry: notebooks/12_stress_batches_late_entry.md
       - Step stress: notebooks/15_step_stress.md
       - Warranty forecast: notebooks/16_warranty_forecast.md
+      - A clinical trial: notebooks/17_clinical_trial.md
       - Prior sensitivity: notebooks/07_prior_sensitivity.md
       - Planning: notebooks/10_planning.md
       - Your own PyMC model: notebooks/08_your_own_pymc_model.md
