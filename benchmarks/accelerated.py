@@ -15,18 +15,21 @@ from benchmarks.composed import tabulate
 
 PRIORS = {"shape": bc.LogNormal(0.6, 0.4), "scale": bc.LogNormal(0, 0.5), "coef": bc.Normal(0.5, 0.6)}
 SD = {"effect_sd": bc.LogNormal(-1, 0.5)}
+FRAILTY = {"effect_sd": bc.LogNormal(-0.4, 0.4)}
 POWER = "inverse_power(volts)"
 VOLTS = pd.DataFrame({"volts": [1, 2, 4], "count": [14, 13, 13]})
 BATCHES = pd.DataFrame({"batch": np.arange(8), "lot": np.arange(8) % 4, "volts": [1, 2, 4, 2, 4, 1, 1, 2], "count": 4})
 CROSSED = pd.DataFrame({"batch": np.arange(12) // 3, "oven": np.arange(12) % 3, "count": 3})
+AT_EACH_STRESS = pd.DataFrame({"batch": np.arange(12) // 2, "volts": [1, 4] * 6, "count": 3})
+LATE_PAIRS = pd.DataFrame({"batch": np.arange(8), "entry": [0.3, 0.6] * 4, "count": 2})
 WINDOWS = pd.DataFrame({"entry": [0, 0, 0.3, 0.5], "truncated_at": [0.8, 2, 1.5, np.inf], "count": 10})
 STEPS = bc.Steps(times=[0.1, 0.25], volts=[1, 2, 4])
 RAMPS = {"slow": bc.Ramp([0, 3], volts=[0.5, 2]), "fast": bc.Ramp([0, 3], volts=[0.5, 8])}
 
 
-def design(family, formula, scheme, units, stress=None, more=(), shared=()):
+def design(family, formula, scheme, units, stress=None, more=(), shared=(), **options):
     priors = {key: prior for key, prior in (PRIORS | dict(more)).items() if POWER in str(formula) or key != "coef"}
-    return bc.Model(family, shared, formula=formula, priors=priors), scheme, units, stress
+    return bc.Model(family, shared, formula=formula, priors=priors, **options), scheme, units, stress
 
 
 DESIGNS = {
@@ -47,6 +50,15 @@ DESIGNS = {
     "nested batches": design("weibull", "(1 | lot / batch)", "TypeI(2)", BATCHES, more=SD),
     "crossed, one on the shape": design(
         "weibull", {"time": "(1 | batch)", "shape": "(1 | oven)"}, "TypeI(2)", CROSSED, more=SD
+    ),
+    "gamma frailty": design(
+        "weibull", {"hazard": f"{POWER} + (1 | batch)"}, "TypeI(2)", BATCHES, more=FRAILTY, effects="gamma"
+    ),
+    "gamma frailty, late entry": design(
+        "weibull", {"hazard": "(1 | batch)"}, "TypeI(2)", LATE_PAIRS, more=FRAILTY, effects="gamma"
+    ),
+    "random slopes": design(
+        "weibull", f"{POWER} + (1 + {POWER} | batch)", "TypeI(2)", AT_EACH_STRESS, more=SD | {"effect_corr": bc.LKJ(2)}
     ),
     "truncation": design("weibull", None, "TypeII(40)", WINDOWS),
 }

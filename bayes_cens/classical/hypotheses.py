@@ -270,7 +270,7 @@ def _multiplies_the_same(target: Target, lifetime: Lifetime) -> bool:
 
 
 def _random_terms(layout: Layout) -> set[str]:
-    return {term.label for term in layout.design.random} if layout.design else set()
+    return {f"{term.label} {layout.model.effects}" for term in layout.design.random} if layout.design else set()
 
 
 def _limit_holding(small: Layout, large: Layout) -> Layout | None:

@@ -23,8 +23,7 @@ from ..likelihood.latent import memberships
 from ..likelihood.problem import Problem
 from ..numerics.newton import Status
 from ..quantities.estimands import Estimand, cautions_of
-from ..quantities.hazard_ratios import ratio_estimands
-from ..quantities.resolve import Of
+from ..quantities.resolve import Of, after_the_parameters
 from ..results import Draws, Fit, Overview
 from ..saving import envelope, specs
 from .cautions import at_first_failure, cautions
@@ -428,8 +427,8 @@ class PointFit(Fit):
 
     def card(self) -> Card:
         table, few_failures = pd.concat([self.estimates, self.se], axis=1), self.fitted.few_failures
-        if ratios := ratio_estimands(self.problem.layout):
-            table = pd.concat([table, self.fitted.estimated(ratios)[table.columns]])
+        if derived := after_the_parameters(self.problem.layout):
+            table = pd.concat([table, self.fitted.estimated(derived)[table.columns]])
         shown = self._shown(table, [], [few_failures] if few_failures else [])
         return Overview(table, shown, self.warnings, [], {}).card(self.problem)
 

@@ -26,11 +26,10 @@ class Predicted(NamedTuple):
     @classmethod
     def of(cls, marginal: Marginal, theta: Array, cov: Array) -> Predicted:
         layout, cov = marginal.layout, np.nan_to_num(cov)  # an sd of 0 has no error, and leaves no effects
-        size, moments = layout.size, marginal.batches(theta[None])
-        effects, slopes = moments.mean[:, size:], moments.cov[:, size:, :size].copy()
-        slopes[:, :, layout.sds] += effects[:, :, None] * np.eye(effects.shape[1])
+        size, batches = layout.size, marginal.batches(theta[None])
+        effects, slopes = batches.effects, batches.effects_slopes
         by_term = np.arange(effects.size).reshape(effects.shape).T.ravel()
         passed_on = np.vstack([np.eye(size), slopes.reshape(-1, size)[by_term]])
         whole = passed_on @ cov @ passed_on.T
-        whole[size:, size:] += block_diag(*moments.cov[:, size:, size:])[np.ix_(by_term, by_term)]
+        whole[size:, size:] += block_diag(*batches.effects_cov)[np.ix_(by_term, by_term)]
         return cls(layout.with_effects, np.append(theta, effects.T), whole)

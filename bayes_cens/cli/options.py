@@ -162,6 +162,9 @@ def model_from(
     late_entry: Annotated[
         str | None, Option(help="With a random effect, what late entry selects: batch or unit.")
     ] = None,
+    effects: Annotated[
+        str, Option(help="The random effects' distribution: normal, or gamma for a frailty on the hazard.")
+    ] = "normal",
 ) -> "Model":
     names = [name.strip() for item in shared or () for name in item.split(",")]
     wholes = [item for item in prior or () if item == "reference" or item.endswith(".nc")]
@@ -176,6 +179,7 @@ def model_from(
         priors=whole,
         formula=_formulas(formula),
         late_entry=late_entry,
+        effects=effects,
     )
     return model.with_priors(stated)
 

@@ -103,7 +103,10 @@ def _by_default(
     priors = {i: defaults.prior(i) for i in positions if i < first}
     for i, term in enumerate(design.random if design else (), layout.sds.start):
         if i in positions:
-            priors[i] = regression.effect_sd(layout, term.target, rows)
+            priors[i] = regression.effect_sd(layout, term, rows)
+    for i, prior in enumerate(regression.correlations(design.random) if design else (), layout.correlations.start):
+        if i in positions:
+            priors[i] = prior
     at = {i: Assignment.of(layout.names[i], prior, [i], layout, True) for i, prior in priors.items()}
     for block in design.blocks if design else ():
         if columns := [k for k in block.free if first + k in positions]:

@@ -15,6 +15,7 @@ from . import POSITIVE, UNIT, Lifetime, Support
 from .composed.base import ANY_CAUSE, as_name
 
 COEFFICIENT, EFFECT_SD, EFFECT = "coef", "effect_sd", "effect"
+EFFECT_CORR, EFFECT_VARIANCE = "effect_corr", "effect_variance"
 _EXAMPLES = "quantile(0.1), reliability(1000), mean_life or quantile(0.1, temp=40)"
 _TAKES = {"quantile": 1, "reliability": 1, "mean_life": 0}  # numbers, before any covariates
 _LABELLED = rf"(?:(.*?)\.)??((?:{'|'.join(_TAKES)})\s*\(.*\)|[^.]*)"

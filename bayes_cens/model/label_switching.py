@@ -131,7 +131,7 @@ class LabelSwitching:
                 return None
             other, sign = matches[0]
             for i, k in zip(layout.positions_of_formula(name), layout.positions_of_formula(other), strict=True):
-                found[i] = k, 1.0 if layout.sds.start <= i < layout.sds.stop else sign
+                found[i] = k, 1.0 if layout.dispersion.start <= i < layout.dispersion.stop else sign
         return found
 
     def _parameters_moved(self, move: _Move, points: Array) -> Array:

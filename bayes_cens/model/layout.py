@@ -1,8 +1,8 @@
 """Where each free parameter sits in the vector `theta` that every engine works on.
 
 `theta` holds unconstrained values, such as the logs of positive parameters, so a change of time unit only shifts it.
-Its order is each group's own parameters, then the shared ones, then any regression coefficients and the sds of random
-terms. Bayesian engines add the random effects themselves, which maximum likelihood integrates out.
+Its order is each group's own parameters, then the shared ones, then any regression coefficients, and the correlations
+and sds of random terms. Bayesian engines add the random effects themselves, which maximum likelihood integrates out.
 """
 
 from __future__ import annotations
@@ -20,8 +20,11 @@ from ..data import LifeData
 from ..data.records import Records
 from ..errors import InputError, listed, unknown
 from ..lifetimes import Lifetime
-from ..lifetimes.keys import COEFFICIENT, EFFECT, EFFECT_SD, split_key
+from ..lifetimes.keys import COEFFICIENT, EFFECT, EFFECT_CORR, EFFECT_SD, split_key
 from ..lifetimes.parameters import POSITIVE, REAL, ParameterSpec, Supports
+from ..priors.correlations import CORRELATION
+from ..priors.effects import DISTRIBUTIONS, RandomEffects
+from .effects.random_terms import correlation_labels
 from .model import Model
 from .predictor import Effects, Predictor
 from .regression.design import Design
@@ -30,13 +33,14 @@ from .stress.time_scales import TimeScales
 
 _SPECS = {
     COEFFICIENT: ParameterSpec(COEFFICIENT, REAL),
+    EFFECT_CORR: ParameterSpec(EFFECT_CORR, CORRELATION),
     EFFECT_SD: ParameterSpec(EFFECT_SD, POSITIVE, closed_at=0.0),
     EFFECT: ParameterSpec(EFFECT, REAL),
 }
 
 
 class Vector(NamedTuple):
-    """A block of `theta` that regression formulas add: the coefficients, the random terms' sds, or the effects."""
+    """A block of `theta` that regression formulas add: coefficients, correlations, sds, or random effects."""
 
     dimension: str
     labels: list[str]
@@ -50,6 +54,7 @@ def _vectors(design: Design | None, first: int, has_effects: bool) -> dict[str, 
     sds, found = [term.label for term in design.random], {}
     for name, dimension, labels in (
         (COEFFICIENT, "term", design.terms),
+        (EFFECT_CORR, "effect_pair", correlation_labels(design.random)),
         (EFFECT_SD, "factor", sds),
         (EFFECT, "level", effects),
     ):
@@ -86,6 +91,8 @@ class Layout:
         self.predictor = self._predictor(index, np.where(np.isnan(fixed), 0.0, fixed))
         if design:
             self.scale[self.predictor.coefficients] = 1 / design.spread
+            for term, effects in zip(design.random, self.predictor.effects, strict=False):
+                self.scale[effects.positions] = 1 / term.size
 
     def _predictor(self, index: Array, offset: Array) -> Predictor:
         design, first = self.design, len(self.owners)
@@ -93,8 +100,9 @@ class Layout:
             none = np.zeros((index.shape[1], 0))
             return Predictor(index, offset, none, self.size, first, none)
         effects, position = [], self.sds.stop
-        for column, term in enumerate(design.random if self.has_effects else (), design.levels.start):
-            effects.append(Effects(column, position, len(term.levels), term.target.loading))
+        for k, term in enumerate(design.random if self.has_effects else ()):
+            column, slope_column = design.levels.start + k, design.slope_columns.get(k)
+            effects.append(Effects(column, position, len(term.levels), term.target.loading, slope_column))
             position += len(term.levels)
         known = design.loadings * (np.arange(design.width) >= design.levels.stop)
         return Predictor(
@@ -130,10 +138,32 @@ class Layout:
         return cls(model, data.groups, design.on(later[-1]) if later else design)
 
     @property
+    def correlations(self) -> slice:
+        """The place in `theta` of the correlations between random terms."""
+        first = len(self.owners) + (len(self.design.terms) if self.design else 0)
+        return slice(first, first + (sum(term.rank for term in self.design.random) if self.design else 0))
+
+    @property
     def sds(self) -> slice:
         """The place in `theta` of the random terms' log sds. Only the effects themselves follow them."""
-        first = len(self.owners) + (len(self.design.terms) if self.design else 0)
+        first = self.correlations.stop
         return slice(first, first + (len(self.design.random) if self.design else 0))
+
+    @property
+    def dispersion(self) -> slice:
+        """The place in `theta` of all that `effect_distribution` is given: the correlations and the log sds."""
+        return slice(self.correlations.start, self.sds.stop)
+
+    @cached_property
+    def effect_distribution(self) -> RandomEffects:
+        """The distribution of the random effects."""
+        terms = self.design.random if self.design else []
+        sizes, ranks = tuple(len(term.levels) for term in terms), tuple(term.rank for term in terms)
+        return DISTRIBUTIONS[self.model.effects](tuple(self.names[self.dispersion]), sizes, (0.0,) * len(terms), ranks)
+
+    def effects_at(self, theta: Array, scores: Sequence[Array]) -> list[Array]:
+        """Each random term's effects for new batches, from standard normal scores of shape (..., batches)."""
+        return self.effect_distribution.at_scores(scores, np.moveaxis(theta[..., self.dispersion], -1, 0)[..., None])
 
     @property
     def integrates(self) -> bool:
@@ -205,7 +235,7 @@ class Layout:
         return covered
 
     def positions_of_formula(self, target: str) -> list[int]:
-        """The positions of the coefficients, sds and random effects of the formula for `target`."""
+        """The positions of the coefficients, correlations, sds and random effects of the formula for `target`."""
         design, everywhere = self.design, range(self.size)
         assert design is not None
         coefficients = [
@@ -213,7 +243,9 @@ class Layout:
         ]
         terms = [k for k, term in enumerate(design.random) if term.target.name == target]
         effects = [i for k in terms if self.has_effects for i in everywhere[self.predictor.effects[k].positions]]
-        return [*coefficients, *(self.sds.start + k for k in terms), *effects]
+        targets = [term.target.name for term in design.random for _ in range(term.rank)]
+        correlations = [i for i, name in enumerate(targets, self.correlations.start) if name == target]
+        return [*coefficients, *correlations, *(self.sds.start + k for k in terms), *effects]
 
     def pack(self, values: Any, what: str = "params") -> Array:
         """`theta` from natural values by name. A key without a group covers every group."""

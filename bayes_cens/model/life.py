@@ -13,9 +13,14 @@ from .._util.arguments import Array
 from ..distributions import FromArrays
 from ..errors import InputError
 from ..lifetimes import Lifetime
+from ..lifetimes.composed.proportional import HAZARD
+from ..priors.correlations import variance_of_sum
+from ..priors.effects import GammaEffects
+from .effects.frailty import with_frailties
 from .effects.marginal_lifetime import MarginalLifetime
 from .effects.random_terms import NEW
 from .layout import Layout
+from .regression.design import Design
 from .stress.cumulative_exposure import CumulativeExposure
 from .stress.histories import Histories
 from .stress.time_scales import TimeScales
@@ -111,16 +116,27 @@ class Life:
             coefficients = list(np.moveaxis(theta[..., layout.predictor.coefficients], -1, 0))
             history = list(self.x[..., design.width :].T)
             distribution = CumulativeExposure(baseline, self.time_scales, coefficients, history)
-        variances: dict[tuple[float, ...], Any] = {}  # terms that move the parameters in one direction add up
+        return self._in_new_batches(distribution, design, self.x, theta) if self.unknown_terms else distribution
+
+    def _in_new_batches(self, batch: FromArrays, design: Design, x: Array, theta: Array) -> FromArrays:
+        """The mixture of a `batch` that has effects of 0 over the effects that are unknown."""
+        layout, covariates = self.layout, design.random_covariates(x)
+        directions = {k: design.random[k].target.loading[self.slots] for k in self.unknown_terms}
+        sds: list[Any] = [0.0] * len(design.random)  # of what each term adds to a unit, with its covariate's sign
         for k in self.unknown_terms:
-            direction = tuple(design.random[k].target.loading[self.slots])
-            is_unknown = layout.integrates | (self.x[..., design.levels.start + k] == NEW)
-            with np.errstate(over="ignore"):
-                variance = np.where(is_unknown, np.exp(2 * theta[..., layout.sds.start + k]), 0.0)
-            variances[direction] = variances.get(direction, 0.0) + variance
-        if not variances:
-            return distribution
-        return MarginalLifetime(distribution, np.array(list(variances)), list(map(np.sqrt, variances.values())))
+            is_unknown = layout.integrates | (x[..., design.levels.start + k] == NEW)
+            with np.errstate(over="ignore", invalid="ignore"):
+                sds[k] = np.where(is_unknown, np.exp(theta[..., layout.sds.start + k]) * covariates[k], 0.0)
+        if isinstance(layout.effect_distribution, GammaEffects):
+            whole_hazard = 1.0 * (np.array(self.lifetime.parameters) == HAZARD)
+            return with_frailties(batch, [(direction, sds[k]) for k, direction in directions.items()], whole_hazard)
+        ranks, correlations = layout.effect_distribution.ranks, np.moveaxis(theta[..., layout.correlations], -1, 0)
+        distinct, totals = list(dict.fromkeys(map(tuple, directions.values()))), []
+        for direction in distinct:  # normal effects that move the parameters in one direction add up
+            alike = [sd if tuple(directions.get(k, ())) == direction else 0.0 for k, sd in enumerate(sds)]
+            with np.errstate(over="ignore", invalid="ignore"):
+                totals.append(np.sqrt(variance_of_sum(ranks, alike, correlations)))
+        return MarginalLifetime(batch, np.array(distinct), totals)
 
 
 def _remaining(lifetime: Lifetime, without: Sequence[str]) -> tuple[Lifetime, list[int]]:

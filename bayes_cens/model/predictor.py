@@ -2,7 +2,7 @@
 
 Fixed, shared and by-group parameters each put at most a single 1 in X, so that part is kept as an index to gather by.
 A regression coefficient adds its column of the design rows, times its loading on each parameter. A random effect adds
-its loading to the rows of its level.
+its loading to the rows of its level, times a covariate if it is a slope.
 """
 
 from __future__ import annotations
@@ -25,15 +25,17 @@ class Effects(NamedTuple):
     first: int
     n_levels: int
     loading: Array
+    slope_column: int | None = None  # the column that holds a slope's covariate
 
     @property
     def positions(self) -> slice:
         return slice(self.first, self.first + self.n_levels)
 
     def of(self, x: Array) -> tuple[Array, Array]:
-        """The position in `theta` of each design row's effect, and a multiplier: 1, or 0 for a new level."""
+        """The position in `theta` of each design row's effect, and its covariate, which is 0 for a new level."""
         level = x[..., self.column].astype(np.intp)
-        return self.first + np.maximum(level, 0), 1.0 * (level >= 0)
+        covariate = 1.0 if self.slope_column is None else x[..., self.slope_column]
+        return self.first + np.maximum(level, 0), covariate * (level >= 0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +84,8 @@ class Predictor:
         if self.has_offsets:
             u = [value + offset for value, offset in zip(u, self.offsets(x).T, strict=True)]
         for term in self.effects:
-            position, is_seen = term.of(x)
-            effect = effect_at(position) * is_seen
+            position, covariate = term.of(x)
+            effect = effect_at(position) * covariate
             u = [value + loading * effect if loading else value for value, loading in zip(u, term.loading, strict=True)]
         return u
 
@@ -123,11 +125,11 @@ class Predictor:
             position.append(np.broadcast_to(np.arange(self.size)[self.coefficients], design.shape))
             value.append(design)
         for term in self.effects if x is not None else ():
-            effect_position, is_seen = term.of(np.asarray(x))
+            effect_position, covariate = term.of(np.asarray(x))
             for j in np.flatnonzero(term.loading).tolist():
                 parameter.append(np.array([j]))
                 position.append(effect_position[:, None])
-                value.append(term.loading[j] * is_seen[:, None])
+                value.append(term.loading[j] * covariate[:, None])
         offset = self.offset[group] + (self.offsets(x) if x is not None and self.has_offsets else 0)
         return SparseRows(offset, np.concatenate(parameter), np.hstack(position), np.hstack(value))
 
@@ -143,8 +145,8 @@ class Predictor:
             return offset, matrix
         matrix[..., self.coefficients] = self._terms(x)[:, None] * self.loadings
         for term in self.effects:
-            position, is_seen = term.of(x)
-            matrix[np.arange(len(group)), :, position] = is_seen[:, None] * term.loading
+            position, covariate = term.of(x)
+            matrix[np.arange(len(group)), :, position] = covariate[:, None] * term.loading
         return offset + self.offsets(x) if self.has_offsets else offset, matrix
 
     def jacobian(self, group: Array, x: Array | None) -> Array:

@@ -47,13 +47,13 @@ def failures(
     fleet, first = fleet.merged(sets, *batches)
     order = np.argsort(sets[first], kind="stable")
     fleet, sets, batches = fleet.take(order), sets[first[order]], [batch[first[order]] for batch in batches]
-    scores = [rng.standard_normal((len(theta), batch.max() + 2)) for batch in batches]
+    effects = layout.effects_at(theta, [rng.standard_normal((len(theta), batch.max() + 2)) for batch in batches])
     found, step = Failures(np.zeros(shape), np.zeros(shape)), max(1, _AT_A_TIME // len(theta))
     for some in (slice(start, start + step) for start in range(0, len(fleet), step)):
         part, life = fleet.take(some), Life.given_effects(layout, None if fleet.x is None else fleet.x[some])
         units = life.at(theta, part.group)
-        for k, (batch, score) in enumerate(zip(batches, scores, strict=True)):
-            units = _in_new_batches(units, layout, k, theta, score[:, batch[some]] * (batch[some] != NEW))
+        for k, (batch, effect) in enumerate(zip(batches, effects, strict=True)):
+            units = _in_new_batches(units, layout, k, part, effect[:, batch[some]] * (batch[some] != NEW))
         present, starts = np.unique(sets[some], return_index=True)
         for period, both in enumerate(_periods(units, part, horizons, by_cause, rng)):
             for total, by_row in zip(found, both, strict=True):
@@ -73,11 +73,13 @@ def _new_batches(layout: Layout, fleet: Fleet) -> list[Array]:
     return found
 
 
-def _in_new_batches(units: FromArrays, layout: Layout, term: int, theta: Array, score: Array) -> FromArrays:
-    """`units`, shifted by one random term's standardised effects `score`. The units of a batch share one effect."""
+def _in_new_batches(units: FromArrays, layout: Layout, term: int, fleet: Fleet, effect: Array) -> FromArrays:
+    """`units`, shifted by one random term's `effect` for each row of the fleet. The units of a batch share one effect."""
     assert layout.design is not None
-    effect = np.exp(theta[:, layout.sds.start + term, None]) * score
-    return units.shifted(layout.design.random[term].target.loading, effect)
+    assert fleet.x is not None
+    return units.shifted(
+        layout.design.random[term].target.loading, effect * layout.design.random_covariates(fleet.x)[term]
+    )
 
 
 def _periods(

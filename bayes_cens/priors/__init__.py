@@ -8,13 +8,15 @@ from .across_groups.pooled import Pooled
 from .base import Prior
 from .bounded import Beta, LogUniform, Uniform
 from .conversion import Classes, converted, parsed
-from .effects import NormalEffects
+from .correlations import LKJ
+from .effects import GammaEffects, NormalEffects
 from .scalar import Gamma, LogitNormal, LogNormal, LogNormalBeyond, Normal
 from .share import Share
 from .traced import FormulaPrior
 from .vague import Coefficients, GivenShape, LongTailed, Plateau, Reference
 
 __all__ = [
+    "LKJ",
     "Beta",
     "BetaGamma",
     "FormulaPrior",
@@ -34,16 +36,14 @@ __all__ = [
 # The classes that a prior written as text may name.
 CLASSES: Classes = {
     c.__name__: c
-    for c in (Gamma, LogNormal, Normal, LogUniform, Uniform, Beta, LogitNormal, BetaGamma, Pooled, Ordered)
+    for c in (Gamma, LogNormal, Normal, LogUniform, Uniform, Beta, LogitNormal, LKJ, BetaGamma, Pooled, Ordered)
 }
 
 
 SAVED: Classes = {
     **CLASSES,
-    **{
-        c.__name__: c
-        for c in (Coefficients, GivenShape, LogNormalBeyond, LongTailed, NormalEffects, Plateau, Reference, Share)
-    },
+    **{c.__name__: c for c in (Coefficients, GivenShape, LogNormalBeyond, LongTailed, Plateau, Reference, Share)},
+    **{c.__name__: c for c in (NormalEffects, GammaEffects)},
 }
 
 

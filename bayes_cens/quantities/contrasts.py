@@ -254,6 +254,8 @@ class AccelerationFactor(Quantity):
         use, test = (Life.at_conditions(layout, at, without) for at in (self.use, self.test))
         if use.time_scales or test.time_scales or use.effects != test.effects or not layout.lifetime.scales_with_time:
             return None
+        if layout.design and layout.design.slope_columns:  # each batch then has a factor of its own
+            return None
         power, predictor = layout.lifetime.time_power[list(use.slots)], layout.without_effects.predictor
 
         def gaps(theta: Array) -> Array:

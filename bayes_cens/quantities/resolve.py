@@ -12,12 +12,12 @@ import numpy as np
 from .._util.arguments import Array
 from ..errors import InputError, unknown
 from ..lifetimes import POSITIVE
-from ..lifetimes.keys import COEFFICIENT, EFFECT, split_key
+from ..lifetimes.keys import COEFFICIENT, EFFECT, EFFECT_SD, EFFECT_VARIANCE, split_key
 from ..model.layout import Layout
 from .contrasts import AccelerationFactor, Difference, Ratio
 from .derived import Derived
 from .estimands import Estimand, Quantity
-from .hazard_ratios import RATIOS, HazardRatio, named_ratios
+from .hazard_ratios import RATIOS, HazardRatio, named_ratios, ratio_estimands
 from .of_a_life import Parameter
 from .outliving import Outlives
 from .text import OF_ONE_LIFE, parse
@@ -41,6 +41,17 @@ def parameter_estimand(layout: Layout, i: int) -> Estimand:
     groups = None if owner is None else (owner,)
     effects = (i,) if i >= layout.sds.stop else ()
     return Estimand(layout.names[i], lambda theta: theta[..., i], layout.supports[i], groups, i, effects=effects)
+
+
+def variance_estimand(layout: Layout, i: int) -> Estimand:
+    """The square of the random term's sd at position `i`."""
+    name = layout.names[i].replace(EFFECT_SD, EFFECT_VARIANCE, 1)
+    return Estimand(name, lambda theta: 2 * theta[..., i], POSITIVE)
+
+
+def after_the_parameters(layout: Layout) -> list[Estimand]:
+    """What a fit shows unasked, after its parameters: the variances of gamma frailties, and hazard or odds ratios."""
+    return [*(resolve(layout, EFFECT_VARIANCE) if layout.model.effects == "gamma" else ()), *ratio_estimands(layout)]
 
 
 def tail_estimand(layout: Layout, k: int) -> Estimand:
@@ -68,6 +79,8 @@ def resolve(layout: Layout, of: Any = None) -> list[Estimand]:
             return Parameter(name, group=label).estimands(layout)
         if name == EFFECT and layout.integrates:
             return resolve(layout.with_effects, of)
+        if name == EFFECT_VARIANCE and EFFECT_SD in layout.vectors:
+            return [variance_estimand(layout, i) for i in layout.positions(of.replace(name, EFFECT_SD, 1))]
         if name in (COEFFICIENT, *layout.vectors) or layout.model.family.named(name):
             return [parameter_estimand(layout, i) for i in layout.positions(of)]
         if name.rpartition(".")[2] in RATIOS:

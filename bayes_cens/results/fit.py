@@ -14,9 +14,8 @@ from ..likelihood.problem import Problem
 from ..model.model import ModelLike
 from ..quantities.curves import index_of
 from ..quantities.estimands import Estimand, cautions_of
-from ..quantities.hazard_ratios import ratio_estimands
 from ..quantities.of_a_life import MeanLife
-from ..quantities.resolve import Of, resolve, without_labels
+from ..quantities.resolve import Of, after_the_parameters, resolve, without_labels
 from ..quantities.subjects import one_subject
 from .overview import Overview
 from .predicting import Predicting
@@ -63,8 +62,8 @@ class Fit(Shown, Predicting):
         return estimands
 
     def summary_estimands(self, of: Of) -> list[Estimand]:
-        """The rows of a `summary`. By default they are the parameters, followed by any hazard ratios or odds ratios."""
-        return [*self.estimands(None), *ratio_estimands(self.problem.layout)] if of is None else self.estimands(of)
+        """The rows of a `summary`. By default they are the parameters, then any frailty variances and ratios."""
+        return [*self.estimands(None), *after_the_parameters(self.problem.layout)] if of is None else self.estimands(of)
 
     def overview_estimands(self, of: Of) -> list[Estimand]:
         """The rows of an `overview`: those of the default `summary`, followed by any quantities in `of`."""

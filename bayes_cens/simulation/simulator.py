@@ -98,11 +98,11 @@ class Simulator:
         """`theta` followed by new random effects for each test, unless it holds the effects already."""
         if not self.layout.integrates:
             return theta
-        theta, terms = np.broadcast_to(theta, (n_tests, self.layout.size)), self.layout.with_effects.predictor.effects
-        sds = np.repeat(np.exp(theta[:, self.layout.sds]), [term.n_levels for term in terms], axis=1)
-        selection = Selection.of(self.layout, self._as_rows())
-        z = selection.standardised_effects(theta, rng) if selection else rng.standard_normal(sds.shape)
-        return np.hstack([theta, sds * z])
+        theta, distribution = np.broadcast_to(theta, (n_tests, self.layout.size)), self.layout.effect_distribution
+        if selection := Selection.of(self.layout, self._as_rows()):
+            return np.hstack([theta, selection.random_effects(theta, rng)])
+        shape, given = (n_tests, sum(distribution.sizes)), theta[:, self.layout.dispersion].T
+        return np.hstack([theta, distribution.sample(rng, shape, False, *given)])
 
     def _as_rows(self) -> Records:
         """The units as the rows of one test. Only their numbers, conditions and entry times mean anything."""

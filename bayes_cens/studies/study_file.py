@@ -58,7 +58,7 @@ def read_study(path: PathLike) -> StudyDesign:
         **_keys(
             "[model]",
             content["model"],
-            ("family", "shared", "fixed", "priors", "formula", "late_entry"),
+            ("family", "shared", "fixed", "priors", "formula", "late_entry", "effects"),
             required=("family",),
         )
     )

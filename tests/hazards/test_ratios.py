@@ -138,9 +138,7 @@ def test_p_values_are_uniform_under_a_true_model(family, kind, scheme):
 @pytest.mark.filterwarnings("ignore::bayes_cens.FitWarning")
 def test_the_report_shows_the_ratios_and_their_check(tmp_path):
     fit = fitted({"hazard": f"{TERMS} + cell_type"})
-    page = plots.report(fit, tmp_path / "report.html").read_text(
-        encoding="utf-8"
-    )
+    page = plots.report(fit, tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Not shown" not in page
     assert "The data reject a ratio that is constant over time" in page
 

@@ -242,7 +242,7 @@ def test_a_group_column_serves_as_the_batches(fit):
 @pytest.mark.parametrize(
     ("formula", "more", "message"),
     [
-        ("(load | batch)", {}, "A slope cannot be random"),
+        ("(1 | batch + load)", {}, "Cannot read the random term"),
         ("(1 | bach)", {}, "Did you mean 'batch'"),
         ("(1 | same)", {}, r"\(1 \| same\) has one level only"),
         ("batch + (1 | batch)", {}, r"nothing is left for \(1 \| batch\)"),

@@ -21,6 +21,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from ..._util.arguments import Array
 from ...formulas.kernels import hessian_places
+from ...lifetimes import REAL
 from ...model.threshold_bounds import delayed_by
 from ...numerics.differences import differences
 from ...numerics.newton import Derivatives, Optima, maximise
@@ -30,19 +31,19 @@ _MOST_STEPS, _MOST_HALVINGS, _SETTLED = 100, 30, 1e-8  # of the search over the 
 _LONGEST_STEP = 2.0
 _DAMPINGS = (0.0, *(4.0 ** np.arange(-1, 12)))
 _NO_LOSS = 1e-9
-_LARGEST_LOG = 300.0
+_LARGEST_LOG_SD = 150.0
 _FIRST_GAP = 0.05  # in log time
 _DIFFERENCE = 1e-3  # in units of the layout's scale
 _MOST_ITERATIONS = 25  # of the search over the rest, which need not be exact
 
 
 class InEffects(NamedTuple):
-    """The log-likelihood plus the `barrier`, with the gradient and minus the Hessian of that sum in the effects."""
+    """A log-density plus any `barrier`, with the gradient and minus the Hessian of that sum in the effects."""
 
     value: float
     gradient: Array
     information: sparse.csc_array
-    barrier: float
+    barrier: float = 0.0
 
 
 class GivenTheRest:
@@ -55,6 +56,9 @@ class GivenTheRest:
         self.terms, self.size = layout.predictor.effects, layout.size - layout.sds.stop
         self.sd_of = np.repeat(np.arange(layout.size)[layout.sds], [term.n_levels for term in self.terms])
         self._places = np.array([term.of(x)[0] - self.first for term in self.terms])
+        self._covariates = np.array([term.of(x)[1] for term in self.terms])
+        positions = [*range(self.first, layout.size), *range(layout.size)[layout.dispersion]]
+        self._prior_factors = layout.effect_distribution.factors(positions, REAL)
         pairs = np.array([a * self.size + b for a, b in product(self._places, repeat=2)])
         entries, self._entry = np.unique(pairs.ravel(), return_inverse=True)
         self._rows, self._first_of_column = (
@@ -63,6 +67,7 @@ class GivenTheRest:
         )
 
     def at(self, theta: Array) -> InEffects:
+        """The log-likelihood."""
         loadings = np.array([term.loading for term in self.terms])
         moved = np.flatnonzero(loadings.any(axis=0))
         places, loadings, n_rows = hessian_places(loadings.shape[1]), loadings[:, moved], self._places.shape[1]
@@ -79,10 +84,26 @@ class GivenTheRest:
                 k, barrier = moved.tolist().index(j), barrier + np.log(gap).sum()
                 slopes[k, row] -= 1 / gap
                 curves[k * (len(moved) + 1), row] -= gap**-2
-            gradient = np.bincount(self._places.ravel(), (loadings @ slopes).ravel(), self.size)
-            entries = np.bincount(self._entry, -(np.kron(loadings, loadings) @ curves).ravel())
+            gradient = np.bincount(self._places.ravel(), (loadings @ slopes * self._covariates).ravel(), self.size)
+            products = (self._covariates[:, None] * self._covariates).reshape(-1, n_rows)
+            entries = np.bincount(self._entry, -(np.kron(loadings, loadings) @ curves * products).ravel())
         information = sparse.csc_array((entries, self._rows, self._first_of_column))
         return InEffects(float(value + barrier), gradient, information, float(barrier))
+
+    def prior_at(self, theta: Array) -> InEffects:
+        """The log-density of the effects, given their sds and correlations."""
+        theta, sds = theta.copy(), self.posterior.layout.sds
+        theta[sds] = np.clip(theta[sds], -_LARGEST_LOG_SD, _LARGEST_LOG_SD)
+        value, gradient, entries = 0.0, np.zeros(self.size), []
+        for factor in self._prior_factors:
+            places, effects = hessian_places(factor.positions.shape[1]), factor.positions.T - self.first
+            outputs = np.broadcast_arrays(*factor.outputs(theta, order=2))
+            value += outputs[0].sum()
+            for j in (arguments := np.flatnonzero(effects[:, 0] >= 0)):
+                gradient[effects[j]] += outputs[1 + j]
+                entries += [(-outputs[places[j, k]], effects[j], effects[k]) for k in arguments]
+        values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
+        return InEffects(value, gradient, sparse.csc_array((values, (rows, columns))))
 
     @cached_property
     def _delayed_failures(self) -> dict[int, Array]:
@@ -104,13 +125,9 @@ class GivenTheRest:
 
     def precision(self, theta: Array, likelihood: InEffects) -> sparse.csc_array:
         """The effects' posterior precision. A negative diagonal entry of the likelihood's information counts as 0."""
-        diagonal = (
-            likelihood.information.diagonal()
-        )  # it is replaced, since adding to a vast one would round the prior away
-        between_effects = likelihood.information - sparse.diags_array(diagonal)
-        return sparse.csc_array(
-            between_effects + sparse.diags_array(np.maximum(diagonal, 0) + self._prior_precision(theta))
-        )
+        # That entry is removed first, since adding to a vast one would round the prior away.
+        negative = sparse.diags_array(np.minimum(likelihood.information.diagonal(), 0))
+        return sparse.csc_array(likelihood.information - negative + self.prior_at(theta).information)
 
     def factored(self, theta: Array, likelihood: InEffects) -> SuperLU:
         """LU factors of the precision, with its diagonal raised until it is positive definite, as Marquardt does."""
@@ -121,31 +138,30 @@ class GivenTheRest:
                 factors = splu(raised.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
                 if np.all(factors.U.diagonal() > 0):
                     return factors
-        return splu(sparse.diags_array(self._prior_precision(theta), format="csc"))
-
-    def _prior_precision(self, theta: Array) -> Array:
-        return np.asarray(np.exp(np.clip(-2 * theta[self.sd_of], -_LARGEST_LOG, _LARGEST_LOG)))
+        log_sds = np.clip(theta[self.sd_of], -_LARGEST_LOG_SD, _LARGEST_LOG_SD)
+        return splu(sparse.diags_array(np.exp(-2 * log_sds), format="csc"))
 
     def maximum(self, theta: Array) -> tuple[Array, InEffects]:
         """`theta` with its effects moved to their conditional maximum, by Newton's method."""
         theta = theta.copy()
         for j, rows, gap in self._least_gaps(theta):  # an effect that has carried a threshold too far starts lower
-            k = next(k for k, term in enumerate(self.terms) if term.loading[j])
-            np.subtract.at(theta, self.first + self._places[k, rows[gap <= 0]], _FIRST_GAP - gap[gap <= 0])
-        likelihood = self.at(theta)
-        effects, weights = theta[self.first :], np.exp(-2 * theta[self.sd_of])
+            if intercepts := [k for k, term in enumerate(self.terms) if term.loading[j] and term.slope_column is None]:
+                too_high = self.first + self._places[intercepts[0], rows[gap <= 0]]
+                np.subtract.at(theta, too_high, _FIRST_GAP - gap[gap <= 0])
+        likelihood, prior = self.at(theta), self.prior_at(theta)
+        effects, scale = theta[self.first :], self.posterior.layout.scale[self.first :]
         for _ in range(_MOST_STEPS):
-            if not np.isfinite(
-                likelihood.value + likelihood.gradient.sum() + likelihood.information.sum() + weights.sum()
-            ):
+            value, gradient = likelihood.value + prior.value, likelihood.gradient + prior.gradient
+            if not np.isfinite(value + gradient.sum() + likelihood.information.sum()):
                 break
-            step = self.factored(theta, likelihood).solve(likelihood.gradient - weights * effects)
-            if (size := np.abs(step).max()) < _SETTLED:
+            step = self.factored(theta, likelihood).solve(gradient)
+            if (size := np.abs(step / scale).max()) < _SETTLED:
                 break
-            start, lowest = effects.copy(), likelihood.value - weights @ effects**2 / 2 - _NO_LOSS
+            start = effects.copy()
             for halvings in range(_MOST_HALVINGS):
                 effects[:] = start + step * min(1, _LONGEST_STEP / size) / 2**halvings
-                if (likelihood := self.at(theta)).value - weights @ effects**2 / 2 >= lowest:
+                likelihood, prior = self.at(theta), self.prior_at(theta)
+                if likelihood.value + prior.value >= value - _NO_LOSS:
                     break
             else:
                 effects[:] = start

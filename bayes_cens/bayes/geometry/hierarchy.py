@@ -5,7 +5,9 @@ with a mean and an sd that have closed forms, and samplers move it in units of t
 is the usual non-centred form. For one with much, it follows the narrow ridge along which the effects trade against the
 intercept, the coefficients and the other terms' effects.
 
-The term with the most levels is given all the others. Each further term has those before it integrated out.
+The term with the most levels is given all the others. Each further term has those before it integrated out. Among
+correlated terms, one whose prior is conditional on another comes before that one. Effects that are not normal are
+standardised as if they were, which changes only how fast samplers move.
 """
 
 from __future__ import annotations
@@ -19,6 +21,7 @@ from scipy import sparse
 from ..._util.arguments import Array
 from ...formulas import softplus
 from ...numerics.curvature import covariance
+from ...priors.correlations import conditional
 from ...priors.factors import Transform
 from ..log_posterior import LogPosterior
 from .effects import GivenTheRest, InEffects
@@ -31,10 +34,21 @@ _UNCOUPLED = 1e-9  # off the diagonal, relative to it
 _LEAST_FIXED_SHARE = 1e-3  # of a parameter's variance, that stays however small the sds become
 
 
+class _ConditionalPrior(NamedTuple):
+    """The positions that one term's prior is conditional on, as `conditional` takes them."""
+
+    effects: list[Array]  # of each correlated term that it is given
+    others: list[int]  # the correlations and the log sds
+
+    def mean_and_log_sd(self, theta: Array) -> tuple[Any, Any]:
+        return conditional(len(self.effects), *(theta[effects] for effects in self.effects), *theta[self.others])
+
+
 class _Stage(NamedTuple):
     """One term's effects, along axes that the likelihood leaves uncoupled."""
 
     term: int
+    prior: _ConditionalPrior
     axes: Array | None  # None if the effects themselves are uncoupled
     information: Array  # along each axis
     coupling: sparse.csr_array  # (axes, positions): with the positions that the term is given
@@ -60,9 +74,30 @@ def _across(given: GivenTheRest, theta: Array) -> Array:
     return np.asarray(np.nan_to_num(np.transpose(slopes) / (2 * steps), posinf=0.0, neginf=0.0))
 
 
+def _conditional_priors(given: GivenTheRest, theta: Array, likelihood: InEffects) -> list[_ConditionalPrior]:
+    """Each term is given those before it. But of two correlated terms, the one that the data show better comes first.
+
+    Otherwise the data would pin the other's effects as the correlation nears 1, which makes a funnel.
+    """
+    layout, found = given.posterior.layout, list[_ConditionalPrior]()
+    ranks, positions = layout.effect_distribution.ranks, [np.arange(layout.size)[t.positions] for t in given.terms]
+    signal = likelihood.information.diagonal() * np.exp(2 * theta[given.sd_of])
+    for k, rank in enumerate(ranks):
+        earlier, indices = layout.effect_distribution.reads(k)
+        others = [layout.dispersion.start + i for i in indices]
+        found.append(_ConditionalPrior([positions[j] for j in earlier], others))
+        is_pair = rank == 1 and ranks[k + 1 : k + 2] != (2,)
+        if is_pair and np.median(signal[positions[k] - given.first] - signal[positions[k - 1] - given.first]) > 0:
+            correlation, first_sd, second_sd = others
+            first = _ConditionalPrior([positions[k]], [correlation, second_sd, first_sd])
+            found[-2:] = first, _ConditionalPrior([], [second_sd])
+    return found
+
+
 def _stages(given: GivenTheRest, theta: Array, likelihood: InEffects, across: Array) -> Iterator[_Stage]:
     matrix, is_given = sparse.hstack([across, likelihood.information], format="csr"), np.ones(len(theta))
-    for k in sorted(range(len(given.terms)), key=lambda k: -given.terms[k].n_levels):
+    layout, priors = given.posterior.layout, _conditional_priors(given, theta, likelihood)
+    for k in sorted(range(len(given.terms)), key=lambda k: (-given.terms[k].n_levels, -len(priors[k].effects))):
         positions = np.arange(len(theta))[given.terms[k].positions]
         rows, is_given[positions] = matrix[positions - given.first], 0
         block, axes = rows[:, positions], None
@@ -70,39 +105,46 @@ def _stages(given: GivenTheRest, theta: Array, likelihood: InEffects, across: Ar
         if abs(block - sparse.diags_array(information)).sum() > _UNCOUPLED * np.abs(information).sum():
             information, axes = np.linalg.eigh(block.toarray())
             coupling = sparse.csr_array(axes.T @ coupling)
-        information = np.maximum(np.nan_to_num(information), _LEAST_INFORMATION)
+        information = np.maximum(np.nan_to_num(information), _LEAST_INFORMATION / layout.scale[positions] ** 2)
         coupling.eliminate_zeros()
-        yield _Stage(k, axes, information, coupling)
-        variance = 1 / (information + np.exp(-2 * theta[given.sd_of[positions[0] - given.first]]))
+        yield _Stage(k, priors[k], axes, information, coupling)
+        variance = 1 / (information + np.exp(-2 * priors[k].mean_and_log_sd(theta)[1]))
         matrix = matrix - coupling[:, given.first :].T @ sparse.diags_array(variance) @ coupling
 
 
 def _standardised(given: GivenTheRest, theta: Array, stage: _Stage) -> Iterator[Transform]:
     positions = np.arange(len(theta))[given.terms[stage.term].positions]
-    n, sd = len(positions), given.sd_of[positions[0] - given.first]
-    effects = theta[positions] if stage.axes is None else stage.axes.T @ theta[positions]
-    # The conditional mean times its precision, given that the likelihood's slope balances the prior's at the maximum.
-    weighted_mean = effects * (stage.information + np.exp(-2 * theta[sd])) + stage.coupling @ theta
-    everywhere, reads = sparse.eye_array(len(theta), format="csr"), np.column_stack([positions, np.full((n, 2), sd)])
-    matrices = [everywhere[positions], everywhere[reads[:, 1]], -stage.coupling]
-    offsets = np.column_stack([np.zeros((n, 2)), weighted_mean])
-    yield Transform.of(_effect, _offset, reads, [np.log(stage.information)]).of_sums(offsets, matrices)
+    (earlier, others), (mean, log_sd) = stage.prior, stage.prior.mean_and_log_sd(theta)
+    n, everywhere = len(positions), sparse.eye_array(len(theta), format="csr")
+    to_axes = sparse.eye_array(n, format="csr") if stage.axes is None else sparse.csr_array(stage.axes.T)
+    # The likelihood's part of the conditional mean times its precision. Its slope balances the prior's at the maximum.
+    slope = to_axes @ (theta[positions] - mean) * np.exp(-2 * log_sd)
+    weighted_mean = to_axes @ theta[positions] * stage.information + slope + stage.coupling @ theta
+    matrices = [everywhere[positions], -stage.coupling, *(to_axes @ everywhere[effects] for effects in earlier)]
+    matrices += [everywhere[np.full(n, i)] for i in others]
+    offsets = np.zeros((n, len(matrices)))
+    offsets[:, 1] = weighted_mean
+    reads = np.column_stack([positions, np.full((n, len(matrices) - 1), others[-1])])
+    yield Transform.of(_effect, _offset, reads, [np.log(stage.information)], (len(earlier),)).of_sums(offsets, matrices)
     if stage.axes is not None:
         yield Transform.turning(positions, stage.axes, len(theta))
 
 
-def _mean_and_sd(log_sd: Any, weighted_mean: Any, log_information: Any) -> tuple[Any, Any]:
-    log_variance = 2 * log_sd - softplus(2 * log_sd + log_information)
-    return weighted_mean * np.exp(log_variance), np.exp(log_variance / 2)
+def _mean_and_sd(rank: int, weighted_mean: Any, *rest: Any) -> tuple[Any, Any]:
+    """Of an effect's posterior. `rest` holds what its prior is conditional on, and last the log information."""
+    prior_mean, log_sd = conditional(rank, *rest[:-1])
+    log_shrinkage = -softplus(2 * log_sd + rest[-1])
+    log_variance = 2 * log_sd + log_shrinkage
+    return weighted_mean * np.exp(log_variance) + prior_mean * np.exp(log_shrinkage), np.exp(log_variance / 2)
 
 
-def _effect(offset: Any, *given: Any) -> Any:
-    mean, sd = _mean_and_sd(*given)
+def _effect(rank: int, offset: Any, *given: Any) -> Any:
+    mean, sd = _mean_and_sd(rank, *given)
     return mean + sd * offset
 
 
-def _offset(effect: Any, *given: Any) -> Any:
-    mean, sd = _mean_and_sd(*given)
+def _offset(rank: int, effect: Any, *given: Any) -> Any:
+    mean, sd = _mean_and_sd(rank, *given)
     return (effect - mean) / sd
 
 
@@ -129,7 +171,7 @@ def _widening(
 ) -> list[Transform]:
     """With few batches, an intercept is known only as well as their sd allows. So its unit follows that sd."""
     layout, theta = given.posterior.layout, maximum.centre
-    rest, sds = np.arange(layout.sds.start), np.arange(layout.size)[layout.sds]
+    rest, sds = np.arange(layout.dispersion.start), np.arange(layout.size)[layout.sds]
     if not len(free := np.setdiff1d(rest, list(taken))):
         return []
     cov = covariance(-covariance(-maximum.cov[: given.first, : given.first])[np.ix_(rest, rest)])

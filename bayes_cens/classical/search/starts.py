@@ -178,7 +178,7 @@ def _projected(layout: Layout, sample_summary: SampleSummary, u: list[Array]) ->
             theta[:, column[free]] = value[..., free] if np.shape(value)[-1:] == free.shape else value
     for i, term in enumerate(layout.design.random if layout.design else (), layout.sds.start):
         spread = 1.0 if term.target.stretch is None else sample_summary.clues.spread.mean(axis=1)
-        theta[:, i] = np.log(_SHARE_BETWEEN_BATCHES * spread)
+        theta[:, i] = np.log(_SHARE_BETWEEN_BATCHES * spread / term.size)
     return theta
 
 

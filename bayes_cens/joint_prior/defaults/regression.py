@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +10,12 @@ import numpy as np
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...lifetimes import POSITIVE, UNIT, Support
+from ...model.effects.random_terms import RandomTerm
 from ...model.layout import Layout
 from ...model.regression.design import Block
 from ...model.regression.targets import Target
 from ...priors import Normal, Prior
-from ...priors.effects import NormalEffects
+from ...priors.correlations import LKJ
 from ...priors.vague import Coefficients
 from . import pilot
 
@@ -21,6 +23,7 @@ _FOR_ONE_SD_OF_A_TERM = 3.0  # the sd of a change in a log or a logit that does 
 _LEAST_EFFECT_SCALE = 1.0  # of the half-normal prior on an sd between batches; they may then well differ e-fold
 _EFFECT_SCALES_PER_SPREAD = 3.0  # times the sd of all the log times, which an effect's sd cannot much exceed
 _EFFECT_SCALE_OF_A_SHAPE = 0.5
+_EFFECT_SCALE_OF_A_RATIO = 2.0  # of hazards or odds; an sd in log hazard is the Weibull shape times that in log life
 _FAILURES_TO_CENTRE = 8  # in a batch, at which its own data and the other batches' usually count about alike
 
 
@@ -65,16 +68,31 @@ def _domain(layout: Layout, target: Target) -> Support:
     return layout.lifetime.supports[int(target.loading.argmax())]
 
 
-def effect_sd(layout: Layout, target: Target, rows: Records) -> Prior:
-    if target.stretch is None and not target.multiplier and _domain(layout, target) == POSITIVE:
-        return Normal(0.0, _EFFECT_SCALE_OF_A_SHAPE)
-    spread = 0.0 if target.stretch is None else _EFFECT_SCALES_PER_SPREAD * pilot.overall_spread(rows)
-    return Normal(0.0, float(f"{max(spread, _LEAST_EFFECT_SCALE):.2g}"))
+def effect_sd(layout: Layout, term: RandomTerm, rows: Records) -> Prior:
+    """A half-normal prior. A slope's is an intercept's, divided by the root mean square of its covariate."""
+    target = term.target
+    if target.multiplier and not target.multiplier.is_power:
+        scale = _EFFECT_SCALE_OF_A_RATIO
+    elif target.stretch is None and _domain(layout, target) == POSITIVE:
+        scale = _EFFECT_SCALE_OF_A_SHAPE
+    else:
+        spread = 0.0 if target.stretch is None else _EFFECT_SCALES_PER_SPREAD * pilot.overall_spread(rows)
+        scale = float(f"{max(spread, _LEAST_EFFECT_SCALE):.2g}")
+    return Normal(0.0, scale / term.size)
+
+
+def correlations(terms: Sequence[RandomTerm]) -> list[Prior]:
+    """The priors of the partial correlations under which each correlation matrix is uniform, or LKJ(1)."""
+    firsts = [k - term.rank for k, term in enumerate(terms)]  # correlated terms have the same one
+    return [
+        LKJ((firsts.count(first) - n_given) / 2)
+        for first, term in zip(firsts, terms, strict=True)
+        for n_given in range(term.rank)
+    ]
 
 
 def effects(layout: Layout, rows: Records | None) -> Prior:
     """The distribution of the random effects, which is part of the model and not a default."""
-    sizes = [term.n_levels for term in layout.predictor.effects]
-    failures = np.divide(0.0 if rows is None else rows.count @ rows.failed, sizes)
+    failures = np.divide(0.0 if rows is None else rows.count @ rows.failed, layout.effect_distribution.sizes)
     centring = (failures / (failures + _FAILURES_TO_CENTRE)).round(2).tolist()
-    return NormalEffects(tuple(layout.names[layout.sds]), tuple(sizes), tuple(centring))
+    return replace(layout.effect_distribution, centring=tuple(centring))

@@ -32,6 +32,7 @@ from .base import Composed, Part, as_name, dotted
 from .graphs import Graphs
 
 HAZARD, ODDS = "hazard", "odds"
+_ROUNDING = 1e-13  # the relative error of exp(z), for any z that does not overflow
 
 # The attributes in which a multiplier changes nothing.
 _AS_THE_BASELINE = (
@@ -113,6 +114,9 @@ class Multiplied(Composed):
             self._at_link(self._moved(end, log_multiplier)) for end in (z, z2)
         )
         log_factor = n.add(n.sub(log_slope, self._at_link(z)[2]), log_multiplier if self.is_power else ZERO)
+        # The baseline's log S cancels from the density. Where it is vast, as under a tiny frailty, only its rounding
+        # error is left. Erring low by a bound on that error keeps searches and samplers from a false maximum there.
+        log_factor = n.add(log_factor, n.mul(const(_ROUNDING), self._at_link(z)[0]))
         new = {key: if_possible(key, n.add(graph, log_factor)) for key, graph in old.items() if g.is_density(key)}
         new["right"] = n.select(g.IMPOSSIBLE, baseline, right, ZERO)
         new["left"] = if_possible("left", left)

@@ -2,20 +2,48 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Self
+from functools import cache, cached_property
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from ..._util.arguments import Array
+from ...formulas.kernels import Kernel, as_is, kernel
+from ...formulas.tracing import names, trace
 from ...numerics.newton import Derivatives
+from ...priors.effects import LEAST_LOG_SD
 from ..likelihood import Likelihood
 from .bound import Changed, EffectBound
 
 _SCAN = np.arange(-12.0, 12.1, 0.5)  # standardised effects to start from
 _MOST_NUMBERS = 300_000  # nodes x rows at a time
+
+
+class Batches(NamedTuple):
+    """For each batch of each test: its marginal log-likelihood, and what its data say of its effects."""
+
+    value: Array
+    error: Array  # of the value
+    gradient: Array
+    hessian: Array
+    effects: Array  # their mean, shape (batches, effects)
+    effects_cov: Array
+    effects_slopes: Array  # of that mean in `theta`, shape (batches, effects, positions)
+
+
+def derivatives(
+    formula: Callable[..., Any], variables: Sequence[Array], constants: Sequence[Array] = (), order: int = 2
+) -> list[Any]:
+    """`formula(*variables, *constants)`, its gradient in the variables, and the upper triangle of its Hessian."""
+    return list(_kernel(formula, len(variables), len(constants), order)(as_is, *constants, *variables))
+
+
+@cache
+def _kernel(formula: Callable[..., Any], n_variables: int, n_constants: int, order: int) -> Kernel:
+    variables, constants = names("u", n_variables), names("c", n_constants)
+    return kernel(trace(formula, [*variables, *constants]), constants, variables, order)
 
 
 @dataclass(frozen=True)
@@ -45,11 +73,18 @@ class Integrand:
         point[..., self.sds] = np.exp(self.theta[:, self.sds]) * z
         return point
 
+    def _log_density(self, z: Array, order: int) -> list[Any]:
+        """The log-density of each z, with its `derivatives` in that z and in its log sd."""
+        log_sd = np.maximum(self.theta[:, self.sds], LEAST_LOG_SD)
+        return derivatives(self.given.layout.effect_distribution.standardised, [z, log_sd], order=order)
+
     def __call__(self, z: Array) -> Derivatives:
         """The log integrand at z, shape (batches, effects), with its gradient and Hessian in z."""
         (value, gradient, hessian), sd = self.given(self._at(z)), np.exp(self.theta[:, self.sds])
-        curvature = hessian[:, self.sds, self.sds] * sd[:, :, None] * sd[:, None, :] - np.eye(self.n_effects)
-        return value + _log_normal(z), gradient[:, self.sds] * sd - z, curvature
+        log_density, by_z, _, by_z_twice, _, _ = self._log_density(z, order=2)
+        curvature, diagonal = hessian[:, self.sds, self.sds] * sd[:, :, None] * sd[:, None, :], range(self.n_effects)
+        curvature[:, diagonal, diagonal] += by_z_twice
+        return value + log_density.sum(axis=-1), gradient[:, self.sds] * sd + by_z, curvature
 
     def _copies(self, z: Array) -> Likelihood:
         return self.given if len(z) == 1 else self.given.repeat(len(z), len(self.theta))
@@ -57,7 +92,7 @@ class Integrand:
     def values(self, z: Array) -> Array:
         """The log integrand, shape (nodes, batches), at z of shape (nodes, batches, effects)."""
         value = self._copies(z).value(self._at(z).reshape(-1, self.theta.shape[1])).reshape(z.shape[:2])
-        return np.asarray(np.nan_to_num(value, nan=-np.inf, neginf=-np.inf) + _log_normal(z))
+        return np.asarray(np.nan_to_num(value, nan=-np.inf, neginf=-np.inf) + self._log_density(z, 0)[0].sum(axis=-1))
 
     def moments(self, z: Array) -> Derivatives:
         """At each node: the log integrand; the score in `theta` at fixed z, followed by the effects; the Hessian."""
@@ -70,8 +105,10 @@ class Integrand:
         value, by_point, by_point_twice = (part.reshape(*z.shape[:2], *part.shape[1:]) for part in found)
         score, hessian = by_point * slope, by_point_twice * slope[..., None] * slope[..., None, :]
         sds = np.arange(size)[self.sds]
-        hessian[..., sds, sds] += score[..., sds]
-        value = np.nan_to_num(value, nan=-np.inf, neginf=-np.inf) + _log_normal(z)
+        log_density, _, by_sd, _, _, by_sd_twice = self._log_density(z, order=2)
+        hessian[..., sds, sds] += score[..., sds] + by_sd_twice
+        score[..., sds] += by_sd
+        value = np.nan_to_num(value, nan=-np.inf, neginf=-np.inf) + log_density.sum(axis=-1)
         return value, np.concatenate([score, point[..., self.sds]], axis=-1), hessian, (by_point, by_point_twice)
 
     def _effect_slopes(self, z: Array) -> Array:
@@ -88,7 +125,7 @@ class Integrand:
 
 @dataclass(frozen=True)
 class BoundedIntegrand(Integrand):
-    """The integrand where one effect has an upper bound m. That effect's coordinate is v, as `bound.py` defines it."""
+    """The integrand where one normal effect has an upper bound m. Its coordinate is v, as `bound.py` defines it."""
 
     bound: EffectBound
 
@@ -141,7 +178,3 @@ class BoundedIntegrand(Integrand):
         hessian += by_m_twice[..., None, None] * m_gradient[:, :, None] * m_gradient[:, None, :]
         vector[..., : m_gradient.shape[1]] += by_m[..., None] * m_gradient
         return value + log_slope, vector, hessian
-
-
-def _log_normal(z: Array) -> Array:
-    return np.asarray(-0.5 * np.sum(z**2 + np.log(2 * np.pi), axis=-1))

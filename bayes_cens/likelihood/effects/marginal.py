@@ -1,4 +1,4 @@
-"""The likelihood with one factor's random effects integrated out, by adaptive quadrature.
+"""The likelihood with one factor's random effects integrated out: in closed form, or by adaptive quadrature.
 
 Each batch of each test is scored as a test of its own, with its effects as coefficients. Its nodes are centred on the
 maximum over its standardised effects, and reach as far as the integrand does. The trapezoid rule's step is then halved
@@ -22,7 +22,8 @@ from ...numerics.quadrature import added_by_halving
 from ..contributions import contributions
 from ..likelihood import Likelihood
 from .bound import EffectBound
-from .integrand import BoundedIntegrand, Integrand
+from .conjugate import conjugate_batches, is_conjugate
+from .integrand import Batches, BoundedIntegrand, Integrand
 from .selection import entry_survival
 
 _FIRST_INTERVALS = 12
@@ -40,19 +41,6 @@ def likelihood_of(layout: Layout, rows: Records) -> Likelihood | Marginal:
     return Marginal.of(layout, rows) if layout.integrates else Likelihood.of(layout, rows)
 
 
-class Batches(NamedTuple):
-    """For each batch of each test: its log-likelihood, and moments over its effects given its data.
-
-    The moments are of a vector that holds the score in `theta`, followed by the effects.
-    """
-
-    value: Array
-    error: Array
-    mean: Array
-    cov: Array
-    mean_hessian: Array
-
-
 @dataclass(frozen=True)
 class Marginal:
     """The marginal likelihood. `given` is each batch's conditional one, with its effects in place of the log sds."""
@@ -63,12 +51,15 @@ class Marginal:
     starts: Array  # (batches, effects): the standardised effects' maxima at the last `theta`, to start the next search
     bound: EffectBound | None = None
     on_record: Marginal | None = None  # the chance that each batch gets on record, if late entry selects batches
+    failures: Array | None = None  # in each batch, if the integral has a closed form
 
     @classmethod
     def of(cls, layout: Layout, rows: Records) -> Marginal:
         design = layout.design
         assert design is not None
         assert rows.x is not None
+        if slopes := [str(term) for term in design.random if term.slope]:
+            raise EngineError(f"Maximum likelihood does not serve random slopes, such as {slopes[0]}. Use fit_bayes.")
         if len({term.columns for term in design.random}) > 1 or len(design.random) not in _HALVINGS:
             raise EngineError(
                 "Maximum likelihood integrates out one factor, on one or two parameters, and this model has "
@@ -82,13 +73,20 @@ class Marginal:
         batches = replace(rows, n_tests=rows.n_tests * n_levels, test=test, x=x)
         starts, at_entry = np.zeros((batches.n_tests, len(design.random))), entry_survival(of_a_batch, batches)
         given = Likelihood(of_a_batch, contributions(of_a_batch, batches) + at_entry)
-        on_record = cls(layout, Likelihood(of_a_batch, at_entry), n_levels, starts.copy()) if at_entry else None
-        return cls(layout, given, n_levels, starts, EffectBound.of(layout, batches), on_record)
+        failures = np.bincount(test, rows.count * rows.failed, len(starts)) if is_conjugate(layout, rows) else None
+        on_record = None
+        if at_entry:
+            none = None if failures is None else np.zeros(len(starts))
+            on_record = cls(layout, Likelihood(of_a_batch, at_entry), n_levels, starts.copy(), failures=none)
+        return cls(layout, given, n_levels, starts, EffectBound.of(layout, batches), on_record, failures)
 
     def select(self, keep: Array) -> Self:
         kept = np.repeat(keep, self.n_levels)
         bound, on_record = self.bound and self.bound.select(kept), self.on_record and self.on_record.select(keep)
-        return replace(self, given=self.given.select(kept), starts=self.starts[kept], bound=bound, on_record=on_record)
+        failures = None if self.failures is None else self.failures[kept]
+        return type(self)(
+            self.layout, self.given.select(kept), self.n_levels, self.starts[kept], bound, on_record, failures
+        )
 
     def value(self, theta: Array) -> Array:
         value = self._by_test(self.batches(theta, with_moments=False).value)
@@ -96,10 +94,9 @@ class Marginal:
             return value - self.on_record.value(theta) if self.on_record else value
 
     def __call__(self, theta: Array) -> Derivatives:
-        """By Louis' identities: the mean score, and the mean Hessian plus the score's variance."""
-        batches, size = self.batches(theta), self.layout.size
+        batches = self.batches(theta)
         with np.errstate(invalid="ignore"):
-            by_batch = batches.value, batches.mean[:, :size], batches.mean_hessian + batches.cov[:, :size, :size]
+            by_batch = batches.value, batches.gradient, batches.hessian
             divisors = self.on_record(theta) if self.on_record else (0, 0, 0)
             value, gradient, hessian = (self._by_test(a) - b for a, b in zip(by_batch, divisors, strict=True))
         return value, gradient, hessian
@@ -109,7 +106,10 @@ class Marginal:
 
     def batches(self, theta: Array, with_moments: bool = True) -> Batches:
         with np.errstate(all="ignore"):
-            arguments = self.given, np.repeat(theta, self.n_levels, axis=0), self.layout.sds
+            by_batch = np.repeat(theta, self.n_levels, axis=0)
+            if self.failures is not None:
+                return conjugate_batches(self.given, self.failures, by_batch, self.layout.sds.start)
+            arguments = self.given, by_batch, self.layout.sds
             integrand = BoundedIntegrand(*arguments, self.bound) if self.bound else Integrand(*arguments)
             box = _box(integrand, integrand.feasible(self.starts))
             self.starts[:] = np.where(np.isfinite(box.top)[:, None] & (np.abs(box.centre) < _USUAL), box.centre, 0.0)
@@ -143,6 +143,7 @@ def _box(integrand: Integrand, start: Array) -> _Box:
 
 
 def _integrated(integrand: Integrand, box: _Box, with_moments: bool) -> Batches:
+    """Derivatives are by Louis' identities: the mean score, and the mean Hessian plus the score's variance."""
     (n, size), d = integrand.theta.shape, integrand.n_effects
     centre, top, corner, sides = box
     origin = integrand.moments(centre[None])[1][0] if with_moments else np.zeros((n, size + d))  # so that less cancels
@@ -170,4 +171,7 @@ def _integrated(integrand: Integrand, box: _Box, with_moments: bool) -> Batches:
     value = np.where(np.isfinite(top), top + log_mean + np.linalg.slogdet(np.nan_to_num(sides))[1], -np.inf)
     shift = first / mass[:, None]
     cov = second / mass[:, None, None] - shift[:, :, None] * shift[:, None, :]
-    return Batches(value, error**2, origin + shift, cov, hessians / mass[:, None, None])
+    (score, effects), slopes = np.split(origin + shift, [size], axis=1), cov[:, size:, :size].copy()
+    slopes[:, :, integrand.sds] += effects[:, :, None] * np.eye(d)  # at a fixed z, an effect grows with its sd
+    hessian = hessians / mass[:, None, None] + cov[:, :size, :size]
+    return Batches(value, error**2, score, hessian, effects, cov[:, size:, size:], slopes)

@@ -3,7 +3,7 @@
 The batches on record then hold more of the long-lived effects. With S_j(b) the survival of unit j at its entry, given
 the effect b, an effect's density among them is
 
-    normal(b) x prod_j S_j(b) / P,    where P is the integral of the numerator: the chance of getting on record.
+    density(b) x prod_j S_j(b) / P,    where P is the integral of the numerator: the chance of getting on record.
 
 Each row keeps its usual contribution, which is divided by S_j(b). `entry_survival` supplies the product, and
 `Selection` supplies P for the samplers and for simulation. Maximum likelihood integrates P adaptively instead.
@@ -27,7 +27,7 @@ from ..likelihood import Likelihood
 
 _NODES_PER_SD = 6
 _STEP = 1 / _NODES_PER_SD
-NODES, LOG_WEIGHTS = normal_trapezoid(_NODES_PER_SD)  # over a standardised effect
+NODES = normal_trapezoid(_NODES_PER_SD)[0]  # of a nearly standard normal variable, which `at_node` maps to an effect
 # The most that effects beyond the nodes can add to P. With it, P is never far too small, which would draw a sampler to
 # parameters under which hardly any batch gets on record.
 LOG_TAILS = float(np.log(2) + log_ndtr(NODES[0]))
@@ -87,11 +87,12 @@ class Selection:
         likelihood, first = Likelihood.of(self.layout, self.survivors), self.layout.sds.stop
         points = np.empty((len(theta), len(NODES), self.layout.size))
         points[..., :first] = theta[:, None, :first]
-        with np.errstate(over="ignore", invalid="ignore"):
-            points[..., first:] = np.exp(theta[:, None, self.layout.sds]) * NODES[:, None]
+        with np.errstate(all="ignore"):
+            effects, log_density = self.layout.effect_distribution.at_node(NODES, theta[:, self.layout.sds])
+            points[..., first:], log_weights = effects[..., None], log_softmax(log_density, axis=-1)
         by_row = likelihood.by_row_at_draws(points.reshape(-1, self.layout.size), len(self.survivors))
         by_batch = by_row @ sparse.eye_array(self.n_batches, format="csr")[self.batch]
-        return np.asarray(by_batch.reshape(len(theta), len(NODES), -1).mT + LOG_WEIGHTS)
+        return np.asarray(by_batch.reshape(len(theta), len(NODES), -1).mT + log_weights[..., None, :])
 
     def _chunks(self, theta: Array) -> list[Array]:
         numbers = len(theta) * len(NODES) * (len(self.survivors) + self.layout.size)
@@ -103,13 +104,13 @@ class Selection:
             by_batch = (log_sum(self.log_terms(chunk)) for chunk in self._chunks(theta))
             return np.concatenate([np.logaddexp(chunk, LOG_TAILS).sum(axis=1) for chunk in by_batch])
 
-    def standardised_effects(self, theta: Array, rng: np.random.Generator) -> Array:
-        """Random effects of batches on record, in sds, with shape (draws, batches)."""
+    def random_effects(self, theta: Array, rng: np.random.Generator) -> Array:
+        """Random effects of batches on record, with shape (draws, batches)."""
         drawn = []
         for terms in map(self.log_terms, self._chunks(theta)):
             node = NODES[np.argmax(terms + rng.gumbel(size=terms.shape), axis=-1)]
             drawn.append(node + _STEP * rng.uniform(-0.5, 0.5, node.shape))
-        return np.concatenate(drawn)
+        return np.asarray(self.layout.effect_distribution.at_node(np.concatenate(drawn), theta[:, self.layout.sds])[0])
 
     def quadrature_error(self, theta: Array) -> float:
         """A rough bound on the error of `log_chance` at one draw, from a rule of twice the step and from the tails."""

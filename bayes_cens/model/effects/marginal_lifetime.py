@@ -13,13 +13,16 @@ from ...distributions import FromArrays, MixtureDistribution
 from ...distributions.mixtures import NEAR_ONE, NUMBERS_AT_ONCE
 from ...numerics.logs import log_sum
 from ...numerics.quadrature import NORMAL_REACH, nested_normal_rules
+from ...priors.effects import NormalEffects
 
 _SETTLED = 1e-6  # the change in a log that one more halving of the step makes; the error is about its square
 _NEGLIGIBLE = -40.0  # a log-probability that is not worth refining
 
 
 class MarginalLifetime(MixtureDistribution, FromArrays):
-    """The `median_batch` with sum_d sds[d] z[d] directions[d] added to its parameters, for standard normal z[d]."""
+    """The `median_batch` with sum_d effect_at(z[d], sds[d]) directions[d] added to its parameters, for normal z[d]."""
+
+    effect_at = staticmethod(NormalEffects.quantile_at)
 
     def __init__(self, median_batch: FromArrays, directions: Array, sds: Sequence[Array]):
         super().__init__(median_batch.lifetime, [*median_batch.arrays, *sds])
@@ -30,12 +33,14 @@ class MarginalLifetime(MixtureDistribution, FromArrays):
         n_arrays = len(self.arrays) - len(self.directions)
         batch = self._template.with_arrays(self.arrays[:n_arrays])
         for direction, sd, score in zip(self.directions, self.arrays[n_arrays:], z, strict=True):
-            batch = batch.shifted(direction, sd * score)
+            batch = batch.shifted(direction, self.effect_at(score, sd))
         return batch
 
     def _lengthened(self, z: Any) -> FromArrays:
         """The batch whose effects all lengthen life by z sds."""
-        return self.batch([sign * z for sign in np.sign(self.directions @ self.lifetime.time_power)])
+        lengthening = self.lifetime.time_power.copy()
+        lengthening[self.lifetime.multipliers] = -1
+        return self.batch([sign * z for sign in np.sign(self.directions @ lengthening)])
 
     def age_of(self, leaf: Any, time: Array) -> Array:
         return self.batch([0] * len(self.directions)).age_of(leaf, time)

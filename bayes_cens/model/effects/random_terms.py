@@ -1,12 +1,16 @@
-"""A term such as (1 | batch): a normal effect for each level, with an sd that is a parameter."""
+"""A term such as (1 | batch): an effect for each level, with an sd that is a parameter.
+
+(1 + load | batch) is two terms, an intercept and a slope, whose effects are correlated within a level.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,37 +18,95 @@ import pandas as pd
 from ... import limits
 from ..._util.arguments import Array
 from ..._util.labels import label_of, natural_order
-from ...errors import DataError
-from ..regression.targets import Target
+from ...errors import DataError, InputError
+from ...lifetimes import Lifetime
+from ...lifetimes.composed.proportional import HAZARD
+from ..regression.parsing.formula import RandomPart, split_formula
+from ..regression.targets import Target, is_multiplier
+from ..regression.terms import Terms
 from ..regression.tested import Tested
 
 NEW = -1  # the code of a level that the data do not have
+_MOST_CORRELATED = 3
+_CATEGORY = re.compile(r"\[T\.")  # in the name of a category's column
+
+
+class Slope(NamedTuple):
+    """The covariate that a random slope multiplies: column `index` of some centred `terms`, plus `mean`."""
+
+    terms: Terms
+    index: int
+    mean: float  # over the units; 0 if the covariate is centred
+
+    @property
+    def name(self) -> str:
+        return self.terms.names[self.index]
+
+    @property
+    def size(self) -> float:
+        """The covariate's root mean square."""
+        return float(np.hypot(self.terms.spread[self.index], self.mean))
+
+    def of(self, centred_terms: Array) -> Array:
+        return centred_terms[..., self.index] + self.mean
 
 
 @dataclass(frozen=True, eq=False)
 class RandomTerm:
-    """A random intercept on a target. Its levels are the combinations of values in `columns` that have units."""
+    """A random intercept or slope on a target. Its levels are the combinations of `columns` that have units."""
 
     target: Target
     columns: tuple[str, ...]
     levels: tuple[str, ...]
+    slope: Slope | None = None
+    rank: int = 0  # how many of the terms just before this one it is correlated with
 
     @classmethod
-    def of(cls, target: Target, columns: tuple[str, ...], tested: Tested) -> RandomTerm:
+    def all_of(cls, target: Target, part: RandomPart, tested: Tested, slopes: Terms | None) -> list[RandomTerm]:
+        """The terms of one part of a formula.
+
+        A correlated intercept and slopes are the same model wherever the covariates have their origin, so there the
+        covariates are centred, as fixed terms are. Otherwise the origin is part of the model, and is kept.
+        """
         assert tested.table is not None
-        term = cls(target, columns, natural_order(set(_labels(tested.table, columns)[tested.count > 0])))
-        limits.check(f"levels of {term.name}", len(term.levels), limits.LEVELS)
-        if len(term.levels) < 2:
-            raise DataError(f"The term (1 | {term.name}) has one level only, so its spread cannot be seen. Drop it.")
-        return term
+        first = cls(target, part.columns, natural_order(set(_labels(tested.table, part.columns)[tested.count > 0])))
+        limits.check(f"levels of {first.name}", len(first.levels), limits.LEVELS)
+        if len(first.levels) < 2:
+            raise DataError(f"The term (1 | {first.name}) has one level only, so its spread cannot be seen. Drop it.")
+        if slopes is None:
+            return [first]
+        if not part.has_intercept and (categorical := [name for name in slopes.names if _CATEGORY.search(name)]):
+            raise InputError(
+                f"{categorical[0]} is a contrast between categories, so its random slope needs a random intercept. "
+                f"Write (1 + ... | {first.name})."
+            )
+        means = slopes.centre * (not (part.has_intercept and part.is_correlated))
+        effects = [None] * part.has_intercept + [Slope(slopes, k, mean) for k, mean in enumerate(means.tolist())]
+        if part.is_correlated:
+            advice = f"Write || in place of | for independent effects of {first.name}."
+            limits.check("correlated effects in one random term", len(effects), _MOST_CORRELATED, advice)
+        return [replace(first, slope=slope, rank=k * part.is_correlated) for k, slope in enumerate(effects)]
 
     @property
     def name(self) -> str:
         return ":".join(self.columns)
 
     @property
+    def covariate(self) -> str:
+        """What the effects multiply, as a formula writes it."""
+        return self.slope.name if self.slope else "1"
+
+    @property
+    def size(self) -> float:
+        """The typical size of what the effects multiply."""
+        return self.slope.size if self.slope else 1.0
+
+    @property
     def label(self) -> str:
-        return self.target.label(self.name)
+        return self.target.label(f"{self.covariate} | {self.name}" if self.slope else self.name)
+
+    def __str__(self) -> str:
+        return f"({self.covariate} | {self.name})"
 
     @cached_property
     def _codes(self) -> dict[str, int]:
@@ -79,25 +141,67 @@ def _labels(table: pd.DataFrame, columns: tuple[str, ...]) -> Array:
     return np.array(list(map(_joined, table[list(columns)].itertuples(index=False))), object)
 
 
-def check_distinct(terms: Sequence[RandomTerm], x: Array, levels: slice, loadings: Array) -> None:
-    """Refuse a random term whose levels the fixed terms, or another random term, tell apart already."""
-    codes = x[:, levels].astype(np.intp).T
-    for (first, a), (second, b) in combinations(zip(terms, codes, strict=True), 2):
+def correlation_labels(terms: Sequence[RandomTerm]) -> list[str]:
+    """The names of the correlations, in their order in `theta`. Those between two later effects are partial ones."""
+    labels = []
+    for k, term in enumerate(terms):
+        earlier = [other.covariate for other in terms[k - term.rank : k]]
+        for j, other in enumerate(earlier):
+            given = f" given {', '.join(earlier[:j])}" if j else ""
+            labels.append(term.target.label(f"{other}, {term.covariate}{given} | {term.name}"))
+    return labels
+
+
+def check_frailties(formulas: Mapping[str, str], family: Lifetime) -> None:
+    """Refuse gamma effects anywhere but in random intercepts on a hazard. `formulas` are keyed as the user gave them."""
+    for key, formula in formulas.items():
+        for part in split_formula(formula)[1]:
+            if key.rpartition(".")[2] != HAZARD or not is_multiplier(key, family):
+                raise InputError(
+                    f"A gamma frailty multiplies a hazard, but the formula for {key} has a random term. Put it on the "
+                    f"hazard, as in formula={{'hazard': '(1 | {':'.join(part.columns)})'}}, or use effects='normal'."
+                )
+            if part.slopes:
+                raise InputError("A gamma frailty is a random intercept. For random slopes, use effects='normal'.")
+
+
+def check_distinct(terms: Sequence[RandomTerm], x: Array, levels: slice, loadings: Array, covariates: Array) -> None:
+    """Refuse a random term whose levels the fixed terms, or another random term, tell apart already.
+
+    `covariates` has a row for each term, with what its effect multiplies in each design row.
+    """
+    described = list(zip(terms, x[:, levels].astype(np.intp).T, covariates, strict=True))
+    for (first, a, of_first), (second, b, of_second) in combinations(described, 2):
         n_pairs = len(np.unique(a * len(second.levels) + b))
-        if _alike(first.target.loading, second.target.loading) and n_pairs == len(first.levels) == len(second.levels):
-            raise DataError(
-                f"The terms (1 | {first.name}) and (1 | {second.name}) divide the units alike, so the data cannot "
-                "tell their spreads apart. Drop one."
-            )
-    for term, code in zip(terms, codes, strict=True):
+        is_same = first.label == second.label or _alike(of_first / first.size, of_second / second.size)
+        if is_same and _alike(first.target.loading, second.target.loading):
+            if n_pairs == len(first.levels) == len(second.levels):
+                raise DataError(
+                    f"The terms {first} and {second} divide the units alike, so the data cannot tell their spreads "
+                    "apart. Drop one."
+                )
+    for term, code, covariate in described:
         same_target = [k for k in range(levels.start) if _alike(loadings[:, k], term.target.loading)]
         if len(term.levels) <= len(same_target) + 1:
-            fixed, indicators = np.column_stack([np.ones(len(x)), x[:, same_target]]), np.eye(len(term.levels))[code]
-            if np.allclose(fixed @ np.linalg.lstsq(fixed, indicators)[0], indicators, atol=1e-6):
+            fixed = np.column_stack([np.ones(len(x)), x[:, same_target]])
+            columns = np.eye(len(term.levels))[code] * covariate[:, None] / term.size
+            if np.allclose(fixed @ np.linalg.lstsq(fixed, columns)[0], columns, atol=1e-6):
                 raise DataError(
                     f"The other terms already give each level of {term.name} a value of its own, so nothing is left "
-                    f"for (1 | {term.name}) to explain. Drop it."
+                    f"for {term} to explain. Drop it."
                 )
+
+
+def unseen_slopes(terms: Sequence[RandomTerm], codes: Array, covariates: Array) -> Iterator[str]:
+    """A doubt for each slope beside an intercept whose covariate varies in no level. Arrays are (terms, rows)."""
+    intercepts = {(term.target.name, term.columns) for term in terms if not term.slope}
+    for term, code, covariate in zip(terms, codes, covariates, strict=True):
+        n_distinct = len(np.unique(np.column_stack([code, covariate]), axis=0)) if term.slope else 0
+        if n_distinct == len(term.levels) and (term.target.name, term.columns) in intercepts:
+            yield (
+                f"{term.covariate} is constant within each {term.name}, so no {term.name} shows a slope of its own. "
+                f"{term} then only lets the spread between them change with {term.covariate}."
+            )
 
 
 def _alike(first: Array, second: Array) -> bool:

@@ -1,15 +1,15 @@
 """A model's formulas on one test, as a design row for each row of data.
 
-A design row holds, in order: the centred terms; each random term's level; the offsets, which are terms with a known
-coefficient of 1; and, if stress changes, the row's history and the times of any steps that waited for a failure.
-Under a history, the terms that rescale time are 0 in the row itself.
+A design row holds, in order: the centred terms; each random term's level; each random slope's covariate; the offsets,
+which are terms with a known coefficient of 1; and, if stress changes, the row's history and the times of any steps that
+waited for a failure. Under a history, the terms that rescale time are 0 in the row itself.
 """
 
 from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +20,7 @@ from ..._util.arguments import Array
 from ...data.stress import Profile
 from ...errors import DataError, InputError, listed
 from ...lifetimes import Lifetime
-from ..effects.random_terms import NEW, RandomTerm, check_distinct
+from ..effects.random_terms import NEW, RandomTerm, Slope, check_distinct, unseen_slopes
 from ..stress.histories import NEVER, Histories
 from .parsing.formula import parse_formula, split_formula
 from .targets import TIME, Target, effects_on_density
@@ -50,10 +50,12 @@ class Design:
         self.terms = [target.label(name) for target, terms in learned for name in terms.names]
         limits.check("regression terms", len(self.terms), limits.TERMS)
         self.levels = slice(len(self.terms), len(self.terms) + len(self.random))
-        self.blocks, self.width = _placed(learned, self.levels.stop)  # the width leaves out any history
+        with_slopes = [k for k, term in enumerate(self.random) if term.slope]
+        self.slope_columns = {k: column for column, k in enumerate(with_slopes, self.levels.stop)}  # by random term
+        self.blocks, self.width = _placed(learned, self.levels.stop + len(with_slopes))  # less any history
         self.spread = np.concatenate([[], *(block.terms.spread for block in self.blocks)])
         self.loadings = self._loadings()
-        self.covariates = list(dict.fromkeys(name for block in self.blocks for name in block.terms.columns))
+        self.covariates = list(dict.fromkeys(name for terms in self._all_terms for name in terms.columns))
         self.factors = list(dict.fromkeys(name for term in self.random for name in term.columns))
         self.columns = list(dict.fromkeys([*self.covariates, *self.factors]))
         self.histories = self._histories()
@@ -61,22 +63,37 @@ class Design:
         if len(self.blocks) > 1:
             self.check_identified(self.points, "is a combination of the other terms, so its effect cannot be seen")
         if self.random:
-            check_distinct(self.random, self.x[tested.count > 0], self.levels, self.loadings)
+            x = self.x[tested.count > 0]
+            check_distinct(self.random, x, self.levels, self.loadings, self.random_covariates(x))
 
     def _learn(self, tested: Tested) -> tuple[list[tuple[Target, Terms]], list[RandomTerm]]:
         learned, random = [], []
         for name, formula in self.formulas.items():
-            target, (fixed, factors) = Target.of(name, self._lifetime), split_formula(formula)
-            for columns in factors:
-                if changing := tested.stresses.intersection(columns):
+            target, (fixed, parts) = Target.of(name, self._lifetime), split_formula(formula)
+            for part in parts:
+                if changing := tested.stresses.intersection(part.columns):
                     raise InputError(f"{listed(changing)} changes during the test, so it cannot name a unit's batch.")
-                tested.check_has(formula, columns)
-                random.append(RandomTerm.of(target, columns, tested))
+                tested.check_has(formula, part.columns)
+                random += RandomTerm.all_of(target, part, tested, _terms(part.slopes, tested) if part.slopes else None)
             if fixed:
-                tested.check_has(fixed, parse_formula(fixed).columns)
-                where = "Under the stress profile" if tested.profiles else "Row {}"
-                learned.append((target, Terms(fixed, tested.points.table, tested.points.weight, tested.units, where)))
+                learned.append((target, _terms(fixed, tested)))
         return learned, random
+
+    @property
+    def _slopes(self) -> list[tuple[int, Slope]]:
+        """Each random slope, after its column in a design row."""
+        return [(self.slope_columns[k], term.slope) for k, term in enumerate(self.random) if term.slope]
+
+    @property
+    def _all_terms(self) -> list[Terms]:
+        return [*(block.terms for block in self.blocks), *(slope.terms for _, slope in self._slopes)]
+
+    def random_covariates(self, x: Array) -> Array:
+        """What each random term's effect multiplies in these design rows, shape (terms, ...): 1 for an intercept."""
+        found = np.ones((len(self.random), *x.shape[:-1]))
+        for k, column in self.slope_columns.items():
+            found[k] = x[..., column]
+        return found
 
     def _loadings(self) -> Array:
         """How far each column moves each parameter, shape (parameters, width). A level's column has its effect's."""
@@ -107,6 +124,12 @@ class Design:
                     f"{listed(sorted(named))} changes during the test, and a stress that changes can only stretch "
                     f"time. Take it out of the formula for {block.target.name}, and put it in the one for {TIME}."
                 )
+        for _, slope in self._slopes:
+            if named := tested.stresses.intersection(slope.terms.columns):
+                raise InputError(
+                    f"{listed(sorted(named))} changes during the test, so its slope cannot be random. Keep it among "
+                    "the fixed terms only."
+                )
         return not tested.stresses.isdisjoint(self.covariates)
 
     @property
@@ -121,11 +144,15 @@ class Design:
 
     @property
     def doubts(self) -> list[str]:
-        return list(dict.fromkeys(doubt for block in self.blocks for doubt in block.terms.doubts))
+        found = [doubt for terms in self._all_terms for doubt in terms.doubts]
+        if self.slope_columns:
+            x = self.x[self.tested.count > 0]
+            found += unseen_slopes(self.random, x[:, self.levels].T, self.random_covariates(x))
+        return list(dict.fromkeys(found))
 
     @property
     def temperatures(self) -> dict[str, str]:
-        return {name: unit for block in self.blocks for name, unit in block.terms.temperatures.items()}
+        return {name: unit for terms in self._all_terms for name, unit in terms.temperatures.items()}
 
     def _rows(self, tested: Tested, is_learned: bool = False) -> Array:
         x, changes = np.zeros((len(tested.count), self.width)), self._changes_in(tested)
@@ -137,6 +164,8 @@ class Design:
                 x[:, columns] = terms.x if is_ready else terms.on(tested.table, tested.count, tested.units)
         for column, term in enumerate(self.random, self.levels.start):
             x[:, column] = term.codes(tested.table)
+        for column, slope in self._slopes:
+            x[:, column] = slope.of(slope.terms.on(tested.table, tested.count, tested.units))
         if self.histories is None:
             return x
         history = self.histories.add(tested) if changes else np.zeros(len(x))
@@ -146,8 +175,8 @@ class Design:
         """The same terms, with the same centre, for another test."""
         if self._changes_in(tested) and self.histories is None:
             raise InputError("The earlier test's stress changed, and this design's does not. Give it a profile too.")
-        for block in self.blocks:
-            tested.check_has(block.terms.formula, block.terms.columns)
+        for terms in self._all_terms:
+            tested.check_has(terms.formula, terms.columns)
         other = copy.copy(self)
         vars(other).pop("points", None)
         other.tested, other.x = tested, self._rows(tested)
@@ -196,6 +225,7 @@ class Design:
         x = np.zeros(self.width)
         x[self.levels] = [term.code(values) for term in self.random]
         if conditions is None:
+            x[list(self.slope_columns.values())] = [slope.mean for _, slope in self._slopes]
             return x, None
         table = pd.DataFrame({name: values[name] for name in self.covariates if name in values}, index=[0])
         under_profile = Tested(table, np.ones(1), {}, (profile,), np.zeros(1, np.intp)) if profile else None
@@ -203,6 +233,8 @@ class Design:
         for target, terms, columns in self.blocks:
             if not changes or target.stretch is None:
                 x[columns] = terms.at(values)
+        for column, slope in self._slopes:
+            x[column] = slope.of(slope.terms.at(values))
         if under_profile is None or not changes:
             return x, None
         histories = self.new_histories()
@@ -216,8 +248,11 @@ class Design:
             row, column = np.argwhere(is_missing)[0]
             raise InputError(f"Row {row + 1} of at=: the covariate {self.covariates[column]} is missing.")
         x = np.zeros((len(table), self.width))
+        evaluated = partial(Terms.on, table=table, count=np.ones(len(table)), where="Row {} of at=", source="at=")
         for _, terms, columns in self.blocks:
-            x[:, columns] = terms.on(table, np.ones(len(table)), where="Row {} of at=", source="at=")
+            x[:, columns] = evaluated(terms)
+        for column, slope in self._slopes:
+            x[:, column] = slope.of(evaluated(slope.terms))
         if self.random:
             named = table.reindex(columns=self.factors).astype(object)
             batches = named.where(named.notna(), None).to_dict("records")
@@ -255,6 +290,12 @@ class Design:
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "points"}
+
+
+def _terms(formula: str, tested: Tested) -> Terms:
+    tested.check_has(formula, parse_formula(formula).columns)
+    where = "Under the stress profile" if tested.profiles else "Row {}"
+    return Terms(formula, tested.points.table, tested.points.weight, tested.units, where)
 
 
 def _placed(learned: list[tuple[Target, Terms]], first_offset: int) -> tuple[list[Block], int]:

@@ -22,7 +22,9 @@ def title(design: Design | None, at: Any) -> str:
     if design is None:
         return ""
     values, profile = design.split(at)
-    words = [f"at {stated(values)}"] if values else ["at mean covariates"] if design.blocks and profile is None else []
+    words = (
+        [f"at {stated(values)}"] if values else ["at mean covariates"] if design.covariates and profile is None else []
+    )
     words += [f"under {profile}"] if profile else []
     return "".join(f" {phrase}" for phrase in words) + newness(design, at)
 

@@ -90,14 +90,14 @@ def _at_conditions(fit: Fit, group: int, at: Any, look: int) -> Series:
         assert rows.x is not None
         assert life.x is not None
         values, profile = design.split(at)
-        levels, columns = life.x[design.levels], [k for block in design.blocks for k in block.columns]
+        levels, columns = life.x[design.levels], np.delete(np.arange(design.width), design.levels)
         same &= np.all(
             np.abs(rows.x[:, columns] - life.x[columns]) <= _SAME * design.points[:, columns].std(axis=0), axis=1
         )
         same &= np.all((rows.x[:, design.levels] == levels) | (levels == NEW), axis=1)
-        same &= not (layout.time_scales or profile or (at is None and design.blocks))
+        same &= not (layout.time_scales or profile or (at is None and design.covariates))
         words += [*_in_words(values), *([str(profile)] if profile else [])]
-        words += ["mean covariates"] if at is None and design.blocks else []
+        words += ["mean covariates"] if at is None and design.covariates else []
         words += ["a new batch"] if life.unknown_terms else []
     return Series(", ".join(words) or "fitted", Subject(life, group), rows.take(same), look)
 

@@ -18,7 +18,7 @@ from ....formulas.tensors import apply, evaluate
 from ....joint_prior import JointPrior
 from ....lifetimes import Lifetime, get_family
 from ....likelihood.contributions import Contribution, contributions
-from ....likelihood.effects.selection import LOG_TAILS, LOG_WEIGHTS, NODES, Selection, entry_survival
+from ....likelihood.effects.selection import LOG_TAILS, NODES, Selection, entry_survival
 from ....likelihood.problem import Problem
 from ....model.effects.random_terms import NEW
 from ....model.layout import Layout
@@ -246,11 +246,14 @@ def log_chance_on_record(selection: Selection, theta: Any) -> Any:
     layout, (term,) = selection.layout, selection.layout.predictor.effects
     (whole,) = contributions(layout, selection.survivors)
     row, node = np.divmod(np.arange(len(whole.row) * len(NODES)), len(NODES))
-    part, effect = whole.take(row), pt.exp(theta[layout.sds.start]) * NODES[node]
+    part, at_node = whole.take(row), layout.effect_distribution.at_node
+    arguments = pt.as_tensor(NODES), theta[layout.sds.start]
+    effects, log_density = (apply(lambda *symbols, k=k: at_node(*symbols)[k], *arguments) for k in range(2))
     assert part.x is not None
+    effect = effects[node] * term.of(part.x)[1]
     part.x[:, term.column] = NEW
     at_zero = layout.predictor.at(theta, part.stratum, part.x, pt)
     u = [value + loading * effect for value, loading in zip(at_zero, term.loading, strict=True)]
     by_row = _terms(layout.lifetime, part, u, _on_time_scales(layout, theta)).reshape((-1, len(NODES)))
     by_batch = pt.inc_subtensor(pt.zeros((selection.n_batches, len(NODES)))[selection.batch[whole.row]], by_row)
-    return pt.logaddexp(pt.logsumexp(by_batch + LOG_WEIGHTS, axis=1), LOG_TAILS).sum()
+    return pt.logaddexp(pt.logsumexp(by_batch + log_density - pt.logsumexp(log_density), axis=1), LOG_TAILS).sum()

@@ -87,12 +87,12 @@ class ModelWithRows(pm.Model):  # type: ignore[misc]
 
 
 class _Units(NamedTuple):
-    """The units to predict. The effects of new batches follow `theta`; `new_sds` has the position of each one's sd."""
+    """The units to predict. The effects of new batches follow `theta`; `n_new` counts them for each random term."""
 
     life: Life
     group: Any
     window: tuple[Any, Any]
-    new_sds: list[int]
+    n_new: list[int]
 
 
 @dataclass
@@ -147,8 +147,9 @@ class RowData:
         theta, key = np.ravel(theta), [np.asarray(column).tobytes() for column in values]
         if self._latest is None or self._latest[0] != key:  # design rows take far longer than a draw does
             self._latest = key, self._units([np.ravel(column) for column in values], size[-1])
-        life, group, window, new_sds = self._latest[1]
-        theta = np.append(theta, np.exp(theta[new_sds]) * rng.standard_normal(len(new_sds)))
+        life, group, window, n_new = self._latest[1]
+        if any(n_new):
+            theta = np.concatenate([theta, *life.layout.effects_at(theta, [rng.standard_normal(n) for n in n_new])])
         with np.errstate(over="ignore"):
             return np.exp(Truncated(life.at(theta, group), *window).random_log_times(tuple(size), rng))
 
@@ -168,14 +169,14 @@ class RowData:
             life = Life.given_effects(layout, design_rows(data, design))
             return _Units(life, data.group, window_of(data), [])
         table = pd.DataFrame({covariate: given[name] for covariate, name in self.covariates.items()})
-        x, new_sds = design.at_rows(table), list[int]()
-        for k, (term, effects) in enumerate(zip(design.random, layout.predictor.effects, strict=True)):
+        x, n_new = design.at_rows(table), list[int]()
+        for term, effects in zip(design.random, layout.predictor.effects, strict=True):
             is_new = x[:, effects.column] == NEW
             is_unnamed = table[list(term.columns)].isna().any(axis=1)  # such a row is a batch of its own
             batch, distinct = pd.factorize(np.where(is_unnamed, table.index, term.labels(table))[is_new])
-            x[is_new, effects.column] = layout.size + len(new_sds) + batch - effects.first
-            new_sds += [layout.sds.start + k] * len(distinct)
-        return _Units(Life.given_effects(layout, x), group, window, new_sds)
+            x[is_new, effects.column] = layout.size + sum(n_new) + batch - effects.first
+            n_new.append(len(distinct))
+        return _Units(Life.given_effects(layout, x), group, window, n_new)
 
 
 def window_of(data: LifeData) -> tuple[Any, Any]:

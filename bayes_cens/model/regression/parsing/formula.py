@@ -51,6 +51,15 @@ class ParsedFormula(NamedTuple):
         return not self.functions.isdisjoint(LEARNING)
 
 
+class RandomPart(NamedTuple):
+    """One summand of a formula, such as (1 + load | batch), for one factor."""
+
+    columns: tuple[str, ...]  # whose combinations are the levels
+    slopes: str = ""  # a formula of the terms with random slopes, if there are any
+    has_intercept: bool = True
+    is_correlated: bool = True
+
+
 def _columns(expressions: Iterable[Expression]) -> set[str]:
     return {part.name for expression in expressions for part in walk(expression) if isinstance(part, Column)}
 
@@ -75,25 +84,27 @@ def check_formula(formula: Any) -> str:
     return Format1Formula(text) if isinstance(formula, Format1Formula) else text
 
 
-def split_formula(formula: str) -> tuple[str, list[tuple[str, ...]]]:
-    """The fixed terms, as a formula; and for each random term, the columns whose combinations are its levels.
+def split_formula(formula: str) -> tuple[str, list[RandomPart]]:
+    """The fixed terms, as a formula; and the random parts.
 
-    >>> split_formula("log(load) + (1 | lot / batch)")
+    >>> fixed, random = split_formula("log(load) + (1 | lot / batch)")
+    >>> fixed, [part.columns for part in random]
     ('log(load)', [('lot',), ('lot', 'batch')])
     """
     fixed, factors = [], []
     for tokens in _summands(tokenize(formula)) if "|" in formula else ():
         text = formula[tokens[0].start : tokens[-1].end] if tokens else ""
         if text.startswith("(") and any(token.text == "|" for token in tokens):
-            factors += _random_factors(tokens, text)
+            factors += _random_parts(tokens, formula)
         elif text != "1":
             fixed.append(text)
     return (" + ".join(fixed), list(dict.fromkeys(factors))) if factors else (formula, [])
 
 
 def columns_in(formula: str) -> set[str]:
-    fixed, factors = split_formula(formula)
-    return {name for columns in factors for name in columns} | (parse_formula(fixed).columns if fixed else set())
+    fixed, random = split_formula(formula)
+    of_terms = (parse_formula(text).columns for text in (fixed, *(part.slopes for part in random)) if text)
+    return {name for part in random for name in part.columns}.union(*of_terms)
 
 
 def _summands(tokens: Iterable[Token]) -> list[list[Token]]:
@@ -108,16 +119,28 @@ def _summands(tokens: Iterable[Token]) -> list[list[Token]]:
     return summands
 
 
-def _random_factors(tokens: Sequence[Token], text: str) -> list[tuple[str, ...]]:
-    is_name = [token.kind == "quoted" or (token.kind == "word" and not token.text[0].isdigit()) for token in tokens]
-    pattern = " ".join("name" if named else token.text for token, named in zip(tokens, is_name, strict=True))
-    if not re.fullmatch(r"\( 1 \| name( [:/] name)* \)", pattern):
+def _random_parts(tokens: Sequence[Token], formula: str) -> list[RandomPart]:
+    """One summand in lme4's notation. Nested factors give a part each."""
+    text, bar = formula[tokens[0].start : tokens[-1].end], [token.text for token in tokens].index("|")
+    is_correlated = [token.text for token in tokens[bar : bar + 2]] != ["|", "|"]
+    effects, factors = formula[tokens[0].end : tokens[bar].start].strip(), tokens[bar + 2 - is_correlated :]
+    is_name = [token.kind == "quoted" or (token.kind == "word" and not token.text[0].isdigit()) for token in factors]
+    pattern = " ".join("name" if named else token.text for token, named in zip(factors, is_name, strict=True))
+    is_whole = closing_index(tokens, 0) == len(tokens) - 1 and re.fullmatch(r"name( [:/] name)* \)", pattern)
+    if not is_whole or not (terms := _Parser(effects).whole()):
         raise InputError(
-            f"Cannot read the random term {text!r}. Write (1 | batch), (1 | lot / batch) if nested, or "
-            "(1 | lot) + (1 | oven) if crossed. A slope cannot be random."
+            f"Cannot read the random term {text!r}. Write (1 | batch), (1 | lot / batch) if nested, "
+            "(1 | lot) + (1 | oven) if crossed, or (1 + load | batch) for a random slope."
         )
-    names, following = [token.name for token in tokens[3::2]], tokens[4::2]
-    return [tuple(dict.fromkeys(names[: k + 1])) for k, token in enumerate(following) if token.text != ":"]
+    slopes = "" if not any(terms) else effects if () in terms else f"{effects} + 1"
+    if slopes and not parse_formula(slopes).functions.isdisjoint({"offset", "eyring"}):
+        raise InputError(f"offset() and eyring() have a known coefficient, so they cannot stand in {text!r}.")
+    names, following = [token.name for token in factors[::2]], factors[1::2]
+    return [
+        RandomPart(tuple(dict.fromkeys(names[: k + 1])), slopes, () in terms, is_correlated or not slopes)
+        for k, token in enumerate(following)
+        if token.text != ":"
+    ]
 
 
 @lru_cache(maxsize=256)
@@ -128,10 +151,7 @@ def parse_formula(formula: str) -> ParsedFormula:
     (('C(lot)',), ('load', 'C(lot)'))
     """
     parser = _Parser(formula)
-    try:
-        terms = parser.whole()
-    except RecursionError:
-        raise parser.error("it is nested too deeply") from None
+    terms = parser.whole()
     if () not in terms or len(terms) < 2:
         raise InputError(f"The formula {formula!r} must name a covariate and keep the intercept.")
     variables = {term: [label for label in term if not isinstance(parser.factors[label], Constant)] for term in terms}
@@ -179,7 +199,10 @@ class _Parser:
         return InputError(f"Cannot read the formula {self.formula[:200]!r}: {reason}.")
 
     def whole(self) -> list[Term]:
-        terms = self._sum([()]) if self.tokens else []
+        try:
+            terms = self._sum([()]) if self.tokens else []
+        except RecursionError:
+            raise self.error("it is nested too deeply") from None
         if self.position < len(self.tokens):
             raise self._unexpected()
         return terms
