@@ -74,7 +74,7 @@ def _new_batches(layout: Layout, fleet: Fleet) -> list[Array]:
 
 
 def _in_new_batches(units: FromArrays, layout: Layout, term: int, fleet: Fleet, effect: Array) -> FromArrays:
-    """`units`, shifted by one random term's `effect` for each row of the fleet. The units of a batch share one effect."""
+    """`units`, shifted by one random term's `effect` for each row. The units of a batch share one effect."""
     assert layout.design is not None
     assert fleet.x is not None
     return units.shifted(

@@ -108,7 +108,7 @@ class RandomEffects(TracedPrior):
             found.append(Factor.of(_conditional_log_density, np.column_stack(columns), (), (self.formula, rank)))
         return merged(found)
 
-    def at_scores(self, scores: Sequence[Any], given: Sequence[Any]) -> list[Array]:
+    def at_scores(self, scores: Sequence[Any], given: Array) -> list[Array]:
         """Each term's effects, from independent standard normal scores. All the arrays broadcast together."""
         with np.errstate(over="ignore"):
             sds = np.exp(given[sum(self.ranks) :])

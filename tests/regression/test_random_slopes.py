@@ -119,6 +119,7 @@ def test_the_posterior_does_not_depend_on_the_covariates_unit(data):
         ("(0 + C(load) | batch)", "needs a random intercept"),
         ("(C(load) + heat | batch)", r"Write \|\| in place of \|"),
         ("(1 | batch) + (1 + load | batch)", "divide the units alike"),
+        ("(1 + load | batch) + (0 + load | batch)", "divide the units alike"),
         ("load * C(batch) + (0 + load | batch)", r"nothing is left for \(load \| batch\)"),
         ("(1 + load | batch)", "does not serve random slopes.*Use fit_bayes"),
         ("(0 + load | batch)", "does not serve random slopes.*Use fit_bayes"),

@@ -32,23 +32,23 @@ _CATEGORY = re.compile(r"\[T\.")  # in the name of a category's column
 
 
 class Slope(NamedTuple):
-    """The covariate that a random slope multiplies: column `index` of some centred `terms`, plus `mean`."""
+    """The covariate that a random slope multiplies: one `column` of some centred `terms`, plus `mean`."""
 
     terms: Terms
-    index: int
+    column: int
     mean: float  # over the units; 0 if the covariate is centred
 
     @property
     def name(self) -> str:
-        return self.terms.names[self.index]
+        return self.terms.names[self.column]
 
     @property
     def size(self) -> float:
         """The covariate's root mean square."""
-        return float(np.hypot(self.terms.spread[self.index], self.mean))
+        return float(np.hypot(self.terms.spread[self.column], self.mean))
 
     def of(self, centred_terms: Array) -> Array:
-        return centred_terms[..., self.index] + self.mean
+        return centred_terms[..., self.column] + self.mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +153,7 @@ def correlation_labels(terms: Sequence[RandomTerm]) -> list[str]:
 
 
 def check_frailties(formulas: Mapping[str, str], family: Lifetime) -> None:
-    """Refuse gamma effects anywhere but in random intercepts on a hazard. `formulas` are keyed as the user gave them."""
+    """Refuse gamma effects anywhere but in random intercepts on a hazard. `formulas` has the user's keys."""
     for key, formula in formulas.items():
         for part in split_formula(formula)[1]:
             if key.rpartition(".")[2] != HAZARD or not is_multiplier(key, family):
@@ -173,13 +173,13 @@ def check_distinct(terms: Sequence[RandomTerm], x: Array, levels: slice, loading
     described = list(zip(terms, x[:, levels].astype(np.intp).T, covariates, strict=True))
     for (first, a, of_first), (second, b, of_second) in combinations(described, 2):
         n_pairs = len(np.unique(a * len(second.levels) + b))
-        is_same = first.label == second.label or _alike(of_first / first.size, of_second / second.size)
-        if is_same and _alike(first.target.loading, second.target.loading):
-            if n_pairs == len(first.levels) == len(second.levels):
-                raise DataError(
-                    f"The terms {first} and {second} divide the units alike, so the data cannot tell their spreads "
-                    "apart. Drop one."
-                )
+        same_covariate = first.covariate == second.covariate or _alike(of_first / first.size, of_second / second.size)
+        acts_alike = same_covariate and _alike(first.target.loading, second.target.loading)
+        if acts_alike and n_pairs == len(first.levels) == len(second.levels):
+            raise DataError(
+                f"The terms {first} and {second} divide the units alike, so the data cannot tell their spreads apart. "
+                "Drop one."
+            )
     for term, code, covariate in described:
         same_target = [k for k in range(levels.start) if _alike(loadings[:, k], term.target.loading)]
         if len(term.levels) <= len(same_target) + 1:
