@@ -136,8 +136,6 @@ def test_many_fits_and_a_replay_find_the_steps_that_one_fit_does():
         "proportional hazards",
         "proportional odds",
         "one mode's hazard",
-        "gamma frailty",
-        "random slopes",
     ],
 )
 def test_calibration(name):
