@@ -294,7 +294,7 @@ def test_posteriors_against_the_closed_form_on_a_grid(data, tmp_path):
     shares, by_sd = [0.1, 0.5, 0.9], mass.sum(axis=1)
     limits = np.interp(shares, by_sd.cumsum() - by_sd / 2, sd[:, 0])
     posts = [bc.fit_bayes(model, data, method, seed=1) for method in ("nuts", "importance")]
-    posts.append(bc.fit_bayes(model, data, "metropolis", seed=1, draws=30_000))
+    posts.append(bc.fit_bayes(model, data, "metropolis", seed=1, draws=80_000))
     for post in posts:
         assert_cuts(post, "effect_variance", limits**2, shares)
         assert_agree(post, posts[0])
