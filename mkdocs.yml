@@ -49,6 +49,7 @@ nav:
   - How do I:
       - Read my data: data.md
       - Choose a distribution: families.md
+      - Fit a normal, extreme value or logistic life: location-scale.md
       - Describe or simulate a scheme: schemes.md
       - Fit by likelihood: likelihood.md
       - Fit by spacings or ranks: estimators.md
@@ -59,7 +60,9 @@ nav:
       - Model failure modes: composed.md
       - Use covariates: covariates.md
       - Estimate hazard ratios: hazards.md
+      - Fit a flexible hazard: flexible.md
       - Fit step and ramp tests: stress.md
+      - Use covariates that change for each unit: start-stop.md
       - Allow for batches: random-effects.md
       - Predict lives: prediction.md
       - Forecast a fleet: forecasts.md

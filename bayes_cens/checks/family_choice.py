@@ -18,6 +18,7 @@ from ..data import LifeData
 from ..errors import DataError, InputError, NoMaximumError, listed, warn
 from ..lifetimes import Lifetime, get_family
 from ..lifetimes.family import built_in_names
+from ..lifetimes.location_scale import LocationScale
 from ..likelihood.problem import Problem
 from ..model.model import Model
 from ..quantities.resolve import Of, named_apart, resolve
@@ -94,7 +95,8 @@ def choose_family(
     data
         The test.
     families
-        Names or lifetimes, composed ones too. By default, every built-in family.
+        Names or lifetimes, composed ones too. By default, every built-in family of positive lives: all but the
+        normal, sev and logistic.
     formula
         Covariates that stretch time, as for `Model`.
     common_shape
@@ -134,7 +136,9 @@ def choose_family(
             notes[name] = f"does not apply. {error}"
     if not problems:
         raise refusal or InputError("None of these families has a time scale, which formula= and common_shape= need.")
-    next(iter(problems.values())).warned()
+    first = next(iter(problems.values())).warned()
+    if criterion == "bic":
+        first.refuse_weights("BIC", "Use criterion='aicc' or 'aic', which are adjusted for the weights.")
     if len({problem.rows.has_causes for problem in problems.values()}) > 1:
         raise InputError(
             "Only some of these likelihoods hold the causes, so they cannot be ranked. Use compare_models."
@@ -162,6 +166,8 @@ def _lifetimes(families: Any) -> dict[str, Lifetime]:
     if any(isinstance(family, Model) for family in families or ()):
         raise InputError("families takes names and lifetimes. To rank whole models, use bc.compare_models.")
     lifetimes = list(dict.fromkeys(map(get_family, families or built_in_names())))
+    if families is None:
+        lifetimes = [lifetime for lifetime in lifetimes if not isinstance(lifetime, LocationScale)]
     if len(by_name := {lifetime.name: lifetime for lifetime in lifetimes}) < len(lifetimes):
         raise InputError("Two of these families have one name. Give your own another.")
     return by_name
@@ -176,7 +182,11 @@ def _attempt(problem: Problem) -> tuple[MLE | None, str]:
         return None, f"no maximum: {error.reason}"
     if not fit.converged:
         return None, "no maximum that could be found: the search did not converge"
-    unit = [] if lifetime.scales_with_time else ["it has no time scale, so its rank depends on the time unit"]
+    unit = (
+        []
+        if lifetime.scales_with_time or lifetime.series
+        else ["it has no time scale, so its rank depends on the time unit"]
+    )
     return fit, " ".join([*fit.warnings, *unit])
 
 

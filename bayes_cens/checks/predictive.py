@@ -16,6 +16,7 @@ from ..bayes.log_posterior import LogPosterior
 from ..bayes.posterior import Posterior
 from ..data import LifeData
 from ..data.records import Records
+from ..data.time_zero import as_reported
 from ..errors import InputError, listed, warn
 from ..lifetimes.parameters import LARGEST_LOG
 from ..likelihood.problem import Problem
@@ -183,7 +184,7 @@ def _measure(rows: Records, n_groups: int, times: Array) -> tuple[Array, Array]:
     """Each test's statistics and failure curve. A failure within an interval stands at its middle."""
     rows = rows.take(rows.failed)
     size, stratum = rows.n_tests * n_groups, rows.strata(n_groups)
-    first, last, time = np.full(size, np.nan), np.full(size, np.nan), rows.typical_times
+    first, last, time = np.full(size, np.nan), np.full(size, np.nan), as_reported(rows.typical_times)
     np.fmin.at(first, stratum, time)
     np.fmax.at(last, stratum, time)
     with np.errstate(all="ignore"):
@@ -209,7 +210,7 @@ def _check(
     simulator, data, k = Simulator.replaying(problem), problem.data, problem.layout.n_groups
     for message in unreplayed_ties(problem):
         warn(message)
-    seen = np.unique(np.where(np.isinf(data.upper), data.lower, data.upper))
+    seen = np.unique(np.where(np.isinf(data.upper), data.lower, data.upper)[~data.is_continued])
     inspected = np.any(np.isfinite(data.upper) & (data.lower < data.upper)) and len(seen) <= 60
     times = seen if inspected else np.linspace(0, seen[-1], 61)
     measured = [_measure(problem.rows, k, times)]

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._util.arguments import Array
 from .._util.display import figure
+from ..errors import listed
 from ..lifetimes import REAL
 from ..lifetimes.keys import split_key
 from ..likelihood import latent
@@ -16,9 +17,12 @@ from ..likelihood.effects.bound import can_be_bounded, effects_on_a_threshold
 from ..likelihood.effects.marginal import Marginal
 from ..likelihood.problem import Problem
 from ..likelihood.quadrature_checks import quadrature_faults
+from ..likelihood.sandwich import Sandwich
 from ..model import follow_up
 from ..model.layout import Layout
 from ..priors import Ordered
+from ..quantities.negative_life import in_the_test
+from .methods import Method
 from .search.bounds import Bounds
 from .search.maxima import Maxima
 from .search.maximise import maximise_likelihood
@@ -29,10 +33,11 @@ _NOTABLE_RISE = 0.01
 _MOST_ERROR = 1e-3
 _FAR_LOG, _FAR_REAL = 6.0, 20.0  # values of a third parameter that are close to its limits
 _FEW_STEPS = 40  # any height reached there will do
+_LEAST_ROBUST_DF = 3.5  # with fewer, one unit gives well over half of a robust variance
 _MANY_FAILURES = 500  # so many leave no second maximum
 
 
-def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
+def cautions(problem: Problem, maxima: Maxima, at_a_bound: str = Method.at_a_bound) -> Iterator[str]:
     layout, theta = problem.layout, maxima.optima.theta
     if (
         layout.integrates
@@ -48,12 +53,27 @@ def cautions(problem: Problem, maxima: Maxima) -> Iterator[str]:
             "effects then ends abruptly, so these estimates and their errors may be inaccurate. Use fit_bayes."
         )
     yield from quadrature_faults(layout, problem.rows, theta)
+    yield from in_the_test(problem, theta[0])
     yield from _against_an_order(layout, theta[0])
-    yield from _on_bounds(problem, theta)
+    yield from _on_bounds(problem, theta, at_a_bound)
     yield from _higher_far_out(problem, maxima)
     yield from _other_high_points(maxima)
     yield from _small_classes(problem, theta)
     yield from _short_follow_up(problem, maxima)
+    yield from _about_robust_errors(problem, maxima)
+
+
+def _about_robust_errors(problem: Problem, maxima: Maxima) -> Iterator[str]:
+    if problem.rows.weight is None:
+        return
+    sandwich = Sandwich(problem.layout, problem.rows, maxima.optima.theta, maxima.optima.hessian)
+    if names := listed(np.array(problem.layout.names)[sandwich.is_held[0]]):
+        yield f"On a bound, {names} has no robust error, so its limits are only roughly adjusted for the case weights."
+    if names := listed(np.array(problem.layout.names)[sandwich.degrees_of_freedom < _LEAST_ROBUST_DF]):
+        yield (
+            f"Most of the robust variance of {names} comes from a single unit, so the standard errors and "
+            "limits are unreliable. Look for a very large weight, or for a group or a level with very few units."
+        )
 
 
 def _other_high_points(maxima: Maxima) -> Iterator[str]:
@@ -109,13 +129,20 @@ def _higher_far_out(problem: Problem, maxima: Maxima) -> Iterator[str]:
             return
 
 
-def _on_bounds(problem: Problem, theta: Array) -> Iterator[str]:
+def _on_bounds(problem: Problem, theta: Array, advice: str) -> Iterator[str]:
     layout, bounds = problem.layout, Bounds.of(problem.layout, problem.rows)
-    for i in np.flatnonzero(bounds.holds(theta) & ~bounds.at_upper_bound(theta)) if bounds else ():
+    held = np.flatnonzero(bounds.holds(theta) & ~bounds.at_upper_bound(theta)).tolist() if bounds else []
+    if at_zero := [i for i in held if layout.in_series[i]]:
+        yield (
+            f"The maximum has {listed((layout.names[i] for i in at_zero), 5)} at 0, the end of the range, as happens "
+            "where a stretch of time has no failures. Such a value has no standard error, and the other errors take it "
+            "as known. Profile limits allow for it. Use fewer cuts or knots, or fit_bayes."
+        )
+    for i in (i for i in held if i not in at_zero):
         where = "the end of its range" if theta[0, i] == layout.specs[i].edge else "a time on record"
         yield (
             f"The maximum has {layout.names[i]} = {figure(layout.natural(theta)[0, i])}, at {where}, so that has no "
-            "standard error and the others' take it as known. Use profile or calibrated limits."
+            f"standard error and the others' take it as known. {advice}"
         )
 
 

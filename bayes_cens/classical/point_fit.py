@@ -22,7 +22,7 @@ from ..lifetimes import Lifetime
 from ..likelihood.latent import memberships
 from ..likelihood.problem import Problem
 from ..numerics.newton import Status
-from ..quantities.estimands import Estimand, cautions_of
+from ..quantities.estimands import Estimand
 from ..quantities.resolve import Of, after_the_parameters
 from ..results import Draws, Fit, Overview
 from ..saving import envelope, specs
@@ -35,6 +35,8 @@ from .intervals.fitted import Fitted
 from .methods import BY_LIKELIHOOD, Method, find_method
 from .methods.ranks import RankRegression
 from .no_maximum import no_maximum
+
+_ROBUST = "Standard errors are robust (sandwich), by unit, and limits are adjusted to agree with them"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,22 +138,22 @@ class PointFit(Fit):
 
     @property
     def se(self) -> pd.Series:
-        """Large-sample standard errors."""
+        """Large-sample standard errors. Under case weights they are robust (sandwich) ones."""
         layout = self.problem.layout
         errors = np.sqrt(self.fitted.cov[0].diagonal()) * layout.supports.slope(self.theta)
         return pd.Series(errors, layout.labels, name="se", copy=False)
 
     @property
     def cov(self) -> pd.DataFrame:
-        """The large-sample covariance: for an MLE, the inverse of the observed information."""
+        """The large-sample covariance: for an MLE, the inverse of the observed information, or the sandwich."""
         layout = self.problem.layout
         slope = layout.supports.slope(self.theta)
         return pd.DataFrame(self.fitted.cov[0] * slope[:, None] * slope, layout.names, layout.names)
 
     @property
     def loglik(self) -> float:
-        """The log-likelihood at the estimates, without combinatorial constants."""
-        return float(self.fitted.likelihood.value(self.theta[None])[0])
+        """The log-likelihood at the estimates, without combinatorial constants, and with any case weights as given."""
+        return float(self.fitted.likelihood.value(self.theta[None])[0]) * self.problem.weight_scale
 
     @formerly_in_order("prob", "method", "of", known_by=is_level)
     @former_options
@@ -317,7 +319,8 @@ class PointFit(Fit):
             How many tests to resample.
         resample
             `"scheme"` replays the test's own plan at the estimates or, if that is unknown, conditions on the observed
-            censoring. `"rows"` draws the recorded units with replacement.
+            censoring. `"rows"` draws the recorded units with replacement. Both draw whole units if the data have case
+            weights, or start-stop rows and no random effect.
         seed
             The same seed gives the same result, and so does none.
         progress
@@ -423,7 +426,7 @@ class PointFit(Fit):
         shown = self._shown(table, [f"Limits are {prob * 100:g}%, by {interval}{how}"], notes)
         keys = ("converged", "iterations", "loglik", "aic", "aicc", "bic", "estimates", "se")
         details = {"interval": interval} | {key: getattr(self, key) for key in keys if hasattr(self, key)}
-        return Overview(table, shown, (*self.warnings, *cautions_of(estimands)), [], details, notes)
+        return Overview(table, shown, (*self.warnings, *self.cautions(estimands)), [], details, notes)
 
     def card(self) -> Card:
         table, few_failures = pd.concat([self.estimates, self.se], axis=1), self.fitted.few_failures
@@ -437,6 +440,7 @@ class PointFit(Fit):
             self.describe(),
             table,
             *caption,
+            *([_ROBUST] if self.fitted.sandwich else []),
             *at_first_failure(self.problem, self.theta),
             *notes,
             self._last_line(),
@@ -456,7 +460,7 @@ def estimate_by(problem: Problem, method: Method) -> PointFit:
         raise no_maximum(scored, maxima, method, lambda limit: estimate_by(limit, method))
     converged = bool(optima.status[0] == Status.MAXIMUM)
     if converged:
-        warnings = [*cautions(scored, maxima), *method.cautions(problem.layout, maxima)]
+        warnings = [*cautions(scored, maxima, method.at_a_bound), *method.cautions(problem.layout, maxima)]
     else:
         warnings = [f"{method.title} did not converge. Try bc.fit_bayes."]
     fate = method.name, converged, int(optima.iterations[0])

@@ -20,7 +20,7 @@ class FromArrays(Distribution):
 
     def __init__(self, lifetime: Any, arrays: Sequence[Any]):
         self.lifetime, self.name, self.modes = lifetime, lifetime.name, lifetime.modes
-        self.may_never_fail = lifetime.may_never_fail
+        self.may_never_fail, self.may_be_negative = lifetime.may_never_fail, lifetime.may_be_negative
         self._hold(arrays)
 
     def _hold(self, arrays: Sequence[Any]) -> None:
@@ -58,7 +58,7 @@ class Parametric(FromArrays):
 
     def __init__(self, lifetime: Any, u: Sequence[Any]):
         super().__init__(lifetime, u)
-        self.is_smooth = lifetime.is_smooth
+        self.is_smooth = lifetime.is_smooth and not lifetime.may_be_negative
 
     def value(self, kind: str, log_time: Any) -> Array:
         found = self.lifetime.value(kind, log_time, self.u)  # a graph need not hold every parameter
@@ -79,6 +79,10 @@ class Parametric(FromArrays):
     def log_time_at(self, log_hazard: Any) -> Array:
         found = self.lifetime.log_time_at(log_hazard, self.u)
         return np.asarray(_broadcast(found, np.broadcast_shapes(np.shape(log_hazard), self.shape)))
+
+    def log_times_alive_and_lost(self, horizon: float) -> Array:
+        found = self.lifetime.log_times_alive_and_lost(horizon, self.u)
+        return super().log_times_alive_and_lost(horizon) if found is None else np.asarray(found)
 
     def log_mean(self) -> Array:
         return np.asarray(_broadcast(self.lifetime.log_mean(self.u), self.shape))

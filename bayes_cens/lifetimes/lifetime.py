@@ -13,7 +13,8 @@ import numpy as np
 
 from .._util.arguments import Array
 from ..data.records import Records
-from ..distributions import Parametric
+from ..distributions import LOG_ZERO, Parametric
+from ..distributions.panels import down_to_zero
 from ..errors import InputError, listed
 from ..formulas import kernels, nodes
 from ..formulas.kernels import Kernel, as_is
@@ -71,6 +72,9 @@ class Lifetime:
     definition: str | None = None  # its formula, as plain text
     modes: tuple[str, ...] = ()
     awaits_causes = False  # whether the data are yet to name its modes
+    awaits_failures = False  # whether the data are yet to place its cuts or knots
+    # The names that each cover a numbered series of parameters, as "rate" covers rate1, rate2 and so on.
+    series: Mapping[str, tuple[str, ...]] = MappingProxyType({})
     may_never_fail = False
     is_smooth = True  # whether one quadrature rule can follow all its quantiles
     breakpoints: tuple[float, ...] = ()  # the log times at which its formula changes branch
@@ -160,6 +164,14 @@ class Lifetime:
         return bool(np.allclose(moved, self.value("right", y, u), rtol=1e-6, atol=0, equal_nan=True))
 
     @cached_property
+    def may_be_negative(self) -> bool:
+        """Whether F(0) > 0, as for a normal life: the CDF settles at a positive value as time nears 0."""
+        if self.has_parts:
+            return any(leaf.lifetime.may_be_negative for leaf in self.leaves)
+        near, nearer = self.value("left", np.array([LOG_ZERO / 2, LOG_ZERO]), np.zeros(len(self.specs)).tolist())
+        return bool(LOG_ZERO / 4 < near == nearer < 0)
+
+    @cached_property
     def is_integrated(self) -> bool:
         """Whether its survival function comes from a quadrature rule, as when only a hazard is given."""
         return any(node.op == "total" for node in nodes.in_order([self.graphs["right"]]))
@@ -236,6 +248,28 @@ class Lifetime:
     def with_causes_in(self, names: Iterable[str]) -> Lifetime:
         """`with_causes` for the causes that these parameter names mention, as "wear.shape" mentions "wear"."""
         return self
+
+    def with_failures(self, rows: Records) -> Lifetime:
+        """The lifetime with cuts or knots among these rows' failures, if it `awaits_failures`; otherwise itself."""
+        return self
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether the hazard jumps at cuts. One quadrature rule over its quantiles then misjudges the information."""
+        return any(leaf.lifetime.has_steps for leaf in self.leaves if leaf.lifetime is not self)
+
+    def check_complete(self) -> None:
+        """Refuse a lifetime that still needs data to place its cuts or knots."""
+        if self.awaits_failures:
+            raise InputError(
+                f"{self.name} takes its cuts or knots from the failures of one test, and there is none here. Give "
+                "them as times, as in bc.Piecewise([30, 60]) or bc.Spline([30], boundary=(1, 200)); or use a fit's "
+                "own lifetime, fit.model.family."
+            )
+
+    def unseen(self, rows: Records) -> dict[int, str]:
+        """The parameters on which these rows cannot bear, by index, each with the reason and the remedy."""
+        return {}
 
     def without(self, modes: Sequence[str]) -> tuple[Lifetime, list[int]]:
         """The lifetime with these failure modes removed, and the indices of its parameters among this lifetime's."""
@@ -322,7 +356,8 @@ class Lifetime:
 
     def landmarks(self, log_hazards: Array, u: Sequence[Any]) -> list[Array]:
         """Log times between which the distribution is smooth: the quantiles at `log_hazards`, and the breakpoints."""
-        return [self.log_time_at(log_hazards, u), *np.reshape(self.breakpoints, (-1, 1))]
+        found = [self.log_time_at(log_hazards, u), *np.reshape(self.breakpoints, (-1, 1))]
+        return down_to_zero(self.bind(u), found) if self.may_be_negative else found
 
     def log_mean(self, u: Sequence[Any]) -> Array:
         if "mean" not in self.graphs:
@@ -330,8 +365,13 @@ class Lifetime:
         with np.errstate(all="ignore"):
             return np.asarray(self.kernel("mean")(as_is, *u)[0])
 
+    def log_times_alive_and_lost(self, horizon: float, u: Sequence[Any]) -> Array | None:
+        """The logs of the integrals of S and of F up to the horizon, along a last axis; None with no closed form."""
+        return None
+
     def unconstrained(self, values: Mapping[str, Any]) -> list[Array]:
         """Named parameters as the kernels take them: in order, and on the real line."""
+        self.check_complete()
         if set(values) != set(self.parameters):
             raise InputError(f"The {self.name} family takes {listed(self.parameters)}; got {listed(values)}.")
         u = []

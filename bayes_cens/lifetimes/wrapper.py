@@ -87,6 +87,7 @@ class Wrapper(Lifetime):
             raise InputError(
                 f"A Wrapper would hide the parts of {self.inner.name}. Wrap each, and compose the results."
             )
+        self.inner.check_complete()
         n_inner = len(self.inner.specs)
 
         def of_all_parameters(formula: Formula | None) -> Callable[..., Any] | None:
@@ -109,7 +110,7 @@ class Wrapper(Lifetime):
             known = curve[~np.isnan(curve)]
             if not known.size or known.max() > _ROUNDING or np.any(known[1:] > known[:-1] + _ROUNDING):
                 fault = "is above 1 or rises somewhere. Is the formula the log of what its name says?"
-            elif known[0] < -_NEAR_ITS_END or known[-1] > np.log(_NEAR_ITS_END):
+            elif (known[0] < -_NEAR_ITS_END and not self.inner.may_be_negative) or known[-1] > np.log(_NEAR_ITS_END):
                 fault = "does not run all the way from 1 to 0. For units that never fail, use bc.Cure."
             else:
                 continue

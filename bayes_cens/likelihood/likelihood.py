@@ -231,8 +231,8 @@ class Likelihood:
 
 
 def pointwise(layout: Layout, rows: Records, theta: Array) -> Array:
-    """The log-probability of one unit of each row of a single test, as (draws, rows)."""
-    return Likelihood.of(layout, replace(rows, count=np.ones(len(rows)))).by_row_at_draws(theta, len(rows))
+    """The weighted log-likelihood of one unit of each of `rows.last` in a single test, shape (draws, units)."""
+    return rows.sum_by_unit(Likelihood.of(layout, rows.one_unit_each()).by_row_at_draws(theta, len(rows)))
 
 
 def _add_up(sums: Array, part: Contribution, outputs: Sequence[Any]) -> None:
@@ -243,4 +243,5 @@ def _add_up(sums: Array, part: Contribution, outputs: Sequence[Any]) -> None:
         sums[:, 0] += [weight.dot(output) if getattr(output, "ndim", 0) else count * output for output in outputs]
     else:
         for total, output in zip(sums, outputs, strict=True):
-            total += np.bincount(part.stratum, weight * output, len(total))
+            if not (isinstance(output, float) and output == 0):  # as most of a sparse Hessian is
+                total += np.bincount(part.stratum, weight * output, len(total))

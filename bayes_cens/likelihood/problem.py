@@ -15,17 +15,20 @@ from ..data.checks import refuse
 from ..data.life_data import LifeData
 from ..data.records import Records
 from ..data.stress import names_in
+from ..data.time_zero import AT_ONCE, with_survivors_past_zero
 from ..distributions import LOG_ZERO
 from ..errors import DataWarning, InputError, listed, warn
+from ..lifetimes.flexible import Flexible
 from ..model.layout import Layout
 from ..model.model import Model, ModelLike, as_model
 from ..model.regression.design import Design
-from ..model.regression.rows import check_reached, past_the_ramp, rows_of
+from ..model.regression.rows import check_reached, past_the_ramp, rows_of, sources_of
 from ..model.regression.targets import TIME
 from ..model.regression.tested import with_groups
 from ..schemes.by_group import with_groups_in
 from .effects.selection import are_start_stop, selects_batches
 from .likelihood import Likelihood
+from .units import Units
 
 _LATE_ENTRY = {
     "batch": "Late entry selects batches: each is on record only if all its units reached entry (late_entry='batch')",
@@ -56,9 +59,14 @@ class Problem:
             tests = [data, *(test.data for test in model.earlier_tests)]
             model = model.with_causes(modes_in(cause for test in tests for cause in test.causes))
             doubtful = causes.doubts(model.family.modes)
+        if model.family.awaits_failures:  # after an earlier test, the parameters keep the meaning that it gave them
+            first = model.earlier_tests[0].data if model.earlier_tests else data
+            model = model.with_failures(Records.of(first, modes=model.family.modes))
         layout = Layout.of(model, data)
+        rows = rows_of(data, layout.design, model.family.modes)
+        _check_weights(layout, data)
         if has_late_batches(layout, data):
-            layout, doubts = _with_late_entry_settled(layout, data)
+            layout, doubts = _with_late_entry_settled(layout, data, rows)
             model, doubtful = layout.model, doubtful + doubts
         if (at_zero := (data.upper == 0) & (data.count > 0)).any():
             refuse(
@@ -69,13 +77,43 @@ class Problem:
                     "are rounded, give resolution= (such as 0.01 for two decimals) to read them as intervals."
                 ),
             )
+        if not model.family.may_be_negative:
+            refuse(
+                (data.lower == 0) & (data.upper > 0) & (data.upper <= AT_ONCE) & (data.count > 0),
+                lambda i: f"Row {i + 1}",
+                lambda i: (
+                    f"a unit has failed before time 0, which no {model.family.name} life does. Fit the normal, sev or "
+                    "logistic, or give the row the first time at which the failure could have been seen."
+                ),
+            )
         _check_time_support(layout, data)
         _check_fraction_is_seen(layout, data)
+        _check_parameters_are_seen(layout, data)
         if layout.design:
             doubtful += past_the_ramp(data, layout.design)
             if not model.earlier:
                 check_reached(data, layout.design)
-        return cls(model, data, layout, rows_of(data, layout.design, model.family.modes), tuple(doubtful))
+        return cls(model, data, layout, with_survivors_past_zero(rows, model.family.may_be_negative), tuple(doubtful))
+
+    @cached_property
+    def sources(self) -> Array:
+        """For each of `rows`, its row in the data. Where several were joined, it is the last of them."""
+        return sources_of(self.data, self.layout.design)
+
+    @cached_property
+    def units(self) -> Units:
+        return Units.of(self.data, self.rows, self.sources)
+
+    @property
+    def weight_scale(self) -> float:
+        """The data's case weights over the scaled ones in `rows`; 1 without weights."""
+        given, scaled = self.data.weight, self.rows.weight
+        return 1.0 if given is None or scaled is None else float(given[self.sources[0]] / scaled[0])
+
+    def refuse_weights(self, what: str, remedy: str) -> None:
+        """For a method that would take case weights for counts of units."""
+        if self.rows.weight is not None:
+            raise InputError(f"{what} is not valid under case weights. {remedy}")
 
     @cached_property
     def with_effects(self) -> Problem:
@@ -102,7 +140,8 @@ class Problem:
                 f"The earlier posterior is of the model '{earlier.model}', so it cannot be the prior of "
                 f"'{self.model.describe()}'. Fit the earlier test with this model first."
             )
-        return earlier.rows(self.layout.groups, self.layout.design, self.model.family.modes)
+        rows = earlier.rows(self.layout.groups, self.layout.design, self.model.family.modes)
+        return with_survivors_past_zero(rows, self.model.family.may_be_negative)
 
     @property
     def in_formula(self) -> list[str]:
@@ -127,12 +166,22 @@ class Problem:
 
     def describe_model(self) -> list[str]:
         lines = [f"Model: {self.model.describe()}"]
+        for leaf in self.model.family.leaves:
+            if isinstance(leaf.lifetime, Flexible):
+                lines.append(f"{leaf.label or 'The lifetime'} has {leaf.lifetime.describe()}")
         if len(modes_in(self.data.causes)) > 1 and not self.model.family.modes:
             lines.append("This model ignores the recorded causes. bc.Competing gives each a lifetime of its own")
         if self.model.family.modes and not self.rows.has_causes:
             lines.append("No cause is on record, so the modes' names are only labels: check which is which")
         if ignored := [name for name in names_in(self.data.stress) if name not in self.in_formula]:
             lines.append(f"This model ignores the changes in {listed(ignored)}, so it holds under that profile only")
+        if self.rows.is_continued is not None:
+            lines.append(
+                "A row's hazard is that of its current conditions at the unit's age; earlier ones leave no trace"
+            )
+        if self.rows.weight is not None:
+            failures = self.rows.count @ self.rows.failed
+            lines.append(f"The likelihood is weighted. The weights are scaled to {failures:.1f} effective failures")
         return lines + (self._describe_design(self.layout.design) if self.layout.design else [])
 
     def _describe_design(self, design: Design) -> list[str]:
@@ -160,10 +209,18 @@ class Problem:
 
 def has_late_batches(layout: Layout, data: LifeData) -> bool:
     """Whether late entry meets a random effect, so that the model's `late_entry` matters."""
-    return bool(layout.design and layout.design.random and data.entry is not None and data.entry.any())
+    return bool(layout.design and layout.design.random and Records.of(data).first_entry.any())
 
 
-def _with_late_entry_settled(layout: Layout, data: LifeData) -> tuple[Layout, list[str]]:
+def _check_weights(layout: Layout, data: LifeData) -> None:
+    if data.weight is not None and layout.design and layout.design.random:
+        raise InputError(
+            "Random effects cannot be fitted under case weights: their sd would be biased, by an amount that depends "
+            "on the weights' scale. Drop the weights or the random term. Whole numbers of like units belong in count."
+        )
+
+
+def _with_late_entry_settled(layout: Layout, data: LifeData, rows: Records) -> tuple[Layout, list[str]]:
     """The layout, with late_entry="unit" for start-stop rows; and a doubt if the default seems not to suit."""
     design, stated = layout.design, layout.model.late_entry
     assert design is not None
@@ -172,9 +229,9 @@ def _with_late_entry_settled(layout: Layout, data: LifeData) -> tuple[Layout, li
         raise InputError("late_entry='batch' serves a model with one random term. With several, use late_entry='unit'.")
     if stated or len(design.random) > 1:
         return layout, []
-    if are_start_stop(data, design.x[:, design.levels.start]):
+    if data.unit is None and are_start_stop(data, design.x[:, design.levels.start]):
         return Layout(layout.model.replace(late_entry="unit"), layout.groups, design), []
-    if (late := data.count @ (data.entry > 0) / len(design.random[0].levels)) <= _MANY_LATE_UNITS:
+    if (late := rows.count @ (rows.first_entry > 0) / len(design.random[0].levels)) <= _MANY_LATE_UNITS:
         return layout, []
     return layout, [
         f"The fit takes a batch to be on record only if all its units survived to their entry times, and the average "
@@ -217,6 +274,19 @@ def _check_fraction_is_seen(layout: Layout, data: LifeData) -> None:
             "Every unit is on record because it failed, so the data cannot show how many never fail: the fraction "
             f"cancels. Fit {layout.lifetime.name} without the cure."
         )
+
+
+def _check_parameters_are_seen(layout: Layout, data: LifeData) -> None:
+    """Refuse a free parameter on which no row bears, such as the rate of a piece with no time at risk."""
+    if not layout.lifetime.series or layout.model.earlier:
+        return
+    rows = Records.of(data)
+    by_group = [layout.lifetime.unseen(rows.take(rows.group == k)) for k in range(layout.n_groups)]
+    for name, (j, group) in zip(layout.names, layout.owners, strict=False):
+        if all(j in unseen for unseen in (by_group if group is None else [by_group[group]])):
+            in_group = "" if group is None else f" in group {layout.groups[group]!r}"
+            or_share = "" if group is None else ", or share the rates between the groups"
+            raise InputError(f"The data say nothing of {name}{in_group}: {by_group[group or 0][j]}{or_share}.")
 
 
 def _regular_at_zero(layout: Layout) -> Array:

@@ -11,6 +11,7 @@ from .._util.display import plural
 from .._util.equations import Equation, Text, signed_sum
 from ..lifetimes import Lifetime
 from ..lifetimes.composed import Composed
+from ..lifetimes.flexible import Flexible
 from ..lifetimes.keys import COEFFICIENT, EFFECT, EFFECT_SD
 from ..model.layout import Layout
 from ..model.regression.design import Design
@@ -78,6 +79,8 @@ def _lifetime(
         stated or f" which the user defined with the parameters {_in_words(lifetime.parameters)}",
         f", with {_in_words(renamed)}." if renamed else ".",
     )
+    if isinstance(lifetime, Flexible):
+        yield f"It has {lifetime.describe(most=len(lifetime.breakpoints))}."
 
 
 def _regression(layout: Layout, design: Design) -> Iterator[str]:
@@ -126,9 +129,11 @@ def _action(target: Target, lifetime: Lifetime) -> Text:
 
 def _likelihood(problem: Problem) -> Iterator[str]:
     rows, layout = problem.rows, problem.layout
+    is_left = rows.failed & ~rows.exact & (rows.lower == 0) & layout.lifetime.may_be_negative  # S(0) is then below 1
     kinds = {
         ("f(t)", "a failure at time t"): rows.exact,
-        ("S(a) - S(b)", "a failure between the times a and b"): rows.failed & ~rows.exact,
+        ("F(b)", "a failure by the time b, or before time 0"): is_left,
+        ("S(a) - S(b)", "a failure between the times a and b"): rows.failed & ~rows.exact & ~is_left,
         ("S(t)", "a unit that survived to time t"): ~rows.failed,
     }
     factors = (Text(Equation(factor), f" for {kind}") for (factor, kind), applies in kinds.items() if np.any(applies))
@@ -143,6 +148,16 @@ def _likelihood(problem: Problem) -> Iterator[str]:
         yield (
             "Where a failure's mode is recorded, the density is that mode's hazard times S(t), summed over the modes "
             "that the record allows, and integrated over any interval."
+        )
+    if rows.is_continued is not None:
+        yield (
+            "A unit has a factor for each period in which its conditions were constant, from that period's entry time. "
+            "Its hazard is that of its current conditions at its current age, whatever its earlier conditions were."
+        )
+    if rows.weight is not None:
+        yield (
+            "Each factor is raised to the power of its case weight, which gives a pseudo-likelihood. The weights are "
+            f"scaled so that those of the failures sum to their effective number, {rows.count @ rows.failed:.1f}."
         )
     if rows.is_truncated:
         window = "S(entry time)" if rows.truncated_at is None else "S(entry time) - S(truncation time)"

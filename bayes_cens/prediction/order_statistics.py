@@ -14,6 +14,7 @@ from .._util.arguments import Array, choice, whole
 from .._util.display import plural
 from .._util.progress import clocked
 from ..data.records import Records
+from ..data.time_zero import as_reported
 from ..draws import Draws
 from ..errors import InputError
 from ..formulas import log1mexp
@@ -41,7 +42,7 @@ def _in_chunks(draws: Draws, times_per_draw: float, rng: np.random.Generator) ->
 
 
 def _limits(times: Array, prob: float) -> Array:
-    return np.asarray(np.quantile(times, [0.5, (1 - prob) / 2, (1 + prob) / 2], method="inverted_cdf"))
+    return as_reported(np.quantile(times, [0.5, (1 - prob) / 2, (1 + prob) / 2], method="inverted_cdf"))
 
 
 def _numbers(k: Any) -> list[int]:
@@ -192,7 +193,7 @@ def _future_cohorts(problem: Problem, scheme: Scheme, units: Any) -> Cohorts:
     if units is None and isinstance(by_block := fixed_units(scheme), dict):
         units = by_block
     elif units is None:
-        tested = np.bincount(problem.rows.group, problem.rows.count, problem.layout.n_groups)
+        tested = np.bincount(problem.rows.last.group, problem.rows.last.units, problem.layout.n_groups)
         units = dict(zip(labels, tested, strict=True)) if len(labels) > 1 else scheme.units or tested[0]
     if isinstance(units, pd.DataFrame) or (len(labels) > 1 and not isinstance(units, dict)):
         raise InputError("units must be a number or, if the fit has groups, a dict by group. Give conditions in at=.")

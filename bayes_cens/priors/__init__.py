@@ -10,6 +10,7 @@ from .bounded import Beta, LogUniform, Uniform
 from .conversion import Classes, converted, parsed
 from .correlations import LKJ
 from .effects import GammaEffects, NormalEffects
+from .random_walk import RandomWalk
 from .scalar import Gamma, LogitNormal, LogNormal, LogNormalBeyond, Normal
 from .share import Share
 from .traced import FormulaPrior
@@ -43,7 +44,7 @@ CLASSES: Classes = {
 SAVED: Classes = {
     **CLASSES,
     **{c.__name__: c for c in (Coefficients, GivenShape, LogNormalBeyond, LongTailed, Plateau, Reference, Share)},
-    **{c.__name__: c for c in (NormalEffects, GammaEffects)},
+    **{c.__name__: c for c in (NormalEffects, GammaEffects, RandomWalk)},
 }
 
 

@@ -135,7 +135,7 @@ def check_posterior(trial):
 def check_invariance(trial):
     """To the order of the rows, to a relative change of 1e-13 in the times, or to the unit of time."""
     case, fit = trial.case, trial.fit
-    has_unit = case.family.time_power.any() and not case.has_priors
+    has_unit = case.scales_with_time and not case.has_priors
     has_unit &= not (case.structure == "fixed" and case.singled_out.time_power)
     data, unit = case.changed(how := pick(trial.rng, {"order": 1, "noise": 1, "unit": float(has_unit)}))
     try:
@@ -149,7 +149,8 @@ def check_invariance(trial):
         error = np.sqrt(0.25 / trial.least_ess + 0.25 / Trial(case, other).least_ess)
         agree(f"after a change of {how}, the share below the median", share, 0.5, atol=MOST_ERRORS * error)
     else:
-        exact = trial.data.count @ (trial.data.lower == trial.data.upper)
+        count = trial.data.count * (1 if trial.data.weight is None else trial.data.weight)
+        exact = count @ (trial.data.lower == trial.data.upper)
         agree(
             f"after a change of {how}, the log-likelihood", other.loglik + exact * np.log(unit), fit.loglik, atol=1e-4
         )
@@ -170,6 +171,8 @@ def _quantities(trial):
         (bc.CoefficientOfVariation(**where), oracle.variation),
         (bc.ShannonEntropy(**where), oracle.entropy),
     ]
+    if trial.case.family.may_be_negative:  # the oracle integrates over positive times only
+        pairs = [pair for pair in pairs if hasattr(pair[0], "time") or isinstance(pair[0], bc.Quantile)]
     if trial.case.family.modes:
         pairs += [
             (bc.Incidence(time, "a", **where), lambda law: oracle.integral(law, lambda t: law.pdf(t, "a"), 0, time))
@@ -249,7 +252,7 @@ def profile(trial):
     """With a parameter fixed at its limit, the best fit must lose chi-square / 2. Past an infinite limit, less."""
     case, fit = trial.case, trial.fit
     names = [name for name in fit.names if not name.startswith(("coef", "effect"))]
-    if case.engine not in ("newton", "em") or not names:
+    if case.engine not in ("newton", "em") or not names or case.rows == "weighted":
         return limits(trial)
     name = str(trial.rng.choice(names))
     ends = fit.intervals(name).loc[name]
@@ -291,7 +294,7 @@ def forecast(trial):
     require(0 <= row.lower <= row["median"] <= row.upper <= row.working, f"the forecast is {dict(row)}")
     if not trial.has_effects:
         laws = brute(case.laws_of_rows, data, trial.draws(2000) if case.is_bayesian else trial.values(), trial.centre)
-        alive = np.flatnonzero(np.isinf(data.upper))
+        alive = np.flatnonzero(np.isinf(data.upper) & ~data.is_continued)
         failures = brute(
             lambda: sum(1 - laws[i].sf(data.lower[i] + horizon) / laws[i].sf(data.lower[i]) for i in alive)
         )
@@ -346,7 +349,8 @@ def to_pymc(trial):
     point = {}
     for variable in built.free_RVs:
         natural = np.array([value for name, value in values.items() if name.split("[")[0] == variable.name])
-        point[built.rvs_to_values[variable].name] = to_real(variable.name, natural if variable.ndim else natural[0])
+        name = variable.name.replace("mu", "sigma") if trial.case.family.may_be_negative else variable.name  # a log
+        point[built.rvs_to_values[variable].name] = to_real(name, natural if variable.ndim else natural[0])
     found = built.compile_fn(built.observedlogp, inputs=built.value_vars, mode="FAST_COMPILE", on_unused_input="ignore")
     return agree("PyMC's log-likelihood", brute(found, point), trial.loglik(values), 1e-6, 1e-3)
 

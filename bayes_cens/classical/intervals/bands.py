@@ -6,12 +6,11 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from scipy.special import ndtri
 
 from ..._util.arguments import Array
 from ...quantities.curves import Gathered
 from ...quantities.estimands import Estimand
-from .fitted import Fitted
+from .fitted import MOST_PROFILED, Fitted
 from .search import points_at_root
 from .wald import ellipsoid_points
 
@@ -22,7 +21,8 @@ _MANY_FAILURES = 500  # for each parameter; the confidence region is then an ell
 
 def band(fit: Fitted, estimands: Sequence[Estimand], prob: float) -> Array:
     """The lower limit, the estimate and the upper limit, shape (3, estimands)."""
-    if estimands[0].effects or "profile" not in fit.method.intervals:
+    has_fine_baseline = np.count_nonzero(fit.problem.layout.in_series) > MOST_PROFILED
+    if estimands[0].effects or "profile" not in fit.method.intervals or has_fine_baseline:
         lower, upper = fit.limits(estimands, prob, "wald-log").T
         return np.array([lower, fit.estimated(list(estimands)).estimate, upper])
     points = _points_of_the_band(fit, estimands, prob)
@@ -38,6 +38,8 @@ def _points_of_the_band(fit: Fitted, estimands: Sequence[Estimand], prob: float)
     halfway between others only while that still widens the band.
     """
     knots = np.linspace(0, len(estimands) - 1, _FIRST_KNOTS).round().astype(int)
+    if fit.problem.layout.in_series.any():
+        knots = np.union1d(knots, _steps(fit, estimands))
     points = np.vstack([fit.theta, *(_limiting_points(fit, estimands[k], prob) for k in knots)])
     gaps = list(pairwise(knots))
     while gaps:
@@ -51,9 +53,16 @@ def _points_of_the_band(fit: Fitted, estimands: Sequence[Estimand], prob: float)
     return points
 
 
+def _steps(fit: Fitted, estimands: Sequence[Estimand]) -> Array:
+    """Where each level stretch of the curve begins. The limits of one piece of a hazard say little about the next's."""
+    values = Gathered.of(estimands).rows(lambda curve: curve.values(fit.theta[None]))[:, 0]
+    is_level = np.isclose(values[1:], values[:-1], rtol=1e-9, atol=0)
+    return np.flatnonzero(is_level & ~np.append(False, is_level[:-1]))
+
+
 def _limiting_points(fit: Fitted, estimand: Estimand, prob: float) -> Array:
     layout, rows = fit.problem.layout, fit.problem.rows
     failures = rows.failures_by_group(layout.n_groups)[list(estimand.groups or ())]
-    if layout.integrates or failures.min() < _MANY_FAILURES * len(estimand.positions(layout)):
-        return points_at_root(layout, fit.scored, fit.optimum, estimand, ndtri([(1 + prob) / 2]))[:, 0]
+    if layout.integrates or fit.sandwich or failures.min() < _MANY_FAILURES * len(estimand.positions(layout)):
+        return points_at_root(layout, fit.scored, fit.optimum, estimand, fit.root_at_limits(estimand, prob))[:, 0]
     return ellipsoid_points(layout, estimand, fit.theta, fit.optimum.hessian[0], prob)

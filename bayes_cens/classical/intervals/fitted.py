@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from ..._util.arguments import Array, Seed, generator, probability, whole
 from ..._util.display import plural
@@ -19,6 +20,7 @@ from ...lifetimes.parameters import AT_THE_END
 from ...likelihood.effects.marginal import Marginal
 from ...likelihood.likelihood import Likelihood
 from ...likelihood.problem import Problem
+from ...likelihood.sandwich import Sandwich
 from ...limits import DRAWS
 from ...numerics.curvature import covariance
 from ...numerics.newton import Optima, Status
@@ -32,10 +34,12 @@ from .calibrated import calibrated_limits
 from .chi_square import exact_limits
 from .choice import check_options
 from .resampling import Resampler
-from .search import profile_limits
+from .search import limits_at_root
 from .wald import linked_error, wald_limits
 
 _ENOUGH_FAILURES = 10  # for each parameter; with fewer, profile limits miss well over their share on one side
+_ENOUGH_DF = 20  # of a robust variance
+MOST_PROFILED = 20  # rates or slopes of a flexible lifetime
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,13 +82,20 @@ class Fitted:
         if first.effects:
             layout, theta, cov = self.predicted.layout, self.predicted.theta, self.predicted.cov[None]
             hessian = np.broadcast_to(np.nan, cov.shape)  # the likelihood's width then puts no limit on the steps
-        elif self.has_no_spread and first.position is None:  # an sd of 0 is taken as known
+        elif (self.has_no_spread or self.has_empty_piece) and first.position is None:  # that 0 is taken as known
             is_held = np.diagonal(hessian[0]) == -np.inf
             cov = np.where(is_held[:, None] | is_held, 0.0, cov)
         # The curve's points stand where a stack would have its tests. All have the same `theta`.
         stacked = replace(first, linked=lambda theta: np.moveaxis(curve.linked(theta[..., 0, :]), 0, -1))
         copies = (np.broadcast_to(a, (len(curve.estimands), *a.shape[1:])) for a in (theta[None], hessian, cov))
-        return linked_error(layout, stacked, *copies)
+        value, error = linked_error(layout, stacked, *copies)
+        # A quantity that rests on empty pieces alone is uncertain, but the delta method cannot say by how much.
+        return value, np.where(self.has_empty_piece & (error == 0), np.nan, error)
+
+    @property
+    def has_empty_piece(self) -> bool:
+        """Whether a rate of a piecewise constant hazard, or a slope of a spline, is estimated as 0."""
+        return bool(np.any(self.theta[self.problem.layout.in_series] == -AT_THE_END))
 
     @property
     def has_no_spread(self) -> bool:
@@ -99,15 +110,51 @@ class Fitted:
 
     @cached_property
     def cov(self) -> Array:
-        return covariance(self.optimum.hessian)
+        return self.sandwich.cov if self.sandwich else covariance(self.optimum.hessian)
+
+    @cached_property
+    def sandwich(self) -> Sandwich | None:
+        """None without case weights."""
+        layout, rows = self.problem.layout, self.problem.rows
+        return None if rows.weight is None else Sandwich(layout, rows, self.optimum.theta, self.optimum.hessian)
+
+    def design_effect(self, estimand: Estimand) -> float:
+        """The estimand's robust variance over that from the Hessian alone; 1 without case weights.
+
+        The deviance divided by this is chi-square (Rao and Scott). Where the estimand has no standard error, the
+        parameters' mean design effect stands in.
+        """
+        if self.sandwich is None:
+            return 1.0
+        layout, optimum = self.problem.layout, self.optimum
+        with np.errstate(all="ignore"):
+            robust, plain = (
+                linked_error(layout, estimand, optimum.theta, optimum.hessian, np.nan_to_num(cov))[1][0]
+                for cov in (self.cov, self.sandwich.inverse_information)
+            )
+            ratio = float(robust / plain) ** 2
+        return ratio if 0 < ratio < np.inf else self.sandwich.effective_parameters / max(layout.size, 1)
+
+    def root_at_limits(self, estimand: Estimand, prob: float) -> Array:
+        """The root of the deviance at the estimand's profile limits, shape (1,)."""
+        return np.asarray(ndtri([(1 + prob) / 2]) * np.sqrt(self.design_effect(estimand)))
+
+    def profile_limits(self, estimand: Estimand, prob: float) -> Array:
+        """Shape (1, 2)."""
+        root = self.root_at_limits(estimand, prob)
+        return limits_at_root(self.problem.layout, self.scored, self.optimum, estimand, root)
 
     def intervals(
         self, estimands: list[Estimand], prob: float, interval: str, replications: int | None, resample: str, seed: Seed
     ) -> pd.DataFrame:
         prob, interval = probability("prob", prob), self.method.interval(interval)
         replications = check_options(interval, replications, resample)
+        if interval in ("calibrated", "exact"):
+            self.problem.refuse_weights(f"interval={interval!r}", "Use 'profile', which is adjusted, or 'boot-t'.")
         if not self.converged:
             warn("The fit did not converge, so these intervals are not centred on a maximum.")
+        for message in self.method.wald_cautions(self.problem.layout) if interval in WALD else ():
+            warn(message)
         has_seen_batch = any(estimand.effects for estimand in estimands)
         if has_seen_batch and interval not in ("profile", *WALD):
             raise InputError(
@@ -125,9 +172,16 @@ class Fitted:
             limits = self.limits(estimands, prob, interval)
         if interval == self.method.intervals[0] and self.few_failures:
             attrs["note"] = self.few_failures
+        is_lost = np.isnan(limits).any(axis=1)
+        if interval == "profile" and self._too_many_to_profile(estimands):
+            is_lost &= ~np.array(list(map(self._is_in_series, estimands)))
+            note = (
+                "The baseline's many parameters have wald-log limits, or none at 0. Ask for one by name to profile it."
+            )
+            attrs["note"] = " ".join([*filter(None, [attrs.get("note")]), note])
         table = pd.DataFrame(limits, index_of(estimands), ["lower", "upper"])
         table.attrs = attrs
-        if lost := [estimands[i].name for i in np.flatnonzero(np.isnan(limits).any(axis=1))]:
+        if lost := [estimands[i].name for i in np.flatnonzero(is_lost)]:
             warn(
                 f"No {interval} limit could be computed for {listed(lost)}: the estimate is infinite, "
                 "or the search failed."
@@ -137,12 +191,12 @@ class Fitted:
     def limits(self, estimands: Sequence[Estimand], prob: float, interval: str) -> Array:
         """Profile, exact or Wald limits, shape (estimands, 2)."""
         layout, rows, optimum, gathered = self.problem.layout, self.scored, self.optimum, Gathered.of(estimands)
-        found = [np.zeros((0, 2))]
+        found, too_many = [np.zeros((0, 2))], self._too_many_to_profile(estimands)
         with progress_bar("Finding limits", len(gathered.curves), None) as update:
             for done, curve in enumerate(gathered.curves, 1):
                 first = curve.estimands[0]
-                if interval == "profile" and not first.effects:
-                    found += [profile_limits(layout, rows, optimum, estimand, prob) for estimand in curve.estimands]
+                if interval == "profile" and not first.effects and not (too_many and self._is_in_series(first)):
+                    found += [self.profile_limits(estimand, prob) for estimand in curve.estimands]
                 elif interval == "exact":
                     scheme = self.problem.data.scheme
                     found += [
@@ -152,6 +206,14 @@ class Fitted:
                     found.append(wald_limits(layout, first, *self._linked_errors(curve), prob, interval))
                 update(done)
         return np.asarray(np.vstack(found)[gathered.order])
+
+    def _is_in_series(self, estimand: Estimand) -> bool:
+        layout, position = self.problem.layout, estimand.position
+        return position is not None and position < layout.size and bool(layout.in_series[position])
+
+    def _too_many_to_profile(self, estimands: Sequence[Estimand]) -> bool:
+        """Whether so many rates of a fine baseline are asked for at once that their profiles would take minutes."""
+        return sum(map(self._is_in_series, estimands)) > MOST_PROFILED
 
     def _calibrated(self, estimands: list[Estimand], prob: float, replications: int, seed: Seed) -> tuple[Array, str]:
         """The limits, and how the test was replayed."""
@@ -181,11 +243,24 @@ class Fitted:
         if not layout.separable:
             failures, estimated = failures.sum(keepdims=True), np.array([layout.size])
         if not (few := failures < _ENOUGH_FAILURES * estimated).any():
-            return None
+            return self._few_influential_units()
         where = " in a group" if layout.separable else ""
+        if self.sandwich:
+            return (
+                f"The weighted failures{where} are worth only {failures[few].min():.1f} unweighted ones, so robust "
+                "errors and limits are optimistic."
+            )
         return (
             f"With only {plural(int(failures[few].min()), 'failure')}{where}, {self.method.intervals[0]} limits are "
             f"optimistic on one side. interval='{self.method.for_few_failures}' corrects that."
+        )
+
+    def _few_influential_units(self) -> str | None:
+        if self.sandwich is None or (df := self.sandwich.degrees_of_freedom).min(initial=np.inf) >= _ENOUGH_DF:
+            return None
+        return (
+            f"The robust error of {self.problem.layout.names[df.argmin()]} rests on a few influential units (about "
+            f"{df.min():.0f} degrees of freedom), so limits of every kind are optimistic."
         )
 
     def estimated(self, estimands: list[Estimand]) -> pd.DataFrame:

@@ -57,6 +57,12 @@ class Competing(Composed):
             _check_labels([label_of(label).strip() for label in modes])
         if waiting := [part.name for part in parts.values() if part.awaits_causes]:
             raise InputError(f"The recorded causes name the outer modes, so name those of {waiting[0]} with a dict.")
+        if negative := [part.name for part in parts.values() if part.may_be_negative]:
+            raise InputError(
+                f"A {negative[0]} life can be negative, and failures before time 0 cannot be shared among competing "
+                "modes. Fit that mode alone, with the other modes' failures as right-censored; or give it a family of "
+                "positive lives, such as the weibull or the lognormal."
+            )
         super().__init__(parts, shared=shared)
 
     @classmethod
@@ -78,6 +84,12 @@ class Competing(Composed):
         if not self.awaits_causes:
             return self
         return Competing(dict.fromkeys(causes, self.parts[0].lifetime), shared=self.shared)
+
+    def _part_with_failures(self, part: Part, rows: Records) -> Lifetime:
+        try:
+            return part.lifetime.with_failures(rows_of_mode(rows, self.modes, part.label))
+        except InputError as error:
+            raise InputError(f"For the mode {part.label!r}: {error}") from None
 
     def written(self, parts: Sequence[str], added: Sequence[str]) -> str:
         return " * ".join(f"{part}(t)" for part in parts)
@@ -158,6 +170,12 @@ def as_one_mode(rows: Records, share: Array) -> Records:
     )
     both = Records.join(rows.n_tests, [failed, others])
     return both.take(both.count > 0)
+
+
+def rows_of_mode(rows: Records, modes: tuple[str, ...], mode: str) -> Records:
+    """`as_one_mode`, where each failure is shared equally among the modes that its record allows."""
+    may_be = rows.may_be(modes)
+    return as_one_mode(rows, may_be[modes.index(mode)] / np.maximum(may_be.sum(axis=0), 1))
 
 
 def _check_labels(labels: list[str]) -> None:

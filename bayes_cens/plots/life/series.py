@@ -22,6 +22,7 @@ from ...model.effects.random_terms import NEW
 from ...model.layout import Layout
 from ...model.life import Life
 from ...model.regression.wording import extrapolation
+from ...quantities.negative_life import Question
 from ...quantities.of_group import OfGroup
 from ...quantities.subjects import Frame, Subject
 from ...results import Fit
@@ -52,7 +53,7 @@ def series_of(fit: Fit, group: Any, at: Conditions) -> tuple[list[Series], str]:
     """The curves to draw, and a note for the caption. The fit's warnings are issued, with any about extrapolation."""
     style.require(fit, Fit, "fit_mle or fit_bayes")
     found, note, cautions = quiet_series_of(fit, group, at)
-    fit.warned(cautions)
+    fit.warned([*cautions, *fit.negative_lives(Question(series.subject) for series in found)])
     return found, note
 
 
@@ -67,7 +68,7 @@ def quiet_series_of(fit: Fit, group: Any, at: Conditions) -> tuple[list[Series],
     if at is None and layout.design and layout.design.covariates and not layout.time_scales:
         assert fit.data.covariates is not None
         names = layout.design.covariates
-        tested = fit.data.covariates[names][fit.data.count > 0].drop_duplicates().sort_values(names)
+        tested = fit.data.covariates[names].iloc[fit.problem.sources].drop_duplicates().sort_values(names)
         conditions = tested.to_dict("records") if len(tested) * len(groups) <= _MOST_SERIES else [None]
     cautions = [extrapolation(layout.design, at) for at in conditions]
     found = [_at_conditions(fit, k, at, k * len(conditions) + j) for k in groups for j, at in enumerate(conditions)]
@@ -116,7 +117,7 @@ def _under_profiles(fit: Fit, groups: Sequence[int]) -> list[Series]:
     )
     for k in np.flatnonzero(np.isin(rows.group[firsts], groups))[: _MOST_SERIES + 1]:
         first, group = firsts[k], int(rows.group[firsts[k]])
-        values = {} if data.covariates is None else data.covariates[names][data.count > 0].iloc[first].to_dict()
+        values = {} if data.covariates is None else data.covariates[names].iloc[fit.problem.sources[first]].to_dict()
         words = [*data.groups[group : group + (layout.n_groups > 1)], *_in_words(values), "under its stress profile"]
         life = Life.of(layout, rows.x[first])
         found.append(Series(", ".join(words), Subject(life, group), rows.take(same_as.ravel() == k), int(k)))

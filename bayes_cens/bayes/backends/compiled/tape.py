@@ -23,7 +23,8 @@ import numpy as np
 
 from ...._util.arguments import Array
 from ....formulas import simd
-from ....formulas.kernels import with_derivatives
+from ....formulas.kernels import as_is, numpy_kernel, with_derivatives
+from ....formulas.linear_sums import without_linear_sums
 from ....formulas.nodes import ZERO, Node, add, call, exp, neg, sub, substitute, var
 from ....lifetimes import POSITIVE, REAL, Lifetime
 from ....likelihood.causes_within import Quadrature
@@ -134,7 +135,8 @@ def record(space: Reparametrisation, origin: Array, factor: Array) -> tuple[tupl
     terms += [_rows_of(prior_factor, point, places.total) for prior_factor in posterior.prior.factors]
     scratch, sums = _Scratch(places.n_values), []
     for part in chain.from_iterable(map(_parted, posterior.likelihood.contributions)):
-        if totals := Totals.of(part, posterior.layout.predictor, order=1):
+        has_long_sums = without_linear_sums(part.graph, set(arguments(part.graph)[0]), set(part.inputs), 0)[1]
+        if not has_long_sums and (totals := Totals.of(part, posterior.layout.predictor, order=1)):
             sums.append(_summing(totals, point))
             continue
         rows = posterior.layout.predictor.sparse(part.stratum, part.x)
@@ -144,6 +146,7 @@ def record(space: Reparametrisation, origin: Array, factor: Array) -> tuple[tupl
             steps = _over_nodes(term, part.quadrature, *scratch.take(2, len(part.weight)))
         elif part.exposure:
             steps = _on_time_scales(term, part.exposure, point[posterior.layout.predictor.coefficients], scratch)
+        steps = [simpler for step in steps for simpler in _with_sums_as_arguments(step, scratch)]
         definitions += steps[:-1]
         terms.append(steps[-1])
 
@@ -206,6 +209,58 @@ def _on_time_scales(term: _Rows, exposure: Exposure, coefficients: Array, scratc
     total = SparseRows(np.zeros((n_rows, 1)), np.zeros(1, int), chance[:, None], np.ones((n_rows, 1)))
     last = term._replace(graph=call("log", var("u0")), parameters=total, inputs={})
     return [*steps, _Rows(exp(graph), parameters, inputs, chance[row]), last]
+
+
+def _with_sums_as_arguments(rows: _Rows, scratch: _Scratch) -> list[_Rows]:
+    """Rows for the factors of the graph's long linear sums; and last, the same rows with each sum as an argument.
+
+    Only parameters that no coefficient moves count as factors, so each factor is computed once for a group.
+    """
+    sparse, inputs = rows.parameters, rows.inputs
+    n_rows, n_parameters = sparse.offset.shape
+    unmoved = {f"u{j}" for j in np.flatnonzero(np.bincount(sparse.parameter) == 1)}
+    graph, sums = without_linear_sums(rows.graph, unmoved, set(inputs), first=n_parameters)
+    if not sums:
+        return [rows]
+    steps, places = _factors([term.of_parameters for terms in sums for term in terms], sparse, scratch)
+    parameter, position, value = [sparse.parameter], [sparse.position], [sparse.value]
+    for k, terms in enumerate(sums, n_parameters):
+        with np.errstate(all="ignore"):
+            columns = numpy_kernel([term.of_inputs for term in terms], list(inputs))(as_is, *inputs.values())
+        matrix, sources = np.column_stack(columns), np.column_stack([places[term.of_parameters] for term in terms])
+        if np.count_nonzero(matrix, axis=1).max() == 1:  # each row picks one term, as a failure picks its piece's rate
+            picked = np.abs(matrix).argmax(axis=1, keepdims=True)
+            matrix, sources = (np.take_along_axis(array, picked, axis=1) for array in (matrix, sources))
+        parameter.append(np.full(matrix.shape[1], k))
+        position.append(sources)
+        value.append(matrix)
+    offset = np.hstack([sparse.offset, np.zeros((n_rows, len(sums)))])
+    widened = SparseRows(offset, np.concatenate(parameter), np.hstack(position), np.hstack(value))
+    return [*steps, rows._replace(graph=graph, parameters=widened)]
+
+
+def _factors(factors: list[Node], sparse: SparseRows, scratch: _Scratch) -> tuple[list[_Rows], dict[Node, Array]]:
+    """Rows that compute these graphs of unmoved parameters, and the place of each one's value for each row."""
+    reads = {factor: sorted(int(name.removeprefix("u")) for name in factor.variables) for factor in factors}
+    entry = np.unique(sparse.parameter, return_index=True)[1]
+    columns = sparse.offset, sparse.position[:, entry], sparse.value[:, entry]
+    used = np.unique(np.concatenate(list(reads.values())))
+    key = np.hstack([column[:, used] for column in columns])
+    _, distinct, kind_of_row = np.unique(key, axis=0, return_index=True, return_inverse=True)
+    alike: dict[Node, list[Node]] = {}
+    for factor, parameters in reads.items():
+        alike.setdefault(substitute(factor, {f"u{j}": var(f"u{k}") for k, j in enumerate(parameters)}), []).append(
+            factor
+        )
+    steps, places = [], dict[Node, Array]()
+    for graph, members in alike.items():
+        offset, position, value = (
+            np.vstack([c[np.ix_(distinct, reads[factor])] for factor in members]) for c in columns
+        )
+        targets = scratch.take(len(members), len(distinct))
+        steps.append(_Rows(graph, SparseRows(offset, np.arange(offset.shape[1]), position, value), {}, targets.ravel()))
+        places.update(zip(members, targets[:, kind_of_row], strict=True))
+    return steps, places
 
 
 def _affine(origin: Array, factor: Array) -> SparseRows:
