@@ -97,6 +97,7 @@ from .planning.sample_size import sample_size as sample_size
 from .planning.stress.plan import optimal_stress_plan as optimal_stress_plan
 from .planning.stress.result import StressPlan as StressPlan
 from .planning.trial import PlanCheck as PlanCheck
+from .priors import LKJ as LKJ
 from .priors import Beta as Beta
 from .priors import BetaGamma as BetaGamma
 from .priors import FormulaPrior as FormulaPrior

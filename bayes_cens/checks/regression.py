@@ -152,7 +152,7 @@ def _freed(fit: MLE, design: Design, targets: Iterable[str]) -> Model:
         if block.target.stretch is None and block.target.name not in targets:
             terms.setdefault(block.target.name, []).append(block.terms.formula)
     for name, formula in model.formulas.items():
-        random = (":".join(f"`{column}`" for column in columns) for columns in split_formula(formula)[1])
+        random = (":".join(f"`{column}`" for column in part.columns) for part in split_formula(formula)[1])
         terms.setdefault(name, []).extend(f"(1 | {factor})" for factor in random)
     formulas = {name: " + ".join(summands) for name, summands in terms.items() if summands}
     return model.replace(formula=formulas, shared=(), priors=None)

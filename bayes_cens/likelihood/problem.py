@@ -199,9 +199,10 @@ class Problem:
         if design.histories and self.layout.n_groups > 1 and not self.model.shared:
             lines.append("Each group has parameters of its own. If only their profiles differ, give shared=")
         for term in design.random:
-            lines.append(
-                f"Random effects of {term.label}: {len(term.levels):,} levels, normal on the log or logit scale"
-            )
+            meaning = self.layout.effect_distribution.meaning
+            lines.append(f"Random effects of {term.label}: {len(term.levels):,} levels, {meaning}")
+        if any(term.rank and term.slope and not term.slope.mean for term in design.random):
+            lines.append("The sd and the correlations of an intercept beside random slopes are at the covariates' mean")
         if has_late_batches(self.layout, self.data):
             lines.append(_LATE_ENTRY["batch" if selects_batches(self.layout, self.rows) else "unit"])
         return lines + [f"arrhenius reads {name!r} as {unit}" for name, unit in design.temperatures.items()]

@@ -13,6 +13,7 @@ from ..lifetimes import Lifetime
 from ..lifetimes.composed import Composed
 from ..lifetimes.flexible import Flexible
 from ..lifetimes.keys import COEFFICIENT, EFFECT, EFFECT_SD
+from ..model.effects.random_terms import RandomTerm
 from ..model.layout import Layout
 from ..model.regression.design import Design
 from ..model.regression.parsing.stresses import DEFINITIONS
@@ -93,7 +94,7 @@ def _regression(layout: Layout, design: Design) -> Iterator[str]:
             for block in blocks
             for term, centre in zip(block.names, block.centre.round(12), strict=False)
         ]
-        terms += [f"{EFFECT}[{term.label}]" for term in design.random if term.target.name == name]
+        terms += [_random_summand(term) for term in design.random if term.target.name == name]
         if terms:
             summands = (Equation(f"{'+' if k else 'eta ='} {term}") for k, term in enumerate(terms))
             yield Text(_action(target, layout.lifetime), ", where ", Text.joining(" ", summands), ".")
@@ -107,8 +108,21 @@ def _regression(layout: Layout, design: Design) -> Iterator[str]:
             yield Text("Here ", Equation(definition), ".")
     yield from (f"The temperature {name} is given in {unit}." for name, unit in design.temperatures.items())
     for term in design.random:
-        effect = Equation(f"{EFFECT}[{term.label}] ~ Normal(0, {EFFECT_SD}[{term.label}])")
+        effect = Equation(layout.effect_distribution.written(f"{EFFECT}[{term.label}]", f"{EFFECT_SD}[{term.label}]"))
         yield Text(f"Each of the {len(term.levels):,} levels of {term.name} has an independent ", effect, ".")
+    if correlations := layout.names[layout.correlations]:
+        partial = ", where 'given' marks a partial correlation" if any(term.rank > 1 for term in design.random) else ""
+        yield (
+            "Within a level, however, the effects are jointly normal, and are correlated by "
+            f"{_in_words(correlations)}{partial}."
+        )
+
+
+def _random_summand(term: RandomTerm) -> str:
+    if (slope := term.slope) is None:
+        return f"{EFFECT}[{term.label}]"
+    origin = round(slope.terms.centre[slope.column] - slope.mean, 12)
+    return f"{EFFECT}[{term.label}] * ({signed_sum([(1, slope.name), (-origin, '')], 7)})"
 
 
 def _action(target: Target, lifetime: Lifetime) -> Text:

@@ -10,14 +10,27 @@ from typing import Any
 
 from .._util.arguments import choice
 from .._util.display import Card, Shown
+from .._util.former import has_no_effect
 from ..data.records import Records
 from ..errors import InputError, listed
 from ..lifetimes import POSITIVE, REAL, Lifetime, ParameterSpec, get_family
 from ..lifetimes.composed.base import dotted
 from ..lifetimes.composed.proportional import HAZARD, ODDS, with_multipliers
-from ..lifetimes.keys import COEFFICIENT, EFFECT, EFFECT_SD, parameter_key, split_key, split_label, stated_quantity
+from ..lifetimes.keys import (
+    COEFFICIENT,
+    EFFECT,
+    EFFECT_CORR,
+    EFFECT_SD,
+    parameter_key,
+    split_key,
+    split_label,
+    stated_quantity,
+)
 from ..priors import Prior, as_prior
+from ..priors.correlations import CORRELATION
+from ..priors.effects import DISTRIBUTIONS
 from .earlier import Earlier, EarlierTest
+from .effects.random_terms import check_frailties
 from .regression.parsing.formula import check_formula, split_formula
 from .regression.targets import TIME, Target, is_multiplier, is_time
 
@@ -51,6 +64,9 @@ class Model(Shown):
         What late entry selects, if the formula has a random effect. `"batch"`: a batch is on record only if all its
         units survived to their entry times. `"unit"`: every batch is on record, with those of its units that did.
         The default is `"batch"`, except for start-stop rows and for several random terms.
+    effects
+        The distribution of the random effects. `"normal"` serves any formula. `"gamma"` serves random intercepts on a
+        hazard: each batch's hazard is multiplied by a gamma frailty, with mean 1 and variance `effect_sd` squared.
 
     Examples
     --------
@@ -66,6 +82,7 @@ class Model(Shown):
     priors: Mapping[str, Prior]
     formula: str | Mapping[str, str] | None
     late_entry: str | None = None
+    effects: str = "normal"
 
     def __init__(
         self,
@@ -76,6 +93,7 @@ class Model(Shown):
         priors: Any = None,
         formula: str | Mapping[str, str] | None = None,
         late_entry: str | None = None,
+        effects: str = "normal",
     ):
         family = get_family(family)
         vars(self).update(late_entry=None if late_entry is None else choice("late_entry", late_entry, LATE_ENTRY))
@@ -92,6 +110,12 @@ class Model(Shown):
         vars(self).update(formula=_checked_formula(formula, family))
         for target in () if family.awaits_causes else self.formulas.keys() - {TIME}:
             Target.of(target, self.lifetime)
+        if choice("effects", effects, DISTRIBUTIONS) != "normal" and EFFECT_SD not in self._vectors:
+            has_no_effect("effects", "without a random term in the formula, such as (1 | id)")
+            effects = "normal"
+        vars(self).update(effects=effects)
+        if effects == "gamma":
+            check_frailties(self._stated_formulas, family)
         if TIME in self.formulas and family.series:
             raise InputError(
                 f"A plain formula stretches time, but the cuts or knots of {family.name} are fixed times. Let the "
@@ -175,7 +199,7 @@ class Model(Shown):
         if name == COEFFICIENT:
             return ParameterSpec(name, REAL)
         if name in self._vectors:
-            return ParameterSpec(name, POSITIVE)
+            return ParameterSpec(name, CORRELATION if name == EFFECT_CORR else POSITIVE)
         return self.family.specs[self.family.parameters.index(self.family.named(name)[0])]
 
     @property
@@ -202,8 +226,9 @@ class Model(Shown):
     @property
     def _vectors(self) -> list[str]:
         """The names that cover the formulas' parameters."""
-        is_random = any(split_formula(text)[1] for text in self._stated_formulas.values())
-        return [COEFFICIENT, EFFECT_SD] if is_random else [COEFFICIENT] if self.formula else []
+        random = [part for text in self._stated_formulas.values() for part in split_formula(text)[1]]
+        has = {COEFFICIENT: self.formula, EFFECT_SD: random, EFFECT_CORR: any(part.slopes for part in random)}
+        return [name for name in has if has[name]]
 
     @property
     def earlier(self) -> Earlier | None:
@@ -220,8 +245,8 @@ class Model(Shown):
         Parameters
         ----------
         **changes
-            New values of `family`, `shared`, `fixed`, `priors`, `formula` or `late_entry`. Each takes the place of the
-            whole old one.
+            New values of `family`, `shared`, `fixed`, `priors`, `formula`, `late_entry` or `effects`. Each takes the
+            place of the whole old one.
 
         Examples
         --------
@@ -288,7 +313,8 @@ class Model(Shown):
         parts = [self.family.name]
         parts += [f"shared {' and '.join(self.shared)}"] if self.shared else []
         parts += [listed(f"{key} = {value:g}" for key, value in self.fixed.items())] if self.fixed else []
-        return ", ".join(parts + [f"{key} ~ {text}" for key, text in self._stated_formulas.items()])
+        parts += [f"{key} ~ {text}" for key, text in self._stated_formulas.items()]
+        return ", ".join(parts if self.effects == "normal" else [*parts, f"{self.effects} frailty"])
 
     def card(self) -> Card:
         priors = [f"Prior: {key} ~ {prior}" for key, prior in self.priors.items()]
@@ -306,6 +332,7 @@ class Model(Shown):
             self.earlier or dict(self.priors),
             self.plain_formula,
             self.late_entry,
+            self.effects,
         )
 
 
@@ -340,8 +367,16 @@ def _is_plain_name(family: Lifetime, name: str) -> bool:
     return name not in family.parameters and (is_unlabelled or name in family.series)
 
 
-def _rebuild(family: Lifetime, shared: Any, fixed: Any, priors: Any, formula: Any, late_entry: Any = None) -> Model:
-    return Model(family, shared, fixed=fixed, priors=priors, formula=formula, late_entry=late_entry)
+def _rebuild(
+    family: Lifetime,
+    shared: Any,
+    fixed: Any,
+    priors: Any,
+    formula: Any,
+    late_entry: Any = None,
+    effects: str = "normal",
+) -> Model:
+    return Model(family, shared, fixed=fixed, priors=priors, formula=formula, late_entry=late_entry, effects=effects)
 
 
 def is_set_of_priors(given: Any) -> bool:

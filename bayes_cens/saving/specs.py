@@ -325,6 +325,7 @@ def model_spec(model: Model, to_rebuild: bool = True) -> Spec:
         "formula": model.plain_formula,
         **({"formula_rules": 1} if isinstance(model.formula, Format1Formula) else {}),
         **({"late_entry": model.late_entry} if model.late_entry else {}),
+        **({"effects": model.effects} if model.effects != "normal" else {}),
         **({"earlier": _earlier_spec(model.earlier)} if model.earlier else {}),
     }
 
@@ -341,8 +342,8 @@ def model_from(spec: Spec, families: Sequence[Lifetime]) -> Model:
         tests = tuple(EarlierTest(data_from(data), weight) for data, weight in earlier["tests"])
         priors = Earlier(priors, tests, earlier["model"])
     formula = Format1Formula(spec["formula"]) if spec.get("formula_rules") == 1 else spec["formula"]
-    late_entry = spec.get("late_entry")
-    return Model(family, spec["shared"], fixed=spec["fixed"], priors=priors, formula=formula, late_entry=late_entry)
+    optional = {name: spec[name] for name in ("late_entry", "effects") if name in spec}
+    return Model(family, spec["shared"], fixed=spec["fixed"], priors=priors, formula=formula, **optional)
 
 
 def problem_spec(problem: Problem) -> Spec:

@@ -37,6 +37,7 @@ VARIANTS = {"type II": {"type II": 1, "blocks": 1}, "newton": {"newton": 3, "ord
 VARIANTS["on time"] = {"on time": 1.5, "on the hazard": 1, "on the odds": 0.7}
 _LOCATION_SCALE = 0.12  # the share of plain families, cures and mixtures that are made of the normal, sev or logistic
 VARIANTS |= {"type I": {"type I": 1, "start-stop": 1.5}, "mixed": {"mixed": 1, "weighted": 1.5}}
+VARIANTS["batches"] = {"batches": 1, "frailty": 1, "slopes": 0.7}
 _RUNS = {"importance": {"ess": 1000}, "metropolis": {"draws": 2500}, "nuts": {"draws": 600, "cores": 1}}
 _FLEXIBLE_SHARE = 0.15
 _Z = np.linspace(-8, 8, 641)
@@ -76,7 +77,7 @@ def _perhaps_location_scale(rng, lifetime):
 
 def _made_flexible(rng, lifetime, structure):
     """Some lifetimes get a piecewise hazard or a spline, unless the model stretches time."""
-    if rng.random() > _FLEXIBLE_SHARE or structure in ("on time", "steps", "ramp", "batches"):
+    if rng.random() > _FLEXIBLE_SHARE or structure in ("on time", "steps", "ramp", "batches", "slopes"):
         return lifetime
     flexible = pick(rng, dict.fromkeys(oracle.FLEXIBLE, 1))
     if isinstance(lifetime, str):
@@ -143,6 +144,20 @@ class Case:
     def scales_with_time(self):
         return self.family.time_power.any() and not self.family.series
 
+    @property
+    def has_effects(self):
+        return self.structure in VARIANTS["batches"]
+
+    def effect(self, values, z, other_z=0.0, x=0.0):
+        """What a batch with standard normal scores adds to log life at the centred `x`, or to the log hazard."""
+        sd = values.get("effect_sd[batch]", values.get("effect_sd[hazard ~ batch]", values.get("effect_sd")))
+        if self.structure == "frailty":
+            sd = np.maximum(sd, 1e-5)
+            frailty, tail = stats.gamma(sd**-2.0, scale=sd**2), special.ndtr(-np.abs(z))
+            return np.log(np.maximum(np.where(z < 0, frailty.ppf(tail), frailty.isf(tail)), 1e-300))
+        slope, r = values.get("effect_sd[x | batch]", 0.0), values.get("effect_corr[1, x | batch]", 0.0)
+        return sd * z + slope * x * (r * z + np.sqrt(1 - r**2) * other_z)
+
     @cached_property
     def life(self):
         """A typical life, which also sets the times of the stress profile."""
@@ -151,7 +166,10 @@ class Case:
     @cached_property
     def truth(self):
         slope = -0.5 if self.structure in ("steps", "ramp") else 0.3
-        return _truth(self.rng(2), self.lifetime, self.life) | {"coef": slope, "effect_sd": 0.4}
+        of_slopes = (
+            {"effect_sd[x | batch]": 0.3, "effect_corr[1, x | batch]": 0.5} if self.structure == "slopes" else {}
+        )
+        return _truth(self.rng(2), self.lifetime, self.life) | {"coef": slope, "effect_sd": 0.4} | of_slopes
 
     @cached_property
     def singled_out(self):
@@ -177,6 +195,8 @@ class Case:
             "steps": {"formula": "x"},
             "ramp": {"formula": "x"},
             "batches": {"formula": "(1 | batch)"},
+            "frailty": {"formula": {"hazard": "(1 | batch)"}, "effects": "gamma"},
+            "slopes": {"formula": "x + (1 + x | batch)"},
         }.get(self.structure, {"formula": {self.multiplied: "x"}} if self.multiplied else {})
         priors = {key: prior for key, (prior, _) in self.priors.items()} if self.has_priors else None
         priors = {self.ordered: bc.Ordered()} if self.engine == "ordered" else priors
@@ -191,7 +211,7 @@ class Case:
     def priors(self):
         """By parameter: the library's prior, and SciPy's twin of it."""
         names = [name for name in self.family.parameters if self.structure != "fixed" or name != self.singled_out.name]
-        names += {"batches": ["effect_sd"]}.get(self.structure, ["coef"] * (self.structure in _WITH_X))
+        names += ["effect_sd"] * self.has_effects + ["coef"] * (self.structure in _WITH_X)
         found = {}
         for name in names:
             value = self.truth[name]
@@ -201,7 +221,7 @@ class Case:
                 found[name] = bc.Normal(value, 0.5), stats.norm(value, 0.5)
             else:
                 found[name] = bc.Gamma(6, 6 / value), stats.gamma(6, scale=value / 6)
-        return found
+        return found | ({"effect_corr": (bc.LKJ(2), stats.beta(2, 2, -1, 2))} if self.structure == "slopes" else {})
 
     def stress(self, unit=1.0):
         times = unit * self.life * np.array([0.5, 1.0])
@@ -218,6 +238,8 @@ class Case:
         if self.structure == "on a parameter":
             name = self.singled_out.name
             given[name] = from_real(name, to_real(name, given[name]) + coef * (x - centre))
+        if self.structure == "frailty":
+            return oracle.law_of(self.lifetime, given | {"hazard": np.exp(effect)})
         if self.multiplied:
             return oracle.law_of(self.lifetime, given | {self.multiplied: np.exp(coef * (x - centre))})
         law = oracle.law_of(self.lifetime, given)
@@ -243,17 +265,19 @@ class Case:
 
     def loglik(self, data, values, centre=0.0, z=_Z):
         """At values that are numbers, or arrays of draws with shape (draws, 1). Effects are integrated out."""
-        if self.structure != "batches":
+        if not self.has_effects:
             laws = enumerate(self.laws_of_rows(data, values, centre))
             count = data.count * (1 if data.weight is None else data.weight * self.weight_scale)
             return sum(count[i] * np.subtract(*oracle.log_chances(law, data, i)) for i, law in laws)[..., 0]
-        sd = next(value for name, value in values.items() if name.startswith("effect_sd"))
-        law, total = self.law(values, effect=np.multiply.outer(z, sd + np.zeros(1))), 0.0
-        log_weights = special.log_softmax(-(z**2) / 2).reshape(-1, *[1] * max(np.ndim(sd), 1))
+        has_slopes, shape = self.structure == "slopes", (-1, *[1] * max(1, *map(np.ndim, values.values())))
+        scores = [axis.reshape(shape) for axis in (np.meshgrid(z[::2], z[::2]) if has_slopes else (z, 0 * z))]
+        log_weights, total = special.log_softmax(-(scores[0] ** 2 + scores[1] ** 2) / 2), 0.0
+        x = data.covariates.x.to_numpy() if has_slopes else np.zeros(len(data))
+        laws = {at: self.law(values, None, at, self.effect(values, *scores, at - centre), centre) for at in set(x)}
         for rows in data.covariates.groupby("batch").indices.values():
-            chances = [(data.count[i], *oracle.log_chances(law, data, i)) for i in rows]
+            chances = [(data.count[i], *oracle.log_chances(laws[x[i]], data, i)) for i in rows]
             seen, on_record = (sum(row[0] * row[k] for row in chances) + 0 * log_weights for k in (1, 2))
-            if self.rows == "late entry":  # which selects whole batches
+            if self.rows == "late entry" and not has_slopes:  # which selects whole batches
                 total += special.logsumexp(seen + log_weights, 0) - special.logsumexp(on_record + log_weights, 0)
             else:
                 total += special.logsumexp(
@@ -266,14 +290,15 @@ class Case:
         rng = self.rng(3)
         n = int(rng.choice([12, 30, 60])) + 30 * (not isinstance(self.lifetime, str))
         group, x, batch = np.resize(["A", "B"], n), np.resize([-1.0, 0, 1], n), np.arange(n) * (n // 5) // n
-        effect = rng.normal(0, 0.4, n)[batch] * (self.structure == "batches")
+        scores = rng.normal(size=n)[batch], self.rng(9).normal(size=n)[batch]
+        effect = self.effect(self.truth, *scores, x) * self.has_effects
         x = x if self.structure in _WITH_CONSTANT_X else None if self.stress() else 0.0
         with np.errstate(all="ignore"):
             law = self.law(self.truth, None, x, effect)
             life, cause = _lives(rng, law, n, self.life)
         has_groups = self.structure in ("groups", "shared")
         if self.rows == "start-stop":
-            columns = {"group": group} if has_groups else {"batch": batch} if self.structure == "batches" else {}
+            columns = {"group": group} if has_groups else {"batch": batch} if self.has_effects else {}
             return self._in_start_stop_rows(rng, life, cause, x, effect, columns)
         if self.rows == "blocks":
             lower, upper, more = _observed_in_blocks(rng, life, group == "A", None if has_groups else "block")
@@ -283,7 +308,7 @@ class Case:
         cause = np.where(np.isinf(upper), None, np.where(rng.random(n) < rng.choice([0, 0.25]), "unknown", cause))
         columns = {"cause": cause} if self.family.modes else {}
         columns |= {"group": group} if has_groups else {}
-        table = pd.DataFrame({"batch": batch} if self.structure == "batches" else {"x": x} if np.ndim(x) else {})
+        table = pd.DataFrame(({"batch": batch} if self.has_effects else {}) | ({"x": x} if np.ndim(x) else {}))
         table = table.assign(block=group) if self.rows == "blocks" and not has_groups else table
         return bc.LifeData(
             lower[is_seen],
@@ -345,7 +370,7 @@ class Case:
         return data.replace(**arguments), unit
 
 
-_WITH_CONSTANT_X = ("on time", "on a parameter", "on the hazard", "on the odds")
+_WITH_CONSTANT_X = ("on time", "on a parameter", "on the hazard", "on the odds", "slopes")
 _WITH_X = (*_WITH_CONSTANT_X, "steps", "ramp")
 
 
@@ -353,6 +378,8 @@ def _link(name):
     last = name.split("[")[0].split(".")[-1]
     if last in ("fraction", "weight"):
         return special.logit, special.expit
+    if last == "effect_corr":
+        return np.arctanh, np.tanh
     return (np.positive, np.positive) if last in ("mu", "q", "level", "coef") else (np.log, np.exp)
 
 

@@ -12,7 +12,9 @@ from tests.combinations.cases import Case
 
 def is_quick(case):
     is_nested = not isinstance(case.lifetime, str) and not all(isinstance(part, str) for part in case.lifetime)
-    return case.engine not in ("nuts", "metropolis") and case.structure not in ("batches", "ramp") and not is_nested
+    return (
+        case.engine not in ("nuts", "metropolis") and case.structure != "ramp" and not (case.has_effects or is_nested)
+    )
 
 
 def first(n, wanted):
@@ -30,6 +32,13 @@ def first(n, wanted):
 def test_an_answer_is_right_or_warned_of_or_refused(case):
     outcome = driver.run(case)
     assert outcome.kind != "failure", "\n".join([outcome.title, *outcome.details])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "structure", "engine"), [(2, "frailty", "newton"), (3, "slopes", "importance")])
+def test_frailties_and_random_slopes_are_right(seed, structure, engine):
+    outcome = driver.run(Case(seed, "weibull", "late entry", structure, engine, has_priors=engine == "importance"))
+    assert outcome.kind == "right", outcome.details
 
 
 @pytest.mark.parametrize(

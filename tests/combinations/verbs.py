@@ -49,7 +49,7 @@ class Trial:
         self.x = None if case.stress() and self.rng.random() < 0.5 else 0.5
         self.at = {"at": case.stress() if self.x is None else {"x": self.x}} if design and design.blocks else {}
         self.time = float(np.median(self.data.lower[self.data.lower > 0]))
-        self.has_effects = case.structure == "batches"
+        self.has_effects = case.has_effects
         # A rule over the effects meets a kink or a jump at each threshold, and converges slowly there.
         self.is_rough = self.has_effects and bool(case.family.thresholds)
 
@@ -65,8 +65,12 @@ class Trial:
     def law(self, values, x=None):
         """Of a new unit at `x`, or else at `self.at`."""
         z = np.linspace(-9, 9, 1441 if self.is_rough else 361)
-        effect = values["effect_sd[batch]"] * z[:, None] if self.has_effects else 0.0
-        law = self.case.law(values, self.group.get("group"), self.x if x is None else x, effect, self.centre)
+        x, effect = self.x if x is None else x, 0.0
+        if self.case.structure == "slopes":  # the two scores' parts add up to one normal effect
+            effect = z[:, None] * np.hypot(*(self.case.effect(values, *unit, x - self.centre) for unit in np.eye(2)))
+        elif self.has_effects:
+            effect = self.case.effect(values, z[:, None])
+        law = self.case.law(values, self.group.get("group"), x, effect, self.centre)
         return oracle.averaged(law, special.softmax(-(z**2) / 2)) if self.has_effects else law
 
     def loglik(self, values):
@@ -173,6 +177,10 @@ def _quantities(trial):
     ]
     if trial.case.family.may_be_negative:  # the oracle integrates over positive times only
         pairs = [pair for pair in pairs if hasattr(pair[0], "time") or isinstance(pair[0], bc.Quantile)]
+    if trial.case.structure == "frailty":  # the rule over frailties cuts off the heavy tail that decides a moment
+        pairs = [
+            pair for pair in pairs if isinstance(pair[0], bc.Reliability | bc.Quantile | bc.Hazard | bc.RestrictedMean)
+        ]
     if trial.case.family.modes:
         pairs += [
             (bc.Incidence(time, "a", **where), lambda law: oracle.integral(law, lambda t: law.pdf(t, "a"), 0, time))
