@@ -153,8 +153,7 @@ class Distribution(Core):
             raise InputError(f"q must lie between 0 and 1, not {q}.")
         inner, (first, last) = np.where((share > 0) & (share < 1), share, 0.5), self.log_ends()
         y = np.where(share == 0, first, np.where(share == 1, last, self.log_time_at(np.log(-np.log1p(-inner)))))
-        with np.errstate(over="ignore"):
-            return np.asarray(np.exp(y))[()]
+        return np.exp(np.where(y > -LOG_ZERO, np.inf, y))[()]  # a search for a root out there only meets an overflow
 
     def median(self) -> Array:
         """The time by which half of the units have failed."""

@@ -25,6 +25,7 @@ class Core(ABC):
     may_never_fail = False
     may_be_negative = False  # whether F(0) > 0. A negative life has the log time -inf
     is_smooth = False  # whether one quadrature rule over its quantiles is accurate; if not, integrals use panels
+    fixed_breakpoints: tuple[float, ...] = ()  # the log times of any cuts or knots that no parameter moves, in order
 
     @abstractmethod
     def __getitem__(self, key: Any) -> Self:

@@ -8,12 +8,12 @@ from __future__ import annotations
 from functools import partial
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import eval_legendre, logsumexp
 
 from .._util.arguments import Array
 from ..formulas import log1mexp
 from ..numerics.logs import log_hazard_of
-from ..numerics.quadrature import tanh_sinh
+from ..numerics.quadrature import gauss_legendre, tanh_sinh
 from . import panels
 from .core import Core, in_chunks
 
@@ -22,7 +22,9 @@ _SAME_POWER = 1e-9
 _HAS_NO_MEAN = 1e-6  # survival must fall faster than time grows, by this much in its power
 _MIDDLE = 3  # nodes to either side of the median, which measure a distribution's spread
 _BEFORE_A_HORIZON = np.append(0, np.geomspace(0.02, 36, 14))  # further edges of panels, in log time
-_STEPS_TO_A_HORIZON = 1 / 8, 1 / 32  # of the tanh-sinh rules that are tried before panels
+# The rules that are tried before panels: a tanh-sinh rule's step, and the Gauss-Legendre nodes between fixed breakpoints.
+_RULES_TO_A_HORIZON = (1 / 8, 14), (1 / 32, 40)
+_SAFETY = 100.0  # a factor on the estimated error of those Gauss-Legendre rules
 _CYCLES_PER_NODE, _RELATIVE_ERROR = 0.45, 1e-7  # where those rules' error is bounded, and the bound to be met
 
 
@@ -80,11 +82,15 @@ def log_times_alive_and_lost(distribution: Core, horizon: float) -> Array:
     Each distribution gets the cheapest rule that is accurate for it: a tanh-sinh rule, a finer one, or panels.
     """
     end = np.log(horizon)
+    edges = np.array([*(y for y in distribution.fixed_breakpoints if y < end), end])
 
     def of_column(column: Core) -> Array:
         found, pending = np.empty((column.shape[0], 2)), np.arange(column.shape[0])
-        for step in _STEPS_TO_A_HORIZON:
-            found[pending], is_accurate = _alive_and_lost_by_one_rule(column[pending], end, step)
+        for step, n_nodes in _RULES_TO_A_HORIZON:
+            shares, errors = _alive_and_lost_from_zero(column[pending], edges[0], step) * np.exp(edges[0] - end)
+            if len(edges) > 1:
+                shares, errors = _alive_and_lost_between(column[pending], edges, n_nodes) + np.stack([shares, errors])
+            found[pending], is_accurate = end + np.log(shares), np.all(errors < _RELATIVE_ERROR * shares, axis=-1)
             if not len(pending := pending[~is_accurate]):
                 return found
         found[pending] = in_chunks(partial(_alive_and_lost_in_panels, end=end), column[pending, 0])
@@ -94,8 +100,8 @@ def log_times_alive_and_lost(distribution: Core, horizon: float) -> Array:
         return in_chunks(of_column, distribution, size=1000)
 
 
-def _alive_and_lost_by_one_rule(column: Core, end: float, step: float) -> tuple[Array, Array]:
-    """The two log integrals up to exp(end), shape (n, 2), and whether both are accurate, shape (n,).
+def _alive_and_lost_from_zero(column: Core, end: float, step: float) -> Array:
+    """The two integrals up to exp(end), as shares of that time, and bounds on their errors: shape (2, n, 2).
 
     A tanh-sinh rule is a trapezoid rule, whose error is the Fourier transform of its terms at one cycle per node. The
     transform at a lower frequency is larger, even if S has a kink. Unlike the difference between two rules, its modulus
@@ -106,7 +112,22 @@ def _alive_and_lost_by_one_rule(column: Core, end: float, step: float) -> tuple[
     sums = np.column_stack([weights, weights * np.cos(angles), weights * np.sin(angles)])
     log_sf = column.value("right", end + log_v)
     shares, real, imaginary = np.stack([np.exp(log_sf) @ sums, -(np.expm1(log_sf) @ sums)]).T
-    return end + np.log(shares), np.all(np.hypot(real, imaginary) < _RELATIVE_ERROR * shares, axis=-1)
+    return np.stack([shares, np.hypot(real, imaginary)])
+
+
+def _alive_and_lost_between(column: Core, edges: Array, n_nodes: int) -> Array:
+    """The same from the first of the `edges` to the last, by a Gauss-Legendre rule between each two.
+
+    All the distributions share the nodes, so whatever depends only on the time is computed once. A rule's relative
+    error is about the square of the integrand's last Legendre coefficients, relative to the first.
+    """
+    (points, weights), half_widths = gauss_legendre(n_nodes), np.diff(edges)[:, None] / 2
+    y, degrees = edges[:-1, None] + half_widths * (1 + points), np.array([0, n_nodes - 2, n_nodes - 1])
+    log_sf = column.value("right", y.ravel()).reshape(-1, *y.shape)
+    integrands = np.stack([np.exp(log_sf), -np.expm1(log_sf)], axis=1) * (half_widths * np.exp(y - edges[-1]))
+    coefficients = integrands @ (weights[:, None] * (2 * degrees + 1) * eval_legendre(degrees, points[:, None]))
+    shares, last = coefficients[..., 0].sum(axis=-1), np.abs(coefficients[..., 1:]).sum(axis=(-1, -2))
+    return np.stack([shares, _SAFETY * last**2 / np.maximum(shares, 1e-300)])
 
 
 def _alive_and_lost_in_panels(column: Core, end: float) -> Array:

@@ -29,6 +29,10 @@ class FromArrays(Distribution):
         self.shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
         self.u = self.arrays[: len(self.lifetime.parameters)]
 
+    @property
+    def fixed_breakpoints(self) -> tuple[float, ...]:  # type: ignore[override]
+        return tuple(sorted({y for leaf in self.lifetime.leaves for y in leaf.lifetime.breakpoints}))
+
     def with_arrays(self, arrays: Sequence[Any]) -> Self:
         other = copy.copy(self)
         other._hold(arrays)

@@ -47,6 +47,9 @@ def figure_maker[**P](draw: Callable[P, Figure]) -> Callable[P, Figure]:
     @wraps(draw)
     @clocked("Drawing")
     def make(*args: P.args, **kwargs: P.kwargs) -> Figure:
+        # The first figure starts pyplot's backend. Inside the context below, a notebook's settings would be undone on
+        # exit, and the user's own figures would no longer show.
+        plt.close(plt.figure())
         already_open = set(plt.get_fignums())
         try:
             with plt.rc_context(_RC), np.errstate(all="ignore"):  # type: ignore[arg-type]

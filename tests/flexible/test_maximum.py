@@ -204,3 +204,19 @@ def test_the_hazard_plot_has_upright_steps_and_a_band_over_an_empty_piece():
     np.testing.assert_allclose([time[:-1][is_step], time[1:][is_step]], [[4, 8]] * 2)
     x, y = ax.collections[0].get_paths()[0].vertices.T
     assert y[(x > 5) & (x < 7)].max() == pytest.approx(3.841459 / 2 / 12, rel=1e-3)
+
+
+@pytest.mark.parametrize("family", ["spline(knots=3)", "spline(knots=2, scale=odds)", "piecewise(6)"])
+@pytest.mark.parametrize("key", ["hazard", "odds"])
+def test_the_restricted_mean_is_integrated_between_the_knots(family, key):
+    fit = bc.fit_mle(bc.Model(family, formula={key: "karnofsky"}), bc.load_dataset("veterans"))
+    knots = [time for time in np.exp(fit.model.family.breakpoints) if time < 365]
+    for at in ({"karnofsky": 10}, {"karnofsky": 99}):
+        expected = integrate.quad(fit.distribution(at).sf, 0, 365, points=knots, epsabs=0, epsrel=1e-10)[0]
+        assert fit.estimate(bc.RestrictedMean(365, at=at)).estimate.item() == pytest.approx(expected, rel=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore::bayes_cens.FitWarning")
+def test_a_last_rate_of_zero_leaves_the_predicted_life_unbounded():
+    fit = bc.fit_mle(bc.Piecewise([5]), bc.LifeData.from_times([1, 2, 3, 9, 9], [1, 1, 1, 0, 0]))
+    assert fit.predict_life().upper.item() == np.inf

@@ -198,7 +198,10 @@ class ProportionalOdds(Multiplied):
     written_link = "odds of failure", "(1 - S(t)) / S(t)"
 
     def _link_of(self, graphs: Graphs) -> Node:
-        return n.sub(graphs["left"], graphs["right"])
+        right, left = graphs["right"], graphs["left"]
+        if (softplus := n.neg(right)).op == "softplus" and left is g.log_share(softplus.args[0]):
+            return softplus.args[0]  # the baseline is written in its log odds already, as the log-logistic is
+        return n.sub(left, right)
 
     def _at_link(self, z: Node) -> tuple[Node, Node, Node]:
         right, left = g.log_share(n.neg(z)), g.log_share(z)
