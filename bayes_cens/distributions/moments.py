@@ -22,7 +22,7 @@ _SAME_POWER = 1e-9
 _HAS_NO_MEAN = 1e-6  # survival must fall faster than time grows, by this much in its power
 _MIDDLE = 3  # nodes to either side of the median, which measure a distribution's spread
 _BEFORE_A_HORIZON = np.append(0, np.geomspace(0.02, 36, 14))  # further edges of panels, in log time
-# The rules that are tried before panels: a tanh-sinh rule's step, and the Gauss-Legendre nodes between fixed breakpoints.
+# The rules to try before panels: a tanh-sinh rule's step, and the Gauss-Legendre nodes between fixed breakpoints.
 _RULES_TO_A_HORIZON = (1 / 8, 14), (1 / 32, 40)
 _SAFETY = 100.0  # a factor on the estimated error of those Gauss-Legendre rules
 _CYCLES_PER_NODE, _RELATIVE_ERROR = 0.45, 1e-7  # where those rules' error is bounded, and the bound to be met

@@ -72,7 +72,8 @@ def forest(fit: Fit, of: Of = None, prob: float = 0.95, *, interval: str | None 
     ax.hlines(rows, lower, upper, color=colour)
     ax.plot(centre, rows, "s", color=colour, markersize=5)
     for is_open, end, marker in ((lower == left, left, "<"), (upper == right, right, ">")):
-        ax.plot(np.full(is_open.sum(), end), rows[is_open], marker, color=colour, clip_on=False)
+        for row in rows[is_open]:
+            ax.plot(end, row, marker, color=colour, clip_on=False)
     ax.set(xlim=(left, right), ylim=(len(rows) - 0.5, -0.5), xlabel=what)
     ax.set_yticks(rows, [style.text(label, 44) for label in labels])
     ax.tick_params(axis="y", length=0)

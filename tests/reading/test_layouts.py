@@ -107,9 +107,9 @@ def test_a_given_scheme_is_checked():
 
 def test_every_data_set_has_its_source_and_scheme():
     table = bc.datasets()
-    assert len(table) == 18
+    assert len(table) == 19
     assert table.source.str.contains(r"\(\d{4}\)").all()
-    assert all(bc.load_dataset(name).scheme is not None for name in table.index)
+    assert [name for name in table.index if bc.load_dataset(name).scheme is None] == ["veterans"]  # a clinical trial
     assert table.loc[["jute_scheme1", "bladder_r40", "myeloma"], ["units", "failures"]].values.tolist() == [
         [60, 25],
         [128, 40],
