@@ -8,12 +8,17 @@ import pandas as pd
 from .._util.arguments import Array
 from ..data.records import Records
 from ..distributions import Distribution, Truncated
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..model.layout import Layout
 from ..model.life import Life
 from ..results import Fit
 
 _LOG_HAZARD_AT_THE_MEDIAN = float(np.log(np.log(2)))
+_FAILURES_PER_BATCH = 3  # with fewer on average, the estimated effects absorb much of the residuals' spread
+_SMALL_BATCHES = (
+    "The batches have so few failures that each estimated effect adapts to its own units. The residuals then vary too "
+    "little, and show trends, even if the model holds. Check the model with plots.survival or compare_models."
+)
 
 
 def cox_snell(layout: Layout, rows: Records, theta: Array) -> tuple[Array, Array]:
@@ -33,7 +38,8 @@ def residuals(fit: Fit) -> pd.DataFrame:
     """Cox-Snell residuals: the cumulative hazard that the fit gives each unit by its time.
 
     If the model holds, they are a censored sample of the unit exponential, whatever the conditions. Each is given its
-    batch's estimated effect.
+    batch's estimated effect. In batches with few failures that effect adapts to the very outcomes that are checked, so
+    the residuals vary too little, and the function warns.
 
     Parameters
     ----------
@@ -59,6 +65,9 @@ def residuals(fit: Fit) -> pd.DataFrame:
         raise InputError("residuals takes a result of fit_mle or fit_bayes.")
     fit.warned()
     layout, rows, theta = fit.problem.layout.with_effects, fit.problem.rows, fit.point()[None]
+    batches = [len(term.levels) for term in layout.design.random] if layout.design else []
+    if fit.data.failures < _FAILURES_PER_BATCH * max(batches, default=0):
+        warn(_SMALL_BATCHES)
     low, high = cox_snell(layout, rows, theta)
     last, sources = rows.last, fit.problem.sources[rows.is_last]
     median = Life.of(layout, last.x).by_row(theta, last.group).log_time_at(np.float64(_LOG_HAZARD_AT_THE_MEDIAN))

@@ -10,6 +10,7 @@ import numpy as np
 from .._util.arguments import Array
 from ..draws import Draws
 from ..errors import InputError
+from ..likelihood.effects.marginal import Marginal
 from ..likelihood.problem import Problem
 from ..model.layout import Layout
 from ..numerics.curvature import covariance, is_on_a_ridge
@@ -18,6 +19,7 @@ from ..schemes import TypeII
 from .intervals.bootstrap import ON_A_BOUND, TOLERATED_LOSS
 from .intervals.fitted import Fitted
 from .intervals.resampling import cannot_be_replayed
+from .predicted_effects import draws_with_effects
 
 # For each parameter. A replay draws every failure, where resampling the rows costs the same for any number of units.
 # That gives limits which are too narrow with few failures, but not with so many.
@@ -90,16 +92,18 @@ def _with_evident_scheme(problem: Problem) -> Problem:
 
 
 def from_the_normal(fitted: Fitted, size: int, rng: np.random.Generator) -> Draws:
-    """Draws of the estimates and of any seen batches' effects, with their large-sample covariance."""
-    has_effects = fitted.problem.layout.integrates
-    centre, cov = (fitted.predicted.theta, fitted.predicted.cov) if has_effects else (fitted.theta, fitted.cov[0])
+    """Draws of the estimates with their large-sample covariance, and of any seen batches' effects."""
     warnings = []
     if fitted.has_no_spread:
         warnings.append("An effect_sd is estimated as 0, so the limits allow for no such effect. Use fit_bayes.")
     elif np.isnan(fitted.cov).any():
         warnings.append("An estimate has no standard error, so these limits take it as known. Use posteriors.")
-    theta = np.tile(centre, (size, 1))
-    if centre.size:
-        theta = rng.multivariate_normal(centre, np.nan_to_num(cov), size, method="eigh", check_valid="ignore")
-    source = "large-sample draws of the estimates" + (" and the batches' effects" if has_effects else "")
+    source, centre = "large-sample draws of the estimates", fitted.theta
+    if isinstance(fitted.likelihood, Marginal):
+        source, centre = f"{source} and the batches' effects", fitted.predicted.theta
+        theta = draws_with_effects(fitted.likelihood, fitted.theta, fitted.cov[0], size, rng)
+    elif centre.size:
+        theta = rng.multivariate_normal(centre, np.nan_to_num(fitted.cov[0]), size, method="eigh", check_valid="ignore")
+    else:
+        theta = np.zeros((size, 0))
     return Draws(theta, source=source, estimate=centre, warnings=tuple(warnings))

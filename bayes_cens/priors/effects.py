@@ -25,6 +25,7 @@ LEAST_LOG_SD = -100.0  # a smaller sd gives the same results as 0, and its power
 _SMALL_EFFECT = 1e-3  # below this, exp(b) - 1 - b comes from its series
 _NEARLY_NORMAL = 1e-5  # a frailty's sd below which its log is normal to within the error of the gamma's quantile
 _TINY_LOG_QUANTILE = -40.0  # below this, the gamma CDF is the first term of its series
+_NEWTON_STEPS = 20  # enough to invert the trigamma function at any variance up to 1e8
 _STIRLING = (1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188)  # the coefficients of 1 / x, 1 / x^3, ...
 _STIRLING_SHIFT = 8  # from here on, those give the remainder to 2e-13
 
@@ -62,6 +63,11 @@ class RandomEffects(TracedPrior):
     @abstractmethod
     def quantile_at(score: Any, sd: Any) -> Array:
         """The independent effect that has the same CDF as a standard normal `score`."""
+
+    @staticmethod
+    @abstractmethod
+    def matching(mean: Array, variance: Array) -> tuple[Array, Array]:
+        """The shift and the sd for which `shift + quantile_at(score, sd)` has this mean and this variance."""
 
     @staticmethod
     @abstractmethod
@@ -164,6 +170,10 @@ class NormalEffects(RandomEffects):
         return np.asarray(sd * score)
 
     @staticmethod
+    def matching(mean: Array, variance: Array) -> tuple[Array, Array]:
+        return mean, np.sqrt(variance)
+
+    @staticmethod
     def at_node(node: Any, log_sd: Any) -> tuple[Any, Any]:
         return np.exp(log_sd) * node, -0.5 * node**2
 
@@ -207,6 +217,18 @@ class GammaEffects(RandomEffects):
                 some = side & (logs > _TINY_LOG_QUANTILE)
                 logs[some] = np.log(inverse(shape[some], special.ndtr(-np.abs(score[some]))))
             return np.where(sd < _NEARLY_NORMAL, sd * score, logs - np.log(shape))
+
+    @staticmethod
+    def matching(mean: Array, variance: Array) -> tuple[Array, Array]:
+        """The gamma's shape k solves trigamma(k) = variance. Newton's method finds it, on the scale 1 / trigamma."""
+        is_normal = variance < _NEARLY_NORMAL**2
+        target = np.where(is_normal, 1.0, variance)
+        shape = 0.5 + 1 / target
+        for _ in range(_NEWTON_STEPS):
+            trigamma = special.polygamma(1, shape)
+            shape = shape + trigamma * (1 - trigamma / target) / special.polygamma(2, shape)
+        shift = mean + np.where(is_normal, 0.0, np.log(shape) - special.digamma(shape))
+        return shift, np.where(is_normal, np.sqrt(variance), shape**-0.5)
 
     @staticmethod
     def at_node(node: Any, log_sd: Any) -> tuple[Any, Any]:

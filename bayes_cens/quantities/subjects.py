@@ -16,6 +16,7 @@ from .._util.threads import in_threads
 from ..distributions import Distribution, FiniteMixture
 from ..distributions.mixtures import NUMBERS_AT_ONCE
 from ..errors import InputError, listed
+from ..model.effects.random_terms import NEW
 from ..model.layout import Layout
 from ..model.life import Life
 from ..model.regression import wording
@@ -195,7 +196,20 @@ class Frame:
         ending = f"{f' at {wording.stated(constant)},' if constant else ''} averaged over {plural(len(kinds), 'row')}"
         ending += wording.newness_among(layout.design, self.x) + suffix
         tag, level = (_tag(layout, groups[0]), _level(layout, groups[0])) if len(groups) == 1 else ("", {})
-        return [Described(subject, tag + ending, ending, level, self.caution(first[kept]))]
+        cautions = filter(None, [self.caution(first[kept]), self._caution_on_effects(first[kept])])
+        return [Described(subject, tag + ending, ending, level, " ".join(cautions) or None)]
+
+    def _caution_on_effects(self, rows: Array) -> str | None:
+        """If an average takes the predicted effects of several batches as known."""
+        if not self.layout.integrates or self.layout.design is None or self.x is None:
+            return None
+        batches = self.x[rows, self.layout.design.levels.start]
+        if len(np.unique(batches[batches != NEW])) < 2:
+            return None
+        return (
+            "This average takes each batch's predicted effect as known, which biases it if the batches are small. For "
+            f"the average over the population, drop the column {self.layout.design.factors[0]!r} from at=."
+        )
 
     def _counts(self) -> Array:
         if COUNT not in self.table or COUNT in self.columns:

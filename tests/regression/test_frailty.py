@@ -305,3 +305,38 @@ def test_posteriors_against_the_closed_form_on_a_grid(data, tmp_path):
     frailties = -np.log1p(-found[["lower", "median", "upper"]].to_numpy(float)[:, None] / 10**6) / (2 * rate)
     below = stats.gamma.cdf(frailties, sd**-2, scale=sd**2).mean(axis=1)
     np.testing.assert_allclose(below, shares, atol=4 * np.sqrt(0.25 / 4000))
+
+
+def pairs_fit():
+    model = bc.Model("exponential", formula={"hazard": "(1 | batch)"}, effects="gamma")
+    units = pd.DataFrame({"batch": np.arange(600) // 2})
+    return bc.fit_mle(model, bc.simulate(model, {"rate": 0.01, "effect_sd": 1.2}, "TypeI(60)", units, seed=1))
+
+
+def test_a_forecast_averages_over_each_frailty_given_its_batch():
+    fit, horizon = pairs_fit(), 20
+    data, rate, shape = fit.data, fit.estimates["rate"], fit.estimates[SD] ** -2
+    batch, is_working = data.covariates.batch.to_numpy(int), np.isinf(data.upper)
+    failures, hazard = (np.bincount(batch, data.count * v)[batch] for v in (~is_working, rate * data.lower))
+    chance = 1 - (1 + rate * horizon / (shape + hazard)) ** -(shape + failures)  # the frailty is gamma given the data
+    expected, row = np.sum(data.count * chance * is_working), fit.forecast(horizon, seed=1).iloc[0]
+    # The forecast also averages over the estimates' errors. That moves it by about their relative variance.
+    variance = np.sum((fit.se / fit.estimates) ** 2)
+    monte_carlo_error = (row.upper - row.lower) / 4 / np.sqrt(2000)
+    assert row["mean"] == pytest.approx(expected, abs=variance * expected + 4 * monte_carlo_error)
+    assert abs(row["median"] - row["mean"]) < 2
+
+
+@pytest.mark.parametrize("shape", [1e-3, 0.3, 2.0, 500.0])
+def test_the_moments_of_a_log_gamma_variable_give_back_its_shape_and_rate(shape):
+    log_gamma = stats.loggamma(shape, loc=-np.log(7.0))
+    shift, sd = GammaEffects.matching(*map(np.atleast_1d, log_gamma.stats("mv")))
+    assert (np.exp(shift).item(), sd.item()) == pytest.approx((shape / 7, shape**-0.5), rel=1e-8)
+
+
+def test_answers_that_take_small_batches_effects_as_known_warn():
+    fit = pairs_fit()
+    with pytest.warns(bc.FitWarning, match="residuals then vary too little"):
+        bc.residuals(fit)
+    with pytest.warns(bc.FitWarning, match="drop the column 'batch'"):
+        fit.estimate(bc.Reliability(40, at=fit.data.covariates.iloc[:10], average=True))
