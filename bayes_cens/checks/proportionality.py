@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from .._util.arguments import Array
 from .._util.progress import clocked
 from ..errors import InputError, NoMaximumError
 from ..likelihood.problem import Problem
@@ -18,6 +19,7 @@ from ..results import Fit
 
 ALL_TERMS = "all terms"
 _LEVEL = 0.05
+_SPANNED = 1e-4  # the relative residual below which a square adds nothing to a formula
 _FAILURES_PER_TERM = 10  # with fewer, the chi-square law is rough
 
 
@@ -27,8 +29,9 @@ def proportionality_test(fit: Fit) -> pd.DataFrame:
 
     The model is fitted again by the same method, with each term x also free to change the ratio over time. For hazards,
     that model is log H(t) = exp(trend * x) * log H0(t) + coef * x, where H0 is the baseline's cumulative hazard. For
-    odds, the odds of failure take the place of H. The test is Wald's, of trend = 0. It allows any censoring, and like
-    any parametric test it assumes that the baseline has the right form.
+    odds, the odds of failure take the place of H. Each numeric term also gets its square, so that a curved effect is
+    not taken for a trend. The test is Wald's, of trend = 0. It allows any censoring, and like any parametric test it
+    assumes that the baseline has the right form.
 
     Parameters
     ----------
@@ -54,7 +57,7 @@ def proportionality_test(fit: Fit) -> pd.DataFrame:
             "proportionality_test takes a fit with covariates on the hazard or the odds, as in "
             "bc.Model('weibull', formula={'hazard': 'treatment'})."
         )
-    larger = _with_trends(fit.warned(), {f"{block.target.name}_power": _without_offsets(block) for block in blocks})
+    larger = _with_trends(fit.warned(), blocks)
     names = {
         term if len(blocks) == 1 else block.target.label(term): f"coef[{block.target.name}_power ~ {term}]"
         for block in blocks
@@ -72,24 +75,51 @@ def proportionality_test(fit: Fit) -> pd.DataFrame:
     return table.assign(verdict=[_verdict(*row) + caveat for row in zip(table.trend, table.p_value, strict=True)])
 
 
-def _without_offsets(block: Block) -> str:
-    """The block's formula without any offset, which is known to be a constant ratio."""
-    if not block.terms.has_offset:
-        return block.terms.formula
+def _written_terms(block: Block) -> dict[str, str]:
+    """Each term of the block's formula, as it is written in one. An offset is left out: it is a constant ratio."""
     terms, factors = parse_formula(block.terms.formula)
     written = {label: f"`{factor.name}`" if isinstance(factor, Column) else label for label, factor in factors.items()}
-    return " + ".join(
-        ":".join(written[label] for label in term) for term in terms if not is_call(factors[term[0]], "offset")
-    )
+    return {
+        ":".join(term): ":".join(written[label] for label in term)
+        for term in terms
+        if not is_call(factors[term[0]], "offset")
+    }
 
 
-def _with_trends(fit: Fit, trends: dict[str, str]) -> Any:
-    """The fit of the model that also has these formulas."""
-    model = fit.model
+def _without_offsets(block: Block) -> str:
+    return " + ".join(_written_terms(block).values()) if block.terms.has_offset else block.terms.formula
+
+
+def _squares(block: Block, x: Array) -> list[str]:
+    """The squares of the block's numeric terms, unless the formula already spans them at the design rows `x`.
+
+    While few units have failed, log H0 is large and nearly constant, so a trend also bends the effect of its term.
+    Without the square, a curved effect that is constant in time would be taken for a trend.
+    """
+    written, spanned = _written_terms(block), np.column_stack([np.ones(len(x)), x[:, block.free]])
+    squares = []
+    for term, column in zip(block.terms.names, block.free, strict=True):
+        if term in written and ":" not in term:
+            square = (x[:, column] - x[:, column].mean()) ** 2
+            rest = square - spanned @ np.linalg.lstsq(spanned, square)[0]
+            if np.linalg.norm(rest) > _SPANNED * np.linalg.norm(square):
+                spanned = np.column_stack([spanned, square])
+                squares.append(f"I({written[term]}**2)")
+    return squares
+
+
+def _with_trends(fit: Fit, blocks: list[Block]) -> Any:
+    """The fit of the model in which each term of these blocks also has a trend, and each numeric term a square."""
+    model, x = fit.model, fit.problem.rows.x
+    assert x is not None
+    trends = {f"{block.target.name}_power": _without_offsets(block) for block in blocks}
+    curved = {
+        block.target.name: " + ".join([model.formulas[block.target.name], *_squares(block, x)]) for block in blocks
+    }
     if stated := sorted(trends.keys() & model.formulas.keys()):
         raise InputError(f"This model already lets the ratio change with time. Read the coefficients of {stated[0]}.")
     # An earlier test's posterior says nothing of the trends, so it cannot be the larger model's prior.
-    model = model.replace(formula=model.formulas | trends, priors=dict(model.priors))
+    model = model.replace(formula=model.formulas | curved | trends, priors=dict(model.priors))
     try:
         return fit.refit(Problem.of(model, fit.data)).warned()
     except NoMaximumError as error:

@@ -122,6 +122,16 @@ def test_proportionality_is_rejected_where_cox_zph_rejects_it():
         bc.proportionality_test(fitted(TERMS))
 
 
+def test_a_curved_effect_is_not_taken_for_a_trend():
+    model, p_values = bc.Model("weibull", formula={"hazard": "x"}), []
+    for rng in map(np.random.default_rng, range(20)):
+        x = rng.normal(size=2000)
+        life = rng.exponential(10 * np.exp(0.3 * x**2 - 0.3 * x))
+        data = bc.LifeData.from_times(np.minimum(life, 1), life < 1, covariates={"x": x})
+        p_values.append(bc.proportionality_test(bc.fit_mle(model, data)).p_value.item())
+    assert stats.kstest(p_values, "uniform").pvalue > 1e-3
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "kind", "scheme"),
