@@ -289,7 +289,7 @@ def _criteria(post: Posterior, times_only: bool) -> tuple[dict[str, float], list
     if times_only and post.problem.rows.has_causes:
         return blank, ["LOO is of the times alone; its likelihood holds the causes too, so it has no criteria here"]
     if any(assignment.extras and assignment.prior.joint for assignment in post.prior.assignments):
-        return blank, ["a pooled model has no MLE"]
+        return blank, ["a pooled or smoothed model has no MLE"]
     try:
         fit = estimate(post.problem)
     except EngineError:

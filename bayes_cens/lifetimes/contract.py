@@ -49,6 +49,8 @@ class _Points(NamedTuple):
         for end in family.time_support.log_ends(u):
             margin = _NEAR_A_THRESHOLD if family.time_support.parameters else _NEAR_AN_END
             kept &= ~(np.minimum(np.abs(y - end), np.abs(y + _STEP - end)) < margin)
+        for cut in family.bind(u).fixed_breakpoints:  # the hazard may jump there, and a difference then says nothing
+            kept &= ~((y - _STEP <= cut) & (cut <= y + 2 * _STEP))
         # A very heavy tail gets to these hazards only at times that floating point cannot hold.
         first, last = family.value("log_cumulative_hazard", np.array([-LARGEST_LOG, LARGEST_LOG]), u)
         kept &= in_body | ~((levels < first) | (levels > last))

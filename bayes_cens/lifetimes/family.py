@@ -21,6 +21,15 @@ from .deriving import time_powers
 from .lifetime import Formula, Lifetime
 from .parameters import POSITIVE, REAL, USUAL_PRIOR_SD, ParameterSpec, Support, check_names
 
+# Names from R and the literature, for which the nearest spelling would be the wrong advice.
+_NAMES_ELSEWHERE = {
+    "gaussian": "'normal'",
+    "extreme": "'sev'",
+    "smallest extreme value": "'sev'",
+    "royston-parmar": "'spline'",
+    "cox": "a flexible baseline, as in bc.Model('piecewise(8)', formula={'hazard': 'treatment'})",
+}
+
 
 class Family(Lifetime):
     """A lifetime given by its formulas. One is enough: the rest, and all derivatives, are derived from it.
@@ -210,6 +219,8 @@ def get_family(family: str | Lifetime) -> Lifetime:
         return family
     if isinstance(family, str) and ("(" in family or family.lower() in text.MAKERS | flexible.MAKERS):
         return _composed(family)
+    if isinstance(family, str) and (ours := _NAMES_ELSEWHERE.get(family.lower())):
+        raise InputError(f"Unknown family {family!r}. Use {ours}.")
     if not isinstance(family, str) or family.lower() not in built_in_names():
         raise InputError(unknown("family", family, [*built_in_names(), *flexible.MAKERS]))
     return _built_in(family.lower())

@@ -30,11 +30,12 @@ def has_quadrature(layout: Layout, rows: Records) -> bool:
 def quadrature_faults(layout: Layout, rows: Records, theta: Array) -> Iterator[str]:
     """A message for each rule that is too coarse at `theta`, which has shape (1, positions)."""
     if (error := _error_over_modes(layout, rows, theta)) >= _MOST_LOGLIK_ERROR:
+        remedy = "Fix or constrain that mode's shape or threshold."
+        if layout.lifetime.has_steps:
+            remedy += " Put the cuts of a piecewise hazard at inspection times."
         yield (
             "A mode rises too sharply within an inspection interval for the quadrature, whose log-likelihood is off by "
-            f"about {error:.2g}. Fix or constrain that mode's shape or threshold."
-            + " Put the cuts of a piecewise hazard at inspection times."
-            * layout.lifetime.has_steps
+            f"about {error:.2g}. {remedy}"
         )
     selection = Selection.of(layout, rows) if layout.has_effects else None
     if selection and not (error := selection.quadrature_error(theta)) < _MOST_SELECTION_ERROR:

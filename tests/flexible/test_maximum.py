@@ -220,3 +220,13 @@ def test_the_restricted_mean_is_integrated_between_the_knots(family, key):
 def test_a_last_rate_of_zero_leaves_the_predicted_life_unbounded():
     fit = bc.fit_mle(bc.Piecewise([5]), bc.LifeData.from_times([1, 2, 3, 9, 9], [1, 1, 1, 0, 0]))
     assert fit.predict_life().upper.item() == np.inf
+
+
+def test_a_cut_at_a_checked_time_is_no_fault_of_the_family():
+    assert "keeps the contract" in str(bc.check_family(bc.Piecewise([0.5, 1, 2])))
+
+
+@pytest.mark.parametrize(("name", "advice"), [("Royston-Parmar", "'spline'"), ("cox", "piecewise")])
+def test_names_from_elsewhere_lead_to_ours(name, advice):
+    with pytest.raises(bc.InputError, match=advice):
+        bc.get_family(name)

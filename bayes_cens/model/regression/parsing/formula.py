@@ -14,7 +14,10 @@ from .expressions import Call, Column, Constant, Expression, parse_expression, w
 from .functions import LEARNING
 from .tokens import CLOSING, Token, closing_index, tokenize
 
-_OTHER_FORMS = 'For other parameters give a dict, as in {"time": "load", "shape": "load"}; for batches, (1 | batch).'
+_OTHER_FORMS = (
+    'For the hazard, the odds or a parameter give a dict, as in {"hazard": "load"} or '
+    '{"time": "load", "shape": "load"}; for batches, (1 | batch).'
+)
 _NUMBER = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")
 
 type Term = tuple[str, ...]  # the labels of the factors that it multiplies; the intercept has none
