@@ -68,7 +68,10 @@ class Fit(Shown, Predicting):
 
     def overview_estimands(self, of: Of) -> list[Estimand]:
         """The rows of an `overview`: those of the default `summary`, followed by any quantities in `of`."""
-        return without_labels([*self.summary_estimands(None), *([] if of is None else self.estimands(of))])
+        usual = self.summary_estimands(None)
+        shown = {(estimand.name, estimand.position) for estimand in usual}
+        asked = [] if of is None else self.estimands(of)
+        return without_labels([*usual, *(e for e in asked if (e.name, e.position) not in shown)])
 
     def summary(self, of: Of = None, prob: float = 0.95) -> pd.DataFrame:
         """Estimates and their limits.

@@ -122,6 +122,17 @@ def test_proportionality_is_rejected_where_cox_zph_rejects_it():
         bc.proportionality_test(fitted(TERMS))
 
 
+def test_a_ratio_that_is_also_asked_for_is_listed_once():
+    fit = fitted({"hazard": TERMS})
+    assert list(fit.overview("hazard_ratio", interval="wald").table.index) == list(fit.summary(interval="wald").index)
+
+
+@pytest.mark.parametrize(("term", "advice"), [("strata", "group"), ("frailty", "effects='gamma'"), ("cluster", "id")])
+def test_special_terms_from_r_lead_to_what_replaces_them(term, advice):
+    with pytest.raises(bc.InputError, match=advice):
+        bc.Model("weibull", formula={"hazard": f"age + {term}(site)"})
+
+
 def test_a_curved_effect_is_not_taken_for_a_trend():
     model, p_values = bc.Model("weibull", formula={"hazard": "x"}), []
     for rng in map(np.random.default_rng, range(20)):

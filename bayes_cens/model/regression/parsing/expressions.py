@@ -21,6 +21,12 @@ from .tokens import Token
 _SYMBOLS: dict[type[ast.AST], str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _SYMBOLS |= {ast.FloorDiv: "//", ast.Mod: "%", ast.USub: "unary -", ast.UAdd: "unary +"}
 _SYMBOLS |= {ast.BitAnd: "&", ast.BitOr: "|", ast.BitXor: "^", ast.Invert: "~"}
+_BACKTICKS = "A name with a dot or a space in it needs backticks, as in log(`load kN`)."
+_INSTEAD_OF_R = {  # for the special terms of R's survival package
+    "strata": "For a separate baseline in each stratum, make that column the data's group.",
+    "frailty": "For a frailty, write (1 | id) and give the model effects='gamma'.",
+    "cluster": "For lives that depend on one another within clusters, write a random effect, as in (1 | id).",
+}
 _SYMBOLS |= {ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
 
 
@@ -50,9 +56,10 @@ def parse_expression(formula: str, tokens: Sequence[Token]) -> tuple[str, Expres
     """The expression that these tokens of the formula spell: its label in results, and its tree."""
     source, columns = _with_placeholders(formula, tokens)
     quoted = {token.name for token in tokens if token.kind == "quoted"}
+    term = formula[tokens[0].start : tokens[-1].end]
+    advice = _INSTEAD_OF_R.get(term.partition("(")[0].strip(), _BACKTICKS)
     refusal = InputError(
-        f"The term {formula[tokens[0].start : tokens[-1].end]!r} may use only columns, arithmetic and "
-        f"{listed(sorted(FUNCTIONS), 20)}. A name with a dot or a space in it needs backticks, as in log(`load kN`)."
+        f"The term {term!r} may use only columns, arithmetic and {listed(sorted(FUNCTIONS), 20)}. {advice}"
     )
 
     def converted(node: ast.AST | None) -> Expression:
