@@ -104,7 +104,7 @@ def _squares(block: Block, x: Array) -> list[str]:
             rest = square - spanned @ np.linalg.lstsq(spanned, square)[0]
             if np.linalg.norm(rest) > _SPANNED * np.linalg.norm(square):
                 spanned = np.column_stack([spanned, square])
-                squares.append(f"I({written[term]}**2)")
+                squares.append(f"I(center({written[term]})**2)")
     return squares
 
 

@@ -99,11 +99,13 @@ def from_the_normal(fitted: Fitted, size: int, rng: np.random.Generator) -> Draw
     elif np.isnan(fitted.cov).any():
         warnings.append("An estimate has no standard error, so these limits take it as known. Use posteriors.")
     source, centre = "large-sample draws of the estimates", fitted.theta
-    if isinstance(fitted.likelihood, Marginal):
+    has_effects = fitted.problem.layout.integrates
+    if has_effects:
+        assert isinstance(fitted.likelihood, Marginal)
         source, centre = f"{source} and the batches' effects", fitted.predicted.theta
         theta = draws_with_effects(fitted.likelihood, fitted.theta, fitted.cov[0], size, rng)
     elif centre.size:
         theta = rng.multivariate_normal(centre, np.nan_to_num(fitted.cov[0]), size, method="eigh", check_valid="ignore")
     else:
         theta = np.zeros((size, 0))
-    return Draws(theta, source=source, estimate=centre, warnings=tuple(warnings))
+    return Draws(theta, source=source, estimate=centre, has_predicted_effects=has_effects, warnings=tuple(warnings))

@@ -102,8 +102,7 @@ class PointFit(Fit):
 
     def uncertainty(self, size: int | None = None) -> Draws:
         if self.problem.layout.integrates:  # a replay would make new batches, and say nothing of those that were seen
-            draws = from_the_normal(self.fitted, size or REPLICATIONS, np.random.default_rng(0))
-            return replace(draws, estimate=None)  # a mean must average over the effects, not take each as known
+            return from_the_normal(self.fitted, size or REPLICATIONS, np.random.default_rng(0))
         return by_bootstrap(self.fitted, size or REPLICATIONS)
 
     def quick_draws(self, size: int, rng: np.random.Generator) -> Draws:

@@ -31,6 +31,9 @@ class Draws:
         What the draws are, as a plural noun. A forecast records it.
     estimate
         The point estimate, if the draws stand for the error of one. Means are then taken at this point.
+    has_predicted_effects
+        Whether the estimate includes predictions of random effects. Those stay uncertain in a sample of any size, so
+        means are then taken over the draws.
     is_biased
         Whether the draws are plain bootstrap refits, whose bias forecasts should correct.
     warnings
@@ -51,6 +54,7 @@ class Draws:
     _: KW_ONLY
     source: str = "draws"
     estimate: Array | None = None
+    has_predicted_effects: bool = False
     is_biased: bool = False
     warnings: tuple[str, ...] = ()
     warning_if_uncorrected: str | None = None
@@ -107,8 +111,10 @@ class Draws:
         return self.theta if self.estimate is None else np.vstack([self.theta, self.estimate])
 
     def centre(self, values: Array) -> Array:
-        """The value at the estimate, or else the weighted mean."""
-        return np.asarray(np.average(values, 0, self.weights) if self.estimate is None else values[-1])
+        """The weighted mean over the draws; or the value at the estimate, if there is one without random effects."""
+        if self.estimate is None or self.has_predicted_effects:
+            return np.asarray(np.average(values[: len(self)], 0, self.weights))
+        return np.asarray(values[-1])
 
     def quantiles(self, outcomes: Array, expected: Array, probs: list[float]) -> Array:
         """Quantiles of `outcomes` that were drawn at each point, where their means were `expected`.

@@ -21,13 +21,13 @@ from .tokens import Token
 _SYMBOLS: dict[type[ast.AST], str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "**"}
 _SYMBOLS |= {ast.FloorDiv: "//", ast.Mod: "%", ast.USub: "unary -", ast.UAdd: "unary +"}
 _SYMBOLS |= {ast.BitAnd: "&", ast.BitOr: "|", ast.BitXor: "^", ast.Invert: "~"}
+_SYMBOLS |= {ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
 _BACKTICKS = "A name with a dot or a space in it needs backticks, as in log(`load kN`)."
 _INSTEAD_OF_R = {  # for the special terms of R's survival package
     "strata": "For a separate baseline in each stratum, make that column the data's group.",
     "frailty": "For a frailty, write (1 | id) and give the model effects='gamma'.",
     "cluster": "For lives that depend on one another within clusters, write a random effect, as in (1 | id).",
 }
-_SYMBOLS |= {ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
 
 
 @dataclass(frozen=True)
