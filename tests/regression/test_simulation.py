@@ -140,5 +140,5 @@ def test_many_fits_and_a_replay_find_the_steps_that_one_fit_does():
 )
 def test_calibration(name):
     """`make accelerated` runs every design, at length."""
-    found = [accelerated.ranks(name, "importance", seed, ess=200) for seed in range(60)]
+    found = [accelerated.ranks(name, "importance", seed, ess=200) for seed in range(200)]
     assert composed.uniformity(found).min() > composed.LEAST_P
