@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_cens as bc
+from bayes_cens.quantities.negative_life import ABOUT_THE_FIT
 
 G = bc.Gamma
 _STRESSES = pd.DataFrame({"temp": [150, 180, 220], "count": [15, 10, 10]})
@@ -100,9 +101,9 @@ def replicate(name, method, seed, **options):
         post = bc.fit_bayes(DESIGNS[name][0], data, method, seed=seed, progress=False, **options)
         table = post.summary(prob=0.9)
     true = [truth.get(name, truth.get("coef")) for name in table.index]
-    return [table[f"{kind}_lower"].le(true) & table[f"{kind}_upper"].ge(true) for kind in ("eti", "hpd")], bool(
-        post.warnings
-    )
+    hits = [table[f"{kind}_lower"].le(true) & table[f"{kind}_upper"].ge(true) for kind in ("eti", "hpd")]
+    # A warning of negative lives is about the model, which these designs choose on purpose, and not about the engine.
+    return hits, any(ABOUT_THE_FIT not in warning for warning in post.warnings)
 
 
 def coverage(results):
