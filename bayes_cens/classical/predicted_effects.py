@@ -50,8 +50,7 @@ def draws_with_effects(marginal: Marginal, theta: Array, cov: Array, size: int, 
     def matched(batches: Batches) -> tuple[Array, Array]:
         return family.matching(batches.effects, _variances(batches))
 
-    variances, axes = np.linalg.eigh(np.nan_to_num(cov))
-    axes = (axes * np.sqrt(np.maximum(variances, 0.0))).T  # each row is one standard error along a principal axis
+    axes = _principal_axes(np.nan_to_num(cov)).T
     above, below = (
         np.array([matched(marginal.batches(theta[None] + step * axis))[0] for axis in axes]) for step in (_STEP, -_STEP)
     )
@@ -62,13 +61,18 @@ def draws_with_effects(marginal: Marginal, theta: Array, cov: Array, size: int, 
     return np.hstack([theta + errors @ axes, effects.swapaxes(1, 2).reshape(size, -1)])
 
 
+def _principal_axes(cov: Array) -> Array:
+    """A square root of each covariance matrix. Each column is one standard deviation along a principal axis."""
+    variances, axes = np.linalg.eigh(cov)
+    return np.asarray(axes * np.sqrt(np.maximum(variances, 0.0))[..., None, :])
+
+
 def _variances(batches: Batches) -> Array:
     return np.asarray(np.maximum(np.diagonal(batches.effects_cov, axis1=1, axis2=2), 0.0))
 
 
 def _correlated_scores(batches: Batches, size: int, rng: np.random.Generator) -> Array:
     """Standard normal scores, correlated as each batch's effects are given its data, shape (size, batches, effects)."""
-    variances, axes = np.linalg.eigh(batches.effects_cov)
     sds = np.sqrt(_variances(batches))
-    root = axes * np.sqrt(np.maximum(variances, 0.0))[:, None, :] / np.where(sds > 0, sds, 1.0)[:, :, None]
+    root = _principal_axes(batches.effects_cov) / np.where(sds > 0, sds, 1.0)[:, :, None]
     return np.asarray(np.einsum("bij,nbj->nbi", root, rng.standard_normal((size, *sds.shape))))

@@ -27,9 +27,8 @@ def unit_codes(unit: Any, rows: int, row_name: RowName) -> tuple[Array, tuple[st
         raise DataError("unit must hold labels, such as numbers or text.") from None
     if values.dtype.kind in "iu" and raw_codes.min() >= 0:
         return raw_codes.astype(np.intp), tuple(map(str, values.tolist()))
-    texts = np.array(
-        [*(label_of(value).strip() for value in values.tolist()), ""], object
-    )  # the code -1 is a missing value
+    # The last text is for the code -1, which marks a missing value.
+    texts = np.array([*(label_of(value).strip() for value in values.tolist()), ""], object)
     refuse((texts == "")[raw_codes], row_name, lambda i: "the unit is missing. Give every row the label of its unit.")
     codes, labels = pd.factorize(texts[:-1])  # 7, 7.0 and "7" are one label
     return codes[raw_codes].astype(np.intp), tuple(labels)
