@@ -27,6 +27,7 @@ class Columns:
     doubts: tuple[Doubt, ...] = ()
     units: Mapping[str, str] = field(default_factory=dict)  # as a row under the header states them
     time_unit: str | None = None  # of the times as they were read, after any conversion
+    origin: str | None = None  # the date at which the data's `started` is 0, as ISO text
 
     def without(self, roles: Collection[str], doubted: Collection[str]) -> Columns:
         """A copy that forgets some roles, and the doubts about some columns."""
@@ -35,8 +36,9 @@ class Columns:
         return replace(self.retimed(roles), roles=kept_roles, doubts=kept_doubts)
 
     def retimed(self, changed: Collection[str]) -> Columns:
-        """A copy without the time unit if `lower` or `upper` is `changed`, since the times may have been converted."""
-        return replace(self, time_unit=None) if "lower" in changed or "upper" in changed else self
+        """A copy without what the `changed` arguments put in doubt: the unit of new times, the origin of new starts."""
+        time_unit = None if "lower" in changed or "upper" in changed else self.time_unit
+        return replace(self, time_unit=time_unit, origin=None if "started" in changed else self.origin)
 
     def open_doubts(self, in_formula: Collection[str]) -> tuple[str, ...]:
         return tuple(doubt.message for doubt in self.doubts if doubt.column not in in_formula)

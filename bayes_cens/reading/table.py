@@ -36,6 +36,7 @@ class Table:
     hides_errors: bool = False  # whether it came from a format in which an error cell arrives as a blank
     doubts: list[Doubt] = field(default_factory=list)
     started: np.ndarray | None = None  # when each row's units were new, if dates or periods of shipping say
+    origin: str | None = None  # the date at which `started` is 0, as ISO text, if it comes from dates
     period: str | None = None  # the unit that a warranty chart counts in, if its labels say
     # For a wide table that has been made long: the roles of the columns made for it, and of the original ones.
     was_wide: bool = False

@@ -53,6 +53,11 @@ def _stamp(cell: Any, dayfirst: bool) -> pd.Timestamp | None:
         return None
 
 
+def iso_text(moment: pd.Timestamp) -> str:
+    """A moment as ISO text, without the time of day if that is midnight."""
+    return str(moment.isoformat(" ")).removesuffix(" 00:00:00")
+
+
 class Spells(NamedTuple):
     started: Array  # each row's start, as the time since the earliest start
     duration: Array
@@ -62,6 +67,7 @@ class Spells(NamedTuple):
 
 
 def spells(table: Table, start: int, end: int, last_seen: int | None, entry: int | None, options: Options) -> Spells:
+    """The times between two columns of dates. It also sets `table.origin`, to the earliest start."""
     starts, ends = table.columns[start].tolist(), table.columns[end].tolist()
     still_open = np.array([is_blank(cell) or bool(_NEVER.search(str(cell))) for cell in ends])
     if still_open.any() and options.end_date is None and last_seen is None:
@@ -105,6 +111,8 @@ def spells(table: Table, start: int, end: int, last_seen: int | None, entry: int
     # Dates that all fall on the 1st, or on one other day, stand for months.
     is_daily = len(days_of_month) > 1 and not np.any(seconds[~still_open] % SECONDS["days"])
     started = (since_1970 - since_1970.min(initial=np.inf)) / unit
+    if starts and (earliest := _stamp(starts[int(started.argmin())], bool(dayfirst))) is not None:
+        table.origin = iso_text(earliest)
     ages = None if entry is None else _seconds_between(table, start, entry, bool(dayfirst)) / unit
     return Spells(started, seconds / unit, still_open, SECONDS["days"] / unit if is_daily else None, ages)
 
