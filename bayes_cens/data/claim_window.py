@@ -124,7 +124,7 @@ def with_claim_window_checked(columns: Columns, watched: Watched | None, group: 
     if watched is not None and (gap := watched.find_gap(has_covariates or bool(group.any()))):
         message = (
             f"The data hold {gap}. If failures are recorded only up to some age, as under a warranty, a fit to these "
-            "data is wrong. Cut each older unit's time to that age, as a survivor."
+            "data is wrong. Give bc.read that age as warranty=, which ends each unit's observation there."
         )
         doubts += (Doubt(_SUBJECT, message),)
     return columns if doubts == columns.doubts else replace(columns, doubts=doubts)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -20,6 +21,7 @@ from .causes import UNKNOWN_CAUSE
 from .checks import RowName, check_length, check_times, copied_table, float_column, refuse, whole_counts
 from .claim_window import Watched, with_claim_window_checked
 from .columns import Columns
+from .field import Field, check_exposure_is_restated, settled_field, times_in_field, within_window
 from .stress import ByGroup, Stress, as_stress, assigned
 from .truncation import after_entry, by_truncation, refuse_truncated_histories, survivors_doubt
 from .units import WEIGHT_COLUMN, case_weights, check_no_scheme, continued_rows, overlaps, successive_rows, unit_codes
@@ -65,6 +67,14 @@ class LifeData(Shown):
     started
         When each row's units were new, on a calendar of any origin that runs in the unit of the times. No fit uses it;
         forecasts and back-tests do. `read` fills it in from dates and from warranty charts.
+    warranty
+        The age up to which failures are on record, or a dict such as `{"time": 365, "usage": 36000}`. An older survivor
+        counts as observed only to that age, and a later failure is an error. The attribute `field` holds the limits.
+    field
+        The usage rates, sales lag and retirement that `read` was given. Leave it out, and call `read` on these data.
+    time_in_field
+        With `field`, each row's calendar time from `started` to the end of its record. A survivor's `lower` is then
+        only a typical age. Without `field`, the attribute is `last_seen` before any cut by the warranty.
     cause
         Each row's failure mode, kept as text. It is blank for a survivor; for a failure, blank is "unknown".
     covariates
@@ -108,6 +118,7 @@ class LifeData(Shown):
     weight: Array | None
     truncated_at: Array | None
     started: Array | None
+    field: Field | None  # None for ordinary data
     cause: Array | None  # text, and None for a survivor
     columns: Columns
     stress: Stress | None
@@ -118,6 +129,7 @@ class LifeData(Shown):
     notes: tuple[str, ...]
     _covariates: pd.DataFrame | None
     _recorded: tuple[Array, Array]  # lower and upper before `resolution` widened them
+    _before_field: dict[str, Any]  # the arguments that `field` changed or needs, as they were given
 
     def __init__(
         self,
@@ -131,6 +143,9 @@ class LifeData(Shown):
         weight: Any = None,
         truncated_at: Any = None,
         started: Any = None,
+        warranty: Any = None,
+        field: Field | None = None,
+        time_in_field: Any = None,
         cause: Any = None,
         covariates: Any = None,
         groups: Sequence[Any] | None = None,
@@ -148,6 +163,13 @@ class LifeData(Shown):
         if not rows:
             raise DataError("The table is empty: it has no rows of data.")
         upper = float_column("upper", upper, rows, row_name)
+        field = settled_field(field, warranty, dict(scheme=scheme, truncated_at=truncated_at, entry=entry, stress=stress))
+        before_field: dict[str, Any] = {}
+        if field and field.has_random_exposure:
+            time_in_field = times_in_field(field, time_in_field, lower, upper, row_name)
+            given = np.where(np.isinf(upper), np.nan if field.life_in_usage else time_in_field, lower)
+            before_field = {"lower": given, "time_in_field": time_in_field}
+            lower = np.where(np.isinf(upper), field.typical_age(time_in_field), lower)
         check_times(lower, upper, row_name)
         count = np.ones(rows, np.int64) if count is None else whole_counts("count", count, rows, row_name, _OR_WEIGHT)
         limits.check("units", count.sum(dtype=float), limits.UNITS)
@@ -162,6 +184,11 @@ class LifeData(Shown):
         if unit is not None:
             unit, unit_labels = unit_codes(unit, rows, row_name)
             is_continued = continued_rows(unit, unit_labels, entry, (lower, upper), count, row_name)
+        if field:
+            before_field = {"lower": lower, "upper": upper, "entry": entry} | before_field
+            named = row_name if unit is None else lambda i: f"{row_name(i)} (unit {unit_labels[unit[i]]!r})"
+            lower, upper = within_window(field, lower, upper, count, named)
+            entry = None if entry is None else np.minimum(entry, lower)
         if weight is not None:
             weight = case_weights(weight, count, row_name)
         if not isinstance(columns, Columns | None):
@@ -193,13 +220,14 @@ class LifeData(Shown):
         if (stress := as_stress(stress)) is not None:
             assigned(stress, codes, labels, covariates)
         may_be_from_field = scheme is None and stress is None and truncated_at is None
+        may_be_from_field &= not (field and field.has_random_exposure)
         has_plain_counts = weight is None and not is_continued.any()
         watched = Watched.of(lower, upper, count, entry) if may_be_from_field and has_plain_counts else None
         columns = with_claim_window_checked(columns, watched, codes, covariates is not None)
         vars(self).update(lower=lower, upper=upper, count=count, group=codes, groups=labels, entry=entry)
         vars(self).update(scheme=scheme, resolution=None, name=name, source=source, notes=tuple(notes))
         vars(self).update(unit=unit, unit_labels=unit_labels, is_continued=is_continued, weight=weight)
-        vars(self).update(_covariates=covariates, _recorded=(lower, upper))
+        vars(self).update(_covariates=covariates, _recorded=(lower, upper), field=field, _before_field=before_field)
         vars(self).update(cause=cause, columns=columns, truncated_at=truncated_at, stress=stress, started=started)
         if scheme is not None:
             if not hasattr(scheme, "validate"):
@@ -219,6 +247,7 @@ class LifeData(Shown):
         vars(self).update(state)
         added: dict[str, Any] = dict.fromkeys(("cause", "truncated_at", "stress", "started", "unit", "weight"))
         added |= {"columns": Columns(), "unit_labels": (), "is_continued": np.zeros(len(self), bool)}
+        added |= {"field": None, "_before_field": {}}
         for name, absent in added.items():
             vars(self).setdefault(name, absent)  # an earlier release's pickle lacks these
         for array in (*(value for value in vars(self).values() if isinstance(value, np.ndarray)), *self._recorded):
@@ -267,6 +296,8 @@ class LifeData(Shown):
             "groups": self.groups or None,
             "unit": None if self.unit is None else np.array(self.unit_labels, object)[self.unit],
             **{key: getattr(self, key) for key in kept},
+            **({"field": self.field, "warranty": self.field.warranty} if self.field else {}),
+            **{key: copy(given) for key, given in self._before_field.items()},
         }
 
     def replace(self, **changes: Any) -> LifeData:
@@ -284,6 +315,7 @@ class LifeData(Shown):
         >>> data.replace(resolution=1).lower.tolist()
         [2.5, 7.5]
         """
+        check_exposure_is_restated(self.field, changes)
         arguments = self.arguments()
         if "group" in changes:
             arguments["groups"] = None
@@ -309,6 +341,7 @@ class LifeData(Shown):
         >>> data.take(data.lower > 5).lower.tolist()
         [8.0, 10.0]
         """
+        check_exposure_is_restated(self.field, changes)
         arguments = self.arguments()
         arguments |= {name: column[rows] for name, column in arguments.items() if isinstance(column, np.ndarray)}
         arguments |= {"covariates": None if self._covariates is None else self._covariates.iloc[rows], "scheme": None}
@@ -379,6 +412,18 @@ class LifeData(Shown):
     def last_seen(self) -> Array:
         """The age at which each row's record ends: when it was found failed, or last seen working."""
         return np.where(np.isfinite(self.found_at), self.found_at, self.lower)
+
+    @property
+    def time_in_field(self) -> Array:
+        """Each row's calendar time from `started` to the end of its record, before any cut by the warranty."""
+        if not (given := self._before_field):
+            return self.last_seen
+        return np.array(given.get("time_in_field", np.where(np.isinf(self.upper), given["lower"], given["upper"])))
+
+    @property
+    def calendar_unit(self) -> str | None:
+        """The unit of `started`, `time_in_field` and a forecast's horizons: `time_unit`, unless life is in usage."""
+        return self.field.calendar_unit if self.field and self.field.life_in_usage else self.time_unit
 
     @property
     def labels(self) -> Array | None:
@@ -465,6 +510,7 @@ class LifeData(Shown):
         lines.append(f"Scheme: {self.scheme or 'unknown'}")
         if self.stress is not None:
             lines.append(f"Stress: {self.stress}")
+        lines += self.field.describe(self.time_unit) if self.field else []
         lines += self._describe_entries() + self._describe_weights()
         if self.truncated_at is not None:
             lines.append(f"Right truncation: {plural(int(self.count[np.isfinite(self.truncated_at)].sum()), 'unit')}")
@@ -547,4 +593,6 @@ def same_record(a: LifeData, b: LifeData) -> bool:
     columns = ["lower", "upper", "count", "entry", "truncated_at", "unit", "weight"]
     columns += ["group"] if a.groups and b.groups else []
     columns += ["cause"] if a.causes and b.causes else []
+    if a.field != b.field and any(data.field and data.field.has_random_exposure for data in (a, b)):
+        return False
     return a is b or (a.stress == b.stress and all(np.array_equal(getattr(a, c), getattr(b, c)) for c in columns))

@@ -10,6 +10,7 @@ import pandas as pd
 
 from .. import limits
 from .._util.arguments import Array
+from ..data.field import Field
 from ..distributions import Distribution, FromArrays, cause_key
 from ..model.effects.random_terms import NEW
 from ..model.layout import Layout
@@ -39,6 +40,7 @@ def failures(
     by_cause: bool,
     rng: np.random.Generator,
     report: Callable[[float], None],
+    field: Field | None = None,
 ) -> Failures:
     """The failures in each period, totalled by each row's index in `sets`. The cost grows with rows, not units."""
     shape = len(theta), len(horizons), int(sets.max()) + 1, len(layout.lifetime.modes) if by_cause else 1

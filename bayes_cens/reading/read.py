@@ -54,6 +54,7 @@ def read(
     skip_lines: Sequence[int] = (),
     returns: str | None = None,
     missing: str | None = None,
+    warranty: float | Mapping[str, float] | None = None,
 ) -> LifeData:
     """Read a life test. Where the input allows two readings, a `DataError` names the option that settles it.
 
@@ -105,6 +106,9 @@ def read(
         failure within an `"interval"`: its period, with units shipped at the start of their first.
     missing
         `"drop"` leaves out the rows whose time is blank, with a note. By default such a row is refused.
+    warranty
+        The age up to which claims are on record, or limits such as `{"time": 365, "usage": 36000}`, whichever comes
+        first. Each unit's observation ends there, and a later claim is an error. Forecasts use these limits too.
 
     Returns
     -------
@@ -124,11 +128,8 @@ def read(
     'hours'
     """
     scheme = parse_scheme(scheme) if isinstance(scheme, str) else scheme
-    chosen = {
-        key: value
-        for key, value in (("scheme", scheme), ("resolution", resolution), ("groups", groups), ("stress", stress))
-        if value is not None
-    }
+    of_data = {"scheme": scheme, "resolution": resolution, "groups": groups, "stress": stress, "warranty": warranty}
+    chosen = {key: value for key, value in of_data.items() if value is not None}
     options = Options(
         columns,
         status,

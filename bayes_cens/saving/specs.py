@@ -15,6 +15,8 @@ import pandas as pd
 from .._util.arguments import Array
 from ..data import LifeData
 from ..data.columns import Columns, Doubt
+from ..data.field import DISTRIBUTIONS, Field
+from ..data.known_distribution import KnownDistribution
 from ..data.stress import PROFILES, ByGroup, Stress
 from ..errors import FileError, listed
 from ..lifetimes import Composed, Lifetime, flexible, get_family
@@ -34,9 +36,9 @@ from ..schemes.base import is_built_in
 
 type Spec = dict[str, Any]
 
-_NUMBERS = ("lower", "upper", "entry", "truncated_at", "started", "weight")
+_NUMBERS = ("lower", "upper", "entry", "truncated_at", "started", "weight", "time_in_field")
 # Written only when used, so that a release without them opens other files.
-_LEFT_OUT_IF_ABSENT = ("truncated_at", "stress", "started", "unit", "weight")
+_LEFT_OUT_IF_ABSENT = ("truncated_at", "stress", "started", "unit", "weight", "warranty", "field")
 
 
 def numbers(values: Any) -> Any:
@@ -152,10 +154,27 @@ def stress_from(spec: Spec | None) -> Any:
     return None if spec is None else PROFILES[spec["class"]](**spec["arguments"])
 
 
+def field_spec(field: Field) -> Spec | None:
+    """The field's distributions, as tables of quantiles. The warranty's limits are an argument of the data."""
+    if not field.has_random_exposure:
+        return None
+    stated = {name: known for name in DISTRIBUTIONS if (known := getattr(field, name))}
+    spec = {name: {"text": known.text, "log_quantiles": numbers(known.log_quantiles)} for name, known in stated.items()}
+    return spec | {"life_in_usage": field.life_in_usage, "calendar_unit": field.calendar_unit}
+
+
+def field_from(spec: Spec) -> Field:
+    _check_fields(spec, inspect.signature(Field).parameters)
+    stated = {name: spec[name] for name in DISTRIBUTIONS if name in spec}
+    known = {name: KnownDistribution(saved["text"], array(saved["log_quantiles"])) for name, saved in stated.items()}
+    return Field(**(spec | known))
+
+
 def data_spec(data: LifeData) -> Spec:
     _check_rebuilds(data.scheme)
     spec = data.arguments()
-    spec |= {key: None if spec[key] is None else numbers(spec[key]) for key in _NUMBERS}
+    spec |= {key: None if spec[key] is None else numbers(spec[key]) for key in _NUMBERS if key in spec}
+    spec |= {"field": field_spec(data.field)} if data.field else {}
     spec["unit"] = None if data.unit is None else spec["unit"].tolist()
     spec["stress"] = stress_spec(data.stress)
     spec = {key: value for key, value in spec.items() if value is not None or key not in _LEFT_OUT_IF_ABSENT}
@@ -191,6 +210,8 @@ def data_from(spec: Spec) -> LifeData:
     group = None if spec["group"] is None else np.array(spec["groups"], object)[spec["group"]]
     given: dict[str, Any] = {"group": group, "covariates": covariates, "scheme": scheme_from(spec["scheme"])}
     given["stress"] = stress_from(spec.get("stress"))
+    if "field" in spec:
+        given["field"] = field_from(spec["field"])
     if "columns" in spec:
         given["columns"] = _columns_from(spec["columns"])
     return LifeData(**(spec | arrays | given))
