@@ -25,7 +25,7 @@ class Field:
     """What ends the observation of a unit that has been in the field for the calendar time t.
 
     Its time under observation is A = min(max(t - sales_lag, 0), retirement, warranty_time). Its censoring age is
-    C = min(usage_rate x A, warranty_usage) if life is measured in usage, and min(A, warranty_usage / usage_rate) if not.
+    C = min(usage_rate x A, warranty_usage) for a life in usage, and min(A, warranty_usage / usage_rate) otherwise.
     """
 
     warranty_time: float = np.inf
@@ -85,7 +85,9 @@ class Field:
         if warranty := self.warranty:
             limits = {"time": f"{self.warranty_time:,g}{in_time}", "usage": f"{self.warranty_usage:,g} {in_usage}"}
             whichever = ", whichever comes first" if len(warranty) > 1 else ""
-            lines.append(f"Warranty: claims are on record up to {' or '.join(map(limits.__getitem__, warranty))}{whichever}")
+            lines.append(
+                f"Warranty: claims are on record up to {' or '.join(map(limits.__getitem__, warranty))}{whichever}"
+            )
         if self.usage_rate is not None:
             per = calendar.removesuffix("s") if calendar else "unit of calendar time"
             life = "usage" if self.life_in_usage else "time"
@@ -99,11 +101,13 @@ class Field:
         return lines
 
 
-def settled_field(field: Field | None, warranty: Any, others: Mapping[str, Any]) -> Field | None:
+def settled_field(field: Field | None, warranty: Any, time_in_field: Any, **others: Any) -> Field | None:
     """The checked field of some data; None for ordinary data. `others` are arguments of `LifeData`, by name."""
     if not isinstance(field, Field | None):
         raise InputError("field= is filled in by bc.read. Give that usage_rate=, sales_lag= or retirement=.")
     field = (field or Field()).with_warranty(warranty)
+    if time_in_field is not None and not field.has_random_exposure:
+        raise InputError(f"time_in_field is only for data with {RANDOM_EXPOSURE}. Leave it out.")
     if field == Field():
         return None
     if field.warranty_usage < np.inf and field.usage_rate is None:
@@ -157,8 +161,12 @@ def within_window(field: Field, lower: Array, upper: Array, count: Array, row_na
     return np.where(is_cut, np.minimum(lower, limit), lower), np.where(is_cut & failed, np.minimum(upper, limit), upper)
 
 
-def check_exposure_is_restated(field: Field | None, changes: Mapping[str, Any]) -> None:
-    """Refuse new bounds alone for data whose survivors are known only by their time in the field."""
-    is_retimed = "lower" in changes or "upper" in changes
-    if field and field.has_random_exposure and is_retimed and not {"time_in_field", "field"} & set(changes):
+def checked_changes(field: Field | None, changes: dict[str, Any]) -> dict[str, Any]:
+    """Changes to the arguments of data with this `field`. Without the field, the times in the field go too."""
+    if not (field and field.has_random_exposure) or "time_in_field" in changes:
+        return changes
+    if changes.get("field", field) is None:
+        return changes | {"time_in_field": None}
+    if "lower" in changes or "upper" in changes:
         raise InputError(f"Under {RANDOM_EXPOSURE}, new bounds need time_in_field= too, which places the survivors.")
+    return changes

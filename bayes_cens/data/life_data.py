@@ -21,7 +21,7 @@ from .causes import UNKNOWN_CAUSE
 from .checks import RowName, check_length, check_times, copied_table, float_column, refuse, whole_counts
 from .claim_window import Watched, with_claim_window_checked
 from .columns import Columns
-from .field import Field, check_exposure_is_restated, settled_field, times_in_field, within_window
+from .field import Field, checked_changes, settled_field, times_in_field, within_window
 from .stress import ByGroup, Stress, as_stress, assigned
 from .truncation import after_entry, by_truncation, refuse_truncated_histories, survivors_doubt
 from .units import WEIGHT_COLUMN, case_weights, check_no_scheme, continued_rows, overlaps, successive_rows, unit_codes
@@ -163,7 +163,9 @@ class LifeData(Shown):
         if not rows:
             raise DataError("The table is empty: it has no rows of data.")
         upper = float_column("upper", upper, rows, row_name)
-        field = settled_field(field, warranty, dict(scheme=scheme, truncated_at=truncated_at, entry=entry, stress=stress))
+        field = settled_field(
+            field, warranty, time_in_field, scheme=scheme, truncated_at=truncated_at, entry=entry, stress=stress
+        )
         before_field: dict[str, Any] = {}
         if field and field.has_random_exposure:
             time_in_field = times_in_field(field, time_in_field, lower, upper, row_name)
@@ -315,8 +317,7 @@ class LifeData(Shown):
         >>> data.replace(resolution=1).lower.tolist()
         [2.5, 7.5]
         """
-        check_exposure_is_restated(self.field, changes)
-        arguments = self.arguments()
+        arguments, changes = self.arguments(), checked_changes(self.field, changes)
         if "group" in changes:
             arguments["groups"] = None
         if np.size(changes.get("lower", self.lower)) != len(self):
@@ -341,8 +342,7 @@ class LifeData(Shown):
         >>> data.take(data.lower > 5).lower.tolist()
         [8.0, 10.0]
         """
-        check_exposure_is_restated(self.field, changes)
-        arguments = self.arguments()
+        arguments, changes = self.arguments(), checked_changes(self.field, changes)
         arguments |= {name: column[rows] for name, column in arguments.items() if isinstance(column, np.ndarray)}
         arguments |= {"covariates": None if self._covariates is None else self._covariates.iloc[rows], "scheme": None}
         arguments["columns"] = self.columns.retimed(changes)

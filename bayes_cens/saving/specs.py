@@ -166,7 +166,7 @@ def field_spec(field: Field) -> Spec | None:
 def field_from(spec: Spec) -> Field:
     _check_fields(spec, inspect.signature(Field).parameters)
     stated = {name: spec[name] for name in DISTRIBUTIONS if name in spec}
-    known = {name: KnownDistribution(saved["text"], array(saved["log_quantiles"])) for name, saved in stated.items()}
+    known: Spec = {name: KnownDistribution(of["text"], array(of["log_quantiles"])) for name, of in stated.items()}
     return Field(**(spec | known))
 
 
@@ -194,7 +194,7 @@ def _columns_from(spec: Spec) -> Columns:
     _check_fields(spec, inspect.signature(Columns).parameters)
     roles = {role: name if isinstance(name, str) else tuple(name) for role, name in spec["roles"].items()}
     doubts = tuple(Doubt(*doubt) for doubt in spec["doubts"])
-    return Columns(roles, tuple(spec["ignored"]), doubts, spec["units"], spec.get("time_unit"))
+    return Columns(roles, tuple(spec["ignored"]), doubts, spec["units"], spec.get("time_unit"), spec.get("origin"))
 
 
 def _check_fields(spec: Spec, known: Collection[str]) -> None:
