@@ -192,7 +192,9 @@ def read(
         covariates=covariates,
         name=Path(source).name if isinstance(source, str | os.PathLike) and source != "-" else None,
         notes=table.notes,
-        columns=Columns(roles.account(), ignored_names, tuple(table.doubts), table.units, time_unit_of(reader), table.origin),
+        columns=Columns(
+            roles.account(), ignored_names, tuple(table.doubts), table.units, time_unit_of(reader), table.origin
+        ),
         row_name=table.row_name if origin is None else lambda i: table.row_name(int(origin[i])),
         **({"scheme": rows.scheme} | chosen),  # type: ignore[arg-type]
     )
