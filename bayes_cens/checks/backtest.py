@@ -17,7 +17,9 @@ from ..data.records import Records
 from ..errors import DataError, InputError, NoMaximumError, listed, unknown, warn
 from ..likelihood.problem import Problem
 from ..prediction.chart import Chart, end_of_record
+from ..prediction.dates import Dates, is_on_a_calendar
 from ..prediction.fleet import Fleet
+from ..prediction.horizons import AnyCalendar, Horizons, calendar_of, no_dates
 from ..prediction.request import CAUSE, Request
 from ..reading.options import SECONDS
 from ..results import Fit
@@ -29,7 +31,7 @@ _IDLE_UNIT = "started_unit= applies only where started= holds dates. Leave it ou
 @clocked("Back-testing")
 def backtest(
     fit: Fit,
-    back: float,
+    back: Any,
     prob: float = 0.95,
     *,
     horizon: Any = None,
@@ -52,11 +54,13 @@ def backtest(
     fit
         A fit or a posterior. Its model is fitted again by the same method.
     back
-        How long before the end of the record to stop, in the unit of the data's times.
+        How long before the end of the record to stop, in the unit of the data's times. If the data have dates,
+        it may be the date on which to stop, or a month, which stands for its last day.
     prob
         The level of the limits.
     horizon
-        Times from then, up to `back`. By default that alone, or each period of a warranty chart.
+        Times from then, or dates or months, up to the end of the record. By default that end alone, or each period
+        of a warranty chart.
     cumulative
         Whether a row counts the failures from then on, or only those since the horizon before it.
     by
@@ -91,9 +95,10 @@ def backtest(
     """
     if not isinstance(fit, Fit):
         raise InputError(f"backtest takes the result of fit_mle or fit_bayes, not a {type(fit).__name__}.")
-    data, back, chart = fit.data, number("back", back, positive=True), Chart.of(fit.data)
     _check_can_be_cut(fit.problem)
-    start = _started(data, started, started_unit)
+    data = fit.data
+    start, calendar = _started(data, started, started_unit)
+    back = _time_back(back, calendar)
     span = end_of_record(data, start) - start[data.count > 0].min()
     if back >= span:
         raise InputError(f"The record spans only {figure(float(span))}, so back must be less than that.")
@@ -106,17 +111,16 @@ def backtest(
         ages, had_failed = ages[last], had_failed[last]
     later = np.flatnonzero(~had_failed & (data.count > 0))
     if horizon is None:
-        horizon = np.arange(1, back + 1) if chart and back.is_integer() else back
+        horizon = np.arange(1, back + 1) if isinstance(calendar, Chart) and back.is_integer() else back
+    horizons = Horizons.of(horizon, calendar and calendar.moved(-back))
     fleet = _followed(earlier.problem, data, later, ages[later])
-    request = Request.of(earlier.problem, fleet, horizon, prob, cumulative, by, warranty, None)
-    if request.horizons[-1] > back + slack:
+    request = Request.of(earlier.problem, fleet, horizons, prob, cumulative, by, warranty, None)
+    if horizons.times[-1] > back + slack:
         raise InputError(f"The record ends {figure(back)} after that date, so no horizon can be later.")
-    for time in request.horizons:
+    for time in horizons.times:
         _check_not_between_inspections(data, ages + time, slack)
     observed = _observed(request, data, later, ages[later] + slack)
     table = earlier.answer(request, draws, seed).assign(observed=observed)
-    if chart and "period" in table:
-        table["period"] = [chart.period(time - back) for time in table.index.get_level_values("horizon")]
     table["within"] = (table.lower <= table.observed) & (table.observed <= table.upper)
     if not (last := table.iloc[-1]).within:
         warn(
@@ -134,16 +138,27 @@ def _check_can_be_cut(problem: Problem) -> None:
         raise InputError("A back-test needs steps at known times. Give the Steps the times at which they came.")
 
 
-def _started(data: LifeData, started: Any, started_unit: str | None) -> Array:
+def _time_back(back: Any, calendar: AnyCalendar | None) -> float:
+    if not is_on_a_calendar(back):
+        return number("back", back, positive=True)
+    if calendar is None:
+        raise no_dates("back must be a finite number", back)
+    if (time := -calendar.time_to_end(back)) <= 0:
+        raise InputError(f"back must be before the end of the record, {calendar.label(0)}; got {back}.")
+    return time
+
+
+def _started(data: LifeData, started: Any, started_unit: str | None) -> tuple[Array, AnyCalendar | None]:
+    """When each row's units were new; and the calendar, if those times are dates or a chart's periods."""
     if started is None:
         if started_unit is not None:
             raise InputError(_IDLE_UNIT)
         if data.started is not None:
-            return data.started
+            return data.started, calendar_of(data)
         survivors = data.lower[np.isinf(data.upper) & (data.count > 0) & ~data.is_continued]
         are_new = data.entry is None or not Records.of(data).first_entry.any()
         if data.scheme is not None or (are_new and np.all(survivors >= data.last_seen.max())):
-            return np.zeros(len(data))
+            return np.zeros(len(data)), None
         raise InputError(
             "The survivors are of several ages, and the data do not say when each unit entered service. Name the "
             "column that does with started=, or give started=0 to go back by age."
@@ -154,23 +169,26 @@ def _started(data: LifeData, started: Any, started_unit: str | None) -> Array:
             raise InputError(unknown("column for started=:", started, table))
         started = table[started]
     values = pd.Series(started if np.ndim(started) else [started] * len(data)).reset_index(drop=True)
+    first = None
     if not pd.api.types.is_numeric_dtype(values):
-        values = _since_the_first(values, started_unit)
+        values, first = _since_the_first(values, started_unit)
     elif started_unit is not None:
         raise InputError(_IDLE_UNIT)
     start = float_column("started", values, len(data), lambda i: f"Row {i + 1}")
     refuse(~np.isfinite(start), lambda i: f"Row {i + 1}", lambda i: "started is missing.")
-    return start
+    return start, first and first.moved(end_of_record(data, start))
 
 
-def _since_the_first(dates: pd.Series, started_unit: str | None) -> pd.Series:
+def _since_the_first(dates: pd.Series, started_unit: str | None) -> tuple[pd.Series, Dates]:
+    """The time from the first of the dates to each, and the calendar as it stood on that first date."""
     if started_unit is None:
         raise InputError("started= holds dates, so give started_unit=, the unit of the data's times, such as 'days'.")
     try:
-        stamps = pd.to_datetime(dates.astype(object), format="ISO8601")
+        stamps = pd.to_datetime(dates.astype(object), format="ISO8601", utc=True).dt.tz_localize(None)
     except (ValueError, TypeError):
         raise InputError("started= must hold numbers, or dates such as 2024-06-30.") from None
-    return (stamps - stamps.min()).dt.total_seconds() / SECONDS[choice("started_unit", started_unit, SECONDS)]
+    first = Dates(stamps.min(), choice("started_unit", started_unit, SECONDS))
+    return (stamps - first.now).dt.total_seconds() / SECONDS[first.unit], first
 
 
 def _check_not_between_inspections(data: LifeData, ages: Array, slack: float) -> None:
@@ -237,17 +255,15 @@ def _followed(earlier: Problem, data: LifeData, later: Array, ages: Array) -> Fl
 
 
 def _observed(request: Request, data: LifeData, later: Array, ages: Array) -> Array:
-    period, modes = (
-        np.searchsorted(request.horizons, data.found_at[later] - ages),
-        request.problem.layout.lifetime.modes,
-    )
-    failed = np.flatnonzero((period < len(request.horizons)) & (data.found_at[later] <= request.fleet.limit))
+    times, modes = request.horizons.times, request.problem.layout.lifetime.modes
+    period = np.searchsorted(times, data.found_at[later] - ages)
+    failed = np.flatnonzero((period < len(times)) & (data.found_at[later] <= request.fleet.limit))
     cause = np.zeros(len(later), np.intp)
     if CAUSE in request.by:
         recorded = [None] * len(later) if data.cause is None else data.cause[later]
         cause = pd.Index(modes).get_indexer(recorded)
         if np.any(cause[failed] < 0):
             raise InputError("Some later failures have no one cause on record, so the back-test cannot go by cause.")
-    counts = np.zeros((len(request.horizons), len(request.labels), len(modes) if CAUSE in request.by else 1), np.int64)
+    counts = np.zeros((len(times), len(request.labels), len(modes) if CAUSE in request.by else 1), np.int64)
     np.add.at(counts, (period[failed], request.sets[failed], cause[failed]), data.count[later][failed])
     return request.totalled(counts)

@@ -10,6 +10,8 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
+from .._util.arguments import Array
+from .._util.labels import label_of
 from ..errors import InputError
 from ..prediction.request import TOTAL
 from . import style
@@ -41,10 +43,10 @@ def forecast(table: pd.DataFrame, *, cost: bool = False) -> Figure:
         raise InputError("This plot takes the table of fit.forecast([...]) or bc.backtest(...).")
     if cost and "cost_mean" not in table:
         raise InputError("The forecast has no costs. Give it cost=.")
-    found = _splits(table[np.isfinite(table.index.get_level_values("horizon"))])
+    found = _splits(table[is_finite := np.isfinite(_times(table))])
     shown = found[: style.MOST_PANELS]
     note = f" (first {len(shown)} of {len(found)} splits)" if len(shown) < len(found) else ""
-    note += "" if np.isfinite(table.index.get_level_values("horizon")).all() else " (finite horizons only)"
+    note += "" if is_finite.all() else " (finite horizons only)"
     title = f"{'Back-test' if 'observed' in table else 'Forecast'}, with {table.attrs['prob'] * 100:g}% limits{note}"
     places = arrangement.places([_key(labels, table.index.names[:-1]) for labels, _ in shown])
     figure, axes = style.panels(len(shown), title, (6.4, 3.4) if len(shown) == 1 else (3.6, 2.8), places=places)
@@ -54,6 +56,18 @@ def forecast(table: pd.DataFrame, *, cost: bool = False) -> Figure:
         ax.set(title=style.text("all" if TOTAL in labels[:1] else ", ".join(map(str, labels))), ylabel=what)
     style.legend(figure, entries)
     return figure
+
+
+def _times(table: pd.DataFrame) -> Array:
+    """Each row's time from now. A table whose rows are named by dates has it as a column."""
+    return np.asarray(table["time"] if "time" in table else table.index.get_level_values("horizon"), float)
+
+
+def _dates(table: pd.DataFrame) -> list[str] | None:
+    """Each row's date or period as text; None unless every row has one."""
+    if "time" in table:
+        return [label_of(when).removesuffix(" 00:00:00") for when in table.index]
+    return next((list(table[name]) for name in ("period", "date") if name in table and table[name].notna().all()), None)
 
 
 def _splits(table: pd.DataFrame) -> list[tuple[tuple[Any, ...], pd.DataFrame]]:
@@ -75,7 +89,7 @@ def _key(labels: tuple[Any, ...], names: Sequence[Any]) -> arrangement.Key:
 
 
 def _draw(ax: Any, table: pd.DataFrame, prefix: str, cumulative: bool, unit: str | None) -> list[tuple[Any, str]]:
-    times, colour = table.index.to_numpy(float), style.COLOURS[0]
+    times, colour = _times(table), style.COLOURS[0]
     mean, lower, upper = (table[prefix + name].to_numpy(float) for name in ("mean", "lower", "upper"))
     if cumulative and len(times) > 1:
         band = ax.fill_between([0, *times], [0, *lower], [0, *upper], color=colour, alpha=0.2, linewidth=0)
@@ -87,9 +101,9 @@ def _draw(ax: Any, table: pd.DataFrame, prefix: str, cumulative: bool, unit: str
     if "observed" in table:
         entries.append((ax.plot(times, table.observed, "x", color=style.COLOURS[1], mew=2)[0], "observed"))
     ax.set(xlabel=style.in_unit("time since the refit" if "observed" in table else "time from now", unit))
-    if "period" in table and table.period.notna().all():
+    if dates := _dates(table):
         some = slice(None, None, -(-len(times) // _MOST_LABELS))
-        ax.set_xticks(times[some], list(map(style.text, table.period.iloc[some])), rotation=30, ha="right")
+        ax.set_xticks(times[some], list(map(style.text, dates[some])), rotation=30, ha="right")
         ax.set(xlabel="")
     ax.set_ylim(bottom=0)
     ax.yaxis.set_major_locator(ticker.MaxNLocator(6, integer=not prefix))

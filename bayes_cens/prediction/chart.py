@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._util.arguments import Array
 from .._util.labels import label_of
 from ..data import LifeData
+from ..errors import InputError
+from ..reading.cells.dates import iso_text, unambiguous_date
 from ..reading.wide.calendar import Calendar
 from ..reading.wide.periods import ages_in_service
 
@@ -56,7 +60,11 @@ class Chart:
         """Whether its periods are bare numbers, such as years."""
         return self.calendar is not None and all(label.isdecimal() for label in self.calendar.shipped)
 
-    def period(self, time: float) -> str | None:
+    def moved(self, time: float) -> Chart:
+        """The calendar as it stands `time` from now."""
+        return Chart(self.now + time, self.column, self.calendar, self.shipping_now + time, self.returning_now + time)
+
+    def label(self, time: float) -> str | None:
         """The label of the return period that ends `time` from now."""
         return self._label(self.returning_now + time)
 
@@ -64,9 +72,28 @@ class Chart:
         """The period of shipping of units that are new so long from now."""
         return self._label(self.shipping_now + time)
 
-    def time_of_lot(self, label: str) -> float | None:
-        position = self.calendar.position(label) if self.calendar else None
-        return None if position is None else position - self.shipping_now
+    def time_to_end(self, when: Any) -> float:
+        """The time from now to the end of a period or a day."""
+        if (position := self.calendar.end_position(_text_of(when)) if self.calendar else None) is None:
+            raise _cannot_place(repr(str(when)), self.label(1))
+        return position - self.returning_now
+
+    def time_of_shipping(self, when: Any) -> float:
+        """The time from now at which the lot of a period is new."""
+        if (position := self.calendar.position(_text_of(when)) if self.calendar else None) is None:
+            raise _cannot_place(f"the shipment of {when!r}", self.lot(0))
+        return position - self.shipping_now
 
     def _label(self, position: float) -> str | None:
         return self.calendar.label(int(position)) if self.calendar and float(position).is_integer() else None
+
+
+def _text_of(when: Any) -> str:
+    if isinstance(when, pd.Period) and when.freqstr.startswith("W"):
+        return f"{when.start_time:%G-W%V}"
+    return iso_text(date) if (date := unambiguous_date(str(when))) else label_of(when)
+
+
+def _cannot_place(what: str, example: str | None) -> InputError:
+    like = f"a period such as {example!r}, or " if example else ""
+    return InputError(f"Cannot place {what} on the chart's calendar. Give {like}the time from now as a number.")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,6 @@ import pandas as pd
 
 from .._util.arguments import Array
 from .._util.display import figure
-from .._util.labels import label_of
 from ..data import LifeData
 from ..data.checks import float_column, refuse, whole_counts
 from ..errors import DataError, InputError, listed, unknown
@@ -20,7 +18,10 @@ from ..likelihood.problem import Problem
 from ..model.regression.design import Design
 from ..model.regression.tested import Tested
 from .chart import Chart
+from .dates import is_on_a_calendar
 from .extrapolation import conditions_caution
+from .horizons import AnyCalendar, no_dates
+from .in_service import has_left_service, is_survivor
 
 AGE, GROUP = "age", "group"
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
@@ -36,15 +37,19 @@ class Fleet:
     seen: Array
     age: Array
     limit: Array  # the age past which a failure does not count
+    left_service: Array  # survivors that have left service, and are not in `count`
     table: pd.DataFrame  # the covariates, to split by and to tell new batches apart
     doubts: tuple[str, ...] = ()
-    record: LifeData | None = None  # the data whose survivors are all taken to be in service
+    record: LifeData | None = None  # the data whose survivors these are
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def surviving(cls, problem: Problem) -> Fleet:
         data, rows, kept = problem.data, problem.rows, problem.sources
-        every = cls._in_service(data, kept, rows.group, rows.x, _covariates(data))
-        return replace(every.take(np.flatnonzero(is_in_service(problem))), record=data, doubts=_about_weights(data))
+        every, survived = cls._of_rows(data, kept, rows.group, rows.x, _covariates(data)), is_in_service(problem)
+        return replace(every.take(np.flatnonzero(survived)), doubts=_about_weights(data))._in_service(
+            data, kept[survived]
+        )
 
     @classmethod
     def of(cls, problem: Problem, data: LifeData, name: str = "fleet") -> Fleet:
@@ -57,16 +62,24 @@ class Fleet:
         if (fitted := problem.layout.design) is not None:
             design = _design_on(fitted, replace(Tested.of(data), table=table, share=None), name)
             x, caution = design.x[kept], conditions_caution(fitted, design, kept & np.isinf(data.upper))
-        every = cls._in_service(data, np.flatnonzero(kept), _groups(problem, table, name)[kept], x, table)
+        every = cls._of_rows(data, np.flatnonzero(kept), _groups(problem, table, name)[kept], x, table)
         doubts = (*([caution] if caution else []), *_about_weights(data))
         return replace(every.take(np.flatnonzero(np.isinf(data.upper[kept]))), doubts=doubts)
 
     @classmethod
-    def _in_service(cls, data: LifeData, kept: Array, group: Array, x: Array | None, table: pd.DataFrame) -> Fleet:
+    def _of_rows(cls, data: LifeData, kept: Array, group: Array, x: Array | None, table: pd.DataFrame) -> Fleet:
         """A fleet of the rows at `kept`. Only in a warranty chart are lots known to have aged since last seen."""
         chart, seen, table = Chart.of(data), data.lower[kept], table.iloc[kept].reset_index(drop=True)
         age = seen if chart is None or data.started is None else chart.now - data.started[kept]
-        return cls(data.count[kept], group, x, seen, age, np.full(len(seen), np.inf), table)
+        return cls(
+            data.count[kept], group, x, seen, age, np.full(len(seen), np.inf), np.zeros(len(seen), np.int64), table
+        )
+
+    def _in_service(self, data: LifeData, rows: Array) -> Fleet:
+        """The fleet, which holds those `rows` of the data, without the units that the data mark as out of service."""
+        has_left, notes = has_left_service(data)
+        left_service = self.count * has_left[rows]
+        return replace(self, count=self.count - left_service, left_service=left_service, record=data, notes=notes)
 
     @classmethod
     def given(cls, problem: Problem, fleet: Any) -> Fleet:
@@ -76,19 +89,17 @@ class Fleet:
             remedy = "Future units go in shipments=."
             refuse(age < 0, _row_of("fleet"), lambda i: f"the age is negative ({age[i]:g}). {remedy}")
             fleet = LifeData(age, np.full(len(age), np.inf), count, covariates=table)
-        return replace(cls.of(problem, fleet), record=fleet)
+        return cls.of(problem, fleet)._in_service(fleet, np.flatnonzero(is_survivor(fleet)))
 
     @classmethod
-    def shipped(cls, problem: Problem, shipments: Any) -> Fleet:
+    def shipped(cls, problem: Problem, shipments: Any, calendar: AnyCalendar | None) -> Fleet:
         """The future units that the argument `shipments=` describes."""
-        chart = Chart.of(problem.data)
+        chart = calendar if isinstance(calendar, Chart) else None
         if isinstance(shipments, Mapping | pd.Series) and "time" not in shipments:
             shipments = {"time": list(shipments.keys()), "count": [count for _, count in shipments.items()]}
-        if chart and isinstance(shipments, Mapping | pd.DataFrame) and "time" in shipments:
-            shipments = {
-                **shipments,
-                "time": [_time_of(shipping, chart) for shipping in pd.Series(shipments["time"], dtype=object)],
-            }
+        if isinstance(shipments, Mapping | pd.DataFrame) and "time" in shipments:
+            times = [_time_of(shipping, calendar) for shipping in pd.Series(shipments["time"], dtype=object)]
+            shipments = {**shipments, "time": times}
         time, count, table = _columns(problem, shipments, "shipments", "time")
         if chart and chart.column and chart.column not in table:
             table[chart.column] = [chart.lot(delay) or f"shipped at {figure(float(delay))}" for delay in time]
@@ -103,7 +114,7 @@ class Fleet:
         joined: Any = {name: None if pieces[0] is None else np.concatenate(pieces) for name, pieces in arrays.items()}
         table = pd.concat([part.table.astype(object) for part in parts], ignore_index=True)
         doubts = tuple(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
-        return cls(**joined, table=table, doubts=doubts, record=parts[0].record)
+        return cls(**joined, table=table, doubts=doubts, record=parts[0].record, notes=parts[0].notes)
 
     def take(self, rows: Array | slice) -> Fleet:
         arrays: Any = {name: None if (array := getattr(self, name)) is None else array[rows] for name in _ARRAYS}
@@ -132,7 +143,7 @@ class Fleet:
         return len(self.count)
 
 
-_ARRAYS = ("count", "group", "x", "seen", "age", "limit")
+_ARRAYS = ("count", "group", "x", "seen", "age", "limit", "left_service")
 
 
 def is_in_service(problem: Problem) -> Array:
@@ -175,7 +186,7 @@ def _row_of(name: str) -> Any:
 def _columns(problem: Problem, given: Any, name: str, timed: str) -> tuple[Array, Array, pd.DataFrame]:
     """The column `timed`, the counts, and the others."""
     wanted = f"{name}= must be a data frame with the columns {timed} and count, and any group and covariates"
-    wanted += "; or a dict of counts by time from now." if name == "shipments" else "; or a LifeData."
+    wanted += "; or a dict of counts by time from now or by date." if name == "shipments" else "; or a LifeData."
     if not isinstance(given, Mapping | pd.DataFrame) or timed not in given:
         raise InputError(wanted)
     try:
@@ -199,14 +210,13 @@ def _columns(problem: Problem, given: Any, name: str, timed: str) -> tuple[Array
     return times, count, table.drop(columns=[timed, "count"], errors="ignore")
 
 
-def _time_of(shipping: Any, chart: Chart) -> float:
-    """A number is a time from now, unless the chart's periods are numbers too."""
-    if isinstance(shipping, Real) and not chart.is_numbered:
-        return float(shipping)
-    if (time := chart.time_of_lot(label_of(shipping).removesuffix(" 00:00:00"))) is None:
-        like = f"a period such as {lot!r}, or " if (lot := chart.lot(0)) else ""
-        raise InputError(f"Cannot place the shipment of {shipping!r}. Give {like}the time from now as a number.")
-    return time
+def _time_of(shipping: Any, calendar: AnyCalendar | None) -> Any:
+    """A date or a period as a time from now. A number is one already, unless a chart's periods are numbers too."""
+    if not is_on_a_calendar(shipping) and not (isinstance(calendar, Chart) and calendar.is_numbered):
+        return shipping
+    if calendar is None:
+        raise no_dates("In shipments=, each time must be a number", shipping)
+    return calendar.time_of_shipping(shipping)
 
 
 def _group_columns(problem: Problem) -> list[str]:

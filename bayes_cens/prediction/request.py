@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -24,6 +22,7 @@ from .chart import ROUNDED_UP, Chart
 from .extrapolation import age_caution
 from .failures import failures
 from .fleet import Fleet
+from .horizons import Horizons
 from .in_service import doubts_about_service
 
 CAUSE, TOTAL = "cause", "(all)"
@@ -33,7 +32,7 @@ CAUSE, TOTAL = "cause", "(all)"
 class Request:
     problem: Problem
     fleet: Fleet
-    horizons: Array
+    horizons: Horizons
     prob: float
     cumulative: bool
     by: tuple[str, ...]
@@ -47,7 +46,7 @@ class Request:
         cls,
         problem: Problem,
         fleet: Fleet,
-        horizon: Any,
+        horizons: Horizons,
         prob: float,
         cumulative: bool,
         by: Any,
@@ -66,7 +65,7 @@ class Request:
         codes = np.column_stack([np.zeros(len(fleet), np.intp), *(column.codes for column in columns)])
         _, first, sets = np.unique(codes, axis=0, return_index=True, return_inverse=True)
         labels = [tuple(column[i] for column in columns) for i in first.tolist()]
-        asked = _horizons(horizon), probability("prob", prob), bool(cumulative)
+        asked = horizons, probability("prob", prob), bool(cumulative)
         return cls(problem, fleet, *asked, by, sets.ravel(), labels, _prices(cost, modes), warranty)
 
     def doubts(self) -> Iterator[str]:
@@ -88,24 +87,31 @@ class Request:
                 f"The chart reports returns only up to the age {reported}, but this counts the failures of older units "
                 f"too. For returns under that warranty, give warranty={reported}."
             )
-        if caution := age_caution(self.problem, fleet.group, np.minimum(fleet.age + self.horizons[-1], fleet.limit)):
+        reached = np.where(fleet.left_service > 0, 0, np.minimum(fleet.age + self.horizons.times[-1], fleet.limit))
+        if caution := age_caution(self.problem, fleet.group, reached):
             yield caution
 
     def answer(self, draws: Draws, rng: np.random.Generator) -> pd.DataFrame:
         by_cause = CAUSE in self.by or (self.prices is not None and len(self.prices) > 1)
         with progress_bar("Forecasting", 1, None) as update:
             layout, points = self.problem.layout.with_effects, draws.points
-            expected, drawn = failures(layout, points, self.fleet, self.sets, self.horizons, by_cause, rng, update)
+            expected, drawn = failures(
+                layout, points, self.fleet, self.sets, self.horizons.times, by_cause, rng, update
+            )
         table = pd.DataFrame(self._columns(draws, expected, drawn), self._index())
         table = table.astype(dict.fromkeys(("median", "lower", "upper"), np.int64))
         if self.prices is not None:
             costs = self._columns(draws, expected * self.prices, drawn * self.prices)
             table = table.assign(**{f"cost_{name}": costs[name] for name in ("mean", "lower", "upper")})
+        if self.fleet.left_service.any():
+            table.insert(0, "left_service", self._by_row([self.fleet.left_service] * len(self.horizons.times)))
         table.insert(0, "working", self._working())
-        if (chart := Chart.of(self.problem.data)) and any(periods := list(map(chart.period, self.horizons))):
-            table.insert(0, "period", np.resize(np.array(periods, object), len(table)))
+        for name, column in self.horizons.columns.items():
+            table.insert(0, name, np.resize(column, len(table)))
         table.attrs = {"prob": self.prob, "cumulative": self.cumulative, "how": str(draws)}
         table.attrs["time_unit"] = self.problem.data.time_unit
+        if self.fleet.notes:
+            table.attrs["notes"] = self.fleet.notes
         return table
 
     def totalled(self, values: Array) -> Array:
@@ -128,42 +134,30 @@ class Request:
 
     def _index(self) -> pd.Index:
         if not self.by:
-            return pd.Index(self.horizons, name="horizon")
+            return self.horizons.index
         names = sorted(self.by, key=lambda name: name == CAUSE)
         cells = [*(label + cause for label in self.labels for cause in self._causes), (TOTAL,) * len(names)]
-        keys = [(*cell, horizon) for cell in cells for horizon in self.horizons]
+        keys = [(*cell, horizon) for cell in cells for horizon in self.horizons.times]
         codes, levels = zip(
             *(pd.factorize(pd.Series(level, dtype=object)) for level in zip(*keys, strict=True)), strict=True
         )
         # Levels in the table's own order count as sorted, so that pandas looks rows up without a warning.
-        return pd.MultiIndex([*levels[:-1], self.horizons], codes, names=[*names, "horizon"])
+        return pd.MultiIndex([*levels[:-1], self.horizons.index], codes, names=[*names, "horizon"])
 
     def _working(self) -> Array:
         """The units that can count: last seen working or shipped by the horizon, and not yet past the warranty."""
-        fleet, starts = self.fleet, np.append(0, self.horizons[:-1]) * (not self.cumulative)
-        counts = [
-            np.bincount(self.sets, fleet.count * ((fleet.age + end > 0) & (fleet.age + start < fleet.limit)))
-            for start, end in zip(np.nan_to_num(starts), self.horizons, strict=True)
-        ]
+        fleet, ends = self.fleet, self.horizons.times
+        starts = np.append(0, ends[:-1]) * (not self.cumulative)
+        return self._by_row(
+            fleet.count * ((fleet.age + end > 0) & (fleet.age + start < fleet.limit))
+            for start, end in zip(starts, ends, strict=True)
+        )
+
+    def _by_row(self, units: Iterable[Array]) -> Array:
+        """A column of the table, from the units in each of the fleet's rows at each horizon."""
+        counts = [np.bincount(self.sets, at_horizon) for at_horizon in units]
         cells = np.repeat(np.transpose(counts), len(self._causes), axis=0)
         return np.append(cells, np.sum(counts, axis=1) if self.by else []).astype(np.int64)
-
-
-def _horizons(horizon: Any) -> Array:
-    given = (
-        list(horizon)
-        if isinstance(horizon, list | tuple | range | pd.Series | pd.Index)
-        else np.ravel(horizon).tolist()
-    )
-    if not given:
-        raise InputError("Give at least one horizon.")
-    times = [
-        np.inf if isinstance(time, Real) and time == np.inf else number("horizon", time, positive=True)
-        for time in given
-    ]
-    if not all(earlier < later for earlier, later in pairwise(times)):
-        raise InputError(f"The horizons must rise, since each is a time from now; got {listed(map(figure, times))}.")
-    return np.array(times)
 
 
 def _prices(cost: Any, modes: tuple[str, ...]) -> Array | None:

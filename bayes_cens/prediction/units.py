@@ -19,6 +19,7 @@ from ..likelihood.problem import Problem
 from ..model.life import Life
 from ..model.regression.wording import newness
 from .fleet import GROUP, Fleet, is_in_service
+from .horizons import Horizons
 from .request import Request
 
 _DRAWS = 4000
@@ -82,8 +83,20 @@ def remaining_life(problem: Problem, draws: Draws, prob: float) -> pd.DataFrame:
 def failures_by_an_age(problem: Problem, age: float, prob: float, removed: bool) -> Request:
     """The forecast that `predict_failures` is: of each unit from when it was last seen, until it reaches the age."""
     is_counted, fleet = _lasted_to_the_end(problem) | bool(removed), Fleet.surviving(problem)
-    fleet = replace(fleet, count=fleet.count * is_counted, age=fleet.seen, limit=np.full(len(fleet), age), record=None)
-    return Request.of(problem, fleet, np.inf, prob, True, GROUP if problem.layout.n_groups > 1 else None, None, None)
+    count = (fleet.count + fleet.left_service) * is_counted
+    fleet = Fleet(
+        count,
+        fleet.group,
+        fleet.x,
+        fleet.seen,
+        fleet.seen,
+        np.full(len(fleet), age),
+        0 * count,
+        fleet.table,
+        fleet.doubts,
+    )
+    by = GROUP if problem.layout.n_groups > 1 else None
+    return Request.of(problem, fleet, Horizons.of(np.inf, None), prob, True, by, None, None)
 
 
 def by_group(request: Request, forecast: pd.DataFrame) -> pd.DataFrame:

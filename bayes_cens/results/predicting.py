@@ -11,12 +11,15 @@ import pandas as pd
 from .. import limits
 from .._util.arguments import Seed, number, probability, whole
 from .._util.progress import clocked
+from ..data import LifeData
 from ..draws import Draws
 from ..errors import InputError
 from ..likelihood.problem import Problem
 from ..model.life import Life
 from ..model.regression.wording import extrapolation
+from ..prediction.dates import Dates
 from ..prediction.fleet import Fleet
+from ..prediction.horizons import Horizons, calendar_of
 from ..prediction.order_statistics import end_of_test, future_test, next_failures
 from ..prediction.request import Request
 from ..prediction.units import by_group, failures_by_an_age, new_life, remaining_life
@@ -55,7 +58,7 @@ class Predicting(FitInterface):
     @clocked("Forecasting")
     def forecast(
         self,
-        horizon: float | Sequence[float],
+        horizon: Any,
         prob: float = 0.95,
         *,
         cumulative: bool = True,
@@ -69,12 +72,13 @@ class Predicting(FitInterface):
     ) -> pd.DataFrame:
         """How many of the units last seen working will fail in the time to come, each from its own age.
 
-        Failed units are not replaced.
+        Failed units are not replaced. Survivors that the data mark as removed, scrapped or sold are left out.
 
         Parameters
         ----------
         horizon
-            A time from now in the data's unit, or a rising list of them. Each gets a row.
+            A time from the end of the record in the data's unit, or a rising list of them. Each gets a row. If the data
+            have dates, a horizon may be a date, or a month such as "2026-06", which counts to its last day.
         prob
             The level of the limits.
         cumulative
@@ -86,8 +90,8 @@ class Predicting(FitInterface):
         cost
             Of one failure, or a dict by cause. It adds `cost_mean`, `cost_lower` and `cost_upper`.
         shipments
-            New units: a dict of counts by the time from now at which they enter service, or for a warranty chart by
-            period. With groups or covariates, a data frame of `time`, `count` and those.
+            New units: a dict of counts by when they enter service: a time from now, a date, or a month, which stands
+            for its first day. With groups or covariates, a data frame of `time`, `count` and those.
         fleet
             Other units, in place of the data's survivors: a data frame of `age`, `count` and any group and covariates,
             or a `LifeData`.
@@ -100,7 +104,8 @@ class Predicting(FitInterface):
         -------
         DataFrame
             The units `working`, and the `mean` number of failures: at the estimates, or over a posterior. `median`,
-            `lower` and `upper` allow for both chance and the uncertainty of the parameters.
+            `lower` and `upper` allow for both chance and the uncertainty of the parameters. `left_service` counts any
+            survivors that were left out.
 
         Examples
         --------
@@ -109,11 +114,14 @@ class Predicting(FitInterface):
         >>> bc.fit_mle("exponential", data).forecast(50, seed=1)[["working", "mean"]].round(2).values.tolist()
         [[300.0, 6.91]]
         """
-        parts = [Fleet.surviving(self.problem) if fleet is None else Fleet.given(self.problem, fleet)]
-        units = Fleet.join([*parts, *([] if shipments is None else [Fleet.shipped(self.problem, shipments)])])
-        if not len(units):
-            raise InputError("No unit is still working, so none is left to fail. Give others as fleet= or shipments=.")
-        return self.answer(Request.of(self.problem, units, horizon, prob, cumulative, by, warranty, cost), draws, seed)
+        units = Fleet.surviving(self.problem) if fleet is None else Fleet.given(self.problem, fleet)
+        calendar = (Dates.of(fleet) if isinstance(fleet, LifeData) else None) or calendar_of(self.data)
+        horizons = Horizons.of(horizon, calendar)
+        units = Fleet.join([units, *([] if shipments is None else [Fleet.shipped(self.problem, shipments, calendar)])])
+        if not units.count.any():
+            problem = "No unit is still working, so none is left to fail."
+            raise InputError(" ".join([problem, *units.notes, "Give others as fleet= or shipments=."]))
+        return self.answer(Request.of(self.problem, units, horizons, prob, cumulative, by, warranty, cost), draws, seed)
 
     def predict_life(self, prob: float = 0.95, at: Any = None, *, seed: Seed = None) -> pd.DataFrame:
         """The life of a new unit of each group.

@@ -80,20 +80,48 @@ def field(**columns):
         ({"Status": ["F"] * 4 + ["Sold", "S"]}, {"status": {"F": "failed", "Sold": "censored", "S": "censored"}}),
         ({"status": [1] * 4 + [0, 0], "Fate": ["Scrapped"] * 4 + ["Scrapped (accident)", "In service"]}, {}),
         ({"status": [1] * 4 + [0, 0], "Retired": ["no"] * 4 + ["yes", "no"]}, {}),
+        ({"Status": ["Failed"] * 4 + ["Scrapped", "Active"]}, {}),
+        ({"status": [1] * 4 + [0, 0], "Disposal": [""] * 4 + ["Sold", ""]}, {}),
         ({"Cause": ["wear"] * 4 + ["withdrawn", ""]}, {}),
     ],
 )
-def test_units_marked_as_out_of_service_are_named(columns, options):
+def test_units_marked_as_out_of_service_leave_the_fleet(columns, options):
     data = bc.read(field(**columns), **options)
     assert canonical(bc.read(data.to_frame())) == canonical(data)
-    fit = bc.fit_mle("exponential", data)
-    with pytest.warns(bc.FitWarning, match="in service 500 survivors.*fleet="):
+    fit, chance = bc.fit_mle("exponential", data), -np.expm1(-100 * 20 / (data.lower @ data.count))
+    for fleet in (None, data):
+        table = fit.forecast(100, fleet=fleet, **QUICK)
+        assert table[["working", "left_service", "mean"]].values.tolist() == [[100, 500, pytest.approx(100 * chance)]]
+        assert "leaves out 500 survivors" in table.attrs["notes"][0]
+    assert fit.predict_failures(600).working.item() == 600
+    assert fit.predict_failures(600, removed=False).working.item() == 100
+
+
+@pytest.mark.parametrize(
+    ("columns", "units"),
+    [
+        ({"Status": ["Failed"] * 4 + ["Withdrawn"] * 2}, 600),
+        ({"status": [1] * 4 + [0, 0], "Sold": ["yes"] * 5 + ["no"]}, 500),
+        ({"status": [1] * 4 + [0, 0], "Filter replaced": ["no"] * 4 + ["yes", "no"]}, 500),
+        ({"status": [1] * 4 + [0, 0], "Remark": [""] * 4 + ["Replaced the fan", ""]}, 500),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::bayes_cens.DataWarning")
+def test_a_mark_that_may_mean_something_else_only_warns(columns, units):
+    fit = bc.fit_mle("exponential", bc.read(field(**columns)))
+    with pytest.warns(bc.FitWarning, match=f"in service {units} survivors.*fleet="):
+        table = fit.forecast(100, **QUICK)
+    assert table.working.item() == 600
+    assert "left_service" not in table
+
+
+def test_a_fleet_that_has_wholly_left_says_so():
+    fit = bc.fit_mle("exponential", bc.read(field(Status=["Failed"] * 4 + ["Sold", "Scrapped"])))
+    with pytest.raises(bc.InputError, match="leaves out 600 survivors marked 'Sold', 'Scrapped'"):
         fit.forecast(100, **QUICK)
-    with pytest.warns(bc.FitWarning, match="in service 500 survivors"):
-        fit.forecast(100, fleet=data, **QUICK)
-    rate = 20 / (data.lower @ data.count)
-    forecast = fit.forecast(100, fleet=data.take(np.array([5])), **QUICK)
-    assert forecast["mean"].item() == pytest.approx(100 * -np.expm1(-100 * rate))
+    table = fit.forecast([100, 200], by="Status", shipments={0: 7}, **QUICK)
+    assert table.left_service.tolist() == [500, 500, 100, 100, 0, 0, 600, 600]
+    assert table.working.tolist() == [0, 0, 0, 0, 7, 7, 7, 7]
 
 
 def test_units_removed_during_a_test_are_named():

@@ -36,14 +36,18 @@ def holds_dates(column: pd.Series) -> bool:
     return is_date(next((cell for cell in column if not is_blank(cell)), None))
 
 
+def full_year(digits: str) -> int:
+    """A year that is written with four digits or with two. Two stand for 1969 to 2068, as in POSIX."""
+    return int(digits) if len(digits) == 4 else (int(digits) + 31) % 100 + 1969
+
+
 def _stamp(cell: Any, dayfirst: bool) -> pd.Timestamp | None:
     """The moment in UTC, or None if the cell is not a date."""
     if not is_date(cell):
         return None
     if isinstance(cell, str) and (match := _NUMERIC.fullmatch(cell.strip())):
         day, month = (match[1], match[3]) if dayfirst else (match[3], match[1])
-        year = int(match[4]) if len(match[4]) == 4 else (int(match[4]) + 31) % 100 + 1969
-        cell = f"{year:04}-{month:0>2}-{day:0>2} {match[5].strip(' ,T') or '00:00'}"
+        cell = f"{full_year(match[4]):04}-{month:0>2}-{day:0>2} {match[5].strip(' ,T') or '00:00'}"
         if not 0 < int(month) <= 12:
             return None
     try:
@@ -51,6 +55,12 @@ def _stamp(cell: Any, dayfirst: bool) -> pd.Timestamp | None:
         return stamp.tz_convert(None) if stamp.tz else stamp
     except (ValueError, OverflowError):
         return None
+
+
+def unambiguous_date(cell: Any) -> pd.Timestamp | None:
+    """The date in a cell; None if there is none, or if it depends on whether the day or the month comes first."""
+    readings = {_stamp(cell, dayfirst) for dayfirst in (True, False)} - {None}
+    return readings.pop() if len(readings) == 1 else None
 
 
 def iso_text(moment: pd.Timestamp) -> str:

@@ -39,6 +39,9 @@ def meaning_of(codes: Collection[str]) -> dict[str, int]:
     spoken = {code: re.sub(r"^\d+ ?[:=] ?", "", code) for code in codes if code not in truth}  # 1:deceased
     kinds = {code: index("cells").get(word, ("",))[0] for code, word in spoken.items()}
     known = {code: MEANING[kind] for code, kind in kinds.items() if kind in MEANING}
+    if FAILED in known.values():  # beside a word for a failure, these describe the other units
+        surviving = words("words", "in_service") | words("words", "left_working")
+        known |= {code: RIGHT for code, word in spoken.items() if word in surviving}
     if "none" in codes and ({LEFT, INTERVAL} & set(known.values()) or "right" in codes):
         known["none"] = FAILED  # no censoring
     if "" in codes and len(codes) > 1 and set(codes) <= {"", "<", ">", "nd", "bdl"}:

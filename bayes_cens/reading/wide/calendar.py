@@ -7,9 +7,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ..._util.arguments import Array
-from .periods import QUARTER, YEAR, as_numbered, in_days, in_months, month_of, week_of
+from ..cells.dates import unambiguous_date
+from .periods import QUARTER, YEAR, as_numbered, in_days, in_months, is_quarter, month_of, period_of, week_of
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _WEEK, _SHORTEST_MONTH = 7, 28  # days
@@ -55,7 +57,7 @@ class Calendar:
             return f"{day:%G-W%V}" if week_of(earliest) else str(day)
         year, month = month_of(earliest) or (None, 0)
         years_on, month = divmod(month + position * self.step, YEAR)
-        if "q" in re.findall("[a-z]+", earliest.casefold()):
+        if is_quarter(earliest):
             return ("" if year is None else f"{year + years_on} ") + f"Q{month // QUARTER + 1}"
         return _MONTHS[month] if year is None else f"{year + years_on}-{month + 1:02}"
 
@@ -66,6 +68,31 @@ class Calendar:
         if (numbers := counting([latest, label], 2)) is None:
             return None
         return self.shipped[latest] + float(numbers[1] - numbers[0]) / self.step
+
+    def end_position(self, label: str) -> float | None:
+        """The position of a period that would end when the label's day, week, month or quarter does.
+
+        A label that is written like the chart's own names one of its periods. None if the label cannot be placed.
+        """
+        own = next(iter(self.shipped))
+        if self.counting is as_numbered or _kind(label) == _kind(own):
+            return self.position(label)
+        if _kind(own) is None or (period := _period_or_day(label)) is None:
+            return None
+        end = period.end_time
+        if (position := self.position(f"{end:%Y-%m-%d}")) is None:
+            return None
+        elapsed = end.day / end.days_in_month if self.counting is in_months else 1  # in months, or in days
+        return position + elapsed / self.step - 1
+
+
+def _period_or_day(label: str) -> pd.Period | None:
+    return period_of(label) if (date := unambiguous_date(label)) is None else date.to_period("D")
+
+
+def _kind(label: str) -> str | None:
+    """Whether a label names a day, a week, a month or a quarter, as pandas' code. None if it has no year."""
+    return None if (period := _period_or_day(label)) is None else str(period.freqstr)
 
 
 def _in_days_or_weeks(labels: Sequence[str], split: int) -> Array | None:

@@ -7,8 +7,10 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 from ..._util.arguments import Array
+from ..cells.dates import full_year
 from ..vocabulary import folded, month_names
 
 YEAR, QUARTER = 12, 3  # months
@@ -31,11 +33,25 @@ def month_of(label: str) -> tuple[int | None, int] | None:
     if match := re.fullmatch(r"(\d\d?)月", text):
         return None, int(match[1]) - 1
     tokens = re.findall(r"\d+|[^\d ]+", folded(text))
-    years = [int(word) % 100 + 2000 for word in tokens if word.isdecimal() and len(word) in (2, 4)]
+    years = [full_year(word) for word in tokens if word.isdecimal() and len(word) in (2, 4)]
     if "q" in tokens and tokens[tokens.index("q") + 1 :][:1] in (["1"], ["2"], ["3"], ["4"]):
         return (years[-1] if years else None), QUARTER * (int(tokens[tokens.index("q") + 1]) - 1)
     months = {number for word in tokens if len(word) >= 3 for name, number in month_names() if name.startswith(word)}
     return ((years[-1] if years else None), months.pop()) if len(months) == 1 else None
+
+
+def is_quarter(label: str) -> bool:
+    return "q" in re.findall("[a-z]+", label.casefold())
+
+
+def period_of(label: str) -> pd.Period | None:
+    """The week, month or quarter that a label names together with its year; None for any other label."""
+    if week_of(label):
+        return None if (day := day_of(label)) is None else pd.Period(np.datetime64(day, "D"), "W")
+    year, month = month_of(label) or (None, 0)
+    if year is None or not 0 <= month < YEAR:
+        return None
+    return pd.Period(year=year, month=month + 1, freq="M").asfreq("Q" if is_quarter(label) else "M")
 
 
 def is_period(label: str) -> bool:
@@ -86,7 +102,7 @@ def in_months(labels: Sequence[str], split: int) -> Array | None:
     if len(months) < len(labels):
         return None
     if all(year is not None for year, _ in months):
-        return np.array([YEAR * (year or 0) % 1200 + month for year, month in months])
+        return np.array([YEAR * (year or 0) + month for year, month in months])
     # Without years, each list runs forward, and the returns start within a year of the first shipment.
     in_year = np.array([month for _, month in months])
     first = np.cumsum(np.diff(in_year[:split], prepend=in_year[0]) % YEAR)
