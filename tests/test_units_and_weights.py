@@ -100,7 +100,6 @@ def test_a_covariate_does_not_come_back_as_weights():
     ("changes", "message"),
     [
         ({"entry": [2, 0, 0, 6, 1]}, r"Unit 'a', in row 3 and row 1: the rows overlap.* 0 to 3, .* starts at 2"),
-        ({"status": [1, 1, 0, 0, 1]}, r"Unit '7', in row 2 and row 4: the unit failed by 5.*\(1 \| id\)"),
         ({"entry": None}, "Unit 'a', in row 3 and row 1: .* no entry times"),
         ({"unit": ["a", 7, None, 7, "c"]}, "Row 3: the unit is missing"),
         ({"unit": ["a", 7, "a", 7, " "]}, "Row 5: the unit is missing"),

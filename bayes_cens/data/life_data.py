@@ -24,7 +24,17 @@ from .columns import Columns
 from .field import Field, checked_changes, settled_field, times_in_field, within_window
 from .stress import ByGroup, Stress, as_stress, assigned
 from .truncation import after_entry, by_truncation, refuse_truncated_histories, survivors_doubt
-from .units import WEIGHT_COLUMN, case_weights, check_no_scheme, continued_rows, overlaps, successive_rows, unit_codes
+from .units import (
+    WEIGHT_COLUMN,
+    case_weights,
+    check_no_scheme,
+    followed_rows,
+    life_codes,
+    overlaps,
+    repair_costs,
+    successive_rows,
+    unit_codes,
+)
 
 
 def _nth_row(index: int) -> str:
@@ -42,7 +52,8 @@ class LifeData(Shown):
     failed `lower = 0`. `bayes_cens.read` builds this from files and data frames.
 
     The arguments are kept as attributes, but `group` then holds positions in `groups`; `labels` has the text.
-    Likewise `unit` holds positions in `unit_labels`. `is_continued` says of each row whether its unit has a later row.
+    Likewise `unit` holds positions in `unit_labels`. `is_followed` says of each row whether its unit has a later row.
+    Such a row `is_repaired` if it ends in a failure, and `is_continued` if it does not.
 
     Parameters
     ----------
@@ -58,7 +69,8 @@ class LifeData(Shown):
         Age at which the row's units came under observation (left truncation).
     unit
         The label of each row's unit, for start-stop rows. A unit whose covariates or group change has one row for each
-        period, from `entry` to `lower`. Its rows must not overlap, and only the last may end in failure.
+        period, from `entry` to `lower`. Its rows must not overlap. If further rows follow a failure, the data are a
+        repair log, for `Repairable` and `mean_cumulative`.
     weight
         Each row's case weight, 0 or more, which multiplies the row's log-likelihood. It need not be a whole number,
         and may change between a unit's rows. Each of a row's `count` units has this weight.
@@ -114,7 +126,8 @@ class LifeData(Shown):
     entry: Array | None
     unit: Array | None  # positions in `unit_labels`
     unit_labels: tuple[str, ...]  # in order of first appearance; empty without `unit`
-    is_continued: Array  # whether the row's unit has a later row; all False without `unit`
+    is_continued: Array  # whether the row ends without a failure, and its unit has a later row
+    is_repaired: Array  # whether the row ends in a failure, and its unit has a later row
     weight: Array | None
     truncated_at: Array | None
     started: Array | None
@@ -182,10 +195,10 @@ class LifeData(Shown):
             lower = after_entry(lower, upper, entry, row_name)
             entry = entry if entry.any() else None
         unit_labels: tuple[str, ...] = ()
-        is_continued = np.zeros(rows, bool)
+        is_followed = np.zeros(rows, bool)
         if unit is not None:
             unit, unit_labels = unit_codes(unit, rows, row_name)
-            is_continued = continued_rows(unit, unit_labels, entry, (lower, upper), count, row_name)
+            is_followed = followed_rows(unit, unit_labels, entry, (lower, upper), count, row_name)
         if field:
             before_field = {"lower": lower, "upper": upper, "entry": entry} | before_field
             named = row_name if unit is None else lambda i: f"{row_name(i)} (unit {unit_labels[unit[i]]!r})"
@@ -198,7 +211,7 @@ class LifeData(Shown):
         columns = columns or Columns()
         if truncated_at is not None:
             truncated_at = float_column("truncated_at", truncated_at, rows, row_name)
-            refuse_truncated_histories(truncated_at, unit, is_continued, row_name)
+            refuse_truncated_histories(truncated_at, unit, is_followed, row_name)
             if survivors := int(count[np.isinf(upper) & np.isfinite(truncated_at)].sum()):
                 columns = replace(columns, doubts=(*columns.doubts, survivors_doubt(survivors)))
             upper = by_truncation(lower, upper, entry, truncated_at, row_name)
@@ -219,16 +232,19 @@ class LifeData(Shown):
             covariates = copied_table(covariates)
             check_length("covariates", covariates, rows)
             covariates = covariates if covariates.shape[1] else None
+            if covariates is not None and (costs := columns.roles.get("cost")) in covariates:
+                repair_costs(covariates[costs], np.isfinite(upper), row_name, may_be_missing=True)
         if (stress := as_stress(stress)) is not None:
             assigned(stress, codes, labels, covariates)
         may_be_from_field = scheme is None and stress is None and truncated_at is None
         may_be_from_field &= not (field and field.has_random_exposure)
-        has_plain_counts = weight is None and not is_continued.any()
+        has_plain_counts = weight is None and not is_followed.any()
         watched = Watched.of(lower, upper, count, entry) if may_be_from_field and has_plain_counts else None
         columns = with_claim_window_checked(columns, watched, codes, covariates is not None)
         vars(self).update(lower=lower, upper=upper, count=count, group=codes, groups=labels, entry=entry)
         vars(self).update(scheme=scheme, resolution=None, name=name, source=source, notes=tuple(notes))
-        vars(self).update(unit=unit, unit_labels=unit_labels, is_continued=is_continued, weight=weight)
+        vars(self).update(unit=unit, unit_labels=unit_labels, weight=weight)
+        vars(self).update(is_continued=is_followed & np.isinf(upper), is_repaired=is_followed & np.isfinite(upper))
         vars(self).update(_covariates=covariates, _recorded=(lower, upper), field=field, _before_field=before_field)
         vars(self).update(cause=cause, columns=columns, truncated_at=truncated_at, stress=stress, started=started)
         if scheme is not None:
@@ -237,7 +253,7 @@ class LifeData(Shown):
                     f"scheme must be a scheme such as bc.TypeII(20), not {scheme!r}. bc.read also takes text. "
                     "For a scheme for each group, use bc.ByGroup."
                 )
-            check_no_scheme(is_continued, weight)
+            check_no_scheme(is_followed, weight)
             scheme.validate(self)
         if resolution is not None:
             resolution = number("resolution", resolution, positive=True)
@@ -248,7 +264,8 @@ class LifeData(Shown):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         added: dict[str, Any] = dict.fromkeys(("cause", "truncated_at", "stress", "started", "unit", "weight"))
-        added |= {"columns": Columns(), "unit_labels": (), "is_continued": np.zeros(len(self), bool)}
+        added |= {"columns": Columns(), "unit_labels": ()}
+        added |= dict.fromkeys(("is_continued", "is_repaired"), np.zeros(len(self), bool))
         added |= {"field": None, "_before_field": {}}
         for name, absent in added.items():
             vars(self).setdefault(name, absent)  # an earlier release's pickle lacks these
@@ -426,6 +443,26 @@ class LifeData(Shown):
         return self.field.calendar_unit if self.field and self.field.life_in_usage else self.time_unit
 
     @property
+    def is_followed(self) -> Array:
+        """Whether each row's unit has a later row."""
+        return np.asarray(self.is_continued | self.is_repaired)
+
+    @property
+    def life(self) -> Array | None:
+        """A code that the rows of one life share. A life is a unit's whole record, unless a repair starts a new one."""
+        if self.unit is None or not self.is_repaired.any():
+            return self.unit
+        return life_codes(self.unit, self.entry, self._recorded, self.count)
+
+    @property
+    def repair_cost(self) -> Array | None:
+        """Each row's cost, 0 without a failure, from the column with the role "cost" or that name; or None."""
+        name = str(self.columns.roles.get("cost", "cost"))
+        if self._covariates is None or name not in self._covariates:
+            return None
+        return repair_costs(self._covariates[name], np.isfinite(self.upper), _nth_row)
+
+    @property
     def labels(self) -> Array | None:
         """Each row's group label."""
         return np.array(self.groups, object)[self.group] if self.groups else None
@@ -433,7 +470,7 @@ class LifeData(Shown):
     @property
     def units(self) -> int:
         """The number of units in all the rows. A unit with several rows counts once, and weights play no part."""
-        return int(self.count.sum() - self.count[self.is_continued].sum())
+        return int(self.count.sum() - self.count[self.is_followed].sum())
 
     @property
     def failures(self) -> int:
@@ -443,7 +480,7 @@ class LifeData(Shown):
     @property
     def censored(self) -> int:
         """Units last seen working."""
-        return self.units - self.failures
+        return int(self.count[np.isinf(self.upper) & ~self.is_continued].sum())
 
     def summary(self) -> pd.DataFrame:
         """The `units` of each group, and how many are `exact`, or `interval`-, `left`- or `right`-censored.
@@ -453,7 +490,7 @@ class LifeData(Shown):
         survived, exact = np.isinf(self.upper), self.lower == self.upper
         left = (self.lower == 0) & ~survived & ~exact
         kinds = {
-            "units": ~self.is_continued,
+            "units": ~self.is_followed,
             "exact": exact,
             "interval": ~(survived | exact | left),
             "left": left,
@@ -505,7 +542,10 @@ class LifeData(Shown):
         if between := int(self.count[np.isfinite(self.upper) & (self.lower < self.upper)].sum()):
             failures += f" ({between:,} within intervals)"
         title = f"Data ({self.name})" if self.name else "Data"
-        lines = [f"{title}: {plural(self.units, 'unit')}, {failures}, {self.censored:,} censored, {groups}"]
+        tallies = f"{plural(self.units, 'unit')}, {failures}, {self.censored:,} censored"
+        if self.is_repaired.any():
+            tallies = f"a repair log of {plural(self.units, 'unit')}, {plural(self.failures, 'repair')}"
+        lines = [f"{title}: {tallies}, {groups}"]
         lines += self.columns.describe(in_formula, self.unused(in_formula))
         lines.append(f"Scheme: {self.scheme or 'unknown'}")
         if self.stress is not None:
@@ -515,8 +555,8 @@ class LifeData(Shown):
         if self.truncated_at is not None:
             lines.append(f"Right truncation: {plural(int(self.count[np.isfinite(self.truncated_at)].sum()), 'unit')}")
         if self.causes:
-            tallies = (f"{cause} ({self.count[self.cause == cause].sum():,})" for cause in self.causes)
-            lines.append(f"Causes: {listed(tallies)}")
+            by_cause = (f"{cause} ({self.count[self.cause == cause].sum():,})" for cause in self.causes)
+            lines.append(f"Causes: {listed(by_cause)}")
         if self.resolution:
             lines.append(f"Failure times are read as rounded to the nearest {self.resolution:g}")
         return lines + [f"Note: {note}" for note in self.notes]
@@ -525,7 +565,7 @@ class LifeData(Shown):
         if self.entry is None:
             return []
         lines, is_late = [], self.entry > 0
-        if self.unit is not None and self.is_continued.any():
+        if self.unit is not None and self.is_followed.any():
             earlier, later = successive_rows(self.unit, self.entry, *self._recorded, self.count)
             is_late[later] = False
 

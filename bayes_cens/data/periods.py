@@ -12,7 +12,7 @@ import numpy as np
 
 from .._util.arguments import Array
 from .life_data import LifeData
-from .units import overlaps, successive_rows
+from .units import first_of_chain, overlaps, successive_rows
 
 
 class Periods(NamedTuple):
@@ -32,13 +32,13 @@ class Periods(NamedTuple):
             return cls(source, None if data.entry is None else data.entry[source])
         entry = np.zeros(len(data)) if data.entry is None else data.entry.copy()
         earlier, later = successive_rows(data.unit, entry, *data.recorded_bounds, is_scored)
+        earlier, later = (rows[~data.is_repaired[earlier]] for rows in (earlier, later))
         is_joined = ~overlaps(entry[later], data.lower[earlier])  # there is no gap between them
         for column in (column for column in (data.group, data.weight, x) if column is not None):
             is_joined &= (column[earlier] == column[later]).all(axis=tuple(range(1, column.ndim)))
-        first, is_continued, is_resumed = np.arange(len(data)), *np.zeros((2, len(data)), bool)
-        first[later[is_joined]], is_scored[earlier[is_joined]] = earlier[is_joined], False
-        while not np.array_equal(first[first], first):
-            first = first[first]
+        first = first_of_chain(len(data), earlier[is_joined], later[is_joined])
+        is_continued, is_resumed = np.zeros((2, len(data)), bool)
+        is_scored[earlier[is_joined]] = False
         is_continued[earlier[~is_joined]], is_resumed[later[~is_joined]] = True, True
         source = np.flatnonzero(is_scored)
         entry, links = entry[first[source]], (is_continued[source], is_resumed[first[source]])
@@ -67,7 +67,7 @@ def scaled_weights(data: LifeData) -> Array | None:
 
 def shares_of_the_mean(data: LifeData) -> Array:
     """Each row's weight in the covariates' mean. A unit's rows share its weight in proportion to their time at risk."""
-    if data.unit is None or data.entry is None or not data.is_continued.any():
+    if data.unit is None or data.entry is None or not data.is_followed.any():
         return weighted_counts(data)
     time = np.maximum(data.last_seen - data.entry, 1e-30 * data.last_seen.max()) * (data.count > 0)
     total = np.bincount(data.unit, time)[data.unit]

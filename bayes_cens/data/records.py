@@ -56,7 +56,7 @@ class Records:
         if data.unit is None and count.all():
             return rows
         source, entry, is_continued, is_resumed = Periods.of(data, x)
-        rows = replace(rows, unit=None if is_continued is None else data.unit).take(source)
+        rows = replace(rows, unit=None if is_continued is None else data.life).take(source)
         return replace(rows, entry=entry, is_continued=is_continued, is_resumed=is_resumed)
 
     @classmethod

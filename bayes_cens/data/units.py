@@ -42,7 +42,7 @@ def successive_rows(unit: Array, entry: Array | None, lower: Array, upper: Array
     start = np.zeros(len(unit)) if entry is None else entry
     order = np.argsort(unit, kind="stable")
     if np.any((np.diff(unit[order]) == 0) & ~(np.diff(start[order]) > 0)):  # sorting by four keys is ten times slower
-        order = np.lexsort((np.isfinite(upper), lower, start, unit))
+        order = np.lexsort((np.isinf(upper), lower, start, unit))
     order = order[count[order] > 0]
     is_same_unit = unit[order[:-1]] == unit[order[1:]]
     return order[:-1][is_same_unit], order[1:][is_same_unit]
@@ -53,7 +53,7 @@ def overlaps(stop: Array, next_start: Array) -> Array:
     return np.asarray(next_start < stop * (1 - _ROUNDING))
 
 
-def continued_rows(
+def followed_rows(
     unit: Array,
     labels: tuple[str, ...],
     entry: Array | None,
@@ -61,7 +61,7 @@ def continued_rows(
     count: Array,
     row_name: RowName,
 ) -> Array:
-    """Check that each unit's rows describe one life, and return whether each row's unit has a later row."""
+    """Check that each unit's rows follow one another, and return whether each row's unit has a later row."""
     lower, upper = bounds
     earlier, later = successive_rows(unit, entry, lower, upper, count)
 
@@ -90,12 +90,11 @@ def continued_rows(
         ),
     )
     refuse(
-        np.isfinite(upper[earlier]),
+        np.isfinite(upper[earlier]) & (lower[earlier] < upper[earlier]),
         both_rows,
         lambda k: (
-            f"the unit failed by {upper[earlier[k]]:.12g}, yet has a later row, from {start[later[k]]:.12g}. Only a "
-            "unit's last row may end in failure. For repeated failures of one unit, leave out the unit role, and put a "
-            "random effect such as (1 | id) in the formula."
+            f"the unit failed between {lower[earlier[k]]:.12g} and {upper[earlier[k]]:.12g}, yet has a later row, from "
+            f"{start[later[k]]:.12g}. A failure that is followed by further rows is a repair, and needs its exact time."
         ),
     )
     refuse(
@@ -106,9 +105,25 @@ def continued_rows(
             "that share all these rows, so it must be the same in each. For a weight that changes, use the weight role."
         ),
     )
-    is_continued = np.zeros(len(unit), bool)
-    is_continued[earlier] = True
-    return is_continued
+    is_followed = np.zeros(len(unit), bool)
+    is_followed[earlier] = True
+    return is_followed
+
+
+def life_codes(unit: Array, entry: Array | None, bounds: tuple[Array, Array], count: Array) -> Array:
+    """A code for each row's life: the rows of a unit up to its first repair, or from one repair to the next."""
+    earlier, later = successive_rows(unit, entry, *bounds, count)
+    goes_on = np.isinf(bounds[1][earlier])
+    return first_of_chain(len(unit), earlier[goes_on], later[goes_on])
+
+
+def first_of_chain(rows: int, earlier: Array, later: Array) -> Array:
+    """For each row, the first row of the chain that the pairs (earlier, later) link it to."""
+    first = np.arange(rows)
+    first[later] = earlier
+    while not np.array_equal(first[first], first):
+        first = first[first]
+    return first
 
 
 def check_no_scheme(is_continued: Array, weight: Array | None) -> None:
@@ -134,3 +149,11 @@ def case_weights(values: Any, count: Array, row_name: RowName) -> Array:
     if not weight[count > 0].any():
         raise DataError("Every weight is 0, so no row would count in a fit. Give some rows a positive weight.")
     return weight
+
+
+def repair_costs(values: Any, failed: Array, row_name: RowName, may_be_missing: bool = False) -> Array:
+    """A checked float copy of each failure's cost, with 0 for the other rows."""
+    cost = np.where(failed, float_column("cost", values, len(failed), row_name), 0.0)
+    refuse(np.isnan(cost) & (not may_be_missing), row_name, lambda i: "the repair's cost is missing. Write 0 for none.")
+    refuse((cost < 0) | np.isinf(cost), row_name, lambda i: f"the cost must be finite and 0 or more, not {cost[i]:g}.")
+    return cost

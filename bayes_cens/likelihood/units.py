@@ -23,11 +23,11 @@ class Units(NamedTuple):
     def of(cls, data: LifeData, rows: Records, sources: Array) -> Units:
         """`sources` has the data's row for each of the scored `rows`."""
         row, last_row = np.flatnonzero(~data.is_continued), sources
-        if data.unit is not None:
-            last_of_unit = np.zeros(len(data.unit_labels), np.intp)
+        if (life := data.life) is not None:
+            last_of_unit = np.zeros(len(data), np.intp)
             counted = row[data.count[row] > 0]
-            last_of_unit[data.unit[counted]] = counted
-            last_row = last_of_unit[data.unit[sources]]
+            last_of_unit[life[counted]] = counted
+            last_row = last_of_unit[life[sources]]
         of_source, scored = np.searchsorted(row, last_row), np.full(len(row), -1)
         scored[of_source] = rows.owners
         entry_time = np.zeros(len(data)) if data.entry is None else data.entry.copy()

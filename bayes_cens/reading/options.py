@@ -30,6 +30,7 @@ ROLES = (
         "cause",
         "unit",
         "weight",
+        "cost",
         "time_unit",
     ),
     *("removed", "failures", "failed_so_far", "at_risk", "survivors", "found_failed", "found_working", "inspected"),

@@ -22,6 +22,7 @@ from .doubts import account_for_spare
 from .files.sources import table_of
 from .layouts import Reader, Rows, read_rows
 from .layouts.causes import causes_of
+from .layouts.repair_log import with_events_read
 from .layouts.start_stop import settle_units
 from .missing import without_missing_times
 from .options import Options
@@ -78,8 +79,9 @@ def read(
     columns
         Roles by name, as in `{"time": "Hours", "group": "Lot"}`, where None rules a role out; or a list of roles in
         order. The usual ones are time, status, censored, lower, upper, count, group, entry, truncated_at, cause,
-        removed and failures. "unit" labels the units of start-stop rows, and "weight" holds case weights. The manual's
-        page on data lists them all. `{"ignore": [...]}` leaves columns out.
+        removed and failures. "unit" labels the units of start-stop rows or of a repair log, "cost" holds each repair's
+        cost, and "weight" holds case weights. The manual's page on data lists them all.
+        `{"ignore": [...]}` leaves columns out.
     status
         What each code means, as in `{2: "failed", 1: "censored"}`. The other meanings are `"left"` and `"interval"`.
     decimal
@@ -155,7 +157,8 @@ def read(
     table = table_of(source, options)
     ignored = _ignored(table, options)
     ignored_names = tuple(map(table.label, ignored))
-    roles = settle_roles(made_long(table.emptied(ignored) if ignored else table, options), options)
+    table = made_long(table.emptied(ignored) if ignored else table, options)
+    roles = settle_roles(with_events_read(table, options), options)
     if returns is not None and "returns" not in roles.table.made_from:
         raise DataError("returns= is for warranty charts, and the table is not one. Name its 'shipped' and 'returns'.")
     roles.table = _data_rows(roles)
@@ -173,11 +176,11 @@ def read(
         )
     entry = _limit(reader, rows, "entry", 0.0, "watched from new")
     truncated_at = _limit(reader, rows, "truncated_at", np.inf, "no truncation")
-    unit, entry = settle_units(reader, rows, entry)
+    rows, unit, entry = settle_units(reader, rows, entry)
     covariates = _covariates(reader, rows)
     if by_row is None or are_sound_times(by_row.lower, by_row.upper):
         account_for_spare(roles, by_row)  # otherwise LifeData names the bad row
-    origin = rows.origin
+    origin, weight = rows.origin, reader.weight()
     return LifeData(
         rows.lower,
         rows.upper,
@@ -185,7 +188,7 @@ def read(
         rows.group,
         entry=entry,
         unit=unit,
-        weight=reader.weight(),
+        weight=weight if weight is None or origin is None else weight[origin],
         truncated_at=truncated_at,
         started=table.started if table.started is None or origin is None else table.started[origin],
         cause=causes_of(reader, rows) if "cause" in roles else None,
@@ -240,7 +243,7 @@ def _covariates(reader: Reader, rows: Rows) -> dict[str, Any] | None:
     roles, table = reader.roles, reader.table
     worded = [role for role in roles.status_roles if role not in table.made and not roles.of(role).numeric_type]
     telling = [role for role in worded if says_out_of_service(roles.of(role)).any()]
-    kept = sorted([*roles.spare, *(roles[role] for role in ("cause", "unit", *telling) if role in roles)])
+    kept = sorted([*roles.spare, *(roles[role] for role in ("cause", "unit", "cost", *telling) if role in roles)])
     if not kept:
         return None
     columns = {table.label(j): reader.numbers.covariate(j) for j in kept}

@@ -95,8 +95,8 @@ def test_repeated_failures_are_read_by_row_unless_the_role_is_asked_for():
     data = read(text)
     assert (data.unit, data.units, messages(data)) == (None, 7, [])
     assert "'id' is not taken to label the units" in str(data)
-    with pytest.raises(bc.DataError, match=r"Unit '1', in row 1 \(line 2\) and row 2 \(line 3\).*\(1 \| id\)"):
-        read(text, columns={"unit": "id"})
+    log = read(text, columns={"unit": "id"})
+    assert (log.units, log.is_repaired.tolist()[:2]) == (4, [True, False])
 
 
 def test_an_overlap_is_a_doubt_unless_the_role_is_asked_for():

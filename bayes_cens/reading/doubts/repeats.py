@@ -53,8 +53,8 @@ _KINDS = (
     _Kind(
         logs.repairs,
         "the rows of each are failures and then an end of observation, as in a log of repairs",
-        "Otherwise add a column 'entry' with the time of the unit's previous row, or 0, to fit the rate of repairs; or "
-        "keep only the first row of each unit, to fit the time to its first failure.",
+        "Otherwise give the column the role 'unit' and fit bc.Repairable, for the rate of repairs; or keep only the "
+        "first row of each unit, to fit the time to its first failure.",
     ),
     _Kind(
         logs.times_between_repairs,

@@ -9,7 +9,7 @@ from ..._util.arguments import Array
 from ..._util.export import unguard
 from ..._util.labels import label_of
 from ...data.checks import are_sound_times
-from ...data.units import continued_rows, unit_codes
+from ...data.units import followed_rows, unit_codes
 from ...errors import DataError
 from ..cells.cell import is_blank, spelled_alike
 from ..names import is_named_as_units
@@ -17,26 +17,30 @@ from ..options import naming
 from ..roles.start_stop import junctions, unit_candidates
 from ..roles.times import ROWS_ARE_UNITS
 from .reader import Reader, Rows
+from .repair_log import has_one_entry_each, is_log, log_rows
 
 _FEW_OVERLAPS = 0.1  # the share of junctions that may be slips. With more, the column labels batches and not units
 
 
-def settle_units(reader: Reader, rows: Rows, entry: Array | None) -> tuple[Array | None, Array | None]:
-    """Each row's unit label and its age at entry. For dates, `rows` are changed to ages since the unit's first date."""
+def settle_units(reader: Reader, rows: Rows, entry: Array | None) -> tuple[Rows, Array | None, Array | None]:
+    """The rows, with each one's unit label and age at entry. For dates, ages count from the unit's first date."""
     roles, table = reader.roles, reader.table
     if "unit" not in roles and rows.origin is None and "truncated_at" not in roles:
         _look_for_unit(reader, rows, entry)
     if "unit" not in roles:
         roles.are_units_addressed |= reader.dated and "unit" in roles.declined
-        return None, entry
+        return rows, None, entry
     table.notes[:] = [note for note in table.notes if note != ROWS_ARE_UNITS]
     labels = _labels(reader, roles["unit"])
+    unit = unit_codes(labels, len(labels), reader.row_name)[0]
+    if has_one_entry_each(entry, unit) and is_log(reader, rows, unit):
+        return log_rows(reader, rows, labels, entry)
     if reader.dated and entry is None and table.started is not None:
-        entry = _since_first_row(table.started, unit_codes(labels, len(labels), reader.row_name)[0])
+        entry = _since_first_row(table.started, unit)
         rows.lower, rows.upper, table.started = rows.lower + entry, rows.upper + entry, table.started - entry
         if entry.any():
             table.notes.append("a unit's age is counted from the first date of its first row")
-    return labels, entry
+    return rows, labels, entry
 
 
 def _labels(reader: Reader, j: int) -> Array:
@@ -71,7 +75,12 @@ def _look_for_unit(reader: Reader, rows: Rows, entry: Array | None) -> None:
             continue
         try:
             codes, names = unit_codes(labels, len(labels), reader.row_name)
-            fitting[j] = continued_rows(codes, names, start, bounds, count, reader.row_name).sum()
+            is_followed = followed_rows(codes, names, start, bounds, count, reader.row_name)
+            if np.any(is_followed & np.isfinite(rows.upper)):
+                raise DataError(
+                    f"Some fail and have later rows: for a repair log, give {table.handle(j)!r} the role 'unit'."
+                )
+            fitting[j] = is_followed.sum()
         except DataError as error:
             if entry is not None and adjoining.any() and overlapping.sum() <= max(1, _FEW_OVERLAPS * len(overlapping)):
                 faulty.append((j, unit, bool(overlapping.any()), str(error)))

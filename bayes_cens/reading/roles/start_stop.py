@@ -62,10 +62,12 @@ def find_start_and_stop(roles: Roles) -> tuple[int, int] | None:
     if not found:
         return None
     unit, start, stop = max(found, key=found.__getitem__)
-    roles.explained |= {j for j in stops if j != stop and _is_constant_within(roles, j, unit)}  # the whole follow-up
+    roles.explained |= {j for j in stops if j != stop and is_constant_within(roles, j, unit)}  # the whole follow-up
     return start, stop
 
 
-def _is_constant_within(roles: Roles, j: int, unit: int) -> bool:
+def is_constant_within(roles: Roles, j: int, unit: int) -> bool:
+    """Whether column j has one value for each label in the column `unit`, some of which repeat."""
     value, label = (roles.table.values[k].distinct[0] for k in (j, unit))
-    return bool(np.array_equal(value, value[np.unique(label, return_index=True)[1]][label]))
+    first = np.unique(label, return_index=True)[1]
+    return len(first) < len(label) and bool(np.array_equal(value, value[first][label]))

@@ -16,7 +16,7 @@ from ..options import DROP_MISSING, Choice, naming
 from ..table import LAYOUTS
 from ..values import ordered
 from .cast import Roles
-from .start_stop import find_start_and_stop
+from .start_stop import find_start_and_stop, is_constant_within
 
 _MOST_OFFERED = 6
 READINGS = "If they are readings of a clock or a meter, give their difference as the time."
@@ -258,7 +258,9 @@ def _check_one_layout(roles: Roles) -> None:
         )
     elif bounds and not ({"time", "upper"} <= roles.named and roles.status_roles):
         other = roles.pop(bounds[0])
-        if not holds_dates(roles.table.columns[other]):
+        if bounds == ["upper"] and "unit" in roles and is_constant_within(roles, other, roles["unit"]):
+            roles.setdefault("last_seen", other)  # the end of observation, in a repair log
+        elif not holds_dates(roles.table.columns[other]):
             raise beside_time(roles, other, bounds[0])
 
 

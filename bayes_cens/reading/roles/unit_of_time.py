@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ...errors import listed
 from ..cells.dates import holds_dates
-from ..names import parts, unit_in
+from ..names import may_label_units, parts, unit_in
 from ..options import naming
 from .cast import Roles
 
@@ -38,12 +38,15 @@ def settle_time_unit(roles: Roles) -> None:
 
 
 def _holds_units_of_time(roles: Roles) -> bool:
-    """Whether the column given as "unit" holds words such as "hours", or one word and no start-stop rows."""
+    """Whether the column given as "unit" holds words such as "hours", or one word that is no unit's label."""
     codes = set() if roles.of("unit").numbers is not None else roles.of("unit").codes - {""}
     return bool(codes) and (all(map(unit_in, codes)) or (len(codes) == 1 and not _may_be_start_stop(roles)))
 
 
 def _may_be_start_stop(roles: Roles) -> bool:
+    name = roles.table.names[roles["unit"]]
+    if may_label_units(name) and not _is_named_as_unit(roles, roles["unit"]):  # the log of a single system
+        return True
     return "entry" in roles or ("lower" in roles and holds_dates(roles.of("lower").column))
 
 
