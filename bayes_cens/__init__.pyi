@@ -32,6 +32,11 @@ from .checks.predictive import predictive_check as predictive_check
 from .checks.predictive import prior_predictive_check as prior_predictive_check
 from .checks.proportionality import proportionality_test as proportionality_test
 from .checks.regression import regression_tests as regression_tests
+from .checks.repairs.mean_cumulative import MeanCumulativeDifference as MeanCumulativeDifference
+from .checks.repairs.mean_cumulative import mean_cumulative as mean_cumulative
+from .checks.repairs.mean_cumulative import mean_cumulative_difference as mean_cumulative_difference
+from .checks.repairs.trend import TrendTest as TrendTest
+from .checks.repairs.trend import trend_test as trend_test
 from .checks.residuals import residuals as residuals
 from .checks.selection import Loo as Loo
 from .checks.selection import compare_models as compare_models
