@@ -13,6 +13,7 @@ from .._util.display import figure
 from .._util.progress import clocked
 from ..data import LifeData
 from ..data.checks import float_column, refuse
+from ..data.field import RANDOM_EXPOSURE
 from ..data.records import Records
 from ..errors import DataError, InputError, NoMaximumError, listed, unknown, warn
 from ..likelihood.problem import Problem
@@ -20,6 +21,7 @@ from ..prediction.chart import Chart, end_of_record
 from ..prediction.dates import Dates, is_on_a_calendar
 from ..prediction.fleet import Fleet
 from ..prediction.horizons import AnyCalendar, Horizons, calendar_of, no_dates
+from ..prediction.in_service import is_survivor
 from ..prediction.request import CAUSE, Request
 from ..reading.options import SECONDS
 from ..results import Fit
@@ -66,7 +68,7 @@ def backtest(
     by
         "group", "cause", "age" or a covariate, or a list of them, to split the failures by.
     warranty
-        The age past which a failure does not count.
+        The age past which a failure does not count. By default it is the warranty that the data were read with.
     started
         When each row's units were new: a column's name, or a value for each row. They are dates, or numbers in the
         unit of the times. Files of dates, warranty charts and tests whose units start together need none. With 0, the
@@ -104,7 +106,9 @@ def backtest(
         raise InputError(f"The record spans only {figure(float(span))}, so back must be less than that.")
     ages, slack = end_of_record(data, start) - back - start, _ROUNDING * span  # each row's age at the cut-off
     _check_not_between_inspections(data, ages, slack)
-    had_failed = data.found_at <= ages + slack
+    if _has_random_exposure(data):
+        _check_survivors_are_followed(data, ages + back - slack)
+    had_failed = _failed_at(data) <= ages + slack
     earlier = _refit(fit, _as_it_stood(data, start, ages, had_failed, slack), back)
     if data.is_continued.any():
         data, last = _at_conditions_then(data, ages - slack)
@@ -121,6 +125,7 @@ def backtest(
         _check_not_between_inspections(data, ages + time, slack)
     observed = _observed(request, data, later, ages[later] + slack)
     table = earlier.answer(request, draws, seed).assign(observed=observed)
+    table.attrs["time_unit"] = data.calendar_unit
     table["within"] = (table.lower <= table.observed) & (table.observed <= table.upper)
     if not (last := table.iloc[-1]).within:
         warn(
@@ -136,6 +141,20 @@ def _check_can_be_cut(problem: Problem) -> None:
         raise InputError("Right-truncated data leave out the units that had not failed, so they cannot be back-tested.")
     if problem.layout.time_scales and problem.layout.time_scales.histories.n_waits:
         raise InputError("A back-test needs steps at known times. Give the Steps the times at which they came.")
+    field, roles = problem.data.field, problem.data.roles
+    if field and field.life_in_usage and "claimed" not in roles and "time_in_field" not in roles:
+        raise InputError("A back-test needs the date of each claim. Read the data with the role 'claimed'.")
+    if field and field.sales_lag and "sold" not in roles:
+        raise InputError("Under a sales lag, a back-test needs each claim's dates. Read the data with the role 'sold'.")
+
+
+def _has_random_exposure(data: LifeData) -> bool:
+    return data.field is not None and data.field.has_random_exposure
+
+
+def _failed_at(data: LifeData) -> Array:
+    """The time in the field at which each row's failure was found; infinite for a survivor."""
+    return np.where(np.isfinite(data.found_at), data.time_in_field, np.inf)
 
 
 def _time_back(back: Any, calendar: AnyCalendar | None) -> float:
@@ -155,9 +174,9 @@ def _started(data: LifeData, started: Any, started_unit: str | None) -> tuple[Ar
             raise InputError(_IDLE_UNIT)
         if data.started is not None:
             return data.started, calendar_of(data)
-        survivors = data.lower[np.isinf(data.upper) & (data.count > 0) & ~data.is_continued]
+        survivors = data.time_in_field[np.isinf(data.upper) & (data.count > 0) & ~data.is_continued]
         are_new = data.entry is None or not Records.of(data).first_entry.any()
-        if data.scheme is not None or (are_new and np.all(survivors >= data.last_seen.max())):
+        if data.scheme is not None or (are_new and np.all(survivors >= data.time_in_field.max())):
             return np.zeros(len(data)), None
         raise InputError(
             "The survivors are of several ages, and the data do not say when each unit entered service. Name the "
@@ -203,6 +222,16 @@ def _check_not_between_inspections(data: LifeData, ages: Array, slack: float) ->
     )
 
 
+def _check_survivors_are_followed(data: LifeData, ages_at_the_end: Array) -> None:
+    refuse(
+        is_survivor(data) & (data.time_in_field < ages_at_the_end),
+        lambda i: f"Row {i + 1}",
+        lambda i: (
+            f"the record ends early, but a back-test with {RANDOM_EXPOSURE} needs every survivor followed to the end."
+        ),
+    )
+
+
 def _as_it_stood(data: LifeData, start: Array, ages: Array, had_failed: Array, slack: float) -> LifeData:
     entry = 0.0 if data.entry is None else data.entry
     if not len(kept := np.flatnonzero((had_failed | (ages > entry + slack)) & (data.count > 0))):
@@ -212,6 +241,7 @@ def _as_it_stood(data: LifeData, start: Array, ages: Array, had_failed: Array, s
     lower = np.where(had_failed, data.arguments()["lower"], np.minimum(data.last_seen, ages))
     changes = {"lower": lower, "upper": np.where(had_failed, data.found_at, np.inf), "started": start}
     changes |= {} if data.cause is None else {"cause": np.where(had_failed, data.cause, "")}
+    changes |= {"time_in_field": np.minimum(data.time_in_field, ages)} if _has_random_exposure(data) else {}
     return data.take(kept, **{name: column[kept] for name, column in changes.items()})
 
 
@@ -249,6 +279,10 @@ def _followed(earlier: Problem, data: LifeData, later: Array, ages: Array) -> Fl
     seen, never = np.maximum(np.minimum(last_seen, ages), entry), np.full(len(later), np.inf)
     if not len(later):
         raise InputError("Every unit had failed by then. Go further back.")
+    if _has_random_exposure(data):
+        seen = np.clip(ages, 0, data.time_in_field[later])
+        unfailed = data.take(later, lower=seen, upper=never, time_in_field=seen, cause=None, started=None)
+        return replace(Fleet.of(earlier, unfailed), age=ages)
     unfailed = data.take(later, lower=seen, upper=never, cause=None, started=None)
     limit = np.where(np.isinf(data.upper[later]), last_seen, data.last_seen.max())
     return replace(Fleet.of(earlier, unfailed), age=ages, limit=limit)
@@ -256,8 +290,10 @@ def _followed(earlier: Problem, data: LifeData, later: Array, ages: Array) -> Fl
 
 def _observed(request: Request, data: LifeData, later: Array, ages: Array) -> Array:
     times, modes = request.horizons.times, request.problem.layout.lifetime.modes
-    period = np.searchsorted(times, data.found_at[later] - ages)
-    failed = np.flatnonzero((period < len(times)) & (data.found_at[later] <= request.fleet.limit))
+    failed_at, field = _failed_at(data)[later], request.fleet.field
+    period = np.searchsorted(times, failed_at - ages)
+    limit = np.inf if field.sales_lag else np.minimum(request.fleet.limit, field.warranty_time)
+    failed = np.flatnonzero((period < len(times)) & (failed_at <= limit))
     cause = np.zeros(len(later), np.intp)
     if CAUSE in request.by:
         recorded = [None] * len(later) if data.cause is None else data.cause[later]

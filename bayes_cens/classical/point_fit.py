@@ -111,9 +111,14 @@ class PointFit(Fit):
         return replace(draws, warnings=(caution, *draws.warnings)) if self.fitted.few_failures else draws
 
     def limits(
-        self, estimands: Sequence[Estimand], prob: float, interval: str | None = None, seed: Seed = None
+        self,
+        estimands: Sequence[Estimand],
+        prob: float,
+        interval: str | None = None,
+        seed: Seed = None,
+        replications: int | None = None,
     ) -> Array:
-        table = self.fitted.intervals(list(estimands), prob, interval or "profile", None, "scheme", seed)
+        table = self.fitted.intervals(list(estimands), prob, interval or "profile", replications, "scheme", seed)
         return np.array([table.lower, self.fitted.estimated(list(estimands)).estimate, table.upper])
 
     def kind_of_limits(self, interval: str | None) -> str:

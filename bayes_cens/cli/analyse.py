@@ -136,7 +136,8 @@ def _present(
     else:
         print(card.text(most=None))
     if report:
-        bc.plots.report(result, report, prob, quantity or None, interval=interval or "profile", seed=seed or 0)
+        limits: dict[str, Any] = {"interval": interval or "profile", "replications": replications, "seed": seed or 0}
+        bc.plots.report(result, report, prob, quantity or None, **limits)
 
 
 def show(

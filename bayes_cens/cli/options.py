@@ -5,7 +5,7 @@ import io
 import os
 import re
 from collections.abc import Callable, Iterable
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -150,12 +150,16 @@ def stress_from(items: list[str] | None) -> Any:
     return found or None
 
 
+def warranty_from(items: list[str] | None) -> Any:
+    return number_or_numbers("--warranty", items, "time=365,usage=36000")
+
+
 def model_from(
     family: Annotated[
         str,
         Option(
             help=f'{FAMILIES} Or composed, as in "cure(weibull)" or "competing(weibull)". '
-            'Or flexible: "piecewise([30, 60])", "spline(knots=2)".'
+            'Or flexible: "piecewise([30, 60])", "spline(knots=2)". For a repair log: "repairable(weibull)".'
         ),
     ],
     shared: Annotated[list[str] | None, Option(help="A parameter that all groups have in common. Repeatable.")] = None,
@@ -209,7 +213,8 @@ def data_from(
         list[str] | None,
         Option(
             help="Roles by name, as in time=Hours,group=Lot (count= for none; ignore=A,ignore=B to leave columns out), "
-            "or in order, as in time,status. unit=ID labels start-stop rows, and weight=W gives case weights."
+            "or in order, as in time,status. unit=ID labels the units of a repair log or of start-stop rows, and "
+            "weight=W gives case weights."
         ),
     ] = None,
     status: Annotated[list[str] | None, Option(help="What the status codes mean, as in 2=failed,1=censored.")] = None,
@@ -228,6 +233,21 @@ def data_from(
     skip_lines: Annotated[list[str] | None, Option(help="Lines of the file that are not data, as in 2,3.")] = None,
     returns: Annotated[str | None, Option(help="A warranty chart's returns: exact, or within an interval.")] = None,
     missing: Annotated[str | None, Option(help="drop leaves out the rows whose time is blank.")] = None,
+    warranty: Annotated[
+        list[str] | None,
+        Option(help="The age up to which claims are on record and count; or limits, as in time=365,usage=36000."),
+    ] = None,
+    usage_rate: Annotated[
+        str | None,
+        Option(help='Usage per unit of time, such as "lognormal(mu=9.38, sigma=0.085)"; or claims, to estimate it.'),
+    ] = None,
+    sales_lag: Annotated[
+        str | None, Option(help='The time from shipment to sale: a number, or such as "gamma(shape=2, rate=0.05)".')
+    ] = None,
+    retirement: Annotated[
+        str | None,
+        Option(help='The time in service at which units are retired, such as "weibull(shape=3, scale=3650)".'),
+    ] = None,
 ) -> "LifeData":
     from ..reading.bundled import dataset_names
 
@@ -236,7 +256,10 @@ def data_from(
         "resolution": resolution,
         "stress": stress_from(stress),
         "groups": groups and [label.strip() for label in groups.split(",")],
+        "warranty": warranty_from(warranty),
     }
+    distributions = {"usage_rate": usage_rate, "sales_lag": sales_lag, "retirement": retirement}
+    common |= {name: number_or_text(text) for name, text in distributions.items() if text is not None}
     roles: Any = None
     if columns and any("=" in item for item in columns):
         roles = _roles(columns)
@@ -262,6 +285,28 @@ def data_from(
     if source.isidentifier() and not os.path.exists(source):
         raise DataError(f"There is no file {source}. {unknown('data set', source, dataset_names())}")
     return bc.read(source, **common, **of_a_file)
+
+
+def deferred(builder: Callable[..., Any]) -> Callable[..., Any]:
+    """A builder with the same options that leaves the building to the command, which may then do without --family."""
+
+    @wraps(builder)
+    def collect(**given: Any) -> partial[Any]:
+        return partial(builder, **given)
+
+    parameters = [
+        parameter.replace(default=None) if parameter.name == "family" else parameter
+        for parameter in inspect.signature(builder).parameters.values()
+    ]
+    collect.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    return collect
+
+
+def flags_given(builder: partial[Any]) -> list[str]:
+    """The flags of a `deferred` builder that the user gave."""
+    parameters = inspect.signature(builder.func).parameters
+    given = [name for name, value in builder.keywords.items() if value not in (None, [], parameters[name].default)]
+    return [f"--{name.replace('_', '-')}" for name in given if name != "source"]
 
 
 def taking(**builders: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:

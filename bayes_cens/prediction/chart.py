@@ -24,8 +24,8 @@ ROUNDED_UP = (
 
 def end_of_record(data: LifeData, started: Array) -> float:
     """The latest date at which any unit was seen, on the calendar of `started`."""
-    is_seen = (data.count > 0) & (data.last_seen > 0)  # a chart may list lots that are yet to be shipped
-    return float(np.max((started + data.last_seen)[is_seen], initial=started.min()))
+    is_seen = (data.count > 0) & (data.time_in_field > 0)  # a chart may list lots that are yet to be shipped
+    return float(np.max((started + data.time_in_field)[is_seen], initial=started.min()))
 
 
 @dataclass(frozen=True)

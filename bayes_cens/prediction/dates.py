@@ -27,9 +27,9 @@ class Dates:
     @classmethod
     def of(cls, data: LifeData) -> Dates | None:
         """The data's calendar, or None if they have no dates."""
-        if data.columns.origin is None or data.started is None or data.time_unit not in SECONDS:
+        if data.columns.origin is None or data.started is None or data.calendar_unit not in SECONDS:
             return None
-        return cls(pd.Timestamp(data.columns.origin), data.time_unit).moved(end_of_record(data, data.started))
+        return cls(pd.Timestamp(data.columns.origin), data.calendar_unit).moved(end_of_record(data, data.started))
 
     def moved(self, time: float) -> Dates:
         """The calendar as it stands `time` from now."""

@@ -13,6 +13,7 @@ from .._util.arguments import Array
 from .._util.display import figure
 from ..data import LifeData
 from ..data.checks import float_column, refuse, whole_counts
+from ..data.field import Field
 from ..errors import DataError, InputError, listed, unknown
 from ..likelihood.problem import Problem
 from ..model.regression.design import Design
@@ -25,11 +26,17 @@ from .in_service import has_left_service, is_survivor
 
 AGE, GROUP = "age", "group"
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+_ORDINARY = Field()  # no warranty, and every age is known
+# A rank-1 lattice: 1,021 sets of three probabilities that fill the unit cube evenly.
+_LATTICE = (np.outer(np.arange(1021), [1, 76, 671]) % 1021 + 0.5) / 1021
 
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """Rows of like units, which worked at the age `seen` and are now of `age`. Unshipped units have age < 0."""
+    """Rows of like units, which worked at the age `seen` and are now of `age`. Unshipped units have age < 0.
+
+    If the `field` has usage rates, a sales lag or retirement, both ages are calendar times in the field.
+    """
 
     count: Array
     group: Array
@@ -42,11 +49,12 @@ class Fleet:
     doubts: tuple[str, ...] = ()
     record: LifeData | None = None  # the data whose survivors these are
     notes: tuple[str, ...] = ()
+    field: Field = _ORDINARY
 
     @classmethod
     def surviving(cls, problem: Problem) -> Fleet:
-        data, rows, kept = problem.data, problem.rows, problem.sources
-        every, survived = cls._of_rows(data, kept, rows.group, rows.x, _covariates(data)), is_in_service(problem)
+        data, rows, kept, survived = problem.data, problem.rows, problem.sources, is_in_service(problem)
+        every = cls._of_rows(data, kept, rows.group, rows.x, _covariates(data), data.field or _ORDINARY)
         return replace(every.take(np.flatnonzero(survived)), doubts=_about_weights(data))._in_service(
             data, kept[survived]
         )
@@ -62,18 +70,21 @@ class Fleet:
         if (fitted := problem.layout.design) is not None:
             design = _design_on(fitted, replace(Tested.of(data), table=table, share=None), name)
             x, caution = design.x[kept], conditions_caution(fitted, design, kept & np.isinf(data.upper))
-        every = cls._of_rows(data, np.flatnonzero(kept), _groups(problem, table, name)[kept], x, table)
+        group, field = _groups(problem, table, name)[kept], _field_of(data, problem.data)
+        every = cls._of_rows(data, np.flatnonzero(kept), group, x, table, field)
         doubts = (*([caution] if caution else []), *_about_weights(data))
         return replace(every.take(np.flatnonzero(np.isinf(data.upper[kept]))), doubts=doubts)
 
     @classmethod
-    def _of_rows(cls, data: LifeData, kept: Array, group: Array, x: Array | None, table: pd.DataFrame) -> Fleet:
-        """A fleet of the rows at `kept`. Only in a warranty chart are lots known to have aged since last seen."""
-        chart, seen, table = Chart.of(data), data.lower[kept], table.iloc[kept].reset_index(drop=True)
-        age = seen if chart is None or data.started is None else chart.now - data.started[kept]
-        return cls(
-            data.count[kept], group, x, seen, age, np.full(len(seen), np.inf), np.zeros(len(seen), np.int64), table
-        )
+    def _of_rows(
+        cls, data: LifeData, kept: Array, group: Array, x: Array | None, table: pd.DataFrame, field: Field
+    ) -> Fleet:
+        """A fleet of the rows at `kept`. Only past a warranty, or in a chart, have units aged since last seen."""
+        chart, in_field, count = Chart.of(data), data.time_in_field[kept], data.count[kept]
+        seen = in_field if field.has_random_exposure else data.lower[kept]
+        age = in_field if chart is None or data.started is None else chart.now - data.started[kept]
+        table = table.iloc[kept].reset_index(drop=True)
+        return cls(count, group, x, seen, age, np.full(len(seen), np.inf), np.zeros_like(count), table, field=field)
 
     def _in_service(self, data: LifeData, rows: Array) -> Fleet:
         """The fleet, which holds those `rows` of the data, without the units that the data mark as out of service."""
@@ -114,7 +125,7 @@ class Fleet:
         joined: Any = {name: None if pieces[0] is None else np.concatenate(pieces) for name, pieces in arrays.items()}
         table = pd.concat([part.table.astype(object) for part in parts], ignore_index=True)
         doubts = tuple(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
-        return cls(**joined, table=table, doubts=doubts, record=parts[0].record, notes=parts[0].notes)
+        return replace(parts[0], **joined, table=table, doubts=doubts)
 
     def take(self, rows: Array | slice) -> Fleet:
         arrays: Any = {name: None if (array := getattr(self, name)) is None else array[rows] for name in _ARRAYS}
@@ -125,6 +136,19 @@ class Fleet:
         columns = [self.group, self.seen, self.age, self.limit, *keys, *([] if self.x is None else [self.x])]
         _, first, same_as = np.unique(np.column_stack(columns), axis=0, return_index=True, return_inverse=True)
         return replace(self.take(first), count=np.bincount(same_as.ravel(), self.count).astype(np.int64)), first
+
+    def at_risk(self, start: float, end: float) -> Array:
+        """Each row's units whose failure can count between two times from now: in service, and under warranty.
+
+        With usage rates, a sales lag or retirement it is their expected number.
+        """
+        can_count = self.count * ((self.age + end > 0) & (self.age + start < self.limit))
+        if not self.field.has_random_exposure:
+            return np.asarray(can_count)
+        ages, position = np.unique(self.age, return_inverse=True)
+        times = np.add.outer([start, end], ages)
+        is_ageing = (np.less(*self.field.censoring_age(times, shares)) for shares in _LATTICE)
+        return np.asarray(can_count * sum(is_ageing, np.zeros(len(ages)))[position] / len(_LATTICE))
 
     def labels(self, problem: Problem, name: str) -> pd.Categorical:
         """Each row's value of `name`, in the order that a table should list them."""
@@ -149,6 +173,17 @@ _ARRAYS = ("count", "group", "x", "seen", "age", "limit", "left_service")
 def is_in_service(problem: Problem) -> Array:
     """For each scored row, whether it is the last of a unit that has not failed."""
     return np.asarray(~problem.rows.failed & ~problem.data.is_continued[problem.sources])
+
+
+def _field_of(fleet: LifeData, fitted: LifeData) -> Field:
+    """The conditions in the field for units that were not fitted: their own, or else those of the fitted data."""
+    own, field = fleet.field or _ORDINARY, fitted.field or _ORDINARY
+    unit = fitted.time_unit if own.life_in_usage else fitted.calendar_unit
+    if unit and fleet.time_unit and fleet.time_unit != unit:
+        raise InputError(f"The times of fleet= are in {fleet.time_unit}, but the fit needs them in {unit}.")
+    if own.has_random_exposure:
+        return own
+    return field if fleet.field is None else replace(field, warranty_time=own.warranty_time)
 
 
 def _about_weights(data: LifeData) -> tuple[str, ...]:

@@ -43,7 +43,7 @@ def doubts_about_service(data: LifeData, warranty: float) -> Iterator[str]:
     """Warnings that further survivors may have left service. Only those younger than `warranty` count in a forecast."""
     if Chart.of(data):
         return
-    counted = is_survivor(data) & (data.lower < warranty) & ~has_left_service(data)[0]
+    counted = is_survivor(data) & (data.time_in_field < warranty) & ~has_left_service(data)[0]
     for evidence, rows, _ in _marks(data):
         if units := int(data.count[counted & rows].sum()):
             yield (
@@ -53,7 +53,7 @@ def doubts_about_service(data: LifeData, warranty: float) -> Iterator[str]:
             counted &= ~rows
     if data.started is not None:
         end = end_of_record(data, data.started)
-        is_stale = end - data.started - data.lower > _STALE * (end - data.started.min())
+        is_stale = end - data.started - data.time_in_field > _STALE * (end - data.started.min())
         if units := int(data.count[counted & is_stale].sum()):
             yield (
                 f"The record of {plural(units, 'survivor')} ends well before the last date. They are counted as in "

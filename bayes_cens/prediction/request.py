@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,9 @@ from .._util.arguments import Array, choice, number, probability
 from .._util.display import figure
 from .._util.labels import label_of
 from .._util.progress import progress_bar
+from ..data import LifeData
 from ..data.claim_window import Watched
+from ..data.field import RANDOM_EXPOSURE
 from ..data.periods import weighted_counts
 from ..draws import Draws
 from ..errors import InputError, listed
@@ -39,7 +42,6 @@ class Request:
     sets: Array  # (rows,): each fleet row's index into `labels`
     labels: list[tuple[Any, ...]]  # each set's values of the `by` columns, other than the cause
     prices: Array | None  # the cost of a failure: one number, or one for each mode
-    warranty: float  # infinite if there is none
 
     @classmethod
     def of(
@@ -59,35 +61,25 @@ class Request:
             raise InputError(f"by= takes a name or a list of names, such as 'group' or {CAUSE!r}; got {by!r}.")
         if CAUSE in by and not modes:
             raise InputError("A split by cause needs a fit with competing modes, such as bc.Competing('weibull').")
-        warranty = np.inf if warranty is None else number("warranty", warranty, positive=True)
-        fleet = replace(fleet, limit=np.minimum(fleet.limit, warranty))
+        fleet = _under_warranty(fleet, warranty)
         columns = [fleet.labels(problem, name) for name in by if name != CAUSE]
         codes = np.column_stack([np.zeros(len(fleet), np.intp), *(column.codes for column in columns)])
         _, first, sets = np.unique(codes, axis=0, return_index=True, return_inverse=True)
         labels = [tuple(column[i] for column in columns) for i in first.tolist()]
         asked = horizons, probability("prob", prob), bool(cumulative)
-        return cls(problem, fleet, *asked, by, sets.ravel(), labels, _prices(cost, modes), warranty)
+        return cls(problem, fleet, *asked, by, sets.ravel(), labels, _prices(cost, modes))
 
     def doubts(self) -> Iterator[str]:
-        data, fleet = self.problem.data, self.fleet
+        data, fleet, field = self.problem.data, self.fleet, self.fleet.field
         yield from fleet.doubts
         if fleet.record is not None:
-            yield from doubts_about_service(fleet.record, self.warranty)
-        watched = Watched.of(data.lower, data.found_at, weighted_counts(data), data.entry)
-        if self.warranty < watched.time.max() and (gap := watched.gap_after(self.warranty)):
-            yield (
-                f"The data hold {gap}. If failures are recorded only under the warranty, the fit and this forecast are "
-                f"wrong. Cut each older unit's time to {figure(gap.age)}, as a survivor, and fit again."
-            )
+            yield from doubts_about_service(fleet.record, field.warranty_time)
+        if data.field is None:
+            yield from _doubts_about_window(data, fleet)
         if Chart.of(data) and np.array_equal(data.lower[np.isfinite(data.upper)], data.upper[np.isfinite(data.upper)]):
             yield ROUNDED_UP
-        if (is_unreported := (fleet.seen > 0) & (fleet.age > fleet.seen) & (fleet.limit > fleet.seen)).any():
-            reported = figure(float(fleet.seen[is_unreported].max()))
-            yield (
-                f"The chart reports returns only up to the age {reported}, but this counts the failures of older units "
-                f"too. For returns under that warranty, give warranty={reported}."
-            )
         reached = np.where(fleet.left_service > 0, 0, np.minimum(fleet.age + self.horizons.times[-1], fleet.limit))
+        reached = field.typical_age(reached) if field.has_random_exposure else reached
         if caution := age_caution(self.problem, fleet.group, reached):
             yield caution
 
@@ -96,7 +88,7 @@ class Request:
         with progress_bar("Forecasting", 1, None) as update:
             layout, points = self.problem.layout.with_effects, draws.points
             expected, drawn = failures(
-                layout, points, self.fleet, self.sets, self.horizons.times, by_cause, rng, update
+                layout, points, self.fleet, self.sets, self.horizons.times, by_cause, rng, update, self.fleet.field
             )
         table = pd.DataFrame(self._columns(draws, expected, drawn), self._index())
         table = table.astype(dict.fromkeys(("median", "lower", "upper"), np.int64))
@@ -109,7 +101,7 @@ class Request:
         for name, column in self.horizons.columns.items():
             table.insert(0, name, np.resize(column, len(table)))
         table.attrs = {"prob": self.prob, "cumulative": self.cumulative, "how": str(draws)}
-        table.attrs["time_unit"] = self.problem.data.time_unit
+        table.attrs["time_unit"] = self.fleet.field.calendar_unit or self.problem.data.calendar_unit
         if self.fleet.notes:
             table.attrs["notes"] = self.fleet.notes
         return table
@@ -145,19 +137,52 @@ class Request:
         return pd.MultiIndex([*levels[:-1], self.horizons.index], codes, names=[*names, "horizon"])
 
     def _working(self) -> Array:
-        """The units that can count: last seen working or shipped by the horizon, and not yet past the warranty."""
-        fleet, ends = self.fleet, self.horizons.times
+        ends = self.horizons.times
         starts = np.append(0, ends[:-1]) * (not self.cumulative)
-        return self._by_row(
-            fleet.count * ((fleet.age + end > 0) & (fleet.age + start < fleet.limit))
-            for start, end in zip(starts, ends, strict=True)
-        )
+        return self._by_row(self.fleet.at_risk(start, end) for start, end in zip(starts, ends, strict=True))
 
     def _by_row(self, units: Iterable[Array]) -> Array:
         """A column of the table, from the units in each of the fleet's rows at each horizon."""
         counts = [np.bincount(self.sets, at_horizon) for at_horizon in units]
         cells = np.repeat(np.transpose(counts), len(self._causes), axis=0)
-        return np.append(cells, np.sum(counts, axis=1) if self.by else []).astype(np.int64)
+        return np.append(cells, np.sum(counts, axis=1) if self.by else []).round().astype(np.int64)
+
+
+def _under_warranty(fleet: Fleet, warranty: Any) -> Fleet:
+    """The fleet with the time limit that the argument `warranty=` gives, or else with that of its data."""
+    field = fleet.field
+    if isinstance(warranty, Mapping):
+        raise InputError("A forecast takes one age as warranty=. Give limits on time and usage when reading the data.")
+    if warranty is not None:
+        is_unlimited = isinstance(warranty, Real) and warranty == np.inf
+        time = np.inf if is_unlimited else number("warranty", warranty, positive=True)
+        # `failures` takes a survivor to have had no claim under the limit that it is given.
+        if field.has_random_exposure and time > field.warranty_time:
+            raise InputError(f"With {RANDOM_EXPOSURE}, warranty= cannot exceed the data's, {field.warranty_time:g}.")
+        if field.sales_lag and time != field.warranty_time:
+            raise InputError("With a sales lag, a forecast takes its limit from the data. Leave out warranty= here.")
+        field = replace(field, warranty_time=time)
+    # Under a random exposure the ages are times in the field, and `failures` applies the field's limits itself.
+    limit = fleet.limit if field.has_random_exposure else np.minimum(fleet.limit, field.warranty_time)
+    return replace(fleet, limit=limit, field=field)
+
+
+def _doubts_about_window(data: LifeData, fleet: Fleet) -> Iterator[str]:
+    """For data that were read without a warranty: signs that their failures are on record only up to some age."""
+    warranty = fleet.field.warranty_time
+    watched = Watched.of(data.lower, data.found_at, weighted_counts(data), data.entry)
+    if warranty < watched.time.max() and (gap := watched.gap_after(warranty)):
+        yield (
+            f"The data hold {gap}. If failures are recorded only under the warranty, the fit and this forecast are "
+            f"wrong. Give bc.read warranty={gap.age:g}, and fit again."
+        )
+    is_unreported = (fleet.seen > 0) & (fleet.age > fleet.seen) & (fleet.limit > fleet.seen)
+    if Chart.of(data) and is_unreported.any():
+        reported = figure(float(fleet.seen[is_unreported].max()))
+        yield (
+            f"The chart reports returns only up to the age {reported}, but this counts the failures of older units "
+            f"too. For returns under that warranty, give warranty={reported}."
+        )
 
 
 def _prices(cost: Any, modes: tuple[str, ...]) -> Array | None:

@@ -86,7 +86,7 @@ class Predicting(FitInterface):
         by
             "group", "cause", "age" or a covariate, or a list of them. The total is the row "(all)".
         warranty
-            The age past which a failure does not count.
+            The age past which a failure does not count. By default it is the warranty that the data were read with.
         cost
             Of one failure, or a dict by cause. It adds `cost_mean`, `cost_lower` and `cost_upper`.
         shipments
@@ -94,7 +94,7 @@ class Predicting(FitInterface):
             for its first day. With groups or covariates, a data frame of `time`, `count` and those.
         fleet
             Other units, in place of the data's survivors: a data frame of `age`, `count` and any group and covariates,
-            or a `LifeData`.
+            or a `LifeData`. The fitted data's warranty and usage rates apply to them, unless they have their own.
         draws
             How many values of the parameters. By default 2,000 bootstrap refits, or 4,000 of a posterior's draws.
         seed

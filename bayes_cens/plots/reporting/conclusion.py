@@ -27,13 +27,23 @@ class Value(NamedTuple):
     upper: float
 
 
-def values(fit: Fit, of: Of, prob: float, interval: str, seed: int | None) -> list[Value]:
+class Limits(NamedTuple):
+    """How the report's limits are computed."""
+
+    prob: float
+    interval: str
+    replications: int | None  # only for simulated limits, which only a `PointFit` has
+    seed: int | None
+
+
+def values(fit: Fit, of: Of, how: Limits) -> list[Value]:
     estimands = without_labels(fit.asked(of))
-    lower, centre, upper = fit.limits(estimands, prob, interval, seed).tolist()
+    simulated = {} if how.replications is None else {"replications": how.replications}
+    lower, centre, upper = fit.limits(estimands, how.prob, how.interval, how.seed, **simulated).tolist()
     return list(map(Value, [estimand.name for estimand in estimands], centre, lower, upper))
 
 
-def lives(fit: Fit, of: Of, prob: float, interval: str, seed: int | None) -> Iterator[str]:
+def lives(fit: Fit, of: Of, how: Limits) -> Iterator[str]:
     """Each group's B10 life, and its reliability at a time within the data; at any conditions that `of` names."""
     data, layout, at = fit.data, fit.problem.layout, _conditions_in(of, fit.problem.layout)
     groups, time = layout.groups[:_MOST_GROUPS] if layout.n_groups > 1 else [None], typical_time(data)
@@ -42,7 +52,7 @@ def lives(fit: Fit, of: Of, prob: float, interval: str, seed: int | None) -> Ite
         for group in groups
         for quantity in (Quantile(_SHARE, group=group, at=at), Reliability(time, group=group, at=at))
     ]
-    found, limits = values(fit, asked, prob, interval, seed), f"{prob * 100:g}% limits"
+    found, limits = values(fit, asked, how), f"{how.prob * 100:g}% limits"
     unit = f" {data.time_unit}" if data.time_unit else ""
     last = np.where(np.isfinite(data.upper), data.upper, data.lower)[data.count > 0].max()
     for group, life, chance in zip(groups, found[::2], found[1::2], strict=True):
@@ -75,9 +85,9 @@ def _conditions_in(of: Of, layout: Layout) -> Any:
     return of.at if isinstance(of, OfGroup) and not isinstance(of.at, pd.DataFrame) else None
 
 
-def asked_for(fit: Fit, of: Of, prob: float, interval: str, seed: int | None) -> Iterator[str]:
-    for name, centre, lower, upper in values(fit, of, prob, interval, seed):
-        yield f"{name} is {rounded(centre, 4)} ({prob * 100:g}% limits {rounded(lower, 4)} to {rounded(upper, 4)})."
+def asked_for(fit: Fit, of: Of, how: Limits) -> Iterator[str]:
+    for name, centre, lower, upper in values(fit, of, how):
+        yield f"{name} is {rounded(centre, 4)} ({how.prob * 100:g}% limits {rounded(lower, 4)} to {rounded(upper, 4)})."
 
 
 def typical_time(data: LifeData) -> float:

@@ -16,12 +16,13 @@ from ..._util.display import Card, table_html
 from ..._util.files import PathLike, write_atomically
 from ..._util.progress import clocked
 from ..._version import __version__
+from ...classical.intervals.choice import SIMULATED
 from ...errors import BayesCensError, FitWarning, warn
 from ...quantities.resolve import Of
 from ...results import Fit
 from .. import style
 from ..life.series import sharing_steps
-from .conclusion import asked_for, lives
+from .conclusion import Limits, asked_for, lives
 from .sections import Findings, Part, sections
 
 _STYLE = """
@@ -47,6 +48,7 @@ def report(
     of: Of = None,
     *,
     interval: str = "profile",
+    replications: int | None = None,
     seed: int | None = 0,
 ) -> Path:
     """Write a page that opens with the conclusion, and then gives the data, model, estimates, checks and plots.
@@ -66,6 +68,8 @@ def report(
         Further quantities, for the conclusion and the table of estimates.
     interval
         The kind of confidence limits, as for `PointFit.intervals`. A posterior has its own.
+    replications
+        The number of simulated tests behind bootstrap or calibrated limits.
     seed
         For the checks that simulate.
 
@@ -81,9 +85,10 @@ def report(
     found, body = Findings([*fit.problem.doubts, *fit.warnings]), []
     with warnings.catch_warnings(record=True) as caught, sharing_steps():
         warnings.simplefilter("always", FitWarning)
-        overview = fit.overview(of, prob, interval=interval, seed=seed)
+        overview = fit.overview(of, prob, interval=interval, replications=replications, seed=seed)
         found.doubts += overview.warnings
-        figures = [*_figures(fit, of, prob, interval, seed), *overview.notes]
+        how = Limits(prob, interval, replications if interval in SIMULATED else None, seed)
+        figures = [*_figures(fit, of, how), *overview.notes]
         for heading, parts in sections(fit, overview, prob, seed, found):
             body += [f"<h2>{heading}</h2>", *map(_render, parts)]
     messages = (str(warning.message) for warning in caught if warning.category is FitWarning)
@@ -100,10 +105,10 @@ def report(
     )
 
 
-def _figures(fit: Fit, of: Of, prob: float, interval: str, seed: int | None) -> list[str]:
-    asked = [] if of is None else list(asked_for(fit, of, prob, interval, seed))
+def _figures(fit: Fit, of: Of, how: Limits) -> list[str]:
+    asked = [] if of is None else list(asked_for(fit, of, how))
     try:
-        return [*asked, *lives(fit, of, prob, interval, seed)]
+        return [*asked, *lives(fit, of, how)]
     except BayesCensError as error:
         warn(f"The B10 life and the reliability could not be given: {error}")
         return asked
