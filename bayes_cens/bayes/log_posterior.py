@@ -37,7 +37,8 @@ class LogPosterior:
         problem = problem.with_effects
         earlier = problem.earlier_rows
         rows = problem.rows if earlier is None else Records.join(1, [earlier, problem.rows])
-        return cls.of_rows(problem.layout, rows, prior or JointPrior.of(problem.layout, rows), earlier)
+        prior = prior or JointPrior.of(problem.layout, rows)
+        return cls.of_rows(problem.layout, rows.with_like_survivors_merged(), prior, earlier)
 
     @classmethod
     def of_rows(cls, layout: Layout, rows: Records, prior: JointPrior, earlier: Records | None = None) -> LogPosterior:

@@ -63,7 +63,7 @@ def residuals(fit: Fit) -> pd.DataFrame:
     """
     if not isinstance(fit, Fit):
         raise InputError("residuals takes a result of fit_mle or fit_bayes.")
-    fit.warned()
+    fit.warned().problem.refuse_random_exposure("A residual", "Judge the fit by bc.plots.probability.")
     layout, rows, theta = fit.problem.layout.with_effects, fit.problem.rows, fit.point()[None]
     batches = [len(term.levels) for term in layout.design.random] if layout.design else []
     if fit.data.failures < _FAILURES_PER_BATCH * max(batches, default=0):

@@ -109,6 +109,7 @@ def decompose(problem: Problem, theta: Array, complete: str) -> Information:
     is_observed = choice("complete", complete, ("observed", "expected")) == "observed"
     check_serves(layout)
     problem.refuse_weights("Louis' split of the information", "The fit's cov has the robust covariance.")
+    problem.refuse_random_exposure("Louis' split of the information", "Use the fit's cov.")
     if layout.lifetime.has_steps and layout.lifetime.missing_data == "lives":
         raise InputError("Louis' method cannot integrate across the cuts of a piecewise hazard. Use the fit's cov.")
     if misses_labels := layout.lifetime.missing_data == "labels":

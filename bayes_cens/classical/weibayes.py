@@ -72,6 +72,7 @@ def _log_scale_bounds(problem: Problem, shape: float, prob: float) -> tuple[Arra
     """The lower and the upper bound of each group's log scale."""
     layout, rows = problem.layout, problem.rows
     problem.refuse_weights("The chi-square bound of weibayes", "Fit bc.Model('weibull', fixed={'shape': ...}).")
+    problem.refuse_random_exposure("weibayes", "Fit bc.Model('weibull', fixed={'shape': ...}).")
     if problem.data.stress is not None:
         raise InputError("weibayes needs a constant stress. Fit bc.Model('weibull', fixed=..., formula=...) instead.")
     if np.any(rows.failed & ~rows.exact) or rows.truncated_at is not None:

@@ -16,8 +16,8 @@ from .known_distribution import KnownDistribution
 DISTRIBUTIONS = ("usage_rate", "sales_lag", "retirement")
 RANDOM_EXPOSURE = "usage rates, a sales lag or retirement"  # in messages
 _ROUNDING = 1e-9  # relative; a claim that exceeds a limit by less is within it
-# A rank-1 lattice: 31 sets of three probabilities that fill the unit cube evenly.
-_LATTICE = (np.outer(np.arange(31), [1, 7, 18]) % 31 + 0.5) / 31
+_STRIDES = 1.2207440846 ** -np.arange(1.0, 4)  # their multiples, modulo 1, fill the unit cube evenly
+_AGES_IN_A_MEAN = 32
 
 
 @dataclass(frozen=True)
@@ -73,10 +73,15 @@ class Field:
             return np.asarray(np.minimum(rate * time, self.warranty_usage))
         return np.asarray(np.minimum(time, self.warranty_usage / rate))
 
+    def possible_ages(self, time_in_field: Array, n: int) -> Array:
+        """`n` evenly spread values of C for each time, shape (times, n). Each time has other quantiles."""
+        return self.censoring_age(time_in_field[:, None], _spread_shares(n * len(time_in_field)).reshape(3, -1, n))
+
     def typical_age(self, time_in_field: Array) -> Array:
-        """The mean of C, to a few per cent. It serves starting values and displays, and never the likelihood."""
+        """The mean of C, roughly. It serves starting values and displays, and never the likelihood."""
         times, position = np.unique(time_in_field, return_inverse=True)
-        return np.asarray(sum(self.censoring_age(times, shares) for shares in _LATTICE) / len(_LATTICE))[position]
+        total = sum(self.censoring_age(times, shares) for shares in _spread_shares(_AGES_IN_A_MEAN).T)
+        return np.asarray(total / _AGES_IN_A_MEAN)[position]
 
     def describe(self, time_unit: str | None) -> list[str]:
         calendar = self.calendar_unit if self.life_in_usage else time_unit
@@ -99,6 +104,10 @@ class Field:
         if self.retirement is not None:
             lines.append(f"Retirement after {self.retirement}{in_time} in service")
         return lines
+
+
+def _spread_shares(n: int) -> Array:
+    return np.asarray((0.5 + np.outer(_STRIDES, np.arange(n))) % 1)
 
 
 def settled_field(field: Field | None, warranty: Any, time_in_field: Any, **others: Any) -> Field | None:

@@ -12,11 +12,13 @@ import numpy as np
 
 from .._util.arguments import Array
 from . import causes
+from .field import Field
 from .life_data import LifeData
 from .periods import Periods, scaled_weights
 
 # What an optional column holds for the rows of a part that lacks it, when parts are joined.
 _ABSENT = {"entry": 0.0, "truncated_at": np.inf, "weight": 1.0, "is_continued": False, "is_resumed": False}
+_ABSENT |= {"field": -1, "time_in_field": 0.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +44,10 @@ class Records:
     unit: Array | None = None  # a code that the rows of one unit of a test share; None if each unit has one row
     is_continued: Array | None = None  # whether the row's unit has a later row
     is_resumed: Array | None = None  # whether it has an earlier row
+    # For a survivor with a random censoring age, its position in `fields`; otherwise -1. Its `lower` is a typical age.
+    field: Array | None = None
+    time_in_field: Array | None = None
+    fields: tuple[Field, ...] = ()
 
     @classmethod
     def of(cls, data: LifeData, x: Array | None = None, modes: tuple[str, ...] = ()) -> Records:
@@ -53,6 +59,8 @@ class Records:
         )
         if modes and data.cause is not None:
             rows = replace(rows, cause=causes.encode(np.where(data.count > 0, data.cause, ""), modes), modes=modes)
+        if data.field and data.field.has_random_exposure:
+            rows = rows.in_the_field(data.field, data.time_in_field)
         if data.unit is None and count.all():
             return rows
         source, entry, is_continued, is_resumed = Periods.of(data, x)
@@ -64,13 +72,15 @@ class Records:
         """The rows of several parts of the same tests. They have cohorts, or units' codes, only if every part has."""
         if modes := max(part.modes for part in parts):
             parts = [part.with_modes(modes) for part in parts]
+        if in_all := tuple(dict.fromkeys(field for part in parts for field in part.fields)):
+            parts = [part._with_fields(in_all) for part in parts]
         columns: dict[str, Any] = {}
         for name in _COLUMNS:
             pieces = [getattr(part, name) for part in parts]
             if name in _ABSENT and any(piece is not None for piece in pieces):
                 pieces = [part._column_or_absent(name) for part in parts]
             columns[name] = None if any(piece is None for piece in pieces) else np.concatenate(pieces)
-        return cls(n_tests, modes=modes, **columns)
+        return cls(n_tests, modes=modes, fields=in_all, **columns)
 
     @classmethod
     def of_tests(cls, tests: Sequence[Records]) -> Records:
@@ -79,6 +89,36 @@ class Records:
 
     def _column_or_absent(self, name: str) -> Array:
         return np.full(len(self), _ABSENT[name]) if (column := getattr(self, name)) is None else column
+
+    def in_the_field(self, field: Field, time_in_field: Array) -> Records:
+        """The rows, with each survivor censored at the random age that `field` gives its time in the field."""
+        return replace(self, field=np.where(self.failed, -1, 0), time_in_field=time_in_field, fields=(field,))
+
+    def _with_fields(self, fields: tuple[Field, ...]) -> Records:
+        positions = np.array([*map(fields.index, self.fields), -1])
+        return replace(self, field=positions[self._column_or_absent("field")], fields=fields)
+
+    def by_field(self) -> Iterator[tuple[Field, Array, Array]]:
+        """Each field that has survivors with a random censoring age: their mask, and their times in the field."""
+        for k, field in enumerate(self.fields):
+            if (chosen := self.field == k).any():
+                yield field, chosen, self._column_or_absent("time_in_field")[chosen]
+
+    @property
+    def has_random_age(self) -> Array:
+        """Whether a row is of survivors whose censoring age is random."""
+        return self._column_or_absent("field") >= 0
+
+    def with_like_survivors_merged(self) -> Records:
+        """The same likelihood in fewer rows. Each survivor with a random censoring age costs a sum over nodes."""
+        if not self.fields or self.weight is not None:
+            return self
+        rows = self.take(self.has_random_age)
+        columns = rows.test, rows.group, rows.field, rows.time_in_field, rows.x
+        key = np.column_stack([column for column in columns if column is not None])
+        _, first, same_as = np.unique(key, axis=0, return_index=True, return_inverse=True)
+        merged = replace(rows.take(first), count=np.bincount(same_as.ravel(), rows.count))
+        return Records.join(self.n_tests, [self.take(~self.has_random_age), merged])
 
     def with_modes(self, modes: tuple[str, ...]) -> Records:
         """The rows with their causes encoded by these failure modes; without causes if `modes` is empty."""
@@ -192,7 +232,7 @@ class Records:
         if isinstance(rows, np.ndarray) and rows.dtype == bool:
             rows = np.flatnonzero(rows)
         columns = {name: column[rows] for name in _COLUMNS if (column := getattr(self, name)) is not None}
-        return Records(self.n_tests, modes=self.modes, **columns)
+        return Records(self.n_tests, modes=self.modes, fields=self.fields, **columns)
 
     def tests(self, keep: Array) -> Records:
         """The tests where `keep` holds, renumbered from 0."""
@@ -227,4 +267,4 @@ class Records:
         return len(self.test)
 
 
-_COLUMNS = tuple(field.name for field in fields(Records) if field.name not in ("n_tests", "modes"))
+_COLUMNS = tuple(field.name for field in fields(Records) if field.name not in ("n_tests", "modes", "fields"))

@@ -22,16 +22,24 @@ SHORT = 0.05  # an interval of less than this share of its start holds no sharp 
 
 @dataclass(frozen=True, eq=False)
 class Quadrature:
-    """Nodes on (0, 1), as the logs of their places and weights; and a graph that the sum cannot much exceed."""
+    """Nodes, as the logs of their places and weights; and a graph that the sum cannot much exceed.
+
+    The nodes have shape (nodes,) if all the rows share them, and (nodes, rows) if each row has its own.
+    """
 
     log_places: Array
     log_weights: Array
     bound: Node
 
     def inputs(self, n_axes: int) -> dict[str, Array]:
-        """The log places and log weights, with the nodes on the first axis and `n_axes` axes of length 1 after it."""
-        shape = (-1, *[1] * n_axes)
+        """The log places and log weights, with the nodes first, to broadcast against `n_axes` axes that end in rows."""
+        shape = (len(self.log_places), *[1] * (n_axes - 1), -1)
         return dict(zip(NODE_INPUTS, (self.log_places.reshape(shape), self.log_weights.reshape(shape)), strict=True))
+
+    def take(self, rows: Array | slice) -> Quadrature:
+        if self.log_places.ndim == 1:
+            return self
+        return Quadrature(self.log_places[:, rows], self.log_weights[:, rows], self.bound)
 
     def summing(self, function: Kernel, n_parameters: int) -> Kernel:
         """The kernel of log(sum over nodes of exp(function)), where `function` takes the nodes' inputs first."""

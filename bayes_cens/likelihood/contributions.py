@@ -15,8 +15,9 @@ from .._util.arguments import Array
 from ..data.causes import in_mask
 from ..data.records import Records
 from ..distributions import LOG_ZERO
+from ..distributions.censoring_age import censoring_ages
 from ..formulas.kernels import Kernel, kernel
-from ..formulas.nodes import Node, add, in_order, var
+from ..formulas.nodes import Node, add, in_order, substitute, var
 from ..lifetimes.composed.graphs import IMPOSSIBLE, density_in, threshold_of
 from ..lifetimes.lifetime import Lifetime
 from ..model.layout import Layout
@@ -87,7 +88,8 @@ class Contribution:
         inputs = {name: values[some] for name, values in self.inputs.items()}
         x = None if self.x is None else self.x[some]
         by_row = self.weight[some], self.row[some], self.stratum[some], x
-        return Contribution(self.graph, inputs, *by_row, self.quadrature, self.exposure and self.exposure.take(some))
+        sums = self.quadrature and self.quadrature.take(some), self.exposure and self.exposure.take(some)
+        return Contribution(self.graph, inputs, *by_row, *sums)
 
     def chunks(self, size: int) -> list[Contribution]:
         starts = range(0, len(self.weight), size)
@@ -113,13 +115,28 @@ def _seen(graphs: dict[str, Node], rows: Records) -> Iterator[_Kind]:
     """The kinds of row that give the probability of each outcome, ignoring causes and truncation."""
     lower, upper, exact, failed = rows.lower, rows.upper, rows.exact, rows.failed
     yield _Kind(graphs["exact"], exact, {"y": lower})
-    yield _Kind(graphs["right"], ~failed & (lower > 0), {"y": lower})
+    is_censored = ~failed & (lower > 0)
+    yield _Kind(graphs["right"], is_censored & ~rows.has_random_age if rows.fields else is_censored, {"y": lower})
+    yield from _at_a_random_age(graphs["right"], rows)
     if (between := failed & ~exact).any():
         narrow = is_narrow(rows)
         yield _Kind(graphs["left"], between & (lower == 0), {"y": upper})
         yield _Kind(graphs["interval"], between & (lower > 0) & ~narrow, {"y": lower, "y2": upper})
         yield _Kind(graphs["exact"], narrow, {"y": lower / 2 + upper / 2})
         yield _Kind(_LOG_WIDTH, narrow, {"log_width": upper - lower})
+
+
+def _at_a_random_age(log_survival: Node, rows: Records) -> Iterator[_Kind]:
+    """log E[S(C)], for a survivor whose censoring age C is random. The input y is its least node."""
+    place, weight = map(var, NODE_INPUTS)
+    for field, chosen, time_in_field in rows.by_field():
+        term = add(weight, substitute(log_survival, {"y": add(var("y"), place)}))
+        log_ages, log_weights = censoring_ages(field, time_in_field)
+        least = np.zeros(len(rows))
+        least[chosen] = np.exp(log_ages[0])
+        yield _Kind(
+            term, chosen, {"y": least}, quadrature=Quadrature(log_ages - log_ages[0], log_weights, log_survival)
+        )
 
 
 def _by_cause(graphs: dict[str, Node], rows: Records, on_time_scales: bool) -> Iterator[_Kind]:

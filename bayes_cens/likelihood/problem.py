@@ -12,6 +12,7 @@ from .._util.arguments import Array
 from ..data import causes
 from ..data.causes import modes_in
 from ..data.checks import refuse
+from ..data.field import RANDOM_EXPOSURE
 from ..data.life_data import LifeData
 from ..data.records import Records
 from ..data.stress import names_in
@@ -114,6 +115,11 @@ class Problem:
         """For a method that would take case weights for counts of units."""
         if self.rows.weight is not None:
             raise InputError(f"{what} is not valid under case weights. {remedy}")
+
+    def refuse_random_exposure(self, what: str, remedy: str) -> None:
+        """For a method that needs the age that each survivor has reached."""
+        if self.rows.fields:
+            raise InputError(f"{what} needs each survivor's age, which is unknown under {RANDOM_EXPOSURE}. {remedy}")
 
     @cached_property
     def with_effects(self) -> Problem:

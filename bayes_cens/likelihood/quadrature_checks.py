@@ -9,14 +9,17 @@ import numpy as np
 from .._util.arguments import Array
 from ..data.records import Records
 from ..distributions import panels
+from ..distributions.censoring_age import N_NODES, log_unclaimed
 from ..lifetimes import Lifetime
 from ..model.layout import Layout
+from ..model.life import Life
 from .effects.selection import Selection, selects_batches
 from .latent import by_mode, single_units
 from .likelihood import Likelihood
 
 _MOST_LOGLIK_ERROR = 1e-3
 _MOST_SELECTION_ERROR = 0.02
+_MOST_SURVIVORS_ERROR = 0.1  # in standard deviations of the number of claims
 _MOST_HAZARD_ERROR = 1e-4  # relative, in the cumulative hazard
 _LOG_HAZARDS_CHECKED = np.array([-5.0, 1.5])  # from 0.7% to 99% failed
 _PANELS = 300
@@ -24,7 +27,7 @@ _PANELS = 300
 
 def has_quadrature(layout: Layout, rows: Records) -> bool:
     is_integrated = any(leaf.lifetime.is_integrated for leaf in layout.lifetime.leaves)
-    return is_integrated or rows.cause is not None or selects_batches(layout, rows)
+    return is_integrated or rows.cause is not None or bool(rows.fields) or selects_batches(layout, rows)
 
 
 def quadrature_faults(layout: Layout, rows: Records, theta: Array) -> Iterator[str]:
@@ -36,6 +39,11 @@ def quadrature_faults(layout: Layout, rows: Records, theta: Array) -> Iterator[s
         yield (
             "A mode rises too sharply within an inspection interval for the quadrature, whose log-likelihood is off by "
             f"about {error:.2g}. {remedy}"
+        )
+    if (error := _error_over_censoring_ages(layout, rows, theta)) >= _MOST_SURVIVORS_ERROR:
+        yield (
+            "Lives vary so little beside the survivors' censoring ages that the average over those ages is inexact. "
+            f"The expected number of claims is off by about {error:.2g} standard deviations, so the fit is rough."
         )
     selection = Selection.of(layout, rows) if layout.has_effects else None
     if selection and not (error := selection.quadrature_error(theta)) < _MOST_SELECTION_ERROR:
@@ -62,6 +70,17 @@ def _error_over_modes(layout: Layout, rows: Records, theta: Array) -> float:
     by_quadrature = np.logaddexp.reduce([mode.likelihood(layout).by_row(theta, len(within)) for mode in modes])
     exact = Likelihood.of(layout, any_cause).by_row(theta, len(within))
     return float(np.nan_to_num(within.count @ np.abs(by_quadrature - exact), nan=np.inf))
+
+
+def _error_over_censoring_ages(layout: Layout, rows: Records, theta: Array) -> float:
+    """How far a finer rule moves the expected number of claims, in units of that number's standard deviation."""
+    error = 0.0
+    for field, chosen, time_in_field in rows.by_field():
+        survivors = rows.take(chosen)
+        life = Life.of(layout, survivors.x).by_row(theta, survivors.group)
+        usual, finer = (np.exp(log_unclaimed(life, field, time_in_field, n)) for n in (N_NODES, 2 * N_NODES))
+        error += abs(survivors.count @ (usual - finer)) / np.sqrt(1 + survivors.count @ (1 - finer))
+    return error
 
 
 def _hazard_error(lifetime: Lifetime, u: list[Array]) -> float:

@@ -158,6 +158,11 @@ def _likelihood(problem: Problem) -> Iterator[str]:
     )
     if problem.data.resolution:
         yield f"A failure recorded at time t is taken to lie within {problem.data.resolution / 2:g} of t."
+    if rows.fields:
+        yield (
+            "A survivor's age C is not on record, so its factor is the average of S(C) over the distribution that its "
+            f"time in the field gives C. {'. '.join(rows.fields[0].describe(problem.data.time_unit))}."
+        )
     if rows.has_causes:
         yield (
             "Where a failure's mode is recorded, the density is that mode's hazard times S(t), summed over the modes "

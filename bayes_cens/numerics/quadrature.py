@@ -6,6 +6,7 @@
 | `tanh_sinh` | (0, 1) | an integrand that may be singular at either end |
 | `half_line` | (0, infinity) | a single hump of unknown width |
 | `normal_trapezoid`, `nested_normal_rules` | the real line or space | an average over standard normal variables |
+| `gauss_for` | a discrete distribution | an average over many points, by a few nodes |
 | `added_by_halving` | a box | the trapezoid rule, refined until the integral settles |
 """
 
@@ -20,6 +21,7 @@ from .._util.arguments import Array
 
 NORMAL_REACH = 8  # how far the rules for a standard normal variable extend, in sds
 _NORMAL_HALVINGS = {1: 7, 2: 3}  # the most trapezoid rules, by the number of variables
+_EXHAUSTED = 1e-9  # a relative spread below which a distribution has no further distinct points
 _LOG2_SOBOL_POINTS = 12  # for three variables or more
 
 
@@ -83,3 +85,26 @@ def nested_normal_rules(n_variables: int) -> list[tuple[Array, Array]]:
         z = z[np.sum(z**2, axis=1) <= NORMAL_REACH**2]
         rules.append((z, -0.5 * np.sum(z**2, axis=1)))
     return rules
+
+
+def gauss_for(points: Array, masses: Array, n_nodes: int) -> tuple[Array, Array]:
+    """The Gauss rule of each discrete distribution along the last axis: rising nodes, and weights that add up to 1.
+
+    It has the distribution's first 2 x `n_nodes` moments. Stieltjes' recurrence gives the Jacobi matrix, whose
+    eigenvalues are the nodes (Golub and Welsch). If there are fewer distinct points than nodes, some weights are 0.
+    """
+    jacobi = np.zeros((*points.shape[:-1], n_nodes, n_nodes))
+    current = np.sqrt(masses / masses.sum(axis=-1, keepdims=True))  # an orthonormal polynomial, times root masses
+    previous, coupling = np.zeros_like(current), np.zeros((*points.shape[:-1], 1))
+    least, most = points.min(axis=-1, keepdims=True), points.max(axis=-1, keepdims=True)
+    for k in range(n_nodes):
+        following = points * current - coupling * previous
+        jacobi[..., k, k] = centre = np.vecdot(following, current)
+        following -= centre[..., None] * current
+        coupling = np.sqrt(np.vecdot(following, following))[..., None]
+        coupling *= coupling > _EXHAUSTED * np.abs(centre[..., None])
+        previous, current = current, following / np.where(coupling > 0, coupling, np.inf)
+        if k + 1 < n_nodes:
+            jacobi[..., k + 1, k] = coupling[..., 0]
+    nodes, vectors = np.linalg.eigh(jacobi)
+    return np.clip(nodes, least, most), vectors[..., 0, :] ** 2

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from .. import limits
 from .._util.arguments import Array
 from ..data.field import Field
 from ..distributions import Distribution, FromArrays, cause_key
+from ..distributions.censoring_age import censoring_ages, log_unclaimed
 from ..model.effects.random_terms import NEW
 from ..model.layout import Layout
 from ..model.life import Life
@@ -42,7 +44,11 @@ def failures(
     report: Callable[[float], None],
     field: Field | None = None,
 ) -> Failures:
-    """The failures in each period, totalled by each row's index in `sets`. The cost grows with rows, not units."""
+    """The failures in each period, totalled by each row's index in `sets`. The cost grows with rows, not units.
+
+    If the data's `field` has a random exposure, the fleet's ages are times in the field, and only claims are counted.
+    """
+    field = field if field and field.has_random_exposure else None
     shape = len(theta), len(horizons), int(sets.max()) + 1, len(layout.lifetime.modes) if by_cause else 1
     limits.check("numbers to keep", 10 * np.prod(shape, dtype=float), limits.CELLS, "Ask for fewer horizons or splits.")
     batches = _new_batches(layout, fleet)
@@ -57,7 +63,7 @@ def failures(
         for k, (batch, effect) in enumerate(zip(batches, effects, strict=True)):
             units = _in_new_batches(units, layout, k, part, effect[:, batch[some]] * (batch[some] != NEW))
         present, starts = np.unique(sets[some], return_index=True)
-        for period, both in enumerate(_periods(units, part, horizons, by_cause, rng)):
+        for period, both in enumerate(_periods(units, part, field, horizons, by_cause, rng)):
             for total, by_row in zip(found, both, strict=True):
                 total[:, period, present] += np.add.reduceat(by_row, starts, axis=1)
         report(some.stop / len(fleet))
@@ -85,21 +91,27 @@ def _in_new_batches(units: FromArrays, layout: Layout, term: int, fleet: Fleet, 
 
 
 def _periods(
-    units: Distribution, fleet: Fleet, horizons: Array, by_cause: bool, rng: np.random.Generator
+    units: Distribution, fleet: Fleet, field: Field | None, horizons: Array, by_cause: bool, rng: np.random.Generator
 ) -> Iterator[Failures]:
     """Each period's failures, shape (points, rows, causes). Failures before now only deplete the fleet."""
-    ages = [np.clip(fleet.age + time, fleet.seen, np.maximum(fleet.limit, fleet.seen)) for time in (0, *horizons)]
-    start, before = fleet.seen, units.log_unfailed(fleet.seen)
+    oldest = np.inf if field else np.maximum(fleet.limit, fleet.seen)
+    ages = [np.clip(fleet.age + time, fleet.seen, oldest) for time in (0, *horizons)]
+    log_unfailed = partial(log_unclaimed, units, field) if field else units.log_unfailed
+    start, before = fleet.seen, log_unfailed(fleet.seen)
     working, likely_working = fleet.count, fleet.count.astype(float)
     for period, end in enumerate(ages):
         if not period and np.array_equal(start, end):
             continue
-        after = units.log_unfailed(end)
+        after = log_unfailed(end)
         with np.errstate(invalid="ignore"):  # a unit that has outlived a draw's whole support fails at once
             chance = np.nan_to_num(-np.expm1(np.minimum(after - before, 0)), nan=1.0) * (end > start)
         expected, drawn = likely_working * chance, binomial(working, chance, rng)
         if period and by_cause:
-            shares = _shares(units, start, end, np.exp(before) * chance)
+            shares = (
+                _claim_shares(units, field, start, end)
+                if field
+                else _shares(units, start, end, np.exp(before) * chance)
+            )
             yield Failures(expected[..., None] * shares, rng.multinomial(drawn, shares))
         elif period:
             yield Failures(expected[..., None], drawn[..., None])
@@ -138,5 +150,19 @@ def _shares(units: Distribution, start: Array, end: Array, chance: Array) -> Arr
             if (is_aged := first > -np.inf).any():
                 earlier = unresolved[is_aged].log_incidences(first[is_aged])
                 parts[tuple(np.argwhere(missed)[is_aged].T)] -= np.exp(earlier)
+    return _normalised(parts)
+
+
+def _claim_shares(units: Distribution, field: Field, start: Array, end: Array) -> Array:
+    """As `_shares`, for the claims between two times in the field: from each mode's mean incidence at the age C."""
+
+    def incidences(time_in_field: Array) -> Array:
+        nodes = zip(*censoring_ages(field, time_in_field), strict=True)
+        return np.asarray(sum(np.exp(log_weight[:, None] + units.log_incidences(y)) for y, log_weight in nodes))
+
+    return _normalised(incidences(end) - incidences(start))
+
+
+def _normalised(parts: Array) -> Array:
     parts = np.nan_to_num(parts, posinf=0).clip(np.finfo(float).tiny)
     return np.asarray(parts / parts.sum(axis=-1, keepdims=True))

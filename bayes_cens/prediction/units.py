@@ -42,6 +42,7 @@ def new_life(problem: Problem, draws: Draws, prob: float, at: Any) -> pd.DataFra
 
 def unfailed(problem: Problem) -> Records:
     """The last rows of the units on record that have not failed, each counted once whatever its case weight."""
+    problem.refuse_random_exposure("This prediction", "Use forecast.")
     rows = problem.rows.take(is_in_service(problem))
     rows = replace(rows, count=rows.units.astype(float), weight=None)
     if not len(rows):

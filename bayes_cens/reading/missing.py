@@ -46,5 +46,5 @@ def without_missing_times(roles: Roles) -> Table:
 def _timed_roles(roles: Roles) -> list[str]:
     """The roles of which a row must fill in at least one."""
     if "time" in roles:
-        return [role for role in ("time", "last_seen") if role in roles]
+        return [role for role in ("time", "last_seen", "started", "time_in_field") if role in roles]
     return ["lower"] if holds_dates(roles.of("lower").column) else ["lower", "upper"]

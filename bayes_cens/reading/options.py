@@ -35,6 +35,7 @@ ROLES = (
     ),
     *("removed", "failures", "failed_so_far", "at_risk", "survivors", "found_failed", "found_working", "inspected"),
     *("failure_times", "suspension_times", "shipped", "returns", "period", "ignore"),
+    *("started", "claimed", "sold", "usage", "time_in_field"),
 )
 _VALID = {
     "decimal": ".,",

@@ -19,6 +19,8 @@ from ..errors import DataError, InputError
 from ..schemes import Scheme, parse_scheme
 from .cells.status import is_true, says_out_of_service
 from .doubts import account_for_spare
+from .field import added_field, read_field
+from .field_columns import with_usage_roles
 from .files.sources import table_of
 from .layouts import Reader, Rows, read_rows
 from .layouts.causes import causes_of
@@ -56,6 +58,9 @@ def read(
     returns: str | None = None,
     missing: str | None = None,
     warranty: float | Mapping[str, float] | None = None,
+    usage_rate: Any = None,
+    sales_lag: Any = None,
+    retirement: Any = None,
 ) -> LifeData:
     """Read a life test. Where the input allows two readings, a `DataError` names the option that settles it.
 
@@ -111,6 +116,16 @@ def read(
     warranty
         The age up to which claims are on record, or limits such as `{"time": 365, "usage": 36000}`, whichever comes
         first. Each unit's observation ends there, and a later claim is an error. Forecasts use these limits too.
+    usage_rate
+        The distribution of usage per unit of calendar time: per day for dates, unless `time_unit` says otherwise. It is
+        for a life in miles or cycles where only the claims have a reading, and for a warranty's usage limit. Give text
+        such as `"lognormal(mu=3.5, sigma=0.4)"`, a number, a prior such as `bc.LogNormal(3.5, 0.4)`, a frozen SciPy
+        distribution or a fit's `distribution()`. `"claims"` estimates it from the claims' dates and readings.
+    sales_lag
+        The distribution of the time from shipment to sale, in the same forms. A survivor's time then runs from its
+        shipment, and a claim's from its sale. With dates, the role "sold" gives each claim's date of sale.
+    retirement
+        The distribution of the time in service after which a unit leaves the fleet unrecorded, in the same forms.
 
     Returns
     -------
@@ -132,6 +147,8 @@ def read(
     scheme = parse_scheme(scheme) if isinstance(scheme, str) else scheme
     of_data = {"scheme": scheme, "resolution": resolution, "groups": groups, "stress": stress, "warranty": warranty}
     chosen = {key: value for key, value in of_data.items() if value is not None}
+    stated = {"usage_rate": usage_rate, "sales_lag": sales_lag, "retirement": retirement}
+    stated = {name: given for name, given in stated.items() if given is not None}
     options = Options(
         columns,
         status,
@@ -153,22 +170,23 @@ def read(
             raise InputError("returns= is for reading a warranty chart, and these data have been read already.")
         idle = (option.name for option in fields(options) if option.name != "groups")
         options.do_not_apply("on data that have been read already", *idle)
-        return source.replace(**chosen)
+        return source.replace(**chosen, **added_field(source, stated))
     table = table_of(source, options)
     ignored = _ignored(table, options)
-    ignored_names = tuple(map(table.label, ignored))
-    table = made_long(table.emptied(ignored) if ignored else table, options)
-    roles = settle_roles(with_events_read(table, options), options)
+    ignored_names, table = tuple(map(table.label, ignored)), table.emptied(ignored) if ignored else table
+    options = with_usage_roles(table, options) if "usage_rate" in stated else options
+    roles = settle_roles(with_events_read(made_long(table, options), options), options)
     if returns is not None and "returns" not in roles.table.made_from:
         raise DataError("returns= is for warranty charts, and the table is not one. Name its 'shipped' and 'returns'.")
     roles.table = _data_rows(roles)
     roles.table = table = without_missing_times(roles)
     reader = Reader(roles)
     rows, by_row = read_rows(reader)
-    if not reader.dated:
+    if not (reader.dated or "started" in roles):
         options.do_not_apply("unless the times are given by a start and an end date", "dayfirst", "end_date")
     elif "last_seen" in roles:
         options.do_not_apply("where a column says when each unit was last seen", "end_date")
+    chosen |= read_field(reader, rows, stated, warranty)
     if resolution is None and reader.day and np.any(rows.upper == 0):
         chosen["resolution"] = reader.day
         table.notes.append(
@@ -181,6 +199,7 @@ def read(
     if by_row is None or are_sound_times(by_row.lower, by_row.upper):
         account_for_spare(roles, by_row)  # otherwise LifeData names the bad row
     origin, weight = rows.origin, reader.weight()
+    row_name = table.row_name if warranty is None else reader.unit_name
     return LifeData(
         rows.lower,
         rows.upper,
@@ -198,7 +217,7 @@ def read(
         columns=Columns(
             roles.account(), ignored_names, tuple(table.doubts), table.units, time_unit_of(reader), table.origin
         ),
-        row_name=table.row_name if origin is None else lambda i: table.row_name(int(origin[i])),
+        row_name=row_name if origin is None else lambda i: row_name(int(origin[i])),
         **({"scheme": rows.scheme} | chosen),  # type: ignore[arg-type]
     )
 

@@ -148,6 +148,7 @@ def life_data(rows: Records, cohorts: Cohorts, scheme: Scheme | None, in_order: 
     cohort, rows = rows.cohort[order], rows.take(order)
     labels = np.array(cohorts.groups, object)[cohorts.group[cohort]] if cohorts.groups else None
     covariates = None if cohorts.covariates is None else cohorts.covariates.iloc[cohort]
+    field = rows.fields[0] if rows.fields else None
     return LifeData(
         rows.lower,
         rows.upper,
@@ -161,4 +162,7 @@ def life_data(rows: Records, cohorts: Cohorts, scheme: Scheme | None, in_order: 
         stress=cohorts.stress,
         cause=None if rows.cause is None else decode(rows.cause, rows.modes),
         scheme=None if rows.is_truncated else scheme,
+        field=field,
+        warranty=field and field.warranty,
+        time_in_field=rows.time_in_field,
     )

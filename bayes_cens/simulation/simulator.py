@@ -22,6 +22,7 @@ from ..schemes import ByGroup, Scheme, as_scheme
 from ..schemes.by_group import Block, blocks_of, fixed_units, with_groups_in
 from ..schemes.rig import Rig
 from .cohorts import WINDOW, Cohorts
+from .field import FieldReplay
 from .lifetimes import ModelLifetimes
 from .masking import Masking
 from .observed import replay_observed
@@ -45,6 +46,7 @@ class Simulator:
     rounding: Rounding | None = None
     masking: Masking | None = None  # without it, no cause is recorded
     paths: Paths | None = None  # of observed units that have several rows
+    in_field: FieldReplay | None = None  # for observed units whose censoring ages are random
 
     @classmethod
     def planned(cls, model: Model, cohorts: Cohorts, scheme: Scheme, masking: Any = None) -> Simulator:
@@ -89,13 +91,15 @@ class Simulator:
         if rows.is_continued is not None and rows.truncated_at is not None:
             raise InputError("A test with both start-stop rows and right truncation cannot be replayed.")
         paths = None if rows.is_continued is None else Paths.of(layout, observed)
-        return cls(layout, cohorts, x, None, observed, rounding, masking, paths)
+        return cls(layout, cohorts, x, None, observed, rounding, masking, paths, FieldReplay.of(problem, observed))
 
     @property
     def method(self) -> str:
         rounded = f", with {self.rounding.describe()}" if self.rounding else ""
         if self.paths is not None:
             return f"following each unit's recorded conditions, and after its failure a similar unit's{rounded}"
+        if self.in_field is not None:
+            return f"keeping each unit's time in the field, with a random censoring age{rounded}"
         if self.scheme is None:
             return f"conditioning on the observed censoring, as the scheme is unknown{rounded}"
         return f"replaying {self.scheme}{rounded}"
@@ -133,6 +137,8 @@ class Simulator:
         cohorts, time_scales = self.cohorts, self.layout.time_scales
         if self.paths is not None:
             return self.paths.replay(whole, n_tests, rng)
+        if self.in_field is not None:
+            return self.in_field.replay(whole, n_tests, rng)
         if self.scheme is None:  # the replay allows for late entry itself
             assert self.observed is not None
             step = self.rounding.step if self.rounding else 0.0

@@ -29,6 +29,7 @@ def gamma_posteriors(posterior: LogPosterior) -> tuple[Array, Array]:
     obstacles = {
         f"the {layout.lifetime.name} family": layout.lifetime != get_family("exponential"),
         "covariates": rows.x is not None,
+        "survivors whose ages are unknown": bool(rows.fields),
         "right truncation": rows.truncated_at is not None,
         "failures known only within intervals": bool(np.any(rows.failed & ~rows.exact)),
         "pooling or priors on hyperparameters": bool(posterior.prior.extras),

@@ -28,7 +28,7 @@ _REFUSAL = (
 def draw(posterior: LogPosterior, rng: np.random.Generator, size: int) -> tuple[Array, Array]:
     """Draws of `theta`, and the proposal's log-density at them."""
     layout, rows = posterior.layout, posterior.rows
-    simple = np.all(rows.exact | ~rows.failed) and not rows.is_truncated and rows.x is None
+    simple = np.all(rows.exact | ~rows.failed) and not (rows.is_truncated or rows.fields) and rows.x is None
     published = {get_family("genexp"): _mondal_kundu, get_family("lomax"): _lomax}
     propose = published.get(layout.lifetime)
     if propose is None or not simple or posterior.prior.reparametrised or not layout.predictor.all_free:

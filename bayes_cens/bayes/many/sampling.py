@@ -95,7 +95,7 @@ def _stackable(tests: Tests) -> Iterator[tuple[int, LogPosterior]]:
         )
         with suppress(ImproperPosteriorError):
             check_proper(posterior)
-            if rows.cause is None or posterior.likelihood.is_one_graph_per_row:
+            if (rows.cause is None and not rows.fields) or posterior.likelihood.is_one_graph_per_row:
                 yield i, posterior
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...errors import warn
 from .turnbull import turnbull
 
 _ROUNDING = 1e-14  # of the sum of all the weights
+_POSSIBLE_AGES, _MOST_ITERATIONS, _SETTLED = 20_000, 50, 1e-5  # for survivors whose ages are random
 
 
 class Steps(NamedTuple):
@@ -29,6 +31,8 @@ class Steps(NamedTuple):
 
 def survival_steps(rows: Records) -> Steps:
     """The nonparametric survival curve of one sample, by the estimator that suits its censoring and truncation."""
+    if rows.fields:
+        return _with_random_ages(rows)
     if rows.truncated_at is None or np.isinf(rows.truncated_at).all():
         steps = _kaplan_meier(rows) if np.all(rows.exact | ~rows.failed) else _turnbull(rows)
     else:
@@ -46,6 +50,7 @@ def survival_curve(data: LifeData) -> pd.DataFrame:
     """Each group's Kaplan-Meier estimate or, for interval data, Turnbull's. It needs no family.
 
     Under right truncation it is the survival of those units that fail by the last truncation time, as `method` says.
+    Under usage rates, a sales lag or retirement, each survivor is shared among the ages that it may have reached.
 
     Parameters
     ----------
@@ -76,6 +81,25 @@ def survival_curve(data: LifeData) -> pd.DataFrame:
 
 def _columns(steps: Steps) -> dict[str, Any]:
     return {name: getattr(steps, name) for name in ("start", "end", "survival", "method")}
+
+
+def _with_random_ages(rows: Records) -> Steps:
+    """The self-consistent estimate: a survivor is shared among its possible ages c, in proportion to S(c)."""
+    rows = rows.with_like_survivors_merged()
+    known = replace(rows.take(~rows.has_random_age), fields=())
+    if not rows.has_random_age.any():
+        return survival_steps(known)
+    ((field, chosen, time_in_field),) = rows.by_field()
+    ages = field.possible_ages(time_in_field, max(_POSSIBLE_AGES // len(time_in_field), 8))
+    spread = replace(rows.take(np.repeat(np.flatnonzero(chosen), ages.shape[1])), lower=ages.ravel(), fields=())
+    survival = np.ones(ages.shape)
+    for _ in range(_MOST_ITERATIONS):
+        shares = survival / survival.sum(axis=1, keepdims=True)
+        steps = survival_steps(Records.join(1, [known, replace(spread, count=spread.count * shares.ravel())]))
+        before, survival = survival, np.append(1, steps.survival)[np.searchsorted(steps.end, ages, "right")] + _ROUNDING
+        if np.abs(survival - before).max() < _SETTLED:
+            break
+    return steps
 
 
 def _right_truncated(rows: Records, last: float) -> Steps:

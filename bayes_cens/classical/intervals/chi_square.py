@@ -45,6 +45,7 @@ def exact_limits(
     obstacles = {
         f"the {layout.lifetime.name} family": not layout.lifetime.is_exponential,
         "covariates": rows.x is not None,
+        "survivors whose ages are unknown": bool(rows.fields),
         "right truncation": rows.truncated_at is not None,
         "failures known only within intervals": bool(np.any(rows.failed & ~rows.exact)),
         f"{estimand.name}, which is not a function of one free rate": len(positions) != 1,

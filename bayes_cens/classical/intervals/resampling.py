@@ -99,7 +99,7 @@ def _resampled_rows(problem: Problem, replications: int, rng: np.random.Generato
     if problem.layout.integrates:
         raise InputError("Units of one batch are not independent, so rows cannot be resampled. Use resample='scheme'.")
     blocks = [
-        rows.take(np.isin(problem.sources, block.members))
+        rows.take(np.isin(problem.sources, block.members)).with_like_survivors_merged()
         for block in blocks_of(data.scheme, data.group, data.groups, data.covariates)
     ]
     size = max(1, STACK_ROWS // len(rows))

@@ -27,6 +27,8 @@ class InOrder(NamedTuple):
             raise EngineError(f"{title} cannot serve case weights. Use bc.fit_mle.")
         if rows.is_continued is not None:
             raise EngineError(f"{title} cannot serve start-stop rows. Use bc.fit_mle.")
+        if rows.fields:
+            raise EngineError(f"{title} cannot serve survivors whose ages are unknown. Use bc.fit_mle.")
         if rows.is_truncated:
             raise EngineError(f"{title} cannot serve truncated data. Use bc.fit_mle.")
         sample = rows.strata(layout.n_groups)

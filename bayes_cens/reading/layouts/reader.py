@@ -20,7 +20,7 @@ from ...schemes import Scheme
 from ..cells.cell import as_seen, code_of, spelled_alike
 from ..cells.dates import holds_dates
 from ..cells.numbers import Numbers
-from ..names import PER_GROUP, unit_in
+from ..names import PER_GROUP, may_label_units, unit_in
 from ..options import SECONDS, naming
 from ..roles import Roles
 from ..roles.cast import COUNT_ROLES, TIME_ROLES
@@ -64,16 +64,22 @@ class Reader:
         self.row_name = self.table.row_name
         self.table.check_readable(list(roles.values()))
         self.dated = "lower" in roles and holds_dates(self.table.columns[roles["lower"]])
+        self.is_in_usage = "started" in roles or "time_in_field" in roles  # then the times are readings at claims
         self.day: float | None = None  # in the unit of the times, once they have been read from dates of whole days
         self.has_entry_dates = self.dated and "entry" in roles and holds_dates(roles.of("entry").column)
         self.entry_from_dates: Array | None = None  # the ages at entry, once those dates have been read
         of_dates = ["lower", "upper", "last_seen"] if self.dated else []
         of_dates += ["entry"] if self.has_entry_dates else []
         timed = [role for role in TIME_ROLES if role in roles and role not in of_dates]
-        measured = [roles[role] for role in (*timed, "weight") if role in roles]
+        measured = [roles[role] for role in (*timed, "weight", "usage", "time_in_field") if role in roles]
         counted = [j for role, j in roles.items() if role in COUNT_ROLES or role.startswith(PER_GROUP)]
         self.numbers = Numbers(self.table, self.options, measured, counted)
         self.table.check_same_unit([roles[role] for role in timed])
+
+    def unit_name(self, i: int) -> str:
+        """The name of the table's row i, with its unit's label if a column without a role gives one."""
+        labels = (self.table.columns[j].iloc[i] for j in self.roles.spare if may_label_units(self.table.names[j]))
+        return self.row_name(i) + next((f" (unit {_labels.label_of(label)!r})" for label in labels), "")
 
     def refuse(self, bad: Array, problem: str) -> None:
         refuse(bad, self.row_name, lambda i: problem)

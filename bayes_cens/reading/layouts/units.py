@@ -75,7 +75,9 @@ def _times(reader: Reader, status: Array | None, by_cause: bool) -> tuple[Array,
     else:
         time, marks = reader.numbers.marked(roles["time"])
         time = reader.in_one_unit(time)
-        if "last_seen" in roles:
+        if reader.is_in_usage:
+            time, marks = _readings(reader, time, marks, status)
+        elif "last_seen" in roles:
             marks = np.where(np.isnan(time), RIGHT, FAILED if marks is None else marks)
             time = np.where(np.isnan(time), reader.times("last_seen"), time)
     if by_cause and (marks is None or RIGHT not in marks or reader.options.status is not None):
@@ -104,6 +106,20 @@ def _times(reader: Reader, status: Array | None, by_cause: bool) -> tuple[Array,
     if (status == INTERVAL).any():
         upper = np.where(status == INTERVAL, _interval_ends(reader, status == INTERVAL), upper)
     return lower, upper
+
+
+def _readings(reader: Reader, time: Array, marks: Array | None, status: Array | None) -> tuple[Array, Array]:
+    """Readings of usage, which only the claims have, and their marks. `LifeData` gives the survivors their ages."""
+    is_blank, name = np.isnan(time), reader.roles.name("time")
+    marks = np.where(is_blank, RIGHT, FAILED if marks is None else marks)
+    survived = (marks == RIGHT) if status is None else (status == RIGHT)
+    reader.refuse(is_blank & ~survived, f"the unit failed, but its reading {name} is missing.")
+    reader.refuse(
+        survived & ~is_blank,
+        f"a survivor has a reading of {name}, but usage_rate= is for data in which only the claims have one. Blank it; "
+        "or, if every unit has a reading, leave out usage_rate=.",
+    )
+    return np.where(is_blank, 0.0, time), marks
 
 
 def _interval_ends(reader: Reader, intervals: Array) -> Array:

@@ -175,7 +175,8 @@ def _over_nodes(term: _Rows, quadrature: Quadrature, bound: Array, total: Array)
         np.column_stack([sparse.value, np.ones(n_rows)])[row],
     )
     inputs = {name: values[row] for name, values in term.inputs.items()}
-    inputs |= {name: values[node] for name, values in quadrature.inputs(0).items()}
+    shape = len(quadrature.log_places), n_rows
+    inputs |= {name: np.broadcast_to(values, shape)[node, row] for name, values in quadrature.inputs(1).items()}
     both = SparseRows(np.zeros((n_rows, 2)), np.arange(2), np.column_stack([bound, total]), np.ones((n_rows, 2)))
     return [
         _Rows(quadrature.bound, sparse, term.inputs, bound),
