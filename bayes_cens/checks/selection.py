@@ -120,8 +120,8 @@ def distinct_units(rows: Records) -> tuple[Array, Array]:
     """The positions in `rows.last` of one unit with each distinct likelihood, in order; and which each unit has."""
     last = rows.last
     alone = None if last.is_resumed is None else last.is_resumed * np.arange(1, len(last) + 1)  # with several rows
-    columns = last.lower, last.upper, last.group, *last.window, last.x, last.cause, last.weight, alone
-    columns += (last.time_in_field,) if last.fields else ()
+    columns = [last.lower, last.upper, last.group, *last.window, last.x, last.cause, last.weight, alone]
+    columns += [last.time_in_field * last.has_random_age] if last.time_in_field is not None else []
     key = np.column_stack([column for column in columns if column is not None])
     _, first, same_as = np.unique(key, axis=0, return_index=True, return_inverse=True)
     limits.check("distinct rows to leave out", len(first), limits.LOO_ROWS, "With so many, AIC says the same.")

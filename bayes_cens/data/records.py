@@ -101,7 +101,7 @@ class Records:
     def by_field(self) -> Iterator[tuple[Field, Array, Array]]:
         """Each field that has survivors with a random censoring age: their mask, and their times in the field."""
         for k, field in enumerate(self.fields):
-            if (chosen := self.field == k).any():
+            if (chosen := self._column_or_absent("field") == k).any():
                 yield field, chosen, self._column_or_absent("time_in_field")[chosen]
 
     @property
