@@ -505,10 +505,16 @@ class LifeData(Shown):
         return pd.DataFrame(totals, index=pd.Index(self.groups or ["all"], name="group"))
 
     def to_frame(self) -> pd.DataFrame:
-        """The rows in the `lower, upper` layout, which `bayes_cens.read` takes back."""
+        """The rows in the `lower, upper` layout, which `bayes_cens.read` takes back.
+
+        Under usage rates, a sales lag or retirement, a survivor has no bounds, but only its `time_in_field`.
+        """
         columns = {"lower": self.lower, "upper": self.upper, "count": self.count}
         optional = {"group": self.labels, "entry": self.entry, "truncated_at": self.truncated_at, "cause": self.cause}
         optional |= {"unit": self.arguments()["unit"], WEIGHT_COLUMN: self.weight}
+        if self.field and self.field.has_random_exposure:  # the survivors' typical ages must not be read back as known
+            columns |= {name: np.where(np.isinf(self.upper), np.nan, columns[name]) for name in ("lower", "upper")}
+            columns["time_in_field"] = self.time_in_field
         frame = pd.DataFrame(columns | {key: value for key, value in optional.items() if value is not None})
         if self._covariates is None:
             return frame

@@ -129,9 +129,8 @@ class Likelihood:
             if whole.exposure:
                 yield from self._exposed(whole, theta, order)
                 continue
-            function = self._kernel(whole, order)
             for part in whole.chunks(max(_CHUNK // whole.n_nodes, _ROWS_PER_STRATUM * n_strata)):
-                inputs = part.inputs.values()
+                function, inputs = self._kernel(part, order), part.inputs.values()
                 if part.x is not None:
                     yield part, function(as_is, *inputs, *predictor.by_row(theta, part.stratum, part.x))
                     continue
