@@ -81,6 +81,7 @@ from .lifetimes import Family as Family
 from .lifetimes import Lifetime as Lifetime
 from .lifetimes import Mixture as Mixture
 from .lifetimes import Piecewise as Piecewise
+from .lifetimes import Repairable as Repairable
 from .lifetimes import Spline as Spline
 from .lifetimes import Threshold as Threshold
 from .lifetimes import Wrapper as Wrapper
@@ -133,6 +134,9 @@ from .quantities.of_a_life import Quantile as Quantile
 from .quantities.of_a_life import Reliability as Reliability
 from .quantities.of_a_life import RestrictedMean as RestrictedMean
 from .quantities.of_a_life import ShannonEntropy as ShannonEntropy
+from .quantities.of_repairs import MTBF as MTBF
+from .quantities.of_repairs import ExpectedFailures as ExpectedFailures
+from .quantities.of_repairs import RateOfOccurrence as RateOfOccurrence
 from .quantities.outliving import Outlives as Outlives
 from .reading import datasets as datasets
 from .reading import load_dataset as load_dataset

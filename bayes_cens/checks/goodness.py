@@ -145,7 +145,7 @@ def _of_fewer_rows(fit: MLE, most: int, rng: np.random.Generator) -> MLE:
         share > 1 / 2
         or layout.integrates
         or layout.time_scales
-        or data.is_continued.any()
+        or data.is_followed.any()
         or rows.count.max() > share * rows.count.sum() / _LEAST_FAILURES
     ):
         return fit

@@ -23,6 +23,7 @@ _SMALL_BATCHES = (
 
 def cox_snell(layout: Layout, rows: Records, theta: Array) -> tuple[Array, Array]:
     """Lower and upper bounds of the residual of each of `rows.last` at its test's `theta`, given any truncation."""
+    rows = layout.at_virtual_ages(rows, theta)
     whole = Life.of(layout, rows.x).by_row(theta, rows.strata(layout.n_groups))
     on_record = Truncated(whole, *rows.window) if rows.is_truncated else whole
     return cumulative_hazards(on_record, rows)

@@ -12,6 +12,7 @@ from .._util.display import figure
 from ..errors import listed
 from ..lifetimes import REAL
 from ..lifetimes.keys import split_key
+from ..lifetimes.parameters import AT_THE_END
 from ..likelihood import latent
 from ..likelihood.effects.bound import can_be_bounded, effects_on_a_threshold
 from ..likelihood.effects.marginal import Marginal
@@ -22,6 +23,7 @@ from ..model import follow_up
 from ..model.layout import Layout
 from ..priors import Ordered
 from ..quantities.negative_life import in_the_test
+from .kinds_of_repair import rival_kinds_of_repair
 from .methods import Method
 from .search.bounds import Bounds
 from .search.maxima import Maxima
@@ -56,6 +58,7 @@ def cautions(problem: Problem, maxima: Maxima, at_a_bound: str = Method.at_a_bou
     yield from in_the_test(problem, theta[0])
     yield from _against_an_order(layout, theta[0])
     yield from _on_bounds(problem, theta, at_a_bound)
+    yield from filter(None, [rival_kinds_of_repair(layout, problem.rows, maxima.optima.value[0])])
     yield from _higher_far_out(problem, maxima)
     yield from _other_high_points(maxima)
     yield from _small_classes(problem, theta)
@@ -139,7 +142,7 @@ def _on_bounds(problem: Problem, theta: Array, advice: str) -> Iterator[str]:
             "as known. Profile limits allow for it. Use fewer cuts or knots, or fit_bayes."
         )
     for i in (i for i in held if i not in at_zero):
-        where = "the end of its range" if theta[0, i] == layout.specs[i].edge else "a time on record"
+        where = "the end of its range" if abs(theta[0, i]) == AT_THE_END else "a time on record"
         yield (
             f"The maximum has {layout.names[i]} = {figure(layout.natural(theta)[0, i])}, at {where}, so that has no "
             f"standard error and the others' take it as known. {advice}"

@@ -82,7 +82,7 @@ def _with_evident_scheme(problem: Problem) -> Problem:
     """A record that ends at a failure was stopped by it. Replayed to a fixed time, its bias would seem less."""
     data = problem.data
     is_plain = not (problem.rows.is_truncated or problem.layout.time_scales or cannot_be_replayed(problem))
-    if data.scheme is None and data.censored and is_plain:
+    if data.scheme is None and data.censored and is_plain and not problem.layout.lifetime.repair:
         with suppress(InputError):
             if data.is_continued.any():  # each unit's rows were joined into one
                 whole = data.take(problem.sources, entry=None, unit=None, scheme=TypeII(data.failures))

@@ -19,6 +19,7 @@ from ..lifetimes import Lifetime
 from ..lifetimes.composed.base import as_name
 from ..lifetimes.composed.proportional import HAZARD
 from ..lifetimes.nesting import embeddings
+from ..lifetimes.parameters import AT_THE_END
 from ..likelihood.sandwich import Sandwich
 from ..limits import DRAWS
 from ..model.layout import Layout
@@ -205,9 +206,8 @@ def _bootstrapped(
 def _is_on_a_bound(small: Layout, large: Layout) -> bool:
     """Whether the small model is the large one with a part lost, or with a parameter at the end of its range."""
     if small.model.family == large.model.family:
-        ends = [np.nan if spec.closed_at is None else spec.edge for spec in small.model.family.specs]
         offset, free = _of_family(small, small.predictor.offset), _of_family(large, large.predictor.free)
-        return bool(np.any((offset == ends) & free)) and _nested(small, large)
+        return bool(np.any((np.abs(offset) == AT_THE_END) & free)) and _nested(small, large)
     level = {large.model.family}
     while level := {reduced for whole in level for reduced in whole.simpler()}:
         if any(_is_within(small.model.family, reduced) for reduced in level):

@@ -48,6 +48,9 @@ class Records:
     field: Array | None = None
     time_in_field: Array | None = None
     fields: tuple[Field, ...] = ()
+    system: Array | None = None  # in a simulated repair log, a code that the rows of one system share
+    repaired_at: Array | None = None  # and the age from which the row's times count
+    past: Array | None = None  # (rows, columns): the weights of the virtual age, as `virtual_age.py` defines them
 
     @classmethod
     def of(cls, data: LifeData, x: Array | None = None, modes: tuple[str, ...] = ()) -> Records:
@@ -79,6 +82,8 @@ class Records:
             pieces = [getattr(part, name) for part in parts]
             if name in _ABSENT and any(piece is not None for piece in pieces):
                 pieces = [part._column_or_absent(name) for part in parts]
+            if name == "past" and (width := max(0 if piece is None else piece.shape[1] for piece in pieces)):
+                pieces = [_widened(part.past, len(part), width) for part in parts]
             columns[name] = None if any(piece is None for piece in pieces) else np.concatenate(pieces)
         return cls(n_tests, modes=modes, fields=in_all, **columns)
 
@@ -265,6 +270,10 @@ class Records:
 
     def __len__(self) -> int:
         return len(self.test)
+
+
+def _widened(past: Array | None, rows: int, width: int) -> Array:
+    return np.zeros((rows, width)) if past is None else np.pad(past, ((0, 0), (0, width - past.shape[1])))
 
 
 _COLUMNS = tuple(field.name for field in fields(Records) if field.name not in ("n_tests", "modes", "fields"))

@@ -6,9 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from .._util.arguments import Array
 from .._util.display import plural
 from ..errors import DataError, InputError, listed
+from .checks import refuse
 from .life_data import LifeData
+from .units import overlaps
+from .virtual_age import History
 
 _NAME_THE_UNIT = "Name the column that labels the systems, as in bc.read(..., columns={'unit': 'Engine'})."
 
@@ -24,6 +28,8 @@ def as_repair_log(data: Any) -> LifeData:
             "the time of each repair."
         )
     unsupported = {"a censoring scheme": data.scheme, "truncation times": data.truncated_at, "stress=": data.stress}
+    if data.field and data.field.has_random_exposure:
+        unsupported["usage rates, a sales lag or retirement"] = data.field
     if given := [name for name, value in unsupported.items() if value is not None]:
         raise DataError(f"A repair log cannot have {listed(given)}. Each system is watched until a time or a repair.")
     return data if data.unit is not None else _of_one_system(data)
@@ -51,3 +57,35 @@ def refuse_repair_log(data: LifeData, what: str, remedy: str) -> None:
             f"Unit {unit!r} fails in row {row + 1} and has a later row, so the data are a repair log. But {what} takes "
             f"each unit to fail once at most. {remedy}"
         )
+
+
+def in_order(data: LifeData) -> Array:
+    """The rows that have units, system by system and in order of time. A repair comes before an end at the same age."""
+    start = np.zeros(len(data)) if data.entry is None else data.entry
+    order = np.lexsort((np.isinf(data.upper), data.last_seen, start, np.asarray(data.unit)))
+    return order[data.count[order] > 0]
+
+
+def history_of(data: LifeData, repair: str, after: bool = False) -> History:
+    """The history of each row's system as the row starts, or just `after` it."""
+    order, position = in_order(data), np.zeros(len(data), np.intp)
+    system, end = np.asarray(data.unit)[order], data.last_seen[order]
+    start = np.zeros(len(order)) if data.entry is None else data.entry[order]
+    watched_until = np.where(np.diff(system, prepend=-1) == 0, np.roll(end, 1), 0)
+    refuse(
+        overlaps(start, watched_until),
+        lambda i: f"Unit {data.unit_labels[system[i]]!r}, in row {order[i] + 1}",
+        lambda i: (
+            f"the unit was not watched from the age {watched_until[i]:g} to {start[i]:g}. Under {repair!r} repair its "
+            "failure rate depends on the repairs that it had then, which are unknown. Use repair='minimal'."
+        ),
+    )
+    position[order] = np.arange(len(order))
+    return History.of(repair, system, end, np.isfinite(data.upper[order]), after).take(position)
+
+
+def half_step(data: LifeData) -> float:
+    """Half the least difference between two recorded ages, which stands for the rounding of the log's times."""
+    ages = np.unique(np.append(data.last_seen, 0))
+    steps = np.diff(ages)
+    return float(steps[overlaps(ages[1:], ages[:-1])].min(initial=np.inf) / 2)

@@ -191,6 +191,10 @@ class Distribution(Core):
         with np.errstate(over="ignore"):
             return np.asarray(np.exp(self.random_log_times(shape, generator(random_state))))[()]
 
+    def log_average_over_units(self, function: Callable[[Any, Any], Array], log_time: Any) -> Array:
+        """The log of the mean of exp(function(one unit's own distribution, log_time)), over any mixed population."""
+        return function(self, log_time)
+
     def random_log_times(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         return self.log_time_at(np.log(rng.standard_exponential(shape)))
 

@@ -55,6 +55,9 @@ class MixtureDistribution(Distribution):
             return np.full(self.shape, -np.inf)
         return self.log_average(lambda components: components.log_never())
 
+    def log_average_over_units(self, function: Callable[[Any, Any], Array], log_time: Any) -> Array:
+        return self.log_average(lambda components, y: components.log_average_over_units(function, y), log_time)
+
     def log_mean(self) -> Array:
         return self.log_average(lambda components: components.log_mean())
 

@@ -1,7 +1,7 @@
 """Lifetime distributions: their parameters, what engines ask of them, families and wrappers."""
 
 from .clues import Clues
-from .composed import Competing, Composed, Cure, Mixture, Threshold
+from .composed import Competing, Composed, Cure, Mixture, Repairable, Threshold
 from .family import Family, built_in, get_family
 from .flexible import Piecewise, Spline
 from .lifetime import Lifetime
@@ -21,6 +21,7 @@ __all__ = [
     "Mixture",
     "ParameterSpec",
     "Piecewise",
+    "Repairable",
     "Spline",
     "Support",
     "Threshold",

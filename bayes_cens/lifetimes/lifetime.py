@@ -75,6 +75,8 @@ class Lifetime:
     awaits_failures = False  # whether the data are yet to place its cuts or knots
     # The names that each cover a numbered series of parameters, as "rate" covers rate1, rate2 and so on.
     series: Mapping[str, tuple[str, ...]] = MappingProxyType({})
+    repair: str | None = None  # the kind of repair after each failure; None if a unit fails once at most
+    effectiveness: int | None = None  # the index of the parameter that says how much age a repair removes
     may_never_fail = False
     is_smooth = True  # whether one quadrature rule can follow all its quantiles
     breakpoints: tuple[float, ...] = ()  # the log times at which its formula changes branch
@@ -265,6 +267,14 @@ class Lifetime:
                 f"{self.name} takes its cuts or knots from the failures of one test, and there is none here. Give "
                 "them as times, as in bc.Piecewise([30, 60]) or bc.Spline([30], boundary=(1, 200)); or use a fit's "
                 "own lifetime, fit.model.family."
+            )
+
+    def check_fails_once(self) -> None:
+        """Refuse to be a part of another lifetime, if this one is repairable."""
+        if self.repair is not None:
+            raise InputError(
+                f"{self.name} cannot be a part of another lifetime, since a repair acts on the whole system. Put "
+                "Repairable outermost, as in bc.Repairable(bc.Competing('weibull'))."
             )
 
     def unseen(self, rows: Records) -> dict[int, str]:

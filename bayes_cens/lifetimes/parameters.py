@@ -140,6 +140,8 @@ class ParameterSpec(NamedTuple):
         For a parameter with no time unit, the sd of the default prior on its unconstrained value. See `Family`.
     closed_at
         A bound of the domain that is itself an allowed value, as 1 is for a fraction.
+    is_closed
+        Whether the other bound is an allowed value too.
     """
 
     name: str
@@ -147,24 +149,33 @@ class ParameterSpec(NamedTuple):
     time_power: float = 0.0
     prior_sd: float = USUAL_PRIOR_SD
     closed_at: float | None = None
+    is_closed: bool = False
 
     @property
     def edge(self) -> float:
         """The unconstrained value that stands for `closed_at`."""
         return AT_THE_END if self.closed_at == self.support.upper else -AT_THE_END
 
+    @property
+    def closed_ends(self) -> tuple[float, ...]:
+        """The bounds of the domain that are allowed values."""
+        if self.is_closed:
+            return self.support.lower, self.support.upper
+        return () if self.closed_at is None else (self.closed_at,)
+
     def holds(self, value: Any) -> Any:
-        return self.support.holds(value) | (value == self.closed_at)
+        return self.support.holds(value) | np.isin(value, self.closed_ends)
 
     def unconstrained(self, value: Any) -> Any:
         if self.closed_at is None:
             return self.support.unconstrained(value)
         with np.errstate(divide="ignore"):
-            return np.where(value == self.closed_at, self.edge, self.support.unconstrained(value))[()]
+            edge = np.where(value == self.support.upper, AT_THE_END, -AT_THE_END)
+            return np.where(np.isin(value, self.closed_ends), edge, self.support.unconstrained(value))[()]
 
     def checked(self, name: str, value: Any) -> float:
         """A user's number, which must be one of its values."""
-        return self.closed_at if number(name, value) == self.closed_at else self.support.checked(name, value)
+        return float(value) if number(name, value) in self.closed_ends else self.support.checked(name, value)
 
 
 class Supports(tuple[Support, ...]):

@@ -12,9 +12,10 @@ from ..errors import InputError, unknown
 from . import flexible
 from .lifetime import Lifetime
 
-type Maker = Callable[[list[Lifetime], dict[str, Lifetime], list[str]], Lifetime]  # of parts, named parts and `shared`
+type Maker = Callable[..., Lifetime]  # of parts, named parts and `shared`, with any options as keywords
 
 MAKERS: dict[str, Maker] = {}  # each composed lifetime enters itself here
+OPTIONS: dict[str, tuple[str, ...]] = {}  # for each of those, its keywords that take a word and not a lifetime
 _EXAMPLES = "cure(weibull), mixture(weibull, lognormal, shared=[...]) or competing(early=weibull, wear=lognormal)"
 _FLEXIBLE_EXAMPLES = "piecewise(4), piecewise([30, 60, 120]) or spline(knots=2, scale=odds)"
 
@@ -40,7 +41,7 @@ def parse(text: str, by_name: Callable[[str], Lifetime]) -> Lifetime:
             return build("lifetime", kind, flexible.MAKERS, arguments, keywords)
         if kind not in MAKERS:
             raise InputError(unknown("kind of lifetime", kind, [*MAKERS, *flexible.MAKERS]))
-        parts, shared = [], []
+        parts, shared, options = [], [], {}
         labelled: list[tuple[str, ast.expr]] = []
         for argument in node.args:
             if isinstance(argument, ast.Dict):
@@ -52,17 +53,21 @@ def parse(text: str, by_name: Callable[[str], Lifetime]) -> Lifetime:
                 shared = list(
                     map(word, option.value.elts if isinstance(option.value, ast.List | ast.Tuple) else [option.value])
                 )
+            elif option.arg in OPTIONS[kind]:
+                options[option.arg] = word(option.value)
             else:
                 labelled.append((option.arg or "", option.value))
         named = {label: lifetime(value) for label, value in labelled}
         if len(named) < len(labelled) or "" in named:
             raise refusal
-        return MAKERS[kind](parts, named, shared)
+        return MAKERS[kind](parts, named, shared, **options)
 
     return lifetime(syntax_tree(text))
 
 
-def written(kind: str, parts: Sequence[Any] | Mapping[str, Any], shared: Sequence[str] = ()) -> str:
+def written(
+    kind: str, parts: Sequence[Any] | Mapping[str, Any], shared: Sequence[str], options: Mapping[str, str]
+) -> str:
     """The text that `parse` reads back, from the parts' names."""
     if not isinstance(parts, Mapping):
         words = list(parts)
@@ -72,6 +77,7 @@ def written(kind: str, parts: Sequence[Any] | Mapping[str, Any], shared: Sequenc
         words = ["{" + ", ".join(f"{label!r}: {name}" for label, name in parts.items()) + "}"]
     if shared:
         words.append(f"shared=[{', '.join(name if name.isidentifier() else repr(name) for name in shared)}]")
+    words += [f"{name}={word}" for name, word in options.items()]
     return f"{kind}({', '.join(words)})"
 
 

@@ -88,6 +88,7 @@ class Wrapper(Lifetime):
                 f"A Wrapper would hide the parts of {self.inner.name}. Wrap each, and compose the results."
             )
         self.inner.check_complete()
+        self.inner.check_fails_once()
         n_inner = len(self.inner.specs)
 
         def of_all_parameters(formula: Formula | None) -> Callable[..., Any] | None:

@@ -23,6 +23,7 @@ from ..lifetimes.lifetime import Lifetime
 from ..model.layout import Layout
 from ..model.stress.exposure import Exposure
 from .causes_within import NODE_INPUTS, SHORT, Quadrature, at_node, by_stage, rule
+from .repairs import at_virtual_age, past_inputs
 
 # Below this relative width, differencing the CDF loses more digits than the midpoint rule does.
 NARROW = 1e-6
@@ -178,12 +179,19 @@ def contributions(layout: Layout, rows: Records) -> list[Contribution]:
 
 def scored(layout: Layout, graphs: dict[str, Node], rows: Records) -> list[Contribution]:
     """As `contributions`, with other graphs of `layout.scoring`, such as those of one class of units."""
+    graphs = _after_repairs(layout, graphs, rows)
     return _placed([*_by_cause(graphs, rows, layout.time_scales is not None), *_on_record(graphs, rows)], rows, layout)
 
 
 def truncation(layout: Layout, rows: Records) -> list[Contribution]:
     """The contributions of truncation alone: minus the log-probability of the truncation windows."""
-    return _placed(_on_record(layout.scoring.graphs, rows), rows, layout)
+    return _placed(_on_record(_after_repairs(layout, layout.scoring.graphs, rows), rows), rows, layout)
+
+
+def _after_repairs(layout: Layout, graphs: dict[str, Node], rows: Records) -> dict[str, Node]:
+    if rows.past is None or (effectiveness := layout.lifetime.effectiveness) is None:
+        return graphs
+    return {key: at_virtual_age(graph, effectiveness, rows.past.shape[1]) for key, graph in graphs.items()}
 
 
 def _placed(kinds: Iterable[_Kind], rows: Records, layout: Layout) -> list[Contribution]:
@@ -202,6 +210,8 @@ def _placed(kinds: Iterable[_Kind], rows: Records, layout: Layout) -> list[Contr
                 inputs = {name: np.log(values) for name, values in times.items()}
             for logs in inputs.values():
                 np.maximum(logs, LOG_ZERO, out=logs)
+            if rows.past is not None and "y" in inputs:
+                inputs |= zip(past_inputs(rows.past.shape[1]), rows.past.T.take(row, axis=1), strict=True)
             part = Contribution.of(graph, inputs, sign * rows.count[row], rows, row, layout)
             found.append(part if quadrature is None else replace(part, quadrature=quadrature))
     return found

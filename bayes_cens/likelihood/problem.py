@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from .._util.arguments import Array
+from .._util.display import plural
 from ..data import causes
 from ..data.causes import modes_in
 from ..data.checks import refuse
 from ..data.field import RANDOM_EXPOSURE
 from ..data.life_data import LifeData
 from ..data.records import Records
+from ..data.repairs import as_repair_log, half_step, refuse_repair_log
 from ..data.stress import names_in
 from ..data.time_zero import AT_ONCE, with_survivors_past_zero
+from ..data.virtual_age import EFFECTS_OF_REPAIR
 from ..distributions import LOG_ZERO
 from ..errors import DataWarning, InputError, listed, warn
 from ..lifetimes.flexible import Flexible
@@ -35,6 +38,7 @@ _LATE_ENTRY = {
     "batch": "Late entry selects batches: each is on record only if all its units reached entry (late_entry='batch')",
     "unit": "Late entry selects units: every batch is on record, with the units that reached entry (late_entry='unit')",
 }
+_FOR_A_LOG = "Fit bc.Repairable({name!r}), or keep only the first row of each unit, for the time to its first failure."
 _MANY_LATE_UNITS = 10  # in the average batch
 
 
@@ -53,6 +57,10 @@ class Problem:
         model = as_model(model)
         if not isinstance(data, LifeData):
             raise InputError(f"data must be a LifeData, not a {type(data).__name__}. Make one with bc.read(...).")
+        if model.family.repair is None:
+            refuse_repair_log(data, f"a {model.family.name} model", _FOR_A_LOG.format(name=model.family.name))
+        else:
+            data = as_repair_log(data)
         data = data if resolution is None else data.replace(resolution=resolution)
         data = _groups_as_covariate(model, data) if model.formula and data.groups else data
         doubtful: list[str] = []
@@ -62,9 +70,9 @@ class Problem:
             doubtful = causes.doubts(model.family.modes)
         if model.family.awaits_failures:  # after an earlier test, the parameters keep the meaning that it gave them
             first = model.earlier_tests[0].data if model.earlier_tests else data
-            model = model.with_failures(Records.of(first, modes=model.family.modes))
+            model = model.with_failures(rows_of(first, None, model.family))
         layout = Layout.of(model, data)
-        rows = rows_of(data, layout.design, model.family.modes)
+        rows = rows_of(data, layout.design, model.family)
         _check_weights(layout, data)
         if has_late_batches(layout, data):
             layout, doubts = _with_late_entry_settled(layout, data, rows)
@@ -146,7 +154,7 @@ class Problem:
                 f"The earlier posterior is of the model '{earlier.model}', so it cannot be the prior of "
                 f"'{self.model.describe()}'. Fit the earlier test with this model first."
             )
-        rows = earlier.rows(self.layout.groups, self.layout.design, self.model.family.modes)
+        rows = earlier.rows(self.layout.groups, self.layout.design, self.model.family)
         return with_survivors_past_zero(rows, self.model.family.may_be_negative)
 
     @property
@@ -175,6 +183,15 @@ class Problem:
         for leaf in self.model.family.leaves:
             if isinstance(leaf.lifetime, Flexible):
                 lines.append(f"{leaf.label or 'The lifetime'} has {leaf.lifetime.describe()}")
+        if repair := self.model.family.repair:
+            lines.append(f"A repair {EFFECTS_OF_REPAIR[repair]}. The parameters describe the time to the first failure")
+        if repair not in (None, "minimal") and (
+            ties := int(self.rows.units @ (self.rows.upper == self.rows.window[0]))
+        ):
+            lines.append(
+                f"{plural(ties, 'repair')} at the same time as the one before: a renewed system is then taken to be "
+                f"{half_step(self.data):.3g} old"
+            )
         if len(modes_in(self.data.causes)) > 1 and not self.model.family.modes:
             lines.append("This model ignores the recorded causes. bc.Competing gives each a lifetime of its own")
         if self.model.family.modes and not self.rows.has_causes:
@@ -216,6 +233,8 @@ class Problem:
 
 def has_late_batches(layout: Layout, data: LifeData) -> bool:
     """Whether late entry meets a random effect, so that the model's `late_entry` matters."""
+    if layout.lifetime.repair:  # a repaired system stays on record whatever happened before its entry
+        return False
     return bool(layout.design and layout.design.random and Records.of(data).first_entry.any())
 
 

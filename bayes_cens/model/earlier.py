@@ -17,6 +17,7 @@ from .._util.display import plural
 from ..data import LifeData
 from ..data.records import Records
 from ..errors import InputError, listed
+from ..lifetimes import Lifetime
 from ..priors import BetaGamma, Prior
 from .regression.design import Design
 from .regression.rows import rows_of
@@ -59,7 +60,7 @@ class Earlier(Mapping[str, Prior]):
     def __repr__(self) -> str:
         return "\n".join([f"Posterior of {self.model}, as a prior", *map(str, self.tests)])
 
-    def rows(self, groups: tuple[str, ...], design: Design | None, modes: tuple[str, ...]) -> Records:
+    def rows(self, groups: tuple[str, ...], design: Design | None, lifetime: Lifetime) -> Records:
         """The earlier tests' rows, coded with the next test's groups and terms, with counts times their weights."""
         last = self.tests[-1].data.groups
         if last != groups and any(isinstance(prior, BetaGamma) for prior in self.values()):
@@ -70,7 +71,7 @@ class Earlier(Mapping[str, Prior]):
         parts: list[Records] = []
         for data, weight in self.tests:
             earlier_design = design and design.on(Tested.of(data))
-            rows = rows_of(data, earlier_design, modes)
+            rows = rows_of(data, earlier_design, lifetime)
             if earlier_design and not parts:
                 _check_centre(earlier_design)
             parts.append(replace(rows, group=_positions(data.groups, groups)[rows.group], count=rows.count * weight))

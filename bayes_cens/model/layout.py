@@ -18,6 +18,7 @@ from .._util.arguments import Array
 from .._util.labels import index_of, label_of
 from ..data import LifeData
 from ..data.records import Records
+from ..data.virtual_age import at_virtual_ages
 from ..errors import InputError, listed, unknown
 from ..lifetimes import Lifetime
 from ..lifetimes.keys import COEFFICIENT, EFFECT, EFFECT_CORR, EFFECT_SD, split_key
@@ -67,8 +68,14 @@ class Layout:
     """A model's free parameters for a given list of groups."""
 
     def __init__(
-        self, model: Model, groups: Sequence[str] = (), design: Design | None = None, has_effects: bool = False
+        self,
+        model: Model,
+        groups: Sequence[str] = (),
+        design: Design | None = None,
+        has_effects: bool = False,
+        last_age: float | None = None,
     ):
+        self.last_age = last_age  # the greatest age in a repair log, at which the current MTBF is taken
         self.model, self.lifetime, self.groups, self.design = model, model.lifetime, tuple(groups), design
         if self.lifetime.awaits_causes:
             raise InputError(f"Nothing here names the modes of {self.lifetime.name}. Give Competing a dict by cause.")
@@ -131,12 +138,13 @@ class Layout:
 
     @classmethod
     def of(cls, model: Model, data: LifeData) -> Layout:
+        last_age = float(data.last_seen[data.count > 0].max()) if model.family.repair else None
         if not model.formula:
-            return cls(model, data.groups)
+            return cls(model, data.groups, last_age=last_age)
         # After an earlier test, the parameters keep the meaning that its covariates gave them.
         first, *later = map(Tested.of, [*(test.data for test in model.earlier_tests), data])
         design = Design(model.formulas, model.lifetime, first, later)
-        return cls(model, data.groups, design.on(later[-1]) if later else design)
+        return cls(model, data.groups, design.on(later[-1]) if later else design, last_age=last_age)
 
     @property
     def correlations(self) -> slice:
@@ -173,11 +181,11 @@ class Layout:
 
     @cached_property
     def with_effects(self) -> Layout:
-        return Layout(self.model, self.groups, self.design, has_effects=True) if self.integrates else self
+        return Layout(self.model, self.groups, self.design, True, self.last_age) if self.integrates else self
 
     @cached_property
     def without_effects(self) -> Layout:
-        return Layout(self.model, self.groups, self.design) if self.has_effects else self
+        return Layout(self.model, self.groups, self.design, False, self.last_age) if self.has_effects else self
 
     @cached_property
     def time_scales(self) -> TimeScales | None:
@@ -275,6 +283,12 @@ class Layout:
     def parameters_of(self, rows: Records, theta: Array) -> list[Array]:
         """The unconstrained parameters of each row, at its own test's `theta`. For its lifetime, see `Life`."""
         return self.predictor.by_row(theta, rows.strata(self.n_groups), rows.x)
+
+    def at_virtual_ages(self, rows: Records, theta: Array) -> Records:
+        """The rows with the ages at which each test's `theta` scores them. They differ only under Kijima's models."""
+        if (j := self.lifetime.effectiveness) is None:
+            return rows
+        return at_virtual_ages(rows, self.parameters_of(rows, theta)[j])
 
     def conditions(self, at: Mapping[str, Any] | None) -> Array | None:
         """The design row of some conditions. None stands for the data's average."""

@@ -21,6 +21,7 @@ from .of_a_life import (
     RestrictedMean,
     ShannonEntropy,
 )
+from .of_repairs import MTBF, ExpectedFailures, RateOfOccurrence
 
 type Makers = Mapping[str, Callable[..., Quantity]]
 
@@ -36,6 +37,9 @@ OF_ONE_LIFE: Makers = {
     "entropy": ShannonEntropy,
     "incidence": Incidence,
     "failure_share": FailureShare,
+    "expected_failures": ExpectedFailures,
+    "rate_of_occurrence": RateOfOccurrence,
+    "mtbf": MTBF,
     "parameter": Parameter,
 }
 

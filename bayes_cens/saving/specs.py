@@ -294,6 +294,7 @@ def _family_spec(family: Lifetime) -> Spec:
         parts, named, shared = family.arguments()
         custom = {"kind": family.kind, "parts": list(map(_family_spec, parts)), "shared": shared}
         custom["named"] = [[label, _family_spec(part)] for label, part in named.items()]
+        custom |= {"options": family.options} if family.options else {}
     elif type(family) in flexible.MAKERS.values():
         assert isinstance(family, flexible.Flexible)
         custom = {"kind": family.kind, "arguments": family.arguments()}
@@ -319,7 +320,7 @@ def _family_from(spec: Spec, families: Sequence[Lifetime]) -> Lifetime:
             raise FileError(f"The file holds the lifetime {name}, which this bayes_cens does not know. Upgrade it.")
         parts = [_family_from(part, families) for part in custom["parts"]]
         named = {label: _family_from(part, families) for label, part in custom["named"]}
-        return MAKERS[custom["kind"]](parts, named, custom["shared"])
+        return MAKERS[custom["kind"]](parts, named, custom["shared"], **custom.get("options", {}))
     leaves = [leaf.lifetime for given in families if given.has_parts for leaf in given.leaves]
     family = next((given for given in (*families, *leaves) if given.name == name), None)
     if family is None:

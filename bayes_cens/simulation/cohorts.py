@@ -17,6 +17,7 @@ from ..data.checks import RowName, whole_counts
 from ..data.life_data import LifeData
 from ..data.records import Records
 from ..data.stress import Stress, as_stress, assigned
+from ..data.virtual_age import at_real_ages
 from ..errors import InputError, listed
 from ..model.layout import Layout
 from ..model.model import Model
@@ -144,7 +145,12 @@ def _window(table: pd.DataFrame, row_name: RowName) -> dict[str, Any]:
 def life_data(rows: Records, cohorts: Cohorts, scheme: Scheme | None, in_order: bool = False) -> LifeData:
     """One simulated test as validated data."""
     assert rows.cohort is not None
-    order = np.arange(len(rows)) if in_order else np.lexsort((rows.cohort, rows.upper, rows.lower))
+    keys = [rows.cohort, rows.upper, rows.lower]
+    if rows.system is not None:
+        rows = at_real_ages(replace(rows, unit=rows.test * (rows.system.max() + 1) + rows.system + 1))
+        keys, scheme = [rows.upper, rows.lower, np.asarray(rows.unit)], None
+    order = np.arange(len(rows)) if in_order else np.lexsort(keys)
+    assert rows.cohort is not None
     cohort, rows = rows.cohort[order], rows.take(order)
     labels = np.array(cohorts.groups, object)[cohorts.group[cohort]] if cohorts.groups else None
     covariates = None if cohorts.covariates is None else cohorts.covariates.iloc[cohort]

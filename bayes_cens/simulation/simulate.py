@@ -202,7 +202,7 @@ def apply_scheme(
         raise DataError(
             "apply_scheme needs a complete sample: a LifeData in which every unit has an exact failure time."
         )
-    if data.weight is not None or data.is_continued.any():
+    if data.weight is not None or data.is_followed.any():
         raise DataError("apply_scheme removes units at random, so it needs one row for each, and no case weights.")
     if any(profile.failures for profile in Tested.of(data).profiles):
         raise DataError("Removals would have moved the steps that wait for failures. Use bc.simulate for such a test.")

@@ -12,6 +12,7 @@ from .._util.arguments import Array
 from ..data.records import Records
 from ..data.stress import names_in
 from ..data.time_zero import with_negative_lives_censored
+from ..data.virtual_age import under_repair
 from ..errors import DataWarning, InputError, listed, warn
 from ..lifetimes.keys import split_key
 from ..likelihood.effects.selection import Selection
@@ -28,6 +29,7 @@ from .masking import Masking
 from .observed import replay_observed
 from .paths import Paths
 from .random_rig import RandomRig
+from .repairs import Observation
 from .rounding import Rounding
 from .stepping_rig import SteppingRig
 
@@ -47,6 +49,7 @@ class Simulator:
     masking: Masking | None = None  # without it, no cause is recorded
     paths: Paths | None = None  # of observed units that have several rows
     in_field: FieldReplay | None = None  # for observed units whose censoring ages are random
+    observation: Observation | None = None  # of repaired systems
 
     @classmethod
     def planned(cls, model: Model, cohorts: Cohorts, scheme: Scheme, masking: Any = None) -> Simulator:
@@ -54,7 +57,12 @@ class Simulator:
         scheme = with_groups_in("group", scheme) if had_groups and not cohorts.groups else scheme
         layout = cohorts.layout(model)
         x = layout.design.x if layout.design else None
-        return cls(layout, cohorts, x, scheme, masking=Masking.of(masking, model.family))
+        simulator = cls(layout, cohorts, x, scheme, masking=Masking.of(masking, model.family))
+        if model.family.repair is None:
+            return simulator
+        return replace(
+            simulator, cohorts=replace(cohorts, entry=None), observation=Observation.planned(cohorts, scheme)
+        )
 
     @classmethod
     def replaying(cls, problem: Problem) -> Simulator:
@@ -84,6 +92,10 @@ class Simulator:
         )
         x = None if rows.x is None else rows.x[first]
         rounding, masking = Rounding.of(problem), Masking.seen_in(rows)
+        if layout.lifetime.repair:
+            return cls(
+                layout, replace(cohorts, entry=None), x, None, masking=masking, observation=Observation.of(problem)
+            )
         if data.scheme is not None:
             return cls(layout, cohorts.checked(data.scheme), x, data.scheme, None, rounding, masking)
         lower, upper = (times[problem.sources] for times in data.recorded_bounds)
@@ -96,6 +108,8 @@ class Simulator:
     @property
     def method(self) -> str:
         rounded = f", with {self.rounding.describe()}" if self.rounding else ""
+        if self.observation is not None:
+            return "repairing each system until its recorded end of observation"
         if self.paths is not None:
             return f"following each unit's recorded conditions, and after its failure a similar unit's{rounded}"
         if self.in_field is not None:
@@ -135,6 +149,8 @@ class Simulator:
 
     def _run(self, whole: ModelLifetimes, n_tests: int, rng: np.random.Generator) -> Records:
         cohorts, time_scales = self.cohorts, self.layout.time_scales
+        if self.observation is not None:
+            return self.observation.logs(whole, str(self.layout.lifetime.repair), n_tests, rng)
         if self.paths is not None:
             return self.paths.replay(whole, n_tests, rng)
         if self.in_field is not None:
@@ -158,6 +174,10 @@ class Simulator:
 
     def adopt(self, rows: Records) -> Records:
         """Simulated rows of these cohorts, with the groups and the design rows that this model gives them."""
+        if (repair := self.layout.lifetime.repair) or rows.system is not None:
+            if repair is None or rows.system is None:
+                raise InputError("The simulated model and the fitted one must both be bc.Repairable, or neither.")
+            rows = under_repair(rows, repair)
         assert rows.cohort is not None
         rows = rows if rows.cause is None else rows.with_modes(self.layout.lifetime.modes)
         x = None if self.x is None else self.x[rows.cohort]
@@ -185,7 +205,8 @@ def planned_test(
         raise InputError(
             f"{scheme} does not fix the number of units. Give units=, as one number or one for each group."
         )
-    cohorts = Cohorts.of(units, model, stress).checked(scheme)
+    cohorts = Cohorts.of(units, model, stress)
+    cohorts = cohorts if model.family.repair else cohorts.checked(scheme)
     if not cohorts.groups and isinstance(params, Mapping):
         for name, label in map(split_key, params):
             if label is not None and name in model.family.parameters:

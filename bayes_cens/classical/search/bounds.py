@@ -37,6 +37,7 @@ class Bounds:
 
     upper_bounds: Array  # less the gap; infinite where there is none
     ends: Array  # (positions,): the closed end of the domain, or NaN
+    has_both_ends: Array  # (positions,): whether the opposite end is closed too
     is_threshold: Array  # (positions,)
     corners: Array  # (tests, corners): log times, padded with infinity
     typical: Array  # a value well inside the closed end
@@ -55,6 +56,7 @@ class Bounds:
         return cls(
             upper_bounds,
             ends,
+            np.array([spec.is_closed for spec in layout.specs]),
             is_threshold,
             _corners(rows, upper_bounds[:, is_threshold]),
             np.minimum(typical, upper_bounds),
@@ -74,16 +76,22 @@ class Bounds:
     def at_upper_bound(self, theta: Array) -> Array:
         return np.asarray(theta >= self.upper_bounds - GAP / 10)
 
+    def ends_toward(self, direction: Array) -> Array:
+        """`ends`; but where both ends are closed, the one on the side of `direction`."""
+        return np.where(self.has_both_ends, np.copysign(self.ends, direction), self.ends)
+
     def holds(self, theta: Array) -> Array:
         """Whether each value lies on a bound or a corner."""
-        return np.asarray((theta == self.ends) | self.at_upper_bound(theta) | (theta == self.nearest_corner(theta)))
+        is_at_an_end = theta == self.ends_toward(theta)
+        return np.asarray(is_at_an_end | self.at_upper_bound(theta) | (theta == self.nearest_corner(theta)))
 
     def with_active_as_at(self, theta: Array) -> Self:
         return replace(self, active=np.where(self.holds(theta), theta, np.nan))
 
     def inward(self, theta: Array, distance: float = _INSIDE) -> Array:
         """`theta`, with each value at a closed end moved inside, to where the likelihood depends on it."""
-        return np.where(np.abs(theta) >= np.abs(self.ends), self.typical + np.sign(self.ends) * distance, theta)
+        ends = self.ends_toward(theta)
+        return np.where(np.abs(theta) >= np.abs(ends), self.typical + np.sign(ends) * distance, theta)
 
     def theta(self, x: Array) -> Array:
         free = np.where(np.isfinite(self.upper_bounds), self.upper_bounds + log_expit(x), x)
@@ -102,7 +110,8 @@ class Bounds:
     def reached(self, start: Array, x: Array, distance: float) -> Array:
         """The bounds that searches from coordinates `start` to `x` were running toward; NaN for none."""
         upward = np.where(np.isfinite(self.upper_bounds) & (x - start > distance), self.upper_bounds, np.nan)
-        return np.where(np.sign(self.ends) * (x - start) > distance, self.ends, upward)
+        ends = self.ends_toward(x - start)
+        return np.where(np.sign(ends) * (x - start) > distance, ends, upward)
 
     def stalled_at(self, x: Array) -> Array:
         """The corners that searches at these coordinates are next to; NaN for none."""

@@ -5,6 +5,7 @@ from .base import Composed
 from .competing import Competing
 from .cure import Cure
 from .mixture import Mixture
+from .repairable import Repairable
 from .threshold import Threshold
 
-__all__ = ["Competing", "Composed", "Cure", "Leaf", "Mixture", "Swap", "Threshold"]
+__all__ = ["Competing", "Composed", "Cure", "Leaf", "Mixture", "Repairable", "Swap", "Threshold"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -26,6 +26,16 @@ from .graphs import Graphs
 ANY_CAUSE = "<cause>"  # stands for every mode until the data name them
 _MOST_STARTS = 64
 _NOT_IN_A_NAME = str.maketrans("[]/", "()-")  # brackets hold a group, and netCDF reads a slash as a path
+# The attributes that a lifetime takes from its only part, if it adds no latent class and no threshold.
+AS_THE_INNER = (
+    "has_parts",
+    "parts_can_degenerate",
+    "missing_data",
+    "is_smooth",
+    "breakpoints",
+    "time_support",
+    "boundaries",
+)
 
 
 class Part(NamedTuple):
@@ -71,16 +81,21 @@ class Composed(Lifetime, ABC):
     parts_can_degenerate = True
     missing_data = "labels"
     kind: ClassVar[str]
+    option_names: ClassVar[tuple[str, ...]] = ()  # its further arguments, which are words and attributes too
+    holds_repairable: ClassVar[bool] = False  # whether a part may be repairable
     parts: tuple[Part, ...]
 
     def __init_subclass__(cls) -> None:
         if hasattr(cls, "kind"):  # only then can it be written as text
-            text.MAKERS[cls.kind] = cls.of
+            text.MAKERS[cls.kind], text.OPTIONS[cls.kind] = cls.of, cls.option_names
 
     def __init__(
         self, parts: dict[str, Lifetime], adds: Sequence[ParameterSpec] = (), shared: str | Iterable[str] = ()
     ):
         self.shared = tuple(dict.fromkeys([shared] if isinstance(shared, str) else shared or ()))
+        if not self.holds_repairable:
+            for part in parts.values():
+                part.check_fails_once()
         specs, self.parts = _placed(parts, self.shared)
         if repeated := [spec.name for spec in adds if spec.name in [placed.name for placed in specs]]:
             inner = listed(part.name for part in parts.values())
@@ -104,15 +119,20 @@ class Composed(Lifetime, ABC):
         return self._class_graphs
 
     @classmethod
-    def of(cls, parts: list[Lifetime], named: dict[str, Lifetime], shared: list[str]) -> Composed:
+    def of(cls, parts: list[Lifetime], named: dict[str, Lifetime], shared: list[str], **options: str) -> Composed:
         """Build the lifetime from the arguments that `text.parse` read."""
         if len(parts) != 1 or named or shared:
             raise InputError(f"{cls.kind} takes one lifetime and nothing else, as in {cls.kind}(weibull).")
-        return cls(*parts)  # type: ignore[arg-type]
+        return cls(*parts, **options)  # type: ignore[arg-type]
 
     def arguments(self) -> tuple[list[Lifetime], dict[str, Lifetime], list[str]]:
         """The arguments with which `of` rebuilds this lifetime."""
         return [part.lifetime for part in self.parts], {}, list(self.shared)
+
+    @property
+    def options(self) -> dict[str, str]:
+        """The keywords with which `of` rebuilds this lifetime."""
+        return {name: getattr(self, name) for name in self.option_names}
 
     def written(self, parts: Sequence[str], added: Sequence[str]) -> str:
         """Its survival function at t as plain text, from the symbols of its parts' and the added parameters' names."""
@@ -136,12 +156,13 @@ class Composed(Lifetime, ABC):
     def _name(self) -> str:
         parts, named, shared = self.arguments()
         names = {label: part.name for label, part in named.items()} or [part.name for part in parts]
-        return text.written(self.kind, names, shared)
+        return text.written(self.kind, names, shared, self.options)
 
     def rebuilt(self, change: Callable[[Lifetime], Lifetime], shared: Sequence[str] = ()) -> Composed:
         """The same composition of changed parts, which also share the parameters `shared`."""
         parts, named, tied = self.arguments()
-        return self.of(list(map(change, parts)), {label: change(v) for label, v in named.items()}, [*tied, *shared])
+        parts, named = list(map(change, parts)), {label: change(part) for label, part in named.items()}
+        return self.of(parts, named, [*tied, *shared], **self.options)
 
     @cached_property
     def modes(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -340,7 +361,8 @@ class Composed(Lifetime, ABC):
         return other
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self.of, self.arguments()
+        options: dict[str, Any] = self.options
+        return partial(self.of, **options), self.arguments()
 
     def __repr__(self) -> str:
         return f"{self.name} with the parameters {', '.join(self.parameters)}"

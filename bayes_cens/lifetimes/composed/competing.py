@@ -66,7 +66,7 @@ class Competing(Composed):
         super().__init__(parts, shared=shared)
 
     @classmethod
-    def of(cls, parts: list[Lifetime], named: dict[str, Lifetime], shared: list[str]) -> Competing:
+    def of(cls, parts: list[Lifetime], named: dict[str, Lifetime], shared: list[str], **options: str) -> Competing:
         if len(parts) != (0 if named else 1):
             raise InputError("Write competing(weibull), or name every mode: competing(early=weibull, wear=lognormal).")
         return cls(named or parts[0], shared=shared)

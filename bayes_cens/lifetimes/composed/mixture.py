@@ -61,7 +61,7 @@ class Mixture(Composed):
         super().__init__(parts, [ParameterSpec(f"{k}.weight", UNIT) for k in list(parts)[:-1]], shared)
 
     @classmethod
-    def of(cls, parts: list[Lifetime], named: dict[str, Lifetime], shared: list[str]) -> Mixture:
+    def of(cls, parts: list[Lifetime], named: dict[str, Lifetime], shared: list[str], **options: str) -> Mixture:
         if named:
             raise InputError("A mixture's components are numbered, not named: write mixture(weibull, lognormal).")
         return cls(*parts, shared=shared)

@@ -29,22 +29,11 @@ from ..lifetime import Guess, Lifetime, Start
 from ..parameters import ParameterSpec
 from ..parts import Leaf
 from . import graphs as g
-from .base import Composed, Part, as_name, dotted
+from .base import AS_THE_INNER, Composed, Part, as_name, dotted
 from .graphs import Graphs
 
 HAZARD, ODDS = "hazard", "odds"
 _ROUNDING = 1e-13  # the relative error of exp(z), for any z that does not overflow
-
-# The attributes in which a multiplier changes nothing.
-_AS_THE_BASELINE = (
-    "has_parts",
-    "parts_can_degenerate",
-    "missing_data",
-    "is_smooth",
-    "breakpoints",
-    "time_support",
-    "boundaries",
-)
 
 
 class Multiplied(Composed):
@@ -54,13 +43,14 @@ class Multiplied(Composed):
     link: ClassVar[str]  # HAZARD or ODDS
     written_link: ClassVar[tuple[str, str]]  # exp(z), in words and as a formula
     is_power: ClassVar[bool] = False
+    holds_repairable = True
 
     def __init__(self, inner: Lifetime):
         self.inner = inner
         # The one mode that is left when the others are designed out may have a multiplier of its own.
         name = f"common_{self.parameter}" if self.parameter in inner.parameters else self.parameter
         super().__init__({"": inner}, [ParameterSpec(name)])
-        vars(self).update({name: getattr(inner, name) for name in _AS_THE_BASELINE})
+        vars(self).update({name: getattr(inner, name) for name in (*AS_THE_INNER, "repair", "effectiveness")})
 
     def _name(self) -> str:
         return self.inner.name

@@ -37,7 +37,8 @@ _MOST_NUMBERS = 500_000  # draws x nodes x rows at a time
 def selects_batches(layout: Layout, rows: Records) -> bool:
     """Whether the likelihood of these rows takes the form above."""
     has_one_term = layout.design is not None and len(layout.design.random) == 1
-    return has_one_term and layout.model.late_entry != "unit" and bool(rows.first_entry.any())
+    selects_units = layout.model.late_entry == "unit" or layout.lifetime.repair is not None
+    return has_one_term and not selects_units and bool(rows.first_entry.any())
 
 
 def entry_survival(layout: Layout, rows: Records) -> list[Contribution]:

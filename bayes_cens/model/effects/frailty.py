@@ -10,6 +10,7 @@ import numpy as np
 from ..._util.arguments import Array
 from ...distributions import FromArrays
 from ...formulas import log1mexp
+from ...lifetimes.composed.proportional import HAZARD
 from ...numerics.quadrature import NORMAL_REACH
 from ...priors.effects import LEAST_LOG_SD, GammaEffects
 from .marginal_lifetime import MarginalLifetime
@@ -96,6 +97,11 @@ class GammaFrailty(FromArrays):
 
     def log_time_at(self, log_hazard: Any) -> Array:
         return self._batch.log_time_at(self._conditional(log_hazard))
+
+    def log_average_over_units(self, function: Callable[[Any, Any], Array], log_time: Any) -> Array:
+        whole_hazard = 1.0 * (np.array(self.lifetime.parameters) == HAZARD)
+        mixture = _ByQuadrature(self._batch, whole_hazard[None], [np.exp(self.arrays[-1] / 2)])
+        return mixture.log_average_over_units(function, log_time)
 
     def age_of(self, leaf: Any, time: Array) -> Array:
         return self._batch.age_of(leaf, time)

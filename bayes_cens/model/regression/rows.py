@@ -10,6 +10,9 @@ from ..._util.arguments import Array
 from ...data import LifeData
 from ...data.periods import Periods
 from ...data.records import Records
+from ...data.repairs import half_step, history_of
+from ...data.virtual_age import since_repair
+from ...lifetimes import Lifetime
 from .design import Design
 
 _ROUNDING = 1e-9
@@ -23,8 +26,11 @@ def design_rows(data: LifeData, design: Design) -> Array:
     return design.histories.with_waits(design.x, every, data.found_at)
 
 
-def rows_of(data: LifeData, design: Design | None, modes: tuple[str, ...]) -> Records:
-    return Records.of(data, None if design is None else design_rows(data, design), modes)
+def rows_of(data: LifeData, design: Design | None, lifetime: Lifetime) -> Records:
+    rows = Records.of(data, None if design is None else design_rows(data, design), lifetime.modes)
+    if lifetime.repair in (None, "minimal"):
+        return rows
+    return since_repair(rows, history_of(data, lifetime.repair).take(sources_of(data, design)), half_step(data))
 
 
 def sources_of(data: LifeData, design: Design | None) -> Array:

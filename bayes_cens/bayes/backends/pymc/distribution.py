@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -90,11 +90,7 @@ def unconstrained(family: Lifetime, values: Sequence[Any]) -> list[Any]:
 def where_valid(family: Lifetime, values: Sequence[Any], result: Any) -> Any:
     """`result`, with PyMC's usual check of the parameters."""
     valid = [
-        pt.all(
-            spec.support.holds(value)
-            if spec.closed_at is None
-            else spec.support.holds(value) | pt.eq(value, spec.closed_at)
-        )
+        pt.all(reduce(pt.or_, (pt.eq(value, end) for end in spec.closed_ends), spec.support.holds(value)))
         for spec, value in zip(family.specs, values, strict=True)
         if spec.support != REAL
     ]

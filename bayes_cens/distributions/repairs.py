@@ -1,0 +1,102 @@
+"""The expected number of failures of a repaired system from new, M(t), and its slope, the rate of occurrence.
+
+Under minimal repair these are the cumulative hazard and the hazard. Otherwise the distribution of the virtual age is
+followed over a grid of times: in each step, the systems that fail move to the age that their repair leaves.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import expit
+
+from .._util.arguments import Array
+from ..data.virtual_age import after_a_repair
+from ..errors import warn
+from .base import Distribution
+from .parametric import FromArrays
+
+_STEPS = (32, 64, 128, 256, 512, 1024, 2048)
+_SETTLED, _TRUSTED = 2e-3, 0.02  # changes in the logs when the step is halved. The error is a fraction of the change
+_NUMBERS_AT_ONCE = 50_000
+_LARGEST_HAZARD = 1e150
+
+
+def log_failures(life: Distribution, time: Array) -> Array:
+    """The logs of M and of its slope, along a last axis. A mixed population averages them over its systems."""
+    return life.log_average_over_units(_of_one_system, np.log(time))
+
+
+def _of_one_system(life: FromArrays, log_time: Array) -> Array:
+    if life.lifetime.repair == "minimal":
+        return np.stack([life.value("log_cumulative_hazard", log_time), life.log_hazard(log_time)], axis=-1)
+    shape = np.broadcast_shapes(life.shape, np.shape(log_time))
+    member = np.broadcast_to(np.arange(int(np.prod(life.shape))).reshape(life.shape), shape).ravel()
+    time, members = np.broadcast_to(np.exp(log_time), shape).ravel(), life.with_arrays(_flat(life))
+    end, found = np.exp2(np.ceil(np.log2(time))), np.empty((len(time), 2))
+    for each in np.unique(end):  # times within a factor of 2 share a grid
+        found[end == each] = _until_settled(members, member[end == each], time[end == each], each)
+    return found.reshape(*shape, 2)
+
+
+def _flat(life: FromArrays) -> list[Array]:
+    return [np.broadcast_to(array, life.shape).ravel() for array in life.arrays]
+
+
+def _until_settled(members: FromArrays, member: Array, time: Array, end: float) -> Array:
+    """The two logs for pairs of a member and a time, shape (pairs, 2). The step is halved until they settle."""
+    found, change, pending = np.full((len(time), 2), np.nan), np.full(len(time), np.inf), np.arange(len(time))
+    for steps in _STEPS:
+        distinct, row = np.unique(member[pending], return_inverse=True)
+        chunks = np.array_split(distinct, 1 + len(distinct) * steps // _NUMBERS_AT_ONCE)
+        counts = np.concatenate([_counts(members[chunk], end / steps, steps + 1) for chunk in chunks])
+        place = time[pending] * steps / end
+        with np.errstate(all="ignore"):
+            logs = _between(counts.cumsum(axis=1), row, place, 1.0), _between(counts * steps / end, row, place, 0.5)
+            before, found[pending] = found[pending], np.transpose(logs)
+            change[pending] = np.abs(found[pending] - before).max(axis=1) if steps > _STEPS[0] else np.inf
+        if not len(pending := pending[change[pending] > _SETTLED]):
+            break
+    if np.mean(change > _TRUSTED) > 0.5:
+        warn(f"A system has so many repairs by the age {time.max():g} that their expected number and rate are rough.")
+    return found
+
+
+def _between(values: Array, row: Array, place: Array, first: float) -> Array:
+    """The log of values that lie at the places first, first + 1, ..., interpolated on log scales."""
+    k = np.clip(np.floor(place - first).astype(np.intp), 0, values.shape[1] - 2)
+    low, high = np.log(values[row, k]), np.log(values[row, k + 1])
+    share = np.log(place / (k + first)) / np.log1p(1 / (k + first))
+    return np.where(low > -np.inf, low + share * (high - low), high + np.log(share))
+
+
+def _counts(life: FromArrays, step: float, n: int) -> Array:
+    """The expected failures in each of n steps, shape (members, n). Each repair is placed in the middle of its step."""
+    lifetime, m = life.lifetime, life.shape[0]
+    q = np.zeros((m, 1)) if lifetime.effectiveness is None else expit(-life.u[lifetime.effectiveness])[:, None]
+    hazard = -life.with_new_axis().log_survival(step / 2 * np.arange(2 * n + 4)).clip(-_LARGEST_HAZARD)
+    # A repaired system in cell i has the virtual age i + 1/2, in steps. `new` has not failed yet.
+    new = -np.exp(-hazard[:, : 2 * n : 2]) * np.expm1(-np.diff(hazard[:, : 2 * n + 1 : 2]))
+    fails, in_half_a_step = -np.expm1(-np.diff(hazard[:, 1::2])), np.diff(hazard)[:, ::2]
+    fails_again = -np.expm1(-in_half_a_step)
+    with np.errstate(invalid="ignore"):  # the expected failures of one that fails again, were the hazard constant
+        further = np.nan_to_num(2 * in_half_a_step / -np.expm1(-2 * in_half_a_step) - 1) / fails_again
+    further, cells, counts = np.nan_to_num(further, nan=1.0), np.zeros((m, n + 2)), np.zeros((m, n))
+
+    def repaired(failed: Array, ages: Array, now: float) -> Array:
+        """Where failed systems are half a step later. Each is shared between the two cells around its age."""
+        if lifetime.repair != "kijima2":  # the age after a repair depends on the time alone
+            failed, ages = failed.sum(axis=1, keepdims=True), np.full(1, now)
+        target = after_a_repair(lifetime.repair, ages, np.zeros(1), q) + np.zeros(failed.shape)
+        width, below = int(now) + 2, target.astype(np.intp)
+        index, above = (below + width * np.arange(m)[:, None]).ravel(), (failed * (target - below)).ravel()
+        size = m * width
+        return (np.bincount(index, failed.ravel() - above, size) + np.bincount(index + 1, above, size)).reshape(m, -1)
+
+    for k in range(n):
+        failed = cells[:, :k] * fails[:, :k]
+        cells[:, 1 : k + 1], cells[:, 0] = cells[:, :k] - failed, 0
+        arrived = repaired(np.hstack([failed, new[:, k : k + 1]]), np.append(np.arange(1, k + 1), k + 0.5), k + 0.5)
+        again = arrived * fails_again[:, : k + 2]
+        counts[:, k] = (arrived + again * further[:, : k + 2]).sum(axis=1)
+        cells[:, : k + 2] += arrived - again + repaired(again, np.arange(k + 2.0).clip(0, k + 0.5), k + 0.5)
+    return counts
