@@ -87,16 +87,16 @@ def _counts(life: FromArrays, step: float, n: int) -> Array:
         if lifetime.repair != "kijima2":  # the age after a repair depends on the time alone
             failed, ages = failed.sum(axis=1, keepdims=True), np.full(1, now)
         target = after_a_repair(lifetime.repair, ages, np.zeros(1), q) + np.zeros(failed.shape)
-        width, below = int(now) + 2, target.astype(np.intp)
+        width, below = int(now) + 2, target.astype(np.intp).clip(0, int(now))
         index, above = (below + width * np.arange(m)[:, None]).ravel(), (failed * (target - below)).ravel()
         size = m * width
         return (np.bincount(index, failed.ravel() - above, size) + np.bincount(index + 1, above, size)).reshape(m, -1)
 
     for k in range(n):
-        failed = cells[:, :k] * fails[:, :k]
-        cells[:, 1 : k + 1], cells[:, 0] = cells[:, :k] - failed, 0
-        arrived = repaired(np.hstack([failed, new[:, k : k + 1]]), np.append(np.arange(1, k + 1), k + 0.5), k + 0.5)
+        failed = cells[:, : k + 1] * fails[:, : k + 1]
+        cells[:, 1 : k + 2], cells[:, 0] = cells[:, : k + 1] - failed, 0
+        arrived = repaired(np.hstack([failed, new[:, k : k + 1]]), np.append(np.arange(1, k + 2), k + 0.5), k + 0.5)
         again = arrived * fails_again[:, : k + 2]
         counts[:, k] = (arrived + again * further[:, : k + 2]).sum(axis=1)
-        cells[:, : k + 2] += arrived - again + repaired(again, np.arange(k + 2.0).clip(0, k + 0.5), k + 0.5)
+        cells[:, : k + 2] += arrived - again + repaired(again, np.arange(k + 2.0), k + 0.5)
     return counts
