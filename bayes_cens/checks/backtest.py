@@ -15,6 +15,8 @@ from ..data import LifeData
 from ..data.checks import float_column, refuse
 from ..data.field import RANDOM_EXPOSURE
 from ..data.records import Records
+from ..data.repairs import history_of, in_order
+from ..data.units import overlaps
 from ..errors import DataError, InputError, NoMaximumError, listed, unknown, warn
 from ..likelihood.problem import Problem
 from ..prediction.chart import Chart, end_of_record
@@ -110,26 +112,31 @@ def backtest(
         _check_survivors_are_followed(data, ages + back - slack)
     had_failed = _failed_at(data) <= ages + slack
     earlier = _refit(fit, _as_it_stood(data, start, ages, had_failed, slack), back)
-    if data.is_continued.any():
+    repair = fit.model.family.repair
+    if data.is_continued.any() and not repair:
         data, last = _at_conditions_then(data, ages - slack)
         ages, had_failed = ages[last], had_failed[last]
     later = np.flatnonzero(~had_failed & (data.count > 0))
+    if repair:
+        later = later[data.last_seen[later] > ages[later] + slack]
+    if not len(later):
+        raise InputError(f"Every unit had {'left the record' if repair else 'failed'} by then. Go further back.")
     if horizon is None:
         horizon = np.arange(1, back + 1) if isinstance(calendar, Chart) and back.is_integer() else back
     horizons = Horizons.of(horizon, calendar and calendar.moved(-back))
-    fleet = _followed(earlier.problem, data, later, ages[later])
+    fleet, in_fleet = (_followed_systems if repair else _followed)(earlier.problem, data, later, ages[later])
     request = Request.of(earlier.problem, fleet, horizons, prob, cumulative, by, warranty, None)
     if horizons.times[-1] > back + slack:
         raise InputError(f"The record ends {figure(back)} after that date, so no horizon can be later.")
     for time in horizons.times:
         _check_not_between_inspections(data, ages + time, slack)
-    observed = _observed(request, data, later, ages[later] + slack)
+    observed = _observed(request, data, later, in_fleet, ages[later] + slack)
     table = earlier.answer(request, draws, seed).assign(observed=observed)
     table.attrs["time_unit"] = data.calendar_unit
     table["within"] = (table.lower <= table.observed) & (table.observed <= table.upper)
     if not (last := table.iloc[-1]).within:
         warn(
-            f"The model would have missed: {last.observed:,} units failed, where its {prob:.0%} limits were "
+            f"The model would have missed: there were {last.observed:,} failures, where its {prob:.0%} limits were "
             f"{last.lower:,} to {last.upper:,}. Doubt its forecasts."
         )
     return table
@@ -273,26 +280,45 @@ def _at_conditions_then(data: LifeData, ages: Array) -> tuple[LifeData, Array]:
     return data.take(current, unit=None, **outcome), last
 
 
-def _followed(earlier: Problem, data: LifeData, later: Array, ages: Array) -> Fleet:
-    """The units that had not failed, as far as the record follows them."""
+def _followed(earlier: Problem, data: LifeData, later: Array, ages: Array) -> tuple[Fleet, Array]:
+    """The units that had not failed, as far as the record follows them; and each `later` row's row in that fleet."""
     last_seen, entry = data.last_seen[later], 0.0 if data.entry is None else data.entry[later]
     seen, never = np.maximum(np.minimum(last_seen, ages), entry), np.full(len(later), np.inf)
-    if not len(later):
-        raise InputError("Every unit had failed by then. Go further back.")
     if _has_random_exposure(data):
         seen = np.clip(ages, 0, data.time_in_field[later])
         unfailed = data.take(later, lower=seen, upper=never, time_in_field=seen, cause=None, started=None)
-        return replace(Fleet.of(earlier, unfailed), age=ages)
+        return replace(Fleet.of(earlier, unfailed), age=ages), np.arange(len(later))
     unfailed = data.take(later, lower=seen, upper=never, cause=None, started=None)
     limit = np.where(np.isinf(data.upper[later]), last_seen, data.last_seen.max())
-    return replace(Fleet.of(earlier, unfailed), age=ages, limit=limit)
+    return replace(Fleet.of(earlier, unfailed), age=ages, limit=limit), np.arange(len(later))
 
 
-def _observed(request: Request, data: LifeData, later: Array, ages: Array) -> Array:
+def _followed_systems(earlier: Problem, data: LifeData, later: Array, ages: Array) -> tuple[Fleet, Array]:
+    """As `_followed`, for a repair log. Each system has the conditions and the history of its first later row."""
+    assert data.unit is not None
+    entry, order = np.zeros(len(data)) if data.entry is None else data.entry, in_order(data)
+    _, in_fleet = np.unique(data.unit[later], return_inverse=True)
+    order = order[np.isin(order, later)]
+    is_first = np.diff(data.unit[order], prepend=-1) != 0
+    refuse(
+        overlaps(entry[order], np.roll(data.last_seen[order], 1)) & ~is_first,
+        lambda i: f"Row {order[i] + 1}",
+        lambda i: "the unit was not watched just before this row, so its later failures are unknown. Go less far back.",
+    )
+    first, last = order[is_first], order[np.roll(is_first, -1)]
+    ages = ages[np.searchsorted(later, first)]
+    seen, never = np.maximum(ages, entry[first]), np.full(len(first), np.inf)
+    fleet = Fleet.of(earlier, data.take(first, lower=seen, upper=never, unit=None, cause=None, started=None))
+    if (repair := earlier.model.family.repair) not in (None, "minimal"):
+        fleet = fleet.with_history(history_of(data, repair).take(first))
+    return replace(fleet, age=ages, limit=data.last_seen[last]), in_fleet
+
+
+def _observed(request: Request, data: LifeData, later: Array, in_fleet: Array, ages: Array) -> Array:
     times, modes = request.horizons.times, request.problem.layout.lifetime.modes
     failed_at, field = _failed_at(data)[later], request.fleet.field
     period = np.searchsorted(times, failed_at - ages)
-    limit = np.inf if field.sales_lag else np.minimum(request.fleet.limit, field.warranty_time)
+    limit = np.inf if field.sales_lag else np.minimum(request.fleet.limit[in_fleet], field.warranty_time)
     failed = np.flatnonzero((period < len(times)) & (failed_at <= limit))
     cause = np.zeros(len(later), np.intp)
     if CAUSE in request.by:
@@ -301,5 +327,5 @@ def _observed(request: Request, data: LifeData, later: Array, ages: Array) -> Ar
         if np.any(cause[failed] < 0):
             raise InputError("Some later failures have no one cause on record, so the back-test cannot go by cause.")
     counts = np.zeros((len(times), len(request.labels), len(modes) if CAUSE in request.by else 1), np.int64)
-    np.add.at(counts, (period[failed], request.sets[failed], cause[failed]), data.count[later][failed])
+    np.add.at(counts, (period[failed], request.sets[in_fleet[failed]], cause[failed]), data.count[later][failed])
     return request.totalled(counts)

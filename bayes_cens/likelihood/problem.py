@@ -129,6 +129,11 @@ class Problem:
         if self.rows.fields:
             raise InputError(f"{what} needs each survivor's age, which is unknown under {RANDOM_EXPOSURE}. {remedy}")
 
+    def refuse_repairs(self, what: str, remedy: str) -> None:
+        """For a method that takes each unit to fail once at most."""
+        if self.layout.lifetime.repair:
+            raise InputError(f"{what} is for units that fail once, and not for repaired systems. {remedy}")
+
     @cached_property
     def with_effects(self) -> Problem:
         """The problem as Bayesian engines take it, with any random effects in `theta`."""

@@ -19,6 +19,7 @@ from ..model.layout import Layout
 from ..model.life import Life
 from ..numerics.quadrature import gauss_legendre
 from .fleet import Fleet
+from .repairs import repairs
 
 _AT_A_TIME = 200_000  # draws x rows
 _LARGE_VARIANCE = 10  # from there on, the skewed normal's CDF is within 0.002 of the binomial's
@@ -63,7 +64,12 @@ def failures(
         for k, (batch, effect) in enumerate(zip(batches, effects, strict=True)):
             units = _in_new_batches(units, layout, k, part, effect[:, batch[some]] * (batch[some] != NEW))
         present, starts = np.unique(sets[some], return_index=True)
-        for period, both in enumerate(_periods(units, part, field, horizons, by_cause, rng)):
+        periods = (
+            _periods(units, part, field, horizons, by_cause, rng)
+            if (repair := layout.lifetime.repair) is None
+            else repairs(units, part, repair, horizons, by_cause, rng)
+        )
+        for period, both in enumerate(periods):
             for total, by_row in zip(found, both, strict=True):
                 total[:, period, present] += np.add.reduceat(by_row, starts, axis=1)
         report(some.stop / len(fleet))
@@ -94,12 +100,10 @@ def _periods(
     units: Distribution, fleet: Fleet, field: Field | None, horizons: Array, by_cause: bool, rng: np.random.Generator
 ) -> Iterator[Failures]:
     """Each period's failures, shape (points, rows, causes). Failures before now only deplete the fleet."""
-    oldest = np.inf if field else np.maximum(fleet.limit, fleet.seen)
-    ages = [np.clip(fleet.age + time, fleet.seen, oldest) for time in (0, *horizons)]
     log_unfailed = partial(log_unclaimed, units, field) if field else units.log_unfailed
     start, before = fleet.seen, log_unfailed(fleet.seen)
     working, likely_working = fleet.count, fleet.count.astype(float)
-    for period, end in enumerate(ages):
+    for period, end in enumerate(fleet.ages_after(horizons)):
         if not period and np.array_equal(start, end):
             continue
         after = log_unfailed(end)

@@ -14,6 +14,8 @@ from .._util.display import figure
 from ..data import LifeData
 from ..data.checks import float_column, refuse, whole_counts
 from ..data.field import Field
+from ..data.repairs import as_repair_log, history_of, refuse_repair_log
+from ..data.virtual_age import History
 from ..errors import DataError, InputError, listed, unknown
 from ..likelihood.problem import Problem
 from ..model.regression.design import Design
@@ -27,6 +29,10 @@ from .in_service import has_left_service, is_survivor
 AGE, GROUP = "age", "group"
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
 _ORDINARY = Field()  # no warranty, and every age is known
+_NO_HISTORY = (
+    "Under {repair!r} repair a system's failure rate depends on its repairs so far. The systems of fleet= are taken to "
+    "have had none. If they have had some, give their repair log as fleet=."
+)
 # A rank-1 lattice: 1,021 sets of three probabilities that fill the unit cube evenly.
 _LATTICE = (np.outer(np.arange(1021), [1, 76, 671]) % 1021 + 0.5) / 1021
 
@@ -45,6 +51,8 @@ class Fleet:
     age: Array
     limit: Array  # the age past which a failure does not count
     left_service: Array  # survivors that have left service, and are not in `count`
+    repaired_at: Array  # the age at the last repair, or 0
+    past: Array  # (rows, columns): under Kijima's models, the weights of the virtual age after that repair
     table: pd.DataFrame  # the covariates, to split by and to tell new batches apart
     doubts: tuple[str, ...] = ()
     record: LifeData | None = None  # the data whose survivors these are
@@ -54,7 +62,7 @@ class Fleet:
     @classmethod
     def surviving(cls, problem: Problem) -> Fleet:
         data, rows, kept, survived = problem.data, problem.rows, problem.sources, is_in_service(problem)
-        every = cls._of_rows(data, kept, rows.group, rows.x, _covariates(data), data.field or _ORDINARY)
+        every = cls._of_rows(problem, data, kept, rows.group, rows.x, _covariates(data))
         return replace(every.take(np.flatnonzero(survived)), doubts=_about_weights(data))._in_service(
             data, kept[survived]
         )
@@ -62,29 +70,36 @@ class Fleet:
     @classmethod
     def of(cls, problem: Problem, data: LifeData, name: str = "fleet") -> Fleet:
         """The survivors of data that were not fitted."""
-        kept = (data.count > 0) & ~data.is_continued
+        kept, is_working = (data.count > 0) & ~data.is_followed, _is_working(problem, data)
         table = _with_batches(problem, _covariates(data), name)
         if data.groups:
             table = table.assign(**{column: data.labels for column in _group_columns(problem) if column not in table})
         x, caution = None, None
         if (fitted := problem.layout.design) is not None:
             design = _design_on(fitted, replace(Tested.of(data), table=table, share=None), name)
-            x, caution = design.x[kept], conditions_caution(fitted, design, kept & np.isinf(data.upper))
-        group, field = _groups(problem, table, name)[kept], _field_of(data, problem.data)
-        every = cls._of_rows(data, np.flatnonzero(kept), group, x, table, field)
+            x, caution = design.x[kept], conditions_caution(fitted, design, is_working)
+        every = cls._of_rows(problem, data, np.flatnonzero(kept), _groups(problem, table, name)[kept], x, table)
         doubts = (*([caution] if caution else []), *_about_weights(data))
-        return replace(every.take(np.flatnonzero(np.isinf(data.upper[kept]))), doubts=doubts)
+        return replace(every.take(np.flatnonzero(is_working[kept])), doubts=doubts)
 
     @classmethod
     def _of_rows(
-        cls, data: LifeData, kept: Array, group: Array, x: Array | None, table: pd.DataFrame, field: Field
+        cls, problem: Problem, data: LifeData, kept: Array, group: Array, x: Array | None, table: pd.DataFrame
     ) -> Fleet:
         """A fleet of the rows at `kept`. Only past a warranty, or in a chart, have units aged since last seen."""
         chart, in_field, count = Chart.of(data), data.time_in_field[kept], data.count[kept]
-        seen = in_field if field.has_random_exposure else data.lower[kept]
+        field = (data.field or _ORDINARY) if data is problem.data else _field_of(data, problem.data)
+        seen = in_field if field.has_random_exposure else data.last_seen[kept]
         age = in_field if chart is None or data.started is None else chart.now - data.started[kept]
         table = table.iloc[kept].reset_index(drop=True)
-        return cls(count, group, x, seen, age, np.full(len(seen), np.inf), np.zeros_like(count), table, field=field)
+        limit, left_service, never_repaired = np.full(len(seen), np.inf), np.zeros_like(count), np.zeros(len(seen))
+        fleet = cls(count, group, x, seen, age, limit, left_service, never_repaired, np.zeros((len(seen), 0)), table)
+        if (repair := problem.layout.lifetime.repair) not in (None, "minimal") and data.unit is not None:
+            fleet = fleet.with_history(history_of(data, repair, after=True).take(kept))
+        return replace(fleet, field=field)
+
+    def with_history(self, history: History) -> Fleet:
+        return replace(self, repaired_at=history.repaired_at, past=self.past if history.past is None else history.past)
 
     def _in_service(self, data: LifeData, rows: Array) -> Fleet:
         """The fleet, which holds those `rows` of the data, without the units that the data mark as out of service."""
@@ -95,12 +110,19 @@ class Fleet:
     @classmethod
     def given(cls, problem: Problem, fleet: Any) -> Fleet:
         """The fleet that the argument `fleet=` describes: a `LifeData`, or a table of ages and counts."""
+        repair, doubts = problem.layout.lifetime.repair, []
         if not isinstance(fleet, LifeData):
             age, count, table = _columns(problem, fleet, "fleet", AGE)
             remedy = "Future units go in shipments=."
             refuse(age < 0, _row_of("fleet"), lambda i: f"the age is negative ({age[i]:g}). {remedy}")
             fleet = LifeData(age, np.full(len(age), np.inf), count, covariates=table)
-        return cls.of(problem, fleet)._in_service(fleet, np.flatnonzero(is_survivor(fleet)))
+            doubts = [_NO_HISTORY.format(repair=repair)] if repair not in (None, "minimal") and age.any() else []
+        elif repair is None:
+            refuse_repair_log(fleet, "this fit", "Fit bc.Repairable to forecast its repairs.")
+        elif fleet.failures:
+            fleet = as_repair_log(fleet)
+        units = cls.of(problem, fleet)._in_service(fleet, np.flatnonzero(_is_working(problem, fleet)))
+        return replace(units, doubts=(*units.doubts, *doubts))
 
     @classmethod
     def shipped(cls, problem: Problem, shipments: Any, calendar: AnyCalendar | None) -> Fleet:
@@ -122,6 +144,8 @@ class Fleet:
     @classmethod
     def join(cls, parts: Sequence[Fleet]) -> Fleet:
         arrays = {name: [getattr(part, name) for part in parts] for name in _ARRAYS}
+        width = max(part.past.shape[1] for part in parts)
+        arrays["past"] = [np.pad(part.past, ((0, 0), (0, width - part.past.shape[1]))) for part in parts]
         joined: Any = {name: None if pieces[0] is None else np.concatenate(pieces) for name, pieces in arrays.items()}
         table = pd.concat([part.table.astype(object) for part in parts], ignore_index=True)
         doubts = tuple(dict.fromkeys(doubt for part in parts for doubt in part.doubts))
@@ -133,9 +157,15 @@ class Fleet:
 
     def merged(self, *keys: Array) -> tuple[Fleet, Array]:
         """The fleet with rows merged where they are alike, in `keys` too; and the index of each set's first row."""
-        columns = [self.group, self.seen, self.age, self.limit, *keys, *([] if self.x is None else [self.x])]
+        columns = [self.group, self.seen, self.age, self.limit, self.repaired_at, self.past, *keys]
+        columns += [] if self.x is None else [self.x]
         _, first, same_as = np.unique(np.column_stack(columns), axis=0, return_index=True, return_inverse=True)
         return replace(self.take(first), count=np.bincount(same_as.ravel(), self.count).astype(np.int64)), first
+
+    def ages_after(self, horizons: Array) -> Array:
+        """Each row's age now and at each horizon, as far as its failures count, shape (1 + horizons, rows)."""
+        oldest = np.inf if self.field.has_random_exposure else np.maximum(self.limit, self.seen)
+        return np.asarray(np.clip(self.age + np.append(0, horizons)[:, None], self.seen, oldest))
 
     def at_risk(self, start: float, end: float) -> Array:
         """Each row's units whose failure can count between two times from now: in service, and under warranty.
@@ -167,12 +197,17 @@ class Fleet:
         return len(self.count)
 
 
-_ARRAYS = ("count", "group", "x", "seen", "age", "limit", "left_service")
+_ARRAYS = ("count", "group", "x", "seen", "age", "limit", "left_service", "repaired_at", "past")
 
 
 def is_in_service(problem: Problem) -> Array:
-    """For each scored row, whether it is the last of a unit that has not failed."""
-    return np.asarray(~problem.rows.failed & ~problem.data.is_continued[problem.sources])
+    """For each scored row, whether it is the last of a unit that is still working."""
+    return np.asarray(_is_working(problem, problem.data)[problem.sources])
+
+
+def _is_working(problem: Problem, data: LifeData) -> Array:
+    """For each row, whether it is the last of units that go on. A repairable system goes on after a failure too."""
+    return is_survivor(data) if problem.layout.lifetime.repair is None else (data.count > 0) & ~data.is_followed
 
 
 def _field_of(fleet: LifeData, fitted: LifeData) -> Field:

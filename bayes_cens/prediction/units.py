@@ -11,6 +11,7 @@ import pandas as pd
 from .. import limits
 from .._util.arguments import Array
 from .._util.progress import clocked
+from ..data.field import Field
 from ..data.records import Records
 from ..distributions import Distribution, FiniteMixture, Truncated
 from ..draws import Draws
@@ -43,6 +44,7 @@ def new_life(problem: Problem, draws: Draws, prob: float, at: Any) -> pd.DataFra
 def unfailed(problem: Problem) -> Records:
     """The last rows of the units on record that have not failed, each counted once whatever its case weight."""
     problem.refuse_random_exposure("This prediction", "Use forecast.")
+    problem.refuse_repairs("This prediction", "Use forecast.")
     rows = problem.rows.take(is_in_service(problem))
     rows = replace(rows, count=rows.units.astype(float), weight=None)
     if not len(rows):
@@ -85,17 +87,8 @@ def failures_by_an_age(problem: Problem, age: float, prob: float, removed: bool)
     """The forecast that `predict_failures` is: of each unit from when it was last seen, until it reaches the age."""
     is_counted, fleet = _lasted_to_the_end(problem) | bool(removed), Fleet.surviving(problem)
     count = (fleet.count + fleet.left_service) * is_counted
-    fleet = Fleet(
-        count,
-        fleet.group,
-        fleet.x,
-        fleet.seen,
-        fleet.seen,
-        np.full(len(fleet), age),
-        0 * count,
-        fleet.table,
-        fleet.doubts,
-    )
+    fleet = replace(fleet, count=count, age=fleet.seen, limit=np.full(len(fleet), age), left_service=0 * count)
+    fleet = replace(fleet, record=None, notes=(), field=Field())  # the question is of every unit, under warranty or not
     by = GROUP if problem.layout.n_groups > 1 else None
     return Request.of(problem, fleet, Horizons.of(np.inf, None), prob, True, by, None, None)
 

@@ -72,7 +72,8 @@ class Predicting(FitInterface):
     ) -> pd.DataFrame:
         """How many of the units last seen working will fail in the time to come, each from its own age.
 
-        Failed units are not replaced. Survivors that the data mark as removed, scrapped or sold are left out.
+        Failed units are not replaced, but for a fit of `Repairable` every repair counts. Survivors that the data mark
+        as removed, scrapped or sold are left out.
 
         Parameters
         ----------
@@ -328,5 +329,6 @@ class Predicting(FitInterface):
         {1: 10.0, 2: 30.0, 'end': 30.0}
         """
         scheme, prob = as_scheme(scheme), probability("prob", prob)
+        self.problem.refuse_repairs("predict_test", "Use forecast, with the new systems as fleet=.")
         rng = self.generator(seed)
         return future_test(*self._to_predict(prob, at), scheme, units, k, prob, at, rng)
