@@ -121,8 +121,11 @@ class Records:
         rows = self.take(self.has_random_age)
         columns = rows.test, rows.group, rows.field, rows.time_in_field, rows.x
         key = np.column_stack([column for column in columns if column is not None])
-        _, first, same_as = np.unique(key, axis=0, return_index=True, return_inverse=True)
-        merged = replace(rows.take(first), count=np.bincount(same_as.ravel(), rows.count))
+        order = np.lexsort(key.T)
+        firsts = np.flatnonzero(np.diff(key[order], axis=0, prepend=np.nan).any(axis=1))
+        if len(firsts) == len(rows):
+            return self
+        merged = replace(rows.take(order[firsts]), count=np.add.reduceat(rows.count[order], firsts))
         return Records.join(self.n_tests, [self.take(~self.has_random_age), merged])
 
     def with_modes(self, modes: tuple[str, ...]) -> Records:

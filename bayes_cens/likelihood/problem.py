@@ -145,7 +145,8 @@ class Problem:
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        return Likelihood.of(self.layout, self.rows)
+        """For totals over the rows. Like survivors may be merged, so its rows need not be those of `rows`."""
+        return Likelihood.of(self.layout, self.rows.with_like_survivors_merged())
 
     @cached_property
     def earlier_rows(self) -> Records | None:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from .._util.arguments import Array, choice
 from .._util.labels import label_of
 from ..data import LifeData
+from ..data.field import RANDOM_EXPOSURE
 from ..errors import InputError
 from . import style
 
@@ -57,6 +58,8 @@ def events(data: LifeData, group: Any = None) -> Figure:
     >>> figure = bc.plots.events(data)
     """
     style.require(data, LifeData, "bc.read")
+    if data.field and data.field.has_random_exposure:
+        raise InputError(f"The survivors' ages are unknown under {RANDOM_EXPOSURE}, so they cannot be drawn.")
     groups, note = chosen_groups(data, group, 6)
     figure, axes = style.panels(
         2 * len(groups), f"The test: {data.scheme or 'scheme unknown'}{note}", (4.4, 2.0), 2, sharex=True

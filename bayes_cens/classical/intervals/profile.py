@@ -60,7 +60,7 @@ class Profile:
             layout, theta, hessian = part, theta[:, positions], hessian[:, positions[:, None], positions]
         theta, hessian = np.concatenate([theta] * copies), np.concatenate([hessian] * copies)
         rows = rows.repeat(copies)
-        likelihood, bounds = likelihood_of(layout, rows), Bounds.of(layout, rows)
+        likelihood, bounds = likelihood_of(layout, rows.with_like_survivors_merged()), Bounds.of(layout, rows)
         top = likelihood.value(theta)
         if bounds and (on_bound := bounds.holds(theta)).any():
             # At a bound, the step's size is set by the likelihood's slope or a corner's distance to the upper bound.

@@ -50,6 +50,7 @@ def maximise_likelihood(
     """
     if method == "em":
         em.check_serves(layout)
+    rows = rows.with_like_survivors_merged()
     maxima = (
         _by_group(layout, rows, max_iterations, start)
         if layout.separable

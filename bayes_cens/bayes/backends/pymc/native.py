@@ -68,7 +68,7 @@ def _logp(problem: Problem, values: Sequence[Any], coefficients: Sequence[Any] =
     """The log-likelihood of each of `problem.units`, at the rows' natural `values` and any stress coefficients."""
     family, data = problem.layout.lifetime, problem.data
     u, total = unconstrained(family, values), pt.zeros(len(problem.units.row))
-    for part in problem.likelihood.contributions:
+    for part in contributions(problem.layout, problem.rows):
         rows, entries = problem.sources[part.row], problem.units.of_source[part.row]
         row_u = [pt.broadcast_to(value, (len(data),))[rows] if value.ndim else value for value in u]
         total = pt.inc_subtensor(total[entries], _terms(family, part, row_u, coefficients))
