@@ -132,7 +132,8 @@ def settled_field(field: Field | None, warranty: Any, time_in_field: Any, **othe
     what = RANDOM_EXPOSURE if field.has_random_exposure else "a warranty"
     for name in others if field.has_random_exposure else ("scheme", "truncated_at"):
         if others[name] is not None:
-            raise DataError(f"Data with {what} cannot have {name}=. Leave out one or the other.")
+            also = ", or several rows for one unit" if name == "entry" else ""
+            raise DataError(f"Data with {what} cannot have {name}={also}. Leave out one or the other.")
     return field
 
 

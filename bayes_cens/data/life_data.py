@@ -176,8 +176,10 @@ class LifeData(Shown):
         if not rows:
             raise DataError("The table is empty: it has no rows of data.")
         upper = float_column("upper", upper, rows, row_name)
+        entry = None if entry is None else float_column("entry", entry, rows, row_name)
+        late_entry = entry if entry is not None and entry.any() else None
         field = settled_field(
-            field, warranty, time_in_field, scheme=scheme, truncated_at=truncated_at, entry=entry, stress=stress
+            field, warranty, time_in_field, scheme=scheme, truncated_at=truncated_at, entry=late_entry, stress=stress
         )
         before_field: dict[str, Any] = {}
         if field and field.has_random_exposure:
@@ -191,7 +193,6 @@ class LifeData(Shown):
         if not count.any():
             raise DataError("The table is empty: every count is 0.")
         if entry is not None:
-            entry = float_column("entry", entry, rows, row_name)
             lower = after_entry(lower, upper, entry, row_name)
             entry = entry if entry.any() else None
         unit_labels: tuple[str, ...] = ()

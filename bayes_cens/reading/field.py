@@ -117,7 +117,6 @@ def _calendar_of_time(reader: Reader, rows: Rows, failed: Array) -> Calendar:
             raise DataError(
                 "The role 'sold' goes with dates of shipment and of claim, in the roles 'lower' and 'upper'."
             )
-        age = time_since_sale(reader, "upper", failed)
-        reader.refuse(age > time_in_field, f"{reader.roles.name('sold')} is before {reader.roles.name('lower')}.")
+        age = time_since_sale(reader, "lower", "upper", time_in_field, failed)
         rows.lower, rows.upper = (np.where(rows.lower == rows.upper, age, end) for end in (rows.lower, rows.upper))
     return Calendar(time_in_field, np.where(failed, rows.upper, np.nan), None)

@@ -37,7 +37,7 @@ def with_usage_roles(table: Table, options: Options) -> Options:
     taken = {table.find(name) for role, name in given.items() if role != "ignore" and isinstance(name, str)}
     free = [j for j in table.filled if j not in taken]
     if "time" not in given and not {"lower", "upper"} <= set(given):
-        readings = [j for j in free if table.values[j].numbers is not None and _is_named_as_usage(table.names[j])]
+        readings = [j for j in free if table.values[j].numbers is not None and is_named_as_usage(table.names[j])]
         given |= {"time": _only(table, options, "time", readings)} if readings else {}
     if not isinstance(given.get("time"), str) or unit_of(given["time"]) in _CALENDAR_UNITS:
         return options
@@ -53,7 +53,7 @@ def with_usage_roles(table: Table, options: Options) -> Options:
     return replace(options, columns=given)
 
 
-def _is_named_as_usage(name: str) -> bool:
+def is_named_as_usage(name: str) -> bool:
     is_usage_word = not words("words", "usage").isdisjoint(plain(name).split())
     return is_usage_word or unit_of(name) not in (None, *_CALENDAR_UNITS)
 
@@ -79,12 +79,15 @@ def calendar_of_usage(reader: Reader, failed: Array) -> Calendar:
         )
     table.started, time, is_open = _between(reader, "started", "claimed")
     reader.refuse(~failed & ~is_open, "the unit has the date of a claim, but no reading or no failure.")
-    age = time_since_sale(reader, "claimed", ~is_open) if "sold" in roles else time
+    age = time_since_sale(reader, "started", "claimed", time, ~is_open) if "sold" in roles else time
     return Calendar(time, np.where(is_open, np.nan, age), reader.options.time_unit or "days")
 
 
-def time_since_sale(reader: Reader, end: str, claimed: Array) -> Array:
-    """The time from the date of sale to the date in the role `end`, for the `claimed` rows; NaN for the others."""
+def time_since_sale(reader: Reader, start: str, end: str, time_in_field: Array, claimed: Array) -> Array:
+    """The time from the date of sale to the date of the claim, for the `claimed` rows; NaN for the others.
+
+    `start` and `end` are the roles of the dates of shipment and of claim, and `time_in_field` lies between those dates.
+    """
     is_blank = reader.roles.of("sold").blank
     reader.refuse(
         claimed & is_blank, f"the unit has a claim, so it was sold, but {reader.roles.name('sold')} is blank."
@@ -93,6 +96,7 @@ def time_since_sale(reader: Reader, end: str, claimed: Array) -> Array:
         reader.table.notes.append("the survivors' dates of sale are not used: the sales lag stands for them")
     age = np.full(len(claimed), np.nan)
     age[claimed] = _between(reader, "sold", end, claimed)[1]
+    reader.refuse(age > time_in_field, f"{reader.roles.name('sold')} is before {reader.roles.name(start)}.")
     return age
 
 

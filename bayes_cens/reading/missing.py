@@ -7,6 +7,7 @@ import numpy as np
 from .._util.display import plural
 from ..errors import DataError, listed
 from .cells.dates import holds_dates
+from .field_columns import is_named_as_usage
 from .options import DROP_MISSING
 from .roles import Roles
 from .roles.cast import COUNT_ROLES
@@ -33,11 +34,10 @@ def without_missing_times(roles: Roles) -> Table:
         raise DataError(f"{table.row_name(0)}: the time is missing, as {cause} in every row.")
     if options.missing is None:
         more = f" The same holds for {plural(len(rows) - 1, 'more row')}." if len(rows) > 1 else ""
-        raise options.ask(
-            f"{table.row_name(rows[0])}: the time is missing, as {cause}.{more}",
-            [DROP_MISSING],
-            "But if such a unit still worked, type the age that it reached: without its survivors a fit is biased.",
-        )
+        advice = "But if such a unit still worked, type the age that it reached: without its survivors a fit is biased."
+        if "time" in roles and is_named_as_usage(table.names[roles["time"]]):
+            advice += " If only the failed units have a reading, give usage_rate= and each unit's date of service."
+        raise options.ask(f"{table.row_name(rows[0])}: the time is missing, as {cause}.{more}", [DROP_MISSING], advice)
     left_out = listed(table.row_name(i).lower() for i in rows)
     table.notes.append(f"{plural(len(rows), 'row')} left out as asked, where {cause}: {left_out}")
     return table.keep(~is_missing)

@@ -199,7 +199,7 @@ def read(
     if by_row is None or are_sound_times(by_row.lower, by_row.upper):
         account_for_spare(roles, by_row)  # otherwise LifeData names the bad row
     origin, weight = rows.origin, reader.weight()
-    row_name = table.row_name if warranty is None else reader.unit_name
+    row_name = table.row_name if warranty is None or "unit" in roles else reader.unit_name
     return LifeData(
         rows.lower,
         rows.upper,

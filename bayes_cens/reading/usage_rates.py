@@ -52,8 +52,8 @@ def rates_from_claims(
     log_lives = np.log(np.maximum(lives, lives[lives > 0].min() / 2))
     times, survivors = _grouped(calendar.time_in_field[np.isinf(rows.upper)], count[np.isinf(rows.upper)])
 
-    def deviance(point: Array, name: str) -> float:
-        """Minus the log-likelihood at the rates' mu and log sigma, and the log life's location and log spread."""
+    def minus_loglik(point: Array, name: str) -> float:
+        """Divided by the claims, at the rates' mu and log sigma, and the log life's location and log spread."""
         mu, log_sigma, location, log_spread = point
         family, rates = get_family(name), _lognormal(mu, np.exp(log_sigma))
         life = family.bind(family.unconstrained(_LIVES[name](location, np.exp(log_spread))))
@@ -67,9 +67,10 @@ def rates_from_claims(
     naive_sigma = float(np.sqrt(np.average((log_rates - naive_mu) ** 2, weights=rated)))
     start = np.array([naive_mu, np.log(naive_sigma), log_lives.mean() + np.log(count.sum() / claims.sum()) / 2, 0])
     bounds = np.column_stack([start - _REACH, start + _REACH])
-    fits = {name: minimize(deviance, start, (name,), "L-BFGS-B", bounds=bounds, tol=1e-11) for name in _LIVES}
+    fits = {name: minimize(minus_loglik, start, (name,), "L-BFGS-B", bounds=bounds, tol=1e-11) for name in _LIVES}
     name = min(fits, key=lambda name: fits[name].fun)
-    best, information = fits[name].x, claims.sum() * _hessian(lambda point: deviance(point, name), fits[name].x)
+    best = fits[name].x
+    information = claims.sum() * _hessian(lambda point: minus_loglik(point, name), best)
     if np.any(np.abs(best - start) > 0.999 * _REACH) or np.linalg.eigvalsh(information)[0] <= 0:
         raise DataError("The claims do not determine the usage rates. State their distribution as usage_rate=.")
     mu, sigma, errors = best[0], np.exp(best[1]), np.sqrt(np.diag(np.linalg.inv(information)))

@@ -166,7 +166,7 @@ def check_coverage(
         f"True values: {values}",
     )
     cautions = _cautions(table, design.replications, measures.messages(design, tallies))
-    if simulator.scheme is None and not fit.problem.rows.exact.all():
+    if simulator.scheme is None and fit.data.field is None and not fit.problem.rows.exact.all():
         cautions.append(
             "The scheme is unknown, so the replays condition on the observed censoring. That suits field data. "
             "To replay a test's plan, give scheme= to bc.read."

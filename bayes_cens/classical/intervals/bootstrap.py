@@ -160,7 +160,8 @@ def bootstrap(
 
 
 def replay_warnings(problem: Problem) -> list[str]:
-    if problem.data.scheme is not None or problem.rows.exact.all() or problem.rows.is_continued is not None:
+    data, rows = problem.data, problem.rows
+    if data.scheme is not None or data.field is not None or rows.exact.all() or rows.is_continued is not None:
         return []
     return [
         "The scheme is unknown, so the bootstrap conditions on the observed censoring. That suits field data. "

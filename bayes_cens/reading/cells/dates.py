@@ -110,9 +110,8 @@ def spells(table: Table, start: int, end: int, last_seen: int | None, entry: int
         if first is None or last is None:
             raise _not_a_date(table, i, start, cells[0]) if first is None else _not_a_date(table, i, end, cells[1])
         if last < first:
-            raise DataError(
-                f"{table.row_name(i)}: {table.names[end]} is before {table.names[start]}, so the time is negative."
-            )
+            ended = "the end of the record" if still_open[i] else table.names[end]
+            raise DataError(f"{table.row_name(i)}: {ended} is before {table.names[start]}, so the time is negative.")
         seconds[i] = (last.to_pydatetime(warn=False) - first.to_pydatetime(warn=False)).total_seconds()
         since_1970[i] = first.timestamp()
         if not still_open[i]:

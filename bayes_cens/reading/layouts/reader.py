@@ -77,8 +77,10 @@ class Reader:
         self.table.check_same_unit([roles[role] for role in timed])
 
     def unit_name(self, i: int) -> str:
-        """The name of the table's row i, with its unit's label if a column without a role gives one."""
-        labels = (self.table.columns[j].iloc[i] for j in self.roles.spare if may_label_units(self.table.names[j]))
+        """The name of the table's row i, with its unit's label if a column gives one."""
+        columns = [self.roles["unit"]] if "unit" in self.roles else []
+        columns += [j for j in self.roles.spare if may_label_units(self.table.names[j])]
+        labels = (self.table.columns[j].iloc[i] for j in columns)
         return self.row_name(i) + next((f" (unit {_labels.label_of(label)!r})" for label in labels), "")
 
     def refuse(self, bad: Array, problem: str) -> None:
