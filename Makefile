@@ -1,4 +1,4 @@
-.PHONY: demo test test-all test-plain test-lowest site lint notebooks bench papers calibration composed accelerated predictions decisions docs
+.PHONY: demo test test-all test-plain test-lowest site lint notebooks bench papers calibration composed accelerated predictions decisions warranty docs
 
 BIN := .venv/bin
 
@@ -68,6 +68,9 @@ predictions: .venv/.installed
 
 decisions: .venv/.installed
 	$(BIN)/python -m benchmarks.decisions $(JOBS)
+
+warranty: .venv/.installed
+	$(BIN)/python -m benchmarks.warranty $(JOBS)
 
 .venv/.installed: pyproject.toml
 	scripts/make-venv .venv dev
