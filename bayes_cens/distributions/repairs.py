@@ -15,8 +15,8 @@ from ..errors import warn
 from .base import Distribution
 from .parametric import FromArrays
 
-_STEPS = (32, 64, 128, 256, 512, 1024, 2048)
-_SETTLED, _TRUSTED = 2e-3, 0.02  # changes in the logs when the step is halved. The error is a fraction of the change
+_STEPS = (16, 32, 64, 128, 256, 512, 1024, 2048)
+_SETTLED, _TRUSTED = 3e-3, 0.02  # changes in the logs when the step is halved. The error is a fraction of the change
 _NUMBERS_AT_ONCE = 50_000
 _LARGEST_HAZARD = 1e150
 
@@ -32,9 +32,9 @@ def _of_one_system(life: FromArrays, log_time: Array) -> Array:
     shape = np.broadcast_shapes(life.shape, np.shape(log_time))
     member = np.broadcast_to(np.arange(int(np.prod(life.shape))).reshape(life.shape), shape).ravel()
     time, members = np.broadcast_to(np.exp(log_time), shape).ravel(), life.with_arrays(_flat(life))
-    end, found = np.exp2(np.ceil(np.log2(time))), np.empty((len(time), 2))
-    for each in np.unique(end):  # times within a factor of 2 share a grid
-        found[end == each] = _until_settled(members, member[end == each], time[end == each], each)
+    octave, found = np.ceil(np.log2(time)), np.empty((len(time), 2))
+    for each in np.unique(octave):  # times within a factor of 2 share a grid
+        found[octave == each] = _until_settled(members, member[octave == each], time[octave == each])
     return found.reshape(*shape, 2)
 
 
@@ -42,9 +42,13 @@ def _flat(life: FromArrays) -> list[Array]:
     return [np.broadcast_to(array, life.shape).ravel() for array in life.arrays]
 
 
-def _until_settled(members: FromArrays, member: Array, time: Array, end: float) -> Array:
-    """The two logs for pairs of a member and a time, shape (pairs, 2). The step is halved until they settle."""
-    found, change, pending = np.full((len(time), 2), np.nan), np.full(len(time), np.inf), np.arange(len(time))
+def _until_settled(members: FromArrays, member: Array, time: Array) -> Array:
+    """The two logs for pairs of a member and a time, shape (pairs, 2).
+
+    The step is halved until they settle. The error falls as its square, so Richardson's extrapolation removes most of it.
+    """
+    found, change, pending = np.full((len(time), 2), np.inf), np.zeros((len(time), 2)), np.arange(len(time))
+    end = time.max()
     for steps in _STEPS:
         distinct, row = np.unique(member[pending], return_inverse=True)
         chunks = np.array_split(distinct, 1 + len(distinct) * steps // _NUMBERS_AT_ONCE)
@@ -52,13 +56,12 @@ def _until_settled(members: FromArrays, member: Array, time: Array, end: float) 
         place = time[pending] * steps / end
         with np.errstate(all="ignore"):
             logs = _between(counts.cumsum(axis=1), row, place, 1.0), _between(counts * steps / end, row, place, 0.5)
-            before, found[pending] = found[pending], np.transpose(logs)
-            change[pending] = np.abs(found[pending] - before).max(axis=1) if steps > _STEPS[0] else np.inf
-        if not len(pending := pending[change[pending] > _SETTLED]):
+            change[pending], found[pending] = np.transpose(logs) - found[pending], np.transpose(logs)
+        if not len(pending := pending[np.abs(change[pending]).max(axis=1) > _SETTLED]):
             break
-    if np.mean(change > _TRUSTED) > 0.5:
-        warn(f"A system has so many repairs by the age {time.max():g} that their expected number and rate are rough.")
-    return found
+    if np.mean(np.abs(change).max(axis=1) > _TRUSTED) > 0.5:
+        warn(f"A system has so many repairs by the age {end:g} that their expected number and rate are rough.")
+    return found + np.nan_to_num(change, posinf=0, neginf=0) / 3
 
 
 def _between(values: Array, row: Array, place: Array, first: float) -> Array:

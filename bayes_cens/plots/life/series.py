@@ -84,7 +84,8 @@ def _rows_of(layout: Layout, frame: pd.DataFrame) -> list[Any]:
 
 
 def _at_conditions(fit: Fit, group: int, at: Any, look: int) -> Series:
-    layout, rows = fit.problem.layout, fit.problem.rows
+    layout = fit.problem.layout
+    rows = layout.with_effects.at_virtual_ages(fit.problem.rows, fit.point()[None])
     life, same, design = Life.at_conditions(layout, at), rows.group == group, layout.design
     words = list(fit.data.groups[group : group + (layout.n_groups > 1)])
     if design is not None:
