@@ -17,6 +17,8 @@ from ..draws.weights import normalised, resample
 # These checks can fail though the draws are right.
 PRIOR_INFLUENCE, FOLLOW_UP, ORDER = "pull of default priors", "chance of no plateau", "reversal of the order"
 APPROXIMATION, ROBUST_SPREAD = "error of Lindley's means", "robust error over posterior sd"
+KIND_OF_REPAIR = "range of the effectiveness"
+_NOT_OF_THE_DRAWS = (PRIOR_INFLUENCE, FOLLOW_UP, ORDER, APPROXIMATION, ROBUST_SPREAD, KIND_OF_REPAIR)
 _MOST_RESAMPLED = 100_000
 # The statistics of NUTS that are kept: nutpie's name for each, and PyMC's, which is ours.
 NUTS_STATS = {"diverging": "diverging", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate", "logp": "lp"}
@@ -77,11 +79,7 @@ class Sample:
     @property
     def faults(self) -> list[str]:
         """Why the draws may not be from the posterior."""
-        return [
-            check.advice
-            for check in self.checks
-            if not check.ok and check.name not in (PRIOR_INFLUENCE, FOLLOW_UP, ORDER, APPROXIMATION, ROBUST_SPREAD)
-        ]
+        return [check.advice for check in self.checks if not check.ok and check.name not in _NOT_OF_THE_DRAWS]
 
     def exact_gamma(self, position: int | None) -> tuple[float, float] | None:
         """The shape and rate of a parameter's posterior, if it is known to be a gamma."""

@@ -72,6 +72,7 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
     if not isinstance(post, Posterior):
         raise InputError("predictive_idata takes a result of fit_bayes.")
     post.problem.refuse_random_exposure("predictive_idata", "Use predictive_check.")
+    post.problem.refuse_repairs("predictive_idata", "Use predictive_check.")
     problem, layout, rng = post.problem, post.problem.layout, generator(post.seed if seed is None else seed)
     simulator, last = Simulator.replaying(problem), problem.rows.last
     n, units = whole("replications", replications, 1, limits.DRAWS), int(last.units.sum())

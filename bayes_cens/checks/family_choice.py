@@ -15,8 +15,9 @@ from .._util.display import Card, Shown
 from .._util.progress import progress_bar
 from ..classical.result import MLE, estimate
 from ..data import LifeData
+from ..data.virtual_age import EFFECTS_OF_REPAIR
 from ..errors import DataError, InputError, NoMaximumError, listed, warn
-from ..lifetimes import Lifetime, get_family
+from ..lifetimes import Lifetime, Repairable, get_family
 from ..lifetimes.family import built_in_names
 from ..lifetimes.location_scale import LocationScale
 from ..likelihood.problem import Problem
@@ -25,6 +26,8 @@ from ..quantities.resolve import Of, named_apart, resolve
 
 CRITERIA = {"aicc": "AICc", "aic": "AIC", "bic": "BIC"}
 _AS_GOOD = 2.0  # a gap in the criterion
+# The default candidates for a repair log. The kind of repair makes no difference to the exponential.
+_FOR_A_LOG = {"exponential": ["minimal"], "weibull": list(EFFECTS_OF_REPAIR), "lognormal": ["minimal", "renewal"]}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,7 +99,8 @@ def choose_family(
         The test.
     families
         Names or lifetimes, composed ones too. By default, every built-in family of positive lives: all but the
-        normal, sev and logistic.
+        normal, sev and logistic. For a repair log, the exponential, and the Weibull and the lognormal under several
+        kinds of repair.
     formula
         Covariates that stretch time, as for `Model`.
     common_shape
@@ -120,7 +124,7 @@ def choose_family(
     ['lognormal', 'weibull', 'exponential']
     """
     choice("criterion", criterion, CRITERIA)
-    lifetimes, problems, notes = _lifetimes(families), {}, {}
+    lifetimes, problems, notes = _lifetimes(families, data), {}, {}
     refusal: Exception | None = None
     for name, lifetime in lifetimes.items():
         if not lifetime.scales_with_time and (formula or (common_shape and len(getattr(data, "groups", ())) > 1)):
@@ -160,7 +164,7 @@ def choose_family(
     return result
 
 
-def _lifetimes(families: Any) -> dict[str, Lifetime]:
+def _lifetimes(families: Any, data: Any) -> dict[str, Lifetime]:
     if isinstance(families, str) or not isinstance(families, Sequence | None) or families in ([], ()):
         raise InputError(f'families must be a list, such as ["weibull", "lognormal"]; got {families!r}.')
     if any(isinstance(family, Model) for family in families or ()):
@@ -168,6 +172,8 @@ def _lifetimes(families: Any) -> dict[str, Lifetime]:
     lifetimes = list(dict.fromkeys(map(get_family, families or built_in_names())))
     if families is None:
         lifetimes = [lifetime for lifetime in lifetimes if not isinstance(lifetime, LocationScale)]
+    if families is None and isinstance(data, LifeData) and data.is_repaired.any():
+        lifetimes = [Repairable(name, kind) for name, kinds in _FOR_A_LOG.items() for kind in kinds]
     if len(by_name := {lifetime.name: lifetime for lifetime in lifetimes}) < len(lifetimes):
         raise InputError("Two of these families have one name. Give your own another.")
     return by_name

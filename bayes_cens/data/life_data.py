@@ -554,7 +554,7 @@ class LifeData(Shown):
             tallies = f"a repair log of {plural(self.units, 'unit')}, {plural(self.failures, 'repair')}"
         lines = [f"{title}: {tallies}, {groups}"]
         lines += self.columns.describe(in_formula, self.unused(in_formula))
-        lines.append(f"Scheme: {self.scheme or 'unknown'}")
+        lines += [] if self.is_repaired.any() else [f"Scheme: {self.scheme or 'unknown'}"]
         if self.stress is not None:
             lines.append(f"Stress: {self.stress}")
         lines += self.field.describe(self.time_unit) if self.field else []

@@ -17,6 +17,8 @@ from .parametric import FromArrays
 
 _STEPS = (16, 32, 64, 128, 256, 512, 1024, 2048)
 _SETTLED, _TRUSTED = 3e-3, 0.02  # changes in the logs when the step is halved. The error is a fraction of the change
+_OUTLYING, _FOR_OUTLIERS = 0.02, 256  # this share of a set of draws gets no more steps, as the cost is their square
+_LOG_ZERO = -800.0  # finite, so that a count which underflows is no proof that the mean of its inverse is infinite
 _NUMBERS_AT_ONCE = 50_000
 _LARGEST_HAZARD = 1e150
 
@@ -45,7 +47,7 @@ def _flat(life: FromArrays) -> list[Array]:
 def _until_settled(members: FromArrays, member: Array, time: Array) -> Array:
     """The two logs for pairs of a member and a time, shape (pairs, 2).
 
-    The step is halved until they settle. The error falls as its square, so Richardson's extrapolation removes most of it.
+    The step is halved until they settle. Richardson's extrapolation then removes the error in the step's square.
     """
     found, change, pending = np.full((len(time), 2), np.inf), np.zeros((len(time), 2)), np.arange(len(time))
     end = time.max()
@@ -57,11 +59,12 @@ def _until_settled(members: FromArrays, member: Array, time: Array) -> Array:
         with np.errstate(all="ignore"):
             logs = _between(counts.cumsum(axis=1), row, place, 1.0), _between(counts * steps / end, row, place, 0.5)
             change[pending], found[pending] = np.transpose(logs) - found[pending], np.transpose(logs)
-        if not len(pending := pending[np.abs(change[pending]).max(axis=1) > _SETTLED]):
+        pending = pending[np.abs(change[pending]).max(axis=1) > _SETTLED]
+        if len(np.unique(member[pending])) <= _OUTLYING * len(np.unique(member)) * (steps >= _FOR_OUTLIERS):
             break
     if np.mean(np.abs(change).max(axis=1) > _TRUSTED) > 0.5:
         warn(f"A system has so many repairs by the age {end:g} that their expected number and rate are rough.")
-    return found + np.nan_to_num(change, posinf=0, neginf=0) / 3
+    return np.maximum(found + np.nan_to_num(change, posinf=0, neginf=0) / 3, _LOG_ZERO)
 
 
 def _between(values: Array, row: Array, place: Array, first: float) -> Array:

@@ -9,7 +9,8 @@ import numpy as np
 
 from .._util.display import plural
 from .._util.equations import Equation, Text, signed_sum
-from ..lifetimes import Lifetime
+from ..data.virtual_age import EFFECTS_OF_REPAIR
+from ..lifetimes import Lifetime, Repairable
 from ..lifetimes.composed import Composed
 from ..lifetimes.flexible import Flexible
 from ..lifetimes.keys import COEFFICIENT, EFFECT, EFFECT_SD
@@ -25,7 +26,15 @@ from .problem import Problem, has_late_batches
 def sentences(problem: Problem) -> Iterator[str]:
     layout, data, family = problem.layout, problem.data, problem.model.family
     yield _data(problem)
-    yield from _lifetime(family, "The survival function of life", "S", family.parameters, count(1))
+    if isinstance(family, Repairable):
+        subject = "The survival function of the time to a system's first failure"
+        yield from _lifetime(family.inner, subject, "S", family.inner.parameters, count(1))
+        yield (
+            f"A repair {EFFECTS_OF_REPAIR[family.repair]}. Each period between repairs counts as a unit whose entry "
+            "time and last time are the system's virtual ages at its start and end."
+        )
+    else:
+        yield from _lifetime(family, "The survival function of life", "S", family.parameters, count(1))
     if layout.n_groups > 1:
         shared = f", except that they share {_in_words(layout.model.shared)}" if layout.model.shared else ""
         yield f"Each group has its own parameters{shared}."
@@ -52,6 +61,8 @@ def _data(problem: Problem) -> str:
     groups = f" in the groups {_in_words(data.groups)}" if len(data.groups) > 1 else ""
     scheme = f", under the censoring scheme {data.scheme}" if data.scheme else ""
     unit = f" Times are in {data.time_unit}." if data.time_unit else ""
+    if problem.model.family.repair:
+        return f"The data are {plural(data.failures, 'repair')} of {plural(data.units, 'system')}{groups}.{unit}"
     outcomes = f"{data.failures:,} failed and {data.censored:,} survived"
     return f"The data are {plural(data.units, 'unit')}{groups}, of which {outcomes}{scheme}.{unit}"
 

@@ -169,6 +169,8 @@ def check_regular(layout: Layout) -> None:
     lifetime, free = layout.lifetime, layout.predictor.free
     if not layout.size:
         raise InputError("Every parameter is fixed, so there is nothing to learn about.")
+    if lifetime.repair:
+        raise InputError("These plans are for units that fail once. For repaired systems, use bc.run_study.")
     if lifetime.has_steps:
         raise InputError(
             "The expected information cannot be integrated across the cuts of a piecewise hazard. Use bc.run_study."

@@ -166,7 +166,8 @@ def check_coverage(
         f"True values: {values}",
     )
     cautions = _cautions(table, design.replications, measures.messages(design, tallies))
-    if simulator.scheme is None and fit.data.field is None and not fit.problem.rows.exact.all():
+    is_from_the_field = fit.data.field is not None or fit.model.family.repair
+    if simulator.scheme is None and not is_from_the_field and not fit.problem.rows.exact.all():
         cautions.append(
             "The scheme is unknown, so the replays condition on the observed censoring. That suits field data. "
             "To replay a test's plan, give scheme= to bc.read."

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.special import expit
 
 from ..._util.arguments import Array
 from ...data.records import Records
@@ -13,10 +14,11 @@ from ...model import follow_up
 from ...model.layout import Layout
 from ...model.threshold_bounds import log_upper_bounds
 from ..log_posterior import LogPosterior
-from ..sample import FOLLOW_UP, Check, Sample
+from ..sample import FOLLOW_UP, KIND_OF_REPAIR, Check, Sample
 
 _DRAWS = 1000
 _MOST_WITHOUT_A_PLATEAU = 0.25  # of the posterior
+_WIDEST = 0.6  # of a 95% interval of the effectiveness of repairs
 _ONE_TIME = 1e-3  # a width in log time, as a share of the failures' range
 _TOUCHING, _MOST_TOUCHING = 1e-10, 0.005  # a relative gap below an upper bound, and the share of the draws within it
 
@@ -31,6 +33,7 @@ def composed_checks(sample: Sample, posterior: LogPosterior) -> Iterator[Check]:
             many = f"over {follow_up.MOST_UNFAILED:.0%} of the units that can fail have yet to"
             advice = follow_up.too_short(layout.names[i], f"with probability {chance:.2f}, {many}")
             yield Check(FOLLOW_UP, chance, f"below {_MOST_WITHOUT_A_PLATEAU}", False, advice)
+    yield from _kind_of_repair(layout, theta)
     touching = np.mean(theta > log_upper_bounds(layout, rows) - _TOUCHING, axis=0)
     if touching.max() > _MOST_TOUCHING:
         advice = (
@@ -41,6 +44,17 @@ def composed_checks(sample: Sample, posterior: LogPosterior) -> Iterator[Check]:
     if (narrow := _share_on_one_time(layout, rows, theta)) > _MOST_TOUCHING:
         advice = "A component has narrowed onto one time, as it does on ties. If times are rounded, give resolution=."
         yield Check("share on one time", narrow, "none", False, advice)
+
+
+def _kind_of_repair(layout: Layout, theta: Array) -> Iterator[Check]:
+    """A failed check for each effectiveness whose 95% interval covers most of its range."""
+    for name, (j, _), logits in zip(layout.names, layout.owners, theta.T, strict=False):
+        if j == layout.lifetime.effectiveness and np.ptp(ends := expit(np.quantile(logits, [0.025, 0.975]))) > _WIDEST:
+            advice = (
+                f"The data cannot tell the kinds of repair apart: the 95% interval of {name} is {ends[0]:.2f} to "
+                f"{ends[1]:.2f}, where 0 is minimal repair and 1 is renewal. Long forecasts rest on its prior."
+            )
+            yield Check(KIND_OF_REPAIR, float(np.ptp(ends)), f"below {_WIDEST}", False, advice)
 
 
 def _share_on_one_time(layout: Layout, rows: Records, theta: Array) -> float:

@@ -11,6 +11,7 @@ from ..._util.arguments import Array
 from ...data.causes import MOST_MODES, modes_in
 from ...data.life_data import LifeData, warn_of_doubts
 from ...data.records import Records
+from ...data.repairs import refuse_repair_log
 from ...errors import InputError
 from .survival import Steps, survival_steps
 
@@ -86,6 +87,7 @@ def incidence_curve(data: LifeData) -> pd.DataFrame:
     if not isinstance(data, LifeData) or not 2 <= len(modes := modes_in(data.causes)) <= MOST_MODES:
         raise InputError(f"incidence_curve takes a LifeData that records from 2 to {MOST_MODES} causes.")
     warn_of_doubts(data)
+    refuse_repair_log(data, "incidence_curve", "Use bc.mean_cumulative.")
     rows, labels, parts = Records.of(data, modes=modes), data.groups or ("all",), []
     for k in np.unique(rows.group):
         steps, by_mode, method = incidence_steps(rows.take(rows.group == k))

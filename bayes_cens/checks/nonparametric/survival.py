@@ -12,6 +12,7 @@ from ..._util.arguments import Array
 from ..._util.progress import clocked
 from ...data.life_data import LifeData, warn_of_doubts
 from ...data.records import Records
+from ...data.repairs import refuse_repair_log
 from ...errors import warn
 from .turnbull import turnbull
 
@@ -71,6 +72,7 @@ def survival_curve(data: LifeData) -> pd.DataFrame:
     [0.75, 0.375]
     """
     warn_of_doubts(data)
+    refuse_repair_log(data, "survival_curve", "Use bc.mean_cumulative.")
     rows, labels = Records.of(data), data.groups or ("all",)
     parts = [
         pd.DataFrame({"group": labels[k], **_columns(survival_steps(rows.take(rows.group == k)))})

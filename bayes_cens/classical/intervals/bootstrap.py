@@ -161,7 +161,8 @@ def bootstrap(
 
 def replay_warnings(problem: Problem) -> list[str]:
     data, rows = problem.data, problem.rows
-    if data.scheme is not None or data.field is not None or rows.exact.all() or rows.is_continued is not None:
+    is_from_the_field = data.field is not None or rows.is_continued is not None or problem.layout.lifetime.repair
+    if data.scheme is not None or is_from_the_field or rows.exact.all():
         return []
     return [
         "The scheme is unknown, so the bootstrap conditions on the observed censoring. That suits field data. "

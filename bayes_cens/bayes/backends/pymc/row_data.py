@@ -157,6 +157,7 @@ class RowData:
 
     def random(self, theta: Array, *values: Array, rng: np.random.Generator, size: Any) -> Array:
         """An uncensored lifetime for each row that `values` describe. Rows of one new batch share its effect."""
+        self.problem.refuse_repairs("A draw of each row's lifetime", "Use bc.predictive_check or bc.simulate.")
         theta, key = np.ravel(theta), [np.asarray(column).tobytes() for column in values]
         if self._latest is None or self._latest[0] != key:  # design rows take far longer than a draw does
             self._latest = key, self._units([np.ravel(column) for column in values], size[-1])
