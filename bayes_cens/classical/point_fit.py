@@ -186,8 +186,9 @@ class PointFit(Fit):
             `"profile"`, `"wald"`, `"wald-log"` (on the log or logit scale), `"wald-standardized"` (the same, but a
             reliability's are on the standardized variable, as in JMP and Weibull++), `"boot-p"` or `"boot-t"`;
             `"calibrated"`, which is the one for few failures; or `"exact"`, for exponential groups that stop at a set
-            failure. The last two are for an MLE. Rank regression and the order-restricted MLE have no profile, and give
-            `"wald-log"` in its place. So does a seen batch, with its effect's prediction error.
+            failure, and for a power-law process. The last two are for an MLE. Rank regression and the order-restricted
+            MLE have no profile, and give `"wald-log"` in its place. So does a seen batch, with its effect's prediction
+            error.
         replications
             For bootstrap and calibrated limits: how many tests to simulate. By default 2,000.
         resample

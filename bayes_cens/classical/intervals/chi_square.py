@@ -17,7 +17,7 @@ from ...numerics.newton import Optima
 from ...quantities.estimands import Estimand
 from ...schemes import ByGroup, Scheme
 
-_CHECKED_POINTS = 9  # between the limits, at which an estimand must be monotone
+CHECKED_POINTS = 9  # between the limits, at which an estimand must be monotone
 
 
 def ends_at_a_set_failure(layout: Layout, rows: Records, scheme: Scheme | None) -> Array:
@@ -63,8 +63,13 @@ def exact_limits(
     failures = np.bincount(rows.test, rows.count * counts, rows.n_tests)[:, None]
     # The estimate is failures over time on test, so a limit is that times a gamma quantile over the failures.
     low, high = np.log(gammaincinv(failures, [(1 - prob) / 2, (1 + prob) / 2]) / failures).T
-    points = np.repeat(fits.theta[None], _CHECKED_POINTS, axis=0)
-    points[..., positions[0]] -= layout.lifetime.time_power[0] * np.linspace(low, high, _CHECKED_POINTS)
+    points = np.repeat(fits.theta[None], CHECKED_POINTS, axis=0)
+    points[..., positions[0]] -= layout.lifetime.time_power[0] * np.linspace(low, high, CHECKED_POINTS)
+    return monotone_limits(estimand, points)
+
+
+def monotone_limits(estimand: Estimand, points: Array) -> Array:
+    """(tests, 2) limits, from values of `theta` that run from one limit of a rate to the other along the first axis."""
     values = estimand(points)
     steps = np.diff(values, axis=0)
     if np.any((steps > 0).any(axis=0) & (steps < 0).any(axis=0)):

@@ -33,6 +33,7 @@ from .bootstrap import TOLERATED_LOSS, Bootstrap, bootstrap, replay_warnings, wa
 from .calibrated import calibrated_limits
 from .chi_square import exact_limits
 from .choice import check_options
+from .power_law import power_law_limits
 from .resampling import Resampler
 from .search import limits_at_root
 from .wald import linked_error, wald_limits
@@ -82,7 +83,8 @@ class Fitted:
         if first.effects:
             layout, theta, cov = self.predicted.layout, self.predicted.theta, self.predicted.cov[None]
             hessian = np.broadcast_to(np.nan, cov.shape)  # the likelihood's width then puts no limit on the steps
-        elif (self.has_no_spread or self.has_empty_piece) and first.position is None:  # that 0 is taken as known
+        elif first.position is None and (self.has_no_spread or self.has_empty_piece or layout.lifetime.repair):
+            # An sd or a rate of 0, or a repair's effectiveness of 0 or 1, is taken as known.
             is_held = np.diagonal(hessian[0]) == -np.inf
             cov = np.where(is_held[:, None] | is_held, 0.0, cov)
         # The curve's points stand where a stack would have its tests. All have the same `theta`.
@@ -197,6 +199,8 @@ class Fitted:
                 first = curve.estimands[0]
                 if interval == "profile" and not first.effects and not (too_many and self._is_in_series(first)):
                     found += [self.profile_limits(estimand, prob) for estimand in curve.estimands]
+                elif interval == "exact" and layout.lifetime.repair and not layout.lifetime.is_exponential:
+                    found += [power_law_limits(self.problem, self.theta, e, prob) for e in curve.estimands]
                 elif interval == "exact":
                     scheme = self.problem.data.scheme
                     found += [
