@@ -13,6 +13,7 @@ from .life.incidence import incidence
 from .life.paper import families, probability
 from .life.residuals import residuals
 from .plans import demonstration, plan, stress_plan
+from .repairs import growth, mean_cumulative
 from .reporting.page import report
 from .tipping import tipping_point
 
@@ -27,9 +28,11 @@ __all__ = [
     "families",
     "forecast",
     "forest",
+    "growth",
     "hazard",
     "incidence",
     "life_stress",
+    "mean_cumulative",
     "pair",
     "plan",
     "posterior",

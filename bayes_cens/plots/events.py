@@ -17,6 +17,7 @@ from ..errors import InputError
 from . import style
 
 _MOST_MARKS = 300
+_MOST_SYSTEMS = 45  # in one panel
 
 
 def chosen_groups(data: LifeData, group: Any, most: int = style.MOST_PANELS) -> tuple[list[int], str]:
@@ -43,6 +44,7 @@ def events(data: LifeData, group: Any = None) -> Figure:
     """Failures (up) and removals (down) over time, and the units still on test, for each group.
 
     With case weights, each unit counts as its weight. A row that a later row of its unit continues is no removal.
+    A repair log is drawn as a line for each system, over the ages at which it was observed, with a mark at each repair.
 
     Parameters
     ----------
@@ -61,6 +63,8 @@ def events(data: LifeData, group: Any = None) -> Figure:
     if data.field and data.field.has_random_exposure:
         raise InputError(f"The survivors' ages are unknown under {RANDOM_EXPOSURE}, so they cannot be drawn.")
     groups, note = chosen_groups(data, group, 6)
+    if data.is_repaired.any():
+        return _repair_histories(data, groups, note)
     figure, axes = style.panels(
         2 * len(groups), f"The test: {data.scheme or 'scheme unknown'}{note}", (4.4, 2.0), 2, sharex=True
     )
@@ -100,4 +104,30 @@ def events(data: LifeData, group: Any = None) -> Figure:
     for ax in axes[-2:]:
         ax.set_xlabel(style.in_unit("time", data.time_unit))
     style.legend(figure, [(handle, label) for label, handle in marks.items()])
+    return figure
+
+
+def _repair_histories(log: LifeData, groups: list[int], note: str) -> Figure:
+    """A panel for each group, and in it a line for each of its first systems."""
+    assert log.unit is not None
+    rows_by_group = [(log.group == k) & (log.count > 0) for k in groups]
+    systems_by_group = [np.unique(log.unit[rows]) for rows in rows_by_group]
+    height = 1.0 + 0.14 * min(max(map(len, systems_by_group)), _MOST_SYSTEMS)
+    size = (6.4 if len(groups) == 1 else 4.4, height)
+    figure, axes = style.panels(len(groups), f"The repairs of each system{note}", size, 2, sharex=True)
+    start, stop = np.zeros(len(log)) if log.entry is None else log.entry, log.last_seen
+    for k, in_group, systems, ax in zip(groups, rows_by_group, systems_by_group, axes, strict=True):
+        shown = systems[:_MOST_SYSTEMS]
+        rows = np.flatnonzero(in_group & np.isin(log.unit, shown))
+        level, is_repair = np.searchsorted(shown, log.unit[rows]), np.isfinite(log.upper[rows])
+        observed = ax.hlines(level, start[rows], stop[rows], style.GREY, linewidth=0.8)
+        (repairs,) = ax.plot(stop[rows][is_repair], level[is_repair], "x", color=style.COLOURS[1], markersize=4.5)
+        ax.set_yticks(range(len(shown)), [style.text(log.unit_labels[unit][:20]) for unit in shown], fontsize=7)
+        ax.set(xlabel=style.in_unit("age", log.time_unit), ylim=(len(shown) - 0.4, -0.6))
+        words = [
+            *log.groups[k : k + 1],
+            *[f"first {len(shown)} of {len(systems):,} systems"] * (len(shown) < len(systems)),
+        ]
+        ax.set_title(style.text(": ".join(words), 50), loc="left")
+    style.legend(figure, [(observed, "under observation"), (repairs, "repair")])
     return figure

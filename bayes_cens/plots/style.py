@@ -6,12 +6,13 @@ import math
 import textwrap
 from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import Any
+from typing import Any, cast
 
 import matplotlib.pyplot as plt
 import numpy as np
 from cycler import cycler
 from matplotlib import ticker
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._util.arguments import Array
@@ -120,6 +121,26 @@ def legend(figure: Figure, entries: Sequence[tuple[Any, str]]) -> None:
         loc="outside lower center",
         ncols=columns,
     )
+
+
+def axes_or_new(ax: Axes | None, title: str, size: tuple[float, float]) -> Any:
+    """The user's axes with this title, or else those of a new figure."""
+    if ax is None:
+        return panels(1, title, size)[1][0]
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one Matplotlib Axes, not a {type(ax).__name__}.")
+    ax.set_title(text(title, 60))
+    return ax
+
+
+def with_legend(ax: Axes, entries: Sequence[tuple[Any, str]], *, is_own_figure: bool) -> Figure:
+    """The figure of the axes, with a legend: below them in a figure of ours, and inside them in the user's."""
+    figure = cast(Figure, ax.figure.figure)  # the axes may be in a subfigure
+    if is_own_figure:
+        legend(figure, entries)
+    else:
+        ax.legend([handle for handle, _ in entries], [text(label, 60) for _, label in entries], fontsize="small")
+    return figure
 
 
 def is_wide(values: Array) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 
 from .._util.display import bound_name
 from ..checks.sensitivity.tipping import TippingPoint
-from ..errors import InputError
 from . import style
 
 
@@ -36,18 +35,11 @@ def tipping_point(result: TippingPoint, ax: Axes | None = None) -> Figure:
     >>> figure = bc.plots.tipping_point(result)
     """
     style.require(result, TippingPoint, "tipping_point")
-    if ax is not None and not isinstance(ax, Axes):
-        raise InputError(f"ax must be one Matplotlib Axes, not a {type(ax).__name__}.")
     title = {0: "No tipping point was found", 1: f"Tipping point: {_varied(result)} is {result.value:.4g}"}.get(
         len(result.crossings), f"{len(result.crossings)} tipping points"
     )
-    if ax is None:
-        figure, (axes,) = style.panels(1, title, (6.4, 3.4))
-        style.legend(figure, _draw(axes, result))
-        return figure
-    ax.legend(*zip(*_draw(ax, result), strict=True), fontsize="small")
-    ax.set_title(style.text(title, 60))
-    return cast(Figure, ax.figure.figure)  # the axes may be in a subfigure
+    axes = style.axes_or_new(ax, title, (6.4, 3.4))
+    return style.with_legend(axes, _draw(axes, result), is_own_figure=ax is None)
 
 
 def _varied(result: TippingPoint) -> str:

@@ -4,8 +4,11 @@ import sys
 import warnings
 from pathlib import Path
 
+import numpy as np
+
 import bayes_cens as bc
 from bayes_cens import plots
+from tests.repair_logs import log_of, power_law_ages
 
 CASES = {
     "progressive": ("genexp", "appliances_scheme1"),
@@ -45,8 +48,24 @@ def gallery(model, data, chains="metropolis"):
     )
 
 
+def gallery_of_repairs():
+    """Pairs of a name and a figure, for a repair log with two groups."""
+    rng, scales = np.random.default_rng(1), np.repeat([250, 400], 15)
+    histories = [power_law_ages(rng, 1.6, scale, 800) for scale in scales]
+    log = log_of(histories, 800, group=np.where(scales == 250, "old seal", "new seal"))
+    fit = bc.fit_mle(bc.Repairable("weibull"), log)
+    yield "events", plots.events(log)
+    yield "mean_cumulative", plots.mean_cumulative(log)
+    yield "mean_cumulative_mle", plots.mean_cumulative(fit)
+    yield "difference", plots.mean_cumulative(bc.mean_cumulative_difference(log, "old seal", "new seal"))
+    yield "growth", plots.growth(log)
+    yield "growth_mle", plots.growth(fit)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bc.FitWarning)
     for case, (model, name) in CASES.items():
         for plot, figure in gallery(model, bc.load_dataset(name), "nuts"):
             figure.savefig(Path(sys.argv[1]) / f"{case}-{plot}.png", dpi=80)
+    for plot, figure in gallery_of_repairs():
+        figure.savefig(Path(sys.argv[1]) / f"repairs-{plot}.png", dpi=80)

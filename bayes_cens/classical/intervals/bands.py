@@ -22,7 +22,9 @@ _MANY_FAILURES = 500  # for each parameter; the confidence region is then an ell
 def band(fit: Fitted, estimands: Sequence[Estimand], prob: float) -> Array:
     """The lower limit, the estimate and the upper limit, shape (3, estimands)."""
     has_fine_baseline = np.count_nonzero(fit.problem.layout.in_series) > MOST_PROFILED
-    if estimands[0].effects or "profile" not in fit.method.intervals or has_fine_baseline:
+    # Under Kijima's models each expected number of repairs needs a numerical solution, too slow to profile many times.
+    is_kijima = fit.problem.layout.lifetime.effectiveness is not None
+    if estimands[0].effects or "profile" not in fit.method.intervals or has_fine_baseline or is_kijima:
         lower, upper = fit.limits(estimands, prob, "wald-log").T
         return np.array([lower, fit.estimated(list(estimands)).estimate, upper])
     points = _points_of_the_band(fit, estimands, prob)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ...model.layout import Layout
 from ...model.regression import wording
 from ...quantities.of_a_life import Quantile, Reliability
 from ...quantities.of_group import OfGroup
+from ...quantities.of_repairs import MTBF, ExpectedFailures
 from ...quantities.resolve import Of, parse_quantity, without_labels
 from ...results import Fit
 
@@ -44,35 +46,58 @@ def values(fit: Fit, of: Of, how: Limits) -> list[Value]:
 
 
 def lives(fit: Fit, of: Of, how: Limits) -> Iterator[str]:
-    """Each group's B10 life, and its reliability at a time within the data; at any conditions that `of` names."""
+    """Each group's two main figures, at any conditions that `of` names.
+
+    They are the B10 life and a reliability; or, for repaired systems, the expected repairs and the MTBF.
+    """
     data, layout, at = fit.data, fit.problem.layout, _conditions_in(of, fit.problem.layout)
-    groups, time = layout.groups[:_MOST_GROUPS] if layout.n_groups > 1 else [None], typical_time(data)
-    asked = [
-        quantity
-        for group in groups
-        for quantity in (Quantile(_SHARE, group=group, at=at), Reliability(time, group=group, at=at))
-    ]
+    groups = layout.groups[:_MOST_GROUPS] if layout.n_groups > 1 else [None]
+    last, is_repaired = data.last_seen[data.count > 0].max(), layout.lifetime.repair is not None
+    time = last if is_repaired else typical_time(data)
+    quantities = (ExpectedFailures(time), MTBF(time)) if is_repaired else (Quantile(_SHARE), Reliability(time))
+    asked = [replace(quantity, group=group, at=at) for group in groups for quantity in quantities]
     found, limits = values(fit, asked, how), f"{how.prob * 100:g}% limits"
     unit = f" {data.time_unit}" if data.time_unit else ""
-    last = np.where(np.isfinite(data.upper), data.upper, data.lower)[data.count > 0].max()
-    for group, life, chance in zip(groups, found[::2], found[1::2], strict=True):
-        if life.lower == np.inf:
-            first = "Fewer than 10% of units ever fail, so there is no B10 life."
-        elif life.centre == np.inf:
-            first = "Fewer than 10% of units are expected ever to fail, "
-            first += f"but the B10 life could be as short as {rounded(life.lower)}{unit} ({limits})."
+    for group, first, second in zip(groups, found[::2], found[1::2], strict=True):
+        if is_repaired:
+            sentences = _of_repairs(first, second, time, unit, limits)
         else:
-            ends = f"{rounded(life.lower)} to {rounded(life.upper)}"
-            first = f"10% of units fail by {rounded(life.centre)}{unit}, the B10 life ({limits} {ends})."
-            first += " That is past the last time seen, so it rests on the model." if life.centre > last else ""
-        ends = f"{percent(chance.lower)} to {percent(chance.upper)}"
-        second = f"The reliability at {rounded(time)}{unit} is {percent(chance.centre)} ({limits} {ends})."
+            sentences = f"{_of_b10(first, last, unit, limits)} {_of_reliability(second, time, unit, limits)}"
         label = f"{group or ''}{wording.title(layout.design, at)}".strip()
-        yield f"{label[:1].upper() + label[1:] if group is None else label}{': ' if label else ''}{first} {second}"
+        yield f"{label[:1].upper() + label[1:] if group is None else label}{': ' if label else ''}{sentences}"
     if layout.n_groups > _MOST_GROUPS:
         yield f"These are the first {_MOST_GROUPS} of {layout.n_groups} groups."
     if at is None and layout.design and layout.design.covariates:
         yield "The covariates' mean may be no condition that was run. For use conditions, give of= a quantity with at=."
+
+
+def _of_b10(life: Value, last: float, unit: str, limits: str) -> str:
+    if life.lower == np.inf:
+        return "Fewer than 10% of units ever fail, so there is no B10 life."
+    if life.centre == np.inf:
+        return (
+            "Fewer than 10% of units are expected ever to fail, "
+            f"but the B10 life could be as short as {rounded(life.lower)}{unit} ({limits})."
+        )
+    sentence = f"10% of units fail by {rounded(life.centre)}{unit}, the B10 life ({limits} {_ends(life)})."
+    return sentence + (" That is past the last time seen, so it rests on the model." if life.centre > last else "")
+
+
+def _of_reliability(chance: Value, time: float, unit: str, limits: str) -> str:
+    ends = f"{percent(chance.lower)} to {percent(chance.upper)}"
+    return f"The reliability at {rounded(time)}{unit} is {percent(chance.centre)} ({limits} {ends})."
+
+
+def _of_repairs(repairs: Value, mtbf: Value, age: float, unit: str, limits: str) -> str:
+    return (
+        f"A system is expected to need {rounded(repairs.centre)} repairs by the age of {rounded(age, 4)}{unit}, the "
+        f"greatest in the log ({limits} {_ends(repairs)}). At that age its mean time between failures is "
+        f"{rounded(mtbf.centre)}{unit} ({limits} {_ends(mtbf)})."
+    )
+
+
+def _ends(value: Value) -> str:
+    return f"{rounded(value.lower)} to {rounded(value.upper)}"
 
 
 def _conditions_in(of: Of, layout: Layout) -> Any:

@@ -54,6 +54,7 @@ def report(
     """Write a page that opens with the conclusion, and then gives the data, model, estimates, checks and plots.
 
     The conclusion has each group's B10 life and reliability, whether the model fits, and whether the priors matter.
+    For repaired systems it has the expected repairs, the current MTBF and the trend in place of the first two.
     The page needs no other file and runs no script.
 
     Parameters
@@ -110,13 +111,14 @@ def _figures(fit: Fit, of: Of, how: Limits) -> list[str]:
     try:
         return [*asked, *lives(fit, of, how)]
     except BayesCensError as error:
-        warn(f"The B10 life and the reliability could not be given: {error}")
+        what = "expected repairs and the MTBF" if fit.model.family.repair else "B10 life and the reliability"
+        warn(f"The {what} could not be given: {error}")
         return asked
 
 
 def _conclusion(figures: list[str], found: Findings) -> list[str]:
     doubts = dict.fromkeys(found.doubts)
-    sentences = [*figures, found.of_the_model, found.of_the_priors]
+    sentences = [*figures, *filter(None, [found.of_the_trend]), found.of_the_model, found.of_the_priors]
     caution = "<p><b>Read the cautions below before you rely on these figures.</b></p>" if doubts else ""
     verdict = '<div class="verdict">Every check passes.</div>'
     if doubts:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
@@ -16,9 +17,10 @@ from ...checks.goodness import goodness_of_fit
 from ...checks.predictive import predictive_check
 from ...checks.proportionality import proportionality_test
 from ...checks.regression import regression_tests
+from ...checks.repairs.trend import trend_test
 from ...checks.sensitivity.power import power_scaling
 from ...classical.result import MLE
-from ...errors import InputError, listed
+from ...errors import DataWarning, InputError, listed
 from ...quantities.hazard_ratios import ratio_estimands
 from ...results import Fit, Overview
 from ..assessment import predictive
@@ -32,6 +34,7 @@ from ..life.curves import hazard, survival
 from ..life.incidence import incidence
 from ..life.paper import probability
 from ..life.residuals import residuals
+from ..repairs import growth, mean_cumulative
 
 _MANY_ROWS, _MOST_ROWS = 5000, 1000  # above _MANY_ROWS, the test of fit replays about _MOST_ROWS of the rows
 _FEW_TO_JUDGE = 5  # failures
@@ -46,18 +49,15 @@ class Findings:
     doubts: list[str]
     of_the_model: str = "Whether the model fits was not tested."
     of_the_priors: str = "Whether the priors matter was not tested."
+    of_the_trend: str | None = None  # of repaired systems
 
 
 def sections(fit: Fit, overview: Overview, prob: float, seed: int | None, found: Findings) -> Iterator[Section]:
     """Each section's heading and parts. Every fit has data, model and estimates; the checks depend on its kind."""
     yield "Data", [lambda: fit.data.card(fit.problem.in_formula), lambda: events(fit.data)]
-    figures: list[Callable[..., Any]] = [
-        survival,
-        hazard,
-        probability,
-        *([incidence] if fit.model.family.modes else []),
-    ]
-    curves: list[Part] = [partial(draw, fit, prob) for draw in figures]
+    if fit.model.family.repair and fit.data.weight is None:
+        yield "Is there a trend?", [partial(_trend, fit, found)]
+    curves: list[Part] = [partial(draw, fit, prob) for draw in _figures_of(fit)]
     is_weighted = fit.data.weight is not None
     of_regression: list[Part] = [lambda: residuals(fit)] if fit.model.formula or is_weighted else []
     if ratio_estimands(fit.problem.layout):
@@ -79,6 +79,21 @@ def sections(fit: Fit, overview: Overview, prob: float, seed: int | None, found:
         yield from _of_an_mle(fit, prob, seed, of_regression, found)
     else:
         found.doubts.append("The fit of the model is not tested here. bc.goodness_of_fit does that for an MLE.")
+
+
+def _figures_of(fit: Fit) -> list[Callable[..., Any]]:
+    family = fit.model.family
+    if family.repair:
+        return [mean_cumulative, *([growth] if family.repair == "minimal" else [])]
+    return [survival, hazard, probability, *([incidence] if family.modes else [])]
+
+
+def _trend(fit: Fit, found: Findings) -> Card:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # the report lists the doubts about the data itself
+        test = trend_test(fit.data)
+    found.of_the_trend = test.verdict
+    return test.card()
 
 
 def _of_an_mle(
