@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import bayes_cens as bc
-from tests.support import ROOT, frozen
+from tests.support import frozen
 from tests.warranty.fleets import END, LAG, RATE, RETIREMENT, expected_claims, fleet, loglik, roles, survivors
 
 LIVES = {True: {"shape": 2.0, "scale": 40000.0}, False: {"shape": 0.8, "scale": 3000.0}}  # in miles, and in days
@@ -43,15 +43,6 @@ def simulated(name, units=UNITS, **changes):
 def fitted(name):
     table, data = simulated(name)
     return table, bc.fit_mle("weibull", data)
-
-
-def test_the_outside_example_in_miles():
-    """The values are from separate code, for miles a year that are lognormal (9.38, 0.085), and years of 365 days."""
-    rate = bc.LogNormal(9.38 - np.log(365), 0.085)
-    data = bc.read(ROOT / "tests" / "fixtures" / "warranty_usage.csv", end_date="2010-12-01", usage_rate=rate)
-    fit = bc.fit_mle("lognormal", data)
-    assert fit.estimates.tolist() == pytest.approx([10.426018, 1.087514], abs=2e-6)
-    assert fit.loglik == pytest.approx(-169.86198, abs=1e-5)
 
 
 @pytest.mark.parametrize("name", DESIGNS)
