@@ -28,3 +28,36 @@ def power_law_ages(rng, shape, scale, end, entry=0.0):
 def within_monte_carlo_error(hits, chance):
     """Whether the share of hits is within 3.5 standard errors of `chance`."""
     return abs(np.mean(hits) - chance) < 3.5 * np.sqrt(chance * (1 - chance) / len(hits))
+
+
+def _after(repair, q, virtual_age, gap):
+    """The virtual age that a repair leaves, from the one after the repair before and the time since."""
+    return {"minimal": virtual_age + gap, "renewal": 0.0, "kijima1": virtual_age + q * gap}.get(
+        repair, q * (virtual_age + gap)
+    )
+
+
+def repair_ages(rng, repair, shape, scale, end, effectiveness=0.0, so_far=(), now=0.0):
+    """One Weibull system's repair ages up to `end`. It has had the repairs `so_far`, and no other by the age `now`."""
+    ages, last, virtual_age = [], 0.0, 0.0
+    for age in so_far:
+        last, virtual_age = age, _after(repair, 1 - effectiveness, virtual_age, age - last)
+    survived = max(now - last, 0)
+    while True:
+        gap = scale * (((virtual_age + survived) / scale) ** shape + rng.exponential()) ** (1 / shape) - virtual_age
+        if last + gap > end:
+            return np.array(ages)
+        last, virtual_age, survived = last + gap, _after(repair, 1 - effectiveness, virtual_age, gap), 0
+        ages.append(last)
+
+
+def direct_loglik(histories, ends, repair, life, effectiveness=0.0):
+    """The log-likelihood, one repair at a time. `life` is a frozen SciPy distribution."""
+    total = 0.0
+    for ages, end in zip(histories, np.broadcast_to(ends, len(histories)), strict=True):
+        gaps, starts = np.diff([0, *ages, end]), [0.0]
+        for gap in gaps[:-1]:
+            starts.append(_after(repair, 1 - effectiveness, starts[-1], gap))
+        stops = starts + gaps
+        total += life.logpdf(stops[:-1]).sum() + life.logsf(stops[-1]) - life.logsf(starts).sum()
+    return total
