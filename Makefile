@@ -1,4 +1,4 @@
-.PHONY: demo test test-all test-plain test-lowest site lint notebooks bench papers calibration composed accelerated predictions decisions warranty docs
+.PHONY: demo test test-all test-plain test-lowest site lint notebooks bench papers calibration composed accelerated predictions decisions warranty repairs docs
 
 BIN := .venv/bin
 
@@ -68,6 +68,9 @@ predictions: .venv/.installed
 
 decisions: .venv/.installed
 	$(BIN)/python -m benchmarks.decisions $(JOBS)
+
+repairs: .venv/.installed
+	$(BIN)/python -m benchmarks.repairs $(JOBS)
 
 warranty: .venv/.installed
 	$(BIN)/python -m benchmarks.warranty $(JOBS)

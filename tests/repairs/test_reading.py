@@ -40,7 +40,9 @@ def test_each_layout_gives_the_same_periods(table):
 
 
 def test_dates_of_repair_with_one_end_date():
-    table = pd.DataFrame({"pump": list("aaab"), "installed": dates(0, 0, 0, 10), "repaired": dates(10, 30, 30, None)})
+    table = pd.DataFrame(
+        {"pump": list("aaab"), "Install Date": dates(0, 0, 0, 10), "Repair Date": dates(10, 30, 30, None)}
+    )
     assert periods(bc.read(table, columns=UNIT, end_date=dates(50)[0])) == PERIODS
 
 
