@@ -60,6 +60,12 @@ def test_the_mtbf_of_a_test_stopped_at_a_time(histories):
     np.testing.assert_allclose([at_most(len(ages), high), at_most(len(ages) - 1, low)], [0.05, 0.95])
 
 
+def test_the_scale_has_no_exact_limits():
+    with pytest.warns(bc.FitWarning, match="the scale of a power-law process has none"):
+        shape, scale = exact(log_of([AGES]), None)
+    assert np.isfinite(shape).all() and np.isnan(scale).all()
+
+
 def test_one_repair_puts_no_upper_limit_on_the_mtbf():
     mtbf, rate = exact(log_of([[30]], 100), [bc.MTBF(), bc.RateOfOccurrence(100)])
     assert (mtbf[1], rate[0]) == (np.inf, 0)
@@ -70,7 +76,7 @@ def test_one_repair_puts_no_upper_limit_on_the_mtbf():
 @pytest.mark.parametrize(
     ("log", "of", "model", "words"),
     [
-        (log_of([AGES]), "scale", POWER_LAW, "not exist for scale"),
+        (log_of([AGES]), bc.ExpectedFailures(95), POWER_LAW, "not exist for expected_failures"),
         (log_of([AGES]), bc.MTBF(50), POWER_LAW, r"not exist for \w+\(50\)"),
         (log_of([AGES, OTHER], [120, 80]), bc.MTBF(), POWER_LAW, "did not end together"),
         (log_of([AGES], count=[2]), bc.MTBF(), POWER_LAW, "did not end together"),

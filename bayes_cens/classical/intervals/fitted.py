@@ -184,10 +184,10 @@ class Fitted:
         table = pd.DataFrame(limits, index_of(estimands), ["lower", "upper"])
         table.attrs = attrs
         if lost := [estimands[i].name for i in np.flatnonzero(is_lost)]:
-            warn(
-                f"No {interval} limit could be computed for {listed(lost)}: the estimate is infinite, "
-                "or the search failed."
-            )
+            reason = "the estimate is infinite, or the search failed"
+            if interval == "exact" and self._takes_power_law_limits:
+                reason = "the scale of a power-law process has none. Use interval='profile' for the scale"
+            warn(f"No {interval} limit could be computed for {listed(lost)}: {reason}.")
         return table
 
     def limits(self, estimands: Sequence[Estimand], prob: float, interval: str) -> Array:
@@ -199,7 +199,7 @@ class Fitted:
                 first = curve.estimands[0]
                 if interval == "profile" and not first.effects and not (too_many and self._is_in_series(first)):
                     found += [self.profile_limits(estimand, prob) for estimand in curve.estimands]
-                elif interval == "exact" and layout.lifetime.repair and not layout.lifetime.is_exponential:
+                elif interval == "exact" and self._takes_power_law_limits:
                     found += [power_law_limits(self.problem, self.theta, e, prob) for e in curve.estimands]
                 elif interval == "exact":
                     scheme = self.problem.data.scheme
@@ -210,6 +210,12 @@ class Fitted:
                     found.append(wald_limits(layout, first, *self._linked_errors(curve), prob, interval))
                 update(done)
         return np.asarray(np.vstack(found)[gathered.order])
+
+    @property
+    def _takes_power_law_limits(self) -> bool:
+        """Whether any exact limits are those of a power-law process, and not the chi-square limits of a rate."""
+        lifetime = self.problem.layout.lifetime
+        return lifetime.repair is not None and not lifetime.is_exponential
 
     def _is_in_series(self, estimand: Estimand) -> bool:
         layout, position = self.problem.layout, estimand.position

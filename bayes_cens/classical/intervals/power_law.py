@@ -31,7 +31,10 @@ _LOG_REACH = 50.0  # log x is sought within this distance of log n^2
 
 
 def power_law_limits(problem: Problem, theta: Array, estimand: Estimand, prob: float) -> Array:
-    """Limits for the shape, or for a monotone function of the rate of repairs at the end of the test; shape (1, 2)."""
+    """Limits for the shape, or for a monotone function of the rate of repairs at the end of the test; shape (1, 2).
+
+    The scale has none. Its limits are NaN, and not an error, so that a table of all the parameters can be made.
+    """
     layout, tails = problem.layout, np.array([1 - prob, 1 + prob]) / 2
     if problem.rows.x is not None:
         _refuse("a model with a formula")
@@ -41,6 +44,8 @@ def power_law_limits(problem: Problem, theta: Array, estimand: Estimand, prob: f
     shapes, scales = layout.predictor.index.T  # each group's positions in theta
     if max(shapes.max(), scales.max()) >= layout.size:
         _refuse("a model with a fixed parameter")
+    if estimand.position in scales:
+        return np.full((1, 2), np.nan)
     positions = estimand.positions(layout)
     is_used = np.isin(shapes, positions) | np.isin(scales, positions)  # for each group
     log = as_repair_log(problem.data)
@@ -66,7 +71,7 @@ def power_law_limits(problem: Problem, theta: Array, estimand: Estimand, prob: f
     # A function of that rate alone has the same value under two shapes.
     at_one_shape, at_another = (estimand(with_rate(-np.log([last]), log_shape)) for log_shape in (-0.4, 0.3))
     if not np.allclose(at_one_shape, at_another, _ROUNDING, 0):
-        _refuse(estimand.name, "Ask for of=['shape', bc.MTBF()]; or use")
+        _refuse(estimand.name)
     stopped = count[np.isfinite(log.upper) & ~log.is_repaired].sum()
     if stopped > 1 or end[count > 0].min() < last * (1 - _ROUNDING):
         _refuse(f"{estimand.name} from systems whose observation did not end together, at one age")
@@ -120,9 +125,9 @@ def _bracket(n: int) -> tuple[Array, Array]:
     return centre - _LOG_REACH, centre + _LOG_REACH
 
 
-def _refuse(obstacle: str, remedy: str = "Use") -> NoReturn:
+def _refuse(obstacle: str) -> NoReturn:
     raise EngineError(
         "Exact limits exist for the power-law process (a Weibull under minimal repair): for its shape, and for its "
         f"MTBF and rate of occurrence at the end of the test. They do not exist for {obstacle}. "
-        f"{remedy} interval='profile'."
+        "Use interval='profile'."
     )
