@@ -93,13 +93,15 @@ def mean_cumulative(
     axes, entries = style.axes_or_new(ax, title, _SIZE), []
     last = until or max(sample.rows.stop.max() for sample in found)
     for sample in found:
-        end, colour = sample.rows.stop.max(), sample.look["color"]
+        end, colour = min(sample.rows.stop.max(), last), sample.look["color"]
+        steps = _estimate(sample.rows).loc[lambda table: table.time <= last]
         if fit is None:
-            handle = _steps(axes, curve_of(sample.rows, sample.label, None, prob, variance), end, sample.look)
+            with_limits = curve_of(sample.rows, sample.label, steps.time.to_numpy(), prob, variance)
+            handle = _steps(axes, with_limits, end, sample.look)
         else:
             times = last * np.linspace(0.01, 1, _N_TIMES) ** 1.5
             handle = _curve(axes, times, _band(fit, ExpectedFailures(times, **sample.subject), prob), sample.look)
-            _steps(axes, _estimate(sample.rows), end, {"color": colour, "linewidth": 0.9})
+            _steps(axes, steps, end, {"color": colour, "linewidth": 0.9})
         entries.append((handle, sample.label if len(found) > 1 else "fitted" if fit else "Nelson's estimate"))
     if fit is not None:
         entries.append((Line2D([], [], color=style.GREY, linewidth=0.9), "Nelson's estimate"))

@@ -41,6 +41,13 @@ def test_the_step_curve_is_the_mean_number_of_repairs():
     assert band_at_the_end(axes)[1] == pytest.approx(3 * np.exp(stats.norm.ppf(0.975) / 3))  # the se is 1
 
 
+@pytest.mark.parametrize(("until", "repairs"), [(35, 5), (1, 0)])
+def test_nothing_is_drawn_or_warned_of_after_until(until, repairs):
+    log = log_of([HISTORIES[0], HISTORIES[1], *[[]] * 10], [END, END, *[36] * 10])  # only two systems after age 36
+    (axes,) = plots.mean_cumulative(log, until=until).axes
+    assert axes.lines[0].get_xydata()[-1] == pytest.approx([until, repairs / 12])
+
+
 def test_a_difference_is_the_first_group_minus_the_second():
     log = log_of(HISTORIES, END, group=list("ABB"))
     (axes,) = plots.mean_cumulative(bc.mean_cumulative_difference(log, "A", "B", variance="poisson")).axes
