@@ -12,7 +12,7 @@ from typer.core import TyperCommand
 
 from .._version import __version__
 from ..errors import BayesCensError, DataWarning, FitWarning
-from . import analyse, design, forecast, plans
+from . import analyse, design, forecast, plans, repairs
 from .output import as_flags
 from .overwriting import keeping_files_apart
 
@@ -40,6 +40,7 @@ for command in (
     analyse.compare,
     analyse.choose,
     analyse.show,
+    repairs.repairs,
     forecast.forecast,
     forecast.backtest,
     analyse.datasets,

@@ -159,7 +159,8 @@ def model_from(
         str,
         Option(
             help=f'{FAMILIES} Or composed, as in "cure(weibull)" or "competing(weibull)". '
-            'Or flexible: "piecewise([30, 60])", "spline(knots=2)". For a repair log: "repairable(weibull)".'
+            'Or flexible: "piecewise([30, 60])", "spline(knots=2)". For a repair log: "repairable(weibull)", '
+            'or "repairable(weibull, repair=kijima1)" with minimal, renewal, kijima1 or kijima2.'
         ),
     ],
     shared: Annotated[list[str] | None, Option(help="A parameter that all groups have in common. Repeatable.")] = None,

@@ -11,7 +11,7 @@ import re
 import shlex
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -23,7 +23,7 @@ _FLAGS = (
     "target_accept|method|proposal|step|replications|units|search|p|costs|budget|compare|checkpoint|workers|ess|max_iterations|"
     "returns|missing|stress|criterion|warranty|fleet|shipments|started_unit|started|by|cost|good|producer_risk|reliability|mean_life|duration|"
     "time|failures|interval|highest|lowest|steps|levels|compromise|replace|covariance|late_entry|effects|"
-    "usage_rate|sales_lag|retirement"
+    "usage_rate|sales_lag|retirement|variance"
 )
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _BRACES = rf"""\{{(?:{_QUOTED}|[^{{}}'"])*\}}|\[(?:{_QUOTED}|[^\[\]'"])*\]"""
@@ -48,6 +48,10 @@ def as_flags(message: str) -> str:
         .replace(", attached as .limit,", "")
         .replace("its simulate()", "--simulate 2000")
     )
+    message = re.sub(r"bc\.Repairable\('(.*?)'\)", r'--family "repairable(\1)"', message)
+    message = re.sub(r"bc\.Repairable(?!\()", '--family "repairable(...)"', message)
+    message = re.sub(r"bc\.read\(\.\.\., (.*?)\)", r"\1", message).replace("Give bc.read ", "Give ")
+    message = message.replace("Give read the table", "Give the table")
     message = re.sub(r"\b(warranty|started)=(?=\d)", r"--\1 ", message)
     message = re.sub(r"^(\w+)=(?= has no effect)", lambda match: f"--{match[1].replace('_', '-')}", message)
     return _KEYWORD.sub(flag, message)
@@ -129,13 +133,18 @@ def save_figure(figure: Any, path: Path) -> None:
     write_atomically(path, image.getvalue())
 
 
+def as_read(data: Any, covariates: Collection[str]) -> dict[str, Any]:
+    """How the data were read, for an analysis that uses these covariates."""
+    counts = {key: getattr(data, key) for key in ("roles", "units", "failures", "censored", "groups", "notes")}
+    columns = {"unused": data.unused(covariates), "ignored": data.columns.ignored}
+    return counts | columns | {"scheme": data.scheme and repr(data.scheme)}
+
+
 def understood(problem: Any) -> dict[str, Any]:
     """How the data and the model were read: the first entries of every JSON result."""
-    data, model = problem.data, problem.model
-    counts = {key: getattr(data, key) for key in ("roles", "units", "failures", "censored", "groups", "notes")}
-    counts |= {"unused": data.unused(problem.in_formula), "ignored": data.columns.ignored}
+    model = problem.model
     return {
-        "data": counts | {"scheme": data.scheme and repr(data.scheme)},
+        "data": as_read(problem.data, problem.in_formula),
         "model": {
             "family": model.family.name,
             "shared": model.shared,

@@ -4,13 +4,14 @@ import re
 from pathlib import Path
 
 import pytest
+from scipy import stats
 
 import bayes_cens as bc
 from tests.prediction.test_calendar import MONTHS, chart
 from tests.prediction.test_dates import pumps
-from tests.prediction.test_forecast import QUICK
+from tests.prediction.test_forecast import CAGES, QUICK
 from tests.prediction.test_warnings import field
-from tests.prediction.test_warranty_in_data import claims
+from tests.prediction.test_warranty_in_data import claims, vehicles
 
 CLAIMS = "claims.csv --family weibull --end-date 2025-12-31"
 FEW = "--draws 500 --seed 1 --json"
@@ -56,6 +57,31 @@ def test_a_warranty_only_limits_a_forecast_from_data_with_later_failures(run):
     assert "outside the warranty" in run(f"fit {CLAIMS} --warranty 500 --method newton", status=2)
 
 
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        ("--usage-rate claims", {"usage_rate": "claims"}),
+        (
+            "--usage-rate 33 --retirement exponential(rate=0.001)",
+            {"usage_rate": 33, "retirement": stats.expon(0, 1000)},
+        ),
+    ],
+)
+def test_a_life_in_miles(run, flags, options):
+    vehicles().to_csv("cars.csv", index=False)
+    data = bc.read("cars.csv", end_date="2025-12-31", warranty={"time": 600, "usage": 20_000}, **options)
+    terms = f"--end-date 2025-12-31 --warranty time=600,usage=20000 {flags}"
+    found = run(f"fit cars.csv --family weibull --method newton --interval wald {terms} --json")
+    assert found["estimates"] == pytest.approx(bc.fit_mle("weibull", data).estimates.to_dict())
+
+
+def test_a_sales_lag(run):
+    own = bc.fit_mle("weibull", bc.read(CAGES.to_frame(), sales_lag="uniform(0, 90)"))
+    CAGES.to_csv("cages.csv")
+    found = run("fit cages.csv --family weibull --method newton --interval wald --sales-lag uniform(0,90) --json")
+    assert found["estimates"] == pytest.approx(own.estimates.to_dict())
+
+
 def test_one_month_gives_each_period_of_a_chart_up_to_it(run):
     chart(MONTHS).to_csv("chart.csv", index=False)
     found = run(f"forecast chart.csv --family weibull --returns interval --horizon {MONTHS[10]} {FEW}")
@@ -80,6 +106,10 @@ def test_units_that_left_service_are_printed(run):
         ("forecast fit.json --horizon 2026-01-15..2026-03-15", "Cannot read --horizon"),
         ("forecast fit.json --horizon 2025-06", "not in the future"),
         ("forecast fit.json --horizon 9 --shipments 2025-06=4", "in --fleet"),
+        (f"fit {CLAIMS} --warranty 400", "outside the warranty.*or --warranty"),
+        (f"fit {CLAIMS} --usage-rate 30", "--usage-rate has no effect.*--columns time=miles"),
+        (f"fit {CLAIMS} --retirement weibull(3)", "In --retirement, weibull takes"),
+        (f"fit {CLAIMS} --sales-lag 30", '--columns "sold=Sale date"'),
         (f"fit {CLAIMS} --warranty year", "--warranty must be a number"),
         (f"fit {CLAIMS} --warranty time=500,usage=9000", "needs --usage-rate.*--warranty 36000"),
     ],
