@@ -66,6 +66,7 @@ nav:
       - Allow for batches: random-effects.md
       - Predict lives: prediction.md
       - Forecast a fleet: forecasts.md
+      - Find trends in repairs: repair-trends.md
       - Plan a test: planning.md
       - Run a study: studies.md
       - Work with PyMC: pymc.md
@@ -83,6 +84,7 @@ nav:
       - Step stress: notebooks/15_step_stress.md
       - Warranty forecast: notebooks/16_warranty_forecast.md
       - A clinical trial: notebooks/17_clinical_trial.md
+      - Repairable systems: notebooks/18_repairable_systems.md
       - Prior sensitivity: notebooks/07_prior_sensitivity.md
       - Planning: notebooks/10_planning.md
       - Your own PyMC model: notebooks/08_your_own_pymc_model.md
