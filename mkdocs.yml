@@ -63,6 +63,7 @@ nav:
       - Fit a flexible hazard: flexible.md
       - Fit step and ramp tests: stress.md
       - Use covariates that change for each unit: start-stop.md
+      - Model repairable systems: repairs.md
       - Allow for batches: random-effects.md
       - Predict lives: prediction.md
       - Forecast a fleet: forecasts.md

@@ -582,7 +582,7 @@ class LifeData(Shown):
 
             tallies = {
                 "with more than one row": units_where(np.ones(len(earlier), bool)),
-                "with a gap between rows": units_where(overlaps(self.entry[later], self.lower[earlier])),
+                "with a gap between rows": units_where(overlaps(self.entry[later], self.last_seen[earlier])),
                 "in more than one group": units_where(self.group[earlier] != self.group[later]),
             }
             details = ", ".join(f"{plural(n, 'unit')} {kind}" for kind, n in tallies.items() if n)

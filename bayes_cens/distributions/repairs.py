@@ -17,7 +17,7 @@ from .parametric import FromArrays
 
 _STEPS = (16, 32, 64, 128, 256, 512, 1024, 2048)
 _SETTLED, _TRUSTED = 3e-3, 0.02  # changes in the logs when the step is halved. The error is a fraction of the change
-_OUTLYING, _FOR_OUTLIERS = 0.02, 256  # this share of a set of draws gets no more steps, as the cost is their square
+_OUTLYING, _FOR_OUTLIERS = 0.25, 128  # this share of a set of draws gets no more steps, as the cost is their square
 _LOG_ZERO = -800.0  # finite, so that a count which underflows is no proof that the mean of its inverse is infinite
 _NUMBERS_AT_ONCE = 50_000
 _LARGEST_HAZARD = 1e150

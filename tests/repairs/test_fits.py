@@ -110,6 +110,14 @@ def test_same_day_repairs_give_a_finite_maximum(repair):
     assert abs(fit.estimates["shape"] - fitted(repair).estimates["shape"]) < 3 * fitted(repair).se["shape"]
 
 
+@pytest.mark.parametrize("repair", KINDS)
+def test_finely_rounded_times_give_the_same_fit(repair):
+    log = log_of([each.round(1) for each in histories(repair)], END).replace(resolution=0.1)
+    assert "gap" not in str(log)
+    found = bc.fit_mle(bc.Repairable("weibull", repair), log).estimates
+    assert np.all(np.abs(found - fitted(repair).estimates) < 0.05 * fitted(repair).se)
+
+
 def test_a_constant_hazard_cannot_tell_the_kinds_of_repair_apart():
     rng = np.random.default_rng(2)
     log, model = log_of([power_law_ages(rng, 1, 100, END) for _ in range(15)], END), bc.Repairable("weibull", "kijima1")
