@@ -68,6 +68,7 @@ nav:
       - Predict lives: prediction.md
       - Forecast a fleet: forecasts.md
       - Find trends in repairs: repair-trends.md
+      - Fit warranty data: warranty.md
       - Plan a test: planning.md
       - Run a study: studies.md
       - Work with PyMC: pymc.md
