@@ -11,12 +11,14 @@ import numpy as np
 from .._util.arguments import Array, number
 from .._util.calls import parse_call
 from ..data import LifeData
+from ..data.checks import refuse
 from ..data.field import Field, refuse_late_claims
 from ..data.known_distribution import KnownDistribution
 from ..errors import DataError, InputError, listed
 from ..lifetimes import get_family
 from .field_columns import Calendar, calendar_of_usage, time_since_sale
 from .layouts import Reader, Rows
+from .options import SECONDS
 from .usage_rates import rates_from_claims
 
 CLAIMS = "claims"
@@ -26,6 +28,7 @@ _NEEDS_SALES = (
     "each claim's date of sale, as in columns={'sold': 'Sale date'}. Or give plain times: a claim's age since its "
     "sale, and a survivor's time since its shipment."
 )
+_LAST_DAY = 1 - 1e-6  # in days. A claim may come at any time on the day on which the record ends
 _EXAMPLES = "'lognormal(mu=3, sigma=0.5)', 'uniform(0, 90)' or '30'"
 
 
@@ -75,6 +78,8 @@ def read_field(reader: Reader, rows: Rows, stated: Mapping[str, Any], warranty: 
         if role in roles and needs not in stated:
             raise DataError(f"The role {role!r} is for data that are read with {needs}=.")
     if not stated:
+        if warranty is not None and reader.dated and rows.origin is None:
+            _refuse_claims_after_the_end(reader, np.where(failed, rows.upper, rows.lower), failed)
         return {}
     if any(role in roles for role in _NEEDS) and rows.origin is not None:
         raise DataError("Readings of usage and dates of sale need rows that each have one time and status.")
@@ -91,6 +96,7 @@ def read_field(reader: Reader, rows: Rows, stated: Mapping[str, Any], warranty: 
         refuse_late_claims(
             readings, np.where(failed, readings, np.inf), field.warranty_usage, "usage", reader.unit_name
         )
+    _refuse_claims_after_the_end(reader, calendar.time_in_field, failed)
     if _is_from_claims(stated):
         field = _with_stated(field, {name: given for name, given in stated.items() if name != "usage_rate"})
         rates, note = rates_from_claims(field, rows, calendar, readings, reader.unit_name)
@@ -99,6 +105,19 @@ def read_field(reader: Reader, rows: Rows, stated: Mapping[str, Any], warranty: 
     else:
         field = _with_stated(field, stated)
     return {"field": field, "time_in_field": calendar.time_in_field}
+
+
+def _refuse_claims_after_the_end(reader: Reader, time_in_field: Array, failed: Array) -> None:
+    """Claims after `end_date` would bias the fit, as the survivors are observed only to that date."""
+    started, options = reader.table.started, reader.options
+    if options.end_date is None or started is None or failed.all():
+        return
+    ended, day = started + time_in_field, SECONDS["days"] / SECONDS[options.time_unit or "days"]
+    refuse(
+        failed & (ended > ended[~failed].max() + _LAST_DAY * day),
+        reader.unit_name,
+        lambda i: "the claim is dated after the end of the record. List the unit as a survivor, or correct end_date=.",
+    )
 
 
 def _is_from_claims(stated: Mapping[str, Any]) -> bool:

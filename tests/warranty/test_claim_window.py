@@ -80,6 +80,16 @@ def test_a_late_claim_is_refused_without_usage_rates():
         bc.LifeData.from_times([90, 400, 700], [1, 1, 0], unit=list("abc"), warranty=365)
 
 
+@pytest.mark.parametrize(
+    "options", [{"usage_rate": RATE}, {"columns": {"lower": "shipped", "upper": "claim date", "ignore": "miles"}}]
+)
+def test_a_claim_after_the_end_of_the_record_is_refused(options):
+    table = cars(shipped=["2024-01-01"] * 3, **{"claim date": ["2024-03-01", "2024-12-01 16:00", None]})
+    assert bc.read(table, end_date="2024-12-01", warranty=365, **options).failures == 2
+    with pytest.raises(bc.DataError, match=r"Row 2.*unit 'B2'.*dated after the end of the record"):
+        bc.read(table, end_date="2024-11-30", warranty=365, **options)
+
+
 SOLD = {"sold": "sale"}
 
 
