@@ -46,6 +46,12 @@ def test_dates_of_repair_with_one_end_date():
     assert periods(bc.read(table, columns=UNIT, end_date=dates(50)[0])) == PERIODS
 
 
+def test_dated_events_with_one_end_date():
+    events = ["installed", "repair", "repair", "repair", "installed"]
+    table = pd.DataFrame({"pump": list("aaaab"), "date": dates(0, 10, 30, 30, 10), "event": events})
+    assert periods(bc.read(table, columns=UNIT, end_date=dates(50)[0])) == PERIODS
+
+
 def test_costs_and_causes_stay_with_their_repairs():
     table = {"pump": list("aaab"), "days": [10, 30, 50, 40], "event": [1, 1, 0, 0]}
     data = bc.read(pd.DataFrame(table | {"cost": [5, 7, 0, 0], "cause": ["seal", "motor", "", ""]}), columns=UNIT)

@@ -16,6 +16,7 @@ from ...numerics.quadrature import NORMAL_REACH, nested_normal_rules
 from ...priors.effects import NormalEffects
 
 _SETTLED = 1e-6  # the change in a log that one more halving of the step makes; the error is about its square
+_SETTLED_ON_A_GRID = 0.01  # for the expected failures of a repaired system, which have an error of their own
 _NEGLIGIBLE = -40.0  # a log-probability that is not worth refining
 
 
@@ -58,7 +59,12 @@ class MarginalLifetime(MixtureDistribution, FromArrays):
     def random_log_times(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
         return self.batch(list(rng.standard_normal((len(self.directions), *shape)))).random_log_times(shape, rng)
 
-    def log_average(self, function: Callable[..., Array], *log_times: Any) -> Array:
+    def log_average_over_units(self, function: Callable[[Any, Any], Array], log_time: Any) -> Array:
+        return self.log_average(
+            lambda batch, y: batch.log_average_over_units(function, y), log_time, settled=_SETTLED_ON_A_GRID
+        )
+
+    def log_average(self, function: Callable[..., Array], *log_times: Any, settled: float = _SETTLED) -> Array:
         """By the trapezoid rule, whose step is halved for each element until its result settles."""
         shape = np.broadcast_shapes(self.shape, *map(np.shape, log_times))
         flat = self.with_arrays([np.broadcast_to(array, shape).ravel() for array in self.arrays])
@@ -73,7 +79,7 @@ class MarginalLifetime(MixtureDistribution, FromArrays):
                 total[pending] = np.logaddexp(total[pending], added)
                 before, result[pending] = result[pending], total[pending] - log_weight
                 change = np.abs(result[pending] - before) / np.clip(np.abs(before), -NEAR_ONE, 1)
-                moves = ((change > _SETTLED) | (before == -np.inf)) & (result[pending] > _NEGLIGIBLE)
+                moves = ((change > settled) | (before == -np.inf)) & (result[pending] > _NEGLIGIBLE)
             if not len(pending := pending[moves.any(axis=tuple(range(1, moves.ndim)))]):
                 break
         assert result is not None

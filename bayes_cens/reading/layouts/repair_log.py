@@ -47,26 +47,32 @@ def with_events_read(table: Table, options: Options) -> Table:
             f"{table.row_name(int(is_start.argmax()))}: the event starts a unit's life, so the log needs one column of "
             "dates. Name it with columns={'time': ...}. If the times are ages, leave out such rows."
         )
-    columns.append(columns[dated[0]].iloc[_starting_rows(table, options, is_start)].reset_index(drop=True))
+    starting_row, is_alone = _starting_rows(table, options, is_start)
+    columns.append(columns[dated[0]].iloc[starting_row].reset_index(drop=True))
+    if is_alone.any():  # a unit with no other event was watched until the end date
+        columns[j], columns[dated[0]] = columns[j].mask(is_alone, "censored"), columns[dated[0]].mask(is_alone)
     made |= {"upper": dated[0], "lower": len(table.names)}
     made_from["time"] = table.label(dated[0])
     long = replace(table, names=[*table.names, "the unit's first date"], columns=columns)
-    return replace(long, made=made, made_from=dict(made_from)).keep(~is_start)
+    return replace(long, made=made, made_from=dict(made_from)).keep(~is_start | is_alone)
 
 
-def _starting_rows(table: Table, options: Options, is_start: Array) -> Array:
-    """For each row, the row in which its unit was installed."""
+def _starting_rows(table: Table, options: Options, is_start: Array) -> tuple[Array, Array]:
+    """For each row, the row in which its unit was installed; and whether that is the unit's only row."""
     unit, labels = unit_codes(table.columns[table.find(options.given["unit"])], len(table), table.row_name)
     starts, events = (np.bincount(unit, rows)[unit] for rows in (is_start, ~is_start))
     for is_faulty, fault in (
         (starts == 0, "has no row that says when it was installed. Add one."),
         (is_start & (starts > 1), "is installed more than once. Give each new unit a label of its own."),
-        (events == 0, "has no repair and no end of observation. Add a row with the event 'end'."),
+        (
+            (events == 0) & (options.end_date is None),
+            "has no repair and no end of observation. Give end_date=, or add a row with the event 'end'.",
+        ),
     ):
         refuse(is_faulty, table.row_name, lambda i, fault=fault: f"unit {labels[unit[i]]!r} {fault}")  # type: ignore[misc]
     row_of_unit = np.empty(len(labels), np.intp)
     row_of_unit[unit[is_start]] = np.flatnonzero(is_start)
-    return row_of_unit[unit]
+    return row_of_unit[unit], events == 0
 
 
 def is_log(reader: Reader, rows: Rows, unit: Array) -> bool:
