@@ -37,7 +37,7 @@ def time_unit_of(reader: Reader) -> str | None:
         )
     if "time_unit" in roles and (unit := reader.by_unit_column[1]):
         return unit if unit_in(unit) and stated in (None, unit) else None
-    if stated not in (None, asked):
+    if stated not in (None, asked) and not reader.is_in_usage:  # for a life in usage, it is the calendar's unit
         reader.options.do_not_apply("on plain numbers whose unit the table gives: they are not converted", "time_unit")
     return None if stated == _UNCLEAR else stated or asked
 
