@@ -65,6 +65,9 @@ def forecast(
         ),
     ] = None,
     fleet: Annotated[Path | None, Option(help="A .csv of age and count, in place of the data's survivors.")] = None,
+    replace: Annotated[
+        bool, Option("--replace", help="Replace each failed unit by a new one, and give the stock of spares.")
+    ] = False,
     draws: Draws = None,
     seed: Seed = None,
     plot: Plot = None,
@@ -80,6 +83,7 @@ def forecast(
         "cost": number_or_numbers("--cost", cost, "wear=50,early=200"),
         "shipments": _shipments(shipments),
         "fleet": fleet and table_in("--fleet", str(fleet)),
+        "replace": replace,
     }
     with collected_warnings() as warnings:
         fit, options["warranty"] = _fit_and_warranty(model, data, method, seed)
@@ -227,6 +231,8 @@ def _present(fit: Any, table: Any, warnings: list[str], json: bool, plot: Path |
     else:
         counted = "from now on" if table.attrs["cumulative"] else "in each period"
         caption = f"Failures {counted}. Limits are {table.attrs['prob'] * 100:g}%, from {table.attrs['how']}"
+        if "stock" in table:
+            caption += f". The stock of spares is enough with a probability of {table.attrs['prob'] * 100:g}%"
         lots = ["Expected returns of each lot", _like_the_chart(table, totals)] if by_lot else []
         print(
             Card(

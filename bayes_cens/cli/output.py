@@ -43,6 +43,7 @@ def as_flags(message: str) -> str:
     message = (
         message.replace("Use fit_bayes", "Use --method nuts")
         .replace("to fit_bayes", "to --method nuts")
+        .replace("replace=True", "--replace")
         .replace("bc.fit_mps", "--method mps")
         .replace("bc.fit_mle", "--method newton")
         .replace(", attached as .limit,", "")

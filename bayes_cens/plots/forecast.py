@@ -24,6 +24,8 @@ _MOST_LABELS = 8
 def forecast(table: pd.DataFrame, *, cost: bool = False) -> Figure:
     """The failures to come with their limits, and for a back-test what followed. Each split has a panel.
 
+    A forecast with `replace=True` also shows the stock of spares.
+
     Parameters
     ----------
     table
@@ -98,6 +100,9 @@ def _draw(ax: Any, table: pd.DataFrame, prefix: str, cumulative: bool, unit: str
         band = ax.vlines(times, lower, upper, color=colour, alpha=0.3, linewidth=min(9, 130 / len(times)))
         (centre,) = ax.plot(times, mean, "o", color=colour, markersize=5)
     entries = [(centre, "expected"), (band, "limits")]
+    if "stock" in table and not prefix:
+        (stock,) = ax.plot(times, table.stock, "_", color=style.COLOURS[1], markersize=12, mew=2)
+        entries.append((stock, "stock of spares"))
     if "observed" in table:
         entries.append((ax.plot(times, table.observed, "x", color=style.COLOURS[1], mew=2)[0], "observed"))
     ax.set(xlabel=style.in_unit("time since the refit" if "observed" in table else "time from now", unit))

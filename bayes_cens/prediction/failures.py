@@ -44,10 +44,12 @@ def failures(
     rng: np.random.Generator,
     report: Callable[[float], None],
     field: Field | None = None,
+    repair: str | None = None,
 ) -> Failures:
     """The failures in each period, totalled by each row's index in `sets`. The cost grows with rows, not units.
 
     If the data's `field` has a random exposure, the fleet's ages are times in the field, and only claims are counted.
+    With a kind of `repair`, a failed unit goes on in service, and all its failures count.
     """
     field = field if field and field.has_random_exposure else None
     shape = len(theta), len(horizons), int(sets.max()) + 1, len(layout.lifetime.modes) if by_cause else 1
@@ -58,6 +60,7 @@ def failures(
     fleet, sets, batches = fleet.take(order), sets[first[order]], [batch[first[order]] for batch in batches]
     effects = layout.effects_at(theta, [rng.standard_normal((len(theta), batch.max() + 2)) for batch in batches])
     found, step = Failures(np.zeros(shape), np.zeros(shape)), max(1, _AT_A_TIME // len(theta))
+    shares = fleet.count / max(fleet.count.sum(), 1), fleet.count / np.bincount(sets, fleet.count).clip(1)[sets]
     for some in (slice(start, start + step) for start in range(0, len(fleet), step)):
         part, life = fleet.take(some), Life.given_effects(layout, None if fleet.x is None else fleet.x[some])
         units = life.at(theta, part.group)
@@ -66,8 +69,8 @@ def failures(
         present, starts = np.unique(sets[some], return_index=True)
         periods = (
             _periods(units, part, field, horizons, by_cause, rng)
-            if (repair := layout.lifetime.repair) is None
-            else repairs(units, part, repair, horizons, by_cause, rng)
+            if repair is None
+            else repairs(units, part, repair, horizons, by_cause, rng, *(share[some] for share in shares))
         )
         for period, both in enumerate(periods):
             for total, by_row in zip(found, both, strict=True):

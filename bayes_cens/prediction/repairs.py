@@ -14,11 +14,11 @@ from scipy.special import softmax
 
 from .. import limits
 from .._util.arguments import Array
-from ..data.virtual_age import virtual_age
-from ..distributions import Distribution, FromArrays, cause_key
+from ..data.virtual_age import KIJIMA, virtual_age
+from ..distributions import Distribution, cause_key
 from ..numerics.quadrature import gauss_legendre
 from ..simulation.lifetimes import ModelLifetimes
-from ..simulation.repairs import Systems
+from ..simulation.repairs import Systems, logit_of_effectiveness
 from .fleet import Fleet
 
 _NODES_IN_A_PERIOD = 12
@@ -30,16 +30,27 @@ _MOST_SYSTEMS = 300_000_000
 
 
 def repairs(
-    units: FromArrays, fleet: Fleet, repair: str, horizons: Array, by_cause: bool, rng: np.random.Generator
+    units: Distribution,
+    fleet: Fleet,
+    repair: str,
+    horizons: Array,
+    by_cause: bool,
+    rng: np.random.Generator,
+    share_of_fleet: Array,
+    share_of_set: Array,
 ) -> Iterator[tuple[Array, Array]]:
-    """Each period's expected failures and one random count, each of shape (points, rows, causes)."""
+    """Each period's expected failures and one random count, each of shape (points, rows, causes).
+
+    `fleet` may be part of a larger one. Each row's shares of the whole fleet's units, and of the units that it is
+    totalled with, set how many systems are simulated for it.
+    """
     ages = fleet.ages_after(horizons)
     if repair == "minimal":
         return _poisson(units, fleet.count, ages, by_cause, rng)
     service = _Service.of(units, fleet, repair, ages, by_cause)
     chance = service.chance_of_failing
-    for_the_mean = np.full(chance.shape, -(-_FOR_EACH_MEAN // len(fleet)))
-    for_the_mean[-1] = np.ceil(_FOR_THE_LAST_MEAN * fleet.count / max(fleet.count.sum(), 1))
+    for_the_mean = np.tile(np.ceil(_FOR_EACH_MEAN * share_of_set).astype(np.int64), (len(chance), 1))
+    for_the_mean[-1] = np.ceil(_FOR_THE_LAST_MEAN * share_of_fleet)
     weight = fleet.count * chance / np.maximum(for_the_mean, 1)
     expected = service.failures(for_the_mean * (chance > 0), rng, for_a_mean=True) * weight[..., None]
     return zip(expected, service.failures(rng.binomial(fleet.count, chance), rng), strict=True)
@@ -73,7 +84,7 @@ def _shares_of_modes(units: Distribution, log_age: Array) -> Array:
 class _Service:
     """A fleet's rows at every point. The arrays of virtual ages and chances have shape (points, rows)."""
 
-    units: FromArrays
+    units: Distribution
     repair: str
     by_cause: bool
     seen: Array  # (rows,)
@@ -83,10 +94,10 @@ class _Service:
     chance_of_failing: Array  # at least once, by the last horizon
 
     @classmethod
-    def of(cls, units: FromArrays, fleet: Fleet, repair: str, ages: Array, by_cause: bool) -> _Service:
+    def of(cls, units: Distribution, fleet: Fleet, repair: str, ages: Array, by_cause: bool) -> _Service:
         after_last_repair = np.zeros(units.shape)
-        if (j := units.lifetime.effectiveness) is not None:
-            after_last_repair += virtual_age(fleet.past, units.u[j])
+        if repair in KIJIMA:
+            after_last_repair += virtual_age(fleet.past, logit_of_effectiveness(units))
         start = after_last_repair + (fleet.seen - fleet.repaired_at)
         with np.errstate(invalid="ignore"):  # a unit that has outlived a draw's whole support fails at once
             log_survival = units.log_unfailed(start + (ages[-1] - fleet.seen)) - units.log_unfailed(start)

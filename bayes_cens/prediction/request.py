@@ -42,6 +42,7 @@ class Request:
     sets: Array  # (rows,): each fleet row's index into `labels`
     labels: list[tuple[Any, ...]]  # each set's values of the `by` columns, other than the cause
     prices: Array | None  # the cost of a failure: one number, or one for each mode
+    with_replacement: bool  # whether a new unit takes the place of each one that fails
 
     @classmethod
     def of(
@@ -54,6 +55,7 @@ class Request:
         by: Any,
         warranty: Any,
         cost: Any,
+        with_replacement: bool = False,
     ) -> Request:
         modes = problem.layout.lifetime.modes
         by = () if by is None else tuple(dict.fromkeys(by)) if isinstance(by, list | tuple) else (by,)
@@ -62,12 +64,19 @@ class Request:
         if CAUSE in by and not modes:
             raise InputError("A split by cause needs a fit with competing modes, such as bc.Competing('weibull').")
         fleet = _under_warranty(fleet, warranty)
+        if with_replacement:
+            _check_can_be_replaced(problem, fleet, horizons)
         columns = [fleet.labels(problem, name) for name in by if name != CAUSE]
         codes = np.column_stack([np.zeros(len(fleet), np.intp), *(column.codes for column in columns)])
         _, first, sets = np.unique(codes, axis=0, return_index=True, return_inverse=True)
         labels = [tuple(column[i] for column in columns) for i in first.tolist()]
         asked = horizons, probability("prob", prob), bool(cumulative)
-        return cls(problem, fleet, *asked, by, sets.ravel(), labels, _prices(cost, modes))
+        return cls(problem, fleet, *asked, by, sets.ravel(), labels, _prices(cost, modes), bool(with_replacement))
+
+    @property
+    def repair(self) -> str | None:
+        """The kind of repair that follows a failure; None if a failed unit leaves the fleet."""
+        return "renewal" if self.with_replacement else self.problem.layout.lifetime.repair
 
     def doubts(self) -> Iterator[str]:
         data, fleet, field = self.problem.data, self.fleet, self.fleet.field
@@ -86,12 +95,15 @@ class Request:
     def answer(self, draws: Draws, rng: np.random.Generator) -> pd.DataFrame:
         by_cause = CAUSE in self.by or (self.prices is not None and len(self.prices) > 1)
         with progress_bar("Forecasting", 1, None) as update:
-            layout, points = self.problem.layout.with_effects, draws.points
+            layout, points, fleet = self.problem.layout.with_effects, draws.points, self.fleet
             expected, drawn = failures(
-                layout, points, self.fleet, self.sets, self.horizons.times, by_cause, rng, update, self.fleet.field
+                layout, points, fleet, self.sets, self.horizons.times, by_cause, rng, update, fleet.field, self.repair
             )
         table = pd.DataFrame(self._columns(draws, expected, drawn), self._index())
         table = table.astype(dict.fromkeys(("median", "lower", "upper"), np.int64))
+        if self.with_replacement:
+            (stock,) = draws.quantiles(self.totalled(drawn), self.totalled(expected), [self.prob])
+            table["stock"] = stock.astype(np.int64)
         if self.prices is not None:
             costs = self._columns(draws, expected * self.prices, drawn * self.prices)
             table = table.assign(**{f"cost_{name}": costs[name] for name in ("mean", "lower", "upper")})
@@ -146,6 +158,20 @@ class Request:
         counts = [np.bincount(self.sets, at_horizon) for at_horizon in units]
         cells = np.repeat(np.transpose(counts), len(self._causes), axis=0)
         return np.append(cells, np.sum(counts, axis=1) if self.by else []).round().astype(np.int64)
+
+
+def _check_can_be_replaced(problem: Problem, fleet: Fleet, horizons: Horizons) -> None:
+    if problem.layout.lifetime.repair is not None:
+        raise InputError("A forecast from a fit of bc.Repairable already counts every repair. Leave out replace=True.")
+    if problem.layout.time_scales:
+        raise InputError(
+            "replace=True needs constant conditions. Under a stress profile, the stress that a replacement meets "
+            "depends on when it enters service."
+        )
+    if fleet.field.has_random_exposure:
+        raise InputError(f"replace=True needs every unit's age, which is unknown with {RANDOM_EXPOSURE}.")
+    if np.isinf(fleet.ages_after(horizons.times[-1:])).any():
+        raise InputError("With replace=True the units stay in service for ever. Give a finite horizon, or warranty=.")
 
 
 def _under_warranty(fleet: Fleet, warranty: Any) -> Fleet:

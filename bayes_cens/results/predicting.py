@@ -49,7 +49,8 @@ class Predicting(FitInterface):
         if draws.estimate is None:  # each draw gets one simulated outcome, so their number sets the precision
             draws = draws.resampled(size or _DRAWS_TO_FORECAST)
         table, fleet = request.answer(draws, rng), request.fleet
-        new = fleet.take(np.flatnonzero(fleet.seen == 0))  # a unit that was seen working has a positive life
+        # A unit that was seen working has a positive life, but its replacement need not.
+        new = fleet if request.with_replacement else fleet.take(np.flatnonzero(fleet.seen == 0))
         subject = Subject(Life.of(request.problem.layout.with_effects, new.x), new.group)
         negative = self.negative_lives([Question(subject)] if len(new.seen) else [])
         self.warned([*draws.warnings, *draws.too_few_for(request.prob, "Raise draws=."), *request.doubts(), *negative])
@@ -67,13 +68,14 @@ class Predicting(FitInterface):
         cost: float | Mapping[Any, float] | None = None,
         shipments: Any = None,
         fleet: Any = None,
+        replace: bool = False,
         draws: int | None = None,
         seed: Seed = None,
     ) -> pd.DataFrame:
         """How many of the units last seen working will fail in the time to come, each from its own age.
 
-        Failed units are not replaced, but for a fit of `Repairable` every repair counts. Survivors that the data mark
-        as removed, scrapped or sold are left out.
+        By default failed units are not replaced, but for a fit of `Repairable` every repair counts. Survivors that the
+        data mark as removed, scrapped or sold are left out.
 
         Parameters
         ----------
@@ -96,6 +98,9 @@ class Predicting(FitInterface):
         fleet
             Other units, in place of the data's survivors: a data frame of `age`, `count` and any group and covariates,
             or a `LifeData`. The fitted data's warranty and usage rates apply to them, unless they have their own.
+        replace
+            Whether a new unit at once takes the place of each one that fails, so that its failures count too. It has
+            the same group, covariates and batch, and the rest of the first unit's warranty.
         draws
             How many values of the parameters. By default 2,000 bootstrap refits, or 4,000 of a posterior's draws.
         seed
@@ -106,7 +111,8 @@ class Predicting(FitInterface):
         DataFrame
             The units `working`, and the `mean` number of failures: at the estimates, or over a posterior. `median`,
             `lower` and `upper` allow for both chance and the uncertainty of the parameters. `left_service` counts any
-            survivors that were left out.
+            survivors that were left out. With `replace`, `stock` is the least number of spares that is enough with the
+            probability `prob`.
 
         Examples
         --------
@@ -122,7 +128,8 @@ class Predicting(FitInterface):
         if not units.count.any():
             problem = "No unit is still working, so none is left to fail."
             raise InputError(" ".join([problem, *units.notes, "Give others as fleet= or shipments=."]))
-        return self.answer(Request.of(self.problem, units, horizons, prob, cumulative, by, warranty, cost), draws, seed)
+        request = Request.of(self.problem, units, horizons, prob, cumulative, by, warranty, cost, replace)
+        return self.answer(request, draws, seed)
 
     def predict_life(self, prob: float = 0.95, at: Any = None, *, seed: Seed = None) -> pd.DataFrame:
         """The life of a new unit of each group.

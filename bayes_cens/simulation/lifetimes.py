@@ -8,7 +8,7 @@ import numpy as np
 
 from .._util.arguments import Array
 from ..data.time_zero import LOG_AT_ONCE
-from ..distributions import Distribution, FromArrays, Parametric, Truncated
+from ..distributions import Distribution, Parametric, Truncated
 from ..errors import InputError
 from ..model.layout import Layout
 from ..model.life import Life
@@ -25,7 +25,7 @@ class ModelLifetimes:
     With a `window`, they are those of the units that fail after each cohort's entry time, and by its truncation time.
     """
 
-    distribution: FromArrays
+    distribution: Distribution
     window: tuple[Array, Array] | None = None
 
     @classmethod
@@ -42,7 +42,7 @@ class ModelLifetimes:
         window = None if self.window is None else (self.window[0][cohorts], self.window[1][cohorts])
         return ModelLifetimes(self.distribution[:, cohorts], window)
 
-    def _whole(self, test: Array, cohort: Array) -> FromArrays:
+    def _whole(self, test: Array, cohort: Array) -> Distribution:
         return self.distribution[0 if self.distribution.shape[0] == 1 else test, cohort]
 
     def _on_record(self, test: Array, cohort: Array) -> Distribution:

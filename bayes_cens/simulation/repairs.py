@@ -13,7 +13,8 @@ from .. import limits
 from .._util.arguments import Array
 from ..data.records import Records
 from ..data.units import overlaps
-from ..data.virtual_age import after_a_repair
+from ..data.virtual_age import KIJIMA, after_a_repair
+from ..distributions import Distribution, FromArrays
 from ..errors import InputError, LimitError
 from ..likelihood.problem import Problem
 from ..model.regression.rows import design_rows
@@ -24,6 +25,12 @@ from .lifetimes import ModelLifetimes
 
 _MOST_REPAIRS = 100_000  # of one system, since each takes a pass of a loop
 _FAR_MORE = 20  # a replay stops a system once it has had this many times the most repairs of any system on record
+
+
+def logit_of_effectiveness(life: Distribution) -> Array:
+    """The unconstrained effectiveness of a repair, for a lifetime under one of Kijima's models."""
+    assert isinstance(life, FromArrays)
+    return np.asarray(life.u[life.lifetime.effectiveness])
 
 
 @dataclass
@@ -61,9 +68,9 @@ class Systems:
     def fail(self, failed: Array, at_virtual_age: Array) -> None:
         """Move these systems on to their failures, and repair them."""
         life, q = self.lifetimes.distribution, np.ones(())
-        if (j := life.lifetime.effectiveness) is not None:
+        if self.repair in KIJIMA:
             test = self.test[failed] if life.shape[0] > 1 else 0
-            q = expit(-np.broadcast_to(life.u[j], life.shape)[test, self.cohort[failed]])
+            q = expit(-np.broadcast_to(logit_of_effectiveness(life), life.shape)[test, self.cohort[failed]])
         self.age[failed] += at_virtual_age - self.virtual_age[failed]
         repaired = after_a_repair(self.repair, at_virtual_age, self.after_last_repair[failed], q)
         self.virtual_age[failed] = self.after_last_repair[failed] = repaired

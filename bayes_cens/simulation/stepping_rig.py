@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._util.arguments import Array
+from ..distributions import FromArrays
 from ..errors import InputError
 from ..model.stress.histories import NEVER, Histories
 from .lifetimes import ModelLifetimes
@@ -28,6 +29,7 @@ class SteppingRig(RandomRig):
         self._counts_for = (profile[:, None] == profile).astype(np.int64)
         self._found = np.zeros_like(self.alive)  # among the units of each cohort's profile
         self._times = np.full((histories.n_waits, *self.alive.shape), NEVER)
+        assert isinstance(lifetimes.distribution, FromArrays)
         arrays = lifetimes.distribution.arrays  # the last are the steps' times, which `_step` fills in
         lifetimes.distribution = lifetimes.distribution.with_arrays([*arrays[: -histories.n_waits], *self._times])
 
