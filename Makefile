@@ -1,4 +1,4 @@
-.PHONY: demo test test-all test-plain test-lowest site lint notebooks bench papers calibration composed accelerated predictions decisions warranty repairs docs
+.PHONY: demo test test-all test-plain test-lowest site lint notebooks bench papers calibration composed accelerated predictions decisions warranty repairs combined docs
 
 BIN := .venv/bin
 
@@ -68,6 +68,9 @@ predictions: .venv/.installed
 
 decisions: .venv/.installed
 	$(BIN)/python -m benchmarks.decisions $(JOBS)
+
+combined: .venv/.installed
+	$(BIN)/python -m benchmarks.combined $(JOBS)
 
 repairs: .venv/.installed
 	$(BIN)/python -m benchmarks.repairs $(JOBS)

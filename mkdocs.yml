@@ -65,6 +65,8 @@ nav:
       - Use covariates that change for each unit: start-stop.md
       - Model repairable systems: repairs.md
       - Allow for batches: random-effects.md
+      - Average several models: averaging.md
+      - Combine parts into a system: systems.md
       - Predict lives: prediction.md
       - Forecast a fleet: forecasts.md
       - Find trends in repairs: repair-trends.md

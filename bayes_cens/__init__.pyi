@@ -63,6 +63,12 @@ from .classical.weibayes import weibayes as weibayes
 from .data.life_data import LifeData as LifeData
 from .data.stress import Ramp as Ramp
 from .data.stress import Steps as Steps
+from .decisions.average import ModelAverage as ModelAverage
+from .decisions.average import average_models as average_models
+from .decisions.parts import Part as Part
+from .decisions.system import KOutOfN as KOutOfN
+from .decisions.system import Parallel as Parallel
+from .decisions.system import Series as Series
 from .distributions import Distribution as Distribution
 from .draws import Draws as Draws
 from .errors import BayesCensError as BayesCensError

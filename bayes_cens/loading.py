@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import base64
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from ._util.files import PathLike
 from ._util.former import has_no_effect
@@ -46,8 +47,8 @@ def load(path: PathLike, family: Lifetime | Sequence[Lifetime] | None = None) ->
     families = [family] if isinstance(family, Lifetime) else [] if family is None else family
     if not isinstance(families, list | tuple) or not all(isinstance(lifetime, Lifetime) for lifetime in families):
         raise InputError(f"family= takes the bc.Family or bc.Wrapper that the result was made with, not {family!r}.")
-    result = _restored(path, families)
-    if families:
+    result = _restored(envelope.read_bytes(path), path, families)
+    if families and not hasattr(result, "kind"):  # a system or an average has no lifetime of its own to examine
         from .saving.specs import needs_code
 
         models = result.models if hasattr(result, "models") else [result.model]
@@ -56,8 +57,10 @@ def load(path: PathLike, family: Lifetime | Sequence[Lifetime] | None = None) ->
     return result
 
 
-def _restored(path: PathLike, families: Sequence[Lifetime]) -> MLE | PointFit | Posterior | Study:
-    raw = envelope.read_bytes(path)
+def _restored(raw: bytes, path: PathLike, families: Sequence[Lifetime]) -> Any:
+    def embedded(text: str) -> Any:
+        return _restored(base64.b64decode(text), path, families)
+
     try:
         if raw.startswith(envelope.NETCDF):
             from .bayes import posterior, storage
@@ -71,6 +74,14 @@ def _restored(path: PathLike, families: Sequence[Lifetime]) -> MLE | PointFit | 
             return (MLE if sealed["kind"] == "fit" else PointFit).restore(
                 sealed["content"], sealed["versions"], families
             )
+        if sealed["kind"] == "model average":
+            from .decisions.average import ModelAverage
+
+            return ModelAverage.restore(sealed["content"], embedded)
+        if sealed["kind"] == "system":
+            from .decisions.system import KOutOfN
+
+            return KOutOfN.restore(sealed["content"], embedded, families)
         if sealed["kind"] == "study":
             from .studies.result import Study
 

@@ -128,6 +128,7 @@ ASK_THE_KIND = {
         "plots/reporting/sections.py",
     },
     "MLE": {
+        "decisions/weights.py",
         "checks/goodness.py",
         "checks/regression.py",
         "plots/inference/likelihood.py",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -125,22 +126,28 @@ def bayes_factor(post_a: Posterior, post_b: Posterior, *, seed: Seed = None) -> 
     if not all(isinstance(post, Posterior) for post in fits.values()):
         raise InputError("bayes_factor takes two results of fit_bayes.")
     _check_same_data(post_a, post_b)
-    post_a.problem.refuse_weights("A Bayes factor", "Use bc.compare_models.")
-    for which, post in fits.items():
-        _check_priors(post, which)
-    rows, entropy = {}, [] if seed is None else [settle_seed(seed)]
-    for which, post in fits.items():
-        # The two errors are added as independent, so the two estimates must not share random numbers.
-        stream = np.random.default_rng([*entropy, post.seed, zlib.crc32(repr(post.model).encode())])
-        evidence = log_evidence(post.warned(), int(stream.integers(2**31)), reuse=post_a.seed != post_b.seed)
-        rows[which] = (post.model.describe(), *evidence)
-    table = pd.DataFrame.from_dict(rows, "index", columns=["model", "log_marginal_likelihood", "mcse"])
+    table = marginal_likelihoods(fits, seed)
     log_factor, error = float(np.subtract(*table.log_marginal_likelihood)), float(np.hypot(*table.mcse))
     warnings = []
     if error > _LARGE_ERROR:
         warnings.append(f"The Monte Carlo error of the Bayes factor is about {error:.0%}. Fit with more draws.")
         warn(warnings[0])
     return BayesFactor(log_factor, error, table, tuple(warnings))
+
+
+def marginal_likelihoods(fits: Mapping[str, Posterior], seed: Seed) -> pd.DataFrame:
+    """Each posterior's `model`, `log_marginal_likelihood` and its `mcse`. Their priors must all be stated."""
+    for which, post in fits.items():
+        post.problem.refuse_weights("A Bayes factor", "Use bc.compare_models.")
+        _check_priors(post, which)
+    rows, entropy = {}, [] if seed is None else [settle_seed(seed)]
+    # The errors are added as independent, so the estimates must not share random numbers.
+    may_reuse_draws = len({post.seed for post in fits.values()}) == len(fits)
+    for which, post in fits.items():
+        stream = np.random.default_rng([*entropy, post.seed, zlib.crc32(repr(post.model).encode())])
+        evidence = log_evidence(post.warned(), int(stream.integers(2**31)), reuse=may_reuse_draws)
+        rows[which] = (post.model.describe(), *evidence)
+    return pd.DataFrame.from_dict(rows, "index", columns=["model", "log_marginal_likelihood", "mcse"])
 
 
 def _check_same_data(first: Posterior, second: Posterior) -> None:

@@ -68,7 +68,10 @@ class FamilyChoice(Shown):
         ranked = table.loc[list(self.fits)].drop(columns="note")
         to_two_places = ("loglik", self.criterion, "delta", "weight")
         close = list(table.index[table.delta < _AS_GOOD])
-        verdict = f"The data hardly tell apart {listed(close, 20)}. Their tails may differ, so compare what you need"
+        verdict = (
+            f"The data hardly tell apart {listed(close, 20)}. Their tails may differ. Give this result to "
+            "bc.average_models, for answers whose limits allow for that"
+        )
         return Card(
             [
                 *problem.data.describe(problem.in_formula),

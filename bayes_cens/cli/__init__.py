@@ -12,7 +12,7 @@ from typer.core import TyperCommand
 
 from .._version import __version__
 from ..errors import BayesCensError, DataWarning, FitWarning
-from . import analyse, design, forecast, plans, repairs
+from . import analyse, combine, design, forecast, plans, repairs
 from .output import as_flags
 from .overwriting import keeping_files_apart
 
@@ -43,6 +43,8 @@ for command in (
     repairs.repairs,
     forecast.forecast,
     forecast.backtest,
+    combine.average,
+    combine.system,
     analyse.datasets,
     design.simulate,
     design.study,

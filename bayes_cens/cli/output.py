@@ -145,7 +145,7 @@ def understood(problem: Any) -> dict[str, Any]:
     """How the data and the model were read: the first entries of every JSON result."""
     model = problem.model
     return {
-        "data": as_read(problem.data, problem.in_formula),
+        "data": as_read(problem.data, problem.in_formula) if problem.has_data else None,
         "model": {
             "family": model.family.name,
             "shared": model.shared,

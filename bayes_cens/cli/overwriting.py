@@ -14,6 +14,7 @@ from ..errors import InputError
 
 # The options that can name a file to read, each with the ending that tells a file's name from its other values.
 INPUTS = {"source": "", "file": "", "earlier": "", "fleet": "", "prior": ".nc", "units": ".csv", "shipments": ".csv"}
+INPUTS |= {"files": "", "part": ""}
 OUTPUTS = ("out", "report", "plot", "checkpoint", "tables", "export")
 
 
@@ -45,6 +46,7 @@ def _inputs(given: dict[str, Any]) -> Iterator[tuple[str, os.stat_result]]:
     for option, ending in INPUTS.items():
         for name in _values(given.get(option)):
             with suppress(OSError, ValueError):  # the command itself reports a file that it cannot read
+                name = name.partition("=")[2] if option == "part" else name
                 if option == "source" and name == "-":
                     yield "the file on standard input", os.fstat(sys.stdin.fileno())
                 elif name.lower().endswith(ending):

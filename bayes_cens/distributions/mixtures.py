@@ -65,7 +65,21 @@ class MixtureDistribution(Distribution):
         return self.log_average(lambda components, y: components.log_incidences(y), log_time)
 
 
-class FiniteMixture(MixtureDistribution):
+class DiscreteMixture(MixtureDistribution):
+    """With few components, it is quicker to integrate each of them than their mixture."""
+
+    def log_moment(self, power: float = 1, age: float = 0) -> Array:
+        def log_contribution(components: Distribution) -> Array:
+            log_sf = components.log_survival(np.array(age))
+            return np.where(log_sf > -np.inf, log_sf + components.log_moment(power, age), -np.inf)
+
+        return self.log_average(log_contribution) - self.log_survival(np.array(age))
+
+    def log_times_alive_and_lost(self, horizon: float) -> Array:
+        return self.log_average(lambda components: components.log_times_alive_and_lost(horizon))
+
+
+class FiniteMixture(DiscreteMixture):
     """The mixture over the last axis of `components`, with positive `weights` that add up to 1."""
 
     def __init__(self, components: Distribution, weights: Array):
@@ -97,16 +111,6 @@ class FiniteMixture(MixtureDistribution):
             return mixture.log_average(function, *(y[key] if y.shape[axis] > 1 else y for y in times))
 
         return np.concatenate([piece(first) for first in range(0, shape[axis], step)], axis)
-
-    def log_moment(self, power: float = 1, age: float = 0) -> Array:
-        def log_contribution(components: Distribution) -> Array:
-            log_sf = components.log_survival(np.array(age))
-            return np.where(log_sf > -np.inf, log_sf + components.log_moment(power, age), -np.inf)
-
-        return self.log_average(log_contribution) - self.log_survival(np.array(age))
-
-    def log_times_alive_and_lost(self, horizon: float) -> Array:
-        return self.log_average(lambda components: components.log_times_alive_and_lost(horizon))
 
     def log_ends(self) -> tuple[Array, Array]:
         first, last = (np.broadcast_to(end, self.components.shape) for end in self.components.log_ends())

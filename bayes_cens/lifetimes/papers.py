@@ -54,6 +54,8 @@ def paper_of(lifetime: Lifetime) -> Paper:
     """
     if isinstance(lifetime, Threshold):
         return paper_of(lifetime.inner)
+    if not lifetime.specs:  # a system or a model average
+        return WEIBULL
     u = list(0.3 - 0.1 * np.arange(len(lifetime.specs)))
 
     def bend(paper: Paper) -> float:

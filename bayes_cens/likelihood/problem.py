@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -51,6 +51,7 @@ class Problem:
     layout: Layout
     rows: Records
     pairing_doubts: tuple[str, ...] = ()  # doubts that neither the model nor the data raise alone
+    has_data: ClassVar[bool] = True  # a system has none of its own
 
     @classmethod
     def of(cls, model: ModelLike, data: Any, resolution: float | None = None) -> Problem:

@@ -7,7 +7,7 @@ and sds of random terms. Bayesian engines add the random effects themselves, whi
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -40,6 +40,9 @@ _SPECS = {
 }
 
 
+type LifeMaker = Callable[[Layout, Array | None], Any]  # gives the `Life` of one model at its design rows
+
+
 class Vector(NamedTuple):
     """A block of `theta` that regression formulas add: coefficients, correlations, sds, or random effects."""
 
@@ -66,6 +69,8 @@ def _vectors(design: Design | None, first: int, has_effects: bool) -> dict[str, 
 
 class Layout:
     """A model's free parameters for a given list of groups."""
+
+    is_combined = False  # whether it is that of a system or a model average, whose lives come from `combine`
 
     def __init__(
         self,
@@ -283,6 +288,14 @@ class Layout:
     def parameters_of(self, rows: Records, theta: Array) -> list[Array]:
         """The unconstrained parameters of each row, at its own test's `theta`. For its lifetime, see `Life`."""
         return self.predictor.by_row(theta, rows.strata(self.n_groups), rows.x)
+
+    def combine(self, make: LifeMaker, x: Array | None) -> Callable[[Array, Any], Any]:
+        """If `is_combined`: the function from `theta` and a group to the distribution of life at the design rows."""
+        raise NotImplementedError
+
+    def by_model(self, theta: Array, x: Array | None) -> Iterator[tuple[Layout, Array, Array, Array | None]]:
+        """Each model's layout, its weight at each of the points `theta`, its own parameters, and its design rows."""
+        yield self, np.ones(len(theta)), theta, x
 
     def at_virtual_ages(self, rows: Records, theta: Array) -> Records:
         """The rows with the ages at which each test's `theta` scores them. They differ only under Kijima's models."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -19,7 +19,7 @@ from ..priors.effects import GammaEffects
 from .effects.frailty import with_frailties
 from .effects.marginal_lifetime import MarginalLifetime
 from .effects.random_terms import NEW
-from .layout import Layout
+from .layout import Layout, LifeMaker
 from .regression.design import Design
 from .stress.cumulative_exposure import CumulativeExposure
 from .stress.histories import Histories
@@ -42,10 +42,13 @@ class Life:
     time_scales: TimeScales | None = None  # if the stress changes
     unknown_terms: tuple[int, ...] = ()  # the random terms whose effects are unknown for some unit, and averaged over
     effects: tuple[int, ...] = ()  # the positions in `theta` of the seen batches' effects that were asked for
+    combined: Callable[[Array, Any], Any] | None = None  # for a system or a model average, what `at` returns
 
     @classmethod
     def of(cls, layout: Layout, x: Array | None) -> Life:
         """For rows of the test itself. If `theta` has no effects, each unit is as from a new batch."""
+        if layout.is_combined:
+            return cls._of_several(layout, x, cls.of)
         if layout.design is None or x is None:
             return cls(layout, x, *_remaining(layout.lifetime, ()))
         unknown = list(range(len(layout.design.random))) if layout.integrates else layout.design.new_terms(x)
@@ -65,6 +68,10 @@ class Life:
             layout.conditions(at)
             return cls.at_design_rows(layout, None, without)
         x, histories = layout.design.at(at)
+        if layout.is_combined and histories:  # each model has its own record of the profile
+            return cls._of_several(
+                layout, x, lambda one, _: cls.at_conditions(one, at if one.design else None, without)
+            )
         return cls.at_design_rows(layout, x, without, histories)
 
     @classmethod
@@ -72,12 +79,20 @@ class Life:
         cls, layout: Layout, x: Array | None, without: Sequence[str] = (), histories: Histories | None = None
     ) -> Life:
         """For new units. A seen batch has its effect, which `theta` must then hold."""
+        if layout.is_combined:
+            if without and not layout.lifetime.modes:
+                layout.lifetime.without(without)  # for its refusal
+            return cls._of_several(layout, x, lambda one, rows: cls.at_design_rows(one, rows, without))
         if (design := layout.design) is None or x is None:
             return cls(layout, None, *_remaining(layout.lifetime, without))
         by_term = zip(layout.with_effects.predictor.effects, np.atleast_2d(x)[:, design.levels].T, strict=True)
         effects = tuple(term.first + int(k) for term, levels in by_term for k in np.unique(levels) if k != NEW)
         layout = layout.with_effects if effects else layout
         return cls._with_design(layout, x, histories, design.new_terms(x), without, effects)
+
+    @classmethod
+    def _of_several(cls, layout: Layout, x: Array | None, make: LifeMaker) -> Life:
+        return cls(layout, x, layout.lifetime, (), combined=layout.combine(make, x))
 
     @classmethod
     def _with_design(
@@ -97,6 +112,8 @@ class Life:
 
     def at(self, theta: Array, group: Any) -> FromArrays:
         """The distribution at every `theta`. With arrays of groups and design rows, its last axis is over those."""
+        if self.combined:
+            return self.combined(theta, group)  # type: ignore[no-any-return]
         if self.effects and theta.shape[-1] < self.layout.size:
             raise InputError(NO_SEEN_BATCH)
         u = self.layout.predictor.at(theta, group, self.x)

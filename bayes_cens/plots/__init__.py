@@ -1,6 +1,7 @@
 """Figures. Each is one call that returns a Matplotlib figure: a notebook shows it, and `savefig` writes it."""
 
 from .assessment import predictive, sensitivity
+from .combined import average, importance
 from .events import events
 from .forecast import forecast
 from .forest import forest
@@ -18,6 +19,7 @@ from .reporting.page import report
 from .tipping import tipping_point
 
 __all__ = [
+    "average",
     "contours",
     "demonstration",
     "density",
@@ -30,6 +32,7 @@ __all__ = [
     "forest",
     "growth",
     "hazard",
+    "importance",
     "incidence",
     "life_stress",
     "mean_cumulative",

@@ -43,15 +43,14 @@ def failures(
     by_cause: bool,
     rng: np.random.Generator,
     report: Callable[[float], None],
-    field: Field | None = None,
     repair: str | None = None,
 ) -> Failures:
     """The failures in each period, totalled by each row's index in `sets`. The cost grows with rows, not units.
 
-    If the data's `field` has a random exposure, the fleet's ages are times in the field, and only claims are counted.
+    If the fleet's `field` has a random exposure, the fleet's ages are times in the field, and only claims are counted.
     With a kind of `repair`, a failed unit goes on in service, and all its failures count.
     """
-    field = field if field and field.has_random_exposure else None
+    field = fleet.field if fleet.field.has_random_exposure else None
     shape = len(theta), len(horizons), int(sets.max()) + 1, len(layout.lifetime.modes) if by_cause else 1
     limits.check("numbers to keep", 10 * np.prod(shape, dtype=float), limits.CELLS, "Ask for fewer horizons or splits.")
     batches = _new_batches(layout, fleet)

@@ -96,8 +96,9 @@ class _Service:
     @classmethod
     def of(cls, units: Distribution, fleet: Fleet, repair: str, ages: Array, by_cause: bool) -> _Service:
         after_last_repair = np.zeros(units.shape)
-        if repair in KIJIMA:
-            after_last_repair += virtual_age(fleet.past, logit_of_effectiveness(units))
+        if repair in KIJIMA:  # in a model average, the fleet may hold the longer history that Kijima II needs
+            past = fleet.past if repair == "kijima2" else fleet.repaired_at[:, None]
+            after_last_repair += virtual_age(past, logit_of_effectiveness(units))
         start = after_last_repair + (fleet.seen - fleet.repaired_at)
         with np.errstate(invalid="ignore"):  # a unit that has outlived a draw's whole support fails at once
             log_survival = units.log_unfailed(start + (ages[-1] - fleet.seen)) - units.log_unfailed(start)

@@ -23,7 +23,7 @@ from ..errors import InputError, listed
 from ..likelihood.problem import Problem
 from .chart import ROUNDED_UP, Chart
 from .extrapolation import age_caution
-from .failures import failures
+from .failures import Failures, failures
 from .fleet import Fleet
 from .horizons import Horizons
 from .in_service import doubts_about_service
@@ -73,11 +73,6 @@ class Request:
         asked = horizons, probability("prob", prob), bool(cumulative)
         return cls(problem, fleet, *asked, by, sets.ravel(), labels, _prices(cost, modes), bool(with_replacement))
 
-    @property
-    def repair(self) -> str | None:
-        """The kind of repair that follows a failure; None if a failed unit leaves the fleet."""
-        return "renewal" if self.with_replacement else self.problem.layout.lifetime.repair
-
     def doubts(self) -> Iterator[str]:
         data, fleet, field = self.problem.data, self.fleet, self.fleet.field
         yield from fleet.doubts
@@ -94,11 +89,7 @@ class Request:
 
     def answer(self, draws: Draws, rng: np.random.Generator) -> pd.DataFrame:
         by_cause = CAUSE in self.by or (self.prices is not None and len(self.prices) > 1)
-        with progress_bar("Forecasting", 1, None) as update:
-            layout, points, fleet = self.problem.layout.with_effects, draws.points, self.fleet
-            expected, drawn = failures(
-                layout, points, fleet, self.sets, self.horizons.times, by_cause, rng, update, fleet.field, self.repair
-            )
+        expected, drawn = self._failures(draws.points, by_cause, rng)
         table = pd.DataFrame(self._columns(draws, expected, drawn), self._index())
         table = table.astype(dict.fromkeys(("median", "lower", "upper"), np.int64))
         if self.with_replacement:
@@ -117,6 +108,23 @@ class Request:
         if self.fleet.notes:
             table.attrs["notes"] = self.fleet.notes
         return table
+
+    def _failures(self, points: Array, by_cause: bool, rng: np.random.Generator) -> Failures:
+        """The failures at each point. In a model average, each model serves the points at which it has weight."""
+        total, models = None, list(self.problem.layout.with_effects.by_model(points, self.fleet.x))
+        with progress_bar("Forecasting", len(models), None) as update:
+            for k, (layout, weight, theta, x) in enumerate(models):
+                if len(used := np.flatnonzero(weight)):
+                    repair = "renewal" if self.with_replacement else layout.lifetime.repair
+                    asked = replace(self.fleet, x=x), self.sets, self.horizons.times, by_cause
+                    found = failures(layout, theta[used], *asked, rng, lambda done, k=k: update(k + done), repair)  # type: ignore[misc]
+                    if len(models) == 1:
+                        return found
+                    total = total or Failures(*np.zeros((2, len(points), *found.drawn.shape[1:])))
+                    for sums, counts in zip(total, found, strict=True):
+                        sums[used] += weight[used, None, None, None] * counts
+        assert total is not None
+        return total
 
     def totalled(self, values: Array) -> Array:
         """Sum and arrange values of shape (..., periods, sets, causes) as the table's rows, shape (..., rows)."""

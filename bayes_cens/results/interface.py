@@ -95,7 +95,7 @@ class FitInterface(ABC):
 
         `interval` and `seed` are for a fit that has several kinds of limits.
         """
-        return _limits_from(self.checked_uncertainty(), estimands, prob)
+        return limits_from(self.checked_uncertainty(), estimands, prob)
 
     def kind_of_limits(self, interval: str | None) -> str | None:
         """The kind that the fit gives when `interval` is asked for; None if it has no choice of kinds."""
@@ -105,7 +105,7 @@ class FitInterface(ABC):
 
     def band(self, estimands: Sequence[Estimand], prob: float) -> Array:
         """As `limits`, for neighbouring points of one curve. It is quicker, and accurate to the width of a line."""
-        return _limits_from(self.checked_uncertainty().thinned(_DRAWS_FOR_A_BAND), estimands, prob)
+        return limits_from(self.checked_uncertainty().thinned(_DRAWS_FOR_A_BAND), estimands, prob)
 
     def probability_points(self, rows: Records) -> tuple[Array, Array] | None:
         """The times and plotting positions of some rows, for a fit that was made from those."""
@@ -149,7 +149,7 @@ class FitInterface(ABC):
         return generator(_DEFAULT_SEED if seed is None else seed)
 
 
-def _limits_from(draws: Draws, estimands: Sequence[Estimand], prob: float) -> Array:
+def limits_from(draws: Draws, estimands: Sequence[Estimand], prob: float) -> Array:
     def of_curve(curve: Together) -> Array:
         values = curve.values(draws.points).T
         limits = draws.quantiles(values, values, [(1 - prob) / 2, 0.5, (1 + prob) / 2])

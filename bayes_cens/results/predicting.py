@@ -127,6 +127,7 @@ class Predicting(FitInterface):
         units = Fleet.join([units, *([] if shipments is None else [Fleet.shipped(self.problem, shipments, calendar)])])
         if not units.count.any():
             problem = "No unit is still working, so none is left to fail."
+            problem = problem if self.problem.has_data else "A system has no units on record."
             raise InputError(" ".join([problem, *units.notes, "Give others as fleet= or shipments=."]))
         request = Request.of(self.problem, units, horizons, prob, cumulative, by, warranty, cost, replace)
         return self.answer(request, draws, seed)

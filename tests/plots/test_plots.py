@@ -60,7 +60,7 @@ def test_no_plot_has_overlapping_labels_or_empty_panels(case):
         assert_tidy(plot, figure)
         drawn.add(plot)
     tested_apart = {"plan", "life_stress", "incidence", "report", "forecast", "demonstration", "stress_plan"}
-    tested_apart |= {"tipping_point", "forest", "mean_cumulative", "growth"}
+    tested_apart |= {"tipping_point", "forest", "mean_cumulative", "growth", "average", "importance"}
     assert drawn >= set(plots.__all__) - tested_apart
     assert not plt.get_fignums()
 

@@ -182,6 +182,20 @@ class Design:
         other.tested, other.x = tested, self._rows(tested)
         return other
 
+    @classmethod
+    def side_by_side(cls, designs: Sequence[Design]) -> Design:
+        """A design whose rows are those of several in turn, to be split again. None has a random term or a history."""
+        joint, starts = copy.copy(designs[0]), np.cumsum([0, *(design.width for design in designs)]).tolist()
+        vars(joint).pop("points", None)
+        joint.blocks = [
+            block._replace(columns=[start + column for column in block.columns])
+            for design, start in zip(designs, starts, strict=False)
+            for block in design.blocks
+        ]
+        joint.covariates = joint.columns = list(dict.fromkeys(name for each in designs for name in each.covariates))
+        joint.width, joint.x = starts[-1], np.hstack([design.x for design in designs])
+        return joint
+
     def including(self, tested: Tested) -> Design:
         """The same terms, ready to be put `on` a test whose stress changes."""
         return Design(self.formulas, self._lifetime, self._tests[0], [tested])

@@ -54,6 +54,8 @@ def lives(fit: Fit, of: Of, how: Limits) -> Iterator[str]:
     groups = layout.groups[:_MOST_GROUPS] if layout.n_groups > 1 else [None]
     last, is_repaired = data.last_seen[data.count > 0].max(), layout.lifetime.repair is not None
     time = last if is_repaired else typical_time(data)
+    if not fit.problem.has_data:  # as for a system
+        time = float(f"{min(last, fit.distribution().ppf(_SHARE)):.2g}")
     quantities = (ExpectedFailures(time), MTBF(time)) if is_repaired else (Quantile(_SHARE), Reliability(time))
     asked = [replace(quantity, group=group, at=at) for group in groups for quantity in quantities]
     found, limits = values(fit, asked, how), f"{how.prob * 100:g}% limits"

@@ -54,7 +54,8 @@ class Findings:
 
 def sections(fit: Fit, overview: Overview, prob: float, seed: int | None, found: Findings) -> Iterator[Section]:
     """Each section's heading and parts. Every fit has data, model and estimates; the checks depend on its kind."""
-    yield "Data", [lambda: fit.data.card(fit.problem.in_formula), lambda: events(fit.data)]
+    if fit.problem.has_data:
+        yield "Data", [lambda: fit.data.card(fit.problem.in_formula), lambda: events(fit.data)]
     if fit.model.family.repair and fit.data.weight is None:
         yield "Is there a trend?", [partial(_trend, fit, found)]
     curves: list[Part] = [partial(draw, fit, prob) for draw in _figures_of(fit)]
