@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,18 +19,19 @@ from ..data.virtual_age import EFFECTS_OF_REPAIR
 from ..draws import Draws
 from ..errors import InputError, listed
 from ..lifetimes import REAL
+from ..lifetimes.keys import split_key
 from ..likelihood.problem import Problem
 from ..model.combined import AverageLayout
 from ..model.regression.rows import design_rows, sources_of
 from ..prediction.request import Request
 from ..quantities.curves import Gathered, index_of
 from ..quantities.estimands import Estimand
-from ..quantities.resolve import Of
+from ..quantities.resolve import Of, resolve
 from ..results import Fit
 from ..results.interface import limits_from
 from ..results.overview import Overview
 from ..saving import specs
-from .combined import CombinedFit, common_time_unit, draws_to_pool, embedded, named
+from .combined import CombinedFit, common_time_unit, draws_to_pool, embedded, gathered
 from .weights import Weighting, weighting
 
 _REFITS, _POSTERIOR_DRAWS, _FEWEST_DRAWS = 4000, 20_000, 50  # the first two are shared among the models by weight
@@ -77,7 +78,7 @@ class ModelAverage(CombinedFit):
         x = None if design is None else design_rows(problem.data, design)[problem.sources]
         self.problem = Problem(layout.model, problem.data, layout, replace(problem.rows, x=x))
         weighty = {name: fit for name, fit in fits.items() if self.weights[name] >= _LITTLE_WEIGHT}
-        self.warnings = tuple(line for name, fit in weighty.items() for line in named(name, fit.warnings_to_repeat))
+        self.warnings = gathered({name: fit.warnings_to_repeat for name, fit in weighty.items()})
 
     @cached_property
     def _points(self) -> Array:
@@ -105,7 +106,7 @@ class ModelAverage(CombinedFit):
         return Draws(self.point()[None], source="estimates") if self._has_estimates else self.uncertainty()
 
     def _drawn(self, size: int | None) -> Draws:
-        thetas, weights, warnings, has_effects = [], [], list[str](), False
+        thetas, weights, warnings, has_effects = [], [], {}, False
         for k, ((name, fit), weight) in enumerate(zip(self.fits.items(), self.weights, strict=True)):
             if weight >= _NO_WEIGHT:
                 total = size or (_REFITS if len(fit.estimate_or_draws()) == 1 else _POSTERIOR_DRAWS)
@@ -113,7 +114,7 @@ class ModelAverage(CombinedFit):
                 draws = draws_to_pool(fit, wanted).thinned(wanted)
                 thetas.append(self._of_model(k, draws.theta))
                 weights.append(weight * draws.weights)
-                warnings += named(name, draws.warnings if weight >= _LITTLE_WEIGHT else ())
+                warnings[name] = draws.warnings if weight >= _LITTLE_WEIGHT else ()
                 has_effects |= draws.has_predicted_effects
         return Draws(
             np.concatenate(thetas),
@@ -121,26 +122,30 @@ class ModelAverage(CombinedFit):
             source=f"draws from {len(thetas)} models",
             estimate=self.point() if self._has_estimates else None,
             has_predicted_effects=has_effects,
-            warnings=tuple(warnings),
+            warnings=gathered(warnings),
         )
 
     def estimands(self, of: Of) -> list[Estimand]:
-        if isinstance(of, list | tuple) and of:
-            return [estimand for item in of for estimand in self.estimands(item)]
-        if isinstance(of, str) and all(of in fit.names for fit in self.fits.values()):
-            return [self._parameter(of)]
-        return super().estimands(of)
+        names = {split_key(name)[0] for fit in self.fits.values() for name in fit.names}
+        return self._of_parameters(of) if isinstance(of, str) and split_key(of)[0] in names else super().estimands(of)
 
-    def _parameter(self, name: str) -> Estimand:
-        """A parameter that every model has, such as an activation energy."""
-        members = self._layout.members
-        columns = [member.positions.start + member.layout.names.index(name) for member in members]
-        supports = {member.layout.supports[member.layout.names.index(name)] for member in members}
-        if len(supports) > 1:
-            raise InputError(f"{name} means different things in these models, so it cannot be averaged.")
-        return Estimand(
-            name, lambda theta: np.sum(theta[..., : len(members)] * theta[..., columns], -1), supports.pop()
-        )
+    def _of_parameters(self, of: Of) -> list[Estimand]:
+        """Something that every model defines, such as an activation energy. It is averaged on the real line."""
+        members, each = self._layout.members, []
+        for name, member in zip(self.fits, members, strict=True):
+            try:
+                each.append(resolve(member.layout, of))
+            except InputError as error:
+                raise InputError(f"To be averaged, it must belong to every model. For {name}: {error}") from None
+        if len({tuple((estimand.name, estimand.support) for estimand in found) for found in each}) > 1:
+            raise InputError(f"{each[0][0].name} stands for different things in these models, so it has no average.")
+
+        def averaged(alike: Sequence[Estimand], theta: Array) -> Array:
+            values = np.stack([e.linked(theta[..., m.positions]) for e, m in zip(alike, members, strict=True)], axis=-1)
+            weights = theta[..., : len(members)]
+            return np.asarray(np.sum(weights * np.where(weights > 0, values, 0), axis=-1))
+
+        return [replace(alike[0], linked=partial(averaged, alike), position=None) for alike in zip(*each, strict=True)]
 
     def _answers(self, estimands: Sequence[Estimand]) -> pd.DataFrame:
         """Each model's estimate or median, with a column for each model."""

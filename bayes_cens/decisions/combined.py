@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import tempfile
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar
@@ -17,7 +17,9 @@ from .._util.files import PathLike, write_atomically
 from ..draws import Draws
 from ..errors import InputError, listed
 from ..limits import DRAWS
+from ..quantities.derived import Derived
 from ..quantities.estimands import Estimand
+from ..quantities.hazard_ratios import HazardRatio
 from ..quantities.of_a_life import Quantile
 from ..quantities.resolve import Of, without_labels
 from ..results import Fit
@@ -48,7 +50,17 @@ class CombinedFit(Fit):
         """What `save` writes."""
 
     def estimands(self, of: Of) -> list[Estimand]:
+        if isinstance(of, Mapping):
+            return super().estimands({name: self.estimands(item) for name, item in of.items()})
+        if isinstance(of, list | tuple) and of:
+            return [estimand for item in of for estimand in self.estimands(item)]
+        if isinstance(of, Derived | HazardRatio) or (callable(of) and not isinstance(of, Estimand | type)):
+            return self._of_parameters(of)
         return super().estimands([Quantile(p) for p in _USUAL_QUANTILES] if of is None else of)
+
+    def _of_parameters(self, of: Of) -> list[Estimand]:
+        """The estimands of something that is defined by a model's parameters, and not by its distribution of life."""
+        raise InputError("A system has no parameters of its own. Ask for a quantity such as bc.Reliability(1000).")
 
     def summary_estimands(self, of: Of) -> list[Estimand]:
         return self.estimands(of)
@@ -97,9 +109,13 @@ def draws_to_pool(fit: Fit, size: int | None) -> Draws:
     return replace(draws, theta=draws.theta - 2 * bias, is_biased=False)
 
 
-def named(name: str, messages: Iterable[str | None]) -> Iterator[str]:
-    """Warnings of one of the fits, with its name."""
-    return (f"{name}: {message}" for message in messages if message)
+def gathered(warnings: Mapping[str, Iterable[str | None]]) -> tuple[str, ...]:
+    """Each distinct warning once, after the names of the parts or models that have it."""
+    names_with: dict[str, list[str]] = {}
+    for name, messages in warnings.items():
+        for message in dict.fromkeys(filter(None, messages)):
+            names_with.setdefault(message, []).append(name)
+    return tuple(f"{listed(names)}: {message}" for message, names in names_with.items())
 
 
 def common_time_unit(units: dict[str, str | None], what: str) -> str | None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +12,12 @@ from ..distributions.systems import Block, Chances
 from ..numerics.logs import log_sum
 
 
-def importance_table(block: Block, typical: list[Chances], drawn: list[Chances], sources: list[Any]) -> pd.DataFrame:
+def importance_table(
+    block: Block, typical: list[Chances], drawn: list[Chances], sources: list[int | None]
+) -> pd.DataFrame:
     """From each part's chances at the estimate or the posterior's draws, and at the draws of its uncertainty.
 
-    `sources` has a key for each part's fit, or None for a known distribution.
+    `sources` has a number for each part's fit, or None for a known distribution.
     """
     means = [Chances(*(log_sum(logs) - np.log(len(logs)) for logs in part[:2])) for part in typical]
     copies, log_failed = Counter(block.parts()), np.array([part.left for part in means])
@@ -38,9 +39,9 @@ def importance_table(block: Block, typical: list[Chances], drawn: list[Chances],
     )
 
 
-def _shares_of_variance(block: Block, means: list[Chances], drawn: list[Chances], sources: list[Any]) -> Array:
+def _shares_of_variance(block: Block, means: list[Chances], drawn: list[Chances], sources: list[int | None]) -> Array:
     """The variance of the system's F when only one fit is uncertain, as a share. A fit's parts share it equally."""
-    parts_of, variances = Counter(filter(None, sources)), {None: 0.0}
+    parts_of, variances = Counter(k for k in sources if k is not None), dict[int | None, float]({None: 0.0})
     for source, n_parts in parts_of.items():
         system = block.chances(lambda i, source=source: drawn[i] if sources[i] == source else means[i])  # type: ignore[misc]
         rarer = min(system.left, system.right, key=np.median)  # F and S have one variance, and this has more digits

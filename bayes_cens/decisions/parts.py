@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._util.arguments import Array, number
+from .._util.arguments import number
 from .._util.calls import parse_call
 from ..distributions import Distribution, Parametric
 from ..distributions.systems import FromSciPy
@@ -99,9 +98,10 @@ class Part:
     def _subject(self) -> tuple[Subject, str | None]:
         return one_subject(self.life.problem.layout.with_effects, self.group, self.at, self.without, False)
 
-    def distribution(self, theta: Array) -> Distribution:
-        """Its life in its own operating time, at values of its fit's parameters."""
-        return self._subject[0](theta) if self.fit else self.known
+    @property
+    def subject(self) -> Subject:
+        """For a fit: what gives the part's life, in its own operating time, at values of the parameters."""
+        return self._subject[0]
 
     @property
     def warnings(self) -> list[str | None]:
@@ -122,8 +122,8 @@ class Part:
             getattr(self, key) == getattr(other, key) for key in ("at", "duty", "group", "without", "name")
         )
 
-    def spec(self, place_of: Callable[[Fit], int]) -> specs.Spec:
-        """The part as JSON values. A fit is given by its place among the saved fits."""
+    def spec(self, place: int | None) -> specs.Spec:
+        """The part as JSON values. A fit is given by its `place` among the saved fits."""
         found = {"duty": self.duty, "name": self.name}
         if self.fit is None:
             return found | {"known": _known_spec(self.known)}
@@ -131,7 +131,7 @@ class Part:
         values, profile = design.split(self.at) if design else ({}, None)
         at = None if self.at is None else [specs.frame_spec(pd.DataFrame(values, [0])), specs.stress_spec(profile)]
         group = None if self.group is None else self.fit.problem.layout.group_position(self.group)
-        return found | {"fit": place_of(self.fit), "at": at, "group": group, "without": designed_out(self.without)}
+        return found | {"fit": place, "at": at, "group": group, "without": designed_out(self.without)}
 
     @classmethod
     def restore(cls, spec: specs.Spec, fits: list[Fit], families: Any) -> Part:

@@ -18,13 +18,13 @@ from ..data.columns import Columns
 from ..data.records import Records
 from ..distributions.systems import Block, Chances, SystemLife
 from ..draws import Draws
-from ..errors import InputError, listed
+from ..errors import InputError
 from ..likelihood.problem import Problem
 from ..model.combined import Combination, CombinedLayout
 from ..quantities.curves import Gathered
 from ..quantities.estimands import Estimand
 from ..results import Fit
-from .combined import CombinedFit, common_time_unit, draws_to_pool, embedded
+from .combined import CombinedFit, common_time_unit, draws_to_pool, embedded, gathered
 from .importance import importance_table
 from .parts import Part
 
@@ -104,32 +104,38 @@ class KOutOfN(CombinedFit):
 
     def _build(self, block: Block) -> None:
         self._block, self.parts = block, dict(zip(_names_of(self._parts), self._parts, strict=True))
-        self._fits: dict[int, tuple[str, Fit]] = {}  # each distinct fit, with the name of its first part
-        self._positions: dict[int, slice] = {}
-        names: list[str] = []
+        self._fits: dict[str, Fit] = {}  # each distinct fit, by the name of its first part
+        self._sources: list[int | None] = []  # for each part, its fit's place among those
+        self._positions: list[slice] = []  # of each fit's parameters in `theta`
+        names, places = list[str](), dict[int, int]()
         for name, part in self.parts.items():
-            if (fit := part.fit) and id(fit) not in self._fits:
-                own = [f"{name}: {each}" for each in fit.problem.layout.with_effects.names]
-                self._fits[id(fit)], self._positions[id(fit)] = (name, fit), slice(len(names), len(names) + len(own))
-                names += own
+            if (fit := part.fit) and id(fit) not in places:
+                of_fit = [f"{name}: {each}" for each in fit.problem.layout.with_effects.names]
+                places[id(fit)], self._fits[name] = len(places), fit
+                self._positions.append(slice(len(names), len(names) + len(of_fit)))
+                names += of_fit
+            self._sources.append(places.get(id(fit)))
         lifetimes = [part.fit.model.family if part.fit else part.known for part in self._parts]
         layout = CombinedLayout(
             Combination(f"system of {plural(len(list(block.parts())), 'part')}", lifetimes), names, self._life
         )
-        unit = common_time_unit({name: fit.data.time_unit for name, fit in self._fits.values()}, "parts")
+        unit = common_time_unit({name: fit.data.time_unit for name, fit in self._fits.items()}, "parts")
         oldest = min(_FOREVER, *(part.oldest_age for part in self._parts))
         data = LifeData([oldest], [np.inf], columns=Columns(time_unit=unit))
         self.problem = _Untested(layout.model, data, layout, Records.of(data).take(np.zeros(0, np.intp)))
-        self.warnings = _gathered({name: part.warnings for name, part in self.parts.items()})
+        self.warnings = gathered({name: part.warnings for name, part in self.parts.items()})
 
     def _life(self, theta: Array) -> SystemLife:
-        lives = [part.distribution(theta[..., self._positions.get(id(part.life), slice(0))]) for part in self._parts]
+        lives = [
+            part.known if source is None else part.subject(theta[..., self._positions[source]])
+            for part, source in zip(self._parts, self._sources, strict=True)
+        ]
         return SystemLife(self._block, lives, [part.duty for part in self._parts], theta.shape[:-1])
 
     @cached_property
     def _estimate(self) -> Array | None:
         """The parts' estimates side by side; None if any part has a posterior."""
-        each = [fit.estimate_or_draws() for _, fit in self._fits.values()]
+        each = [fit.estimate_or_draws() for fit in self._fits.values()]
         return None if any(len(draws) > 1 for draws in each) else np.concatenate([[], *(d.theta[0] for d in each)])
 
     @property
@@ -137,14 +143,14 @@ class KOutOfN(CombinedFit):
         return "median" if self._estimate is None else "estimate"
 
     def point(self) -> Array:
-        return np.concatenate([[], *(fit.point() for _, fit in self._fits.values())])
+        return np.concatenate([[], *(fit.point() for fit in self._fits.values())])
 
     def estimate_or_draws(self) -> Draws:
         return self.uncertainty() if self._estimate is None else Draws(self._estimate[None], source="estimates")
 
     def _drawn(self, size: int | None) -> Draws:
         n, rng = size or (_POSTERIOR_DRAWS if self._estimate is None else _REFITS), self.generator(None)
-        each = {name: draws_to_pool(fit, size) for name, fit in self._fits.values()}
+        each = {name: draws_to_pool(fit, size) for name, fit in self._fits.items()}
         # Two fits may have used the same random numbers. Shuffling makes their draws independent.
         columns = [rng.permutation(draws.resampled(n).theta) for draws in each.values()]
         return Draws(
@@ -152,7 +158,7 @@ class KOutOfN(CombinedFit):
             source=f"draws from {plural(len(each), 'fit')}",
             estimate=self._estimate,
             has_predicted_effects=any(draws.has_predicted_effects for draws in each.values()),
-            warnings=_gathered({name: list(draws.warnings) for name, draws in each.items()}),
+            warnings=gathered({name: draws.warnings for name, draws in each.items()}),
         )
 
     def cautions(self, estimands: Sequence[Estimand]) -> tuple[str, ...]:
@@ -200,8 +206,7 @@ class KOutOfN(CombinedFit):
 
         drawn = chances(self.warned().uncertainty().equally_weighted(_DRAWS_FOR_SHARES))
         typical = drawn if self._estimate is None else chances(self._estimate[None])
-        sources = [part.fit and id(part.fit) for part in self._parts]
-        table = importance_table(self._block, typical, drawn, sources).set_axis(pd.Index(self.parts, name="part"))
+        table = importance_table(self._block, typical, drawn, self._sources).set_axis(pd.Index(self.parts, name="part"))
         table.attrs = {"time": float(time), "time_unit": self.data.time_unit}
         return table
 
@@ -212,9 +217,8 @@ class KOutOfN(CombinedFit):
         return f"A {self.model.family.name}, from {plural(len(self._fits), 'fit')}{written}"
 
     def _spec(self) -> dict[str, Any]:
-        places = {key: place for place, key in enumerate(self._fits)}
-        parts = [part.spec(lambda fit: places[id(fit)]) for part in self._parts]
-        return {"fits": [embedded(*pair) for pair in self._fits.values()], "parts": parts, "block": self._block}
+        parts = [part.spec(source) for part, source in zip(self._parts, self._sources, strict=True)]
+        return {"fits": [embedded(*pair) for pair in self._fits.items()], "parts": parts, "block": self._block}
 
     @classmethod
     def restore(cls, content: dict[str, Any], load: Callable[[str], Any], families: Any) -> KOutOfN:
@@ -282,12 +286,3 @@ def _written(block: Block, names: list[str]) -> str:
     members = ", ".join(_written(each, names) if isinstance(each, Block) else names[each] for each in block.members)
     kind = {1: "parallel", len(block.members): "series"}.get(block.k, f"{block.k} out of {len(block.members)}")
     return f"{kind}({members})"
-
-
-def _gathered(warnings: dict[str, list[Any]]) -> tuple[str, ...]:
-    """Each distinct warning once, after the names of the parts that have it."""
-    parts: dict[str, list[str]] = {}
-    for name, messages in warnings.items():
-        for message in filter(None, messages):
-            parts.setdefault(message, []).append(name)
-    return tuple(f"{listed(names)}: {message}" for message, names in parts.items())

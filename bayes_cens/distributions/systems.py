@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, reduce
@@ -11,7 +12,7 @@ import numpy as np
 
 from .._util.arguments import Array
 from ..formulas import log1mexp
-from ..numerics.logs import log_hazard_of
+from ..numerics.logs import log_hazard_of, log_sum
 from .averaged import indexed_like
 from .base import Distribution
 
@@ -69,6 +70,8 @@ def _at_failure(m: int, members: list[tuple[Chances, int]]) -> Chances:
     """The distribution of the m-th failure among so many copies of each member. Every sum has positive terms only."""
     if m == 1:
         return _at_first_failure(members)
+    if len(members) == 1:
+        return _at_failure_of_copies(m, *members[0])
     # For each j < m: the chance that exactly j have failed, and the density that one fails now when j others have.
     none = np.array(-np.inf)
     exactly, density, at_least_m = [np.array(0.0)] + [none] * (m - 1), [none] * m, none
@@ -83,9 +86,25 @@ def _at_failure(m: int, members: list[tuple[Chances, int]]) -> Chances:
         if member.exact is not None:
             density = [np.logaddexp(a, b + member.exact) for a, b in zip(after(density, member), exactly, strict=True)]
         at_least_m, exactly = np.logaddexp(at_least_m, exactly[-1] + member.left), after(exactly, member)
-    fewer = np.where(at_least_m < -1, log1mexp(at_least_m), reduce(np.logaddexp, exactly))
-    left = np.where(fewer < -1, log1mexp(fewer), at_least_m)
-    return Chances(fewer, left, None if members[0][0].exact is None else density[-1])
+    return _from_the_smaller(
+        reduce(np.logaddexp, exactly), at_least_m, None if members[0][0].exact is None else density[-1]
+    )
+
+
+def _at_failure_of_copies(m: int, member: Chances, n: int) -> Chances:
+    """The number of failures among n copies of one member is binomial."""
+
+    def log_binomial(n: int, j: int) -> Array:
+        return np.asarray(math.log(math.comb(n, j)) + (j and j * member.left) + (n - j and (n - j) * member.right))
+
+    terms = np.stack(np.broadcast_arrays(*(log_binomial(n, j) for j in range(n + 1))), axis=-1)
+    density = None if member.exact is None else math.log(n) + member.exact + log_binomial(n - 1, m - 1)
+    return _from_the_smaller(log_sum(terms[..., :m]), log_sum(terms[..., m:]), density)
+
+
+def _from_the_smaller(right: Array, left: Array, exact: Array | None) -> Chances:
+    """A probability near 1 has more digits as the complement of the other."""
+    return Chances(np.where(left < -1, log1mexp(left), right), np.where(right < -1, log1mexp(right), left), exact)
 
 
 def _at_first_failure(members: list[tuple[Chances, int]]) -> Chances:

@@ -134,6 +134,15 @@ def test_each_model_keeps_its_own_conditions(models, at):
     assert found == pytest.approx(mixed(lambda fit, _: fit.forecast(20, draws=400)["mean"].item()), rel=tolerance)
 
 
+def test_coefficients_and_hazard_ratios_are_averaged():
+    members = [bc.fit_mle(bc.Model(family, formula={"hazard": "temp"}), field_data()) for family in FAMILIES]
+    average, slope = bc.average_models(members, [1, 1]), np.mean([fit.estimates.iloc[-1] for fit in members])
+    found = average.estimate(["coef", bc.HazardRatio({"temp": 80}, {"temp": 70})]).estimate
+    assert found.tolist() == pytest.approx([slope, np.exp(10 * slope)])
+    with pytest.raises(bc.InputError, match="must belong to every model"):
+        average.summary("shape")
+
+
 def test_groups_and_a_stress_profile():
     steps = bc.Steps([0, 50], volts=[10, 20])
     data = bc.simulate(

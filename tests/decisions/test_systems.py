@@ -1,5 +1,6 @@
 """Systems, against the enumeration of their parts' states, quadrature and exact posteriors."""
 
+import pickle
 from functools import cache
 from itertools import product
 
@@ -69,8 +70,10 @@ def test_a_nested_system_has_the_enumerated_distribution():
 
 
 @pytest.mark.parametrize("k", [1, 2, 5, 8, 9])
-def test_like_parts_are_binomial_in_both_tails(k):
-    life, times = bc.KOutOfN(k, ["exponential(1)"] * 9).distribution(), np.array([1e-12, 0.3, 40])
+@pytest.mark.parametrize("are_named_apart", [False, True])
+def test_like_parts_are_binomial_in_both_tails(k, are_named_apart):
+    parts = [bc.Part("exponential(1)", name=f"{i}" if are_named_apart else None) for i in range(9)]
+    life, times = bc.KOutOfN(k, parts).distribution(), np.array([1e-12, 0.3, 40])
     assert life.logcdf(times[:2]) == pytest.approx(stats.binom.logsf(9 - k, 9, -np.expm1(-times[:2])), rel=1e-9)
     assert life.logsf(times[1:]) == pytest.approx(stats.binom.logsf(k - 1, 9, np.exp(-times[1:])), rel=1e-9)
     assert life.mean() == pytest.approx(np.sum(1 / np.arange(k, 10)), rel=1e-6)
@@ -149,6 +152,7 @@ def test_a_saved_system_gives_the_same_answers(tmp_path):
     hot = bc.Part(accelerated(), at={"volts": 15}, duty=0.3, name="hot")
     system = bc.Series(nested(), hot, bc.Parallel(posterior(1, 900), bc.average_models([fitted("weibull")])))
     again = bc.load(system.save(tmp_path / "system.json"))
+    assert pickle.loads(pickle.dumps(nested())).distribution().sf(30) == pytest.approx(reliability(30))
     assert again.describe() == system.describe()
     assert again.intervals(bc.Reliability(30)).values == pytest.approx(system.intervals(bc.Reliability(30)).values)
 
@@ -180,6 +184,7 @@ def in_unit(unit):
         (lambda: bc.Series(bc.Part(SEAL, duty=0)), "duty must be"),
         (lambda: bc.Series("weibull(shape=2)"), "needs a value for each of shape, scale"),
         (lambda: bc.Series(stats.poisson(3)), "A part must be"),
+        (lambda: nested().summary(lambda values: values["shape"]), "no parameters of its own"),
         (lambda: bc.residuals(nested()), "needs a single model"),
     ],
 )
