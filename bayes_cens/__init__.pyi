@@ -66,6 +66,8 @@ from .data.stress import Steps as Steps
 from .decisions.average import ModelAverage as ModelAverage
 from .decisions.average import average_models as average_models
 from .decisions.parts import Part as Part
+from .decisions.replacement import optimal_replacement as optimal_replacement
+from .decisions.replacement_result import Replacement as Replacement
 from .decisions.system import KOutOfN as KOutOfN
 from .decisions.system import Parallel as Parallel
 from .decisions.system import Series as Series

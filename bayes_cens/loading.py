@@ -17,12 +17,15 @@ if TYPE_CHECKING:
     from .bayes.posterior import Posterior
     from .classical.point_fit import PointFit
     from .classical.result import MLE
+    from .decisions.replacement_result import Replacement
     from .studies.result import Study
 
 
 @clocked("Loading")
-def load(path: PathLike, family: Lifetime | Sequence[Lifetime] | None = None) -> MLE | PointFit | Posterior | Study:
-    """Read a fit, posterior or study that its `save` method wrote.
+def load(
+    path: PathLike, family: Lifetime | Sequence[Lifetime] | None = None
+) -> MLE | PointFit | Posterior | Study | Replacement:
+    """Read a fit, posterior, study or replacement age that its `save` method wrote.
 
     Parameters
     ----------
@@ -33,7 +36,7 @@ def load(path: PathLike, family: Lifetime | Sequence[Lifetime] | None = None) ->
 
     Returns
     -------
-    MLE, PointFit, Posterior or Study
+    MLE, PointFit, Posterior, Study or Replacement
         The kind of result that was saved.
 
     Examples
@@ -51,7 +54,7 @@ def load(path: PathLike, family: Lifetime | Sequence[Lifetime] | None = None) ->
     if families and not hasattr(result, "kind"):  # a system or an average has no lifetime of its own to examine
         from .saving.specs import needs_code
 
-        models = result.models if hasattr(result, "models") else [result.model]
+        models = result.models if hasattr(result, "models") else [result.model] if hasattr(result, "model") else []
         if not any(needs_code(model.family) for model in models):
             has_no_effect("family", "on a result that uses only built-in lifetimes")
     return result
@@ -86,6 +89,10 @@ def _restored(raw: bytes, path: PathLike, families: Sequence[Lifetime]) -> Any:
             from .studies.result import Study
 
             return Study.restore(sealed["content"], sealed["versions"], families)
+        if sealed["kind"] == "replacement":
+            from .decisions.replacement_result import Replacement
+
+            return Replacement.restore(sealed["content"])
     except FileError:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RuntimeError, OSError) as error:

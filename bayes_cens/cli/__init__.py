@@ -12,7 +12,7 @@ from typer.core import TyperCommand
 
 from .._version import __version__
 from ..errors import BayesCensError, DataWarning, FitWarning
-from . import analyse, combine, design, forecast, plans, repairs
+from . import analyse, combine, design, forecast, plans, repairs, replacement
 from .output import as_flags
 from .overwriting import keeping_files_apart
 
@@ -45,6 +45,7 @@ for command in (
     forecast.backtest,
     combine.average,
     combine.system,
+    replacement.replace,
     analyse.datasets,
     design.simulate,
     design.study,

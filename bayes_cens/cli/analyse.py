@@ -10,6 +10,7 @@ import bayes_cens as bc
 
 from .._util.former import has_no_effect
 from ..errors import DataWarning, FitWarning, InputError, warn
+from . import replacement
 from .options import Json, Prob, Quantities, Seed, data_from, model_from, taking
 from .output import as_flags, check_plot, print_json, save_figure, understood
 
@@ -149,12 +150,18 @@ def show(
     json: Json = False,
     report: Report = None,
 ) -> None:
-    """Print a saved fit, posterior or study."""
+    """Print a saved fit, posterior, study or replacement age."""
     result = bc.load(file)
-    if not isinstance(result, bc.Study):
+    if isinstance(result, bc.Fit):
         _present(result, prob, interval, quantity, json, report, seed)
     elif report or quantity or interval:
-        raise InputError("--report, --of and --interval are for fits, and this file holds a study.")
+        raise InputError(
+            f"--report, --of and --interval are for fits, and this file holds a {type(result).__name__.lower()}."
+        )
+    elif isinstance(result, bc.Replacement):
+        if prob not in (0.95, result.prob):
+            has_no_effect("prob", "on a saved replacement age")
+        replacement.present(result, json)
     else:
         if prob not in (0.95, result.settings["prob"]):
             has_no_effect("prob", "on a study that has been run")

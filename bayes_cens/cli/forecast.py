@@ -201,7 +201,7 @@ def _saved_fit(source: str, idle_flags: list[str]) -> Any:
             raise
         raise InputError(f"Give --family, such as --family weibull, since {source} is not a saved fit.") from None
     if not isinstance(fit, bc.Fit):
-        raise InputError(f"{source} holds a study, and a forecast needs a fit.")
+        raise InputError(f"{source} holds a {type(fit).__name__.lower()}, and a forecast needs a fit.")
     if idle_flags:
         raise InputError(f"{idle_flags[0]} does not apply: {source} is a saved fit, which has its own model and data.")
     return fit

@@ -138,6 +138,10 @@ def _formulas(items: Iterable[str] | None) -> dict[str, str] | None:
     return found or None
 
 
+def conditions_from(items: list[str] | None) -> dict[str, Any] | None:
+    return {name: number_or_text(text) for name, text in pairs("--at", items, "temp=50").items()} or None
+
+
 def stress_from(items: list[str] | None) -> Any:
     """One profile, or GROUP=PROFILE items."""
     if items and len(items) == 1 and re.match(r"\s*\w+\s*\(", items[0]) and not re.search(r"=\s*\w+\s*\(", items[0]):

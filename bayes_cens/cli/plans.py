@@ -16,12 +16,11 @@ from .options import (
     Plot,
     Priors,
     Seed,
+    conditions_from,
     model_from,
     number_list,
     number_or_numbers,
-    number_or_text,
     numbers,
-    pairs,
 )
 from .output import check_plot, collected_warnings, print_json, save_figure
 
@@ -170,7 +169,7 @@ def demonstrate(
         "good": good,
         "producer_risk": producer_risk,
     }
-    options |= {"acceleration": acceleration, "replace": replace, "group": group, "at": _conditions(at)}
+    options |= {"acceleration": acceleration, "replace": replace, "group": group, "at": conditions_from(at)}
     with collected_warnings() as warnings:
         result = bc.demonstration_plan(*given, **options)
         assurance = result.assurance(belief) if belief or earlier else None
@@ -203,10 +202,6 @@ def _planning(
 def _by_level(compare: str | None) -> dict[float, float] | None:
     units = numbers("--compare", [compare] if compare else None, "80=60,120=40")
     return dict(zip(number_list("--compare", units), units.values(), strict=True)) or None
-
-
-def _conditions(items: list[str] | None) -> dict[str, Any] | None:
-    return {name: number_or_text(text) for name, text in pairs("--at", items, "temp=50").items()} or None
 
 
 def _present(

@@ -15,6 +15,7 @@ from .life.paper import families, probability
 from .life.residuals import residuals
 from .plans import demonstration, plan, stress_plan
 from .repairs import growth, mean_cumulative
+from .replacement import replacement
 from .reporting.page import report
 from .tipping import tipping_point
 
@@ -44,6 +45,7 @@ __all__ = [
     "probability",
     "profiles",
     "rank",
+    "replacement",
     "report",
     "residuals",
     "sensitivity",

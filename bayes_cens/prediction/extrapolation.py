@@ -13,17 +13,22 @@ from ..model.regression.wording import extrapolation_among
 _FAR = 2.0  # times the oldest age seen
 
 
-def age_caution(problem: Problem, group: Array, reached: Array) -> str | None:
-    """For rows of these groups that reach these ages. A group with parameters of its own has only its own data."""
+def age_caution(
+    problem: Problem, group: Array, reached: Array, opening: str = "The forecast reaches", factor: float = _FAR
+) -> str | None:
+    """For rows of these groups that reach ages over `factor` times the oldest in the data.
+
+    A group with parameters of its own has only its own data.
+    """
     data, labels = problem.data, problem.layout.groups
     seen = np.where(data.count > 0, data.last_seen, 0)
     is_apart = len(labels) > 1 and not problem.model.shared
     for k in range(len(labels) if is_apart else 1):
         age = reached[group == k].max(initial=0) if is_apart else reached.max()
         oldest = seen[data.group == k].max(initial=0) if is_apart else seen.max()
-        if age > _FAR * oldest:
+        if age > factor * oldest:
             return (
-                f"The forecast reaches the age {figure(float(age))}, and the oldest in the data"
+                f"{opening} the age {figure(float(age))}, and the oldest in the data"
                 f"{f' of the group {labels[k]}' if is_apart else ''} is {figure(float(oldest))}. "
                 "Its limits take the model to hold that far, which the data cannot check. Try another family too."
             )

@@ -38,6 +38,7 @@ def gallery(model, data, chains="metropolis"):
     for name in ("contours", "profiles", "em_path", "em_profiles"):
         yield name, getattr(plots, name)(fit)
     yield "families", plots.families(bc.choose_family(data, ["weibull", "lognormal", "gamma"]))
+    yield "replacement", plots.replacement(bc.optimal_replacement(weighted, 1, 5, group=(data.groups or [None])[0]))
     yield "survival_mle", plots.survival(fit)
     yield "engines", plots.engines([post, weighted])
     yield "weights", plots.weights(weighted)
