@@ -19,7 +19,7 @@ from ..model.layout import Layout
 from ..model.life import Life
 from ..numerics.quadrature import gauss_legendre
 from .fleet import Fleet
-from .repairs import repairs
+from .repairs import Effort, repairs
 
 _AT_A_TIME = 200_000  # draws x rows
 _LARGE_VARIANCE = 10  # from there on, the skewed normal's CDF is within 0.002 of the binomial's
@@ -44,11 +44,13 @@ def failures(
     rng: np.random.Generator,
     report: Callable[[float], None],
     repair: str | None = None,
+    one_in: Array | None = None,
 ) -> Failures:
     """The failures in each period, totalled by each row's index in `sets`. The cost grows with rows, not units.
 
     If the fleet's `field` has a random exposure, the fleet's ages are times in the field, and only claims are counted.
-    With a kind of `repair`, a failed unit goes on in service, and all its failures count.
+    With a kind of `repair`, a failed unit goes on in service, and all its failures count. `one_in`, of shape
+    (periods, sets), then thins the units that are simulated.
     """
     field = fleet.field if fleet.field.has_random_exposure else None
     shape = len(theta), len(horizons), int(sets.max()) + 1, len(layout.lifetime.modes) if by_cause else 1
@@ -59,7 +61,7 @@ def failures(
     fleet, sets, batches = fleet.take(order), sets[first[order]], [batch[first[order]] for batch in batches]
     effects = layout.effects_at(theta, [rng.standard_normal((len(theta), batch.max() + 2)) for batch in batches])
     found, step = Failures(np.zeros(shape), np.zeros(shape)), max(1, _AT_A_TIME // len(theta))
-    shares = fleet.count / max(fleet.count.sum(), 1), fleet.count / np.bincount(sets, fleet.count).clip(1)[sets]
+    effort = Effort.of(fleet, sets, np.ones(shape[1:3], np.int64) if one_in is None else one_in)
     for some in (slice(start, start + step) for start in range(0, len(fleet), step)):
         part, life = fleet.take(some), Life.given_effects(layout, None if fleet.x is None else fleet.x[some])
         units = life.at(theta, part.group)
@@ -69,7 +71,7 @@ def failures(
         periods = (
             _periods(units, part, field, horizons, by_cause, rng)
             if repair is None
-            else repairs(units, part, repair, horizons, by_cause, rng, *(share[some] for share in shares))
+            else repairs(units, part, repair, horizons, by_cause, rng, effort.take(some))
         )
         for period, both in enumerate(periods):
             for total, by_row in zip(found, both, strict=True):

@@ -1,6 +1,7 @@
 """Every failure of a fleet whose systems are repaired, in each coming period.
 
-Under minimal repair the counts are Poisson. Under any other repair each system that fails is simulated onward.
+Under minimal repair the counts are Poisson. Under any other repair each system that fails is simulated onward;
+in a large fleet, a systematic sample of those systems is.
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import softmax
@@ -23,10 +25,39 @@ from .fleet import Fleet
 
 _NODES_IN_A_PERIOD = 12
 _LARGEST_MEAN = 1e15  # that NumPy can draw a Poisson count for
-_AT_A_TIME = 500_000  # simulated systems
+_AT_A_TIME = 50_000  # simulated systems
 # Simulated systems for the expected counts. The last point is the estimate if there is one, and its mean is reported.
-_FOR_EACH_MEAN, _FOR_THE_LAST_MEAN = 100, 400_000
+_FOR_EACH_MEAN, _FOR_ALL_SETS, _FOR_THE_LAST_MEAN = 100, 400, 400_000
 _MOST_SYSTEMS = 300_000_000
+ENOUGH_FAILURES = 5000  # simulated for one count. Thinning to so many adds an error of about 1% of it, or less
+
+
+class Effort(NamedTuple):
+    """How many systems to simulate for each row of a fleet, which may be part of a larger one."""
+
+    share_of_fleet: Array  # (rows,): of the whole fleet's units
+    share_of_set: Array  # (rows,): of the units that the row is totalled with
+    one_in: Array  # (rows, periods): of the systems that first fail in a period, one in so many is simulated
+
+    @classmethod
+    def of(cls, fleet: Fleet, sets: Array, one_in: Array) -> Effort:
+        """`one_in` has the shape (periods, sets)."""
+        in_set = np.bincount(sets, fleet.count).clip(1)[sets]
+        return cls(fleet.count / max(fleet.count.sum(), 1), fleet.count / in_set, one_in.T[sets])
+
+    def take(self, rows: slice) -> Effort:
+        return Effort(*(array[rows] for array in self))
+
+
+def thinning(expected: Array, cumulative: bool) -> Array:
+    """One in how many systems to simulate, from the expected failures. Both have the shape (periods, sets).
+
+    Each count in the table then rests on at least about ENOUGH_FAILURES simulated ones, or else on all of them. The
+    systems that first fail in a period add to that period's count and to all later ones.
+    """
+    counts = np.cumsum(expected, axis=0) if cumulative else expected
+    least_from_then_on = np.minimum.accumulate(counts[::-1], axis=0)[::-1]
+    return np.asarray(np.rint(least_from_then_on / ENOUGH_FAILURES).clip(1), np.int64)
 
 
 def repairs(
@@ -36,24 +67,39 @@ def repairs(
     horizons: Array,
     by_cause: bool,
     rng: np.random.Generator,
-    share_of_fleet: Array,
-    share_of_set: Array,
+    effort: Effort,
 ) -> Iterator[tuple[Array, Array]]:
-    """Each period's expected failures and one random count, each of shape (points, rows, causes).
-
-    `fleet` may be part of a larger one. Each row's shares of the whole fleet's units, and of the units that it is
-    totalled with, set how many systems are simulated for it.
-    """
+    """Each period's expected failures and one random count, each of shape (points, rows, causes)."""
     ages = fleet.ages_after(horizons)
     if repair == "minimal":
         return _poisson(units, fleet.count, ages, by_cause, rng)
     service = _Service.of(units, fleet, repair, ages, by_cause)
-    chance = service.chance_of_failing
-    for_the_mean = np.tile(np.ceil(_FOR_EACH_MEAN * share_of_set).astype(np.int64), (len(chance), 1))
-    for_the_mean[-1] = np.ceil(_FOR_THE_LAST_MEAN * share_of_fleet)
-    weight = fleet.count * chance / np.maximum(for_the_mean, 1)
-    expected = service.failures(for_the_mean * (chance > 0), rng, for_a_mean=True) * weight[..., None]
-    return zip(expected, service.failures(rng.binomial(fleet.count, chance), rng), strict=True)
+    chance = service.chance_of_failing(ages[-1])
+    wanted = np.minimum(_FOR_EACH_MEAN * effort.share_of_set, 1 + _FOR_ALL_SETS * effort.share_of_fleet)
+    wanted = np.tile(wanted, (len(chance), 1))
+    wanted[-1] = np.ceil(_FOR_THE_LAST_MEAN * effort.share_of_fleet)
+    weight = fleet.count * chance / np.where(wanted > 0, wanted, 1)
+    sampled = _rounded_at_random(wanted * (chance > 0), rng)
+    expected = service.failures(sampled, 0 * chance, chance, rng) * weight[..., None]
+
+    # Consecutive periods with the same thinning form a stratum. A binomial count of systems first fails in each.
+    drawn, unfailed, before = np.zeros(expected.shape), fleet.count, np.zeros(chance.shape)
+    for last in np.flatnonzero(np.diff(effort.one_in, append=0).any(axis=0)):
+        after = (
+            chance if last == len(horizons) - 1 else np.clip(service.chance_of_failing(ages[last + 1]), before, chance)
+        )
+        failing = rng.binomial(unfailed, (after - before) / np.where(before < 1, 1 - before, 1))
+        one_in = effort.one_in[:, last]
+        drawn += service.failures(_rounded_at_random(failing / one_in, rng), before, after, rng, one_in)
+        unfailed, before = unfailed - failing, after
+    return zip(expected, drawn, strict=True)
+
+
+def _rounded_at_random(wanted: Array, rng: np.random.Generator) -> Array:
+    """Whole numbers with these means, by systematic sampling along the rows. A whole number stays as it is."""
+    fractions, whole = np.modf(wanted)
+    passed = np.floor(np.cumsum(fractions, axis=1) + rng.random((len(wanted), 1)))
+    return np.asarray(whole + np.diff(passed, prepend=0), np.int64)
 
 
 def _poisson(
@@ -91,7 +137,7 @@ class _Service:
     ages: Array  # (1 + periods, rows): now, and at the end of each period
     after_last_repair: Array
     virtual_age: Array  # when last seen
-    chance_of_failing: Array  # at least once, by the last horizon
+    log_unfailed: Array  # at that virtual age
 
     @classmethod
     def of(cls, units: Distribution, fleet: Fleet, repair: str, ages: Array, by_cause: bool) -> _Service:
@@ -100,15 +146,22 @@ class _Service:
             past = fleet.past if repair == "kijima2" else fleet.repaired_at[:, None]
             after_last_repair += virtual_age(past, logit_of_effectiveness(units))
         start = after_last_repair + (fleet.seen - fleet.repaired_at)
+        return cls(units, repair, by_cause, fleet.seen, ages, after_last_repair, start, units.log_unfailed(start))
+
+    def chance_of_failing(self, by_age: Array) -> Array:
+        """The chance of at least one failure by each row's age."""
         with np.errstate(invalid="ignore"):  # a unit that has outlived a draw's whole support fails at once
-            log_survival = units.log_unfailed(start + (ages[-1] - fleet.seen)) - units.log_unfailed(start)
-        chance = np.nan_to_num(-np.expm1(np.minimum(log_survival, 0)), nan=1.0) * (ages[-1] > fleet.seen)
-        return cls(units, repair, by_cause, fleet.seen, ages, after_last_repair, start, chance)
+            log_survival = self.units.log_unfailed(self.virtual_age + (by_age - self.seen)) - self.log_unfailed
+        return np.asarray(np.nan_to_num(-np.expm1(np.minimum(log_survival, 0)), nan=1.0) * (by_age > self.seen))
 
-    def failures(self, failing: Array, rng: np.random.Generator, for_a_mean: bool = False) -> Array:
-        """The failures of so many systems that fail at least once, shape (periods, points, rows, causes).
+    def failures(
+        self, failing: Array, low: Array, high: Array, rng: np.random.Generator, one_in: Array | None = None
+    ) -> Array:
+        """The failures of so many systems, shape (periods, points, rows, causes).
 
-        For a mean, the first failures are stratified, and each failure is shared among the modes by their chances.
+        Their first failures come while the chance of failing rises from `low` to `high`. Each system stands for its
+        row's `one_in` systems. Without that, the result is for a mean: the first failures are stratified, and each
+        failure is shared among the modes by their chances.
         """
         limits.check("systems to simulate", failing.sum(dtype=float), _MOST_SYSTEMS, "Lower draws=.")
         counts = np.zeros((len(self.ages), failing.size, len(self.units.modes) if self.by_cause else 1))
@@ -116,29 +169,30 @@ class _Service:
         for first in range(0, ends[-1], _AT_A_TIME):
             system = np.arange(first, min(first + _AT_A_TIME, ends[-1]))
             cell, share = np.searchsorted(ends, system, side="right"), 1 - rng.random(len(system))
-            if for_a_mean:
+            if one_in is None:
                 share = (ends[cell] - system - 1 + share) / failing.ravel()[cell]
             point, row = np.divmod(cell, failing.shape[1])
-            for failed, age, at_virtual_age in self._run(point, row, share, rng):
+            chance = np.minimum(low[point, row] + share * (high - low)[point, row], 1)
+            for failed, age, at_virtual_age in self._run(point, row, chance, rng):
                 period = np.sum(self.ages[:-1, row[failed]] <= age, axis=0)
-                by_mode: Array = np.ones((len(failed), 1))
+                by_mode: Array = np.ones((len(failed), 1)) if one_in is None else one_in[row[failed], None] * 1.0
                 if self.by_cause:
                     by_mode = _shares_of_modes(self.units[point[failed], row[failed]], np.log(at_virtual_age))
-                    by_mode = by_mode if for_a_mean else rng.multinomial(1, by_mode)
+                    by_mode = by_mode if one_in is None else rng.multinomial(one_in[row[failed]], by_mode)
                 np.add.at(counts, (period, cell[failed]), by_mode)
         return counts[1:].reshape(len(counts) - 1, *failing.shape, -1)  # without the failures before now
 
     def _run(
-        self, point: Array, row: Array, share: Array, rng: np.random.Generator
+        self, point: Array, row: Array, chance: Array, rng: np.random.Generator
     ) -> Iterator[tuple[Array, Array, Array]]:
-        """Systems whose first failures come at these shares of `chance_of_failing`.
+        """Systems whose first failures come when their chances of failing reach these values.
 
         Each round yields the systems that fail, and their ages and virtual ages at those failures.
         """
         lifetimes, start, every = ModelLifetimes(self.units), self.virtual_age[point, row], np.arange(len(row))
         with np.errstate(divide="ignore"):
-            gain = -np.log1p(-share * self.chance_of_failing[point, row])
-        first = lifetimes.time_at(lifetimes.cumulative_hazard(start, point, row) + gain, point, row)
+            gain = -np.log1p(-chance)
+        first = lifetimes.time_at(gain - self.log_unfailed[point, row], point, row)
         first = np.clip(first, start, start + (self.ages[-1] - self.seen)[row])
         after_last_repair, unlimited = self.after_last_repair[point, row], np.full(len(row), np.inf)
         systems = Systems(lifetimes, self.repair, point, row, self.seen[row], start, after_last_repair, unlimited)

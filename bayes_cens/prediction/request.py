@@ -21,14 +21,19 @@ from ..data.periods import weighted_counts
 from ..draws import Draws
 from ..errors import InputError, listed
 from ..likelihood.problem import Problem
+from ..model.layout import Layout
 from .chart import ROUNDED_UP, Chart
 from .extrapolation import age_caution
 from .failures import Failures, failures
 from .fleet import Fleet
 from .horizons import Horizons
 from .in_service import doubts_about_service
+from .repairs import ENOUGH_FAILURES, thinning
 
 CAUSE, TOTAL = "cause", "(all)"
+_THINNED = (
+    "A sample of this large fleet was simulated, which may move each limit outward by up to about 2% of the count."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +94,7 @@ class Request:
 
     def answer(self, draws: Draws, rng: np.random.Generator) -> pd.DataFrame:
         by_cause = CAUSE in self.by or (self.prices is not None and len(self.prices) > 1)
-        expected, drawn = self._failures(draws.points, by_cause, rng)
+        (expected, drawn), is_thinned = self._failures(draws.points, by_cause, rng)
         table = pd.DataFrame(self._columns(draws, expected, drawn), self._index())
         table = table.astype(dict.fromkeys(("median", "lower", "upper"), np.int64))
         if self.with_replacement:
@@ -105,26 +110,45 @@ class Request:
             table.insert(0, name, np.resize(column, len(table)))
         table.attrs = {"prob": self.prob, "cumulative": self.cumulative, "how": str(draws)}
         table.attrs["time_unit"] = self.fleet.field.calendar_unit or self.problem.data.calendar_unit
-        if self.fleet.notes:
-            table.attrs["notes"] = self.fleet.notes
+        if notes := (*self.fleet.notes, *([_THINNED] if is_thinned else [])):
+            table.attrs["notes"] = notes
         return table
 
-    def _failures(self, points: Array, by_cause: bool, rng: np.random.Generator) -> Failures:
-        """The failures at each point. In a model average, each model serves the points at which it has weight."""
-        total, models = None, list(self.problem.layout.with_effects.by_model(points, self.fleet.x))
+    def _failures(self, points: Array, by_cause: bool, rng: np.random.Generator) -> tuple[Failures, bool]:
+        """The failures at each point, and whether only a sample of the fleet was simulated.
+
+        In a model average, each model serves the points at which it has weight.
+        """
+        total, is_thinned = None, False
+        models = list(self.problem.layout.with_effects.by_model(points, self.fleet.x))
         with progress_bar("Forecasting", len(models), None) as update:
             for k, (layout, weight, theta, x) in enumerate(models):
                 if len(used := np.flatnonzero(weight)):
                     repair = "renewal" if self.with_replacement else layout.lifetime.repair
-                    asked = replace(self.fleet, x=x), self.sets, self.horizons.times, by_cause
-                    found = failures(layout, theta[used], *asked, rng, lambda done, k=k: update(k + done), repair)  # type: ignore[misc]
+                    fleet = replace(self.fleet, x=x)
+                    one_in = self._thinning(layout, theta[used[-1]], fleet, repair, rng)
+                    is_thinned |= one_in is not None and bool(one_in.max() > 1)
+                    asked = layout, theta[used], fleet, self.sets, self.horizons.times, by_cause
+                    found = failures(*asked, rng, lambda done, k=k: update(k + done), repair, one_in)  # type: ignore[misc]
                     if len(models) == 1:
-                        return found
+                        return found, is_thinned
                     total = total or Failures(*np.zeros((2, len(points), *found.drawn.shape[1:])))
                     for sums, counts in zip(total, found, strict=True):
                         sums[used] += weight[used, None, None, None] * counts
         assert total is not None
-        return total
+        return total, is_thinned
+
+    def _thinning(
+        self, layout: Layout, theta: Array, fleet: Fleet, repair: str | None, rng: np.random.Generator
+    ) -> Array | None:
+        """For a large fleet that is simulated unit by unit, one in how many to follow, from a trial at one `theta`."""
+        if repair in (None, "minimal") or (units := fleet.count.sum()) < ENOUGH_FAILURES:
+            return None
+        rough = np.full((len(self.horizons.times), len(self.labels)), units // ENOUGH_FAILURES)
+        trial = failures(
+            layout, theta[None], fleet, self.sets, self.horizons.times, False, rng, lambda _: None, repair, rough
+        )
+        return thinning(trial.expected[0, ..., 0], self.cumulative)
 
     def totalled(self, values: Array) -> Array:
         """Sum and arrange values of shape (..., periods, sets, causes) as the table's rows, shape (..., rows)."""
