@@ -24,6 +24,7 @@ from .replacement_result import Replacement
 
 _NEAR = 1.01  # times the least cost rate
 _LEAST_SAVING = 1e-4  # a smaller share counts as none
+_LARGEST_RATIO = 1e12  # of the two costs
 _MOST_DRAWS = 4000
 _MOST_DRAWS_FOR_A_RENEWAL_EQUATION = 400
 _AGES_IN_A_STEP = 17  # of the grid, to place an end of the near-optimal range
@@ -135,6 +136,8 @@ def optimal_replacement(
 
 def _cost_rate(planned: Any, unplanned: Any, repair: str | None) -> CostRate:
     cost = CostRate(number("planned", planned, positive=True), number("unplanned", unplanned, positive=True), repair)
+    if not 1 / _LARGEST_RATIO <= cost.planned / cost.unplanned <= _LARGEST_RATIO:
+        raise InputError(f"planned and unplanned must be within a factor of {_LARGEST_RATIO:g} of each other.")
     if repair is None and cost.unplanned <= cost.planned:
         raise InputError(
             f"unplanned ({cost.unplanned:g}) must exceed planned ({cost.planned:g}), or else no early replacement can "

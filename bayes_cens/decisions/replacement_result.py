@@ -104,6 +104,8 @@ class Replacement(Shown):
         notes = [f"Cost rates are per {per}, in the long run. Limits are {self.prob * 100:g}%, from {self.how}"]
         if self.run_to_failure == np.inf:
             notes.append("Without overhauls the rate of repairs may grow without limit, so that cost rate is infinite")
+        elif self.run_to_failure == 0 and self.is_overhaul:
+            notes.append("Without overhauls the rate of repairs tends to 0, and so does the cost rate")
         notes.append(f"Probability that no age pays: {self.prob_never_pays:.3f}")
         if self.time < np.inf:
             notes.append(f"Probability that this age costs more than running to failure: {self.prob_loss:.3f}")

@@ -161,7 +161,7 @@ def test_an_optimum_beyond_the_data_warns():
 @pytest.mark.parametrize(
     ("costs", "message"),
     [
-        ((0, 5), "positive"),
+        ((0, 5), "positive"), ((1e-300, 1e300), "within a factor"),
         ((1, np.inf), "finite"),
         (("1", 5), "finite"),
         ((5, 5), "must exceed"),
