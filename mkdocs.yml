@@ -69,6 +69,7 @@ nav:
       - Combine parts into a system: systems.md
       - Predict lives: prediction.md
       - Forecast a fleet: forecasts.md
+      - Choose a replacement age: replacement.md
       - Find trends in repairs: repair-trends.md
       - Fit warranty data: warranty.md
       - Plan a test: planning.md
@@ -117,6 +118,7 @@ nav:
       - Bayesian fits: api/bayes.md
       - PyMC: api/pymc.md
       - Checks: api/checks.md
+      - Replacement: api/decisions.md
       - Planning: api/planning.md
       - Studies: api/studies.md
       - Plots: api/plots.md

@@ -14,7 +14,7 @@ import numpy as np
 
 from .._util.arguments import Array
 from ..data.virtual_age import KIJIMA
-from ..distributions import Distribution, panels
+from ..distributions import Distribution, FromArrays, panels
 from ..distributions.core import in_chunks
 from ..distributions.repairs import log_failures
 from ..errors import InputError
@@ -46,17 +46,10 @@ class CostRate:
             return np.asarray((self.planned + (self.unplanned - self.planned) * failed) / _time_alive(lives, log_ages))
 
     def without_policy(self, lives: Distribution, last_log_age: float) -> Array:
-        """The cost rate if nothing is ever replaced before it fails, or ever overhauled, shape (draws,).
-
-        Kijima's models have no formula for that limit, so the rate of repairs at the last age stands for it.
-        """
+        """The cost rate if nothing is ever replaced before it fails, or ever overhauled, shape (draws,)."""
         with np.errstate(all="ignore"):
-            if self.repair in KIJIMA:
-                log_rate = log_failures(lives, np.exp(np.asarray(last_log_age)))[..., 1]
-            elif self.repair == "minimal":
-                log_rate = _log_rate_at_infinity(lives)
-            elif self.repair == "renewal":  # a system keeps its batch's effect for ever
-                log_rate = lives.log_average_over_units(lambda system, _: -system.log_mean(), 0.0)
+            if self.repair is not None:  # a system keeps its batch's effect, and its kind of repair, for ever
+                log_rate = lives.log_average_over_units(_log_final_rate_of_repairs, np.asarray(last_log_age))
             else:  # a negative life lasts for no time, which a closed form for the mean leaves out
                 log_rate = -(lives.log_moment() if lives.may_be_negative else lives.log_mean())
             return np.asarray(self.unplanned * np.exp(log_rate))
@@ -87,10 +80,15 @@ class CostRate:
         return np.unique(np.concatenate([np.linspace(first, last, _AGES), by_quantile, cuts]))
 
 
-def _log_rate_at_infinity(lives: Distribution) -> Array:
-    """The log of the limit of M(t) / t. The limit is 0 or infinite, unless the ratio has settled at huge ages."""
-    far, farther = (log_failures(lives, np.exp(np.asarray(y)))[..., 0] - y for y in (_FARTHEST, 2 * _FARTHEST))
-    return np.where(np.abs(farther - far) > 1e-6, (farther - far) * np.inf, farther)
+def _log_final_rate_of_repairs(system: FromArrays, last_log_age: Array) -> Array:
+    """The log of the limit of M(t) / t. Kijima's models have no formula for it, so the rate at the last age serves."""
+    if system.lifetime.repair in KIJIMA:
+        return log_failures(system, np.exp(last_log_age))[..., 1]
+    if system.lifetime.repair == "renewal":
+        return -system.log_mean()
+    # Under minimal repair the limit is 0 or infinite, unless the ratio has settled at huge ages.
+    far, farther = (log_failures(system, np.exp(np.asarray(y)))[..., 0] - y for y in (_FARTHEST, 2 * _FARTHEST))
+    return np.where((np.abs(farther - far) > 1e-6) & np.isfinite(far), (farther - far) * np.inf, farther)
 
 
 def _time_alive(lives: Distribution, log_ages: Array) -> Array:

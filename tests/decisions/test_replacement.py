@@ -151,6 +151,19 @@ def test_block_replacement_by_the_gamma_renewal_function():
     assert best.run_to_failure == pytest.approx(5)
 
 
+def test_an_average_keeps_each_models_kind_of_repair():
+    models = [known(bc.Repairable("gamma", repair), LOG, shape=2, rate=0.02) for repair in ("minimal", "renewal")]
+    best = bc.optimal_replacement(bc.average_models(models, weights=[0.25, 0.75]), 1, 20)
+    assert best.run_to_failure == pytest.approx(20 * (0.25 * 0.02 + 0.75 * 0.01))  # the final hazard, and 1 / mean
+
+
+def test_a_system_is_replaced_as_a_whole():
+    parts = [known("weibull", shape=3, scale=100), known("weibull", shape=3, scale=100)]
+    best = bc.optimal_replacement(bc.Series(*parts), 1, 5)
+    life = stats.weibull_min(3, scale=100 / 2 ** (1 / 3))
+    assert (best.time, best.cost_rate) == pytest.approx(least(lambda t: cost_rate(life.sf, t), 1, 200), rel=1e-6)
+
+
 def test_an_optimum_beyond_the_data_warns():
     with pytest.warns(bc.FitWarning, match="oldest in the data is 400"):
         best = bc.optimal_replacement(known("weibull", shape=3, scale=1000), 1, 5)
@@ -161,7 +174,8 @@ def test_an_optimum_beyond_the_data_warns():
 @pytest.mark.parametrize(
     ("costs", "message"),
     [
-        ((0, 5), "positive"), ((1e-300, 1e300), "within a factor"),
+        ((0, 5), "positive"),
+        ((1e-300, 1e300), "within a factor"),
         ((1, np.inf), "finite"),
         (("1", 5), "finite"),
         ((5, 5), "must exceed"),
