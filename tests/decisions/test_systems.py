@@ -164,6 +164,19 @@ def test_many_parts_with_few_failures_warn():
         bc.Series(*parts).summary(bc.Reliability(5))
 
 
+def test_refits_that_lie_above_their_estimate_give_limits_that_lie_below():
+    scores = stats.norm.ppf((np.arange(2000) + 0.5) / 2000)
+
+    class Biased(bc.Fit):
+        def uncertainty(self, size=None):
+            return bc.Draws(0.3 + scores[:, None], estimate=[0.0], is_biased=True)
+
+    limits = bc.Series(Biased("exponential", bc.LifeData.from_times([1]))).intervals(bc.Hazard(1), 0.9)
+    assert np.log(limits.to_numpy()[0]) == pytest.approx(
+        stats.norm.ppf([0.05, 0.95], -0.3), abs=scores[101] - scores[99]
+    )
+
+
 def test_an_mle_from_few_failures_warns():
     few = bc.fit_mle("weibull", bc.LifeData.from_times([20, 50, 70, 100], [1, 1, 1, 0], [1, 1, 1, 20]))
     with pytest.warns(bc.FitWarning) as caught:
