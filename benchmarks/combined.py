@@ -35,9 +35,11 @@ FITTERS = {
 
 
 def life_test(rng, life, units, failures, stops_at_a_time):
-    """A test that stops at a failure, or at the time by which so many are expected."""
+    """A test that stops at a failure, or at the time by which so many are expected. It has two failures or more."""
     lives = np.sort(life.rvs(units, random_state=rng))
     end = life.ppf(failures / units) if stops_at_a_time else lives[failures - 1]
+    if lives[1] > end:
+        return life_test(rng, life, units, failures, stops_at_a_time)
     return bc.LifeData.from_times(np.minimum(lives, end), (lives <= end).astype(int))
 
 

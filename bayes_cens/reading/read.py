@@ -24,7 +24,7 @@ from .field_columns import with_usage_roles
 from .files.sources import table_of
 from .layouts import Reader, Rows, read_rows
 from .layouts.causes import causes_of
-from .layouts.repair_log import with_events_read
+from .layouts.repair_log import with_events_read, with_plain_costs
 from .layouts.start_stop import settle_units
 from .missing import without_missing_times
 from .options import Options
@@ -175,7 +175,8 @@ def read(
     ignored = _ignored(table, options)
     ignored_names, table = tuple(map(table.label, ignored)), table.emptied(ignored) if ignored else table
     options = with_usage_roles(table, options) if "usage_rate" in stated else options
-    roles = settle_roles(with_events_read(made_long(table, options), options), options)
+    table = with_plain_costs(with_events_read(made_long(table, options), options), options)
+    roles = settle_roles(table, options)
     if returns is not None and "returns" not in roles.table.made_from:
         raise DataError("returns= is for warranty charts, and the table is not one. Name its 'shipped' and 'returns'.")
     roles.table = _data_rows(roles)

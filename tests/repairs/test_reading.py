@@ -59,6 +59,18 @@ def test_costs_and_causes_stay_with_their_repairs():
     assert data.cause[:2].tolist() == ["seal", "motor"]
 
 
+def test_costs_as_people_write_them():
+    def read(costs, **roles):
+        table = {"pump": list("aaa"), "days": [10, 30, 50], "event": [1, 1, 0], "Repair cost": costs}
+        return bc.read(pd.DataFrame(table), columns=UNIT | roles)
+
+    assert read(["$1,200.50", "$ 7.25", ""]).repair_cost.tolist() == [1200.5, 7.25, 0]
+    assert read(["$5", "€7", ""]).repair_cost is None
+    assert read(["5", "about 7", "3"]).repair_cost is None
+    with pytest.raises(bc.DataError, match=r"Row 2.*about 7"):
+        read(["5", "about 7", "3"], cost="Repair cost")
+
+
 @pytest.mark.parametrize(
     ("days", "event", "message"),
     [

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +21,8 @@ from ..series import Series
 from ..table import Table
 from ..vocabulary import words
 from .reader import Reader, Rows
+
+_CURRENCIES = "$€£¥₹"
 
 
 def with_events_read(table: Table, options: Options) -> Table:
@@ -55,6 +58,20 @@ def with_events_read(table: Table, options: Options) -> Table:
     made_from["time"] = table.label(dated[0])
     long = replace(table, names=[*table.names, "the unit's first date"], columns=columns)
     return replace(long, made=made, made_from=dict(made_from)).keep(~is_start | is_alone)
+
+
+def with_plain_costs(table: Table, options: Options) -> Table:
+    """Take the currency sign off a log's costs, if they have just one."""
+    if options.given.get("unit") is None:
+        return table
+    columns, named = list(table.columns), options.given.get("cost")
+    for j in [table.find(named)] if named else [j for j, name in enumerate(table.names) if has_word(name, "cost")]:
+        text = columns[j].astype(str) if columns[j].dtype.kind == "O" else pd.Series([], dtype=str)
+        if len(signs := [sign for sign in _CURRENCIES if text.str.contains(sign, regex=False).any()]) == 1:
+            columns[j] = columns[j].map(
+                lambda cell, sign=signs[0]: cell.replace(sign, "").strip() if isinstance(cell, str) else cell
+            )
+    return table if all(map(operator.is_, columns, table.columns)) else replace(table, columns=columns)
 
 
 def _starting_rows(table: Table, options: Options, is_start: Array) -> tuple[Array, Array]:
@@ -190,9 +207,16 @@ def _check_order(time: Array, unit: Array, row_name: RowName) -> None:
 
 def _take_cost(reader: Reader) -> None:
     roles = reader.roles
-    named = [j for j in roles.spare if has_word(roles.table.names[j], "cost") and roles.fits("time", j)]
+    named = [j for j in roles.spare if has_word(roles.table.names[j], "cost") and _are_all_numbers(reader, j)]
     if "cost" not in roles.closed and len(named) == 1:
         roles["cost"] = named[0]
+    if "cost" in roles:
+        reader.numbers(roles["cost"])  # for its error, which names the row of a cell that is no number
+
+
+def _are_all_numbers(reader: Reader, j: int) -> bool:
+    values = reader.table.values[j]
+    return values.numbers is not None and not np.any(np.isnan(values.numbers) & ~values.blank)
 
 
 def _doubt_open_ends(reader: Reader, first: str, n_open: int, n_units: int) -> None:
