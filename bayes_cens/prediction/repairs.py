@@ -35,15 +35,16 @@ ENOUGH_FAILURES = 5000  # simulated for one count. Thinning to so many adds an e
 class Effort(NamedTuple):
     """How many systems to simulate for each row of a fleet, which may be part of a larger one."""
 
-    share_of_fleet: Array  # (rows,): of the whole fleet's units
+    share_of_fleet: Array  # (rows,): of the whole fleet's units; or more, so that a small set gets an equal share
     share_of_set: Array  # (rows,): of the units that the row is totalled with
     one_in: Array  # (rows, periods): of the systems that first fail in a period, one in so many is simulated
 
     @classmethod
     def of(cls, fleet: Fleet, sets: Array, one_in: Array) -> Effort:
         """`one_in` has the shape (periods, sets)."""
-        in_set = np.bincount(sets, fleet.count).clip(1)[sets]
-        return cls(fleet.count / max(fleet.count.sum(), 1), fleet.count / in_set, one_in.T[sets])
+        in_sets = np.bincount(sets, fleet.count).clip(1)
+        share_of_set = fleet.count / in_sets[sets]
+        return cls(np.maximum(fleet.count / in_sets.sum(), share_of_set / len(in_sets)), share_of_set, one_in.T[sets])
 
     def take(self, rows: slice) -> Effort:
         return Effort(*(array[rows] for array in self))

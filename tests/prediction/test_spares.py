@@ -86,6 +86,12 @@ def test_a_large_fleet_is_sampled_and_its_small_counts_stay_exact():
     assert table.loc[("wear", 100), ["mean", "lower", "upper"]].tolist() == pytest.approx([100_000] * 3, rel=0.02)
 
 
+def test_a_small_split_of_a_large_fleet_has_a_precise_mean():
+    fleet = {"age": [0, 10], "count": [1_000_000, 1]}
+    table = known("exponential", rate=0.01).forecast(100, 0.5, by="age", fleet=fleet, replace=True, draws=100)
+    assert table["mean"][10].item() == pytest.approx(1, abs=4 / np.sqrt(FOR_THE_MEAN / 2))
+
+
 def test_a_replacement_has_the_rest_of_the_first_units_warranty():
     table = known("exponential", rate=0.01).forecast(np.inf, replace=True, warranty=120, shipments={5: 4}, draws=400)
     mean = 0.01 * (10 * 70 + 20 * 20 + 4 * 120)
