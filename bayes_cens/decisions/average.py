@@ -119,7 +119,7 @@ class ModelAverage(CombinedFit):
         return Draws(
             np.concatenate(thetas),
             np.concatenate(weights),
-            source=f"draws from {len(thetas)} models",
+            source="draws of the model and its parameters",
             estimate=self.point() if self._has_estimates else None,
             has_predicted_effects=has_effects,
             warnings=gathered(warnings),

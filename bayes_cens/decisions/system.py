@@ -155,7 +155,7 @@ class KOutOfN(CombinedFit):
         columns = [rng.permutation(draws.resampled(n).theta) for draws in each.values()]
         return Draws(
             np.hstack([np.zeros((n, 0)), *columns]),
-            source=f"draws from {plural(len(each), 'fit')}",
+            source="draws of the parts' parameters",
             estimate=self._estimate,
             has_predicted_effects=any(draws.has_predicted_effects for draws in each.values()),
             warnings=gathered({name: draws.warnings for name, draws in each.items()}),
@@ -237,8 +237,10 @@ class Series(KOutOfN):
 
     Parameters
     ----------
-    *members, **named
-        Each is a fit, a known distribution, a `Part` or another system. A keyword names a part.
+    *members
+        Each is a fit, a known distribution, a `Part` or another system.
+    **named
+        Further members. The keyword names a part, or a subsystem of copies of one part.
 
     Examples
     --------
@@ -257,8 +259,10 @@ class Parallel(KOutOfN):
 
     Parameters
     ----------
-    *members, **named
-        Each is a fit, a known distribution, a `Part` or another system. A keyword names a part.
+    *members
+        Each is a fit, a known distribution, a `Part` or another system.
+    **named
+        Further members. The keyword names a part, or a subsystem of copies of one part.
 
     Examples
     --------
