@@ -14,6 +14,7 @@ from ...checks.nonparametric.survival import survival_steps
 from ...data.records import Records
 from ...results import Fit
 from .. import style
+from ..wording import model_in_words
 
 _MOST_POINTS = 1500  # drawn for each kind of row
 _MOST_COVARIATES = 4
@@ -54,7 +55,7 @@ def residuals(fit: Fit) -> Figure:
     constant = [name for name in design.columns if name not in {*design.tested.stresses, *changing}] if design else []
     shown, note = style.first_few(constant, "covariates", "bc.residuals", _MOST_COVARIATES)
     against |= {name: covariates[name].iloc[table.index] for name in shown if covariates is not None}
-    title = f"Cox-Snell residuals ({fit.model.family.name}){note.replace('bc.residuals=', 'bc.residuals')}"
+    title = f"Cox-Snell residuals ({model_in_words(fit)}){note.replace('bc.residuals=', 'bc.residuals')}"
     figure, axes = style.panels(1 + len(against), title, (3.4, 3.0) if against else (5.0, 3.6))
     entries = _on_paper(axes[0], table)
     for (name, values), ax in zip(against.items(), axes[1:], strict=True):

@@ -28,6 +28,7 @@ from ...quantities.subjects import Frame, Subject
 from ...results import Fit
 from .. import style
 from ..events import chosen_groups
+from ..wording import model_in_words
 
 type Conditions = Mapping[str, Any] | Profile | Sequence[Mapping[str, Any] | Profile] | pd.DataFrame | None
 
@@ -184,7 +185,7 @@ def _most_have_failed(life: Distribution) -> Array:
 
 
 def caption(fit: Fit, what: str, prob: float, note: str) -> str:
-    return f"{what} ({fit.model.family.name}): {fit.centre} and pointwise {prob * 100:g}% band{note}"
+    return f"{what} ({model_in_words(fit)}): {fit.centre} and pointwise {prob * 100:g}% band{note}"
 
 
 def corners(steps: Steps, last: float) -> tuple[Array, Array]:
