@@ -567,6 +567,7 @@ class Posterior(Fit):
         shown = table.assign(
             ess=table.ess.round(), r_hat=table.r_hat.round(3), mcse=[float(f"{v:.2g}") for v in table.mcse]
         )
+        shown.insert(shown.columns.get_loc("mcse"), "median", shown.pop("median"))
         if (start := self.start) is not None:
             shown.insert(0, start.name, start.reindex(table.index))
         checks = [f"{check.name} {figure(float(f'{check.value:.4g}'))}" for check in self.sample.checks]

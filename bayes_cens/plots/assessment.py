@@ -102,6 +102,8 @@ def predictive(check: PredictiveCheck, group: Any = None) -> Figure:
 def sensitivity(result: Sensitivity, of: str | list[str] | None = None) -> Figure:
     """The posterior mean and HPD interval of each quantity under each prior.
 
+    Where a mean does not exist, or is ruled by a long tail, the medians are marked instead.
+
     Parameters
     ----------
     result
@@ -125,13 +127,16 @@ def sensitivity(result: Sensitivity, of: str | list[str] | None = None) -> Figur
         "of",
         4,
     )
+    mean_is_inside = table["mean"].between(table.hpd_lower, table.hpd_upper).groupby(table.quantity).all()
+    with_tails = [name for name in names if name in result.doubtful_means or not mean_is_inside[name]]
+    centre = "median" if len(with_tails) == len(names) else "mean or median" if with_tails else "mean"
     priors = table.prior[table.quantity == names[0]].tolist()
     labelled = len(priors) <= 60
     labels = [style.text(name, 44) for name in priors]
     height = 0.9 + 0.17 * max(1.25, *(label.count("\n") + 1.15 for label in labels)) * len(priors) if labelled else 6
     figure, axes = style.panels(
         len(names),
-        f"Posterior mean and {result.prob * 100:g}% HPD interval under each prior{note}",
+        f"Posterior {centre} and {result.prob * 100:g}% HPD interval under each prior{note}",
         (2.3, height),
         4,
         sharey=True,
@@ -145,7 +150,7 @@ def sensitivity(result: Sensitivity, of: str | list[str] | None = None) -> Figur
     for name, ax in zip(names, axes, strict=True):
         rows = table[table.quantity == name].reset_index()
         ax.axvspan(rows.hpd_lower[0], rows.hpd_upper[0], color=style.GREY, alpha=0.12, linewidth=0)
-        has_tail = not rows["mean"].between(rows.hpd_lower, rows.hpd_upper).all()
+        has_tail = name in with_tails
         for how, subset in rows.groupby("how"):
             marker, colour = looks[str(how)]
             ax.hlines(subset.index, subset.hpd_lower, subset.hpd_upper, colour)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -56,7 +55,7 @@ def average(fit: ModelAverage, of: Of = None, prob: float = 0.95) -> Figure:
 
 
 @style.figure_maker
-def importance(system: KOutOfN, time: float, *, ax: Axes | None = None) -> Figure:
+def importance(system: KOutOfN, time: float) -> Figure:
     """Which parts make a system fail by some age, and which make its reliability uncertain.
 
     Parameters
@@ -65,8 +64,6 @@ def importance(system: KOutOfN, time: float, *, ax: Axes | None = None) -> Figur
         A `Series`, a `Parallel` or a `KOutOfN`. The 15 parts with the longest bars are drawn.
     time
         The system's age.
-    ax
-        Matplotlib axes to draw on. By default, a new figure.
 
     Examples
     --------
@@ -79,7 +76,7 @@ def importance(system: KOutOfN, time: float, *, ax: Axes | None = None) -> Figur
     shown = table.loc[table.max(axis=1).nlargest(_MOST_PARTS).index]
     note = f" ({len(shown)} of {len(table)} parts)" if len(shown) < len(table) else ""
     age = f"{in_digits(float(time))} {system.data.time_unit or ''}".strip()
-    axes = style.axes_or_new(ax, f"Each part's importance at the age {age}{note}", (6.4, 0.9 + 0.4 * len(shown)))
+    figure, (axes,) = style.panels(1, f"Each part's importance at the age {age}{note}", (6.4, 0.9 + 0.4 * len(shown)))
     rows, entries = np.arange(len(shown)), []
     for k, label in enumerate(("criticality: blame for a failure", "share of the uncertainty")):
         bars = axes.barh(rows + 0.38 * k - 0.19, shown.iloc[:, k], 0.36, color=style.COLOURS[k], hatch="//" * k)
@@ -87,4 +84,5 @@ def importance(system: KOutOfN, time: float, *, ax: Axes | None = None) -> Figur
     axes.set_yticks(rows, list(map(style.text, shown.index)))
     axes.set(ylim=(len(rows) - 0.5, -0.5), xlabel="importance")
     axes.xaxis.set_major_formatter(PercentFormatter(1))
-    return style.with_legend(axes, entries, is_own_figure=ax is None)
+    style.legend(figure, entries)
+    return figure

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -65,9 +66,7 @@ def events(data: LifeData, group: Any = None) -> Figure:
     groups, note = chosen_groups(data, group, 6)
     if data.is_repaired.any():
         return _repair_histories(data, groups, note)
-    figure, axes = style.panels(
-        2 * len(groups), f"The test: {data.scheme or 'scheme unknown'}{note}", (4.4, 2.0), 2, sharex=True
-    )
+    figure, axes = style.panels(2 * len(groups), f"The test{_censoring(data.scheme)}{note}", (4.4, 2.0), 2, sharex=True)
     failed, left_at = np.isfinite(data.upper), np.where(np.isinf(data.upper), data.lower, data.upper)
     marks = {}
     counts, units = (data.count, "units") if data.weight is None else (data.count * data.weight, "weighted units")
@@ -131,3 +130,13 @@ def _repair_histories(log: LifeData, groups: list[int], note: str) -> Figure:
         ax.set_title(style.text(": ".join(words), 50), loc="left")
     style.legend(figure, [(observed, "under observation"), (repairs, "repair")])
     return figure
+
+
+def _censoring(scheme: Any) -> str:
+    """The kind of scheme in words, such as ", under progressive Type-II censoring"."""
+    if scheme is None:
+        return ""
+    words = re.findall(r"Type(?:II|I)(?![a-z])|[A-Z][a-z0-9]*", type(scheme).__name__)
+    kind = " ".join(word.replace("Type", "Type-") if word.startswith("TypeI") else word.lower() for word in words)
+    kind = {"by group": "block", "inspections": "interval"}.get(kind, kind.removesuffix(" censoring"))
+    return f", under {kind}" if kind.endswith("removals") else f", under {kind} censoring"

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -47,7 +46,6 @@ def mean_cumulative(
     cost: bool = False,
     variance: str = "robust",
     until: float | None = None,
-    ax: Axes | None = None,
 ) -> Figure:
     """The mean number of repairs per system against age. A curve that bends upwards shows wear.
 
@@ -69,8 +67,6 @@ def mean_cumulative(
         `"robust"` or `"poisson"`, as for `bc.mean_cumulative`. For a log only.
     until
         The last age to draw. By default, the last one observed.
-    ax
-        Matplotlib axes to draw in. By default, those of a new figure.
 
     Examples
     --------
@@ -85,12 +81,13 @@ def mean_cumulative(
     if isinstance(data, MeanCumulativeDifference):
         if by is not None or prob not in (0.95, data.prob):
             raise InputError("A difference is drawn as it was computed. Give by= and prob= to that function.")
-        return _difference(data, until, ax)
+        return _difference(data, until)
     fit, log, found, note = _samples_of(data, by, cause, cost)
     what = f"Mean cumulative {measure(cause, cost)}"
     title = f"{what} with pointwise {prob * 100:g}% limits{note}"
     title = title if fit is None else caption(fit, "Expected repairs", prob, note)
-    axes, entries = style.axes_or_new(ax, title, _SIZE), []
+    figure, (axes,) = style.panels(1, title, _SIZE)
+    entries = []
     last = until or max(sample.rows.stop.max() for sample in found)
     for sample in found:
         end, colour = min(sample.rows.stop.max(), last), sample.look["color"]
@@ -107,11 +104,12 @@ def mean_cumulative(
         entries.append((Line2D([], [], color=style.GREY, linewidth=0.9), "Nelson's estimate"))
     axes.set(xlabel=style.in_unit("age", log.time_unit), xlim=(0, last * 1.01), ylim=(0, None))
     axes.set_ylabel(f"{'cost' if cost else 'repairs'} per system")
-    return style.with_legend(axes, entries, is_own_figure=ax is None)
+    style.legend(figure, entries)
+    return figure
 
 
 @style.figure_maker
-def growth(data: LifeData | Fit, prob: float = 0.95, *, by: str | None = None, ax: Axes | None = None) -> Figure:
+def growth(data: LifeData | Fit, prob: float = 0.95, *, by: str | None = None) -> Figure:
     """Duane's plot of the cumulative MTBF against age, on log scales. A rising line shows reliability growth.
 
     The cumulative MTBF is the age over the mean number of repairs by that age. Under a power-law process it follows a
@@ -125,8 +123,6 @@ def growth(data: LifeData | Fit, prob: float = 0.95, *, by: str | None = None, a
         The level of the pointwise band around the current MTBF.
     by
         A covariate whose values take the place of the groups.
-    ax
-        Matplotlib axes to draw in. By default, those of a new figure.
 
     Examples
     --------
@@ -140,7 +136,8 @@ def growth(data: LifeData | Fit, prob: float = 0.95, *, by: str | None = None, a
     if all(table.empty for table in observed):
         raise InputError("A growth plot needs a repair after age 0, and the log has none.")
     title = f"Reliability growth{note}" if fit is None else caption(fit, "Reliability growth", prob, note)
-    axes, entries = style.axes_or_new(ax, title, _SIZE), []
+    figure, (axes,) = style.panels(1, title, _SIZE)
+    entries = []
     first = np.nanmin([table.time.min() for table in observed])
     for sample, table in zip(found, observed, strict=True):
         colour, table = sample.look["color"], _thinned(table)
@@ -157,17 +154,20 @@ def growth(data: LifeData | Fit, prob: float = 0.95, *, by: str | None = None, a
     axes.set(xlabel=style.in_unit("age", log.time_unit), ylabel=style.in_unit("MTBF", log.time_unit))
     for axis in (axes.xaxis, axes.yaxis):
         style.log_axis(axis)
-    return style.with_legend(axes, entries, is_own_figure=ax is None)
+    style.legend(figure, entries)
+    return figure
 
 
-def _difference(result: MeanCumulativeDifference, until: float | None, ax: Axes | None) -> Figure:
+def _difference(result: MeanCumulativeDifference, until: float | None) -> Figure:
     title = f"Mean cumulative {result.measure}: difference with pointwise {result.prob * 100:g}% limits"
-    axes, table = style.axes_or_new(ax, title, _SIZE), result.table.sort_values("time")
+    figure, (axes,) = style.panels(1, title, _SIZE)
+    table = result.table.sort_values("time")
     handle = _steps(axes, table, table.time.max(), style.line(0))
     zero = axes.axhline(0, color=style.GREY, linewidth=0.8)
     axes.set(xlabel=style.in_unit("age", result.time_unit), ylabel="difference per system", xlim=(0, until))
     entries = [(handle, " minus ".join(result.groups)), (zero, f"no difference (p = {result.p_value:.2g})")]
-    return style.with_legend(axes, entries, is_own_figure=ax is None)
+    style.legend(figure, entries)
+    return figure
 
 
 def _samples_of(

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ..decisions.replacement_result import Replacement
@@ -16,15 +15,13 @@ _WIDEST = 3.5  # the end of the axes, as a multiple of the best age
 
 
 @style.figure_maker
-def replacement(result: Replacement, ax: Axes | None = None) -> Figure:
+def replacement(result: Replacement) -> Figure:
     """The cost rate with its limits, the best age and those within 1% of it, and the cost of running to failure.
 
     Parameters
     ----------
     result
         A result of `optimal_replacement`.
-    ax
-        Matplotlib axes to draw in. By default, those of a new figure.
 
     Examples
     --------
@@ -33,8 +30,9 @@ def replacement(result: Replacement, ax: Axes | None = None) -> Figure:
     >>> figure = bc.plots.replacement(bc.optimal_replacement(fit, planned=1, unplanned=5))
     """
     style.require(result, Replacement, "optimal_replacement")
-    axes = style.axes_or_new(ax, result.verdict, (6.4, 3.4))
-    return style.with_legend(axes, _draw(axes, result), is_own_figure=ax is None)
+    figure, (axes,) = style.panels(1, result.verdict, (6.4, 3.4))
+    style.legend(figure, _draw(axes, result))
+    return figure
 
 
 def _draw(ax: Any, result: Replacement) -> list[tuple[Any, str]]:

@@ -6,7 +6,7 @@ import math
 import textwrap
 from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import Any, cast
+from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from .._util.arguments import Array
 from .._util.progress import clocked
 from ..errors import InputError
+from . import placement
 
 type Place = tuple[int, int]  # a panel's row and column
 
@@ -42,24 +43,44 @@ _RC = {
 }
 
 
-def figure_maker[**P](draw: Callable[P, Figure]) -> Callable[P, Figure]:
-    """Draw in our style, and take the figure out of pyplot's hands so that a notebook shows it just once."""
+def figure_maker(draw: Callable[..., Figure]) -> Callable[..., Figure]:
+    """Give a plot our style, and the arguments `ax`, `xlim` and `ylim`.
+
+    A new figure is taken out of pyplot's hands, so that a notebook shows it just once.
+    """
 
     @wraps(draw)
     @clocked("Drawing")
-    def make(*args: P.args, **kwargs: P.kwargs) -> Figure:
+    def make(*args: Any, ax: Any = None, xlim: Any = None, ylim: Any = None, **kwargs: Any) -> Figure:
+        xlim, ylim = placement.checked_limits("xlim", xlim), placement.checked_limits("ylim", ylim)
         # The first figure starts pyplot's backend. Inside the context below, a notebook's settings would be undone on
         # exit, and the user's own figures would no longer show.
         plt.close(plt.figure())
         already_open = set(plt.get_fignums())
         try:
-            with plt.rc_context(_RC), np.errstate(all="ignore"):  # type: ignore[arg-type]
-                return draw(*args, **kwargs)
+            with plt.rc_context(_RC), np.errstate(all="ignore"), placement.drawing_on(ax) as given:  # type: ignore[arg-type]
+                figure = draw(*args, **kwargs)
+                if figure.axes:  # ArviZ makes axes of its own
+                    placement.move_to_given_axes(figure.axes)
+                for axes in given or figure.axes:
+                    placement.set_limits(axes, xlim, ylim)
+                return figure if given is None else _labelled_like(figure, given)
         finally:
             for number in set(plt.get_fignums()) - already_open:
                 plt.close(number)
 
+    placement.declare_arguments(make)
     return make
+
+
+def _labelled_like(spare: Figure, given: list[Axes]) -> Figure:
+    """The user's figure. The labels of the plot as a whole go on its first axes, where those have none."""
+    first = given[0]
+    if len(given) == 1 and not first.get_title():
+        characters = max(int(13 * first.bbox.width / first.figure.dpi), 20)
+        first.set_title(textwrap.fill(spare.get_suptitle().replace("\n", " "), characters))
+    first.set(xlabel=first.get_xlabel() or spare.get_supxlabel(), ylabel=first.get_ylabel() or spare.get_supylabel())
+    return placement.figure_of(first)
 
 
 def text(label: Any, width: int = 34) -> str:
@@ -98,6 +119,13 @@ def panels(
     **shared: Any,
 ) -> tuple[Figure, list[Any]]:
     """A titled figure with exactly this many axes: at their `places`, or else row by row."""
+    if given := placement.given_axes(count):
+        for axes in given[1:] if shared.get("sharey") is True else ():
+            if not axes.get_shared_y_axes().joined(axes, given[0]):
+                axes.sharey(given[0])
+        stand_in = Figure()
+        stand_in.suptitle(text(title, 1000))
+        return stand_in, given
     places = places or in_rows(count, columns)
     rows, columns = extent(places)
     width = max(size[0] * columns, 5.5)
@@ -109,7 +137,11 @@ def panels(
 
 
 def legend(figure: Figure, entries: Sequence[tuple[Any, str]]) -> None:
-    """Add a legend below the axes, where it can hide nothing."""
+    """Add a legend below the axes, where it can hide nothing; or inside the first of the user's axes."""
+    if given := placement.given_axes():
+        labels = [f" {text(label, 60)}" for _, label in entries]
+        given[0].legend([handle for handle, _ in entries], labels, fontsize="small")
+        return
     labels = [text(label) for _, label in entries]
     widest = max(len(row) for label in labels for row in label.split("\n"))
     columns = max(1, min(len(entries), int(figure.get_figwidth() / (0.6 + 0.075 * widest))))
@@ -121,26 +153,6 @@ def legend(figure: Figure, entries: Sequence[tuple[Any, str]]) -> None:
         loc="outside lower center",
         ncols=columns,
     )
-
-
-def axes_or_new(ax: Axes | None, title: str, size: tuple[float, float]) -> Any:
-    """The user's axes with this title, or else those of a new figure."""
-    if ax is None:
-        return panels(1, title, size)[1][0]
-    if not isinstance(ax, Axes):
-        raise InputError(f"ax must be one Matplotlib Axes, not a {type(ax).__name__}.")
-    ax.set_title(text(title, 60))
-    return ax
-
-
-def with_legend(ax: Axes, entries: Sequence[tuple[Any, str]], *, is_own_figure: bool) -> Figure:
-    """The figure of the axes, with a legend: below them in a figure of ours, and inside them in the user's."""
-    figure = cast(Figure, ax.figure.figure)  # the axes may be in a subfigure
-    if is_own_figure:
-        legend(figure, entries)
-    else:
-        ax.legend([handle for handle, _ in entries], [text(label, 60) for _, label in entries], fontsize="small")
-    return figure
 
 
 def is_wide(values: Array) -> bool:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .._util.display import bound_name
@@ -14,7 +13,7 @@ from . import style
 
 
 @style.figure_maker
-def tipping_point(result: TippingPoint, ax: Axes | None = None) -> Figure:
+def tipping_point(result: TippingPoint) -> Figure:
     """The bound against the hyperparameter or the weight, with the requirement and each tipping point.
 
     Bands and bars reach two Monte Carlo errors to either side.
@@ -23,8 +22,6 @@ def tipping_point(result: TippingPoint, ax: Axes | None = None) -> Figure:
     ----------
     result
         A result of `tipping_point`.
-    ax
-        Matplotlib axes to draw in. By default, those of a new figure.
 
     Examples
     --------
@@ -38,8 +35,9 @@ def tipping_point(result: TippingPoint, ax: Axes | None = None) -> Figure:
     title = {0: "No tipping point was found", 1: f"Tipping point: {_varied(result)} is {result.value:.4g}"}.get(
         len(result.crossings), f"{len(result.crossings)} tipping points"
     )
-    axes = style.axes_or_new(ax, title, (6.4, 3.4))
-    return style.with_legend(axes, _draw(axes, result), is_own_figure=ax is None)
+    figure, (axes,) = style.panels(1, title, (6.4, 3.4))
+    style.legend(figure, _draw(axes, result))
+    return figure
 
 
 def _varied(result: TippingPoint) -> str:

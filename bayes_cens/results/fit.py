@@ -188,3 +188,9 @@ class Fit(Shown, Predicting):
 
     def card(self) -> Card:
         return self.overview().card(self.problem)
+
+    def _repr_html_(self) -> str:
+        """In a notebook the main table comes first, and then how the data were read and fitted."""
+        card = self.card()
+        main = next(k for k, part in enumerate(card.parts) if isinstance(part, pd.DataFrame))
+        return Card([card.parts[main], *card.parts[:main], *card.parts[main + 1 :]], card.warnings).html(typeset=True)

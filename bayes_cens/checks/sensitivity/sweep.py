@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -51,6 +52,8 @@ class Sensitivity(Shown):
         The probability that its intervals hold.
     warnings
         Why some rows cannot be trusted; empty if all can.
+    doubtful_means
+        The quantities whose mean, under some prior, does not exist or is ruled by a long tail. Read their medians.
 
     Examples
     --------
@@ -68,6 +71,7 @@ class Sensitivity(Shown):
     warnings: tuple[str, ...] = ()
     _time_unit: str | None = None
     _time_powers: Mapping[str, float] | None = None  # by quantity
+    doubtful_means: tuple[str, ...] = ()
 
     def unit_of(self, quantity: str) -> tuple[str | None, float]:
         """The data's time unit, and the power of it that a quantity carries."""
@@ -171,13 +175,16 @@ def prior_sensitivity(
     warnings = [*post.warnings, *post.cautions(estimands), *(f"{BASELINE}: {message}" for message in of_the_base)]
     drawn = list(map(post.summariser.draw, estimands))
     as_fitted, shifts = _places(post, base, drawn, prob), [pd.DataFrame(0.0, base.index, _SHIFTS)]
+    doubtful = _doubtful_means(as_fitted, of_the_base)
     with progress_bar("Sweeping priors", len(cases), progress) as update:
         for done, ((name, _, settings), problem) in enumerate(zip(cases, problems, strict=True), 1):
             new, k = reweighted(post, problem, efficiency)
             other = new or refitted(post, problem)
             of_other = without_labels(other.estimands(of))
             table, cautions = other.summariser.table(of_other, prob)
-            shifts.append(_shifts(as_fitted, _places(other, table, map(other.summariser.draw, of_other), prob)))
+            places = _places(other, table, map(other.summariser.draw, of_other), prob)
+            shifts.append(_shifts(as_fitted, places))
+            doubtful += _doubtful_means(places, cautions)
             errors.append(_errors_of_limits(other, of_other, prob))
             if new:
                 table = table.assign(ess=table.ess * efficiency, mcse=table.mcse / np.sqrt(efficiency))
@@ -191,7 +198,7 @@ def prior_sensitivity(
     for message in warnings:
         warn(message)
     powers = {quantity.estimand.name: time_power(post.model.family, quantity.estimand) for quantity in drawn}
-    return Sensitivity(table, prob, tuple(warnings), post.data.time_unit, powers)
+    return Sensitivity(table, prob, tuple(warnings), post.data.time_unit, powers, tuple(dict.fromkeys(doubtful)))
 
 
 def _errors_of_limits(post: Posterior, estimands: list[Estimand], prob: float) -> dict[str, Array]:
@@ -214,6 +221,15 @@ def _places(post: Posterior, summary: pd.DataFrame, quantities: Iterable[Drawn],
     return pd.DataFrame(rows, summary.index, ["centre", "spread", "lower", "upper", "has_tail"]).assign(
         mean=summary["mean"], sd=summary.sd
     )
+
+
+def _doubtful_means(places: pd.DataFrame, cautions: tuple[str, ...]) -> list[str]:
+    """The quantities that have a long tail, or that a caution about means names."""
+    return [
+        str(name)
+        for name, has_tail in places.has_tail.items()
+        if has_tail or any(re.search(rf" {re.escape(str(name))}[ ,]", caution) for caution in cautions)
+    ]
 
 
 def _shifts(fitted: pd.DataFrame, other: pd.DataFrame) -> pd.DataFrame:

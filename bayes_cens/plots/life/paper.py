@@ -21,7 +21,7 @@ from ...lifetimes.papers import Paper, paper_of
 from ...model.layout import Layout
 from ...quantities.of_group import AtTime
 from ...results import Fit
-from .. import style
+from .. import placement, style
 from .series import Conditions, Series, caption, last_time, observed_steps, quiet_series_of, series_of
 
 _LEAST_SHOWN = 1e-4  # share failed, where no failure is drawn
@@ -120,10 +120,18 @@ def _draw(
 
 
 def _rule(ax: Any, paper: Paper, shown: list[float], most_ticks: int) -> None:
-    low, high = paper(np.array([min(shown) / 2, min(max(shown) + min(max(shown), (1 - max(shown)) / 2), 0.9999)]))
-    ticks = [p for p in _TICKS if low <= paper(np.array(p)) <= high]
-    ticks = ticks[:: 1 + len(ticks) // (most_ticks + 1)] if len(ticks) > 1 else [min(shown), max(shown)]
-    ax.set(ylim=(low, high), yticks=paper(np.array(ticks)), yticklabels=[f"{100 * p:.3g}%" for p in ticks])
+    ends = min(shown) / 2, min(max(shown) + min(max(shown), (1 - max(shown)) / 2), 0.9999)
+
+    def set_ylim(axes: Any, asked: Any) -> None:
+        low, high = (usual if end is None else end for end, usual in zip(asked, ends, strict=True))
+        ticks = [p for p in _TICKS if low <= p <= high]
+        fallback = [p for p in (min(shown), max(shown)) if low <= p <= high] or [low, high]
+        ticks = ticks[:: 1 + len(ticks) // (most_ticks + 1)] if len(ticks) > 1 else fallback
+        axes.set_yticks(paper(np.array(ticks)), [f"{100 * p:.3g}%" for p in ticks])
+        axes.set_ylim(paper(np.array([low, high])))
+
+    set_ylim(ax, ends)
+    placement.takes_probabilities(ax, set_ylim)
     ax.grid(alpha=0.25)
     if paper.is_linear:
         style.few_ticks(ax, most_ticks // 2 + 1)
