@@ -9,10 +9,11 @@ from .inference.importance import weights
 from .inference.likelihood import contours, em_path, em_profiles, profiles
 from .inference.overlays import engines, prior_posterior
 from .inference.posterior import pair, posterior, rank, trace
-from .life.curves import density, hazard, life_stress, survival
+from .life.curves import density, hazard, survival
 from .life.incidence import incidence
-from .life.paper import families, probability
+from .life.paper import families, probability, use_level
 from .life.residuals import residuals
+from .life.stress import life_stress
 from .plans import demonstration, plan, stress_plan
 from .repairs import growth, mean_cumulative
 from .replacement import replacement
@@ -53,5 +54,6 @@ __all__ = [
     "survival",
     "tipping_point",
     "trace",
+    "use_level",
     "weights",
 ]

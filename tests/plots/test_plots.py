@@ -59,7 +59,16 @@ def test_no_plot_has_overlapping_labels_or_empty_panels(case):
     for plot, figure in gallery(model, AWKWARD if case == "joint" else bc.load_dataset(name)):
         assert_tidy(plot, figure)
         drawn.add(plot)
-    tested_apart = {"plan", "life_stress", "incidence", "report", "forecast", "demonstration", "stress_plan"}
+    tested_apart = {
+        "plan",
+        "life_stress",
+        "use_level",
+        "incidence",
+        "report",
+        "forecast",
+        "demonstration",
+        "stress_plan",
+    }
     tested_apart |= {"tipping_point", "forest", "mean_cumulative", "growth", "average", "importance"}
     assert drawn >= set(plots.__all__) - tested_apart
     assert not plt.get_fignums()
@@ -99,6 +108,7 @@ def test_other_kinds_of_test_are_drawn():
     figures = {
         "life_stress": plots.life_stress(motor, {"temp": 130}),
         "tested conditions": plots.probability(motor),
+        "use_level": plots.use_level(motor, {"temp": 130}),
         "use conditions": plots.survival(motor, at={"temp": 130}),
         "plan": plots.plan(
             bc.optimal_plan("genexp", {"shape": 2, "rate": 1}, units=15, failures=6, max_duration=1.5, compare="9,5*0")

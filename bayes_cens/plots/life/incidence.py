@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from ...checks.nonparametric.incidence import incidence_steps
 from ...errors import InputError
 from ...quantities.by_cause import Incidence
 from ...results import Fit
 from .. import style
-from .series import Conditions, caption, corners, last_time, series_of, share_on_record
+from .looks import thin_key
+from .series import Conditions, caption, corners, curves_of, last_time, share_on_record
 
 _N_TIMES = 30
 
@@ -34,10 +34,10 @@ def incidence(
         A group's label, or a list of them. By default, the first seven.
     at
         A dict of the covariates' values or a stress profile, a list of them, or a data frame. By default, the
-        conditions tested if they are few, and otherwise their mean.
+        conditions tested; or, if there are more than 30, their mean, with all the data moved there.
     until
-        The last time to draw. By default, the last one seen; or, at untested conditions, when most units have
-        failed.
+        The last time to draw. By default, the last one seen; or, at untested conditions, when as large a share
+        will have failed as did in the test.
 
     Examples
     --------
@@ -47,24 +47,26 @@ def incidence(
     >>> fit = bc.fit_mle(bc.Model(bc.Competing("weibull"), fixed={"early.shape": 0.8, "wear.shape": 3}), data)
     >>> figure = bc.plots.incidence(fit)
     """
-    found, note = series_of(fit, group, at)
+    found, note, _ = curves_of(fit, group, at).warned()
     if not (modes := fit.model.family.modes):
         raise InputError("incidence needs a fit with competing modes, such as bc.Competing('weibull').")
+    shown, left_out = style.first_few(found, "conditions", "at")
+    found, note = list(shown), note + left_out
     size = (6.4, 3.4) if len(found) == 1 else (4.2, 3.0)
     figure, axes = style.panels(len(found), caption(fit, "Incidence", prob, note), size, 2, sharey=True)
-    last, entries = last_time(fit, found, until), {}
+    last, entries = last_time(found, until), {}
     times = last * np.linspace(0.02, 1, _N_TIMES) ** 1.3
     for series, ax in zip(found, axes, strict=True):
         for k, mode in enumerate(modes):
-            lower, centre, upper = series.band(fit, Incidence(times, mode), prob)
+            lower, centre, upper = series.band(Incidence(times, mode), prob)
             ax.fill_between(times, lower, upper, color=style.line(k)["color"], alpha=0.16, linewidth=0)
             (entries[mode],) = ax.plot(times, centre, linewidth=2, **style.line(k))
         if series.rows.has_causes:
             steps, by_mode, method = incidence_steps(series.rows)
-            for k, failed in enumerate(by_mode * share_on_record(fit, series, steps)):
+            for k, failed in enumerate(by_mode * share_on_record(series, steps)):
                 time, level = corners(steps._replace(survival=1 - failed), series.rows.lower.max())
                 ax.plot(time, 1 - level, color=style.line(k)["color"], linewidth=0.9)
-            entries[method] = Line2D([], [], color=style.GREY, linewidth=0.9)
+            entries[method] = thin_key(style.line(k)["color"] for k in range(len(modes)))
         ax.set(
             xlabel=style.in_unit("time", fit.data.time_unit),
             ylabel="share failed from the cause",
