@@ -121,7 +121,8 @@ class Sheet:
                 ends += [*time[:1], *time[-1:], last]
             if not len(time) and self.until is None and (series.is_asked or not len(series.rows)):
                 life, share = series.life, min(np.median(shares), _FAR_ENOUGH) if len(shares) else None
-                ends.append((life.ppf(share * life.cdf(np.inf)) if share else last_time([series], None)) - origin)
+                end = float(life.ppf(share * life.cdf(np.inf))) if share else last_time([series], None)
+                ends.append(end - origin)
         ends += [] if self.until is None else [self.until - max(origins)]
         ends = [end for end in ends if np.isfinite(end) and (end > 0 or self.paper.is_linear)] or [1.0]
         first, last = min(ends), max(ends)
