@@ -16,7 +16,7 @@ from ...lifetimes import UNIT, Lifetime, Support
 from ...lifetimes.papers import Paper
 from ...model.layout import Layout
 from ...quantities.of_group import AtTime
-from .. import style
+from .. import placement, style
 from .looks import BLACK, thin_key
 from .points import Points
 from .series import MOST_BANDS, Series, last_seen, last_time
@@ -153,10 +153,18 @@ class Sheet:
 
     def _rule(self, ax: Any, x: Array, shown: list[float]) -> None:
         paper, least, most = self.paper, min(shown), max(shown)
-        low, high = paper(np.array([least / 2, most + min(most, (1 - most) / 2)]))
-        ticks = [p for p in _TICKS if low <= paper(np.array(p)) <= high]
-        ticks = ticks[:: 1 + len(ticks) // (self.most_ticks + 1)] if len(ticks) > 1 else [least, most]
-        ax.set(ylim=(low, high), yticks=paper(np.array(ticks)), yticklabels=[f"{100 * p:.3g}%" for p in ticks])
+        ends = least / 2, most + min(most, (1 - most) / 2)
+
+        def set_ylim(axes: Any, asked: Any) -> None:
+            low, high = (usual if end is None else end for end, usual in zip(asked, ends, strict=True))
+            ticks = [p for p in _TICKS if low <= p <= high]
+            fallback = [p for p in (least, most) if low <= p <= high] or [low, high]
+            ticks = ticks[:: 1 + len(ticks) // (self.most_ticks + 1)] if len(ticks) > 1 else fallback
+            axes.set_yticks(paper(np.array(ticks)), [f"{100 * p:.3g}%" for p in ticks])
+            axes.set_ylim(paper(np.array([low, high])))
+
+        set_ylim(ax, ends)
+        placement.takes_probabilities(ax, set_ylim)
         ax.grid(alpha=0.25)
         if paper.is_linear:
             style.few_ticks(ax, self.most_ticks // 2 + 1)
