@@ -14,13 +14,14 @@ from .. import limits
 from .._util import export as _export
 from .._util import labels as _labels
 from .._util.arguments import Array, number
-from .._util.display import Card, Shown, plural
+from .._util.display import Card, Shown
 from .._util.files import PathLike
-from ..errors import DataError, DataWarning, InputError, listed, warn
+from ..errors import DataError, DataWarning, InputError, warn
 from .causes import UNKNOWN_CAUSE
 from .checks import RowName, check_length, check_times, copied_table, float_column, refuse, whole_counts
 from .claim_window import Watched, with_claim_window_checked
 from .columns import Columns
+from .description import described
 from .field import Field, checked_changes, settled_field, times_in_field, within_window
 from .stress import ByGroup, Stress, as_stress, assigned
 from .truncation import after_entry, by_truncation, refuse_truncated_histories, survivors_doubt
@@ -30,9 +31,7 @@ from .units import (
     check_no_scheme,
     followed_rows,
     life_codes,
-    overlaps,
     repair_costs,
-    successive_rows,
     unit_codes,
 )
 
@@ -544,61 +543,7 @@ class LifeData(Shown):
 
     def describe(self, in_formula: Collection[str] = ()) -> list[str]:
         """What was understood, in a few lines. Every printed result starts with them."""
-        groups = f"{plural(len(self.groups), 'group')} ({listed(self.groups)})" if self.groups else "1 group"
-        failures = plural(self.failures, "failure")
-        if between := int(self.count[np.isfinite(self.upper) & (self.lower < self.upper)].sum()):
-            failures += f" ({between:,} within intervals)"
-        title = f"Data ({self.name})" if self.name else "Data"
-        tallies = f"{plural(self.units, 'unit')}, {failures}, {self.censored:,} censored"
-        if self.is_repaired.any():
-            tallies = f"a repair log of {plural(self.units, 'unit')}, {plural(self.failures, 'repair')}"
-        lines = [f"{title}: {tallies}, {groups}"]
-        lines += self.columns.describe(in_formula, self.unused(in_formula))
-        lines += [] if self.is_repaired.any() else [f"Scheme: {self.scheme or 'unknown'}"]
-        if self.stress is not None:
-            lines.append(f"Stress: {self.stress}")
-        lines += self.field.describe(self.time_unit) if self.field else []
-        lines += self._describe_entries() + self._describe_weights()
-        if self.truncated_at is not None:
-            lines.append(f"Right truncation: {plural(int(self.count[np.isfinite(self.truncated_at)].sum()), 'unit')}")
-        if self.causes:
-            by_cause = (f"{cause} ({self.count[self.cause == cause].sum():,})" for cause in self.causes)
-            lines.append(f"Causes: {listed(by_cause)}")
-        if self.resolution:
-            lines.append(f"Failure times are read as rounded to the nearest {self.resolution:g}")
-        return lines + [f"Note: {note}" for note in self.notes]
-
-    def _describe_entries(self) -> list[str]:
-        if self.entry is None:
-            return []
-        lines, is_late = [], self.entry > 0
-        if self.unit is not None and self.is_followed.any():
-            earlier, later = successive_rows(self.unit, self.entry, *self._recorded, self.count)
-            is_late[later] = False
-
-            def units_where(of_pair: Array) -> int:
-                rows = earlier[of_pair]
-                return int(self.count[rows][np.unique(self.unit[rows], return_index=True)[1]].sum())  # type: ignore[index]
-
-            tallies = {
-                "with more than one row": units_where(np.ones(len(earlier), bool)),
-                "with a gap between rows": units_where(overlaps(self.entry[later], self.last_seen[earlier])),
-                "in more than one group": units_where(self.group[earlier] != self.group[later]),
-            }
-            details = ", ".join(f"{plural(n, 'unit')} {kind}" for kind, n in tallies.items() if n)
-            lines.append(f"Start-stop rows: {plural(len(self), 'row')}; {details}")
-        if late := int(self.count[is_late].sum()):
-            lines.append(f"Late entry: {plural(late, 'unit')}")
-        return lines
-
-    def _describe_weights(self) -> list[str]:
-        if self.weight is None:
-            return []
-        weight = self.weight[self.count > 0]
-        line = f"Case weights: {weight.min():.4g} to {weight.max():.4g}"
-        if zeros := int(np.sum(weight == 0)):
-            line += f"; {plural(zeros, 'row')} of weight 0, counted above but without influence on a fit"
-        return [line]
+        return described(self, in_formula)
 
     def card(self, in_formula: Collection[str] = ()) -> Card:
         source = [f"Source: {self.source}"] if self.source else []

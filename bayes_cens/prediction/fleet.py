@@ -12,22 +12,30 @@ import pandas as pd
 from .._util.arguments import Array
 from .._util.display import figure
 from ..data import LifeData
-from ..data.checks import float_column, refuse, whole_counts
+from ..data.checks import refuse
 from ..data.field import Field
 from ..data.repairs import as_repair_log, history_of, refuse_repair_log
 from ..data.virtual_age import History
-from ..errors import DataError, InputError, listed, unknown
+from ..errors import InputError, listed, unknown
 from ..likelihood.problem import Problem
-from ..model.regression.design import Design
 from ..model.regression.tested import Tested
 from .chart import Chart
-from .dates import is_on_a_calendar
 from .extrapolation import conditions_caution
-from .horizons import AnyCalendar, no_dates
+from .horizons import AnyCalendar
 from .in_service import has_left_service, is_survivor
+from .tables import (
+    GROUP,
+    covariates_of,
+    design_on,
+    group_columns,
+    groups_of,
+    row_of,
+    time_of_shipping,
+    times_and_counts,
+    with_batches,
+)
 
-AGE, GROUP = "age", "group"
-_NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "empty")
+AGE = "age"
 _ORDINARY = Field()  # no warranty, and every age is known
 _NO_HISTORY = (
     "Under {repair!r} repair a system's failure rate depends on its repairs so far. The systems of fleet= are taken to "
@@ -62,7 +70,7 @@ class Fleet:
     @classmethod
     def surviving(cls, problem: Problem) -> Fleet:
         data, rows, kept, survived = problem.data, problem.rows, problem.sources, is_in_service(problem)
-        every = cls._of_rows(problem, data, kept, rows.group, rows.x, _covariates(data))
+        every = cls._of_rows(problem, data, kept, rows.group, rows.x, covariates_of(data))
         return replace(every.take(np.flatnonzero(survived)), doubts=_about_weights(data))._in_service(
             data, kept[survived]
         )
@@ -71,14 +79,14 @@ class Fleet:
     def of(cls, problem: Problem, data: LifeData, name: str = "fleet") -> Fleet:
         """The survivors of data that were not fitted."""
         kept, is_working = (data.count > 0) & ~data.is_followed, _is_working(problem, data)
-        table = _with_batches(problem, _covariates(data), name)
+        table = with_batches(problem, covariates_of(data), name)
         if data.groups:
-            table = table.assign(**{column: data.labels for column in _group_columns(problem) if column not in table})
+            table = table.assign(**{column: data.labels for column in group_columns(problem) if column not in table})
         x, caution = None, None
         if (fitted := problem.layout.design) is not None:
-            design = _design_on(fitted, replace(Tested.of(data), table=table, share=None), name)
+            design = design_on(fitted, replace(Tested.of(data), table=table, share=None), name)
             x, caution = design.x[kept], conditions_caution(fitted, design, is_working)
-        every = cls._of_rows(problem, data, np.flatnonzero(kept), _groups(problem, table, name)[kept], x, table)
+        every = cls._of_rows(problem, data, np.flatnonzero(kept), groups_of(problem, table, name)[kept], x, table)
         doubts = (*([caution] if caution else []), *_about_weights(data))
         return replace(every.take(np.flatnonzero(is_working[kept])), doubts=doubts)
 
@@ -112,9 +120,9 @@ class Fleet:
         """The fleet that the argument `fleet=` describes: a `LifeData`, or a table of ages and counts."""
         repair, doubts = problem.layout.lifetime.repair, []
         if not isinstance(fleet, LifeData):
-            age, count, table = _columns(problem, fleet, "fleet", AGE)
+            age, count, table = times_and_counts(problem, fleet, "fleet", AGE)
             remedy = "Future units go in shipments=."
-            refuse(age < 0, _row_of("fleet"), lambda i: f"the age is negative ({age[i]:g}). {remedy}")
+            refuse(age < 0, row_of("fleet"), lambda i: f"the age is negative ({age[i]:g}). {remedy}")
             fleet = LifeData(age, np.full(len(age), np.inf), count, covariates=table)
             doubts = [_NO_HISTORY.format(repair=repair)] if repair not in (None, "minimal") and age.any() else []
         elif repair is None:
@@ -131,9 +139,9 @@ class Fleet:
         if isinstance(shipments, Mapping | pd.Series) and "time" not in shipments:
             shipments = {"time": list(shipments.keys()), "count": [count for _, count in shipments.items()]}
         if isinstance(shipments, Mapping | pd.DataFrame) and "time" in shipments:
-            times = [_time_of(shipping, calendar) for shipping in pd.Series(shipments["time"], dtype=object)]
+            times = [time_of_shipping(shipping, calendar) for shipping in pd.Series(shipments["time"], dtype=object)]
             shipments = {**shipments, "time": times}
-        time, count, table = _columns(problem, shipments, "shipments", "time")
+        time, count, table = times_and_counts(problem, shipments, "shipments", "time")
         if chart and chart.column and chart.column not in table:
             table[chart.column] = [chart.lot(delay) or f"shipped at {figure(float(delay))}" for delay in time]
         new = LifeData(np.zeros(len(time)), np.full(len(time), np.inf), count, covariates=table)
@@ -183,7 +191,7 @@ class Fleet:
     def labels(self, problem: Problem, name: str) -> pd.Categorical:
         """Each row's value of `name`, in the order that a table should list them."""
         groups = problem.layout.groups
-        if groups and name in _group_columns(problem):
+        if groups and name in group_columns(problem):
             return pd.Categorical.from_codes(self.group, list(groups))
         if name in self.table:
             values = self.table[name].astype(object).fillna("(none)")
@@ -235,10 +243,6 @@ def _in_order(values: list[Any]) -> list[Any]:
     return values if any(isinstance(value, str) for value in values) else sorted(values)
 
 
-def _covariates(data: LifeData) -> pd.DataFrame:
-    return pd.DataFrame(index=range(len(data))) if (table := data.covariates) is None else table
-
-
 def _already_shipped(data: LifeData, chart: Chart, times: Array) -> tuple[str, ...]:
     assert data.started is not None
     if not len(again := np.intersect1d(times, data.started - chart.now)):
@@ -247,85 +251,3 @@ def _already_shipped(data: LifeData, chart: Chart, times: Array) -> tuple[str, .
     return (
         f"The chart already has lots of {lots}, and shipments= adds to them. If they are the same, leave them out.",
     )
-
-
-def _row_of(name: str) -> Any:
-    return lambda i: f"{name}, row {i + 1}"
-
-
-def _columns(problem: Problem, given: Any, name: str, timed: str) -> tuple[Array, Array, pd.DataFrame]:
-    """The column `timed`, the counts, and the others."""
-    wanted = f"{name}= must be a data frame with the columns {timed} and count, and any group and covariates"
-    wanted += "; or a dict of counts by time from now or by date." if name == "shipments" else "; or a LifeData."
-    if not isinstance(given, Mapping | pd.DataFrame) or timed not in given:
-        raise InputError(wanted)
-    try:
-        table = pd.DataFrame(given if np.ndim(given[timed]) else {**given, timed: [given[timed]]}).reset_index(
-            drop=True
-        )
-    except ValueError as error:
-        raise InputError(f"{wanted} {error}.") from None
-    if clash := [column for column in (timed, "count") if column in problem.in_formula]:
-        raise InputError(f"The formula names {clash[0]!r}, which has a meaning of its own in {name}=. Rename it.")
-    known = {timed, "count", *_group_columns(problem), *problem.in_formula, *_covariates(problem.data)}
-    if "count" not in table and (stray := [column for column in table if column not in known]):
-        raise InputError(f"{name}= has the column {stray[0]!r} and no count. Name the numbers of units 'count'.")
-    if table.empty:
-        raise InputError(f"{name}= has no rows.")
-    if pd.api.types.infer_dtype(table[timed]) not in _NUMBERS:
-        raise InputError(f"In {name}=, each {timed} must be a number in the data's unit; got {table[timed].iloc[0]!r}.")
-    times = float_column(timed, table[timed], len(table), _row_of(name))
-    refuse(~np.isfinite(times), _row_of(name), lambda i: f"{timed} is missing.")
-    count = whole_counts("count", table.get("count", np.ones(len(table))), len(table), _row_of(name))
-    return times, count, table.drop(columns=[timed, "count"], errors="ignore")
-
-
-def _time_of(shipping: Any, calendar: AnyCalendar | None) -> Any:
-    """A date or a period as a time from now. A number is one already, unless a chart's periods are numbers too."""
-    if not is_on_a_calendar(shipping) and not (isinstance(calendar, Chart) and calendar.is_numbered):
-        return shipping
-    if calendar is None:
-        raise no_dates("In shipments=, each time must be a number", shipping)
-    return calendar.time_of_shipping(shipping)
-
-
-def _group_columns(problem: Problem) -> list[str]:
-    """The names that the data's groups go by."""
-    return list(dict.fromkeys([GROUP, str(problem.data.roles.get(GROUP, GROUP))]))
-
-
-def _groups(problem: Problem, table: pd.DataFrame, name: str) -> Array:
-    layout, columns = problem.layout, [column for column in _group_columns(problem) if column in table]
-    if layout.n_groups == 1:
-        return np.zeros(len(table), np.intp)
-    if not columns:
-        raise InputError(f"The fit has the groups {listed(layout.groups)}, so {name}= needs the column {GROUP}.")
-    codes, labels = pd.factorize(table[columns[0]], use_na_sentinel=False)
-    return np.array([layout.group_position(label) for label in labels], np.intp)[codes]
-
-
-def _with_batches(problem: Problem, table: pd.DataFrame, name: str) -> pd.DataFrame:
-    """The table, with a new and distinct batch label for each row that names no batch."""
-    design, new_labels = (
-        problem.layout.design,
-        pd.Series([f"({name} {i + 1})" for i in range(len(table))], dtype=object),
-    )
-    factors = [column for column in design.factors if column not in design.covariates] if design else []
-    return table.assign(
-        **{
-            column: table[column].astype(object).fillna(new_labels) if column in table else new_labels
-            for column in factors
-        }
-    )
-
-
-def _design_on(design: Design, tested: Tested, name: str) -> Design:
-    assert tested.table is not None
-    if missing := [column for column in design.covariates if column not in (*tested.table, *tested.stresses)]:
-        raise DataError(
-            f"{name}= must be a data frame that also gives each row's {listed(missing)}, as the formula needs."
-        )
-    try:
-        return design.on(tested)
-    except DataError as error:
-        raise DataError(f"{name}=: {str(error).replace('the later test', 'it')}") from None

@@ -19,9 +19,10 @@ from ..errors import InputError
 from ..likelihood.problem import Problem
 from ..model.life import Life
 from ..model.regression.wording import newness
-from .fleet import GROUP, Fleet, is_in_service
+from .fleet import Fleet, is_in_service
 from .horizons import Horizons
 from .request import Request
+from .tables import GROUP
 
 _DRAWS = 4000
 COLUMNS = ["median", "lower", "upper"]

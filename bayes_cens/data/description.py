@@ -1,0 +1,75 @@
+"""What was understood of some data, in the lines that every printed result has."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from .._util.arguments import Array
+from .._util.display import plural
+from ..errors import listed
+from .units import overlaps, successive_rows
+
+type Data = Any  # a LifeData, whose module imports this one
+
+
+def described(data: Data, in_formula: Collection[str]) -> list[str]:
+    groups = f"{plural(len(data.groups), 'group')} ({listed(data.groups)})" if data.groups else "1 group"
+    failures = plural(data.failures, "failure")
+    if between := int(data.count[np.isfinite(data.upper) & (data.lower < data.upper)].sum()):
+        failures += f" ({between:,} within intervals)"
+    title = f"Data ({data.name})" if data.name else "Data"
+    tallies = f"{plural(data.units, 'unit')}, {failures}, {data.censored:,} censored"
+    if data.is_repaired.any():
+        tallies = f"a repair log of {plural(data.units, 'unit')}, {plural(data.failures, 'repair')}"
+    lines = [f"{title}: {tallies}, {groups}"]
+    lines += data.columns.describe(in_formula, data.unused(in_formula))
+    lines += [] if data.is_repaired.any() else [f"Scheme: {data.scheme or 'unknown'}"]
+    if data.stress is not None:
+        lines.append(f"Stress: {data.stress}")
+    lines += data.field.describe(data.time_unit) if data.field else []
+    lines += _entries(data) + _weights(data)
+    if data.truncated_at is not None:
+        lines.append(f"Right truncation: {plural(int(data.count[np.isfinite(data.truncated_at)].sum()), 'unit')}")
+    if data.causes:
+        by_cause = (f"{cause} ({data.count[data.cause == cause].sum():,})" for cause in data.causes)
+        lines.append(f"Causes: {listed(by_cause)}")
+    if data.resolution:
+        lines.append(f"Failure times are read as rounded to the nearest {data.resolution:g}")
+    return lines + [f"Note: {note}" for note in data.notes]
+
+
+def _entries(data: Data) -> list[str]:
+    if data.entry is None:
+        return []
+    lines, is_late = [], data.entry > 0
+    if data.unit is not None and data.is_followed.any():
+        earlier, later = successive_rows(data.unit, data.entry, *data.recorded_bounds, data.count)
+        is_late[later] = False
+
+        def units_where(of_pair: Array) -> int:
+            rows = earlier[of_pair]
+            return int(data.count[rows][np.unique(data.unit[rows], return_index=True)[1]].sum())
+
+        tallies = {
+            "with more than one row": units_where(np.ones(len(earlier), bool)),
+            "with a gap between rows": units_where(overlaps(data.entry[later], data.last_seen[earlier])),
+            "in more than one group": units_where(data.group[earlier] != data.group[later]),
+        }
+        details = ", ".join(f"{plural(n, 'unit')} {kind}" for kind, n in tallies.items() if n)
+        lines.append(f"Start-stop rows: {plural(len(data), 'row')}; {details}")
+    if late := int(data.count[is_late].sum()):
+        lines.append(f"Late entry: {plural(late, 'unit')}")
+    return lines
+
+
+def _weights(data: Data) -> list[str]:
+    if data.weight is None:
+        return []
+    weight = data.weight[data.count > 0]
+    line = f"Case weights: {weight.min():.4g} to {weight.max():.4g}"
+    if zeros := int(np.sum(weight == 0)):
+        line += f"; {plural(zeros, 'row')} of weight 0, counted above but without influence on a fit"
+    return [line]
