@@ -107,7 +107,9 @@ def _over_time(given: Fits, kind: str, prob: float, group: Any, at: Conditions, 
     figure, (ax,) = style.panels(1, title, (6.4, 3.4))
     last, entries, highest = last_time(found, until), [], 0.0
     for series in found:
-        times = _times_to_draw(series.fit, last_time([series], until) if is_piecewise(series.fit) else last)
+        # Past its own follow-up, one series' rising hazard would set the axis for all.
+        stops_early = kind == "hazard" or is_piecewise(series.fit)
+        times = _times_to_draw(series.fit, last_time([series], until) if stops_early else last)
         if has_bands:
             lower, centre, upper = series.band(_QUANTITIES[kind](times), prob)
             ax.fill_between(times, lower, upper, color=series.look.colour, alpha=0.16, linewidth=0)
@@ -165,6 +167,9 @@ def hazard(
     fit: Fits, prob: float = 0.95, *, group: Any = None, at: Conditions = None, until: float | None = None
 ) -> Figure:
     """The fitted hazard with its band, over the nonparametric one in bins.
+
+    Each curve ends with its own follow-up, unless `until` is given. A single outlying bin is marked at the top of the
+    axis, and does not stretch it.
 
     Parameters
     ----------

@@ -42,6 +42,7 @@ def moved(fit: Fit, rows: Records, to: Subject, without: Sequence[str] = ()) -> 
         return np.where(is_inside, np.exp(there.log_time_at(log_hazard)), time)
 
     rows = replace(rows.with_times(move), field=None, time_in_field=None, fields=())
-    # Where a share never fails, a unit can outlast all the hazard that the other conditions have.
-    finite = np.concatenate([rows.lower[np.isfinite(rows.lower)], rows.upper[rows.failed]])
-    return replace(rows, lower=np.minimum(rows.lower, finite.max(initial=0)))
+    # Where a share never fails, a unit can outlast all the hazard that the other conditions have. It then survives.
+    last = np.append(rows.lower[np.isfinite(rows.lower)], rows.upper[rows.failed]).max(initial=0)
+    entry = None if rows.entry is None else np.minimum(rows.entry, last)
+    return replace(rows, lower=np.minimum(rows.lower, last), entry=entry)

@@ -124,6 +124,7 @@ def probability(
         beside those of the conditions tested.
     separate
         Whether to add a thin line for each group's or condition's own fit, to judge what they are taken to share.
+        Points that were moved have none.
     until
         A time that the axes must reach, such as the mission time. They always cover the data.
 

@@ -97,14 +97,12 @@ def with_all_data(fit: Fit, group: Any, at: Conditions, without: Sequence[str] =
         return Chosen(tested, note, [])
     asked = _asked(fit, groups, at, note, without)
     untested = [series for series in asked.series if not any(_is_same(series, other) for other in tested)]
-    tested = [series._replace(is_asked=any(_is_same(series, other) for other in asked.series)) for series in tested]
-    colours = {series.look.colour for series in tested}
-    looks = [Look.nth(len(colours) + j, j) for j in range(len(untested))]
-    if len(untested) == 1 and BLACK not in colours:
-        looks = [looks[0]._replace(colour=BLACK)]
-    return asked._replace(
-        series=tested + [each._replace(look=look) for each, look in zip(untested, looks, strict=True)]
-    )
+    found = [series._replace(is_asked=any(_is_same(series, other) for other in asked.series)) for series in tested]
+    n_colours = len({series.look.colour for series in found})
+    for j, series in enumerate(untested):
+        look = Look.nth(n_colours + j, j)
+        found.append(series._replace(look=look._replace(colour=BLACK) if len(untested) == 1 else look))
+    return asked._replace(series=found)
 
 
 def at_one_level(
@@ -113,12 +111,14 @@ def at_one_level(
     """The conditions asked for, or the covariates' mean, each with all its group's rows moved there."""
     groups, note = chosen_groups(fit.data, group, most_groups)
     asked, rows = _asked(fit, groups, at, note, without), rows_of(fit)
-    found = [
-        series._replace(rows=moved(fit, rows.take(rows.group == series.subject.group), series.subject, without))
-        for series in asked.series
-    ]
-    note = "; the data are moved through the fitted model" + (", with survivors at typical ages" if rows.fields else "")
-    return Chosen([series._replace(is_moved=True) for series in found], asked.note + note, asked.cautions)
+    found, note, has_lost = [], "; data moved by the model", False
+    for series in asked.series:
+        own = rows.take(rows.group == series.subject.group)
+        found.append(series._replace(rows=moved(fit, own, series.subject, without), is_moved=True))
+        has_lost |= bool(np.any(own.failed & ~found[-1].rows.failed))
+    note += ", with survivors at typical ages" if rows.fields else ""
+    note += "; some units that failed would never fail there" if has_lost else ""
+    return Chosen(found, asked.note + note, asked.cautions)
 
 
 def rows_of(fit: Fit) -> Records:
@@ -290,8 +290,11 @@ def is_piecewise(fit: Fit) -> bool:
 def _last_untested(series: Series) -> float:
     fit, life = series.fit, series.life
     last = float(life.ppf(np.clip(share_failed(fit) or _MOST, _LEAST, _MOST) * life.cdf(np.inf)))
-    # The last piece goes on for ever, but the data say nothing of it past their follow-up.
-    return min(last, last_seen(moved(fit, rows_of(fit), series.subject))) if is_piecewise(fit) else last
+    if not is_piecewise(fit) or not len(rows := rows_of(fit)):
+        return last
+    # The last piece goes on for ever, but the data say nothing of it past their follow-up, which stress may rescale.
+    design = fit.problem.layout.design
+    return min(last, last_seen(moved(fit, rows, series.subject) if design and design.stretching else rows))
 
 
 def caption(fit: Fit, what: str, prob: float | None, note: str) -> str:
