@@ -146,6 +146,12 @@ def test_each_stress_has_its_own_scale_and_points_moved_in_the_other(two_stresse
         np.testing.assert_allclose(slopes, slopes[0], rtol=1e-6)
 
 
+def test_quantiles_can_be_suited_to_a_test_with_few_failures():
+    data = bc.LifeData([5, 9, 2, 3, 9], [5, INF, 2, 3, INF], [1, 60, 1, 1, 60], covariates={"load": [1, 1, 2, 2, 2]})
+    figure = plots.life_stress(bc.fit_mle(bc.Model("exponential", formula="load"), data), {"load": 1}, p=None)
+    assert [label for label in keys(figure) if "%" in label] == ["0.1% failed", "1% failed"]
+
+
 def test_each_mode_has_its_own_line_and_its_own_failures():
     times, causes = np.arange(1.0, 9), ["a", "b", "a", None, "b", "a", "b", "b"]
     data = bc.LifeData.from_times(times, [cause is not None for cause in causes], cause=causes)

@@ -41,7 +41,7 @@ def life_stress(
     *,
     covariate: str | None = None,
     group: Any = None,
-    p: float | Sequence[float] | None = None,
+    p: float | Sequence[float] | None = (0.1, 0.5, 0.9),
 ) -> Figure:
     """Quantiles of life against each numeric covariate, from the conditions tested to those of use.
 
@@ -62,8 +62,8 @@ def life_stress(
     group
         A group's label, or a list of them. By default, the first six.
     p
-        The share failed at each quantile to draw. By default 10%, 50% and 90%; or, if under a tenth of the units
-        failed, the two powers of ten below their share.
+        The share failed at each quantile to draw. None suits them to the test: if under a tenth of the units
+        failed, they are then the two powers of ten below that share.
 
     Examples
     --------
@@ -85,7 +85,7 @@ def life_stress(
     names = numeric if covariate is None else [_arguments.choice("covariate", covariate, numeric)]
     stresses, left_out = style.first_few(names, "covariates", "covariate", _MOST_STRESSES)
     groups, note = chosen_groups(data, group, _MOST_GROUPS)
-    shares = _default_shares(fit) if p is None else np.atleast_1d(p).tolist()
+    shares = _shares_near_the_data(fit) if p is None else np.atleast_1d(p).tolist()
     fit.warned([extrapolation(design, at)])
     title = caption(fit, f"Life against {stresses[0] if len(stresses) == 1 else 'each stress'}", prob, left_out + note)
     panels = [(k, name) for k in groups for name in stresses]
@@ -107,7 +107,7 @@ def _numeric_covariates(design: Design) -> list[str]:
     return [name for name in numeric if name not in categories]
 
 
-def _default_shares(fit: Fit) -> list[float]:
+def _shares_near_the_data(fit: Fit) -> list[float]:
     if not 0 < (share := share_failed(fit)) < 0.1:
         return [0.1, 0.5, 0.9]
     highest = 10.0 ** np.floor(np.log10(share))
