@@ -46,7 +46,8 @@ def _entries(data: Data) -> list[str]:
         return []
     lines, is_late = [], data.entry > 0
     if data.unit is not None and data.is_followed.any():
-        earlier, later = successive_rows(data.unit, data.entry, *data.recorded_bounds, data.count)
+        lower, upper = data.recorded_bounds
+        earlier, later = successive_rows(data.unit, data.entry, lower, upper, data.count)
         is_late[later] = False
 
         def units_where(of_pair: Array) -> int:
