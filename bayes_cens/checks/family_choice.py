@@ -63,13 +63,17 @@ class FamilyChoice(Shown):
         """The fit that ranks first."""
         return next(iter(self.fits.values()))
 
+    @property
+    def close(self) -> list[str]:
+        """The best family, and those that the data hardly tell from it: their `delta` is below 2."""
+        return list(self.table.index[self.table.delta < _AS_GOOD])
+
     def card(self) -> Card:
         table, problem = self.table, self.best.problem
         ranked = table.loc[list(self.fits)].drop(columns="note")
         to_two_places = ("loglik", self.criterion, "delta", "weight")
-        close = list(table.index[table.delta < _AS_GOOD])
         verdict = (
-            f"The data hardly tell apart {listed(close, 20)}. Their tails may differ. Give this result to "
+            f"The data hardly tell apart {listed(self.close, 20)}. Their tails may differ. Give this result to "
             "bc.average_models, for answers whose limits allow for that"
         )
         return Card(
@@ -77,7 +81,7 @@ class FamilyChoice(Shown):
                 *problem.data.describe(problem.in_formula),
                 f"Families by {CRITERIA[self.criterion]}, the best first",
                 ranked.assign(**{name: ranked[name].map("{:.2f}".format) for name in to_two_places}),
-                *([verdict] if len(close) > 1 else []),
+                *([verdict] if len(self.close) > 1 else []),
                 *(f"{name}: {note}" for name, note in table.note.items() if note),
             ],
             problem.doubts,

@@ -43,7 +43,7 @@ def weibayes(data: LifeData, shape: float, of: Of = None, prob: float = 0.95, *,
     Returns
     -------
     Series
-        The bounds by name.
+        The bounds by name. `bc.plots.report` takes it.
 
     Examples
     --------
@@ -65,7 +65,22 @@ def weibayes(data: LifeData, shape: float, of: Of = None, prob: float = 0.95, *,
             bounds.append(float(estimand(np.where(np.isfinite(longest), longest, shortest))))
         else:  # with no failures, lives may be any length
             bounds.append(estimand.support.upper if rises_with_life else estimand.support.lower)
-    return pd.Series(bounds, index_of(estimands), float, bound_name(side, prob))
+    result = pd.Series(bounds, index_of(estimands), float, bound_name(side, prob))
+    result.attrs["weibayes"] = {  # for its report, in plain values, since pandas copies and compares attrs
+        "names": [estimand.name for estimand in estimands],
+        "shape": shape,
+        "prob": prob,
+        "side": side,
+        "least_scales": dict(zip(problem.layout.groups or [""], np.exp(shortest).tolist(), strict=True)),
+        "name": data.name,
+        "data": list(map(str, data.describe())),
+        "units": int(data.units),
+        "failures": int(data.failures),
+        "last_time": float(data.last_seen[data.count > 0].max()),
+        "time_unit": data.time_unit,
+        "doubts": list(problem.doubts),
+    }
+    return result
 
 
 def _log_scale_bounds(problem: Problem, shape: float, prob: float) -> tuple[Array, Array]:

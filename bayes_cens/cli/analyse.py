@@ -13,6 +13,7 @@ from ..errors import DataWarning, FitWarning, InputError, warn
 from . import replacement
 from .options import Json, Prob, Quantities, Seed, data_from, model_from, taking
 from .output import as_flags, check_plot, print_json, save_figure, understood
+from .report import Report, report_from
 
 Interval = Annotated[
     str | None,
@@ -21,13 +22,13 @@ Interval = Annotated[
         "or exact."
     ),
 ]
-Report = Annotated[Path | None, Option(help="Write a self-contained HTML report here.")]
 
 
-@taking(model=model_from, data=data_from)
+@taking(model=model_from, data=data_from, report=report_from)
 def fit(
     model: Any,
     data: Any,
+    report: Report | None,
     method: Annotated[
         str,
         Option(
@@ -56,7 +57,6 @@ def fit(
     covariance: Annotated[str | None, Option(help="For rank: ranks, or fisher for Fisher-matrix bounds.")] = None,
     json: Json = False,
     out: Annotated[Path | None, Option(help="Save the result here: netCDF for a posterior, or else JSON.")] = None,
-    report: Report = None,
 ) -> None:
     """Fit a model to a life test."""
     from .._util.arguments import choice, probability
@@ -70,9 +70,12 @@ def fit(
     # Whatever can be refused is refused before the fit.
     classical = choice("method", method, (*METHODS, *methods.METHODS)) in methods.METHODS
     probability("--prob", prob)
-    resolve(Problem.of(model, data).layout, quantity or None)
-    for path in filter(None, (out, report)):
-        check_writable(path)
+    problem = Problem.of(model, data)
+    resolve(problem.layout, quantity or None)
+    if out:
+        check_writable(out)
+    if report:
+        report.check(problem, quantity, prob)
     sampling = {
         "draws": draws,
         "tune": tune,
@@ -118,7 +121,7 @@ def _present(
     interval: str | None,
     quantity: list[str] | None,
     json: bool,
-    report: Path | None,
+    report: Report | None,
     seed: int | None,
     replications: int | None = None,
 ) -> None:
@@ -138,17 +141,18 @@ def _present(
         print(card.text(most=None))
     if report:
         limits: dict[str, Any] = {"interval": interval or "profile", "replications": replications, "seed": seed or 0}
-        bc.plots.report(result, report, prob, quantity or None, **limits)
+        report.write(result, prob, quantity, **limits)
 
 
+@taking(report=report_from)
 def show(
     file: Annotated[Path, Argument(help="A file written by --out or save().")],
+    report: Report | None,
     prob: Prob = 0.95,
     interval: Interval = None,
     quantity: Quantities = None,
     seed: Seed = None,
     json: Json = False,
-    report: Report = None,
 ) -> None:
     """Print a saved fit, posterior, study or replacement age."""
     result = bc.load(file)

@@ -53,7 +53,9 @@ class Predicting(FitInterface):
         new = fleet if request.with_replacement else fleet.take(np.flatnonzero(fleet.seen == 0))
         subject = Subject(Life.of(request.problem.layout.with_effects, new.x), new.group)
         negative = self.negative_lives([Question(subject)] if len(new.seen) else [])
-        self.warned([*draws.warnings, *draws.too_few_for(request.prob, "Raise draws=."), *request.doubts(), *negative])
+        cautions = (*draws.warnings, *draws.too_few_for(request.prob, "Raise draws=."), *request.doubts(), *negative)
+        if messages := tuple(dict.fromkeys((*self.warned(cautions).warnings_to_repeat, *cautions))):
+            table.attrs["warnings"] = messages  # for a report that includes the table
         return table
 
     @clocked("Forecasting")

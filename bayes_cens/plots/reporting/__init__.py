@@ -1,1 +1,1 @@
-"""The parts of the HTML report: what it concludes, and the sections behind that."""
+"""The HTML report: a first page in plain words, and the sections behind it."""

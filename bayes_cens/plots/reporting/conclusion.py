@@ -1,120 +1,156 @@
-"""What a fit says about life and reliability, in plain words."""
+"""What a fit says, in plain words: the answers, and the failure mode or the part that matters most."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from ..._util.display import plural
 from ...data import LifeData
-from ...model.layout import Layout
-from ...model.regression import wording
-from ...quantities.of_a_life import Quantile, Reliability
-from ...quantities.of_group import OfGroup
-from ...quantities.of_repairs import MTBF, ExpectedFailures
-from ...quantities.resolve import Of, parse_quantity, without_labels
+from ...decisions.system import KOutOfN
+from ...errors import warn
+from ...quantities.by_cause import FailureShare
+from ...quantities.of_a_life import Hazard, MeanLife, MeanResidualLife, Quantile, Reliability, RestrictedMean
+from ...quantities.of_group import AtTime, OfGroup, is_a_list
+from ...quantities.of_repairs import MTBF, ExpectedFailures, RateOfOccurrence
 from ...results import Fit
+from .digits import percent, rounded, with_unit
+from .questions import Answer, Limits, Question, answers, conditions_in
+from .words import age, capitalised
 
-_MOST_GROUPS = 8
+MOST_ANSWERS = 12
+_MOST_GROUPS, _MOST_GROUPS_WITH_MODES = 6, 3
 _SHARE = 0.1  # that has failed at the B10 life
+_FARTHEST = 3  # a B10 life is given unasked only up to this multiple of the last time seen
+# The quantities that improve when a failure mode is removed.
+_OF_THE_WHOLE = (
+    *(Reliability, Quantile, MeanLife, MeanResidualLife, RestrictedMean, Hazard),
+    *(ExpectedFailures, RateOfOccurrence),
+)
 
 
-class Value(NamedTuple):
-    name: str
-    centre: float  # the estimate, or the posterior median
-    lower: float
-    upper: float
+def asked_for(fit: Fit, questions: Sequence[Question], how: Limits) -> list[str]:
+    found = answers(fit, questions, how)
+    _warn_past_the_data(fit, questions, found)
+    rest = f"The table of estimates has {plural(len(found) - MOST_ANSWERS, 'further answer')}."
+    return [*(answer.sentence for answer in found[:MOST_ANSWERS]), *([rest] if len(found) > MOST_ANSWERS else [])]
 
 
-class Limits(NamedTuple):
-    """How the report's limits are computed."""
-
-    prob: float
-    interval: str
-    replications: int | None  # only for simulated limits, which only a `PointFit` has
-    seed: int | None
-
-
-def values(fit: Fit, of: Of, how: Limits) -> list[Value]:
-    estimands = without_labels(fit.asked(of))
-    simulated = {} if how.replications is None else {"replications": how.replications}
-    lower, centre, upper = fit.limits(estimands, how.prob, how.interval, how.seed, **simulated).tolist()
-    return list(map(Value, [estimand.name for estimand in estimands], centre, lower, upper))
-
-
-def lives(fit: Fit, of: Of, how: Limits) -> Iterator[str]:
-    """Each group's two main figures, at any conditions that `of` names.
-
-    They are the B10 life and a reliability; or, for repaired systems, the expected repairs and the MTBF.
-    """
-    data, layout, at = fit.data, fit.problem.layout, _conditions_in(of, fit.problem.layout)
-    groups = layout.groups[:_MOST_GROUPS] if layout.n_groups > 1 else [None]
-    last, is_repaired = data.last_seen[data.count > 0].max(), layout.lifetime.repair is not None
-    time = last if is_repaired else typical_time(data)
-    if not fit.problem.has_data:  # as for a system
-        time = float(f"{min(last, fit.distribution().ppf(_SHARE)):.2g}")
-    quantities = (ExpectedFailures(time), MTBF(time)) if is_repaired else (Quantile(_SHARE), Reliability(time))
-    asked = [replace(quantity, group=group, at=at) for group in groups for quantity in quantities]
-    found, limits = values(fit, asked, how), f"{how.prob * 100:g}% limits"
-    unit = f" {data.time_unit}" if data.time_unit else ""
-    for group, first, second in zip(groups, found[::2], found[1::2], strict=True):
-        if is_repaired:
-            sentences = _of_repairs(first, second, time, unit, limits)
-        else:
-            sentences = f"{_of_b10(first, last, unit, limits)} {_of_reliability(second, time, unit, limits)}"
-        label = f"{group or ''}{wording.title(layout.design, at)}".strip()
-        yield f"{label[:1].upper() + label[1:] if group is None else label}{': ' if label else ''}{sentences}"
-    if layout.n_groups > _MOST_GROUPS:
-        yield f"These are the first {_MOST_GROUPS} of {layout.n_groups} groups."
-    if at is None and layout.design and layout.design.covariates:
-        yield "The covariates' mean may be no condition that was run. For use conditions, give of= a quantity with at=."
-
-
-def _of_b10(life: Value, last: float, unit: str, limits: str) -> str:
-    if life.lower == np.inf:
-        return "Fewer than 10% of units ever fail, so there is no B10 life."
-    if life.centre == np.inf:
-        return (
-            "Fewer than 10% of units are expected ever to fail, "
-            f"but the B10 life could be as short as {rounded(life.lower)}{unit} ({limits})."
-        )
-    sentence = f"10% of units fail by {rounded(life.centre)}{unit}, the B10 life ({limits} {_ends(life)})."
-    return sentence + (" That is past the last time seen, so it rests on the model." if life.centre > last else "")
-
-
-def _of_reliability(chance: Value, time: float, unit: str, limits: str) -> str:
-    ends = f"{percent(chance.lower)} to {percent(chance.upper)}"
-    return f"The reliability at {rounded(time)}{unit} is {percent(chance.centre)} ({limits} {ends})."
-
-
-def _of_repairs(repairs: Value, mtbf: Value, age: float, unit: str, limits: str) -> str:
-    return (
-        f"A system is expected to need {rounded(repairs.centre)} repairs by the age of {rounded(age, 4)}{unit}, the "
-        f"greatest in the log ({limits} {_ends(repairs)}). At that age its mean time between failures is "
-        f"{rounded(mtbf.centre)}{unit} ({limits} {_ends(mtbf)})."
+def unasked(fit: Fit, how: Limits) -> list[str]:
+    """Each group's B10 life and a reliability; or, for repaired systems, the expected repairs and the MTBF."""
+    layout, time = fit.problem.layout, usual_time(fit)
+    quantities = (
+        (ExpectedFailures(time), MTBF(time)) if layout.lifetime.repair else (Quantile(_SHARE), Reliability(time))
     )
+    questions = [Question(replace(each, group=group)) for group in _groups(fit, _MOST_GROUPS) for each in quantities]
+    found, farthest = answers(fit, questions, how), _FARTHEST * last_time(fit.data)
+    are_far = [bool(answer.words.meaning) and farthest < answer.centre < np.inf for answer in found]
+    near = [answer for answer, is_far in zip(found, are_far, strict=True) if not is_far]
+    _warn_past_the_data(fit, [], near)
+    sentences = [
+        f"{answer.words.opening} lies far beyond the times in the data, so it is not given."
+        if is_far
+        else answer.sentence
+        for answer, is_far in zip(found, are_far, strict=True)
+    ]
+    if layout.n_groups > _MOST_GROUPS:
+        sentences.append(f"These are the first {_MOST_GROUPS} of {layout.n_groups} groups.")
+    if layout.design and layout.design.covariates:
+        warn(
+            "No conditions of use were named, so the answers are for average conditions, which no unit may have had. "
+            "For use conditions, give of= a quantity with at=."
+        )
+    return sentences
 
 
-def _ends(value: Value) -> str:
-    return f"{rounded(value.lower)} to {rounded(value.upper)}"
+def _warn_past_the_data(fit: Fit, questions: Sequence[Question], found: Sequence[Answer]) -> None:
+    """Under covariates, time passes at another rate on test, and the fit itself warns of extrapolation."""
+    if fit.problem.layout.design or not fit.problem.has_data:
+        return
+    times = [answer.centre for answer in found if answer.words.meaning and answer.centre < np.inf]
+    times += [np.max(each.time) for each, _ in questions if isinstance(each, AtTime) and each.time is not None]
+    if max(times, default=0) > (last := last_time(fit.data)):
+        warn(
+            f"An answer lies past the last time seen, {with_unit(rounded(last, 4), fit.data.time_unit)}. "
+            "It rests on the model, which the data cannot check that far."
+        )
 
 
-def _conditions_in(of: Of, layout: Layout) -> Any:
-    """The `at` conditions of the first quantity in `of` that has any; otherwise None."""
-    if isinstance(of, str):
-        return _conditions_in(parse_quantity(of, layout), layout) if "(" in of.partition("[")[0] else None
-    if isinstance(of, Mapping | list | tuple):
-        found = (_conditions_in(asked, layout) for asked in (of.values() if isinstance(of, Mapping) else of))
-        return next((at for at in found if at is not None), None)
-    return of.at if isinstance(of, OfGroup) and not isinstance(of.at, pd.DataFrame) else None
+def dominant_modes(fit: Fit, questions: Sequence[Question], how: Limits) -> Iterator[str]:
+    """For each group, the mode with the most failures by the age in question, and the answer without that mode."""
+    leading, modes = _leading(fit, questions), fit.model.family.modes
+    for group in _groups(fit, _MOST_GROUPS_WITH_MODES) if leading.group is None else [leading.group]:
+        quantity = replace(leading, group=group)
+        share = FailureShare(by=_age_of(fit, quantity), group=group, at=quantity.at, average=quantity.average)
+        shares = fit.estimate(share).iloc[:, 0].to_numpy()
+        first, second = np.argsort(-shares)[:2]
+        mode = modes[first]
+        asked = [replace(share, cause=mode), quantity, replace(quantity, without=mode)]
+        largest, now, without = answers(fit, map(Question, asked), how)
+        span = "" if share.by is None else f" in the first {age(share.by, fit.data.time_unit)}"
+        context = f"{largest.words.context}, " if largest.words.context else ""
+        rival = f" The data leave open whether {modes[second]} causes more." if largest.lower < shares[second] else ""
+        yield (
+            capitalised(f"{context}the dominant failure mode is {mode}. Its share of the failures{span} is ")
+            + f"{largest.value}.{rival} Removing it would change the {now.words.noun} from "
+            f"{now.words.amount(now.centre)} to {without.value}, if the other modes stay as they are."
+        )
 
 
-def asked_for(fit: Fit, of: Of, how: Limits) -> Iterator[str]:
-    for name, centre, lower, upper in values(fit, of, how):
-        yield f"{name} is {rounded(centre, 4)} ({how.prob * 100:g}% limits {rounded(lower, 4)} to {rounded(upper, 4)})."
+def critical_part(system: KOutOfN, time: float) -> str:
+    table = system.importance(time)
+    part, doubtful = table.criticality.idxmax(), table.uncertainty_share
+    sentence = (
+        f"The part that matters most is {part}: its criticality, or blame for a failure of the system by "
+        f"{age(time, system.data.time_unit)}, is {percent(table.criticality[part])}."
+    )
+    return sentence + (f" More data on {doubtful.idxmax()} would narrow the limits most." if doubtful.max() > 0 else "")
+
+
+def age_in_question(fit: Fit, questions: Sequence[Question]) -> float:
+    """The age that the first question is about; a usual one if it is about the whole of life."""
+    return _age_of(fit, _leading(fit, questions)) or usual_time(fit)
+
+
+def _leading(fit: Fit, questions: Sequence[Question]) -> OfGroup:
+    """The first quantity of the whole life that is asked for, at one time or probability; or else a usual one."""
+    for quantity, _ in questions:
+        is_plain = isinstance(quantity, _OF_THE_WHOLE) and not quantity.without
+        if is_plain and (quantity.average or not isinstance(quantity.at, pd.DataFrame)):
+            given: dict[str, Any] = {name: getattr(quantity, name, None) for name in ("time", "p")}
+            firsts = {name: next(iter(values)) for name, values in given.items() if is_a_list(values)}
+            return cast(OfGroup, replace(quantity, **firsts))
+    usual = ExpectedFailures if fit.model.family.repair else Reliability
+    return usual(usual_time(fit), at=conditions_in(questions))
+
+
+def _age_of(fit: Fit, quantity: OfGroup) -> float | None:
+    if isinstance(quantity, Quantile):
+        life = fit.distribution(quantity.at, group=quantity.group, average=quantity.average).ppf(quantity.p)
+        return float(f"{life:.3g}") if 0 < life < np.inf else None
+    if isinstance(quantity, AtTime) and not isinstance(quantity, MeanResidualLife):
+        return float(quantity.time or last_time(fit.data))
+    return None
+
+
+def _groups(fit: Fit, most: int) -> Sequence[Any]:
+    layout = fit.problem.layout
+    return layout.groups[:most] if layout.n_groups > 1 else [None]
+
+
+def last_time(data: LifeData) -> float:
+    return float(data.last_seen[data.count > 0].max())
+
+
+def usual_time(fit: Fit) -> float:
+    """The age at which to give a reliability, or a number of repairs, if none was asked for."""
+    if not fit.problem.has_data:  # as for a system
+        return float(f"{min(last_time(fit.data), fit.distribution().ppf(_SHARE)):.2g}")
+    return float(f"{last_time(fit.data):.4g}") if fit.model.family.repair else typical_time(fit.data)
 
 
 def typical_time(data: LifeData) -> float:
@@ -125,19 +161,3 @@ def typical_time(data: LifeData) -> float:
     median = np.quantile(times[kept], 0.5, weights=data.count[kept], method="inverted_cdf")
     step = 10 ** (np.floor(np.log10(median)) - 1)
     return float(f"{np.floor(median / step + 1e-9) * step:.2g}")
-
-
-def rounded(value: float, digits: int = 3) -> str:
-    if not np.isfinite(value):
-        return "unknown" if np.isnan(value) else "infinity" if value > 0 else "minus infinity"
-    value = float(f"{value:.{digits}g}")
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e10 and value.is_integer() else f"{value:g}"
-
-
-def percent(chance: float) -> str:
-    """A percentage with two digits of its distance from 0% or 100%, so that 99.96% does not read as 100%."""
-    if np.isnan(chance):
-        return "unknown"
-    distance = max(100 * min(chance, 1 - chance), 1e-6)
-    decimals = max(1, 1 - int(np.floor(np.log10(distance)))) if 0 < chance < 1 else 0
-    return f"{100 * chance:.{decimals}f}%"

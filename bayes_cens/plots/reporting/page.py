@@ -1,72 +1,83 @@
-"""One self-contained HTML page for a fit."""
+"""`report`: one self-contained HTML file for a fit."""
 
 from __future__ import annotations
 
-import base64
-import io
 import warnings
-from html import escape
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 
-from ..._util.display import Card, table_html
-from ..._util.files import PathLike, write_atomically
+from ..._util.display import plural
+from ..._util.files import PathLike, check_writable, write_atomically
+from ..._util.former import has_no_effect
 from ..._util.progress import clocked
-from ..._version import __version__
 from ...classical.intervals.choice import SIMULATED
-from ...errors import BayesCensError, FitWarning, warn
+from ...decisions.system import KOutOfN
+from ...errors import BayesCensError, FitWarning, InputError, warn
 from ...quantities.resolve import Of
 from ...results import Fit
 from .. import style
 from ..life.series import sharing_steps
-from .conclusion import Limits, asked_for, lives
-from .sections import Findings, Part, sections
-
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
-       max-width: 62rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
-h2 { border-bottom: 1px solid #ddd; margin-top: 2rem }
-table { display: block; overflow-x: auto; border-collapse: collapse; margin: .8rem 0;
-        font-variant-numeric: tabular-nums; overflow-wrap: normal }
-th, td { padding: .2rem .7rem; text-align: right; border-bottom: 1px solid #e6e6e6 }
-img { display: block; max-width: 100%; height: auto; margin: 1rem 0 }
-.verdict { padding: .6rem 1rem; border-left: 5px solid #009E73; background: #eef8f4 }
-.verdict.doubt { border-color: #D55E00; background: #fdf1e8 }
-.conclusion { font-size: 1.08rem }
-footer { color: #666; margin-top: 2rem }
-"""
+from ..wording import model_in_words
+from . import conclusion, markup
+from .cautions import plain
+from .figures import figures
+from .findings import Findings
+from .included import Adder, adders
+from .questions import Limits, Question, questions_in, words_of
+from .requirement import Requirement, judge, requirement_on
+from .sections import sections
+from .weibayes import Weibayes
+from .words import capitalised
 
 
 @clocked("Writing the report")
 def report(
-    fit: Fit,
+    fit: Fit | pd.Series,
     path: PathLike,
     prob: float = 0.95,
     of: Of = None,
     *,
+    title: str | None = None,
+    notes: str | Sequence[str] | None = None,
+    requirement: float | None = None,
+    side: str | None = None,
+    include: Any = None,
     interval: str = "profile",
     replications: int | None = None,
     seed: int | None = 0,
 ) -> Path:
-    """Write a page that opens with the conclusion, and then gives the data, model, estimates, checks and plots.
+    """Write a report: a first page with the answer in plain words, and then the data, model, estimates and checks.
 
-    The conclusion has each group's B10 life and reliability, whether the model fits, and whether the priors matter.
-    For repaired systems it has the expected repairs, the current MTBF and the trend in place of the first two.
-    The page needs no other file and runs no script.
+    It is one HTML file that runs no script, and it prints on A4 or Letter.
 
     Parameters
     ----------
     fit
-        Any fit or posterior.
+        Any fit, posterior, model average or system; or the result of `weibayes`, which has its own `of`, `prob` and
+        `side`.
     path
         The HTML file to write.
     prob
-        The level of all limits.
+        The level of all limits, and of the one-sided bound that a requirement is judged by.
     of
-        Further quantities, for the conclusion and the table of estimates.
+        The quantities that the first page answers. By default, each group's B10 life and a reliability; or, for
+        repaired systems, the expected repairs and the current MTBF.
+    title
+        The heading. By default, it names the data.
+    notes
+        A paragraph for the first page, or a list of them. They are plain text.
+    requirement
+        The value that the first quantity in `of` must reach. It is met if the one-sided bound meets it, in every group.
+    side
+        "lower" if the requirement is a least value, or "upper" if it is a greatest. By default it is "lower" for a life
+        or a reliability, and "upper" for a hazard, a chance of failing or a number of repairs.
+    include
+        Results of `forecast`, `prior_sensitivity`, `tipping_point`, `choose_family`, `compare_models` or
+        `optimal_replacement`: one, a list, or a dict by heading. Each gets a sentence, its table and its figure.
     interval
         The kind of confidence limits, as for `PointFit.intervals`. A posterior has its own.
     replications
@@ -78,77 +89,75 @@ def report(
     --------
     >>> import bayes_cens as bc
     >>> fit = bc.fit_mle("weibull", bc.load_dataset("ball_bearings"))
-    >>> "the B10 life" in bc.plots.report(fit, "bearings.html").read_text(encoding="utf-8")
+    >>> path = bc.plots.report(fit, "bearings.html", of=bc.Quantile(0.1), requirement=15, title="Bearing life")
+    >>> "The requirement is met" in path.read_text(encoding="utf-8")
     True
     """
-    style.require(fit, Fit, "fit_mle or fit_bayes")
-    interval = fit.kind_of_limits(None if interval == "profile" else interval) or "profile"
-    found, body = Findings([*fit.problem.doubts, *fit.warnings]), []
+    paragraphs, included = _paragraphs(title, notes), adders(include)
+    check_writable(path)
+    if side is not None and requirement is None:
+        has_no_effect("side", "without a requirement")
+    if Weibayes.made(fit):
+        bounds = Weibayes(fit)
+        bounds.refuse_changes(of=of, prob=prob, side=side, interval=interval, replications=replications)
+        content = bounds.content(requirement, included)
+    else:
+        style.require(fit, Fit, "fit_mle, fit_bayes or weibayes")
+        interval = fit.kind_of_limits(None if interval == "profile" else interval) or "profile"
+        required = None if requirement is None else requirement_on(fit, of, requirement, side)
+        how = Limits(prob, interval, replications if interval in SIMULATED else None, seed)
+        content = _content(fit, of, how, required, included)
+    title = title or (f"Reliability report: {content.name}" if content.name else "Reliability report")
+    return write_atomically(path, markup.document(title, paragraphs, content))
+
+
+def _content(fit: Fit, of: Of, how: Limits, required: Requirement | None, included: Sequence[Adder]) -> markup.Content:
+    found = Findings(cautions=list(fit.problem.doubts))
     with warnings.catch_warnings(record=True) as caught, sharing_steps():
         warnings.simplefilter("always", FitWarning)
-        overview = fit.overview(of, prob, interval=interval, replications=replications, seed=seed)
-        found.doubts += overview.warnings
-        how = Limits(prob, interval, replications if interval in SIMULATED else None, seed)
-        figures = [*_figures(fit, of, how), *overview.notes]
-        for heading, parts in sections(fit, overview, prob, seed, found):
-            body += [f"<h2>{heading}</h2>", *map(_render, parts)]
-    messages = (str(warning.message) for warning in caught if warning.category is FitWarning)
-    found.doubts += [message for message in messages if message not in fit.warnings_to_repeat]
-    title = escape(f"{fit.data.name or 'Life test'}: {fit.model.describe()}")
-    head = (
-        '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<link rel="icon" href="data:,"><title>{title}</title><style>{_STYLE}</style>'
-    )
-    footer = f"<footer>Made by bayes_cens {__version__}</footer>"
-    page = "\n".join([f"<h1>{title}</h1>", *_conclusion(figures, found), *body, footer])
-    return write_atomically(
-        path, f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{page}\n</body></html>\n'
-    )
+        overview = fit.overview(of, how.prob, interval=how.interval, replications=how.replications, seed=how.seed)
+        found.cautions += [*overview.warnings, *overview.notes]
+        questions = list(questions_in(fit, of))
+        verdict = None if required is None else judge(fit, questions[0], required, how)
+        _conclude(fit, questions, how, found)
+        figure = markup.rendered(figures(fit, questions, how.prob)[0], shows_errors=False)
+        body = [markup.section(add(found)) for add in included]
+        body += map(markup.section, sections(fit, overview, questions, how, found))
+    found.cautions += [str(warning.message) for warning in caught if warning.category is FitWarning]
+    if fit.warnings:  # a fit words its own warnings twice: for itself, and for the results that repeat them
+        repeated = set(fit.warnings_to_repeat) - set(overview.warnings)
+        found.cautions = [caution for caution in found.cautions if caution not in repeated]
+    phrases = {each.name: words_of(fit, each).phrase for each in (*fit.estimands(None), *fit.estimands(of))}
+    labels = [*map(str, fit.data.groups), *fit.problem.in_formula, *fit.model.family.modes]
+    in_plain_words = partial(plain, phrases=phrases, labels=labels)
+    return markup.Content(fit.data.name, _basis(fit), verdict, found, in_plain_words, figure, body)
 
 
-def _figures(fit: Fit, of: Of, how: Limits) -> list[str]:
-    asked = [] if of is None else list(asked_for(fit, of, how))
+def _paragraphs(title: Any, notes: Any) -> list[str]:
+    """The notes as a list, once they and the title are known to be text."""
+    paragraphs = list(notes) if isinstance(notes, list | tuple) else [] if notes is None else [notes]
+    if not isinstance(title, str | None) or not all(isinstance(note, str) for note in paragraphs):
+        raise InputError("title= takes text, and notes= takes text or a list of paragraphs.")
+    return list(filter(None, paragraphs))
+
+
+def _basis(fit: Fit) -> str:
+    if not fit.problem.has_data:
+        return f"{capitalised(model_in_words(fit))}."
+    unit, event = ("system", "repair") if fit.model.family.repair else ("unit", "failure")
+    counts = f"{plural(fit.data.units, unit)}, {plural(fit.data.failures, event)}"
+    return f"{counts}. Model: {model_in_words(fit)}."
+
+
+def _conclude(fit: Fit, questions: Sequence[Question], how: Limits, found: Findings) -> None:
+    if questions:
+        found.answers += conclusion.asked_for(fit, questions, how)
     try:
-        return [*asked, *lives(fit, of, how)]
+        if not questions:
+            found.answers += conclusion.unasked(fit, how)
+        if isinstance(fit, KOutOfN):
+            found.further.append(conclusion.critical_part(fit, conclusion.age_in_question(fit, questions)))
+        elif len(fit.model.family.modes) > 1:
+            found.further += conclusion.dominant_modes(fit, questions, how)
     except BayesCensError as error:
-        what = "expected repairs and the MTBF" if fit.model.family.repair else "B10 life and the reliability"
-        warn(f"The {what} could not be given: {error}")
-        return asked
-
-
-def _conclusion(figures: list[str], found: Findings) -> list[str]:
-    doubts = dict.fromkeys(found.doubts)
-    sentences = [*figures, *filter(None, [found.of_the_trend]), found.of_the_model, found.of_the_priors]
-    caution = "<p><b>Read the cautions below before you rely on these figures.</b></p>" if doubts else ""
-    verdict = '<div class="verdict">Every check passes.</div>'
-    if doubts:
-        verdict = f'<div class="verdict doubt"><b>Read with care.</b><ul>{_items(list(doubts))}</ul></div>'
-    return ["<h2>Conclusion</h2>", caution, f'<ul class="conclusion">{_items(sentences)}</ul>', verdict]
-
-
-def _items(sentences: list[str]) -> str:
-    return "".join(f"<li>{escape(sentence)}</li>" for sentence in sentences)
-
-
-def _render(part: Part) -> str:
-    try:
-        made = part()
-    except BayesCensError as error:  # one part that cannot be made should not cost the page
-        warn(f"Part of this report could not be made: {error}")
-        return f"<p><i>Not shown: {escape(str(error))}</i></p>"
-    return "".join(map(_html, made if isinstance(made, list) else [made]))
-
-
-def _html(item: Card | pd.DataFrame | Figure) -> str:
-    if isinstance(item, Card):
-        return item.html(most=None)
-    if isinstance(item, pd.DataFrame):
-        return table_html(item, None)
-    image, canvas = io.BytesIO(), FigureCanvasAgg(item)  # before the dpi changes, which would resize a closed window
-    item.set_dpi(130)
-    canvas.print_png(image)  # type: ignore[no-untyped-call]  # savefig would draw it twice
-    source = base64.b64encode(image.getvalue()).decode()
-    return (
-        f'<img alt="{escape(item.get_suptitle())}" width="{item.get_figwidth() * 92:.0f}" '
-        f'src="data:image/png;base64,{source}">'
-    )
+        warn(f"Part of the conclusion could not be given. {error}")

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import re
 import warnings
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -20,6 +20,7 @@ from ...checks.regression import regression_tests
 from ...checks.repairs.trend import trend_test
 from ...checks.sensitivity.power import power_scaling
 from ...classical.result import MLE
+from ...decisions.system import KOutOfN
 from ...errors import DataWarning, InputError, listed
 from ...quantities.hazard_ratios import ratio_estimands
 from ...results import Fit, Overview
@@ -30,35 +31,31 @@ from ..inference.importance import weights
 from ..inference.likelihood import em_path, profiles
 from ..inference.overlays import prior_posterior
 from ..inference.posterior import pair, trace
-from ..life.curves import hazard, survival
-from ..life.incidence import incidence
-from ..life.paper import probability
 from ..life.residuals import residuals
-from ..repairs import growth, mean_cumulative
+from .conclusion import age_in_question
+from .figures import figures
+from .findings import Findings, Influence, Part, Section
+from .questions import Limits, Question, words_of
+from .words import age
 
 _MANY_ROWS, _MOST_ROWS = 5000, 1000  # above _MANY_ROWS, the test of fit replays about _MOST_ROWS of the rows
 _FEW_TO_JUDGE = 5  # failures
 _LEVEL = 0.05  # significance level of the tests
-
-type Part = Callable[[], Any]
-type Section = tuple[str, list[Part]]
-
-
-@dataclass
-class Findings:
-    doubts: list[str]
-    of_the_model: str = "Whether the model fits was not tested."
-    of_the_priors: str = "Whether the priors matter was not tested."
-    of_the_trend: str | None = None  # of repaired systems
+_BY_THE_DATA = "the data determine it"
+_INFLUENCES = {"prior and data agree, and both count": Influence.SOMEWHAT}  # other verdicts of power-scaling mean much
 
 
-def sections(fit: Fit, overview: Overview, prob: float, seed: int | None, found: Findings) -> Iterator[Section]:
-    """Each section's heading and parts. Every fit has data, model and estimates; the checks depend on its kind."""
+def sections(
+    fit: Fit, overview: Overview, questions: Sequence[Question], how: Limits, found: Findings
+) -> Iterator[Section]:
+    """Each section's heading and parts. Every fit has a model and estimates; the checks depend on its kind."""
+    prob, seed = how.prob, how.seed
+    found.of_the_model = "Whether the model fits was not tested."
     if fit.problem.has_data:
         yield "Data", [lambda: fit.data.card(fit.problem.in_formula), lambda: events(fit.data)]
     if fit.model.family.repair and fit.data.weight is None:
         yield "Is there a trend?", [partial(_trend, fit, found)]
-    curves: list[Part] = [partial(draw, fit, prob) for draw in _figures_of(fit)]
+    _, *curves = figures(fit, questions, prob)
     is_weighted = fit.data.weight is not None
     of_regression: list[Part] = [lambda: residuals(fit)] if fit.model.formula or is_weighted else []
     if ratio_estimands(fit.problem.layout):
@@ -67,33 +64,37 @@ def sections(fit: Fit, overview: Overview, prob: float, seed: int | None, found:
     model = Card([*fit.problem.describe_model(), *overview.priors])
     yield "Model and priors" if overview.priors else "Model", [lambda: model]
     yield "Estimates", [lambda: Card(overview.estimates), *curves]
+    if isinstance(fit, KOutOfN):
+        found.of_the_model = "The system was not tested as a whole. Its parts are taken to fail independently."
+        found.cautions.append("Whether each part's model fits its data is not tested here. See that part's own report.")
+        yield "Importance of the parts", [partial(_importance, fit, age_in_question(fit, questions))]
+        return
     if is_weighted:
-        found.doubts.append("Under case weights the fit of the model is not tested. Judge it by the figures.")
+        _doubt_the_model("Under case weights the fit of the model is not tested. Judge it by the figures.", found)
     if isinstance(fit, Posterior):
         yield "Diagnostics", _of_the_engine(fit)
         replayed: list[Part] = [] if is_weighted else [partial(_predictive, fit, seed, found)]
         yield "Does the model fit?", [*replayed, *of_regression]
         yield "Do the priors matter?", _of_the_priors(fit, found)
         return
-    found.of_the_priors = "No prior was used." if len(fit.estimate_or_draws()) == 1 else found.of_the_priors
+    if len(fit.estimate_or_draws()) == 1:
+        found.without_influences = "No prior was used."
     if isinstance(fit, MLE):
         yield from _of_an_mle(fit, prob, seed, of_regression, found)
     else:
-        found.doubts.append("The fit of the model is not tested here. bc.goodness_of_fit does that for an MLE.")
+        _doubt_the_model("The fit of the model is not tested here. bc.goodness_of_fit does that for an MLE.", found)
 
 
-def _figures_of(fit: Fit) -> list[Callable[..., Any]]:
-    family = fit.model.family
-    if family.repair:
-        return [mean_cumulative, *([growth] if family.repair == "minimal" else [])]
-    return [survival, hazard, probability, *([incidence] if family.modes else [])]
+def _importance(system: KOutOfN, time: float) -> Card:
+    return Card([f"At the age of {age(time, system.data.time_unit)}", system.importance(time)])
 
 
 def _trend(fit: Fit, found: Findings) -> Card:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the report lists the doubts about the data itself
         test = trend_test(fit.data)
-    found.of_the_trend = test.verdict
+    # The names and p-values of the tests, and what they assume, stay in their section.
+    found.further.append(re.sub(r" \(.*?\)| That assumes.*", "", test.verdict).replace("direction", "trend"))
     return test.card()
 
 
@@ -109,10 +110,18 @@ def _of_an_mle(
     yield "Diagnostics", parts if fit.path is None else [*parts, lambda: em_path(fit)]
 
 
-def _no_evidence(fit: Fit, detail: str) -> str:
+def _no_evidence(fit: Fit, detail: str, found: Findings) -> None:
+    found.of_the_model = f"The data give no evidence against the model{detail}."
     if fit.data.failures < _FEW_TO_JUDGE:
-        return f"With {plural(fit.data.failures, 'failure')}, the data can say little about whether the model fits."
-    return f"The data give no evidence against the model{detail}."
+        _doubt_the_model(
+            f"With {plural(fit.data.failures, 'failure')}, the data can say little about whether the model fits.", found
+        )
+
+
+def _doubt_the_model(caution: str, found: Findings) -> None:
+    """A caution about the model's fit takes the place of any reassurance."""
+    found.of_the_model = None
+    found.cautions.append(caution)
 
 
 def _goodness(fit: MLE, seed: int | None, found: Findings) -> Card:
@@ -120,10 +129,9 @@ def _goodness(fit: MLE, seed: int | None, found: Findings) -> Card:
     test = goodness_of_fit(fit, replications, most_rows=most_rows, seed=seed)
     if test.p_value < _LEVEL:
         advice = "Try another family or formula." if fit.model.formula else "Try another family."
-        found.of_the_model = f"The model does not fit the data (p = {test.p_value:.3g}). {advice}"
-        found.doubts.append(found.of_the_model)
+        _doubt_the_model(f"The model does not fit the data (p = {test.p_value:.2g}). {advice}", found)
     else:
-        found.of_the_model = _no_evidence(fit, f" (p = {test.p_value:.2g})")
+        _no_evidence(fit, f" (p = {test.p_value:.2g})", found)
     return test.card()
 
 
@@ -131,12 +139,10 @@ def _relation(fit: MLE, found: Findings) -> pd.DataFrame | Card:
     try:
         tests = regression_tests(fit)
     except InputError as error:  # as when no two units share a condition, which is no fault of the fit
-        found.of_the_model += " Its life-stress relation could not be tested."
+        found.cautions.append("The life-stress relation could not be tested.")
         return Card([str(error)])
-    if len(rejected := tests.p_value[tests.p_value < _LEVEL]):
-        sentences = [f"The data reject the {name} (p = {p:.3g})." for name, p in rejected.items()]
-        found.doubts += sentences
-        found.of_the_model = " ".join(["The model does not fit.", *sentences])
+    for name, p_value in tests.p_value[tests.p_value < _LEVEL].items():
+        _doubt_the_model(f"The data reject the {name} (p = {p_value:.2g}), so the model does not fit.", found)
     return tests
 
 
@@ -144,11 +150,12 @@ def _proportionality(fit: Fit, found: Findings) -> pd.DataFrame | Card:
     try:
         tests = proportionality_test(fit)
     except InputError as error:
-        found.of_the_model += " Its proportionality could not be tested."
+        found.cautions.append("Whether the ratio is constant over time could not be tested.")
         return Card([str(error)])
     if (p_value := tests.p_value.iloc[-1]) < _LEVEL:  # that of all the terms together
-        found.doubts.append(sentence := f"The data reject a ratio that is constant over time (p = {p_value:.3g}).")
-        found.of_the_model = f"The model does not fit. {sentence}"
+        _doubt_the_model(
+            f"The data reject a ratio that is constant over time (p = {p_value:.2g}), so the model does not fit.", found
+        )
     return tests
 
 
@@ -166,33 +173,36 @@ def _of_the_engine(post: Posterior) -> list[Part]:
 def _predictive(post: Posterior, seed: int | None, found: Findings) -> list[Any]:
     check = predictive_check(post, 500, seed=seed)
     if check.ok:
-        found.of_the_model = _no_evidence(post, ": they look like tests that it predicts")
+        _no_evidence(post, ": they look like tests that it predicts", found)
     else:
-        found.of_the_model = "The model does not fit the data: they are unlike tests that it predicts."
-        found.doubts.append(check.verdict)
+        _doubt_the_model(
+            "The model does not fit the data: they are unlike tests that it predicts. Try another family.", found
+        )
     return [check.card(), predictive(check)]
 
 
 def _of_the_priors(post: Posterior, found: Findings) -> list[Part]:
+    if any(check.name == PRIOR_INFLUENCE and not check.ok for check in post.sample.checks):
+        found.influences.append((Influence.MUCH, "the data say so little that a default prior decides some limits"))
+    found.without_influences = "Whether the priors matter was not tested."
     if post.prior.proper:
         return [partial(_influence, post, found), lambda: prior_posterior(post)]
     text = "The reference prior is improper, so it cannot be scaled or drawn. bc.prior_sensitivity tries others."
     return [lambda: Card([text])]
 
 
-def _influence(post: Posterior, found: Findings) -> pd.DataFrame:
+def _influence(post: Posterior, found: Findings) -> Card:
+    """Power-scaling is the last check of the priors, so its section can state the report's verdict."""
     scaled = power_scaling(post)
-    verdicts = scaled.verdict[scaled.verdict != "the data determine it"]
-    found.doubts += [
-        f"{name}: {verdict}." for name, verdict in verdicts.items() if "conflict" in verdict or "alone" in verdict
-    ]
-    reasons = [f"for {listed(names)}, {verdict}" for verdict, names in verdicts.groupby(verdicts).groups.items()]
-    if any(check.name == PRIOR_INFLUENCE and not check.ok for check in post.sample.checks):
-        found.of_the_priors = "The priors matter: the data say so little that a default prior decides some limits."
-    elif len(reasons) == 1 and verdicts.str.contains("agree").any():
-        found.of_the_priors = f"The priors matter somewhat, for {listed(verdicts.index)}. They agree with the data."
-    elif reasons:
-        found.of_the_priors = f"The priors matter: {'; '.join(reasons)}."
-    else:
-        found.of_the_priors = "The priors hardly matter: the data determine every parameter."
-    return scaled
+    phrases = pd.Series([words_of(post, estimand).phrase for estimand in post.estimands(None)], scaled.index)
+    of_scaling = [
+        (_INFLUENCES.get(verdict, Influence.MUCH), f"for {listed(names)}, {verdict}")
+        for verdict, names in phrases.groupby(scaled.verdict)
+        if verdict != _BY_THE_DATA
+    ] or [(Influence.HARDLY, "the data determine every parameter")]
+    found.influences += of_scaling
+    lines = ["Power-scaling: each parameter's sensitivity to a small change in the weight of the prior and the data"]
+    if max(influence for influence, _ in of_scaling) < found.influence:
+        scaled = scaled.drop(columns="verdict")
+        lines.append("It tries only small changes, so the verdict rests on the check that found a greater effect")
+    return Card([*lines, scaled, *filter(None, [found.of_the_priors])])
