@@ -75,6 +75,7 @@ nav:
       - Plan a test: planning.md
       - Run a study: studies.md
       - Work with PyMC: pymc.md
+      - Write a report: reports.md
       - Save a result: saving.md
       - Write my own:
           - Scheme: extending/scheme.md

@@ -125,6 +125,7 @@ ASK_THE_KIND = {
         "plots/inference/importance.py",
         "plots/inference/overlays.py",
         "plots/inference/posterior.py",
+        "plots/reporting/requirement.py",
         "plots/reporting/sections.py",
     },
     "MLE": {

@@ -63,7 +63,7 @@ def test_the_posterior_is_the_conjugate_one_and_survives_saving(post, pumps, tmp
 
 def test_a_report_is_written(post, tmp_path):
     page = bc.plots.report(post, tmp_path / "report.html", of=bc.Quantile(0.1)).read_text(encoding="utf-8")
-    assert "the B10 life" in page
+    assert "The B10 life" in page
 
 
 def test_workers_do_not_change_a_study():

@@ -24,11 +24,11 @@ Interval = Annotated[
 ]
 
 
-@taking(model=model_from, data=data_from, report=report_from)
+@taking(model=model_from, data=data_from, page=report_from)
 def fit(
     model: Any,
     data: Any,
-    report: Report | None,
+    page: Report | None,
     method: Annotated[
         str,
         Option(
@@ -74,8 +74,8 @@ def fit(
     resolve(problem.layout, quantity or None)
     if out:
         check_writable(out)
-    if report:
-        report.check(problem, quantity, prob)
+    if page:
+        page.check(problem, quantity, prob)
     sampling = {
         "draws": draws,
         "tune": tune,
@@ -112,7 +112,7 @@ def fit(
             result = bc.fit_bayes(model, data, method, seed=seed, **given)
     if out:
         result.save(out)
-    _present(result, prob, interval, quantity, json, report, seed, replications)
+    _present(result, prob, interval, quantity, json, page, seed, replications)
 
 
 def _present(
@@ -121,7 +121,7 @@ def _present(
     interval: str | None,
     quantity: list[str] | None,
     json: bool,
-    report: Report | None,
+    page: Report | None,
     seed: int | None,
     replications: int | None = None,
 ) -> None:
@@ -139,15 +139,15 @@ def _present(
         print_json(content | {"summary": table, "warnings": card.warnings})
     else:
         print(card.text(most=None))
-    if report:
+    if page:
         limits: dict[str, Any] = {"interval": interval or "profile", "replications": replications, "seed": seed or 0}
-        report.write(result, prob, quantity, **limits)
+        page.write(result, prob, quantity, **limits)
 
 
-@taking(report=report_from)
+@taking(page=report_from)
 def show(
     file: Annotated[Path, Argument(help="A file written by --out or save().")],
-    report: Report | None,
+    page: Report | None,
     prob: Prob = 0.95,
     interval: Interval = None,
     quantity: Quantities = None,
@@ -157,8 +157,8 @@ def show(
     """Print a saved fit, posterior, study or replacement age."""
     result = bc.load(file)
     if isinstance(result, bc.Fit):
-        _present(result, prob, interval, quantity, json, report, seed)
-    elif report or quantity or interval:
+        _present(result, prob, interval, quantity, json, page, seed)
+    elif page or quantity or interval:
         raise InputError(
             f"--report, --of and --interval are for fits, and this file holds a {type(result).__name__.lower()}."
         )

@@ -23,7 +23,7 @@ _FLAGS = (
     "target_accept|method|proposal|step|replications|units|search|p|costs|budget|compare|checkpoint|workers|ess|max_iterations|"
     "returns|missing|stress|criterion|warranty|fleet|shipments|started_unit|started|by|cost|good|producer_risk|reliability|mean_life|duration|"
     "time|failures|interval|highest|lowest|steps|levels|compromise|replace|covariance|late_entry|effects|"
-    "usage_rate|sales_lag|retirement|variance"
+    "usage_rate|sales_lag|retirement|variance|side"
 )
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _BRACES = rf"""\{{(?:{_QUOTED}|[^{{}}'"])*\}}|\[(?:{_QUOTED}|[^\[\]'"])*\]"""

@@ -126,4 +126,4 @@ def test_the_report_has_the_replications_asked_for(run):
     found = run(f"fit ball_bearings --family exponential {options} --report page.html --json")
     limits, page = list(found["summary"].values())[-1], Path("page.html").read_text(encoding="utf-8")
     assert "200 resamples" in page
-    assert f"limits {limits['lower']:.4g} to {limits['upper']:.4g}" in page
+    assert f"limits {limits['lower']:.3g} to {limits['upper']:.3g}" in page

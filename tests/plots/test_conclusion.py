@@ -9,7 +9,8 @@ import pytest
 from scipy import stats
 
 import bayes_cens as bc
-from bayes_cens.plots.reporting.conclusion import percent, rounded, typical_time
+from bayes_cens.plots.reporting.conclusion import typical_time
+from bayes_cens.plots.reporting.digits import percent, rounded
 
 TIMES = 1000 * stats.expon.ppf((np.arange(30) + 0.5) / 30)
 DATA = bc.read({"Time (h)": TIMES, "status": np.ones(30, int)})
@@ -17,9 +18,11 @@ DATA = bc.read({"Time (h)": TIMES, "status": np.ones(30, int)})
 
 def opening(fit, tmp_path, **options):
     page = bc.plots.report(fit, tmp_path / "report.html", **options).read_text(encoding="utf-8")
-    _, first, *_ = page.split("<h2>")
-    assert first.startswith("Conclusion")
-    return html.unescape(re.sub("<[^>]*>", " ", first))
+    first, _ = page[page.index("<h1>") :].split('<section id="details">')
+    text = html.unescape(re.sub("<[^>]*>", " ", first))
+    assert not re.search(r"\bbc\.|\w=|\w[(\[]|[a-z]_[a-z]", text), "the first page has code"
+    assert ("Every check passes" in text) != ("Read with care" in text)
+    return text
 
 
 def figures(pattern, text):
@@ -28,7 +31,7 @@ def figures(pattern, text):
 
 def assert_gives(text, rates, error):
     """From the rate's upper limit, centre and lower limit."""
-    life = figures(r"fail by # hours, the B10 life \(90% limits # to #\)", text)
+    life = figures(r"B10 life, by which 10% of units fail, is # hours \(90% limits # to #\)", text)
     time, *chance = figures(r"reliability at # hours is #% \(90% limits #% to #%\)", text)
     np.testing.assert_allclose(life, -np.log(0.9) / rates[[1, 0, 2]], rtol=error)
     np.testing.assert_allclose(chance, 100 * np.exp(-time * rates[[1, 0, 2]]), rtol=error)
@@ -57,8 +60,12 @@ def test_a_model_that_does_not_fit(tmp_path):
 
 def test_field_data_say_that_the_b10_life_is_beyond_them_or_does_not_exist(tmp_path):
     data = bc.LifeData.from_times([*TIMES, 20_000], [1] * 30 + [0], [1] * 30 + [1000])
-    assert "past the last time seen" in opening(bc.fit_mle("exponential", data), tmp_path)
-    assert "no B10 life" in opening(bc.fit_mle("cure(exponential)", data), tmp_path)
+    fit = bc.fit_mle("exponential", data)  # the B10 life is 70,000
+    text = opening(fit, tmp_path)
+    assert "B10 life lies far beyond the times in the data" in text and "70," not in text
+    text = opening(fit, tmp_path, of=bc.Quantile(0.1))
+    assert "is 70,300" in text and "past the last time seen" in text
+    assert "B10 life does not exist" in opening(bc.fit_mle("cure(exponential)", data), tmp_path)
 
 
 @pytest.mark.slow
@@ -66,12 +73,10 @@ def test_use_conditions_come_first(tmp_path):
     data = bc.LifeData.from_times([*TIMES, *TIMES / 4], covariates=pd.DataFrame({"load": np.repeat([1.0, 2], 30)}))
     fit = bc.fit_mle(bc.Model("exponential", formula="load"), data)
     text = opening(fit, tmp_path, of=bc.MeanLife(at={"load": 1}))
-    assert figures(r"load=1 is # ", text) == pytest.approx([TIMES.mean()], rel=1e-3)
-    assert figures(r"At load=1: 10% of units fail by #,", text) == pytest.approx(
-        [-np.log(0.9) * TIMES.mean()], rel=0.005
-    )
-    assert "At load=2: 10%" in opening(fit, tmp_path, of=["coef[load]", "reliability(100, load=2)"])
-    assert "At mean covariates: 10%" in opening(fit, tmp_path)
+    assert f"At load 1, the mean life is {TIMES.mean():.3g} " in text and "B10" not in text
+    text = opening(fit, tmp_path, of=["coef[load]", "reliability(100, load=2)"])
+    assert f"coefficient of load is {-np.log(4):.3g} " in text and "At load 2, the reliability at 100 is" in text
+    assert "No conditions of use were named" in opening(fit, tmp_path)
 
 
 @pytest.mark.slow
@@ -95,4 +100,5 @@ def test_no_failures_are_no_evidence_for_a_model(tmp_path):
 def test_rounding_keeps_what_matters():
     assert list(map(percent, (0.87654, 0.999612, 0.00123, 1, 0))) == ["87.7%", "99.961%", "0.12%", "100%", "0%"]
     assert list(map(rounded, (12345.6, 0.00123456, 999.7, np.inf))) == ["12,300", "0.00123", "1,000", "infinity"]
+    assert (percent(1 - 1e-9), rounded(4.149e10), rounded(1.234e-5)) == ("over 99.9999%", "41,500,000,000", "0.0000123")
     assert typical_time(bc.LifeData.from_times([5, 1379, 2000], [1, 0, 0], [1, 5, 1])) == 1300

@@ -124,8 +124,8 @@ def test_no_plot_of_repairs_has_overlapping_labels():
 def test_the_report_opens_with_the_repairs_the_mtbf_and_the_trend(tmp_path):
     plots.report(bc.fit_mle(bc.Repairable("weibull"), LOG), tmp_path / "report.html", seed=1)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert f"expected to need 3 repairs by the age of {END}" in page
-    assert f"mean time between failures is {END / 3 / SHAPE:.3g}" in page
+    assert f"number of repairs of a system by the age of {END} is 3 " in page
+    assert f"mean time between failures at the age of {END} is {END / 3 / SHAPE:.3g}" in page
     laplace = (AGES.mean() - END / 2) / (END / np.sqrt(12 * len(AGES)))
     assert f"less frequent with age (Laplace p = {2 * stats.norm.cdf(laplace):.2g}" in page
     assert "B10" not in page

@@ -98,7 +98,7 @@ def test_the_other_figures_of_a_lifetime_take_it(average, draw):
 def test_it_is_printed_and_reported(average, tmp_path):
     assert "Average: 8,000 stacked draws" in repr(average)
     page = bc.plots.report(average, tmp_path / "report.html", of=bc.Reliability([30, 60])).read_text(encoding="utf-8")
-    assert "the B10 life" in page
+    assert "The reliability at 60 is" in page
     assert "reliability(30)" in page
     assert "could not" not in page
 

@@ -28,6 +28,7 @@ def plain(caution: str, phrases: Mapping[str, str], labels: Collection[str] = ()
     if names := sorted((name for name in phrases if not name.isalpha()), key=len, reverse=True):
         pattern = rf"(?<![\w.])(?:{'|'.join(map(re.escape, names))})(?![\w(\[=])"
         caution = re.sub(pattern, lambda found: phrases[found[0]], caution)
+    caution = re.sub(r"\b(?:profile|wald(?:-\w+)?) limits", "the limits", caution)
     first, *others = _SENTENCE_END.split(_CONDITIONS.sub(lambda found: spoken(found[0]), caution))
     if has_code(first):  # it states the trouble, so keep the clauses that come before the code
         openings = (first[: end.start()] for end in _CLAUSE_END.finditer(first))

@@ -82,7 +82,8 @@ def _warn_past_the_data(fit: Fit, questions: Sequence[Question], found: Sequence
 
 def dominant_modes(fit: Fit, questions: Sequence[Question], how: Limits) -> Iterator[str]:
     """For each group, the mode with the most failures by the age in question, and the answer without that mode."""
-    leading, modes = _leading(fit, questions), fit.model.family.modes
+    modes, usual = fit.model.family.modes, ExpectedFailures if fit.model.family.repair else Reliability
+    leading = _first_of_the_whole(questions) or usual(usual_time(fit), at=conditions_in(questions))
     for group in _groups(fit, _MOST_GROUPS_WITH_MODES) if leading.group is None else [leading.group]:
         quantity = replace(leading, group=group)
         share = FailureShare(by=_age_of(fit, quantity), group=group, at=quantity.at, average=quantity.average)
@@ -113,24 +114,30 @@ def critical_part(system: KOutOfN, time: float) -> str:
 
 def age_in_question(fit: Fit, questions: Sequence[Question]) -> float:
     """The age that the first question is about; a usual one if it is about the whole of life."""
-    return _age_of(fit, _leading(fit, questions)) or usual_time(fit)
+    return asked_age(fit, questions) or usual_time(fit)
 
 
-def _leading(fit: Fit, questions: Sequence[Question]) -> OfGroup:
-    """The first quantity of the whole life that is asked for, at one time or probability; or else a usual one."""
+def asked_age(fit: Fit, questions: Sequence[Question]) -> float | None:
+    """The age that the first question is about, in the first group; None if it is about no one age."""
+    if (quantity := _first_of_the_whole(questions)) is None:
+        return None
+    return _age_of(fit, replace(quantity, group=_groups(fit, 1)[0]) if quantity.group is None else quantity)
+
+
+def _first_of_the_whole(questions: Sequence[Question]) -> OfGroup | None:
+    """The first quantity of the whole life that is asked for, at its first time or probability."""
     for quantity, _ in questions:
         is_plain = isinstance(quantity, _OF_THE_WHOLE) and not quantity.without
         if is_plain and (quantity.average or not isinstance(quantity.at, pd.DataFrame)):
             given: dict[str, Any] = {name: getattr(quantity, name, None) for name in ("time", "p")}
             firsts = {name: next(iter(values)) for name, values in given.items() if is_a_list(values)}
             return cast(OfGroup, replace(quantity, **firsts))
-    usual = ExpectedFailures if fit.model.family.repair else Reliability
-    return usual(usual_time(fit), at=conditions_in(questions))
+    return None
 
 
 def _age_of(fit: Fit, quantity: OfGroup) -> float | None:
     if isinstance(quantity, Quantile):
-        life = fit.distribution(quantity.at, group=quantity.group, average=quantity.average).ppf(quantity.p)
+        life = float(fit.estimands(quantity)[0](fit.point()[None])[0])
         return float(f"{life:.3g}") if 0 < life < np.inf else None
     if isinstance(quantity, AtTime) and not isinstance(quantity, MeanResidualLife):
         return float(quantity.time or last_time(fit.data))

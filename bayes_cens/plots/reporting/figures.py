@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
+from numbers import Real
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from ...decisions.average import ModelAverage
 from ...decisions.system import KOutOfN
@@ -11,27 +16,58 @@ from ...results import Fit
 from ..combined import average, importance
 from ..life.curves import hazard, survival
 from ..life.incidence import incidence
-from ..life.paper import probability
+from ..life.paper import probability, use_level
+from ..life.stress import life_stress
 from ..repairs import growth, mean_cumulative
-from .conclusion import age_in_question
+from .conclusion import age_in_question, asked_age, last_time
 from .findings import Part
 from .questions import Question, conditions_in
+from .words import spoken
 
 
 def figures(fit: Fit, questions: Sequence[Question], prob: float) -> list[Part]:
     """The figure for the first page, and then those that follow the estimates."""
+    first, *others = _figures(fit, questions, prob)
+    return [partial(_without_code, first), *others]
+
+
+def _without_code(draw: Part) -> Figure:
+    """The figure, with conditions such as "celsius=40" put as the text of the first page puts them."""
+    figure: Figure = draw()
+    for text in figure.findobj(Text):
+        if "=" in text.get_text():
+            text.set_text(spoken(text.get_text()))
+    return figure
+
+
+def _figures(fit: Fit, questions: Sequence[Question], prob: float) -> list[Part]:
     family, at = fit.model.family, conditions_in(questions)
-    of_models = (
-        [partial(average, fit, [each.quantity for each in questions] or None, prob)]
-        if isinstance(fit, ModelAverage)
-        else []
-    )
+    of_models: list[Part] = []
+    if isinstance(fit, ModelAverage):
+        of_models.append(partial(average, fit, [question.quantity for question in questions] or None, prob))
     if family.repair:
         draws = [mean_cumulative, *([growth] if family.repair == "minimal" else [])]
         return [*(partial(draw, fit, prob) for draw in draws), *of_models]
-    curves: list[Part] = [partial(draw, fit, prob, at=at) for draw in (survival, hazard, probability)]
+    until = asked_age(fit, questions)
+    if until is not None and at is None and until <= last_time(fit.data):  # the axes cover that age anyway
+        until = None
+
+    def drawn(*draws: Any) -> list[Part]:
+        return [partial(draw, fit, prob=prob, at=at, until=until) for draw in draws]
+
     if isinstance(fit, KOutOfN):
-        return [partial(importance, fit, age_in_question(fit, questions)), *curves[:2]]
-    if family.modes:
-        curves.insert(0, partial(incidence, fit, prob, at=at))
-    return [*curves, *of_models]
+        return [partial(importance, fit, age_in_question(fit, questions)), *drawn(survival, hazard)]
+    curves = drawn(*([incidence] if family.modes else []), survival)
+    if at is not None:
+        curves += drawn(use_level)
+    if _has_a_constant_stress(fit, at):
+        curves.append(partial(life_stress, fit, at, prob))
+    return [*curves, *drawn(probability, hazard), *of_models]
+
+
+def _has_a_constant_stress(fit: Fit, at: Any) -> bool:
+    design = fit.problem.layout.design
+    if design is None or fit.data.stress is not None or not isinstance(at, Mapping):
+        return False
+    values, profile = design.split(at)
+    return profile is None and any(isinstance(values.get(name), Real) for name in design.covariates)

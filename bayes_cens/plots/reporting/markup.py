@@ -31,7 +31,7 @@ table { display: block; overflow-x: auto; border-collapse: collapse; margin: .8e
 th, td { padding: .2em .6em; text-align: right; border-bottom: 1px solid #e6e6e6 }
 tbody th { text-align: left }
 img { display: block; max-width: 100%; height: auto; margin: 1em auto }
-tr, img, .box { break-inside: avoid }
+tr, img, .box, .bayes-cens { break-inside: avoid }
 .basis, footer { color: #555 }
 .answers { font-size: 1.12em }
 .notes { white-space: pre-line }
@@ -75,7 +75,7 @@ def document(title: str, notes: Sequence[str], content: Content) -> str:
     in_full = [f"<h2>The cautions in full</h2>{_list(reworded)}"] if reworded else []
     body = [
         *('<section id="summary">', *_first_page(title, notes, content), "</section>"),
-        *('<section id="details">', *in_full, *content.sections, "</section>"),
+        *('<section id="details"><h1>Methods and diagnostics</h1>', *in_full, *content.sections, "</section>"),
         f"<footer>Made by bayes_cens {__version__}</footer>",
     ]
     return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{"\n".join(body)}\n</body></html>\n'
@@ -86,6 +86,8 @@ def _first_page(title: str, notes: Sequence[str], content: Content) -> list[str]
     found = content.found
     cautions = list(dict.fromkeys(map(content.in_plain_words, found.all_cautions)))
     html = [f"<h1>{escape(title)}</h1>", _paragraph(content.basis, "basis"), "<h2>Conclusion</h2>"]
+    if cautions:
+        html.append("<p><b>Read the cautions below before you rely on these figures.</b></p>")
     if verdict := content.verdict:
         html.append(
             _box(_paragraph(verdict.headline, "headline"), *map(_paragraph, verdict.reasons), ok=verdict.is_met)

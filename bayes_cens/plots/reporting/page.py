@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import warnings
 from collections.abc import Sequence
 from functools import partial
@@ -107,8 +108,13 @@ def report(
         required = None if requirement is None else requirement_on(fit, of, requirement, side)
         how = Limits(prob, interval, replications if interval in SIMULATED else None, seed)
         content = _content(fit, of, how, required, included)
-    title = title or (f"Reliability report: {content.name}" if content.name else "Reliability report")
-    return write_atomically(path, markup.document(title, paragraphs, content))
+    return write_atomically(path, markup.document(title or _title(content.name), paragraphs, content))
+
+
+def _title(name: str | None) -> str:
+    """From the name of the data, which is usually that of a file."""
+    words = re.sub(r"\.[a-z]{3,4}$", "", name or "").replace("_", " ")
+    return f"Reliability report: {words}" if words else "Reliability report"
 
 
 def _content(fit: Fit, of: Of, how: Limits, required: Requirement | None, included: Sequence[Adder]) -> markup.Content:

@@ -141,7 +141,7 @@ def age(time: float, unit: str | None) -> str:
 def spoken(text: str) -> str:
     """Conditions and labels without the syntax of code: "at celsius=40, load=3" becomes "at 40 °C and load 3"."""
     text = text.replace("at mean covariates", "at the average of the conditions in the data")
-    text = re.sub(r"(=[^\s,=]+), (?=\w+=)", r"\1 and ", text)
+    text = re.sub(r"(=[^\s,=]+),\s(?=\w+=)", r"\1 and ", text)
 
     def condition(found: re.Match[str]) -> str:
         name, value = found[1], re.sub(r"\.0$", "", found[2])
