@@ -151,9 +151,9 @@ def test_the_report_is_self_contained_and_keeps_labels_as_text(bayesian, tmp_pat
     assert not {"script", "i"} & set(page.tags)
     assert page.tags.count("img") >= 6
     assert all(link.startswith("data:") for link in page.links)
-    assert all(
-        words in page.text for words in ("quantile(0.1)[<script>x</script>]", "Diagnostics", "Every check passes")
-    )
+    checks = "Every check passes" if bayesian else "limits are optimistic"  # a group has too few failures for an MLE
+    assert all(words in page.text for words in ("quantile(0.1)[<script>x</script>]", "Diagnostics", checks))
+    assert ("Every check passes" in page.text) == bayesian
     assert all(
         "script" not in Page(shown._repr_html_()).tags
         for shown in (fit, data, bc.Model("genexp", fixed={"rate[<script>]": 1}))
