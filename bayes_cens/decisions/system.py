@@ -30,6 +30,7 @@ from .parts import Part
 
 _REFITS, _POSTERIOR_DRAWS = 2000, 4000
 _DRAWS_FOR_SHARES, _DRAWS_FOR_A_WARNING = 2000, 200
+_MANY_FITS, _FEWER_REFITS = 50, 500  # beyond so many fits, each MLE is refitted less often, and its refits are reused
 _LOPSIDED = 0.9  # the share of the draws on one side of the estimate
 _FOREVER = 1e100
 _LONGEST_STRUCTURE = 300  # characters
@@ -150,6 +151,7 @@ class KOutOfN(CombinedFit):
 
     def _drawn(self, size: int | None) -> Draws:
         n, rng = size or (_POSTERIOR_DRAWS if self._estimate is None else _REFITS), self.generator(None)
+        size = size or (_FEWER_REFITS if len(self._fits) > _MANY_FITS else None)
         each = {name: draws_to_pool(fit, size) for name, fit in self._fits.items()}
         # Two fits may have used the same random numbers. Shuffling makes their draws independent.
         columns = [rng.permutation(draws.resampled(n).theta) for draws in each.values()]

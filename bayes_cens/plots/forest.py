@@ -15,6 +15,7 @@ from ..quantities.hazard_ratios import RATIOS, ratio_estimands
 from ..quantities.resolve import Of
 from ..results import Fit
 from . import style
+from .wording import model_in_words
 
 _MOST_ROWS = 50
 _MARGIN = 0.08  # of the axis, on each side
@@ -55,7 +56,7 @@ def forest(fit: Fit, of: Of = None, prob: float = 0.95, *, interval: str | None 
     limits = fit.limits(estimands, prob, fit.kind_of_limits(interval), seed)
     are_ratios = all(estimand.is_ratio for estimand in estimands)
     what, labels = _labelled([estimand.name for estimand in estimands], "ratio" if are_ratios else "estimate")
-    title = f"{what.capitalize()}s ({fit.model.family.name}): {fit.centre} and {prob * 100:g}% limits{note}"
+    title = f"{what.capitalize()}s ({model_in_words(fit)}): {fit.centre} and {prob * 100:g}% limits{note}"
     figure, (ax,) = style.panels(1, title, (7.2, 0.7 + 0.34 * len(estimands)))
 
     on_log = all(estimand.support == POSITIVE for estimand in estimands)

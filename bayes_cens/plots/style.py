@@ -165,10 +165,11 @@ def log_axis(axis: Any) -> None:
     """A log scale with few, plain labels. Call it after drawing."""
     axis.axes.set(**{f"{axis.axis_name}scale": "log"})
     decades = np.ptp(np.log10(axis.get_view_interval()))
+    in_a_decade = (1, 2, 5) if decades < 1.7 else (1, 3) if decades < 2.1 else (1,)
     axis.set_major_locator(
         ticker.MaxNLocator(4)
         if decades < 0.8
-        else ticker.LogLocator(subs=(1, 2, 5) if decades < 1.7 else (1,), numticks=12 if decades < 1.7 else 5)
+        else ticker.LogLocator(subs=in_a_decade, numticks=12 if decades < 2.1 else 5)
     )
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(ticker.NullFormatter())
