@@ -1,12 +1,15 @@
 """The report's requirement, included results, cautions and kinds of fit."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
 import bayes_cens as bc
 from bayes_cens.plots.reporting import markup
 from bayes_cens.plots.reporting.cautions import plain
+from bayes_cens.plots.reporting.figures import figures as report_figures
+from bayes_cens.plots.reporting.questions import Question
 from bayes_cens.plots.reporting.words import words_for
 from tests.cli.conftest import run  # noqa: F401
 
@@ -122,6 +125,14 @@ def test_a_model_average_shows_each_model(tmp_path):
     average = bc.average_models(bc.choose_family(DATA, ["exponential", "weibull"]))
     assert "average of 2 models" in opening(average, tmp_path, of=bc.Quantile(0.5))
     assert whole(tmp_path).count("<img>") == 5  # survival, events, probability, hazard, and the models side by side
+
+
+def test_the_first_figure_is_at_the_conditions_of_a_data_frame_and_has_no_code():
+    hours = np.random.default_rng(1).exponential([1000] * 30 + [250] * 30)
+    data = bc.read({"hours": hours, "status": [1] * 60, "volts": [10] * 30 + [20] * 30})
+    fit = bc.fit_mle(bc.Model("exponential", formula="inverse_power(volts)"), data)
+    first, *_ = report_figures(fit, [Question(bc.Reliability(100, at=pd.DataFrame({"volts": [5, 7]})))], 0.95)
+    assert {"5 volts", "7 volts"} <= {text.get_text().strip() for text in first().legends[0].texts}
 
 
 def test_weibayes(tmp_path):

@@ -12,6 +12,7 @@ from matplotlib.text import Text
 
 from ...decisions.average import ModelAverage
 from ...decisions.system import KOutOfN
+from ...quantities.of_group import OfGroup
 from ...results import Fit
 from ..combined import average, importance
 from ..life.curves import hazard, survival
@@ -23,6 +24,8 @@ from .conclusion import age_in_question, asked_age, last_time
 from .findings import Part
 from .questions import Question, conditions_in
 from .words import spoken
+
+_MOST_ROWS = 6
 
 
 def figures(fit: Fit, questions: Sequence[Question], prob: float) -> list[Part]:
@@ -41,7 +44,7 @@ def _without_code(draw: Part) -> Figure:
 
 
 def _figures(fit: Fit, questions: Sequence[Question], prob: float) -> list[Part]:
-    family, at = fit.model.family, conditions_in(questions)
+    family, at = fit.model.family, _conditions_to_draw(questions)
     of_models: list[Part] = []
     if isinstance(fit, ModelAverage):
         of_models.append(partial(average, fit, [question.quantity for question in questions] or None, prob))
@@ -63,6 +66,14 @@ def _figures(fit: Fit, questions: Sequence[Question], prob: float) -> list[Part]
     if _has_a_constant_stress(fit, at):
         curves.append(partial(life_stress, fit, at, prob))
     return [*curves, *drawn(probability, hazard), *of_models]
+
+
+def _conditions_to_draw(questions: Sequence[Question]) -> Any:
+    """The first that are named. A data frame serves if it is small enough for each row to have a curve."""
+    if (at := conditions_in(questions)) is not None:
+        return at
+    named = (quantity.at for quantity, _ in questions if isinstance(quantity, OfGroup))
+    return next((at for at in named if at is not None and len(at) <= _MOST_ROWS), None)
 
 
 def _has_a_constant_stress(fit: Fit, at: Any) -> bool:
