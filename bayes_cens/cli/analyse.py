@@ -122,7 +122,7 @@ def fit(
         if method in methods.BY_LIKELIHOOD:
             result: Any = bc.fit_mle(model, data, method, max_iterations=max_iterations)
         elif classical:
-            result = estimate_by(Problem.of(model, data).warned(), methods.find_method(method, given)).warned()
+            result = estimate_by(problem.warned(), methods.find_method(method, given)).warned()
         else:
             result = bc.fit_bayes(model, data, method, seed=seed, **given)
     if out:
@@ -185,7 +185,7 @@ def show(
         replacement.present(result, json)
     else:
         if prob not in (0.95, result.settings["prob"]):
-            has_no_effect("prob", "on a study that has been run")
+            has_no_effect("prob", "on a saved study, whose level was set when it was run")
         print_json(result.table()) if json else print(result.card().text(most=None))
 
 
@@ -204,8 +204,9 @@ def compare(model: Any, data: Any, prob: Prob = 0.95, seed: Seed = None, json: J
         {"ess": 0, "r_hat": 3, "pareto_k": 2, "seconds": 2, "distance": 1}
     )
     caption = (
-        f"Limits are {prob * 100:g}%: equal-tailed for posteriors, wald-log for rank, and otherwise profile. distance "
-        f"is the difference from the NUTS mean, in Monte Carlo standard errors. Seed {table.attrs['seed']}."
+        f"The {prob * 100:g}% limits are equal-tailed for posteriors, Wald limits on the log scale for rank "
+        "regression, and otherwise profile limits. The column distance is the difference from the NUTS mean, in Monte "
+        f"Carlo standard errors. Seed {table.attrs['seed']}."
     )
     skipped = [f"Not applicable: {', '.join(table.attrs['not_applicable'])}"] if table.attrs["not_applicable"] else []
     print(Card([*problem.describe(), shown, caption, *skipped]).text(most=None))

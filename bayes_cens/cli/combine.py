@@ -9,7 +9,7 @@ import bayes_cens as bc
 
 from .._util.calls import parse_call
 from ..errors import InputError, listed, unknown
-from .options import Json, Plot, Prob, Quantities, Seed, number_list, number_or_text, numbers, pairs
+from .options import Json, Plot, Prob, Quantities, Seed, number_list, number_or_text, numbers, pairs, saved_fit
 from .output import check_plot, collected_warnings, print_json, save_figure
 
 Out = Annotated[Path | None, Option(help="Save the result here, as JSON. show, forecast and replace all read it.")]
@@ -36,7 +36,7 @@ def average(
     check_plot(plot)
     given = number_list("--weights", [weights]) if weights and not weights[0].isalpha() else weights
     with collected_warnings() as warnings:
-        result = bc.average_models([_saved_fit(file) for file in files], given, seed=seed)
+        result = bc.average_models([saved_fit(file) for file in files], given, seed=seed)
         figure = plot and bc.plots.average(result, quantity or None, prob)
     _present(result, quantity, prob, {}, warnings, json, out)
     if plot:
@@ -65,11 +65,8 @@ def system(
     sources, used = pairs("--part", part, "fan=fan.json", commas=False), set[str]()
     of: list[Any] = [*([] if time is None else [bc.Reliability(time)]), *(quantity or ())]
     with collected_warnings() as warnings:
-        result = (
-            bc.Series(whole)
-            if isinstance(whole := _built(structure, _parts(sources, at, duty), used), bc.Part)
-            else whole
-        )
+        whole = _built(structure, _parts(sources, at, duty), used)
+        result = bc.Series(whole) if isinstance(whole, bc.Part) else whole
         if unused := [name for name in sources if name not in used]:
             raise InputError(f"--part gives {listed(unused)}, which the structure does not use.")
         tables = {} if time is None else {"importance": result.importance(time)}
@@ -77,12 +74,6 @@ def system(
     _present(result, of, prob, tables, warnings, json, out)
     if plot:
         save_figure(figure, plot)
-
-
-def _saved_fit(path: Path | str) -> Any:
-    if not isinstance(fit := bc.load(path), bc.Fit):
-        raise InputError(f"{path} holds a {type(fit).__name__}, and not a fit.")
-    return fit
 
 
 def _parts(sources: dict[str, str], at: list[str] | None, duty: list[str] | None) -> dict[str, Any]:
@@ -94,7 +85,7 @@ def _parts(sources: dict[str, str], at: list[str] | None, duty: list[str] | None
     if strays := [name for name in (*conditions, *duties) if name not in sources]:
         raise InputError(unknown("part in --at or --duty", strays[0], sources))
     files = {name: Path(text).resolve() for name, text in sources.items() if not text.endswith(")")}
-    fits, parts = {path: _saved_fit(path) for path in dict.fromkeys(files.values())}, {}
+    fits, parts = {path: saved_fit(path) for path in dict.fromkeys(files.values())}, {}
     for name, text in sources.items():
         life: Any = fits[files[name]] if name in files else text
         group = conditions[name].pop("group", None) if name in files and life.data.groups else None

@@ -20,7 +20,7 @@ def simulate(
         list[str],
         Option("--params", "--truth", help='True values, as in shape=2,rate=1 or "shape[A]=1.5". Repeatable.'),
     ],
-    scheme: Annotated[str, Option(help='The plan, such as "ProgressiveTypeII(19*0,25)" or "TypeI(1000)".')],
+    scheme: Annotated[str, Option(help='The censoring scheme, such as "ProgressiveTypeII(19*0,25)" or "TypeI(1000)".')],
     units: Annotated[
         list[str] | None,
         Option(
@@ -72,7 +72,7 @@ def study(
         list[int] | None, Option(help="Run only this cell (combination of settings) of the study. Repeatable.")
     ] = None,
     list_cells: Annotated[bool, Option("--list", help="List the cells and run nothing.")] = False,
-    workers: Annotated[int | None, Option(help="Local processes; all cores by default.")] = None,
+    workers: Annotated[int | None, Option(help="The number of processes; one for each core by default.")] = None,
     scheduler: Annotated[str | None, Option(help="The address of a Dask scheduler to run on.")] = None,
     checkpoint: Annotated[Path | None, Option(help="Record progress here, and resume from it.")] = None,
     out: Annotated[Path | None, Option(help="Save the study here, as JSON.")] = None,

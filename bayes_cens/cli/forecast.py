@@ -22,6 +22,7 @@ from .options import (
     number_or_numbers,
     number_or_text,
     numbers,
+    saved_fit,
     table_in,
     taking,
     warranty_from,
@@ -41,9 +42,9 @@ Cumulative = Annotated[
     ),
 ]
 By = Annotated[list[str] | None, Option(help="Split by group, cause, age or a covariate. Repeatable.")]
-Draws = Annotated[int | None, Option(help="Bootstrap refits or posterior draws to use.")]
+Draws = Annotated[int | None, Option(help="The number of bootstrap refits or posterior draws.")]
 _SAVED = (".json", ".nc")  # the usual endings of saved fits
-_MOST_PERIODS = 600  # that one horizon of a warranty chart is cut into, or that a range of months may span
+_MOST_PERIODS = 600  # in the forecast of a warranty chart, or in a range of months
 
 
 @taking(model=deferred(model_from), data=deferred(data_from))
@@ -180,7 +181,7 @@ def _fit_and_warranty(model: partial[Any], data: partial[Any], method: str | Non
     source, warranty = data.keywords["source"], warranty_from(data.keywords["warranty"])
     if model.keywords["family"] is None or source.lower().endswith(_SAVED):
         flags = [*flags_given(model), *flags_given(data), *(["--method"] if method else [])]
-        return _saved_fit(source, [flag for flag in flags if flag != "--warranty"]), warranty
+        return _fit_in_place_of_data(source, [flag for flag in flags if flag != "--warranty"]), warranty
     if not isinstance(warranty, float) or {"--usage-rate", "--sales-lag", "--retirement"} & set(flags_given(data)):
         return _fitted(model(), data(), method or "newton", seed), None
     return _fitted(model(), _within_warranty(data(warranty=None), warranty), method or "newton", seed), warranty
@@ -199,15 +200,13 @@ def _within_warranty(data: Any, warranty: float) -> Any:
     return data
 
 
-def _saved_fit(source: str, idle_flags: list[str]) -> Any:
+def _fit_in_place_of_data(source: str, idle_flags: list[str]) -> Any:
     try:
-        fit = bc.load(source)
+        fit = saved_fit(source)
     except FileError:
         if source.lower().endswith(_SAVED):
             raise
         raise InputError(f"Give --family, such as --family weibull, since {source} is not a saved fit.") from None
-    if not isinstance(fit, bc.Fit):
-        raise InputError(f"{source} holds a {type(fit).__name__.lower()}, and a forecast needs a fit.")
     if idle_flags:
         raise InputError(f"{idle_flags[0]} does not apply: {source} is a saved fit, which has its own model and data.")
     return fit
@@ -236,15 +235,14 @@ def _present(fit: Any, table: Any, warnings: list[str], json: bool, plot: Path |
         print_json(content | {"warnings": warnings})
     else:
         counted = "from now on" if table.attrs["cumulative"] else "in each period"
-        caption = f"Failures {counted}. Limits are {table.attrs['prob'] * 100:g}%, from {table.attrs['how']}"
+        caption = (
+            f"Failures {counted}. The {table.attrs['prob'] * 100:g}% prediction limits are from {table.attrs['how']}"
+        )
         if "stock" in table:
             caption += f". The stock of spares is enough with a probability of {table.attrs['prob'] * 100:g}%"
         lots = ["Expected returns of each lot", _like_the_chart(table, totals)] if by_lot else []
-        print(
-            Card(
-                [*fit.problem.describe(), *lots, caption, totals, *table.attrs.get("notes", ())], tuple(warnings)
-            ).text(most=None)
-        )
+        parts = [*fit.problem.describe(), *lots, caption, totals, *table.attrs.get("notes", ())]
+        print(Card(parts, tuple(warnings)).text(most=None))
     if plot:
         save_figure(bc.plots.forecast(totals), plot)
 

@@ -22,12 +22,13 @@ if TYPE_CHECKING:
 _FAMILY_FILES = Path(bc.__file__).parent.glob("lifetimes/families/[a-z]*.py")  # listed, since importing them is slow
 FAMILIES = f"One of {', '.join(sorted(file.stem for file in _FAMILY_FILES))}."
 Fixed = Annotated[list[str] | None, Option(help="A known value, such as shape=2. Repeatable.")]
+Shared = Annotated[list[str] | None, Option(help="A parameter that all groups have in common. Repeatable.")]
 Priors = Annotated[
     list[str] | None,
     Option(help='A prior, such as "rate=Gamma(2,1)", "reference" or an earlier posterior\'s .nc file. Repeatable.'),
 ]
-Prob = Annotated[float, Option(help="The level of the intervals.")]
-Seed = Annotated[int | None, Option(help="The same seed gives the same result.")]
+Prob = Annotated[float, Option(help="The confidence or credible level of the intervals.")]
+Seed = Annotated[int | None, Option(help="The seed of the random numbers, for a reproducible result.")]
 Json = Annotated[bool, Option("--json", help="Print JSON. Infinity is written as the text 'inf', and NaN as null.")]
 Plot = Annotated[Path | None, Option(help="Draw the result to this .png, .pdf or .svg file.")]
 Stress = Annotated[
@@ -36,7 +37,11 @@ Stress = Annotated[
 ]
 Quantities = Annotated[
     list[str] | None,
-    Option("--of", "--quantity", help='Also estimate this, such as "quantile(0.1)" or "reliability(100)". Repeatable.'),
+    Option(
+        "--of",
+        "--quantity",
+        help='A further quantity to estimate, such as "quantile(0.1)" or "reliability(100)". Repeatable.',
+    ),
 ]
 
 
@@ -80,6 +85,13 @@ def number_or_numbers(flag: str, items: list[str] | None, example: str) -> Any:
     if items and len(items) == 1 and "=" not in items[0]:
         return number(flag, items[0])
     return numbers(flag, items, example) or None
+
+
+def saved_fit(path: Path | str) -> Any:
+    if not isinstance(fit := bc.load(path), bc.Fit):
+        kind = type(fit).__name__.lower()
+        raise InputError(f"{path} does not hold a fit: it holds a {kind}. Save a fit with bayes-cens fit --out.")
+    return fit
 
 
 def table_in(flag: str, path: str) -> Any:
@@ -162,12 +174,12 @@ def model_from(
     family: Annotated[
         str,
         Option(
-            help=f'{FAMILIES} Or composed, as in "cure(weibull)" or "competing(weibull)". '
-            'Or flexible: "piecewise([30, 60])", "spline(knots=2)". For a repair log: "repairable(weibull)", '
+            help=f'{FAMILIES} Or a composed family, as in "cure(weibull)" or "competing(weibull)". '
+            'Or a flexible hazard: "piecewise([30, 60])", "spline(knots=2)". For a repair log: "repairable(weibull)", '
             'or "repairable(weibull, repair=kijima1)" with minimal, renewal, kijima1 or kijima2.'
         ),
     ],
-    shared: Annotated[list[str] | None, Option(help="A parameter that all groups have in common. Repeatable.")] = None,
+    shared: Shared = None,
     fixed: Fixed = None,
     prior: Priors = None,
     formula: Annotated[
@@ -188,7 +200,7 @@ def model_from(
     names = [name.strip() for item in shared or () for name in item.split(",")]
     wholes = [item for item in prior or () if item == "reference" or item.endswith(".nc")]
     if len(wholes) > 1:
-        raise InputError(f"--prior {wholes[0]} and --prior {wholes[1]} each cover all the parameters. Drop one.")
+        raise InputError(f"--prior {wholes[0]} and --prior {wholes[1]} each give priors for all parameters. Drop one.")
     whole = next((item if item == "reference" else bc.load(item) for item in wholes), None)
     stated = pairs("--prior", [item for item in prior or () if item not in wholes], '"rate=Gamma(2,1)"', commas=False)
     model = bc.Model(
@@ -214,16 +226,16 @@ def data_from(
     scheme: Annotated[
         str | None,
         Option(
-            help='The plan that the test followed, such as "TypeII(20)" or "ByGroup({A: TypeII(5), B: TypeI(90)})".'
+            help='The censoring scheme of the test, such as "TypeII(20)" or "ByGroup({A: TypeII(5), B: TypeI(90)})".'
         ),
     ] = None,
-    resolution: Annotated[float | None, Option(help="Read exact times as rounded to this step.")] = None,
+    resolution: Annotated[float | None, Option(help="Treat the failure times as rounded to this step.")] = None,
     columns: Annotated[
         list[str] | None,
         Option(
-            help="Roles by name, as in time=Hours,group=Lot (count= for none; ignore=A,ignore=B to leave columns out), "
-            "or in order, as in time,status. unit=ID labels the units of a repair log or of start-stop rows, and "
-            "weight=W gives case weights."
+            help="What each column holds: by name, as in time=Hours,group=Lot, or in order, as in time,status. count= "
+            "says that no column holds counts, and ignore=A,ignore=B leaves columns out. unit=ID labels the units of a "
+            "repair log or of start-stop rows, and weight=W gives case weights."
         ),
     ] = None,
     status: Annotated[list[str] | None, Option(help="What the status codes mean, as in 2=failed,1=censored.")] = None,
@@ -238,7 +250,7 @@ def data_from(
         Option("--dayfirst/--monthfirst", help="Whether the day or the month comes first in dates such as 01/02/2024."),
     ] = None,
     time_unit: Annotated[str | None, Option(help="The unit of durations between dates; days by default.")] = None,
-    end_date: Annotated[str | None, Option(help="When units without an end date were last known to work.")] = None,
+    end_date: Annotated[str | None, Option(help="The date when units with no end date were last working.")] = None,
     totals: Annotated[str | None, Option(help="What to do with a row that looks like totals: drop or keep.")] = None,
     skip_lines: Annotated[list[str] | None, Option(help="Lines of the file that are not data, as in 2,3.")] = None,
     returns: Annotated[
@@ -248,7 +260,7 @@ def data_from(
             "the period)."
         ),
     ] = None,
-    missing: Annotated[str | None, Option(help="drop leaves out the rows whose time is blank.")] = None,
+    missing: Annotated[str | None, Option(help="Give drop to leave out the rows whose time is blank.")] = None,
     warranty: Annotated[
         list[str] | None,
         Option(

@@ -16,11 +16,13 @@ from .options import (
     Plot,
     Priors,
     Seed,
+    Shared,
     conditions_from,
     model_from,
     number_list,
     number_or_numbers,
     numbers,
+    saved_fit,
 )
 from .output import check_plot, collected_warnings, print_json, save_figure
 
@@ -30,7 +32,7 @@ Family = Annotated[
 Params = Annotated[
     list[str] | None, Option(help="Planning values, as in shape=2,rate=1. A parameter without a value needs a --prior.")
 ]
-Earlier = Annotated[Path | None, Option(help="Plan from a saved fit or posterior instead.")]
+Earlier = Annotated[Path | None, Option(help="Take the planning values from this saved fit or posterior.")]
 Group = Annotated[str | None, Option(help="The group of the earlier fit to plan for.")]
 Simulate = Annotated[int | None, Option(help="Check the plan on this many simulated tests.")]
 
@@ -42,9 +44,9 @@ def plan(
     failures: Annotated[
         int | None, Option("--failures", "--m", "-m", help="Failures to observe, for a progressive Type-II plan.")
     ] = None,
-    inspections: Annotated[int | None, Option(help="Choose this many inspection times instead.")] = None,
+    inspections: Annotated[int | None, Option(help="In place of --failures: the number of inspections.")] = None,
     family: Family = None,
-    shared: Annotated[list[str] | None, Option(help="A parameter that all groups have in common. Repeatable.")] = None,
+    shared: Shared = None,
     fixed: Fixed = None,
     prior: Priors = None,
     params: Params = None,
@@ -53,11 +55,11 @@ def plan(
     criterion: Annotated[
         str, Option(help="The criterion to minimise: trace, determinant, quantile (with --p) or integrated_quantile.")
     ] = "determinant",
-    p: Annotated[float | None, Option("--p", "-p", help="The quantile's level.")] = None,
+    p: Annotated[float | None, Option("--p", "-p", help="The fraction failed that defines the quantile.")] = None,
     max_duration: Annotated[float | None, Option(help="A limit on the expected duration.")] = None,
-    costs: Annotated[list[str] | None, Option(help="As in unit=10,failure=50,time=2.")] = None,
+    costs: Annotated[list[str] | None, Option(help="The costs, as in unit=10,failure=50,time=2.")] = None,
     budget: Annotated[float | None, Option(help="A limit on the expected cost.")] = None,
-    compare: Annotated[str | None, Option(help='Your own plan, such as "15,5,4,9*0".')] = None,
+    compare: Annotated[str | None, Option(help='Your own removals, such as "15,5,4,9*0".')] = None,
     search: Annotated[str, Option(help="How to search for the plan: auto, exhaustive or local.")] = "auto",
     simulate: Simulate = None,
     seed: Seed = None,
@@ -68,7 +70,10 @@ def plan(
 ) -> None:
     """Find the best censoring plan for the next test."""
     if (failures is None) == (inspections is None) or (earlier and (params or prior)):
-        raise InputError("Give either --failures or --inspections; and either --earlier, or --params and --prior.")
+        raise InputError(
+            "Give either --failures or --inspections, and not both. Take the planning values either from --earlier, or "
+            "from --params and --prior."
+        )
     model, values = _planning(family, params, earlier, shared=shared, fixed=fixed, prior=prior)
     common: dict[str, Any] = {"criterion": criterion, "p": p, "max_duration": max_duration, "group": group}
     common["units"] = number_or_numbers("--units", [units], "A=20,B=25")
@@ -108,11 +113,11 @@ def stress_plan(
     ] = None,
     earlier: Earlier = None,
     group: Group = None,
-    p: Annotated[float, Option("--p", "-p", help="The level of the quantile to estimate.")] = 0.1,
+    p: Annotated[float, Option("--p", "-p", help="The fraction failed at the quantile to estimate.")] = 0.1,
     compromise: Annotated[
         float | None, Option(help="The share of the units to keep for a middle stress level, such as 0.2.")
     ] = None,
-    levels: Annotated[int | None, Option(help="How many levels to choose.")] = None,
+    levels: Annotated[int | None, Option(help="The number of stress levels to choose.")] = None,
     compare: Annotated[
         str | None,
         Option(help="Your own plan: units by level, as in 80=60,120=40; or the times at which the stress changes."),
@@ -141,7 +146,7 @@ def stress_plan(
 def demonstrate(
     reliability: Annotated[float | None, Option(help="The reliability to demonstrate.")] = None,
     time: Annotated[float | None, Option(help="The age at which that reliability is required.")] = None,
-    mean_life: Annotated[float | None, Option(help="A mean life to demonstrate instead.")] = None,
+    mean_life: Annotated[float | None, Option(help="In place of --reliability: the mean life to demonstrate.")] = None,
     confidence: Annotated[float, Option(help="The confidence level, which is 1 minus the consumer's risk.")] = 0.9,
     units: Annotated[int | None, Option("--units", "--n", "-n", help="Units on test.")] = None,
     duration: Annotated[float | None, Option(help="How long each unit is tested.")] = None,
@@ -153,7 +158,7 @@ def demonstrate(
         float | None, Option(help="The largest allowed chance that a --good product fails the test; 0.1 by default.")
     ] = None,
     acceleration: Annotated[float, Option(help="How many times faster units age on test than in use.")] = 1.0,
-    replace: Annotated[bool, Option("--replace", help="Failed units are replaced. For the exponential.")] = False,
+    replace: Annotated[bool, Option("--replace", help="Failed units are replaced (exponential lives only).")] = False,
     family: Family = None,
     params: Annotated[
         list[str] | None, Option(help="Known parameters of the lifetime distribution, as in shape=2.")
@@ -171,7 +176,7 @@ def demonstrate(
     plot: Plot = None,
     json: Json = False,
 ) -> None:
-    """Plan a test that demonstrates a reliability. Leave out the one of --units, --duration and --failures to find."""
+    """Plan a reliability demonstration test. Give two of --units, --duration and --failures to find the third."""
     from .._util.display import Card
 
     check_plot(plot)
@@ -198,7 +203,11 @@ def demonstrate(
         more = {"assurance": assurance, "chance_of_passing": result.chance_of_passing().reset_index()}
         print_json({key: getattr(result, key) for key in keys} | more | {"warnings": warnings})
     else:
-        lines = [] if assurance is None else [f"Assurance, the chance of passing under the belief: {assurance:.1%}"]
+        lines = (
+            []
+            if assurance is None
+            else [f"Assurance (the chance of passing, averaged over the prior): {assurance:.1%}"]
+        )
         print(Card([*result.card().parts, *lines], tuple(warnings)).text())
     if plot:
         save_figure(bc.plots.demonstration(result), plot)
@@ -210,9 +219,9 @@ def _planning(
     """The model and its planning values. With `whole`, an earlier fit brings its model, and not just its family."""
     if earlier and (params or options["prior"] or (whole and (family or any(options.values())))):
         raise InputError("--earlier gives the model and the planning values, so leave out the flags that set them.")
-    fit: Any = bc.load(earlier) if earlier else None
-    if isinstance(fit, bc.Study) or not (fit or family):
-        raise InputError("Give --family, or with --earlier the file of a fit or a posterior.")
+    if not (earlier or family):
+        raise InputError("Give --family, such as --family weibull, or give a saved fit as --earlier.")
+    fit = earlier and saved_fit(earlier)
     if fit and whole:
         return fit, None
     model = model_from(family or fit.model.family, **options)

@@ -7,8 +7,7 @@ from typer import Argument, Option
 
 import bayes_cens as bc
 
-from ..errors import InputError
-from .options import Json, Plot, Prob, conditions_from
+from .options import Json, Plot, Prob, conditions_from, saved_fit
 from .output import as_flags, check_plot, collected_warnings, print_json, save_figure
 
 _IN_JSON = (
@@ -34,7 +33,9 @@ def replace(
     unplanned: Annotated[float, Option(help="The whole cost or downtime of a failure.")],
     at: Annotated[list[str] | None, Option(help="The conditions of use, as in temp=50.")] = None,
     group: Annotated[str | None, Option(help="One group's label.")] = None,
-    without: Annotated[list[str] | None, Option(help="A failure mode to design out. Repeatable.")] = None,
+    without: Annotated[
+        list[str] | None, Option(help="A failure mode to leave out, as if a redesign had removed it. Repeatable.")
+    ] = None,
     prob: Prob = 0.95,
     out: Annotated[Path | None, Option(help="Save the result here, as JSON.")] = None,
     plot: Plot = None,
@@ -46,8 +47,7 @@ def replace(
     check_plot(plot)
     if out:
         check_writable(out)
-    if not isinstance(fit := bc.load(file), bc.Fit):
-        raise InputError(f"{file} does not hold a fit. Save one with bayes-cens fit --out.")
+    fit = saved_fit(file)
     with collected_warnings():  # the result holds them
         best = bc.optimal_replacement(
             fit, planned, unplanned, prob, at=conditions_from(at), group=group, without=without

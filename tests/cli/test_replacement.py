@@ -15,7 +15,13 @@ def test_replace_takes_a_saved_fit_and_saves_its_result(run):
     assert Path("best.png").stat().st_size
     assert run("show best.json --json") == found
     assert "Replace at the age 41" in run("show best.json")
-    assert "does not hold a fit" in run("replace best.json --planned 1 --unplanned 5", status=2)
+    for needs_a_fit in (
+        "replace best.json --planned 1 --unplanned 5",
+        "forecast best.json --horizon 5",
+        "average best.json best.json",
+        "plan --earlier best.json --units 10 --failures 4",
+    ):
+        assert "does not hold a fit: it holds a replacement" in run(needs_a_fit, status=2)
     assert "would overwrite" in run("replace fit.json --planned 1 --unplanned 5 --out fit.json", status=2)
 
 
