@@ -28,12 +28,12 @@ class InputError(BayesCensError, ValueError):
 
 
 class DataError(InputError):
-    """A record that is invalid or ambiguous, or that does not follow its plan.
+    """Data that are invalid or ambiguous, or that do not follow their censoring scheme.
 
     Attributes
     ----------
     choices
-        Where a table allows several readings, the arguments of `read` that give each one.
+        If a table can be interpreted in several ways, the arguments of `read` that give each interpretation.
     """
 
     def __init__(self, *args: Any, choices: Iterable[dict[str, Any]] = ()):
@@ -46,24 +46,24 @@ class LimitError(DataError):
 
 
 class EngineError(InputError):
-    """The chosen method cannot serve this model. The message names one that can."""
+    """The chosen method cannot fit this model. The message names a method that can."""
 
 
 class FileError(InputError):
-    """A saved result or checkpoint that cannot be written, or is damaged, foreign or too new."""
+    """A saved result or checkpoint that cannot be written, or is damaged, from another program or too new."""
 
 
 class NoMaximumError(BayesCensError, ValueError):
-    """The likelihood has no maximum, or no single one.
+    """The likelihood has no maximum, or no unique maximum.
 
     Attributes
     ----------
     groups
-        Labels of the groups at fault; empty for ungrouped data.
+        The labels of the groups that have no maximum; empty for ungrouped data.
     reason
-        Why, in words.
+        The cause, in words.
     limit
-        The fit of the limiting family, where the likelihood rises toward one; otherwise None.
+        If the likelihood rises toward a limiting family, such as the exponential, that family's fit; otherwise None.
     """
 
     def __init__(self, message: str, groups: tuple[str, ...] = (), reason: str = "", limit: Any = None):
@@ -78,7 +78,7 @@ class FitWarning(UserWarning):
 
 
 class DataWarning(UserWarning):
-    """The data may mean something other than what the model takes them to. The message says how to settle it."""
+    """The data may have been interpreted wrongly. The message says how to state what they mean."""
 
 
 def warn(message: str, category: type[Warning] = FitWarning) -> None:

@@ -32,7 +32,7 @@ def load(
     path
         The file.
     family
-        Your own lifetime, or a list of them, if the result uses any. No code is stored, so it must be passed back.
+        Your own `Family` or `Wrapper`, or a list of them, if the result uses any. A file stores no code.
 
     Returns
     -------
@@ -97,4 +97,4 @@ def _restored(raw: bytes, path: PathLike, families: Sequence[Lifetime]) -> Any:
         raise
     except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RuntimeError, OSError) as error:
         raise envelope.damaged(path) from error
-    raise FileError(f"{path} is a {sealed['kind']}, not a saved result. Give a checkpoint to run_study as checkpoint=.")
+    raise FileError(f"{path} is a {sealed['kind']}, not a saved result. Resume a study with run_study(checkpoint=...).")

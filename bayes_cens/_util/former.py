@@ -51,7 +51,7 @@ def formerly_in_order[**P, R](
             return args, keywords
         by_name = dict(zip(names, args[1:], strict=False))
         if twice := sorted(by_name.keys() & keywords.keys()):
-            raise InputError(f"{twice[0]} is given twice.")
+            raise InputError(f"The argument {twice[0]} is given twice: by position and by name.")
         return args[:1], by_name | keywords
 
     return rewriting(rewrite)

@@ -55,7 +55,7 @@ def encode(group: Any, order: Sequence[Any] | None, row_name: Callable[[int], st
     """Each row's position in the list of labels, and that list."""
     column = group if isinstance(group, pd.Series) else pd.Series(group, dtype=getattr(group, "dtype", object))
     codes, values = pd.factorize(column)
-    limits.check("groups", len(values), limits.GROUPS, "Is the group column really a list of unit numbers?")
+    limits.check("groups", len(values), limits.GROUPS, "Check that the group column does not hold unit numbers.")
     found = [label_of(value) for value in values]
     blank = np.flatnonzero(np.array([not label.strip() for label in found] + [True])[codes])
     if blank.size:

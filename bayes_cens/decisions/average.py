@@ -37,7 +37,7 @@ from .weights import Weighting, weighting
 _REFITS, _POSTERIOR_DRAWS, _FEWEST_DRAWS = 4000, 20_000, 50  # the first two are shared among the models by weight
 _DRAWS_FOR_ONE_MODEL = 2000
 _NO_WEIGHT, _LITTLE_WEIGHT = 1e-4, 0.01  # below the first a model gives no draws, and below the second no warnings
-_HARDLY_COUNTS = 0.05  # a weight
+_HARDLY_COUNTS = 0.05  # a model with less weight hardly affects the limits
 _AS_GOOD = 2.0  # a model whose score is within this of the best fits about as well
 _DISAGREEMENT = 1.5  # a ratio between two models' values of a positive quantity, or between the odds of a probability
 
@@ -74,7 +74,7 @@ class ModelAverage(CombinedFit):
         self._layout = layout = AverageLayout(f"average of {len(fits)} models", layouts, leading)
         problem, design = list(fits.values())[leading].problem, layout.design
         if not np.array_equal(sources_of(problem.data, design), problem.sources):
-            raise InputError("With covariates that change for each unit, the models must use the same covariates.")
+            raise InputError("To be averaged, models of start-stop rows must all use the same covariates.")
         x = None if design is None else design_rows(problem.data, design)[problem.sources]
         self.problem = Problem(layout.model, problem.data, layout, replace(problem.rows, x=x))
         weighty = {name: fit for name, fit in fits.items() if self.weights[name] >= _LITTLE_WEIGHT}
@@ -82,7 +82,7 @@ class ModelAverage(CombinedFit):
 
     @cached_property
     def _points(self) -> Array:
-        """Each model's typical parameters, side by side."""
+        """Each model's estimates or posterior medians, concatenated."""
         return np.concatenate([fit.point() for fit in self.fits.values()])
 
     @cached_property
@@ -97,7 +97,7 @@ class ModelAverage(CombinedFit):
         return np.append(self.weights, self._points)
 
     def _of_model(self, k: int, theta: Array) -> Array:
-        """The average's values of `theta` that stand for these values of one model's."""
+        """Convert values of model k's `theta` to values of the average's `theta`, in which model k has weight 1."""
         found = np.tile(np.append(np.arange(len(self.fits)) == k, self._points), (len(theta), 1))
         found[:, self._layout.members[k].positions] = theta
         return found
@@ -130,7 +130,7 @@ class ModelAverage(CombinedFit):
         return self._of_parameters(of) if isinstance(of, str) and split_key(of)[0] in names else super().estimands(of)
 
     def _of_parameters(self, of: Of) -> list[Estimand]:
-        """Something that every model defines, such as an activation energy. It is averaged on the real line."""
+        """A quantity that every model defines, such as an activation energy, averaged on its unconstrained scale."""
         members, each = self._layout.members, []
         for name, member in zip(self.fits, members, strict=True):
             try:
@@ -140,7 +140,7 @@ class ModelAverage(CombinedFit):
                     f"To be averaged, a quantity must belong to every model. For {name}: {error}"
                 ) from None
         if len({tuple((estimand.name, estimand.support) for estimand in found) for found in each}) > 1:
-            raise InputError(f"{each[0][0].name} stands for different things in these models, so it has no average.")
+            raise InputError(f"{each[0][0].name} has different meanings in these models, so it cannot be averaged.")
 
         def averaged(alike: Sequence[Estimand], theta: Array) -> Array:
             values = np.stack([e.linked(theta[..., m.positions]) for e, m in zip(alike, members, strict=True)], axis=-1)
@@ -166,7 +166,7 @@ class ModelAverage(CombinedFit):
             Quantities such as `Quantile(0.1)`, or the name of a parameter that every model has. By default, the B1,
             B10 and median lives.
         prob
-            The level of the limits, which have equal tails.
+            The level of the equal-tailed limits.
 
         Returns
         -------
@@ -239,10 +239,10 @@ class ModelAverage(CombinedFit):
             row, agreement = answers.iloc[j], "" if self._scores is None else "fit the data about equally well, but "
             slighted = [name for name in (row.idxmin(), row.idxmax()) if self.weights[name] < _HARDLY_COUNTS]
             limits = (
-                f"The limits hardly allow for {listed(slighted)}, which has little weight. Give weights= to change "
-                "the models' weights."
+                f"The model {listed(slighted)} has little weight, so the average's limits may not cover its answer. "
+                "Give weights= to change the models' weights."
                 if slighted
-                else "The limits allow for these models, and for no others."
+                else "The average's limits include the uncertainty among these models, but no other model."
             )
             yield (
                 f"The models {agreement}disagree on {estimands[j].name}: from {figure(row.min())} ({row.idxmin()}) to "
@@ -252,7 +252,10 @@ class ModelAverage(CombinedFit):
     def answer(self, request: Request, size: int | None, seed: Seed) -> pd.DataFrame:
         design, x = self._layout.design, request.fleet.x
         if design and design.histories and x is not None and x[:, design.width].max() > design.x[:, design.width].max():
-            raise InputError("An average cannot forecast under a stress profile that was not tested. Use each fit.")
+            raise InputError(
+                "A model average cannot forecast under a stress profile that is not in the data. Forecast from each "
+                "model's fit separately."
+            )
         return super().answer(request, size, seed)
 
     def refit(self, problem: Problem) -> ModelAverage:
@@ -301,7 +304,7 @@ def average_models(
         the models' posterior probabilities, from equal prior ones, and needs stated priors. Or give a number for each
         fit, as a list or a dict.
     seed
-        For the marginal likelihoods. Without one, the same question gets the same answer.
+        For the marginal likelihoods. By default a fixed seed is used.
 
     Returns
     -------
@@ -338,7 +341,7 @@ def _checked(given: Any) -> dict[str, Fit]:
     names = list(map(str, given)) if isinstance(given, Mapping) else [fit.model.describe() for fit in every]
     names = [name if names.count(name) == 1 else f"{name} ({i + 1})" for i, name in enumerate(names)]
     if taken := {"estimate", "lower", "upper", "average"}.intersection(names):
-        raise InputError(f"{listed(sorted(taken))} names a column or a row of the results. Give the fit another name.")
+        raise InputError(f"The results use the name {listed(sorted(taken))} already. Give that fit another name.")
     fits, first = dict(zip(names, every, strict=True)), every[0]
     common_time_unit({name: fit.data.time_unit for name, fit in fits.items()}, "fits")
     for name, fit in fits.items():
@@ -353,7 +356,7 @@ def _checked(given: Any) -> dict[str, Fit]:
                 "in every model."
             )
     if len({fit.model.family.repair is None for fit in every}) > 1:
-        raise InputError("The models must all be bc.Repairable, or none of them.")
+        raise InputError("A bc.Repairable model cannot be averaged with a model of units that fail only once.")
     return fits
 
 

@@ -31,7 +31,7 @@ _MOST_BIAS = 0.55  # in interquartile ranges. It is the 0.75 sds at which `Draws
 
 
 class CombinedFit(Fit):
-    """It has no parameters to show. Its default summary is of the B1, B10 and median lives."""
+    """A fit made of other fits. The default summary gives the B1, B10 and median lives, in place of parameters."""
 
     kind: ClassVar[str]  # in a saved file
     method: str
@@ -47,7 +47,7 @@ class CombinedFit(Fit):
 
     @abstractmethod
     def _spec(self) -> dict[str, Any]:
-        """What `save` writes."""
+        """The content that `save` writes."""
 
     def estimands(self, of: Of) -> list[Estimand]:
         if isinstance(of, Mapping):
@@ -69,7 +69,7 @@ class CombinedFit(Fit):
         return without_labels(self.estimands(of))
 
     def save(self, path: PathLike) -> Path:
-        """Write it to one JSON file, with the fits that it is made of. `bc.load` reads it.
+        """Write the result and the fits that it is made of to one JSON file, which `bc.load` reads.
 
         Parameters
         ----------
@@ -97,8 +97,8 @@ def embedded(name: str, fit: Fit) -> str:
 def draws_to_pool(fit: Fit, size: int | None) -> Draws:
     """A fit's uncertainty, as draws that can be pooled with any others.
 
-    Plain refits miss the estimate as that misses the truth. So each parameter is moved by twice its median bias, as
-    Efron's correction moves a single quantity.
+    Bootstrap refits have the same bias about the estimate as the estimate has about the truth. So each parameter is
+    moved by twice its median bias, as Efron's bias correction does for a single quantity.
     """
     if not (draws := fit.checked_uncertainty(size)).is_biased:
         return draws
@@ -119,7 +119,7 @@ def gathered(warnings: Mapping[str, Iterable[str | None]]) -> tuple[str, ...]:
 
 
 def common_time_unit(units: dict[str, str | None], what: str) -> str | None:
-    """The one unit of time among those that are known."""
+    """The unit of time that all the fits share, or None if no fit states a unit."""
     first_with = {unit: name for name, unit in reversed(units.items()) if unit}
     if len(first_with) > 1:
         found = listed(f"{name} is in {unit}" for unit, name in reversed(first_with.items()))

@@ -73,7 +73,7 @@ class CostRate:
         if self.needs_renewal_equation:  # stop at about `last_hazard` repairs, whether the hazard rises or falls
             last = min(np.median(quantiles[:, -1]), np.median(some.log_time_at(0.0)) + np.log(last_hazard), last)
         if not len(quantiles := quantiles[(quantiles > -_FARTHEST) & (quantiles <= last)]):
-            raise InputError("Under this fit no unit fails at a positive age, so there is no age to choose.")
+            raise InputError("Under this fit no unit fails at a positive age, so there is no best replacement age.")
         first, last = quantiles.min() - 2, quantiles.max()
         cuts = [y for y in lives.fixed_breakpoints if first < y < last]
         by_quantile = np.quantile(quantiles, np.linspace(0, 1, _AGES))

@@ -15,9 +15,10 @@ from ..numerics.logs import log_sum
 def importance_table(
     block: Block, typical: list[Chances], drawn: list[Chances], sources: list[int | None]
 ) -> pd.DataFrame:
-    """From each part's chances at the estimate or the posterior's draws, and at the draws of its uncertainty.
+    """The table of `KOutOfN.importance`.
 
-    `sources` has a number for each part's fit, or None for a known distribution.
+    `typical` holds each part's probabilities at the estimate or the posterior draws, and `drawn` at the draws of its
+    uncertainty. `sources` numbers each part's fit, and is None for a known distribution.
     """
     means = [Chances(*(log_sum(logs) - np.log(len(logs)) for logs in part[:2])) for part in typical]
     copies, log_failed = Counter(block.parts()), np.array([part.left for part in means])

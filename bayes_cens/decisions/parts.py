@@ -30,18 +30,18 @@ class Part:
     Parameters
     ----------
     life
-        Any fit. Or a known distribution: a frozen one of SciPy, a fit's `distribution()`, or text such as
+        Any fit. Or a known distribution: a frozen SciPy distribution, a fit's `distribution()`, or text such as
         `"weibull(shape=2, scale=1000)"`.
     at
-        Its conditions, for a fit with a formula: a dict such as `{"temp": 40}`, or a stress profile.
+        The part's conditions, for a fit with a formula: a dict such as `{"temp": 40}`, or a stress profile.
     duty
-        Its operating time in each unit of the system's time. It neither ages nor fails while idle.
+        The duty cycle: the part's operating time per unit of system time. An idle part neither ages nor fails.
     group
         A group's label, for a fit with several.
     without
         A failure mode to design out, or a list of them.
     name
-        Its name in results.
+        The part's name in results.
 
     Examples
     --------
@@ -84,13 +84,13 @@ class Part:
         if hasattr(life, "dist") and hasattr(life, "logpdf") and hasattr(life.dist, "pdf"):
             if np.shape(life.median()) or not life.sf(0) > 0:
                 raise InputError(
-                    "A part's distribution must be a single one, with valid parameters and positive lives."
+                    "A part's SciPy distribution must have valid scalar parameters, and allow positive lives."
                 )
             return FromSciPy(life)
         if not isinstance(life, Distribution) or life.shape:
             raise InputError(
-                f"A part must be a fit, a system, or one known distribution such as {_EXAMPLE} or a frozen one of "
-                f"SciPy; got {type(life).__name__}. For a part with no failures, give the result of fit_bayes."
+                f"A part must be a fit, a system, text such as {_EXAMPLE}, or a frozen SciPy distribution; got "
+                f"{type(life).__name__}. For a part with no failures, give the result of fit_bayes."
             )
         return life
 
@@ -105,7 +105,7 @@ class Part:
 
     @property
     def warnings(self) -> list[str | None]:
-        """Those of its fit, and of conditions that are far from that fit's data."""
+        """The warnings of the part's fit, and any warning that `at` is far from that fit's data."""
         return [*self.life.warnings_to_repeat, self._subject[1]] if self.fit else []
 
     @property
@@ -116,7 +116,7 @@ class Part:
         return float(self.fit.data.last_seen[self.fit.data.count > 0].max() / self.duty)
 
     def is_like(self, other: Part) -> bool:
-        """Whether the two stand for copies of one kind of part."""
+        """Whether the two parts are copies of one kind of part."""
         is_same_life = self.life is other.life or (isinstance(self.life, str) and self.life == other.life)
         return is_same_life and all(
             getattr(self, key) == getattr(other, key) for key in ("at", "duty", "group", "without", "name")

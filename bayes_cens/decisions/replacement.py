@@ -52,7 +52,7 @@ def optimal_replacement(
     Parameters
     ----------
     fit
-        Any fit. The cost rate is minimised at its estimates if it has them, and otherwise its posterior mean is.
+        Any fit. The function minimises the cost rate at the estimates, or else the posterior mean of the cost rate.
     planned
         The cost or the downtime of replacing a working unit, or of an overhaul.
     unplanned
@@ -70,7 +70,7 @@ def optimal_replacement(
     Returns
     -------
     Replacement
-        The best `time` and its `cost_rate`, the `saving`, the cost `curve`, and the probability that no age pays.
+        The best `time` and its `cost_rate`, the `saving`, the cost `curve`, and the chance of no saving.
 
     Examples
     --------
@@ -140,8 +140,8 @@ def _cost_rate(planned: Any, unplanned: Any, repair: str | None) -> CostRate:
         raise InputError(f"planned and unplanned must be within a factor of {_LARGEST_RATIO:g} of each other.")
     if repair is None and cost.unplanned <= cost.planned:
         raise InputError(
-            f"unplanned ({cost.unplanned:g}) must exceed planned ({cost.planned:g}), or else no early replacement can "
-            "pay. Give as unplanned the whole cost of a failure, including the new unit."
+            f"unplanned ({cost.unplanned:g}) must exceed planned ({cost.planned:g}), or else early replacement never "
+            "saves anything. Set unplanned to the whole cost of a failure, including the new unit."
         )
     return cost
 
@@ -208,5 +208,5 @@ def _cautions(
             "Look at the cost curve."
         )
     if ages[-2] < time < np.inf or (time == np.inf and cost.repair in KIJIMA):
-        found.append(f"The search ended at the age {figure(float(ages[-1]))}. A greater age might cost less.")
+        found.append(f"Only ages up to {figure(float(ages[-1]))} were searched. A greater age might cost less.")
     return found

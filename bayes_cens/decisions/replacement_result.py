@@ -102,7 +102,7 @@ class Replacement(Shown):
             ending = f"to {rounded(last)}" if last < np.inf else "on"
             lines.append(f"Ages from {rounded(first)} {ending} cost within 1% of the best")
         per = self.time_unit.removesuffix("s") if self.time_unit else "unit of time"
-        notes = [f"Cost rates are per {per}, in the long run. Limits are {self.prob * 100:g}%, from {self.how}"]
+        notes = [f"Cost rates are per {per}, in the long run. The {self.prob * 100:g}% limits are from {self.how}"]
         if self.run_to_failure == np.inf:
             notes.append("Without overhauls the rate of repairs may grow without limit, so that cost rate is infinite")
         elif self.run_to_failure == 0 and self.is_overhaul:
@@ -118,12 +118,7 @@ class Replacement(Shown):
         Parameters
         ----------
         path
-            The file to write. One that exists is replaced.
-
-        Returns
-        -------
-        Path
-            That of the file.
+            The file, which is replaced if it exists.
 
         Examples
         --------

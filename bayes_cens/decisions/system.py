@@ -171,8 +171,8 @@ class KOutOfN(CombinedFit):
         shares = np.maximum(*(np.mean(side(values[:, :-1], values[:, -1:]), axis=1) for side in (np.less, np.greater)))
         lopsided = (
             f"The limits of {estimands[int(shares.argmax())].name} lie mostly on one side of its estimate, and may "
-            "miss the truth: the skewed errors of many parts with few failures add up. Fit similar parts together, so "
-            "that they share their data."
+            "miss the true value. Many parts have few failures, so their estimates are skewed, and the errors add up. "
+            "Fit similar parts in one model, so that they share their data."
         )
         return (*super().cautions(estimands), *([lopsided] if shares.max() > _LOPSIDED else []))
 
@@ -187,10 +187,10 @@ class KOutOfN(CombinedFit):
         Returns
         -------
         DataFrame
-            A row for each distinct part, with its number of `copies` and its `reliability`. `birnbaum` is the slope of
-            the system's reliability in the part's. `criticality` is the chance that a copy has failed and is critical,
-            given that the system has failed, added over the copies. `uncertainty_share` is the share of the variance of
-            the system's reliability that is due to the part's fit: the part with the most is the one to test next.
+            A row for each distinct part, with its number of `copies` and its `reliability`. `birnbaum` is
+            dR(system) / dR(part). `criticality` is the chance that a copy has failed and is critical, given that the
+            system has failed, added over the copies. `uncertainty_share` is the share of the variance of the system's
+            reliability that is due to the part's fit: the part with the largest share is the one to test next.
 
         Examples
         --------
@@ -279,7 +279,7 @@ class Parallel(KOutOfN):
 
 
 def _names_of(parts: list[Part]) -> list[str]:
-    """Each part's own name; or else that of its data, or its number."""
+    """Each part's given name; or else the name of its data set; or else its number."""
     of_data = [part.fit.data.name if part.fit else None for part in parts]
     names = [
         part.name or (source or "").removesuffix(".csv") or "part" for part, source in zip(parts, of_data, strict=True)

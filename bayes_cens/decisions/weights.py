@@ -69,7 +69,7 @@ def weighting(fits: Mapping[str, Any], weights: Any, seed: Seed) -> Weighting:
     if others := [name for name, fit in fits.items() if not isinstance(fit, kind)]:
         maker = "fit_mle" if kind is MLE else "fit_bayes"
         raise InputError(
-            f"Weights by {method!r} need results of {maker}, and {listed(others)} did not come from it. Fit every "
+            f"weights={method!r} needs results of {maker}, and {listed(others)} did not come from it. Fit every "
             "model in the same way, or give the weights as numbers."
         )
     if len({fit.problem.rows.has_causes for fit in fits.values()}) > 1:
@@ -89,5 +89,5 @@ def _as_given(names: list[str], weights: Any) -> Weighting:
         raise InputError(f"weights= must be a method's name, or one number for each of the {len(names)} models.")
     values = np.array([number("each weight", weight) for weight in weights])
     if values.min() < 0 or not values.any():
-        raise InputError("No weight may be negative, and one must be positive.")
+        raise InputError("No weight may be negative, and at least one weight must be positive.")
     return Weighting("the given weights", values / values.sum())

@@ -27,14 +27,14 @@ class Fit(Shown, Predicting):
     """A model with its parameters estimated. `MLE`, `PointFit` and `Posterior` are all fits.
 
     Summaries, plots of the lifetime, predictions, forecasts and plans take any fit. To write a new kind, subclass this
-    and define `uncertainty`. Set `warnings` to whatever every answer from it should repeat.
+    and define `uncertainty`. Set `warnings` to the messages that every result of the fit should repeat.
 
     Parameters
     ----------
     model
         A `Model`, or a family or its name.
     data
-        The test.
+        The `LifeData` to fit.
 
     Examples
     --------
@@ -82,7 +82,7 @@ class Fit(Shown, Predicting):
             Names, quantities such as `Quantile(0.1)`, and functions of the parameters. By default, the parameters,
             followed by any hazard ratios or odds ratios.
         prob
-            The level of the limits, which have equal tails.
+            The level of the equal-tailed limits.
 
         Returns
         -------
@@ -150,7 +150,7 @@ class Fit(Shown, Predicting):
         without
             A failure mode to design out, or a list of them.
         average
-            Whether to give the one distribution of a unit picked at random from the rows of `at`.
+            Whether to give a single distribution: that of a unit picked at random from the rows of `at`.
 
         Examples
         --------
@@ -166,7 +166,7 @@ class Fit(Shown, Predicting):
         return mixed_over(draws, subject, lambda: self.doubts_a_mean(mean_life))
 
     def doubts_a_mean(self, of: Of) -> bool:
-        """Whether the fit knows that the mean over its draws cannot be trusted, for some of these quantities."""
+        """Whether the mean over the fit's draws is unreliable for any of these quantities."""
         return False
 
     def overview(
@@ -183,7 +183,7 @@ class Fit(Shown, Predicting):
         lower, centre, upper = self.limits(estimands, probability("prob", prob), interval, seed)
         table = pd.DataFrame({"estimate": centre, "lower": lower, "upper": upper}, index_of(estimands))
         cautions = (*self.warnings_to_repeat, *self.cautions(estimands))
-        shown = [self.describe(), table, f"Limits are {prob * 100:g}%, with equal tails"]
+        shown = [self.describe(), table, f"The {prob * 100:g}% limits are equal-tailed"]
         return Overview(table, shown, cautions, [], {})
 
     def card(self) -> Card:

@@ -25,7 +25,7 @@ _DEFAULT_SEED = 20_201  # any number serves, but it should differ from the seeds
 
 
 class FitInterface(ABC):
-    """Only `uncertainty` must be defined. The other methods work from its draws, unless a subclass knows better."""
+    """Only `uncertainty` must be defined. The other methods work from its draws, unless a subclass overrides them."""
 
     centre: ClassVar[str] = "estimate"  # what the middle row of `limits` is, for captions
 
@@ -39,7 +39,7 @@ class FitInterface(ABC):
 
     @property
     def data(self) -> LifeData:
-        """The `LifeData` that it was fitted to."""
+        """The `LifeData` that the model was fitted to."""
         return self.problem.data
 
     @property
@@ -49,12 +49,12 @@ class FitInterface(ABC):
 
     @abstractmethod
     def uncertainty(self, size: int | None = None) -> Draws:
-        """The values of the parameters that the fit leaves plausible. The same call gives the same draws.
+        """Draws of the parameters, from the posterior or a bootstrap. The same call gives the same draws.
 
         Parameters
         ----------
         size
-            How many to compute, for a fit that computes them on request. A posterior gives all its draws.
+            The number of draws, for a fit that computes them on request. A posterior gives all its draws.
 
         Examples
         --------
@@ -65,7 +65,7 @@ class FitInterface(ABC):
         """
 
     def checked_uncertainty(self, size: int | None = None) -> Draws:
-        """`uncertainty`, with a clear error if a subclass returns something else than draws of this model."""
+        """`uncertainty`, with a clear error if a subclass returns anything but draws of this model."""
         draws, names = self.uncertainty(size), self.problem.layout.with_effects.names
         if not isinstance(draws, Draws) or draws.theta.shape[1] != len(names):
             raise InputError(
@@ -74,7 +74,7 @@ class FitInterface(ABC):
         return draws
 
     def estimate_or_draws(self) -> Draws:
-        """What a single answer rests on: the estimate alone if there is one, and otherwise the draws."""
+        """The parameter values behind a point answer: the estimate if there is one, and otherwise the draws."""
         draws = self.checked_uncertainty()
         return draws if draws.estimate is None else Draws(draws.estimate[None], source="estimates")
 
@@ -98,9 +98,11 @@ class FitInterface(ABC):
         return limits_from(self.checked_uncertainty(), estimands, prob)
 
     def kind_of_limits(self, interval: str | None) -> str | None:
-        """The kind that the fit gives when `interval` is asked for; None if it has no choice of kinds."""
+        """The kind of interval that the fit gives for this `interval=`, or None if the fit has only one kind."""
         if interval is not None:
-            has_no_effect("interval", f"on a {type(self).__name__.lower()}, which has limits of its own")
+            has_no_effect(
+                "interval", f"on a {type(self).__name__.lower()}, which has no choice of confidence intervals"
+            )
         return None
 
     def band(self, estimands: Sequence[Estimand], prob: float) -> Array:
@@ -108,7 +110,7 @@ class FitInterface(ABC):
         return limits_from(self.checked_uncertainty().thinned(_DRAWS_FOR_A_BAND), estimands, prob)
 
     def probability_points(self, rows: Records) -> tuple[Array, Array] | None:
-        """The times and plotting positions of some rows, for a fit that was made from those."""
+        """The times and plotting positions of some rows, for a fit by rank regression; otherwise None."""
         return None
 
     def refit(self, problem: Problem) -> Any:
@@ -132,7 +134,7 @@ class FitInterface(ABC):
         return (*cautions_of(estimands), *self.negative_lives(q for each in estimands for q in each.questions))
 
     def negative_lives(self, questions: Iterable[Question]) -> list[str]:
-        """Warnings for the questions whose answers the fitted chance of a negative life affects."""
+        """Warnings for answers that are affected by the fitted probability of a negative life, as under a normal."""
         layout = self.problem.layout
         if not layout.lifetime.may_be_negative or not (questions := list(questions)):
             return []
@@ -141,13 +143,13 @@ class FitInterface(ABC):
         return in_answers(questions, theta, draws, has_warned)
 
     def warned(self, cautions: Iterable[str | None] = ()) -> Self:
-        """Issue the fit's warnings and a question's own, such as for extrapolation. Every verb does so, once."""
+        """Issue the fit's warnings and any `cautions`, such as for extrapolation. Each result does so once."""
         for message in dict.fromkeys(filter(None, (*self.warnings_to_repeat, *cautions))):
             warn(message)
         return self
 
     def generator(self, seed: Any) -> np.random.Generator:
-        """For simulated outcomes. Without a seed, the same question gets the same answer."""
+        """The random generator for simulated outcomes. Without a seed it uses a fixed seed, so results repeat."""
         return generator(_DEFAULT_SEED if seed is None else seed)
 
 

@@ -26,12 +26,12 @@ def outlives(first: Side, second: Side, prob: float = 0.95, *, seed: Seed = 0) -
     first
         A fit. If it has groups or covariates, give a tuple of it and a group, a dict of conditions, or both.
     second
-        The same for an independent test. Both are posteriors, or both are fits without a prior.
+        The same, for a fit to independent data. Both fits must be posteriors, or both be fits without a prior.
     prob
         The level of the limits. For posteriors they are equal-tailed, around the mean. Otherwise they come from draws
         of the estimates' large-sample normal distribution.
     seed
-        For those draws, or for pairing the posteriors'.
+        The seed for those normal draws, or for pairing the draws of the two posteriors.
 
     Returns
     -------
@@ -53,13 +53,11 @@ def outlives(first: Side, second: Side, prob: float = 0.95, *, seed: Seed = 0) -
         raise InputError("outlives takes two posteriors, or two fits without a prior, but not one of each.")
     if same_record(one.data, two.data):
         raise InputError(
-            "These fits are of one test, so they are not independent. To compare within one fit, give it "
-            "of=bc.Outlives(...)."
+            "These two fits use the same data, so they are not independent. To compare groups or conditions within one "
+            "fit, use fit.summary(bc.Outlives(...))."
         )
     if draws.estimate is not None and (a.life.effects or b.life.effects):
-        raise InputError(
-            "To compare a seen batch (one that is in the data) with another fit, use posteriors from fit_bayes."
-        )
+        raise InputError("To compare a batch that is in the data with another fit, use posteriors from fit_bayes.")
     one.warned([a.caution, *draws.warnings, *one.negative_lives([a.question])])
     two.warned([b.caution, *other.warnings, *two.negative_lives([b.question])])
     # The delta method would fail where the probability is next to 0 or 1.

@@ -82,10 +82,10 @@ class Predicting(FitInterface):
         Parameters
         ----------
         horizon
-            A time from the end of the record in the data's unit, or a rising list of them. Each gets a row. If the data
-            have dates, a horizon may be a date, or a month such as "2026-06", which counts to its last day.
+            A time from the end of the record in the data's unit, or an increasing list of them. Each gets a row. If the
+            data have dates, a horizon may be a date, or a month such as "2026-06", which counts to its last day.
         prob
-            The level of the limits.
+            The level of the prediction limits.
         cumulative
             Whether a row counts the failures from now on, or only those since the horizon before it.
         by
@@ -93,7 +93,7 @@ class Predicting(FitInterface):
         warranty
             The age past which a failure does not count. By default it is the warranty that the data were read with.
         cost
-            Of one failure, or a dict by cause. It adds `cost_mean`, `cost_lower` and `cost_upper`.
+            The cost of one failure, or a dict of costs by cause. It adds `cost_mean`, `cost_lower` and `cost_upper`.
         shipments
             New units: a dict of counts by when they enter service: a time from now, a date, or a month, which stands
             for its first day. With groups or covariates, a data frame of `time`, `count` and those.
@@ -104,9 +104,9 @@ class Predicting(FitInterface):
             Whether a new unit at once takes the place of each one that fails, so that its failures count too. It has
             the same group, covariates and batch, and the rest of the first unit's warranty.
         draws
-            How many values of the parameters. By default 2,000 bootstrap refits, or 4,000 of a posterior's draws.
+            The number of parameter draws: by default 2,000 bootstrap refits, or 4,000 of a posterior's draws.
         seed
-            For the simulated failures. Without one, the same question gets the same answer.
+            The seed for the simulated failures. By default a fixed seed is used.
 
         Returns
         -------
@@ -129,7 +129,7 @@ class Predicting(FitInterface):
         units = Fleet.join([units, *([] if shipments is None else [Fleet.shipped(self.problem, shipments, calendar)])])
         if not units.count.any():
             problem = "No unit is still working, so none is left to fail."
-            problem = problem if self.problem.has_data else "A system has no units on record."
+            problem = problem if self.problem.has_data else "A system has no data on units in service."
             raise InputError(" ".join([problem, *units.notes, "Give other units as fleet= or shipments=."]))
         request = Request.of(self.problem, units, horizons, prob, cumulative, by, warranty, cost, replace)
         return self.answer(request, draws, seed)
@@ -140,7 +140,7 @@ class Predicting(FitInterface):
         Parameters
         ----------
         prob
-            The chance that the outcome lies between the limits, with equal tails.
+            The level of the equal-tailed prediction limits.
         at
             Conditions, for a model with a formula: a dict such as `{"temp": 40}`, or a stress profile. By default, the
             covariates' mean.
@@ -165,12 +165,12 @@ class Predicting(FitInterface):
         return new_life(*self._to_predict(prob, at), prob, at)
 
     def predict_remaining(self, prob: float = 0.95, *, seed: Seed = None) -> pd.DataFrame:
-        """The further life of a removed or surviving unit, for each row of them.
+        """The remaining life of one unit, for each row of removed or surviving units in the data.
 
         Parameters
         ----------
         prob
-            The chance that the outcome lies between the limits, with equal tails.
+            The level of the equal-tailed prediction limits.
         seed
             It has no effect, since these quantiles are computed from the fit's draws without simulation.
 
@@ -205,11 +205,11 @@ class Predicting(FitInterface):
         by
             The age, in the data's unit.
         prob
-            The chance that the outcome lies between the limits, with equal tails.
+            The level of the equal-tailed prediction limits.
         removed
             Whether to count units that left early too, or only those that lasted to the end of their group's test.
         seed
-            For the simulated outcomes. Without one, the same question gets the same answer.
+            The seed for the simulated outcomes. By default a fixed seed is used.
 
         Returns
         -------
@@ -238,12 +238,12 @@ class Predicting(FitInterface):
         k
             Which further failure, counting from 1; or a list of them.
         prob
-            The chance that the outcome lies between the limits, with equal tails.
+            The level of the equal-tailed prediction limits.
         among
-            `"all"` the removed and surviving units; the `"survivors"`, which lasted to the end of their group's test;
-            or within each `"stage"`, the units of one group that left at one time.
+            The units whose failures count. `"all"` is the removed and surviving units. `"survivors"` is those that
+            lasted to the end of their group's test. `"stage"` treats apart each set of units removed at one time.
         seed
-            For the simulated outcomes. Without one, the same question gets the same answer.
+            The seed for the simulated outcomes. By default a fixed seed is used.
 
         Returns
         -------
@@ -264,17 +264,17 @@ class Predicting(FitInterface):
         return next_failures(*self._to_predict(prob), k, prob, among, rng)
 
     def predict_end(self, rest: Scheme | str | None = None, prob: float = 0.95, *, seed: Seed = None) -> pd.Series:
-        """When a test that is still running will end, on the test's clock.
+        """The time at which a running test will end, measured from the start of the test.
 
         Parameters
         ----------
         rest
-            The plan for its survivors, as a scheme or its text. Failures count from now, so `TypeII(5)` waits for five
-            more; times are on the test's clock. By default it runs until the last survivor fails.
+            The censoring scheme for the survivors. Failures count from now, so `TypeII(5)` waits for five more, but
+            times count from the start of the test. By default the test runs until the last survivor fails.
         prob
-            The chance that the outcome lies between the limits, with equal tails.
+            The level of the equal-tailed prediction limits.
         seed
-            For the simulated outcomes. Without one, the same question gets the same answer.
+            The seed for the simulated outcomes. By default a fixed seed is used.
 
         Returns
         -------
@@ -305,24 +305,24 @@ class Predicting(FitInterface):
     ) -> pd.DataFrame:
         """The time of each failure of a future test, and of its end.
 
-        A failure that the plan does not see as it happens has the time at which it is found.
+        Under inspections, a failure's time is that of the inspection that finds it.
 
         Parameters
         ----------
         scheme
-            Its plan, as a scheme or its text.
+            The censoring scheme of the future test.
         units
-            A number, or a dict by group. By default as many as the plan fixes, or else as in the fitted test, which
-            with groups always decides.
+            The number of units, or a dict by group. The default is the number that the scheme fixes. If the scheme
+            fixes none, or the fit has groups, the default is the number in the fitted data.
         prob
-            The chance that the outcome lies between the limits, with equal tails.
+            The level of the equal-tailed prediction limits.
         k
             Which failure, counting from 1; or a list of them. By default, all with a chance of 5% or more.
         at
             Conditions, for a model with a formula: a dict such as `{"temp": 40}`, or a stress profile. By default, the
             covariates' mean.
         seed
-            For the simulated outcomes. Without one, the same question gets the same answer.
+            The seed for the simulated outcomes. By default a fixed seed is used.
 
         Returns
         -------

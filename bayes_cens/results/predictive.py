@@ -18,7 +18,7 @@ _DRAWS_TIMES_ROWS = 1_000_000
 
 
 class Predictive(FiniteMixture):
-    """The mixture over draws. Their mean life is finite even where the posterior's is not, so `mean` asks the fit."""
+    """The mixture over draws. Its mean can be finite where the exact predictive mean is not, so `mean` checks."""
 
     is_mean_doubtful: Callable[[], bool] | None = None  # None for a slice, which the fit cannot be asked about
 

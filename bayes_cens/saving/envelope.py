@@ -103,7 +103,8 @@ def damaged(path: PathLike) -> FileError:
 def _check_format(number: int, path: PathLike) -> None:
     if number > FORMAT:
         raise FileError(
-            f"{path} has the newer format {number}; this bayes_cens ({__version__}) reads up to {FORMAT}. Upgrade it."
+            f"{path} has the newer format {number}; this bayes_cens ({__version__}) reads up to format {FORMAT}. "
+            "Upgrade bayes_cens."
         )
     if number < 1:
         raise damaged(path)

@@ -93,7 +93,7 @@ def scheme_spec(scheme: Scheme | None) -> Spec | None:
     if scheme is None:
         return None
     if isinstance(scheme, SchemeByGroup):
-        blocks = [[label, scheme_spec(own)] for label, own in scheme.schemes.items()]
+        blocks = [[label, scheme_spec(block)] for label, block in scheme.schemes.items()]
         return {"class": "ByGroup", "blocks": blocks, "column": scheme.column}
     arguments = scheme.arguments()
     if not is_built_in(type(scheme)):
@@ -111,8 +111,8 @@ def _rebuilt(cls: type[Scheme], arguments: Spec) -> Scheme:
 
 def _check_rebuilds(scheme: Scheme | None) -> None:
     """Refuse to save what `load` would fail on, or would bring back as another plan."""
-    for own in scheme.schemes.values() if isinstance(scheme, SchemeByGroup) else ():
-        _check_rebuilds(own)
+    for block in scheme.schemes.values() if isinstance(scheme, SchemeByGroup) else ():
+        _check_rebuilds(block)
     if scheme is None or is_built_in(cls := type(scheme)):
         return
     advice = "Or fit data.replace(scheme=None), which gives the same estimates."
@@ -129,15 +129,15 @@ def _check_rebuilds(scheme: Scheme | None) -> None:
 
 def scheme_from(spec: Spec | None) -> Scheme | None:
     if spec is not None and "blocks" in spec:
-        return SchemeByGroup({label: scheme_from(own) for label, own in spec["blocks"]}, spec["column"])
+        return SchemeByGroup({label: scheme_from(block) for label, block in spec["blocks"]}, spec["column"])
     if spec is not None and spec["class"] not in scheme_classes():
         raise FileError(
-            f"The file uses the scheme {spec['class']!r}, which is not defined here. Define it, then load again."
+            f"The file uses the scheme {spec['class']!r}, which is not built in. Define that class, then load again."
         )
     try:
         return None if spec is None else _rebuilt(scheme_classes()[spec["class"]], spec["arguments"])
     except TypeError as error:
-        raise FileError(f"The scheme that is defined here does not take the file's arguments: {error}.") from None
+        raise FileError(f"Your scheme class does not accept the arguments that were saved: {error}.") from None
 
 
 def stress_spec(stress: Stress | None) -> Spec | None:
@@ -150,7 +150,7 @@ def stress_from(spec: Spec | None) -> Any:
     if spec is not None and "groups" in spec:
         return ByGroup({label: stress_from(profile) for label, profile in spec["groups"]}, spec["column"])
     if spec is not None and spec["class"] not in PROFILES:
-        raise FileError(f"The file holds the profile {spec['class']}, which this bayes_cens does not know. Upgrade it.")
+        raise _from_a_newer_release(f"the stress profile {spec['class']}")
     return None if spec is None else PROFILES[spec["class"]](**spec["arguments"])
 
 
@@ -197,10 +197,14 @@ def _columns_from(spec: Spec) -> Columns:
     return Columns(roles, tuple(spec["ignored"]), doubts, spec["units"], spec.get("time_unit"), spec.get("origin"))
 
 
+def _from_a_newer_release(what: str) -> FileError:
+    return FileError(f"The file holds {what}, which this version of bayes_cens does not know. Upgrade bayes_cens.")
+
+
 def _check_fields(spec: Spec, known: Collection[str]) -> None:
     """Refuse unknown fields. A later release may add one, and ignoring it could change the meaning of the rest."""
     if added := [key for key in spec if key not in known]:
-        raise FileError(f"The file holds {listed(added)}, which this bayes_cens does not know. Upgrade it.")
+        raise _from_a_newer_release(listed(added))
 
 
 def data_from(spec: Spec) -> LifeData:
@@ -224,7 +228,7 @@ def prior_spec(prior: Prior) -> Spec:
         return {"pymc": stock, "parameters": json.dumps(prior.numbers)}  # a bound may be infinite
     kind = prior.kind if isinstance(prior, Hierarchical) else type(prior)
     if SAVED.get(name := kind.__name__) is not kind:  # a user's class may share a name with one of ours
-        raise FileError(f"The prior {prior} is not one that can be saved.")
+        raise FileError(f"The prior {prior} cannot be saved, because a file stores no code.")
     arguments = {key: prior_spec(v) if isinstance(v, Prior) else v for key, v in prior.arguments().items()}
     return {"class": name, "arguments": arguments}
 
@@ -237,7 +241,7 @@ def prior_from(spec: Spec) -> Prior:
 
         return as_prior(stock_distribution(spec["pymc"], json.loads(spec["parameters"])))
     if spec["class"] not in SAVED:
-        raise FileError(f"The file holds the prior {spec['class']}, which this bayes_cens does not know. Upgrade it.")
+        raise _from_a_newer_release(f"the prior {spec['class']}")
     return SAVED[spec["class"]](
         **{k: prior_from(v) if isinstance(v, dict) else v for k, v in spec["arguments"].items()}
     )
@@ -320,7 +324,7 @@ def _family_from(spec: Spec, families: Sequence[Lifetime]) -> Lifetime:
         return flexible.MAKERS[custom["kind"]](**custom["arguments"])
     if "kind" in custom:
         if custom["kind"] not in MAKERS:
-            raise FileError(f"The file holds the lifetime {name}, which this bayes_cens does not know. Upgrade it.")
+            raise _from_a_newer_release(f"the lifetime {name}")
         parts = [_family_from(part, families) for part in custom["parts"]]
         named = {label: _family_from(part, families) for label, part in custom["named"]}
         return MAKERS[custom["kind"]](parts, named, custom["shared"], **custom.get("options", {}))

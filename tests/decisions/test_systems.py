@@ -144,7 +144,7 @@ def test_a_forecast_and_plots():
     assert table["mean"].item() == pytest.approx(100 * (1 - reliability(60) / reliability(20)))
     (line,) = bc.plots.survival(system).axes[0].lines
     assert line.get_ydata() == pytest.approx(reliability(line.get_xdata()))
-    with pytest.raises(bc.InputError, match="A system has no units on record"):
+    with pytest.raises(bc.InputError, match="A system has no data on units in service"):
         system.forecast(40)
 
 
