@@ -185,7 +185,7 @@ class Distribution(Core):
         are_counts = all(isinstance(length, int) and length >= 0 for length in shape)
         if not are_counts or shape[len(shape) - len(self.shape) :] != self.shape:
             ending = f" that ends with {self.shape}" if self.shape else ""
-            raise InputError(f"size must be a whole number or a tuple of them{ending}, not {size!r}.")
+            raise InputError(f"size must be a whole number or a tuple of whole numbers{ending}, not {size!r}.")
         if isinstance(random_state, np.random.RandomState):
             random_state = int(random_state.randint(2**31 - 1))
         with np.errstate(over="ignore"):

@@ -117,7 +117,8 @@ class FiniteMixture(DiscreteMixture):
         return first.min(axis=-1), last.max(axis=-1)
 
     def breakpoints(self, log_hazards: Array) -> list[Array]:
-        limits.check("distinct rows to average over for this quantity", len(self.weights), _MOST_WITH_PANELS)
+        advice = "Give at= a data frame with fewer distinct rows."
+        limits.check("distinct rows to average over for this quantity", len(self.weights), _MOST_WITH_PANELS, advice)
         return [y for k in range(len(self.weights)) for y in self.components[:, :, k].breakpoints(log_hazards)]
 
     def rough_log_time(self) -> Array:

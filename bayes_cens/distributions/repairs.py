@@ -63,7 +63,10 @@ def _until_settled(members: FromArrays, member: Array, time: Array) -> Array:
         if len(np.unique(member[pending])) <= _OUTLYING * len(np.unique(member)) * (steps >= _FOR_OUTLIERS):
             break
     if np.mean(np.abs(change).max(axis=1) > _TRUSTED) > 0.5:
-        warn(f"A system has so many repairs by the age {end:g} that their expected number and rate are rough.")
+        warn(
+            f"A system has so many repairs by the age {end:g} that the expected number of failures and their rate are "
+            f"rough: the last halving of the numerical time step changed them by over {_TRUSTED:.0%}. Use earlier ages."
+        )
     return np.maximum(found + np.nan_to_num(change, posinf=0, neginf=0) / 3, _LOG_ZERO)
 
 

@@ -115,9 +115,10 @@ def _operator(name: str, reverse: bool = False) -> Callable[..., Symbol]:
 
 
 def _refuse(what: str) -> NoReturn:
+    allowed = ", ".join(list(_FUNCTIONS)[8:])
     raise InputError(
         f"A formula cannot use {what}. It may use arithmetic, np.where with < or >, the functions of "
-        f"bayes_cens.formulas, and these of NumPy and scipy.special: {', '.join(list(_FUNCTIONS)[8:])}."
+        f"bayes_cens.formulas, and these functions of NumPy and scipy.special: {allowed}."
     )
 
 
@@ -213,7 +214,7 @@ def fault_in_order(what: str, formula: Callable[..., Any], expected: Sequence[st
     except ValueError:  # a built-in function does not tell
         return None
     if any(name in expected and name != wanted for name, wanted in zip(declared, expected, strict=False)):
-        return f"{what} takes ({listed(declared)}), but they are passed in the order ({listed(expected)})."
+        return f"{what} takes ({listed(declared)}), but must take the parameters in the order ({listed(expected)})."
     return None
 
 

@@ -27,6 +27,7 @@ _BEFORE_A_PLATEAU = np.log([1e-12, 1e-6, 1e-2, 0.3, 1, 5, 9, 13])  # among the u
 _STEP, _NEAR_A_THRESHOLD = 0.1, 0.04  # in log time; so near, a difference quotient says little
 _NEAR_AN_END = 1e-3  # of the support, in log time; nearer, a time keeps too few digits of its distance
 _USUAL_VALUES = (1.7, 0.6, 3.5, 0.4, 1.2)  # for a bounded parameter, these are odds
+_ROWS = {"exact": "exact", "right": "right-censored", "left": "left-censored", "interval": "interval-censored"}
 
 
 class _Points(NamedTuple):
@@ -79,7 +80,7 @@ class FamilyCheck(Shown):
     >>> import bayes_cens as bc
     >>> wrong = bc.Family("wrong", ["rate"], log_sf=lambda t, rate: -rate * t, mean=lambda rate: rate)
     >>> bc.check_family(wrong).problems
-    ["mean is right: the mean is 1.7, but the distribution's is 0.58823529 (at rate=1.7)"]
+    ["'mean is right' fails: the formula for the mean gives 1.7, but integration gives 0.58823529 (at rate=1.7)"]
     """
 
     family: str
@@ -88,7 +89,7 @@ class FamilyCheck(Shown):
     @property
     def problems(self) -> list[str]:
         """A line for each rule that is broken, with where."""
-        return [f"{rule}: {finding}" for rule, finding in self.findings.items() if finding]
+        return [f"{rule!r} fails: {finding}" for rule, finding in self.findings.items() if finding]
 
     @property
     def ok(self) -> bool:
@@ -103,7 +104,7 @@ class FamilyCheck(Shown):
             {rule: "FAILS" if finding else "ok" for rule, finding in self.findings.items()}, name="result"
         )
         return Card(
-            [f"The {self.family} family {'keeps' if self.ok else 'breaks'} the contract", table.to_frame()],
+            [f"The {self.family} family {'passes every' if self.ok else 'fails at least one'} check", table.to_frame()],
             tuple(self.problems),
         )
 
@@ -167,7 +168,7 @@ def _distribution(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str
     grid = np.linspace(-30, 30, 241)
     log_sf = family.value("right", grid, u)
     if np.any(log_sf > 1e-12):
-        yield "log_sf is positive somewhere; is the formula what its name says, and does a parameter need bounds=?"
+        yield "log_sf is positive somewhere; check that a log_ formula returns a log, and whether bounds= is needed"
     if np.any(np.diff(np.maximum(log_sf, -_BEYOND_THE_TAILS)) > 1e-9):
         yield "the survival function rises somewhere; are log_sf and log_cdf swapped?"
     reached = family.value("log_cumulative_hazard", at.body, u)
@@ -209,9 +210,9 @@ def _tails(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
     ):
         for i, value in enumerate(family.kernel(kind, 2)(as_is, *times, *u)):
             if (bad := ~np.isfinite(value + np.zeros(len(times[0])))).any():
-                what = "a derivative" if i else "the value"
+                what = "a derivative of the log-likelihood" if i else "the log-likelihood"
                 yield (
-                    f"{what} for {kind} rows is not finite "
+                    f"{what} of {_ROWS[kind]} rows is not finite "
                     f"at cumulative hazard {np.exp(levels[bad.argmax()]):g}{advice}"
                 )
 
@@ -220,29 +221,24 @@ def _derivatives(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]
     y, p, h = at.body, len(u), 1e-4
     for kind, times in (("exact", [y]), ("right", [y]), ("left", [y]), ("interval", [y, y + _STEP])):
         kernel = family.kernel(kind, 2)
-        exact, moved = kernel(as_is, *times, *u), []
+        exact, moved, what = kernel(as_is, *times, *u), [], f"derivative of the log-likelihood of {_ROWS[kind]} rows"
         for j in range(p):
             up, down = (kernel(as_is, *times, *(v + sign * h * (k == j) for k, v in enumerate(u))) for sign in (1, -1))
             moved.append([np.subtract(a, b) / (2 * h) for a, b in zip(up, down, strict=True)])
-            yield from _differ(
-                f"the slope of {kind} rows in {family.parameters[j]}", exact[1 + j], moved[j][0], y, 1e-4
-            )
+            yield from _differ(f"the {what} in {family.parameters[j]}", exact[1 + j], moved[j][0], y, 1e-4)
         for value, (j, k) in zip(exact[1 + p :], combinations_with_replacement(range(p), 2), strict=True):
-            yield from _differ(f"the curvature of {kind} rows", value, moved[j][1 + k], y, 1e-4)
+            yield from _differ(f"a second {what}", value, moved[j][1 + k], y, 1e-4)
 
 
 def _time_unit(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
     if not family.time_power.any():
         if time_powers(family.graphs["log_cumulative_hazard"], family.specs).any():
-            yield (
-                "the family has a time scale, but time= declares none, so covariates cannot rescale time. Leave time= "
-                "out"
-            )
+            yield "time= omits the family's time-scale parameter, so covariates cannot rescale time; leave time= out"
         return
     if not (family.scales_with_time or family.misdeclares_time):
         return
     stretched = family.stretched(u, 3)
-    what = "after a change of unit by the powers in time=, log_sf"
+    what = "after time and the parameters are rescaled by the powers in time=, log_sf"
     yield from _differ(what, family.value("right", at.body + 3, stretched), family.value("right", at.body, u), at.body)
 
 
@@ -251,7 +247,7 @@ def _mean(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
     given, integral = np.exp(family.log_mean(u)), np.exp(log_integral)
     has_negative_part = family.bind(u).log_negative() > _TAILS[1]  # which the integral leaves out
     if not np.isclose(given, integral, rtol=1e-4, atol=0) and not (has_negative_part and given < integral):
-        yield f"the mean is {given:.8g}, but the distribution's is {integral:.8g}"
+        yield f"the formula for the mean gives {given:.8g}, but integration gives {integral:.8g}"
 
 
 def _nests(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
@@ -261,12 +257,12 @@ def _nests(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
         y = small.log_time_at(_TAILS[_BODY], small.unconstrained(point))
         embedded = dict(zip(family.parameters, embedding(*point.values()), strict=True))
         found, expected = family.log_sf(np.exp(y), **embedded), small.log_sf(np.exp(y), **point)
-        yield from _differ(f"log_sf where it should be the {name}", found, expected, y)
+        yield from _differ(f"for the special case {name!r} in nests=, log_sf", found, expected, y)
 
 
 def _causes(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
     total = np.logaddexp.reduce([family.value(cause_key(mode), at.y, u) for mode in family.modes])
-    yield from _differ("the log of the causes' densities, added up,", total, family.value("exact", at.y, u), at.y)
+    yield from _differ("the log of the sum of the causes' densities", total, family.value("exact", at.y, u), at.y)
 
 
 _RULES: dict[str, Callable[[Lifetime, list[Array], _Points], Iterator[str]]] = {

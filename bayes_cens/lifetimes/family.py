@@ -133,7 +133,7 @@ class Family(Lifetime):
             if mentioned not in parameters:
                 raise InputError(unknown("parameter", mentioned, parameters))
         if twice := [p for p in real if p in (bounds or ())]:
-            raise InputError(f"{twice[0]} is in both real= and bounds=. Its bounds are enough.")
+            raise InputError(f"The parameter {twice[0]} is in both real= and bounds=. Remove it from real=.")
         supports = dict.fromkeys(real, REAL) | {p: _between(p, ends) for p, ends in (bounds or {}).items()}
         specs = [
             ParameterSpec(p, supports.get(p, POSITIVE), number(f"time[{p!r}]", (time or {}).get(p, 0)), prior_sd)
@@ -151,7 +151,7 @@ class Family(Lifetime):
             self._declare(name, timed, self.boundaries)
             self._adopt(self.graphs)
         if prior_sd != USUAL_PRIOR_SD and self.time_power.all():
-            has_no_effect("prior_sd", "where every parameter carries the time unit")
+            has_no_effect("prior_sd", "where every parameter changes with the unit of time, as a scale or a rate does")
         self.guess, self.nests, self.definition = guess, dict(nests or {}), definition
         self.prior_sd, self.spike, self.limit = float(prior_sd), tuple(spike), limit  # as they were given
 

@@ -63,11 +63,14 @@ def stated_quantity(name: str, lifetime: Lifetime) -> StatedQuantity | None:
     timed = np.flatnonzero(lifetime.time_power)
     if len(timed) != 1 or not lifetime.scales_with_time:
         raise InputError(
-            f"A prior on {name} replaces the prior on the time parameter, but the {lifetime.name} family has no "
-            "single parameter that just stretches time."
+            f"A prior on {name} replaces the prior on a scale or a rate, but the {lifetime.name} family has no "
+            "single parameter that only rescales time. Put priors on its parameters instead."
         )
     if kind == "mean_life" and "mean" not in lifetime.graphs:
-        raise InputError(f"A prior on the mean life needs its formula, which {lifetime.name} lacks. Use quantile(0.5).")
+        raise InputError(
+            f"A prior on mean_life needs a formula for the mean, and the {lifetime.name} family has none. Put the "
+            "prior on the median, quantile(0.5), instead."
+        )
     level = 0.0
     if kind == "quantile":
         level = math.log(-math.log1p(-probability("p", numbers[0])))
@@ -83,7 +86,9 @@ def _part(lifetime: Lifetime, label: str, name: str, has_conditions: bool) -> tu
     """
     if not lifetime.has_parts:
         if label:
-            raise InputError(f"Cannot put a prior on {name!r}: {lifetime.name} has no part {label!r}.")
+            raise InputError(
+                f"Cannot put a prior on {name!r}: {lifetime.name} has no part {label!r}. Remove that prefix."
+            )
         lifetime = lifetime if has_conditions else lifetime.leaves[0].lifetime  # at the mean, any multiplier is 1
         return lifetime, tuple(range(len(lifetime.specs)))
     plain = [leaf for leaf in lifetime.leaves if not (leaf.fractions or leaf.thresholds)]
@@ -91,13 +96,13 @@ def _part(lifetime: Lifetime, label: str, name: str, has_conditions: bool) -> tu
         if label and (leaf.label == label or (lifetime.awaits_causes and leaf.label == ANY_CAUSE)):
             if leaf.multipliers and has_conditions:
                 raise InputError(
-                    f"Cannot put a prior on {name!r}, since a formula acts on that part's hazard or odds. Leave out "
-                    "the conditions, to state the prior at the covariates' mean."
+                    f"Cannot put a prior on {name!r}, since a regression formula multiplies the hazard or the odds "
+                    f"of {label!r}. Leave out the covariates' values; the prior then applies at the covariates' mean."
                 )
             return leaf.lifetime, leaf.slots
     example = f", or on one part's quantity, as in '{plain[0].label}.quantile(0.1)'" if plain else ""
     raise InputError(
-        f"A prior on {name} would replace the prior on the time parameter, but {lifetime.name} has no single "
+        f"A prior on {name} would replace the prior on a scale or a rate, but {lifetime.name} has no single "
         f"parameter that sets this quantity. Put priors on its parameters{example}."
     )
 

@@ -264,9 +264,9 @@ class Lifetime:
         """Refuse a lifetime that still needs data to place its cuts or knots."""
         if self.awaits_failures:
             raise InputError(
-                f"{self.name} takes its cuts or knots from the failures of one test, and there are no test data here. "
-                "Give them as times, as in bc.Piecewise([30, 60]) or bc.Spline([30], boundary=(1, 200)); or use a "
-                "fit's own lifetime, fit.model.family."
+                f"{self.name} takes its cuts or knots from the failure times of one data set, but this call has no "
+                "single data set. Give the cuts or knots as times, as in bc.Piecewise([30, 60]) or "
+                "bc.Spline([30], boundary=(1, 200)); or use the lifetime of an earlier fit, fit.model.family."
             )
 
     def check_fails_once(self) -> None:
@@ -283,7 +283,7 @@ class Lifetime:
 
     def without(self, modes: Sequence[str]) -> tuple[Lifetime, list[int]]:
         """The lifetime with these failure modes removed, and the indices of its parameters among this lifetime's."""
-        raise InputError(f"{self.name} has no failure modes to design out. Fit bc.Competing(...).")
+        raise InputError(f"{self.name} has no failure modes for without= to remove. Fit bc.Competing(...).")
 
     def with_graphs(self, change: Callable[[str, Node], Node]) -> Self:
         """A copy with each graph replaced by `change(key, graph)`. Only the copy's graphs are valid."""
@@ -356,7 +356,7 @@ class Lifetime:
     def log_incidences(self, log_time: Any, u: Sequence[Any]) -> Array:
         """The log-probability of failing in each of its `modes` by a time, along a last axis."""
         if not self.modes:
-            raise InputError(f"{self.name} has no competing modes.")
+            raise InputError(f"{self.name} has no competing modes of failure. Use bc.Competing(...).")
         return self.bind(u).log_incidences(log_time)
 
     def if_reached(self, log_hazard: Any, u: Sequence[Any]) -> Array:
@@ -389,7 +389,7 @@ class Lifetime:
         """Named parameters as the kernels take them: in order, and on the real line."""
         self.check_complete()
         if set(values) != set(self.parameters):
-            raise InputError(f"The {self.name} family takes {listed(self.parameters)}; got {listed(values)}.")
+            raise InputError(f"The {self.name} family takes {listed(self.parameters)}; got {listed(values) or 'none'}.")
         u = []
         for spec in self.specs:
             value = np.asarray(values[spec.name], float)

@@ -222,8 +222,8 @@ def check_names(given: Any) -> None:
     valid = all(isinstance(p, str) and p.isidentifier() and p not in _RESERVED for p in names)
     if isinstance(given, str) or not names or not valid or len(set(names)) < len(names):
         raise InputError(
-            f"parameters must be a list of distinct Python names, none of them {listed(sorted(_RESERVED), 20)}; "
-            f"got {given!r}."
+            f"parameters must be a list of distinct Python names, such as ['shape', 'scale']; got {given!r}. These "
+            f"names are reserved: {listed(sorted(_RESERVED), 20)}."
         )
 
 

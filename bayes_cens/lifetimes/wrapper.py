@@ -85,7 +85,8 @@ class Wrapper(Lifetime):
         self.inner = get_family(inner)
         if self.inner.has_parts:
             raise InputError(
-                f"A Wrapper would hide the parts of {self.inner.name}. Wrap each part, and compose the results."
+                f"A Wrapper cannot take the composed lifetime {self.inner.name}. Wrap each part first, and compose the "
+                "results, as in bc.Cure(bc.Wrapper(...))."
             )
         self.inner.check_complete()
         self.inner.check_fails_once()
@@ -110,7 +111,7 @@ class Wrapper(Lifetime):
         for curve in log_sf:
             known = curve[~np.isnan(curve)]
             if not known.size or known.max() > _ROUNDING or np.any(known[1:] > known[:-1] + _ROUNDING):
-                fault = "is above 1 or rises somewhere. Is the formula the log of what its name says?"
+                fault = "is above 1 or rises somewhere. Check that log_sf= returns log S(t), and log_cdf= log F(t)."
             elif (known[0] < -_NEAR_ITS_END and not self.inner.may_be_negative) or known[-1] > np.log(_NEAR_ITS_END):
                 fault = "does not run all the way from 1 to 0. For units that never fail, use bc.Cure."
             else:

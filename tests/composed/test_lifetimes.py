@@ -122,7 +122,7 @@ def test_a_plain_name_covers_every_mode_and_a_labelled_one_overrides_it():
         (lambda: bc.get_family("cured(weibull)"), "Did you mean 'cure'"),
         (lambda: bc.get_family("cure(weibul)"), "Did you mean 'weibull'"),
         (lambda: bc.get_family("cure(__import__('os').getcwd())"), "Cannot read"),
-        (lambda: exponentiated(bc.Cure("weibull")), "hide the parts"),
+        (lambda: exponentiated(bc.Cure("weibull")), "cannot take the composed lifetime"),
         (lambda: bc.Model("cure(weibull)", fixed={"fraction": 0}), "between 0 and 1"),
         (lambda: bc.Model("cure(weibull)", priors="reference"), "may be improper"),
         (lambda: bc.Model("mixture(weibull, weibull)", priors={"quantile(0.1)": "LogUniform(1, 9)"}), "'1.quantile"),

@@ -39,7 +39,7 @@ def test_a_wrapper_keeps_a_declared_end_unless_it_moves_it():
 
 
 def test_a_formula_with_its_parameters_in_another_order_warns():
-    with pytest.warns(UserWarning, match=r"sf takes \(scale, shape\), but they are passed in the order \(shape, scale"):
+    with pytest.warns(UserWarning, match=r"sf takes \(scale, shape\), but must take .* in the order \(shape, scale"):
         bc.Family("swapped", ["shape", "scale"], sf=lambda t, scale, shape: np.exp(-((t / scale) ** shape)))
 
 
@@ -49,7 +49,7 @@ def test_arguments_that_would_go_unused():
 
     with pytest.raises(bc.InputError, match="both real= and bounds="):
         bc.Family("own", ["rate"], sf=sf, real=["rate"], bounds={"rate": (0, 1)})
-    with pytest.raises(bc.InputError, match="hazard would go unused"):
+    with pytest.raises(bc.InputError, match="hazard is not used"):
         bc.Family("own", ["rate"], sf=sf, pdf=lambda t, rate: rate * sf(t, rate), hazard=lambda t, rate: rate)
     with pytest.warns(UserWarning, match="prior_sd= has no effect"):
         bc.Family("own", ["rate"], sf=sf, prior_sd=0.3)
@@ -58,7 +58,7 @@ def test_arguments_that_would_go_unused():
 def test_check_family_takes_one_dict_of_params():
     wrong = bc.Family("wrong", ["rate"], log_sf=lambda t, rate: -rate * t, mean=lambda rate: rate)
     assert bc.check_family(wrong, {"rate": 1}).ok
-    assert "is 0.5 (at rate=2)" in bc.check_family(wrong, {"rate": 2}).problems[0]
+    assert "gives 0.5 (at rate=2)" in bc.check_family(wrong, {"rate": 2}).problems[0]
 
 
 def test_shared_may_be_none_as_in_a_model():

@@ -81,7 +81,7 @@ def test_what_is_not_a_special_case_is_refused():
 def test_a_wrong_special_case_fails_the_contract():
     nests = {"rayleigh": lambda scale: (2, scale)}
     family = bc.Family("own", ["k", "s"], sf=lambda t, k, s: np.exp(-((t / s) ** k)), nests=nests)
-    assert "should be the rayleigh" in bc.check_family(family).problems[0]
+    assert "special case 'rayleigh'" in bc.check_family(family).problems[0]
 
 
 FAR = 1e7

@@ -223,7 +223,7 @@ def test_a_last_rate_of_zero_leaves_the_predicted_life_unbounded():
 
 
 def test_a_cut_at_a_checked_time_is_no_fault_of_the_family():
-    assert "keeps the contract" in str(bc.check_family(bc.Piecewise([0.5, 1, 2])))
+    assert "passes every check" in str(bc.check_family(bc.Piecewise([0.5, 1, 2])))
 
 
 @pytest.mark.parametrize(("name", "advice"), [("Royston-Parmar", "'spline'"), ("cox", "piecewise")])

@@ -100,7 +100,8 @@ class Composed(Lifetime, ABC):
         if repeated := [spec.name for spec in adds if spec.name in [placed.name for placed in specs]]:
             inner = listed(part.name for part in parts.values())
             raise InputError(
-                f"{inner} has a {repeated[0]} already, and the data could not separate it from a second one."
+                f"{inner} has a {repeated[0]} already, and no data could tell two such parameters apart. Use "
+                f"{inner} alone."
             )
         self.added = tuple(range(len(specs), len(specs) + len(adds)))
         graphs = self._compose()
@@ -211,7 +212,8 @@ class Composed(Lifetime, ABC):
         if len(causes) < 2:
             example = next(param for param in self.parameters if ANY_CAUSE in param).replace(ANY_CAUSE, "wear")
             raise InputError(
-                f"The modes of {self.name} have no names. Give each mode its own values, as in {example!r}."
+                f"The failure modes of {self.name} have no names, and there are no data to name them. Give parameter "
+                f"values for two modes or more, each with the mode's name first, as in {example!r}."
             )
         return self.with_causes(causes)
 
@@ -219,7 +221,7 @@ class Composed(Lifetime, ABC):
         if not self.modes:
             return super().without(modes)
         if self.shared:
-            raise InputError(f"Modes cannot be designed out of {self.name}, whose components share parameters.")
+            raise InputError(f"without= cannot remove a mode from {self.name}, as its components share parameters.")
         kept = [part.lifetime.without(modes) for part in self.parts]
         slots = [part.slots[j] for part, (_, kept_slots) in zip(self.parts, kept, strict=True) for j in kept_slots]
         return self.of([lifetime for lifetime, _ in kept], {}, []), [*slots, *self.added]
@@ -401,10 +403,8 @@ def _placed(parts: dict[str, Lifetime], shared: tuple[str, ...]) -> tuple[list[P
             bare = spec.name if spec.name in shared else spec.name.rpartition(".")[2]
             name = bare if bare in shared else dotted(as_name(label), spec.name)
             if name in specs and (bare not in shared or specs[name][1:3] != spec[1:3]):
-                raise InputError(
-                    f"The parts cannot have one {name} in common, because this parameter has a different meaning in "
-                    "each part."
-                )
+                advice = "Remove it from shared=" if bare in shared else "Rename one of the parts"
+                raise InputError(f"The parts cannot share {name}, which has a different meaning in each. {advice}.")
             specs.setdefault(name, spec._replace(name=name))
             slots.append(list(specs).index(name))
         placed.append(Part(label, lifetime, tuple(slots)))

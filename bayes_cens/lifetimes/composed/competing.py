@@ -57,8 +57,8 @@ class Competing(Composed):
             _check_labels([label_of(label).strip() for label in modes])
         if waiting := [part.name for part in parts.values() if part.awaits_causes]:
             raise InputError(
-                f"The recorded causes name only the outermost modes. Name the modes of the nested {waiting[0]} with a "
-                "dict."
+                f"The causes in the data name only the modes of the outermost Competing. Name the modes of the nested "
+                f"{waiting[0]} with a dict, as in bc.Competing({{'wear': 'weibull', 'shock': 'exponential'}})."
             )
         if negative := [part.name for part in parts.values() if part.may_be_negative]:
             raise InputError(
@@ -152,7 +152,7 @@ class Competing(Composed):
                 raise InputError(unknown("cause", mode, self.modes))
         kept = [part for part in self.parts if part.label not in modes]
         if not kept:
-            raise InputError("With every mode designed out, nothing fails. Leave at least one.")
+            raise InputError("without= lists every failure mode, so no unit could fail. Leave at least one mode.")
         if len(kept) == 1:
             return kept[0].lifetime, list(kept[0].slots)
         return Competing({part.label: part.lifetime for part in kept}), [j for part in kept for j in part.slots]

@@ -141,8 +141,8 @@ class Multiplied(Composed):
     def without(self, modes: Sequence[str]) -> tuple[Lifetime, list[int]]:
         if self.modes and self.parameter != HAZARD:  # only a ratio of hazards is the same ratio for each mode
             raise InputError(
-                f"The formula for {self.parameter} acts on failure by any cause, so it does not say what happens if a "
-                f"mode is designed out. Give each mode a formula of its own, as in '{self.modes[0]}.{self.parameter}'."
+                f"The formula for {self.parameter} acts on all failure modes together, so without= cannot remove a "
+                f"mode. Give each mode a formula of its own, as in formula={{'{self.modes[0]}.{self.parameter}': ...}}."
             )
         return super().without(modes)
 
@@ -233,7 +233,7 @@ def with_multipliers(lifetime: Lifetime, keys: Sequence[str], label: str = "") -
     kinds = [kind for name, kind in MULTIPLIERS.items() if dotted(label, name) in keys]
     if len({kind.link for kind in kinds}) > 1:
         both = listed(dotted(label, kind.parameter) for kind in kinds)
-        raise InputError(f"Formulas for {both} would leave neither the hazards nor the odds proportional. Keep one.")
+        raise InputError(f"formula= has {both}, but may act on the hazard or the odds, not both. Keep one.")
     for kind in kinds:
         lifetime = kind(lifetime)
     return lifetime

@@ -110,7 +110,7 @@ class Repairable(Composed):
 
 def _check_serves(inner: Lifetime, repair: str) -> None:
     if inner.repair is not None:
-        raise InputError(f"{inner.name} is repairable already. Give the lifetime of a new system.")
+        raise InputError(f"{inner.name} is repairable already. Give Repairable the lifetime of a new system.")
     if inner.may_be_negative:
         raise InputError(f"A {inner.name} life can be negative, and the time to a repair cannot. Use another family.")
     if inner.time_support.is_bounded or inner.time_support.parameters:
@@ -121,5 +121,5 @@ def _check_serves(inner: Lifetime, repair: str) -> None:
     if repair in KIJIMA and (inner.thresholds or inner.series):
         raise InputError(
             f"Under Kijima's models the virtual ages are estimated, so the thresholds, cuts or knots of {inner.name} "
-            "cannot be placed among them. Use a smooth family, or minimal repair or renewal."
+            "cannot be placed among those ages. Use a family such as the weibull, or repair='minimal' or 'renewal'."
         )

@@ -61,7 +61,7 @@ def _logs(traced: Mapping[str, Node]) -> dict[str, Node]:
     if not given:
         raise InputError("A lifetime needs one of sf, cdf, hazard and pdf, or of log_sf, log_cdf and the like.")
     if {"hazard", "exact"} <= given.keys() and not given.keys().isdisjoint(["right", "left"]):
-        raise InputError("With a density and a survival function or CDF, the hazard would go unused. Leave it out.")
+        raise InputError("The hazard is not used if a density and a survival function or CDF are given. Leave it out.")
     return given
 
 
@@ -101,6 +101,6 @@ def _check_integrates_to_one(whole: Node, n_parameters: int) -> None:
     log_masses = [float(evaluated(whole, 0.0, u)) for u in ordinary(n_parameters)]
     if not np.any(np.abs(log_masses) < _WHOLE):
         raise InputError(
-            f"The density integrates to {math.exp(log_masses[0]):.6g} at ordinary parameters, and not to 1. "
-            "Is a constant missing, or does it hold only between the two times of a support=?"
+            f"The density integrates to {math.exp(log_masses[0]):.6g} at trial parameter values, and not to 1. "
+            "Include its normalising constant. If it holds only between two times, give support=(lower, upper)."
         )

@@ -72,9 +72,9 @@ def checked_times(what: str, given: Any) -> tuple[float, ...]:
     limits.check(what, len(times), limits.PIECES - 1, "Give fewer.")
     for k, time in enumerate(times):
         if not np.isfinite(time):
-            raise InputError(f"{what} must be finite, but number {k + 1} is {time}. Leave it out.")
+            raise InputError(f"{what} must be finite, but item {k + 1} is {time}. Leave it out.")
         if time <= 0:
-            raise InputError(f"{what} must be positive, but number {k + 1} is {time:g}. Leave it out.")
+            raise InputError(f"{what} must be positive, but item {k + 1} is {time:g}. Leave it out.")
         if k and np.isclose(time, times[k - 1], rtol=1e-9, atol=0):
             raise InputError(f"{what} must all differ, but {time:g} is repeated. Give it once.")
         if k and time < times[k - 1]:

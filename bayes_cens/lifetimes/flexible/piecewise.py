@@ -61,7 +61,7 @@ class Piecewise(Flexible):
         self.cuts: tuple[float, ...] | None = None
         self._n_pieces: int | None = None
         if isinstance(cuts, Real):
-            self._n_pieces = whole("The number of pieces (write one cut as a list)", cuts, 1, limits.UNITS)
+            self._n_pieces = whole("The number of pieces (write a cut's time as a list)", cuts, 1, limits.UNITS)
             limits.check("pieces", self._n_pieces, limits.PIECES, f"For one cut at that time, write [{cuts}].")
         elif cuts is not None:
             self.cuts = checked_times("cuts", cuts)
@@ -108,7 +108,7 @@ class Piecewise(Flexible):
             in_every_group = " while every group is at risk" if most < len(times) else ""
             raise InputError(
                 f"Piecewise({n_pieces}) needs a failure time for each piece, but the failures allow only "
-                f"{plural(most, 'piece')}{in_every_group}. Ask for fewer, or give the cuts as a list of times."
+                f"{plural(most, 'piece')}{in_every_group}. Ask for fewer pieces, or give the cuts as a list of times."
             )
         return Piecewise(times[is_allowed][_equal_shares(np.cumsum(failures)[is_allowed], failures.sum(), n_pieces)])
 
@@ -149,7 +149,7 @@ class Piecewise(Flexible):
     def unseen(self, rows: Records) -> dict[int, str]:
         ends = ["0", *map(figure, self.cuts or ()), "infinity"]
         return {
-            k: f"the piece from {ends[k]} to {ends[k + 1]} has no time at risk. Remove a cut at either end of it"
+            k: f"the piece from {ends[k]} to {ends[k + 1]} has no time at risk. Remove a cut that bounds this piece"
             for k in np.flatnonzero(self.time_at_risk(rows) == 0).tolist()
         }
 

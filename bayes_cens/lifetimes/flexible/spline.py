@@ -122,7 +122,7 @@ class Spline(Flexible):
             is_inside = (self.boundary[0] <= times) & (times <= self.boundary[1])
             times, failures = times[is_inside], failures[is_inside]
         if len(times) < self._n_knots + 2:
-            advice = f"Use at most {plural(len(times) - 2, 'knot')}" if len(times) > 1 else "Use a simpler lifetime"
+            advice = f"Use at most {plural(len(times) - 2, 'knot')}" if len(times) > 1 else "Use a standard family"
             raise InputError(
                 f"A spline with {plural(self._n_knots, 'interior knot')} needs {self._n_knots + 2} distinct failure "
                 f"times, but the data have {len(times)}. {advice}."
