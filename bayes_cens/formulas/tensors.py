@@ -33,17 +33,21 @@ def _at_least(x: Any, floor: float) -> Any:
     return pt.switch(x < floor, floor, x)
 
 
+def _at_most(x: Any, ceiling: float) -> Any:
+    return pt.switch(x > ceiling, ceiling, x)
+
+
 def log_cdf(h: Any) -> Any:
-    clamped = -_at_least(-_at_least(h, -40), -7)  # from h = 7 on, F is 1 to the last digit
+    clamped = _at_most(_at_least(h, -40), 7)  # from h = 7 on, F is 1 to the last digit
     return pt.switch(h < -40, h, pt.log1mexp(-pt.exp(clamped)))
 
 
 def flip(h: Any) -> Any:
-    return pt.switch(h > 3.7, -pt.exp(h), pt.log(-log_cdf(-_at_least(-h, -3.7))))
+    return pt.switch(h > 3.7, -pt.exp(h), pt.log(-log_cdf(_at_most(h, 3.7))))
 
 
 def log_ndtr(x: Any) -> Any:
-    low, high = -_at_least(-x, 0), _at_least(x, 0)
+    low, high = _at_most(x, 0), _at_least(x, 0)
     return pt.switch(x < 0, pt.log(pt.erfcx(-low / _ROOT_2) / 2) - low**2 / 2, pt.log1p(-pt.erfc(high / _ROOT_2) / 2))
 
 
@@ -53,7 +57,7 @@ def logaddexp(a: Any, b: Any) -> Any:
 
 
 def mills(x: Any) -> Any:
-    low, high = -_at_least(-x, 0), _at_least(x, 0)
+    low, high = _at_most(x, 0), _at_least(x, 0)
     return math.sqrt(2 / math.pi) * pt.switch(
         x < 0, 1 / pt.erfcx(-low / _ROOT_2), pt.exp(-(high**2) / 2) / pt.erfc(-high / _ROOT_2)
     )
