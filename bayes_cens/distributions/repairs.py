@@ -33,15 +33,12 @@ def _of_one_system(life: FromArrays, log_time: Array) -> Array:
         return np.stack([life.value("log_cumulative_hazard", log_time), life.log_hazard(log_time)], axis=-1)
     shape = np.broadcast_shapes(life.shape, np.shape(log_time))
     member = np.broadcast_to(np.arange(int(np.prod(life.shape))).reshape(life.shape), shape).ravel()
-    time, members = np.broadcast_to(np.exp(log_time), shape).ravel(), life.with_arrays(_flat(life))
+    time = np.broadcast_to(np.exp(log_time), shape).ravel()
+    members = life.with_arrays([np.broadcast_to(array, life.shape).ravel() for array in life.arrays])
     octave, found = np.ceil(np.log2(time)), np.empty((len(time), 2))
     for each in np.unique(octave):  # times within a factor of 2 share a grid
         found[octave == each] = _until_settled(members, member[octave == each], time[octave == each])
     return found.reshape(*shape, 2)
-
-
-def _flat(life: FromArrays) -> list[Array]:
-    return [np.broadcast_to(array, life.shape).ravel() for array in life.arrays]
 
 
 def _until_settled(members: FromArrays, member: Array, time: Array) -> Array:

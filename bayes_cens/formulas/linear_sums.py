@@ -6,7 +6,7 @@ a sum is a matrix product, which needs no code of its own however many terms it 
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Set
+from collections.abc import Set
 from typing import NamedTuple
 
 from .nodes import Node, in_order, is_summand, neg, rebuilt, var
@@ -49,9 +49,5 @@ def _terms(
     if node.op in ("add", "sub"):
         left, right = (known[arg] for arg in node.args)
         if left and right:
-            return [*left, *(right if node.op == "add" else _negated(right))]
+            return left + (right if node.op == "add" else [Term(a, neg(b)) for a, b in right])
     return None
-
-
-def _negated(terms: list[Term]) -> Iterator[Term]:
-    return (Term(term.of_parameters, neg(term.of_inputs)) for term in terms)

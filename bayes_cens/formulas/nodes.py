@@ -128,6 +128,10 @@ def flip(h: Node) -> Node:
     return h.args[0] if h.op == "flip" else call("flip", h, exp(h), log_cdf(h))
 
 
+def log_expit(logit: Node) -> Node:
+    return neg(call("softplus", neg(logit)))
+
+
 def logaddexp(a: Node, b: Node) -> Node:
     return call("logaddexp", *_ordered(a, b))
 

@@ -27,7 +27,7 @@ def log(a: Node) -> Node:
     if a.op == "const" and a.value > 0:
         return const(math.log(a.value))
     if a.op == "expit":
-        return neg(call("softplus", neg(inner)))
+        return n.log_expit(inner)
     if a.op == "mills":
         log_density = n.sub(n.mul(const(-0.5), n.mul(inner, inner)), const(0.5 * math.log(2 * math.pi)))
         return n.sub(log_density, call("log_ndtr", inner))
@@ -72,7 +72,7 @@ def log1mexp(a: Node) -> Node:
     if a.op in ("log_gamma_p", "log_gamma_q"):
         return call("log_gamma_q" if a.op == "log_gamma_p" else "log_gamma_p", *a.args)
     if a.op == "neg" and a.args[0].op == "softplus":
-        return neg(call("softplus", neg(a.args[0].args[0])))
+        return n.log_expit(a.args[0].args[0])
     return n.log_cdf(log(neg(a)))
 
 

@@ -139,10 +139,10 @@ def check_family(
             u = family.unconstrained(point)
             places = _Points.of(family, u)
             where = ", ".join(f"{name}={value:g}" for name, value in point.items())
-            for rule, check in ((rule, _RULES[rule]) for rule in findings):
-                if findings[rule] is None and (finding := next(check(family, u, places), None)):
+            for rule in findings:
+                if findings[rule] is None and (finding := next(_RULES[rule](family, u, places), None)):
                     findings[rule] = f"{finding} (at {where})"
-                if findings[rule] and check is _distribution:
+                if findings[rule] and _RULES[rule] is _distribution:
                     return FamilyCheck(family.name, {rule: findings[rule]})  # nothing else can be judged
     return FamilyCheck(family.name, findings)
 
@@ -177,13 +177,8 @@ def _distribution(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str
 
 
 def _complement(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:
-    yield from _differ(
-        "log(CDF + survival)",
-        np.logaddexp(family.value("left", at.y, u), family.value("right", at.y, u)),
-        np.zeros(1),
-        at.y,
-        1e-9,
-    )
+    log_total = np.logaddexp(family.value("left", at.y, u), family.value("right", at.y, u))
+    yield from _differ("log(CDF + survival)", log_total, np.zeros(1), at.y, 1e-9)
 
 
 def _density(family: Lifetime, u: list[Array], at: _Points) -> Iterator[str]:

@@ -61,9 +61,6 @@ class Part(NamedTuple):
     def graphs(self) -> Graphs:
         return self._moved(self.lifetime.scoring)
 
-    def starts(self, rows: Records, guess: Guess) -> list[Start]:
-        return self.lifetime.starts(rows, guess)
-
 
 class Composed(Lifetime, ABC):
     """A lifetime made of `parts`, with any further parameters after theirs.

@@ -140,10 +140,8 @@ class Competing(Composed):
         found = []
         for odds in ways:
             shares = odds * may_be / np.maximum((odds * may_be).sum(axis=0), 1e-300)
-            by_part = [
-                part.starts(as_one_mode(rows, share), guess) for part, share in zip(self.parts, shares, strict=True)
-            ]
-            found += self._joined(by_part)
+            by_part = zip(self.parts, shares, strict=True)
+            found += self._joined([part.lifetime.starts(as_one_mode(rows, share), guess) for part, share in by_part])
         return found
 
     def without(self, modes: Sequence[str]) -> tuple[Lifetime, list[int]]:

@@ -13,7 +13,8 @@ from scipy.special import log_expit, logit
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...formulas import log1mexp
-from ...formulas.nodes import Node, neg
+from ...formulas import nodes as n
+from ...formulas.nodes import Node
 from ...numerics.logs import log_hazard_of
 from ..family import get_family
 from ..lifetime import Guess, Lifetime, Start
@@ -55,7 +56,7 @@ class Cure(Composed):
         return f"1 - {added[0]} + {added[0]} * {parts[0]}(t)"
 
     def _classes(self, added: list[Node]) -> dict[str, Graphs]:
-        can_fail, cured = g.log_share(added[0]), g.log_share(neg(added[0]))
+        can_fail, cured = n.log_expit(added[0]), n.log_expit(n.neg(added[0]))
         classes = {label or "can fail": g.weighted(graphs, can_fail) for label, graphs in self.parts[0].classes.items()}
         return classes | {"cured": dict.fromkeys(g.KINDS, g.IMPOSSIBLE) | {"right": cured, g.NEVER: cured}}
 
@@ -70,7 +71,7 @@ class Cure(Composed):
                 np.bincount(rows.test, count, rows.n_tests) / np.maximum(units, 1e-300), *_STARTING_FRACTIONS
             )
             at_risk = replace(rows, count=count).take(count > 0)
-            found += self._joined([self.parts[0].starts(at_risk, guess)], [logit(fraction)])
+            found += self._joined([self.inner.starts(at_risk, guess)], [logit(fraction)])
         return found
 
     def log_ends(self, u: Sequence[Any]) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from ...distributions import cause_key
 from ...formulas import nodes as n
 from ...formulas.nodes import Node, call, const
+from ...formulas.rewrites import BELOW_ROUNDING
 from ...formulas.tracing import pairwise
 
 type Graphs = dict[str, Node]
@@ -20,7 +21,7 @@ type Graphs = dict[str, Node]
 KINDS = ("exact", "right", "left", "interval")
 NEVER, THRESHOLD = "never", "onset"
 IMPOSSIBLE = const(-math.inf)
-_HALF, _BELOW_ROUNDING = const(-math.log(2)), const(-37)
+_HALF = const(-math.log(2))
 
 
 def threshold_key(mode: str) -> str:
@@ -47,10 +48,6 @@ def log_sum(terms: Iterable[Node]) -> Node:
 
 def earliest(thresholds: Sequence[Node]) -> Node:
     return IMPOSSIBLE if IMPOSSIBLE in thresholds else pairwise(lambda a, b: n.select(a, b, a, b), thresholds)
-
-
-def log_share(logit: Node) -> Node:
-    return n.neg(call("softplus", n.neg(logit)))
 
 
 def weighted(graphs: Graphs, log_weight: Node) -> Graphs:
@@ -83,8 +80,8 @@ def near_zero(log_chance: Node, log_rest: Node) -> Node:
 
 def log_cumulative_hazard(graphs: Graphs) -> Node:
     left = graphs["left"]
-    clamped = n.select(left, _BELOW_ROUNDING, _HALF, graphs["right"])
-    return n.select(left, _BELOW_ROUNDING, left, call("log", n.neg(clamped)))
+    clamped = n.select(left, BELOW_ROUNDING, _HALF, graphs["right"])
+    return n.select(left, BELOW_ROUNDING, left, call("log", n.neg(clamped)))
 
 
 def density_in(graphs: Mapping[str, Node], modes: Sequence[str]) -> Node:

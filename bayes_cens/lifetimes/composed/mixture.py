@@ -71,8 +71,8 @@ class Mixture(Composed):
         return " + ".join(f"{weight} * {part}(t)" for weight, part in zip(weights, parts, strict=True))
 
     def _classes(self, added: list[Node]) -> dict[str, Graphs]:
-        weights = list(map(g.log_share, added))
-        rest = g.log_share(n.neg(added[0])) if len(added) == 1 else call("log1mexp", g.log_sum(weights))
+        weights = list(map(n.log_expit, added))
+        rest = n.log_expit(n.neg(added[0])) if len(added) == 1 else call("log1mexp", g.log_sum(weights))
         return {
             dotted(part.label, label): g.weighted(graphs, weight)
             for part, weight in zip(self.parts, [*weights, rest], strict=True)
@@ -95,7 +95,7 @@ class Mixture(Composed):
             counts = shares * rows.count
             units = np.array([np.bincount(rows.test, count, rows.n_tests) for count in counts]) + _LEAST_WEIGHT
             by_part = [
-                part.starts(replace(rows, count=count).take(count > 0), guess)
+                part.lifetime.starts(replace(rows, count=count).take(count > 0), guess)
                 for part, count in zip(self.parts, counts, strict=True)
             ]
             found += self._joined(by_part, list(logit(units / units.sum(axis=0))[:-1]))

@@ -136,7 +136,7 @@ class Multiplied(Composed):
         return [[*guess, np.zeros(())] for guess in self.inner.guesses(clues)]
 
     def _starts(self, rows: Records, guess: Guess) -> list[Start]:
-        return self._joined([self.parts[0].starts(rows, guess)], [np.zeros(rows.n_tests)])
+        return self._joined([self.inner.starts(rows, guess)], [np.zeros(rows.n_tests)])
 
     def without(self, modes: Sequence[str]) -> tuple[Lifetime, list[int]]:
         if self.modes and self.parameter != HAZARD:  # only a ratio of hazards is the same ratio for each mode
@@ -189,12 +189,12 @@ class ProportionalOdds(Multiplied):
 
     def _link_of(self, graphs: Graphs) -> Node:
         right, left = graphs["right"], graphs["left"]
-        if (softplus := n.neg(right)).op == "softplus" and left is g.log_share(softplus.args[0]):
+        if (softplus := n.neg(right)).op == "softplus" and left is n.log_expit(softplus.args[0]):
             return softplus.args[0]  # the baseline is written in its log odds already, as the log-logistic is
         return n.sub(left, right)
 
     def _at_link(self, z: Node) -> tuple[Node, Node, Node]:
-        right, left = g.log_share(n.neg(z)), g.log_share(z)
+        right, left = n.log_expit(n.neg(z)), n.log_expit(z)
         return right, left, n.add(right, left)
 
 

@@ -82,10 +82,10 @@ class Repairable(Composed):
 
     def _starts(self, rows: Records, guess: Guess) -> list[Start]:
         if not self.added:
-            return self.parts[0].starts(rows, guess)
+            return self.inner.starts(rows, guess)
         found = []
         for logit in np.outer(_STARTING_LOGITS, np.ones(rows.n_tests)):
-            found += self._joined([self.parts[0].starts(at_virtual_ages(rows, logit[rows.test]), guess)], [logit])
+            found += self._joined([self.inner.starts(at_virtual_ages(rows, logit[rows.test]), guess)], [logit])
         return found
 
     def _without_a_part(self) -> list[Lifetime]:

@@ -97,7 +97,7 @@ class Threshold(Composed):
     def _starts(self, rows: Records, guess: Guess) -> list[Start]:
         found, thresholds = [], [short_of_first_failure(rows, gap) for gap in _GAPS]
         for threshold in thresholds if rows.entry is None else [*thresholds, _after_the_entries(rows, thresholds[0])]:
-            found += self._joined([self.parts[0].starts(counted_from(rows, threshold), guess)], [np.log(threshold)])
+            found += self._joined([self.inner.starts(counted_from(rows, threshold), guess)], [np.log(threshold)])
         return found
 
     def log_ends(self, u: Sequence[Any]) -> tuple[Array, Array]:

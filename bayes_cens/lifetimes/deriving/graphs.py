@@ -77,7 +77,7 @@ def _integrated(
         y = support.log_time(place)
         return n.add(n.add(n.substitute(graph, {Y: y}), y), support.log_slope(place))
 
-    cuts = [float(evaluated(support.place(n.var(Y)), y, [])) for y in breakpoints]
+    cuts = [float(evaluated(x, y, [])) for y in breakpoints]
 
     def below(end: Node) -> Node:
         return integrals.log_integral_in_pieces(integrand, cuts, end)

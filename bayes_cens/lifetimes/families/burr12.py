@@ -8,14 +8,7 @@ Source: Burr (1942), Annals of Mathematical Statistics 13.
 import numpy as np
 from scipy.special import beta
 
-from ..._util.arguments import Array
-from ..clues import Clues
 from ..family import Family
-
-
-def _guess(clues: Clues) -> list[dict[str, Array | float]]:
-    return [{"c": slope / clues.spread, "k": k} for slope, k in ((1.4, 1.0), (3.0, 0.2))]
-
 
 FAMILY = Family(
     "burr12",
@@ -25,7 +18,7 @@ FAMILY = Family(
     log_pdf=lambda t, c, k, scale: np.log(c * k / t) - np.log1p((scale / t) ** c) - k * np.log1p((t / scale) ** c),
     quantile=lambda p, c, k, scale: scale * np.expm1(-np.log1p(-p) / k) ** (1 / c),
     mean=lambda c, k, scale: np.where(c * k > 1, scale * k * beta(k - 1 / c, 1 + 1 / c), np.inf),
-    guess=_guess,
+    guess=lambda clues: [{"c": slope / clues.spread, "k": k} for slope, k in ((1.4, 1.0), (3.0, 0.2))],
     limit="weibull",
     nests={"loglogistic": lambda shape, scale: (shape, 1, scale), "lomax": lambda shape, rate: (1, shape, 1 / rate)},
 )

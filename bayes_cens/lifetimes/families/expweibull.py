@@ -7,19 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ..._util.arguments import Array
 from ...formulas import log1mexp
-from ..clues import Clues
 from ..family import Family
 
 
 def _log_pdf(t: Any, shape: Any, scale: Any, power: Any) -> Any:
     hazard = (t / scale) ** shape
     return np.log(power * shape * hazard / t) + (power - 1) * log1mexp(-hazard) - hazard
-
-
-def _guess(clues: Clues) -> list[dict[str, Array | float]]:
-    return [{"shape": slope / clues.spread, "power": power} for slope, power in ((1.1, 1.0), (0.4, 8.0))]
 
 
 FAMILY = Family(
@@ -29,7 +23,7 @@ FAMILY = Family(
     log_cdf=lambda t, shape, scale, power: power * log1mexp(-((t / scale) ** shape)),
     log_pdf=_log_pdf,
     quantile=lambda p, shape, scale, power: scale * (-log1mexp(np.log(p) / power)) ** (1 / shape),
-    guess=_guess,
+    guess=lambda clues: [{"shape": 1.1 / clues.spread, "power": 1.0}, {"shape": 0.4 / clues.spread, "power": 8.0}],
     limit="frechet",
     nests={
         "weibull": lambda shape, scale: (shape, scale, 1),

@@ -3,16 +3,8 @@
 import numpy as np
 from scipy.special import digamma
 
-from ..._util.arguments import Array
 from ...formulas import log1mexp
-from ..clues import Clues
 from ..family import Family
-
-
-def _guess(clues: Clues) -> list[dict[str, Array]]:
-    # Log lifetime has sd near 1 / shape for small shapes, and near 1.28 / log(shape) for large ones.
-    return [{"shape": np.expm1(np.minimum(0.8 / clues.spread, 600))}]
-
 
 FAMILY = Family(
     "genexp",
@@ -22,7 +14,8 @@ FAMILY = Family(
     log_pdf=lambda t, shape, rate: np.log(shape * rate) + (shape - 1) * log1mexp(-rate * t) - rate * t,
     quantile=lambda p, shape, rate: -log1mexp(np.log(p) / shape) / rate,
     mean=lambda shape, rate: (digamma(shape + 1) + np.euler_gamma) / rate,
-    guess=_guess,
+    # Log lifetime has sd near 1 / shape for small shapes, and near 1.28 / log(shape) for large ones.
+    guess=lambda clues: [{"shape": np.expm1(np.minimum(0.8 / clues.spread, 600))}],
     prior_sd=2.0,
     spike=["shape", "rate"],
     flattens=True,

@@ -213,7 +213,7 @@ def _graphs(knots: Sequence[float], scale: str, u: Sequence[Node]) -> dict[str, 
     if scale == "hazard":
         right, left, level, log_by_s = n.neg(n.exp(s)), n.log_cdf(s), s, s
     else:
-        right, left = n.neg(call("softplus", s)), n.neg(call("softplus", n.neg(s)))
+        right, left = n.log_expit(n.neg(s)), n.log_expit(s)
         level, log_by_s = rewrites.log(n.neg(right)), left
     at_both_ends = [(graph, n.substitute(graph, {"y": n.var("y2")})) for graph in (right, left)]
     return {
