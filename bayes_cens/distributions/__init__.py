@@ -1,4 +1,4 @@
-"""Distributions of life with their parameters bound, over any leading axes such as draws and units.
+"""Distributions of life at given parameter values, over any leading axes such as draws and units.
 
 `Parametric` binds a lifetime's parameters. Truncation and mixing, here, and changing stress and a new batch, in
 `model/`, each map distributions to a distribution. Quantiles and moments are written once, for all of them.

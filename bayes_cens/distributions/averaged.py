@@ -55,7 +55,7 @@ class OverModels(DiscreteMixture):
         return total.reshape(np.broadcast_shapes(self.shape, *map(np.shape, log_times)) + total.shape[1:])
 
     def log_time_at(self, log_hazard: Any) -> Array:
-        """Where one model has all the weight, it is that model's own quantile."""
+        """The log quantile. Where one model has all the weight, that model's quantile function is used."""
         found = np.array(self.log_average(lambda model, level: model.log_time_at(level), log_hazard))
         if len(mixed := np.flatnonzero(np.broadcast_to(reduce(np.maximum, self.weights) < 1, found.shape))):
             level = np.broadcast_to(log_hazard, found.shape).flat[mixed]
@@ -77,7 +77,7 @@ class OverModels(DiscreteMixture):
 
 
 def indexed_like(distribution: Distribution, shape: tuple[int, ...], key: Any) -> Distribution:
-    """`distribution[key]`, for one that stands for an array of this `shape` by broadcasting."""
+    """`distribution[key]`, after the distribution is broadcast to `shape`."""
     if not distribution.shape:
         return distribution
     if distribution.shape == shape:

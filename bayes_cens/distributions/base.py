@@ -1,4 +1,4 @@
-"""`Distribution`: the integrals that a subclass may know better, and the methods that users call."""
+"""`Distribution`: the methods that users call, and the integrals that a subclass may compute in a better way."""
 
 from __future__ import annotations
 
@@ -132,9 +132,9 @@ class Distribution(Core):
         return np.where(time < 0, 0.0, np.exp(_from_zero(self.log_hazard, time)))[()]
 
     def ppf(self, q: Any) -> Array:
-        """The time by which a share `q` of the units has failed. It is infinite if so many never fail.
+        """The quantile: the time by which a share `q` of the units has failed.
 
-        It is 0 if so many have a negative life, as some do under a normal distribution.
+        It is infinite if a smaller share ever fails. It is 0 if F(0) > q, as can happen under a normal distribution.
 
         Parameters
         ----------
@@ -217,7 +217,7 @@ class Distribution(Core):
 
 
 def _from_zero(log_rate: Callable[[Any], Array], time: Array) -> Array:
-    """A log density or log hazard at these times. At time 0 it is the limit, infinite unless it has settled."""
+    """A log density or log hazard at these times. At time 0 it is the limit from above, which may be infinite."""
     with np.errstate(all="ignore"):
         values = log_rate(np.where(time <= 0, LOG_ZERO, np.log(time)))
         if not np.any(time == 0):

@@ -42,7 +42,7 @@ def censoring_ages(field: Field, time_in_field: Array, n_nodes: int = N_NODES) -
 
 
 def log_unclaimed(life: Distribution, field: Field, time_in_field: Array, n_nodes: int = N_NODES) -> Array:
-    """log E[S(C)]: that a unit makes no claim in its time in the field. The times run along `life`'s last axis."""
+    """log E[S(C)], the log-probability of no claim in a time in the field. The times run along `life`'s last axis."""
     nodes = zip(*censoring_ages(field, time_in_field, n_nodes), strict=True)
     return np.asarray(reduce(np.logaddexp, (log_weight + life.value("right", y) for y, log_weight in nodes)))
 

@@ -1,4 +1,4 @@
-"""What every distribution must define, and what follows from that without an integral."""
+"""The abstract methods of a distribution, and the methods that follow from them without integration."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ class Core(ABC):
 
     name: str
     shape: tuple[int, ...]
-    modes: tuple[str, ...] = ()  # the causes of failure that it tells apart
+    modes: tuple[str, ...] = ()  # the names of its competing failure modes
     may_never_fail = False
     may_be_negative = False  # whether F(0) > 0. A negative life has the log time -inf
     is_smooth = False  # whether one quadrature rule over its quantiles is accurate; if not, integrals use panels

@@ -66,7 +66,7 @@ class MixtureDistribution(Distribution):
 
 
 class DiscreteMixture(MixtureDistribution):
-    """With few components, it is quicker to integrate each of them than their mixture."""
+    """A mixture of few components. Integrating each component is quicker than integrating the mixture."""
 
     def log_moment(self, power: float = 1, age: float = 0) -> Array:
         def log_contribution(components: Distribution) -> Array:

@@ -116,7 +116,7 @@ def _alive_and_lost_from_zero(column: Core, end: float, step: float) -> Array:
 
 
 def _alive_and_lost_between(column: Core, edges: Array, n_nodes: int) -> Array:
-    """The same from the first of the `edges` to the last, by a Gauss-Legendre rule between each two.
+    """As `_alive_and_lost_from_zero`, from the first edge to the last, by a Gauss-Legendre rule in each interval.
 
     All the distributions share the nodes, so whatever depends only on the time is computed once. A rule's relative
     error is about the square of the integrand's last Legendre coefficients, relative to the first.
@@ -159,7 +159,7 @@ def entropy(distribution: Core) -> Array:
 
 
 def log_odds_of_outliving(first: Core, second: Core) -> Array:
-    """The log odds that T1 > T2, for independent lives. If neither fails, or both do at once, the first does not."""
+    """The log odds that T1 > T2, for independent lives. A tie, as when neither unit fails, counts as T1 <= T2."""
     return in_chunks(_outliving_smooth if first.is_smooth and second.is_smooth else _outliving_in_panels, first, second)
 
 

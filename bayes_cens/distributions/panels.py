@@ -34,14 +34,14 @@ def edges(column: Core, *further_edges: Array) -> Array:
 
 
 def down_to_zero(column: Core, log_times: list[Array]) -> list[Array]:
-    """Breakpoints for a lifetime with F(0) > 0. Its low quantiles are 0, so a ladder of edges takes their place."""
+    """Breakpoints for a lifetime with F(0) > 0. Its low quantiles are 0, so a fixed grid of edges replaces them."""
     typical = column.log_time_at(np.logaddexp(column.value("log_cumulative_hazard", np.float64(LOG_ZERO)), 0))
     typical = np.median(np.atleast_1d(typical), axis=-1, keepdims=True)  # the parameters may vary along the edges
     return [typical - _TOWARD_ZERO, *(np.maximum(y, typical - _TOWARD_ZERO[-1]) for y in log_times)]
 
 
 def nodes(panel_edges: Array) -> tuple[Array, Array]:
-    """The log times of the nodes, and the log of the time that each stands for, shape (..., panels, nodes)."""
+    """The log times of the nodes, and the logs of their weights in units of time, shape (..., panels, nodes)."""
     (points, weights), half_width = gauss_legendre(_NODES_IN_A_PANEL), np.diff(panel_edges)[..., None] / 2
     y = panel_edges[..., :-1, None] + half_width * (1 + points)
     with np.errstate(all="ignore"):

@@ -1,4 +1,4 @@
-"""A lifetime with its parameters bound."""
+"""A lifetime at given parameter values."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .base import Distribution
 class FromArrays(Distribution):
     """A distribution that is set by arrays which broadcast together. The first are its `lifetime`'s parameters.
 
-    Those are unconstrained, and in the order of `lifetime.parameters`.
+    The parameters are unconstrained, and in the order of `lifetime.parameters`.
     """
 
     def __init__(self, lifetime: Any, arrays: Sequence[Any]):
@@ -99,7 +99,7 @@ class Parametric(FromArrays):
 
 
 def indexed(array: Array, shape: tuple[int, ...], key: Any) -> Array:
-    """`array[key]` for an array that stands for one of this `shape`. Adding an axis does not broadcast the array."""
+    """`array[key]` after broadcasting to `shape`. A key that only adds axes leaves the array unbroadcast."""
     parts = key if isinstance(key, tuple) else (key,)
     if all(part is None or (isinstance(part, slice) and part == slice(None)) for part in parts):
         return np.asarray(array[(None,) * (len(shape) - array.ndim)][key])

@@ -42,9 +42,9 @@ def _of_one_system(life: FromArrays, log_time: Array) -> Array:
 
 
 def _until_settled(members: FromArrays, member: Array, time: Array) -> Array:
-    """The two logs for pairs of a member and a time, shape (pairs, 2).
+    """The logs of M and of its slope, for pairs of a distribution's index `member` and a time: shape (pairs, 2).
 
-    The step is halved until they settle. Richardson's extrapolation then removes the error in the step's square.
+    The step is halved until the logs converge. Richardson's extrapolation then removes the error in the step's square.
     """
     found, change, pending = np.full((len(time), 2), np.inf), np.zeros((len(time), 2)), np.arange(len(time))
     end = time.max()

@@ -30,7 +30,7 @@ class Chances(NamedTuple):
 
 
 class Block(NamedTuple):
-    """It works while at least `k` of its members do. A member is another block, or the index of a part."""
+    """A k-out-of-n block, which works while at least `k` members work. A member is a block, or the index of a part."""
 
     k: int
     members: tuple[Block | int, ...]
@@ -46,7 +46,7 @@ class Block(NamedTuple):
         return Block(self.k, tuple(members))
 
     def chances(self, of_part: Callable[[int], Chances]) -> Chances:
-        """The block fails at its (n - k + 1)-th failure. It counts failures or survivors, whichever takes fewer."""
+        """The distribution of the (n - k + 1)-th failure, by counting failures or survivors, whichever needs fewer."""
         found = [
             (member.chances(of_part) if isinstance(member, Block) else of_part(member), copies)
             for member, copies in Counter(self.members).items()
@@ -67,7 +67,7 @@ def _swapped(chances: Chances) -> Chances:
 
 
 def _at_failure(m: int, members: list[tuple[Chances, int]]) -> Chances:
-    """The distribution of the m-th failure among so many copies of each member. Every sum has positive terms only."""
+    """The distribution of the m-th failure among the members, each with its number of copies. No terms cancel."""
     if m == 1:
         return _at_first_failure(members)
     if len(members) == 1:
@@ -134,7 +134,7 @@ class SystemLife(Distribution):
         return type(self)(self.block, [indexed_like(part, self.shape, key) for part in self.parts], self.duties, shape)
 
     def of_part(self, i: int, log_time: Any, with_density: bool = False) -> Chances:
-        """A part's chances at a time on the system's clock."""
+        """Part i's log S, log F and log density, at a log time of the system."""
         part, y = self.parts[i], log_time + self.log_duties[i]
         with np.errstate(all="ignore"):
             right = part.value("right", y)
@@ -177,7 +177,7 @@ class SystemLife(Distribution):
 
 
 class FromSciPy(Distribution):
-    """A frozen continuous distribution of SciPy, whose lives are known."""
+    """A known distribution of life, given as a frozen continuous distribution of SciPy."""
 
     def __init__(self, frozen: Any):
         self.frozen, self.name, self.shape = frozen, frozen.dist.name, ()

@@ -2,7 +2,7 @@
 
 Every value is carried as a few terms of falling size, each of the form factor x exp(exponent). Terms that cancel for
 all values of the variables are dropped, where floating point would have subtracted them: 1 - (1 - x) is x. The result
-is the same function. Only which term is the larger is judged from numbers, at some probes.
+is the same function. Numerical values, at a few probe points, only decide which term is the larger.
 """
 
 from __future__ import annotations

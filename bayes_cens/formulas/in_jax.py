@@ -1,4 +1,4 @@
-"""The one operation of ours that PyTensor cannot give JAX by itself."""
+"""The log incomplete gamma function in JAX: the only operation that PyTensor cannot translate to JAX by itself."""
 
 from __future__ import annotations
 

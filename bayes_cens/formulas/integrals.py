@@ -1,6 +1,6 @@
 """Integrals as graphs. Being plain sums over `rule`'s points, they have exact derivatives in every backend.
 
-Each distribution here is given by the log of its cumulative hazard, from which both tails follow in full.
+Each distribution here is given by the log of its cumulative hazard, which keeps both tails accurate.
 """
 
 from __future__ import annotations

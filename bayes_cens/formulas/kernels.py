@@ -107,7 +107,7 @@ def numpy_kernel(
 ) -> Kernel:
     """A function `(spread, *variables) -> outputs`. An output that is constant comes back as a float.
 
-    `instead` gives other functions for some operations.
+    `instead` maps operations' names to functions that replace the NumPy ones.
     """
     lines, results = statements(outputs, by_row)
     lines = _freeing_terms([*lines, f"return ({''.join(f'{result}, ' for result in results)})"])

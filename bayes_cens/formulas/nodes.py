@@ -214,7 +214,7 @@ def difference(first: Node, second: Node) -> Node:
 
 
 def log_interval(log_sf: tuple[Node, Node], log_cdfs: tuple[Node, Node]) -> Node:
-    """Log-probability between two times, differenced in whichever tail the interval lies."""
+    """log(F(t2) - F(t1)), as a difference of S in the upper tail and of F in the lower. Each pair is (t1, t2)."""
     half = const(-math.log(2))
     larger = select(log_sf[0], half, log_sf[0], log_cdfs[1])
     gap = sub(select(log_sf[0], half, log_sf[1], log_cdfs[0]), larger)

@@ -1,6 +1,6 @@
-"""Every operation that a graph may hold, one record each: its value in each backend, its slope and its sign.
+"""Every operation that a graph may hold, one record each: its value in each backend, its derivative and its sign.
 
-Three of them carry the tails:
+Three operations keep the tails accurate:
 
     log1mexp(x)  = log(1 - exp(x))
     log_cdf(h)   = log(1 - exp(-exp(h)))      log F, given the log of the cumulative hazard
@@ -42,7 +42,7 @@ class Operation:
     tensor
         Its value in PyTensor. The first argument is the module `tensors`, so that it is imported only when needed.
     derivative
-        Given a node of this operation and a `Slope` for its arguments.
+        Builds the derivative, from a node of this operation and a `Slope` that differentiates its arguments.
     sign
         1 or -1 if the value always has that sign, else 0; or a function of the arguments' signs.
     traced_as
@@ -180,20 +180,20 @@ OPERATIONS: dict[str, Operation] = {
         tensor=lambda t, a, b, below, otherwise: t.pt.switch(a < b, below, otherwise),
         derivative=lambda f, d: select(f.args[0], f.args[1], d(f.args[2]), d(f.args[3])),
     ),
-    "held": Operation(  # a shift that cancels from the result, so its slope need not be followed
+    "held": Operation(  # stops the gradient, for a shift that cancels from the result
         array=None,
         scalar="{0}",
         tensor=lambda t, x: t.disconnected_grad(x),
         derivative=lambda f, d: ZERO,
     ),
-    "total": Operation(  # over the quadrature rule's points; each backend has its own way through them
+    "total": Operation(  # the sum over the quadrature rule's points; each backend writes its own loop
         array=None,
         scalar="{0}",
         tensor=lambda t, terms: terms.sum(axis=-1),
         derivative=lambda f, d: ZERO if d(f.args[0]) is ZERO else call("total", d(f.args[0])),
         sign=_same_sign,
     ),
-    "seam": Operation(  # an argument whose effect only "across_seams" follows
+    "seam": Operation(  # marks an argument that "across_seams" differentiates by finite differences
         array=None,
         scalar="{0}",
         tensor=lambda t, x: x,

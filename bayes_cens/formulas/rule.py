@@ -1,4 +1,4 @@
-"""The sums that stand for integrals in formulas, over the nodes of the `half_line` rule."""
+"""The quadrature sums that compute the integrals in formulas, over the nodes of the `half_line` rule."""
 
 from __future__ import annotations
 

@@ -148,7 +148,7 @@ class _Comparison:
 
 
 class Symbol:
-    """Stands for an array in a formula."""
+    """A placeholder for an array in a formula. Operations on it build a graph."""
 
     def __init__(self, node: Node):
         self.node = node
@@ -263,7 +263,7 @@ def log1mexp(x: Any) -> Any:
 
 
 def log_mills(x: Symbol) -> Symbol:
-    """Log of Mills' ratio: the normal tail beyond x, over the density there."""
+    """Log of Mills' ratio, Φ(-x) / φ(x)."""
     return Symbol(neg(call("log", call("mills", neg(x.node)))))
 
 

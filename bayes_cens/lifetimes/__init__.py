@@ -1,4 +1,4 @@
-"""Lifetime distributions: their parameters, what engines ask of them, families and wrappers."""
+"""Lifetime distributions: their parameters, their common interface, families and wrappers."""
 
 from .clues import Clues
 from .composed import Competing, Composed, Cure, Mixture, Repairable, Threshold

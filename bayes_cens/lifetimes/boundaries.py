@@ -6,17 +6,17 @@ from typing import Any, NamedTuple
 
 
 class Boundaries(NamedTuple):
-    """What the distribution can become as its parameters run off. A maximum can escape along each.
+    """The limits of a distribution as its parameters diverge. The likelihood may rise toward any such limit.
 
     Attributes
     ----------
     spike
-        The parameters that must run off for all the mass to gather at one time, if it can.
+        The parameters that diverge as the distribution narrows to a single time. Empty if it cannot narrow so.
     limit
-        A family that it approaches, or a built-in one's name.
+        A limiting family, or the name of a built-in one.
     flattens
-        Whether it can spread until its CDF is the same at all the times seen. With a `spike` too, declaring this
-        says that a single plain sample has no other way to lack a maximum.
+        Whether the distribution can widen until its CDF is equal at all observed times. Together with `spike`, this
+        declares that the likelihood of a single unrestricted sample has no other way to lack a maximum.
     """
 
     spike: tuple[str, ...] = ()

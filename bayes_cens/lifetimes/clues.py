@@ -10,7 +10,7 @@ from .._util.arguments import Array
 class Clues(NamedTuple):
     """Unit-free summaries of a sample, from which a `Family`'s `guess` makes starting values.
 
-    Each is an array, since many samples may be fitted at once.
+    Each summary is an array, since many samples may be fitted at once.
 
     Attributes
     ----------
@@ -19,7 +19,7 @@ class Clues(NamedTuple):
     hazard
         The cumulative hazard at the typical failure time.
     reach
-        The log of the typical failure time over the earliest.
+        log(typical failure time / earliest failure time).
 
     Examples
     --------

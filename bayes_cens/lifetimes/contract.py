@@ -1,4 +1,4 @@
-"""The contract that every family must keep, as a check that users can run on their own."""
+"""`check_family`: the consistency checks that every lifetime must pass, whether built in or written by a user."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _TAILS = np.log([1e-12, 1e-6, 1e-2, 0.3, 1, 5, 40, 1000])  # cumulative hazards
 _BEYOND_THE_TAILS = 1e6  # a cumulative hazard
 _BODY = slice(2, 6)
 _BEFORE_A_PLATEAU = np.log([1e-12, 1e-6, 1e-2, 0.3, 1, 5, 9, 13])  # among the units that can fail, if some cannot
-_STEP, _NEAR_A_THRESHOLD = 0.1, 0.04  # in log time; so near, a difference quotient says little
+_STEP, _NEAR_A_THRESHOLD = 0.1, 0.04  # in log time; nearer, a difference quotient is inaccurate
 _NEAR_AN_END = 1e-3  # of the support, in log time; nearer, a time keeps too few digits of its distance
 _USUAL_VALUES = (1.7, 0.6, 3.5, 0.4, 1.2)  # for a bounded parameter, these are odds
 _ROWS = {"exact": "exact", "right": "right-censored", "left": "left-censored", "interval": "interval-censored"}
@@ -66,14 +66,14 @@ class _Points(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class FamilyCheck(Shown):
-    """What `check_family` found. It prints as a table, and is true if every rule holds.
+    """The result of `check_family`. It prints as a table, and is true if every check passes.
 
     Attributes
     ----------
     family
         The lifetime's name.
     findings
-        For each rule, None or what is wrong.
+        For each check, None if it passes, or else what is wrong.
 
     Examples
     --------
@@ -88,12 +88,12 @@ class FamilyCheck(Shown):
 
     @property
     def problems(self) -> list[str]:
-        """A line for each rule that is broken, with where."""
+        """A line for each check that fails, with the parameter values at which it fails."""
         return [f"{rule!r} fails: {finding}" for rule, finding in self.findings.items() if finding]
 
     @property
     def ok(self) -> bool:
-        """Whether every rule holds."""
+        """Whether every check passes."""
         return not self.problems
 
     def __bool__(self) -> bool:
@@ -113,15 +113,15 @@ class FamilyCheck(Shown):
 def check_family(
     family: Lifetime | str, params: Mapping[str, float] | Sequence[Mapping[str, float]] | None = None
 ) -> FamilyCheck:
-    """Check a lifetime's formulas against each other, from cumulative hazard 1e-12 to 1,000.
+    """Check that a lifetime's formulas agree with each other, for cumulative hazards from 1e-12 to 1,000.
 
     Parameters
     ----------
     family
         Any lifetime, or its name.
     params
-        The parameter values to check at: a dict, or a list of them. By default they are three sets between 0.4
-        and 3.5, which for a bounded parameter are odds.
+        The parameter values to check at: a dict, or a list of them. By default, three sets of values between 0.4
+        and 3.5 are used. For a parameter between two bounds, these values are odds: (x - lower) / (upper - x).
 
     Examples
     --------

@@ -32,7 +32,7 @@ _NAMES_ELSEWHERE = {
 
 
 class Family(Lifetime):
-    """A lifetime given by its formulas. One is enough: the rest, and all derivatives, are derived from it.
+    """A lifetime given by its formulas. One formula is enough: the others, and all derivatives, follow from it.
 
     Formulas are plain functions of NumPy and `scipy.special` calls. They take the time, and then the parameters in
     order. Give at least one of `sf`, `cdf`, `hazard` and `pdf`, or of their logs. A hazard or a density alone is
@@ -41,9 +41,9 @@ class Family(Lifetime):
     Parameters
     ----------
     name
-        What results call it.
+        The family's name in results and messages.
     parameters
-        Its parameters' names. Each is positive, unless it is in `real` or `bounds`.
+        The parameters' names. Each parameter is positive, unless it is in `real` or `bounds`.
     sf
         The survival function.
     cdf
@@ -51,45 +51,45 @@ class Family(Lifetime):
     hazard
         The hazard rate.
     pdf
-        The density, with its constant.
+        The density, with its normalising constant.
     log_sf
-        The log of `sf`, in its place.
+        The log of the survival function, given instead of `sf`.
     log_cdf
-        The log of `cdf`, in its place.
+        The log of the CDF, given instead of `cdf`.
     log_hazard
-        The log of `hazard`, in its place.
+        The log of the hazard rate, given instead of `hazard`.
     log_pdf
-        The log of `pdf`, in its place.
+        The log of the density, given instead of `pdf`.
     quantile
-        The inverse of the CDF, given a probability and then the parameters. By default it is solved for.
+        The inverse of the CDF, given a probability and then the parameters. By default it is found numerically.
     mean
-        The mean life, given the parameters alone. By default it is integrated.
+        The mean life, given the parameters alone. By default it is found by numerical integration.
     support
         The times between which the formulas hold, each a number or a parameter's name: `(0, 1)`, `(0,
-        "scale")`. By default, an end at 1 or at a parameter is read from the formula.
+        "scale")`. By default, an end at 1 or at a parameter is inferred from the formula.
     time
         The power of the time unit in each parameter that has one: `{"scale": 1}` or `{"rate": -1}`. A real
-        parameter that shifts with log time has power 1. By default the powers are read from the formula.
+        parameter that shifts with log time has power 1. By default the powers are inferred from the formula.
     real
         The parameters that may take any value.
     bounds
         Other bounds, by parameter: `{"p": (0, 1), "a": (1, None)}`.
     guess
-        Maps `Clues` to a list of starting values for the unit-free parameters, each a dict. All are tried. By
+        Maps `Clues` to a list of starting values for the parameters with no time unit, each a dict. All are tried. By
         default each parameter is tried at a central value, and well to either side.
     prior_sd
-        The sd of the default prior on the log (or logit) of each unit-free parameter. The one that sets the
-        spread gets a wide plateau instead, unless this is below 1 and so says that the value is roughly known.
+        The sd of the default prior on the log (or logit) of each parameter with no time unit. The parameter that
+        sets the spread of log life gets a wide, flat-topped prior instead, unless `prior_sd` is below 1.
     spike
-        The parameters that must run off for all the mass to gather at one time, if it can. With `limit` and
-        `flattens`, this lets a fit say why a sample has no maximum.
+        The parameters that diverge as the distribution narrows to a single time, as a Weibull's shape does. With
+        `limit` and `flattens`, this lets a fit say why a sample's likelihood has no maximum.
     limit
-        A family that this one approaches as its parameters run off, or a built-in one's name.
+        A family that this one approaches as its parameters diverge, or the name of a built-in family.
     flattens
-        Whether it can spread until its CDF is the same at all the times seen.
+        Whether the distribution can widen until its CDF is equal at all observed times.
     nests
-        For each built-in family that is a special case of this one, a function from that one's parameters to a
-        tuple of this one's. Likelihood-ratio tests go by it.
+        For each built-in family that is a special case of this one, a function that maps the special case's
+        parameters to a tuple of this family's parameters. Likelihood-ratio tests use it.
     definition
         The family's formula as text, such as `"S(t) = exp(-rate * t)"`, for `Posterior.methods` to quote.
 
@@ -200,7 +200,7 @@ def _composed(written: str) -> Lifetime:
 
 
 def refuse_a_prior(given: Any) -> None:
-    """Raise if a prior, or a class of priors, stands where a lifetime is wanted. Several of them share a name."""
+    """Raise if a prior, or a class of priors, is given as a lifetime. Some priors and families share a name."""
     if getattr(given, "is_prior", False) is True:
         name = (given if isinstance(given, type) else type(given)).__name__
         family = name.lower() if name.lower() in built_in_names() else "weibull"
@@ -211,14 +211,14 @@ def refuse_a_prior(given: Any) -> None:
 
 
 def get_family(family: str | Lifetime) -> Lifetime:
-    """The lifetime that a text names.
+    """Look up a lifetime by its name, or build one from its description as text.
 
     Parameters
     ----------
     family
         A built-in family's name, such as `"weibull"`, a composed lifetime, such as `"cure(weibull)"`, or a
         flexible one, such as `"piecewise([30, 60])"` or `"spline(knots=2, scale=odds)"`. The text is parsed,
-        never evaluated. A `Lifetime` passes through.
+        never evaluated. A `Lifetime` is returned unchanged.
 
     Examples
     --------

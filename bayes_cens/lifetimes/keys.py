@@ -34,13 +34,13 @@ def split_label(name: str) -> tuple[str, str]:
 
 
 class StatedQuantity(NamedTuple):
-    """A quantity that a prior is stated on, in place of the time parameter."""
+    """A quantity, such as a quantile, whose prior replaces the prior on the scale or rate parameter."""
 
     kind: str
     level: float  # a quantile's log cumulative hazard, or a reliability's log time
     at: dict[str, Any]
     replaces: str
-    lifetime: Lifetime  # whose quantity it is: the model's, or one part's
+    lifetime: Lifetime  # the model's lifetime, or the part to which the quantity belongs
     slots: tuple[int, ...]  # the indices of that lifetime's parameters among the model's
 
     @property

@@ -1,4 +1,4 @@
-"""What every engine asks of a lifetime distribution: graphs, parameters, starts and boundaries."""
+"""`Lifetime`, the base class of every family and composed lifetime: its parameters, graphs and starting values."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ class Guess(Protocol):
 class Lifetime:
     """A lifetime distribution. Get one from `get_family`, write a `Family` or a `Wrapper`, or compose it of others.
 
-    It holds no values of its parameters: its methods take them by name.
+    A lifetime holds no parameter values. Its methods take them by name.
 
     Attributes
     ----------
@@ -51,7 +51,7 @@ class Lifetime:
     parameters
         Its parameters' names, in order.
     modes
-        The causes of failure that it tells apart, if any.
+        The names of its failure modes, if it has competing modes.
 
     Examples
     --------
@@ -64,10 +64,10 @@ class Lifetime:
     """
 
     specs: tuple[ParameterSpec, ...]  # `parameters`, `supports` and `time_power` give their fields
-    # Functions of the log time `y` and of the unconstrained parameters, whose names are `variables`. Four score a kind
-    # of row: "exact", "right", "left" and "interval".
+    # Functions of the log time `y` and of the unconstrained parameters, whose names are `variables`. Four are the
+    # log-likelihoods of a kind of row: "exact", "right", "left" and "interval".
     graphs: dict[str, Node]
-    time_support = TimeSupport()  # the times between which it can fail
+    time_support = TimeSupport()  # the times between which a unit can fail
     nests: Mapping[str, Formula] = MappingProxyType({})  # maps each built-in special case's parameters to these
     definition: str | None = None  # its formula, as plain text
     modes: tuple[str, ...] = ()
@@ -78,13 +78,13 @@ class Lifetime:
     repair: str | None = None  # the kind of repair after each failure; None if a unit fails once at most
     effectiveness: int | None = None  # the index of the parameter that says how much age a repair removes
     may_never_fail = False
-    is_smooth = True  # whether one quadrature rule can follow all its quantiles
+    is_smooth = True  # whether one quadrature rule over its quantiles is accurate
     breakpoints: tuple[float, ...] = ()  # the log times at which its formula changes branch
     thresholds: tuple[int, ...] = ()  # the parameters that are times before which something cannot fail
     # For each weight that is not a parameter, the indices of the other weights. It is 1 minus their sum.
     remainders: Mapping[str, tuple[int, ...]] = MappingProxyType({})
     has_parts = False  # whether it is composed of other lifetimes; if not, it is a single leaf and a single class
-    # Whether a part can run off (narrow onto a failure, lose its weight, or have its threshold reach a failure) while
+    # Whether a part can degenerate (narrow onto a failure, lose its weight, or move its threshold to a failure) while
     # the rest explain the data. The likelihood may then be unbounded, with several local maxima, some on bounds.
     parts_can_degenerate = False
     # What EM takes to be missing: the lives of censored units, or only each unit's class and failure mode.
@@ -180,7 +180,7 @@ class Lifetime:
 
     @property
     def misdeclares_time(self) -> bool:
-        """Whether it names parameters that carry the time unit, and they do not."""
+        """Whether it declares time powers that do not in fact rescale time."""
         return bool(self.time_power.any()) and not self.scales_with_time
 
     @cached_property
@@ -191,7 +191,7 @@ class Lifetime:
 
     @property
     def is_exponential(self) -> bool:
-        """Judged by the formula, since a user's family may have any name, and a rate or a scale."""
+        """Whether its formula is the exponential's, since a user's family may have any name, and a rate or a scale."""
         return np.abs(self.time_power).tolist() == [1] and self.scales_with_time and self.is_exponential_at_one
 
     @property
@@ -206,7 +206,7 @@ class Lifetime:
 
     @property
     def swaps(self) -> tuple[Swap, ...]:
-        """The pairs of like parts that can trade labels, inner ones first."""
+        """The pairs of parts whose labels can be exchanged, the innermost pairs first."""
         return ()
 
     @property
@@ -228,7 +228,7 @@ class Lifetime:
         return ()
 
     def simpler(self) -> list[Lifetime]:
-        """The lifetimes with one part fewer. They lie on the bounds of its parameters, where chi-square laws fail."""
+        """The lifetimes with one part fewer. They lie on parameter bounds, where chi-square theory fails."""
         return []
 
     def starts(self, rows: Records, guess: Guess) -> list[Start]:
@@ -236,7 +236,7 @@ class Lifetime:
         return [guess(self, rows)]
 
     def named(self, name: str) -> list[str]:
-        """The parameters that a name covers."""
+        """The parameters that a name in `shared`, `fixed` or `priors` refers to."""
         return [name] if name in self.parameters else []
 
     def sharing(self, name: str) -> Lifetime:
@@ -278,7 +278,7 @@ class Lifetime:
             )
 
     def unseen(self, rows: Records) -> dict[int, str]:
-        """The parameters on which these rows cannot bear, by index, each with the reason and the remedy."""
+        """The indices of the parameters that these rows say nothing about, each with the reason and the remedy."""
         return {}
 
     def without(self, modes: Sequence[str]) -> tuple[Lifetime, list[int]]:
@@ -303,12 +303,12 @@ class Lifetime:
     def guesses(self, clues: Clues) -> list[list[Array]]:
         """Unconstrained starting values for maximisation. The caller then fits their time scale to the data.
 
-        Nothing is known here of the shape, so each unit-free parameter is tried central, then well to either side.
+        By default, each parameter with no time unit is tried at u = 0, and then at u = ±`WELL_AWAY`.
         """
         p, timed = len(self.parameters), np.flatnonzero(self.time_power)
         unit_free = np.flatnonzero(self.time_power == 0) if timed.size else np.arange(p)
         shapes = [np.zeros(p), *(WELL_AWAY * sign * np.eye(p)[j] for j in unit_free for sign in (1, -1))]
-        # Two time scales that start equal tend to stay so, as in a mixture whose components never part.
+        # Two time scales that start equal tend to stay so, as in a mixture whose components never separate.
         pulled_apart: list[list[Any]] = [
             [value + gap * clues.spread if k == j else value for k, value in enumerate(shape)]
             for j in timed[1:]
@@ -401,7 +401,7 @@ class Lifetime:
         return u
 
     def check_together(self, u: Sequence[Any]) -> None:
-        """Refuse parameters that are each allowed, but not all at once. NaN stands for one that is not known."""
+        """Refuse parameters that are each allowed, but not all at once. NaN marks an unknown value."""
 
     def _at(self, parameters: Mapping[str, Any]) -> Parametric:
         return self.bind(self.unconstrained(parameters))

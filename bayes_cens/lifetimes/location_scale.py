@@ -1,6 +1,6 @@
 """Families in which life itself, and not its log, is X = mu + sigma Z for a standard variable Z.
 
-X can be negative, and a record cannot. So the mass below zero is that of units which have failed before time 0: the
+X can be negative, but a recorded time cannot. So the mass below zero counts as units that failed before time 0: the
 graphs are those of X at t >= 0, and a quantile is that of max(X, 0). The mean, variance and entropy are those of X.
 
 `mu` is kept positive. Both parameters are then logs of times, so a change of time unit only shifts them.
@@ -61,13 +61,13 @@ class LocationScale(Family):
         self._adopt(self.graphs | {kind: rewrites.log(graph) for kind, graph in floored.items()})
 
     def _guess(self, clues: Clues) -> list[dict[str, Any]]:
-        """In units of the typical failure time, which is then a positive quantile however few units have failed."""
+        """Starting values in units of the typical failure time. `mu` is positive however few units have failed."""
         spread = np.minimum(clues.spread, _WIDEST_SPREAD)
         sigma, z = spread * np.exp(spread) / self.standard.sd, self.standard.quantile(-np.expm1(-clues.hazard))
         return [{"mu": 1 + sigma * np.maximum(-z, 0), "sigma": sigma}]
 
     def log_variation(self, u: Sequence[Any]) -> Array:
-        """The log of the sd over the mean."""
+        """The log of the coefficient of variation, sd / mean."""
         return np.asarray(u[1] + math.log(self.standard.sd) - self.log_mean(u))
 
     def entropy(self, u: Sequence[Any]) -> Array:

@@ -13,7 +13,7 @@ from .lifetime import Lifetime
 
 
 def embeddings(small: Lifetime, large: Lifetime, u: Sequence[Array]) -> Iterator[list[Array]]:
-    """The unconstrained parameters at which `large` is `small` at `u`, by each chain of special cases."""
+    """The unconstrained parameters at which `large` equals `small` at `u`, one set for each chain of special cases."""
     if small == large:
         yield list(u)
     elif small.is_exponential and large.is_exponential_at_one and large.scales_with_time:

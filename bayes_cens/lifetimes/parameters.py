@@ -25,7 +25,7 @@ _RESERVED = {"chain", "draw", "group", "row", "term", "coef", "lifetime", "lower
 
 @dataclass(frozen=True)
 class Support:
-    """The open interval of values that something can take. `of` makes one; this base class is the real line."""
+    """A parameter's domain, an open interval. Make one with `Support.of`. This base class is the real line."""
 
     lower: Any = -math.inf
     upper: Any = math.inf
@@ -62,7 +62,7 @@ class Support:
         return bool(self.lower <= other.lower and other.upper <= self.upper)
 
     def checked(self, name: str, value: Any) -> float:
-        """A user's number, which must lie inside."""
+        """A user's number as a float. It must lie inside the interval."""
         value = number(name, value)
         if not self.holds(value):
             raise InputError(f"{name} must be {self}, not {value:g}.")
@@ -133,9 +133,9 @@ class ParameterSpec(NamedTuple):
     Attributes
     ----------
     support
-        `POSITIVE`, `REAL`, or with other bounds, as `UNIT` has.
+        The parameter's domain: `POSITIVE`, `REAL`, `UNIT` for (0, 1), or `Support.of(lower, upper)`.
     time_power
-        How far its unconstrained value moves when all lifetimes grow e-fold: 1 for a scale, -1 for a rate.
+        The power of the time unit in the parameter: 1 for a scale or a mean log life, -1 for a rate, 0 for a shape.
     prior_sd
         For a parameter with no time unit, the sd of the default prior on its unconstrained value. See `Family`.
     closed_at
@@ -174,7 +174,7 @@ class ParameterSpec(NamedTuple):
             return np.where(np.isin(value, self.closed_ends), edge, self.support.unconstrained(value))[()]
 
     def checked(self, name: str, value: Any) -> float:
-        """A user's number, which must be one of its values."""
+        """A user's number as a float. It must lie in the parameter's domain."""
         return float(value) if number(name, value) in self.closed_ends else self.support.checked(name, value)
 
 
@@ -212,7 +212,7 @@ class Supports(tuple[Support, ...]):
 
     @property
     def positive(self) -> Array:
-        """Which positions are logs."""
+        """Which positions hold the log of a positive parameter."""
         return np.array([support == POSITIVE for support in self], bool)
 
 

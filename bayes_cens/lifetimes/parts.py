@@ -10,7 +10,7 @@ import numpy as np
 from .._util.arguments import Array
 from ..data.records import Records
 
-_KNOWN_FAILURES = 2  # a failure mode with this many recorded failures must spread over them
+_KNOWN_FAILURES = 2  # a failure mode with this many recorded failures cannot narrow onto a single time
 
 
 class Leaf(NamedTuple):
@@ -37,7 +37,7 @@ class Leaf(NamedTuple):
         return y
 
     def chooses_failures(self, rows: Records, modes: tuple[str, ...]) -> Array:
-        """For each test, whether the record leaves open which failures are this leaf's."""
+        """For each test, whether the data leave it unknown which failures belong to this leaf."""
         if self.is_mixed or self.mode is None:
             return np.full(rows.n_tests, self.is_mixed)
         may_be = rows.may_be(modes)

@@ -42,7 +42,7 @@ class Inner:
 
 
 class Wrapper(Lifetime):
-    """A lifetime made from a family, with further parameters. It serves wherever a family does, in a wrapper too.
+    """A lifetime made from a family, with further parameters. Use it like a family, also inside another wrapper.
 
     Give at least one formula. Each takes the time, the inner lifetime, and then the further parameters. The inner
     lifetime has the methods `log_sf(t)`, `log_cdf(t)` and `log_pdf(t)`.
@@ -55,7 +55,7 @@ class Wrapper(Lifetime):
         A `Family`, a `Wrapper`, or a built-in family's name.
     adds
         The further parameters, which follow the inner ones. Each is a `ParameterSpec` of `bc.lifetimes`, and is
-        positive and unit-free by default.
+        positive and has no time unit by default.
     log_sf
         The log of the survival function.
     log_cdf
@@ -106,7 +106,7 @@ class Wrapper(Lifetime):
         self._check_is_a_distribution()
 
     def _check_is_a_distribution(self) -> None:
-        """Simulation and the default priors would give nonsense for anything else, such as a cure fraction."""
+        """Refuse a survival function that does not fall from 1 to 0. Simulation and the default priors need that."""
         log_sf = self.value("right", _ALL_LOG_TIMES, [_EITHER_SIDE] * len(self.specs))
         for curve in log_sf:
             known = curve[~np.isnan(curve)]
@@ -122,7 +122,7 @@ class Wrapper(Lifetime):
         return listed([*first, "inner", *self.parameters[len(self.inner.specs) :]])
 
     def guesses(self, clues: Clues) -> list[list[Array]]:
-        """The inner lifetime's starting values, with the added parameters central, and then each to either side."""
+        """The inner lifetime's starting values, with each added parameter at u = 0, and then at u = ±`WELL_AWAY`."""
         n_added = len(self.specs) - len(self.inner.specs)
         moves = [np.zeros(n_added), *(WELL_AWAY * np.eye(n_added)), *(-WELL_AWAY * np.eye(n_added))]
         return [[*guess, *move] for move in moves for guess in self.inner.guesses(clues)]

@@ -25,7 +25,7 @@ OFF_VARIABLE = "BAYES_CENS_NO_MACHINE_CODE"
 _ARITHMETIC = {"var", "const", "neg", "add", "sub", "mul", "div", "select", "held", "seam", "across_seams"}
 _ELEMENTARY = {"exp", "log", "log1p", "expm1", "softplus", "logaddexp", "expit", "log_cdf", "flip", "log1mexp"}
 SERVED = {*_ARITHMETIC, *_ELEMENTARY, *special.FUNCTIONS, "gamma_slope"}
-MOST_NODES = 1500  # beyond these, compiling takes seconds
+MOST_NODES = 1500  # with more nodes, compiling takes seconds
 _ELEMENT_NUMBERS = f"<{', '.join(f'i64 {lane}' for lane in range(WIDTH))}>"
 
 

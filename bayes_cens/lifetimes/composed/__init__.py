@@ -1,4 +1,4 @@
-"""Lifetimes made of other lifetimes, a file each. They nest, and engines ask of them only what `Lifetime` declares."""
+"""Lifetimes made of other lifetimes. They can be nested, and engines use them only through `Lifetime`'s methods."""
 
 from ..parts import Leaf, Swap
 from .base import Composed

@@ -78,7 +78,7 @@ class Composed(Lifetime, ABC):
     parts_can_degenerate = True
     missing_data = "labels"
     kind: ClassVar[str]
-    option_names: ClassVar[tuple[str, ...]] = ()  # its further arguments, which are words and attributes too
+    option_names: ClassVar[tuple[str, ...]] = ()  # its further keywords; each takes a word, kept as an attribute
     holds_repairable: ClassVar[bool] = False  # whether a part may be repairable
     parts: tuple[Part, ...]
 
@@ -135,7 +135,7 @@ class Composed(Lifetime, ABC):
         return {name: getattr(self, name) for name in self.option_names}
 
     def written(self, parts: Sequence[str], added: Sequence[str]) -> str:
-        """Its survival function at t as plain text, from the symbols of its parts' and the added parameters' names."""
+        """Its survival function at t as plain text, from the symbols of its parts and of its added parameters."""
         return f"{self.kind}({', '.join([*(f'{part}(t)' for part in parts), *added])})"
 
     @abstractmethod
@@ -300,7 +300,7 @@ class Composed(Lifetime, ABC):
 
     @property
     def misdeclares_time(self) -> bool:
-        """A part with no time scale is no fault, though other parts have one."""
+        """Whether any part does. A part with no time scale is allowed beside parts that have one."""
         return any(part.lifetime.misdeclares_time for part in self.parts)
 
     def simpler(self) -> list[Lifetime]:
@@ -375,7 +375,7 @@ class Composed(Lifetime, ABC):
 
 
 def as_name(label: str) -> str:
-    """A part's label as it stands in the names of parameters."""
+    """A part's label as it is written in the names of parameters."""
     return label.translate(_NOT_IN_A_NAME)
 
 
@@ -384,7 +384,7 @@ def dotted(*labels: str) -> str:
 
 
 def cause_in(name: str, parameter: str) -> str | None:
-    """The cause that `name` has where `parameter` has `ANY_CAUSE`."""
+    """The text in `name` where `parameter` has `ANY_CAUSE`: "wear" for "wear.shape" and "<cause>.shape"."""
     before, found, after = parameter.partition(ANY_CAUSE)
     fits = found and name.startswith(before) and name.endswith(after) and len(name) > len(before) + len(after)
     return name[len(before) : -len(after)] if fits else None

@@ -30,14 +30,14 @@ _ENOUGH_KNOWN = 3  # with this many known failures of each mode, unknown causes 
 
 
 class Competing(Composed):
-    """A unit fails by whichever of several independent modes strikes first.
+    """Competing risks: a unit fails by whichever of several independent failure modes occurs first.
 
     Parameters
     ----------
     modes
-        A dict of lifetimes by cause; or one lifetime, which then serves each cause in the data.
+        A dict of lifetimes by cause; or one lifetime, which is then used for each cause in the data.
     shared
-        Parameters that the modes have in common, which then go by their plain names.
+        Parameters that the modes have in common, which are then named with no prefix, as "shape".
 
     Examples
     --------

@@ -26,13 +26,13 @@ from .graphs import Graphs
 
 _SURVIVORS_AT_RISK = (0.0, 0.15, 0.8)  # for each start, the share of the survivors that is assumed able to fail
 _STARTING_FRACTIONS = (1e-12, 0.95)
-_ROUNDING = 1e-14  # a level this near the fraction is the fraction
+_ROUNDING = 1e-14  # a probability this near the fraction counts as equal to it
 
 
 class Cure(Composed):
     """Only some of the units can ever fail. Their share is the added parameter `fraction`.
 
-    Quantiles from the fraction on are infinite, and so is the mean life, unless the fraction is 1.
+    Unless the fraction is 1, the mean life is infinite, and so is every quantile with p >= fraction.
 
     Parameters
     ----------

@@ -1,6 +1,6 @@
 """The graphs of a composed lifetime, and the arithmetic that makes them from its parts'.
 
-Beside the four that score a row, there may be `cause_key(mode)`, the log-density of failing in that mode; `THRESHOLD`,
+Beside the four kinds of row, there may be `cause_key(mode)`, the log-density of failing in that mode; `THRESHOLD`,
 the log time before which nothing fails, and `threshold_key(mode)`; and `NEVER`, the log-probability of never failing. A
 missing one stands for minus infinity.
 """

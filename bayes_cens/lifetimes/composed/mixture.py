@@ -30,17 +30,17 @@ _LEAST_WEIGHT = 1e-9  # of a start
 
 
 class Mixture(Composed):
-    """Each unit follows one of the `components`, and nothing records which.
+    """A mixture: each unit follows one of the `components`, and the data do not say which.
 
-    They are labelled 1, 2, ... Each but the last has a `weight`, and the last takes the rest. Fits put like
-    components in the order of their medians.
+    The components are labelled 1, 2, ... Each but the last has a `weight`, and the last has the remaining weight. A fit
+    orders components of the same family by their medians.
 
     Parameters
     ----------
     *components
         From 2 to 6 lifetimes, or their names.
     shared
-        Parameters that the components have in common, which then go by their plain names.
+        Parameters that the components have in common, which are then named with no prefix, as "shape".
 
     Examples
     --------

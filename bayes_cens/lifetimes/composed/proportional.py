@@ -47,7 +47,7 @@ class Multiplied(Composed):
 
     def __init__(self, inner: Lifetime):
         self.inner = inner
-        # The one mode that is left when the others are designed out may have a multiplier of its own.
+        # If `without` has removed all modes but one, that mode may have a multiplier of this name already.
         name = f"common_{self.parameter}" if self.parameter in inner.parameters else self.parameter
         super().__init__({"": inner}, [ParameterSpec(name)])
         vars(self).update({name: getattr(inner, name) for name in (*AS_THE_INNER, "repair", "effectiveness")})
@@ -240,7 +240,7 @@ def with_multipliers(lifetime: Lifetime, keys: Sequence[str], label: str = "") -
 
 
 def _in_parts(lifetime: Composed, keys: Sequence[str], label: str) -> Lifetime:
-    # A part with no label, as inside a cure, goes by the label of the whole, whose own keys are not the part's.
+    # A part with no label, as inside a cure, inherits the whole lifetime's label, but not the keys for the whole.
     inner_keys = [key for key in keys if key.rpartition(".")[0] != label]
     if not inner_keys:
         return lifetime

@@ -1,4 +1,4 @@
-"""Ways to divide a test's units among parts when the record does not say. Each gives one starting point."""
+"""Ways to divide a test's units among parts, when the data do not say which. Each split gives a starting point."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from ..lifetime import Guess, Lifetime
 
 _CUTS = (0.5, 0.25, 0.75, 0.1, 0.9)  # as shares of the failures
 _WINDOWS = ((0.25, 0.75), (0.05, 0.25), (0.2, 0.4), (0.4, 0.6), (0.6, 0.8), (0.75, 0.95))
-_LATE = (0.8, 0.95)  # from here on, a part that is just setting in takes half of the failures and survivors
+_LATE = (0.8, 0.95)  # from these ranks on, a late part takes half of the failures and of the last survivors
 _CLUSTERS = {2: 3, 3: 3, 4: 3, 6: 2, 9: 2, 14: 1}  # for each length of a run of failure times, how many are tried
 _NARROWEST, _NARROWEST_SHARE = 0.04, 0.03  # in log time, or of its range; a narrower run only leads to a spike
 _OVERLAP = 0.2  # the share of a window's units that is left to the other parts

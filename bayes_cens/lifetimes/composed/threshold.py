@@ -27,7 +27,7 @@ _LEAST_START = 0.05  # as a share of the first failure time
 
 
 class Threshold(Composed):
-    """Nothing fails before a time, which is the added parameter `threshold`.
+    """A failure-free period: no unit fails before the time `threshold`, which is an added parameter.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""Graphs tried at ordinary parameters, to learn what a formula does not declare."""
+"""Graphs evaluated at trial parameter values, to infer what a family does not declare."""
 
 from __future__ import annotations
 

@@ -45,7 +45,7 @@ def mended(graphs: dict[str, Node], support: TimeSupport, n_parameters: int) -> 
 def _tail(
     graphs: dict[str, Node], kind: str, y: Array, support: TimeSupport, n_parameters: int
 ) -> dict[str, Node] | None:
-    """The graphs' asymptotic forms in one tail; None if they need none, or if it disagrees with the formula."""
+    """The graphs' asymptotic forms in one tail; None if they need none, or if the form disagrees with the formula."""
     for u in ordinary(n_parameters):
         lower, upper = support.log_ends(u)
         inside = y[(y > lower) & (y < upper)]
@@ -70,7 +70,7 @@ def _asymptote(near: Array, u: Array) -> Asymptote:
 
 
 def _reach(graphs: dict[str, Node], kind: str, onward: Array, u: Array) -> float:
-    """At how many leading log times the tail is finite and falling; infinity if it is so as far as matters."""
+    """The number of leading log times at which the tail is finite and falling; infinity if it never needs repair."""
     levels, *others = (evaluated(graphs[key], onward, u) for key in (kind, "exact", "log_cumulative_hazard"))
     with np.errstate(all="ignore"):
         holds = np.isfinite(levels + sum(others)) & (np.diff(levels, prepend=0) < 0)

@@ -1,4 +1,4 @@
-"""The times at which a unit can fail: all positive ones, unless a formula holds only between two ends."""
+"""The times at which a unit can fail: all positive times, unless a formula holds only between two ends."""
 
 from __future__ import annotations
 

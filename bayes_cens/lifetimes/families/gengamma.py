@@ -34,7 +34,7 @@ def _polynomial(x: Any, coefficients: Sequence[Any]) -> Any:
 
 
 def _apart(x: Any, limit: float) -> tuple[Any, Any, Any]:
-    """Whether x is within the limit; and x for each branch, made harmless where the other is taken."""
+    """Whether |x| < limit; then x for each of the two branches, with a safe value where that branch is not taken."""
     is_small = np.abs(x) < limit
     return is_small, np.where(is_small, x, 0), np.where(is_small, limit, x)
 

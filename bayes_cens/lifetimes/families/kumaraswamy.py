@@ -1,4 +1,4 @@
-"""Kumaraswamy: for a time that is a share, between 0 and 1. S(t) = (1 - t^a)^b.
+"""Kumaraswamy: for a time that is a proportion, between 0 and 1. S(t) = (1 - t^a)^b.
 
 Source: Kumaraswamy (1980), Journal of Hydrology 46.
 """

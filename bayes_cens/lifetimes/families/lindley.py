@@ -1,6 +1,6 @@
 """Lindley: an exponential and a gamma of shape 2, mixed. S(t) = (1 + theta t / (1 + theta)) exp(-theta t).
 
-Its one parameter is both their rate and the odds of the exponential, so its fit depends on the time unit.
+Theta is both the components' rate and the odds of the exponential component, so a fit depends on the time unit.
 
 Source: Lindley (1958), Journal of the Royal Statistical Society B 20.
 """

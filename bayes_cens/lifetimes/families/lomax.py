@@ -9,7 +9,7 @@ from ..family import Family
 
 
 def _guess(clues: Clues) -> list[dict[str, Array]]:
-    # The likelihood can have several local maxima, at any rate up to about 1 / (earliest failure).
+    # The likelihood can have several local maxima, with rates up to about 1 / (earliest failure).
     log_rates = [-1.5 - clues.spread, 0.5, 1 + clues.reach / 2, 2 + clues.reach]
     return [{"shape": clues.hazard / softplus(log_rate)} for log_rate in log_rates]
 

@@ -1,4 +1,4 @@
-"""Lifetimes that follow the data's shape, with a parameter for each stretch of time between cuts or knots."""
+"""Lifetimes that follow the data's shape, with a parameter for each interval between cuts or knots."""
 
 from .base import Flexible
 from .piecewise import Piecewise

@@ -26,8 +26,8 @@ _MOST_IN_A_NAME, _LONGEST_IN_A_NAME = 10, 11  # times, and characters of one tim
 class Flexible(Lifetime, ABC):
     """A lifetime whose formula changes at fixed times.
 
-    Until those are known it `awaits_failures`. It then has one parameter in place of the series, and its graphs are
-    only placeholders.
+    Until those times are known it `awaits_failures`. It then has one parameter in place of the series, and its graphs
+    are only placeholders.
     """
 
     kind: ClassVar[str]
@@ -42,7 +42,7 @@ class Flexible(Lifetime, ABC):
 
     @abstractmethod
     def describe(self, most: int = 10) -> str:
-        """Its fixed times in words, listing at `most` so many."""
+        """Its cuts or knots in words, listing no more than `most` times."""
 
     def _series_specs(self, size: int, time_power: float) -> list[ParameterSpec]:
         numbers = [""] if self.awaits_failures else range(1, size + 1)

@@ -45,7 +45,7 @@ class Piecewise(Flexible):
     Attributes
     ----------
     cuts
-        The times of the cuts; None if the data are yet to give them. A fit has them as `fit.model.family.cuts`.
+        The times of the cuts; None until they are chosen from the data. A fit has them as `fit.model.family.cuts`.
 
     Examples
     --------
@@ -76,7 +76,7 @@ class Piecewise(Flexible):
         self._adopt(self.graphs_at_ratio(ZERO) | {"quantile": _log_quantile(times, list(map(n.var, self.variables)))})
 
     def graphs_at_ratio(self, log_ratio: Node) -> dict[str, Node]:
-        """The graphs that score rows, with the hazard multiplied by exp(log_ratio)."""
+        """The graphs of the rows' log-likelihoods, with the hazard multiplied by exp(log_ratio)."""
         return _graphs(self.cuts or (), list(map(n.var, self.variables)), log_ratio)
 
     @property

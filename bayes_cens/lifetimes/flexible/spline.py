@@ -58,7 +58,7 @@ class Spline(Flexible):
     Attributes
     ----------
     knots, boundary
-        The times of the knots; None if the data are yet to give them. A fit has them in `fit.model.family`.
+        The times of the knots; None until they are chosen from the data. A fit has them in `fit.model.family`.
 
     Examples
     --------
