@@ -145,7 +145,7 @@ def test_a_familys_own_parameter_named_hazard_keeps_its_meaning():
 @pytest.mark.parametrize(
     ("family", "formula", "message"),
     [
-        ("weibull", {"hazard": "age", "odds": "karnofsky"}, "neither the hazards nor the odds"),
+        ("weibull", {"hazard": "age", "odds": "karnofsky"}, "hazard or the odds, not both"),
         ("weibull", {"wear.hazard": "age"}, "wear.hazard"),
         (MODES, {"c.odds": "age"}, "a.odds"),
         ("weibull", {"hazards": "age"}, "hazard"),

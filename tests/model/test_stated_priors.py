@@ -36,7 +36,7 @@ def test_the_marginal_is_the_one_stated_and_the_density_is_that_of_the_draws(fam
         if not power
     }
     if key == "mean_life" and family in ("burr10", "expweibull", "gompertz", "nadarajah_haghighi"):
-        with pytest.raises(bc.InputError, match="needs its formula"):
+        with pytest.raises(bc.InputError, match="needs a formula for the mean"):
             bc.Model(family, priors={key: prior, **others})
         return
     problem = Problem.of(bc.Model(family, priors={key: prior, **others}), DATA)
@@ -153,7 +153,7 @@ def test_planning_takes_them_too():
         (lambda: bc.Model("lomax", priors={"mean_life": SHAPE}), "may be infinite"),
         (
             lambda: bc.Model(bc.Family("f", ["a"], log_sf=lambda t, a: -(t**a)), priors={"quantile(0.5)": SHAPE}),
-            "stretches",
+            "only rescales time",
         ),
     ],
 )
