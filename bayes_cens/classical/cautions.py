@@ -51,9 +51,9 @@ def cautions(problem: Problem, maxima: Maxima, at_a_bound: str = Method.at_a_bou
         )
     if layout.integrates and effects_on_a_threshold(layout) and not can_be_bounded(layout):
         yield (
-            "Random effects move a threshold under a changing stress, or two random effects move the same threshold. "
-            "The integrand over the effects then has a sharp cutoff, so these estimates and their errors may be "
-            "inaccurate. Use fit_bayes."
+            "A random effect acts on a threshold under a changing stress, or two random effects act on the same "
+            "threshold. The integral over the effects is then hard to compute, so the estimates and standard errors "
+            "may be inaccurate. Use fit_bayes."
         )
     yield from quadrature_faults(layout, problem.rows, theta)
     yield from in_the_test(problem, theta[0])
@@ -73,35 +73,36 @@ def _about_robust_errors(problem: Problem, maxima: Maxima) -> Iterator[str]:
     sandwich = Sandwich(problem.layout, problem.rows, maxima.optima.theta, maxima.optima.hessian)
     if names := listed(np.array(problem.layout.names)[sandwich.is_held[0]]):
         yield (
-            f"The estimate of {names} is on a bound and has no robust standard error, so its limits are only roughly "
-            "adjusted for the case weights."
+            f"The estimate of {names} is at an end of its allowed range and has no robust standard error, so its "
+            "confidence limits are only roughly adjusted for the case weights."
         )
     if names := listed(np.array(problem.layout.names)[sandwich.degrees_of_freedom < _LEAST_ROBUST_DF]):
         yield (
-            f"Most of the robust variance of {names} comes from a single unit, so the standard errors and "
-            "limits are unreliable. Look for a very large weight, or for a group or a level with very few units."
+            f"Most of the robust variance of {names} comes from a single unit, so the standard errors and confidence "
+            "limits are unreliable. Look for a very large case weight, or for a group or factor level with very few "
+            "units."
         )
 
 
 def _other_high_points(maxima: Maxima) -> Iterator[str]:
     if maxima.beyond[0] == np.inf:
         yield (
-            "This is the highest proper maximum, but the likelihood is higher, without bound, at the boundary of the "
-            f"parameter space: a component concentrates on {FEW_FAILURES} or more failures that are tied at one time. "
-            "If times are rounded, give resolution=. If those failures were found at an inspection, record them as an "
-            "interval."
+            "This fit is the highest local maximum, but the likelihood grows without bound as one component "
+            f"concentrates on {FEW_FAILURES} or more failures that are tied at one time. If times are rounded, give "
+            "the rounding step as resolution=. If the tied failures were found at an inspection, record them as "
+            "interval-censored."
         )
     elif maxima.beyond[0] > _NOTABLE_RISE:
         yield (
-            f"This is the highest proper maximum, but the log-likelihood rises {maxima.beyond[0]:.2g} above it toward "
-            "the boundary of the parameter space, so the data do not support every part of this model. Compare a "
-            "simpler model."
+            f"This fit is the highest local maximum, but the log-likelihood rises {maxima.beyond[0]:.2g} above it "
+            "toward the boundary of the parameter space, so the data do not support every component of this model. "
+            "Compare this fit with a simpler model."
         )
     if maxima.rival[0] < _AS_GOOD:
         yield (
             f"Another maximum lies only {maxima.rival[0]:.2g} lower in log-likelihood, so the data allow quite "
-            "different parameters, which the intervals may miss. fit_bayes with method='importance' allows for both "
-            "maxima."
+            "different parameters, which the confidence intervals may miss. fit_bayes with method='importance' allows "
+            "for both maxima."
         )
 
 
@@ -115,7 +116,7 @@ def _against_an_order(layout: Layout, theta: Array) -> Iterator[str]:
                 low, high = (layout.names[i] for i in reversed_pair)
                 yield (
                     f"The Ordered prior puts {low} below {high}, but this fit uses no priors and its estimates are in "
-                    "the reverse order. fit_bayes keeps the order, and so does fit_mle with method='ordered'."
+                    "the reverse order. To enforce the order, use fit_bayes, or fit_mle with method='ordered'."
                 )
 
 
@@ -143,10 +144,10 @@ def _on_bounds(problem: Problem, theta: Array, advice: str) -> Iterator[str]:
     held = np.flatnonzero(bounds.holds(theta) & ~bounds.at_upper_bound(theta)).tolist() if bounds else []
     if at_zero := [i for i in held if layout.in_series[i]]:
         yield (
-            f"The maximum has {listed((layout.names[i] for i in at_zero), 5)} at 0, the end of the range, as happens "
-            "where a stretch of time has no failures. Such a value has no standard error, and the other standard "
-            "errors treat it as known. Profile limits allow for its uncertainty. Use fewer cuts or knots, or "
-            "fit_bayes."
+            f"The maximum has {listed((layout.names[i] for i in at_zero), 5)} at 0, the end of the allowed range, as "
+            "happens when a time interval has no failures. An estimate of 0 has no standard error, and the other "
+            "standard errors treat it as known. Profile-likelihood confidence limits do allow for its uncertainty. Use "
+            "fewer cuts or knots, or fit_bayes."
         )
     for i in (i for i in held if i not in at_zero):
         where = "the end of its range" if abs(theta[0, i]) == AT_THE_END else "a time recorded in the data"
@@ -160,8 +161,8 @@ def at_first_failure(problem: Problem, theta: Array) -> list[str]:
     """Notes on thresholds at the first failure. They are no cautions: a two-parameter exponential's MLE is there."""
     bounds = Bounds.of(problem.layout, problem.rows)
     return [
-        f"{problem.layout.names[i]} is at the first failure, so it has no standard error. Its profile limits are "
-        "still valid"
+        f"{problem.layout.names[i]} is at the first failure, so it has no standard error. Its profile-likelihood "
+        "confidence limits are still valid"
         for i in (np.flatnonzero(bounds.at_upper_bound(theta)) if bounds else ())
     ]
 
@@ -175,8 +176,9 @@ def _small_classes(problem: Problem, theta: Array) -> Iterator[str]:
     for kind, failures in zip(classes, held, strict=True):
         if len(classes) > 1 and 0 < failures < FEW_FAILURES:
             yield (
-                f"The class {kind.label!r} is estimated from about {failures:.1f} failures, so it may be a chance "
-                "cluster. Use bc.likelihood_ratio_test to compare this model with one that has fewer components."
+                f"The component {kind.label!r} is estimated from about {failures:.1f} failures, which may lie close "
+                "together only by chance. Use bc.likelihood_ratio_test to compare this model with one that has fewer "
+                "components."
             )
 
 

@@ -17,7 +17,7 @@ from ..numerics.curvature import covariance, is_on_a_ridge
 from ..numerics.newton import Optima, Status
 from ..schemes import TypeII
 from .intervals.bootstrap import ON_A_BOUND, TOLERATED_LOSS
-from .intervals.fitted import Fitted
+from .intervals.fitted import NO_SPREAD, Fitted
 from .intervals.resampling import cannot_be_replayed
 from .predicted_effects import draws_with_effects
 
@@ -42,8 +42,8 @@ def by_bootstrap(fitted: Fitted, replications: int) -> Draws:
     warnings = [ON_A_BOUND + " Use fit_bayes."] if is_on_a_bound else []
     warnings += fitted.method.bootstrap_cautions(layout, refits.theta)
     if (lost := 1 - len(theta) / replications) > TOLERATED_LOSS:
-        warnings.append(f"{lost:.1%} of the resamples have no maximum, which can shift the limits. Use fit_bayes.")
-    rough = "There are few failures, and the test does not fix their number, so these limits are rough. Use fit_bayes."
+        warnings.append(f"{lost:.1%} of the resamples have no maximum, which can bias the bootstrap. Use fit_bayes.")
+    rough = "The number of failures is small and random, so these bootstrap limits are rough. Use fit_bayes."
     return Draws(
         theta,
         source=f"bootstrap resamples, by {how}",
@@ -95,9 +95,9 @@ def from_the_normal(fitted: Fitted, size: int, rng: np.random.Generator) -> Draw
     """Draws of the estimates with their large-sample covariance, and of any seen batches' effects."""
     warnings = []
     if fitted.has_no_spread:
-        warnings.append("An effect_sd is estimated as 0, so the limits ignore that random effect. Use fit_bayes.")
+        warnings.append(NO_SPREAD)
     elif np.isnan(fitted.cov).any():
-        warnings.append("An estimate has no standard error, so these limits treat it as known. Use fit_bayes.")
+        warnings.append("A parameter has no standard error, so these limits treat it as known. Use fit_bayes.")
     source, centre = "large-sample draws of the estimates", fitted.theta
     has_effects = fitted.problem.layout.integrates
     if has_effects:

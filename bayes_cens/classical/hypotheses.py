@@ -32,7 +32,7 @@ from .search.maximise import limit_layout, maximise_likelihood
 _REPLICATIONS = 199
 _INDEPENDENT = 1e-8  # the least singular value of terms that have an sd of 1
 _ROUNDING = 1e-6  # of a statistic
-_COMPARE_AIC = "Compare the fits' aic, which is adjusted for the weights."
+_COMPARE_AIC = "Compare the fits by fit.aic, which is adjusted for the weights."
 
 
 @dataclass(frozen=True, repr=False)
@@ -125,16 +125,16 @@ def likelihood_ratio_test(
     """
     if not isinstance(null, MLE) or not isinstance(alternative, MLE):
         raise InputError(
-            "likelihood_ratio_test takes two results of fit_mle, by Newton's method or EM: the smaller model's, then "
-            "the larger's."
+            "likelihood_ratio_test takes two results of fit_mle, by Newton's method or EM: first the fit of the "
+            "smaller model, then the fit of the larger model."
         )
     if not same_record(null.data, alternative.data):
-        raise InputError("The two fits are of different data, so their likelihoods cannot be compared.")
+        raise InputError("The two fits are of different data. A likelihood-ratio test needs the same data in both.")
     small, large = null.problem.layout, alternative.problem.layout
     if null.problem.rows.has_causes != alternative.problem.rows.has_causes:
         raise InputError(
-            "One fit's likelihood includes the causes of failure and the other's does not, so their ratio means "
-            "nothing. Use bc.compare_models, or fit both to data.replace(cause=None)."
+            "One fit's likelihood includes the causes of failure and the other's does not, so they cannot be compared. "
+            "Use bc.compare_models, or fit both models to data.replace(cause=None)."
         )
     on_a_bound = _is_on_a_bound(small, large)
     if df is None and (small.size >= large.size or not (on_a_bound or _nested(small, large))):
@@ -146,7 +146,7 @@ def likelihood_ratio_test(
     df = large.size - small.size if df is None else whole("df", df, 1)
     statistic = 2 * (alternative.loglik - null.loglik) / null.problem.weight_scale
     if statistic < -_ROUNDING or not (null.converged and alternative.converged):
-        warn("One of the fits is not at its maximum, or the models are not nested, so the p-value is wrong.")
+        warn("The p-value is wrong: either one of the fits did not reach its maximum, or the models are not nested.")
     statistic, names = max(statistic, 0.0), (null.model.describe(), alternative.model.describe())
     if on_a_bound or replications is not None:
         null.problem.refuse_weights("A bootstrapped likelihood-ratio test", _COMPARE_AIC)
@@ -158,7 +158,7 @@ def likelihood_ratio_test(
     on_bound = 0 if limit is None else _shapes(large) - _shapes(limit)
     on_bound += len(_random_terms(large) - _random_terms(small))
     if on_bound:
-        null.problem.refuse_weights("A likelihood-ratio test of a limiting family", _COMPARE_AIC)
+        null.problem.refuse_weights("A likelihood-ratio test against a limiting case", _COMPARE_AIC)
     if (inner := null.fitted.sandwich) and (outer := alternative.fitted.sandwich):
         effects = _design_effects(inner, outer, df)
         statistic, matched_df = statistic / effects.mean(), effects.sum() ** 2 / (effects @ effects)
@@ -343,11 +343,11 @@ def ks_test(fit: MLE) -> pd.DataFrame:
         raise InputError("ks_test takes a result of fit_mle, by Newton's method or EM.")
     fit.warned()
     layout, rows = fit.problem.layout, fit.problem.rows
-    fit.problem.refuse_weights("The Kolmogorov-Smirnov test", "bc.plots.probability uses the weights.")
+    fit.problem.refuse_weights("The Kolmogorov-Smirnov test", "Judge the fit by bc.plots.probability.")
     if not rows.exact.all() or rows.is_truncated:
-        raise InputError("The Kolmogorov-Smirnov test needs a complete sample. Otherwise use bc.goodness_of_fit.")
+        raise InputError("ks_test needs a complete sample, with no censoring or truncation. Use bc.goodness_of_fit.")
     if layout.integrates:
-        raise InputError("The Kolmogorov-Smirnov test needs independent units. With batches, use bc.goodness_of_fit.")
+        raise InputError("ks_test needs independent units, but the model has random effects. Use bc.goodness_of_fit.")
     life = Life.of(layout, rows.x)
     cdf = -np.expm1(life.at(fit.theta, rows.group).log_survival(rows.lower))
     table = {}

@@ -28,8 +28,8 @@ def rival_kinds_of_repair(layout: Layout, rows: Records, highest: float | None =
         return None
     losses = " and ".join(f"{loss:.2f} for {kind}" for kind, loss in rivals.items())
     advice = (
-        "The effectiveness of repair is not determined, so forecasts that depend on it are decided by your choice of "
-        "model or prior."
+        "The effectiveness of repair is not determined, so forecasts that depend on it reflect your choice of model or "
+        "prior, and not the data."
         if len(rivals) > 1
         else "That simpler model fits about as well."
     )

@@ -13,7 +13,7 @@ from .._util.arguments import Array, choice
 from .._util.display import Card, Shown
 from .._util.former import formerly
 from ..data import LifeData
-from ..errors import InputError, warn
+from ..errors import InputError, listed, warn
 from ..formulas.kernels import as_is, kernel
 from ..formulas.tracing import trace
 from ..lifetimes import Support
@@ -61,7 +61,9 @@ class Information(Shown):
         """The inverse of `observed`."""
         inverse = covariance(-self.observed.to_numpy())
         if np.isnan(inverse).any():
-            warn("The information is not positive definite at these values, so it gives no covariance.")
+            warn(
+                "The observed information is not positive definite at these parameter values, so the covariance is NaN."
+            )
         return pd.DataFrame(inverse, self.complete.index, self.complete.columns)
 
     @property
@@ -108,10 +110,10 @@ def decompose(problem: Problem, theta: Array, complete: str) -> Information:
     layout, rows, at = problem.layout, problem.rows, theta[None]
     is_observed = choice("complete", complete, ("observed", "expected")) == "observed"
     check_serves(layout)
-    problem.refuse_weights("Louis' split of the information", "The fit's cov has the robust covariance.")
-    problem.refuse_random_exposure("Louis' split of the information", "Use the fit's cov.")
+    problem.refuse_weights("Louis' method", "Use fit.cov, which is the robust covariance.")
+    problem.refuse_random_exposure("Louis' method", "Use fit.cov for the covariance.")
     if layout.lifetime.has_steps and layout.lifetime.missing_data == "lives":
-        raise InputError("Louis' method cannot integrate across the cuts of a piecewise hazard. Use the fit's cov.")
+        raise InputError("Louis' method cannot integrate across the cuts of a piecewise hazard. Use fit.cov.")
     if misses_labels := layout.lifetime.missing_data == "labels":
         _check_for_labels(problem, theta, is_observed)
     if misses_labels or rows.is_truncated or layout.time_scales or layout.lifetime.may_be_negative:
@@ -136,13 +138,13 @@ def _check_for_labels(problem: Problem, theta: Array, is_observed: bool) -> None
     layout, bounds = problem.layout, Bounds.of(problem.layout, problem.rows)
     if not is_observed:
         raise InputError(
-            f"For {layout.lifetime.name} the complete data only add each unit's class and cause, and the times are "
-            "still censored. Use complete='observed'."
+            f"complete='expected' is not defined for {layout.lifetime.name}, whose complete data add each unit's "
+            "component and cause of failure, but leave the times censored. Use complete='observed'."
         )
-    if bounds and bounds.holds(theta[None]).any():
+    if bounds and (names := listed(np.array(layout.names)[bounds.holds(theta[None])[0]])):
         raise InputError(
-            "A parameter is on an edge of its range, where it has no information. Fix the parameter at that value "
-            "with fixed=."
+            f"The value of {names} is on a boundary of its range, where the information is not defined. Hold it at "
+            "that value with bc.Model(..., fixed=...)."
         )
 
 

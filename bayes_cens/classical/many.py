@@ -107,7 +107,10 @@ def in_stacks(model: Model, tests: Sequence[LifeData]) -> tuple[Layout, Iterator
     model.family.check_complete()
     problems = [Problem.of(model, data).warned() for data in tests]
     if model.formula or len({problem.data.groups for problem in problems}) > 1:
-        raise InputError("A list of tests must all have the same groups, and no formula. Call fit_mle on each instead.")
+        raise InputError(
+            "For a list of tests, fit_many needs the same groups in every test, and a model without a formula. Call "
+            "fit_mle on each test instead."
+        )
     for problem in problems:
         problem.refuse_weights("fit_many", "Call fit_mle or fit_bayes on each test.")
     starts = range(0, len(problems), _TESTS_AT_ONCE)

@@ -38,7 +38,7 @@ def _about_the_parts(problem: Problem) -> str:
         for k in np.setdiff1d(rows.group, rows.group[may_be])
     ]
     if unseen:
-        return f" No failure is from {listed(unseen)}."
+        return f" No failure is from the failure mode {listed(unseen)}."
     simpler = dict.fromkeys(
         reduced.name for reduced in lifetime.simpler() if reduced.modes or not problem.rows.has_causes
     )
@@ -75,7 +75,7 @@ def _rather_than(limit: Any, fit: Callable[[Problem], Any]) -> str:
     names = sorted(better, key=lambda name: better[name].aic)
     found = ", ".join(f'"{name}" ({better[name].aic:.1f})' for name in names)
     cure = " In a cure model, some units never fail." if any(name.startswith("cure") for name in names) else ""
-    return f"But its AIC is {limit.aic:.1f}, and other lifetimes fit better: {found}.{cure} Fit one of those."
+    return f"But its AIC is {limit.aic:.1f}, and other families fit better: {found}.{cure} Fit one of those."
 
 
 def no_maximum(
@@ -96,31 +96,31 @@ def no_maximum(
         reasons.append(reason(cause, layout, movement, positions))
         labels = listed(repr(layout.groups[k]) for k in groups) if layout.groups else ""
         clauses.append((f"in group{'s' * (len(groups) > 1)} {labels}, " if labels else "") + reasons[-1])
-    advice = "Use fit_bayes, whose priors keep the answer finite"
+    advice = "Use fit_bayes, whose priors keep the estimates finite"
     if layout.size > 1:
-        advice += (
-            "; or fix a parameter or share one between the groups" if layout.n_groups > 1 else "; or fix a parameter"
-        )
+        advice += "; or fix a parameter with fixed="
+        advice += ", or share one between the groups with shared=" if layout.n_groups > 1 else ""
     advice += "."
     if {NoMaximumReason.NO_FAILURES, NoMaximumReason.SPIKE, NoMaximumReason.ONE_INTERVAL} & set(causes.tolist()):
         advice += " If a Weibull shape can be assumed, bc.weibayes gives a confidence bound."
     if {NoMaximumReason.UNBOUNDED_THRESHOLD, NoMaximumReason.NARROW_PART} & set(causes.tolist()):
-        advice += " With resolution=, the times are read as rounded, and the likelihood is bounded, even at ties."
+        advice += " If times are rounded, give the rounding step as resolution=, which keeps the likelihood bounded."
     if _AT_A_FAILURE & set(causes.tolist()) and method.name in BY_LIKELIHOOD:
-        advice += " bc.fit_mps maximises the product of spacings, which stays bounded there."
+        advice += " bc.fit_mps maximises the product of spacings, which stays bounded where the likelihood does not."
     if NoMaximumReason.TOO_FEW_TIMES in causes:
-        advice += " bc.fit_mle may still have an answer."
+        advice += " bc.fit_mle may still find an estimate."
     if NoMaximumReason.STRAIGHTEST_AT_A_FAILURE in causes:
-        advice += " bc.fit_mps estimates a threshold that is next to the first failure."
+        advice += " bc.fit_mps can estimate a threshold that is very close to the first failure."
     if _mu_falls(problem, causes, movement):
         advice = (
-            f"The best {layout.model.family.name} fit may have mu <= 0, and so half of all lives or more negative, "
-            "but mu must be positive here. Fit a family of positive lives, such as the weibull or the lognormal."
+            f"The best {layout.model.family.name} fit may have mu <= 0, which would make at least half of all lives "
+            "negative, but mu must be positive here. Fit a family of positive lives, such as the weibull or the "
+            "lognormal."
         )
     if NoMaximumReason.TRUNCATION in causes:
         advice += " Any answer beyond the truncation times then depends on the prior or the fixed value."
     if NoMaximumReason.RULED_OUT in causes:
-        advice = "Check the fixed values against the data and their time unit, and the bounds of your own family."
+        advice = "Check that any fixed= values suit the data and their time unit. For a bc.Family, check its bounds."
     else:
         advice += _about_the_parts(problem)
     limit = None
@@ -130,7 +130,7 @@ def no_maximum(
             values = listed(f"{name} = {figure(value)}" for name, value in limit.estimates.items())
             advice = f"The {limit.model.family.name} fit, attached as .limit, has {values}. "
             advice = _about_the_hazard(layout.model.family, limit.model.family) + advice
-            advice += _rather_than(limit, fit) if compares else "Check its fit, or give priors to fit_bayes."
+            advice += _rather_than(limit, fit) if compares else "Check how well it fits, or give priors to fit_bayes."
     groups_at_fault = tuple(label for label, cause in zip(layout.groups, causes, strict=False) if cause)
     message = f"The {layout.lifetime.name} {method.objective} has no {method.optimum}: {'; '.join(clauses)}. {advice}"
     return NoMaximumError(message, groups_at_fault, "; ".join(reasons), limit)

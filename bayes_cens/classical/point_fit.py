@@ -36,7 +36,7 @@ from .methods import BY_LIKELIHOOD, Method, find_method
 from .methods.ranks import RankRegression
 from .no_maximum import no_maximum
 
-_ROBUST = "Standard errors are robust (sandwich), by unit, and limits are adjusted to agree with them"
+_ROBUST = "Standard errors are robust (sandwich), clustered by unit. Confidence limits are adjusted to match"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

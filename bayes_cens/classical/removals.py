@@ -35,7 +35,8 @@ def removal_counts(data: LifeData, common: bool) -> pd.DataFrame:
         table = pd.DataFrame({"working": working, "removed": removed}, pd.Index(scheme.times, name="time")).iloc[:-1]
     else:
         raise InputError(
-            "Removal probabilities need data whose scheme has at least two inspections or fixed removal times."
+            "Removal probabilities need data whose scheme has at least two inspections or fixed removal times. Give "
+            "bc.read a scheme= that is a bc.Inspections or a bc.ProgressiveTypeI."
         )
     return table.sum().to_frame("common").T if common else table
 

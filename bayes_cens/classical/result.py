@@ -134,17 +134,17 @@ def estimate(
     converged, iterations = bool(optima.status[0] == Status.MAXIMUM), int(optima.iterations[0])
     warnings = []
     if not converged:
+        other = "" if layout.integrates else f" try method={'newton' if method == 'em' else 'em'!r},"
         warnings.append(
-            f"{METHODS[method].title} did not converge in {plural(iterations, 'iteration')}, "
-            "so these values are not the maximum. "
-            "Allow more with max_iterations=, try the other method, or give a prior to fit_bayes."
+            f"{METHODS[method].title} did not converge in {plural(iterations, 'iteration')}, so these values are not "
+            f"the maximum. Raise max_iterations=,{other} or give a prior to fit_bayes."
         )
     else:
         warnings += cautions(problem, maxima)
     if limit_model(layout) is not None and np.any(problem.rows.upper == 0):
         warnings.append(
-            f"With a failure at exactly 0, the {layout.lifetime.name} likelihood also grows without bound along a "
-            "spike at 0. This fit is the regular, local maximum. To remove the spike, give resolution=, which reads "
-            "the times as rounded."
+            f"With a failure at exactly 0, the {layout.lifetime.name} likelihood is unbounded, because the density at "
+            "0 can be infinite. This fit is a local maximum. If times are rounded, give the rounding step as "
+            "resolution=, which keeps the likelihood bounded."
         )
     return MLE(problem, optima.theta[0], method, converged, iterations, path, tuple(warnings))

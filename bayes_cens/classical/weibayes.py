@@ -93,14 +93,14 @@ def _log_scale_bounds(problem: Problem, shape: float, prob: float) -> tuple[Arra
     if np.any(rows.failed & ~rows.exact) or rows.truncated_at is not None:
         raise InputError(
             "weibayes needs exact failure times, and no right truncation. Fit "
-            "bc.Model('weibull', fixed={'shape': ...}) and use its bound."
+            "bc.Model('weibull', fixed={'shape': ...}) and call fit.bound()."
         )
     with np.errstate(all="ignore"):
         entered = 0.0 if rows.entry is None else np.nan_to_num(rows.entry / rows.lower) ** shape
         log_exposure = np.log(rows.count) + shape * np.log(rows.lower) + np.log1p(-entered)
         total = np.array([logsumexp(log_exposure[rows.group == k]) for k in range(layout.n_groups)])
     if idle := [name for name, log_total in zip(layout.names, total, strict=True) if not log_total > -np.inf]:
-        raise InputError(f"No unit spent any time on test, so there is no bound on {listed(idle)}.")
+        raise InputError(f"No unit spent any time at risk, so there is no bound on {listed(idle)}.")
     failures = rows.failures_by_group(layout.n_groups)
     most = gammaincinv(failures + np.where(ends_at_a_set_failure(layout, rows, problem.data.scheme), 0, 1), prob)
     least = np.where(failures > 0, gammaincinv(np.maximum(failures, 1), 1 - prob), 0.0)
@@ -110,5 +110,5 @@ def _log_scale_bounds(problem: Problem, shape: float, prob: float) -> tuple[Arra
 
 def _direction(estimand: Estimand, problem: Problem, log_scales: Array) -> float:
     if len(estimand.positions(problem.layout)) != 1:
-        raise InputError(f"weibayes bounds a quantity of one group, and {estimand.name} depends on several.")
+        raise InputError(f"weibayes bounds a quantity of one group, but {estimand.name} depends on several groups.")
     return float(estimand.linked(log_scales + _NUDGE) - estimand.linked(log_scales))

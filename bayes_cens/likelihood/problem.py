@@ -85,8 +85,8 @@ class Problem:
                 at_zero & ~_regular_at_zero(layout)[data.group],
                 lambda i: f"Row {i + 1}",
                 lambda i: (
-                    f"a unit fails at time 0, where the {model.family.name} density is 0 or infinite. If times "
-                    "are rounded, give resolution= (such as 0.01 for two decimals) to read them as intervals."
+                    f"a unit fails at time 0, where the {model.family.name} density is 0 or infinite. If times are "
+                    "rounded, give resolution= (such as 0.01 for two decimals) to read them as intervals."
                 ),
             )
         if not model.family.may_be_negative:
@@ -95,8 +95,7 @@ class Problem:
                 lambda i: f"Row {i + 1}",
                 lambda i: (
                     f"a unit has failed before time 0, which is impossible for a {model.family.name} life. Fit the "
-                    "normal, sev or logistic, or give the row the first time at which the failure could have been "
-                    "seen."
+                    "normal, sev or logistic family, or record the unit as failed by the time of its first inspection."
                 ),
             )
         _check_time_support(layout, data)
@@ -199,15 +198,15 @@ class Problem:
             ties := int(self.rows.units @ (self.rows.upper == self.rows.window[0]))
         ):
             lines.append(
-                f"{plural(ties, 'repair')} at the same time as the one before: the age of a renewed system at such a "
-                f"repair is taken to be {half_step(self.data):.3g}"
+                f"{plural(ties, 'repair')} at the same time as the previous repair: the age of a renewed system at "
+                f"such a repair is taken to be {half_step(self.data):.3g}"
             )
         if len(modes_in(self.data.causes)) > 1 and not self.model.family.modes:
             lines.append("This model ignores the recorded causes. bc.Competing gives each cause a lifetime of its own")
         if self.model.family.modes and not self.rows.has_causes:
             lines.append(
-                "No cause is on record, so the modes' names are only labels: check which fitted mode is which "
-                "physical cause"
+                "No cause of failure is recorded, so the names of the failure modes are only labels: check which "
+                "fitted mode is which physical cause"
             )
         if ignored := [name for name in names_in(self.data.stress) if name not in self.in_formula]:
             lines.append(
@@ -233,10 +232,12 @@ class Problem:
         lines += [f"The baseline is at {mean}; exp(coef x term) multiplies {target.multiplied}" for target in ratios]
         if others := [name for name in targets if name != TIME]:
             lines.append(
-                f"For {listed(others)}: the value is at {mean}; coef x term adds to it, or to its log or logit"
+                f"For {listed(others)}: the value is at {mean}; coef x term is added to it, or to its log or logit"
             )
         if design.histories and self.layout.n_groups > 1 and not self.model.shared:
-            lines.append("Each group has parameters of its own. If only their stress profiles differ, give shared=")
+            lines.append(
+                "Each group has separate parameters. If only the stress profiles differ, list them all in shared="
+            )
         for term in design.random:
             meaning = self.layout.effect_distribution.meaning
             lines.append(f"Random effects of {term.label}: {len(term.levels):,} levels, {meaning}")
@@ -283,8 +284,8 @@ def _with_late_entry_settled(layout: Layout, data: LifeData, rows: Records) -> t
         return layout, []
     return layout, [
         "The fit assumes that a batch is in the data only if all its units survived to their entry times, and the "
-        f"average batch has {late:.0f} such units. If units that failed before entry are simply missing from their "
-        "batches, give the model late_entry='unit'. Otherwise give late_entry='batch'."
+        f"average batch has {late:.0f} units with late entry. If units that failed before entry are simply missing "
+        "from their batches, give the model late_entry='unit'. Otherwise give late_entry='batch'."
     ]
 
 
@@ -321,8 +322,9 @@ def _check_fraction_is_seen(layout: Layout, data: LifeData) -> None:
     fractions = set.intersection(*(set(leaf.fractions) for leaf in layout.lifetime.leaves))
     if layout.predictor.free[:, list(fractions)].any():
         raise InputError(
-            "Every unit is on record because it failed, so the data cannot show how many never fail: the cure "
-            f"fraction cancels from the likelihood. Fit {layout.lifetime.name} without the cure."
+            "Every row is right-truncated (a unit is in the data only because it failed), so the data cannot show how "
+            f"many units never fail: the cure fraction cancels from the likelihood. Fit {layout.lifetime.name} without "
+            "the cure fraction."
         )
 
 
@@ -336,7 +338,7 @@ def _check_parameters_are_seen(layout: Layout, data: LifeData) -> None:
         if all(j in unseen for unseen in (by_group if group is None else [by_group[group]])):
             in_group = "" if group is None else f" in group {layout.groups[group]!r}"
             or_share = "" if group is None else ", or share the rates between the groups"
-            raise InputError(f"The data say nothing of {name}{in_group}: {by_group[group or 0][j]}{or_share}.")
+            raise InputError(f"The data cannot estimate {name}{in_group}: {by_group[group or 0][j]}{or_share}.")
 
 
 def _regular_at_zero(layout: Layout) -> Array:

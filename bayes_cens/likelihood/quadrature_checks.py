@@ -33,25 +33,25 @@ def has_quadrature(layout: Layout, rows: Records) -> bool:
 def quadrature_faults(layout: Layout, rows: Records, theta: Array) -> Iterator[str]:
     """A message for each rule that is too coarse at `theta`, which has shape (1, positions)."""
     if (error := _error_over_modes(layout, rows, theta)) >= _MOST_LOGLIK_ERROR:
-        remedy = "Fix or constrain that mode's shape or threshold."
+        remedy = "Hold that failure mode's shape or threshold with fixed=, or constrain it with a prior."
         if layout.lifetime.has_steps:
             remedy += " Put the cuts of a piecewise hazard at inspection times."
         yield (
-            "A mode rises too sharply within an inspection interval for the quadrature, whose log-likelihood is off by "
-            f"about {error:.2g}. {remedy}"
+            "The density of a failure mode changes too sharply within an inspection interval to be integrated "
+            f"accurately, so the log-likelihood is off by about {error:.2g}. {remedy}"
         )
     if (error := _error_over_censoring_ages(layout, rows, theta)) >= _MOST_SURVIVORS_ERROR:
         yield (
-            "The lifetimes vary so little, compared with the survivors' censoring ages, that the numerical average "
-            f"over those ages is inexact. The expected number of claims is off by about {error:.2g} standard "
-            "deviations, so the fit is rough."
+            "The lifetimes vary so little, compared with the survivors' unknown ages, that the numerical average over "
+            f"those ages is inexact. The expected number of claims is off by about {error:.2g} standard deviations, so "
+            "the fit is only approximate."
         )
     selection = Selection.of(layout, rows) if layout.has_effects else None
     if selection and not (error := selection.quadrature_error(theta)) < _MOST_SELECTION_ERROR:
         yield (
             "The probability that a batch is included in the data could not be integrated accurately: the "
-            f"log-likelihood may be off by {error:.2g}. If units that failed before entry are simply missing, give "
-            "late_entry='unit'."
+            f"log-likelihood may be off by {error:.2g}. If units that failed before entry are simply missing, give the "
+            "model late_entry='unit'."
         )
     for leaf in (leaf for leaf in layout.lifetime.leaves if leaf.lifetime.is_integrated):
         by_group = np.array(layout.predictor.by_group(theta[0]))[list(leaf.slots)]
@@ -59,7 +59,8 @@ def quadrature_faults(layout: Layout, rows: Records, theta: Array) -> Iterator[s
             yield (
                 f"The cumulative hazard of {leaf.lifetime.name} is integrated numerically, and is off by up to "
                 f"{100 * error:.2g}% at these parameters, so the results are wrong. The usual cause is a jump at a "
-                "time that depends on a parameter, or a narrow peak. Give the survival function too, as log_sf=."
+                "time that depends on a parameter, or a narrow peak. Give bc.Family the log survival function too, as "
+                "log_sf=."
             )
 
 

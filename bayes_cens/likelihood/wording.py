@@ -77,7 +77,7 @@ def _lifetime(
         yield Text(f"{subject} is ", Equation(f"{symbol}(t) = {survival}"), ".")
         for part, of_part in zip(lifetime.parts, symbols, strict=True):
             kind = "failure mode" if part.label in lifetime.modes else "component"
-            of_whom = f"of {kind} {part.label}" if part.label else "within it"
+            of_whom = f"of {kind} {part.label}" if part.label else "of the inner lifetime"
             yield from _lifetime(part.lifetime, f"The survival function {of_whom}", of_part, part.pick(names), numbers)
         return
     renamed = [
@@ -171,8 +171,8 @@ def _likelihood(problem: Problem) -> Iterator[str]:
         yield f"A failure recorded at time t is taken to lie within {problem.data.resolution / 2:g} of t."
     if rows.fields:
         yield (
-            "A survivor's age C is not on record, so its factor is the average of S(C) over the distribution that its "
-            f"time in the field gives C. {'. '.join(rows.fields[0].describe(problem.data.time_unit))}."
+            "A survivor's age C is not recorded, so its factor is the average of S(C) over the distribution of C given "
+            f"the unit's time in the field. {'. '.join(rows.fields[0].describe(problem.data.time_unit))}."
         )
     if rows.has_causes:
         yield (
@@ -187,7 +187,8 @@ def _likelihood(problem: Problem) -> Iterator[str]:
     if rows.weight is not None:
         yield (
             "Each factor is raised to the power of its case weight, which gives a pseudo-likelihood. The weights are "
-            f"scaled so that those of the failures sum to their effective number, {rows.count @ rows.failed:.1f}."
+            "scaled so that the failures' weights sum to the effective number of failures, "
+            f"{rows.count @ rows.failed:.1f}."
         )
     if rows.is_truncated:
         window = "S(entry time)" if rows.truncated_at is None else "S(entry time) - S(truncation time)"
@@ -199,6 +200,6 @@ def _likelihood(problem: Problem) -> Iterator[str]:
         )
     for data, weight in layout.model.earlier_tests:
         yield (
-            f"It is multiplied by the likelihood of an earlier test of {plural(data.units, 'unit')} with "
+            f"The likelihood is multiplied by that of an earlier test of {plural(data.units, 'unit')} with "
             f"{plural(data.failures, 'failure')}" + (f", raised to the power {weight:g}." if weight < 1 else ".")
         )

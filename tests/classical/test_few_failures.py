@@ -192,7 +192,7 @@ def test_calibrated_limits_warn_where_a_group_with_few_failures_makes_them_narro
     table = {"time": times, "status": [1, 1, 0, *[1] * 30, 0], "count": [1, 1, 23, *[1] * 30, 20]}
     data = bc.read(table | {"group": ["low"] * 3 + ["high"] * 31}, scheme="TypeI(0.6)")
     fit = bc.fit_mle(bc.Model("weibull", shared=["shape"]), data)
-    with pytest.warns(bc.FitWarning, match="Take the profile limit") as caught:
+    with pytest.warns(bc.FitWarning, match="take the wider limit") as caught:
         calibrated = fit.intervals("scale[low]", 0.9, interval="calibrated", replications=999, seed=1)
     assert calibrated.lower.item() > fit.intervals("scale[low]", 0.9).lower.item()
     # Without a formula there is no penalty, so a replay has no maximum if none of the 25 units of one group fails.

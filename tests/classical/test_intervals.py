@@ -95,7 +95,7 @@ def test_boot_t_is_exact_for_an_exponential_pivot():
 
 
 def test_resamples_without_a_maximum_are_counted():
-    with pytest.warns(bc.FitWarning, match="have no maximum.*prefer profile"):
+    with pytest.warns(bc.FitWarning, match="have no maximum.*can bias the limits"):
         boot = bc.fit_mle("lomax", bc.load_dataset("bladder")).bootstrap(200, seed=1)
     assert boot.no_maximum == boot.estimates.isna().all(axis=1).sum() > 50
     assert len(boot.estimates) == 200

@@ -99,11 +99,11 @@ def test_the_time_unit_changes_nothing_else(family, unit, method):
     [
         (rows((500, INF, 10)), "no failures"),
         (rows((70, INF, 1), (90, INF, 3), (120, 120, 1)), "only one distinct failure time"),
-        (rows((1, 10, 1)), "single time"),
+        (rows((1, 10, 1)), "one and the same time"),
         (rows((4, 4, 5)), "only one distinct failure time"),
         (rows((0, 20, 2), (0, 50, 2), (0, 70, 1)), "left-censored"),
-        (rows((0, 5, 3), (5, INF, 4)), "single time"),
-        (rows((0, 5, 3), (5, INF, 1), (0, 9, 1), (9, INF, 3)), "seen only once"),
+        (rows((0, 5, 3), (5, INF, 4)), "one and the same time"),
+        (rows((0, 5, 3), (5, INF, 1), (0, 9, 1), (9, INF, 3)), "inspected only once"),
     ],
 )
 @pytest.mark.parametrize("family", ["weibull", "genexp", "gamma", "lognormal", "loglogistic"])
@@ -188,7 +188,7 @@ def test_a_failure_at_zero():
     for family in ("weibull", "genexp", "gamma"):  # with a shape of 1 the density at 0 is the rate
         assert bc.fit_mle(bc.Model(family, fixed={"shape": 1}), fluid).loglik == pytest.approx(-36.7946752)
     heavy = np.append(0, bc.simulate("lomax", {"shape": 1, "rate": 1}, bc.TypeII(80), 80, seed=1).lower)
-    with pytest.warns(bc.FitWarning, match="spike at 0"):
+    with pytest.warns(bc.FitWarning, match="density at 0 can be infinite"):
         assert bc.fit_mle("lomax", bc.LifeData.from_times(heavy)).converged
 
 

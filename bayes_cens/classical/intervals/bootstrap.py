@@ -26,7 +26,7 @@ from .resampling import Resampler, cannot_be_replayed, with_robust_errors
 from .wald import linked_error, within_range
 
 TOLERATED_LOSS = 0.01  # share of the resamples that may give no answer before the limits are in doubt
-ON_A_BOUND = "The maximum lies on an edge of the parameter space, where bootstrap limits fail."
+ON_A_BOUND = "An estimate is on a boundary of its range, where bootstrap limits are not valid."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,13 +146,13 @@ def bootstrap(
     if lost := result.no_maximum + result.not_converged:
         stuck = f" and {result.not_converged:,} did not converge" if result.not_converged else ""
         advice = (
-            " That is enough to shift the limits; prefer profile intervals or a prior."
+            " That can bias the limits. Compare them with the default confidence limits, or with fit_bayes."
             if lost > TOLERATED_LOSS * replications
             else ""
         )
         warnings.append(
-            f"{result.no_maximum:,} of {replications:,} resamples have no maximum{stuck}. The limits use only the "
-            f"other resamples.{advice}"
+            f"{result.no_maximum:,} of {replications:,} resamples have no maximum{stuck}. The confidence limits use "
+            f"only the other resamples.{advice}"
         )
     for message in warnings:
         warn(message)
@@ -166,8 +166,7 @@ def replay_warnings(problem: Problem) -> list[str]:
         return []
     return [
         "The censoring scheme is unknown, so the bootstrap conditions on the observed censoring. That suits field "
-        "data. To "
-        "simulate tests under the actual censoring scheme, give scheme= to bc.read."
+        "data. To simulate tests under the actual censoring scheme, give scheme= to bc.read."
     ]
 
 

@@ -56,8 +56,9 @@ def exact_limits(
         obstacle = "a test in which a group's number of failures is random"
     if obstacle:
         raise EngineError(
-            f"Exact limits exist for exponential groups that stop at a set number of failures, not for {obstacle}. "
-            "Use 'calibrated' limits; or, for a known Weibull shape, bc.weibayes."
+            "Exact confidence limits exist for exponential lives in a test that stops at a set number of failures "
+            f"(Type-II censoring), not for {obstacle}. Use interval='calibrated'; or, for a known Weibull shape, "
+            "bc.weibayes."
         )
     counts = rows.failed & has_the_rate[rows.group]
     failures = np.bincount(rows.test, rows.count * counts, rows.n_tests)[:, None]
@@ -74,6 +75,6 @@ def monotone_limits(estimand: Estimand, points: Array) -> Array:
     steps = np.diff(values, axis=0)
     if np.any((steps > 0).any(axis=0) & (steps < 0).any(axis=0)):
         raise EngineError(
-            f"{estimand.name} both rises and falls with the rate, so it has no exact limits. Use 'profile'."
+            f"{estimand.name} both rises and falls with the rate, so it has no exact limits. Use interval='profile'."
         )
     return np.sort(values[[0, -1]].T, axis=1)

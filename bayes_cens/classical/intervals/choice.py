@@ -20,7 +20,7 @@ def check_options(interval: str, replications: int | None, resample: str) -> int
     if interval in SIMULATED:
         return REPLICATIONS if replications is None else replications
     if replications is not None:
-        raise InputError(f"{interval} limits simulate nothing, so they take no replications=.")
+        raise InputError(f"interval={interval!r} uses no simulation, so it takes no replications=. Leave that out.")
     if resample != "scheme":
         has_no_effect("resample", f"on {interval} limits")
     return 0

@@ -41,6 +41,7 @@ from .wald import linked_error, wald_limits
 _ENOUGH_FAILURES = 10  # for each parameter; with fewer, profile limits miss well over their share on one side
 _ENOUGH_DF = 20  # of a robust variance
 MOST_PROFILED = 20  # rates or slopes of a flexible lifetime
+NO_SPREAD = "A random effect's sd (effect_sd) is estimated as 0, so the limits ignore that effect. Use fit_bayes."
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,23 +154,20 @@ class Fitted:
         replications = check_options(interval, replications, resample)
         if interval in ("calibrated", "exact"):
             self.problem.refuse_weights(
-                f"interval={interval!r}", "Use 'profile', which is adjusted for the weights, or 'boot-t'."
+                f"interval={interval!r}", "Use interval='profile', which is adjusted for the weights, or 'boot-t'."
             )
         if not self.converged:
-            warn("The fit did not converge, so these intervals are not centred on a maximum.")
+            warn("The fit did not converge, so these confidence intervals are unreliable.")
         for message in self.method.wald_cautions(self.problem.layout) if interval in WALD else ():
             warn(message)
         has_seen_batch = any(estimand.effects for estimand in estimands)
         if has_seen_batch and interval not in ("profile", *WALD):
             raise InputError(
-                f"A batch in the data has no {interval} limits, since its random effect is not a parameter of the "
-                "fit. Leave interval= out."
+                f"A batch in the data has no {interval} limits, since its random effect is predicted and is not a "
+                "parameter of the fit. Leave interval= out."
             )
         if has_seen_batch and self.has_no_spread:
-            warn(
-                "An effect_sd is estimated as 0, so the limits for a batch in the data ignore that random effect. Use "
-                "fit_bayes."
-            )
+            warn(NO_SPREAD)
         if interval.startswith("boot"):
             return self.bootstrap(replications, resample, seed).intervals(estimands or None, prob, interval=interval)
         attrs: dict[str, Any] = {"method": interval, "prob": prob}
@@ -184,14 +182,15 @@ class Fitted:
         if interval == "profile" and self._too_many_to_profile(estimands):
             is_lost &= ~np.array(list(map(self._is_in_series, estimands)))
             note = (
-                "The baseline has many parameters, so they get wald-log limits (and no limits where the estimate is "
-                "0). For profile limits, ask for a parameter by name."
+                "The baseline hazard has many parameters, so they get wald-log limits (and no limits where the "
+                "estimate is 0). For profile limits, ask for a single parameter by name."
             )
             attrs["note"] = " ".join([*filter(None, [attrs.get("note")]), note])
         table = pd.DataFrame(limits, index_of(estimands), ["lower", "upper"])
         table.attrs = attrs
         if lost := [estimands[i].name for i in np.flatnonzero(is_lost)]:
-            reason = "the estimate is infinite, or the search failed"
+            cause = "it has no standard error" if interval in WALD else "the search for the limit failed"
+            reason = f"the estimate is infinite, or {cause}"
             if interval == "exact" and self._takes_power_law_limits:
                 reason = "the scale of a power-law process has no exact limits. Use interval='profile' for the scale"
             warn(f"No {interval} limit could be computed for {listed(lost)}: {reason}.")
@@ -244,14 +243,14 @@ class Fitted:
         warn_if_too_few(replications * (1 - found.no_maximum[0]), prob)
         if found.no_maximum[0] > TOLERATED_LOSS:
             warn(
-                f"{found.no_maximum[0]:.1%} of the simulated tests have no maximum. The limits are calibrated only on "
-                "the simulated tests that have a maximum, as these data do, and may be too narrow. Take the profile "
-                "limit where it is wider."
+                f"{found.no_maximum[0]:.1%} of the simulated tests have no maximum. The confidence limits are "
+                "calibrated on the other simulated tests only, and may be too narrow. Compare interval='profile', and "
+                "take the wider limit on each side."
             )
         if shaky := [e.name for e, share in zip(estimands, found.lost[0], strict=True) if share > TOLERATED_LOSS]:
             warn(
                 f"The profile likelihood of {listed(shaky)} could not be computed in many simulated tests, so its "
-                "limits may be inaccurate."
+                "calibrated confidence limits may be inaccurate."
             )
         return found.limits[0], simulator.method
 
@@ -268,12 +267,12 @@ class Fitted:
         where = " in a group" if layout.separable else ""
         if self.sandwich:
             return (
-                f"The weighted failures{where} are worth only {failures[few].min():.1f} unweighted ones, so robust "
-                "standard errors and limits are optimistic."
+                f"With these case weights, the effective number of failures{where} is only {failures[few].min():.1f}, "
+                "so robust standard errors are too small and confidence intervals too narrow."
             )
         return (
             f"With only {plural(int(failures[few].min()), 'failure')}{where}, {self.method.intervals[0]} limits are "
-            f"optimistic: the true value lies beyond one of them more often than stated. "
+            "optimistic: the true value lies beyond one of the two limits more often than stated. "
             f"interval='{self.method.for_few_failures}' corrects that."
         )
 
@@ -281,8 +280,8 @@ class Fitted:
         if self.sandwich is None or (df := self.sandwich.degrees_of_freedom).min(initial=np.inf) >= _ENOUGH_DF:
             return None
         return (
-            f"The robust standard error of {self.problem.layout.names[df.argmin()]} depends on a few influential "
-            f"units (about {df.min():.0f} degrees of freedom), so limits of every kind are optimistic."
+            f"The robust standard error of {self.problem.layout.names[df.argmin()]} depends on a few influential units "
+            f"(about {df.min():.0f} degrees of freedom), so confidence intervals of every kind are too narrow."
         )
 
     def estimated(self, estimands: list[Estimand]) -> pd.DataFrame:

@@ -98,7 +98,9 @@ def _resampled_rows(problem: Problem, replications: int, rng: np.random.Generato
     """Stacks of tests whose units are drawn with replacement, separately in each independent block."""
     rows, data = problem.rows, problem.data
     if problem.layout.integrates:
-        raise InputError("Units of one batch are not independent, so rows cannot be resampled. Use resample='scheme'.")
+        raise InputError(
+            "With random effects, rows are not independent and cannot be resampled. Use resample='scheme'."
+        )
     blocks = [
         rows.take(np.isin(problem.sources, block.members)).with_like_survivors_merged()
         for block in blocks_of(data.scheme, data.group, data.groups, data.covariates)

@@ -73,7 +73,9 @@ class Method:
     def interval(self, asked: str) -> str:
         """The kind of interval given for the kind `asked`. With no profile, the default is Wald's on the log scale."""
         if choice("interval method", asked, INTERVALS) not in (*self.intervals, "profile"):
-            raise InputError(f"{self.title} has no {asked} limits. Use one of {', '.join(self.intervals)}.")
+            raise InputError(
+                f"{self.title} has no {asked} limits. Set interval= to one of {', '.join(self.intervals)}."
+            )
         return asked if asked in self.intervals else "wald-log"
 
     def describe(self, layout: Layout) -> str:

@@ -46,14 +46,14 @@ class OrderRestricted(Method):
             return []
         ties = listed(f"{layout.names[i]} = {layout.names[j]}" for i, j in pairs)
         errors = (
-            "The information is not positive definite there, so there are no standard errors or Wald limits. Check "
-            "the direction of the order."
+            "The information matrix is not positive definite there, so there are no standard errors or Wald limits. "
+            "Check that order= lists the groups from the smallest value to the largest."
             if np.isnan(covariance(maxima.optima.hessian)).all()
             else "Standard errors and Wald limits are those of the unrestricted model, so they are only approximate."
         )
         return [
-            f"The order constraint is active: the estimates have {ties}. {errors} fit_bayes gives limits that keep "
-            "the order."
+            f"The order constraint is active: the estimates have {ties}. {errors} fit_bayes gives credible limits that "
+            "respect the order."
         ]
 
     def bootstrap_cautions(self, layout: Layout, theta: Array) -> list[str]:
@@ -62,7 +62,8 @@ class OrderRestricted(Method):
             return []
         return [
             f"The order constraint is active in {n_tied / len(theta):.0%} of the resamples. The bootstrap is not "
-            "consistent where ordered values are equal or close, so its limits may miss too often. Use fit_bayes."
+            "consistent where ordered values are equal or close, so its confidence intervals may miss the true value "
+            "too often. Use fit_bayes."
         ]
 
 

@@ -127,8 +127,8 @@ class RankRegression(Method):
     def _points(self, layout: Layout, rows: Records) -> _Points:
         if _family(layout).has_parts or layout.time_scales:
             raise EngineError(
-                f"{self.title} fits one family, with or without a threshold, at constant stress. Use bc.fit_mps; or, "
-                "for one failure mode, mark the other modes' failures as suspensions."
+                f"{self.title} fits only one family, with or without a threshold, at constant stress. Use bc.fit_mps; "
+                "or, for one failure mode, mark the other modes' failures as suspensions."
             )
         is_linear = paper_of(layout.lifetime).is_linear
         is_negative = (rows.upper <= AT_ONCE) & ~rows.exact & layout.lifetime.may_be_negative  # ranked, but not fitted

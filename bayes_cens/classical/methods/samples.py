@@ -39,7 +39,7 @@ class InOrder(NamedTuple):
             if rows.count.sum() < _LEAST_UNITS * (sample.max() + 1):
                 raise EngineError(
                     f"{title} ranks the units within each set of covariate values, and here too few units have the "
-                    "same values. Use bc.fit_mle."
+                    f"same values (under {_LEAST_UNITS} on average). Use bc.fit_mle."
                 )
         order = np.lexsort((rows.upper, rows.lower, sample))
         return cls(rows.take(order), sample[order])

@@ -34,7 +34,7 @@ MAX_ITERATIONS = 500
 MAX_PLAIN_ITERATIONS = 5_000
 _HEAD_STARTS = (0.6, 0.95)  # shares of the way to a maximum, from which EM tries again if it went to another
 _STEP = 1 / 4  # of the quadrature rule
-_WITHOUT_NODES = "Use fit_mle with method='newton', and the fit's cov."
+_WITHOUT_NODES = "Use fit_mle with method='newton', and fit.cov for the covariance."
 
 type Steps = list[tuple[Array, float]]
 

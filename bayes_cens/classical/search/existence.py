@@ -49,28 +49,28 @@ _REASONS = {
         "bound as the distribution concentrates on that time"
     ),
     NoMaximumReason.ONE_INTERVAL: (
-        "a single time is consistent with every unit's interval, "
-        "so the data cannot show how spread out the lifetimes are"
+        "all the units could have failed at one and the same time, so the data cannot show how spread out the "
+        "lifetimes are"
     ),
     NoMaximumReason.NO_TREND: (
-        "each unit was seen only once, and those seen later had not failed more often, "
-        "so ever wider distributions fit better"
+        "each unit was inspected only once, and the units inspected later had not failed more often, so ever wider "
+        "distributions fit better"
     ),
     NoMaximumReason.TRUNCATION: (
-        "the right truncation hides where the failures level off: up to the truncation times, the failures are "
-        "consistent with a CDF proportional to a power of time, so ever longer lives fit better, and the fraction of "
-        "units that were never observed cannot be estimated"
+        "the data are right-truncated, and up to the truncation times they fit a CDF that is proportional to a power "
+        "of time, so ever longer lives fit better, and the fraction of units that were never observed cannot be "
+        "estimated"
     ),
     NoMaximumReason.RULED_OUT: (
-        "the data are impossible at every starting value, as when a fixed value rules out a failure"
+        "the data are impossible at every starting value, as when a fixed parameter rules out an observed failure"
     ),
     NoMaximumReason.NARROW_PART: (
-        "every search ends in a spike of the likelihood, where one part of the model concentrates on one or a few "
-        "failures"
+        "every search ends in a spike of the likelihood, where one component or failure mode concentrates on one or a "
+        "few failures"
     ),
     NoMaximumReason.THRESHOLD_AT_A_FAILURE: (
-        "it rises until the threshold (the failure-free period) reaches a failure time, where it has a corner at "
-        "which Newton's method cannot converge"
+        "it rises until the threshold (the failure-free period) reaches a failure time, where it is not "
+        "differentiable, so Newton's method cannot converge"
     ),
     NoMaximumReason.TOO_FEW_TIMES: (
         "too few failure times are distinct to determine the parameters, or the fit keeps "
@@ -81,7 +81,8 @@ _REASONS = {
         "probability plot"
     ),
     NoMaximumReason.END_OF_SUPPORT: (
-        "it rises until an end of the support reaches an observed time, and has no local maximum before that point"
+        "it rises until the shortest or longest possible life reaches an observed time, and has no local maximum "
+        "before that point"
     ),
     NoMaximumReason.UNBOUNDED_THRESHOLD: (
         "it grows without bound as the failure-free period nears a failure, where a density with a small shape is "
@@ -193,7 +194,7 @@ def reason(cause: NoMaximumReason, layout: Layout, movement: Array, positions: l
         f"{layout.names[i]} {_drift(layout.supports[i], movement[i])}" for i in positions if abs(movement[i]) > RAN_OFF
     ]
     if drifts:
-        return f"the likelihood keeps rising, as far as floating point can follow, while {listed(drifts)}"
+        return f"the likelihood keeps rising, as far as it can be computed, while {listed(drifts)}"
     return (
         "the likelihood is flat along a ridge, so the data do not determine "
         f"{listed(layout.names[i] for i in positions)}"
