@@ -139,7 +139,8 @@ def bootstrap(
     fit = with_robust_errors(problem.layout, problem.rows, fit)
     refits, how = resampler.refits(problem, method, replications, resample, seed, progress)
     layout, replications = problem.layout, len(refits.status)
-    warnings = [f"{ON_A_BOUND} Use profile or calibrated limits."] if np.any(fit.hessian == -np.inf) else []
+    remedy = method.at_a_bound if "profile" in method.intervals else "Use fit_bayes."
+    warnings = [f"{ON_A_BOUND} {remedy}"] if np.any(fit.hessian == -np.inf) else []
     warnings += replay_warnings(problem) if resample == "scheme" and not cannot_be_replayed(problem) else []
     warnings += method.bootstrap_cautions(layout, refits.theta[refits.status == Status.MAXIMUM])
     result = Bootstrap(layout, fit, refits, how, ())

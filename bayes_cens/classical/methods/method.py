@@ -31,7 +31,7 @@ class Method:
     optimum: ClassVar[str] = "maximum"
     intervals: ClassVar[tuple[str, ...]] = INTERVALS
     for_few_failures: ClassVar[str] = "calibrated"
-    at_a_bound: ClassVar[str] = "Use profile or calibrated limits."  # the advice for an estimate on a bound
+    at_a_bound: ClassVar[str] = "Use interval='profile' or 'calibrated'."  # the advice for an estimate on a bound
 
     def scored(self, layout: Layout, rows: Records) -> Records:
         """The rows whose likelihood is maximised. Raises `EngineError` if the method cannot serve the model or rows."""

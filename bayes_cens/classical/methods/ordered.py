@@ -30,6 +30,7 @@ _MANY_TIES = 0.05  # share of the resamples
 class OrderRestricted(Method):
     name, title, objective = "ordered", "Order-restricted maximum likelihood", "order-restricted likelihood"
     intervals, for_few_failures = (*WALD, "boot-p", "boot-t"), "boot-t"
+    at_a_bound = "Use fit_bayes."
 
     def search(self, layout: Layout, rows: Records) -> Maxima:
         return maximise_in_order(layout, rows, order_of(layout))

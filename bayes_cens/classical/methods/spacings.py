@@ -24,6 +24,7 @@ from .samples import InOrder
 class Spacings(Method):
     name, title, objective = "mps", "Maximum product of spacings", "product of spacings"
     intervals, for_few_failures = ("profile", *WALD, "boot-p", "boot-t"), "boot-t"
+    at_a_bound = "Use interval='profile'."
     ties: str = "density"
 
     def __post_init__(self) -> None:
