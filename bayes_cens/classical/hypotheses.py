@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,22 +14,16 @@ from .._util.former import formerly
 from .._util.progress import progress_bar
 from ..data.life_data import same_record
 from ..errors import InputError, warn
-from ..lifetimes import Lifetime
-from ..lifetimes.composed.base import as_name
-from ..lifetimes.composed.proportional import HAZARD
-from ..lifetimes.nesting import embeddings
-from ..lifetimes.parameters import AT_THE_END
 from ..likelihood.sandwich import Sandwich
 from ..limits import DRAWS
 from ..model.layout import Layout
 from ..model.life import Life
-from ..model.regression.targets import Target
 from ..simulation.simulator import Simulator
+from .nesting import is_nested, is_on_a_bound, limit_holding, n_shapes, random_terms
 from .result import MLE
-from .search.maximise import limit_layout, maximise_likelihood
+from .search.maximise import maximise_likelihood
 
 _REPLICATIONS = 199
-_INDEPENDENT = 1e-8  # the least singular value of terms that have an sd of 1
 _ROUNDING = 1e-6  # of a statistic
 _COMPARE_AIC = "Compare the fits by fit.aic, which is adjusted for the weights."
 
@@ -136,8 +129,8 @@ def likelihood_ratio_test(
             "One fit's likelihood includes the causes of failure and the other's does not, so they cannot be compared. "
             "Use bc.compare_models, or fit both models to data.replace(cause=None)."
         )
-    on_a_bound = _is_on_a_bound(small, large)
-    if df is None and (small.size >= large.size or not (on_a_bound or _nested(small, large))):
+    on_a_bound = is_on_a_bound(small, large)
+    if df is None and (small.size >= large.size or not (on_a_bound or is_nested(small, large))):
         raise InputError(
             f"({null.model.describe()}) is not a special case of ({alternative.model.describe()}). Put the smaller "
             "model first, compare models that are not nested with bc.compare_models, or give df= if you know that the "
@@ -154,9 +147,9 @@ def likelihood_ratio_test(
         p_value = _bootstrapped(null, large, statistic, replications, generator(seed), progress)
         return LikelihoodRatio(statistic, df, p_value, *names, replications)
     # A limiting family lies on the boundary, so each freed shape stays there half the time. So does each new sd.
-    limit = _limit_holding(small, large)
-    on_bound = 0 if limit is None else _shapes(large) - _shapes(limit)
-    on_bound += len(_random_terms(large) - _random_terms(small))
+    limit = limit_holding(small, large)
+    on_bound = 0 if limit is None else n_shapes(large) - n_shapes(limit)
+    on_bound += len(random_terms(large) - random_terms(small))
     if on_bound:
         null.problem.refuse_weights("A likelihood-ratio test against a limiting case", _COMPARE_AIC)
     if (inner := null.fitted.sandwich) and (outer := alternative.fitted.sandwich):
@@ -204,114 +197,6 @@ def _bootstrapped(
             as_large += int(np.sum(2 * np.fmax(gain, 0) >= statistic - _ROUNDING))
             update(chunk.stop)
     return float((as_large + 1) / (replications + 1))
-
-
-def _is_on_a_bound(small: Layout, large: Layout) -> bool:
-    """Whether the small model is the large one with a part lost, or with a parameter at the end of its range."""
-    if small.model.family == large.model.family:
-        offset, free = _of_family(small, small.predictor.offset), _of_family(large, large.predictor.free)
-        return bool(np.any((np.abs(offset) == AT_THE_END) & free)) and _nested(small, large)
-    level = {large.model.family}
-    while level := {reduced for whole in level for reduced in whole.simpler()}:
-        if any(_is_within(small.model.family, reduced) for reduced in level):
-            return True
-    return False
-
-
-def _is_within(small: Lifetime, large: Lifetime) -> bool:
-    return _tied(large, small) == small or any(embeddings(small, large, [np.ones(1)] * len(small.specs)))
-
-
-def _tied(large: Lifetime, small: Lifetime) -> Lifetime:
-    """`large`, sharing between its parts what `small` does."""
-    with suppress(InputError):
-        for name in small.tied:
-            large = large.sharing(name)
-    return large
-
-
-def _shapes(layout: Layout) -> int:
-    return sum(layout.lifetime.time_power[j] == 0 for j, _ in layout.owners)
-
-
-def _nested(small: Layout, large: Layout) -> bool:
-    """Whether an arbitrary point of the small model is also a point of the large one."""
-    inner, outer = small.model.family, large.model.family
-    u = _of_family(small, np.array(small.predictor.by_group(np.sin(np.arange(1.0, small.size + 1)))).T)
-    if inner != outer and _tied(outer, inner) == inner:
-        covered = {large_name: j for j, name in enumerate(inner.parameters) for large_name in outer.named(name)}
-        u = u[:, [covered[name] for name in outer.parameters]]
-    elif inner != outer:
-        ways = embeddings(inner, outer, list(u.T))
-        is_special_case = any(_can_be(large, np.transpose(np.broadcast_arrays(*embedded))) for embedded in ways)
-        return (is_special_case and _design_is_within(small, large)) or _limit_holding(small, large) is not None
-    return _can_be(large, u) and _design_is_within(small, large)
-
-
-def _of_family(layout: Layout, by_parameter: Array) -> Array:
-    """An array of shape (groups, parameters), without the columns of the multipliers of hazards and odds."""
-    return np.delete(by_parameter, layout.lifetime.multipliers, axis=1)
-
-
-def _can_be(layout: Layout, u: Array) -> bool:
-    """Whether some `theta` gives the family the parameters `u`, of shape (groups, parameters)."""
-    theta = np.zeros(layout.size + 1)
-    index, u = np.broadcast_arrays(_of_family(layout, layout.predictor.index), u)
-    theta[index] = u
-    return bool(np.allclose(_of_family(layout, np.array(layout.predictor.by_group(theta[:-1])).T), u))
-
-
-def _design_is_within(small: Layout, large: Layout) -> bool:
-    """Whether the large model's formulas can move the parameters in every way that the small one's do."""
-    if large.design is None:
-        return small.design is None
-    alike = [layout.design.tested.alike for layout in (small, large) if layout.design]
-    rows = np.unique(alike, axis=1, return_index=True)[1] if large.design.tested.profiles else None
-    inner, outer = (_moves(layout, large.lifetime, rows) for layout in (small, large))
-    if inner is None or outer is None or not _random_terms(small) <= _random_terms(large):
-        return False
-    (small_terms, small_offset), (terms, offset) = inner, outer
-    spanned = [*terms, *small_terms, small_offset - offset]
-    root = np.linalg.qr(np.column_stack([np.broadcast_to(move, offset.shape).ravel() for move in spanned]), mode="r")
-    return bool(np.linalg.matrix_rank(root / np.sqrt(len(offset)), tol=_INDEPENDENT) == len(terms))
-
-
-def _moves(layout: Layout, lifetime: Lifetime, rows: Array | None) -> tuple[list[Array], Array] | None:
-    """How each term, and the offsets, would move this lifetime's parameters at the points of these rows, or all."""
-    if (design := layout.design) is None:
-        return [], np.zeros(1)
-    points = design.points if rows is None else design.points_of(rows)
-    terms, offset = [], np.zeros((len(points), len(lifetime.specs)))
-    for target, block_terms, columns in design.blocks:
-        loading = target.loading
-        if lifetime != layout.lifetime:
-            whole = target.stretch is not None and np.ptp(target.stretch) == 0
-            loading = lifetime.time_power if whole else 1.0 * np.isin(lifetime.parameters, lifetime.named(target.name))
-        if not loading.any() or (target.multiplier and not _multiplies_the_same(target, lifetime)):
-            return None
-        x = points[:, columns] - points[:, columns].mean(axis=0)
-        terms += [np.outer(column, loading) for column in (x[:, : len(block_terms.names)] / block_terms.spread).T]
-        if block_terms.has_offset:
-            offset += np.outer(x[:, -1], loading if target.stretch is None else lifetime.time_power * (loading != 0))
-    return terms, offset
-
-
-def _multiplies_the_same(target: Target, lifetime: Lifetime) -> bool:
-    """Whether the lifetime has the target's multiplier. A ratio of the whole hazard is that ratio for every mode."""
-    of_modes = {f"{as_name(mode)}.{HAZARD}" for mode in lifetime.modes if target.name == HAZARD}
-    return set(lifetime.named(target.name)) in ({target.name}, of_modes)
-
-
-def _random_terms(layout: Layout) -> set[str]:
-    return {f"{term.label} {layout.model.effects}" for term in layout.design.random} if layout.design else set()
-
-
-def _limit_holding(small: Layout, large: Layout) -> Layout | None:
-    """The model that the large one approaches as its parameters run off, if the small one is nested only in that."""
-    u = [np.ones(1)] * len(small.lifetime.specs)
-    if (limit := limit_layout(large)) is None or list(embeddings(small.lifetime, large.lifetime, u)):
-        return None
-    return limit if _nested(small, limit) else None
 
 
 def ks_test(fit: MLE) -> pd.DataFrame:

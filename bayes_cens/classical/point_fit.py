@@ -131,10 +131,9 @@ class PointFit(Fit):
         return estimate_by(problem, self.fitted.method)
 
     def probability_points(self, rows: Records) -> tuple[Array, Array] | None:
-        method = self.fitted.method
-        return (
-            method.positions(self.problem.layout, replace(rows, x=None)) if isinstance(method, RankRegression) else None
-        )
+        if not isinstance(method := self.fitted.method, RankRegression):
+            return None
+        return method.positions(self.problem.layout, replace(rows, x=None))
 
     @property
     def estimates(self) -> pd.Series:
@@ -424,10 +423,8 @@ class PointFit(Fit):
             replications = None
         estimands = self.overview_estimands(of)
         limits = self.fitted.intervals(estimands, prob, interval, replications, "scheme", seed)
-        table, notes = (
-            self._beside_estimates(estimands, limits),
-            (limits.attrs["note"],) if "note" in limits.attrs else (),
-        )
+        table = self._beside_estimates(estimands, limits)
+        notes = (limits.attrs["note"],) if "note" in limits.attrs else ()
         how = f", {table.attrs['resamples']:,} resamples by {table.attrs['how']}" if "how" in table.attrs else ""
         shown = self._shown(table, [f"Limits are {prob * 100:g}%, by {interval}{how}"], notes)
         keys = ("converged", "iterations", "loglik", "aic", "aicc", "bic", "estimates", "se")

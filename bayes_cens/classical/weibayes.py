@@ -18,6 +18,7 @@ from ..quantities.resolve import Of, resolve
 from .intervals.chi_square import ends_at_a_set_failure
 
 _NUDGE = 0.1  # of a log scale, to see which way a quantity moves with it
+_FIT_INSTEAD = "Fit bc.Model('weibull', fixed={'shape': ...}), and call fit.bound()."
 
 
 def weibayes(data: LifeData, shape: float, of: Of = None, prob: float = 0.95, *, side: str = "lower") -> pd.Series:
@@ -86,15 +87,12 @@ def weibayes(data: LifeData, shape: float, of: Of = None, prob: float = 0.95, *,
 def _log_scale_bounds(problem: Problem, shape: float, prob: float) -> tuple[Array, Array]:
     """The lower and the upper bound of each group's log scale."""
     layout, rows = problem.layout, problem.rows
-    problem.refuse_weights("The chi-square bound of weibayes", "Fit bc.Model('weibull', fixed={'shape': ...}).")
-    problem.refuse_random_exposure("weibayes", "Fit bc.Model('weibull', fixed={'shape': ...}).")
+    problem.refuse_weights("The chi-square bound of weibayes", _FIT_INSTEAD)
+    problem.refuse_random_exposure("weibayes", _FIT_INSTEAD)
     if problem.data.stress is not None:
         raise InputError("weibayes needs a constant stress. Fit bc.Model('weibull', fixed=..., formula=...) instead.")
     if np.any(rows.failed & ~rows.exact) or rows.truncated_at is not None:
-        raise InputError(
-            "weibayes needs exact failure times, and no right truncation. Fit "
-            "bc.Model('weibull', fixed={'shape': ...}) and call fit.bound()."
-        )
+        raise InputError(f"weibayes needs exact failure times, and no right truncation. {_FIT_INSTEAD}")
     with np.errstate(all="ignore"):
         entered = 0.0 if rows.entry is None else np.nan_to_num(rows.entry / rows.lower) ** shape
         log_exposure = np.log(rows.count) + shape * np.log(rows.lower) + np.log1p(-entered)

@@ -136,16 +136,13 @@ class Likelihood:
                     yield part, function(partial(np.take, indices=part.stratum), *inputs, *by_stratum)
 
     def _exposed(self, whole: Contribution, theta: Array, order: int) -> Iterator[tuple[Contribution, tuple[Any, ...]]]:
-        predictor = self.layout.predictor
+        assert self.layout.design is not None
+        predictor, n_terms = self.layout.predictor, len(self.layout.design.terms)
         for part in whole.chunks(max(1, _EXPOSED_CHUNK // whole.n_nodes)):
             assert part.exposure is not None
             coefficients = theta[part.stratum // self.layout.n_groups, predictor.coefficients]
             u = predictor.by_row(theta, part.stratum, part.x)
-            yield part, part.exposure.outputs(part.graph, part.inputs, u, self._term_coefficients(coefficients), order)
-
-    def _term_coefficients(self, coefficients: Array) -> Array:
-        assert self.layout.design is not None
-        return coefficients[..., : len(self.layout.design.terms)]
+            yield part, part.exposure.outputs(part.graph, part.inputs, u, coefficients[..., :n_terms], order)
 
     def at_draws(self, theta: Array) -> Array:
         """The log-likelihood at many `theta`: (draws, size) for a single test, or (tests, draws, size).

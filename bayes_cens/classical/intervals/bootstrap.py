@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from ..._util.arguments import Array, Seed, choice, probability
+from ..._util.arguments import Array, choice, probability
 from ..._util.display import Card, Shown
 from ..._util.former import formerly, formerly_in_order, is_level
 from ...draws.draws import LEAST_IN_A_TAIL
@@ -21,8 +21,6 @@ from ...numerics.newton import Optima, Status
 from ...quantities.curves import index_of
 from ...quantities.estimands import Estimand
 from ...quantities.resolve import Of, resolve
-from ..methods import Method
-from .resampling import Resampler, cannot_be_replayed, with_robust_errors
 from .wald import linked_error, within_range
 
 TOLERATED_LOSS = 0.01  # share of the resamples that may give no answer before the limits are in doubt
@@ -125,39 +123,16 @@ class Bootstrap(Shown):
         return Card([f"Bootstrap: {self.replications:,} resamples by {self.how}; {counts}", summary], self.warnings)
 
 
-def bootstrap(
-    resampler: Resampler,
-    problem: Problem,
-    fit: Optima,
-    method: Method,
-    replications: int,
-    resample: str,
-    seed: Seed,
-    progress: bool | None,
-) -> Bootstrap:
-    method, fit = method.for_bootstrap(problem.layout, problem.rows, fit)
-    fit = with_robust_errors(problem.layout, problem.rows, fit)
-    refits, how = resampler.refits(problem, method, replications, resample, seed, progress)
-    layout, replications = problem.layout, len(refits.status)
-    remedy = method.at_a_bound if "profile" in method.intervals else "Use fit_bayes."
-    warnings = [f"{ON_A_BOUND} {remedy}"] if np.any(fit.hessian == -np.inf) else []
-    warnings += replay_warnings(problem) if resample == "scheme" and not cannot_be_replayed(problem) else []
-    warnings += method.bootstrap_cautions(layout, refits.theta[refits.status == Status.MAXIMUM])
-    result = Bootstrap(layout, fit, refits, how, ())
-    if lost := result.no_maximum + result.not_converged:
-        stuck = f" and {result.not_converged:,} did not converge" if result.not_converged else ""
-        advice = (
-            " That can bias the limits. Compare them with the default confidence limits, or with fit_bayes."
-            if lost > TOLERATED_LOSS * replications
-            else ""
-        )
-        warnings.append(
-            f"{result.no_maximum:,} of {replications:,} resamples have no maximum{stuck}. The confidence limits use "
-            f"only the other resamples.{advice}"
-        )
-    for message in warnings:
-        warn(message)
-    return replace(result, warnings=tuple(warnings))
+def lost_resamples(result: Bootstrap) -> list[str]:
+    """A warning if any resample gave no estimate."""
+    if not (lost := result.no_maximum + result.not_converged):
+        return []
+    stuck = f" and {result.not_converged:,} did not converge" if result.not_converged else ""
+    advice = " That can bias the limits. Compare them with the default confidence limits, or with fit_bayes."
+    return [
+        f"{result.no_maximum:,} of {result.replications:,} resamples have no maximum{stuck}. The confidence limits use "
+        f"only the other resamples.{advice if lost > TOLERATED_LOSS * result.replications else ''}"
+    ]
 
 
 def replay_warnings(problem: Problem) -> list[str]:

@@ -29,12 +29,12 @@ from ...quantities.estimands import Estimand
 from ...simulation.simulator import Simulator
 from ..methods.method import WALD, Method
 from ..predicted_effects import Predicted
-from .bootstrap import TOLERATED_LOSS, Bootstrap, bootstrap, replay_warnings, warn_if_too_few
+from .bootstrap import ON_A_BOUND, TOLERATED_LOSS, Bootstrap, lost_resamples, replay_warnings, warn_if_too_few
 from .calibrated import calibrated_limits
 from .chi_square import exact_limits
 from .choice import check_options
 from .power_law import power_law_limits
-from .resampling import Resampler
+from .resampling import Resampler, cannot_be_replayed, with_robust_errors
 from .search import limits_at_root
 from .wald import linked_error, wald_limits
 
@@ -73,9 +73,19 @@ class Fitted:
         return Resampler(self.theta)
 
     def bootstrap(self, replications: int, resample: str, seed: Seed, progress: bool | None = None) -> Bootstrap:
-        return bootstrap(
-            self.resampler, self.problem, self.optimum, self.method, replications, resample, seed, progress
-        )
+        problem, layout = self.problem, self.problem.layout
+        method, fit = self.method.for_bootstrap(layout, problem.rows, self.optimum)
+        fit = with_robust_errors(layout, problem.rows, fit)
+        refits, how = self.resampler.refits(problem, method, replications, resample, seed, progress)
+        result = Bootstrap(layout, fit, refits, how, ())
+        remedy = method.at_a_bound if "profile" in method.intervals else "Use fit_bayes."
+        warnings = [f"{ON_A_BOUND} {remedy}"] if np.any(fit.hessian == -np.inf) else []
+        warnings += replay_warnings(problem) if resample == "scheme" and not cannot_be_replayed(problem) else []
+        warnings += method.bootstrap_cautions(layout, refits.theta[refits.status == Status.MAXIMUM])
+        warnings += lost_resamples(result)
+        for message in warnings:
+            warn(message)
+        return replace(result, warnings=tuple(warnings))
 
     def _linked_errors(self, curve: Together) -> tuple[Array, Array]:
         """The linked values and their standard errors by the delta method, shape (estimands,)."""
@@ -209,9 +219,7 @@ class Fitted:
                     found += [power_law_limits(self.problem, self.theta, e, prob) for e in curve.estimands]
                 elif interval == "exact":
                     scheme = self.problem.data.scheme
-                    found += [
-                        exact_limits(layout, rows, optimum, estimand, prob, scheme) for estimand in curve.estimands
-                    ]
+                    found += [exact_limits(layout, rows, optimum, e, prob, scheme) for e in curve.estimands]
                 else:
                     found.append(wald_limits(layout, first, *self._linked_errors(curve), prob, interval))
                 update(done)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -24,10 +24,7 @@ from ..methods import Method
 _DEFAULT_SEED = 19_791  # any number serves, but it should differ from the seeds that users pick to simulate data
 _MOST_KEPT = 4
 
-
-class Refits(NamedTuple):
-    optima: Optima  # one for each resample
-    how: str
+type Refits = tuple[Optima, str]  # an optimum for each resample, and how the tests were resampled
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +72,7 @@ class Resampler:
             for tests, rows in stacks:
                 optima.put(tests, with_robust_errors(layout, rows, refit(rows)))
                 update(tests.stop)
-        return Refits(optima, how)
+        return optima, how
 
 
 def cannot_be_replayed(problem: Problem) -> bool:

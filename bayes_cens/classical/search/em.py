@@ -166,12 +166,7 @@ def toward(
 
 
 def run(
-    layout: Layout,
-    rows: Records,
-    start: Array,
-    accelerate: bool = True,
-    max_iterations: int | None = None,
-    bounds: Bounds | None = None,
+    layout: Layout, rows: Records, start: Array, accelerate: bool, max_iterations: int | None, bounds: Bounds | None
 ) -> tuple[Optima, Steps]:
     """EM from each row of `start`, and the first test's path as (theta, log-likelihood).
 

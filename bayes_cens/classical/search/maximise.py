@@ -69,12 +69,8 @@ def maximise_likelihood(
 
 def _check_truncation(layout: Layout, rows: Records, maxima: Maxima) -> None:
     """A search that has moved the lifetimes far past every truncation time, and found no maximum, will find none."""
-    optima = maxima.optima
-    is_open = (
-        np.isin(maxima.reasons, [NoMaximumReason.NONE, NoMaximumReason.FLAT])
-        & (optima.status != Status.MAXIMUM)[:, None]
-    )
-    maxima.rule_out(is_open & lies_past_truncation(layout, rows, optima.theta), NoMaximumReason.TRUNCATION)
+    is_open = np.isin(maxima.reasons, [NoMaximumReason.NONE, NoMaximumReason.FLAT]) & ~maxima.found[:, None]
+    maxima.rule_out(is_open & lies_past_truncation(layout, rows, maxima.optima.theta), NoMaximumReason.TRUNCATION)
 
 
 def _by_group(
@@ -82,18 +78,13 @@ def _by_group(
 ) -> Maxima:
     """Groups that share nothing are fitted as separate tests, and put back together."""
     n, k = rows.n_tests, layout.n_groups
-    result = Maxima.unrivalled(
-        Optima.at(np.zeros((n, layout.size)), Status.MAXIMUM),
-        np.zeros((n, layout.size)),
-        np.zeros((n, k), int),
-    )
-    whole = result.optima
+    whole = Optima.at(np.zeros((n, layout.size)), Status.MAXIMUM)
+    result = Maxima.unrivalled(whole, np.zeros((n, layout.size)), np.zeros((n, k), int))
     whole.value[:], whole.hessian[:] = 0, 0
     alike: dict[bytes, list[int]] = {}
     for group in range(k):
-        alike.setdefault(layout.predictor.free[group].tobytes() + layout.predictor.offset[group].tobytes(), []).append(
-            group
-        )
+        constraints = layout.predictor.free[group].tobytes() + layout.predictor.offset[group].tobytes()
+        alike.setdefault(constraints, []).append(group)
     for groups in alike.values():
         members = rows if len(groups) == k else rows.groups(np.isin(np.arange(k), groups))
         positions = [layout.predictor.index[group][layout.predictor.free[group]] for group in groups]
