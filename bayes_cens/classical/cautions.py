@@ -1,4 +1,4 @@
-"""What to know before quoting the maximum of a composed lifetime, or one with effects or three parameters."""
+"""Warnings about a converged fit: estimates on bounds, other maxima, inaccurate integrals and weak components."""
 
 from __future__ import annotations
 
@@ -34,9 +34,9 @@ _AS_GOOD = 1.35  # a loss of log-likelihood that a one-sided test at 5% would no
 _NOTABLE_RISE = 0.01
 _MOST_ERROR = 1e-3
 _FAR_LOG, _FAR_REAL = 6.0, 20.0  # values of a third parameter that are close to its limits
-_FEW_STEPS = 40  # any height reached there will do
+_FEW_STEPS = 40  # any value that they reach is a lower bound on the maximum there
 _LEAST_ROBUST_DF = 3.5  # with fewer, one unit gives well over half of a robust variance
-_MANY_FAILURES = 500  # so many leave no second maximum
+_MANY_FAILURES = 500  # with more failures, a second maximum is not sought
 
 
 def cautions(problem: Problem, maxima: Maxima, at_a_bound: str = Method.at_a_bound) -> Iterator[str]:
@@ -121,7 +121,7 @@ def _against_an_order(layout: Layout, theta: Array) -> Iterator[str]:
 
 
 def _higher_far_out(problem: Problem, maxima: Maxima) -> Iterator[str]:
-    """Past a dip, the likelihood can rise again as a third parameter ends the density at the first or last time."""
+    """Warn if the likelihood is higher at an extreme third parameter, which cuts the density off at a data point."""
     layout, rows, last = problem.layout, problem.rows, problem.layout.lifetime.specs[-1]
     is_open = len(layout.lifetime.specs) == 3 and not last.time_power and layout.predictor.all_free
     is_searched = layout.lifetime.parts_can_degenerate  # from many starts, which gave `maxima.beyond`
@@ -158,7 +158,7 @@ def _on_bounds(problem: Problem, theta: Array, advice: str) -> Iterator[str]:
 
 
 def at_first_failure(problem: Problem, theta: Array) -> list[str]:
-    """Notes on thresholds at the first failure. They are no cautions: a two-parameter exponential's MLE is there."""
+    """Notes on thresholds at the first failure. These are not warnings: a two-parameter exponential's MLE is there."""
     bounds = Bounds.of(problem.layout, problem.rows)
     return [
         f"{problem.layout.names[i]} is at the first failure, so it has no standard error. Its profile-likelihood "

@@ -21,8 +21,8 @@ from .intervals.fitted import NO_SPREAD, Fitted
 from .intervals.resampling import cannot_be_replayed
 from .predicted_effects import draws_with_effects
 
-# For each parameter. A replay draws every failure, where resampling the rows costs the same for any number of units.
-# That gives limits which are too narrow with few failures, but not with so many.
+# With more failures than this for each parameter, rows are resampled. That costs the same for any number of units,
+# whereas a simulated test draws every failure. With few failures, resampled rows give limits that are too narrow.
 _MANY_FAILURES = 100
 
 
@@ -55,16 +55,16 @@ def by_bootstrap(fitted: Fitted, replications: int) -> Draws:
 
 
 def _fixes_failures(problem: Problem) -> bool:
-    """Whether every replay has as many failures of each part of the lifetime."""
+    """Whether every simulated test has the same number of failures from each part of the lifetime."""
     data = problem.data
     is_fixed = data.scheme.fixes_failures if data.scheme else problem.rows.exact.all()
     return bool(is_fixed) and not problem.layout.lifetime.has_parts
 
 
 def _pivoted(layout: Layout, fit: Optima, refits: Optima) -> Array:
-    """Where the truth would lie if the estimate had missed it as each refit missed the estimate, in standard errors.
+    """Studentised draws, theta - L inv(L*) (theta* - theta). L is the covariance's Cholesky factor; * marks a refit.
 
-    With the shapes first, that is exact for a family of location and scale in log time. It is poor when the number of
+    With the shapes ordered first, they are exact for a log-location-scale family. They are poor when the number of
     failures varies, since the standard errors then vary with it.
     """
     is_timed = [layout.lifetime.time_power[j] != 0 for j, _ in layout.owners] + [True] * (
@@ -79,7 +79,7 @@ def _pivoted(layout: Layout, fit: Optima, refits: Optima) -> Array:
 
 
 def _with_evident_scheme(problem: Problem) -> Problem:
-    """A record that ends at a failure was stopped by it. Replayed to a fixed time, its bias would seem less."""
+    """Assume Type-II censoring if the data end at a failure. Simulating to a fixed time would understate the bias."""
     data = problem.data
     is_plain = not (problem.rows.is_truncated or problem.layout.time_scales or cannot_be_replayed(problem))
     if data.scheme is None and data.censored and is_plain and not problem.layout.lifetime.repair:
@@ -92,7 +92,7 @@ def _with_evident_scheme(problem: Problem) -> Problem:
 
 
 def from_the_normal(fitted: Fitted, size: int, rng: np.random.Generator) -> Draws:
-    """Draws of the estimates with their large-sample covariance, and of any seen batches' effects."""
+    """Draws of the estimates with their large-sample covariance, and of the observed batches' random effects."""
     warnings = []
     if fitted.has_no_spread:
         warnings.append(NO_SPREAD)

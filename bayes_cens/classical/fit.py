@@ -48,37 +48,37 @@ def fit_mle(
     accelerate: bool = True,
     start: Mapping[str, float] | None = None,
 ) -> MLE | PointFit:
-    """Fit by maximum likelihood, from starting values that the data suggest.
+    """Fit by maximum likelihood. Starting values are computed from the data.
 
     Parameters
     ----------
     model
         A `Model`, or just a lifetime or its name.
     data
-        The test, as `read` gives it.
+        The life data, as `read` returns them.
     method
         `"newton"` or `"em"`. EM keeps its path in `history`. `"ordered"` maximises the likelihood subject to the order
         of the model's `Ordered` priors, and takes none of the last three arguments.
     resolution
-        Read exact times as rounded to this step, in the data's unit.
+        The step to which exact times were rounded, in the data's time unit. Each such time becomes an interval.
     max_iterations
-        Past these the fit is returned as not converged, with a warning. By default 400 for Newton's method, 500 for EM,
-        and 5,000 for EM without `accelerate`.
+        After this many iterations, the fit is returned as not converged, with a warning. By default 400 for Newton's
+        method, 500 for EM, and 5,000 for EM without `accelerate`.
     accelerate
         For EM: whether to extrapolate its steps.
     start
-        A dict of values for the free parameters. EM's path begins there. Newton's method tries them beside its own
-        starts, and keeps the highest maximum.
+        A dict of starting values for the free parameters. EM starts there. Newton's method tries these values as well
+        as its usual starting values, and keeps the highest maximum.
 
     Returns
     -------
     MLE or PointFit
-        The second for `"ordered"`, since AIC and chi-square tests do not hold under an order constraint.
+        A `PointFit` for `"ordered"`, since AIC and chi-square tests do not hold under an order constraint.
 
     Raises
     ------
     NoMaximumError
-        If the likelihood has no maximum, or no single one.
+        If the likelihood has no maximum, or no unique maximum.
 
     Examples
     --------

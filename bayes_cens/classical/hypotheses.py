@@ -35,17 +35,17 @@ class LikelihoodRatio(Shown):
     Attributes
     ----------
     statistic
-        Twice the gain in log-likelihood.
+        Twice the difference between the two models' maximum log-likelihoods.
     df
         Its degrees of freedom.
     p_value
-        The chance of so large a gain under the smaller model.
+        The probability of so large a statistic under the smaller model.
     null
         The smaller model, in words.
     alternative
-        The larger one.
+        The larger model, in words.
     replications
-        The tests simulated for the p-value; None if it is from the chi-square law.
+        The number of data sets simulated for the p-value; None if the p-value is from the chi-square distribution.
 
     Examples
     --------
@@ -87,22 +87,23 @@ def likelihood_ratio_test(
 ) -> LikelihoodRatio:
     """Test a model against a larger one that contains it, fitted to the same data.
 
-    Nesting is checked: more parameters shared or fixed, fewer covariates, or a family inside one that has it as a
-    special case or a limit. The chi-square law fails for a component more, a fraction of 1 or a threshold of 0, so
-    those tests are bootstrapped. Under case weights the statistic and its p-value have Rao and Scott's adjustment.
+    The nesting is checked. The smaller model may share or fix more parameters, have fewer covariates, or have a family
+    that is a special or limiting case of the other. The chi-square distribution does not hold if the smaller model
+    lacks a component, or has a fraction of 1 or a threshold of 0, so those tests are bootstrapped. Under case weights
+    the statistic and its p-value have Rao and Scott's adjustment.
 
     Parameters
     ----------
     null
         The smaller model's `MLE`.
     alternative
-        The larger model's.
+        The larger model's `MLE`.
     df
-        The degrees of freedom. Giving them vouches for a nesting that the check does not know. By default, the
-        difference in free parameters.
+        The degrees of freedom. By default, the difference in the number of free parameters. Giving `df` skips the
+        check that the models are nested.
     replications
-        How many tests to simulate under the smaller model. Giving it bootstraps any test. By default 199, where a
-        bootstrap is needed.
+        How many data sets to simulate under the smaller model. If this is given, the p-value is always bootstrapped.
+        By default 199, where a bootstrap is needed.
     seed
         The same seed gives the same result.
     progress
@@ -163,7 +164,7 @@ def likelihood_ratio_test(
 
 
 def _design_effects(small: Sandwich, large: Sandwich, df: int) -> Array:
-    """Under the smaller model, the statistic is the sum of `df` chi-squares on 1 df, each times one of these.
+    """The design effects d. Under the smaller model, the statistic is the sum of d_i x chi-square(1), i = 1..df.
 
     They are the eigenvalues of (H^-1 - A (A' H A)^-1 A') J, where A is the derivative of the large model's parameters
     in the small one's. Each unit's scores obey small = A' large, so a regression of the scores gives A.
@@ -183,7 +184,7 @@ def _design_effects(small: Sandwich, large: Sandwich, df: int) -> Array:
 def _bootstrapped(
     null: MLE, large: Layout, statistic: float, replications: int, rng: np.random.Generator, progress: bool | None
 ) -> float:
-    """The p-value. A refit with no maximum counts with the highest value that it reached, short of a spike."""
+    """The bootstrap p-value. A refit with no maximum uses its highest log-likelihood outside any spike."""
     small, simulator, as_large = null.problem.layout, Simulator.replaying(null.problem), 0
     if small.model.formula != large.model.formula:
         raise InputError(

@@ -1,4 +1,4 @@
-"""Whether a repair log can tell Kijima's model from minimal repair and from renewal, which are its two ends."""
+"""Whether a repair log can tell Kijima's model from minimal repair and from renewal, which are its extreme cases."""
 
 from __future__ import annotations
 
@@ -8,12 +8,12 @@ from ..lifetimes.keys import split_key
 from ..model.layout import Layout
 from .search.maximise import maximise_likelihood
 
-_AS_GOOD = 1.92  # half of the chi-square's 95% point, so that an end fits if the 95% profile interval reaches it
+_AS_GOOD = 1.92  # half of the chi-square's 95% point, so a case fits if the 95% profile interval includes it
 _ENDS = {"minimal repair": 0.0, "renewal": 1.0}
 
 
 def rival_kinds_of_repair(layout: Layout, rows: Records, highest: float | None = None) -> str | None:
-    """A warning if either end fits about as well as the model, whose greatest log-likelihood is `highest`."""
+    """A warning if either extreme case fits about as well as the model, whose greatest log-likelihood is `highest`."""
     if not any(split_key(name)[0] == EFFECTIVENESS for name in layout.names) or not rows.failed.any():
         return None
     model, values = layout.model.replace(priors=None), {}

@@ -35,9 +35,9 @@ class Information(Shown):
     Attributes
     ----------
     complete
-        What there would be if nothing were unobserved.
+        The information that the data would hold if nothing were unobserved.
     missing
-        What censoring, or latent classes and causes, took away.
+        The information lost through censoring, or through unobserved components and causes of failure.
 
     Examples
     --------
@@ -53,7 +53,7 @@ class Information(Shown):
 
     @property
     def observed(self) -> pd.DataFrame:
-        """`complete` less `missing`."""
+        """The observed information, `complete - missing`."""
         return self.complete - self.missing
 
     @property
@@ -68,7 +68,7 @@ class Information(Shown):
 
     @property
     def fraction_missing(self) -> pd.Series:
-        """For each parameter, the share of its precision that censoring, or latent classes and causes, took away."""
+        """For each parameter, 1 - (its variance under `complete`) / (its variance under `observed`)."""
         ratio = np.diag(covariance(-self.complete.to_numpy())) / np.diag(self.cov)
         return pd.Series(1 - ratio, self.complete.index, name="fraction missing")
 
@@ -81,14 +81,14 @@ class Information(Shown):
 def information(
     model: ModelLike, data: LifeData, params: Mapping[str, float], complete: str = "observed"
 ) -> Information:
-    """Louis' split of the information at any parameter values. `MLE.information` gives it at the estimates.
+    """Complete and missing information by Louis' method, at any parameter values. See also `MLE.information`.
 
     Parameters
     ----------
     model
         A `Model`, or just a lifetime or its name.
     data
-        The test, as `read` gives it.
+        The life data, as `read` returns them.
     params
         A dict with a value for each free parameter.
     complete
@@ -134,7 +134,7 @@ def decompose(problem: Problem, theta: Array, complete: str) -> Information:
 
 
 def _check_for_labels(problem: Problem, theta: Array, is_observed: bool) -> None:
-    """Refuse what is undefined if the complete data are the censored rows with each unit's class and cause."""
+    """Checks for a lifetime whose complete data are the censored rows with each unit's class and cause."""
     layout, bounds = problem.layout, Bounds.of(problem.layout, problem.rows)
     if not is_observed:
         raise InputError(

@@ -36,13 +36,13 @@ class ManyFits(Shown):
     Attributes
     ----------
     estimates
-        A column for each parameter.
+        The estimates, with a column for each parameter.
     se
         Their large-sample standard errors.
     loglik
         The log-likelihood at the estimates.
     status
-        `"maximum"`, `"no maximum"` or `"not converged"`. Only with the first are the numbers not NaN.
+        `"maximum"`, `"no maximum"` or `"not converged"`. The numbers are NaN unless it is `"maximum"`.
 
     Examples
     --------
@@ -69,7 +69,7 @@ def card_of(estimates: pd.DataFrame, status: pd.Series) -> Card:
 
 
 def without_priors(model: Model, tests: Sequence[LifeData], method: str, progress: bool | None) -> ManyFits:
-    """Each test is classified as a single fit would be."""
+    """Fit every test. Each gets the status that a fit of that test alone would get."""
     estimator = find_method(method, {})
     layout, stacks = in_stacks(model, tests)
     limits.check("numbers to keep", len(tests) * layout.size, limits.CELLS)

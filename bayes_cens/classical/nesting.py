@@ -21,7 +21,7 @@ _INDEPENDENT = 1e-8  # the least singular value of terms that have an sd of 1
 
 
 def is_on_a_bound(small: Layout, large: Layout) -> bool:
-    """Whether the small model is the large one with a part lost, or with a parameter at the end of its range."""
+    """Whether the small model is the large one less a part, or with a parameter at the end of its range."""
     if small.model.family == large.model.family:
         offset, free = _of_family(small, small.predictor.offset), _of_family(large, large.predictor.free)
         return bool(np.any((np.abs(offset) == AT_THE_END) & free)) and is_nested(small, large)
@@ -37,7 +37,7 @@ def _is_within(small: Lifetime, large: Lifetime) -> bool:
 
 
 def _tied(large: Lifetime, small: Lifetime) -> Lifetime:
-    """`large`, sharing between its parts what `small` does."""
+    """`large`, with its parts sharing the same parameters as the parts of `small`."""
     with suppress(InputError):
         for name in small.tied:
             large = large.sharing(name)
@@ -76,7 +76,7 @@ def _can_be(layout: Layout, u: Array) -> bool:
 
 
 def _design_is_within(small: Layout, large: Layout) -> bool:
-    """Whether the large model's formulas can move the parameters in every way that the small one's do."""
+    """Whether the large model's regression terms span the small model's terms and offsets."""
     if large.design is None:
         return small.design is None
     alike = [layout.design.tested.alike for layout in (small, large) if layout.design]
@@ -91,7 +91,7 @@ def _design_is_within(small: Layout, large: Layout) -> bool:
 
 
 def _moves(layout: Layout, lifetime: Lifetime, rows: Array | None) -> tuple[list[Array], Array] | None:
-    """How each term, and the offsets, would move this lifetime's parameters at the points of these rows, or all."""
+    """Each term's and the offsets' shifts in the lifetime's parameters, shape (points, parameters), or None."""
     if (design := layout.design) is None:
         return [], np.zeros(1)
     points = design.points if rows is None else design.points_of(rows)
@@ -121,7 +121,7 @@ def random_terms(layout: Layout) -> set[str]:
 
 
 def limit_holding(small: Layout, large: Layout) -> Layout | None:
-    """The model that the large one approaches as its parameters run off, if the small one is nested only in that."""
+    """The limiting case of the large model, if the small model is nested only in that case; otherwise None."""
     u = [np.ones(1)] * len(small.lifetime.specs)
     if (limit := limit_layout(large)) is None or list(embeddings(small.lifetime, large.lifetime, u)):
         return None

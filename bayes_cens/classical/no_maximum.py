@@ -53,7 +53,7 @@ def _mu_falls(problem: Problem, causes: Array, movement: Array) -> bool:
 
 
 def _about_the_hazard(family: Lifetime, limit: Lifetime) -> str:
-    """A sentence and a space, if the family's hazard always moves one way and the best is the constant one."""
+    """A sentence and a space, if the family's hazard is monotone and a constant hazard fits best; else empty."""
     u = np.meshgrid(_PROBES, *[_PROBES] * len(family.specs))
     changes = np.diff(family.bind(u[1:]).log_hazard(u[0]), axis=1)
     for can, does, holds in (("rise", "falls", changes > 0), ("fall", "rises", changes < 0)):
@@ -63,7 +63,7 @@ def _about_the_hazard(family: Lifetime, limit: Lifetime) -> str:
 
 
 def _rather_than(limit: Any, fit: Callable[[Problem], Any]) -> str:
-    """Advice on the limiting family's MLE. It is only the nearest that the family comes, and may fit badly."""
+    """Advice on whether to use the limiting family's MLE, which may fit much worse than another family."""
     model, better = limit.model, {}
     for name in _RIVALS:
         with suppress(NoMaximumError, EngineError, InputError, DataError):
@@ -83,7 +83,7 @@ def no_maximum(
 ) -> NoMaximumError:
     """The error to raise. If the likelihood rises toward a limiting family, `fit` fits that, and the error holds it.
 
-    If it `compares`, `fit` gives MLEs, and a few other lifetimes are fitted too before the limit is recommended.
+    With `compares`, `fit` must return MLEs, and a few other families are compared by AIC with the limiting family.
     """
     layout, causes = problem.layout, maxima.reasons[0]
     movement = (maxima.optima.theta - maxima.start)[0] / layout.scale

@@ -13,7 +13,7 @@ from .point_fit import PointFit, estimate_by
 
 @clocked("Fitting")
 def fit_mps(model: ModelLike, data: LifeData, *, ties: str = "density") -> PointFit:
-    """Fit by maximum product of spacings. It has an answer where a threshold leaves the likelihood without a maximum.
+    """Fit by maximum product of spacings. This works even if a threshold leaves the likelihood without a maximum.
 
     Spacings are taken between the exact failures of each group and set of conditions. Other rows count as they do in
     the likelihood.
@@ -52,13 +52,13 @@ def fit_rank_regression(
     Parameters
     ----------
     model
-        A `Model`, or just a lifetime or its name. One that is straight on no paper is fitted as a curve. With a
-        threshold, as in `"threshold(weibull)"`, the threshold is the one that gives the best correlation.
+        A `Model`, or just a lifetime or its name. A family that has no probability paper is fitted as a curve. A
+        threshold, as in `"threshold(weibull)"`, is chosen to give the best correlation.
     data
         Exact failures and suspensions.
     regress
-        "time" makes the errors along the paper's time axis least (X on Y). "probability" does so in its height
-        (Y on X).
+        "time" minimises the squared errors along the time axis (X on Y). "probability" minimises them along the
+        probability axis (Y on X).
     ranks
         "benard" plots rank i of n at (i - 0.3) / (n + 0.4), and "median" at its exact median.
     ties

@@ -50,13 +50,13 @@ class PointFit(Fit):
     method
         `"newton"`, `"em"`, `"ordered"`, `"mps"` or `"rank"`.
     options
-        Those of the method, such as `ties`.
+        The method's options, such as `ties`.
     converged
         Whether the search ended at the optimum.
     iterations
-        The steps that it took.
+        The number of iterations of the search.
     warnings
-        What the fit warned of.
+        The text of each warning that the fit raised.
     versions
         For a loaded fit, the library versions that made it.
 
@@ -82,7 +82,7 @@ class PointFit(Fit):
 
     @cached_property
     def fitted(self) -> Fitted:
-        """The optimum, its covariance and the means of finding limits, which plots of the likelihood also use."""
+        """The object that computes the covariance and the confidence limits. Plots of the likelihood also use it."""
         return Fitted(self.problem, self.theta, find_method(self.method, self.options), self.converged, self.iterations)
 
     @property
@@ -91,7 +91,7 @@ class PointFit(Fit):
 
     @property
     def warnings_to_repeat(self) -> tuple[str, ...]:
-        """Not the bootstrap's, which only some answers rest on."""
+        """The fit's warnings, without those of the bootstrap, which only some results use."""
         return self.warnings
 
     def point(self) -> Array:
@@ -101,7 +101,7 @@ class PointFit(Fit):
         return Draws(self.point()[None], source="estimates")
 
     def uncertainty(self, size: int | None = None) -> Draws:
-        if self.problem.layout.integrates:  # a replay would make new batches, and say nothing of those that were seen
+        if self.problem.layout.integrates:  # a simulated test has new batches, and says nothing of the observed ones
             return from_the_normal(self.fitted, size or REPLICATIONS, np.random.default_rng(0))
         return by_bootstrap(self.fitted, size or REPLICATIONS)
 
@@ -182,12 +182,16 @@ class PointFit(Fit):
         prob
             The confidence level.
         interval
-            `"profile"`, `"wald"`, `"wald-log"` (on the log or logit scale), `"wald-standardized"` (the same, but a
-            reliability's are on the standardized variable, as in JMP and Weibull++), `"boot-p"` or `"boot-t"`;
-            `"calibrated"`, which is the one for few failures; or `"exact"`, for exponential groups that stop at a set
-            failure, and for a power-law process. The last two are for an MLE. Rank regression and the order-restricted
-            MLE have no profile, and give `"wald-log"` in its place. So does a seen batch, with its effect's prediction
-            error.
+            The kind of confidence limits:
+
+            - `"profile"`: from the profile likelihood. Rank regression and the order-restricted MLE give `"wald-log"`
+              instead. So does a batch in the data, whose limits include the prediction error of its random effect.
+            - `"wald"`, or `"wald-log"` for Wald limits on the log or logit scale.
+            - `"wald-standardized"`: as `"wald-log"`, but a reliability's limits are computed on the standardized
+              variable, as in JMP and Weibull++.
+            - `"boot-p"` or `"boot-t"`: percentile or studentised bootstrap limits.
+            - `"calibrated"`, for an MLE: profile limits calibrated by simulation. Use these with few failures.
+            - `"exact"`, for an MLE: for exponential lives under Type-II censoring, and for a power-law process.
         replications
             For bootstrap and calibrated limits: how many tests to simulate. By default 2,000.
         resample
@@ -214,25 +218,20 @@ class PointFit(Fit):
     def bound(
         self, of: Of = None, prob: float = 0.95, *, side: str = "lower", interval: str = "profile", **options: Any
     ) -> pd.Series:
-        """A one-sided confidence bound.
+        """A one-sided confidence bound for each quantity.
 
         Parameters
         ----------
         of
             What to estimate, as for `intervals`. By default, the parameters.
         prob
-            The confidence that the truth lies on the bounded side.
+            The confidence that the true value lies above a lower bound, or below an upper bound.
         side
             `"lower"` or `"upper"`.
         interval
             The kind of limits, as for `intervals`.
         **options
             `replications`, `resample` and `seed`, as for `intervals`.
-
-        Returns
-        -------
-        Series
-            The bounds by name.
 
         Examples
         --------
@@ -316,18 +315,18 @@ class PointFit(Fit):
         seed: Seed = None,
         progress: bool | None = None,
     ) -> Bootstrap:
-        """Refit resampled tests, once for any number of bootstrap limits. The fit keeps the result.
+        """Refit the model to resampled data. The fit keeps the result, and reuses it for later bootstrap limits.
 
         Parameters
         ----------
         replications
             How many tests to resample.
         resample
-            `"scheme"` replays the test's own plan at the estimates or, if that is unknown, conditions on the observed
-            censoring. `"rows"` draws the recorded units with replacement. Both draw whole units if the data have case
-            weights, or start-stop rows and no random effect.
+            `"scheme"` simulates tests from the fitted model under the data's censoring scheme or, if the scheme is
+            unknown, conditionally on the observed censoring. `"rows"` draws the recorded units with replacement. Both
+            resample whole units if the data have case weights, or have start-stop rows and no random effect.
         seed
-            The same seed gives the same result, and so does none.
+            The same seed gives the same result. Without a seed, a fixed default seed is used.
         progress
             Whether to show a progress bar. By default, only a long run in a terminal or notebook does.
 
@@ -346,8 +345,8 @@ class PointFit(Fit):
         Parameters
         ----------
         of
-            `"classes"` for components and cured units, or `"causes"` for failure modes. By default the first, if the
-            lifetime has any.
+            `"classes"` for components and cured units, or `"causes"` for failure modes. By default `"classes"`, if the
+            lifetime has classes.
 
         Returns
         -------
@@ -365,17 +364,12 @@ class PointFit(Fit):
         return memberships(self.warned().problem.with_effects, self.point()[None], of)
 
     def save(self, path: PathLike) -> Path:
-        """Write the fit, its data and its model to a JSON file that `load` reads.
+        """Write the fit, its data and its model to a JSON file that `load` reads, and return the file's path.
 
         Parameters
         ----------
         path
-            The file to write. One that exists is replaced.
-
-        Returns
-        -------
-        Path
-            That of the file.
+            The file to write. An existing file is replaced.
 
         Examples
         --------
@@ -454,7 +448,7 @@ class PointFit(Fit):
 
 
 def estimate_by(problem: Problem, method: Method) -> PointFit:
-    """The fit by any method but Newton's and EM, without issuing the warnings."""
+    """Fit by any method except Newton's and EM. The warnings are stored in the fit, but not issued."""
     problem = problem.without_effects
     scored = replace(problem, rows=method.scored(problem.layout, problem.rows))
     maxima = method.search(problem.layout, problem.rows)

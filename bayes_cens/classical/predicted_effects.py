@@ -1,7 +1,7 @@
 """Predictions for the batches that were tested, from a maximum-likelihood fit.
 
-An effect is predicted by its mean given its batch's data. Its error has two parts: its spread given those data, and
-what the estimates' own errors pass on to it.
+An effect is predicted by its mean given its batch's data. Its error has two parts: its variance given those data, and
+the error that it inherits from the estimated parameters.
 """
 
 from __future__ import annotations

@@ -25,9 +25,9 @@ def removal_counts(data: LifeData, common: bool) -> pd.DataFrame:
     scheme = getattr(data, "scheme", None)
     if isinstance(scheme, ByGroup) and any(map(_has_stages, scheme.schemes.values())):
         by_block = {
-            label: removal_counts(data.take(rows, scheme=own), common=False)
-            for label, own, rows in blocks_of(scheme, data.group, data.groups, data.covariates)
-            if _has_stages(own)
+            label: removal_counts(data.take(rows, scheme=of_block), common=False)
+            for label, of_block, rows in blocks_of(scheme, data.group, data.groups, data.covariates)
+            if _has_stages(of_block)
         }
         table = pd.concat(by_block, names=["group"])
     elif _has_stages(scheme):
@@ -42,7 +42,7 @@ def removal_counts(data: LifeData, common: bool) -> pd.DataFrame:
 
 
 def removal_probabilities(data: LifeData, *, common: bool = False, prob: float = 0.95) -> pd.DataFrame:
-    """Estimate the chance that a working unit leaves at each inspection.
+    """Estimate the probability that a working unit is removed from the test at each inspection.
 
     Parameters
     ----------
@@ -50,15 +50,15 @@ def removal_probabilities(data: LifeData, *, common: bool = False, prob: float =
         A test whose scheme has at least two inspections or fixed removal times. Under `ByGroup`, the table has the
         stages of each block with such a scheme.
     common
-        Whether to estimate one chance for all the stages.
+        Whether to estimate one probability for all the stages.
     prob
         The confidence level.
 
     Returns
     -------
     DataFrame
-        For each stage but the last, the units `working` and `removed`, the `estimate`, its `se`, and Clopper and
-        Pearson's `lower` and `upper`. A stage that no unit reached has no estimate.
+        For each stage but the last, the units `working` and `removed`, the `estimate`, its `se`, and the
+        Clopper-Pearson limits `lower` and `upper`. A stage that no unit reached has no estimate.
 
     Examples
     --------

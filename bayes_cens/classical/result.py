@@ -23,7 +23,7 @@ from .search.maximise import limit_model, maximise_likelihood
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MLE(PointFit):
-    """The result of `fit_mle`. It has all that a `PointFit` has, and what only a maximised likelihood gives.
+    """The result of `fit_mle`. It is a `PointFit` that also has AIC, BIC, Louis' information and EM's history.
 
     Attributes
     ----------
@@ -42,7 +42,7 @@ class MLE(PointFit):
 
     @property
     def aic(self) -> float:
-        """Akaike's criterion: twice the number of free parameters, less twice the log-likelihood.
+        """Akaike's criterion: 2 x (number of free parameters) - 2 x log-likelihood.
 
         Under case weights it is design-adjusted: the weights are scaled, and trace(H^-1 J) counts the parameters.
         """
@@ -75,7 +75,7 @@ class MLE(PointFit):
         return table.rename_axis("iteration")
 
     def information(self, complete: str = "observed") -> Information:
-        """Louis' split of the information at the estimates into complete and missing parts.
+        """The complete and the missing information at the estimates, by Louis' method.
 
         Parameters
         ----------
@@ -111,7 +111,7 @@ def estimate(
     start: Mapping[str, float] | None = None,
     compares: bool = False,
 ) -> MLE:
-    """`fit_mle` without issuing the warnings. If it `compares`, an error may name lifetimes that fit better."""
+    """`fit_mle` without issuing the warnings. With `compares`, an error may name families that fit better."""
     problem = problem.without_effects
     layout, path = problem.layout, None
     if method == "em":

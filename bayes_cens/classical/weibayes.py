@@ -24,27 +24,27 @@ _FIT_INSTEAD = "Fit bc.Model('weibull', fixed={'shape': ...}), and call fit.boun
 def weibayes(data: LifeData, shape: float, of: Of = None, prob: float = 0.95, *, side: str = "lower") -> pd.Series:
     """A one-sided confidence bound for each group, given the Weibull shape. It needs no failures.
 
-    With r failures, the sum of every unit's `(time / scale) ** shape` is bounded by half a chi-square quantile. That
-    has 2r degrees of freedom if the test stopped at its r-th failure, and is then exact. Otherwise the bound on short
-    lives takes 2r + 2, and is conservative.
+    With r failures, `2 * sum((time / scale) ** shape)` over all units is set equal to a chi-square quantile. If the
+    test stopped at its r-th failure, the quantile has 2r degrees of freedom, and the bound is exact. Otherwise a lower
+    bound on life uses 2r + 2 degrees of freedom, and is conservative.
 
     Parameters
     ----------
     data
         Survivors, and any failures at exact times, under a constant stress.
     shape
-        The Weibull shape, taken as known. The bound is only as good as this: try a few.
+        The Weibull shape, taken as known. The bound depends on this value, so try a few.
     of
         The scale by default, or quantities such as `Reliability(1000)` and `Quantile(0.1)`.
     prob
         The confidence level.
     side
-        `"lower"` or `"upper"`, of the quantity.
+        `"lower"` or `"upper"`: which bound of the quantity to give.
 
     Returns
     -------
     Series
-        The bounds by name. `bc.plots.report` takes it.
+        The bounds by name. Pass the series to `bc.plots.report` for a report.
 
     Examples
     --------

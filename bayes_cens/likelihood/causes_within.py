@@ -1,4 +1,4 @@
-"""The chance of failing in given modes within an interval. It has no closed form, so it is a sum over nodes."""
+"""The probability of failing in given modes within an interval. It has no closed form, so it is a sum over nodes."""
 
 from __future__ import annotations
 

@@ -28,7 +28,7 @@ from .repairs import at_virtual_age, past_inputs
 
 # Below this relative width, differencing the CDF loses more digits than the midpoint rule does.
 NARROW = 1e-6
-_BESIDE_SPREAD, _TINY = 1e-3, 1e-12  # unless all the lives are nearly equal; but nothing helps below the second
+_BESIDE_SPREAD, _TINY = 1e-3, 1e-12  # widths, relative to the times' spread and to the time; see `is_narrow`
 _LARGE_GRAPH = 45  # nodes; each such graph adds seconds to a compilation
 _LOG_WIDTH = var("log_width")
 
@@ -104,7 +104,7 @@ def _rows_of(x: Array, row: Array) -> Array:
 
 
 def is_narrow(rows: Records) -> Array:
-    """Intervals that are scored as density x width: narrow beside their times, and beside the spread of those."""
+    """Mask of the intervals scored as density x width: those narrow relative to their times and the times' spread."""
     width = rows.upper - rows.lower
     if (narrow := ~rows.exact & (width < NARROW * rows.lower)).any():
         for group in np.unique(rows.group[narrow]):
@@ -184,7 +184,7 @@ def _within_intervals(
 
 
 def _by_known_cause(of_modes: tuple[Node, ...], first: int = 0) -> Node:
-    """The graph of each row's own mode. The input "cause" is the log of its bit mask, k log 2 for the k-th mode."""
+    """The graph of each row's failure mode. The input "cause" is the log of a bit mask: k log 2 for mode k."""
     if not (half := len(of_modes) // 2):
         return of_modes[0]
     earlier, later = _by_known_cause(of_modes[:half], first), _by_known_cause(of_modes[half:], first + half)
@@ -213,7 +213,7 @@ def _on_record(graphs: dict[str, Node], rows: Records) -> Iterator[_Kind]:
 
 
 def contributions(layout: Layout, rows: Records) -> list[Contribution]:
-    """Everything that the rows add to the log-likelihood."""
+    """All the terms of the log-likelihood of these rows."""
     return scored(layout, layout.scoring.graphs, rows if rows.cause is None else rows.with_modes(layout.lifetime.modes))
 
 

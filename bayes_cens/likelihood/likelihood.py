@@ -51,7 +51,7 @@ class Likelihood:
 
     @cached_property
     def n_numbers(self) -> int:
-        """Rows times quadrature nodes."""
+        """The number of rows times quadrature nodes."""
         return sum(len(part.weight) * part.n_nodes for part in self.contributions)
 
     @cached_property
@@ -60,7 +60,7 @@ class Likelihood:
         return CompiledLikelihood.of(self.layout, self.contributions) if is_narrow else None
 
     def _in_machine_code(self, copies: int = 1) -> CompiledLikelihood | None:
-        """None unless so many copies of the rows are worth compiling for, and can be compiled."""
+        """The compiled likelihood; None if `copies` x the rows are too few to be worth it, or cannot be compiled."""
         return self._compiled if copies * self.n_numbers >= _MANY_ROWS else None
 
     def select(self, keep: Array) -> Evaluator:

@@ -52,8 +52,8 @@ class Problem:
     data: LifeData
     layout: Layout
     rows: Records
-    pairing_doubts: tuple[str, ...] = ()  # doubts that neither the model nor the data raise alone
-    has_data: ClassVar[bool] = True  # a system has none of its own
+    pairing_doubts: tuple[str, ...] = ()  # warnings that arise only from this model with these data
+    has_data: ClassVar[bool] = True  # False for a system, whose data belong to its components
 
     @classmethod
     def of(cls, model: ModelLike, data: Any, resolution: float | None = None) -> Problem:
@@ -123,17 +123,17 @@ class Problem:
         return 1.0 if given is None or scaled is None else float(given[self.sources[0]] / scaled[0])
 
     def refuse_weights(self, what: str, remedy: str) -> None:
-        """For a method that would take case weights for counts of units."""
+        """Raise an error under case weights, for a method that would mistake them for counts of units."""
         if self.rows.weight is not None:
             raise InputError(f"{what} is not valid under case weights. {remedy}")
 
     def refuse_random_exposure(self, what: str, remedy: str) -> None:
-        """For a method that needs the age that each survivor has reached."""
+        """Raise an error if survivors' ages are unknown, for a method that needs them."""
         if self.rows.fields:
             raise InputError(f"{what} needs each survivor's age, which is unknown under {RANDOM_EXPOSURE}. {remedy}")
 
     def refuse_repairs(self, what: str, remedy: str) -> None:
-        """For a method that takes each unit to fail once at most."""
+        """Raise an error for repairable systems, for a method that assumes at most one failure for each unit."""
         if self.layout.lifetime.repair:
             raise InputError(f"{what} is for units that fail once, and not for repaired systems. {remedy}")
 
@@ -148,7 +148,7 @@ class Problem:
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        """For totals over the rows. Like survivors may be merged, so its rows need not be those of `rows`."""
+        """The likelihood, for totals only. Identical survivors may be merged, so its rows can differ from `rows`."""
         return Likelihood.of(self.layout, self.rows.with_like_survivors_merged())
 
     @cached_property
@@ -173,7 +173,7 @@ class Problem:
 
     @property
     def doubts(self) -> tuple[str, ...]:
-        """Why the data may mean something other than what this model takes them to."""
+        """Warnings that the data may have been misread, or may not mean what this model assumes."""
         of_terms = self.layout.design.doubts if self.layout.design else ()
         return (*self.data.columns.open_doubts(self.in_formula), *of_terms, *self.pairing_doubts)
 
@@ -252,7 +252,7 @@ class Problem:
 
 
 def has_late_batches(layout: Layout, data: LifeData) -> bool:
-    """Whether late entry meets a random effect, so that the model's `late_entry` matters."""
+    """Whether there are both late entry and a random effect, so that the model's `late_entry` matters."""
     if layout.lifetime.repair:  # a repaired system stays on record whatever happened before its entry
         return False
     return bool(layout.design and layout.design.random and Records.of(data).first_entry.any())
@@ -268,7 +268,7 @@ def _check_weights(layout: Layout, data: LifeData) -> None:
 
 
 def _with_late_entry_settled(layout: Layout, data: LifeData, rows: Records) -> tuple[Layout, list[str]]:
-    """The layout, with late_entry="unit" for start-stop rows; and a doubt if the default seems not to suit."""
+    """The layout, with late_entry="unit" for start-stop rows; and a warning if the default seems wrong."""
     design, stated = layout.design, layout.model.late_entry
     assert design is not None
     assert data.entry is not None
@@ -329,7 +329,7 @@ def _check_fraction_is_seen(layout: Layout, data: LifeData) -> None:
 
 
 def _check_parameters_are_seen(layout: Layout, data: LifeData) -> None:
-    """Refuse a free parameter on which no row bears, such as the rate of a piece with no time at risk."""
+    """Refuse a free parameter on which no row depends, such as the rate of a piece with no time at risk."""
     if not layout.lifetime.series or layout.model.earlier:
         return
     rows = Records.of(data)

@@ -84,7 +84,7 @@ class Sandwich:
 
     @property
     def degrees_of_freedom(self) -> Array:
-        """For a single test, Satterthwaite's for each position's robust variance: 2 if it all comes from one unit."""
+        """For a single test, Satterthwaite's df of each robust variance: 2 if it all comes from one unit."""
         squares, units = (self.scores @ self.inverse_information[0]) ** 2, self.rows.last.units
         shares = squares / np.maximum(units @ squares, 1e-300)
         return np.where(self.is_held[0], np.inf, 2 / np.where(shares.any(axis=0), units @ shares**2, 1))

@@ -101,7 +101,7 @@ class Totals:
         return _can_compile(self.row.graph, len(self.row.offsets), order, most_nodes)
 
     def function(self, order: int) -> simd.Function:
-        """One of `simd.totals`, with the outputs of `with_derivatives` in the sources."""
+        """The compiled loop from `simd.totals`, with the outputs of `with_derivatives` in the sources."""
         return _function(self.row, order)
 
     def sums(self, by_stratum: Array, order: int) -> Array:

@@ -1,4 +1,4 @@
-"""The entries of a result that goes by unit: a unit with several rows is listed once, under its last row."""
+"""The entries of a table of units: a unit with several rows is listed once, under its last row."""
 
 from __future__ import annotations
 

@@ -137,7 +137,7 @@ def _random_summand(term: RandomTerm) -> str:
 
 
 def _action(target: Target, lifetime: Lifetime) -> Text:
-    """What a target's linear predictor does."""
+    """A sentence that says how the target's linear predictor, eta, acts on the lifetime."""
     if is_time(target.name):
         whose = "life" if target.name == TIME else f"the life of {target.name.removesuffix(f'.{TIME}')}"
         return Text(f"A unit's conditions multiply {whose} by ", Equation("exp(eta)"))

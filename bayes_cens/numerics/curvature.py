@@ -55,7 +55,7 @@ def with_least_curvature(hessian: Array, rounding: Array, scale: Array) -> Array
 
 
 def is_flat(hessian: Array, relative_curvature: Array, least_fall: Array, scale: Array) -> Array:
-    """Whether some coordinate can move by its `scale`, with the others following, and lose less than `least_fall`.
+    """Whether the profile of some coordinate falls by less than `least_fall` over a move of its `scale`.
 
     The fall is scale^2 / (2 variance). `relative_curvature`, from `ascent`, clears most Hessians without an inverse.
     """

@@ -1,1 +1,1 @@
-"""Confidence limits, a method a file. Each works on a stack of fitted tests, and `fitted` serves a single fit."""
+"""Confidence limits, one method in each file. Each works on a stack of tests; `fitted` applies them to one fit."""

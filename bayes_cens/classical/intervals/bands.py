@@ -64,7 +64,7 @@ def _points_of_the_band(fit: Fitted, estimands: Sequence[Estimand], prob: float)
 
 
 def _steps(fit: Fitted, estimands: Sequence[Estimand]) -> Array:
-    """Where each level stretch of the curve begins. The limits of one piece of a hazard say little about the next's."""
+    """The index at which each constant piece of the curve begins. Each piece of a hazard needs separate limits."""
     values = Gathered.of(estimands).rows(lambda curve: curve.values(fit.theta[None]))[:, 0]
     is_level = np.isclose(values[1:], values[:-1], rtol=1e-9, atol=0)
     return np.flatnonzero(is_level & ~np.append(False, is_level[:-1]))

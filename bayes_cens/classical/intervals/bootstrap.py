@@ -23,7 +23,7 @@ from ...quantities.estimands import Estimand
 from ...quantities.resolve import Of, resolve
 from .wald import linked_error, within_range
 
-TOLERATED_LOSS = 0.01  # share of the resamples that may give no answer before the limits are in doubt
+TOLERATED_LOSS = 0.01  # share of the resamples that may give no answer without a warning of bias
 ON_A_BOUND = "An estimate is on a boundary of its range, where bootstrap limits are not valid."
 
 
@@ -38,7 +38,7 @@ class Bootstrap(Shown):
     how
         The way in which the tests were resampled.
     warnings
-        What the bootstrap warned of.
+        The text of each warning that the bootstrap raised.
 
     Examples
     --------
@@ -62,12 +62,12 @@ class Bootstrap(Shown):
 
     @property
     def no_maximum(self) -> int:
-        """How many have no maximum. The limits rest on the rest."""
+        """The number of resamples that have no maximum. The confidence limits leave them out."""
         return int(np.sum(self.refits.status == Status.NO_MAXIMUM))
 
     @property
     def not_converged(self) -> int:
-        """How many did not converge. They are left out too."""
+        """The number of resamples whose fit did not converge. The confidence limits leave them out."""
         return int(np.sum(self.refits.status == Status.NOT_CONVERGED))
 
     @cached_property
@@ -157,7 +157,7 @@ def bootstrap_limits(
     layout: Layout, estimand: Estimand, fits: Optima, refits: Optima, prob: float, studentised: bool
 ) -> Array:
     """Bootstrap limits, shape (tests, 2). `refits` holds equally many consecutive resamples for each of `fits`."""
-    estimand.positions(layout)  # for its refusal of a seen batch
+    estimand.positions(layout)  # raises an error for a batch in the data
     found = (refits.status == Status.MAXIMUM).reshape(len(fits.status), -1)
     tails = np.array([1 - prob, 1 + prob]) / 2
     if not studentised:
@@ -171,7 +171,7 @@ def bootstrap_limits(
             value, values = estimand.from_link(value), estimand.from_link(values)
             error, errors = error * estimand.slope(value), errors * estimand.slope(values)
         t = (values.reshape(found.shape) - value[:, None]) / errors.reshape(found.shape)
-        # An infinite estimate, such as a mean life, is past every finite one.
+        # An infinite estimate, such as a mean life, counts as larger than every finite one.
         t = np.where(np.isinf(values.reshape(found.shape)), np.inf, t)
         if estimand.questions and natural:  # a negative time is given as 0, with no error. It lies below all the rest
             t = np.where(values.reshape(found.shape) == 0, -np.inf, t)

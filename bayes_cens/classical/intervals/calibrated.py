@@ -1,4 +1,4 @@
-"""Profile limits whose cut-offs come from replaying the test, in place of the normal law.
+"""Profile limits whose cut-offs come from simulated repeats of the test (replays), and not from a normal quantile.
 
 The signed root of the likelihood ratio is close to a pivot even with few failures, but it is then far from a standard
 normal. For the shape and the quantiles of a log-location-scale family under Type-II censoring it is an exact pivot.
@@ -39,7 +39,7 @@ _STEEPEST = 0.5  # slope of a cut-off in the root; a steeper one is noise about 
 
 class Calibrated(NamedTuple):
     limits: Array  # (tests, estimands, 2)
-    no_maximum: Array  # (tests,): the share of replays without one. The limits are conditional on having one
+    no_maximum: Array  # (tests,): the share of replays without a maximum. The limits are conditional on a maximum
     lost: Array  # (tests, estimands): the share of the replays with a maximum that gave no root
 
 
@@ -62,7 +62,7 @@ def calibrated_limits(
     n_replays, done = replications * n_tests * (1 + 2 * len(probabilities)), 0
 
     def roots_at(truths: Array, wanted: Sequence[Estimand], tests: Array) -> tuple[Array, Array]:
-        """The signed roots as (estimands, tests, resamples), and which replays have a supremum to measure from."""
+        """The signed roots as (estimands, tests, resamples), and which replays have a maximum or a supremum."""
         nonlocal done
         truths, source = np.repeat(truths[tests], replications, axis=0), np.repeat(tests, replications)
         roots, found = np.full((len(wanted), len(truths)), np.nan), np.zeros(len(truths), bool)

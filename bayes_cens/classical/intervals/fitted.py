@@ -1,4 +1,4 @@
-"""One fit's standard errors and limits: which method serves what is asked, and the cautions that go with it."""
+"""One fit's standard errors and confidence limits: the choice of method, and its warnings."""
 
 from __future__ import annotations
 
@@ -46,7 +46,7 @@ NO_SPREAD = "A random effect's sd (effect_sd) is estimated as 0, so the limits i
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """A test at its estimates. `PointFit` is its public face."""
+    """A problem at its estimates. `PointFit` delegates its standard errors and limits to this class."""
 
     problem: Problem
     theta: Array
@@ -88,7 +88,7 @@ class Fitted:
         return replace(result, warnings=tuple(warnings))
 
     def _linked_errors(self, curve: Together) -> tuple[Array, Array]:
-        """The linked values and their standard errors by the delta method, shape (estimands,)."""
+        """The values on the link scale, and their delta-method standard errors, shape (estimands,)."""
         first, layout = curve.estimands[0], self.problem.layout
         theta, hessian, cov = self.theta, self.optimum.hessian, self.cov
         if first.effects:
@@ -98,7 +98,7 @@ class Fitted:
             # An sd or a rate of 0, or a repair's effectiveness of 0 or 1, is taken as known.
             is_held = np.diagonal(hessian[0]) == -np.inf
             cov = np.where(is_held[:, None] | is_held, 0.0, cov)
-        # The curve's points stand where a stack would have its tests. All have the same `theta`.
+        # The curve's points are treated as a stack of tests that all have the same `theta`.
         stacked = replace(first, linked=lambda theta: np.moveaxis(curve.linked(theta[..., 0, :]), 0, -1))
         copies = (np.broadcast_to(a, (len(curve.estimands), *a.shape[1:])) for a in (theta[None], hessian, cov))
         value, error = linked_error(layout, stacked, *copies)
@@ -127,7 +127,7 @@ class Fitted:
 
     @cached_property
     def sandwich(self) -> Sandwich | None:
-        """None without case weights."""
+        """The robust covariance under case weights; None without them."""
         layout, rows = self.problem.layout, self.problem.rows
         return None if rows.weight is None else Sandwich(layout, rows, self.optimum.theta, self.optimum.hessian)
 
@@ -153,7 +153,7 @@ class Fitted:
         return np.asarray(ndtri([(1 + prob) / 2]) * np.sqrt(self.design_effect(estimand)))
 
     def profile_limits(self, estimand: Estimand, prob: float) -> Array:
-        """Shape (1, 2)."""
+        """The lower and upper profile limits, shape (1, 2)."""
         root = self.root_at_limits(estimand, prob)
         return limits_at_root(self.problem.layout, self.scored, self.optimum, estimand, root)
 
@@ -240,7 +240,7 @@ class Fitted:
         return sum(map(self._is_in_series, estimands)) > MOST_PROFILED
 
     def _calibrated(self, estimands: list[Estimand], prob: float, replications: int, seed: Seed) -> tuple[Array, str]:
-        """The limits, and how the test was replayed."""
+        """The calibrated limits, and a description of how the tests were simulated."""
         replications, simulator = whole("replications", replications, 2, DRAWS), Simulator.replaying(self.problem)
         with progress_bar("Calibrating", 1, None) as update:
             found = calibrated_limits(
@@ -264,7 +264,7 @@ class Fitted:
 
     @cached_property
     def few_failures(self) -> str | None:
-        """A caution about the default limits, if they call for one."""
+        """A note that the default limits are too narrow with so few failures or influential units; else None."""
         layout, rows = self.problem.layout, self.problem.rows
         failures = rows.failures_by_group(layout.n_groups)
         estimated = layout.predictor.free.sum(axis=1)

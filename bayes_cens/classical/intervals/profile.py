@@ -29,9 +29,9 @@ from .wald import difference_steps, expand, linked_error
 
 STIFFNESS = 25  # the penalty's weight, as a multiple of the profile likelihood's curvature
 _WIDEST_UNIT, _NARROWEST_UNIT = 2, 1e-10  # on a log or logit scale. A narrower one is rounding error
-_NEXT_TO_AN_END = 12.0  # on that scale; a profile sets out from here if the estimate is at the end itself
+_NEXT_TO_AN_END = 12.0  # on that scale; a profile starts here if the estimate is at the end of its range
 _MOST_CROSSED = 24  # with more positions, only the diagonal of an estimand's Hessian is worth its differences
-_DEPENDS = 1e-2  # a slope of the estimand that a rate next to 0 has only if nothing else sets the estimand
+_DEPENDS = 1e-2  # the estimand has this slope in a rate near 0 only if it depends on that rate alone
 _MOST_RELEASES = 4
 _MOST_CORRECTIONS = 25
 _CORRECTED = 0.02  # the most that a first-order step may add to a deviance, as a share of 1 + itself
@@ -50,7 +50,7 @@ class Profile:
     positions: Array  # where each entry of this `theta` lies in the whole model's
     bounds: Bounds | None
     is_interior: Array  # for each test, whether no estimate lies on a bound
-    region_ends: dict[Any, Array] = field(default_factory=dict)  # those found so far, which `of_another` shares
+    region_ends: dict[Any, Array] = field(default_factory=dict)  # extreme points found so far, shared by `of_another`
 
     @classmethod
     def of(cls, layout: Layout, rows: Records, fits: Optima, estimand: Estimand, copies: int) -> Profile:
@@ -125,7 +125,7 @@ class Profile:
     def _maximised(self, objective: Penalised, start: Array, bounds: Bounds | None) -> Optima:
         """The penalised maxima. A rate or slope of 0 stays there until the objective's gradient pulls it away.
 
-        A search that set out with each of them free would need dozens of steps to bring them all back.
+        A search that started with every such parameter free would need dozens of steps to return them all to 0.
         """
         layout = self.layout
         if bounds is None or not layout.in_series.any():
@@ -177,7 +177,7 @@ def signed_root(layout: Layout, rows: Records, fits: Optima, estimand: Estimand,
 
 
 def searchable(estimand: Estimand) -> Estimand:
-    """A far-tail logit is minus the cumulative hazard, and spans many powers of ten. So its asinh is followed."""
+    """A probability's estimand on the asinh(logit) scale, since a far-tail logit spans many powers of ten."""
     if estimand.support != UNIT:
         return estimand
     return replace(estimand, linked=lambda theta: np.arcsinh(estimand.linked(theta)), position=None)

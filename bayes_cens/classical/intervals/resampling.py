@@ -37,7 +37,7 @@ class Resampler:
     def refits(
         self, problem: Problem, method: Method, replications: int, resample: str, seed: Seed, progress: bool | None
     ) -> Refits:
-        """`problem` is the fit's own, or that with another scheme to replay."""
+        """The refits, computed once for each set of arguments. `problem` may have another scheme than the fit's."""
         replications = whole("replications", replications, 2, limits.DRAWS)
         rng = generator(seed := _DEFAULT_SEED if seed is None else seed)
         key = problem.data.scheme is None, method, replications, choice("resample", resample, ("scheme", "rows")), seed
@@ -76,7 +76,7 @@ class Resampler:
 
 
 def cannot_be_replayed(problem: Problem) -> bool:
-    """Whether the bootstrap resamples units, since a replay would need their sampling rule or their later covariates.
+    """Whether the bootstrap resamples units, since simulation would need their sampling rule or later covariates.
 
     Units in batches cannot be resampled, so their start-stop rows are replayed as `simulation.paths` describes.
     """

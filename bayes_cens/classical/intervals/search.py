@@ -98,8 +98,8 @@ def _has_pole(profile: Profile) -> bool:
 def _limits_near_a_pole(profile: Profile, z: Array, accuracy: _Accuracy) -> tuple[Array, Array]:
     """`_search` for an estimand that may be infinite inside the confidence region.
 
-    A search along such an estimand only creeps up to the pole. So the region is asked first: a limit is unbounded if
-    the estimand is infinite at one of the region's extreme points.
+    A search along such an estimand converges only slowly to the pole. So the region's extreme points are checked first:
+    a limit is unbounded if the estimand is infinite at one of them.
     """
     side, points = _sides(profile), _extreme_points(profile, z)
     with np.errstate(all="ignore"):
@@ -135,7 +135,7 @@ def _extreme_points(profile: Profile, z: Array) -> Array:
 class _Brackets:
     """For each limit, the farthest aim known to be inside and the nearest known to be outside.
 
-    Aims are distances from the estimate in units. Each end has its excess: the root of the deviance, less z.
+    An aim is a target value, as a distance from the estimate in standard errors. An excess is sqrt(deviance) - z.
     """
 
     def __init__(self, z: Array):
@@ -146,7 +146,7 @@ class _Brackets:
         self._last_moved = np.zeros(n, int)  # 1 for the inner end, -1 for the outer
 
     def has_levelled_off(self, i: Array, excess: Array) -> Array:
-        """Whether a long stride, far out, has left the deviance as it was."""
+        """Whether a long step, far from the estimate, has left the deviance unchanged."""
         is_long_stride = (self.aim[i] > _FAR_OUT) & (self.aim[i] > _LONG_STRIDE * self.inner[i])
         return np.asarray(is_long_stride & (excess - self.inner_excess[i] < _LEVEL))
 
@@ -154,7 +154,7 @@ class _Brackets:
         return np.asarray(self.outer[i] - self.inner[i] < width * self.inner[i])
 
     def advance(self, i: Array, excess: Array) -> None:
-        """Take in the excess at each aim, and aim anew: by the secant until there is an outer end, then between."""
+        """Update the brackets, and set the next aims: by secant steps until an outer end exists, then regula falsi."""
         inside, aim = excess < 0, self.aim[i]
         # The Illinois rule: halve the stale end's excess when the same end moves twice.
         repeated = self._last_moved[i] == np.where(inside, 1, -1)
@@ -174,7 +174,7 @@ class _Brackets:
 def _search(
     profile: Profile, z: Array, accuracy: _Accuracy, wanted: Array | bool = True, near: Array | None = None
 ) -> tuple[Array, Array]:
-    """Linked lower limits, then upper ones; and the last point found inside each."""
+    """The lower and then the upper limits, on the link scale; and the last `theta` found inside each limit."""
     side, unit, start = _sides(profile), profile.unit, profile.theta.copy()
     brackets = _Brackets(z)
     limit = np.where(unit == 0, profile.estimate, np.nan)

@@ -44,7 +44,7 @@ def expand(estimand: Estimand, active: Array, theta: Array, steps: Array, order:
 
 
 def linked_error(layout: Layout, estimand: Estimand, theta: Array, hessian: Array, cov: Array) -> tuple[Array, Array]:
-    """The linked value and its standard error, for each test."""
+    """The estimand on its link scale (log or logit), and its standard error there, for each test."""
     active = estimand.positions(layout)
     value, gradient, _ = expand(estimand, active, theta, difference_steps(layout, hessian), 1)
     with np.errstate(invalid="ignore"):

@@ -48,7 +48,7 @@ class Method:
         return value, held_on_bounds(hessian, theta, Bounds.of(layout, scored))
 
     def refitter(self, layout: Layout, theta: Array | None) -> Callable[[Records], Optima]:
-        """As `search`, for stacks of resampled tests, where only the estimates matter and not the way to them.
+        """A function that fits stacks of resampled tests. It finds the estimates of `search`, by any algorithm.
 
         `theta` is the estimate that all were resampled from, if there is just one.
         """

@@ -63,11 +63,9 @@ class RankRegression(Method):
         return f"{self.title} of {axes}, with {ranks}{ties}{errors}{threshold}"
 
     def search(self, layout: Layout, rows: Records) -> Maxima:
-        points, sample_summary = self._points(layout, rows), SampleSummary.of(rows, layout.n_groups)
-        starts = (
-            composed_starts(layout, rows) if layout.lifetime.thresholds else starting_points(layout, sample_summary)
-        )
-        why = np.full(sample_summary.failures.shape, NoMaximumReason.TOO_FEW_TIMES)
+        points, summary = self._points(layout, rows), SampleSummary.of(rows, layout.n_groups)
+        starts = composed_starts(layout, rows) if layout.lifetime.thresholds else starting_points(layout, summary)
+        why = np.full(summary.failures.shape, NoMaximumReason.TOO_FEW_TIMES)
         if bounds := _bounds(layout, rows):
             heights = replace(points, in_time=False)
             best = _best(heights, [*starts, _next_to_the_failure(starts[0], bounds)], layout.scale, bounds)
@@ -80,7 +78,7 @@ class RankRegression(Method):
         else:
             best = _best(points, starts, layout.scale, None)
         best.hessian = self._hessian(layout, rows, points, best.theta)
-        is_empty = sample_summary.failures == 0
+        is_empty = summary.failures == 0
         why = np.where(is_empty.any(axis=1, keepdims=True), NoMaximumReason.NO_FAILURES * is_empty, why)
         return Maxima.unrivalled(best, starts[0], why * (best.status != Status.MAXIMUM)[:, None])
 
@@ -97,7 +95,7 @@ class RankRegression(Method):
         return held_on_bounds(-covariance(-points.covariance(theta, is_held)), theta, bounds)
 
     def for_bootstrap(self, layout: Layout, rows: Records, fit: Optima) -> tuple[Method, Optima]:
-        """Never the Fisher matrix: under heavy censoring, many resamples have none that is positive definite."""
+        """Use covariance="ranks": under heavy censoring, many resamples have no positive definite Fisher matrix."""
         method = replace(self, covariance="ranks")
         hessian = method._hessian(layout, rows, self._points(layout, rows), fit.theta)
         return method, Optima(fit.theta, fit.value, hessian, fit.status, fit.iterations)
@@ -193,7 +191,7 @@ def _polish(best: Optima, points: _Points, bounds: Bounds) -> None:
 
 
 def _refit_at_the_thresholds(best: Optima, points: _Points) -> None:
-    """Fit the other parameters by the points' own errors, with each threshold held where it is."""
+    """Fit the other parameters by least squares in time, with each threshold held at its estimate."""
     layout, found = points.layout, best.status == Status.MAXIMUM
     others = np.setdiff1d(np.arange(layout.size), _threshold_positions(layout))
     if points.in_time and found.any():
@@ -227,7 +225,7 @@ class _Points:
     in_time: bool  # whether the residuals are along the paper's time axis, and not in its height
 
     def _residuals(self, y: Array, u: list[Array]) -> Array:
-        """At the log times since any threshold, and the family's parameters."""
+        """Each point's residual. `y` is log(time - threshold), and `u` holds the family's parameters."""
         family, paper = _family(self.layout), paper_of(self.layout.lifetime)
         if self.in_time and not paper.is_linear:
             residuals = y - family.log_time_at(np.log(-np.log1p(-self.share)), u)

@@ -1,7 +1,7 @@
-"""Maximum product of spacings (Cheng and Amin 1983), with removals as Ng et al. (2012) have them.
+"""Maximum product of spacings (Cheng and Amin 1983), with removals treated as in Ng et al. (2012).
 
-A spacing is the probability between two successive failures, which is what an interval row scores. So the product is
-the likelihood of other rows, and the same search maximises it. A probability is at most 1, so it stays bounded where
+A spacing is the probability between two successive failures, as is the likelihood of an interval row. So the product
+is the likelihood of such rows, and the same search maximises it. A probability is at most 1, so it stays bounded where
 a density does not.
 """
 
@@ -31,7 +31,7 @@ class Spacings(Method):
         choice("ties", self.ties, ("density", "shared"))
 
     def search(self, layout: Layout, rows: Records) -> Maxima:
-        """Patterns of intervals explain a missing maximum only if the data themselves are intervals."""
+        """As `Method.search`, but a reason that speaks of intervals is replaced if the data have exact times."""
         maxima = super().search(layout, rows)
         has_exact = np.bincount(rows.test, rows.exact, rows.n_tests)[:, None] > 0
         maxima.reasons[

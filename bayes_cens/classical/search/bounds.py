@@ -35,7 +35,7 @@ _NO_LOSS = 1e-6
 class Bounds:
     """The bounds on each test's `theta`. Arrays have shape (tests, positions) unless stated."""
 
-    upper_bounds: Array  # less the gap; infinite where there is none
+    upper_bounds: Array  # log times, minus `GAP`; infinite where there is none
     ends: Array  # (positions,): the closed end of the domain, or NaN
     has_both_ends: Array  # (positions,): whether the opposite end is closed too
     is_threshold: Array  # (positions,)
@@ -134,7 +134,7 @@ def _corners(rows: Records, upper_bounds: Array) -> Array:
 
 @dataclass(frozen=True)
 class Within:
-    """An objective in the unbounded coordinates of `bounds`. If it `is_density`, their log Jacobian is added."""
+    """An objective in the unbounded coordinates of `bounds`. With `is_density`, the log Jacobian is added."""
 
     objective: Any
     bounds: Bounds

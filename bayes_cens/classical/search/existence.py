@@ -91,72 +91,71 @@ _REASONS = {
 }
 
 
-def proven_reasons(layout: Layout, sample_summary: SampleSummary) -> Array:
+def proven_reasons(layout: Layout, summary: SampleSummary) -> Array:
     """The reason that rules out a maximum, shape (tests, groups); NONE unless the data's pattern alone proves one."""
-    reasons = np.zeros(sample_summary.failures.shape, int)
-    if sample_summary.all_spread:
+    reasons = np.zeros(summary.failures.shape, int)
+    if summary.all_spread:
         return reasons
     lifetime, shared = layout.lifetime, set(layout.model.shared if layout.n_groups > 1 else ())
     if shared == set(lifetime.parameters):
-        sample_summary, shared = sample_summary.as_one_sample(), set()
+        summary, shared = summary.as_one_sample(), set()
     timed = lifetime.time_power != 0
     has_own_time = shared.isdisjoint(name for name, has in zip(lifetime.parameters, timed, strict=True) if has)
     if lifetime.boundaries.spike:
-        narrows = _narrows(layout, sample_summary, shared.isdisjoint(lifetime.boundaries.spike), has_own_time)
+        narrows = _narrows(layout, summary, shared.isdisjoint(lifetime.boundaries.spike), has_own_time)
         reasons[narrows] = NoMaximumReason.ONE_INTERVAL
-        reasons[narrows & sample_summary.exact] = NoMaximumReason.SPIKE
+        reasons[narrows & summary.exact] = NoMaximumReason.SPIKE
     if timed.any():
         # With no failures every row gains as lives grow longer, and with no unit seen alive as they grow shorter.
         # That takes a free time scale: the group's own, or a shared one if all the groups move it the same way.
         can_stretch = layout.predictor.free[:, timed].all(axis=1)
         for why, pattern in (
-            (NoMaximumReason.ALL_LEFT_CENSORED, sample_summary.latest_alive == 0),
-            (NoMaximumReason.NO_FAILURES, sample_summary.failures == 0),
+            (NoMaximumReason.ALL_LEFT_CENSORED, summary.latest_alive == 0),
+            (NoMaximumReason.NO_FAILURES, summary.failures == 0),
         ):
             runs_off = pattern & can_stretch
             reasons[runs_off if has_own_time else _in_every_group(runs_off)] = why
     return reasons
 
 
-def _narrows(layout: Layout, sample_summary: SampleSummary, has_own_spike: bool, has_own_time: bool) -> Array:
+def _narrows(layout: Layout, summary: SampleSummary, has_own_spike: bool, has_own_time: bool) -> Array:
     """The groups whose likelihood is highest in the limit of all the mass at one time.
 
     Let one time lie in every row's interval. As the mass gathers there, each censored row's probability rises to
     its bound, and each exact failure's density to infinity. No distribution with some spread does as well.
 
-    - A group with its own time scale and its own parameters to narrow by can do this alone.
-    - If it shares the time scale, the other groups pay for moving that to its time. Only an infinite gain, from
-      an exact failure, is sure to outweigh that. Otherwise the search decides.
-    - If the parameters to narrow by are shared, all the groups narrow at once, so each must have such a time.
+    - A group that shares neither its time scale nor its shapes can do this alone.
+    - If it shares the time scale, moving the scale lowers the other groups' likelihoods. Only an infinite gain, from
+      an exact failure, is sure to outweigh that. Otherwise only the search can tell.
+    - If the shapes are shared, all the groups narrow at once, so each must have such a time.
     """
-    has_one_time = _has_one_time(layout, sample_summary)
+    has_one_time = _has_one_time(layout, summary)
     if not has_own_spike:
         return _in_every_group(has_one_time)
-    return has_one_time if has_own_time else has_one_time & sample_summary.exact
+    return has_one_time if has_own_time else has_one_time & summary.exact
 
 
-def _has_one_time(layout: Layout, sample_summary: SampleSummary) -> Array:
-    return np.asarray((sample_summary.latest_alive <= sample_summary.earliest_dead) & layout.predictor.free.all(axis=1))
+def _has_one_time(layout: Layout, summary: SampleSummary) -> Array:
+    return np.asarray((summary.latest_alive <= summary.earliest_dead) & layout.predictor.free.all(axis=1))
 
 
 def _in_every_group(holds: Array) -> Array:
     return np.asarray(holds & holds.all(axis=1, keepdims=True))
 
 
-def can_narrow(layout: Layout, sample_summary: SampleSummary) -> Array:
+def can_narrow(layout: Layout, summary: SampleSummary) -> Array:
     """Mask, shape (tests, groups): one time could explain the group's failures, and its shapes are not shared."""
     spike = layout.lifetime.boundaries.spike
     has_own_spike = bool(spike) and set(spike).isdisjoint(layout.model.shared)
-    return np.asarray(_has_one_time(layout, sample_summary) & (sample_summary.failures > 0) & has_own_spike)
+    return np.asarray(_has_one_time(layout, summary) & (summary.failures > 0) & has_own_spike)
 
 
-def ends_at_the_data(layout: Layout, sample_summary: SampleSummary, theta: Array) -> Array:
+def ends_at_the_data(layout: Layout, summary: SampleSummary, theta: Array) -> Array:
     """Mask, shape (tests, groups): an end of the support that is a parameter has reached the group's times."""
     lower, upper = layout.lifetime.time_support.log_ends(layout.predictor.by_group(theta))
     with np.errstate(all="ignore"):
         return np.asarray(
-            np.fmin(np.log(sample_summary.earliest_dead) - lower, upper - np.log(sample_summary.latest_alive))
-            < _TOUCHING
+            np.fmin(np.log(summary.earliest_dead) - lower, upper - np.log(summary.latest_alive)) < _TOUCHING
         )
 
 
@@ -166,7 +165,7 @@ def is_one_unrestricted_sample(layout: Layout, rows: Records) -> bool:
 
 
 def lies_past_truncation(layout: Layout, rows: Records, theta: Array) -> Array:
-    """For each test and group, whether `theta` puts next to no failures before any of its truncation times."""
+    """For each test and group, whether `theta` puts almost no failures before any of its truncation times."""
     if rows.truncated_at is None:
         return np.zeros((rows.n_tests, layout.n_groups), bool)
     life, size, stratum = Life.of(layout, rows.x), rows.n_tests * layout.n_groups, rows.strata(layout.n_groups)

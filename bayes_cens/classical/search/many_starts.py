@@ -28,7 +28,7 @@ _FINALISTS = 3
 
 
 def search(layout: Layout, rows: Records, starts: Array, max_iterations: int) -> Maxima:
-    """`starts` has shape (starts, tests, positions)."""
+    """The highest proper maximum of each test. `starts` has shape (starts, tests, positions)."""
     optima, improper, on_many_ties = _optima(layout, rows, starts, max_iterations)
     value, status = (column.reshape(improper.shape) for column in (optima.value, optima.status))
     is_proper = (status == Status.MAXIMUM) & (improper == NoMaximumReason.NONE)

@@ -18,8 +18,8 @@ class Maxima:
     optima: Optima
     start: Array  # (tests, positions)
     reasons: Array  # (tests, groups): a `NoMaximumReason`
-    rival: Array  # how far below lies the next proper maximum; infinite if none is known
-    beyond: Array  # how far above the likelihood is known to rise, where parameters run off; infinite on many ties
+    rival: Array  # the drop in log-likelihood to the next proper maximum; infinite if none is known
+    beyond: Array  # the known rise in log-likelihood toward a boundary; infinite for a spike on many ties
 
     @classmethod
     def unrivalled(cls, optima: Optima, start: Array, cause: Array) -> Maxima:

@@ -1,4 +1,4 @@
-"""Maximum likelihood for a stack of tests. A single fit is a stack of one, so both get the same verdicts."""
+"""Maximum likelihood for a stack of tests. A single fit is a stack of one, so both get the same status."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ from .starts import SampleSummary, starting_points
 
 _FEW_FAILURES = 4
 _VERY_MANY_ROWS = 300_000
-_THINNED_ROWS, _THINNED_FAILURES, _THINNED_STEPS = 25_000, 1000, 30  # about; at least, in a group; at most
+_THINNED_ROWS, _THINNED_FAILURES, _THINNED_STEPS = 25_000, 1000, 30  # approximate; least in a group; most
 _CREPT = 10.0  # a move of an unconstrained shape
 _NEAR_OVERFLOW = 600  # of a log
 # How far below the best value found a boundary's value may lie and still be its supremum, in units of `_noise`.
@@ -125,7 +125,7 @@ def _jointly(
     else:
         search.from_guesses(given)
     search.off_ridges()
-    if not search.sample_summary.all_spread:
+    if not search.summary.all_spread:
         search.toward_spikes()
     search.against_boundaries()
     search.creeping_off()
@@ -141,9 +141,9 @@ class _Search:
         self.layout, self.rows, self.likelihood = layout, rows, likelihood
         self.max_iterations = max_iterations
         self.bounds = Bounds.of(layout, rows)
-        self.sample_summary = SampleSummary.of(rows, layout.n_groups)
-        self.guesses = starting_points(layout, self.sample_summary)
-        self.reasons = proven_reasons(layout, self.sample_summary)
+        self.summary = SampleSummary.of(rows, layout.n_groups)
+        self.guesses = starting_points(layout, self.summary)
+        self.reasons = proven_reasons(layout, self.summary)
         self.undecided = ~self.reasons.any(axis=1)  # by the data's pattern alone
         self.best = Optima.at(self.guesses[0], Status.NO_MAXIMUM)
         self.best.status[self.undecided] = Status.NOT_CONVERGED
@@ -155,11 +155,11 @@ class _Search:
             self.attempt(self._nearer(start), self.undecided)
         # Guesses come from each group alone, which misleads when few failures meet a fixed or shared parameter.
         is_constrained = self.layout.n_groups > 1 or not self.layout.predictor.all_free
-        misled = (self.sample_summary.failures.min(axis=1) < _FEW_FAILURES) & is_constrained
+        misled = (self.summary.failures.min(axis=1) < _FEW_FAILURES) & is_constrained
         misled |= self.layout.time_scales is not None  # a rising stress bunches the failures, as a large shape would
         only_guess_failed = ~self.result.found & (len(self.guesses) == 1)
         if (doubtful := self.undecided & (misled | only_guess_failed)).any():
-            self.attempt(starting_points(self.layout, self.sample_summary, neutral=True)[0], doubtful)
+            self.attempt(starting_points(self.layout, self.summary, neutral=True)[0], doubtful)
 
     def _nearer(self, start: Array) -> Array:
         """For a very long test, the maximum of a thin sample of its rows. That halves the steps over all of them."""
@@ -172,7 +172,7 @@ class _Search:
         return found.theta if found.status[0] == Status.MAXIMUM else start
 
     def off_ridges(self) -> None:
-        """Formulas can leave a bent ridge, as one ramp from 0 does between the shape and the power."""
+        """Reject maxima on a curved ridge, such as a single stress ramp from 0 leaves between shape and power."""
         design, found = self.layout.design, self.result.found
         if design and (self.layout.time_scales or not design.only_stretches) and found.any():
             optima = self.best.take(found)
@@ -180,10 +180,10 @@ class _Search:
             self.best.put(found, optima)
 
     def toward_spikes(self) -> None:
-        """A group that one time could explain may draw a shared time scale there, and narrow onto it."""
-        narrow = can_narrow(self.layout, self.sample_summary) & self.undecided[:, None]
+        """Search again from a narrow distribution, for each group whose units could all have failed at one time."""
+        narrow = can_narrow(self.layout, self.summary) & self.undecided[:, None]
         for group in np.flatnonzero(narrow.any(axis=0)).tolist():
-            self.attempt(starting_points(self.layout, self.sample_summary.narrowed(group))[0], narrow[:, group])
+            self.attempt(starting_points(self.layout, self.summary.narrowed(group))[0], narrow[:, group])
         self.result.rule_out(narrow & ~self.result.found[:, None], NoMaximumReason.ONE_INTERVAL)
 
     def against_boundaries(self) -> None:
@@ -191,7 +191,7 @@ class _Search:
         layout, boundaries = self.layout, self.layout.lifetime.boundaries
         if (limit := limit_layout(layout)) is not None:
             self._beaten_by(maximise_likelihood(limit, self.rows).optima.value, NoMaximumReason.LIMIT, self.undecided)
-        seen_once = ~(self.sample_summary.bracketed | self.sample_summary.exact)[:, 0]
+        seen_once = ~(self.summary.bracketed | self.summary.exact)[:, 0]
         in_doubt = self.undecided & (seen_once | ~self.result.found)
         if not (boundaries.flattens and in_doubt.any() and is_one_unrestricted_sample(layout, self.rows)):
             return
@@ -202,7 +202,7 @@ class _Search:
             self.best.status[missed] = Status.NOT_CONVERGED
 
     def creeping_off(self) -> None:
-        """A third parameter can creep along a narrow ridge, until the density ends at the first or last time."""
+        """Report no maximum if a third parameter drifted far along a ridge, toward a density cut off at the data."""
         layout = self.layout
         shapes = [i for i, (j, _) in enumerate(layout.owners) if not layout.lifetime.time_power[j]]
         if len(layout.lifetime.specs) > 2 and shapes:
@@ -214,14 +214,14 @@ class _Search:
         never_began = self.undecided & (self.best.value == -np.inf) & ~self.reasons.any(axis=1) & (self.layout.size > 0)
         self.result.rule_out(never_began[:, None], NoMaximumReason.RULED_OUT)
         if self.layout.lifetime.time_support.parameters:
-            at_an_end = ends_at_the_data(self.layout, self.sample_summary, self.best.theta)
+            at_an_end = ends_at_the_data(self.layout, self.summary, self.best.theta)
             self.result.rule_out(at_an_end & ~self.result.found[:, None], NoMaximumReason.END_OF_SUPPORT)
         if (unexplained := (self.best.status == Status.NO_MAXIMUM) & ~self.reasons.any(axis=1)).any():
             movement = self.best.theta - self.result.start
-            self.result.rule_out(unexplained[:, None], _reasons_by_group(self.layout, movement, self.sample_summary))
+            self.result.rule_out(unexplained[:, None], _reasons_by_group(self.layout, movement, self.summary))
 
     def attempt(self, start: Array, tests: Array) -> None:
-        """Maximise from `start` for these tests. Keep a result that is higher; or as high, with a firmer verdict."""
+        """Maximise from `start` for these tests. Keep a result that is higher; or as high, with a better `Status`."""
         if not tests.any():
             return
         likelihood, i = self.likelihood if tests.all() else self.likelihood.select(tests), np.flatnonzero(tests)
@@ -247,13 +247,13 @@ def _noise(value: Array) -> Array:
     return 1e-9 + 10 * rounding_error(value)
 
 
-def _reasons_by_group(layout: Layout, movement: Array, sample_summary: SampleSummary) -> Array:
+def _reasons_by_group(layout: Layout, movement: Array, summary: SampleSummary) -> Array:
     """Reasons for a flat likelihood, shape (tests, groups): no failures, or else parameters that ran off."""
-    at_fault = np.zeros(sample_summary.failures.shape, bool)
+    at_fault = np.zeros(summary.failures.shape, bool)
     for i, (_, group) in enumerate(layout.owners):
         if group is not None:
             at_fault[:, group] |= np.abs(movement[:, i]) > RAN_OFF
-    empty = sample_summary.failures == 0
+    empty = summary.failures == 0
     at_fault |= ~at_fault.any(axis=1, keepdims=True)
     return np.where(
         empty.any(axis=1, keepdims=True),
@@ -271,7 +271,7 @@ def limit_model(layout: Layout) -> Model | None:
     limit = Model(layout.lifetime.boundaries.limit, formula=layout.model.formula, late_entry=layout.model.late_entry)
     if set(layout.model.shared) == set(layout.lifetime.parameters):
         return limit.replace(shared=limit.family.parameters)
-    # A lone parameter of the limit is a product of several, so each group keeps its own while it has any of those.
+    # A limit's only parameter is a product of several, so it differs by group unless all of those are shared.
     return limit if len(limit.family.parameters) == 1 or not layout.model.shared or layout.n_groups == 1 else None
 
 

@@ -80,7 +80,7 @@ class _Tied:
 
 @dataclass(frozen=True)
 class _ActiveSet:
-    """The search for some tests."""
+    """The active-set search, for a stack of tests."""
 
     order: Order
     likelihood: Any
@@ -157,7 +157,7 @@ def _least_gain(optima: Optima) -> Array:
 
 
 def _is_better(new: Optima, old: Optima) -> Array:
-    """Whether a result is higher; or as high, with a firmer verdict."""
+    """Whether a result is higher; or as high, with a better `Status`."""
     is_as_high = new.value > old.value - _least_gain(old)
     return np.asarray((new.value > old.value + _least_gain(old)) | (is_as_high & (new.status < old.status)))
 

@@ -21,7 +21,7 @@ _LEAST_POWER = 1e-4  # a likelihood that grows as gap ** -power toward an upper 
 
 
 def spikes(layout: Layout, rows: Records, optima: Optima) -> tuple[Array, Array]:
-    """For each test, whether a leaf that is free to choose its failures has narrowed onto one time.
+    """For each test, whether a leaf whose failures the data do not identify has narrowed onto one time.
 
     Also returns whether many failures are tied at that time, so that the spike is no chance cluster.
     """

@@ -125,7 +125,7 @@ class SampleSummary:
         return replace(self, **patterns)
 
     def narrowed(self, group: int) -> SampleSummary:
-        """The summary if one group were tightly gathered at the time that explains it, and outweighed the others."""
+        """The summary if one group's lives were concentrated at one time, and that group outweighed the others."""
         is_narrowed = np.arange(self.failures.shape[1]) == group
         with np.errstate(divide="ignore"):
             log_time = np.where(is_narrowed, np.log(self.latest_alive / 2 + self.earliest_dead / 2), self.log_time)
@@ -136,41 +136,38 @@ class SampleSummary:
         return replace(self, failures=np.where(is_narrowed, 1e12, self.failures), log_time=log_time, clues=clues)
 
 
-def starting_points(layout: Layout, sample_summary: SampleSummary, neutral: bool = False) -> list[Array]:
+def starting_points(layout: Layout, summary: SampleSummary, neutral: bool = False) -> list[Array]:
     """Starts of shape (tests, positions), one for each guess; with `neutral`, one with unit-free parameters of 1."""
     with np.errstate(all="ignore"):
-        guesses = (
-            [np.zeros(len(layout.lifetime.parameters))] if neutral else layout.lifetime.guesses(sample_summary.clues)
-        )
-        return [_calibrated(layout, sample_summary, list(map(np.asarray, guess))) for guess in guesses]
+        guesses = [np.zeros(len(layout.lifetime.parameters))] if neutral else layout.lifetime.guesses(summary.clues)
+        return [_calibrated(layout, summary, list(map(np.asarray, guess))) for guess in guesses]
 
 
-def _calibrated(layout: Layout, sample_summary: SampleSummary, u: list[Array]) -> Array:
+def _calibrated(layout: Layout, summary: SampleSummary, u: list[Array]) -> Array:
     """Keep the guessed shapes, and set the time scale so that the hazard at the typical failure is the one seen."""
     lifetime = layout.lifetime
     if layout.model.shared or not layout.predictor.all_free:
-        projected = layout.predictor.by_group(_projected(layout, sample_summary, u))
+        projected = layout.predictor.by_group(_projected(layout, summary, u))
         # A guessed location and scale are not yet in the data's unit, so they cannot be mixed with a fixed one.
         u = [*u[:2], *projected[2:]] if has_location_and_scale(lifetime) else projected
     if lifetime.time_power.any():
-        guessed = lifetime.log_time_at(np.log(sample_summary.clues.hazard), u)
-        u = lifetime.stretched(u, sample_summary.log_time - np.where(guessed == -np.inf, 0.0, guessed))
+        guessed = lifetime.log_time_at(np.log(summary.clues.hazard), u)
+        u = lifetime.stretched(u, summary.log_time - np.where(guessed == -np.inf, 0.0, guessed))
     else:
-        u = through(lifetime, u, layout.predictor.free, sample_summary.log_time, sample_summary.clues)
+        u = through(lifetime, u, layout.predictor.free, summary.log_time, summary.clues)
     for j, side in lifetime.time_support.parameters.items():  # an end of the support must leave every unit inside
         extreme = (
-            side * np.log(sample_summary.latest_alive if side > 0 else sample_summary.earliest_dead)
-            + _ROOM * sample_summary.clues.spread
+            side * np.log(summary.latest_alive if side > 0 else summary.earliest_dead) + _ROOM * summary.clues.spread
         )
         is_shared = lifetime.parameters[j] in layout.model.shared
         u[j] = side * np.fmax(side * u[j], extreme.max(axis=1, keepdims=True) if is_shared else extreme)
-    theta = _projected(layout, sample_summary, u)
+    theta = _projected(layout, summary, u)
     return np.where(np.isfinite(theta), theta, 0.0)
 
 
-def _projected(layout: Layout, sample_summary: SampleSummary, u: list[Array]) -> Array:
+def _projected(layout: Layout, summary: SampleSummary, u: list[Array]) -> Array:
     """`theta` from each group's own parameters. A shared one is their mean, weighted by the failures."""
-    weights = sample_summary.failures + 0.01
+    weights = summary.failures + 0.01
     theta = np.zeros((len(weights), layout.size))
     for j, (value, column) in enumerate(zip(u, layout.predictor.index.T, strict=True)):
         free = layout.predictor.free[:, j]
@@ -181,7 +178,7 @@ def _projected(layout: Layout, sample_summary: SampleSummary, u: list[Array]) ->
         else:
             theta[:, column[free]] = value[..., free] if np.shape(value)[-1:] == free.shape else value
     for i, term in enumerate(layout.design.random if layout.design else (), layout.sds.start):
-        spread = 1.0 if term.target.stretch is None else sample_summary.clues.spread.mean(axis=1)
+        spread = 1.0 if term.target.stretch is None else summary.clues.spread.mean(axis=1)
         theta[:, i] = np.log(_SHARE_BETWEEN_BATCHES * spread / term.size)
     return theta
 
@@ -189,12 +186,10 @@ def _projected(layout: Layout, sample_summary: SampleSummary, u: list[Array]) ->
 def composed_starts(layout: Layout, rows: Records) -> list[Array]:
     """Starts of shape (tests, positions), one for each way that the lifetime has of sharing rows among its parts."""
     coefficients, rows = _without_covariates(layout, rows)
-    sample_summary, starts = SampleSummary.of(rows, layout.n_groups), []
+    summary, starts = SampleSummary.of(rows, layout.n_groups), []
     with np.errstate(all="ignore"):
         for u in layout.lifetime.starts(rows.by_group(layout.n_groups), _guess):
-            starts.append(
-                _projected(layout, sample_summary, [value.reshape(sample_summary.failures.shape) for value in u])
-            )
+            starts.append(_projected(layout, summary, [value.reshape(summary.failures.shape) for value in u]))
             starts[-1][:, layout.predictor.coefficients] = coefficients
     return starts
 
@@ -218,10 +213,10 @@ def _without_covariates(layout: Layout, rows: Records) -> tuple[Array, Records]:
         return coefficients, replace(rows, x=None)
     weibull = Model("weibull", "shape", formula=design.stretching[0].terms.formula)
     plain, rows = Layout(weibull, layout.groups, design.under(weibull.family)), replace(rows, x=design.narrowed(rows.x))
-    sample_summary = SampleSummary.of(rows, plain.n_groups)
+    summary = SampleSummary.of(rows, plain.n_groups)
     fits = maximise(
         Likelihood.of(plain, rows),
-        starting_points(plain, sample_summary, plain.time_scales is not None)[0],
+        starting_points(plain, summary, plain.time_scales is not None)[0],
         plain.scale,
     )
     theta = np.where((fits.status == Status.MAXIMUM)[:, None], fits.theta, 0.0)

@@ -35,7 +35,7 @@ def is_conjugate(layout: Layout, rows: Records) -> bool:
 
 
 def _beside_the_likelihood(effect: Any, log_sd: Any, failures: Any) -> Any:
-    """What the log marginal likelihood adds to the log-likelihood at the best `effect`. It holds as v nears 0."""
+    """Log marginal likelihood minus the log-likelihood at the best `effect`. It stays accurate as v nears 0."""
     variance = np.exp(2 * log_sd)
     remainders = stirling_remainder(variance / (1 + failures * variance)) - stirling_remainder(variance)
     return remainders - np.log1p(failures * variance) / 2 - exp_remainder(effect) / variance

@@ -22,7 +22,7 @@ _MOST_NUMBERS = 300_000  # nodes x rows at a time
 
 
 class Batches(NamedTuple):
-    """For each batch of each test: its marginal log-likelihood, and what its data say of its effects."""
+    """For each batch of each test: its marginal log-likelihood, and the moments of its effects given its data."""
 
     value: Array
     error: Array  # of the value

@@ -60,7 +60,7 @@ def are_start_stop(data: LifeData, batch: Array) -> bool:
 
 @dataclass(frozen=True)
 class Selection:
-    """The chance that each batch of one test gets on record. `theta` has shape (draws, positions)."""
+    """The probability P that each batch of one test is in the data. `theta` has shape (draws, positions)."""
 
     layout: Layout  # with the effects
     survivors: Records  # the units that entered late, as survivors at their entry times
