@@ -233,7 +233,7 @@ def test_a_chance_cluster_is_pointed_out():
     data = bc.simulate("weibull", {"shape": 1.5, "scale": 1}, "TypeII(40)", 40, seed=4)
     with pytest.warns(bc.FitWarning) as caught:
         bc.fit_mle(TWO_WEIBULLS, data)
-    assert "chance cluster" in " ".join(str(own.message) for own in caught)
+    assert "close together only by chance" in " ".join(str(own.message) for own in caught)
 
 
 def test_groups_covariates_and_many_rows():
@@ -330,7 +330,7 @@ def test_a_profile_stays_on_its_edge_after_late_entry():
     fit = bc.fit_mle("threshold(exponential)", bc.LifeData.from_times(time, entry=np.full(40, time.min() - 1)))
     ratio = fit.intervals(of="rate").to_numpy() / fit.estimates["rate"]
     np.testing.assert_allclose(80 * (ratio - 1 - np.log(ratio)), CHI2, rtol=1e-5)
-    with pytest.warns(bc.FitWarning, match="bootstrap limits fail"):
+    with pytest.warns(bc.FitWarning, match="bootstrap limits are not valid"):
         fit.bootstrap(20, seed=1)
 
 
@@ -345,7 +345,7 @@ def test_labels_that_may_not_be_modes_raise_a_doubt(causes):
 def test_many_tied_failures_raise_the_warning_of_a_higher_likelihood():
     time, status, count = [2, 8, 9, 11, 20, 20], [1, 1, 1, 1, 1, 0], [1, 5, 7, 4, 12, 50]
     data = bc.LifeData.from_times(time, status, count=count)
-    with pytest.warns(bc.FitWarning, match="higher, without bound.*tied at one time"):
+    with pytest.warns(bc.FitWarning, match="grows without bound.*tied at one time"):
         fit = bc.fit_mle("mixture(weibull, weibull)", data)
     early, late = stats.weibull_min(4, scale=9.5), stats.weibull_min(60, scale=20.5)
     chances = np.where(status, 0.2 * early.pdf(time) + 0.8 * late.pdf(time), 0.2 * early.sf(time) + 0.8 * late.sf(time))

@@ -87,7 +87,7 @@ def test_an_infinite_mean_life_is_explained():
         assert (best.time, best.cost_rate) == (np.inf, 0)
 
 
-@pytest.mark.filterwarnings("ignore:The class .* is estimated from about")
+@pytest.mark.filterwarnings("ignore:The component .* is estimated from about")
 @pytest.mark.parametrize(("unplanned", "low", "high"), [(5, 100, 300), (100, 5, 30)])
 def test_the_global_minimum_of_two(unplanned, low, high):
     """A weak tenth of the units fails near the age 30. Only costly failures justify replacing before then."""

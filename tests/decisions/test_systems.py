@@ -181,7 +181,7 @@ def test_an_mle_from_few_failures_warns():
     few = bc.fit_mle("weibull", bc.LifeData.from_times([20, 50, 70, 100], [1, 1, 1, 0], [1, 1, 1, 20]))
     with pytest.warns(bc.FitWarning) as caught:
         bc.Series(pump=few).summary()
-    assert any(str(found.message).startswith("pump: There are few failures") for found in caught)
+    assert any(str(found.message).startswith("pump: The number of failures is small") for found in caught)
 
 
 def in_unit(unit):

@@ -172,7 +172,7 @@ def test_a_declared_support_is_kept():
 def test_an_end_that_is_a_parameter_is_found_by_spacings(name, dist):
     times = np.sort(dist(2, scale=50).rvs(20, random_state=1))
     data = bc.LifeData.from_times(times)
-    with pytest.raises(bc.NoMaximumError, match="end of the support.*fit_mps"):
+    with pytest.raises(bc.NoMaximumError, match="shortest or longest possible life.*fit_mps"):
         bc.fit_mle(family_of(name), data)
     fit = bc.fit_mps(family_of(name), data)
     best = optimize.minimize(

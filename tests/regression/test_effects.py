@@ -116,7 +116,7 @@ def test_an_sd_of_zero_is_a_maximum_with_a_one_sided_test():
     assert fit.loglik == pytest.approx(bc.fit_mle("lognormal", data).loglik, abs=1e-8)
     lower, upper = fit.intervals(of="effect_sd").iloc[0]
     assert lower == 0 < upper < 1
-    with pytest.warns(bc.FitWarning, match="ignore that random effect"):
+    with pytest.warns(bc.FitWarning, match="limits ignore that effect"):
         fit.summary(of=bc.Quantile(0.5, at={"batch": 1}))
     data = balanced(1, 0.2)[1]
     test = bc.likelihood_ratio_test(bc.fit_mle("lognormal", data), bc.fit_mle(NORMAL, data))

@@ -83,7 +83,7 @@ def test_there_is_no_maximum_just_when_the_power_law_limit_is_best(family):
         if has_maximum:
             assert bc.fit_mle(family, data).loglik > np.sum(np.log(k * share**k / data.lower))
         else:
-            with pytest.raises(bc.NoMaximumError, match="right truncation hides"):
+            with pytest.raises(bc.NoMaximumError, match="the data are right-truncated"):
                 bc.fit_mle(family, data)
     assert 5 < sum(verdicts) < 25
 
@@ -91,7 +91,7 @@ def test_there_is_no_maximum_just_when_the_power_law_limit_is_best(family):
 @pytest.mark.parametrize("family", ["lognormal", "gamma", "genexp", "loglogistic"])
 def test_other_families_run_to_the_same_limit(family):
     data = bc.LifeData.from_times([1, 5, 8, 9, 9.5, 9.8, 9.9, 10], truncated_at=[10] * 8)
-    with pytest.raises(bc.NoMaximumError, match="right truncation hides"):
+    with pytest.raises(bc.NoMaximumError, match="the data are right-truncated"):
         bc.fit_mle(family, data)
 
 
