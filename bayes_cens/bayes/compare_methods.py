@@ -104,7 +104,7 @@ def compare_methods(
                 warn(f"The other methods are compared with NUTS, but the NUTS fit has a warning. {message}")
         distance = (table.estimate - nuts.estimate) / np.hypot(table.mcse, nuts.mcse)
         verdict = np.where(distance.abs() <= 4, "agrees with NUTS", "DISAGREES with NUTS")
-        if failed := [f"{check.name} {check.value:.3g}" for check in post.sample.checks if not check.ok]:
+        if failed := [f"{check.title} {check.value:.3g}" for check in post.sample.checks if not check.ok]:
             verdict = np.full(len(table), f"UNRELIABLE: {', '.join(failed)}")
         elif label == "nuts" or not trusted:
             verdict = np.full(len(table), "passes its checks")

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from .._util.display import figure
 from .._util.equations import Text
 from ..joint_prior.wording import prior_lines
 from ..likelihood import wording
 from ..likelihood.problem import Problem
 from .geometry.labels import label_switching_of
 from .log_posterior import LogPosterior
-from .sample import PRIOR_INFLUENCE, Check, Sample
+from .sample import PRIOR_INFLUENCE, Sample
 
 _SAMPLERS = {"pymc": "PyMC", "nutpie": "nutpie"}
 
@@ -53,12 +52,12 @@ def _computation(sample: Sample, engine: str, versions: Mapping[str, str]) -> It
     yield f"The posterior was computed with {software}. {engine}" + (
         f", with {' and '.join(settings)}." if settings else "."
     )
-    if passed := [_stated(check) for check in sample.checks if check.ok]:
+    stated = [(check, f"{check} (required: {check.wanted})") for check in sample.checks]
+    if passed := [text for check, text in stated if check.ok]:
         yield f"These checks passed: {', '.join(passed)}."
     if any(check.name == PRIOR_INFLUENCE for check in sample.checks):
-        yield f"The {PRIOR_INFLUENCE} is the factor by which flat priors would change a tail probability."
-    yield from (f"One check FAILED: {_stated(check)}. {check.advice}" for check in sample.checks if not check.ok)
-
-
-def _stated(check: Check) -> str:
-    return f"{check.name} {figure(float(f'{check.value:.4g}'))} (required: {check.wanted})"
+        yield (
+            "The influence of the default priors is the largest factor by which flat priors would change the "
+            "posterior probability beyond a 95% credible limit."
+        )
+    yield from (f"One check FAILED: {text}. {check.advice}" for check, text in stated if not check.ok)

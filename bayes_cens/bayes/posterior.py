@@ -13,7 +13,7 @@ import pandas as pd
 
 from .. import limits
 from .._util.arguments import Array, Seed, choice, generator, number, probability, two_sided
-from .._util.display import bound_name, figure
+from .._util.display import bound_name
 from .._util.equations import Text
 from .._util.files import PathLike
 from .._util.former import formerly, formerly_in_order, is_level
@@ -574,13 +574,13 @@ class Posterior(Fit):
         shown.insert(shown.columns.get_loc("mcse"), "median", shown.pop("median"))
         if (start := self.start) is not None:
             shown.insert(0, start.name, start.reindex(table.index))
-        checks = [f"{check.name} {figure(float(f'{check.value:.4g}'))}" for check in self.sample.checks]
+        checks = ", ".join(map(str, self.sample.checks))
         verdict = "DO NOT TRUST THIS RESULT YET" if self._failed_checks else "all pass"
         lines = [
             self.describe(),
             shown if self.sample.markov else shown.drop(columns="r_hat"),
             f"Intervals hold {prob * 100:g}%: eti is equal-tailed, hpd is the shortest",
-            *([f"Checks: {', '.join(checks)}: {verdict}"] if checks else []),
+            *([f"Checks: {checks}: {verdict}"] if checks else []),
         ]
         details = {"seed": self.seed, "priors": self.priors, "start": start, "diagnostics": self.diagnostics}
         warnings = (*self.warnings, *self.cautions(estimands), *cautions)

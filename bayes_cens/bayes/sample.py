@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._util.arguments import Array
+from .._util.display import figure
 from ..draws import Draws
 from ..draws.chains import error_of_mean
 from ..draws.limits import plain_limits, weighted_limits
@@ -19,6 +20,24 @@ PRIOR_INFLUENCE, FOLLOW_UP, ORDER = "pull of default priors", "chance of no plat
 APPROXIMATION, ROBUST_SPREAD = "error of Lindley's means", "robust error over posterior sd"
 KIND_OF_REPAIR = "range of the effectiveness"
 _NOT_OF_THE_DRAWS = (PRIOR_INFLUENCE, FOLLOW_UP, ORDER, APPROXIMATION, ROBUST_SPREAD, KIND_OF_REPAIR)
+# A check's name is a released index label of `Posterior.diagnostics`. Where that is obscure, text uses these words.
+_TITLES = {
+    PRIOR_INFLUENCE: "influence of the default priors",
+    FOLLOW_UP: "probability that the follow-up is too short",
+    ORDER: "evidence against the Ordered prior (in sds)",
+    ROBUST_SPREAD: "ratio of robust standard error to posterior sd",
+    KIND_OF_REPAIR: "width of the 95% interval of the repair effectiveness",
+    "visits to each mode": "share of draws in each posterior mode (relative to its probability)",
+    "share in other modes": "probability of other posterior modes",
+    "error in the tails": "error factor of the tail probabilities",
+    "drop from the peak": "maximum minus median of the log-posterior",
+    "agreement with earlier tests": "p-value of agreement with earlier tests",
+    "share out of range": "share of draws beyond the floating-point range",
+    "share at the first failure": "share of draws with a threshold at the first failure",
+    "share on one time": "share of draws with a component collapsed onto one time",
+    "default priors off the time unit": "errors in the family's time= argument",
+    "quadrature faults": "inaccurate numerical integrals",
+}
 _MOST_RESAMPLED = 100_000
 # The statistics of NUTS that are kept: nutpie's name for each, and PyMC's, which is ours.
 NUTS_STATS = {"diverging": "diverging", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate", "logp": "lp"}
@@ -33,6 +52,13 @@ class Check(NamedTuple):
     wanted: str
     ok: bool
     advice: str
+
+    @property
+    def title(self) -> str:
+        return _TITLES.get(self.name, self.name)
+
+    def __str__(self) -> str:
+        return f"{self.title} {figure(float(f'{self.value:.4g}'))}"
 
 
 @dataclass(frozen=True, eq=False)

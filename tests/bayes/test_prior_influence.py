@@ -76,3 +76,11 @@ def test_power_scaling_sees_no_conflict_with_a_default():
     table = bc.power_scaling(bc.fit_bayes("weibull", data, "importance", seed=1), ["scale", bc.Reliability(10)])
     assert table.prior_z.abs().max() > 1.75  # the data do lie on its flank
     assert "prior and data conflict" not in table.verdict.tolist()
+
+
+def test_text_names_the_check_in_plain_words_and_the_table_keeps_its_released_label():
+    post = bc.fit_bayes("weibull", bc.load_dataset("ball_bearings"), "importance", seed=1)
+    assert post.diagnostics.ok["pull of default priors"]
+    for text in (str(post), post.methods()):
+        assert "influence of the default priors 1." in text
+        assert "pull of" not in text

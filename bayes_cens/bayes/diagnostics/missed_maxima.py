@@ -46,15 +46,8 @@ def missed_maxima(sample: Sample, posterior: LogPosterior) -> list[Check]:
         "method='importance', which draws from every mode, or give priors that rule out this mode."
     )
     least = float(visited[worst])
-    return [
-        Check(
-            "visits to each mode",
-            least,
-            f"above {_LEAST_VISITED} times the share of draws that the mode's probability implies",
-            least > _LEAST_VISITED,
-            advice,
-        )
-    ]
+    wanted = f"share of draws above {_LEAST_VISITED} times the probability of each posterior mode"
+    return [Check("visits to each mode", least, wanted, least > _LEAST_VISITED, advice)]
 
 
 def _radius(maximum: Laplace) -> float:
