@@ -38,10 +38,10 @@ def with_quantities(draws: Any, requests: Sequence[Request], summariser: Summari
     """The dataset `draws`, which holds the summariser's sample, with a variable for each request."""
     chains_and_draws = summariser.sample.theta.shape[:2]
     size = sum(len(estimands) for _, estimands in requests) * math.prod(chains_and_draws)
-    limits.check("draws of quantities", size, limits.CELLS, "Use summary().")
+    limits.check("draws of quantities", size, limits.CELLS, "Ask for fewer, or use summary().")
     for given, estimands in requests:
         if given in draws.variables:
-            raise InputError(f"The posterior already has a variable or dimension {given!r}. Choose another name.")
+            raise InputError(f"The posterior already has a variable or dimension {given!r}. Use another key in of=.")
         common_name, labels = _name_and_labels(estimands, summariser.problem.layout.groups)
         name = unused_name(given or common_name.replace(" / ", " over "), draws.variables)
         sizes, order, coords = _grid(name, labels, [estimand.name for estimand in estimands])

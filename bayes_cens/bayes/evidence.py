@@ -44,7 +44,7 @@ def _sampled(post: Posterior, seed: int) -> Sample:
     if sample.faults:
         raise EngineError(
             f"The marginal likelihood of '{post.model.describe()}' cannot be estimated. The estimate needs either "
-            "chains that pass their checks on a posterior with one mode, or importance sampling. Importance sampling "
+            "MCMC chains that pass their checks on a unimodal posterior, or importance sampling. Importance sampling "
             f"was tried, and fails a check: {sample.faults[0]}"
         )
     return sample

@@ -62,8 +62,9 @@ def agreement_checks(problem: Problem, posterior: LogPosterior) -> list[Check]:
         return []
     p = float(chdtrc(problem.layout.size, 2 * max(gain, 0)))
     advice = (
-        f"This test disagrees with the earlier one (p = {p:.1g}), so the posterior describes neither. Check that they "
-        "share a time unit. If the product has changed, discount the earlier test with as_prior(weight=), or drop it."
+        f"This test disagrees with the earlier test that serves as its prior (p = {p:.1g}), so the posterior "
+        "describes neither test. Check that both use the same time unit. If the product has changed, leave the "
+        "earlier test out, or give it less weight, as in as_prior(weight=0.5)."
     )
     return [Check("agreement with earlier tests", p, f"above {_LEAST_AGREEMENT:g}", p > _LEAST_AGREEMENT, advice)]
 

@@ -39,7 +39,7 @@ _ROWS_ARE_NOT_UNITS = (
     "This log-likelihood has an entry for each row of the data, and some rows count several units. ArviZ's LOO leaves "
     "out a whole row, which can rank models wrongly. To leave out one unit, use post.to_idata() or bc.loo(post)."
 )
-_PIT_IGNORES_CENSORING = "ArviZ's LOO-PIT takes every recorded time for an exact failure. Use bc.loo_pit(post)."
+_PIT_IGNORES_CENSORING = "ArviZ's LOO-PIT treats censored times as exact failure times. Use bc.loo_pit(post)."
 
 
 def group_dimension(layout: Layout, j: int) -> tuple[str, list[str]] | None:
@@ -209,7 +209,7 @@ def build(
     units = problem.units
     dimension, chosen, count, coords[ROW] = ROW, np.arange(len(units.row)), problem.data.count[units.row], units.row
     if by_unit:
-        limits.check("units to list", count.sum(), limits.EXPANDED, "Give by='row', and use bc.loo for LOO.")
+        limits.check("units to list one by one", count.sum(), limits.EXPANDED, "Give by='row', and use bc.loo for LOO.")
         chosen = np.repeat(chosen, count * (units.scored >= 0))
         dimension, count = OBSERVATION, np.ones(len(chosen), count.dtype)
         coords[ROW], coords[OBSERVATION] = (OBSERVATION, units.row[chosen]), np.arange(len(chosen))

@@ -26,14 +26,14 @@ def methods_text(
 
 def _priors(posterior: LogPosterior) -> Iterator[str]:
     prior = posterior.prior
-    yield "The priors are as follows, and are independent unless one names another parameter."
+    yield "The priors are as follows, and are independent unless a prior refers to another parameter."
     lines = prior_lines(prior, posterior.layout, in_full=True)
     yield from (Text(f"({k}) ", line, ".") for k, line in enumerate(lines, 1))
     if any("LogNormal(" in line for line in lines):
         yield "The mu and sigma of a LogNormal are the mean and the sd of the log."
     yield from dict.fromkeys(filter(None, (a.prior.definition for a in (*prior.assignments, *prior.extras))))
     if prior.reparametrised:
-        yield "A prior on a quantity takes the place of the prior on the lifetime's time parameter."
+        yield "A prior on a quantity, such as a quantile, replaces the prior on the lifetime's scale or rate."
     if prior.defaults:
         yield "The numbers in the default priors were set from the data."
     if label_switching_of(posterior).moves:

@@ -253,8 +253,8 @@ class Posterior(Fit):
         if defaults := self.warned().prior.defaults:
             warn(
                 f"This marginal likelihood depends on the default priors of {listed(d.name for d in defaults)}, whose "
-                "width is arbitrary, so a Bayes factor from it can favour the wrong model. Give priors of your own, "
-                "or use bc.compare_models."
+                "width is arbitrary, so a Bayes factor from it can favour the wrong model. Choose priors with "
+                "Model(priors=...), or use bc.compare_models."
             )
         return float(self.sample.info["log_marginal_likelihood"])
 
@@ -332,7 +332,12 @@ class Posterior(Fit):
         0.6
         """
         estimands = self.asked(of)
-        limits.check("draws of quantities", len(estimands) * len(self.sample.flat), limits.CELLS, "Use summary().")
+        limits.check(
+            "draws of quantities",
+            len(estimands) * len(self.sample.flat),
+            limits.CELLS,
+            "Ask for fewer, or use summary().",
+        )
         return pd.DataFrame(
             np.transpose(self.summariser.each(lambda drawn: drawn.values, estimands)), columns=index_of(estimands)
         )
@@ -579,7 +584,7 @@ class Posterior(Fit):
         lines = [
             self.describe(),
             shown if self.sample.markov else shown.drop(columns="r_hat"),
-            f"Intervals hold {prob * 100:g}%: eti is equal-tailed, hpd is the shortest",
+            f"{prob * 100:g}% credible intervals: eti is equal-tailed, hpd is the shortest (highest posterior density)",
             *([f"Checks: {checks}: {verdict}"] if checks else []),
         ]
         details = {"seed": self.seed, "priors": self.priors, "start": start, "diagnostics": self.diagnostics}

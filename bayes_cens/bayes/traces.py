@@ -43,7 +43,9 @@ def _values(draws: Any, name: str, labels: list[str] | None = None) -> Array:
     values = variable.to_numpy().reshape(*variable.shape[:2], -1)
     if values.shape[-1] != len(labels or [name]) or variable.ndim > 3:
         wanted = f"one value for each of {listed(labels)}" if labels else "a single value"
-        raise InputError(f"The model's {name} has {wanted}, but each draw holds {values.shape[-1]}. Check shared=.")
+        raise InputError(
+            f"The model's {name} has {wanted}, but each draw holds {values.shape[-1]}. Check the model's shared=."
+        )
     if labels is None or variable.ndim == 2:
         return np.asarray(values)
     given = [str(label) for label in variable[variable.dims[-1]].to_numpy()]
@@ -60,9 +62,7 @@ def read(posterior: LogPosterior, trace: Any, info: dict[str, Any]) -> Sample:
     draws = trace["posterior"].to_dataset()
     theta = theta_of(layout, draws)
     if bad := [name for i, name in enumerate(layout.names) if not np.isfinite(theta[..., i]).all()]:
-        raise InputError(
-            f"Some draws of {listed(bad)} are missing, infinite, or outside the values that they can take."
-        )
+        raise InputError(f"Some draws of {listed(bad)} are missing, infinite, or outside the parameter's range.")
     points = prior.join(theta, {extra.name: _values(draws, extra.name) for extra in prior.extras})
     points = label_switching_of(posterior).ordered(points)
     recorded = trace["sample_stats"] if "sample_stats" in trace.children else {}
@@ -99,6 +99,6 @@ def _belonging(posterior: LogPosterior, sample: Sample) -> Check:
     advice = (
         f"The median log-posterior of these draws is {drop:.3g} below this model's maximum, so they are not from this "
         "model's posterior. Check the data, the priors, the order of the groups and the meaning of each parameter "
-        "(time parameters are the values at the mean of the covariates)."
+        "(a scale or rate is its value at the mean of the covariates)."
     )
     return Check("drop from the peak", drop, f"below {most}", drop < most, advice)

@@ -67,7 +67,7 @@ class Draws:
         if weights.shape != (len(theta),) or not np.all((weights >= 0) & (weights < np.inf)) or not weights.any():
             raise InputError("weights must be a finite number for each draw: none negative, and not all 0.")
         if self.is_biased and self.estimate is None:
-            raise InputError("Biased draws need the estimate from which their bias is measured. Give estimate=.")
+            raise InputError("With is_biased=True, the draws need the estimate to measure their bias. Give estimate=.")
         if not (is_kept := weights > 0).all():  # a draw with no weight may have no value
             theta, weights = theta[is_kept], weights[is_kept]
         if np.isnan(theta).any():

@@ -44,13 +44,11 @@ class _Contrast(Quantity):
     def _combined(self, a: Estimand, b: Estimand) -> tuple[Combine, Support]: ...
 
     def _sides(self, layout: Layout) -> list[OfGroup]:
-        of = self.of
+        of, kind = self.of, type(self).__name__
         if isinstance(of, str):
             of = Parameter(of) if of in layout.lifetime.parameters else parse(of, layout, OF_ONE_LIFE)
         if not isinstance(of, OfGroup):
-            raise InputError(
-                f"A contrast compares a parameter or a quantity such as bc.Quantile(0.5), not {self.of!r}."
-            )
+            raise InputError(f"{kind} compares a parameter or a quantity such as bc.Quantile(0.5), not {self.of!r}.")
         both = self.first, self.second
         frames = [given for given in (of.at, *both) if isinstance(given, pd.DataFrame)]
         sides: list[dict[str, Any]] = [
@@ -60,9 +58,9 @@ class _Contrast(Quantity):
             value = getattr(of, name)
             is_varied = isinstance(value, pd.DataFrame) and any(isinstance(side, Mapping) for side in both)
             if value is not None and not is_varied:
-                has_no_effect(name, f"inside this {type(self).__name__}, whose two sides take its place")
+                has_no_effect(name, f"inside this {kind}, where the arguments first and second replace it")
         if len({len(frame) for frame in frames}) > 1 and not of.average:
-            raise InputError("A contrast pairs the rows of its data frames, so they must have as many rows each.")
+            raise InputError(f"{kind} pairs the rows of its data frames, so they must have the same number of rows.")
         for side in (side for side in sides if frames and isinstance(side.get("at"), Mapping | Profile)):
             side["at"] = _with_values(layout, frames[0], side["at"], keeps_others=frames[0] is of.at)
         return [replace(of, **side) for side in sides]
@@ -70,7 +68,7 @@ class _Contrast(Quantity):
     def estimands(self, layout: Layout) -> list[Estimand]:
         first, second = (side.estimands(layout) for side in self._sides(layout))
         if len(first) != len(second):
-            raise InputError("A contrast is between two groups, or between two sets of conditions.")
+            raise InputError("first and second must be two groups, or two sets of conditions, and not one of each.")
         pairs, curves, found = list(zip(first, second, strict=True)), dict[tuple[Curve, Curve], _Pair](), []
         for (a, b), labels in zip(pairs, _paired_labels(pairs, self._sign), strict=True):
             assert isinstance(a.linked, Point)
@@ -114,8 +112,8 @@ def _with_values(layout: Layout, frame: pd.DataFrame, conditions: Any, keeps_oth
     columns = layout.design.columns if layout.design else []
     if not isinstance(conditions, Mapping) or not all(map(pd.api.types.is_scalar, conditions.values())):
         raise InputError(
-            "When a contrast uses a data frame, a side of the contrast must be a dict with one constant value for "
-            "each name."
+            "When one argument of a Ratio or Difference is a data frame, the conditions in first or second must be a "
+            "data frame too, or a dict with one constant value for each covariate."
         )
     if strays := [name for name in conditions if name not in columns]:
         raise InputError(unknown("covariate", strays[0], columns))

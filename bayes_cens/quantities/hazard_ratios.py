@@ -46,7 +46,8 @@ def named_ratios(layout: Layout, key: str) -> list[Estimand]:
     if not every:
         raise InputError(
             f"{key} needs a formula for the hazard or the odds, as in formula={{'hazard': 'treatment'}}, whose "
-            "covariates act in no other way. To compare two sets of conditions in any model, use bc.HazardRatio."
+            "covariates do not also act through another formula. To compare two sets of conditions in any model, use "
+            "bc.HazardRatio."
         )
     if not (found := [ratio for ratio in every if f".{key}[" in f".{ratio.name}" or ratio.name == key]):
         raise InputError(unknown("ratio", key, [ratio.name for ratio in every]))
@@ -181,7 +182,7 @@ def _constant_ratio(
             "hazards proportional with formula={'hazard': ...}."
         )
     if np.ptp(log_ratio(every_row, theta)) > _ROUNDING:
-        raise InputError(f"In this model {name} depends on other covariates. Give both sides {listed(unnamed)} too.")
+        raise InputError(f"In this model {name} depends on other covariates. Add {listed(unnamed)} to both dicts.")
     one_row = pair(0)
     cautions = (wording.extrapolation(layout.design, _typical(table)) for table in tables if layout.design)
     return Estimand(
@@ -207,9 +208,7 @@ def _with_other_covariates(
         raise InputError(unknown("covariate", strays[0], columns))
     first, second = conditions
     if one_sided := [name for name in columns if (name in first) != (name in second)]:
-        raise InputError(
-            f"Only one side of this HazardRatio gives {listed(one_sided)}. Give it on both, or on neither."
-        )
+        raise InputError(f"Only one dict of this HazardRatio gives {listed(one_sided)}. Give it in both, or neither.")
     unnamed = [name for name in design.covariates if name not in first] if design else []
     others = pd.DataFrame(index=[0])
     if design and unnamed:

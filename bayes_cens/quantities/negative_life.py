@@ -17,7 +17,7 @@ _MOST_SHARE = 0.05  # of the failures, or of the probability of failure that a q
 _NEGLIGIBLE = 1e-6  # a chance that matters to no reliability, whatever its share
 _MOST_DRAWS_AT_ZERO = 0.01  # the share of a quantile's draws; with fewer, its usual limits are positive
 ABOUT_THE_FIT = "of units a negative life"
-_REMEDY = "Compare a family of positive lives, such as the weibull or the lognormal."
+_REMEDY = "Try a family that allows only positive lives, such as the weibull or the lognormal."
 
 
 class Question(NamedTuple):
@@ -69,8 +69,8 @@ def in_answers(questions: Iterable[Question], theta: Array, draws: Array, has_wa
     found = []
     if largest and not has_warned:
         found.append(
-            f"The fit gives {_percent(largest)} of the units asked about a negative life, which is enough "
-            "to affect this answer. These units count as failed before time 0, and a negative time is reported as 0. "
+            f"Under this fit, a unit has a negative life with probability {_percent(largest)}, which is enough to "
+            "affect this answer. Such units count as failed before time 0, and a negative time is reported as 0. "
             f"{_REMEDY}"
         )
     if at_zero:

@@ -42,7 +42,9 @@ class Unit(NamedTuple):
             raise InputError(f"Name a unit by its group{among} by a dict of conditions, or by both; got {which!r}.")
         at, group = next(iter(conditions), None), layout.group_position(groups[0]) if groups else 0
         if (life := Life.at_conditions(layout, at)).unknown_terms:
-            raise InputError("Outlives does not average over random effects. Name each batch, or use bc.Ratio.")
+            raise InputError(
+                "Outlives does not average over random effects. Put the batch in each unit's dict, or use bc.Ratio."
+            )
         where = " at mean covariates" if layout.time_scales and at is None else wording.title(layout.design, at)
         label = (layout.groups[group] if groups else "a unit") + (where if at or layout.time_scales else "")
         return cls(life, group, label, wording.extrapolation(layout.design, at))

@@ -97,7 +97,7 @@ def subjects(layout: Layout, group: Any, at: Any, without: Any, average: Any) ->
         describe = frame.averaged if average else frame.one_by_one
         return [described for groups in frame.by_row(group) for described in describe(groups, suffix)]
     if average:
-        raise InputError("average=True standardises over the rows of a data frame. Give one as at=.")
+        raise InputError("average=True averages over the rows of a data frame. Give that data frame as at=.")
     life, caution = Life.at_conditions(layout, at, modes), wording.extrapolation(layout.design, at)
     ending, groups = wording.title(layout.design, at) + suffix, _chosen(layout, group)
     return [Described(Subject(life, k), _tag(layout, k) + ending, ending, _level(layout, k), caution) for k in groups]
@@ -210,7 +210,7 @@ class Frame:
         if len(np.unique(batches[batches != NEW])) < 2:
             return None
         return (
-            "This average takes each batch's predicted effect as known, which biases the average if the batches are "
+            "This average takes each batch's predicted random effect as known, which biases it if the batches are "
             f"small. For the average over the population, drop the column {self.layout.design.factors[0]!r} from at=."
         )
 

@@ -57,7 +57,7 @@ def parse(text: str, layout: Layout, makers: Makers) -> Quantity:
         if name.lower().replace("_", "") not in ("accelerationfactor", "hazardratio", "outlives"):
             keywords["at"] = at
         elif any(isinstance(value, list) and len(value) != 2 for value in at.values()):
-            raise InputError("Give a covariate its two values, as in acceleration_factor(temp=[40, 120]).")
+            raise InputError("Give each covariate one value or two, as in acceleration_factor(temp=[40, 120]).")
         else:
             pairs = {column: value if isinstance(value, list) else [value, value] for column, value in at.items()}
             args = [*({column: pair[k] for column, pair in pairs.items()} for k in range(2)), *args]

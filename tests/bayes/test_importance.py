@@ -68,7 +68,7 @@ def test_draws_of_negligible_weight_do_not_swamp_the_mean_life(family):
     data = bc.load_dataset("ball_bearings")
 
     def bulk(method, seed):
-        with pytest.warns(bc.FitWarning, match="only the bulk of the draws"):
+        with pytest.warns(bc.FitWarning, match="are misleading: the posterior's tail is so heavy"):
             return bc.fit_bayes(family, data, method, seed=seed).summary(of=bc.MeanLife()).iloc[0]
 
     reference = bulk("metropolis", 1)

@@ -79,7 +79,7 @@ def test_after_an_earlier_test_the_evidence_is_the_later_ones():
 
 
 def test_what_has_no_smooth_peak_is_refused():
-    with pytest.raises(bc.EngineError, match="no smooth peak"):
+    with pytest.raises(bc.EngineError, match="needs a smooth posterior mode"):
         bc.fit_bayes(bc.Model("exponential", priors={"rate": bc.Uniform(2, 3)}), rows((1, 1, 30)), "laplace")
     with pytest.raises(bc.EngineError, match="pooling"):
         bc.fit_bayes(bc.Model("exponential", priors={"rate": bc.Pooled()}), bc.load_dataset("jute"), "laplace")

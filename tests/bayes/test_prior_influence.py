@@ -28,12 +28,12 @@ DECIDED = {
 @pytest.mark.parametrize("method", ["importance", "nuts"])
 def test_limits_that_a_wider_prior_moves_are_called_out(case, method):
     model, data, name, wider = DECIDED[case]
-    with pytest.warns(bc.FitWarning, match="The default prior for .* decides the limits"):
+    with pytest.warns(bc.FitWarning, match="The default prior for .* strongly affects the credible limits"):
         posts = [bc.fit_bayes(model, data, method, seed=seed) for seed in range(1, 6)]
     # For the empty level the statistic is about 2.9 with a Monte Carlo error of 0.3, and the limit is 2.5. One run in
     # fifteen falls short, and which one depends on the processor. So judge the median of five.
     post = sorted(posts, key=lambda post: post.diagnostics.value["pull of default priors"])[2]
-    assert name in next(message for message in post.warnings if "default" in message).partition("decides")[0]
+    assert name in next(message for message in post.warnings if "default" in message).partition("strongly affects")[0]
     assert "all pass" not in repr(post)
     other, ends = (
         bc.fit_bayes(model.with_priors({name: wider}), data, "importance", seed=1),
@@ -54,7 +54,7 @@ def test_limits_that_the_data_decide_pass(shape, scheme, units):
 
 def test_only_the_group_at_fault_is_named():
     data = rows(*((t, t, 1, "A") for t in np.arange(1.0, 9)), (5, INF, 4, "B"))
-    with pytest.warns(bc.FitWarning, match=r"for rate\[B\] decides the limits of rate\[B\]:"):
+    with pytest.warns(bc.FitWarning, match=r"for rate\[B\] strongly affects the credible limits of rate\[B\]:"):
         bc.fit_bayes("exponential", data, "conjugate", seed=1)
 
 

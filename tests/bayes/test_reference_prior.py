@@ -21,7 +21,7 @@ IMPROPER = {
         rows((9, INF, 20)),
         "no failures",
     ),
-    "one failure": (REFERENCE, rows((4, 4, 1), (9, INF, 20)), "takes 2 failures"),
+    "one failure": (REFERENCE, rows((4, 4, 1), (9, INF, 20)), "needs at least 2 failures"),
     "ties": (REFERENCE, rows((4, 4, 3)), "one distinct failure"),
     "an empty group": (
         REFERENCE.replace(shared="shape"),
@@ -29,12 +29,12 @@ IMPROPER = {
         "no failures",
     ),
     "an empty level": (bc.Model("weibull", formula="hot", priors="reference"), EMPTY_LEVEL, "likelihood"),
-    "each unit seen once": (REFERENCE, rows((0, 1, 2), (1, INF, 8), (0, 3, 7), (3, INF, 3)), "takes 2 failures"),
+    "each unit seen once": (REFERENCE, rows((0, 1, 2), (1, INF, 8), (0, 3, 7), (3, INF, 3)), "needs at least 2 failures"),
     "all entered late": (REFERENCE, rows((2, 2, 1), (3, 3, 1), (4, 4, 1), entry=[1, 1, 1]), "late entries"),
     "a failure for each scale": (
         REFERENCE.replace(shared="shape"),
         rows((6, 6, 1, "A"), (9, INF, 9, "A"), (7, 7, 1, "B"), (9, INF, 9, "B")),
-        "takes 3 failures",
+        "needs at least 3 failures",
     ),
     "an undeclared limit": (bc.Model(GOMPERTZ, priors="reference"), BEARINGS, "may not fall to 0"),
     "a limiting family": (bc.Model("lomax", priors="reference"), bc.load_dataset("bladder"), "exponential"),

@@ -31,9 +31,9 @@ def with_spread_checked(sample: Sample, problem: Problem) -> Sample:
         worst = int(np.argmax(np.log(ratios) / np.log(np.where(ratios > 1, _MOST_RATIO, _LEAST_RATIO))))
     ratio = float(ratios[worst])
     advice = (
-        f"Under case weights this is a pseudo-posterior, and its limits for {problem.layout.names[worst]} are too "
-        f"{'narrow' if ratio > 1 else 'wide'}: the robust (sandwich) standard error is {ratio:.2g} times the posterior "
-        "sd. Use fit_mle, whose limits are robust."
+        f"With case weights the result is a pseudo-posterior, and its credible limits for {problem.layout.names[worst]}"
+        f" are too {'narrow' if ratio > 1 else 'wide'}: the robust (sandwich) standard error is {ratio:.2g} times the "
+        "posterior sd. Use fit_mle, whose confidence limits are robust."
     )
     check = Check(
         ROBUST_SPREAD, ratio, f"{_LEAST_RATIO} to {_MOST_RATIO}", _LEAST_RATIO <= ratio <= _MOST_RATIO, advice

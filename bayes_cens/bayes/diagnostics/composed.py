@@ -38,14 +38,14 @@ def composed_checks(sample: Sample, posterior: LogPosterior) -> Iterator[Check]:
     if touching.max() > _MOST_TOUCHING:
         advice = (
             f"The draws of {listed(np.array(layout.names)[touching > _MOST_TOUCHING])} pile up at the first failure "
-            "time, where the density is infinite. If times are tied there, the posterior is improper. Give "
-            "resolution=, the step to which the times were rounded."
+            "time, where the likelihood is infinite. If several failures share that time, the posterior is improper. "
+            "Give resolution=, the step to which the times were rounded."
         )
         yield Check("share at the first failure", float(touching.max()), "none", False, advice)
     if (narrow := _share_on_one_time(layout, rows, theta)) > _MOST_TOUCHING:
         advice = (
-            "A component has narrowed onto one time, which happens when failure times are tied. If the times are "
-            "rounded, give resolution=, the step to which they were rounded."
+            "In some draws, a mixture component has collapsed onto a single time, which happens when failure times "
+            "are tied. If the times are rounded, give resolution=, the step to which they were rounded."
         )
         yield Check("share on one time", narrow, "none", False, advice)
 
@@ -55,9 +55,9 @@ def _kind_of_repair(layout: Layout, theta: Array) -> Iterator[Check]:
     for name, (j, _), logits in zip(layout.names, layout.owners, theta.T, strict=False):
         if j == layout.lifetime.effectiveness and np.ptp(ends := expit(np.quantile(logits, [0.025, 0.975]))) > _WIDEST:
             advice = (
-                f"The data cannot tell the kinds of repair apart: the 95% interval of {name} is {ends[0]:.2f} to "
-                f"{ends[1]:.2f}, where 0 is minimal repair and 1 is renewal. Long-range forecasts therefore depend on "
-                f"the prior of {name}."
+                f"The data cannot tell how effective the repairs are: the 95% credible interval of {name} is "
+                f"{ends[0]:.2f} to {ends[1]:.2f}, where 0 is minimal repair (as bad as old) and 1 is renewal (as good "
+                f"as new). Long-range forecasts therefore depend on the prior of {name}."
             )
             yield Check(KIND_OF_REPAIR, float(np.ptp(ends)), f"below {_WIDEST}", False, advice)
 

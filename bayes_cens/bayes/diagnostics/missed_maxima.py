@@ -42,8 +42,8 @@ def missed_maxima(sample: Sample, posterior: LogPosterior) -> list[Check]:
         for name, value in zip(layout.names, layout.natural(maxima[worst].centre), strict=True)
     )
     advice = (
-        f"The chains have missed a mode that holds roughly {mass[worst]:.0%} of the posterior, near {where}. Use "
-        "method='importance', which draws from every mode, or give priors that rule out this mode."
+        f"The chains have missed a posterior mode with roughly {mass[worst]:.0%} of the probability, near {where}. Use "
+        "method='importance', which draws from every posterior mode, or give priors that rule out these values."
     )
     least = float(visited[worst])
     wanted = f"share of draws above {_LEAST_VISITED} times the probability of each posterior mode"

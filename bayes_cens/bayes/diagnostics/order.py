@@ -25,8 +25,8 @@ def order_checks(posterior: LogPosterior) -> list[Check]:
             )
             advice = (
                 f"The prior puts {posterior.names[low]} below {posterior.names[high]}, but the data reverse that order "
-                f"by {reversal:.1f} standard deviations. Check order=, which must list the groups from the smallest "
-                "value to the largest."
+                f"by {reversal:.1f} standard deviations. Check order= in bc.Ordered, which must list the groups from "
+                "the smallest value to the largest."
             )
             checks.append(Check(ORDER, float(reversal), f"below {_MOST_REVERSAL:g}", reversal < _MOST_REVERSAL, advice))
     return checks

@@ -52,10 +52,10 @@ def prior_influence(drawn: Sample, posterior: LogPosterior) -> list[Check]:
         largest = np.maximum(largest, of_factor)
         deciding = list(dict.fromkeys([*deciding, *(assignment.name for assignment in default_locations(defaults))]))
     advice = (
-        f"The default prior for {listed(deciding)} decides the limits of "
+        f"The default prior for {listed(deciding)} strongly affects the credible limits of "
         f"{listed(np.array(posterior.names)[largest > _MOST_INFLUENCE])}: the data say too little, and a wider prior "
-        "would move these limits. Give a prior of your own (for a time scale, a prior on a quantile is enough), or "
-        "fix the parameters whose values are known."
+        "would move these limits. Choose a prior with Model(priors=...); for a scale or rate, a prior on a quantile "
+        "of life is enough. Or fix any parameter whose value is known, with Model(fixed=...)."
     )
     return [Check(PRIOR_INFLUENCE, float(largest.max()), f"below {_MOST_INFLUENCE}", not deciding, advice)]
 

@@ -102,7 +102,7 @@ def _slow_tail(posterior: LogPosterior, flat: list[int]) -> str | None:
         needed = max(len(roles.locations_following(i, flat)) + 1, _LEAST_FAILURES)
         if dated < needed:
             return (
-                f"it takes {needed} failures that are neither left-censored nor late entries to bound the spread of "
-                f"the lifetimes, which {layout.names[i]} sets, and the data have {dated:g}"
+                f"{layout.names[i]}, which sets the spread of the lifetimes, needs at least {needed} failures that are "
+                f"neither left-censored nor left-truncated (late entries), and the data have {dated:g}"
             )
     return None

@@ -39,9 +39,9 @@ def chain_checks(chains: Array, names: Sequence[str], remedy: str) -> list[Check
         f"The chains disagree about {apart} (R-hat {r_hat.max():.3f}), so the posterior cannot be trusted yet. {remedy}"
     )
     if len(chains) < 2:
-        disagree = "A single chain gives no R-hat, so convergence is unchecked. Run at least two."
+        disagree = "A single chain gives no R-hat, so convergence is unchecked. Give chains=2 or more."
     noisy = (
-        f"The effective sample size (ESS) of {few} is only {ess.min():.0f}, so estimates and limits are noisy. {remedy}"
+        f"The effective sample size (ESS) of {few} is only {ess.min():.0f}, so the Monte Carlo error is high. {remedy}"
     )
     return [
         Check("R-hat", float(r_hat.max()), "below 1.01", not apart, disagree),
@@ -85,8 +85,8 @@ def prior_checks(sample: Sample, prior: JointPrior, layout: Layout) -> list[Chec
     if prior.defaults and lifetime.misdeclares_time:
         timed = listed(np.array(lifetime.parameters)[lifetime.time_power != 0])
         advice = (
-            f"The default priors assume that the time unit enters through {timed}, but in the {lifetime.name} formula "
-            "it does not. Leave time= out, give priors of your own, or write the formula in t / scale or rate * t."
+            f"The {lifetime.name} family's time= says that {timed} rescales time, and the default priors assume so, "
+            "but its formula does otherwise. Leave time= out, choose priors, or write it in t / scale or rate * t."
         )
         checks.append(Check("default priors off the time unit", 1.0, "none", False, advice))
     beyond = (sample.weights @ (np.abs(sample.flat) > LARGEST_LOG)) * layout.supports.positive

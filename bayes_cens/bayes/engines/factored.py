@@ -19,9 +19,9 @@ from ...priors.base import log_gamma_draws
 from ..log_posterior import LogPosterior
 
 _REFUSAL = (
-    "The factored proposals apply only to exact and right-censored times under two models: genexp with a shared rate, "
+    "proposal='factored' applies only to exact and right-censored times under two models: genexp with a shared rate, "
     "a BetaGamma prior on the shapes and a Gamma prior on the rate; and lomax with nothing shared and Gamma priors. "
-    "The priors' numbers must be fixed. Use the default proposal, which supports this model."
+    "The priors' hyperparameters must be numbers. Leave out proposal=: the default proposal supports this model."
 )
 
 

@@ -134,7 +134,7 @@ def _by_published_proposal(posterior: LogPosterior, rng: np.random.Generator, dr
     points, log_proposal = factored.draw(posterior, rng, draws)
     log_weights = posterior(points) - log_proposal
     weighted = Weighted.of(points, log_weights)
-    remedy = "The published proposal is a poor match for this posterior: use the default proposal, or method='nuts'."
+    remedy = "The factored proposal is a poor match for this posterior: use the default proposal, or method='nuts'."
     return _gather([(weighted, np.arange(posterior.size))], "factored", LEAST_ESS, remedy, rng)
 
 

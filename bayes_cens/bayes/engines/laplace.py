@@ -40,7 +40,7 @@ def run(problem: Problem, posterior: LogPosterior, seed: int, progress: bool | N
     expansion = Expansion.at(posterior, maximum := optimum.theta[0])
     if optimum.status[0] != Status.MAXIMUM or not np.isfinite(cov := covariance(expansion.optimum.hessian[0])).all():
         raise UnservedSampleError(
-            f"The posterior has no smooth peak: its maximum may be at a bound of a parameter. {INSTEAD}"
+            f"Laplace's method needs a smooth posterior mode, but this one may be at a parameter's bound. {INSTEAD}"
         )
     z = _standard_normal(draws, size, np.random.default_rng(seed))
     axes = np.linalg.cholesky(cov).T
@@ -66,8 +66,8 @@ def _tails(posterior: LogPosterior, theta: Array, z: Array) -> Check:
     factors = tail_factors(np.exp(log_weights - log_weights.max()), theta[some])
     off = listed(np.array(posterior.names)[factors > _MOST_TAIL_FACTOR])
     advice = (
-        f"The normal approximation is poor: the tail probability beyond a 95% limit of {off} is wrong by a factor of "
-        f"{factors.max():.2g}. {INSTEAD}"
+        f"The normal approximation is poor: the probability beyond a 95% credible limit of {off} is wrong by a factor "
+        f"of {factors.max():.2g}. {INSTEAD}"
     )
     return Check("error in the tails", float(factors.max()), f"below {_MOST_TAIL_FACTOR:g}", not off, advice)
 
@@ -76,7 +76,7 @@ def _maxima(log_odds: Array) -> list[Check]:
     if not len(log_odds):
         return []
     share = float(1 - 1 / (1 + np.nansum(np.exp(log_odds))))
-    advice = f"The normal approximation leaves out other modes, with roughly {share:.0%} of the posterior. {INSTEAD}"
+    advice = f"The normal approximation leaves out other posterior modes, with probability about {share:.0%}. {INSTEAD}"
     return [Check("share in other modes", share, f"below {_MOST_ELSEWHERE}", share < _MOST_ELSEWHERE, advice)]
 
 

@@ -118,7 +118,7 @@ def _tuned_run(
 def _judged(walk: Walk, visited: Array, accepted: Array, info: Info) -> Sample:
     points, rate = walk.space.label_switching.ordered(walk.points(visited)), float(accepted.mean())
     checks = chain_checks(points, walk.space.posterior.names, "Raise draws=, or use method='nuts'.")
-    advice = f"Only {rate:.1%} of the steps were accepted, so the chains barely move. Use method='nuts'."
+    advice = f"Only {rate:.1%} of the proposals were accepted, so the chains barely move. Use method='nuts'."
     checks.append(Check("acceptance rate", rate, f"at least {_LEAST_ACCEPTANCE}", rate >= _LEAST_ACCEPTANCE, advice))
     info = info | {"acceptance_rate": rate}
     return Sample(points, True, stats={"accepted": accepted}, info=info, checks=tuple(checks))

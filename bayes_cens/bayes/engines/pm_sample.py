@@ -56,7 +56,9 @@ def run(
     if taken := [name for name in passed_on if name in _OURS]:
         raise InputError(f"fit_bayes sets {listed(taken)} itself. For full control, call pm.sample on bc.to_pymc(...).")
     if sampler == "numpyro" and not find_spec("numpyro"):
-        raise EngineError("""nuts_sampler='numpyro' needs NumPyro. In the clone, run: pip install ".[numpyro]".""")
+        raise EngineError(
+            """nuts_sampler='numpyro' needs NumPyro. In bayes_cens's source folder, run: pip install ".[numpyro]"."""
+        )
     space, model = Reparametrisation.of(posterior), _with_bounded_thresholds(build(problem, posterior.prior), posterior)
     if target_accept is None and problem.layout.lifetime.thresholds:
         target_accept = _ACCEPT_WITH_A_THRESHOLD

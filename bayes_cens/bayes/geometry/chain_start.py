@@ -31,7 +31,7 @@ def chain_start(problem: Problem, space: Reparametrisation, method: str) -> Chai
     maximum = space.maxima[0]
     # These models' MLEs may lie on a bound, or at a maximum with little posterior mass.
     if problem.layout.lifetime.parts_can_degenerate or problem.layout.has_effects or problem.layout.lifetime.series:
-        return ChainStart(maximum, "mode", "the posterior's chief mode")
+        return ChainStart(maximum, "mode", "the main posterior mode")
     # Under a stress that changes, each of EM's nodes needs a search for a root.
     if np.count_nonzero(~problem.rows.exact) > _EM_ROWS or problem.layout.time_scales:
         method = "newton"
@@ -43,6 +43,6 @@ def chain_start(problem: Problem, space: Reparametrisation, method: str) -> Chai
         return ChainStart(maximum, "mode", "the posterior mode, as the search for an MLE did not converge")
     at_fit, at_maximum = space.posterior.smoothed()(np.array([fit.theta, maximum.centre]))
     if not at_fit > at_maximum - _RULED_OUT - 2 * len(fit.theta):
-        return ChainStart(maximum, "mode", "the posterior mode, as the priors all but rule out the MLE")
+        return ChainStart(maximum, "mode", "the posterior mode, as the priors almost rule out the MLE")
     source, note = ("EM", "the EM estimate") if method == "em" else ("MLE", "the MLE")
     return ChainStart(Laplace(fit.theta, tamed(fit.fitted.cov[0], problem.layout.scale)), source, note)

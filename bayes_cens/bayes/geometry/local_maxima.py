@@ -134,8 +134,8 @@ def _by_mass(posterior: LogPosterior) -> Optima:
 def _distinct(optima: Optima, layout: Layout) -> list[Laplace]:
     if not np.isfinite(optima.value).any():
         raise InputError(
-            "The posterior is zero at every point that was tried. Do the priors and fixed values use the data's time "
-            "unit?"
+            "The posterior is zero at every point that was tried. Check that the priors and any fixed values use the "
+            "data's time unit."
         )
     order = np.argsort(-optima.value)
     matters = (optima.status == Status.MAXIMUM) & (optima.value > optima.value[order[0]] - _NEGLIGIBLE_MASS)

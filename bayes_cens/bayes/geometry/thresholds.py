@@ -69,8 +69,8 @@ def _below_upper_bounds(posterior: LogPosterior, maximum: Laplace) -> Iterator[t
         allowed, (i,) = prior.range(assignment.positive), assignment.positions
         if allowed.lower >= upper_bounds[i]:
             raise InputError(
-                f"The prior {prior} puts {assignment.name} after the failure at {upper_bounds[i]:g}. Give a prior that "
-                "allows values below that time."
+                f"The prior {prior} puts {assignment.name} after the failure at {upper_bounds[i]:g}, but no unit can "
+                "fail before the threshold. Give a prior that allows values below that time."
             )
         lowest, highest = max(allowed.lower, 0), min(allowed.upper, upper_bounds[i])
         if i in moving:

@@ -146,7 +146,7 @@ def _with_priors(
     estimands, rng = resolve(layout, of), generator(seed := settle_seed(seed))
     for caution in cautions_of(estimands):
         warn(caution)
-    limits.check("numbers to keep", len(tests) * len(estimands), limits.CELLS)
+    limits.check("estimates (tests x quantities)", len(tests) * len(estimands), limits.CELLS)
     numbers: list[Array] = []
     status: list[int] = []
     with clock("Fitting", progress), progress_bar("Fitting", len(tests), progress) as update:
@@ -159,8 +159,8 @@ def _with_priors(
             status.extend(np.where(found.has_posterior, is_doubtful, _STATUS.index("no posterior")).tolist())
     if doubtful := status.count(_STATUS.index("fails a check")):
         warn(
-            f"A check fails in {plural(doubtful, 'test')} of {len(status):,}. `status` shows which tests. To see why a "
-            "test fails, fit it alone with fit_bayes."
+            f"A check fails in {plural(doubtful, 'test')} of {len(status):,}. The result's `status` shows which tests. "
+            "To see which check fails, fit that test alone with fit_bayes."
         )
     names = index_of(estimands)
     estimates, se, lower, upper, mcse = (pd.DataFrame(table.T, columns=names) for table in np.concatenate(numbers).T)

@@ -51,8 +51,8 @@ _MOST_AT_ONCE = 2_000_000  # values of one curve
 _FROM_ONE_DRAW = 0.8  # of the variance
 ABOUT_MEANS = "The mean and sd of"  # how a caution about those alone starts
 _SHAKY = "are infinite or are dominated by a few draws"
-_MEANLESS = "describe only the bulk of the draws: the expectation does not exist"
-_APPROXIMATE = "come from Lindley's approximation and from draws, and the two disagree about the mean"
+_MEANLESS = "are misleading: the posterior's tail is so heavy that the expectation does not exist"
+_APPROXIMATE = "are doubtful: Lindley's approximation to the mean disagrees with importance sampling"
 
 
 class _OfThePrior(Estimand):
@@ -73,7 +73,7 @@ class Drawn(NamedTuple):
 
 def _cautions(names: Sequence[str], faults: Sequence[str]) -> tuple[str, ...]:
     return tuple(
-        f"{ABOUT_MEANS} {listed(at_fault)} {fault}. Read the intervals instead."
+        f"{ABOUT_MEANS} {listed(at_fault)} {fault}. Use the median and the credible intervals instead."
         for fault in (_SHAKY, _MEANLESS, _APPROXIMATE)
         if (at_fault := [name for name, found in zip(names, faults, strict=True) if found == fault])
     )
@@ -248,7 +248,7 @@ class Summariser:
         rows = self.each(checked, estimands)
         flagged = pd.Series([estimand.name for estimand in estimands]).groupby(np.array([row.flag for row in rows]))
         return pd.DataFrame(rows, index_of(estimands)), tuple(
-            f"The estimate of {listed(names)} under {loss} loss cannot be trusted: {flag}. Use an interval, "
+            f"The estimate of {listed(names)} under {loss} loss cannot be trusted: {flag}. Use a credible interval, "
             "or another loss."
             for flag, names in flagged
             if flag

@@ -42,13 +42,13 @@ def _checked(family: Lifetime | str, data: LifeData, parameters: Mapping[str, An
         raise InputError(f"data must be a LifeData, not a {type(data).__name__}. Make one with bc.read(...).")
     if data.stress is not None:
         raise InputError(
-            "These parameters are constant in time, but the stress in the data changes. Build the model with "
-            "bc.to_pymc, and add to that model."
+            "This function needs parameters that are constant in time, but the stress in the data changes. Build the "
+            "model with bc.to_pymc, and add your variables to that model."
         )
     if family.repair:
         raise InputError(
-            f"The rows of {family.name} depend on each system's earlier rows. Build the model with bc.to_pymc, and add "
-            "to that model."
+            f"This function needs independent rows, but under {family.name} each row depends on the system's earlier "
+            "rows. Build the model with bc.to_pymc, and add your variables to that model."
         )
     values = as_tensors(family, parameters)
     for name, value in zip(family.parameters, values, strict=True):
