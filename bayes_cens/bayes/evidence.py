@@ -18,7 +18,7 @@ from .diagnostics.sample_checks import finished
 from .engines import importance
 from .engines.t_mixture import TMixture
 from .geometry.reparametrisation import Reparametrisation
-from .historical import EVIDENCE, EVIDENCE_FAULTS, with_conditional_evidence
+from .historical import EVIDENCE, refuse_faulty_evidence, with_conditional_evidence
 from .posterior import Posterior
 from .sample import Sample
 
@@ -33,8 +33,7 @@ def log_evidence(post: Posterior, seed: int, reuse: bool = True) -> tuple[float,
         sample = with_conditional_evidence(
             _bridged(post, seed) or _sampled(post, seed), post.problem, post.density, seed
         )
-    if faults := sample.info.get(EVIDENCE_FAULTS):
-        raise EngineError(f"The marginal likelihood depends on that of the earlier test, which fails a check. {faults}")
+    refuse_faulty_evidence(sample)
     return float(sample.info[EVIDENCE[0]]), float(sample.info[EVIDENCE[1]])
 
 

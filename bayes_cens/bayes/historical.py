@@ -11,7 +11,7 @@ from .._util.arguments import Array
 from ..classical.search.existence import NoMaximumReason
 from ..classical.search.maximise import maximise_likelihood
 from ..data.records import Records
-from ..errors import warn
+from ..errors import EngineError, warn
 from ..likelihood.problem import Problem
 from ..model.layout import Layout
 from .diagnostics.propriety import check_proper
@@ -22,7 +22,7 @@ from .log_posterior import LogPosterior
 from .sample import Check, Sample
 
 EVIDENCE = ("log_marginal_likelihood", "log_marginal_likelihood_error")
-EVIDENCE_FAULTS = "log_marginal_likelihood_faults"
+_EVIDENCE_FAULTS = "log_marginal_likelihood_faults"
 _LEAST_AGREEMENT = 1e-4  # a p-value, set low because the chi-square law is optimistic with few failures
 
 
@@ -91,8 +91,13 @@ def with_conditional_evidence(sample: Sample, problem: Problem, posterior: LogPo
     if is_defined:
         earlier = _earlier_sample(problem, posterior, seed + 1, exact=sample.exact_gamma(0) is not None)
         if earlier.faults:  # they spoil the marginal likelihood, and not this posterior
-            return replace(sample, info=info | {EVIDENCE_FAULTS: " ".join(earlier.faults)})
+            return replace(sample, info=info | {_EVIDENCE_FAULTS: " ".join(earlier.faults)})
         total, first_error = (sample.info.get(key, 0.0) for key in EVIDENCE)  # Laplace's has no Monte Carlo error
         part, second_error = (earlier.info[key] for key in EVIDENCE)
         info |= dict(zip(EVIDENCE, [total - part, float(np.hypot(first_error, second_error))], strict=True))
     return replace(sample, info=info)
+
+
+def refuse_faulty_evidence(sample: Sample) -> None:
+    if faults := sample.info.get(_EVIDENCE_FAULTS):
+        raise EngineError(f"The marginal likelihood depends on that of the earlier test, which fails a check. {faults}")

@@ -60,10 +60,8 @@ def variables(layout: Layout, values: Array) -> tuple[dict[str, Any], dict[str, 
         elif positions:
             named[name] = (DRAW, values[..., positions[0]])
     for name, vector in layout.vectors.items():
-        named[name], coords[vector.dimension] = (
-            ((*DRAW, vector.dimension), values[..., vector.positions]),
-            vector.labels,
-        )
+        named[name] = ((*DRAW, vector.dimension), values[..., vector.positions])
+        coords[vector.dimension] = vector.labels
     return named, coords
 
 
@@ -87,9 +85,8 @@ def pymc_variables(
         for assignment in prior.reparametrised
     }
     for assignment in (a for a in prior.assignments if a.prior.is_of_series):
-        for key, drawn in assignment.prior.latent(
-            assignment.name, theta[..., assignment.positions], True, extras
-        ).items():
+        latent = assignment.prior.latent(assignment.name, theta[..., assignment.positions], True, extras)
+        for key, drawn in latent.items():
             more[key] = ((*DRAW, f"{key}_dim_0")[: drawn.ndim], drawn)
     for name, (dims, values) in named.items():
         positions = layout.positions(name)
@@ -97,7 +94,7 @@ def pymc_variables(
         is_covered = sum(len(a.positions) for a in assignments) == len(positions)
         if dims != DRAW and not (is_covered and is_one_variable(assignments)):
             for k, assignment in enumerate(assignments):
-                entries = np.searchsorted(layout.positions(name), assignment.positions)
+                entries = np.searchsorted(positions, assignment.positions)
                 if assignment.prior.joint:
                     more[f"{name}_{k}"] = ((*DRAW, f"{name}_{k}_dim_0"), values[..., entries])
                     coords[f"{name}_{k}_dim_0"] = np.arange(len(entries))
@@ -128,10 +125,8 @@ def log_prior(posterior: LogPosterior, theta: Array, extras: dict[str, Array]) -
     if prior.pseudo_failures is not None:
         whole[JEFFREYS_FACTOR] = (DRAW, posterior.log_jeffreys_factor(theta))
     if posterior.earlier is not None:
-        whole[EARLIER] = (
-            DRAW,
-            posterior.before().likelihood.at_draws(theta.reshape(-1, layout.size)).reshape(theta.shape[:2]),
-        )
+        log_likelihood = posterior.before().likelihood.at_draws(theta.reshape(-1, layout.size))
+        whole[EARLIER] = (DRAW, log_likelihood.reshape(theta.shape[:2]))
     return {name: variable for name, variable in variables(layout, by_position)[0].items() if name in direct} | whole
 
 
@@ -184,9 +179,8 @@ def _log_likelihood(table: Pointwise, dimension: str, to_save: bool) -> dict[str
 
     dims, is_small, has_counts = (*DRAW, dimension), math.prod(table.shape) <= _MOST_HELD, table.count.max() > 1
     if to_save:
-        return (
-            {OBSERVED: (dims, table.values(), {"note": _ROWS_ARE_NOT_UNITS} if has_counts else {})} if is_small else {}
-        )
+        attrs = {"note": _ROWS_ARE_NOT_UNITS} if has_counts else {}
+        return {OBSERVED: (dims, table.values(), attrs)} if is_small else {}
     messages: dict[tuple[str, ...], str] = {LOO: _ROWS_ARE_NOT_UNITS} if has_counts else {}
     if not table.problem.rows.last.exact.all():
         messages[LOO_PIT] = _PIT_IGNORES_CENSORING

@@ -39,12 +39,7 @@ class Pointwise(BackendArray):  # type: ignore[misc]
     def values(self, key: tuple[Any, ...] = (slice(None),) * 3) -> Array:
         theta, chosen, count = self.theta[key[:2]], self.unit[key[2]], np.ravel(self.count[key[2]])
         n_draws, has_units = theta[..., 0].size, np.ravel(chosen) >= 0
-        limits.check(
-            "pointwise log-likelihoods",
-            n_draws * chosen.size,
-            limits.CELLS,
-            "Select a subset of the draws, or use bc.loo.",
-        )
+        limits.check("pointwise log-likelihoods", n_draws * chosen.size, limits.CELLS, "Thin the draws, or use bc.loo.")
         distinct, same_as = np.unique(np.ravel(chosen)[has_units], return_inverse=True)
         rows = self.problem.rows.of_units(distinct)
         table = pointwise(self.problem.layout, rows, theta.reshape(n_draws, theta.shape[-1]))

@@ -44,12 +44,8 @@ class LogPosterior:
     @classmethod
     def of_rows(cls, layout: Layout, rows: Records, prior: JointPrior, earlier: Records | None = None) -> LogPosterior:
         """From the observed `rows`, to which the prior's pseudo-failures are added."""
-        return cls(
-            layout,
-            rows if prior.pseudo_failures is None else Records.join(1, [rows, prior.pseudo_failures]),
-            prior,
-            earlier,
-        )
+        rows = rows if prior.pseudo_failures is None else Records.join(1, [rows, prior.pseudo_failures])
+        return cls(layout, rows, prior, earlier)
 
     def before(self) -> LogPosterior:
         """The log-posterior of the earlier tests alone."""

@@ -38,7 +38,7 @@ from .diagnostics.case_weights import with_spread_checked
 from .diagnostics.propriety import check_proper
 from .engines import METHODS, find_engine
 from .engines.engine import describe_chains
-from .historical import EVIDENCE_FAULTS
+from .historical import refuse_faulty_evidence
 from .log_posterior import LogPosterior
 from .methods_text import methods_text
 from .running import dependable_run, run_engine
@@ -244,10 +244,7 @@ class Posterior(Fit):
             raise EngineError(
                 "The reference prior is improper, so it has no marginal likelihood. Give proper priors, or use bc.loo."
             )
-        if faults := self.sample.info.get(EVIDENCE_FAULTS):
-            raise EngineError(
-                f"The marginal likelihood depends on that of the earlier test, which fails a check. {faults}"
-            )
+        refuse_faulty_evidence(self.sample)
         if "log_marginal_likelihood" not in self.sample.info:
             raise EngineError(f"method={self.method!r} gives no marginal likelihood. Use method='importance'.")
         if defaults := self.warned().prior.defaults:

@@ -61,7 +61,8 @@ class Derived(Quantity):
     range: str = "real"
 
     def estimands(self, layout: Layout) -> list[Estimand]:
-        def natural(theta: Array) -> Array:
+        @np.errstate(all="ignore")
+        def linked(theta: Array) -> Array:
             values = layout.natural(theta).reshape(math.prod(theta.shape[:-1]), layout.size)  # which may be 0
             try:
                 result = np.asarray(self.function(_Named(zip(layout.names, values.T, strict=True))), float)
@@ -71,20 +72,12 @@ class Derived(Quantity):
                 result = np.zeros(0)
             if result.shape != (len(values),):  # it was written for one set of numbers at a time
                 result = np.array([float(self.function(_Named(zip(layout.names, row, strict=True)))) for row in values])
-            return result.reshape(theta.shape[:-1])
+            return np.asarray(support.unconstrained(result.reshape(theta.shape[:-1])))
 
         support = _RANGES[choice("range", self.range, _RANGES)]
-        return [Estimand(self.name, linking(natural, support), support, in_logs=False, may_diverge=True)]
+        return [Estimand(self.name, linked, support, in_logs=False, may_diverge=True)]
 
 
 class _Named(dict[str, Any]):
     def __missing__(self, key: str) -> Any:
         raise InputError(unknown("free parameter", key, self))
-
-
-def linking(natural: Callable[[Array], Array], support: Support) -> Callable[[Array], Array]:
-    def linked(theta: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return np.asarray(support.unconstrained(natural(theta)))
-
-    return linked

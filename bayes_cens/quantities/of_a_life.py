@@ -66,7 +66,8 @@ class Parameter(OfGroup):
             )
         if subject.weights is not None:
             raise InputError(
-                f"With average=True there is no single value of {self.name}. Average a quantity such as bc.Quantile(0.5)."
+                f"With average=True there is no single value of {self.name}. Average a quantity such as "
+                "bc.Quantile(0.5)."
             )
         return super()._curve(subject, points)
 

@@ -29,7 +29,11 @@ IMPROPER = {
         "no failures",
     ),
     "an empty level": (bc.Model("weibull", formula="hot", priors="reference"), EMPTY_LEVEL, "likelihood"),
-    "each unit seen once": (REFERENCE, rows((0, 1, 2), (1, INF, 8), (0, 3, 7), (3, INF, 3)), "needs at least 2 failures"),
+    "each unit seen once": (
+        REFERENCE,
+        rows((0, 1, 2), (1, INF, 8), (0, 3, 7), (3, INF, 3)),
+        "needs at least 2 failures",
+    ),
     "all entered late": (REFERENCE, rows((2, 2, 1), (3, 3, 1), (4, 4, 1), entry=[1, 1, 1]), "late entries"),
     "a failure for each scale": (
         REFERENCE.replace(shared="shape"),

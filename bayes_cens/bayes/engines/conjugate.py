@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from ... import limits
-from ..._util.arguments import Array, whole
+from ..._util.arguments import Array
 from ...errors import EngineError
 from ...lifetimes import get_family
 from ...likelihood.problem import Problem
@@ -15,7 +14,7 @@ from ...priors.base import log_gamma_draws
 from ...priors.vague import Reference
 from ..log_posterior import LogPosterior
 from ..sample import Sample
-from .engine import Engine
+from .engine import Engine, checked_draws
 
 
 def gamma_posteriors(posterior: LogPosterior) -> tuple[Array, Array]:
@@ -57,8 +56,7 @@ def _as_gamma(prior: Prior) -> tuple[float, float] | None:
 def run(problem: Problem, posterior: LogPosterior, seed: int, progress: bool | None, *, draws: int = 10_000) -> Sample:
     """The exact posterior, with independent draws for the summaries that have no closed form."""
     shape, rate = gamma_posteriors(posterior)
-    draws = whole("draws", draws, 100, limits.DRAWS)
-    limits.check("numbers to keep", draws * len(shape), limits.CELLS, "Ask for fewer draws.")
+    draws = checked_draws(draws, len(shape))
     theta = log_gamma_draws(np.random.default_rng(seed), shape, (draws, len(shape))) - np.log(rate)
     maximum = np.log(shape / rate)  # prior x likelihood over posterior is the same at any point
     log_evidence = posterior(maximum[None])[0] - np.sum(shape * np.log(shape) - shape - special.gammaln(shape))

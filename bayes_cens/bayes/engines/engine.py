@@ -7,13 +7,29 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..._util.arguments import Array
+from ... import limits
+from ..._util.arguments import Array, whole
 from ...errors import EngineError, InputError, unknown
 from ..sample import Sample
 
 
 class UnservedSampleError(EngineError):
     """The engine serves the model, but not these data. A study counts these, as it does tests with no maximum."""
+
+
+def checked_draws(draws: int, n_parameters: int) -> int:
+    """The option `draws` of an engine without chains."""
+    draws = whole("draws", draws, 100, limits.DRAWS)
+    limits.check("values to store (draws x parameters)", draws * n_parameters, limits.CELLS, "Lower draws=.")
+    return draws
+
+
+def checked_chains(draws: int, tune: int, chains: int, n_parameters: int, least_tune: int) -> tuple[int, int, int]:
+    draws, tune = whole("draws", draws, 4, limits.DRAWS), whole("tune", tune, least_tune, limits.DRAWS)
+    total = (chains := whole("chains", chains, 1, 1000)) * (draws + tune)
+    limits.check("draws", total, limits.DRAWS, "Lower draws=, tune= or chains=.")
+    limits.check("values to store (draws x parameters)", total * n_parameters, limits.CELLS, "Lower draws=.")
+    return draws, tune, chains
 
 
 def describe_chains(sample: Sample, seed: int, title: str = "NUTS") -> str:

@@ -19,7 +19,7 @@ from ..geometry.stack import Stack
 from ..log_posterior import LogPosterior
 from ..sample import Sample
 from . import factored
-from .engine import Engine
+from .engine import Engine, checked_draws
 from .t_mixture import TMixture
 
 _MOST_NUMBERS = 20_000_000  # draws x parameters in memory
@@ -78,9 +78,7 @@ def run(
 
 def _sizes(n_positions: int, ess: int | None, draws: int | None) -> tuple[int | None, int]:
     """The effective size wanted, and the most draws. With only draws= given, that many are made."""
-    if draws is not None:
-        draws = whole("draws", draws, 100, limits.DRAWS)
-        limits.check("numbers to keep", draws * n_positions, limits.CELLS, "Ask for fewer draws.")
+    draws = None if draws is None else checked_draws(draws, n_positions)
     wanted = whole("ess", ess, 50, limits.DRAWS // 2) if ess is not None else _USUAL_ESS if draws is None else None
     return wanted, draws or min(max(100 * (wanted or 0), 100_000), limits.DRAWS, _MOST_NUMBERS // n_positions)
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ... import limits
-from ..._util.arguments import Array, whole
+from ..._util.arguments import Array
 from ...errors import EngineError, listed
 from ...likelihood.problem import Problem
 from ...numerics.curvature import covariance
@@ -16,7 +15,7 @@ from ..geometry.local_maxima import find_maxima
 from ..log_posterior import LogPosterior
 from ..sample import Check, Sample
 from ..summaries.expansion import POSTERIOR_MODE, Expansion, with_derivatives
-from .engine import Engine, UnservedSampleError
+from .engine import Engine, UnservedSampleError, checked_draws
 
 INSTEAD = "Use method='importance' or 'nuts'."
 HIERARCHIES = (
@@ -30,8 +29,7 @@ _FEWEST_WEIGHED, _MOST_WEIGHED = 80, 4000
 
 
 def run(problem: Problem, posterior: LogPosterior, seed: int, progress: bool | None, *, draws: int = 20_000) -> Sample:
-    draws, size = whole("draws", draws, 100, limits.DRAWS), posterior.size
-    limits.check("numbers to keep", draws * size, limits.CELLS, "Ask for fewer draws.")
+    draws = checked_draws(draws, posterior.size)
     if posterior.prior.is_hierarchical:
         raise EngineError(f"Laplace's method does not support {HIERARCHIES}. {INSTEAD}")
     highest, *others = find_maxima(posterior)
@@ -42,7 +40,7 @@ def run(problem: Problem, posterior: LogPosterior, seed: int, progress: bool | N
         raise UnservedSampleError(
             f"Laplace's method needs a smooth posterior mode, but this one may be at a parameter's bound. {INSTEAD}"
         )
-    z = _standard_normal(draws, size, np.random.default_rng(seed))
+    z = _standard_normal(draws, posterior.size, np.random.default_rng(seed))
     axes = np.linalg.cholesky(cov).T
     theta = maximum + (expansion.skew_along(axes) + z) @ axes
     elsewhere = [Expansion.at(posterior, other.centre).log_mass - expansion.log_mass for other in others]

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ... import limits
-from ..._util.arguments import Array, choice, whole
+from ..._util.arguments import Array, choice
 from ..._util.progress import progress_bar
 from ...errors import EngineError
 from ...likelihood.problem import Problem
@@ -19,7 +18,7 @@ from ..geometry.reparametrisation import Reparametrisation
 from ..geometry.stack import Stack
 from ..log_posterior import LogPosterior
 from ..sample import Check, Sample
-from .engine import Engine, describe_chains
+from .engine import Engine, checked_chains, describe_chains
 from .walks import FoldedWalk, Walk
 
 type Info = dict[str, Any]
@@ -43,10 +42,7 @@ class _Options:
 
     @classmethod
     def of(cls, posterior: LogPosterior, draws: int, tune: int, chains: int, step: str) -> _Options:
-        draws, tune = whole("draws", draws, 4, limits.DRAWS), whole("tune", tune, 0, limits.DRAWS)
-        chains = whole("chains", chains, 1, 1000)
-        limits.check("draws", chains * (draws + tune), limits.DRAWS)
-        limits.check("numbers to keep", chains * (draws + tune) * posterior.size, limits.CELLS, "Ask for fewer draws.")
+        draws, tune, chains = checked_chains(draws, tune, chains, posterior.size, least_tune=0)
         if choice("step", step, ("log", "absolute")) == "absolute" and posterior.supports.positive.sum() > _MOST_FOLDED:
             raise EngineError(f"step='absolute' supports at most {_MOST_FOLDED} positive parameters. Use step='log'.")
         return cls(draws, tune, chains, step)

@@ -5,10 +5,10 @@ from __future__ import annotations
 from importlib import import_module
 from typing import Any
 
-from ... import limits
 from ..._util.arguments import probability, whole
 from ...errors import EngineError
 from ..log_posterior import LogPosterior
+from .engine import checked_chains
 
 # The first target_accept, and then higher ones (so smaller steps) to try while there are divergences.
 _ACCEPTS, _ACCEPTS_IN_A_HIERARCHY = [0.85, 0.98, 0.998], [0.95, 0.99, 0.999]
@@ -28,10 +28,8 @@ def require_numba() -> None:
 
 def checked_size(posterior: LogPosterior, draws: int, tune: int, chains: int, cores: int | None) -> dict[str, Any]:
     """The size of a run, as nutpie and `pm.sample` both take it."""
-    draws, tune = whole("draws", draws, 4, limits.DRAWS), whole("tune", tune, 10, limits.DRAWS)
-    chains, cores = whole("chains", chains, 1, 1000), None if cores is None else whole("cores", cores, 1)
-    limits.check("draws", chains * (draws + tune), limits.DRAWS)
-    limits.check("numbers to keep", chains * (draws + tune) * posterior.size, limits.CELLS, "Ask for fewer draws.")
+    draws, tune, chains = checked_chains(draws, tune, chains, posterior.size, least_tune=10)
+    cores = None if cores is None else whole("cores", cores, 1)
     return {"draws": draws, "tune": tune, "chains": chains, "cores": cores}
 
 

@@ -62,10 +62,8 @@ class GivenTheRest:
         self._prior_factors = layout.effect_distribution.factors(positions, REAL)
         pairs = np.array([a * self.size + b for a, b in product(self._places, repeat=2)])
         entries, self._entry = np.unique(pairs.ravel(), return_inverse=True)
-        self._rows, self._first_of_column = (
-            entries % self.size,
-            np.searchsorted(entries, self.size * np.arange(self.size + 1)),
-        )
+        self._rows = entries % self.size
+        self._first_of_column = np.searchsorted(entries, self.size * np.arange(self.size + 1))
 
     def at(self, theta: Array) -> InEffects:
         """The log-likelihood."""

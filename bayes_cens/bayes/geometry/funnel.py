@@ -85,15 +85,12 @@ def _funnels(posterior: LogPosterior, leaf: Leaf, maximum: Laplace, taken: Colle
         return  # a shared scale has no one last time
     sample_summary = posterior.sample_summary
     for k, (scale, shape) in enumerate(layout.predictor.index[:, slots[[timed[0], 1 - timed[0]]]]):
-        last, failures = (
-            sample_summary.latest_alive[0, k] or sample_summary.earliest_dead[0, k],
-            sample_summary.failures[0, k],
-        )
+        last = sample_summary.latest_alive[0, k] or sample_summary.earliest_dead[0, k]
         if not layout.predictor.free[k, slots].all() or scale in taken or shape in taken or not 0 < last < np.inf:
             continue
         u = layout.predictor.at(maximum.centre, k)
         log_hazard = float(lifetime.value("log_cumulative_hazard", np.log(last), [u[j] for j in slots]))
-        ends_early = log_hazard < np.log(_EARLY) and failures > 0
+        ends_early = log_hazard < np.log(_EARLY) and sample_summary.failures[0, k] > 0
         is_vague = all(assignment.is_vague for assignment in posterior.prior.covering([scale, shape]))
         # Where both parameters set the spread, the ridge is mild near its middle.
         if ends_early or ((is_vague or spread_by(lifetime) == 1) and maximum.sd[shape] > _VAGUE_SHAPE):

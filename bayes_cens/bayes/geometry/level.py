@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from ...classical.search.starts import SampleSummary
 from ...formulas.nodes import ZERO
 from ...formulas.tracing import Symbol
 from ...lifetimes import Lifetime
@@ -41,7 +40,7 @@ def level_transforms(posterior: LogPosterior, taken: Collection[int]) -> list[Tr
     for leaf in layout.lifetime.leaves:
         if (level := _level_of(leaf.lifetime)) is None or leaf.thresholds:
             continue
-        sample_summary, slots = SampleSummary.of(posterior.rows, layout.n_groups), np.array(leaf.slots)
+        sample_summary, slots = posterior.sample_summary, np.array(leaf.slots)
         index, offset = layout.predictor.index[:, slots], layout.predictor.offset[:, slots]
         for k, position in enumerate(index[:, level[0]]):
             is_unshared = position < layout.size and np.count_nonzero(layout.predictor.index == position) == 1

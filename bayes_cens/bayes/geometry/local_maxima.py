@@ -176,10 +176,8 @@ def _maximise(smooth: LogPosterior, starts: list[Array]) -> Optima:
     slope = bounds.slope(optima.theta)
     with np.errstate(all="ignore"):
         optima.value -= np.log(slope).sum(axis=1)
-        optima.theta, optima.hessian = (
-            bounds.theta(optima.theta),
-            optima.hessian / slope[:, :, None] / slope[:, None, :],
-        )
+        optima.theta = bounds.theta(optima.theta)
+        optima.hessian = optima.hessian / slope[:, :, None] / slope[:, None, :]
     return optima
 
 

@@ -45,10 +45,8 @@ def with_thresholds(posterior: LogPosterior, of_priors: list[Transform], maximum
     """The priors' transforms, followed by those for thresholds. A threshold's transform replaces its prior's."""
     transforms, moving_bounds = of_priors, {}
     for i, transform, upper_bound in _below_upper_bounds(posterior, maximum):
-        transforms, moving_bounds[i] = (
-            [*(other for other in transforms if i not in other.changed), transform],
-            upper_bound,
-        )
+        transforms = [*(other for other in transforms if i not in other.changed), transform]
+        moving_bounds[i] = upper_bound
     if moving_bounds and not posterior.layout.has_effects:
         for leaf in posterior.layout.lifetime.leaves:
             taken = {int(i) for transform in transforms for i in transform.forward.positions.flat}
@@ -59,9 +57,7 @@ def with_thresholds(posterior: LogPosterior, of_priors: list[Transform], maximum
 def _below_upper_bounds(posterior: LogPosterior, maximum: Laplace) -> Iterator[tuple[int, Transform, float]]:
     """For each threshold with an upper bound: its position, its transform, and its bound at the posterior mode."""
     upper_bounds = np.exp(log_upper_bounds(posterior.layout, posterior.rows)[0])
-    moving = {
-        upper_bound.position: upper_bound for upper_bound in moving_upper_bounds(posterior.layout, posterior.rows)
-    }
+    moving = {bound.position: bound for bound in moving_upper_bounds(posterior.layout, posterior.rows)}
     for assignment in posterior.prior.covering([*np.flatnonzero(np.isfinite(upper_bounds)).tolist(), *moving]):
         prior = assignment.prior
         if prior.joint:
@@ -96,19 +92,14 @@ class _Ridge:
     @classmethod
     def of(cls, posterior: LogPosterior, leaf: Leaf, group: int, centre: Array, upper_bound: float) -> _Ridge | None:
         """None if the group's failures trace no ridge."""
-        layout, rows, (threshold,) = (
-            posterior.layout,
-            posterior.rows.take(posterior.rows.group == group),
-            leaf.thresholds,
-        )
+        layout, (threshold,) = posterior.layout, leaf.thresholds
+        rows = posterior.rows.take(posterior.rows.group == group)
         failed = rows.take(delayed_by(layout.lifetime, threshold, rows) if layout.time_scales else rows.failed)
         if not len(failed):
             return None
         at_maximum = layout.predictor.at(centre, group)
-        u, log_hazards = (
-            [at_maximum[j] for j in leaf.slots],
-            np.log(-np.log1p(-_LEVELS * failed.count.sum() / rows.count.sum())),
-        )
+        u = [at_maximum[j] for j in leaf.slots]
+        log_hazards = np.log(-np.log1p(-_LEVELS * failed.count.sum() / rows.count.sum()))
         if layout.time_scales and layout.is_moved(threshold):
             failed = failed.take(np.argsort(failed.upper)[:: 1 + len(failed) // _MOST_RANKED])
             if not Ages.of(layout, threshold, failed.take(slice(-1, None))).can_be_traced:
@@ -132,9 +123,8 @@ class _Ridge:
     def effect_of_shape(self, lifetime: Lifetime) -> float:
         """The derivative in the log shape of the log slope, which is minus the log of the spread."""
         steps = np.outer(lifetime.time_power == 0, [-_STEP, _STEP])
-        return float(np.diff(log_slope(lifetime, self.log_hazard, list(np.array(self.u)[:, None] + steps)))[0]) / (
-            2 * _STEP
-        )
+        below, above = log_slope(lifetime, self.log_hazard, list(np.array(self.u)[:, None] + steps))
+        return float(above - below) / (2 * _STEP)
 
 
 def _straightening(

@@ -39,15 +39,11 @@ def _selection_factors(posterior: LogPosterior) -> list[OpaqueFactor]:
 
     rows, layout = selection.survivors, selection.layout
     table = np.column_stack([rows.group, rows.count, rows.lower, np.asarray(rows.x)])
+    key = (layout.model.replace(priors=None), layout.groups, layout.time_scales and id(layout.time_scales))
     return [
         OpaqueFactor(
             tuple(range(layout.size)),
-            (
-                layout.model.replace(priors=None),
-                layout.groups,
-                layout.time_scales and id(layout.time_scales),
-                table.tobytes(),
-            ),
+            (*key, table.tobytes()),
             [],
             lambda theta: -selection.log_chance(theta),
             lambda theta, _: -log_chance_on_record(selection, theta),

@@ -193,12 +193,8 @@ def _on_time_scales(term: _Rows, exposure: Exposure, coefficients: Array, scratc
     """Rows that sum the exposure on each time scale, for each node of each row; and last, the rows of the term."""
     (n_rows, n_nodes), sparse, steps = term.inputs["y"].shape, term.parameters, list[_Rows]()
     row, log_factors = np.repeat(np.arange(n_rows), n_nodes), {}
-    offset, parameter, position, value = (
-        [sparse.offset[row]],
-        [sparse.parameter],
-        [sparse.position[row]],
-        [sparse.value[row]],
-    )
+    offset, parameter = [sparse.offset[row]], [sparse.parameter]
+    position, value = [sparse.position[row]], [sparse.value[row]]
     for k, (name, by_row) in enumerate(exposure.accelerations.items(), sparse.offset.shape[1]):
         past = by_row.reshaped((len(row),))
         if past.log_share.shape[1] == 1 and not past.n_completed.any():  # the log factor is linear in the coefficients

@@ -31,7 +31,7 @@ from ...idata import EARLIER, JEFFREYS_FACTOR, OBSERVED, ROW
 from ...log_posterior import LogPosterior
 from .distribution import as_tensors, unconstrained, where_valid
 from .priors import add_priors
-from .row_data import ONLY_ITS_OWN_DATA, ModelWithRows, RowData, window_of
+from .row_data import ONLY_ITS_OWN_DATA, ModelWithRows, RowData
 
 _TINY = 1e-300
 
@@ -63,21 +63,21 @@ def _checked(family: Lifetime | str, data: LifeData, parameters: Mapping[str, An
 
 
 def _log_total(past: Past, coefficients: Sequence[Any]) -> Any:
-    """`Past.log_total` in PyTensor."""
+    """log(cumulative exposure / time) of each unit. It restates `Past.log_total` in PyTensor: keep the two in step."""
 
     def terms(log_weight: Array, x: Array) -> Any:
         log_life = sum(coefficient * x[..., k] for k, coefficient in enumerate(coefficients))
         return pt.as_tensor(np.maximum(log_weight, LOG_ZERO) - log_life)
 
-    own = pt.logsumexp(terms(past.log_share, past.x), axis=-1)
+    log_current_stage = pt.logsumexp(terms(past.log_share, past.x), axis=-1)
     if not past.n_completed.any():
-        return own
+        return log_current_stage
     completed = terms(np.where(past.is_met(), past.completed.log_width, -np.inf), past.completed.x)
-    top = disconnected_grad(completed.max(axis=1))
-    sums = pt.cumsum(pt.exp(completed - top[:, None]), axis=1)[past.path, np.maximum(past.n_completed - 1, 0)]
-    log_sums = pt.log(pt.maximum(sums, _TINY)) + top[past.path] - past.log_time
-    both = pt.stack([own, pt.switch((sums > _TINY) & (past.n_completed > 0), log_sums, LOG_ZERO)])
-    return pt.logsumexp(both, axis=0)
+    largest = disconnected_grad(completed.max(axis=1))  # taken out of each path's sum, so that exp cannot overflow
+    sums = pt.cumsum(pt.exp(completed - largest[:, None]), axis=1)[past.path, np.maximum(past.n_completed - 1, 0)]
+    log_sums = pt.log(pt.maximum(sums, _TINY)) + largest[past.path] - past.log_time
+    log_completed_stages = pt.switch((sums > _TINY) & (past.n_completed > 0), log_sums, LOG_ZERO)
+    return pt.logsumexp(pt.stack([log_current_stage, log_completed_stages]), axis=0)
 
 
 def _terms(lifetime: Lifetime, part: Contribution, u: Sequence[Any], coefficients: Sequence[Any]) -> Any:
@@ -149,10 +149,11 @@ def censored_likelihood(
     """
     problem, given = _checked(family, data, parameters)
     lifetime = problem.layout.lifetime
+    window = 0.0 if data.entry is None else data.entry, np.inf if data.truncated_at is None else data.truncated_at
 
     def random(*drawn: Any, rng: np.random.Generator, size: Any) -> Any:
         whole = lifetime.bind([spec.unconstrained(value) for spec, value in zip(lifetime.specs, drawn, strict=True)])
-        return np.exp(Truncated(whole, *window_of(data)).random_log_times(size, rng))
+        return np.exp(Truncated(whole, *window).random_log_times(size, rng))
 
     def logp(value: Any, *values: Any) -> Any:
         return _only_at(data.lower, value, _logp(problem, values))

@@ -14,7 +14,6 @@ from pytensor.raise_op import CheckAndRaise
 
 from ...._util.arguments import Array
 from ...._util.labels import label_of
-from ....data import LifeData
 from ....distributions import Truncated
 from ....errors import InputError, listed, unknown
 from ....likelihood.problem import Problem
@@ -194,8 +193,3 @@ class RowData:
             x[is_new, effects.column] = layout.size + sum(n_new) + batch - effects.first
             n_new.append(len(distinct))
         return _Units(Life.given_effects(layout, x), group, window, n_new)
-
-
-def window_of(data: LifeData) -> tuple[Any, Any]:
-    """The entry and truncation time of every row, including any that have no units."""
-    return 0.0 if data.entry is None else data.entry, np.inf if data.truncated_at is None else data.truncated_at
