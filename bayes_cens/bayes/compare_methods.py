@@ -47,7 +47,7 @@ def compare_methods(
     seed: Seed = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Run every estimator that applies, and judge each against NUTS. It is slow, since two routes to NUTS must compile.
+    """Run every estimator that applies, and compare each with NUTS. It is slow, since two NUTS samplers must compile.
 
     Lindley's approximation is left out, since its own fit compares it with importance sampling.
 
@@ -56,9 +56,9 @@ def compare_methods(
     model
         A `Model`, or just a lifetime or its name.
     data
-        The test.
+        The life data.
     prob
-        The probability that an interval holds.
+        The level of the credible or confidence intervals.
     resolution
         Read exact times as rounded to this step.
     seed
@@ -69,10 +69,11 @@ def compare_methods(
     Returns
     -------
     DataFrame
-        A row for each method and parameter. `estimate` is the posterior mean or the method's own, and `lower` and
-        `upper` are equal-tailed limits or its default ones. `hpd_lower`, `hpd_upper`, `mcse`, `ess` and `r_hat` are
-        as in `Posterior.summary`, and `pareto_k` is that of importance weights. `seconds` include any compiling.
-        `distance` is the mean's gap from NUTS's in Monte Carlo errors; past 4 they disagree, as `verdict` says.
+        A row for each method and parameter. `estimate` is the posterior mean or the point estimate. `lower` and `upper`
+        are equal-tailed credible limits, or the method's default confidence limits. `hpd_lower`, `hpd_upper`, `mcse`,
+        `ess` and `r_hat` are as in `Posterior.summary`, and `pareto_k` measures the tail of the importance weights.
+        `seconds` include any compiling. `distance` is (mean - mean by NUTS) / the Monte Carlo error of that
+        difference; beyond ±4, `verdict` says that the methods disagree.
         `attrs["not_applicable"]` gives the reason for each method left out.
 
     Examples

@@ -26,7 +26,7 @@ _LEAST_OVERLAP = 100  # the draws' worth of probability that the posterior and t
 
 
 def log_evidence(post: Posterior, seed: int, reuse: bool = True) -> tuple[float, float]:
-    """The value and its standard error, under proper priors. Without `reuse`, a recorded estimate is made afresh."""
+    """The log marginal likelihood and its standard error. Without `reuse`, a recorded estimate is computed again."""
     sample = post.sample
     has_error = EVIDENCE[1] in sample.info and post.method != "laplace"  # Laplace's error is not a Monte Carlo error
     if not (has_error and not sample.faults and (reuse or sample.info[EVIDENCE[1]] == 0)):
@@ -69,7 +69,7 @@ def _bridged(post: Posterior, seed: int) -> Sample | None:
         return None
 
     def terms(log_value: Array | float) -> tuple[Array, Array]:
-        """The two means of these are equal at the estimate."""
+        """The bridge's terms at the posterior's and at the proposal's draws. The estimate makes their means equal."""
         return expit(log_value - at_kept), expit(at_proposed - log_value)
 
     def is_above(log_value: Array) -> bool:

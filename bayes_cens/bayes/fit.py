@@ -32,9 +32,9 @@ def fit_bayes(
     model
         A `Model`, or just a lifetime or its name. A parameter with no prior gets a default one.
     data
-        The test.
+        The life data.
     method
-        The engine. "nuts" serves every model, and takes some seconds to compile on first use. "importance" compiles
+        The algorithm. "nuts" fits every model, and takes some seconds to compile on first use. "importance" compiles
         nothing, and gives the marginal likelihood. "conjugate" is exact, for exponential lives with gamma priors.
         "laplace" is a normal approximation, for large data. "metropolis" is a random walk. "lindley" gives means and
         other Bayes estimates by Lindley's approximation, and the rest by importance sampling.
@@ -46,17 +46,17 @@ def fit_bayes(
         Whether to show a progress bar; by default, on long work in a terminal or a notebook.
     nuts_sampler
         "nutpie", "pymc" or "numpyro" runs `pm.sample` on `to_pymc`'s model, and passes it any options that are not
-        listed here. The default route is quicker, since it does not compile again for each fit.
+        listed here. The default sampler is quicker, since it does not compile again for each fit.
     **options
-        The engine's own, from those below. One that it does not take is an error.
+        Options of the chosen `method`, listed below. An option of another method raises an error.
 
     Other Parameters
     ----------------
     draws
         For "nuts" (2,000) and "metropolis" (10,000), the draws kept from each chain. For "importance" and "lindley",
-        the total: alone, exactly so many are made, and with `ess` at most so many; the factored proposal makes 10,000
-        by default. For "conjugate" (10,000), the total, used only where there is no closed form. For "laplace"
-        (20,000), the total from the normal approximation, which gives the sds and limits.
+        the exact total, or the largest total if `ess` is given too; the factored proposal makes 10,000 by default.
+        For "conjugate" (10,000), the total, used only where there is no closed form. For "laplace" (20,000), the
+        total from the normal approximation, which gives the sds and credible limits.
     tune
         The steps of each chain that adapt the sampler and are then discarded: 400 for "nuts", 1,000 with
         `nuts_sampler`, and 2,000 for "metropolis", which takes none if given fewer than 40.
@@ -67,7 +67,7 @@ def fit_bayes(
     target_accept
         For "nuts", the mean acceptance rate that tuning aims at. Nearer 1, steps are smaller: slower, but with fewer
         divergences. By default it is 0.85, or up to 0.95 with pooling or random effects; and, except with
-        `nuts_sampler`, a run that diverges is repeated with a higher one, at most twice.
+        `nuts_sampler`, a run that diverges is repeated with a higher rate, at most twice.
     ess
         For "importance" and "lindley", the effective sample size to reach: how many independent draws the weighted
         ones must be worth. It is 4,000 unless `draws` is given alone.
@@ -115,5 +115,5 @@ def dependable_posterior(
     ess: int | None = None,
     nuts_options: dict[str, Any] | None = None,
 ) -> Posterior:
-    """The same by importance sampling, or by NUTS where that fails its checks."""
+    """`posterior_of` by importance sampling, or by NUTS if importance sampling fails its checks."""
     return Posterior(*dependable_run(problem, seed, progress, ess, nuts_options))

@@ -34,7 +34,7 @@ def _earlier_sample(problem: Problem, posterior: LogPosterior, seed: int, exact:
 
 
 def earlier_sample(problem: Problem, posterior: LogPosterior, rng: np.random.Generator) -> Sample:
-    """Draws of the prior that earlier tests make, with a warning for each check that they fail."""
+    """Draws from the posterior of the earlier tests, with a warning for each failed check."""
     sample = _earlier_sample(problem, posterior, int(rng.integers(2**31)))
     for fault in sample.faults:
         warn(f"The earlier test's posterior fails a check. {fault}")
@@ -44,8 +44,8 @@ def earlier_sample(problem: Problem, posterior: LogPosterior, rng: np.random.Gen
 def prior_draws(problem: Problem, posterior: LogPosterior, rng: np.random.Generator, draws: int) -> Array:
     """Draws of `theta` from the prior, updated by any earlier tests, shape (draws, size).
 
-    Without earlier tests they omit Jeffreys' factor. It is no belief about life: far from the data it would put nearly
-    all the prior's mass on immediate failure, and any real test would seem to conflict with that.
+    Without earlier tests the draws omit Jeffreys' factor, which expresses no prior belief. Far from the data it would
+    put nearly all the prior's mass on immediate failure, and any real test would seem to conflict with that.
     """
     if posterior.earlier is None:
         return label_switching_of(posterior).ordered(posterior.prior.sample(rng, draws))
@@ -53,7 +53,7 @@ def prior_draws(problem: Problem, posterior: LogPosterior, rng: np.random.Genera
 
 
 def agreement_checks(problem: Problem, posterior: LogPosterior) -> list[Check]:
-    """A likelihood-ratio test that the earlier tests and this one are of one population, where it can be made."""
+    """A likelihood-ratio test that the earlier tests and this one have the same parameters, if such a test applies."""
     if posterior.earlier is None or posterior.rows.weight is not None:
         return []
     tests = [posterior.earlier, problem.rows]
@@ -70,7 +70,7 @@ def agreement_checks(problem: Problem, posterior: LogPosterior) -> list[Check]:
 
 
 def _best_fit(layout: Layout, rows: Records) -> float:
-    """The log-likelihood's least upper bound; NaN where a spike makes that infinite."""
+    """The supremum of the log-likelihood; NaN if the likelihood is unbounded."""
     if not rows.failed.any():
         return 0.0
     maxima = maximise_likelihood(layout, rows)
@@ -81,8 +81,8 @@ def _best_fit(layout: Layout, rows: Records) -> float:
 def with_conditional_evidence(sample: Sample, problem: Problem, posterior: LogPosterior, seed: int) -> Sample:
     """The sample, with the marginal likelihood of the new test given the earlier ones.
 
-    An engine gives that of all the rows, so the earlier tests' is divided out. Under an improper prior or case
-    weights there is none, and it is dropped.
+    An engine gives p(new, earlier), so this divides by p(earlier). Under an improper prior or case weights the
+    marginal likelihood is not defined, and is dropped.
     """
     is_defined = posterior.prior.proper and problem.rows.weight is None
     if EVIDENCE[0] not in sample.info or (is_defined and posterior.earlier is None):

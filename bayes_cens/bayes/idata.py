@@ -146,7 +146,7 @@ def plain_values(column: Any) -> Array:
 
 
 def covariate_names(problem: Problem, taken: Collection[str]) -> dict[str, str]:
-    """The variable's name for each covariate that the formulas use. It is the column's own, unless that is taken."""
+    """The variable's name for each covariate that the formulas use. It is the column's name, unless that is taken."""
     names: dict[str, str] = {}
     reserved = _RESERVED if problem.data.weight is None else (*_RESERVED, CASE_WEIGHT)
     for column in problem.in_formula:

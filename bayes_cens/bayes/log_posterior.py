@@ -29,7 +29,7 @@ class LogPosterior:
     """Prior times likelihood over a point, for a whole model or for one of its independent groups."""
 
     layout: Layout
-    rows: Records  # all that are scored: any earlier tests', the test's, and last the prior's pseudo-failures
+    rows: Records  # those of any earlier tests, then the data's, and last the prior's pseudo-failures
     prior: JointPrior
     earlier: Records | None = None  # the rows, among `rows`, that come from earlier tests
 
@@ -74,7 +74,7 @@ class LogPosterior:
 
     @cached_property
     def selection(self) -> Selection | None:
-        """Where late entry selects batches, the density is also divided by their chance of getting on record."""
+        """If only batches that survive to late entry are observed, the density is divided by that probability."""
         return Selection.of(self.layout, self.rows) if self.layout.has_effects else None
 
     @property
@@ -90,7 +90,7 @@ class LogPosterior:
         return Supports([*self.layout.supports, *(extra.support for extra in self.prior.extras)])
 
     def __call__(self, points: Array) -> Array:
-        """log(prior x likelihood) at each row of `points`, with every constant but the marginal likelihood."""
+        """log(prior x likelihood) at each row of `points`, with all normalising constants of the two factors."""
         value = self.likelihood.at_draws(points) + self.prior.log_density(points)
         if self.selection and (is_possible := value > -np.inf).any():
             value[is_possible] -= self.selection.log_chance(points[is_possible])

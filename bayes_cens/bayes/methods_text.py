@@ -18,7 +18,7 @@ _SAMPLERS = {"pymc": "PyMC", "nutpie": "nutpie"}
 def methods_text(
     problem: Problem, posterior: LogPosterior, sample: Sample, engine: str, versions: Mapping[str, str]
 ) -> Text:
-    """`engine` is the engine's own line about the run."""
+    """The whole paragraph. `engine` is the engine's one-line description of the run."""
     return Text.joining(
         " ", [*wording.sentences(problem), *_priors(posterior), *_computation(sample, engine, versions)]
     )

@@ -62,18 +62,18 @@ def _warned[T](result: T, cautions: Iterable[str]) -> T:
 class Posterior(Fit):
     """The result of `fit_bayes`. Printing it shows the priors, a summary and the checks.
 
-    Wherever a method takes `of`, it is the parameters by default, or names, quantities such as
-    `Reliability(100)`, and functions of a dict of the parameters; alone, in a list, or in a dict by name. Random
-    effects are shown only if asked for, as `"effect"`.
+    The argument `of` of a method says what to estimate, and is by default the parameters. It takes a parameter's name,
+    a quantity such as `Reliability(100)`, a function of a dict of the parameters, or a list or dict of these. Random
+    effects are shown only with `of="effect"`.
 
     Attributes
     ----------
     method
-        The engine, or "idata" after `from_idata`.
+        The `method` of `fit_bayes`, or "idata" after `from_idata`.
     seed
-        The one that was given, or else drawn.
+        The seed that was given, or else one chosen at random.
     options
-        Those given to the engine. With `method` and `seed`, they make `fit_bayes` give the same draws again.
+        The options given to `fit_bayes`. With `method` and `seed`, they reproduce the draws.
     versions
         For a loaded posterior, the library versions that made it.
 
@@ -99,14 +99,14 @@ class Posterior(Fit):
 
     @classmethod
     def from_idata(cls, model: ModelLike, data: LifeData, idata: DataTree) -> Posterior:
-        """Our summaries, losses, predictions and plots for draws that you sampled yourself.
+        """Make a `Posterior` from draws that you sampled yourself, to get summaries, predictions and plots.
 
         Parameters
         ----------
         model
-            With the priors that you sampled under: they are printed, and sensitivity analyses start from them.
+            The `Model`, with the priors that you used. They are printed, and sensitivity analyses start from them.
         data
-            The test that the draws are from.
+            The life data that you fitted.
         idata
             What `pm.sample` returns. Its `posterior` must hold each free parameter under its name, as `to_pymc`'s
             model does. A `FitWarning` says so if the chains have not mixed, or lie far from this model's posterior.
@@ -131,26 +131,26 @@ class Posterior(Fit):
 
     @property
     def estimates(self) -> pd.Series:
-        """The posterior means of the parameters, and of a `Pooled` prior's own; not of random effects.
+        """The posterior means of the parameters, and of a `Pooled` prior's hyperparameters; not of random effects.
 
-        A `FitWarning` names any mean that does not exist, or rests on a few draws. Then use `summary`'s median.
+        A `FitWarning` names any mean that does not exist, or is dominated by a few draws. Then use `summary`'s median.
         """
         return _warned(*self.summariser.means)["estimate"].copy()
 
     @property
     def se(self) -> pd.Series:
-        """The posterior standard deviations, with the names of `estimates`. It warns of unsound ones."""
+        """The posterior standard deviations, indexed as `estimates`. A `FitWarning` names any that is unreliable."""
         return _warned(*self.summariser.sds).copy()
 
     @property
     def cov(self) -> pd.DataFrame:
-        """The posterior covariance, with the names of `estimates`. It warns as `se` does."""
+        """The posterior covariance matrix, indexed as `estimates`. It warns as `se` does."""
         names = self.se.index  # its cautions hold here too
         return pd.DataFrame(self.summariser.covariance(), names, names)
 
     @property
     def priors(self) -> dict[str, Prior]:
-        """The priors that were used, defaults included. Coefficients that share a default each get their marginal."""
+        """The priors that were used, defaults included. A joint default prior is listed as its marginal priors."""
         return self.prior.by_name(self.problem.layout)
 
     def methods(self) -> Text:
@@ -177,7 +177,7 @@ class Posterior(Fit):
         Parameters
         ----------
         weight
-            Above 0 and at most 1. Less discounts it: at 0.5, each unit tested so far counts as half of a new one.
+            The power on the earlier likelihood, above 0 and at most 1. At 0.5, an earlier unit counts as half a unit.
 
         Examples
         --------
@@ -200,7 +200,7 @@ class Posterior(Fit):
 
     @property
     def start(self) -> pd.Series | None:
-        """Where the chains began, named for what it is: "EM", "MLE" or "mode". None without chains."""
+        """The chains' starting point, in a Series named "EM", "MLE" or "mode" after its source. None without chains."""
         info = self.sample.info
         return (
             pd.Series(self.problem.layout.natural(np.array(info["start"])), self.names, name=info["start_source"])
@@ -215,7 +215,7 @@ class Posterior(Fit):
 
     @property
     def diagnostics(self) -> pd.DataFrame:
-        """Each check's value, what is wanted of it, and whether it passes."""
+        """A row for each check, with its `value`, the requirement (`wanted`), and whether it passes (`ok`)."""
         rows = [(check.name, float(check.value), check.wanted, bool(check.ok)) for check in self.sample.checks]
         return pd.DataFrame(rows, columns=["check", "value", "wanted", "ok"]).set_index("check")
 
@@ -236,8 +236,7 @@ class Posterior(Fit):
     def log_marginal_likelihood(self) -> float:
         """The log of the data's probability under the model and priors, without combinatorial constants.
 
-        It depends on how wide each prior is, however many data there are. So under a default prior it raises a
-        `FitWarning`.
+        It depends on the width of each prior even in a large sample, so a default prior raises a `FitWarning`.
         """
         self.problem.refuse_weights("A marginal likelihood", "Use bc.compare_models.")
         if not self.prior.proper:
@@ -300,7 +299,7 @@ class Posterior(Fit):
 
     @cached_property
     def summariser(self) -> Summariser:
-        """The means of summarising the draws, without the warnings that the public methods issue."""
+        """The object that summarises the draws. Unlike the public methods, it issues no warnings."""
         return Summariser(self.problem, self.prior, self.sample)
 
     def estimands(self, of: Of) -> list[Estimand]:
@@ -352,15 +351,15 @@ class Posterior(Fit):
             Names, quantities such as `Quantile(0.1)`, and functions of the parameters. By default, the parameters,
             followed by any hazard ratios or odds ratios.
         prob
-            The probability that an interval holds.
+            The posterior probability of each credible interval.
 
         Returns
         -------
         DataFrame
             A row for each quantity: `mean`, `sd`, `median`, the equal-tailed limits `eti_lower` and `eti_upper`, the
-            shortest ones `hpd_lower` and `hpd_upper`, the mean's Monte Carlo error `mcse`, the effective number of
+            shortest limits `hpd_lower` and `hpd_upper`, the mean's Monte Carlo error `mcse`, the effective number of
             draws `ess`, and `r_hat`, which is NaN without chains. Exact results have `mcse` 0 and infinite `ess`.
-            A table of over 200 distinct answers has simpler estimates of these, and may use as few as 1,000 draws.
+            A table of over 200 distinct quantities uses simpler estimates of these, and as few as 1,000 draws.
 
         Examples
         --------
@@ -393,7 +392,7 @@ class Posterior(Fit):
         of
             The parameters by default; or names, quantities such as `Quantile(0.1)`, and functions of the parameters.
         prob
-            The probability that an interval holds.
+            The posterior probability of each credible interval.
         interval
             "hpd" for the highest-density interval, which is the shortest; or "eti" for equal tails.
 
@@ -427,9 +426,9 @@ class Posterior(Fit):
         of
             The parameters by default; or names, quantities such as `Quantile(0.1)`, and functions of the parameters.
         prob
-            The probability that the quantity is on the right side of the bound.
+            The posterior probability that the quantity is above a lower bound, or below an upper bound.
         side
-            "lower", which the quantity is above, or "upper", which it is below.
+            "lower" or "upper".
 
         Returns
         -------
@@ -464,8 +463,8 @@ class Posterior(Fit):
         Returns
         -------
         DataFrame
-            A row for each quantity, with its `estimate`, `mcse` and `flag`. That is empty, or says why the estimate
-            cannot be trusted, which also raises a `FitWarning`.
+            A row for each quantity, with its `estimate`, `mcse` and `flag`. The flag is empty, or says why the
+            estimate cannot be trusted, in which case a `FitWarning` is raised too.
 
         Examples
         --------
@@ -511,13 +510,13 @@ class Posterior(Fit):
         Parameters
         ----------
         of
-            "classes", for a mixture's components or the cured; or "causes", for which a survivor has NaN. By default
-            the first of those that the lifetime has.
+            "classes", for a mixture's components or the cured units; or "causes", for which a survivor has NaN. By
+            default "classes" if the lifetime has any, and otherwise "causes".
 
         Returns
         -------
         DataFrame
-            A row for each of the data's, and a column for each class or mode.
+            A row for each row of the data, and a column for each class or failure mode.
 
         Examples
         --------
@@ -537,7 +536,7 @@ class Posterior(Fit):
         Parameters
         ----------
         path
-            Where to write it. A file that is there is replaced.
+            Where to write it. An existing file is replaced.
 
         Examples
         --------

@@ -15,7 +15,7 @@ from ..draws.chains import error_of_mean
 from ..draws.limits import plain_limits, weighted_limits
 from ..draws.weights import normalised, resample
 
-# These checks can fail though the draws are right.
+# These checks can fail even if the draws do come from the posterior.
 PRIOR_INFLUENCE, FOLLOW_UP, ORDER = "pull of default priors", "chance of no plateau", "reversal of the order"
 APPROXIMATION, ROBUST_SPREAD = "error of Lindley's means", "robust error over posterior sd"
 KIND_OF_REPAIR = "range of the effectiveness"
@@ -39,7 +39,7 @@ _TITLES = {
     "quadrature faults": "inaccurate numerical integrals",
 }
 _MOST_RESAMPLED = 100_000
-# The statistics of NUTS that are kept: nutpie's name for each, and PyMC's, which is ours.
+# The statistics of NUTS that are kept: nutpie's name for each, and PyMC's name, which this library uses.
 NUTS_STATS = {"diverging": "diverging", "depth": "tree_depth", "mean_tree_accept": "acceptance_rate", "logp": "lp"}
 NUTS_STATS |= {name: name for name in ("energy", "step_size", "n_steps")}
 
@@ -65,7 +65,7 @@ class Check(NamedTuple):
 class Sample:
     """Draws of `theta` as (chains, draws, parameters). Independent draws form a single chain.
 
-    An engine gives whole points as `theta`. The `extras` are then split off, so a result has the model's own there.
+    An engine gives whole points as `theta`. The `extras` are then split off, so in a result `theta` has no extras.
     A stack of tests has one more axis in front, over its tests, and its means and limits then have one too.
     """
 
@@ -73,8 +73,8 @@ class Sample:
     markov: bool
     log_weights: Array | None = None
     ess: Array | None = None  # by position, where groups were resampled separately
-    extras: dict[str, Array] = field(default_factory=dict)  # the priors' own parameters, as (chains, draws)
-    stats: dict[str, Array] = field(default_factory=dict)  # the sampler's, for each draw
+    extras: dict[str, Array] = field(default_factory=dict)  # the priors' hyperparameters, as (chains, draws)
+    stats: dict[str, Array] = field(default_factory=dict)  # the sampler's statistics, for each draw
     info: dict[str, Any] = field(default_factory=dict)  # plain numbers and text about the run
     checks: tuple[Check, ...] = ()
 
@@ -149,7 +149,7 @@ class Sample:
         return mean, sd, np.where(np.isfinite(mean) & (sd != 0), error, sd)[()]
 
     def independent_size(self, positions: Array | None = None) -> float:
-        """The effective number of draws that are not a Markov chain."""
+        """The effective sample size of independent draws, which may be weighted."""
         if self.ess is None:
             return float(1 / (self.weights @ self.weights))
         return float(np.min(self.ess if positions is None else self.ess[positions], initial=len(self.flat)))

@@ -90,7 +90,7 @@ def adopt(posterior: LogPosterior, trace: Any) -> Sample:
 
 
 def _belonging(posterior: LogPosterior, sample: Sample) -> Check:
-    """Whether the draws lie near the maximum: not so with a rate for a scale, another time unit or swapped groups."""
+    """Check that the draws lie near the mode. It catches a rate for a scale, another time unit or swapped groups."""
     density = posterior.smoothed() if posterior.prior.extras else posterior  # a hierarchy has no maximum
     at_draws = density(sample.draws.equally_weighted(_DRAWS_TO_SCORE))
     optimum = max(density(find_maxima(density)[0].centre[None])[0], at_draws.max())

@@ -30,16 +30,16 @@ class Draws:
     source
         What the draws are, as a plural noun. A forecast records it.
     estimate
-        The point estimate, if the draws stand for the error of one. Means are then taken at this point.
+        The point estimate, if the draws describe its sampling error. Means are then taken at this point.
     has_predicted_effects
         Whether the estimate includes predictions of random effects. Those stay uncertain in a sample of any size, so
         means are then taken over the draws.
     is_biased
         Whether the draws are plain bootstrap refits, whose bias forecasts should correct.
     warnings
-        What to warn of whenever the draws are used.
+        Messages to issue whenever the draws are used.
     warning_if_uncorrected
-        What to warn of when biased draws are used without that correction.
+        The message to issue when biased draws are used without that correction.
 
     Examples
     --------
@@ -88,11 +88,11 @@ class Draws:
         return replace(self, theta=self.theta[resample(self.weights, size)], weights=None)
 
     def thinned(self, most: int) -> Draws:
-        """At most so many draws. Resampling adds error, so fewer are kept as they are, with their weights."""
+        """At most `most` draws. Resampling adds error, so a smaller set is returned unchanged, with its weights."""
         return self.resampled(most) if len(self) > most else self
 
     def equally_weighted(self, most: int) -> Array:
-        """At most so many values of `theta` that need no weights, shape (draws, parameters)."""
+        """At most `most` equally weighted values of `theta`, shape (draws, parameters)."""
         return self.resampled(min(most, len(self))).theta
 
     def at_random(self, size: int, rng: np.random.Generator) -> Array:
@@ -133,8 +133,8 @@ class Draws:
 def _bias_correction(refitted: Array, estimated: Array) -> Array:
     """Efron's bias correction, as a weight for each resample.
 
-    Refits miss the estimate as that misses the truth, so unweighted they would carry its bias twice. If a share Phi(z0)
-    of them lies below the estimate, the weights move their normal scores by 2 z0.
+    The refits are biased from the estimate as the estimate is from the truth, so unweighted they carry the bias twice.
+    If a share Phi(z0) of them lies below the estimate, the weights move their normal scores by 2 z0.
     """
     below = (np.mean(refitted < estimated, axis=0) + np.mean(refitted <= estimated, axis=0)) / 2
     bias = np.clip(ndtri(below), -_MOST_BIAS, _MOST_BIAS)

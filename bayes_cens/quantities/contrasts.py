@@ -144,7 +144,7 @@ class Ratio(_Contrast):
     ----------
     of
         A parameter's name, or a quantity such as `Quantile(0.1)`. It must be positive. If its `at` is a data frame, a
-        side's dict sets those columns in every row.
+        dict in `first` or `second` sets those columns in every row.
     first
         The numerator's group, or its conditions as for `at=`.
     second
@@ -168,13 +168,13 @@ class Ratio(_Contrast):
 
 
 class Difference(_Contrast):
-    """A parameter or quantity of one group or set of conditions, less that of another.
+    """A parameter or quantity of one group or set of conditions, minus that of another.
 
     Parameters
     ----------
     of
-        A parameter's name, or a quantity such as `Quantile(0.1)`. If its `at` is a data frame, a side's dict sets those
-        columns in every row.
+        A parameter's name, or a quantity such as `Quantile(0.1)`. If its `at` is a data frame, a dict in `first` or
+        `second` sets those columns in every row.
     first
         A group's label, or conditions as for `at=`.
     second
@@ -198,16 +198,16 @@ class Difference(_Contrast):
 
 @dataclass(frozen=True)
 class AccelerationFactor(Quantity):
-    """How many times longer life is in use than on test.
+    """The acceleration factor: life under use conditions, divided by life under test conditions.
 
-    If the conditions only stretch time, it is the same for every quantile. Otherwise it is a ratio of quantiles.
+    It is a ratio of quantiles. If the conditions only rescale time, it is the same for every quantile.
 
     Parameters
     ----------
     use
         The conditions in use, as for `at=`: a dict such as `{"temp": 40}`, a stress profile or a data frame.
     test
-        The conditions on test.
+        The conditions in the accelerated test.
     p
         The fraction failed at which the quantiles are compared, or a list of them. By default, the medians.
     cause
@@ -250,7 +250,7 @@ class AccelerationFactor(Quantity):
         return [replace(ratio, name=f"{name}, at p = {self.p:g}{k}") for ratio, k in zip(ratios, labels, strict=True)]
 
     def _log_factor(self, layout: Layout, without: list[str]) -> Callable[[Array], Array] | None:
-        """The log of the factor, if the two lives differ by nothing else."""
+        """The log of the factor, if the two lifetimes differ only in time scale; otherwise None."""
         use, test = (Life.at_conditions(layout, at, without) for at in (self.use, self.test))
         if use.time_scales or test.time_scales or use.effects != test.effects or not layout.lifetime.scales_with_time:
             return None

@@ -45,7 +45,7 @@ class Derived(Quantity):
         Takes a dict of the free parameters, keyed as in a fit's `names`, and returns the value. It is given arrays, or
         one set of numbers at a time if it cannot take those.
     range
-        `"real"`, `"positive"`, `"probability"` or `"difference of probabilities"`. Limits stay inside it.
+        `"real"`, `"positive"`, `"probability"` or `"difference of probabilities"`. Interval limits stay in this range.
 
     Examples
     --------

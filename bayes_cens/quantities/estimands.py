@@ -42,19 +42,19 @@ class Estimand:
     may_diverge
         Whether finite parameters can make it infinite, as they can a mean life.
     effects
-        The indices in `theta` of the seen batches' random effects that it depends on.
+        The indices in `theta` of the observed batches' random effects that it depends on.
     caution
         A warning to give whenever it is estimated.
     may_settle
-        Whether it can tend to a value inside its range as parameters run off.
+        Whether it can tend to a value inside its range as parameters tend to the ends of their ranges.
     labels
-        Its row's levels in the index of a tidy table, by name, with "quantity" first. Without them, `name` serves.
+        Its row's levels in a result's MultiIndex, by name, with "quantity" first. By default the index is `name`.
     is_bounded
         Whether its values are known to be bounded, even though `support` is not. Its mean then exists.
     is_ratio
         Whether it compares two things by division, so that it has no unit, and 1 means no difference.
     questions
-        What it asks of lifetimes that can be negative, so that a fit can warn where that matters.
+        For lifetimes that can be negative: the quantiles or times that it concerns, so that a fit can warn.
 
     Examples
     --------
@@ -122,7 +122,7 @@ class Estimand:
 
 
 class Quantity(ABC):
-    """Something to estimate, for `of=`. It stands for one number or several, such as one for each group.
+    """Something to estimate, for `of=`. It gives one number or several, such as one for each group.
 
     To write your own, subclass it and define `estimands`.
 
@@ -165,5 +165,5 @@ class Quantity(ABC):
 
 
 def cautions_of(estimands: Iterable[Estimand]) -> tuple[str, ...]:
-    """Their distinct cautions, in order."""
+    """The estimands' distinct warnings, in order."""
     return tuple(dict.fromkeys(estimand.caution for estimand in estimands if estimand.caution))

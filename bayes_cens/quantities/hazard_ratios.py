@@ -24,7 +24,7 @@ from .of_a_life import Hazard
 from .subjects import Subject
 
 RATIOS = {f"{kind}_ratio": kind for kind in (HAZARD, ODDS)}
-_LOG_HAZARDS = (-1.0, -4.0, -2.0, 0.0, 1.0)  # two hazards are compared at the quantiles that these stand for
+_LOG_HAZARDS = (-1.0, -4.0, -2.0, 0.0, 1.0)  # two hazards are compared at these values of log H(t)
 _ROUNDING = 1e-7  # of a log ratio
 
 
@@ -109,12 +109,12 @@ class HazardRatio(Quantity):
     ----------
     first
         The numerator's conditions, as a dict such as `{"treatment": "new"}`; or its group's label. Without `time`, the
-        dicts can leave out any covariate that cancels from the ratio. With `time`, a side is anything that `at=` takes.
+        dicts can leave out any covariate that cancels from the ratio. With `time`, it can be anything that `at=` takes.
     second
         The same for the denominator.
     time
-        An age, or a list of them, at which to compare hazards that are not proportional. With random effects, a side
-        that names no batch is then the population of all batches.
+        An age, or a list of them, at which to compare hazards that are not proportional. With random effects,
+        conditions that name no batch then mean the population of all batches.
     cause
         One failure mode, for the ratio of that mode's hazards.
 

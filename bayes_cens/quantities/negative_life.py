@@ -29,7 +29,7 @@ class Question(NamedTuple):
 
 
 def in_the_test(problem: Problem, theta: Array) -> list[str]:
-    """A warning if F(0) at `theta` is large at some tested conditions, or beside the share of units that failed."""
+    """A warning if F(0) at `theta` is large at some tested conditions, or relative to the share that failed."""
     layout, rows = problem.layout, problem.rows
     if not layout.lifetime.may_be_negative or not len(rows):
         return []

@@ -29,7 +29,7 @@ def _age(time: Any) -> float:
 
 @dataclass(frozen=True)
 class Parameter(OfGroup):
-    """One of the family's parameters, which is useful at given covariates. A new batch's is the median one.
+    """One of the family's parameters, at given covariates. For a new batch, it is the median over batches.
 
     Parameters
     ----------
@@ -247,7 +247,7 @@ class MeanLife(OfGroup):
 
 @dataclass(frozen=True)
 class MeanResidualLife(AtTime):
-    """The expected further life of a unit that has lasted to a time. It is infinite where the mean life is.
+    """The expected further life of a unit that has lasted to a time. It is infinite if the mean life is.
 
     Parameters
     ----------
@@ -324,7 +324,7 @@ class RestrictedMean(AtTime):
 
 @dataclass(frozen=True)
 class CoefficientOfVariation(OfGroup):
-    """The sd of the lifetime over its mean. It is infinite where the variance is.
+    """The sd of the lifetime divided by its mean. It is infinite if the variance is.
 
     Parameters
     ----------

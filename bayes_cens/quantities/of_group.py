@@ -85,7 +85,7 @@ class OfGroup(Quantity):
         return self._estimands(subjects(layout, self.group, self.at, self.without, self.average))
 
     def of_subject(self, subject: Subject) -> list[Estimand]:
-        """Under their bare names, for conditions that are already worked out."""
+        """The estimands for a `Subject` that is already built. Their names mention no group or conditions."""
         return self._estimands([Described(subject, "", "", {}, None)])
 
     def of_life(self, life: Life, group: int) -> Estimand:
@@ -128,7 +128,7 @@ class AtTime(OfGroup):
     time: Any
 
     def _has_pole(self, lifetime: Lifetime) -> bool:
-        """Nothing happens before a threshold."""
+        """Before a threshold, the hazard and the probability of failure are 0."""
         return bool(lifetime.thresholds)
 
 

@@ -51,12 +51,12 @@ def variance_estimand(layout: Layout, i: int) -> Estimand:
 
 
 def after_the_parameters(layout: Layout) -> list[Estimand]:
-    """What a fit shows unasked, after its parameters: the variances of gamma frailties, and hazard or odds ratios."""
+    """A default summary's rows after the parameters: the variances of gamma frailties, and hazard or odds ratios."""
     return [*(resolve(layout, EFFECT_VARIANCE) if layout.model.effects == "gamma" else ()), *ratio_estimands(layout)]
 
 
 def tail_estimand(layout: Layout, k: int) -> Estimand:
-    """How heavy a group's right tail is: the log of the log time that it takes to gain much hazard, far out."""
+    """The heaviness of group `k`'s right tail: log(t2 / t1), where H(t1) and H(t2) are the two `_FAR_HAZARDS`."""
 
     def linked(theta: Array) -> Array:
         u = layout.predictor.at(theta, k)
@@ -112,7 +112,7 @@ def resolve(layout: Layout, of: Any = None) -> list[Estimand]:
 
 
 def _renamed(estimands: list[Estimand], name: str) -> list[Estimand]:
-    """Under a key of the user's. Among several, each keeps its name after that key."""
+    """The estimands, named by the user's dict key. If there are several, each is named "<key>: <name>"."""
     return [
         replace(
             estimand,
@@ -129,7 +129,7 @@ def without_labels(estimands: Iterable[Estimand]) -> list[Estimand]:
 
 
 def named_apart(estimands: list[Estimand], theta: Array) -> dict[str, Estimand]:
-    """By name, with a repeated question once. Another estimand of the same name, told by its value, gets a number."""
+    """The estimands by name, without repeats. One with the same name but another value at `theta` gets a number."""
     found: dict[str, Estimand] = {}
     for estimand in estimands:
         for name in (estimand.name if k == 1 else f"{estimand.name} ({k})" for k in count(1)):

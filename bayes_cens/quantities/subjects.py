@@ -151,7 +151,7 @@ class Frame:
         self.x = None if design is None else design.at_rows(table)
 
     def caution(self, rows: Any = slice(None)) -> str | None:
-        """If any of these rows lies far from the data."""
+        """A warning of extrapolation, if any of these rows lies far from the data."""
         if self.layout.design is None or self.x is None:
             return None
         return wording.extrapolation_among(self.layout.design, self.table.iloc[rows], self.x[rows])
@@ -203,7 +203,7 @@ class Frame:
         return [Described(subject, tag + ending, ending, level, " ".join(cautions) or None)]
 
     def _caution_on_effects(self, rows: Array) -> str | None:
-        """If an average takes the predicted effects of several batches as known."""
+        """A warning, if an average takes the predicted effects of several batches as known."""
         if not self.layout.integrates or self.layout.design is None or self.x is None:
             return None
         batches = self.x[rows, self.layout.design.levels.start]

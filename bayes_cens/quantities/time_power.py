@@ -12,7 +12,7 @@ _A_LIFE = re.compile(r"(quantile|mean_life|mean_residual_life|restricted_mean)\b
 
 
 def time_power(lifetime: Lifetime, estimand: Estimand) -> float:
-    """1 for a time, -1 for a rate, and 0 for what has no unit or no known one."""
+    """1 for a time, -1 for a rate, and 0 if the estimand has no unit or an unknown unit."""
     name = estimand.name
     if (parameter := split_key(name)[0]) in lifetime.parameters:
         has_unit = estimand.support == POSITIVE and lifetime.scales_with_time

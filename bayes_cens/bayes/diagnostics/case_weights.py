@@ -18,7 +18,7 @@ def with_spread_checked(sample: Sample, problem: Problem) -> Sample:
     """The sample, with a check of its sds against the sandwich if the data have case weights.
 
     The posterior covariance C is about (H + P)^-1, where P is the prior's precision. Its robust counterpart is
-    C (J + P) C = C + C (J - H) C. That needs no MLE, and leaves alone a parameter that the prior decides.
+    C (J + P) C = C + C (J - H) C. That needs no MLE, and changes nothing where the prior dominates.
     """
     if problem.rows.weight is None:
         return sample

@@ -1,7 +1,7 @@
 """Whether a default prior moves a posterior's limits.
 
 Each default is removed in turn, by reweighting the draws toward its flat limit. If the probability beyond a reported
-limit then changes much, the default prior decides that limit, and not the data.
+limit then changes much, that limit depends on the default prior more than on the data.
 """
 
 from __future__ import annotations
@@ -61,9 +61,9 @@ def prior_influence(drawn: Sample, posterior: LogPosterior) -> list[Check]:
 
 
 def _influence_of_jeffreys_factor(posterior: LogPosterior, points: Array) -> Array | None:
-    """Its influence on each position, if that is large and the data alone have no maximum likelihood.
+    """The influence of Jeffreys' factor on each position, if it is large and the data alone have no MLE.
 
-    With a maximum, the factor only corrects the limits' coverage. Without one, it alone makes some limit finite.
+    With an MLE, the factor only corrects the limits' coverage. Without one, only the factor keeps some limit finite.
     """
     if (pseudo_failures := posterior.prior.pseudo_failures) is None:
         return None
@@ -88,8 +88,8 @@ def _moved_by(assignment: Assignment, posterior: LogPosterior) -> Array:
     """The positions that a prior may move. For one group's prior, the other groups' positions are left out."""
     layout, first = posterior.layout, assignment.positions[0]
     group = layout.owners[first][1] if first < len(layout.owners) else None
-    own = [i for i, (_, k) in enumerate(layout.owners) if group is None or k in (None, group)]
-    return np.array([*own, *range(len(layout.owners), layout.sds.stop), *range(layout.size, posterior.size)])
+    in_group = [i for i, (_, k) in enumerate(layout.owners) if group is None or k in (None, group)]
+    return np.array([*in_group, *range(len(layout.owners), layout.sds.stop), *range(layout.size, posterior.size)])
 
 
 def _influence(restraint: Array, points: Array, moved: Array) -> Array:

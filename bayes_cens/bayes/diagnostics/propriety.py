@@ -22,7 +22,7 @@ _FLAT_SLOPE = 0.01  # a shape that cannot bring the slope this low ends at a lim
 
 
 class ImproperPosteriorError(InputError):
-    """A study counts these, as it does tests with no maximum."""
+    """The posterior may be improper. A study counts such tests, as it counts those with no MLE."""
 
 
 def check_proper(posterior: LogPosterior) -> None:
@@ -90,8 +90,8 @@ def _no_maximum(posterior: LogPosterior, flat: list[int]) -> str | None:
 def _slow_tail(posterior: LogPosterior, flat: list[int]) -> str | None:
     """Why the posterior falls too slowly as the lifetime spreads out, or None.
 
-    As the slope s of log cumulative hazard in log time falls to 0, each dated failure multiplies the likelihood by s,
-    and integrating over each location with a flat prior may divide it by s.
+    As the slope s of log cumulative hazard in log time falls to 0, each failure that is not left-censored multiplies
+    the likelihood by s, and integrating over each location with a flat prior may divide it by s.
     """
     layout, rows, roles = posterior.layout, posterior.rows, Roles(posterior.layout)
     # A unit that entered late has a hazard that need not fall with the slope.

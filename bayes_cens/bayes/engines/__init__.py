@@ -12,7 +12,7 @@ from ..._util.arguments import choice
 from . import conjugate, importance, laplace, lindley, metropolis, nuts, pm_sample
 from .engine import Engine
 
-# The first is the default, and the yardstick of `compare_methods`.
+# The first is the default, and the reference of `compare_methods`.
 ENGINES = (
     nuts.ENGINE,
     pm_sample.ENGINE,

@@ -14,7 +14,7 @@ from ..sample import Sample
 
 
 class UnservedSampleError(EngineError):
-    """The engine serves the model, but not these data. A study counts these, as it does tests with no maximum."""
+    """The engine supports the model, but not these data. A study counts such tests, as it counts those with no MLE."""
 
 
 def checked_draws(draws: int, n_parameters: int) -> int:

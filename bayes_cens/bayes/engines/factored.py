@@ -1,7 +1,7 @@
 """The importance proposals of the papers, as published.
 
-Both take the factors of the posterior that look like gamma densities. What is left over can vary enormously,
-so their weights often collapse.
+Both take the factors of the posterior that look like gamma densities. The remaining factor can vary enormously,
+so a few draws often carry nearly all the weight.
 """
 
 from __future__ import annotations

@@ -197,7 +197,7 @@ def _gather(
     rng: np.random.Generator,
     constant: float = 0.0,
 ) -> Sample:
-    """Join the independent parts' samples. Several are each resampled, since a product of weights would collapse."""
+    """Join the independent parts' samples. Each is resampled first, since a product of weights would degenerate."""
     worst = max((part for part, _ in results), key=lambda part: part.k)
     log_evidence, variance = constant, 0.0
     for part, _ in results:

@@ -13,7 +13,7 @@ from .local_maxima import Laplace, tamed
 from .reparametrisation import Reparametrisation
 
 _EM_ROWS = 20_000  # past this many censored rows, Newton's method finds the same start much sooner
-_RULED_OUT = 200  # so far below the maximum in log-density, and 2 more for each parameter, is no place to start
+_RULED_OUT = 200  # a start's log-density must be within this of the maximum, plus 2 for each parameter
 
 
 class ChainStart(NamedTuple):
@@ -27,7 +27,7 @@ class ChainStart(NamedTuple):
 
 
 def chain_start(problem: Problem, space: Reparametrisation, method: str) -> ChainStart:
-    """The maximum-likelihood estimate by `method`; or, where that will not do, the posterior mode."""
+    """The maximum-likelihood estimate by `method`; or the posterior mode, if the MLE is missing or unsuitable."""
     maximum = space.maxima[0]
     # These models' MLEs may lie on a bound, or at a maximum with little posterior mass.
     if problem.layout.lifetime.parts_can_degenerate or problem.layout.has_effects or problem.layout.lifetime.series:

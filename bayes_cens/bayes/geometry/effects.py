@@ -1,10 +1,10 @@
 """Where a posterior with random effects lies.
 
-Its joint maximum is no guide: that runs to an sd of 0, or lets each small batch's effect explain its few failures away.
-So the effects are integrated out by Laplace's approximation, and the maximum is sought over the rest.
+The joint maximum is misleading: it tends to an sd of 0, or overfits the few failures of each small batch. So the
+effects are integrated out by Laplace's approximation, and the marginal posterior of the other parameters is maximised.
 
 An effect that moves a threshold can carry it up to the batch's first failure, where the density may be highest or
-infinite. So the search adds a barrier, the log of the gap that is left, as if it ran over that log.
+infinite. So the search adds a barrier, log(log time of that failure - log threshold).
 """
 
 from __future__ import annotations
@@ -66,7 +66,7 @@ class GivenTheRest:
         self._first_of_column = np.searchsorted(entries, self.size * np.arange(self.size + 1))
 
     def at(self, theta: Array) -> InEffects:
-        """The log-likelihood."""
+        """The log-likelihood plus any barrier, with derivatives in the effects."""
         loadings = np.array([term.loading for term in self.terms])
         moved = np.flatnonzero(loadings.any(axis=0))
         places, loadings, n_rows = hessian_places(loadings.shape[1]), loadings[:, moved], self._places.shape[1]

@@ -1,8 +1,8 @@
 """A change of variable that makes a posterior from few failures easier to sample.
 
 Such data fix w = shape x log(scale / t), at the last time t seen, far better than they fix either parameter. In
-`theta` that is a bent funnel. Samplers therefore replace the log scale by asinh(w), which is straight where the
-data rule and, through the asinh, stays narrow where only the prior does. Where both parameters set the
+`theta` that is a bent funnel. Samplers therefore replace the log scale by asinh(w), which removes the bend where the
+data dominate. The asinh keeps the range narrow where the prior dominates. Where both parameters set the
 spread, `ridge` serves instead.
 """
 
@@ -70,8 +70,8 @@ def _straightened(lifetime: Lifetime, funnels: list[_Funnel]) -> list[Transform]
 class _Funnel(NamedTuple):
     positions: tuple[int, int]  # the scale's and the shape's
     log_time: float  # the last time seen
-    log_hazard: float  # cumulative, at that time and the posterior mode
-    is_vague: bool  # whether the priors let the draws run far along it
+    log_hazard: float  # log H(t) at that time, at the posterior mode
+    is_vague: bool  # whether the priors let the draws run far along the funnel
 
 
 def _funnels(posterior: LogPosterior, leaf: Leaf, maximum: Laplace, taken: Collection[int]) -> Iterator[_Funnel]:
@@ -98,7 +98,7 @@ def _funnels(posterior: LogPosterior, leaf: Leaf, maximum: Laplace, taken: Colle
 
 
 def spread_by(lifetime: Lifetime) -> int:
-    """How many parameters must run off for the lifetime to narrow. If undeclared, its slope tells; 0 if that fails."""
+    """How many parameters must diverge for the lifetime to narrow to one time: declared or inferred; 0 if unknown."""
     if lifetime.boundaries.spike or len(lifetime.parameters) != 2 or not (found := spread_parameter(lifetime)):
         return len(lifetime.boundaries.spike)
     curve = found[1]

@@ -75,9 +75,9 @@ def _across(given: GivenTheRest, theta: Array) -> Array:
 
 
 def _conditional_priors(given: GivenTheRest, theta: Array, likelihood: InEffects) -> list[_ConditionalPrior]:
-    """Each term is given those before it. But of two correlated terms, the one that the data show better comes first.
+    """Each term is given those before it. But of two correlated terms, the one with more information comes first.
 
-    Otherwise the data would pin the other's effects as the correlation nears 1, which makes a funnel.
+    Otherwise the data would determine the other term's effects as the correlation nears 1, which makes a funnel.
     """
     layout, found = given.posterior.layout, list[_ConditionalPrior]()
     ranks, positions = layout.effect_distribution.ranks, [np.arange(layout.size)[t.positions] for t in given.terms]
@@ -131,7 +131,7 @@ def _standardised(given: GivenTheRest, theta: Array, stage: _Stage) -> Iterator[
 
 
 def _mean_and_sd(rank: int, weighted_mean: Any, *rest: Any) -> tuple[Any, Any]:
-    """Of an effect's posterior. `rest` holds what its prior is conditional on, and last the log information."""
+    """An effect's conditional posterior mean and sd. `rest` is its prior's arguments, then the log information."""
     prior_mean, log_sd = conditional(rank, *rest[:-1])
     log_shrinkage = -softplus(2 * log_sd + rest[-1])
     log_variance = 2 * log_sd + log_shrinkage
@@ -174,7 +174,7 @@ def _unbent(log_sd: Any, bend: Any, power: Any) -> Any:
 def _widening(
     given: GivenTheRest, maximum: Laplace, likelihood: InEffects, across: Array, taken: Collection[int]
 ) -> list[Transform]:
-    """With few batches, an intercept is known only as well as their sd allows. So its unit follows that sd."""
+    """With few batches, an intercept is known only as well as their sd allows. So it is rescaled by that sd."""
     layout, theta = given.posterior.layout, maximum.centre
     rest, sds = np.arange(layout.dispersion.start), np.arange(layout.size)[layout.sds]
     if not len(free := np.setdiff1d(rest, list(taken))):

@@ -1,4 +1,4 @@
-"""Which like parts a posterior cannot tell apart."""
+"""Label switching: the exchangeable parts of a lifetime, which a posterior cannot tell apart."""
 
 from __future__ import annotations
 

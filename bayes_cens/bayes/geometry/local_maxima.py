@@ -48,7 +48,7 @@ _FOUND: WeakKeyDictionary[LogPosterior, list[Laplace]] = WeakKeyDictionary()  # 
 
 
 def find_maxima(posterior: LogPosterior) -> list[Laplace]:
-    """The distinct local maxima that matter, the chief one first."""
+    """The distinct local maxima that are not negligible, with the main one first."""
     if posterior not in _FOUND and posterior.layout.has_effects:
         _FOUND[posterior] = [_with_effects(posterior)]
     elif posterior not in _FOUND:
@@ -90,7 +90,7 @@ def _starts(layout: Layout, rows: Records, neutral: bool = False) -> list[Array]
 
 
 def _with_effects(posterior: LogPosterior) -> Laplace:
-    """The maximum, sought from that of the model with no effects. Each effect's variance is given all the rest."""
+    """The marginal maximum, started from the model without effects. The effects' variances are conditional ones."""
     layout = posterior.layout.without_effects
     prior = JointPrior(
         assignment for assignment in posterior.prior.smoothed.assignments if assignment.positions[0] < layout.size
@@ -149,7 +149,7 @@ def _distinct(optima: Optima, layout: Layout) -> list[Laplace]:
 
 
 def _from_prior(smooth: LogPosterior) -> list[Array]:
-    """Two starts, if the prior is proper: its median, and that of some draws which has the highest posterior."""
+    """Two starts, if the prior is proper: its median, and the best of 101 prior draws by posterior density."""
     if not smooth.prior.proper:
         return []
     drawn = smooth.prior.sample(np.random.default_rng(0), 101)
@@ -182,7 +182,7 @@ def _maximise(smooth: LogPosterior, starts: list[Array]) -> Optima:
 
 
 def tamed(cov: Array, scale: Array) -> Array:
-    """Cap the spread along nearly level directions, where curvature at the maximum says little."""
+    """Cap the variances along nearly flat directions, where curvature at the maximum says little."""
     scaled = cov / np.outer(scale, scale)
     variances, axes = np.linalg.eigh(scaled if np.isfinite(scaled).all() else np.nan_to_num(scaled))
     if variances[-1] <= _MOST_VARIANCE and variances[0] > _SINGULAR * variances[-1]:

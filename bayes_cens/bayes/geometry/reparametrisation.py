@@ -58,7 +58,7 @@ class Reparametrisation:
         return label_switching_of(self.posterior)
 
     def log_density_in_order(self, x: Array) -> Array:
-        """The log-density, with the mass of every labelling of like parts moved to the ordered one."""
+        """The log-density, with the mass of every labelling of exchangeable parts moved to the ordered one."""
         if not self.label_switching.moves:
             return self.log_density(x)
         log_copies = np.log(self.label_switching.n_copies)
@@ -81,7 +81,7 @@ class Reparametrisation:
         return np.where(value < np.inf, value, -np.inf)
 
     def over_points(self, in_theta: Laplace) -> Laplace:
-        """A normal approximation in `theta`, moved to where the priors allow and joined by their extras."""
+        """A normal approximation in `theta`, moved into the priors' support and extended by their extras."""
         centre, extra_sds = self.posterior.prior.start(in_theta.centre, in_theta.sd)
         n_theta = len(in_theta.centre)
         cov = np.diag(np.concatenate([np.zeros(n_theta), extra_sds**2]))

@@ -34,7 +34,7 @@ from .upper_bounds import Ages, ages_and_numbers, moving_upper_bounds
 
 _LEVELS = np.array([0.15, 0.5, 0.85])
 _MOST_RANKED = 500  # failures, among which those at the levels are sought
-_LEAST_LEAD = 0.1  # of an age over the upper bound, as a share of its lead over the threshold at the maximum
+_LEAST_LEAD = 0.1  # the least (age - upper bound) / (age - threshold at the posterior mode)
 _FLOOR = 1e-7  # on y_3 - y_1, and on the share of an age that is past the threshold
 _LEAST_SHARE_OF_DATA = 0.5  # of the time parameter's precision; with less, its prior holds it off the ridge
 _LEAST_EFFECT = 0.25  # of the log shape on the log slope, for the shape to follow the spread
@@ -86,7 +86,7 @@ class _Ridge:
     """The ridge of one leaf in one group."""
 
     u: list[Array]  # the leaf's parameters at the posterior mode
-    log_hazard: float  # cumulative, at the middle age
+    log_hazard: float  # log H(t) at the middle age
     ages: Ages | Array  # the three ages; they are plain numbers unless stress changes
 
     @classmethod

@@ -30,7 +30,7 @@ def walks_in(prior: JointPrior) -> list[Assignment]:
 
 
 def walk_transforms(prior: JointPrior, maximum: Laplace) -> Iterator[Transform]:
-    """`maximum` is that of the posterior in which each walk's sd is held at the value of its stand-in."""
+    """`maximum` is the posterior's with each walk's sd held at the value of `RandomWalk.stand_in`."""
     for walk in walks_in(prior):
         assert isinstance(walk.prior, RandomWalk)
         positions, held_sd = np.array(walk.positions), walk.prior.stand_in(True).scale

@@ -32,7 +32,7 @@ _TESTS_AT_ONCE = 512
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ManyPosteriors(Shown):
-    """The result of `fit_many` with a Bayesian engine. Its tables are tests by quantities.
+    """The result of `fit_many` with a Bayesian engine. Its tables have a row per test and a column per quantity.
 
     Attributes
     ----------
@@ -43,14 +43,14 @@ class ManyPosteriors(Shown):
     lower
         The lower credible limits.
     upper
-        The upper ones.
+        The upper credible limits.
     mcse
         The Monte Carlo errors of the posterior means.
     status
         For each test: "ok"; "fails a check", where a single fit would warn; or "no posterior", where the numbers
         are NaN.
     seed
-        The one that was given, or else drawn.
+        The seed that was given, or else one chosen at random.
 
     Examples
     --------
@@ -83,32 +83,32 @@ def fit_many(
     model
         A `Model`, or just a lifetime or its name.
     tests
-        Those of `simulate(..., replications=n)`; or a list of data with the same groups, for a model with no formula.
+        The result of `simulate(..., replications=n)`. Or, with no formula, a list of `LifeData` with the same groups.
     method
         "newton", "em", "mps" or "rank"; or any method of `fit_bayes`. Of those, "importance" and "metropolis" sample
         the tests together, and are much the quickest.
     progress
         Whether to show a progress bar; by default, on long work in a terminal or a notebook.
     **options
-        Only for the methods of `fit_bayes`: the engine's own options, and those below.
+        Only for the methods of `fit_bayes`: that method's options, and the options below.
 
     Other Parameters
     ----------------
     of
         The parameters by default; or names, quantities such as `Quantile(0.1)`, and functions of the parameters.
     loss
-        That of the estimates, as for `Posterior.estimate`, or a function `loss(estimate, truth)`. By default "squared".
+        The loss that defines the Bayes estimates, as for `Posterior.estimate`. By default "squared".
     interval
-        "eti", the default, for limits with equal tails; or "hpd" for the shortest.
+        "eti", the default, for equal-tailed credible intervals; or "hpd" for the shortest.
     prob
-        The probability that an interval holds, by default 0.95.
+        The posterior probability of each credible interval, by default 0.95.
     seed
         The same seed gives the same result.
 
     Returns
     -------
     ManyFits or ManyPosteriors
-        The second for a method of `fit_bayes`.
+        `ManyPosteriors` for a method of `fit_bayes`, and otherwise `ManyFits`.
 
     Examples
     --------

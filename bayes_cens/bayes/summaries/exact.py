@@ -48,13 +48,13 @@ def removal_posterior(
     common
         Whether one chance holds at all the times.
     prob
-        The probability that an interval holds.
+        The posterior probability of each credible interval.
 
     Returns
     -------
     DataFrame
-        A row for each time but the last, when all leave; or the one row "common". It has the units `working` and
-        `removed`, the posterior's `a`, `b`, `mean` and `sd`, and limits as in `Posterior.summary`.
+        A row for each time but the last, when all units are removed; or the one row "common". It has the counts
+        `working` and `removed`, the posterior's `a`, `b`, `mean` and `sd`, and limits as in `Posterior.summary`.
 
     Examples
     --------

@@ -75,7 +75,7 @@ class Sections(NamedTuple):
         return np.concatenate(list(in_threads(of_curves, chunks)))
 
     def _rows(self, values: Array, prob: float) -> Array:
-        """From values of shape (estimands, draws)."""
+        """The summary's rows, from values of shape (estimands, draws)."""
         n_draws = values.shape[1]
         section_means = values.reshape(len(values), *self.theta.shape[:3]).mean(axis=-1)
         mean, ordered = section_means.mean(axis=(1, 2)), np.sort(values)

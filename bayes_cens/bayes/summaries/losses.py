@@ -75,7 +75,7 @@ class Linex(_Asymmetric):
     Parameters
     ----------
     c
-        Not 0, and in units of 1 over the quantity. A positive one punishes overestimates more than underestimates.
+        Not 0, and in units of 1 over the quantity. A positive c penalises overestimates more than underestimates.
 
     Examples
     --------
@@ -91,7 +91,7 @@ class Linex(_Asymmetric):
         return -self.c * target.from_link(linked)
 
     def from_log_mean(self, log_mean: float) -> tuple[float, float]:
-        """The estimate, and the size of its derivative."""
+        """The Bayes estimate from log E[g], and the absolute value of its derivative in log E[g]."""
         return -log_mean / self.c, 1 / abs(self.c)
 
     def for_gamma(self, shape: float, rate: float) -> float:
@@ -112,7 +112,7 @@ class Entropy(_Asymmetric):
     Parameters
     ----------
     c
-        Not 0. A positive one punishes overestimates more, and -1 gives the posterior mean.
+        Not 0. A positive c penalises overestimates more, and -1 gives the posterior mean.
 
     Examples
     --------
@@ -148,14 +148,14 @@ type Plain = SquaredError | Linex | Entropy
 
 @dataclass(frozen=True)
 class Balanced:
-    """Balanced loss: partly against the MLE, and partly against the truth.
+    """Balanced loss, `weight * L(estimate, MLE) + (1 - weight) * L(estimate, truth)`.
 
     Parameters
     ----------
     weight
-        The share of the loss that is against the MLE. 0 gives the plain Bayes estimate, and 1 the MLE.
+        From 0 to 1. 0 gives the plain Bayes estimate, and 1 the MLE.
     loss
-        "squared", a `Linex` or an `Entropy`, also as text such as "linex(0.5)".
+        The loss L: "squared", a `Linex` or an `Entropy`, also as text such as "linex(0.5)".
 
     Examples
     --------
@@ -180,14 +180,14 @@ class Balanced:
     def __str__(self) -> str:
         return f"balanced({self.weight:.10g}, {self.loss})"
 
-    def toward(self, mle: float, own: Estimate) -> Estimate:
-        """The balanced estimate, from the MLE and the plain loss's `own` Bayes estimate."""
+    def toward(self, mle: float, unbalanced: Estimate) -> Estimate:
+        """The balanced estimate, from the MLE and the Bayes estimate under the plain loss."""
         if np.isnan(mle) and self.weight:
             return Estimate(np.nan, np.nan, NO_MLE)
         with np.errstate(all="ignore"):
             weights = np.array([self.weight, 1 - self.weight])
-            value, slope = self.loss.blend(np.where(weights > 0, [mle, own.estimate], 1.0), weights)
-        return Estimate(value, slope * own.mcse, own.flag)
+            value, slope = self.loss.blend(np.where(weights > 0, [mle, unbalanced.estimate], 1.0), weights)
+        return Estimate(value, slope * unbalanced.mcse, unbalanced.flag)
 
 
 type Loss = Plain | Balanced | FunctionLoss
@@ -288,7 +288,7 @@ def _log_mean(log_terms: Array, sample: Sample) -> Any:
 
 
 def rests_on_few(log_terms: Array, sample: Sample) -> Any:
-    """Whether the weighted terms of a mean have too heavy a tail for it to settle."""
+    """Whether the weighted terms of a mean are so heavy-tailed that a few draws dominate it."""
     with np.errstate(all="ignore"):
         log_terms = np.where(sample.weights > 0, log_terms + np.log(sample.weights), -np.inf)
         top = log_terms.max(axis=-1)

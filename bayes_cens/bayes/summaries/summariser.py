@@ -46,10 +46,10 @@ from .losses import (
 SUMMARY = ["mean", "sd", "eti_lower", "eti_upper", "hpd_lower", "hpd_upper", "mcse", "ess", "r_hat", "median"]
 _SECTIONS = 10
 _MOST_ROWS_TO_PROBE = 20_000  # with more, the search would cost far more than Laplace's method does
-_WIDEST_EXAMINED = 10  # of a large table's rows, for a mean that does not exist
+_WIDEST_EXAMINED = 10  # how many rows of a large table are checked for a mean that does not exist
 _MOST_AT_ONCE = 2_000_000  # values of one curve
-_FROM_ONE_DRAW = 0.8  # of the variance
-ABOUT_MEANS = "The mean and sd of"  # how a caution about those alone starts
+_FROM_ONE_DRAW = 0.8  # the share of the variance from a single draw at which the sd is flagged
+ABOUT_MEANS = "The mean and sd of"  # the start of every warning that concerns only means and sds
 _SHAKY = "are infinite or are dominated by a few draws"
 _MEANLESS = "are misleading: the posterior's tail is so heavy that the expectation does not exist"
 _APPROXIMATE = "are doubtful: Lindley's approximation to the mean disagrees with importance sampling"
@@ -90,7 +90,7 @@ class Summariser:
         return LogPosterior.of(self.problem, self.prior)
 
     def resolve(self, of: Of) -> list[Estimand]:
-        """The estimands of `of`, which can also name a prior's own parameters. Those are `_OfThePrior`."""
+        """The estimands of `of`, which can also name hyperparameters. Those become `_OfThePrior`."""
         layout, extras, found = self.problem.layout, self.sample.extras, list[Estimand]()
         for asked in [None, *extras] if of is None else of if isinstance(of, list | tuple) and of else [of]:
             is_extra = isinstance(asked, str) and asked in extras
@@ -217,7 +217,7 @@ class Summariser:
 
     @cached_property
     def sds(self) -> tuple[pd.Series, tuple[str, ...]]:
-        """Of the parameters, with cautions."""
+        """The parameters' posterior sds, with any warnings."""
         sds, faults = {}, []
         for drawn in self._parameters:
             mean, sds[drawn.estimand.name], _ = self.moments(drawn)
@@ -225,7 +225,7 @@ class Summariser:
         return pd.Series(sds, name="se"), _cautions(list(sds), faults)
 
     def covariance(self) -> Array:
-        """Of the parameters."""
+        """The parameters' posterior covariance matrix."""
         drawn, weights = self._parameters, self.sample.weights
         if all(map(self.gamma, drawn)):  # the rates are independent
             return np.diag([self.moments(rate)[1] ** 2 for rate in drawn])

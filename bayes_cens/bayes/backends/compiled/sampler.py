@@ -32,7 +32,7 @@ def swappable(space: Reparametrisation, origin: Array, factor: Array) -> tuple[t
 
 
 def _selection_factors(posterior: LogPosterior) -> list[OpaqueFactor]:
-    """The factor 1 / P(the batches get on record), if any. It is not on the tape, so it is compiled with its data."""
+    """The factor 1 / P(the batches survive to entry), if any. It is not on the tape, so its data are compiled in."""
     if (selection := posterior.selection) is None:
         return []
     from ..pymc.native import log_chance_on_record

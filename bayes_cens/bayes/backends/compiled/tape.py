@@ -222,7 +222,7 @@ def _on_time_scales(term: _Rows, exposure: Exposure, coefficients: Array, scratc
 def _exposures(past: Past, coefficients: Array, scratch: _Scratch) -> tuple[list[_Rows], Array, Array]:
     """Rows that compute sums over nodes; and each unit's exposure / time as places and factors, shape (units, sums).
 
-    Units whose own nodes are in proportion, as within a step, share their sum. A path's completed nodes are cut into
+    Units with proportional current-stage nodes, as within a step, share a sum. A path's completed nodes are cut into
     segments where its units' times fall, and those are added up in a Fenwick tree: place r, counted from 1 in each
     path, holds the segments after r & (r - 1) up to r. So a unit needs one place for each binary digit 1 of its r.
     """
@@ -231,16 +231,16 @@ def _exposures(past: Past, coefficients: Array, scratch: _Scratch) -> tuple[list
     kind, example = numbered([*log_share.T, *past.x.reshape(len(top), -1).T], len(top))
     stride, is_later = 1 + log_width.shape[1], past.n_completed > 0
     cuts, of_unit = np.unique((past.path * stride + past.n_completed)[is_later], return_inverse=True)
-    own, segments = scratch.take(len(example)), scratch.take(len(cuts))
+    current, segments = scratch.take(len(example)), scratch.take(len(cuts))
     path, node = np.nonzero(past.is_met() & (log_width > -np.inf))
-    unit, own_node = np.nonzero(log_share[example] > -np.inf)
-    log_weight = np.append(log_share[example[unit], own_node], log_width[path, node])
-    terms = np.vstack([past.x[example[unit], own_node], x[path, node]])
-    target = np.append(own[unit], segments[cuts.searchsorted(path * stride + node, side="right")])
+    unit, current_node = np.nonzero(log_share[example] > -np.inf)
+    log_weight = np.append(log_share[example[unit], current_node], log_width[path, node])
+    terms = np.vstack([past.x[example[unit], current_node], x[path, node]])
+    target = np.append(current[unit], segments[cuts.searchsorted(path * stride + node, side="right")])
     exponents = SparseRows(
         log_weight[:, None], np.zeros(len(coefficients), int), np.broadcast_to(coefficients, terms.shape), -terms
     )
-    steps, sources, factors = [_Rows(exp(var("u0")), exponents, {}, target)], [own[kind]], [np.exp(top[:, 0])]
+    steps, sources, factors = [_Rows(exp(var("u0")), exponents, {}, target)], [current[kind]], [np.exp(top[:, 0])]
     rank = 1 + np.arange(len(cuts)) - cuts.searchsorted(cuts // stride * stride)
     for gap in 2 ** np.arange(int(rank.max(initial=1)).bit_length() - 1):
         sums = segments[rank % (2 * gap) == 0]
@@ -249,7 +249,7 @@ def _exposures(past: Past, coefficients: Array, scratch: _Scratch) -> tuple[list
     left, before_path = np.zeros((2, len(top)), int)
     left[is_later], before_path[is_later] = rank[of_unit], (segments - rank)[of_unit]
     while left.any():
-        sources.append(np.where(left > 0, before_path + left, own[kind]))
+        sources.append(np.where(left > 0, before_path + left, current[kind]))
         factors.append((left > 0) * np.exp(-past.log_time))
         left &= left - 1
     return steps, np.column_stack(sources), np.column_stack(factors)
@@ -284,7 +284,7 @@ def _with_sums_as_arguments(rows: _Rows, scratch: _Scratch) -> list[_Rows]:
 
 
 def _factors(factors: list[Node], sparse: SparseRows, scratch: _Scratch) -> tuple[list[_Rows], dict[Node, Array]]:
-    """Rows that compute these graphs of unmoved parameters, and the place of each one's value for each row."""
+    """Rows that compute these graphs, whose parameters have no covariates; and each graph's place for each row."""
     reads = {factor: sorted(int(name.removeprefix("u")) for name in factor.variables) for factor in factors}
     entry = np.unique(sparse.parameter, return_index=True)[1]
     columns = sparse.offset, sparse.position[:, entry], sparse.value[:, entry]

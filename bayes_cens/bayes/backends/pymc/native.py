@@ -1,4 +1,4 @@
-"""The censored likelihood for PyMC models: ours, and users' own."""
+"""The censored likelihood for PyMC models: those that `to_pymc` builds, and those that users write."""
 
 from __future__ import annotations
 
@@ -104,7 +104,7 @@ def _logp(problem: Problem, values: Sequence[Any], coefficients: Sequence[Any] =
 
 
 def _only_at(times: Array, value: Any, logp: Any) -> Any:
-    """Times alone do not say how they are censored, so no value but the data's own can be scored."""
+    """Times alone do not say how they are censored, so `logp` is refused at any times but the data's."""
     value = constant_fold([value], raise_not_constant=False)[0]
     if not isinstance(value, np.ndarray):  # known only when the graph runs
         return CheckAndRaise(InputError, ONLY_ITS_OWN_DATA)(logp, pt.all(pt.eq(value, times)))
@@ -125,16 +125,16 @@ def censored_likelihood(
     Parameters
     ----------
     name
-        Of the new variable.
+        The name of the new variable.
     family
         A lifetime, or its name.
     data
-        The test, with any censoring and truncation, but no changing stress.
+        The life data, with any censoring and truncation, but no changing stress.
     dims
         The name of the model's dimension that runs over the data's rows, if it has one.
     **parameters
-        Each of the family's, by name: a number or a PyMC variable. It is a scalar, or has one value for each row, as
-        in `shape=shape[data.group]`.
+        A number or a PyMC variable for each of the family's parameters. Each is a scalar, or has one value for each
+        row, as in `shape=shape[data.group]`.
 
     Examples
     --------
@@ -167,14 +167,14 @@ def censored_potential(name: str, family: Lifetime | str, data: LifeData, /, **p
     Parameters
     ----------
     name
-        Of the potential.
+        The name of the potential.
     family
         A lifetime, or its name.
     data
-        The test, with any censoring and truncation, but no changing stress.
+        The life data, with any censoring and truncation, but no changing stress.
     **parameters
-        Each of the family's, by name: a number or a PyMC variable. It is a scalar, or has one value for each row, as
-        in `shape=shape[data.group]`.
+        A number or a PyMC variable for each of the family's parameters. Each is a scalar, or has one value for each
+        row, as in `shape=shape[data.group]`.
 
     Examples
     --------
@@ -198,7 +198,7 @@ def to_pymc(model: ModelLike, data: LifeData) -> pm.Model:
     model
         A `Model`, or just a lifetime or its name.
     data
-        The test.
+        The life data.
 
     Returns
     -------
@@ -206,8 +206,8 @@ def to_pymc(model: ModelLike, data: LifeData) -> pm.Model:
         With each free parameter as a variable of its own name, and the data as the observed variable `lifetime`.
         The covariates in its formulas are `pm.Data`, as are `row_group`, `entry` and `truncated_at` if the data have
         them. Give `pm.set_data` raw values or labels under those names, for any number of rows, and
-        `pm.sample_posterior_predictive` predicts there. Until the original values are back, the model refuses to be
-        sampled or scored. Labels are held as `<name>_index`. Under a stress that changes, there is no `pm.Data`.
+        `pm.sample_posterior_predictive` predicts there. Until the original values are back, sampling or evaluating the
+        likelihood raises an error. Labels are held as `<name>_index`. Under a changing stress, there is no `pm.Data`.
         A unit's start-stop rows make one term of `lifetime`, with the conditions and the `entry` of the last of them.
 
     Examples
@@ -240,7 +240,7 @@ def build(problem: Problem, prior: JointPrior) -> Any:
 
 
 def _add_lifetimes(problem: Problem, theta: Any, model: ModelWithRows) -> None:
-    """The observed variable. Its draws follow the rows' `pm.Data`, but it scores only the data's own rows."""
+    """The observed variable. Its draws follow the rows' `pm.Data`, but its `logp` accepts only the original rows."""
     layout, data, rows = problem.layout, problem.data, RowData.of(problem, model)
 
     def logp(value: Any, theta: Any, *conditions: Any) -> Any:
