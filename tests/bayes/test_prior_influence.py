@@ -82,5 +82,5 @@ def test_text_names_the_check_in_plain_words_and_the_table_keeps_its_released_la
     post = bc.fit_bayes("weibull", bc.load_dataset("ball_bearings"), "importance", seed=1)
     assert post.diagnostics.ok["pull of default priors"]
     for text in (str(post), post.methods()):
-        assert "influence of the default priors 1." in text
+        assert "influence of the default priors 1" in text
         assert "pull of" not in text
