@@ -180,14 +180,14 @@ class Balanced:
     def __str__(self) -> str:
         return f"balanced({self.weight:.10g}, {self.loss})"
 
-    def toward(self, mle: float, unbalanced: Estimate) -> Estimate:
-        """The balanced estimate, from the MLE and the Bayes estimate under the plain loss."""
+    def toward(self, mle: float, own: Estimate) -> Estimate:
+        """The balanced estimate, from the MLE and `own`, the Bayes estimate under the plain loss."""
         if np.isnan(mle) and self.weight:
             return Estimate(np.nan, np.nan, NO_MLE)
         with np.errstate(all="ignore"):
             weights = np.array([self.weight, 1 - self.weight])
-            value, slope = self.loss.blend(np.where(weights > 0, [mle, unbalanced.estimate], 1.0), weights)
-        return Estimate(value, slope * unbalanced.mcse, unbalanced.flag)
+            value, slope = self.loss.blend(np.where(weights > 0, [mle, own.estimate], 1.0), weights)
+        return Estimate(value, slope * own.mcse, own.flag)
 
 
 type Loss = Plain | Balanced | FunctionLoss
