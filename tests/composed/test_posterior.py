@@ -143,7 +143,7 @@ def two_far_modes():
 
 @pytest.mark.parametrize("method", ["metropolis", "nuts"])
 def test_chains_that_miss_a_mode_say_so(method):
-    with pytest.warns(bc.FitWarning, match="missed a mode.*importance"):
+    with pytest.warns(bc.FitWarning, match="missed a posterior mode.*importance"):
         post = bc.fit_bayes(*two_far_modes(), method, seed=1)
     assert post.diagnostics.ok["R-hat"]
 
@@ -221,4 +221,4 @@ def test_a_component_on_tied_times_is_pointed_out():
     data = bc.LifeData.from_times([1, 2, 3, 4, 5, 7], count=[3, 30, 6, 5, 3, 1])
     with pytest.warns(bc.FitWarning) as caught:
         bc.fit_bayes("mixture(weibull, weibull)", data, "importance", seed=1, draws=2000)
-    assert "narrowed onto one time" in " ".join(str(own.message) for own in caught)
+    assert "collapsed onto a single time" in " ".join(str(own.message) for own in caught)

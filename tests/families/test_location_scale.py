@@ -175,10 +175,10 @@ def test_negative_lives_are_warned_of_where_they_matter(fit):
     for ask in (narrow.distribution, lambda at: narrow.predict_life(at=at)):
         with pytest.warns(bc.FitWarning) as caught:
             ask(far)
-        assert any("of the units asked about a negative life" in str(warning.message) for warning in caught)
+        assert any("a unit has a negative life with probability" in str(warning.message) for warning in caught)
     with pytest.warns(bc.FitWarning) as caught:
         narrow.forecast(5, fleet=new_units, draws=200)
-    assert any("of the units asked about a negative life" in str(warning.message) for warning in caught)
+    assert any("a unit has a negative life with probability" in str(warning.message) for warning in caught)
 
 
 def test_a_small_chance_matters_if_few_have_failed():

@@ -39,7 +39,7 @@ def test_the_summary_ends_with_the_exponentiated_coefficients(kind):
 def test_no_ratio_is_shown_where_the_coefficient_is_not_one():
     fit = fitted({"hazard": TERMS, "shape": "karnofsky"})
     assert list(fit.summary().index) == fit.names
-    with pytest.raises(bc.InputError, match="act in no other way"):
+    with pytest.raises(bc.InputError, match="do not also act through another formula"):
         fit.summary("hazard_ratio")
 
 
@@ -64,7 +64,7 @@ def test_a_ratio_that_changes_needs_times():
 
 def test_an_interaction_needs_the_other_covariate():
     fit = fitted({"hazard": "treatment * karnofsky"})
-    with pytest.raises(bc.InputError, match="Give both sides karnofsky"):
+    with pytest.raises(bc.InputError, match="Add karnofsky to both dicts"):
         fit.summary(TREATED)
     found = fit.estimate("hazard_ratio(treatment=['test', 'standard'], karnofsky=50)").estimate.item()
     assert found == pytest.approx(np.exp(fit.estimates.iloc[2] + 50 * fit.estimates.iloc[4]))
@@ -90,7 +90,7 @@ def test_with_random_effects_the_ratio_is_within_a_batch():
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (({"treatment": "test"}, {"karnofsky": 50}), "Only one side"),
+        (({"treatment": "test"}, {"karnofsky": 50}), "Only one dict"),
         (({"arm": 1}, {"arm": 0}), "covariate 'arm'"),
         (({"treatment": "new"}, {"treatment": "test"}), "new"),
         ((VETERANS.covariates, {"treatment": "test"}), "give time="),

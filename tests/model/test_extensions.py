@@ -194,6 +194,6 @@ def test_a_parameter_that_only_seems_to_carry_time_is_not_relied_on():
     with pytest.raises(bc.InputError, match="stretch time"):
         bc.Model(textbook, formula="x")
     misdeclared = bc.Family("textbook", ["k", "rate"], log_sf=lambda t, k, rate: -rate * t**k, time={"rate": -1})
-    with pytest.warns(bc.FitWarning, match="the time unit enters through"):
+    with pytest.warns(bc.FitWarning, match="time= says that .* rescales time"):
         bc.fit_bayes(misdeclared, bc.load_dataset("jute"), "importance", seed=1)
     assert [name for name in FAMILIES if not bc.get_family(name).scales_with_time] == ["chen", "kumaraswamy", "lindley"]

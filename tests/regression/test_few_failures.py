@@ -100,7 +100,7 @@ def test_tests_with_and_without_the_factor_are_fitted_together():
 
 
 def test_a_level_without_failures_is_flagged():
-    with pytest.warns(bc.FitWarning, match=r"default prior for .*coef.* decides"):
+    with pytest.warns(bc.FitWarning, match=r"default prior for .*coef.* strongly affects"):
         bc.fit_bayes(MODEL, type_one([0, 25], [40, 35]), "importance", seed=1)
 
 

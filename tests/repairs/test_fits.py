@@ -126,7 +126,7 @@ def test_a_constant_hazard_cannot_tell_the_kinds_of_repair_apart():
     assert any("cannot tell this kind of repair from minimal repair or from renewal" in str(w.message) for w in caught)
     with pytest.warns(bc.FitWarning) as caught:
         bc.fit_bayes(model, log, "importance", seed=1)
-    assert any("cannot tell the kinds of repair apart" in str(w.message) for w in caught)
+    assert any("cannot tell how effective the repairs are" in str(w.message) for w in caught)
 
 
 def test_a_gap_in_observation_is_refused_unless_repair_is_minimal():

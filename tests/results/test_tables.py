@@ -256,7 +256,7 @@ def test_one_far_row_in_a_frame_is_an_extrapolation(fit):
         (bc.MeanLife(at=FRAME, average="yes"), "True or False"),
         (bc.MeanLife(at=FRAME.assign(count=[1, -1, 1, 1]), average=True), "Row 2 of at=: the count"),
         (bc.Parameter("scale", at=FRAME, average=True), "no single value of scale"),
-        (bc.Ratio(bc.MeanLife(), FRAME, UNITS), "as many rows"),
+        (bc.Ratio(bc.MeanLife(), FRAME, UNITS), "the same number of rows"),
         (bc.Ratio(bc.MeanLife(at=FRAME), {"amr": "new"}, {"arm": "old"}), "Did you mean 'arm'"),
         (bc.Outlives(FRAME, FRAME), "not a data frame"),
     ],

@@ -166,7 +166,8 @@ def _proportionality(fit: Fit, found: Findings) -> pd.DataFrame | Card:
 
 
 def _of_the_engine(post: Posterior) -> list[Part]:
-    checks = post.diagnostics.rename(columns={"ok": "verdict"})
+    titles = {check.name: check.title for check in post.sample.checks}
+    checks = post.diagnostics.rename(index=titles, columns={"ok": "verdict"})
     checks["verdict"] = checks.verdict.map({True: "passes", False: "FAILS"})
     parts: list[Part] = [lambda: checks if len(checks) else Card(["The posterior is exact."])]
     if post.sample.markov:
