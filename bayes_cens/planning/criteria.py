@@ -20,6 +20,16 @@ from .trial import gradient
 from .values import Values
 
 CRITERIA = ("trace", "determinant", "quantile", "integrated_quantile")
+_IN_FULL = {
+    "trace": "trace of the covariance matrix",
+    "determinant": "determinant of the covariance matrix",
+    "integrated_quantile": "integrated variance of the quantiles",
+}
+
+
+def in_full(criterion: str) -> str:
+    """A criterion's name, as messages and figures give it."""
+    return _IN_FULL.get(criterion, criterion)
 
 
 class Criterion:
@@ -41,8 +51,8 @@ class Criterion:
             self.name = choice("criterion", criterion, CRITERIA)
         if (p is not None) != (criterion == "quantile") or (weight is not None and criterion != "integrated_quantile"):
             raise InputError(
-                "The quantile criterion needs p=, and no other criterion takes p=. Only the integrated_quantile "
-                "criterion takes weight=."
+                "criterion='quantile' needs p=, such as 0.1 for the B10 life, and no other criterion takes p=. Only "
+                "criterion='integrated_quantile' takes weight=."
             )
         # Every built-in criterion but the determinant is trace(form @ covariance of theta).
         self.form: Array | None = None
@@ -126,7 +136,7 @@ def _quantile_form(values: Values, h: Array, log_weights: Array) -> Array:
             if np.any(is_zero := y == -np.inf):  # a negative quantile is reported as 0, which does not move
                 if is_zero.all():
                     raise InputError(
-                        f"That quantile of the {lifetime.name} life is negative. Plan for a higher quantile."
+                        f"At these planning values, the quantile of the {lifetime.name} life is negative. Raise p=."
                     )
                 slope = np.where(is_zero[..., None], 0, slope)
             total = total + slope[..., :, None] * slope[..., None, :]
@@ -139,7 +149,7 @@ def _quantity_form(values: Values, quantity: Quantity) -> tuple[str, Array]:
     for estimand in estimands:
         linked, slope = gradient(values.layout, estimand, values.theta)
         if estimand.questions and np.any(linked == -np.inf):
-            raise InputError(f"{estimand.name} is negative at these values. Plan for a later quantile.")
+            raise InputError(f"{estimand.name} is negative at these planning values. Plan for a higher quantile.")
         slope = slope * estimand.slope(estimand.from_link(linked))[:, None]
         total = total + slope[:, :, None] * slope[:, None, :]
     return f"variance of {' + '.join(estimand.name for estimand in estimands)}", total
@@ -154,7 +164,8 @@ def _integrated_form(values: Values, weight: Callable[[float], float] | None) ->
     total, tail = terms.sum(axis=1), terms[:, h > np.log(600 if weight is None else 33)].sum(axis=1)
     if not np.all(np.einsum("dii->d", tail) < 1e-6 * np.einsum("dii->d", total)):
         raise InputError(
-            "The integrated quantile variance is infinite for so heavy a tail. Give a weight= that is 0 near p = 1."
+            "The integrated variance of the quantiles is infinite, because the lifetime has a heavy upper tail. Give "
+            "weight= a function of p that is 0 near p = 1, such as lambda p: p < 0.99."
         )
     return np.asarray(total)
 
@@ -185,5 +196,5 @@ def _weighted_levels(weight: Callable[[float], float]) -> tuple[Array, Array]:
             parts.append(rule(low, high))
     h, weights = map(np.concatenate, zip(*parts, strict=True))
     if not weights.any():
-        raise InputError("weight(p) is 0 everywhere between 0 and 1. For a single level, use criterion='quantile'.")
+        raise InputError("weight(p) is 0 for every p between 0 and 1. For one quantile, use criterion='quantile'.")
     return h[weights > 0], np.log(weights[weights > 0] / weights.sum())

@@ -78,9 +78,8 @@ class ExpectedInformation(Shown):
 
     def card(self) -> Card:
         errors = [] if self.exact else ["Monte Carlo errors of the information", self.matrix_error]
-        duration = f"Expected duration {figure(self.duration)}" + (
-            "" if self.exact else f" (error {self.duration_error:.2g})"
-        )
+        duration = f"Expected duration {figure(self.duration)}"
+        duration += "" if self.exact else f" (Monte Carlo error {self.duration_error:.2g})"
         title = f"Expected information ({'exact' if self.exact else 'simulated'})"
         return Card([title, self.matrix, *errors, self.se.to_frame("expected se"), duration, self.failures.to_frame()])
 
@@ -167,7 +166,10 @@ def expected_information(
     result = ExpectedInformation(*labelled(*found), *labelled(*errors), exact)
     unit = np.sqrt(np.abs(np.diag(found[0])))
     if not unit.all() or np.linalg.eigvalsh(found[0] / np.outer(unit, unit))[0] < 1e-11:
-        warn("This design cannot determine every parameter: its information is singular, so it has no covariance.")
+        warn(
+            "This test cannot estimate every parameter: its information matrix is singular, so there are no standard "
+            "errors. Plan more failures, inspections or stress levels, or fix a parameter."
+        )
     return result
 
 

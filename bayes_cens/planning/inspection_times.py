@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..model.model import ModelLike
 from ..quantities.estimands import Quantity
 from ..schemes import Inspections, Scheme
-from .criteria import Criterion
+from .criteria import Criterion, in_full
 from .stages import Stages
 from .trial import Triable, Trial
 from .values import DRAWS, Fit, Values
@@ -56,12 +56,12 @@ class InspectionPlan(Triable):
         return list(self.scheme.times)
 
     def card(self) -> Card:
-        headline = f"Inspect at {', '.join(map(figure, self.times))}: {self.criterion} {figure(self.value)}"
         return Card(
             [
-                headline,
-                "Found by a local search, not proven optimal. Equal spacing has efficiency "
-                f"{self.equal_spacing_efficiency:.3f}",
+                f"Inspect at times {', '.join(map(figure, self.times))}",
+                f"The {in_full(self.criterion)} is then {figure(self.value)}. A local search found these times, so "
+                "they are not proven optimal",
+                f"Equally spaced inspections have a relative efficiency of {self.equal_spacing_efficiency:.3f}",
             ]
         )
 
@@ -167,7 +167,7 @@ def optimal_inspections(
     units = whole("units", units, 1)
     k = whole("inspections", inspections, 1, 100)
     if k < values.layout.size:
-        raise InputError(f"{values.layout.size} parameters need at least {values.layout.size} inspections.")
+        raise InputError(f"inspections= must be at least {values.layout.size}, the number of free parameters.")
     scorer = Criterion(values, criterion, p, weight)
     last = np.inf if max_duration is None else number("max_duration", max_duration, positive=True)
     rule = Inspections(range(1, k + 1), probabilities=probabilities)
@@ -196,7 +196,10 @@ def optimal_inspections(
     ]
     unit = abs(score(times_of(starts[1])))
     if not 0 < unit < np.inf:
-        raise InputError(f"No inspection times give a finite {scorer.name}: too few units stay on test.")
+        raise InputError(
+            f"No inspection times give a finite {in_full(scorer.name)}, because too few units fail or remain at risk. "
+            "Raise max_duration=, or lower the removal probabilities=."
+        )
     bounds = [(-25, 10)] * (k - 1) + [(-25, 0)]
     runs = [
         minimize(
@@ -215,9 +218,7 @@ def optimal_inspections(
     ]
     times = np.unique(times_of(min(runs, key=lambda run: run.fun).x))
     if len(times) < k:
-        raise InputError(
-            f"The best times coincide, so {k} inspections are more than this criterion can use. Ask for fewer."
-        )
+        raise InputError(f"Some of the best {k} inspection times coincide, so fewer will do. Lower inspections=.")
     even = scorer.efficiency(score(times), score(times[-1] * np.arange(1, k + 1) / k))
     scheme = Inspections(times.tolist(), probabilities=rule.probabilities)
     trial = staged_trial(values, scorer, Stages(times, False, chances), units, scheme)

@@ -20,7 +20,7 @@ from ..model.model import ModelLike
 from ..quantities.estimands import Quantity
 from ..schemes import ProgressiveTypeII, format_plan
 from ..simulation.cohorts import Cohorts
-from .criteria import Criterion
+from .criteria import Criterion, in_full
 from .progressive import search as searches
 from .progressive.ranks import Ranks, removed_before
 from .trial import Triable, Trial
@@ -91,16 +91,17 @@ class Plan(Triable):
 
     def card(self) -> Card:
         proof = (
-            f"Proven optimal: all {self.scored:,} plans were scored"
+            f"Proven optimal: all {self.scored:,} plans were evaluated"
             if self.proven
-            else f"NOT proven optimal: a local search scored {self.scored:,} plans"
+            else f"NOT proven optimal: a local search evaluated {self.scored:,} plans"
         )
-        limit = f", limited to {figure(self.longest)}" if self.longest < np.inf else ""
+        limit = f" (limit {figure(self.longest)})" if self.longest < np.inf else ""
         headline = (
-            f"Best plan: {format_plan(self.removals)}, with {self.criterion} {figure(self.value)} "
-            f"and expected duration {figure(self.duration)}{limit}"
+            f"Best plan: {format_plan(self.removals)} (the units to remove at each failure), with expected duration "
+            f"{figure(self.duration)}{limit}"
         )
-        return Card([f"Planning for {self.setting}", headline, proof, self.best, self.references])
+        value = f"Its value, the {in_full(self.criterion)}, is {figure(self.value)}"
+        return Card([f"Planning for {self.setting}", headline, value, proof, self.best, self.references])
 
 
 @formerly(n="units", m="failures")
@@ -186,7 +187,7 @@ def optimal_plan(
     values, by_group = Values.of(model, params, draws, group, seed, cohorts.groups), cohorts.units.tolist()
     n, m = sum(by_group), whole("failures", failures, 1)
     if m > n:
-        raise InputError(f"A test cannot see {m} failures among {n} units. failures= must be at most units=.")
+        raise InputError(f"A test cannot have {m} failures among {n} units. failures= must be at most units=.")
     if m < values.layout.size:
         warn(f"No test of {plural(m, 'failure')} can determine {values.layout.size} parameters. Raise failures=.")
     scorer = Criterion(values, criterion, p, weight)
@@ -247,9 +248,9 @@ def best_plan(
     known_values, known_durations = board.assess(ranks.score(known).T)
     if known_durations[0] > board.longest:
         raise InputError(
-            "No plan meets the limit: the shortest plan, plain Type-II censoring, is expected to last "
-            f"{figure(float(known_durations[0]))}, and the limit on the duration comes to {figure(longest)}. Allow "
-            "more time or budget, raise units= or lower failures=."
+            f"No plan meets the limit of {figure(longest)} on the expected duration. The shortest plan, plain Type-II "
+            f"censoring, is expected to last {figure(float(known_durations[0]))}. Raise max_duration=, budget= or "
+            "units=, or lower failures=."
         )
     plans = math.comb(n - 1, m - 1)
     # Each draw costs about half as much as a plan, and matrix criteria cost ten times the closed form.
@@ -259,15 +260,15 @@ def best_plan(
         else np.inf
     )
     if proven := search == "exhaustive" or (search == "auto" and work <= EXHAUSTIVE_PLANS):
-        limits.check("plans to score", plans, 100 * EXHAUSTIVE_PLANS, "Use search='local'.")
-        with progress_bar("Scoring plans", plans, progress) as update:
+        limits.check("plans to evaluate", plans, 100 * EXHAUSTIVE_PLANS, "Use search='local'.")
+        with progress_bar("Evaluating plans", plans, progress) as update:
             searches.exhaustive(board, update)
     else:
         searches.local(board, list(references.values()))
     if not len(board.values):
         raise InputError(
-            f"No plan gives a finite {scorer.name}: {m} failures cannot determine {scorer.size} parameters "
-            "at these values."
+            f"No plan gives a finite {in_full(scorer.name)}: {plural(m, 'failure')} cannot determine {scorer.size} "
+            "parameters at these planning values. Raise failures=."
         )
 
     def removals(plan: Array) -> list[int]:

@@ -16,7 +16,7 @@ from ..errors import InputError, warn
 from ..model.model import ModelLike
 from ..quantities.estimands import Quantity
 from ..schemes import ByGroup, Scheme, as_scheme
-from .criteria import Criterion
+from .criteria import Criterion, in_full
 from .inspection_times import staged_failures, staged_score, staged_trial
 from .optimal import best_plan
 from .progressive.ranks import MOST_UNITS
@@ -70,10 +70,9 @@ class SampleSize(Triable):
         return self.units
 
     def card(self) -> Card:
-        reached = f"{self.units:,} units under {self.scheme} bring the {self.criterion} to {figure(self.value)}"
-        return Card(
-            [f"{reached} (target {figure(self.target)})", f"Expected failures {figure(self.failures)}"], self.warnings
-        )
+        reached = f"The {in_full(self.criterion)} is {figure(self.value)} (target {figure(self.target)})"
+        failures = f"Expected failures {figure(self.failures)}"
+        return Card([f"Test {self.units:,} units under {self.scheme}", reached, failures], self.warnings)
 
 
 def sample_size(
@@ -145,11 +144,12 @@ def sample_size(
     )
     fixed = None if scheme is None else as_scheme(scheme)
     if isinstance(fixed, ByGroup):
-        raise InputError("sample_size plans one test. Call it with each block's scheme, or use expected_information.")
+        raise InputError("sample_size takes no ByGroup scheme. Call it once with each group's scheme.")
     stages = None if fixed is None else Stages.of(fixed, np.array([1]))
     if fixed is not None and stages is None:
         raise InputError(
-            f"{fixed} does not suit every sample size. Give fraction= for Type-II plans, or a scheme with fixed times."
+            f"sample_size cannot vary the number of units under {fixed}. Give fraction= for a Type-II plan, or a "
+            "TypeI, ProgressiveTypeI or Inspections scheme."
         )
     most = MOST_UNITS if stages is None else MOST_COUNTED if stages.chances is None else 10**12
 
@@ -172,8 +172,8 @@ def sample_size(
     while design(high)[0] > target:
         if high == most:
             raise InputError(
-                f"Even {most:,} units, the most that can be planned exactly, "
-                f"bring the {scorer.name} only to {figure(design(most)[0])}."
+                f"Even {most:,} units, the most that can be planned exactly, reduce the {in_full(scorer.name)} only to "
+                f"{figure(design(most)[0])}. Raise target=, or let more of the units fail."
             )
         low, high = high, min(2 * high, most)
     while high - low > 1:

@@ -71,7 +71,7 @@ class PlanCheck(Shown):
         """Cautions: over 1% of the tests have no fit, or a variance is clearly over a quarter larger than planned."""
         found, table = [], self.table
         if self.no_fit > _OFTEN:
-            found.append(f"{self.no_fit:.1%} of the tests cannot be fitted. Plan more units, or a longer test.")
+            found.append(f"{self.no_fit:.1%} of the simulated tests cannot be fitted. Plan more units or more time.")
         if len(worse := table.index[~((table.simulated - 2 * table.mcse) / table.large_sample <= _MISLEADING)]):
             found.append(f"The large-sample variance is too small for {listed(worse)}. Use the simulated variance.")
         return tuple(found)

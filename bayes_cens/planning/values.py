@@ -65,7 +65,9 @@ class Values:
                 f"got {params!r}."
             )
         if isinstance(model.priors if params is None else params, Earlier):
-            raise InputError("To plan from an earlier test, give its posterior itself as params.")
+            raise InputError(
+                "To plan from an earlier test, give its posterior as params, not the posterior's as_prior()."
+            )
         given = dict(model.priors if params is None else params.items())
         labels = [split_key(key) for key in given]
         if not layout.groups and (named := [label for name, label in labels if label and layout.lifetime.named(name)]):
@@ -94,8 +96,8 @@ class Values:
         old = fit.problem.layout
         if old.lifetime != layout.lifetime or old.design:
             raise InputError(
-                f"The earlier fit is of ({fit.model.describe()}); "
-                f"planning needs a {layout.lifetime.name} fit without covariates."
+                f"The earlier fit is of the model ({fit.model.describe()}), but this plan needs a "
+                f"{layout.lifetime.name} fit without covariates."
             )
         is_matched = bool(layout.groups) and old.n_groups > 1 and group is None
         sources = [old.group_position(label) for label in layout.groups] if is_matched else [one_group(old, group)]
@@ -168,20 +170,18 @@ def check_regular(layout: Layout) -> None:
     """Refuse a model whose precision the information does not give."""
     lifetime, free = layout.lifetime, layout.predictor.free
     if not layout.size:
-        raise InputError("Every parameter is fixed, so there is nothing to learn about.")
+        raise InputError("Every parameter is fixed, so the test has nothing to estimate. Remove one from fixed=.")
     if lifetime.repair:
         raise InputError("These plans are for units that fail once. For repaired systems, use bc.run_study.")
     if lifetime.has_steps:
-        raise InputError(
-            "The expected information cannot be integrated across the cuts of a piecewise hazard. Use bc.run_study."
-        )
+        raise InputError("The expected information is not available for a piecewise constant hazard. Use bc.run_study.")
     if free[:, list(lifetime.thresholds)].any():
         raise InputError(
-            "The Fisher information does not give the precision of a free threshold. Fix the threshold, or use "
-            "bc.run_study."
+            "The Fisher information does not give the precision of a free threshold. Fix the threshold with "
+            "fixed=, or use bc.run_study."
         )
     if free[:, list(lifetime.time_support.parameters)].any():
         raise InputError(
-            "The Fisher information does not give the precision of the support's end. Fix that parameter, or use "
-            "bc.run_study."
+            "The Fisher information does not give the precision of a parameter that bounds the possible lives. Fix "
+            "that parameter with fixed=, or use bc.run_study."
         )

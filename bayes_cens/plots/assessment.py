@@ -59,14 +59,14 @@ def predictive(check: PredictiveCheck, group: Any = None) -> Figure:
         entries = [
             (
                 ax.fill_between(check.times, low, high, color=style.COLOURS[0], alpha=0.3, linewidth=0),
-                "replicates (band: central 95%)",
+                "simulated tests (median and central 95%)",
             )
         ]
         ax.plot(check.times, middle, color=style.COLOURS[0], linestyle="--")
         entries.append((ax.plot(check.times, check.curves[0, k], color="black")[0], "observed"))
         ax.set(
             xlabel=style.in_unit("time", unit),
-            ylabel="failures so far",
+            ylabel="cumulative failures",
             title=style.text(labels[k], 24) if check.data.groups else "",
         )
         style.few_ticks(ax)
@@ -91,7 +91,8 @@ def predictive(check: PredictiveCheck, group: Any = None) -> Figure:
             ax.set(
                 xlabel=style.in_unit(name, unit if name.endswith(" failure") else None),
                 yticks=[],
-                title=f"P(above) = {statistic.p_above:.3f}" + (": flagged" if statistic.flagged else ""),
+                title=f"P(simulated > observed) = {statistic.p_above:.3f}"
+                + ("\nflagged as unusual" if statistic.flagged else ""),
             )
             style.log_axis(ax.xaxis) if on_log else style.few_ticks(ax)
     style.legend(figure, entries)

@@ -78,7 +78,7 @@ def importance(system: KOutOfN, time: float) -> Figure:
     age = f"{in_digits(float(time))} {system.data.time_unit or ''}".strip()
     figure, (axes,) = style.panels(1, f"Each part's importance at the age {age}{note}", (6.4, 0.9 + 0.4 * len(shown)))
     rows, entries = np.arange(len(shown)), []
-    for k, label in enumerate(("criticality for system failure", "share of the uncertainty")):
+    for k, label in enumerate(("chance of causing the system's failure", "share of the uncertainty in reliability")):
         bars = axes.barh(rows + 0.38 * k - 0.19, shown.iloc[:, k], 0.36, color=style.COLOURS[k], hatch="//" * k)
         entries.append((bars, label))
     axes.set_yticks(rows, list(map(style.text, shown.index)))

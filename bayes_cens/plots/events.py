@@ -27,7 +27,7 @@ def chosen_groups(data: LifeData, group: Any, most: int = style.MOST_PANELS) -> 
         shown, note = style.first_few(np.unique(data.group[data.count > 0]).tolist(), "groups", "group", most)
         return list(shown), note
     if not (asked := group if isinstance(group, list | tuple) else [group]):
-        raise InputError("group= lists no group. Leave it out to draw them all.")
+        raise InputError("group= is an empty list. Leave it out to draw all the groups.")
     return sorted({data.groups.index(choice("group", label_of(label), data.groups)) for label in asked}), ""
 
 
@@ -66,7 +66,9 @@ def events(data: LifeData, group: Any = None) -> Figure:
     groups, note = chosen_groups(data, group, 6)
     if data.is_repaired.any():
         return _repair_histories(data, groups, note)
-    figure, axes = style.panels(2 * len(groups), f"The test{_censoring(data.scheme)}{note}", (4.4, 2.0), 2, sharex=True)
+    figure, axes = style.panels(
+        2 * len(groups), f"Failures and removals{_censoring(data.scheme)}{note}", (4.4, 2.0), 2, sharex=True
+    )
     failed, left_at = np.isfinite(data.upper), np.where(np.isinf(data.upper), data.lower, data.upper)
     marks = {}
     counts, units = (data.count, "units") if data.weight is None else (data.count * data.weight, "weighted units")
@@ -96,7 +98,7 @@ def events(data: LifeData, group: Any = None) -> Figure:
             np.append(entered[in_group], left_at[in_group]), np.append(counts[in_group], -counts[in_group])
         )
         remaining.step(time, np.cumsum(change), where="post", color="black")
-        remaining.set(ylabel=f"{units} on test", ylim=(0, None))
+        remaining.set(ylabel=f"{units} at risk", ylim=(0, None))
         marked.set_ylabel(units)
         for ax in (marked, remaining):
             ax.set_title(style.text(data.groups[k]) if data.groups else "", loc="left")

@@ -44,12 +44,13 @@ def forecast(table: pd.DataFrame, *, cost: bool = False) -> Figure:
     if not isinstance(table, pd.DataFrame) or "horizon" not in table.index.names or "cumulative" not in table.attrs:
         raise InputError("This plot takes the table of fit.forecast([...]) or bc.backtest(...).")
     if cost and "cost_mean" not in table:
-        raise InputError("The forecast has no costs. Give it cost=.")
+        raise InputError("The forecast has no costs to draw. Make it again with forecast(..., cost=...).")
     found = _splits(table[is_finite := np.isfinite(_times(table))])
     shown = found[: style.MOST_PANELS]
-    note = f" (first {len(shown)} of {len(found)} splits)" if len(shown) < len(found) else ""
+    note = f" (first {len(shown)} of {len(found)} panels)" if len(shown) < len(found) else ""
     note += "" if is_finite.all() else " (finite horizons only)"
-    title = f"{'Back-test' if 'observed' in table else 'Forecast'}, with {table.attrs['prob'] * 100:g}% limits{note}"
+    kind = "Back-test" if "observed" in table else "Forecast"
+    title = f"{kind}, with {table.attrs['prob'] * 100:g}% prediction limits{note}"
     places = arrangement.places([_key(labels, table.index.names[:-1]) for labels, _ in shown])
     figure, axes = style.panels(len(shown), title, (6.4, 3.4) if len(shown) == 1 else (3.6, 2.8), places=places)
     what = ("cost" if cost else "failures") + (" from now" if table.attrs["cumulative"] else " in the period")
@@ -99,13 +100,13 @@ def _draw(ax: Any, table: pd.DataFrame, prefix: str, cumulative: bool, unit: str
     else:
         band = ax.vlines(times, lower, upper, color=colour, alpha=0.3, linewidth=min(9, 130 / len(times)))
         (centre,) = ax.plot(times, mean, "o", color=colour, markersize=5)
-    entries = [(centre, "expected"), (band, "limits")]
+    entries = [(centre, "expected"), (band, "prediction limits")]
     if "stock" in table and not prefix:
         (stock,) = ax.plot(times, table.stock, "_", color=style.COLOURS[1], markersize=12, mew=2)
         entries.append((stock, "stock of spares"))
     if "observed" in table:
         entries.append((ax.plot(times, table.observed, "x", color=style.COLOURS[1], mew=2)[0], "observed"))
-    ax.set(xlabel=style.in_unit("time since the refit" if "observed" in table else "time from now", unit))
+    ax.set(xlabel=style.in_unit("time since the data were cut off" if "observed" in table else "time from now", unit))
     if dates := _dates(table):
         some = slice(None, None, -(-len(times) // _MOST_LABELS))
         ax.set_xticks(times[some], list(map(style.text, dates[some])), rotation=30, ha="right")

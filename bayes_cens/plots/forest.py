@@ -15,7 +15,7 @@ from ..quantities.hazard_ratios import RATIOS, ratio_estimands
 from ..quantities.resolve import Of
 from ..results import Fit
 from . import style
-from .wording import model_in_words
+from .wording import limits_in_words, model_in_words
 
 _MOST_ROWS = 50
 _MARGIN = 0.08  # of the axis, on each side
@@ -50,13 +50,13 @@ def forest(fit: Fit, of: Of = None, prob: float = 0.95, *, interval: str | None 
     style.require(fit, Fit, "fit_mle or fit_bayes")
     layout, prob = fit.problem.layout, probability("prob", prob)
     if of is None and COEFFICIENT not in layout.vectors:
-        raise InputError("This model has no regression coefficients. Say what to draw with of=.")
+        raise InputError("This model has no regression coefficients. Say what to draw, as in of=bc.Quantile(0.1).")
     asked = fit.asked((ratio_estimands(layout) or COEFFICIENT) if of is None else of)
     estimands, note = style.first_few(asked, "quantities", "of", _MOST_ROWS)
     limits = fit.limits(estimands, prob, fit.kind_of_limits(interval), seed)
     are_ratios = all(estimand.is_ratio for estimand in estimands)
     what, labels = _labelled([estimand.name for estimand in estimands], "ratio" if are_ratios else "estimate")
-    title = f"{what.capitalize()}s ({model_in_words(fit)}): {fit.centre} and {prob * 100:g}% limits{note}"
+    title = f"{what.capitalize()}s ({model_in_words(fit)}): {fit.centre} and {limits_in_words(fit, prob)}{note}"
     figure, (ax,) = style.panels(1, title, (7.2, 0.7 + 0.34 * len(estimands)))
 
     on_log = all(estimand.support == POSITIVE for estimand in estimands)

@@ -121,6 +121,6 @@ def set_limits(axes: Axes, xlim: Any, ylim: Any) -> None:
         ylim = None
     for name, ends, scale in (("xlim", xlim, axes.get_xscale()), ("ylim", ylim, axes.get_yscale())):
         if ends and scale == "log" and any(end is not None and end <= 0 for end in ends):
-            raise InputError(f"That axis has a log scale, so the ends of {name} must be positive; got {ends}.")
+            raise InputError(f"The {name[0]} axis has a log scale, so {name} must be positive; got {ends}.")
         if ends:
             axes.set(**{name: ends})

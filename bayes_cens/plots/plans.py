@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from .._util.display import plural
+from ..planning.criteria import in_full
 from ..planning.demonstration.result import Demonstration
 from ..planning.optimal import Plan
 from ..planning.stress.result import StressPlan
@@ -51,10 +52,10 @@ def plan(result: Plan) -> Figure:
             )
         )
     if result.longest < np.inf:
-        entries.append((ax.axvline(result.longest, color=style.GREY, linestyle=":"), "limit"))
+        entries.append((ax.axvline(result.longest, color=style.GREY, linestyle=":"), "limit on the duration"))
     ax.set(
         xlabel=style.in_unit("expected duration", result.time_unit),
-        ylabel=style.text(f"{result.criterion} (smaller is better)"),
+        ylabel=style.text(f"{in_full(result.criterion)} (smaller is better)"),
     )
     style.legend(figure, entries)
     return figure
@@ -90,10 +91,10 @@ def stress_plan(result: StressPlan) -> Figure:
         entries = [(left.stairs(table[name], [0, *table.end], baseline=None, color=blue, linewidth=2), "stress")]
         for level, start, end, _, failures in table.itertuples(index=False):
             place = {"xy": ((start + end) / 2, level), "xytext": (0, 4), "textcoords": "offset points"}
-            left.annotate(f"{failures:.3g} fail", ha="center", color=style.GREY, **place)
+            left.annotate(f"{failures:.3g} failures", ha="center", color=style.GREY, **place)
         left.set(xlabel=style.in_unit("time", result.time_unit), ylabel=style.text(name), ymargin=0.15)
         chosen = table.end.iloc[0]
-    entries.append((right.plot(curve.index, curve, color=style.GREY)[0], "with the rest of the plan fixed"))
+    entries.append((right.plot(curve.index, curve, color=style.GREY)[0], "variance, with the rest of the plan fixed"))
     entries.append((right.plot(chosen, result.value, "*", color=orange, markersize=13)[0], "chosen"))
     moved = style.in_unit(str(curve.index.name), result.time_unit if result.stress else None)
     right.set(xlabel=style.text(moved), ylabel=style.text(result.criterion))
@@ -119,11 +120,11 @@ def demonstration(result: Demonstration) -> Figure:
     """
     style.require(result, Demonstration, "demonstration_plan")
     test = f"{plural(result.units, 'unit')}, {plural(result.failures, 'failure')} allowed"
-    figure, (ax,) = style.panels(1, f"To show the {result.requirement}: {test}", (6.4, 3.4))
+    figure, (ax,) = style.panels(1, f"To demonstrate the {result.requirement}: {test}", (6.4, 3.4))
     curve = result.chance_of_passing()
     entries = [(ax.plot(curve.index, curve, linewidth=2)[0], "chance of passing")]
-    marked = {f"required: consumer's risk {result.consumer_risk:.1%}": result.required}
-    marked |= {} if result.good is None else {f"good: producer's risk {result.producer_risk:.1%}": result.good}
+    marked = {f"requirement: consumer's risk {result.consumer_risk:.1%}": result.required}
+    marked |= {} if result.good is None else {f"good product: producer's risk {result.producer_risk:.1%}": result.good}
     for k, (label, level) in enumerate(marked.items()):
         entries.append((ax.plot(level, result.chance_of_passing(level), "sD"[k], color=style.COLOURS[k + 1])[0], label))
     unit = result.time_unit if result.is_for_a_mean else None

@@ -75,17 +75,21 @@ def mean_cumulative(
     >>> one_system = bc.LifeData.from_times([2, 5, 11, 20, 38, 70, 115, 190, 300, 480])
     >>> figure = bc.plots.mean_cumulative(bc.fit_mle(bc.Repairable("weibull"), one_system))
     """
-    style.require(data, (LifeData, Fit, MeanCumulativeDifference), "bc.read, a fit or mean_cumulative_difference")
+    style.require(
+        data, (LifeData, Fit, MeanCumulativeDifference), "read, fit_mle, fit_bayes or mean_cumulative_difference"
+    )
     prob, until = probability("prob", prob), None if until is None else number("until", until, positive=True)
     if not isinstance(data, LifeData) and (cause is not None or cost or variance != "robust"):
         raise InputError("cause=, cost= and variance= apply only when the plot is given a repair log.")
     if isinstance(data, MeanCumulativeDifference):
         if by is not None or prob not in (0.95, data.prob):
-            raise InputError("A difference is drawn as it was computed. Give by= and prob= to that function.")
+            raise InputError(
+                "A difference is drawn as it was computed. Give by= and prob= to mean_cumulative_difference."
+            )
         return _difference(data, until)
     fit, log, found, note = _samples_of(data, by, cause, cost)
     what = f"Mean cumulative {measure(cause, cost)}"
-    title = f"{what} with pointwise {prob * 100:g}% limits{note}"
+    title = f"{what} with pointwise {prob * 100:g}% confidence limits{note}"
     title = title if fit is None else caption(fit, "Expected repairs", prob, note)
     figure, (axes,) = style.panels(1, title, _SIZE)
     entries = []
@@ -131,7 +135,7 @@ def growth(data: LifeData | Fit, prob: float = 0.95, *, by: str | None = None) -
     >>> one_system = bc.LifeData.from_times([2, 5, 11, 20, 38, 70, 115, 190, 300, 480])
     >>> figure = bc.plots.growth(bc.fit_mle(bc.Repairable("weibull"), one_system))
     """
-    style.require(data, (LifeData, Fit), "bc.read or a fit")
+    style.require(data, (LifeData, Fit), "read, fit_mle or fit_bayes")
     fit, log, found, note = _samples_of(data, by, None, False)
     observed = [_estimate(sample.rows).query("time > 0") for sample in found]
     if all(table.empty for table in observed):
@@ -161,7 +165,7 @@ def growth(data: LifeData | Fit, prob: float = 0.95, *, by: str | None = None) -
 
 
 def _difference(result: MeanCumulativeDifference, until: float | None) -> Figure:
-    title = f"Mean cumulative {result.measure}: difference with pointwise {result.prob * 100:g}% limits"
+    title = f"Mean cumulative {result.measure}: difference with pointwise {result.prob * 100:g}% confidence limits"
     figure, (axes,) = style.panels(1, title, _SIZE)
     table = result.table.sort_values("time")
     handle = _steps(axes, table, table.time.max(), style.line(0))

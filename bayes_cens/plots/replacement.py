@@ -53,8 +53,10 @@ def _draw(ax: Any, result: Replacement) -> list[tuple[Any, str]]:
         top = max(top, 1.1 * min(result.run_to_failure, 2 * top))
     if has_optimum:
         first, last = result.near_optimal
-        entries.append((ax.plot(result.time, result.cost_rate, "o", color=red, zorder=3)[0], "best"))
-        entries.append((ax.axvspan(first, min(last, end), color=green, alpha=0.15, linewidth=0), "within 1%"))
+        entries.append((ax.plot(result.time, result.cost_rate, "o", color=red, zorder=3)[0], "optimum"))
+        entries.append(
+            (ax.axvspan(first, min(last, end), color=green, alpha=0.15, linewidth=0), "cost within 1% of the least")
+        )
     name = "overhaul interval" if result.is_overhaul else "age at replacement"
     ax.set(xlim=(0, end), ylim=(0, top), xlabel=style.in_unit(name, result.time_unit))
     ax.set(ylabel=style.in_unit("long-run cost rate", result.time_unit, -1))

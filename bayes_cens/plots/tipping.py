@@ -65,7 +65,9 @@ def _draw(ax: Any, result: TippingPoint) -> list[tuple[Any, str]]:
         marks = ax.errorbar(crossings.value, heights, xerr=2 * crossings.mcse, fmt="o", color=red, zorder=3)
         entries.append((marks, "tipping point"))
     if table.value.iloc[0] <= fitted.value <= table.value.iloc[-1] and np.isfinite(fitted.bound):
-        entries.append((ax.plot(fitted.value, fitted.bound, "D", color="black", markersize=5)[0], "as fitted"))
+        entries.append(
+            (ax.plot(fitted.value, fitted.bound, "D", color="black", markersize=5)[0], "with the original prior")
+        )
     quantity = style.in_unit(result.quantity, result.time_unit, result.time_power)
     ax.set(xlabel=style.text(_varied(result), 60), ylabel=style.text(quantity, 40))
     if result.is_log_range:

@@ -47,6 +47,12 @@ def model_in_words(fit: Fit) -> str:
     return lifetime_in_words(fit.model.family)
 
 
+def limits_in_words(fit: Fit, prob: float) -> str:
+    """Such as "95% credible limits". The kind is left out for a system or an average, which may mix both kinds."""
+    kind = "credible " if fit.centre == "posterior median" else "confidence " if fit.kind_of_limits(None) else ""
+    return f"{prob * 100:g}% {kind}limits"
+
+
 def time_in_words(fits: Iterable[Fit]) -> str:
     """What a lifetime curve is drawn against. After a repair that rejuvenates a system, it is not the system's age."""
     names = {_TIME_SCALES.get(fit.model.family.repair or "", "time") for fit in fits}
@@ -63,7 +69,7 @@ def lifetime_in_words(lifetime: Lifetime) -> str:
         case Threshold():
             return f"{_families_of(lifetime)} with a threshold"
         case Cure():
-            return f"{_families_of(lifetime)} with a share that never fails"
+            return f"{_families_of(lifetime)} with a fraction that never fails"
         case Competing():
             return plural(len(lifetime.parts), f"competing {_families_of(lifetime)} mode")
         case Mixture():

@@ -134,7 +134,7 @@ def test_an_earlier_accelerated_test_gives_the_form_at_use():
         ),
         ((), {"good": 0.9001}, "at most 4,095 failures"),
         ((), {"good": 0.8}, "must be above"),
-        ((), {"time": 1, "duration": 2}, "the lifetime's form"),
+        ((), {"time": 1, "duration": 2}, "the lifetime's family and shape"),
         ((), {"producer_risk": 0.1}, "needs good="),
         ((), {"mean_life": 5}, "or else mean_life="),
         ((), {"confidence": 90}, "write 0.9"),

@@ -146,7 +146,7 @@ def test_no_acceleration_is_needed_if_units_fail_in_use():
         (MODEL, {}, "Give highest="),
         (MODEL, {"highest": 0}, "beyond the use level"),
         (MODEL, {"highest": -1}, "no shorter than in use"),
-        (MODEL, {"highest": {"volts": 1}}, "one for load"),
+        (MODEL, {"highest": {"volts": 1}}, "only key is 'load'"),
         (MODEL, {"highest": 1, "lowest": 2}, "lowest= must lie"),
         (MODEL, {"highest": 1, "levels": 1}, "at least 2 levels"),
         (MODEL, {"highest": 1, "units": 1}, "at least as many units"),

@@ -29,10 +29,10 @@ def figures(pattern, text):
     return [float(own.replace(",", "")) for own in re.search(pattern.replace("#", r"([\d,.]+)"), text).groups()]
 
 
-def assert_gives(text, rates, error):
+def assert_gives(text, kind, rates, error):
     """From the rate's upper limit, centre and lower limit."""
-    life = figures(r"B10 life, by which 10% of units fail, is # hours \(90% limits # to #\)", text)
-    time, *chance = figures(r"reliability at # hours is #% \(90% limits #% to #%\)", text)
+    life = figures(rf"B10 life, by which 10% of units fail, is # hours \(90% {kind} limits # to #\)", text)
+    time, *chance = figures(rf"reliability at # hours is #% \(90% {kind} limits #% to #%\)", text)
     np.testing.assert_allclose(life, -np.log(0.9) / rates[[1, 0, 2]], rtol=error)
     np.testing.assert_allclose(chance, 100 * np.exp(-time * rates[[1, 0, 2]]), rtol=error)
 
@@ -40,7 +40,7 @@ def assert_gives(text, rates, error):
 def test_an_mle(tmp_path):
     text = opening(bc.fit_mle("exponential", DATA), tmp_path, prob=0.9, interval="exact")
     upper, lower = stats.gamma(30, scale=1 / TIMES.sum()).ppf([0.95, 0.05])
-    assert_gives(text, np.array([upper, 1 / TIMES.mean(), lower]), 0.005)  # three digits
+    assert_gives(text, "confidence", np.array([upper, 1 / TIMES.mean(), lower]), 0.005)  # three digits
     assert all(words in text for words in ("no evidence against the model", "No prior was used", "Every check passes"))
 
 
@@ -49,7 +49,9 @@ def test_a_posterior(shape, verdict, tmp_path):
     model = bc.Model("exponential", priors={"rate": bc.Gamma(shape, 1000 * shape)})
     text = opening(bc.fit_bayes(model, DATA, "conjugate", seed=1), tmp_path, prob=0.9)
     rates = stats.gamma(30 + shape, scale=1 / (TIMES.sum() + 1000 * shape)).ppf([0.95, 0.5, 0.05])
-    assert_gives(text, rates, 0.005 + 4 * 2.1 / np.sqrt(30 * 4000))  # and four errors of a 5% point of 4,000 draws
+    assert_gives(
+        text, "credible", rates, 0.005 + 4 * 2.1 / np.sqrt(30 * 4000)
+    )  # and four errors of a 5% point of 4,000 draws
     assert verdict in text
 
 
@@ -64,7 +66,7 @@ def test_field_data_say_that_the_b10_life_is_beyond_them_or_does_not_exist(tmp_p
     text = opening(fit, tmp_path)
     assert "B10 life lies far beyond the times in the data" in text and "70," not in text
     text = opening(fit, tmp_path, of=bc.Quantile(0.1))
-    assert "is 70,300" in text and "past the last time seen" in text
+    assert "is 70,300" in text and "past the last time in the data" in text
     assert "B10 life does not exist" in opening(bc.fit_mle("cure(exponential)", data), tmp_path)
 
 
@@ -94,7 +96,7 @@ def test_no_failures_are_no_evidence_for_a_model(tmp_path):
     with pytest.warns(bc.FitWarning):
         post = bc.fit_bayes("weibull", bc.LifeData.from_times([100], [0], [20]), "importance", seed=1)
     text = opening(post, tmp_path)
-    assert "can say little about whether" in text and "a default prior decides" in text
+    assert "can say little about whether" in text and "depend mainly on a default prior" in text
 
 
 def test_rounding_keeps_what_matters():

@@ -163,4 +163,4 @@ def test_the_report_is_self_contained_and_keeps_labels_as_text(bayesian, tmp_pat
 def test_the_report_leads_with_what_is_wrong(tmp_path):
     post = bc.fit_bayes("exponential", bc.load_dataset("ball_bearings"), "conjugate", seed=1)
     text = Page(plots.report(post, tmp_path / "report.html").read_text(encoding="utf-8")).text
-    assert text.index("Read with care") < text.index("Try another family") < text.index("Methods and diagnostics")
+    assert text.index("Read with care") < text.index("Try another distribution") < text.index("Methods and diagnostics")

@@ -13,7 +13,7 @@ from bayes_cens.plots.wording import lifetime_in_words
         ("competing(a=weibull, b=weibull)", "2 competing Weibull modes"),
         ("competing(a=weibull, b=lognormal, c=weibull)", "3 competing Weibull and lognormal modes"),
         ("mixture(weibull, weibull)", "mixture of 2 Weibull components"),
-        ("cure(threshold(weibull))", "Weibull with a threshold with a share that never fails"),
+        ("cure(threshold(weibull))", "Weibull with a threshold with a fraction that never fails"),
         ("piecewise(4)", "piecewise constant hazard"),
         ("spline(knots=2, scale=odds)", "spline for the log odds"),
     ],

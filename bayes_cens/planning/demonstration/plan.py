@@ -104,7 +104,7 @@ def demonstration_plan(
     if model is None and (params is not None or group is not None or at is not None):
         raise InputError("params, group= and at= need a model, as in demonstration_plan('weibull', {'shape': 2}, ...).")
     if isinstance(model, float):
-        raise InputError(f"The model comes first. For a reliability, write reliability={model:g}.")
+        raise InputError(f"The first argument is the model. For a reliability, write reliability={model:g}.")
     model, params = (None, None) if model is None else model_and_params(model, params)
     n_draws = _DRAWS if draws is None else whole("draws", draws, 1, MOST_DRAWS)
     lives = None if model is None else Lives.of(model, params, n_draws, group, at, seed)
@@ -139,8 +139,8 @@ def _duration(requirement: Requirement, duration: Any, units: int | None) -> flo
         duration = number("duration", duration, positive=True)
         if requirement.lives is None and not (requirement.time and np.isclose(duration, usual, rtol=1e-9, atol=0)):
             raise InputError(
-                "To test for another duration than the required time, give time= and the lifetime's form, as in "
-                "demonstration_plan('weibull', {'shape': 2}, ...)."
+                "To test for a duration other than the required time, give time= and the lifetime's family and shape, "
+                "as in demonstration_plan('weibull', {'shape': 2}, ...)."
             )
         return float(duration)
     if units is None and requirement.is_mean:
@@ -173,8 +173,8 @@ def _for_both_risks(
     requirement = solver.requirement
     if good <= requirement.level:
         raise InputError(
-            f"good= must be above the {requirement} that is to be shown, since a product that only just meets the "
-            "requirement should seldom pass."
+            f"good= must be above the required {requirement}, since a product that only just meets the requirement "
+            "should seldom pass."
         )
     if failures is not None or (units is not None and duration is not None):
         units, duration, failures = _for_one_risk(solver, units, duration, failures)
@@ -187,7 +187,8 @@ def _for_both_risks(
             else ""
         )
         raise InputError(
-            f"With {_allowing(units, failures)}, the producer's risk is {missed:.3g}, which is above {risk:g}.{enough}"
+            f"With {_allowing(units, failures)}, the producer's risk (the chance that a good product fails the test) "
+            f"is {missed:.3g}, which is above {risk:g}.{enough}"
         )
     needed, found, allowed = solver.for_both_risks(units, duration, good, risk)
     if np.isnan(needed):
@@ -199,8 +200,8 @@ def _for_both_risks(
         enough = f", but one with {_allowing(int(longer[0]), int(longer[2]))} does" if np.isfinite(longer[0]) else ""
         size = f"at most {MOST_FAILURES:,} failures" if units is None else plural(units, "unit")
         raise InputError(
-            f"No test with {size} meets both the consumer's and the producer's risk{enough}. Raise good=, or accept "
-            "larger risks."
+            f"No test with {size} meets both the consumer's and the producer's risk{enough}. Raise good= or "
+            "producer_risk=, or lower confidence=."
         )
     return int(needed), float(found), int(allowed)
 
@@ -208,7 +209,7 @@ def _for_both_risks(
 def _some_units(units: Any, duration: float) -> int:
     if np.isnan(units):
         raise InputError(
-            f"Almost no unit would fail by {figure(duration)}, so no number of units is enough. Test for longer."
+            f"Almost no unit would fail by time {figure(duration)}, so no number of units is enough. Raise duration=."
         )
     return int(units)
 
@@ -232,6 +233,6 @@ def _too_small(solver: Solver, units: int, duration: float, failures: int) -> st
         else ""
     )
     return (
-        f"A test with {_allowing(units, failures)} shows the {requirement} with a confidence of only "
+        f"A test with {_allowing(units, failures)} demonstrates the {requirement} with a confidence of only "
         f"{confidence:.3g}{shown}. The requested confidence needs {' or '.join(ways) or 'a longer test'}."
     )

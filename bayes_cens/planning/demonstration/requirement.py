@@ -34,7 +34,10 @@ class Lives:
         if isinstance(params, Fit):
             return cls.of_fit(params.problem.layout, *draws_of(params, draws, at), group, at)
         if model.formula or group is not None or at is not None:
-            raise InputError("Give the lifetime at the use conditions, with no formula. group= and at= are for a fit.")
+            raise InputError(
+                "A formula, group= and at= need an earlier fit. Without a fit, leave them out and give the parameters "
+                "at the use conditions."
+            )
         layout = Layout(model)
         given = dict(model.priors) if params is None else params
         stand_in = _stand_in_scale(layout, given) if isinstance(given, Mapping) else {}
@@ -45,11 +48,11 @@ class Lives:
     @classmethod
     def of_fit(cls, layout: Layout, theta: Array, source: str, group: Any, at: Any) -> Lives:
         if at is None and layout.design and layout.design.covariates:
-            raise InputError("The earlier fit has covariates. Give the use conditions with at=.")
+            raise InputError("The earlier fit has covariates. Give the use conditions with at=, as in at={'temp': 40}.")
         if (life := Life.at_conditions(layout, at)).unknown_terms:
             raise InputError(
-                "Units of one new batch do not fail independently. Give a posterior, and in at= name a batch that is "
-                "in its data."
+                "The plan assumes that units fail independently, but units of a new batch share a random effect. Give "
+                "a posterior, and in at= name a batch that is in its data."
             )
         return cls(life.at(theta, one_group(layout, group)), source)
 
@@ -83,12 +86,10 @@ class Requirement:
         cls, reliability: Any, time: Any, mean_life: Any, lives: Lives | None, acceleration: Any, replaces: bool
     ) -> Requirement:
         if (reliability is None) == (mean_life is None) or (mean_life is not None and time is not None):
-            raise InputError("Give what is to be shown: reliability= with its time=, or else mean_life=.")
+            raise InputError("Give the requirement to demonstrate: reliability= with its time=, or else mean_life=.")
         is_mean, time = mean_life is not None, None if time is None else number("time", time, positive=True)
         if lives is None and (is_mean or replaces):
-            raise InputError(
-                "A mean life, or a test that replaces units, needs a model. The usual one is 'exponential'."
-            )
+            raise InputError("mean_life= and replace=True need a model, as in demonstration_plan('exponential', ...).")
         if lives is not None and time is None and not is_mean:
             raise InputError("Give time=, the age at which the reliability is required.")
         level = number("mean_life", mean_life, positive=True) if is_mean else probability("reliability", reliability)
@@ -96,11 +97,12 @@ class Requirement:
         if lives is not None:
             requirement.check_suits(lives)
             if not np.isfinite(requirement._log_time_factor(level)).all():
-                lacks = "its mean life is infinite" if is_mean else f"fewer than {1 - level:g} of its units ever fail"
+                lacks = "its mean life is infinite" if is_mean else f"under {100 * (1 - level):g}% of units ever fail"
                 if np.any(requirement._log_time_factor(level) == -np.inf):
-                    lacks = "too many of its lives are negative"
+                    lacks = "it gives too much probability to negative lives"
                 raise InputError(
-                    f"No time scale gives {lives.distribution.name} the {requirement}: {lacks}. Try other values."
+                    f"The {lives.distribution.name} lifetime cannot have the {requirement} at any scale, because "
+                    f"{lacks}. Give other values in params."
                 )
         return requirement
 
@@ -146,7 +148,7 @@ class Requirement:
     def at(self, level: float) -> str:
         if self.is_mean:
             return f"mean life {figure(level)}"
-        return f"reliability {level:.8g}" + ("" if self.time is None else f" at {figure(self.time)}")
+        return f"reliability {level:.8g}" + ("" if self.time is None else f" at time {figure(self.time)}")
 
     def __str__(self) -> str:
         return self.at(self.level)

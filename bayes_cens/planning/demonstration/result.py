@@ -84,9 +84,7 @@ class Demonstration(Shown):
     def scheme(self) -> TypeI:
         """The test as a `TypeI` scheme. It needs a duration, and no replaced units."""
         if self.duration is None or self._requirement.replaces:
-            raise InputError(
-                "This plan cannot be written as a Type-I scheme. A scheme needs a duration, and no replaced units."
-            )
+            raise InputError("This plan has no Type-I scheme, because it has no duration or it replaces failed units.")
         return TypeI(self.duration)
 
     @property
@@ -172,7 +170,7 @@ class Demonstration(Shown):
         model, params, *conditions = self._earlier
         if belief is None:
             if self._requirement.lives is None or not self._requirement.lives.has_scale:
-                raise InputError("Give a prior for the reliability, such as bc.Beta(40, 2), or an earlier posterior.")
+                raise InputError("assurance needs belief=: a prior, such as bc.Beta(40, 2), or an earlier fit.")
             belief = params
             group, at = (
                 planned if given is None else given for given, planned in zip((group, at), conditions, strict=True)
@@ -198,7 +196,7 @@ class Demonstration(Shown):
         """The prior's quantiles at (i + 0.5) / draws, as reliabilities or mean lives, shape (draws,)."""
         prior, support = as_prior(belief), POSITIVE if self._requirement.is_mean else UNIT
         if not hasattr(prior, "quantile"):
-            raise InputError(f"{prior} has no quantiles to average over. Use a prior such as bc.Beta or bc.LogNormal.")
+            raise InputError(f"belief= needs a prior with quantiles, such as bc.Beta or bc.LogNormal, not {prior}.")
         levels = np.asarray(prior.quantile((np.arange(draws) + 0.5) / draws), float)
         if not np.all((levels >= support.lower) & (levels <= support.upper)):
             raise InputError(
@@ -215,7 +213,7 @@ class Demonstration(Shown):
                 "the plan with time=."
             )
         if not lives.has_scale:
-            raise InputError("The belief gives no time scale. Give a value or a prior for every parameter.")
+            raise InputError("belief= leaves out the scale. Give a value or a prior for every parameter.")
         return float(
             requirement.passing(
                 lives.log_survival(np.log(self.duration * requirement.acceleration)), self.units, self.failures
@@ -224,14 +222,15 @@ class Demonstration(Shown):
 
     def card(self) -> Card:
         requirement, lives = self._requirement, self._requirement.lives
-        test = f"Test {plural(self.units, 'unit')}" + ("" if self.duration is None else f" for {figure(self.duration)}")
-        test += (
-            f", with an acceleration factor of {requirement.acceleration:g}" if requirement.acceleration != 1 else ""
-        )
+        test = f"Test {plural(self.units, 'unit')}"
+        if self.duration is not None:
+            test += f" for a duration of {figure(self.duration)}"
+        if requirement.acceleration != 1:
+            test += f", with an acceleration factor of {requirement.acceleration:g}"
         test += ", replacing those that fail" if requirement.replaces else ""
         lines = [
             f"{test}. Pass with {f'at most {plural(self.failures, "failure")}' if self.failures else 'no failure'}",
-            f"A pass shows the {requirement} with {self.confidence:.2%} confidence",
+            f"A pass demonstrates the {requirement} with {self.confidence:.2%} confidence",
         ]
         if lives is not None and not np.isclose(
             (self.duration or 0) * requirement.acceleration, requirement.time or 0, rtol=1e-9, atol=0

@@ -38,8 +38,8 @@ def order_statistics(values: Values, units: Sequence[int]) -> tuple[Array, Array
     layout, n, n_draws = values.layout, sum(units), len(values.theta)
     if layout.lifetime.may_never_fail:
         raise InputError(
-            f"Under {layout.lifetime.name} a test that waits for a failure may never end. "
-            "Plan a fixed time, as in bc.sample_size(..., scheme=bc.TypeI(...))."
+            f"Under {layout.lifetime.name} some units never fail, so a test that stops at a number of failures may "
+            "never end. Plan a test of fixed duration, as in bc.sample_size(..., scheme=bc.TypeI(1000))."
         )
     first, second = np.triu_indices(layout.size)
     gain, (times, at_the_last) = np.zeros((n, len(first), n_draws)), np.zeros((2, n, n_draws))
@@ -55,8 +55,8 @@ def order_statistics(values: Values, units: Sequence[int]) -> tuple[Array, Array
                 at_the_last[:, draw] += terms[:, -1]
     if not np.isfinite(gain).all():
         raise InputError(
-            f"The information cannot be computed at {values.source}: the values are too extreme, "
-            "or the priors too vague."
+            f"The Fisher information cannot be computed at {values.source}. Give less extreme planning values, or "
+            "narrower priors."
         )
     is_endless = ~(at_the_last < _NOTHING_LEFT * times)
     columns, ending = gain.reshape(n, -1), [np.where(is_endless, 0, times).mean(axis=1), is_endless.sum(axis=1)]

@@ -51,7 +51,9 @@ class Levels:
         """Optimise levels and shares together, round to whole units, and then optimise the levels for those units."""
         n, k = self.setting.units, self.n_free
         if n < k + bool(self.middle):
-            raise InputError(f"A plan of {k + bool(self.middle)} levels needs at least as many units, not {n}.")
+            raise InputError(
+                f"A plan of {k + bool(self.middle)} levels needs at least as many units, but units= is {n}."
+            )
         point = least(lambda points: self.variance(self._levels(points[:, :k]), self._units(points[:, k:])), 2 * k - 1)
         units = self._whole(self._levels(point[None, :k])[0], self._units(point[None, k:])[0])
         levels = self._levels(descended(lambda points: self.variance(self._levels(points), units), point[:k])[None])[0]

@@ -148,16 +148,18 @@ def _range(setting: Setting, lowest: Any, highest: Any, levels: int | None, midd
     highest = level_of("highest", highest, setting.name)
     lowest = setting.use if lowest is None else level_of("lowest", lowest, setting.name)
     if not 0 <= (lowest - setting.use) / (highest - setting.use) < 1:
-        raise InputError(f"lowest= must lie from the use level {setting.use:g} up to the highest, {highest:g}.")
+        raise InputError(f"lowest= must lie between the use level, {setting.use:g}, and highest=, {highest:g}.")
     least = setting.least_levels + bool(middle)
     if (levels := least if levels is None else whole("levels", levels, 1, _MOST_LEVELS)) < least:
-        raise InputError(f"This {'compromise' if middle else 'relation'} needs at least {least} levels, not {levels}.")
+        raise InputError(
+            f"This {'compromise plan' if middle else 'formula'} needs at least {least} levels. Raise levels=."
+        )
     return Levels(setting, lowest, highest, levels - bool(middle), middle)
 
 
 def _changes(setting: Setting, levels: Array, middle: float | None) -> Changes:
     if len(set(levels)) < (least := setting.least_levels + bool(middle)):
-        raise InputError(f"This {'compromise' if middle else 'relation'} needs at least {least} levels in steps=.")
+        raise InputError(f"This {'compromise plan' if middle else 'formula'} needs at least {least} levels in steps=.")
     if middle and middle * (len(levels) - 2) > 1 - 1e-3:
         raise InputError(
             f"The middle steps would fill the whole test if each lasted a fraction {middle:g} of it. Give compromise= "
@@ -218,8 +220,8 @@ def _planned(setting: Setting, found: _Found) -> StressPlan:
     value, table = float(setting.variance(found.information[:, None])[0]), found.table
     if not np.isfinite(value):
         raise InputError(
-            f"No plan determines the quantile at {setting.values.source}: too few units would fail by "
-            f"{setting.duration:g}, or the priors are too vague. Allow a longer test or a higher stress."
+            f"No plan can estimate the quantile at {setting.values.source}: too few units would fail by time "
+            f"{setting.duration:g}, or the priors are too vague. Allow a longer test (duration=) or a higher stress."
         )
     values = pd.Series(found.references, dtype=float)
     references = pd.DataFrame({"value": values, "efficiency": value / values})
@@ -229,6 +231,7 @@ def _planned(setting: Setting, found: _Found) -> StressPlan:
     cohorts, scheme = Cohorts.of(found.units, layout.model, found.stress), TypeI(setting.duration)
     trial = Trial(replace(setting.values, layout=layout), cohorts, scheme, found.information, of)
     cautions = too_few(table.failures.sum()) or _too_few_at_a_level(setting, table)
+    size = f"{setting.units:,} units until time {figure(setting.duration)}"
     return StressPlan(
         table,
         value,
@@ -239,7 +242,7 @@ def _planned(setting: Setting, found: _Found) -> StressPlan:
         references,
         found.trade_off,
         f"variance of the log {setting.p:g} quantile at {setting.name} = {setting.use:g}",
-        f"{layout.lifetime.name} at {setting.values.source}: {setting.units:,} units until {figure(setting.duration)}",
+        f"{layout.lifetime.name} at {setting.values.source}: {size}",
         cautions,
         _trial=trial,
     )

@@ -76,7 +76,8 @@ class StressPlan(Triable):
 
     def card(self) -> Card:
         precision = (
-            f"The {self.criterion} is {figure(self.value)}: the 95% limits will be about {figure(self.quantile)} "
-            f"divided and multiplied by {self.factor:.3g}"
+            f"The {self.criterion} is {figure(self.value)}. The quantile's 95% confidence limits will be about "
+            f"{figure(self.quantile)} divided and multiplied by {self.factor:.3g}"
         )
-        return Card([f"Planning for {self.setting}", self.table, precision, self.references], self.warnings)
+        others = "Other plans, with that variance (value) and their efficiency relative to this plan"
+        return Card([f"Planning for {self.setting}", self.table, precision, others, self.references], self.warnings)

@@ -73,8 +73,8 @@ class Setting:
             warn(message, DataWarning)
         if not np.isfinite(setting.target[1]).all():
             raise InputError(
-                f"At the use level fewer than a fraction {p:g} of the units may ever fail, so that quantile is "
-                "infinite. Lower p."
+                f"At the use level, the fraction of units that ever fail may be below {p:g}, so the {p:g} quantile may "
+                "be infinite. Lower p=."
             )
         setting._check_shortens_life(farthest)
         return setting
@@ -84,7 +84,7 @@ class Setting:
         if np.median(there - self.target[0]) >= 0:
             raise InputError(
                 f"At {self.values.source}, life at {self.name} = {level:g} is no shorter than in use, at {self.use:g}. "
-                "Give a level that shortens it, or check the sign of coef: life is multiplied by exp(coef x term)."
+                "Give a more severe stress, or check the sign of coef: life is multiplied by exp(coef * term)."
             )
 
     @property
@@ -131,7 +131,7 @@ def level_of(what: str, level: Any, name: str) -> float:
     """A stress level, from a number or from a dict such as `at=` takes."""
     if isinstance(level, Mapping):
         if list(level) != [name]:
-            raise InputError(f"{what}= must be a number, or a dict with one for {name}; got {level!r}.")
+            raise InputError(f"{what}= must be a number, or a dict whose only key is {name!r}; got {level!r}.")
         level = level[name]
     return number(what, level)
 
@@ -145,8 +145,8 @@ def _the_stress(model: Model) -> str:
         raise InputError("Stress plans take no random effects. Assess a given design with bc.expected_information.")
     if len(names := sorted({name for formula in model.formulas.values() for name in columns_in(formula)})) > 1:
         raise InputError(
-            f"A plan varies one stress, and the formula names {listed(names)}. Keep the one to vary, or assess a given "
-            "design with bc.expected_information."
+            f"A plan varies one stress, but the formula names {listed(names)}. Keep only the stress to vary in the "
+            "formula, or assess a given design with bc.expected_information."
         )
     return names[0]
 
@@ -168,13 +168,15 @@ def _from_use(values: Values, use: dict[str, float]) -> Values:
     layout, theta = values.layout, values.theta.copy()
     if layout.lifetime.multipliers:
         raise InputError(
-            "Planning values are stated at the use level, but a formula for the hazard or the odds has its baseline at "
-            "the covariates' mean. Give an earlier fit as params, or let the stress act on time."
+            "A formula for the hazard or the odds cannot take planning values at the use level, because its baseline "
+            "is at the covariates' mean. Give an earlier fit as params, or use a formula that acts on time, such as "
+            "formula='arrhenius(temp)'."
         )
     free = layout.predictor.free[0]
     if held := [name for j, name in enumerate(layout.lifetime.parameters) if layout.is_moved(j) and not free[j]]:
         raise InputError(
-            f"The formula changes {listed(held)} with the stress, so it cannot be fixed. Give it as a planning value."
+            f"The formula changes {listed(held)} with the stress, so it cannot be fixed. Move its value from the "
+            "model's fixed= to params."
         )
     centre, at_use = layout.predictor.at(theta, 0), layout.predictor.at(theta, 0, layout.conditions(use))
     for position, (j, _) in enumerate(layout.owners):

@@ -30,7 +30,7 @@ def weights(post: Posterior) -> Figure:
     """
     style.require(post, Posterior, "fit_bayes")
     if post.method != "importance":
-        raise InputError(f"Only importance sampling has weights; this posterior is by method={post.method!r}.")
+        raise InputError(f"Only importance sampling has weights; this posterior used method={post.method!r}.")
     log_weights = post.sample.stats["log_weight"][0] if post.sample.log_weights is None else post.sample.log_weights
     share, n = np.sort(normalised(log_weights))[::-1], len(log_weights)
     which = " of the group with the heaviest tail" if post.sample.log_weights is None else ""
@@ -42,11 +42,11 @@ def weights(post: Posterior) -> Figure:
     floor = max(np.quantile(share * n, 0.02), 1e-12)  # the lightest draws would only stretch the axis
     left.hist(np.log10(np.maximum(share * n, floor)), 50, color=style.COLOURS[0])
     left.axvline(0, color=style.GREY, linestyle="--")
-    left.set(xlabel="log10 of weight over mean weight", ylabel="draws")
+    left.set(xlabel="log10(weight / mean weight)", ylabel="draws")
     ranks = np.unique(np.geomspace(1, n, 300).round().astype(int))
     right.plot(ranks, np.cumsum(share)[ranks - 1], color=style.COLOURS[0])
     right.plot(ranks, ranks / n, color=style.GREY, linestyle="--")
-    right.set(xlabel="heaviest draws", ylabel="share of the total weight")
+    right.set(xlabel="number of draws, largest weights first", ylabel="share of the total weight")
     style.log_axis(right.xaxis)
     style.legend(
         figure,

@@ -20,7 +20,7 @@ from ...classical.result import MLE
 from ...classical.search.bounds import Bounds
 from ...classical.search.em import complete_likelihood
 from ...data.records import Records
-from ...errors import InputError
+from ...errors import InputError, listed
 from ...lifetimes import POSITIVE, REAL
 from ...likelihood.effects.marginal import likelihood_of
 from ...likelihood.likelihood import Likelihood
@@ -119,7 +119,7 @@ def contours(fit: MLE, of: Of = None) -> Figure:
         estimand.name: _span(fit, estimand, 0.9993) for estimand in {estimand for both in shown for estimand in both}
     }
     entries: list[tuple[Any, str]] = [
-        (Line2D([], [], **style.line(k)), f"{level:.0%} region") for k, level in enumerate(_LEVELS)
+        (Line2D([], [], **style.line(k)), f"{level:.0%} confidence region") for k, level in enumerate(_LEVELS)
     ]
     for both, ax in zip(shown, axes, strict=True):
         held = [int(t.position or 0) for t in both]
@@ -189,10 +189,12 @@ def profiles(fit: MLE, of: Of = None, prob: float = 0.95) -> Figure:
         entries = [
             (
                 ax.plot(values, -adjusted / 2, color=style.COLOURS[0])[0],
-                "adjusted profile" if fit.fitted.sandwich else "profile",
+                "profile, adjusted for the robust covariance" if fit.fitted.sandwich else "profile",
             )
         ]
-        entries.append((ax.axhline(-cut, **style.line(1)), f"{prob * 100:g}% interval: curve above this line"))
+        entries.append(
+            (ax.axhline(-cut, **style.line(1)), f"{prob * 100:g}% confidence interval: curve above this line")
+        )
         ax.set_ylabel("log-likelihood minus maximum")
         _axis(ax.xaxis, fit, estimand, values)
     style.legend(figure, entries)
@@ -220,8 +222,7 @@ def _path(fit: MLE) -> Array:
     style.require(fit, MLE, "fit_mle")
     if fit.path is None:
         raise InputError(
-            "This plot needs an EM fit: fit_mle(..., method='em'). With accelerate=False it shows the plain EM steps, "
-            "as published."
+            "This plot needs an EM fit: fit_mle(..., method='em'). Add accelerate=False for plain EM steps."
         )
     return fit.path
 
@@ -281,7 +282,7 @@ def em_profiles(fit: MLE, parameter: str | None = None, iterations: int = 4) -> 
     path, layout, rows = _path(fit), fit.problem.layout, fit.problem.rows
     estimand = resolve(layout, parameter or layout.names[len(layout.owners) - 1])[0]
     if estimand.position is None:
-        raise InputError("em_profiles takes a free parameter by name.")
+        raise InputError(f"parameter= must be the name of a free parameter: {listed(layout.names)}.")
     steps = path[: min(whole("iterations", iterations, 1), style.MOST_PANELS), 1:]
     figure, axes = style.panels(
         len(steps), "Expected complete-data log-likelihood, maximised over the other parameters", (3.3, 2.3)
@@ -303,7 +304,7 @@ def em_profiles(fit: MLE, parameter: str | None = None, iterations: int = 4) -> 
                 "highest point",
             )
         )
-        ax.set(title=f"iteration {number}", ylabel="Q")
+        ax.set(title=f"iteration {number}", ylabel="Q function")
         _axis(ax.xaxis, fit, estimand, natural)
     style.legend(figure, entries)
     return figure

@@ -130,12 +130,12 @@ def engines(posteriors: Mapping[str, Posterior] | Sequence[Posterior], of: Of = 
         if (names := names or [t.name for t in estimands]) != [t.name for t in estimands]:
             raise InputError("The posteriors have different parameters. Choose quantities that they share with of=.")
         variant = [post.options[option] for option in ("proposal", "step") if option in post.options]
-        label = str(key or " ".join([post.method, *variant])) + (" (fails its checks)" if post.warnings else "")
+        label = str(key or " ".join([post.method, *variant])) + (" (has warnings)" if post.warnings else "")
         curves[f"{label} {len(curves) + 1}" if label in curves else label] = [
             t(post.sample.equally_weighted.theta).ravel() for t in estimands[: style.MOST_PANELS]
         ]
     return _overlay(
-        "The posterior by each engine",
+        "The posterior from each method",
         post,
         estimands,
         curves,

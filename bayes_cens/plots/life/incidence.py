@@ -54,7 +54,7 @@ def incidence(
     shown, left_out = style.first_few(found, "conditions", "at")
     found, note = list(shown), note + left_out
     size = (6.4, 3.4) if len(found) == 1 else (4.2, 3.0)
-    figure, axes = style.panels(len(found), caption(fit, "Incidence", prob, note), size, 2, sharey=True)
+    figure, axes = style.panels(len(found), caption(fit, "Cumulative incidence", prob, note), size, 2, sharey=True)
     last, entries = last_time(found, until), {}
     times = last * np.linspace(0.02, 1, _N_TIMES) ** 1.3
     for series, ax in zip(found, axes, strict=True):
@@ -70,7 +70,7 @@ def incidence(
             entries[method] = thin_key(style.line(k)["color"] for k in range(len(modes)))
         ax.set(
             xlabel=style.in_unit(time_in_words([fit]), fit.data.time_unit),
-            ylabel="share failed from the cause",
+            ylabel="fraction failed from the cause",
             xlim=(0, last * 1.01),
         )
         ax.set_title(style.text(series.label) if len(found) > 1 else "")

@@ -58,7 +58,7 @@ def _on_paper(
     paper, bands = paper_of(first.model.family), with_bands(found)
     note = "".join(dict.fromkeys(each.note for each in chosen.values()))
     if not paper.is_linear and any(np.any(series.rows.upper <= AT_ONCE) for series in found):
-        note += "; failures at time 0 count, but lie off the axis"
+        note += "; failures at time 0 are counted but not drawn"
     title = caption_of(fits, what, prob if any(bands) else None, note)
     until = None if until is None else last_time(found, until)
     separate = separate and not any(series.is_moved for series in found)
@@ -88,7 +88,7 @@ def _on_paper(
     is_shifted = sheet.from_threshold and any(map(origin_of, found))
     time = time_in_words(fits.values()) + (" since the threshold" if is_shifted else "")
     for ax in axes:
-        ax.set(xlabel=style.in_unit(time, time_unit_of(fits)), ylabel=f"share failed ({paper.name} paper)")
+        ax.set(xlabel=style.in_unit(time, time_unit_of(fits)), ylabel=f"fraction failed ({paper.name} paper)")
     style.legend(figure, entries)
     return figure
 
@@ -203,7 +203,7 @@ def families(choice: FamilyChoice | LifeData, *, group: Any = None, at: Conditio
     choice = choose_family(choice) if isinstance(choice, LifeData) else choice
     chosen = {name: with_all_data(fit, group, at) for name, fit in choice.fits.items()}  # the choice has warned
     note, criterion = next(iter(chosen.values())).note, CRITERIA[choice.criterion]
-    title = f"Families by {criterion}, each on its own probability paper, or else on Weibull paper{note}"
+    title = f"Families ranked by {criterion} (+ gap to the best), each on its own paper or on Weibull paper{note}"
     figure, axes = style.panels(len(choice.table), title, (2.7, 2.1), columns=4)
     for rank, (ax, (name, row)) in enumerate(zip(axes, choice.table.iterrows(), strict=True), 1):
         if fit := choice.fits.get(str(name)):
@@ -218,7 +218,7 @@ def families(choice: FamilyChoice | LifeData, *, group: Any = None, at: Conditio
     lowest = {ax.get_subplotspec().colspan.start: ax for ax in axes if ax.axison}
     for ax in lowest.values():
         ax.set_xlabel(style.in_unit("time", choice.best.data.time_unit))
-    figure.supylabel("share failed")
+    figure.supylabel("fraction failed")
     if len(entries) > 1:
         style.legend(figure, entries)
     return figure

@@ -105,7 +105,7 @@ def _against(ax: Any, table: pd.DataFrame, values: pd.Series) -> dict[str, Any]:
         ax.set_xticks(range(len(labels) * is_few), [style.text(label, 10) for label in labels] if is_few else [])
     kinds = {
         "failure": (lower == upper, lower, "x", 0),
-        "failure within an interval (its middle)": ((lower < upper) & (upper < np.inf), lower / 2 + upper / 2, "s", 2),
+        "failure within an interval (midpoint)": ((lower < upper) & (upper < np.inf), lower / 2 + upper / 2, "s", 2),
         "still working": (upper == np.inf, lower, "^", 1),
     }
     for label, (rows, residual, marker, k) in kinds.items():
@@ -113,7 +113,9 @@ def _against(ax: Any, table: pd.DataFrame, values: pd.Series) -> dict[str, Any]:
             colour = style.line(k)["color"]
             (entries[label],) = ax.plot(x[shown], residual[shown], marker, color=colour, markersize=4, fillstyle="none")
     for level in _CENTRAL:
-        entries["5%, 50% and 95% points"] = ax.axhline(level, color=style.GREY, linestyle=":", linewidth=0.9)
+        entries["5%, 50% and 95% quantiles under the model"] = ax.axhline(
+            level, color=style.GREY, linestyle=":", linewidth=0.9
+        )
     ax.set_ylabel("residual")
     style.log_axis(ax.yaxis)
     return entries

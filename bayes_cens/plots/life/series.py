@@ -111,13 +111,13 @@ def at_one_level(
     """The conditions asked for, or the covariates' mean, each with all its group's rows moved there."""
     groups, note = chosen_groups(fit.data, group, most_groups)
     asked, rows = _asked(fit, groups, at, note, without), rows_of(fit)
-    found, note, has_lost = [], "; data moved by the model", False
+    found, note, has_lost = [], "; times converted to these conditions by the model", False
     for series in asked.series:
         own = rows.take(rows.group == series.subject.group)
         found.append(series._replace(rows=moved(fit, own, series.subject, without), is_moved=True))
         has_lost |= bool(np.any(own.failed & ~found[-1].rows.failed))
     note += ", with survivors at typical ages" if rows.fields else ""
-    note += "; some units that failed would never fail there" if has_lost else ""
+    note += "; some failed units would never fail at these conditions" if has_lost else ""
     return Chosen(found, asked.note + note, asked.cautions)
 
 
@@ -141,14 +141,14 @@ def _asked(fit: Fit, groups: Sequence[int], at: Conditions, note: str, without: 
         at = _distinct_rows(layout, at)
     conditions: list[Any] = list(at) if isinstance(at, list | tuple) else [at]
     if not conditions:
-        raise InputError("at= lists no conditions. Leave it out to draw those that were tested.")
+        raise InputError("at= is an empty list. Leave it out to draw the conditions that were tested.")
     cautions = [extrapolation(layout.design, at) for at in conditions]
     found = [
         _at_conditions(fit, rows, k, at, Look.nth(k * len(conditions) + j), without)._replace(is_asked=at is not None)
         for k in groups
         for j, at in enumerate(conditions)
     ]
-    return Chosen(found, note + ("; far outside the data" if any(cautions) else ""), cautions)
+    return Chosen(found, note + ("; extrapolated far outside the data" if any(cautions) else ""), cautions)
 
 
 def _distinct_rows(layout: Layout, frame: pd.DataFrame) -> list[Any]:
@@ -262,7 +262,7 @@ def observed_steps(series: Series) -> Steps:
     steps = _steps_of(series.rows)
     if (share := share_on_record(series, steps)) == 1:
         return steps
-    method = f"{steps.method.partition(',')[0]}, scaled to the fit at {steps.given_failure_by:g}"
+    method = f"{steps.method.partition(',')[0]}, scaled to the fit at time {steps.given_failure_by:g}"
     return steps._replace(survival=1 - share * (1 - steps.survival), method=method)
 
 

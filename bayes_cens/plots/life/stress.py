@@ -79,9 +79,9 @@ def life_stress(
     layout, data, design = fit.problem.layout, fit.data, fit.problem.layout.design
     layout.conditions(at)
     if design is None or not (numeric := _numeric_covariates(design)):
-        raise InputError("life_stress needs a model with a numeric covariate.")
+        raise InputError("life_stress needs a model with a numeric covariate, as in formula='arrhenius(temp)'.")
     if not isinstance(at, Mapping) or design.split(at)[1] is not None:
-        raise InputError("life_stress takes constant use conditions. For a profile, use plots.survival.")
+        raise InputError("life_stress takes constant use conditions. For a stress profile, use plots.survival.")
     names = numeric if covariate is None else [_arguments.choice("covariate", covariate, numeric)]
     stresses, left_out = style.first_few(names, "covariates", "covariate", _MOST_STRESSES)
     groups, note = chosen_groups(data, group, _MOST_GROUPS)
@@ -94,7 +94,7 @@ def life_stress(
     for (k, name), ax in zip(panels, axes, strict=True):
         entries |= _draw(ax, fit, design, at, name, k, shares, _arguments.probability("prob", prob))
         held = [f"{other}={at[other]}" for other in design.covariates if other != name]
-        words = [*data.groups[k : k + 1], *([f"moved to {', '.join(held)}"] if held else [])]
+        words = [*data.groups[k : k + 1], *([f"times converted to {', '.join(held)}"] if held else [])]
         ax.set(ylabel=style.in_unit("life", data.time_unit), title=style.text(", ".join(words), 45))
     style.legend(figure, [(handle, label) for label, handle in entries.items()])
     return figure

@@ -62,7 +62,8 @@ def unasked(fit: Fit, how: Limits) -> list[str]:
     if layout.design and layout.design.covariates:
         warn(
             "No conditions of use were named, so the answers are for average conditions, which no unit may have had. "
-            "Name the use conditions, as in of=bc.Quantile(0.1, at={'temp': 40})."
+            "Name them, as in of=bc.Quantile(0.1, at={'temp': 40}), or on the command line "
+            '--of "quantile(0.1, temp=40)".'
         )
     return sentences
 
@@ -75,9 +76,9 @@ def _warn_past_the_data(fit: Fit, questions: Sequence[Question], found: Sequence
     times += [np.max(each.time) for each, _ in questions if isinstance(each, AtTime) and each.time is not None]
     if max(times, default=0) > (last := last_time(fit.data)):
         warn(
-            f"An estimated life, or a time that was asked about, lies past the last time seen, "
-            f"{with_unit(rounded(last, 4), fit.data.time_unit)}. That answer "
-            "is an extrapolation: it rests on the model, which the data cannot check that far."
+            "An estimated life, or a time that was asked about, lies past the last time in the data, "
+            f"{with_unit(rounded(last, 4), fit.data.time_unit)}. That answer is an extrapolation: it depends on the "
+            "model, which the data cannot check that far."
         )
 
 
@@ -96,7 +97,7 @@ def dominant_modes(fit: Fit, questions: Sequence[Question], how: Limits) -> Iter
         span = "" if share.by is None else f" in the first {age(share.by, fit.data.time_unit)}"
         context = f"{largest.words.context}, " if largest.words.context else ""
         rival = (
-            f" The data leave open whether {modes[second]} causes more failures."
+            f" The data do not rule out that {modes[second]} causes more failures."
             if largest.lower < shares[second]
             else ""
         )

@@ -66,11 +66,11 @@ def _adder(result: Any) -> Adder:
 def _forecast(table: pd.DataFrame, found: Findings) -> Section:
     totals = table.xs(TOTAL, level=0) if table.index.nlevels > 1 and TOTAL in table.index.levels[0] else table
     last, horizon = totals.iloc[-1], totals.index.get_level_values("horizon")[-1]
-    is_cumulative, limits = table.attrs["cumulative"], f"{table.attrs['prob'] * 100:g}% limits"
+    is_cumulative, limits = table.attrs["cumulative"], f"{table.attrs['prob'] * 100:g}% prediction limits"
     if "time" in table:  # its rows are named by dates
         when = f"{'by' if is_cumulative else 'in the period to'} {str(horizon).removesuffix(' 00:00:00')}"
     elif np.isinf(horizon):
-        when = "in all the time to come" if is_cumulative else "after the last period"
+        when = "in total" if is_cumulative else "after the last period"
     else:
         span = with_unit(exactly(horizon), table.attrs.get("time_unit") or "units of time")
         when = f"in the next {span}" if is_cumulative else f"in the period that ends {span} from now"
@@ -95,14 +95,14 @@ def _sweep(sweep: Sensitivity, found: Findings) -> Section:
     influence = (
         Influence.HARDLY if "hardly" in extent else Influence.SOMEWHAT if "somewhat" in extent else Influence.MUCH
     )
-    size = {Influence.HARDLY: "little", Influence.SOMEWHAT: "noticeably", Influence.MUCH: "far"}[influence]
-    found.influences.append((influence, f"the other priors that were tried move the results {size}"))
+    size = {Influence.HARDLY: "little", Influence.SOMEWHAT: "noticeably", Influence.MUCH: "greatly"}[influence]
+    found.influences.append((influence, f"the other priors that were tried change the results {size}"))
     found.cautions += sweep.warnings
     name = table.quantity[table[["shift", "limit_shift"]].abs().max(axis=1).idxmax()]
     words, medians = words_for(name, *sweep.unit_of(name)), table["median"][table.quantity == name]
     others = plural(table.prior[table.prior != BASELINE].nunique(), "other prior")
     found.further.append(
-        f"Under the fitted prior and {others}, {words.phrase} ranges from "
+        f"Under the original prior and {others}, the estimate of {words.phrase} ranges from "
         f"{words.number(medians.min(), medians.max())} to {words.amount(medians.max())}."
     )
     # The report has one verdict on the priors, which weighs this sweep with the other checks.
@@ -123,9 +123,9 @@ def _tipping_point(point: TippingPoint, found: Findings) -> Section:
         outcome = f"is met only where {varied} is {spans}; values {tried} were tried"
         found.influences.append((Influence.MUCH, "a change of prior can decide whether a requirement is met"))
     elif point.table.clear.any():
-        outcome = f"is {'met' if point.ranges_met else 'not met'} wherever {varied} lies, {tried}"
+        outcome = f"is {'met' if point.ranges_met else 'not met'} for every value of {varied} {tried}"
     else:
-        outcome = f"is too close to call wherever {varied} lies, {tried}"
+        outcome = f"cannot be judged: for every value of {varied} {tried}, Monte Carlo error hides the verdict"
     found.further.append(f"With {point.prob * 100:g}% probability, the requirement {demand} {outcome}.")
     found.cautions += point.warnings
     return "Tipping point", [lambda: Card(point.card().parts), partial(tipping_point, point)]

@@ -15,6 +15,7 @@ from ...quantities.resolve import Of, parse_quantity, without_labels
 from ...quantities.text import OF_ONE_LIFE
 from ...quantities.time_power import time_power
 from ...results import Fit
+from ..wording import limits_in_words
 from .words import Words, is_built_in, words_for
 
 
@@ -40,13 +41,13 @@ class Answer(NamedTuple):
     centre: float  # the estimate, or the posterior median
     lower: float
     upper: float
-    prob: float
+    limits_name: str  # such as "95% confidence limits"
 
     @property
     def value(self) -> str:
-        """Such as "3,900 hours (95% limits 2,090 to 22,100)"."""
+        """Such as "3,900 hours (95% confidence limits 2,090 to 22,100)"."""
         lower, upper = (self.words.number(end, self.centre) for end in (self.lower, self.upper))
-        return f"{self.words.amount(self.centre)} ({self.prob * 100:g}% limits {lower} to {upper})"
+        return f"{self.words.amount(self.centre)} ({self.limits_name} {lower} to {upper})"
 
     @property
     def sentence(self) -> str:
@@ -56,7 +57,7 @@ class Answer(NamedTuple):
                 return f"{words.opening} does not exist: too few units ever fail."
             return (
                 f"{words.opening} may not exist, since too few units are expected ever to fail. It could be as short "
-                f"as {words.amount(self.lower)} ({self.prob * 100:g}% limits)."
+                f"as {words.amount(self.lower)} (the lower of its {self.limits_name})."
             )
         return f"{words.opening}{words.meaning and f', {words.meaning},'} is {self.value}."
 
@@ -93,7 +94,7 @@ def answers(fit: Fit, questions: Iterable[Question], how: Limits) -> list[Answer
     simulated = {} if how.replications is None else {"replications": how.replications}
     limits = fit.limits([estimand for estimand, _ in asked], how.prob, how.interval, how.seed, **simulated)
     return [
-        Answer(estimand, words_of(fit, estimand, label), centre, lower, upper, how.prob)
+        Answer(estimand, words_of(fit, estimand, label), centre, lower, upper, limits_in_words(fit, how.prob))
         for (estimand, label), (lower, centre, upper) in zip(asked, limits.T.tolist(), strict=True)
     ]
 

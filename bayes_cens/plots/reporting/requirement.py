@@ -55,7 +55,7 @@ class Bound(NamedTuple):
 def requirement_on(fit: Fit, of: Of, value: float, side: str | None) -> Requirement:
     """The requirement on the first quantity in `of`."""
     if (first := next(questions_in(fit, of), None)) is None:
-        raise InputError("A requirement needs the quantity that it applies to. Give that quantity as of=.")
+        raise InputError("requirement= needs the quantity that it applies to, as in of=bc.Quantile(0.1).")
     estimand = fit.estimands(first.quantity)[0]
     return Requirement.checked(value, side, words_of(fit, estimand, first.label), estimand.support)
 
@@ -72,8 +72,8 @@ def judge(fit: Fit, question: Question, requirement: Requirement, how: Limits) -
             abs(bound.value - requirement.value) < CLEAR * error for bound, error in zip(bounds, errors, strict=True)
         ):
             warn(
-                "The bound is so near the requirement that the noise of simulation could change the verdict. "
-                "Fit again with more draws."
+                "The bound is so near the requirement that Monte Carlo error could change the verdict. Fit again with "
+                "more draws."
             )
     return verdict(bounds, requirement, f"{how.prob * 100:g}% {'probability' if is_posterior else 'confidence'}")
 

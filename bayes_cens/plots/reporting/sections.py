@@ -70,7 +70,7 @@ def sections(
         yield "Importance of the parts", [partial(_importance, fit, age_in_question(fit, questions))]
         return
     if is_weighted:
-        _doubt_the_model("Under case weights the fit of the model is not tested. Judge it by the figures.", found)
+        _doubt_the_model("With case weights, the model's fit is not tested. Judge it from the plots.", found)
     if isinstance(fit, Posterior):
         yield "Diagnostics", _of_the_engine(fit)
         replayed: list[Part] = [] if is_weighted else [partial(_predictive, fit, seed, found)]
@@ -82,7 +82,9 @@ def sections(
     if isinstance(fit, MLE):
         yield from _of_an_mle(fit, prob, seed, of_regression, found)
     else:
-        _doubt_the_model("The fit of the model is not tested here. bc.goodness_of_fit does that for an MLE.", found)
+        _doubt_the_model(
+            "The model's fit is not tested here. bc.goodness_of_fit tests a maximum-likelihood fit.", found
+        )
 
 
 def _importance(system: KOutOfN, time: float) -> Card:
@@ -128,7 +130,7 @@ def _goodness(fit: MLE, seed: int | None, found: Findings) -> Card:
     replications, most_rows = (200, _MOST_ROWS) if len(fit.data) > _MANY_ROWS else (500, None)
     test = replay_and_compare(fit, replications, most_rows, seed, None, _LEVEL)
     if test.p_value < _LEVEL:
-        advice = "Try another family or formula." if fit.model.formula else "Try another family."
+        advice = "Try another distribution or formula." if fit.model.formula else "Try another distribution."
         _doubt_the_model(f"The model does not fit the data (p = {test.p_value:.2g}). {advice}", found)
     else:
         _no_evidence(fit, f" (p = {test.p_value:.2g})", found)
@@ -160,7 +162,9 @@ def _proportionality(fit: Fit, found: Findings) -> pd.DataFrame | Card:
         return Card([str(error)])
     if (p_value := tests.p_value.iloc[-1]) < _LEVEL:  # that of all the terms together
         _doubt_the_model(
-            f"The data reject a ratio that is constant over time (p = {p_value:.2g}), so the model does not fit.", found
+            "The data reject the assumption that each condition changes the risk of failure by the same ratio at all "
+            f"ages (p = {p_value:.2g}), so the model does not fit.",
+            found,
         )
     return tests
 
@@ -169,7 +173,9 @@ def _of_the_engine(post: Posterior) -> list[Part]:
     titles = {check.name: check.title for check in post.sample.checks}
     checks = post.diagnostics.rename(index=titles, columns={"ok": "verdict"})
     checks["verdict"] = checks.verdict.map({True: "passes", False: "FAILS"})
-    parts: list[Part] = [lambda: checks if len(checks) else Card(["The posterior is exact."])]
+    parts: list[Part] = [
+        lambda: checks if len(checks) else Card(["The posterior is exact, so there is no sampler to check."])
+    ]
     if post.sample.markov:
         parts.append(lambda: trace(post))
     elif post.method == "importance":
@@ -180,10 +186,10 @@ def _of_the_engine(post: Posterior) -> list[Part]:
 def _predictive(post: Posterior, seed: int | None, found: Findings) -> list[Any]:
     check = predictive_check(post, 200 if len(post.data) > _MOST_ROWS else 500, seed=seed)
     if check.ok:
-        _no_evidence(post, ": the data look like tests simulated from the model", found)
+        _no_evidence(post, ": they look like data simulated from it", found)
     else:
         _doubt_the_model(
-            "The model does not fit the data: the data are unlike tests simulated from the model. Try another family.",
+            "The model does not fit the data: they are unlike data simulated from it. Try another distribution.",
             found,
         )
     return [check.card(), predictive(check)]
@@ -191,13 +197,15 @@ def _predictive(post: Posterior, seed: int | None, found: Findings) -> list[Any]
 
 def _of_the_priors(post: Posterior, found: Findings) -> list[Part]:
     if any(check.name == PRIOR_INFLUENCE and not check.ok for check in post.sample.checks):
-        found.influences.append((Influence.MUCH, "the data say so little that a default prior decides some limits"))
+        found.influences.append(
+            (Influence.MUCH, "the data say so little that some limits depend mainly on a default prior")
+        )
     found.without_influences = "Whether the priors matter was not tested."
     if post.prior.proper:
         return [partial(_influence, post, found), lambda: prior_posterior(post)]
     text = (
-        "The reference prior is improper, so it cannot be power-scaled or plotted. bc.prior_sensitivity tries other "
-        "priors."
+        "The reference prior is improper, so it cannot be plotted or checked by power-scaling. To try other priors, "
+        "use bc.prior_sensitivity."
     )
     return [lambda: Card([text])]
 
@@ -212,11 +220,11 @@ def _influence(post: Posterior, found: Findings) -> Card:
         if verdict != _BY_THE_DATA
     ] or [(Influence.HARDLY, "the data determine every parameter")]
     found.influences += of_scaling
-    lines = ["Power-scaling: each parameter's sensitivity to a small change in the weight of the prior and the data"]
+    lines = ["Power-scaling: each parameter's sensitivity to a small change in the weight of the prior or the data"]
     if max(influence for influence, _ in of_scaling) < found.influence:
         scaled = scaled.drop(columns="verdict")
         lines.append(
-            "Power-scaling tries only small changes, so the verdict rests on another check, which found a greater "
+            "Power-scaling tries only small changes, so the verdict comes from another check, which found a greater "
             "effect"
         )
     return Card([*lines, scaled, *filter(None, [found.of_the_priors])])

@@ -85,7 +85,7 @@ class Weibayes:
             "replications": replications is not None,
         }
         if names := [f"{name}=" for name, is_so in is_changed.items() if is_so]:
-            raise InputError(f"The bounds of weibayes are computed already, so their report takes no {listed(names)}.")
+            raise InputError(f"weibayes has already computed the bounds, so their report takes no {listed(names)}.")
 
     def content(self, requirement: float | None, included: Sequence[Adder]) -> markup.Content:
         found, judged = self._findings(), None if requirement is None else self._judge(requirement)
@@ -108,7 +108,7 @@ def _least_reliability(about: Mapping[str, Any]) -> Figure:
     for k, (group, scale) in enumerate(list(about["least_scales"].items())[: len(style.COLOURS)]):
         (curve,) = ax.plot(times, np.exp(-((times / scale) ** about["shape"])), **style.line(k))
         entries.append((curve, group or "lower bound"))
-    entries.append((ax.axvline(about["last_time"], color=style.GREY, linestyle=":"), "last time seen"))
+    entries.append((ax.axvline(about["last_time"], color=style.GREY, linestyle=":"), "last time in the data"))
     ax.set(xlabel=style.in_unit("time", about["time_unit"]), ylabel="reliability", xlim=(0, times[-1]))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     style.legend(figure, entries)
