@@ -87,7 +87,7 @@ class Plan(Triable):
     @property
     def efficiency(self) -> dict[str, float]:
         """The efficiency of "type-II" and, if you gave a plan to compare, of "yours"."""
-        return dict(self.references.efficiency)
+        return {str(name): float(value) for name, value in self.references.efficiency.items()}
 
     def card(self) -> Card:
         proof = (
@@ -213,7 +213,7 @@ def _duration_limit(
     if min(prices.values(), default=0) < 0:
         raise InputError("Costs cannot be negative.")
     outlay = n * prices.get("unit", 0) + m * prices.get("failure", 0)
-    if outlay > number("budget", budget):
+    if outlay > (budget := number("budget", budget)):
         raise InputError(
             f"The units and failures alone cost {outlay:g}, which is over the budget of {budget:g}. "
             "Lower units= or failures=."

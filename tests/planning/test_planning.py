@@ -195,6 +195,11 @@ def test_impossible_requests(options, message):
         bc.optimal_plan(**({"model": "genexp", "params": GE, "units": 10, "failures": 5} | options))
 
 
+def test_a_plan_gives_plain_floats():
+    plan = bc.optimal_plan("genexp", GE, units=6, failures=3, costs={"time": 1}, budget=np.float64(9))
+    assert type(plan.efficiency["type-II"]) is type(plan.longest) is float
+
+
 def test_inspection_times():
     # Kulldorff's optimal times for an exponential: the last gap is 1.5936 mean lives, and the one before 1.0176.
     last = 2 + special.lambertw(-2 * np.exp(-2)).real
