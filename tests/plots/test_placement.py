@@ -73,6 +73,13 @@ def test_ylim_is_in_probabilities_on_probability_paper(fit):
     assert "0.1%" in [label.get_text() for label in axes.get_yticklabels()]
 
 
+@pytest.mark.parametrize("plot", [bc.plots.hazard, bc.plots.density])
+def test_given_axes_may_hold_the_users_own_shapes(plot, fit):
+    axes = Figure().subplots()
+    axes.axvspan(20, 40)
+    assert plot(fit, ax=axes).axes[0].get_ylim() == plot(fit).axes[0].get_ylim()
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

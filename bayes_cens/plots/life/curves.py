@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import StepPatch
 
 from ..._util import arguments as _arguments
 from ..._util.arguments import Array
@@ -77,7 +78,7 @@ def _draw_observed(ax: Any, kind: str, found: list[Series]) -> list[tuple[Any, s
 
 def _limit_height(ax: Any, fitted: float) -> list[tuple[Any, str]]:
     """Fit the axis to the curves and the bins, but for one outlying bin in a series. Return the entry for its mark."""
-    bins = [patch.get_data() for patch in ax.patches]
+    bins = [patch.get_data() for patch in ax.patches if isinstance(patch, StepPatch)]
     two_highest = np.array([np.sort(np.append(np.nan_to_num(each.values), 0))[-2:] for each in bins]).reshape(-1, 2)
     top = two_highest[:, 0].max(initial=fitted)
     top = 1.15 * two_highest[two_highest <= _OUTLYING * top].max(initial=top)
