@@ -1,5 +1,8 @@
 """The report's requirement, included results, cautions and kinds of fit."""
 
+import html
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -24,8 +27,8 @@ LEAST_MEAN = TIMES.sum() / stats.gamma(30).ppf(0.95)  # 750.0; the two-sided lim
 @pytest.fixture(autouse=True)
 def _without_pixels(monkeypatch):
     """The figures are made, but only counted: to rasterise them takes most of a report's time."""
-    html = markup._html
-    monkeypatch.setattr(markup, "_html", lambda item: "<img>" if hasattr(item, "savefig") else html(item))
+    as_html = markup._html
+    monkeypatch.setattr(markup, "_html", lambda item: "<img>" if hasattr(item, "savefig") else as_html(item))
 
 
 def whole(tmp_path):
@@ -135,6 +138,19 @@ def test_the_first_figure_is_at_the_conditions_of_a_data_frame_and_has_no_code(v
     fit = bc.fit_mle(bc.Model("exponential", formula="inverse_power(volts)"), data)
     first, *_ = report_figures(fit, [Question(bc.Reliability(100, at=pd.DataFrame({"volts": volts})))], 0.95)
     assert {"5 volts", "7 volts"} <= {text.get_text().strip() for text in first().legends[0].texts}
+
+
+def test_the_first_figure_of_many_groups_gives_no_advice_on_code():
+    fit = bc.fit_mle("exponential", bc.LifeData.from_times(TIMES, group=np.arange(30) % 10))
+    first, *_ = report_figures(fit, [], 0.95)
+    assert " ".join(first().get_suptitle().split()).endswith("(first 7 of 10 groups)")
+
+
+def test_advice_on_the_kind_of_limits_suits_python_and_the_command_line(tmp_path):
+    opening(bc.fit_mle("exponential", bc.LifeData.from_times([3, 8, 20])), tmp_path)
+    page = html.unescape(whole(tmp_path))
+    advice = re.findall(r"interval='([\w-]+)' \(on the command line, --interval \1\)", page)
+    assert len(advice) == page.count("interval=") > 0
 
 
 def test_the_first_figure_reaches_a_required_life():

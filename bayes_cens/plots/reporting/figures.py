@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from numbers import Real
@@ -37,11 +38,11 @@ def figures(fit: Fit, questions: Sequence[Question], prob: float, required_life:
 
 
 def _without_code(draw: Part) -> Figure:
-    """The figure, with conditions such as "celsius=40" put as the text of the first page puts them."""
+    """The figure without code in its text: "celsius=40" becomes "40 °C", and advice on arguments is dropped."""
     figure: Figure = draw()
     for text in figure.findobj(Text):
         if "=" in text.get_text():
-            text.set_text(spoken(text.get_text()))
+            text.set_text(spoken(re.sub(r";\schoose\swith\s\w+=", "", text.get_text())))
     return figure
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+import re
 from collections.abc import Callable, Sequence
 from html import escape
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from .cautions import with_reason
 from .findings import Findings, Part, Section
 from .requirement import Verdict
 
+_INTERVAL = re.compile(r"interval=&#x27;([\w-]+)&#x27;")  # interval='...', escaped
 # No paper size is set, so the page suits both A4 and Letter.
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff;
@@ -72,11 +74,13 @@ def document(title: str, notes: Sequence[str], content: Content) -> str:
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
         f'<link rel="icon" href="data:,"><title>{escape(title)}</title><style>{_STYLE}</style>'
     )
-    reworded = [caution for caution in content.found.all_cautions if content.in_plain_words(caution) != caution]
+    reworded = [text for text in content.found.all_cautions if content.in_plain_words(text) != text]
     in_full = [f"<h2>The cautions in full</h2>{_list(reworded)}"] if reworded else []
+    # The library's advice is for Python, but the command line writes reports too.
+    details = _INTERVAL.sub(r"\g<0> (on the command line, --interval \1)", "\n".join([*in_full, *content.sections]))
     body = [
         *('<section id="summary">', *_first_page(title, notes, content), "</section>"),
-        *('<section id="details"><h1>Methods and diagnostics</h1>', *in_full, *content.sections, "</section>"),
+        *('<section id="details"><h1>Methods and diagnostics</h1>', details, "</section>"),
         f"<footer>Made by bayes_cens {__version__}</footer>",
     ]
     return f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head><body>\n{"\n".join(body)}\n</body></html>\n'
