@@ -144,15 +144,14 @@ def expected_information(
     has_closed_form = not (is_composed or layout.time_scales or layout.integrates or simulator.cohorts.is_truncated)
     may_be_exact = choice("method", method, ("auto", "simulation")) == "auto" and has_closed_form
     found = exact_expectations(simulator, theta) if may_be_exact else None
-    if exact := found is not None:
-        errors: Any = [np.zeros_like(part) for part in found or ()]
+    exact = found is not None
+    if found is None:
+        replications = whole("replications", replications, 100, limits.REPLICATIONS)
+        found, errors = _simulated(simulator, theta, replications, generator(seed), progress)
+    else:
+        errors = np.zeros_like(found[0]), np.zeros(()), np.zeros_like(found[2])
         if replications != _REPLICATIONS:
             has_no_effect("replications", "on a design whose information is exact, unless method='simulation'")
-    else:
-        found, errors = _simulated(
-            simulator, theta, whole("replications", replications, 100, limits.REPLICATIONS), generator(seed), progress
-        )
-    assert found is not None
     scale = np.outer(layout.supports.slope(theta), layout.supports.slope(theta))
     groups = pd.Index(layout.groups or ["all"], name="group")
 
@@ -213,8 +212,5 @@ def _simulated(
             sums += (values - origin).sum(axis=0), ((values - origin) ** 2).sum(axis=0)
             update(span.stop)
     mean, error = origin + sums[0] / tests, np.sqrt(np.maximum(sums[1] - sums[0] ** 2 / tests, 0)) / tests
-    return (mean[: d * d].reshape(d, d), mean[d * d], mean[d * d + 1 :]), (
-        error[: d * d].reshape(d, d),
-        error[d * d],
-        error[d * d + 1 :],
-    )
+    found, errors = ((flat[: d * d].reshape(d, d), flat[d * d], flat[d * d + 1 :]) for flat in (mean, error))
+    return found, errors

@@ -201,21 +201,12 @@ def optimal_inspections(
             "Raise max_duration=, or lower the removal probabilities=."
         )
     bounds = [(-25, 10)] * (k - 1) + [(-25, 0)]
-    runs = [
-        minimize(
-            lambda x: (
-                np.log1p(min(score(times_of(x)) / unit, 1e30))
-                if not scorer.user_function
-                else score(times_of(x)) / unit
-            ),
-            x,
-            method="L-BFGS-B",
-            jac="3-point",
-            bounds=bounds,
-            tol=1e-13,
-        )
-        for x in starts
-    ]
+
+    def objective(x: Array) -> float:
+        ratio = score(times_of(x)) / unit
+        return ratio if scorer.user_function else np.log1p(min(ratio, 1e30))
+
+    runs = [minimize(objective, x, method="L-BFGS-B", jac="3-point", bounds=bounds, tol=1e-13) for x in starts]
     times = np.unique(times_of(min(runs, key=lambda run: run.fun).x))
     if len(times) < k:
         raise InputError(f"Some of the best {k} inspection times coincide, so fewer will do. Lower inspections=.")

@@ -159,13 +159,8 @@ def sample_size(
             return staged_score(values, scorer, stages, n), None
         if (m := math.floor(share * n + 1e-9)) < scorer.size:
             return np.inf, None
-        plan = best_plan(
-            values,
-            scorer,
-            [n],
-            m,
-            search="auto" if math.comb(n - 1, m - 1) * len(values.theta) < 200_000 else "local",
-        )
+        search = "auto" if math.comb(n - 1, m - 1) * len(values.theta) < 200_000 else "local"
+        plan = best_plan(values, scorer, [n], m, search=search)
         return plan.value, plan._trial
 
     low, high = 0, 1  # the answer is above low, and at most high

@@ -106,10 +106,8 @@ class Trial:
         errors, (failures, duration) = np.full((replications, len(estimands)), np.nan), np.zeros((2, replications))
         with progress_bar("Simulating", replications, progress) as update:
             for span, rows in simulator.stacks(self.values.theta[draw], replications, generator(seed)):
-                fits, truth = (
-                    maximise_likelihood(layout, rows),
-                    LabelSwitching.of(layout, rows).ordered(self.values.theta[draw[span]]),
-                )
+                fits = maximise_likelihood(layout, rows)
+                truth = LabelSwitching.of(layout, rows).ordered(self.values.theta[draw[span]])
                 with np.errstate(all="ignore"):
                     missed = np.column_stack(
                         [estimand.linked(fits.optima.theta) - estimand.linked(truth) for estimand in estimands]

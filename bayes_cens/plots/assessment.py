@@ -56,14 +56,9 @@ def predictive(check: PredictiveCheck, group: Any = None) -> Figure:
     for row, (k, table) in enumerate(zip(groups, tables, strict=True)):
         ax, *others = axes[row * columns : (row + 1) * columns]
         low, middle, high = np.quantile(check.curves[1:, k], [0.025, 0.5, 0.975], axis=0)
-        entries = [
-            (
-                ax.fill_between(check.times, low, high, color=style.COLOURS[0], alpha=0.3, linewidth=0),
-                "simulated tests (median and central 95%)",
-            )
-        ]
+        band = ax.fill_between(check.times, low, high, color=style.COLOURS[0], alpha=0.3, linewidth=0)
         ax.plot(check.times, middle, color=style.COLOURS[0], linestyle="--")
-        entries.append((ax.plot(check.times, check.curves[0, k], color="black")[0], "observed"))
+        (observed,) = ax.plot(check.times, check.curves[0, k], color="black")
         ax.set(
             xlabel=style.in_unit("time", unit),
             ylabel="cumulative failures",
@@ -95,7 +90,7 @@ def predictive(check: PredictiveCheck, group: Any = None) -> Figure:
                 + ("\nflagged as unusual" if statistic.flagged else ""),
             )
             style.log_axis(ax.xaxis) if on_log else style.few_ticks(ax)
-    style.legend(figure, entries)
+    style.legend(figure, [(band, "simulated tests (median and central 95%)"), (observed, "observed")])
     return figure
 
 
@@ -122,12 +117,8 @@ def sensitivity(result: Sensitivity, of: str | list[str] | None = None) -> Figur
     """
     style.require(result, Sensitivity, "prior_sensitivity")
     table, of = result.table, [of] if isinstance(of, str) else of
-    names, note = style.first_few(
-        [choice("quantity", name, table.quantity.unique()) for name in of or table.quantity.unique()],
-        "quantities",
-        "of",
-        4,
-    )
+    asked = [choice("quantity", name, table.quantity.unique()) for name in of or table.quantity.unique()]
+    names, note = style.first_few(asked, "quantities", "of", 4)
     mean_is_inside = table["mean"].between(table.hpd_lower, table.hpd_upper).groupby(table.quantity).all()
     with_tails = [name for name in names if name in result.doubtful_means or not mean_is_inside[name]]
     centre = "median" if len(with_tails) == len(names) else "mean or median" if with_tails else "mean"
@@ -160,19 +151,10 @@ def sensitivity(result: Sensitivity, of: str | list[str] | None = None) -> Figur
         ax.set_xlabel(style.text(label, 24) + ("\n(medians, because of a long tail)" if has_tail else ""))
         style.log_axis(ax.xaxis) if has_tail and rows.hpd_lower.min() > 0 else style.few_ticks(ax)
     axes[0].set_ylim(len(priors) - 0.5, -0.5)
-    axes[0].set(
-        **(
-            {"yticks": range(len(priors)), "yticklabels": labels}
-            if labelled
-            else {"ylabel": "prior, in the table's order"}
-        )
-    )
-    style.legend(
-        figure,
-        [
-            (Line2D([], [], marker=marker, color=colour), how)
-            for how, (marker, colour) in looks.items()
-            if how in set(table.how)
-        ],
-    )
+    if labelled:
+        axes[0].set_yticks(range(len(priors)), labels)
+    else:
+        axes[0].set_ylabel("prior, in the table's order")
+    keys = {how: Line2D([], [], marker=marker, color=colour) for how, (marker, colour) in looks.items()}
+    style.legend(figure, [(key, how) for how, key in keys.items() if how in set(table.how)])
     return figure

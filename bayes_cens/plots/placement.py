@@ -10,12 +10,11 @@ import inspect
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, cast
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from .._util.arguments import number
 from .._util.display import plural
@@ -67,11 +66,6 @@ def given_axes(count: int | None = None) -> list[Axes] | None:
             "each panel, or ask for fewer panels with the plot's own arguments, such as group= or of=."
         )
     return axes
-
-
-def figure_of(axes: Axes) -> Figure:
-    """The whole figure, even if the axes are in a subfigure."""
-    return cast(Figure, axes.figure.figure)
 
 
 def move_to_given_axes(drawn: list[Axes]) -> None:

@@ -33,24 +33,16 @@ def plan(result: Plan) -> Figure:
     style.require(result, Plan, "optimal_plan")
     figure, (ax,) = style.panels(1, f"Plans for {result.setting}", (6.4, 3.4))
     frontier = result.frontier[np.isfinite(result.frontier.duration)]
-    entries = [
-        (
-            ax.step(frontier.duration, frontier.value, ".-", where="post", color=style.COLOURS[0], markersize=3)[0],
-            "best plan found within each duration",
-        )
-    ]
+    (steps,) = ax.step(frontier.duration, frontier.value, ".-", where="post", color=style.COLOURS[0], markersize=3)
+    entries = [(steps, "best plan found within each duration")]
     marked = {
         "chosen": (result.duration, result.value),
         **{name: (reference.duration, reference.value) for name, reference in result.references.iterrows()},
     }
     for k, (name, point) in enumerate(marked.items()):
         endless = " (no finite expected duration)" * (point[0] == np.inf)
-        entries.append(
-            (
-                ax.plot(*point, "*sD"[k], color=style.COLOURS[k + 1], markersize=(13, 7, 7)[k])[0],
-                name + endless,
-            )
-        )
+        (mark,) = ax.plot(*point, "*sD"[k], color=style.COLOURS[k + 1], markersize=(13, 7, 7)[k])
+        entries.append((mark, name + endless))
     if result.longest < np.inf:
         entries.append((ax.axvline(result.longest, color=style.GREY, linestyle=":"), "limit on the duration"))
     ax.set(

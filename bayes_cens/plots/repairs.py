@@ -102,7 +102,8 @@ def mean_cumulative(
             handle = _steps(axes, with_limits, end, sample.look)
         else:
             times = last * np.linspace(0.01, 1, _N_TIMES) ** 1.5
-            handle = _curve(axes, times, _band(fit, ExpectedFailures(times, **sample.subject), prob), sample.look)
+            band = fit.band(fit.asked(ExpectedFailures(times, **sample.subject)), prob)
+            handle = style.banded(axes, times, band, **sample.look)
             _steps(axes, steps, end, {"color": colour, "linewidth": 0.9})
         entries.append((handle, sample.label if len(found) > 1 else "fitted" if fit else "Nelson's estimate"))
     if fit is not None:
@@ -152,7 +153,8 @@ def growth(data: LifeData | Fit, prob: float = 0.95, *, by: str | None = None) -
             times = np.geomspace(first, max(first, sample.rows.stop.max()), _N_TIMES)
             expected = [estimand(fit.point()) for estimand in fit.asked(ExpectedFailures(times, **sample.subject))]
             axes.plot(times, times / np.ravel(expected), color=colour, linewidth=1.2)
-            _curve(axes, times, _band(fit, MTBF(times, **sample.subject), prob), {"color": colour, "linestyle": "--"})
+            band = fit.band(fit.asked(MTBF(times, **sample.subject)), prob)
+            style.banded(axes, times, band, color=colour, linestyle="--")
     if fit is not None:
         colour = found[0].look["color"] if len(found) == 1 else "black"  # of keys that stand for every group
         entries.append((Line2D([], [], color=colour, linewidth=1.2), "fitted cumulative MTBF"))
@@ -223,11 +225,6 @@ def _estimate(rows: Histories) -> pd.DataFrame:
     return pd.DataFrame({"time": curve.ages, "estimate": np.cumsum(curve.steps[0])})
 
 
-def _band(fit: Fit, quantity: Any, prob: float) -> Array:
-    """The lower limit, centre and upper limit of a quantity at its list of times, shape (3, times)."""
-    return fit.band(fit.asked(quantity), prob)
-
-
 def _thinned(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.linspace(0, len(table) - 1, min(len(table), _MOST_STEPS)).round().astype(int)]
 
@@ -244,9 +241,3 @@ def _steps(axes: Any, table: pd.DataFrame, end: float, look: dict[str, Any]) -> 
         shade = {"color": look["color"], "alpha": 0.16, "linewidth": 0}
         axes.fill_between(times, levels("lower"), levels("upper"), step="post", **shade)
     return axes.step(times, levels("estimate"), where="post", **look)[0]
-
-
-def _curve(axes: Any, times: Array, band: Array, look: dict[str, Any]) -> Any:
-    lower, centre, upper = band
-    axes.fill_between(times, lower, upper, color=look["color"], alpha=0.16, linewidth=0)
-    return axes.plot(times, centre, linewidth=2, **look)[0]

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -30,13 +28,7 @@ def replacement(result: Replacement) -> Figure:
     >>> figure = bc.plots.replacement(bc.optimal_replacement(fit, planned=1, unplanned=5))
     """
     style.require(result, Replacement, "optimal_replacement")
-    figure, (axes,) = style.panels(1, result.verdict, (6.4, 3.4))
-    style.legend(figure, _draw(axes, result))
-    return figure
-
-
-def _draw(ax: Any, result: Replacement) -> list[tuple[Any, str]]:
-    """Draw in the axes, and return the legend's entries."""
+    figure, (ax,) = style.panels(1, result.verdict, (6.4, 3.4))
     curve, ages, (blue, red, green) = result.curve, result.curve.index.to_numpy(), style.COLOURS[:3]
     has_optimum = result.time < np.inf
     # Without an optimum, the range is the curve's own. Its last ages lie far in the tail.
@@ -60,4 +52,5 @@ def _draw(ax: Any, result: Replacement) -> list[tuple[Any, str]]:
     name = "overhaul interval" if result.is_overhaul else "age at replacement"
     ax.set(xlim=(0, end), ylim=(0, top), xlabel=style.in_unit(name, result.time_unit))
     ax.set(ylabel=style.in_unit("long-run cost rate", result.time_unit, -1))
-    return entries
+    style.legend(figure, entries)
+    return figure

@@ -6,7 +6,7 @@ import math
 import textwrap
 from collections.abc import Callable, Sequence
 from functools import wraps
-from typing import Any
+from typing import Any, cast
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -80,7 +80,7 @@ def _labelled_like(spare: Figure, given: list[Axes]) -> Figure:
         characters = max(int(13 * first.bbox.width / first.figure.dpi), 20)
         first.set_title(textwrap.fill(spare.get_suptitle().replace("\n", " "), characters))
     first.set(xlabel=first.get_xlabel() or spare.get_supxlabel(), ylabel=first.get_ylabel() or spare.get_supylabel())
-    return placement.figure_of(first)
+    return cast(Figure, first.figure.figure)  # the whole figure, even if the axes are in a subfigure
 
 
 def text(label: Any, width: int = 34) -> str:
@@ -98,6 +98,12 @@ def in_unit(label: str, unit: str | None, power: float = 1) -> str:
 def line(k: int) -> dict[str, Any]:
     """The colour and dashes of the k-th series."""
     return {"color": COLOURS[k % len(COLOURS)], "linestyle": _DASHES[k % len(_DASHES)]}
+
+
+def banded(axes: Any, x: Array, band: Array, **look: Any) -> Any:
+    """Draw a curve with its shaded band, from `band` = (lower, centre, upper). Return the curve."""
+    axes.fill_between(x, band[0], band[2], color=look["color"], alpha=0.16, linewidth=0)
+    return axes.plot(x, band[1], **{"linewidth": 2} | look)[0]
 
 
 def in_rows(count: int, columns: int = 3) -> list[Place]:
@@ -138,21 +144,16 @@ def panels(
 
 def legend(figure: Figure, entries: Sequence[tuple[Any, str]]) -> None:
     """Add a legend below the axes, where it can hide nothing; or inside the first of the user's axes."""
+    handles = [handle for handle, _ in entries]
     if given := placement.given_axes():
-        labels = [f" {text(label, 60)}" for _, label in entries]
-        given[0].legend([handle for handle, _ in entries], labels, fontsize="small")
+        given[0].legend(handles, [f" {text(label, 60)}" for _, label in entries], fontsize="small")
         return
     labels = [text(label) for _, label in entries]
     widest = max(len(row) for label in labels for row in label.split("\n"))
     columns = max(1, min(len(entries), int(figure.get_figwidth() / (0.6 + 0.075 * widest))))
     figure.set_figheight(figure.get_figheight() + 0.22 * math.ceil(len(entries) / columns))
     # The space keeps Matplotlib from hiding a label that starts with an underscore.
-    figure.legend(
-        [handle for handle, _ in entries],
-        [f" {label}" for label in labels],
-        loc="outside lower center",
-        ncols=columns,
-    )
+    figure.legend(handles, [f" {label}" for label in labels], loc="outside lower center", ncols=columns)
 
 
 def is_wide(values: Array) -> bool:

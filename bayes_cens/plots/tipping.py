@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -32,22 +30,12 @@ def tipping_point(result: TippingPoint) -> Figure:
     >>> figure = bc.plots.tipping_point(result)
     """
     style.require(result, TippingPoint, "tipping_point")
-    title = {0: "No tipping point was found", 1: f"Tipping point: {_varied(result)} is {result.value:.4g}"}.get(
+    parameter, _, hyperparameter = result.varied.rpartition(".")
+    varied = f"{hyperparameter} in the prior on {parameter}" if parameter else "earlier test's weight"
+    title = {0: "No tipping point was found", 1: f"Tipping point: {varied} is {result.value:.4g}"}.get(
         len(result.crossings), f"{len(result.crossings)} tipping points"
     )
-    figure, (axes,) = style.panels(1, title, (6.4, 3.4))
-    style.legend(figure, _draw(axes, result))
-    return figure
-
-
-def _varied(result: TippingPoint) -> str:
-    """What was varied, in words."""
-    parameter, _, hyperparameter = result.varied.rpartition(".")
-    return f"{hyperparameter} in the prior on {parameter}" if parameter else "earlier test's weight"
-
-
-def _draw(ax: Any, result: TippingPoint) -> list[tuple[Any, str]]:
-    """Draw in the axes, and return the legend's entries."""
+    figure, (ax,) = style.panels(1, title, (6.4, 3.4))
     table, fitted, crossings, required = result.table, result.fitted, result.crossings, result.requirement
     blue, red, green = style.COLOURS[:3]
     name = bound_name(result.side, result.prob) + (" (infinite where not drawn)" if np.isinf(table.bound).any() else "")
@@ -69,7 +57,8 @@ def _draw(ax: Any, result: TippingPoint) -> list[tuple[Any, str]]:
             (ax.plot(fitted.value, fitted.bound, "D", color="black", markersize=5)[0], "with the original prior")
         )
     quantity = style.in_unit(result.quantity, result.time_unit, result.time_power)
-    ax.set(xlabel=style.text(_varied(result), 60), ylabel=style.text(quantity, 40))
+    ax.set(xlabel=style.text(varied, 60), ylabel=style.text(quantity, 40))
     if result.is_log_range:
         style.log_axis(ax.xaxis)
-    return entries
+    style.legend(figure, entries)
+    return figure

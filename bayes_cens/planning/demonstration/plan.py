@@ -151,19 +151,25 @@ def _duration(requirement: Requirement, duration: Any, units: int | None) -> flo
 def _for_one_risk(
     solver: Solver, units: int | None, duration: float | None, failures: int | None
 ) -> tuple[int, float, int]:
+    allowed = failures or 0
     if units is None:
         assert duration is not None
-        return _some_units(solver.units(duration, failures or 0), duration), duration, failures or 0
-    if duration is None:
-        if np.isnan(found := float(solver.duration(units, failures or 0))):
-            least = solver.units(np.finfo(float).max ** 0.5, failures or 0)
+        if np.isnan(needed := solver.units(duration, allowed)):
             raise InputError(
-                f"No duration demonstrates the {solver.requirement} with {_allowing(units, failures or 0)}. It takes "
+                f"Almost no unit would fail by time {figure(duration)}, so no number of units is enough. Raise "
+                "duration=."
+            )
+        return int(needed), duration, allowed
+    if duration is None:
+        if np.isnan(found := float(solver.duration(units, allowed))):
+            least = solver.units(np.finfo(float).max ** 0.5, allowed)
+            raise InputError(
+                f"No duration demonstrates the {solver.requirement} with {_allowing(units, allowed)}. It takes "
                 f"at least {plural(int(least), 'unit')}, however long they run."
             )
-        return units, found, failures or 0
-    if not solver.shows(units, duration, failures or 0):
-        raise InputError(_too_small(solver, units, duration, failures or 0))
+        return units, found, allowed
+    if not solver.shows(units, duration, allowed):
+        raise InputError(_too_small(solver, units, duration, allowed))
     return units, duration, int(solver.failures(units, duration)) if failures is None else failures
 
 
@@ -192,11 +198,8 @@ def _for_both_risks(
         )
     needed, found, allowed = solver.for_both_risks(units, duration, good, risk)
     if np.isnan(needed):
-        longer = (
-            solver.for_both_risks(None, (requirement.time or requirement.level) / requirement.acceleration, good, risk)
-            if units
-            else [np.nan]
-        )
+        usual = (requirement.time or requirement.level) / requirement.acceleration
+        longer = solver.for_both_risks(None, usual, good, risk) if units else [np.nan]
         enough = f", but one with {_allowing(int(longer[0]), int(longer[2]))} does" if np.isfinite(longer[0]) else ""
         size = f"at most {MOST_FAILURES:,} failures" if units is None else plural(units, "unit")
         raise InputError(
@@ -204,14 +207,6 @@ def _for_both_risks(
             "producer_risk=, or lower confidence=."
         )
     return int(needed), float(found), int(allowed)
-
-
-def _some_units(units: Any, duration: float) -> int:
-    if np.isnan(units):
-        raise InputError(
-            f"Almost no unit would fail by time {figure(duration)}, so no number of units is enough. Raise duration=."
-        )
-    return int(units)
 
 
 def _allowing(units: int, failures: int) -> str:

@@ -82,11 +82,9 @@ class Solver:
             sizes = self.units(duration or 1, failures) if units is None else np.full(len(failures), units)
             durations = np.full(len(failures), duration or 1) if units is None else self.duration(units, failures)
             with np.errstate(invalid="ignore"):
-                is_fair = 1 - self.requirement.chance(good, sizes, durations, failures) <= producer_risk * (
-                    1 + _ROUNDING
-                )
-            if (is_fair := is_fair & np.isfinite(sizes * durations)).any():
-                return sizes[is_fair][0], durations[is_fair][0], failures[is_fair][0]
+                risks = 1 - self.requirement.chance(good, sizes, durations, failures)
+            if (is_met := (risks <= producer_risk * (1 + _ROUNDING)) & np.isfinite(sizes * durations)).any():
+                return sizes[is_met][0], durations[is_met][0], failures[is_met][0]
             if not np.isfinite(sizes * durations).all():
                 break
         return np.nan, np.nan, np.nan

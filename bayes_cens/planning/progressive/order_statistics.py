@@ -86,9 +86,7 @@ def _pooled(values: Values, units: Sequence[int]) -> Iterator[_Nodes]:
     for draw in range(len(values.theta)):
         u = [[parameter[draw] for parameter in values.of_group(k)] for k in range(len(units))]
         with np.errstate(all="ignore"):
-            edges = np.unique(
-                [lifetime.log_time_at(h, group_u) for group_u in u]
-            )  # so that every group is smooth in a panel
+            edges = np.unique([lifetime.log_time_at(h, group_u) for group_u in u])  # each group is smooth in a panel
             edges = edges[np.isfinite(edges)]
             half = np.diff(edges)[:, None] / 2
             y, log_steps = (edges[:-1, None] + half * (1 + _NODES)).ravel(), np.log(half * _WEIGHTS).ravel()

@@ -80,13 +80,9 @@ def exhaustive(board: Board, report: Callable[[float], None]) -> None:
     if ranks.m == 1:
         board.enter(ranks.score(np.zeros((1, 1), int)).T, lambda i: np.zeros((len(i), 1), int))
         return
+    tails_at_a_time = max(16, 10 * _TILE // (ranks.width * columns + ranks.m))
     for link in range(ranks.width):  # the units removed before the second half begins
-        for rest in _runs(
-            link,
-            ranks.width - 1,
-            ranks.m - half - 1,
-            max(16, 10 * _TILE // (ranks.width * columns + ranks.m)),
-        ):
+        for rest in _runs(link, ranks.width - 1, ranks.m - half - 1, tails_at_a_time):
             tails = np.column_stack([np.full(len(rest), link), rest])
             to_come = np.ascontiguousarray(ranks.backward(tails)[: link + 1].transpose(1, 0, 2))
             for middle in _runs(0, link, half - 1, max(16, 5 * _TILE // (link + columns + ranks.m))):
@@ -117,7 +113,7 @@ def local(board: Board, also: list[Array]) -> None:
     unit = np.eye(ranks.m, dtype=int)
     early = np.unique(np.linspace(0, spare, max(2, budget // ranks.m)).round().astype(int))
     starts = (unit[:, None] * early[:, None] + unit[-1] * (spare - early)[:, None]).reshape(-1, ranks.m)
-    starts = np.unique(np.concatenate([starts, np.reshape(also, (-1, ranks.m)).astype(int)]), axis=0)
+    starts = np.unique(np.concatenate([starts, also]), axis=0)
     costs, visited = cost(starts), set()
     for start in np.argsort(costs)[: 8 if budget > 20_000 else 2]:
         plan, value = starts[start], costs[start]

@@ -72,12 +72,6 @@ def _expected_record(layout: Layout, x: Array, times: Array, counts: Array, end:
     *node, mode = np.nonzero((counts > _NEGLIGIBLE) & (times > 0)[..., None])
     failed = rows(node[0], node[1], times[*node], times[*node], counts[*node, mode], 1 << mode)
     draw, condition = np.nonzero(surviving > _NEGLIGIBLE)
-    survivors = rows(
-        draw,
-        condition,
-        end[condition],
-        np.full(len(condition), np.inf),
-        surviving[draw, condition],
-        np.zeros_like(condition),
-    )
+    never, no_cause = np.full(len(condition), np.inf), np.zeros_like(condition)
+    survivors = rows(draw, condition, end[condition], never, surviving[draw, condition], no_cause)
     return Records.join(n_tests, [failed, survivors])

@@ -35,10 +35,8 @@ def places(keys: Sequence[Key]) -> list[style.Place] | None:
 
 def key_of(problem: Problem, *estimands: Estimand) -> Key:
     """The group and the kind of the panel that shows these estimands."""
-    groups, names = (
-        {k for estimand in estimands for k in estimand.groups or ()},
-        tuple(estimand.name for estimand in estimands),
-    )
+    groups = {k for estimand in estimands for k in estimand.groups or ()}
+    names = tuple(estimand.name for estimand in estimands)
     if len(groups) != 1 or not problem.layout.groups:
         return None, names
     label = problem.layout.groups[groups.pop()]

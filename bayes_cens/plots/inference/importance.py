@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ...bayes.posterior import Posterior
@@ -45,14 +44,8 @@ def weights(post: Posterior) -> Figure:
     left.set(xlabel="log10(weight / mean weight)", ylabel="draws")
     ranks = np.unique(np.geomspace(1, n, 300).round().astype(int))
     right.plot(ranks, np.cumsum(share)[ranks - 1], color=style.COLOURS[0])
-    right.plot(ranks, ranks / n, color=style.GREY, linestyle="--")
+    (equal,) = right.plot(ranks, ranks / n, color=style.GREY, linestyle="--")
     right.set(xlabel="number of draws, largest weights first", ylabel="share of the total weight")
     style.log_axis(right.xaxis)
-    style.legend(
-        figure,
-        [
-            (Patch(color=style.COLOURS[0]), "these weights"),
-            (Line2D([], [], color=style.GREY, linestyle="--"), "equal weights"),
-        ],
-    )
+    style.legend(figure, [(Patch(color=style.COLOURS[0]), "these weights"), (equal, "equal weights")])
     return figure

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -125,14 +126,8 @@ def contours(fit: MLE, of: Of = None) -> Figure:
         held = [int(t.position or 0) for t in both]
         points = 61 if layout.size == 2 and len(fit.problem.rows) < 5000 else 31
         grids = np.meshgrid(*(np.linspace(spans[t.name][0], spans[t.name][1], points) for t in both))
-        values = _maximised(
-            fit,
-            fit.problem.rows,
-            lambda rows: likelihood_of(layout, rows),
-            held,
-            np.column_stack([g.ravel() for g in grids]),
-            fit.theta,
-        )
+        flat = np.column_stack([grid.ravel() for grid in grids])
+        values = _maximised(fit, fit.problem.rows, partial(likelihood_of, layout), held, flat, fit.theta)
         natural = [t.from_link(grid) for t, grid in zip(both, grids, strict=True)]
         lines = [style.line(k) for k in range(len(_LEVELS))]
         # The root of the deviance is nearly a cone, which interpolates well between grid points.
@@ -146,12 +141,8 @@ def contours(fit: MLE, of: Of = None) -> Figure:
         )
         marks = [(ax.plot(*fit.estimates.iloc[held], "k+", markersize=9)[0], "MLE")]
         if fit.path is not None:
-            marks.append(
-                (
-                    ax.plot(*layout.natural(fit.path[:, 1:])[:, held].T, ".-", color=style.GREY, linewidth=0.8)[0],
-                    "EM's path",
-                )
-            )
+            (path,) = ax.plot(*layout.natural(fit.path[:, 1:])[:, held].T, ".-", color=style.GREY, linewidth=0.8)
+            marks.append((path, "EM's path"))
         for axis, estimand, grid in zip((ax.xaxis, ax.yaxis), both, natural, strict=True):
             _axis(axis, fit, estimand, grid)
     style.legend(figure, entries + marks)
@@ -186,18 +177,12 @@ def profiles(fit: MLE, of: Of = None, prob: float = 0.95) -> Figure:
     for estimand, ax in zip(estimands, axes, strict=True):
         values, deviance = _filled_in(*_profile(fit, estimand, 1 - (1 - prob) / 10))
         adjusted = deviance / fit.fitted.design_effect(estimand)
-        entries = [
-            (
-                ax.plot(values, -adjusted / 2, color=style.COLOURS[0])[0],
-                "profile, adjusted for the robust covariance" if fit.fitted.sandwich else "profile",
-            )
-        ]
-        entries.append(
-            (ax.axhline(-cut, **style.line(1)), f"{prob * 100:g}% confidence interval: curve above this line")
-        )
+        (curve,) = ax.plot(values, -adjusted / 2, color=style.COLOURS[0])
+        level = ax.axhline(-cut, **style.line(1))
         ax.set_ylabel("log-likelihood minus maximum")
         _axis(ax.xaxis, fit, estimand, values)
-    style.legend(figure, entries)
+    name = "profile, adjusted for the case weights" if fit.fitted.sandwich else "profile"
+    style.legend(figure, [(curve, name), (level, f"{prob * 100:g}% confidence interval: curve above this line")])
     return figure
 
 
@@ -297,14 +282,9 @@ def em_profiles(fit: MLE, parameter: str | None = None, iterations: int = 4) -> 
         values = _maximised(fit, rows, expected, [estimand.position], grid[:, None], theta)
         natural = estimand.from_link(grid)
         ax.plot(natural, values, color=style.COLOURS[0])
-        entries = [(ax.axvline(estimand(theta), color=style.GREY, linestyle=":"), "estimate before the step")]
-        entries.append(
-            (
-                ax.plot(natural[np.argmax(values)], values.max(), "o", color=style.COLOURS[1])[0],
-                "highest point",
-            )
-        )
+        before = ax.axvline(estimand(theta), color=style.GREY, linestyle=":")
+        (highest,) = ax.plot(natural[np.argmax(values)], values.max(), "o", color=style.COLOURS[1])
         ax.set(title=f"iteration {number}", ylabel="Q function")
         _axis(ax.xaxis, fit, estimand, natural)
-    style.legend(figure, entries)
+    style.legend(figure, [(before, "estimate before the step"), (highest, "highest point")])
     return figure

@@ -48,14 +48,9 @@ def _overlay(
         values = frame(j)[np.isfinite(frame(j))]
         on_log = style.is_wide(values)
         span = np.quantile(values[values > 0] if on_log else values, [0.001, 0.999])
+        span = span if span[0] < span[1] else span + np.array([-0.5, 0.5])
         for k, (label, draws) in enumerate(curves.items()):
-            entries[label] = _density(
-                ax,
-                draws[j],
-                span if span[0] < span[1] else span + np.array([-0.5, 0.5]),
-                on_log,
-                **style.line(k),
-            )
+            entries[label] = _density(ax, draws[j], span, on_log, **style.line(k))
         ax.set(
             xlabel=style.text(axis_name(post.problem, estimand)),
             yticks=[],

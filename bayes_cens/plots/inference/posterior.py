@@ -37,9 +37,8 @@ def _through_arviz(
         if not np.isfinite(named[name]).all():
             raise InputError(f"{name} is infinite at some draws, so it cannot be drawn. Plot a quantile instead.")
         on_log = style.is_wide(named[name]) and named[name].min() > 0
-        label = style.text(f"log10 {name}" if on_log else name, 26).replace(
-            "/", "∕"
-        )  # a tree's names cannot hold a slash
+        # ArviZ's names cannot hold a slash, so a similar character takes its place.
+        label = style.text(f"log10 {name}" if on_log else name, 26).replace("/", "∕")
         shown[label] = np.log10(named[name]) if on_log else named[name]
     stats = {"sample_stats": {"diverging": post.sample.stats["diverging"]}} if "diverging" in post.sample.stats else {}
     with warnings.catch_warnings():

@@ -10,8 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import StepPatch
 
-from ..._util import arguments as _arguments
-from ..._util.arguments import Array
+from ..._util.arguments import Array, probability
 from ...checks.nonparametric.survival import Steps
 from ...data.records import Records
 from ...distributions import Distribution
@@ -79,7 +78,7 @@ def _draw_observed(ax: Any, kind: str, found: list[Series]) -> list[tuple[Any, s
 def _limit_height(ax: Any, fitted: float) -> list[tuple[Any, str]]:
     """Fit the axis to the curves and the bins, but for one outlying bin in a series. Return the entry for its mark."""
     bins = [patch.get_data() for patch in ax.patches if isinstance(patch, StepPatch)]
-    two_highest = np.array([np.sort(np.append(np.nan_to_num(each.values), 0))[-2:] for each in bins]).reshape(-1, 2)
+    two_highest = np.array([np.sort(np.append(np.nan_to_num(values), 0))[-2:] for values, _, _ in bins]).reshape(-1, 2)
     top = two_highest[:, 0].max(initial=fitted)
     top = 1.15 * two_highest[two_highest <= _OUTLYING * top].max(initial=top)
     if not 0 < top < np.inf:
@@ -100,10 +99,8 @@ def _times_to_draw(fit: Fit, last: float) -> Array:
 
 
 def _over_time(given: Fits, kind: str, prob: float, group: Any, at: Conditions, until: float | None) -> Figure:
-    fits, prob = labelled(given), _arguments.probability("prob", prob)
-    chosen = {label: curves_of(fit, group, at).warned() for label, fit in fits.items()}
-    found = overlaid({label: each.series for label, each in chosen.items()})
-    note = "".join(dict.fromkeys(each.note for each in chosen.values()))
+    fits, prob = labelled(given), probability("prob", prob)
+    found, note = overlaid({label: curves_of(fit, group, at).warned() for label, fit in fits.items()})
     has_bands = len(found) <= MOST_BANDS or (len(fits) == 1 and at is not None)
     title = caption_of(fits, kind.capitalize(), prob if has_bands else None, note)
     figure, (ax,) = style.panels(1, title, (6.4, 3.4))

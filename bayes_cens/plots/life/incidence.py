@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ..._util.arguments import probability
 from ...checks.nonparametric.incidence import incidence_steps
 from ...errors import InputError
 from ...quantities.by_cause import Incidence
@@ -48,7 +49,7 @@ def incidence(
     >>> fit = bc.fit_mle(bc.Model(bc.Competing("weibull"), fixed={"early.shape": 0.8, "wear.shape": 3}), data)
     >>> figure = bc.plots.incidence(fit)
     """
-    found, note, _ = curves_of(fit, group, at).warned()
+    (found, note, _), prob = curves_of(fit, group, at).warned(), probability("prob", prob)
     if not (modes := fit.model.family.modes):
         raise InputError("incidence needs a fit with competing modes, such as bc.Competing('weibull').")
     shown, left_out = style.first_few(found, "conditions", "at")
@@ -59,9 +60,7 @@ def incidence(
     times = last * np.linspace(0.02, 1, _N_TIMES) ** 1.3
     for series, ax in zip(found, axes, strict=True):
         for k, mode in enumerate(modes):
-            lower, centre, upper = series.band(Incidence(times, mode), prob)
-            ax.fill_between(times, lower, upper, color=style.line(k)["color"], alpha=0.16, linewidth=0)
-            (entries[mode],) = ax.plot(times, centre, linewidth=2, **style.line(k))
+            entries[mode] = style.banded(ax, times, series.band(Incidence(times, mode), prob), **style.line(k))
         if series.rows.has_causes:
             steps, by_mode, method = incidence_steps(series.rows)
             for k, failed in enumerate(by_mode * share_on_record(series, steps)):

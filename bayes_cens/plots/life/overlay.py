@@ -9,7 +9,7 @@ from ...results import Fit
 from .. import style
 from ..wording import model_in_words
 from .looks import Look
-from .series import Series, caption
+from .series import Chosen, Series, caption
 
 type Fits = Fit | Sequence[Fit] | Mapping[str, Fit]
 
@@ -28,10 +28,12 @@ def labelled(fits: Fits) -> dict[str, Fit]:
     return dict(zip(labels, every, strict=True))
 
 
-def overlaid(by_fit: Mapping[str, list[Series]]) -> list[Series]:
-    """The series of all the fits. Colour tells the fits apart; or dashes do, if colour is needed for the conditions."""
+def overlaid(chosen: Mapping[str, Chosen]) -> tuple[list[Series], str]:
+    """All the fits' series, and the title's note. Colour shows the fit; or dashes do, if fits have several series."""
+    by_fit = {label: each.series for label, each in chosen.items()}
+    note = "".join(dict.fromkeys(each.note for each in chosen.values()))
     if len(by_fit) == 1:
-        return next(iter(by_fit.values()))
+        return next(iter(by_fit.values())), note
     has_one_each = all(len(found) == 1 for found in by_fit.values())
     return [
         series._replace(
@@ -40,7 +42,7 @@ def overlaid(by_fit: Mapping[str, list[Series]]) -> list[Series]:
         )
         for k, (label, found) in enumerate(by_fit.items())
         for j, series in enumerate(found)
-    ]
+    ], note
 
 
 def caption_of(fits: Mapping[str, Fit], what: str, prob: float | None, note: str) -> str:

@@ -53,10 +53,9 @@ def _on_paper(
     separate: bool = False,
 ) -> Figure:
     fits, prob = labelled(given), checked_probability("prob", prob)
-    chosen = {label: choose(fit, group, at, ()).warned() for label, fit in fits.items()}
-    found, first = overlaid({label: each.series for label, each in chosen.items()}), next(iter(fits.values()))
+    found, note = overlaid({label: choose(fit, group, at, ()).warned() for label, fit in fits.items()})
+    first = next(iter(fits.values()))
     paper, bands = paper_of(first.model.family), with_bands(found)
-    note = "".join(dict.fromkeys(each.note for each in chosen.values()))
     if not paper.is_linear and any(np.any(series.rows.upper <= AT_ONCE) for series in found):
         note += "; failures at time 0 are counted but not drawn"
     title = caption_of(fits, what, prob if any(bands) else None, note)

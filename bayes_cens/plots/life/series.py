@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._util import arguments as _arguments
-from ..._util.arguments import Array, probability
+from ..._util.arguments import Array, number
 from ...checks.nonparametric.survival import Steps, survival_steps
 from ...data.records import Records
 from ...data.stress import ByGroup, Profile
@@ -61,7 +60,7 @@ class Series(NamedTuple):
 
     def band(self, quantity: OfGroup, prob: float) -> Array:
         """The lower limit, centre and upper limit of a quantity at its list of times, shape (3, times)."""
-        return self.fit.band(quantity.of_subject(self.subject), probability("prob", prob))
+        return self.fit.band(quantity.of_subject(self.subject), prob)
 
 
 class Chosen(NamedTuple):
@@ -269,7 +268,7 @@ def observed_steps(series: Series) -> Steps:
 def last_time(found: list[Series], until: float | None) -> float:
     """The last time seen; or, at untested conditions, when as large a share will have failed as did in the test."""
     if until is not None:
-        return _arguments.number("until", until, positive=True)
+        return number("until", until, positive=True)
     return max(last_seen(series.rows) if len(series.rows) else _last_untested(series) for series in found) or 1.0
 
 

@@ -10,8 +10,7 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from ..._util import arguments as _arguments
-from ..._util.arguments import Array
+from ..._util.arguments import Array, choice, probability
 from ...errors import InputError
 from ...model.life import Life
 from ...model.regression.design import Design
@@ -82,7 +81,7 @@ def life_stress(
         raise InputError("life_stress needs a model with a numeric covariate, as in formula='arrhenius(temp)'.")
     if not isinstance(at, Mapping) or design.split(at)[1] is not None:
         raise InputError("life_stress takes constant use conditions. For a stress profile, use plots.survival.")
-    names = numeric if covariate is None else [_arguments.choice("covariate", covariate, numeric)]
+    names = numeric if covariate is None else [choice("covariate", covariate, numeric)]
     stresses, left_out = style.first_few(names, "covariates", "covariate", _MOST_STRESSES)
     groups, note = chosen_groups(data, group, _MOST_GROUPS)
     shares = _shares_near_the_data(fit) if p is None else np.atleast_1d(p).tolist()
@@ -92,7 +91,7 @@ def life_stress(
     figure, axes = style.panels(len(panels), title, (4.2, 3.4) if len(panels) > 1 else (6.4, 3.6), 2)
     entries: dict[str, Any] = {}
     for (k, name), ax in zip(panels, axes, strict=True):
-        entries |= _draw(ax, fit, design, at, name, k, shares, _arguments.probability("prob", prob))
+        entries |= _draw(ax, fit, design, at, name, k, shares, probability("prob", prob))
         held = [f"{other}={at[other]}" for other in design.covariates if other != name]
         words = [*data.groups[k : k + 1], *([f"times converted to {', '.join(held)}"] if held else [])]
         ax.set(ylabel=style.in_unit("life", data.time_unit), title=style.text(", ".join(words), 45))
@@ -127,9 +126,8 @@ def _draw(
     for j, share in enumerate(shares):
         label = layout.groups[group] if layout.groups else None
         along_the_axis = Quantile(share, group=label, at=pd.DataFrame({**at, name: grid})).estimands(layout)
-        lower, centre, upper = fit.band(along_the_axis, prob)
-        ax.fill_between(grid, lower, upper, color=style.line(j)["color"], alpha=0.16, linewidth=0)
-        (entries[f"{100 * share:g}% failed"],) = ax.plot(grid, centre, **style.line(j))
+        band = fit.band(along_the_axis, prob)
+        entries[f"{100 * share:g}% failed"] = style.banded(ax, grid, band, linewidth=1.5, **style.line(j))
     if not design.tested.profiles:  # under a profile, a time is no life at any one stress
         entries |= _draw_units(ax, fit, design, at, name, stress, group)
     lives = np.concatenate([line.get_ydata() for line in ax.lines])

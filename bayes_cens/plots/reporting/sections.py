@@ -67,7 +67,9 @@ def sections(
     if isinstance(fit, KOutOfN):
         found.of_the_model = "The system was not tested as a whole. Its parts are taken to fail independently."
         found.cautions.append("Whether each part's model fits its data is not tested here. See that part's own report.")
-        yield "Importance of the parts", [partial(_importance, fit, age_in_question(fit, questions))]
+        time = age_in_question(fit, questions)
+        heading = f"At the age of {age(time, fit.data.time_unit)}"
+        yield "Importance of the parts", [lambda: Card([heading, fit.importance(time)])]
         return
     if is_weighted:
         _doubt_the_model("With case weights, the model's fit is not tested. Judge it from the plots.", found)
@@ -85,10 +87,6 @@ def sections(
         _doubt_the_model(
             "The model's fit is not tested here. bc.goodness_of_fit tests a maximum-likelihood fit.", found
         )
-
-
-def _importance(system: KOutOfN, time: float) -> Card:
-    return Card([f"At the age of {age(time, system.data.time_unit)}", system.importance(time)])
 
 
 def _trend(fit: Fit, found: Findings) -> Card:
