@@ -1,4 +1,4 @@
-"""What makes one plan better than another. Smaller values are better."""
+"""The criteria that compare plans. Smaller values are better."""
 
 from __future__ import annotations
 
@@ -98,14 +98,14 @@ class Criterion:
         return np.where(regular & ~np.isnan(scores), scores, np.inf)
 
     def efficiency(self, best: float, other: float) -> float:
-        """The share of the units that the best plan would need to match another."""
+        """The fraction of another plan's units with which the best plan would be equally precise."""
         if self.user_function and not (best > 0 and other > 0):
             return np.nan
         return float((best / other) ** (1 / self.size if self.form is None and not self.user_function else 1))
 
 
 def _for_each(function: Callable[[Array], Any], matrices: Array) -> Array:
-    """Apply a function of one matrix to a stack: in one call if it gives the same answers that way."""
+    """Apply a function of one matrix to a stack of matrices, in one call if that gives the same values."""
     singly = [float(function(matrix)) for matrix in matrices[[0, -1]]]
     try:
         together = np.asarray(function(matrices), float)
@@ -121,7 +121,7 @@ def _for_each(function: Callable[[Array], Any], matrices: Array) -> Array:
 
 
 def _quantile_form(values: Values, h: Array, log_weights: Array) -> Array:
-    """Weight x the outer product of the quantile's gradient, as (draws, levels, k, k), summed over the groups."""
+    """weight * g g', with g the quantile's gradient, summed over groups; shape (draws, levels, k, k)."""
     lifetime, total = values.layout.lifetime, np.zeros(())
     for group in range(values.layout.n_groups):
         with np.errstate(all="ignore"):
@@ -131,9 +131,9 @@ def _quantile_form(values: Values, h: Array, log_weights: Array) -> Array:
             slope = values.in_theta(
                 slope * np.exp(log_sf - lifetime.value("exact", y, u) + log_weights / 2)[..., None], group
             )
-            if lifetime.time_support.is_bounded:  # a quantile that rounds to the end no longer moves
+            if lifetime.time_support.is_bounded:  # a quantile that rounds to the upper bound has no gradient
                 slope = np.where(np.isfinite(slope), slope, 0)
-            if np.any(is_zero := y == -np.inf):  # a negative quantile is reported as 0, which does not move
+            if np.any(is_zero := y == -np.inf):  # a negative quantile is reported as 0, so its gradient is 0
                 if is_zero.all():
                     raise InputError(
                         f"At these planning values, the quantile of the {lifetime.name} life is negative. Raise p=."
@@ -186,7 +186,7 @@ def _weighted_levels(weight: Callable[[float], float]) -> tuple[Array, Array]:
     parts: list[tuple[Array, Array]] = []
     while pending:
         low, high = pending.pop()
-        # Judged a little beyond its ends too, since a jump can hide between an end and the outermost node.
+        # The error is estimated on a slightly wider panel, since a jump can lie outside the outermost nodes.
         margin, middle = 0.03 * (high - low), (low + high) / 2
         whole = rule(low - margin, high + margin)[1].sum()
         halves = rule(low - margin, middle)[1].sum() + rule(middle, high + margin)[1].sum()

@@ -1,4 +1,4 @@
-"""`expected_information`: what a planned test will tell, how long it will last, and how many units will fail."""
+"""`expected_information`: a planned test's Fisher information, expected duration and expected failures."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ _REPLICATIONS = 20_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ExpectedInformation(Shown):
-    """What `expected_information` found of a design.
+    """The result of `expected_information` for one test design.
 
     Attributes
     ----------
@@ -44,9 +44,9 @@ class ExpectedInformation(Shown):
     matrix_error
         The Monte Carlo standard errors of `matrix`.
     duration_error
-        That of `duration`.
+        The Monte Carlo standard error of `duration`.
     failures_error
-        Those of `failures`.
+        The Monte Carlo standard errors of `failures`.
     exact
         Whether nothing was simulated. The errors are then 0.
 
@@ -97,11 +97,11 @@ def expected_information(
     progress: bool | None = None,
     stress: Any = None,
 ) -> ExpectedInformation:
-    """Work out what a planned test will tell, how long it will last, and how many units will fail.
+    """Compute a planned test's expected Fisher information, duration and number of failures.
 
     The result is exact for one group under Type-II or progressive Type-II censoring, and for inspections and
-    (progressive) Type-I unless fixed removals fall on several groups. Otherwise, or with a composed lifetime, a
-    changing stress, random effects or truncation, it is the mean observed information of simulated tests.
+    (progressive) Type-I unless fixed numbers are removed from several groups. Otherwise, or with a composed lifetime,
+    a changing stress, random effects or truncation, it is the mean observed information of simulated tests.
 
     Parameters
     ----------
@@ -119,7 +119,7 @@ def expected_information(
     replications
         How many tests to simulate, where the result is not exact.
     seed
-        For the simulation.
+        The seed for the simulation.
     progress
         Whether to show progress. By default, only for long work.
     stress

@@ -31,9 +31,9 @@ class InspectionPlan(Triable):
     scheme
         The plan as an `Inspections` scheme.
     value
-        Its criterion. Smaller is better.
+        The value of the criterion for this plan. Smaller is better.
     equal_spacing_efficiency
-        The efficiency of equally spaced inspections up to the same end.
+        The relative efficiency of equally spaced inspections with the same last time.
     criterion
         The criterion, in words.
 
@@ -66,7 +66,7 @@ class InspectionPlan(Triable):
         )
 
 
-def _beginning(stages: Stages, hazard: Array, units: int) -> Array:
+def _at_risk(stages: Stages, hazard: Array, units: int) -> Array:
     by_draw = [hazard] if stages.chances is not None else hazard[:, None]
     return np.concatenate([stages.beginning(hazards, np.full(len(hazards), units))[0] for hazards in by_draw])
 
@@ -74,7 +74,7 @@ def _beginning(stages: Stages, hazard: Array, units: int) -> Array:
 def staged_failures(values: Values, stages: Stages, units: int) -> float:
     """The expected number of failures under a fixed-time plan."""
     hazard = stages.per_unit(values.layout.lifetime, values.u)[0]
-    return float((_beginning(stages, hazard, units) * -np.expm1(-hazard)).sum(axis=1).mean())
+    return float((_at_risk(stages, hazard, units) * -np.expm1(-hazard)).sum(axis=1).mean())
 
 
 def _staged_information(values: Values, stages: Stages, units: int) -> Array:
@@ -82,7 +82,7 @@ def _staged_information(values: Values, stages: Stages, units: int) -> Array:
     hazard, per_unit = stages.per_unit(values.layout.lifetime, values.u)
     free = np.array([j for j, _ in values.layout.owners])
     i, j = np.triu_indices(len(free))
-    return np.asarray(np.einsum("cs,cst->tc", _beginning(stages, hazard, units), per_unit[:, :, free[i], free[j]]))
+    return np.asarray(np.einsum("cs,cst->tc", _at_risk(stages, hazard, units), per_unit[:, :, free[i], free[j]]))
 
 
 def staged_score(values: Values, scorer: Criterion, stages: Stages, units: int) -> float:
@@ -110,31 +110,26 @@ def optimal_inspections(
     group: Any = None,
     seed: Seed = 0,
 ) -> InspectionPlan:
-    """Choose the times at which to inspect a test whose failures are seen only then.
+    """Choose the inspection times of a test whose failures are found only at inspections.
 
     Parameters
     ----------
     model
-        A family's name, a lifetime, or a `Model` that fixes or shares some parameters; or an earlier fit or
-        posterior, which gives the planning values too.
+        The lifetime model, or an earlier fit, as for `optimal_plan`.
     params
-        The planning values: a dict of numbers or priors by parameter, or an earlier fit or posterior. By default,
-        the model's priors.
+        The planning values, which are your guesses of the parameters, as for `optimal_plan`.
     units
-        The units on test.
+        The number of units to test.
     inspections
         How many times to inspect: at least once for each free parameter, and at most 100 times.
     criterion
-        What to minimise: the "determinant" or "trace" of the estimates' covariance; the variance of the "quantile"
-        `p`; the "integrated_quantile" variance; the variance of a quantity, such as `bc.Reliability(100)`; or your
-        own function of the covariance matrix.
+        The measure of imprecision, as for `optimal_plan`. By default, the determinant of the estimates' covariance.
     p
-        For the "quantile" criterion: the share failed, such as 0.1 for the B10 life.
+        For the "quantile" criterion: the fraction failed, such as 0.1 for the B10 life.
     weight
-        For the "integrated_quantile" criterion: a function of `p` that weights the quantiles. By default all count
-        alike.
+        For the "integrated_quantile" criterion: a function of `p` that weights the quantiles; by default, constant.
     probabilities
-        Each working unit's chance of being removed at an inspection, as for `Inspections`. By default none is.
+        Each working unit's chance of being removed at an inspection, as for `Inspections`. By default, 0.
     max_duration
         The latest time for the last inspection.
     draws
@@ -142,7 +137,7 @@ def optimal_inspections(
     group
         The group to plan for, if the earlier fit has several.
     seed
-        For the draws from priors.
+        The seed for the draws from priors.
 
     Returns
     -------
@@ -176,7 +171,7 @@ def optimal_inspections(
     family = values.layout.lifetime
     # The search runs over the logs of the steps in cumulative hazard, which suits any family and unit.
     max_hazard = min(-float(family.value("right", np.log(last), typical)[0]), 200) if last < np.inf else 200
-    at_zero = -family.bind(typical).logsf(0)  # the cumulative hazard that negative lives have used up
+    at_zero = -family.bind(typical).logsf(0)  # the cumulative hazard at time 0, from negative lives
     max_hazard -= float(np.max(at_zero))
 
     def times_of(x: Array) -> Array:

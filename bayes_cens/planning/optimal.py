@@ -38,24 +38,24 @@ class Plan(Triable):
     removals
         The units to remove at each failure.
     value
-        The plan's criterion. Smaller is better.
+        The value of the criterion for this plan. Smaller is better.
     duration
-        Its expected duration.
+        The plan's expected duration.
     proven
-        Whether every plan was scored.
+        Whether every possible plan was evaluated, so that this plan is proven optimal.
     best
         A table of the best few plans.
     references
-        A table of plain Type-II and your own plan. An `efficiency` of 0.8 means that the best plan would be as
-        precise with about 80% of the units.
+        A table of plain Type-II censoring and the plan in `compare`. An `efficiency` of 0.8 means that the best plan
+        would be as precise with about 80% of the units.
     frontier
-        A table of the plans that no shorter one beats, whatever the limit on duration.
+        A table of the plans that are better than every shorter plan. It ignores the limit on the duration.
     criterion
         The criterion, in words.
     setting
         The lifetime, planning values and size, in words.
     scored
-        How many plans were scored.
+        How many plans were evaluated.
     longest
         The limit on the expected duration, from `max_duration` and the budget; infinite if there is none.
 
@@ -125,7 +125,7 @@ def optimal_plan(
     seed: Seed = 0,
     progress: bool | None = None,
 ) -> Plan:
-    """Find the progressive Type-II plan for so many `failures` among so many `units` that minimises a criterion.
+    """Find the progressive Type-II plan that minimises a criterion, for given numbers of `units` and `failures`.
 
     Variances are summed over the groups. With competing modes, every failure's cause is taken to be recorded.
 
@@ -138,18 +138,17 @@ def optimal_plan(
         The planning values: a dict of numbers or priors by parameter, or an earlier fit or posterior. By default,
         the model's priors.
     units
-        The units on test; or a dict of them by group, for a joint test that removes at random from all the groups.
+        The number of units; or a dict of them by group, for a joint test that removes at random from all the groups.
     failures
-        The failures to observe. The test ends at the last of them.
+        The number of failures to observe. The test ends at the last of them.
     criterion
         What to minimise: the "determinant" or "trace" of the estimates' covariance; the variance of the "quantile"
         `p`; the "integrated_quantile" variance; the variance of a quantity, such as `bc.Reliability(100)`; or your
         own function of the covariance matrix.
     p
-        For the "quantile" criterion: the share failed, such as 0.1 for the B10 life.
+        For the "quantile" criterion: the fraction failed, such as 0.1 for the B10 life.
     weight
-        For the "integrated_quantile" criterion: a function of `p` that weights the quantiles. By default all count
-        alike.
+        For the "integrated_quantile" criterion: a function of `p` that weights the quantiles; by default, constant.
     max_duration
         A limit on the expected duration.
     costs
@@ -161,14 +160,14 @@ def optimal_plan(
     top
         How many of the best plans to keep.
     search
-        "exhaustive", "local", or "auto": exhaustive up to about 1e8 plans, and fewer with many draws, more than two
-        parameters or your own criterion.
+        "exhaustive", "local", or "auto". "auto" is exhaustive up to about 1e8 plans. That limit is lower with many
+        draws, more than two parameters or your own criterion.
     draws
         If the planning values are priors or a posterior: how many draws of them to average over.
     group
         The group to plan for, if the earlier fit has several.
     seed
-        For the draws from priors.
+        The seed for the draws from priors.
     progress
         Whether to show progress. By default, only for long work.
 

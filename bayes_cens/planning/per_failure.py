@@ -1,4 +1,4 @@
-"""The information in one failure. With exact failure times, a test's is the expected sum over its failures."""
+"""The information in one failure. With exact times, a test's information is the expected sum over its failures."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def per_failure(lifetime: Lifetime, y: Array, u: Sequence[Array]) -> Array:
             if lifetime.modes:
                 share = np.exp(log_subdensity - log_density)[..., None]
                 g = np.where(share > 0, np.sqrt(share) * g, 0.0)
-            if lifetime.may_be_negative:  # of such a failure, a test records only that it came before time 0
+            if lifetime.may_be_negative:  # a negative life is recorded as left-censored at time 0
                 log_sf, of_cdf = lifetime.value("right", y, u), value_and_slopes(lifetime, "left", y, u)[1]
                 g = np.where((y == -np.inf)[..., None], of_cdf * np.exp(-log_sf / 2)[..., None], g)
             total += g[..., :, None] * g[..., None, :]

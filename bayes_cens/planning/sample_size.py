@@ -34,11 +34,11 @@ class SampleSize(Triable):
     units
         The fewest units that reach the target.
     scheme
-        Their plan.
+        The censoring scheme for that number of units.
     value
-        Its criterion.
+        The value of the criterion for this test.
     target
-        The value that was asked for.
+        The largest value of the criterion that was allowed.
     criterion
         The criterion, in words.
     failures
@@ -96,24 +96,19 @@ def sample_size(
     Parameters
     ----------
     model
-        A family's name, a lifetime, or a `Model` that fixes or shares some parameters; or an earlier fit or
-        posterior, which gives the planning values too.
+        The lifetime model, or an earlier fit, as for `optimal_plan`.
     params
-        The planning values: a dict of numbers or priors by parameter, or an earlier fit or posterior. By default,
-        the model's priors.
+        The planning values, which are your guesses of the parameters, as for `optimal_plan`.
     target
-        The largest value of the criterion that will do. For a quantile's standard error `s`, it is `s**2`.
+        The largest acceptable value of the criterion. For a quantile's standard error `s`, give `s**2`.
     criterion
-        What to minimise: the "determinant" or "trace" of the estimates' covariance; the variance of the "quantile"
-        `p`; the "integrated_quantile" variance; the variance of a quantity, such as `bc.Reliability(100)`; or your
-        own function of the covariance matrix.
+        The measure of imprecision, as for `optimal_plan`. By default, the determinant of the estimates' covariance.
     p
-        For the "quantile" criterion: the share failed, such as 0.1 for the B10 life.
+        For the "quantile" criterion: the fraction failed, such as 0.1 for the B10 life.
     weight
-        For the "integrated_quantile" criterion: a function of `p` that weights the quantiles. By default all count
-        alike.
+        For the "integrated_quantile" criterion: a function of `p` that weights the quantiles; by default, constant.
     fraction
-        The share of the units that may fail. The best progressive Type-II plan is then searched for at each size.
+        The fraction of the units that fail. The best progressive Type-II plan is then searched for at each size.
     scheme
         A scheme with fixed times: `TypeI`, `ProgressiveTypeI` or `Inspections`.
     draws
@@ -121,12 +116,12 @@ def sample_size(
     group
         The group to plan for, if the earlier fit has several.
     seed
-        For the draws from priors.
+        The seed for the draws from priors.
 
     Returns
     -------
     SampleSize
-        The units and their plan.
+        The number of units, and their censoring scheme.
 
     Examples
     --------

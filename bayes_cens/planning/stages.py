@@ -23,7 +23,7 @@ MOST_COUNTED = 3000  # units whose number at risk is followed exactly under fixe
 
 @dataclass(frozen=True)
 class Stages:
-    """A plan's times, and either each unit's chance of leaving at them or the numbers removed."""
+    """The times at which a test's stages end, with either the removal probabilities or the numbers removed."""
 
     times: Array
     watched: bool  # whether failure times are exact
@@ -60,14 +60,14 @@ class Stages:
                     change[..., :, None] * change[..., None, :] / np.expm1(hazard)[..., None, None]
                 )
             log_v, _, weights = tanh_sinh(1 / 12)
-            # Negative lives end at the start of the first stage. The rule covers the failures after them.
+            # Negative lives count as failures at time 0. The quadrature covers only the later failures.
             negative = np.exp(family.bind(u).log_negative()) * (np.arange(len(self.times)) == 0)
             watched = hazard + np.log1p(-negative)
             chance, by_node = -np.expm1(-watched), [value[..., None] for value in u]
             gained = -np.log1p(-np.minimum(chance[..., None] * np.exp(log_v), 1 - 1e-16))
             y = family.log_time_at(np.log((-log_sf - watched)[..., None].clip(0) + gained), by_node)
-            told = np.nan_to_num(per_failure(family, y, by_node), posinf=0, neginf=0)
-            information = np.einsum("csnij,n,cs->csij", told, weights, chance * (1 - negative))
+            per_node = np.nan_to_num(per_failure(family, y, by_node), posinf=0, neginf=0)
+            information = np.einsum("csnij,n,cs->csij", per_node, weights, chance * (1 - negative))
             if negative.any():
                 information += negative[..., None, None] * per_failure(family, np.full(negative.shape, -np.inf), u)
             return hazard, information
@@ -97,7 +97,7 @@ class Stages:
         """The expected time until the last stage ends or the units run out."""
         edges, (log_v, _, weights), total = np.append(0, self.times), tanh_sinh(1 / 48), 0.0
         for j, (start, end) in enumerate(zip(edges, self.times, strict=False)):
-            failed = np.zeros((len(u[0]), len(weights)))  # between inspections, nobody knows
+            failed = np.zeros((len(u[0]), len(weights)))  # the test cannot end between inspections
             if self.watched:
                 before = family.value("right", np.log(start), u) if j else 0
                 failed = -np.expm1(

@@ -1,4 +1,4 @@
-"""Try a plan by simulation, since its large-sample criterion can mislead when failures are few."""
+"""Check a plan by simulation, since its large-sample criterion can mislead when failures are few."""
 
 from __future__ import annotations
 
@@ -35,19 +35,19 @@ _STEP = 1e-4  # of `theta`'s scale, for a gradient
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PlanCheck(Shown):
-    """What a plan gave in simulated tests, from its `simulate`.
+    """The results of simulated tests of a plan, from the plan's `simulate` method.
 
     Attributes
     ----------
     table
         For each estimate, on the log or logit scale: its `large_sample` variance, the `simulated` one with its
-        Monte Carlo error `mcse`, their `ratio`, and the `bias`. These rest on the tests that could be fitted.
+        Monte Carlo error `mcse`, their `ratio`, and the `bias`. These use only the tests that could be fitted.
     no_fit
         The chance that a test cannot be fitted, since its failures are too few or at too few conditions.
     failures
-        The mean number of failures, and its 5% and 95% points.
+        The mean number of failures, and its 5% and 95% quantiles.
     duration
-        The same of the duration.
+        The mean duration, and its 5% and 95% quantiles.
     replications
         How many tests were simulated.
 
@@ -68,7 +68,7 @@ class PlanCheck(Shown):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Cautions: over 1% of the tests have no fit, or a variance is clearly over a quarter larger than planned."""
+        """Warnings if over 1% of the tests have no fit, or a variance is clearly over 1.25 times the planned one."""
         found, table = [], self.table
         if self.no_fit > _OFTEN:
             found.append(f"{self.no_fit:.1%} of the simulated tests cannot be fitted. Plan more units or more time.")
@@ -144,7 +144,7 @@ class Triable(Shown):
         return None if self._trial is None else self._trial.values.time_unit
 
     def simulate(self, replications: int = 2000, *, seed: Seed = None, progress: bool | None = None) -> PlanCheck:
-        """Run and fit many tests at the planning values, and set their variances beside the large-sample ones.
+        """Simulate and fit many tests at the planning values, to check the large-sample variances.
 
         Parameters
         ----------
@@ -179,7 +179,7 @@ class Triable(Shown):
 
 
 def too_few(failures: float, where: str = "") -> tuple[str, ...]:
-    """A caution, if so few failures are expected."""
+    """A warning if fewer than `FEW_FAILURES` failures are expected; otherwise nothing."""
     if failures >= FEW_FAILURES:
         return ()
     return (
@@ -189,7 +189,7 @@ def too_few(failures: float, where: str = "") -> tuple[str, ...]:
 
 
 def gradient(layout: Layout, estimand: Estimand, theta: Array) -> tuple[Array, Array]:
-    """The linked value at each draw, and its gradient in `theta`."""
+    """The estimand on its link scale at each draw, and the gradient of that value in `theta`."""
     steps = np.broadcast_to(_STEP * layout.scale, theta.shape)
     return differences(estimand.linked, np.arange(layout.size), theta, steps, 1)[:2]
 

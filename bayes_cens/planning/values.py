@@ -28,7 +28,7 @@ DRAWS, MOST_DRAWS = 50, 10_000
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """A layout, and `theta` as (draws, parameters)."""
+    """The planning values `theta`, shape (draws, parameters), with their layout and their source in words."""
 
     layout: Layout
     theta: Array
@@ -132,7 +132,7 @@ class Values:
 
 
 def model_and_params(model: Any, params: Any) -> tuple[Model, Any]:
-    """An earlier fit alone stands for both. Modes that are yet to be named take the names that `params` gives them."""
+    """The model and the planning values; an earlier fit gives both. Unnamed failure modes are named from `params`."""
     if isinstance(model, Fit):
         if params is not None:
             raise InputError("An earlier fit gives both the model and the planning values, so leave params out.")
@@ -167,7 +167,7 @@ def _fixed_in(model: Model, group: Any) -> dict[str, float]:
 
 
 def check_regular(layout: Layout) -> None:
-    """Refuse a model whose precision the information does not give."""
+    """Refuse a model for which the Fisher information does not give the estimates' precision."""
     lifetime, free = layout.lifetime, layout.predictor.free
     if not layout.size:
         raise InputError("Every parameter is fixed, so the test has nothing to estimate. Remove one from fixed=.")

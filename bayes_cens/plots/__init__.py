@@ -1,4 +1,4 @@
-"""Figures. Each is one call that returns a Matplotlib figure: a notebook shows it, and `savefig` writes it."""
+"""Figures. Each plot returns a Matplotlib figure, and also takes `ax`, `xlim` and `ylim`."""
 
 from .assessment import predictive, sensitivity
 from .combined import average, importance

@@ -16,19 +16,18 @@ from . import style
 from .events import chosen_groups
 
 
-def _most_telling(table: pd.DataFrame) -> list[str]:
-    """The three statistics that are oddest in any group, and all that are flagged. They keep one order."""
-    oddness = (table.p_above - 0.5).abs() + (table.lower < table.upper)
-    chosen = {*oddness.groupby(level=0, sort=False).max().nlargest(3).index, *table.index[table.flagged]}
+def _most_extreme(table: pd.DataFrame) -> list[str]:
+    """The three statistics with the most extreme `p_above` in any group, and all flagged ones, in a fixed order."""
+    extremeness = (table.p_above - 0.5).abs() + (table.lower < table.upper)
+    chosen = {*extremeness.groupby(level=0, sort=False).max().nlargest(3).index, *table.index[table.flagged]}
     return [name for name in STATISTICS if name in chosen]
 
 
 @style.figure_maker
 def predictive(check: PredictiveCheck, group: Any = None) -> Figure:
-    """The observed failures over time within those of the replicated tests, and the most telling statistics.
+    """The observed cumulative failures against those of simulated tests, with histograms of some statistics.
 
-    Each group has a row, with the same statistics: the three that are oddest in any group, and all that are
-    flagged.
+    Each group has a row. It shows the three statistics that are most extreme in any group, and all flagged ones.
 
     Parameters
     ----------
@@ -48,7 +47,7 @@ def predictive(check: PredictiveCheck, group: Any = None) -> Figure:
     groups, note = chosen_groups(check.data, group, 4)
     labels = check.data.groups or ("all",)
     tables, unit = [check.table.loc[[labels[k]]].droplevel(0) for k in groups], check.data.time_unit
-    names = _most_telling(pd.concat(tables))
+    names = _most_extreme(pd.concat(tables))
     title, columns = f"{check.kind.capitalize()} predictive check{note}", 1 + len(names)
     figure, axes = style.panels(
         columns * len(groups), title, (2.7, 2.3), places=[divmod(i, columns) for i in range(columns * len(groups))]
@@ -86,8 +85,8 @@ def predictive(check: PredictiveCheck, group: Any = None) -> Figure:
             ax.set(
                 xlabel=style.in_unit(name, unit if name.endswith(" failure") else None),
                 yticks=[],
-                title=f"P(simulated > observed) = {statistic.p_above:.3f}"
-                + ("\nflagged as unusual" if statistic.flagged else ""),
+                title=f"P(simulated > observed)\n= {statistic.p_above:.3f}"
+                + (": unusual" if statistic.flagged else ""),
             )
             style.log_axis(ax.xaxis) if on_log else style.few_ticks(ax)
     style.legend(figure, [(band, "simulated tests (median and central 95%)"), (observed, "observed")])
@@ -98,7 +97,7 @@ def predictive(check: PredictiveCheck, group: Any = None) -> Figure:
 def sensitivity(result: Sensitivity, of: str | list[str] | None = None) -> Figure:
     """The posterior mean and HPD interval of each quantity under each prior.
 
-    Where a mean does not exist, or is ruled by a long tail, the medians are marked instead.
+    Where a mean does not exist, or is dominated by a long tail, the medians are marked instead.
 
     Parameters
     ----------

@@ -18,7 +18,7 @@ _MOST_QUANTITIES, _MOST_PARTS = 6, 15
 
 @style.figure_maker
 def average(fit: ModelAverage, of: Of = None, prob: float = 0.95) -> Figure:
-    """Each model's answer and limits beside the average's, with a panel for each quantity.
+    """Each model's estimate and limits beside those of the model average, with a panel for each quantity.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The test itself."""
+"""Plots of the data alone."""
 
 from __future__ import annotations
 
@@ -42,9 +42,9 @@ def _totals(time: Array, count: Array) -> tuple[Array, Array]:
 
 @style.figure_maker
 def events(data: LifeData, group: Any = None) -> Figure:
-    """Failures (up) and removals (down) over time, and the units still on test, for each group.
+    """Failures (up) and removals (down) over time, and the number of units at risk, for each group.
 
-    With case weights, each unit counts as its weight. A row that a later row of its unit continues is no removal.
+    With case weights, each unit counts as its weight. In start-stop data, only a unit's last row can be a removal.
     A repair log is drawn as a line for each system, over the ages at which it was observed, with a mark at each repair.
 
     Parameters

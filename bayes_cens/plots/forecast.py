@@ -1,4 +1,4 @@
-"""A forecast's failures over the horizons, and for a back-test what came to pass."""
+"""The plot of a forecast or a back-test."""
 
 from __future__ import annotations
 
@@ -22,16 +22,16 @@ _MOST_LABELS = 8
 
 @style.figure_maker
 def forecast(table: pd.DataFrame, *, cost: bool = False) -> Figure:
-    """The failures to come with their limits, and for a back-test what followed. Each split has a panel.
+    """The expected failures with their prediction limits; for a back-test, also the observed failures.
 
-    A forecast with `replace=True` also shows the stock of spares.
+    Each part of a forecast split with `by=` has a panel. A forecast with `replace=True` also shows the stock of spares.
 
     Parameters
     ----------
     table
         The table of a fit's `forecast`, or of `backtest`.
     cost
-        Whether to draw the cost instead. The forecast must have been given one.
+        Whether to draw the cost instead. The forecast must have been made with `cost=`.
 
     Examples
     --------
@@ -84,7 +84,7 @@ def _splits(table: pd.DataFrame) -> list[tuple[tuple[Any, ...], pd.DataFrame]]:
 
 
 def _key(labels: tuple[Any, ...], names: Sequence[Any]) -> arrangement.Key:
-    """A split's group, or else its first label, sets its row."""
+    """A panel's key for `arrangement.places`. Its row is set by its group, or else by its first label."""
     if not labels or labels[0] == TOTAL:
         return None, labels
     k = names.index("group") if "group" in names else 0

@@ -35,11 +35,11 @@ def forest(fit: Fit, of: Of = None, prob: float = 0.95, *, interval: str | None 
         What to draw, such as a list of `bc.HazardRatio`, or a dict of them by label. By default, the ratio for each
         term of a formula for the hazard or the odds; or else the regression coefficients.
     prob
-        The level of the limits, which have equal tails.
+        The level of the equal-tailed limits.
     interval
         For a fit that uses no prior, the kind of limits, as in `intervals`. By default, the profile likelihood's.
     seed
-        For limits by the bootstrap.
+        The seed for bootstrap limits.
 
     Examples
     --------
@@ -88,7 +88,7 @@ def forest(fit: Fit, of: Of = None, prob: float = 0.95, *, interval: str | None 
 
 
 def _labelled(names: list[str], otherwise: str) -> tuple[str, list[str]]:
-    """The axis label and the rows' labels. A start that all the names share, such as "coef[", names the axis."""
+    """The axis label and the rows' labels. A prefix that all the names share, such as "coef[", names the axis."""
     names = [re.sub(r"\[T\.(.*?)\]", r" = \1", name) for name in names]  # a category's level
     for key in (*RATIOS, COEFFICIENT):
         if all(name.startswith((f"{key}[", f"{key}(")) and name.endswith(("]", ")")) for name in names):

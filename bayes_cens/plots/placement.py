@@ -27,7 +27,7 @@ ax
 xlim
     The ends of the horizontal axis of every panel, as a pair. Either end may be None.
 ylim
-    The same for the vertical axis.
+    The ends of the vertical axis of every panel. On probability paper, they are probabilities.
 
 """
 _GIVEN: ContextVar[list[Axes] | None] = ContextVar("given_axes", default=None)

@@ -17,7 +17,7 @@ _WORST_SHOWN = 4  # times the best variance
 
 @style.figure_maker
 def plan(result: Plan) -> Figure:
-    """Precision against expected duration: what each extra hour of testing buys.
+    """The criterion of the best plan against the expected duration, which shows what a longer test gains.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ def plan(result: Plan) -> Figure:
 
 @style.figure_maker
 def stress_plan(result: StressPlan) -> Figure:
-    """The test and the failures to expect in it, beside what moving its lowest level or first change would cost.
+    """The planned stresses with their expected failures, and the variance against the lowest level or first change.
 
     Parameters
     ----------

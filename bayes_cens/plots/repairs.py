@@ -61,11 +61,11 @@ def mean_cumulative(
     by
         A covariate whose values take the place of the groups. A fitted curve is averaged over the other covariates.
     cause
-        Count only the repairs with this cause. For a log only.
+        Count only the repairs with this cause. Only for a repair log.
     cost
-        Accumulate the repairs' costs in place of their number. For a log only.
+        Accumulate the repairs' costs in place of their number. Only for a repair log.
     variance
-        `"robust"` or `"poisson"`, as for `bc.mean_cumulative`. For a log only.
+        `"robust"` or `"poisson"`, as for `bc.mean_cumulative`. Only for a repair log.
     until
         The last age to draw. By default, the last one observed.
 
@@ -214,7 +214,7 @@ def _subject(fit: Fit, is_chosen: Array) -> dict[str, Any]:
     exposure = weighted_counts(log) * (log.last_seen - (0 if log.entry is None else log.entry))
     by_condition = conditions.assign(**{COUNT: exposure})[is_chosen].groupby(list(conditions), observed=True)
     table = by_condition.sum().reset_index()
-    if len(table) > _MOST_CONDITIONS:  # a systematic sample stands in for them
+    if len(table) > _MOST_CONDITIONS:  # use a systematic sample of the conditions
         shares = (np.arange(_MOST_CONDITIONS) + 0.5) / _MOST_CONDITIONS
         table = table.iloc[np.searchsorted(table[COUNT].cumsum(), shares * table[COUNT].sum())].drop(columns=COUNT)
     return {"at": table, "average": True}

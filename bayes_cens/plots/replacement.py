@@ -14,7 +14,7 @@ _WIDEST = 3.5  # the end of the axes, as a multiple of the best age
 
 @style.figure_maker
 def replacement(result: Replacement) -> Figure:
-    """The cost rate with its limits, the best age and those within 1% of it, and the cost of running to failure.
+    """The cost rate against the age of replacement, with its limits, its optimum and the cost of running to failure.
 
     Parameters
     ----------
@@ -31,7 +31,7 @@ def replacement(result: Replacement) -> Figure:
     figure, (ax,) = style.panels(1, result.verdict, (6.4, 3.4))
     curve, ages, (blue, red, green) = result.curve, result.curve.index.to_numpy(), style.COLOURS[:3]
     has_optimum = result.time < np.inf
-    # Without an optimum, the range is the curve's own. Its last ages lie far in the tail.
+    # Without an optimum, the axis covers most of the curve, whose last ages lie far in the tail.
     end = min(_WIDEST * result.time, ages[-1]) if has_optimum else np.quantile(ages, 0.9)
     top = _HIGHEST * curve.cost_rate[ages <= end].min()
     band = ax.fill_between(ages, curve.lower, curve.upper.clip(upper=2 * top), color=blue, alpha=0.2, linewidth=0)

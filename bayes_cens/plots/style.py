@@ -46,7 +46,7 @@ _RC = {
 def figure_maker(draw: Callable[..., Figure]) -> Callable[..., Figure]:
     """Give a plot our style, and the arguments `ax`, `xlim` and `ylim`.
 
-    A new figure is taken out of pyplot's hands, so that a notebook shows it just once.
+    A new figure is closed in pyplot, so that a notebook shows it just once.
     """
 
     @wraps(draw)

@@ -12,9 +12,9 @@ from . import style
 
 @style.figure_maker
 def tipping_point(result: TippingPoint) -> Figure:
-    """The bound against the hyperparameter or the weight, with the requirement and each tipping point.
+    """The credible bound against a hyperparameter or an earlier test's weight, with the requirement and crossings.
 
-    Bands and bars reach two Monte Carlo errors to either side.
+    Bands and bars extend two Monte Carlo standard errors to either side.
 
     Parameters
     ----------

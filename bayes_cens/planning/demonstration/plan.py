@@ -43,40 +43,40 @@ def demonstration_plan(
     at: Any = None,
     seed: Seed = 0,
 ) -> Demonstration:
-    """Plan a test whose passing shows a `reliability` at `time`, or a `mean_life`, with some `confidence`.
+    """Plan a test that demonstrates a `reliability` at `time`, or a `mean_life`, with a given `confidence`.
 
-    Leave out the one of `units`, `duration` and `failures` that you want. Without `units`, the test lasts for
-    `time` and allows no failure unless you say otherwise. With `units` and a model, the duration is found; with
-    `units` and none, the failures.
+    Of `units`, `duration` and `failures`, leave out the one to solve for. Without `units`, the test lasts for `time`
+    and allows no failure by default. Given only `units`, the plan finds the duration if there is a model, and
+    otherwise the number of failures allowed.
 
     Parameters
     ----------
     model
-        The lifetime, or an earlier fit or posterior. It is needed for a mean life, or to test for another duration
+        The lifetime, or an earlier fit or posterior. It is needed for a mean life, or for a duration other
         than `time`.
     params
-        A dict of values or priors, or an earlier fit or posterior. Only the lifetime's form matters, so `{"shape":
-        2}` will do for a Weibull.
+        A dict of values or priors, or an earlier fit or posterior. The scale is not needed, so `{"shape": 2}`
+        is enough for a Weibull.
     reliability
-        The share of units that must survive to `time`.
+        The fraction of units that must survive to `time`.
     time
-        The age at which that is required.
+        The age at which the reliability is required.
     mean_life
-        A mean life to show instead.
+        A mean life to demonstrate, in place of a reliability.
     confidence
-        1 less the consumer's risk, which is the chance of passing a product that only just meets the requirement.
+        1 minus the consumer's risk, which is the chance that a product that only just meets the requirement passes.
     units
-        The units on test.
+        The number of units to test.
     duration
-        How long each runs.
+        How long each unit is tested.
     failures
-        The most failures that pass.
+        The most failures with which the test is still passed.
     good
-        A true reliability or mean life that should pass. The failures allowed are then chosen too.
+        The true reliability or mean life of a product that should pass. The plan then also chooses `failures`.
     producer_risk
-        The most that a `good` product's chance of failing the test may be; 0.1 by default.
+        The greatest acceptable chance that a `good` product fails the test; 0.1 by default.
     acceleration
-        How many times faster units age on test than in use.
+        The acceleration factor: how many times faster units age in the test than in use.
     replace
         Whether a failed unit is replaced at once, as in the chi-square plans for an exponential lifetime.
     draws
@@ -86,7 +86,7 @@ def demonstration_plan(
     at
         A dict of the use conditions, if the earlier fit has covariates.
     seed
-        For the draws from priors.
+        The seed for the draws from priors.
 
     Returns
     -------
@@ -214,7 +214,7 @@ def _allowing(units: int, failures: int) -> str:
 
 
 def _too_small(solver: Solver, units: int, duration: float, failures: int) -> str:
-    """The error message for a test that is too small: what it does show, and what size would be enough."""
+    """The error message for a test that is too small: what it does demonstrate, and what size would be enough."""
     requirement, ways = solver.requirement, []
     if np.isfinite(needed := solver.units(duration, failures)):
         ways.append(plural(int(needed), "unit"))

@@ -74,7 +74,7 @@ def _stand_in_scale(layout: Layout, given: Mapping[str, Any]) -> dict[str, float
 class Requirement:
     """A reliability at `time`, or a mean life. Without `lives`, nothing is known of the reliability at other times."""
 
-    level: float
+    level: float  # the required reliability or mean life
     time: float | None
     is_mean: bool
     lives: Lives | None
@@ -128,14 +128,14 @@ class Requirement:
             return np.asarray(distribution.log_time_at(np.log(-np.log(level))) - np.log(self.time or 1))
 
     def log_survival(self, level: Any, duration: Any) -> Array:
-        """The log of a unit's chance of surviving the test if the truth is at `level`, shape (..., draws)."""
+        """The log probability that a unit survives the test, at the true value `level`; shape (..., draws)."""
         if self.lives is None:
             return np.log(np.asarray(level, float))[..., None]
         y = np.log(np.asarray(duration, float) * self.acceleration)[..., None] + self._log_time_factor(level)
         return np.select([y == np.inf, y == -np.inf], [np.nan, 0.0], self.lives.log_survival(y))
 
     def passing(self, log_survival: Array, units: Any, failures: Any) -> Array:
-        """The chance of at most so many failures, averaged over the draws."""
+        """P(at most `failures` fail), averaged over the draws: binomial, or Poisson if units are replaced."""
         units, failures = (np.asarray(count, float)[..., None] for count in (units, failures))
         if self.replaces:
             return np.asarray(gammaincc(failures + 1, -units * log_survival).mean(axis=-1))

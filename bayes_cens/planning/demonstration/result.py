@@ -32,11 +32,11 @@ class Demonstration(Shown):
     Attributes
     ----------
     units
-        The units on test.
+        The number of units to test.
     duration
-        How long each runs; None if the plan was given no time.
+        How long each unit is tested; None if the plan was given no time.
     failures
-        The most failures that pass.
+        The most failures with which the test is still passed.
     good
         The true reliability or mean life that should pass, if one was given.
 
@@ -57,27 +57,27 @@ class Demonstration(Shown):
 
     @property
     def requirement(self) -> str:
-        """What is to be shown, in words."""
+        """The requirement to demonstrate, in words."""
         return str(self._requirement)
 
     @property
     def required(self) -> float:
-        """The reliability or the mean life to be shown."""
+        """The reliability or the mean life to demonstrate."""
         return self._requirement.level
 
     @property
     def consumer_risk(self) -> float:
-        """The chance of passing a product that only just meets the requirement."""
+        """The chance that a product that only just meets the requirement passes the test."""
         return float(self._chance(self._requirement.level))
 
     @property
     def confidence(self) -> float:
-        """The confidence that a pass gives, which is at least that asked for."""
+        """The confidence level of a pass, 1 - `consumer_risk`. It is at least the level that was requested."""
         return 1 - self.consumer_risk
 
     @property
     def producer_risk(self) -> float | None:
-        """The chance of failing a `good` product; None if no such level was given."""
+        """The chance that a `good` product fails the test; None if `good` was not given."""
         return None if self.good is None else 1 - float(self._chance(self.good))
 
     @property
@@ -112,7 +112,7 @@ class Demonstration(Shown):
         Parameters
         ----------
         true_value
-            Its true reliability or mean life, or a list of them. By default, the whole curve.
+            The product's true reliability or mean life, or a list of them. By default, a grid of 101 values.
 
         Returns
         -------
@@ -143,7 +143,7 @@ class Demonstration(Shown):
     def assurance(
         self, belief: Any = None, *, group: Any = None, at: Any = None, draws: int = 4000, seed: Seed = 0
     ) -> float:
-        """The chance of passing, averaged over what is believed of the product.
+        """The chance of passing the test, averaged over a prior or a posterior for the product.
 
         Parameters
         ----------
@@ -158,7 +158,7 @@ class Demonstration(Shown):
         draws
             How many draws of the belief to average over.
         seed
-            For those draws.
+            The seed for those draws.
 
         Examples
         --------

@@ -1,4 +1,4 @@
-"""The units, the duration or the failures allowed, given the other two. A chance of passing is monotone in each."""
+"""Solve for the units, the duration or the failures allowed. The chance of passing is monotone in each."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def _least_whole(holds: Callable[[Array], Array], low: Any, high: Any) -> Array:
 
 @dataclass(frozen=True)
 class Solver:
-    """Finds tests that a product just meeting the requirement passes with chance at most `risk`; NaN if none exists."""
+    """Finds tests whose consumer's risk is at most `risk`. Each method gives NaN if there is no such test."""
 
     requirement: Requirement
     risk: float

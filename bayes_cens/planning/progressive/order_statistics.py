@@ -25,7 +25,7 @@ class _Nodes(NamedTuple):
     group: int
     y: Array  # (draws, nodes): log times, rising
     log_weights: Array  # (ranks, nodes): the chance that the rank is a unit of this group, which fails at the node
-    is_far: Array  # (nodes,): where no weight is left, and the gradient of the hazard loses its digits
+    is_far: Array  # (nodes,): far in a tail, where the weight is negligible and the hazard's gradient is inaccurate
 
 
 def log_hazard_grid(step: float, lowest: float = -45.0) -> Array:
@@ -34,7 +34,7 @@ def log_hazard_grid(step: float, lowest: float = -45.0) -> Array:
 
 
 def order_statistics(values: Values, units: Sequence[int]) -> tuple[Array, Array]:
-    """What observing each rank adds to a plan's score (see `Ranks`), and what ending on it adds; (ranks, columns)."""
+    """Each rank's term in a plan's score (see `Ranks`) if it is observed, and if it is last; (ranks, columns)."""
     layout, n, n_draws = values.layout, sum(units), len(values.theta)
     if layout.lifetime.may_never_fail:
         raise InputError(
@@ -44,11 +44,11 @@ def order_statistics(values: Values, units: Sequence[int]) -> tuple[Array, Array
     first, second = np.triu_indices(layout.size)
     gain, (times, at_the_last) = np.zeros((n, len(first), n_draws)), np.zeros((2, n, n_draws))
     for draws, group, y, log_weights, is_far in _alone(values, n) if len(units) == 1 else _pooled(values, units):
-        told = per_failure(layout.lifetime, y, [parameter[draws] for parameter in values.of_group(group)])
-        told = values.in_theta(values.in_theta(told, group), group, axis=-2)[..., first, second]
-        told[:, is_far] = 0
+        information = per_failure(layout.lifetime, y, [parameter[draws] for parameter in values.of_group(group)])
+        information = values.in_theta(values.in_theta(information, group), group, axis=-2)[..., first, second]
+        information[:, is_far] = 0
         with np.errstate(all="ignore"):
-            gain[..., draws] += np.tensordot(np.exp(log_weights), told.transpose(1, 2, 0), 1)
+            gain[..., draws] += np.tensordot(np.exp(log_weights), information.transpose(1, 2, 0), 1)
             for draw, log_times in zip(range(n_draws)[draws], y, strict=True):
                 terms = np.exp(log_weights + log_times)
                 times[:, draw] += terms.sum(axis=1)
@@ -68,7 +68,7 @@ def _far_hazard(n: int) -> float:
 
 
 def _alone(values: Values, n: int) -> Iterator[_Nodes]:
-    """Nodes for a single group. They lie in its log cumulative hazard, where the weights suit every lifetime."""
+    """Nodes for a single group, evenly spaced in log cumulative hazard, so the weights suit every lifetime."""
     step = min(0.1, 0.6 / np.sqrt(n))
     h, rank = log_hazard_grid(step, -40 - np.log(n)), np.arange(1, n + 1)[:, None]
     with np.errstate(all="ignore"):
@@ -81,7 +81,7 @@ def _alone(values: Values, n: int) -> Iterator[_Nodes]:
 def _pooled(values: Values, units: Sequence[int]) -> Iterator[_Nodes]:
     """Nodes for several groups. A failure at t has rank r if r - 1 others came before: a sum of binomials by group."""
     lifetime, n = values.layout.lifetime, sum(units)
-    bulk = -np.log(n) - 2  # of the log cumulative hazards at which a rank's chance changes quickly
+    bulk = -np.log(n) - 2  # above this log cumulative hazard, the ranks' probabilities change quickly
     h = np.append(np.arange(bulk - 32, bulk, 2.0), log_hazard_grid(min(0.4, 2.5 / np.sqrt(n)), bulk))
     for draw in range(len(values.theta)):
         u = [[parameter[draw] for parameter in values.of_group(k)] for k in range(len(units))]

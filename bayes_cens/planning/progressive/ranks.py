@@ -8,7 +8,7 @@ later ranks, and the next failure is the least of them:
     P(next rank = r | i) = C(n - r, at risk - 1) / C(n - i, at risk)
 
 That factors into a term in r and a term in i, so a stage is one cumulative sum of positive numbers. None of
-this needs the lifetimes to be alike, so it holds for a joint test that removes at random from all its groups.
+this needs identically distributed lifetimes, so it holds for a joint test that removes at random from all groups.
 
 A plan is held as the number of units removed before each stage, which starts at 0 and never falls.
 """

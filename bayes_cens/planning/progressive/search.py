@@ -120,7 +120,7 @@ def local(board: Board, also: list[Array]) -> None:
         while np.isfinite(value) and plan.tobytes() not in visited and spare and ranks.m > 1:
             visited.add(plan.tobytes())
             near = _moves(plan, rng, budget)
-            # At a duration limit a gain must be paid for elsewhere, which takes two moves at once.
+            # At the duration limit, a move that lengthens the test must be paired with one that shortens it.
             for candidates in (near, _paired(plan, near, rng, budget)):
                 if len(candidates) and (found := cost(candidates)).min() < value - 1e-10 * abs(value):
                     plan, value = candidates[found.argmin()], found.min()

@@ -1,6 +1,6 @@
-"""The expected information of one unit that is watched for a fixed time, under any lifetime and any stress.
+"""The expected information of one unit under Type-I censoring, for any lifetime and any stress.
 
-It is the Hessian of the log-likelihood of the expected record, whose counts are the weights of a quadrature.
+It is minus the Hessian of the log-likelihood of pseudo-data, whose times and counts are quadrature nodes and weights.
 """
 
 from __future__ import annotations

@@ -26,7 +26,7 @@ from .result import StressPlan
 from .setting import Setting, at_levels, in_steps, level_of
 from .stepped import Changes
 
-_MIDDLE = 0.2  # Meeker's share for a compromise
+_MIDDLE = 0.2  # Meeker's fraction for the middle level of a compromise plan
 _POINTS_ON_A_CURVE = 41
 _MOST_LEVELS = 8
 
@@ -60,10 +60,10 @@ def optimal_stress_plan(
     group: Any = None,
     seed: Seed = 0,
 ) -> StressPlan:
-    """Plan an accelerated test, for the least variance of the log of the quantile `p` at the `use` level.
+    """Plan an accelerated test that minimises the variance of the log of the `p` quantile at the `use` stress.
 
-    Give `highest` for a constant-stress test, whose levels and units are chosen; or `steps` for a step-stress test,
-    whose change times are. Either is watched until `duration`.
+    Give `highest` to choose the levels of a constant-stress test and the units at each. Give `steps` to choose the
+    times at which a step-stress test changes its stress. Failure times are exact, and the test ends at `duration`.
 
     Parameters
     ----------
@@ -74,22 +74,22 @@ def optimal_stress_plan(
         A dict of planning values or priors, with the lifetime's parameters as they are at the use level; or an
         earlier fit or posterior. By default, the model's priors.
     units
-        The units on test.
+        The number of units to test.
     duration
         When the test ends.
     use
         The level of stress in use: a number, or a dict by the stress's name.
     highest
-        The harshest level that a constant-stress test may use.
+        The most severe level that a constant-stress test may use.
     lowest
         The mildest level that it may use; by default, the use level.
     steps
         The levels of a step-stress test, in order: from 2 to 8 of them.
     p
-        The share failed at the quantile to estimate. The default is for the B10 life.
+        The fraction failed at the quantile to estimate. The default is for the B10 life.
     compromise
-        Whether to keep a level between the others, which can show that the relation is wrong. It gets a fifth of
-        the units or of the duration, or the share that you give.
+        Whether to add a middle level, which can show that the life-stress relation is wrong. It gets a fifth of the
+        units or of the duration, or the fraction that you give.
     levels
         How many levels a constant-stress test has. By default, as few as the formulas need, which is best unless
         modes compete.
@@ -100,7 +100,7 @@ def optimal_stress_plan(
     group
         The group to plan for, if the earlier fit has several.
     seed
-        For the draws from priors.
+        The seed for the draws from priors.
 
     Returns
     -------

@@ -26,7 +26,7 @@ class StressPlan(Triable):
     value
         The large-sample variance of the log of the quantile at the use level.
     quantile
-        That quantile at the planning values.
+        The quantile at the use level, under the planning values.
     units
         The units, as `bc.simulate` and `expected_information` take them: a table of levels and counts, or for steps
         a number.
@@ -35,17 +35,17 @@ class StressPlan(Triable):
     scheme
         The `TypeI` scheme that ends the test.
     references
-        The values of "yours", of the "optimal" plan beside a compromise, and of an "even" one: equal steps, or
-        equal units at one more level than is needed. An `efficiency` of 0.8 means that this plan matches it with
-        80% of the units.
+        The variance and relative efficiency of other plans: "yours", from `compare`; "optimal", without the compromise;
+        and "even", with equal steps, or equal units at one more level than is needed. An `efficiency` of 0.8 means
+        that this plan is as precise as that plan with 80% of the units.
     trade_off
-        The variance as the lowest level, or the first change, is moved.
+        The variance as a function of the lowest level, or of the first change time.
     criterion
         The criterion, in words.
     setting
         The lifetime, planning values and size, in words.
     warnings
-        A caution, if too few failures are expected in all or at a level.
+        A caution, if too few failures are expected in total or at a level.
 
     Examples
     --------
@@ -70,7 +70,7 @@ class StressPlan(Triable):
 
     @property
     def factor(self) -> float:
-        """The factor by which the quantile's 95% limits should lie on either side of its estimate."""
+        """The quantile's 95% confidence limits will be about its estimate divided and multiplied by this factor."""
         with np.errstate(over="ignore"):
             return float(np.exp(ndtri(0.975) * np.sqrt(self.value)))
 

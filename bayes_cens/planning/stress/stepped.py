@@ -28,7 +28,7 @@ class Changes:
 
     @cached_property
     def _layout(self) -> Layout:
-        """Steps that wait for failures keep their times in the design rows, so one layout serves every plan."""
+        """One layout for every plan. Steps that change at failures hold their times in the design rows."""
         waiting = Steps(None, failures=range(1, len(self.levels)), **{self.setting.name: self.levels.tolist()})
         return self.setting.layout_on(in_steps(waiting))
 
@@ -56,7 +56,7 @@ class Changes:
 
     def _times(self, cuts: Array) -> Array:
         floors = np.array([_BRIEF, *[self.middle or _BRIEF] * (len(self.levels) - 2), _BRIEF])
-        # High stress can use up the units in moments, so the cuts are squared to crowd toward brief last steps.
+        # At high stress all units may fail very soon, so the cuts are squared to favour short last steps.
         shares = shares_from(1 - (1 - cuts) ** 2, floors)
         return np.asarray(self.setting.duration * np.cumsum(shares, axis=1)[:, :-1])
 

@@ -1,4 +1,4 @@
-"""Where each panel stands and what its axis is called, so that groups can be compared at a glance."""
+"""The position and the axis label of each panel, chosen so that groups are easy to compare."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _MOST_COLUMNS = 4
 
 
 def places(keys: Sequence[Key]) -> list[style.Place] | None:
-    """A row for each group and a column for each kind, with the rest in rows of their own. None if any grid will do."""
+    """A row for each group and a column for each quantity; other panels get extra rows. None if any grid will do."""
     grouped = [key for key in keys if key[0] is not None]
     groups = list(dict.fromkeys(group for group, _ in grouped))
     sizes = Counter(group for group, _ in grouped)  # a group with a fixed parameter cannot give the kinds' order

@@ -14,7 +14,7 @@ from .. import style
 
 @style.figure_maker
 def weights(post: Posterior) -> Figure:
-    """The importance weights, and how much of the total the heaviest draws carry.
+    """A histogram of the importance weights, and the share of the total weight in the largest of them.
 
     Parameters
     ----------

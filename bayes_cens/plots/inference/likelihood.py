@@ -88,14 +88,14 @@ def _maximised(
 
 @style.figure_maker
 def contours(fit: MLE, of: Of = None) -> Figure:
-    """Joint likelihood regions for pairs of parameters, with the others maximised out. An EM fit shows its path.
+    """Joint confidence regions for pairs of parameters, from the profile likelihood. An EM fit shows its path.
 
     Parameters
     ----------
     fit
         A result of `fit_mle`.
     of
-        A list of free parameters by name; by default, all. A single one gets its profile.
+        A list of free parameters by name; by default, all. A single parameter is drawn as in `profiles`.
 
     Examples
     --------
@@ -151,17 +151,16 @@ def contours(fit: MLE, of: Of = None) -> Figure:
 
 @style.figure_maker
 def profiles(fit: MLE, of: Of = None, prob: float = 0.95) -> Figure:
-    """The profile log-likelihood of each parameter or quantity, and the level that gives its interval.
+    """The profile log-likelihood of each parameter or quantity, and the cut-off for its confidence interval.
 
     Parameters
     ----------
     fit
         A result of `fit_mle`.
     of
-        The parameters or quantities to draw, such as `"shape"` or `bc.Quantile(0.1)`, or a list of them. By
-        default, the parameters.
+        What to draw, such as `"shape"`, `bc.Quantile(0.1)` or a list of them. By default, the parameters.
     prob
-        The interval's level.
+        The level of the interval.
 
     Examples
     --------
@@ -195,7 +194,7 @@ def _profile(fit: MLE, estimand: Estimand, prob: float) -> tuple[Array, Array]:
 
 
 def _filled_in(values: Array, deviance: Array) -> tuple[Array, Array]:
-    """A profile of few points with more between them. Its signed root is nearly straight, so it interpolates well."""
+    """Interpolate a profile of few points, on the signed root of the deviance, which is nearly linear."""
     if len(values) > _POINTS or not (np.isfinite(values + deviance).all() and np.all(np.diff(values) > 0)):
         return values, deviance
     order = np.arange(len(values))
@@ -221,8 +220,7 @@ def em_path(fit: MLE, of: Of = None) -> Figure:
     fit
         A result of `fit_mle` with `method="em"`. With `accelerate=False` the steps are plain EM's.
     of
-        The parameters or quantities to draw, such as `"shape"` or `bc.Quantile(0.1)`, or a list of them. By
-        default, the parameters.
+        What to draw, such as `"shape"`, `bc.Quantile(0.1)` or a list of them. By default, the parameters.
 
     Examples
     --------
@@ -247,16 +245,16 @@ def em_path(fit: MLE, of: Of = None) -> Figure:
 
 @style.figure_maker
 def em_profiles(fit: MLE, parameter: str | None = None, iterations: int = 4) -> Figure:
-    """What each of EM's first M-steps maximises, profiled over one parameter.
+    """The Q function that each of EM's first M-steps maximises, profiled over one parameter.
 
     Parameters
     ----------
     fit
         A result of `fit_mle` with `method="em"`. With `accelerate=False` the steps are plain EM's.
     parameter
-        A free parameter's name. By default the lifetime's last, which is often the rate.
+        A free parameter's name. By default, the lifetime's last parameter, which is often the rate.
     iterations
-        How many steps to draw; at most 12 are.
+        How many steps to draw, up to 12.
 
     Examples
     --------

@@ -64,15 +64,14 @@ def _overlay(
 
 @style.figure_maker
 def prior_posterior(post: Posterior, of: Of = None) -> Figure:
-    """Each posterior over its prior. Where the two coincide, the data have said nothing.
+    """The posterior and prior densities of each quantity. If they coincide, the data add no information.
 
     Parameters
     ----------
     post
         A result of `fit_bayes`, under proper priors.
     of
-        The parameters or quantities to draw, such as `"shape"` or `bc.Quantile(0.1)`, or a list of them. By
-        default, the parameters.
+        What to draw, such as `"shape"`, `bc.Quantile(0.1)` or a list of them. By default, the parameters.
 
     Examples
     --------
@@ -98,15 +97,14 @@ def prior_posterior(post: Posterior, of: Of = None) -> Figure:
 
 @style.figure_maker
 def engines(posteriors: Mapping[str, Posterior] | Sequence[Posterior], of: Of = None) -> Figure:
-    """Posteriors of one model from several engines, overlaid.
+    """The posterior densities of one model from several methods of `fit_bayes`, overlaid.
 
     Parameters
     ----------
     posteriors
         A list of results of `fit_bayes`, or a dict of them by label.
     of
-        The parameters or quantities to draw, such as `"shape"` or `bc.Quantile(0.1)`, or a list of them. By
-        default, the parameters.
+        What to draw, such as `"shape"`, `bc.Quantile(0.1)` or a list of them. By default, the parameters.
 
     Examples
     --------

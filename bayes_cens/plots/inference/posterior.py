@@ -22,7 +22,7 @@ from .arrangement import axis_name, key_of, places
 def _through_arviz(
     post: Posterior, of: Of, most: int, title: str, draw: Callable[[Any, Any, int], Any], is_grid: bool = False
 ) -> tuple[Figure, dict[str, Array]]:
-    """Call `draw(arviz, tree, count)` on a tree with one variable for each quantity, which `is_grid` gives a panel."""
+    """Call `draw(arviz, tree, count)` with a variable for each quantity. With `is_grid`, each has one panel."""
     import arviz as az
 
     style.require(post, Posterior, "fit_bayes")
@@ -81,8 +81,7 @@ def trace(post: Posterior, of: Of = None) -> Figure:
     post
         A result of `fit_bayes`.
     of
-        The parameters or quantities to draw, such as `"shape"` or `bc.Quantile(0.1)`, or a list of them. By
-        default, the parameters.
+        What to draw, such as `"shape"`, `bc.Quantile(0.1)` or a list of them. By default, the parameters.
 
     Examples
     --------
@@ -113,8 +112,7 @@ def rank(post: Posterior, of: Of = None) -> Figure:
     post
         A result of `fit_bayes`.
     of
-        The parameters or quantities to draw, such as `"shape"` or `bc.Quantile(0.1)`, or a list of them. By
-        default, the parameters.
+        What to draw, such as `"shape"`, `bc.Quantile(0.1)` or a list of them. By default, the parameters.
 
     Examples
     --------
@@ -144,8 +142,7 @@ def pair(post: Posterior, of: Of = None) -> Figure:
     post
         A result of `fit_bayes`.
     of
-        The parameters or quantities to draw, such as `"shape"` or `bc.Quantile(0.1)`, or a list of them. By
-        default, the parameters.
+        What to draw, such as `"shape"`, `bc.Quantile(0.1)` or a list of them. By default, the parameters.
 
     Examples
     --------
@@ -174,7 +171,7 @@ def pair(post: Posterior, of: Of = None) -> Figure:
     for ax in figure.axes:
         style.few_ticks(ax, 3)
         if (place := ax.get_subplotspec()) and place.rowspan == place.colspan:
-            ax.set_yticks([])  # a density's height, which would pass for the row's quantity
+            ax.set_yticks([])  # a density's height, which could be mistaken for the row's quantity
     return figure
 
 
@@ -187,10 +184,9 @@ def posterior(post: Posterior, of: Of = None, prob: float = 0.95) -> Figure:
     post
         A result of `fit_bayes`.
     of
-        The parameters or quantities to draw, such as `"shape"` or `bc.Quantile(0.1)`, or a list of them. By
-        default, the parameters.
+        What to draw, such as `"shape"`, `bc.Quantile(0.1)` or a list of them. By default, the parameters.
     prob
-        The interval's level.
+        The level of the interval.
 
     Examples
     --------

@@ -52,7 +52,7 @@ def _binned(kind: str, rows: Records, steps: Steps) -> tuple[Array, Array]:
 
 
 def _draw_observed(ax: Any, kind: str, found: list[Series]) -> list[tuple[Any, str]]:
-    """Draw each distinct nonparametric estimate, and return the legend's entries. One that fits share is black."""
+    """Draw each distinct nonparametric estimate, in black if fits share it. Return the legend's entries."""
     distinct: dict[bytes, list[tuple[Series, Steps]]] = {}
     for series in filter(lambda series: series.rows.failed.any(), found):  # without failures it hides under an axis
         steps = observed_steps(series)
@@ -76,7 +76,7 @@ def _draw_observed(ax: Any, kind: str, found: list[Series]) -> list[tuple[Any, s
 
 
 def _limit_height(ax: Any, fitted: float) -> list[tuple[Any, str]]:
-    """Fit the axis to the curves and the bins, but for one outlying bin in a series. Return the entry for its mark."""
+    """Scale the y axis to the curves and bins, ignoring one outlying bin a series. Return its legend entry."""
     bins = [patch.get_data() for patch in ax.patches if isinstance(patch, StepPatch)]
     two_highest = np.array([np.sort(np.append(np.nan_to_num(values), 0))[-2:] for values, _, _ in bins]).reshape(-1, 2)
     top = two_highest[:, 0].max(initial=fitted)
@@ -106,7 +106,7 @@ def _over_time(given: Fits, kind: str, prob: float, group: Any, at: Conditions, 
     figure, (ax,) = style.panels(1, title, (6.4, 3.4))
     last, entries, highest = last_time(found, until), [], 0.0
     for series in found:
-        # Past its own follow-up, one series' rising hazard would set the axis for all.
+        # Extrapolated past its data, one series' rising hazard would set the axis for all.
         stops_early = kind == "hazard" or is_piecewise(series.fit)
         times = _times_to_draw(series.fit, last_time([series], until) if stops_early else last)
         if has_bands:
@@ -133,7 +133,7 @@ def _over_time(given: Fits, kind: str, prob: float, group: Any, at: Conditions, 
 def survival(
     fit: Fits, prob: float = 0.95, *, group: Any = None, at: Conditions = None, until: float | None = None
 ) -> Figure:
-    """Fitted survival with its band, over the Kaplan-Meier or Turnbull estimate.
+    """The fitted survival function with its pointwise band, over the Kaplan-Meier or Turnbull estimate.
 
     Parameters
     ----------
@@ -144,11 +144,11 @@ def survival(
     group
         A group's label, or a list of them. By default, the first seven.
     at
-        A dict of the covariates' values or a stress profile, a list of them, or a data frame. By default, the
-        conditions tested; or, if there are more than 30, their mean, with all the data moved there.
+        The conditions: a dict of covariate values or a stress profile, a list of them, or a data frame. By default,
+        the conditions tested. With more than 30, their mean is used, and times are converted as in `use_level`.
     until
-        The last time to draw. By default, the last one seen; or, at untested conditions, when as large a share
-        will have failed as did in the test.
+        The last time to draw. By default, the last time in the data; or, at untested conditions, the time by which
+        the same fraction fails as failed in the test.
 
     Examples
     --------
@@ -165,10 +165,10 @@ def survival(
 def hazard(
     fit: Fits, prob: float = 0.95, *, group: Any = None, at: Conditions = None, until: float | None = None
 ) -> Figure:
-    """The fitted hazard with its band, over the nonparametric one in bins.
+    """The fitted hazard with its pointwise band, over a nonparametric estimate in bins of time.
 
-    Each curve ends with its own follow-up, unless `until` is given. A single outlying bin is marked at the top of the
-    axis, and does not stretch it.
+    Each curve ends at the last time in its own data, unless `until` is given. A single outlying bin is only marked at
+    the top of the axis.
 
     Parameters
     ----------
@@ -179,11 +179,9 @@ def hazard(
     group
         A group's label, or a list of them. By default, the first seven.
     at
-        A dict of the covariates' values or a stress profile, a list of them, or a data frame. By default, the
-        conditions tested; or, if there are more than 30, their mean, with all the data moved there.
+        The conditions to draw, as for `survival`.
     until
-        The last time to draw. By default, the last one seen; or, at untested conditions, when as large a share
-        will have failed as did in the test.
+        The last time to draw, as for `survival`.
 
     Examples
     --------
@@ -209,11 +207,9 @@ def density(
     group
         A group's label, or a list of them. By default, the first seven.
     at
-        A dict of the covariates' values or a stress profile, a list of them, or a data frame. By default, the
-        conditions tested; or, if there are more than 30, their mean, with all the data moved there.
+        The conditions to draw, as for `survival`.
     until
-        The last time to draw. By default, the last one seen; or, at untested conditions, when as large a share
-        will have failed as did in the test.
+        The last time to draw, as for `survival`.
 
     Examples
     --------

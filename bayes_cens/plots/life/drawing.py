@@ -21,8 +21,8 @@ from .looks import BLACK, thin_key
 from .points import Points
 from .series import MOST_BANDS, Series, last_seen, last_time
 
-_LEAST_SHOWN = 1e-4  # share failed, where no failure is drawn
-_FAR_ENOUGH = 0.1  # the most that must have failed at the end of a line at untested conditions
+_LEAST_SHOWN = 1e-4  # the least fraction failed on an axis without failures
+_FAR_ENOUGH = 0.1  # a line at untested conditions need not go past this fraction failed
 _ON_THE_PAGE = (1e-300, 1 - 1e-15)
 _TICKS = (*10.0 ** np.arange(-15, -1), 0.02, 0.05, 0.1, 0.2, 0.5, 0.8, 0.95, 0.999)
 _MOST_POINTS = 5000  # beyond this, points that would be drawn on the same spot are drawn once
@@ -54,7 +54,7 @@ def _separately(series: Series, times: Array) -> Array | None:
 
 
 def origin_of(series: Series) -> float:
-    """The time that the axis counts from: a rank regression's threshold, which made its points straight; or else 0."""
+    """The origin of the time axis: a rank regression's threshold, which straightens its points; or else 0."""
     fit = series.fit
     is_shifted = fit.model.family.thresholds and fit.probability_points(fit.problem.rows) is not None
     return float(series.life.ppf(0)) if is_shifted else 0.0
@@ -84,23 +84,25 @@ class Sheet:
         shown = [share for each in points for share in each.failed]
         x, unseen = self._times(found, points, origins), list[float]()
         entries, shared, alone = [], dict[bytes, Any](), []
-        for series, own, origin, has_band in zip(found, points, origins, bands, strict=True):
+        for series, observed, origin, has_band in zip(found, points, origins, bands, strict=True):
             look, marks = series.look, dict[str, Any]()
-            if _is_shared(series, own, found, points):
-                if (key := own.time.tobytes()) not in shared:
-                    shared[key] = self._mark(ax, own, look._replace(colour=BLACK, marker="o").points)
-            elif len(own.time):
-                self._mark(ax, own, marks := look.points)
+            if _is_shared(series, observed, found, points):
+                if (key := observed.time.tobytes()) not in shared:
+                    shared[key] = self._mark(ax, observed, look._replace(colour=BLACK, marker="o").points)
+            elif len(observed.time):
+                self._mark(ax, observed, marks := look.points)
             centre = self._line(ax, series, x, origin, has_band)
             none = " (no failures)" if len(series.rows) and not series.rows.failed.any() else ""
             entries.append((Line2D([], [], **(marks | look.line), linewidth=1.5), series.label + none))
-            if self.separate and len(own.time) and (by_itself := _separately(series, origin + x)) is not None:
+            if self.separate and len(observed.time) and (by_itself := _separately(series, origin + x)) is not None:
                 ax.plot(x, self.paper(np.clip(by_itself, *_ON_THE_PAGE)), color=look.colour, linewidth=0.8)
                 alone.append(look.colour)
             unseen += list(np.clip(centre[[0, -1]], _LEAST_SHOWN, None))
         shown += self._shares_asked(found)
         # Lines without failures set the axis only if there are no failures at all.
-        self._rule(ax, x, shown if any(len(each.time) for each in points) else shown + list(np.fmin(unseen, 0.9999)))
+        self._set_axes(
+            ax, x, shown if any(len(each.time) for each in points) else shown + list(np.fmin(unseen, 0.9999))
+        )
         entries += [(marks, "observed") for marks in list(shared.values())[:1]]
         return entries + ([(thin_key(alone), "fitted separately")] if alone else [])
 
@@ -112,7 +114,7 @@ class Sheet:
         return [share for share, series in zip(shares, found, strict=True) if series.is_asked] or [max(shares)]
 
     def _times(self, found: list[Series], points: list[Points], origins: list[float]) -> Array:
-        """A grid over the data, `until`, and enough of each line that was asked for to be read beside the data."""
+        """A grid of times that covers the data, `until`, and a readable part of each line that has no points."""
         shares, ends = np.concatenate([each.failed for each in points]), list[float]()
         for series, (time, _), origin in zip(found, points, origins, strict=True):
             if len(series.rows):
@@ -151,7 +153,7 @@ class Sheet:
         ax.plot(x, self.paper(centre), linewidth=2 if has_band else 1.3, **series.look.line)
         return np.asarray(centre)
 
-    def _rule(self, ax: Any, x: Array, shown: list[float]) -> None:
+    def _set_axes(self, ax: Any, x: Array, shown: list[float]) -> None:
         paper, least, most = self.paper, min(shown), max(shown)
         ends = least / 2, most + min(most, (1 - most) / 2)
 
@@ -174,9 +176,9 @@ class Sheet:
             style.log_axis(ax.xaxis)
 
 
-def _is_shared(series: Series, own: Points, found: list[Series], points: list[Points]) -> bool:
+def _is_shared(series: Series, observed: Points, found: list[Series], points: list[Points]) -> bool:
     """Whether a fit that is drawn in another colour has the very same points."""
-    return len(own.time) > 0 and any(
-        other.fit is not series.fit and other.look.colour != series.look.colour and np.array_equal(own, theirs)
+    return len(observed.time) > 0 and any(
+        other.fit is not series.fit and other.look.colour != series.look.colour and np.array_equal(observed, theirs)
         for other, theirs in zip(found, points, strict=True)
     )

@@ -24,7 +24,7 @@ _N_TIMES = 30
 def incidence(
     fit: Fit, prob: float = 0.95, *, group: Any = None, at: Conditions = None, until: float | None = None
 ) -> Figure:
-    """The share that has failed from each cause, over the Aalen-Johansen estimate. Each group has a panel.
+    """The cumulative incidence of each cause of failure, over the Aalen-Johansen estimate. Each group has a panel.
 
     Parameters
     ----------
@@ -35,11 +35,9 @@ def incidence(
     group
         A group's label, or a list of them. By default, the first seven.
     at
-        A dict of the covariates' values or a stress profile, a list of them, or a data frame. By default, the
-        conditions tested; or, if there are more than 30, their mean, with all the data moved there.
+        The conditions to draw, as for `survival`.
     until
-        The last time to draw. By default, the last one seen; or, at untested conditions, when as large a share
-        will have failed as did in the test.
+        The last time to draw, as for `survival`.
 
     Examples
     --------

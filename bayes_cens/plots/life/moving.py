@@ -1,4 +1,4 @@
-"""Observed times moved to other conditions: t becomes the time u at which H(u | there) = H(t | the unit's own)."""
+"""Convert observed times to other conditions: t becomes u, where H(u | new conditions) = H(t | tested conditions)."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ def life_as_tested(layout: Layout, x: Array | None, without: Sequence[str] = ())
 
 
 def moved(fit: Fit, rows: Records, to: Subject, without: Sequence[str] = ()) -> Records:
-    """The rows with each time moved through the fitted cumulative hazard of the modes that are not left out.
+    """The rows with their times converted to the conditions of `to`, by the fitted hazard of modes not in `without`.
 
     A survivor whose age is random is taken at its typical age.
     """
@@ -42,7 +42,7 @@ def moved(fit: Fit, rows: Records, to: Subject, without: Sequence[str] = ()) -> 
         return np.where(is_inside, np.exp(there.log_time_at(log_hazard)), time)
 
     rows = replace(rows.with_times(move), field=None, time_in_field=None, fields=())
-    # Where a share never fails, a unit can outlast all the hazard that the other conditions have. It then survives.
+    # If some units never fail, H is bounded, and H(u) = H(t) may have no solution. Such a unit becomes a survivor.
     last = np.append(rows.lower[np.isfinite(rows.lower)], rows.upper[rows.failed]).max(initial=0)
     entry = None if rows.entry is None else np.minimum(rows.entry, last)
     return replace(rows, lower=np.minimum(rows.lower, last), entry=entry)

@@ -33,7 +33,7 @@ _WHOLE = "all modes together"
 
 
 def _series_by_mode(fit: Fit, choose: Chooser, group: Any, at: Conditions) -> dict[str, list[Series]]:
-    """The series of each mode acting alone; none unless the modes are independent, so that the data estimate those."""
+    """The series of each mode acting alone. There are none for dependent modes, which the data cannot separate."""
     lifetime = fit.model.family
     while isinstance(lifetime, ProportionalHazards | Repairable):
         lifetime = lifetime.inner
@@ -64,23 +64,23 @@ def _on_paper(
     sheet = Sheet(paper, prob, until, separate, from_threshold=len(fits) == 1)
     points = [points_of(series, paper) for series in found]
     by_mode = _series_by_mode(first, choose, group, at) if len(fits) == 1 else {}
-    points_by_mode = {mode: [points_of(series, paper, mode) for series in own] for mode, own in by_mode.items()}
+    points_by_mode = {mode: [points_of(series, paper, mode) for series in alone] for mode, alone in by_mode.items()}
     if by_mode and len(found) > 1:
         figure, axes = style.panels(1 + len(by_mode), title, (3.8, 3.2), 2)
         entries = sheet.draw(axes[0], found, points, bands)
         axes[0].set_title(_WHOLE)
-        for ax, (mode, own) in zip(axes[1:], by_mode.items(), strict=True):
-            replace(sheet, separate=False).draw(ax, own, points_by_mode[mode], bands)
+        for ax, (mode, alone) in zip(axes[1:], by_mode.items(), strict=True):
+            replace(sheet, separate=False).draw(ax, alone, points_by_mode[mode], bands)
             ax.set_title(style.text(f"{mode} alone"))
     else:
         if by_mode:
             label = _WHOLE if found[0].label == "fitted" else f"{found[0].label}: {_WHOLE}"
             found = [found[0]._replace(label=label, look=Look(BLACK, "-", "."))]
             found += [
-                own._replace(label=f"{mode} alone", look=Look.nth(k))
-                for k, (mode, (own,)) in enumerate(by_mode.items())
+                alone._replace(label=f"{mode} alone", look=Look.nth(k))
+                for k, (mode, (alone,)) in enumerate(by_mode.items())
             ]
-            points += [own for (own,) in points_by_mode.values()]
+            points += [marks for (marks,) in points_by_mode.values()]
             sheet, bands = replace(sheet, separate=False), [True] + [False] * len(by_mode)
         figure, axes = style.panels(1, title, (6.4, 3.8))
         entries = sheet.draw(axes[0], found, points, bands)
@@ -105,7 +105,7 @@ def probability(
     """A probability plot: on the family's own paper if it has one, and otherwise on Weibull paper.
 
     Each tested condition has its points and its line. With two stresses, colour shows one and the marker the other.
-    If there are more than 30 conditions, or many with only one or two units each, the points are moved as in
+    If there are more than 30 conditions, or many with only one or two units each, the times are converted as in
     `use_level`: to `at`, or else to the covariates' mean.
 
     Competing modes have a line and a marker each, for the mode acting alone, beside those of all modes together. With
@@ -124,8 +124,8 @@ def probability(
         A dict of the covariates' values or a stress profile, a list of them, or a data frame. Each gets a line,
         beside those of the conditions tested.
     separate
-        Whether to add a thin line for each group's or condition's own fit, to judge what they are taken to share.
-        Points that were moved have none.
+        Whether to add a thin line for a separate fit to each group or condition, to check the parameters that they
+        share. It is not drawn for converted times.
     until
         A time that the axes must reach, such as the mission time. They always cover the data.
 
@@ -144,11 +144,11 @@ def probability(
 def use_level(
     fit: Fits, at: Conditions, prob: float = 0.95, *, group: Any = None, until: float | None = None
 ) -> Figure:
-    """A probability plot at use conditions, with every unit of the test moved there.
+    """A probability plot at use conditions, with every unit's time converted to those conditions.
 
-    A unit's time t moves to the time u at which H(u | use) = H(t | its own conditions), where H is the fitted
-    cumulative hazard. If stress only rescales time, u is t times the acceleration factor. The points rest on the fitted
-    model, so they can show a wrong family, but cannot confirm the extrapolation.
+    A unit's time t becomes the time u at which H(u | use) = H(t | its test conditions), where H is the fitted
+    cumulative hazard. If stress only rescales time, u is t times the acceleration factor. The points depend on the
+    fitted model, so they can show a wrong family, but cannot confirm the extrapolation.
 
     Parameters
     ----------
@@ -161,7 +161,7 @@ def use_level(
     group
         A group's label, or a list of them. By default, the first 30.
     until
-        A time that the axes must reach, such as the mission time. They always cover the moved failures.
+        A time that the axes must reach, such as the mission time. They always cover the converted failure times.
 
     Examples
     --------
@@ -185,7 +185,7 @@ def families(choice: FamilyChoice | LifeData, *, group: Any = None, at: Conditio
     Parameters
     ----------
     choice
-        A result of `choose_family`; or data, on which that is then called.
+        A result of `choose_family`; or data, on which `choose_family` is then called.
     group
         A group's label, or a list of them. By default, the first 30.
     at

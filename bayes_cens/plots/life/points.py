@@ -37,7 +37,7 @@ def points_of(series: Series, paper: Paper, mode: str | None = None) -> Points:
 
 
 def _positions(steps: Steps) -> tuple[Array, Array]:
-    """An exact failure stands at the middle of its step. So does an interval that leaves no survivor."""
+    """Plotting positions: F at the middle of the step for an exact failure or a step to F = 1, and else at its top."""
     middle = (steps.survival + np.append(1, steps.survival)[:-1]) / 2
     return steps.end, 1 - np.where((steps.start == steps.end) | (steps.survival < _NONE_LEFT), middle, steps.survival)
 
@@ -45,10 +45,10 @@ def _positions(steps: Steps) -> tuple[Array, Array]:
 def _steps_of_mode(series: Series, mode: str) -> Steps:
     """The product-limit estimate for one mode alone, to which the other modes' failures are censored times.
 
-    A failure whose cause is in doubt is shared among its candidates, as in the Aalen-Johansen estimate.
+    A failure whose cause is masked is shared among its candidates, as in the Aalen-Johansen estimate.
     """
     steps, (as_recorded, incidences, _) = observed_steps(series), incidence_steps(series.rows)
     share = np.diff(incidences[series.rows.modes.index(mode)], prepend=0) / -np.diff(as_recorded.survival, prepend=1)
     hazard = share * (1 - steps.survival / np.append(1, steps.survival)[:-1])
-    own = (share > _ROUNDING) & (hazard > 0)
-    return Steps(steps.start[own], steps.end[own], np.cumprod(1 - np.minimum(hazard[own], 1)), steps.method)
+    kept = (share > _ROUNDING) & (hazard > 0)
+    return Steps(steps.start[kept], steps.end[kept], np.cumprod(1 - np.minimum(hazard[kept], 1)), steps.method)

@@ -37,14 +37,14 @@ type Conditions = Mapping[str, Any] | Profile | Sequence[Mapping[str, Any] | Pro
 MOST_BANDS = 7  # more would hide one another
 MOST_CONDITIONS = 30
 _MOST_ASKED = 7
-_FEWEST_UNITS = 3  # at a typical one of many conditions, for each to have an estimate of its own
+_FEWEST_UNITS = 3  # the median units per condition that many conditions need, to be drawn separately
 _SAME = 1e-9  # conditions are the same if each term differs by at most this many of its sds
 _MOST = 0.934  # the share failed at a log cumulative hazard of 1
 _LEAST = 0.01  # the share failed up to which a curve at untested conditions is always drawn
 
 
 class Series(NamedTuple):
-    """One fit's group at one set of conditions, and the rows observed there or moved there."""
+    """One curve: a fit's group at one set of conditions, with the rows observed there or converted to them."""
 
     fit: Fit
     label: str
@@ -71,7 +71,7 @@ class Chosen(NamedTuple):
     cautions: list[str | None]
 
     def warned(self) -> Chosen:
-        """Issue the fit's warnings and these."""
+        """Issue the fit's warnings, and those about extrapolation and negative lives."""
         fit = self.series[0].fit
         fit.warned([*self.cautions, *fit.negative_lives(Question(series.subject) for series in self.series)])
         return self
@@ -112,16 +112,16 @@ def at_one_level(
     asked, rows = _asked(fit, groups, at, note, without), rows_of(fit)
     found, note, has_lost = [], "; times converted to these conditions by the model", False
     for series in asked.series:
-        own = rows.take(rows.group == series.subject.group)
-        found.append(series._replace(rows=moved(fit, own, series.subject, without), is_moved=True))
-        has_lost |= bool(np.any(own.failed & ~found[-1].rows.failed))
+        in_group = rows.take(rows.group == series.subject.group)
+        found.append(series._replace(rows=moved(fit, in_group, series.subject, without), is_moved=True))
+        has_lost |= bool(np.any(in_group.failed & ~found[-1].rows.failed))
     note += ", with survivors at typical ages" if rows.fields else ""
     note += "; some failed units would never fail at these conditions" if has_lost else ""
     return Chosen(found, asked.note + note, asked.cautions)
 
 
 def rows_of(fit: Fit) -> Records:
-    """The fit's rows, at the ages at which it scores them."""
+    """The fit's rows, with times as virtual ages if it has a repair model."""
     return fit.problem.layout.with_effects.at_virtual_ages(fit.problem.rows, fit.point()[None])
 
 

@@ -46,7 +46,7 @@ def life_stress(
 
     Each stress has a panel, on the scale that makes its relation straight: reciprocal absolute temperature for
     Arrhenius, and logarithmic for a power law. The other covariates are held at their use values, and each unit's time
-    is moved to those values as in `use_level`.
+    is converted to those values as in `use_level`.
 
     Parameters
     ----------
@@ -57,12 +57,12 @@ def life_stress(
     prob
         The level of the pointwise bands.
     covariate
-        The only one to draw. By default, the first four.
+        The one covariate to draw. By default, the first four.
     group
         A group's label, or a list of them. By default, the first six.
     p
-        The share failed at each quantile to draw. None suits them to the test: if under a tenth of the units
-        failed, they are then the two powers of ten below that share.
+        The fraction failed at each quantile to draw. With None, a test in which under 10% of the units failed gets
+        the two powers of ten below its fraction failed, and any other test gets the default.
 
     Examples
     --------
@@ -128,7 +128,7 @@ def _draw(
         along_the_axis = Quantile(share, group=label, at=pd.DataFrame({**at, name: grid})).estimands(layout)
         band = fit.band(along_the_axis, prob)
         entries[f"{100 * share:g}% failed"] = style.banded(ax, grid, band, linewidth=1.5, **style.line(j))
-    if not design.tested.profiles:  # under a profile, a time is no life at any one stress
+    if not design.tested.profiles:  # under a profile, a failure time belongs to no single stress
         entries |= _draw_units(ax, fit, design, at, name, stress, group)
     lives = np.concatenate([line.get_ydata() for line in ax.lines])
     if len(lives := lives[(lives > 0) & (lives < np.inf)]):  # a wide band does not stretch the axis
@@ -145,7 +145,7 @@ def _draw_units(
 ) -> dict[str, Any]:
     """Mark each unit at its own value of one stress, moved to the use values of the other covariates."""
     rows, entries = rows_of(fit), {}
-    rows, stress = rows.take(own := rows.group == group), stress[own]
+    rows, stress = rows.take(in_group := rows.group == group), stress[in_group]
     if len(design.covariates) > 1:
         x = design.at_rows(pd.DataFrame({**at, name: stress}))
         rows = moved(fit, rows, Subject(Life.at_design_rows(fit.problem.layout, x), rows.group))

@@ -23,7 +23,7 @@ def with_reason(caution: str, reason: object) -> str:
 def plain(caution: str, phrases: Mapping[str, str], labels: Collection[str] = ()) -> str:
     """The caution without its advice on code.
 
-    `phrases` has the words for the names of estimands. `labels` are the user's, such as columns, which are no code.
+    `phrases` has the words for the names of estimands. `labels`, such as column names, never count as code.
     """
 
     if _REASON in caution:

@@ -17,7 +17,7 @@ def clearly_worse(table: pd.DataFrame) -> pd.Series:
 
 @style.figure_maker
 def scores(table: pd.DataFrame) -> Figure:
-    """Each model's shortfall from the best."""
+    """Each model's `elpd_diff` from the best model."""
     title = f"Difference of each model from the best, ± {_ERRORS} standard errors"
     figure, (ax,) = style.panels(1, title, (6.4, 0.7 + 0.35 * len(table)))
     rows = np.arange(len(table))

@@ -24,8 +24,8 @@ from .words import age, capitalised
 
 MOST_ANSWERS = 12
 _MOST_GROUPS, _MOST_GROUPS_WITH_MODES = 6, 3
-_SHARE = 0.1  # that has failed at the B10 life
-_FARTHEST = 3  # a B10 life is given unasked only up to this multiple of the last time seen
+_SHARE = 0.1  # the fraction failed at the B10 life
+_FARTHEST = 3  # a B10 life is given by default only up to this multiple of the last time in the data
 # The quantities that improve when a failure mode is removed.
 _OF_THE_WHOLE = (
     *(Reliability, Quantile, MeanLife, MeanResidualLife, RestrictedMean, Hazard),
@@ -69,7 +69,7 @@ def unasked(fit: Fit, how: Limits) -> list[str]:
 
 
 def _warn_past_the_data(fit: Fit, questions: Sequence[Question], found: Sequence[Answer]) -> None:
-    """Under covariates, time passes at another rate on test, and the fit itself warns of extrapolation."""
+    """Warn of an answer past the last time in the data. With covariates, the fit itself warns of extrapolation."""
     if fit.problem.layout.design or not fit.problem.has_data:
         return
     times = [answer.centre for answer in found if answer.words.meaning and answer.centre < np.inf]
@@ -110,16 +110,18 @@ def dominant_modes(fit: Fit, questions: Sequence[Question], how: Limits) -> Iter
 
 def critical_part(system: KOutOfN, time: float) -> str:
     table = system.importance(time)
-    part, doubtful = table.criticality.idxmax(), table.uncertainty_share
+    part, uncertainty = table.criticality.idxmax(), table.uncertainty_share
     sentence = (
         f"The part that matters most is {part}: its criticality, or the chance that it is responsible for a failure "
         f"of the system by {age(time, system.data.time_unit)}, is {percent(table.criticality[part])}."
     )
-    return sentence + (f" More data on {doubtful.idxmax()} would narrow the limits most." if doubtful.max() > 0 else "")
+    return sentence + (
+        f" More data on {uncertainty.idxmax()} would narrow the limits most." if uncertainty.max() > 0 else ""
+    )
 
 
 def age_in_question(fit: Fit, questions: Sequence[Question]) -> float:
-    """The age that the first question is about; a usual one if it is about the whole of life."""
+    """The age that the first question is about, or `usual_time` if it names no age."""
     return asked_age(fit, questions) or usual_time(fit)
 
 
@@ -131,7 +133,7 @@ def asked_age(fit: Fit, questions: Sequence[Question]) -> float | None:
 
 
 def _first_of_the_whole(questions: Sequence[Question]) -> OfGroup | None:
-    """The first quantity of the whole life that is asked for, at its first time or probability."""
+    """The first requested quantity that covers all the failure modes, at its first time or probability."""
     for quantity, _ in questions:
         is_plain = isinstance(quantity, _OF_THE_WHOLE) and not quantity.without
         if is_plain and (quantity.average or not isinstance(quantity.at, pd.DataFrame)):

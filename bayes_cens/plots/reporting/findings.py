@@ -24,7 +24,7 @@ _EXTENT = {Influence.HARDLY: "hardly matter", Influence.SOMEWHAT: "matter somewh
 
 @dataclass
 class Findings:
-    """The sentences of the first page, but for the requirement's. Only `cautions` may hold code."""
+    """The sentences of the first page, except those on the requirement. Only `cautions` may hold code."""
 
     answers: list[str] = field(default_factory=list)  # to the question that was asked
     further: list[str] = field(default_factory=list)  # on failure modes, parts, trends and included results
@@ -35,7 +35,7 @@ class Findings:
 
     @property
     def influence(self) -> Influence:
-        """The greatest that any check found. Each check tries other changes of the priors, so one is enough."""
+        """The greatest influence that any check found, since each check tries different changes of the priors."""
         return max((influence for influence, _ in self.influences), default=Influence.HARDLY)
 
     @property

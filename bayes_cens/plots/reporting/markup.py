@@ -87,7 +87,7 @@ def document(title: str, notes: Sequence[str], content: Content) -> str:
 
 
 def _first_page(title: str, notes: Sequence[str], content: Content) -> list[str]:
-    """None of it is code."""
+    """The HTML of the first page, whose text holds no code."""
     found = content.found
     cautions = list(dict.fromkeys(map(content.in_plain_words, found.all_cautions)))
     html = [f"<h1>{escape(title)}</h1>", _paragraph(content.basis, "basis"), "<h2>Conclusion</h2>"]
@@ -129,7 +129,7 @@ def section(content: Section) -> str:
 def rendered(part: Part, *, shows_errors: bool = True) -> str:
     try:
         made = part()
-    except BayesCensError as error:  # one part that cannot be made should not cost the page
+    except BayesCensError as error:  # one part that cannot be made should not stop the report
         warn(with_reason("A figure, table or check could not be produced, so it is missing from this report.", error))
         return f"<p><i>Not shown: {escape(str(error))}</i></p>" if shows_errors else ""
     return "".join(map(_html, made if isinstance(made, list) else [made]))

@@ -60,14 +60,13 @@ def report(
     Parameters
     ----------
     fit
-        Any fit, posterior, model average or system; or the result of `weibayes`, which has its own `of`, `prob` and
-        `side`.
+        Any fit, posterior, model average or system; or the result of `weibayes`, which sets `of`, `prob` and `side`.
     path
         The HTML file to write.
     prob
-        The level of all limits, and of the one-sided bound that a requirement is judged by.
+        The level of all limits, and of the one-sided bound that is compared with `requirement`.
     of
-        The quantities that the first page answers. By default, each group's B10 life and a reliability; or, for
+        The quantities to give on the first page. By default, each group's B10 life and a reliability; or, for
         repaired systems, the expected repairs and the current MTBF.
     title
         The heading. By default, it names the data.
@@ -76,17 +75,17 @@ def report(
     requirement
         The value that the first quantity in `of` must reach. It is met if the one-sided bound meets it, in every group.
     side
-        "lower" if the requirement is a least value, or "upper" if it is a greatest. By default it is "lower" for a life
+        "lower" if the requirement is a minimum, or "upper" if it is a maximum. By default it is "lower" for a life
         or a reliability, and "upper" for a hazard, a chance of failing or a number of repairs.
     include
         Results of `forecast`, `prior_sensitivity`, `tipping_point`, `choose_family`, `compare_models` or
         `optimal_replacement`: one, a list, or a dict by heading. Each gets a sentence, its table and its figure.
     interval
-        The kind of confidence limits, as for `PointFit.intervals`. A posterior has its own.
+        The kind of confidence limits, as for `PointFit.intervals`. A posterior gives equal-tailed limits.
     replications
         The number of simulated tests behind bootstrap or calibrated limits.
     seed
-        For the checks that simulate.
+        The seed for the checks that simulate.
 
     Examples
     --------
@@ -137,7 +136,7 @@ def _content(fit: Fit, of: Of, how: Limits, required: Requirement | None, includ
     if fit.warnings:  # a fit words its own warnings twice: for itself, and for the results that repeat them
         repeated = set(fit.warnings_to_repeat) - set(overview.warnings)
         found.cautions = [caution for caution in found.cautions if caution not in repeated]
-    # The first page quotes no posterior mean, so a caution about means stands beside the table that has them.
+    # The first page quotes no posterior mean, so a caution about means goes beside the table of estimates.
     found.cautions = [caution for caution in found.cautions if not caution.startswith(ABOUT_MEANS)]
     phrases = {each.name: words_of(fit, each).phrase for each in (*fit.estimands(None), *fit.estimands(of))}
     labels = [*map(str, fit.data.groups), *fit.problem.in_formula, *fit.model.family.modes]

@@ -38,11 +38,11 @@ from .findings import Findings, Influence, Part, Section
 from .questions import Limits, Question, words_of
 from .words import age
 
-_MANY_ROWS, _MOST_ROWS = 5000, 1000  # above _MANY_ROWS, the test of fit replays about _MOST_ROWS of the rows
+_MANY_ROWS, _MOST_ROWS = 5000, 1000  # above _MANY_ROWS, the test of fit simulates about _MOST_ROWS of the rows
 _FEW_TO_JUDGE = 5  # failures
 _LEVEL = 0.05  # significance level of the tests
 _BY_THE_DATA = "the data determine it"
-_INFLUENCES = {"prior and data agree, and both count": Influence.SOMEWHAT}  # other verdicts of power-scaling mean much
+_INFLUENCES = {"prior and data agree, and both count": Influence.SOMEWHAT}  # the other verdicts count as MUCH
 
 
 def sections(
@@ -75,8 +75,8 @@ def sections(
         _doubt_the_model("With case weights, the model's fit is not tested. Judge it from the plots.", found)
     if isinstance(fit, Posterior):
         yield "Diagnostics", _of_the_engine(fit)
-        replayed: list[Part] = [] if is_weighted else [partial(_predictive, fit, seed, found)]
-        yield "Does the model fit?", [*replayed, *of_regression]
+        simulated: list[Part] = [] if is_weighted else [partial(_predictive, fit, seed, found)]
+        yield "Does the model fit?", [*simulated, *of_regression]
         yield "Do the priors matter?", _of_the_priors(fit, found)
         return
     if len(fit.estimate_or_draws()) == 1:

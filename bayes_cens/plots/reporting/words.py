@@ -78,7 +78,7 @@ class Words:
 
 
 def words_for(name: str, unit: str | None, time_power: float = 0) -> Words:
-    """`time_power` is the power of the unit in a parameter. A built-in quantity's name tells its own."""
+    """The words for a name in a table. `time_power` is a parameter's dimension: 1 for a time, and -1 for a rate."""
     if contrast := _CONTRAST.fullmatch(name):
         first, second = (words_for(side, unit, time_power) for side in contrast.group(1, 4))
         if contrast[3] == "/":
