@@ -97,7 +97,7 @@ def test_bad_arguments(fit, arguments, message):
 
 def test_the_title_names_the_scheme_in_words():
     title = bc.plots.events(bc.load_dataset("appliances_scheme1")).get_suptitle()
-    assert title == "The test, under progressive Type-II censoring"
+    assert title == "Failures and removals, under progressive Type-II censoring"
 
 
 def test_a_sweep_marks_medians_where_the_mean_does_not_exist():
