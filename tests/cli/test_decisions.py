@@ -45,7 +45,8 @@ def test_a_back_test(run):
 def test_demonstrate(run):
     found = run("demonstrate --reliability 0.9 --belief Beta(99,1) --plot passing.png --json")
     assert (found["units"], found["assurance"]) == (22, pytest.approx(99 / 121, abs=1e-3))
-    assert "for 1478.3" in run("demonstrate --reliability 0.9 --time 1000 --family weibull --params shape=2 --units 10")
+    line = "demonstrate --reliability 0.9 --time 1000 --family weibull --params shape=2 --units 10"
+    assert "for a duration of 1478.3" in run(line)
     assert "needs 22 units" in run("demonstrate --reliability 0.9 --units 10", status=2)
 
 

@@ -82,7 +82,7 @@ def test_the_incidence_plot_draws_the_fit_over_the_estimate():
 @pytest.mark.parametrize(
     ("family", "truth", "fit", "shows"),
     [
-        ("competing(exponential)", RATES, bc.fit_mle, "Incidence"),
+        ("competing(exponential)", RATES, bc.fit_mle, "Cumulative incidence"),
         ("threshold(exponential)", {"rate": 3, "threshold": 1}, bc.fit_mle, "at the first failure"),
         (
             "cure(exponential)",

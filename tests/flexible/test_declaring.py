@@ -54,7 +54,10 @@ def test_text_and_pickles(text, lifetime):
         (lambda: bc.simulate("piecewise", {"rate": 1}, "TypeI(1)", 5), "Give the cuts or knots as times"),
         (lambda: bc.fit_many("spline", [FEW, FEW]), "Give the cuts or knots as times"),
         (lambda: bc.Piecewise(3).mean(rate=1), "Give the cuts or knots as times"),
-        (lambda: bc.expected_information("piecewise([1])", {"rate": 1}, "TypeI(2)", 5), "across the cuts"),
+        (
+            lambda: bc.expected_information("piecewise([1])", {"rate": 1}, "TypeI(2)", 5),
+            "not available for a piecewise constant hazard",
+        ),
     ],
 )
 def test_errors_name_the_fault(make, message):

@@ -161,7 +161,7 @@ def test_the_report_shows_the_ratios_and_their_check(tmp_path):
     fit = fitted({"hazard": f"{TERMS} + cell_type"})
     page = plots.report(fit, tmp_path / "report.html").read_text(encoding="utf-8")
     assert "Not shown" not in page
-    assert "The data reject a ratio that is constant over time" in page
+    assert "The data reject the assumption that each condition changes the risk of failure by the same ratio" in page
 
 
 def test_the_command_line_gives_hazard_ratios(run):  # noqa: F811

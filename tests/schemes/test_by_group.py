@@ -129,7 +129,7 @@ def test_expected_information_is_each_blocks_failures_over_its_squared_rate():
     found = bc.expected_information("exponential", RATES, PLAN, UNITS, replications=2000, seed=1)
     exact = np.diag([6 / 4, 4 / 0.25, 20 * (1 - np.exp(-0.7))])
     assert np.all(np.abs(found.matrix - exact) <= 4 * found.matrix_error + 1e-9)
-    with pytest.raises(bc.InputError, match="each block's scheme"):
+    with pytest.raises(bc.InputError, match="each group's scheme"):
         bc.sample_size("exponential", {"rate": 1}, target=0.1, scheme=PLAN)
 
 
