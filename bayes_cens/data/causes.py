@@ -30,7 +30,7 @@ def modes_in(causes: Iterable[str]) -> tuple[str, ...]:
 
 def doubts(modes: Sequence[str]) -> list[str]:
     """Warnings of labels that may not be distinct failure modes: those spelled almost alike, or that mean unknown."""
-    advice = "If they are modes, name them in a dict for bc.Competing."
+    advice = "If each is a real failure mode, give bc.Competing a dict with these names as its keys."
     alike: dict[str | float, list[str]] = {}
     for mode in modes:
         alike.setdefault(
@@ -56,7 +56,7 @@ def encode(causes: Array, modes: Sequence[str]) -> Array:
     if strays := [mode for mode in modes_in(distinct) if mode not in modes]:
         raise DataError(
             f"The data record failures from {listed(strays)}, but the model's modes are {listed(modes)}. "
-            "Name a mode for each cause; or, to leave the causes out, use data.replace(cause=None)."
+            "Give bc.Competing a mode for each cause; or, to leave the causes out, use data.replace(cause=None)."
         )
     masks = np.array([*(sum(1 << modes.index(mode) for mode in candidates(cause)) for cause in distinct), 0], np.int64)
     return np.where((masks == (1 << len(modes)) - 1) & (len(modes) > 1), 0, masks)[codes]

@@ -59,11 +59,11 @@ def float_column(name: str, values: Any, rows: int | None, row_name: RowName) ->
     """A private float copy of a column."""
     limits.check("rows", len(values) if hasattr(values, "__len__") else 0, limits.ROWS)
     if getattr(getattr(values, "dtype", None), "kind", "") in ("M", "m", "c"):
-        raise DataError(f"{name} must hold real numbers. bc.read converts dates and durations.")
+        raise DataError(f"{name} must hold real numbers. For dates or durations, use bc.read, which converts them.")
     try:
         column = np.array(values.astype(float).filled(np.nan) if hasattr(values, "filled") else values, float)
     except (TypeError, ValueError, OverflowError) as error:
-        raise DataError(f"{name} must hold numbers: {error}. bc.read converts text.") from None
+        raise DataError(f"{name} must hold numbers: {error}. For numbers stored as text, use bc.read.") from None
     if column.ndim != 1:
         raise DataError(f"{name} must be a flat list of numbers, not an array of shape {column.shape}.")
     if rows is not None:

@@ -36,7 +36,7 @@ class Gap(NamedTuple):
         observed = f"only {plural(self.observed, 'failure')}" if self.observed else "no failure"
         return (
             f"{observed} after the age {figure(self.age)}, although {plural(self.older_units, 'survivor')} passed "
-            f"that age, and the failure rate before that age would give about {self.expected:,.0f}"
+            f"that age, and the failure rate before that age would give about {self.expected:,.0f} failures"
         )
 
 

@@ -123,13 +123,13 @@ def settled_field(field: Field | None, warranty: Any, time_in_field: Any, **othe
         return None
     if field.warranty_usage < np.inf and field.usage_rate is None:
         raise InputError(
-            "A usage limit needs usage_rate=, to tell when the survivors reach it. If the times are usage, and every "
-            "unit has a reading, give the limit as a plain number: warranty=36000."
+            "A usage limit needs usage_rate=, to tell when the survivors reach the limit. If life is measured in usage "
+            "and every unit's usage is known, give the limit as a plain number: warranty=36000."
         )
     if field.usage_rate is not None and not field.life_in_usage and field.warranty_usage == np.inf:
         raise InputError(
             "usage_rate= has no effect here: life is measured in time, and the warranty has no usage limit. For a life "
-            "in usage, name the column of readings, as in columns={'time': 'miles', 'started': 'in_service'}."
+            "in usage, say which column holds the usage, as in columns={'time': 'miles', 'started': 'in_service'}."
         )
     what = RANDOM_EXPOSURE if field.has_random_exposure else "a warranty"
     for name in others if field.has_random_exposure else ("scheme", "truncated_at"):
@@ -142,7 +142,7 @@ def settled_field(field: Field | None, warranty: Any, time_in_field: Any, **othe
 def times_in_field(field: Field, given: Any, lower: Array, upper: Array, row_name: RowName) -> Array:
     """Each row's checked time in the field. By default it is the row's own time, if life is measured in time."""
     if given is None and field.life_in_usage:
-        raise DataError("A life in usage needs time_in_field, the calendar time for which each row was in the field.")
+        raise DataError("Life is measured in usage, so give time_in_field=, each row's calendar time in the field.")
     if given is None:
         given = np.where(np.isfinite(upper), upper, lower)
     time = float_column("time_in_field", given, len(lower), row_name)
@@ -158,8 +158,8 @@ def refuse_late_claims(lower: Array, upper: Array, limit: float, kind: str, row_
         is_late & np.isfinite(upper),
         row_name,
         lambda i: (
-            f"the claim at the {kind} {upper[i]:g} is outside the warranty, which ends at {limit:g}. Failures after "
-            "that are not all on record, so list the unit as a survivor. Or correct the claim, or warranty=."
+            f"the claim at the {kind} {upper[i]:g} is outside the warranty, which ends at {limit:g}. Later failures "
+            "are not all on record, so list the unit as a survivor. Or correct the claim's value or warranty=."
         ),
     )
 
@@ -181,7 +181,7 @@ def checked_changes(field: Field | None, changes: dict[str, Any]) -> dict[str, A
         return changes | {"time_in_field": None}
     if "lower" in changes or "upper" in changes:
         raise InputError(
-            f"Under {RANDOM_EXPOSURE}, new values of lower= or upper= need time_in_field= too, because a survivor's "
-            "age is derived from its time in the field."
+            f"In data with {RANDOM_EXPOSURE}, new values of lower= or upper= need time_in_field= too, because a "
+            "survivor's age is derived from its time in the field."
         )
     return changes

@@ -39,7 +39,7 @@ class KnownDistribution:
         if quantile is None or hasattr(given, "__len__") or isinstance(given, type):
             raise InputError(
                 f"{name}= takes a number, text such as 'lognormal(mu=3, sigma=0.5)', or a distribution such as "
-                f"bc.LogNormal(3, 0.5), a frozen one of SciPy, or fit.distribution(); got {type(given).__name__}."
+                f"bc.LogNormal(3, 0.5), scipy.stats.gamma(2) or fit.distribution(); got {type(given).__name__}."
             )
         return cls.tabulated(name, _text_of(given), quantile)
 

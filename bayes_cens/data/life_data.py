@@ -207,7 +207,7 @@ class LifeData(Shown):
         if weight is not None:
             weight = case_weights(weight, count, row_name)
         if not isinstance(columns, Columns | None):
-            raise InputError("columns= is filled in by bc.read. To give a table's columns their roles, call bc.read.")
+            raise InputError("columns= is filled in by bc.read. To say what each column holds, give it to bc.read.")
         columns = columns or Columns()
         if truncated_at is not None:
             truncated_at = float_column("truncated_at", truncated_at, rows, row_name)
@@ -250,8 +250,8 @@ class LifeData(Shown):
         if scheme is not None:
             if not hasattr(scheme, "validate"):
                 raise InputError(
-                    f"scheme must be a scheme such as bc.TypeII(20), not {scheme!r}. bc.read also takes text. "
-                    "For a scheme for each group, use bc.ByGroup."
+                    f"scheme must be a scheme such as bc.TypeII(20), not {scheme!r}. To write a scheme as text, use "
+                    "bc.read. For a scheme for each group, use bc.ByGroup."
                 )
             check_no_scheme(is_followed, weight)
             scheme.validate(self)
@@ -574,7 +574,11 @@ def _causes(values: Any, failed: Array, row_name: RowName) -> Array:
     codes, distinct = pd.factorize(pd.Series(values, dtype=object))
     labels = np.array([*(_labels.label_of(value).strip() for value in distinct), ""], object)
     cause, named = labels[codes], (labels != "")[codes]
-    refuse(named & ~failed, row_name, lambda i: f"the unit still worked, yet has the cause {cause[i]!r}. Blank it.")
+    refuse(
+        named & ~failed,
+        row_name,
+        lambda i: f"the unit still worked, yet has the cause {cause[i]!r}. Leave a survivor's cause blank.",
+    )
     cause[~named] = UNKNOWN_CAUSE
     cause[~failed] = None
     return cause

@@ -44,11 +44,11 @@ def _of_one_system(data: LifeData) -> LifeData:
     is_in_order = np.all(time >= previous) and (data.entry is None or np.allclose(data.entry, previous, 1e-9, 0))
     if not is_in_order or ends[:-1].any() or np.any(data.count != 1) or len(data.groups) > 1:
         raise DataError(
-            "The data do not say which rows belong to one system, and they are not the rising repair times of a "
+            "The data do not say which rows belong to one system, and they are not the increasing repair times of a "
             f"single system. {_NAME_THE_UNIT} Times between repairs must be added up to ages first."
         )
     stop = "its last time" if ends[-1] else "its last repair"
-    note = f"the {plural(len(data), 'row')} are read as the ages at repair of one system, watched until {stop}"
+    note = f"the {plural(len(data), 'row')} are read as the ages at repair of one system, observed until {stop}"
     return data.replace(unit=np.ones(len(data), int), entry=previous, notes=(*data.notes, note))
 
 
@@ -79,8 +79,8 @@ def history_of(data: LifeData, repair: str, after: bool = False) -> History:
         overlaps(start, watched_until),
         lambda i: f"Unit {data.unit_labels[system[i]]!r}, in row {order[i] + 1}",
         lambda i: (
-            f"the unit was not watched from the age {watched_until[i]:g} to {start[i]:g}. Under {repair!r} repair its "
-            "failure rate depends on the repairs that it had then, which are unknown. Use repair='minimal'."
+            f"the unit was not observed from the age {watched_until[i]:g} to {start[i]:g}. Under {repair!r} repair its "
+            "failure rate depends on any repairs in that gap, which are unknown. Use repair='minimal'."
         ),
     )
     position[order] = np.arange(len(order))

@@ -14,6 +14,7 @@ import pandas as pd
 from .. import limits
 from .._util.arguments import Array, number, whole
 from .._util.calls import build, parse_call
+from .._util.display import plural
 from .._util.labels import label_of
 from ..errors import DataError, InputError, listed, unknown
 
@@ -104,8 +105,8 @@ class Steps(Profile):
             name, changes, self.starts = "failures", list(self.failures), (0.0, *[np.inf] * n_steps)
         if len(changes) != n_steps:
             raise InputError(
-                f"Steps has {n_steps + 1} levels, so {name}= must say when each but the first begins, as in "
-                f"{_EXAMPLE}. It needs {n_steps}, and has {len(changes)}."
+                f"Steps has {n_steps + 1} levels, so {name}= must say when each level after the first begins, as in "
+                f"{_EXAMPLE}. It needs {plural(n_steps, 'value')}, and has {len(changes)}."
             )
         _check_order(f"{name} of Steps", [0, *changes])
 
@@ -224,7 +225,7 @@ def assigned(
         group, distinct = pd.factorize(covariates[stress.column])
         groups = list(map(label_of, distinct))
     elif not groups:
-        raise DataError("stress= gives a profile for each group, but there are no groups. Name the group column.")
+        raise DataError("stress= gives a profile for each group, but there are no groups. Add a group column.")
     elif stray := [label for label in stress if label not in groups]:
         raise DataError(unknown("group in stress=:", stray[0], groups))
     if missing := [label for label in groups if label not in stress]:

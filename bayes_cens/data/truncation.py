@@ -12,7 +12,7 @@ from .columns import Doubt
 
 def after_entry(lower: Array, upper: Array, entry: Array, row_name: RowName) -> Array:
     """Check `entry`, and return the lower bounds. A unit found already failed was still working when it entered."""
-    refuse(np.isnan(entry), row_name, lambda i: "entry is missing. Write 0 for a unit watched from new.")
+    refuse(np.isnan(entry), row_name, lambda i: "entry is missing. Write 0 for a unit observed from age 0.")
     refuse(entry < 0, row_name, lambda i: f"entry is negative ({entry[i]:g}).")
     lower = np.where((lower == 0) & (entry < upper) & np.isfinite(upper), entry, lower)
     refuse(entry > lower, row_name, lambda i: f"entry ({entry[i]:g}) is later than the time ({lower[i]:g}).")
@@ -33,7 +33,7 @@ def by_truncation(lower: Array, upper: Array, entry: Array | None, end: Array, r
         row_name,
         lambda i: (
             f"the failure ({lower[i]:g}) comes after its truncation time ({end[i]:g}), so it could not be on record. "
-            "If that is the age at which observation began, give it as entry."
+            "If the truncation time is the age at which observation began, give it as entry instead."
         ),
     )
     refuse(

@@ -75,8 +75,8 @@ def followed_rows(
             both_rows,
             lambda k: (
                 "the unit has several rows, but they have no entry times. Give the age at which each row starts as "
-                "entry. If each row is a life of its own, such as the time between two repairs, leave out the unit "
-                "role, and put a random effect such as (1 | id) in the formula."
+                "entry. If each row is a separate lifetime, such as the time between two repairs, do not name a 'unit' "
+                "column, and put a random effect such as (1 | id) in the formula."
             ),
         )
     start = np.zeros(len(unit)) if entry is None else entry
@@ -102,7 +102,8 @@ def followed_rows(
         both_rows,
         lambda k: (
             f"the counts differ ({count[earlier[k]]} and {count[later[k]]}). A count is the number of identical units "
-            "that share all these rows, so it must be the same in each. For a weight that changes, use the weight role."
+            "that share all these rows, so it must be the same in each. If these are case weights, name their "
+            "column as 'weight' in columns=."
         ),
     )
     is_followed = np.zeros(len(unit), bool)
@@ -131,12 +132,12 @@ def check_no_scheme(is_continued: Array, weight: Array | None) -> None:
     remedy = "Leave the scheme out, as with data.replace(scheme=None). The likelihood does not depend on it."
     if is_continued.any():
         raise DataError(
-            "A censoring scheme cannot go with start-stop rows: simulating the test would need each unit's covariates "
-            f"after its last row. {remedy}"
+            "A censoring scheme cannot be used with start-stop rows: simulating the test would need each unit's "
+            f"covariates after its last row. {remedy}"
         )
     if weight is not None:
         raise DataError(
-            f"A censoring scheme cannot go with case weights: it counts each unit once, whatever its weight. {remedy}"
+            f"A censoring scheme cannot be used with case weights, since a scheme counts each unit once. {remedy}"
         )
 
 

@@ -65,7 +65,7 @@ def added_field(data: LifeData, stated: Mapping[str, Any]) -> dict[str, Any]:
     if not stated:
         return {}
     if _is_from_claims(stated):
-        raise InputError(f"usage_rate={CLAIMS!r} needs the claims' dates and readings. Give bc.read the table itself.")
+        raise InputError(f"usage_rate={CLAIMS!r} needs each claim's date and usage. Give bc.read the original table.")
     if "sales_lag" in stated and data.started is not None and not (data.field and data.field.sales_lag):
         raise DataError(_NEEDS_SALES)
     return {"field": _with_stated(data.field or Field(), stated)}
@@ -76,13 +76,13 @@ def read_field(reader: Reader, rows: Rows, stated: Mapping[str, Any], warranty: 
     roles, failed = reader.roles, np.isfinite(rows.upper)
     for role, needs in _NEEDS.items():
         if role in roles and needs not in stated:
-            raise DataError(f"The role {role!r} is for data that are read with {needs}=.")
+            raise DataError(f"columns= names a {role!r} column, which is used only with {needs}=. Give that too.")
     if not stated:
         if warranty is not None and reader.dated and rows.origin is None:
             _refuse_claims_after_the_end(reader, np.where(failed, rows.upper, rows.lower), failed)
         return {}
     if any(role in roles for role in _NEEDS) and rows.origin is not None:
-        raise DataError("Readings of usage and dates of sale need rows that each have one time and status.")
+        raise DataError("A column of usage or of sale dates needs a table with one time and one status in each row.")
     if "sales_lag" in stated and "sold" not in roles and (reader.table.started is not None or "claimed" in roles):
         raise DataError(_NEEDS_SALES)
     field = Field(life_in_usage=reader.is_in_usage).with_warranty(warranty)
@@ -134,7 +134,7 @@ def _calendar_of_time(reader: Reader, rows: Rows, failed: Array) -> Calendar:
     if "sold" in reader.roles:
         if not reader.dated:
             raise DataError(
-                "The role 'sold' goes with dates of shipment and of claim, in the roles 'lower' and 'upper'."
+                "A 'sold' column needs dates of shipment and of claim. Name them as 'lower' and 'upper' in columns=."
             )
         age = time_since_sale(reader, "lower", "upper", time_in_field, failed)
         rows.lower, rows.upper = (np.where(rows.lower == rows.upper, age, end) for end in (rows.lower, rows.upper))

@@ -75,10 +75,12 @@ def calendar_of_usage(reader: Reader, failed: Array) -> Calendar:
         return Calendar(time, np.where(failed, time, np.nan), unit)
     if reader.options.end_date is None:
         raise DataError(
-            "The survivors' time in the field is unknown. Give end_date=, the date on which the record ends."
+            "The survivors' time in the field is unknown. Give end_date=, the date on which observation ended."
         )
     table.started, time, is_open = _between(reader, "started", "claimed")
-    reader.refuse(~failed & ~is_open, "the unit has the date of a claim, but no reading or no failure.")
+    reader.refuse(
+        ~failed & ~is_open, "the unit has the date of a claim, but no reading of usage, or the status of a survivor."
+    )
     age = time_since_sale(reader, "started", "claimed", time, ~is_open) if "sold" in roles else time
     return Calendar(time, np.where(is_open, np.nan, age), reader.options.time_unit or "days")
 

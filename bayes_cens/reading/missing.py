@@ -38,7 +38,7 @@ def without_missing_times(roles: Roles) -> Table:
             "But if such a unit still worked, type the age that it reached: a fit that leaves out survivors is biased."
         )
         if "time" in roles and is_named_as_usage(table.names[roles["time"]]):
-            advice += " If only the failed units have a reading, give usage_rate= and each unit's date of service."
+            advice += " If usage is known only for the failed units, give usage_rate= and each unit's starting date."
         raise options.ask(f"{table.row_name(rows[0])}: the time is missing, as {cause}.{more}", [DROP_MISSING], advice)
     left_out = listed(table.row_name(i).lower() for i in rows)
     table.notes.append(f"{plural(len(rows), 'row')} left out as asked, where {cause}: {left_out}")

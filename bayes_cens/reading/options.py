@@ -87,13 +87,14 @@ class Options:
                 choice(name, getattr(self, name), valid)
         if isinstance(self.columns, str) or not isinstance(self.columns, Mapping | Sequence | None):
             raise InputError(
-                'columns= takes a dict such as {"time": "Hours"}, or a list of roles for a table without a header.'
+                'columns= takes a dict such as {"time": "Hours"}, or a list such as ["time", "status"] for a table '
+                "without a header."
             )
         for role, name in self.given.items():
             if not str(role).startswith(PER_GROUP):
-                choice("role in columns=", role, ROLES)
+                choice("key of columns=", role, ROLES)
             if isinstance(name, list) and role not in _TAKE_LISTS:
-                raise InputError(f"columns= takes one column for the role {role!r}, not {name!r}.")
+                raise InputError(f"columns= takes one column for {role!r}, not {name!r}.")
         if not isinstance(self.status, Mapping | None):
             raise InputError('status= takes a dict such as {2: "failed", 1: "censored"}.')
         for meaning in (self.status or {}).values():

@@ -178,7 +178,10 @@ def read(
     table = with_plain_costs(with_events_read(made_long(table, options), options), options)
     roles = settle_roles(table, options)
     if returns is not None and "returns" not in roles.table.made_from:
-        raise DataError("returns= is for warranty charts, and the table is not one. Name its 'shipped' and 'returns'.")
+        raise DataError(
+            "returns= is for warranty charts, and the table was not recognised as one. If it is one, name its "
+            "'shipped' and 'returns' columns in columns=."
+        )
     roles.table = _data_rows(roles)
     roles.table = table = without_missing_times(roles)
     reader = Reader(roles)
@@ -193,7 +196,7 @@ def read(
         table.notes.append(
             "a unit failed on its first day, so the resolution is taken to be that of the dates: one day"
         )
-    entry = _limit(reader, rows, "entry", 0.0, "watched from new")
+    entry = _limit(reader, rows, "entry", 0.0, "observed from age 0")
     truncated_at = _limit(reader, rows, "truncated_at", np.inf, "no truncation")
     rows, unit, entry = settle_units(reader, rows, entry)
     covariates = _covariates(reader, rows)
@@ -227,7 +230,7 @@ def _ignored(table: Table, options: Options) -> list[int]:
     names = options.given.get("ignore", ())
     for role, name in options.given.items():
         if role != "ignore" and name in names:
-            raise DataError(f"columns= both ignores {name!r} and gives it the role {role!r}.")
+            raise DataError(f"columns= both ignores {name!r} and uses it as {role!r}. Remove one of the two entries.")
     if isinstance(options.columns, Sequence):
         return [j for j, role in enumerate(options.columns) if role == "ignore"]
     return sorted({j for name in names for j in table.find_all(name)})

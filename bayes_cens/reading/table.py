@@ -95,8 +95,8 @@ class Table:
     def find(self, name: Any) -> int:
         if len(found := self.find_all(name)) > 1:
             raise DataError(
-                f"{len(found)} columns are named {name!r}. Call them {listed(repr(self.handle(j)) for j in found)}, "
-                "or give columns= as a list of roles in order."
+                f"{len(found)} columns are named {name!r}. In columns=, call them "
+                f"{listed(repr(self.handle(j)) for j in found)}; or list what each column holds, in order."
             )
         return found[0]
 

@@ -76,12 +76,14 @@ def rates_from_claims(
         raise DataError("The claims do not determine the usage rates. State their distribution as usage_rate=.")
     mu, sigma, errors = best[0], np.exp(best[1]), np.sqrt(np.diag(np.linalg.inv(information)))
     bias = "over-represent heavy users" if field.life_in_usage else "leave out heavy users past the usage limit"
-    left_out = f" Claims at age 0 or usage 0 give no rate: {claims[~is_known].sum():.0f}." * (not is_known.all())
+    left_out = f" {claims[~is_known].sum():.0f} of the claims, at age 0 or usage 0, give no rate." * (
+        not is_known.all()
+    )
     return _lognormal(mu, sigma), (
         f"the usage rates are estimated from {plural(int(rated.sum()), 'claim')}: mu = {mu:.4g} (se {errors[0]:.2g}), "
         f"sigma = {sigma:.3g} (se {sigma * errors[1]:.2g}). Claims {bias} (the claims alone give mu = "
         f"{naive_mu:.4g}), so the rates were fitted together with a {name} life.{left_out} Fits take these rates as "
-        "known, so their limits leave out this uncertainty"
+        "known, so their confidence or credible limits leave out this uncertainty"
     )
 
 
@@ -91,9 +93,10 @@ def _lognormal(mu: float, sigma: float) -> KnownDistribution:
 
 def _log_rates(claimed: Array, calendar: Calendar, readings: Array, row_name: RowName) -> Array:
     """Each claim's log rate; not finite if its age or its reading is 0."""
-    needs = "usage_rate='claims' needs each claim's date and reading, and this claim has no"
-    refuse(claimed & np.isnan(calendar.age_at_claim), row_name, lambda i: f"{needs} date. Name the role 'claimed'.")
-    refuse(claimed & ~(readings >= 0), row_name, lambda i: f"{needs} reading of 0 or more. Name the role 'usage'.")
+    needs = "usage_rate='claims' needs each claim's date and usage, and this claim has no"
+    remedy = "Fill it in, or name its column as {!r} in columns=.".format
+    refuse(claimed & np.isnan(calendar.age_at_claim), row_name, lambda i: f"{needs} date. {remedy('claimed')}")
+    refuse(claimed & ~(readings >= 0), row_name, lambda i: f"{needs} usage of 0 or more. {remedy('usage')}")
     with np.errstate(all="ignore"):
         return np.asarray(np.log(readings[claimed] / calendar.age_at_claim[claimed]))
 

@@ -108,20 +108,20 @@ class Scheme(ABC):
         ...     bc.TypeII(2).validate(bc.LifeData.from_times([1, 2, 3]))
         ... except bc.DataError as error:
         ...     print(error)
-        The record does not follow TypeII(failures=2): it stops after 2 failures, but the record has 3.
+        The data do not follow TypeII(failures=2): the scheme stops after 2 failures, but the data have 3.
         """
         try:
             self.check_groups(np.bincount(data.group, data.count).astype(np.int64).tolist())
         except InputError as error:
-            raise DataError(f"The record does not follow its plan: {error}") from None
+            raise DataError(f"The data do not follow their censoring scheme: {error}") from None
         try:
             if data.entry is not None:
-                raise DataError("a plan starts every unit at age 0, but some enter late. Leave the scheme out")
+                raise DataError("a scheme starts every unit at age 0, but some enter late. Leave the scheme out")
             if data.truncated_at is not None:
-                raise DataError("a plan records every unit, but these data are truncated. Leave the scheme out")
+                raise DataError("a scheme records every unit, but these data are truncated. Leave the scheme out")
             self._check(Timeline(data))
         except DataError as error:
-            raise DataError(f"The record does not follow {self}: {error}.") from None
+            raise DataError(f"The data do not follow {self}: {error}.") from None
 
     def arguments(self) -> dict[str, Any]:
         """The constructor arguments that rebuild this scheme."""

@@ -69,7 +69,7 @@ class ByGroup(Scheme):
             except InputError as error:
                 raise InputError(f"In group {label!r}: {error}") from None
             if isinstance(schemes[label], ByGroup):
-                raise InputError(f"The scheme of group {label!r} is itself a ByGroup. List all the blocks in one.")
+                raise InputError(f"The scheme of group {label!r} is itself a ByGroup. Use a single ByGroup.")
         self._settle(schemes=schemes)
 
     @property
@@ -129,7 +129,7 @@ def blocks_of(
     if not labels:
         raise DataError(
             f"ByGroup has schemes for the groups {listed(map(repr, scheme.schemes))}, but there are no groups. "
-            "Name the group column of the data, or give units= as a dict by group."
+            "Add a group column to the data; or, in a simulation, give units= as a dict by group."
         )
     if stray := [label for label in scheme.schemes if label not in labels]:
         raise DataError(unknown("group in ByGroup:", stray[0], labels))

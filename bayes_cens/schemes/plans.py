@@ -26,11 +26,13 @@ def parse_plan(text: str) -> list[float]:
         if not (match := _ITEM.fullmatch(item)):
             raise InputError(
                 f"Cannot read {item[:40]!r} in the plan {text[:80]!r}. Write numbers separated by commas, and "
-                'count*value for a run, as in "15,5,4,9*0".'
+                'count*value to repeat a value, as in "15,5,4,9*0".'
             )
         count = int(match[1] or 1)
         if count == 0:
-            raise InputError(f"{item!r} in the plan repeats a value 0 times. The order is count*value.")
+            raise InputError(
+                f"{item!r} in the plan repeats a value 0 times. Write the count first, as in 9*0 for nine zeros."
+            )
         limits.check("stages in the plan", len(values) + count, limits.STAGES)
         values += [float(match[2])] * count
     return values

@@ -49,7 +49,7 @@ class Timeline:
             return
         if np.any((lower < upper) & ((lower > 0) | (upper != first))) or self._counts[lower < upper].sum() != unseen:
             raise DataError(
-                f"the plan has {unseen:,} failures left-censored at the first exact failure time, and no other "
+                f"the scheme has {unseen:,} failures left-censored at the first exact failure time, and no other "
                 "inexact failure. Give them as one row, with lower 0 and that time as upper"
             )
 
@@ -57,12 +57,12 @@ class Timeline:
         lower, upper = self.intervals
         if np.any(lower < upper):
             i = int(np.argmax(lower < upper))
-            raise DataError(f"it observes exact failure times, but one is given as ({lower[i]:g}, {upper[i]:g}]")
+            raise DataError(f"the scheme needs exact times, but a failure is given as ({lower[i]:g}, {upper[i]:g}]")
         return self
 
     def has_failures(self, planned: int) -> None:
         if self.failures != planned:
-            raise DataError(f"it stops after {planned:,} failures, but the record has {self.failures:,}")
+            raise DataError(f"the scheme stops after {planned:,} failures, but the data have {self.failures:,}")
 
     def last_of(self, planned: int) -> float:
         """The time of the last failure, after a check that there are exactly `planned` failures."""
@@ -76,7 +76,9 @@ class Timeline:
 
     def ends_by(self, time: float) -> None:
         if self.failures_by(time) < self.failures:
-            raise DataError(f"it ends at time {time:g}, but a unit fails at {self.failure_times[-1]:g}")
+            raise DataError(
+                f"the scheme ends the test at time {time:g}, but a unit fails at {self.failure_times[-1]:g}"
+            )
 
     def has_removals(self, times: Sequence[float] | Array, counts: Sequence[int] | Array) -> None:
         """Check that the record removes exactly these numbers of units at these times."""
@@ -88,7 +90,7 @@ class Timeline:
         if np.any(planned != found):
             i = int(np.argmax(planned != found))
             raise DataError(
-                f"at time {axis[i]:g} it removes {planned[i]:,.0f} units, but the record removes {found[i]:,.0f}"
+                f"at time {axis[i]:g} the scheme removes {planned[i]:,.0f} units, but the data show {found[i]:,.0f}"
             )
 
     def has_progressive_removals(self, removals: Sequence[int], end: float | None = None) -> None:
@@ -109,6 +111,6 @@ class Timeline:
         planned = np.asarray(times)
         seen = snap(self.removal_times, planned)
         if (stray := seen[~np.isin(seen, planned)]).size:
-            raise DataError(f"units are removed at time {stray[0]:g}, which is not one of the plan's times")
+            raise DataError(f"units are removed at time {stray[0]:g}, which is not one of the scheme's times")
         removed = np.bincount(np.searchsorted(planned, seen), self.removed, len(planned)).astype(np.int64)
         return self.units - self.failures_by(planned) - (np.cumsum(removed) - removed), removed

@@ -222,13 +222,15 @@ class Rig(ABC):
         counts = np.asarray(values)
         is_whole = counts.dtype.kind in "iub" or np.all(np.isfinite(counts) & (counts == np.floor(counts)))
         if not is_whole or counts.min() < 0:
-            raise InputError(f"The scheme gives the rig {name} = {values}. It must be whole, and not negative.")
+            raise InputError(
+                f"The scheme's run() passed {name} = {values} to the Rig. It must be whole, and 0 or more."
+            )
         return np.full(self.n_tests, counts, np.int64)
 
     def _ahead(self, name: str, values: Any) -> Array:
         """A time for each test, shape (tests,), raised to `now` because a test's clock never goes back."""
         if np.isnan(values).any():
-            raise InputError(f"The scheme gives the rig {name} = {values}. It must be a time.")
+            raise InputError(f"The scheme's run() passed {name} = {values} to the Rig. It must be a time, and not NaN.")
         return np.asarray(np.maximum(values, self.now))
 
     def _remove(self, count: Array, among: Array) -> None:

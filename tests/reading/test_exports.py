@@ -206,8 +206,8 @@ def test_a_warranty_chart_whose_ages_are_unclear_offers_both_conventions():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("Month,Shipped,Jan,Feb|Dec,5,1,5|Jan,50,,2", "Row 1.*6 units came back, of only 5"),
-        ("Month,Shipped,Jan,Feb|Dec,100,1,5|Feb,50,2,0", "Row 2.*before they were shipped"),
+        ("Month,Shipped,Jan,Feb|Dec,5,1,5|Jan,50,,2", "Row 1.*6 units were returned, of only 5"),
+        ("Month,Shipped,Jan,Feb|Dec,100,1,5|Feb,50,2,0", "Row 2.*returns before the units were shipped"),
         ("Month,Shipped,Jan,Feb|Dec,100,1,5|Jan,50,,2|Total,150,1,7", "totals row"),
         ("Last Inspected,State,State End Time|9,F,5", "Row 1.*later than"),
         ("Last Inspected,State,State End Time|2,F,5|,F,5", "Row 2.*Last Inspected is missing"),

@@ -36,7 +36,7 @@ def test_groups_and_counts_in_the_other_layouts():
     apart = read("time,group,failures,removed\n5,a,1,0\n9,a,1,2\n7,b,2,1")
     assert (apart.scheme, canonical(apart)[0, 7, "b"]) == (None, 2)
     assert read("time,count,removed\n1,3,2\n2,1,0").scheme == bc.ProgressiveTypeII([0, 0, 2, 0])
-    assert "own group" in repr(read("time,group,removed\n1,a,2\n2,b,1"))
+    assert "that row's group" in repr(read("time,group,removed\n1,a,2\n2,b,1"))
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_frames_and_arrays():
 
 def test_a_given_scheme_is_checked():
     assert read("time,status,count\n1,1,1\n2,0,3", scheme="TypeI(2)").scheme == bc.TypeI(2)
-    with pytest.raises(bc.DataError, match="does not follow"):
+    with pytest.raises(bc.DataError, match="do not follow"):
         read("time,removed\n1,2\n4,1", scheme=bc.ProgressiveTypeII([1, 2]))
 
 

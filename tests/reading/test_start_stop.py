@@ -145,7 +145,7 @@ def test_a_third_date_is_the_origin_of_age():
 
 def test_a_log_of_inspections_is_told_of_the_role():
     (message,) = messages(read("Serial,Hours,Status|a,10,0|a,25,1|b,12,0|b,31,0|c,8,0|c,17,1"))
-    assert "role 'unit'" in message
+    assert "as 'unit' in columns=" in message
 
 
 def test_units_of_time_keep_their_former_role_name():

@@ -47,7 +47,7 @@ def test_groups_are_matched_by_label():
     assert len({PLAN, backward, pickle.loads(pickle.dumps(PLAN))}) == 1
     assert canonical(bc.simulate("exponential", RATES, backward, UNITS, seed=1)) == canonical(DATA)
     assert bc.read(DATA.to_frame(), scheme=repr(PLAN), groups=["B", "C", "A"]).scheme == PLAN
-    with pytest.raises(bc.DataError, match=r"In group 'A': .*stops after 5 failures, but the record has 6"):
+    with pytest.raises(bc.DataError, match=r"In group 'A': .*stops after 5 failures, but the data have 6"):
         bc.read(DATA.to_frame(), scheme=bc.ByGroup(PLAN.schemes | {"A": "TypeII(5)"}))
 
 

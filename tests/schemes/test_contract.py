@@ -98,7 +98,7 @@ def test_a_removal_at_a_stray_time_is_refused(scheme):
     units = units_for(scheme)
     data = bc.simulate("weibull", TRUTH, scheme, units, seed=7)
     lower = np.where(np.arange(len(data)) == np.argmax(data.upper == INF), data.lower * 0.987, data.lower)
-    with pytest.raises(bc.DataError, match="does not follow"):
+    with pytest.raises(bc.DataError, match="do not follow"):
         data.replace(lower=lower)
 
 

@@ -132,7 +132,7 @@ def test_a_scripts_scheme_reaches_the_workers_and_only_a_fit_needs_it_to_load(tm
     ],
 )
 def test_the_rig_refuses_an_impossible_move(moves):
-    with pytest.raises(bc.InputError, match="The scheme gives the rig"):
+    with pytest.raises(bc.InputError, match=r"The scheme's run\(\) passed .* to the Rig"):
         bc.simulate("exponential", {"rate": 1}, scripted(moves), 6, replications=5, seed=1)
 
 

@@ -30,7 +30,7 @@ def test_plans_may_be_typed():
         (lambda: bc.TypeI(-1), "positive"),
         (lambda: bc.TypeII(0), "at least 1"),
         (lambda: bc.RandomRemovals(3), "either"),
-        (lambda: bc.GeneralizedHybridTypeI(9, 5, 1), "more than the plan's 5"),
+        (lambda: bc.GeneralizedHybridTypeI(9, 5, 1), "more than the 5 planned"),
         (lambda: bc.UnifiedHybrid(2, 5, 3, 1), r"earliest \(3\) must not come after"),
         (lambda: bc.ImprovedAdaptiveProgressive([1, 1], 3, 1), r"time \(3\) must not come after"),
         (lambda: bc.BalancedJointProgressive(5, [1, 1]), "2 entries for 5 failures"),
@@ -59,7 +59,7 @@ def test_bad_plans_are_refused(make, cause):
 @pytest.mark.parametrize(
     ("scheme", "cause"),
     [
-        (bc.ProgressiveTypeII([2, 0, 1]), "at time 1 it removes 2 units, but the record removes 1"),
+        (bc.ProgressiveTypeII([2, 0, 1]), "at time 1 the scheme removes 2 units, but the data show 1"),
         (bc.ProgressiveTypeII([1, 3]), "stops after 2 failures"),
         (bc.ProgressiveTypeII([1, 0, 9]), "accounts for 13 units"),
         (bc.GeneralProgressive(1, [1, 2]), "1 failures left-censored"),

@@ -96,9 +96,9 @@ SOLD = {"sold": "sale"}
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
-        (cars(), {"usage_rate": None}, "If only the failed units have a reading, give usage_rate="),
+        (cars(), {"usage_rate": None}, "If usage is known only for the failed units, give usage_rate="),
         (cars(), {"end_date": None}, "Give end_date="),
-        (cars(), {"end_date": "2024-12-15"}, "Row 3.*the end of the record is before shipped"),
+        (cars(), {"end_date": "2024-12-15"}, "Row 3.*the end of observation is before shipped"),
         (cars(miles=[2000, None, None]), {}, "Row 2.*the date of a claim, but no reading"),
         (cars(status=["F", "F", "S"], miles=[1, 2, 3]), {}, "Row 3.*a survivor has a reading"),
         (cars(), {"columns": IN_TIME}, "usage_rate= has no effect here"),

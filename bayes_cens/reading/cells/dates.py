@@ -136,7 +136,7 @@ def spells(table: Table, start: int, end: int, last_seen: int | None, entry: int
         if not last.is_date[i]:
             cell = table.columns[last_seen].iloc[i] if last_seen is not None and still_open[i] else ends.cell(i)
             raise _not_a_date(table, i, end, cell)
-        ended = "the end of the record" if still_open[i] else table.names[end]
+        ended = "the end of observation" if still_open[i] else table.names[end]
         raise DataError(f"{table.row_name(i)}: {ended} is before {table.names[start]}, so the time is negative.")
     # Dates that all fall on the 1st, or on one other day, stand for months.
     closed = np.append(first.time[~still_open], last.time[~still_open]).astype("datetime64[D]")

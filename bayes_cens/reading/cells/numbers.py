@@ -67,7 +67,7 @@ class Numbers:
             i, j, cell, point, comma = doubts[0]
             readings = {".": point, ",": comma}
             raise self.options.ask(
-                f"{self._cell(i, j)}, which is ambiguous: a thousands separator or a decimal mark.",
+                f"{self._cell(i, j)}, which is ambiguous: the mark may separate thousands or decimals.",
                 [Choice(f"to read it as {value:.12g}", {"decimal": mark}) for mark, value in readings.items()],
             )
         return next(iter(proof), None)
@@ -136,7 +136,7 @@ class Numbers:
         if self.options.decimal and any(number_in(str(cell), mark) is not None for mark in ".,"):
             return f" Is decimal={self.options.decimal!r} right?"
         if starred := re.fullmatch(r"([\d.,]+)\s*[*#†sScC]", str(cell)):
-            return f" If the unit was still working then, type {starred[1]}+."
+            return f" If the unit was still working then, type {starred[1]}+ instead."
         return " Correct it; or if the row is not data, leave it out with skip_lines=."
 
     def covariate(self, j: int) -> pd.Series:

@@ -17,6 +17,7 @@ from .status import MEANING, is_flag, truth_of
 
 type Coding = dict[str, int]
 
+LEFT_CENSORED = "failed earlier, or below a detection limit"  # in messages
 _WORD = {meaning: word for word, meaning in MEANING.items()}
 _SIGNED = {"-1": LEFT, "0": FAILED, "1": RIGHT, "2": INTERVAL}  # surpyval, brms and MATLAB
 _R_INTERVAL = {"0": RIGHT, "1": FAILED, "2": LEFT, "3": INTERVAL}
@@ -54,7 +55,9 @@ def about_codes(
         choices += cause_choices(table, j) if len(values.codes - {""}) > 2 and "-1" not in values.codes else []
         choices += counting_choices(table, j) if may_count and not is_flag(values) else []
     elif options.status is None and code and not is_flag(values):
-        choices.append(naming("if it names failure modes, and survivors as such or by a blank", cause=table.handle(j)))
+        choices.append(
+            naming("if it names failure modes, and survivors are blank or 'censored'", cause=table.handle(j))
+        )
     if not code and values.blank.sum() == 1 and (line := table.line(row)):
         choices.insert(0, Choice("if the row is not data", {"skip_lines": [*options.skip_lines, line]}))
     general = (
@@ -75,7 +78,7 @@ def _when(coding: Coding, typed: Mapping[str, Any]) -> str:
         return " or ".join(repr(typed[code]) if code else "a blank" for code in typed if coding[code] == meaning)
 
     clauses = [f"{codes(FAILED)} means failed"] if codes(FAILED) else []
-    clauses += [f"{codes(LEFT)} means failed earlier, or below a limit"] if codes(LEFT) else []
+    clauses += [f"{codes(LEFT)} means {LEFT_CENSORED}"] if codes(LEFT) else []
     return f"if {' and '.join(clauses) or 'none failed'}"
 
 
@@ -143,5 +146,5 @@ def counting_choices(table: Table, j: int) -> list[Choice]:
     name = table.handle(j)
     return [
         naming("if it counts the failures at exactly each time", count=name),
-        naming("if it counts the failures since the last time, and no unit survived", failures=name, removed=None),
+        naming("if it counts the failures since the previous time, and none survived", failures=name, removed=None),
     ]

@@ -32,7 +32,7 @@ def refuse_uncounted_survivors(roles: Roles, columns: list[int]) -> None:
             )
         if roles.strength(j, *_RUNNING):
             raise roles.options.ask(
-                f"The column {name!r} is a running count, but no column is named as the failures.",
+                f"The column {name!r} looks like a running count of the units left, but no column counts the failures.",
                 [*_failure_choices(roles, j), naming("if no unit survived", removed=None)],
                 "Otherwise add a column with the number of failures at each time.",
             )
@@ -75,7 +75,7 @@ def as_mistyped_count(record: Record, j: int) -> bool:
     is_named = roles.strength(j, "failures") or roles.strength(j, "count", "removed", *_RUNNING) >= Strength.CLEAR
     if not (is_named and values.nearly_whole and values.whole is None) or "count" in roles.declined:
         return False
-    problem = f"The column {record.table.handle(j)!r} could count units, but a cell is not a count, so it is not used."
+    problem = f"The column {record.table.handle(j)!r} could count units, but it is not used, as a cell is not a count."
     roles.doubt(j, problem, [*weight_choices(roles, j), roles.ignoring(j)], "Otherwise correct that cell.")
     return True
 
@@ -145,8 +145,8 @@ def check_group(record: Record) -> None:
         and behaviour.is_bulk_of_survivors(numbers, record.survived)
     ):
         name = roles.name("group")
-        choices = [naming("if it does", count=name), naming("if not", group=name)]
-        roles.doubt(roles["group"], f"The column {name!r} is read as the groups, but it could count units.", choices)
+        choices = [naming("if it counts units", count=name), naming("if it holds group labels", group=name)]
+        roles.doubt(roles["group"], f"The column {name!r} is read as group labels, but it could count units.", choices)
 
 
 def as_running_count(record: Record, j: int) -> bool:
@@ -182,7 +182,7 @@ def check_beside_tally(roles: Roles, j: int) -> None:
     name, values = roles.table.handle(j), roles.table.values[j]
     is_counting = roles.strength(j, "removed", "failures", "censored") or has_word(name, "failure")
     if is_counting and values.whole is not None and values.whole.any() and not has_word(name, "cumulative"):
-        problem = f"The column {name!r} could count further units that failed or left, but it is not used."
+        problem = f"The column {name!r} could count further units that failed or were removed, but it is not used."
         roles.doubt(j, problem, [roles.ignoring(j)], "Otherwise add it to the column of failures or of removals.")
     elif _splits_series(roles, j):
         problem = f"All rows are read as inspections of the same units, although {name!r} differs between them."

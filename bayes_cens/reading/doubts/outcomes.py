@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import listed
 from ..cells.cell import INTERVAL, LEFT, RIGHT, code_of
 from ..cells.status import STATUS_ROLES, is_flag, is_worded, looks_like_status, meaning_of, mentions_survival, truth_of
-from ..cells.status_advice import cause_choices, flag_choice, left_censored_flags
+from ..cells.status_advice import LEFT_CENSORED, cause_choices, flag_choice, left_censored_flags
 from ..names import Strength, has_word, is_covariate, is_identifier
 from ..options import Choice, naming
 from ..roles import Roles
@@ -68,12 +68,12 @@ def _flag_choices(roles: Roles, j: int) -> list[Choice]:
     true = next((code for code, yes in truth_of(values.codes).items() if yes), "1")
     choices = [
         naming(f"if {true} in {name!r} means failed", status=name),
-        naming("if it means still working", censored=name),
+        naming(f"if {true} means still working", censored=name),
     ]
     for meanings in left_censored_flags(name, roles.name(roles.time_role)):
         arguments = {"columns": {"status": name}, "status": flag_choice(values, *meanings)}
-        code = "it" if meanings[0] == LEFT else "its opposite"
-        choices.append(Choice(f"if {code} means failed earlier, or below a limit", arguments))
+        code = true if meanings[0] == LEFT else f"the code other than {true}"
+        choices.append(Choice(f"if {code} means {LEFT_CENSORED}", arguments))
     return choices
 
 
@@ -82,7 +82,9 @@ def as_status(record: Record, j: int) -> bool:
     if set(STATUS_ROLES) & roles.declined:
         return False
     if record.shows_survivors and _tells_more(record, j):
-        problem = f"The column {name!r} says more about the censoring than the columns that were read."
+        problem = (
+            f"The column {name!r} says more about the censoring than the columns that were read, but it is not used."
+        )
         roles.doubt(j, problem, [*status_choices(roles, j), roles.ignoring(j)])
     elif not record.shows_survivors and (_could_be_status(roles, j) or _describes_failures(record, j)):
         problem = f"The column {name!r} could be a status, but it is not used, so every unit counts as failed."
@@ -153,7 +155,7 @@ def check_ties_at_end(record: Record) -> None:
         return
     if tied <= 2 * np.unique(record.time[~at_end], return_counts=True)[1].max():
         return
-    problem = f"{tied:,} units count as failed at the very last time, as if the test had stopped then."
+    problem = f"{tied:,} units count as failed at the very last time. They may be survivors of a stopped test."
     if not record.shows_survivors:
         otherwise = f"Otherwise add a status column, or type their times as {last:g}+."
         roles.doubt(roles["time"], problem, [naming("if they did fail", status=None)], otherwise)

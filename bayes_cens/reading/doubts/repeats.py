@@ -30,7 +30,7 @@ _UNSORTED = 0.25  # time falls from one label to the next less often than this i
 _ONE_ROW_EACH = "Otherwise keep only the last row of each unit, with its age then and whether it had failed."
 _AS_START_STOP = (
     "If a unit's covariates change, keep the rows instead: add a column 'entry' with the time of the unit's previous "
-    "row, or 0, and give the labels the role 'unit'."
+    "row, or 0, and name the column of labels as 'unit' in columns=."
 )
 _FROM_READINGS = (
     "Otherwise give each unit one row, with the time at which it failed or passed its limit, or was last seen."
@@ -53,8 +53,8 @@ _KINDS = (
     _Kind(
         logs.repairs,
         "the rows of each unit are failures and then an end of observation, as in a log of repairs",
-        "Otherwise give the column the role 'unit' and fit bc.Repairable, for the rate of repairs; or keep only the "
-        "first row of each unit, to fit the time to its first failure.",
+        "Otherwise name the column as 'unit' in columns= and fit bc.Repairable, for the rate of repairs; or keep only "
+        "the first row of each unit, to fit the time to its first failure.",
     ),
     _Kind(
         logs.times_between_repairs,
@@ -93,7 +93,7 @@ def find_repeated_units(record: Record, spare: list[int]) -> list[int]:
         return []
     # A unit's own covariates, such as its owner, may show the pattern too. The units' column has the most labels.
     j = max(found, key=lambda k: (_n_units(record, k), _largest_chance(table.names[k])))
-    settling = naming("if each row is a unit of its own", ignore=[table.handle(k) for k in found if k not in group])
+    settling = naming("if each row is a separate unit", ignore=[table.handle(k) for k in found if k not in group])
     if group and group[0] in found:
         settling = naming(settling.when, group=roles.name("group"), **settling.arguments["columns"])
     problem = f"{_several_rows(record, j)}: {found[j].evidence}. But each row is read as one unit's life."

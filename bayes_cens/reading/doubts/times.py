@@ -96,7 +96,7 @@ def _as_lifetime(record: Record, j: int, numbers: Array) -> bool:
     is_named = roles.strength(j, "time") >= Strength.LIKELY and not _is_condition(roles, j, numbers)
     if "time" in roles.named or behaviour.is_setting(numbers) or not (is_named or _rivals_weak_name(roles, j)):
         return False
-    problem = f"The times are taken from {time_name!r}, but the column {name!r} could hold them too. It is not used."
+    problem = f"The times are taken from {time_name!r}, but the unused column {name!r} could hold them too."
     choices = [naming(f"if they are in {column!r}", time=column) for column in (time_name, name)]
     roles.doubt(j, problem, [*choices, roles.ignoring(j)])
     return True

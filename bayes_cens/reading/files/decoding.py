@@ -108,4 +108,4 @@ def _from_code_page(raw: bytes) -> Decoded:
         return Decoded(raw.decode(ranked[0].encoding, "replace"), note.format(ranked[0].encoding))
     pages = list(dict.fromkeys([match.encoding for match in ranked] + _CODE_PAGES[:3]))[:6]
     readings = ", ".join(f"{page!r} reads {sample[:24].decode(page, 'replace')!r}" for page in pages)
-    return Decoded(western, None, f"The file is not UTF-8 and its code page is unclear: {readings}. Give encoding=.")
+    return Decoded(western, None, f"The file is not UTF-8 and its encoding is unclear: {readings}. Give encoding=.")

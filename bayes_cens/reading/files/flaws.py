@@ -83,7 +83,12 @@ def _excel_sheet(xml: bytes, awaits_calculation: bool) -> Flaws:
     letters = set(re.findall(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]+)', xml))
     width = 1 + max((_column(column.decode()) for column in letters), default=limits.COLUMNS)
     height = max(map(int, re.findall(rb'<(?:\w+:)?row [^>]*?\br="(\d{1,12})"', xml)), default=0)
-    limits.check("cells in a sheet's used range", width * height * bool(letters), limits.EXPANDED, "Clear stray cells.")
+    limits.check(
+        "cells in a sheet's used range",
+        width * height * bool(letters),
+        limits.EXPANDED,
+        "Delete any cells far outside the table.",
+    )
     flaws = Flaws()
     for first, last in re.findall(rb'<(?:\w+:)?mergeCell ref="([$\w]+):([$\w]+)"', xml):
         flaws.merge(_place(first.decode()), _place(last.decode()), height or xml.count(b"row>"), width)

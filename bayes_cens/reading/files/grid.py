@@ -173,11 +173,11 @@ def _nameless(first: Sequence[Any], is_bare_list: bool) -> list[str]:
         return ["time" if cell != "" else "" for cell in first]
     if any(map(is_number_or_date, filled(first))):
         raise DataError(
-            'The table has no header. Add one, or give the roles in order, as in columns=["time", "status"].'
+            'The table has no header. Add one, or list what each column holds, as in columns=["time", "status"].'
         )
     raise DataError(
         f"No column of times was found under {listed((repr(str(name)[:40]) for name in filled(first)), 12)}. "
-        'Name it with columns={"time": "..."}; or if the cells are not split as they should be, give delimiter=.'
+        'Name that column with columns={"time": "..."}; or if the cells are split wrongly, give delimiter=.'
     )
 
 
@@ -212,7 +212,7 @@ def _check_common_width(body: Grid, names: Sequence[str]) -> None:
     if len(body) > 1 and len(widths) == 1 and (width := widths.pop()) != len(names):
         raise DataError(
             f"Every row has {plural(width, 'cell')}, but spaces split the header into {len(names)} names. Put quotes "
-            'round names with spaces, or give the roles in order, as in columns=["time", None, "status"].'
+            'round names with spaces, or list what each column holds, as in columns=["time", None, "status"].'
         )
 
 

@@ -122,8 +122,8 @@ def _frame(source: Any, options: Options) -> pd.DataFrame:
     if frame.shape[1] <= 3 and all(dtype.kind in "fiu" for dtype in frame.dtypes) and np.isinf(frame[1]).any():
         return frame.set_axis(["lower", "upper", "count"][: frame.shape[1]], axis=1)  # only upper can be infinite
     raise DataError(
-        'An array has no column names, so its layout is ambiguous. Give the roles in order, as in columns=["time", '
-        '"status"], or pass a dict such as {"time": t, "status": s}.'
+        "An array has no column names, so its layout is ambiguous. List what each column holds, as in "
+        'columns=["time", "status"], or pass a dict such as {"time": t, "status": s}.'
     )
 
 
@@ -160,7 +160,7 @@ def _frame_table(frame: pd.DataFrame, options: Options) -> Table:
     names, index = [str(name).strip() for name in frame.columns], frame.index
     if isinstance(options.columns, Sequence):
         if len(options.columns) != len(names):
-            raise DataError(f"columns= lists {len(options.columns)} roles for {plural(len(names), 'column')}.")
+            raise DataError(f"columns= lists {len(options.columns)} entries for {plural(len(names), 'column')}.")
         names = [role or "" for role in options.columns]
     columns = [column for _, column in numbered_from_zero(frame).items()]
     table = Table(names, columns, lambda i: f"Row {i + 1} (index {index[i]})", titles=titles)

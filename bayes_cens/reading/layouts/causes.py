@@ -52,7 +52,7 @@ def check_causes(reader: Reader, rows: Rows) -> None:
                 roles["cause"],
                 f"{mode!r} in the column {name!r} is read as a failure mode, but it may mean still working.",
                 [naming("if it is a failure mode", cause=name)],
-                "Otherwise blank those cells.",
+                "Otherwise leave those cells blank.",
             )
             return
 

@@ -49,7 +49,7 @@ def _legend_elsewhere(table: Table, j: int) -> dict[str, int]:
     codes = table.values[j].codes - meaning_of(table.values[j].codes).keys() if legend else set()  # words need no key
     legend = {code: meaning for code, meaning in completed(legend).items() if code in codes}
     if legend:
-        table.notes.append(f"the codes of {table.label(j)!r} are read as the file's own key explains them")
+        table.notes.append(f"the codes of {table.label(j)!r} are read according to the legend in the file")
     return legend
 
 

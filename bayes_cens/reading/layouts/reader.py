@@ -122,7 +122,7 @@ class Reader:
         if scale is None:
             raise self.options.ask(
                 f"The column {name!r} gives the times in {listed(used)}, which do not convert to one unit.",
-                [naming("if it is not about the times", ignore=[name])],
+                [naming("if the column does not give the unit of the times", ignore=[name])],
             )
         target = self.options.time_unit or min(used, key=scale.__getitem__)
         self.table.notes.append(f"times in {listed(used)} are converted to {target}")
@@ -149,9 +149,9 @@ class Reader:
         """Refuse the role "unit" or "weight" in a table that counts failures or removals by time."""
         if role in self.roles and not self.has_row_for_each_outcome:
             raise self.options.ask(
-                f"The role {role!r} needs rows that each have one time and status, but this table counts failures or "
+                f"A {role!r} column needs rows that each have one time and status, but this table counts failures or "
                 "removals by time.",
-                [naming("to leave the role out", **{role: None})],
+                [naming("to read the table without it", **{role: None})],
                 "Or give the table a time and a status in each row.",
             )
 
@@ -185,7 +185,7 @@ class Reader:
             and (role == "group" or not self.roles.status_roles)
         ):
             raise DataError(self.table.doubtful_encoding)
-        note = f"some {role} labels differ only in letter case or form, and are kept apart"
+        note = f"some {role} labels differ only in letter case or form, and are kept as separate labels"
         distinct_forms = {unicodedata.normalize("NFKC", label).casefold() for label in labels}
         if len(distinct_forms) < len(set(labels)) and note not in self.table.notes:
             self.table.notes.append(note)

@@ -20,7 +20,8 @@ def with_removals(reader: Reader, rows: Rows) -> Rows:
     roles, n, group = reader.roles, len(reader.table), rows.group
     if "lower" in roles and not reader.dated:
         raise reader.options.ask(
-            "A removed column needs a time or a failures column.", [naming("to leave it out", removed=None)]
+            "A column of removed units needs a column of times or of failure counts, and the table has only bounds.",
+            [naming("to leave the removals out", removed=None)],
         )
     LifeData(rows.lower, rows.upper, row_name=reader.row_name)  # so that a bad time is reported before a bad plan
     failed = np.ones(n, np.int64) if rows.count is None else rows.count
@@ -40,8 +41,8 @@ def with_removals(reader: Reader, rows: Rows) -> Rows:
     elif group is not None:
         if group.nunique() > 1:
             reader.table.notes.append(
-                "the units removed in a row are taken to belong to that row's own group; a joint test needs "
-                "removed_<group> columns"
+                "the units removed in a row are taken to belong to that row's group; if they came from several groups, "
+                "give a removed_<group> column for each"
             )
         group = pd.concat([group, group], ignore_index=True)
     _check_not_a_flag(reader, rows, total)
@@ -76,9 +77,9 @@ def _check_not_a_flag(reader: Reader, rows: Rows, removed: Array) -> None:
         instead = (
             roles.ignoring(roles["removed"])
             if roles.status_roles
-            else naming("if 1 marks the row's own unit as still working", censored=name)
+            else naming("if 1 means that the row's unit still worked", censored=name)
         )
-        problem = f"The column {name!r} is read as counting further units, taken off test at each row's time."
+        problem = f"The column {name!r} is read as counting further units, removed from the test at each row's time."
         roles.doubt(roles["removed"], problem, [naming("if that is right", removed=name), instead])
 
 

@@ -80,7 +80,7 @@ def _starting_rows(table: Table, options: Options, is_start: Array) -> tuple[Arr
     starts, events = (np.bincount(unit, rows)[unit] for rows in (is_start, ~is_start))
     for is_faulty, fault in (
         (starts == 0, "has no row that says when it was installed. Add one."),
-        (is_start & (starts > 1), "is installed more than once. Give each new unit a label of its own."),
+        (is_start & (starts > 1), "is installed more than once. Give each new unit a different label."),
         (
             (events == 0) & (options.end_date is None),
             "has no repair and no end of observation. Give end_date=, or add a row with the event 'end'.",
@@ -122,7 +122,7 @@ def log_rows(reader: Reader, rows: Rows, labels: Array, watched_from: Array | No
     )
     _check_order(time[failed], unit[failed], lambda i: row_name(int(np.flatnonzero(failed)[i])))
     start = np.zeros(len(time)) if watched_from is None else watched_from
-    refuse(time < start, row_name, lambda i: f"the age {figure(time[i])} is before the entry, {figure(start[i])}.")
+    refuse(time < start, row_name, lambda i: f"the age {figure(time[i])} is before the entry age, {figure(start[i])}.")
 
     last = np.flatnonzero(Series(time, unit, ties=~failed).is_last)
     added = last[failed[last] & ~np.isnan(end[unit[last]])]  # each is copied, as the row of its unit's end
@@ -224,10 +224,10 @@ def _doubt_open_ends(reader: Reader, first: str, n_open: int, n_units: int) -> N
     if "last_seen" not in roles.declined:
         roles.doubt(
             roles[roles.time_role],
-            f"{n_open:,} of the {n_units:,} units have no end of observation, and are taken to be watched only until "
-            f"their last repair ({first.replace('Unit', 'such as unit', 1)}). If they were watched for longer, and if "
+            f"{n_open:,} of the {n_units:,} units have no end of observation, and are taken to be observed only until "
+            f"their last repair ({first.replace('Unit', 'such as unit', 1)}). If they were observed for longer, and if "
             "units without a repair are missing, the rate of repairs is overestimated.",
-            [naming("if each was stopped at a set number of repairs", last_seen=None)],
-            "Otherwise add a row for the end of each unit's observation, name a column 'last_seen'"
-            + (", or give end_date=." if reader.dated else "."),
+            [naming("if observation stopped at a set number of repairs", last_seen=None)],
+            "Otherwise add a row for the end of each unit's observation, or a column 'last_seen' with that time"
+            + (". Or give end_date=." if reader.dated else "."),
         )

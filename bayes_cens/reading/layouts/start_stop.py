@@ -78,7 +78,8 @@ def _look_for_unit(reader: Reader, rows: Rows, entry: Array | None) -> None:
             is_followed = followed_rows(codes, names, start, bounds, count, reader.row_name)
             if np.any(is_followed & np.isfinite(rows.upper)):
                 raise DataError(
-                    f"Some fail and have later rows: for a repair log, give {table.handle(j)!r} the role 'unit'."
+                    f"Some units fail and have later rows: for a repair log, name {table.handle(j)!r} as 'unit' in "
+                    "columns=."
                 )
             fitting[j] = is_followed.sum()
         except DataError as error:
@@ -117,7 +118,7 @@ def _report_fault(reader: Reader, rows: Rows, j: int, unit: Array, has_overlap: 
     size, failures = np.bincount(unit), np.bincount(unit, np.isfinite(rows.upper))
     all_fail, none_fail = (failures == size)[size > 1], (failures == 0)[size > 1]
     if has_overlap:
-        problem = f"The column {name!r} seems to label the units, but each row is read as a unit of its own. {fault}"
+        problem = f"The column {name!r} seems to label the units, but each row is read as a separate unit. {fault}"
         roles.doubt(roles[roles.time_role], problem, [naming("if the rows are right as they are", unit=None)])
     elif roles.status_roles and all_fail.any() and none_fail.any() and np.all(all_fail | none_fail):
         status = roles.name(roles.status_roles[0])
@@ -126,7 +127,7 @@ def _report_fault(reader: Reader, rows: Rows, j: int, unit: Array, has_overlap: 
             f"{status!r} is the same in all the rows of each label in {name!r}, so it may be a unit's final status. "
             "But it is read as the status at the end of each row.",
             [naming("if that is right", unit=None)],
-            "Otherwise give the role 'status' to a column that marks only the row in which the unit failed.",
+            "Otherwise use a status column that marks only the row in which the unit failed.",
         )
     else:
         reader.table.notes.append(f"{name!r} is not taken to label the units. {fault.partition('. ')[0]}")

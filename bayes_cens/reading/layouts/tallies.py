@@ -62,8 +62,8 @@ def exact_tally(reader: Reader) -> Rows:
     if "removed" not in roles and "removed" not in roles.declined and removed[~series.is_last].any():
         roles.doubt(
             roles["time"],
-            "Some units left between two rows, at times not given. They are taken to be censored at the time of the "
-            "earlier row.",
+            "Some units were removed between two rows, at times not given. They are taken to be censored at the time "
+            "of the earlier row.",
             [naming("to accept that", removed=None)],
             "It is better to export the table again with its censoring times.",
         )
@@ -74,7 +74,9 @@ def _times(reader: Reader) -> Array:
     time = reader.times(reader.roles.time_role)
     LifeData(time, time, row_name=reader.row_name)
     if "entry" in reader.roles:
-        raise DataError("A table of counts cannot say which units entered late. Use the lower,upper layout with entry.")
+        raise DataError(
+            "A table of counts cannot say which units entered late. Use the columns lower, upper and entry."
+        )
     if "truncated_at" in reader.roles:
         raise DataError(
             "A table of failures and removals at each time cannot have truncation times. Give a row for each "
@@ -90,7 +92,7 @@ def _series(reader: Reader, time: Array) -> Series:
         key = codes if key.max() == reader.roles.group_codes().max() else key
     if key.max() > reader.roles.group_codes().max():
         reader.table.notes.append(
-            "the times start again where a covariate changes, so each condition has its own units"
+            "the times start again where a covariate changes, so each condition is read as a separate set of units"
         )
     series = Series(time, key)
     refuse(
@@ -137,9 +139,9 @@ def _removed(reader: Reader, series: Series, failed: Array) -> Array:
             ]
     else:
         problem = "does not fall by exactly the number of failures plus removals"
-        choices = [naming("to use the removals", ignore=[name])]
+        choices = [naming("to rely on the removals", ignore=[name])]
         if series.possible(readings[0], failed):
-            choices.append(naming(f"to use {name!r}", ignore=[roles.name("removed")]))
+            choices.append(naming(f"to rely on {name!r}", ignore=[roles.name("removed")]))
     where = reader.row_name(int(misfits[0].argmax()))
     raise reader.options.ask(
         f"{where}: {name} {problem}.",

@@ -99,7 +99,8 @@ def _times(reader: Reader, status: Array | None, by_cause: bool) -> tuple[Array,
         last, between = reader.times("last_inspected"), np.isin(status, (FAILED, INTERVAL))
         name = roles.name("last_inspected")
         reader.refuse(
-            between & np.isnan(last), f"{name} is missing. Write 0 for none, or the time itself if it is exact."
+            between & np.isnan(last),
+            f"{name} is missing. Write 0 if there was no earlier inspection, or repeat an exact time.",
         )
         reader.refuse(last > time, f"{name} is later than {roles.name('time')}.")
         return np.where(between, last, lower), upper
@@ -132,7 +133,7 @@ def _interval_ends(reader: Reader, intervals: Array) -> Array:
             f"{reader.row_name(int(intervals.argmax()))}: the status is an interval, but only {time!r} gives a time.",
             [
                 *(naming(f"if {name!r} ends the interval", time=time, upper=name) for name in others),
-                *(naming(f"if {name!r} starts it", last_inspected=name, time=time) for name in others),
+                *(naming(f"if {name!r} starts the interval", last_inspected=name, time=time) for name in others),
             ],
         )
     ends = reader.times("upper")
@@ -147,7 +148,7 @@ def _bounds(reader: Reader, status: Array | None, by_cause: bool) -> tuple[Array
     roles = reader.roles
     lower, upper = reader.times("lower"), reader.times("upper")
     if (lower == _OPEN).any() or (upper == _OPEN).any():
-        reader.table.notes.append(f"{_OPEN} marks an open end")
+        reader.table.notes.append(f"a lower or upper bound of {_OPEN} is read as no bound")
         lower, upper = (np.where(end == _OPEN, np.nan, end) for end in (lower, upper))
     reader.refuse(np.isnan(lower) & np.isnan(upper), "the time is missing: both bounds are blank.")
     reader.check_blanks("upper", np.isnan(lower) | np.isnan(upper))
@@ -222,4 +223,6 @@ def _ambiguous_bounds(reader: Reader, has_open_ends: bool, has_kinds: bool) -> D
                 ignore=[reader.roles.name(status[0])],
             )
         )
-    return reader.options.ask(f"With a status column, {start!r} and {end!r} are ambiguous.", choices, READINGS)
+    return reader.options.ask(
+        f"With a status column, the columns {start!r} and {end!r} are ambiguous.", choices, READINGS
+    )

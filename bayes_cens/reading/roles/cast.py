@@ -32,10 +32,10 @@ class Roles(dict[str, int]):
     def __init__(self, table: Table, options: Options):
         given = {role: name for role, name in options.given.items() if role not in ("ignore", *table.made_from)}
         if misplaced := [role for role, name in given.items() if isinstance(name, list)]:
-            raise DataError(f"columns= lists several columns for {misplaced[0]!r}, which this layout does not take.")
+            raise DataError(f"columns= lists several columns for {misplaced[0]!r}, but this table can have only one.")
         super().__init__({role: table.find(name) for role, name in given.items() if name is not None} | table.made)
         if len(set(self.values())) < len(self):
-            raise DataError("columns= gives one column two roles.")
+            raise DataError("columns= names the same column twice. A column can have only one use.")
         self.table, self.options = table, options
         self.named = set(self)  # the roles that need no evidence
         self.declined = {role for role, name in given.items() if name is None}

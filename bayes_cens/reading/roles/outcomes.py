@@ -86,7 +86,7 @@ def _find_by_mapping(roles: Roles) -> None:
     if not found or "status" in roles.closed:
         raise DataError(
             f"status= was given, but none of {listed(map(repr, filter(None, table.names)))} is a status column. "
-            "Name it with columns=."
+            "Name the status column, as in columns={'status': 'State'}."
         )
     roles["status"] = found[0]
 
@@ -109,7 +109,7 @@ def _check_for_nondetects(roles: Roles, role: str) -> None:
     problem = f"The column {table.handle(j)!r} may mark values below a detection limit."
     choices = [
         Choice("if it does", {"status": flag_choice(values, LEFT, FAILED)}),
-        Choice("if it marks values above the one given", {"status": flag_choice(values, RIGHT, FAILED)}),
+        Choice("if it marks right-censored values, such as survivors", {"status": flag_choice(values, RIGHT, FAILED)}),
     ]
     is_marked = any(np.array_equal(table.values[k].less_than, flagged) for k in roles.free)
     if role == "censored" and (is_marked or has_word(roles.name("time"), "concentration")):
@@ -132,7 +132,7 @@ def _check_for_one_inspection(roles: Roles) -> None:
     found = flag_choice(values, LEFT, RIGHT) if is_flag(values) else by_word
     roles.doubt(
         roles["status"],
-        f"The failures are read as exact, but {time!r} suggests that they were only found then.",
+        f"The failure times are read as exact, but the name {time!r} suggests that failures were only found then.",
         [Choice("if each unit was inspected once", {"status": found}), naming("if the times are exact", time=time)],
     )
 

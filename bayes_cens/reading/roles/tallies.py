@@ -73,15 +73,19 @@ def _refuse_running_totals(roles: Roles) -> None:
             continue
         role = role_of.get(j)
         of_failures = has_word(name, "failure") or role == "failures"
-        so_far = [naming("to have its differences taken", failed_so_far=table.handle(j))] if of_failures else []
+        so_far = (
+            [naming("if it is the cumulative number of failures", failed_so_far=table.handle(j))] if of_failures else []
+        )
         if role in ("count", "failures", *roles.removal_roles, *roles.status_roles):
             raise roles.options.ask(
-                f"The column {name!r} holds running totals, but each row must count its own units only.",
+                f"The column {name!r} holds running totals, but a count must cover only its row.",
                 so_far,
                 "" if so_far else "Replace the totals by the differences between rows, and rename the column.",
             )
         if role is None and of_failures and not is_counted and ("removed" not in roles or not table.values[j].serial):
-            raise roles.options.ask(f"The column {name!r} is a running count.", [*so_far, roles.ignoring(j)])
+            raise roles.options.ask(
+                f"The column {name!r} seems to be a running count of failures.", [*so_far, roles.ignoring(j)]
+            )
 
 
 def _find_failures(roles: Roles) -> None:
@@ -204,9 +208,9 @@ def _check_not_exact(roles: Roles) -> None:
     one_at_a_time = len(time) > 3 and is_irregular and np.mean(failed[failed > 0] == 1) >= _MOSTLY_SINGLE
     name = roles.name("failures")
     others = {role: roles.name(role) for role in ("removed", *PARTNERS) if role in roles}
-    problem = f"The column {name!r} may count the failures since the last row, or at exactly each time."
-    choices = [naming("for inspections", failures=name, **others), naming("for exact times", count=name, **others)]
+    problem = f"The column {name!r} may count the failures since the previous row, or at exactly each time."
+    choices = [naming("for inspection data", failures=name, **others), naming("for exact times", count=name, **others)]
     if "removed" not in roles and (has_estimate or one_at_a_time):
         raise roles.options.ask(problem, choices)
     if has_estimate or (one_at_a_time and len(others) > 1):
-        roles.doubt(roles["failures"], f"{problem} It is read as inspections.", choices)
+        roles.doubt(roles["failures"], f"{problem} It is read as failures since the previous row.", choices)

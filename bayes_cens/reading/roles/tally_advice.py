@@ -33,7 +33,7 @@ def about_failures(roles: Roles, role: str, counting: Mapping[int, Array], serie
     elif "count" not in roles:
         choices.append(naming("if it counts the units in each row", count=name))
     return roles.options.ask(
-        f"The column {name!r} is ambiguous here: the table does not say how many units were left, or when.",
+        f"The column {name!r} is ambiguous here: the table does not say how many units survived, or for how long.",
         [*choices, roles.ignoring(j)],
         "A table of inspections needs a column of the units at risk, or of those removed.",
     )
@@ -52,13 +52,13 @@ def _with_partner(roles: Roles, name: str, failed: Array, k: int, units: Array, 
         choices.append(naming(when, **{role: name, partner: other}))
 
     if may_count_all and series.possible(units, failed):
-        offer("failures", "at_risk", f"if {other!r} counts the units on test before each inspection")
-        offer("count", "at_risk", "if it counts those units, and the failure times are exact")
+        offer("failures", "at_risk", f"if {other!r} counts the units at risk before each inspection")
+        offer("count", "at_risk", "if it counts the units at risk, and the failure times are exact")
     if series.possible(units + failed, failed):
         offer("failures", "survivors", f"if {other!r} counts the units left after each inspection")
     if may_count_working:
-        offer("failures", "removed", f"if {other!r} counts the units taken off test at each inspection")
-        offer("count", "removed", "if it counts those units, and the failure times are exact")
+        offer("failures", "removed", f"if {other!r} counts the units removed at each inspection")
+        offer("count", "removed", "if it counts the units removed, and the failure times are exact")
         offer("found_failed", "found_working", "if each row counts different units, inspected once")
     if may_count_all and np.all(failed <= units):
         offer(

@@ -19,7 +19,7 @@ from .cast import Roles
 from .start_stop import find_start_and_stop, is_constant_within
 
 _MOST_OFFERED = 6
-READINGS = "If they are readings of a clock or a meter, give their difference as the time."
+READINGS = "If the two columns are readings of a clock or a meter, use their difference as the time."
 ROWS_ARE_UNITS = "each row is a period from entry to exit, and counts as one unit"
 _YEARS = (1800, 2200)  # of the calendar, not of a life
 
@@ -92,7 +92,7 @@ def _find_pair(roles: Roles) -> None:
     else:
         names = table.handle(first), table.handle(second)
         raise roles.options.ask(
-            f"The columns {names[0]!r} and {names[1]!r} are ambiguous.",
+            f"The columns {names[0]!r} and {names[1]!r} are ambiguous: both seem to hold times.",
             [
                 *_joint_readings(roles, [first, second]),
                 *(
@@ -231,9 +231,9 @@ def _no_time_column(roles: Roles) -> DataError:
     choices = [naming(f"if it is {table.handle(j)!r}", time=table.handle(j)) for j in offered[:_MOST_OFFERED]]
     choices += _joint_readings(roles, offered)
     if len(dated := [table.handle(j) for j in roles.free if holds_dates(table.columns[j])]) == 2:
-        choices.append(naming("if life runs from the one date to the other", lower=dated[0], upper=dated[1]))
+        choices.append(naming("if life runs from the first date to the second", lower=dated[0], upper=dated[1]))
     shown = listed((repr(name[:40]) for name in table.names if name), 12)
-    otherwise = "" if choices else 'Name it with columns={"time": "..."}.'
+    otherwise = "" if choices else 'Name that column with columns={"time": "..."}.'
     return roles.options.ask(
         f"No column of times was found among {shown}.",
         choices,
@@ -269,7 +269,7 @@ def _find_last_seen(roles: Roles) -> None:
     dated = "lower" in roles and holds_dates(roles.of("lower").column)
     if "last_seen" in roles and not (dated or "time" in roles):
         raise DataError(
-            "The role 'last_seen' needs a time column or columns of dates. In a table of lower and upper bounds, give "
+            "A 'last_seen' column needs a time column or columns of dates. In a table of lower and upper bounds, give "
             "a survivor's time as 'lower'."
         )
     if roles.tool or "last_seen" in roles.closed or not (dated or "time" in roles) or not roles.spare:
@@ -313,14 +313,18 @@ def _check_entry(roles: Roles) -> None:
     if holds_dates(values.column) and not (is_dated and "entry" in roles.named):
         problem = f"{name!r} holds dates, but entry is an age."
         choices = [naming("if it is the date on which observation began", entry=name)] if is_dated else []
-        raise roles.options.ask(problem, [*choices, naming("to leave it out", entry=None)], "Or convert it.")
+        raise roles.options.ask(
+            problem, [*choices, naming("to leave it out", entry=None)], "Or convert the dates to ages."
+        )
     if "entry" in roles.named:
         return
     time = roles.of(roles.time_role).numbers
     if values.numbers is not None and time is not None and np.sum(values.numbers > time) > max(2, len(time) / 2):
         _settle_late_entry(roles, values.numbers)
     elif len(roles.table) > 3 and values.serial:
-        problem = f"The column {name!r} is read as the age at which each unit was first seen, but it numbers the rows."
+        problem = (
+            f"The column {name!r} is read as the age at which each unit was first seen, but it looks like row numbers."
+        )
         roles.doubt(roles["entry"], problem, [naming("if that is right", entry=name), roles.ignoring(roles["entry"])])
 
 
@@ -358,7 +362,7 @@ def second_time_choices(roles: Roles, j: int, end: str) -> list[Choice]:
 
 def beside_time(roles: Roles, j: int, end: str) -> DataError:
     return roles.options.ask(
-        f"Beside {roles.name('time')!r}, the column {roles.table.handle(j)!r} is ambiguous.",
+        f"The column {roles.table.handle(j)!r} is ambiguous: it may be a second time, beside {roles.name('time')!r}.",
         [*second_time_choices(roles, j, end), roles.ignoring(j)],
         READINGS,
     )

@@ -43,6 +43,6 @@ def _adopt(roles: Roles, tool: dict[str, Any], found: dict[str, int], position: 
         name = roles.table.handle(endpoints[0])
         raise roles.options.ask(
             f"The column {name!r} shows that the rows measure several endpoints: {listed(kinds)}.",
-            [naming("to fit each endpoint apart", group=name)],
+            [naming("to fit each endpoint separately", group=name)],
             "Or keep the rows of one endpoint only.",
         )

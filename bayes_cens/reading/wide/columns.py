@@ -40,7 +40,7 @@ def _find_status_columns(table: Table, options: Options) -> list[int]:
     if all(len(table.values[j].codes) == 2 for j in found):  # marks only, perhaps of failure modes
         names = [table.handle(j) for j in found]
         raise options.ask(
-            f"Each row has a mark in one of the columns {listed(map(repr, names))}.",
+            f"Each row is filled in for just one of the columns {listed(map(repr, names))}, whose meaning is unclear.",
             [naming("if they are groups, and 1 means failed", status=names), naming("if all failed", status=None)],
         )
     return found

@@ -60,8 +60,9 @@ def _find(table: Table, options: Options) -> list[int] | None:
     choices = [naming("if each cell is one unit's time", **names)]
     for name in [] if are_timed else map(table.handle, possible_times[:3]):
         choices.append(naming(f"if they count units at the times in {name!r}", time=name))
+    problem = "The columns {!r} and {!r} are ambiguous: they may list failures and suspensions.".format(*names.values())
     otherwise = "If each row is one unit, give it the earlier time and a status." if may_be_latent else ""
-    raise options.ask("The columns {!r} and {!r} are ambiguous.".format(*names.values()), choices, otherwise)
+    raise options.ask(problem, choices, otherwise)
 
 
 def _are_counted(table: Table, sides: list[int]) -> bool:
@@ -87,7 +88,7 @@ def _check_other_columns(table: Table, sides: list[int], used: list[int], option
             raise options.ask(
                 f"{row} holds both a failure and a suspension, so {name!r} could describe either unit.",
                 [naming("to leave it out", ignore=[name])],
-                "Or give each unit its own row.",
+                "Or give each unit a separate row.",
             )
 
 

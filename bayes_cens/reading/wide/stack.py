@@ -73,7 +73,9 @@ def _check_nothing_is_lost(table: Table, shared: Sequence[int], covered: Array) 
     for j in shared:
         left_out = ~covered & ~table.values[j].blank
         if left_out.any() and not table.values[j].serial:
-            raise DataError(f"{table.row_name(int(left_out.argmax()))}: only {table.label(j)} is filled in.")
+            raise DataError(
+                f"{table.row_name(int(left_out.argmax()))}: only {table.label(j)} is filled in. Complete the row."
+            )
 
 
 def _piece(table: Table, block: Block, rows: Array, names: Sequence[str], shared: list[int], options: Options) -> Table:

@@ -107,11 +107,13 @@ def _record(
     age = _ages(table, labels, [table.names[j] for j in returns], filled, counts, options)
     left = units - counts.sum(axis=1)
     too_early = np.any((age < 0) & (counts > 0), axis=1)
-    refuse(too_early, table.row_name, lambda i: "units come back before they were shipped.")
-    refuse(left < 0, table.row_name, lambda i: f"{counts[i].sum():,} units came back, of only {units[i]:,} shipped.")
+    refuse(too_early, table.row_name, lambda i: "the chart shows returns before the units were shipped.")
+    refuse(
+        left < 0, table.row_name, lambda i: f"{counts[i].sum():,} units were returned, of only {units[i]:,} shipped."
+    )
     in_shipping_period = bool(counts[age == 0].any())
     if in_shipping_period and options.returns is None:
-        raise options.ask("Some units come back in the period of their shipping, so ages are ambiguous.", _CONVENTIONS)
+        raise options.ask("Some units were returned in their period of shipping, so ages are ambiguous.", _CONVENTIONS)
     if options.returns == "interval":
         age = age + in_shipping_period
         table.notes.append("a return is a failure within its period, and a time counts periods since shipping")

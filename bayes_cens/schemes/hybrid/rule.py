@@ -56,7 +56,7 @@ class Hybrid(Scheme):
         rule = self._rule
         if rule.least_failures > rule.failures:
             raise InputError(
-                f"least_failures ({rule.least_failures}) is more than the plan's {rule.failures} failures."
+                f"least_failures ({rule.least_failures}) is more than the {rule.failures} planned failures."
             )
         for name, time in (("earliest", rule.earliest), ("time", rule.remove_until)):
             if rule.latest < time < np.inf:

@@ -68,4 +68,4 @@ class RandomRemovals(Scheme):
     def _check(self, timeline: Timeline) -> None:
         timeline.exact().has_failures(self.failures)
         if (stray := np.setdiff1d(timeline.removal_times, timeline.failure_times)).size:
-            raise DataError(f"it removes units only at failures, but some leave at time {stray[0]:g}")
+            raise DataError(f"the scheme removes units only at failures, but some are removed at time {stray[0]:g}")
