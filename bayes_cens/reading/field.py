@@ -18,7 +18,6 @@ from ..errors import DataError, InputError, listed
 from ..lifetimes import get_family
 from .field_columns import Calendar, calendar_of_usage, time_since_sale
 from .layouts import Reader, Rows
-from .options import SECONDS
 from .usage_rates import rates_from_claims
 
 CLAIMS = "claims"
@@ -28,7 +27,6 @@ _NEEDS_SALES = (
     "shipment. Read a table with each claim's date of sale, as in columns={'sold': 'Sale date'}. Or give plain times: "
     "a claim's age since its sale, and a survivor's time since its shipment."
 )
-_LAST_DAY = 1 - 1e-6  # in days. A claim may come at any time on the day on which the record ends
 _EXAMPLES = "'lognormal(mu=3, sigma=0.5)', 'uniform(0, 90)' or '30'"
 
 
@@ -78,8 +76,6 @@ def read_field(reader: Reader, rows: Rows, stated: Mapping[str, Any], warranty: 
         if role in roles and needs not in stated:
             raise DataError(f"columns= names a {role!r} column, which is used only with {needs}=. Give that too.")
     if not stated:
-        if warranty is not None and reader.dated and rows.origin is None:
-            _refuse_claims_after_the_end(reader, np.where(failed, rows.upper, rows.lower), failed)
         return {}
     if any(role in roles for role in _NEEDS) and rows.origin is not None:
         raise DataError("A column of usage or of sale dates needs a table with one time and one status in each row.")
@@ -96,7 +92,6 @@ def read_field(reader: Reader, rows: Rows, stated: Mapping[str, Any], warranty: 
         refuse_late_claims(
             readings, np.where(failed, readings, np.inf), field.warranty_usage, "usage", reader.unit_name
         )
-    _refuse_claims_after_the_end(reader, calendar.time_in_field, failed)
     if _is_from_claims(stated):
         field = _with_stated(field, {name: given for name, given in stated.items() if name != "usage_rate"})
         rates, note = rates_from_claims(field, rows, calendar, readings, reader.unit_name)
@@ -107,17 +102,21 @@ def read_field(reader: Reader, rows: Rows, stated: Mapping[str, Any], warranty: 
     return {"field": field, "time_in_field": calendar.time_in_field}
 
 
-def _refuse_claims_after_the_end(reader: Reader, time_in_field: Array, failed: Array) -> None:
-    """Claims after `end_date` would bias the fit, as the survivors are observed only to that date."""
-    started, options = reader.table.started, reader.options
-    if options.end_date is None or started is None or failed.all():
+def check_failures_after_end(reader: Reader, rows: Rows, are_claims: bool) -> None:
+    """Refuse claims dated after `end_date`. In other data, warn of such failures, which earlier releases accepted."""
+    if reader.is_after_end is None or rows.origin is not None:
         return
-    ended, day = started + time_in_field, SECONDS["days"] / SECONDS[options.time_unit or "days"]
-    refuse(
-        failed & (ended > ended[~failed].max() + _LAST_DAY * day),
-        reader.unit_name,
-        lambda i: "the claim is dated after the end of the record. List the unit as a survivor, or correct end_date=.",
+    is_late = reader.is_after_end & np.isfinite(rows.upper)
+    problem = (
+        "the failure is dated after end_date=, the date until which the survivors were observed, so a fit would "
+        "underestimate life. List the unit as a survivor, or correct end_date=."
     )
+    try:
+        refuse(is_late, reader.unit_name, lambda i: problem)
+    except DataError as error:
+        if are_claims:
+            raise
+        reader.roles.doubt(reader.roles["upper"], str(error), [])
 
 
 def _is_from_claims(stated: Mapping[str, Any]) -> bool:

@@ -112,5 +112,5 @@ def _between(reader: Reader, start: str, end: str, rows: Array | None = None) ->
         dates = replace(dates, names=[*dates.names, ""], columns=[*dates.columns, dates.emptied([0]).columns[0]])
     found = spells(dates, roles[start], roles.get(end, len(table.names)), None, None, reader.options)
     if rows is None:
-        table.origin = dates.origin
+        table.origin, reader.is_after_end = dates.origin, found.is_after_end
     return found.started, found.duration, found.is_open

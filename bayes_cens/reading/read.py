@@ -19,7 +19,7 @@ from ..errors import DataError, InputError
 from ..schemes import Scheme, parse_scheme
 from .cells.status import is_true, says_out_of_service
 from .doubts import account_for_spare
-from .field import added_field, read_field
+from .field import added_field, check_failures_after_end, read_field
 from .field_columns import with_usage_roles
 from .files.sources import table_of
 from .layouts import Reader, Rows, read_rows
@@ -103,7 +103,7 @@ def read(
         `"seconds"`, `"minutes"`, `"hours"`, `"days"`, `"weeks"` or `"years"`. Dates (days by default), durations and
         times with a column of units are converted to it. Plain numbers are not: it only names their unit.
     end_date
-        When units with no end date were last known to work.
+        When units with no end date were last known to work. A later failure is warned of, or under a warranty refused.
     totals
         `"drop"` or `"keep"` a row that looks like totals. By default such a row is refused.
     skip_lines
@@ -199,6 +199,7 @@ def read(
     entry = _limit(reader, rows, "entry", 0.0, "observed from age 0")
     truncated_at = _limit(reader, rows, "truncated_at", np.inf, "no truncation")
     rows, unit, entry = settle_units(reader, rows, entry)
+    check_failures_after_end(reader, rows, are_claims=warranty is not None or bool(stated))
     covariates = _covariates(reader, rows)
     if by_row is None or are_sound_times(by_row.lower, by_row.upper):
         account_for_spare(roles, by_row)  # otherwise LifeData names the bad row

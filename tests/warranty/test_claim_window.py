@@ -86,7 +86,7 @@ def test_a_late_claim_is_refused_without_usage_rates():
 def test_a_claim_after_the_end_of_the_record_is_refused(options):
     table = cars(shipped=["2024-01-01"] * 3, **{"claim date": ["2024-03-01", "2024-12-01 16:00", None]})
     assert bc.read(table, end_date="2024-12-01", warranty=365, **options).failures == 2
-    with pytest.raises(bc.DataError, match=r"Row 2.*unit 'B2'.*dated after the end of the record"):
+    with pytest.raises(bc.DataError, match=r"Row 2.*unit 'B2'.*dated after end_date="):
         bc.read(table, end_date="2024-11-30", warranty=365, **options)
 
 
@@ -133,3 +133,22 @@ def test_a_usage_limit_needs_usage_rates():
 def test_retirement_is_refused_with_truncation_or_a_scheme(other):
     with pytest.raises(bc.DataError, match=f"cannot have {next(iter(other))}="):
         bc.read(bc.LifeData.from_times([90, 700], [1, 0], **other), retirement=500)
+
+
+DATED = {"start": ["2024-01-01"] * 3, "end": ["2024-03-01", "2024-12-01 16:00", None]}
+
+
+def test_a_failure_after_end_date_warns_without_a_warranty():
+    assert not bc.read(DATED, end_date="2024-12-01").columns.doubts
+    with pytest.warns(bc.DataWarning, match=r"^Row 2 .*the failure is dated after end_date="):
+        bc.fit_mle("exponential", bc.read(DATED, end_date="2024-11-30"))
+
+
+def test_a_survivor_with_a_date_does_not_move_end_date():
+    def table(*ends):
+        return {"start": ["2024-01-01"] * 3, "end": ends, "status": ["failed", "suspended", "suspended"]}
+
+    terms = {"end_date": "2024-06-30", "warranty": 365}
+    assert bc.read(table("2024-05-01", "2024-02-01", "2024-03-01"), **terms).failures == 1
+    with pytest.raises(bc.DataError, match="Row 1.*dated after end_date="):
+        bc.read(table("2024-08-01", "2024-09-01", None), **terms)

@@ -75,6 +75,7 @@ class Spells(NamedTuple):
     is_open: Array  # whether the end was taken from the column `last_seen` or from `end_date`
     day: float | None  # the length of a day in the durations' unit, if the dates are known to the day
     entry: Array | None  # the time from the start to the date in the column `entry`, with NaN for a blank
+    is_after_end: Array  # whether the row ends after `end_date`, if any other row is censored at that date
 
 
 class _Moments(NamedTuple):
@@ -152,7 +153,10 @@ def spells(table: Table, start: int, end: int, last_seen: int | None, entry: int
             i = int(is_faulty.argmax())
             raise _not_a_date(table, i, entry, entries.cell(i))
         ages = (entered.time - first.time) / _SECOND / unit
-    return Spells(started, seconds / unit, still_open, SECONDS["days"] / unit if is_daily else None, ages)
+    end_date = last.since_1970[still_open].max() if still_open.any() and last_seen is None else np.inf
+    is_after_end = last.since_1970 >= end_date + SECONDS["days"]  # a failure may come at any time on the last day
+    day = SECONDS["days"] / unit if is_daily else None
+    return Spells(started, seconds / unit, still_open, day, ages, is_after_end)
 
 
 def _is_day_first(table: Table, columns: list[_Dates]) -> bool:

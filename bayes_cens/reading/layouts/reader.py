@@ -68,6 +68,7 @@ class Reader:
         self.day: float | None = None  # in the unit of the times, once they have been read from dates of whole days
         self.has_entry_dates = self.dated and "entry" in roles and holds_dates(roles.of("entry").column)
         self.entry_from_dates: Array | None = None  # the ages at entry, once those dates have been read
+        self.is_after_end: Array | None = None  # likewise, whether each row's last date is after `end_date`
         of_dates = ["lower", "upper", "last_seen"] if self.dated else []
         of_dates += ["entry"] if self.has_entry_dates else []
         timed = [role for role in TIME_ROLES if role in roles and role not in of_dates]

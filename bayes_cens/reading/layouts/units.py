@@ -67,7 +67,7 @@ def _times(reader: Reader, status: Array | None, by_cause: bool) -> tuple[Array,
     roles, table = reader.roles, reader.table
     if reader.dated:
         entry = roles["entry"] if reader.has_entry_dates else None
-        table.started, time, still_open, reader.day, reader.entry_from_dates = spells(
+        table.started, time, still_open, reader.day, reader.entry_from_dates, reader.is_after_end = spells(
             table, roles["lower"], roles["upper"], roles.get("last_seen"), entry, reader.options
         )
         marks: Array | None = np.where(still_open, RIGHT, FAILED) if still_open.any() else None
