@@ -3,19 +3,37 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .._util.arguments import Array
-from .._util.labels import natural_order
+from .._util.labels import label_of, natural_order
 from ..errors import DataError, listed
+from .checks import RowName, check_length, refuse
 
 UNKNOWN_CAUSE = "unknown"
 MOST_MODES = 30
 _SAYS_NOTHING = {UNKNOWN_CAUSE, "?", ""}
 _MAY_SAY_NOTHING = {"", "unk", "tbd", "n/a", "nk", "undetermined", "unidentified", "not known", "masked", "unbekannt"}
 _OR = "|"
+
+
+def checked_causes(values: Any, failed: Array, row_name: RowName) -> Array:
+    """Each row's cause as text: "unknown" for a failure with a blank, and None for a survivor."""
+    check_length("cause", values, len(failed))
+    codes, distinct = pd.factorize(pd.Series(values, dtype=object))
+    labels = np.array([*(label_of(value).strip() for value in distinct), ""], object)
+    cause, named = labels[codes], (labels != "")[codes]
+    refuse(
+        named & ~failed,
+        row_name,
+        lambda i: f"the unit still worked, yet has the cause {cause[i]!r}. Leave a survivor's cause blank.",
+    )
+    cause[~named] = UNKNOWN_CAUSE
+    cause[~failed] = None
+    return cause
 
 
 def candidates(cause: str | None) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""What was understood of some data, in the lines that every printed result has."""
+"""A `LifeData` as output: the lines that start every printed result, its counts by group, and its rows as a frame."""
 
 from __future__ import annotations
 
@@ -6,11 +6,12 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._util.arguments import Array
 from .._util.display import plural
 from ..errors import listed
-from .units import overlaps, successive_rows
+from .units import WEIGHT_COLUMN, overlaps, successive_rows
 
 type Data = Any  # a LifeData, whose module imports this one
 
@@ -74,3 +75,38 @@ def _weights(data: Data) -> list[str]:
     if zeros := int(np.sum(weight == 0)):
         line += f"; {plural(zeros, 'row')} of weight 0, counted above but without influence on a fit"
     return [line]
+
+
+def counts_by_group(data: Data) -> pd.DataFrame:
+    survived, exact = np.isinf(data.upper), data.lower == data.upper
+    left = (data.lower == 0) & ~survived & ~exact
+    kinds = {
+        "units": ~data.is_followed,
+        "exact": exact,
+        "interval": ~(survived | exact | left),
+        "left": left,
+        "right": survived & ~data.is_continued,
+    }
+    if data.is_continued.any():
+        kinds["continued"] = data.is_continued
+    totals = {
+        kind: np.bincount(data.group, data.count * rows, len(data.groups) or 1).astype(np.int64)
+        for kind, rows in kinds.items()
+    }
+    return pd.DataFrame(totals, index=pd.Index(data.groups or ["all"], name="group"))
+
+
+def rows_as_frame(data: Data) -> pd.DataFrame:
+    columns = {"lower": data.lower, "upper": data.upper, "count": data.count}
+    optional = {"group": data.labels, "entry": data.entry, "truncated_at": data.truncated_at, "cause": data.cause}
+    optional |= {"unit": data.arguments()["unit"], WEIGHT_COLUMN: data.weight}
+    if data.field and data.field.has_random_exposure:  # the survivors' typical ages must not be read back as known
+        columns |= {name: np.where(np.isinf(data.upper), np.nan, columns[name]) for name in ("lower", "upper")}
+        columns["time_in_field"] = data.time_in_field
+    frame = pd.DataFrame(columns | {key: value for key, value in optional.items() if value is not None})
+    if data._covariates is None:
+        return frame
+    copied = [name for name in frame if name in ("cause", "unit") and data.columns.roles.get(name) == name]
+    copied += [str(data.columns.roles[role]) for role in ("status", "censored") if role in data.columns.roles]
+    others = data._covariates.drop(columns=copied, errors="ignore")
+    return frame.join(others.rename(columns={name: f"{name} 2" for name in (*frame, WEIGHT_COLUMN)}))

@@ -171,17 +171,3 @@ def within_window(field: Field, lower: Array, upper: Array, count: Array, row_na
     failed = np.isfinite(upper)
     is_cut = ~failed | (count > 0)
     return np.where(is_cut, np.minimum(lower, limit), lower), np.where(is_cut & failed, np.minimum(upper, limit), upper)
-
-
-def checked_changes(field: Field | None, changes: dict[str, Any]) -> dict[str, Any]:
-    """Changes to the arguments of data with this `field`. Without the field, the times in the field go too."""
-    if not (field and field.has_random_exposure) or "time_in_field" in changes:
-        return changes
-    if changes.get("field", field) is None:
-        return changes | {"time_in_field": None}
-    if "lower" in changes or "upper" in changes:
-        raise InputError(
-            f"In data with {RANDOM_EXPOSURE}, new values of lower= or upper= need time_in_field= too, because a "
-            "survivor's age is derived from its time in the field."
-        )
-    return changes

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from copy import copy
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,23 +15,16 @@ from .._util.arguments import Array, number
 from .._util.display import Card, Shown
 from .._util.files import PathLike
 from ..errors import DataError, DataWarning, InputError, warn
-from .causes import UNKNOWN_CAUSE
+from . import copies
+from .causes import checked_causes
 from .checks import RowName, check_length, check_times, copied_table, float_column, refuse, whole_counts
 from .claim_window import Watched, with_claim_window_checked
 from .columns import Columns
-from .description import described
-from .field import Field, checked_changes, settled_field, times_in_field, within_window
-from .stress import ByGroup, Stress, as_stress, assigned
-from .truncation import after_entry, by_truncation, refuse_truncated_histories, survivors_doubt
-from .units import (
-    WEIGHT_COLUMN,
-    case_weights,
-    check_no_scheme,
-    followed_rows,
-    life_codes,
-    repair_costs,
-    unit_codes,
-)
+from .description import counts_by_group, described, rows_as_frame
+from .field import Field, settled_field, times_in_field, within_window
+from .stress import Stress, as_stress, assigned
+from .truncation import after_entry, by_truncation, with_truncation_checked
+from .units import case_weights, check_no_scheme, followed_rows, life_codes, repair_costs, unit_codes
 
 
 def _nth_row(index: int) -> str:
@@ -211,9 +202,7 @@ class LifeData(Shown):
         columns = columns or Columns()
         if truncated_at is not None:
             truncated_at = float_column("truncated_at", truncated_at, rows, row_name)
-            refuse_truncated_histories(truncated_at, unit, is_followed, row_name)
-            if survivors := int(count[np.isinf(upper) & np.isfinite(truncated_at)].sum()):
-                columns = replace(columns, doubts=(*columns.doubts, survivors_doubt(survivors)))
+            columns = with_truncation_checked(columns, truncated_at, upper, count, unit, is_followed, row_name)
             upper = by_truncation(lower, upper, entry, truncated_at, row_name)
             truncated_at = truncated_at if np.isfinite(truncated_at).any() else None
         if started is not None:
@@ -227,7 +216,7 @@ class LifeData(Shown):
         elif groups:
             raise DataError("groups= orders the groups, but the data have no group column.")
         if cause is not None:
-            cause = _causes(cause, np.isfinite(upper), row_name)
+            cause = checked_causes(cause, np.isfinite(upper), row_name)
         if covariates is not None:
             covariates = copied_table(covariates)
             check_length("covariates", covariates, rows)
@@ -306,18 +295,7 @@ class LifeData(Shown):
 
     def arguments(self) -> dict[str, Any]:
         """The constructor arguments that rebuild this record."""
-        kept = ["count", "entry", "truncated_at", "cause", "covariates", "stress", "scheme", "resolution"]
-        kept += ["name", "source", "notes", "columns", "started", "weight"]
-        return {
-            "lower": self._recorded[0],
-            "upper": self._recorded[1],
-            "group": self.labels,
-            "groups": self.groups or None,
-            "unit": None if self.unit is None else np.array(self.unit_labels, object)[self.unit],
-            **{key: getattr(self, key) for key in kept},
-            **({"field": self.field, "warranty": self.field.warranty} if self.field else {}),
-            **{key: copy(given) for key, given in self._before_field.items()},
-        }
+        return copies.arguments_of(self)
 
     def replace(self, **changes: Any) -> LifeData:
         """A validated copy with some arguments changed.
@@ -334,13 +312,7 @@ class LifeData(Shown):
         >>> data.replace(resolution=1).lower.tolist()
         [2.5, 7.5]
         """
-        arguments, changes = self.arguments(), checked_changes(self.field, changes)
-        if "group" in changes:
-            arguments["groups"] = None
-        if np.size(changes.get("lower", self.lower)) != len(self):
-            arguments["started"] = None  # these are other rows
-        arguments["columns"] = self._columns_after(changes)
-        return LifeData(**(arguments | changes))
+        return LifeData(**copies.with_changes(self, changes))
 
     def take(self, rows: Array, **changes: Any) -> LifeData:
         """Some of the rows. They no longer follow a scheme, and a group with none of them is dropped.
@@ -359,32 +331,7 @@ class LifeData(Shown):
         >>> data.take(data.lower > 5).lower.tolist()
         [8.0, 10.0]
         """
-        arguments, changes = self.arguments(), checked_changes(self.field, changes)
-        arguments |= {name: column[rows] for name, column in arguments.items() if isinstance(column, np.ndarray)}
-        arguments |= {"covariates": None if self._covariates is None else self._covariates.iloc[rows], "scheme": None}
-        arguments["columns"] = self.columns.retimed(changes)
-        if self.groups:
-            arguments["groups"] = kept = [self.groups[k] for k in np.unique(self.group[rows])]
-            if isinstance(self.stress, ByGroup) and self.stress.column is None:
-                arguments["stress"] = {label: self.stress[label] for label in kept}
-        if "group" in changes:
-            arguments["groups"] = None
-        return LifeData(**(arguments | changes))
-
-    def _columns_after(self, changes: dict[str, Any]) -> Columns:
-        """`columns` after `changes`. A replaced role has no column; a column dropped or given a role has no doubt."""
-        if self._covariates is None:
-            return self.columns.without(changes, ())
-        kept = pd.DataFrame(changes["covariates"]) if "covariates" in changes else self._covariates
-        roles = ("count", "group", "entry", "truncated_at", "cause", "unit", "weight")
-        new = [changes[role] for role in roles if role in changes]
-        settled = [
-            name
-            for name, _ in self.columns.doubts
-            if name in self._covariates
-            and (name not in kept or any(np.array_equal(self._covariates[name], values) for values in new))
-        ]
-        return self.columns.without(changes, settled)
+        return LifeData(**copies.of_rows(self, rows, changes))
 
     @property
     def roles(self) -> dict[str, str | list[str]]:
@@ -487,41 +434,14 @@ class LifeData(Shown):
 
         A unit with several rows counts in the group of its last row, and the column `continued` counts its other rows.
         """
-        survived, exact = np.isinf(self.upper), self.lower == self.upper
-        left = (self.lower == 0) & ~survived & ~exact
-        kinds = {
-            "units": ~self.is_followed,
-            "exact": exact,
-            "interval": ~(survived | exact | left),
-            "left": left,
-            "right": survived & ~self.is_continued,
-        }
-        if self.is_continued.any():
-            kinds["continued"] = self.is_continued
-        totals = {
-            kind: np.bincount(self.group, self.count * rows, len(self.groups) or 1).astype(np.int64)
-            for kind, rows in kinds.items()
-        }
-        return pd.DataFrame(totals, index=pd.Index(self.groups or ["all"], name="group"))
+        return counts_by_group(self)
 
     def to_frame(self) -> pd.DataFrame:
         """The rows in the `lower, upper` layout, which `bayes_cens.read` takes back.
 
         Under usage rates, a sales lag or retirement, a survivor has no bounds, but only its `time_in_field`.
         """
-        columns = {"lower": self.lower, "upper": self.upper, "count": self.count}
-        optional = {"group": self.labels, "entry": self.entry, "truncated_at": self.truncated_at, "cause": self.cause}
-        optional |= {"unit": self.arguments()["unit"], WEIGHT_COLUMN: self.weight}
-        if self.field and self.field.has_random_exposure:  # the survivors' typical ages must not be read back as known
-            columns |= {name: np.where(np.isinf(self.upper), np.nan, columns[name]) for name in ("lower", "upper")}
-            columns["time_in_field"] = self.time_in_field
-        frame = pd.DataFrame(columns | {key: value for key, value in optional.items() if value is not None})
-        if self._covariates is None:
-            return frame
-        copied = [name for name in frame if name in ("cause", "unit") and self.columns.roles.get(name) == name]
-        copied += [str(self.columns.roles[role]) for role in ("status", "censored") if role in self.columns.roles]
-        others = self._covariates.drop(columns=copied, errors="ignore")
-        return frame.join(others.rename(columns={name: f"{name} 2" for name in (*frame, WEIGHT_COLUMN)}))
+        return rows_as_frame(self)
 
     def to_csv(self, path: PathLike | None = None) -> str:
         """`to_frame` as CSV text.
@@ -567,21 +487,6 @@ def widen(lower: Array, upper: Array, entry: Array | None, end: Array | None, re
     half = np.where(lower == upper, resolution / 2, 0.0)
     earliest, latest = 0.0 if entry is None else entry, np.inf if end is None else end
     return np.maximum(lower - half, earliest), np.minimum(upper + half, latest)
-
-
-def _causes(values: Any, failed: Array, row_name: RowName) -> Array:
-    check_length("cause", values, len(failed))
-    codes, distinct = pd.factorize(pd.Series(values, dtype=object))
-    labels = np.array([*(_labels.label_of(value).strip() for value in distinct), ""], object)
-    cause, named = labels[codes], (labels != "")[codes]
-    refuse(
-        named & ~failed,
-        row_name,
-        lambda i: f"the unit still worked, yet has the cause {cause[i]!r}. Leave a survivor's cause blank.",
-    )
-    cause[~named] = UNKNOWN_CAUSE
-    cause[~failed] = None
-    return cause
 
 
 def same_record(a: LifeData, b: LifeData) -> bool:

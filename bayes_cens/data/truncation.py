@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from .._util.arguments import Array
 from .._util.display import plural
 from .checks import RowName, refuse
-from .columns import Doubt
+from .columns import Columns, Doubt
 
 
 def after_entry(lower: Array, upper: Array, entry: Array, row_name: RowName) -> Array:
@@ -48,24 +50,21 @@ def by_truncation(lower: Array, upper: Array, entry: Array | None, end: Array, r
     return np.minimum(upper, end)
 
 
-def refuse_truncated_histories(end: Array, unit: Array | None, is_continued: Array, row_name: RowName) -> None:
-    """Refuse a truncation time for a unit with several rows."""
+def with_truncation_checked(
+    columns: Columns, end: Array, upper: Array, count: Array, unit: Array | None, is_followed: Array, row_name: RowName
+) -> Columns:
+    """Refuse a truncation time `end` for a unit with several rows. Add a doubt to `columns` if a survivor has one."""
     if unit is not None:
-        refuse(
-            np.isfinite(end) & np.isin(unit, unit[is_continued]),
-            row_name,
-            lambda i: (
-                "a unit with several rows cannot have a truncation time. Its chance of being on record would depend "
-                "on its covariates after it failed, which are unknown. Leave out truncated_at, or give the unit one "
-                "row."
-            ),
+        problem = (
+            "a unit with several rows cannot have a truncation time. Its chance of being on record would depend on its "
+            "covariates after it failed, which are unknown. Leave out truncated_at, or give the unit one row."
         )
-
-
-def survivors_doubt(survivors: int) -> Doubt:
-    return Doubt(
-        "truncated_at",
+        refuse(np.isfinite(end) & np.isin(unit, unit[is_followed]), row_name, lambda i: problem)
+    if not (survivors := int(count[np.isinf(upper) & np.isfinite(end)].sum())):
+        return columns
+    message = (
         f"Of the units last seen working, {plural(survivors, 'unit')} had a truncation time, and so must have failed "
         "by then. They are read as failing between their last time and their truncation time. If they may have lasted "
-        "longer, leave their truncated_at blank.",
+        "longer, leave their truncated_at blank."
     )
+    return replace(columns, doubts=(*columns.doubts, Doubt("truncated_at", message)))
