@@ -10,11 +10,10 @@ from .._util.arguments import Array
 from .._util.display import plural
 from ..errors import DataError, InputError, listed
 from .checks import refuse
+from .field import RANDOM_EXPOSURE
 from .life_data import LifeData
 from .units import overlaps
 from .virtual_age import History
-
-_NAME_THE_UNIT = "Name the column that labels the systems, as in bc.read(..., columns={'unit': 'Engine'})."
 
 
 def as_repair_log(data: Any) -> LifeData:
@@ -29,7 +28,7 @@ def as_repair_log(data: Any) -> LifeData:
         )
     unsupported = {"a censoring scheme": data.scheme, "truncation times": data.truncated_at, "stress=": data.stress}
     if data.field and data.field.has_random_exposure:
-        unsupported["usage rates, a sales lag or retirement"] = data.field
+        unsupported[RANDOM_EXPOSURE] = data.field
     if given := [name for name, value in unsupported.items() if value is not None]:
         raise DataError(
             f"A repair log cannot have {listed(given)}. Each system must simply be observed until a given time or a "
@@ -45,7 +44,8 @@ def _of_one_system(data: LifeData) -> LifeData:
     if not is_in_order or ends[:-1].any() or np.any(data.count != 1) or len(data.groups) > 1:
         raise DataError(
             "The data do not say which rows belong to one system, and they are not the increasing repair times of a "
-            f"single system. {_NAME_THE_UNIT} Times between repairs must be added up to ages first."
+            "single system. Name the column that labels the systems, as in bc.read(..., columns={'unit': 'Engine'}). "
+            "Times between repairs must be added up to ages first."
         )
     stop = "its last time" if ends[-1] else "its last repair"
     note = f"the {plural(len(data), 'row')} are read as the ages at repair of one system, observed until {stop}"

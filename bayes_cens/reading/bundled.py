@@ -13,42 +13,26 @@ from .read import read
 
 _FOLDER = resources.files(__package__) / "datasets"
 
-# Keyed by the start of a data set's name: what was measured and who published it; and who censored the derived sets.
+# Keyed by the start of a data set's name: what was measured, and who published it.
 _SOURCES = {
-    "appliances": ("Cycles to failure of 36 appliances. Lawless (1982)", "Pradhan and Kundu (2008)"),
-    "ball_bearings": (
-        "Millions of revolutions to failure of 23 ball bearings. Lieblein and Zelen (1956), in Lawless (2002)",
-        "Kaushik (2017)",
-    ),
-    "bladder": (
-        "Months of remission of 128 bladder cancer patients, split at random in two. Lee and Wang (2003)",
-        "the joint Type-II Lomax paper",
-    ),
-    "bofors_steel": (
-        "Strength of 389 specimens of a Bofors steel, in classes. Weibull (1951), from SurPyval",
-        "",
-    ),
-    "integrated_circuits": (
-        "Hours to failure of 4,156 integrated circuits. Meeker (1987), from SurPyval",
-        "",
-    ),
-    "insulating_fluid": (
-        "Minutes to breakdown of an insulating fluid in three groups. Nelson (1982), censored by Abo-Kasem and Nassar",
-        "",
-    ),
-    "jute": (
-        "Breaking strength (/ 1000) of jute fibres at two gauge lengths. Xia et al. (2009)",
-        "Mondal and Kundu",
-    ),
-    "myeloma": (
-        "Months of survival of 112 plasma cell myeloma patients. Carbone, Kellerhouse and Gehan (1967)",
-        "",
-    ),
-    "veterans": (
-        "Days of survival of 137 lung cancer patients in a randomised trial. Kalbfleisch and Prentice (1980), from R's "
-        "survival package",
-        "",
-    ),
+    "appliances": "Cycles to failure of 36 appliances. Lawless (1982)",
+    "ball_bearings": "Millions of revolutions to failure of 23 ball bearings. Lieblein and Zelen (1956), in Lawless "
+    "(2002)",
+    "bladder": "Months of remission of 128 bladder cancer patients, split at random in two. Lee and Wang (2003)",
+    "bofors_steel": "Strength of 389 specimens of a Bofors steel, in classes. Weibull (1951), from SurPyval",
+    "integrated_circuits": "Hours to failure of 4,156 integrated circuits. Meeker (1987), from SurPyval",
+    "insulating_fluid": "Minutes to breakdown of an insulating fluid in three groups. Nelson (1982), censored by "
+    "Abo-Kasem and Nassar",
+    "jute": "Breaking strength (/ 1000) of jute fibres at two gauge lengths. Xia et al. (2009)",
+    "myeloma": "Months of survival of 112 plasma cell myeloma patients. Carbone, Kellerhouse and Gehan (1967)",
+    "veterans": "Days of survival of 137 lung cancer patients in a randomised trial. Kalbfleisch and Prentice (1980), "
+    "from R's survival package",
+}
+_CENSORED_BY = {  # for the data sets that are derived from those above
+    "appliances": "Pradhan and Kundu (2008)",
+    "ball_bearings": "Kaushik (2017)",
+    "bladder": "the joint Type-II Lomax paper",
+    "jute": "Mondal and Kundu",
 }
 
 
@@ -74,7 +58,6 @@ def load_dataset(name: str, *, resolution: float | None = None) -> LifeData:
     """
     data = read((_FOLDER / f"{choice('data set', name, dataset_names())}.csv").read_bytes())
     stem = next(stem for stem in _SOURCES if name.startswith(stem))
-    source, censored_by = _SOURCES[stem]
     scheme = data.scheme
     if name == "insulating_fluid":
         scheme = ProgressiveTypeI([1, 2, 3], [2, 3])
@@ -84,7 +67,7 @@ def load_dataset(name: str, *, resolution: float | None = None) -> LifeData:
         scheme = Inspections(data.upper.tolist())
     elif stem == "bladder" or (scheme is None and not data.censored):  # a Type-II test run to its last failure
         scheme = TypeII(data.failures)
-    source += "." if name == stem else f", censored by {censored_by}."
+    source = _SOURCES[stem] + ("." if name == stem else f", censored by {_CENSORED_BY[stem]}.")
     return data.replace(name=name, source=source, scheme=scheme, resolution=resolution)
 
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._util.arguments import Array
-from ..errors import DataError, listed
+from ..errors import DataError
 from .cells.dates import holds_dates, spells
 from .layouts import Reader
 from .names import plain, strength, unit_of
-from .options import Options, naming
+from .options import Options
 from .table import Table
 from .vocabulary import words
 
@@ -59,11 +59,9 @@ def is_named_as_usage(name: str) -> bool:
 
 
 def _only(table: Table, options: Options, role: str, found: list[int]) -> str:
-    names = list(map(table.handle, found))
-    if len(names) > 1:
-        problem = f"The columns {listed(map(repr, names))} could each be the {role} column."
-        raise options.ask(problem, [naming(f"if it is {name!r}", **{role: name}) for name in names])
-    return names[0]
+    if len(found) > 1:
+        raise options.ask_which(role, list(map(table.handle, found)))
+    return table.handle(found[0])
 
 
 def calendar_of_usage(reader: Reader, failed: Array) -> Calendar:

@@ -6,19 +6,16 @@ import numpy as np
 
 from .._util.display import plural
 from ..errors import DataError, listed
-from .cells.dates import holds_dates
 from .field_columns import is_named_as_usage
 from .options import DROP_MISSING
 from .roles import Roles
-from .roles.cast import COUNT_ROLES
 from .table import Table
 
 
 def without_missing_times(roles: Roles) -> Table:
     """The table, in which every row has a time."""
     table, options = roles.table, roles.options
-    is_tally = any(role in roles for role in COUNT_ROLES if role != "count") or roles.removal_roles
-    if is_tally:  # its rows depend on each other, so none can be left out
+    if roles.is_tally:  # its rows depend on each other, so none can be left out
         options.do_not_apply("on a table that counts failures or removals by time", "missing")
         return table
     columns = [roles[role] for role in _timed_roles(roles)]
@@ -49,4 +46,4 @@ def _timed_roles(roles: Roles) -> list[str]:
     """The roles of which a row must fill in at least one."""
     if "time" in roles:
         return [role for role in ("time", "last_seen", "started", "time_in_field") if role in roles]
-    return ["lower"] if holds_dates(roles.of("lower").column) else ["lower", "upper"]
+    return ["lower"] if roles.has_dates("lower") else ["lower", "upper"]

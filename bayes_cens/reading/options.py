@@ -9,30 +9,14 @@ from typing import Any, NamedTuple
 
 from .._util.arguments import choice
 from .._util.former import has_no_effect
-from ..errors import DataError, InputError
+from ..errors import DataError, InputError, listed
 from .names import PER_GROUP
 
 SECONDS = {"seconds": 1, "minutes": 60, "hours": 3600, "days": 86400, "weeks": 604800, "years": 31557600}
 MEANINGS = ("failed", "censored", "left", "interval")
 ROLES = (
-    *(
-        "time",
-        "status",
-        "censored",
-        "lower",
-        "upper",
-        "last_inspected",
-        "last_seen",
-        "count",
-        "group",
-        "entry",
-        "truncated_at",
-        "cause",
-        "unit",
-        "weight",
-        "cost",
-        "time_unit",
-    ),
+    *("time", "status", "censored", "lower", "upper", "last_inspected", "last_seen", "count", "group", "entry"),
+    *("truncated_at", "cause", "unit", "weight", "cost", "time_unit"),
     *("removed", "failures", "failed_so_far", "at_risk", "survivors", "found_failed", "found_working", "inspected"),
     *("failure_times", "suspension_times", "shipped", "returns", "period", "ignore"),
     *("started", "claimed", "sold", "usage", "time_in_field"),
@@ -133,18 +117,20 @@ class Options:
         message = self.message(problem, choices, otherwise)
         return DataError(message, choices=[self._completed(offer.arguments) for offer in choices])
 
-    def message(self, problem: str, choices: Sequence[Choice], otherwise: str = "") -> str:
-        return " ".join(filter(None, [problem, self.advice(choices), otherwise]))
+    def ask_which(self, role: str, names: Sequence[str], more: Iterable[Choice] = ()) -> DataError:
+        """The error that asks which of the columns `names` has the role."""
+        choices = [*(naming(f"if it is {name!r}", **{role: name}) for name in names[:6]), *more]
+        return self.ask(f"The columns {listed(map(repr, names))} could each be the {role} column.", choices)
 
-    def advice(self, choices: Sequence[Choice]) -> str:
-        """A sentence that offers each choice, with its arguments as the user would type them."""
+    def message(self, problem: str, choices: Iterable[Choice], otherwise: str = "") -> str:
+        """The problem, then a sentence that offers each choice with its arguments as the user would type them."""
         offers = [
             ", ".join(f"{key}={value!r}" for key, value in self._completed(arguments).items()) + f" {when}"
             for when, arguments in choices
         ]
         if len(offers) > 1:
             offers[-1] = f"or {offers[-1]}"
-        return f"Give {'; '.join(offers)}." if offers else ""
+        return " ".join(filter(None, [problem, f"Give {'; '.join(offers)}." if offers else "", otherwise]))
 
     def _completed(self, arguments: dict[str, Any]) -> dict[str, Any]:
         """`arguments`, with the roles that the user already gave added, so that advised `columns=` loses none."""

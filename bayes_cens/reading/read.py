@@ -203,7 +203,7 @@ def read(
     covariates = _covariates(reader, rows)
     if by_row is None or are_sound_times(by_row.lower, by_row.upper):
         account_for_spare(roles, by_row)  # otherwise LifeData names the bad row
-    origin, weight = rows.origin, reader.weight()
+    origin, weight = rows.origin, reader.numbers(roles["weight"]) if "weight" in roles else None
     row_name = table.row_name if warranty is None or "unit" in roles else reader.unit_name
     return LifeData(
         rows.lower,

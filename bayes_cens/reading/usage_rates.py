@@ -8,6 +8,7 @@ distribution: a claim adds g(rate) f(life) to the likelihood, and a survivor E[S
 from __future__ import annotations
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..data.known_distribution import NORMAL_SCORES, KnownDistribution
 from ..distributions.censoring_age import log_unclaimed
 from ..errors import DataError
 from ..lifetimes import get_family
+from ..numerics.differences import differences
 from .field_columns import Calendar
 from .layouts import Rows
 
@@ -71,7 +73,8 @@ def rates_from_claims(
     fits = {name: minimize(minus_loglik, start, (name,), "L-BFGS-B", bounds=bounds, tol=1e-11) for name in _LIVES}
     name = min(fits, key=lambda name: fits[name].fun)
     best = fits[name].x
-    information = claims.sum() * _hessian(lambda point: minus_loglik(point, name), best)
+    at_points = partial(np.apply_along_axis, partial(minus_loglik, name=name), -1)
+    information = claims.sum() * differences(at_points, np.arange(4), best[None], np.full((1, 4), _STEP), 2)[2][0]
     if np.any(np.abs(best - start) > 0.999 * _REACH) or np.linalg.eigvalsh(information)[0] <= 0:
         raise DataError("The claims do not determine the usage rates. State their distribution as usage_rate=.")
     mu, sigma, errors = best[0], np.exp(best[1]), np.sqrt(np.diag(np.linalg.inv(information)))
@@ -107,12 +110,3 @@ def _grouped(time: Array, count: Array) -> tuple[Array, Array]:
     member = position * _MOST_TIMES // max(len(distinct), _MOST_TIMES)
     units, total = np.bincount(member, count), np.bincount(member, count * time)
     return total[units > 0] / units[units > 0], units[units > 0]
-
-
-def _hessian(function: Any, point: Array) -> Array:
-    steps = _STEP * np.eye(len(point))
-
-    def second(a: Array, b: Array) -> float:
-        return float(sum(i * j * function(point + i * a + j * b) for i in (-1, 1) for j in (-1, 1)) / (2 * _STEP) ** 2)
-
-    return np.array([[second(a, b) for a in steps] for b in steps])

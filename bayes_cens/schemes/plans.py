@@ -31,7 +31,7 @@ def parse_plan(text: str) -> list[float]:
         count = int(match[1] or 1)
         if count == 0:
             raise InputError(
-                f"{item!r} in the plan repeats a value 0 times. Write the count first, as in 9*0 for nine zeros."
+                f"{item!r} in the plan repeats a value 0 times. Write count*value, as in 9*0 for nine zeros."
             )
         limits.check("stages in the plan", len(values) + count, limits.STAGES)
         values += [float(match[2])] * count

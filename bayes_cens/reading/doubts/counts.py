@@ -138,12 +138,9 @@ def check_group(record: Record) -> None:
     if "group" not in roles or "group" in roles.named or "count" in roles or "count" in roles.closed:
         return
     numbers = roles.of("group").whole
-    # Groups are numbered one after another, or by a level that several units share.
-    if (
-        numbers is not None
-        and numbers.max() > len(numbers)
-        and behaviour.is_bulk_of_survivors(numbers, record.survived)
-    ):
+    if numbers is None or numbers.max() <= len(numbers):  # groups are numbered in turn, or by a level that units share
+        return
+    if behaviour.is_bulk_of_survivors(numbers, record.survived):
         name = roles.name("group")
         choices = [naming("if it counts units", count=name), naming("if it holds group labels", group=name)]
         roles.doubt(roles["group"], f"The column {name!r} is read as group labels, but it could count units.", choices)
@@ -152,15 +149,10 @@ def check_group(record: Record) -> None:
 def as_running_count(record: Record, j: int) -> bool:
     roles = record.roles
     is_named = roles.strength(j, *_RUNNING)
-    may_run = is_named or not (
-        record.shows_survivors or is_covariate(record.table.names[j]) or roles.strength(j, "time")
-    )
-    if (
-        not may_run
-        or roles.removal_roles
-        or "removed" in roles.declined
-        or (units := record.table.values[j].whole) is None
-    ):
+    is_ruled_out = record.shows_survivors or is_covariate(record.table.names[j]) or roles.strength(j, "time")
+    if (is_ruled_out and not is_named) or roles.removal_roles or "removed" in roles.declined:
+        return False
+    if (units := record.table.values[j].whole) is None:
         return False
     if not is_named and behaviour.runs_down(units, record.time):
         problem = f"The column {roles.table.handle(j)!r} falls as time goes on, as if it counted the units left."

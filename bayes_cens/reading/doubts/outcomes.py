@@ -146,12 +146,9 @@ def check_ties_at_end(record: Record) -> None:
     roles, last = record.roles, record.time.max()
     at_end = record.time == last
     tied = int(at_end.sum())
-    if (
-        "time" not in roles
-        or "count" in roles
-        or not _TIED_AT_END <= tied < len(at_end)
-        or record.survived[at_end].any()
-    ):
+    if "time" not in roles or "count" in roles or record.survived[at_end].any():
+        return
+    if not _TIED_AT_END <= tied < len(at_end):
         return
     if tied <= 2 * np.unique(record.time[~at_end], return_counts=True)[1].max():
         return

@@ -25,11 +25,7 @@ class Record:
         self.roles, self.table = roles, roles.table
         self.lower, self.upper = rows.lower, rows.upper
         self.units = len(rows.lower) if rows.count is None else int(rows.count.sum())
-
-    @property
-    def has_units(self) -> bool:
-        """Whether there is no need to look for a unit that stands on several rows."""
-        return "unit" in self.roles or self.roles.are_units_addressed
+        self.has_units = "unit" in roles or roles.are_units_addressed  # then a unit on several rows is not looked for
 
     @cached_property
     def survived(self) -> Array:

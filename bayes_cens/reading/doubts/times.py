@@ -77,11 +77,8 @@ def _end_of(record: Record, j: int, numbers: Array) -> str | None:
 
 def _as_entry(record: Record, j: int, numbers: Array) -> bool:
     roles, name = record.roles, record.table.handle(j)
-    if (
-        "entry" in roles
-        or "entry" in roles.closed
-        or np.any(numbers > np.where(record.lower > 0, record.lower, record.time))
-    ):
+    latest_entry = np.where(record.lower > 0, record.lower, record.time)
+    if "entry" in roles or "entry" in roles.closed or np.any(numbers > latest_entry):
         return False
     behaves_so = not _is_condition(roles, j, numbers) and behaviour.is_start(numbers, record.time)
     if not (roles.strength(j, "entry", "lower") or behaves_so):

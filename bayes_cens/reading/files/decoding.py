@@ -18,19 +18,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-_CODE_PAGES = [
-    "cp1250",
-    "cp1251",
-    "cp1252",
-    "cp1253",
-    "cp1254",
-    "cp1255",
-    "cp1256",
-    "cp932",
-    "gbk",
-    "cp949",
-    "cp950",
-]
+_CODE_PAGES = [*(f"cp{number}" for number in range(1250, 1257)), "cp932", "gbk", "cp949", "cp950"]
 _VOCABULARY_PAGES = ("cp1252", "gbk", "cp950", "cp932", "euc_jp", "cp850", "mac_roman")
 _MOST_CELLS_TRIED = 100
 # What other code pages look like when read as Western: runs of accents, or symbols and rare letters inside words.

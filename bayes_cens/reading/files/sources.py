@@ -97,12 +97,7 @@ def _frame(source: Any, options: Options) -> pd.DataFrame:
             return pd.DataFrame({c.name: c.to_list() if c.null_count() else c.to_numpy() for c in source.get_columns()})
     if library == "scipy" and type(source).__name__ == "CensoredData":
         lower = [source._uncensored, np.zeros(len(source._left)), source._right, source._interval[:, 0]]
-        upper = [
-            source._uncensored,
-            source._left,
-            np.full(len(source._right), np.inf),
-            source._interval[:, 1],
-        ]
+        upper = [source._uncensored, source._left, np.full(len(source._right), np.inf), source._interval[:, 1]]
         return pd.DataFrame({"lower": np.concatenate(lower), "upper": np.concatenate(upper)})
     if not hasattr(source, "__len__") or isinstance(source, set):
         raise InputError(

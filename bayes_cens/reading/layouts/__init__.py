@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..options import naming
 from .reader import Reader, Rows
 from .removals import with_removals
 from .tallies import current_status, exact_tally, inspections
@@ -14,7 +15,13 @@ def read_rows(reader: Reader) -> tuple[Rows, Rows | None]:
     """The record's rows; and one for each row of the table, if the table gives each a time and a status."""
     roles = reader.roles
     for role in ("unit", "weight"):
-        reader.check_layout_takes(role)
+        if role in roles and roles.is_tally:
+            raise reader.options.ask(
+                f"A {role!r} column needs rows that each have one time and status, but this table counts failures or "
+                "removals by time.",
+                [naming("to read the table without it", **{role: None})],
+                "Or give the table a time and a status in each row.",
+            )
     if "found_failed" in roles:
         return current_status(reader), None
     if "failures" in roles or "failed_so_far" in roles:

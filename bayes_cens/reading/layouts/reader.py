@@ -18,7 +18,6 @@ from ...data.checks import refuse, whole_counts
 from ...errors import DataError, listed
 from ...schemes import Scheme
 from ..cells.cell import as_seen, code_of, spelled_alike
-from ..cells.dates import holds_dates
 from ..cells.numbers import Numbers
 from ..names import PER_GROUP, may_label_units, unit_in
 from ..options import SECONDS, naming
@@ -63,10 +62,10 @@ class Reader:
         self.roles, self.table, self.options = roles, roles.table, roles.options
         self.row_name = self.table.row_name
         self.table.check_readable(list(roles.values()))
-        self.dated = "lower" in roles and holds_dates(self.table.columns[roles["lower"]])
+        self.dated = roles.has_dates("lower")
         self.is_in_usage = "started" in roles or "time_in_field" in roles  # then the times are readings at claims
         self.day: float | None = None  # in the unit of the times, once they have been read from dates of whole days
-        self.has_entry_dates = self.dated and "entry" in roles and holds_dates(roles.of("entry").column)
+        self.has_entry_dates = self.dated and roles.has_dates("entry")
         self.entry_from_dates: Array | None = None  # the ages at entry, once those dates have been read
         self.is_after_end: Array | None = None  # likewise, whether each row's last date is after `end_date`
         of_dates = ["lower", "upper", "last_seen"] if self.dated else []
@@ -137,30 +136,9 @@ class Reader:
             return whole_counts(self.table.names[j], numbers, len(self.table), self.row_name)
         except DataError as error:
             could_be_weights = np.all(np.isfinite(numbers) & (numbers >= 0)) and np.any(numbers % 1)
-            if role == "count" and could_be_weights and self.has_row_for_each_outcome:
+            if role == "count" and could_be_weights and not self.roles.is_tally:
                 raise self.options.ask(str(error), weight_choices(self.roles, j)) from None
             raise
-
-    @property
-    def has_row_for_each_outcome(self) -> bool:
-        """Whether each row is about units with one outcome, and does not count failures or removals by time."""
-        return not (self.roles.removal_roles or any(role in self.roles for role in COUNT_ROLES if role != "count"))
-
-    def check_layout_takes(self, role: str) -> None:
-        """Refuse the role "unit" or "weight" in a table that counts failures or removals by time."""
-        if role in self.roles and not self.has_row_for_each_outcome:
-            raise self.options.ask(
-                f"A {role!r} column needs rows that each have one time and status, but this table counts failures or "
-                "removals by time.",
-                [naming("to read the table without it", **{role: None})],
-                "Or give the table a time and a status in each row.",
-            )
-
-    def weight(self) -> Array | None:
-        return self.numbers(self.roles["weight"]) if "weight" in self.roles else None
-
-    def count(self) -> Array | None:
-        return self.counts("count") if "count" in self.roles else None
 
     def group(self) -> pd.Series | None:
         if "group" not in self.roles:

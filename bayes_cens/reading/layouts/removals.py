@@ -8,7 +8,7 @@ import pandas as pd
 from ... import limits
 from ..._util import labels as _labels
 from ..._util.arguments import Array
-from ...data import LifeData
+from ...data.checks import check_times
 from ...errors import DataError, listed
 from ...schemes import ProgressiveTypeII
 from ..names import PER_GROUP
@@ -23,7 +23,7 @@ def with_removals(reader: Reader, rows: Rows) -> Rows:
             "A column of removed units needs a column of times or of failure counts, and the table has only bounds.",
             [naming("to leave the removals out", removed=None)],
         )
-    LifeData(rows.lower, rows.upper, row_name=reader.row_name)  # so that a bad time is reported before a bad plan
+    check_times(rows.lower, rows.upper, reader.row_name)  # so that a bad time is reported before a bad plan
     failed = np.ones(n, np.int64) if rows.count is None else rows.count
     per_group = [role for role in roles if role.startswith(PER_GROUP)]
     removed = [reader.counts(role) for role in per_group or ["removed"]]

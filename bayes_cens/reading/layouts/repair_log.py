@@ -92,8 +92,10 @@ def _starting_rows(table: Table, options: Options, is_start: Array) -> tuple[Arr
     return row_of_unit[unit], events == 0
 
 
-def is_log(reader: Reader, rows: Rows, unit: Array) -> bool:
+def is_log(reader: Reader, rows: Rows, unit: Array, entry: Array | None) -> bool:
     """Whether the rows give ages since each unit was new, and some unit has a row at or after a failure."""
+    if entry is not None and not _is_constant(entry, unit):  # each row has its start, so they are start-stop rows
+        return False
     if not are_sound_times(rows.lower, rows.upper) or len(unit) == unit.max() + 1:
         return False
     if reader.dated and not _is_constant(np.asarray(reader.table.started), unit):
@@ -141,11 +143,6 @@ def _is_constant(values: Array, unit: Array) -> bool:
     of_unit = np.empty(unit.max() + 1, values.dtype)
     of_unit[unit] = values
     return bool(np.array_equal(values, of_unit[unit]))
-
-
-def has_one_entry_each(entry: Array | None, unit: Array) -> bool:
-    """Whether any entry ages say when each unit's observation began, and not when each of its rows starts."""
-    return entry is None or _is_constant(entry, unit)
 
 
 def _ends_of_observation(reader: Reader, rows: Rows, unit: Array, row_name: RowName) -> Array:

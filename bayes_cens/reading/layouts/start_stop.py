@@ -17,7 +17,7 @@ from ..options import naming
 from ..roles.start_stop import junctions, unit_candidates
 from ..roles.times import ROWS_ARE_UNITS
 from .reader import Reader, Rows
-from .repair_log import has_one_entry_each, is_log, log_rows
+from .repair_log import is_log, log_rows
 
 _FEW_OVERLAPS = 0.1  # the share of junctions that may be slips. With more, the column labels batches and not units
 
@@ -33,7 +33,7 @@ def settle_units(reader: Reader, rows: Rows, entry: Array | None) -> tuple[Rows,
     table.notes[:] = [note for note in table.notes if note != ROWS_ARE_UNITS]
     labels = _labels(reader, roles["unit"])
     unit = unit_codes(labels, len(labels), reader.row_name)[0]
-    if has_one_entry_each(entry, unit) and is_log(reader, rows, unit):
+    if is_log(reader, rows, unit, entry):
         return log_rows(reader, rows, labels, entry)
     if reader.dated and entry is None and table.started is not None:
         entry = _since_first_row(table.started, unit)

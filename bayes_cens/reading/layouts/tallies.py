@@ -7,8 +7,7 @@ import pandas as pd
 
 from ..._util import labels as _labels
 from ..._util.arguments import Array
-from ...data.checks import refuse
-from ...data.life_data import LifeData
+from ...data.checks import check_times, refuse
 from ...errors import DataError
 from ...schemes import Inspections, Scheme
 from ..options import naming
@@ -72,7 +71,7 @@ def exact_tally(reader: Reader) -> Rows:
 
 def _times(reader: Reader) -> Array:
     time = reader.times(reader.roles.time_role)
-    LifeData(time, time, row_name=reader.row_name)
+    check_times(time, time, reader.row_name)
     if "entry" in reader.roles:
         raise DataError(
             "A table of counts cannot say which units entered late. Use the columns lower, upper and entry."
@@ -125,18 +124,11 @@ def _removed(reader: Reader, series: Series, failed: Array) -> Array:
         misfits.append(misfit)
     name = roles.name(role)
     if stated is None:
-        choices, problem = (
-            [],
-            "falls by less than the number of failures, so it cannot count the same units throughout",
-        )
+        choices = []
+        problem = "falls by less than the number of failures, so it cannot count the same units throughout"
         if "failures" in roles and np.all(failed <= running):
-            choices = [
-                naming(
-                    "if each row counts different units, inspected once",
-                    found_failed=roles.name("failures"),
-                    inspected=name,
-                )
-            ]
+            when = "if each row counts different units, inspected once"
+            choices = [naming(when, found_failed=roles.name("failures"), inspected=name)]
     else:
         problem = "does not fall by exactly the number of failures plus removals"
         choices = [naming("to rely on the removals", ignore=[name])]

@@ -32,7 +32,7 @@ def unit_rows(reader: Reader) -> Rows:
     lower, upper = (
         _bounds(reader, status, by_cause) if "lower" in roles and not reader.dated else _times(reader, status, by_cause)
     )
-    rows = Rows(lower, upper, reader.count(), reader.group())
+    rows = Rows(lower, upper, reader.counts("count") if "count" in roles else None, reader.group())
     if by_cause:
         check_causes(reader, rows)
     return rows
@@ -201,28 +201,16 @@ def _by_kind(reader: Reader, lower: Array, upper: Array, status: Array) -> tuple
 
 def _ambiguous_bounds(reader: Reader, has_open_ends: bool, has_kinds: bool) -> DataError:
     start, end = reader.roles.name("lower"), reader.roles.name("upper")
-    choices = []
+    status, choices = reader.roles.name((reader.roles.status_roles or ["cause"])[0]), []
     if not has_open_ends:
         choices.append(naming("if they are the ages at entry and exit", entry=start, time=end))
-        choices.append(
-            naming(
-                "if a failure came between the two times, and a survivor reached the second time",
-                last_inspected=start,
-                time=end,
-            )
-        )
+        when = "if a failure came between the two times, and a survivor reached the second time"
+        choices.append(naming(when, last_inspected=start, time=end))
     if has_kinds:
         choices.append(naming("if the second column is used only for interval-censored units", time=start, upper=end))
     if has_open_ends or not has_kinds:
-        status = reader.roles.status_roles[:1] or ["cause"]
-        choices.append(
-            naming(
-                "if they are bounds on the failure time, and the status is not needed",
-                lower=start,
-                upper=end,
-                ignore=[reader.roles.name(status[0])],
-            )
-        )
+        when = "if they are bounds on the failure time, and the status is not needed"
+        choices.append(naming(when, lower=start, upper=end, ignore=[status]))
     return reader.options.ask(
         f"With a status column, the columns {start!r} and {end!r} are ambiguous.", choices, READINGS
     )

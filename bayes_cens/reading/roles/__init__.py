@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from ..names import per_group_role
 from ..options import Options
 from ..table import Table
 from .cast import Roles
@@ -21,7 +22,8 @@ def settle_roles(table: Table, options: Options) -> Roles:
     follow_tool(roles)
     take_exported_weight(roles)
     find_status(roles)
-    for role in ("count", "failures", "removed", *roles.per_group_roles(), "entry", "truncated_at"):
+    per_group = [role for j in roles.free if (role := per_group_role(table.names[j]))]
+    for role in ("count", "failures", "removed", *per_group, "entry", "truncated_at"):
         roles.take(role)
     settle_times(roles)
     roles.take_group()

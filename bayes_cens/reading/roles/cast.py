@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...data.columns import Doubt
-from ...errors import DataError, listed
+from ...errors import DataError
 from ..cells.dates import holds_dates
 from ..cells.status import STATUS_ROLES, could_be_status
-from ..names import PER_GROUP, Strength, per_group_role, plain, strength, suggested
+from ..names import PER_GROUP, Strength, plain, strength, suggested
 from ..options import Choice, Options, naming
 from ..table import Table
 from ..values import Values
@@ -76,6 +76,14 @@ class Roles(dict[str, int]):
         """The role of the column that holds each row's time, or the end of its interval."""
         return "time" if "time" in self else "upper"
 
+    @property
+    def is_tally(self) -> bool:
+        """Whether the rows count failures or removals by time, so that a row may hold units with different outcomes."""
+        return bool(self.removal_roles) or any(role in self for role in COUNT_ROLES if role != "count")
+
+    def has_dates(self, role: str) -> bool:
+        return role in self and holds_dates(self.table.columns[self[role]])
+
     def name(self, role: str) -> str:
         """The role's column, as `columns=` would name it."""
         return self.table.handle(self[role])
@@ -128,20 +136,12 @@ class Roles(dict[str, int]):
         english = self.time_role in self.named or self.strength(self[self.time_role], self.time_role) == Strength.SURE
         self.take("group", Strength.SURE if english else Strength.CLEAR)
 
-    def per_group_roles(self) -> list[str]:
-        return [role for j in self.free if (role := per_group_role(self.table.names[j]))]
-
     def which(self, role: str, positions: Iterable[int], more: Iterable[Choice] = ()) -> DataError:
-        """The error that asks which of the columns at `positions` has the role."""
-        names, role = [self.table.handle(j) for j in positions], PUBLIC_ROLE.get(role, role)
-        return self.options.ask(
-            f"The columns {listed(map(repr, names))} could each be the {role} column.",
-            [*(naming(f"if it is {name!r}", **{role: name}) for name in names[:6]), *more],
-        )
+        return self.options.ask_which(PUBLIC_ROLE.get(role, role), list(map(self.table.handle, positions)), more)
 
     def doubt(self, j: int, problem: str, choices: Iterable[Choice], otherwise: str = "") -> None:
         """Record a doubt about column j. Reading goes on, but each model that does not use the column warns."""
-        message = self.options.message(problem, list(choices), otherwise)
+        message = self.options.message(problem, choices, otherwise)
         self.table.doubts.append(Doubt(self.table.label(j), message))
 
     def ignoring(self, j: int) -> Choice:

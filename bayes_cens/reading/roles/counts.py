@@ -16,7 +16,7 @@ _LONG_FALL = 5  # rows. Counts seldom fall through so many by chance
 
 
 def settle_row_count(roles: Roles) -> None:
-    if "count" in roles.closed | roles.named:
+    if "count" in roles.closed:
         return
     if "count" in roles and plain(bracketed(roles.name("count"))) not in {"", *words("words", "counted")}:
         raise doubtful_count(roles, roles["count"])  # Frequency (Hz)

@@ -29,7 +29,7 @@ def settle_times(roles: Roles) -> None:
     if not (roles.status_roles and _has_kinds(roles)) and (ends := find_start_and_stop(roles)):
         _read_as_spells(roles, *ends)
         roles.closed |= {"time", "lower", "upper"}
-    if "unit" in roles and all(role in roles and holds_dates(roles.of(role).column) for role in ("entry", "time")):
+    if "unit" in roles and roles.has_dates("entry") and roles.has_dates("time"):
         roles.recast(roles["time"], "upper")
         if "lower" not in roles:
             roles.recast(roles["entry"], "lower")
@@ -169,9 +169,7 @@ def _joint_readings(roles: Roles, positions: list[int]) -> list[Choice]:
 def could_be_time(roles: Roles, j: int) -> bool:
     """Whether a column holds numbers that are neither codes nor row numbers, under a name that allows times."""
     values, name, firmness = roles.table.values[j], roles.table.names[j], roles.strength(j, "time")
-    if (is_covariate(name) and not firmness) or j in roles.explained:
-        return False
-    if values.numbers is None:
+    if (is_covariate(name) and not firmness) or j in roles.explained or values.numbers is None:
         return False
     negative = (values.numbers < 0) & (values.numbers != -1)
     if negative.any() and not (firmness and values.are_few(negative)):
@@ -245,7 +243,7 @@ def _check_one_layout(roles: Roles) -> None:
     bounds = [role for role in ("lower", "upper") if role in roles]
     if "time" not in roles:
         _check_for_spells(roles)
-    elif holds_dates(roles.of("time").column):
+    elif roles.has_dates("time"):
         raise DataError(
             f"{roles.name('time')!r} holds dates, not durations. "
             "Give two date columns with columns={'lower': ..., 'upper': ...}."
@@ -266,7 +264,7 @@ def _check_one_layout(roles: Roles) -> None:
 
 def _find_last_seen(roles: Roles) -> None:
     """Where a survivor's time of failure is blank, find the column that says how long it was seen to work."""
-    dated = "lower" in roles and holds_dates(roles.of("lower").column)
+    dated = roles.has_dates("lower")
     if "last_seen" in roles and not (dated or "time" in roles):
         raise DataError(
             "A 'last_seen' column needs a time column or columns of dates. In a table of lower and upper bounds, give "
@@ -309,7 +307,7 @@ def _check_for_spells(roles: Roles) -> None:
 
 def _check_entry(roles: Roles) -> None:
     name, values = roles.name("entry"), roles.of("entry")
-    is_dated = "lower" in roles and holds_dates(roles.of("lower").column)
+    is_dated = roles.has_dates("lower")
     if holds_dates(values.column) and not (is_dated and "entry" in roles.named):
         problem = f"{name!r} holds dates, but entry is an age."
         choices = [naming("if it is the date on which observation began", entry=name)] if is_dated else []

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from ...errors import listed
-from ..cells.dates import holds_dates
 from ..names import may_label_units, parts, unit_in
 from ..options import naming
 from .cast import Roles
@@ -47,7 +46,7 @@ def _may_be_start_stop(roles: Roles) -> bool:
     name = roles.table.names[roles["unit"]]
     if may_label_units(name) and not _is_named_as_unit(roles, roles["unit"]):  # the log of a single system
         return True
-    return "entry" in roles or ("lower" in roles and holds_dates(roles.of("lower").column))
+    return "entry" in roles or roles.has_dates("lower")
 
 
 def _doubt_unconverted_times(roles: Roles) -> None:

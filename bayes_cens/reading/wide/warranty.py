@@ -230,7 +230,7 @@ def _ages(
     if np.array_equal(first_filled, np.arange(len(table))):
         if options.returns is None:
             problem = "The labels do not date the shipments, so each row's first returns are taken to be at age 1."
-            table.doubts.append(Doubt(returning[0], f"{problem} {options.advice(_CONVENTIONS)}"))
+            table.doubts.append(Doubt(returning[0], options.message(problem, _CONVENTIONS)))
         return position - np.arange(len(table))[:, None] + 1
     raise DataError(
         "The table looks like a warranty chart, but its labels do not show how long after shipping each return came. "
@@ -246,8 +246,10 @@ def _check_future_is_blank(table: Table, returning: list[str], filled: Array, co
             "The zeros at the chart's lower right are read as observed periods with no returns, but those periods may "
             "lie in the future."
         )
-        advice = options.advice([Choice("if they were observed", {"returns": "exact"})])
-        table.doubts.append(Doubt(returning[-1], f"{problem} {advice} Otherwise leave those cells blank."))
+        choices = [Choice("if they were observed", {"returns": "exact"})]
+        table.doubts.append(
+            Doubt(returning[-1], options.message(problem, choices, "Otherwise leave those cells blank."))
+        )
 
 
 def _last_seen(table: Table, age: Array, filled: Array) -> Array:
