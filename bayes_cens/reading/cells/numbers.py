@@ -103,7 +103,7 @@ class Numbers:
             value, mark = self._parse(cell)
             if value is None:
                 i = int(np.flatnonzero(rest)[np.argmax(position == k)])
-                raise DataError(f"{self._cell(i, j)}, which is not a number.{self._advice(i, j, cell)}")
+                raise DataError(f"{self._cell(i, j)}, which is not a number.{self._advice(j, cell)}")
             parsed[k] = value, mark
         numbers, marks = values.plain.copy(), np.zeros(len(column), int)
         numbers[rest], marks[rest] = parsed[position].T
@@ -128,7 +128,7 @@ class Numbers:
     def _cell(self, i: int, j: int) -> str:
         return f"{self.table.row_name(i)}: {self.table.names[j]} is {str(self.table.columns[j].iloc[i])[:60]!r}"
 
-    def _advice(self, i: int, j: int, cell: Any) -> str:
+    def _advice(self, j: int, cell: Any) -> str:
         if str(cell).casefold() == self.table.names[j].casefold():
             return " The header is repeated there: remove it, or leave it out with skip_lines=."
         if meaning_of([spelled(cell).removesuffix("s")]):
