@@ -1,4 +1,4 @@
-"""A test's record: `LifeData` for users, and `Records` for the engines."""
+"""The data of a life test: `LifeData` for users, and the flat arrays of `Records` for the likelihood."""
 
 from .life_data import LifeData
 

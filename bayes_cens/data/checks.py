@@ -1,4 +1,4 @@
-"""Checks of a record's columns, whose refusals name the row at fault."""
+"""Checks of the data's columns. Each error names the row at fault."""
 
 from __future__ import annotations
 

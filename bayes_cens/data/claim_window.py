@@ -11,7 +11,7 @@ from .._util.arguments import Array
 from .._util.display import figure, plural
 from .columns import Columns, Doubt
 
-_SUBJECT = "(claim window)"  # the doubt's `column`. No column has this name, so no formula settles it
+_SUBJECT = "(claim window)"  # the doubt's `column`. No column has this name, so no formula silences the doubt
 _LATE_SHARE = 1 / 3  # of the failures. These latest ones give the failure rate just before the window closes
 _GOODWILL = 0.1  # the share of the failures that may be on record although they came after the window
 _DROP = 10  # the factor by which the failure rate must fall
@@ -42,7 +42,7 @@ class Gap(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Watched:
-    """Rows of `count` units that were watched from the age `entry`, or from new, until `time`."""
+    """Rows of `count` units that were observed from the age `entry`, or from new, until `time`."""
 
     time: Array
     failed: Array
@@ -98,7 +98,7 @@ class Watched:
         return Gap(age, int(older[~self.failed].sum()), int(older[self.failed].sum()), float(expected))
 
     def _sample(self) -> Watched:
-        """Evenly spaced rows of a long record, each with the units of the rows that it stands for."""
+        """Every k-th row of a long table, with its count multiplied by k."""
         kinds = [np.flatnonzero(kind & (self.count > 0)) for kind in (self.failed, ~self.failed)]
         strides = [1 + len(rows) // _ENOUGH for rows in kinds]
         sample = self.take(np.concatenate([rows[::stride] for rows, stride in zip(kinds, strides, strict=True)]))

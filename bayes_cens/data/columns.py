@@ -1,4 +1,4 @@
-"""The account of a table's columns that data carry with them: which played which role, and what is in doubt."""
+"""How `read` interpreted a table: the role of each column, and the doubts that fits raise as warnings."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ _MOST_NAMED = 40
 
 
 class Doubt(NamedTuple):
-    """A reason why the table may mean something else. A model that uses `column` as a covariate settles it."""
+    """A warning that the table may have been misread. A model that uses `column` as a covariate does not warn."""
 
     column: str
     message: str
@@ -36,7 +36,7 @@ class Columns:
         return replace(self.retimed(roles), roles=kept_roles, doubts=kept_doubts)
 
     def retimed(self, changed: Collection[str]) -> Columns:
-        """A copy without what the `changed` arguments put in doubt: the unit of new times, the origin of new starts."""
+        """A copy with no `time_unit` if `changed` names the times, and no `origin` if it names `started`."""
         time_unit = None if "lower" in changed or "upper" in changed else self.time_unit
         return replace(self, time_unit=time_unit, origin=None if "started" in changed else self.origin)
 
@@ -44,7 +44,7 @@ class Columns:
         return tuple(doubt.message for doubt in self.doubts if doubt.column not in in_formula)
 
     def describe(self, in_formula: Collection[str], unused: Collection[str]) -> list[str]:
-        """The lines that account for every column."""
+        """The printed lines that list the columns with roles, the unused columns and the ignored columns."""
         roles = {role: (name,) if isinstance(name, str) else name for role, name in self.roles.items()}
         if in_formula:
             roles["formula"] = tuple(in_formula)

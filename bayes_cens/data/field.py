@@ -78,7 +78,7 @@ class Field:
         return self.censoring_age(time_in_field[:, None], _spread_shares(n * len(time_in_field)).reshape(3, -1, n))
 
     def typical_age(self, time_in_field: Array) -> Array:
-        """The mean of C, roughly. It serves starting values and displays, and never the likelihood."""
+        """The approximate mean of C, for starting values and displays. The likelihood does not use it."""
         times, position = np.unique(time_in_field, return_inverse=True)
         total = sum(self.censoring_age(times, shares) for shares in _spread_shares(_AGES_IN_A_MEAN).T)
         return np.asarray(total / _AGES_IN_A_MEAN)[position]
@@ -140,7 +140,7 @@ def settled_field(field: Field | None, warranty: Any, time_in_field: Any, **othe
 
 
 def times_in_field(field: Field, given: Any, lower: Array, upper: Array, row_name: RowName) -> Array:
-    """Each row's checked time in the field. By default it is the row's own time, if life is measured in time."""
+    """Each row's checked time in the field. The default is the row's recorded time, if life is measured in time."""
     if given is None and field.life_in_usage:
         raise DataError("Life is measured in usage, so give time_in_field=, each row's calendar time in the field.")
     if given is None:

@@ -1,4 +1,4 @@
-"""The record of a life test, validated once."""
+"""`LifeData`: the validated data of a life test."""
 
 from __future__ import annotations
 
@@ -36,14 +36,14 @@ _COPIES_ON_WRITE = int(pd.__version__.partition(".")[0]) >= 3
 
 
 class LifeData(Shown):
-    """Rows saying that `count` units of `group` failed in `(lower, upper]`. Immutable.
+    """Immutable life data. Each row says that `count` units of `group` failed in the interval `(lower, upper]`.
 
     An exact failure has `lower == upper`, a removed or surviving unit `upper = inf`, and a unit found already
     failed `lower = 0`. `bayes_cens.read` builds this from files and data frames.
 
-    The arguments are kept as attributes, but `group` then holds positions in `groups`; `labels` has the text.
-    Likewise `unit` holds positions in `unit_labels`. `is_followed` says of each row whether its unit has a later row.
-    Such a row `is_repaired` if it ends in a failure, and `is_continued` if it does not.
+    The arguments are kept as attributes. The attribute `group` holds positions in `groups`, and `labels` has the text.
+    Likewise `unit` holds positions in `unit_labels`. `is_followed` is True for a row whose unit has a later row.
+    For such a row, `is_repaired` is True if the row ends in a failure, and `is_continued` if it does not.
 
     Parameters
     ----------
@@ -54,7 +54,7 @@ class LifeData(Shown):
     count
         Units in each row; 1 by default.
     group
-        Each row's label. Labels are kept as text.
+        Each row's group label. Labels are kept as text.
     entry
         Age at which the row's units came under observation (left truncation).
     unit
@@ -67,13 +67,13 @@ class LifeData(Shown):
     truncated_at
         Age by which the row's units had to fail in order to be on record (right truncation); inf for none.
     started
-        When each row's units were new, on a calendar of any origin that runs in the unit of the times. No fit uses it;
-        forecasts and back-tests do. `read` fills it in from dates and from warranty charts.
+        The calendar time at which each row's units were new, in the unit of the times and from any origin. Only
+        forecasts and back-tests use it. `read` fills it in from dates and from warranty charts.
     warranty
         The age up to which failures are on record, or a dict such as `{"time": 365, "usage": 36000}`. An older survivor
         counts as observed only to that age, and a later failure is an error. The attribute `field` holds the limits.
     field
-        The usage rates, sales lag and retirement that `read` was given. Leave it out, and call `read` on these data.
+        The usage rates, sales lag and retirement that `read` was given. To set them, pass these data to `read`.
     time_in_field
         With `field`, each row's calendar time from `started` to the end of its record. A survivor's `lower` is then
         only a typical age. Without `field`, the attribute is `last_seen` before any cut by the warranty.
@@ -82,11 +82,11 @@ class LifeData(Shown):
     covariates
         A data frame of further columns, for a model's formula.
     groups
-        The labels in the order wanted. By default it is their natural one, with 5mm before 10mm.
+        The group labels in the order wanted. By default they are sorted naturally, with 5mm before 10mm.
     stress
         How stress changed during the test: a `Steps` or a `Ramp`, or a dict of them by group.
     scheme
-        The plan that the test followed. The record is checked against it.
+        The censoring scheme that the test followed. The data are checked against it.
     resolution
         Read each exact time t as rounded: a failure within half the resolution of t.
     name
@@ -96,7 +96,7 @@ class LifeData(Shown):
     notes
         Lines of text, shown with the data.
     columns
-        How `read` took a table's columns. Leave it out, and see `roles`.
+        How `read` interpreted a table's columns. Only `read` sets this argument; the attribute `roles` shows it.
     row_name
         A function that names a row, given its position, in error messages.
 
@@ -274,7 +274,7 @@ class LifeData(Shown):
         count
             Units in each row; 1 by default.
         group
-            Each row's label. Labels are kept as text.
+            Each row's group label. Labels are kept as text.
         **more
             Any keyword of `LifeData`, such as `entry` or `scheme`.
 
@@ -315,12 +315,12 @@ class LifeData(Shown):
         return LifeData(**copies.with_changes(self, changes))
 
     def take(self, rows: Array, **changes: Any) -> LifeData:
-        """Some of the rows. They no longer follow a scheme, and a group with none of them is dropped.
+        """A copy with only some rows. It has no censoring scheme, and groups that are left without rows are dropped.
 
         Parameters
         ----------
         rows
-            Their positions, or True for each row to keep.
+            The rows' positions, or True for each row to keep.
         **changes
             As for `replace`.
 
@@ -335,7 +335,7 @@ class LifeData(Shown):
 
     @property
     def roles(self) -> dict[str, str | list[str]]:
-        """The column that `read` gave each role, or the list of them in a wide table."""
+        """The column that `read` used for each role, such as "time" or "status"; a list of columns in a wide table."""
         return {role: name if isinstance(name, str) else list(name) for role, name in self.columns.roles.items()}
 
     @property
@@ -430,7 +430,7 @@ class LifeData(Shown):
         return int(self.count[np.isinf(self.upper) & ~self.is_continued].sum())
 
     def summary(self) -> pd.DataFrame:
-        """The `units` of each group, and how many are `exact`, or `interval`-, `left`- or `right`-censored.
+        """By group, the number of `units`, of `exact` failures, and of `interval`-, `left`- and `right`-censored units.
 
         A unit with several rows counts in the group of its last row, and the column `continued` counts its other rows.
         """
@@ -462,7 +462,7 @@ class LifeData(Shown):
         return _export.to_csv(self.to_frame(), path)
 
     def describe(self, in_formula: Collection[str] = ()) -> list[str]:
-        """What was understood, in a few lines. Every printed result starts with them."""
+        """A few lines of text that describe the data as they were read. Every printed result starts with them."""
         return described(self, in_formula)
 
     def card(self, in_formula: Collection[str] = ()) -> Card:
@@ -477,7 +477,7 @@ class LifeData(Shown):
 
 
 def warn_of_doubts(data: LifeData) -> None:
-    """Warn of every doubt about the data. It is for a result that uses no covariate, and so settles none."""
+    """Raise every doubt about the data as a DataWarning, for a result that uses no covariate."""
     for message in data.columns.open_doubts(()):
         warn(message, DataWarning)
 

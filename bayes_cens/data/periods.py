@@ -1,4 +1,4 @@
-"""Which of the data's rows are scored, and with what weights.
+"""Which of the data's rows enter the likelihood, and with what weights.
 
 Consecutive rows of a unit that a model cannot tell apart are joined into one period. Their likelihood is the same
 either way, and every other result is then the same too, however the rows were split.

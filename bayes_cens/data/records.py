@@ -39,7 +39,7 @@ class Records:
     entry: Array | None = None
     x: Array | None = None  # the rows of the design matrix
     cohort: Array | None = None  # each simulated row's cohort in the rig
-    cause: Array | None = None  # a bit for each of the `modes` that the failure may be from; 0 if that says nothing
+    cause: Array | None = None  # a bit for each of the `modes` that the failure may be from; 0 if it may be from any
     truncated_at: Array | None = None
     modes: tuple[str, ...] = ()
     weight: Array | None = None  # the scaled case weight of each of the row's units
@@ -123,7 +123,7 @@ class Records:
         return self.merged(self.has_random_age)[0]
 
     def with_costly_rows_merged(self) -> Records:
-        """As `with_like_survivors_merged`, and so are failures of known cause in one interval, which cost as much."""
+        """As `with_like_survivors_merged`, and also merge failures with one cause and interval: they cost as much."""
         rows = self.with_like_survivors_merged()
         is_plain = rows.weight is None and rows.unit is None and rows.system is None
         return rows.merged((rows.cause > 0) & ~rows.exact)[0] if is_plain and rows.cause is not None else rows
@@ -188,7 +188,7 @@ class Records:
         return np.rint(self.count if self.weight is None else self.count / self.weight).astype(np.int64)
 
     def one_unit_each(self) -> Records:
-        """The rows of a single unit each, with its weight."""
+        """The same rows, each with a single unit: its count is the case weight, or 1."""
         return replace(self, count=self._column_or_absent("weight"))
 
     @property
@@ -237,7 +237,7 @@ class Records:
 
     @property
     def typical_times(self) -> Array:
-        """One time to stand for each row: its failure time, the middle of its interval, or when it was last seen."""
+        """One typical time for each row: its failure time, the middle of its interval, or when it was last seen."""
         return np.where(self.failed, self.lower / 2 + self.upper / 2, self.lower)
 
     def failures_by_group(self, n_groups: int) -> Array:
@@ -275,7 +275,7 @@ class Records:
         return replace(rows, group=(np.cumsum(keep) - 1)[rows.group])
 
     def by_group(self, n_groups: int) -> Records:
-        """Each group of each test as a test of its own."""
+        """Each group of each test as a separate test."""
         test = self.strata(n_groups)
         return replace(self, n_tests=self.n_tests * n_groups, test=test, group=np.zeros_like(test))
 

@@ -17,7 +17,7 @@ from .virtual_age import History
 
 
 def as_repair_log(data: Any) -> LifeData:
-    """The data, with a unit for every row. Without units they must be the rising repair times of one system."""
+    """The data, with a unit for every row. Without units they must be the increasing repair times of one system."""
     if not isinstance(data, LifeData):
         raise InputError(f"data must be a LifeData, not a {type(data).__name__}. Make one with bc.read(...).")
     lower, upper = data.recorded_bounds
@@ -53,7 +53,7 @@ def _of_one_system(data: LifeData) -> LifeData:
 
 
 def refuse_repair_log(data: LifeData, what: str, remedy: str) -> None:
-    """For a method that takes each unit to fail once at most."""
+    """Raise a DataError if the data are a repair log, for a method that assumes at most one failure for each unit."""
     if data.is_repaired.any():
         unit = data.unit_labels[np.asarray(data.unit)[row := int(data.is_repaired.argmax())]]
         raise DataError(
@@ -88,7 +88,7 @@ def history_of(data: LifeData, repair: str, after: bool = False) -> History:
 
 
 def half_step(data: LifeData) -> float:
-    """Half the least difference between two recorded ages, which stands for the rounding of the log's times."""
+    """Half the least difference between two recorded ages, as an estimate of the rounding in the log's times."""
     ages = np.unique(np.append(data.last_seen, 0))
     steps = np.diff(ages)
     return float(steps[overlaps(ages[1:], ages[:-1])].min(initial=np.inf) / 2)

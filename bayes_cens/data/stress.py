@@ -66,16 +66,16 @@ class Profile(ABC):
 
 
 class Steps(Profile):
-    """Stress that steps from one level to the next. A failure at the time of a step belongs to the level before it.
+    """Step stress: constant levels in succession. A failure at the time of a step belongs to the level before it.
 
     Parameters
     ----------
     times
-        When the stress changes, so one fewer than the levels. A first time of 0 may be given too.
+        When the stress changes. There is one time fewer than there are levels, unless the first time is 0.
     *unnamed
-        Refused: each stress needs its name.
+        Not allowed: give each stress as a keyword argument.
     failures
-        In place of `times`: the stress changes when this many of the profile's units have been found failed, in all.
+        In place of `times`: the cumulative numbers of failures, among the profile's units, at which the stress changes.
     **stresses
         The levels of each stress, under the name that a formula will use. They may be numbers or labels.
 
@@ -121,14 +121,14 @@ class Steps(Profile):
 
 
 class Ramp(Profile):
-    """Stress that moves in straight lines from point to point, and stays at the last one.
+    """Ramp stress: linear in time between given points, and constant after the last point.
 
     Parameters
     ----------
     times
-        Those of the points, from 0 on.
+        The times of the points, in increasing order. The first is 0.
     *unnamed
-        Refused: each stress needs its name.
+        Not allowed: give each stress as a keyword argument.
     **stresses
         Each stress at those times, under the name that a formula will use.
 

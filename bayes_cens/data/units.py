@@ -37,7 +37,7 @@ def unit_codes(unit: Any, rows: int, row_name: RowName) -> tuple[Array, tuple[st
 def successive_rows(unit: Array, entry: Array | None, lower: Array, upper: Array, count: Array) -> tuple[Array, Array]:
     """The positions of every pair of rows that follow each other in one unit: the earlier rows, and the later rows.
 
-    A row with a count of 0 stands for no unit, and is in no pair.
+    A row with a count of 0 has no unit, and is in no pair.
     """
     start = np.zeros(len(unit)) if entry is None else entry
     order = np.argsort(unit, kind="stable")
@@ -128,7 +128,7 @@ def first_of_chain(rows: int, earlier: Array, later: Array) -> Array:
 
 
 def check_no_scheme(is_continued: Array, weight: Array | None) -> None:
-    """Refuse a scheme for data whose test could not be replayed, which is what a scheme is for."""
+    """Refuse a scheme for start-stop rows or case weights: such a test could not be simulated."""
     remedy = "Leave the scheme out, as with data.replace(scheme=None). The likelihood does not depend on it."
     if is_continued.any():
         raise DataError(

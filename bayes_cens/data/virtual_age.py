@@ -1,4 +1,4 @@
-"""The ages at which a repair log's rows are scored, under each kind of repair.
+"""The virtual ages at which the likelihood of a repair log's rows is evaluated, under each kind of repair.
 
 Let q = 1 - effectiveness, and let x_1, ..., x_n be the times between a system's repairs so far. Its virtual age just
 after the last of them is
@@ -45,7 +45,7 @@ def powers(n: int) -> Array:
 
 
 def after_a_repair(repair: str, at_failure: Array, after_last_repair: Array, q: Array) -> Array:
-    """The virtual age that a repair leaves, from those at the failure and after the repair before."""
+    """The virtual age just after a repair, from the virtual ages at the failure and after the previous repair."""
     if repair == "kijima1":
         return np.asarray(after_last_repair + q * (at_failure - after_last_repair))
     return np.asarray(at_failure * {"minimal": 1.0, "renewal": 0.0, "kijima2": q}[repair])
@@ -66,14 +66,14 @@ def at_virtual_ages(rows: Records, logit: Array) -> Records:
 
 
 class History(NamedTuple):
-    """What is known of each row's system at some moment."""
+    """The earlier repairs of each row's system, in the form that the virtual age needs."""
 
     repaired_at: Array  # the age at its last repair, or 0
     past: Array | None  # (rows, columns), under Kijima's models
 
     @classmethod
     def of(cls, repair: str, system: Array, end: Array, failed: Array, after: bool = False) -> History:
-        """As each row starts, or just `after` it. The rows of a system are together, and in order of their `end`."""
+        """The history at each row's start, or just `after` its end. Rows must be sorted by system, then by `end`."""
         first_row = np.flatnonzero(np.diff(system, prepend=-1))
         before = np.cumsum(failed) - failed
         of_earlier_systems = np.repeat(before[first_row], np.diff(first_row, append=len(system)))
@@ -102,7 +102,7 @@ def _weights_of_powers(gaps: Array, rank: Array) -> Array:
 
 
 def _weights_in_range(gaps: Array, rank: Array, first: int) -> list[Array]:
-    """The weights of the nodes that stand for the powers from `first` to twice that, by a convolution of the gaps."""
+    """The weights of the nodes that interpolate the powers from `first` to twice that, by a convolution of the gaps."""
     from scipy.signal import oaconvolve
 
     polynomials = np.polynomial.chebyshev.chebvander
@@ -143,7 +143,7 @@ def at_real_ages(rows: Records) -> Records:
 
 
 def under_repair(rows: Records, repair: str) -> Records:
-    """The rows of simulated logs, as this kind of repair scores them."""
+    """The rows of simulated logs, with the times that the likelihood uses under this kind of repair."""
     rows = at_real_ages(rows)
     if repair == "minimal":
         return rows

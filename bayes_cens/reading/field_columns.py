@@ -30,7 +30,7 @@ class Calendar(NamedTuple):
 
 
 def with_usage_roles(table: Table, options: Options) -> Options:
-    """The options, with the roles of a life in usage if the table has readings beside a calendar. Under usage_rate=."""
+    """Under usage_rate=: the options with roles added for a life in usage, if the table has usage and a calendar."""
     given = dict(options.given)
     if not isinstance(options.columns, Mapping | None) or "usage" in given:
         return options
@@ -103,7 +103,7 @@ def time_since_sale(reader: Reader, start: str, end: str, time_in_field: Array, 
 
 
 def _between(reader: Reader, start: str, end: str, rows: Array | None = None) -> tuple[Array, Array, Array]:
-    """For the dates in two roles: the starts, the durations, and whether `end_date` stood for the end."""
+    """For the dates in two roles: the starts, the durations, and whether the end was taken from `end_date`."""
     roles, table = reader.roles, reader.table
     dates = table if rows is None else table.keep(rows)
     if end not in roles:  # no claim has a date

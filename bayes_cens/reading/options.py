@@ -1,4 +1,4 @@
-"""The choices that settle what a file leaves open, and the advice that names them."""
+"""The options of `read` that resolve an ambiguous table, and the messages that suggest them."""
 
 from __future__ import annotations
 

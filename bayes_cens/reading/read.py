@@ -62,10 +62,10 @@ def read(
     sales_lag: Any = None,
     retirement: Any = None,
 ) -> LifeData:
-    """Read a life test. Where the input allows two readings, a `DataError` names the option that settles it.
+    """Read life data from a file or table. If the input is ambiguous, a `DataError` names the option to give.
 
-    The result's `roles` give the column of each role. Other columns are kept as covariates; if one of them could
-    change the meaning of the table, a model that does not use it raises a `DataWarning`.
+    A column's role is what it holds, such as "time" or "status"; see the result's `roles`. Other columns are kept as
+    covariates. If such a column could change the meaning of the table, a model without it raises a `DataWarning`.
 
     Parameters
     ----------
@@ -73,19 +73,19 @@ def read(
         A path to a text file or workbook, `"-"` for standard input, an open file, a pandas or Polars frame, a dict of
         columns, an array, or SciPy's `CensoredData`.
     scheme
-        The plan that the test followed, or its text, if the layout does not show it. The record is checked against it.
+        The test's censoring scheme, or its text, if the table does not show it. The data are checked against it.
     resolution
         Read each exact time t as rounded: a failure within half the resolution of t. For dates with a failure on the
         first day, it is one day by default.
     groups
-        The groups' order, if not their natural one; or the labels of blocks of columns that have no titles.
+        The groups' order, if not the natural order; or the labels of blocks of columns that have no titles.
     stress
         How stress changed during the test: a `Steps` or a `Ramp`, or a dict of them by group.
     columns
-        Roles by name, as in `{"time": "Hours", "group": "Lot"}`, where None rules a role out; or a list of roles in
-        order. The usual ones are time, status, censored, lower, upper, count, group, entry, truncated_at, cause,
-        removed and failures. "unit" labels the units of start-stop rows or of a repair log, "cost" holds each repair's
-        cost, and "weight" holds case weights. The manual's page on data lists them all.
+        The column for each role, as in `{"time": "Hours", "group": "Lot"}`, with None if no column has that role; or a
+        list of the columns' roles in order. The usual roles are time, status, censored, lower, upper, count, group,
+        entry, truncated_at, cause, removed and failures. "unit" labels the units of start-stop rows or of a repair log,
+        "cost" holds each repair's cost, and "weight" holds case weights. The manual's page on data lists all the roles.
         `{"ignore": [...]}` leaves columns out.
     status
         What each code means, as in `{2: "failed", 1: "censored"}`. The other meanings are `"left"` and `"interval"`.
@@ -96,21 +96,22 @@ def read(
     encoding
         A text file's encoding, such as `"cp1251"`. It is detected by default.
     sheet
-        A workbook's sheet, by name or by number from 1. By default, the one that holds data.
+        A workbook's sheet, by name or by number from 1. By default, the sheet that holds data.
     dayfirst
         Whether the date 01/02/2024 is in February. It is needed only if no date shows the order.
     time_unit
         `"seconds"`, `"minutes"`, `"hours"`, `"days"`, `"weeks"` or `"years"`. Dates (days by default), durations and
         times with a column of units are converted to it. Plain numbers are not: it only names their unit.
     end_date
-        When units with no end date were last known to work. A later failure is warned of, or under a warranty refused.
+        When units with no end date were last known to work. A failure after this date gives a warning;
+        with `warranty`, `usage_rate`, `sales_lag` or `retirement`, it is an error.
     totals
         `"drop"` or `"keep"` a row that looks like totals. By default such a row is refused.
     skip_lines
         Lines of the file, from 1, that are not data.
     returns
         In a warranty chart, whether a return is an `"exact"` failure at a whole number of periods (the default), or a
-        failure within an `"interval"`: its period, with units shipped at the start of their first.
+        failure within an `"interval"`, its period of return. Units are then taken to be shipped as a period starts.
     missing
         `"drop"` leaves out the rows whose time is blank, with a note. By default such a row is refused.
     warranty
@@ -130,7 +131,7 @@ def read(
     Returns
     -------
     LifeData
-        The record. Print it to see what was understood.
+        Print it to check how the table was interpreted.
 
     Examples
     --------

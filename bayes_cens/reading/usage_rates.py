@@ -56,7 +56,7 @@ def rates_from_claims(
     times, survivors = _grouped(calendar.time_in_field[np.isinf(rows.upper)], count[np.isinf(rows.upper)])
 
     def minus_loglik(point: Array, name: str) -> float:
-        """Divided by the claims, at the rates' mu and log sigma, and the log life's location and log spread."""
+        """-loglik / claims, at `point` = (rates' mu, rates' log sigma, log life's location, its log spread)."""
         mu, log_sigma, location, log_spread = point
         family, rates = get_family(name), _lognormal(mu, np.exp(log_sigma))
         life = family.bind(family.unconstrained(_LIVES[name](location, np.exp(log_spread))))

@@ -1,4 +1,4 @@
-"""What a column's values say about its role, for which a loose reading will do; and its plain numbers, exactly."""
+"""Facts about a column's values that hint at its role. Only `plain` parses numbers exactly; the rest is lenient."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""How tests are run. Each scheme checks a record against its plan and runs a new test on a rig."""
+"""Censoring schemes. Each checks that data follow its plan, and simulates new tests on a `Rig`."""
 
 from .base import Scheme, scheme_classes
 from .by_group import ByGroup

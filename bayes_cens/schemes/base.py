@@ -20,7 +20,7 @@ from .rig import Rig
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Scheme(ABC):
-    """A plan for running a life test on any number of groups. Removals fall at random across the groups.
+    """A censoring scheme: the plan for a life test on one or more groups. Units are removed at random across groups.
 
     To write your own, subclass it and define `run`. Give it settings as the fields of a frozen dataclass.
 
@@ -43,12 +43,12 @@ class Scheme(ABC):
 
     @abstractmethod
     def run(self, rig: Rig) -> None:
-        """Carry out the plan. Whatever still works afterwards is removed.
+        """Carry out the plan. Any unit that still works afterwards is right-censored.
 
         Parameters
         ----------
         rig
-            Many tests in progress at once, all at time 0. Call its moves, such as `run` and `remove`.
+            Many tests in progress at once, all at time 0. Call its methods, such as `run` and `remove`.
 
         Examples
         --------
@@ -62,7 +62,7 @@ class Scheme(ABC):
         """
 
     def _check(self, timeline: Timeline) -> None:  # noqa: B027 (a user's scheme need not check)
-        """Raise a DataError if the plan cannot have left this record."""
+        """Raise a DataError if the plan cannot have produced these data."""
 
     @property
     def units(self) -> int | None:
@@ -76,7 +76,7 @@ class Scheme(ABC):
 
     @property
     def set_size(self) -> int:
-        """Units that go on test and leave it together."""
+        """The number of units that enter the test and leave it together, as in first-failure censoring."""
         return 1
 
     def check_units(self, units: int) -> None:
@@ -93,13 +93,13 @@ class Scheme(ABC):
     def validate(self, data: LifeData) -> None:
         """Raise a `DataError` unless `data` could have come from this plan.
 
-        It is called whenever data are given a scheme. For your own scheme it checks the number of units, and that none
-        is truncated; override it to check more.
+        It is called whenever data are given a scheme. For your own scheme it checks the number of units, and that no
+        unit is truncated; override it to check more.
 
         Parameters
         ----------
         data
-            The record to check.
+            The data to check.
 
         Examples
         --------

@@ -30,7 +30,7 @@ class Block(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class ByGroup(Scheme):
-    """Block censoring: each group is an independent test, with its own scheme, clock, failure count and removals.
+    """Block censoring: each group is an independent test, with its own scheme, times, failure count and removals.
 
     Parameters
     ----------
@@ -168,4 +168,4 @@ def fixed_units(scheme: Scheme) -> int | dict[str, int] | None:
     """The argument `units` that the scheme implies; None unless it fixes the units of every block."""
     if not isinstance(scheme, ByGroup) or scheme.units is None:
         return scheme.units
-    return None if scheme.column is not None else {label: own.units for label, own in scheme.schemes.items()}
+    return None if scheme.column is not None else {label: s.units for label, s in scheme.schemes.items()}

@@ -17,14 +17,12 @@ from .rig import Rig
 
 @dataclass(frozen=True, repr=False, init=False)
 class RandomCensoring(Scheme):
-    """Each unit is withdrawn at a time of its own unless it has failed.
-
-    Those times are independent of the lifetimes.
+    """Each unit is right-censored at a random time, independent of its lifetime, unless it fails first.
 
     Parameters
     ----------
     family
-        The name of the built-in family that the times of withdrawal follow.
+        The name of the built-in family that the censoring times follow.
     **parameters
         That family's parameter values, by name.
 

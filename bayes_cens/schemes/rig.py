@@ -1,6 +1,6 @@
-"""Many tests in progress at once. A scheme is a short script of the moves defined here.
+"""Many tests in progress at once. A scheme simulates them by calling the methods of `Rig`.
 
-Units are counted by cohort: those that share a lifetime distribution, usually a group.
+Units are counted by cohort. A cohort is a set of units with one lifetime distribution, usually a group.
 """
 
 from __future__ import annotations
@@ -22,13 +22,13 @@ EXPANDING = "Simulation draws every exact failure time; simulate fewer tests at 
 class Rig(ABC):
     """Many simulated tests in progress at once, which a scheme's `run` drives.
 
-    Its state is arrays with an entry for each test, and each move takes one value for all tests or such an array.
-    Read the state, but change it only by moves.
+    Its state is arrays with an entry for each test. Each method takes such an array, or one value for all tests.
+    Read the state, but change it only through the methods.
 
     Attributes
     ----------
     now
-        Each test's clock.
+        Each test's current time.
     failures
         Each test's failures so far.
     n_tests
@@ -76,14 +76,14 @@ class Rig(ABC):
         """Each test's `count` removals, spread at random over the cohorts `among`, shape (tests, cohorts)."""
 
     def run(self, failures: Any = None, until: Any = np.inf) -> None:
-        """Watch until so many more failures or until a time, whichever comes first. Failure times are exact.
+        """Run until a number of further failures or until a time, whichever comes first. Failure times are exact.
 
         Parameters
         ----------
         failures
             How many more to wait for; by default all. A test given 0 stays where it is.
         until
-            A time on the test's clock; by default none. A test already past it stays where it is.
+            The time at which to stop; by default none. A test already past it stays where it is.
 
         Examples
         --------
@@ -118,14 +118,14 @@ class Rig(ABC):
                 done = j
 
     def run_after_missing(self, unseen: int) -> None:
-        """As a test's first move, run to failure `unseen` + 1, and record the earlier ones as left-censored there."""
+        """As a test's first step, run to failure `unseen` + 1, and record the earlier ones as left-censored there."""
         self.run(unseen)
         n_missed = self._size
         self.run(1)
         self._amend(n_missed, lambda test, time: (np.zeros(len(test)), self.now[test]))
 
     def run_against(self, withdrawal_times: Callable[[int], Array]) -> None:
-        """As a test's only move, run each unit until it fails or reaches a time drawn by `withdrawal_times`."""
+        """As a test's only step, run each unit until it fails or reaches a time drawn by `withdrawal_times`."""
 
         def censored(test: Array, time: Array) -> tuple[Array, Array]:
             withdrawn = withdrawal_times(len(test))

@@ -14,7 +14,7 @@ _MOST_FAILURES = 50_000  # the work grows with the square of this
 
 
 def failure_split(units: Sequence[int], hazards: Sequence[float], failures: int) -> pd.Series:
-    """Exact distribution of the first group's share of the failures under joint Type-II censoring.
+    """Exact distribution of the number of failures in the first group under joint Type-II censoring.
 
     It holds when the two hazards are proportional: Lomax groups with a common rate (give their shapes),
     exponential groups (their rates), or Weibull groups with a common shape (`scale ** -shape`).

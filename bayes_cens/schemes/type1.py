@@ -12,7 +12,7 @@ from .rig import Rig
 
 @dataclass(frozen=True, repr=False)
 class TypeI(Scheme):
-    """Stop at a fixed `time`.
+    """Type-I censoring: stop at a fixed `time`.
 
     Parameters
     ----------

@@ -12,7 +12,7 @@ from .rig import Rig
 
 @dataclass(frozen=True, repr=False)
 class TypeII(Scheme):
-    """Stop after a fixed number of `failures`, counted over all groups.
+    """Type-II censoring: stop after a fixed number of `failures`.
 
     Parameters
     ----------

@@ -90,7 +90,7 @@ def _codings_with_blank(codes: tuple[str, ...], known: Coding, name: str, time_n
 
 
 def _codings(codes: tuple[str, ...], known: Coding, name: str, time_name: str) -> list[Coding]:
-    """The usual ways to fill in the unknown codes."""
+    """The usual meanings of all the codes, given the meanings that are `known`."""
     settled = {code: known[code] for code in codes if code in known}
     rest = [code for code in codes if code not in known]
 

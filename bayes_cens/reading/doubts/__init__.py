@@ -1,7 +1,7 @@
-"""Account for the columns that have no role. One that could change the record is refused, or leaves a doubt.
+"""Check the spare columns, which have no role, for any that could change the meaning of the table.
 
-It is refused where the table cannot well be right without it. Where it may be a covariate, the table is read, and a
-model that does not use the column warns. A plain covariate passes in silence.
+If the table can hardly be right without such a column, the table is refused. If the column may be a covariate, it
+leaves a doubt: a warning from any model that does not use the column. A plain covariate passes in silence.
 """
 
 from __future__ import annotations

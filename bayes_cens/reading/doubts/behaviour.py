@@ -44,7 +44,7 @@ def is_spread_like_counts(counts: Array, least: int) -> bool:
 
 
 def is_tally(counts: Array, failure_times: Array) -> bool:
-    """Whether varied numbers stand beside failure times that each appear once, on an even grid."""
+    """Whether the numbers vary, and the failure times are distinct and evenly spaced, as in a table of counts."""
     steps = np.diff(np.sort(failure_times))
     if len(steps) < 2 or steps.min() == 0 or len(np.unique(counts)) < 3 or np.all(counts % _ROUND == 0):
         return False
@@ -60,14 +60,14 @@ def are_inspection_intervals(lower: Array, upper: Array) -> bool:
 
 
 def is_start(values: Array, time: Array) -> bool:
-    """Whether values that never exceed the times look like starts: that is unlikely by chance, or the scales agree."""
+    """Whether values <= time look like entry ages: that order is unlikely by chance, or the scales agree."""
     known = values[~np.isnan(values)]
     is_score = known.max() <= _LARGEST_SCORE and np.all(known == np.round(known))
     return _keeps_below(values, time) or bool(_SAME_SCALE * known.max() >= np.median(time) and not is_score)
 
 
 def is_end(values: Array, time: Array) -> bool:
-    """Whether values that never fall below the times look like ends: that is unlikely by chance, or some are open."""
+    """Whether values >= time look like upper bounds: that order is unlikely by chance, or some are not finite."""
     is_open = ~np.isfinite(values)
     on_scale = not is_open.all() and values[~is_open].max() <= _SAME_SCALE * time.max()
     return _keeps_below(-values, -time) or bool(is_open.any() and on_scale)

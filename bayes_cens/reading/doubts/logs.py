@@ -1,7 +1,6 @@
 """The patterns by which a log, with several rows for each unit, differs from a table of batches of units.
 
-A log is a record of events here. Each pattern's function states the pattern in its docstring, and returns the
-log-probability that batches would show it by chance, or infinity if it is absent.
+Each pattern's function returns the log-probability that batches would show it by chance, or infinity if it is absent.
 """
 
 from __future__ import annotations

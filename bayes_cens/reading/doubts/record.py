@@ -1,4 +1,4 @@
-"""The record as read, against which each spare column is judged."""
+"""The data as read so far, against which each column without a role is checked."""
 
 from __future__ import annotations
 

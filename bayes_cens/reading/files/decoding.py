@@ -71,7 +71,7 @@ def _by_known_words(cells: list[bytes]) -> str | None:
 
 
 def _is_known(text: str) -> bool:
-    """Whether the letters outside ASCII make a known word. Those in brackets, or beside a known word, prove nothing."""
+    """Whether the letters outside ASCII make a known word. Any in brackets or in other words do not count."""
     word = re.sub(r"[(\[（].*", "", text)
     return word.isalpha() and not word.isascii() and (names_a_role(word) or spelled(word) in index("cells"))
 

@@ -37,7 +37,7 @@ def is_unit_row(cells: Sequence[Any]) -> bool:
 
 
 def find_header(rows: Sequence[Row], options: Options) -> tuple[int, float]:
-    """The position and score of the row that names the most roles. Of equals, the last before any data."""
+    """The position and score of the row that names the most roles. A tie goes to the last before any data."""
     content = [_Line.of(i, cells) for i, (_, cells) in enumerate(rows[:HEADER_SEARCH]) if filled(cells)]
     best, best_score, data_seen = None, 0.0, False
     given = _given_roles(options)

@@ -12,7 +12,7 @@ __all__ = ["Reader", "Rows", "read_rows"]
 
 
 def read_rows(reader: Reader) -> tuple[Rows, Rows | None]:
-    """The record's rows; and one for each row of the table, if the table gives each a time and a status."""
+    """The data's rows; and the same before removals are added, or None if the table counts units by time."""
     roles = reader.roles
     for role in ("unit", "weight"):
         if role in roles and roles.is_tally:

@@ -1,4 +1,4 @@
-"""A status column to what became of each row's units."""
+"""Decode a status column: whether each row's units failed, or are right-, left- or interval-censored."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ def _legend_elsewhere(table: Table, j: int) -> dict[str, int]:
 
 
 def _known(codes: set[str], name: str, role: str) -> dict[str, int]:
-    """The meanings that the codes and the kind of column settle between them."""
+    """The meaning of each code that is clear from the codes themselves and the column's role."""
     known, truth = meaning_of(codes), truth_of(codes)
     if codes == {"s", "n"} and strength(name, *STATUS_ROLES) == Strength.SURE:
         return {}  # sí and no, or suspended and something else

@@ -1,4 +1,4 @@
-"""Start-stop rows: each row's unit, found without being told where the table shows it, and ages from dates."""
+"""Start-stop rows: find the column that labels the units, and convert dates to ages."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Layouts in which a row gives like units a time, or two bounds, and perhaps a status."""
+"""Layouts in which a row gives identical units a time, or two bounds, and perhaps a status."""
 
 from __future__ import annotations
 
@@ -124,7 +124,7 @@ def _readings(reader: Reader, time: Array, marks: Array | None, status: Array | 
 
 
 def _interval_ends(reader: Reader, intervals: Array) -> Array:
-    """The column `upper`, which as in R and brms only ends the intervals, while the time serves every kind of row."""
+    """The upper ends of the interval-censored rows. As in R and brms, other rows use only the time column."""
     roles, table = reader.roles, reader.table
     if "upper" not in roles:
         time = roles.name(roles.time_role)

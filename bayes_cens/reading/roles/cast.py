@@ -1,4 +1,4 @@
-"""The roles given so far, and the columns still free."""
+"""`Roles`: the roles assigned so far, and the columns that have none yet."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ class Roles(dict[str, int]):
             self.closed |= set(STATUS_ROLES)
         if "time" in self or {"lower", "upper"} <= set(self):
             self.closed |= {"time", "lower", "upper"}
-        self.explained: set[int] = set()  # free columns that need no further account
+        self.explained: set[int] = set()  # free columns that need no further check
         self.are_units_addressed = False  # whether the unit role has been offered for dated rows, or declined
         self.tool: str | None = None
         self._suggested = {role for name in table.names for role in suggested(name)}

@@ -182,7 +182,7 @@ def _find_partner(roles: Roles, failed: Array) -> None:
 
 
 def _partner_role(roles: Roles, j: int, named: str | None, units: Array, failed: Array, series: Series) -> str | None:
-    """What a column counts, if its name and the way that it runs down the table agree."""
+    """The role of column j among `PARTNERS`, if its name and the changes in its counts agree; otherwise None."""
     counts_all = named in ("at_risk", "inspected") or roles.strength(j, "count")
     counts_working = named in ("survivors", "found_working") or roles.strength(j, "censored")
     if counts_all and series.exact(units, failed):

@@ -128,14 +128,14 @@ def _find_dates(roles: Roles) -> bool:
 
 
 def _has_kinds(roles: Roles) -> bool:
-    """Whether the status tells more than failed from working."""
+    """Whether the status also marks left- or interval-censored rows."""
     values = roles.of(roles.status_roles[0])
     meanings = {*meaning_of(values.codes).values(), *(roles.options.status or {}).values()}
     return bool(meanings & {LEFT, INTERVAL, "left", "interval"} or values.codes & {"-1", "3", "none"})
 
 
 def _are_spells(roles: Roles, start: int, stop: int) -> bool:
-    """Whether each row is a spell of observation, with a flag for how it ended."""
+    """Whether each row is a period from entry to exit, with a binary status for how it ended."""
     first, last = (roles.table.values[j].numbers for j in (start, stop))
     status = roles.of(roles.status_roles[0])
     flags = is_flag(status) or status.codes == {"1", "2"}
@@ -298,7 +298,7 @@ def _find_last_seen(roles: Roles) -> None:
 
 
 def _check_for_spells(roles: Roles) -> None:
-    """Read start and stop, beside a flag, as the ages at entry and exit, for which they are the usual names."""
+    """With a binary status, read columns named start and stop as the ages at entry and exit."""
     if not roles.status_roles or {"lower", "upper"} & roles.named or not has_word(roles.name("upper"), "stop"):
         return
     if _are_spells(roles, roles["lower"], roles["upper"]):

@@ -72,12 +72,12 @@ class Calendar:
     def end_position(self, label: str) -> float | None:
         """The position of a period that would end when the label's day, week, month or quarter does.
 
-        A label that is written like the chart's own names one of its periods. None if the label cannot be placed.
+        A label that is written like the chart's labels names a chart period. None if the label cannot be placed.
         """
-        own = next(iter(self.shipped))
-        if self.counting is as_numbered or _kind(label) == _kind(own):
+        chart_kind = _kind(next(iter(self.shipped)))
+        if self.counting is as_numbered or _kind(label) == chart_kind:
             return self.position(label)
-        if _kind(own) is None or (period := _period_or_day(label)) is None:
+        if chart_kind is None or (period := _period_or_day(label)) is None:
             return None
         end = period.end_time
         if (position := self.position(f"{end:%Y-%m-%d}")) is None:

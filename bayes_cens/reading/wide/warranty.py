@@ -102,7 +102,7 @@ def _passed(table: Table, returns: list[int]) -> list[int]:
 def _record(
     table: Table, shipped: int, returns: list[int], labels: list[str], options: Options
 ) -> tuple[Array, dict[str, Array], Array]:
-    """The chart's row behind each row of the record, the record's columns by role, and when each lot was new."""
+    """The chart row that each long row comes from, the long table's columns by role, and each lot's start."""
     units, counts, filled = _counts(table, shipped, returns, options)
     age = _ages(table, labels, [table.names[j] for j in returns], filled, counts, options)
     left = units - counts.sum(axis=1)

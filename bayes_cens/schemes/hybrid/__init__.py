@@ -1,1 +1,1 @@
-"""Schemes that go by both the failures and the clock. They are one `rule` with different limits."""
+"""Hybrid schemes, which stop by both the number of failures and the time. Each is a special case of one `Rule`."""

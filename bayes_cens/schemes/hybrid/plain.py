@@ -9,14 +9,14 @@ from .rule import Hybrid, Rule
 
 @dataclass(frozen=True, repr=False)
 class HybridTypeI(Hybrid):
-    """Stop after so many `failures` or at `time`, whichever comes first.
+    """Stop after a number of `failures` or at `time`, whichever comes first.
 
     Parameters
     ----------
     failures
         The failure at which the test stops, counted over all groups.
     time
-        When it stops if that failure has not come.
+        When the test stops if that failure has not come.
 
     Examples
     --------
@@ -36,7 +36,7 @@ class HybridTypeI(Hybrid):
 
 @dataclass(frozen=True, repr=False)
 class HybridTypeII(Hybrid):
-    """Stop after so many `failures` or at `time`, whichever comes last.
+    """Stop after a number of `failures` or at `time`, whichever comes last.
 
     Parameters
     ----------
@@ -63,7 +63,7 @@ class HybridTypeII(Hybrid):
 
 @dataclass(frozen=True, repr=False)
 class GeneralizedHybridTypeI(Hybrid):
-    """Stop after so many `failures` or at `time`, whichever comes first; but never short of `least_failures`.
+    """Stop after a number of `failures` or at `time`, whichever comes first; but not before `least_failures`.
 
     The arguments are the k, r and T of Chandrasekar, Childs and Balakrishnan (2004), Naval Research Logistics 51.
 
@@ -74,7 +74,7 @@ class GeneralizedHybridTypeI(Hybrid):
     failures
         The failure at which the test stops, counted over all groups.
     time
-        When it stops if it has `least_failures` by then.
+        When the test stops if it has `least_failures` by then.
 
     Examples
     --------
@@ -95,7 +95,7 @@ class GeneralizedHybridTypeI(Hybrid):
 
 @dataclass(frozen=True, repr=False)
 class GeneralizedHybridTypeII(Hybrid):
-    """Stop after so many `failures`, but not before the time `earliest` and not after `latest`.
+    """Stop after a number of `failures`, but not before the time `earliest` and not after `latest`.
 
     The arguments are the r, T1 and T2 of Chandrasekar, Childs and Balakrishnan (2004), Naval Research Logistics 51.
 
@@ -106,7 +106,7 @@ class GeneralizedHybridTypeII(Hybrid):
     earliest
         The time before which the test does not stop.
     latest
-        When it stops in any case.
+        When the test stops in any case.
 
     Examples
     --------
@@ -140,7 +140,7 @@ class UnifiedHybrid(Hybrid):
     earliest
         The time before which the test does not stop.
     latest
-        When it stops if it has `least_failures` by then.
+        When the test stops if it has `least_failures` by then.
 
     Examples
     --------

@@ -10,7 +10,7 @@ from .rule import Hybrid, Rule
 
 @dataclass(frozen=True, repr=False)
 class ProgressiveHybrid(Hybrid):
-    """Progressive Type-II with these `removals`, cut short at `time` (Kundu and Joarder).
+    """Progressive Type-II with these `removals`, stopped early at `time` (Kundu and Joarder).
 
     Parameters
     ----------
@@ -48,7 +48,7 @@ class GeneralizedProgressiveHybridTypeI(Hybrid):
     least_failures
         The fewest failures that the test may end with.
     time
-        When it stops if it has `least_failures` by then.
+        When the test stops if it has `least_failures` by then.
 
     Examples
     --------
@@ -69,7 +69,7 @@ class GeneralizedProgressiveHybridTypeI(Hybrid):
 
 @dataclass(frozen=True, repr=False)
 class GeneralizedProgressiveHybridTypeII(Hybrid):
-    """Progressive Type-II, cut short at `latest`. If it would end before `earliest`, its last units run on to then.
+    """Progressive Type-II, stopped early at `latest`. If it would end before `earliest`, the last units run until then.
 
     The arguments are usually written R, T1 and T2.
 
@@ -80,7 +80,7 @@ class GeneralizedProgressiveHybridTypeII(Hybrid):
     earliest
         The time before which the test does not stop.
     latest
-        When it stops in any case.
+        When the test stops in any case.
 
     Examples
     --------
@@ -108,7 +108,7 @@ class AdaptiveProgressive(Hybrid):
     removals
         The units to remove at each failure, as a list or as text such as `"15,5,4,9*0"`. It fixes the number of units.
     time
-        The time after which removals are saved for the last failure.
+        The time after which removals are postponed to the last failure.
 
     Examples
     --------
@@ -131,7 +131,7 @@ class AdaptiveProgressive(Hybrid):
 
 @dataclass(frozen=True, repr=False)
 class ImprovedAdaptiveProgressive(Hybrid):
-    """As `AdaptiveProgressive`, cut short at `latest`.
+    """As `AdaptiveProgressive`, stopped early at `latest`.
 
     The arguments are the R, T1 and T2 of Yan et al. (2021).
 
@@ -140,7 +140,7 @@ class ImprovedAdaptiveProgressive(Hybrid):
     removals
         The units to remove at each failure, as a list or as text such as `"15,5,4,9*0"`. It fixes the number of units.
     time
-        The time after which removals are saved for the end.
+        The time after which removals are postponed to the end of the test.
     latest
         When the test stops in any case.
 

@@ -1,4 +1,4 @@
-"""The one script of every hybrid scheme, and its check of a record."""
+"""The stopping rule that all hybrid schemes share: its simulation, and its check of data."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from ..rig import Rig
 class Rule(NamedTuple):
     """Stop at failure number `failures`, but not before `earliest`; and at `latest`, once `least_failures` are in.
 
-    Failure j before that last one takes `removals[j]` units with it, unless it comes after `remove_until`.
+    At each earlier failure j, `removals[j]` units are removed, unless that failure comes after `remove_until`.
     """
 
     failures: int

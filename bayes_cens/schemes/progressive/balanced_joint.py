@@ -18,9 +18,10 @@ from ..rig import Rig
 
 @dataclass(frozen=True, repr=False)
 class BalancedJointProgressive(Scheme):
-    """Groups of one size stay level: failure j takes `removals[j]` units of its own group, and one more of each other.
+    """Joint progressive Type-II censoring that keeps the groups equal in size.
 
-    The arguments are the k and R of Mondal and Kundu (2016), arXiv:1609.05805, who have two groups.
+    At failure j, `removals[j]` units are removed from the failed unit's group, and that number plus 1 from each other
+    group. The arguments are the k and R of Mondal and Kundu (2016), arXiv:1609.05805, who have two groups.
 
     Parameters
     ----------

@@ -14,7 +14,7 @@ from ..rig import Rig
 
 @dataclass(frozen=True, repr=False)
 class FirstFailure(Scheme):
-    """Units run in sets of `size`. At failure j its own set leaves, and `removals[j]` other sets with it.
+    """Units are tested in sets of `size`. At failure j, remove the failed unit's set and `removals[j]` other sets.
 
     A set holds units of one group, so each group's units must be a multiple of `size`.
 

@@ -14,7 +14,7 @@ from ..rig import Rig
 
 @dataclass(frozen=True, repr=False)
 class GeneralProgressive(Scheme):
-    """Progressive Type-II whose first failures go `unseen`. They are known only to precede the first that is seen.
+    """Progressive Type-II whose first `unseen` failures are left-censored at the first observed failure time.
 
     The arguments are usually written r and R.
 

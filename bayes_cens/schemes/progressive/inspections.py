@@ -24,12 +24,12 @@ class Inspections(Scheme):
     times
         When the units are inspected, in increasing order.
     removals
-        The units to remove at each inspection but the last. Give at most one of this and the next two; with none, no
-        unit leaves early.
+        The units to remove at each inspection but the last. Give at most one of `removals`, `fractions` and
+        `probabilities`. With none of them, no unit is removed early.
     fractions
         The share of the working units to remove, rounded down: one for each inspection, or one for all.
     probabilities
-        Each working unit's chance of leaving: one for each inspection, or one for all.
+        Each working unit's probability of removal: one for each inspection, or one for all.
 
     Examples
     --------

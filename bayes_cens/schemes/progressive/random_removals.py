@@ -18,16 +18,16 @@ from ..rig import Rig
 
 @dataclass(frozen=True, repr=False)
 class RandomRemovals(Scheme):
-    """Run to so many `failures`. At each, every unit that can be spared leaves with some `probability`.
+    """Progressive Type-II with random removals. A unit is spare if it is not needed to reach the planned `failures`.
 
     Parameters
     ----------
     failures
         The failure at which the test stops, counted over all groups.
     probability
-        Each spare unit's chance of leaving at a failure, so that removals are binomial.
+        Each spare unit's probability of removal at each failure, so that removals are binomial.
     beta
-        In place of `probability`, a pair `(a, b)`: each failure draws its own chance from Beta(a, b).
+        In place of `probability`, a pair `(a, b)`: the probability is drawn anew from Beta(a, b) at each failure.
 
     Examples
     --------
