@@ -62,6 +62,11 @@ class Problem:
             raise InputError(f"data must be a LifeData, not a {type(data).__name__}. Make one with bc.read(...).")
         if model.family.repair is None:
             refuse_repair_log(data, f"a {model.family.name} model", _FOR_A_LOG.format(name=model.family.name))
+        elif model.late_entry:
+            raise InputError(
+                "late_entry= does not apply to a repair log, because a system that failed before its entry was "
+                "repaired and is still in the data. Leave late_entry= out."
+            )
         else:
             data = as_repair_log(data)
         data = data if resolution is None else data.replace(resolution=resolution)

@@ -132,7 +132,7 @@ def test_a_constant_hazard_cannot_tell_the_kinds_of_repair_apart():
 def test_a_gap_in_observation_is_refused_unless_repair_is_minimal():
     log = log_of([[60, 80]], 100, 50)
     assert bc.fit_mle(bc.Repairable("exponential"), log).estimates["rate"] == pytest.approx(2 / 50)
-    with pytest.raises(bc.DataError, match="not watched from the age 0 to 50"):
+    with pytest.raises(bc.DataError, match="not observed from the age 0 to 50"):
         bc.fit_mle(bc.Repairable("weibull", "renewal"), log)
 
 
@@ -195,3 +195,10 @@ def test_checks_pass_the_right_kind_of_repair_and_reject_a_wrong_one():
 def test_methods_for_single_lives_refuse_repairs(use, message):
     with pytest.raises(bc.InputError, match=message):
         use(fitted("minimal"))
+
+
+@pytest.mark.parametrize("late_entry", ["batch", "unit"])
+def test_late_entry_is_refused_for_a_repair_log(late_entry):
+    model = bc.Model(bc.Repairable("exponential"), late_entry=late_entry)
+    with pytest.raises(bc.InputError, match="late_entry= does not apply to a repair log"):
+        bc.fit_mle(model, log_of([[60, 80]], 100, 50))
