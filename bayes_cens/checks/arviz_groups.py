@@ -76,7 +76,9 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
     problem, layout, rng = post.problem, post.problem.layout, generator(post.seed if seed is None else seed)
     simulator, last = Simulator.replaying(problem), problem.rows.last
     n, units = whole("replications", replications, 1, limits.DRAWS), int(last.units.sum())
-    limits.check("numbers to keep", n * units, limits.EXPANDED, "Ask for fewer replications, or use predictive_check.")
+    limits.check(
+        "exit times to store", n * units, limits.EXPANDED, "Ask for fewer replications, or use predictive_check."
+    )
     prior = _prior_group(post, n, rng)
     from_prior = traces.theta_of(layout, prior)[0]
     refuse_if_too_vague(from_prior[:, layout.supports.positive])

@@ -105,7 +105,7 @@ def backtest(
     back = _time_back(back, calendar)
     span = end_of_record(data, start) - start[data.count > 0].min()
     if back >= span:
-        raise InputError(f"The record spans only {figure(float(span))}, so back must be less than that.")
+        raise InputError(f"The data span only {figure(float(span))} time units, so back must be less than that.")
     ages, slack = end_of_record(data, start) - back - start, _ROUNDING * span  # each row's age at the cut-off
     _check_not_between_inspections(data, ages, slack)
     if _has_random_exposure(data):
@@ -120,16 +120,15 @@ def backtest(
     if repair:
         later = later[data.last_seen[later] > ages[later] + slack]
     if not len(later):
-        raise InputError(
-            f"Every unit had {'left the record' if repair else 'failed'} by the date of the back-test. Go further back."
-        )
+        fate = "left observation" if repair else "failed"
+        raise InputError(f"Every unit had {fate} by the date of the back-test. Increase back=.")
     if horizon is None:
         horizon = np.arange(1, back + 1) if isinstance(calendar, Chart) and back.is_integer() else back
     horizons = Horizons.of(horizon, calendar and calendar.moved(-back))
     fleet, in_fleet = (_followed_systems if repair else _followed)(earlier.problem, data, later, ages[later])
     request = Request.of(earlier.problem, fleet, horizons, prob, cumulative, by, warranty, None)
     if horizons.times[-1] > back + slack:
-        raise InputError(f"The record ends {figure(back)} after the date of the back-test, so no horizon can be later.")
+        raise InputError(f"A horizon cannot exceed {figure(back)}, the time from the back-test to the end of the data.")
     for time in horizons.times:
         _check_not_between_inspections(data, ages + time, slack)
     observed = _observed(request, data, later, in_fleet, ages[later] + slack)
@@ -138,23 +137,27 @@ def backtest(
     table["within"] = (table.lower <= table.observed) & (table.observed <= table.upper)
     if not (last := table.iloc[-1]).within:
         warn(
-            f"The model would have missed: there were {last.observed:,} failures, where its {prob:.0%} limits were "
-            f"{last.lower:,} to {last.upper:,}. Treat its forecasts with caution."
+            f"The forecast would have missed: there were {last.observed:,} failures, outside its {prob:.0%} prediction "
+            f"limits of {last.lower:,} to {last.upper:,}. Treat this model's forecasts with caution."
         )
     return table
 
 
 def _check_can_be_cut(problem: Problem) -> None:
-    problem.refuse_weights("A back-test", "The failures on record need not be typical of the fitted population.")
+    problem.refuse_weights("A back-test", "The observed failures may not be typical of the weighted population.")
     if problem.data.truncated_at is not None:
         raise InputError("Right-truncated data leave out the units that had not failed, so they cannot be back-tested.")
     if problem.layout.time_scales and problem.layout.time_scales.histories.n_waits:
-        raise InputError("A back-test needs steps at known times. Give Steps the times at which the stress changed.")
+        raise InputError("A back-test needs stress steps at known times. Give bc.Steps the time of each step.")
     field, roles = problem.data.field, problem.data.roles
     if field and field.life_in_usage and "claimed" not in roles and "time_in_field" not in roles:
-        raise InputError("A back-test needs the date of each claim. Read the data with the role 'claimed'.")
+        raise InputError(
+            "A back-test needs the date of each claim. Name its column, as in columns={'claimed': 'Date'}."
+        )
     if field and field.sales_lag and "sold" not in roles:
-        raise InputError("Under a sales lag, a back-test needs each claim's dates. Read the data with the role 'sold'.")
+        raise InputError(
+            "A back-test under a sales lag needs each claim's date of sale, as in columns={'sold': 'Date'}."
+        )
 
 
 def _has_random_exposure(data: LifeData) -> bool:
@@ -172,7 +175,7 @@ def _time_back(back: Any, calendar: AnyCalendar | None) -> float:
     if calendar is None:
         raise no_dates("back must be a finite number", back)
     if (time := -calendar.time_to_end(back)) <= 0:
-        raise InputError(f"back must be before the end of the record, {calendar.label(0)}; got {back}.")
+        raise InputError(f"back must be before the end of the data, {calendar.label(0)}; got {back}.")
     return time
 
 
@@ -188,8 +191,8 @@ def _started(data: LifeData, started: Any, started_unit: str | None) -> tuple[Ar
         if data.scheme is not None or (are_new and np.all(survivors >= data.time_in_field.max())):
             return np.zeros(len(data)), None
         raise InputError(
-            "The survivors are of several ages, and the data do not say when each unit entered service. Name the "
-            "column that does with started=, or give started=0 to go back by age."
+            "The survivors are of several ages, and the data do not say when each unit entered service. Give the "
+            "name of the column of start dates as started=, or give started=0 to cut every unit off at the same age."
         )
     if isinstance(started, str):
         table = pd.DataFrame() if data.covariates is None else data.covariates
@@ -226,7 +229,7 @@ def _check_not_between_inspections(data: LifeData, ages: Array, slack: float) ->
         lambda i: f"Row {i + 1}",
         lambda i: (
             f"the units failed between {lower[i]:g} and {data.found_at[i]:g}, so it is unknown whether they had failed "
-            f"by {ages[i]:g}. Choose back and any horizons to fall on inspections."
+            f"by {ages[i]:g}. Choose back= and horizon= so that they fall on inspection times."
         ),
     )
 
@@ -236,7 +239,7 @@ def _check_survivors_are_followed(data: LifeData, ages_at_the_end: Array) -> Non
         is_survivor(data) & (data.time_in_field < ages_at_the_end),
         lambda i: f"Row {i + 1}",
         lambda i: (
-            f"the record ends early, but a back-test with {RANDOM_EXPOSURE} needs every survivor followed to the end."
+            f"observation ends early. With {RANDOM_EXPOSURE}, a back-test needs every survivor followed to the end."
         ),
     )
 
@@ -244,9 +247,9 @@ def _check_survivors_are_followed(data: LifeData, ages_at_the_end: Array) -> Non
 def _as_it_stood(data: LifeData, start: Array, ages: Array, had_failed: Array, slack: float) -> LifeData:
     entry = 0.0 if data.entry is None else data.entry
     if not len(kept := np.flatnonzero((had_failed | (ages > entry + slack)) & (data.count > 0))):
-        raise InputError("No unit was on record by the date of the back-test. Go less far back.")
+        raise InputError("No unit was under observation by the date of the back-test. Reduce back=.")
     if absent := [label for k, label in enumerate(data.groups) if k not in data.group[kept]]:
-        raise InputError(f"The group {listed(absent)} had no units by the date of the back-test. Go less far back.")
+        raise InputError(f"The group {listed(absent)} had no units by the date of the back-test. Reduce back=.")
     lower = np.where(had_failed, data.arguments()["lower"], np.minimum(data.last_seen, ages))
     changes = {"lower": lower, "upper": np.where(had_failed, data.found_at, np.inf), "started": start}
     changes |= {} if data.cause is None else {"cause": np.where(had_failed, data.cause, "")}
@@ -255,7 +258,7 @@ def _as_it_stood(data: LifeData, start: Array, ages: Array, had_failed: Array, s
 
 
 def _refit(fit: Fit, data: LifeData, back: float) -> Fit:
-    unfit = f"The data as they stood {figure(back)} time units ago cannot be fitted, so go less far back."
+    unfit = f"The data as they stood {figure(back)} time units ago cannot be fitted. Reduce back=."
     try:
         problem = Problem.of(fit.model, data)
     except DataError as error:
@@ -305,10 +308,7 @@ def _followed_systems(earlier: Problem, data: LifeData, later: Array, ages: Arra
     refuse(
         overlaps(entry[order], np.roll(data.last_seen[order], 1)) & ~is_first,
         lambda i: f"Row {order[i] + 1}",
-        lambda i: (
-            "the unit was not under observation just before this row, so its later failures are unknown. Go less far "
-            "back."
-        ),
+        lambda i: "the unit was not observed just before this row, so some failures may be missing. Reduce back=.",
     )
     first, last = order[is_first], order[np.roll(is_first, -1)]
     ages = ages[np.searchsorted(later, first)]

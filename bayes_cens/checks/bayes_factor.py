@@ -69,7 +69,7 @@ class BayesFactor(Shown):
         """The result in words. The evidence is weak below a factor of 3, strong from 20 and very strong from 150."""
         size = abs(self.log_factor)
         if size <= 2 * self.mcse:
-            return "The data favour neither model: the factor is within two Monte Carlo errors of 1."
+            return "The data favour neither model: the Bayes factor is within two Monte Carlo errors of 1."
         better, worse = ("first", "second") if self.log_factor > 0 else ("second", "first")
         strength = next(word for least, word in _STRENGTHS.items() if size >= math.log(least))
         return (
@@ -153,8 +153,8 @@ def marginal_likelihoods(fits: Mapping[str, Posterior], seed: Seed) -> pd.DataFr
 def _check_same_data(first: Posterior, second: Posterior) -> None:
     if not same_record(first.data, second.data):
         raise InputError(
-            "The two posteriors are of different data, so they have no Bayes factor. Fit both models to the same "
-            "rows, in the same order and time unit, and with the same resolution=."
+            "The two posteriors were fitted to different data, so they have no Bayes factor. Fit both models to the "
+            "same rows, in the same order and time unit, and with the same resolution=."
         )
     if first.problem.rows.has_causes != second.problem.rows.has_causes:
         raise InputError(

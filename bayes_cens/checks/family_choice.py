@@ -73,8 +73,8 @@ class FamilyChoice(Shown):
         ranked = table.loc[list(self.fits)].drop(columns="note")
         to_two_places = ("loglik", self.criterion, "delta", "weight")
         verdict = (
-            f"The data hardly tell apart {listed(self.close, 20)}. Their tails may differ. Give this result to "
-            "bc.average_models, for limits that include the uncertainty about the family"
+            f"These families fit about equally well, but their tails may differ: {listed(self.close, 20)}. For "
+            "confidence limits that include the uncertainty about the family, give this result to bc.average_models"
         )
         return Card(
             [
@@ -152,8 +152,8 @@ def choose_family(
         first.refuse_weights("BIC", "Use criterion='aicc' or 'aic', which are adjusted for the weights.")
     if len({problem.rows.has_causes for problem in problems.values()}) > 1:
         raise InputError(
-            "Only some of these likelihoods include the causes of failure, so they cannot be ranked. Use "
-            "compare_models."
+            "Only some of these families model the causes of failure, so their likelihoods cannot be ranked. Use "
+            "bc.compare_models."
         )
     fits: dict[str, MLE] = {}
     with progress_bar("Fitting families", len(problems), progress) as update:
@@ -163,7 +163,9 @@ def choose_family(
             update(done)
     if not fits:
         name = next(iter(problems))
-        raise NoMaximumError(f"No family has a fit. The {name} has {notes[name]}. Use fit_bayes.", reason=notes[name])
+        raise NoMaximumError(
+            f"No family could be fitted. The {name} has {notes[name]}. Use fit_bayes.", reason=notes[name]
+        )
     fits = dict(sorted(fits.items(), key=lambda item: (getattr(item[1], criterion), item[1].aic)))
     table = _table(fits, criterion, of).reindex([*fits, *(name for name in lifetimes if name not in fits)])
     result = FamilyChoice(table.assign(note=pd.Series(notes)), fits, criterion)
@@ -183,7 +185,7 @@ def _lifetimes(families: Any, data: Any) -> dict[str, Lifetime]:
     if families is None and isinstance(data, LifeData) and data.is_repaired.any():
         lifetimes = [Repairable(name, kind) for name, kinds in _FOR_A_LOG.items() for kind in kinds]
     if len(by_name := {lifetime.name: lifetime for lifetime in lifetimes}) < len(lifetimes):
-        raise InputError("Two of these families have one name. Give your own family a different name.")
+        raise InputError("Two of these families have the same name. Give your own family a different name.")
     return by_name
 
 

@@ -70,13 +70,9 @@ class GoodnessOfFit(Shown):
 
     def card(self) -> Card:
         verdict = "the model does not fit" if self.p_value < 0.05 else "no evidence against the model"
-        replications = f"{self.replications:,} replications by {self.how}; {self.no_maximum:,} without a maximum"
-        return Card(
-            [
-                f"Goodness of fit: statistic {figure(self.statistic)}, p = {self.p_value:.3g}: {verdict}",
-                replications,
-            ]
-        )
+        replications = f"{self.replications:,} replications by {self.how}; {self.no_maximum:,} without an MLE"
+        result = f"Anderson-Darling statistic {figure(self.statistic)}, p = {self.p_value:.3g}"
+        return Card([f"Goodness of fit: {result}: {verdict}", replications])
 
 
 @formerly(resamples="replications")
@@ -118,8 +114,8 @@ def goodness_of_fit(
     """
     if not isinstance(fit, MLE):
         raise InputError(
-            "goodness_of_fit takes a result of fit_mle by Newton's method or EM, as the test refits by that. "
-            "For a posterior, use bc.predictive_check."
+            "goodness_of_fit takes a result of fit_mle (by Newton's method or EM), since it refits by maximum "
+            "likelihood. For a posterior, use bc.predictive_check."
         )
     return replay_and_compare(fit, replications, most_rows, seed, progress)
 

@@ -19,7 +19,14 @@ from ..errors import InputError, warn
 from ..model.layout import Layout
 from ..model.life import Life
 from .residuals import cumulative_hazards
-from .selection import ROWS_AT_ONCE, distinct_units, log_weights_without, unit_log_likelihoods, weighted_draws
+from .selection import (
+    ROWS_AT_ONCE,
+    TOO_INFLUENTIAL,
+    distinct_units,
+    log_weights_without,
+    unit_log_likelihoods,
+    weighted_draws,
+)
 
 if TYPE_CHECKING:
     from xarray import DataTree
@@ -73,7 +80,7 @@ def loo_pit(post: Posterior, *, seed: Seed = None, progress: bool | None = None)
             update(start)
     lower, upper, pareto_k = np.hstack(results)[:, np.repeat(same_as, units)]
     if doubtful := int(np.sum(pareto_k > PARETO_LIMIT)):
-        warn(f"The LOO-PIT values of {plural(doubtful, 'unit')} are unreliable (Pareto k above {PARETO_LIMIT}).")
+        warn(f"The LOO-PIT values of {plural(doubtful, 'unit')} are unreliable. {TOO_INFLUENTIAL}")
     # A child stream: data that were simulated with the same seed must not share their random numbers with these.
     values = lower + (upper - lower) * rng.spawn(1)[0].random(len(lower))
     row = np.repeat(post.problem.sources[rows.is_last], units)

@@ -166,19 +166,13 @@ def prior_predictive_check(
 def refuse_if_too_vague(log_draws: Array) -> None:
     """Refuse if many draws pass the range of floating point. A few do no harm: their times are clipped to it."""
     if np.mean(np.any(np.abs(log_draws) >= LARGEST_LOG, axis=-1)) > _MOST_OUT_OF_RANGE:
-        raise InputError(
-            "These priors are too vague to simulate from: their draws exceed the range of floating point numbers."
-        )
+        raise InputError("These priors are too vague to simulate from: their draws overflow. Use narrower priors.")
 
 
 def _checked(replications: int, problem: Problem) -> int:
     replications = whole("replications", replications, 100, limits.DRAWS)
-    limits.check(
-        "numbers to keep",
-        replications * problem.layout.n_groups * 70,
-        limits.CELLS,
-        "Ask for fewer replications.",
-    )
+    size = replications * problem.layout.n_groups * 70
+    limits.check("simulated statistics to store", size, limits.CELLS, "Ask for fewer replications.")
     return replications
 
 

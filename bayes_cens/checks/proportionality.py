@@ -128,8 +128,8 @@ def _with_trends(fit: Fit, blocks: list[Block]) -> Any:
         return fit.refit(Problem.of(model, fit.data)).warned()
     except NoMaximumError as error:
         raise InputError(
-            "Proportionality cannot be tested: the likelihood has no maximum once the ratios may change with time. "
-            "That happens when a level has hardly any failures. Merge such levels, or test a posterior."
+            "Proportionality cannot be tested: the likelihood has no maximum if the ratios may change with time. That "
+            "happens when a covariate's level has few failures. Merge such levels, or test a result of fit_bayes."
         ) from error
 
 

@@ -31,6 +31,7 @@ _LEVEL = 0.05
 _LEAST_FAILURES = 2  # for each condition, on average
 _ENOUGH_FAILURES = 5  # with fewer, the chi-square law rejects too often
 _MOST_CONDITIONS = 40
+_ALTERNATIVE = "To test the formula, add a term to it, such as a square, and use bc.likelihood_ratio_test."
 
 type Row = tuple[float, int, float, str]
 
@@ -69,15 +70,16 @@ def regression_tests(fit: MLE) -> pd.DataFrame:
     if fit.problem.layout.lifetime.multipliers:
         raise InputError(
             "regression_tests is for formulas on time or on parameters. For the hazard or the odds, use "
-            "bc.proportionality_test; and to test a term's form, add its square and use bc.likelihood_ratio_test."
+            f"bc.proportionality_test. {_ALTERNATIVE}"
         )
     fit.problem.refuse_weights("regression_tests", "Fit a larger model, and use bc.likelihood_ratio_test.")
     fit.warned()
     data, n_conditions = _by_steps(fit, design) if design.histories else _by_conditions(fit, design)
     if n_conditions > min(data.failures / _LEAST_FAILURES, _MOST_CONDITIONS):
         raise InputError(
-            f"These tests need a few conditions with several failures each, and the data have {n_conditions:,} for "
-            f"{plural(data.failures, 'failure')}. Add a term, such as a square, and use bc.likelihood_ratio_test."
+            f"regression_tests needs at most {_MOST_CONDITIONS} conditions (distinct sets of covariate values), with "
+            f"{_LEAST_FAILURES} failures each on average. The data have {plural(n_conditions, 'condition')} and "
+            f"{plural(data.failures, 'failure')}. {_ALTERNATIVE}"
         )
     scales = _time_scales(fit, design)
     value, size = _supremum(_freed(fit, design, scales), data)
@@ -93,7 +95,7 @@ def _common_shape(fit: MLE, design: Design, data: LifeData, scales: list[str]) -
     alone = Problem.of(fit.model.replace(shared=(), formula=None, priors=None), data.replace(group=condition))
     has_a_fit = maximise_likelihood(alone.layout, alone.rows).reasons[0] == NoMaximumReason.NONE
     if has_a_fit.sum() < 2:
-        return np.nan, 0, np.nan, "cannot be tested: fewer than two conditions have a fit of their own"
+        return np.nan, 0, np.nan, "cannot be tested: fewer than two conditions can be fitted separately"
     data = data.replace(count=data.count * has_a_fit[alone.data.group])
     common, few = _supremum(_freed(fit, design, scales), data)
     separate, many = _supremum(_freed(fit, design, _free(fit.model)), data)
@@ -183,8 +185,8 @@ def _by_steps(fit: MLE, design: Design) -> tuple[LifeData, int]:
     is_constant = any(not tested.stresses.issuperset(block.terms.columns) for block in design.stretching)
     if by_group or is_constant or any(profile.slopes for profile in tested.profiles):
         raise InputError(
-            "Under a changing stress, these tests need a step-stress profile, and no other term that changes the time "
-            "scale. Add a term, such as a square, and use bc.likelihood_ratio_test."
+            "Under a changing stress, regression_tests needs a step-stress profile, and no group or other term that "
+            f"changes the time scale. {_ALTERNATIVE}"
         )
     assert design.histories is not None
     rows, numbers, profiles = fit.problem.rows, dict[Any, int](), dict[str, Profile]()

@@ -17,8 +17,8 @@ _LOG_HAZARD_AT_THE_MEDIAN = float(np.log(np.log(2)))
 _FAILURES_PER_BATCH = 3  # with fewer on average, the estimated effects absorb much of the residuals' spread
 _SMALL_BATCHES = (
     "The batches have so few failures that each estimated effect is overfitted to the units of its batch. The "
-    "residuals then vary too little, and show trends, even if the model holds. Check the model with plots.survival or "
-    "compare_models."
+    "residuals then vary too little, and show trends, even if the model holds. Check the model with bc.plots.survival "
+    "or bc.compare_models."
 )
 
 

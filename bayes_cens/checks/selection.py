@@ -28,6 +28,7 @@ from ..model.layout import Layout
 from ..model.model import ModelLike, as_model
 
 ROWS_AT_ONCE = 200
+TOO_INFLUENTIAL = f"Leaving out such a unit changes the posterior too much (Pareto k above {PARETO_LIMIT})."
 _LEVEL = 0.1  # a unit's log-likelihood varies less than this if it barely moves the posterior
 
 
@@ -67,11 +68,9 @@ class Loo(Shown):
         return int(self.pointwise["count"][self.pointwise.pareto_k > PARETO_LIMIT].sum())
 
     def card(self) -> Card:
-        k = (
-            f"largest Pareto k {self.pointwise.pareto_k.max():.2f}, "
-            f"{plural(self.doubtful, 'unit')} above {PARETO_LIMIT}"
-        )
-        return Card([f"PSIS-LOO, leaving out one unit: elpd {self.elpd:.2f} (se {self.se:.2f}), p {self.p:.2f}; {k}"])
+        score = f"elpd {self.elpd:.2f} (se {self.se:.2f}), {self.p:.2f} effective parameters"
+        k = f"{self.pointwise.pareto_k.max():.2f}; {plural(self.doubtful, 'unit')} above {PARETO_LIMIT}"
+        return Card([f"Leave-one-out cross-validation (PSIS-LOO): {score}", f"Largest Pareto k {k}"])
 
 
 def _total(values: Array, count: Array) -> tuple[float, float]:
@@ -109,10 +108,8 @@ def loo(post: Posterior, *, progress: bool | None = None) -> Loo:
     post.warned()
     result = _loo(post, progress)
     if result.doubtful:
-        warn(
-            f"The leave-out estimates of {plural(result.doubtful, 'unit')} are unreliable (Pareto k above "
-            f"{PARETO_LIMIT}), so elpd is unreliable too."
-        )
+        units = plural(result.doubtful, "unit")
+        warn(f"The leave-one-out estimates of {units} are unreliable, and so is the total, elpd. {TOO_INFLUENTIAL}")
     return result
 
 
@@ -253,7 +250,7 @@ def compare_models(
         raise InputError("resolution= is for models that are still to be fitted. Give it to fit_bayes for a posterior.")
     data = max(given, key=lambda sample: len(sample.groups)) if data is None and given else data
     if data is not None and not all(same_record(data, other) for other in given):
-        raise InputError("The posteriors are of different data, so they cannot be compared.")
+        raise InputError("The posteriors were fitted to different data, so they cannot be compared.")
     rows, scores, seed = {}, {}, settle_seed(seed)
     problems = {
         name: m.problem if isinstance(m, Posterior) else Problem.of(m, data, resolution) for name, m in models.items()
@@ -262,7 +259,7 @@ def compare_models(
     for name, model in models.items():
         post = model if isinstance(model, Posterior) else dependable_posterior(problems[name].warned(), seed, progress)
         scores[name] = score = _loo(post, progress, times_only)
-        notes = ["posterior fails its checks"] if post.sample.faults else []
+        notes = ["posterior fails its sampling diagnostics"] if post.sample.faults else []
         if score.doubtful:
             notes.append(f"LOO unreliable for {plural(score.doubtful, 'unit')}")
         if notes:
@@ -294,7 +291,7 @@ def _criteria(post: Posterior, times_only: bool) -> tuple[dict[str, float], list
     blank = {"parameters": post.problem.layout.sds.stop, **dict.fromkeys(("loglik", "aic", "aicc", "bic"), np.nan)}
     if times_only and post.problem.rows.has_causes:
         return blank, [
-            "LOO is of the times alone; this model's likelihood also includes the causes, so its AIC, AICc and BIC "
+            "LOO scores the times alone; this model's likelihood also includes the causes, so its AIC, AICc and BIC "
             "are left out"
         ]
     if any(assignment.extras and assignment.prior.joint for assignment in post.prior.assignments):
@@ -302,7 +299,7 @@ def _criteria(post: Posterior, times_only: bool) -> tuple[dict[str, float], list
     try:
         fit = estimate(post.problem)
     except EngineError:
-        return blank, ["its random effects have no MLE here"]
+        return blank, ["maximum likelihood does not support these random effects"]
     except NoMaximumError:
         return blank, ["no MLE exists"]
     if not fit.converged:

@@ -17,8 +17,8 @@ from ..reading.wide.calendar import Calendar
 from ..reading.wide.periods import ages_in_service
 
 ROUNDED_UP = (
-    "The chart's returns are read as failures at the very end of their period. That makes early failures look later "
-    "and wear-out look faster, which biases a forecast. Read it with returns='interval'."
+    "The warranty chart's returns were read as failures at the very end of their period. That makes early failures "
+    "look later and wear-out look faster, which biases a forecast. Read the chart with returns='interval'."
 )
 
 
@@ -96,4 +96,4 @@ def _text_of(when: Any) -> str:
 
 def _cannot_place(what: str, example: str | None) -> InputError:
     like = f"a period such as {example!r}, or " if example else ""
-    return InputError(f"Cannot place {what} on the chart's calendar. Give {like}the time from now as a number.")
+    return InputError(f"Cannot match {what} to the warranty chart's periods. Give {like}the time from now as a number.")

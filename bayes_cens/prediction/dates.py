@@ -55,8 +55,8 @@ class Dates:
         start = _date_or_period(when)
         if (time := self.time_to_end(start)) < 0:
             raise InputError(
-                f"The shipment of {when} is in the past: the record ends on {self.label(0)}. Units that are already "
-                "in service belong in the data, or in fleet=."
+                f"The shipment of {when} is in the past: the data end on {self.label(0)}. Units that are already in "
+                "service belong in the data, or in fleet=."
             )
         return max(self._time_to(start.start_time), 0.0) if isinstance(start, pd.Period) else time
 

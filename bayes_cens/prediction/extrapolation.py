@@ -29,8 +29,8 @@ def age_caution(
         if age > factor * oldest:
             return (
                 f"{opening} the age {rounded(age, 4)}, and the greatest age in the "
-                f"data{f' of the group {labels[k]}' if is_apart else ''} is {rounded(oldest, 4)}. The limits assume "
-                "that the model holds that far, which the data cannot check. Try another family too."
+                f"data{f' of the group {labels[k]}' if is_apart else ''} is {rounded(oldest, 4)}. The results "
+                "assume that the model holds that far, which the data cannot check. Try another family too."
             )
     return None
 

@@ -55,7 +55,8 @@ def failures(
     """
     field = fleet.field if fleet.field.has_random_exposure else None
     shape = len(theta), len(horizons), int(sets.max()) + 1, len(layout.lifetime.modes) if by_cause else 1
-    limits.check("numbers to keep", 10 * np.prod(shape, dtype=float), limits.CELLS, "Ask for fewer horizons or splits.")
+    size = 10 * np.prod(shape, dtype=float)
+    limits.check("simulated counts to store", size, limits.CELLS, "Ask for fewer horizons, or fewer splits in by=.")
     batches = _new_batches(layout, fleet)
     fleet, first = fleet.merged(sets, *batches)
     order = np.argsort(sets[first], kind="stable")

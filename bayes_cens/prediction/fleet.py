@@ -233,8 +233,8 @@ def _about_weights(data: LifeData) -> tuple[str, ...]:
     if data.weight is None or np.all(data.weight == 1):
         return ()
     return (
-        "The forecast counts each survivor on record once, whatever its case weight. For the population that the "
-        "weights stand for, give its ages and counts as fleet=.",
+        "The forecast counts each survivor in the data once, whatever its case weight. To forecast for the whole "
+        "population that was sampled, give its ages and counts as fleet=.",
     )
 
 
@@ -249,6 +249,6 @@ def _already_shipped(data: LifeData, chart: Chart, times: Array) -> tuple[str, .
         return ()
     lots = listed(chart.lot(time) or figure(float(time)) for time in again)
     return (
-        f"The chart already has the lots of {lots}, and shipments= adds more units to those lots. If these are the "
-        "same units, leave them out of shipments=.",
+        f"The warranty chart already has the lots of {lots}, and shipments= adds more units to those lots. If these "
+        "are the same units, leave them out of shipments=.",
     )

@@ -56,8 +56,8 @@ def doubts_about_service(data: LifeData, warranty: float) -> Iterator[str]:
         is_stale = end - data.started - data.time_in_field > _STALE * (end - data.started.min())
         if units := int(data.count[counted & is_stale].sum()):
             yield (
-                f"The record of {plural(units, 'survivor')} ends well before the last date. They are counted as in "
-                "service, from the age last seen. If they were retired, give the other survivors as fleet=."
+                f"Observation of {plural(units, 'survivor')} ends well before the last date in the data. They are "
+                "counted as in service, from the age last seen. If they were retired, give the others as fleet=."
             )
 
 

@@ -36,7 +36,9 @@ _TRIAL_DRAWS, _WORTH_LISTING = 200, 0.05  # to find how many failures a test may
 
 def _in_chunks(draws: Draws, times_per_draw: float, rng: np.random.Generator) -> Iterator[Array]:
     """Random values of `theta` in chunks, for a simulation of `times_per_draw` failure times at each value."""
-    limits.check("failures to simulate for each draw", times_per_draw, _MOST_FOR_A_DRAW, "Ask for an earlier failure.")
+    limits.check(
+        "failures to simulate for each draw", times_per_draw, _MOST_FOR_A_DRAW, "Give a smaller k, or fewer units."
+    )
     theta = draws.at_random(int(np.clip(_WORK / times_per_draw, _FEWEST_DRAWS, _DRAWS)), rng)
     return iter(np.array_split(theta, min(1 + int(len(theta) * times_per_draw / _AT_ONCE), len(theta))))
 
@@ -48,7 +50,9 @@ def _limits(times: Array, prob: float) -> Array:
 def _numbers(k: Any) -> list[int]:
     numbers = [whole("k", number, 1) for number in (k if np.ndim(k) else [k])]
     if not 0 < len(numbers) <= _MOST_LISTED:
-        raise InputError(f"k must be a failure's number, or a list of 1 to {_MOST_LISTED:,} of them.")
+        raise InputError(
+            f"k must be a failure's rank, such as 1 for the first, or a list of 1 to {_MOST_LISTED:,} ranks."
+        )
     return numbers
 
 
@@ -96,7 +100,7 @@ def next_failures(
     stages, stage = np.unique(np.column_stack([rows.lower, rows.group]) * by_stage, axis=0, return_inverse=True)
     units = np.bincount(stage.ravel(), rows.count).astype(np.int64)
     if max(numbers) > units.max():
-        where = " in any one stage" if by_stage else ""
+        where = " among those removed at any one time" if by_stage else ""
         raise InputError(f"k is {max(numbers):,}, but no more than {units.max():,} units are left to fail{where}.")
     limits.check("failures to predict", len(stages) * len(numbers), _MOST_LISTED, "Use among='all'.")
     table = []
@@ -151,7 +155,7 @@ def end_of_test(
 
         ends = [_ends(*run(theta), len(rows)) for theta in _in_chunks(draws, len(run(draws.at_random(1, rng))[0]), rng)]
         times = np.maximum(np.concatenate(ends), rows.lower[0])
-    name = f"end of the test, for the {plural(int(rows.count.sum()), 'unit')} still on it at {rows.lower[0]:g}"
+    name = f"end of the test, for the {plural(int(rows.count.sum()), 'unit')} still working at time {rows.lower[0]:g}"
     return pd.Series(_limits(times, prob), COLUMNS, name=name)
 
 
@@ -162,7 +166,7 @@ def future_test(
     layout, life = problem.layout, Life.at_conditions(problem.layout, at)
     if life.unknown_terms:
         raise InputError(
-            "A future test's units would share their batch's unknown effect. In at=, name a batch that is in the data."
+            "A test of a new batch cannot be predicted, as its random effect is unknown. In at=, name a fitted batch."
         )
     cohorts = _future_cohorts(problem, scheme, units)
     groups = np.array([layout.group_position(label) for label in cohorts.groups] or [0])

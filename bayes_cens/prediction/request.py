@@ -32,7 +32,7 @@ from .repairs import ENOUGH_FAILURES, thinning
 
 CAUSE, TOTAL = "cause", "(all)"
 _THINNED = (
-    "A sample of this large fleet was simulated, which may move each limit outward by up to about 2% of the count."
+    "A sample of this large fleet was simulated. That may widen each prediction limit by up to about 2% of the count."
 )
 
 
@@ -67,7 +67,7 @@ class Request:
         if not all(isinstance(name, str) for name in by):
             raise InputError(f"by= takes a name or a list of names, such as 'group' or {CAUSE!r}; got {by!r}.")
         if CAUSE in by and not modes:
-            raise InputError("A split by cause needs a fit with competing modes, such as bc.Competing('weibull').")
+            raise InputError("A split by cause needs competing failure modes, as in a fit of bc.Competing('weibull').")
         fleet = _under_warranty(fleet, warranty)
         if with_replacement:
             _check_can_be_replaced(problem, fleet, horizons)
@@ -216,11 +216,11 @@ def _under_warranty(fleet: Fleet, warranty: Any) -> Fleet:
         time = np.inf if is_unlimited else number("warranty", warranty, positive=True)
         # `failures` takes a survivor to have had no claim under the limit that it is given.
         if field.has_random_exposure and time > field.warranty_time:
-            raise InputError(f"With {RANDOM_EXPOSURE}, warranty= cannot exceed the data's, {field.warranty_time:g}.")
-        if field.sales_lag and time != field.warranty_time:
             raise InputError(
-                "With a sales lag, a forecast takes its warranty limit from the data. Leave out warranty= here."
+                f"With {RANDOM_EXPOSURE}, warranty= cannot exceed the data's limit of {field.warranty_time:g}."
             )
+        if field.sales_lag and time != field.warranty_time:
+            raise InputError("With a sales lag, a forecast takes its warranty from the data. Leave out warranty= here.")
         field = replace(field, warranty_time=time)
     # Under a random exposure the ages are times in the field, and `failures` applies the field's limits itself.
     limit = fleet.limit if field.has_random_exposure else np.minimum(fleet.limit, field.warranty_time)
@@ -240,8 +240,8 @@ def _doubts_about_window(data: LifeData, fleet: Fleet) -> Iterator[str]:
     if Chart.of(data) and is_unreported.any():
         reported = figure(float(fleet.seen[is_unreported].max()))
         yield (
-            f"The chart reports returns only up to the age {reported}, but this forecast counts the failures of older "
-            f"units too. For returns under that warranty, give warranty={reported}."
+            f"The warranty chart reports returns only up to the age {reported}, but this forecast counts the failures "
+            f"of older units too. To count only the returns up to that age, give warranty={reported}."
         )
 
 
@@ -251,7 +251,7 @@ def _prices(cost: Any, modes: tuple[str, ...]) -> Array | None:
     if not isinstance(cost, Mapping):
         prices = [number("cost", cost)]
     elif not modes:
-        raise InputError("A cost by cause needs a fit with competing modes. Give one number.")
+        raise InputError("A cost by cause needs a fit with competing failure modes. Give one number as cost=.")
     else:
         given = {choice("cause in cost", label_of(mode), modes): price for mode, price in cost.items()}
         if missing := [mode for mode in modes if mode not in given]:

@@ -44,10 +44,12 @@ def times_and_counts(problem: Problem, given: Any, name: str, timed: str) -> tup
     except ValueError as error:
         raise InputError(f"{wanted} {error}.") from None
     if clash := [column for column in (timed, "count") if column in problem.in_formula]:
-        raise InputError(f"The formula names {clash[0]!r}, which has a meaning of its own in {name}=. Rename it.")
+        raise InputError(
+            f"The formula names {clash[0]!r}, which is a reserved column of {name}=. Rename the covariate."
+        )
     known = {timed, "count", *group_columns(problem), *problem.in_formula, *covariates_of(problem.data)}
     if "count" not in table and (stray := [column for column in table if column not in known]):
-        raise InputError(f"{name}= has the column {stray[0]!r} and no count. Name the numbers of units 'count'.")
+        raise InputError(f"{name}= has the column {stray[0]!r} and no count. Call the column of counts 'count'.")
     if table.empty:
         raise InputError(f"{name}= has no rows.")
     if pd.api.types.infer_dtype(table[timed]) not in _NUMBERS:

@@ -49,7 +49,9 @@ def unfailed(problem: Problem) -> Records:
     rows = problem.rows.take(is_in_service(problem))
     rows = replace(rows, count=rows.units.astype(float), weight=None)
     if not problem.has_data:
-        raise InputError("A system has no units on record to predict for. Use forecast, with fleet=.")
+        raise InputError(
+            "A fit of a system has no data, and so no survivors to predict for. Use forecast, with fleet=."
+        )
     if not len(rows):
         raise InputError("Every unit has failed, so there are no removed or surviving units to predict for.")
     return rows

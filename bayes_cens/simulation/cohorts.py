@@ -68,8 +68,8 @@ class Cohorts:
             cohorts = replace(cohorts, stress=as_stress(stress))
             if any(profile.failures for profile in cohorts._tested.profiles) and cohorts.is_truncated:
                 raise InputError(
-                    "Stress steps that are triggered by failures need every failure on record, so they cannot be "
-                    "combined with truncation."
+                    "Stress steps that are triggered by failures need every failure to be observed, so they cannot "
+                    "be combined with truncation."
                 )
         return cohorts
 

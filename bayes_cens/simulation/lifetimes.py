@@ -64,7 +64,7 @@ class ModelLifetimes:
     def _time(self, log_time: Array) -> Array:
         if np.isnan(log_time).any():
             name = self.distribution.name
-            raise InputError(f"The {name} quantile is not a number at these parameters; try bc.check_family.")
+            raise InputError(f"The {name} quantile is NaN at these parameters. Test the family with bc.check_family.")
         time = np.exp(np.clip(log_time, -_FARTHEST, _FARTHEST))
         return np.where(log_time == np.inf, np.inf, time) if self.distribution.may_never_fail else time
 

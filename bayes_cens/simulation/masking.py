@@ -33,7 +33,9 @@ class Masking:
         modes = lifetime.modes
         if not modes:
             if masking is not None:
-                raise InputError(f"masking= hides causes, but {lifetime.name} has no competing modes.")
+                raise InputError(
+                    f"masking= hides causes of failure, but {lifetime.name} has no competing failure modes."
+                )
             return None
         given = masking if isinstance(masking, Mapping) else dict.fromkeys(modes, masking or 0)
         masked = np.zeros(len(modes))

@@ -93,9 +93,9 @@ class Observation:
         """`TypeI` watches each system until an age, and `TypeII` until it has had a number of repairs."""
         if not isinstance(scheme, TypeI | TypeII) or cohorts.truncated_at is not None or cohorts.stress is not None:
             raise InputError(
-                "Repaired systems are simulated under TypeI(age), which watches each until that age, or "
-                "TypeII(repairs), which watches each for that many repairs. Truncation and a changing stress are not "
-                "supported."
+                "Repaired systems are simulated under TypeI(age), which observes each system until that age, or "
+                "TypeII(repairs), which observes it for that many repairs. Right truncation and a changing stress are "
+                "not supported."
             )
         stop, most = (scheme.time, np.inf) if isinstance(scheme, TypeI) else (np.inf, scheme.failures)
         ones = np.ones(len(cohorts.units))
@@ -125,8 +125,8 @@ class Observation:
         limits.check("simulated systems", self.units.sum(dtype=float) * n_tests, limits.EXPANDED, EXPANDING)
         if repair != "minimal" and self.start[self.is_first].any():
             raise InputError(
-                f"Under {repair!r} repair, systems must be watched from new. Simulate them without entry ages, or "
-                "use repair='minimal', which allows late entry."
+                f"Under {repair!r} repair, systems must be observed from age 0. Simulate them without entry ages, "
+                "or use repair='minimal', which allows late entry."
             )
         kind = np.repeat(np.arange(len(self.units)), self.units)
         test, system = np.divmod(np.arange(n_tests * len(kind)), len(kind))
@@ -153,7 +153,7 @@ class Observation:
                 limits.check("simulated repairs", n_rows := n_rows + len(failed), limits.EXPANDED, EXPANDING)
             running = running[systems.repairs_left[running] > 0]
             if np.isinf(systems.age[running]).any():
-                raise InputError("Some systems never fail again, so they cannot be watched until a number of repairs.")
+                raise InputError("Some systems never fail again, so TypeII(repairs) would never end. Use TypeI(age).")
             record(running, np.full(len(running), np.inf), goes_on[period[running]])
             running = running[goes_on[period[running]]]
             period[running], is_resumed[running] = period[running] + 1, True

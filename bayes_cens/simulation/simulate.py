@@ -203,7 +203,7 @@ def apply_scheme(
             "apply_scheme needs a complete sample: a LifeData in which every unit has an exact failure time."
         )
     if data.weight is not None or data.is_followed.any():
-        raise DataError("apply_scheme removes units at random, so it needs one row for each, and no case weights.")
+        raise DataError("apply_scheme removes units at random, so it does not support case weights or start-stop rows.")
     if any(profile.failures for profile in Tested.of(data).profiles):
         raise DataError(
             "The stress steps of this test are triggered by failures, so removing units would have changed the times "
@@ -211,7 +211,7 @@ def apply_scheme(
         )
     warn_of_doubts(data)
     n_tests = 1 if replications is None else whole("replications", replications, 1, limits.REPLICATIONS)
-    limits.check("units to follow one by one", float(data.units) * n_tests, limits.EXPANDED)
+    limits.check("units to simulate (units x replications)", float(data.units) * n_tests, limits.EXPANDED)
     table = data.covariates
     keys = data.group if table is None else table.groupby([data.group, *table], dropna=False, sort=False).ngroup()
     row, modes = np.repeat(np.arange(len(data)), data.count), modes_in(data.causes)

@@ -68,7 +68,7 @@ class Simulator:
     def replaying(cls, problem: Problem) -> Simulator:
         problem.refuse_weights(
             "Simulating the test",
-            "It would need the rule by which units were sampled. Judge the fit by bc.plots.residuals and "
+            "It would need the sampling design behind the weights. Judge the fit by bc.plots.residuals and "
             "bc.plots.probability, which use the weights.",
         )
         rows, data, layout = problem.rows, problem.data, problem.layout

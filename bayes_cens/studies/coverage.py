@@ -170,7 +170,7 @@ def check_coverage(
     if simulator.scheme is None and not is_from_the_field and not fit.problem.rows.exact.all():
         cautions.append(
             "The censoring scheme is unknown, so the simulated tests condition on the observed censoring. That suits "
-            "field data. To simulate a test's plan, give scheme= to bc.read."
+            "field data. To simulate a planned test, give scheme= to bc.read."
         )
     return CoverageCheck(table.assign(verdict=verdicts), sentences, description, tuple(cautions), seed)
 
@@ -197,7 +197,7 @@ def _estimator_like(fit: Fit, cell: Cell, interval: str | None, method: str | No
         in_place = f", in place of {own_method}" if engine != own_method else ""
         return estimator, f"credible limits ({kind}), from posteriors by {engine}{in_place}"
     if method is not None:
-        raise InputError("method= chooses the engine for a posterior, and this fit is not one.")
+        raise InputError("method= applies only to a result of fit_bayes. Leave it out.")
     if own_method in METHODS:
         asked = Estimator.of(interval) if "(" in str(interval) else None
         kind = str(fit.kind_of_limits(asked.interval if asked else interval))
@@ -253,7 +253,7 @@ def _judged(table: pd.DataFrame, has_equal_tails: bool) -> tuple[list[str], str]
     sentences = {
         TOO_OFTEN: " ".join(["The limits of {} miss too often.", *faults[:_WORST_SIDES]]),
         INCONCLUSIVE: "There are too few replications to judge the limits of {}. Raise replications=.",
-        CONSERVATIVE: "The limits of {} are conservative: a side misses less than half as often as stated.",
+        CONSERVATIVE: "The limits of {} are conservative: at least one limit misses under half as often as stated.",
         HOLDS: "The limits of {} miss about as often as stated.",
     }
     found = [text.replace("{}", listed(names[verdicts == key])) for key, text in sentences.items() if key in verdicts]
@@ -264,12 +264,12 @@ def _cautions(table: pd.DataFrame, replications: int, messages: pd.DataFrame) ->
     cautions = []
     if lost := replications - table.used.min():
         cautions.append(
-            f"Up to {lost:,} of the {replications:,} replications gave no limits, as when there is no maximum or no "
-            "posterior. The rates and the verdict describe only the other replications."
+            f"Up to {lost:,} of the {replications:,} replications gave no limits, as when no estimate or no "
+            "posterior exists. The miss rates and the verdict describe only the other replications."
         )
     if failed := table.failed.max():
         cautions.append(
-            f"Up to {failed:.1%} of the replications failed a diagnostic. Any limits that they gave are included in "
-            "the rates."
+            f"Up to {failed:.1%} of the replications failed a diagnostic, such as a check of convergence. Any limits "
+            "that they gave are included in the miss rates."
         )
     return cautions + [f"A refit gave {message}" for message in messages.drop_duplicates("kind").message]

@@ -57,7 +57,7 @@ class Cell:
             raise InputError("Every parameter is fixed, so there is nothing to estimate.")
         if seen := [estimand.name for estimand in self.estimands() if estimand.effects]:
             raise InputError(
-                f"Each simulated test has new batches, so {seen[0]} has no true value. Leave the batch out."
+                f"Each simulated test has new batches, so {seen[0]} has no true value. Remove the batch from of=."
             )
         return self
 
@@ -127,7 +127,7 @@ class StudyDesign(Shown):
         loss: Any = None,
     ) -> StudyDesign:
         if isinstance(loss := None if loss is None else as_loss(loss), Balanced):
-            raise InputError(f"""A balanced loss belongs to one estimator, as in "importance(loss='{loss}')".""")
+            raise InputError(f"""Give a balanced loss to one estimator, as in "importance(loss='{loss}')".""")
         parsed = [estimators] if isinstance(estimators, Estimator) else as_estimators(estimators, loss)
         several = prob if isinstance(prob, list | tuple | np.ndarray) and np.ndim(prob) and len(prob) else [prob]
         levels = list(dict.fromkeys(probability("prob", level) for level in several))
@@ -251,12 +251,12 @@ def _warn_of_group_keys(groups: set[str], **arguments: Any) -> None:
             remedy = (
                 "For a scheme for each group, put the dict in bc.ByGroup."
                 if argument == "scheme"
-                else f'For one group\'s own parameter, use a key such as "rate[{keys[0]}]".'
+                else f'For a parameter of one group, use a key such as "rate[{keys[0]}]".'
             )
             warn(
-                f"The keys of {argument}= include labels of groups ({listed(keys)}), but {argument}= does not go by "
-                f"group: each entry is applied to a joint test of all the groups. {remedy} If joint tests are meant, "
-                "rename the keys.",
+                f"The keys of {argument}= include labels of groups ({listed(keys)}), but these keys only name the "
+                f"alternatives to study: each entry is applied to a joint test of all the groups. {remedy} If joint "
+                "tests are meant, rename the keys.",
                 DataWarning,
             )
 

@@ -131,8 +131,8 @@ class OwnEstimator:
         if stated != prob or (len(levels) > 1 and "prob" not in self.keywords):
             fault = "has several levels" if stated == prob else f"has prob={prob:g}, not {stated:g}"
             raise InputError(
-                f"The limits of the estimator {self.label} must be at the study's level, and the study {fault}. Give "
-                f"the function an argument prob and use it, as in `lambda data, prob: fit(data).summary(prob=prob)`."
+                f"The estimator {self.label} must return intervals at the study's level, and the study {fault}. Give "
+                "the function an argument prob and use it, as in `lambda data, prob: fit(data).summary(prob=prob)`."
             )
 
 

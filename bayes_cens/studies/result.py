@@ -67,14 +67,14 @@ class Study(Shown):
         """Cautions, if some replications had no estimate or failed a diagnostic."""
         lost, failed = self._table.no_maximum.max(), self._table.failed.max()
         shares = {
-            "have no maximum; the measures in those rows are computed from the other replications": lost,
-            "fail a diagnostic; see the column failed": failed,
+            "have no maximum, and so no estimate (column no_maximum). The measures use the other replications": lost,
+            "fail a diagnostic, such as a check of convergence (column failed)": failed,
         }
         cautions = [f"Up to {share:.1%} of the replications {fate}." for fate, share in shares.items() if share]
         for first in self.messages.drop_duplicates(["estimator", "kind"]).itertuples():
             cautions.append(
-                f"The estimator {first.estimator} gave {first.kind}s, which .messages lists. The most frequent, in "
-                f"{plural(first.replications, 'replication')} of one cell: {first.message}"
+                f"The estimator {first.estimator} gave {first.kind}s, which Study.messages lists. The most frequent, "
+                f"in {plural(first.replications, 'replication')} of one cell: {first.message}"
             )
         return tuple(cautions)
 

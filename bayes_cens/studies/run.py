@@ -130,9 +130,7 @@ def run_study(
     """
     if isinstance(model, StudyDesign):
         if any(value is not None for value in (params, scheme, units, of, masking, stress)):
-            raise InputError(
-                "A design from read_study already has its parameter values, schemes, units and quantities."
-            )
+            raise InputError("A design from read_study already has its params, scheme, units, of, masking and stress.")
         cells, sources = model.cells, {estimator.label: estimator.source for estimator in model.estimators}
         base = sources, model.replications, model.seed, model.prob, model.linex.c, model.entropy.c, model.loss
         if priors is not None:

@@ -76,8 +76,8 @@ def usable_workers(design: StudyDesign, workers: Any, client: Any) -> int | None
         if workers is None and client is None:
             return 1
         raise InputError(
-            f"An estimator or the loss cannot be sent to other processes: {error}. Create that object inside the "
-            "function, or use workers=1."
+            f"An estimator or the loss cannot be sent to other processes: {error}. Create the object at fault inside "
+            "your function, or use workers=1."
         ) from None
     return workers  # type: ignore[no-any-return]
 

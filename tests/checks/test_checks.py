@@ -172,7 +172,7 @@ def test_loo_counts_the_parameters_among_any_number_of_units(n):
 
 
 def test_a_curve_whose_risk_set_empties_before_late_entries_warns():
-    with pytest.warns(bc.FitWarning, match="before others entered"):
+    with pytest.warns(bc.FitWarning, match="before other units entered"):
         bc.survival_curve(bc.LifeData.from_times([2, 8, 9, 12], [1, 1, 1, 0], entry=[0, 5, 5, 5]))
 
 

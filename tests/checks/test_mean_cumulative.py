@@ -126,7 +126,7 @@ def test_doubtful_ages_are_named():
 
 def test_a_repair_of_doubtful_cause_is_left_out_with_a_warning():
     log = bc.LifeData.from_times([1, 2, 3, 4, 5], cause=["seal", "?", "seal|pump", "pump|fan", "seal"])
-    with pytest.warns(bc.DataWarning, match="2 repairs is in doubt"):
+    with pytest.warns(bc.DataWarning, match="2 repairs is not known for certain"):
         assert bc.mean_cumulative(log, cause="seal", variance="poisson").time.tolist() == [1, 5]
 
 

@@ -179,13 +179,13 @@ def test_a_back_test_of_one_test_splits_by_cause(method):
     ("data", "options", "message"),
     [
         (CAGES, {"back": 300}, "started=0"),
-        (CAGES, {"back": 3000, "started": 0}, "spans only 2050"),
+        (CAGES, {"back": 3000, "started": 0}, "span only 2050"),
         (CAGES, {"back": 300, "started": "born"}, "Unknown column"),
-        (CAGES, {"back": 300, "started": 0, "horizon": 400}, "no horizon can be later"),
+        (CAGES, {"back": 300, "started": 0, "horizon": 400}, "A horizon cannot exceed 300"),
         (CAGES, {"back": 300, "started": ["2024-01-01"] * 25}, "give started_unit="),
         (CAGES, {"back": 300, "started": 0, "started_unit": "days"}, "applies only where started= holds dates"),
         (CAGES, {"back": 300, "started_unit": "days"}, "applies only where started= holds dates"),
-        (bc.LifeData([0, 2, 4, 6], [2, 4, 6, np.inf], [3, 5, 6, 9]), {"back": 1}, "fall on inspections"),
+        (bc.LifeData([0, 2, 4, 6], [2, 4, 6, np.inf], [3, 5, 6, 9]), {"back": 1}, "fall on inspection times"),
     ],
 )
 def test_a_back_test_that_cannot_be_made_says_why(data, options, message):
@@ -194,5 +194,5 @@ def test_a_back_test_that_cannot_be_made_says_why(data, options, message):
 
 
 def test_a_back_test_from_before_the_failures_says_so():
-    with pytest.raises(bc.NoMaximumError, match="go less far back"):
+    with pytest.raises(bc.NoMaximumError, match="cannot be fitted. Reduce back="):
         bc.backtest(bc.fit_mle("weibull", CAGES), 1900, started=0)

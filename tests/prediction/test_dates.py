@@ -118,7 +118,7 @@ def test_a_saved_fit_keeps_its_calendar(fit, tmp_path):
         ({"horizon": "2026-02-30"}, "Cannot read '2026-02-30'"),
         ({"horizon": "June"}, "Cannot read 'June'"),
         ({"horizon": pd.NaT}, "Cannot read 'NaT'"),
-        ({"horizon": 30, "shipments": {"2025-11": 5}}, "2025-11 is in the past: the record ends on 2025-12-31"),
+        ({"horizon": 30, "shipments": {"2025-11": 5}}, "2025-11 is in the past: the data end on 2025-12-31"),
     ],
 )
 def test_a_bad_date_is_named(fit, options, message):
@@ -147,7 +147,7 @@ def test_a_back_test_from_a_date_is_the_forecast_from_the_table_as_it_was(fit):
     by_ages = bc.fit_mle("weibull", bc.LifeData(fit.data.lower, fit.data.upper))
     named = bc.backtest(by_ages, cut, horizon=months, started=table["Install Date"], started_unit="days", **QUICK)
     pd.testing.assert_frame_equal(named, found)
-    with pytest.raises(bc.InputError, match="before the end of the record, 2025-12-31"):
+    with pytest.raises(bc.InputError, match="before the end of the data, 2025-12-31"):
         bc.backtest(fit, "2026-01")
 
 
@@ -195,7 +195,7 @@ def test_a_chart_is_back_tested_from_a_month():
 def test_a_chart_without_years_refuses_a_date():
     fit = fitted(chart(list(pd.date_range("2024-06-01", periods=11, freq="MS").strftime("%b"))))
     assert fit.forecast("Apr", **QUICK)["time"].item() == 2
-    with pytest.raises(bc.InputError, match=r"Cannot place '2025-04'.*such as 'Mar'"):
+    with pytest.raises(bc.InputError, match=r"Cannot match '2025-04'.*such as 'Mar'"):
         fit.forecast("2025-04")
 
 

@@ -136,7 +136,7 @@ def test_a_life_in_miles_is_back_tested_by_the_dates_of_its_claims(in_miles):
 
 
 def test_what_usage_rates_and_a_sales_lag_rule_out(in_miles):
-    with pytest.raises(bc.InputError, match="cannot exceed the data's, 600"):
+    with pytest.raises(bc.InputError, match="cannot exceed the data's limit of 600"):
         in_miles.forecast(90, warranty=700)
     with pytest.raises(bc.InputError, match="fleet= are in miles, but the fit needs them in days"):
         in_miles.forecast(90, fleet=bc.read({"miles": [900], "status": [0]}))
@@ -145,5 +145,5 @@ def test_what_usage_rates_and_a_sales_lag_rule_out(in_miles):
     lagged = bc.fit_mle("weibull", bc.read(bc.LifeData(CAGES.lower, CAGES.upper, CAGES.count), sales_lag=30))
     with pytest.raises(bc.InputError, match="With a sales lag"):
         lagged.forecast(90, warranty=300)
-    with pytest.raises(bc.InputError, match="the role 'sold'"):
+    with pytest.raises(bc.InputError, match="date of sale, as in columns={'sold'"):
         bc.backtest(lagged, 90, started=0)

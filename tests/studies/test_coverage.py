@@ -118,7 +118,7 @@ def test_an_unknown_scheme_is_mentioned():
         ({"params": [1]}, "must be a dict"),
         ({"interval": "hpd"}, "Unknown interval"),
         ({"interval": "importance(ess=100)"}, "Unknown interval"),
-        ({"method": "importance"}, "this fit is not one"),
+        ({"method": "importance"}, "applies only to a result of fit_bayes"),
         ({"prob": 95}, "write 0.95"),
     ],
 )

@@ -40,9 +40,9 @@ def survival_steps(rows: Records) -> Steps:
         steps = _right_truncated(rows, float(rows.truncated_at.max()))
     if rows.entry is not None and np.any(gone := (steps.survival < 1e-9) & (steps.end <= rows.entry.max())):
         warn(
-            f"Every unit at risk failed by time {steps.end[gone.argmax()]:g}, before others entered. "
+            f"Every unit at risk failed by time {steps.end[gone.argmax()]:g}, before other units entered. "
             f"The {steps.method} estimate of survival is 0 from there on, and says nothing of the later units. "
-            "Use a parametric fit, or keep only the time after the later units entered."
+            "Use a parametric fit, or analyse only the ages after the later units entered."
         )
     return steps
 
@@ -109,8 +109,8 @@ def _right_truncated(rows: Records, last: float) -> Steps:
     steps = _lynden_bell(rows) if rows.exact.all() and rows.entry is None else _turnbull(rows)
     if np.any(none_yet := (steps.survival > 1 - 1e-9) & (steps.end >= rows.upper.min())):
         warn(
-            f"The units that failed by time {steps.end[none_yet].max():g} were all truncated before any other failed. "
-            f"The {steps.method} estimate is 1 until then, and says nothing of those units."
+            f"The units that failed by time {steps.end[none_yet].max():g} all have truncation times before the next "
+            f"failure. So the {steps.method} estimate of survival is 1 until then, and ignores those failures."
         )
     return (
         steps._replace(method=f"{steps.method}, given failure by {last:g}", given_failure_by=last)

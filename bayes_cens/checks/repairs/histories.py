@@ -97,8 +97,8 @@ def _is_due_to(cause: Any, log: LifeData) -> Array:
             is_possible |= log.cause == recorded
     if doubtful := int(log.count[is_possible].sum()):
         warn(
-            f"The cause of {plural(doubtful, 'repair')} is in doubt, and may be {cause!r}. Only repairs that are "
-            f"known to be due to {cause!r} are counted.",
+            f"The cause of {plural(doubtful, 'repair')} is not known for certain, and may be {cause!r}. Only repairs "
+            f"that are known to be due to {cause!r} are counted.",
             DataWarning,
         )
     return np.asarray(is_certain)

@@ -132,15 +132,15 @@ class MeanCumulativeDifference(Shown):
     def verdict(self) -> str:
         """The test's conclusion at the 5% level, in a sentence."""
         if np.isnan(self.p_value):
-            return "The groups' equality cannot be tested: the score has no variance."
+            return "The groups' equality cannot be tested: the test statistic's variance is 0 or unknown."
         if self.p_value >= _LEVEL:
             return f"The data give no evidence that the groups differ (p = {self.p_value:.2g})."
         higher, lower = self.groups if self.statistic > 0 else self.groups[::-1]
         return f"The mean cumulative {self.measure} is higher in {higher} than in {lower} (p = {self.p_value:.2g})."
 
     def card(self) -> Card:
-        title = f"Mean cumulative {self.measure}, {' minus '.join(self.groups)}, with {self.prob * 100:g}% limits"
-        shown = self.table
+        shown, difference = self.table, " minus ".join(self.groups)
+        title = f"Mean cumulative {self.measure}, {difference}, with {self.prob * 100:g}% confidence limits"
         if len(shown) > _ROWS_SHOWN:
             title += f" (at {_ROWS_SHOWN} of the {len(shown):,} ages in .table)"
             shown = shown.iloc[np.linspace(0, len(shown) - 1, _ROWS_SHOWN).astype(int)].reset_index(drop=True)
@@ -285,7 +285,7 @@ def _table(curves: Nelson, sign: Array, asked: Array | None, variance: str, labe
         _warn_of_unobserved_ages(rows.take(rows.sample == k), min(end, times.max(initial=0)), label)
     if np.isnan(error).any():
         warn(
-            f"The robust variance needs several systems in each group, so there are no limits for {name}. "
+            f"The robust variance needs several systems in each group, so there are no confidence limits for {name}. "
             "variance='poisson' gives limits that assume a Poisson process."
         )
     elif variance == "robust":
@@ -314,7 +314,7 @@ def _warn_of_few_systems(effective: Array, times: Array, name: str) -> None:
         first, last = times[is_few].min(), times[is_few].max()
         where = f"at the age {first:g}" if first == last else f"between the ages {first:g} and {last:g}"
         warn(
-            f"The robust limits for {name} are too narrow {where}: they rest on fewer than {_ENOUGH_SYSTEMS} systems "
-            f"(as few as {effective.min():.0f}). variance='poisson' does not need more systems, but assumes a Poisson "
-            "process."
+            f"The robust confidence limits for {name} are too narrow {where}: they rest on fewer than "
+            f"{_ENOUGH_SYSTEMS} systems (as few as {effective.min():.0f}). variance='poisson' does not need more "
+            "systems, but assumes a Poisson process."
         )

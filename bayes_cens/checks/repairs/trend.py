@@ -101,7 +101,7 @@ def trend_test(data: LifeData, *, cause: Any = None) -> TrendTest:
     """
     log = repair_log(data, None)
     if log.weight is not None:
-        raise InputError("The trend tests do not hold under case weights. Test data.replace(weight=None).")
+        raise InputError("The trend tests are not valid under case weights. Test data.replace(weight=None).")
     rows = Histories.of(log, cause=cause)
     length = rows.stop - rows.start
     exposure = np.bincount(rows.owner, length)[rows.owner]

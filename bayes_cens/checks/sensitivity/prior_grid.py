@@ -52,8 +52,8 @@ def _axis(post: Posterior, key: str, values: Any) -> list[Case]:
     fitted = _fitted(post, key)
     if not isinstance(values, Mapping) or not fitted:
         raise InputError(
-            f"grid[{key!r}] must be a list of priors; or, if {key} was fitted with one bayes_cens prior, "
-            "a dict of lists of its hyperparameters."
+            f"grid[{key!r}] must be a list of priors. If {key} was fitted with one bayes_cens prior, it may also be a "
+            "dict that gives a list of values for each of that prior's hyperparameters to vary."
         )
     known = _hyperparameters(next(iter(fitted.values())))
     lists = {

@@ -86,7 +86,9 @@ class Sensitivity(Shown):
         worst = self.table.loc[self.table.limit_shift.fillna(0).idxmax()]
         if worst.limit_shift > max(size, _SLIGHT):  # a prior can leave the centre in place, and change the width
             size = worst.limit_shift
-            finding += f" The limits move more: limit_shift is {size:.2f}, in {worst.quantity} under {worst.prior}."
+            finding += (
+                f" The credible limits move more: limit_shift is {size:.2f}, in {worst.quantity} under {worst.prior}."
+            )
         extent = "hardly matter" if size < _SLIGHT else "matter somewhat" if size < _LARGE else "matter"
         return f"The priors {extent}: {finding}"
 
@@ -100,12 +102,12 @@ class Sensitivity(Shown):
         shown = self.table[["prior", "quantity", "mean", "median", "hpd_lower", "hpd_upper", *_SHIFTS, "how"]]
         return Card(
             [
-                f"Prior sensitivity, with {self.prob * 100:g}% intervals",
+                f"Prior sensitivity, with {self.prob * 100:g}% credible intervals",
                 shown.round(dict.fromkeys(_SHIFTS, 2)),
                 "shift: the change in the mean, in posterior sds (in the median, if the posterior has a long tail)",
                 "limit_shift: the larger change in an equal-tailed limit, divided by that limit's distance from the "
                 "median",
-                "The result's table has more columns, among them each limit's Monte Carlo error",
+                ".table has more columns, among them each limit's Monte Carlo error",
                 self.verdict,
             ],
             self.warnings,
@@ -177,7 +179,7 @@ def prior_sensitivity(
     drawn = list(map(post.summariser.draw, estimands))
     as_fitted, shifts = _places(post, base, drawn, prob), [pd.DataFrame(0.0, base.index, _SHIFTS)]
     doubtful = _doubtful_means(as_fitted, of_the_base)
-    with progress_bar("Sweeping priors", len(cases), progress) as update:
+    with progress_bar("Trying other priors", len(cases), progress) as update:
         for done, ((name, _, settings), problem) in enumerate(zip(cases, problems, strict=True), 1):
             new, k = reweighted(post, problem, efficiency)
             other = new or refitted(post, problem)

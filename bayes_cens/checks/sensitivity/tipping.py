@@ -238,7 +238,7 @@ def tipping_point(
     def bound_of(posterior: Posterior) -> Noisy:
         lower, upper, *errors = posterior.summariser.intervals([_one_estimand(posterior, of)], level, False)[0].tolist()
         if np.isnan(lower) or np.isnan(upper):
-            raise EngineError(f"{estimand.name} is not a number at some of the draws, so it has no bound.")
+            raise EngineError(f"{estimand.name} is not a number at some of the draws, so it has no credible bound.")
         return Noisy(lower, errors[0]) if side == "lower" else Noisy(upper, errors[1])
 
     @cache
@@ -286,8 +286,8 @@ def tipping_point(
 def _one_estimand(post: Posterior, of: Of) -> Estimand:
     if len(estimands := without_labels(post.estimands(of))) != 1:
         raise InputError(
-            f"A tipping point is of one quantity, but of= gives {listed(estimand.name for estimand in estimands)}. "
-            "Name one, or give the quantity a single time and group=."
+            f"tipping_point takes one quantity, but of= gives {listed(estimand.name for estimand in estimands)}. "
+            "Name one of them, or give the quantity a single time and a single group (group=)."
         )
     return estimands[0]
 
