@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .. import limits
-from .._util.arguments import Array, Seed, generator, whole
+from .._util.arguments import Array, Seed, whole
 from ..bayes import idata, traces
 from ..bayes.historical import earlier_sample
 from ..bayes.posterior import Posterior
@@ -73,7 +73,7 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
         raise InputError("predictive_idata takes a result of fit_bayes.")
     post.problem.refuse_random_exposure("predictive_idata", "Use predictive_check.")
     post.problem.refuse_repairs("predictive_idata", "Use predictive_check.")
-    problem, layout, rng = post.problem, post.problem.layout, generator(post.seed if seed is None else seed)
+    problem, layout, rng = post.problem, post.problem.layout, post.generator(seed)
     simulator, last = Simulator.replaying(problem), problem.rows.last
     n, units = whole("replications", replications, 1, limits.DRAWS), int(last.units.sum())
     limits.check(

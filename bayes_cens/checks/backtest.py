@@ -25,6 +25,7 @@ from ..prediction.fleet import Fleet
 from ..prediction.horizons import AnyCalendar, Horizons, calendar_of, no_dates
 from ..prediction.in_service import is_survivor
 from ..prediction.request import CAUSE, Request
+from ..prediction.tables import covariates_of
 from ..reading.options import SECONDS
 from ..results import Fit
 
@@ -195,8 +196,7 @@ def _started(data: LifeData, started: Any, started_unit: str | None) -> tuple[Ar
             "name of the column of start dates as started=, or give started=0 to cut every unit off at the same age."
         )
     if isinstance(started, str):
-        table = pd.DataFrame() if data.covariates is None else data.covariates
-        if started not in table:
+        if started not in (table := covariates_of(data)):
             raise InputError(unknown("column for started=:", started, table))
         started = table[started]
     values = pd.Series(started if np.ndim(started) else [started] * len(data)).reset_index(drop=True)

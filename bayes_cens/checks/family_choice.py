@@ -135,9 +135,8 @@ def choose_family(
     refusal: Exception | None = None
     for name, lifetime in lifetimes.items():
         if not lifetime.scales_with_time and (formula or (common_shape and len(getattr(data, "groups", ())) > 1)):
-            notes[name] = (
-                f"does not apply. It has no time scale for the {'covariates' if formula else 'groups'} to act on"
-            )
+            terms = "covariates" if formula else "groups"
+            notes[name] = f"does not apply. It has no time scale for the {terms} to act on"
             continue
         shapes = [spec.name for spec in lifetime.specs if not spec.time_power]
         try:
@@ -198,12 +197,9 @@ def _attempt(problem: Problem) -> tuple[MLE | None, str]:
         return None, f"no maximum: {error.reason}"
     if not fit.converged:
         return None, "no maximum that could be found: the search did not converge"
-    unit = (
-        []
-        if lifetime.scales_with_time or lifetime.series
-        else ["it has no time scale, so its rank depends on the time unit"]
-    )
-    return fit, " ".join([*fit.warnings, *unit])
+    if lifetime.scales_with_time or lifetime.series:
+        return fit, " ".join(fit.warnings)
+    return fit, " ".join([*fit.warnings, "it has no time scale, so its rank depends on the time unit"])
 
 
 def _table(fits: dict[str, MLE], criterion: str, of: Of) -> pd.DataFrame:
@@ -217,11 +213,8 @@ def _table(fits: dict[str, MLE], criterion: str, of: Of) -> pd.DataFrame:
         "delta": scores - scores[0],
         "weight": softmax(-scores / 2),
     }
-    estimates = [
-        {
-            name: estimand(fit.theta[None])[0]
-            for name, estimand in named_apart([] if of is None else resolve(fit.problem.layout, of), fit.theta).items()
-        }
-        for fit in fits.values()
-    ]
+    estimates = []
+    for fit in fits.values():
+        estimands = named_apart([] if of is None else resolve(fit.problem.layout, of), fit.theta)
+        estimates.append({name: estimand(fit.theta[None])[0] for name, estimand in estimands.items()})
     return pd.DataFrame(columns).join(pd.DataFrame(estimates)).set_axis(pd.Index(list(fits), name="family"))

@@ -13,7 +13,6 @@ from .._util.progress import progress_bar
 from ..bayes.idata import OBSERVATION, OBSERVED, ROW
 from ..bayes.posterior import Posterior
 from ..data.records import Records
-from ..distributions import Truncated
 from ..draws.weights import PARETO_LIMIT, normalised
 from ..errors import InputError, warn
 from ..model.layout import Layout
@@ -97,10 +96,6 @@ def _bounds(layout: Layout, rows: Records, theta: Array, log_weights: Array) -> 
     """For one unit of each of `rows.last`, F(lower) and F(upper) without that unit, and the Pareto k: (3, units)."""
     left_out = [log_weights_without(values, log_weights) for values in unit_log_likelihoods(layout, theta, rows)]
     without, pareto_k = map(np.array, zip(*left_out, strict=True))
-    whole = Life.of(layout, rows.x).at(theta, rows.group)
-    on_record = Truncated(whole, *rows.window) if rows.is_truncated else whole
-    lower, upper = (
-        np.vecdot(normalised(without), -np.expm1(-hazard).T).clip(0, 1)
-        for hazard in cumulative_hazards(on_record, rows)
-    )
+    hazards = cumulative_hazards(Life.of(layout, rows.x).at(theta, rows.group), rows)
+    lower, upper = (np.vecdot(normalised(without), -np.expm1(-hazard).T).clip(0, 1) for hazard in hazards)
     return np.array([lower, np.where(rows.last.failed, upper, 1.0), pareto_k])

@@ -121,7 +121,7 @@ def predictive_check(
     if not isinstance(post, Posterior):
         raise InputError("predictive_check takes a result of fit_bayes. For an MLE, use bc.goodness_of_fit.")
     post.warned()
-    rng, n = generator(post.seed if seed is None else seed), _checked(replications, post.problem)
+    rng, n = post.generator(seed), _checked(replications, post.problem)
     theta = post.uncertainty().at_random(n, rng)
     return _check("posterior", post.problem, theta, rng, progress)
 
@@ -187,17 +187,13 @@ def _measure(rows: Records, n_groups: int, times: Array) -> tuple[Array, Array]:
         weight, log_time = rows.count * (time > 0), np.log(np.where(time > 0, time, 1))
         timed = np.bincount(stratum, weight, size)
         mean = np.bincount(stratum, weight * log_time, size) / timed
-        spread = np.sqrt(
-            np.bincount(stratum, weight * (log_time - mean[stratum]) ** 2, size) / np.where(timed > 1, timed, np.nan)
-        )
+        squares = np.bincount(stratum, weight * (log_time - mean[stratum]) ** 2, size)
+        spread = np.sqrt(squares / np.where(timed > 1, timed, np.nan))
     statistics = np.stack([np.bincount(stratum, rows.count, size), first, np.exp(mean), last, spread], axis=-1)
     slots = len(times) + 1
-    steps = np.bincount(stratum * slots + np.searchsorted(times, rows.upper), rows.count, size * slots).reshape(
-        size, slots
-    )
-    return statistics.reshape(rows.n_tests, n_groups, -1), steps.cumsum(axis=1)[:, :-1].reshape(
-        rows.n_tests, n_groups, -1
-    )
+    steps = np.bincount(stratum * slots + np.searchsorted(times, rows.upper), rows.count, size * slots)
+    curves = steps.reshape(rows.n_tests, n_groups, slots).cumsum(axis=-1)[..., :-1]
+    return statistics.reshape(rows.n_tests, n_groups, -1), curves
 
 
 def _check(
@@ -223,16 +219,8 @@ def _check(
     statistics, curves = (np.concatenate(parts) for parts in zip(*measured, strict=True))
     if simulator.scheme is None:
         statistics[0, _stopped_at_a_failure(problem.rows, k), STATISTICS.index("last failure")] = np.nan
-    return PredictiveCheck(
-        kind,
-        data,
-        simulator.method,
-        _table(statistics[0], statistics[1:], data),
-        replicates,
-        statistics[1:],
-        times,
-        curves,
-    )
+    table = _table(statistics[0], statistics[1:], data)
+    return PredictiveCheck(kind, data, simulator.method, table, replicates, statistics[1:], times, curves)
 
 
 def _stopped_at_a_failure(rows: Records, n_groups: int) -> Array:
@@ -256,12 +244,8 @@ def _table(observed: Array, replicated: Array, data: LifeData) -> pd.DataFrame:
                 above = np.sum((values > observed[k, j]) & ~tied)
                 below = np.sum((values < observed[k, j]) & ~tied)
                 extreme = 2 * (min(above, below) + tied.sum() + 1) / (len(values) + 1)
-                rows[label, name] = (
-                    observed[k, j],
-                    *np.quantile(values, [0.5, 0.025, 0.975]),
-                    (above + tied.sum() / 2) / len(values),
-                    extreme,
-                )
+                p_above = (above + tied.sum() / 2) / len(values)
+                rows[label, name] = observed[k, j], *np.quantile(values, [0.5, 0.025, 0.975]), p_above, extreme
     index = pd.MultiIndex.from_tuples(list(rows), names=["group", "statistic"])
     table = pd.DataFrame(list(rows.values()), index, ["observed", "median", "lower", "upper", "p_above", "extreme"])
     # A 5% chance of any false alarm, shared among the statistics, but no finer than the replications can resolve.

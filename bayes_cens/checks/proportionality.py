@@ -71,11 +71,8 @@ def proportionality_test(fit: Fit) -> pd.DataFrame:
     if len(table) > 1:
         table.loc[ALL_TERMS] = pd.Series({"statistic": trends @ np.linalg.solve(cov, trends), "df": len(trends)})
     table = table.assign(df=table.df.astype(int), p_value=chdtrc(table.df, table.statistic))
-    caveat = (
-        "; with so few failures, the p-value is only approximate"
-        if fit.data.failures < _FAILURES_PER_TERM * len(trends)
-        else ""
-    )
+    has_few_failures = fit.data.failures < _FAILURES_PER_TERM * len(trends)
+    caveat = "; with so few failures, the p-value is only approximate" if has_few_failures else ""
     return table.assign(verdict=[_verdict(*row) + caveat for row in zip(table.trend, table.p_value, strict=True)])
 
 

@@ -24,6 +24,7 @@ from ..model.model import Model
 from ..model.regression.design import Design
 from ..model.regression.parsing.formula import split_formula
 from ..numerics.newton import Status
+from ..prediction.tables import covariates_of
 
 RELATION, COMMON_SHAPE = "life-stress relation", "common shape"
 _CONDITION, _GROUP = "_condition", "_group"
@@ -121,10 +122,8 @@ def _supremum(model: Model, data: LifeData) -> tuple[float, int]:
     """The log-likelihood's supremum, and the number of parameters. A condition's scale diverges if none fail there."""
     problem = Problem.of(model, data)
     maxima = maximise_likelihood(problem.layout, problem.rows)
-    is_reached = maxima.optima.status[0] != Status.NOT_CONVERGED and maxima.reasons.max() in (
-        NoMaximumReason.NONE,
-        NoMaximumReason.FLAT,
-    )
+    has_supremum = maxima.reasons.max() in (NoMaximumReason.NONE, NoMaximumReason.FLAT)
+    is_reached = has_supremum and maxima.optima.status[0] != Status.NOT_CONVERGED
     return maxima.optima.value[0] if is_reached else np.nan, problem.layout.size
 
 
@@ -163,10 +162,8 @@ def _freed(fit: MLE, design: Design, targets: Iterable[str]) -> Model:
 
 
 def _without_groups(data: LifeData, stress: Any = None, **columns: Array) -> LifeData:
-    table = pd.DataFrame(index=range(len(data))) if data.covariates is None else data.covariates
-    return data.replace(
-        group=None, scheme=None, stress=stress, covariates=table.assign(**{_GROUP: data.group}, **columns)
-    )
+    table = covariates_of(data).assign(**{_GROUP: data.group}, **columns)
+    return data.replace(group=None, scheme=None, stress=stress, covariates=table)
 
 
 def _by_conditions(fit: MLE, design: Design) -> tuple[LifeData, int]:
@@ -194,9 +191,8 @@ def _by_steps(fit: MLE, design: Design) -> tuple[LifeData, int]:
     stage_reached = design.histories.stage(ends, np.where(rows.failed, rows.upper, rows.lower))
     for k, profile in enumerate(tested.profiles):
         last = stage_reached[np.asarray(tested.profile)[fit.problem.sources] == k].max(initial=0)
-        levels = list(
-            zip(*(profile.stresses[name] for name in design.covariates if name in profile.stresses), strict=True)
-        )
+        stresses = [profile.stresses[name] for name in design.covariates if name in profile.stresses]
+        levels = list(zip(*stresses, strict=True))
         labels = [numbers.setdefault(levels[min(stage, last)], len(numbers)) for stage in range(len(levels))]
         profiles[str(k)] = Steps(**profile.arguments(), **{_CONDITION: labels})
     return _without_groups(data, ByGroup(profiles, "_profile"), _profile=np.asarray(tested.profile)), len(numbers)

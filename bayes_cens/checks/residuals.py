@@ -25,15 +25,14 @@ _SMALL_BATCHES = (
 def cox_snell(layout: Layout, rows: Records, theta: Array) -> tuple[Array, Array]:
     """Lower and upper bounds of the residual of each of `rows.last` at its test's `theta`, given any truncation."""
     rows = layout.at_virtual_ages(rows, theta)
-    whole = Life.of(layout, rows.x).by_row(theta, rows.strata(layout.n_groups))
-    on_record = Truncated(whole, *rows.window) if rows.is_truncated else whole
-    return cumulative_hazards(on_record, rows)
+    return cumulative_hazards(Life.of(layout, rows.x).by_row(theta, rows.strata(layout.n_groups)), rows)
 
 
-def cumulative_hazards(on_record: Distribution, rows: Records) -> tuple[Array, Array]:
+def cumulative_hazards(life: Distribution, rows: Records) -> tuple[Array, Array]:
     """The hazard that each unit accumulates over all its rows, up to the lower and the upper bound of its life."""
+    life = Truncated(life, *rows.window) if rows.is_truncated else life
     upper = np.where(rows.is_last, rows.upper, rows.lower)
-    return -rows.sum_by_unit(on_record.log_survival(rows.lower)), -rows.sum_by_unit(on_record.log_survival(upper))
+    return -rows.sum_by_unit(life.log_survival(rows.lower)), -rows.sum_by_unit(life.log_survival(upper))
 
 
 def residuals(fit: Fit) -> pd.DataFrame:

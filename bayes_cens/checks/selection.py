@@ -16,9 +16,9 @@ from .._util.display import Card, Shown, plural
 from .._util.progress import progress_bar
 from ..bayes.fit import dependable_posterior
 from ..bayes.posterior import Posterior
-from ..classical.hypotheses import same_record
 from ..classical.result import estimate
 from ..data import LifeData
+from ..data.life_data import same_record
 from ..data.records import Records
 from ..draws.weights import PARETO_LIMIT, smoothed
 from ..errors import EngineError, InputError, NoMaximumError, warn
@@ -121,12 +121,8 @@ def distinct_units(rows: Records) -> tuple[Array, Array]:
     columns += [last.time_in_field * last.has_random_age] if last.time_in_field is not None else []
     key = np.column_stack([column for column in columns if column is not None])
     _, first, same_as = np.unique(key, axis=0, return_index=True, return_inverse=True)
-    limits.check(
-        "distinct rows to leave out",
-        len(first),
-        limits.LOO_ROWS,
-        "With so many rows, AIC gives nearly the same answer, so use AIC.",
-    )
+    advice = "With so many rows, AIC gives nearly the same answer, so use AIC."
+    limits.check("distinct rows to leave out", len(first), limits.LOO_ROWS, advice)
     return np.sort(first), np.argsort(np.argsort(first))[same_as.ravel()]
 
 
@@ -164,19 +160,15 @@ def _loo(post: Posterior, progress: bool | None, times_only: bool = False) -> Lo
                 results += [_left_out(values, log_weights) for values in scores(some)]
             update(start)
     (elpd, pareto_k, penalty), units = np.array(results)[same_as].T, rows.last.units
-    table = pd.DataFrame(
-        {"count": units, "elpd": elpd, "pareto_k": pareto_k},
-        pd.Index(post.problem.sources[rows.is_last], name="row"),
-    )
+    index = pd.Index(post.problem.sources[rows.is_last], name="row")
+    table = pd.DataFrame({"count": units, "elpd": elpd, "pareto_k": pareto_k}, index)
     return Loo(*_total(elpd, units), float(units @ penalty), table)
 
 
 def _left_out(values: Array, log_weights: Array) -> tuple[float, float, float]:
     """From one unit's log-likelihoods: its elpd, Pareto k, and its share of the effective number of parameters."""
     if np.ptp(values) > _LEVEL:
-        without, k = smoothed(log_weights - values)
-        elpd = logsumexp(without + values) - logsumexp(without)
-        return elpd, k, logsumexp(log_weights + values) - elpd
+        return _weighted_left_out(log_weights, values, values, 1.0)
     # One unit of very many barely moves the posterior. Smoothing and rounding would each outweigh that.
     weights = np.exp(log_weights)
     centre = weights @ values
@@ -267,21 +259,12 @@ def compare_models(
         if isinstance(model, Posterior):
             model.warned()
         criteria, obstacle = _criteria(post, times_only)
-        rows[name] = {
-            "elpd_loo": score.elpd,
-            "se": score.se,
-            "p_loo": score.p,
-            **criteria,
-            "note": "; ".join(notes + obstacle),
-        }
+        note = "; ".join(notes + obstacle)
+        rows[name] = {"elpd_loo": score.elpd, "se": score.se, "p_loo": score.p, **criteria, "note": note}
     table = pd.DataFrame.from_dict(rows, "index").sort_values("elpd_loo", ascending=False).rename_axis("model")
     best = scores[table.index[0]].pointwise
-    gaps = np.array(
-        [
-            _total((best.elpd - scores[name].pointwise.elpd).to_numpy(), best["count"].to_numpy(float))
-            for name in table.index
-        ]
-    )
+    shortfalls = [(best.elpd - scores[name].pointwise.elpd).to_numpy() for name in table.index]
+    gaps = np.array([_total(shortfall, best["count"].to_numpy(float)) for shortfall in shortfalls])
     table.insert(2, "elpd_diff", gaps[:, 0])
     table.insert(3, "se_diff", gaps[:, 1])
     return table

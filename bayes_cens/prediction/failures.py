@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from ..model.layout import Layout
 from ..model.life import Life
 from ..numerics.quadrature import gauss_legendre
 from .fleet import Fleet
-from .repairs import Effort, repairs
+from .repairs import ENOUGH_FAILURES, Effort, repairs, thinning_factors
 
 _AT_A_TIME = 200_000  # draws x rows
 _LARGE_VARIANCE = 10  # from there on, the skewed normal's CDF is within 0.002 of the binomial's
@@ -35,51 +36,58 @@ class Failures(NamedTuple):
     drawn: Array
 
 
-def failures(
-    layout: Layout,
-    theta: Array,
-    fleet: Fleet,
-    sets: Array,
-    horizons: Array,
-    by_cause: bool,
-    rng: np.random.Generator,
-    report: Callable[[float], None],
-    repair: str | None = None,
-    one_in: Array | None = None,
-) -> Failures:
-    """The failures in each period, totalled by each row's index in `sets`. The cost grows with rows, not units.
+@dataclass(frozen=True, eq=False)
+class FleetSimulation:
+    """A fleet under one model. The cost of simulating it grows with its rows, not its units.
 
     If the fleet's `field` has a random exposure, the fleet's ages are times in the field, and only claims are counted.
-    With a kind of `repair`, a failed unit goes on in service, and all its failures count. `one_in`, of shape
-    (periods, sets), then thins the units that are simulated.
     """
-    field = fleet.field if fleet.field.has_random_exposure else None
-    shape = len(theta), len(horizons), int(sets.max()) + 1, len(layout.lifetime.modes) if by_cause else 1
-    size = 10 * np.prod(shape, dtype=float)
-    limits.check("simulated counts to store", size, limits.CELLS, "Ask for fewer horizons, or fewer splits in by=.")
-    batches = _new_batches(layout, fleet)
-    fleet, first = fleet.merged(sets, *batches)
-    order = np.argsort(sets[first], kind="stable")
-    fleet, sets, batches = fleet.take(order), sets[first[order]], [batch[first[order]] for batch in batches]
-    effects = layout.effects_at(theta, [rng.standard_normal((len(theta), batch.max() + 2)) for batch in batches])
-    found, step = Failures(np.zeros(shape), np.zeros(shape)), max(1, _AT_A_TIME // len(theta))
-    effort = Effort.of(fleet, sets, np.ones(shape[1:3], np.int64) if one_in is None else one_in)
-    for some in (slice(start, start + step) for start in range(0, len(fleet), step)):
-        part, life = fleet.take(some), Life.given_effects(layout, None if fleet.x is None else fleet.x[some])
-        units = life.at(theta, part.group)
-        for k, (batch, effect) in enumerate(zip(batches, effects, strict=True)):
-            units = _in_new_batches(units, layout, k, part, effect[:, batch[some]] * (batch[some] != NEW))
-        present, starts = np.unique(sets[some], return_index=True)
-        periods = (
-            _periods(units, part, field, horizons, by_cause, rng)
-            if repair is None
-            else repairs(units, part, repair, horizons, by_cause, rng, effort.take(some))
-        )
-        for period, both in enumerate(periods):
-            for total, by_row in zip(found, both, strict=True):
-                total[:, period, present] += np.add.reduceat(by_row, starts, axis=1)
-        report(some.stop / len(fleet))
-    return found
+
+    layout: Layout
+    fleet: Fleet
+    sets: Array  # (rows,): the index of the total that each row adds to
+    horizons: Array
+    repair: str | None  # with a kind of repair, a failed unit stays in service, and all its failures count
+
+    def thinning(self, theta: Array, cumulative: bool, rng: np.random.Generator) -> Array:
+        """Factors k, shape (periods, sets): every k-th failing system is simulated. A trial at `theta` sets them."""
+        ones, units = np.ones((len(self.horizons), self.sets.max() + 1), np.int64), self.fleet.count.sum()
+        if self.repair in (None, "minimal") or units < ENOUGH_FAILURES:
+            return ones
+        trial = self.failures(theta[None], False, ones * (units // ENOUGH_FAILURES), rng, lambda _: None)
+        return thinning_factors(trial.expected[0, ..., 0], cumulative)
+
+    def failures(
+        self, theta: Array, by_cause: bool, thinning: Array, rng: np.random.Generator, report: Callable[[float], None]
+    ) -> Failures:
+        """The failures in each period at each row of `theta`. `report` is given the share of the work done."""
+        layout, field = self.layout, self.fleet.field if self.fleet.field.has_random_exposure else None
+        shape = len(theta), *thinning.shape, len(layout.lifetime.modes) if by_cause else 1
+        size = 10 * np.prod(shape, dtype=float)
+        limits.check("simulated counts to store", size, limits.CELLS, "Ask for fewer horizons, or fewer splits in by=.")
+        batches = _new_batches(layout, self.fleet)
+        fleet, first = self.fleet.merged(self.sets, *batches)
+        order = np.argsort(self.sets[first], kind="stable")
+        fleet, sets, batches = fleet.take(order), self.sets[first[order]], [batch[first[order]] for batch in batches]
+        effects = layout.effects_at(theta, [rng.standard_normal((len(theta), batch.max() + 2)) for batch in batches])
+        found, step = Failures(np.zeros(shape), np.zeros(shape)), max(1, _AT_A_TIME // len(theta))
+        effort = Effort.of(fleet, sets, thinning)
+        for some in (slice(start, start + step) for start in range(0, len(fleet), step)):
+            part = fleet.take(some)
+            units = Life.given_effects(layout, part.x).at(theta, part.group)
+            for k, (batch, effect) in enumerate(zip(batches, effects, strict=True)):
+                units = _in_new_batches(units, layout, k, part, effect[:, batch[some]] * (batch[some] != NEW))
+            present, starts = np.unique(sets[some], return_index=True)
+            periods = (
+                _periods(units, part, field, self.horizons, by_cause, rng)
+                if self.repair is None
+                else repairs(units, part, self.repair, self.horizons, by_cause, rng, effort.take(some))
+            )
+            for period, both in enumerate(periods):
+                for total, by_row in zip(found, both, strict=True):
+                    total[:, period, present] += np.add.reduceat(by_row, starts, axis=1)
+            report(some.stop / len(fleet))
+        return found
 
 
 def _new_batches(layout: Layout, fleet: Fleet) -> list[Array]:
@@ -97,9 +105,8 @@ def _in_new_batches(units: FromArrays, layout: Layout, term: int, fleet: Fleet, 
     """`units`, shifted by one random term's `effect` for each row. The units of a batch share one effect."""
     assert layout.design is not None
     assert fleet.x is not None
-    return units.shifted(
-        layout.design.random[term].target.loading, effect * layout.design.random_covariates(fleet.x)[term]
-    )
+    loading = layout.design.random[term].target.loading
+    return units.shifted(loading, effect * layout.design.random_covariates(fleet.x)[term])
 
 
 def _periods(

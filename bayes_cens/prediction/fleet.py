@@ -71,9 +71,8 @@ class Fleet:
     def surviving(cls, problem: Problem) -> Fleet:
         data, rows, kept, survived = problem.data, problem.rows, problem.sources, is_in_service(problem)
         every = cls._of_rows(problem, data, kept, rows.group, rows.x, covariates_of(data))
-        return replace(every.take(np.flatnonzero(survived)), doubts=_about_weights(data))._in_service(
-            data, kept[survived]
-        )
+        survivors = replace(every.take(np.flatnonzero(survived)), doubts=_about_weights(data))
+        return survivors._in_service(data, kept[survived])
 
     @classmethod
     def of(cls, problem: Problem, data: LifeData, name: str = "fleet") -> Fleet:

@@ -24,7 +24,7 @@ from ..schemes import Scheme
 from ..schemes.by_group import Block, fixed_units
 from ..simulation.cohorts import Cohorts
 from ..simulation.lifetimes import ModelLifetimes
-from ..simulation.random_rig import Lifetimes, RandomRig
+from ..simulation.random_rig import RandomRig
 from .units import COLUMNS, survivors, unfailed
 
 _DRAWS, _FEWEST_DRAWS = 20_000, 4000  # the chance beyond a 95% limit then has an error of 0.11%, or 0.25%
@@ -126,7 +126,7 @@ def _run(
     return cohorts.run(scheme, run_block)
 
 
-def _ends(rows: Records, lifetimes: Lifetimes, n_cohorts: int) -> Array:
+def _ends(rows: Records, lifetimes: ModelLifetimes, n_cohorts: int) -> Array:
     """Each test's last time; infinite if it was still waiting when every unit that can fail had done so."""
     ends, times = np.zeros(rows.n_tests), np.where(rows.failed, rows.upper, rows.lower)
     horizons = lifetimes.horizon(np.arange(rows.n_tests)[:, None], np.arange(n_cohorts))
@@ -149,7 +149,7 @@ def end_of_test(
     else:
         cohorts = Cohorts(rows.count.astype(np.int64), rows.group, problem.layout.groups).checked(rest)
 
-        def run(theta: Array) -> tuple[Records, Lifetimes]:
+        def run(theta: Array) -> tuple[Records, ModelLifetimes]:
             lifetimes = _from_their_ages(problem, rows, theta)
             return _run(rest, lifetimes, cohorts, len(theta), rng, now=rows.lower[0]), lifetimes
 
@@ -172,7 +172,7 @@ def future_test(
     groups = np.array([layout.group_position(label) for label in cohorts.groups] or [0])
     by_cohort = life if life.x is None else replace(life, x=np.tile(life.x, (len(groups), 1)))
 
-    def run(theta: Array) -> tuple[Records, Lifetimes]:
+    def run(theta: Array) -> tuple[Records, ModelLifetimes]:
         lifetimes = ModelLifetimes(by_cohort.at(theta, groups))
         return _run(scheme, lifetimes, cohorts, len(theta), rng), lifetimes
 

@@ -37,20 +37,20 @@ class Effort(NamedTuple):
 
     share_of_fleet: Array  # (rows,): of the whole fleet's units; or more, so that a small set gets an equal share
     share_of_set: Array  # (rows,): of the units that the row is totalled with
-    one_in: Array  # (rows, periods): of the systems that first fail in a period, one in so many is simulated
+    thinning: Array  # (rows, periods): of the systems that first fail in a period, one in so many is simulated
 
     @classmethod
-    def of(cls, fleet: Fleet, sets: Array, one_in: Array) -> Effort:
-        """`one_in` has the shape (periods, sets)."""
+    def of(cls, fleet: Fleet, sets: Array, thinning: Array) -> Effort:
+        """`thinning` has the shape (periods, sets)."""
         in_sets = np.bincount(sets, fleet.count).clip(1)
         share_of_set = fleet.count / in_sets[sets]
-        return cls(np.maximum(fleet.count / in_sets.sum(), share_of_set / len(in_sets)), share_of_set, one_in.T[sets])
+        return cls(np.maximum(fleet.count / in_sets.sum(), share_of_set / len(in_sets)), share_of_set, thinning.T[sets])
 
     def take(self, rows: slice) -> Effort:
         return Effort(*(array[rows] for array in self))
 
 
-def thinning(expected: Array, cumulative: bool) -> Array:
+def thinning_factors(expected: Array, cumulative: bool) -> Array:
     """One in how many systems to simulate, from the expected failures. Both have the shape (periods, sets).
 
     Each count in the table then rests on at least about ENOUGH_FAILURES simulated ones, or else on all of them. The
@@ -85,13 +85,12 @@ def repairs(
 
     # Consecutive periods with the same thinning form a stratum. A binomial count of systems first fails in each.
     drawn, unfailed, before = np.zeros(expected.shape), fleet.count, np.zeros(chance.shape)
-    for last in np.flatnonzero(np.diff(effort.one_in, append=0).any(axis=0)):
-        after = (
-            chance if last == len(horizons) - 1 else np.clip(service.chance_of_failing(ages[last + 1]), before, chance)
-        )
+    for last in np.flatnonzero(np.diff(effort.thinning, append=0).any(axis=0)):
+        is_final = last == len(horizons) - 1
+        after = chance if is_final else np.clip(service.chance_of_failing(ages[last + 1]), before, chance)
         failing = rng.binomial(unfailed, (after - before) / np.where(before < 1, 1 - before, 1))
-        one_in = effort.one_in[:, last]
-        drawn += service.failures(_rounded_at_random(failing / one_in, rng), before, after, rng, one_in)
+        thinning = effort.thinning[:, last]
+        drawn += service.failures(_rounded_at_random(failing / thinning, rng), before, after, rng, thinning)
         unfailed, before = unfailed - failing, after
     return zip(expected, drawn, strict=True)
 
@@ -156,12 +155,12 @@ class _Service:
         return np.asarray(np.nan_to_num(-np.expm1(np.minimum(log_survival, 0)), nan=1.0) * (by_age > self.seen))
 
     def failures(
-        self, failing: Array, low: Array, high: Array, rng: np.random.Generator, one_in: Array | None = None
+        self, failing: Array, low: Array, high: Array, rng: np.random.Generator, thinning: Array | None = None
     ) -> Array:
         """The failures of so many systems, shape (periods, points, rows, causes).
 
         Their first failures come while the chance of failing rises from `low` to `high`. Each system stands for its
-        row's `one_in` systems. Without that, the result is for a mean: the first failures are stratified, and each
+        row's `thinning` systems. Without that, the result is for a mean: the first failures are stratified, and each
         failure is shared among the modes by their chances.
         """
         limits.check("systems to simulate", failing.sum(dtype=float), _MOST_SYSTEMS, "Lower draws=.")
@@ -170,16 +169,16 @@ class _Service:
         for first in range(0, ends[-1], _AT_A_TIME):
             system = np.arange(first, min(first + _AT_A_TIME, ends[-1]))
             cell, share = np.searchsorted(ends, system, side="right"), 1 - rng.random(len(system))
-            if one_in is None:
+            if thinning is None:
                 share = (ends[cell] - system - 1 + share) / failing.ravel()[cell]
             point, row = np.divmod(cell, failing.shape[1])
             chance = np.minimum(low[point, row] + share * (high - low)[point, row], 1)
             for failed, age, at_virtual_age in self._run(point, row, chance, rng):
                 period = np.sum(self.ages[:-1, row[failed]] <= age, axis=0)
-                by_mode: Array = np.ones((len(failed), 1)) if one_in is None else one_in[row[failed], None] * 1.0
+                by_mode: Array = np.ones((len(failed), 1)) if thinning is None else thinning[row[failed], None] * 1.0
                 if self.by_cause:
                     by_mode = _shares_of_modes(self.units[point[failed], row[failed]], np.log(at_virtual_age))
-                    by_mode = by_mode if one_in is None else rng.multinomial(one_in[row[failed]], by_mode)
+                    by_mode = by_mode if thinning is None else rng.multinomial(thinning[row[failed]], by_mode)
                 np.add.at(counts, (period, cell[failed]), by_mode)
         return counts[1:].reshape(len(counts) - 1, *failing.shape, -1)  # without the failures before now
 

@@ -21,14 +21,12 @@ from ..data.periods import weighted_counts
 from ..draws import Draws
 from ..errors import InputError, listed
 from ..likelihood.problem import Problem
-from ..model.layout import Layout
 from .chart import ROUNDED_UP, Chart
 from .extrapolation import age_caution
-from .failures import Failures, failures
+from .failures import Failures, FleetSimulation
 from .fleet import Fleet
 from .horizons import Horizons
 from .in_service import doubts_about_service
-from .repairs import ENOUGH_FAILURES, thinning
 
 CAUSE, TOTAL = "cause", "(all)"
 _THINNED = (
@@ -115,40 +113,25 @@ class Request:
         return table
 
     def _failures(self, points: Array, by_cause: bool, rng: np.random.Generator) -> tuple[Failures, bool]:
-        """The failures at each point, and whether only a sample of the fleet was simulated.
-
-        In a model average, each model serves the points at which it has weight.
-        """
+        """The failures at each point, weighted over the models of an average; and whether the fleet was thinned."""
         total, is_thinned = None, False
         models = list(self.problem.layout.with_effects.by_model(points, self.fleet.x))
         with progress_bar("Forecasting", len(models), None) as update:
             for k, (layout, weight, theta, x) in enumerate(models):
-                if len(used := np.flatnonzero(weight)):
-                    repair = "renewal" if self.with_replacement else layout.lifetime.repair
-                    fleet = replace(self.fleet, x=x)
-                    one_in = self._thinning(layout, theta[used[-1]], fleet, repair, rng)
-                    is_thinned |= one_in is not None and bool(one_in.max() > 1)
-                    asked = layout, theta[used], fleet, self.sets, self.horizons.times, by_cause
-                    found = failures(*asked, rng, lambda done, k=k: update(k + done), repair, one_in)  # type: ignore[misc]
-                    if len(models) == 1:
-                        return found, is_thinned
-                    total = total or Failures(*np.zeros((2, len(points), *found.drawn.shape[1:])))
-                    for sums, counts in zip(total, found, strict=True):
-                        sums[used] += weight[used, None, None, None] * counts
+                if not len(used := np.flatnonzero(weight)):
+                    continue
+                repair = "renewal" if self.with_replacement else layout.lifetime.repair
+                simulation = FleetSimulation(layout, replace(self.fleet, x=x), self.sets, self.horizons.times, repair)
+                thinning = simulation.thinning(theta[used[-1]], self.cumulative, rng)
+                is_thinned |= bool(thinning.max() > 1)
+                found = simulation.failures(theta[used], by_cause, thinning, rng, lambda done, k=k: update(k + done))  # type: ignore[misc]
+                if len(models) == 1:
+                    return found, is_thinned
+                total = total or Failures(*np.zeros((2, len(points), *found.drawn.shape[1:])))
+                for sums, counts in zip(total, found, strict=True):
+                    sums[used] += weight[used, None, None, None] * counts
         assert total is not None
         return total, is_thinned
-
-    def _thinning(
-        self, layout: Layout, theta: Array, fleet: Fleet, repair: str | None, rng: np.random.Generator
-    ) -> Array | None:
-        """For a large fleet that is simulated unit by unit, one in how many to follow, from a trial at one `theta`."""
-        if repair in (None, "minimal") or (units := fleet.count.sum()) < ENOUGH_FAILURES:
-            return None
-        rough = np.full((len(self.horizons.times), len(self.labels)), units // ENOUGH_FAILURES)
-        trial = failures(
-            layout, theta[None], fleet, self.sets, self.horizons.times, False, rng, lambda _: None, repair, rough
-        )
-        return thinning(trial.expected[0, ..., 0], self.cumulative)
 
     def totalled(self, values: Array) -> Array:
         """Sum and arrange values of shape (..., periods, sets, causes) as the table's rows, shape (..., rows)."""
@@ -174,9 +157,8 @@ class Request:
         names = sorted(self.by, key=lambda name: name == CAUSE)
         cells = [*(label + cause for label in self.labels for cause in self._causes), (TOTAL,) * len(names)]
         keys = [(*cell, horizon) for cell in cells for horizon in self.horizons.times]
-        codes, levels = zip(
-            *(pd.factorize(pd.Series(level, dtype=object)) for level in zip(*keys, strict=True)), strict=True
-        )
+        factors = [pd.factorize(pd.Series(level, dtype=object)) for level in zip(*keys, strict=True)]
+        codes, levels = zip(*factors, strict=True)
         # Levels in the table's own order count as sorted, so that pandas looks rows up without a warning.
         return pd.MultiIndex([*levels[:-1], self.horizons.index], codes, names=[*names, "horizon"])
 
@@ -214,7 +196,7 @@ def _under_warranty(fleet: Fleet, warranty: Any) -> Fleet:
     if warranty is not None:
         is_unlimited = isinstance(warranty, Real) and warranty == np.inf
         time = np.inf if is_unlimited else number("warranty", warranty, positive=True)
-        # `failures` takes a survivor to have had no claim under the limit that it is given.
+        # The simulation takes a survivor to have had no claim under the limit that it is given.
         if field.has_random_exposure and time > field.warranty_time:
             raise InputError(
                 f"With {RANDOM_EXPOSURE}, warranty= cannot exceed the data's limit of {field.warranty_time:g}."
@@ -222,7 +204,7 @@ def _under_warranty(fleet: Fleet, warranty: Any) -> Fleet:
         if field.sales_lag and time != field.warranty_time:
             raise InputError("With a sales lag, a forecast takes its warranty from the data. Leave out warranty= here.")
         field = replace(field, warranty_time=time)
-    # Under a random exposure the ages are times in the field, and `failures` applies the field's limits itself.
+    # Under a random exposure the ages are times in the field, and the simulation applies the field's limits itself.
     limit = fleet.limit if field.has_random_exposure else np.minimum(fleet.limit, field.warranty_time)
     return replace(fleet, limit=limit, field=field)
 

@@ -38,9 +38,8 @@ def times_and_counts(problem: Problem, given: Any, name: str, timed: str) -> tup
     if not isinstance(given, Mapping | pd.DataFrame) or timed not in given:
         raise InputError(wanted)
     try:
-        table = pd.DataFrame(given if np.ndim(given[timed]) else {**given, timed: [given[timed]]}).reset_index(
-            drop=True
-        )
+        columns = given if np.ndim(given[timed]) else {**given, timed: [given[timed]]}
+        table = pd.DataFrame(columns).reset_index(drop=True)
     except ValueError as error:
         raise InputError(f"{wanted} {error}.") from None
     if clash := [column for column in (timed, "count") if column in problem.in_formula]:
@@ -86,17 +85,10 @@ def groups_of(problem: Problem, table: pd.DataFrame, name: str) -> Array:
 
 def with_batches(problem: Problem, table: pd.DataFrame, name: str) -> pd.DataFrame:
     """The table, with a new and distinct batch label for each row that names no batch."""
-    design, new_labels = (
-        problem.layout.design,
-        pd.Series([f"({name} {i + 1})" for i in range(len(table))], dtype=object),
-    )
+    design, new = problem.layout.design, pd.Series([f"({name} {i + 1})" for i in range(len(table))], dtype=object)
     factors = [column for column in design.factors if column not in design.covariates] if design else []
-    return table.assign(
-        **{
-            column: table[column].astype(object).fillna(new_labels) if column in table else new_labels
-            for column in factors
-        }
-    )
+    labels = {column: table[column].astype(object).fillna(new) if column in table else new for column in factors}
+    return table.assign(**labels)
 
 
 def design_on(design: Design, tested: Tested, name: str) -> Design:

@@ -13,7 +13,7 @@ from .. import limits
 from .._util import labels as _labels
 from .._util.arguments import Array, whole
 from ..data.causes import decode
-from ..data.checks import RowName, whole_counts
+from ..data.checks import whole_counts
 from ..data.life_data import LifeData
 from ..data.records import Records
 from ..data.stress import Stress, as_stress, assigned
@@ -50,14 +50,13 @@ class Cohorts:
         Its columns `entry` and `truncated_at` have those roles too, unless the model takes them as covariates.
         """
         if isinstance(units, pd.DataFrame):
-            name = "units, row {}".format
-            count = whole_counts("count", units.get("count", np.ones(len(units))), len(units), lambda i: name(i + 1))
-            coded = _labels.encode(units["group"], None, lambda i: name(i + 1)) if "group" in units else None
+            count = whole_counts("count", units.get("count", np.ones(len(units))), len(units), _row_name)
+            coded = _labels.encode(units["group"], None, _row_name) if "group" in units else None
             in_formula = {column for text in (model.formulas.values() if model else ()) for column in columns_in(text)}
             window = [role for role in WINDOW if role in units and role not in in_formula]
             table = units.drop(columns=["count", "group", *window], errors="ignore").reset_index(drop=True)
             cohorts = cls(count, *(coded or (np.zeros(len(units), np.intp), ())), table if table.shape[1] else None)
-            cohorts = replace(cohorts, **_window(units[window], lambda i: name(i + 1))) if window else cohorts
+            cohorts = replace(cohorts, **_window(units[window])) if window else cohorts
         elif isinstance(units, Mapping) and units:
             group, labels = _labels.encode(list(units), list(units), lambda i: f"units, entry {i + 1}")
             cohorts = cls(np.array([whole(f"units[{k!r}]", n, 1) for k, n in units.items()]), group, labels)
@@ -125,24 +124,26 @@ class Cohorts:
         """The cohorts, with the groups turned into a covariate if the model's formula names them."""
         if not (self.groups and model.formula):
             return self
-        if (
-            found := with_groups(model.formulas.values(), self.covariates, self.stress, self.group, self.groups)
-        ) is None:
+        found = with_groups(model.formulas.values(), self.covariates, self.stress, self.group, self.groups)
+        if found is None:
             return self
         return replace(self, group=np.zeros_like(self.group), groups=(), covariates=found[0], stress=found[1])
 
     def layout(self, model: Model) -> Layout:
-        return Layout(
-            model, self.groups, Design(model.formulas, model.lifetime, self._tested) if model.formula else None
-        )
+        design = Design(model.formulas, model.lifetime, self._tested) if model.formula else None
+        return Layout(model, self.groups, design)
 
 
-def _window(table: pd.DataFrame, row_name: RowName) -> dict[str, Any]:
+def _row_name(i: int) -> str:
+    return f"units, row {i + 1}"
+
+
+def _window(table: pd.DataFrame) -> dict[str, Any]:
     """The `entry` and `truncated_at` columns, checked as `LifeData` checks them. A blank sets no limit."""
     given = {role: table[role].fillna(WINDOW[role]) for role in table}
     start = np.asarray(given.get("entry", np.zeros(len(table))))
     end = np.asarray(given.get("truncated_at", np.full(len(table), np.inf)))
-    checked = LifeData(start, np.maximum(start, end), row_name=row_name, **given)
+    checked = LifeData(start, np.maximum(start, end), row_name=_row_name, **given)
     return {role: getattr(checked, role) for role in WINDOW}
 
 

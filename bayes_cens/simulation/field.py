@@ -13,8 +13,8 @@ from ..data.records import Records
 from ..distributions.censoring_age import censoring_ages
 from ..likelihood.problem import Problem
 from ..schemes.rig import EXPANDING
+from .lifetimes import ModelLifetimes
 from .observed import coarsened
-from .random_rig import Lifetimes
 
 _CANDIDATES = 32  # survivors whose time in the field a claim may borrow
 
@@ -39,7 +39,7 @@ class FieldReplay:
         _, first, same_as = np.unique(key, axis=0, return_index=True, return_inverse=True)
         return cls(field, observed, first, time[first], np.bincount(same_as.ravel(), observed.count).astype(np.int64))
 
-    def replay(self, lifetimes: Lifetimes, n_tests: int, rng: np.random.Generator) -> Records:
+    def replay(self, lifetimes: ModelLifetimes, n_tests: int, rng: np.random.Generator) -> Records:
         """A unit makes a claim with the chance E[F(C)]. The claim picks a node of C, and then a life below that age."""
         test, index = np.divmod(np.arange(n_tests * len(self.units)), len(self.units))
         cohort, time = self.cohort[index], self.time_in_field[index]

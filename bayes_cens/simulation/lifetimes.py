@@ -20,9 +20,9 @@ _ALL_BUT = 1e-10  # of the hazard that there is to gain
 
 @dataclass
 class ModelLifetimes:
-    """The `Lifetimes` of some cohorts. The distribution has shape (tests, cohorts), or (1, cohorts) if tests share it.
+    """The lifetime distribution of each test and cohort, shape (tests, cohorts), or (1, cohorts) if tests share it.
 
-    With a `window`, they are those of the units that fail after each cohort's entry time, and by its truncation time.
+    A `window` truncates it to each cohort's (entry, truncation time]. The methods' arguments broadcast together.
     """
 
     distribution: Distribution
@@ -57,6 +57,7 @@ class ModelLifetimes:
         return -self._on_record(test, cohort).log_unfailed(time)
 
     def time_at(self, hazard: Array, test: Array, cohort: Array) -> Array:
+        """Inverse of the cumulative hazard. It is infinite for a unit that never fails."""
         with np.errstate(divide="ignore"):
             time = self._time(self._on_record(test, cohort).log_time_at(np.log(hazard)))
         return time if self.window is None else np.clip(time, *(ages[cohort] for ages in self.window))

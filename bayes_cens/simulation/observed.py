@@ -14,25 +14,23 @@ from .. import limits
 from .._util.arguments import Array
 from ..data.records import Records
 from ..schemes.rig import EXPANDING
-from .random_rig import Lifetimes
+from .lifetimes import ModelLifetimes
 
 
 def replay_observed(
-    rows: Records, lifetimes: Lifetimes, n_tests: int, rng: np.random.Generator, step: float
+    rows: Records, lifetimes: ModelLifetimes, n_tests: int, rng: np.random.Generator, step: float
 ) -> Records:
     """New tests like the one in `rows`. Each row is a cohort. `step` is that of any rounding, or else 0."""
     parts = []
     for group in np.unique(rows.group):
         index = np.flatnonzero(rows.group == group)
-        parts += _Group(rows.take(index), index, lifetimes, n_tests, rng, step).replay()
+        parts += _Group(rows.take(index), index, step).replay(lifetimes, n_tests, rng)
     return Records.join(n_tests, parts)
 
 
 class _Group:
-    def __init__(
-        self, rows: Records, cohorts: Array, lifetimes: Lifetimes, n_tests: int, rng: np.random.Generator, step: float
-    ):
-        self.rows, self.cohorts, self.lifetimes, self.n_tests, self.rng = rows, cohorts, lifetimes, n_tests, rng
+    def __init__(self, rows: Records, cohorts: Array, step: float):
+        self.rows, self.cohorts = rows, cohorts
         self.entry = np.zeros(len(rows)) if rows.entry is None else rows.entry
         self.failed = rows.failed
         self.coarse = self.failed & ~rows.exact
@@ -42,44 +40,44 @@ class _Group:
         straddles_end = self.failed & (np.maximum(earliest, self.entry) < end * (1 - 1e-9))
         self.followed_to = np.where(straddles_end, np.minimum(rows.upper, end), rows.upper)
 
-    def replay(self) -> list[Records]:
+    def replay(self, lifetimes: ModelLifetimes, n_tests: int, rng: np.random.Generator) -> list[Records]:
         rows, failed = self.rows, self.failed
         # Units that were each looked at once (current-status data) are looked at once again, at the same time.
         once = failed.any() and bool(np.all((self.coarse & (rows.lower == self.entry))[failed]))
         kept = np.arange(len(rows)) if once else np.flatnonzero(~failed)
         latent = np.zeros(0, np.intp) if once else np.flatnonzero(failed)
-        size = (len(kept) + rows.count[latent].sum()) * self.n_tests
+        size = (len(kept) + rows.count[latent].sum()) * n_tests
         limits.check("simulated failures", size, limits.EXPANDED, EXPANDING)
         latent = np.repeat(latent, rows.count[latent].astype(np.int64))
-        row = np.tile(np.concatenate([kept, latent]), self.n_tests)
-        test = np.repeat(np.arange(self.n_tests), len(kept) + len(latent))
-        is_kept = np.tile(np.arange(len(kept) + len(latent)) < len(kept), self.n_tests)
+        row = np.tile(np.concatenate([kept, latent]), n_tests)
+        test = np.repeat(np.arange(n_tests), len(kept) + len(latent))
+        is_kept = np.tile(np.arange(len(kept) + len(latent)) < len(kept), n_tests)
         count = np.where(is_kept, rows.count[row], 1).astype(np.int64)
         stop = np.where(failed, rows.upper if once else self.followed_to, rows.lower)[row]
-        stop[~is_kept] = self._censoring_after(stop[~is_kept])
+        stop[~is_kept] = self._censoring_after(stop[~is_kept], rng)
+
+        def records(test: Array, cohort: Array, lower: Array, upper: Array, count: Array) -> Records:
+            group = np.full(len(test), rows.group[0])
+            return Records(n_tests, test, group, lower, upper, count.astype(float), cohort=cohort)
 
         cohort, entry = self.cohorts[row], self.entry[row]
-        start = self.lifetimes.cumulative_hazard(entry, test, cohort)
-        chance = -np.expm1(np.minimum(start - self.lifetimes.cumulative_hazard(stop, test, cohort), 0))
-        lost = self.rng.binomial(count, np.nan_to_num(chance, nan=1.0))
+        start = lifetimes.cumulative_hazard(entry, test, cohort)
+        chance = -np.expm1(np.minimum(start - lifetimes.cumulative_hazard(stop, test, cohort), 0))
+        lost = rng.binomial(count, np.nan_to_num(chance, nan=1.0))
         never = np.full(len(row), np.inf)
-        last_seen = np.where(np.isinf(stop), np.maximum(self.lifetimes.horizon(test, cohort), entry), stop)
-        survivors = self._records(test, cohort, last_seen, never, count - lost).take(count > lost)
+        last_seen = np.where(np.isinf(stop), np.maximum(lifetimes.horizon(test, cohort), entry), stop)
+        survivors = records(test, cohort, last_seen, never, count - lost).take(count > lost)
         if once:
-            return [survivors, self._records(test, cohort, entry, stop, lost).take(lost > 0)]
+            return [survivors, records(test, cohort, entry, stop, lost).take(lost > 0)]
         limits.check("simulated failures", lost.sum(dtype=float), limits.EXPANDED, EXPANDING)
         i = np.repeat(np.arange(len(row)), lost)
-        hazard = start[i] - np.log1p(-self.rng.random(len(i)) * chance[i])
-        time = np.clip(self.lifetimes.time_at(hazard, test[i], cohort[i]), entry[i], stop[i])
-        lower, upper = coarsened(rows, time, self.rng)
+        hazard = start[i] - np.log1p(-rng.random(len(i)) * chance[i])
+        time = np.clip(lifetimes.time_at(hazard, test[i], cohort[i]), entry[i], stop[i])
+        lower, upper = coarsened(rows, time, rng)
         bounds = np.maximum(lower, entry[i]), np.minimum(upper, stop[i])
-        return [survivors, self._records(test[i], cohort[i], *bounds, np.ones(len(i)))]
+        return [survivors, records(test[i], cohort[i], *bounds, np.ones(len(i)))]
 
-    def _records(self, test: Array, cohort: Array, lower: Array, upper: Array, count: Array) -> Records:
-        group = np.full(len(test), self.rows.group[0])
-        return Records(self.n_tests, test, group, lower, upper, count.astype(float), cohort=cohort)
-
-    def _censoring_after(self, time: Array) -> Array:
+    def _censoring_after(self, time: Array, rng: np.random.Generator) -> Array:
         """Draw censoring times no earlier than `time`; infinite for the mass that the product-limit estimate leaves."""
         rows, failed = self.rows, self.failed
         when, index = np.unique(rows.lower[~failed], return_inverse=True)
@@ -91,7 +89,7 @@ class _Group:
         # The cap on a step of the cumulative hazard stands for certainty without an infinite sum.
         steps = -np.log(np.maximum(1 - leaving / np.maximum(at_risk, leaving), 1e-30))
         hazard = np.concatenate([[0], np.cumsum(steps)])
-        target = hazard[np.searchsorted(when, time)] + self.rng.standard_exponential(len(time))
+        target = hazard[np.searchsorted(when, time)] + rng.standard_exponential(len(time))
         return np.append(when, np.inf)[np.searchsorted(hazard[1:], target)]
 
 

@@ -18,8 +18,8 @@ from .._util.arguments import Array
 from ..data.records import Records
 from ..model.layout import Layout
 from ..schemes.rig import EXPANDING
+from .lifetimes import ModelLifetimes
 from .observed import coarsened
-from .random_rig import Lifetimes
 
 _MOST_DONORS, _SIMILAR_DONORS = 50, 5  # for each failure: of those under the same conditions, or else of the nearest
 _MOST_COMPARED = 1000  # rows at risk, evenly spaced among all those
@@ -57,7 +57,7 @@ class Paths:
             lists[i] = alike[:: 1 + len(alike) // _MOST_DONORS]
         return cls(rows, end, successor, np.concatenate(lists), np.cumsum([0, *map(len, lists)]), x[:, levels])
 
-    def replay(self, lifetimes: Lifetimes, n_tests: int, rng: np.random.Generator) -> Records:
+    def replay(self, lifetimes: ModelLifetimes, n_tests: int, rng: np.random.Generator) -> Records:
         """New tests, with a row for each part of each unit's path."""
         rows, entry = self.rows, self.rows.window[0]
         first = np.flatnonzero(~np.asarray(rows.is_resumed))

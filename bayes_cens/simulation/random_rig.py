@@ -2,32 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from .. import limits
 from .._util.arguments import Array
 from ..schemes.rig import EXPANDING, Rig, first_failures
-
-
-class Lifetimes(Protocol):
-    """The lifetime distribution of each test and cohort. The three arguments broadcast together."""
-
-    def cumulative_hazard(self, time: Array, test: Array, cohort: Array) -> Array:
-        """Cumulative hazard."""
-
-    def time_at(self, hazard: Array, test: Array, cohort: Array) -> Array:
-        """Inverse of the cumulative hazard. It is infinite for a unit that never fails."""
-
-    def horizon(self, test: Array, cohort: Array) -> Array:
-        """A time by which every unit that can fail has done so; infinite if they all can."""
+from .lifetimes import ModelLifetimes
 
 
 class RandomRig(Rig):
     """Draws lifetimes only as they fail, so survivors cost nothing however many they are."""
 
-    def __init__(self, lifetimes: Lifetimes, *arguments: Any):
+    def __init__(self, lifetimes: ModelLifetimes, *arguments: Any):
         super().__init__(*arguments)
         self.lifetimes = lifetimes
         self._grid = np.arange(self.n_tests)[:, None], np.arange(len(self.group))[None, :]

@@ -30,9 +30,6 @@ class Rounding:
         """By the data's `resolution`, or else by the grid on which their tied failure times lie."""
         return cls(problem.data.resolution) if problem.data.resolution else InferredRounding.of(problem)
 
-    def describe(self) -> str:
-        return f"failures rounded to steps of {self.step:.4g}"
-
     def nearest(self, time: Array, rows: Records) -> Array:
         """The recorded value of one time for each row."""
         return np.asarray(np.round(time / self.step) * self.step)

@@ -95,16 +95,13 @@ class SimulatedTests(Shown, Sequence[LifeData]):
 
     def failures(self) -> pd.DataFrame:
         """The number of failures in each test and group."""
-        k = len(self.cohorts.groups) or 1
+        k = len(labels := list(self.cohorts.groups) or ["all"])
         counts = [np.bincount(b.strata(k), b.count * b.failed, b.n_tests * k) for b in self.batches]
-        return pd.DataFrame(
-            np.concatenate(counts).reshape(-1, k).astype(np.int64), columns=list(self.cohorts.groups) or ["all"]
-        )
+        return pd.DataFrame(np.concatenate(counts).reshape(-1, k).astype(np.int64), columns=labels)
 
     def card(self) -> Card:
-        title = (
-            f"{plural(len(self), 'simulated test')} of {plural(int(self.cohorts.units.sum()), 'unit')}: {self.scheme}"
-        )
+        units = plural(int(self.cohorts.units.sum()), "unit")
+        title = f"{plural(len(self), 'simulated test')} of {units}: {self.scheme}"
         return Card([title, self.failures().mean().to_frame("mean failures")])
 
 

@@ -60,9 +60,8 @@ class Simulator:
         simulator = cls(layout, cohorts, x, scheme, masking=Masking.of(masking, model.family))
         if model.family.repair is None:
             return simulator
-        return replace(
-            simulator, cohorts=replace(cohorts, entry=None), observation=Observation.planned(cohorts, scheme)
-        )
+        observation = Observation.planned(cohorts, scheme)
+        return replace(simulator, cohorts=replace(cohorts, entry=None), observation=observation)
 
     @classmethod
     def replaying(cls, problem: Problem) -> Simulator:
@@ -90,15 +89,13 @@ class Simulator:
         covariates = None if table is None else table.iloc[sources[first]]
         window = {name: getattr(rows, name) for name in WINDOW if data.scheme is None}
         window |= {} if rows.is_continued is None else {"entry": None}  # a replayed path has entry times of its own
-        cohorts = Cohorts(
-            units, rows.group[first], data.groups, covariates, data.stress if layout.time_scales else None, **window
-        )
+        stress = data.stress if layout.time_scales else None
+        cohorts = Cohorts(units, rows.group[first], data.groups, covariates, stress, **window)
         x = None if rows.x is None else rows.x[first]
         rounding, masking = Rounding.of(problem), Masking.seen_in(rows)
         if layout.lifetime.repair:
-            return cls(
-                layout, replace(cohorts, entry=None), x, None, masking=masking, observation=Observation.of(problem)
-            )
+            observation = Observation.of(problem)
+            return cls(layout, replace(cohorts, entry=None), x, None, masking=masking, observation=observation)
         if data.scheme is not None:
             return cls(layout, cohorts.checked(data.scheme), x, data.scheme, None, rounding, masking)
         lower, upper = (times[sources] for times in data.recorded_bounds)
@@ -110,7 +107,7 @@ class Simulator:
 
     @property
     def method(self) -> str:
-        rounded = f", with {self.rounding.describe()}" if self.rounding else ""
+        rounded = f", with failures rounded to steps of {self.rounding.step:.4g}" if self.rounding else ""
         if self.observation is not None:
             return "repairing each system until its recorded end of observation"
         if self.paths is not None:
@@ -146,9 +143,8 @@ class Simulator:
         if self.observed is not None:
             return self.observed
         cohorts, zeros = self.cohorts, np.zeros(len(self.cohorts.units))
-        return Records(
-            1, zeros.astype(np.intp), cohorts.group, zeros, zeros, 1.0 * cohorts.units, cohorts.entry, self.x
-        )
+        test = zeros.astype(np.intp)
+        return Records(1, test, cohorts.group, zeros, zeros, 1.0 * cohorts.units, cohorts.entry, self.x)
 
     def _run(self, whole: ModelLifetimes, n_tests: int, rng: np.random.Generator) -> Records:
         cohorts, time_scales = self.cohorts, self.layout.time_scales

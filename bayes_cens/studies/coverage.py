@@ -23,7 +23,7 @@ from ..quantities.resolve import Of
 from ..results import Fit
 from ..simulation.simulator import Simulator
 from . import measures
-from .design import DEFAULTS, Cell, StudyDesign
+from .design import Cell, StudyDesign
 from .estimators import Estimator
 from .paper_tables import percentages
 from .run import run_design
@@ -148,7 +148,7 @@ def check_coverage(
     cell = Cell({}, simulator, _true_theta(fit, params), {"": simulator.layout.model}, of).checked()
     estimator, how = _estimator_like(fit, cell, interval, method, seed)
     fit.warned(fit.cautions(cell.estimands()))
-    design = StudyDesign.of([cell], estimator, replications, seed, prob, *DEFAULTS[4:])
+    design = StudyDesign.of([cell], estimator, replications, seed, prob)
     design, tallies = run_design(design, workers, client, None, progress)
 
     table = measures.table(design, tallies).assign(used=tallies[0].count("coverage").ravel())
@@ -231,11 +231,8 @@ def _judged(table: pd.DataFrame, has_equal_tails: bool) -> tuple[list[str], str]
     if has_equal_tails:
         rates, nominal, places = table[list(_SIDES)].to_numpy(), table[["nominal"]].to_numpy(), list(_SIDES.values())
     else:  # the shortest interval promises only the sum of its two tails
-        rates, nominal, places = (
-            1 - table[["coverage"]].to_numpy(),
-            2 * table[["nominal"]].to_numpy(),
-            ["outside the limits"],
-        )
+        rates, nominal = 1 - table[["coverage"]].to_numpy(), 2 * table[["nominal"]].to_numpy()
+        places = ["outside the limits"]
     misses, level = np.rint(np.nan_to_num(rates) * used), _FALSE_ALARM / rates.size
     too_often = (bdtrc(misses - 1, used, nominal) < level) & (rates > _NOTABLE * nominal)
     too_rarely = (bdtr(misses, used, nominal) < level) & (rates < nominal / 2)

@@ -27,7 +27,7 @@ from ..simulation.cohorts import WINDOW, Cohorts
 from ..simulation.simulator import Simulator, planned_test
 from .estimators import Estimator, as_estimators
 
-DEFAULTS: tuple[Any, ...] = (["mle"], 1000, None, 0.95, 0.5, 0.5, None)  # of the arguments of StudyDesign.of
+SETTINGS = ("estimators", "replications", "seed", "prob", "linex", "entropy", "loss")  # the arguments of StudyDesign.of
 
 
 class Row(NamedTuple):
@@ -118,12 +118,12 @@ class StudyDesign(Shown):
     def of(
         cls,
         cells: list[Cell],
-        estimators: Any,
-        replications: Any,
-        seed: Any,
-        prob: Any,
-        linex: Any,
-        entropy: Any,
+        estimators: Any = "mle",
+        replications: Any = 1000,
+        seed: Any = None,
+        prob: Any = 0.95,
+        linex: Any = 0.5,
+        entropy: Any = 0.5,
         loss: Any = None,
     ) -> StudyDesign:
         if isinstance(loss := None if loss is None else as_loss(loss), Balanced):
@@ -196,11 +196,8 @@ class StudyDesign(Shown):
         }
 
     def card(self) -> Card:
-        title = (
-            f"Study of {listed((e.label for e in self.estimators), 20)}: "
-            f"{plural(len(self.cells), 'cell')} of {self.replications:,} replications"
-        )
-        return Card([title, self.table()])
+        estimators, cells = listed((e.label for e in self.estimators), 20), plural(len(self.cells), "cell")
+        return Card([f"Study of {estimators}: {cells} of {self.replications:,} replications", self.table()])
 
 
 def _named(what: str, values: Any, single: bool) -> list[tuple[str | None, Any]]:
@@ -209,11 +206,9 @@ def _named(what: str, values: Any, single: bool) -> list[tuple[str | None, Any]]
         return [(None, values)]
     if not isinstance(values, Mapping | Sequence) or isinstance(values, str) or not values:
         raise InputError(f"{what} must be one value, a list of them, or a dict of them by name; got {values!r}.")
-    return (
-        [(str(name), value) for name, value in values.items()]
-        if isinstance(values, Mapping)
-        else [(None, v) for v in values]
-    )
+    if isinstance(values, Mapping):
+        return [(str(name), value) for name, value in values.items()]
+    return [(None, value) for value in values]
 
 
 def _units_label(cohorts: Cohorts) -> str:

@@ -24,6 +24,7 @@ from ..classical import methods
 from ..classical.intervals.bootstrap import TOLERATED_LOSS, bootstrap_limits
 from ..classical.intervals.calibrated import calibrated_limits
 from ..classical.intervals.chi_square import exact_limits
+from ..classical.intervals.choice import SIMULATED
 from ..classical.intervals.search import profile_limits
 from ..classical.intervals.wald import linked_error, wald_limits
 from ..classical.methods.method import INTERVALS
@@ -94,7 +95,7 @@ class Estimator:
             return cls(text.strip(), method, interval, loss, tuple(sorted(options.items())), text=text.strip())
         method, interval = options.pop("method", method), choice("interval", options.pop("interval", "wald"), INTERVALS)
         resamples = 0
-        if interval.startswith("boot") or interval == "calibrated":
+        if interval in SIMULATED:
             resamples = whole("replications", options.pop("replications", 1000), 20, limits.DRAWS)
         valid = ["method", "interval", *(["replications"] if resamples else []), *methods.options_of(method)]
         if stray := [option for option in options if option not in valid]:
@@ -154,28 +155,20 @@ class Outcome:
 
     @classmethod
     def blank(cls, n_tests: int, n_estimands: int) -> Outcome:
-        return cls(
-            np.full((n_tests, n_estimands, 3), np.nan), np.zeros(n_tests, bool), np.zeros((n_tests, n_estimands), bool)
-        )
+        shape = n_tests, n_estimands
+        return cls(np.full((*shape, 3), np.nan), np.zeros(n_tests, bool), np.zeros(shape, bool))
 
 
+@dataclass(eq=False)
 class Stack:
     """Simulated tests. Estimators that differ only in their interval, its level or their loss share their fits."""
 
-    def __init__(
-        self,
-        simulator: Simulator,
-        rows: Records,
-        estimands: list[Estimand],
-        levels: Sequence[float],
-        entropy: tuple[int, ...],
-    ):
-        self.simulator, self.layout = simulator, simulator.layout
-        self.rows = rows
-        self.estimands = estimands
-        self.levels = levels
-        self._entropy = entropy
-        self._fits: dict[Any, Any] = {}
+    simulator: Simulator
+    rows: Records
+    estimands: list[Estimand]
+    levels: Sequence[float]
+    _entropy: tuple[int, ...]
+    _fits: dict[Any, Any] = field(default_factory=dict)
 
     def _rng(self, purpose: Any) -> np.random.Generator:
         """A separate random stream for each kind of fit, so that the order of the fits does not matter."""
@@ -205,7 +198,7 @@ class Stack:
         return self._once((own, prob if "prob" in own.keywords else None), outcome)
 
     def without_prior(self, estimator: Estimator, prob: float) -> Outcome:
-        layout, outcome = self.layout, Outcome.blank(self.rows.n_tests, len(self.estimands))
+        layout, outcome = self.simulator.layout, Outcome.blank(self.rows.n_tests, len(self.estimands))
         method = methods.find_method(estimator.method, dict(estimator.options))
         maxima = self._once(method, lambda: method.search(layout, self.rows))
         found, fits = maxima.found, maxima.optima.take(maxima.found)
@@ -222,7 +215,7 @@ class Stack:
         self, estimator: Estimator, method: methods.Method, rows: Records, fits: Optima, prob: float
     ) -> tuple[Array, Array | bool]:
         """The limits, shape (tests, estimands, 2); and where too many resamples were lost to trust them."""
-        layout, interval = self.layout, estimator.interval
+        layout, interval = self.simulator.layout, estimator.interval
         resamples, rng = estimator.resamples, self._rng((("resamples", estimator.resamples),))
         if interval == "calibrated":
             calibrated = calibrated_limits(self.simulator, rows, fits, self.estimands, prob, resamples, rng)
@@ -251,14 +244,15 @@ class Stack:
         refits = Optima.at(theta, Status.NOT_CONVERGED)
         size = max(1, STACK_ROWS * self.rows.n_tests // len(self.rows))
         for chunk in (slice(start, start + size) for start in range(0, len(theta), size)):
-            refits.put(chunk, method.refitter(self.layout, None)(self.simulator(theta[chunk], len(theta[chunk]), rng)))
+            tests = self.simulator(theta[chunk], len(theta[chunk]), rng)
+            refits.put(chunk, method.refitter(self.simulator.layout, None)(tests))
         return refits
 
     def by_posterior(self, model: Model, asked: list[tuple[Estimator, float]]) -> list[Outcome]:
         """The outcome of each estimator at its level, from one set of posteriors. All share an engine and options."""
         method, options = asked[0][0].method, dict(asked[0][0].options)
         # The design's own layout keeps any covariates centred as they were for the truth.
-        layout = Layout(model, self.layout.groups, self.layout.design)
+        layout = Layout(model, self.simulator.layout.groups, self.simulator.layout.design)
         tests = Tests(layout, self.rows, lambda _, rows: life_data(rows, self.simulator.cohorts, None))
         losses = [estimator.loss for estimator, _ in asked if estimator.loss is not None]
         found = Summaries(tests, self.estimands, list(dict.fromkeys(losses)), self.levels)

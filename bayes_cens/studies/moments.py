@@ -21,13 +21,8 @@ def merged(a: Array, b: Array) -> Array:
     count = a[0] + b[0]
     with np.errstate(all="ignore"):
         share, gap = b[0] / np.maximum(count, 1), b[1] - a[1]
-        return np.array(
-            [
-                count,
-                np.where(np.isfinite(gap), a[1] + share * gap, a[1] + b[1]),
-                a[2] + b[2] + gap * gap * a[0] * share,
-            ]
-        )
+        mean = np.where(np.isfinite(gap), a[1] + share * gap, a[1] + b[1])
+        return np.array([count, mean, a[2] + b[2] + gap * gap * a[0] * share])
 
 
 def mean_and_error(moments: Array) -> Array:

@@ -199,8 +199,7 @@ class Study(Shown):
         >>> study.to_paper("tables.tex").count("begin{table}")
         2
         """
-        text = paper_tables.latex(self._table, self.settings)
-        return _export.delivered(text, path)
+        return _export.delivered(paper_tables.latex(self._table, self.settings), path)
 
     def save(self, path: PathLike) -> Path:
         """Write the table and the design to a JSON file that `bc.load` reads, and return its path.
@@ -245,13 +244,6 @@ class Study(Shown):
             f"of {settings['replications']:,} replications, seed {self.seed}"
         )
         facts = [f"{label.capitalize()}: {table[label].iloc[0]}" for label in same if table[label].iloc[0]]
-        return Card(
-            [
-                title,
-                *facts,
-                shown,
-                f"Intervals are {paper_tables.percentages(settings['prob'])}. Monte Carlo errors are in brackets; "
-                ".table() has every measure.",
-            ],
-            self.warnings,
-        )
+        levels = paper_tables.percentages(settings["prob"])
+        key = f"Intervals are {levels}. Monte Carlo errors are in brackets; .table() has every measure."
+        return Card([title, *facts, shown, key], self.warnings)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
@@ -17,9 +18,9 @@ from ..errors import FileError, InputError, warn
 from ..model.model import ModelLike
 from ..quantities.resolve import Of
 from . import checkpoint as checkpoints
-from . import measures, task
+from . import measures
 from . import workers as runners
-from .design import DEFAULTS, Cell, StudyDesign, grid, under_priors
+from .design import SETTINGS, Cell, StudyDesign, grid, under_priors
 from .measures import Tally
 from .result import Study
 
@@ -27,6 +28,7 @@ _SAVE_EVERY = 1.0  # seconds
 _SAVE_AFTER_A_MISS = 30.0  # seconds; each attempt on a locked file holds up the study
 _SHARE_FOR_SAVING = 0.05  # of the time; a large checkpoint is written less often
 _ENOUGH_TO_WARN = 20  # replications that all failed
+_NOT_SAVED = "A checkpoint could not be written, but the study's results are not affected."
 
 type EstimatorLike = str | Callable[..., Any]
 
@@ -132,24 +134,23 @@ def run_study(
         if any(value is not None for value in (params, scheme, units, of, masking, stress)):
             raise InputError("A design from read_study already has its params, scheme, units, of, masking and stress.")
         cells, sources = model.cells, {estimator.label: estimator.source for estimator in model.estimators}
-        base = sources, model.replications, model.seed, model.prob, model.linex.c, model.entropy.c, model.loss
+        values = sources, model.replications, model.seed, model.prob, model.linex.c, model.entropy.c, model.loss
+        settings = dict(zip(SETTINGS, values, strict=True))
         if priors is not None:
             cells = [
                 replace(c, models=under_priors(c.simulator.layout.model.replace(priors=None), priors)) for c in cells
             ]
     else:
-        cells, base = grid(model, params, scheme, units, priors, of, masking, stress), DEFAULTS
-    given = estimators, replications, seed, prob, linex, entropy, loss
-    design = StudyDesign.of(
-        cells, *(default if value is None else value for value, default in zip(given, base, strict=True))
-    )
+        cells, settings = grid(model, params, scheme, units, priors, of, masking, stress), {}
+    given = zip(SETTINGS, (estimators, replications, seed, prob, linex, entropy, loss), strict=True)
+    design = StudyDesign.of(cells, **settings | {name: value for name, value in given if value is not None})
     if priors is not None and not any(estimator.is_bayesian for estimator in design.estimators):
         has_no_effect("priors", "without a Bayesian estimator, such as 'importance'")
     design, tallies = run_design(design, workers, client, checkpoint, progress)
     models = [model for cell in design.cells for model in cell.models.values()]
     distinct = [model for i, model in enumerate(models) if model not in models[:i]]
-    settings = json.loads(json.dumps(design.spec(to_rebuild=False)))
-    return Study(measures.table(design, tallies), settings, distinct, None, measures.messages(design, tallies))
+    spec = json.loads(json.dumps(design.spec(to_rebuild=False)))
+    return Study(measures.table(design, tallies), spec, distinct, None, measures.messages(design, tallies))
 
 
 def run_design(
@@ -169,7 +170,7 @@ def run_design(
     )
     # Tasks take the cells in turn, so a cell that an estimator cannot serve is met at once.
     by_cell = [replace(design, cells=[cell]) for cell in design.cells]
-    total = len(design.cells) * task.tasks_per_cell(design)
+    total = len(design.cells) * math.ceil(design.replications / design.batch)
     tasks = ((by_cell[i % len(by_cell)], i % len(by_cell), i // len(by_cell)) for i in range(done, total))
     results = runners.locally(tasks, total - done, workers) if client is None else runners.on_dask(tasks, client)
     due, has_warned, reported = 0.0, False, set[str]()
@@ -188,10 +189,7 @@ def run_design(
                     due = began + max(_SAVE_EVERY, (time.monotonic() - began) / _SHARE_FOR_SAVING)
                 except FileError as error:
                     if not has_warned:
-                        warn(
-                            f"A checkpoint could not be written, but the study's results are not affected. {error}",
-                            UserWarning,
-                        )
+                        warn(f"{_NOT_SAVED} {error}", UserWarning)
                     due, has_warned = time.monotonic() + _SAVE_AFTER_A_MISS, True
     return design, tallies
 

@@ -13,9 +13,9 @@ from .._util.former import renamed
 from ..errors import InputError
 from ..model.model import Model
 from ..saving.envelope import read_bytes
-from .design import DEFAULTS, StudyDesign, grid
+from .design import SETTINGS, StudyDesign, grid
 
-_SETTINGS = ("estimators", "replications", "seed", "prob", "linex", "entropy", "loss")
+_MODEL = ("family", "shared", "fixed", "priors", "formula", "late_entry", "effects")
 _CELL = ("params", "scheme", "units", "priors", "of", "masking", "stress")
 
 
@@ -53,15 +53,8 @@ def read_study(path: PathLike) -> StudyDesign:
         content = tomllib.loads(raw.decode("utf-8-sig"))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML in UTF-8: {error}") from None
-    content = _keys("the study file", content, ("model", "design", *_SETTINGS, *_CELL), required=("model",))
-    model = Model(
-        **_keys(
-            "[model]",
-            content["model"],
-            ("family", "shared", "fixed", "priors", "formula", "late_entry", "effects"),
-            required=("family",),
-        )
-    )
+    content = _keys("the study file", content, ("model", "design", *SETTINGS, *_CELL), required=("model",))
+    model = Model(**_keys("[model]", content["model"], _MODEL, required=("family",)))
     designs, cells = content.get("design", [{}]), []
     for number, design in enumerate(designs if isinstance(designs, list) and designs else [designs], 1):
         where = f"[[design]] {number}" if "design" in content else "the study file"
@@ -80,7 +73,7 @@ def read_study(path: PathLike) -> StudyDesign:
             )
         except InputError as error:
             raise type(error)(f"In {where}: {error}") from None
-    return StudyDesign.of(cells, *(content.get(key, default) for key, default in zip(_SETTINGS, DEFAULTS, strict=True)))
+    return StudyDesign.of(cells, **{key: content[key] for key in SETTINGS if key in content})
 
 
 def _units(units: Any, model: Model, has_stress: bool) -> Any:

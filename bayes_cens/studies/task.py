@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,6 @@ from ..simulation.simulator import STACK_ROWS
 from .design import Cell, Row, StudyDesign
 from .estimators import Outcome, Stack
 from .measures import Measured, measured
-
-
-def tasks_per_cell(design: StudyDesign) -> int:
-    return math.ceil(design.replications / design.batch)
 
 
 def run_task(design: StudyDesign, position: int, task: int) -> list[Measured]:

@@ -90,12 +90,8 @@ def locally(tasks: Iterator[Task], count: int, workers: int | None) -> Generator
     for done, task in enumerate(tasks if workers in (None, 1) else (), 1):
         yield _work(task)
         spent = time.monotonic() - began
-        if (
-            workers is None
-            and spent > 0.5
-            and spent / done * (count - done) > _WORTH_SHARING
-            and joblib.cpu_count() > 1
-        ):
+        is_long = spent > 0.5 and spent / done * (count - done) > _WORTH_SHARING
+        if workers is None and is_long and joblib.cpu_count() > 1:
             break
     else:
         if workers in (None, 1):
@@ -108,8 +104,9 @@ def locally(tasks: Iterator[Task], count: int, workers: int | None) -> Generator
         for result in results:  # noqa: UP028 (`yield from` would close it outside the filter below)
             yield result
     finally:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # that unfinished tasks are being cancelled
+        with warnings.catch_warnings(
+            action="ignore", category=UserWarning
+        ):  # that unfinished tasks are being cancelled
             results.close()
 
 

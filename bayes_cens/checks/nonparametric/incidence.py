@@ -48,9 +48,8 @@ def incidence_steps(rows: Records) -> Incidences:
         candidate_odds = odds * candidates[:, None]
         counts = counts + by_step((candidates == may_be.T).all(axis=1)) * candidate_odds / candidate_odds.sum(axis=0)
     method = "Aalen-Johansen" + ("" if steps.method == "Kaplan-Meier" else f", on {steps.method}'s curve")
-    method += (
-        "" if is_known.all() else ", with uncertain causes allocated in proportion to the known causes at nearby times"
-    )
+    if not is_known.all():
+        method += ", with uncertain causes allocated in proportion to the known causes at nearby times"
     return Incidences(steps, np.cumsum(fall * counts / np.maximum(counts.sum(axis=0), 1e-300), axis=1), method)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -75,15 +75,12 @@ def survival_curve(data: LifeData) -> pd.DataFrame:
     warn_of_doubts(data)
     refuse_repair_log(data, "survival_curve", "Use bc.mean_cumulative.")
     rows, labels = Records.of(data), data.groups or ("all",)
-    parts = [
-        pd.DataFrame({"group": labels[k], **_columns(survival_steps(rows.take(rows.group == k)))})
-        for k in np.unique(rows.group)
-    ]
+    parts = []
+    for k in np.unique(rows.group):
+        steps = survival_steps(rows.take(rows.group == k))
+        columns = {name: getattr(steps, name) for name in ("start", "end", "survival", "method")}
+        parts.append(pd.DataFrame({"group": labels[k], **columns}))
     return pd.concat(parts, ignore_index=True)
-
-
-def _columns(steps: Steps) -> dict[str, Any]:
-    return {name: getattr(steps, name) for name in ("start", "end", "survival", "method")}
 
 
 def _with_random_ages(rows: Records) -> Steps:
@@ -112,11 +109,9 @@ def _right_truncated(rows: Records, last: float) -> Steps:
             f"The units that failed by time {steps.end[none_yet].max():g} all have truncation times before the next "
             f"failure. So the {steps.method} estimate of survival is 1 until then, and ignores those failures."
         )
-    return (
-        steps._replace(method=f"{steps.method}, given failure by {last:g}", given_failure_by=last)
-        if last < np.inf
-        else steps
-    )
+    if np.isinf(last):
+        return steps
+    return steps._replace(method=f"{steps.method}, given failure by {last:g}", given_failure_by=last)
 
 
 def _lynden_bell(rows: Records) -> Steps:
@@ -138,11 +133,8 @@ def _kaplan_meier(rows: Records) -> Steps:
     times, index = np.unique(rows.lower[failed], return_inverse=True)
     deaths = np.bincount(index, rows.count[failed], len(times))
     # A unit is at risk after it enters; one that fails on entering is counted as at risk then.
-    entry = (
-        np.full(len(rows), -1.0)
-        if rows.entry is None
-        else np.where(failed & (rows.entry == rows.lower) | (rows.entry == 0), np.nextafter(rows.entry, -1), rows.entry)
-    )
+    entry = rows.window[0]
+    entry = np.where(failed & (entry == rows.lower) | (entry == 0), np.nextafter(entry, -1), entry)
     entered, left = _count_below(entry, rows.count, times), _count_below(rows.lower, rows.count, times)
     return Steps(times, times, np.cumprod(1 - deaths / _at_least(deaths, entered - left, rows)), "Kaplan-Meier")
 

@@ -65,10 +65,8 @@ class _Likelihood:
         change, bend = once - mass, twice - 2 * once + mass
         reach = max(np.linalg.norm(change) / max(np.linalg.norm(bend), _TINY), 1.0)
         ahead = np.maximum(mass + 2 * reach * change + reach**2 * bend, 0.01 * twice)
-        return max(
-            ((candidate, self.value(candidate)) for candidate in (twice, self.em_step(ahead / ahead.sum()))),
-            key=lambda scored: scored[1],
-        )
+        scored = [(candidate, self.value(candidate)) for candidate in (twice, self.em_step(ahead / ahead.sum()))]
+        return max(scored, key=lambda pair: pair[1])
 
     def minorant_step(self, mass: Array, value: float) -> Array:
         """A diagonal Newton step in the CDF, made monotone by isotonic regression and halved until it gains."""

@@ -230,10 +230,9 @@ def samples(log: LifeData, by: str | None, cause: Any, cost: bool) -> dict[str, 
     """The rows of each group, or of each value of the covariate `by`."""
     codes, labels = labelled(log, by)
     rows = Histories.of(log, codes, cause, cost)
-    parts = {
-        labels[k]: rows.take(own) for k, own in sorted(pd.Series(rows.sample).groupby(rows.sample).indices.items())
-    }
-    return {label: replace(part, sample=np.zeros_like(part.sample)) for label, part in parts.items()}
+    in_one_sample = replace(rows, sample=np.zeros_like(rows.sample))
+    members = pd.Series(rows.sample).groupby(rows.sample).indices
+    return {labels[k]: in_one_sample.take(members[k]) for k in sorted(members)}
 
 
 def measure(cause: Any, cost: bool) -> str:

@@ -109,11 +109,10 @@ def trend_test(data: LifeData, *, cause: Any = None) -> TrendTest:
     is_free = rows.is_repair & ~np.roll(rows.is_first, -1) & (exposure > 0)
     if not is_free.any():
         raise InputError("A trend test needs a repair before the end of a system's observation, and the log has none.")
+    share_before = rows.running_total(length)[is_free] / exposure[is_free]
     results = {
         "Laplace": _laplace(rows, is_free),
-        "MIL-HDBK-189": _military_handbook(
-            rows.running_total(length)[is_free] / exposure[is_free], rows.count[is_free]
-        ),
+        "MIL-HDBK-189": _military_handbook(share_before, rows.count[is_free]),
         _ROBUST: _lewis_robinson(rows),
     }
     obstacles = {

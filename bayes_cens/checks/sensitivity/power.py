@@ -62,9 +62,8 @@ def power_scaling(post: Posterior, of: Of = None, *, threshold: float = 0.05) ->
     theta = post.sample.equally_weighted.theta
     from_prior = prior_draws(post.problem, post.density, np.random.default_rng(0), 20_000)
     with np.errstate(all="ignore"):
-        values = np.nan_to_num(
-            np.stack([estimand.linked(theta) for estimand in estimands], axis=-1), posinf=700, neginf=-700
-        )
+        values = np.stack([estimand.linked(theta) for estimand in estimands], axis=-1)
+        values = np.nan_to_num(values, posinf=700, neginf=-700)
         drawn = [(values[..., j], estimand.linked(from_prior)) for j, estimand in enumerate(estimands)]
         ratio = np.array([_spread(after) / _spread(before) for after, before in drawn])
         tail = np.array([(np.sum(before < np.median(after)) + 0.5) / (len(before) + 1) for after, before in drawn])
@@ -82,8 +81,7 @@ def power_scaling(post: Posterior, of: Of = None, *, threshold: float = 0.05) ->
         # The data inform the parameters through the random effects, so their density counts as likelihood.
         scores["likelihood"] = scores["likelihood"] + sum(factor.log_density(theta) for factor in effects.factors)
     table = pd.DataFrame(
-        {group: _sensitivity(values, group, score) for group, score in scores.items()},
-        index_of(estimands),
+        {group: _sensitivity(values, group, score) for group, score in scores.items()}, index_of(estimands)
     )
     leans, informed = table.prior > threshold, table.likelihood > threshold
     cut_off = _cut_off(post)
@@ -94,11 +92,8 @@ def power_scaling(post: Posterior, of: Of = None, *, threshold: float = 0.05) ->
         "the prior largely determines it": leans & (table.prior > table.likelihood) & (ratio > 0.5),
         "prior and data agree, and both count": leans,
     }
-    return table.assign(
-        sd_ratio=ratio,
-        prior_z=z,
-        verdict=np.select(list(verdicts.values()), list(verdicts), "the data determine it"),
-    )
+    verdict = np.select(list(verdicts.values()), list(verdicts), "the data determine it")
+    return table.assign(sd_ratio=ratio, prior_z=z, verdict=verdict)
 
 
 def _cut_off(post: Posterior) -> Array:
@@ -122,6 +117,5 @@ def _sensitivity(values: Array, group: str, score: Any) -> Array:
     if np.ptp(score) < 1e-9:  # a flat prior does not change when it is scaled
         return np.zeros(values.shape[-1])
     tree = az.from_dict({"posterior": {"value": values}, f"log_{group}": {"total": score}})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # from ArviZ's use of xarray
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):  # from ArviZ's use of xarray
         return np.asarray(az.psense(tree, group=group)["value"])

@@ -221,9 +221,8 @@ def _places(post: Posterior, summary: pd.DataFrame, quantities: Iterable[Drawn],
         with np.errstate(all="ignore"):
             has_tail = not sd <= _LONG_TAIL * np.ptp(drawn.estimand.from_link(ends)) / 2
             rows.append((post.sample.median(drawn.linked), np.ptp(ends) / 2, *limits, has_tail))
-    return pd.DataFrame(rows, summary.index, ["centre", "spread", "lower", "upper", "has_tail"]).assign(
-        mean=summary["mean"], sd=summary.sd
-    )
+    table = pd.DataFrame(rows, summary.index, ["centre", "spread", "lower", "upper", "has_tail"])
+    return table.assign(mean=summary["mean"], sd=summary.sd)
 
 
 def _doubtful_means(places: pd.DataFrame, cautions: tuple[str, ...]) -> list[str]:
