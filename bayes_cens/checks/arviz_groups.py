@@ -1,4 +1,4 @@
-"""ArviZ's prior and predictive groups, from tests that are run again with their censoring."""
+"""ArviZ's prior and predictive groups, from simulated repetitions of the observed test."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ _USE_EXIT_TIME = "This plot compares uncensored predictive lifetimes with censor
 def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = None) -> DataTree:
     """`post.to_idata()` with `prior`, `prior_predictive` and `posterior_predictive` groups, for ArviZ's plots.
 
-    Each replication runs the test again, censoring included, so it compares like with like.
+    Each replication simulates the test with its censoring, so it can be compared with the observed data.
 
     Parameters
     ----------
@@ -41,7 +41,7 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
     replications
         How many tests to simulate for each predictive group.
     seed
-        The same seed gives the same result. By default, the posterior's own.
+        The same seed gives the same result. By default, the posterior's seed.
 
     Returns
     -------
@@ -93,11 +93,11 @@ def predictive_idata(post: Posterior, replications: int = 500, *, seed: Seed = N
     tree["observed_data"], status = (xr.Dataset(group, coords) for group in _times_and_status(last, observed))
     tree["constant_data"] = status.merge(tree["constant_data"].to_dataset()) if "constant_data" in tree else status
     draws = {"prior_predictive": from_prior, "posterior_predictive": from_posterior}
-    replays = {
+    simulated = {
         name: [_by_unit(rows.last) for _, rows in simulator.stacks(theta, n, rng)] for name, theta in draws.items()
     }
     for name, theta in draws.items():
-        tests = {key: np.concatenate([stack[key] for stack in replays[name]]) for key in observed}
+        tests = {key: np.concatenate([stack[key] for stack in simulated[name]]) for key in observed}
         tests[idata.OBSERVED] = _capped(_lifetimes(problem, theta, rng), _EXTRAPOLATION * observed["exit_time"].max())
         tree[name] = xr.Dataset(_predictive(last, tests), coords | {"chain": [0], "draw": np.arange(n)})
     return tree.map_over_datasets(
@@ -118,7 +118,7 @@ def _prior_group(post: Posterior, n: int, rng: np.random.Generator) -> Any:
         extras = {name: values.ravel()[chosen] for name, values in sample.extras.items()}
         return xr.Dataset(*idata.pymc_variables(post.problem.layout, post.prior, sample.flat[chosen], extras))
     if not post.prior.proper:
-        post.prior.sample(rng, 1)  # for its refusal, which PyMC would bury
+        post.prior.sample(rng, 1)  # raises a clear error, which PyMC would hide
     model = build(post.problem, JointPrior(post.prior.assignments))  # without Jeffreys' factor, as in `prior_draws`
     parameters = [variable.name for variable in (*model.free_RVs, *model.deterministics)]
     return pm.sample_prior_predictive(n, model=model, var_names=parameters, random_seed=rng)["prior"].to_dataset()
@@ -129,7 +129,7 @@ def _exit_times(rows: Records) -> Array:
 
 
 def _row_of_each_unit(rows: Records) -> Array:
-    """Shape (tests, units), in order of group and then of exit time. Every test has the same units."""
+    """Each unit's row, shape (tests, units), in order of group and exit time. Every test has the same units."""
     order = np.lexsort((~rows.failed, _exit_times(rows), rows.group, rows.test))
     return np.repeat(order, rows.units[order]).reshape(rows.n_tests, -1)
 
@@ -145,18 +145,18 @@ def _lifetimes(problem: Problem, theta: Array, rng: np.random.Generator) -> Arra
     units, lifetimes = problem.rows.last.take(_row_of_each_unit(problem.rows.last)[0]), []
     life, step = Life.of(problem.layout, units.x), max(1, _LIFETIMES_AT_ONCE // len(units))
     for some in np.split(theta, range(step, len(theta), step)):
-        whole = life.at(some, units.group)
-        on_record = Truncated(whole, *units.window) if units.is_truncated else whole
+        untruncated = life.at(some, units.group)
+        observable = Truncated(untruncated, *units.window) if units.is_truncated else untruncated
         with np.errstate(over="ignore"):
-            lifetimes.append(np.exp(on_record.random_log_times((len(some), len(units)), rng)))
+            lifetimes.append(np.exp(observable.random_log_times((len(some), len(units)), rng)))
     return np.concatenate(lifetimes)
 
 
 def _capped(lifetimes: Array, cap: float) -> Array:
     """The lifetimes, with those past `cap` moved to distinct values just below it.
 
-    ArviZ drops later values and merges equal ones, such as the infinite lives of the cured. It then rescales the curve
-    to the rest, so that a survival probability of 0.9 can be drawn as 0.
+    ArviZ drops later values and merges equal ones, such as the infinite lives of cured units. It then rescales the
+    curve to the rest, so that a survival probability of 0.9 can be drawn as 0.
     """
     return np.asarray(np.minimum(lifetimes, cap * (1 - 1e-14 * np.arange(1, lifetimes.shape[1] + 1))))
 
@@ -189,7 +189,7 @@ def _kaplan_meier_fault(rows: Records) -> str | None:
 
 
 def _predictive(rows: Records, tests: dict[str, Array]) -> dict[str, Any]:
-    """The variables of a predictive group. Each warns if it is given to the plots that are meant for another."""
+    """The variables of a predictive group. Each warns if it is given to a plot that needs another variable."""
     from ..bayes.arviz_warnings import SURVIVAL_CURVES, UNCENSORED_CHECKS, warning_on_read
 
     of_lifetimes: dict[tuple[str, ...], str] = {} if rows.exact.all() else {UNCENSORED_CHECKS: _USE_EXIT_TIME}

@@ -29,7 +29,7 @@ from ..prediction.tables import covariates_of
 from ..reading.options import SECONDS
 from ..results import Fit
 
-_ROUNDING = 1e-9  # of the record's span
+_ROUNDING = 1e-9  # relative to the time that the data span
 _IDLE_UNIT = "started_unit= applies only where started= holds dates. Leave it out."
 
 
@@ -50,32 +50,32 @@ def backtest(
 ) -> pd.DataFrame:
     """Refit on the data as they stood some time `back`, forecast from then, and compare with what followed.
 
-    Units that entered service later count as shipments, and one that left it counts until it did. A unit with
-    start-stop rows is forecast at the conditions that it had then. A `FitWarning` says so if the last row's failures
-    lie outside its limits.
+    Units that entered service after that date count as shipments. A unit that left service counts until it left. A unit
+    with start-stop rows is forecast at the conditions that it had on that date. There is a `FitWarning` if the failures
+    in the table's last row lie outside their prediction limits.
 
     Parameters
     ----------
     fit
         A fit or a posterior. Its model is fitted again by the same method.
     back
-        How long before the end of the record to stop, in the unit of the data's times. If the data have dates,
-        it may be the date on which to stop, or a month, which stands for its last day.
+        How long before the end of the data to cut them off, in the unit of the data's times. If the data have dates,
+        it may be the date of the cut-off, or a month, which means its last day.
     prob
-        The level of the limits.
+        The level of the prediction limits.
     horizon
-        Times from then, or dates or months, up to the end of the record. By default that end alone, or each period
+        Times from the cut-off, or dates or months, up to the end of the data. By default that end alone, or each period
         of a warranty chart.
     cumulative
-        Whether a row counts the failures from then on, or only those since the horizon before it.
+        Whether a row counts all the failures since the cut-off, or only those since the previous horizon.
     by
         "group", "cause", "age" or a covariate, or a list of them, to split the failures by.
     warranty
         The age past which a failure does not count. By default it is the warranty that the data were read with.
     started
         When each row's units were new: a column's name, or a value for each row. They are dates, or numbers in the
-        unit of the times. Files of dates, warranty charts and tests whose units start together need none. With 0, the
-        back-test goes by age.
+        unit of the times. Files of dates, warranty charts and tests whose units start together do not need it. With
+        0, every unit is cut off at the same age.
     started_unit
         Only if `started` holds dates: the unit of the data's times, as "seconds", "minutes", "hours", "days", "weeks"
         or "years".
@@ -181,7 +181,7 @@ def _time_back(back: Any, calendar: AnyCalendar | None) -> float:
 
 
 def _started(data: LifeData, started: Any, started_unit: str | None) -> tuple[Array, AnyCalendar | None]:
-    """When each row's units were new; and the calendar, if those times are dates or a chart's periods."""
+    """When each row's units entered service; and the calendar, if those times are dates or a chart's periods."""
     if started is None:
         if started_unit is not None:
             raise InputError(_IDLE_UNIT)
@@ -270,7 +270,7 @@ def _refit(fit: Fit, data: LifeData, back: float) -> Fit:
 
 
 def _at_conditions_then(data: LifeData, ages: Array) -> tuple[LifeData, Array]:
-    """A row for each unit, with its outcome and the conditions that it had at its age in `ages`; and its last row.
+    """One row per unit, with its final outcome and its conditions at its age in `ages`; and its last row's index.
 
     A forecast made then could not have known of later changes.
     """
@@ -286,7 +286,7 @@ def _at_conditions_then(data: LifeData, ages: Array) -> tuple[LifeData, Array]:
 
 
 def _followed(earlier: Problem, data: LifeData, later: Array, ages: Array) -> tuple[Fleet, Array]:
-    """The units that had not failed, as far as the record follows them; and each `later` row's row in that fleet."""
+    """The fleet still working at the cut-off, limited to its observed ages; and each `later` row's index in it."""
     last_seen, entry = data.last_seen[later], 0.0 if data.entry is None else data.entry[later]
     seen, never = np.maximum(np.minimum(last_seen, ages), entry), np.full(len(later), np.inf)
     if _has_random_exposure(data):
@@ -299,7 +299,7 @@ def _followed(earlier: Problem, data: LifeData, later: Array, ages: Array) -> tu
 
 
 def _followed_systems(earlier: Problem, data: LifeData, later: Array, ages: Array) -> tuple[Fleet, Array]:
-    """As `_followed`, for a repair log. Each system has the conditions and the history of its first later row."""
+    """As `_followed`, for a repair log. A system keeps the conditions and repair history that it had at the cut-off."""
     assert data.unit is not None
     entry, order = np.zeros(len(data)) if data.entry is None else data.entry, in_order(data)
     _, in_fleet = np.unique(data.unit[later], return_inverse=True)

@@ -23,8 +23,13 @@ from ..priors.factors import OpaqueFactor
 from ..priors.vague import Coefficients
 from ..priors.vague.base import VaguePrior
 
-_STRENGTHS = {150: "very strong", 20: "strong", 3: "moderate", 1: "weak"}  # by the least factor
-_LARGE_ERROR = 0.1  # of the log
+_STRENGTHS = {
+    150: "very strong",
+    20: "strong",
+    3: "moderate",
+    1: "weak",
+}  # keyed by the smallest factor that has this strength
+_LARGE_ERROR = 0.1  # the Monte Carlo error of the log Bayes factor
 _DRAWS_TO_INTEGRATE, _MASS_TOLERANCE = 20_000, 0.01
 
 
@@ -60,7 +65,7 @@ class BayesFactor(Shown):
 
     @property
     def factor(self) -> float:
-        """The probability of the data under the first model and its priors, over that under the second."""
+        """The probability of the data under the first model and its priors, divided by that under the second."""
         with np.errstate(over="ignore"):
             return float(np.exp(self.log_factor))
 
@@ -95,7 +100,7 @@ def _exponential(log: float) -> str:
 def bayes_factor(post_a: Posterior, post_b: Posterior, *, seed: Seed = None) -> BayesFactor:
     """How many times as probable the data are under one model and its priors as under another.
 
-    The posteriors may come from any engines. Every parameter needs a proper prior of your own, since a marginal
+    The posteriors may come from any engines. Every parameter needs a proper prior that you state, since a marginal
     likelihood depends on each prior's width. To lower the Monte Carlo error, fit with more `draws` or a larger `ess`.
 
     Parameters
@@ -103,7 +108,7 @@ def bayes_factor(post_a: Posterior, post_b: Posterior, *, seed: Seed = None) -> 
     post_a
         A result of `fit_bayes`. A factor above 1 favours its model.
     post_b
-        Another, for the same data.
+        A result of `fit_bayes` for the same data.
     seed
         For any further draws. By default it follows from the fits' seeds, so the same fits give the same result.
 
@@ -189,7 +194,7 @@ def _check_priors(post: Posterior, which: str) -> None:
 
 
 def _integrates_to_one(assignment: Assignment) -> bool:
-    """Whether a user's own density for one value has mass 1, by the trapezoid rule over its own draws."""
+    """Whether a user's univariate prior density integrates to 1, by the trapezoid rule over draws from it."""
     if assignment.prior.joint:
         return False
     grid = np.sort(assignment.sample(np.random.default_rng(0), _DRAWS_TO_INTEGRATE), axis=0)

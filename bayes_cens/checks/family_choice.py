@@ -25,7 +25,7 @@ from ..model.model import Model
 from ..quantities.resolve import Of, named_apart, resolve
 
 CRITERIA = {"aicc": "AICc", "aic": "AIC", "bic": "BIC"}
-_AS_GOOD = 2.0  # a gap in the criterion
+_AS_GOOD = 2.0  # a difference in the criterion below which two families fit about equally well
 # The default candidates for a repair log. The kind of repair makes no difference to the exponential.
 _FOR_A_LOG = {"exponential": ["minimal"], "weibull": list(EFFECTS_OF_REPAIR), "lognormal": ["minimal", "renewal"]}
 
@@ -38,12 +38,12 @@ class FamilyChoice(Shown):
     ----------
     table
         A row for each family, the best first, with its number of `parameters`, `loglik`, criterion and any quantities.
-        `delta` is its gap from the best, and `weight` its share of `exp(-delta / 2)`. One that has no fit comes last,
-        with the reason as its `note`.
+        `delta` is its criterion minus the best, and `weight` is `exp(-delta / 2)`, normalised. A family that has no fit
+        comes last, with the reason as its `note`.
     fits
         The `MLE` of each family that has one, by name and in that order.
     criterion
-        What they are ranked by.
+        The information criterion that ranks them.
 
     Examples
     --------
@@ -65,7 +65,7 @@ class FamilyChoice(Shown):
 
     @property
     def close(self) -> list[str]:
-        """The best family, and those that the data hardly tell from it: their `delta` is below 2."""
+        """The best family, and those that fit about as well: their `delta` is below 2."""
         return list(self.table.index[self.table.delta < _AS_GOOD])
 
     def card(self) -> Card:
@@ -103,13 +103,13 @@ def choose_family(
     Parameters
     ----------
     data
-        The test.
+        The life data.
     families
         Names or lifetimes, composed ones too. By default, every built-in family of positive lives: all but the
         normal, sev and logistic. For a repair log, the exponential, and the Weibull and the lognormal under several
         kinds of repair.
     formula
-        Covariates that stretch time, as for `Model`.
+        A regression formula for the time scale (accelerated failure time), as for `Model`.
     common_shape
         Whether the groups share the parameters that have no time unit.
     criterion
@@ -189,7 +189,7 @@ def _lifetimes(families: Any, data: Any) -> dict[str, Lifetime]:
 
 
 def _attempt(problem: Problem) -> tuple[MLE | None, str]:
-    """The fit, if there is one to rank, and what to say of it."""
+    """The fit, or None if there is no maximum; and the family's note for the table."""
     lifetime = problem.layout.lifetime
     try:
         fit = estimate(problem)

@@ -25,9 +25,9 @@ from ..simulation.simulator import Simulator
 from .residuals import cox_snell
 
 _LEVELS = (np.arange(50) + 0.5) / 50
-_NARROW = 1e-7  # a range that is taken as a point, since its slope would swamp the sums
+_NARROW = 1e-7  # a narrower range of CDF values is taken as a point, since its density would swamp the sums
 _LEAST_FAILURES = 200
-_ENOUGH_ROWS = 30_000  # replayed in all, before the replays may stop early
+_ENOUGH_ROWS = 30_000  # simulated in all, before the simulation may stop early
 _UNLIKELY = 0.01
 
 
@@ -40,13 +40,13 @@ class GoodnessOfFit(Shown):
     statistic
         The data's Anderson-Darling distance from the fitted model.
     p_value
-        The share of the refitted replays that lie as far. A small one is evidence against the model.
+        The share of simulated tests that lie at least as far from their fits. A small value is evidence of misfit.
     replications
-        How many times the test was replayed.
+        How many tests were simulated.
     no_maximum
         How many of those had no fit. The p-value leaves them out.
     how
-        How the censoring was replayed, in words.
+        How the censoring was simulated, in words.
 
     Examples
     --------
@@ -79,22 +79,22 @@ class GoodnessOfFit(Shown):
 def goodness_of_fit(
     fit: MLE, replications: int = 1000, *, most_rows: int | None = None, seed: Seed = None, progress: bool | None = None
 ) -> GoodnessOfFit:
-    """Test whether the fitted model could have produced the data, by replaying the test and refitting.
+    """Test whether the fitted model could have produced the data, by a parametric bootstrap with refitting.
 
     If the model holds, each unit's fitted CDF value is uniform. A censored unit gives only a range of values,
-    and is spread evenly over it. The statistic is the Anderson-Darling distance from uniform, over the values
-    that the test reached, summed over the groups.
+    and is spread evenly over it. The statistic is the Anderson-Darling distance from uniform, over the CDF
+    values that the test reached, summed over the groups.
 
     Parameters
     ----------
     fit
         A result of `fit_mle`. For a posterior, use `predictive_check`.
     replications
-        How many times to replay the test; at least 20.
+        How many tests to simulate; at least 20.
     most_rows
-        Replay a larger test on only so many of its rows, taken at random, or on enough to hold 200 failures in each
-        group. All the rows still give the statistic, whose law hardly depends on their number. A test is replayed
-        whole if a part would be over half of it, or could not stand for it, as with random effects.
+        For large data, simulate only this many rows, chosen at random, or enough for 200 failures in each group. The
+        observed statistic still uses all the rows; its distribution hardly depends on their number. All the rows are
+        simulated if the subset would be over half of them, or would not be representative, as with random effects.
     seed
         The same seed gives the same result.
     progress
@@ -123,7 +123,7 @@ def goodness_of_fit(
 def replay_and_compare(
     fit: MLE, replications: int, most_rows: int | None, seed: Seed, progress: bool | None, level: float | None = None
 ) -> GoodnessOfFit:
-    """`goodness_of_fit`. With a `level`, a large test's replays stop once it is clear on which side of it p lies."""
+    """`goodness_of_fit`. With a `level`, a large simulation stops once p is clearly above or below that level."""
     fit.warned()
     replications, rng = whole("replications", replications, 20, limits.DRAWS), generator(seed)
     for message in unreplayed_ties(fit.problem):
@@ -150,9 +150,9 @@ def replay_and_compare(
     return GoodnessOfFit(observed, (as_far + 1) / (usable + 1), replications, replications - usable, how)
 
 
-def _is_clear(as_far: int, replays: int, level: float) -> bool:
-    """Whether so many replays as far as the data would be very unlikely if the p-value were `level`."""
-    return bool(min(bdtr(as_far, replays, level), bdtrc(as_far - 1, replays, level)) < _UNLIKELY)
+def _is_clear(as_far: int, n_tests: int, level: float) -> bool:
+    """Whether `as_far` lies in an extreme tail of Binomial(n_tests, level), so that the p-value is not `level`."""
+    return bool(min(bdtr(as_far, n_tests, level), bdtrc(as_far - 1, n_tests, level)) < _UNLIKELY)
 
 
 def _of_fewer_rows(fit: MLE, most: int, rng: np.random.Generator) -> MLE:
@@ -191,7 +191,7 @@ def distances(layout: Layout, rows: Records, theta: Array) -> Array:
 
 
 def _units_below(low: Array, high: Array, count: Array, stratum: Array, size: int) -> Array:
-    """The units below each level, shape (strata, levels), with each row's spread evenly from `low` to `high`."""
+    """The units below each level, shape (strata, levels), with each row's units spread evenly from `low` to `high`."""
     n_bins = len(_LEVELS) + 1
     first, past = np.searchsorted(_LEVELS, low), np.searchsorted(_LEVELS, np.maximum(high, low))
 
@@ -199,7 +199,7 @@ def _units_below(low: Array, high: Array, count: Array, stratum: Array, size: in
         by_level = np.bincount(stratum * n_bins + level, values, size * n_bins).reshape(size, n_bins)
         return by_level.cumsum(axis=1)[:, :-1]
 
-    # A row adds a slope from its first level on, and from the one past its range just its count.
+    # A row adds a linear ramp at the levels within its range, and its whole count at the levels above.
     is_sloped = (past > first) & (high - low > _NARROW)
     slope, start = np.where(is_sloped, count / (high - low), 0), np.where(is_sloped, low, 0)
     slopes, offsets = (from_level(first, term) - from_level(past, term) for term in (slope, slope * start))

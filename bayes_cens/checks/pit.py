@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 def loo_pit(post: Posterior, *, seed: Seed = None, progress: bool | None = None) -> DataTree:
     """Each unit's LOO-PIT value. The values are close to uniform if the model holds, however the test was censored.
 
-    Let F be the unit's predictive distribution function, given all the other units and its own truncation window. An
+    Let F be the unit's predictive distribution function, given all the other units and its truncation window. An
     exact failure at t has the value F(t). A failure in (a, b] has a value drawn uniformly between F(a) and F(b), and
     a survivor at a between F(a) and 1. So heavy censoring weakens the check. Causes of failure are not checked.
 
@@ -45,7 +45,7 @@ def loo_pit(post: Posterior, *, seed: Seed = None, progress: bool | None = None)
     post
         A result of `fit_bayes`.
     seed
-        The same seed gives the same result. By default, the posterior's own.
+        The same seed gives the same result. By default, the posterior's seed.
     progress
         Whether to show a progress bar; by default, on long work in a terminal or a notebook.
 
@@ -53,8 +53,8 @@ def loo_pit(post: Posterior, *, seed: Seed = None, progress: bool | None = None)
     -------
     DataTree
         Its group `loo_pit` holds the values as `lifetime`, one for each unit, in the data's order. Their coordinates
-        are the unit's `row`, and `lower` and `upper`, which are F(a) and F(b). A `FitWarning` says so if any is
-        unreliable.
+        are the unit's `row`, and `lower` and `upper`, which are F(a) and F(b). There is a `FitWarning` if any
+        value is unreliable.
 
     Examples
     --------
@@ -93,7 +93,7 @@ def loo_pit(post: Posterior, *, seed: Seed = None, progress: bool | None = None)
 
 
 def _bounds(layout: Layout, rows: Records, theta: Array, log_weights: Array) -> Array:
-    """For one unit of each of `rows.last`, F(lower) and F(upper) without that unit, and the Pareto k: (3, units)."""
+    """Leave-one-out F(lower), F(upper) and Pareto k for one unit of each of `rows.last`, shape (3, units)."""
     left_out = [log_weights_without(values, log_weights) for values in unit_log_likelihoods(layout, theta, rows)]
     without, pareto_k = map(np.array, zip(*left_out, strict=True))
     hazards = cumulative_hazards(Life.of(layout, rows.x).at(theta, rows.group), rows)

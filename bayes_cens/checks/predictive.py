@@ -1,4 +1,4 @@
-"""Prior and posterior predictive checks that replay the test's own scheme."""
+"""Prior and posterior predictive checks that simulate the test under its censoring scheme."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ from ..simulation.simulator import Simulator
 
 STATISTICS = ("failures", "first failure", "typical failure", "last failure", "spread of log times")
 _MOST_OUT_OF_RANGE = 0.25  # of the draws from a prior
-_KEPT = 20  # replicated tests kept whole
+_KEPT = 20  # simulated tests whose rows are kept
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,8 +38,8 @@ class PredictiveCheck(Shown):
     ----------
     table
         For each group and statistic: the `observed` value, the replicates' `median` and central 95% from `lower` to
-        `upper`, the chance `p_above` that a replicate exceeds it (ties count half), and whether it is `flagged`.
-        The flags share a 5% chance of a false alarm.
+        `upper`, the chance `p_above` that a replicate exceeds the observed value (ties count half), and whether it is
+        `flagged` as extreme. If the model holds, the chance of any flag is about 5% (Bonferroni's correction).
     replicates
         The first 20 replicated tests, with their censored and interval rows.
     kind
@@ -47,7 +47,7 @@ class PredictiveCheck(Shown):
     data
         The observed test.
     how
-        How the censoring was replayed, in words.
+        How the censoring was simulated, in words.
 
     Examples
     --------
@@ -90,9 +90,10 @@ class PredictiveCheck(Shown):
 def predictive_check(
     post: Posterior, replications: int = 1000, *, seed: Seed = None, progress: bool | None = None
 ) -> PredictiveCheck:
-    """Run the test again at draws from the posterior, and see whether the observed one stands out.
+    """Simulate the test at draws from the posterior, and see whether the observed test differs from the simulated ones.
 
-    Each group's number of failures, first, typical and last failure, and spread of log times are compared.
+    Each group has five statistics: its number of failures; the first, typical (geometric mean) and last failure times;
+    and the spread (sd) of the log failure times.
 
     Parameters
     ----------
@@ -101,7 +102,7 @@ def predictive_check(
     replications
         How many tests to simulate; at least 100.
     seed
-        The same seed gives the same result. By default, the posterior's own.
+        The same seed gives the same result. By default, the posterior's seed.
     progress
         Whether to show a progress bar; by default, on long work in a terminal or a notebook.
 
@@ -129,14 +130,14 @@ def predictive_check(
 def prior_predictive_check(
     model: ModelLike, data: LifeData, replications: int = 1000, *, seed: Seed = None, progress: bool | None = None
 ) -> PredictiveCheck:
-    """Run the test at draws from the priors, to see what they claim before any fitting.
+    """Simulate the test at draws from the priors, to see what data they predict before any fitting.
 
     Parameters
     ----------
     model
-        A `Model` with proper priors; or just a lifetime or its name, for the default ones.
+        A `Model` with proper priors; or just a lifetime or its name, for the default priors.
     data
-        The test, whose scheme is replayed and whose statistics are compared.
+        The observed test. Its censoring is simulated, and its statistics are compared.
     replications
         How many tests to simulate; at least 100.
     seed
@@ -177,7 +178,7 @@ def _checked(replications: int, problem: Problem) -> int:
 
 
 def _measure(rows: Records, n_groups: int, times: Array) -> tuple[Array, Array]:
-    """Each test's statistics and failure curve. A failure within an interval stands at its middle."""
+    """Each test's statistics and failure curve. An interval-censored failure is put at the midpoint."""
     rows = rows.take(rows.failed)
     size, stratum = rows.n_tests * n_groups, rows.strata(n_groups)
     first, last, time = np.full(size, np.nan), np.full(size, np.nan), as_reported(rows.typical_times)
@@ -226,7 +227,7 @@ def _check(
 def _stopped_at_a_failure(rows: Records, n_groups: int) -> Array:
     """Whether each group's last survivors were withdrawn at the time of its last failure, shape (groups,).
 
-    A replay that keeps the censoring times can then have no later failure, so that statistic would always be flagged.
+    A simulation that keeps the censoring times has no later failure, so the last failure would always be flagged.
     """
     last_failure, last_withdrawal = np.full(n_groups, np.nan), np.full(n_groups, np.nan)
     np.fmax.at(last_failure, rows.group[rows.exact], rows.upper[rows.exact])

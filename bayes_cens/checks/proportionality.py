@@ -20,14 +20,14 @@ from ..results import Fit
 ALL_TERMS = "all terms"
 _LEVEL = 0.05
 _SPANNED = 1e-4  # the relative residual below which a square adds nothing to a formula
-_FAILURES_PER_TERM = 10  # with fewer, the chi-square law is rough
+_FAILURES_PER_TERM = 10  # with fewer, the chi-square approximation is poor
 
 
 @clocked("Testing")
 def proportionality_test(fit: Fit) -> pd.DataFrame:
     """Test whether the hazards, or the odds, are proportional: for each term, and for all the terms together.
 
-    The model is fitted again by the same method, with each term x also free to change the ratio over time. For hazards,
+    The model is fitted again by the same method, with a ratio that may change over time for each term x. For hazards,
     that model is log H(t) = exp(trend * x) * log H0(t) + coef * x, where H0 is the baseline's cumulative hazard. For
     odds, the odds of failure take the place of H. Each numeric term also gets its square, so that a curved effect is
     not taken for a trend. The test is Wald's, of trend = 0. It allows any censoring, and like any parametric test it
@@ -77,7 +77,7 @@ def proportionality_test(fit: Fit) -> pd.DataFrame:
 
 
 def _written_terms(block: Block) -> dict[str, str]:
-    """Each term of the block's formula, as it is written in one. An offset is left out: it is a constant ratio."""
+    """Each term of the block's formula, as formula text. An offset is left out: it is a constant ratio."""
     terms, factors = parse_formula(block.terms.formula)
     written = {label: f"`{factor.name}`" if isinstance(factor, Column) else label for label, factor in factors.items()}
     return {

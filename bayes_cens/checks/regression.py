@@ -1,4 +1,4 @@
-"""Tests of a regression against fits that give each condition a life of its own."""
+"""Tests of a regression against fits that give each condition separate parameters."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ RELATION, COMMON_SHAPE = "life-stress relation", "common shape"
 _CONDITION, _GROUP = "_condition", "_group"
 _LEVEL = 0.05
 _LEAST_FAILURES = 2  # for each condition, on average
-_ENOUGH_FAILURES = 5  # with fewer, the chi-square law rejects too often
+_ENOUGH_FAILURES = 5  # with fewer, the chi-square approximation rejects too often
 _MOST_CONDITIONS = 40
 _ALTERNATIVE = "To test the formula, add a term to it, such as a square, and use bc.likelihood_ratio_test."
 
@@ -41,9 +41,9 @@ type Row = tuple[float, int, float, str]
 def regression_tests(fit: MLE) -> pd.DataFrame:
     """Likelihood-ratio tests of a regression's two assumptions.
 
-    The "life-stress relation" is tested against a free time scale at each condition. A "common shape" (or the shape's
-    own formula) is tested against separate fits, at those conditions that have one. Under steps, each level of stress
-    is a condition, and only the relation can be tested.
+    A condition is a distinct set of covariate values. The "life-stress relation" is tested against a separate time
+    scale at each condition. A "common shape" (or the shape's formula) is tested against separate fits, at the
+    conditions that can be fitted alone. Under step stress, each level is a condition, and only the relation is tested.
 
     Parameters
     ----------
@@ -176,7 +176,7 @@ def _by_conditions(fit: MLE, design: Design) -> tuple[LifeData, int]:
 
 
 def _by_steps(fit: MLE, design: Design) -> tuple[LifeData, int]:
-    """Each profile gains a stress that names its stages' conditions. A stage that nobody reached repeats the last."""
+    """Add each stage's condition number to the profiles, as a stress. An unreached stage repeats the last reached."""
     data, tested, layout = fit.data, design.tested, fit.problem.layout
     by_group = any(group is not None and layout.lifetime.time_power[j] for j, group in layout.owners)
     is_constant = any(not tested.stresses.issuperset(block.terms.columns) for block in design.stretching)

@@ -38,22 +38,22 @@ def cumulative_hazards(life: Distribution, rows: Records) -> tuple[Array, Array]
 def residuals(fit: Fit) -> pd.DataFrame:
     """Cox-Snell residuals: the cumulative hazard that the fit gives each unit by its time.
 
-    If the model holds, they are a censored sample of the unit exponential, whatever the conditions. Each is given its
-    batch's estimated effect. In batches with few failures that effect adapts to the very outcomes that are checked, so
-    the residuals vary too little, and the function warns.
+    If the model holds, they are a censored sample of the unit exponential, whatever the conditions. They are
+    conditional on any estimated random effects. In batches with few failures those effects are overfitted, so the
+    residuals vary too little, and the function warns.
 
     Parameters
     ----------
     fit
-        A fit, or a posterior, which is taken at its medians.
+        A fit, or a posterior, whose medians are used as the estimates.
 
     Returns
     -------
     DataFrame
         For each row with units, the `lower` and `upper` bound of its residual, its `count`, and its `fitted` median
         life. The bounds are equal for an exact failure, and `upper` is infinite for a survivor. A unit with
-        start-stop rows has one residual, summed over them and listed under its last row, at whose conditions `fitted`
-        holds. With case weights there is a column `weight`, and the residuals are exponential only if so weighted.
+        start-stop rows has one residual, summed over them and listed under its last row, and `fitted` is for that row.
+        With case weights there is a column `weight`, and only the weighted sample of residuals is exponential.
 
     Examples
     --------

@@ -94,7 +94,7 @@ def loo(post: Posterior, *, progress: bool | None = None) -> Loo:
     Returns
     -------
     Loo
-        The score, and each row's part in it. A `FitWarning` says so if it is unreliable.
+        The score, and each row's contribution to it. There is a `FitWarning` if the score is unreliable.
 
     Examples
     --------
@@ -114,9 +114,11 @@ def loo(post: Posterior, *, progress: bool | None = None) -> Loo:
 
 
 def distinct_units(rows: Records) -> tuple[Array, Array]:
-    """The positions in `rows.last` of one unit with each distinct likelihood, in order; and which each unit has."""
+    """The positions in `rows.last` of the distinct likelihoods, in order; and each row's index among those."""
     last = rows.last
-    alone = None if last.is_resumed is None else last.is_resumed * np.arange(1, len(last) + 1)  # with several rows
+    alone = (
+        None if last.is_resumed is None else last.is_resumed * np.arange(1, len(last) + 1)
+    )  # units with several rows
     columns = [last.lower, last.upper, last.group, *last.window, last.x, last.cause, last.weight, alone]
     columns += [last.time_in_field * last.has_random_age] if last.time_in_field is not None else []
     key = np.column_stack([column for column in columns if column is not None])
@@ -144,7 +146,7 @@ def log_weights_without(values: Array, log_weights: Array) -> tuple[Array, float
 
 
 def _loo(post: Posterior, progress: bool | None, times_only: bool = False) -> Loo:
-    """With `times_only`, a unit is left out whole, but its cause is not predicted."""
+    """With `times_only`, a unit's time and cause are both left out, but only its time is predicted."""
     rows, (theta, log_weights) = post.problem.rows, weighted_draws(post)
     first, same_as = distinct_units(rows)
     results: list[tuple[float, float, float]] = []
@@ -169,11 +171,11 @@ def _left_out(values: Array, log_weights: Array) -> tuple[float, float, float]:
     """From one unit's log-likelihoods: its elpd, Pareto k, and its share of the effective number of parameters."""
     if np.ptp(values) > _LEVEL:
         return _weighted_left_out(log_weights, values, values, 1.0)
-    # One unit of very many barely moves the posterior. Smoothing and rounding would each outweigh that.
+    # The unit barely moves the posterior, so errors of smoothing or rounding would exceed its effect.
     weights = np.exp(log_weights)
     centre = weights @ values
     up, down = (np.log1p(weights @ np.expm1(sign * (values - centre))) for sign in (1, -1))
-    return centre - down, 0.0, up + down  # such even ratios have no tail
+    return centre - down, 0.0, up + down  # nearly constant weights have no tail, so k is 0
 
 
 def _weighted_left_out(
@@ -196,7 +198,7 @@ def compare_models(
     seed: Seed = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
-    """Rank models of the same data, the best by LOO first, with the information criteria beside.
+    """Rank models of the same data, the best by LOO first, and give their information criteria too.
 
     If only some of the models predict causes, all are scored on the times alone.
 
@@ -206,9 +208,9 @@ def compare_models(
         A list, or a dict by name, of models, family names or posteriors. Models are fitted by importance sampling, or
         by NUTS where that fails.
     data
-        The test. It may be left out if one of `models` is a posterior.
+        The life data. It may be left out if one of `models` is a posterior.
     resolution
-        Read exact times as rounded to this step. Not with posteriors, which are fitted already.
+        Read exact times as rounded to this step. It cannot be used with posteriors, which are fitted already.
     seed
         The same seed gives the same result.
     progress

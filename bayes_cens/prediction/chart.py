@@ -69,7 +69,7 @@ class Chart:
         return self._label(self.returning_now + time)
 
     def lot(self, time: float) -> str | None:
-        """The period of shipping of units that are new so long from now."""
+        """The period of shipping of units that are new at `time` from now."""
         return self._label(self.shipping_now + time)
 
     def time_to_end(self, when: Any) -> float:

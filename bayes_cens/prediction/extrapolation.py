@@ -16,9 +16,9 @@ _FAR = 2.0  # times the oldest age seen
 def age_caution(
     problem: Problem, group: Array, reached: Array, opening: str = "The forecast reaches", factor: float = _FAR
 ) -> str | None:
-    """For rows of these groups that reach ages over `factor` times the oldest in the data.
+    """A warning if the ages `reached` exceed `factor` times the greatest age in the data.
 
-    A group with parameters of its own has only its own data.
+    If the groups share no parameters, each is compared with its own data.
     """
     data, labels = problem.data, problem.layout.groups
     seen = np.where(data.count > 0, data.last_seen, 0)
@@ -36,7 +36,7 @@ def age_caution(
 
 
 def conditions_caution(fitted: Design, other: Design, is_counted: Array) -> str | None:
-    """For the counted rows of `other`, which is the `fitted` design put on other units."""
+    """A warning if the counted rows of `other`, the `fitted` design applied to other units, extrapolate."""
     table, _, row, _ = other.tested.points
     kept = np.flatnonzero(np.isin(row, other.tested.alike[is_counted]))
     return None if table is None else extrapolation_among(fitted, table.iloc[kept], other.points[kept])

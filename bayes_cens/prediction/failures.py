@@ -91,7 +91,7 @@ class FleetSimulation:
 
 
 def _new_batches(layout: Layout, fleet: Fleet) -> list[Array]:
-    """For each random term, a number for each row's batch among those that the data lack; NEW for a seen one."""
+    """For each random term, a number for each row's batch among those not in the data; NEW for any other row."""
     design, found = layout.design, []
     for column, term in enumerate(design.random if design else (), design.levels.start if design else 0):
         assert fleet.x is not None
@@ -153,7 +153,7 @@ def binomial(units: Array, chance: Array, rng: np.random.Generator) -> Array:
 def _shares(units: Distribution, start: Array, end: Array, chance: Array) -> Array:
     """Each mode's share of the `chance` of failing between two ages, shape (points, rows, modes).
 
-    Gauss-Legendre nodes serve where their sum matches `chance`, and the cumulative incidences elsewhere.
+    Gauss-Legendre quadrature is used where its total matches `chance`, and the cumulative incidences elsewhere.
     """
     with np.errstate(all="ignore"):
         low, high = np.log(start), np.log(end)

@@ -47,7 +47,7 @@ _LATTICE = (np.outer(np.arange(1021), [1, 76, 671]) % 1021 + 0.5) / 1021
 
 @dataclass(frozen=True, eq=False)
 class Fleet:
-    """Rows of like units, which worked at the age `seen` and are now of `age`. Unshipped units have age < 0.
+    """Rows of identical units, last seen working at the age `seen`, and now of `age`. Unshipped units have age < 0.
 
     If the `field` has usage rates, a sales lag or retirement, both ages are calendar times in the field.
     """
@@ -93,7 +93,7 @@ class Fleet:
     def _of_rows(
         cls, problem: Problem, data: LifeData, kept: Array, group: Array, x: Array | None, table: pd.DataFrame
     ) -> Fleet:
-        """A fleet of the rows at `kept`. Only past a warranty, or in a chart, have units aged since last seen."""
+        """A fleet of the rows at `kept`. `age` exceeds `seen` only past a warranty, or in a warranty chart."""
         chart, in_field, count = Chart.of(data), data.time_in_field[kept], data.count[kept]
         field = (data.field or _ORDINARY) if data is problem.data else _field_of(data, problem.data)
         seen = in_field if field.has_random_exposure else data.last_seen[kept]
@@ -208,24 +208,24 @@ _ARRAYS = ("count", "group", "x", "seen", "age", "limit", "left_service", "repai
 
 
 def is_in_service(problem: Problem) -> Array:
-    """For each scored row, whether it is the last of a unit that is still working."""
+    """For each of `problem.rows`, whether it is the last of a unit that is still working."""
     return np.asarray(_is_working(problem, problem.data)[problem.sources])
 
 
 def _is_working(problem: Problem, data: LifeData) -> Array:
-    """For each row, whether it is the last of units that go on. A repairable system goes on after a failure too."""
+    """For each row, whether it is the last row of units still in service. A repaired system stays in service."""
     return is_survivor(data) if problem.layout.lifetime.repair is None else (data.count > 0) & ~data.is_followed
 
 
 def _field_of(fleet: LifeData, fitted: LifeData) -> Field:
     """The conditions in the field for units that were not fitted: their own, or else those of the fitted data."""
-    own, field = fleet.field or _ORDINARY, fitted.field or _ORDINARY
-    unit = fitted.time_unit if own.life_in_usage else fitted.calendar_unit
+    stated, field = fleet.field or _ORDINARY, fitted.field or _ORDINARY
+    unit = fitted.time_unit if stated.life_in_usage else fitted.calendar_unit
     if unit and fleet.time_unit and fleet.time_unit != unit:
         raise InputError(f"The times of fleet= are in {fleet.time_unit}, but the fit needs them in {unit}.")
-    if own.has_random_exposure:
-        return own
-    return field if fleet.field is None else replace(field, warranty_time=own.warranty_time)
+    if stated.has_random_exposure:
+        return stated
+    return field if fleet.field is None else replace(field, warranty_time=stated.warranty_time)
 
 
 def _about_weights(data: LifeData) -> tuple[str, ...]:
@@ -238,7 +238,7 @@ def _about_weights(data: LifeData) -> tuple[str, ...]:
 
 
 def _in_order(values: list[Any]) -> list[Any]:
-    """Numbers by size. Text stays as it came, which for lots is by date."""
+    """Numbers are sorted. Text keeps its order, which for lots is by date."""
     return values if any(isinstance(value, str) for value in values) else sorted(values)
 
 

@@ -18,7 +18,7 @@ from ..reading.values import Values
 from ..reading.vocabulary import words
 from .chart import Chart, end_of_record
 
-_STALE = 0.05  # of the record's span: a unit that was last seen so long before its end may have left service
+_STALE = 0.05  # a unit last seen this share of the data's time span before their end may have left service
 
 
 class Mark(NamedTuple):

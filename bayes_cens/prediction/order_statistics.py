@@ -117,10 +117,10 @@ def _run(
     scheme: Scheme, lifetimes: ModelLifetimes, cohorts: Cohorts, n_tests: int, rng: Any, now: float = 0
 ) -> Records:
     def run_block(block: Block) -> Records:
-        _, own, i = block
-        rig = RandomRig(lifetimes.of_cohorts(i), cohorts.units[i], cohorts.group[i], n_tests, rng, own.set_size)
+        _, plan, i = block
+        rig = RandomRig(lifetimes.of_cohorts(i), cohorts.units[i], cohorts.group[i], n_tests, rng, plan.set_size)
         rig.now[:] = now
-        own.run(rig)
+        plan.run(rig)
         return rig.finish()
 
     return cohorts.run(scheme, run_block)

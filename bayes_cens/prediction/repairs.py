@@ -29,15 +29,15 @@ _AT_A_TIME = 50_000  # simulated systems
 # Simulated systems for the expected counts. The last point is the estimate if there is one, and its mean is reported.
 _FOR_EACH_MEAN, _FOR_ALL_SETS, _FOR_THE_LAST_MEAN = 100, 400, 400_000
 _MOST_SYSTEMS = 300_000_000
-ENOUGH_FAILURES = 5000  # simulated for one count. Thinning to so many adds an error of about 1% of it, or less
+ENOUGH_FAILURES = 5000  # simulated for one count. Thinning to this number adds an error of at most about 1%
 
 
 class Effort(NamedTuple):
     """How many systems to simulate for each row of a fleet, which may be part of a larger one."""
 
-    share_of_fleet: Array  # (rows,): of the whole fleet's units; or more, so that a small set gets an equal share
-    share_of_set: Array  # (rows,): of the units that the row is totalled with
-    thinning: Array  # (rows, periods): of the systems that first fail in a period, one in so many is simulated
+    share_of_fleet: Array  # (rows,): its share of the fleet's units, raised so that a small set gets an equal share
+    share_of_set: Array  # (rows,): its share of the units in its set
+    thinning: Array  # (rows, periods): k, where every k-th system that first fails in a period is simulated
 
     @classmethod
     def of(cls, fleet: Fleet, sets: Array, thinning: Array) -> Effort:
@@ -51,7 +51,7 @@ class Effort(NamedTuple):
 
 
 def thinning_factors(expected: Array, cumulative: bool) -> Array:
-    """One in how many systems to simulate, from the expected failures. Both have the shape (periods, sets).
+    """Factors k, to simulate every k-th system, from the expected failures. Both have shape (periods, sets).
 
     Each count in the table then rests on at least about ENOUGH_FAILURES simulated ones, or else on all of them. The
     systems that first fail in a period add to that period's count and to all later ones.
@@ -157,11 +157,11 @@ class _Service:
     def failures(
         self, failing: Array, low: Array, high: Array, rng: np.random.Generator, thinning: Array | None = None
     ) -> Array:
-        """The failures of so many systems, shape (periods, points, rows, causes).
+        """The failures of `failing` systems, shape (periods, points, rows, causes).
 
-        Their first failures come while the chance of failing rises from `low` to `high`. Each system stands for its
-        row's `thinning` systems. Without that, the result is for a mean: the first failures are stratified, and each
-        failure is shared among the modes by their chances.
+        Their first failures come while the chance of failing rises from `low` to `high`. Each system counts as its
+        row's `thinning` systems. Without `thinning`, the result is for estimating a mean: the first failures are
+        stratified, and each failure is divided among the modes by their probabilities.
         """
         limits.check("systems to simulate", failing.sum(dtype=float), _MOST_SYSTEMS, "Lower draws=.")
         counts = np.zeros((len(self.ages), failing.size, len(self.units.modes) if self.by_cause else 1))

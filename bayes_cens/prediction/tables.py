@@ -32,7 +32,7 @@ def row_of(name: str) -> Any:
 
 
 def times_and_counts(problem: Problem, given: Any, name: str, timed: str) -> tuple[Array, Array, pd.DataFrame]:
-    """The column `timed`, the counts, and the others."""
+    """The times in the column named `timed`, the counts, and the other columns."""
     wanted = f"{name}= must be a data frame with the columns {timed} and count, and any group and covariates"
     wanted += "; or a dict of counts by time from now or by date." if name == "shipments" else "; or a LifeData."
     if not isinstance(given, Mapping | pd.DataFrame) or timed not in given:
@@ -69,7 +69,7 @@ def time_of_shipping(shipping: Any, calendar: AnyCalendar | None) -> Any:
 
 
 def group_columns(problem: Problem) -> list[str]:
-    """The names that the data's groups go by."""
+    """The column names that may hold the groups."""
     return list(dict.fromkeys([GROUP, str(problem.data.roles.get(GROUP, GROUP))]))
 
 

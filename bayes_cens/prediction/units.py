@@ -43,7 +43,7 @@ def new_life(problem: Problem, draws: Draws, prob: float, at: Any) -> pd.DataFra
 
 
 def unfailed(problem: Problem) -> Records:
-    """The last rows of the units on record that have not failed, each counted once whatever its case weight."""
+    """The last rows of the units that have not failed, each counted once whatever its case weight."""
     problem.refuse_random_exposure("This prediction", "Use forecast.")
     problem.refuse_repairs("This prediction", "Use forecast.")
     rows = problem.rows.take(is_in_service(problem))
@@ -79,8 +79,8 @@ def remaining_life(problem: Problem, draws: Draws, prob: float) -> pd.DataFrame:
     limits.check("censored rows to predict one by one", len(rows), limits.PREDICTED_ROWS)
     ends = []
     for i, age in enumerate(rows.lower):
-        whole = Life.of(layout, None if rows.x is None else rows.x[i]).at(draws.theta, rows.group[i])
-        ends.append(_median_and_limits(Truncated(whole, age), draws, prob))
+        life = Life.of(layout, None if rows.x is None else rows.x[i]).at(draws.theta, rows.group[i])
+        ends.append(_median_and_limits(Truncated(life, age), draws, prob))
     table = pd.DataFrame(np.maximum(np.array(ends) - rows.lower[:, None], 0), columns=COLUMNS)
     table.insert(0, "count", rows.count.astype(np.int64))
     table.insert(0, "time", rows.lower)
@@ -90,17 +90,17 @@ def remaining_life(problem: Problem, draws: Draws, prob: float) -> pd.DataFrame:
 
 
 def failures_by_an_age(problem: Problem, age: float, prob: float, removed: bool) -> Request:
-    """The forecast that `predict_failures` is: of each unit from when it was last seen, until it reaches the age."""
+    """`predict_failures` as a forecast: each unit counts from when it was last seen until it reaches `age`."""
     is_counted, fleet = _lasted_to_the_end(problem) | bool(removed), Fleet.surviving(problem)
     count = (fleet.count + fleet.left_service) * is_counted
     fleet = replace(fleet, count=count, age=fleet.seen, limit=np.full(len(fleet), age), left_service=0 * count)
-    fleet = replace(fleet, record=None, notes=(), field=Field())  # the question is of every unit, under warranty or not
+    fleet = replace(fleet, record=None, notes=(), field=Field())  # every unit counts, under warranty or not
     by = GROUP if problem.layout.n_groups > 1 else None
     return Request.of(problem, fleet, Horizons.of(np.inf, None), prob, True, by, None, None)
 
 
 def by_group(request: Request, forecast: pd.DataFrame) -> pd.DataFrame:
-    """That forecast's table with a row for every group, and with all the units that were last seen working."""
+    """The table of `failures_by_an_age`, with a row for every group, and its units last seen working."""
     groups, fleet = list(request.problem.layout.groups or ["all"]), request.fleet
     working = np.bincount(fleet.group, fleet.count, len(groups))
     labels = [label for (label,) in request.labels] if request.by else []

@@ -1,1 +1,1 @@
-"""New tests from a model: the rigs that schemes drive, and the replay of an observed test."""
+"""Simulated life tests: planned ones, run by a scheme on a rig, and repetitions of an observed test."""

@@ -47,7 +47,7 @@ class Cohorts:
     def of(cls, units: Any, model: Model | None = None, stress: Any = None) -> Cohorts:
         """From a number, a dict by group, or a data frame of covariates with optional `count` and `group`.
 
-        Its columns `entry` and `truncated_at` have those roles too, unless the model takes them as covariates.
+        Its columns `entry` and `truncated_at` give truncation times, unless the model takes them as covariates.
         """
         if isinstance(units, pd.DataFrame):
             count = whole_counts("count", units.get("count", np.ones(len(units))), len(units), _row_name)
@@ -81,13 +81,13 @@ class Cohorts:
         profiles = () if self.stress is None else assigned(self.stress, self.group, self.groups, self.covariates)
         return Tested(self.covariates, self.units, {}, *profiles)
 
-    def truncating(self, whole: ModelLifetimes, at_entry: bool = True) -> ModelLifetimes:
-        """The lifetimes of the units that get on record."""
+    def truncating(self, lifetimes: ModelLifetimes, at_entry: bool = True) -> ModelLifetimes:
+        """The lifetimes, truncated to each cohort's window. Without `at_entry`, only right truncation applies."""
         entry, end = self.entry if at_entry else None, self.truncated_at
         if entry is None and end is None:
-            return whole
+            return lifetimes
         n = len(self.units)
-        return whole.truncated(np.zeros(n) if entry is None else entry, np.full(n, np.inf) if end is None else end)
+        return lifetimes.truncated(np.zeros(n) if entry is None else entry, np.full(n, np.inf) if end is None else end)
 
     def on_record(self, rows: Records) -> Records:
         """The simulated rows with their cohorts' entry and truncation times, and their intervals cut to those times."""
@@ -99,13 +99,13 @@ class Cohorts:
         return rows
 
     def checked(self, scheme: Scheme) -> Cohorts:
-        for label, own, members in blocks_of(scheme, self.group, self.groups, self.covariates, self.stress):
+        for label, plan, members in blocks_of(scheme, self.group, self.groups, self.covariates, self.stress):
             units, group = self.units[members], np.unique(self.group[members], return_inverse=True)[1]
             try:
-                own.check_groups(np.bincount(group, units).astype(np.int64).tolist())
-                if np.any(units % own.set_size):
+                plan.check_groups(np.bincount(group, units).astype(np.int64).tolist())
+                if np.any(units % plan.set_size):
                     raise InputError(
-                        f"{own} tests identical units in sets, so each number of units ({listed(units)}) must be a "
+                        f"{plan} tests identical units in sets, so each number of units ({listed(units)}) must be a "
                         "multiple of the size of a set."
                     )
             except InputError as error:

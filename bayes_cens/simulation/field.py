@@ -1,4 +1,4 @@
-"""Replay field data in which a unit's censoring age is random. Each unit keeps its time in the field."""
+"""Simulate field data in which a unit's censoring age is random. Each unit keeps its time in the field."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class FieldReplay:
         return cls(field, observed, first, time[first], np.bincount(same_as.ravel(), observed.count).astype(np.int64))
 
     def replay(self, lifetimes: ModelLifetimes, n_tests: int, rng: np.random.Generator) -> Records:
-        """A unit makes a claim with the chance E[F(C)]. The claim picks a node of C, and then a life below that age."""
+        """A unit with censoring age C claims with probability E[F(C)]. A claim draws a node of C, then a life < C."""
         test, index = np.divmod(np.arange(n_tests * len(self.units)), len(self.units))
         cohort, time = self.cohort[index], self.time_in_field[index]
         ages, weights = map(np.exp, censoring_ages(self.field, time))

@@ -1,4 +1,4 @@
-"""The lifetimes that a rig draws from: a model's, or those of its units that get on record."""
+"""The lifetime distributions that a simulation draws from, with any truncation."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from ..model.life import Life
 
 _FARTHEST = -LOG_AT_ONCE  # of a log time; a vague prior can reach past floating point
 _ALL_HAVE_FAILED = np.log(25)  # a log cumulative hazard
-_ALL_BUT = 1e-10  # of the hazard that there is to gain
+_ALL_BUT = 1e-10  # the share of a finite total cumulative hazard that may remain at the horizon
 
 
 @dataclass
@@ -42,24 +42,24 @@ class ModelLifetimes:
         window = None if self.window is None else (self.window[0][cohorts], self.window[1][cohorts])
         return ModelLifetimes(self.distribution[:, cohorts], window)
 
-    def _whole(self, test: Array, cohort: Array) -> Distribution:
+    def _untruncated(self, test: Array, cohort: Array) -> Distribution:
         return self.distribution[0 if self.distribution.shape[0] == 1 else test, cohort]
 
-    def _on_record(self, test: Array, cohort: Array) -> Distribution:
+    def _truncated(self, test: Array, cohort: Array) -> Distribution:
         if self.window is None:
-            return self._whole(test, cohort)
-        truncated = Truncated(self._whole(test, cohort), *(ages[cohort] for ages in self.window))
+            return self._untruncated(test, cohort)
+        truncated = Truncated(self._untruncated(test, cohort), *(ages[cohort] for ages in self.window))
         if not np.all(truncated.last > truncated.first):
             raise InputError("At these parameters no unit can fail between its entry and its truncation time.")
         return truncated
 
     def cumulative_hazard(self, time: Array, test: Array, cohort: Array) -> Array:
-        return -self._on_record(test, cohort).log_unfailed(time)
+        return -self._truncated(test, cohort).log_unfailed(time)
 
     def time_at(self, hazard: Array, test: Array, cohort: Array) -> Array:
         """Inverse of the cumulative hazard. It is infinite for a unit that never fails."""
         with np.errstate(divide="ignore"):
-            time = self._time(self._on_record(test, cohort).log_time_at(np.log(hazard)))
+            time = self._time(self._truncated(test, cohort).log_time_at(np.log(hazard)))
         return time if self.window is None else np.clip(time, *(ages[cohort] for ages in self.window))
 
     def _time(self, log_time: Array) -> Array:
@@ -73,10 +73,10 @@ class ModelLifetimes:
         """A time by which every unit that can fail has done so; infinite if all can."""
         if not self.distribution.may_never_fail:
             return np.array(np.inf)
-        whole = self._whole(test, cohort)
-        if not isinstance(whole, Parametric):  # under a profile, the leaves' own quantiles are no guide
+        life = self._untruncated(test, cohort)
+        if not isinstance(life, Parametric):  # under a profile, the leaves' own quantiles are no guide
             with np.errstate(divide="ignore"):
-                log_hazard = np.minimum(np.log(-whole.log_never() * (1 - _ALL_BUT)), _ALL_HAVE_FAILED)
-            return self._time(whole.log_time_at(log_hazard))
-        ends = [leaf.log_time_at(_ALL_HAVE_FAILED, whole.u) for leaf in whole.lifetime.leaves]
+                log_hazard = np.minimum(np.log(-life.log_never() * (1 - _ALL_BUT)), _ALL_HAVE_FAILED)
+            return self._time(life.log_time_at(log_hazard))
+        ends = [leaf.log_time_at(_ALL_HAVE_FAILED, life.u) for leaf in life.lifetime.leaves]
         return np.exp(np.clip(np.max(ends, axis=0), -_FARTHEST, _FARTHEST))

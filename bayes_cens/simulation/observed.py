@@ -1,4 +1,4 @@
-"""Replay a test whose plan is unknown, by conditioning on the censoring that it shows.
+"""Simulate a test whose scheme is unknown, by conditioning on its observed censoring.
 
 A survivor keeps its censoring time. That of a unit that failed is latent, and is drawn from the product-limit
 estimate of the censoring times beyond its failure (the conditional bootstrap of Davison and Hinkley). New
@@ -20,7 +20,7 @@ from .lifetimes import ModelLifetimes
 def replay_observed(
     rows: Records, lifetimes: ModelLifetimes, n_tests: int, rng: np.random.Generator, step: float
 ) -> Records:
-    """New tests like the one in `rows`. Each row is a cohort. `step` is that of any rounding, or else 0."""
+    """New tests like the one in `rows`. Each row is a cohort. `step` is the rounding step, or 0."""
     parts = []
     for group in np.unique(rows.group):
         index = np.flatnonzero(rows.group == group)
@@ -35,14 +35,14 @@ class _Group:
         self.failed = rows.failed
         self.coarse = self.failed & ~rows.exact
         # A failure recorded after the last censoring time may really have come before it, as 12.6 is rounded to 13.
-        # Its unit was then not followed beyond the others, and must not be in a replay.
+        # Its unit was then not followed beyond the others, and must not be in a simulation.
         end, earliest = rows.lower[~self.failed].max(initial=0), rows.lower - step * rows.exact
         straddles_end = self.failed & (np.maximum(earliest, self.entry) < end * (1 - 1e-9))
         self.followed_to = np.where(straddles_end, np.minimum(rows.upper, end), rows.upper)
 
     def replay(self, lifetimes: ModelLifetimes, n_tests: int, rng: np.random.Generator) -> list[Records]:
         rows, failed = self.rows, self.failed
-        # Units that were each looked at once (current-status data) are looked at once again, at the same time.
+        # In current-status data each unit is inspected once, and it keeps that inspection time.
         once = failed.any() and bool(np.all((self.coarse & (rows.lower == self.entry))[failed]))
         kept = np.arange(len(rows)) if once else np.flatnonzero(~failed)
         latent = np.zeros(0, np.intp) if once else np.flatnonzero(failed)
@@ -86,7 +86,7 @@ class _Group:
         at_risk = _total_up_to(self.entry, rows.count, when)
         at_risk -= _total_up_to(self.followed_to[failed], rows.count[failed], when)
         at_risk -= np.cumsum(leaving) - leaving
-        # The cap on a step of the cumulative hazard stands for certainty without an infinite sum.
+        # A step is capped, so that certain censoring does not make the cumulative hazard infinite.
         steps = -np.log(np.maximum(1 - leaving / np.maximum(at_risk, leaving), 1e-30))
         hazard = np.concatenate([[0], np.cumsum(steps)])
         target = hazard[np.searchsorted(when, time)] + rng.standard_exponential(len(time))

@@ -1,8 +1,8 @@
-"""Replay start-stop rows. Each unit follows its own recorded path of conditions, and gets a new failure time.
+"""Simulate start-stop rows. Each unit follows its recorded path of conditions, and gets a new failure time.
 
-The path of a unit that failed is unknown from then on. If it lives longer in a replay, it takes over the rest of the
-path of a donor: a unit of its group that was at risk at that age, under the same conditions or else similar ones. It
-is censored when the donor was, and takes another donor if that one failed. So the replay assumes that a path's future
+The path of a unit that failed is unknown from then on. If its new life is longer, it takes over the rest of the path of
+a donor: a unit of its group that was at risk at that age, under the same conditions or else similar ones. It is
+censored when the donor was, and takes another donor if that one failed. This assumes that a path's future
 depends only on the age and the current conditions. With constant conditions, this is the product-limit draw of a
 censoring time in `observed`.
 """
@@ -22,7 +22,7 @@ from .lifetimes import ModelLifetimes
 from .observed import coarsened
 
 _MOST_DONORS, _SIMILAR_DONORS = 50, 5  # for each failure: of those under the same conditions, or else of the nearest
-_MOST_COMPARED = 1000  # rows at risk, evenly spaced among all those
+_MOST_COMPARED = 1000  # rows at risk whose conditions are compared, evenly spaced among all such rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,23 +66,25 @@ class Paths:
         test, unit = np.divmod(np.arange(n_tests * len(first)), len(first))
         # `row` is the recorded row that a unit is following, and `cohort` the one whose conditions it has.
         row = cohort = first[unit]
-        start, stop, budget = entry[row], self.end[row], rng.standard_exponential(len(row))
+        start, stop, hazard_left = entry[row], self.end[row], rng.standard_exponential(len(row))
         keeps_conditions, parts = np.zeros(len(row), bool), list[Records]()
         while len(row):
             at_start = lifetimes.cumulative_hazard(start, test, cohort)
             with np.errstate(invalid="ignore"):
                 spent = np.nan_to_num(lifetimes.cumulative_hazard(stop, test, cohort) - at_start, nan=np.inf)
-            fails = spent > budget
+            fails = spent > hazard_left
             lower = np.where(np.isinf(stop), np.maximum(lifetimes.horizon(test, cohort), start), stop)
             upper = np.full(len(row), np.inf)
-            time = lifetimes.time_at((at_start + budget)[fails], test[fails], cohort[fails])
+            time = lifetimes.time_at((at_start + hazard_left)[fails], test[fails], cohort[fails])
             earliest, latest = coarsened(rows, np.clip(time, start[fails], stop[fails]), rng)
             lower[fails], upper[fails] = np.maximum(earliest, start[fails]), np.minimum(latest, stop[fails])
             on = ~fails & np.isfinite(stop) & (rows.failed[row] | (self.successor[row] >= 0))
             part = Records(n_tests, test, rows.group[cohort], lower, upper, np.ones(len(row)), start, cohort=cohort)
             parts.append(replace(part, unit=unit, is_continued=on, is_resumed=np.full(len(row), bool(parts))))
 
-            test, unit, row, cohort, age, budget = (a[on] for a in (test, unit, row, cohort, stop, budget - spent))
+            test, unit, row, cohort, age, hazard_left = (
+                a[on] for a in (test, unit, row, cohort, stop, hazard_left - spent)
+            )
             row, start, stop, is_donor = self._next(row, age, rng)
             # A unit stays in its batch, so a donor from another batch gives only the time of censoring.
             keeps_conditions = keeps_conditions[on] | is_donor & (self.batch[row] != self.batch[cohort]).any(axis=1)

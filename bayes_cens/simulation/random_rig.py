@@ -21,7 +21,7 @@ class RandomRig(Rig):
         self._grid = np.arange(self.n_tests)[:, None], np.arange(len(self.group))[None, :]
 
     def run(self, failures: Any = None, until: Any = np.inf) -> None:
-        """A test that waits for failures which never come is stopped at the horizon."""
+        """A test that waits for failures which never come stops once every unit that can fail has failed."""
         before = self.failures
         super().run(failures, until)
         still_waits = np.isinf(until) & (self.working > 0) & (failures is None or self.failures - before < failures)

@@ -24,7 +24,7 @@ from .cohorts import Cohorts
 from .lifetimes import ModelLifetimes
 
 _MOST_REPAIRS = 100_000  # of one system, since each takes a pass of a loop
-_FAR_MORE = 20  # a replay stops a system once it has had this many times the most repairs of any system on record
+_FAR_MORE = 20  # a simulated system stops at about this multiple of the most repairs of any observed system
 
 
 def logit_of_effectiveness(life: Distribution) -> Array:
@@ -43,7 +43,7 @@ class Systems:
     cohort: Array
     age: Array
     virtual_age: Array
-    after_last_repair: Array  # the virtual age then
+    after_last_repair: Array  # the virtual age just after the last repair
     repairs_left: Array  # after which the system stops
 
     def run(self, running: Array, until: Array, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
@@ -79,18 +79,18 @@ class Systems:
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    """The periods in which systems are watched under constant conditions. A system's periods are consecutive."""
+    """The periods in which systems are observed under constant conditions. A system's periods are consecutive."""
 
     cohort: Array
     start: Array
     stop: Array
-    is_first: Array  # of its system
+    is_first: Array  # whether the period is its system's first
     units: Array  # for each first period, how many systems have these periods
     most_repairs: Array  # for each first period, the number at which such a system stops
 
     @classmethod
     def planned(cls, cohorts: Cohorts, scheme: Scheme) -> Observation:
-        """`TypeI` watches each system until an age, and `TypeII` until it has had a number of repairs."""
+        """`TypeI` observes each system until an age, and `TypeII` until it has had a number of repairs."""
         if not isinstance(scheme, TypeI | TypeII) or cohorts.truncated_at is not None or cohorts.stress is not None:
             raise InputError(
                 "Repaired systems are simulated under TypeI(age), which observes each system until that age, or "
@@ -104,7 +104,7 @@ class Observation:
 
     @classmethod
     def of(cls, problem: Problem) -> Observation:
-        """The periods of a log, whose scored rows are the cohorts. A log that ends at a repair was stopped by it."""
+        """The periods of a log, with `problem.rows` as the cohorts. A log that ends at a repair was stopped by it."""
         data, design = problem.data, problem.layout.design
         x = np.zeros((len(data), 0)) if design is None else design_rows(data, design)
         start = Records.of(data, x).window[0]

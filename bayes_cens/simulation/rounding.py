@@ -1,4 +1,4 @@
-"""How an observed test's failure times were rounded, so that its replays can be recorded in the same way."""
+"""How an observed test's failure times were rounded, so that simulated times can be rounded in the same way."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class Rounding:
         return replace(rows, lower=lower, upper=np.where(rows.exact, lower, rows.upper))
 
     def as_fitted(self, rounded: Records) -> Records:
-        """The rows that the likelihood scores."""
+        """The rows as the likelihood takes them."""
         lower, upper = widen(rounded.lower, rounded.upper, rounded.entry, rounded.truncated_at, self.step)
         return replace(rounded, lower=lower, upper=upper)
 
@@ -84,7 +84,7 @@ class InferredRounding(Rounding):
         if self.seen[0] == 0:  # the data have failures at time 0
             lowest = np.where(after == 0, 0, lowest)
         index, of_seen = np.clip(np.round(self._steps(time)), lowest, highest), np.round(self._steps(self.seen))
-        # A grid point at which the data have a failure takes that exact value, so that a replay can tie with it.
+        # A grid point at which the data have a failure takes that exact value, so that simulated times tie with it.
         place = np.minimum(np.searchsorted(of_seen, index), len(self.seen) - 1)
         on_grid = np.where(of_seen[place] == index, self.seen[place], self.seen[0] + self.step * index)
         return np.where((lowest <= highest) & (time > AT_ONCE), np.clip(on_grid, entry, end), time)

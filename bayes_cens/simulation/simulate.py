@@ -130,7 +130,7 @@ def simulate(
         The plan: a scheme, or its text, such as `"TypeII(20)"`.
     units
         A number; a dict by group; or a data frame of covariates with optional `count` and `group` columns. With `entry`
-        or `truncated_at` columns, its units are those that get on record. It may be left out if the plan fixes it.
+        or `truncated_at` columns, it counts only the observed units. It may be left out if the plan fixes it.
     replications
         The number of tests, if more than a single `LifeData` is wanted.
     seed
@@ -167,7 +167,7 @@ def simulate(
 def apply_scheme(
     data: LifeData, scheme: Scheme | str, *, replications: int | None = None, seed: Seed = None
 ) -> LifeData | SimulatedTests:
-    """Censor a complete sample as a plan would have. The lifetimes stay; only the plan's own choices are random.
+    """Censor a complete sample as a plan would have. The lifetimes are kept; only the plan's choices are random.
 
     Parameters
     ----------
@@ -222,8 +222,8 @@ def apply_scheme(
     def run_block(block: Block) -> Records:
         in_block = np.isin(cohort, block.members)
         time, causes = data.lower[row[in_block]], None if masks is None else masks[in_block]
-        own_cohort, group = np.searchsorted(block.members, cohort[in_block]), cohorts.group[block.members]
-        rig = SampleRig(time, own_cohort, group, n_tests, rng, block.scheme.set_size, causes)
+        block_cohort, group = np.searchsorted(block.members, cohort[in_block]), cohorts.group[block.members]
+        rig = SampleRig(time, block_cohort, group, n_tests, rng, block.scheme.set_size, causes)
         block.scheme.run(rig)
         return rig.with_causes(rig.finish(), whole_sample.modes)
 

@@ -1,4 +1,4 @@
-"""Runs tests under a model: planned ones, or replays of an observed one."""
+"""Simulates tests under a model: planned ones, or repetitions of an observed one."""
 
 from __future__ import annotations
 
@@ -65,6 +65,7 @@ class Simulator:
 
     @classmethod
     def replaying(cls, problem: Problem) -> Simulator:
+        """The simulator that repeats ("replays") the observed test, with its units, conditions and censoring."""
         problem.refuse_weights(
             "Simulating the test",
             "It would need the sampling design behind the weights. Judge the fit by bc.plots.residuals and "
@@ -88,7 +89,7 @@ class Simulator:
             units = np.bincount(cohort.ravel(), rows.count).astype(np.int64)
         covariates = None if table is None else table.iloc[sources[first]]
         window = {name: getattr(rows, name) for name in WINDOW if data.scheme is None}
-        window |= {} if rows.is_continued is None else {"entry": None}  # a replayed path has entry times of its own
+        window |= {} if rows.is_continued is None else {"entry": None}  # a simulated path has its own entry times
         stress = data.stress if layout.time_scales else None
         cohorts = Cohorts(units, rows.group[first], data.groups, covariates, stress, **window)
         x = None if rows.x is None else rows.x[first]
@@ -146,26 +147,27 @@ class Simulator:
         test = zeros.astype(np.intp)
         return Records(1, test, cohorts.group, zeros, zeros, 1.0 * cohorts.units, cohorts.entry, self.x)
 
-    def _run(self, whole: ModelLifetimes, n_tests: int, rng: np.random.Generator) -> Records:
+    def _run(self, lifetimes: ModelLifetimes, n_tests: int, rng: np.random.Generator) -> Records:
         cohorts, time_scales = self.cohorts, self.layout.time_scales
         if self.observation is not None:
-            return self.observation.logs(whole, str(self.layout.lifetime.repair), n_tests, rng)
+            return self.observation.logs(lifetimes, str(self.layout.lifetime.repair), n_tests, rng)
         if self.paths is not None:
-            return self.paths.replay(whole, n_tests, rng)
+            return self.paths.replay(lifetimes, n_tests, rng)
         if self.in_field is not None:
-            return self.in_field.replay(whole, n_tests, rng)
-        if self.scheme is None:  # the replay allows for late entry itself
+            return self.in_field.replay(lifetimes, n_tests, rng)
+        if self.scheme is None:  # `replay_observed` allows for late entry itself
             assert self.observed is not None
             step = self.rounding.step if self.rounding else 0.0
-            return replay_observed(self.observed, cohorts.truncating(whole, at_entry=False), n_tests, rng, step)
+            return replay_observed(self.observed, cohorts.truncating(lifetimes, at_entry=False), n_tests, rng, step)
 
         def run_block(block: Block) -> Records:
             _, scheme, members = block
             arguments = cohorts.units[members], cohorts.group[members], n_tests, rng, scheme.set_size
             if time_scales and time_scales.histories.n_waits and self.x is not None:
-                rig: Rig = SteppingRig(whole.of_cohorts(members), time_scales.histories, self.x[members], *arguments)
+                histories, x = time_scales.histories, self.x[members]
+                rig: Rig = SteppingRig(lifetimes.of_cohorts(members), histories, x, *arguments)
             else:
-                rig = RandomRig(cohorts.truncating(whole).of_cohorts(members), *arguments)
+                rig = RandomRig(cohorts.truncating(lifetimes).of_cohorts(members), *arguments)
             scheme.run(rig)
             return rig.finish()
 
@@ -198,7 +200,7 @@ class Simulator:
 def planned_test(
     model: ModelLike, params: Any, scheme: Any, units: Any, masking: Any = None, stress: Any = None
 ) -> tuple[Simulator, Array]:
-    """Check a design: its simulator and the true `theta`."""
+    """The simulator of a planned test and the true `theta`, from checked arguments."""
     model, scheme = as_model(model).with_causes_in(params.keys() if hasattr(params, "keys") else ()), as_scheme(scheme)
     if units is None and (units := fixed_units(scheme)) is None:
         raise InputError(

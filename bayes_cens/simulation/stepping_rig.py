@@ -1,4 +1,4 @@
-"""A rig whose stress steps up when so many failures have been found."""
+"""A rig whose stress steps up after given numbers of failures."""
 
 from __future__ import annotations
 
@@ -54,7 +54,7 @@ class SteppingRig(RandomRig):
         )
 
     def _step(self, before: Array) -> Array:
-        """Take the steps that are now due, and return each test's failures since `before`."""
+        """Take the steps whose numbers of failures are reached, and return each test's failures since `before`."""
         self._found += (before - self.alive) @ self._counts_for
         is_due = (self._times == NEVER) & (self._found >= self._wanted[:, None])
         self._times[:] = np.where(is_due, self.now[:, None], self._times)

@@ -19,7 +19,7 @@ from .design import StudyDesign
 from .measures import MEANS, Tally
 from .medians import Central
 
-# The oldest version whose tallies can be continued. It is part of every identity, so raising it strands checkpoints.
+# The oldest version whose tallies can be continued. It is in every identity: raising it invalidates checkpoints.
 _SINCE = "0.1.0"
 
 
@@ -95,7 +95,7 @@ def _tally_from(moments: Array, details: specs.Spec) -> Tally:
 
 
 def details_of(tally: Tally) -> specs.Spec:
-    """What a tally holds beside its moments."""
+    """A tally's absolute errors and messages, for saving."""
     errors = [[specs.numbers(values), below, above] for values, below, above in tally.absolute_errors]
     return {"errors": errors, "messages": list(tally.messages.items())}
 

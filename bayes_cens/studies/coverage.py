@@ -1,4 +1,4 @@
-"""`check_coverage`: a study of one fit's own design, with a verdict on its limits."""
+"""`check_coverage`: a simulation study of one fit's design, with a verdict on the coverage of its intervals."""
 
 from __future__ import annotations
 
@@ -49,11 +49,11 @@ class CoverageCheck(Shown):
     verdict
         The conclusion, in sentences.
     description
-        What was replayed, and how.
+        What was simulated, and how.
     warnings
-        Cautions about the replay, and about replications that gave no limits or failed a diagnostic.
+        Cautions about the simulation, and about replications that gave no limits or failed a diagnostic.
     seed
-        The one that was given, or else drawn.
+        The seed that was given, or else drawn at random.
 
     Examples
     --------
@@ -99,9 +99,9 @@ def check_coverage(
     client: Any = None,
     progress: bool | None = None,
 ) -> CoverageCheck:
-    """Replay a fit's own test many times, and count how often each side of the limits misses the true value.
+    """Simulate a fit's test many times, and count how often the true value lies below or above the interval.
 
-    Each replay has the data's scheme, units, groups and covariates, and is fitted with the same model and priors.
+    Each simulated test has the data's scheme, units, groups and covariates, and gets the same model and priors.
 
     Parameters
     ----------
@@ -117,10 +117,10 @@ def check_coverage(
     params
         True values to simulate from. A parameter that is left out keeps its estimate, or its posterior median.
     method
-        For a posterior, the engine that fits the replays. By default the fit's own, but importance sampling stands in
-        for NUTS where it passes its checks on the data. It draws from the same posterior in far less time.
+        For a posterior, the engine that fits the simulated tests. By default the fit's engine, but importance sampling
+        replaces NUTS if it passes its diagnostics on the data. It draws from the same posterior far faster.
     replications
-        The number of replays.
+        The number of simulated tests.
     seed
         The same seed gives the same result.
     workers
@@ -177,7 +177,7 @@ def check_coverage(
 
 def _true_theta(fit: Fit, params: Any) -> Array:
     layout = fit.problem.layout.without_effects
-    fitted = fit.point()[: layout.size]  # any random effects follow, and are drawn anew in each replay
+    fitted = fit.point()[: layout.size]  # any random effects follow, and are drawn anew in each test
     if params is None:
         return fitted
     if not isinstance(params, Mapping | pd.Series):
@@ -189,16 +189,16 @@ def _true_theta(fit: Fit, params: Any) -> Array:
 
 def _estimator_like(fit: Fit, cell: Cell, interval: str | None, method: str | None, seed: int) -> tuple[Estimator, str]:
     """The study's estimator that gives the fit's limits, and a description of those limits."""
-    own_method, options = getattr(fit, "method", None), getattr(fit, "options", {})
-    if own_method in (*ENGINES, "idata"):
+    fit_method, options = getattr(fit, "method", None), getattr(fit, "options", {})
+    if fit_method in (*ENGINES, "idata"):
         kind, engine = choice("interval", interval or "eti", ("eti", "hpd")), method or _engine_for(fit, seed)
-        options = options if choice("method", engine, ENGINES) == own_method else {}
+        options = options if choice("method", engine, ENGINES) == fit_method else {}
         estimator = Estimator(engine, engine, kind, None, tuple(sorted(options.items())))
-        in_place = f", in place of {own_method}" if engine != own_method else ""
+        in_place = f", in place of {fit_method}" if engine != fit_method else ""
         return estimator, f"credible limits ({kind}), from posteriors by {engine}{in_place}"
     if method is not None:
         raise InputError("method= applies only to a result of fit_bayes. Leave it out.")
-    if own_method in METHODS:
+    if fit_method in METHODS:
         asked = Estimator.of(interval) if "(" in str(interval) else None
         kind = str(fit.kind_of_limits(asked.interval if asked else interval))
         if kind == "exact" and fit.data.scheme is None and not fit.problem.rows.exact.all():
@@ -206,8 +206,8 @@ def _estimator_like(fit: Fit, cell: Cell, interval: str | None, method: str | No
                 "Exact limits need simulated tests that stop at a set number of failures. Give scheme= to bc.read."
             )
         resamples = asked.resamples if asked else REPLICATIONS * (kind in SIMULATED)
-        estimator = Estimator(own_method, own_method, kind, None, tuple(sorted(options.items())), resamples)
-        return estimator, f"{kind} limits ({METHODS[own_method].title})"
+        estimator = Estimator(fit_method, fit_method, kind, None, tuple(sorted(options.items())), resamples)
+        return estimator, f"{kind} limits ({METHODS[fit_method].title})"
     fit.kind_of_limits(interval)  # warns that another kind of fit has no choice of limits
 
     def refitted(data: LifeData, prob: float) -> pd.DataFrame:

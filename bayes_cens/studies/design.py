@@ -40,7 +40,7 @@ class Row(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """One truth, scheme and sample size, with the model under each named set of priors."""
+    """One set of true values, scheme and sample size, with the model under each named set of priors."""
 
     labels: dict[str, str]
     simulator: Simulator
@@ -227,7 +227,7 @@ def under_priors(model: Model, priors: Any) -> dict[str, Model]:
 
 
 def _check_order(simulator: Simulator, theta: Array) -> None:
-    """Refuse true values whose like parts are out of order: estimates are ordered, and compared label by label."""
+    """Refuse true values whose interchangeable components are out of order, since the estimates are ordered."""
     layout = simulator.layout
     if layout.lifetime.swaps:
         ordered = LabelSwitching.of(layout, simulator(theta, 1, np.random.default_rng(0))).ordered(theta)
@@ -240,7 +240,7 @@ def _check_order(simulator: Simulator, theta: Array) -> None:
 
 
 def _warn_of_group_keys(groups: set[str], **arguments: Any) -> None:
-    """Dicts of `units` and `stress` go by group, but the keys of these arguments only name alternatives."""
+    """Dicts of `units` and `stress` are keyed by group, but the keys of these arguments only name alternatives."""
     for argument, values in arguments.items():
         if isinstance(values, Mapping) and (keys := [key for key in values if label_of(key) in groups]):
             remedy = (
@@ -277,7 +277,7 @@ def grid(
         for i, j in product(range(len(schemes)), range(len(sizes)))
         if totals[j] is None or schemes[i][1].units in (None, totals[j])
     ]
-    # Whatever found no partner is paired anyway, so that it is refused with the reason and not dropped.
+    # A scheme or size that matches nothing is paired anyway, so that it is refused with the reason and not dropped.
     pairs += [(i, 0) for i in range(len(schemes)) if all(i != paired for paired, _ in pairs)]
     pairs += [(0, j) for j in range(len(sizes)) if all(j != paired for _, paired in pairs)]
     cells = []

@@ -127,7 +127,7 @@ def _moments(
 
 
 def _losses(design: StudyDesign, estimate: Array, truth: Array) -> Array:
-    """The study's own loss of each estimate. A loss that is undefined counts as infinite, and is not left out."""
+    """The study's `loss` for each estimate. A loss that is undefined counts as infinite, and is not left out."""
     losses, given = np.full(estimate.shape, np.nan), ~np.isnan(estimate)
     if design.loss is not None and given.any():
         assert not isinstance(design.loss, Balanced)

@@ -1,4 +1,4 @@
-"""The exact median of a stream of independent values, from about 10 sqrt(n) of them.
+"""The exact median of a stream of independent values, keeping only about 10 sqrt(n) of them.
 
 Only the central order statistics are kept, with counts of the others. The rank of the final median has a standard
 deviation of at most sqrt(n) / 2 among the first n values, so the median does not leave that range.

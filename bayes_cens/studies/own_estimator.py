@@ -126,7 +126,7 @@ class OwnEstimator:
         return np.array([known.index(name) if name in known else labels.index(name) for name in names], np.intp)
 
     def _check_level(self, result: Any, prob: float, levels: Sequence[float]) -> None:
-        # The two-sided limits of our own fits record their level.
+        # The summaries of this library's fits record their level.
         stated = result.attrs.get("prob", prob) if isinstance(result, pd.DataFrame) else prob
         if stated != prob or (len(levels) > 1 and "prob" not in self.keywords):
             fault = "has several levels" if stated == prob else f"has prob={prob:g}, not {stated:g}"
@@ -139,5 +139,5 @@ class OwnEstimator:
 def _described(error: Exception) -> str:
     """The error, and the last line of the user's own file that it passed through."""
     frames = traceback.extract_tb(error.__traceback__)[1:]
-    own = [frame for frame in frames if frame.filename == frames[0].filename]
-    return f"{type(error).__name__}: {error}" + (f" (in {own[-1].name}, line {own[-1].lineno})" if own else "")
+    users = [frame for frame in frames if frame.filename == frames[0].filename]
+    return f"{type(error).__name__}: {error}" + (f" (in {users[-1].name}, line {users[-1].lineno})" if users else "")

@@ -12,7 +12,7 @@ from ..saving.specs import Spec
 from .estimators import OWN, Estimator
 
 _CELL = ["truth", "scheme", "units"]
-_STUDYS_LOSS = SquaredError()  # stands for the study's own loss, of which the settings hold only the name
+_STUDYS_LOSS = SquaredError()  # a placeholder for the study's loss, of which the settings hold only the name
 _TITLES = {"mps": "MPS", "rank": "Rank regression", "ordered": "Restricted MLE"}
 _SHARES = {"no_maximum": "had no estimate", "failed": "failed a diagnostic", "unbounded": "gave an unbounded interval"}
 

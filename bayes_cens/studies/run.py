@@ -56,9 +56,9 @@ def run_study(
     checkpoint: PathLike | None = None,
     progress: bool | None = None,
 ) -> Study:
-    """Simulate tests, apply estimators, and measure how they do.
+    """Simulate tests, apply estimators, and measure their bias, error and coverage.
 
-    Each combination of `params`, `scheme` and `units` is a cell. A seed gives one table, whatever runs it.
+    Each combination of `params`, `scheme` and `units` is a cell. The results for a seed do not depend on the workers.
 
     Parameters
     ----------
@@ -70,7 +70,7 @@ def run_study(
     scheme
         A censoring scheme or its text; or a list of them, or a dict of them by name.
     units
-        The units on test, as for `simulate`, or a list of sizes. A scheme that fixes its units pairs only with a
+        The units to test, as for `simulate`, or a list of sizes. A scheme that fixes its units pairs only with a
         size that matches.
     estimators
         One or a list of "mle" (the default, with Wald intervals), "em", "wald-log", "wald-standardized", "profile",
@@ -87,8 +87,8 @@ def run_study(
     seed
         A whole number. By default one is drawn, and kept in the result.
     priors
-        Sets of priors by name, each tried with every Bayesian estimator. They add to a `Model`'s own, and replace
-        all of a design's.
+        Sets of priors by name, each tried with every Bayesian estimator. They are added to a `Model`'s priors, and
+        replace all the priors of a design from `read_study`.
     of
         Quantities to study beside the parameters, such as `bc.Quantile(0.1)`.
     masking
@@ -98,12 +98,12 @@ def run_study(
     prob
         The intervals' level, 0.95 by default; or a list of levels, which all use the same tests and fits.
     linex
-        The constant of the LINEX risk; 0.5 by default. An estimator under that loss uses its own.
+        The constant of the LINEX risk; 0.5 by default. An estimator under LINEX loss uses that loss's constant.
     entropy
-        The same for the general entropy risk.
+        The constant of the general entropy risk, in the same way.
     loss
         A function `loss(estimate, truth)`, a `Linex` or an `Entropy`. The measure `risk` is each estimator's mean loss.
-        A Bayesian estimator that names no loss of its own gives the Bayes estimate under this one.
+        A Bayesian estimator that names no loss gives the Bayes estimate under this loss.
     workers
         The number of local processes. By default, all cores once the work proves long enough.
     client
@@ -168,7 +168,7 @@ def run_design(
         if saved and path
         else (0, [Tally.empty(design, cell) for cell in design.cells])
     )
-    # Tasks take the cells in turn, so a cell that an estimator cannot serve is met at once.
+    # Tasks take the cells in turn, so an estimator that cannot handle a cell fails early.
     by_cell = [replace(design, cells=[cell]) for cell in design.cells]
     total = len(design.cells) * math.ceil(design.replications / design.batch)
     tasks = ((by_cell[i % len(by_cell)], i % len(by_cell), i // len(by_cell)) for i in range(done, total))

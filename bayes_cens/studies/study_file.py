@@ -22,8 +22,8 @@ _CELL = ("params", "scheme", "units", "priors", "of", "masking", "stress")
 def read_study(path: PathLike) -> StudyDesign:
     """Read a study file, for `run_study`.
 
-    Its keys are `run_study`'s arguments, but for those that say how to run it, with `[model]` as a table. Each
-    `[[design]]` table adds a grid of cells, taking what it does not set from the top level.
+    Its keys are `run_study`'s arguments, except `workers`, `client`, `checkpoint` and `progress`. `[model]` is a table.
+    Each `[[design]]` table adds a grid of cells, and takes any key that it does not set from the top level.
 
     Parameters
     ----------

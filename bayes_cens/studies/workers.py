@@ -35,7 +35,7 @@ def _thread_pools() -> Any:
 
 @cache
 def _exit_with(study_id: int) -> None:
-    """End this worker when the study's process is killed, which gives it no chance to say so.
+    """End this worker when the study's process is killed, since a killed process cannot stop its workers.
 
     `os.getppid` cannot tell: on Windows it goes on returning the id of a parent that has ended.
     """

@@ -25,7 +25,7 @@ class Incidences(NamedTuple):
 
 
 def incidence_steps(rows: Records) -> Incidences:
-    """Each fall in one sample's survival curve, shared among the causes of the failures that it stands for."""
+    """Each fall in one sample's survival curve, divided among the causes of the failures at that step."""
     assert rows.cause is not None
     steps, failed = survival_steps(rows), rows.take(rows.failed)
     fall, size = -np.diff(steps.survival, prepend=1), len(steps.end)
@@ -65,7 +65,7 @@ def _nearby(counts: Array) -> Array:
 def incidence_curve(data: LifeData) -> pd.DataFrame:
     """For each group and cause, the Aalen-Johansen estimate of the share that has failed from it. It needs no family.
 
-    A failure whose cause is in doubt is shared among its candidates as the known ones around it are.
+    A failure of uncertain cause is divided among its possible causes, in proportion to known causes at nearby times.
 
     Parameters
     ----------

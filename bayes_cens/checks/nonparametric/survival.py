@@ -16,7 +16,7 @@ from ...data.repairs import refuse_repair_log
 from ...errors import warn
 from .turnbull import turnbull
 
-_ROUNDING = 1e-14  # of the sum of all the weights
+_ROUNDING = 1e-14  # relative to the sum of all the weights
 _POSSIBLE_AGES, _MOST_ITERATIONS, _SETTLED = 20_000, 50, 1e-5  # for survivors whose ages are random
 
 
@@ -57,7 +57,7 @@ def survival_curve(data: LifeData) -> pd.DataFrame:
     Parameters
     ----------
     data
-        The test. Any covariates are left aside. Case weights are used, and a unit with start-stop rows is at risk in
+        The life data. Any covariates are ignored. Case weights are used, and a unit with start-stop rows is at risk in
         each row's group during that row.
 
     Returns

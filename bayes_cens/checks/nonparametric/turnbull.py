@@ -1,4 +1,4 @@
-"""Turnbull's estimate: the masses on the innermost intervals that make the rows likeliest.
+"""Turnbull's estimate: the masses on the innermost intervals that maximise the likelihood.
 
 Each round takes a step of the iterative convex minorant method, which moves mass far and sets it to exactly 0, and then
 steps of EM, which settle the masses of exact failures. Either alone needs thousands of rounds on large data. The hybrid
@@ -43,7 +43,7 @@ class _Runs:
 @dataclass(frozen=True)
 class _Likelihood:
     seen: _Runs
-    window: _Runs | None  # the truncation windows, within which each unit had to fail to be on record
+    window: _Runs | None  # the truncation windows, within which each unit had to fail to be observed
 
     def value(self, mass: Array) -> float:
         failed_by = _cumulative(mass)
@@ -53,14 +53,14 @@ class _Likelihood:
     def em_step(self, mass: Array) -> Array:
         failed_by = _cumulative(mass)
         multiplier = np.cumsum(np.subtract(*self.seen.at_ends(self.seen.count / self.seen.chances(failed_by))))[:-1]
-        if self.window:  # add the units that failed too early or too late to be on record
+        if self.window:  # add the units that failed too early or too late to be observed
             begin, end = self.window.at_ends(self.window.count / self.window.chances(failed_by))
             multiplier += np.cumsum(begin[::-1])[::-1][1:] + np.cumsum(end)[:-1]
         new = mass * np.maximum(multiplier, 0)
         return np.asarray(new / new.sum())
 
     def em_steps(self, mass: Array) -> tuple[Array, float]:
-        """The masses and log-likelihood after two EM steps, extrapolated by SQUAREM unless that is less likely."""
+        """The masses and log-likelihood after two EM steps, extrapolated by SQUAREM unless that lowers log L."""
         twice = self.em_step(once := self.em_step(mass))
         change, bend = once - mass, twice - 2 * once + mass
         reach = max(np.linalg.norm(change) / max(np.linalg.norm(bend), _TINY), 1.0)
@@ -69,7 +69,7 @@ class _Likelihood:
         return max(scored, key=lambda pair: pair[1])
 
     def minorant_step(self, mass: Array, value: float) -> Array:
-        """A diagonal Newton step in the CDF, made monotone by isotonic regression and halved until it gains."""
+        """A diagonal Newton step in the CDF, made monotone by isotonic regression and halved until log L rises."""
         failed_by = _cumulative(mass)
         chances = self.seen.chances(failed_by)
         slope = -np.subtract(*self.seen.at_ends(self.seen.count / chances))

@@ -35,17 +35,17 @@ def mean_cumulative(
 ) -> pd.DataFrame:
     """Nelson's estimate of the mean number of repairs per system by each age, for each group. It needs no model.
 
-    At each repair the estimate rises by 1 / (the number of systems under observation at that age). The limits are
-    pointwise, and normal on the log scale. A warning says where too few systems support them.
+    At each repair the estimate rises by 1 / (the number of systems under observation at that age). The confidence
+    limits are pointwise, and normal on the log scale. A warning says where they rest on too few systems.
 
     Parameters
     ----------
     data
-        A repair log, or the rising failure times of one system. Counts and case weights are used.
+        A repair log, or the cumulative failure times of one system. Counts and case weights are used.
     times
         The ages at which to give the estimate. By default, those of the group's repairs.
     prob
-        The level of the limits.
+        The confidence level.
     by
         A covariate whose values take the place of the groups. A system counts towards the value in each of its rows.
     cause
@@ -54,7 +54,7 @@ def mean_cumulative(
         Accumulate the repairs' costs in place of their number.
     variance
         `"robust"` is Lawless and Nadeau's, which assumes only that the systems are independent. `"poisson"` assumes
-        that all follow the same Poisson process, and so serves for one system too.
+        that all follow the same Poisson process, and so works for a single system too.
 
     Returns
     -------
@@ -104,7 +104,7 @@ class MeanCumulativeDifference(Shown):
     measure
         What is accumulated, in words.
     prob
-        The level of the limits.
+        The confidence level.
     time_unit
         The unit of the ages, if the log has one.
 
@@ -175,7 +175,7 @@ def mean_cumulative_difference(
     times
         The ages at which to give the difference. By default, those of the repairs while both groups are observed.
     prob
-        The level of the limits.
+        The confidence level.
     by
         A covariate whose values take the place of the groups.
     cause
@@ -219,7 +219,7 @@ def mean_cumulative_difference(
 
 
 def repair_log(data: LifeData, by: str | None) -> LifeData:
-    """The data as a repair log, with a warning of each doubt about them that using the covariate `by` leaves open."""
+    """The data as a repair log, with the warnings from reading them, except those that `by` resolves."""
     log = as_repair_log(data)
     for message in log.columns.open_doubts([by] if by else ()):
         warn(message, DataWarning)

@@ -30,7 +30,7 @@ class Nelson:
         self.steps = self._sum_at_repairs(rows.weight * rows.amount) * self._per_weight
 
     def at_risk_at(self, ages: Array) -> Array:
-        """The total weight of the systems under observation at each of some rising ages."""
+        """The total weight of the systems under observation at each of some increasing ages."""
         span = self._span if ages is self.ages else self._span_among(ages)
         weight, systems = (self._sum_over(span, values, len(ages))[:, :-1] for values in (self.rows.weight, 1.0))
         return np.where(systems > 0, weight, 0.0)  # a sum of weights may not return to exactly 0

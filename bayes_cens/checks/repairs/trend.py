@@ -88,7 +88,7 @@ def trend_test(data: LifeData, *, cause: Any = None) -> TrendTest:
     Parameters
     ----------
     data
-        A repair log, or the rising failure times of one system. Groups are pooled.
+        A repair log, or the cumulative failure times of one system. Groups are pooled.
     cause
         Count only the repairs with this cause.
 

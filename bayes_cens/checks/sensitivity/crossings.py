@@ -31,7 +31,7 @@ class Root(NamedTuple):
 
 
 def roots(function: Callable[[float], Noisy], values: Sequence[float]) -> list[Root]:
-    """A root for each change of sign along these increasing values. The function should keep its results.
+    """A root for each change of sign along these increasing values. The function should cache its results.
 
     Inner values whose sign is unclear are passed over, since noise there would make one root look like several.
     """
@@ -65,7 +65,7 @@ def _root(function: Callable[[float], Noisy], low: float, high: float) -> Root:
 
 
 def _slope(function: Callable[[float], Noisy], at: float, low: float, high: float) -> float:
-    """The slope of the narrowest secant that rises clear of the noise; NaN if the function is infinite that close."""
+    """The slope of the narrowest secant whose rise exceeds the noise; NaN if the function is infinite that close."""
     wanted, reach = 2 * _RISE * function(at).error, high - low
     for _ in range(_MOST_SECANTS):
         left, right = max(at - reach, low), min(at + reach, high)

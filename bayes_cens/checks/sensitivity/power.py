@@ -27,8 +27,8 @@ _NEAR_A_BOUND, _CROWDED = 0.1, 0.02
 def power_scaling(post: Posterior, of: Of = None, *, threshold: float = 0.05) -> pd.DataFrame:
     """Whether the priors or the data determine each quantity, by ArviZ's power-scaling. Nothing is refitted.
 
-    Sensitivity to both is often called conflict, but any informative prior shows it. So the verdict also weighs the
-    posterior against the prior. Positive quantities are judged on the log scale.
+    Sensitivity to both is often called conflict, but any informative prior shows it. So the verdict also compares the
+    posterior with the prior. Positive quantities are judged on the log scale.
 
     Parameters
     ----------
@@ -37,14 +37,14 @@ def power_scaling(post: Posterior, of: Of = None, *, threshold: float = 0.05) ->
     of
         The parameters by default; or names, quantities such as `Quantile(0.1)`, and functions of the parameters.
     threshold
-        The sensitivity above which a quantity counts as leaning on the prior, or on the likelihood.
+        The sensitivity above which a quantity counts as sensitive to the prior, or to the likelihood.
 
     Returns
     -------
     DataFrame
         A row for each quantity, with its sensitivities to the `prior` and to the `likelihood`; `sd_ratio`, the
-        posterior's spread over the prior's, on the log or logit scale; `prior_z`, how far into the prior's tail the
-        data point, in sds; and a `verdict` in words.
+        posterior's spread over the prior's, on the log or logit scale; `prior_z`, how many sds into the prior's tail
+        the data alone would put the quantity; and a `verdict` in words.
 
     Examples
     --------
@@ -67,7 +67,7 @@ def power_scaling(post: Posterior, of: Of = None, *, threshold: float = 0.05) ->
         drawn = [(values[..., j], estimand.linked(from_prior)) for j, estimand in enumerate(estimands)]
         ratio = np.array([_spread(after) / _spread(before) for after, before in drawn])
         tail = np.array([(np.sum(before < np.median(after)) + 0.5) / (len(before) + 1) for after, before in drawn])
-        # The posterior has moved only the share 1 - ratio^2 of the way that the data point.
+        # The posterior has moved only the share 1 - ratio^2 of the way from the prior to the likelihood.
         z = ndtri(tail) / np.sqrt(np.fmax(1 - ratio**2, 0.3))
     natural = sum(
         np.reshape(log_density, (*theta.shape[:2], -1)).sum(axis=-1)
@@ -83,14 +83,14 @@ def power_scaling(post: Posterior, of: Of = None, *, threshold: float = 0.05) ->
     table = pd.DataFrame(
         {group: _sensitivity(values, group, score) for group, score in scores.items()}, index_of(estimands)
     )
-    leans, informed = table.prior > threshold, table.likelihood > threshold
+    is_sensitive, informed = table.prior > threshold, table.likelihood > threshold
     cut_off = _cut_off(post)
     verdicts = {
         "a bound of the prior cuts it off": np.array([cut_off[e.positions(layout)].any() for e in estimands]),
-        "prior and data conflict": leans & informed & (np.abs(z) > 2),
-        "the prior alone determines it": (leans & ~informed) | (ratio > 0.8),
-        "the prior largely determines it": leans & (table.prior > table.likelihood) & (ratio > 0.5),
-        "prior and data agree, and both count": leans,
+        "prior and data conflict": is_sensitive & informed & (np.abs(z) > 2),
+        "the prior alone determines it": (is_sensitive & ~informed) | (ratio > 0.8),
+        "the prior largely determines it": is_sensitive & (table.prior > table.likelihood) & (ratio > 0.5),
+        "prior and data agree, and both count": is_sensitive,
     }
     verdict = np.select(list(verdicts.values()), list(verdicts), "the data determine it")
     return table.assign(sd_ratio=ratio, prior_z=z, verdict=verdict)

@@ -1,4 +1,4 @@
-"""The sets of priors that a sweep's `grid` stands for."""
+"""The sets of priors that the `grid` of `prior_sensitivity` describes."""
 
 from __future__ import annotations
 
@@ -93,7 +93,7 @@ def _fitted(post: Posterior, key: str) -> dict[str, Prior]:
     if all(assignment.default and not assignment.extras for assignment in covering):
         defaults = {layout.names[i]: post.priors[layout.names[i]] for i in positions}
         for i in (i for i in positions if defaults[layout.names[i]].soft_edges()):
-            # A shape's mu and sigma are those of a lognormal around 1, which a plateau's would not resemble.
+            # A shape's default is flat-topped, so its mu and sigma are varied from a lognormal around 1 instead.
             spec = layout.lifetime.specs[layout.owners[i][0]]
             defaults[layout.names[i]] = gaussian(spec.support, 0, spec.prior_sd)
         return defaults if len(set(map(type, defaults.values()))) == 1 else {}

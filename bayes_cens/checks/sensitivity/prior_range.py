@@ -19,7 +19,7 @@ from .prior_grid import expand, fitted_hyperparameter
 
 _FIRST_VALUES, _MOST_VALUES = 11, 1000
 _WIDE = 10  # the ratio of a positive range's ends, from which its values are spaced on the log scale
-_NO_WEIGHT = 1e-9  # stands for 0. The earlier test must stay in the model, where it centres covariates and defaults
+_NO_WEIGHT = 1e-9  # used for 0. The earlier test must stay in the model, where it centres covariates and defaults
 _EXAMPLE = 'grid={"shape": {"rate": [0.5, 20]}}'
 
 
@@ -33,7 +33,7 @@ class PriorRange(NamedTuple):
 
 
 def of_hyperparameter(post: Posterior, grid: Any) -> PriorRange:
-    """From a sweep's `grid` in which one hyperparameter has a list. Any others are set to single values."""
+    """From a `grid` in which one hyperparameter has a list. Any others are set to single values."""
     is_nested = isinstance(grid, Mapping) and all(isinstance(settings, Mapping) for settings in grid.values())
     varied = [(key, name) for key in grid for name in grid[key] if is_a_list(grid[key][name])] if is_nested else []
     if len(varied) != 1:

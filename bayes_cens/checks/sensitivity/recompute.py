@@ -16,13 +16,13 @@ from ...errors import EngineError
 from ...likelihood.problem import Problem
 from .prior_ratio import log_acceptance
 
-# Few effective draws would blur the very differences that a sweep is after, above all in the limits.
+# Few effective draws would blur the differences between priors, above all in the credible limits.
 _LEAST_ACCEPTED = 2000  # independent draws that rejection sampling would keep, for reweighting to serve
 _REFIT_ESS = 10_000
 
 
 def efficiency_of(post: Posterior) -> float:
-    """The effective size over the number of draws, apart from any loss that their weights show."""
+    """The effective sample size per draw, from autocorrelation alone. It is 1 for weighted draws."""
     if post.sample.log_weights is not None:
         return 1.0
     return min(1.0, float(post.overview().table.ess.min()) / len(post.sample.flat))

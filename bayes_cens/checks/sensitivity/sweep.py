@@ -42,18 +42,18 @@ class Sensitivity(Shown):
     ----------
     table
         A row for each `prior` and `quantity`, the prior "as fitted" first, with the columns of `Posterior.summary` but
-        `r_hat`, and any hyperparameters of a grid. `shift` is the mean's distance from the fitted one, in fitted
-        posterior sds. Where a long tail inflates either sd, it is the median's on the log or logit scale.
-        `limit_shift` is the larger move of the two equal-tailed limits on that scale, over the fitted limit's distance
-        from the median. `how` says whether the row came from reweighting or refitting, and `pareto_k` is that of
+        `r_hat`, and any hyperparameters of a grid. `shift` is (mean - fitted mean) / fitted posterior sd. Where a long
+        tail inflates either sd, it uses the median and spread on the log or logit scale instead. `limit_shift` is the
+        larger change of the two equal-tailed limits on that scale, divided by the fitted limit's distance from the
+        median. `how` says whether the row came from reweighting or refitting, and `pareto_k` is that of
         a reweighted row's weights. `mcse` is the Monte Carlo error of the mean. Those of the limits are
         `mcse_eti_lower`, `mcse_eti_upper`, `mcse_hpd_lower` and `mcse_hpd_upper`.
     prob
-        The probability that its intervals hold.
+        The level of the credible intervals.
     warnings
         Why some rows cannot be trusted; empty if all can.
     doubtful_means
-        The quantities whose mean, under some prior, does not exist or is ruled by a long tail. Read their medians.
+        The quantities whose mean, under some prior, does not exist or is dominated by a long tail. Read their medians.
 
     Examples
     --------
@@ -133,14 +133,14 @@ def prior_sensitivity(
     post
         A result of `fit_bayes`.
     priors
-        Sets of priors by name, as in `{"vague": {"rate": Gamma(0.01, 0.01)}}`. Others stay as fitted.
+        Sets of priors by name, as in `{"vague": {"rate": Gamma(0.01, 0.01)}}`. Other parameters keep their priors.
     grid
         For each parameter, a list of priors, or lists of values for its fitted prior's hyperparameters, as in
         `{"rate": {"shape": [1, 2, 4], "rate": [0.5, 1]}}`. Every combination is tried, after any `priors`.
     of
         The parameters by default; or names, quantities such as `Quantile(0.1)`, and functions of the parameters.
     prob
-        The probability that an interval holds.
+        The level of the credible intervals.
     progress
         Whether to show a progress bar; by default, on long work in a terminal or a notebook.
 
@@ -177,7 +177,7 @@ def prior_sensitivity(
     errors = [_errors_of_limits(post, estimands, prob)]
     warnings = [*post.warnings, *post.cautions(estimands), *(f"{BASELINE}: {message}" for message in of_the_base)]
     drawn = list(map(post.summariser.draw, estimands))
-    as_fitted, shifts = _places(post, base, drawn, prob), [pd.DataFrame(0.0, base.index, _SHIFTS)]
+    as_fitted, shifts = _locations(post, base, drawn, prob), [pd.DataFrame(0.0, base.index, _SHIFTS)]
     doubtful = _doubtful_means(as_fitted, of_the_base)
     with progress_bar("Trying other priors", len(cases), progress) as update:
         for done, ((name, _, settings), problem) in enumerate(zip(cases, problems, strict=True), 1):
@@ -185,9 +185,9 @@ def prior_sensitivity(
             other = new or refitted(post, problem)
             of_other = without_labels(other.estimands(of))
             table, cautions = other.summariser.table(of_other, prob)
-            places = _places(other, table, map(other.summariser.draw, of_other), prob)
-            shifts.append(_shifts(as_fitted, places))
-            doubtful += _doubtful_means(places, cautions)
+            locations = _locations(other, table, map(other.summariser.draw, of_other), prob)
+            shifts.append(_shifts(as_fitted, locations))
+            doubtful += _doubtful_means(locations, cautions)
             errors.append(_errors_of_limits(other, of_other, prob))
             if new:
                 table = table.assign(ess=table.ess * efficiency, mcse=table.mcse / np.sqrt(efficiency))
@@ -213,7 +213,7 @@ def _errors_of_limits(post: Posterior, estimands: list[Estimand], prob: float) -
     return errors
 
 
-def _places(post: Posterior, summary: pd.DataFrame, quantities: Iterable[Drawn], prob: float) -> pd.DataFrame:
+def _locations(post: Posterior, summary: pd.DataFrame, quantities: Iterable[Drawn], prob: float) -> pd.DataFrame:
     """Each quantity's mean and sd; its median, spread and limits on the link scale; and whether its tail is long."""
     rows = []
     for drawn, sd in zip(quantities, summary.sd, strict=True):
@@ -225,11 +225,11 @@ def _places(post: Posterior, summary: pd.DataFrame, quantities: Iterable[Drawn],
     return table.assign(mean=summary["mean"], sd=summary.sd)
 
 
-def _doubtful_means(places: pd.DataFrame, cautions: tuple[str, ...]) -> list[str]:
+def _doubtful_means(locations: pd.DataFrame, cautions: tuple[str, ...]) -> list[str]:
     """The quantities that have a long tail, or that a caution about means names."""
     return [
         str(name)
-        for name, has_tail in places.has_tail.items()
+        for name, has_tail in locations.has_tail.items()
         if has_tail or any(re.search(rf" {re.escape(str(name))}[ ,]", caution) for caution in cautions)
     ]
 

@@ -40,9 +40,9 @@ class TippingPoint(Shown):
         is `met` "above" or "below" it, and the `prior` there.
     table
         A row for each `value` that was tried, in order: the `bound`, its `mcse`, whether the requirement is `met`,
-        whether that is `clear` of the Monte Carlo error, and `how` the posterior was computed.
+        whether that is `clear` despite the Monte Carlo error, and `how` the posterior was computed.
     fitted
-        The `value`, `bound` and `mcse` of the fit itself. The value is NaN if none gives the fitted priors, as
+        The `value`, `bound` and `mcse` of the fit itself. `value` is NaN if no value gives the fitted priors, as
         under a default prior.
     varied
         "weight", or the parameter and its hyperparameter, as in "shape.rate".
@@ -193,7 +193,7 @@ def tipping_point(
     of
         One parameter's name, one quantity such as `Quantile(0.1)`, or one function of the parameters.
     requirement
-        The least that a lower bound may be, or the most that an upper bound may be.
+        The smallest acceptable lower bound, or the largest acceptable upper bound.
     grid
         A parameter, a hyperparameter of its fitted prior, and the two ends of a range, as in
         `{"shape": {"rate": [0.5, 20]}}`. A longer list takes the place of the 11 values. Other hyperparameters stay as
@@ -293,7 +293,7 @@ def _one_estimand(post: Posterior, of: Of) -> Estimand:
 
 
 def _doubtful(unclear: list[float], values: list[float], crossings: pd.DataFrame) -> list[float]:
-    """The values with an unclear verdict, but for inner ones that only lie within the error of a crossing."""
+    """The values with an unclear verdict, except interior values within the Monte Carlo error of a crossing."""
     return [
         x
         for x in unclear
