@@ -8,7 +8,7 @@ from scipy import stats
 import bayes_cens as bc
 from tests.repair_logs import log_of, power_law_ages, within_monte_carlo_error
 
-FEW_SYSTEMS = "ignore:The robust limits"
+FEW_SYSTEMS = "ignore:The robust confidence limits"
 
 
 def awkward_log(seed, systems=40):
