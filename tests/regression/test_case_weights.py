@@ -169,7 +169,7 @@ def test_a_posterior_that_is_narrower_than_the_sandwich_says_so():
 
 
 def test_a_forecast_is_for_the_units_on_record_and_says_so(post):
-    with pytest.warns(bc.FitWarning, match="counts each survivor on record once"):
+    with pytest.warns(bc.FitWarning, match="counts each survivor in the data once"):
         assert post.forecast(1).working.item() == DATA.censored
     assert post.forecast(1, fleet=pd.DataFrame({"age": [1.0], "count": [500]})).working.item() == 500
     assert post.predict_remaining()["count"].tolist() == [1] * DATA.censored

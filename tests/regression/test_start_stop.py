@@ -118,7 +118,7 @@ def test_only_a_units_last_row_is_in_service(fit):
     assert fit.predict_remaining().time.tolist() == alive.stop.tolist()
 
 
-@pytest.mark.filterwarnings("ignore:The model would have missed")
+@pytest.mark.filterwarnings("ignore:The forecast would have missed")
 def test_a_back_test_knows_only_the_covariates_of_that_time(fit):
     cut = 5.0
     row = bc.backtest(fit, TABLE.stop.max() - cut, 0.8, horizon=1, started=0, draws=200, seed=1).iloc[0]

@@ -119,7 +119,7 @@ def test_the_nonparametric_curve_is_the_maximum_over_all_distributions(late):
 
 
 def test_a_curve_that_loses_its_early_failures_says_so():
-    with pytest.warns(bc.FitWarning, match="says nothing of those units"):
+    with pytest.warns(bc.FitWarning, match="is 1 until then, and ignores those failures"):
         bc.survival_curve(bc.LifeData.from_times([1, 5, 6], truncated_at=[2, 9, 9]))
 
 
