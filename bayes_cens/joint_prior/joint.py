@@ -5,6 +5,7 @@ A point is `theta` followed by the extras, which are the priors' own parameters,
 
 from __future__ import annotations
 
+from collections import ChainMap
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from itertools import chain
@@ -15,12 +16,13 @@ import numpy as np
 from .._util.arguments import Array
 from ..data.records import Records
 from ..errors import InputError
+from ..lifetimes import REAL
 from ..lifetimes.keys import EFFECT
 from ..model.layout import Layout
 from ..numerics.newton import Derivatives
 from ..priors import Prior
 from ..priors.factors import Factor, OpaqueFactor, Transform, merged
-from ..priors.vague import Coefficients, GivenShape
+from ..priors.vague import Coefficients, GivenShape, VaguePrior
 from .assignment import Assignment
 from .defaults import pseudo_failures
 from .placing import placed
@@ -202,4 +204,8 @@ class JointPrior:
                 priors |= {layout.names[i]: part for i, part in zip(assignment.positions, parts, strict=True)}
             elif assignment.name != EFFECT:  # their distribution is part of the model
                 priors[assignment.name] = assignment.prior
+        supports = dict(zip(layout.names, layout.supports, strict=False))
+        for name, prior in priors.items():
+            if isinstance(prior, VaguePrior):
+                priors[name] = prior.printable(ChainMap({"x": supports.get(name, REAL)}, supports))
         return priors

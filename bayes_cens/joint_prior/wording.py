@@ -13,7 +13,7 @@ from ..lifetimes import Support
 from ..lifetimes.keys import EFFECT, split_key
 from ..model.layout import Layout
 from ..priors import Normal
-from ..priors.vague import Coefficients, GivenShape, VaguePrior
+from ..priors.vague import Coefficients, GivenShape, Plateau, VaguePrior
 from .assignment import Assignment
 from .joint import JointPrior
 
@@ -51,13 +51,16 @@ def _line(assignment: Assignment, layout: Layout, supports: dict[str, Support], 
     if prior.is_of_series:
         return Text(Equation(f"{assignment.name} ~ {prior}"), " (default)" if assignment.default else "")
     covered = listed((split_key(layout.names[i])[1] for i in assignment.positions), len(assignment.positions))
+    vector = layout.vectors.get(assignment.parameter)
+    in_words = prior.in_words(name) if isinstance(prior, Plateau) else ""
     holds = {
-        "default centre" if assignment.extras else "default": assignment.default,
-        "approximately Jeffreys' prior": isinstance(prior, GivenShape) and prior.offset != 0,
+        "with a default prior for the centre" if assignment.extras else "default": assignment.default,
+        in_words: bool(in_words),
+        "approximately Jeffreys' prior near the estimate": isinstance(prior, GivenShape) and prior.offset != 0,
         "improper": not prior.proper,
-        "each": for_each,
         "truncated at 0": isinstance(prior, Normal) and assignment.positive,
-        f"over {covered}": prior.joint and assignment.name != EFFECT,
+        f"for each {vector.dimension.replace('_', ' ') if vector else 'group'}": for_each,
+        f"joint prior for {covered}": prior.joint and assignment.name != EFFECT,
     }
     notes = ", ".join(note for note, applies in holds.items() if applies)
     return Text(Equation(f"{name} ~ {_written(assignment, name, supports)}"), f" ({notes})" if notes else "")
@@ -66,12 +69,10 @@ def _line(assignment: Assignment, layout: Layout, supports: dict[str, Support], 
 def _jeffreys_factor(rows: Records, layout: Layout, in_full: bool) -> Text:
     assert layout.design is not None
     assert rows.x is not None
-    ending = " (default, Jeffreys' factor for time censoring)"
+    ending = " (default, Jeffreys' factor for time censoring; F is the CDF of life)"
     if not in_full and rows.x.size > _MOST_CONDITIONS_SHOWN:
-        factor = Equation("prod_c F(t_c | x_c)^(a_c)")
-        return Text(
-            "the joint density is multiplied by ", factor, f" over {len(rows)} conditions that methods() lists", ending
-        )
+        listing = f" over {len(rows)} sets of covariates x_c, which the posterior's methods() lists"
+        return Text("the joint density is multiplied by ", Equation("prod_c F(t_c | x_c)^(a_c)"), listing, ending)
     columns = {} if layout.n_groups == 1 else {"group": np.array(layout.groups)[rows.group]}
     for target, terms, places in layout.design.blocks:
         labels = map(target.label, [*terms.names, *["offset"] * terms.has_offset])

@@ -266,6 +266,11 @@ class Prior(ABC):
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
+def as_formula(prior: Prior) -> str:
+    """The `repr` of a default prior, whose class is private: its distribution, in brackets to delimit it."""
+    return f"<{prior}>"
+
+
 def _into_range(support: Support, kind: type[Support], x: Any, lower: Any, upper: Any) -> Any:
     return support.unconstrained(kind(lower, upper).natural(x))
 

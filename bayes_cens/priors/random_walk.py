@@ -14,7 +14,7 @@ from .._util.arguments import Array
 from ..errors import EngineError
 from ..lifetimes import POSITIVE, Support
 from ..lifetimes.keys import split_key
-from .base import Prior
+from .base import Prior, as_formula
 from .factors import Factor
 from .scalar import Normal
 
@@ -46,7 +46,7 @@ class RandomWalk(Prior):
         return replace(self, name=name, size=size) if name else self
 
     def _named(self, suffix: str) -> str:
-        series, group = split_key(self.name)
+        series, group = split_key(self.name or "x")
         return series + suffix + ("" if group is None else f"[{group}]")
 
     @property
@@ -101,13 +101,15 @@ class RandomWalk(Prior):
         return {self._named("_log_first"): theta[..., 0], self._named("_steps"): np.diff(theta) / sd / self._step_share}
 
     def __str__(self) -> str:
-        series, sd = split_key(self.name)[0], self._named("_sd") if self.estimates_sd else f"{self.scale:g}"
+        series, sd = split_key(self.name or "x")[0], self._named("_sd") if self.estimates_sd else f"{self.scale:g}"
         parts = [
             f"log({series}_1) ~ Normal(mu={self.centre:.6g}, sigma={self.first_sd:g})",
             f"log({series}_k) ~ Normal(mu=log({series}_(k - 1)), sigma={sd} / sqrt({self.size - 1}))",
             *([f"{sd} ~ HalfNormal(sigma={self.scale:g})"] if self.estimates_sd else []),
         ]
         return f"RandomWalk({', '.join(parts)})"
+
+    __repr__ = as_formula
 
 
 def _step(before: Any, after: Any, log_sd: Any, share: Any) -> Any:

@@ -15,7 +15,7 @@ from ..errors import EngineError, InputError
 from ..lifetimes import POSITIVE, REAL, Support
 from ..numerics.roots import bisect
 from . import released
-from .base import Prior, log_gamma_draws
+from .base import Prior, as_formula, log_gamma_draws
 from .factors import Factor, Formula
 from .traced import FormulaPrior
 
@@ -397,6 +397,11 @@ class LogNormalBeyond(FormulaPrior):
 
     def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
         return Normal(self.side * self.mu, self.sigma).factors(positions, REAL)
+
+    def __str__(self) -> str:
+        return f"{self.end:g} {'+' if self.side > 0 else '-'} {LogNormal(self.mu, self.sigma)}"
+
+    __repr__ = as_formula
 
 
 def gaussian(support: Support, mu: float, sigma: float) -> FormulaPrior:

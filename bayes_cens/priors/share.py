@@ -12,6 +12,7 @@ from scipy.special import expit
 from .._util.arguments import Array
 from ..errors import InputError
 from ..lifetimes import UNIT, Support
+from .base import as_formula
 from .factors import Factor, Transform
 from .traced import TracedPrior
 
@@ -68,6 +69,8 @@ class Share(TracedPrior):
     def __str__(self) -> str:
         left = " - ".join([f"{self.room:g}", *self.given])
         return ("" if left == "1" else f"({left}) * ") + f"Beta(a=1, b={self.later})"
+
+    __repr__ = as_formula
 
 
 def _left(logits: Sequence[Any], room: Any) -> Any:

@@ -1,5 +1,7 @@
 """The defaults give the limits of the matching prior, which closed forms and quadrature supply."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -9,7 +11,10 @@ from scipy import stats
 import bayes_cens as bc
 from bayes_cens.bayes import traces
 from bayes_cens.bayes.log_posterior import LogPosterior
+from bayes_cens.joint_prior import JointPrior
+from bayes_cens.lifetimes import Support
 from bayes_cens.likelihood.problem import Problem
+from bayes_cens.priors.scalar import gaussian
 from tests.bayes.test_densities import assert_all_agree
 from tests.support import INF, SCALED, UNBOUNDED, assert_cuts, burr, own_weibull, rows, typical
 
@@ -269,3 +274,25 @@ def test_a_users_own_copy_of_a_family_gets_its_default(name, own):
     data = rows((2, 2, 1), (5, 5, 1), (6, 6, 1), (6, INF, 17))
     first_priors = [LogPosterior.of(Problem.of(family, data)).prior.assignments[0].prior for family in (name, own)]
     assert first_priors[0] == first_priors[1]
+
+
+@pytest.mark.parametrize(
+    ("model", "name", "expected"),
+    [
+        (bc.Model("weibull"), "shape", r"<density proportional to exp\(-2 \* D\^2\) / x, where D = max\(0, log\(.*\)>"),
+        (bc.Model("weibull"), "scale", r"<LogNormal\(mu=.*, sigma=.*\), where r = shape / [\d.]+>"),
+        (bc.Model("weibull", priors="reference"), "scale", r"<density proportional to x\^-1 \(improper\)>"),
+        (bc.Model("lognormal", priors="reference"), "mu", r"<density proportional to 1 \(improper\)>"),
+        (bc.Model(bc.Mixture(*["weibull"] * 3)), "2.weight", r"<\(1 - 1.weight\) \* Beta\(a=1, b=1\)>"),
+        (bc.Model(bc.Piecewise([0.2, 0.5, 1, 5, 50])), "rate", r"<RandomWalk\(log\(rate_1\) ~ Normal\(mu=.*\)>"),
+    ],
+)
+def test_a_default_prior_on_its_own_prints_as_a_distribution(model, name, expected):
+    problem = Problem.of(model, bc.load_dataset("integrated_circuits"))
+    prior = JointPrior.of(problem.layout, problem.rows).by_name(problem.layout)[name]
+    assert re.fullmatch(expected, repr(prior))
+
+
+def test_the_default_beyond_one_bound_prints_as_a_shifted_lognormal():
+    assert repr(gaussian(Support.of(lower=1), 0.5, 2)) == "<1 + LogNormal(mu=0.5, sigma=2)>"
+    assert repr(gaussian(Support.of(upper=-1), 0.5, 2)) == "<-1 - LogNormal(mu=-0.5, sigma=2)>"

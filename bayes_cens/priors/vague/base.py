@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from ..._util.equations import Equation, Text
 from ...errors import InputError
 from ...lifetimes import POSITIVE, REAL, Support
 from ...lifetimes.parameters import LARGEST_LOG
-from ..base import Prior
+from ..base import Prior, as_formula
 from ..factors import merged
 from ..traced import TracedPrior
 
@@ -27,6 +28,8 @@ class VaguePrior(TracedPrior):
     value to start from.
     """
 
+    _supports: ClassVar[Mapping[str, Support]] = {}  # set by `printable`
+
     @abstractmethod
     def typical_value(self, given: Any = None) -> Any:
         """An unconstrained value to start from. `given` may be a tensor."""
@@ -35,8 +38,15 @@ class VaguePrior(TracedPrior):
     def written(self, name: str, supports: Mapping[str, Support]) -> str:
         """The distribution of the parameter `name`, as a formula with its numbers. `supports` are by parameter."""
 
+    def printable(self, supports: Mapping[str, Support]) -> Prior:
+        """An equal prior that prints with these parameters' domains, of which "x" is that of its own parameter."""
+        (other := copy(self))._settle(_supports=supports)
+        return other
+
     def __str__(self) -> str:
-        return self.written("x", {})
+        return self.written("x", self._supports)
+
+    __repr__ = as_formula
 
     def _repr_latex_(self) -> str:
         return Text(Equation(f"x ~ {self}")).latex

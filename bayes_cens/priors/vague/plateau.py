@@ -109,6 +109,11 @@ class Plateau(VaguePrior):
             beyond = f"{low:.4g} - {name}, {signed_sum([(1, name), (-high, '')])}"
         return f"density proportional to {density}, where D = max(0, {beyond})" + (clauses and f", and {clauses}")
 
+    def in_words(self, name: str) -> str:
+        low, high = np.exp(self.edges) if self.positive else self.edges
+        form = "vague" if self.heights else f"flat in log({name})" if self.positive else "flat"
+        return f"{form} for {name} from {low:.4g} to {high:.4g}"
+
 
 class LongTailed(Plateau):
     """A plateau whose `heights` state a prior belief, and are not the Jacobian of a change of variable."""

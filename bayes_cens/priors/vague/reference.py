@@ -49,7 +49,7 @@ class Reference(VaguePrior):
         return self.typical or 0.0
 
     def __str__(self) -> str:
-        return "reference (improper)"
+        return f"{super().__str__() if self._supports else 'reference'} (improper)"
 
     def written(self, name: str, supports: Mapping[str, Support]) -> str:
         support = supports.get(name, REAL)
