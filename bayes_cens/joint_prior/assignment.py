@@ -159,7 +159,7 @@ def _given(key: str, prior: Prior, layout: Layout) -> tuple[int, ...]:
     for name in names:
         if name not in layout.names or layout.specs[layout.names.index(name)].time_power:
             raise InputError(
-                f"The prior of {key} is a default that is conditional on {name}, which is not a free shape parameter "
-                "of this model."
+                f"The prior given for {key} is another fit's default, which depends on {name}. This model has no free "
+                f"shape parameter of that name. Give {key} another prior, or none."
             )
     return tuple(map(layout.names.index, names))

@@ -67,9 +67,9 @@ class JointPrior:
                 continue
             if not np.isfinite(self.sample(np.random.default_rng(0), _DRAWS_TO_CHECK)[:, assignment.positions]).all():
                 raise InputError(
-                    f"Under the other priors the mean life may be infinite, so {assignment.name} cannot have the prior "
-                    f"{assignment.prior}. "
-                    "Put it on quantile(0.5), or give the shape a prior that rules heavy tails out."
+                    f"{assignment.name} cannot have the prior {assignment.prior}, because the priors of the other "
+                    "parameters allow an infinite mean life. Put the prior on quantile(0.5), or give the shape a "
+                    "prior that rules heavy tails out."
                 )
 
     def __reduce__(self) -> tuple[Any, ...]:

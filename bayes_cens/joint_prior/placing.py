@@ -100,7 +100,9 @@ def _sharing_hyperparameters(key: str, prior: Prior, positions: list[int], layou
 
 def _completed(prior: Prior, key: str, positions: list[int], layout: Layout, rows: Records | None) -> Prior:
     if len(positions) < 2:
-        raise InputError(f"{prior} spans groups, but there is only one free {key}. Use a prior such as Gamma.")
+        raise InputError(
+            f"{prior} is a joint prior for several groups, but there is only one free {key}. Use a prior such as Gamma."
+        )
 
     def default() -> Prior | None:
         return None if rows is None else _defaults(layout, rows).moderate(layout.owners[positions[0]][0])

@@ -40,7 +40,7 @@ class PriorReparametrisation:
         if owner is None and (by_group != by_group[0]).any():
             raise InputError(
                 f"The groups share {layout.names[position]} but differ in their {quantity.kind}, so a prior on the "
-                f"{quantity.kind} cannot replace the prior on {layout.names[position]}."
+                f"{quantity.kind} cannot replace the prior on {layout.names[position]}. Put the prior on the parameter."
             )
         x = layout.conditions(quantity.at or None)
         row = layout.predictor.sparse(np.array([owner or 0]), None if x is None else x[None])

@@ -47,7 +47,7 @@ class Combination(Lifetime):
         raise self.refusal()
 
     def refusal(self) -> InputError:
-        return InputError(f"This needs a single model, and not the {self.name}. Apply it to one of the fits.")
+        return InputError(f"This call needs a single model, not the {self.name}. Use one of the fits in it.")
 
 
 class CombinedLayout(Layout):

@@ -82,8 +82,9 @@ def _check_centre(design: Design) -> None:
     weight = design.tested.points.weight
     if np.any(np.abs(weight @ design.points[:, : len(design.terms)] / weight.sum()) > _SAME_CENTRE * design.spread):
         raise InputError(
-            "This design centres its covariates at other values than the earlier posterior does, so that posterior "
-            "cannot be its prior. Give a prior for each parameter instead."
+            "The earlier posterior cannot be the prior here: its parameters refer to the mean covariates of the "
+            "earlier test, and the new test centres the covariates at other values. Give a prior for each parameter "
+            "instead."
         )
 
 
@@ -94,7 +95,7 @@ def _positions(earlier: tuple[str, ...], now: tuple[str, ...]) -> Any:
         raise InputError(
             f"The earlier test has {f'the groups {listed(earlier)}' if earlier else 'no groups'}, and this test "
             f"{f'has {listed(now)}' if now else 'has none'}. Each earlier group must appear in these data with the "
-            "same label. To carry over only one parameter, make its prior by giving its earlier limits to "
-            "LogNormal.from_interval."
+            "same label. To carry over only one parameter, give its earlier credible limits to "
+            "LogNormal.from_interval, and use that as its prior."
         )
     return np.array([now.index(label) for label in earlier])

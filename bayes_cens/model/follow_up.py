@@ -33,7 +33,7 @@ def unfailed(layout: Layout, rows: Records, theta: Array) -> dict[int, Array]:
 
 def too_short(name: str, evidence: str) -> str:
     return (
-        f"The follow-up is too short to tell a cure from a long tail: {evidence}. So {name}, and any result beyond "
-        "the last observed time, depend on the assumed tail of the family. Follow the units for longer, or state what "
-        "is known in a prior."
+        f"The follow-up is too short to tell units that never fail from units that fail late: {evidence}. So {name}, "
+        "and any result beyond the last observed time, depend on the assumed tail of the family. Observe the units "
+        f"for longer, or give {name} an informative prior."
     )

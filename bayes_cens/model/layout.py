@@ -84,8 +84,8 @@ class Layout:
         self.model, self.lifetime, self.groups, self.design = model, model.lifetime, tuple(groups), design
         if self.lifetime.awaits_causes:
             raise InputError(
-                f"The modes of {self.lifetime.name} have no names, and there are no recorded causes to take names "
-                "from. Give Competing a dict by cause."
+                f"The failure modes of {self.lifetime.name} have no names, and there are no recorded causes to take "
+                f"names from. Name them, as in bc.Competing({{'early': 'weibull', 'wear': 'weibull'}})."
             )
         self.lifetime.check_complete()
         self.n_groups = len(groups) or 1

@@ -26,8 +26,8 @@ from .stress.histories import Histories
 from .stress.time_scales import TimeScales
 
 NO_SEEN_BATCH = (
-    "The random effect of a batch in the data is not a parameter here. For that batch, use a fit's summary, intervals "
-    "or bound, or a posterior. For a new batch, leave the batch out of at=."
+    "at= names a batch in the data, but this calculation has no estimate of that batch's random effect. Use the fit's "
+    "summary(), intervals() or bound(), or a Bayesian fit. For a new batch, leave the batch out of at=."
 )
 
 

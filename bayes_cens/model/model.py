@@ -119,12 +119,12 @@ class Model(Shown):
             check_frailties(self._stated_formulas, family)
         if TIME in self.formulas and family.series:
             raise InputError(
-                f"A plain formula stretches time, but the cuts or knots of {family.name} are fixed times. Let the "
-                f"covariates multiply the hazard, with formula={{'hazard': {self.formulas[TIME]!r}}}, or the odds."
+                f"A formula given as text rescales time, but the cuts or knots of {family.name} are fixed times. Let "
+                f"the covariates multiply the hazard, with formula={{'hazard': {self.formulas[TIME]!r}}}, or the odds."
             )
         if TIME in self.formulas and not family.scales_with_time:
             raise InputError(
-                f"Covariates stretch time, so the family {family.name!r} must declare time= (for a wrapper, "
+                f"The covariates rescale time, so the family {family.name!r} must declare time= (for a wrapper, "
                 "time_power=) for the parameters that only rescale time. Write its formula in t / scale or rate * t, "
                 "or let the covariates multiply the hazard with formula={'hazard': ...}."
             )
@@ -141,12 +141,11 @@ class Model(Shown):
             priors=replace(priors, stated=stated) if isinstance(priors, Earlier) else MappingProxyType(stated)
         )
         if EFFECT_SD in self._vectors and (self.earlier or not all(prior.proper for prior in stated.values())):
-            fault = (
-                "an earlier test's batches are not the batches of this test"
+            given, fault = (
+                ("An earlier posterior", "the earlier test's batches are not the batches of this test")
                 if self.earlier
-                else "the posterior may be improper"
+                else ("The reference prior", "the posterior may be improper")
             )
-            given = "An earlier posterior" if self.earlier else "The reference prior"
             raise InputError(
                 f"{given} cannot be used with random effects, since {fault}. Use the default priors, or give your own."
             )
@@ -197,16 +196,20 @@ class Model(Shown):
             )
         if covered in self.fixed or split_key(covered)[0] in self.fixed:
             raise InputError(f"{covered} is fixed, so {key} cannot have a prior too. Drop one of the two.")
-        if quantity and (prior.joint or bool(quantity.at) > bool(self.formula)):
-            fault = f"{prior} is a joint prior for several groups" if prior.joint else "the model has no formula"
+        if quantity and prior.joint:
             raise InputError(
-                f"Cannot put this prior on {key}: {fault}. For one group, write its label in brackets after the "
-                "quantity, such as [A]."
+                f"Cannot put this prior on {key}: {prior} is a joint prior for several groups. Give each group a "
+                f"prior for one value, with a key such as '{name}[A]' for group A."
+            )
+        if quantity and quantity.at and not self.formula:
+            raise InputError(
+                f"Cannot put a prior on {key}: it names covariates, but the model has no formula. Give formula=, or "
+                "leave the covariates out. To name a group, write its label in brackets after the quantity, as in [A]."
             )
         if prior.joint and not prior.is_of_series and (label is not None or name in (*self.shared, *self._vectors)):
             raise InputError(
-                f"{prior} is a joint prior for several groups, so it needs a parameter that has a separate value in "
-                "each group."
+                f"{prior} is a joint prior for several groups, but {key} does not have a separate value in each group. "
+                "Use a prior for one value, such as LogNormal or Normal."
             )
         prior.check(key, quantity.support if quantity else self._spec(name).support)
         return prior
@@ -279,9 +282,9 @@ class Model(Shown):
         if len(causes) < 2:
             recorded = f"only {causes[0]!r}" if causes else "no cause"
             raise InputError(
-                f"{self.family.name} takes its modes from the data, which record {recorded}. "
-                "Read the causes with columns={'cause': ...}, or name the modes: "
-                "bc.Competing({'early': 'weibull', 'wear': 'weibull'})."
+                f"{self.family.name} takes its failure modes from the data, which record {recorded}. Say which column "
+                f"holds the cause, as in bc.read(file, columns={{'cause': 'Mode'}}), or name the modes: "
+                f"bc.Competing({{'early': 'weibull', 'wear': 'weibull'}})."
             )
         return self.replace(family=self.family.with_causes(causes))
 
@@ -364,7 +367,9 @@ def _checked_formula(formula: Any, family: Lifetime) -> str | Mapping[str, str] 
             _covered(family, "key of formula:", key, [TIME, HAZARD, ODDS])
         checked[key] = check_formula(text)
     if any(split_formula(text)[1] for text in checked.values()) and (family.named(EFFECT) or family.named(EFFECT_SD)):
-        raise InputError(f"Random effects take the names {EFFECT} and {EFFECT_SD}. Rename {family.name}'s parameter.")
+        raise InputError(
+            f"Random effects use the names {EFFECT} and {EFFECT_SD}. Rename that parameter of {family.name}."
+        )
     return MappingProxyType(checked) if set(checked) - {TIME} else checked.get(TIME)
 
 
@@ -410,5 +415,7 @@ def as_model(model: ModelLike) -> Model:
     """A family or its name stands for the model with nothing shared."""
     refuse_a_prior(model)
     if not isinstance(model, Model | Lifetime | str):
-        raise InputError(f'The model comes first, as in bc.Model("weibull"); got a {type(model).__name__}.')
+        raise InputError(
+            f'The first argument must be the model, as in bc.Model("weibull"); got a {type(model).__name__}.'
+        )
     return model if isinstance(model, Model) else Model(model)

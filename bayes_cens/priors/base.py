@@ -221,8 +221,8 @@ class Prior(ABC):
             variable = self.to_pymc("prior", positive=positive, **({"shape": values.type.shape} if self.joint else {}))
         if scratch.free_RVs != [variable] or scratch.potentials:
             raise EngineError(
-                f"The default NUTS cannot compile {self}, which is not one PyMC variable. "
-                "Use nuts_sampler='nutpie' or method='importance'."
+                f"The default NUTS sampler cannot compile the prior {self}, because its to_pymc does not make exactly "
+                "one PyMC variable. Use nuts_sampler='nutpie' or method='importance'."
             )
         return pm.logp(variable, values)
 

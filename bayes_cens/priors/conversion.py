@@ -41,7 +41,7 @@ def converted(prior: Any, classes: Classes) -> Prior:
 
         return from_pymc(prior)
     if isinstance(prior, type) and issubclass(prior, Prior):
-        raise InputError(f"Call {prior.__name__}(...) with its numbers to make a prior.")
+        raise InputError(f"A prior needs its numbers: write {prior.__name__}(...), not {prior.__name__}.")
     if hasattr(prior, "as_prior") or isinstance(prior, Mapping):
         raise InputError(
             "A posterior is the prior for all the parameters at once: write priors=post. To reuse the posterior of "

@@ -117,7 +117,7 @@ class Hierarchical(Prior):
                 prior: Any = self.with_arguments(**values)
                 with np.errstate(all="ignore"):
                     if np.isnan(prior.logpdf(prior.support.natural(0.0))):
-                        raise InputError("Its formula is then undefined.")
+                        raise InputError("The prior's density is then undefined.")
             except InputError as error:
                 allowed = " and ".join(f"{argument} = {value:.3g}" for argument, value in values.items())
                 return f"With {allowed}: {error} A hyperprior must allow only values that suit its argument."

@@ -36,7 +36,7 @@ class Share(TracedPrior):
 
     def check(self, key: str, support: Support) -> None:
         if support != UNIT:
-            raise InputError(f"{key} is {support}, so it cannot have the prior {self}.")
+            raise InputError(f"The prior {self} is for a mixture's weight, so it does not suit {key}.")
 
     def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
         return [Factor.of(_log_density, [positions], [self.room, self.later])]

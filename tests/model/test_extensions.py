@@ -191,7 +191,7 @@ def widened(summary):
 
 def test_a_parameter_that_only_seems_to_carry_time_is_not_relied_on():
     textbook = bc.Family("textbook", ["k", "rate"], log_sf=lambda t, k, rate: -rate * t**k)
-    with pytest.raises(bc.InputError, match="stretch time"):
+    with pytest.raises(bc.InputError, match="rescale time"):
         bc.Model(textbook, formula="x")
     misdeclared = bc.Family("textbook", ["k", "rate"], log_sf=lambda t, k, rate: -rate * t**k, time={"rate": -1})
     with pytest.warns(bc.FitWarning, match="time= says that .* rescales time"):

@@ -150,7 +150,7 @@ def test_planning_takes_them_too():
             lambda: MODEL.replace(shared="scale", fixed={"shape[A]": 1, "shape[B]": 2}, priors={"mean_life": SHAPE}),
             "but differ",
         ),
-        (lambda: bc.Model("lomax", priors={"mean_life": SHAPE}), "may be infinite"),
+        (lambda: bc.Model("lomax", priors={"mean_life": SHAPE}), "allow an infinite mean life"),
         (
             lambda: bc.Model(bc.Family("f", ["a"], log_sf=lambda t, a: -(t**a)), priors={"quantile(0.5)": SHAPE}),
             "only rescales time",

@@ -245,7 +245,7 @@ def test_a_group_column_serves_as_the_batches(fit):
         ("(1 | batch + load)", {}, "Cannot read the random term"),
         ("(1 | bach)", {}, "Did you mean 'batch'"),
         ("(1 | same)", {}, r"\(1 \| same\) has one level only"),
-        ("batch + (1 | batch)", {}, r"nothing is left for \(1 \| batch\)"),
+        ("batch + (1 | batch)", {}, r"sd of \(1 \| batch\) cannot be estimated"),
         ("(1 | batch) + (1 | batch:load)", {}, "group the units in the same way"),
         ("(1 | batch) + (1 | load)", {}, "only one grouping factor"),
         ("(1 | gappy)", {}, "Row 2: the covariate gappy is missing"),

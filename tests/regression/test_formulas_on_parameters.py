@@ -246,7 +246,7 @@ def test_residuals_are_the_fitted_cumulative_hazards(on_both):
         ("weibull", {"time": "load", "scale": "I(2 * load)"}, r"term scale ~ I\(2 \* load\) is a combination"),
         ("weibull", {"shape": "load + I(load / 2)"}, r"cannot tell I\(load / 2\)"),
         ("weibull", {"shape": "eyring(load)"}, "eyring.. stretches time"),
-        ("weibull", "I(2 * eyring(load))", "a term of its own"),
+        ("weibull", "I(2 * eyring(load))", "a separate term"),
         ("weibull", "load - offset(log(load))", "a minus drops a term"),
         ("weibull", "shape ~ load", "give a dict"),
         ("mixture(weibull, weibull)", {"2.weight": "load"}, "2.weight is not a free parameter"),

@@ -120,7 +120,7 @@ def test_the_posterior_does_not_depend_on_the_covariates_unit(data):
         ("(C(load) + heat | batch)", r"Write \|\| in place of \|"),
         ("(1 | batch) + (1 + load | batch)", "group the units in the same way"),
         ("(1 + load | batch) + (0 + load | batch)", "group the units in the same way"),
-        ("load * C(batch) + (0 + load | batch)", r"nothing is left for \(load \| batch\)"),
+        ("load * C(batch) + (0 + load | batch)", r"sd of \(load \| batch\) cannot be estimated"),
         ("(1 + load | batch)", "does not support random slopes.*Use fit_bayes"),
         ("(0 + load | batch)", "does not support random slopes.*Use fit_bayes"),
     ],

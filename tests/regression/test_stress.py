@@ -358,7 +358,7 @@ TIMES = {"time": [0.2, 0.3, 0.5, 0.6, 0.9]}
             r"\(volts\) is missing or not",
         ),
         (lambda: bc.fit_mle(MODEL, bc.read(TIMES, stress=bc.Steps([0.4], Volts=[1, 2]))), "Did you mean 'Volts'"),
-        (lambda: bc.fit_mle(MODEL.replace(formula={"shape": "volts"}), bc.read(TIMES, stress=STEPS)), "only stretch"),
+        (lambda: bc.fit_mle(MODEL.replace(formula={"shape": "volts"}), bc.read(TIMES, stress=STEPS)), "only rescale"),
         (lambda: bc.simulate("weibull", typical("weibull"), "TypeI(1)", 9, stress=STEPS), "volts, which no formula"),
     ],
 )
@@ -376,6 +376,6 @@ def test_one_ramp_from_zero_cannot_tell_the_shape_from_the_power():
 
 
 def test_a_ramp_that_ends_before_the_test_does_is_doubted():
-    with pytest.warns(bc.DataWarning, match="ends at time 0.7, but units were on test until 0.9"):
+    with pytest.warns(bc.DataWarning, match="ends at time 0.7, but units were at risk until 0.9"):
         Problem.of(MODEL, bc.read(TIMES, stress=bc.Ramp([0, 0.7], volts=[1, 2]))).warned()
     assert not Problem.of(MODEL, bc.read(TIMES, stress=bc.Ramp([0, 0.7, 0.8], volts=[1, 2, 2]))).doubts

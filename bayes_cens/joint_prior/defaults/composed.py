@@ -63,8 +63,8 @@ class ComposedDefaults:
     def moderate(self, j: int, group: int | None = None) -> Prior:
         if (leaf := self._leaf_of(j)) is None:
             raise InputError(
-                f"Give the centre of the prior that spans the groups' {self.lifetime.parameters[j]}. This parameter "
-                "has no default centre."
+                f"{self.lifetime.parameters[j]} has no default for a prior across groups. Give one, as in "
+                "Pooled(centre=LogNormal(0, 1)) or Ordered(LogNormal(0, 1))."
             )
         return self._defaults_of(leaf)[0].moderate(leaf.slots.index(j), group)
 
@@ -133,9 +133,9 @@ def check_weights(layout: Layout, stated: dict[int, Prior]) -> None:
             )
             if most > 1 or given != free[: len(given)] or _owners_differ(layout, free):
                 raise InputError(
-                    f"The priors on {listed(layout.names[i] for i in free)} must keep their sum below 1. Share all of "
-                    "them between groups or none, and give a prior to the first alone, or Uniform ones whose upper "
-                    "ends add up to at most 1."
+                    f"The priors on {listed(layout.names[i] for i in free)} must keep the sum of these weights below "
+                    "1. Give a prior to the first weight only, or give the weights Uniform priors, from the first on, "
+                    "whose upper bounds add up to at most 1. With groups, share all of these weights or none."
                 )
 
 

@@ -107,8 +107,9 @@ def _poisson_means(terms: Array, counts: Array, offset: Array) -> Array:
     found = maximise(regression, np.zeros((1, basis.shape[1])), 1 / np.abs(basis).max(axis=0))
     if found.status[0] != Status.MAXIMUM:
         warn(
-            "The pilot regression behind Jeffreys' factor did not converge, so the default prior of the coefficients "
-            "and any calibrated limits are only approximate. Check the covariates for extreme values."
+            "A preliminary regression, which sets the correction for time censoring (Jeffreys' factor), did not "
+            "converge. So the default prior of the coefficients and any calibrated confidence limits are only "
+            "approximate. Check the covariates for extreme values."
         )
     return np.asarray(np.maximum(regression.means(found.theta), _LEAST_MEAN))
 

@@ -187,8 +187,8 @@ def check_distinct(terms: Sequence[RandomTerm], x: Array, levels: slice, loading
             columns = np.eye(len(term.levels))[code] * covariate[:, None] / term.size
             if np.allclose(fixed @ np.linalg.lstsq(fixed, columns)[0], columns, atol=1e-6):
                 raise DataError(
-                    f"The other terms already give each level of {term.name} a value of its own, so nothing is left "
-                    f"for {term} to explain. Drop it."
+                    f"The fixed terms already give each level of {term.name} a separate value, so the sd of {term} "
+                    f"cannot be estimated. Drop {term}, or those fixed terms."
                 )
 
 
@@ -199,7 +199,7 @@ def unseen_slopes(terms: Sequence[RandomTerm], codes: Array, covariates: Array) 
         n_distinct = len(np.unique(np.column_stack([code, covariate]), axis=0)) if term.slope else 0
         if n_distinct == len(term.levels) and (term.target.name, term.columns) in intercepts:
             yield (
-                f"{term.covariate} is constant within each {term.name}, so no {term.name} shows a slope of its own. "
+                f"{term.covariate} is constant within each {term.name}, so no {term.name} has data on its slope. "
                 f"{term} then only lets the variance between the levels change with {term.covariate}."
             )
 

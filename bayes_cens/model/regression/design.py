@@ -80,7 +80,7 @@ class Design:
             target, (fixed, parts) = Target.of(name, self._lifetime), split_formula(formula)
             for part in parts:
                 if changing := tested.stresses.intersection(part.columns):
-                    raise InputError(f"{listed(changing)} changes during the test, so it cannot name a unit's batch.")
+                    raise InputError(f"{listed(changing)} changes during the test, so it cannot group a random effect.")
                 tested.check_has(formula, part.columns)
                 random += RandomTerm.all_of(target, part, tested, _terms(part.slopes, tested) if part.slopes else None)
             if fixed:
@@ -111,7 +111,10 @@ class Design:
             if terms.has_offset and target.stretch is not None:  # it is in log life, even on a rate
                 loadings[:, columns[-1]] = self._lifetime.time_power * (target.loading != 0)
             elif terms.has_offset and "eyring" in parse_formula(terms.formula).functions:
-                raise InputError(f"eyring() stretches time, so it cannot be in the formula for {target.name}.")
+                raise InputError(
+                    f"eyring() rescales time, so it cannot be in the formula for {target.name}. Put it in the formula "
+                    f"for {TIME}."
+                )
         for column, term in enumerate(self.random, self.levels.start):
             loadings[:, column] = term.target.loading
         return loadings
@@ -129,7 +132,7 @@ class Design:
         for block in self.blocks:
             if block.target.stretch is None and (named := tested.stresses.intersection(block.terms.columns)):
                 raise InputError(
-                    f"{listed(sorted(named))} changes during the test, and a stress that changes can only stretch "
+                    f"{listed(sorted(named))} changes during the test, and a stress that changes can only rescale "
                     f"time. Take it out of the formula for {block.target.name}, and put it in the one for {TIME}."
                 )
         for _, slope in self._slopes:
@@ -183,7 +186,8 @@ class Design:
         """The same terms, with the same centre, for another test."""
         if self._changes_in(tested) and self.histories is None:
             raise InputError(
-                "The earlier test's stress changed, and this design's does not. Give this design a stress profile too."
+                "The stress changed over time in the earlier test, but is constant in the new test. Give the new test "
+                "a stress profile too, with stress=."
             )
         for terms in self._all_terms:
             tested.check_has(terms.formula, terms.columns)
@@ -299,14 +303,14 @@ class Design:
         if len(profiles) > 1 or len(set(names)) < len(names) or not {*self.covariates} <= {*names} <= {*self.columns}:
             optional = [name for name in self.factors if name not in self.covariates]
             wanted = [f"one value for each of {listed(self.covariates)}"] if self.covariates else []
-            wanted += [f"perhaps one for {listed(optional)}"] if optional else []
+            wanted += [f"optionally one for {listed(optional)}"] if optional else []
             hints = {pd.DataFrame: "a data frame, which this call does not take", pd.Series: "a Series: use .to_dict()"}
             got = hints.get(type(conditions)) or repr(conditions)
             raise InputError(f"at= must be a dict with {', and '.join(wanted)}; got {got}.")
         if strays := [name for name, value in values.items() if not pd.api.types.is_scalar(value)]:
             raise InputError(
-                f"at= needs one value for {strays[0]}, not {values[strays[0]]!r}. For several, give a quantity a data "
-                "frame."
+                f"at= needs one value for {strays[0]}, not {values[strays[0]]!r}. For several values, pass a data "
+                "frame to a quantity, as in bc.Quantile(0.1, at=frame)."
             )
         if profiles and profiles[0].failures:
             raise InputError(

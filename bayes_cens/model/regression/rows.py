@@ -55,6 +55,6 @@ def past_the_ramp(data: LifeData, design: Design) -> Iterator[str]:
         was_moving = profile.slopes and any(levels[-1] != levels[-2] for levels in profile.stresses.values())
         if was_moving and last > profile.starts[-1] * (1 + _ROUNDING):
             yield (
-                f"{profile} ends at time {profile.starts[-1]:g}, but units were on test until {last:g}. The stress is "
-                "assumed to have stayed at its last value. To say otherwise, add a last point to the ramp."
+                f"{profile} ends at time {profile.starts[-1]:g}, but units were at risk until {last:g}. The stress is "
+                "assumed to have stayed at its last value. If it did not, add a last point to the ramp."
             )

@@ -84,8 +84,8 @@ def _loading(name: str, lifetime: Lifetime) -> Array:
         parts = [leaf.label for leaf in lifetime.leaves if leaf.label]
         others = [key for label in parts if (key := f"{label}.{TIME}") != name]
         raise InputError(
-            f"{unknown('key of formula:', name, [TIME, *others])} A formula for one part's time needs that part to "
-            "have a time scale of its own."
+            f"{unknown('key of formula:', name, [TIME, *others])} A key such as 'wear.time' needs a mode or "
+            "component of that name, with a scale or rate parameter that it does not share."
         )
     return np.asarray(loading)
 

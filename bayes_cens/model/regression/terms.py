@@ -53,8 +53,8 @@ class Terms:
             raise DataError(f"The term {term} is the same for every unit, so its effect cannot be estimated. Drop it.")
         if (k := first_dependent(_root(self.x[:, :n], count > 0) / self.spread)) is not None:
             raise DataError(
-                f"Some of the terms {listed(self.names)} are combinations of the others: the data cannot tell "
-                f"{self.names[k]} from the terms before it. Drop one."
+                f"Some of the terms {listed(self.names)} are collinear: {self.names[k]} is a linear combination of the "
+                "terms before it, so its effect cannot be estimated. Drop one."
             )
 
     def _numbers(self, matrix: Matrix) -> Array:
@@ -80,7 +80,8 @@ class Terms:
                     row = int(numeric.argmin())
                     raise DataError(
                         f"Row {row + 1}: the covariate {name} looks numeric but holds the text {values.iloc[row]!r}. "
-                        f"Correct it or give decimal=; or write C({name}) to treat the values as categories."
+                        "Correct that cell; or, for decimal commas, read the file with decimal=','; or write "
+                        f"C({name}) to treat the values as categories."
                     )
 
     def _unit(self, table: pd.DataFrame, units: Mapping[str, str], learning: bool, temperature: Any) -> str:

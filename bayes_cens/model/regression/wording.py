@@ -58,7 +58,7 @@ def extrapolation(design: Design | None, at: Any) -> str | None:
         return None
     return (
         f"The answer{title(design, at)} is an extrapolation: these conditions lie beyond the conditions tested by "
-        f"{beyond:.2g} times their range. The limits assume that the life-stress relation holds that far, which the "
+        f"{beyond:.2g} times their range. The result assumes that the life-stress relation holds that far, which the "
         "data cannot check."
     )
 

@@ -136,7 +136,7 @@ class Ordered(TracedPrior):
         import pytensor.tensor as pt
 
         if self.prior is None:
-            raise InputError("Outside a bayes_cens model, Ordered needs a prior.")
+            raise InputError("Outside a bayes_cens model, Ordered needs a prior, as in Ordered(Gamma(2, 1)).")
         values = pt.sort(self.prior.to_pymc(f"{name}_unsorted", positive=positive, **kwargs))
         values = values[np.argsort(self.places)] if self.places else values
         return pm.Deterministic(name, values, dims=kwargs.get("dims"))

@@ -82,7 +82,7 @@ class Pooled(Prior, PooledMethods):
     @property
     def top(self) -> LogNormal | Normal:
         if self.centre is None:
-            raise InputError("Outside a bayes_cens model, Pooled needs centre=.")
+            raise InputError("Without data, Pooled has no default centre. Give one, as in centre=LogNormal(7, 2).")
         return self.centre
 
     @property

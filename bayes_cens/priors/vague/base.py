@@ -60,7 +60,10 @@ class VaguePrior(TracedPrior):
 
     def check(self, key: str, support: Support) -> None:
         if support != (POSITIVE if self.is_positive() else REAL):
-            raise InputError(f"{key} is {support}, so it cannot have the prior {self}.")
+            raise InputError(
+                f"The prior {self} is for a {'positive' if self.is_positive() else 'real'} parameter, so it does not "
+                f"suit {key}."
+            )
 
     def logpdf(self, x: Any) -> Array:
         """The log-density at `x`."""

@@ -24,7 +24,7 @@ _SYMBOLS |= {ast.BitAnd: "&", ast.BitOr: "|", ast.BitXor: "^", ast.Invert: "~"}
 _SYMBOLS |= {ast.Eq: "==", ast.NotEq: "!=", ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
 _BACKTICKS = "A name with a dot or a space in it needs backticks, as in log(`load kN`)."
 _INSTEAD_OF_R = {  # for the special terms of R's survival package
-    "strata": "For a separate baseline in each stratum, make that column the data's group.",
+    "strata": "For a separate baseline in each stratum, read that column with columns={'group': ...}.",
     "frailty": "For a frailty, write (1 | id) and give the model effects='gamma'.",
     "cluster": "For lives that depend on one another within clusters, write a random effect, as in (1 | id).",
 }

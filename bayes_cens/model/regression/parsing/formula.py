@@ -15,8 +15,8 @@ from .functions import LEARNING
 from .tokens import CLOSING, Token, closing_index, tokenize
 
 _OTHER_FORMS = (
-    'For the hazard, the odds or a parameter give a dict, as in {"hazard": "load"} or {"time": "load", "shape": '
-    '"load"}. For a random effect of batches, write (1 | batch).'
+    'To let covariates act on the hazard, the odds or a parameter, give a dict, as in formula={"hazard": "load"} or '
+    '{"time": "load", "shape": "load"}. For a random effect of batches, write (1 | batch).'
 )
 _NUMBER = re.compile(r"[0-9]+\.?[0-9]*|\.[0-9]+")
 
@@ -174,7 +174,7 @@ def _check_known_parts(parsed: ParsedFormula) -> None:
                 is_alone = call is factor and (len(term) == 1 or call.function == "eyring")
                 if call.function in ("offset", "eyring") and not is_alone:
                     raise InputError(
-                        f"{call.function}() must be a term of its own, and not a part of {':'.join(term)!r}."
+                        f"{call.function}() must be a separate term, and not a part of {':'.join(term)!r}."
                     )
 
 
