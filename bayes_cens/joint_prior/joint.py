@@ -88,9 +88,7 @@ class JointPrior:
 
     @property
     def from_stated(self) -> list[Transform]:
-        return [
-            assignment.reparametrisation.to_theta for assignment in self.assignments if assignment.reparametrisation
-        ]
+        return [a.reparametrisation.to_theta for a in self.reparametrised if a.reparametrisation]
 
     @property
     def proper(self) -> bool:
@@ -147,10 +145,8 @@ class JointPrior:
     def log_density(self, points: Array) -> Array:
         total = np.zeros(points.shape[:-1])
         with np.errstate(invalid="ignore"):
-            for factor in self.factors:
+            for factor in self.factors + self.opaque_factors:
                 total += factor.log_density(points)
-            for opaque in self.opaque_factors:
-                total += opaque.log_density(points)
         return np.where(np.isnan(total), -np.inf, total)
 
     def derivatives(self, points: Array) -> Derivatives:

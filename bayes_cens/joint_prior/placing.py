@@ -126,7 +126,7 @@ def _by_default(
         if columns := [k for k in block.free if first + k in positions]:
             root, covered = regression.root_of(layout, rows, block, columns), [first + k for k in columns]
             accelerates = block.target.stretch is not None
-            prior = defaults.coefficients(root) if accelerates else regression.of_a_parameter(layout, block, root)
+            prior = defaults.coefficients(root) if accelerates else regression.of_a_parameter(root)
             key = COEFFICIENT if block.target.name == TIME else f"{COEFFICIENT}[{block.target.name}]"
             at |= dict.fromkeys(covered, Assignment.of(key, prior, covered, layout, True))
     return at

@@ -22,23 +22,14 @@ from ..data.virtual_age import at_virtual_ages
 from ..errors import InputError, listed, unknown
 from ..lifetimes import Lifetime
 from ..lifetimes.keys import COEFFICIENT, EFFECT, EFFECT_CORR, EFFECT_SD, split_key
-from ..lifetimes.parameters import POSITIVE, REAL, ParameterSpec, Supports
-from ..priors.correlations import CORRELATION
+from ..lifetimes.parameters import Supports
 from ..priors.effects import DISTRIBUTIONS, RandomEffects
 from .effects.random_terms import correlation_labels
-from .model import Model
+from .model import FORMULA_SPECS, Model
 from .predictor import Effects, Predictor
 from .regression.design import Design
 from .regression.tested import Tested
 from .stress.time_scales import TimeScales
-
-_SPECS = {
-    COEFFICIENT: ParameterSpec(COEFFICIENT, REAL),
-    EFFECT_CORR: ParameterSpec(EFFECT_CORR, CORRELATION),
-    EFFECT_SD: ParameterSpec(EFFECT_SD, POSITIVE, closed_at=0.0),
-    EFFECT: ParameterSpec(EFFECT, REAL),
-}
-
 
 type LifeMaker = Callable[[Layout, Array | None], Any]  # gives the `Life` of one model at its design rows
 
@@ -97,7 +88,7 @@ class Layout:
         self.names += [f"{name}[{label}]" for name, vector in self.vectors.items() for label in vector.labels]
         self.size = len(self.names)
         self.specs = [self.lifetime.specs[j] for j, _ in self.owners]
-        self.specs += [_SPECS[name] for name, vector in self.vectors.items() for _ in vector.labels]
+        self.specs += [FORMULA_SPECS[name] for name, vector in self.vectors.items() for _ in vector.labels]
         self.supports = Supports(spec.support for spec in self.specs)
         # A change of this size in a position matters about as much as in any other.
         self.scale = np.ones(self.size)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any
 
@@ -36,6 +36,12 @@ from .regression.parsing.formula import check_formula, split_formula
 from .regression.targets import TIME, Target, is_multiplier, is_time
 
 LATE_ENTRY = ("batch", "unit")
+FORMULA_SPECS = {
+    COEFFICIENT: ParameterSpec(COEFFICIENT, REAL),
+    EFFECT_CORR: ParameterSpec(EFFECT_CORR, CORRELATION),
+    EFFECT_SD: ParameterSpec(EFFECT_SD, POSITIVE, closed_at=0.0),
+    EFFECT: ParameterSpec(EFFECT, REAL),
+}
 
 
 @dataclass(frozen=True, repr=False, init=False)
@@ -215,10 +221,8 @@ class Model(Shown):
         return prior
 
     def _spec(self, name: str) -> ParameterSpec:
-        if name == COEFFICIENT:
-            return ParameterSpec(name, REAL)
         if name in self._vectors:
-            return ParameterSpec(name, CORRELATION if name == EFFECT_CORR else POSITIVE)
+            return FORMULA_SPECS[name]
         return self.family.specs[self.family.parameters.index(self.family.named(name)[0])]
 
     @property
@@ -344,15 +348,8 @@ class Model(Shown):
         return hash((self.family, self.shared, frozenset(self._stated_formulas.items())))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (
-            self.family,
-            self.shared,
-            dict(self.fixed),
-            self.earlier or dict(self.priors),
-            self.plain_formula,
-            self.late_entry,
-            self.effects,
-        )
+        plain = {"fixed": dict(self.fixed), "priors": self.earlier or dict(self.priors), "formula": self.plain_formula}
+        return partial(Model, **plain, late_entry=self.late_entry, effects=self.effects), (self.family, self.shared)
 
 
 def _checked_formula(formula: Any, family: Lifetime) -> str | Mapping[str, str] | None:
@@ -389,18 +386,6 @@ def _is_plain_name(family: Lifetime, name: str) -> bool:
     """Whether `name` leaves out the label of a mode or component, or the number in a series."""
     is_unlabelled = any(parameter.endswith(f".{name}") for parameter in family.parameters)
     return name not in family.parameters and (is_unlabelled or name in family.series)
-
-
-def _rebuild(
-    family: Lifetime,
-    shared: Any,
-    fixed: Any,
-    priors: Any,
-    formula: Any,
-    late_entry: Any = None,
-    effects: str = "normal",
-) -> Model:
-    return Model(family, shared, fixed=fixed, priors=priors, formula=formula, late_entry=late_entry, effects=effects)
 
 
 def is_set_of_priors(given: Any) -> bool:

@@ -247,7 +247,7 @@ class Transform:
         from scipy import sparse
 
         selector, offsets = sparse.eye_array(size, format="csr")[positions], np.zeros((len(positions), 1))
-        same, inverse = cls.of(_as_it_is, _as_it_is, positions[:, None]), np.linalg.inv(axes)
+        same, inverse = cls.of(as_is, as_is, positions[:, None]), np.linalg.inv(axes)
         forth, back = (same.of_sums(offsets, [sparse.csr_array(matrix) @ selector]) for matrix in (axes, inverse))
         return cls(forth.forward, same.log_slope, back.inverse, math.inf)
 
@@ -274,10 +274,6 @@ class Transform:
 def _is_worth_simd(graph: Node) -> bool:
     """Whether the graph can run as machine code, and is large enough for that to beat NumPy."""
     return simd.serves([graph]) and len(nodes.in_order([graph])) > _SMALL_GRAPH
-
-
-def _as_it_is(value: Any) -> Any:
-    return value
 
 
 @lru_cache(maxsize=256)

@@ -293,8 +293,7 @@ class Normal(_Gaussian):
                 f"{key} is positive, but {self} lies almost wholly below 0. For a prior on its log, use LogNormal."
             )
 
-    def range(self, positive: bool) -> Support:
-        return POSITIVE if positive else REAL
+    range = Prior.range
 
     def formula_on(self, support: Support) -> Formula:
         return _truncated_normal if support == POSITIVE else self.formula
@@ -359,9 +358,7 @@ class LogitNormal(FormulaPrior):
         return Normal.formula(below - above, mu, sigma) + np.log(upper - lower) - below - above
 
     def quantile(self, p: Any) -> Array:
-        return np.asarray(
-            self.lower + (self.upper - self.lower) * special.expit(self.mu + self.sigma * special.ndtri(p))
-        )[()]
+        return np.asarray(self.support.natural(self.mu + self.sigma * special.ndtri(p)))[()]
 
     def is_normal_on(self, support: Support) -> bool:
         return support == self.support

@@ -7,7 +7,6 @@ Fractions and weights are uniform, and a threshold is uniform up to the first fa
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
@@ -15,6 +14,7 @@ import numpy as np
 from ..._util.arguments import Array
 from ...data.records import Records
 from ...errors import InputError, listed
+from ...lifetimes import UNIT
 from ...lifetimes.composed.competing import rows_of_mode
 from ...lifetimes.composed.threshold import counted_from, short_of_first_failure
 from ...lifetimes.keys import split_key
@@ -35,9 +35,7 @@ _USUAL_GAP = 0.5  # from a threshold to the first failure, in sds of the failure
 class ComposedDefaults:
     """Default priors where parts can degenerate, with the methods of `Defaults`."""
 
-    def __init__(
-        self, layout: Layout, rows: Records, believed: Beliefs = lambda position: None, remoteness: float | None = None
-    ):
+    def __init__(self, layout: Layout, rows: Records, believed: Beliefs, remoteness: float | None):
         self.layout, self.lifetime, self.rows, self.believed = layout, layout.lifetime, rows, believed
         self.remoteness = remoteness
         self._alone: dict[Leaf, tuple[Defaults, dict[int, int]]] = {}
@@ -128,16 +126,10 @@ def check_weights(layout: Layout, stated: dict[int, Prior]) -> None:
         for index, offset in zip(layout.predictor.index[:, weights], layout.predictor.offset[:, weights], strict=True):
             free = index[index < layout.size].tolist()
             given = [i for i in free if i in stated and not isinstance(stated[i], Share)]
-            most = sum(stated[i].range(False).upper for i in given) + np.sum(
-                1 / (1 + np.exp(-offset[index == layout.size]))
-            )
-            if most > 1 or given != free[: len(given)] or _owners_differ(layout, free):
+            most = sum(stated[i].range(False).upper for i in given) + UNIT.natural(offset[index == layout.size]).sum()
+            if most > 1 or given != free[: len(given)] or len({layout.owners[i][1] for i in free}) > 1:
                 raise InputError(
                     f"The priors on {listed(layout.names[i] for i in free)} must keep the sum of these weights below "
                     "1. Give a prior to the first weight only, or give the weights Uniform priors, from the first on, "
                     "whose upper bounds add up to at most 1. With groups, share all of these weights or none."
                 )
-
-
-def _owners_differ(layout: Layout, positions: Collection[int]) -> bool:
-    return len({layout.owners[i][1] for i in positions}) > 1

@@ -9,11 +9,10 @@ import numpy as np
 
 from ..._util.arguments import Array
 from ...data.records import Records
-from ...lifetimes import POSITIVE, UNIT, Support
+from ...lifetimes import POSITIVE
 from ...model.effects.random_terms import RandomTerm
 from ...model.layout import Layout
 from ...model.regression.design import Block
-from ...model.regression.targets import Target
 from ...priors import Normal, Prior
 from ...priors.correlations import LKJ
 from ...priors.vague import Coefficients
@@ -56,16 +55,11 @@ def root_of(layout: Layout, rows: Records, block: Block, columns: list[int]) -> 
     return np.asarray(np.linalg.qr((x - weights @ x) * np.sqrt(weights)[:, None], mode="r"))
 
 
-def of_a_parameter(layout: Layout, block: Block, root: Array) -> Prior:
+def of_a_parameter(root: Array) -> Prior:
     """The default prior of coefficients that do not accelerate time."""
     if len(root) == 1:
         return Normal(0.0, float(f"{_FOR_ONE_SD_OF_A_TERM / abs(root[0, 0]):.3g}"))
-    scale = {POSITIVE: "log ", UNIT: "logit "}.get(_domain(layout, block.target), "")
-    return Coefficients(_FOR_ONE_SD_OF_A_TERM, root.tolist(), of=scale + block.target.name)
-
-
-def _domain(layout: Layout, target: Target) -> Support:
-    return layout.lifetime.supports[int(target.loading.argmax())]
+    return Coefficients(_FOR_ONE_SD_OF_A_TERM, root.tolist())
 
 
 def effect_sd(layout: Layout, term: RandomTerm, rows: Records) -> Prior:
@@ -73,7 +67,7 @@ def effect_sd(layout: Layout, term: RandomTerm, rows: Records) -> Prior:
     target = term.target
     if target.multiplier and not target.multiplier.is_power:
         scale = _EFFECT_SCALE_OF_A_RATIO
-    elif target.stretch is None and _domain(layout, target) == POSITIVE:
+    elif target.stretch is None and layout.lifetime.supports[int(target.loading.argmax())] == POSITIVE:
         scale = _EFFECT_SCALE_OF_A_SHAPE
     else:
         spread = 0.0 if target.stretch is None else _EFFECT_SCALES_PER_SPREAD * pilot.overall_spread(rows)

@@ -28,6 +28,7 @@ class VaguePrior(TracedPrior):
     value to start from.
     """
 
+    positive = True  # whether the parameter is; a field of some subclasses
     _supports: ClassVar[Mapping[str, Support]] = {}  # set by `printable`
 
     @abstractmethod
@@ -55,28 +56,25 @@ class VaguePrior(TracedPrior):
         """A proper prior's unconstrained draws from standard normal ones, in PyTensor."""
         raise NotImplementedError
 
-    def is_positive(self) -> bool:
-        return True
-
     def check(self, key: str, support: Support) -> None:
-        if support != (POSITIVE if self.is_positive() else REAL):
+        if support != (POSITIVE if self.positive else REAL):
             raise InputError(
-                f"The prior {self} is for a {'positive' if self.is_positive() else 'real'} parameter, so it does not "
+                f"The prior {self} is for a {'positive' if self.positive else 'real'} parameter, so it does not "
                 f"suit {key}."
             )
 
     def logpdf(self, x: Any) -> Array:
         """The log-density at `x`."""
-        support, x = POSITIVE if self.is_positive() else REAL, np.asarray(x, float)
+        support, x = POSITIVE if self.positive else REAL, np.asarray(x, float)
         with np.errstate(all="ignore"):
             u = support.unconstrained(x)
-            inside = self.log_density(u[..., None], self.is_positive()) - support.log_slope(u)
+            inside = self.log_density(u[..., None], self.positive) - support.log_slope(u)
         return np.where(support.holds(x) | np.isnan(x), inside, -np.inf)[()]
 
     def draw(self, size: int, seed: Seed = None) -> Array:
         """Random values."""
-        drawn = self.sample(generator(seed), (size, 1), self.is_positive())[:, 0]
-        return np.exp(drawn) if self.is_positive() else drawn
+        drawn = self.sample(generator(seed), (size, 1), self.positive)[:, 0]
+        return np.exp(drawn) if self.positive else drawn
 
     def stacks_with(self, other: Prior) -> bool:
         return isinstance(other, VaguePrior) and self._form() == other._form()

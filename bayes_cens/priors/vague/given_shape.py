@@ -51,9 +51,6 @@ class GivenShape(VaguePrior):
     def conditional_on(self) -> str | None:
         return self.given
 
-    def is_positive(self) -> bool:
-        return self.positive
-
     def _numbers(self, is_given: bool) -> list[float]:
         following = [self.narrowing, self.slope, self.bend] if is_given else [0.0, 0.0, _NO_BEND]
         return [self.mu, self.sigma, self.offset, self.at, *following]
@@ -142,7 +139,7 @@ class Coefficients(TracedPrior):
     given: str | None = None
     at: float = 0.0
     narrowing: float = 0.0
-    of: str = "log life"
+    of: str = "log life"  # unused, but saved files hold it
 
     def __post_init__(self) -> None:
         self._settle(root=tuple(map(tuple, self.root)))

@@ -45,9 +45,6 @@ class Plateau(VaguePrior):
         """The plateau from `low` to `high`. Those and `typical` are unconstrained values."""
         return cls((low + high) / 2, (high - low) / 2 / _HALF_WIDTH, typical, tuple(heights), positive)
 
-    def is_positive(self) -> bool:
-        return self.positive
-
     @property
     def edges(self) -> tuple[float, float]:
         return self.mu - _HALF_WIDTH * self.sigma, self.mu + _HALF_WIDTH * self.sigma
@@ -58,12 +55,6 @@ class Plateau(VaguePrior):
     @cached_property
     def _knots(self) -> Array:
         return polyline.knots(*self.edges)
-
-    def _factors(self, position: int, constant: float) -> list[Factor]:
-        level = Factor.of(_level, [position], [*self.edges, constant])
-        if not self.heights:
-            return [level]
-        return [level, polyline.factor(position, self._knots, self.heights, runs_on=False)]
 
     @cached_property
     def _mass_below(self) -> tuple[Array, Array]:
@@ -78,8 +69,12 @@ class Plateau(VaguePrior):
         return grid, np.append(0, (density[1:] + density[:-1]).cumsum() * (step / 2))
 
     def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor]:
-        constant = -math.log(self._mass_below[1][-1])
-        return [factor for position in positions for factor in self._factors(position, constant)]
+        constant, factors = -math.log(self._mass_below[1][-1]), []
+        for position in positions:
+            factors.append(Factor.of(_level, [position], [*self.edges, constant]))
+            if self.heights:
+                factors.append(polyline.factor(position, self._knots, self.heights, runs_on=False))
+        return factors
 
     def sample(self, rng: np.random.Generator, shape: tuple[int, int], positive: bool) -> Array:
         grid, mass = self._mass_below
@@ -100,7 +95,7 @@ class Plateau(VaguePrior):
 
     def written(self, name: str, supports: Mapping[str, Support]) -> str:
         u, (low, high) = f"log({name})" if self.positive else name, self.edges
-        _, corners, clauses = polyline.written(u, polyline.knots(low, high), self.heights, runs_on=False)
+        _, corners, clauses = polyline.written(u, self._knots, self.heights, runs_on=False)
         exponent = signed_sum([(-0.5 / _SHOULDER**2, "D^2"), (bool(corners), corners)])
         density = f"exp({exponent})" + (f" / {name}" if self.positive else "")
         if self.positive:

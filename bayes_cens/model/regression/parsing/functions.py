@@ -12,7 +12,7 @@ import numpy as np
 
 from .... import limits
 from ....errors import InputError
-from .stresses import arrhenius, coffin_manson, in_kelvin, inverse_power
+from .stresses import arrhenius, in_kelvin, inverse_power
 
 
 class Context(NamedTuple):
@@ -123,7 +123,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "eyring": _eyring,
     "peck": _peck,
     "inverse_power": lambda stress: inverse_power(_numbers(stress)),
-    "coffin_manson": lambda swing: coffin_manson(_numbers(swing)),
+    "coffin_manson": lambda swing: inverse_power(_numbers(swing)),
     **{name: _elementwise(getattr(np, name)) for name in ("sqrt", "log", "log2", "log10", "exp")},
     **{f"np.{name}": _elementwise(getattr(np, name)) for name in ("sqrt", "log", "exp")},
     "offset": _elementwise(_one_column),

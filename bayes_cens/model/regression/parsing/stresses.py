@@ -44,13 +44,8 @@ def in_kelvin(temperature: Any, unit: str) -> Any:
 
 
 def inverse_power(stress: Any) -> Any:
-    """-log(stress), whose coefficient is the exponent n of life = A / stress ** n."""
+    """-log(stress), whose coefficient is the exponent n of life = A / stress ** n. Coffin-Manson is one case."""
     return -np.log(stress)
-
-
-def coffin_manson(swing: Any) -> Any:
-    """-log(swing), whose coefficient is the exponent n of cycles to failure = A / (range of temperature) ** n."""
-    return inverse_power(swing)
 
 
 def temperature_unit(name: str) -> str | None:
