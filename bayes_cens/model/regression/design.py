@@ -186,8 +186,8 @@ class Design:
         """The same terms, with the same centre, for another test."""
         if self._changes_in(tested) and self.histories is None:
             raise InputError(
-                "The stress changed over time in the earlier test, but is constant in the new test. Give the new test "
-                "a stress profile too, with stress=."
+                "The model is set up for a test at constant stress, but the stress changes over time in the other data "
+                "(an earlier test, or a fleet). Give a stress profile (stress=) to both, or to neither."
             )
         for terms in self._all_terms:
             tested.check_has(terms.formula, terms.columns)
