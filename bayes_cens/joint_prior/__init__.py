@@ -1,4 +1,4 @@
-"""Priors put in their places: on parameters, on quantities that stand in for them, and by default."""
+"""The joint prior: the user's priors on parameters or on quantities, and defaults for the rest."""
 
 from .joint import JointPrior
 

@@ -29,7 +29,7 @@ _DRAWS_FOR_STAND_IN = 4000
 class Assignment:
     """A prior and the positions it covers: one, unless it is joint.
 
-    With a `reparametrisation`, the prior and the `support` are those of the quantity that stands in for the position.
+    With a `reparametrisation`, the prior and the `support` are those of the quantity that replaces the parameter.
     """
 
     name: str
@@ -37,13 +37,13 @@ class Assignment:
     positions: list[int]
     support: Support
     default: bool = False
-    extras: tuple[Assignment, ...] = ()  # of the prior's own parameters
+    extras: tuple[Assignment, ...] = ()  # of the prior's hyperparameters
     reparametrisation: PriorReparametrisation | None = None
     given: tuple[int, ...] = ()  # the positions that the prior is conditional on
 
     @classmethod
     def of(cls, key: str, prior: Prior, positions: list[int], layout: Layout, default: bool = False) -> Assignment:
-        """The `key` names a parameter, or a quantity that stands in for the parameter at the one position."""
+        """The `key` names a parameter, or a quantity that replaces the parameter at the one position."""
         name, label = split_key(key)[0], split_key(layout.names[positions[0]])[1]
         if (quantity := stated_quantity(name, layout.lifetime)) is None:
             name = key if prior.joint or len(positions) > 1 else layout.names[positions[0]]
@@ -121,9 +121,9 @@ class Assignment:
         hyperpriors = self.prior.extras(self.parameter, self.support).items()
         extras = []
         for i, (name, (prior, support)) in enumerate(hyperpriors, first):
-            its_own = range(i + 1, i + 1 + len(prior.extras(name, support)))  # a hyperprior's hyperparameters follow it
-            is_default = self.default and i == first and not self.prior.is_of_series  # only a centre is ever left to us
-            extras.append(Assignment(name, prior, [i], support, is_default, given=tuple(its_own)))
+            nested = range(i + 1, i + 1 + len(prior.extras(name, support)))  # a hyperprior's hyperparameters follow it
+            is_default = self.default and i == first and not self.prior.is_of_series  # only a centre has a default
+            extras.append(Assignment(name, prior, [i], support, is_default, given=tuple(nested)))
         return replace(self, extras=tuple(extras)) if extras else self
 
     def sample(self, rng: np.random.Generator, draws: int, *given: Array) -> Array:

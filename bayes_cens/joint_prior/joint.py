@@ -1,6 +1,6 @@
 """The prior over a whole point: the model's priors put in place, and defaults for the rest.
 
-A point is `theta` followed by the extras, which are the priors' own parameters, all unconstrained.
+A point is `theta` followed by the extras, which are the priors' hyperparameters, all unconstrained.
 """
 
 from __future__ import annotations
@@ -31,7 +31,7 @@ _DRAWS_TO_CHECK = 2000
 
 
 def default_locations(assignments: Iterable[Assignment]) -> list[Assignment]:
-    """Those with the vague default of a time parameter or of coefficients, which any pseudo-failures correct."""
+    """The assignments of default priors to time parameters and coefficients, which Jeffreys' factor adjusts."""
     return [a for a in assignments if a.default and isinstance(a.prior, GivenShape | Coefficients)]
 
 
@@ -54,7 +54,7 @@ class JointPrior:
 
     @classmethod
     def of(cls, layout: Layout, rows: Records | None) -> JointPrior:
-        """`rows` scale the defaults. Without them every parameter needs a prior of the user's."""
+        """The defaults are set from `rows`. Without rows, the user must give every parameter a prior."""
         assignments = placed(layout, rows)
         by_default = [i for assignment in default_locations(assignments) for i in assignment.positions]
         joint = cls(assignments, None if rows is None else pseudo_failures(layout, rows, by_default))

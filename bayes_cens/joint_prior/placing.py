@@ -1,4 +1,4 @@
-"""Which prior covers each position: the model's own, the reference prior's limit, or a default."""
+"""Which prior covers each position: the user's prior, the reference prior, or a default."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from .defaults.flexible import by_owner, flexible_defaults
 from .defaults.guess import Beliefs
 
 _DRAWS_FOR_A_MEDIAN = 201
-_VAGUE_SD = 2.5  # a prior wider than this, on the unconstrained scale, names no typical value
+_VAGUE_SD = 2.5  # a prior wider than this, on the unconstrained scale, implies no typical value
 
 
 def placed(layout: Layout, rows: Records | None) -> list[Assignment]:
@@ -44,7 +44,7 @@ def placed(layout: Layout, rows: Records | None) -> list[Assignment]:
                 f"Default and reference priors are scaled to data, and there are none here. Give priors for {names}."
             )
         defaults = _defaults(layout, rows, cache(lambda i: _believed(at.get(i), i)))
-        if isinstance(defaults, Defaults):  # a model refuses the reference prior for the other kind
+        if isinstance(defaults, Defaults):  # `Model` refuses the reference prior under `ComposedDefaults`
             at |= {i: Assignment.of(layout.names[i], defaults.reference(i, flat), [i], layout) for i in flat}
         at |= _by_default(layout, rows, defaults, missing)
     return [assignment for i, assignment in sorted(at.items()) if i == assignment.positions[0]]
@@ -80,8 +80,8 @@ def _stated(layout: Layout, rows: Records | None) -> dict[int, Assignment]:
 def _sharing_hyperparameters(key: str, prior: Prior, positions: list[int], layout: Layout) -> dict[int, Assignment]:
     """One assignment for all the positions of `key`, except those that have a key of their own."""
     if "[" not in key:
-        own_keys = (parameter_key(other, layout.lifetime) for other in layout.model.priors if "[" in other)
-        positions = sorted(set(positions).difference(*map(layout.positions, own_keys)))
+        group_keys = (parameter_key(other, layout.lifetime) for other in layout.model.priors if "[" in other)
+        positions = sorted(set(positions).difference(*map(layout.positions, group_keys)))
     if not positions:
         return {}
     assignment = Assignment.of(key, prior, positions, layout)

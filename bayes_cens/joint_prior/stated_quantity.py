@@ -1,4 +1,4 @@
-"""A quantity that stands in for the time parameter, so that a prior can be stated on it.
+"""A quantity that replaces the time parameter, so that a prior can be stated on it.
 
 With the other parameters held, a quantile, a reliability or the mean life is one-to-one with the time parameter. The
 prior is put on the quantity, independently of the others, and carried to `theta` by that map and its Jacobian. So its

@@ -22,7 +22,7 @@ from .regression.design import Design
 
 
 class Combination(Lifetime):
-    """Stands for the lifetime of a combined fit. It has no parameters or formulas of its own."""
+    """A placeholder for the lifetime of a combined fit. It has no parameters or formulas."""
 
     scales_with_time = False
 
@@ -86,15 +86,15 @@ class Member(NamedTuple):
 class AverageLayout(CombinedLayout):
     """`theta` starts with a weight for each model. In a draw, one weight is 1 and the others are 0.
 
-    The `leading` model lends the average its groups, and its kind of repair.
+    The average takes its kind of repair from the `leading` model, and its groups from the first.
     """
 
     def __init__(self, name: str, layouts: dict[str, Layout], leading: int):
         names = [f"weight of {label}" for label in layouts]
         every, (design, columns) = list(layouts.values()), _joint_design([each.design for each in layouts.values()])
         self.members = []
-        for (label, layout), own_columns in zip(layouts.items(), columns, strict=True):
-            self.members.append(Member(layout, slice(len(names), len(names) + layout.size), own_columns))
+        for (label, layout), its_columns in zip(layouts.items(), columns, strict=True):
+            self.members.append(Member(layout, slice(len(names), len(names) + layout.size), its_columns))
             names += [f"{label}: {name}" for name in layout.names]
         super().__init__(Combination(name, [each.lifetime for each in every], every[leading].lifetime), names)
         self._leading, self.design = self.members[leading], design

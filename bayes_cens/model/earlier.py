@@ -1,6 +1,6 @@
 """An earlier test's posterior as the next test's prior.
 
-A posterior is its priors times its likelihood, so both are kept, and the earlier rows are scored beside the new ones.
+A posterior is its priors times its likelihood, so both are kept, and the earlier rows join the new likelihood.
 That is exact, where a distribution fitted to the draws would miss the long, bent tails that few failures leave. A
 discount raises the earlier likelihood to a power, as in Ibrahim and Chen's power prior.
 """

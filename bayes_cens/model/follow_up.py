@@ -9,7 +9,7 @@ from ..data.records import Records
 from .layout import Layout
 from .life import Life
 
-MOST_UNFAILED = 0.1  # of the units that can fail, at the last time seen; with more, no plateau is in sight
+MOST_UNFAILED = 0.1  # of the units that can fail, at the last time seen; with more, S(t) has not levelled off
 _MOST_CONDITIONS = 50  # the rows with the latest times, which are tried under covariates
 
 

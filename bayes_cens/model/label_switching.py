@@ -1,4 +1,4 @@
-"""Like parts can trade labels without changing the fit. They are put in order, so that searches and chains agree."""
+"""Parts of one family can swap labels without changing the fit. They are sorted, so that searches and chains agree."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from .regression.targets import Target
 
 class _Move(NamedTuple):
     swap: Swap
-    groups: list[int]  # in which the two trade places at once
+    groups: list[int]  # in which the two parts swap labels at once
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class LabelSwitching:
         is_symmetric: Callable[[Callable[[Array], Array]], bool] | None = None,
         extras: Mapping[int, list[int]] | None = None,
     ) -> LabelSwitching:
-        """A trade must leave fixed and shared values, and the recorded causes, as they are.
+        """A swap must leave fixed and shared values, and the recorded causes, as they are.
 
         `is_symmetric` says whether anything else, such as a prior, is the same after a map of `theta`.
         """
@@ -56,16 +56,16 @@ class LabelSwitching:
 
     @property
     def n_copies(self) -> int:
-        """The number of equivalent labellings of each point: m! for m like parts."""
+        """The number of equivalent labellings of each point: m! for m exchangeable parts."""
         with_earlier = Counter((move.swap.slots[1], *move.groups) for move in self.moves)
         return prod(count + 1 for count in with_earlier.values())
 
     def traded(self, points: Array) -> list[Array]:
-        """The points after each single trade."""
+        """The points after each single swap."""
         return [self._moved(move, points) for move in self.moves]
 
     def unlike(self, points: Array) -> list[Array]:
-        """The points after each trade of like parts that only their formulas tell apart."""
+        """The points after each swap of two parts that differ only in their regression formulas."""
         lifetime, groups = self.layout.lifetime, list(range(self.layout.n_groups))
         moves = [_Move(swap, groups) for swap in lifetime.swaps]
         return [
@@ -81,7 +81,7 @@ class LabelSwitching:
         return result
 
     def ordered(self, points: Array, as_the_first: bool = False) -> Array:
-        """The points with like parts in order. With `as_the_first`, all make the trades that order `points[0]`."""
+        """The points with exchangeable parts sorted. With `as_the_first`, all take the swaps that sort `points[0]`."""
         judged = 0 if as_the_first else slice(None)
         for _ in self.moves:
             if self.in_order(points[judged]).all():
@@ -96,7 +96,7 @@ class LabelSwitching:
             return move.swap.lead(self.layout.predictor.at(points, move.groups)).sum(axis=-1)  # type: ignore[no-any-return]
 
     def _wanted(self, move: _Move, points: Array) -> list[Array]:
-        """The lifetime's parameters after the trade, each of shape (..., groups)."""
+        """The lifetime's parameters after the swap, each of shape (..., groups)."""
         u = self.layout.predictor.by_group(points)
         is_moved = np.isin(np.arange(self.layout.n_groups), move.groups)
         return [np.where(is_moved, new, old) for new, old in zip(move.swap.applied(u), u, strict=True)]
@@ -105,7 +105,7 @@ class LabelSwitching:
         moved = self._parameters_moved(move, points)
         for position, (partner, sign) in (self._partners(move) or {}).items():
             moved[..., partner] = sign * points[..., position]
-        if points.shape[-1] > self.layout.size:  # hyperparameters trade places along with their parameters
+        if points.shape[-1] > self.layout.size:  # hyperparameters swap along with their parameters
             marks = -3 - np.arange(self.layout.size) / self.layout.size  # where any weights add up to less than 1
             for new, old in np.argwhere(np.isclose(self._moved(move, marks)[:, None], marks)).tolist():
                 if new in self.extras and len(self.extras[new]) == len(self.extras.get(old, ())):
@@ -113,7 +113,7 @@ class LabelSwitching:
         return moved
 
     def _partners(self, move: _Move) -> dict[int, tuple[int, float]] | None:
-        """Where a trade takes the formulas' positions, and with which signs. None if the parts' formulas differ."""
+        """Where a swap takes the formulas' positions, and with which signs. None if the parts' formulas differ."""
         layout, design, found = self.layout, self.layout.design, {}
         targets = {name: Target.of(name, layout.lifetime) for name in (design.formulas if design else ())}
         origin = np.full(len(layout.lifetime.specs), -3.0)  # where any weights add up to less than 1
@@ -135,7 +135,7 @@ class LabelSwitching:
         return found
 
     def _parameters_moved(self, move: _Move, points: Array) -> Array:
-        """The points after the trade, with the formulas' coefficients left as they were."""
+        """The points after the swap, with the formulas' coefficients left as they were."""
         predictor, moved = self.layout.predictor, points.copy()
         for values, positions, free in zip(
             self._wanted(move, points), predictor.index.T, predictor.free.T, strict=True
@@ -144,7 +144,7 @@ class LabelSwitching:
         return moved
 
     def _fits(self, move: _Move) -> bool:
-        """Whether the traded parameters are a point of the same model."""
+        """Whether the swapped parameters are a point of the same model."""
         point = np.sin(np.arange(1.0, self.layout.size + 1)) / 2 - 3  # where any weights add up to less than 1
         moved = self.layout.predictor.by_group(self._parameters_moved(move, point))
         return bool(np.allclose(moved, self._wanted(move, point))) and self._partners(move) is not None

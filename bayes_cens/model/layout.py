@@ -159,7 +159,7 @@ class Layout:
 
     @property
     def dispersion(self) -> slice:
-        """The place in `theta` of all that `effect_distribution` is given: the correlations and the log sds."""
+        """The place in `theta` of the parameters of `effect_distribution`: the correlations and the log sds."""
         return slice(self.correlations.start, self.sds.stop)
 
     @cached_property
@@ -196,7 +196,7 @@ class Layout:
 
     @property
     def scoring(self) -> Lifetime:
-        """The lifetime whose graphs score the rows."""
+        """The lifetime whose graphs give each row's log-likelihood."""
         return self.lifetime if self.time_scales is None else self.time_scales.lifetime
 
     @cached_property
@@ -292,7 +292,7 @@ class Layout:
         yield self, np.ones(len(theta)), theta, x
 
     def at_virtual_ages(self, rows: Records, theta: Array) -> Records:
-        """The rows with the ages at which each test's `theta` scores them. They differ only under Kijima's models."""
+        """The rows, with the virtual ages that each test's `theta` implies. They change only under Kijima's models."""
         if (j := self.lifetime.effectiveness) is None:
             return rows
         return at_virtual_ages(rows, self.parameters_of(rows, theta)[j])

@@ -37,7 +37,7 @@ class Life:
 
     layout: Layout
     x: Array | None  # one design row, or one for each unit
-    lifetime: Lifetime  # the model's, less any modes that are designed out
+    lifetime: Lifetime  # the model's, less any failure modes that `without=` removes
     slots: Sequence[int]  # the places of that lifetime's parameters among the model's
     time_scales: TimeScales | None = None  # if the stress changes
     unknown_terms: tuple[int, ...] = ()  # the random terms whose effects are unknown for some unit, and averaged over
@@ -63,7 +63,7 @@ class Life:
 
     @classmethod
     def at_conditions(cls, layout: Layout, at: Any, without: Sequence[str] = ()) -> Life:
-        """For `at=`, where None stands for the covariates' mean; and with some modes designed out."""
+        """For `at=`, where None stands for the covariates' mean; and with the modes in `without` removed."""
         if layout.design is None:
             layout.conditions(at)
             return cls.at_design_rows(layout, None, without)
@@ -81,7 +81,7 @@ class Life:
         """For new units. A seen batch has its effect, which `theta` must then hold."""
         if layout.is_combined:
             if without and not layout.lifetime.modes:
-                layout.lifetime.without(without)  # for its refusal
+                layout.lifetime.without(without)  # raises the error
             return cls._of_several(layout, x, lambda one, rows: cls.at_design_rows(one, rows, without))
         if (design := layout.design) is None or x is None:
             return cls(layout, None, *_remaining(layout.lifetime, without))

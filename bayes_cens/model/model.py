@@ -61,14 +61,14 @@ class Model(Shown):
         Keyed like `fixed`, with `"coef"` or `"coef[term]"` for regression coefficients and `"effect_sd"` for the spread
         of random effects. Parameters without one get a wide default. A prior on `"quantile(0.1)"`,
         `"reliability(1000)"` or `"mean_life"` replaces the one on the time parameter. In place of the dict,
-        `"reference"` is the defaults' improper limit, and an earlier test's `Posterior` carries that test forward.
+        give `"reference"` for the defaults' improper limit, or an earlier test's `Posterior` to update it.
         Maximum likelihood ignores priors.
     formula
-        Covariates that stretch time, such as `"arrhenius(temp) + C(supplier) + (1 | batch)"`. Or a dict of formulas,
+        Covariates that accelerate time, such as `"arrhenius(temp) + C(supplier) + (1 | batch)"`. Or a dict of formulas,
         keyed by what each acts on: `"time"`; `"hazard"`, for proportional hazards; `"odds"`, for proportional odds of
-        failure; one of those for a part (`"wear.hazard"`); or any parameter, whose log or logit it then moves.
+        failure; one of those for a part (`"wear.hazard"`); or any parameter, to whose log or logit it is added.
     late_entry
-        What late entry selects, if the formula has a random effect. `"batch"`: a batch is on record only if all its
+        How late entry (left truncation) acts on a random effect. `"batch"`: a batch is on record only if all its
         units survived to their entry times. `"unit"`: every batch is on record, with those of its units that did.
         The default is `"batch"`, except for start-stop rows and for several random terms.
     effects
@@ -248,7 +248,7 @@ class Model(Shown):
 
     @property
     def _vectors(self) -> list[str]:
-        """The names that cover the formulas' parameters."""
+        """The keys of the parameters that the formulas add, such as "coef" and "effect_sd"."""
         random = [part for text in self._stated_formulas.values() for part in split_formula(text)[1]]
         has = {COEFFICIENT: self.formula, EFFECT_SD: random, EFFECT_CORR: any(part.slopes for part in random)}
         return [name for name in has if has[name]]
@@ -268,8 +268,8 @@ class Model(Shown):
         Parameters
         ----------
         **changes
-            New values of `family`, `shared`, `fixed`, `priors`, `formula`, `late_entry` or `effects`. Each takes the
-            place of the whole old one.
+            New values of `family`, `shared`, `fixed`, `priors`, `formula`, `late_entry` or `effects`. Each replaces the
+            old value entirely.
 
         Examples
         --------
@@ -303,12 +303,12 @@ class Model(Shown):
         return self.replace(family=self.family.with_failures(rows)) if self.family.awaits_failures else self
 
     def with_priors(self, priors: Any) -> Model:
-        """A copy with these priors in place of the ones that they cover. The others stay.
+        """A copy with new priors for some parameters. The other parameters keep their priors.
 
         Parameters
         ----------
         priors
-            As for `Model`. An earlier posterior takes the place of them all.
+            As for `Model`. An earlier posterior replaces all the priors.
 
         Examples
         --------

@@ -96,7 +96,7 @@ class Predictor:
         return u
 
     def by_group(self, theta: Any, xp: Any = np) -> list[Any]:
-        """Each parameter where the covariates are 0, with a last axis over the groups. `xp` may be PyTensor's."""
+        """Each parameter where the centred terms are 0, with a last axis over the groups. `xp` may be PyTensor's."""
         if self.all_free:
             return [theta[..., column] for column in self.index.T]
         padded = xp.concatenate([theta[..., : self.size], xp.zeros((*theta.shape[:-1], 1))], axis=-1)

@@ -1,4 +1,4 @@
-"""How late a threshold can be: nothing fails before it, so it precedes every failure that it delays."""
+"""The upper bound of a threshold: nothing fails before it, so it precedes every failure that it delays."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Priors. Each gives its factors of the log-density, draws, and the same thing as native PyMC variables."""
+"""Priors. Each gives its terms of the log-density, random draws, and equivalent PyMC variables."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""What the log-density asks of a prior."""
+"""The interface that every prior implements."""
 
 from __future__ import annotations
 
@@ -26,7 +26,8 @@ class Prior(ABC):
 
     A subclass is a frozen dataclass with `log_density`, `sample` and `to_pymc`, and nothing checks that they agree.
     NUTS uses `to_pymc`, and compiles at each fit. Importance sampling, Metropolis-Hastings and Laplace's method use
-    `log_density`. It serves positive parameters; for a real one, override `check_support` to do nothing.
+    `log_density`. By default it is accepted for positive parameters only; to allow a real parameter, override
+    `check_support` to do nothing.
 
     Examples
     --------
@@ -70,7 +71,7 @@ class Prior(ABC):
         name
             The variable's name.
         positive
-            Whether the parameter is one that takes all positive values.
+            Whether the parameter is positive, with domain (0, infinity).
         **kwargs
             For the PyMC distribution, such as `dims` or `shape`.
 
@@ -91,14 +92,14 @@ class Prior(ABC):
         Parameters
         ----------
         theta
-            Those logs or values. The last axis runs over the values covered, so for one parameter it has length 1.
+            The logs, or the values. The last axis runs over the prior's parameters, so it usually has length 1.
         positive
-            Whether the parameter is one that takes all positive values.
+            Whether the parameter is positive, with domain (0, infinity).
 
         Returns
         -------
         Array
-            With the shape of `theta`, less its last axis.
+            An array with the shape of `theta`, without its last axis.
 
         Examples
         --------
@@ -117,9 +118,9 @@ class Prior(ABC):
         rng
             The NumPy generator to draw from.
         shape
-            The result's: the number of draws, and the number of values covered.
+            The shape of the result: (number of draws, number of parameters that the prior covers).
         positive
-            Whether the parameter is one that takes all positive values.
+            Whether the parameter is positive, with domain (0, infinity).
 
         Examples
         --------
@@ -134,16 +135,16 @@ class Prior(ABC):
         return None
 
     def marginals(self) -> list[Prior] | None:
-        """For a joint prior that users know by its parts, the prior of each value."""
+        """The marginal prior of each value, if `Posterior.priors` should list those in place of the joint prior."""
         return None
 
     def restraint(self, values: Array, support: Support) -> Array:
-        """The part of its log-density that would vanish if it were widened without end, at the values that it reads."""
+        """The part of the log-density at `values` that would vanish if the prior were made infinitely wide."""
         factors = self.factors(range(values.shape[-1]), support)
         return np.asarray(sum(factor.log_density(values) for factor in factors))
 
     def soft_edges(self) -> tuple[float, float] | None:
-        """The unconstrained values beyond which it falls so fast that it hides a slow tail of the likelihood."""
+        """The unconstrained values beyond which the density falls fast enough to hide a heavy likelihood tail."""
         return None
 
     def stacks_with(self, other: Prior) -> bool:
@@ -156,7 +157,7 @@ class Prior(ABC):
         raise NotImplementedError
 
     def range(self, positive: bool) -> Support:
-        """The values that it allows."""
+        """The prior's support."""
         return POSITIVE if positive else REAL
 
     def bounds(self, support: Support) -> Array:
@@ -170,7 +171,7 @@ class Prior(ABC):
             raise InputError(f"{key} can be negative, but {self} allows positive values only. Use Normal.")
 
     def check(self, key: str, support: Support) -> None:
-        """Refuse to serve a parameter that it does not suit."""
+        """Raise an error if the prior does not suit the domain of the parameter `key`."""
         if support in (REAL, POSITIVE):
             self.check_support(key, support == POSITIVE)
         elif not support.covers(self.range(False)):
@@ -190,7 +191,7 @@ class Prior(ABC):
         return self
 
     def extras(self, name: str, support: Support) -> dict[str, tuple[Prior, Support]]:
-        """Parameters of its own, each with its prior. Their positions follow those that this prior covers."""
+        """The hyperparameters, each with its prior and domain. Their positions follow those that this prior covers."""
         return {}
 
     def factors(self, positions: Sequence[int], support: Support) -> Sequence[Factor | OpaqueFactor]:
@@ -227,7 +228,7 @@ class Prior(ABC):
         return pm.logp(variable, values)
 
     def changes(self, positions: Sequence[int], support: Support, theta: Array, sd: Array) -> list[Transform]:
-        """Easier coordinates to sample in, given rough estimates. By default, ones that never leave its range."""
+        """Changes of variable that ease sampling, given rough estimates. By default they enforce the prior's bounds."""
         allowed = self.range(support == POSITIVE)
         if allowed == support:
             return []
@@ -243,7 +244,7 @@ class Prior(ABC):
         return theta, np.zeros(0)
 
     def stand_in(self, positive: bool) -> Prior | None:
-        """A smooth prior like this one, for locating the posterior. With None, one is fitted to its draws."""
+        """A smooth approximation, for finding the posterior mode. With None, a normal is fitted to prior draws."""
         return None
 
     def latent(self, name: str, theta: Array, positive: bool, extras: Mapping[str, Array]) -> dict[str, Array]:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False)
 class Uniform(FormulaPrior):
-    """Every value between two bounds is as likely as any other. The data cannot overrule the bounds.
+    """A uniform prior between two bounds. The posterior stays within the bounds, whatever the data say.
 
     Parameters
     ----------
@@ -65,7 +65,7 @@ class Uniform(FormulaPrior):
 
 
 class LogUniform(Uniform):
-    """Every order of magnitude between two bounds is as likely as any other. The data cannot overrule the bounds.
+    """A prior that is uniform in the log of the value, between two bounds that the posterior cannot cross.
 
     Parameters
     ----------

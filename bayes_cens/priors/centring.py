@@ -13,8 +13,8 @@ from scipy.special import expit, log_expit
 
 
 def _given_the_hierarchy(centre: Any, log_spread: Any, estimate: Any, sd: Any) -> tuple[Any, Any]:
-    """A group's posterior mean and sd, if its own data amounted to a normal `estimate` with this `sd`."""
-    log_odds = 2 * (log_spread - np.log(sd))  # of the weight on its own data
+    """A group's posterior mean and sd, if the group's data amounted to a normal `estimate` with this `sd`."""
+    log_odds = 2 * (log_spread - np.log(sd))  # of the weight on the group's data
     return centre + expit(log_odds) * (estimate - centre), np.exp(log_spread + log_expit(-log_odds) / 2)
 
 

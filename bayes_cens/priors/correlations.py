@@ -102,5 +102,5 @@ class LKJ(FormulaPrior):
         return np.asarray(2 * special.betaincinv(self.eta, self.eta, p) - 1)
 
     def restraint(self, values: Array, support: Support) -> Array:
-        """None: the default priors are uniform over correlation matrices, so they cannot be widened."""
+        """Zero: the default priors are uniform over correlation matrices, so they cannot be widened."""
         return np.zeros(values.shape[:-1])

@@ -50,7 +50,7 @@ class Factor:
 
     @classmethod
     def of(cls, formula: Formula, positions: Any, numbers: Sequence[Any], given: tuple[Any, ...] = ()) -> Factor:
-        """From `formula(*given, *values, *numbers)`. Each number is one for all the rows, or has one for each."""
+        """From `formula(*given, *values, *numbers)`. Each number is a scalar, or has a value for each row."""
         positions = np.array(positions, np.intp, ndmin=2)
         return cls.of_graph(_traced(formula, given, positions.shape[1], len(numbers)), positions, numbers)
 
@@ -148,7 +148,7 @@ class Factor:
 
 @dataclass(frozen=True, eq=False)
 class FactorOfSums(Factor):
-    """Its argument k is `offsets[:, k] + matrices[k] @ point`. It serves only changes of variable."""
+    """Its argument k is `offsets[:, k] + matrices[k] @ point`. It is used only in changes of variable."""
 
     offsets: Array
     matrices: Sequence[Any]  # sparse
@@ -235,7 +235,7 @@ class Transform:
         widest: float = math.inf,
         falls: bool = False,
     ) -> Transform:
-        """From two formulas that take the arguments of `Factor.of`'s. Both rise, or else each `falls`."""
+        """From two formulas that take the arguments of `Factor.of`'s. Both are increasing, or decreasing if `falls`."""
         rows = np.array(positions, np.intp, ndmin=2)
         graph = _traced(forward, given, rows.shape[1], len(numbers))
         log_slope = Factor.of_graph(_log_slope(graph, falls), rows, numbers)

@@ -1,4 +1,4 @@
-"""A prior whose own numbers have priors, such as `Gamma(2, Uniform(0.1, 5))`.
+"""A prior whose arguments have priors, such as `Gamma(2, Uniform(0.1, 5))`.
 
 The hyperparameters are the prior's `extras`. Their positions follow those of the values that the prior covers, and
 each hyperparameter is followed at once by any hyperparameters of its own.
@@ -39,7 +39,7 @@ class Hyperparameter(NamedTuple):
     name: str  # in the posterior
     prior: Prior
     support: Support
-    columns: slice  # among the extras: its own, and then those of its prior's hyperparameters
+    columns: slice  # among the extras: this hyperparameter's column, then those of its prior's hyperparameters
 
 
 @dataclass(frozen=True, repr=False)
@@ -130,17 +130,17 @@ class Hierarchical(Prior):
         """The prior's direct hyperparameters. That of the argument `mu` for `scale[A]` is named `scale_mu[A]`."""
         (parameter, label), first = split_key((self.name or name).replace("/", "_")), 0  # netCDF allows no slash
         for argument, prior in self._hyperpriors.items():
-            own_name = f"{parameter}_{argument}" + ("" if label is None else f"[{label}]")
+            full_name = f"{parameter}_{argument}" + ("" if label is None else f"[{label}]")
             support = self._supports[argument]
-            prior = prior.covering(own_name, 1, support)
+            prior = prior.covering(full_name, 1, support)
             size = 1 + _n_extras(prior)
-            yield Hyperparameter(argument, own_name, prior, support, slice(first, first + size))
+            yield Hyperparameter(argument, full_name, prior, support, slice(first, first + size))
             first += size
 
     def extras(self, name: str, support: Support) -> dict[str, tuple[Prior, Support]]:
         extras: dict[str, tuple[Prior, Support]] = {}
-        for _, own_name, prior, domain, _ in self._hyperparameters(name):
-            extras |= {own_name: (prior, domain), **prior.extras(own_name, domain)}
+        for _, full_name, prior, domain, _ in self._hyperparameters(name):
+            extras |= {full_name: (prior, domain), **prior.extras(full_name, domain)}
         return extras
 
     def _draw_extras(self, rng: np.random.Generator, draws: int) -> Array:
@@ -148,13 +148,13 @@ class Hierarchical(Prior):
         columns = []
         for _, _, prior, support, _ in self._hyperparameters(""):
             if isinstance(prior, Hierarchical):
-                own = prior._draw_extras(rng, draws)
-                drawn = prior._draw_given(own, rng, 1, support == POSITIVE)
+                inner = prior._draw_extras(rng, draws)
+                drawn = prior._draw_given(inner, rng, 1, support == POSITIVE)
             else:
-                own, drawn = np.empty((draws, 0)), prior.sample(rng, (draws, 1), support == POSITIVE)
+                inner, drawn = np.empty((draws, 0)), prior.sample(rng, (draws, 1), support == POSITIVE)
             with np.errstate(divide="ignore"):
                 drawn = drawn if support == POSITIVE else support.unconstrained(drawn)
-            columns += [drawn if support == REAL else np.clip(drawn, -LARGEST_LOG, LARGEST_LOG), own]
+            columns += [drawn if support == REAL else np.clip(drawn, -LARGEST_LOG, LARGEST_LOG), inner]
         return np.hstack(columns)
 
     def _numbers_at(self, extras: Array) -> dict[str, Any]:

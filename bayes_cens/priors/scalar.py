@@ -62,7 +62,7 @@ class Gamma(StockPrior):
     Parameters
     ----------
     shape
-        Positive. The sd is the mean over its square root.
+        Positive. The prior's sd is its mean / sqrt(shape).
     rate
         Positive; the inverse of the gamma's scale.
 
@@ -101,12 +101,12 @@ class Gamma(StockPrior):
 
     @classmethod
     def from_interval(cls, lower: float, upper: float, prob: float = 0.9) -> Self:
-        """The prior that is `prob` sure of lying between two values, with equal chances on either side.
+        """The prior whose equal-tailed interval of probability `prob` runs from `lower` to `upper`.
 
         Parameters
         ----------
         lower
-            The lower end of the interval, in the parameter's own units.
+            The lower end of the interval, in the parameter's units.
         upper
             Its upper end.
         prob
@@ -154,14 +154,14 @@ class _Gaussian(StockPrior):
 
     @classmethod
     def from_interval(cls, lower: float, upper: float, prob: float = 0.9) -> Self:
-        """The prior that is `prob` sure of lying between two values, with equal chances on either side.
+        """The prior whose equal-tailed interval of probability `prob` runs from `lower` to `upper`.
 
-        For a `Normal`, that is before any truncation.
+        For a `Normal`, the probabilities are those before any truncation at 0.
 
         Parameters
         ----------
         lower
-            The lower end of the interval, in the parameter's own units.
+            The lower end of the interval, in the parameter's units.
         upper
             Its upper end.
         prob
@@ -284,7 +284,7 @@ class Normal(_Gaussian):
         return cls(mean, sd)
 
     def restraint(self, values: Array, support: Support) -> Array:
-        """Widened, it is flat in the value itself, and not in its log."""
+        """An infinitely wide normal is flat in the value itself, and not in its log."""
         return np.asarray(-0.5 * np.sum(((support.natural(values) - self.mu) / self.sigma) ** 2, axis=-1))
 
     def check_support(self, key: str, positive: bool) -> None:
@@ -317,14 +317,14 @@ def _truncated_normal(value: Any, mu: Any, sigma: Any) -> Any:
 
 @dataclass(frozen=True, repr=False)
 class LogitNormal(FormulaPrior):
-    """A prior between two bounds: the logit of the value's share of the way from one to the other is normal.
+    """A prior between two bounds, under which logit((x - lower) / (upper - lower)) is normal.
 
     Parameters
     ----------
     mu
         The mean of that logit.
     sigma
-        Its sd. At 1.5 the prior is fairly flat; far above, it gathers at the bounds.
+        The sd of that logit. At 1.5 the prior is fairly flat; a much larger sd puts most weight near the bounds.
     lower
         The lower bound.
     upper

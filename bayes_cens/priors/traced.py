@@ -43,8 +43,8 @@ class FormulaPrior(TracedPrior):
     """The class to subclass for a prior of your own, on one parameter.
 
     Make a frozen dataclass whose fields are the prior's numbers, and give it two methods. `formula(value, *fields)`
-    is a static method for the log-density, with its constant. It is traced, as a `Family`'s formulas are.
-    `quantile` supplies the draws. A `Model` checks that the two agree.
+    is a static method for the log-density, with its constant. It is called on symbols (traced), so it must use
+    NumPy functions and no `if`. `quantile` supplies the draws. A `Model` checks that the two agree.
 
     Other Parameters
     ----------------
@@ -52,7 +52,7 @@ class FormulaPrior(TracedPrior):
         The subclass's fields. Any may be a prior in place of a number, as in `bc.Gamma(2, bc.Uniform(0.1, 5))`. The
         result is then a hierarchical prior, which has `draw` and `to_pymc`, but no `quantile` or `logpdf`.
     **named
-        The same, by name.
+        The subclass's fields, by name.
 
     Examples
     --------
@@ -86,7 +86,7 @@ class FormulaPrior(TracedPrior):
 
     @property
     def support(self) -> Support:
-        """The values that it allows: the positive ones, unless a subclass gives `bc.lifetimes.Support.of(a, b)`."""
+        """The prior's support: the positive numbers, unless a subclass returns `bc.lifetimes.Support.of(a, b)`."""
         return POSITIVE
 
     @staticmethod
@@ -96,7 +96,7 @@ class FormulaPrior(TracedPrior):
 
     @abstractmethod
     def quantile(self, p: Any) -> Array:
-        """The value below which the prior has probability `p`. It is not traced, so a subclass's may use SciPy.
+        """The value below which the prior has probability `p`. A subclass may use SciPy to compute it.
 
         Parameters
         ----------
@@ -137,7 +137,7 @@ class FormulaPrior(TracedPrior):
         size
             The number of draws.
         seed
-            An integer or a NumPy generator, for draws that repeat.
+            An integer or a NumPy generator, for reproducible draws.
 
         Examples
         --------

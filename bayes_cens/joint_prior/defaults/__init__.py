@@ -1,10 +1,10 @@
-"""Default priors: on where the data are, and on the local spread there.
+"""Default priors for a log quantile of life near the data, and for the spread (1 / Weibull slope) of log life there.
 
 Flat priors on a log quantile and on the log spread give exact confidence limits for a log-location-scale family, if
-failures end the test. Under time censoring, the quantile is measured in spreads, and Jeffreys' prior for a count of
-failures applies. The defaults have that form wherever the likelihood is, and fall away far beyond it.
+failures end the test. Under time censoring, the log quantile's prior sd is proportional to the spread, and Jeffreys'
+prior for a count of failures applies. The defaults have that form wherever the likelihood is high, and decay beyond.
 
-`pilot` draws a line through the data, `guess` finds the lifetime that resembles it, `roles` says which parameter does
+`pilot` fits a line on Weibull paper, `guess` finds the lifetime that resembles it, `roles` says which parameter does
 what, and `choice` picks each prior. `composed` applies them to the leaves of a composed lifetime. `pseudo_failures`
 adds Jeffreys' factor to a time-censored regression.
 """

@@ -19,7 +19,7 @@ from . import pilot
 from .guess import Beliefs, Guess, Guesses
 from .roles import Roles
 
-# The slopes, or Weibull shapes, that a plateau covers. With three failures, a posterior spans the pilot x the factors.
+# The Weibull shapes that a plateau covers. With three failures, a posterior spans the factors times the pilot's slope.
 _SLOPES_WITHOUT_DATA = (0.5, 5.0)
 _SLOPES_WITH_DATA = (0.2, 100.0)
 _FACTORS_AROUND_PILOT = (1 / 25, 20.0)
@@ -40,7 +40,7 @@ _LEAST_MODERATE, _LEAST_WIDE, _MOST = 2.5, 10.0, 100.0
 _LEAST_UNSCALED = 3.0  # an sd of a log parameter
 
 _TIME_CENSORED = 0.3  # the share of time censoring from which Jeffreys' prior matters
-_SDS_ONTO_FLANK = 1.75  # where a normal has the slope of Jeffreys' prior; any further, data would seem to conflict
+_SDS_FROM_MEAN = 1.75  # to the data, where the slope is Jeffreys'; more would look like a conflict
 _LEAST_GAMMA_SHAPE = 0.02
 _ADDED_TIME = 0.003  # as a share of the time on test for each failure
 
@@ -86,7 +86,7 @@ class Defaults:
         return Coefficients(sd, root.tolist(), **scaling)
 
     def moderate(self, j: int, group: int | None = None) -> Prior:
-        """For one of the lifetime's parameters, a prior that is normal in `theta`, and not vast."""
+        """For one of the lifetime's parameters, a prior that is normal in `theta`, and of moderate width."""
         spec, guess = self.specs[j], self.guesses[group]
         if not self.roles.timed:
             return self._unscaled(j, group)
@@ -98,7 +98,7 @@ class Defaults:
         return gaussian(spec.support, spec.time_power * guess.log_acceleration, abs(spec.time_power) * sd)
 
     def reference(self, position: int, flat: Sequence[int]) -> Prior:
-        """The default's limit as it widens, where all the positions in `flat` do so."""
+        """The improper limit of the default prior, as the priors of all the positions in `flat` become flat."""
         if self.roles.is_coefficient(position):
             return Reference(0.0)
         j, group = self.layout.owners[position]
@@ -116,8 +116,8 @@ class Defaults:
         stays_on_data = self.roles.free_shapes(group) <= {self.roles.followed_shape(group)} and self.remoteness is None
         if time_censoring > _TIME_CENSORED and (stays_on_data or not guess.rows.failed.any()):
             # Jeffreys' log-density rises by a half for each spread toward shorter lives, and a normal's by offset / sd.
-            offset = -_SDS_ONTO_FLANK
-            sd = min(guess.spread * _SDS_ONTO_FLANK / (time_censoring / 2), _MOST)
+            offset = -_SDS_FROM_MEAN
+            sd = min(guess.spread * _SDS_FROM_MEAN / (time_censoring / 2), _MOST)
         else:
             offset = 0.0
             spreads = _WIDE if stays_on_data else _WIDE - _WIDER_TO_EXTRAPOLATE * guess.place.log_hazard

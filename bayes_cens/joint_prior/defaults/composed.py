@@ -1,7 +1,7 @@
 """Default priors for a composed lifetime.
 
-A failure mode whose failures are on record gets the defaults of a fit to it alone. Any other leaf can run off and
-explain nothing, and the likelihood then stays level. So its priors are moderate, and the same for like leaves.
+A failure mode whose failures are on record gets the defaults of a fit to it alone. Any other leaf's life can tend to
+infinity while the likelihood stays flat. So its priors have moderate width, and are equal for leaves of one family.
 Fractions and weights are uniform, and a threshold is uniform up to the first failure that it delays.
 """
 

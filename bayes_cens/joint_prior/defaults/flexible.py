@@ -71,7 +71,7 @@ def _sd(leaf: Leaf, rows: Records, modes: tuple[str, ...]) -> float:
 
 
 def _rows_of(layout: Layout, leaf: Leaf, rows: Records, group: int | None) -> Records:
-    """The rows that bear on the leaf in one group. Under a cure, only those that failed are sure to."""
+    """The rows that bear on the leaf in one group. Under a cure, only failed units are known to be susceptible."""
     rows = rows_of(rows, group)
     rows = rows if leaf.mode is None else rows_of_mode(rows, layout.model.family.modes, leaf.mode)
     return rows.take(rows.failed) if leaf.fractions and rows.failed.any() else rows

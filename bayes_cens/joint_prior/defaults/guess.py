@@ -1,4 +1,4 @@
-"""The lifetime that resembles the pilot line through some rows."""
+"""Rough parameter values, at which a lifetime follows the pilot line: a straight line on Weibull paper."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from . import pilot
 from .local_slope import SlopeCurve, log_slope, slope_curve
 from .roles import Roles, rows_of
 
-type Beliefs = Callable[[int], float | None]  # a position's typical value under a user's prior, if that names one
+type Beliefs = Callable[[int], float | None]  # a position's typical value under a user's prior, if that is informative
 
 _AMONG_THE_FAILURES = 1.0  # how far the typical failure's log hazard lies below the place's
 _HAZARD_STEP = 0.25  # to which that is rounded, so that few curves are worked out

@@ -1,4 +1,4 @@
-"""How a lifetime's shape sets its local slope: that of log cumulative hazard in log time, at one hazard.
+"""How a lifetime's shape sets its local slope: d log H / d log t, at a given cumulative hazard H.
 
 The slope is the Weibull's shape, and the local spread is its inverse. It means the same in every family.
 """
@@ -31,7 +31,7 @@ def log_slope(lifetime: Lifetime, log_hazard: float, u: list[Any]) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class SlopeCurve:
-    """The log slope over the range of a log shape in which it moves steadily."""
+    """The log slope over the range of a log shape in which it is monotone."""
 
     log_shape: Array
     log_slope: Array

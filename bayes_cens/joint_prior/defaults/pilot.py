@@ -19,7 +19,7 @@ _DIGITS = 9  # of a log time, beyond which rounding errors would part ties
 
 
 class Place(NamedTuple):
-    """A point of the line among the data."""
+    """A point on the pilot line, within the range of the data."""
 
     log_time: float
     log_hazard: float  # cumulative
@@ -117,9 +117,9 @@ def is_time_censored(rows: Records, by_conditions: bool = False) -> Array:
 
 
 def time_censoring(rows: Records, by_conditions: bool = False) -> float:
-    """How far these tests are time-censored (1), and not failure-censored (0).
+    """The degree of time censoring, from 0 (failure-censored or complete) to 1 (time-censored).
 
-    The result is the time-censored units' share of the Nelson-Aalen hazard that all the units bore.
+    The result is the time-censored units' share of the Nelson-Aalen cumulative hazard, summed over all units.
     """
     rows = _later_than(rows, AT_ONCE)
     failures = rows.count * rows.failed

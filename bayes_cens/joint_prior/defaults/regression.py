@@ -1,4 +1,4 @@
-"""The default priors of what formulas add to `theta`, and what the other defaults need to know of a design."""
+"""Default priors of regression coefficients and random effects, and summaries of a design for the other defaults."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ from ...priors.vague import Coefficients
 from . import pilot
 
 _FOR_ONE_SD_OF_A_TERM = 3.0  # the sd of a change in a log or a logit that does not accelerate time
-_LEAST_EFFECT_SCALE = 1.0  # of the half-normal prior on an sd between batches; they may then well differ e-fold
+_LEAST_EFFECT_SCALE = 1.0  # of the half-normal prior on an sd between batches; they may differ by a factor of e
 _EFFECT_SCALES_PER_SPREAD = 3.0  # times the sd of all the log times, which an effect's sd cannot much exceed
 _EFFECT_SCALE_OF_A_SHAPE = 0.5
 _EFFECT_SCALE_OF_A_RATIO = 2.0  # of hazards or odds; an sd in log hazard is the Weibull shape times that in log life
@@ -36,7 +36,10 @@ def for_the_pilot(layout: Layout, rows: Records) -> Records:
 
 
 def remoteness(layout: Layout, rows: Records) -> float | None:
-    """How far the raw times may mislead about life at the covariates' mean, in sds of a term. None with no formula."""
+    """Under a changing stress, 1 + the distance in sds from the terms' centre to their mean at exit. Otherwise 0.
+
+    It is None if there is no formula.
+    """
     design = layout.design
     if design is None or rows.x is None:
         return None

@@ -46,13 +46,13 @@ class Roles:
         return self.has_one_time_scale and self.layout.owners[position][0] in self.timed
 
     def free_shapes(self, group: int | None) -> set[int]:
-        """The unit-free positions."""
+        """The positions of the group's free parameters that do not depend on the time unit."""
         return {
             i for row in self._index(group) for j, i in enumerate(row) if j not in self.timed and i < self.layout.size
         }
 
     def followed_shape(self, group: int | None) -> int | None:
-        """The position that the priors of the group's locations are conditional on: the spread's, or a lone shape's."""
+        """The position that the priors of the group's locations are conditional on: the spread, or the only shape."""
         shapes = set(filter(self.sets_spread, self.free_shapes(group))) or self.free_shapes(group)
         if len(shapes) != 1:
             return None

@@ -24,7 +24,7 @@ _NEGLIGIBLE = 9.0  # a term this far below a sum, in logs, does not count
 def with_frailties(batch: FromArrays, frailties: Sequence[tuple[Array, Array]], whole_hazard: Array) -> FromArrays:
     """The mixture of a `batch` over frailties, each given as its direction in the parameters and its sd.
 
-    Of those in the direction `whole_hazard`, the widest decides how heavy the tail is, so it takes the closed form.
+    Of those in the direction `whole_hazard`, the widest sets the weight of the tail, so it takes the closed form.
     """
     on_the_whole = [sd for direction, sd in frailties if np.array_equal(direction, whole_hazard)]
     others = [(direction, sd) for direction, sd in frailties if not np.array_equal(direction, whole_hazard)]
@@ -91,7 +91,7 @@ class GammaFrailty(FromArrays):
         return self._batch.log_ends()
 
     def breakpoints(self, log_hazards: Array) -> list[Array]:
-        """The batch's own, and those at the mixture's quantiles as far as floating point reaches."""
+        """The batch's breakpoints, and those at the mixture's quantiles as far as floating point reaches."""
         of_batch = np.minimum(self._conditional(log_hazards), _FARTHEST_LOG_HAZARD)
         return [*self._batch.breakpoints(log_hazards), *self._batch.breakpoints(of_batch)]
 

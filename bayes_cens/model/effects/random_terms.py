@@ -193,7 +193,7 @@ def check_distinct(terms: Sequence[RandomTerm], x: Array, levels: slice, loading
 
 
 def unseen_slopes(terms: Sequence[RandomTerm], codes: Array, covariates: Array) -> Iterator[str]:
-    """A doubt for each slope beside an intercept whose covariate varies in no level. Arrays are (terms, rows)."""
+    """A warning for each slope beside an intercept whose covariate varies in no level. Arrays are (terms, rows)."""
     intercepts = {(term.target.name, term.columns) for term in terms if not term.slope}
     for term, code, covariate in zip(terms, codes, covariates, strict=True):
         n_distinct = len(np.unique(np.column_stack([code, covariate]), axis=0)) if term.slope else 0

@@ -54,7 +54,7 @@ class Design:
         self.levels = slice(len(self.terms), len(self.terms) + len(self.random))
         with_slopes = [k for k, term in enumerate(self.random) if term.slope]
         self.slope_columns = {k: column for column, k in enumerate(with_slopes, self.levels.stop)}  # by random term
-        self.blocks, self.width = _placed(learned, self.levels.stop + len(with_slopes))  # less any history
+        self.blocks, self.width = _placed(learned, self.levels.stop + len(with_slopes))  # without the history
         self.spread = np.concatenate([[], *(block.terms.spread for block in self.blocks)])
         self.loadings = self._loadings()
         self.covariates = list(dict.fromkeys(name for terms in self._all_terms for name in terms.columns))
@@ -237,7 +237,7 @@ class Design:
         return points
 
     def points_of(self, rows: Array) -> Array:
-        """The `points` of each of these rows of the test in turn, including those that a row has from one alike."""
+        """The `points` of each of these rows in turn. Rows with the same conditions (`Tested.alike`) share points."""
         return np.vstack([self.points[self.tested.points.row == row] for row in self.tested.alike[rows]])
 
     def moves(self, points: Array) -> Array:
@@ -320,7 +320,7 @@ class Design:
         return values, profiles[0] if profiles else None
 
     def new_terms(self, x: Array) -> list[int]:
-        """The random terms for which some of these design rows have no level of the data's."""
+        """The random terms for which some of these design rows have a level that is not in the data."""
         return np.flatnonzero((np.atleast_2d(x)[:, self.levels] == NEW).any(axis=0)).tolist()
 
     def __getstate__(self) -> dict[str, Any]:

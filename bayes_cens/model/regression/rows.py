@@ -49,7 +49,7 @@ def check_reached(data: LifeData, design: Design) -> None:
 
 
 def past_the_ramp(data: LifeData, design: Design) -> Iterator[str]:
-    """A doubt for each ramp that was still changing at its last point, and had units on test after it."""
+    """A warning for each ramp that was still changing at its last point, and had units at risk after it."""
     for k, profile in enumerate(design.tested.profiles if design.histories else ()):
         last = data.last_seen[(design.tested.profile == k) & (data.count > 0)].max(initial=0)
         was_moving = profile.slopes and any(levels[-1] != levels[-2] for levels in profile.stresses.values())

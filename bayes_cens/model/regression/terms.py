@@ -63,7 +63,7 @@ class Terms:
         return np.column_stack([raw[:, :n], raw[:, n:].sum(axis=1)]) if self.has_offset else raw
 
     def _learn(self) -> Matrix:
-        """Settle the categories and the bases, and return the table's matrix."""
+        """Fix the category levels and the spline or polynomial bases, and return the table's matrix."""
         # A basis learned from the distinct conditions is the same however the units are gathered into rows.
         distinct = self._parsed.learns and not isinstance(self.formula, Format1Formula)
         first = self._table.drop_duplicates() if distinct else self._table

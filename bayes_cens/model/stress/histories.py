@@ -193,16 +193,16 @@ class Histories:
         start, rules = starts[path, stage], self._rule[profile]
         rule, sizes = rules[path, stage], _N_NODES[rules]
         n_completed = (sizes.cumsum(axis=1) - sizes)[path, stage]
-        own, met = slice(_N_NODES[rule.max(initial=0)]), slice(n_completed.max(initial=0))
+        current, met = slice(_N_NODES[rule.max(initial=0)]), slice(n_completed.max(initial=0))
         with np.errstate(divide="ignore"):
             log_widths = np.take_along_axis(np.log(np.diff(starts, append=NEVER)), self._stage[profile, met], axis=1)
         completed = Completed(log_widths + self._log_weight[profile, met], self._x[history[example], met])
-        log_share = (np.log(time - start) - np.log(time))[:, None] + _LOG_WEIGHTS[rule, own]
+        log_share = (np.log(time - start) - np.log(time))[:, None] + _LOG_WEIGHTS[rule, current]
         limits.check("nodes along ramps", log_share.size * self.width, limits.CELLS)
-        x = np.repeat(self._x[history, stage][:, None], own.stop, axis=1)
+        x = np.repeat(self._x[history, stage][:, None], current.stop, axis=1)
         if len(sloped := np.flatnonzero(self.slopes(history))):
             same_as, distinct = numbered([history[sloped], time[sloped]], len(sloped))
-            is_node = _IS_NODE[rule[sloped[distinct]], own]
+            is_node = _IS_NODE[rule[sloped[distinct]], current]
             unit, node = np.nonzero(is_node)
             unit, found = sloped[distinct[unit]], np.zeros((*is_node.shape, self.width))
             times = _between(start[unit], time[unit], _PLACES[rule[unit], node])

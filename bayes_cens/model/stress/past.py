@@ -39,13 +39,13 @@ class Completed(NamedTuple):
 
 @dataclass(frozen=True)
 class Past:
-    """Each unit's nodes: the first `n_completed` of its path, and its own nodes in the stage that it has reached.
+    """Each unit's nodes: the first `n_completed` of its path, and the nodes of its current stage.
 
     With coefficients b, exposure / time = sum(exp(log_width - x @ b)) / time + sum(exp(log_share - x @ b)).
     """
 
-    log_share: Array  # (*units, own nodes): the log of the share of the unit's time that a node stands for
-    x: Array  # (*units, own nodes, columns)
+    log_share: Array  # (*units, current nodes): the log of the share of the unit's time that a node stands for
+    x: Array  # (*units, current nodes, columns)
     log_time: Array  # (*units)
     path: Array  # (*units)
     n_completed: Array  # (*units)
@@ -86,14 +86,14 @@ class Past:
 
     def log_total(self, coefficients: Array) -> Array:
         """log(exposure / time). The `coefficients` have shape (..., terms), and broadcast against the units."""
-        own = log_sum(self._own_terms(coefficients))
+        current = log_sum(self._current_terms(coefficients))
         if not self.n_completed.any():
-            return own
-        return np.asarray(np.logaddexp(own, self._completed_sums(coefficients, False)[0] - self.log_time))
+            return current
+        return np.asarray(np.logaddexp(current, self._completed_sums(coefficients, False)[0] - self.log_time))
 
     def moments(self, coefficients: Array) -> Moments:
         """`log_total` with the mean and covariance of the terms, which are minus its gradient, and its Hessian."""
-        terms, x, m = self._own_terms(coefficients), self.x, self.x.shape[-1]
+        terms, x, m = self._current_terms(coefficients), self.x, self.x.shape[-1]
         if has_completed := self.n_completed.any():  # the completed stages count as one more node, at their mean
             sums = np.moveaxis(self._completed_sums(coefficients, True), 0, -1)
             terms = np.concatenate([terms, sums[..., :1] - self.log_time[..., None]], axis=-1)
@@ -108,7 +108,7 @@ class Past:
                 cov[..., j, i] = cov[..., i, j]
         return Moments(log_total, mean[..., 0, :], cov)
 
-    def _own_terms(self, coefficients: Array) -> Array:
+    def _current_terms(self, coefficients: Array) -> Array:
         return np.asarray(self.log_share - np.einsum("...kc,...c->...k", self.x, coefficients))
 
     def _completed_sums(self, coefficients: Array, with_means: bool) -> Array:
@@ -160,7 +160,7 @@ def _cumulative(terms: Array, x: Array, run: Array, n_nodes: Array) -> Array:
     with np.errstate(divide="ignore"):
         sums[1:] /= np.maximum(sums[0], _UNDERFLOW)
         sums[0] = np.log(sums[0]) + top.take(run)
-    if is_lost.any():  # without the later nodes, these units get a scale of their own
+    if is_lost.any():  # without the later nodes, these units are rescaled by their largest term
         sums[:, is_lost] = _cumulative(terms, x, run[is_lost], n_nodes[is_lost])
     return sums
 

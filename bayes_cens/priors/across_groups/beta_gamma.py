@@ -78,7 +78,8 @@ class BetaGamma(TracedPrior):
         total_sd
             The prior sd of the values' sum.
         concentration
-            The sum of the weights: the larger, the surer the groups' ratios. By default the groups are independent.
+            The sum of the weights: a larger sum makes the groups' ratios more certain. By default the groups are
+            independent.
 
         Examples
         --------
@@ -123,7 +124,7 @@ class BetaGamma(TracedPrior):
         size
             The number of draws.
         seed
-            An integer or a NumPy generator, for draws that repeat.
+            An integer or a NumPy generator, for reproducible draws.
 
         Examples
         --------

@@ -32,16 +32,16 @@ class Pooled(Prior, PooledMethods):
     """Each group's value is drawn around a common centre, so groups with few failures borrow from the rest.
 
     On the log scale (the plain scale for a real parameter), value = centre + spread x a standard normal.
-    The posterior gains `<name>_centre` and `<name>_spread`. Samplers move each group in units of its own
-    posterior sd given those two, which suits groups with much data and groups with none.
+    The posterior gains `<name>_centre` and `<name>_spread`. Samplers measure each group's value in units of its
+    conditional posterior sd, which suits groups with much data and groups with none.
 
     Parameters
     ----------
     centre
-        A `LogNormal` prior for the typical group, or `Normal` for a real parameter. By default it is a wide
-        one, centred on all the groups' data.
+        A `LogNormal` prior for the typical group, or `Normal` for a real parameter. The default is a wide
+        prior, centred on all the groups' data.
     spread
-        The scale of a half-normal prior on the sd between groups. With 1, groups may well differ e-fold.
+        The scale of a half-normal prior on the sd between groups. With 1, groups may differ by a factor of e.
 
     Examples
     --------

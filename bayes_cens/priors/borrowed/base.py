@@ -1,4 +1,4 @@
-"""What priors that wrap another library's distribution have in common."""
+"""The base class of priors that wrap another library's distribution."""
 
 from __future__ import annotations
 

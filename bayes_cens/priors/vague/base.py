@@ -1,4 +1,4 @@
-"""What the scalar vague priors share: one PyMC variable for all the groups, built from their factors."""
+"""The base class of the scalar vague priors: one PyMC variable for all the groups, built from their factors."""
 
 from __future__ import annotations
 

@@ -25,9 +25,9 @@ _MOST_TERMS_WRITTEN = 3  # in a covariance matrix that is printed
 
 @dataclass(frozen=True, repr=False)
 class GivenShape(VaguePrior):
-    """The unconstrained value is Normal(mu + offset x sigma, sigma) where that of the parameter `given` is `at`.
+    """A normal prior for an unconstrained value, conditional on the shape parameter named `given`.
 
-    Where that parameter is `at` + d, the sd is sigma x exp(-narrowing x d), and the mean is
+    If the unconstrained shape is `at` + d, the sd is sigma x exp(-narrowing x d), and the mean is
     mu + offset x sd + slope x (1 - exp(-bend x d)) / bend. The last term holds one quantile of life in place:
     exactly for a log-location-scale family, and closely for others. It needs no quantile function, so one graph
     serves all families.
@@ -127,7 +127,7 @@ def _log_density(value: Any, *rest: Any) -> Any:
 
 @dataclass(frozen=True, repr=False)
 class Coefficients(TracedPrior):
-    """Zellner's g-prior: normal around 0, with covariance sigma^2 x the inverse of the terms' own.
+    """Zellner's g-prior: normal around 0, with covariance sigma^2 x the inverse of the terms' covariance matrix.
 
     So it is a prior on how much log life varies among the units tested, whatever columns describe them. `root` is a
     triangular square root of the terms' covariance, and the sd narrows as `GivenShape`'s does.

@@ -24,7 +24,7 @@ _SHOULDERS_COVERED, _STEPS_PER_SHOULDER = 9, 25  # by the grid that gives the co
 
 @dataclass(frozen=True, repr=False)
 class Plateau(VaguePrior):
-    """Flat in the log (or in a real value itself) over a range, with a soft shoulder to either side.
+    """Flat in the log (or in a real value itself) over a range, with a half-normal tail on either side.
 
     `mu` and `sigma` are the mean and sd of the log over that range. With `heights`, the top is not level: they are its
     log-density at `polyline.knots`.
