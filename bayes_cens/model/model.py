@@ -348,8 +348,9 @@ class Model(Shown):
         return hash((self.family, self.shared, frozenset(self._stated_formulas.items())))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        plain = {"fixed": dict(self.fixed), "priors": self.earlier or dict(self.priors), "formula": self.plain_formula}
-        return partial(Model, **plain, late_entry=self.late_entry, effects=self.effects), (self.family, self.shared)
+        options: dict[str, Any] = {"late_entry": self.late_entry, "effects": self.effects}
+        options |= {"fixed": dict(self.fixed), "priors": self.earlier or dict(self.priors)}
+        return partial(Model, formula=self.plain_formula, **options), (self.family, self.shared)
 
 
 def _checked_formula(formula: Any, family: Lifetime) -> str | Mapping[str, str] | None:
