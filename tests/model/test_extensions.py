@@ -91,7 +91,7 @@ def test_default_priors_ignore_the_covariates_units():
         ("x", {"x": [1, None, 3]}, "Row 2: the covariate x is missing"),
         ("log(x)", {"x": [1, 0, 3]}, "Row 2: log"),
         ("x", {"x": [2, 2, 2]}, "same for every unit"),
-        ("x + I(2 * x)", {"x": [1, 2, 3]}, "combinations"),
+        ("x + I(2 * x)", {"x": [1, 2, 3]}, "linear combination"),
         ("x", {"x": ["1", "2", "3o"]}, "Row 3.*looks numeric"),
         ("time ~ x", {"x": [1, 2, 3]}, "covariates alone"),
         ("x - 1", {"x": [1, 2, 3]}, "intercept"),

@@ -86,7 +86,7 @@ def test_many_rows_follow_a_move_of_either_parameter_alone():
 def test_terms_that_repeat_one_another_are_refused_among_many_rows():
     a, b, noise = np.random.default_rng(1).normal(size=(3, 10_000))
     data = bc.LifeData.from_times(np.exp(noise), covariates={"a": a, "b": b, "c": a - 2 * b, "d": a + 1e-5 * noise})
-    with pytest.raises(bc.DataError, match="cannot tell c from"):
+    with pytest.raises(bc.DataError, match="c is a linear combination of the terms before"):
         Problem.of(bc.Model("weibull", formula="a + b + c"), data)
     assert Problem.of(bc.Model("weibull", formula="a + b + d"), data).layout.size == 5
 
