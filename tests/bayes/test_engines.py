@@ -219,7 +219,7 @@ def test_default_priors_answer_where_no_mle_exists(case, family):
     assert not posts[1].sample.faults
     assert posts[0].start.name == "mode"
     assert "no MLE exists" in repr(posts[0])
-    assert "(default)" in repr(posts[0])
+    assert f"(default, {'flat in log(shape)' if family == 'weibull' else 'vague'} for shape from" in repr(posts[0])
     ess = 1 / sum(1 / post.diagnostics.value["effective draws"] for post in posts)
     for name, ends in posts[1].intervals(prob=0.8, interval="eti").iterrows():
         assert_cuts(posts[0], name, [ends.lower, ends.upper], [0.1, 0.9], ess)

@@ -203,7 +203,7 @@ def test_a_users_formula_is_checked_over_its_hyperprior():
         def formula(value, mean):
             return -value / mean
 
-    with pytest.raises(bc.InputError, match="formula is then undefined"):
+    with pytest.raises(bc.InputError, match="density is then undefined"):
         Exponential(bc.Uniform(-1, 1))
     with pytest.raises(bc.InputError, match="with its constant"):
         bc.Model("exponential", priors={"rate": Unnormalised(bc.Uniform(0.9, 1.1))})

@@ -183,9 +183,9 @@ def test_a_short_follow_up_is_pointed_out():
     values = LIVES["cure"].values
     assert not bc.fit_mle("cure(weibull)", bc.simulate("cure(weibull)", values, "TypeI(3)", 200, seed=1)).warnings
     short = bc.simulate("cure(weibull)", values, "TypeI(1.7)", 200, seed=1)
-    with pytest.warns(bc.FitWarning, match="too short to tell a cure"):
+    with pytest.warns(bc.FitWarning, match="too short to tell units that never fail"):
         bc.fit_mle("cure(weibull)", short)
-    with pytest.warns(bc.FitWarning, match="too short to tell a cure"):
+    with pytest.warns(bc.FitWarning, match="too short to tell units that never fail"):
         bc.fit_bayes("cure(weibull)", short, "importance", seed=1)
 
 

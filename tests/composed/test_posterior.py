@@ -119,7 +119,7 @@ def test_three_weights_have_a_uniform_dirichlet_prior():
     post = bc.fit_bayes(bc.Model(life.text, fixed=fixed), bc.LifeData.from_times(times), "importance", seed=1)
     for name, count in (("1.weight", 2), ("2.weight", 5), ("3.weight", 9)):
         assert_cuts(post, name, stats.beta(1 + count, 18 - count).ppf(SHARES), SHARES)
-    with pytest.raises(bc.InputError, match="sum below 1"):
+    with pytest.raises(bc.InputError, match="sum of these weights below 1"):
         bc.fit_bayes(bc.Model(life.text, priors={"weight": bc.Beta(2, 2)}), data)
 
 
