@@ -124,20 +124,16 @@ def _prior_group(post: Posterior, n: int, rng: np.random.Generator) -> Any:
     return pm.sample_prior_predictive(n, model=model, var_names=parameters, random_seed=rng)["prior"].to_dataset()
 
 
-def _exit_times(rows: Records) -> Array:
-    return np.where(rows.failed, rows.upper, rows.lower)
-
-
 def _row_of_each_unit(rows: Records) -> Array:
     """Each unit's row, shape (tests, units), in order of group and exit time. Every test has the same units."""
-    order = np.lexsort((~rows.failed, _exit_times(rows), rows.group, rows.test))
+    order = np.lexsort((~rows.failed, rows.exit_time, rows.group, rows.test))
     return np.repeat(order, rows.units[order]).reshape(rows.n_tests, -1)
 
 
 def _by_unit(rows: Records) -> dict[str, Array]:
     """Each unit's exit time and whether it failed, both of shape (tests, units)."""
     row = _row_of_each_unit(rows)
-    return {"exit_time": _exit_times(rows)[row], "failed": rows.failed[row].astype(np.int8)}
+    return {"exit_time": rows.exit_time[row], "failed": rows.failed[row].astype(np.int8)}
 
 
 def _lifetimes(problem: Problem, theta: Array, rng: np.random.Generator) -> Array:
@@ -182,7 +178,7 @@ def _kaplan_meier_fault(rows: Records) -> str | None:
         )
     if entry.any() or np.isfinite(end).any():
         return "it ignores late entry and right truncation"
-    exits, failures = np.unique(_exit_times(rows)), rows.take(rows.failed)
+    exits, failures = np.unique(rows.exit_time), rows.take(rows.failed)
     if np.any(np.searchsorted(exits, failures.upper) > np.searchsorted(exits, failures.lower, "right")):
         return "it puts each failure at the end of its interval, although other units leave within that interval"
     return None

@@ -205,7 +205,7 @@ def _started(data: LifeData, started: Any, started_unit: str | None) -> tuple[Ar
         values, first = _since_the_first(values, started_unit)
     elif started_unit is not None:
         raise InputError(_IDLE_UNIT)
-    start = float_column("started", values, len(data), lambda i: f"Row {i + 1}")
+    start = float_column("started", values, len(data))
     refuse(~np.isfinite(start), lambda i: f"Row {i + 1}", lambda i: "started is missing.")
     return start, first and first.moved(end_of_record(data, start))
 

@@ -188,7 +188,7 @@ def _by_steps(fit: MLE, design: Design) -> tuple[LifeData, int]:
     assert design.histories is not None
     rows, numbers, profiles = fit.problem.rows, dict[Any, int](), dict[str, Profile]()
     ends = np.asarray(rows.x)[:, design.width :]
-    stage_reached = design.histories.stage(ends, np.where(rows.failed, rows.upper, rows.lower))
+    stage_reached = design.histories.stage(ends, rows.exit_time)
     for k, profile in enumerate(tested.profiles):
         last = stage_reached[np.asarray(tested.profile)[fit.problem.sources] == k].max(initial=0)
         stresses = [profile.stresses[name] for name in design.covariates if name in profile.stresses]

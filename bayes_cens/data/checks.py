@@ -26,7 +26,7 @@ def refuse(bad: Array, row_name: RowName, cause: Callable[[int], str]) -> None:
 
 
 def whole_counts(name: str, values: Any, rows: int, row_name: RowName, if_fractional: str = "") -> Array:
-    count = float_column(name, values, rows, row_name)
+    count = float_column(name, values, rows)
     refuse(np.isnan(count), row_name, lambda i: f"{name} is missing. Write the number of units, or 0 for none.")
     refuse(count < 0, row_name, lambda i: f"{name} is negative ({count[i]:g}).")
     fractional = (count != np.floor(count)) | np.isinf(count)
@@ -55,7 +55,7 @@ def _are_like_floats(columns: list[Any]) -> bool:
     return are_plain and len({len(column) for column in columns}) == 1
 
 
-def float_column(name: str, values: Any, rows: int | None, row_name: RowName) -> Array:
+def float_column(name: str, values: Any, rows: int | None) -> Array:
     """A private float copy of a column."""
     limits.check("rows", len(values) if hasattr(values, "__len__") else 0, limits.ROWS)
     if getattr(getattr(values, "dtype", None), "kind", "") in ("M", "m", "c"):

@@ -145,7 +145,7 @@ def times_in_field(field: Field, given: Any, lower: Array, upper: Array, row_nam
         raise DataError("Life is measured in usage, so give time_in_field=, each row's calendar time in the field.")
     if given is None:
         given = np.where(np.isfinite(upper), upper, lower)
-    time = float_column("time_in_field", given, len(lower), row_name)
+    time = float_column("time_in_field", given, len(lower))
     refuse(~np.isfinite(time), row_name, lambda i: "the time in the field is missing.")
     refuse(time < 0, row_name, lambda i: f"the time in the field is negative ({time[i]:g}).")
     return time

@@ -161,12 +161,12 @@ class LifeData(Shown):
         columns: Columns | None = None,
         row_name: RowName = _nth_row,
     ):
-        lower = float_column("lower", lower, None, row_name)
+        lower = float_column("lower", lower, None)
         rows = len(lower)
         if not rows:
             raise DataError("The table is empty: it has no rows of data.")
-        upper = float_column("upper", upper, rows, row_name)
-        entry = None if entry is None else float_column("entry", entry, rows, row_name)
+        upper = float_column("upper", upper, rows)
+        entry = None if entry is None else float_column("entry", entry, rows)
         late_entry = entry if entry is not None and entry.any() else None
         field = settled_field(
             field, warranty, time_in_field, scheme=scheme, truncated_at=truncated_at, entry=late_entry, stress=stress
@@ -201,12 +201,12 @@ class LifeData(Shown):
             raise InputError("columns= is filled in by bc.read. To say what each column holds, give it to bc.read.")
         columns = columns or Columns()
         if truncated_at is not None:
-            truncated_at = float_column("truncated_at", truncated_at, rows, row_name)
+            truncated_at = float_column("truncated_at", truncated_at, rows)
             columns = with_truncation_checked(columns, truncated_at, upper, count, unit, is_followed, row_name)
             upper = by_truncation(lower, upper, entry, truncated_at, row_name)
             truncated_at = truncated_at if np.isfinite(truncated_at).any() else None
         if started is not None:
-            started = float_column("started", started, rows, row_name)
+            started = float_column("started", started, rows)
             refuse(~np.isfinite(started), row_name, lambda i: "started is missing.")
         codes: Array = np.zeros(rows, np.intp)
         labels: tuple[str, ...] = ()
@@ -285,10 +285,10 @@ class LifeData(Shown):
         2
         """
         row_name = more.get("row_name", _nth_row)
-        time = float_column("time", time, None, row_name)
+        time = float_column("time", time, None)
         if status is None:
             return cls(time, time, count, group, **more)
-        status = float_column("status", status, len(time), row_name)
+        status = float_column("status", status, len(time))
         bad = (status != 0) & (status != 1)
         refuse(bad, row_name, lambda i: f"status is {status[i]:g}; it must be 1 (failed) or 0 (still working).")
         return cls(time, np.where(status == 1, time, np.inf), count, group, **more)

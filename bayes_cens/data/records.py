@@ -168,6 +168,11 @@ class Records:
         return self.lower == self.upper
 
     @property
+    def exit_time(self) -> Array:
+        """The age at which each row's units left observation: `upper` if they failed, and otherwise `lower`."""
+        return np.where(self.failed, self.upper, self.lower)
+
+    @property
     def is_truncated(self) -> bool:
         """Whether any unit is on record only because of when it failed: after its entry, or by its truncation time."""
         return self.entry is not None or self.truncated_at is not None

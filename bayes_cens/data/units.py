@@ -143,7 +143,7 @@ def check_no_scheme(is_continued: Array, weight: Array | None) -> None:
 
 def case_weights(values: Any, count: Array, row_name: RowName) -> Array:
     """A checked float copy of the case weights."""
-    weight = float_column("weight", values, len(count), row_name)
+    weight = float_column("weight", values, len(count))
     refuse(np.isnan(weight), row_name, lambda i: "the weight is missing. Write 1 for an ordinary row.")
     refuse(weight < 0, row_name, lambda i: f"the weight is negative ({weight[i]:g}). A case weight must be 0 or more.")
     refuse(np.isinf(weight), row_name, lambda i: "the weight is infinite. A case weight must be a finite number.")
@@ -154,7 +154,7 @@ def case_weights(values: Any, count: Array, row_name: RowName) -> Array:
 
 def repair_costs(values: Any, failed: Array, row_name: RowName, may_be_missing: bool = False) -> Array:
     """A checked float copy of each failure's cost, with 0 for the other rows."""
-    cost = np.where(failed, float_column("cost", values, len(failed), row_name), 0.0)
+    cost = np.where(failed, float_column("cost", values, len(failed)), 0.0)
     refuse(np.isnan(cost) & (not may_be_missing), row_name, lambda i: "the repair's cost is missing. Write 0 for none.")
     refuse((cost < 0) | np.isinf(cost), row_name, lambda i: f"the cost must be finite and 0 or more, not {cost[i]:g}.")
     return cost

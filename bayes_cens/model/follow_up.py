@@ -18,7 +18,7 @@ def unfailed(layout: Layout, rows: Records, theta: Array) -> dict[int, Array]:
     found: dict[int, Array] = {}
     for leaf in layout.lifetime.leaves:
         for j in leaf.fractions:
-            positions, last = layout.predictor.index[rows.group, j], np.where(rows.failed, rows.upper, rows.lower)
+            positions, last = layout.predictor.index[rows.group, j], rows.exit_time
             for position in np.unique(positions[positions < layout.size]).tolist():
                 latest = np.flatnonzero(positions == position)
                 latest = latest[np.argsort(-last[latest])[:_MOST_CONDITIONS]]

@@ -204,7 +204,7 @@ def _simulated(
         for span, rows in simulator.stacks(theta, tests, rng):
             n = rows.n_tests
             failed, duration = rows.failed, np.zeros(n)
-            np.maximum.at(duration, rows.test, np.where(failed, rows.upper, rows.lower))
+            np.maximum.at(duration, rows.test, rows.exit_time)
             failures = np.bincount(rows.strata(layout.n_groups), rows.count * failed, n * layout.n_groups)
             hessian = likelihood_of(layout, rows)(np.tile(theta, (n, 1)))[2]
             values = np.column_stack([-hessian.reshape(n, -1), duration, failures.reshape(n, -1)])

@@ -114,7 +114,7 @@ class Trial:
                     )
                 errors[span] = np.where(fits.found[:, None], missed, np.nan)
                 failures[span] = np.bincount(rows.test, rows.count * rows.failed, rows.n_tests)
-                np.maximum.at(duration[span], rows.test, np.where(rows.failed, rows.upper, rows.lower))
+                np.maximum.at(duration[span], rows.test, rows.exit_time)
                 update(span.stop)
         errors = errors[~np.isnan(errors).all(axis=1)]
         spreads = _spread(failures, "failures"), _spread(duration, "duration")

@@ -128,7 +128,7 @@ def _run(
 
 def _ends(rows: Records, lifetimes: ModelLifetimes, n_cohorts: int) -> Array:
     """Each test's last time; infinite if it was still waiting when every unit that can fail had done so."""
-    ends, times = np.zeros(rows.n_tests), np.where(rows.failed, rows.upper, rows.lower)
+    ends, times = np.zeros(rows.n_tests), rows.exit_time
     horizons = lifetimes.horizon(np.arange(rows.n_tests)[:, None], np.arange(n_cohorts))
     np.maximum.at(ends, rows.test, np.where(np.isin(times, horizons), np.inf, times))
     return ends

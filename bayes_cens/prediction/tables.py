@@ -53,7 +53,7 @@ def times_and_counts(problem: Problem, given: Any, name: str, timed: str) -> tup
         raise InputError(f"{name}= has no rows.")
     if pd.api.types.infer_dtype(table[timed]) not in _NUMBERS:
         raise InputError(f"In {name}=, each {timed} must be a number in the data's unit; got {table[timed].iloc[0]!r}.")
-    times = float_column(timed, table[timed], len(table), row_of(name))
+    times = float_column(timed, table[timed], len(table))
     refuse(~np.isfinite(times), row_of(name), lambda i: f"{timed} is missing.")
     count = whole_counts("count", table.get("count", np.ones(len(table))), len(table), row_of(name))
     return times, count, table.drop(columns=[timed, "count"], errors="ignore")

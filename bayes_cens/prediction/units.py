@@ -60,7 +60,7 @@ def unfailed(problem: Problem) -> Records:
 def _lasted_to_the_end(problem: Problem) -> Array:
     """For each unfailed row, whether its units lasted to the end of their group's test."""
     every, rows, last = problem.rows, unfailed(problem), np.zeros(problem.layout.n_groups)
-    np.maximum.at(last, every.group, np.where(every.failed, every.upper, every.lower))
+    np.maximum.at(last, every.group, every.exit_time)
     return np.asarray(rows.lower >= last[rows.group])
 
 

@@ -39,7 +39,7 @@ class Paths:
     @classmethod
     def of(cls, layout: Layout, rows: Records) -> Paths:
         assert rows.is_continued is not None
-        entry, end = rows.window[0], np.where(rows.failed, rows.upper, rows.lower)
+        entry, end = rows.window[0], rows.exit_time
         order, successor = np.lexsort((~rows.is_continued, entry, rows.owners)), np.full(len(rows), -1)
         successor[order[:-1]] = np.where(rows.is_continued[order[:-1]], order[1:], -1)
         x = np.zeros((len(rows), 0)) if rows.x is None else rows.x

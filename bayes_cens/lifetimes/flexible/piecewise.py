@@ -143,7 +143,7 @@ class Piecewise(Flexible):
             ending = np.bincount(piece, rows.count, len(starts))
             return np.asarray(within + np.append(np.cumsum(ending[::-1])[::-1][1:] * widths[:-1], 0))
 
-        to_exit, to_entry = until(np.where(rows.failed, rows.upper, rows.lower)), until(rows.window[0])
+        to_exit, to_entry = until(rows.exit_time), until(rows.window[0])
         return np.where(to_exit - to_entry > _AT_A_CUT * to_exit, to_exit - to_entry, 0.0)
 
     def unseen(self, rows: Records) -> dict[int, str]:
@@ -156,7 +156,7 @@ class Piecewise(Flexible):
 
 def _leaves_every_group_at_risk(times: Array, rows: Records) -> Array:
     """Whether every group has a unit at risk before each time, and one after it."""
-    exit_time, entry = np.where(rows.failed, rows.upper, rows.lower), rows.window[0]
+    exit_time, entry = rows.exit_time, rows.window[0]
     groups = [rows.group == k for k in np.unique(rows.group)]
     first = max((entry[group].min() for group in groups), default=0)
     last = min((exit_time[group].max() for group in groups), default=0)

@@ -273,7 +273,7 @@ def last_time(found: list[Series], until: float | None) -> float:
 
 
 def last_seen(rows: Records) -> float:
-    return float(np.where(rows.failed, rows.upper, rows.lower).max())
+    return float(rows.exit_time.max())
 
 
 def share_failed(fit: Fit) -> float:
