@@ -5,11 +5,12 @@ from __future__ import annotations
 import ast
 import inspect
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from .. import limits
-from ..errors import InputError, unknown
+from ..errors import InputError, listed, unknown
+from .arguments import number
 
 _LONGEST = 200_000
 
@@ -67,6 +68,16 @@ def parse_call(text: Any, what: str, example: str, nested: bool = False) -> tupl
     if len(keywords) < len(tree.keywords):
         raise refusal
     return dotted(tree.func), [literal(arg) for arg in tree.args], keywords
+
+
+def parameter_values(
+    name: str, parameters: Sequence[str], args: list[Any], keywords: dict[str, Any], example: str
+) -> dict[str, float]:
+    """The numbers in a parsed call such as `weibull(2, scale=900)`, by parameter. Each parameter must have one."""
+    values = dict(zip(parameters, args, strict=False)) | keywords
+    if len(args) + len(keywords) != len(parameters) or set(values) != set(parameters):
+        raise InputError(f"{name} needs a value for each of {listed(parameters)}, as in {example}.")
+    return {parameter: number(f"{parameter} of {name}", values[parameter]) for parameter in parameters}
 
 
 def build[T](

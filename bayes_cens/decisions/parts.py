@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from .._util.arguments import number
-from .._util.calls import parse_call
+from .._util.calls import parameter_values, parse_call
 from ..distributions import Distribution, Parametric
 from ..distributions.systems import FromSciPy
 from ..errors import InputError, listed
@@ -149,10 +149,7 @@ class Part:
 def _parsed(text: str) -> Distribution:
     kind, arguments, keywords = parse_call(text, "distribution of a part", _EXAMPLE)
     family = get_family(kind)
-    values = dict(zip(family.parameters, arguments, strict=False)) | keywords
-    if len(arguments) + len(keywords) != len(family.parameters) or set(values) != set(family.parameters):
-        raise InputError(f"A known {kind} needs a value for each of {listed(family.parameters)}, as in {_EXAMPLE}.")
-    return family.bind(family.unconstrained({name: number(name, value) for name, value in values.items()}))
+    return family.bind(family.unconstrained(parameter_values(kind, family.parameters, arguments, keywords, _EXAMPLE)))
 
 
 def _known_spec(known: Distribution) -> specs.Spec:

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from .._util.arguments import Array, number
-from .._util.calls import parse_call
+from .._util.arguments import Array
+from .._util.calls import parameter_values, parse_call
 from ..data import LifeData
 from ..data.checks import refuse
 from ..data.field import Field, refuse_late_claims
 from ..data.known_distribution import KnownDistribution
-from ..errors import DataError, InputError, listed
+from ..errors import DataError, InputError
 from ..lifetimes import get_family
 from .field_columns import Calendar, calendar_of_usage, time_since_sale
 from .layouts import Reader, Rows
@@ -45,10 +45,7 @@ def _parsed(name: str, text: str) -> KnownDistribution:
     kind, arguments, keywords = parse_call(text, name, _EXAMPLES)
     family = None if kind.lower() == "uniform" else get_family(kind)
     parameters = ("lower", "upper") if family is None else family.parameters
-    values = dict(zip(parameters, arguments, strict=False)) | keywords
-    if len(arguments) + len(keywords) != len(parameters) or set(values) != set(parameters):
-        raise InputError(f"In {name}=, {kind} takes {listed(parameters)}. Write it like {_EXAMPLES}.")
-    values = {key: number(f"{key} in {name}=", values[key]) for key in parameters}
+    values = parameter_values(f"{kind} in {name}=", parameters, arguments, keywords, _EXAMPLES)
     shown = f"{kind.lower()}({', '.join(f'{key}={value:g}' for key, value in values.items())})"
     if family is None:
         low, high = values.values()
