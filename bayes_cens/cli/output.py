@@ -19,12 +19,24 @@ from typing import Any
 from ..errors import DataWarning, FitWarning
 
 _FLAGS = (
-    "resolution|scheme|decimal|delimiter|encoding|sheet|totals|status|columns|groups|end_date|time_unit|skip_lines|draws|tune|"
-    "target_accept|method|proposal|step|replications|units|search|p|costs|budget|compare|checkpoint|workers|ess|max_iterations|"
-    "returns|missing|stress|criterion|warranty|fleet|shipments|started_unit|started|by|cost|good|producer_risk|reliability|mean_life|duration|"
-    "time|failures|interval|highest|lowest|steps|levels|compromise|replace|covariance|late_entry|effects|"
-    "usage_rate|sales_lag|retirement|variance|side"
+    "resolution|scheme|decimal|delimiter|encoding|sheet|totals|status|columns|groups|end_date|time_unit|skip_lines|"
+    "returns|missing|stress|warranty|usage_rate|sales_lag|retirement|fixed|shared|formula|late_entry|effects|"
+    "method|draws|tune|chains|target_accept|proposal|step|ess|max_iterations|replications|interval|covariance|"
+    "criterion|units|search|p|costs|budget|compare|max_duration|inspections|highest|lowest|steps|levels|compromise|"
+    "good|producer_risk|reliability|mean_life|duration|time|failures|belief|checkpoint|workers|"
+    "fleet|shipments|started_unit|started|back|horizon|by|cost|replace|weights|variance|side"
 )
+_PHRASES = {  # replaced in this order
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--monthfirst",
+    "replace=True": "--replace",
+    "Model(priors=...)": "--prior",
+    "bc.Model(..., fixed=...)": "--fixed",
+    "Model(fixed=...)": "--fixed",
+    ", attached as .limit,": "",
+    "its simulate()": "--simulate 2000",
+}
+_METHOD_OF = {"bayes": "nuts", "mle": "newton", "mps": "mps"}
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _BRACES = rf"""\{{(?:{_QUOTED}|[^{{}}'"])*\}}|\[(?:{_QUOTED}|[^\[\]'"])*\]"""
 _KEYWORD = re.compile(rf"(?:(?<=\}}),(?= status=\{{) )?(?<![^ (])({_FLAGS})=({_BRACES}|{_QUOTED}|(?=[ .,;]|$))")
@@ -39,16 +51,14 @@ def as_flags(message: str) -> str:
         value = match[2] and for_a_shell(_flag_value(match[2]))
         return f"{' ' if match[0][0] == ',' else ''}--{match[1].replace('_', '-')} {value}".rstrip()
 
-    message = message.replace("dayfirst=True", "--dayfirst").replace("dayfirst=False", "--monthfirst")
-    message = (
-        message.replace("Use fit_bayes", "Use --method nuts")
-        .replace("to fit_bayes", "to --method nuts")
-        .replace("replace=True", "--replace")
-        .replace("bc.fit_mps", "--method mps")
-        .replace("bc.fit_mle", "--method newton")
-        .replace(", attached as .limit,", "")
-        .replace("its simulate()", "--simulate 2000")
-    )
+    def method(match: re.Match[str]) -> str:
+        return f"--method {_METHOD_OF[match[1]]}"
+
+    for phrase, replacement in _PHRASES.items():
+        message = message.replace(phrase, replacement)
+    message = re.sub(r"\bfit_(?:bayes|mle) with (?=method=)", "", message)
+    message = re.sub(r"(?<![\w'/\\.])(?:bc\.)?fit_(bayes|mle|mps)\b(?!\.\w)", method, message)
+    message = re.sub(r"formula=\{(['\"])([^'\"]+)\1: \1([^'\"]+)\1\}", r'formula="\2 ~ \3"', message)
     message = re.sub(r"bc\.Repairable\('(.*?)'\)", r'--family "repairable(\1)"', message)
     message = re.sub(r"bc\.Repairable(?!\()", '--family "repairable(...)"', message)
     message = re.sub(r"bc\.read\(\.\.\., (.*?)\)", r"\1", message).replace("Give bc.read ", "Give ")

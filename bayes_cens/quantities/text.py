@@ -47,7 +47,7 @@ OF_ONE_LIFE: Makers = {
 def parse(text: str, layout: Layout, makers: Makers) -> Quantity:
     """Read text such as `quantile(0.1)`. Keywords that name covariates set the conditions, and `at` a profile."""
     name, args, keywords = parse_call(
-        text, "quantity", "reliability(100), quantile(0.1), mean_life or incidence(500, 'wear')"
+        text, "quantity", "reliability(100), quantile(0.1), mean_life, incidence(500, 'wear') or hazard_ratio(x=[1, 0])"
     )
     columns = layout.design.columns if layout.design else []
     at = {column: keywords.pop(column) for column in columns if column in keywords}

@@ -40,7 +40,7 @@ _POLISHING_STEPS = 3
 class RankRegression(Method):
     name, title, objective, optimum = "rank", "Rank regression", "rank regression", "solution"
     intervals, for_few_failures = (*WALD, "boot-p", "boot-t"), "boot-t"
-    at_a_bound = "The probability plot is straightest with no threshold, or a negative one. Use interval='boot-p'."
+    at_a_bound = "The probability plot is straightest with no threshold, or a negative one. Fit the family without one."
     regress: str = "time"
     ranks: str = "benard"
     ties: str = "all"
