@@ -147,9 +147,8 @@ def _present(
         overview = result.overview(quantity or None, prob, interval=interval, replications=replications, seed=seed)
     content, table, card = content | overview.details, overview.table, overview.card(result.problem)
     table = table[~table.reset_index().duplicated().to_numpy()]  # so that JSON can go by the rows' names
-    doubts = result.problem.doubts
     card.warnings += tuple(dict.fromkeys(str(found.message) for found in caught))
-    card.warnings = tuple(as_flags(text) if text in doubts or "interval=" in text else text for text in card.warnings)
+    card.warnings = tuple(map(as_flags, card.warnings))
     for note in overview.notes:
         card.parts = [part.replace(note, as_flags(note)) if isinstance(part, str) else part for part in card.parts]
     if json:

@@ -20,7 +20,7 @@ from ..errors import DataWarning, FitWarning
 
 _FLAGS = (
     "resolution|scheme|decimal|delimiter|encoding|sheet|totals|status|columns|groups|end_date|time_unit|skip_lines|"
-    "returns|missing|stress|warranty|usage_rate|sales_lag|retirement|fixed|shared|formula|late_entry|effects|"
+    "returns|missing|stress|warranty|usage_rate|sales_lag|retirement|fixed|formula|late_entry|effects|"
     "method|draws|tune|chains|target_accept|proposal|step|ess|max_iterations|replications|interval|covariance|"
     "criterion|units|search|p|costs|budget|compare|max_duration|inspections|highest|lowest|steps|levels|compromise|"
     "good|producer_risk|reliability|mean_life|duration|time|failures|belief|checkpoint|workers|"
@@ -58,7 +58,9 @@ def as_flags(message: str) -> str:
         message = message.replace(phrase, replacement)
     message = re.sub(r"\bfit_(?:bayes|mle) with (?=method=)", "", message)
     message = re.sub(r"(?<![\w'/\\.])(?:bc\.)?fit_(bayes|mle|mps)\b(?!\.\w)", method, message)
-    message = re.sub(r"formula=\{(['\"])([^'\"]+)\1: \1([^'\"]+)\1\}", r'formula="\2 ~ \3"', message)
+    message = re.sub(r"bc\.Model\('([^']*)', (formula=(?:\{[^}]*\}|'[^']*'))\)", r'--family "\1" \2', message)
+    message = re.sub(r"""formula=\{['"]([^'"]+)['"]: ['"]?([^'"{}]+)['"]?\}""", r'formula="\1 ~ \2"', message)
+    message = re.sub(r"\bshared=(?!\[)", "--shared", message)  # shared=[...] is part of a family's text
     message = re.sub(r"bc\.Repairable\('(.*?)'\)", r'--family "repairable(\1)"', message)
     message = re.sub(r"bc\.Repairable(?!\()", '--family "repairable(...)"', message)
     message = re.sub(r"bc\.read\(\.\.\., (.*?)\)", r"\1", message).replace("Give bc.read ", "Give ")

@@ -13,6 +13,11 @@ from bayes_cens.cli.output import as_flags
         ("Use fit_mle with method='ordered'.", "Use --method ordered."),
         ("Use bc.fit_mps; or bc.fit_mle.", "Use --method mps; or --method newton."),
         ("As in formula={'hazard': 'age + sex'}.", 'As in --formula "hazard ~ age + sex".'),
+        ("As in bc.Model('spline', formula={'odds': ...}).", 'As in --family "spline" --formula "odds ~ ...".'),
+        (
+            "Use shared=, or mixture(gamma, gamma, shared=[...]).",
+            "Use --shared, or mixture(gamma, gamma, shared=[...]).",
+        ),
         ("Cannot read fit_mle.json or out/fit_bayes.", "Cannot read fit_mle.json or out/fit_bayes."),
     ],
 )
@@ -29,3 +34,9 @@ def test_the_advised_formula_can_be_run(run):
 def test_a_printed_hazard_ratio_gets_the_form_to_type(run):
     line = "fit veterans --family weibull --method newton --formula hazard~karnofsky --of"
     assert "hazard_ratio(x=[1, 0])" in run(line, "hazard_ratio(karnofsky=80 vs karnofsky=40)", status=2)
+
+
+def test_a_printed_fit_gives_its_warnings_in_flags(run):
+    printed = run("fit - --family weibull --method importance --seed 1", stdin="time,status\n5,1\n9,0\n9,0\n")
+    assert "Choose a prior with --prior" in printed
+    assert "Model(" not in printed
