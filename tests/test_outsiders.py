@@ -202,7 +202,7 @@ def slip(prior=HalfCauchy(2), **changed):  # noqa: B008
         (lambda: bc.Wrapper("w", "weibull", log_sf=lambda t, life: life.log_cdf(t)), "rises"),
         (lambda: bc.Wrapper("w", "weibull", log_cdf=lambda t, life: life.log_cdf(t) - 0.4), "all the way"),
         (lambda: bc.Wrapper("w", "gamma", A_AND_B, log_sf=lambda t, life, b, a: a * life.log_sf(b * t)), "order"),
-        (lambda: with_prior(HalfCauchy), r"Call HalfCauchy\("),
+        (lambda: with_prior(HalfCauchy), r"write HalfCauchy\("),
         (lambda: with_prior(HalfCauchy(-1)), "Check its numbers"),
         (lambda: with_prior(HalfCauchy((1, 2))), "one number"),
         (

@@ -71,7 +71,7 @@ def test_start_stop_rows_give_the_fit_of_the_whole_rows(data):
 
 def test_large_batches_raise_a_doubt_until_the_form_is_stated(data):
     large = data.replace(covariates=pd.DataFrame({"batch": np.arange(len(data)) // 15}))
-    with pytest.warns(bc.DataWarning, match="average batch has 15 such units"):
+    with pytest.warns(bc.DataWarning, match="average batch has 15 units with late entry"):
         bc.to_pymc(MODEL, large)
     assert "batch_selection" not in bc.to_pymc(MODEL.replace(late_entry="unit"), large).named_vars
     crossed = data.replace(covariates=data.covariates.assign(oven=np.arange(len(data)) % 3))

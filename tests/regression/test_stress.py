@@ -340,7 +340,7 @@ TIMES = {"time": [0.2, 0.3, 0.5, 0.6, 0.9]}
         (lambda: bc.Steps(times=[350, 250], volts=[2, 3, 4]), "out of order: 250 must come after 350"),
         (lambda: bc.Steps(failures=[5, 5], volts=[2, 3, 4]), "out of order: 5 must come after 5"),
         (lambda: bc.Steps(times=[-1], volts=[2, 3]), "out of order: -1"),
-        (lambda: bc.Steps(times=[250, 350, 400], volts=[2, 3, 4]), "It needs 2, and has 3"),
+        (lambda: bc.Steps(times=[250, 350, 400], volts=[2, 3, 4]), "It needs 2 values, and has 3"),
         (lambda: bc.Steps(times=[1], volts=[2, 3], temp=[1]), "2 for volts, 1 for temp"),
         (lambda: bc.Steps(times=[1], volts=[2, np.nan]), "values of volts"),
         (lambda: bc.Steps(times=[1], failures=[1], volts=[2, 3]), "not both"),

@@ -117,7 +117,7 @@ def test_a_scripts_scheme_reaches_the_workers_and_only_a_fit_needs_it_to_load(tm
     subprocess.run([sys.executable, "-c", SCRIPT], cwd=tmp_path, check=True)
     built_in = bc.run_study("exponential", {"rate": 2}, bc.TypeII(5), 9, replications=50, seed=1, workers=1)
     assert bc.load(tmp_path / "study.json").table().average.tolist() == built_in.table().average.tolist()
-    with pytest.raises(bc.FileError, match="'OnlyInTheScript', which is not defined here"):
+    with pytest.raises(bc.FileError, match="'OnlyInTheScript', which is not built in"):
         bc.load(tmp_path / "fit.json")
 
 
