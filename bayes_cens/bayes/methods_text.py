@@ -60,4 +60,4 @@ def _computation(sample: Sample, engine: str, versions: Mapping[str, str]) -> It
             "The influence of the default priors is the largest factor by which flat priors would change the "
             "posterior probability beyond a 95% credible limit."
         )
-    yield from (f"One check FAILED: {text}. {check.advice}" for check, text in stated if not check.ok)
+    yield from (f"A check FAILED: {text}. {check.advice}" for check, text in stated if not check.ok)

@@ -113,7 +113,9 @@ def _regression(layout: Layout, design: Design) -> Iterator[str]:
             scale = "log life" if target.stretch is not None else "eta"
             yield f"The offset in {block.formula}, less its mean of {block.centre[-1]:.7g}, is added to {scale}."
     if design.terms:
-        yield "Each term is centred at its mean over the units, so the lifetime's parameters hold at that mean."
+        over = "the stages of the stress profile" if design.histories else "the units"
+        over += " in the first test" if layout.model.earlier else ""
+        yield f"Each term is centred at its mean over {over}, so the lifetime's parameters hold at that mean."
     for function, definition in DEFINITIONS.items():
         if any(f"{function}(" in formula for formula in design.formulas.values()):
             yield Text("Here ", Equation(definition), ".")

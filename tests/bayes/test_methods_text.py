@@ -197,6 +197,38 @@ def test_the_paragraph_states_every_part_of_a_composed_model_and_a_failed_check(
         "divided by S(entry time)",
         "fraction ~ Beta(a=2, b=5)",
         "3 chains of 40 draws, seed 1",
-        "One check FAILED: effective draws",
+        "A check FAILED: effective draws",
     ):
         assert statement in text
+
+
+def paragraph(model, data):
+    with warnings.catch_warnings(action="ignore", category=bc.FitWarning):
+        return bc.fit_bayes(model, data, "importance", draws=200, seed=1).methods()
+
+
+def test_under_step_stress_the_paragraph_gives_the_centre_that_the_fit_used():
+    model, steps = bc.Model("weibull", formula="log(volts)"), bc.Steps(times=[250], volts=[2, 3])
+    data = bc.simulate(model, {"shape": 1.5, "scale": 200, "coef": -3}, bc.TypeI(400), 50, stress=steps, seed=1)
+    text = paragraph(model, data)
+    assert f"(log(volts) - {np.log([2, 3]).mean():.7g})" in text
+    assert "mean over the stages of the stress profile" in text
+    assert "the cumulative exposure model applies" in text
+    assert "Raise draws=" in text  # 200 draws cannot give 400 effective ones
+
+
+def test_the_paragraph_states_the_likelihood_of_causes_repairs_and_field_data():
+    values = {"a.shape": 1, "a.scale": 300, "b.shape": 3, "b.scale": 100}
+    text = paragraph("competing(weibull)", bc.simulate("competing(weibull)", values, bc.TypeI(150), 60, seed=1))
+    assert "S(t) = S_1(t) * S_2(t)" in text
+    assert "that mode's hazard times S(t)" in text
+
+    log = bc.LifeData.from_times([310, 520, 640, 730, 850, 900], [1, 1, 1, 1, 1, 0])
+    text = paragraph(bc.Repairable("weibull", repair="renewal"), log)
+    assert "5 repairs of 1 system" in text
+    assert "virtual ages at its start and end" in text
+
+    table = {"days": [90, 250, 340, 200, 700], "status": [1, 1, 1, 0, 0], "count": [2, 5, 6, 300, 500]}
+    text = paragraph("weibull", bc.read(table, warranty=365, sales_lag="gamma(shape=2, rate=0.04)"))
+    assert "the average of S(C)" in text
+    assert "gamma(shape=2, rate=0.04) days" in text

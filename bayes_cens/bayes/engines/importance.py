@@ -73,7 +73,8 @@ def run(
                 results.append((_adaptive(Reparametrisation.of(part), rng, ess_per_part, most, report), positions))
             else:  # a group whose parameters are all fixed
                 constant += float(part(np.zeros((1, 0)))[0])
-    return _gather(results, proposal, wanted or LEAST_ESS, "Use method='nuts' for this model.", rng, constant)
+    remedy = "Raise draws=, or use method='nuts'." if draws else "Use method='nuts' for this model."
+    return _gather(results, proposal, wanted or LEAST_ESS, remedy, rng, constant)
 
 
 def _sizes(n_positions: int, ess: int | None, draws: int | None) -> tuple[int | None, int]:
