@@ -8,6 +8,7 @@ import inspect
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 import typer
 
@@ -89,3 +90,17 @@ def test_the_comparison_sees_each_kind_of_break():
     assert not breaks(old, arguments(lambda a=0, b=1, d=3, *, c=2, e=4: None))
     for new in (lambda b, a=1, *, c=2: 0, lambda a, b=2, *, c=2: 0, lambda a, b=1: 0, lambda a, b=1, *, c=2, d: 0):
         assert breaks(old, arguments(new))
+
+
+@pytest.mark.parametrize(
+    "prior", [bc.Gamma(3, 2), bc.LogNormal(0.5, 0.7), bc.Normal(1, 2), bc.BetaGamma(3.5, 1, 1, 1.3)], ids=repr
+)
+def test_the_first_releases_form_and_derivatives_of_a_prior_describe_its_density(prior):
+    theta = np.array([0.3, -0.4] if isinstance(prior, bc.BetaGamma) else [0.3])
+    form, v = prior.form(True), np.exp(theta)
+    terms = form.linear * theta - form.rate * v
+    terms -= (((theta - form.centre) * form.precision) ** 2 + ((v - form.v_centre) * form.v_precision) ** 2) / 2
+    assert form.constant + terms.sum() + form.total * np.log(v.sum()) == pytest.approx(prior.log_density(theta, True))
+    steps = 1e-5 * np.eye(len(theta))
+    slopes = (prior.log_density(theta + steps, True) - prior.log_density(theta - steps, True)) / 2e-5
+    assert prior.derivatives(theta, True)[0] == pytest.approx(slopes, abs=1e-7)

@@ -63,9 +63,9 @@ class ManyFits(Shown):
 
 
 def card_of(estimates: pd.DataFrame, status: pd.Series) -> Card:
-    counts = ", ".join(f"{count:,} {name}" for name, count in status.value_counts(sort=False).items())
+    counts = ", ".join(f"{count:,} {name!r}" for name, count in status.value_counts(sort=False).items())
     summary = estimates.agg(["median", "mean", "std"]).T.rename(columns={"std": "sd"})
-    return Card([f"{plural(len(status), 'fit')}: {counts}", summary])
+    return Card([f"{plural(len(status), 'fit')}, by status: {counts}", "Their estimates:", summary])
 
 
 def without_priors(model: Model, tests: Sequence[LifeData], method: str, progress: bool | None) -> ManyFits:

@@ -189,6 +189,19 @@ def test_a_short_follow_up_is_pointed_out():
         bc.fit_bayes("cure(weibull)", short, "importance", seed=1)
 
 
+def test_under_step_stress_the_follow_up_is_judged_by_the_exposure():
+    model = bc.Model("cure(weibull)", formula="offset(-3 * log(volts))", fixed={"shape": 2})
+    values = {"scale": 1, "fraction": 0.5}
+
+    def fitted(time_of_the_step):  # the exposure grows by 1/8 and then by 8 in each unit of time
+        steps = bc.Steps(times=[time_of_the_step], volts=[1, 4])
+        return bc.fit_mle(model, bc.simulate(model, values, bc.TypeI(0.6), 2000, stress=steps, seed=1))
+
+    assert not fitted(0.1).warnings  # an exposure of 4, by which all the units that can fail have failed
+    with pytest.warns(bc.FitWarning, match="too short to tell units that never fail"):
+        fitted(0.46)  # an exposure of 1.2, which a quarter of them outlast
+
+
 @pytest.mark.parametrize("seed", range(2000, 2006))
 def test_an_independent_search_finds_no_better_maximum(seed):
     assert shortfall(seed, starts=25) < 1e-3

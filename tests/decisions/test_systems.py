@@ -204,3 +204,9 @@ def in_unit(unit):
 def test_bad_input(make, message):
     with pytest.raises(bc.InputError, match=message):
         make()
+
+
+def test_a_subsystems_duty_cycle_applies_to_each_of_its_parts():
+    fan = "exponential(rate=0.01)"
+    system = bc.Series(bc.Part(bc.Parallel(bc.Part(fan, duty=0.8), fan), duty=0.5))
+    assert system.distribution().sf(100) == pytest.approx(1 - (1 - np.exp(-0.4)) * (1 - np.exp(-0.5)))
