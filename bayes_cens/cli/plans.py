@@ -221,7 +221,7 @@ def _planning(
         raise InputError("--earlier gives the model and the planning values, so leave out the flags that set them.")
     if not (earlier or family):
         raise InputError("Give --family, such as --family weibull, or give a saved fit as --earlier.")
-    fit = earlier and saved_fit(earlier)
+    fit: Any = earlier and saved_fit(earlier)
     if fit and whole:
         return fit, None
     model = model_from(family or fit.model.family, **options)
