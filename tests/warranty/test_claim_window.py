@@ -105,7 +105,7 @@ SOLD = {"sold": "sale"}
         (cars(), {"usage_rate": "claims"}, "needs 5 claims or more"),
         (cars(), {"usage_rate": stats.norm(30, 30)}, "must be positive"),
         (cars(), {"usage_rate": [30, 40]}, "usage_rate= takes a number"),
-        (cars(), {"usage_rate": "lognormal(3)"}, "lognormal takes mu, sigma"),
+        (cars(), {"usage_rate": "lognormal(3)"}, "needs a value for each of mu, sigma"),
         (cars(), {"warranty": {"miles": 1}}, "key of warranty"),
         (cars(), {"sales_lag": LAG}, "counted from the date of sale"),
         (cars(sale=["2024-02-01", None, None]), {"sales_lag": LAG, "columns": SOLD}, "Row 2.*so it was sold"),
