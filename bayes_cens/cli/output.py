@@ -24,7 +24,7 @@ _FLAGS = (
     "method|draws|tune|chains|target_accept|proposal|step|ess|max_iterations|replications|interval|covariance|"
     "criterion|units|search|p|costs|budget|compare|max_duration|inspections|highest|lowest|steps|levels|compromise|"
     "good|producer_risk|reliability|mean_life|duration|time|failures|belief|checkpoint|workers|"
-    "fleet|shipments|started_unit|started|back|horizon|by|cost|replace|weights|variance|side"
+    "fleet|shipments|started_unit|started|back|horizon|by|cost|replace|planned|unplanned|weights|variance|side"
 )
 _PHRASES = {  # replaced in this order
     "dayfirst=True": "--dayfirst",

@@ -268,4 +268,4 @@ def _stresses(
 def _check_order(what: str, values: Sequence[float]) -> None:
     if (falls := np.diff(values) <= 0).any():
         k = int(falls.argmax())
-        raise InputError(f"The {what} are out of order: {values[k + 1]:g} must come after {values[k]:g}.")
+        raise InputError(f"The {what} must increase from 0, but the value {values[k + 1]:g} follows {values[k]:g}.")

@@ -135,13 +135,19 @@ def optimal_replacement(
 
 
 def _cost_rate(planned: Any, unplanned: Any, repair: str | None) -> CostRate:
-    cost = CostRate(number("planned", planned, positive=True), number("unplanned", unplanned, positive=True), repair)
+    cost = CostRate(
+        number("The cost planned=", planned, positive=True),
+        number("The cost unplanned=", unplanned, positive=True),
+        repair,
+    )
     if not 1 / _LARGEST_RATIO <= cost.planned / cost.unplanned <= _LARGEST_RATIO:
-        raise InputError(f"planned and unplanned must be within a factor of {_LARGEST_RATIO:g} of each other.")
+        raise InputError(
+            f"The costs planned= and unplanned= must be within a factor of {_LARGEST_RATIO:g} of each other."
+        )
     if repair is None and cost.unplanned <= cost.planned:
         raise InputError(
-            f"unplanned ({cost.unplanned:g}) must exceed planned ({cost.planned:g}), or else early replacement never "
-            "saves anything. Set unplanned to the whole cost of a failure, including the new unit."
+            f"The cost unplanned= ({cost.unplanned:g}) must exceed planned= ({cost.planned:g}), or else early "
+            "replacement never saves anything. Set unplanned= to the whole cost of a failure, including the new unit."
         )
     return cost
 

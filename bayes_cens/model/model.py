@@ -210,7 +210,7 @@ class Model(Shown):
         if quantity and quantity.at and not self.formula:
             raise InputError(
                 f"Cannot put a prior on {key}: it names covariates, but the model has no formula. Give formula=, or "
-                "leave the covariates out. To name a group, write its label in brackets after the quantity, as in [A]."
+                "leave the covariates out. For the group A, write the key as 'quantile(0.1)[A]'."
             )
         if prior.joint and not prior.is_of_series and (label is not None or name in (*self.shared, *self._vectors)):
             raise InputError(

@@ -73,7 +73,10 @@ class PlanCheck(Shown):
         if self.no_fit > _OFTEN:
             found.append(f"{self.no_fit:.1%} of the simulated tests cannot be fitted. Plan more units or more time.")
         if len(worse := table.index[~((table.simulated - 2 * table.mcse) / table.large_sample <= _MISLEADING)]):
-            found.append(f"The large-sample variance is too small for {listed(worse)}. Use the simulated variance.")
+            found.append(
+                f"The large-sample variance is too small for {listed(worse)}, so the plan is less precise than its "
+                "criterion says. Judge the plan by the simulated variance."
+            )
         return tuple(found)
 
     def card(self) -> Card:

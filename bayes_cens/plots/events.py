@@ -62,7 +62,10 @@ def events(data: LifeData, group: Any = None) -> Figure:
     """
     style.require(data, LifeData, "bc.read")
     if data.field and data.field.has_random_exposure:
-        raise InputError(f"The survivors' ages are unknown under {RANDOM_EXPOSURE}, so they cannot be drawn.")
+        raise InputError(
+            f"plots.events needs each survivor's age, which is unknown under {RANDOM_EXPOSURE}. Fit a model, and use "
+            "plots.probability."
+        )
     groups, note = chosen_groups(data, group, 6)
     if data.is_repaired.any():
         return _repair_histories(data, groups, note)

@@ -38,8 +38,8 @@ class Unit(NamedTuple):
         conditions = [part for part in parts if isinstance(part, Mapping | Profile)]
         groups = [part for part in parts if not isinstance(part, Mapping | Profile)]
         if len(conditions) > 1 or len(groups) > 1 or (layout.n_groups > 1 and not groups):
-            among = f", one of {listed(layout.groups)}," if layout.n_groups > 1 else ","
-            raise InputError(f"Name a unit by its group{among} by a dict of conditions, or by both; got {which!r}.")
+            among = f" (one of {listed(layout.groups)})" if layout.n_groups > 1 else ""
+            raise InputError(f"Name a unit by its group{among}, by a dict of conditions, or by both; got {which!r}.")
         at, group = next(iter(conditions), None), layout.group_position(groups[0]) if groups else 0
         if (life := Life.at_conditions(layout, at)).unknown_terms:
             raise InputError(

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._util.arguments import Array
+from .._util.display import plural
 from ..data import LifeData
 from ..data.time_zero import AT_ONCE
 from ..errors import DataError
@@ -90,7 +91,8 @@ class Timeline:
         if np.any(planned != found):
             i = int(np.argmax(planned != found))
             raise DataError(
-                f"at time {axis[i]:g} the scheme removes {planned[i]:,.0f} units, but the data show {found[i]:,.0f}"
+                f"at time {axis[i]:g} the scheme removes {plural(int(planned[i]), 'unit')}, but the data show "
+                f"{found[i]:,.0f}"
             )
 
     def has_progressive_removals(self, removals: Sequence[int], end: float | None = None) -> None:

@@ -214,7 +214,8 @@ def planned_test(
                 raise InputError(f"params= names the group {label!r}, so units= must be a dict of units by group.")
     simulator = Simulator.planned(model, cohorts, scheme, masking)
     if cohorts.stress is not None and simulator.layout.time_scales is None:
-        raise InputError(f"stress= changes {listed(names_in(cohorts.stress))}, which no formula of the model names.")
+        stresses = listed(names_in(cohorts.stress))
+        raise InputError(f"stress= changes {stresses}, but the model's formula does not use that. Add it to formula=.")
     for message in simulator.layout.design.doubts if simulator.layout.design else ():
         warn(message, DataWarning)
     return simulator, simulator.layout.pack(params)

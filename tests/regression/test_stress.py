@@ -337,9 +337,9 @@ TIMES = {"time": [0.2, 0.3, 0.5, 0.6, 0.9]}
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: bc.Steps(times=[350, 250], volts=[2, 3, 4]), "out of order: 250 must come after 350"),
-        (lambda: bc.Steps(failures=[5, 5], volts=[2, 3, 4]), "out of order: 5 must come after 5"),
-        (lambda: bc.Steps(times=[-1], volts=[2, 3]), "out of order: -1"),
+        (lambda: bc.Steps(times=[350, 250], volts=[2, 3, 4]), "must increase from 0, but the value 250 follows 350"),
+        (lambda: bc.Steps(failures=[5, 5], volts=[2, 3, 4]), "must increase from 0, but the value 5 follows 5"),
+        (lambda: bc.Steps(times=[-1], volts=[2, 3]), "must increase from 0, but the value -1 follows 0"),
         (lambda: bc.Steps(times=[250, 350, 400], volts=[2, 3, 4]), "It needs 2 values, and has 3"),
         (lambda: bc.Steps(times=[1], volts=[2, 3], temp=[1]), "2 for volts, 1 for temp"),
         (lambda: bc.Steps(times=[1], volts=[2, np.nan]), "values of volts"),
@@ -348,7 +348,7 @@ TIMES = {"time": [0.2, 0.3, 0.5, 0.6, 0.9]}
         (lambda: bc.weibayes(bc.read(TIMES, stress=STEPS), 2), "constant stress"),
         (lambda: bc.fit_mle(MODEL, bc.read(TIMES)), "give stress="),
         (lambda: bc.Ramp(times=[1, 2], volts=[0, 1]), "the first is 0"),
-        (lambda: bc.Ramp(times=[0, 3, 2], volts=[0, 1, 2]), "out of order: 2 must come after 3"),
+        (lambda: bc.Ramp(times=[0, 3, 2], volts=[0, 1, 2]), "must increase from 0, but the value 2 follows 3"),
         (lambda: bc.read(TIMES, stress={"A": STEPS}), "there are no groups"),
         (lambda: bc.read(TIMES | {"group": list("AABBB")}, stress={"A": STEPS}), "no profile for the group 'B'"),
         (lambda: bc.read(TIMES, stress=[2, 3]), "takes a profile"),
@@ -359,7 +359,10 @@ TIMES = {"time": [0.2, 0.3, 0.5, 0.6, 0.9]}
         ),
         (lambda: bc.fit_mle(MODEL, bc.read(TIMES, stress=bc.Steps([0.4], Volts=[1, 2]))), "Did you mean 'Volts'"),
         (lambda: bc.fit_mle(MODEL.replace(formula={"shape": "volts"}), bc.read(TIMES, stress=STEPS)), "only rescale"),
-        (lambda: bc.simulate("weibull", typical("weibull"), "TypeI(1)", 9, stress=STEPS), "volts, which no formula"),
+        (
+            lambda: bc.simulate("weibull", typical("weibull"), "TypeI(1)", 9, stress=STEPS),
+            "volts, but the model's formula does not use that",
+        ),
     ],
 )
 def test_bad_profiles_are_named(make, message):

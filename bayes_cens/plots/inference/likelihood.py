@@ -52,7 +52,7 @@ def _span(fit: MLE, estimand: Estimand, prob: float) -> Array:
         value, error = estimand.linked(bounds.inward(optimum.theta)), np.nan_to_num(error, nan=1.0)
     if not np.isfinite(value[0] + error[0]):
         raise InputError(
-            f"{estimand.name} has no finite estimate and standard error, so its likelihood cannot be drawn."
+            f"{estimand.name} has no finite estimate and standard error, so its likelihood cannot be plotted."
         )
     if fit.problem.rows.failures_by_group(layout.n_groups).min() > _MANY_FAILURES and not bounds and not layout.design:
         return np.asarray(value + error * ndtri((1 + prob) / 2) * np.array([-1, 1]))

@@ -35,7 +35,7 @@ def _through_arviz(
     shown = {}
     for name in names:
         if not np.isfinite(named[name]).all():
-            raise InputError(f"{name} is infinite at some draws, so it cannot be drawn. Plot a quantile instead.")
+            raise InputError(f"{name} is infinite at some draws, so it cannot be plotted. Plot a quantile instead.")
         on_log = style.is_wide(named[name]) and named[name].min() > 0
         # ArviZ's names cannot hold a slash, so a similar character takes its place.
         label = style.text(f"log10 {name}" if on_log else name, 26).replace("/", "∕")

@@ -84,7 +84,8 @@ def _times(reader: Reader, status: Array | None, by_cause: bool) -> tuple[Array,
         status = status_by_cause(reader)
     if status is not None and marks is not None:
         clash = (marks == RIGHT) & (status != RIGHT)
-        reader.refuse(clash, "the time says that the unit still worked, but the status says that it failed.")
+        problem = "the time marks a survivor (as 100+, >100 or a blank does), but the status marks a failure."
+        reader.refuse(clash, f"{problem} Correct one of the two.")
         status = np.where(marks == FAILED, status, marks)
     status = marks if status is None else status
     if status is None and not roles.removal_roles:
