@@ -109,7 +109,7 @@ def lomax():
 
 
 def pradhan_kundu():
-    """Pradhan and Kundu (2008): one GE group under progressive Type-II censoring"""
+    """Pradhan and Kundu (2008): one generalized exponential group under progressive Type-II censoring"""
     complete = load("appliances")
     test = bc.likelihood_ratio_test(bc.fit_mle("exponential", complete), bc.fit_mle("genexp", complete))
     yield "Exponential against GE, statistic", "7.013", shown(test.statistic, 3), "Unknown."
@@ -160,7 +160,7 @@ def abo_kasem_nassar():
 
 
 def kaushik():
-    """Kaushik (2017): one GE group at inspections, with binomial removals"""
+    """Kaushik (2017): one generalized exponential group at inspections, with binomial removals"""
     model = bc.Model("genexp", priors=dict.fromkeys(("shape", "rate"), bc.Gamma(1e-5, 1e-5)))
     limits = bc.fit_bayes(model, load("myeloma"), "importance", ess=400_000, seed=1).intervals()
     yield "Myeloma shape, 95% HPD", "(1.0001, 1.6109)", shown(limits.loc["shape", ["lower", "upper"]], 3), "Unknown."

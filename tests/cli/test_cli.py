@@ -172,10 +172,8 @@ def test_roles_and_doubts_on_the_command_line(run):
 
 def test_choose_ranks_the_families_and_draws_them(run):
     line = "choose ball_bearings --family weibull --family exponential --family lomax --of quantile(0.1)"
-    table, fit = (
-        run(f"{line} --json --plot families.png")["table"],
-        bc.fit_mle("weibull", bc.load_dataset("ball_bearings")),
-    )
+    table = run(f"{line} --json --plot families.png")["table"]
+    fit = bc.fit_mle("weibull", bc.load_dataset("ball_bearings"))
     assert list(table) == ["weibull", "exponential", "lomax"]
     assert table["weibull"]["aicc"] == pytest.approx(fit.aicc)
     assert Path("families.png").stat().st_size

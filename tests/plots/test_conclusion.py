@@ -49,9 +49,8 @@ def test_a_posterior(shape, verdict, tmp_path):
     model = bc.Model("exponential", priors={"rate": bc.Gamma(shape, 1000 * shape)})
     text = opening(bc.fit_bayes(model, DATA, "conjugate", seed=1), tmp_path, prob=0.9)
     rates = stats.gamma(30 + shape, scale=1 / (TIMES.sum() + 1000 * shape)).ppf([0.95, 0.5, 0.05])
-    assert_gives(
-        text, "credible", rates, 0.005 + 4 * 2.1 / np.sqrt(30 * 4000)
-    )  # and four errors of a 5% point of 4,000 draws
+    error = 0.005 + 4 * 2.1 / np.sqrt(30 * 4000)  # three digits, and four errors of a 5% point of 4,000 draws
+    assert_gives(text, "credible", rates, error)
     assert verdict in text
 
 

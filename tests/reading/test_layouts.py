@@ -53,6 +53,7 @@ def test_groups_and_counts_in_the_other_layouts():
         ("lower,upper\n1,2\nNA,*", "Row 2.*both bounds"),
         ("time,status,count\n1,1,1\n2,1,x", "Row 2.*not a number"),
         ("time,status\n1,1\n2,", "Row 2.*status is missing"),
+        ("time,status,count\n5,1,3+", "Row 1.*not read as the time"),
         ("time,status\n5+,1", "Row 1.*the time marks a survivor"),
         ("time,group,removed_A\n1,B,1", "no column removed_B"),
         ("time,status\n", "empty"),

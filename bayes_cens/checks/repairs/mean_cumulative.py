@@ -279,7 +279,7 @@ def _table(curves: Nelson, sign: Array, asked: Array | None, variance: str, labe
     times = curves.ages[curves.ages <= end] if asked is None else asked
     passed = np.searchsorted(curves.ages, times, "right")
     estimate, error = curves.total(sign)[passed], np.sqrt(_variance(curves, sign, variance)[passed])
-    name = "the log" if labels == ["all"] else " and ".join(map(repr, labels))
+    name = "the systems" if labels == ["all"] else " and ".join(map(repr, labels))
     for k, label in enumerate(labels):
         _warn_of_unobserved_ages(rows.take(rows.sample == k), min(end, times.max(initial=0)), label)
     if np.isnan(error).any():

@@ -85,7 +85,10 @@ class Numbers:
         values, marks = self.marked(j)
         if marks is not None:
             i = int(np.flatnonzero(marks)[0])
-            raise DataError(f"{self._cell(i, j)}; the marks +, > and < belong in a time column only.")
+            raise DataError(
+                f"{self._cell(i, j)}, but this column is not read as the time, so it cannot have the censoring marks "
+                "+, > and <. Remove the mark; or, if the column does hold the time, name it as 'time' in columns=."
+            )
         return values
 
     def marked(self, j: int) -> tuple[Array, Array | None]:
