@@ -108,7 +108,7 @@ def test_units_that_left_service_are_printed(run):
         ("forecast fit.json --horizon 9 --shipments 2025-06=4", "in --fleet"),
         (f"fit {CLAIMS} --warranty 400", "outside the warranty.*or --warranty"),
         (f"fit {CLAIMS} --usage-rate 30", "--usage-rate has no effect.*--columns time=miles"),
-        (f"fit {CLAIMS} --retirement weibull(3)", "In --retirement, weibull takes"),
+        (f"fit {CLAIMS} --retirement weibull(3)", "weibull in --retirement needs a value for each of shape, scale"),
         (f"fit {CLAIMS} --sales-lag 30", '--columns "sold=Sale date"'),
         (f"fit {CLAIMS} --warranty year", "--warranty must be a number"),
         (f"fit {CLAIMS} --warranty time=500,usage=9000", "needs --usage-rate.*--warranty 36000"),
