@@ -419,8 +419,8 @@ class PointFit(Fit):
         limits = self.fitted.intervals(estimands, prob, interval, replications, "scheme", seed)
         table = self._beside_estimates(estimands, limits)
         notes = (limits.attrs["note"],) if "note" in limits.attrs else ()
-        how = f", {table.attrs['resamples']:,} resamples by {table.attrs['how']}" if "how" in table.attrs else ""
-        shown = self._shown(table, [f"Limits are {prob * 100:g}%, by {interval}{how}"], notes)
+        how = f", from {table.attrs['resamples']:,} resamples by {table.attrs['how']}" if "how" in table.attrs else ""
+        shown = self._shown(table, [f"{prob * 100:g}% confidence limits by the {interval} method{how}"], notes)
         keys = ("converged", "iterations", "loglik", "aic", "aicc", "bic", "estimates", "se")
         details = {"interval": interval} | {key: getattr(self, key) for key in keys if hasattr(self, key)}
         return Overview(table, shown, (*self.warnings, *self.cautions(estimands)), [], details, notes)
