@@ -26,17 +26,28 @@ _FLAGS = (
     "good|producer_risk|reliability|mean_life|duration|time|failures|belief|checkpoint|workers|"
     "fleet|shipments|started_unit|started|back|horizon|by|cost|replace|planned|unplanned|weights|variance|side"
 )
-_PHRASES = {  # replaced in this order
-    "dayfirst=True": "--dayfirst",
-    "dayfirst=False": "--monthfirst",
-    "replace=True": "--replace",
-    "Model(priors=...)": "--prior",
-    "bc.Model(..., fixed=...)": "--fixed",
-    "Model(fixed=...)": "--fixed",
-    ", attached as .limit,": "",
-    "its simulate()": "--simulate 2000",
-}
-_METHOD_OF = {"bayes": "nuts", "mle": "newton", "mps": "mps"}
+_FUNCTION = r"(?<![\w'/\\.])(?:bc\.)?{}\b(?!\.\w)"  # a function's name, but not a part of a file's name
+_REWORDINGS = (  # patterns and their replacements, applied in this order before the keywords in _FLAGS
+    ("dayfirst=True", "--dayfirst"),
+    ("dayfirst=False", "--monthfirst"),
+    ("replace=True", "--replace"),
+    (r"Model\(priors=\.\.\.\)", "--prior"),
+    (r"(?:bc\.Model\(\.\.\., |Model\()fixed=\.\.\.\)", "--fixed"),
+    (r", attached as \.limit,", ""),
+    (r"its simulate\(\)", "--simulate 2000"),
+    (r"\bfit_(?:bayes|mle) with (?=method=)", ""),
+    (_FUNCTION.format("fit_bayes"), "--method nuts"),
+    (_FUNCTION.format("fit_mle"), "--method newton"),
+    (_FUNCTION.format("fit_mps"), "--method mps"),
+    (r"bc\.Model\('([^']*)', (formula=(?:\{[^}]*\}|'[^']*'))\)", r'--family "\1" \2'),
+    (r"""formula=\{['"]([^'"]+)['"]: ['"]?([^'"{}]+)['"]?\}""", r'formula="\1 ~ \2"'),
+    (r"\bshared=(?!\[)", "--shared"),  # shared=[...] is part of a family's text
+    (r"bc\.Repairable\('(.*?)'\)", r'--family "repairable(\1)"'),
+    (r"bc\.Repairable(?!\()", '--family "repairable(...)"'),
+    (r"bc\.read\(\.\.\., (.*?)\)", r"\1"),
+    (r"Give bc\.read ", "Give "),
+    (r"\b(warranty|started)=(?=\d)", r"--\1 "),
+)
 _QUOTED = r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\""""
 _BRACES = rf"""\{{(?:{_QUOTED}|[^{{}}'"])*\}}|\[(?:{_QUOTED}|[^\[\]'"])*\]"""
 _KEYWORD = re.compile(rf"(?:(?<=\}}),(?= status=\{{) )?(?<![^ (])({_FLAGS})=({_BRACES}|{_QUOTED}|(?=[ .,;]|$))")
@@ -51,20 +62,8 @@ def as_flags(message: str) -> str:
         value = match[2] and for_a_shell(_flag_value(match[2]))
         return f"{' ' if match[0][0] == ',' else ''}--{match[1].replace('_', '-')} {value}".rstrip()
 
-    def method(match: re.Match[str]) -> str:
-        return f"--method {_METHOD_OF[match[1]]}"
-
-    for phrase, replacement in _PHRASES.items():
-        message = message.replace(phrase, replacement)
-    message = re.sub(r"\bfit_(?:bayes|mle) with (?=method=)", "", message)
-    message = re.sub(r"(?<![\w'/\\.])(?:bc\.)?fit_(bayes|mle|mps)\b(?!\.\w)", method, message)
-    message = re.sub(r"bc\.Model\('([^']*)', (formula=(?:\{[^}]*\}|'[^']*'))\)", r'--family "\1" \2', message)
-    message = re.sub(r"""formula=\{['"]([^'"]+)['"]: ['"]?([^'"{}]+)['"]?\}""", r'formula="\1 ~ \2"', message)
-    message = re.sub(r"\bshared=(?!\[)", "--shared", message)  # shared=[...] is part of a family's text
-    message = re.sub(r"bc\.Repairable\('(.*?)'\)", r'--family "repairable(\1)"', message)
-    message = re.sub(r"bc\.Repairable(?!\()", '--family "repairable(...)"', message)
-    message = re.sub(r"bc\.read\(\.\.\., (.*?)\)", r"\1", message).replace("Give bc.read ", "Give ")
-    message = re.sub(r"\b(warranty|started)=(?=\d)", r"--\1 ", message)
+    for pattern, replacement in _REWORDINGS:
+        message = re.sub(pattern, replacement, message)
     message = re.sub(r"^(\w+)=(?= has no effect)", lambda match: f"--{match[1].replace('_', '-')}", message)
     return _KEYWORD.sub(flag, message)
 
