@@ -17,12 +17,17 @@ from ..errors import DataError
 type RowName = Callable[[int], str]
 
 
+def first_fault(bad: Array, row_name: RowName, cause: Callable[[int], str]) -> str:
+    """The message for the first row where `bad` holds, with the number of other such rows. There must be one."""
+    first, others = int(bad.argmax()), int(bad.sum()) - 1
+    more = f" The same holds for {plural(others, 'more row')}." if others else ""
+    return f"{row_name(first)}: {cause(first)}{more}"
+
+
 def refuse(bad: Array, row_name: RowName, cause: Callable[[int], str]) -> None:
     """Raise a DataError for the first row where `bad` holds."""
     if bad.any():
-        first, others = int(bad.argmax()), int(bad.sum()) - 1
-        more = f" The same holds for {plural(others, 'more row')}." if others else ""
-        raise DataError(f"{row_name(first)}: {cause(first)}{more}")
+        raise DataError(first_fault(bad, row_name, cause))
 
 
 def whole_counts(name: str, values: Any, rows: int, row_name: RowName, if_fractional: str = "") -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from .._util.arguments import Array
 from .._util.calls import parameter_values, parse_call
 from ..data import LifeData
-from ..data.checks import refuse
+from ..data.checks import first_fault
 from ..data.field import Field, refuse_late_claims
 from ..data.known_distribution import KnownDistribution
 from ..errors import DataError, InputError
@@ -103,17 +103,16 @@ def check_failures_after_end(reader: Reader, rows: Rows, are_claims: bool) -> No
     """Refuse claims dated after `end_date`. In other data, warn of such failures, which earlier releases accepted."""
     if reader.is_after_end is None or rows.origin is not None:
         return
-    is_late = reader.is_after_end & np.isfinite(rows.upper)
+    if not (is_late := reader.is_after_end & np.isfinite(rows.upper)).any():
+        return
     problem = (
         "the failure is dated after end_date=, the date until which the survivors were observed, so a fit would "
         "underestimate life. List the unit as a survivor, or correct end_date=."
     )
-    try:
-        refuse(is_late, reader.unit_name, lambda i: problem)
-    except DataError as error:
-        if are_claims:
-            raise
-        reader.roles.doubt(reader.roles["upper"], str(error), [])
+    message = first_fault(is_late, reader.unit_name, lambda i: problem)
+    if are_claims:
+        raise DataError(message)
+    reader.roles.doubt(reader.roles["upper"], message, [])
 
 
 def _is_from_claims(stated: Mapping[str, Any]) -> bool:
