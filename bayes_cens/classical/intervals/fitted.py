@@ -78,8 +78,7 @@ class Fitted:
         fit = with_robust_errors(layout, problem.rows, fit)
         refits, how = self.resampler.refits(problem, method, replications, resample, seed, progress)
         result = Bootstrap(layout, fit, refits, how, ())
-        remedy = method.at_a_bound if "profile" in method.intervals else "Use fit_bayes."
-        warnings = [f"{ON_A_BOUND} {remedy}"] if np.any(fit.hessian == -np.inf) else []
+        warnings = [f"{ON_A_BOUND} {method.at_a_bound}"] if np.any(fit.hessian == -np.inf) else []
         warnings += replay_warnings(problem) if resample == "scheme" and not cannot_be_replayed(problem) else []
         warnings += method.bootstrap_cautions(layout, refits.theta[refits.status == Status.MAXIMUM])
         warnings += lost_resamples(result)
