@@ -250,7 +250,7 @@ def data_from(
         Option("--dayfirst/--monthfirst", help="Whether the day or the month comes first in dates such as 01/02/2024."),
     ] = None,
     time_unit: Annotated[str | None, Option(help="The unit of durations between dates; days by default.")] = None,
-    end_date: Annotated[str | None, Option(help="The date when units with no end date were last working.")] = None,
+    end_date: Annotated[str | None, Option(help="When units without an end date were last known to work.")] = None,
     totals: Annotated[str | None, Option(help="What to do with a row that looks like totals: drop or keep.")] = None,
     skip_lines: Annotated[list[str] | None, Option(help="Lines of the file that are not data, as in 2,3.")] = None,
     returns: Annotated[

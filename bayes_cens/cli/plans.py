@@ -176,7 +176,7 @@ def demonstrate(
     plot: Plot = None,
     json: Json = False,
 ) -> None:
-    """Plan a reliability demonstration test. Give two of --units, --duration and --failures to find the third."""
+    """Plan a reliability demonstration test. Of --units, --duration and --failures, omit the one to find."""
     from .._util.display import Card
 
     check_plot(plot)
@@ -203,12 +203,10 @@ def demonstrate(
         more = {"assurance": assurance, "chance_of_passing": result.chance_of_passing().reset_index()}
         print_json({key: getattr(result, key) for key in keys} | more | {"warnings": warnings})
     else:
-        lines = (
-            []
-            if assurance is None
-            else [f"Assurance (the chance of passing, averaged over the prior): {assurance:.1%}"]
-        )
-        print(Card([*result.card().parts, *lines], tuple(warnings)).text())
+        parts = result.card().parts
+        if assurance is not None:
+            parts.append(f"Assurance (the chance of passing, averaged over the prior): {assurance:.1%}")
+        print(Card(parts, tuple(warnings)).text())
     if plot:
         save_figure(bc.plots.demonstration(result), plot)
 

@@ -67,7 +67,7 @@ def _columns_after(data: Data, changes: dict[str, Any]) -> Columns:
 
 
 def _checked_changes(field: Field | None, changes: dict[str, Any]) -> dict[str, Any]:
-    """The changes, with those that they imply: new groups lose the old order, and no field has no `time_in_field`."""
+    """The changes and what they imply. A new `group` resets `groups`, and `field=None` resets `time_in_field`."""
     changes = {"groups": None} | changes if "group" in changes else changes
     if not (field and field.has_random_exposure) or "time_in_field" in changes:
         return changes
